@@ -1,0 +1,88 @@
+import { rmSync } from "node:fs";
+import { constants } from "node:os";
+import { dirname, join } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { ensureStep, hashSources, runQuietly, SetupError } from "./step.mjs";
+
+/** Brings a fresh clone to where TypeScript can run. That is why the files in this folder are JavaScript. */
+
+export const packageDir = dirname(dirname(fileURLToPath(import.meta.url)));
+
+export const BUNDLE = {
+  absWorkingDir: packageDir,
+  entryPoints: {
+    cli: "cli/main.ts",
+    web: "cli/services/web-process.ts",
+    worker: "cli/services/worker-process.ts",
+    "typescript-host": "worker/typescript/host.ts",
+    "typescript-hooks": "worker/typescript/hooks.ts",
+  },
+  outdir: "dist",
+  bundle: true,
+  splitting: true,
+  packages: /** @type {const} */ ("external"),
+  platform: /** @type {const} */ ("node"),
+  format: /** @type {const} */ ("esm"),
+  target: "node20",
+};
+
+/**
+ * @param {string} title
+ * @param {string} folder what the step makes. The marker lies inside, so deleting the folder repeats the step
+ * @param {string[]} sources
+ * @param {() => Promise<unknown>} work
+ */
+export function buildStep(title, folder, sources, work) {
+  const state = hashSources(packageDir, ["package-lock.json", ...sources]);
+  return ensureStep(
+    { title, marker: join(packageDir, folder, ".built"), lock: join(packageDir, ".setup"), state },
+    work,
+  );
+}
+
+export async function bootstrap() {
+  const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
+  if (major < 20 || (major === 20 && minor < 19))
+    throw new SetupError(`Rookery needs Node 20.19 or later, and this is ${process.version}.`);
+  Object.assign(process.env, { NEXT_TELEMETRY_DISABLED: "1", CHECKPOINT_DISABLE: "1" });
+
+  // No package's install script is needed, so none runs, and it makes no difference whether the user allows them.
+  const install = ["ci", "--ignore-scripts", "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
+  await buildStep("Installing npm packages", "node_modules", [], () => runQuietly("npm", install, { cwd: packageDir }));
+  await buildStep("Generating the database client", "server/platform/prisma", ["prisma/schema.prisma"], () =>
+    runQuietly(process.execPath, ["node_modules/prisma/build/index.js", "generate"], {
+      cwd: packageDir,
+      // Prisma would download its schema engine, which generating does not use. Naming any existing file stops that.
+      env: { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath },
+    }),
+  );
+  await buildStep(
+    "Building the command line and the worker",
+    "dist",
+    ["bin", "cli", "server", "worker", "package.json"],
+    async () => {
+      rmSync(join(packageDir, "dist"), { recursive: true, force: true });
+      await (await import("esbuild")).build(BUNDLE);
+    },
+  );
+}
+
+/**
+ * Sets up, then runs a program of this package: a bundle, or a TypeScript file under scripts.
+ * @param {string} file
+ */
+export async function launch(file) {
+  // Exiting, unlike dying of the signal, lets a step end the program it runs. A command may take the signals over.
+  for (const signal of /** @type {const} */ (["SIGINT", "SIGTERM", "SIGHUP"])) {
+    process.on(signal, () => process.listenerCount(signal) === 1 && process.exit(128 + constants.signals[signal]));
+  }
+  try {
+    await bootstrap();
+    if (file.endsWith(".ts")) (await import("tsx/esm/api")).register({ tsconfig: join(packageDir, "tsconfig.json") });
+    await import(pathToFileURL(join(packageDir, file)).href);
+  } catch (error) {
+    const isForUser = error instanceof Error && ["SetupError", "Refusal", "ApiError"].includes(error.name);
+    console.error(isForUser ? error.message : error);
+    process.exit(1);
+  }
+}

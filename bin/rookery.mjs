@@ -1,0 +1,4 @@
+#!/usr/bin/env node
+import { launch } from "./bootstrap.mjs";
+
+await launch("dist/cli.js");

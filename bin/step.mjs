@@ -1,0 +1,105 @@
+import { spawn } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { withLock } from "./lock.mjs";
+
+/** Set-up steps: done once, resumed after an interruption, and never by two processes at a time. */
+
+/** Its message is all that the user needs to see. */
+export class SetupError extends Error {
+  name = "SetupError";
+}
+
+/**
+ * Shows on standard error that something slow is under way, and for how long.
+ * @template T
+ * @param {string} title
+ * @param {() => Promise<T>} work
+ * @returns {Promise<T>}
+ */
+export async function withProgress(title, work) {
+  const began = Date.now();
+  const { isTTY } = process.stderr;
+  const show = (/** @type {string} */ tail) =>
+    process.stderr.write(isTTY ? `\r\x1b[K${title} … ${tail}` : `${title} … ${tail}\n`);
+  const elapsed = () => `${Math.round((Date.now() - began) / 1000)} s`;
+  show("");
+  const timer = setInterval(() => show(elapsed()), isTTY ? 1000 : 15_000);
+  let verdict = "failed after";
+  try {
+    const result = await work();
+    verdict = "done in";
+    return result;
+  } finally {
+    clearInterval(timer);
+    show(`${verdict} ${elapsed()}${isTTY ? "\n" : ""}`);
+  }
+}
+
+/**
+ * Runs a program and keeps quiet unless it fails.
+ * @param {string} file
+ * @param {string[]} args
+ * @param {{ cwd?: string, env?: Record<string, string | undefined> }} [options]
+ * @returns {Promise<void>}
+ */
+export function runQuietly(file, args, { cwd, env } = {}) {
+  return new Promise((resolve, reject) => {
+    const child = spawn(file, args, { cwd, env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "pipe"] });
+    let output = "";
+    for (const stream of [child.stdout, child.stderr]) {
+      stream.on("data", (chunk) => {
+        output = (output + chunk).slice(-6000);
+      });
+    }
+    // A signal to this process alone must not leave the program writing into a step that the next start takes over.
+    const end = () => child.kill();
+    process.once("exit", end);
+    child.on("error", (error) => reject(new SetupError(`${file} could not be started (${error.message}).`)));
+    child.on("close", (code) => {
+      process.off("exit", end);
+      if (code === 0) resolve();
+      else
+        reject(
+          new SetupError(
+            `${output.trim()}\n\nSet-up stopped because the command above failed. Once the cause is mended, it goes on from here.`,
+          ),
+        );
+    });
+  });
+}
+
+/**
+ * A hash of the content of files and folders, tests left out.
+ * @param {string} root
+ * @param {string[]} paths
+ */
+export function hashSources(root, paths) {
+  const hash = createHash("sha256");
+  const add = (/** @type {string} */ path) => {
+    if (!existsSync(path) || /(\.test\.ts|__pycache__)$/.test(path)) return;
+    if (statSync(path).isDirectory()) for (const name of readdirSync(path).sort()) add(join(path, name));
+    else hash.update(`${relative(root, path)}\0`).update(readFileSync(path));
+  };
+  for (const path of paths) add(join(root, path));
+  return hash.digest("hex");
+}
+
+/**
+ * Does `work` unless the marker file says that it was finished for this `state`. The marker is written last.
+ * @param {{ title: string, marker: string, lock: string, state: string }} step
+ * @param {() => Promise<unknown>} work
+ */
+export async function ensureStep({ title, marker, lock, state }, work) {
+  const isDone = () => existsSync(marker) && readFileSync(marker, "utf8") === state;
+  if (isDone()) return;
+  const onWait = (/** @type {number} */ pid) => process.stderr.write(`Waiting for the set-up in process ${pid} …\n`);
+  await withLock(lock, onWait, async () => {
+    if (isDone()) return;
+    rmSync(marker, { force: true });
+    await withProgress(title, work);
+    mkdirSync(dirname(marker), { recursive: true });
+    writeFileSync(marker, state);
+  });
+}

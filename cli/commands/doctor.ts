@@ -1,0 +1,78 @@
+import { execa } from "execa";
+import { SetupError } from "@/bin/step.mjs";
+import { postgresBinaries } from "@/cli/services/postgres-binaries";
+import { findJava } from "@/cli/setup/java";
+import { cacheFolder, findPython, findSpark } from "@/cli/setup/toolchain";
+import { ensureWebBuild } from "@/cli/setup/web-build";
+import { messageOf } from "@/server/domain/errors";
+import { connectPostgres } from "@/server/platform/migrate";
+import { checkRedis } from "@/server/queue/queue";
+
+async function checkDatabase(): Promise<string> {
+  const { DATABASE_URL } = process.env;
+  if (!DATABASE_URL) return `embedded, ${(await execa(`${await postgresBinaries()}/postgres`, ["--version"])).stdout}`;
+  await (await connectPostgres(DATABASE_URL)).end();
+  return "DATABASE_URL answers";
+}
+
+async function checkQueue(): Promise<string> {
+  const { REDIS_URL } = process.env;
+  if (REDIS_URL) await checkRedis(REDIS_URL);
+  return REDIS_URL ? "REDIS_URL answers" : "in Postgres";
+}
+
+async function checkBash(): Promise<string> {
+  const { failed, stdout } = await execa("bash", ["-c", "echo $BASH_VERSION"], { reject: false });
+  if (failed) throw new SetupError("spark-submit is a bash script, and there is no bash on PATH: install it.");
+  return stdout;
+}
+
+/** Completes set-up, going on past whatever fails, and reports on each part. */
+export async function doctor({ json }: { json?: boolean }): Promise<number> {
+  const checks: { name: string; ok: boolean; detail: string }[] = [];
+  async function examine<T>(
+    name: string,
+    find: () => Promise<T>,
+    describe: (found: T) => string = String,
+  ): Promise<T | undefined> {
+    try {
+      const found = await find();
+      checks.push({ name, ok: true, detail: describe(found) });
+      return found;
+    } catch (error) {
+      checks.push({ name, ok: false, detail: messageOf(error) });
+      return undefined;
+    }
+  }
+
+  const python = await examine("Python", findPython, ({ version, path }) => `${version.join(".")}, ${path}`);
+  const spark =
+    python &&
+    (await examine(
+      "Spark",
+      () => findSpark(python),
+      ({ version, home }) => `${version}, ${home}`,
+    ));
+  const java = await examine(
+    "Java",
+    () => findJava(cacheFolder()),
+    ({ major, home }) => `${major}, ${home}`,
+  );
+  await examine("bash", checkBash);
+  await examine("Database", checkDatabase);
+  await examine("Queue", checkQueue);
+  await examine("Pages", ensureWebBuild, () => "built");
+
+  const ok = checks.every((each) => each.ok);
+  const paths = {
+    python: python?.path ?? null,
+    javaHome: java?.home ?? null,
+    sparkHome: spark?.home ?? null,
+    cacheDir: cacheFolder(),
+  };
+  if (json) console.log(JSON.stringify({ ok, ...paths, checks }, null, 2));
+  else
+    for (const each of checks)
+      console.log(`${each.ok ? "ok     " : "MISSING"}  ${each.name.padEnd(8)}  ${each.detail}`);
+  return ok ? 0 : 1;
+}

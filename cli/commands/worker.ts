@@ -1,0 +1,31 @@
+import { findFolders } from "@/cli/folders";
+import { startBacking } from "@/cli/services/backing";
+import { prepareDataFolder, runningInstance } from "@/cli/services/data-folder";
+import { serveWorker } from "@/cli/services/serve-worker";
+import { ensureToolchain } from "@/cli/setup/toolchain";
+import { Refusal } from "@/server/domain/errors";
+import type { Settings } from "@/server/platform/settings";
+
+type Options = { project?: string; dataDir?: string; concurrency: number };
+
+async function settingsFor(options: Options): Promise<Settings> {
+  const folders = findFolders(options.project, options.dataDir);
+  const instance = await runningInstance(folders.dataDir);
+  if (instance) return instance.settings;
+  if (!process.env.DATABASE_URL) {
+    throw new Refusal(
+      "unavailable",
+      `No Rookery is running on ${folders.dataDir}: start one, name its data folder with --data-dir, or set DATABASE_URL.`,
+    );
+  }
+  await prepareDataFolder(folders.dataDir);
+  return (await startBacking(folders, await ensureToolchain(), () => {})).settings;
+}
+
+export async function worker(options: Options): Promise<number> {
+  const { concurrency } = options;
+  await serveWorker(await settingsFor(options), { concurrency }, () =>
+    console.log(`The worker is ready, for ${concurrency} tasks at once.`),
+  );
+  return 0;
+}

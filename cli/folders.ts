@@ -1,0 +1,39 @@
+import { existsSync, realpathSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { Refusal } from "@/server/domain/errors";
+import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
+
+export type Folders = { projectsDir: string; dataDir: string };
+
+/** npm moves to the package's folder to run a script, but the user's paths are meant from where they typed them. */
+function workingDir(): string {
+  const { INIT_CWD, npm_lifecycle_script } = process.env;
+  const viaNpm = INIT_CWD && npm_lifecycle_script?.includes("bin/rookery.mjs") && process.cwd() === packageDir;
+  return viaNpm ? INIT_CWD : process.cwd();
+}
+
+/** Through links, so that two spellings of a folder are one folder. It need not exist. */
+function real(path: string): string {
+  return existsSync(path) ? realpathSync(path) : join(real(dirname(path)), basename(path));
+}
+
+export function userPath(path: string): string {
+  return resolve(workingDir(), path);
+}
+
+/** Without `dir`: the working folder if it is a project, and else the bundled examples. */
+export function findFolders(dir: string | undefined, dataDir: string | undefined): Folders {
+  const usesExamples = dir === undefined && !existsSync(userPath(PROJECT_FILE));
+  const named = userPath(dir ?? ".");
+  const home = real(basename(named) === PROJECT_FILE ? dirname(named) : named);
+  const projectsDir = usesExamples ? join(packageDir, "examples") : home;
+  if (projectDirsIn(projectsDir).length === 0) {
+    throw new Refusal(
+      "not_found",
+      `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it.`,
+    );
+  }
+  const chosen = dataDir ?? process.env.ROOKERY_DATA_DIR;
+  return { projectsDir, dataDir: real(chosen ? userPath(chosen) : join(home, ".rookery")) };
+}

@@ -1,0 +1,46 @@
+import { openAsBlob, readFileSync, statSync } from "node:fs";
+import { basename } from "node:path";
+import { userPath } from "@/cli/folders";
+import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
+import { valueFromText, valueProblem } from "@/server/domain/values";
+
+export type Assignments = { values: Record<string, Json>; files: { node: string; name: string; content: Blob }[] };
+
+function existingFile(text: string): string {
+  const path = userPath(text.slice(1));
+  if (statSync(path, { throwIfNoEntry: false })?.isFile()) return path;
+  throw new Refusal("invalid_value", `There is no file ${path}. For text that begins with @, write @@.`);
+}
+
+function textOf(path: string): string {
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(readFileSync(path)).replace(/\r?\n$/, "");
+  } catch (error) {
+    if (error instanceof TypeError) throw new Refusal("invalid_value", `${path} is not UTF-8 text. Save it as UTF-8.`);
+    throw error;
+  }
+}
+
+/** Reads the `--set` options, and refuses a wrong one before anything has been started. */
+export async function readAssignments(pipeline: PipelineDef, options: string[]): Promise<Assignments> {
+  const assignments: Assignments = { values: {}, files: [] };
+  for (const option of options) {
+    const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
+    if (!name) throw new Refusal("invalid_request", `--set takes node=value or node=@file, not "${option}".`);
+    const node = nodeNamed(pipeline, name);
+    const path = /^@[^@]/.test(text) ? existingFile(text) : undefined;
+    if (dataKind(node) !== "value") {
+      if (!path) throw new Refusal("invalid_value", `${name} is a ${node.type}. Give it a file, as ${name}=@path.`);
+      assignments.files.push({ node: name, name: basename(path), content: await openAsBlob(path) });
+      continue;
+    }
+    const value = valueFromText(node, path ? textOf(path) : text.replace(/^@@/, "@"));
+    const problem =
+      value === undefined ? `${name} must be valid JSON. Text needs double quotes.` : valueProblem(node, value);
+    if (problem) throw new Refusal("invalid_value", problem);
+    assignments.values[name] = value as Json;
+  }
+  return assignments;
+}

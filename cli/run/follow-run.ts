@@ -1,0 +1,49 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { createParser } from "eventsource-parser";
+import type { Client } from "@/server/contracts/client";
+import type { JobView, RookeryEvent, RunView } from "@/server/contracts/resources";
+import { formatDuration } from "@/server/domain/duration";
+import { hasEnded } from "@/server/domain/status";
+
+/** In case the event stream breaks. */
+const LOOK_AGAIN_MS = 2000;
+
+function lineFor({ task, status, startedAt, endedAt, note }: JobView): string | undefined {
+  if (status === "blocked" || status === "queued") return undefined;
+  const took = startedAt && endedAt ? ` in ${formatDuration(Date.parse(endedAt) - Date.parse(startedAt))}` : "";
+  const state = status === "skipped" ? "skipped, its result reused" : `${status}${status === "completed" ? took : ""}`;
+  return `${task}: ${state}${note && hasEnded(status) ? ` (${note})` : ""}`;
+}
+
+async function listen(client: Client, signal: AbortSignal, onEvent: (event: RookeryEvent) => void): Promise<void> {
+  const parser = createParser({ onEvent: ({ data }) => onEvent(JSON.parse(data)) });
+  const { body } = await client.events({ signal });
+  const text = body?.pipeThrough(new TextDecoderStream()) as unknown as AsyncIterable<string>;
+  for await (const chunk of text) parser.feed(chunk);
+}
+
+/** Prints each job's progress on standard error, and returns the run when it has ended. */
+export async function followRun(client: Client, id: string): Promise<RunView> {
+  const done = new AbortController();
+  const printed = new Map<string, string>();
+  let changed = new AbortController();
+  listen(client, done.signal, (event) => {
+    if (event.type === "ready" || ("runId" in event && event.runId === id)) changed.abort();
+  }).catch(() => {});
+  try {
+    for (;;) {
+      changed = new AbortController();
+      const run = await client.getRun({ id });
+      for (const job of run.jobs) {
+        const line = lineFor(job);
+        if (!line || printed.get(job.id) === line) continue;
+        printed.set(job.id, line);
+        console.error(line);
+      }
+      if (hasEnded(run.status)) return run;
+      await sleep(LOOK_AGAIN_MS, undefined, { signal: changed.signal }).catch(() => {});
+    }
+  } finally {
+    done.abort();
+  }
+}

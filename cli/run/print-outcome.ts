@@ -1,0 +1,87 @@
+import type { Client } from "@/server/contracts/client";
+import type { RunView } from "@/server/contracts/resources";
+import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { nodeNamed } from "@/server/domain/graph";
+import { hasSucceeded } from "@/server/domain/status";
+import { clipped, counted } from "@/server/domain/wording";
+
+const JSON_ROWS = 1000;
+const PRINTED_ROWS = 10;
+const LOG_LINES = 200;
+
+type Output = { name: string; value: Json; text: string };
+
+/** Data must not be able to move the cursor or retitle the terminal. */
+const plain = (text: string) => text.replace(/[^\P{Cc}\n\t]/gu, "");
+
+function tableText(names: string[], rows: Record<string, Json>[], total: number): string {
+  const cellText = (cell: Json = null) => {
+    if (typeof cell === "number" && !Number.isInteger(cell)) return String(Number(cell.toPrecision(7)));
+    return clipped(typeof cell === "string" ? cell.replace(/\s/g, " ") : JSON.stringify(cell), 40);
+  };
+  const shown = rows.slice(0, PRINTED_ROWS);
+  const cells = [names, ...shown.map((row) => names.map((name) => cellText(row[name])))];
+  const widths = names.map((_, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0)));
+  const lines = cells.map((row) =>
+    `  ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join("  ")}`.trimEnd(),
+  );
+  return [`${counted(total, "row")}${total > shown.length ? `, the first ${shown.length} shown` : ""}`, ...lines].join(
+    "\n",
+  );
+}
+
+/** Only what this run gave: the outputs of a job that did not succeed are left out. */
+async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): Promise<Output[]> {
+  const succeeded = run.jobs.filter(({ status }) => hasSucceeded(status)).map(({ task }) => task);
+  const outputs: Output[] = [];
+  for (const name of pipeline.tasks.filter((task) => succeeded.includes(task.name)).flatMap((task) => task.outputs)) {
+    const ref = { id: run.scenarioId, node: name };
+    const kind = dataKind(nodeNamed(pipeline, name));
+    if (kind === "table") {
+      const { columns, rows, total } = await client.getRows({ ...ref, query: { limit: JSON_ROWS } });
+      outputs.push({
+        name,
+        value: rows,
+        text: tableText(
+          columns.map((column) => column.name),
+          rows,
+          total,
+        ),
+      });
+      continue;
+    }
+    const { value = null, sizeBytes = 0 } = await client.getNode(ref);
+    const text = kind === "file" ? counted(sizeBytes, "byte") : JSON.stringify(value, null, 2);
+    outputs.push({ name, value: kind === "file" ? { sizeBytes } : value, text });
+  }
+  return outputs;
+}
+
+/** The user's own exception and line first, then the log. */
+async function printFailures(client: Client, run: RunView): Promise<void> {
+  for (const { id, task, error } of run.jobs) {
+    if (!error) continue;
+    const place = error.file ? ` at ${error.file}:${error.line}` : "";
+    console.error(
+      plain(`\n${task} failed${place}\n${error.message}${error.trace ? `\n${error.trace.trimEnd()}` : ""}`),
+    );
+    const lines = (await (await client.getLog({ id })).text()).trimEnd().split("\n");
+    const title = lines.length > LOG_LINES ? `The last ${LOG_LINES} lines of its log` : "Its log";
+    if (lines.join("")) console.error(plain(`\n${title}:\n${lines.slice(-LOG_LINES).join("\n")}`));
+  }
+}
+
+export async function printOutcome(
+  client: Client,
+  pipeline: PipelineDef,
+  run: RunView,
+  asJson: boolean,
+): Promise<void> {
+  await printFailures(client, run);
+  const outputs = await outputsOf(client, pipeline, run);
+  if (asJson)
+    console.log(
+      JSON.stringify({ ...run, outputs: Object.fromEntries(outputs.map(({ name, value }) => [name, value])) }),
+    );
+  else for (const { name, text } of outputs) console.log(plain(`\n${name}: ${text}`));
+}

@@ -1,0 +1,113 @@
+import { randomBytes } from "node:crypto";
+import { existsSync } from "node:fs";
+import { mkdir, open, readFile, readlink, realpath, rename, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { execa } from "execa";
+import { processIdentity } from "@/bin/lock.mjs";
+import { runQuietly, SetupError, withProgress } from "@/bin/step.mjs";
+import { tieToUs } from "@/server/platform/process-group";
+import { freePort } from "./ports";
+import { postgresBinaries, unprivileged } from "./postgres-binaries";
+
+export type EmbeddedPostgres = { url: string; exited: Promise<unknown>; logFile: string; stop(): Promise<void> };
+
+const USER = "rookery";
+const POLL_MS = 15;
+
+/** It is made beside its place and moved there when complete, so an interrupted first start leaves no half of one. */
+async function initialise(binaries: string, folder: string, passwordFile: string): Promise<void> {
+  const draft = `${folder}.draft`;
+  await rm(draft, { recursive: true, force: true });
+  await mkdir(draft, { mode: 0o700 });
+  await writeFile(passwordFile, randomBytes(24).toString("hex"), { mode: 0o600 });
+  const [file = "", ...args] = [...(await unprivileged(draft)), join(binaries, "initdb")];
+  const options = [
+    "-D",
+    draft,
+    "-U",
+    USER,
+    `--pwfile=${passwordFile}`,
+    "--auth=scram-sha-256",
+    "--encoding=UTF8",
+    "--locale=C",
+  ];
+  await runQuietly(file, [...args, ...options], { cwd: "/" });
+  await rename(draft, folder);
+}
+
+async function pidFile(folder: string): Promise<{ pid: number; status?: string }> {
+  const lines = (await readFile(join(folder, "postmaster.pid"), "utf8").catch(() => "")).split("\n");
+  return { pid: Number(lines[0]), status: lines[7]?.trim() };
+}
+
+/** We hold the data folder's lock, so a server still in it is one whose Rookery died, and it is on its way out. */
+async function clearLeftover(folder: string): Promise<void> {
+  const { pid } = await pidFile(folder);
+  if (!pid) return;
+  const inFolder = await realpath(folder);
+  const isOurs = async () =>
+    processIdentity(pid) !== undefined &&
+    (process.platform !== "linux" || (await readlink(`/proc/${pid}/cwd`).catch(() => inFolder)) === inFolder);
+  for (let waitedMs = 0; await isOurs(); waitedMs += POLL_MS) {
+    if (waitedMs > 15_000)
+      throw new SetupError(`Process ${pid} still uses the database in ${folder}: stop it, then start again.`);
+    if (waitedMs === 0 && process.platform === "linux") process.kill(pid, "SIGINT");
+    await sleep(POLL_MS);
+  }
+  await rm(join(folder, "postmaster.pid"), { force: true });
+}
+
+/** A real Postgres in the data folder, on a free loopback port, with a password of its own and no socket file. */
+export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> {
+  const folder = join(dataDir, "postgres");
+  const passwordFile = join(dataDir, "postgres.password");
+  const logFile = join(dataDir, "postgres.log");
+  const binaries = await postgresBinaries();
+  if (!existsSync(folder))
+    await withProgress("Creating the database", () => initialise(binaries, folder, passwordFile));
+  await clearLeftover(folder);
+
+  const port = await freePort();
+  const settings = [
+    "listen_addresses=127.0.0.1",
+    "unix_socket_directories=",
+    "max_connections=300",
+    "shared_buffers=64MB",
+    "jit=off",
+  ];
+  const [file = "", ...args] = [...(await unprivileged(folder)), join(binaries, "postgres")];
+  const log = await open(logFile, "w", 0o600);
+  // In a group of its own it does not get the terminal's Ctrl-C, and stays up until the worker has finished with it.
+  const server = execa(
+    file,
+    [...args, "-D", folder, "-p", String(port), ...settings.flatMap((setting) => ["-c", setting])],
+    {
+      stdio: ["ignore", log.fd as 1, log.fd as 1],
+      cwd: "/",
+      detached: true,
+      reject: false,
+    },
+  );
+  await log.close();
+  let running = true;
+  const untie = tieToUs(server.pid as number, "INT");
+  const exited = server.then(() => {
+    running = false;
+    untie();
+  });
+  while ((await pidFile(folder)).status !== "ready") {
+    if (!running)
+      throw new SetupError(`Postgres did not start:\n${(await readFile(logFile, "utf8")).slice(-2000).trim()}`);
+    await sleep(POLL_MS);
+  }
+  return {
+    url: `postgresql://${USER}:${await readFile(passwordFile, "utf8")}@127.0.0.1:${port}/postgres`,
+    exited,
+    logFile,
+    async stop() {
+      server.kill("SIGINT");
+      await exited;
+    },
+  };
+}

@@ -1,0 +1,16 @@
+import { createServer } from "node:http";
+import { getRequestListener } from "@hono/node-server";
+import { createApi } from "@/server/api/api";
+import type { Context } from "@/server/context";
+import type { Defer } from "./lifetime";
+import { listen } from "./ports";
+
+/** The API without the pages, on a free loopback port. Returns the URL. */
+export async function serveApiAlone(ctx: Context, defer: Defer): Promise<string> {
+  const server = createServer(
+    { requestTimeout: 0 },
+    getRequestListener(createApi(ctx), { overrideGlobalObjects: false }),
+  );
+  defer(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${await listen(server, "127.0.0.1", 0)}`;
+}

@@ -1,0 +1,67 @@
+import { join } from "node:path";
+import { execa } from "execa";
+import { Refusal } from "@/server/domain/errors";
+import { logger } from "@/server/platform/logger";
+import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import { type Settings, settingsToEnv } from "@/server/platform/settings";
+
+const STOP_GRACE_MS = 8000;
+const RESTART_PAUSE_MS = 500;
+
+export type Supervised = { ready: Promise<void>; restart(): Promise<void>; stop(): Promise<void> };
+
+/** Runs the web or the worker process, and starts it again if it dies after it was once ready. */
+export function supervise(name: "web" | "worker", settings: Settings, options: object): Supervised {
+  let stopping = false;
+  let wasReady = false;
+  let pause: NodeJS.Timeout | undefined;
+  let end = async () => {};
+
+  const ready = new Promise<void>(function start(resolve, reject) {
+    const child = execa(process.execPath, [join(settings.packageDir, "dist", `${name}.js`), JSON.stringify(options)], {
+      env: settingsToEnv(settings),
+      cwd: settings.packageDir,
+      stdio: ["ignore", 2, 2],
+      ipc: true,
+      detached: true,
+      reject: false,
+    });
+    const pid = child.pid as number;
+    const untie = tieToUs(pid, "TERM");
+    let asked = false;
+    end = () => {
+      asked = true;
+      return endGroup(pid, child, STOP_GRACE_MS);
+    };
+    child.once("message", () => {
+      wasReady = true;
+      resolve();
+    });
+    void child.then(({ exitCode, signal }) => {
+      end = async () => {};
+      signalGroup(pid, "SIGKILL");
+      untie();
+      if (stopping) return;
+      if (!wasReady)
+        return reject(new Refusal("unavailable", `The ${name} process did not start: its error is above.`));
+      if (!asked) logger.warn(`The ${name} process ended (${signal ?? `code ${exitCode}`}), and is started again.`);
+      pause = setTimeout(() => start(resolve, reject), RESTART_PAUSE_MS);
+    });
+  });
+
+  return {
+    ready,
+    restart: () => end(),
+    stop() {
+      stopping = true;
+      clearTimeout(pause);
+      return end();
+    },
+  };
+}
+
+/** For the supervised process: its options, and how it says that it is ready. */
+export const supervisor = {
+  options: <T>(): T => JSON.parse(process.argv[2] ?? "{}"),
+  reportReady: () => process.send?.("ready"),
+};

@@ -1,0 +1,41 @@
+name: Penguins
+description: Mean body measurements of the Palmer penguins, by species, island and sex.
+spark:
+  master: local[*]
+  conf:
+    spark.sql.session.timeZone: UTC
+    # The data is tiny, and Spark's default of 200 partitions would be nearly all empty.
+    spark.sql.shuffle.partitions: 2
+pipelines:
+  penguins:
+    title: Penguin profile
+    description: Spark averages the measurements of every group, and a filter picks the group you choose.
+    nodes:
+      measurements:
+        type: table
+        format: csv
+        path: data/penguins.csv
+        read: { nullValue: NA }
+        description: One row for each penguin measured.
+      means:
+        type: table
+        format: csv
+        validity: 1d
+        description: The mean measurements of each species, island and sex.
+      species: { type: string, choices: [Adelie, Chinstrap, Gentoo], default: Adelie }
+      island: { type: string, choices: [Torgersen, Biscoe, Dream], default: Torgersen }
+      sex: { type: string, choices: [male, female], default: male }
+      profile:
+        type: json
+        description: The mean measurements of the chosen group.
+        whenEmpty: There is no such group. No penguin of this species and sex was measured on this island.
+    tasks:
+      aggregate:
+        submit: spark/mean_by_group.py
+        args: [--input-csv-path, "${measurements}", --output-csv-path, "${means}"]
+        inputs: [measurements]
+        outputs: [means]
+      filter:
+        typescript: tasks/filter.ts#filter
+        inputs: [means, species, island, sex]
+        outputs: [profile]

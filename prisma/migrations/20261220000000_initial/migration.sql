@@ -1,0 +1,249 @@
+-- CreateSchema
+CREATE SCHEMA IF NOT EXISTS "public";
+
+-- CreateEnum
+CREATE TYPE "RunStatus" AS ENUM ('queued', 'running', 'completed', 'failed', 'canceled');
+
+-- CreateEnum
+CREATE TYPE "JobStatus" AS ENUM ('blocked', 'queued', 'running', 'completed', 'skipped', 'failed', 'canceled', 'abandoned');
+
+-- CreateEnum
+CREATE TYPE "ComputationStatus" AS ENUM ('queued', 'running', 'completed', 'failed', 'canceled');
+
+-- CreateEnum
+CREATE TYPE "AttemptStatus" AS ENUM ('running', 'completed', 'failed', 'canceled', 'lost');
+
+-- CreateEnum
+CREATE TYPE "VersionKind" AS ENUM ('value', 'table', 'file');
+
+-- CreateEnum
+CREATE TYPE "VersionOrigin" AS ENUM ('person', 'source', 'job');
+
+-- CreateTable
+CREATE TABLE "Installation" (
+    "id" INTEGER NOT NULL DEFAULT 1,
+    "name" TEXT NOT NULL,
+
+    CONSTRAINT "Installation_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Pipeline" (
+    "id" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "body" TEXT NOT NULL,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Pipeline_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Scenario" (
+    "id" TEXT NOT NULL,
+    "seq" SERIAL NOT NULL,
+    "name" TEXT NOT NULL,
+    "pipelineName" TEXT NOT NULL,
+    "pipelineId" TEXT NOT NULL,
+    "date" TIMESTAMPTZ(3) NOT NULL,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Scenario_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Node" (
+    "owner" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "versionId" TEXT,
+    "overrideId" TEXT,
+    "runSeq" INTEGER NOT NULL DEFAULT 0,
+    "updatedAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Node_pkey" PRIMARY KEY ("owner","name")
+);
+
+-- CreateTable
+CREATE TABLE "Version" (
+    "id" TEXT NOT NULL,
+    "node" TEXT NOT NULL,
+    "kind" "VersionKind" NOT NULL,
+    "origin" "VersionOrigin" NOT NULL,
+    "fingerprint" TEXT NOT NULL,
+    "value" TEXT,
+    "path" TEXT,
+    "stamp" TEXT,
+    "sizeBytes" BIGINT,
+    "schema" JSONB,
+    "rowCount" BIGINT,
+    "resultId" TEXT,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Version_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Run" (
+    "id" TEXT NOT NULL,
+    "seq" SERIAL NOT NULL,
+    "scenarioId" TEXT NOT NULL,
+    "pipelineId" TEXT NOT NULL,
+    "projectDir" TEXT NOT NULL,
+    "status" "RunStatus" NOT NULL DEFAULT 'queued',
+    "force" BOOLEAN NOT NULL,
+    "pins" JSONB NOT NULL,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    "endedAt" TIMESTAMPTZ(3),
+
+    CONSTRAINT "Run_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Job" (
+    "id" TEXT NOT NULL,
+    "runId" TEXT NOT NULL,
+    "scenarioId" TEXT NOT NULL,
+    "runSeq" INTEGER NOT NULL,
+    "task" TEXT NOT NULL,
+    "position" INTEGER NOT NULL,
+    "waitsFor" TEXT[],
+    "status" "JobStatus" NOT NULL,
+    "code" JSONB NOT NULL,
+    "inputs" JSONB,
+    "computationId" TEXT,
+    "resultId" TEXT,
+    "error" JSONB,
+    "note" TEXT,
+    "startedAt" TIMESTAMPTZ(3),
+    "endedAt" TIMESTAMPTZ(3),
+
+    CONSTRAINT "Job_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Computation" (
+    "id" TEXT NOT NULL,
+    "seq" SERIAL NOT NULL,
+    "key" TEXT NOT NULL,
+    "status" "ComputationStatus" NOT NULL DEFAULT 'queued',
+    "order" JSONB NOT NULL,
+    "tries" INTEGER NOT NULL DEFAULT 0,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Computation_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Attempt" (
+    "id" TEXT NOT NULL,
+    "computationId" TEXT NOT NULL,
+    "number" INTEGER NOT NULL,
+    "status" "AttemptStatus" NOT NULL DEFAULT 'running',
+    "workerId" TEXT NOT NULL,
+    "lease" INTEGER NOT NULL DEFAULT 1,
+    "leaseExpiresAt" TIMESTAMPTZ(3) NOT NULL,
+    "error" JSONB,
+    "startedAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    "endedAt" TIMESTAMPTZ(3),
+
+    CONSTRAINT "Attempt_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Result" (
+    "id" TEXT NOT NULL,
+    "key" TEXT NOT NULL,
+    "rank" INTEGER NOT NULL,
+    "parts" JSONB NOT NULL,
+    "loaded" JSONB NOT NULL,
+    "doubt" TEXT,
+    "computationId" TEXT NOT NULL,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "Result_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Worker" (
+    "id" TEXT NOT NULL,
+    "expiresAt" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "Worker_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateIndex
+CREATE UNIQUE INDEX "Scenario_seq_key" ON "Scenario"("seq");
+
+-- CreateIndex
+CREATE INDEX "Version_resultId_idx" ON "Version"("resultId");
+
+-- CreateIndex
+CREATE INDEX "Version_fingerprint_idx" ON "Version"("fingerprint");
+
+-- CreateIndex
+CREATE UNIQUE INDEX "Run_seq_key" ON "Run"("seq");
+
+-- CreateIndex
+CREATE INDEX "Run_scenarioId_seq_idx" ON "Run"("scenarioId", "seq");
+
+-- CreateIndex
+CREATE INDEX "Run_status_idx" ON "Run"("status");
+
+-- CreateIndex
+CREATE INDEX "Job_computationId_idx" ON "Job"("computationId");
+
+-- CreateIndex
+CREATE INDEX "Job_scenarioId_task_runSeq_idx" ON "Job"("scenarioId", "task", "runSeq");
+
+-- CreateIndex
+CREATE UNIQUE INDEX "Job_runId_task_key" ON "Job"("runId", "task");
+
+-- CreateIndex
+CREATE INDEX "Computation_key_idx" ON "Computation"("key");
+
+-- CreateIndex
+CREATE INDEX "Computation_status_idx" ON "Computation"("status");
+
+-- CreateIndex
+CREATE INDEX "Attempt_status_idx" ON "Attempt"("status");
+
+-- CreateIndex
+CREATE UNIQUE INDEX "Attempt_computationId_number_key" ON "Attempt"("computationId", "number");
+
+-- CreateIndex
+CREATE UNIQUE INDEX "Result_computationId_key" ON "Result"("computationId");
+
+-- CreateIndex
+CREATE INDEX "Result_key_rank_idx" ON "Result"("key", "rank");
+
+-- AddForeignKey
+ALTER TABLE "Scenario" ADD CONSTRAINT "Scenario_pipelineId_fkey" FOREIGN KEY ("pipelineId") REFERENCES "Pipeline"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Node" ADD CONSTRAINT "Node_versionId_fkey" FOREIGN KEY ("versionId") REFERENCES "Version"("id") ON DELETE SET NULL ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Node" ADD CONSTRAINT "Node_overrideId_fkey" FOREIGN KEY ("overrideId") REFERENCES "Version"("id") ON DELETE SET NULL ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Version" ADD CONSTRAINT "Version_resultId_fkey" FOREIGN KEY ("resultId") REFERENCES "Result"("id") ON DELETE SET NULL ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Run" ADD CONSTRAINT "Run_scenarioId_fkey" FOREIGN KEY ("scenarioId") REFERENCES "Scenario"("id") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Run" ADD CONSTRAINT "Run_pipelineId_fkey" FOREIGN KEY ("pipelineId") REFERENCES "Pipeline"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Job" ADD CONSTRAINT "Job_runId_fkey" FOREIGN KEY ("runId") REFERENCES "Run"("id") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Job" ADD CONSTRAINT "Job_computationId_fkey" FOREIGN KEY ("computationId") REFERENCES "Computation"("id") ON DELETE SET NULL ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Job" ADD CONSTRAINT "Job_resultId_fkey" FOREIGN KEY ("resultId") REFERENCES "Result"("id") ON DELETE SET NULL ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Attempt" ADD CONSTRAINT "Attempt_computationId_fkey" FOREIGN KEY ("computationId") REFERENCES "Computation"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Result" ADD CONSTRAINT "Result_computationId_fkey" FOREIGN KEY ("computationId") REFERENCES "Computation"("id") ON DELETE RESTRICT ON UPDATE CASCADE;

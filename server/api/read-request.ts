@@ -1,0 +1,55 @@
+import type { z } from "zod";
+import type { Route } from "@/server/contracts/routes";
+import { Refusal } from "@/server/domain/errors";
+import { MAX_VALUE_BYTES } from "@/server/versions/versions";
+
+const MAX_JSON_DEPTH = 100;
+
+function validated(schema: z.ZodType, input: unknown, whole: string): unknown {
+  const parsed = schema.safeParse(input, {
+    error: (issue) => (issue.input === undefined && issue.code === "invalid_type" ? "It is required" : undefined),
+  });
+  if (parsed.success) return parsed.data;
+  const issues = parsed.error.issues.slice(0, 5).map(({ path, message }) => `${path.join(".") || whole}: ${message}.`);
+  throw new Refusal("invalid_request", issues.join(" "));
+}
+
+function isTooDeep(value: unknown, allowed: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return allowed === 0 || Object.values(value).some((inner) => isTooDeep(inner, allowed - 1));
+}
+
+export function bytesOf(request: Request): AsyncIterable<Uint8Array> | Uint8Array[] {
+  return (request.body as AsyncIterable<Uint8Array> | null) ?? [];
+}
+
+async function jsonBody(request: Request): Promise<unknown> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of bytesOf(request)) {
+    size += chunk.length;
+    if (size > MAX_VALUE_BYTES)
+      throw new Refusal("too_large", "A JSON body may be 16 MiB at most. Upload larger data as a file.");
+    chunks.push(chunk);
+  }
+  let body: unknown;
+  try {
+    body = JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)) || "{}");
+  } catch (error) {
+    throw new Refusal("invalid_request", `The body is not JSON in UTF-8: ${(error as Error).message}.`);
+  }
+  if (isTooDeep(body, MAX_JSON_DEPTH))
+    throw new Refusal("too_large", `JSON may nest ${MAX_JSON_DEPTH} levels deep at most.`);
+  return body;
+}
+
+/** A request's query and body, checked against its route. */
+export async function readRequest(route: Route, request: Request): Promise<{ query: unknown; body: unknown }> {
+  const url = new URL(request.url);
+  // Postgres cannot even compare text that holds a NUL.
+  if (url.pathname.includes("%00")) throw new Refusal("not_found", "No id or name holds a NUL character.");
+  return {
+    query: route.query && validated(route.query, Object.fromEntries(url.searchParams), "query"),
+    body: typeof route.body === "object" ? validated(route.body, await jsonBody(request), "body") : undefined,
+  };
+}

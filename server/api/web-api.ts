@@ -1,0 +1,24 @@
+import { type Context, openContext } from "@/server/context";
+import { settingsFromEnv } from "@/server/platform/settings";
+import { type Api, createApi } from "./api";
+
+/** In development this module is loaded again after each edit, and the last one's connections must be closed. */
+const shared = globalThis as { rookeryContext?: Context };
+
+let api: Promise<Api> | undefined;
+
+async function open(): Promise<Api> {
+  const ctx = await openContext(settingsFromEnv());
+  void shared.rookeryContext?.close().catch(() => {});
+  shared.rookeryContext = ctx;
+  return createApi(ctx);
+}
+
+/** The API of the web process, opened by its first request. */
+export async function serveApi(request: Request): Promise<Response> {
+  api ??= open().catch((error) => {
+    api = undefined;
+    throw error;
+  });
+  return (await api)(request);
+}

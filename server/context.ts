@@ -1,0 +1,44 @@
+import { connectDatabase, type Database } from "@/server/platform/database";
+import { Notices } from "@/server/platform/notices";
+import type { Settings } from "@/server/platform/settings";
+import { Workspace } from "@/server/project/workspace";
+import { Deliveries } from "@/server/queue/queue";
+import { Store } from "@/server/store/store";
+
+/** What a process holds for as long as it lives. Every use case takes it first. */
+export type Context = {
+  settings: Settings;
+  db: Database;
+  notices: Notices;
+  queue: Deliveries;
+  store: Store;
+  workspace: Workspace;
+  /** The clock by which results age. Leases go by the clock of Postgres. */
+  now(): Date;
+  close(): Promise<void>;
+};
+
+export async function openContext(settings: Settings, now = () => new Date()): Promise<Context> {
+  const db = connectDatabase(settings.databaseUrl);
+  const notices = new Notices(settings.databaseUrl);
+  const close = () => Promise.all([notices.close(), db.$disconnect()]);
+  const [installation] = await Promise.all([db.installation.findFirstOrThrow(), notices.connect()]).catch(
+    async (error) => {
+      await close();
+      throw error;
+    },
+  );
+  const queue = new Deliveries(settings, installation.name);
+  return {
+    settings,
+    db,
+    notices,
+    queue,
+    store: new Store(settings.dataDir),
+    workspace: new Workspace(settings.projectsDir),
+    now,
+    async close() {
+      await Promise.all([queue.close(), close()]);
+    },
+  };
+}

@@ -1,0 +1,99 @@
+import { z } from "zod";
+import { TABLE_FORMATS } from "@/server/domain/definition";
+import { durationMs } from "@/server/domain/duration";
+
+/** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
+
+const name = z
+  .string()
+  .regex(/^[A-Za-z][\w-]{0,99}$/, "A name starts with a letter and holds only letters, digits, _ and -.")
+  .refine((text) => !(text in Object.prototype), "This name is reserved. Choose another.");
+const text = z.string().min(1, "It may not be empty.");
+const scalar = z.union([z.string(), z.number(), z.boolean()], "Expected text, a number, true or false.");
+const duration = z
+  .string("Expected a duration such as 30s, 15m, 12h or 1d.")
+  .refine((value) => durationMs(value) !== undefined, "Expected a duration such as 30s, 15m, 12h or 1d.");
+const entryPoint = z.string().regex(/^[^#]+#[A-Za-z_$][\w$]*$/, "Expected a file and a function, as file#function.");
+
+const labels = { title: z.string().optional(), description: z.string().optional() };
+const anyNode = { ...labels, whenEmpty: text.optional(), validity: duration.optional() };
+const valueNode = { ...anyNode, default: z.json().optional(), choices: z.array(z.json()).min(1).optional() };
+
+const node = z.discriminatedUnion("type", [
+  z.strictObject({ type: z.enum(["string", "boolean", "json"]), ...valueNode }),
+  z.strictObject({
+    type: z.enum(["number", "integer"]),
+    ...valueNode,
+    min: z.number().optional(),
+    max: z.number().optional(),
+  }),
+  z.strictObject({
+    type: z.literal("date"),
+    ...valueNode,
+    min: z.iso.date("Expected a date as YYYY-MM-DD.").optional(),
+    max: z.iso.date("Expected a date as YYYY-MM-DD.").optional(),
+  }),
+  z.strictObject({
+    type: z.literal("table"),
+    ...anyNode,
+    format: z.enum(TABLE_FORMATS).default("parquet"),
+    path: text.optional(),
+    read: z
+      .strictObject({
+        sep: z.string().min(1).max(4).optional(),
+        header: z.boolean().optional(),
+        nullValue: z.string().optional(),
+        escape: z.string().length(1).optional(),
+      })
+      .optional(),
+  }),
+  z.strictObject({ type: z.literal("file"), ...anyNode, path: text.optional() }),
+]);
+
+const spark = z.strictObject({
+  master: text.optional(),
+  conf: z
+    .record(
+      z
+        .string()
+        .regex(/^spark\./, 'Spark drops keys that do not start with "spark.". Hadoop keys take "spark.hadoop.".'),
+      scalar.transform(String),
+    )
+    .optional(),
+});
+
+const task = z.strictObject({
+  ...labels,
+  submit: text.optional(),
+  typescript: entryPoint.optional(),
+  args: z.array(scalar.transform(String)).optional(),
+  inputs: z
+    .union(
+      [z.array(z.string()), z.record(name, z.string())],
+      "Expected a list of nodes, or a map from parameter to node.",
+    )
+    .default([]),
+  outputs: z.array(z.string()).default([]),
+  after: z.array(z.string()).default([]),
+  cache: z.boolean().default(true),
+  files: z.array(text).default([]),
+  spark: spark.optional(),
+});
+
+const pipeline = z.strictObject({
+  ...labels,
+  nodes: z.record(name, node).default({}),
+  tasks: z.record(name, task),
+});
+
+export const projectFile = z.strictObject({
+  name: text.optional(),
+  description: z.string().optional(),
+  spark: spark.optional(),
+  pipelines: z.record(name, pipeline),
+});
+
+export type ProjectFile = z.infer<typeof projectFile>;
+export type PipelineEntry = z.infer<typeof pipeline>;
+export type TaskEntry = z.infer<typeof task>;
+export type SparkEntry = z.infer<typeof spark>;

@@ -1,0 +1,157 @@
+import { z } from "zod";
+import { type Json, NODE_TYPES, type PipelineDef, TABLE_FORMATS, TASK_KINDS } from "@/server/domain/definition";
+import { JOB_ERROR_CODES } from "@/server/domain/errors";
+import { JOB_STATUSES, NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
+
+/** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
+export const json = z.unknown().meta({ description: "Any JSON value" }) as z.ZodType<Json, Json>;
+const instant = z.iso.datetime();
+const labels = { name: z.string(), title: z.string().optional(), description: z.string().optional() };
+
+export const apiError = z.object({ code: z.string(), message: z.string() }).meta({ id: "Error" });
+
+export const pipeline = z
+  .object({
+    ...labels,
+    nodes: z.array(
+      z.object({
+        ...labels,
+        type: z.enum(NODE_TYPES),
+        whenEmpty: z.string().optional(),
+        validity: z.string().optional(),
+        default: json.optional(),
+        choices: z.array(json).optional(),
+        min: z.union([z.number(), z.string()]).optional(),
+        max: z.union([z.number(), z.string()]).optional(),
+        format: z.enum(TABLE_FORMATS).optional(),
+        path: z.string().optional(),
+      }),
+    ),
+    tasks: z.array(
+      z.object({
+        ...labels,
+        kind: z.enum(TASK_KINDS),
+        file: z.string(),
+        function: z.string().optional(),
+        args: z.array(z.string()),
+        inputs: z.record(z.string(), z.string()),
+        outputs: z.array(z.string()),
+        after: z.array(z.string()),
+        cache: z.boolean(),
+        files: z.array(z.string()),
+      }),
+    ),
+  })
+  .meta({ id: "Pipeline" }) satisfies z.ZodType<PipelineDef>;
+
+export const problem = z
+  .object({ file: z.string(), line: z.int(), column: z.int(), message: z.string() })
+  .meta({ id: "Problem" });
+
+export const project = z
+  .object({
+    name: z.string(),
+    description: z.string().optional(),
+    pipelines: z.array(pipeline).meta({ description: "While there are problems, the last ones that were valid" }),
+    problems: z.array(problem),
+  })
+  .meta({ id: "Project" });
+
+export const node = z
+  .object({
+    name: z.string(),
+    state: z.enum(NODE_STATES),
+    value: json.optional(),
+    reason: z.string().optional().meta({ description: "Why it is stale, or empty" }),
+    overridden: z.boolean().meta({ description: "A person replaced this output, or the file at this input's path" }),
+    fingerprint: z.string().optional(),
+    rowCount: z.int().optional(),
+    sizeBytes: z.int().optional(),
+    fileName: z.string().optional(),
+    madeAt: instant.optional(),
+    expiresAt: instant.optional(),
+  })
+  .meta({ id: "Node" });
+
+export const job = z
+  .object({
+    id: z.string(),
+    task: z.string(),
+    status: z.enum(JOB_STATUSES),
+    error: z
+      .object({
+        code: z.enum(JOB_ERROR_CODES),
+        message: z.string(),
+        file: z.string().optional(),
+        line: z.int().optional(),
+        trace: z.string().optional(),
+      })
+      .optional(),
+    note: z.string().optional(),
+    startedAt: instant.optional(),
+    endedAt: instant.optional(),
+  })
+  .meta({ id: "Job" });
+
+const runSummary = z.object({
+  id: z.string(),
+  scenarioId: z.string(),
+  status: z.enum(RUN_STATUSES),
+  force: z.boolean(),
+  createdAt: instant,
+  endedAt: instant.optional(),
+});
+
+export const run = runSummary.extend({ jobs: z.array(job) }).meta({ id: "Run" });
+
+export const scenarioSummary = z
+  .object({
+    id: z.string(),
+    name: z.string(),
+    pipeline: z.string(),
+    primary: z.boolean(),
+    date: instant,
+    createdAt: instant,
+    nodes: z.array(node).meta({ description: "A value of more than 16 KiB is left out here: ask for the node" }),
+    latestRun: runSummary.optional(),
+  })
+  .meta({ id: "ScenarioSummary" });
+
+export const scenario = scenarioSummary
+  .extend({
+    definition: pipeline,
+    jobs: z.array(job).meta({ description: "The newest job of each task that has one" }),
+  })
+  .meta({ id: "Scenario" });
+
+export const rows = z
+  .object({
+    columns: z.array(z.object({ name: z.string(), type: z.string() })),
+    rows: z.array(z.record(z.string(), json)),
+    total: z.int(),
+  })
+  .meta({ id: "Rows" });
+
+const inRun = { runId: z.string(), scenarioId: z.string() };
+
+export const event = z
+  .discriminatedUnion("type", [
+    z.object({ type: z.literal("ready") }).meta({ description: "The stream is live. Read again what you show" }),
+    z.object({ type: z.literal("project") }).meta({ description: "A project's YAML, code or data changed on disk" }),
+    z.object({ type: z.literal("scenario"), scenarioId: z.string() }),
+    z.object({ type: z.literal("run"), ...inRun, status: z.enum(RUN_STATUSES) }),
+    z.object({ type: z.literal("job"), ...inRun, jobId: z.string(), task: z.string(), status: z.enum(JOB_STATUSES) }),
+    z.object({ type: z.literal("log"), jobId: z.string() }),
+  ])
+  .meta({ id: "Event" });
+
+export type Problem = z.infer<typeof problem>;
+export type ProjectView = z.infer<typeof project>;
+export type NodeView = z.infer<typeof node>;
+export type JobView = z.infer<typeof job>;
+export type RunSummary = z.infer<typeof runSummary>;
+export type RunView = z.infer<typeof run>;
+export type ScenarioSummary = z.infer<typeof scenarioSummary>;
+export type ScenarioView = z.infer<typeof scenario>;
+export type RowsView = z.infer<typeof rows>;
+export type RookeryEvent = z.infer<typeof event>;

@@ -1,0 +1,73 @@
+export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
+
+export const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "json"] as const;
+export const NODE_TYPES = [...VALUE_TYPES, "table", "file"] as const;
+export const TABLE_FORMATS = ["parquet", "csv", "json"] as const;
+export const TASK_KINDS = ["submit", "typescript"] as const;
+
+export type NodeType = (typeof NODE_TYPES)[number];
+export type TableFormat = (typeof TABLE_FORMATS)[number];
+export type TaskKind = (typeof TASK_KINDS)[number];
+export type DataKind = "value" | "table" | "file";
+
+/** CSV options, under Spark's names. */
+export type ReadOptions = { sep?: string; header?: boolean; nullValue?: string; escape?: string };
+
+export type NodeDef = {
+  name: string;
+  type: NodeType;
+  title?: string;
+  description?: string;
+  /** What the page says in place of an empty object, list or table. */
+  whenEmpty?: string;
+  validity?: string;
+  default?: Json;
+  choices?: Json[];
+  min?: number | string;
+  max?: number | string;
+  format?: TableFormat;
+  path?: string;
+  read?: ReadOptions;
+};
+
+export type SparkSettings = { master?: string; conf: Record<string, string> };
+
+export type TaskDef = {
+  name: string;
+  kind: TaskKind;
+  title?: string;
+  description?: string;
+  /** Relative to the project. */
+  file: string;
+  function?: string;
+  args: string[];
+  /** Node names by parameter name. */
+  inputs: Record<string, string>;
+  outputs: string[];
+  after: string[];
+  cache: boolean;
+  files: string[];
+  /** The project's settings with the task's laid over them. Absent where the task uses no Spark. */
+  spark?: SparkSettings;
+};
+
+export type PipelineDef = {
+  name: string;
+  title?: string;
+  description?: string;
+  nodes: NodeDef[];
+  /** Every task comes after all those it depends on. */
+  tasks: TaskDef[];
+};
+
+export function dataKind(node: Pick<NodeDef, "type">): DataKind {
+  return node.type === "table" || node.type === "file" ? node.type : "value";
+}
+
+export function inputNodes(task: Pick<TaskDef, "inputs">): string[] {
+  return [...new Set(Object.values(task.inputs))];
+}
+
+export function alwaysRuns(task: TaskDef): boolean {
+  return !task.cache || task.outputs.length === 0;
+}

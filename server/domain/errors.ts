@@ -1,0 +1,42 @@
+export const ERROR_STATUS = {
+  invalid_request: 400,
+  invalid_value: 400,
+  foreign_request: 403,
+  not_found: 404,
+  conflict: 409,
+  missing_input: 409,
+  invalid_project: 409,
+  too_large: 413,
+  unreadable_data: 422,
+  internal: 500,
+  unavailable: 503,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A refusal whose message is written for the user and says what to do. */
+export class Refusal extends Error {
+  override readonly name = "Refusal";
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export const JOB_ERROR_CODES = ["task_failed", "bad_input", "bad_output", "worker_lost", "internal"] as const;
+
+export type JobError = {
+  code: (typeof JOB_ERROR_CODES)[number];
+  message: string;
+  /** Where in the project's own code it went wrong. */
+  file?: string;
+  line?: number;
+  trace?: string;
+};
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,39 @@
+import { listed } from "./wording";
+
+export type Hashes = Record<string, string>;
+
+/** The half of a task key that is the same in every scenario. */
+export type Recipe = {
+  /** The task's definition, and how its nodes are read and written. */
+  definition: string;
+  /** Spark settings and values from the environment. */
+  settings: string;
+  /** Versions of Spark, Python, Java, Node and their packages. */
+  runtime: string;
+  /** By project path. */
+  code: Hashes;
+};
+
+export type KeyParts = Recipe & { inputs: Hashes };
+
+export function differing(before: Hashes, now: Hashes): string[] {
+  return [...new Set([...Object.keys(now), ...Object.keys(before)])].filter((name) => before[name] !== now[name]);
+}
+
+export function edited(files: string[]): string {
+  return `${listed(files)} ${files.length > 1 ? "were" : "was"} edited`;
+}
+
+/** Why two keys differ, as a clause; undefined if they are equal. */
+export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
+  if (before.definition !== now.definition) return `the definition of ${task} changed`;
+  const inputs = differing(before.inputs, now.inputs);
+  const code = differing(before.code, now.code);
+  const changes = [
+    inputs.length > 0 && `${listed(inputs)} changed`,
+    code.length > 0 && edited(code),
+    before.settings !== now.settings && `the settings of ${task} changed`,
+    before.runtime !== now.runtime && `the packages that ${task} runs on changed`,
+  ].filter((change) => change !== false);
+  return changes.join("; ") || undefined;
+}

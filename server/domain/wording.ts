@@ -1,0 +1,17 @@
+const SHOWN_AT_MOST = 20;
+
+/** "a, b and c" */
+export function listed(items: readonly string[], joint: "and" | "or" = "and"): string {
+  const hidden = items.length - SHOWN_AT_MOST;
+  const shown = hidden > 1 ? [...items.slice(0, SHOWN_AT_MOST), `${hidden} more`] : items;
+  if (shown.length < 2) return shown.join("");
+  return `${shown.slice(0, -1).join(", ")} ${joint} ${shown.at(-1)}`;
+}
+
+export function clipped(text: string, length: number): string {
+  return text.length > length ? `${text.slice(0, length - 1)}…` : text;
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}

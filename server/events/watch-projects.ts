@@ -1,0 +1,61 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Context } from "@/server/context";
+import { readCode } from "@/server/keys/code";
+import { hashOf } from "@/server/platform/hash";
+import { list } from "@/server/store/listing";
+import { sourcePath } from "@/server/versions/sources";
+
+const MIN_PAUSE_MS = 1000;
+/** However large the projects, looking at them takes at most a fiftieth of the time. */
+const PAUSE_PER_LOOK = 50;
+
+async function signature(ctx: Context): Promise<string> {
+  const projects = await ctx.workspace.projects();
+  const looks = projects.flatMap(({ dir, pipelines }) =>
+    pipelines.flatMap(({ nodes, tasks }) => [
+      ...tasks.map(async (task) => (await readCode(dir, task)).hashes),
+      ...nodes.filter((node) => node.path).map(async (node) => (await list(sourcePath(dir, node)))?.stamp),
+    ]),
+  );
+  return hashOf([projects, await Promise.all(looks.map((look) => look.catch(String)))]);
+}
+
+/**
+ * Tells open pages when a project's YAML, code or data changes. It polls, because file watchers miss changes on
+ * network and container mounts. No answer depends on it: each request looks at the files for itself.
+ */
+export class ProjectWatch {
+  private watchers = 0;
+  private stop = new AbortController();
+  private started: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly ctx: Context) {}
+
+  /** Any change after this resolves is announced, until the returned function is called. */
+  async join(): Promise<() => void> {
+    if (this.watchers++ === 0) {
+      this.stop = new AbortController();
+      const first = signature(this.ctx);
+      this.started = first;
+      this.poll(first, this.stop.signal).catch(() => {});
+    }
+    await this.started;
+    return () => {
+      if (--this.watchers === 0) this.stop.abort();
+    };
+  }
+
+  private async poll(first: Promise<string>, signal: AbortSignal): Promise<never> {
+    let last = await first;
+    let lookMs = 0;
+    for (;;) {
+      await sleep(Math.max(MIN_PAUSE_MS, lookMs * PAUSE_PER_LOOK), undefined, { signal, ref: false });
+      const began = performance.now();
+      const now = await signature(this.ctx);
+      // A look that was slow only because the machine was busy must not blind the page for long.
+      lookMs = Math.min(performance.now() - began, lookMs * 2 + 10);
+      if (now !== last) this.ctx.notices.emit({ type: "project" });
+      last = now;
+    }
+  }
+}

@@ -1,0 +1,95 @@
+import { readFile } from "node:fs/promises";
+import { dirname, join, relative, resolve } from "node:path";
+import { LRUCache } from "lru-cache";
+import { glob, isDynamicPattern } from "tinyglobby";
+import type { TaskDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { differing, type Hashes } from "@/server/domain/key-parts";
+import { sha256 } from "@/server/platform/hash";
+import { hashFile, SMALL_BYTES } from "@/server/store/fingerprint";
+import { type ListedFile, list, listFile } from "@/server/store/listing";
+import type { Store } from "@/server/store/store";
+import { isSourceCode, possibleImports } from "./imports";
+
+/** A task's files by project path: their hashes, and their stamps at the time. */
+export type Code = { hashes: Hashes; stamps: Hashes };
+
+/** These decide which packages a TypeScript task gets, and how its imports resolve. */
+export const NODE_MANIFESTS = ["package.json", "package-lock.json", "pnpm-lock.yaml", "yarn.lock", "tsconfig.json"];
+const NOT_CODE = /(^|\/)(__pycache__|node_modules|\.rookery|\.git)\//;
+
+const scanned = new LRUCache<string, string[]>({ max: 5000 });
+
+async function importsOf(file: ListedFile, hash: string, roots: string[]): Promise<string[]> {
+  const key = [file.path, hash, ...roots].join("\0");
+  const known = scanned.get(key);
+  if (known) return known;
+  const bytes = await readFile(file.path);
+  const imports = possibleImports(file.path, bytes.toString(), roots);
+  if (sha256(bytes) === hash) scanned.set(key, imports);
+  return imports;
+}
+
+async function declaredFiles(projectDir: string, task: TaskDef): Promise<string[]> {
+  const found = await Promise.all(
+    task.files.map(async (pattern) => {
+      const listing = await list(resolve(projectDir, pattern));
+      if (listing) return listing.files.filter((file) => !NOT_CODE.test(file.name)).map((file) => file.path);
+      if (!isDynamicPattern(pattern)) {
+        throw new Refusal("invalid_project", `${task.name} lists ${pattern} under files, but it does not exist.`);
+      }
+      const matches = await glob(pattern, { cwd: projectDir, ignore: ["**/node_modules/**", "**/__pycache__/**"] });
+      return matches.map((match) => resolve(projectDir, match));
+    }),
+  );
+  return found.flat();
+}
+
+/** The entry file, the files it imports, and those listed under `files`. */
+export async function readCode(projectDir: string, task: TaskDef): Promise<Code> {
+  const entry = resolve(projectDir, task.file);
+  const roots = [dirname(entry), projectDir];
+  const code: Code = { hashes: {}, stamps: {} };
+  const seen = new Set<string>();
+
+  async function visit(path: string): Promise<void> {
+    if (seen.has(path)) return;
+    seen.add(path);
+    const file = await listFile(path);
+    if (!file) return;
+    const name = relative(projectDir, path);
+    const hash = await hashFile(file);
+    code.hashes[name] = hash;
+    code.stamps[name] = file.stamp;
+    if (isSourceCode(path)) await Promise.all((await importsOf(file, hash, roots)).map(visit));
+  }
+
+  const manifests = task.kind === "typescript" ? NODE_MANIFESTS.map((name) => join(projectDir, name)) : [];
+  await Promise.all([entry, ...manifests, ...(await declaredFiles(projectDir, task))].map(visit));
+  if (!code.hashes[relative(projectDir, entry)]) {
+    throw new Refusal("invalid_project", `${task.name} runs ${task.file}, which does not exist.`);
+  }
+  return code;
+}
+
+/** Those of the files whose content is no longer what the hash says. */
+export async function editedSince(projectDir: string, hashes: Hashes): Promise<string[]> {
+  const now = await Promise.all(
+    Object.keys(hashes).map(async (name) => {
+      const file = await listFile(resolve(projectDir, name));
+      return [name, file ? await hashFile(file) : ""];
+    }),
+  );
+  return differing(hashes, Object.fromEntries(now));
+}
+
+/** Copies code into the store under its hash, so that a run's record says exactly what ran. */
+export async function keepCode(store: Store, projectDir: string, hashes: Hashes): Promise<void> {
+  for (const [name, hash] of Object.entries(hashes)) {
+    if (await store.hasCode(hash)) continue;
+    const file = await listFile(resolve(projectDir, name));
+    if (!file || file.sizeBytes > SMALL_BYTES) continue;
+    const bytes = await readFile(file.path);
+    await store.addCode(sha256(bytes), bytes);
+  }
+}

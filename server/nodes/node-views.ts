@@ -1,0 +1,114 @@
+import { basename } from "node:path";
+import type { Context } from "@/server/context";
+import type { NodeView } from "@/server/contracts/resources";
+import { alwaysRuns, type NodeDef, type TaskDef } from "@/server/domain/definition";
+import { producers } from "@/server/domain/graph";
+import type { KeyParts } from "@/server/domain/key-parts";
+import { deriveFreshness, type Held } from "@/server/domain/staleness";
+import { resultsFor } from "@/server/keys/live-result";
+import { misfit, storedValue, tokenOf, valueDraft } from "@/server/versions/versions";
+import type { OpenScenario } from "./open-scenario";
+import { type HeldVersion, loadSlots, type Slot, versionIn } from "./slots";
+import { Survey } from "./survey";
+
+const INLINE_VALUE_BYTES = 16 * 1024;
+
+type Look = { held?: Held; shown?: Partial<NodeView> };
+
+async function lookAtVersion(
+  survey: Survey,
+  open: OpenScenario,
+  node: NodeDef,
+  version: HeldVersion,
+  task?: TaskDef,
+): Promise<Held> {
+  const gone = (await survey.isIntact(version))
+    ? undefined
+    : `the files of ${node.name} are missing from the store, or damaged`;
+  const held: Held = { token: tokenOf(version), problem: gone ?? misfit(node, version) };
+  const { result } = version;
+  if (!task || !result) return held;
+  held.madeFrom = { parts: result.parts as KeyParts, atMs: result.createdAt.getTime() };
+  if (!open.projectDir) return held;
+
+  held.problem ??= await survey.codeProblem(open.projectDir, result);
+  const live = alwaysRuns(task) ? undefined : await survey.live(open.projectDir, result.key);
+  if (!live || live.rank <= result.rank) return held;
+  // A newer result with equal content changes nothing, but for giving the answer a new lease of life.
+  if (live.outputs.some((output) => output.node === node.name && output.fingerprint === version.fingerprint)) {
+    held.madeFrom.atMs = live.createdAt.getTime();
+  } else {
+    held.problem ??= `a later run of ${task.name} replaced ${node.name}`;
+  }
+  return held;
+}
+
+async function lookAt(
+  survey: Survey,
+  open: OpenScenario,
+  node: NodeDef,
+  slot: Slot | undefined,
+  task: TaskDef | undefined,
+  whole: boolean,
+): Promise<Look> {
+  const version = versionIn(slot, task !== undefined);
+  if (version) {
+    const showsValue = version.value !== null && (whole || version.value.length <= INLINE_VALUE_BYTES);
+    const shown = {
+      value: showsValue ? storedValue(version) : undefined,
+      overridden: task ? !version.result : node.path !== undefined,
+      fingerprint: version.fingerprint,
+      rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
+      sizeBytes: version.sizeBytes === null ? undefined : Number(version.sizeBytes),
+      fileName: version.path === null || version.result ? undefined : basename(version.path),
+      madeAt: (version.result ?? version).createdAt.toISOString(),
+    };
+    return { held: await lookAtVersion(survey, open, node, version, task), shown };
+  }
+  if (node.default !== undefined) {
+    const { fingerprint } = valueDraft(node, node.default);
+    return { held: { token: fingerprint }, shown: { value: node.default, fingerprint } };
+  }
+  if (node.path === undefined || !open.projectDir) return {};
+  const source = await survey.source(open.projectDir, open.pipeline, node);
+  if (typeof source === "string") return { shown: { reason: source } };
+  const shown = { fingerprint: source.fingerprint, sizeBytes: source.listing.sizeBytes, fileName: basename(node.path) };
+  return { held: { token: tokenOf(source) }, shown };
+}
+
+/** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
+export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?: string): Promise<NodeView[][]> {
+  const slotOf = await loadSlots(
+    ctx.db,
+    scenarios.map(({ scenario }) => scenario.id),
+  );
+  const keys = scenarios.flatMap(({ scenario, pipeline }) =>
+    pipeline.tasks
+      .filter((task) => !alwaysRuns(task))
+      .flatMap((task) => task.outputs.flatMap((name) => slotOf(scenario.id, name)?.version?.result?.key ?? [])),
+  );
+  const survey = new Survey(ctx, await resultsFor(ctx.db, [...new Set(keys)]));
+
+  async function viewsOf(open: OpenScenario): Promise<NodeView[]> {
+    const { scenario, pipeline, projectDir } = open;
+    const written = producers(pipeline.tasks);
+    const looks = await Promise.all(
+      pipeline.nodes.map(async (node) => {
+        const { name } = node;
+        return {
+          name,
+          ...(await lookAt(survey, open, node, slotOf(scenario.id, name), written.get(name), name === whole)),
+        };
+      }),
+    );
+    const held = new Map(looks.flatMap((look) => (look.held ? [[look.name, look.held] as const] : [])));
+    const recipes = projectDir ? await survey.recipes(projectDir, pipeline) : new Map();
+    const states = deriveFreshness(pipeline, held, recipes, ctx.now().getTime());
+    return looks.map(({ name, shown }) => {
+      const { state = "empty", reason, expiresAtMs } = states.get(name) ?? {};
+      const expiresAt = expiresAtMs === undefined ? undefined : new Date(expiresAtMs).toISOString();
+      return { name, state, reason, overridden: false, ...shown, expiresAt };
+    });
+  }
+  return Promise.all(scenarios.map(viewsOf));
+}

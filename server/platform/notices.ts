@@ -1,0 +1,57 @@
+import { EventEmitter } from "node:events";
+import pg from "pg";
+import type { RookeryEvent } from "@/server/contracts/resources";
+import type { Transaction } from "./database";
+import { logger } from "./logger";
+
+/** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
+export type Notice = RookeryEvent | { type: "stop"; computationId: string };
+
+const CHANNEL = "rookery";
+const RECONNECT_MS = 500;
+
+/** Inside a transaction, the notices go out when it commits. */
+export async function notify(db: Transaction, notices: Notice[]): Promise<void> {
+  if (notices.length === 0) return;
+  const payloads = notices.map((notice) => JSON.stringify(notice));
+  await db.$executeRaw`SELECT pg_notify(${CHANNEL}, payload) FROM unnest(${payloads}::text[]) AS payload`;
+}
+
+/** One LISTEN connection for a process. After it was broken, subscribers get `ready` and must catch up. */
+export class Notices {
+  private readonly emitter = new EventEmitter().setMaxListeners(0);
+  private client?: pg.Client;
+  private retry?: NodeJS.Timeout;
+  private closed = false;
+
+  constructor(private readonly databaseUrl: string) {}
+
+  async connect(): Promise<void> {
+    const client = new pg.Client({ connectionString: this.databaseUrl, keepAlive: true });
+    this.client = client;
+    client.on("error", (error) => logger.debug(error, "The connection for notices broke"));
+    client.on("notification", ({ payload }) => payload && this.emit(JSON.parse(payload)));
+    client.once("end", () => {
+      if (!this.closed) this.retry = setTimeout(() => this.connect().catch(() => {}), RECONNECT_MS);
+    });
+    await client.connect();
+    await client.query(`LISTEN ${CHANNEL}`);
+    this.emit({ type: "ready" });
+  }
+
+  /** To this process's subscribers only. */
+  emit(notice: Notice): void {
+    this.emitter.emit("notice", notice);
+  }
+
+  subscribe(listener: (notice: Notice) => void): () => void {
+    this.emitter.on("notice", listener);
+    return () => this.emitter.off("notice", listener);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    clearTimeout(this.retry);
+    await this.client?.end();
+  }
+}

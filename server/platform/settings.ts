@@ -1,0 +1,36 @@
+/** The programs that tasks run on. */
+export type Toolchain = {
+  python: string;
+  javaHome: string;
+  sparkHome: string;
+  sparkVersion: string;
+  /** A hash of the Python version and its packages' versions. */
+  pythonRuntime: string;
+  /** A hash of the Spark and Java versions and of Spark's default settings. */
+  sparkRuntime: string;
+};
+
+export type Settings = {
+  /** Where Rookery itself is installed. */
+  packageDir: string;
+  /** A project, or a folder of projects. */
+  projectsDir: string;
+  dataDir: string;
+  cacheDir: string;
+  databaseUrl: string;
+  redisUrl?: string;
+  toolchain: Toolchain;
+};
+
+const VARIABLE = "ROOKERY_SETTINGS";
+
+/** How the supervisor hands its settings to the web and worker processes. */
+export function settingsToEnv(settings: Settings): Record<string, string> {
+  return { [VARIABLE]: JSON.stringify(settings) };
+}
+
+export function settingsFromEnv(): Settings {
+  const text = process.env[VARIABLE];
+  if (!text) throw new Error("This process has no settings. Start it with `rookery start`.");
+  return JSON.parse(text);
+}

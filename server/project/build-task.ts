@@ -1,0 +1,77 @@
+import { posix } from "node:path";
+import type { SparkEntry, TaskEntry } from "@/server/contracts/project-file";
+import { inputNodes, type SparkSettings, TASK_KINDS, type TaskDef, type TaskKind } from "@/server/domain/definition";
+import { nodesIn } from "@/server/domain/template";
+import { listed } from "@/server/domain/wording";
+import type { YamlPath } from "./mistake";
+import { suggest } from "./suggest";
+
+export type Report = (path: YamlPath, message: string) => void;
+
+const ENDINGS: Record<TaskKind, string[]> = {
+  submit: [".py"],
+  typescript: [".ts", ".mts", ".js", ".mjs"],
+};
+
+function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSettings {
+  return { master: task.master ?? project.master, conf: { ...project.conf, ...task.conf } };
+}
+
+/** Checks what can be told from one task alone. */
+export function buildTask(
+  name: string,
+  entry: TaskEntry,
+  spark: SparkEntry | undefined,
+  report: Report,
+): TaskDef | undefined {
+  const [kind, second] = TASK_KINDS.filter((each) => entry[each] !== undefined);
+  if (!kind) {
+    report([], `The task ${name} has nothing to run. Give it ${listed(TASK_KINDS, "or")}.`);
+    return undefined;
+  }
+  if (second) report([second], `The task ${name} has both ${kind} and ${second}. Keep one.`);
+
+  const target = entry[kind] as string;
+  const [file = "", fn] = kind === "submit" ? [target] : target.split("#");
+  if (!ENDINGS[kind].some((ending) => file.endsWith(ending))) {
+    report([kind], `${kind} takes a file that ends in ${listed(ENDINGS[kind], "or")}, not "${file}".`);
+  }
+  if (entry.args && kind !== "submit")
+    report(["args"], "Only a submit task takes args. A function gets its inputs by name.");
+  const usesSpark = kind === "submit";
+  if (entry.spark && !usesSpark) report(["spark"], `The task ${name} does not use Spark. Remove its spark settings.`);
+
+  const task: TaskDef = {
+    name,
+    kind,
+    title: entry.title,
+    description: entry.description,
+    file: posix.normalize(file),
+    function: fn,
+    args: entry.args ?? [],
+    inputs: Array.isArray(entry.inputs) ? Object.fromEntries(entry.inputs.map((node) => [node, node])) : entry.inputs,
+    outputs: entry.outputs,
+    after: entry.after,
+    cache: entry.cache,
+    files: entry.files,
+    spark: usesSpark ? mergeSpark(spark, entry.spark) : undefined,
+  };
+  if (task.spark?.conf["spark.submit.deployMode"] === "cluster") {
+    report(
+      ["spark"],
+      "In cluster mode spark-submit's exit code does not tell whether the application failed. Use client mode.",
+    );
+  }
+  checkArgs(task, report);
+  return task;
+}
+
+function checkArgs(task: TaskDef, report: Report): void {
+  const known = [...new Set([...Object.keys(task.inputs), ...inputNodes(task), ...task.outputs])];
+  task.args.forEach((arg, index) => {
+    for (const name of nodesIn(arg).filter((each) => !known.includes(each))) {
+      const advice = suggest(name, known) || "List it under inputs or outputs.";
+      report(["args", index], `"${name}" is not among the inputs and outputs of ${task.name}. ${advice}`);
+    }
+  });
+}

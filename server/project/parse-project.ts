@@ -1,0 +1,94 @@
+import {
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  type YAMLError,
+} from "yaml";
+import { projectFile } from "@/server/contracts/project-file";
+import type { Problem } from "@/server/contracts/resources";
+import type { PipelineDef } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
+import { buildPipeline } from "./build-pipeline";
+import type { Mistake, YamlPath } from "./mistake";
+import { shapeMistakes, wordIssue } from "./shape-mistakes";
+
+export type ProjectDef = { name?: string; description?: string; pipelines: PipelineDef[] };
+export type Parsed = { project: ProjectDef } | { problems: Problem[] };
+
+/** Where the deepest part of `path` that the document has begins. */
+function offsetOf(document: Document, path: YamlPath): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const step of path) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
+    const marker = pair?.key ?? (isSeq(node) ? node.items[Number(step)] : undefined);
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+    node = pair ? pair.value : marker;
+  }
+  return offset;
+}
+
+function syntaxMessage(error: YAMLError, line: string): string {
+  if (error.code === "TAB_AS_INDENT") return "YAML does not allow tabs as indentation. Use spaces.";
+  if (error.code === "DUPLICATE_KEY") return "This key appears twice. Remove or rename one.";
+  const advice = /[[,]\s*[^\s"']*\$\{/.test(line)
+    ? "Inside [ ], put quotes around an item that holds a placeholder."
+    : "Check the indentation, brackets and quotes here and just above.";
+  return `${error.message}. ${advice}`;
+}
+
+function decode(bytes: Uint8Array): string {
+  const mark = Buffer.from(bytes.subarray(0, 2)).toString("hex");
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
+  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
+}
+
+/** `file` is the name to report problems under. */
+export function parseProject(bytes: Uint8Array, file: string): Parsed {
+  const text = decode(bytes);
+  const lines = new LineCounter();
+  const document = parseDocument(text, { lineCounter: lines, prettyErrors: false, merge: true });
+  const at = (offset: number, message: string): Problem => {
+    const { line, col } = lines.linePos(offset);
+    return { file, line: Math.max(line, 1), column: col, message };
+  };
+  const refuse = (mistakes: Mistake[]): Parsed => ({
+    problems: mistakes
+      .map(({ path, message }) => at(offsetOf(document, path), message))
+      .sort((a, b) => a.line - b.line),
+  });
+
+  const undecodable = text.search(/[\0\uFFFD]/);
+  if (undecodable >= 0) return { problems: [at(undecodable, "This is not UTF-8 text. Save the file as UTF-8.")] };
+  // Later syntax errors are mostly echoes of the first.
+  const [error] = document.errors;
+  if (error) {
+    const line = text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? "";
+    return { problems: [at(error.pos[0], syntaxMessage(error, line))] };
+  }
+
+  let content: unknown;
+  try {
+    content = document.toJS() ?? {};
+  } catch (aliasError) {
+    return { problems: [at(Math.max(0, text.search(/(?<=[\s[,])\*\w/)), `${messageOf(aliasError)}.`)] };
+  }
+  const shaped = projectFile.safeParse(content, { error: wordIssue });
+  if (!shaped.success) return refuse(shapeMistakes(shaped.error));
+
+  const { name, description, spark } = shaped.data;
+  const mistakes: Mistake[] = [];
+  const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) =>
+    buildPipeline(pipeline, entry, spark, (path, message) => {
+      mistakes.push({ path: ["pipelines", pipeline, ...path], message });
+    }),
+  );
+  return mistakes.length > 0 ? refuse(mistakes) : { project: { name, description, pipelines } };
+}

@@ -1,0 +1,10 @@
+import { closest, distance } from "fastest-levenshtein";
+import { listed } from "@/server/domain/wording";
+
+/** A sentence that offers the nearest known word or, where none is near, all of them. */
+export function suggest(word: string, known: readonly string[]): string {
+  if (known.length === 0) return "";
+  const nearest = closest(word, known);
+  const isNear = distance(word.toLowerCase(), nearest.toLowerCase()) <= Math.max(1, Math.ceil(word.length / 3));
+  return isNear ? `Did you mean "${nearest}"?` : `Use ${listed(known, "or")}.`;
+}

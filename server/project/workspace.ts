@@ -1,0 +1,111 @@
+import { existsSync, readdirSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { basename, join, relative } from "node:path";
+import type { Problem } from "@/server/contracts/resources";
+import type { PipelineDef } from "@/server/domain/definition";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { sha256 } from "@/server/platform/hash";
+import { formatProblem } from "./mistake";
+import { type Parsed, parseProject } from "./parse-project";
+import { suggest } from "./suggest";
+
+export const PROJECT_FILE = "rookery.yaml";
+
+export type Project = {
+  dir: string;
+  name: string;
+  description?: string;
+  /** While there are problems, the last ones that were valid. */
+  pipelines: PipelineDef[];
+  problems: Problem[];
+};
+
+export type Located = { project: Project; pipeline: PipelineDef };
+
+/** The folder itself if it is a project, else the projects directly inside it. */
+export function projectDirsIn(root: string): string[] {
+  const isProject = (dir: string) => existsSync(join(dir, PROJECT_FILE));
+  if (isProject(root)) return [root];
+  try {
+    return readdirSync(root)
+      .sort()
+      .map((name) => join(root, name))
+      .filter(isProject);
+  } catch {
+    return [];
+  }
+}
+
+/** The projects being served. Each call reads their YAML afresh, so no answer lags behind an edit. */
+export class Workspace {
+  private readonly known = new Map<string, { hash: string; project: Project }>();
+
+  constructor(private readonly root: string) {}
+
+  async projects(): Promise<Project[]> {
+    // An editor may take the file away for a moment while it saves.
+    const dirs = this.known.has(this.root) ? [this.root] : projectDirsIn(this.root);
+    const projects = await Promise.all(dirs.map((dir) => this.load(dir)));
+    const owners = new Map<string, Project>();
+    return projects.map((project) => {
+      const taken = project.pipelines.filter(({ name }) => owners.has(name));
+      for (const { name } of project.pipelines) if (!owners.has(name)) owners.set(name, project);
+      const clashes = taken.map(({ name }) =>
+        this.problem(
+          project.dir,
+          `${owners.get(name)?.name} already has a pipeline named ${name}. Rename one of them.`,
+        ),
+      );
+      const pipelines = project.pipelines.filter((pipeline) => !taken.includes(pipeline));
+      return { ...project, pipelines, problems: [...project.problems, ...clashes] };
+    });
+  }
+
+  async find(name: string): Promise<Located | undefined> {
+    return locate(await this.projects(), name);
+  }
+
+  /** The pipeline as its file has it now. One whose file is broken is refused: its last valid state is out of date. */
+  async runnable(name: string): Promise<Located> {
+    const projects = await this.projects();
+    const found = locate(projects, name);
+    const problems = found ? found.project.problems : projects.flatMap((project) => project.problems);
+    if (problems.length > 0) throw new Refusal("invalid_project", problems.map(formatProblem).join("\n"));
+    if (found) return found;
+    const known = projects.flatMap((project) => project.pipelines.map((pipeline) => pipeline.name));
+    throw new Refusal("not_found", `There is no pipeline "${name}". ${suggest(name, known)}`.trim());
+  }
+
+  private fileName(dir: string): string {
+    return relative(this.root, join(dir, PROJECT_FILE));
+  }
+
+  private problem(dir: string, message: string): Problem {
+    return { file: this.fileName(dir), line: 1, column: 1, message };
+  }
+
+  private async load(dir: string): Promise<Project> {
+    const content = await readFile(join(dir, PROJECT_FILE)).catch(messageOf);
+    const hash = sha256(content);
+    const last = this.known.get(dir);
+    if (last?.hash === hash) return last.project;
+    const parsed: Parsed =
+      typeof content === "string"
+        ? { problems: [this.problem(dir, `The file cannot be read (${content}).`)] }
+        : parseProject(content, this.fileName(dir));
+    const project: Project =
+      "project" in parsed
+        ? { ...parsed.project, dir, name: parsed.project.name ?? basename(dir), problems: [] }
+        : { dir, name: basename(dir), pipelines: [], ...last?.project, problems: parsed.problems };
+    this.known.set(dir, { hash, project });
+    return project;
+  }
+}
+
+export function locate(projects: Project[], name: string): Located | undefined {
+  for (const project of projects) {
+    const pipeline = project.pipelines.find((each) => each.name === name);
+    if (pipeline) return { project, pipeline };
+  }
+  return undefined;
+}

@@ -1,0 +1,93 @@
+import { type BackendFactory, createPostgresBackend, Queue, type QueueOptions, Worker } from "bullmq";
+import { Redis } from "ioredis";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { logger } from "@/server/platform/logger";
+import type { Settings } from "@/server/platform/settings";
+
+/** Runs have a lane of their own, so that a cached answer never waits behind a long computation. */
+export type Lane = "runs" | "computations";
+
+/** Two deliveries with one `dedupe` that are in the queue together count as one. */
+export type Delivery = { lane: Lane; id: string; dedupe?: string };
+
+type Payload = { id: string };
+type Backend = [options: QueueOptions, factory: BackendFactory];
+
+/** BullMQ, for delivery only: it carries ids, never retries and keeps nothing. Postgres holds the truth. */
+export class Deliveries {
+  private readonly queues: Record<Lane, Queue<Payload>>;
+  private readonly redisClients: Redis[] = [];
+
+  constructor(
+    private readonly settings: Pick<Settings, "databaseUrl" | "redisUrl">,
+    private readonly installation: string,
+  ) {
+    const backend = this.backend({ enableOfflineQueue: false });
+    const open = (lane: Lane) => new Queue<Payload>(lane, ...(backend as [QueueOptions])).on("error", report);
+    this.queues = { runs: open("runs"), computations: open("computations") };
+  }
+
+  private backend(redisOptions: { enableOfflineQueue?: false; maxRetriesPerRequest?: null }): Backend | [QueueOptions] {
+    const { databaseUrl, redisUrl } = this.settings;
+    if (!redisUrl) return [{ connection: { connectionString: databaseUrl, max: 3 } }, createPostgresBackend] as never;
+    const connection = new Redis(redisUrl, redisOptions).on("error", report);
+    this.redisClients.push(connection);
+    return [{ connection, prefix: `rookery-${this.installation}` }];
+  }
+
+  /** Never throws: what is not delivered now, the sweeper delivers later. */
+  async deliver(deliveries: Delivery[]): Promise<void> {
+    for (const [lane, queue] of Object.entries(this.queues)) {
+      const jobs = deliveries
+        .filter((delivery) => delivery.lane === lane)
+        .map(({ id, dedupe }) => ({
+          name: lane,
+          data: { id },
+          opts: { jobId: dedupe, attempts: 1, removeOnComplete: true, removeOnFail: true },
+        }));
+      if (jobs.length > 0) await queue.addBulk(jobs).catch(report);
+    }
+  }
+
+  /** Returns a function that stops taking deliveries and waits for those in hand. */
+  async consume(lane: Lane, concurrency: number, handle: (id: string) => Promise<void>): Promise<() => Promise<void>> {
+    const [options, factory] = this.backend({ maxRetriesPerRequest: null });
+    const worker = new Worker<Payload>(
+      lane,
+      (job) => handle(job.data.id).catch((error) => logger.error(error, `Could not handle ${job.data.id} of ${lane}`)),
+      { ...options, concurrency, maxStalledCount: 0 },
+      factory as undefined,
+    ).on("error", report);
+    await worker.waitUntilReady();
+    return () => worker.close();
+  }
+
+  async check(): Promise<void> {
+    await this.queues.runs.getWaitingCount();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Object.values(this.queues).map((queue) => queue.close()));
+    for (const client of this.redisClients) client.disconnect();
+  }
+}
+
+function report(error: unknown): void {
+  logger.warn(`The queue failed: ${messageOf(error)}`);
+}
+
+/** ioredis would retry for ever in silence, so a wrong address is caught once, at the start. */
+export async function checkRedis(redisUrl: string): Promise<void> {
+  let cause: unknown;
+  const probe = new Redis(redisUrl, { lazyConnect: true, retryStrategy: () => null }).on("error", (error) => {
+    cause ??= error;
+  });
+  try {
+    await probe.connect();
+    await probe.ping();
+  } catch (error) {
+    throw new Refusal("unavailable", `Cannot connect to Redis (${messageOf(cause ?? error)}): check REDIS_URL.`);
+  } finally {
+    probe.disconnect();
+  }
+}

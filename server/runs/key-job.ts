@@ -1,0 +1,85 @@
+import type { Context } from "@/server/context";
+import { alwaysRuns, inputNodes, type TaskDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed, producers, taskNamed } from "@/server/domain/graph";
+import { differing, edited, type Hashes, type KeyParts } from "@/server/domain/key-parts";
+import { validity } from "@/server/domain/staleness";
+import { keepCode } from "@/server/keys/code";
+import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-result";
+import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
+import type { Job, Run, Version } from "@/server/platform/database";
+import { pinSource } from "@/server/versions/sources";
+import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
+
+/** All that a worker needs for a computation. `inputs` holds version ids by node. */
+export type Order = { projectDir: string; pipelineId: string; task: string; inputs: Hashes; parts: KeyParts };
+
+export type KeyedJob = {
+  job: Job;
+  key: string;
+  order: Order;
+  note?: string;
+  /** Absent where the job must run whatever the cache holds. `results` is how many the key had when it was looked up. */
+  cache?: { results: number; hit?: FullResult };
+};
+
+async function inputsOf(ctx: Context, run: Run, place: Place, task: TaskDef): Promise<Map<string, Version>> {
+  const pins = run.pins as Hashes;
+  const written = producers(place.pipeline.tasks);
+  const names = inputNodes(task);
+  const made = names.filter((name) => !pins[name] && written.has(name));
+  const found = await ctx.db.$queryRaw<Version[]>`
+    SELECT * FROM "Version" WHERE id = ANY(${names.flatMap((name) => pins[name] ?? [])}::text[])
+    UNION ALL
+    SELECT v.* FROM "Job" j JOIN "Version" v ON v."resultId" = j."resultId"
+    WHERE j."runId" = ${run.id} AND j.task = ANY(${made.map((name) => written.get(name)?.name)}::text[])`;
+
+  const inputs = new Map<string, Version>();
+  for (const name of names) {
+    const isIt = (version: Version) => (pins[name] ? version.id === pins[name] : version.node === name);
+    const version = found.find(isIt) ?? (await pinSource(ctx, place.projectDir, nodeNamed(place.pipeline, name)));
+    if (!(await isIntact(ctx.store, version))) {
+      throw new Refusal(
+        "missing_input",
+        `The files of ${name} are missing or damaged. Run the whole scenario, or upload them again.`,
+      );
+    }
+    inputs.set(name, version);
+  }
+  return inputs;
+}
+
+async function isUsable(ctx: Context, place: Place, task: TaskDef, result: FullResult): Promise<boolean> {
+  const ageMs = ctx.now().getTime() - result.createdAt.getTime();
+  if (ageMs > (validity(place.pipeline, task)?.ms ?? Number.POSITIVE_INFINITY)) return false;
+  if (result.outputs.some((version) => misfit(nodeNamed(place.pipeline, version.node), version))) return false;
+  return (await Promise.all(result.outputs.map((version) => isIntact(ctx.store, version)))).every(Boolean);
+}
+
+/** Makes a ready job's key from its inputs and the code as it is now, and looks it up. It changes no status. */
+export async function keyJob(ctx: Context, run: Run, place: Place, job: Job): Promise<KeyedJob> {
+  const task = taskNamed(place.pipeline, job.task);
+  const [inputs, { recipe }] = await Promise.all([inputsOf(ctx, run, place, task), readRecipe(place, task)]);
+  const byNode = (pick: (version: Version) => string) =>
+    Object.fromEntries([...inputs].map(([name, version]) => [name, pick(version)]));
+  const parts = { ...recipe, inputs: byNode(tokenOf) };
+  const order = {
+    projectDir: run.projectDir,
+    pipelineId: run.pipelineId,
+    task: task.name,
+    inputs: byNode(({ id }) => id),
+    parts,
+  };
+  const keyed: KeyedJob = { job, key: taskKey(parts), order };
+
+  const changed = differing(job.code as Hashes, recipe.code);
+  if (changed.length > 0) {
+    keyed.note = `${edited(changed)} after the run was submitted, and this job took the new code.`;
+    await keepCode(ctx.store, run.projectDir, recipe.code);
+  }
+  if (run.force || alwaysRuns(task)) return keyed;
+  const results = await resultsFor(ctx.db, [keyed.key]);
+  const live = await liveResult(run.projectDir, results);
+  const hit = live && (await isUsable(ctx, place, task, live)) ? live : undefined;
+  return { ...keyed, cache: { results: results.length, hit } };
+}

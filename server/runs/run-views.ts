@@ -1,0 +1,53 @@
+import type { Context } from "@/server/context";
+import type { JobView, RunSummary, RunView } from "@/server/contracts/resources";
+import { type JobError, Refusal } from "@/server/domain/errors";
+import { hasEnded } from "@/server/domain/status";
+import type { Job, Run } from "@/server/platform/database";
+
+/** A notice can be lost, so a waiter also looks for itself this often. */
+const LOOK_AGAIN_MS = 2000;
+
+export function jobView({ id, task, status, error, note, startedAt, endedAt }: Job): JobView {
+  return {
+    id,
+    task,
+    status,
+    error: (error as JobError | null) ?? undefined,
+    note: note ?? undefined,
+    startedAt: startedAt?.toISOString(),
+    endedAt: endedAt?.toISOString(),
+  };
+}
+
+export function runSummary({ id, scenarioId, status, force, createdAt, endedAt }: Run): RunSummary {
+  return { id, scenarioId, status, force, createdAt: createdAt.toISOString(), endedAt: endedAt?.toISOString() };
+}
+
+export async function getRun({ db }: Context, id: string): Promise<RunView> {
+  // The run is read before its jobs, so one that shows as ended never has a job that has not.
+  const run = await db.run.findUnique({ where: { id }, include: { jobs: { orderBy: { position: "asc" } } } });
+  if (!run) throw new Refusal("not_found", `There is no run ${id}. Its scenario may have been deleted.`);
+  return { ...runSummary(run), jobs: run.jobs.map(jobView) };
+}
+
+/** The run once it has ended, or as it is when the caller gives up. */
+export async function awaitRun(ctx: Context, id: string, signal: AbortSignal): Promise<RunView> {
+  let wake = () => {};
+  const timer = setInterval(() => wake(), LOOK_AGAIN_MS);
+  const unsubscribe = ctx.notices.subscribe((notice) => {
+    if (notice.type === "run" && notice.runId === id && hasEnded(notice.status)) wake();
+  });
+  try {
+    for (;;) {
+      const woken = new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+      const run = await getRun(ctx, id);
+      if (hasEnded(run.status) || signal.aborted) return run;
+      await woken;
+    }
+  } finally {
+    clearInterval(timer);
+    unsubscribe();
+  }
+}

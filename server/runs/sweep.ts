@@ -1,0 +1,33 @@
+import { rm } from "node:fs/promises";
+import type { Context } from "@/server/context";
+import { ACTIVE } from "@/server/domain/status";
+import { READY } from "./advance-run";
+import { finishAttempt } from "./finish";
+import { computationDelivery, type Lease } from "./ledger";
+
+/** Takes work back from silent workers, and delivers again whatever is waiting: the queue may have lost it. */
+export async function sweep(ctx: Context): Promise<void> {
+  const { db } = ctx;
+  // Raising the lease number shuts out the last holder, even if it wakes before the attempt is ended below.
+  const seized = await db.$queryRaw<Lease[]>`
+    UPDATE "Attempt" SET lease = lease + 1 WHERE status = 'running' AND "leaseExpiresAt" < now()
+    RETURNING id AS "attemptId", "computationId", lease AS number`;
+  for (const lease of seized) {
+    const { value: ended } = await finishAttempt(ctx, lease, { status: "lost" });
+    if (ended) await rm(ctx.store.outputsDir(lease.attemptId), { recursive: true, force: true });
+  }
+
+  const computations = await db.computation.findMany({
+    where: { status: "queued" },
+    orderBy: { seq: "asc" },
+    select: { id: true, tries: true },
+  });
+  const runs = await db.run.findMany({
+    where: { status: { in: ACTIVE }, jobs: { some: READY } },
+    select: { id: true },
+  });
+  await ctx.queue.deliver([
+    ...computations.map(computationDelivery),
+    ...runs.map(({ id }) => ({ lane: "runs" as const, id, dedupe: id })),
+  ]);
+}

@@ -1,0 +1,25 @@
+import type { Context } from "@/server/context";
+import { messageOf, Refusal } from "@/server/domain/errors";
+
+export async function reportAlive({ db }: Context, workerId: string, forMs: number): Promise<void> {
+  await db.$executeRaw`
+    WITH gone AS (DELETE FROM "Worker" WHERE "expiresAt" < now() AND id <> ${workerId})
+    INSERT INTO "Worker" (id, "expiresAt") VALUES (${workerId}, now() + ${forMs} * interval '1 millisecond')
+    ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt"`;
+}
+
+export async function reportGone({ db }: Context, workerId: string): Promise<void> {
+  await db.worker.deleteMany({ where: { id: workerId } });
+}
+
+export async function checkHealth({ db, queue }: Context): Promise<{ status: "ok"; workers: number }> {
+  const unavailable = (what: string) => (error: unknown) => {
+    throw new Refusal("unavailable", `The ${what} does not answer (${messageOf(error).trim().split("\n").at(-1)}).`);
+  };
+  const alive = await db.$queryRaw<unknown[]>`SELECT id FROM "Worker" WHERE "expiresAt" > now()`.catch(
+    unavailable("database"),
+  );
+  await queue.check().catch(unavailable("queue"));
+  if (alive.length === 0) throw new Refusal("unavailable", "No worker is running. Start one with `rookery worker`.");
+  return { status: "ok", workers: alive.length };
+}

@@ -1,0 +1,43 @@
+import { createHash } from "node:crypto";
+import { createReadStream } from "node:fs";
+import { basename } from "node:path";
+import { LRUCache } from "lru-cache";
+import { hashOf } from "@/server/platform/hash";
+import type { ListedFile, Listing } from "./listing";
+
+/** Up to this size data is fingerprinted by its content, and a source is copied into the store. */
+export const SMALL_BYTES = 256 * 2 ** 20;
+
+/** The coarsest clock among file systems. A file younger than this could change again under the same stamp. */
+const SETTLED_MS = 2000;
+
+const remembered = new LRUCache<string, string>({ max: 50_000 });
+
+export async function hashFile(file: ListedFile): Promise<string> {
+  const key = `${file.path}\0${file.stamp}`;
+  const known = remembered.get(key);
+  if (known) return known;
+  const settled = Date.now() - file.changedAtMs > SETTLED_MS;
+  const hash = createHash("sha256");
+  for await (const chunk of createReadStream(file.path)) hash.update(chunk);
+  const digest = hash.digest("hex");
+  if (settled) remembered.set(key, digest);
+  return digest;
+}
+
+const WRITER_ID = /(?<=part-\d+-)[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/;
+
+function isBookkeeping(file: ListedFile): boolean {
+  return /^(_SUCCESS|\..*\.crc)$/.test(basename(file.name));
+}
+
+/** In a table, the random id in Spark's part names and its marker files are no part of the content. */
+export async function fingerprintOf(listing: Listing, kind: "table" | "file"): Promise<string> {
+  if (listing.sizeBytes > SMALL_BYTES) return hashOf([listing.path, listing.stamp]);
+  const entries: [string, string][] = [];
+  for (const file of listing.files) {
+    if (kind === "file") entries.push([file.name, await hashFile(file)]);
+    else if (!isBookkeeping(file)) entries.push([file.name.replace(WRITER_ID, ""), await hashFile(file)]);
+  }
+  return hashOf(entries);
+}

@@ -1,0 +1,74 @@
+import { randomUUID } from "node:crypto";
+import { constants } from "node:fs";
+import { copyFile, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { dirname, join, relative, resolve } from "node:path";
+import { type Listing, list, listFile } from "./listing";
+
+/** The folder of immutable files. Postgres refers to them by relative path, so a data folder can be moved. */
+export class Store {
+  readonly root: string;
+
+  constructor(dataDir: string) {
+    this.root = join(dataDir, "store");
+  }
+
+  /** An absolute path, which is a source that was too large to copy, stays as it is. */
+  absolute(path: string): string {
+    return resolve(this.root, path);
+  }
+
+  relative(path: string): string {
+    return relative(this.root, path);
+  }
+
+  outputsDir(attemptId: string): string {
+    return join(this.root, "outputs", attemptId);
+  }
+
+  logFile(attemptId: string): string {
+    return join(this.root, "logs", `${attemptId}.log`);
+  }
+
+  /** Gives `fill` a path in a new folder. If it throws, the folder goes. */
+  async add<T>(area: "uploads" | "sources", name: string, fill: (path: string) => Promise<T>): Promise<T> {
+    const folder = join(this.root, area, randomUUID());
+    await mkdir(folder, { recursive: true });
+    try {
+      return await fill(join(folder, name));
+    } catch (error) {
+      await rm(folder, { recursive: true, force: true });
+      throw error;
+    }
+  }
+
+  async hasCode(hash: string): Promise<boolean> {
+    return (await listFile(join(this.root, "code", hash))) !== undefined;
+  }
+
+  async addCode(hash: string, bytes: Uint8Array): Promise<void> {
+    const path = join(this.root, "code", hash);
+    const draft = `${path}.${randomUUID()}`;
+    await mkdir(dirname(path), { recursive: true });
+    await writeFile(draft, bytes);
+    await rename(draft, path);
+  }
+}
+
+export async function copyListed(listing: Listing, target: string): Promise<Listing> {
+  await mkdir(listing.isFolder ? target : dirname(target), { recursive: true });
+  for (const file of listing.files) {
+    const path = join(target, file.name);
+    await mkdir(dirname(path), { recursive: true });
+    await copyFile(file.path, path, constants.COPYFILE_FICLONE);
+  }
+  return (await list(target)) as Listing;
+}
+
+/** Files must be on disk before Postgres says that they exist. */
+export async function flush(listing: Listing): Promise<void> {
+  const files = listing.files.map((file) => file.path);
+  for (const path of [...files, ...new Set(files.map(dirname))]) {
+    const handle = await open(path, "r");
+    await handle.sync().finally(() => handle.close());
+  }
+}

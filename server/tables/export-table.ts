@@ -1,0 +1,46 @@
+import { mkdtemp, open, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import type { TableFormat } from "@/server/domain/definition";
+import { identifier, withDuckDb } from "./duckdb";
+import { rowBatches, spellNonFinite } from "./read-rows";
+import { type Column, relation, type Table } from "./table";
+import { writeTable } from "./write-table";
+
+/** A spreadsheet runs a cell that starts like this, unless an apostrophe goes before it. */
+const FORMULA = String.raw`^[=+\-@\t\r]`;
+const NUMBER = String.raw`[-+]?\d+(\.\d+)?`;
+
+function asInertCell({ name, sqlType }: Column): string {
+  const column = identifier(name);
+  const isFormula = `regexp_matches(${column}, '${FORMULA}') AND NOT regexp_full_match(${column}, '${NUMBER}')`;
+  const cell = sqlType === "VARCHAR" ? `CASE WHEN ${isFormula} THEN '''' || ${column} ELSE ${column} END` : column;
+  return `${cell} AS ${identifier(new RegExp(FORMULA).test(name) ? `'${name}` : name)}`;
+}
+
+async function* jsonArray(table: Table): AsyncGenerator<Buffer> {
+  let separator = "[\n";
+  for await (const batch of rowBatches(table)) {
+    yield Buffer.from(separator + batch.map((row) => JSON.stringify(row, spellNonFinite)).join(",\n"));
+    separator = ",\n";
+  }
+  yield Buffer.from(table.rowCount === 0 ? "[]\n" : "\n]\n");
+}
+
+/** The whole table as one file, in memory that does not grow with it. */
+export async function exportTable(table: Table, format: TableFormat): Promise<Readable> {
+  if (format === "json") return Readable.from(jsonArray(table));
+  const { columns } = table.schema;
+  if (format === "csv" && columns.length === 0) return Readable.from([]);
+  const folder = await mkdtemp(join(tmpdir(), "rookery-export-"));
+  try {
+    const path = join(folder, "table");
+    const query = `SELECT ${format === "csv" ? columns.map(asInertCell) : "*"} FROM ${relation(table)}`;
+    await withDuckDb((connection) => writeTable(connection, query, { path, format }));
+    // An open file outlives its name, so nothing is left behind however the download ends.
+    return (await open(path)).createReadStream();
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}

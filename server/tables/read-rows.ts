@@ -1,0 +1,58 @@
+import type { DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
+import type { Json } from "@/server/domain/definition";
+import { connect } from "./duckdb";
+import { relation, type Table } from "./table";
+
+export type Row = Record<string, Json>;
+
+/** "2024-01-31 10:00:00+00" as ISO 8601. */
+function isoTimestamp(text: string): string {
+  return text.replace(" ", "T").replace(/\+00$/, "Z");
+}
+
+/** Safe integers are numbers; larger ones and decimals are strings. NaN and the infinities stay numbers. */
+async function converter(): Promise<DuckDBValueConverter<Json>> {
+  const duckdb = await import("@duckdb/node-api");
+  duckdb.DuckDBTimestampTZValue.timezoneOffsetInMinutes = 0;
+  return (value: DuckDBValue, type: DuckDBType, convert) => {
+    if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+    if (typeof value === "string" && type.alias === "JSON") return JSON.parse(value);
+    if (typeof value !== "object" || value === null) return value;
+    if (value instanceof duckdb.DuckDBBlobValue) return Buffer.from(value.bytes).toString("base64");
+    if (value instanceof duckdb.DuckDBMapValue && type instanceof duckdb.DuckDBMapType) {
+      return Object.fromEntries(
+        value.entries.map((entry) => [String(entry.key), convert(entry.value, type.valueType, convert)]),
+      );
+    }
+    if (String(type).startsWith("TIMESTAMP") && !String(type).endsWith("]")) return isoTimestamp(String(value));
+    return duckdb.JsonDuckDBValueConverter(value, type, convert) as Json;
+  };
+}
+
+/** The table's rows in order, a few thousand at a time. */
+export async function* rowBatches(table: Table, page?: { offset: number; limit: number }): AsyncGenerator<Row[]> {
+  const [connection, convert] = await Promise.all([connect(), converter()]);
+  try {
+    const window = page ? `LIMIT ${page.limit} OFFSET ${page.offset}` : "";
+    const result = await connection.stream(`SELECT * FROM ${relation(table)} ${window}`);
+    const names = result.columnNames();
+    for await (const chunk of result) {
+      yield chunk
+        .convertRows(convert)
+        .map((cells) => Object.fromEntries(names.map((name, at) => [name, cells[at] ?? null])));
+    }
+  } finally {
+    connection.closeSync();
+  }
+}
+
+export async function readRows(table: Table, page?: { offset: number; limit: number }): Promise<Row[]> {
+  const batches: Row[][] = [];
+  for await (const batch of rowBatches(table, page)) batches.push(batch);
+  return batches.flat();
+}
+
+/** For JSON.stringify, which would turn NaN and the infinities into null. */
+export function spellNonFinite(_key: string, value: unknown): unknown {
+  return typeof value === "number" && !Number.isFinite(value) ? String(value) : value;
+}

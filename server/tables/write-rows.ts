@@ -1,0 +1,98 @@
+import { createWriteStream } from "node:fs";
+import { mkdir, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import type { ReadOptions, TableFormat } from "@/server/domain/definition";
+import { isLargeInteger } from "@/server/domain/values";
+import { identifier, literal, pathLiteral, withDuckDb } from "./duckdb";
+import { spellNonFinite } from "./read-rows";
+import { writeTable } from "./write-table";
+
+/** The type seen so far at one place in the rows. Undefined while there were only nulls. */
+type Seen = string | { item: Seen } | { fields: Map<string, Seen> } | undefined;
+
+/** How an integer too large for a number reached the task. Among numbers it is one of them; alone it stays text. */
+const LARGE_DIGITS = "digits";
+
+const WIDER: Record<string, string> = {
+  "BIGINT DOUBLE": "DOUBLE",
+  "BIGINT DECIMAL(38,0)": "DECIMAL(38,0)",
+  [`BIGINT ${LARGE_DIGITS}`]: "BIGINT",
+  [`VARCHAR ${LARGE_DIGITS}`]: "VARCHAR",
+};
+
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}
+
+function scalarType(value: unknown, where: string): string {
+  if (typeof value === "string")
+    return isLargeInteger(value) && BigInt.asIntN(64, BigInt(value)) === BigInt(value) ? LARGE_DIGITS : "VARCHAR";
+  if (typeof value === "boolean") return "BOOLEAN";
+  if (typeof value === "number") return Number.isSafeInteger(value) ? "BIGINT" : "DOUBLE";
+  if (typeof value === "bigint") return BigInt.asIntN(64, value) === value ? "BIGINT" : "DECIMAL(38,0)";
+  if (value instanceof Date) return "TIMESTAMPTZ";
+  throw new Error(
+    `${where} holds a ${(value as object).constructor?.name ?? typeof value}, which a table cannot store`,
+  );
+}
+
+function widen(seen: Seen, value: unknown, where: string): Seen {
+  if (value === null || value === undefined) return seen;
+  const clash = () => new Error(`${where} mixes values of different types. Give each column one type`);
+  if (Array.isArray(value)) {
+    if (seen !== undefined && !(typeof seen === "object" && "item" in seen)) throw clash();
+    return { item: value.reduce<Seen>((item, each) => widen(item, each, where), seen?.item) };
+  }
+  if (isPlainObject(value)) {
+    if (seen !== undefined && !(typeof seen === "object" && "fields" in seen)) throw clash();
+    const fields = seen?.fields ?? new Map<string, Seen>();
+    for (const [name, each] of Object.entries(value)) {
+      fields.set(name, widen(fields.get(name), each, where ? `${where}.${name}` : `the column ${name}`));
+    }
+    return { fields };
+  }
+  const type = scalarType(value, where);
+  if (seen === undefined || seen === type) return type;
+  const wider = WIDER[[seen, type].sort().join(" ")];
+  if (wider) return wider;
+  throw clash();
+}
+
+function sqlType(seen: Seen): string {
+  if (typeof seen !== "object") return seen === undefined || seen === LARGE_DIGITS ? "VARCHAR" : seen;
+  if ("item" in seen) return `${sqlType(seen.item)}[]`;
+  if (seen.fields.size === 0) return "JSON";
+  return `STRUCT(${[...seen.fields].map(([name, field]) => `${identifier(name)} ${sqlType(field)}`)})`;
+}
+
+function* jsonLines(rows: readonly object[]): Generator<string> {
+  const spell = (key: string, value: unknown) =>
+    typeof value === "bigint" ? String(value) : spellNonFinite(key, value);
+  for (let start = 0; start < rows.length; start += 1000) {
+    yield rows
+      .slice(start, start + 1000)
+      .map((row) => `${JSON.stringify(row, spell)}\n`)
+      .join("");
+  }
+}
+
+/** Writes JavaScript rows as a table. Types come from the values, so a string stays a string whatever it looks like. */
+export async function writeRows(
+  rows: readonly Record<string, unknown>[],
+  target: { path: string; format: TableFormat; read?: ReadOptions },
+): Promise<void> {
+  const fields = new Map<string, Seen>();
+  for (const row of rows) widen({ fields }, row, "");
+  if (fields.size === 0) {
+    // No format can hold a table without columns, so it is written as Spark writes one: a folder with only the marker.
+    await mkdir(target.path);
+    await writeFile(join(target.path, "_SUCCESS"), "");
+    return;
+  }
+  const draft = `${target.path}.rows`;
+  await pipeline(jsonLines(rows), createWriteStream(draft));
+  const columns = [...fields].map(([name, seen]) => `${literal(name)}: ${literal(sqlType(seen))}`);
+  const query = `FROM read_json(${pathLiteral(draft)}, format = 'newline_delimited', records = true, hive_partitioning = false, columns = {${columns}})`;
+  await withDuckDb((connection) => writeTable(connection, query, target)).finally(() => rm(draft));
+}

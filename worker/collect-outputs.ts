@@ -1,0 +1,47 @@
+import { readFile, rm } from "node:fs/promises";
+import { dataKind } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { valueFromText } from "@/server/domain/values";
+import { list } from "@/server/store/listing";
+import type { Store } from "@/server/store/store";
+import { type Draft, describedDraft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
+import { type Output, TaskFailure, type Work } from "./runners/runner";
+
+const badOutput = (message: string) => new TaskFailure({ code: "bad_output", message });
+
+async function collect(store: Store, { task }: Work, { node, path }: Output): Promise<Draft> {
+  const listing = await list(path);
+  if (!listing) {
+    throw badOutput(
+      `${task.file} ended without an error, but did not write ${node.name}. It must write to the path that \${${node.name}} gives it in args.`,
+    );
+  }
+  if (listing.files.some((file) => file.name.split("/").includes("_temporary"))) {
+    throw badOutput(
+      `${task.file} ended while ${node.name} was only partly written. See the log for a write that failed.`,
+    );
+  }
+  if (dataKind(node) !== "value") return describedDraft(store, node, listing);
+
+  if (listing.isFolder) throw badOutput(`${node.name} is a value, so it must be written as one file, not as a folder.`);
+  if (listing.sizeBytes > MAX_VALUE_BYTES)
+    throw badOutput(`${node.name} is over 16 MiB. Make it a table or a file node.`);
+  const text = await readFile(path, "utf8");
+  await rm(path);
+  // A script writes plain text, as it would print it. A function's value comes as JSON.
+  const value = task.kind === "submit" ? valueFromText(node, text.replace(/\r?\n$/, "")) : JSON.parse(text);
+  if (value === undefined) throw badOutput(`${task.file} wrote something that is not JSON for ${node.name}.`);
+  return valueDraft(node, value);
+}
+
+/** A task has succeeded only if every output that it declares is there and can be read. */
+export async function collectOutputs(store: Store, work: Work): Promise<Draft[]> {
+  try {
+    return await Promise.all(work.outputs.map((output) => collect(store, work, output)));
+  } catch (error) {
+    const { file, function: fn } = work.task;
+    throw error instanceof Refusal
+      ? badOutput(`${fn ? `${file}#${fn}` : file} gave a wrong output: ${error.message}`)
+      : error;
+  }
+}

@@ -1,0 +1,1 @@
+"""What Rookery runs inside the Python processes of a task."""

@@ -1,0 +1,24 @@
+"""Python imports this module at start-up, which lets Rookery watch a script without changing it.
+
+It runs in a Spark driver and, with a local master, in the executors' Python workers too.
+"""
+
+import importlib.machinery
+import importlib.util
+import os
+import sys
+
+from rookery_runner import failures, modules
+
+
+def _run_the_one_we_hide() -> None:
+    here = os.path.dirname(__file__)
+    spec = importlib.machinery.PathFinder.find_spec(__name__, [entry for entry in sys.path if entry != here])
+    if spec and spec.loader:
+        spec.loader.exec_module(importlib.util.module_from_spec(spec))
+
+
+_run_the_one_we_hide()
+modules.arrange_path()
+modules.track_imports()
+failures.report_uncaught()

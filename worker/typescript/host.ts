@@ -1,0 +1,90 @@
+import { closeSync, openSync } from "node:fs";
+import { createRequire, register } from "node:module";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
+import { register as registerCommonJs } from "tsx/cjs/api";
+import { register as registerModules } from "tsx/esm/api";
+import { listed } from "@/server/domain/wording";
+import { readRows } from "@/server/tables/read-rows";
+import { TaskFailure } from "@/worker/runners/runner";
+import { describeError } from "./describe-error";
+import { CALL_PARAM, type Call, isPackage, type Reply } from "./protocol";
+import { writeReturned } from "./write-returned";
+
+/** The child of a worker that runs one project's TypeScript functions, one at a time. */
+
+const projectDir = process.cwd();
+const pristineEnv = { ...process.env };
+const required = createRequire(import.meta.url).cache;
+const { port1: resolvedFiles, port2: port } = new MessageChannel();
+let calls = 0;
+
+registerCommonJs();
+registerModules();
+register(new URL("typescript-hooks.js", import.meta.url), { data: { port }, transferList: [port] });
+process.setSourceMapsEnabled(true);
+
+/** Node has no dup2, but a new file takes the lowest free number. Programs that a task starts inherit it too. */
+function sendOutputTo(logFile: string): void {
+  for (const fd of [1, 2]) {
+    closeSync(fd);
+    if (openSync(logFile, "a") !== fd) throw new Error("The log could not be opened.");
+  }
+}
+
+/** A name that is no input would only give undefined, and a wrong answer further on. */
+function guarded(inputs: Record<string, unknown>, label: string): unknown {
+  return new Proxy(inputs, {
+    get(target, name) {
+      if (typeof name === "symbol" || name in target || name === "then" || name === "toJSON")
+        return Reflect.get(target, name);
+      throw new ReferenceError(
+        `${label} reads "${name}", which is not among its inputs (${listed(Object.keys(target)) || "it has none"}).`,
+      );
+    },
+  });
+}
+
+async function invoke(call: Call): Promise<void> {
+  const exported = await import(`${pathToFileURL(call.path)}?${CALL_PARAM}=${++calls}`);
+  const fn = exported[call.function] ?? exported.default?.[call.function];
+  if (typeof fn !== "function") {
+    const offered = listed(Object.keys(exported).filter((name) => typeof exported[name] === "function")) || "none";
+    throw new TaskFailure({
+      code: "task_failed",
+      message: `${call.label} is not an exported function. The file exports ${offered}.`,
+    });
+  }
+  const inputs: Record<string, unknown> = {};
+  for (const [name, input] of Object.entries(call.inputs))
+    inputs[name] = "table" in input ? await readRows(input.table) : input.value;
+  await writeReturned(call, await fn(guarded(inputs, call.label)));
+}
+
+/** Forgets what the call loaded and changed, and returns the project files among the former. */
+function reset(): string[] {
+  const loaded = Object.keys(required).filter((path) => !isPackage(path));
+  for (const path of loaded) delete required[path];
+  for (let next = receiveMessageOnPort(resolvedFiles); next; next = receiveMessageOnPort(resolvedFiles))
+    loaded.push(next.message);
+  for (const name of Object.keys(process.env)) if (!(name in pristineEnv)) delete process.env[name];
+  Object.assign(process.env, pristineEnv);
+  process.chdir(projectDir);
+  return [...new Set(loaded.map((path) => path.replace(/\?.*/, "")))];
+}
+
+const reply = (message: Reply) => process.send?.(message);
+const running = () => process.getActiveResourcesInfo().filter((kind) => /Timeout|TCP|UDP|Process/.test(kind)).length;
+
+function fail(error: unknown): void {
+  if (!(error instanceof TaskFailure)) console.error(error);
+  reply({ error: describeError(error, projectDir, fileURLToPath(new URL(".", import.meta.url))) });
+}
+
+process.on("uncaughtException", fail);
+process.on("disconnect", () => process.exit());
+process.on("message", (call: Call) => {
+  const before = running();
+  sendOutputTo(call.logFile);
+  invoke(call).then(() => reply({ loaded: reset(), reusable: running() <= before }), fail);
+});

@@ -1,0 +1,25 @@
+import type { Json } from "@/server/domain/definition";
+import type { JobError } from "@/server/domain/errors";
+import type { Table } from "@/server/tables/table";
+import type { Output } from "@/worker/runners/runner";
+
+/** What the worker and a TypeScript host send each other. */
+
+export type Call = {
+  /** As in the YAML, for messages. */
+  label: string;
+  path: string;
+  function: string;
+  /** By parameter name. A file node's value is its path. */
+  inputs: Record<string, { value: Json } | { table: Table }>;
+  outputs: Output[];
+  logFile: string;
+};
+
+/** `reusable` is false if the task left something running, such as a timer or a server. */
+export type Reply = { loaded: string[]; reusable: boolean } | { error: JobError };
+
+/** The query parameter that gives each call its own copy of the project's modules. */
+export const CALL_PARAM = "rookery-call";
+
+export const isPackage = (path: string) => path.includes("/node_modules/");

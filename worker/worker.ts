@@ -1,0 +1,59 @@
+import { randomUUID } from "node:crypto";
+import { setMaxListeners } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Context } from "@/server/context";
+import { logger } from "@/server/platform/logger";
+import { advanceRun } from "@/server/runs/advance-run";
+import { sweep } from "@/server/runs/sweep";
+import { reportAlive, reportGone } from "@/server/runs/workers";
+import { runAttempt } from "./run-attempt";
+import { createRunners } from "./runners/runners";
+
+export type WorkerOptions = {
+  /** How many tasks run at once. */
+  concurrency: number;
+  /** How long a silent worker keeps its attempts. */
+  leaseMs: number;
+  sweepMs: number;
+};
+
+export const WORKER_DEFAULTS: WorkerOptions = { concurrency: 4, leaseMs: 30_000, sweepMs: 5000 };
+const RUNS_AT_ONCE = 4;
+
+export type RunningWorker = {
+  /** Ends the tasks in hand and gives their computations back, for the next worker to begin again. */
+  stop(): Promise<void>;
+};
+
+export async function startWorker(ctx: Context, options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
+  const { concurrency, leaseMs, sweepMs } = { ...WORKER_DEFAULTS, ...options };
+  const workerId = randomUUID();
+  const controller = new AbortController();
+  const stopping = controller.signal;
+  setMaxListeners(0, stopping);
+  const runners = createRunners(ctx.settings);
+  const attempter = { ctx, workerId, leaseMs, runners, stopping };
+
+  const consumers = await Promise.all([
+    ctx.queue.consume("runs", RUNS_AT_ONCE, (runId) => advanceRun(ctx, runId)),
+    ctx.queue.consume("computations", concurrency, (computationId) => runAttempt(attempter, computationId)),
+  ]);
+  const stayAlive = () => reportAlive(ctx, workerId, 3 * sweepMs);
+  await stayAlive();
+
+  async function keepHouse(): Promise<void> {
+    while (!stopping.aborted) {
+      await Promise.all([stayAlive(), sweep(ctx)]).catch((error) => logger.warn(error, "The sweep failed"));
+      await sleep(sweepMs, undefined, { signal: stopping }).catch(() => {});
+    }
+  }
+  const housekeeping = keepHouse();
+
+  return {
+    async stop() {
+      controller.abort();
+      await Promise.all([housekeeping, ...consumers.map((stopConsuming) => stopConsuming())]);
+      await Promise.all([runners.close(), reportGone(ctx, workerId)]);
+    },
+  };
+}
