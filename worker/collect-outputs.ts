@@ -1,5 +1,5 @@
 import { readFile, rm } from "node:fs/promises";
-import { dataKind } from "@/server/domain/definition";
+import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
@@ -39,9 +39,8 @@ export async function collectOutputs(store: Store, work: Work): Promise<Draft[]>
   try {
     return await Promise.all(work.outputs.map((output) => collect(store, work, output)));
   } catch (error) {
-    const { file, function: fn } = work.task;
     throw error instanceof Refusal
-      ? badOutput(`${fn ? `${file}#${fn}` : file} gave a wrong output: ${error.message}`)
+      ? badOutput(`${entryPoint(work.task)} gave a wrong output: ${error.message}`)
       : error;
   }
 }

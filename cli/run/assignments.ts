@@ -1,12 +1,13 @@
 import { openAsBlob, readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { userPath } from "@/cli/folders";
+import type { Upload } from "@/server/contracts/create-with-files";
 import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { valueFromText, valueProblem } from "@/server/domain/values";
 
-export type Assignments = { values: Record<string, Json>; files: { node: string; name: string; content: Blob }[] };
+type Assignments = { values: Record<string, Json>; files: Upload[] };
 
 function existingFile(text: string): string {
   const path = userPath(text.slice(1));

@@ -9,7 +9,7 @@ import { sparkDefaultsFile } from "@/worker/spark/launch";
 import { findJava } from "./java";
 import { ensureEnvironment, type Python, probePython } from "./python";
 
-const SPARK_REQUIREMENTS = ["pyspark==4.2.0", "pandas==2.3.3", "pyarrow>=18,<27"];
+export const SPARK_REQUIREMENTS = ["pyspark==4.2.0", "pandas==2.3.3", "pyarrow>=18,<27"];
 
 export function cacheFolder(): string {
   const { ROOKERY_CACHE_DIR, XDG_CACHE_HOME } = process.env;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { TABLE_FORMATS } from "@/server/domain/definition";
+import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { event, json, node, project, rows, run, scenario, scenarioSummary } from "./resources";
 
 export const API_ROOT = "/api/v1";
@@ -110,7 +110,7 @@ export const routes = {
     method: "GET",
     path: `${NODE}/download`,
     summary: "The whole node: a table in any format, a value as JSON, a file as it is, a folder as a tar archive",
-    query: z.object({ format: z.enum(TABLE_FORMATS).optional() }),
+    query: z.object({ format: z.enum(DOWNLOAD_FORMATS).optional() }),
     answer: { media: "application/octet-stream" },
   },
   submitRun: {

@@ -3,6 +3,7 @@ export type Json = string | number | boolean | null | Json[] | { [key: string]: 
 export const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "json"] as const;
 export const NODE_TYPES = [...VALUE_TYPES, "table", "file"] as const;
 export const TABLE_FORMATS = ["parquet", "csv", "json"] as const;
+export const DOWNLOAD_FORMATS = ["csv", "parquet", "json"] as const;
 export const TASK_KINDS = ["submit", "typescript"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
@@ -70,4 +71,13 @@ export function inputNodes(task: Pick<TaskDef, "inputs">): string[] {
 
 export function alwaysRuns(task: TaskDef): boolean {
   return !task.cache || task.outputs.length === 0;
+}
+
+export function usesSpark(task: Pick<TaskDef, "kind">): boolean {
+  return task.kind === "submit";
+}
+
+/** As it is written in the YAML. */
+export function entryPoint(task: Pick<TaskDef, "file" | "function">): string {
+  return task.function ? `${task.file}#${task.function}` : task.file;
 }

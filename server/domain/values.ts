@@ -8,8 +8,8 @@ const EXPECTED = {
   boolean: "true or false",
   date: "a date as YYYY-MM-DD",
   json: "JSON",
-  table: "a file, not a value",
-  file: "a file, not a value",
+  table: "a file",
+  file: "a file",
 };
 
 export function isDay(value: unknown): value is string {

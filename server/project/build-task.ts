@@ -1,6 +1,13 @@
 import { posix } from "node:path";
 import type { SparkEntry, TaskEntry } from "@/server/contracts/project-file";
-import { inputNodes, type SparkSettings, TASK_KINDS, type TaskDef, type TaskKind } from "@/server/domain/definition";
+import {
+  inputNodes,
+  type SparkSettings,
+  TASK_KINDS,
+  type TaskDef,
+  type TaskKind,
+  usesSpark,
+} from "@/server/domain/definition";
 import { nodesIn } from "@/server/domain/template";
 import { listed } from "@/server/domain/wording";
 import type { YamlPath } from "./mistake";
@@ -38,8 +45,8 @@ export function buildTask(
   }
   if (entry.args && kind !== "submit")
     report(["args"], "Only a submit task takes args. A function gets its inputs by name.");
-  const usesSpark = kind === "submit";
-  if (entry.spark && !usesSpark) report(["spark"], `The task ${name} does not use Spark. Remove its spark settings.`);
+  if (entry.spark && !usesSpark({ kind }))
+    report(["spark"], `The task ${name} does not use Spark. Remove its spark settings.`);
 
   const task: TaskDef = {
     name,
@@ -54,7 +61,7 @@ export function buildTask(
     after: entry.after,
     cache: entry.cache,
     files: entry.files,
-    spark: usesSpark ? mergeSpark(spark, entry.spark) : undefined,
+    spark: usesSpark({ kind }) ? mergeSpark(spark, entry.spark) : undefined,
   };
   if (task.spark?.conf["spark.submit.deployMode"] === "cluster") {
     report(

@@ -1,6 +1,7 @@
 import { open, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { JobError } from "@/server/domain/errors";
+import { isSparkNoise } from "@/server/domain/spark-noise";
 import { clipped } from "@/server/domain/wording";
 import { describeExit, type Exit } from "@/worker/task-process";
 import { TaskFailure, type Work } from "./runner";
@@ -8,8 +9,6 @@ import { TaskFailure, type Work } from "./runner";
 /** Reads what rookery_runner leaves in a task's scratch folder: the modules it loaded, and its exception. */
 
 const TAIL_BYTES = 64 * 1024;
-const SPARK_NOISE =
-  /^(\d\d\/\d\d\/\d\d \d\d:\d\d:\d\d |\s+at |\s+\.\.\. \d+ more|Using Spark's|Setting (default|Spark) log|To adjust logging|WARNING: )/;
 
 export async function loadedModules(scratchDir: string): Promise<string[]> {
   const text = await readFile(join(scratchDir, "loaded"), "utf8").catch(() => "");
@@ -25,7 +24,7 @@ export async function lastWords(logFile: string): Promise<string | undefined> {
     const { buffer, bytesRead } = await log.read({ buffer: Buffer.alloc(TAIL_BYTES), position });
     const text = buffer.toString("utf8", 0, bytesRead);
     const thrown = /^Exception in thread "main" (.+)/m.exec(text)?.[1];
-    const line = thrown ?? text.split("\n").findLast((each) => each.trim() !== "" && !SPARK_NOISE.test(each));
+    const line = thrown ?? text.split("\n").findLast((each) => each.trim() !== "" && !isSparkNoise(each));
     return line && clipped(line.trim(), 500);
   } finally {
     await log.close();

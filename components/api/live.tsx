@@ -1,0 +1,71 @@
+import { hashKey, QueryClient, QueryClientProvider, type QueryKey } from "@tanstack/react-query";
+import { createContext, type ReactNode, use, useEffect, useState } from "react";
+import { type Signal, subscribeToEvents } from "./shared-events";
+
+const Online = createContext(true);
+
+export const useOnline = () => use(Online);
+
+const EVERYTHING: QueryKey = [];
+
+function keysAfter(event: Signal): QueryKey[] {
+  switch (event.type) {
+    case "ready":
+    case "project":
+      return [EVERYTHING];
+    case "scenario":
+      return [["scenarios"], ["scenario", event.scenarioId]];
+    case "run":
+    case "job": {
+      // Another scenario's run can replace a result that this one shows.
+      const scenario = event.status === "completed" ? ["scenario"] : ["scenario", event.scenarioId];
+      return [["scenarios"], scenario, ...(event.type === "job" ? [["log", event.jobId]] : [])];
+    }
+    case "log":
+      return [["log", event.jobId]];
+    default:
+      return [];
+  }
+}
+
+/** However fast events come, a key has one request under way, and the last one begins after the last event. */
+function refresher(client: QueryClient): (queryKey: QueryKey) => Promise<void> {
+  const wantedAgain = new Map<string, boolean>();
+  return async (queryKey) => {
+    const id = hashKey(queryKey);
+    const isUnderWay = wantedAgain.has(id);
+    wantedAgain.set(id, true);
+    if (isUnderWay) return;
+    while (wantedAgain.get(id)) {
+      // An answer that is already on its way may be from before the event.
+      wantedAgain.set(id, client.isFetching({ queryKey }) > 0);
+      await client.invalidateQueries({ queryKey }, { cancelRefetch: false });
+      if (wantedAgain.get(id)) await new Promise((done) => setTimeout(done, 20));
+    }
+    wantedAgain.delete(id);
+  };
+}
+
+function createQueryClient(): QueryClient {
+  // The server may be on this machine, so whether the browser thinks it is online says nothing.
+  const networkMode = "always";
+  return new QueryClient({ defaultOptions: { queries: { retry: false, networkMode }, mutations: { networkMode } } });
+}
+
+/** Keeps every query current. Events only say what to read again, so a missed one is made good by `ready`. */
+export function Live({ children }: { children: ReactNode }) {
+  const [client] = useState(createQueryClient);
+  const [online, setOnline] = useState(true);
+  useEffect(() => {
+    const refresh = refresher(client);
+    return subscribeToEvents((event) => {
+      setOnline(event.type !== "offline");
+      for (const key of keysAfter(event)) void refresh(key);
+    });
+  }, [client]);
+  return (
+    <QueryClientProvider client={client}>
+      <Online value={online}>{children}</Online>
+    </QueryClientProvider>
+  );
+}

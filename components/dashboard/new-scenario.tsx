@@ -1,0 +1,100 @@
+import { useMutation } from "@tanstack/react-query";
+import { useRouter } from "next/navigation";
+import { useState } from "react";
+import { api } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import { FormDialog } from "@/components/ui/dialog";
+import { FileButton } from "@/components/ui/file-button";
+import { ErrorText } from "@/components/ui/notices";
+import { labelOf } from "@/components/values/format";
+import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
+import { createWithFiles } from "@/server/contracts/create-with-files";
+import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { splitNodes } from "@/server/domain/graph";
+import { suggestedName } from "@/server/domain/scenario-name";
+
+/** The form is made from the pipeline's inputs. One that has no default may be left for later. */
+export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onClose(): void }) {
+  const router = useRouter();
+  const [texts, setTexts] = useState<Record<string, string>>({});
+  const [files, setFiles] = useState<Record<string, File>>({});
+  const [name, setName] = useState("");
+  const [tried, setTried] = useState(false);
+
+  const { inputs } = splitNodes(pipeline);
+  const values: Record<string, Json> = {};
+  const problems: Record<string, string> = {};
+  for (const node of inputs) {
+    const text = texts[node.name];
+    if (text === undefined || (text === "" && node.default === undefined)) continue;
+    const read = readField(node, text);
+    if (read.problem === undefined) values[node.name] = read.value;
+    else problems[node.name] = read.problem;
+  }
+  const suggestion = suggestedName(pipeline, values);
+
+  const create = useMutation({
+    mutationFn: () =>
+      createWithFiles(
+        api,
+        { pipeline: pipeline.name, name: name.trim() || suggestion, values },
+        Object.entries(files).map(([node, file]) => ({ node, name: file.name, content: file })),
+        async (id) => router.push(`/scenarios/${id}`),
+      ),
+  });
+  const isBusy = create.isPending || create.isSuccess;
+
+  return (
+    <FormDialog
+      title={`New scenario: ${labelOf(pipeline)}`}
+      description="Pick the inputs. You can change them later."
+      onClose={onClose}
+      onSubmit={() => {
+        setTried(true);
+        if (!isBusy && Object.keys(problems).length === 0) create.mutate();
+      }}
+      actions={
+        <Button type="submit" look="primary" unavailable={isBusy && "The scenario is being created"}>
+          Create scenario
+        </Button>
+      }
+    >
+      {inputs
+        .filter((node) => dataKind(node) === "value")
+        .map((node) => (
+          <ValueField
+            key={node.name}
+            node={node}
+            text={texts[node.name] ?? textOf(node, node.default)}
+            error={tried ? problems[node.name] : undefined}
+            onChange={(text) => setTexts({ ...texts, [node.name]: text })}
+          />
+        ))}
+      {inputs
+        .filter((node) => dataKind(node) !== "value")
+        .map((node) => (
+          <FieldFrame key={node.name} node={node}>
+            <div className="flex items-center justify-between gap-2">
+              <span className="truncate">{files[node.name]?.name ?? node.path ?? "No file yet"}</span>
+              <FileButton
+                label="Choose a file"
+                node={node.name}
+                onPick={(file) => setFiles({ ...files, [node.name]: file })}
+              />
+            </div>
+          </FieldFrame>
+        ))}
+      <label className="flex flex-col gap-1">
+        <span className="font-medium">Name</span>
+        <input
+          className="control placeholder:text-soft"
+          value={name}
+          placeholder={suggestion}
+          maxLength={200}
+          onChange={({ target }) => setName(target.value)}
+        />
+      </label>
+      <ErrorText error={create.error} />
+    </FormDialog>
+  );
+}

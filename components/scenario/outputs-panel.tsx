@@ -1,0 +1,67 @@
+import clsx from "clsx";
+import { nodeId } from "@/components/graph/structure";
+import { Hint } from "@/components/ui/notices";
+import { nodeStatus, Status } from "@/components/ui/status";
+import { labelOf } from "@/components/values/format";
+import { NodeContent } from "@/components/values/node-content";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { finalOutputs } from "@/server/domain/graph";
+import { hasEnded } from "@/server/domain/status";
+import { viewOf } from "./scenario-status";
+
+const PREVIEW_ROWS = 5;
+
+type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): void };
+
+/** The answer: the outputs that no task reads. The others are a click away, in the graph. */
+export function OutputsPanel({ scenario, compact, onSelect }: Props) {
+  const outputs = finalOutputs(scenario.definition).sort(
+    (a, b) => Number(a.type === "table") - Number(b.type === "table"),
+  );
+  if (outputs.length === 0) return null;
+  const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
+  return (
+    <section
+      aria-label="Outputs"
+      className={clsx(
+        "flex shrink-0 flex-wrap overflow-y-auto border-b bg-panel",
+        compact ? "md:max-h-28" : "md:max-h-[48%]",
+      )}
+    >
+      {outputs.map((node) => {
+        const view = viewOf(scenario, node.name);
+        return (
+          <article
+            key={node.name}
+            aria-label={labelOf(node)}
+            className={clsx(
+              "flex min-h-24 min-w-48 max-w-full grow flex-col pt-3",
+              node.type === "table" && "basis-96",
+            )}
+          >
+            <div className="flex flex-wrap items-center gap-x-2 px-4">
+              <h2>
+                <button
+                  type="button"
+                  className="cursor-pointer font-semibold hover:underline"
+                  onClick={() => onSelect(nodeId(node.name))}
+                >
+                  {labelOf(node)}
+                </button>
+              </h2>
+              <Status status={nodeStatus(view)} />
+              {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
+            </div>
+            {view.state === "empty" ? (
+              <Hint>{isRunning ? "It is being computed." : "Press Run to compute it."}</Hint>
+            ) : (
+              <div className={clsx("flex max-h-72 flex-col", view.state === "stale" && "text-soft line-through")}>
+                <NodeContent scenarioId={scenario.id} node={node} view={view} pageRows={PREVIEW_ROWS} />
+              </div>
+            )}
+          </article>
+        );
+      })}
+    </section>
+  );
+}

@@ -1,0 +1,12 @@
+import type { Shown } from "@/components/ui/status";
+import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+
+export function viewOf({ nodes }: ScenarioSummary, name: string): NodeView {
+  return nodes.find((node) => node.name === name) ?? { name, state: "empty", overridden: false };
+}
+
+/** The last run's status, unless its answer has gone stale since. */
+export function scenarioStatus({ latestRun, nodes }: ScenarioSummary): Shown {
+  if (!latestRun) return "idle";
+  return latestRun.status === "completed" && nodes.some(({ state }) => state === "stale") ? "stale" : latestRun.status;
+}

@@ -1,0 +1,52 @@
+"use client";
+
+import { useQuery } from "@tanstack/react-query";
+import { Bird } from "lucide-react";
+import Link from "next/link";
+import type { ReactNode } from "react";
+import { Live, useOnline } from "@/components/api/live";
+import { projectsQuery } from "@/components/api/queries";
+import { Banner } from "@/components/ui/notices";
+import { ThemeButton } from "./theme-button";
+
+function Warnings() {
+  const online = useOnline();
+  const problems = useQuery(projectsQuery).data?.flatMap((project) => project.problems) ?? [];
+  if (!online) {
+    return (
+      <Banner tone="stale">The connection to Rookery is lost, so this page may be out of date. Trying again…</Banner>
+    );
+  }
+  if (problems.length === 0) return null;
+  return (
+    <Banner tone="failed">
+      <p className="font-medium">A project has a mistake, and cannot run until it is mended. Its scenarios are kept.</p>
+      {problems.map(({ file, line, column, message }) => (
+        <p key={`${file}:${line}:${column}:${message}`}>
+          <code>
+            {file}:{line}
+          </code>{" "}
+          {message}
+        </p>
+      ))}
+    </Banner>
+  );
+}
+
+export function Shell({ children }: { children: ReactNode }) {
+  return (
+    <Live>
+      <div className="flex h-dvh flex-col">
+        <header className="flex h-10 shrink-0 items-center gap-4 border-b bg-panel px-4">
+          <Link href="/" className="mr-auto flex items-center gap-1.5 font-semibold text-sm">
+            <Bird size={17} className="text-accent" aria-hidden />
+            Rookery
+          </Link>
+          <ThemeButton />
+        </header>
+        <Warnings />
+        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">{children}</main>
+      </div>
+    </Live>
+  );
+}

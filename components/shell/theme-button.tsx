@@ -1,0 +1,16 @@
+import { SunMoon } from "lucide-react";
+import { Button } from "@/components/ui/button";
+import { THEME_KEY } from "./theme-script";
+
+function switchTheme(): void {
+  const { dataset } = document.documentElement;
+  const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+  const next = (dataset.theme || system) === "dark" ? "light" : "dark";
+  // Choosing what the system has means following the system again.
+  dataset.theme = next === system ? "" : next;
+  localStorage.setItem(THEME_KEY, dataset.theme);
+}
+
+export function ThemeButton() {
+  return <Button look="quiet" icon={SunMoon} aria-label="Switch between light and dark" onClick={switchTheme} />;
+}

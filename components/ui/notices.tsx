@@ -1,0 +1,63 @@
+import clsx from "clsx";
+import Link from "next/link";
+import type { ReactNode } from "react";
+import { buttonClass } from "./button";
+
+const TONES = { failed: "bg-failed/8 text-failed", stale: "bg-stale/8 text-stale" };
+
+export function Banner({ tone, children }: { tone: keyof typeof TONES; children: ReactNode }) {
+  return (
+    <div
+      role="alert"
+      className={clsx("wrap-anywhere max-h-40 shrink-0 overflow-y-auto border-b px-4 py-2", TONES[tone])}
+    >
+      {children}
+    </div>
+  );
+}
+
+/** What went wrong with a request or a field. Nothing, if nothing did. */
+export function ErrorText({ error, id }: { error: Error | string | null | undefined; id?: string }) {
+  if (!error) return null;
+  const text = error instanceof TypeError ? "Rookery does not answer. Check that it is running." : error;
+  return (
+    <p id={id} role="alert" className="wrap-anywhere whitespace-pre-line text-failed">
+      {text instanceof Error ? text.message : text}
+    </p>
+  );
+}
+
+export function Hint({ children }: { children: ReactNode }) {
+  return <p className="p-4 text-soft">{children}</p>;
+}
+
+export function Loading() {
+  return (
+    <p role="status" className="animate-pulse p-4 text-soft">
+      Loading…
+    </p>
+  );
+}
+
+/** In place of data that has not come. */
+export function Awaited({ error }: { error: Error | null }) {
+  if (!error) return <Loading />;
+  return (
+    <div className="p-4">
+      <ErrorText error={error} />
+    </div>
+  );
+}
+
+export function DeadEnd({ title, children }: { title: string; children: ReactNode }) {
+  return (
+    <div className="m-auto flex max-w-md flex-col items-center gap-3 p-8 text-center">
+      <title>{`${title} · Rookery`}</title>
+      <h1 className="font-semibold text-base">{title}</h1>
+      <div className="text-soft">{children}</div>
+      <Link href="/" className={buttonClass()}>
+        See all scenarios
+      </Link>
+    </div>
+  );
+}

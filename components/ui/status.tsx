@@ -1,0 +1,52 @@
+import clsx from "clsx";
+import {
+  Ban,
+  CircleCheck,
+  CircleDashed,
+  CircleSlash,
+  CircleX,
+  Clock,
+  Hourglass,
+  LoaderCircle,
+  type LucideIcon,
+  Pencil,
+  Recycle,
+  TriangleAlert,
+} from "lucide-react";
+import { useOnline } from "@/components/api/live";
+import type { NodeView } from "@/server/contracts/resources";
+import type { JobStatus, NodeState } from "@/server/domain/status";
+
+export type Shown = JobStatus | NodeState | "overridden" | "idle";
+
+/** Every status has a word, an icon and a colour, and has them only here. */
+export const STATUS: Record<Shown, { word: string; icon: LucideIcon; color: string }> = {
+  idle: { word: "Not run", icon: CircleDashed, color: "text-soft" },
+  blocked: { word: "Waiting", icon: Hourglass, color: "text-soft" },
+  queued: { word: "Queued", icon: Clock, color: "text-soft" },
+  running: { word: "Running", icon: LoaderCircle, color: "text-running" },
+  completed: { word: "Completed", icon: CircleCheck, color: "text-done" },
+  skipped: { word: "Reused", icon: Recycle, color: "text-done" },
+  failed: { word: "Failed", icon: CircleX, color: "text-failed" },
+  canceled: { word: "Canceled", icon: Ban, color: "text-soft" },
+  abandoned: { word: "Abandoned", icon: CircleSlash, color: "text-soft" },
+  empty: { word: "Empty", icon: CircleDashed, color: "text-soft" },
+  fresh: { word: "Fresh", icon: CircleCheck, color: "text-done" },
+  stale: { word: "Stale", icon: TriangleAlert, color: "text-stale" },
+  overridden: { word: "Overridden", icon: Pencil, color: "text-accent" },
+};
+
+export function nodeStatus({ state, overridden }: NodeView): Shown {
+  return overridden && state === "fresh" ? "overridden" : state;
+}
+
+export function Status({ status }: { status: Shown }) {
+  const { word, icon: Icon, color } = STATUS[status];
+  const spins = useOnline() && status === "running";
+  return (
+    <span className={clsx("inline-flex shrink-0 items-center gap-1 whitespace-nowrap font-medium", color)}>
+      <Icon size="1.05em" aria-hidden className={clsx(spins && "motion-safe:animate-spin")} />
+      {word}
+    </span>
+  );
+}

@@ -1,0 +1,29 @@
+import { useEffect, useState } from "react";
+import { useOnline } from "@/components/api/live";
+import { formatDuration } from "@/server/domain/duration";
+
+/** Counts up until there is an end. Without a connection it stands still, since the work may have ended. */
+export function Elapsed({ from, to }: { from: string; to?: string }) {
+  const ticks = useOnline() && !to;
+  const [nowMs, setNowMs] = useState(Date.now);
+  useEffect(() => {
+    if (!ticks) return;
+    const timer = setInterval(() => setNowMs(Date.now()), 1000);
+    return () => clearInterval(timer);
+  }, [ticks]);
+  const ms = (to ? Date.parse(to) : nowMs) - Date.parse(from);
+  const isCounting = !to && ms < 60_000;
+  return (
+    <span className="tabular-nums">{isCounting ? `${Math.max(0, Math.floor(ms / 1000))} s` : formatDuration(ms)}</span>
+  );
+}
+
+export function When({ at }: { at: string }) {
+  const date = new Date(at);
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return (
+    <time dateTime={at} title={date.toLocaleString()} className="whitespace-nowrap">
+      {date.toLocaleString(undefined, { year, month: "short", day: "numeric", hour: "numeric", minute: "2-digit" })}
+    </time>
+  );
+}

@@ -1,0 +1,57 @@
+import type { NodeView } from "@/server/contracts/resources";
+import type { Json, NodeDef } from "@/server/domain/definition";
+import { clipped, counted } from "@/server/domain/wording";
+
+// Four digits go without a separator, because they are so often a year.
+const format = (options: Intl.NumberFormatOptions) =>
+  new Intl.NumberFormat("en-US", { useGrouping: "min2", ...options });
+const WHOLE = format({});
+const LARGE = format({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const SMALL = format({
+  minimumFractionDigits: 2,
+  maximumFractionDigits: 2,
+  maximumSignificantDigits: 3,
+  roundingPriority: "morePrecision",
+});
+
+/** Rounded for reading. `fractional` gives a whole number decimals too, to line up with the rest of its column. */
+export function formatNumber(value: number, fractional = false): string {
+  const size = Math.abs(value);
+  if (Number.isSafeInteger(value)) return (fractional ? LARGE : WHOLE).format(value);
+  if (size >= 1e15 || size < 1e-4) return value.toExponential(2);
+  return (size >= 1 ? LARGE : SMALL).format(value);
+}
+
+export function formatBytes(bytes: number): string {
+  const step = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return step === 0 ? counted(bytes, "byte") : `${(bytes / 1000 ** step).toFixed(1)} ${" kMGT"[step]}B`;
+}
+
+export const labelOf = ({ name, title }: { name: string; title?: string }) => title ?? name;
+
+export function isHollow(value: Json | undefined): boolean {
+  return typeof value === "object" && value !== null && Object.keys(value).length === 0;
+}
+
+const MAX_FIGURES = 24;
+
+/** The entries of an object that holds nothing but a few plain values. */
+export function figuresIn(value: Json | undefined): [string, Json][] | undefined {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return undefined;
+  const entries = Object.entries(value);
+  const isPlain = ([, each]: [string, Json]) =>
+    each === null || (typeof each !== "object" && String(each).length <= 40);
+  return entries.length > 0 && entries.length <= MAX_FIGURES && entries.every(isPlain) ? entries : undefined;
+}
+
+/** What a node holds, in a few words. */
+export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes }: NodeView): string {
+  if (state === "empty") return "";
+  if (rowCount !== undefined) return counted(rowCount, "row");
+  if (sizeBytes !== undefined) return fileName ?? formatBytes(sizeBytes);
+  if (value === undefined) return "a large value";
+  if (typeof value === "number")
+    return node.type === "integer" || Number.isInteger(value) ? String(value) : formatNumber(value);
+  if (typeof value !== "object" || value === null) return clipped(String(value), 80);
+  return counted(Object.keys(value).length, Array.isArray(value) ? "item" : "value");
+}

@@ -1,0 +1,93 @@
+import { type ReactNode, useId } from "react";
+import { ErrorText } from "@/components/ui/notices";
+import type { Json, NodeDef } from "@/server/domain/definition";
+import { valueFromText, valueProblem, valueToText } from "@/server/domain/values";
+import { labelOf } from "./format";
+
+export const textOf = (node: NodeDef, value: Json | undefined) => (value === undefined ? "" : valueToText(node, value));
+
+/** The same check as the server's, made before anything is sent. */
+export function readField(node: NodeDef, text: string): { value: Json; problem?: undefined } | { problem: string } {
+  if (text.trim() === "" && node.type !== "string") return { problem: `${node.name} needs a value.` };
+  const value = valueFromText(node, text);
+  if (value === undefined) return { problem: `${node.name} must be valid JSON. Text needs double quotes.` };
+  const problem = valueProblem(node, value);
+  return problem ? { problem } : { value };
+}
+
+function rangeOf({ min, max }: NodeDef): string | undefined {
+  if (min !== undefined && max !== undefined) return `${min} to ${max}`;
+  return min !== undefined ? `from ${min}` : max !== undefined ? `up to ${max}` : undefined;
+}
+
+export function FieldFrame({ node, htmlFor, children }: { node: NodeDef; htmlFor?: string; children: ReactNode }) {
+  const Label = htmlFor ? "label" : "span";
+  return (
+    <div className="flex flex-col gap-1">
+      <div className="flex items-baseline justify-between gap-2">
+        <Label htmlFor={htmlFor} className="wrap-anywhere font-medium">
+          {labelOf(node)}
+        </Label>
+        <span className="text-soft text-xs">{rangeOf(node)}</span>
+      </div>
+      {children}
+      {node.description && <p className="text-soft text-xs">{node.description}</p>}
+    </div>
+  );
+}
+
+type Props = {
+  node: NodeDef;
+  text: string;
+  error?: Error | string | null;
+  onChange(text: string): void;
+  /** The person has finished: they chose, pressed Enter or left the field. */
+  onCommit?(text: string): void;
+};
+
+/** The control that suits a node's type. Its state is text, so that a half-typed value is never lost. */
+export function ValueField({ node, text, error, onChange, onCommit }: Props) {
+  const id = useId();
+  const options = (node.choices ?? (node.type === "boolean" ? [true, false] : undefined))?.map((each) =>
+    textOf(node, each),
+  );
+  const shared = {
+    id,
+    value: text,
+    className: "control",
+    "aria-invalid": Boolean(error),
+    "aria-describedby": error ? `${id}-error` : undefined,
+    onChange({ target }: { target: { value: string } }) {
+      onChange(target.value);
+      if (options) onCommit?.(target.value);
+    },
+  };
+  const onBlur = () => onCommit?.(text);
+  return (
+    <FieldFrame node={node} htmlFor={id}>
+      {options ? (
+        <select {...shared}>
+          {!options.includes(text) && <option value={text}>{text || "Choose…"}</option>}
+          {options.map((option) => (
+            <option key={option} value={option}>
+              {option}
+            </option>
+          ))}
+        </select>
+      ) : node.type === "json" || text.includes("\n") ? (
+        <textarea {...shared} onBlur={onBlur} rows={3} spellCheck={false} className="control font-mono text-xs" />
+      ) : (
+        <input
+          {...shared}
+          type={node.type === "date" ? "date" : "text"}
+          min={node.type === "date" ? node.min : undefined}
+          max={node.type === "date" ? node.max : undefined}
+          autoComplete="off"
+          onBlur={onBlur}
+          onKeyDown={({ key }) => key === "Enter" && onBlur()}
+        />
+      )}
+      <ErrorText id={`${id}-error`} error={error} />
+    </FieldFrame>
+  );
+}

@@ -1,0 +1,38 @@
+import type { Json, NodeDef } from "@/server/domain/definition";
+import { clipped } from "@/server/domain/wording";
+import { figuresIn, isHollow } from "./format";
+import { Scalar } from "./scalar";
+
+const MAX_SHOWN_CHARACTERS = 200_000;
+
+export function nothingIn(node: NodeDef): string {
+  return node.whenEmpty ?? (node.type === "table" ? "It has no rows." : "It holds nothing.");
+}
+
+export function ValueView({ node, value }: { node: NodeDef; value: Json }) {
+  if (isHollow(value)) return <p className="py-1 text-sm">{nothingIn(node)}</p>;
+  const figures = figuresIn(value);
+  if (figures) {
+    return (
+      <dl className="flex flex-wrap gap-x-9 gap-y-2">
+        {figures.map(([label, figure]) => (
+          <div key={label}>
+            <dt className="text-soft text-xs">{label}</dt>
+            <dd className="font-semibold text-xl">
+              <Scalar value={figure} />
+            </dd>
+          </div>
+        ))}
+      </dl>
+    );
+  }
+  const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
+  if (text.length <= 40 && !text.includes("\n")) {
+    return (
+      <p className="font-semibold text-xl">
+        <Scalar value={value} />
+      </p>
+    );
+  }
+  return <pre className="wrap-anywhere whitespace-pre-wrap text-xs">{clipped(text, MAX_SHOWN_CHARACTERS)}</pre>;
+}

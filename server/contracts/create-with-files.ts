@@ -1,0 +1,20 @@
+import type { Client } from "./client";
+
+export type Upload = { node: string; name: string; content: Blob };
+
+/** Creates a scenario, gives it its files and goes on with `then`. If any of that is refused, the scenario goes again. */
+export async function createWithFiles<T>(
+  client: Client,
+  body: Parameters<Client["createScenario"]>[0]["body"],
+  files: Upload[],
+  then: (id: string) => Promise<T>,
+): Promise<T> {
+  const { id } = await client.createScenario({ body });
+  try {
+    for (const { node, name, content } of files) await client.uploadFile({ id, node, query: { name }, body: content });
+    return await then(id);
+  } catch (error) {
+    await client.deleteScenario({ id }).catch(() => {});
+    throw error;
+  }
+}

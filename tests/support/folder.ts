@@ -1,0 +1,67 @@
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { stringify } from "yaml";
+import { packageDir } from "@/bin/bootstrap.mjs";
+
+export type Files = Record<string, string | Uint8Array | object>;
+
+/** A scratch project. Its path has a space and an accent, as users' paths do. */
+export class Folder {
+  readonly root = realpathSync(mkdtempSync(join(tmpdir(), "rookery test é-")));
+  readonly dir = join(this.root, "project");
+  readonly dataDir = join(this.root, "data");
+
+  constructor(files: Files = {}, example?: string) {
+    mkdirSync(this.dir);
+    if (example)
+      cpSync(join(packageDir, "examples", example), this.dir, {
+        recursive: true,
+        filter: (path) => !path.endsWith(".rookery"),
+      });
+    this.write(files);
+  }
+
+  path(name: string) {
+    return join(this.dir, name);
+  }
+
+  /** An object is written as YAML. */
+  write(files: Files) {
+    for (const [name, content] of Object.entries(files)) {
+      mkdirSync(dirname(this.path(name)), { recursive: true });
+      writeFileSync(
+        this.path(name),
+        typeof content === "string" || content instanceof Uint8Array ? content : stringify(content),
+      );
+    }
+  }
+
+  read(name: string) {
+    return existsSync(this.path(name)) ? readFileSync(this.path(name), "utf8") : "";
+  }
+
+  replace(name: string, before: string, after: string) {
+    const text = this.read(name);
+    if (!text.includes(before)) throw new Error(`${name} does not hold ${before}`);
+    this.write({ [name]: text.replace(before, () => after) });
+  }
+
+  remove() {
+    rmSync(this.root, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+/** A project with the one pipeline `p`. */
+export const pipeline = (nodes: object, tasks: object, project: object = {}) => ({
+  "rookery.yaml": { ...project, pipelines: { p: { nodes, tasks } } },
+});
+
+/** For tasks that a test holds up: `await gate("x")` writes its process id to x.reached and waits for x.open. */
+export const GATE = {
+  "gate.ts": `import { appendFileSync, existsSync } from "node:fs";
+export async function gate(name) {
+  appendFileSync(name + ".reached", process.pid + "\\n");
+  while (!existsSync(name + ".open")) await new Promise((done) => setTimeout(done, 10));
+}`,
+};

@@ -1,0 +1,102 @@
+import { expect, onTestFinished } from "vitest";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { processIdentity } from "@/bin/lock.mjs";
+import { serveApiAlone } from "@/cli/services/serve-api";
+import { cacheFolder } from "@/cli/setup/toolchain";
+import { openContext } from "@/server/context";
+import { createClient } from "@/server/contracts/client";
+import type { RunView } from "@/server/contracts/resources";
+import { startWorker, type WorkerOptions } from "@/worker/worker";
+import { type Files, Folder } from "./folder";
+import { createDatabase } from "./postgres";
+
+type Options = { example?: string; worker?: Partial<WorkerOptions> | false; redisUrl?: string };
+
+export const statuses = (run: RunView) => Object.fromEntries(run.jobs.map(({ task, status }) => [task, status]));
+export const isAlive = (pid: number) => processIdentity(pid) !== undefined;
+
+/** The API and a worker in this process, on a database and a project of their own. The caller closes it. */
+export async function openRookery(files: Files, options: Options = {}) {
+  const folder = new Folder(files, options.example);
+  const database = await createDatabase();
+  const clock = { aheadMs: 0 };
+  const settings = {
+    packageDir,
+    projectsDir: folder.dir,
+    dataDir: folder.dataDir,
+    cacheDir: cacheFolder(),
+    databaseUrl: database.url,
+    redisUrl: options.redisUrl,
+    toolchain: JSON.parse(String(process.env.TEST_TOOLCHAIN)),
+  };
+  const ctx = await openContext(settings, () => new Date(Date.now() + clock.aheadMs));
+  const undo: (() => unknown)[] = [ctx.close, database.drop, () => folder.remove()];
+  const url = await serveApiAlone(ctx, (step) => undo.unshift(step));
+  const api = createClient(url);
+
+  async function addWorker(workerOptions?: Partial<WorkerOptions>) {
+    const worker = await startWorker(ctx, workerOptions);
+    let stopped: Promise<void> | undefined;
+    const stop = () => (stopped ??= worker.stop());
+    undo.unshift(stop);
+    return { stop };
+  }
+  const worker = options.worker === false ? undefined : await addWorker(options.worker);
+  const ended = (run: { id: string }) => api.getRun({ id: run.id, query: { wait: true } });
+
+  async function scenario(values = {}, pipeline = "p") {
+    const { id } = await api.createScenario({ body: { pipeline, name: "test", values } });
+    const run = (body = {}) => api.submitRun({ id, body, query: { wait: true } });
+    return {
+      id,
+      run,
+      /** Runs it, and shows the cause if that does not complete. */
+      async complete(body = {}) {
+        const done = await run(body);
+        expect(done.jobs.flatMap(({ task, error }) => (error ? { task, ...error } : []))).toEqual([]);
+        expect(done.status).toBe("completed");
+        return statuses(done);
+      },
+      submit: (body = {}) => api.submitRun({ id, body }),
+      node: (node: string) => api.getNode({ id, node }),
+      value: async (node: string) => (await api.getNode({ id, node })).value,
+      table: (node: string, query = {}) => api.getRows({ id, node, query }),
+      rows: async (node: string) => (await api.getRows({ id, node, query: { limit: 10_000 } })).rows,
+      set: (node: string, value) => api.setNode({ id, node, body: { value } }),
+      upload: (node: string, content, name?: string) =>
+        api.uploadFile({ id, node, query: { name }, body: new Blob([content]) }),
+    };
+  }
+
+  return {
+    folder,
+    ctx,
+    url,
+    api,
+    clock,
+    worker,
+    addWorker,
+    scenario,
+    ended,
+    log: async (job: { id: string }) => (await api.getLog({ id: job.id })).text(),
+    /** Waits until a task has come to the gate for the nth time, and returns its process id. */
+    async reached(gate: string, times = 1) {
+      const pids = () => folder.read(`${gate}.reached`).split("\n").filter(Boolean).map(Number);
+      await expect.poll(() => pids().length).toBeGreaterThanOrEqual(times);
+      return pids()[times - 1] as number;
+    },
+    open: (gate: string) => folder.write({ [`${gate}.open`]: "" }),
+    async close() {
+      for (const step of undo) await step();
+    },
+  };
+}
+
+export type Rookery = Awaited<ReturnType<typeof openRookery>>;
+
+/** A Rookery for the length of one test. */
+export async function rookery(files: Files, options?: Options): Promise<Rookery> {
+  const opened = await openRookery(files, options);
+  onTestFinished(opened.close);
+  return opened;
+}

@@ -1,0 +1,15 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  resolve: { alias: { "@": fileURLToPath(new URL(".", import.meta.url)) } },
+  test: {
+    include: ["{bin,cli,components,server,tests,worker}/**/*.test.ts"],
+    globalSetup: "tests/support/global-setup.ts",
+    maxWorkers: 2,
+    // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.
+    testTimeout: 240_000,
+    hookTimeout: 240_000,
+    expect: { poll: { timeout: 120_000, interval: 25 } },
+  },
+});
