@@ -98,3 +98,26 @@ export function f() {
   await s.complete();
   expect(await s.value("out")).toEqual({ calls: 1, left: null, pid: first.pid });
 });
+
+test("imports resolve as in TypeScript: no ending, .js for .ts, tsconfig paths, JSON and CommonJS", async () => {
+  const r = await rookery({
+    ...pipeline({ out: { type: "json" } }, { t: { typescript: "t.ts#f", outputs: ["out"] } }),
+    "tsconfig.json": JSON.stringify({ compilerOptions: { paths: { "~/*": ["./lib/*"] } } }),
+    "lib/index.ts": "export const a = 1;",
+    "lib/b.ts": "export const b = 2;",
+    "lib/c.ts": "export const c = 3;",
+    "d.json": '{"d": 4}',
+    "e.cjs": "exports.e = 5;",
+    "t.ts": `import { a } from "./lib"; import { b } from "./lib/b.js"; import { c } from "~/c";
+import json from "./d.json"; import old from "./e.cjs";
+export const f = () => [a, b, c, json.d, old.e];`,
+  });
+  const s = await r.scenario();
+  await s.complete();
+  expect(await s.value("out")).toEqual([1, 2, 3, 4, 5]);
+  r.folder.replace("lib/c.ts", "3", "30");
+  expect((await s.node("out")).reason).toBe("lib/c.ts was edited");
+  r.folder.replace("e.cjs", "5", "50");
+  await s.complete();
+  expect(await s.value("out")).toEqual([1, 2, 30, 4, 50]);
+});

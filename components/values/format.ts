@@ -7,12 +7,7 @@ const format = (options: Intl.NumberFormatOptions) =>
   new Intl.NumberFormat("en-US", { useGrouping: "min2", ...options });
 const WHOLE = format({});
 const LARGE = format({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
-const SMALL = format({
-  minimumFractionDigits: 2,
-  maximumFractionDigits: 2,
-  maximumSignificantDigits: 3,
-  roundingPriority: "morePrecision",
-});
+const SMALL = format({ maximumSignificantDigits: 3 });
 
 /** Rounded for reading. `fractional` gives a whole number decimals too, to line up with the rest of its column. */
 export function formatNumber(value: number, fractional = false): string {

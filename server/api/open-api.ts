@@ -17,7 +17,7 @@ function operation(
   return {
     operationId,
     summary,
-    requestParams: { path: z.object(Object.fromEntries(params)), query },
+    requestParams: { path: z.object(Object.fromEntries(params)), ...(query && { query }) },
     requestBody: body && { content: body === "bytes" ? asStream("application/octet-stream") : asJson(body) },
     responses: {
       [status ?? 200]: {

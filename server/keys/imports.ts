@@ -10,11 +10,15 @@ const SCRIPT_ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", ".json", "/ind
 
 const PYTHON_IMPORT = /(?:^|[;:])[ \t]*(?:from[ \t]+([.\p{ID_Continue}]+)[ \t]+)?import\b[ \t]*(\([^)]*\)|[^\n;]*)/gmu;
 
+/** The files that an import of this path may mean. */
+export function scriptFiles(base: string): string[] {
+  return [...SCRIPT_ENDINGS.map((ending) => base + ending), base.replace(/\.([cm]?)js$/, ".$1ts")];
+}
+
 function scriptImports(file: string, text: string): string[] {
-  return [...text.matchAll(SCRIPT_IMPORT)].flatMap(([, specifier = ""]) => {
-    const base = resolve(dirname(file), specifier);
-    return [...SCRIPT_ENDINGS.map((ending) => base + ending), base.replace(/\.([cm]?)js$/, ".$1ts")];
-  });
+  return [...text.matchAll(SCRIPT_IMPORT)].flatMap(([, specifier = ""]) =>
+    scriptFiles(resolve(dirname(file), specifier)),
+  );
 }
 
 /** Importing a.b runs a/__init__.py too. */

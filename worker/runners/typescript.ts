@@ -73,7 +73,7 @@ export class TypeScriptHosts {
       return warm;
     }
     const script = join(this.settings.packageDir, "dist", "typescript-host.js");
-    const env = taskEnv({ TSX_DISABLE_CACHE: "1" });
+    const env = taskEnv({});
     const host = {
       ...startProcess(process.execPath, [script], { cwd: projectDir, env, logFile: devNull, ipc: true }),
       key,

@@ -1,7 +1,13 @@
-import type { InitializeHook, ResolveHook } from "node:module";
-import { fileURLToPath } from "node:url";
+import { readFileSync } from "node:fs";
+import type { InitializeHook, LoadHook, ResolveHook } from "node:module";
+import { fileURLToPath, pathToFileURL } from "node:url";
 import type { MessagePort } from "node:worker_threads";
+import { transform } from "esbuild";
+import { createPathsMatcher, getTsconfig } from "get-tsconfig";
+import { scriptFiles } from "@/server/keys/imports";
 import { CALL_PARAM, isPackage } from "./protocol";
+
+/** Module hooks of a TypeScript host. They touch only what a call imports from the project. */
 
 let port: MessagePort;
 
@@ -11,14 +17,50 @@ export const initialize: InitializeHook<{ port: MessagePort }> = (data) => {
 
 const callOf = (url = "") => new RegExp(`[?&]${CALL_PARAM}=(\\d+)`).exec(url)?.[1];
 
+let aliases: ((specifier: string) => string[]) | undefined;
+
+/** What TypeScript would take an import for where Node finds nothing: a file without its ending, or a tsconfig path. */
+function alternatives(specifier: string, parentURL: string | undefined): string[] {
+  if (specifier.startsWith(".")) return scriptFiles(fileURLToPath(new URL(specifier, parentURL)));
+  if (!aliases) {
+    const config = getTsconfig();
+    aliases = (config && createPathsMatcher(config)) ?? (() => []);
+  }
+  return aliases(specifier).flatMap(scriptFiles);
+}
+
 /** Hands a call's number down to each project module it imports, so that none is ever an old copy, and reports them. */
 export const resolve: ResolveHook = async (specifier, context, next) => {
-  const resolved = await next(specifier, context);
   const call = callOf(specifier) ?? callOf(context.parentURL);
-  if (!call || !resolved.url.startsWith("file:") || isPackage(resolved.url)) return resolved;
+  if (!call) return next(specifier, context);
+  const attempt = async (name: string) => next(name, context);
+  const resolved = await attempt(specifier).catch(async (error) => {
+    for (const path of alternatives(specifier, context.parentURL)) {
+      const found = await attempt(pathToFileURL(path).href).catch(() => undefined);
+      if (found) return found;
+    }
+    throw error;
+  });
+  if (!resolved.url.startsWith("file:") || isPackage(resolved.url)) return resolved;
   const url = new URL(resolved.url);
   url.searchParams.set(CALL_PARAM, call);
   port.postMessage(fileURLToPath(url));
-  // A project needs no package.json for its TypeScript to be ES modules.
-  return { ...resolved, url: url.href, format: /\.tsx?$/.test(url.pathname) ? "module" : resolved.format };
+  return { ...resolved, url: url.href };
+};
+
+const compiled = new Map<string, { text: string; source: string }>();
+
+/** A project's TypeScript is an ES module with or without a package.json, and is compiled when its text changes. */
+export const load: LoadHook = async (url, context, next) => {
+  const path = callOf(url) && fileURLToPath(url);
+  const loader = /\.m?(ts|tsx|json)$/.exec(path ?? "")?.[1] as "ts" | "tsx" | "json" | undefined;
+  if (!path || !loader || context.importAttributes.type) return next(url, context);
+  const text = readFileSync(path, "utf8");
+  let known = compiled.get(path);
+  if (known?.text !== text) {
+    const options = { loader, format: "esm", target: "node20", sourcefile: path, sourcemap: "inline" } as const;
+    known = { text, source: (await transform(text, options)).code };
+    compiled.set(path, known);
+  }
+  return { format: "module", source: known.source, shortCircuit: true };
 };

@@ -2,8 +2,6 @@ import { closeSync, openSync } from "node:fs";
 import { createRequire, register } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
-import { register as registerCommonJs } from "tsx/cjs/api";
-import { register as registerModules } from "tsx/esm/api";
 import { listed } from "@/server/domain/wording";
 import { readRows } from "@/server/tables/read-rows";
 import { TaskFailure } from "@/worker/runners/runner";
@@ -19,8 +17,6 @@ const required = createRequire(import.meta.url).cache;
 const { port1: resolvedFiles, port2: port } = new MessageChannel();
 let calls = 0;
 
-registerCommonJs();
-registerModules();
 register(new URL("typescript-hooks.js", import.meta.url), { data: { port }, transferList: [port] });
 process.setSourceMapsEnabled(true);
 

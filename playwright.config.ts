@@ -1,0 +1,19 @@
+import { defineConfig } from "@playwright/test";
+
+if (!process.env.TEST_CHROMIUM) throw new Error("Run the journeys with `npm test -- e2e`, which does their set-up.");
+const { executablePath, env } = JSON.parse(process.env.TEST_CHROMIUM);
+
+export default defineConfig({
+  testDir: "e2e",
+  workers: 1,
+  reporter: "list",
+  // No journey is timed. These only end one that hangs, and leave room for Spark to start on a busy machine.
+  timeout: 300_000,
+  expect: { timeout: 120_000 },
+  use: {
+    viewport: { width: 1366, height: 768 },
+    actionTimeout: 60_000,
+    screenshot: "only-on-failure",
+    launchOptions: { executablePath, env: { ...process.env, ...env } },
+  },
+});
