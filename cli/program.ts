@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option } from "commander";
 import manifest from "@/package.json";
+import { durationMs } from "@/server/domain/duration";
 import type { StartOptions } from "./commands/start";
 
 function wholeNumber(min: number, max: number) {
@@ -9,11 +10,25 @@ function wholeNumber(min: number, max: number) {
   };
 }
 
+function duration(text: string): number {
+  const ms = durationMs(text);
+  if (ms) return ms;
+  throw new InvalidArgumentError("Give a duration such as 90s, 15m or 2h.");
+}
+
 const DIR = "a project, or a folder of projects (default: this folder if it is a project, else the bundled examples)";
 const dataDir = () =>
   new Option("--data-dir <dir>", "where the database and the store are kept (default: .rookery in the project)");
 const concurrency = () =>
   new Option("--concurrency <n>", "how many tasks run at once").argParser(wholeNumber(1, 256)).default(4);
+
+const drivers = () =>
+  new Option("--drivers <n>", "how many warm Spark drivers are kept at most").argParser(wholeNumber(1, 64)).default(2);
+const driverIdle = () =>
+  new Option("--driver-idle <duration>", "how long an unused driver is kept")
+    .argParser(duration)
+    .default(1_800_000, "30m");
+const noPrewarm = () => new Option("--no-prewarm", "start Spark only when a task needs it");
 
 /** Runs the command that the arguments name and returns its exit code. Each is loaded only when it is wanted. */
 export async function runProgram(args: string[], dev?: StartOptions["dev"]): Promise<number> {
@@ -34,6 +49,9 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--host <host>", "the loopback address to serve on", "127.0.0.1")
     .addOption(dataDir())
     .addOption(concurrency())
+    .addOption(drivers())
+    .addOption(driverIdle())
+    .addOption(noPrewarm())
     .action(async (dir, options) => exitWith((await import("./commands/start")).start(dir, { ...options, dev })));
   program
     .command("run")
@@ -62,6 +80,9 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--project <dir>", DIR)
     .addOption(dataDir())
     .addOption(concurrency())
+    .addOption(drivers())
+    .addOption(driverIdle())
+    .addOption(noPrewarm())
     .action(async (options) => exitWith((await import("./commands/worker")).worker(options)));
   program
     .command("doctor")

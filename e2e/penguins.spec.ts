@@ -16,8 +16,9 @@ test("an analyst asks about penguins, and Spark runs once", async ({ page }) => 
 
   await create(page, { species: "Adelie", island: "Torgersen", sex: "male" });
   await expect(outputs).toContainText("Press Run");
+  await expect(page.getByRole("banner")).toContainText("Spark is warm");
   await button("Run").click();
-  await expect(box("aggregate")).toContainText("Running");
+  await expect(box("aggregate")).toHaveAttribute("data-status", "running");
   await expect(figures).toHaveText(["40.59", "19.39", "194.91", "4034.78"]);
   await expect(figures.first().locator("span")).toHaveAttribute("title", /^40\.586956/);
   await expect(status).toHaveText("Completed");

@@ -1,6 +1,6 @@
-import { ensureEnvironment } from "@/cli/setup/python";
 import { cacheFolder, ensureToolchain } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
+import { ensureEnvironment } from "@/worker/environments/python";
 import { findChromium } from "./chromium";
 import { runAll } from "./steps";
 

@@ -1,33 +1,35 @@
-import { readFile, rm } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
-import { type Draft, describedDraft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
+import { convertedDraft, type Draft, describedDraft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
 import { type Output, TaskFailure, type Work } from "./runners/runner";
+import { valueInResult } from "./sql/value-in-result";
 
 const badOutput = (message: string) => new TaskFailure({ code: "bad_output", message });
 
-async function collect(store: Store, { task }: Work, { node, path }: Output): Promise<Draft> {
+async function collect(store: Store, { task }: Work, { node, path, final }: Output): Promise<Draft> {
   const listing = await list(path);
   if (!listing) {
-    throw badOutput(
-      `${task.file} ended without an error, but did not write ${node.name}. It must write to the path that \${${node.name}} gives it in args.`,
-    );
+    const advice = task.kind === "submit" ? ` It must write to the path that \${${node.name}} gives it in args.` : "";
+    throw badOutput(`${entryPoint(task)} ended without an error, but did not write ${node.name}.${advice}`);
   }
   if (listing.files.some((file) => file.name.split("/").includes("_temporary"))) {
     throw badOutput(
       `${task.file} ended while ${node.name} was only partly written. See the log for a write that failed.`,
     );
   }
+  if (final) return convertedDraft(store, node, listing, final);
+  if (task.kind === "sql" && dataKind(node) === "value")
+    return valueDraft(node, await valueInResult(task, node, listing));
   if (dataKind(node) !== "value") return describedDraft(store, node, listing);
 
   if (listing.isFolder) throw badOutput(`${node.name} is a value, so it must be written as one file, not as a folder.`);
   if (listing.sizeBytes > MAX_VALUE_BYTES)
     throw badOutput(`${node.name} is over 16 MiB. Make it a table or a file node.`);
   const text = await readFile(path, "utf8");
-  await rm(path);
   // A script writes plain text, as it would print it. A function's value comes as JSON.
   const value = task.kind === "submit" ? valueFromText(node, text.replace(/\r?\n$/, "")) : JSON.parse(text);
   if (value === undefined) throw badOutput(`${task.file} wrote something that is not JSON for ${node.name}.`);

@@ -1,19 +1,26 @@
 import { mkdir } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import type { Context } from "@/server/context";
-import type { NodeDef } from "@/server/domain/definition";
+import { dataKind, type NodeDef, type TaskDef, usesPython } from "@/server/domain/definition";
 import { nodeNamed, taskNamed } from "@/server/domain/graph";
 import { type Hashes, keyChange } from "@/server/domain/key-parts";
 import { readRecipe } from "@/server/keys/recipe";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Claim } from "@/server/runs/claim";
 import { intactListing, storedValue } from "@/server/versions/versions";
-import type { Input, Work } from "./runners/runner";
+import { projectPython } from "./environments/project-python";
+import type { Channels, Input, Output, Work } from "./runners/runner";
 
 /** The work, and how its code stood when it began. */
 export type Prepared = { work: Work; stamps: Hashes; beganAtMs: number };
 
-const outputName = (node: NodeDef) => (node.format ? `${node.name}.${node.format}` : node.name);
+function outputFor(task: TaskDef, node: NodeDef, folder: string, scratch: string): Output {
+  if (dataKind(node) === "value")
+    return { node, path: join(scratch, task.kind === "sql" ? "query.parquet" : `${node.name}.value`) };
+  const path = join(folder, node.format ? `${node.name}.${node.format}` : node.name);
+  const isConverted = task.kind !== "submit" && node.type === "table" && node.format !== "parquet";
+  return isConverted ? { node, path: join(scratch, `${node.name}.parquet`), final: path } : { node, path };
+}
 
 export function scratchDir(ctx: Context, attemptId: string): string {
   return join(ctx.settings.dataDir, "scratch", attemptId);
@@ -23,13 +30,17 @@ export function scratchDir(ctx: Context, attemptId: string): string {
 export async function prepareWork(
   ctx: Context,
   { lease, order }: Claim,
-  signal: AbortSignal,
+  channels: Channels,
 ): Promise<Prepared | undefined> {
   const beganAtMs = Date.now();
   const { projectDir, parts } = order;
   const pipeline = await storedPipeline(ctx.db, order.pipelineId);
   const task = taskNamed(pipeline, order.task);
-  const place = { toolchain: ctx.settings.toolchain, projectDir, pipeline };
+  const { python, isNew } = usesPython(task)
+    ? await projectPython(ctx.settings, projectDir, channels)
+    : { python: ctx.settings.toolchain.python, isNew: false };
+  if (isNew) return undefined;
+  const place = { settings: ctx.settings, projectDir, pipeline };
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.
     readRecipe(place, task).catch(() => undefined),
@@ -50,20 +61,12 @@ export async function prepareWork(
   }
 
   const folder = ctx.store.outputsDir(lease.attemptId);
-  const logFile = ctx.store.logFile(lease.attemptId);
-  await Promise.all([folder, dirname(logFile)].map((dir) => mkdir(dir, { recursive: true })));
-  const outputs = task.outputs
-    .map((name) => nodeNamed(pipeline, name))
-    .map((node) => ({ node, path: join(folder, outputName(node)) }));
-  const work = {
-    task,
-    recipe: now.recipe,
-    projectDir,
-    inputs,
-    outputs,
-    logFile,
-    scratchDir: scratchDir(ctx, lease.attemptId),
-    signal,
-  };
+  const scratch = scratchDir(ctx, lease.attemptId);
+  const outputs = task.outputs.map((name) => outputFor(task, nodeNamed(pipeline, name), folder, scratch));
+  const isStored = outputs.some(({ node }) => dataKind(node) !== "value");
+  await Promise.all(
+    [scratch, ...(isStored ? [folder] : [])].map((dir) => mkdir(dir, { recursive: true, mode: 0o700 })),
+  );
+  const work = { ...channels, task, recipe: now.recipe, projectDir, python, inputs, outputs, scratchDir: scratch };
   return { work, stamps: now.stamps, beganAtMs };
 }

@@ -9,19 +9,21 @@ import { auditWork } from "./audit-work";
 import { collectOutputs } from "./collect-outputs";
 import { holdLease } from "./hold-lease";
 import { prepareWork, scratchDir } from "./prepare-work";
+import { openReporter, type Reporter } from "./reporter";
 import { TaskFailure } from "./runners/runner";
 import type { Runners } from "./runners/runners";
-import { watchLog } from "./watch-log";
 
 export type Attempter = { ctx: Context; workerId: string; leaseMs: number; runners: Runners; stopping: AbortSignal };
 
-async function perform({ ctx, runners }: Attempter, claimed: Claim, signal: AbortSignal): Promise<Outcome> {
+async function perform({ ctx, runners }: Attempter, claimed: Claim, reporter: Reporter): Promise<Outcome> {
+  const { signal } = reporter;
   try {
-    const prepared = await prepareWork(ctx, claimed, signal);
+    const prepared = await prepareWork(ctx, claimed, reporter);
     if (!prepared) return { status: "outdated" };
     signal.throwIfAborted();
     const { work } = prepared;
-    const { loaded } = await runners.byKind[work.task.kind](work);
+    reporter.limit(work.task);
+    const { loaded } = await runners.run(work).finally(reporter.end);
     const [outputs, audit] = await Promise.all([collectOutputs(ctx.store, work), auditWork(prepared, loaded)]);
     return { status: "completed", outputs, ...audit };
   } catch (error) {
@@ -52,12 +54,10 @@ export async function runAttempt(attempter: Attempter, computationId: string): P
     const claimed = await claim(ctx, computationId, workerId, leaseMs);
     if (!claimed) return;
     const { lease } = claimed;
-    undo.push(
-      holdLease(ctx, lease, leaseMs, stop),
-      watchLog(ctx, lease, (failure) => controller.abort(failure)),
-    );
+    undo.push(holdLease(ctx, lease, leaseMs, stop));
+    const reporter = openReporter(ctx, claimed, controller);
 
-    const outcome = await perform(attempter, claimed, controller.signal);
+    const outcome = await perform(attempter, claimed, reporter).finally(reporter.end);
     const { value: accepted, ready } = await finishAttempt(ctx, lease, outcome);
     const keepsFiles = accepted && outcome.status === "completed" && outcome.outputs.some(({ path }) => path);
     const leftovers = [

@@ -1,13 +1,14 @@
-import { closeSync, openSync } from "node:fs";
 import { execa, type Options, type ResultPromise } from "execa";
 import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+
+const DRAIN_MS = 1000;
 
 /** Rookery's own settings and credentials are none of a task's business. */
 const OURS = /^(ROOKERY_|DATABASE_URL$|REDIS_URL$|NODE_CHANNEL_|NODE_OPTIONS$)/;
 
-export function taskEnv(extra: Record<string, string>): Record<string, string> {
+export function taskEnv(extra: Record<string, string | undefined> = {}): Record<string, string> {
   const inherited = Object.entries(process.env).filter(([name]) => !OURS.test(name));
-  return { ...(Object.fromEntries(inherited) as Record<string, string>), ...extra };
+  return { ...Object.fromEntries(inherited), ...extra } as Record<string, string>;
 }
 
 export type Exit = { code?: number; signal?: string; problem?: string };
@@ -18,41 +19,42 @@ export function describeExit({ code, signal, problem }: Exit): string {
   return code === undefined ? `could not be started (${problem})` : `exited with code ${code}`;
 }
 
-export type TaskProcess = { child: ResultPromise; exited: Promise<Exit>; stop(): Promise<void> };
+export type Stoppable<Ending = Exit> = { exited: Promise<Ending>; stop(): Promise<void> };
+export type TaskProcess = Stoppable & { child: ResultPromise };
 
-type Launch = { cwd: string; env: Record<string, string>; logFile: string } & Pick<Options, "ipc">;
+type Launch = { cwd: string; env: Record<string, string>; output?(chunk: Buffer): void } & Pick<Options, "ipc">;
 
 /**
- * Starts a program from an argument list, never through a shell, in a process group of its own. Both its streams go
- * straight to the log file, so it can never block on them. Whatever it leaves behind in the group ends with it.
+ * Starts a program from an argument list, never through a shell, in a process group of its own. Both its streams are
+ * always drained, into `output`. Whatever it leaves behind in the group ends with it.
  */
-export function startProcess(file: string, args: string[], { logFile, ...options }: Launch): TaskProcess {
-  const log = openSync(logFile, "a") as 1;
-  try {
-    const child = execa(file, args, {
-      ...options,
-      stdio: ["ignore", log, log],
-      extendEnv: false,
-      detached: true,
-      reject: false,
-      buffer: false,
-    }) as ResultPromise;
-    const { pid } = child;
-    const untie = pid === undefined ? undefined : tieToUs(pid);
-    const exited = child.then((result): Exit => {
-      if (pid !== undefined) signalGroup(pid, "SIGKILL");
-      untie?.();
-      return { code: result.exitCode, signal: result.signal, problem: result.originalMessage };
-    });
-    let ended = false;
-    void exited.then(() => {
-      ended = true;
-    });
+export function startProcess(file: string, args: string[], { output, ...options }: Launch): TaskProcess {
+  const stream = output ? "pipe" : "ignore";
+  const child = execa(file, args, {
+    ...options,
+    stdio: ["ignore", stream, stream],
+    extendEnv: false,
+    detached: true,
+    reject: false,
+    buffer: false,
+    encoding: "buffer",
+  }) as ResultPromise;
+  const streams = [child.stdout, child.stderr];
+  for (const each of streams) each?.on("data", (chunk) => output?.(chunk));
+  let { pid } = child;
+  const untie = pid === undefined ? undefined : tieToUs(pid);
+  child.once("exit", () => {
+    if (pid !== undefined) signalGroup(pid, "SIGKILL");
     // Once it has ended, its id may belong to someone else.
-    return { child, exited, stop: async () => (pid === undefined || ended ? undefined : endGroup(pid, exited)) };
-  } finally {
-    closeSync(log);
-  }
+    pid = undefined;
+    untie?.();
+    // A process that left the group may hold the pipes open for ever.
+    setTimeout(() => streams.map((each) => each?.destroy()), DRAIN_MS).unref();
+  });
+  const exited = child.then(
+    (result): Exit => ({ code: result.exitCode, signal: result.signal, problem: result.originalMessage }),
+  );
+  return { child, exited, stop: async () => void (await (pid === undefined ? exited : endGroup(pid, exited))) };
 }
 
 /** Waits for `done`. If the signal fires first, `stop` runs and the signal's reason is thrown. */

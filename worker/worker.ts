@@ -2,14 +2,19 @@ import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
+import type { DriverView } from "@/server/contracts/resources";
+import { messageOf } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
 import { advanceRun } from "@/server/runs/advance-run";
 import { sweep } from "@/server/runs/sweep";
-import { reportAlive, reportGone } from "@/server/runs/workers";
+import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
+import { latestOnly } from "./latest-only";
 import { runAttempt } from "./run-attempt";
 import { createRunners } from "./runners/runners";
+import { DriverPool, POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
+import { warmUp } from "./warm-up";
 
-export type WorkerOptions = {
+export type WorkerOptions = PoolOptions & {
   /** How many tasks run at once. */
   concurrency: number;
   /** How long a silent worker keeps its attempts. */
@@ -17,7 +22,7 @@ export type WorkerOptions = {
   sweepMs: number;
 };
 
-export const WORKER_DEFAULTS: WorkerOptions = { concurrency: 4, leaseMs: 30_000, sweepMs: 5000 };
+export const WORKER_DEFAULTS: WorkerOptions = { ...POOL_DEFAULTS, concurrency: 4, leaseMs: 30_000, sweepMs: 5000 };
 const RUNS_AT_ONCE = 4;
 
 export type RunningWorker = {
@@ -26,12 +31,14 @@ export type RunningWorker = {
 };
 
 export async function startWorker(ctx: Context, options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
-  const { concurrency, leaseMs, sweepMs } = { ...WORKER_DEFAULTS, ...options };
+  const { concurrency, leaseMs, sweepMs, ...poolOptions } = { ...WORKER_DEFAULTS, ...options };
   const workerId = randomUUID();
   const controller = new AbortController();
   const stopping = controller.signal;
   setMaxListeners(0, stopping);
-  const runners = createRunners(ctx.settings);
+  const publishDrivers = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
+  const pool = new DriverPool(ctx.settings, poolOptions, publishDrivers);
+  const runners = createRunners(ctx, pool);
   const attempter = { ctx, workerId, leaseMs, runners, stopping };
 
   const consumers = await Promise.all([
@@ -40,6 +47,12 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   ]);
   const stayAlive = () => reportAlive(ctx, workerId, 3 * sweepMs);
   await stayAlive();
+  const warm = (pipeline?: string) =>
+    warmUp(ctx, runners, pipeline, stopping).catch(
+      (error) => stopping.aborted || logger.warn(`Warming up failed: ${messageOf(error)}`),
+    );
+  const unsubscribe = ctx.notices.subscribe((notice) => notice.type === "warm" && warm(notice.pipeline));
+  if (poolOptions.prewarm) void warm();
 
   async function keepHouse(): Promise<void> {
     while (!stopping.aborted) {
@@ -52,8 +65,10 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   return {
     async stop() {
       controller.abort();
+      unsubscribe();
       await Promise.all([housekeeping, ...consumers.map((stopConsuming) => stopConsuming())]);
-      await Promise.all([runners.close(), reportGone(ctx, workerId)]);
+      await Promise.all([runners.close(), pool.close()]);
+      await reportGone(ctx, workerId);
     },
   };
 }

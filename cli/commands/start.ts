@@ -2,28 +2,25 @@ import { findFolders } from "@/cli/folders";
 import { startBacking } from "@/cli/services/backing";
 import { announceInstance, lockDataFolder, runningInstance } from "@/cli/services/data-folder";
 import { stopRequested, withCleanUp } from "@/cli/services/lifetime";
-import { freePort } from "@/cli/services/ports";
 import { type Supervised, supervise } from "@/cli/services/supervise";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
+import { type WorkerFlags, workerOptions } from "@/cli/worker-flags";
 import { isLoopback } from "@/server/api/guard";
 import { createClient } from "@/server/contracts/client";
 import { Refusal } from "@/server/domain/errors";
+import { freePort } from "@/server/platform/ports";
 import { formatProblem } from "@/server/project/mistake";
 
-export type StartOptions = {
+export type StartOptions = WorkerFlags & {
   port: number;
   host: string;
   dataDir?: string;
-  concurrency: number;
   /** For development: pages are compiled on demand, and this gets the worker, to restart it after an edit. */
   dev?: (worker: Supervised) => void;
 };
 
-export async function start(
-  dir: string | undefined,
-  { host, concurrency, dev, ...options }: StartOptions,
-): Promise<number> {
+export async function start(dir: string | undefined, { host, dev, ...options }: StartOptions): Promise<number> {
   if (!isLoopback(host) || process.env.ROOKERY_AUTH === "on") {
     throw new Refusal(
       "invalid_request",
@@ -49,7 +46,7 @@ export async function start(
     const stopped = stopRequested().then(() => "stopped" as const);
     const { settings, postgres } = await startBacking(folders, toolchain, defer);
     const port = await freePort(host, options.port);
-    const worker = supervise("worker", settings, { concurrency });
+    const worker = supervise("worker", settings, workerOptions(options));
     const web = supervise("web", settings, { host, port, dev: dev !== undefined });
     defer(() => Promise.all([web.stop(), worker.stop()]));
     dev?.(worker);

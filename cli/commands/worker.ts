@@ -3,10 +3,11 @@ import { startBacking } from "@/cli/services/backing";
 import { prepareDataFolder, runningInstance } from "@/cli/services/data-folder";
 import { serveWorker } from "@/cli/services/serve-worker";
 import { ensureToolchain } from "@/cli/setup/toolchain";
+import { type WorkerFlags, workerOptions } from "@/cli/worker-flags";
 import { Refusal } from "@/server/domain/errors";
 import type { Settings } from "@/server/platform/settings";
 
-type Options = { project?: string; dataDir?: string; concurrency: number };
+type Options = WorkerFlags & { project?: string; dataDir?: string };
 
 async function settingsFor(options: Options): Promise<Settings> {
   const folders = findFolders(options.project, options.dataDir);
@@ -24,7 +25,7 @@ async function settingsFor(options: Options): Promise<Settings> {
 
 export async function worker(options: Options): Promise<number> {
   const { concurrency } = options;
-  await serveWorker(await settingsFor(options), { concurrency }, () =>
+  await serveWorker(await settingsFor(options), workerOptions(options), () =>
     console.log(`The worker is ready, for ${concurrency} tasks at once.`),
   );
   return 0;

@@ -4,11 +4,20 @@ import type { Client } from "@/server/contracts/client";
 import type { JobView, RookeryEvent, RunView } from "@/server/contracts/resources";
 import { formatDuration } from "@/server/domain/duration";
 import { hasEnded } from "@/server/domain/status";
+import { progressText } from "@/server/domain/wording";
 
 /** In case the event stream breaks. */
 const LOOK_AGAIN_MS = 2000;
+const BAR_WIDTH = 20;
 
-function lineFor({ task, status, startedAt, endedAt, note }: JobView): string | undefined {
+function lineFor({ task, status, startedAt, endedAt, note, activity }: JobView): string | undefined {
+  if (status === "queued" && note) return `${task}: ${note}`;
+  if (activity?.waitingFor) return `${task}: ${activity.waitingFor} …`;
+  if (activity?.progress) {
+    const { fraction } = activity.progress;
+    const bar = "#".repeat(Math.floor(fraction * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
+    return `${task}: [${bar}] ${progressText(activity.progress)}${activity.sparkUi ? `, ${activity.sparkUi}` : ""}`;
+  }
   if (status === "blocked" || status === "queued") return undefined;
   const took = startedAt && endedAt ? ` in ${formatDuration(Date.parse(endedAt) - Date.parse(startedAt))}` : "";
   const state = status === "skipped" ? "skipped, its result reused" : `${status}${status === "completed" ? took : ""}`;
@@ -37,8 +46,13 @@ export async function followRun(client: Client, id: string): Promise<RunView> {
       for (const job of run.jobs) {
         const line = lineFor(job);
         if (!line || printed.get(job.id) === line) continue;
+        // On a terminal a bar is redrawn in place. Elsewhere it gets a line only when it has visibly grown.
+        const isBar = job.activity?.progress !== undefined;
+        if (isBar && !process.stderr.isTTY && printed.get(job.id)?.split("]")[0] === line.split("]")[0]) continue;
         printed.set(job.id, line);
-        console.error(line);
+        if (process.stderr.isTTY)
+          process.stderr.write(`\r\x1b[K${isBar ? line.slice(0, process.stderr.columns - 1) : `${line}\n`}`);
+        else console.error(line);
       }
       if (hasEnded(run.status)) return run;
       await sleep(LOOK_AGAIN_MS, undefined, { signal: changed.signal }).catch(() => {});

@@ -6,8 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { processIdentity } from "@/bin/lock.mjs";
 import { runQuietly, SetupError, withProgress } from "@/bin/step.mjs";
+import { freePort } from "@/server/platform/ports";
 import { tieToUs } from "@/server/platform/process-group";
-import { freePort } from "./ports";
 import { postgresBinaries, unprivileged } from "./postgres-binaries";
 
 export type EmbeddedPostgres = { url: string; exited: Promise<unknown>; logFile: string; stop(): Promise<void> };

@@ -2,8 +2,8 @@ import { createServer } from "node:http";
 import { getRequestListener } from "@hono/node-server";
 import { createApi } from "@/server/api/api";
 import type { Context } from "@/server/context";
+import { listen } from "@/server/platform/ports";
 import type { Defer } from "./lifetime";
-import { listen } from "./ports";
 
 /** The API without the pages, on a free loopback port. Returns the URL. */
 export async function serveApiAlone(ctx: Context, defer: Defer): Promise<string> {

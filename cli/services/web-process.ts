@@ -1,8 +1,8 @@
 import { createServer } from "node:http";
 import { foreignRequest } from "@/server/api/guard";
 import { ERROR_STATUS } from "@/server/domain/errors";
+import { listen } from "@/server/platform/ports";
 import { settingsFromEnv } from "@/server/platform/settings";
-import { listen } from "./ports";
 import { supervisor } from "./supervise";
 
 export type WebOptions = { host: string; port: number; dev: boolean };

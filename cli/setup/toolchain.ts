@@ -5,9 +5,9 @@ import { join, resolve } from "node:path";
 import { SetupError } from "@/bin/step.mjs";
 import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
+import { ensureEnvironment, type Python, probePython } from "@/worker/environments/python";
 import { sparkDefaultsFile } from "@/worker/spark/launch";
 import { findJava } from "./java";
-import { ensureEnvironment, type Python, probePython } from "./python";
 
 export const SPARK_REQUIREMENTS = ["pyspark==4.2.0", "pandas==2.3.3", "pyarrow>=18,<27"];
 

@@ -21,6 +21,10 @@ function keysAfter(event: Signal): QueryKey[] {
       const scenario = event.status === "completed" ? ["scenario"] : ["scenario", event.scenarioId];
       return [["scenarios"], scenario, ...(event.type === "job" ? [["log", event.jobId]] : [])];
     }
+    case "activity":
+      return [["scenario", event.scenarioId]];
+    case "spark":
+      return [["spark"]];
     case "log":
       return [["log", event.jobId]];
     default:

@@ -48,3 +48,5 @@ export const rowsQuery = (id: string, { name, fingerprint }: NodeView, query: { 
     queryKey: ["rows", id, name, fingerprint, query],
     queryFn: ({ signal }) => api.getRows({ id, node: name, query, signal }),
   });
+
+export const sparkQuery = queryOptions({ queryKey: ["spark"], queryFn: () => api.getSpark({}) });

@@ -2,6 +2,7 @@ import { Handle, type NodeProps, Position, useViewportStore } from "@xyflow/reac
 import clsx from "clsx";
 import { Braces, File, type LucideIcon, SlidersHorizontal, SquareFunction, Table2, Zap } from "lucide-react";
 import { createContext, type ReactNode, use } from "react";
+import { ProgressBar } from "@/components/ui/progress-bar";
 import { nodeStatus, type Shown, Status } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
 import { brief, labelOf } from "@/components/values/format";
@@ -75,7 +76,7 @@ export function GraphBox({ id }: NodeProps) {
   if (!facts) return null;
   if ("task" in facts) {
     const { task, job } = facts;
-    const status = job?.status ?? "idle";
+    const { status = "idle", activity } = job ?? {};
     return (
       <Box
         id={id}
@@ -85,8 +86,13 @@ export function GraphBox({ id }: NodeProps) {
         title={job?.error?.message}
         className="rounded-sm border-2 shadow-sm"
       >
-        <Status status={status} />
+        {activity?.waitingFor ? (
+          <span className="truncate text-running">{activity.waitingFor}…</span>
+        ) : (
+          <Status status={status} />
+        )}
         {job?.startedAt && <Elapsed from={job.startedAt} to={job.endedAt} />}
+        {activity?.progress && <ProgressBar progress={activity.progress} className="absolute inset-x-0 bottom-0" />}
       </Box>
     );
   }

@@ -1,6 +1,7 @@
 import { Download } from "lucide-react";
 import { buttonClass } from "@/components/ui/button";
 import { Hint } from "@/components/ui/notices";
+import { ProgressBar } from "@/components/ui/progress-bar";
 import { Elapsed, When } from "@/components/ui/time";
 import { labelOf } from "@/components/values/format";
 import { pathTo } from "@/server/contracts/client";
@@ -8,6 +9,7 @@ import type { JobView } from "@/server/contracts/resources";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { JobStatus } from "@/server/domain/status";
+import { progressText } from "@/server/domain/wording";
 import { LogView } from "./log-view";
 import { PanelFrame } from "./panel-frame";
 
@@ -33,6 +35,7 @@ function Failure({ error: { message, file, line, trace } }: { error: JobError })
 
 export function TaskPanel({ task, job, onClose }: { task: TaskDef; job?: JobView; onClose(): void }) {
   const explanation = job && (job.note ?? EXPLAINED[job.status]);
+  const activity = job?.activity;
   const hasLog = job && job.status !== "blocked" && job.status !== "abandoned";
   return (
     <PanelFrame
@@ -46,6 +49,18 @@ export function TaskPanel({ task, job, onClose }: { task: TaskDef; job?: JobView
             {task.kind} <code className="text-xs">{entryPoint(task)}</code>
           </span>
           {job?.endedAt && <When at={job.endedAt} />}
+          {activity?.waitingFor && <span className="text-running">{activity.waitingFor}…</span>}
+          {activity?.progress && (
+            <span className="flex items-center gap-2">
+              <ProgressBar progress={activity.progress} className="w-24 rounded-full" />
+              {progressText(activity.progress)}
+            </span>
+          )}
+          {activity?.sparkUi && (
+            <a href={activity.sparkUi} target="_blank" rel="noreferrer" className="text-accent underline">
+              Spark UI
+            </a>
+          )}
         </>
       }
       actions={

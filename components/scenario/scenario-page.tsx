@@ -11,6 +11,7 @@ import { ApiError } from "@/server/contracts/client";
 import { InputsPanel } from "./inputs-panel";
 import { OutputsPanel } from "./outputs-panel";
 import { ScenarioHeader } from "./scenario-header";
+import { useWarmSpark } from "./use-warm-spark";
 
 export function ScenarioPage({ id }: { id: string }) {
   const { data: scenario, error } = useQuery(scenarioQuery(id));
@@ -21,6 +22,8 @@ export function ScenarioPage({ id }: { id: string }) {
       names.includes(name) === is ? names : is ? [...names, name] : names.filter((each) => each !== name),
     );
   }, []);
+
+  useWarmSpark(scenario);
 
   if (error instanceof ApiError && error.status === 404) {
     return <DeadEnd title="There is no such scenario">It may have been deleted.</DeadEnd>;

@@ -7,6 +7,7 @@ import type { ReactNode } from "react";
 import { Live, useOnline } from "@/components/api/live";
 import { projectsQuery } from "@/components/api/queries";
 import { Banner } from "@/components/ui/notices";
+import { SparkState } from "./spark-state";
 import { ThemeButton } from "./theme-button";
 
 function Warnings() {
@@ -42,6 +43,7 @@ export function Shell({ children }: { children: ReactNode }) {
             <Bird size={17} className="text-accent" aria-hidden />
             Rookery
           </Link>
+          <SparkState />
           <ThemeButton />
         </header>
         <Warnings />

@@ -1,5 +1,6 @@
 name: Penguins
 description: Mean body measurements of the Palmer penguins, by species, island and sex.
+order: 1
 spark:
   master: local[*]
   conf:

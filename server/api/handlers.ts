@@ -10,9 +10,9 @@ import { download, getNode, getRows } from "@/server/nodes/read-node";
 import { listProjects } from "@/server/project/project-views";
 import { cancelRun } from "@/server/runs/cancel-run";
 import { jobLog } from "@/server/runs/job-log";
-import { awaitRun, getRun } from "@/server/runs/run-views";
+import { awaitRun, getJob, getRun } from "@/server/runs/run-views";
 import { submitRun } from "@/server/runs/submit-run";
-import { checkHealth } from "@/server/runs/workers";
+import { checkHealth, getSpark, warmSpark } from "@/server/runs/workers";
 import { createScenario } from "@/server/scenarios/create-scenario";
 import { deleteScenario } from "@/server/scenarios/delete-scenario";
 import { getScenario, listScenarios } from "@/server/scenarios/read-scenarios";
@@ -65,7 +65,10 @@ export function createHandlers(ctx: Context): Handlers {
       return getRun(ctx, params.id);
     },
     getLog: async ({ params, query }) =>
-      streamed(await jobLog(ctx, params.id, query.offset), { "content-type": "text/plain; charset=utf-8" }),
+      streamed(await jobLog(ctx, params.id, query), { "content-type": "text/plain; charset=utf-8" }),
+    getJob: ({ params }) => getJob(ctx, params.id),
+    getSpark: () => getSpark(ctx),
+    warmSpark: ({ body }) => warmSpark(ctx, body.pipeline),
     events: async () => new Response(eventStream(ctx, watch), { headers: { "content-type": "text/event-stream" } }),
     openApi: async () => openApiDocument(),
   };

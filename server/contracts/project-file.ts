@@ -50,8 +50,28 @@ const node = z.discriminatedUnion("type", [
   z.strictObject({ type: z.literal("file"), ...anyNode, path: text.optional() }),
 ]);
 
+const env = z.record(
+  z
+    .string()
+    .regex(
+      /^(?!ROOKERY_)[A-Za-z_]\w*$/,
+      "A variable's name holds letters, digits and _, and does not start with ROOKERY_.",
+    ),
+  scalar.transform(String),
+);
+const coordinates = z
+  .string()
+  .regex(/^[\w.-]+:[\w.-]+:\d[\w.-]*$/, "Expected group:artifact:version, with a fixed version.");
+
 const spark = z.strictObject({
   master: text.optional(),
+  warm: z.boolean().optional(),
+  hadoop: z.record(text, scalar.transform(String)).optional(),
+  jars: z.array(text).optional(),
+  packages: z.array(coordinates).optional(),
+  repositories: z.array(text).optional(),
+  py_files: z.array(text).optional(),
+  env: env.optional(),
   conf: z
     .record(
       z
@@ -65,7 +85,15 @@ const spark = z.strictObject({
 const task = z.strictObject({
   ...labels,
   submit: text.optional(),
+  class: z
+    .string()
+    .regex(/^[\p{L}_$][\p{L}\d_$.]*$/u, "Expected the name of a class, such as org.example.Main.")
+    .optional(),
+  pyspark: entryPoint.optional(),
+  python: entryPoint.optional(),
   typescript: entryPoint.optional(),
+  sql: text.optional(),
+  engine: z.enum(["spark", "duckdb"]).optional(),
   args: z.array(scalar.transform(String)).optional(),
   inputs: z
     .union(
@@ -77,6 +105,12 @@ const task = z.strictObject({
   after: z.array(z.string()).default([]),
   cache: z.boolean().default(true),
   files: z.array(text).default([]),
+  retries: z.int().min(0).max(100).optional(),
+  retry_delay: duration.optional(),
+  timeout: duration
+    .refine((value) => (durationMs(value) ?? 0) < 2 ** 31, "A timeout may be 24 days at most.")
+    .optional(),
+  env: env.optional(),
   spark: spark.optional(),
 });
 
@@ -89,6 +123,8 @@ const pipeline = z.strictObject({
 export const projectFile = z.strictObject({
   name: text.optional(),
   description: z.string().optional(),
+  order: z.number().optional(),
+  env: env.optional(),
   spark: spark.optional(),
   pipelines: z.record(name, pipeline),
 });
@@ -97,3 +133,5 @@ export type ProjectFile = z.infer<typeof projectFile>;
 export type PipelineEntry = z.infer<typeof pipeline>;
 export type TaskEntry = z.infer<typeof task>;
 export type SparkEntry = z.infer<typeof spark>;
+/** What a project gives to each of its tasks. */
+export type Inherited = Pick<ProjectFile, "env" | "spark">;

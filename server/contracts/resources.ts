@@ -33,6 +33,10 @@ export const pipeline = z
         kind: z.enum(TASK_KINDS),
         file: z.string(),
         function: z.string().optional(),
+        class: z.string().optional(),
+        engine: z.enum(["spark", "duckdb"]).optional(),
+        retries: z.int().optional(),
+        timeout: z.string().optional(),
         args: z.array(z.string()),
         inputs: z.record(z.string(), z.string()),
         outputs: z.array(z.string()),
@@ -73,25 +77,64 @@ export const node = z
   })
   .meta({ id: "Node" });
 
+const jobError = z.object({
+  code: z.enum(JOB_ERROR_CODES),
+  message: z.string(),
+  file: z.string().optional(),
+  line: z.int().optional(),
+  trace: z.string().optional(),
+});
+
+const activity = z.object({
+  waitingFor: z.string().optional().meta({ description: "What must happen before the task's own code can run" }),
+  progress: z
+    .object({
+      fraction: z.number().meta({ description: "From 0 to 1. Within an attempt it never falls" }),
+      stages: z.int().meta({ description: "How many of Spark's stages have begun" }),
+      tasksDone: z.int(),
+      tasksTotal: z.int(),
+    })
+    .optional(),
+  sparkUi: z.string().optional(),
+});
+
 export const job = z
   .object({
     id: z.string(),
     task: z.string(),
     status: z.enum(JOB_STATUSES),
-    error: z
-      .object({
-        code: z.enum(JOB_ERROR_CODES),
-        message: z.string(),
-        file: z.string().optional(),
-        line: z.int().optional(),
-        trace: z.string().optional(),
-      })
-      .optional(),
+    error: jobError.optional(),
+    activity: activity.optional().meta({ description: "While it runs" }),
     note: z.string().optional(),
     startedAt: instant.optional(),
     endedAt: instant.optional(),
   })
   .meta({ id: "Job" });
+
+export const jobDetail = job
+  .extend({
+    attempts: z.array(
+      z.object({
+        number: z.int(),
+        status: z.enum(["running", "completed", "failed", "canceled", "lost"]),
+        error: jobError.optional(),
+        startedAt: instant,
+        endedAt: instant.optional(),
+      }),
+    ),
+  })
+  .meta({ id: "JobDetail" });
+
+const driver = z.object({
+  id: z.string(),
+  state: z.enum(["starting", "warm", "busy"]),
+  project: z.string(),
+  tasks: z.int(),
+});
+
+export const spark = z
+  .object({ state: z.enum(["off", "starting", "warm", "busy"]), drivers: z.array(driver) })
+  .meta({ id: "Spark" });
 
 const runSummary = z.object({
   id: z.string(),
@@ -141,6 +184,8 @@ export const event = z
     z.object({ type: z.literal("scenario"), scenarioId: z.string() }),
     z.object({ type: z.literal("run"), ...inRun, status: z.enum(RUN_STATUSES) }),
     z.object({ type: z.literal("job"), ...inRun, jobId: z.string(), task: z.string(), status: z.enum(JOB_STATUSES) }),
+    z.object({ type: z.literal("activity"), ...inRun, jobId: z.string(), activity }),
+    z.object({ type: z.literal("spark") }).meta({ description: "A driver's state changed" }),
     z.object({ type: z.literal("log"), jobId: z.string() }),
   ])
   .meta({ id: "Event" });
@@ -155,3 +200,7 @@ export type ScenarioSummary = z.infer<typeof scenarioSummary>;
 export type ScenarioView = z.infer<typeof scenario>;
 export type RowsView = z.infer<typeof rows>;
 export type RookeryEvent = z.infer<typeof event>;
+export type Activity = z.infer<typeof activity>;
+export type JobDetail = z.infer<typeof jobDetail>;
+export type DriverView = z.infer<typeof driver>;
+export type SparkView = z.infer<typeof spark>;

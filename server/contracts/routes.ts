@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
-import { event, json, node, project, rows, run, scenario, scenarioSummary } from "./resources";
+import { event, jobDetail, json, node, project, rows, run, scenario, scenarioSummary, spark } from "./resources";
 
 export const API_ROOT = "/api/v1";
 export const MAX_PAGE_ROWS = 10_000;
@@ -124,12 +124,24 @@ export const routes = {
   },
   getRun: { method: "GET", path: "/runs/{id}", summary: "A run and its jobs", query: wait, answer: run },
   cancelRun: { method: "POST", path: "/runs/{id}/cancel", summary: "Cancel a run, unless it has ended", answer: run },
+  getJob: { method: "GET", path: "/jobs/{id}", summary: "A job and its attempts", answer: jobDetail },
   getLog: {
     method: "GET",
     path: "/jobs/{id}/log",
     summary: "A job's log so far. A skipped job shows the log of the work it reused",
-    query: z.object({ offset: offset.meta({ description: "Bytes to leave out at the start" }) }),
+    query: z.object({
+      offset: offset.meta({ description: "Bytes to leave out at the start" }),
+      attempt: count(1000).min(1).optional().meta({ description: "Only this attempt's log" }),
+    }),
     answer: { media: "text/plain" },
+  },
+  getSpark: { method: "GET", path: "/spark", summary: "The warm drivers of all workers", answer: spark },
+  warmSpark: {
+    method: "POST",
+    path: "/spark/warm",
+    summary: "Have a driver started for a pipeline, ahead of its run",
+    body: z.strictObject({ pipeline: z.string() }),
+    answer: spark,
   },
   events: {
     method: "GET",

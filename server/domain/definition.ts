@@ -4,7 +4,7 @@ export const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "j
 export const NODE_TYPES = [...VALUE_TYPES, "table", "file"] as const;
 export const TABLE_FORMATS = ["parquet", "csv", "json"] as const;
 export const DOWNLOAD_FORMATS = ["csv", "parquet", "json"] as const;
-export const TASK_KINDS = ["submit", "typescript"] as const;
+export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
 export type TableFormat = (typeof TABLE_FORMATS)[number];
@@ -31,7 +31,16 @@ export type NodeDef = {
   read?: ReadOptions;
 };
 
-export type SparkSettings = { master?: string; conf: Record<string, string> };
+export type SparkSettings = {
+  master?: string;
+  /** Hadoop's settings too, under spark.hadoop. */
+  conf: Record<string, string>;
+  jars: string[];
+  packages: string[];
+  repositories: string[];
+  pyFiles: string[];
+  warm: boolean;
+};
 
 export type TaskDef = {
   name: string;
@@ -41,6 +50,9 @@ export type TaskDef = {
   /** Relative to the project. */
   file: string;
   function?: string;
+  /** The main class of a jar. */
+  class?: string;
+  engine?: "spark" | "duckdb";
   args: string[];
   /** Node names by parameter name. */
   inputs: Record<string, string>;
@@ -48,6 +60,11 @@ export type TaskDef = {
   after: string[];
   cache: boolean;
   files: string[];
+  retries?: number;
+  retryDelay?: string;
+  timeout?: string;
+  /** The project's variables with the task's laid over them. */
+  env?: Record<string, string>;
   /** The project's settings with the task's laid over them. Absent where the task uses no Spark. */
   spark?: SparkSettings;
 };
@@ -73,8 +90,17 @@ export function alwaysRuns(task: TaskDef): boolean {
   return !task.cache || task.outputs.length === 0;
 }
 
-export function usesSpark(task: Pick<TaskDef, "kind">): boolean {
-  return task.kind === "submit";
+export function usesSpark(task: Pick<TaskDef, "kind" | "engine">): boolean {
+  return task.kind === "submit" || task.kind === "pyspark" || task.engine === "spark";
+}
+
+export function usesPython(task: TaskDef): boolean {
+  return task.file.endsWith(".py") || task.engine === "spark";
+}
+
+/** Only Python can be forked beside a running JVM. */
+export function usesWarmDriver(task: TaskDef): boolean {
+  return usesSpark(task) && usesPython(task) && task.spark?.warm !== false;
 }
 
 /** As it is written in the YAML. */

@@ -26,7 +26,15 @@ export class Refusal extends Error {
   }
 }
 
-export const JOB_ERROR_CODES = ["task_failed", "bad_input", "bad_output", "worker_lost", "internal"] as const;
+export const JOB_ERROR_CODES = [
+  "task_failed",
+  "bad_input",
+  "bad_output",
+  "timeout",
+  "driver_lost",
+  "worker_lost",
+  "internal",
+] as const;
 
 export type JobError = {
   code: (typeof JOB_ERROR_CODES)[number];

@@ -15,3 +15,11 @@ export function clipped(text: string, length: number): string {
 export function counted(count: number, noun: string): string {
   return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 }
+
+export function progressText({
+  stages,
+  tasksDone,
+  tasksTotal,
+}: Record<"stages" | "tasksDone" | "tasksTotal", number>): string {
+  return `stage ${stages}, ${tasksDone} of ${counted(tasksTotal, "task")}`;
+}

@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
 import type { RookeryEvent } from "@/server/contracts/resources";
+import { isEvent } from "@/server/platform/notices";
 import type { ProjectWatch } from "./watch-projects";
 
 const KEEP_ALIVE_MS = 15_000;
@@ -19,7 +20,7 @@ export function eventStream(ctx: Context, watch: ProjectWatch): ReadableStream<U
         controller.close();
       };
       const send = (event: RookeryEvent) => write(`data: ${JSON.stringify(event)}\n\n`);
-      const unsubscribe = ctx.notices.subscribe((notice) => notice.type !== "stop" && send(notice));
+      const unsubscribe = ctx.notices.subscribe((notice) => isEvent(notice) && send(notice));
       const timer = setInterval(() => write(":\n\n"), KEEP_ALIVE_MS).unref();
       release = () => {
         release = () => {};

@@ -30,19 +30,33 @@ async function importsOf(file: ListedFile, hash: string, roots: string[]): Promi
   return imports;
 }
 
-async function declaredFiles(projectDir: string, task: TaskDef): Promise<string[]> {
+export const isUri = (path: string) => /^[a-z][\w+.-]*:\//i.test(path);
+
+/** The local files that spark-submit is given beside the application. */
+export function addedFiles({ spark }: TaskDef): string[] {
+  const inConf = ["spark.files", "spark.archives"].flatMap((key) => spark?.conf[key]?.split(",") ?? []);
+  const all = [
+    ...(spark?.jars ?? []),
+    ...(spark?.pyFiles ?? []),
+    ...inConf.map((item) => item.trim().replace(/#.*/, "")),
+  ];
+  return all.filter((path) => path && !isUri(path) && !path.includes("${"));
+}
+
+/** The files that paths, folders and globs stand for. */
+export async function filesAt(projectDir: string, task: TaskDef, patterns: string[]): Promise<ListedFile[]> {
   const found = await Promise.all(
-    task.files.map(async (pattern) => {
+    patterns.map(async (pattern) => {
       const listing = await list(resolve(projectDir, pattern));
-      if (listing) return listing.files.filter((file) => !NOT_CODE.test(file.name)).map((file) => file.path);
+      if (listing) return listing.files.filter((file) => !NOT_CODE.test(file.name));
       if (!isDynamicPattern(pattern)) {
-        throw new Refusal("invalid_project", `${task.name} lists ${pattern} under files, but it does not exist.`);
+        throw new Refusal("invalid_project", `${task.name} needs ${pattern}, but it does not exist.`);
       }
       const matches = await glob(pattern, { cwd: projectDir, ignore: ["**/node_modules/**", "**/__pycache__/**"] });
-      return matches.map((match) => resolve(projectDir, match));
+      return Promise.all(matches.sort().map((match) => listFile(resolve(projectDir, match))));
     }),
   );
-  return found.flat();
+  return found.flat().filter((file) => file !== undefined);
 }
 
 /** The entry file, the files it imports, and those listed under `files`. */
@@ -65,7 +79,8 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
   }
 
   const manifests = task.kind === "typescript" ? NODE_MANIFESTS.map((name) => join(projectDir, name)) : [];
-  await Promise.all([entry, ...manifests, ...(await declaredFiles(projectDir, task))].map(visit));
+  const declared = await filesAt(projectDir, task, [...task.files, ...addedFiles(task)]);
+  await Promise.all([entry, ...manifests, ...declared.map(({ path }) => path)].map(visit));
   if (!code.hashes[relative(projectDir, entry)]) {
     throw new Refusal("invalid_project", `${task.name} runs ${task.file}, which does not exist.`);
   }

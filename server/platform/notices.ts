@@ -5,7 +5,14 @@ import type { Transaction } from "./database";
 import { logger } from "./logger";
 
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
-export type Notice = RookeryEvent | { type: "stop"; computationId: string };
+export type Notice = RookeryEvent | Request;
+
+/** Meant for workers only. */
+type Request = { type: "stop"; computationId: string } | { type: "warm"; pipeline: string };
+
+export function isEvent(notice: Notice): notice is RookeryEvent {
+  return notice.type !== "stop" && notice.type !== "warm";
+}
 
 const CHANNEL = "rookery";
 const RECONNECT_MS = 500;

@@ -1,5 +1,5 @@
-import type { PipelineEntry, SparkEntry } from "@/server/contracts/project-file";
-import type { NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
+import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
+import { dataKind, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { sortTasks } from "@/server/domain/graph";
 import { nodesIn } from "@/server/domain/template";
 import { valueProblem } from "@/server/domain/values";
@@ -7,12 +7,7 @@ import { buildTask, type Report } from "./build-task";
 import { suggest } from "./suggest";
 
 /** Turns a well-shaped entry into a definition, and reports what does not hang together. */
-export function buildPipeline(
-  name: string,
-  entry: PipelineEntry,
-  spark: SparkEntry | undefined,
-  report: Report,
-): PipelineDef {
+export function buildPipeline(name: string, entry: PipelineEntry, project: Inherited, report: Report): PipelineDef {
   const under =
     (...prefix: string[]): Report =>
     (path, message) =>
@@ -20,13 +15,15 @@ export function buildPipeline(
 
   const nodes: NodeDef[] = Object.entries(entry.nodes).map(([nodeName, node]) => ({ name: nodeName, ...node }));
   const tasks = Object.entries(entry.tasks).flatMap(
-    ([taskName, task]) => buildTask(taskName, task, spark, under("tasks", taskName)) ?? [],
+    ([taskName, task]) => buildTask(taskName, task, project, under("tasks", taskName)) ?? [],
   );
   if (Object.keys(entry.tasks).length === 0) report(["tasks"], `The pipeline ${name} has no tasks. Add one.`);
 
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));
   for (const node of nodes) checkNode(node, writers.get(node.name), under("nodes", node.name));
+
+  for (const task of tasks.filter(({ kind }) => kind === "sql")) checkQuery(task, nodes, under("tasks", task.name));
 
   const order = sortTasks(tasks);
   if ("cycle" in order) {
@@ -65,6 +62,15 @@ function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, st
       report(["outputs", index], `${node} is already written by ${writer}. Give each output a node of its own.`);
     else writers.set(node, task.name);
   }
+}
+
+function checkQuery(task: TaskDef, nodes: NodeDef[], report: Report): void {
+  const kinds = (names: string[]) => nodes.filter(({ name }) => names.includes(name)).map(dataKind);
+  const outputs = kinds(task.outputs);
+  if (outputs.some((kind) => kind !== "value") && outputs.join() !== "table") {
+    report(["outputs"], "A query gives one table, or values from its one row. Use a task for each table.");
+  }
+  if (kinds(inputNodes(task)).includes("file")) report(["inputs"], "A query reads tables and values, but no files.");
 }
 
 function checkNode(node: NodeDef, writer: string | undefined, report: Report): void {

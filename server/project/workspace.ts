@@ -15,6 +15,7 @@ export type Project = {
   dir: string;
   name: string;
   description?: string;
+  order?: number;
   /** While there are problems, the last ones that were valid. */
   pipelines: PipelineDef[];
   problems: Problem[];
@@ -46,6 +47,7 @@ export class Workspace {
     // An editor may take the file away for a moment while it saves.
     const dirs = this.known.has(this.root) ? [this.root] : projectDirsIn(this.root);
     const projects = await Promise.all(dirs.map((dir) => this.load(dir)));
+    projects.sort((a, b) => (a.order ?? Number.MAX_VALUE) - (b.order ?? Number.MAX_VALUE));
     const owners = new Map<string, Project>();
     return projects.map((project) => {
       const taken = project.pipelines.filter(({ name }) => owners.has(name));

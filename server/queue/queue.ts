@@ -8,7 +8,7 @@ import type { Settings } from "@/server/platform/settings";
 export type Lane = "runs" | "computations";
 
 /** Two deliveries with one `dedupe` that are in the queue together count as one. */
-export type Delivery = { lane: Lane; id: string; dedupe?: string };
+export type Delivery = { lane: Lane; id: string; dedupe?: string; delayMs?: number };
 
 type Payload = { id: string };
 type Backend = [options: QueueOptions, factory: BackendFactory];
@@ -40,10 +40,10 @@ export class Deliveries {
     for (const [lane, queue] of Object.entries(this.queues)) {
       const jobs = deliveries
         .filter((delivery) => delivery.lane === lane)
-        .map(({ id, dedupe }) => ({
+        .map(({ id, dedupe, delayMs }) => ({
           name: lane,
           data: { id },
-          opts: { jobId: dedupe, attempts: 1, removeOnComplete: true, removeOnFail: true },
+          opts: { jobId: dedupe, delay: delayMs, attempts: 1, removeOnComplete: true, removeOnFail: true },
         }));
       if (jobs.length > 0) await queue.addBulk(jobs).catch(report);
     }

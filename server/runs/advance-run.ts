@@ -36,7 +36,10 @@ async function admit(ledger: Ledger, { job, key, order, note, cache }: KeyedJob)
     await ledger.moveJobs(it, underWay.status, { ...keyed, computationId: underWay.id });
     return;
   }
-  const created = await tx.computation.create({ data: { key, order }, select: { id: true, tries: true } });
+  const created = await tx.computation.create({
+    data: { key, order },
+    select: { id: true, tries: true, notBefore: true },
+  });
   const [waiting] = await ledger.moveJobs(it, "queued", { ...keyed, computationId: created.id });
   // Otherwise the job was canceled, or admitted by another worker, while its key was being made.
   if (waiting) ledger.deliveries.push(computationDelivery(created));
@@ -58,7 +61,7 @@ export async function advanceRun(ctx: Context, runId: string): Promise<void> {
     ]);
     if (!run || jobs.length === 0) return;
     const pipeline = await storedPipeline(ctx.db, run.pipelineId);
-    const place = { toolchain: ctx.settings.toolchain, projectDir: run.projectDir, pipeline };
+    const place = { settings: ctx.settings, projectDir: run.projectDir, pipeline };
     const outcomes = await Promise.all(
       jobs.map((job) => keyJob(ctx, run, place, job).catch((error) => failure(job, error))),
     );

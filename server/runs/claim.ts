@@ -3,7 +3,7 @@ import type { Context } from "@/server/context";
 import type { Order } from "./key-job";
 import { type Lease, record } from "./ledger";
 
-export type Claim = { lease: Lease; order: Order };
+export type Claim = { lease: Lease; order: Order; attempt: number };
 
 /** Begins an attempt. Undefined if the computation is not waiting: a second delivery, or a canceled one, does nothing. */
 export async function claim(
@@ -21,7 +21,7 @@ export async function claim(
       VALUES (${lease.attemptId}, ${computationId}, ${computation.tries}, ${workerId}, ${lease.number},
               clock_timestamp() + ${leaseMs} * interval '1 millisecond')`;
     await ledger.moveJobs({ computationId }, "running");
-    return { lease, order: computation.order as Order };
+    return { lease, order: computation.order as Order, attempt: computation.tries };
   });
   return value;
 }

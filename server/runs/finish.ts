@@ -2,16 +2,15 @@ import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { afterFailure, afterLoss } from "@/server/domain/retries";
 import { ACTIVE } from "@/server/domain/status";
+import { clipped } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
 import type { Attempt, Computation } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Draft } from "@/server/versions/versions";
 import type { Order } from "./key-job";
 import { type Lease, type Ledger, record } from "./ledger";
-
-/** How often a computation may lose its worker. It may be the very thing that brings workers down. */
-const MAX_LOSSES = 3;
 
 export type Outcome =
   | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string }
@@ -59,26 +58,28 @@ async function publish(
   for (const job of jobs) await pointAtOutputs(tx, job.scenarioId, job.runSeq, outputs);
 }
 
-async function fail(ledger: Ledger, computationId: string, error: JobError): Promise<void> {
-  await ledger.moveComputation(computationId, "failed");
-  await ledger.moveJobs({ computationId }, "failed", { error });
-}
-
-async function afterLoss(ledger: Ledger, { computationId }: Attempt): Promise<void> {
+/** After a failure or a loss: tries again, or fails the jobs. */
+async function retryOrFail(
+  ledger: Ledger,
+  { computationId, number, status }: Attempt,
+  error?: JobError,
+): Promise<void> {
   const { tx } = ledger;
   const order = (await tx.computation.findUniqueOrThrow({ where: { id: computationId } })).order as Order;
   const task = taskNamed(await storedPipeline(tx, order.pipelineId), order.task);
-  const losses = await tx.attempt.count({ where: { computationId, status: "lost" } });
-  if (task.outputs.length === 0) {
-    const message = `The worker stopped while ${task.name} ran. A task without outputs acts outside the store, so it is not repeated unasked: check what it did, then run it again.`;
-    await fail(ledger, computationId, { code: "worker_lost", message });
-  } else if (losses >= MAX_LOSSES) {
-    const message = `The worker stopped ${losses} times while ${task.name} ran. See whether the machine ran out of memory, then run it again.`;
-    await fail(ledger, computationId, { code: "worker_lost", message });
-  } else {
-    await ledger.moveComputation(computationId, "queued");
-    await ledger.moveJobs({ computationId }, "queued");
+  const times = await tx.attempt.count({ where: { computationId, status } });
+  const next = error ? afterFailure(task, error, times) : afterLoss(task, times);
+  if ("error" in next) {
+    await ledger.moveComputation(computationId, "failed");
+    await ledger.moveJobs({ computationId }, "failed", {
+      error: next.error,
+      note: number > 1 ? `It was tried ${number} times.` : undefined,
+    });
+    return;
   }
+  await ledger.moveComputation(computationId, "queued", { notBefore: new Date(Date.now() + next.pauseMs) });
+  const cause = error ? `failed (${clipped(error.message.split("\n")[0] ?? "", 200)})` : "lost its worker";
+  await ledger.moveJobs({ computationId }, "queued", { note: `Attempt ${number} ${cause}, so another follows.` });
 }
 
 /**
@@ -99,8 +100,8 @@ export function finishAttempt(
     if (!attempt) return false;
     const { computationId } = attempt;
     if (outcome.status === "completed") await publish(ledger, attempt, outcome, ctx.now());
-    else if (outcome.status === "failed") await fail(ledger, computationId, outcome.error);
-    else if (outcome.status === "lost") await afterLoss(ledger, attempt);
+    else if (outcome.status === "failed") await retryOrFail(ledger, attempt, outcome.error);
+    else if (outcome.status === "lost") await retryOrFail(ledger, attempt);
     else {
       await ledger.moveComputation(computationId, "canceled");
       await ledger.moveJobs({ computationId }, "queued", NEEDS_NEW_KEY);

@@ -2,8 +2,10 @@ import { createReadStream } from "node:fs";
 import { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
+import { counted } from "@/server/domain/wording";
 import { notify } from "@/server/platform/notices";
 import { listFile } from "@/server/store/listing";
+import { findJob } from "./run-views";
 
 async function* joined(paths: string[], offset: number): AsyncGenerator<Buffer> {
   let skip = offset;
@@ -15,17 +17,15 @@ async function* joined(paths: string[], offset: number): AsyncGenerator<Buffer> 
 }
 
 /** The logs of every attempt behind a job, one after another, as far as they are written. */
-export async function jobLog({ db, store }: Context, id: string, offset: number): Promise<Readable> {
-  const job = await db.job.findUnique({ where: { id }, include: { result: { select: { computationId: true } } } });
-  if (!job) throw new Refusal("not_found", `There is no job ${id}. Its scenario may have been deleted.`);
-  const computationId = job.computationId ?? job.result?.computationId;
-  const attempts = computationId
-    ? await db.attempt.findMany({ where: { computationId }, orderBy: { number: "asc" } })
-    : [];
+export async function jobLog(ctx: Context, id: string, part: { offset: number; attempt?: number }): Promise<Readable> {
+  const { attempts } = await findJob(ctx, id);
+  const wanted = attempts.filter(({ number }) => number === (part.attempt ?? number));
+  if (part.attempt && wanted.length === 0)
+    throw new Refusal("not_found", `The job has had ${counted(attempts.length, "attempt")}.`);
   return Readable.from(
     joined(
-      attempts.map((attempt) => store.logFile(attempt.id)),
-      offset,
+      wanted.map((attempt) => ctx.store.logFile(attempt.id)),
+      part.offset,
     ),
   );
 }

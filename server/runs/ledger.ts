@@ -8,7 +8,7 @@ import {
   MOVES,
   statusesBefore,
 } from "@/server/domain/status";
-import { exclusively, type Job, type Prisma, type Transaction } from "@/server/platform/database";
+import { type Computation, exclusively, type Job, type Prisma, type Transaction } from "@/server/platform/database";
 import { type Notice, notify } from "@/server/platform/notices";
 import type { Delivery } from "@/server/queue/queue";
 
@@ -17,8 +17,13 @@ export type Lease = { attemptId: string; computationId: string; number: number }
 
 export type MovedJob = Pick<Job, "id" | "runId" | "scenarioId" | "runSeq" | "task">;
 
-export function computationDelivery({ id, tries }: { id: string; tries: number }): Delivery {
-  return { lane: "computations", id, dedupe: `${id}-${tries}` };
+export function computationDelivery({
+  id,
+  tries,
+  notBefore,
+}: Pick<Computation, "id" | "tries" | "notBefore">): Delivery {
+  const delayMs = notBefore ? Math.max(0, notBefore.getTime() - Date.now()) : undefined;
+  return { lane: "computations", id, dedupe: `${id}-${tries}`, delayMs };
 }
 
 /**
@@ -42,7 +47,7 @@ export class Ledger {
     const times = hasEnded(to) ? { endedAt: new Date() } : { startedAt: to === "running" ? new Date() : null };
     const jobs = await this.tx.job.updateManyAndReturn({
       where: { AND: [where, { status: { in: statusesBefore(MOVES.job, to) } }] },
-      data: { ...times, ...data, status: to },
+      data: { ...times, ...data, activity: {}, status: to },
       select: { id: true, runId: true, scenarioId: true, runSeq: true, task: true, computationId: true },
     });
     for (const { id, runId, scenarioId, task, computationId } of jobs) {

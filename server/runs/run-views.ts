@@ -1,21 +1,47 @@
 import type { Context } from "@/server/context";
-import type { JobView, RunSummary, RunView } from "@/server/contracts/resources";
+import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server/contracts/resources";
 import { type JobError, Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
-import type { Job, Run } from "@/server/platform/database";
+import type { Attempt, Job, Run } from "@/server/platform/database";
 
 /** A notice can be lost, so a waiter also looks for itself this often. */
 const LOOK_AGAIN_MS = 2000;
 
-export function jobView({ id, task, status, error, note, startedAt, endedAt }: Job): JobView {
+export function jobView({ id, task, status, error, note, activity, startedAt, endedAt }: Job): JobView {
   return {
     id,
     task,
     status,
     error: (error as JobError | null) ?? undefined,
     note: note ?? undefined,
+    activity: status === "running" ? ((activity as Activity | null) ?? undefined) : undefined,
     startedAt: startedAt?.toISOString(),
     endedAt: endedAt?.toISOString(),
+  };
+}
+
+/** A job, and the attempts behind it: for a skipped job, those of the work that it reused. */
+export async function findJob({ db }: Context, id: string): Promise<{ job: Job; attempts: Attempt[] }> {
+  const job = await db.job.findUnique({ where: { id }, include: { result: { select: { computationId: true } } } });
+  if (!job) throw new Refusal("not_found", `There is no job ${id}. Its scenario may have been deleted.`);
+  const computationId = job.computationId ?? job.result?.computationId;
+  const attempts = computationId
+    ? await db.attempt.findMany({ where: { computationId }, orderBy: { number: "asc" } })
+    : [];
+  return { job, attempts };
+}
+
+export async function getJob(ctx: Context, id: string): Promise<JobDetail> {
+  const { job, attempts } = await findJob(ctx, id);
+  return {
+    ...jobView(job),
+    attempts: attempts.map(({ number, status, error, startedAt, endedAt }) => ({
+      number,
+      status,
+      error: (error as JobError | null) ?? undefined,
+      startedAt: startedAt.toISOString(),
+      endedAt: endedAt?.toISOString(),
+    })),
   };
 }
 

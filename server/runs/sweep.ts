@@ -20,7 +20,7 @@ export async function sweep(ctx: Context): Promise<void> {
   const computations = await db.computation.findMany({
     where: { status: "queued" },
     orderBy: { seq: "asc" },
-    select: { id: true, tries: true },
+    select: { id: true, tries: true, notBefore: true },
   });
   const runs = await db.run.findMany({
     where: { status: { in: ACTIVE }, jobs: { some: READY } },

@@ -1,5 +1,7 @@
 import type { Context } from "@/server/context";
+import type { DriverView, SparkView } from "@/server/contracts/resources";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { notify } from "@/server/platform/notices";
 
 export async function reportAlive({ db }: Context, workerId: string, forMs: number): Promise<void> {
   await db.$executeRaw`
@@ -10,6 +12,7 @@ export async function reportAlive({ db }: Context, workerId: string, forMs: numb
 
 export async function reportGone({ db }: Context, workerId: string): Promise<void> {
   await db.worker.deleteMany({ where: { id: workerId } });
+  await notify(db, [{ type: "spark" }]);
 }
 
 export async function checkHealth({ db, queue }: Context): Promise<{ status: "ok"; workers: number }> {
@@ -22,4 +25,24 @@ export async function checkHealth({ db, queue }: Context): Promise<{ status: "ok
   await queue.check().catch(unavailable("queue"));
   if (alive.length === 0) throw new Refusal("unavailable", "No worker is running. Start one with `rookery worker`.");
   return { status: "ok", workers: alive.length };
+}
+
+export async function reportDrivers({ db }: Context, workerId: string, drivers: DriverView[]): Promise<void> {
+  await db.worker.updateMany({ where: { id: workerId }, data: { drivers } });
+  await notify(db, [{ type: "spark" }]);
+}
+
+export async function getSpark({ db }: Context): Promise<SparkView> {
+  const workers = await db.$queryRaw<
+    { drivers: DriverView[] }[]
+  >`SELECT drivers FROM "Worker" WHERE "expiresAt" > now()`;
+  const drivers = workers.flatMap((worker) => worker.drivers);
+  const state = (["busy", "warm", "starting"] as const).find((each) => drivers.some((driver) => driver.state === each));
+  return { state: state ?? "off", drivers };
+}
+
+export async function warmSpark(ctx: Context, name: string): Promise<SparkView> {
+  const { pipeline } = await ctx.workspace.runnable(name);
+  await notify(ctx.db, [{ type: "warm", pipeline: pipeline.name }]);
+  return getSpark(ctx);
 }

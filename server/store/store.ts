@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { constants } from "node:fs";
-import { copyFile, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { copyFile, link, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { type Listing, list, listFile } from "./listing";
 
@@ -39,6 +39,23 @@ export class Store {
       await rm(folder, { recursive: true, force: true });
       throw error;
     }
+  }
+
+  /** A file that can be made again from others. `make` is called only if it is not there, and it appears whole. */
+  async derived(name: string, make: (path: string) => Promise<unknown>): Promise<Listing> {
+    const path = join(this.root, "derived", name);
+    const known = await list(path);
+    if (known) return known;
+    const draft = `${path}.${randomUUID()}`;
+    await mkdir(dirname(path), { recursive: true });
+    try {
+      await make(draft);
+      await flush((await list(draft)) as Listing);
+      await link(draft, path).catch((error) => (error.code === "EEXIST" ? undefined : rename(draft, path)));
+    } finally {
+      await rm(draft, { force: true });
+    }
+    return (await list(path)) as Listing;
   }
 
   async hasCode(hash: string): Promise<boolean> {

@@ -4,8 +4,8 @@ import type { DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
 
 let instance: Promise<DuckDBInstance> | undefined;
 
-/** Loaded on first use: a process that never reads a table saves its memory and start-up time. */
-async function open(): Promise<DuckDBInstance> {
+/** A database of its own. DuckDB is loaded on first use: a process that never reads a table saves its memory and start-up time. */
+export async function openDuckDb(): Promise<DuckDBInstance> {
   const { DuckDBInstance } = await import("@duckdb/node-api");
   const database = await DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
@@ -21,7 +21,7 @@ async function open(): Promise<DuckDBInstance> {
 }
 
 export async function connect(): Promise<DuckDBConnection> {
-  instance ??= open();
+  instance ??= openDuckDb();
   return (await instance).connect();
 }
 

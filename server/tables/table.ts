@@ -6,7 +6,13 @@ import { identifier, literal, pathLiteral } from "./duckdb";
 export type Column = { name: string; sqlType: string };
 
 /** All that is needed to read a table again without guessing. */
-export type TableSchema = { format: TableFormat; read: ReadOptions; columns: Column[] };
+export type TableSchema = {
+  format: TableFormat;
+  read: ReadOptions;
+  columns: Column[];
+  /** Rookery wrote it from typed rows, so empty text and null are told apart. */
+  typed?: boolean;
+};
 
 export type Table = { listing: Listing; schema: TableSchema; rowCount: number };
 
@@ -34,7 +40,7 @@ export function scan(listing: Listing, format: TableFormat, options: string[]): 
   return `(SELECT *${except} FROM read_${format}([${files}], ${[...options, ...hive]}))`;
 }
 
-export function scanAs(listing: Listing, { format, read, columns }: TableSchema): string {
+export function scanAs(listing: Listing, { format, read, columns, typed: isTyped }: TableSchema): string {
   if (format === "parquet") return scan(listing, format, ["union_by_name = true"]);
   const keys = partitionKeys(listing);
   const stored = columns.filter(({ name }) => !keys.includes(name));
@@ -43,6 +49,7 @@ export function scanAs(listing: Listing, { format, read, columns }: TableSchema)
   return scan(listing, format, [
     typed,
     "auto_detect = false",
+    `allow_quoted_nulls = ${!isTyped}`,
     `header = ${read.header ?? true}`,
     `delim = ${literal(read.sep ?? ",")}`,
     `quote = '"'`,

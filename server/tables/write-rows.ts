@@ -2,7 +2,6 @@ import { createWriteStream } from "node:fs";
 import { mkdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import type { ReadOptions, TableFormat } from "@/server/domain/definition";
 import { isLargeInteger } from "@/server/domain/values";
 import { identifier, literal, pathLiteral, withDuckDb } from "./duckdb";
 import { spellNonFinite } from "./read-rows";
@@ -77,22 +76,19 @@ function* jsonLines(rows: readonly object[]): Generator<string> {
   }
 }
 
-/** Writes JavaScript rows as a table. Types come from the values, so a string stays a string whatever it looks like. */
-export async function writeRows(
-  rows: readonly Record<string, unknown>[],
-  target: { path: string; format: TableFormat; read?: ReadOptions },
-): Promise<void> {
+/** Writes JavaScript rows as Parquet. Types come from the values, so a string stays a string whatever it looks like. */
+export async function writeRows(rows: readonly Record<string, unknown>[], path: string): Promise<void> {
   const fields = new Map<string, Seen>();
   for (const row of rows) widen({ fields }, row, "");
   if (fields.size === 0) {
     // No format can hold a table without columns, so it is written as Spark writes one: a folder with only the marker.
-    await mkdir(target.path);
-    await writeFile(join(target.path, "_SUCCESS"), "");
+    await mkdir(path);
+    await writeFile(join(path, "_SUCCESS"), "");
     return;
   }
-  const draft = `${target.path}.rows`;
+  const draft = `${path}.rows`;
   await pipeline(jsonLines(rows), createWriteStream(draft));
   const columns = [...fields].map(([name, seen]) => `${literal(name)}: ${literal(sqlType(seen))}`);
   const query = `FROM read_json(${pathLiteral(draft)}, format = 'newline_delimited', records = true, hive_partitioning = false, columns = {${columns}})`;
-  await withDuckDb((connection) => writeTable(connection, query, target)).finally(() => rm(draft));
+  await withDuckDb((connection) => writeTable(connection, query, { path, format: "parquet" })).finally(() => rm(draft));
 }

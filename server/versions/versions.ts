@@ -6,9 +6,11 @@ import type { Prisma, Version } from "@/server/platform/database";
 import { hashOf, sha256 } from "@/server/platform/hash";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
-import { flush, type Store } from "@/server/store/store";
+import { copyListed, flush, type Store } from "@/server/store/store";
 import { describeTable } from "@/server/tables/describe";
-import type { Table, TableSchema } from "@/server/tables/table";
+import { withDuckDb } from "@/server/tables/duckdb";
+import { relation, type Table, type TableSchema } from "@/server/tables/table";
+import { writeTable } from "@/server/tables/write-table";
 
 export const MAX_VALUE_BYTES = 16 * 2 ** 20;
 
@@ -40,12 +42,30 @@ export async function describedDraft(store: Store, node: NodeDef, listing: Listi
   return { ...(await filesDraft(store, node, listing)), schema: table?.schema, rowCount: table?.rowCount };
 }
 
+/** Writes a Parquet table at `path` in the node's own format. It keeps its types, even where that format has none. */
+export async function convertedDraft(store: Store, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
+  const { format = "parquet", read = {} } = node;
+  const table = await describeTable(parquet, { ...node, format: "parquet", read: undefined });
+  const schema: TableSchema = { format, read, columns: table.schema.columns, typed: true };
+  if (schema.columns.length === 0) await copyListed(parquet, path);
+  else await withDuckDb((connection) => writeTable(connection, `FROM ${relation(table)}`, { path, format, read }));
+  const draft = await filesDraft(store, node, (await list(path)) as Listing);
+  return { ...draft, schema, rowCount: table.rowCount };
+}
+
 export function storedValue(version: Pick<Version, "value">): Json {
   return JSON.parse(version.value ?? "null");
 }
 
 /** What a version adds to the key of a task that reads it. A task may act on a file's name, so that counts too. */
-export function tokenOf({ kind, fingerprint, path }: Pick<Version, "kind" | "fingerprint" | "path">): string {
+export function tokenOf({
+  kind,
+  fingerprint,
+  path,
+  schema,
+}: Pick<Version, "kind" | "fingerprint" | "path"> & Partial<Version>): string {
+  // The same CSV text can stand for a number or a string.
+  if ((schema as TableSchema | null)?.typed) return hashOf([fingerprint, (schema as TableSchema).columns]);
   return kind === "file" ? hashOf([fingerprint, basename(path ?? "")]) : fingerprint;
 }
 

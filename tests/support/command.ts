@@ -32,9 +32,9 @@ export async function started(folder: Folder, args = ["--port", "0"], env = {}) 
 /** Every process that descends from this one now. */
 export async function descendants(pid: number): Promise<{ pid: number; command: string }[]> {
   const { stdout } = await execa("ps", ["-A", "-ww", "-o", "pid=,ppid=,args="]);
-  const all = [...stdout.matchAll(/^\s*(\d+)\s+(\d+) (.*)$/gm)].map(([, id, parent, command]) => ({
-    pid: +id,
-    parent: +parent,
+  const all = [...stdout.matchAll(/^\s*(\d+)\s+(\d+) (.*)$/gm)].map(([, id, parent, command = ""]) => ({
+    pid: Number(id),
+    parent: Number(parent),
     command,
   }));
   const found = all.filter(({ parent }) => parent === pid);

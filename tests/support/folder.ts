@@ -64,4 +64,11 @@ export async function gate(name) {
   appendFileSync(name + ".reached", process.pid + "\\n");
   while (!existsSync(name + ".open")) await new Promise((done) => setTimeout(done, 10));
 }`,
+  "gates.py": `import os, time
+def gate(name):
+    with open(name + ".reached", "a") as file:
+        print(os.getpid(), file=file)
+    while not os.path.exists(name + ".open"):
+        time.sleep(0.01)
+`,
 };

@@ -1,7 +1,7 @@
 import { execa } from "execa";
 import { globSync } from "tinyglobby";
 import { expect, onTestFinished } from "vitest";
-import { freePort } from "@/cli/services/ports";
+import { freePort } from "@/server/platform/ports";
 import { checkRedis } from "@/server/queue/queue";
 
 /** A real server of the Redis protocol (Valkey), for the length of one test. Returns its URL. */

@@ -1,4 +1,6 @@
-import { expect, onTestFinished } from "vitest";
+import { existsSync, mkdirSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, expect, onTestFinished } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { processIdentity } from "@/bin/lock.mjs";
 import { serveApiAlone } from "@/cli/services/serve-api";
@@ -7,10 +9,18 @@ import { openContext } from "@/server/context";
 import { createClient } from "@/server/contracts/client";
 import type { RunView } from "@/server/contracts/resources";
 import { startWorker, type WorkerOptions } from "@/worker/worker";
-import { type Files, Folder } from "./folder";
+import { type Files, Folder, pipeline } from "./folder";
 import { createDatabase } from "./postgres";
 
-type Options = { example?: string; worker?: Partial<WorkerOptions> | false; redisUrl?: string };
+type Options = { example?: string; worker?: Partial<WorkerOptions> | false; redisUrl?: string; ownCache?: boolean };
+
+/** An empty cache, but for uv, so that what a test installs goes with it. */
+function ownCache(folder: Folder): string {
+  const dir = join(folder.root, "cache");
+  mkdirSync(dir);
+  if (existsSync(join(cacheFolder(), "uv"))) symlinkSync(join(cacheFolder(), "uv"), join(dir, "uv"));
+  return dir;
+}
 
 export const statuses = (run: RunView) => Object.fromEntries(run.jobs.map(({ task, status }) => [task, status]));
 export const isAlive = (pid: number) => processIdentity(pid) !== undefined;
@@ -24,7 +34,7 @@ export async function openRookery(files: Files, options: Options = {}) {
     packageDir,
     projectsDir: folder.dir,
     dataDir: folder.dataDir,
-    cacheDir: cacheFolder(),
+    cacheDir: options.ownCache ? ownCache(folder) : cacheFolder(),
     databaseUrl: database.url,
     redisUrl: options.redisUrl,
     toolchain: JSON.parse(String(process.env.TEST_TOOLCHAIN)),
@@ -78,6 +88,11 @@ export async function openRookery(files: Files, options: Options = {}) {
     addWorker,
     scenario,
     ended,
+    /** For tests that share a Rookery, and so its warm driver: makes these files the project, and a scenario of it. */
+    define(files: Files, values = {}) {
+      folder.write(files);
+      return scenario(values);
+    },
     log: async (job: { id: string }) => (await api.getLog({ id: job.id })).text(),
     /** Waits until a task has come to the gate for the nth time, and returns its process id. */
     async reached(gate: string, times = 1) {
@@ -93,6 +108,13 @@ export async function openRookery(files: Files, options: Options = {}) {
 }
 
 export type Rookery = Awaited<ReturnType<typeof openRookery>>;
+
+/** A Rookery for all the tests of a file. */
+export async function sharedRookery(options?: Options): Promise<Rookery> {
+  const opened = await openRookery(pipeline({}, {}), options);
+  afterAll(opened.close);
+  return opened;
+}
 
 /** A Rookery for the length of one test. */
 export async function rookery(files: Files, options?: Options): Promise<Rookery> {

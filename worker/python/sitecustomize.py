@@ -8,7 +8,7 @@ import importlib.util
 import os
 import sys
 
-from rookery_runner import failures, modules
+from rookery_runner import failures, modules, spark_patches
 
 
 def _run_the_one_we_hide() -> None:
@@ -22,3 +22,4 @@ _run_the_one_we_hide()
 modules.arrange_path()
 modules.track_imports()
 failures.report_uncaught()
+spark_patches.install()

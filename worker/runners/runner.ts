@@ -1,3 +1,4 @@
+import type { Activity } from "@/server/contracts/resources";
 import type { Json, NodeDef, TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Recipe } from "@/server/domain/key-parts";
@@ -5,20 +6,29 @@ import type { Version } from "@/server/platform/database";
 import type { Listing } from "@/server/store/listing";
 
 export type Input = { node: NodeDef; version: Version } & ({ value: Json } | { listing: Listing });
-export type Output = { node: NodeDef; path: string };
+/** A function writes every table as Parquet. Where the node wants something else, that is made from `path`, at `final`. */
+export type Output = { node: NodeDef; path: string; final?: string };
 
 /** One attempt, as a runner sees it. A runner knows nothing of Postgres or the queue. */
 export type Work = {
   task: TaskDef;
   recipe: Recipe;
   projectDir: string;
+  /** With the project's own packages, if it has any. */
+  python: string;
   /** By node name. */
   inputs: Map<string, Input>;
   /** Nothing is at these paths yet, and their folder exists. A value is written as a file too. */
   outputs: Output[];
   /** For the task's processes to append to. */
   logFile: string;
-  /** Does not exist yet, and is removed afterwards. */
+  /** Appends to the log. */
+  print(text: string | Buffer): void;
+  /** Says what the task is doing, in place of what was said before. */
+  report(activity: Activity): void;
+  /** The task's own code is about to run. Its timeout counts from here. */
+  begin(): void;
+  /** Empty, and removed afterwards. */
   scratchDir: string;
   /** When it fires, the runner ends the task's processes before it returns or throws. */
   signal: AbortSignal;
@@ -32,3 +42,6 @@ export class TaskFailure extends Error {
     super(detail.message);
   }
 }
+
+/** The ways in which a running task and its attempt reach each other. */
+export type Channels = Pick<Work, "logFile" | "signal" | "print" | "report" | "begin">;

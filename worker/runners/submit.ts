@@ -1,11 +1,17 @@
-import { isAbsolute } from "node:path";
+import { existsSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { usesWarmDriver } from "@/server/domain/definition";
 import { fill } from "@/server/domain/template";
 import { valueToText } from "@/server/domain/values";
-import { resolveSpark } from "@/server/keys/recipe";
+import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
-import { sparkSubmit } from "@/worker/spark/launch";
-import { untilAborted } from "@/worker/task-process";
-import { failureOf, loadedModules } from "./python-report";
+import type { DriverPool } from "@/worker/spark/driver-pool";
+import { effective, sparkSubmit } from "@/worker/spark/launch";
+import { type LaunchSpec, launchSpecFor } from "@/worker/spark/launch-spec";
+import { Progress, splitConsoleBar } from "@/worker/spark/progress";
+import { scriptTenancy } from "@/worker/spark/tenancies";
+import { type Exit, untilAborted } from "@/worker/task-process";
+import { outcomeOf } from "./python-report";
 import { type Runner, TaskFailure, type Work } from "./runner";
 
 /** Linux refuses a longer argument. */
@@ -25,22 +31,57 @@ function argumentsOf({ task, inputs, outputs }: Work): string[] {
   return task.args.map((arg) => fill(arg, process.env, textOf));
 }
 
+/** Spark cannot be asked which port its UI took, so a cold one is given a port that is free. */
+async function uiFor(settings: Settings, spec: LaunchSpec): Promise<{ port: string; url?: string }> {
+  const port = effective(settings, spec, "spark.ui.port") ?? String(await freePort());
+  const isOn = effective(settings, spec, "spark.ui.enabled") !== "false" && port !== "0";
+  return {
+    port,
+    url: isOn ? `http://${effective(settings, spec, "spark.driver.host") ?? "127.0.0.1"}:${port}` : undefined,
+  };
+}
+
+async function runCold(settings: Settings, spec: LaunchSpec, work: Work, application: string): Promise<Exit> {
+  const { scratchDir } = work;
+  const ui = await uiFor(settings, spec);
+  const progress = new Progress();
+  const args = argumentsOf(work);
+  work.begin();
+  const launched = await sparkSubmit(settings, {
+    spec,
+    defaults: { "spark.ui.showConsoleProgress": "true", "spark.ui.port": ui.port },
+    mainClass: work.task.class,
+    application,
+    args,
+    scratchDir,
+    env: { ROOKERY_REPORT_DIR: scratchDir },
+    output(chunk) {
+      const { rest, stages } = splitConsoleBar(chunk);
+      work.print(rest);
+      if (stages) work.report({ progress: progress.update(stages), sparkUi: ui.url });
+    },
+  });
+  return untilAborted(work.signal, launched.exited, launched.stop);
+}
+
+function requireSparkR({ toolchain: { sparkHome } }: Settings, file: string): void {
+  if (existsSync(join(sparkHome, "R", "lib", "SparkR"))) return;
+  const message = `${file} needs SparkR, which this Spark installation does not have. Install R, and set SPARK_HOME to a Spark that has it.`;
+  throw new TaskFailure({ code: "bad_input", message });
+}
+
 /** An existing Spark application, unchanged. */
-export function submitRunner(settings: Settings): Runner {
+export function submitRunner(settings: Settings, pool: DriverPool): Runner {
   return async (work) => {
-    const { task, projectDir, scratchDir, logFile } = work;
-    const launched = await sparkSubmit(settings, {
-      spark: resolveSpark(task.spark ?? { conf: {} }),
-      // Without the dot, a file name could pass for an option.
-      application: isAbsolute(task.file) ? task.file : `./${task.file}`,
-      args: argumentsOf(work),
-      projectDir,
-      scratchDir,
-      logFile,
-      env: { ROOKERY_REPORT_DIR: scratchDir },
-    });
-    const exit = await untilAborted(work.signal, launched.exited, launched.stop);
-    if (exit.code !== 0) throw await failureOf(work, exit);
-    return { loaded: await loadedModules(scratchDir) };
+    const { task, projectDir } = work;
+    if (/\.r$/i.test(task.file)) requireSparkR(settings, task.file);
+    const prepared = await launchSpecFor(settings, work, work);
+    const { spec, sessionConf } = prepared;
+    // Being absolute, the file's name cannot pass for an option.
+    const application = resolve(projectDir, task.file);
+    const exit = usesWarmDriver(task)
+      ? await pool.run(spec, scriptTenancy(settings, prepared, work, application, argumentsOf(work)))
+      : await runCold(settings, { ...spec, conf: { ...spec.conf, ...sessionConf } }, work, application);
+    return outcomeOf(work, exit);
   };
 }

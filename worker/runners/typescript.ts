@@ -1,42 +1,40 @@
-import { devNull } from "node:os";
 import { join, resolve } from "node:path";
+import { entryPoint, type TaskDef } from "@/server/domain/definition";
+import type { Hashes } from "@/server/domain/key-parts";
 import { NODE_MANIFESTS } from "@/server/keys/code";
+import { resolveAll } from "@/server/keys/recipe";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { tableOf } from "@/server/versions/versions";
+import { statementsOf } from "@/worker/sql/statements";
 import { describeExit, startProcess, type TaskProcess, taskEnv, untilAborted } from "@/worker/task-process";
 import type { Call, Reply } from "@/worker/typescript/protocol";
 import { TaskFailure, type Work } from "./runner";
 
 /** Node never frees an ES module, and each call loads the project's anew. */
 const CALLS_PER_HOST = 200;
-const IDLE_MS = 5 * 60_000;
+const IDLE_MS = 30 * 60_000;
 const MAX_IDLE_HOSTS = 4;
 
 type Host = TaskProcess & { key: string; calls: number; idleTimer?: NodeJS.Timeout };
 
-async function callFor({ task, projectDir, inputs, outputs, logFile }: Work): Promise<Call> {
+async function callFor(work: Work): Promise<Call> {
+  const { task, projectDir, inputs, outputs, logFile } = work;
   const given: Call["inputs"] = {};
   for (const [parameter, name] of Object.entries(task.inputs)) {
     const input = inputs.get(name);
     if (!input) continue;
-    if ("value" in input) given[parameter] = { value: input.value };
+    if ("value" in input) given[parameter] = { value: input.value, type: input.node.type };
     else if (input.node.type === "table")
       given[parameter] = { table: await tableOf(input.node, input.listing, input.version) };
-    else given[parameter] = { value: input.listing.path };
+    else given[parameter] = { value: input.listing.path, type: "file" };
   }
-  const fn = task.function ?? "";
-  return {
-    label: `${task.file}#${fn}`,
-    path: resolve(projectDir, task.file),
-    function: fn,
-    inputs: given,
-    outputs,
-    logFile,
-  };
+  const statements = task.kind === "sql" ? await statementsOf(work) : undefined;
+  const path = resolve(projectDir, task.file);
+  return { label: entryPoint(task), path, function: task.function ?? "", statements, inputs: given, outputs, logFile };
 }
 
-/** Runs TypeScript functions in warm children. A child that failed, or whose packages changed, is not used again. */
+/** Runs TypeScript functions and DuckDB queries in warm children. A child that failed, or whose packages changed, is not used again. */
 export class TypeScriptHosts {
   private readonly idle = new Set<Host>();
 
@@ -44,15 +42,15 @@ export class TypeScriptHosts {
 
   async run(work: Work): Promise<{ loaded: string[] }> {
     const call = await callFor(work);
-    const host = this.take(work);
+    const host = this.take(work.projectDir, work.task, work.recipe.code);
+    work.begin();
     const answered = new Promise<Reply>((done) => {
       host.child.once("message", done);
       host.child.send(call, () => {});
     });
     const ended = await untilAborted(work.signal, Promise.race([answered, host.exited]), host.stop);
     if ("loaded" in ended && ended.reusable && ++host.calls < CALLS_PER_HOST && this.idle.size < MAX_IDLE_HOSTS) {
-      host.idleTimer = setTimeout(() => this.retire(host), IDLE_MS);
-      this.idle.add(host);
+      this.keep(host);
     } else {
       await host.stop();
     }
@@ -64,8 +62,20 @@ export class TypeScriptHosts {
     });
   }
 
-  private take({ projectDir, recipe }: Work): Host {
-    const key = hashOf([projectDir, NODE_MANIFESTS.map((name) => recipe.code[name])]);
+  /** Has a child ready for the task, with DuckDB and the compiler loaded. */
+  warm(projectDir: string, task: TaskDef, code: Hashes): void {
+    const host = this.take(projectDir, task, code);
+    host.child.send("warm", () => {});
+    this.keep(host);
+  }
+
+  private keep(host: Host): void {
+    host.idleTimer = setTimeout(() => this.retire(host), IDLE_MS);
+    this.idle.add(host);
+  }
+
+  private take(projectDir: string, task: TaskDef, code: Hashes): Host {
+    const key = hashOf([projectDir, task.env, NODE_MANIFESTS.map((name) => code[name])]);
     const warm = [...this.idle].find((host) => host.key === key && host.child.connected);
     if (warm) {
       clearTimeout(warm.idleTimer);
@@ -73,9 +83,9 @@ export class TypeScriptHosts {
       return warm;
     }
     const script = join(this.settings.packageDir, "dist", "typescript-host.js");
-    const env = taskEnv({});
+    const env = taskEnv(resolveAll(task.env));
     const host = {
-      ...startProcess(process.execPath, [script], { cwd: projectDir, env, logFile: devNull, ipc: true }),
+      ...startProcess(process.execPath, [script], { cwd: projectDir, env, ipc: true }),
       key,
       calls: 0,
     };

@@ -1,18 +1,22 @@
-import { mkdir, readFile, writeFile } from "node:fs/promises";
-import { delimiter, join } from "node:path";
-import type { SparkSettings } from "@/server/domain/definition";
+import { existsSync, readFileSync } from "node:fs";
+import { mkdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import type { Settings } from "@/server/platform/settings";
+import { runnerEnv } from "@/worker/hosts/python-host";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task-process";
+import type { LaunchSpec } from "./launch-spec";
 
 export type SparkLaunch = {
-  spark: SparkSettings;
+  spec: LaunchSpec;
+  /** Rookery's own settings for this launch. The user's win over them. */
+  defaults?: Record<string, string>;
+  mainClass?: string;
   application: string;
   args: string[];
-  projectDir: string;
   /** For the settings file and Spark's temporary files. */
   scratchDir: string;
-  logFile: string;
   env: Record<string, string>;
+  output(chunk: Buffer): void;
 };
 
 const ON_THIS_MACHINE = /^local|\/\/(localhost|127\.[\d.]+):/;
@@ -32,34 +36,53 @@ export function sparkDefaultsFile(sparkHome: string): string {
   return join(process.env.SPARK_CONF_DIR ?? join(sparkHome, "conf"), "spark-defaults.conf");
 }
 
-/** Starts spark-submit. Settings may hold secrets, so they go into a private file and never onto the command line. */
-export async function sparkSubmit({ toolchain, packageDir }: Settings, launch: SparkLaunch): Promise<TaskProcess> {
-  const { spark, scratchDir } = launch;
-  await mkdir(scratchDir, { recursive: true, mode: 0o700 });
-  // --properties-file switches spark-defaults.conf off, so that is copied in. Of two equal keys the later wins.
-  const defaults = await readFile(sparkDefaultsFile(toolchain.sparkHome), "utf8").catch(() => "");
-  const ours = { "spark.log.level": "WARN", "spark.ui.showConsoleProgress": "false", "spark.local.dir": scratchDir };
-  const theirs = { ...spark.conf, ...(spark.master && { "spark.master": spark.master }) };
-  const file = join(scratchDir, "spark.properties");
-  await writeFile(file, `${properties(ours)}${defaults}\n\n${properties(theirs)}`, { mode: 0o600 });
+function sparkDefaults({ toolchain }: Settings): string {
+  const file = sparkDefaultsFile(toolchain.sparkHome);
+  return existsSync(file) ? readFileSync(file, "utf8") : "";
+}
 
-  const master = theirs["spark.master"] ?? /^\s*spark\.master[\s=]+(\S+)/m.exec(defaults)?.[1] ?? "local";
+/** A setting as spark-submit will see it: the project's, or else that of spark-defaults.conf. */
+export function effective(settings: Settings, { conf }: LaunchSpec, key: string): string | undefined {
+  const line = new RegExp(`^\\s*${key.replaceAll(".", "\\.")}[\\s=]+(\\S+)`, "m");
+  return conf[key] ?? line.exec(sparkDefaults(settings))?.[1];
+}
+
+/** Starts spark-submit. Settings may hold secrets, so they go into a private file and never onto the command line. */
+export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Promise<TaskProcess> {
+  const { toolchain, packageDir } = settings;
+  const { spec, scratchDir } = launch;
+  await mkdir(scratchDir, { recursive: true, mode: 0o700 });
+  const ours = {
+    "spark.log.level": "WARN",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.local.dir": scratchDir,
+    // After running out of memory a JVM may limp on, and give wrong answers or none.
+    "spark.driver.defaultJavaOptions": `-XX:+ExitOnOutOfMemoryError "-Djava.io.tmpdir=${scratchDir.replace(/["\\]/g, "\\$&")}"`,
+    "spark.python.task.killTimeout": "500ms",
+    ...launch.defaults,
+  };
+  // --properties-file switches spark-defaults.conf off, so that is copied in. Of two equal keys the later wins.
+  const file = join(scratchDir, "spark.properties");
+  await writeFile(file, `${properties(ours)}${sparkDefaults(settings)}\n\n${properties(spec.conf)}`, { mode: 0o600 });
+
+  const master = effective(settings, spec, "spark.master") ?? "local";
   const env = taskEnv({
     // Left alone, Spark listens on the machine's outside address even with a local master.
     ...(ON_THIS_MACHINE.test(master) && { SPARK_LOCAL_IP: process.env.SPARK_LOCAL_IP ?? "127.0.0.1" }),
+    ...runnerEnv(packageDir, spec.projectDir, spec.env),
     SPARK_HOME: toolchain.sparkHome,
     JAVA_HOME: toolchain.javaHome,
-    PYSPARK_PYTHON: toolchain.python,
-    PYSPARK_DRIVER_PYTHON: toolchain.python,
-    PYTHONPATH: [join(packageDir, "worker", "python"), process.env.PYTHONPATH].filter(Boolean).join(delimiter),
-    ROOKERY_PROJECT_DIR: launch.projectDir,
+    PYSPARK_PYTHON: spec.python,
+    PYSPARK_DRIVER_PYTHON: spec.python,
+    ROOKERY_SCRATCH_DIR: scratchDir,
     ...launch.env,
   });
   // Options come first: after the application they would silently become its arguments.
-  const args = ["--properties-file", file, launch.application, ...launch.args];
-  return startProcess(join(toolchain.sparkHome, "bin", "spark-submit"), args, {
-    cwd: launch.projectDir,
+  const options = ["--properties-file", file, ...(launch.mainClass ? ["--class", launch.mainClass] : [])];
+  const program = join(toolchain.sparkHome, "bin", "spark-submit");
+  return startProcess(program, [...options, launch.application, ...launch.args], {
+    cwd: spec.projectDir,
     env,
-    logFile: launch.logFile,
+    output: launch.output,
   });
 }

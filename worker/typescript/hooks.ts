@@ -13,6 +13,8 @@ let port: MessagePort;
 
 export const initialize: InitializeHook<{ port: MessagePort }> = (data) => {
   port = data.port;
+  // Starts the compiler while the host is still starting.
+  void transform("");
 };
 
 const callOf = (url = "") => new RegExp(`[?&]${CALL_PARAM}=(\\d+)`).exec(url)?.[1];

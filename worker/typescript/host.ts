@@ -3,13 +3,15 @@ import { createRequire, register } from "node:module";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import { listed } from "@/server/domain/wording";
+import { withDuckDb } from "@/server/tables/duckdb";
 import { readRows } from "@/server/tables/read-rows";
 import { TaskFailure } from "@/worker/runners/runner";
+import { runQuery } from "@/worker/sql/run-on-duckdb";
 import { describeError } from "./describe-error";
 import { CALL_PARAM, type Call, isPackage, type Reply } from "./protocol";
 import { writeReturned } from "./write-returned";
 
-/** The child of a worker that runs one project's TypeScript functions, one at a time. */
+/** The child of a worker that runs one project's TypeScript functions and DuckDB queries, one at a time. */
 
 const projectDir = process.cwd();
 const pristineEnv = { ...process.env };
@@ -79,8 +81,12 @@ function fail(error: unknown): void {
 
 process.on("uncaughtException", fail);
 process.on("disconnect", () => process.exit());
-process.on("message", (call: Call) => {
+process.on("message", (call: Call | "warm") => {
+  if (call === "warm") return void withDuckDb(async () => {});
   const before = running();
   sendOutputTo(call.logFile);
-  invoke(call).then(() => reply({ loaded: reset(), reusable: running() <= before }), fail);
+  (call.statements ? runQuery(call, call.statements) : invoke(call)).then(
+    () => reply({ loaded: reset(), reusable: running() <= before }),
+    fail,
+  );
 });

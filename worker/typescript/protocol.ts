@@ -1,7 +1,8 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json, NodeType } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Table } from "@/server/tables/table";
 import type { Output } from "@/worker/runners/runner";
+import type { Statement } from "@/worker/sql/statements";
 
 /** What the worker and a TypeScript host send each other. */
 
@@ -10,8 +11,10 @@ export type Call = {
   label: string;
   path: string;
   function: string;
+  /** A query for DuckDB, in place of a function. */
+  statements?: Statement[];
   /** By parameter name. A file node's value is its path. */
-  inputs: Record<string, { value: Json } | { table: Table }>;
+  inputs: Record<string, { value: Json; type: NodeType } | { table: Table }>;
   outputs: Output[];
   logFile: string;
 };

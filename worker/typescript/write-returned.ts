@@ -26,7 +26,7 @@ async function write({ node, path }: Output, value: unknown): Promise<void> {
   if (node.type === "table") {
     if (!Array.isArray(value) || !value.every(isPlainObject))
       throw new Error("a table must be an array of objects, one for each row");
-    await writeRows(value, { path, format: node.format ?? "parquet", read: node.read });
+    await writeRows(value, path);
   } else if (node.type === "file") {
     if (typeof value === "string" || value instanceof Uint8Array) writeFileSync(path, value);
     else if (value instanceof URL && existsSync(value)) cpSync(value, path, { recursive: true, dereference: true });

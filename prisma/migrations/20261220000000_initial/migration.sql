@@ -113,6 +113,7 @@ CREATE TABLE "Job" (
     "resultId" TEXT,
     "error" JSONB,
     "note" TEXT,
+    "activity" JSONB,
     "startedAt" TIMESTAMPTZ(3),
     "endedAt" TIMESTAMPTZ(3),
 
@@ -127,6 +128,7 @@ CREATE TABLE "Computation" (
     "status" "ComputationStatus" NOT NULL DEFAULT 'queued',
     "order" JSONB NOT NULL,
     "tries" INTEGER NOT NULL DEFAULT 0,
+    "notBefore" TIMESTAMPTZ(3),
     "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
 
     CONSTRAINT "Computation_pkey" PRIMARY KEY ("id")
@@ -165,6 +167,7 @@ CREATE TABLE "Result" (
 -- CreateTable
 CREATE TABLE "Worker" (
     "id" TEXT NOT NULL,
+    "drivers" JSONB NOT NULL DEFAULT '[]',
     "expiresAt" TIMESTAMPTZ(3) NOT NULL,
 
     CONSTRAINT "Worker_pkey" PRIMARY KEY ("id")

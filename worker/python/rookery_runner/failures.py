@@ -15,6 +15,14 @@ _MAX_MESSAGE = 2000
 _MAX_FRAMES = 20
 
 
+class MisuseError(Exception):
+    """A failure that a traceback would not explain. Its message is all that the user needs."""
+
+    def __init__(self, code: str, message: str, **place: str | int) -> None:
+        super().__init__(message)
+        self.detail = {"code": code, "message": message, **place}
+
+
 def _message(error: BaseException) -> str:
     text = "".join(traceback.format_exception_only(error))
     remote = list(_FRAME.finditer(text))
@@ -37,6 +45,15 @@ def describe(error: BaseException) -> dict[str, str | int]:
         found["line"] = int(frames[-1][2])
         found["trace"] = "".join(frame[0].replace(frame[1], os.path.relpath(frame[1], root)) for frame in frames)
     return found
+
+
+def in_statement(error: BaseException, file: str, first_line: int) -> MisuseError:
+    """Spark counts lines from the start of a statement, and appends its plan."""
+    print(error, file=sys.stderr)
+    message = _message(error).split("\n")[0]
+    line = re.search(r"\bline (\d+),? pos", str(error))
+    place = first_line + (int(line[1]) - 1 if line else 0)
+    return MisuseError("task_failed", re.sub(r"; line \d+ pos \d+;?$", "", message), file=file, line=place)
 
 
 def report(found: dict[str, str | int]) -> None:

@@ -35,7 +35,7 @@ async function basePython(): Promise<string> {
 }
 
 /** uv installs Spark several times faster than pip does. It comes from pip, and uses the index that pip is set to. */
-async function uv(cacheDir: string): Promise<(args: string[]) => Promise<void>> {
+export async function findUv(cacheDir: string): Promise<{ uv: string; env: Record<string, string | undefined> }> {
   const base = await basePython();
   const home = join(cacheDir, "uv");
   const python = join(home, "bin", "python");
@@ -67,7 +67,7 @@ async function uv(cacheDir: string): Promise<(args: string[]) => Promise<void>> 
     UV_SYSTEM_CERTS: "true",
     UV_HTTP_TIMEOUT: process.env.UV_HTTP_TIMEOUT ?? "300",
   };
-  return (args) => runQuietly(join(home, "bin", "uv"), args, { env, cwd: cacheDir });
+  return { uv: join(home, "bin", "uv"), env };
 }
 
 /** A private environment with these packages, shared by every data folder. Returns its folder. */
@@ -83,7 +83,8 @@ export async function ensureEnvironment(
   // The link is broken when the Python that it was made from has been removed.
   if (!existsSync(python)) await rm(marker, { force: true });
   if (existsSync(marker)) return home;
-  const run = await uv(cacheDir);
+  const { uv, env } = await findUv(cacheDir);
+  const run = (args: string[]) => runQuietly(uv, args, { env, cwd: cacheDir });
   await ensureStep({ title, marker, lock: `${home}.lock`, state: "" }, async () => {
     await rm(home, { recursive: true, force: true });
     await run(["venv", home]);

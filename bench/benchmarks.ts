@@ -1,0 +1,11 @@
+import { chain } from "./chain";
+import { driverMemory } from "./driver-memory";
+import { longJob } from "./long-job";
+import { warmScript } from "./warm-script";
+
+export const BENCHMARKS: Record<string, () => Promise<void>> = {
+  "warm-script": warmScript,
+  chain,
+  "driver-memory": driverMemory,
+  "long-job": longJob,
+};

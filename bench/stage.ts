@@ -1,0 +1,54 @@
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { execa } from "execa";
+import { ensureToolchain } from "@/cli/setup/toolchain";
+import { type Client, createClient } from "@/server/contracts/client";
+import type { RunView } from "@/server/contracts/resources";
+import { descendants, started } from "@/tests/support/command";
+import type { Folder } from "@/tests/support/folder";
+
+export type Stage = {
+  api: Client;
+  url: string;
+  scenario(pipeline?: string): Promise<string>;
+  /** From the submit to the answer. It throws unless the run completed. */
+  run(id: string, force?: boolean): Promise<RunView>;
+  untilWarm(): Promise<void>;
+  pidOf(command: RegExp): Promise<number>;
+};
+
+/** Measures against a real `rookery start`, over HTTP. The folder is removed afterwards. */
+export async function onRookery(folder: Folder, measure: (stage: Stage) => Promise<void>): Promise<void> {
+  const server = await started(folder);
+  const api = createClient(server.url);
+  try {
+    await measure({
+      api,
+      url: server.url,
+      scenario: async (pipeline = "p") => (await api.createScenario({ body: { pipeline, name: "bench" } })).id,
+      async run(id, force) {
+        const run = await api.submitRun({ id, body: { force }, query: { wait: true } });
+        if (run.status !== "completed") throw new Error(JSON.stringify(run.jobs.find(({ error }) => error)));
+        return run;
+      },
+      async untilWarm() {
+        while ((await api.getSpark({})).state !== "warm") await sleep(250);
+      },
+      async pidOf(command) {
+        const found = (await descendants(server.pid)).find((each) => command.test(each.command));
+        if (!found) throw new Error(`No process matches ${command}.`);
+        return found.pid;
+      },
+    });
+  } finally {
+    await server.stop();
+    folder.remove();
+  }
+}
+
+/** spark-submit as a person would type it, on the same Spark, Java and Python. */
+export async function bareSparkSubmit(folder: Folder): Promise<(args: string[]) => Promise<unknown>> {
+  const { sparkHome, javaHome, python } = await ensureToolchain();
+  const env = { SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python, SPARK_LOCAL_IP: "127.0.0.1" };
+  return (args) => execa(join(sparkHome, "bin", "spark-submit"), args, { cwd: folder.dir, env });
+}

@@ -1,0 +1,16 @@
+import { useEffect } from "react";
+import { api } from "@/components/api/queries";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { usesSpark } from "@/server/domain/definition";
+import { viewOf } from "./scenario-status";
+
+/** When what Spark computed goes stale, a run is likely to follow, so a driver is started while the person thinks. */
+export function useWarmSpark(scenario: ScenarioView | undefined): void {
+  const outputs = scenario?.definition.tasks.filter(usesSpark).flatMap((task) => task.outputs);
+  const pipeline =
+    scenario && outputs?.some((name) => viewOf(scenario, name).state === "stale") ? scenario.pipeline : undefined;
+  useEffect(() => {
+    // It is only a head start: the run itself reports whatever is wrong.
+    if (pipeline) api.warmSpark({ body: { pipeline } }).catch(() => {});
+  }, [pipeline]);
+}

@@ -1,0 +1,30 @@
+import type { TaskDef } from "./definition";
+import { durationMs } from "./duration";
+import type { JobError } from "./errors";
+
+const FIRST_PAUSE_MS = 1000;
+const LONGEST_PAUSE_MS = 5 * 60_000;
+/** How often a computation may lose its worker. It may be the very thing that brings workers down. */
+const MAX_LOSSES = 3;
+
+type Next = { pauseMs: number } | { error: JobError };
+
+/** `failures` counts this one. Each pause is twice the last. A wrong input would be wrong again, so it is not retried. */
+export function afterFailure(task: TaskDef, error: JobError, failures: number): Next {
+  if (failures > (task.retries ?? 0) || error.code === "bad_input") return { error };
+  const firstMs = durationMs(task.retryDelay) ?? FIRST_PAUSE_MS;
+  return { pauseMs: Math.min(firstMs * 2 ** (failures - 1), Math.max(firstMs, LONGEST_PAUSE_MS)) };
+}
+
+export function afterLoss(task: TaskDef, losses: number): Next {
+  const lost = (message: string) => ({ error: { code: "worker_lost" as const, message } });
+  if (task.outputs.length === 0 && losses > (task.retries ?? 0)) {
+    return lost(
+      `The worker stopped while ${task.name} ran. It acts outside the store, so it is not repeated unasked: check what it did, then run it again.`,
+    );
+  }
+  if (losses < MAX_LOSSES) return { pauseMs: 0 };
+  return lost(
+    `The worker stopped ${losses} times while ${task.name} ran. See whether the machine ran out of memory, then run it again.`,
+  );
+}

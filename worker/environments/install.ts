@@ -1,0 +1,45 @@
+import { withLock } from "@/bin/lock.mjs";
+import type { Activity } from "@/server/contracts/resources";
+import { TaskFailure } from "@/worker/runners/runner";
+import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task-process";
+
+/** For whom something is installed: a job, or a driver that is being warmed. */
+export type Installer = { signal: AbortSignal; print(text: string): void; report(activity: Activity): void };
+
+const TAIL_CHARACTERS = 8000;
+
+export type Step = { file: string; args: string[]; cwd: string; env?: Record<string, string | undefined> };
+
+/** Runs a program of an installation and returns its output. `explain` makes the job's error from that. */
+export async function runStep(
+  installer: Installer,
+  { file, args, cwd, env }: Step,
+  explain: (output: string) => string,
+): Promise<string> {
+  let tail = "";
+  const output = (chunk: Buffer) => {
+    tail = (tail + chunk).slice(-TAIL_CHARACTERS);
+    installer.print(String(chunk));
+  };
+  const started = startProcess(file, args, { cwd, env: taskEnv(env), output });
+  const exit = await untilAborted(installer.signal, started.exited, started.stop);
+  if (exit.code === 0) return tail;
+  throw new TaskFailure({ code: "task_failed", message: explain(tail.trim() || `${file} ${describeExit(exit)}`) });
+}
+
+/** Installs under a lock that all of this machine's workers share, and says so while it lasts. */
+export async function installing<T>(
+  installer: Installer,
+  what: string,
+  lock: string,
+  work: () => Promise<T>,
+): Promise<T> {
+  installer.report({ waitingFor: what });
+  const guarded = async () => {
+    installer.signal.throwIfAborted();
+    return work();
+  };
+  const done = withLock(lock, () => {}, guarded);
+  // A cancel need not wait for another's installation. Our own ends by the same signal.
+  return untilAborted(installer.signal, done, async () => void done.catch(() => {}));
+}

@@ -1,0 +1,90 @@
+import { existsSync } from "node:fs";
+import { mkdir, readFile, rename, writeFile } from "node:fs/promises";
+import { delimiter, join } from "node:path";
+import { listed } from "@/server/domain/wording";
+import { hashOf } from "@/server/platform/hash";
+import type { Settings } from "@/server/platform/settings";
+import { type Installer, installing, runStep } from "./install";
+
+/** Spark brings these itself, and a second copy would clash with its own. */
+const PROVIDED = [
+  ["org.scala-lang", "scala-library"],
+  [
+    "org.apache.spark",
+    "spark-(catalyst|core|graphx|kvstore|launcher|mllib|mllib-local|network-.*|repl|sketch|sql|sql-api|streaming|tags|unsafe)_.*",
+  ],
+];
+
+const attribute = (text: string) => text.replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+
+/** Only these repositories are asked: not ~/.m2, where a POM without its jar would end the search. */
+function ivySettings(repositories: (string | undefined)[], cache: string): string {
+  const resolvers = repositories.map(
+    (root, n) => `<ibiblio name="r${n}" m2compatible="true"${root ? ` root="${attribute(root)}"` : ""}/>`,
+  );
+  return `<ivysettings><settings defaultResolver="all"/><caches defaultCacheDir="${attribute(cache)}"/>
+<resolvers><chain name="all" returnFirst="true">${resolvers.join("")}</chain></resolvers></ivysettings>`;
+}
+
+function ivyModule(packages: string[]): string {
+  const needs = packages.map((coordinates) => {
+    const [org, name, rev] = coordinates.split(":").map(attribute);
+    return `<dependency org="${org}" name="${name}" rev="${rev}" conf="default->default"/>`;
+  });
+  const excluded = PROVIDED.map(([org, name]) => `<exclude org="${org}" module="${name}" matcher="regexp"/>`);
+  return `<ivy-module version="2.0"><info organisation="rookery" module="task"/>
+<dependencies>${needs.join("")}${excluded.join("")}</dependencies></ivy-module>`;
+}
+
+/** The jars of Maven packages and of all they need, resolved once by the Ivy that Spark ships. */
+export async function packageJars(
+  { cacheDir, toolchain }: Settings,
+  packages: string[],
+  own: string[],
+  installer: Installer,
+): Promise<string[]> {
+  if (packages.length === 0) return [];
+  // Without a root, Ivy asks Maven Central.
+  const repositories = own.length > 0 ? own : [process.env.ROOKERY_MAVEN_REPOSITORY || undefined];
+  const home = join(cacheDir, "maven");
+  const found = join(home, `${hashOf([packages, repositories]).slice(0, 16)}.classpath`);
+  const known = async () => {
+    const jars = (await readFile(found, "utf8").catch(() => undefined))?.trim().split(delimiter).filter(Boolean);
+    return jars?.every(existsSync) ? jars : undefined;
+  };
+  async function resolve(): Promise<string[]> {
+    await mkdir(home, { recursive: true });
+    await writeFile(
+      join(home, "settings.xml"),
+      ivySettings(repositories, join(home, hashOf(repositories).slice(0, 8))),
+      { mode: 0o600 },
+    );
+    await writeFile(join(home, "ivy.xml"), ivyModule(packages));
+    const ivy = ["-cp", join(toolchain.sparkHome, "jars", "*"), "org.apache.ivy.Main"];
+    const args = [
+      ...ivy,
+      "-settings",
+      "settings.xml",
+      "-ivy",
+      "ivy.xml",
+      "-types",
+      "jar",
+      "bundle",
+      "-cachepath",
+      "draft",
+    ];
+    await runStep(installer, { file: join(toolchain.javaHome, "bin", "java"), args, cwd: home }, (output) => {
+      const missing = [
+        ...new Set([...output.matchAll(/:: (\S+)#(\S+);([^\s:!]+)/g)].map((match) => match.slice(1).join(":"))),
+      ];
+      const names = listed(missing.filter((name) => !name.startsWith("rookery:"))) || listed(packages);
+      return `${names} could not be fetched. Check the name, and the repository: the log has Ivy's report.`;
+    });
+    await rename(join(home, "draft"), found);
+    return (await known()) ?? [];
+  }
+  return (
+    (await known()) ??
+    installing(installer, `Fetching ${listed(packages)}`, `${home}.lock`, async () => (await known()) ?? resolve())
+  );
+}

@@ -1,0 +1,39 @@
+import type { Socket } from "node:net";
+import { createInterface } from "node:readline";
+
+type Answer = { id: number; role?: string; news?: unknown; result?: unknown; error?: string };
+type Pending = { resolve(result: never): void; reject(error: Error): void; onNews?(news: never): void };
+
+/** Requests to a Python process and its answers, as lines of JSON. Its first line says what it is. */
+export class Channel {
+  readonly role: Promise<string>;
+  private readonly pending = new Map<number, Pending>();
+  private lastId = 0;
+
+  constructor(private readonly socket: Socket) {
+    const lines = createInterface({ input: socket }).on("error", () => {});
+    this.role = new Promise((resolve) => lines.on("line", (line) => this.take(JSON.parse(line), resolve)));
+    socket.on("close", () => {
+      for (const { reject } of this.pending.values()) reject(new Error("Its Python process ended."));
+    });
+  }
+
+  private take({ id, role, news, result, error }: Answer, onRole: (role: string) => void): void {
+    const pending = this.pending.get(id);
+    if (role) onRole(role);
+    else if (news !== undefined) pending?.onNews?.(news as never);
+    else {
+      this.pending.delete(id);
+      if (error === undefined) pending?.resolve(result as never);
+      else pending?.reject(new Error(error));
+    }
+  }
+
+  ask<Result, News = never>(request: object, onNews?: (news: News) => void): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      if (this.socket.destroyed) return reject(new Error("Its Python process ended."));
+      this.pending.set(++this.lastId, { resolve, reject, onNews });
+      this.socket.write(`${JSON.stringify({ ...request, id: this.lastId })}\n`);
+    });
+  }
+}

@@ -1,0 +1,137 @@
+import { once } from "node:events";
+import { mkdtemp, rm } from "node:fs/promises";
+import { createServer } from "node:net";
+import { constants, tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "@/server/domain/errors";
+import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import type { Exit, Stoppable } from "@/worker/task-process";
+import { Channel } from "./channel";
+
+const TAIL_CHARACTERS = 64 * 1024;
+/** A JVM that dies takes a moment longer than its Python does, and its exit has the better reason. */
+const LAST_BREATH_MS = 2000;
+
+export const runnerDir = (packageDir: string) => join(packageDir, "worker", "python");
+
+/** What makes any Python process of a task load Rookery's runner. */
+export function runnerEnv(packageDir: string, projectDir: string, env: Record<string, string>): Record<string, string> {
+  return {
+    ...env,
+    PYTHONPATH: [runnerDir(packageDir), env.PYTHONPATH ?? process.env.PYTHONPATH].filter(Boolean).join(delimiter),
+    ROOKERY_PROJECT_DIR: projectDir,
+    // On macOS a fork of a process that has touched the system's frameworks would abort.
+    OBJC_DISABLE_INITIALIZE_FORK_SAFETY: "YES",
+  };
+}
+
+export type ForkRequest = { logFile: string; reportDir: string } & (
+  | { script: string; args: string[] }
+  | { call: object }
+);
+
+/** A fork's exit, or `hostDied` if the host went first. */
+export type ForkExit = Exit & { hostDied?: boolean };
+
+type Launch = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
+
+/** A process that runs worker/python/rookery_host.py, alone or under spark-submit. It ends when this process does. */
+export class PythonHost {
+  /** True once it takes requests; false if it ended before that. */
+  readonly ready: Promise<boolean>;
+  readonly exited: Promise<Exit>;
+  /** The end of what it printed. */
+  tail = "";
+  onOutput?: (chunk: Buffer) => void;
+  private readonly channels = new Map<string, Channel>();
+  private readonly process: Promise<Stoppable>;
+
+  constructor(roles: ("forker" | "keeper")[], launch: Launch) {
+    const connected = new Promise<boolean>((resolve) => {
+      this.server.on("connection", async (socket) => {
+        const channel = new Channel(socket);
+        socket.once("close", () => sleep(LAST_BREATH_MS, undefined, { ref: false }).then(() => this.stop()));
+        this.channels.set(await channel.role, channel);
+        if (roles.every((role) => this.channels.has(role))) resolve(true);
+      });
+    });
+    // Not in the data folder, because a socket's path may be only about 100 bytes long.
+    const folder = mkdtemp(join(tmpdir(), "rookery-"));
+    this.process = folder.then(async (dir) => {
+      await once(this.server.listen(join(dir, "socket")), "listening");
+      return launch({ ROOKERY_SOCKET: join(dir, "socket") }, (chunk) => {
+        this.tail = (this.tail + chunk).slice(-TAIL_CHARACTERS);
+        this.onOutput?.(chunk);
+      });
+    });
+    this.exited = this.process.then(
+      ({ exited }) => exited,
+      (error) => ({ problem: messageOf(error) }),
+    );
+    this.ready = Promise.race([connected, this.exited.then(() => false)]).finally(async () => {
+      this.server.close();
+      await folder.then(
+        (dir) => rm(dir, { recursive: true, force: true }),
+        () => {},
+      );
+    });
+  }
+
+  private readonly server = createServer();
+
+  /** A request to the keeper: one of the public methods of worker/python/rookery_runner/keeper.py. */
+  keeper<Result>(method: string, ...args: unknown[]): Promise<Result> {
+    return (this.channels.get("keeper") as Channel).ask({ do: method, args });
+  }
+
+  /** Starts a task in a process group of its own. */
+  fork(request: ForkRequest): Stoppable<ForkExit> {
+    let pid: number | undefined;
+    let untie = () => {};
+    let onStarted = () => {};
+    const started = new Promise<void>((resolve) => {
+      onStarted = resolve;
+    });
+    const answer = (this.channels.get("forker") as Channel).ask<{ code?: number; signal?: number }, number>(
+      request,
+      (id) => {
+        pid = id;
+        untie = tieToUs(id);
+        onStarted();
+      },
+    );
+    const exited = answer
+      .then(
+        ({ code, signal }): ForkExit => ({
+          code,
+          signal: Object.entries(constants.signals).find(([, n]) => n === signal)?.[0],
+        }),
+        (): ForkExit => {
+          if (pid) signalGroup(pid, "SIGKILL");
+          return { hostDied: true };
+        },
+      )
+      .finally(() => {
+        // Once it has ended, its id may belong to someone else.
+        pid = undefined;
+        untie();
+        onStarted();
+      });
+    return { exited, stop: () => started.then(() => (pid ? endGroup(pid, exited) : undefined)) };
+  }
+
+  async stop(): Promise<void> {
+    await this.process.then(
+      (started) => started.stop(),
+      () => {},
+    );
+  }
+
+  /** For a host that has failed a request: how it ended, by itself or else by our hand. */
+  async fate(): Promise<Exit | undefined> {
+    const exit = await Promise.race([this.exited, sleep(LAST_BREATH_MS / 2, undefined, { ref: false })]);
+    await this.stop();
+    return exit;
+  }
+}

@@ -1,0 +1,25 @@
+import { logger } from "@/server/platform/logger";
+
+/** Publishes a changing state, one write at a time and in order. A state equal to the last, or already outdated, is passed over. */
+export function latestOnly<State>(
+  publish: (state: State) => Promise<unknown>,
+  initial?: State,
+): (state: State) => void {
+  let wanted = initial;
+  let published = JSON.stringify(initial);
+  let isWriting = false;
+  return async (state) => {
+    wanted = state;
+    if (isWriting) return;
+    isWriting = true;
+    try {
+      for (let next = wanted; JSON.stringify(next) !== published; next = wanted) {
+        await publish(next);
+        published = JSON.stringify(next);
+      }
+    } catch (error) {
+      logger.debug(error, "A state could not be published, and is tried again with the next");
+    }
+    isWriting = false;
+  };
+}

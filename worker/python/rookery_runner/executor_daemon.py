@@ -1,0 +1,46 @@
+"""Spark's daemon for Python workers, on a context that many tasks share.
+
+A worker is used again, which saves seconds. When it passes to another task it forgets the project's modules and its
+environment, and writes to that task's log.
+"""
+
+import importlib
+import json
+import os
+import sys
+from typing import IO, Any
+
+from pyspark import TaskContext, daemon, worker_util
+
+from rookery_runner import modules, task_log
+from rookery_runner.spark_session import TASK_PROPERTY
+
+_setup_broadcasts = worker_util.setup_broadcasts
+_environment = dict(os.environ)
+_serving: list[str] = []
+
+
+def _pass_to(task: dict[str, str]) -> None:
+    modules.forget_users()
+    importlib.invalidate_caches()
+    os.environ.clear()
+    os.environ.update(_environment, ROOKERY_REPORT_DIR=task["reportDir"])
+    os.chdir(modules.project_dir())
+    modules.add_beside(os.path.dirname(task["path"]))
+    sys.stdout.flush()
+    task_log.send_output_to(task["logFile"])
+
+
+def _setup_task(infile: IO[Any]) -> None:
+    """Spark calls this for each of its own tasks, once their properties are known and before any code is unpickled."""
+    context = TaskContext.get()
+    task = context and context.getLocalProperty(TASK_PROPERTY)
+    if task and _serving != [task]:
+        _serving[:] = [task]
+        _pass_to(json.loads(task))
+    _setup_broadcasts(infile)
+
+
+if __name__ == "__main__":
+    worker_util.setup_broadcasts = _setup_task
+    daemon.manager()

@@ -1,0 +1,141 @@
+"""A driver's one lasting link to its JVM. It sets the stage for each task, watches it, and clears up after it.
+
+A task's own process cannot be relied on for that: it may be killed at any moment.
+"""
+
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+from py4j.java_gateway import JavaObject
+from pyspark.java_gateway import launch_gateway
+
+from rookery_runner.channel import Channel, Message
+from rookery_runner.shared_context import SharedContext
+from rookery_runner.spark_session import active_context
+
+_PATIENCE_S = 30
+
+
+def _wait_until(is_so: Callable[[], bool], what: str) -> None:
+    deadline = time.monotonic() + _PATIENCE_S
+    while not is_so():
+        if time.monotonic() > deadline:
+            raise TimeoutError(what)
+        time.sleep(0.01)
+
+
+class Keeper:
+    """Each public method is a request of the worker's. If one raises, the worker gives up the driver."""
+
+    def __init__(self) -> None:
+        self._gateway: Any = launch_gateway()  # type: ignore[no-untyped-call]
+        self._jvm = self._gateway.jvm
+        self._server = JavaObject("GATEWAY_SERVER", self._gateway._gateway_client)
+        self._system = self._jvm.java.lang.System
+        # As text, since _release_objects lets go of every object of the JVM.
+        self._properties = dict(self._system.getProperties())
+        self._shared: SharedContext | None = None
+
+    def _set_properties(self, extra: dict[str, str]) -> None:
+        properties = self._system.getProperties()
+        wanted = {**self._properties, **extra}
+        properties.keySet().retainAll(list(wanted))
+        properties.putAll(wanted)
+
+    def _release_objects(self) -> None:
+        """The gateway holds every object that it ever gave to a task, until the task's process says otherwise."""
+        self._server.getGateway().getBindings().keySet().retainAll(["GATEWAY_SERVER", "j", "t"])
+
+    def _is_alone(self) -> bool:
+        """A killed task's last call may still be running in the JVM, and may even be starting a context."""
+        field = self._jvm.java.lang.Class.forName("py4j.GatewayServer").getDeclaredField("connections")
+        field.setAccessible(True)
+        return len(field.get(self._server)) <= 1
+
+    def prepare_script(self, properties: dict[str, str]) -> None:
+        self._set_properties(properties)
+
+    def clear(self) -> None:
+        """Leaves the JVM as it was before any context was made."""
+
+        def is_quiet() -> bool:
+            was_alone = self._is_alone()
+            context = active_context(self._jvm)
+            if context:
+                context.cancelAllJobs()
+                context.stop()
+            return was_alone
+
+        _wait_until(is_quiet, "a call into the JVM did not end")
+        self._shared = None
+        self._jvm.SparkSession.clearDefaultSession()
+        self._jvm.SparkSession.clearActiveSession()
+        self._jvm.org.apache.hadoop.fs.FileSystem.closeAll()
+        self._set_properties({})
+
+        def threads() -> str:
+            return str(self._jvm.java.lang.Thread.getAllStackTraces().keySet().toString())
+
+        if "derby." in threads():
+            raise RuntimeError("an embedded Derby database, such as Hive's, stays locked for as long as its JVM lives")
+        _wait_until(lambda: "Executor task launch" not in threads(), "a Spark task did not end")
+        self._release_objects()
+
+    def open_context(self, conf: dict[str, str]) -> None:
+        self._shared = SharedContext(self._jvm, conf)
+
+    def end_function(self, tag: str) -> bool:
+        """Stops the function's jobs. Returns whether the context now holds anything that the next one could see."""
+        context = active_context(self._jvm)
+        context.cancelJobGroupAndFutureJobs(tag)
+
+        def has_none() -> bool:
+            context.cancelJobsWithTag(tag)
+            return not self._active_jobs(context, tag)
+
+        _wait_until(has_none, "its Spark jobs did not end")
+        return self._shared is not None and self._shared.is_marked()
+
+    def tidy_context(self) -> bool:
+        """Only while no function runs. Returns whether the context is as good as new."""
+        _wait_until(self._is_alone, "a call into the JVM did not end")
+        is_clean = self._shared is not None and self._shared.wipe()
+        self._release_objects()
+        return is_clean
+
+    def collect_garbage(self) -> None:
+        self._system.gc()
+
+    def _active_jobs(self, context: Any, tag: str | None) -> set[int]:
+        tracker = context.statusTracker()
+        active = set(tracker.getActiveJobIds())
+        return active & set(tracker.getJobIdsForTag(tag)) if tag and active else active
+
+    def look(self, tag: str | None) -> Message:
+        """The Spark UI's address, and the stages that run now: those with the tag, or all."""
+        context = active_context(self._jvm)
+        if not context:
+            return {"stages": []}
+        tracker = context.statusTracker()
+        jobs = [tracker.getJobInfo(job) for job in self._active_jobs(context, tag)]
+        ours = {stage for job in jobs if job.isDefined() for stage in job.get().stageIds()}
+        found = [tracker.getStageInfo(stage) for stage in sorted(ours & set(tracker.getActiveStageIds()))]
+        infos = [info.get() for info in found if info.isDefined()]
+        stages = [{"id": info.stageId(), "done": info.numCompletedTasks(), "total": info.numTasks()} for info in infos]
+        url = context.uiWebUrl()
+        return {"stages": stages, **({"uiUrl": url.get()} if url.isDefined() else {})}
+
+
+def serve() -> None:
+    keeper = Keeper()
+    channel = Channel("keeper")
+    while (requests := channel.receive()) is not None:
+        for request in requests:
+            try:
+                answer = {"result": getattr(keeper, request["do"])(*request["args"])}
+            except Exception as error:
+                answer = {"error": str(error)}
+            with contextlib.suppress(ConnectionError):
+                channel.send({"id": request["id"], **answer})

@@ -1,0 +1,59 @@
+"""The context on which a driver's functions run side by side, and what they can leave on it for each other."""
+
+from typing import Any
+
+from rookery_runner.spark_session import active_context
+
+
+class SharedContext:
+    def __init__(self, jvm: Any, conf: dict[str, str]) -> None:
+        self._jvm = jvm
+        settings = jvm.SparkConf()
+        for key, value in conf.items():
+            settings.set(key, value)
+        context = jvm.JavaSparkContext(settings).sc()
+        jvm.SparkSession.setDefaultSession(jvm.SparkSession.builder().sparkContext(context).getOrCreate())
+        self._catalog().listDatabases()
+        self._clean = self._state()
+
+    def _session(self) -> Any:
+        return self._jvm.SparkSession.getDefaultSession().get()
+
+    def _catalog(self) -> Any:
+        return self._session().sharedState().externalCatalog()
+
+    def _state(self) -> dict[str, object]:
+        context = active_context(self._jvm)
+        shared = self._session().sharedState()
+        hadoop = context.hadoopConfiguration()
+        catalog = self._catalog()
+        return {
+            "cached": not shared.cacheManager().isEmpty() or not context.getPersistentRDDs().isEmpty(),
+            "views": shared.globalTempViewManager().listViewNames("*").toString(),
+            # No task can take these back, so a change of them costs the context.
+            "lasting": (
+                hadoop.getPropsWithPrefix("").hashCode(),
+                context.listFiles().size() + context.listJars().size() + context.listArchives().size(),
+                context.getCheckpointDir().toString(),
+                catalog.listDatabases().toString(),
+                catalog.listTables("default").toString(),
+                catalog.listFunctions("default", "*").toString(),
+            ),
+        }
+
+    def is_marked(self) -> bool:
+        return self._state() != self._clean
+
+    def wipe(self) -> bool:
+        """False if that is not enough, and the next function needs a new context."""
+        session = self._session()
+        if self.is_marked():
+            session.sharedState().cacheManager().clearCache()
+            session.sharedState().globalTempViewManager().clear()
+            for rdd in self._jvm.JavaSparkContext(session.sparkContext()).getPersistentRDDs().values():
+                rdd.unpersist(False)
+            if self.is_marked():
+                return False
+        # The default session is the last function's, and keeps its views alive.
+        self._jvm.SparkSession.setDefaultSession(session.newSession())
+        return True

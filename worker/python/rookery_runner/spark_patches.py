@@ -1,0 +1,52 @@
+"""Two changes to pyspark, made when it is imported. Neither changes what a program computes."""
+
+import importlib.abc
+import importlib.machinery
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+from rookery_runner import modules
+
+
+def _patch(pyspark: Any) -> None:
+    add_file = pyspark.SparkContext.addFile
+
+    def record_and_add(self: object, path: str, *args: object, **options: object) -> None:
+        """Tasks load Spark's copy of the file, which would hide the original from the record of what they used."""
+        if modules.is_users(path.removeprefix("file://")):
+            modules.record(path.removeprefix("file://"))
+        add_file(self, path, *args, **options)
+
+    pyspark.SparkContext.addFile = record_and_add
+
+    # Stopping a context waits up to half a second for this server's next poll.
+    server = getattr(pyspark.accumulators, "AccumulatorTCPServer", None)
+    if server:
+        shut_down = server.shutdown
+        server.shutdown = lambda self: threading.Thread(target=shut_down, args=[self], daemon=True).start()
+
+
+class _AfterImport(importlib.abc.MetaPathFinder):
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> importlib.machinery.ModuleSpec | None:
+        spec = importlib.machinery.PathFinder.find_spec(name, path) if name == "pyspark" else None
+        if spec and spec.loader:
+            execute = spec.loader.exec_module
+
+            def execute_and_patch(module: ModuleType) -> None:
+                execute(module)
+                if module.__name__ == "pyspark":
+                    _patch(module)
+
+            spec.loader.exec_module = execute_and_patch  # type: ignore[method-assign]
+        return spec
+
+
+def install() -> None:
+    if "PYSPARK_GATEWAY_PORT" in os.environ:
+        sys.meta_path.insert(0, _AfterImport())

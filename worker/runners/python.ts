@@ -1,0 +1,98 @@
+import { join } from "node:path";
+import { resolveAll } from "@/server/keys/recipe";
+import { projectEnvironment } from "@/server/keys/requirements";
+import { hashOf } from "@/server/platform/hash";
+import type { Settings } from "@/server/platform/settings";
+import type { Store } from "@/server/store/store";
+import { PythonHost, runnerDir, runnerEnv } from "@/worker/hosts/python-host";
+import type { Launchable } from "@/worker/spark/launch-spec";
+import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task-process";
+import { pythonCall } from "./python-call";
+import { lastWords, outcomeOf } from "./python-report";
+import { TaskFailure, type Work } from "./runner";
+
+const IDLE_MS = 30 * 60_000;
+const MAX_IDLE_HOSTS = 4;
+
+type Kept = { host: PythonHost; tasks: number; idleTimer: NodeJS.Timeout };
+
+/** Runs Python functions without a JVM, each in a fork of a warm interpreter. */
+export class PythonHosts {
+  /** The one used longest ago comes first. */
+  private readonly kept = new Map<string, Kept>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly store: Store,
+  ) {}
+
+  /** Libraries read variables when they are imported, so each set of them needs an interpreter of its own. */
+  async keyFor({ projectDir, python, task }: Launchable): Promise<string> {
+    return hashOf([projectDir, python, task.env, (await projectEnvironment(this.settings, projectDir))?.packages]);
+  }
+
+  hostFor(key: string, place: Launchable): Kept {
+    const kept = this.kept.get(key) ?? this.start(key, place);
+    this.kept.delete(key);
+    for (const [other, { tasks }] of [...this.kept].slice(0, 1 - MAX_IDLE_HOSTS))
+      if (tasks === 0) void this.retire(other);
+    this.kept.set(key, kept);
+    return kept;
+  }
+
+  private start(key: string, { projectDir, python, task }: Launchable): Kept {
+    const { packageDir } = this.settings;
+    const own = {
+      PYTHONUNBUFFERED: "1",
+      PYTHONHASHSEED: "0",
+      ...runnerEnv(packageDir, projectDir, resolveAll(task.env)),
+    };
+    const host = new PythonHost(["forker"], (env, output) =>
+      startProcess(python, [join(runnerDir(packageDir), "rookery_host.py")], {
+        cwd: projectDir,
+        env: taskEnv({ ...own, ...env }),
+        output,
+      }),
+    );
+    const isKept = () => this.kept.get(key) === kept;
+    const kept = {
+      host,
+      tasks: 0,
+      idleTimer: setTimeout(() => isKept() && kept.tasks === 0 && this.retire(key), IDLE_MS).unref(),
+    };
+    void host.exited.then(() => (isKept() ? this.retire(key) : undefined));
+    return kept;
+  }
+
+  private async retire(key: string): Promise<void> {
+    const kept = this.kept.get(key);
+    this.kept.delete(key);
+    clearTimeout(kept?.idleTimer);
+    await kept?.host.stop();
+  }
+
+  async run(work: Work): Promise<{ loaded: string[] }> {
+    const [key, call] = await Promise.all([this.keyFor(work), pythonCall(this.store, work)]);
+    const kept = this.hostFor(key, work);
+    const { host } = kept;
+    kept.tasks++;
+    try {
+      if (await untilAborted(work.signal, host.ready, async () => {})) {
+        work.begin();
+        const fork = host.fork({ call, logFile: work.logFile, reportDir: work.scratchDir });
+        const exit = await untilAborted(work.signal, fork.exited, fork.stop);
+        if (!exit.hostDied) return await outcomeOf(work, exit);
+      }
+      work.print(host.tail);
+      const message = `The Python interpreter ${describeExit(await host.exited)}. ${lastWords(host.tail) ?? ""}`.trim();
+      throw new TaskFailure({ code: "task_failed", message });
+    } finally {
+      kept.tasks--;
+      kept.idleTimer.refresh();
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.kept.keys()].map((key) => this.retire(key)));
+  }
+}

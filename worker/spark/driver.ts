@@ -1,0 +1,213 @@
+import { randomUUID } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "@/server/domain/errors";
+import { logger } from "@/server/platform/logger";
+import type { Settings } from "@/server/platform/settings";
+import { type ForkRequest, PythonHost, runnerDir } from "@/worker/hosts/python-host";
+import { lastWords } from "@/worker/runners/python-report";
+import { type Channels, TaskFailure, type Work } from "@/worker/runners/runner";
+import { describeExit, type Exit, untilAborted } from "@/worker/task-process";
+import { sparkSubmit } from "./launch";
+import type { LaunchSpec } from "./launch-spec";
+import { Progress, type Stage } from "./progress";
+
+const LOOK_MS = 300;
+/** Classes that Spark generated for a task are freed only by a full collection, which a roomy heap never needs. */
+const TASKS_PER_COLLECTION = 10;
+
+export type Tenant = Channels & Pick<Work, "scratchDir">;
+
+/** A script has the JVM to itself and makes its own context. Functions with equal context settings share one. */
+export type Tenancy = Tenant &
+  (
+    | { script: string; args: string[]; properties: Record<string, string> }
+    | { call: object; sessionConf: Record<string, string>; context: { key: string; conf: Record<string, string> } }
+  );
+
+type Seat = { tenancy: Tenancy; tag: string; pool: number; isLeaving: boolean };
+
+/** The driver turned out unfit before the task began, which can therefore go to another. */
+export class DriverSpent extends Error {}
+
+/** One JVM, launched by spark-submit, with a Python host beside it. */
+export class Driver {
+  readonly id = randomUUID();
+  readonly host: PythonHost;
+  /** Settles when the JVM has ended and its folder is gone. */
+  readonly gone: Promise<void>;
+  isReady = false;
+  /** It takes no more tasks, and stops when the last has left. */
+  isRetiring = false;
+  served = 0;
+  private readonly seats = new Set<Seat>();
+  /** `isMarked`: a function left something on it, so no other may join before it is tidied. */
+  private context?: { key: string; opened: Promise<unknown>; isMarked: boolean };
+  readonly scratchDir: string;
+
+  constructor(
+    settings: Settings,
+    readonly spec: LaunchSpec,
+    private readonly onChange: () => void,
+  ) {
+    const scratchDir = join(settings.dataDir, "scratch", `driver-${this.id}`);
+    const application = join(runnerDir(settings.packageDir), "rookery_host.py");
+    this.scratchDir = scratchDir;
+    this.host = new PythonHost(["forker", "keeper"], (env, output) =>
+      sparkSubmit(settings, { spec, application, args: [], scratchDir, env, output }),
+    );
+    // The JVM does not say whose line it prints, so it is shown only where there is no doubt.
+    this.host.onOutput = (chunk) => this.seats.size === 1 && [...this.seats][0]?.tenancy.print(chunk);
+    void this.host.ready.then((isReady) => {
+      this.isReady = isReady;
+      onChange();
+    });
+    this.gone = this.host.exited.then(() => {
+      this.isRetiring = true;
+      return rm(scratchDir, { recursive: true, force: true, maxRetries: 3 }).catch((error) => logger.warn(error));
+    });
+  }
+
+  get tasks(): number {
+    return this.seats.size;
+  }
+
+  /** Whether the task would find the driver as it needs it, with no context to stop or start. */
+  isSetFor(tenancy: Tenancy): boolean {
+    return this.context?.key === ("context" in tenancy ? tenancy.context.key : undefined);
+  }
+
+  canTake(tenancy: Tenancy): boolean {
+    if (!this.isReady || this.isRetiring) return false;
+    if (this.seats.size === 0) return true;
+    return (
+      "context" in tenancy &&
+      this.isSetFor(tenancy) &&
+      !this.context?.isMarked &&
+      ![...this.seats].some((seat) => seat.isLeaving)
+    );
+  }
+
+  retire(): Promise<void> {
+    this.isRetiring = true;
+    if (this.seats.size === 0) void this.host.stop();
+    return this.gone;
+  }
+
+  /** Call it only if `canTake`. After a success it returns at once, and the driver is cleared up behind it. */
+  async run(tenancy: Tenancy): Promise<Exit> {
+    const taken = [...this.seats].map(({ pool }) => pool);
+    const pool = [...Array(taken.length + 1).keys()].find((each) => !taken.includes(each)) as number;
+    const seat = { tenancy, tag: `rookery-${randomUUID()}`, pool, isLeaving: false };
+    this.seats.add(seat);
+    this.served++;
+    let leaving: Promise<void> | undefined;
+    const leave = () => {
+      leaving ??= this.leave(seat);
+      return leaving;
+    };
+    try {
+      await untilAborted(tenancy.signal, this.setStage(tenancy), async () => {});
+      tenancy.begin();
+      const fork = this.host.fork(this.requestFor(seat));
+      void this.watch(seat);
+      // The task's process goes first, or it would answer each canceled job with another.
+      const stop = () => fork.stop().then(() => Promise.race([leave(), sleep(1000, undefined, { ref: false })]));
+      const exit = await untilAborted(tenancy.signal, fork.exited, stop);
+      if (exit.code !== 0 && (exit.hostDied || !(await this.answers()))) throw await this.loss();
+      return exit;
+    } finally {
+      void leave();
+    }
+  }
+
+  private answers(): Promise<boolean> {
+    return this.host.keeper("look", null).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  private async setStage(tenancy: Tenancy): Promise<void> {
+    const { host } = this;
+    const clear = async () => {
+      await host.keeper("clear").catch((error) => {
+        this.isRetiring = true;
+        throw new DriverSpent(messageOf(error));
+      });
+    };
+    const cleared = this.context && !this.isSetFor(tenancy) ? clear() : Promise.resolve();
+    if ("script" in tenancy) this.context = undefined;
+    else if (!this.isSetFor(tenancy)) {
+      const opened = cleared.then(() => host.keeper("open_context", tenancy.context.conf));
+      this.context = { key: tenancy.context.key, opened, isMarked: false };
+    }
+    try {
+      await ("script" in tenancy
+        ? cleared.then(() => host.keeper("prepare_script", tenancy.properties))
+        : this.context?.opened);
+    } catch (error) {
+      if (error instanceof DriverSpent) throw error;
+      this.isRetiring = true;
+      if (!(await this.answers())) throw await this.loss();
+      const cause = /^: (.+)/m.exec(messageOf(error))?.[1] ?? messageOf(error);
+      throw new TaskFailure({ code: "task_failed", message: `Spark did not start: ${cause}` });
+    }
+  }
+
+  private requestFor({ tenancy, tag, pool }: Seat): ForkRequest {
+    const shared = { logFile: tenancy.logFile, reportDir: tenancy.scratchDir };
+    if ("script" in tenancy) return { ...shared, script: tenancy.script, args: tenancy.args };
+    return { ...shared, call: { ...tenancy.call, session: { tag, pool: `task-${pool}`, conf: tenancy.sessionConf } } };
+  }
+
+  private async watch(seat: Seat): Promise<void> {
+    const progress = new Progress();
+    const tag = "script" in seat.tenancy ? null : seat.tag;
+    for (await sleep(LOOK_MS); !seat.isLeaving; await sleep(LOOK_MS)) {
+      // A look fails when it meets a context that is just stopping.
+      const seen = await this.host.keeper<{ stages: Stage[]; uiUrl?: string }>("look", tag).catch(() => undefined);
+      if (seen && !seat.isLeaving) seat.tenancy.report({ progress: progress.update(seen.stages), sparkUi: seen.uiUrl });
+    }
+  }
+
+  private async leave(seat: Seat): Promise<void> {
+    const { host, context } = this;
+    seat.isLeaving = true;
+    try {
+      if ("script" in seat.tenancy || !context) await host.keeper("clear");
+      else {
+        await context.opened;
+        if (await host.keeper("end_function", seat.tag)) context.isMarked = true;
+        if (this.seats.size === 1) {
+          context.isMarked = !(await host.keeper("tidy_context"));
+          if (context.isMarked) await host.keeper("clear");
+          if (context.isMarked) this.context = undefined;
+        }
+      }
+      if (this.seats.size === 1 && this.served % TASKS_PER_COLLECTION === 0) await host.keeper("collect_garbage");
+    } catch (error) {
+      logger.info(`A Spark driver is given up: ${messageOf(error)}`);
+      this.isRetiring = true;
+    }
+    this.seats.delete(seat);
+    if (this.isRetiring) void this.retire();
+    this.onChange();
+  }
+
+  /** Why the driver is gone, as the failure of a task that needed it. */
+  async loss(): Promise<TaskFailure> {
+    this.isRetiring = true;
+    const exit = await this.host.fate();
+    const { tail } = this.host;
+    const memory = /java\.lang\.OutOfMemoryError.*/.exec(tail)?.[0];
+    const how = exit && exit.code !== 0 ? describeExit(exit) : "stopped answering";
+    const message = memory
+      ? `The Spark driver ran out of memory (${memory}). Raise spark.driver.memory, or bring less data into the driver.`
+      : this.isReady
+        ? `The Spark driver ${how}. The next task gets a new one.`
+        : `Spark did not start: ${lastWords(tail) ?? `spark-submit ${how}`}`;
+    return new TaskFailure({ code: "driver_lost", message });
+  }
+}

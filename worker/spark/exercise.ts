@@ -1,0 +1,41 @@
+import { mkdtempSync } from "node:fs";
+import { readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { logger } from "@/server/platform/logger";
+import type { Settings } from "@/server/platform/settings";
+import { runnerDir } from "@/worker/hosts/python-host";
+import type { Driver } from "./driver";
+import { functionTenancy, isLocal, scriptTenancy } from "./tenancies";
+
+/** The kind of task that a driver is being warmed for. */
+export type Purpose = "script" | "function";
+
+/**
+ * A JVM that has only started is slow: it has yet to load and compile what a query needs. This makes it do so.
+ * The driver is taken before this returns its promise.
+ */
+export async function exercise(
+  settings: Settings,
+  driver: Driver,
+  purpose: Purpose,
+  signal: AbortSignal,
+): Promise<void> {
+  const scratchDir = mkdtempSync(join(driver.scratchDir, "exercise-"));
+  const path = join(runnerDir(settings.packageDir), "rookery_exercise.py");
+  const logFile = join(scratchDir, "log");
+  const work = { logFile, scratchDir, signal, print() {}, report() {}, begin() {} };
+  const { spec } = driver;
+  const call = { label: "Warming up", path, function: "as_function", inputs: {}, outputs: [], logFile };
+  // It never takes a cluster's cores, nor writes to its file system.
+  const sessionConf = { "spark.master": "local[2]", "spark.hadoop.fs.defaultFS": "file:///" };
+  const tenancy =
+    purpose === "function" && isLocal(settings, spec)
+      ? functionTenancy(settings, { spec, sessionConf: {} }, work, call, "")
+      : scriptTenancy(settings, { spec, sessionConf }, work, path, [scratchDir]);
+  try {
+    const { code } = await driver.run(tenancy);
+    if (code !== 0) logger.warn(`Warming up Spark failed:\n${(await readFile(logFile, "utf8")).slice(-2000)}`);
+  } finally {
+    await rm(scratchDir, { recursive: true, force: true, maxRetries: 3 });
+  }
+}

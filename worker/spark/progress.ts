@@ -1,0 +1,56 @@
+import type { Activity } from "@/server/contracts/resources";
+
+export type Stage = { id: number; done: number; total: number };
+
+/** How much of what is left of the bar the known tasks may take. More stages may always come. */
+const SHARE = 0.8;
+
+/** Spark's totals grow as jobs start, so a plain ratio would go backwards. This spends only what is left of the bar. */
+export class Progress {
+  private readonly seen = new Map<number, Stage>();
+  private fraction = 0;
+
+  /** Takes the stages that run now. One that no longer does counts as finished. */
+  update(active: Stage[]): Activity["progress"] {
+    const sum = (key: "done" | "total") => [...this.seen.values()].reduce((all, stage) => all + stage[key], 0);
+    const doneBefore = sum("done");
+    for (const [id, stage] of this.seen) {
+      if (!active.some((each) => each.id === id)) this.seen.set(id, { ...stage, done: stage.total });
+    }
+    for (const { id, done, total } of active) {
+      const known = this.seen.get(id);
+      this.seen.set(id, {
+        id,
+        done: Math.max(known?.done ?? 0, Math.min(done, total)),
+        total: Math.max(known?.total ?? 0, total),
+      });
+    }
+    if (this.seen.size === 0) return undefined;
+    const [tasksDone, tasksTotal] = [sum("done"), sum("total")];
+    if (tasksDone > doneBefore)
+      this.fraction += ((1 - this.fraction) * SHARE * (tasksDone - doneBefore)) / (tasksTotal - doneBefore);
+    return {
+      fraction: Math.min(0.99, Math.floor(this.fraction * 1000) / 1000),
+      stages: this.seen.size,
+      tasksDone,
+      tasksTotal,
+    };
+  }
+}
+
+const BAR = /\r((?:\[Stage \d+:[^\]\r\n]*\])+| {20,})\r?/g;
+const STAGE = /\[Stage (\d+):[^(]*\((\d+) \+ -?\d+\) \/ (\d+)\]/g;
+
+/** Takes Spark's console progress bar out of its output. That is all that a cold application of any language tells. */
+export function splitConsoleBar(chunk: Buffer): { rest: Buffer; stages?: Stage[] } {
+  let stages: Stage[] | undefined;
+  const rest = chunk.toString("latin1").replace(BAR, (bar) => {
+    stages = [...bar.matchAll(STAGE)].map(([, id, done, total]) => ({
+      id: Number(id),
+      done: Number(done),
+      total: Number(total),
+    }));
+    return "";
+  });
+  return { rest: Buffer.from(rest, "latin1"), stages };
+}

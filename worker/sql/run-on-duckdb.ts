@@ -1,0 +1,62 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { Json, NodeType } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
+import { columnsOf } from "@/server/tables/describe";
+import { identifier, openDuckDb } from "@/server/tables/duckdb";
+import { relation } from "@/server/tables/table";
+import { writeTable } from "@/server/tables/write-table";
+import { TaskFailure } from "@/worker/runners/runner";
+import type { Call } from "@/worker/typescript/protocol";
+import type { Statement } from "./statements";
+
+const RESULT = "rookery_result";
+
+async function execute(
+  connection: DuckDBConnection,
+  { inputs }: Call,
+  text: string,
+  parameters: string[],
+): Promise<void> {
+  const prepared = await connection.prepare(text);
+  for (const name of parameters) {
+    const { type, value } = inputs[name] as { type: NodeType; value: Json };
+    const at = prepared.parameterIndex(name);
+    if (type === "integer") prepared.bindBigInt(at, BigInt(value as number));
+    else if (type === "number") prepared.bindDouble(at, value as number);
+    else if (type === "boolean") prepared.bindBoolean(at, value as boolean);
+    else if (type === "date") prepared.bindDate(at, { days: Date.parse(value as string) / 86_400_000 } as never);
+    else prepared.bindVarchar(at, type === "json" ? JSON.stringify(value) : (value as string));
+  }
+  await prepared.run();
+}
+
+/** In a database of its own, so that no table, macro or setting outlives the query. */
+export async function runQuery(call: Call, statements: Statement[]): Promise<void> {
+  const database = await openDuckDb();
+  const connection = await database.connect();
+  const [output] = call.outputs;
+  try {
+    for (const [name, input] of Object.entries(call.inputs)) {
+      if ("table" in input) await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${relation(input.table)}`);
+    }
+    for (const statement of statements) {
+      const keeps = output && statement === statements.at(-1) ? `CREATE TABLE ${RESULT} AS ` : "";
+      await execute(connection, call, keeps + statement.text, statement.parameters).catch((error) => {
+        const text = messageOf(error).replace(keeps, "");
+        console.error(text);
+        const line = statement.line + Number(/^LINE (\d+):/m.exec(text)?.[1] ?? 1) - 1;
+        const message = text.split("\n\nLINE ")[0]?.replace(/^Failed to \w+ statements?: /, "") ?? text;
+        throw new TaskFailure({ code: "task_failed", message, file: call.label, line });
+      });
+    }
+    if (!output) return;
+    // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
+    const columns = (await columnsOf(connection, RESULT)).map(
+      ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
+    );
+    await writeTable(connection, `SELECT ${columns} FROM ${RESULT}`, { path: output.path, format: "parquet" });
+  } finally {
+    connection.closeSync();
+    database.closeSync();
+  }
+}
