@@ -7,6 +7,8 @@ import type { RunView } from "@/server/contracts/resources";
 import { descendants, started } from "@/tests/support/command";
 import type { Folder } from "@/tests/support/folder";
 
+const WARM_WITHIN_MS = 120_000;
+
 export type Stage = {
   api: Client;
   url: string;
@@ -32,7 +34,8 @@ export async function onRookery(folder: Folder, measure: (stage: Stage) => Promi
         return run;
       },
       async untilWarm() {
-        while ((await api.getSpark({})).state !== "warm") await sleep(250);
+        const signal = AbortSignal.timeout(WARM_WITHIN_MS);
+        while ((await api.getSpark({ signal })).state !== "warm") await sleep(250);
       },
       async pidOf(command) {
         const found = (await descendants(server.pid)).find((each) => command.test(each.command));

@@ -22,10 +22,10 @@ test("a driver is started ahead of need, gives way to a task, is replaced when i
   const spark = () => r.api.getSpark({});
   await expect.poll(async () => (await spark()).state).toBe("starting");
   const [{ id }] = (await spark()).drivers;
-  // Once the host has a second child, beside the keeper, the exercise is under way.
+  // The host, its keeper and a spare child make three. A fourth is the exercise.
   const hosts = async () =>
     (await descendants(process.pid)).filter(({ command }) => /^\S*python\S* .*rookery_host/.test(command));
-  await expect.poll(async () => (await hosts()).length).toBe(3);
+  await expect.poll(async () => (await hosts()).length).toBe(4);
   const host = await hostOf(await r.scenario());
   await expect.poll(spark).toMatchObject({ state: "warm", drivers: [{ id }] });
 

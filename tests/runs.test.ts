@@ -216,7 +216,10 @@ test("a silent worker loses its lease, and can publish nothing when it wakes", a
   const s = await r.scenario();
   const run = await s.submit();
   await advanceRun(r.ctx, run.id);
-  const { lease } = await claim(r.ctx, (await r.ctx.db.computation.findFirstOrThrow()).id, "silent", 50);
+  const { lease } = await claim(r.ctx, (await r.ctx.db.computation.findFirstOrThrow()).id, {
+    workerId: "silent",
+    leaseMs: 50,
+  });
   await r.addWorker({ sweepMs: 50 });
   expect((await r.ended(run)).status).toBe("completed");
   const outputs = [{ node: "b", kind: "value", value: "666", fingerprint: "x" }];

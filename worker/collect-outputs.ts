@@ -1,4 +1,4 @@
-import { readFile } from "node:fs/promises";
+import { readFileSync } from "node:fs";
 import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueFromText } from "@/server/domain/values";
@@ -29,7 +29,7 @@ async function collect(store: Store, { task }: Work, { node, path, final }: Outp
   if (listing.isFolder) throw badOutput(`${node.name} is a value, so it must be written as one file, not as a folder.`);
   if (listing.sizeBytes > MAX_VALUE_BYTES)
     throw badOutput(`${node.name} is over 16 MiB. Make it a table or a file node.`);
-  const text = await readFile(path, "utf8");
+  const text = readFileSync(path, "utf8");
   // A script writes plain text, as it would print it. A function's value comes as JSON.
   const value = task.kind === "submit" ? valueFromText(node, text.replace(/\r?\n$/, "")) : JSON.parse(text);
   if (value === undefined) throw badOutput(`${task.file} wrote something that is not JSON for ${node.name}.`);

@@ -1,4 +1,4 @@
-import { mkdir } from "node:fs/promises";
+import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Context } from "@/server/context";
 import { dataKind, type NodeDef, type TaskDef, usesPython } from "@/server/domain/definition";
@@ -7,6 +7,7 @@ import { type Hashes, keyChange } from "@/server/domain/key-parts";
 import { readRecipe } from "@/server/keys/recipe";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Claim } from "@/server/runs/claim";
+import { versionsById } from "@/server/versions/known-versions";
 import { intactListing, storedValue } from "@/server/versions/versions";
 import { projectPython } from "./environments/project-python";
 import type { Channels, Input, Output, Work } from "./runners/runner";
@@ -44,13 +45,13 @@ export async function prepareWork(
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.
     readRecipe(place, task).catch(() => undefined),
-    ctx.db.version.findMany({ where: { id: { in: Object.values(order.inputs) } } }),
+    versionsById(ctx.db, Object.values(order.inputs)),
   ]);
   if (!now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs })) return undefined;
 
   const inputs = new Map<string, Input>();
   for (const [name, id] of Object.entries(order.inputs)) {
-    const version = versions.find((each) => each.id === id);
+    const version = versions.get(id);
     const listing = version && (await intactListing(ctx.store, version));
     if (!version || (version.kind !== "value" && !listing)) return undefined;
     inputs.set(name, {
@@ -64,9 +65,7 @@ export async function prepareWork(
   const scratch = scratchDir(ctx, lease.attemptId);
   const outputs = task.outputs.map((name) => outputFor(task, nodeNamed(pipeline, name), folder, scratch));
   const isStored = outputs.some(({ node }) => dataKind(node) !== "value");
-  await Promise.all(
-    [scratch, ...(isStored ? [folder] : [])].map((dir) => mkdir(dir, { recursive: true, mode: 0o700 })),
-  );
+  for (const dir of isStored ? [scratch, folder] : [scratch]) mkdirSync(dir, { recursive: true, mode: 0o700 });
   const work = { ...channels, task, recipe: now.recipe, projectDir, python, inputs, outputs, scratchDir: scratch };
   return { work, stamps: now.stamps, beganAtMs };
 }

@@ -9,7 +9,7 @@ import { advanceRun } from "@/server/runs/advance-run";
 import { sweep } from "@/server/runs/sweep";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
 import { latestOnly } from "./latest-only";
-import { runAttempt } from "./run-attempt";
+import { runComputation } from "./run-attempt";
 import { createRunners } from "./runners/runners";
 import { DriverPool, POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
 import { warmUp } from "./warm-up";
@@ -43,7 +43,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
 
   const consumers = await Promise.all([
     ctx.queue.consume("runs", RUNS_AT_ONCE, (runId) => advanceRun(ctx, runId)),
-    ctx.queue.consume("computations", concurrency, (computationId) => runAttempt(attempter, computationId)),
+    ctx.queue.consume("computations", concurrency, (computationId) => runComputation(attempter, computationId)),
   ]);
   const stayAlive = () => reportAlive(ctx, workerId, 3 * sweepMs);
   await stayAlive();

@@ -22,7 +22,8 @@ export const MOVES: {
     running: ["completed", "failed", "canceled"],
   },
   job: {
-    blocked: ["queued", "abandoned"],
+    // A blocked job is skipped in one step with the skipped jobs before it.
+    blocked: ["queued", "skipped", "abandoned"],
     // A queued job stays queued when it gets its key and begins to wait on a computation.
     queued: ["queued", "running", "skipped", "failed", "canceled"],
     running: ["queued", "completed", "skipped", "failed", "canceled"],

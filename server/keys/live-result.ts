@@ -5,8 +5,21 @@ import { editedSince } from "./code";
 export type FullResult = Result & { outputs: Version[] };
 
 /** Newest first. */
-export function resultsFor(db: Transaction, keys: string[]): Promise<FullResult[]> {
-  return db.result.findMany({ where: { key: { in: keys } }, orderBy: { rank: "desc" }, include: { outputs: true } });
+export async function resultsFor(db: Transaction, keys: string[]): Promise<FullResult[]> {
+  // One statement, where an `include` would be two.
+  const rows = await db.$queryRaw<(Result & { outputs: (Version & { createdAt: string })[] })[]>`
+    SELECT *, (SELECT coalesce(json_agg(version), '[]') FROM "Version" version WHERE "resultId" = result.id) AS outputs
+    FROM "Result" result WHERE key = ANY(${keys}::text[]) ORDER BY rank DESC`;
+  const whole = (count: bigint | null) => (count === null ? null : BigInt(count));
+  return rows.map((result) => ({
+    ...result,
+    outputs: result.outputs.map((each) => ({
+      ...each,
+      createdAt: new Date(each.createdAt),
+      sizeBytes: whole(each.sizeBytes),
+      rowCount: whole(each.rowCount),
+    })),
+  }));
 }
 
 /** Of one key's results, the newest that is beyond doubt and whose loaded modules are as they are now. */

@@ -5,7 +5,7 @@ import type { Hashes, KeyParts, Recipe } from "@/server/domain/key-parts";
 import { fill } from "@/server/domain/template";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
-import { readCode } from "./code";
+import { addedFiles, type Code, readCode } from "./code";
 import { projectEnvironment } from "./requirements";
 
 /** Raise this when Rookery comes to read or write the same files differently. It retires every cached result. */
@@ -61,11 +61,20 @@ async function runtimeHash({ settings, projectDir }: Place, task: TaskDef): Prom
   });
 }
 
-export type Place = { settings: Settings; projectDir: string; pipeline: PipelineDef };
+export type Place = {
+  settings: Settings;
+  projectDir: string;
+  pipeline: PipelineDef;
+  /** Given, tasks with the same files share one look at them. It must live no longer than one request. */
+  looks?: Map<string, Promise<Code>>;
+};
 
 /** The task as it would run now, and the stamps of its files. Throws a Refusal if it could not run. */
 export async function readRecipe(place: Place, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
-  const { hashes, stamps } = await readCode(place.projectDir, task);
+  const files = JSON.stringify([task.kind, task.file, task.files, addedFiles(task)]);
+  const look = place.looks?.get(files) ?? readCode(place.projectDir, task);
+  place.looks?.set(files, look);
+  const { hashes, stamps } = await look;
   const recipe = {
     definition: definitionHash(place.pipeline, task),
     settings: settingsHash(task),

@@ -27,7 +27,7 @@ export class Survey {
 
   /** By task, its recipe or why it has none. */
   recipes(projectDir: string, pipeline: PipelineDef): Promise<Map<string, Recipe | string>> {
-    const place = { settings: this.ctx.settings, projectDir, pipeline };
+    const place = { settings: this.ctx.settings, projectDir, pipeline, looks: new Map() };
     return this.once(`recipes ${pipeline.name}`, async () => {
       const recipes = pipeline.tasks.map(
         async (task) => [task.name, await readRecipe(place, task).then(({ recipe }) => recipe, asClause)] as const,

@@ -1,10 +1,19 @@
 import { PrismaPg } from "@prisma/adapter-pg";
+import { sha256 } from "./hash";
 import { logger } from "./logger";
-import { type Prisma, PrismaClient } from "./prisma/client";
+import { Prisma, PrismaClient } from "./prisma/client";
 
 export type { Attempt, Computation, Job, Node, Prisma, Result, Run, Scenario, Version } from "./prisma/client";
 export type Database = PrismaClient;
 export type Transaction = Prisma.TransactionClient;
+
+export type Sql = Prisma.Sql;
+export const { sql } = Prisma;
+
+/** JSON text that jsonb accepts. It refuses a NUL and half a surrogate pair, which an error message may well hold. */
+export function jsonb(value: unknown): string {
+  return JSON.stringify(value, (_, each) => (typeof each === "string" ? each.replace(/[\0\p{Cs}]/gu, "\uFFFD") : each));
+}
 
 const TRANSACTION_MS = 60_000;
 /** "ROOK" */
@@ -21,7 +30,11 @@ export function connectDatabase(connectionString: string): Database {
       // The adapter sends instants without their offset.
       options: "-c TimeZone=UTC",
     },
-    { onPoolError: (error) => logger.debug(error, "An idle database connection broke") },
+    {
+      // Raw statements that begin on a new line are the few that run for every task. With a name, Postgres parses each of them only once.
+      statementNameGenerator: ({ sql: text }) => (text.startsWith("\n") ? sha256(text).slice(0, 24) : ""),
+      onPoolError: (error) => logger.debug(error, "An idle database connection broke"),
+    },
   );
   return new PrismaClient({ adapter, transactionOptions: { maxWait: TRANSACTION_MS, timeout: TRANSACTION_MS } });
 }
@@ -32,7 +45,8 @@ export function connectDatabase(connectionString: string): Database {
  */
 export function exclusively<T>(db: Database, work: (tx: Transaction) => Promise<T>): Promise<T> {
   return db.$transaction(async (tx) => {
-    await tx.$executeRaw`SELECT pg_advisory_xact_lock(${LEDGER_LOCK}::bigint)`;
+    await tx.$executeRaw`
+      SELECT pg_advisory_xact_lock(${LEDGER_LOCK}::bigint)`;
     return work(tx);
   });
 }

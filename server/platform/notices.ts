@@ -21,7 +21,8 @@ const RECONNECT_MS = 500;
 export async function notify(db: Transaction, notices: Notice[]): Promise<void> {
   if (notices.length === 0) return;
   const payloads = notices.map((notice) => JSON.stringify(notice));
-  await db.$executeRaw`SELECT pg_notify(${CHANNEL}, payload) FROM unnest(${payloads}::text[]) AS payload`;
+  await db.$executeRaw`
+    SELECT pg_notify(${CHANNEL}, payload) FROM unnest(${payloads}::text[]) AS payload`;
 }
 
 /** One LISTEN connection for a process. After it was broken, subscribers get `ready` and must catch up. */

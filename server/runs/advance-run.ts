@@ -1,76 +1,97 @@
+import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
-import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { pointAtOutputs } from "@/server/nodes/slots";
-import type { Job } from "@/server/platform/database";
-import { storedPipeline } from "@/server/project/stored-pipelines";
-import { type KeyedJob, keyJob } from "./key-job";
+import { type Computation, type Job, sql } from "@/server/platform/database";
+import { beginAttempt, type Claim, type Claimant } from "./claim";
+import type { KeyedJob } from "./key-job";
 import { computationDelivery, type Ledger, record } from "./ledger";
+import { type Plan, planAhead } from "./plan-ahead";
 
 export const READY = { status: "queued", computationId: null } as const;
 
-/** Skips the job, joins it to the computation that has its key, or starts one. */
-async function admit(ledger: Ledger, { job, key, order, note, cache }: KeyedJob): Promise<void> {
-  const { tx } = ledger;
-  const it = { id: job.id, ...READY };
-  const keyed = { inputs: order.inputs, code: order.parts.code, note };
-  if (cache?.hit) {
-    const [skipped] = await ledger.moveJobs(it, "skipped", { ...keyed, resultId: cache.hit.id });
-    if (skipped) await pointAtOutputs(tx, job.scenarioId, job.runSeq, cache.hit.outputs);
-    return;
-  }
+const keyed = ({ order, note }: KeyedJob) => ({ inputs: order.inputs, code: order.parts.code, note });
+const ifReady = (job: Job) => sql`id = ${job.id} AND status = 'queued' AND "computationId" IS NULL`;
 
-  const known = cache
-    ? await tx.computation.findMany({
-        where: { key, status: { in: ["queued", "running", "completed"] } },
-        orderBy: { seq: "desc" },
-        select: { id: true, status: true },
-      })
-    : [];
+/** Joins the job to the computation that has its key, or starts one. With a claimant, that is begun at once. */
+async function admit(ledger: Ledger, miss: KeyedJob, claimant?: Claimant): Promise<Claim | undefined> {
+  const { tx } = ledger;
+  const { job, key, order, cache } = miss;
+  const known = await tx.$queryRaw<Pick<Computation, "id" | "status">[]>`
+    SELECT id, status FROM "Computation"
+    WHERE key = ${key} AND status IN ('queued', 'running', 'completed') AND ${cache !== undefined} ORDER BY seq DESC`;
   // A result was published since the look-up. The job stays ready, and is looked up again.
   if (cache && known.filter(({ status }) => status === "completed").length !== cache.results) {
-    ledger.ready.add(job.runId);
-    return;
+    ledger.ready.set(job.id, job);
+    return undefined;
   }
   const underWay = known.find(({ status }) => status !== "completed");
   if (underWay) {
-    await ledger.moveJobs(it, underWay.status, { ...keyed, computationId: underWay.id });
-    return;
+    await ledger.moveJobs(ifReady(job), underWay.status, { ...keyed(miss), computationId: underWay.id });
+    return undefined;
   }
-  const created = await tx.computation.create({
-    data: { key, order },
-    select: { id: true, tries: true, notBefore: true },
-  });
-  const [waiting] = await ledger.moveJobs(it, "queued", { ...keyed, computationId: created.id });
-  // Otherwise the job was canceled, or admitted by another worker, while its key was being made.
-  if (waiting) ledger.deliveries.push(computationDelivery(created));
-  else await tx.computation.delete({ where: { id: created.id } });
+  const id = randomUUID();
+  const [status, tries] = claimant ? (["running", 1] as const) : (["queued", 0] as const);
+  await tx.$executeRaw`
+    INSERT INTO "Computation" (id, key, "order", status, tries)
+    VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries})`;
+  const [waiting] = await ledger.moveJobs(ifReady(job), status, { ...keyed(miss), computationId: id });
+  // The job was canceled, or admitted by another worker, while its key was being made.
+  if (!waiting) await tx.computation.delete({ where: { id } });
+  else if (claimant) return beginAttempt(ledger, { id, order, tries }, claimant);
+  else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null }));
+  return undefined;
 }
 
-/** Trouble with the project's files fails the job. Anything else, such as a lost connection, is tried again. */
-function failure(job: Job, error: unknown): { job: Job; error: JobError } {
-  if (!(error instanceof Refusal) && (error as NodeJS.ErrnoException).path === undefined) throw error;
-  return { job, error: { code: "bad_input", message: messageOf(error) } };
+/** False if another worker has moved one of the jobs that the plan began with: the rest of it may then be wrong. */
+async function skip(ledger: Ledger, { from, hits }: Plan): Promise<boolean> {
+  const [first] = hits;
+  if (!first) return true;
+  const still = await ledger.tx.job.findMany({ where: { id: { in: from.map(({ id }) => id) }, ...READY } });
+  if (still.length < from.length) {
+    for (const job of still) ledger.ready.set(job.id, job);
+    return false;
+  }
+  const changes = Object.fromEntries(hits.map((hit) => [hit.job.id, { ...keyed(hit), resultId: hit.result.id }]));
+  const moved = new Set(
+    (await ledger.moveJobs(sql`id = ANY(${Object.keys(changes)}::text[])`, "skipped", {}, changes)).map(({ id }) => id),
+  );
+  const outputs = hits.flatMap(({ job, result }) => (moved.has(job.id) ? result.outputs : []));
+  await pointAtOutputs(ledger.tx, first.job.scenarioId, first.job.runSeq, outputs);
+  await ledger.settle();
+  return true;
 }
 
-/** Takes a run as far as it can go without computing. It is safe to call at any time, and from many workers at once. */
-export async function advanceRun(ctx: Context, runId: string): Promise<void> {
-  for (;;) {
-    const [run, jobs] = await Promise.all([
-      ctx.db.run.findUnique({ where: { id: runId } }),
-      ctx.db.job.findMany({ where: { runId, ...READY }, orderBy: { position: "asc" } }),
-    ]);
-    if (!run || jobs.length === 0) return;
-    const pipeline = await storedPipeline(ctx.db, run.pipelineId);
-    const place = { settings: ctx.settings, projectDir: run.projectDir, pipeline };
-    const outcomes = await Promise.all(
-      jobs.map((job) => keyJob(ctx, run, place, job).catch((error) => failure(job, error))),
+async function carryOut(ledger: Ledger, plan: Plan, claimant?: Claimant): Promise<Claim | undefined> {
+  if (!(await skip(ledger, plan))) return undefined;
+  for (const { job, error } of plan.failures) await ledger.moveJobs(ifReady(job), "failed", { error });
+  let claimed: Claim | undefined;
+  for (const miss of plan.misses) claimed = (await admit(ledger, miss, claimed ? undefined : claimant)) ?? claimed;
+  return claimed;
+}
+
+/**
+ * Takes ready jobs, and those after them, as far as they can go without computing. It is safe to call at any time, and
+ * from many workers at once. A claimant is given the first new computation, which saves it the way through the queue.
+ */
+export async function advanceJobs(ctx: Context, jobs: Job[], claimant?: Claimant): Promise<Claim | undefined> {
+  let claimed: Claim | undefined;
+  for (let ready = jobs; ready[0]; ) {
+    const { runId } = ready[0];
+    const others = ready.filter((job) => job.runId !== runId);
+    const plan = await planAhead(
+      ctx,
+      runId,
+      ready.filter((job) => job.runId === runId),
     );
-    const { ready } = await record(ctx, async (ledger) => {
-      for (const outcome of outcomes) {
-        if ("key" in outcome) await admit(ledger, outcome);
-        else await ledger.moveJobs({ id: outcome.job.id, ...READY }, "failed", { error: outcome.error });
-      }
-    });
-    if (ready.length === 0) return;
+    // Only the last step may claim, since nobody renews the lease until this returns.
+    const taker = claimed || others.length > 0 ? undefined : claimant;
+    const done = await record(ctx, (ledger) => carryOut(ledger, plan, taker));
+    claimed ??= done.value;
+    ready = [...done.ready, ...others];
   }
+  return claimed;
+}
+
+export async function advanceRun(ctx: Context, runId: string): Promise<void> {
+  await advanceJobs(ctx, await ctx.db.job.findMany({ where: { runId, ...READY }, orderBy: { position: "asc" } }));
 }

@@ -1,27 +1,34 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
+import { sql } from "@/server/platform/database";
 import type { Order } from "./key-job";
-import { type Lease, record } from "./ledger";
+import { type Lease, type Ledger, record } from "./ledger";
 
 export type Claim = { lease: Lease; order: Order; attempt: number };
 
-/** Begins an attempt. Undefined if the computation is not waiting: a second delivery, or a canceled one, does nothing. */
-export async function claim(
-  ctx: Context,
-  computationId: string,
-  workerId: string,
-  leaseMs: number,
-): Promise<Claim | undefined> {
+export type Claimant = { workerId: string; leaseMs: number };
+
+/** For a computation that has just become `running`. */
+export async function beginAttempt(
+  { tx }: Ledger,
+  { id, order, tries }: { id: string; order: unknown; tries: number },
+  { workerId, leaseMs }: Claimant,
+): Promise<Claim> {
+  const lease = { attemptId: randomUUID(), computationId: id, number: 1 };
+  await tx.$executeRaw`
+    INSERT INTO "Attempt" (id, "computationId", number, "workerId", lease, "leaseExpiresAt")
+    VALUES (${lease.attemptId}, ${id}, ${tries}, ${workerId}, ${lease.number},
+            clock_timestamp() + ${leaseMs} * interval '1 millisecond')`;
+  return { lease, order: order as Order, attempt: tries };
+}
+
+/** Undefined if the computation is not waiting: a second delivery, or a canceled one, does nothing. */
+export async function claim(ctx: Context, computationId: string, claimant: Claimant): Promise<Claim | undefined> {
   const { value } = await record(ctx, async (ledger) => {
-    const computation = await ledger.moveComputation(computationId, "running", { tries: { increment: 1 } });
+    const computation = await ledger.moveComputation(computationId, "running");
     if (!computation) return undefined;
-    const lease = { attemptId: randomUUID(), computationId, number: 1 };
-    await ledger.tx.$executeRaw`
-      INSERT INTO "Attempt" (id, "computationId", number, "workerId", lease, "leaseExpiresAt")
-      VALUES (${lease.attemptId}, ${computationId}, ${computation.tries}, ${workerId}, ${lease.number},
-              clock_timestamp() + ${leaseMs} * interval '1 millisecond')`;
-    await ledger.moveJobs({ computationId }, "running");
-    return { lease, order: computation.order as Order, attempt: computation.tries };
+    await ledger.moveJobs(sql`"computationId" = ${computationId}`, "running");
+    return beginAttempt(ledger, computation, claimant);
   });
   return value;
 }

@@ -1,16 +1,17 @@
+import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { afterFailure, afterLoss } from "@/server/domain/retries";
-import { ACTIVE } from "@/server/domain/status";
+import type { JobStatus } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
-import type { Attempt, Computation } from "@/server/platform/database";
+import { type Attempt, type Computation, type Job, jsonb, sql } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Draft } from "@/server/versions/versions";
 import type { Order } from "./key-job";
-import { type Lease, type Ledger, record } from "./ledger";
+import { type JobChange, type Lease, type Ledger, record } from "./ledger";
 
 export type Outcome =
   | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string }
@@ -21,6 +22,7 @@ export type Outcome =
   | { status: "lost" };
 
 const ATTEMPT_STATUS = { completed: "completed", failed: "failed", outdated: "canceled", lost: "lost" } as const;
+const waitingOn = (computationId: string) => sql`"computationId" = ${computationId}`;
 const NEEDS_NEW_KEY = { computationId: null };
 
 async function publish(
@@ -33,28 +35,41 @@ async function publish(
   const { computationId } = attempt;
   const { key, seq, order } = (await ledger.moveComputation(computationId, "completed")) as Computation;
   const { loaded, doubt } = outcome;
-  const { id: resultId } = await tx.result.create({
-    data: { key, rank: seq, parts: (order as Order).parts, loaded, doubt, computationId, createdAt: now },
-    select: { id: true },
-  });
-  const outputs = await tx.version.createManyAndReturn({
-    data: outcome.outputs.map((draft) => ({ ...draft, origin: "job", resultId })),
-    select: { id: true, node: true },
-  });
+  const resultId = randomUUID();
+  const outputs = outcome.outputs.map((draft) => ({
+    ...draft,
+    id: randomUUID(),
+    origin: "job",
+    resultId,
+    createdAt: now,
+  }));
+  // It also finds the jobs that wait on the result, the one that asked first in front.
+  const waiting = await tx.$queryRaw<{ id: string; isLate: boolean }[]>`
+    WITH result AS (
+      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "computationId", "createdAt")
+      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${computationId}, ${now})
+    ), versions AS (
+      INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(outputs)}::jsonb)
+    )
+    SELECT job.id, run."createdAt" > ${attempt.startedAt} AS "isLate" FROM "Job" job JOIN "Run" run ON run.id = job."runId"
+    WHERE "computationId" = ${computationId} AND job.status = 'running' ORDER BY "runSeq", position`;
 
   // A run submitted after the work began may have been submitted for the very edit that put it in doubt.
-  if (doubt)
-    await ledger.moveJobs({ computationId, run: { createdAt: { gt: attempt.startedAt } } }, "queued", NEEDS_NEW_KEY);
-  const [first, ...others] = await tx.job.findMany({
-    where: { computationId, status: { in: ACTIVE } },
-    orderBy: [{ runSeq: "asc" }, { position: "asc" }],
-    select: { id: true },
-  });
+  const again = waiting.filter(({ isLate }) => doubt && isLate);
+  const served = waiting.filter((job) => !again.includes(job));
+  const move = async (jobs: { id: string }[], to: JobStatus, change: JobChange) =>
+    jobs.length > 0 ? ledger.moveJobs(sql`id = ANY(${jobs.map(({ id }) => id)}::text[])`, to, change) : [];
+  await move(again, "queued", NEEDS_NEW_KEY);
   // The work is done once, so one job completed it and the others reused it.
-  const jobs = first
-    ? await ledger.moveJobs(first, "completed", { resultId, note: doubt && `${doubt}, so its result is not reused.` })
-    : [];
-  if (others.length > 0) jobs.push(...(await ledger.moveJobs({ computationId }, "skipped", { resultId })));
+  const note = doubt
+    ? `${doubt}, so its result is not reused.`
+    : attempt.number > 1
+      ? `It succeeded at attempt ${attempt.number}.`
+      : undefined;
+  const jobs = [
+    ...(await move(served.slice(0, 1), "completed", { resultId, note })),
+    ...(await move(served.slice(1), "skipped", { resultId })),
+  ];
   for (const job of jobs) await pointAtOutputs(tx, job.scenarioId, job.runSeq, outputs);
 }
 
@@ -71,31 +86,29 @@ async function retryOrFail(
   const next = error ? afterFailure(task, error, times) : afterLoss(task, times);
   if ("error" in next) {
     await ledger.moveComputation(computationId, "failed");
-    await ledger.moveJobs({ computationId }, "failed", {
+    await ledger.moveJobs(waitingOn(computationId), "failed", {
       error: next.error,
       note: number > 1 ? `It was tried ${number} times.` : undefined,
     });
     return;
   }
-  await ledger.moveComputation(computationId, "queued", { notBefore: new Date(Date.now() + next.pauseMs) });
+  await ledger.moveComputation(computationId, "queued", new Date(Date.now() + next.pauseMs));
   const cause = error ? `failed (${clipped(error.message.split("\n")[0] ?? "", 200)})` : "lost its worker";
-  await ledger.moveJobs({ computationId }, "queued", { note: `Attempt ${number} ${cause}, so another follows.` });
+  await ledger.moveJobs(waitingOn(computationId), "queued", {
+    note: `Attempt ${number} ${cause}, so another follows.`,
+  });
 }
 
 /**
  * Ends an attempt. For a success, this one transaction publishes the versions, the result and the status, and
  * releases the dependants. `value` is false if the lease was not held any more, and then nothing changed.
  */
-export function finishAttempt(
-  ctx: Context,
-  lease: Lease,
-  outcome: Outcome,
-): Promise<{ value: boolean; ready: string[] }> {
+export function finishAttempt(ctx: Context, lease: Lease, outcome: Outcome): Promise<{ value: boolean; ready: Job[] }> {
   return record(ctx, async (ledger) => {
     const attempt = await ledger.endAttempt(
       lease,
       ATTEMPT_STATUS[outcome.status],
-      "error" in outcome ? { error: outcome.error } : {},
+      "error" in outcome ? outcome.error : undefined,
     );
     if (!attempt) return false;
     const { computationId } = attempt;
@@ -104,7 +117,7 @@ export function finishAttempt(
     else if (outcome.status === "lost") await retryOrFail(ledger, attempt);
     else {
       await ledger.moveComputation(computationId, "canceled");
-      await ledger.moveJobs({ computationId }, "queued", NEEDS_NEW_KEY);
+      await ledger.moveJobs(waitingOn(computationId), "queued", NEEDS_NEW_KEY);
     }
     return true;
   });

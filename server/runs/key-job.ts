@@ -8,6 +8,7 @@ import { keepCode } from "@/server/keys/code";
 import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-result";
 import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { Job, Run, Version } from "@/server/platform/database";
+import { remember, versionsById } from "@/server/versions/known-versions";
 import { pinSource } from "@/server/versions/sources";
 import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
 
@@ -23,21 +24,31 @@ export type KeyedJob = {
   cache?: { results: number; hit?: FullResult };
 };
 
-async function inputsOf(ctx: Context, run: Run, place: Place, task: TaskDef): Promise<Map<string, Version>> {
+/** `made` holds outputs of this run's jobs by node, as far as they are known. */
+export type RunFacts = { run: Run; place: Place; made: Map<string, Version> };
+
+async function inputsOf(ctx: Context, { run, place, made }: RunFacts, task: TaskDef): Promise<Map<string, Version>> {
   const pins = run.pins as Hashes;
   const written = producers(place.pipeline.tasks);
   const names = inputNodes(task);
-  const made = names.filter((name) => !pins[name] && written.has(name));
-  const found = await ctx.db.$queryRaw<Version[]>`
-    SELECT * FROM "Version" WHERE id = ANY(${names.flatMap((name) => pins[name] ?? [])}::text[])
-    UNION ALL
-    SELECT v.* FROM "Job" j JOIN "Version" v ON v."resultId" = j."resultId"
-    WHERE j."runId" = ${run.id} AND j.task = ANY(${made.map((name) => written.get(name)?.name)}::text[])`;
+  const unknown = names.flatMap((name) => (pins[name] || made.has(name) ? [] : (written.get(name)?.name ?? [])));
+  if (unknown.length > 0) {
+    const found = await ctx.db.$queryRaw<Version[]>`
+      SELECT v.* FROM "Job" j JOIN "Version" v ON v."resultId" = j."resultId"
+      WHERE j."runId" = ${run.id} AND j.task = ANY(${unknown}::text[])`;
+    for (const version of found) made.set(version.node, remember(version));
+  }
+  const pinned = await versionsById(
+    ctx.db,
+    names.flatMap((name) => pins[name] ?? []),
+  );
 
   const inputs = new Map<string, Version>();
   for (const name of names) {
-    const isIt = (version: Version) => (pins[name] ? version.id === pins[name] : version.node === name);
-    const version = found.find(isIt) ?? (await pinSource(ctx, place.projectDir, nodeNamed(place.pipeline, name)));
+    const version =
+      pinned.get(pins[name] ?? "") ??
+      made.get(name) ??
+      (await pinSource(ctx, place.projectDir, nodeNamed(place.pipeline, name)));
     if (!(await isIntact(ctx.store, version))) {
       throw new Refusal(
         "missing_input",
@@ -57,9 +68,10 @@ async function isUsable(ctx: Context, place: Place, task: TaskDef, result: FullR
 }
 
 /** Makes a ready job's key from its inputs and the code as it is now, and looks it up. It changes no status. */
-export async function keyJob(ctx: Context, run: Run, place: Place, job: Job): Promise<KeyedJob> {
+export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<KeyedJob> {
+  const { run, place } = facts;
   const task = taskNamed(place.pipeline, job.task);
-  const [inputs, { recipe }] = await Promise.all([inputsOf(ctx, run, place, task), readRecipe(place, task)]);
+  const [inputs, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(place, task)]);
   const byNode = (pick: (version: Version) => string) =>
     Object.fromEntries([...inputs].map(([name, version]) => [name, pick(version)]));
   const parts = { ...recipe, inputs: byNode(tokenOf) };

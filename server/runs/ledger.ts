@@ -1,4 +1,6 @@
 import type { Context } from "@/server/context";
+import type { JobError } from "@/server/domain/errors";
+import type { Hashes } from "@/server/domain/key-parts";
 import { runProgress } from "@/server/domain/run-progress";
 import {
   type AttemptStatus,
@@ -6,16 +8,34 @@ import {
   hasEnded,
   type JobStatus,
   MOVES,
+  type RunStatus,
   statusesBefore,
 } from "@/server/domain/status";
-import { type Computation, exclusively, type Job, type Prisma, type Transaction } from "@/server/platform/database";
+import {
+  type Attempt,
+  type Computation,
+  exclusively,
+  type Job,
+  jsonb,
+  type Sql,
+  sql,
+  type Transaction,
+} from "@/server/platform/database";
 import { type Notice, notify } from "@/server/platform/notices";
 import type { Delivery } from "@/server/queue/queue";
 
 /** A worker's right to act for an attempt. */
 export type Lease = { attemptId: string; computationId: string; number: number };
 
-export type MovedJob = Pick<Job, "id" | "runId" | "scenarioId" | "runSeq" | "task">;
+/** What changes on a job with its status. What is left out stays. */
+export type JobChange = {
+  computationId?: string | null;
+  resultId?: string;
+  inputs?: Hashes;
+  code?: Hashes;
+  note?: string;
+  error?: JobError;
+};
 
 export function computationDelivery({
   id,
@@ -27,92 +47,97 @@ export function computationDelivery({
 }
 
 /**
- * The only place where a status changes. Each move is a conditional update, allowed by the table in
- * domain/status, and reports what it really changed.
+ * The only place where a status changes. Each move is a conditional update, allowed by the table in domain/status,
+ * and reports what it really changed. They are SQL because they are on the path of every task.
  */
 export class Ledger {
   readonly notices: Notice[] = [];
   readonly deliveries: Delivery[] = [];
-  /** Runs that now have a job that is ready for its key. */
-  readonly ready = new Set<string>();
+  /** Jobs that are now ready for their key, by id. */
+  readonly ready = new Map<string, Job>();
   private readonly unsettled = new Map<string, string>();
 
   constructor(readonly tx: Transaction) {}
 
-  async moveJobs(
-    where: Prisma.JobWhereInput,
-    to: JobStatus,
-    data: Prisma.JobUncheckedUpdateManyInput = {},
-  ): Promise<MovedJob[]> {
-    const times = hasEnded(to) ? { endedAt: new Date() } : { startedAt: to === "running" ? new Date() : null };
-    const jobs = await this.tx.job.updateManyAndReturn({
-      where: { AND: [where, { status: { in: statusesBefore(MOVES.job, to) } }] },
-      data: { ...times, ...data, activity: {}, status: to },
-      select: { id: true, runId: true, scenarioId: true, runSeq: true, task: true, computationId: true },
-    });
-    for (const { id, runId, scenarioId, task, computationId } of jobs) {
+  /** `where` is on the table `job`. `each` holds changes for single jobs, by id. */
+  async moveJobs(where: Sql, to: JobStatus, all: JobChange = {}, each: Record<string, JobChange> = {}): Promise<Job[]> {
+    const change = sql`${jsonb(all)}::jsonb || coalesce(${jsonb(each)}::jsonb -> job.id, '{}')`;
+    const jobs = await this.tx.$queryRaw<(Job & { runStatus: RunStatus })[]>`
+      UPDATE "Job" job SET status = ${to}::"JobStatus", activity = NULL,
+        "startedAt" = CASE ${to}::text WHEN 'running' THEN clock_timestamp() WHEN 'queued' THEN NULL ELSE "startedAt" END,
+        "endedAt" = CASE WHEN ${hasEnded(to)} THEN clock_timestamp() END,
+        ("computationId", "resultId", inputs, code, note, error) =
+          (SELECT "computationId", "resultId", inputs, code, note, error FROM jsonb_populate_record(job, ${change}))
+      WHERE ${where} AND job.status = ANY(${statusesBefore(MOVES.job, to)}::"JobStatus"[])
+      RETURNING job.*, (SELECT status FROM "Run" WHERE id = job."runId") AS "runStatus"`;
+    for (const job of jobs.sort((a, b) => a.position - b.position)) {
+      const { id, runId, scenarioId, task } = job;
       this.notices.push({ type: "job", runId, scenarioId, jobId: id, task, status: to });
-      if (to !== "queued") this.unsettled.set(runId, scenarioId);
-      else if (computationId === null) this.ready.add(runId);
+      if (to === "queued" && job.computationId === null) this.ready.set(id, job);
+      else this.ready.delete(id);
+      if (hasEnded(to)) this.unsettled.set(runId, scenarioId);
+      else if (to === "running" && job.runStatus === "queued") await this.moveRun(job, "running");
     }
     return jobs;
   }
 
-  async moveComputation(id: string, to: ComputationStatus, data: Prisma.ComputationUpdateManyMutationInput = {}) {
-    const [moved] = await this.tx.computation.updateManyAndReturn({
-      where: { id, status: { in: statusesBefore(MOVES.computation, to) } },
-      data: { ...data, status: to },
-    });
+  private async moveRun({ runId, scenarioId }: Pick<Job, "runId" | "scenarioId">, status: RunStatus): Promise<void> {
+    const count = await this.tx.$executeRaw`
+      UPDATE "Run" SET status = ${status}::"RunStatus", "endedAt" = CASE WHEN ${hasEnded(status)} THEN clock_timestamp() END
+      WHERE id = ${runId} AND status = ANY(${statusesBefore(MOVES.run, status)}::"RunStatus"[])`;
+    if (count > 0) this.notices.push({ type: "run", runId, scenarioId, status });
+  }
+
+  async moveComputation(id: string, to: ComputationStatus, notBefore?: Date): Promise<Computation | undefined> {
+    const [moved] = await this.tx.$queryRaw<Computation[]>`
+      UPDATE "Computation"
+      SET status = ${to}::"ComputationStatus", tries = tries + ${Number(to === "running")}, "notBefore" = ${notBefore ?? null}
+      WHERE id = ${id} AND status = ANY(${statusesBefore(MOVES.computation, to)}::"ComputationStatus"[])
+      RETURNING *`;
     if (moved && to === "queued") this.deliveries.push(computationDelivery(moved));
     return moved;
   }
 
-  async moveAttempt(
-    where: Prisma.AttemptWhereInput,
-    to: AttemptStatus,
-    data: Prisma.AttemptUpdateManyMutationInput = {},
-  ) {
-    const [moved] = await this.tx.attempt.updateManyAndReturn({
-      where: { AND: [where, { status: { in: statusesBefore(MOVES.attempt, to) } }] },
-      data: { ...data, status: to, endedAt: new Date() },
-    });
+  async moveAttempt(where: Sql, to: AttemptStatus, error?: JobError): Promise<Attempt | undefined> {
+    const [moved] = await this.tx.$queryRaw<Attempt[]>`
+      UPDATE "Attempt" SET status = ${to}::"AttemptStatus", "endedAt" = clock_timestamp(), error = ${error ? jsonb(error) : null}::jsonb
+      WHERE ${where} AND status = ANY(${statusesBefore(MOVES.attempt, to)}::"AttemptStatus"[])
+      RETURNING *`;
     return moved;
   }
 
   /** Undefined if the lease was lost or the attempt canceled: then the caller must change nothing. */
-  endAttempt(lease: Lease, to: AttemptStatus, data?: Prisma.AttemptUpdateManyMutationInput) {
-    return this.moveAttempt({ id: lease.attemptId, lease: lease.number }, to, data);
+  endAttempt(lease: Lease, to: AttemptStatus, error?: JobError): Promise<Attempt | undefined> {
+    return this.moveAttempt(sql`id = ${lease.attemptId} AND lease = ${lease.number}`, to, error);
   }
 
-  /** Releases or abandons the jobs that waited on those that moved, and gives their runs the status that follows. */
+  /** Releases or abandons the jobs that waited on those that ended, and gives their runs the status that follows. */
   async settle(): Promise<void> {
     for (const [runId, scenarioId] of [...this.unsettled]) {
-      const { release, abandon, status } = runProgress(
-        await this.tx.job.findMany({
-          where: { runId },
-          orderBy: { position: "asc" },
-          select: { task: true, status: true, waitsFor: true },
-        }),
-      );
-      if (release.length > 0) await this.moveJobs({ runId, task: { in: release } }, "queued");
-      if (abandon.length > 0) await this.moveJobs({ runId, task: { in: abandon } }, "abandoned");
-      const { count } = await this.tx.run.updateMany({
-        where: { id: runId, status: { in: statusesBefore(MOVES.run, status) } },
-        data: { status, endedAt: hasEnded(status) ? new Date() : null },
-      });
-      if (count > 0) this.notices.push({ type: "run", runId, scenarioId, status });
+      // As one JSON value, which is read several times faster than as many rows.
+      const [run] = await this.tx.$queryRaw<{ status: RunStatus; jobs: string }[]>`
+        SELECT status, (
+          SELECT json_agg(json_build_object('task', task, 'status', status, 'waitsFor', "waitsFor") ORDER BY position)
+          FROM "Job" WHERE "runId" = run.id)::text AS jobs
+        FROM "Run" run WHERE id = ${runId}`;
+      const { release, abandon, status } = runProgress(JSON.parse(run?.jobs ?? "[]"));
+      const named = (tasks: string[]) => sql`"runId" = ${runId} AND task = ANY(${tasks}::text[])`;
+      if (release.length > 0) await this.moveJobs(named(release), "queued");
+      if (abandon.length > 0) await this.moveJobs(named(abandon), "abandoned");
+      if (status !== run?.status) await this.moveRun({ runId, scenarioId }, status);
+      this.unsettled.delete(runId);
     }
   }
 }
 
 /**
  * Makes changes in one transaction, then tells the queue. If the process dies in between, the sweeper does.
- * The runs that became ready are returned, for a worker to advance at once.
+ * The jobs that became ready are returned, for a worker to advance at once.
  */
 export async function record<T>(
   ctx: Context,
   change: (ledger: Ledger) => Promise<T>,
-): Promise<{ value: T; ready: string[] }> {
+): Promise<{ value: T; ready: Job[] }> {
   const { ledger, value } = await exclusively(ctx.db, async (tx) => {
     const ledger = new Ledger(tx);
     const value = await change(ledger);
@@ -121,5 +146,5 @@ export async function record<T>(
     return { ledger, value };
   });
   await ctx.queue.deliver(ledger.deliveries);
-  return { value, ready: [...ledger.ready] };
+  return { value, ready: [...ledger.ready.values()] };
 }

@@ -71,7 +71,7 @@ export async function submitRun(ctx: Context, scenarioId: string, request: RunRe
   const chosen = request.tasks?.map((name) => taskNamed(pipeline, name));
   const tasks = pipeline.tasks.filter((task) => chosen?.includes(task) ?? true);
 
-  const place = { settings: ctx.settings, projectDir: project.dir, pipeline };
+  const place = { settings: ctx.settings, projectDir: project.dir, pipeline, looks: new Map() };
   const code = await Promise.all(tasks.map(async (task) => (await readRecipe(place, task)).recipe.code));
   await keepCode(ctx.store, project.dir, Object.assign({}, ...code));
   const absent = await absentSources(project.dir, pipeline);

@@ -1,5 +1,5 @@
-import type { BigIntStats } from "node:fs";
-import { readdir, stat } from "node:fs/promises";
+import { type BigIntStats, statSync } from "node:fs";
+import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { sha256 } from "@/server/platform/hash";
 
@@ -15,12 +15,12 @@ export type ListedFile = {
 
 export type Listing = { path: string; isFolder: boolean; files: ListedFile[]; sizeBytes: number; stamp: string };
 
-async function statIfThere(path: string): Promise<BigIntStats | undefined> {
+/** Not through the thread pool, whose round trip and error object cost twenty times the call. */
+function statIfThere(path: string): BigIntStats | undefined {
   try {
-    return await stat(path, { bigint: true });
+    return statSync(path, { bigint: true, throwIfNoEntry: false });
   } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    if (code === "ENOENT" || code === "ENOTDIR") return undefined;
+    if ((error as NodeJS.ErrnoException).code === "ENOTDIR") return undefined;
     throw error;
   }
 }
@@ -31,7 +31,7 @@ function listed(name: string, path: string, stats: BigIntStats): ListedFile {
 }
 
 export async function listFile(path: string): Promise<ListedFile | undefined> {
-  const stats = await statIfThere(path);
+  const stats = statIfThere(path);
   return stats?.isFile() ? listed("", path, stats) : undefined;
 }
 
@@ -40,14 +40,14 @@ async function walk(path: string, name: string, stats: BigIntStats | undefined):
   if (!stats?.isDirectory()) return [];
   const children = (await readdir(path)).sort().map(async (child) => {
     const childPath = join(path, child);
-    return walk(childPath, join(name, child), await statIfThere(childPath));
+    return walk(childPath, join(name, child), statIfThere(childPath));
   });
   return (await Promise.all(children)).flat();
 }
 
 /** A file, or every file under a folder, in order of name and through links. Undefined if nothing is there. */
 export async function list(path: string): Promise<Listing | undefined> {
-  const stats = await statIfThere(path);
+  const stats = statIfThere(path);
   if (!stats?.isFile() && !stats?.isDirectory()) return undefined;
   const files = await walk(path, "", stats);
   return {

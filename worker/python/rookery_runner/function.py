@@ -8,7 +8,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NoReturn
+from typing import Any
 
 from rookery_runner import failures, modules, values
 from rookery_runner.channel import Message
@@ -83,7 +83,8 @@ def _frames(call: Message) -> Frames:
     return frames
 
 
-def run(call: Message) -> NoReturn:
+def run(call: Message) -> int:
+    """Returns the exit code."""
     code = 1
     try:
         frames = _frames(call)
@@ -96,8 +97,6 @@ def run(call: Message) -> NoReturn:
     except BaseException as error:
         traceback.print_exception(error)
         failures.report(failures.describe(error))
-    finally:
-        # Taking the interpreter apart would cost more than most functions do.
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(code)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    return code

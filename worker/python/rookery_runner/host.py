@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import importlib
+import importlib.machinery
 import os
 import sys
 
@@ -36,9 +37,14 @@ def _start_keeper() -> None:
 
 def _become(request: Message) -> None:
     task_log.send_output_to(request["logFile"])
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.environ["ROOKERY_REPORT_DIR"] = request["reportDir"]
-    importlib.invalidate_caches()
+    for finder in sys.path_importer_cache.values():
+        if isinstance(finder, importlib.machinery.FileFinder):
+            finder.invalidate_caches()
+
+
+def _get_ready() -> None:
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     # Python seeds its own generator anew after a fork. NumPy does not.
     if "numpy.random" in sys.modules:
         sys.modules["numpy.random"].seed()
@@ -54,9 +60,9 @@ def main() -> None:
     # Otherwise each child's collector would touch, and so copy, every page.
     gc.freeze()
 
-    request = fork_server.serve()
+    request, finish = fork_server.serve(_get_ready)
     _become(request)
     if "script" in request:
         script.run(request["script"], request["args"], set(sys.modules) - at_start)
     else:
-        function.run(request["call"])
+        finish(function.run(request["call"]))

@@ -32,6 +32,10 @@ class Keeper:
     def __init__(self) -> None:
         self._gateway: Any = launch_gateway()  # type: ignore[no-untyped-call]
         self._jvm = self._gateway.jvm
+        # Py4J would free objects from a thread with its own connection, and _is_alone counts connections.
+        self._dropped: list[str] = []
+        self._free = self._gateway._gateway_client.garbage_collect_object
+        self._gateway._gateway_client.garbage_collect_object = self._dropped.append
         self._server = JavaObject("GATEWAY_SERVER", self._gateway._gateway_client)
         self._system = self._jvm.java.lang.System
         # As text, since _release_objects lets go of every object of the JVM.
@@ -47,6 +51,7 @@ class Keeper:
     def _release_objects(self) -> None:
         """The gateway holds every object that it ever gave to a task, until the task's process says otherwise."""
         self._server.getGateway().getBindings().keySet().retainAll(["GATEWAY_SERVER", "j", "t"])
+        self._dropped.clear()
 
     def _is_alone(self) -> bool:
         """A killed task's last call may still be running in the JVM, and may even be starting a context."""
@@ -115,6 +120,8 @@ class Keeper:
 
     def look(self, tag: str | None) -> Message:
         """The Spark UI's address, and the stages that run now: those with the tag, or all."""
+        while self._dropped:
+            self._free(self._dropped.pop(), enqueue=False)
         context = active_context(self._jvm)
         if not context:
             return {"stages": []}

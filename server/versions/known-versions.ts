@@ -1,0 +1,20 @@
+import { LRUCache } from "lru-cache";
+import type { Transaction, Version } from "@/server/platform/database";
+
+/** A version never changes, so one that was read a moment ago need not be read again. */
+const known = new LRUCache<string, Version>({
+  maxSize: 32 * 2 ** 20,
+  sizeCalculation: ({ value }) => 2000 + (value?.length ?? 0),
+});
+
+export function remember(version: Version): Version {
+  known.set(version.id, version);
+  return version;
+}
+
+export async function versionsById(db: Transaction, ids: string[]): Promise<Map<string, Version>> {
+  const found = ids.flatMap((id) => known.get(id) ?? []);
+  const missing = ids.filter((id) => !known.has(id));
+  if (missing.length > 0) found.push(...(await db.version.findMany({ where: { id: { in: missing } } })).map(remember));
+  return new Map(found.map((version) => [version.id, version]));
+}
