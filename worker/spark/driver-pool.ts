@@ -27,7 +27,7 @@ export const POOL_DEFAULTS: PoolOptions = {
   prewarm: false,
 };
 
-const EXERCISES = 3;
+const EXERCISES = 6;
 const MAX_AGE_MS = 24 * 3_600_000;
 /** After a task its dependants usually follow, so exercising does not go on at once. */
 const CALM_MS = 3000;
