@@ -10,6 +10,6 @@ export default defineConfig({
     // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.
     testTimeout: 240_000,
     hookTimeout: 240_000,
-    expect: { poll: { timeout: 120_000, interval: 25 } },
+    expect: { poll: { timeout: 90_000, interval: 25 } },
   },
 });

@@ -2,9 +2,9 @@ import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { Refusal } from "@/server/domain/errors";
-import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
+import { environmentFile, PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
 
-export type Folders = { projectsDir: string; dataDir: string };
+export type Folders = { projectsDir: string; dataDir: string; environment?: string };
 
 /** npm moves to the package's folder to run a script, but the user's paths are meant from where they typed them. */
 function workingDir(): string {
@@ -23,7 +23,10 @@ export function userPath(path: string): string {
 }
 
 /** Without `dir`: the working folder if it is a project, and else the bundled examples. */
-export function findFolders(dir: string | undefined, dataDir: string | undefined): Folders {
+export function findFolders(
+  dir: string | undefined,
+  { dataDir, env: environment }: { dataDir?: string; env?: string },
+): Folders {
   const usesExamples = dir === undefined && !existsSync(userPath(PROJECT_FILE));
   const named = userPath(dir ?? ".");
   const home = real(basename(named) === PROJECT_FILE ? dirname(named) : named);
@@ -34,6 +37,13 @@ export function findFolders(dir: string | undefined, dataDir: string | undefined
       `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it.`,
     );
   }
+  // A mistyped name must not quietly mean the base settings.
+  if (environment && !projectDirsIn(projectsDir).some((each) => existsSync(join(each, environmentFile(environment))))) {
+    throw new Refusal(
+      "not_found",
+      `There is no ${environmentFile(environment)} in ${projectsDir}, so there is no environment ${environment}.`,
+    );
+  }
   const chosen = dataDir ?? process.env.ROOKERY_DATA_DIR;
-  return { projectsDir, dataDir: real(chosen ? userPath(chosen) : join(home, ".rookery")) };
+  return { projectsDir, environment, dataDir: real(chosen ? userPath(chosen) : join(home, ".rookery")) };
 }

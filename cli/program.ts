@@ -19,6 +19,8 @@ function duration(text: string): number {
 const DIR = "a project, or a folder of projects (default: this folder if it is a project, else the bundled examples)";
 const dataDir = () =>
   new Option("--data-dir <dir>", "where the database and the store are kept (default: .rookery in the project)");
+const environment = () =>
+  new Option("--env <name>", "lay rookery.NAME.yaml over rookery.yaml, and .env.NAME over .env").env("ROOKERY_ENV");
 const concurrency = () =>
   new Option("--concurrency <n>", "how many tasks run at once").argParser(wholeNumber(1, 256)).default(4);
 
@@ -48,6 +50,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--port <n>", "the port to serve on; 0 takes any free one", wholeNumber(0, 65535), 3000)
     .option("--host <host>", "the loopback address to serve on", "127.0.0.1")
     .addOption(dataDir())
+    .addOption(environment())
     .addOption(concurrency())
     .addOption(drivers())
     .addOption(driverIdle())
@@ -59,6 +62,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .argument("<pipeline>")
     .option("--project <dir>", DIR)
     .addOption(dataDir())
+    .addOption(environment())
     .option(
       "--set <node=value>",
       "give a node a value, or with node=@file a file; may be repeated",
@@ -73,12 +77,14 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .command("check")
     .description("validate a project without running anything")
     .argument("[dir]", DIR)
-    .action(async (dir) => exitWith((await import("./commands/check")).check(dir)));
+    .addOption(environment())
+    .action(async (dir, options) => exitWith((await import("./commands/check")).check(dir, options)));
   program
     .command("worker")
     .description("start one more worker, for a running Rookery or for DATABASE_URL")
     .option("--project <dir>", DIR)
     .addOption(dataDir())
+    .addOption(environment())
     .addOption(concurrency())
     .addOption(drivers())
     .addOption(driverIdle())

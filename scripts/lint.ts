@@ -10,7 +10,11 @@ const TOOLS = ["ruff==0.17.8", "mypy==2.5.0", "pandas-stubs==2.3.3.260113", ...S
 const home = await ensureEnvironment(cacheFolder(), "lint", "Installing ruff and mypy", TOOLS);
 const tool = (name: string) => join(home, "bin", name);
 // Each example is a program of its own, and two may have a module of the same name.
-const programs = ["worker/python", ...globSync("examples/*", { cwd: packageDir, onlyDirectories: true })];
+const programs = [
+  "worker/python",
+  "server/tables/python",
+  ...globSync("examples/*", { cwd: packageDir, onlyDirectories: true }),
+];
 
 await runAll([
   ["biome", "ci", "--error-on-warnings"],

@@ -35,7 +35,7 @@ export async function openContext(settings: Settings, now = () => new Date()): P
     notices,
     queue,
     store: new Store(settings.dataDir),
-    workspace: new Workspace(settings.projectsDir),
+    workspace: new Workspace(settings.projectsDir, settings.environment),
     now,
     async close() {
       await Promise.all([queue.close(), close()]);

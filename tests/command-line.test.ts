@@ -173,3 +173,21 @@ test("doctor gives the paths in use", async () => {
   const programs = [python, join(javaHome, "bin", "java"), join(sparkHome, "bin", "spark-submit")];
   expect([exitCode, ...programs.map(existsSync)]).toEqual([0, true, true, true]);
 });
+
+test("--env lays its own files over the project's", async () => {
+  const folder = project();
+  folder.write({
+    "rookery.prod.yaml": { pipelines: { p: { nodes: { n: { default: 10 }, data: { path: "${env:DATA}" } } } } },
+    ".env": "DATA=data.csv",
+    ".env.prod": "DATA=prod.csv",
+    "prod.csv": "x\n7\n",
+  });
+  expect(JSON.parse((await command(folder, ["run", "p", "--env", "prod", "--json"])).stdout).outputs).toEqual({
+    out: [{ x: 70 }],
+  });
+  expect((await command(folder, ["check", "--env", "prd"])).stderr).toMatch(/^There is no rookery.prd.yaml/);
+  folder.replace("rookery.prod.yaml", "default:", "defalt:");
+  expect((await command(folder, ["check", "--env", "prod"])).stderr).toMatch(
+    /^rookery.prod.yaml:5:\d+: Unknown key "defalt"/,
+  );
+});

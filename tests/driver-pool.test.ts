@@ -24,7 +24,7 @@ test("a driver is started ahead of need, gives way to a task, is replaced when i
   const [{ id }] = (await spark()).drivers;
   // The host, its keeper and a spare child make three. A fourth is the exercise.
   const hosts = async () =>
-    (await descendants(process.pid)).filter(({ command }) => /^\S*python\S* .*rookery_host/.test(command));
+    (await descendants(process.pid)).filter(({ command }) => /^(?!.*SparkSubmit).*rookery_host/.test(command));
   await expect.poll(async () => (await hosts()).length).toBe(4);
   const host = await hostOf(await r.scenario());
   await expect.poll(spark).toMatchObject({ state: "warm", drivers: [{ id }] });

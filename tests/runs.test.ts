@@ -86,7 +86,7 @@ test("cancel ends the task's whole process group, abandons the rest and publishe
   const run = await r.api.cancelRun({ id });
   expect([run.status, statuses(run)]).toEqual(["canceled", { t1: "canceled", t2: "abandoned", t3: "abandoned" }]);
   await expect.poll(() => pids.some(isAlive)).toBe(false);
-  await expect.poll(() => readdirSync(join(r.folder.dataDir, "store", "outputs"))).toEqual([]);
+  await expect.poll(() => readdirSync(join(r.folder.dataDir, "scratch"))).toEqual([]);
   expect((await s.node("b")).state).toBe("empty");
   expect(await r.ctx.db.result.count()).toBe(0);
 });

@@ -181,11 +181,15 @@ public class Squares {
   const { javaHome, sparkHome } = r.ctx.settings.toolchain;
   const java = (...args: string[]) => execa(join(javaHome, "bin", "java"), args, { cwd: r.folder.dir });
   // The compiler is fetched as a package, since a Java without javac is enough for Rookery.
-  const [compiler] = await packageJars(r.ctx.settings, ["org.eclipse.jdt:ecj:3.40.0"], [], {
-    signal: new AbortController().signal,
-    print() {},
-    report() {},
-  });
+  const [compiler] = await packageJars(
+    r.ctx.settings,
+    { packages: ["org.eclipse.jdt:ecj:3.40.0"], repositories: [] },
+    {
+      signal: new AbortController().signal,
+      print() {},
+      report() {},
+    },
+  );
   const classPath = globSync("jars/{spark-{core,sql,common},scala-library}*.jar", {
     cwd: sparkHome,
     absolute: true,

@@ -1,7 +1,7 @@
 import { relative } from "node:path";
 import { differing, type Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
-import { readCode } from "@/server/keys/code";
+import { codeOf } from "@/server/keys/recipe";
 import { hashFile } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
 import type { Prepared } from "./prepare-work";
@@ -15,7 +15,7 @@ export async function auditWork(
   modules: string[],
 ): Promise<{ loaded: Hashes; doubt?: string }> {
   const { projectDir, task } = work;
-  const now = await readCode(projectDir, task).catch(() => ({ stamps: {} }));
+  const now = await codeOf(work, task).catch(() => ({ stamps: {} }));
   const changed = differing(stamps, now.stamps);
 
   const loaded: Hashes = {};

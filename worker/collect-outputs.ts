@@ -3,14 +3,15 @@ import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
-import type { Store } from "@/server/store/store";
-import { convertedDraft, type Draft, describedDraft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
+import type { Tables } from "@/server/tables/python-tool";
+import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
+import { type Draft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
 import { type Output, TaskFailure, type Work } from "./runners/runner";
 import { valueInResult } from "./sql/value-in-result";
 
 const badOutput = (message: string) => new TaskFailure({ code: "bad_output", message });
 
-async function collect(store: Store, { task }: Work, { node, path, final }: Output): Promise<Draft> {
+async function collect(tables: Tables, { task }: Work, { node, path, final }: Output): Promise<Draft | undefined> {
   const listing = await list(path);
   if (!listing) {
     const advice = task.kind === "submit" ? ` It must write to the path that \${${node.name}} gives it in args.` : "";
@@ -21,10 +22,11 @@ async function collect(store: Store, { task }: Work, { node, path, final }: Outp
       `${task.file} ended while ${node.name} was only partly written. See the log for a write that failed.`,
     );
   }
-  if (final) return convertedDraft(store, node, listing, final);
+  if (node.format === "delta") return undefined;
+  if (final) return convertedDraft(tables, node, listing, final);
   if (task.kind === "sql" && dataKind(node) === "value")
-    return valueDraft(node, await valueInResult(task, node, listing));
-  if (dataKind(node) !== "value") return describedDraft(store, node, listing);
+    return valueDraft(node, await valueInResult(tables, task, node, listing));
+  if (dataKind(node) !== "value") return describedDraft(tables, node, listing);
 
   if (listing.isFolder) throw badOutput(`${node.name} is a value, so it must be written as one file, not as a folder.`);
   if (listing.sizeBytes > MAX_VALUE_BYTES)
@@ -36,10 +38,13 @@ async function collect(store: Store, { task }: Work, { node, path, final }: Outp
   return valueDraft(node, value);
 }
 
-/** A task has succeeded only if every output that it declares is there and can be read. */
-export async function collectOutputs(store: Store, work: Work): Promise<Draft[]> {
+/**
+ * A task has succeeded only if every output that it declares is there and can be read. A Delta table
+ * has no version yet.
+ */
+export async function collectOutputs(tables: Tables, work: Work): Promise<(Draft | undefined)[]> {
   try {
-    return await Promise.all(work.outputs.map((output) => collect(store, work, output)));
+    return await Promise.all(work.outputs.map((output) => collect(tables, work, output)));
   } catch (error) {
     throw error instanceof Refusal
       ? badOutput(`${entryPoint(work.task)} gave a wrong output: ${error.message}`)

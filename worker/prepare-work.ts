@@ -1,26 +1,44 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import type { Context } from "@/server/context";
-import { dataKind, type NodeDef, type TaskDef, usesPython } from "@/server/domain/definition";
-import { nodeNamed, taskNamed } from "@/server/domain/graph";
+import {
+  dataKind,
+  isInDatabase,
+  type NodeDef,
+  type PipelineDef,
+  storedFormat,
+  usesPython,
+} from "@/server/domain/definition";
+import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { type Hashes, keyChange } from "@/server/domain/key-parts";
 import { readRecipe } from "@/server/keys/recipe";
-import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Claim } from "@/server/runs/claim";
+import { fileEnding } from "@/server/tables/write-table";
 import { versionsById } from "@/server/versions/known-versions";
+import { databaseToken } from "@/server/versions/sources";
 import { intactListing, storedValue } from "@/server/versions/versions";
 import { projectPython } from "./environments/project-python";
+import { boundValue } from "./outside/databases";
+import { outputPath } from "./outside/output-path";
 import type { Channels, Input, Output, Work } from "./runners/runner";
 
 /** The work, and how its code stood when it began. */
 export type Prepared = { work: Work; stamps: Hashes; beganAtMs: number };
 
-function outputFor(task: TaskDef, node: NodeDef, folder: string, scratch: string): Output {
+function outputFor(work: Work, node: NodeDef): Output {
+  const { task, outputsDir, scratchDir: scratch } = work;
   if (dataKind(node) === "value")
     return { node, path: join(scratch, task.kind === "sql" ? "query.parquet" : `${node.name}.value`) };
-  const path = join(folder, node.format ? `${node.name}.${node.format}` : node.name);
-  const isConverted = task.kind !== "submit" && node.type === "table" && node.format !== "parquet";
-  return isConverted ? { node, path: join(scratch, `${node.name}.parquet`), final: path } : { node, path };
+  if (node.type !== "table") return { node, path: join(outputsDir, node.name) };
+  const format = storedFormat(node);
+  const isOutside = format === "delta" && node.path !== undefined;
+  const path = isOutside
+    ? outputPath(work, node, (name) => boundValue(work, name))
+    : join(outputsDir, `${node.name}.${fileEnding(format, node.write)}`);
+  const isAsWritten =
+    format === "parquet" && !node.write?.compression && (!node.write?.partitionBy || isInDatabase(node));
+  if (task.kind === "submit" || node.from || node.inPlace || isAsWritten) return { node, path };
+  return { node, path: join(scratch, `${node.name}.parquet`), final: path };
 }
 
 export function scratchDir(ctx: Context, attemptId: string): string {
@@ -31,11 +49,11 @@ export function scratchDir(ctx: Context, attemptId: string): string {
 export async function prepareWork(
   ctx: Context,
   { lease, order }: Claim,
+  pipeline: PipelineDef,
   channels: Channels,
 ): Promise<Prepared | undefined> {
   const beganAtMs = Date.now();
   const { projectDir, parts } = order;
-  const pipeline = await storedPipeline(ctx.db, order.pipelineId);
   const task = taskNamed(pipeline, order.task);
   const { python, isNew } = usesPython(task)
     ? await projectPython(ctx.settings, projectDir, channels)
@@ -49,6 +67,10 @@ export async function prepareWork(
   ]);
   if (!now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs })) return undefined;
 
+  const isAsKeyed = (node: NodeDef) =>
+    node.name in order.inputs || parts.inputs[node.name] === databaseToken(place, node);
+  if (!databaseInputs(pipeline, task).every(isAsKeyed)) return undefined;
+
   const inputs = new Map<string, Input>();
   for (const [name, id] of Object.entries(order.inputs)) {
     const version = versions.get(id);
@@ -61,11 +83,20 @@ export async function prepareWork(
     });
   }
 
-  const folder = ctx.store.outputsDir(lease.attemptId);
-  const scratch = scratchDir(ctx, lease.attemptId);
-  const outputs = task.outputs.map((name) => outputFor(task, nodeNamed(pipeline, name), folder, scratch));
-  const isStored = outputs.some(({ node }) => dataKind(node) !== "value");
-  for (const dir of isStored ? [scratch, folder] : [scratch]) mkdirSync(dir, { recursive: true, mode: 0o700 });
-  const work = { ...channels, task, recipe: now.recipe, projectDir, python, inputs, outputs, scratchDir: scratch };
+  const folders = { outputsDir: ctx.store.outputsDir(lease.attemptId), scratchDir: scratchDir(ctx, lease.attemptId) };
+  const work: Work = {
+    ...channels,
+    ...place,
+    ...folders,
+    task,
+    recipe: now.recipe,
+    python,
+    inputs,
+    outputs: [],
+    now: ctx.now,
+  };
+  work.outputs = task.outputs.map((name) => outputFor(work, nodeNamed(pipeline, name)));
+  if (task.spark || work.outputs.some(({ node }) => dataKind(node) !== "value"))
+    mkdirSync(work.outputsDir, { recursive: true });
   return { work, stamps: now.stamps, beganAtMs };
 }

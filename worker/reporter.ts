@@ -1,40 +1,49 @@
 import { appendFileSync, mkdirSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
 import type { Activity } from "@/server/contracts/resources";
 import type { TaskDef } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 import { messageOf } from "@/server/domain/errors";
+import type { Mask } from "@/server/project/secrets";
 import type { Claim } from "@/server/runs/claim";
 import { announceLog } from "@/server/runs/job-log";
 import { reportActivity } from "@/server/runs/report-activity";
 import { listFile } from "@/server/store/listing";
 import { latestOnly } from "./latest-only";
+import { MaskedLog } from "./masked-log";
+import { scratchDir } from "./prepare-work";
 import { type Channels, TaskFailure } from "./runners/runner";
 
 const LOOK_MS = 250;
 const MAX_LOG_BYTES = 2 ** 30;
 
-export type Reporter = Channels & {
-  /** Has the task stopped when its timeout is over, counted from `begin`. */
-  limit(task: TaskDef): void;
-  end(): void;
-};
+export type Reporter = Channels & { end(): void };
 
 /** Tells those who watch an attempt how it is doing, and stops a task that runs too long or would fill the disk. */
-export function openReporter(ctx: Context, { lease, attempt }: Claim, controller: AbortController): Reporter {
-  const logFile = ctx.store.logFile(lease.attemptId);
+export function openReporter(
+  ctx: Context,
+  { lease, attempt }: Claim,
+  task: TaskDef,
+  controller: AbortController,
+  mask?: Mask,
+): Reporter {
+  const shownFile = ctx.store.logFile(lease.attemptId);
+  const scratch = scratchDir(ctx, lease.attemptId);
+  for (const dir of [dirname(shownFile), scratch]) mkdirSync(dir, { recursive: true, mode: 0o700 });
+  const masked = mask && new MaskedLog(join(scratch, "log"), shownFile, mask);
+  const logFile = masked?.privateFile ?? shownFile;
   const fail = (code: "task_failed" | "timeout", message: string) =>
     controller.abort(new TaskFailure({ code, message }));
   const publish = latestOnly<Activity>((activity) => reportActivity(ctx, lease, activity), {});
   let activity: Activity = {};
   let announced = 0;
-  let limited: TaskDef | undefined;
   let deadline: NodeJS.Timeout | undefined;
   let hasEnded = false;
 
   async function look(): Promise<void> {
     publish(activity);
+    masked?.pass();
     const size = (await listFile(logFile))?.sizeBytes ?? 0;
     if (size > MAX_LOG_BYTES) fail("task_failed", "The task printed more than 1 GiB, and was stopped.");
     if (size === announced) return;
@@ -48,7 +57,6 @@ export function openReporter(ctx: Context, { lease, attempt }: Claim, controller
       fail("task_failed", `The log cannot be written: ${messageOf(error)}.`);
     }
   }
-  mkdirSync(dirname(logFile), { recursive: true });
   if (attempt > 1) print(`\n--- Attempt ${attempt} ---\n`);
   // A follower that misses a notice catches up with the next one.
   const timer = setInterval(() => look().catch(() => {}), LOOK_MS);
@@ -60,15 +68,12 @@ export function openReporter(ctx: Context, { lease, attempt }: Claim, controller
     report(next) {
       activity = next;
     },
-    limit(task) {
-      limited = task;
-    },
     begin() {
       activity = {};
-      const ms = durationMs(limited?.timeout);
+      const ms = durationMs(task.timeout);
       if (ms)
         deadline ??= setTimeout(
-          () => fail("timeout", `${limited?.name} was stopped at its timeout of ${limited?.timeout}.`),
+          () => fail("timeout", `${task.name} was stopped at its timeout of ${task.timeout}.`),
           ms,
         );
     },
@@ -76,6 +81,7 @@ export function openReporter(ctx: Context, { lease, attempt }: Claim, controller
       hasEnded = true;
       clearInterval(timer);
       clearTimeout(deadline);
+      masked?.pass(true);
     },
   };
 }

@@ -1,14 +1,16 @@
 import { rm } from "node:fs/promises";
 import type { Context } from "@/server/context";
-import { messageOf, Refusal } from "@/server/domain/errors";
+import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
+import { taskNamed } from "@/server/domain/graph";
 import type { Job } from "@/server/platform/database";
 import { logger } from "@/server/platform/logger";
+import { maskFor } from "@/server/project/secrets";
+import { storedPipeline } from "@/server/project/stored-pipelines";
 import { advanceJobs } from "@/server/runs/advance-run";
 import { type Claim, claim } from "@/server/runs/claim";
 import { finishAttempt, type Outcome } from "@/server/runs/finish";
-import { auditWork } from "./audit-work";
-import { collectOutputs } from "./collect-outputs";
 import { holdLease } from "./hold-lease";
+import { performWork } from "./perform-work";
 import { prepareWork, scratchDir } from "./prepare-work";
 import { openReporter, type Reporter } from "./reporter";
 import { TaskFailure } from "./runners/runner";
@@ -19,26 +21,32 @@ const TURN_MS = 2000;
 
 export type Attempter = { ctx: Context; workerId: string; leaseMs: number; runners: Runners; stopping: AbortSignal };
 
-async function perform({ ctx, runners }: Attempter, claimed: Claim, reporter: Reporter): Promise<Outcome> {
-  const { signal } = reporter;
+function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
+  if (error instanceof TaskFailure) return error.detail;
+  if (signal.aborted) return undefined;
+  if (error instanceof Refusal) return { code: "bad_input", message: error.message };
+  logger.error(error, "An attempt broke");
+  return { code: "internal", message: `Rookery could not run the task: ${messageOf(error)}` };
+}
+
+async function perform({ ctx, runners }: Attempter, claimed: Claim, controller: AbortController): Promise<Outcome> {
+  const { order } = claimed;
+  const pipeline = await storedPipeline(ctx.db, order.pipelineId);
+  const mask = maskFor({ settings: ctx.settings, projectDir: order.projectDir }, pipeline);
+  let reporter: Reporter | undefined;
   try {
-    const prepared = await prepareWork(ctx, claimed, reporter);
-    if (!prepared) return { status: "outdated" };
-    signal.throwIfAborted();
-    const { work } = prepared;
-    reporter.limit(work.task);
-    const { loaded } = await runners.run(work).finally(reporter.end);
-    const [outputs, audit] = await Promise.all([collectOutputs(ctx.store, work), auditWork(prepared, loaded)]);
-    return { status: "completed", outputs, ...audit };
-  } catch (error) {
-    if (error instanceof TaskFailure) return { status: "failed", error: error.detail };
-    if (signal.aborted) return { status: "lost" };
-    if (error instanceof Refusal) return { status: "failed", error: { code: "bad_input", message: error.message } };
-    logger.error(error, "An attempt broke");
+    reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, mask);
+    const prepared = await prepareWork(ctx, claimed, pipeline, reporter);
+    return prepared ? await performWork(ctx, runners, prepared) : { status: "outdated" };
+  } catch (thrown) {
+    const error = failureOf(thrown, controller.signal);
+    if (!error) return { status: "lost" };
     return {
       status: "failed",
-      error: { code: "internal", message: `Rookery could not run the task: ${messageOf(error)}` },
+      error: mask ? { ...error, message: mask(error.message), trace: error.trace && mask(error.trace) } : error,
     };
+  } finally {
+    reporter?.end();
   }
 }
 
@@ -48,8 +56,7 @@ async function runAttempt(attempter: Attempter, claimed: Claim, controller: Abor
   const { lease } = claimed;
   const letGo = holdLease(ctx, lease, leaseMs, () => controller.abort());
   try {
-    const reporter = openReporter(ctx, claimed, controller);
-    const outcome = await perform(attempter, claimed, reporter).finally(reporter.end);
+    const outcome = await perform(attempter, claimed, controller);
     const { value: accepted, ready } = await finishAttempt(ctx, lease, outcome);
     const leftovers = [
       scratchDir(ctx, lease.attemptId),

@@ -27,5 +27,5 @@ export async function warmUp(
   const installer = { signal, print() {}, report() {} };
   const needsPython = pipeline.tasks.some(usesPython);
   const { python } = needsPython ? await projectPython(ctx.settings, project.dir, installer) : ctx.settings.toolchain;
-  await runners.warm(pipeline.tasks, { projectDir: project.dir, python }, installer);
+  await runners.warm({ settings: ctx.settings, pipeline, projectDir: project.dir, python }, installer);
 }

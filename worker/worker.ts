@@ -9,6 +9,7 @@ import { advanceRun } from "@/server/runs/advance-run";
 import { sweep } from "@/server/runs/sweep";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
 import { latestOnly } from "./latest-only";
+import { copyOutputs } from "./outside/copy-outputs";
 import { runComputation } from "./run-attempt";
 import { createRunners } from "./runners/runners";
 import { DriverPool, POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
@@ -24,6 +25,7 @@ export type WorkerOptions = PoolOptions & {
 
 export const WORKER_DEFAULTS: WorkerOptions = { ...POOL_DEFAULTS, concurrency: 4, leaseMs: 30_000, sweepMs: 5000 };
 const RUNS_AT_ONCE = 4;
+const COPIES_AT_ONCE = 4;
 
 export type RunningWorker = {
   /** Ends the tasks in hand and gives their computations back, for the next worker to begin again. */
@@ -44,6 +46,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   const consumers = await Promise.all([
     ctx.queue.consume("runs", RUNS_AT_ONCE, (runId) => advanceRun(ctx, runId)),
     ctx.queue.consume("computations", concurrency, (computationId) => runComputation(attempter, computationId)),
+    ctx.queue.consume("copies", COPIES_AT_ONCE, (jobId) => copyOutputs(ctx, jobId, stopping)),
   ]);
   const stayAlive = () => reportAlive(ctx, workerId, 3 * sweepMs);
   await stayAlive();

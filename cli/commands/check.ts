@@ -4,9 +4,9 @@ import { counted } from "@/server/domain/wording";
 import { formatProblem } from "@/server/project/mistake";
 import { Workspace } from "@/server/project/workspace";
 
-export async function check(dir: string | undefined): Promise<number> {
-  const { projectsDir } = findFolders(dir, undefined);
-  const projects = await new Workspace(projectsDir).projects();
+export async function check(dir: string | undefined, options: { env?: string }): Promise<number> {
+  const { projectsDir, environment } = findFolders(dir, options);
+  const projects = await new Workspace(projectsDir, environment).projects();
   for (const { name, pipelines, problems } of projects) {
     for (const problem of problems) {
       // From where the user stands, so that a terminal or an editor can open it.

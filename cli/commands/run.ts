@@ -9,11 +9,19 @@ import { createWithFiles } from "@/server/contracts/create-with-files";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { Workspace } from "@/server/project/workspace";
 
-type Options = { project?: string; dataDir?: string; set: string[]; name?: string; force?: boolean; json?: boolean };
+type Options = {
+  project?: string;
+  dataDir?: string;
+  env?: string;
+  set: string[];
+  name?: string;
+  force?: boolean;
+  json?: boolean;
+};
 
 export async function run(pipelineName: string, options: Options): Promise<number> {
-  const folders = findFolders(options.project, options.dataDir);
-  const { project, pipeline } = await new Workspace(folders.projectsDir).runnable(pipelineName);
+  const folders = findFolders(options.project, options);
+  const { project, pipeline } = await new Workspace(folders.projectsDir, folders.environment).runnable(pipelineName);
   const { values, files } = await readAssignments(pipeline, options.set);
   const name = options.name ?? suggestedName(pipeline, values);
 

@@ -16,6 +16,7 @@ export type StartOptions = WorkerFlags & {
   port: number;
   host: string;
   dataDir?: string;
+  env?: string;
   /** For development: pages are compiled on demand, and this gets the worker, to restart it after an edit. */
   dev?: (worker: Supervised) => void;
 };
@@ -27,7 +28,7 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
       "Rookery has no sign-in yet, so it serves on loopback only: leave out --host and ROOKERY_AUTH, and reach it through an SSH tunnel.",
     );
   }
-  const folders = findFolders(dir, options.dataDir);
+  const folders = findFolders(dir, options);
   return withCleanUp(async (defer) => {
     const lock = await lockDataFolder(folders.dataDir);
     if ("holder" in lock) {

@@ -1,18 +1,21 @@
 import { findFolders } from "@/cli/folders";
 import { startBacking } from "@/cli/services/backing";
-import { prepareDataFolder, runningInstance } from "@/cli/services/data-folder";
+import { prepareDataFolder, requireEnvironment, runningInstance } from "@/cli/services/data-folder";
 import { serveWorker } from "@/cli/services/serve-worker";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { type WorkerFlags, workerOptions } from "@/cli/worker-flags";
 import { Refusal } from "@/server/domain/errors";
 import type { Settings } from "@/server/platform/settings";
 
-type Options = WorkerFlags & { project?: string; dataDir?: string };
+type Options = WorkerFlags & { project?: string; dataDir?: string; env?: string };
 
 async function settingsFor(options: Options): Promise<Settings> {
-  const folders = findFolders(options.project, options.dataDir);
+  const folders = findFolders(options.project, options);
   const instance = await runningInstance(folders.dataDir);
-  if (instance) return instance.settings;
+  if (instance) {
+    requireEnvironment(instance, folders.environment);
+    return instance.settings;
+  }
   if (!process.env.DATABASE_URL) {
     throw new Refusal(
       "unavailable",

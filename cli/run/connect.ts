@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Folders } from "@/cli/folders";
-import { lockDataFolder, runningInstance } from "@/cli/services/data-folder";
+import { lockDataFolder, requireEnvironment, runningInstance } from "@/cli/services/data-folder";
 import type { Defer } from "@/cli/services/lifetime";
 import { Refusal } from "@/server/domain/errors";
 import { projectDirsIn } from "@/server/project/workspace";
@@ -10,6 +10,7 @@ export async function connect(folders: Folders, projectDir: string, defer: Defer
   for (let waited = false; ; waited = true) {
     const instance = await runningInstance(folders.dataDir);
     if (instance) {
+      requireEnvironment(instance, folders.environment);
       const served = instance.settings.projectsDir;
       if (projectDirsIn(served).includes(projectDir)) return instance.url;
       throw new Refusal(

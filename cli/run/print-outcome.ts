@@ -37,6 +37,7 @@ async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): P
   for (const name of pipeline.tasks.filter((task) => succeeded.includes(task.name)).flatMap((task) => task.outputs)) {
     const ref = { id: run.scenarioId, node: name };
     const kind = dataKind(nodeNamed(pipeline, name));
+    if (nodeNamed(pipeline, name).format === "memory") continue;
     if (kind === "table") {
       const { columns, rows, total } = await client.getRows({ ...ref, query: { limit: JSON_ROWS } });
       outputs.push({

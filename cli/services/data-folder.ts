@@ -46,3 +46,13 @@ export async function runningInstance(dataDir: string): Promise<Instance | undef
     ? instance
     : undefined;
 }
+
+/** A command for one environment must never be served by the Rookery of another. */
+export function requireEnvironment({ settings }: Instance, wanted: string | undefined): void {
+  if (settings.environment === wanted) return;
+  const flag = settings.environment ? `--env ${settings.environment}` : "no --env";
+  throw new Refusal(
+    "conflict",
+    `The Rookery on ${settings.dataDir} runs with ${flag}: use the same, or choose another --data-dir.`,
+  );
+}

@@ -6,10 +6,18 @@ import { SetupError } from "@/bin/step.mjs";
 import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
 import { ensureEnvironment, type Python, probePython } from "@/worker/environments/python";
-import { sparkDefaultsFile } from "@/worker/spark/launch";
+import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
 import { findJava } from "./java";
 
-export const SPARK_REQUIREMENTS = ["pyspark==4.2.0", "pandas==2.3.3", "pyarrow>=18,<27"];
+export const SPARK_REQUIREMENTS = [
+  "pyspark==4.2.0",
+  "pandas==2.3.3",
+  "pyarrow>=21,<27",
+  "delta-spark==4.4.1",
+  "deltalake>=1.2,<2",
+  "python-calamine<1",
+  "xlsxwriter<4",
+];
 
 export function cacheFolder(): string {
   const { ROOKERY_CACHE_DIR, XDG_CACHE_HOME } = process.env;

@@ -6,10 +6,10 @@ import { Button } from "@/components/ui/button";
 import { FormDialog } from "@/components/ui/dialog";
 import { FileButton } from "@/components/ui/file-button";
 import { ErrorText } from "@/components/ui/notices";
-import { labelOf } from "@/components/values/format";
+import { labelOf, sourceOf } from "@/components/values/format";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
 import { createWithFiles } from "@/server/contracts/create-with-files";
-import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type Json, type PipelineDef, takesUpload } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { suggestedName } from "@/server/domain/scenario-name";
 
@@ -71,11 +71,11 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
           />
         ))}
       {inputs
-        .filter((node) => dataKind(node) !== "value")
+        .filter((node) => takesUpload(node) && !isInDatabase(node))
         .map((node) => (
           <FieldFrame key={node.name} node={node}>
             <div className="flex items-center justify-between gap-2">
-              <span className="truncate">{files[node.name]?.name ?? node.path ?? "No file yet"}</span>
+              <span className="truncate">{sourceOf(node, { fileName: files[node.name]?.name })}</span>
               <FileButton
                 label="Choose a file"
                 node={node.name}

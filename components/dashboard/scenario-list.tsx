@@ -11,7 +11,7 @@ import { brief, figuresIn, isHollow, labelOf } from "@/components/values/format"
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
-import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
 
 const PAIRS_SHOWN = 6;
@@ -44,7 +44,7 @@ function Pairs({ scenario, nodes }: { scenario: ScenarioSummary; nodes: NodeDef[
 
 function Row({ scenario, pipeline }: { scenario: ScenarioSummary; pipeline?: PipelineDef }) {
   const isChosen = (node: NodeDef) =>
-    dataKind(node) === "value" || !node.path || viewOf(scenario, node.name).overridden;
+    dataKind(node) === "value" || !(node.path || isInDatabase(node)) || viewOf(scenario, node.name).overridden;
   return (
     <tr className="border-t *:px-3 *:py-1.5 hover:bg-hover">
       <td>

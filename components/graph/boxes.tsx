@@ -1,13 +1,23 @@
 import { Handle, type NodeProps, Position, useViewportStore } from "@xyflow/react";
 import clsx from "clsx";
-import { Braces, File, type LucideIcon, SlidersHorizontal, SquareFunction, Table2, Zap } from "lucide-react";
+import {
+  Braces,
+  Brain,
+  Database,
+  File,
+  type LucideIcon,
+  SlidersHorizontal,
+  SquareFunction,
+  Table2,
+  Zap,
+} from "lucide-react";
 import { createContext, type ReactNode, use } from "react";
 import { ProgressBar } from "@/components/ui/progress-bar";
 import { nodeStatus, type Shown, Status } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
 import { brief, labelOf } from "@/components/values/format";
 import type { JobView, NodeView } from "@/server/contracts/resources";
-import { dataKind, type NodeDef, type TaskDef, usesSpark } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type NodeDef, type TaskDef, usesSpark } from "@/server/domain/definition";
 
 export type Facts = { node: NodeDef; view: NodeView; isInput: boolean } | { task: TaskDef; job?: JobView };
 
@@ -103,7 +113,7 @@ export function GraphBox({ id }: NodeProps) {
   return (
     <Box
       id={id}
-      icon={icons[kind]}
+      icon={node.type === "model" ? Brain : isInDatabase(node) ? Database : icons[kind]}
       label={labelOf(node)}
       status={status}
       title={view.reason}

@@ -19,14 +19,24 @@ export function structureOf({ nodes, tasks }: PipelineDef): Structure {
       })),
       ...tasks.map(({ name }) => ({ id: taskId(name), shape: "task" as const })),
     ],
-    links: tasks.flatMap((task) => {
-      const id = taskId(task.name);
-      return [
-        ...inputNodes(task).map((name) => ({ source: nodeId(name), target: id })),
-        ...task.outputs.map((name) => ({ source: id, target: nodeId(name) })),
-        ...[...new Set(task.after)].map((name) => ({ source: taskId(name), target: id, orderOnly: true })),
-      ];
-    }),
+    links: [
+      ...nodes.flatMap(({ name, bound = [], path }) =>
+        path ? [] : bound.map((value) => ({ source: nodeId(value), target: nodeId(name) })),
+      ),
+      ...tasks.flatMap((task) => {
+        const id = taskId(task.name);
+        return [
+          ...[
+            ...new Set([
+              ...inputNodes(task),
+              ...nodes.flatMap(({ name, from }) => (from && task.outputs.includes(name) ? from : [])),
+            ]),
+          ].map((name) => ({ source: nodeId(name), target: id })),
+          ...task.outputs.map((name) => ({ source: id, target: nodeId(name) })),
+          ...[...new Set(task.after)].map((name) => ({ source: taskId(name), target: id, orderOnly: true })),
+        ];
+      }),
+    ],
   };
 }
 

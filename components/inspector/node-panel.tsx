@@ -1,18 +1,19 @@
-import { Download, Pencil } from "lucide-react";
+import { Download, History, Pencil } from "lucide-react";
 import { useState } from "react";
 import { ResetButton, UploadButton, ValueEditor } from "@/components/scenario/node-editors";
 import { viewOf } from "@/components/scenario/scenario-status";
 import { Button, buttonClass } from "@/components/ui/button";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus } from "@/components/ui/status";
-import { When } from "@/components/ui/time";
+import { ReadAt, When } from "@/components/ui/time";
 import { formatBytes, labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { pathTo } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
-import { DOWNLOAD_FORMATS, dataKind, type NodeDef } from "@/server/domain/definition";
+import { DOWNLOAD_FORMATS, dataKind, type NodeDef, takesUpload } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import { counted } from "@/server/domain/wording";
+import { DeltaCommits } from "./delta-commits";
 import { PanelFrame } from "./panel-frame";
 
 const PAGE_ROWS = 100;
@@ -34,6 +35,7 @@ function Downloads({ id, node }: { id: string; node: NodeDef }) {
 
 export function NodePanel({ scenario, node, onClose }: { scenario: ScenarioView; node: NodeDef; onClose(): void }) {
   const [editing, setEditing] = useState(false);
+  const [showsCommits, setShowsCommits] = useState(false);
   const view = viewOf(scenario, node.name);
   const writer = producers(scenario.definition.tasks).get(node.name);
   const isValue = dataKind(node) === "value";
@@ -49,13 +51,19 @@ export function NodePanel({ scenario, node, onClose }: { scenario: ScenarioView;
           {view.rowCount !== undefined && <span>{counted(view.rowCount, "row")}</span>}
           {view.sizeBytes !== undefined && <span>{formatBytes(view.sizeBytes)}</span>}
           {view.madeAt && <When at={view.madeAt} />}
+          <ReadAt view={view} />
         </>
       }
       actions={
         <>
-          {view.state !== "empty" && <Downloads id={scenario.id} node={node} />}
+          {view.state !== "empty" && node.format !== "memory" && <Downloads id={scenario.id} node={node} />}
+          {node.format === "delta" && view.state !== "empty" && (
+            <Button icon={History} aria-pressed={showsCommits} onClick={() => setShowsCommits(!showsCommits)}>
+              {showsCommits ? "Rows" : "Commits"}
+            </Button>
+          )}
           <ResetButton {...shared} />
-          {!isValue && <UploadButton {...shared} label={writer ? "Override" : "Upload"} />}
+          {takesUpload(node) && <UploadButton {...shared} label={writer ? "Override" : "Upload"} />}
           {isValue && writer && (
             <Button icon={Pencil} aria-pressed={editing} onClick={() => setEditing(!editing)}>
               {editing ? "Done" : "Override"}
@@ -73,6 +81,8 @@ export function NodePanel({ scenario, node, onClose }: { scenario: ScenarioView;
         <Hint>
           {writer ? `${writer.name} writes it. Press Run.` : (view.reason ?? "Give it a value under Inputs.")}
         </Hint>
+      ) : showsCommits ? (
+        <DeltaCommits {...shared} />
       ) : (
         <NodeContent {...shared} pageRows={PAGE_ROWS} />
       )}

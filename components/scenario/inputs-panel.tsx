@@ -1,7 +1,9 @@
 import { ErrorText } from "@/components/ui/notices";
+import { ReadAt } from "@/components/ui/time";
+import { sourceOf } from "@/components/values/format";
 import { FieldFrame } from "@/components/values/value-field";
 import type { ScenarioView } from "@/server/contracts/resources";
-import { dataKind } from "@/server/domain/definition";
+import { dataKind, isInDatabase, takesUpload } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { type EditorProps, type OnUnsaved, ResetButton, UploadButton, ValueEditor } from "./node-editors";
 import { viewOf } from "./scenario-status";
@@ -11,11 +13,11 @@ function FileInput(props: EditorProps) {
   return (
     <FieldFrame node={node}>
       <div className="flex flex-wrap items-center gap-2">
-        <span className="mr-auto truncate">{view.fileName ?? node.path ?? "No file yet"}</span>
+        <span className="mr-auto truncate">{sourceOf(node, view)}</span>
         <ResetButton {...props} />
-        <UploadButton {...props} label="Upload" />
+        {takesUpload(node) && !isInDatabase(node) && <UploadButton {...props} label="Upload" />}
       </div>
-      <ErrorText error={view.reason} />
+      {isInDatabase(node) ? <ReadAt view={view} /> : <ErrorText error={view.reason} />}
     </FieldFrame>
   );
 }

@@ -2,6 +2,7 @@ import clsx from "clsx";
 import { nodeId } from "@/components/graph/structure";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
+import { ReadAt } from "@/components/ui/time";
 import { labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import type { ScenarioView } from "@/server/contracts/resources";
@@ -50,6 +51,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
                 </button>
               </h2>
               <Status status={nodeStatus(view)} />
+              <ReadAt view={view} />
               {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
             </div>
             {view.state === "empty" ? (

@@ -75,7 +75,8 @@ export function ScenarioHeader({ scenario, unsaved, onSelect }: Props) {
           ({ task, error: failure }) =>
             failure && (
               <Banner key={task} tone="failed">
-                <span className="font-medium">{task} failed:</span> {clipped(failure.message.split("\n")[0] ?? "", 300)}{" "}
+                <span className="font-medium">{failure.code === "copy_failed" ? task : `${task} failed`}:</span>{" "}
+                {clipped(failure.message.split("\n")[0] ?? "", 300)}{" "}
                 <button type="button" className="cursor-pointer underline" onClick={() => onSelect(taskId(task))}>
                   See the details
                 </button>

@@ -27,3 +27,12 @@ export function When({ at }: { at: string }) {
     </time>
   );
 }
+
+/** What came from a database is only as new as the reading of it. */
+export function ReadAt({ view }: { view: { readAt?: string } }) {
+  return view.readAt ? (
+    <span className="text-soft">
+      database read <When at={view.readAt} />
+    </span>
+  ) : null;
+}

@@ -1,5 +1,5 @@
 import type { NodeView } from "@/server/contracts/resources";
-import type { Json, NodeDef } from "@/server/domain/definition";
+import { isInDatabase, type Json, type NodeDef } from "@/server/domain/definition";
 import { clipped, counted } from "@/server/domain/wording";
 
 // Four digits go without a separator, because they are so often a year.
@@ -42,6 +42,8 @@ export function figuresIn(value: Json | undefined): [string, Json][] | undefined
 /** What a node holds, in a few words. */
 export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes }: NodeView): string {
   if (state === "empty") return "";
+  if (node.format === "memory") return "not stored";
+  if (node.type === "model") return "model";
   if (rowCount !== undefined) return counted(rowCount, "row");
   if (sizeBytes !== undefined) return fileName ?? formatBytes(sizeBytes);
   if (value === undefined) return "a large value";
@@ -49,4 +51,9 @@ export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeByt
     return node.type === "integer" || Number.isInteger(value) ? String(value) : formatNumber(value);
   if (typeof value !== "object" || value === null) return clipped(String(value), 80);
   return counted(Object.keys(value).length, Array.isArray(value) ? "item" : "value");
+}
+
+/** Where an input's files come from. */
+export function sourceOf(node: NodeDef, { fileName }: { fileName?: string }): string {
+  return fileName ?? node.path ?? (isInDatabase(node) ? "From a database" : "No file yet");
 }

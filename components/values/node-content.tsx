@@ -4,6 +4,7 @@ import { Awaited, Hint } from "@/components/ui/notices";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type Json, type NodeDef } from "@/server/domain/definition";
 import { formatBytes } from "./format";
+import { ModelStages } from "./model-stages";
 import { TableView } from "./table-view";
 import { ValueView } from "./value-view";
 
@@ -24,6 +25,7 @@ export function NodeContent(props: Props) {
   const { scenarioId, node, view } = props;
   const { value, error } = useWholeValue(scenarioId, view);
   if (node.type === "table") return <TableView {...props} />;
+  if (node.type === "model") return <ModelStages scenarioId={scenarioId} view={view} />;
   if (dataKind(node) === "file") {
     return (
       <Hint>

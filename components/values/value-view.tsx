@@ -6,6 +6,7 @@ import { Scalar } from "./scalar";
 const MAX_SHOWN_CHARACTERS = 200_000;
 
 export function nothingIn(node: NodeDef): string {
+  if (node.format === "memory") return "Its rows are never stored: each task that reads it builds them.";
   return node.whenEmpty ?? (node.type === "table" ? "It has no rows." : "It holds nothing.");
 }
 

@@ -6,7 +6,7 @@ import type { Answer, PathParams, Route, RouteName, Routes } from "@/server/cont
 import { eventStream } from "@/server/events/event-stream";
 import { ProjectWatch } from "@/server/events/watch-projects";
 import { resetNode, setNode, uploadFile } from "@/server/nodes/edit-node";
-import { download, getNode, getRows } from "@/server/nodes/read-node";
+import { download, getDeltaHistory, getModel, getNode, getRows } from "@/server/nodes/read-node";
 import { listProjects } from "@/server/project/project-views";
 import { cancelRun } from "@/server/runs/cancel-run";
 import { jobLog } from "@/server/runs/job-log";
@@ -50,6 +50,8 @@ export function createHandlers(ctx: Context): Handlers {
     resetNode: ({ params }) => resetNode(ctx, params),
     uploadFile: ({ params, query, request }) => uploadFile(ctx, params, bytesOf(request), query.name),
     getRows: ({ params, query }) => getRows(ctx, params, query),
+    getDeltaHistory: ({ params }) => getDeltaHistory(ctx, params),
+    getModel: ({ params }) => getModel(ctx, params),
     async download({ params, query }) {
       const { body, fileName } = await download(ctx, params, query.format);
       return streamed(body, {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { TABLE_FORMATS } from "@/server/domain/definition";
+import { COLUMN_TYPES, TABLE_FORMATS } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 
 /** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
@@ -18,6 +18,13 @@ const entryPoint = z.string().regex(/^[^#]+#[A-Za-z_$][\w$]*$/, "Expected a file
 const labels = { title: z.string().optional(), description: z.string().optional() };
 const anyNode = { ...labels, whenEmpty: text.optional(), validity: duration.optional() };
 const valueNode = { ...anyNode, default: z.json().optional(), choices: z.array(z.json()).min(1).optional() };
+
+/** Which of them a format takes is in table-options.ts. */
+const options = z.record(z.string(), z.json());
+const column = z.preprocess(
+  (given) => (typeof given === "string" ? { type: given } : given),
+  z.strictObject({ type: z.enum(COLUMN_TYPES).default("string"), choices: z.array(scalar).min(1).optional() }),
+);
 
 const node = z.discriminatedUnion("type", [
   z.strictObject({ type: z.enum(["string", "boolean", "json"]), ...valueNode }),
@@ -38,16 +45,13 @@ const node = z.discriminatedUnion("type", [
     ...anyNode,
     format: z.enum(TABLE_FORMATS).default("parquet"),
     path: text.optional(),
-    read: z
-      .strictObject({
-        sep: z.string().min(1).max(4).optional(),
-        header: z.boolean().optional(),
-        nullValue: z.string().optional(),
-        escape: z.string().length(1).optional(),
-      })
-      .optional(),
+    read: options.optional(),
+    write: options.optional(),
+    columns: z.record(text, column).optional(),
+    from: text.optional(),
+    in_place: z.boolean().optional(),
   }),
-  z.strictObject({ type: z.literal("file"), ...anyNode, path: text.optional() }),
+  z.strictObject({ type: z.enum(["file", "model"]), ...anyNode, path: text.optional() }),
 ]);
 
 const env = z.record(
@@ -135,3 +139,4 @@ export type TaskEntry = z.infer<typeof task>;
 export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
 export type Inherited = Pick<ProjectFile, "env" | "spark">;
+export type NodeEntry = z.infer<typeof node>;

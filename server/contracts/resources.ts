@@ -25,6 +25,8 @@ export const pipeline = z
         max: z.union([z.number(), z.string()]).optional(),
         format: z.enum(TABLE_FORMATS).optional(),
         path: z.string().optional(),
+        from: z.string().optional(),
+        bound: z.array(z.string()).optional(),
       }),
     ),
     tasks: z.array(
@@ -74,6 +76,9 @@ export const node = z
     fileName: z.string().optional(),
     madeAt: instant.optional(),
     expiresAt: instant.optional(),
+    readAt: instant
+      .optional()
+      .meta({ description: "When the oldest rows that it came from were read from a database" }),
   })
   .meta({ id: "Node" });
 
@@ -175,6 +180,23 @@ export const rows = z
   })
   .meta({ id: "Rows" });
 
+export const history = z
+  .object({
+    version: z.int().meta({ description: "The version whose rows the node has" }),
+    commits: z.array(
+      z.object({ version: z.int(), at: instant, operation: z.string(), metrics: z.record(z.string(), json) }),
+    ),
+  })
+  .meta({ id: "DeltaHistory" });
+
+export const model = z
+  .object({
+    stages: z.array(
+      z.object({ type: z.string(), uid: z.string(), depth: z.int(), parameters: z.record(z.string(), json) }),
+    ),
+  })
+  .meta({ id: "Model" });
+
 const inRun = { runId: z.string(), scenarioId: z.string() };
 
 export const event = z
@@ -204,3 +226,5 @@ export type Activity = z.infer<typeof activity>;
 export type JobDetail = z.infer<typeof jobDetail>;
 export type DriverView = z.infer<typeof driver>;
 export type SparkView = z.infer<typeof spark>;
+export type DeltaHistory = z.infer<typeof history>;
+export type ModelView = z.infer<typeof model>;

@@ -1,6 +1,19 @@
 import { z } from "zod";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
-import { event, jobDetail, json, node, project, rows, run, scenario, scenarioSummary, spark } from "./resources";
+import {
+  event,
+  history,
+  jobDetail,
+  json,
+  model,
+  node,
+  project,
+  rows,
+  run,
+  scenario,
+  scenarioSummary,
+  spark,
+} from "./resources";
 
 export const API_ROOT = "/api/v1";
 export const MAX_PAGE_ROWS = 10_000;
@@ -106,6 +119,13 @@ export const routes = {
     query: z.object({ offset, limit: count(MAX_PAGE_ROWS).default(100) }),
     answer: rows,
   },
+  getDeltaHistory: {
+    method: "GET",
+    path: `${NODE}/commits`,
+    summary: "A Delta table's own history, newest first",
+    answer: history,
+  },
+  getModel: { method: "GET", path: `${NODE}/model`, summary: "A model's stages and their parameters", answer: model },
   download: {
     method: "GET",
     path: `${NODE}/download`,

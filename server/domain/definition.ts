@@ -1,18 +1,44 @@
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
 export const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "json"] as const;
-export const NODE_TYPES = [...VALUE_TYPES, "table", "file"] as const;
-export const TABLE_FORMATS = ["parquet", "csv", "json"] as const;
-export const DOWNLOAD_FORMATS = ["csv", "parquet", "json"] as const;
+export const NODE_TYPES = [...VALUE_TYPES, "table", "file", "model"] as const;
+export const TABLE_FORMATS = ["parquet", "csv", "json", "excel", "orc", "delta", "jdbc", "hive", "memory"] as const;
+export const COLUMN_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp"] as const;
+export const DOWNLOAD_FORMATS = ["csv", "parquet", "xlsx", "json"] as const;
 export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
 export type TableFormat = (typeof TABLE_FORMATS)[number];
+export type DownloadFormat = (typeof DOWNLOAD_FORMATS)[number];
 export type TaskKind = (typeof TASK_KINDS)[number];
 export type DataKind = "value" | "table" | "file";
 
-/** CSV options, under Spark's names. */
-export type ReadOptions = { sep?: string; header?: boolean; nullValue?: string; escape?: string };
+/** Under Spark's names. server/contracts/table-options.ts says which format takes which. */
+export type TableOptions = {
+  sep?: string;
+  header?: boolean;
+  nullValue?: string;
+  quote?: string;
+  escape?: string;
+  comment?: string;
+  encoding?: string;
+  inferSchema?: boolean;
+  schema?: string;
+  dateFormat?: string;
+  timestampFormat?: string;
+  sheet?: string | number;
+  versionAsOf?: number;
+  partitionBy?: string[];
+  compression?: string;
+  mode?: "overwrite" | "append" | "ignore" | "error";
+  url?: string;
+  dbtable?: string;
+  query?: string;
+  [passedToSpark: string]: Json | undefined;
+};
+
+/** What the tasks need of a table's column. */
+export type ColumnDef = { name: string; type: (typeof COLUMN_TYPES)[number]; choices?: Json[] };
 
 export type NodeDef = {
   name: string;
@@ -28,7 +54,14 @@ export type NodeDef = {
   max?: number | string;
   format?: TableFormat;
   path?: string;
-  read?: ReadOptions;
+  read?: TableOptions;
+  write?: TableOptions;
+  columns?: ColumnDef[];
+  /** The Delta table that this one begins as a copy of. */
+  from?: string;
+  inPlace?: boolean;
+  /** The value nodes that its query, or its path, takes. */
+  bound?: string[];
 };
 
 export type SparkSettings = {
@@ -57,6 +90,12 @@ export type TaskDef = {
   /** Node names by parameter name. */
   inputs: Record<string, string>;
   outputs: string[];
+  /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
+  unlisted?: string[];
+  /** It reads a database that cannot say whether it changed, and no `validity` says for how long that does not matter. */
+  readsLive?: boolean;
+  /** It changes something outside the store. */
+  writesOutside?: boolean;
   after: string[];
   cache: boolean;
   files: string[];
@@ -65,7 +104,7 @@ export type TaskDef = {
   timeout?: string;
   /** The project's variables with the task's laid over them. */
   env?: Record<string, string>;
-  /** The project's settings with the task's laid over them. Absent where the task uses no Spark. */
+  /** The project's settings with the task's laid over them. Absent where neither it nor its nodes need Spark. */
   spark?: SparkSettings;
 };
 
@@ -79,15 +118,41 @@ export type PipelineDef = {
 };
 
 export function dataKind(node: Pick<NodeDef, "type">): DataKind {
+  if (node.type === "model") return "file";
   return node.type === "table" || node.type === "file" ? node.type : "value";
 }
 
-export function inputNodes(task: Pick<TaskDef, "inputs">): string[] {
-  return [...new Set(Object.values(task.inputs))];
+export function inputNodes(task: Pick<TaskDef, "inputs" | "unlisted">): string[] {
+  return [...new Set([...Object.values(task.inputs), ...(task.unlisted ?? [])])];
+}
+
+/** A table in a database. As an input it is read anew by each task that needs it. */
+export function isInDatabase({ format }: NodeDef): boolean {
+  return format === "jdbc" || format === "hive";
+}
+
+/** The format of its files in the store. */
+export function storedFormat(node: NodeDef): TableFormat {
+  return isInDatabase(node) || node.format === "memory" ? "parquet" : (node.format ?? "parquet");
+}
+
+/** For an output: its task writes it outside the store, which is not the same as publishing a copy of it. */
+export function isWrittenOutside(node: NodeDef): boolean {
+  return isInDatabase(node) || (node.path !== undefined && (node.format === "delta" || node.write?.mode === "append"));
+}
+
+/** For an output: a copy is published at its path. */
+export function isCopiedOut(node: NodeDef): boolean {
+  return node.path !== undefined && !isWrittenOutside(node);
+}
+
+/** What it does cannot be taken for done, nor be done again unasked. */
+export function actsOutside(task: TaskDef): boolean {
+  return task.outputs.length === 0 || task.writesOutside === true;
 }
 
 export function alwaysRuns(task: TaskDef): boolean {
-  return !task.cache || task.outputs.length === 0;
+  return !task.cache || task.readsLive === true || actsOutside(task);
 }
 
 export function usesSpark(task: Pick<TaskDef, "kind" | "engine">): boolean {
@@ -100,10 +165,15 @@ export function usesPython(task: TaskDef): boolean {
 
 /** Only Python can be forked beside a running JVM. */
 export function usesWarmDriver(task: TaskDef): boolean {
-  return usesSpark(task) && usesPython(task) && task.spark?.warm !== false;
+  return task.spark?.warm === true && (task.kind !== "submit" || usesPython(task));
 }
 
 /** As it is written in the YAML. */
 export function entryPoint(task: Pick<TaskDef, "file" | "function">): string {
   return task.function ? `${task.file}#${task.function}` : task.file;
+}
+
+/** A model and a Delta table are folders, and a memory node is never stored. */
+export function takesUpload({ type, format }: NodeDef): boolean {
+  return type === "file" || (type === "table" && format !== "memory" && format !== "delta");
 }

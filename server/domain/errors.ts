@@ -30,6 +30,7 @@ export const JOB_ERROR_CODES = [
   "task_failed",
   "bad_input",
   "bad_output",
+  "copy_failed",
   "timeout",
   "driver_lost",
   "worker_lost",

@@ -1,4 +1,4 @@
-import { inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import { inputNodes, isCopiedOut, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
 import { listed } from "./wording";
 
@@ -16,7 +16,7 @@ export function splitNodes(pipeline: PipelineDef): { inputs: NodeDef[]; outputs:
 
 /** The outputs that no task reads: what the pipeline is for. */
 export function finalOutputs(pipeline: PipelineDef): NodeDef[] {
-  const read = new Set(pipeline.tasks.flatMap(inputNodes));
+  const read = new Set([...pipeline.tasks.flatMap(inputNodes), ...pipeline.nodes.flatMap(({ from }) => from ?? [])]);
   return splitNodes(pipeline).outputs.filter((node) => !read.has(node.name));
 }
 
@@ -56,4 +56,22 @@ export function sortTasks(tasks: readonly TaskDef[]): { sorted: TaskDef[] } | { 
     if (cycle) return { cycle };
   }
   return { sorted: [...done] };
+}
+
+/** The tasks that build a task's memory inputs inside it, each after those that it needs. */
+export function inlinedTasks(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
+  const lazy = inputNodes(task).filter((name) => nodeNamed(pipeline, name).format === "memory");
+  return lazy.length === 0 ? [] : pipeline.tasks.filter(({ outputs }) => outputs.some((name) => lazy.includes(name)));
+}
+
+/** The inputs that a task reads from a database. What another task wrote to one is read from the store instead. */
+export function databaseInputs(pipeline: PipelineDef, task: TaskDef): NodeDef[] {
+  const nodes = inputNodes(task)
+    .map((name) => nodeNamed(pipeline, name))
+    .filter(isInDatabase);
+  return nodes.filter(({ name }) => !pipeline.tasks.some(({ outputs }) => outputs.includes(name)));
+}
+
+export function copiedOutputs(pipeline: PipelineDef, task: TaskDef): NodeDef[] {
+  return task.outputs.map((name) => nodeNamed(pipeline, name)).filter(isCopiedOut);
 }

@@ -1,4 +1,4 @@
-import type { TaskDef } from "./definition";
+import { actsOutside, type TaskDef } from "./definition";
 import { durationMs } from "./duration";
 import type { JobError } from "./errors";
 
@@ -18,7 +18,7 @@ export function afterFailure(task: TaskDef, error: JobError, failures: number): 
 
 export function afterLoss(task: TaskDef, losses: number): Next {
   const lost = (message: string) => ({ error: { code: "worker_lost" as const, message } });
-  if (task.outputs.length === 0 && losses > (task.retries ?? 0)) {
+  if (actsOutside(task) && losses > (task.retries ?? 0)) {
     return lost(
       `The worker stopped while ${task.name} ran. It acts outside the store, so it is not repeated unasked: check what it did, then run it again.`,
     );

@@ -1,6 +1,6 @@
-import { hasEnded, hasSucceeded, type JobStatus, type RunStatus } from "./status";
+import { type CopyState, hasEnded, hasSucceeded, type JobStatus, type RunStatus } from "./status";
 
-type JobFacts = { task: string; status: JobStatus; waitsFor: string[] };
+type JobFacts = { task: string; status: JobStatus; waitsFor: string[]; copying?: string | null };
 
 export type RunProgress = { release: string[]; abandon: string[]; status: RunStatus };
 
@@ -23,7 +23,14 @@ export function runProgress(jobs: readonly JobFacts[]): RunProgress {
     }
     statuses.set(job.task, status);
   }
-  return { release, abandon, status: runStatus([...statuses.values()]) };
+  return { release, abandon, status: runStatus([...statuses.values(), ...jobs.flatMap(copyStatus)]) };
+}
+
+/** A run is not over until its outputs are at their paths, though its jobs need not wait for that. */
+function copyStatus({ status, copying }: JobFacts): JobStatus[] {
+  return copying && hasSucceeded(status)
+    ? [copying === "pending" ? "running" : (copying as Exclude<CopyState, "pending">)]
+    : [];
 }
 
 function runStatus(jobs: JobStatus[]): RunStatus {

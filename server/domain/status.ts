@@ -6,6 +6,8 @@ export type RunStatus = (typeof RUN_STATUSES)[number];
 export type JobStatus = (typeof JOB_STATUSES)[number];
 export type ComputationStatus = RunStatus;
 export type AttemptStatus = "running" | "completed" | "failed" | "canceled" | "lost";
+/** Of the copies that a job's outputs are to have at their paths. Once they are made, there is no state. */
+export type CopyState = "pending" | "failed" | "canceled";
 export type NodeState = (typeof NODE_STATES)[number];
 
 type Moves<Status extends string> = Partial<Record<Status, readonly Status[]>>;

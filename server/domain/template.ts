@@ -7,6 +7,10 @@ export function nodesIn(template: string): string[] {
   return [...template.matchAll(PLACEHOLDER)].flatMap(([, env, name]) => (name === undefined || env ? [] : [name]));
 }
 
+export function variablesIn(template: string): string[] {
+  return [...template.matchAll(PLACEHOLDER)].flatMap(([, env, name]) => (env && name !== undefined ? [name] : []));
+}
+
 /** Fills in one pass, so a value that looks like a placeholder stays text. Without `node`, nodes stay as written. */
 export function fill(
   template: string,
@@ -18,7 +22,10 @@ export function fill(
     if (!isEnv) return node ? node(name) : whole;
     const value = env[name];
     if (value === undefined) {
-      throw new Refusal("missing_input", `The environment variable ${name} is not set. Set it and restart Rookery.`);
+      throw new Refusal(
+        "missing_input",
+        `The environment variable ${name} is not set. Put it in the project's .env file.`,
+      );
     }
     return value;
   });

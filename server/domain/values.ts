@@ -10,6 +10,7 @@ const EXPECTED = {
   json: "JSON",
   table: "a file",
   file: "a file",
+  model: "a model that a task made",
 };
 
 export function isDay(value: unknown): value is string {

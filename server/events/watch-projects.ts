@@ -1,9 +1,10 @@
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { readCode } from "@/server/keys/code";
 import { hashOf } from "@/server/platform/hash";
 import { list } from "@/server/store/listing";
-import { sourcePath } from "@/server/versions/sources";
+import { pathOf } from "@/server/versions/sources";
 
 const MIN_PAUSE_MS = 1000;
 /** However large the projects, looking at them takes at most a fiftieth of the time. */
@@ -13,8 +14,11 @@ async function signature(ctx: Context): Promise<string> {
   const projects = await ctx.workspace.projects();
   const looks = projects.flatMap(({ dir, pipelines }) =>
     pipelines.flatMap(({ nodes, tasks }) => [
+      Promise.all([".env", "requirements.txt"].map(async (name) => (await list(join(dir, name)))?.stamp)),
       ...tasks.map(async (task) => (await readCode(dir, task)).hashes),
-      ...nodes.filter((node) => node.path).map(async (node) => (await list(sourcePath(dir, node)))?.stamp),
+      ...nodes
+        .filter((node) => node.path && !tasks.some(({ outputs }) => outputs.includes(node.name)))
+        .map(async (node) => (await list(pathOf({ settings: ctx.settings, projectDir: dir }, node)))?.stamp),
     ]),
   );
   return hashOf([projects, await Promise.all(looks.map((look) => look.catch(String)))]);

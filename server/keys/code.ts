@@ -1,7 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
-import { glob, isDynamicPattern } from "tinyglobby";
 import type { TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { differing, type Hashes } from "@/server/domain/key-parts";
@@ -49,14 +48,11 @@ export async function filesAt(projectDir: string, task: TaskDef, patterns: strin
     patterns.map(async (pattern) => {
       const listing = await list(resolve(projectDir, pattern));
       if (listing) return listing.files.filter((file) => !NOT_CODE.test(file.name));
-      if (!isDynamicPattern(pattern)) {
-        throw new Refusal("invalid_project", `${task.name} needs ${pattern}, but it does not exist.`);
-      }
-      const matches = await glob(pattern, { cwd: projectDir, ignore: ["**/node_modules/**", "**/__pycache__/**"] });
-      return Promise.all(matches.sort().map((match) => listFile(resolve(projectDir, match))));
+      if (/[*?[{]/.test(pattern)) return [];
+      throw new Refusal("invalid_project", `${task.name} needs ${pattern}, but it does not exist.`);
     }),
   );
-  return found.flat().filter((file) => file !== undefined);
+  return found.flat();
 }
 
 /** The entry file, the files it imports, and those listed under `files`. */

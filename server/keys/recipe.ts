@@ -1,10 +1,10 @@
 import manifest from "@/package.json";
-import { inputNodes, type PipelineDef, type SparkSettings, type TaskDef, usesPython } from "@/server/domain/definition";
-import { nodeNamed } from "@/server/domain/graph";
+import { inputNodes, isWrittenOutside, type PipelineDef, type TaskDef, usesPython } from "@/server/domain/definition";
+import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
 import type { Hashes, KeyParts, Recipe } from "@/server/domain/key-parts";
-import { fill } from "@/server/domain/template";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
+import { withVariables } from "@/server/project/variables";
 import { addedFiles, type Code, readCode } from "./code";
 import { projectEnvironment } from "./requirements";
 
@@ -14,31 +14,25 @@ const INTAKE_VERSION = 1;
 /** Settings that cannot change a result. Every other one is in the key. */
 const HARMLESS = /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|executor)\.memory(Overhead)?$)/;
 
-/** With values from the environment filled in. */
-export function resolveAll(values: Record<string, string> = {}): Record<string, string> {
-  return Object.fromEntries(Object.entries(values).map(([key, value]) => [key, fill(value, process.env)]));
-}
-
-export function resolveSpark(spark: SparkSettings): SparkSettings {
-  const { master, conf, repositories } = spark;
-  const filled = (text: string) => fill(text, process.env);
-  return { ...spark, master: master && filled(master), conf: resolveAll(conf), repositories: repositories.map(filled) };
-}
-
 function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
   const nodes = [...inputNodes(task), ...task.outputs].sort().map((name) => {
-    const { type, format, read } = nodeNamed(pipeline, name);
-    return { name, type, format, read };
+    const { type, format, read, write, columns, from, inPlace } = nodeNamed(pipeline, name);
+    return { name, type, format, read, write, columns, from, inPlace };
   });
   const { name, title, description, after, spark, env, retries, retryDelay, timeout, ...meaning } = task;
   return hashOf({ INTAKE_VERSION, ...meaning, nodes });
 }
 
-function settingsHash(task: TaskDef): string {
-  const spark = task.spark && resolveSpark(task.spark);
+function settingsHash(place: Place, task: TaskDef): string {
+  const outside = task.outputs.map((name) => nodeNamed(place.pipeline, name)).filter(isWrittenOutside);
+  const { args, env, spark, targets } = withVariables(place, {
+    ...task,
+    targets: outside.map(({ path, write }) => [path, write]),
+  });
   return hashOf({
-    args: task.args.map((arg) => fill(arg, process.env)),
-    env: resolveAll(task.env),
+    args,
+    env,
+    targets,
     master: spark?.master,
     added: spark && [spark.jars, spark.packages, spark.pyFiles],
     conf: Object.entries(spark?.conf ?? {})
@@ -69,15 +63,27 @@ export type Place = {
   looks?: Map<string, Promise<Code>>;
 };
 
+/** The code of the task, and of those that build its memory inputs inside it. */
+export async function codeOf(place: Pick<Place, "projectDir" | "pipeline" | "looks">, task: TaskDef): Promise<Code> {
+  const code: Code = { hashes: {}, stamps: {} };
+  for (const each of [...inlinedTasks(place.pipeline, task), task]) {
+    const files = JSON.stringify([each.kind, each.file, each.files, addedFiles(each)]);
+    const look = place.looks?.get(files) ?? readCode(place.projectDir, each);
+    place.looks?.set(files, look);
+    Object.assign(code.hashes, (await look).hashes);
+    Object.assign(code.stamps, (await look).stamps);
+  }
+  return code;
+}
+
 /** The task as it would run now, and the stamps of its files. Throws a Refusal if it could not run. */
 export async function readRecipe(place: Place, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
-  const files = JSON.stringify([task.kind, task.file, task.files, addedFiles(task)]);
-  const look = place.looks?.get(files) ?? readCode(place.projectDir, task);
-  place.looks?.set(files, look);
-  const { hashes, stamps } = await look;
+  const { hashes, stamps } = await codeOf(place, task);
   const recipe = {
-    definition: definitionHash(place.pipeline, task),
-    settings: settingsHash(task),
+    definition: hashOf(
+      [...inlinedTasks(place.pipeline, task), task].map((each) => definitionHash(place.pipeline, each)),
+    ),
+    settings: settingsHash(place, task),
     runtime: await runtimeHash(place, task),
     code: hashes,
   };

@@ -2,12 +2,14 @@ import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
-import { dataKind, type NodeDef } from "@/server/domain/definition";
+import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { exclusively, type Transaction } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { type Listing, list } from "@/server/store/listing";
-import { type Draft, describedDraft, valueDraft } from "@/server/versions/versions";
+import { fileEnding } from "@/server/tables/write-table";
+import { describedDraft } from "@/server/versions/table-versions";
+import { type Draft, valueDraft } from "@/server/versions/versions";
 import { findScenario } from "./open-scenario";
 import { getNode, type NodeRef, openNode } from "./read-node";
 
@@ -61,7 +63,7 @@ function safeName(node: NodeDef, given: string | undefined): string {
   const last = (given ?? "").split(/[/\\]/).at(-1) ?? "";
   let name = last.replace(/[*?[\]{}:%#,=]/g, "-").replace(/^[._-]+/, "");
   while (Buffer.byteLength(name) > 200) name = [...name].slice(1).join("");
-  return name || (node.format ? `${node.name}.${node.format}` : node.name);
+  return name || (node.format ? `${node.name}.${fileEnding(storedFormat(node))}` : node.name);
 }
 
 async function* limited(bytes: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Uint8Array> {
@@ -84,9 +86,15 @@ export function uploadFile(
   return edit(ctx, ref, (node) => {
     if (dataKind(node) === "value")
       throw new Refusal("invalid_value", `${node.name} holds a ${node.type} value, not a file.`);
+    if (!takesUpload(node)) {
+      throw new Refusal(
+        "invalid_value",
+        `${node.name} is a ${node.format ?? node.type} node, which one file cannot stand in for.`,
+      );
+    }
     return ctx.store.add("uploads", safeName(node, name), async (path) => {
       await pipeline(limited(bytes), createWriteStream(path));
-      return describedDraft(ctx.store, node, (await list(path)) as Listing);
+      return describedDraft(ctx, node, (await list(path)) as Listing);
     });
   });
 }

@@ -1,14 +1,14 @@
 import { basename } from "node:path";
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
-import { alwaysRuns, type NodeDef, type TaskDef } from "@/server/domain/definition";
+import { alwaysRuns, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import type { KeyParts } from "@/server/domain/key-parts";
 import { deriveFreshness, type Held } from "@/server/domain/staleness";
 import { resultsFor } from "@/server/keys/live-result";
 import { misfit, storedValue, tokenOf, valueDraft } from "@/server/versions/versions";
 import type { OpenScenario } from "./open-scenario";
-import { type HeldVersion, loadSlots, type Slot, versionIn } from "./slots";
+import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, versionIn } from "./slots";
 import { Survey } from "./survey";
 
 const INLINE_VALUE_BYTES = 16 * 1024;
@@ -27,8 +27,16 @@ async function lookAtVersion(
     : `the files of ${node.name} are missing from the store, or damaged`;
   const held: Held = { token: tokenOf(version), problem: gone ?? misfit(node, version) };
   const { result } = version;
+  if (result && !task && isInDatabase(node)) {
+    const readWith = { inputs: (result.parts as KeyParts).inputs, atMs: version.createdAt.getTime() };
+    return { token: survey.databaseToken(open.projectDir, node), readWith };
+  }
   if (!task || !result) return held;
-  held.madeFrom = { parts: result.parts as KeyParts, atMs: result.createdAt.getTime() };
+  held.madeFrom = {
+    parts: result.parts as KeyParts,
+    atMs: result.createdAt.getTime(),
+    readAtMs: result.readAt?.getTime(),
+  };
   if (!open.projectDir) return held;
 
   held.problem ??= await survey.codeProblem(open.projectDir, result);
@@ -36,7 +44,7 @@ async function lookAtVersion(
   if (!live || live.rank <= result.rank) return held;
   // A newer result with equal content changes nothing, but for giving the answer a new lease of life.
   if (live.outputs.some((output) => output.node === node.name && output.fingerprint === version.fingerprint)) {
-    held.madeFrom.atMs = live.createdAt.getTime();
+    Object.assign(held.madeFrom, { atMs: live.createdAt.getTime(), readAtMs: live.readAt?.getTime() });
   } else {
     held.problem ??= `a later run of ${task.name} replaced ${node.name}`;
   }
@@ -51,12 +59,12 @@ async function lookAt(
   task: TaskDef | undefined,
   whole: boolean,
 ): Promise<Look> {
-  const version = versionIn(slot, task !== undefined);
+  const version = versionIn(slot, isFilledByRuns(open.pipeline, node));
   if (version) {
     const showsValue = version.value !== null && (whole || version.value.length <= INLINE_VALUE_BYTES);
     const shown = {
       value: showsValue ? storedValue(version) : undefined,
-      overridden: task ? !version.result : node.path !== undefined,
+      overridden: task || isInDatabase(node) ? !version.result : node.path !== undefined,
       fingerprint: version.fingerprint,
       rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
       sizeBytes: version.sizeBytes === null ? undefined : Number(version.sizeBytes),
@@ -69,7 +77,9 @@ async function lookAt(
     const { fingerprint } = valueDraft(node, node.default);
     return { held: { token: fingerprint }, shown: { value: node.default, fingerprint } };
   }
-  if (node.path === undefined || !open.projectDir) return {};
+  if (!task && isInDatabase(node))
+    return { shown: { reason: `${node.name} is read from its database when a task needs it` } };
+  if (task || node.path === undefined || !open.projectDir) return {};
   const source = await survey.source(open.projectDir, open.pipeline, node);
   if (typeof source === "string") return { shown: { reason: source } };
   const shown = { fingerprint: source.fingerprint, sizeBytes: source.listing.sizeBytes, fileName: basename(node.path) };
@@ -105,9 +115,11 @@ export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?:
     const recipes = projectDir ? await survey.recipes(projectDir, pipeline) : new Map();
     const states = deriveFreshness(pipeline, held, recipes, ctx.now().getTime());
     return looks.map(({ name, shown }) => {
-      const { state = "empty", reason, expiresAtMs } = states.get(name) ?? {};
-      const expiresAt = expiresAtMs === undefined ? undefined : new Date(expiresAtMs).toISOString();
-      return { name, state, reason, overridden: false, ...shown, expiresAt };
+      const { state = "empty", reason, expiresAtMs, readAtMs } = states.get(name) ?? {};
+      const [expiresAt, readAt] = [expiresAtMs, readAtMs].map((ms) =>
+        ms === undefined ? undefined : new Date(ms).toISOString(),
+      );
+      return { name, state, reason, overridden: false, ...shown, expiresAt, readAt };
     });
   }
   return Promise.all(scenarios.map(viewsOf));

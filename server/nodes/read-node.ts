@@ -3,20 +3,23 @@ import { basename, dirname } from "node:path";
 import { Readable } from "node:stream";
 import { create as createTar } from "tar";
 import type { Context } from "@/server/context";
-import type { NodeView, RowsView } from "@/server/contracts/resources";
-import { dataKind, type NodeDef, type TableFormat } from "@/server/domain/definition";
+import type { DeltaHistory, ModelView, NodeView, RowsView } from "@/server/contracts/resources";
+import { type DownloadFormat, dataKind, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed, producers } from "@/server/domain/graph";
+import { nodeNamed } from "@/server/domain/graph";
 import type { Version } from "@/server/platform/database";
 import type { Listing } from "@/server/store/listing";
+import { deltaState } from "@/server/tables/delta";
 import { exportTable } from "@/server/tables/export-table";
 import { readRows } from "@/server/tables/read-rows";
 import { typeName } from "@/server/tables/table";
+import { readModel } from "@/server/versions/read-model";
 import { lookAtSource } from "@/server/versions/sources";
-import { intactListing, tableOf } from "@/server/versions/versions";
+import { tableOf } from "@/server/versions/table-versions";
+import { intactListing } from "@/server/versions/versions";
 import { nodeViews } from "./node-views";
 import { type OpenScenario, openScenario } from "./open-scenario";
-import { loadSlots, versionIn } from "./slots";
+import { isFilledByRuns, loadSlots, versionIn } from "./slots";
 
 export type NodeRef = { id: string; node: string };
 export type Download = { fileName: string; body: Readable };
@@ -26,7 +29,8 @@ export async function openNode(
   ref: NodeRef,
 ): Promise<{ open: OpenScenario; node: NodeDef; isOutput: boolean }> {
   const open = await openScenario(ctx, ref.id);
-  return { open, node: nodeNamed(open.pipeline, ref.node), isOutput: producers(open.pipeline.tasks).has(ref.node) };
+  const node = nodeNamed(open.pipeline, ref.node);
+  return { open, node, isOutput: isFilledByRuns(open.pipeline, node) };
 }
 
 export async function getNode(ctx: Context, ref: NodeRef): Promise<NodeView> {
@@ -53,8 +57,8 @@ async function filesOf(
       `The files of ${node.name} are missing or damaged. Run the scenario, or upload them again.`,
     );
   }
-  if (node.path === undefined || !open.projectDir) throw emptyNode(node.name);
-  return lookAtSource(open.projectDir, node);
+  if (isOutput || node.path === undefined || !open.projectDir) throw emptyNode(node.name);
+  return lookAtSource(ctx, open.projectDir, node);
 }
 
 export async function getRows(ctx: Context, ref: NodeRef, page: { offset: number; limit: number }): Promise<RowsView> {
@@ -62,12 +66,26 @@ export async function getRows(ctx: Context, ref: NodeRef, page: { offset: number
   if (opened.node.type !== "table")
     throw new Refusal("invalid_request", `${ref.node} is not a table, so it has no rows.`);
   const { listing, version } = await filesOf(ctx, opened);
-  const table = await tableOf(opened.node, listing, version);
+  const table = await tableOf(ctx, opened.node, listing, version);
   const columns = table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
   return { columns, rows: await readRows(table, page), total: table.rowCount };
 }
 
-export async function download(ctx: Context, ref: NodeRef, format?: TableFormat): Promise<Download> {
+export async function getDeltaHistory(ctx: Context, ref: NodeRef): Promise<DeltaHistory> {
+  const opened = await openNode(ctx, ref);
+  if (opened.node.format !== "delta")
+    throw new Refusal("invalid_request", `${ref.node} is not a Delta table, so it has no commits.`);
+  const { version, commits } = await deltaState(ctx, (await filesOf(ctx, opened)).listing, opened.node);
+  return { version, commits };
+}
+
+export async function getModel(ctx: Context, ref: NodeRef): Promise<ModelView> {
+  const opened = await openNode(ctx, ref);
+  if (opened.node.type !== "model") throw new Refusal("invalid_request", `${ref.node} is not a model.`);
+  return readModel(opened.node, (await filesOf(ctx, opened)).listing);
+}
+
+export async function download(ctx: Context, ref: NodeRef, format?: DownloadFormat): Promise<Download> {
   const opened = await openNode(ctx, ref);
   const { node } = opened;
   const kind = dataKind(node);
@@ -77,6 +95,8 @@ export async function download(ctx: Context, ref: NodeRef, format?: TableFormat)
       `${node.name} is not a table, so it cannot become ${format}. Leave the format out.`,
     );
   }
+  if (node.format === "memory")
+    throw new Refusal("invalid_request", `${node.name} is a memory node: its rows are never stored.`);
   if (kind === "value") {
     const { value } = await getNode(ctx, ref);
     if (value === undefined) throw emptyNode(node.name);
@@ -87,11 +107,14 @@ export async function download(ctx: Context, ref: NodeRef, format?: TableFormat)
     const ending = format ?? "csv";
     return {
       fileName: `${node.name}.${ending}`,
-      body: await exportTable(await tableOf(node, listing, version), ending),
+      body: await exportTable(ctx, await tableOf(ctx, node, listing, version), ending),
     };
   }
-  const name = basename(listing.path);
+  const name = basename(listing.base);
   if (!listing.isFolder) return { fileName: name, body: createReadStream(listing.path) };
-  const archive = createTar({ cwd: dirname(listing.path), follow: true, portable: true }, [`./${name}`]);
+  const archive = createTar(
+    { cwd: dirname(listing.base), follow: true, portable: true },
+    listing.base === listing.path ? [`./${name}`] : listing.files.map((file) => `./${name}/${file.name}`),
+  );
   return { fileName: `${name}.tar`, body: Readable.from(archive) };
 }

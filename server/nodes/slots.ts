@@ -1,3 +1,4 @@
+import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import type { Node, Result, Transaction, Version } from "@/server/platform/database";
 
 export type HeldVersion = Version & { result?: Result | null };
@@ -16,9 +17,14 @@ export async function loadSlots(
   return (owner, name) => slots.get(`${owner}/${name}`);
 }
 
-/** What a task that reads the node would get. A value left from when an output was an input is no answer. */
-export function versionIn(slot: Slot | undefined, isOutput: boolean): HeldVersion | undefined {
-  if (!isOutput) return slot?.version ?? undefined;
+/** Runs fill an output, and also an input that is read from a database. What a person puts there is an override. */
+export function isFilledByRuns(pipeline: PipelineDef, node: NodeDef): boolean {
+  return isInDatabase(node) || pipeline.tasks.some(({ outputs }) => outputs.includes(node.name));
+}
+
+/** What the node holds. A value left from when an output was an input is no answer. */
+export function versionIn(slot: Slot | undefined, isFilled: boolean): HeldVersion | undefined {
+  if (!isFilled) return slot?.version ?? undefined;
   return slot?.override ?? (slot?.version?.result ? slot.version : undefined);
 }
 
@@ -27,8 +33,10 @@ export async function pointAtOutputs(
   db: Transaction,
   owner: string,
   runSeq: number,
-  outputs: Pick<Version, "id" | "node">[],
+  versions: Pick<Version, "id" | "node">[],
 ): Promise<void> {
+  // Two tasks may have read one database, and a statement may set a row only once.
+  const outputs = [...new Map(versions.map((version) => [version.node, version])).values()];
   if (outputs.length === 0) return;
   await db.$executeRaw`
     INSERT INTO "Node" (owner, name, "versionId", "runSeq")

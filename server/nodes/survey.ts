@@ -6,7 +6,7 @@ import { editedSince } from "@/server/keys/code";
 import { type FullResult, liveResult } from "@/server/keys/live-result";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Result, Version } from "@/server/platform/database";
-import { lookAtSource, type Source } from "@/server/versions/sources";
+import { databaseToken, lookAtSource, type Source } from "@/server/versions/sources";
 import { isIntact } from "@/server/versions/versions";
 
 const asClause = (error: unknown) => messageOf(error).replace(/\.$/, "");
@@ -38,7 +38,18 @@ export class Survey {
 
   /** The source, or why it cannot be read. */
   source(projectDir: string, pipeline: PipelineDef, node: NodeDef): Promise<Source | string> {
-    return this.once(`source ${pipeline.name} ${node.name}`, () => lookAtSource(projectDir, node).catch(asClause));
+    return this.once(`source ${pipeline.name} ${node.name}`, () =>
+      lookAtSource(this.ctx, projectDir, node).catch(asClause),
+    );
+  }
+
+  /** Unique where it cannot be told, as when a variable is not set. */
+  databaseToken(projectDir: string | undefined, node: NodeDef): string {
+    try {
+      return databaseToken({ settings: this.ctx.settings, projectDir: projectDir ?? "" }, node);
+    } catch (error) {
+      return asClause(error);
+    }
   }
 
   isIntact(version: Version): Promise<boolean> {

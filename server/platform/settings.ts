@@ -15,6 +15,8 @@ export type Settings = {
   packageDir: string;
   /** A project, or a folder of projects. */
   projectsDir: string;
+  /** The name given with --env. */
+  environment?: string;
   dataDir: string;
   cacheDir: string;
   databaseUrl: string;

@@ -1,9 +1,9 @@
 import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
 import { dataKind, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { sortTasks } from "@/server/domain/graph";
-import { nodesIn } from "@/server/domain/template";
-import { valueProblem } from "@/server/domain/values";
+import { buildNode } from "./build-node";
 import { buildTask, type Report } from "./build-task";
+import { checkReferences, inlineMemory, linkTask, needsSpark } from "./link-nodes";
 import { suggest } from "./suggest";
 
 /** Turns a well-shaped entry into a definition, and reports what does not hang together. */
@@ -13,7 +13,6 @@ export function buildPipeline(name: string, entry: PipelineEntry, project: Inher
     (path, message) =>
       report([...prefix, ...path], message);
 
-  const nodes: NodeDef[] = Object.entries(entry.nodes).map(([nodeName, node]) => ({ name: nodeName, ...node }));
   const tasks = Object.entries(entry.tasks).flatMap(
     ([taskName, task]) => buildTask(taskName, task, project, under("tasks", taskName)) ?? [],
   );
@@ -21,11 +20,22 @@ export function buildPipeline(name: string, entry: PipelineEntry, project: Inher
 
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));
-  for (const node of nodes) checkNode(node, writers.get(node.name), under("nodes", node.name));
+  const nodes = Object.entries(entry.nodes).map(([nodeName, node]) =>
+    buildNode(nodeName, node, writers.get(nodeName), under("nodes", nodeName)),
+  );
+  for (const node of nodes) checkReferences(node, nodes, writers, under("nodes", node.name));
+  for (const task of tasks) linkTask(task, nodes, writers, under("tasks", task.name));
 
   for (const task of tasks.filter(({ kind }) => kind === "sql")) checkQuery(task, nodes, under("tasks", task.name));
 
   const order = sortTasks(tasks);
+  if ("sorted" in order) for (const task of order.sorted) inlineMemory(task, nodes, tasks, under("tasks", task.name));
+  for (const task of tasks) {
+    const hadSettings = entry.tasks[task.name]?.spark !== undefined;
+    if (!needsSpark(task, nodes)) task.spark = undefined;
+    if (hadSettings && !task.spark)
+      report(["tasks", task.name, "spark"], `The task ${task.name} does not use Spark. Remove its spark settings.`);
+  }
   if ("cycle" in order) {
     const cycle = order.cycle.join(" → ");
     report(
@@ -66,34 +76,12 @@ function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, st
 
 function checkQuery(task: TaskDef, nodes: NodeDef[], report: Report): void {
   const kinds = (names: string[]) => nodes.filter(({ name }) => names.includes(name)).map(dataKind);
-  const outputs = kinds(task.outputs);
+  // A Delta table that it changes is none of its result.
+  const outputs = kinds(
+    task.outputs.filter((name) => !nodes.some((node) => node.name === name && (node.from || node.inPlace))),
+  );
   if (outputs.some((kind) => kind !== "value") && outputs.join() !== "table") {
     report(["outputs"], "A query gives one table, or values from its one row. Use a task for each table.");
   }
   if (kinds(inputNodes(task)).includes("file")) report(["inputs"], "A query reads tables and values, but no files.");
-}
-
-function checkNode(node: NodeDef, writer: string | undefined, report: Report): void {
-  if (node.min !== undefined && node.max !== undefined && node.min > node.max) {
-    report(["min"], `min is above max, so ${node.name} could hold nothing. Swap them.`);
-    return;
-  }
-  const advice = (value: unknown) => (node.type === "string" && typeof value !== "string" ? " Put it in quotes." : "");
-  for (const [index, choice] of (node.choices ?? []).entries()) {
-    const problem = valueProblem(node, choice);
-    if (problem) report(["choices", index], problem + advice(choice));
-  }
-  if (node.default !== undefined) {
-    const problem = writer
-      ? `${node.name} is written by ${writer}, so its default would never be used. Remove it.`
-      : valueProblem(node, node.default);
-    if (problem) report(["default"], problem + (writer ? "" : advice(node.default)));
-  }
-  if (node.read && node.format !== "csv")
-    report(["read"], "These read options are for CSV. Add format: csv, or remove them.");
-  if (node.path === undefined) return;
-  if (writer)
-    report(["path"], `${node.name} is written by ${writer}, and outputs are kept in the store. Remove its path.`);
-  else if (nodesIn(node.path).length > 0)
-    report(["path"], "An input's path may name environment variables, but no nodes.");
 }

@@ -8,7 +8,7 @@ import {
   type TaskKind,
   usesSpark,
 } from "@/server/domain/definition";
-import { nodesIn } from "@/server/domain/template";
+import { nodesIn, variablesIn } from "@/server/domain/template";
 import { listed } from "@/server/domain/wording";
 import type { YamlPath } from "./mistake";
 import { suggest } from "./suggest";
@@ -72,7 +72,6 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
   if (entry.engine && kind !== "sql") report(["engine"], "Only a sql task takes an engine.");
   const engine = kind === "sql" ? (entry.engine ?? "spark") : undefined;
   const onSpark = usesSpark({ kind, engine });
-  if (entry.spark && !onSpark) report(["spark"], `The task ${name} does not use Spark. Remove its spark settings.`);
 
   const task: TaskDef = {
     name,
@@ -93,7 +92,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     retryDelay: entry.retry_delay,
     timeout: entry.timeout,
     env: { ...project.env, ...(onSpark && project.spark?.env), ...entry.env, ...entry.spark?.env },
-    spark: onSpark ? mergeSpark(project.spark, entry.spark) : undefined,
+    spark: mergeSpark(project.spark, entry.spark),
   };
   if (task.spark?.conf["spark.submit.deployMode"] === "cluster") {
     report(
@@ -108,6 +107,12 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
 function checkArgs(task: TaskDef, report: Report): void {
   const known = [...new Set([...Object.keys(task.inputs), ...inputNodes(task), ...task.outputs])];
   task.args.forEach((arg, index) => {
+    if (variablesIn(arg).length > 0 && !task.file.endsWith(".py")) {
+      report(
+        ["args", index],
+        "Anyone on this machine could read this variable in the application's arguments. Pass it under env.",
+      );
+    }
     for (const name of nodesIn(arg).filter((each) => !known.includes(each))) {
       const advice = suggest(name, known) || "List it under inputs or outputs.";
       report(["args", index], `"${name}" is not among the inputs and outputs of ${task.name}. ${advice}`);

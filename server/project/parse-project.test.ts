@@ -19,7 +19,7 @@ const VALID = `pipelines:
         outputs: [rows]
 `;
 
-const parse = (text: string | Buffer) => parseProject(Buffer.from(text), "rookery.yaml");
+const parse = (text: string | Buffer) => parseProject({ bytes: Buffer.from(text), file: "rookery.yaml" });
 
 test("tasks come out in dependency order", () => {
   expect(parse(VALID).project.pipelines[0].tasks.map(({ name }) => name)).toEqual(["make", "sum"]);

@@ -21,18 +21,20 @@ export type ProjectDef = { name?: string; description?: string; order?: number; 
 export type Parsed = { project: ProjectDef } | { problems: Problem[] };
 
 /** Where the deepest part of `path` that the document has begins. */
-function offsetOf(document: Document, path: YamlPath): number {
+function placeOf(document: Document, path: YamlPath): { offset: number; depth: number } {
   let node: unknown = document.contents;
   let offset = 0;
+  let depth = 0;
   for (const step of path) {
     if (isAlias(node)) node = node.resolve(document);
     const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
     const marker = pair?.key ?? (isSeq(node) ? node.items[Number(step)] : undefined);
     if (!isNode(marker)) break;
     offset = marker.range?.[0] ?? offset;
+    depth++;
     node = pair ? pair.value : marker;
   }
-  return offset;
+  return { offset, depth };
 }
 
 function syntaxMessage(error: YAMLError, line: string): string {
@@ -51,7 +53,11 @@ function decode(bytes: Uint8Array): string {
 }
 
 /** `file` is the name to report problems under. */
-export function parseProject(bytes: Uint8Array, file: string): Parsed {
+export type Layer = { bytes: Uint8Array; file: string };
+
+type Read = { document: Document; content: unknown; at(offset: number, message: string): Problem };
+
+function readLayer({ bytes, file }: Layer): Read | Problem {
   const text = decode(bytes);
   const lines = new LineCounter();
   const document = parseDocument(text, { lineCounter: lines, prettyErrors: false, merge: true });
@@ -59,27 +65,45 @@ export function parseProject(bytes: Uint8Array, file: string): Parsed {
     const { line, col } = lines.linePos(offset);
     return { file, line: Math.max(line, 1), column: col, message };
   };
-  const refuse = (mistakes: Mistake[]): Parsed => ({
-    problems: mistakes
-      .map(({ path, message }) => at(offsetOf(document, path), message))
-      .sort((a, b) => a.line - b.line),
-  });
-
   const undecodable = text.search(/[\0\uFFFD]/);
-  if (undecodable >= 0) return { problems: [at(undecodable, "This is not UTF-8 text. Save the file as UTF-8.")] };
+  if (undecodable >= 0) return at(undecodable, "This is not UTF-8 text. Save the file as UTF-8.");
   // Later syntax errors are mostly echoes of the first.
   const [error] = document.errors;
-  if (error) {
-    const line = text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? "";
-    return { problems: [at(error.pos[0], syntaxMessage(error, line))] };
-  }
-
-  let content: unknown;
+  if (error)
+    return at(error.pos[0], syntaxMessage(error, text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? ""));
   try {
-    content = document.toJS() ?? {};
+    return { document, content: document.toJS() ?? {}, at };
   } catch (aliasError) {
-    return { problems: [at(Math.max(0, text.search(/(?<=[\s[,])\*\w/)), `${messageOf(aliasError)}.`)] };
+    return at(Math.max(0, text.search(/(?<=[\s[,])\*\w/)), `${messageOf(aliasError)}.`);
   }
+}
+
+/** Maps are merged key by key, a null takes a key away, and anything else replaces what is beneath. */
+function laidOver(base: unknown, over: unknown): unknown {
+  const isMapping = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
+  if (!isMapping(base) || !isMapping(over)) return over;
+  const merged = new Map(Object.entries(base as object));
+  for (const [key, value] of Object.entries(over as object)) {
+    if (value === null) merged.delete(key);
+    else merged.set(key, laidOver(merged.get(key), value));
+  }
+  return Object.fromEntries(merged);
+}
+
+/** The project's file, then that of its environment if there is one. */
+export function parseProject(...layers: Layer[]): Parsed {
+  const results = layers.map(readLayer);
+  const reads = results.filter((result) => "document" in result);
+  if (reads.length < layers.length) return { problems: results.filter((result) => "message" in result) };
+  // A mistake is in the topmost file that has most of its path.
+  const locate = ({ path, message }: Mistake) => {
+    const places = reads.map((read) => ({ read, ...placeOf(read.document, path) }));
+    const { read, offset } = places.reduce((best, each) => (each.depth >= best.depth ? each : best));
+    return read.at(offset, message);
+  };
+  const refuse = (mistakes: Mistake[]): Parsed => ({ problems: mistakes.map(locate).sort((a, b) => a.line - b.line) });
+
+  const content = reads.map((read) => read.content).reduce(laidOver);
   const shaped = projectFile.safeParse(content, { error: wordIssue });
   if (!shaped.success) return refuse(shapeMistakes(shaped.error));
 

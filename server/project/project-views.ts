@@ -2,7 +2,7 @@ import { type ProjectView, pipeline as pipelineShape } from "@/server/contracts/
 import type { PipelineDef } from "@/server/domain/definition";
 import type { Workspace } from "./workspace";
 
-/** Only what the contract names. Spark settings, which may hold credentials, stay on the server. */
+/** Only what the contract names. Spark settings and table options, which may hold credentials, stay on the server. */
 export function publicPipeline(pipeline: PipelineDef): ProjectView["pipelines"][number] {
   return pipelineShape.parse(pipeline);
 }

@@ -6,10 +6,12 @@ import type { PipelineDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
 import { formatProblem } from "./mistake";
-import { type Parsed, parseProject } from "./parse-project";
+import { type Layer, type Parsed, parseProject } from "./parse-project";
 import { suggest } from "./suggest";
 
 export const PROJECT_FILE = "rookery.yaml";
+
+export const environmentFile = (environment: string) => `rookery.${environment}.yaml`;
 
 export type Project = {
   dir: string;
@@ -41,7 +43,11 @@ export function projectDirsIn(root: string): string[] {
 export class Workspace {
   private readonly known = new Map<string, { hash: string; project: Project }>();
 
-  constructor(private readonly root: string) {}
+  /** `environment` names the file that is laid over each project's own, as prod names rookery.prod.yaml. */
+  constructor(
+    private readonly root: string,
+    private readonly environment?: string,
+  ) {}
 
   async projects(): Promise<Project[]> {
     // An editor may take the file away for a moment while it saves.
@@ -86,15 +92,21 @@ export class Workspace {
     return { file: this.fileName(dir), line: 1, column: 1, message };
   }
 
+  private layers(dir: string): Promise<Layer[]> {
+    const over = this.environment && join(dir, environmentFile(this.environment));
+    const paths = [join(dir, PROJECT_FILE), ...(over && existsSync(over) ? [over] : [])];
+    return Promise.all(paths.map(async (path) => ({ bytes: await readFile(path), file: relative(this.root, path) })));
+  }
+
   private async load(dir: string): Promise<Project> {
-    const content = await readFile(join(dir, PROJECT_FILE)).catch(messageOf);
-    const hash = sha256(content);
+    const content = await this.layers(dir).catch(messageOf);
+    const hash = typeof content === "string" ? content : content.map(({ bytes }) => sha256(bytes)).join();
     const last = this.known.get(dir);
     if (last?.hash === hash) return last.project;
     const parsed: Parsed =
       typeof content === "string"
         ? { problems: [this.problem(dir, `The file cannot be read (${content}).`)] }
-        : parseProject(content, this.fileName(dir));
+        : parseProject(...content);
     const project: Project =
       "project" in parsed
         ? { ...parsed.project, dir, name: parsed.project.name ?? basename(dir), problems: [] }

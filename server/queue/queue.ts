@@ -5,7 +5,7 @@ import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
 
 /** Runs have a lane of their own, so that a cached answer never waits behind a long computation. */
-export type Lane = "runs" | "computations";
+export type Lane = "runs" | "computations" | "copies";
 
 /** Two deliveries with one `dedupe` that are in the queue together count as one. */
 export type Delivery = { lane: Lane; id: string; dedupe?: string; delayMs?: number };
@@ -24,7 +24,7 @@ export class Deliveries {
   ) {
     const backend = this.backend({ enableOfflineQueue: false });
     const open = (lane: Lane) => new Queue<Payload>(lane, ...(backend as [QueueOptions])).on("error", report);
-    this.queues = { runs: open("runs"), computations: open("computations") };
+    this.queues = { runs: open("runs"), computations: open("computations"), copies: open("copies") };
   }
 
   private backend(redisOptions: { enableOfflineQueue?: false; maxRetriesPerRequest?: null }): Backend | [QueueOptions] {

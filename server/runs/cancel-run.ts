@@ -7,6 +7,7 @@ import { record } from "./ledger";
 export async function cancelRun(ctx: Context, runId: string): Promise<void> {
   await record(ctx, async (ledger) => {
     await ledger.moveJobs(sql`"runId" = ${runId}`, "canceled");
+    await ledger.endCopying(sql`"runId" = ${runId}`, "canceled");
     const unwanted = await ledger.tx.computation.findMany({
       where: { status: { in: ACTIVE }, jobs: { some: { runId }, none: { status: { in: ACTIVE } } } },
       select: { id: true },

@@ -14,7 +14,7 @@ import type { Order } from "./key-job";
 import { type JobChange, type Lease, type Ledger, record } from "./ledger";
 
 export type Outcome =
-  | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string }
+  | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string; readAt?: Date }
   | { status: "failed"; error: JobError }
   /** The code or an input is no longer what the key was made from, and the task was not started. */
   | { status: "outdated" }
@@ -34,20 +34,20 @@ async function publish(
   const { tx } = ledger;
   const { computationId } = attempt;
   const { key, seq, order } = (await ledger.moveComputation(computationId, "completed")) as Computation;
-  const { loaded, doubt } = outcome;
+  const { loaded, doubt, readAt = null } = outcome;
   const resultId = randomUUID();
   const outputs = outcome.outputs.map((draft) => ({
+    createdAt: now,
     ...draft,
     id: randomUUID(),
     origin: "job",
     resultId,
-    createdAt: now,
   }));
   // It also finds the jobs that wait on the result, the one that asked first in front.
   const waiting = await tx.$queryRaw<{ id: string; isLate: boolean }[]>`
     WITH result AS (
-      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "computationId", "createdAt")
-      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${computationId}, ${now})
+      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "readAt", "computationId", "createdAt")
+      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${computationId}, ${now})
     ), versions AS (
       INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(outputs)}::jsonb)
     )

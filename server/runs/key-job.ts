@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import { alwaysRuns, inputNodes, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed, producers, taskNamed } from "@/server/domain/graph";
+import { databaseInputs, nodeNamed, producers, taskNamed } from "@/server/domain/graph";
 import { differing, edited, type Hashes, type KeyParts } from "@/server/domain/key-parts";
 import { validity } from "@/server/domain/staleness";
 import { keepCode } from "@/server/keys/code";
@@ -9,7 +9,7 @@ import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-resu
 import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { Job, Run, Version } from "@/server/platform/database";
 import { remember, versionsById } from "@/server/versions/known-versions";
-import { pinSource } from "@/server/versions/sources";
+import { databaseToken, pinSource } from "@/server/versions/sources";
 import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
 
 /** All that a worker needs for a computation. `inputs` holds version ids by node. */
@@ -27,10 +27,15 @@ export type KeyedJob = {
 /** `made` holds outputs of this run's jobs by node, as far as they are known. */
 export type RunFacts = { run: Run; place: Place; made: Map<string, Version> };
 
+/** Such an input has no version to pin: the task's own attempt reads it. */
+function isReadLive(run: Run, { pipeline }: Place, task: TaskDef, name: string): boolean {
+  return !(run.pins as Hashes)[name] && databaseInputs(pipeline, task).some((node) => node.name === name);
+}
+
 async function inputsOf(ctx: Context, { run, place, made }: RunFacts, task: TaskDef): Promise<Map<string, Version>> {
   const pins = run.pins as Hashes;
   const written = producers(place.pipeline.tasks);
-  const names = inputNodes(task);
+  const names = inputNodes(task).filter((name) => !isReadLive(run, place, task, name));
   const unknown = names.flatMap((name) => (pins[name] || made.has(name) ? [] : (written.get(name)?.name ?? [])));
   if (unknown.length > 0) {
     const found = await ctx.db.$queryRaw<Version[]>`
@@ -61,7 +66,7 @@ async function inputsOf(ctx: Context, { run, place, made }: RunFacts, task: Task
 }
 
 async function isUsable(ctx: Context, place: Place, task: TaskDef, result: FullResult): Promise<boolean> {
-  const ageMs = ctx.now().getTime() - result.createdAt.getTime();
+  const ageMs = ctx.now().getTime() - (result.readAt ?? result.createdAt).getTime();
   if (ageMs > (validity(place.pipeline, task)?.ms ?? Number.POSITIVE_INFINITY)) return false;
   if (result.outputs.some((version) => misfit(nodeNamed(place.pipeline, version.node), version))) return false;
   return (await Promise.all(result.outputs.map((version) => isIntact(ctx.store, version)))).every(Boolean);
@@ -74,7 +79,11 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
   const [inputs, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(place, task)]);
   const byNode = (pick: (version: Version) => string) =>
     Object.fromEntries([...inputs].map(([name, version]) => [name, pick(version)]));
-  const parts = { ...recipe, inputs: byNode(tokenOf) };
+  const live = databaseInputs(place.pipeline, task).filter(({ name }) => !inputs.has(name));
+  const parts = {
+    ...recipe,
+    inputs: { ...byNode(tokenOf), ...Object.fromEntries(live.map((node) => [node.name, databaseToken(place, node)])) },
+  };
   const order = {
     projectDir: run.projectDir,
     pipelineId: run.pipelineId,
@@ -91,7 +100,7 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
   }
   if (run.force || alwaysRuns(task)) return keyed;
   const results = await resultsFor(ctx.db, [keyed.key]);
-  const live = await liveResult(run.projectDir, results);
-  const hit = live && (await isUsable(ctx, place, task, live)) ? live : undefined;
+  const newest = await liveResult(run.projectDir, results);
+  const hit = newest && (await isUsable(ctx, place, task, newest)) ? newest : undefined;
   return { ...keyed, cache: { results: results.length, hit } };
 }

@@ -5,7 +5,9 @@ import { runProgress } from "@/server/domain/run-progress";
 import {
   type AttemptStatus,
   type ComputationStatus,
+  type CopyState,
   hasEnded,
+  hasSucceeded,
   type JobStatus,
   MOVES,
   type RunStatus,
@@ -36,6 +38,8 @@ export type JobChange = {
   note?: string;
   error?: JobError;
 };
+
+export const copyDelivery = ({ id }: Pick<Job, "id">): Delivery => ({ lane: "copies", id, dedupe: id });
 
 export function computationDelivery({
   id,
@@ -75,10 +79,19 @@ export class Ledger {
       this.notices.push({ type: "job", runId, scenarioId, jobId: id, task, status: to });
       if (to === "queued" && job.computationId === null) this.ready.set(id, job);
       else this.ready.delete(id);
+      if (hasSucceeded(to) && job.copying) this.deliveries.push(copyDelivery(job));
       if (hasEnded(to)) this.unsettled.set(runId, scenarioId);
       else if (to === "running" && job.runStatus === "queued") await this.moveRun(job, "running");
     }
     return jobs;
+  }
+
+  /** Ends the copying of succeeded jobs' outputs to their paths. Null says that it is done. */
+  async endCopying(where: Sql, to: Exclude<CopyState, "pending"> | null, error?: JobError): Promise<void> {
+    const jobs = await this.tx.$queryRaw<Job[]>`
+      UPDATE "Job" SET copying = ${to}, error = ${error ? jsonb(error) : null}::jsonb
+      WHERE ${where} AND copying = 'pending' AND status IN ('completed', 'skipped') RETURNING *`;
+    for (const { runId, scenarioId } of jobs) this.unsettled.set(runId, scenarioId);
   }
 
   private async moveRun({ runId, scenarioId }: Pick<Job, "runId" | "scenarioId">, status: RunStatus): Promise<void> {
@@ -117,7 +130,7 @@ export class Ledger {
       // As one JSON value, which is read several times faster than as many rows.
       const [run] = await this.tx.$queryRaw<{ status: RunStatus; jobs: string }[]>`
         SELECT status, (
-          SELECT json_agg(json_build_object('task', task, 'status', status, 'waitsFor', "waitsFor") ORDER BY position)
+          SELECT json_agg(json_build_object('task', task, 'status', status, 'waitsFor', "waitsFor", 'copying', copying) ORDER BY position)
           FROM "Job" WHERE "runId" = run.id)::text AS jobs
         FROM "Run" run WHERE id = ${runId}`;
       const { release, abandon, status } = runProgress(JSON.parse(run?.jobs ?? "[]"));

@@ -1,18 +1,18 @@
 import type { Context } from "@/server/context";
-import { inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { inputNodes, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed, producers, taskNamed } from "@/server/domain/graph";
+import { copiedOutputs, nodeNamed, producers, splitNodes, taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
 import { keepCode } from "@/server/keys/code";
-import { readRecipe } from "@/server/keys/recipe";
+import { type Place, readRecipe } from "@/server/keys/recipe";
 import { putVersion } from "@/server/nodes/edit-node";
 import { findScenario } from "@/server/nodes/open-scenario";
-import { loadSlots, versionIn } from "@/server/nodes/slots";
+import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { list } from "@/server/store/listing";
-import { sourcePath } from "@/server/versions/sources";
+import { pathOf } from "@/server/versions/sources";
 import { misfit, valueDraft } from "@/server/versions/versions";
 import { record } from "./ledger";
 
@@ -30,17 +30,18 @@ async function pinInputs(
   const supplied = producers(tasks);
   const pins: Hashes = {};
   const empty: string[] = [];
-  for (const name of new Set(tasks.flatMap(inputNodes))) {
+  const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
+  for (const name of new Set([...tasks.flatMap(inputNodes), ...inPaths])) {
     const node = nodeNamed(pipeline, name);
     const slot = slotOf(scenarioId, name);
-    if (supplied.has(name) && !slot?.override) continue;
-    const version = versionIn(slot, written.has(name));
+    if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;
+    const version = versionIn(slot, isFilledByRuns(pipeline, node));
     const problem = version && misfit(node, version);
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
     if (version) pins[name] = version.id;
     else if (node.default !== undefined) {
       pins[name] = (await putVersion(tx, scenarioId, name, false, valueDraft(node, node.default))) as string;
-    } else if (node.path === undefined) empty.push(name);
+    } else if (node.path === undefined || written.has(name)) empty.push(name);
   }
   if (empty.length > 0) {
     const makers = [...new Set(empty.flatMap((name) => written.get(name)?.name ?? []))];
@@ -56,12 +57,12 @@ function waitsFor(task: TaskDef, tasks: TaskDef[], supplied: Map<string, TaskDef
   return [...new Set([...suppliers, ...task.after.filter((name) => tasks.some((each) => each.name === name))])];
 }
 
-async function absentSources(projectDir: string, pipeline: PipelineDef): Promise<NodeDef[]> {
-  const isThere = async (node: NodeDef) =>
-    node.path === undefined || (await list(sourcePath(projectDir, node))) !== undefined;
+async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
+  const { inputs } = splitNodes(pipeline);
+  const isThere = async (node: NodeDef) => node.path === undefined || (await list(pathOf(home, node))) !== undefined;
   // Any other trouble with a source is left for its job to report: an upload may stand in for it.
-  const found = await Promise.all(pipeline.nodes.map((node) => isThere(node).catch(() => true)));
-  return pipeline.nodes.filter((_, index) => !found[index]);
+  const found = await Promise.all(inputs.map((node) => isThere(node).catch(() => true)));
+  return inputs.filter((_, index) => !found[index]);
 }
 
 /** Returns the new run's id. */
@@ -74,7 +75,7 @@ export async function submitRun(ctx: Context, scenarioId: string, request: RunRe
   const place = { settings: ctx.settings, projectDir: project.dir, pipeline, looks: new Map() };
   const code = await Promise.all(tasks.map(async (task) => (await readRecipe(place, task)).recipe.code));
   await keepCode(ctx.store, project.dir, Object.assign({}, ...code));
-  const absent = await absentSources(project.dir, pipeline);
+  const absent = await absentSources(place);
   const pipelineId = await storePipeline(ctx.db, pipeline);
 
   const { value: runId } = await record(ctx, async ({ tx, notices, deliveries }) => {
@@ -107,6 +108,7 @@ export async function submitRun(ctx: Context, scenarioId: string, request: RunRe
         waitsFor: before[position],
         status: before[position]?.length ? "blocked" : "queued",
         code: code[position] ?? {},
+        copying: copiedOutputs(pipeline, task).length > 0 ? "pending" : null,
       })),
     });
     notices.push({ type: "run", runId: run.id, scenarioId, status: "queued" });

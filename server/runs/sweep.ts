@@ -3,7 +3,7 @@ import type { Context } from "@/server/context";
 import { ACTIVE } from "@/server/domain/status";
 import { READY } from "./advance-run";
 import { finishAttempt } from "./finish";
-import { computationDelivery, type Lease } from "./ledger";
+import { computationDelivery, copyDelivery, type Lease } from "./ledger";
 
 /** Takes work back from silent workers, and delivers again whatever is waiting: the queue may have lost it. */
 export async function sweep(ctx: Context): Promise<void> {
@@ -26,7 +26,12 @@ export async function sweep(ctx: Context): Promise<void> {
     where: { status: { in: ACTIVE }, jobs: { some: READY } },
     select: { id: true },
   });
+  const copies = await db.job.findMany({
+    where: { copying: "pending", status: { in: ["completed", "skipped"] }, run: { status: { in: ACTIVE } } },
+    select: { id: true },
+  });
   await ctx.queue.deliver([
+    ...copies.map(copyDelivery),
     ...computations.map(computationDelivery),
     ...runs.map(({ id }) => ({ lane: "runs" as const, id, dedupe: id })),
   ]);

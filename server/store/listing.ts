@@ -1,6 +1,7 @@
 import { type BigIntStats, statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
-import { join } from "node:path";
+import { dirname, join, relative } from "node:path";
+import { glob } from "tinyglobby";
 import { sha256 } from "@/server/platform/hash";
 
 export type ListedFile = {
@@ -13,7 +14,15 @@ export type ListedFile = {
   changedAtMs: number;
 };
 
-export type Listing = { path: string; isFolder: boolean; files: ListedFile[]; sizeBytes: number; stamp: string };
+/** `base` is what the names of the files are relative to: the path itself, or for a glob the folder that it starts in. */
+export type Listing = {
+  path: string;
+  base: string;
+  isFolder: boolean;
+  files: ListedFile[];
+  sizeBytes: number;
+  stamp: string;
+};
 
 /** Not through the thread pool, whose round trip and error object cost twenty times the call. */
 function statIfThere(path: string): BigIntStats | undefined {
@@ -45,16 +54,39 @@ async function walk(path: string, name: string, stats: BigIntStats | undefined):
   return (await Promise.all(children)).flat();
 }
 
-/** A file, or every file under a folder, in order of name and through links. Undefined if nothing is there. */
-export async function list(path: string): Promise<Listing | undefined> {
-  const stats = statIfThere(path);
-  if (!stats?.isFile() && !stats?.isDirectory()) return undefined;
-  const files = await walk(path, "", stats);
+function listing(path: string, base: string, isFolder: boolean, files: ListedFile[]): Listing {
+  const sizeBytes = files.reduce((sum, file) => sum + file.sizeBytes, 0);
   return {
     path,
-    isFolder: stats.isDirectory(),
+    base,
+    isFolder,
     files,
-    sizeBytes: files.reduce((sum, file) => sum + file.sizeBytes, 0),
+    sizeBytes,
     stamp: sha256(files.map((file) => `${file.name}\0${file.stamp}`).join("\0")),
   };
+}
+
+/** The pattern begins below the last folder that exists, so that a bracket in a real folder's name is no part of it. */
+async function listGlob(path: string): Promise<Listing | undefined> {
+  let base = path;
+  while (!statIfThere(base)) base = dirname(base);
+  const pattern = relative(base, path);
+  if (!/[*?[{]/.test(pattern)) return undefined;
+  const matches = await glob(pattern, { cwd: base, onlyFiles: false, expandDirectories: false });
+  const found = await Promise.all(
+    matches.map((match) => join(base, match)).map((each) => walk(each, relative(base, each), statIfThere(each))),
+  );
+  const files = [...new Map(found.flat().map((file) => [file.name, file])).values()].sort((a, b) =>
+    a.name < b.name ? -1 : 1,
+  );
+  return files.length > 0 ? listing(path, base, true, files) : undefined;
+}
+
+/** A file, or every file under a folder or a glob, in order of name and through links. Undefined if nothing is there. */
+export async function list(path: string): Promise<Listing | undefined> {
+  const stats = statIfThere(path);
+  if (!stats) return listGlob(path);
+  return stats.isFile() || stats.isDirectory()
+    ? listing(path, path, stats.isDirectory(), await walk(path, "", stats))
+    : undefined;
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { constants } from "node:fs";
+import { constants, existsSync } from "node:fs";
 import { copyFile, link, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { type Listing, list, listFile } from "./listing";
@@ -41,7 +41,7 @@ export class Store {
     }
   }
 
-  /** A file that can be made again from others. `make` is called only if it is not there, and it appears whole. */
+  /** A file or folder that can be made again from others. `make` is called only if it is not there, and it appears whole. */
   async derived(name: string, make: (path: string) => Promise<unknown>): Promise<Listing> {
     const path = join(this.root, "derived", name);
     const known = await list(path);
@@ -51,9 +51,10 @@ export class Store {
     try {
       await make(draft);
       await flush((await list(draft)) as Listing);
-      await link(draft, path).catch((error) => (error.code === "EEXIST" ? undefined : rename(draft, path)));
+      // Whoever was first wins, since others may be reading that one by now.
+      await link(draft, path).catch(() => (existsSync(path) ? undefined : rename(draft, path)));
     } finally {
-      await rm(draft, { force: true });
+      await rm(draft, { recursive: true, force: true });
     }
     return (await list(path)) as Listing;
   }

@@ -3,10 +3,12 @@ import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { parse } from "csv-parse";
-import type { ReadOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/definition";
+import { parseSchema } from "@/server/domain/spark-schema";
+import { listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
 import { identifier } from "./duckdb";
-import { dataFiles, partitionKeys, scanAs, type Table, type TableSchema } from "./table";
+import { dataFiles, datePatterns, INSTANT, partitionKeys, scanAs, type Table, type TableSchema } from "./table";
 
 const MAX_LINE_BYTES = 2_000_000;
 const SEPARATORS = { ";": "semicolons", "\t": "tabs", "|": "pipes", ",": "commas" };
@@ -24,13 +26,16 @@ const SPELLINGS: [sqlType: string, pattern: string][] = [
   ["BOOLEAN", "(?i)true|false"],
   ["DATE", String.raw`\d{4}-\d\d-\d\d`],
   ["TIMESTAMP", String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?`],
-  ["TIMESTAMPTZ", String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d(:?\d\d)?)`],
+  [INSTANT, String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d(:?\d\d)?)`],
 ];
 
-async function firstRecord(path: string, read: ReadOptions): Promise<string[]> {
+async function firstRecord(path: string, read: TableOptions): Promise<string[]> {
   const parser = parse({
     delimiter: read.sep ?? ",",
+    quote: read.quote,
     escape: read.escape,
+    comment: read.comment,
+    comment_no_infix: true,
     bom: true,
     to: 1,
     relax_quotes: true,
@@ -48,7 +53,7 @@ async function firstRecord(path: string, read: ReadOptions): Promise<string[]> {
   return [];
 }
 
-async function columnNames(listing: Listing, read: ReadOptions): Promise<string[]> {
+async function columnNames(listing: Listing, read: TableOptions): Promise<string[]> {
   const [first, ...others] = dataFiles(listing);
   const cells = await firstRecord(first?.path ?? "", read);
   const [only] = cells.length === 1 && read.sep === undefined ? cells : [];
@@ -77,13 +82,42 @@ async function columnNames(listing: Listing, read: ReadOptions): Promise<string[
   });
 }
 
-async function describeWith(connection: DuckDBConnection, listing: Listing, read: ReadOptions): Promise<Table> {
+/** As in Spark a schema goes by position, but a header that has its very names in another order is believed. */
+async function withSchema(
+  connection: DuckDBConnection,
+  listing: Listing,
+  read: TableOptions,
+  header: string[],
+): Promise<Table> {
+  const keys = partitionKeys(listing);
+  const declared = parseSchema(read.schema ?? "").filter(({ name }) => !keys.includes(name));
+  const isByName = declared.every(({ name }) => header.includes(name));
+  if (!isByName && declared.length !== header.length)
+    throw new Error(`its schema has ${listed(declared.map(({ name }) => name))}, but the file has ${listed(header)}`);
+  const inFiles = isByName
+    ? header.map((name) => declared.find((each) => each.name === name) ?? { name, sqlType: "VARCHAR" })
+    : declared;
+  const schema: TableSchema = {
+    format: "csv",
+    read,
+    columns: [...inFiles, ...keys.map((name) => ({ name, sqlType: "VARCHAR" }))],
+  };
+  const counts = await connection.runAndReadAll(`SELECT count(*), count(COLUMNS(*)) FROM ${scanAs(listing, schema)}`);
+  return { listing, schema, rowCount: Number(counts.getRows()[0]?.[0]) };
+}
+
+async function describeWith(connection: DuckDBConnection, listing: Listing, read: TableOptions): Promise<Table> {
   const names = await columnNames(listing, read);
+  if (read.schema) return withSchema(connection, listing, read, names);
   const columns = [...names, ...partitionKeys(listing)].map((name) => ({ name, sqlType: "VARCHAR" }));
   const schema: TableSchema = { format: "csv", read, columns };
+  const patterns = Object.fromEntries(datePatterns(read));
   // One bit for each type that a value could have. Most values need only the first test.
   const bits = names.map(identifier).map((column) => {
     const cases = SPELLINGS.map(([sqlType, pattern], index) => {
+      const own = patterns[sqlType === "DATE" ? "dateformat" : sqlType === "TIMESTAMP" ? "timestampformat" : ""];
+      if (own) return `WHEN try_strptime(${column}, ${own}) IS NOT NULL THEN ${2 ** index}`;
+      if (read.inferSchema === false) return "WHEN false THEN 0";
       const alsoDouble = sqlType === "BIGINT" ? ` + 2 * (length(${column}) <= 15)::INT` : "";
       const fits = `regexp_full_match(${column}, '${pattern}') AND try_cast(${column} AS ${sqlType}) IS NOT NULL`;
       return `WHEN ${fits} THEN ${2 ** index}${alsoDouble}`;
@@ -99,8 +133,8 @@ async function describeWith(connection: DuckDBConnection, listing: Listing, read
 }
 
 /** Reads every row. Spark escapes a quote with a backslash and everyone else doubles it, so both are tried. */
-export async function describeCsv(connection: DuckDBConnection, listing: Listing, read: ReadOptions): Promise<Table> {
-  if (read.escape) return describeWith(connection, listing, read);
+export async function describeCsv(connection: DuckDBConnection, listing: Listing, read: TableOptions): Promise<Table> {
+  if (read.escape || read.quote) return describeWith(connection, listing, read);
   const bySpark = listing.files.some((file) => file.name === "_SUCCESS");
   const attempt = (backslash: boolean) =>
     describeWith(connection, listing, { ...read, escape: backslash ? "\\" : '"' });

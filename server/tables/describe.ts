@@ -1,12 +1,31 @@
+import { mkdir } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { LRUCache } from "lru-cache";
-import type { NodeDef } from "@/server/domain/definition";
+import { type NodeDef, storedFormat, type TableOptions } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { parseSchema } from "@/server/domain/spark-schema";
 import { clipped } from "@/server/domain/wording";
-import type { Listing } from "@/server/store/listing";
+import { hashOf } from "@/server/platform/hash";
+import { type Listing, list } from "@/server/store/listing";
+import { declaredColumns, withCommonTypes } from "./column-types";
+import { deltaParts } from "./delta";
 import { describeCsv } from "./describe-csv";
 import { withDuckDb } from "./duckdb";
-import { type Column, dataFiles, scan, scanAs, type Table, type TableSchema } from "./table";
+import { pythonTool, type Tables } from "./python-tool";
+import {
+  type Column,
+  dataFiles,
+  type PlainFormat,
+  partitionKeys,
+  relation,
+  scan,
+  scanAs,
+  type Table,
+  type TableSchema,
+  typeName,
+  withColumns,
+} from "./table";
 
 /** Strings in JSON stay strings: no value matches this format. */
 const NO_DATES = ["dateformat = 'never%Y'", "timestampformat = 'never%Y'"];
@@ -22,7 +41,10 @@ async function count(connection: DuckDBConnection, from: string): Promise<number
   return Number((await connection.runAndReadAll(`SELECT count(*) FROM ${from}`)).getRows()[0]?.[0]);
 }
 
-async function jsonColumns(connection: DuckDBConnection, listing: Listing): Promise<Column[]> {
+async function jsonColumns(connection: DuckDBConnection, listing: Listing, read: TableOptions): Promise<Column[]> {
+  // Read under its declared type at once, a decimal never passes through a double.
+  const declared = read.schema ? parseSchema(read.schema) : [];
+  const keys = partitionKeys(listing);
   const everyRow = [
     "sample_size = -1",
     "maximum_sample_files = -1",
@@ -36,25 +58,80 @@ async function jsonColumns(connection: DuckDBConnection, listing: Listing): Prom
   // Quoted field names are matched only so that they are passed over.
   const asText = (sqlType: string) =>
     sqlType.replace(/("(?:[^"]|"")*")|\b(?:UUID|TIME)\b/g, (_, name) => name ?? "VARCHAR");
-  return columns.map(({ name, sqlType }) => ({ name, sqlType: asText(sqlType) }));
+  return columns.map(
+    ({ name, sqlType }) =>
+      (keys.includes(name) ? undefined : declared.find((each) => each.name === name)) ?? {
+        name,
+        sqlType: asText(sqlType),
+      },
+  );
 }
 
-async function inspect(connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
-  const schema: TableSchema = { format: node.format ?? "parquet", read: node.read ?? {}, columns: [] };
-  if (dataFiles(listing).length === 0) {
-    if (listing.files.some((file) => file.name === "_SUCCESS")) return { listing, schema, rowCount: 0 };
-    throw new Error(listing.isFolder ? "the folder holds no data" : "the file is empty");
-  }
-  if (schema.format === "csv") return describeCsv(connection, listing, schema.read);
+async function inspect(
+  connection: DuckDBConnection,
+  listing: Listing,
+  format: PlainFormat,
+  read: TableOptions = {},
+): Promise<Table> {
+  const schema: TableSchema = { format, read, columns: [] };
+  if (dataFiles(listing).length === 0) return { listing, schema, rowCount: 0 };
+  if (format === "csv") return describeCsv(connection, listing, read);
   schema.columns =
-    schema.format === "json"
-      ? await jsonColumns(connection, listing)
+    format === "json"
+      ? await jsonColumns(connection, listing, read)
       : await columnsOf(connection, scanAs(listing, schema));
   return {
     listing,
     schema,
     rowCount: schema.columns.length > 0 ? await count(connection, scanAs(listing, schema)) : 0,
   };
+}
+
+/** The table as its files have it. */
+async function open(tables: Tables, connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
+  const format = storedFormat(node);
+  if (format === "delta") {
+    const { rows, shape } = await deltaParts(tables, listing, node);
+    return withColumns(
+      await inspect(connection, rows, "parquet"),
+      (await inspect(connection, shape, "parquet")).schema.columns,
+    );
+  }
+  const files = dataFiles(listing);
+  if (files.length === 0 && !listing.files.some((file) => file.name === "_SUCCESS")) {
+    // JSON Lines has no other way to say that there are no rows.
+    if (format !== "json" || listing.isFolder)
+      throw new Error(listing.isFolder ? "the folder holds no data" : "the file is empty");
+  }
+  if (format !== "orc" && format !== "excel")
+    return withCommonTypes(connection, await inspect(connection, listing, format as PlainFormat, node.read));
+  const twin = await tables.store.derived(
+    hashOf([listing.path, listing.stamp, format, node.read?.sheet]),
+    async (folder) => {
+      await mkdir(folder);
+      const pairs = files.map(
+        (file, n) => [file.path, join(folder, dirname(file.name), `part-${String(n).padStart(6, "0")}`)] as const,
+      );
+      if (format === "orc") await pythonTool(tables, "orc.to_parquet", { files: pairs });
+      for (const [source, target] of format === "excel" ? pairs : []) {
+        await mkdir(dirname(target), { recursive: true });
+        await pythonTool(tables, "excel.to_csv", { source, target, sheet: node.read?.sheet });
+      }
+    },
+  );
+  return withCommonTypes(
+    connection,
+    await inspect(connection, twin, format === "orc" ? "parquet" : "csv", { ...node.read, sep: "," }),
+  );
+}
+
+async function describe(tables: Tables, connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
+  const found = await open(tables, connection, listing, node);
+  const declared = declaredColumns(node, found);
+  if (!declared) return found;
+  const table = withColumns(found, declared);
+  if (table.schema.stored) await connection.run(`SELECT count(COLUMNS(*)) FROM ${relation(table)}`);
+  return table;
 }
 
 /** DuckDB's cause, without its advice on options that a user of Rookery cannot set. */
@@ -64,6 +141,9 @@ function cause(error: unknown, listing: Listing): string {
   const widths = /Expected Number of Columns: (\d+) Found: (\d+)/.exec(text);
   if (/Invalid unicode|invalid UTF-8/i.test(text))
     return `${line ? `line ${line}` : "it"} is not UTF-8 text. Save the file as UTF-8`;
+  const bad = /converting column "(.+?)"\. Could not convert string "(.*?)" to '(\w+)/s.exec(text);
+  if (bad)
+    return `line ${line} has ${JSON.stringify(clipped(bad[2] ?? "", 60))} in the column ${bad[1]}, which is no ${typeName(bad[3] ?? "")}`;
   if (widths)
     return `line ${line} has ${Number(widths[2]) > Number(widths[1]) ? "more" : "fewer"} fields than the ${widths[1]} of the first line`;
   if (/unterminated quote/i.test(text)) return `line ${line} has a quote that is not closed`;
@@ -80,14 +160,26 @@ function cause(error: unknown, listing: Listing): string {
   );
 }
 
+/** A twin may have been cleared away. */
+const stillThere = async (table: Table, original: Listing) =>
+  table.listing.path === original.path || (await list(table.listing.path)) !== undefined;
+
 /** Finds a table's columns and counts its rows, which proves that it can be read. */
-export async function describeTable(listing: Listing, node: NodeDef): Promise<Table> {
-  const key = JSON.stringify([listing.path, listing.stamp, node.format, node.read]);
+export async function describeTable(tables: Tables, listing: Listing, node: NodeDef): Promise<Table> {
+  const key = JSON.stringify([tables.store.root, listing.path, listing.stamp, node.format, node.read, node.columns]);
   try {
-    const table = described.get(key) ?? (await withDuckDb((connection) => inspect(connection, listing, node)));
+    const known = described.get(key);
+    const table =
+      (known && (await stillThere(known, listing)) ? known : undefined) ??
+      (await withDuckDb((connection) => describe(tables, connection, listing, node)));
     described.set(key, table);
     return table;
   } catch (error) {
     throw new Refusal("unreadable_data", `${node.name} cannot be read as ${node.format}: ${cause(error, listing)}.`);
   }
+}
+
+/** A Parquet file or folder that Rookery's own runner wrote. */
+export function describeParquet(tables: Tables, listing: Listing, name: string): Promise<Table> {
+  return describeTable(tables, listing, { name, type: "table", format: "parquet" });
 }

@@ -2,11 +2,13 @@ import { mkdtemp, open, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import type { TableFormat } from "@/server/domain/definition";
+import type { DownloadFormat } from "@/server/domain/definition";
+import { messageOf, Refusal } from "@/server/domain/errors";
 import { identifier, withDuckDb } from "./duckdb";
+import type { Tables } from "./python-tool";
 import { rowBatches, spellNonFinite } from "./read-rows";
 import { type Column, relation, type Table } from "./table";
-import { writeTable } from "./write-table";
+import { writeQuery, writeTable } from "./write-table";
 
 /** A spreadsheet runs a cell that starts like this, unless an apostrophe goes before it. */
 const FORMULA = String.raw`^[=+\-@\t\r]`;
@@ -29,7 +31,7 @@ async function* jsonArray(table: Table): AsyncGenerator<Buffer> {
 }
 
 /** The whole table as one file, in memory that does not grow with it. */
-export async function exportTable(table: Table, format: TableFormat): Promise<Readable> {
+export async function exportTable(tables: Tables, table: Table, format: DownloadFormat): Promise<Readable> {
   if (format === "json") return Readable.from(jsonArray(table));
   const { columns } = table.schema;
   if (format === "csv" && columns.length === 0) return Readable.from([]);
@@ -37,7 +39,12 @@ export async function exportTable(table: Table, format: TableFormat): Promise<Re
   try {
     const path = join(folder, "table");
     const query = `SELECT ${format === "csv" ? columns.map(asInertCell) : "*"} FROM ${relation(table)}`;
-    await withDuckDb((connection) => writeTable(connection, query, { path, format }));
+    if (format !== "xlsx") await withDuckDb((connection) => writeQuery(connection, query, path, format));
+    else {
+      await writeTable(tables, table, path, "excel").catch((error) => {
+        throw new Refusal("too_large", `The table does not fit into Excel: ${messageOf(error)}. Download it as CSV.`);
+      });
+    }
     // An open file outlives its name, so nothing is left behind however the download ends.
     return (await open(path)).createReadStream();
   } finally {

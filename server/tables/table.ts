@@ -1,20 +1,28 @@
 import { dirname } from "node:path";
-import type { ReadOptions, TableFormat } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/definition";
+import { strftimePattern } from "@/server/domain/spark-schema";
 import type { ListedFile, Listing } from "@/server/store/listing";
 import { identifier, literal, pathLiteral } from "./duckdb";
 
 export type Column = { name: string; sqlType: string };
 
+/** The formats that DuckDB reads by itself. Any other is read through a twin in Parquet. */
+export type PlainFormat = "parquet" | "csv" | "json";
+
 /** All that is needed to read a table again without guessing. */
 export type TableSchema = {
-  format: TableFormat;
-  read: ReadOptions;
+  format: PlainFormat;
+  read: TableOptions;
   columns: Column[];
-  /** Rookery wrote it from typed rows, so empty text and null are told apart. */
-  typed?: boolean;
+  /** The files' own columns, where `columns` are others. They are matched by name, and one that is lacking is null. */
+  stored?: Column[];
 };
 
 export type Table = { listing: Listing; schema: TableSchema; rowCount: number };
+
+export const INSTANT = "TIMESTAMP WITH TIME ZONE";
+/** How a null is written in the name of a partition. */
+export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
 /** As in Spark, a name that starts with a dot or an underscore is bookkeeping, unless it is a partition. */
 export function dataFiles(listing: Listing): ListedFile[] {
@@ -22,47 +30,79 @@ export function dataFiles(listing: Listing): ListedFile[] {
   return listing.files.filter((file) => file.sizeBytes > 0 && !file.name.split("/").some(isHidden));
 }
 
-const keysIn = (path: string) => path.split("/").flatMap((part) => /^([^=]+)=/.exec(part)?.[1] ?? []);
-
-export function partitionKeys(listing: Listing): string[] {
-  return keysIn(dirname(dataFiles(listing)[0]?.name ?? ""));
+/** The `key=value` folders on a path, their values still escaped. */
+export function partitionsIn(path: string): [key: string, value: string][] {
+  return path.split("/").flatMap((part) => {
+    const [, key, value = ""] = /^([^=]+)=(.*)$/.exec(part) ?? [];
+    return key ? [[key, value]] : [];
+  });
 }
 
-/** `options` are those of the format. Partition values stay text, so that 007 keeps its zeros. */
-export function scan(listing: Listing, format: TableFormat, options: string[]): string {
+export function partitionKeys(listing: Listing): string[] {
+  return partitionsIn(dirname(dataFiles(listing)[0]?.name ?? "")).map(([key]) => key);
+}
+
+/** `options` are those of the format. Partition values come as text, so that 007 keeps its zeros. */
+export function scan(listing: Listing, format: PlainFormat, options: string[]): string {
   const files = dataFiles(listing).map((file) => pathLiteral(file.path));
   const keys = partitionKeys(listing);
   const hive =
     keys.length > 0 ? ["hive_partitioning = true", "hive_types_autocast = false"] : ["hive_partitioning = false"];
   // DuckDB also takes the folders above the table for partitions.
-  const above = keys.length > 0 ? keysIn(listing.path).filter((key) => !keys.includes(key)) : [];
+  const above =
+    keys.length > 0
+      ? partitionsIn(listing.base)
+          .map(([key]) => key)
+          .filter((key) => !keys.includes(key))
+      : [];
   const except = above.length > 0 ? ` EXCLUDE (${above.map(identifier)})` : "";
   return `(SELECT *${except} FROM read_${format}([${files}], ${[...options, ...hive]}))`;
 }
 
-export function scanAs(listing: Listing, { format, read, columns, typed: isTyped }: TableSchema): string {
+export function datePatterns({ dateFormat, timestampFormat }: TableOptions): [option: string, pattern: string][] {
+  return Object.entries({ dateformat: dateFormat, timestampformat: timestampFormat }).flatMap(([option, pattern]) =>
+    pattern ? [[option, literal(strftimePattern(pattern))]] : [],
+  );
+}
+
+/** The files' own columns. */
+export function scanAs(listing: Listing, { format, read, columns, stored = columns }: TableSchema): string {
   if (format === "parquet") return scan(listing, format, ["union_by_name = true"]);
   const keys = partitionKeys(listing);
-  const stored = columns.filter(({ name }) => !keys.includes(name));
-  const typed = `columns = {${stored.map(({ name, sqlType }) => `${literal(name)}: ${literal(sqlType)}`)}}`;
+  const inFiles = stored.filter(({ name }) => !keys.includes(name));
+  const typed = `columns = {${inFiles.map(({ name, sqlType }) => `${literal(name)}: ${literal(sqlType)}`)}}`;
   if (format === "json") return scan(listing, format, [typed, "format = 'auto'", "records = true"]);
   return scan(listing, format, [
     typed,
     "auto_detect = false",
-    `allow_quoted_nulls = ${!isTyped}`,
     `header = ${read.header ?? true}`,
     `delim = ${literal(read.sep ?? ",")}`,
-    `quote = '"'`,
-    `escape = ${literal(read.escape ?? '"')}`,
+    `quote = ${literal(read.quote ?? '"')}`,
+    `escape = ${literal(read.escape ?? read.quote ?? '"')}`,
+    `comment = ${literal(read.comment ?? "")}`,
     `nullstr = [${[...new Set(["", read.nullValue ?? ""])].map(literal)}]`,
+    ...datePatterns(read).map((option) => option.join(" = ")),
   ]);
 }
 
 /** A FROM clause for the table, also where it has no files. */
 export function relation({ listing, schema }: Table): string {
-  if (dataFiles(listing).length > 0 && schema.columns.length > 0) return scanAs(listing, schema);
-  const nulls = schema.columns.map(({ name, sqlType }) => `NULL::${sqlType} AS ${identifier(name)}`);
-  return `(SELECT ${nulls.join() || "NULL AS _"} LIMIT 0)`;
+  const { columns, stored } = schema;
+  const isEmpty = dataFiles(listing).length === 0 || columns.length === 0;
+  if (!isEmpty && !stored) return scanAs(listing, schema);
+  const keys = partitionKeys(listing);
+  const cells = columns.map(({ name, sqlType }) => {
+    const source = !isEmpty && stored?.some((each) => each.name === name) ? identifier(name) : "NULL";
+    return `CAST(${keys.includes(name) ? `nullif(${source}, '${NULL_PARTITION}')` : source} AS ${sqlType}) AS ${identifier(name)}`;
+  });
+  return `(SELECT ${cells.join() || "NULL AS _"} ${isEmpty ? "LIMIT 0" : `FROM ${scanAs(listing, schema)}`})`;
+}
+
+/** The same files under other columns. */
+export function withColumns(table: Table, columns: Column[]): Table {
+  const { stored = table.schema.columns } = table.schema;
+  const isSame = JSON.stringify(columns) === JSON.stringify(stored) && partitionKeys(table.listing).length === 0;
+  return { ...table, schema: { ...table.schema, columns, stored: isSame ? undefined : stored } };
 }
 
 const TYPE_NAMES: [RegExp, string][] = [

@@ -5,7 +5,7 @@ import { pipeline } from "node:stream/promises";
 import { isLargeInteger } from "@/server/domain/values";
 import { identifier, literal, pathLiteral, withDuckDb } from "./duckdb";
 import { spellNonFinite } from "./read-rows";
-import { writeTable } from "./write-table";
+import { writeQuery } from "./write-table";
 
 /** The type seen so far at one place in the rows. Undefined while there were only nulls. */
 type Seen = string | { item: Seen } | { fields: Map<string, Seen> } | undefined;
@@ -90,5 +90,5 @@ export async function writeRows(rows: readonly Record<string, unknown>[], path: 
   await pipeline(jsonLines(rows), createWriteStream(draft));
   const columns = [...fields].map(([name, seen]) => `${literal(name)}: ${literal(sqlType(seen))}`);
   const query = `FROM read_json(${pathLiteral(draft)}, format = 'newline_delimited', records = true, hive_partitioning = false, columns = {${columns}})`;
-  await withDuckDb((connection) => writeTable(connection, query, { path, format: "parquet" })).finally(() => rm(draft));
+  await withDuckDb((connection) => writeQuery(connection, query, path)).finally(() => rm(draft));
 }

@@ -4,26 +4,48 @@ import type { NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { fill } from "@/server/domain/template";
 import type { Version } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
+import { maskFor } from "@/server/project/secrets";
+import { type Home, variablesOf, withVariables } from "@/server/project/variables";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { copyListed } from "@/server/store/store";
-import { filesDraft, filesKind, isIntact } from "./versions";
+import { deltaState } from "@/server/tables/delta";
+import type { Tables } from "@/server/tables/python-tool";
+import { type Draft, filesDraft, filesKind, isIntact } from "./versions";
 
-/** What lies at an input's `path` now. */
+/** What lies at an input's `path` now. `path` is only the name that tasks know it by. */
 export type Source = { listing: Listing; kind: "table" | "file"; fingerprint: string; path: string };
 
-export function sourcePath(projectDir: string, node: NodeDef): string {
-  return resolve(projectDir, fill(node.path ?? "", process.env));
+/** Where the node's `path` leads. `segment` gives the text for a `${node}` in it. */
+export function pathOf(home: Home, node: NodeDef, segment?: (name: string) => string): string {
+  return resolve(home.projectDir, fill(node.path ?? "", variablesOf(home), segment));
 }
 
-export async function lookAtSource(projectDir: string, node: NodeDef): Promise<Source> {
-  const path = sourcePath(projectDir, node);
-  const kind = filesKind(node);
+/** A Delta table is its id and its version, whatever has been added to it since. */
+async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing): Promise<string> {
+  if (node.format !== "delta") return fingerprintOf(listing, filesKind(node));
+  const { id, version } = await deltaState(tables, listing, node);
+  return hashOf([id, version]);
+}
+
+export async function lookAtSource(tables: Tables, projectDir: string, node: NodeDef): Promise<Source> {
+  const home = { settings: tables.settings, projectDir };
+  const path = pathOf(home, node);
   try {
     const listing = await list(path);
-    if (listing) return { listing, kind, path, fingerprint: await fingerprintOf(listing, kind) };
+    // A glob is no name for the copy of its files.
+    const name = listing && listing.base !== path ? node.name : basename(path);
+    if (listing)
+      return {
+        listing,
+        kind: filesKind(node),
+        path: name,
+        fingerprint: await fingerprintSource(tables, node, listing),
+      };
   } catch (error) {
-    throw new Refusal("missing_input", `${node.name} cannot be read from ${node.path}: ${messageOf(error)}.`);
+    const cause = maskFor(home, node.path)?.(messageOf(error)) ?? messageOf(error);
+    throw new Refusal("missing_input", `${node.name} cannot be read from ${node.path}: ${cause}.`);
   }
   throw new Refusal("missing_input", `${node.name} has no value: there is nothing at ${node.path}.`);
 }
@@ -33,24 +55,37 @@ const underWay = new Map<string, Promise<Version>>();
 
 /** A version for what lies at the node's path now: a copy in the store or, if it is large, a pointer to it. */
 export async function pinSource(ctx: Context, projectDir: string, node: NodeDef): Promise<Version> {
-  const source = await lookAtSource(projectDir, node);
-  const key = [ctx.store.root, source.path, source.kind, source.fingerprint].join("\0");
+  const source = await lookAtSource(ctx, projectDir, node);
+  const key = [ctx.store.root, source.listing.path, source.kind, source.fingerprint].join("\0");
   const pinning = underWay.get(key) ?? findOrAdd(ctx, node, source).finally(() => underWay.delete(key));
   underWay.set(key, pinning);
   return pinning;
 }
 
-async function findOrAdd({ db, store }: Context, node: NodeDef, source: Source): Promise<Version> {
-  const { kind, fingerprint, listing, path } = source;
-  const name = basename(path);
+async function findOrAdd(
+  ctx: Context,
+  node: NodeDef,
+  { kind, fingerprint, listing, path: name }: Source,
+): Promise<Version> {
+  const { db, store } = ctx;
   for (const known of await db.version.findMany({ where: { origin: "source", kind, fingerprint } })) {
-    if (basename(known.path ?? "") === name && (await isIntact(store, known))) return known;
+    const isNamedSo = known.path === listing.path || basename(known.path ?? "") === name;
+    if (isNamedSo && (await isIntact(store, known))) return known;
   }
-  const { stamp, sizeBytes } = listing;
   // The copy is fingerprinted afresh, so an edit during the copying cannot pass under the old fingerprint.
+  async function copy(target: string): Promise<Draft> {
+    const copied = await copyListed(listing, target);
+    return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
+  }
+  const { path, stamp, sizeBytes } = listing;
   const draft =
     sizeBytes > SMALL_BYTES
       ? { node: node.name, kind, fingerprint, path, stamp, sizeBytes }
-      : await store.add("sources", name, async (target) => filesDraft(store, node, await copyListed(listing, target)));
+      : await store.add("sources", name, copy);
   return db.version.create({ data: { ...draft, origin: "source" } });
+}
+
+/** A database cannot be fingerprinted. This stands for what is asked of it, and the task's own key for the values. */
+export function databaseToken(home: Home, node: NodeDef): string {
+  return hashOf([node.format, withVariables(home, node.read)]);
 }

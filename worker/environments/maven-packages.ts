@@ -26,28 +26,27 @@ function ivySettings(repositories: (string | undefined)[], cache: string): strin
 <resolvers><chain name="all" returnFirst="true">${resolvers.join("")}</chain></resolvers></ivysettings>`;
 }
 
-function ivyModule(packages: string[]): string {
+function ivyModule(packages: string[], alone = false): string {
   const needs = packages.map((coordinates) => {
     const [org, name, rev] = coordinates.split(":").map(attribute);
-    return `<dependency org="${org}" name="${name}" rev="${rev}" conf="default->default"/>`;
+    return `<dependency org="${org}" name="${name}" rev="${rev}" transitive="${!alone}" conf="default->default"/>`;
   });
   const excluded = PROVIDED.map(([org, name]) => `<exclude org="${org}" module="${name}" matcher="regexp"/>`);
   return `<ivy-module version="2.0"><info organisation="rookery" module="task"/>
 <dependencies>${needs.join("")}${excluded.join("")}</dependencies></ivy-module>`;
 }
 
-/** The jars of Maven packages and of all they need, resolved once by the Ivy that Spark ships. */
+/** The jars of Maven packages and, unless `alone`, of all they need, resolved once by the Ivy that Spark ships. */
 export async function packageJars(
   { cacheDir, toolchain }: Settings,
-  packages: string[],
-  own: string[],
+  { packages, repositories: own, alone }: { packages: string[]; repositories: string[]; alone?: boolean },
   installer: Installer,
 ): Promise<string[]> {
   if (packages.length === 0) return [];
   // Without a root, Ivy asks Maven Central.
   const repositories = own.length > 0 ? own : [process.env.ROOKERY_MAVEN_REPOSITORY || undefined];
   const home = join(cacheDir, "maven");
-  const found = join(home, `${hashOf([packages, repositories]).slice(0, 16)}.classpath`);
+  const found = join(home, `${hashOf([packages, repositories, alone]).slice(0, 16)}.classpath`);
   const known = async () => {
     const jars = (await readFile(found, "utf8").catch(() => undefined))?.trim().split(delimiter).filter(Boolean);
     return jars?.every(existsSync) ? jars : undefined;
@@ -59,7 +58,7 @@ export async function packageJars(
       ivySettings(repositories, join(home, hashOf(repositories).slice(0, 8))),
       { mode: 0o600 },
     );
-    await writeFile(join(home, "ivy.xml"), ivyModule(packages));
+    await writeFile(join(home, "ivy.xml"), ivyModule(packages, alone));
     const ivy = ["-cp", join(toolchain.sparkHome, "jars", "*"), "org.apache.ivy.Main"];
     const args = [
       ...ivy,
@@ -73,13 +72,23 @@ export async function packageJars(
       "-cachepath",
       "draft",
     ];
-    await runStep(installer, { file: join(toolchain.javaHome, "bin", "java"), args, cwd: home }, (output) => {
-      const missing = [
-        ...new Set([...output.matchAll(/:: (\S+)#(\S+);([^\s:!]+)/g)].map((match) => match.slice(1).join(":"))),
-      ];
-      const names = listed(missing.filter((name) => !name.startsWith("rookery:"))) || listed(packages);
-      return `${names} could not be fetched. Check the name, and the repository: the log has Ivy's report.`;
-    });
+    let count = 0;
+    const print = (text: string) => {
+      installer.print(text);
+      for (const [, jar] of text.matchAll(/^downloading \S*\/(\S+)/gm))
+        installer.report({ waitingFor: `Fetching ${jar} (${++count}${alone ? ` of ${packages.length}` : ""})` });
+    };
+    await runStep(
+      { ...installer, print },
+      { file: join(toolchain.javaHome, "bin", "java"), args, cwd: home },
+      (output) => {
+        const missing = [
+          ...new Set([...output.matchAll(/:: (\S+)#(\S+);([^\s:!]+)/g)].map((match) => match.slice(1).join(":"))),
+        ];
+        const names = listed(missing.filter((name) => !name.startsWith("rookery:"))) || listed(packages);
+        return `${names} could not be fetched. Check the name, and the repository: the log has Ivy's report.`;
+      },
+    );
     await rename(join(home, "draft"), found);
     return (await known()) ?? [];
   }

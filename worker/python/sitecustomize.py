@@ -5,6 +5,7 @@ It runs in a Spark driver and, with a local master, in the executors' Python wor
 
 import importlib.machinery
 import importlib.util
+import json
 import os
 import sys
 
@@ -18,7 +19,15 @@ def _run_the_one_we_hide() -> None:
         spec.loader.exec_module(importlib.util.module_from_spec(spec))
 
 
+def _take_private_arguments() -> None:
+    path = os.environ.pop("ROOKERY_ARGUMENTS", None)
+    if path and "PYSPARK_GATEWAY_PORT" in os.environ:
+        with open(path, encoding="utf-8") as file:
+            sys.argv[1:] = json.load(file)
+
+
 _run_the_one_we_hide()
+_take_private_arguments()
 modules.arrange_path()
 modules.track_imports()
 failures.report_uncaught()

@@ -1,21 +1,41 @@
-import { usesWarmDriver } from "@/server/domain/definition";
+import { mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { hashOf } from "@/server/platform/hash";
-import type { Settings } from "@/server/platform/settings";
-import type { Store } from "@/server/store/store";
+import type { Tables } from "@/server/tables/python-tool";
+import { runnerDir } from "@/worker/hosts/python-host";
 import { DriverPool, POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
 import { functionTenancy } from "@/worker/spark/tenancies";
 import { pythonCall } from "./python-call";
 import { outcomeOf } from "./python-report";
-import type { Runner } from "./runner";
+import type { Runner, Transfer, Work } from "./runner";
 
-/** A function or a query in a Spark driver. With `warm: false` it gets a driver that nothing else ever uses. */
-export function pysparkRunner(settings: Settings, store: Store, shared: DriverPool): Runner {
-  return async (work) => {
-    const prepared = await launchSpecFor(settings, work, work);
-    const tenancy = functionTenancy(settings, prepared, work, await pythonCall(store, work), hashOf(work.recipe.code));
-    const own = usesWarmDriver(work.task) ? undefined : new DriverPool(settings, POOL_DEFAULTS, () => {});
-    const exit = await (own ?? shared).run(prepared.spec, tenancy).finally(() => own?.close());
-    return outcomeOf(work, exit);
+/** With `warm: false` it gets a driver that nothing else ever uses. */
+async function callInDriver(shared: DriverPool, work: Work, call: object): Promise<{ loaded: string[] }> {
+  const prepared = await launchSpecFor(work, work);
+  const tenancy = functionTenancy(work.settings, prepared, work, call, hashOf(work.recipe.code));
+  const own = work.task.spark?.warm ? undefined : new DriverPool(work.settings, POOL_DEFAULTS, () => {});
+  return outcomeOf(work, await (own ?? shared).run(prepared.spec, tenancy).finally(() => own?.close()));
+}
+
+/** A function or a query in a Spark driver. */
+export function pysparkRunner(tables: Tables, pool: DriverPool): Runner {
+  return async (work) => callInDriver(pool, work, await pythonCall(tables, work));
+}
+
+export function transferRunner(pool: DriverPool): Transfer {
+  return async (work, name, spec) => {
+    const scratchDir = join(work.scratchDir, "transfer");
+    mkdirSync(scratchDir, { recursive: true });
+    const path = join(runnerDir(work.settings.packageDir), "rookery_transfer.py");
+    const call = {
+      label: work.task.name,
+      path,
+      function: name,
+      inputs: { spec: { type: "json", value: spec } },
+      outputs: [],
+      logFile: work.logFile,
+    };
+    await callInDriver(pool, { ...work, scratchDir }, call);
   };
 }

@@ -1,9 +1,8 @@
 import { join } from "node:path";
-import { resolveAll } from "@/server/keys/recipe";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
-import type { Settings } from "@/server/platform/settings";
-import type { Store } from "@/server/store/store";
+import { withVariables } from "@/server/project/variables";
+import type { Tables } from "@/server/tables/python-tool";
 import { PythonHost, runnerDir, runnerEnv } from "@/worker/hosts/python-host";
 import type { Launchable } from "@/worker/spark/launch-spec";
 import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task-process";
@@ -21,14 +20,17 @@ export class PythonHosts {
   /** The one used longest ago comes first. */
   private readonly kept = new Map<string, Kept>();
 
-  constructor(
-    private readonly settings: Settings,
-    private readonly store: Store,
-  ) {}
+  constructor(private readonly tables: Tables) {}
 
   /** Libraries read variables when they are imported, so each set of them needs an interpreter of its own. */
-  async keyFor({ projectDir, python, task }: Launchable): Promise<string> {
-    return hashOf([projectDir, python, task.env, (await projectEnvironment(this.settings, projectDir))?.packages]);
+  async keyFor(place: Launchable): Promise<string> {
+    const { settings, projectDir, python, task } = place;
+    return hashOf([
+      projectDir,
+      python,
+      withVariables(place, task.env),
+      (await projectEnvironment(settings, projectDir))?.packages,
+    ]);
   }
 
   hostFor(key: string, place: Launchable): Kept {
@@ -40,12 +42,17 @@ export class PythonHosts {
     return kept;
   }
 
-  private start(key: string, { projectDir, python, task }: Launchable): Kept {
-    const { packageDir } = this.settings;
+  private start(key: string, place: Launchable): Kept {
+    const {
+      settings: { packageDir },
+      projectDir,
+      python,
+      task,
+    } = place;
     const own = {
       PYTHONUNBUFFERED: "1",
       PYTHONHASHSEED: "0",
-      ...runnerEnv(packageDir, projectDir, resolveAll(task.env)),
+      ...runnerEnv(packageDir, projectDir, withVariables(place, task.env ?? {})),
     };
     const host = new PythonHost(["forker"], (env, output) =>
       startProcess(python, [join(runnerDir(packageDir), "rookery_host.py")], {
@@ -72,7 +79,7 @@ export class PythonHosts {
   }
 
   async run(work: Work): Promise<{ loaded: string[] }> {
-    const [key, call] = await Promise.all([this.keyFor(work), pythonCall(this.store, work)]);
+    const [key, call] = await Promise.all([this.keyFor(work), pythonCall(this.tables, work)]);
     const kept = this.hostFor(key, work);
     const { host } = kept;
     kept.tasks++;

@@ -1,38 +1,41 @@
-import type { Context } from "@/server/context";
 import { type TaskDef, usesWarmDriver } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
+import type { Tables } from "@/server/tables/python-tool";
 import type { Installer } from "@/worker/environments/install";
 import type { DriverPool } from "@/worker/spark/driver-pool";
-import { launchSpecFor } from "@/worker/spark/launch-spec";
-import { pysparkRunner } from "./pyspark";
+import { type Launchable, launchSpecFor } from "@/worker/spark/launch-spec";
+import { pysparkRunner, transferRunner } from "./pyspark";
 import { PythonHosts } from "./python";
-import type { Runner } from "./runner";
+import type { Runner, Transfer } from "./runner";
 import { submitRunner } from "./submit";
 import { TypeScriptHosts } from "./typescript";
 
 export type Runners = {
   run: Runner;
-  warm(tasks: TaskDef[], place: { projectDir: string; python: string }, installer: Installer): Promise<void>;
+  transfer: Transfer;
+  warm(place: Omit<Launchable, "task">, installer: Installer): Promise<void>;
   close(): Promise<void>;
 };
 
-export function createRunners({ settings, store }: Pick<Context, "settings" | "store">, pool: DriverPool): Runners {
-  const nodes = new TypeScriptHosts(settings);
-  const pythons = new PythonHosts(settings, store);
+export function createRunners(tables: Tables, pool: DriverPool): Runners {
+  const nodes = new TypeScriptHosts(tables);
+  const pythons = new PythonHosts(tables);
   const byKind: Record<Exclude<TaskDef["kind"], "sql">, Runner> = {
-    submit: submitRunner(settings, pool),
-    pyspark: pysparkRunner(settings, store, pool),
+    submit: submitRunner(tables.settings, pool),
+    pyspark: pysparkRunner(tables, pool),
     python: (work) => pythons.run(work),
     typescript: (work) => nodes.run(work),
   };
   const kindOf = ({ kind, engine }: TaskDef) => (kind !== "sql" ? kind : engine === "spark" ? "pyspark" : "typescript");
   return {
     run: (work) => byKind[kindOf(work.task)](work),
-    async warm(tasks, place, installer) {
+    transfer: transferRunner(pool),
+    async warm(place, installer) {
+      const { tasks } = place.pipeline;
       const onSpark = tasks.find(usesWarmDriver);
       const inPython = tasks.find((task) => kindOf(task) === "python");
       const inNode = tasks.find((task) => kindOf(task) === "typescript");
-      const spec = onSpark && (await launchSpecFor(settings, { ...place, task: onSpark }, installer)).spec;
+      const spec = onSpark && (await launchSpecFor({ ...place, task: onSpark }, installer)).spec;
       const code = inNode && (await readCode(place.projectDir, inNode)).hashes;
       const pythonKey = inPython && (await pythons.keyFor({ ...place, task: inPython }));
       installer.signal.throwIfAborted();

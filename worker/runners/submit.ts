@@ -1,14 +1,16 @@
-import { existsSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { usesWarmDriver } from "@/server/domain/definition";
-import { fill } from "@/server/domain/template";
+import { fill, variablesIn } from "@/server/domain/template";
 import { valueToText } from "@/server/domain/values";
 import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
+import { variablesOf } from "@/server/project/variables";
 import type { DriverPool } from "@/worker/spark/driver-pool";
-import { effective, sparkSubmit } from "@/worker/spark/launch";
+import { sparkSubmit } from "@/worker/spark/launch";
 import { type LaunchSpec, launchSpecFor } from "@/worker/spark/launch-spec";
 import { Progress, splitConsoleBar } from "@/worker/spark/progress";
+import { effective } from "@/worker/spark/spark-defaults";
 import { scriptTenancy } from "@/worker/spark/tenancies";
 import { type Exit, untilAborted } from "@/worker/task-process";
 import { outcomeOf } from "./python-report";
@@ -17,7 +19,8 @@ import { type Runner, TaskFailure, type Work } from "./runner";
 /** Linux refuses a longer argument. */
 const MAX_ARGUMENT_BYTES = 128 * 1024 - 1;
 
-function argumentsOf({ task, inputs, outputs }: Work): string[] {
+function argumentsOf(work: Work): string[] {
+  const { task, inputs, outputs } = work;
   const textOf = (name: string) => {
     const input = inputs.get(task.inputs[name] ?? name);
     if (!input) return outputs.find(({ node }) => node.name === name)?.path ?? "";
@@ -28,7 +31,7 @@ function argumentsOf({ task, inputs, outputs }: Work): string[] {
     }
     return text;
   };
-  return task.args.map((arg) => fill(arg, process.env, textOf));
+  return task.args.map((arg) => fill(arg, variablesOf(work), textOf));
 }
 
 /** Spark cannot be asked which port its UI took, so a cold one is given a port that is free. */
@@ -45,16 +48,20 @@ async function runCold(settings: Settings, spec: LaunchSpec, work: Work, applica
   const { scratchDir } = work;
   const ui = await uiFor(settings, spec);
   const progress = new Progress();
-  const args = argumentsOf(work);
+  // Anyone on the machine can read a command line, so arguments that hold a variable reach Python through a file.
+  const argsFile = work.task.args.some((arg) => variablesIn(arg).length > 0)
+    ? join(scratchDir, "arguments.json")
+    : undefined;
+  if (argsFile) writeFileSync(argsFile, JSON.stringify(argumentsOf(work)), { mode: 0o600 });
   work.begin();
   const launched = await sparkSubmit(settings, {
     spec,
     defaults: { "spark.ui.showConsoleProgress": "true", "spark.ui.port": ui.port },
     mainClass: work.task.class,
     application,
-    args,
+    args: argsFile ? [] : argumentsOf(work),
     scratchDir,
-    env: { ROOKERY_REPORT_DIR: scratchDir },
+    env: { ROOKERY_REPORT_DIR: scratchDir, ...(argsFile && { ROOKERY_ARGUMENTS: argsFile }) },
     output(chunk) {
       const { rest, stages } = splitConsoleBar(chunk);
       work.print(rest);
@@ -75,7 +82,7 @@ export function submitRunner(settings: Settings, pool: DriverPool): Runner {
   return async (work) => {
     const { task, projectDir } = work;
     if (/\.r$/i.test(task.file)) requireSparkR(settings, task.file);
-    const prepared = await launchSpecFor(settings, work, work);
+    const prepared = await launchSpecFor(work, work);
     const { spec, sessionConf } = prepared;
     // Being absolute, the file's name cannot pass for an option.
     const application = resolve(projectDir, task.file);

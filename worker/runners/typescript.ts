@@ -2,11 +2,11 @@ import { join, resolve } from "node:path";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import type { Hashes } from "@/server/domain/key-parts";
 import { NODE_MANIFESTS } from "@/server/keys/code";
-import { resolveAll } from "@/server/keys/recipe";
 import { hashOf } from "@/server/platform/hash";
-import type { Settings } from "@/server/platform/settings";
-import { tableOf } from "@/server/versions/versions";
-import { statementsOf } from "@/worker/sql/statements";
+import { withVariables } from "@/server/project/variables";
+import type { Tables } from "@/server/tables/python-tool";
+import { tableOf } from "@/server/versions/table-versions";
+import { statementsOf } from "@/worker/sql/read-statements";
 import { describeExit, startProcess, type TaskProcess, taskEnv, untilAborted } from "@/worker/task-process";
 import type { Call, Reply } from "@/worker/typescript/protocol";
 import { TaskFailure, type Work } from "./runner";
@@ -18,7 +18,7 @@ const MAX_IDLE_HOSTS = 4;
 
 type Host = TaskProcess & { key: string; calls: number; idleTimer?: NodeJS.Timeout };
 
-async function callFor(work: Work): Promise<Call> {
+async function callFor(tables: Tables, work: Work): Promise<Call> {
   const { task, projectDir, inputs, outputs, logFile } = work;
   const given: Call["inputs"] = {};
   for (const [parameter, name] of Object.entries(task.inputs)) {
@@ -26,7 +26,7 @@ async function callFor(work: Work): Promise<Call> {
     if (!input) continue;
     if ("value" in input) given[parameter] = { value: input.value, type: input.node.type };
     else if (input.node.type === "table")
-      given[parameter] = { table: await tableOf(input.node, input.listing, input.version) };
+      given[parameter] = { table: await tableOf(tables, input.node, input.listing, input.version) };
     else given[parameter] = { value: input.listing.path, type: "file" };
   }
   const statements = task.kind === "sql" ? await statementsOf(work) : undefined;
@@ -38,10 +38,10 @@ async function callFor(work: Work): Promise<Call> {
 export class TypeScriptHosts {
   private readonly idle = new Set<Host>();
 
-  constructor(private readonly settings: Settings) {}
+  constructor(private readonly tables: Tables) {}
 
   async run(work: Work): Promise<{ loaded: string[] }> {
-    const call = await callFor(work);
+    const call = await callFor(this.tables, work);
     const host = this.take(work.projectDir, work.task, work.recipe.code);
     work.begin();
     const answered = new Promise<Reply>((done) => {
@@ -75,15 +75,17 @@ export class TypeScriptHosts {
   }
 
   private take(projectDir: string, task: TaskDef, code: Hashes): Host {
-    const key = hashOf([projectDir, task.env, NODE_MANIFESTS.map((name) => code[name])]);
+    const { settings } = this.tables;
+    const variables = withVariables({ settings, projectDir }, task.env);
+    const key = hashOf([projectDir, variables, NODE_MANIFESTS.map((name) => code[name])]);
     const warm = [...this.idle].find((host) => host.key === key && host.child.connected);
     if (warm) {
       clearTimeout(warm.idleTimer);
       this.idle.delete(warm);
       return warm;
     }
-    const script = join(this.settings.packageDir, "dist", "typescript-host.js");
-    const env = taskEnv(resolveAll(task.env));
+    const script = join(settings.packageDir, "dist", "typescript-host.js");
+    const env = taskEnv(variables);
     const host = {
       ...startProcess(process.execPath, [script], { cwd: projectDir, env, ipc: true }),
       key,

@@ -1,14 +1,16 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { SparkSettings, TaskDef } from "@/server/domain/definition";
+import type { SparkSettings } from "@/server/domain/definition";
+import { variablesIn } from "@/server/domain/template";
 import { addedFiles, filesAt, isUri } from "@/server/keys/code";
-import { resolveAll, resolveSpark } from "@/server/keys/recipe";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
-import type { Settings } from "@/server/platform/settings";
+import { withVariables } from "@/server/project/variables";
 import { hashFile } from "@/server/store/fingerprint";
 import type { Installer } from "@/worker/environments/install";
 import { packageJars } from "@/worker/environments/maven-packages";
+import { connectorsFor } from "@/worker/outside/connectors";
+import type { Work } from "@/worker/runners/runner";
 
 /** All that is fixed when spark-submit starts. Tasks share a driver only if their `key` is the same. */
 export type LaunchSpec = {
@@ -23,35 +25,34 @@ export type LaunchSpec = {
 const STATIC_SQL =
   /^spark\.sql\.(warehouse|catalogImplementation|catalog\.|globalTempDatabase|extensions|queryExecutionListeners|cache\.serializer|hive\.|ui\.|streaming\.(ui|streamingQueryListeners)|codegen\.(cache|comments)|sources\.schemaString|filesourceTable|defaultUrlStream|metadataCache|.*maxThreadThreshold|debug$|event\.)/;
 
+const USUALLY_SECRET = "(?i)secret|password|token|access[.]?key";
+
 const isPerSession = (key: string) => key.startsWith("spark.sql.") && !STATIC_SQL.test(key);
 
-export type Launchable = { projectDir: string; task: TaskDef; python: string };
+export type Launchable = Pick<Work, "settings" | "projectDir" | "pipeline" | "task" | "python">;
 
-/** Splits a task's settings into those of a launch and those of a session. Packages are fetched if need be. */
-export async function launchSpecFor(
-  settings: Settings,
-  { projectDir, task, python }: Launchable,
-  installer: Installer,
-) {
-  const spark = resolveSpark(task.spark as SparkSettings);
+/** Splits a task's settings into those of a launch and those of a session. Jars are fetched if need be. */
+export async function launchSpecFor(place: Launchable, installer: Installer) {
+  const { settings, projectDir, pipeline, task, python } = place;
+  const { spark, env = {} } = withVariables(place, { spark: task.spark as SparkSettings, env: task.env });
   const located = (paths: string[]) =>
     paths.map((path) => (isUri(path) ? path : pathToFileURL(resolve(projectDir, path)).href));
-  const fetched = await packageJars(settings, spark.packages, spark.repositories, installer);
+  const fetched = await packageJars(settings, spark, installer);
+  const connectors = await connectorsFor(settings, projectDir, pipeline, spark, installer);
+  const secret = Object.keys(spark.conf).filter((key) => variablesIn(task.spark?.conf[key] ?? "").length > 0);
   const own = {
     "spark.master": spark.master,
-    "spark.jars": located([...spark.jars, ...fetched]).join(),
+    "spark.jars": located([...spark.jars, ...fetched, ...connectors.jars]).join(),
     "spark.submit.pyFiles": located(spark.pyFiles).join(),
+    // The Spark UI lists every setting.
+    "spark.redaction.regex":
+      secret.length > 0 ? [spark.conf["spark.redaction.regex"] ?? USUALLY_SECRET, ...secret].join("|") : "",
   };
-  const entries = [...Object.entries(spark.conf), ...Object.entries(own).filter(([, value]) => value)] as [
+  const entries = [...Object.entries(connectors.conf), ...Object.entries(own).filter(([, value]) => value)] as [
     string,
     string,
   ][];
-  const launch = {
-    projectDir,
-    python,
-    env: resolveAll(task.env),
-    conf: Object.fromEntries(entries.filter(([key]) => !isPerSession(key))),
-  };
+  const launch = { projectDir, python, env, conf: Object.fromEntries(entries.filter(([key]) => !isPerSession(key))) };
 
   // A JVM keeps the jars, and a host the packages, that it was started with.
   const added = await Promise.all((await filesAt(projectDir, task, addedFiles(task))).map(hashFile));

@@ -1,10 +1,10 @@
-import { existsSync, readFileSync } from "node:fs";
 import { mkdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Settings } from "@/server/platform/settings";
 import { runnerEnv } from "@/worker/hosts/python-host";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task-process";
 import type { LaunchSpec } from "./launch-spec";
+import { effective, propertiesText, sparkDefaults } from "./spark-defaults";
 
 export type SparkLaunch = {
   spec: LaunchSpec;
@@ -20,32 +20,6 @@ export type SparkLaunch = {
 };
 
 const ON_THIS_MACHINE = /^local|\/\/(localhost|127\.[\d.]+):/;
-
-function properties(conf: Record<string, string>): string {
-  const escaped = (text: string) =>
-    text
-      .replace(/[\\=: ]/g, "\\$&")
-      .replaceAll("\n", "\\n")
-      .replaceAll("\r", "\\r");
-  return Object.entries(conf)
-    .map(([key, value]) => `${escaped(key)}=${escaped(value)}\n`)
-    .join("");
-}
-
-export function sparkDefaultsFile(sparkHome: string): string {
-  return join(process.env.SPARK_CONF_DIR ?? join(sparkHome, "conf"), "spark-defaults.conf");
-}
-
-function sparkDefaults({ toolchain }: Settings): string {
-  const file = sparkDefaultsFile(toolchain.sparkHome);
-  return existsSync(file) ? readFileSync(file, "utf8") : "";
-}
-
-/** A setting as spark-submit will see it: the project's, or else that of spark-defaults.conf. */
-export function effective(settings: Settings, { conf }: LaunchSpec, key: string): string | undefined {
-  const line = new RegExp(`^\\s*${key.replaceAll(".", "\\.")}[\\s=]+(\\S+)`, "m");
-  return conf[key] ?? line.exec(sparkDefaults(settings))?.[1];
-}
 
 /** Starts spark-submit. Settings may hold secrets, so they go into a private file and never onto the command line. */
 export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Promise<TaskProcess> {
@@ -63,7 +37,9 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
   };
   // --properties-file switches spark-defaults.conf off, so that is copied in. Of two equal keys the later wins.
   const file = join(scratchDir, "spark.properties");
-  await writeFile(file, `${properties(ours)}${sparkDefaults(settings)}\n\n${properties(spec.conf)}`, { mode: 0o600 });
+  await writeFile(file, `${propertiesText(ours)}${sparkDefaults(settings)}\n\n${propertiesText(spec.conf)}`, {
+    mode: 0o600,
+  });
 
   const master = effective(settings, spec, "spark.master") ?? "local";
   const env = taskEnv({

@@ -1,8 +1,8 @@
 import { basename } from "node:path";
 import type { Settings } from "@/server/platform/settings";
 import type { Tenancy, Tenant } from "./driver";
-import { effective } from "./launch";
 import type { LaunchSpec } from "./launch-spec";
+import { effective } from "./spark-defaults";
 
 type Prepared = { spec: LaunchSpec; sessionConf: Record<string, string> };
 

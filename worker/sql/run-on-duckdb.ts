@@ -1,13 +1,13 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { Json, NodeType } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
+import type { Statement } from "@/server/domain/sql-statements";
 import { columnsOf } from "@/server/tables/describe";
 import { identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
-import { writeTable } from "@/server/tables/write-table";
+import { writeQuery } from "@/server/tables/write-table";
 import { TaskFailure } from "@/worker/runners/runner";
 import type { Call } from "@/worker/typescript/protocol";
-import type { Statement } from "./statements";
 
 const RESULT = "rookery_result";
 
@@ -54,7 +54,7 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     const columns = (await columnsOf(connection, RESULT)).map(
       ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
     );
-    await writeTable(connection, `SELECT ${columns} FROM ${RESULT}`, { path: output.path, format: "parquet" });
+    await writeQuery(connection, `SELECT ${columns} FROM ${RESULT}`, output.path);
   } finally {
     connection.closeSync();
     database.closeSync();

@@ -3,12 +3,18 @@ import { Refusal } from "@/server/domain/errors";
 import { valueFromText } from "@/server/domain/values";
 import { counted, listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
-import { describeTable } from "@/server/tables/describe";
+import { describeParquet } from "@/server/tables/describe";
+import type { Tables } from "@/server/tables/python-tool";
 import { readRows } from "@/server/tables/read-rows";
 
 /** A value comes from the query's one row: the column of its name, or the only column. A lone json output takes the row. */
-export async function valueInResult(task: TaskDef, node: NodeDef, result: Listing): Promise<Json | undefined> {
-  const table = await describeTable(result, { name: "The result", type: "table", format: "parquet" });
+export async function valueInResult(
+  tables: Tables,
+  task: TaskDef,
+  node: NodeDef,
+  result: Listing,
+): Promise<Json | undefined> {
+  const table = await describeParquet(tables, result, "The result");
   if (table.rowCount !== 1)
     throw new Refusal(
       "invalid_value",

@@ -1,8 +1,8 @@
 import type { Json, NodeType } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
+import type { Statement } from "@/server/domain/sql-statements";
 import type { Table } from "@/server/tables/table";
 import type { Output } from "@/worker/runners/runner";
-import type { Statement } from "@/worker/sql/statements";
 
 /** What the worker and a TypeScript host send each other. */
 

@@ -113,6 +113,7 @@ CREATE TABLE "Job" (
     "resultId" TEXT,
     "error" JSONB,
     "note" TEXT,
+    "copying" TEXT,
     "activity" JSONB,
     "startedAt" TIMESTAMPTZ(3),
     "endedAt" TIMESTAMPTZ(3),
@@ -158,10 +159,22 @@ CREATE TABLE "Result" (
     "parts" JSONB NOT NULL,
     "loaded" JSONB NOT NULL,
     "doubt" TEXT,
+    "readAt" TIMESTAMPTZ(3),
     "computationId" TEXT NOT NULL,
     "createdAt" TIMESTAMPTZ(3) NOT NULL,
 
     CONSTRAINT "Result_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Copy" (
+    "path" TEXT NOT NULL,
+    "runSeq" INTEGER NOT NULL,
+    "fingerprint" TEXT NOT NULL,
+    "stamp" TEXT NOT NULL,
+    "files" TEXT[],
+
+    CONSTRAINT "Copy_pkey" PRIMARY KEY ("path")
 );
 
 -- CreateTable

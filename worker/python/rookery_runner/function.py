@@ -62,7 +62,14 @@ def _check_parameters(call: Message, parameters: list[inspect.Parameter], given:
 
 
 def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
-    return {name: values.read(given, frames) for name, given in call["inputs"].items()}
+    def read(given: Message) -> object:
+        if "builtBy" not in given:
+            return values.read(given, frames)
+        # A memory node: its producer is called again here, and only builds the plan that this task will run.
+        returned: Any = _invoke(given["builtBy"], frames)
+        return returned[given["name"]] if len(given["builtBy"]["outputs"]) > 1 else returned
+
+    return {name: read(given) for name, given in call["inputs"].items()}
 
 
 def _invoke(call: Message, frames: Frames) -> object:

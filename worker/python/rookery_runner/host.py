@@ -10,7 +10,7 @@ import sys
 from rookery_runner import fork_server, function, modules, script, task_log
 from rookery_runner.channel import Message
 
-_FOR_TABLES = ["numpy.random", "pandas", "pyarrow.parquet", "pyarrow.dataset", "rookery_runner.pandas_frames"]
+_FOR_TABLES = ["numpy.random", "pandas", "pyarrow.parquet", "rookery_runner.pandas_frames"]
 _FOR_SPARK = ["pyspark.sql.functions", "pyspark.sql.classic.dataframe", "rookery_runner.spark_frames"]
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from rookery_runner.channel import Message
@@ -52,7 +51,8 @@ class PandasFrames:
     def read(self, given: Message) -> pd.DataFrame:
         if not given["files"]:
             return pd.DataFrame()
-        table = ds.dataset(given["files"], format="parquet").to_table()
+        table = pa.concat_tables([pq.ParquetFile(path).read() for path in given["files"]], promote_options="permissive")
+        table = table.select(given["columns"])
         self._came_as.update(zip(table.column_names, table.schema.types, strict=True))
         return pd.DataFrame({name: _to_series(table[name]) for name in table.column_names})
 

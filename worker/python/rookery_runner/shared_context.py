@@ -27,6 +27,12 @@ class SharedContext:
         shared = self._session().sharedState()
         hadoop = context.hadoopConfiguration()
         catalog = self._catalog()
+        is_lasting = self._session().conf().get("spark.sql.catalogImplementation") == "hive"
+        tables = (
+            []
+            if is_lasting
+            else [catalog.listDatabases(), catalog.listTables("default"), catalog.listFunctions("default", "*")]
+        )
         return {
             "cached": not shared.cacheManager().isEmpty() or not context.getPersistentRDDs().isEmpty(),
             "views": shared.globalTempViewManager().listViewNames("*").toString(),
@@ -35,9 +41,7 @@ class SharedContext:
                 hadoop.getPropsWithPrefix("").hashCode(),
                 context.listFiles().size() + context.listJars().size() + context.listArchives().size(),
                 context.getCheckpointDir().toString(),
-                catalog.listDatabases().toString(),
-                catalog.listTables("default").toString(),
-                catalog.listFunctions("default", "*").toString(),
+                [each.toString() for each in tables],
             ),
         }
 

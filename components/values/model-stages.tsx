@@ -1,0 +1,37 @@
+import { useQuery } from "@tanstack/react-query";
+import { api } from "@/components/api/queries";
+import { Awaited } from "@/components/ui/notices";
+import { ScrollArea } from "@/components/ui/scroll-area";
+import type { NodeView } from "@/server/contracts/resources";
+import { Scalar } from "./scalar";
+
+export function ModelStages({ scenarioId: id, view }: { scenarioId: string; view: NodeView }) {
+  const { data, error } = useQuery({
+    queryKey: ["model", id, view.name, view.fingerprint],
+    queryFn: () => api.getModel({ id, node: view.name }),
+  });
+  if (!data) return <Awaited error={error} />;
+  return (
+    <ScrollArea aria-label={`Stages of ${view.name}`}>
+      <ol>
+        {data.stages.map(({ type, uid, depth, parameters }) => (
+          <li key={`${depth} ${uid}`} className="border-b py-2 pr-4" style={{ paddingLeft: 16 + depth * 20 }}>
+            <h3 className="font-semibold">{type}</h3>
+            <dl className="flex flex-wrap gap-x-5 text-xs">
+              {Object.entries(parameters)
+                .sort(([a], [b]) => a.localeCompare(b))
+                .map(([name, value]) => (
+                  <div key={name} className="flex gap-1.5">
+                    <dt className="text-soft">{name}</dt>
+                    <dd>
+                      <Scalar value={value} />
+                    </dd>
+                  </div>
+                ))}
+            </dl>
+          </li>
+        ))}
+      </ol>
+    </ScrollArea>
+  );
+}

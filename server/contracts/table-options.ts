@@ -1,0 +1,74 @@
+import { z } from "zod";
+import type { TableFormat } from "@/server/domain/definition";
+
+/** What `read` and `write` may hold for each format. As in Spark, a value may also be given as text. */
+
+const text = z.union([z.string(), z.number()], "Expected text.").transform(String);
+const flag = z.union([z.boolean(), z.stringbool()], "Expected true or false.");
+const sign = z.string().length(1, "Expected one character.");
+const passed = z.union([z.string(), z.number(), z.boolean()], "Expected text, a number, true or false.");
+
+const dialect = {
+  sep: z
+    .string()
+    .min(1)
+    .max(4)
+    .transform((sep) => sep.replace("\\t", "\t")),
+  header: flag,
+  nullValue: text,
+  quote: sign,
+  escape: sign,
+};
+const dates = { dateFormat: z.string(), timestampFormat: z.string() };
+const schema = z.string("Expected columns with their types, such as: id BIGINT, name STRING.");
+const partitionBy = z.union(
+  [z.string().transform((names) => names.split(/\s*,\s*/)), z.array(z.string())],
+  "Expected a column, or a list of them.",
+);
+const mode = z
+  .enum(["overwrite", "append", "ignore", "error", "errorifexists"])
+  .transform((given) => (given === "errorifexists" ? "error" : given));
+const gzip = z.enum(["none", "gzip"]);
+const sheet = {
+  sheet: z.union([z.string(), z.int().min(1)], "Expected a sheet's name, or its number from 1."),
+  header: flag,
+};
+
+/** Rookery always does what these ask for. */
+const implied = { multiLine: flag, mergeSchema: flag, recursiveFileLookup: flag };
+
+const only = (shape: z.ZodRawShape) => z.strictObject(shape).partial();
+const open = (shape: z.ZodRawShape) => z.object(shape).partial().catchall(passed);
+
+export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodType>> = {
+  csv: {
+    read: only({ ...dialect, ...dates, ...implied, schema, comment: sign, encoding: z.string(), inferSchema: flag }),
+    write: only({ ...dialect, ...dates, partitionBy, mode, compression: gzip }),
+  },
+  json: { read: only({ ...implied, schema }), write: only({ partitionBy, mode, compression: gzip }) },
+  parquet: {
+    read: only({ ...implied, schema }),
+    write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "gzip", "zstd", "lz4"]) }),
+  },
+  orc: {
+    read: only({ ...implied, schema }),
+    write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "zlib", "zstd", "lz4"]) }),
+  },
+  excel: { read: only({ ...sheet, ...dates, schema, nullValue: text }), write: only({ ...sheet, mode }) },
+  delta: {
+    read: only({ versionAsOf: z.coerce.number("Expected a version number.").int().min(0) }),
+    write: open({ partitionBy, mode }),
+  },
+  jdbc: { read: open({ url: text, dbtable: text, query: text }), write: open({ url: text, dbtable: text, mode }) },
+  hive: { read: only({ dbtable: text, query: text }), write: open({ dbtable: text, partitionBy, mode }) },
+  memory: { read: only({}), write: only({}) },
+};
+
+/** Other names that Spark, or those who know it, use for an option. */
+export const OPTION_ALIASES: Record<string, string> = {
+  delimiter: "sep",
+  charset: "encoding",
+  table: "dbtable",
+  multiline: "multiLine",
+  sheetName: "sheet",
+};

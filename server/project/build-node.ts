@@ -1,0 +1,124 @@
+import type { NodeEntry } from "@/server/contracts/project-file";
+import { OPTION_ALIASES, TABLE_OPTIONS } from "@/server/contracts/table-options";
+import { isInDatabase, type NodeDef, type TableOptions } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
+import { parseSchema, strftimePattern } from "@/server/domain/spark-schema";
+import { nodeQuery } from "@/server/domain/sql-statements";
+import { nodesIn } from "@/server/domain/template";
+import { valueProblem } from "@/server/domain/values";
+import type { Report } from "./build-task";
+import { shapeMistakes, wordIssue } from "./shape-mistakes";
+
+type TableEntry = Extract<NodeEntry, { type: "table" }>;
+
+const PARSERS = { schema: parseSchema, dateFormat: strftimePattern, timestampFormat: strftimePattern };
+
+function optionsOf(entry: TableEntry, side: "read" | "write", report: Report): TableOptions | undefined {
+  if (!entry[side]) return undefined;
+  const given = Object.entries(entry[side]).map(([key, value]) => [
+    Object.hasOwn(OPTION_ALIASES, key) ? OPTION_ALIASES[key] : key,
+    value,
+  ]);
+  const parsed = TABLE_OPTIONS[entry.format][side].safeParse(Object.fromEntries(given), { error: wordIssue });
+  if (!parsed.success) {
+    for (const { path, message } of shapeMistakes(parsed.error))
+      report([side, ...path], `${message.trim()} The node's format is ${entry.format}.`);
+    return undefined;
+  }
+  const options = parsed.data as TableOptions;
+  for (const [key, parse] of Object.entries(PARSERS)) {
+    try {
+      if (typeof options[key] === "string") parse(options[key]);
+    } catch (error) {
+      report([side, key], `${key}: ${messageOf(error)}`);
+    }
+  }
+  return options;
+}
+
+function checkValue(node: NodeDef, writer: string | undefined, report: Report): void {
+  if (node.min !== undefined && node.max !== undefined && node.min > node.max) {
+    report(["min"], `min is above max, so ${node.name} could hold nothing. Swap them.`);
+    return;
+  }
+  const advice = (value: unknown) => (node.type === "string" && typeof value !== "string" ? " Put it in quotes." : "");
+  for (const [index, choice] of (node.choices ?? []).entries()) {
+    const problem = valueProblem(node, choice);
+    if (problem) report(["choices", index], problem + advice(choice));
+  }
+  if (node.default === undefined) return;
+  const problem = valueProblem(node, node.default);
+  if (writer)
+    report(["default"], `${node.name} is written by ${writer}, so its default would never be used. Remove it.`);
+  else if (problem) report(["default"], problem + advice(node.default));
+}
+
+function checkDatabase(node: NodeDef, writer: string | undefined, report: Report): void {
+  const side = writer ? "write" : "read";
+  const { url, dbtable, query } = node[side] ?? {};
+  if (node.path) report(["path"], `A ${node.format} table has no path. Name it under ${side}, as dbtable.`);
+  if (node.format === "jdbc" && !url)
+    report([side], `${node.name} needs a url under ${side}, such as jdbc:postgresql://host/database.`);
+  if (!dbtable && (writer || !query))
+    report([side], `${node.name} needs ${writer ? "a dbtable" : "a dbtable or a query"} under ${side}.`);
+  if (dbtable && query) report([side, "query"], `${node.name} has both a dbtable and a query. Keep one.`);
+  const statements = query ? nodeQuery(node.format, query) : [];
+  if (query && statements.length !== 1) report([side, "query"], "A node's query must be one statement.");
+  const spliced = Object.entries(node[side] ?? {}).find(
+    ([key, value]) => nodesIn(String(key === "query" ? statements[0]?.text : value)).length > 0,
+  );
+  if (spliced)
+    report([side, spliced[0]], "A value can only be bound, as a whole, in a query: write :name where it belongs.");
+}
+
+function checkTable(node: NodeDef, writer: string | undefined, report: Report): void {
+  const { name, format, path, from, inPlace } = node;
+  if (isInDatabase(node)) checkDatabase(node, writer, report);
+  if ((from || inPlace) && (format !== "delta" || !writer))
+    report([from ? "from" : "in_place"], "Only a Delta table that a task writes can be changed in this way.");
+  if (inPlace && !path)
+    report(["in_place"], `in_place changes the table at a path. Give ${name} one, or use from to change a copy.`);
+  if (from && (inPlace || path))
+    report(
+      ["from"],
+      "from changes a copy in the store, which has no path. To change an outside table, use path and in_place alone.",
+    );
+  if (format === "memory" && (path || !writer))
+    report(["format"], `A memory node is never stored, so ${name} needs a task that writes it, and no path.`);
+  if (node.write?.mode === "append" && writer && !isInDatabase(node) && (!path || format === "excel")) {
+    report(
+      ["write", "mode"],
+      path ? "An Excel file cannot be appended to." : `There is nothing to append to. Give ${name} a path.`,
+    );
+  }
+}
+
+/** Turns a well-shaped entry into a definition, and reports what is wrong with it alone. */
+export function buildNode(name: string, entry: NodeEntry, writer: string | undefined, report: Report): NodeDef {
+  let node: NodeDef;
+  if (entry.type === "table") {
+    const { in_place: inPlace, columns, ...rest } = entry;
+    const [read, write] = [optionsOf(entry, "read", report), optionsOf(entry, "write", report)];
+    node = {
+      name,
+      ...rest,
+      read,
+      write,
+      inPlace,
+      columns: columns && Object.entries(columns).map(([column, needs]) => ({ name: column, ...needs })),
+    };
+    // One connection usually serves both ways, and it need be written only once.
+    if (isInDatabase(node) && writer) Object.assign(node, { read: undefined, write: { ...read, ...write } });
+    if ((read || !entry.read) && (write || !entry.write)) checkTable(node, writer, report);
+  } else {
+    node = { name, ...entry };
+    checkValue(node, writer, report);
+  }
+  const inPath = nodesIn(node.path ?? "");
+  if (inPath.length > 0 && !writer) report(["path"], "An input's path may name environment variables, but no nodes.");
+  if (/^\w+:\/\//.test(node.path ?? "")) report(["path"], "A path must be on this machine's file system.");
+  const bound = [
+    ...new Set([...inPath, ...nodeQuery(node.format, node.read?.query ?? "").flatMap(({ parameters }) => parameters)]),
+  ];
+  return bound.length > 0 ? { ...node, bound } : node;
+}

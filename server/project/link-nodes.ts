@@ -1,0 +1,99 @@
+import {
+  dataKind,
+  inputNodes,
+  isInDatabase,
+  isWrittenOutside,
+  type NodeDef,
+  type TaskDef,
+  usesSpark,
+} from "@/server/domain/definition";
+import type { Report } from "./build-task";
+import { suggest } from "./suggest";
+
+/** What follows for a task from the nodes that it reads and writes. */
+
+const among = (nodes: NodeDef[], names: string[]) =>
+  names.flatMap((name) => nodes.find((node) => node.name === name) ?? []);
+const isInDriver = (task: TaskDef) => usesSpark(task) && task.kind !== "submit";
+
+export function checkReferences(node: NodeDef, nodes: NodeDef[], writers: Map<string, string>, report: Report): void {
+  const check = (name: string, key: string, what: string, fits: (other: NodeDef) => boolean) => {
+    const known = nodes.filter((other) => other !== node && fits(other)).map((other) => other.name);
+    if (!known.includes(name)) report([key], `"${name}" is not ${what}. ${suggest(name, known)}`.trim());
+  };
+  if (node.from) check(node.from, "from", "another Delta table of this pipeline", ({ format }) => format === "delta");
+  for (const name of node.bound ?? []) {
+    if (node.path)
+      check(
+        name,
+        "path",
+        "an input that holds a value",
+        (other) => dataKind(other) === "value" && !writers.has(other.name),
+      );
+    else check(name, "read", "a node that holds a value", (other) => dataKind(other) === "value");
+  }
+}
+
+export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, string>, report: Report): void {
+  const inputs = among(nodes, inputNodes(task));
+  const outputs = among(nodes, task.outputs);
+  const live = inputs.filter((node) => isInDatabase(node) && !writers.has(node.name));
+  const outside = outputs.filter(isWrittenOutside);
+  const unlisted = [
+    ...outputs.flatMap(({ from }) => from ?? []),
+    ...[...live, ...outside].flatMap(({ bound = [] }) => bound),
+  ];
+  if (unlisted.length > 0) task.unlisted = [...new Set(unlisted)];
+  if (live.some((node) => !node.validity)) task.readsLive = true;
+  if (outside.length > 0) task.writesOutside = true;
+
+  const refuse = (key: string, node: NodeDef | undefined, why: string) => node && report([key], `${node.name} ${why}.`);
+  const isLazy = ({ format }: NodeDef) => format === "memory";
+  const changed = outputs.find(({ from, inPlace }) => from || inPlace);
+  if (!isInDriver(task)) {
+    refuse("inputs", inputs.find(isLazy), "is a memory node, which only a pyspark function or Spark SQL can read");
+    refuse("outputs", outputs.find(isLazy), "is a memory node, which only a pyspark function or Spark SQL can write");
+  }
+  if (!usesSpark(task)) {
+    refuse("outputs", changed, "is changed as a DeltaTable, which only a task on Spark can do");
+    refuse(
+      "outputs",
+      outputs.find(({ type }) => type === "model"),
+      "is a Spark ML model, which only a task on Spark can make",
+    );
+  }
+  if (outputs.some(isLazy))
+    refuse(
+      "outputs",
+      changed,
+      "would be changed again wherever this task's memory node is built. Give it a task of its own",
+    );
+  refuse(
+    "inputs",
+    outputs.find((node) => node.name in task.inputs && (node.from || node.inPlace)),
+    "is the name under which the task gets its Delta table. Give the input another",
+  );
+}
+
+/** A memory input is built inside the task, which therefore needs all that its producer needs. Producers come first. */
+export function inlineMemory(task: TaskDef, nodes: NodeDef[], tasks: TaskDef[], report: Report): void {
+  for (const { name } of among(nodes, inputNodes(task)).filter(({ format }) => format === "memory")) {
+    const producer = tasks.find(({ outputs }) => outputs.includes(name));
+    if (!producer) continue;
+    task.unlisted = [...new Set([...(task.unlisted ?? []), ...inputNodes(producer)])];
+    if (producer.readsLive) task.readsLive = true;
+    if (!producer.cache) task.cache = false;
+    if (JSON.stringify([producer.spark, producer.env]) !== JSON.stringify([task.spark, task.env])) {
+      report(
+        ["inputs"],
+        `${name} is built inside ${task.name}, so ${producer.name} and ${task.name} need the same spark settings and env.`,
+      );
+    }
+  }
+}
+
+/** Rookery itself uses Spark to read a database, and to write a database or a Delta table. */
+export function needsSpark(task: TaskDef, nodes: NodeDef[]): boolean {
+  const writes = among(nodes, task.outputs).some((node) => isInDatabase(node) || node.format === "delta");
+  return usesSpark(task) || writes || among(nodes, inputNodes(task)).some((node) => isInDatabase(node) && node.read);
+}

@@ -1,0 +1,36 @@
+import { readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { parseEnv } from "node:util";
+import { fill } from "@/server/domain/template";
+import type { Settings } from "@/server/platform/settings";
+
+export type Variables = Record<string, string | undefined>;
+
+/** A project, as far as finding its variables goes. */
+export type Home = { settings: Pick<Settings, "environment">; projectDir: string };
+
+function inFile(path: string): Variables {
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return {};
+  return parseEnv(
+    readFileSync(path, "utf8")
+      .replace(/^\uFEFF/, "")
+      .replace(/\r\n?/g, "\n"),
+  ) as Variables;
+}
+
+/** What `${env:NAME}` reads: the process's environment, else .env.ENVIRONMENT, else .env. The files are read afresh. */
+export function variablesOf({ settings: { environment }, projectDir }: Home): Variables {
+  return {
+    ...inFile(join(projectDir, ".env")),
+    ...(environment && inFile(join(projectDir, `.env.${environment}`))),
+    ...process.env,
+  };
+}
+
+/** The value, with the variables in all its text filled in. Placeholders for nodes stay. */
+export function withVariables<T>(home: Home, value: T): T {
+  const text = JSON.stringify(value);
+  if (!text?.includes("${")) return value;
+  const variables = variablesOf(home);
+  return JSON.parse(text, (_, each) => (typeof each === "string" ? fill(each, variables) : each));
+}

@@ -1,0 +1,44 @@
+import { readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import type { DeltaHistory } from "@/server/contracts/resources";
+import type { NodeDef } from "@/server/domain/definition";
+import { hashOf } from "@/server/platform/hash";
+import type { Listing } from "@/server/store/listing";
+import { pythonTool, type Tables } from "./python-tool";
+
+export type DeltaState = DeltaHistory & { id: string; files: string[] | null; partitions: string[] };
+
+/** The table at the node's version. The log is read once for each state that it has had. */
+export async function deltaState(tables: Tables, listing: Listing, node: NodeDef): Promise<DeltaState> {
+  const request = { path: listing.path, version: node.read?.versionAsOf };
+  const log = listing.files
+    .filter(({ name }) => name.startsWith("_delta_log/"))
+    .map(({ name, stamp }) => [name, stamp]);
+  const known = await tables.store.derived(`${hashOf([request, log])}.json`, async (path) =>
+    writeFile(path, JSON.stringify(await pythonTool(tables, "delta.state", request))),
+  );
+  return JSON.parse(await readFile(known.path, "utf8"));
+}
+
+/** The table's live files, with an empty file that has its columns; or else all its rows in one file. */
+export async function deltaParts(
+  tables: Tables,
+  listing: Listing,
+  node: NodeDef,
+): Promise<{ rows: Listing; shape: Listing }> {
+  const { id, version, files, partitions } = await deltaState(tables, listing, node);
+  const live = new Set(files);
+  const found = listing.files.filter(({ name }) => live.has(join(listing.path, name)));
+  const isInFolders = ({ name }: { name: string }) =>
+    name
+      .split("/")
+      .slice(0, -1)
+      .map((part) => part.split("=")[0])
+      .join() === partitions.join();
+  const isPlain = files !== null && found.length === files.length && found.every(isInFolders);
+  const request = { path: listing.path, version, with_rows: !isPlain };
+  const shape = await tables.store.derived(`${hashOf([id, request, listing.stamp])}.parquet`, (target) =>
+    pythonTool(tables, "delta.to_parquet", { ...request, target }),
+  );
+  return { rows: isPlain ? { ...listing, files: found } : shape, shape };
+}

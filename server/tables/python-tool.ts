@@ -1,0 +1,19 @@
+import { join } from "node:path";
+import { execa } from "execa";
+import type { Settings } from "@/server/platform/settings";
+import type { Store } from "@/server/store/store";
+
+/** What reading and writing tables needs beyond the files. */
+export type Tables = { settings: Settings; store: Store };
+
+/** Calls a function of python/convert.py, which knows the formats that DuckDB does not. It runs no project's code. */
+export async function pythonTool<Answer>({ settings }: Tables, name: string, request: object): Promise<Answer> {
+  const script = join(settings.packageDir, "server", "tables", "python", "convert.py");
+  const { failed, stdout, stderr, shortMessage } = await execa(settings.toolchain.python, [script, name], {
+    input: JSON.stringify(request),
+    cwd: "/",
+    reject: false,
+  });
+  if (failed) throw new Error(stderr.trim().split("\n").at(-1) || shortMessage);
+  return JSON.parse(stdout);
+}

@@ -1,0 +1,89 @@
+"""Excel workbooks."""
+
+import csv
+import datetime
+import decimal
+import json
+import math
+from typing import Any
+
+_MAX_ROWS = 1_048_576
+_MAX_CELL_CHARACTERS = 32_767
+_EXACT_DIGITS = 15
+
+
+def _cell_text(cell: object, has_times: bool) -> str:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 10**_EXACT_DIGITS:
+        return str(int(cell))
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    if has_times and type(cell) is datetime.date:
+        return f"{cell} 00:00:00"
+    return str(cell)
+
+
+def to_csv(source: str, target: str, sheet: str | int | None = None) -> dict[str, object]:
+    """One sheet's stored values as CSV, which is then read like any other. Returns the sheets, and which was taken."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    with open(source, "rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+    names = book.sheet_names
+    if sheet is None:
+        shown = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+        sheet = next((name for name in shown if book.get_sheet_by_name(name).height > 0), names[0])
+    elif isinstance(sheet, int) and sheet <= len(names):
+        sheet = names[sheet - 1]
+    if not isinstance(sheet, str) or sheet not in names:
+        raise ValueError(f"it has no sheet {json.dumps(sheet, ensure_ascii=False)}, only {', '.join(names)}")
+    rows = book.get_sheet_by_name(sheet).to_python()
+    # At midnight a moment is read as a day.
+    timed = {column for row in rows for column, cell in enumerate(row) if isinstance(cell, datetime.datetime)}
+    with open(target, "w", encoding="utf-8", newline="") as out:
+        writer = csv.writer(out, lineterminator="\n")
+        writer.writerows([_cell_text(cell, column in timed) for column, cell in enumerate(row)] for row in rows)
+    return {"sheet": sheet, "sheets": names}
+
+
+def _write_cell(sheet: Any, place: tuple[int, int], value: Any, formats: dict[type, object]) -> None:
+    """A number that Excel would round is written as text, and text is never taken for a formula."""
+    if isinstance(value, bool):
+        sheet.write_boolean(*place, value)
+    elif isinstance(value, datetime.date) and value.year >= 1900:
+        if isinstance(value, datetime.datetime) and value.tzinfo:
+            value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+        sheet.write_datetime(*place, value, formats[type(value)])
+    elif (isinstance(value, float) and math.isfinite(value)) or (
+        isinstance(value, int | decimal.Decimal) and len(decimal.Decimal(value).as_tuple().digits) <= _EXACT_DIGITS
+    ):
+        sheet.write_number(*place, value)
+    elif value is not None:
+        text = json.dumps(value, default=str, ensure_ascii=False) if isinstance(value, list | dict) else str(value)
+        if len(text) > _MAX_CELL_CHARACTERS:
+            raise ValueError(f"row {place[0] + 1} has a value of more than the 32,767 characters that a cell can hold")
+        sheet.write_string(*place, text)
+
+
+def from_parquet(source: str, target: str, sheet: str, header: bool) -> None:
+    import pyarrow.parquet as pq
+    import xlsxwriter
+
+    table = pq.ParquetFile(source)
+    if table.metadata.num_rows + header > _MAX_ROWS:
+        raise ValueError(f"it has {table.metadata.num_rows:,} rows, and a sheet holds {_MAX_ROWS:,}")
+    with xlsxwriter.Workbook(target, {"constant_memory": True}) as book:
+        # With today's date in it, the same table would never be the same file.
+        book.set_properties({"created": datetime.datetime(2000, 1, 1)})
+        formats = {
+            datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
+            datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
+        }
+        cells = book.add_worksheet(sheet)
+        names = table.schema_arrow.names
+        cells.set_column(0, max(0, len(names) - 1), 18)
+        for column, name in enumerate(names if header else []):
+            cells.write_string(0, column, name)
+        rows = (row for batch in table.iter_batches(10_000) for row in batch.to_pylist(maps_as_pydicts="lossy"))
+        for number, row in enumerate(rows, start=header):
+            for column, value in enumerate(row.values()):
+                _write_cell(cells, (number, column), value, formats)

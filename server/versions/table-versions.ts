@@ -1,0 +1,81 @@
+import { rename } from "node:fs/promises";
+import { type NodeDef, storedFormat } from "@/server/domain/definition";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import type { Version } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
+import { type Listing, list } from "@/server/store/listing";
+import { copyListed } from "@/server/store/store";
+import { describeParquet, describeTable } from "@/server/tables/describe";
+import type { Tables } from "@/server/tables/python-tool";
+import { type Table, withColumns } from "@/server/tables/table";
+import { writeTable } from "@/server/tables/write-table";
+import { readModel } from "./read-model";
+import { type Draft, filesDraft, type VersionSchema } from "./versions";
+
+const settingsOf = ({ read, columns }: NodeDef) => hashOf({ read, columns });
+
+/** For files in the store, which must be readable as what the node is. */
+export async function describedDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
+  if (node.type === "model") await readModel(node, listing);
+  const table = node.type === "table" ? await describeTable(tables, listing, node) : undefined;
+  const draft = await filesDraft(tables.store, node, listing);
+  if (!table) return draft;
+  const of = storedFormat(node);
+  const isOwn = table.listing.path === listing.path && of !== "delta";
+  const schema: VersionSchema = { ...table.schema, of, readsAs: isOwn ? settingsOf(node) : undefined };
+  return { ...draft, schema, rowCount: node.format === "memory" ? null : table.rowCount };
+}
+
+/** Writes a function's Parquet at `path` in the node's own format and layout. The version keeps the exact types. */
+export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
+  const { store } = tables;
+  const of = storedFormat(node);
+  const table = await describeParquet(tables, parquet, node.name);
+  const { columns } = table.schema;
+  const { sep, header, nullValue, quote, escape: escapeSign } = node.read ?? {};
+  // A script that reads the files will expect the dialect under `read`.
+  const options = { sep, header, nullValue, quote, escape: escapeSign, ...node.write };
+  await (columns.length === 0 ? copyListed(parquet, path) : writeTable(tables, table, path, of, options)).catch(
+    (error) => {
+      throw new Refusal(
+        "unreadable_data",
+        `${node.name} cannot be written as ${of}: ${messageOf(error).split("\n")[0]}.`,
+      );
+    },
+  );
+  const listing = (await list(path)) as Listing;
+  const draft = { ...(await filesDraft(store, node, listing)), rowCount: table.rowCount };
+  if (of === "parquet") {
+    const { schema } = withColumns(await describeParquet(tables, listing, node.name), columns);
+    return {
+      ...draft,
+      schema: {
+        ...schema,
+        of,
+        readsAs: settingsOf({ ...node, read: undefined, columns: undefined }),
+        typed: hashOf(columns),
+      } satisfies VersionSchema,
+    };
+  }
+  await rename(parquet.path, `${path}.parquet`);
+  const kept = await filesDraft(store, node, (await list(`${path}.parquet`)) as Listing);
+  const twin = { path: kept.path as string, sizeBytes: Number(kept.sizeBytes) };
+  return { ...draft, schema: { ...table.schema, of, twin, typed: kept.fingerprint } satisfies VersionSchema };
+}
+
+/** The table in a version's files, or in a source's, under the node's settings of today. */
+export async function tableOf(
+  tables: Tables,
+  node: NodeDef,
+  listing: Listing,
+  version?: Pick<Version, "schema" | "rowCount">,
+): Promise<Table> {
+  const { of, readsAs, twin, typed, ...schema } = (version?.schema ?? {}) as VersionSchema;
+  const rowCount = Number(version?.rowCount ?? 0);
+  if (twin) {
+    const kept = (await list(tables.store.absolute(twin.path))) as Listing;
+    if (!node.read?.schema && !node.columns) return { listing: kept, schema, rowCount };
+    return describeTable(tables, kept, { ...node, format: "parquet", read: { schema: node.read?.schema } });
+  }
+  return readsAs === settingsOf(node) ? { listing, schema, rowCount } : describeTable(tables, listing, node);
+}

@@ -1,0 +1,110 @@
+import { readdirSync } from "node:fs";
+import { parse } from "csv-parse/sync";
+import { execa } from "execa";
+import { expect, test } from "vitest";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { Workspace } from "@/server/project/workspace";
+import { rookery } from "./support/rookery";
+
+const mean = (values: number[]) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const near = (value: number) => expect.closeTo(value, 6);
+
+test("every example is valid, and the penguins come first", async () => {
+  const projects = await new Workspace(`${packageDir}/examples`).projects();
+  expect(projects.map(({ name, problems }) => [name, ...problems])).toEqual([
+    ["Penguins"],
+    ["Vehicles"],
+    ["Weather"],
+    ["Classifier"],
+  ]);
+});
+
+test("vehicles: the counts are SQLite's own, and the pandas patterns give their numbers", async () => {
+  const r = await rookery({}, { example: "vehicles" });
+  const s = await r.scenario({ first_day: "2021-11-01" }, "vehicles");
+  await s.complete();
+  const count = `import collections, json, sqlite3
+rows = sqlite3.connect("data/fleet.sqlite").execute("SELECT vehicle, day FROM events")
+print(json.dumps(sorted(collections.Counter(vehicle for vehicle, day in rows if "2021-11-01" <= day <= "2021-12-31").items())))`;
+  const expected = JSON.parse(
+    (await execa(r.ctx.settings.toolchain.python, ["-c", count], { cwd: r.folder.dir })).stdout,
+  );
+  expect(expected[0][0]).toBe("007");
+  expect((await s.rows("counts")).map(({ vehicle, events }) => [vehicle, events])).toEqual(expected);
+  expect(readdirSync(r.folder.dataDir, { recursive: true }).some((name) => name.endsWith("vehicle=007"))).toBe(true);
+
+  const patterns = await r.scenario({}, "pandas_patterns");
+  await patterns.complete();
+  const column = async (node: string, name: string) => (await patterns.rows(node)).map((row) => row[name]);
+  expect(await column("products", "product")).toEqual([3, 4, 10, 12]);
+  expect(await column("means", "mean")).toEqual([3.5, 5.5]);
+  expect(await column("running_sums", "running_sum")).toEqual([3, 7, 5, 11]);
+  expect(await column("shifted", "total")).toEqual([81.3, 82.3, 84.3, 85.3].map(near));
+});
+
+test("weather: each scenario's means follow from its own merge and update", async () => {
+  const r = await rookery({}, { example: "weather" });
+  const rowsOf = (name: string) => parse(r.folder.read(`data/${name}`), { columns: true, delimiter: ["|", ","] });
+  const loaded = readdirSync(r.folder.path("data"))
+    .filter((name) => name.startsWith("readings-"))
+    .flatMap(rowsOf);
+  const inputs = [
+    { station: "02", offset: -1.5, late_until: "2024-04-30" },
+    { station: "03", offset: 2, late_until: "2024-03-30" },
+  ];
+  const scenarios = await Promise.all(inputs.map((values) => r.scenario(values, "weather")));
+  await Promise.all(scenarios.map((s) => s.complete()));
+  for (const [n, { station, offset, late_until }] of inputs.entries()) {
+    const late = rowsOf("late.csv").filter(({ day }) => day <= late_until);
+    const merged = [...new Map([...loaded, ...late].map((row) => [row.station + row.day, row])).values()];
+    const expected = Object.entries({ "01": "Harbour", "02": "Airfield", "03": "Summit" }).map(([key, name]) => {
+      const degrees = (rows) => rows.filter((row) => row.station === key).map(({ celsius }) => Number(celsius));
+      const corrected = mean(degrees(merged)) + (key === station ? offset : 0);
+      return {
+        station: key,
+        name,
+        mean_as_loaded: near(mean(degrees(loaded))),
+        mean_corrected: near(corrected),
+        days: degrees(merged).length,
+      };
+    });
+    expect(await scenarios[n].rows("means")).toEqual(expected);
+    expect((await scenarios[n].table("corrected")).total).toBe(merged.length);
+  }
+  const { commits } = await r.api.getDeltaHistory({ id: scenarios[0].id, node: "corrected" });
+  expect(commits.map(({ operation }) => operation)).toEqual(["UPDATE", "MERGE", "WRITE"]);
+  expect(await scenarios[0].complete()).toEqual({
+    check: "skipped",
+    load: "skipped",
+    correct: "skipped",
+    compare: "skipped",
+  });
+});
+
+test("classifier: the accuracy is that of its predictions, and the model shows its parameters", async () => {
+  const r = await rookery({}, { example: "classifier" });
+  const heldOut = parse(r.folder.read("data/penguins.csv"), { columns: true }).filter(
+    (row) => row.year === "2009" && row.body_mass_g !== "NA",
+  );
+  const s = await r.scenario({ trees: 12, depth: 5 }, "classifier");
+  await s.complete();
+  const predictions = await s.rows("predictions");
+  expect(predictions.map((row) => [row.species, row.body_mass_g])).toEqual(
+    heldOut.map((row) => [row.species, Number(row.body_mass_g)]),
+  );
+  const accuracy = mean(predictions.map(({ predicted }, n) => Number(predicted === heldOut[n].species)));
+  expect([await s.value("accuracy"), accuracy > 0.9]).toEqual([near(accuracy), true]);
+  const { stages } = await r.api.getModel({ id: s.id, node: "forest" });
+  expect(stages.map(({ type }) => type)).toEqual([
+    "PipelineModel",
+    "StringIndexerModel",
+    "VectorAssembler",
+    "RandomForestClassificationModel",
+    "IndexToString",
+  ]);
+  expect(stages[3].parameters).toMatchObject({ numTrees: 12, maxDepth: 5 });
+  expect(await s.table("labelled")).toMatchObject({
+    columns: expect.arrayContaining([{ name: "held_out", type: "boolean" }]),
+    rows: [],
+  });
+});

@@ -1,0 +1,67 @@
+import { existsSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
+import type { PipelineDef, SparkSettings } from "@/server/domain/definition";
+import { fill } from "@/server/domain/template";
+import type { Settings } from "@/server/platform/settings";
+import { variablesOf } from "@/server/project/variables";
+import type { Installer } from "@/worker/environments/install";
+import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
+import { defaultMetastore } from "./hive-metastore";
+import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, schemeOf } from "./pinned-jars";
+
+const DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension";
+const OWN_METASTORE = /hive\.metastore\.uris$|javax\.jdo\.option\.ConnectionURL$/;
+
+function jdbcSchemes(settings: Settings, projectDir: string, { nodes }: PipelineDef): string[] {
+  const urls = nodes.flatMap(({ format, read, write }) => (format === "jdbc" ? ((write ?? read)?.url ?? []) : []));
+  const variables = urls.length > 0 ? variablesOf({ settings, projectDir }) : {};
+  // A variable that is not set fails only the tasks that need it.
+  const lenient = new Proxy(variables, { get: (known, name: string) => known[name] ?? "" });
+  return [...new Set(urls.map((url) => schemeOf(fill(url, lenient))))];
+}
+
+/**
+ * The jars and settings for a pipeline's Delta, JDBC and Hive nodes. All of its tasks get them, so that they can
+ * share one driver. A jar that the project names itself is not fetched a second time.
+ */
+export async function connectorsFor(
+  settings: Settings,
+  projectDir: string,
+  pipeline: PipelineDef,
+  spark: SparkSettings,
+  installer: Installer,
+) {
+  const has = (format: string) => pipeline.nodes.some((node) => node.format === format);
+  const own = [...spark.jars, ...spark.packages].join();
+  const fetch = (names: string[] = []) =>
+    own.includes(names[0]?.split(/[:_]/)[1] ?? "") ? [] : pinnedJars(settings, names, spark.repositories, installer);
+  const jars: string[] = [];
+  const conf: Record<string, string> = {};
+  for (const scheme of jdbcSchemes(settings, projectDir, pipeline))
+    jars.push(...(await fetch(JDBC_DRIVERS[scheme]?.jars)));
+
+  if (has("delta")) {
+    jars.push(...(await fetch(DELTA_JARS)));
+    Object.assign(conf, {
+      "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+      // The default of 50 is for logs of gigabytes, and makes every action on a small table take seconds.
+      "spark.databricks.delta.snapshotPartitions": "2",
+    });
+  }
+  const usesHive = has("hive") || spark.conf["spark.sql.catalogImplementation"] === "hive";
+  if (usesHive) conf["spark.sql.catalogImplementation"] = "hive";
+  const joined = (key: string, ours: string[], sign: string) => ({
+    [key]: [...new Set([...ours, ...(spark.conf[key]?.split(sign) ?? [])])].join(sign),
+  });
+  const added = has("delta") ? joined("spark.sql.extensions", [DELTA_EXTENSION], ",") : {};
+  if (usesHive && !Object.keys(spark.conf).some((key) => OWN_METASTORE.test(key)) && !hasHiveSite(settings)) {
+    const driver = await pinnedJars(settings, JDBC_DRIVERS.postgresql?.jars ?? [], spark.repositories, installer);
+    Object.assign(conf, await defaultMetastore(settings, driver, installer));
+    Object.assign(added, joined("spark.driver.extraClassPath", driver, delimiter));
+  }
+  return { jars, conf: { ...conf, ...spark.conf, ...added } };
+}
+
+function hasHiveSite({ toolchain }: Settings): boolean {
+  return existsSync(join(dirname(sparkDefaultsFile(toolchain.sparkHome)), "hive-site.xml"));
+}

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { withLock } from "@/bin/lock.mjs";
+import type { Context } from "@/server/context";
+import type { NodeDef } from "@/server/domain/definition";
+import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
+import { copiedOutputs, nodeNamed, taskNamed } from "@/server/domain/graph";
+import type { Hashes } from "@/server/domain/key-parts";
+import { sql, type Version } from "@/server/platform/database";
+import { maskFor } from "@/server/project/secrets";
+import { storedPipeline } from "@/server/project/stored-pipelines";
+import { record } from "@/server/runs/ledger";
+import { fingerprintOf } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
+import { versionsById } from "@/server/versions/known-versions";
+import { filesKind, intactListing, storedValue } from "@/server/versions/versions";
+import { outputPath } from "./output-path";
+import { placeCopy, refuseIfForeign } from "./place-copy";
+import { pathLock } from "./write-outside";
+
+const PAUSES_MS = [250, 1000, 4000];
+
+async function copyOnce(
+  { db, store }: Context,
+  node: NodeDef,
+  version: Version,
+  path: string,
+  runSeq: number,
+): Promise<void> {
+  const [last, there] = await Promise.all([db.copy.findUnique({ where: { path } }), list(path)]);
+  if (last && last.runSeq > runSeq) return;
+  const { fingerprint } = version;
+  const holdsIt =
+    there &&
+    (there.stamp === last?.stamp ? last.fingerprint : await fingerprintOf(there, filesKind(node))) === fingerprint;
+  if (!holdsIt) {
+    if (there && node.write?.mode === "ignore") return;
+    if (there && node.write?.mode === "error")
+      throw new Refusal("conflict", "something is there already, and its mode is error");
+    if (there) refuseIfForeign(node, there, last?.files ?? []);
+    const source = await intactListing(store, version);
+    if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");
+    await placeCopy(source, path, there);
+  }
+  const { stamp, files } = (await list(path)) as Listing;
+  const now = { runSeq, fingerprint, stamp, files: files.map(({ name }) => name) };
+  await db.copy.upsert({ where: { path }, create: { path, ...now }, update: now });
+}
+
+async function withRetries(work: () => Promise<void>, signal: AbortSignal): Promise<void> {
+  for (const pauseMs of PAUSES_MS) {
+    try {
+      return await work();
+    } catch (error) {
+      if (error instanceof Refusal) throw error;
+      await sleep(pauseMs, undefined, { signal });
+    }
+  }
+  return work();
+}
+
+/** Puts copies of a succeeded job's outputs at their paths, where they are not yet. The latest run wins. */
+export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSignal): Promise<void> {
+  const job = await ctx.db.job.findUnique({
+    where: { id: jobId, copying: "pending" },
+    include: { run: true, result: { include: { outputs: true } } },
+  });
+  if (!job?.result) return;
+  const pipeline = await storedPipeline(ctx.db, job.run.pipelineId);
+  const home = { settings: ctx.settings, projectDir: job.run.projectDir };
+  const pins = job.run.pins as Hashes;
+  let error: JobError | undefined;
+  for (const node of copiedOutputs(pipeline, taskNamed(pipeline, job.task))) {
+    const values = await versionsById(
+      ctx.db,
+      (node.bound ?? []).flatMap((name) => pins[name] ?? []),
+    );
+    const bound = (name: string) => ({
+      node: nodeNamed(pipeline, name),
+      value: storedValue(values.get(pins[name] ?? "") as Version),
+    });
+    const version = job.result.outputs.find((each) => each.node === node.name) as Version;
+    try {
+      const path = outputPath(home, node, bound);
+      await withRetries(
+        () =>
+          withLock(
+            pathLock(ctx.settings, path),
+            () => {},
+            () => copyOnce(ctx, node, version, path, job.runSeq),
+          ),
+        stopping,
+      );
+    } catch (cause) {
+      // The next worker's sweep finds it still pending.
+      if (stopping.aborted) return;
+      const message = `${node.name} was computed, but could not be copied to ${node.path}: ${messageOf(cause).replace(/\.$/, "")}.`;
+      error ??= { code: "copy_failed", message: maskFor(home, node.path)?.(message) ?? message };
+    }
+  }
+  await record(ctx, (ledger) => ledger.endCopying(sql`id = ${jobId}`, error ? "failed" : null, error));
+}

@@ -1,0 +1,59 @@
+import { join } from "node:path";
+import type { Json, NodeDef, TableOptions } from "@/server/domain/definition";
+import { databaseInputs } from "@/server/domain/graph";
+import { nodeQuery } from "@/server/domain/sql-statements";
+import { withVariables } from "@/server/project/variables";
+import { type Listing, list } from "@/server/store/listing";
+import type { Tables } from "@/server/tables/python-tool";
+import { describedDraft } from "@/server/versions/table-versions";
+import type { Draft } from "@/server/versions/versions";
+import type { Transfer, Work } from "@/worker/runners/runner";
+import { jdbcLiteral } from "./jdbc-literal";
+import { JDBC_DRIVERS, schemeOf } from "./pinned-jars";
+
+export function boundValue({ inputs }: Work, name: string): { node: NodeDef; value: Json } {
+  return inputs.get(name) as { node: NodeDef; value: Json };
+}
+
+/** A node's options as Spark is to get them. */
+export function sparkOptions(work: Work, node: NodeDef, given: TableOptions | undefined): TableOptions {
+  const options = withVariables(work, given ?? {});
+  const driver = node.format === "jdbc" ? JDBC_DRIVERS[schemeOf(options.url)]?.driver : undefined;
+  return { ...(driver && { driver }), ...options };
+}
+
+function readOptions(work: Work, node: NodeDef): { options: TableOptions; values?: object } {
+  const options = sparkOptions(work, node, node.read);
+  const scheme = schemeOf(options.url);
+  // Otherwise SQLite would create a file that is missing.
+  if (scheme === "sqlite") options.open_mode ??= 1;
+  if (!options.query) return { options };
+  const literal = (name: string) =>
+    ` ${jdbcLiteral(scheme, boundValue(work, name).node, boundValue(work, name).value)} `;
+  const [statement] = nodeQuery(node.format, options.query, node.format === "jdbc" ? literal : undefined);
+  const values = (node.bound ?? []).map((name) => [
+    name,
+    { type: boundValue(work, name).node.type, value: boundValue(work, name).value },
+  ]);
+  // Spark puts a bracket after it, which a last comment must not swallow.
+  return { options: { ...options, query: `${statement?.text}\n` }, values: Object.fromEntries(values) };
+}
+
+/** Reads each of the task's database inputs into the store, and adds it to the inputs as any other table. */
+export async function readDatabases(tables: Tables, work: Work, transfer: Transfer): Promise<Draft[]> {
+  const drafts: Draft[] = [];
+  for (const node of databaseInputs(work.pipeline, work.task).filter(({ name }) => !work.inputs.has(name))) {
+    const createdAt = work.now();
+    const path = join(work.outputsDir, `${node.name}.parquet`);
+    await transfer(work, "read_database", { node: node.name, format: node.format, path, ...readOptions(work, node) });
+    const listing = (await list(path)) as Listing;
+    const draft = await describedDraft(tables, node, listing);
+    work.inputs.set(node.name, {
+      node,
+      listing,
+      version: { schema: draft.schema as never, rowCount: BigInt(draft.rowCount ?? 0) },
+    });
+    drafts.push({ ...draft, createdAt });
+  }
+  return drafts;
+}

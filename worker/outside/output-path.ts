@@ -1,0 +1,24 @@
+import type { Json, NodeDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { valueToText } from "@/server/domain/values";
+import type { Home } from "@/server/project/variables";
+import { pathOf } from "@/server/versions/sources";
+
+const MAX_SEGMENT_BYTES = 200;
+
+/** One segment of a path, different for each text, that is neither hidden nor a glob. */
+export function pathSegment(text: string): string {
+  const escaped = text.replace(/^[._]|[^\p{L}\p{N}\p{M} ._+@-]/gu, (sign) =>
+    Buffer.from(sign).toString("hex").toUpperCase().replace(/../g, "%$&"),
+  );
+  return escaped || "%";
+}
+
+/** Where an output is to go, for these values of the nodes that its path names. */
+export function outputPath(home: Home, node: NodeDef, bound: (name: string) => { node: NodeDef; value: Json }): string {
+  return pathOf(home, node, (name) => {
+    const segment = pathSegment(valueToText(bound(name).node, bound(name).value));
+    if (Buffer.byteLength(segment) <= MAX_SEGMENT_BYTES) return segment;
+    throw new Refusal("invalid_value", `${name} is too long to be part of the path of ${node.name}.`);
+  });
+}

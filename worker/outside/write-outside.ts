@@ -1,0 +1,124 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, rename, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { withLock } from "@/bin/lock.mjs";
+import { isInDatabase, isWrittenOutside, type NodeDef, storedFormat } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { sha256 } from "@/server/platform/hash";
+import type { Settings } from "@/server/platform/settings";
+import { withVariables } from "@/server/project/variables";
+import { SMALL_BYTES } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
+import { copyListed, flush } from "@/server/store/store";
+import { describeParquet, describeTable } from "@/server/tables/describe";
+import { parquetFiles } from "@/server/tables/parquet-twin";
+import type { Tables } from "@/server/tables/python-tool";
+import { dataFiles } from "@/server/tables/table";
+import { fileEnding } from "@/server/tables/write-table";
+import { describedDraft, tableOf } from "@/server/versions/table-versions";
+import type { Draft } from "@/server/versions/versions";
+import type { Output, Transfer, Work } from "@/worker/runners/runner";
+import { untilAborted } from "@/worker/task-process";
+import { boundValue, sparkOptions } from "./databases";
+import { outputPath } from "./output-path";
+
+/** What a task changes beyond the store: a database, a Delta table, or a folder that is appended to. */
+
+export function pathLock({ dataDir }: Settings, path: string): string {
+  return join(dataDir, "locks", sha256(path).slice(0, 32));
+}
+
+/**
+ * Has the task's outside Delta tables and database tables to itself while `act` runs. So what it leaves for later
+ * tasks is the table as it changed it, and never as another scenario did.
+ */
+export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<T> {
+  const targets = work.outputs.flatMap(({ node }) => {
+    if (!isWrittenOutside(node)) return [];
+    const { url, dbtable } = withVariables(work, node.write ?? {});
+    return isInDatabase(node) ? `${url} ${dbtable}` : outputPath(work, node, (name) => boundValue(work, name));
+  });
+  let hasBegun = false;
+  const begin = () => {
+    hasBegun = true;
+    work.signal.throwIfAborted();
+    return act();
+  };
+  const onWait = () => work.report({ waitingFor: "Waiting for another task that writes the same table" });
+  // In one order everywhere, so that two tasks cannot wait for each other.
+  const locked = [...new Set(targets)]
+    .sort()
+    .reduce((inner, target) => () => withLock(pathLock(work.settings, target), onWait, inner), begin);
+  const done = locked();
+  return untilAborted(work.signal, done, async () => (hasBegun ? done.catch(() => {}) : void done.catch(() => {})));
+}
+
+/** New files appear in the folder under names of their own. Nothing that is there is touched. */
+async function appendFiles(node: NodeDef, listing: Listing, folder: string): Promise<void> {
+  if ((await list(folder))?.isFolder === false)
+    throw new Refusal("conflict", `${node.name} is appended to ${node.path}, which must be a folder, but is a file.`);
+  const id = randomUUID();
+  const draft = await copyListed({ ...listing, files: dataFiles(listing) }, join(folder, `.rookery-${id}`));
+  await flush(draft);
+  for (const [n, file] of draft.files.entries()) {
+    const target = join(
+      folder,
+      dirname(file.name),
+      `part-${String(n).padStart(5, "0")}-${id}.${fileEnding(storedFormat(node), node.write)}`,
+    );
+    await mkdir(dirname(target), { recursive: true });
+    await rename(file.path, target);
+  }
+  await rm(draft.path, { recursive: true, force: true });
+}
+
+/** A Delta table as it is now, as a version. One outside the store is copied in, unless it is large. */
+async function deltaDraft(tables: Tables, work: Work, node: NodeDef, path: string): Promise<Draft> {
+  const listing = await list(path);
+  if (!listing) throw new Refusal("missing_input", `there is no Delta table for ${node.name}.`);
+  if (!node.path) return describedDraft(tables, node, listing);
+  if (listing.sizeBytes <= SMALL_BYTES)
+    return describedDraft(tables, node, await copyListed(listing, join(work.outputsDir, `${node.name}.delta`)));
+  const { rowCount } = await describeTable(tables, listing, node);
+  return {
+    node: node.name,
+    kind: "table",
+    fingerprint: sha256(randomUUID()),
+    path,
+    stamp: listing.stamp,
+    sizeBytes: listing.sizeBytes,
+    rowCount,
+  };
+}
+
+/** Takes an output from where the task left it to where it belongs. `draft` is its version, unless that is a Delta table. */
+export async function writeOutside(
+  tables: Tables,
+  work: Work,
+  transfer: Transfer,
+  { node, path, final }: Output,
+  draft?: Draft,
+): Promise<Draft> {
+  const write = async (table: Parameters<typeof parquetFiles>[1], target?: string) =>
+    transfer(work, "write_table", {
+      node: node.name,
+      format: node.format,
+      target,
+      options: sparkOptions(work, node, node.write),
+      ...(await parquetFiles(tables.store, table, "spark")),
+    });
+  if (!draft) {
+    if (final) await write(await describeParquet(tables, (await list(path)) as Listing, node.name), final);
+    return deltaDraft(tables, work, node, final ?? path);
+  }
+  if (!isWrittenOutside(node)) return draft;
+  const listing = (await list(tables.store.absolute(draft.path ?? ""))) as Listing;
+  if (isInDatabase(node)) await write(await tableOf(tables, node, listing));
+  else
+    await appendFiles(
+      node,
+      listing,
+      outputPath(work, node, (name) => boundValue(work, name)),
+    );
+  return draft;
+}

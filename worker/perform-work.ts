@@ -1,0 +1,59 @@
+import type { Context } from "@/server/context";
+import type { JobError } from "@/server/domain/errors";
+import { clipped, listed } from "@/server/domain/wording";
+import type { Outcome } from "@/server/runs/finish";
+import { copyListed } from "@/server/store/store";
+import { tableOf } from "@/server/versions/table-versions";
+import type { Draft } from "@/server/versions/versions";
+import { auditWork } from "./audit-work";
+import { collectOutputs } from "./collect-outputs";
+import { readDatabases } from "./outside/databases";
+import { withOutsideLocks, writeOutside } from "./outside/write-outside";
+import type { Prepared } from "./prepare-work";
+import { TaskFailure, type Work } from "./runners/runner";
+import type { Runners } from "./runners/runners";
+
+/** How Spark, DuckDB and pandas say that a column is missing. */
+const NO_COLUMN =
+  /UNRESOLVED_COLUMN.*? name (?:`.*?`\.)?`(.+?)`|Referenced column "(.+?)"|^KeyError: .*?'(.+?)'|'DataFrame' object has no attribute '(.+?)'|Attribute `(.+?)` is not supported|FIELD_NOT_FOUND.*?`(.+?)`/;
+
+/** None of them knows which node a table came from. */
+async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError): Promise<JobError> {
+  const column = NO_COLUMN.exec(error.message)?.slice(1).find(Boolean);
+  if (!column) return error;
+  const lacking: string[] = [];
+  for (const input of inputs.values()) {
+    if (!("listing" in input) || input.node.type !== "table") continue;
+    const names = (await tableOf(ctx, input.node, input.listing, input.version)).schema.columns.map(({ name }) => name);
+    if (!names.includes(column)) lacking.push(`${input.node.name} has no column ${column}, only ${listed(names)}.`);
+  }
+  const [first = ""] = error.message.split(/\n(?=\W*'?[A-Z]\w+ [[(])/);
+  return lacking.length > 0 ? { ...error, message: clipped([first, ...lacking].join("\n"), 3000) } : error;
+}
+
+/** From an attempt's inputs to its outputs: read from outside, run, check, and only then write outside. */
+export function performWork(ctx: Context, runners: Runners, prepared: Prepared): Promise<Outcome> {
+  const { work } = prepared;
+  return withOutsideLocks(work, async () => {
+    const read = await readDatabases(ctx, work, runners.transfer);
+    for (const { node, path } of work.outputs) {
+      const original = node.from && work.inputs.get(node.from);
+      if (original && "listing" in original) await copyListed(original.listing, path);
+    }
+    const { loaded } = await runners.run(work).catch(async (error) => {
+      throw error instanceof TaskFailure
+        ? new TaskFailure(await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail))
+        : error;
+    });
+    const [drafts, audit] = await Promise.all([collectOutputs(ctx, work), auditWork(prepared, loaded)]);
+    const outputs: Draft[] = [];
+    for (const [index, output] of work.outputs.entries())
+      outputs.push(await writeOutside(ctx, work, runners.transfer, output, drafts[index]));
+    return {
+      status: "completed",
+      outputs: [...read, ...outputs],
+      readAt: read[0]?.createdAt as Date | undefined,
+      ...audit,
+    };
+  });
+}

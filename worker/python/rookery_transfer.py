@@ -1,0 +1,70 @@
+"""What Rookery itself has Spark do around a task: read a database into the store, or write a table out of it."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from rookery_runner import failures, values
+from rookery_runner.channel import Message
+from rookery_runner.spark_frames import SparkFrames
+
+_OURS = ("mode", "partitionBy")
+
+
+@contextlib.contextmanager
+def _naming(what: str) -> Iterator[None]:
+    """Spark wraps a driver's complaint in advice of its own, and the innermost one that says why is the one wanted."""
+    try:
+        yield
+    except Exception as error:
+        text = f"{error}\n{getattr(error, '_stackTrace', '') or ''}"
+        print(text, file=sys.stderr)
+        causes = re.findall(r"^(?:Caused by|): [\w.$]*SQL\w*Exception: (.+)", text, re.MULTILINE)
+        cause = causes[-1] if causes else str(failures.describe(error)["message"]).split("\n")[0]
+        raise failures.MisuseError("task_failed", f"{what}: {cause}") from None
+
+
+def _options(spec: Message, *others: str) -> dict[str, Any]:
+    return {key: value for key, value in spec["options"].items() if key not in (*_OURS, *others)}
+
+
+def read_database(spark: SparkSession, spec: Message) -> None:
+    frames = SparkFrames(spark)
+    options = spec["options"]
+    with _naming(f"{spec['node']} could not be read"):
+        if spec["format"] == "jdbc":
+            frame = spark.read.format("jdbc").options(**_options(spec)).load()
+        elif "query" in options:
+            bound = {name: values.read(given, frames) for name, given in spec["values"].items()}
+            frame = spark.sql(options["query"], bound)
+        else:
+            # Another driver may have written it since this one listed its files.
+            spark.catalog.refreshTable(options["dbtable"])
+            frame = spark.table(options["dbtable"])
+        frames.write(frame, {"type": "table", "path": spec["path"]})
+
+
+def write_table(spark: SparkSession, spec: Message) -> None:
+    options = spec["options"]
+    frame = SparkFrames(spark).read_table(spec)
+    mode = options.get("mode", "overwrite")
+    with _naming(f"{spec['node']} could not be written"):
+        if not frame.columns:
+            raise ValueError("it has no columns")
+        if spec["format"] == "jdbc":
+            # Each partition is a transaction of its own, and a failure must not leave half of the rows.
+            whole = frame if "numPartitions" in options else frame.coalesce(1)
+            whole.write.format("jdbc").options(**_options(spec)).save(mode=mode)
+            return
+        writer = frame.write.mode(mode).partitionBy(*options.get("partitionBy", []))
+        if spec["format"] == "delta":
+            writer.format("delta").options(**_options(spec)).save(spec["target"])
+            return
+        database, _, _ = options["dbtable"].rpartition(".")
+        if database:
+            spark.sql("CREATE DATABASE IF NOT EXISTS IDENTIFIER(:name)", {"name": database})
+        writer.options(**_options(spec, "dbtable", "format")).saveAsTable(options["dbtable"], options.get("format"))
