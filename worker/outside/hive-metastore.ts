@@ -94,6 +94,7 @@ export async function defaultMetastore(
   }
   return {
     ...prefixed("spark.hadoop.javax.jdo.option.", connectionOf(settings)),
+    "spark.hadoop.hive.metastore.schema.verification": "false",
     "spark.hadoop.datanucleus.schema.autoCreateAll": "false",
     "spark.hadoop.datanucleus.connectionPool.maxPoolSize": "4",
     "spark.sql.warehouse.dir": join(settings.dataDir, "warehouse"),

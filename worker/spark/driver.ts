@@ -150,8 +150,9 @@ export class Driver {
     } catch (error) {
       if (error instanceof DriverSpent) throw error;
       this.isRetiring = true;
+      tenancy.print(`${messageOf(error)}\n`);
       if (!(await this.answers())) throw await this.loss();
-      const cause = /^: (.+)/m.exec(messageOf(error))?.[1] ?? messageOf(error);
+      const cause = [...messageOf(error).matchAll(/^(?:Caused by)?: (.+)/gm)].at(-1)?.[1] ?? messageOf(error);
       throw new TaskFailure({ code: "task_failed", message: `Spark did not start: ${cause}` });
     }
   }
