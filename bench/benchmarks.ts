@@ -1,6 +1,8 @@
 import { chain } from "./chain";
 import { driverMemory } from "./driver-memory";
 import { longJob } from "./long-job";
+import { scale } from "./scale";
+import { tablePage } from "./table-page";
 import { warmScript } from "./warm-script";
 
 export const BENCHMARKS: Record<string, () => Promise<void>> = {
@@ -8,4 +10,6 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   chain,
   "driver-memory": driverMemory,
   "long-job": longJob,
+  "table-page": tablePage,
+  scale,
 };

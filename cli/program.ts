@@ -16,6 +16,8 @@ function duration(text: string): number {
   throw new InvalidArgumentError("Give a duration such as 90s, 15m or 2h.");
 }
 
+const collect = (one: string, all: string[] = []) => [...all, one];
+
 const DIR = "a project, or a folder of projects (default: this folder if it is a project, else the bundled examples)";
 const dataDir = () =>
   new Option("--data-dir <dir>", "where the database and the store are kept (default: .rookery in the project)");
@@ -56,23 +58,59 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .addOption(driverIdle())
     .addOption(noPrewarm())
     .action(async (dir, options) => exitWith((await import("./commands/start")).start(dir, { ...options, dev })));
-  program
-    .command("run")
-    .description("make a scenario, run it and print its outputs")
+  /** A command that uses the Rookery on the data folder, or brings up its own. */
+  const asClient = (name: string, description: string) =>
+    program
+      .command(name)
+      .description(description)
+      .option("--project <dir>", DIR)
+      .addOption(dataDir())
+      .addOption(environment())
+      .option("--json", "print one JSON object");
+  const scenarios = () => import("./commands/scenarios");
+
+  asClient("run", "make a scenario, run it and print its outputs")
     .argument("<pipeline>")
-    .option("--project <dir>", DIR)
-    .addOption(dataDir())
-    .addOption(environment())
-    .option(
-      "--set <node=value>",
-      "give a node a value, or with node=@file a file; may be repeated",
-      (one, all: string[]) => [...all, one],
-      [],
-    )
+    .option("--set <node=value>", "give a node a value, or with node=@file a file; may be repeated", collect, [])
     .option("--name <name>", "the scenario's name (default: made from its inputs)")
+    .option("--tag <tag>", "tag the scenario; may be repeated", collect)
+    .option("--date <date>", "the scenario's day or instant (default: now)")
+    .option("--sequence <name>", "run only this sequence")
+    .option("--up-to <name>", "run only what leads to this node or task")
     .option("--force", "run every task, even if its result is cached")
-    .option("--json", "print the run and its outputs as one JSON object")
+    .option("--dry-run", "say what would run and what would be reused, and change nothing")
     .action(async (pipeline, options) => exitWith((await import("./commands/run")).run(pipeline, options)));
+  asClient("sweep", "run a scenario for each combination of values, and print the results")
+    .argument("<pipeline>")
+    .requiredOption(
+      "--vary <node=values>",
+      "a,b,c or from..to[:step] or * for all its choices; may be repeated",
+      collect,
+    )
+    .option("--name <name>", "the sweep's name")
+    .option("--tag <tag>", "tag its scenarios; may be repeated", collect)
+    .action(async (pipeline, options) => exitWith((await import("./commands/sweep")).sweep(pipeline, options)));
+  asClient("scenarios", "list scenarios")
+    .option("--search <words>", "in the name, the description or the tags")
+    .option("--pipeline <name>", "of this pipeline")
+    .option("--status <status>", "of the last run: idle, queued, running, completed, failed or canceled")
+    .option("--tag <tag>", "with this tag; may be repeated", collect)
+    .option("--limit <n>", "how many at most", wholeNumber(1, 1000), 50)
+    .action(async (options) => exitWith((await scenarios()).list(options)));
+  asClient("compare", "show scenarios side by side")
+    .argument("<ids...>", "the baseline first")
+    .action(async (ids, options) => exitWith((await scenarios()).compare(ids, options)));
+  asClient("export", "write a scenario with its data to an archive")
+    .argument("<id>")
+    .argument("<file>", "it must not exist yet")
+    .action(async (id, file, options) => exitWith((await scenarios()).exportTo(id, file, options)));
+  asClient("import", "make a scenario from an archive, and print its id")
+    .argument("<file>")
+    .action(async (file, options) => exitWith((await scenarios()).importFrom(file, options)));
+  asClient("gc", "free the disk of what nothing refers to")
+    .option("--dry-run", "say what would be freed, and change nothing")
+    .option("--retention <duration>", "keep what is younger than this, or 0 (default: the project's retention, or 7d)")
+    .action(async (options) => exitWith((await import("./commands/gc")).gc(options)));
   program
     .command("check")
     .description("validate a project without running anything")

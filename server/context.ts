@@ -1,3 +1,4 @@
+import { userInfo } from "node:os";
 import { connectDatabase, type Database } from "@/server/platform/database";
 import { Notices } from "@/server/platform/notices";
 import type { Settings } from "@/server/platform/settings";
@@ -13,10 +14,21 @@ export type Context = {
   queue: Deliveries;
   store: Store;
   workspace: Workspace;
+  /** Who is recorded as the author of what is done. */
+  actor: string;
   /** The clock by which results age. Leases go by the clock of Postgres. */
   now(): Date;
   close(): Promise<void>;
 };
+
+/** On loopback, whoever uses Rookery is whoever started it. */
+function localUser(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    return "local user";
+  }
+}
 
 export async function openContext(settings: Settings, now = () => new Date()): Promise<Context> {
   const db = connectDatabase(settings.databaseUrl);
@@ -36,6 +48,7 @@ export async function openContext(settings: Settings, now = () => new Date()): P
     queue,
     store: new Store(settings.dataDir),
     workspace: new Workspace(settings.projectsDir, settings.environment),
+    actor: localUser(),
     now,
     async close() {
       await Promise.all([queue.close(), close()]);

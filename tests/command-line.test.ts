@@ -191,3 +191,21 @@ test("--env lays its own files over the project's", async () => {
     /^rookery.prod.yaml:5:\d+: Unknown key "defalt"/,
   );
 });
+
+test("scripts can plan, sweep, list, compare, export, import and clean up", async () => {
+  const folder = project();
+  await running(folder);
+  const json = async (...args: string[]) => JSON.parse((await command(folder, [...args, "--json"])).stdout);
+  const { scenarios } = await json("sweep", "p", "--vary", "n=1..3", "--tag", "trial");
+  expect(scenarios.map(({ values, status }) => [values.n, status])).toEqual([1, 2, 3].map((n) => [n, "completed"]));
+  expect((await command(folder, ["run", "p", "--set", "n=2", "--set", "data=@data.csv", "--dry-run"])).stdout).toMatch(
+    /^scale +reuse /m,
+  );
+  expect((await json("scenarios", "--tag", "trial")).items).toHaveLength(3);
+  expect((await command(folder, ["compare", scenarios[0].id, scenarios[1].id])).stdout).toMatch(
+    /^n +1 +2 \(\+100.0%\)\nout +same +differs$/m,
+  );
+  await command(folder, ["export", scenarios[2].id, "three.tgz"]);
+  expect((await json("import", "three.tgz")).nodes).toContainEqual(expect.objectContaining({ name: "n", value: 3 }));
+  expect((await command(folder, ["gc", "--dry-run"])).stdout).toMatch(/^Would free 0 bytes/);
+});

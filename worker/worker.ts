@@ -4,10 +4,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import type { DriverView } from "@/server/contracts/resources";
 import { messageOf } from "@/server/domain/errors";
+import { pruneEvents } from "@/server/events/event-stream";
 import { logger } from "@/server/platform/logger";
 import { advanceRun } from "@/server/runs/advance-run";
-import { sweep } from "@/server/runs/sweep";
+import { recover } from "@/server/runs/recover";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
+import { runSchedules } from "@/server/sweeps/schedules";
 import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
 import { runComputation } from "./run-attempt";
@@ -21,9 +23,17 @@ export type WorkerOptions = PoolOptions & {
   /** How long a silent worker keeps its attempts. */
   leaseMs: number;
   sweepMs: number;
+  /** A worker that lives for one command leaves them alone. */
+  schedules: boolean;
 };
 
-export const WORKER_DEFAULTS: WorkerOptions = { ...POOL_DEFAULTS, concurrency: 4, leaseMs: 30_000, sweepMs: 5000 };
+export const WORKER_DEFAULTS: WorkerOptions = {
+  ...POOL_DEFAULTS,
+  concurrency: 4,
+  leaseMs: 30_000,
+  sweepMs: 5000,
+  schedules: true,
+};
 const RUNS_AT_ONCE = 4;
 const COPIES_AT_ONCE = 4;
 
@@ -33,7 +43,7 @@ export type RunningWorker = {
 };
 
 export async function startWorker(ctx: Context, options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
-  const { concurrency, leaseMs, sweepMs, ...poolOptions } = { ...WORKER_DEFAULTS, ...options };
+  const { concurrency, leaseMs, sweepMs, schedules, ...poolOptions } = { ...WORKER_DEFAULTS, ...options };
   const workerId = randomUUID();
   const controller = new AbortController();
   const stopping = controller.signal;
@@ -59,7 +69,9 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
 
   async function keepHouse(): Promise<void> {
     while (!stopping.aborted) {
-      await Promise.all([stayAlive(), sweep(ctx)]).catch((error) => logger.warn(error, "The sweep failed"));
+      await Promise.all([stayAlive(), recover(ctx), schedules && runSchedules(ctx), pruneEvents(ctx)]).catch((error) =>
+        logger.warn(error, "Housekeeping failed"),
+      );
       await sleep(sweepMs, undefined, { signal: stopping }).catch(() => {});
     }
   }

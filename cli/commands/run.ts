@@ -1,34 +1,60 @@
-import { findFolders } from "@/cli/folders";
 import { readAssignments } from "@/cli/run/assignments";
-import { connect } from "@/cli/run/connect";
+import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
 import { printOutcome } from "@/cli/run/print-outcome";
-import { stopRequested, withCleanUp } from "@/cli/services/lifetime";
-import { createClient } from "@/server/contracts/client";
+import { stopRequested } from "@/cli/services/lifetime";
+import { gridText, print } from "@/cli/terminal";
 import { createWithFiles } from "@/server/contracts/create-with-files";
+import { formatDuration } from "@/server/domain/duration";
 import { suggestedName } from "@/server/domain/scenario-name";
-import { Workspace } from "@/server/project/workspace";
+import { fingerprintOf } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
 
-type Options = {
-  project?: string;
-  dataDir?: string;
-  env?: string;
+type Options = ClientOptions & {
   set: string[];
   name?: string;
+  tag?: string[];
+  date?: string;
+  sequence?: string;
+  upTo?: string;
   force?: boolean;
-  json?: boolean;
+  dryRun?: boolean;
 };
 
 export async function run(pipelineName: string, options: Options): Promise<number> {
-  const folders = findFolders(options.project, options);
-  const { project, pipeline } = await new Workspace(folders.projectsDir, folders.environment).runnable(pipelineName);
+  const { force, sequence, upTo, date, dryRun } = options;
+  const { project, pipeline } = await findPipeline(options, pipelineName);
   const { values, files } = await readAssignments(pipeline, options.set);
-  const name = options.name ?? suggestedName(pipeline, values);
+  const request = { force, sequence, upTo };
 
-  return withCleanUp(async (defer) => {
-    const client = createClient(await connect(folders, project.dir, defer));
-    const { id } = await createWithFiles(client, { pipeline: pipeline.name, name, values }, files, (scenarioId) =>
-      client.submitRun({ id: scenarioId, body: { force: options.force } }),
+  return withClient(options, { projectDir: project.dir, worker: !dryRun }, async (client) => {
+    if (dryRun) {
+      const known = files.map(async ({ node, name, path }) => [
+        node,
+        { name, fingerprint: await fingerprintOf((await list(path)) as Listing, "file") },
+      ]);
+      const plan = await client.planPipeline({
+        name: pipeline.name,
+        body: { ...request, values, date, files: Object.fromEntries(await Promise.all(known)) },
+      });
+      const lines = plan.tasks.map(({ task, action, lastMs, reason }) => [
+        task,
+        action,
+        lastMs === undefined ? "" : formatDuration(lastMs),
+        reason,
+      ]);
+      print(options.json, plan, () => gridText([["task", "plan", "last time", "why"], ...lines], 200));
+      return 0;
+    }
+    const scenario = {
+      pipeline: pipeline.name,
+      name: options.name ?? suggestedName(pipeline, values),
+      values,
+      tags: options.tag,
+      date,
+    };
+    const { id } = await createWithFiles(client, scenario, files, (scenarioId) =>
+      client.submitRun({ id: scenarioId, body: request }),
     );
     stopRequested()
       .then(() => client.cancelRun({ id }))

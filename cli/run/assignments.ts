@@ -7,7 +7,7 @@ import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { valueFromText, valueProblem } from "@/server/domain/values";
 
-type Assignments = { values: Record<string, Json>; files: Upload[] };
+type Assignments = { values: Record<string, Json>; files: (Upload & { path: string })[] };
 
 function existingFile(text: string): string {
   const path = userPath(text.slice(1));
@@ -34,7 +34,7 @@ export async function readAssignments(pipeline: PipelineDef, options: string[]):
     const path = /^@[^@]/.test(text) ? existingFile(text) : undefined;
     if (dataKind(node) !== "value") {
       if (!path) throw new Refusal("invalid_value", `${name} is a ${node.type}. Give it a file, as ${name}=@path.`);
-      assignments.files.push({ node: name, name: basename(path), content: await openAsBlob(path) });
+      assignments.files.push({ node: name, name: basename(path), path, content: await openAsBlob(path) });
       continue;
     }
     const value = valueFromText(node, path ? textOf(path) : text.replace(/^@@/, "@"));

@@ -7,10 +7,10 @@ import { openContext } from "@/server/context";
 import { startWorker } from "@/worker/worker";
 
 /** A Rookery for the length of one command: the API and a worker inside this process. Returns the URL. */
-export async function bringUp(folders: Folders, defer: Defer): Promise<string> {
+export async function bringUp(folders: Folders, withWorker: boolean, defer: Defer): Promise<string> {
   const { settings } = await startBacking(folders, await ensureToolchain(), defer);
   const ctx = await openContext(settings);
   defer(ctx.close);
-  defer((await startWorker(ctx)).stop);
+  if (withWorker) defer((await startWorker(ctx, { schedules: false })).stop);
   return serveApiAlone(ctx, defer);
 }

@@ -1,17 +1,24 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Folders } from "@/cli/folders";
+import { type Folders, findFolders } from "@/cli/folders";
 import { lockDataFolder, requireEnvironment, runningInstance } from "@/cli/services/data-folder";
-import type { Defer } from "@/cli/services/lifetime";
+import { type Defer, withCleanUp } from "@/cli/services/lifetime";
+import { type Client, createClient } from "@/server/contracts/client";
 import { Refusal } from "@/server/domain/errors";
-import { projectDirsIn } from "@/server/project/workspace";
+import { type Located, projectDirsIn, Workspace } from "@/server/project/workspace";
+
+export type ClientOptions = { project?: string; dataDir?: string; env?: string; json?: boolean };
+
+/** `worker`: without a running Rookery, one must be started too. */
+type Needs = { projectDir?: string; worker?: boolean };
 
 /** The URL of the Rookery on this data folder: the one that is running, or else our own. */
-export async function connect(folders: Folders, projectDir: string, defer: Defer): Promise<string> {
+async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<string> {
   for (let waited = false; ; waited = true) {
     const instance = await runningInstance(folders.dataDir);
     if (instance) {
       requireEnvironment(instance, folders.environment);
       const served = instance.settings.projectsDir;
+      const { projectDir = projectDirsIn(folders.projectsDir)[0] ?? "" } = needs;
       if (projectDirsIn(served).includes(projectDir)) return instance.url;
       throw new Refusal(
         "conflict",
@@ -22,9 +29,21 @@ export async function connect(folders: Folders, projectDir: string, defer: Defer
     if ("release" in lock) {
       defer(lock.release);
       // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
-      return (await import("./bring-up")).bringUp(folders, defer);
+      return (await import("./bring-up")).bringUp(folders, needs.worker ?? false, defer);
     }
     if (!waited) console.error(`Waiting for process ${lock.holder}, which has the data folder …`);
     await sleep(200);
   }
+}
+
+export function withClient<T>(options: ClientOptions, needs: Needs, work: (client: Client) => Promise<T>): Promise<T> {
+  return withCleanUp(async (defer) =>
+    work(createClient(await connect(findFolders(options.project, options), needs, defer))),
+  );
+}
+
+/** As the project's files have it, so that a mistake in a command is found before anything is started. */
+export function findPipeline(options: ClientOptions, name: string): Promise<Located> {
+  const { projectsDir, environment } = findFolders(options.project, options);
+  return new Workspace(projectsDir, environment).runnable(name);
 }

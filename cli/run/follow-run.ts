@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createParser } from "eventsource-parser";
+import { plain } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
 import type { JobView, RookeryEvent, RunView } from "@/server/contracts/resources";
 import { formatDuration } from "@/server/domain/duration";
@@ -31,8 +32,15 @@ async function listen(client: Client, signal: AbortSignal, onEvent: (event: Rook
   for await (const chunk of text) parser.feed(chunk);
 }
 
+function onStandardError(line: string, isBar: boolean): void {
+  const { isTTY, columns } = process.stderr;
+  process.stderr.write(
+    isTTY ? `\r\x1b[K${isBar ? plain(line).slice(0, columns - 1) : `${plain(line)}\n`}` : `${plain(line)}\n`,
+  );
+}
+
 /** Prints each job's progress on standard error, and returns the run when it has ended. */
-export async function followRun(client: Client, id: string): Promise<RunView> {
+export async function followRun(client: Client, id: string, show = onStandardError): Promise<RunView> {
   const done = new AbortController();
   const printed = new Map<string, string>();
   let changed = new AbortController();
@@ -50,9 +58,7 @@ export async function followRun(client: Client, id: string): Promise<RunView> {
         const isBar = job.activity?.progress !== undefined;
         if (isBar && !process.stderr.isTTY && printed.get(job.id)?.split("]")[0] === line.split("]")[0]) continue;
         printed.set(job.id, line);
-        if (process.stderr.isTTY)
-          process.stderr.write(`\r\x1b[K${isBar ? line.slice(0, process.stderr.columns - 1) : `${line}\n`}`);
-        else console.error(line);
+        show(line, isBar);
       }
       if (hasEnded(run.status)) return run;
       await sleep(LOOK_AGAIN_MS, undefined, { signal: changed.signal }).catch(() => {});

@@ -1,9 +1,10 @@
+import { gridText, plain } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
 import type { RunView } from "@/server/contracts/resources";
 import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasSucceeded } from "@/server/domain/status";
-import { clipped, counted } from "@/server/domain/wording";
+import { counted } from "@/server/domain/wording";
 
 const JSON_ROWS = 1000;
 const PRINTED_ROWS = 10;
@@ -11,23 +12,10 @@ const LOG_LINES = 200;
 
 type Output = { name: string; value: Json; text: string };
 
-/** Data must not be able to move the cursor or retitle the terminal. */
-const plain = (text: string) => text.replace(/[^\P{Cc}\n\t]/gu, "");
-
 function tableText(names: string[], rows: Record<string, Json>[], total: number): string {
-  const cellText = (cell: Json = null) => {
-    if (typeof cell === "number" && !Number.isInteger(cell)) return String(Number(cell.toPrecision(7)));
-    return clipped(typeof cell === "string" ? cell.replace(/\s/g, " ") : JSON.stringify(cell), 40);
-  };
   const shown = rows.slice(0, PRINTED_ROWS);
-  const cells = [names, ...shown.map((row) => names.map((name) => cellText(row[name])))];
-  const widths = names.map((_, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0)));
-  const lines = cells.map((row) =>
-    `  ${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join("  ")}`.trimEnd(),
-  );
-  return [`${counted(total, "row")}${total > shown.length ? `, the first ${shown.length} shown` : ""}`, ...lines].join(
-    "\n",
-  );
+  const grid = gridText([names, ...shown.map((row) => names.map((name) => row[name] ?? null))]).replace(/^/gm, "  ");
+  return `${counted(total, "row")}${total > shown.length ? `, the first ${shown.length} shown` : ""}\n${grid}`;
 }
 
 /** Only what this run gave: the outputs of a job that did not succeed are left out. */

@@ -7,11 +7,12 @@ import { Button } from "@/components/ui/button";
 import { Awaited, Hint } from "@/components/ui/notices";
 import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
-import { brief, figuresIn, isHollow, labelOf } from "@/components/values/format";
+import { brief, labelOf } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
 import { dataKind, isInDatabase, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import { figuresIn, isHollow } from "@/server/domain/figures";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
 
 const PAIRS_SHOWN = 6;

@@ -6,13 +6,13 @@ import { Button, buttonClass } from "@/components/ui/button";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus } from "@/components/ui/status";
 import { ReadAt, When } from "@/components/ui/time";
-import { formatBytes, labelOf } from "@/components/values/format";
+import { labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { pathTo } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { DOWNLOAD_FORMATS, dataKind, type NodeDef, takesUpload } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
-import { counted } from "@/server/domain/wording";
+import { counted, formatBytes } from "@/server/domain/wording";
 import { DeltaCommits } from "./delta-commits";
 import { PanelFrame } from "./panel-frame";
 

@@ -2,7 +2,7 @@ import type { Shown } from "@/components/ui/status";
 import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
 
 export function viewOf({ nodes }: ScenarioSummary, name: string): NodeView {
-  return nodes.find((node) => node.name === name) ?? { name, state: "empty", overridden: false };
+  return nodes.find((node) => node.name === name) ?? { name, state: "empty", overridden: false, revision: 0 };
 }
 
 /** The last run's status, unless its answer has gone stale since. */

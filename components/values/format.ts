@@ -1,6 +1,6 @@
 import type { NodeView } from "@/server/contracts/resources";
-import { isInDatabase, type Json, type NodeDef } from "@/server/domain/definition";
-import { clipped, counted } from "@/server/domain/wording";
+import { isInDatabase, type NodeDef } from "@/server/domain/definition";
+import { clipped, counted, formatBytes } from "@/server/domain/wording";
 
 // Four digits go without a separator, because they are so often a year.
 const format = (options: Intl.NumberFormatOptions) =>
@@ -17,27 +17,7 @@ export function formatNumber(value: number, fractional = false): string {
   return (size >= 1 ? LARGE : SMALL).format(value);
 }
 
-export function formatBytes(bytes: number): string {
-  const step = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
-  return step === 0 ? counted(bytes, "byte") : `${(bytes / 1000 ** step).toFixed(1)} ${" kMGT"[step]}B`;
-}
-
 export const labelOf = ({ name, title }: { name: string; title?: string }) => title ?? name;
-
-export function isHollow(value: Json | undefined): boolean {
-  return typeof value === "object" && value !== null && Object.keys(value).length === 0;
-}
-
-const MAX_FIGURES = 24;
-
-/** The entries of an object that holds nothing but a few plain values. */
-export function figuresIn(value: Json | undefined): [string, Json][] | undefined {
-  if (typeof value !== "object" || value === null || Array.isArray(value)) return undefined;
-  const entries = Object.entries(value);
-  const isPlain = ([, each]: [string, Json]) =>
-    each === null || (typeof each !== "object" && String(each).length <= 40);
-  return entries.length > 0 && entries.length <= MAX_FIGURES && entries.every(isPlain) ? entries : undefined;
-}
 
 /** What a node holds, in a few words. */
 export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes }: NodeView): string {

@@ -3,7 +3,7 @@ import { wholeNodeQuery } from "@/components/api/queries";
 import { Awaited, Hint } from "@/components/ui/notices";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type Json, type NodeDef } from "@/server/domain/definition";
-import { formatBytes } from "./format";
+import { formatBytes } from "@/server/domain/wording";
 import { ModelStages } from "./model-stages";
 import { TableView } from "./table-view";
 import { ValueView } from "./value-view";

@@ -1,6 +1,6 @@
 import type { Json, NodeDef } from "@/server/domain/definition";
+import { figuresIn, isHollow } from "@/server/domain/figures";
 import { clipped } from "@/server/domain/wording";
-import { figuresIn, isHollow } from "./format";
 import { Scalar } from "./scalar";
 
 const MAX_SHOWN_CHARACTERS = 200_000;

@@ -1,21 +1,44 @@
 import { Readable } from "node:stream";
 import { create as contentDisposition } from "content-disposition";
 import type { z } from "zod";
+import { exportScenario } from "@/server/archives/export-scenario";
+import { importScenario } from "@/server/archives/import-scenario";
+import { compareScenarios } from "@/server/compare/compare-scenarios";
+import { runComparator } from "@/server/compare/run-comparator";
 import type { Context } from "@/server/context";
 import type { Answer, PathParams, Route, RouteName, Routes } from "@/server/contracts/routes";
 import { eventStream } from "@/server/events/event-stream";
 import { ProjectWatch } from "@/server/events/watch-projects";
-import { resetNode, setNode, uploadFile } from "@/server/nodes/edit-node";
-import { download, getDeltaHistory, getModel, getNode, getRows } from "@/server/nodes/read-node";
+import { editRows, resetNode, restoreVersion, setNode, uploadFile } from "@/server/nodes/edit-node";
+import { listVersions } from "@/server/nodes/history";
+import { openTable } from "@/server/nodes/node-files";
+import {
+  type Download,
+  download,
+  getDeltaHistory,
+  getModel,
+  getNode,
+  listFiles,
+  previewFile,
+} from "@/server/nodes/read-node";
+import { diffRows, getChart, getRows } from "@/server/nodes/read-table";
 import { listProjects } from "@/server/project/project-views";
 import { cancelRun } from "@/server/runs/cancel-run";
 import { jobLog } from "@/server/runs/job-log";
+import { getOverview, getRunState, listRuns } from "@/server/runs/list-runs";
+import { deleteSequence, getCode, getPipeline, getTask, saveSequence } from "@/server/runs/pipeline-details";
+import { planRun } from "@/server/runs/plan-run";
 import { awaitRun, getJob, getRun } from "@/server/runs/run-views";
-import { submitRun } from "@/server/runs/submit-run";
+import { openRunnable, submitRun } from "@/server/runs/submit-run";
 import { checkHealth, getSpark, warmSpark } from "@/server/runs/workers";
+import { actOnScenarios, changeScenario, deleteScenario, duplicateScenario } from "@/server/scenarios/change-scenario";
 import { createScenario } from "@/server/scenarios/create-scenario";
-import { deleteScenario } from "@/server/scenarios/delete-scenario";
+import { planPipeline } from "@/server/scenarios/plan-pipeline";
 import { getScenario, listScenarios } from "@/server/scenarios/read-scenarios";
+import { collectGarbage, getStorage } from "@/server/storage/collect-garbage";
+import { createSweep } from "@/server/sweeps/create-sweep";
+import { awaitSweep, downloadSweep, getSweep, listSweeps } from "@/server/sweeps/read-sweeps";
+import { profileTable } from "@/server/tables/profile-table";
 import { openApiDocument } from "./open-api";
 import { bytesOf } from "./read-request";
 
@@ -29,8 +52,17 @@ type Call<R extends Route> = {
 
 export type Handlers = { [Name in RouteName]: (call: Call<Routes[Name]>) => Promise<Answer<Routes[Name]>> };
 
-function streamed(body: Readable, headers: Record<string, string>): Response {
-  return new Response(Readable.toWeb(body) as ReadableStream, { headers });
+const TEXT = "text/plain; charset=utf-8";
+
+/** Should a browser ever open it as a page, it can run nothing. */
+function streamed(body: Readable, media: string, headers: Record<string, string> = {}): Response {
+  return new Response(Readable.toWeb(body) as ReadableStream, {
+    headers: { "content-type": media, "content-security-policy": "sandbox", ...headers },
+  });
+}
+
+function attachment({ body, fileName }: Download, media = "application/octet-stream"): Response {
+  return streamed(body, media, { "content-disposition": contentDisposition(fileName) });
 }
 
 /** Each route, joined to its use case. */
@@ -38,40 +70,76 @@ export function createHandlers(ctx: Context): Handlers {
   const watch = new ProjectWatch(ctx);
   const run = (id: string, wait: boolean, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal) : getRun(ctx, id);
+  const sweep = async (id: string, wait: boolean, request: Request) => {
+    if (wait) await awaitSweep(ctx, id, request.signal);
+    return getSweep(ctx, id);
+  };
   return {
     health: () => checkHealth(ctx),
     listProjects: async () => ({ items: await listProjects(ctx.workspace) }),
-    createScenario: async ({ body }) => getScenario(ctx, await createScenario(ctx, body)),
-    listScenarios: ({ query }) => listScenarios(ctx, query),
-    getScenario: ({ params }) => getScenario(ctx, params.id),
-    deleteScenario: ({ params }) => deleteScenario(ctx, params.id),
-    getNode: ({ params }) => getNode(ctx, params),
-    setNode: ({ params, body }) => setNode(ctx, params, body.value),
-    resetNode: ({ params }) => resetNode(ctx, params),
-    uploadFile: ({ params, query, request }) => uploadFile(ctx, params, bytesOf(request), query.name),
-    getRows: ({ params, query }) => getRows(ctx, params, query),
-    getDeltaHistory: ({ params }) => getDeltaHistory(ctx, params),
-    getModel: ({ params }) => getModel(ctx, params),
-    async download({ params, query }) {
-      const { body, fileName } = await download(ctx, params, query.format);
-      return streamed(body, {
-        "content-type": "application/octet-stream",
-        "content-disposition": contentDisposition(fileName),
-      });
-    },
-    submitRun: async ({ params, query, body, request }) =>
-      run(await submitRun(ctx, params.id, body), query.wait, request),
-    getRun: ({ params, query, request }) => run(params.id, query.wait, request),
-    async cancelRun({ params }) {
-      await cancelRun(ctx, params.id);
-      return getRun(ctx, params.id);
-    },
-    getLog: async ({ params, query }) =>
-      streamed(await jobLog(ctx, params.id, query), { "content-type": "text/plain; charset=utf-8" }),
-    getJob: ({ params }) => getJob(ctx, params.id),
+    getPipeline: ({ params }) => getPipeline(ctx, params.name),
+    getTask: ({ params }) => getTask(ctx, params.name, params.task),
+    saveSequence: ({ params, body }) => saveSequence(ctx, params.name, body),
+    deleteSequence: ({ params }) => deleteSequence(ctx, params.name, params.sequence),
+    getOverview: () => getOverview(ctx),
+    getStorage: () => getStorage(ctx),
+    collectGarbage: ({ body }) => collectGarbage(ctx, body),
     getSpark: () => getSpark(ctx),
     warmSpark: ({ body }) => warmSpark(ctx, body.pipeline),
-    events: async () => new Response(eventStream(ctx, watch), { headers: { "content-type": "text/event-stream" } }),
+    async events({ query, request }) {
+      const stream = eventStream(ctx, watch, {
+        after: request.headers.get("last-event-id"),
+        scenarios: query.scenario,
+      });
+      return new Response(stream, { headers: { "content-type": "text/event-stream" } });
+    },
     openApi: async () => openApiDocument(),
+
+    createScenario: async ({ body }) => getScenario(ctx, await createScenario(ctx, body)),
+    listScenarios: ({ query }) => listScenarios(ctx, query),
+    actOnScenarios: ({ body }) => actOnScenarios(ctx, body),
+    importScenario: ({ request }) =>
+      importScenario(ctx, bytesOf(request)).then(async ({ id, notes }) => ({ ...(await getScenario(ctx, id)), notes })),
+    getScenario: ({ params }) => getScenario(ctx, params.id),
+    changeScenario: ({ params, body }) => changeScenario(ctx, params.id, body).then(() => getScenario(ctx, params.id)),
+    deleteScenario: ({ params }) => deleteScenario(ctx, params.id),
+    duplicateScenario: async ({ params, body }) => getScenario(ctx, await duplicateScenario(ctx, params.id, body)),
+    exportScenario: async ({ params }) => attachment(await exportScenario(ctx, params.id), "application/gzip"),
+    createSweep: async ({ query, body, request }) => sweep(await createSweep(ctx, body), query.wait, request),
+    listSweeps: () => listSweeps(ctx),
+    getSweep: ({ params, query, request }) => sweep(params.id, query.wait, request),
+    downloadSweep: async ({ params, query }) => attachment(await downloadSweep(ctx, params.id, query.format)),
+    compare: ({ query }) => compareScenarios(ctx, query.id ?? []),
+    runComparator: ({ params, body, request }) => runComparator(ctx, params.comparator, body, request.signal),
+
+    getNode: ({ params }) => getNode(ctx, params),
+    setNode: ({ params, body }) => setNode(ctx, params, body),
+    resetNode: ({ params, query }) => resetNode(ctx, params, query),
+    uploadFile: ({ params, query, request }) => uploadFile(ctx, params, bytesOf(request), query),
+    getRows: ({ params, query }) => getRows(ctx, { ...params, ...query }, query),
+    editRows: ({ params, body }) => editRows(ctx, params, body),
+    getProfile: async ({ params, query }) => profileTable(await openTable(ctx, { ...params, ...query }), query),
+    getChart: ({ params, query }) => getChart(ctx, { ...params, ...query }, query),
+    listFiles: ({ params, query }) => listFiles(ctx, { ...params, ...query }),
+    previewFile: ({ params, query }) =>
+      previewFile(ctx, { ...params, ...query }, query.name).then(({ body, media }) => streamed(body, media)),
+    listVersions: ({ params, query }) => listVersions(ctx, params, query),
+    restoreVersion: ({ params, body }) => restoreVersion(ctx, params, body),
+    diffRows: ({ params, query }) => diffRows(ctx, params, query),
+    getCode: async ({ params }) => streamed(await getCode(ctx, params.hash), TEXT),
+    getDeltaHistory: ({ params, query }) => getDeltaHistory(ctx, { ...params, ...query }),
+    getModel: ({ params, query }) => getModel(ctx, { ...params, ...query }),
+    download: async ({ params, query }) => attachment(await download(ctx, { ...params, ...query }, query.format)),
+
+    submitRun: async ({ params, query, body, request }) =>
+      run(await submitRun(ctx, params.id, body), query.wait, request),
+    planRun: async ({ params, body }) => planRun(ctx, await openRunnable(ctx, params.id), body),
+    planPipeline: ({ params, body }) => planPipeline(ctx, params.name, body),
+    listRuns: ({ query }) => listRuns(ctx, query),
+    getRun: ({ params, query, request }) => run(params.id, query.wait, request),
+    getRunState: ({ params }) => getRunState(ctx, params.id),
+    cancelRun: ({ params }) => cancelRun(ctx, params.id).then(() => getRun(ctx, params.id)),
+    getJob: ({ params }) => getJob(ctx, params.id),
+    getLog: async ({ params, query }) => streamed(await jobLog(ctx, params.id, query), TEXT),
   };
 }

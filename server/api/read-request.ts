@@ -49,7 +49,17 @@ export async function readRequest(route: Route, request: Request): Promise<{ que
   // Postgres cannot even compare text that holds a NUL.
   if (url.pathname.includes("%00")) throw new Refusal("not_found", "No id or name holds a NUL character.");
   return {
-    query: route.query && validated(route.query, Object.fromEntries(url.searchParams), "query"),
+    query:
+      route.query &&
+      validated(
+        route.query,
+        Object.fromEntries(
+          [...url.searchParams.keys()]
+            .map((key) => [key, url.searchParams.getAll(key)] as const)
+            .map(([key, all]) => [key, all.length > 1 ? all : all[0]]),
+        ),
+        "query",
+      ),
     body: typeof route.body === "object" ? validated(route.body, await jsonBody(request), "body") : undefined,
   };
 }

@@ -37,7 +37,9 @@ export function pathTo<Name extends RouteName>(name: Name, input: Omit<Input<Rou
   const given = input as AnyInput;
   const path = routes[name].path.replace(PATH_PARAM, (_, param: string) => encodeURIComponent(String(given[param])));
   const pairs = Object.entries(given.query ?? {}).filter(([, value]) => value !== undefined);
-  const query = new URLSearchParams(pairs.map(([key, value]) => [key, String(value)])).toString();
+  const query = new URLSearchParams(
+    pairs.flatMap(([key, value]) => [value].flat().map((each) => [key, String(each)])),
+  ).toString();
   return `${API_ROOT}${path}${query && `?${query}`}`;
 }
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { COLUMN_TYPES, TABLE_FORMATS } from "@/server/domain/definition";
+import { isTimeZone } from "@/server/domain/cycle";
+import { AGGREGATES, CHART_TYPES, COLUMN_TYPES, FREQUENCIES, SCOPES, TABLE_FORMATS } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 
 /** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
@@ -16,7 +17,26 @@ const duration = z
 const entryPoint = z.string().regex(/^[^#]+#[A-Za-z_$][\w$]*$/, "Expected a file and a function, as file#function.");
 
 const labels = { title: z.string().optional(), description: z.string().optional() };
-const anyNode = { ...labels, whenEmpty: text.optional(), validity: duration.optional() };
+const look = {
+  title: z.string().optional(),
+  unit: text.optional(),
+  digits: z.int().min(0).max(20).optional(),
+  percent: z.boolean().optional(),
+};
+const chart = z.strictObject({
+  type: z.enum(CHART_TYPES),
+  x: text,
+  y: text.optional(),
+  aggregate: z.enum(AGGREGATES).optional(),
+});
+const anyNode = {
+  ...labels,
+  ...look,
+  fields: z.record(z.string(), z.strictObject(look)).optional(),
+  scope: z.enum(SCOPES).optional(),
+  whenEmpty: text.optional(),
+  validity: duration.optional(),
+};
 const valueNode = { ...anyNode, default: z.json().optional(), choices: z.array(z.json()).min(1).optional() };
 
 /** Which of them a format takes is in table-options.ts. */
@@ -45,6 +65,7 @@ const node = z.discriminatedUnion("type", [
     ...anyNode,
     format: z.enum(TABLE_FORMATS).default("parquet"),
     path: text.optional(),
+    chart: chart.optional(),
     read: options.optional(),
     write: options.optional(),
     columns: z.record(text, column).optional(),
@@ -88,6 +109,7 @@ const spark = z.strictObject({
 
 const task = z.strictObject({
   ...labels,
+  group: text.optional(),
   submit: text.optional(),
   class: z
     .string()
@@ -118,15 +140,41 @@ const task = z.strictObject({
   spark: spark.optional(),
 });
 
+const schedule = z.strictObject({
+  cron: text,
+  values: z.record(z.string(), z.json()).optional(),
+  tags: z.array(scalar.transform(String)).optional(),
+  missed: z.enum(["run", "skip"]).default("run"),
+});
+
 const pipeline = z.strictObject({
   ...labels,
   nodes: z.record(name, node).default({}),
   tasks: z.record(name, task),
+  frequency: z.enum(FREQUENCIES).optional(),
+  tags: z.array(scalar.transform(String)).optional(),
+  sequences: z.record(name, z.array(z.string()).min(1, "A sequence needs a task.")).optional(),
+  comparators: z
+    .record(
+      name,
+      z.strictObject({
+        ...labels,
+        node: text,
+        python: entryPoint.optional(),
+        typescript: entryPoint.optional(),
+        timeout: duration.optional(),
+      }),
+    )
+    .optional(),
+  schedules: z.record(name, schedule).optional(),
 });
 
 export const projectFile = z.strictObject({
   name: text.optional(),
   description: z.string().optional(),
+  timezone: text.refine(isTimeZone, "Expected a time zone such as Europe/Oslo.").optional(),
+  tags: z.array(scalar.transform(String)).optional(),
+  retention: duration.optional(),
   order: z.number().optional(),
   env: env.optional(),
   spark: spark.optional(),
@@ -138,5 +186,5 @@ export type PipelineEntry = z.infer<typeof pipeline>;
 export type TaskEntry = z.infer<typeof task>;
 export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
-export type Inherited = Pick<ProjectFile, "env" | "spark">;
+export type Inherited = Pick<ProjectFile, "env" | "spark" | "timezone" | "tags">;
 export type NodeEntry = z.infer<typeof node>;

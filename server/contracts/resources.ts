@@ -1,12 +1,29 @@
 import { z } from "zod";
-import { type Json, NODE_TYPES, type PipelineDef, TABLE_FORMATS, TASK_KINDS } from "@/server/domain/definition";
+import {
+  AGGREGATES,
+  CHART_TYPES,
+  FREQUENCIES,
+  type Json,
+  NODE_TYPES,
+  type PipelineDef,
+  SCOPES,
+  TABLE_FORMATS,
+  TASK_KINDS,
+} from "@/server/domain/definition";
 import { JOB_ERROR_CODES } from "@/server/domain/errors";
 import { JOB_STATUSES, NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
 export const json = z.unknown().meta({ description: "Any JSON value" }) as z.ZodType<Json, Json>;
-const instant = z.iso.datetime();
+export const instant = z.iso.datetime();
 const labels = { name: z.string(), title: z.string().optional(), description: z.string().optional() };
+
+const look = {
+  title: z.string().optional(),
+  unit: z.string().optional(),
+  digits: z.int().optional(),
+  percent: z.boolean().optional(),
+};
 
 export const apiError = z.object({ code: z.string(), message: z.string() }).meta({ id: "Error" });
 
@@ -17,6 +34,17 @@ export const pipeline = z
       z.object({
         ...labels,
         type: z.enum(NODE_TYPES),
+        ...look,
+        fields: z.record(z.string(), z.object(look)).optional(),
+        chart: z
+          .object({
+            type: z.enum(CHART_TYPES),
+            x: z.string(),
+            y: z.string().optional(),
+            aggregate: z.enum(AGGREGATES).optional(),
+          })
+          .optional(),
+        scope: z.enum(SCOPES).optional(),
         whenEmpty: z.string().optional(),
         validity: z.string().optional(),
         default: json.optional(),
@@ -33,6 +61,7 @@ export const pipeline = z
       z.object({
         ...labels,
         kind: z.enum(TASK_KINDS),
+        group: z.string().optional(),
         file: z.string(),
         function: z.string().optional(),
         class: z.string().optional(),
@@ -47,6 +76,9 @@ export const pipeline = z
         files: z.array(z.string()),
       }),
     ),
+    frequency: z.enum(FREQUENCIES).optional(),
+    timezone: z.string().optional(),
+    tags: z.array(z.string()).optional().meta({ description: "The only tags that its scenarios may have" }),
   })
   .meta({ id: "Pipeline" }) satisfies z.ZodType<PipelineDef>;
 
@@ -71,6 +103,10 @@ export const node = z
     reason: z.string().optional().meta({ description: "Why it is stale, or empty" }),
     overridden: z.boolean().meta({ description: "A person replaced this output, or the file at this input's path" }),
     fingerprint: z.string().optional(),
+    versionId: z.string().optional(),
+    revision: z
+      .int()
+      .meta({ description: "How often a person has changed it. Send it with an edit to learn of a conflict" }),
     rowCount: z.int().optional(),
     sizeBytes: z.int().optional(),
     fileName: z.string().optional(),
@@ -141,11 +177,12 @@ export const spark = z
   .object({ state: z.enum(["off", "starting", "warm", "busy"]), drivers: z.array(driver) })
   .meta({ id: "Spark" });
 
-const runSummary = z.object({
+export const runSummary = z.object({
   id: z.string(),
   scenarioId: z.string(),
   status: z.enum(RUN_STATUSES),
   force: z.boolean(),
+  author: z.string(),
   createdAt: instant,
   endedAt: instant.optional(),
 });
@@ -157,7 +194,13 @@ export const scenarioSummary = z
     id: z.string(),
     name: z.string(),
     pipeline: z.string(),
+    description: z.string(),
+    tags: z.array(z.string()),
+    properties: z.record(z.string(), json),
+    pinned: z.boolean(),
+    cycle: z.object({ firstDay: z.iso.date(), lastDay: z.iso.date() }).optional(),
     primary: z.boolean(),
+    sweepId: z.string().optional(),
     date: instant,
     createdAt: instant,
     nodes: z.array(node).meta({ description: "A value of more than 16 KiB is left out here: ask for the node" }),
@@ -176,7 +219,7 @@ export const rows = z
   .object({
     columns: z.array(z.object({ name: z.string(), type: z.string() })),
     rows: z.array(z.record(z.string(), json)),
-    total: z.int(),
+    total: z.int().meta({ description: "How many rows match" }),
   })
   .meta({ id: "Rows" });
 
@@ -201,9 +244,18 @@ const inRun = { runId: z.string(), scenarioId: z.string() };
 
 export const event = z
   .discriminatedUnion("type", [
-    z.object({ type: z.literal("ready") }).meta({ description: "The stream is live. Read again what you show" }),
+    z
+      .object({
+        type: z.literal("ready"),
+        missed: z.boolean().optional().meta({ description: "Events since Last-Event-ID are no longer kept" }),
+      })
+      .meta({ description: "The stream is live. Read again what you show" }),
     z.object({ type: z.literal("project") }).meta({ description: "A project's YAML, code or data changed on disk" }),
-    z.object({ type: z.literal("scenario"), scenarioId: z.string() }),
+    z.object({
+      type: z.literal("scenario"),
+      scenarioId: z.string(),
+      shared: z.boolean().optional().meta({ description: "Other scenarios have changed with it" }),
+    }),
     z.object({ type: z.literal("run"), ...inRun, status: z.enum(RUN_STATUSES) }),
     z.object({ type: z.literal("job"), ...inRun, jobId: z.string(), task: z.string(), status: z.enum(JOB_STATUSES) }),
     z.object({ type: z.literal("activity"), ...inRun, jobId: z.string(), activity }),

@@ -5,6 +5,10 @@ export const NODE_TYPES = [...VALUE_TYPES, "table", "file", "model"] as const;
 export const TABLE_FORMATS = ["parquet", "csv", "json", "excel", "orc", "delta", "jdbc", "hive", "memory"] as const;
 export const COLUMN_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp"] as const;
 export const DOWNLOAD_FORMATS = ["csv", "parquet", "xlsx", "json"] as const;
+export const SCOPES = ["scenario", "cycle", "global"] as const;
+export const FREQUENCIES = ["daily", "weekly", "monthly", "quarterly", "yearly"] as const;
+export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
+export const AGGREGATES = ["mean", "sum", "count", "min", "max"] as const;
 export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
@@ -40,10 +44,23 @@ export type TableOptions = {
 /** What the tasks need of a table's column. */
 export type ColumnDef = { name: string; type: (typeof COLUMN_TYPES)[number]; choices?: Json[] };
 
-export type NodeDef = {
+/** How a number is shown. It is never what is stored. */
+export type Look = { title?: string; unit?: string; digits?: number; percent?: boolean };
+
+export type ChartDef = {
+  type: (typeof CHART_TYPES)[number];
+  x: string;
+  y?: string;
+  aggregate?: (typeof AGGREGATES)[number];
+};
+
+export type NodeDef = Look & {
   name: string;
   type: NodeType;
-  title?: string;
+  scope?: (typeof SCOPES)[number];
+  /** By a table's column, or by an object's key. */
+  fields?: Record<string, Look>;
+  chart?: ChartDef;
   description?: string;
   /** What the page says in place of an empty object, list or table. */
   whenEmpty?: string;
@@ -80,6 +97,8 @@ export type TaskDef = {
   kind: TaskKind;
   title?: string;
   description?: string;
+  /** Tasks of one group can be drawn as one. */
+  group?: string;
   /** Relative to the project. */
   file: string;
   function?: string;
@@ -115,6 +134,23 @@ export type PipelineDef = {
   nodes: NodeDef[];
   /** Every task comes after all those it depends on. */
   tasks: TaskDef[];
+  frequency?: (typeof FREQUENCIES)[number];
+  timezone?: string;
+  /** The only tags that its scenarios may have. */
+  tags?: string[];
+  /** Tasks by the sequence's name. */
+  sequences?: Record<string, string[]>;
+  /** Each takes the inputs baseline and other, which are the node `compares` of two scenarios. */
+  comparators?: (TaskDef & { compares: string })[];
+  schedules?: ScheduleDef[];
+};
+
+export type ScheduleDef = {
+  name: string;
+  cron: string;
+  values?: Record<string, Json>;
+  tags?: string[];
+  missed: "run" | "skip";
 };
 
 export function dataKind(node: Pick<NodeDef, "type">): DataKind {

@@ -20,8 +20,13 @@ export function finalOutputs(pipeline: PipelineDef): NodeDef[] {
   return splitNodes(pipeline).outputs.filter((node) => !read.has(node.name));
 }
 
+/** A definition never changes, and one of a thousand nodes is asked for each of them. */
+const indexes = new WeakMap<object, Map<string, unknown>>();
+
 function named<T extends { name: string }>(pipeline: PipelineDef, noun: string, items: T[], name: string): T {
-  const found = items.find((item) => item.name === name);
+  const index = indexes.get(items) ?? new Map(items.map((item) => [item.name, item]));
+  indexes.set(items, index);
+  const found = index.get(name) as T | undefined;
   if (found) return found;
   const known = listed(items.map((item) => item.name));
   throw new Refusal("not_found", `The pipeline ${pipeline.name} has no ${noun} "${name}". It has ${known}.`);

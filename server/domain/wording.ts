@@ -23,3 +23,19 @@ export function progressText({
 }: Record<"stages" | "tasksDone" | "tasksTotal", number>): string {
   return `stage ${stages}, ${tasksDone} of ${counted(tasksTotal, "task")}`;
 }
+
+export function formatBytes(bytes: number): string {
+  const step = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return step === 0 ? counted(bytes, "byte") : `${(bytes / 1000 ** step).toFixed(1)} ${" kMGT"[step]}B`;
+}
+
+export function freedText({
+  dryRun,
+  bytes,
+  results,
+  versions,
+  retention,
+}: { dryRun: boolean; retention: string } & Record<"bytes" | "results" | "versions", number>): string {
+  const what = `${formatBytes(bytes)}: ${counted(results, "cached result")} and ${counted(versions, "version")}`;
+  return `${dryRun ? "Would free" : "Freed"} ${what} that nothing refers to${/^0/.test(retention) ? "" : `, older than ${retention}`}.`;
+}

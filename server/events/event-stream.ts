@@ -1,39 +1,92 @@
 import type { Context } from "@/server/context";
 import type { RookeryEvent } from "@/server/contracts/resources";
+import { Refusal } from "@/server/domain/errors";
 import { isEvent } from "@/server/platform/notices";
 import type { ProjectWatch } from "./watch-projects";
 
 const KEEP_ALIVE_MS = 15_000;
-/** A reader this far behind is dropped. It connects again and catches up from `ready`. */
+/** A reader this far behind is dropped. It connects again, and resumes. */
 const MAX_UNREAD_EVENTS = 10_000;
+const REPLAY_PAGE = 2000;
+const KEPT_MS = 24 * 3_600_000;
 
-export function eventStream(ctx: Context, watch: ProjectWatch): ReadableStream<Uint8Array> {
+type Numbered = RookeryEvent & { eventId?: number };
+
+/** The newest event always stays, so that a reader can be told whether it has missed any. */
+export async function pruneEvents({ db, now }: Context): Promise<void> {
+  await db.$executeRaw`DELETE FROM "Event" WHERE id < (
+    SELECT coalesce((SELECT id FROM "Event" WHERE "createdAt" >= ${new Date(now().getTime() - KEPT_MS)} ORDER BY id LIMIT 1), max(id)) FROM "Event")`;
+}
+
+/** `after` is the reader's Last-Event-ID. With `scenarios`, only their events are sent. */
+export function eventStream(
+  ctx: Context,
+  watch: ProjectWatch,
+  { after, scenarios }: { after: string | null; scenarios?: string[] },
+): ReadableStream<Uint8Array> {
+  if (after && !/^\d{1,15}$/.test(after))
+    throw new Refusal("invalid_request", "Last-Event-ID must be the id of an event.");
+  let lastId = after ? Number(after) : undefined;
   let release = () => {};
-  let canceled = false;
+  let isOver = false;
+  const end = () => {
+    isOver = true;
+    release();
+    release = () => {};
+  };
   return new ReadableStream({
     async start(controller) {
       const leave = await watch.join();
-      if (canceled) return leave();
-      const write = (text: string) => {
-        if ((controller.desiredSize ?? 0) > -MAX_UNREAD_EVENTS) return controller.enqueue(Buffer.from(text));
-        release();
-        controller.close();
+      if (isOver) return leave();
+      const close = () => {
+        if (!isOver) controller.close();
+        end();
       };
-      const send = (event: RookeryEvent) => write(`data: ${JSON.stringify(event)}\n\n`);
-      const unsubscribe = ctx.notices.subscribe((notice) => isEvent(notice) && send(notice));
+      const write = (text: string) => {
+        if ((controller.desiredSize ?? 0) <= -MAX_UNREAD_EVENTS) close();
+        if (!isOver) controller.enqueue(Buffer.from(text));
+      };
+      const isWanted = (event: RookeryEvent) =>
+        !scenarios || event.type === "ready" || ("scenarioId" in event && scenarios.includes(event.scenarioId));
+      function send({ eventId, ...event }: Numbered): void {
+        if (eventId !== undefined && eventId <= (lastId ?? 0)) return;
+        lastId = eventId ?? lastId;
+        if (isWanted(event))
+          write(
+            `${eventId !== undefined || event.type === "ready" ? `id: ${lastId}\n` : ""}data: ${JSON.stringify(event)}\n\n`,
+          );
+      }
+      async function catchUp(): Promise<void> {
+        const { _min, _max } = await ctx.db.event.aggregate({ _min: { id: true }, _max: { id: true } });
+        const missed = lastId !== undefined && (lastId < Number(_min.id ?? 1) - 1 || lastId > Number(_max.id ?? 0));
+        lastId = Math.min(lastId ?? Number.POSITIVE_INFINITY, Number(_max.id ?? 0));
+        if (missed) send({ type: "ready", missed });
+        while (!isOver && lastId < Number(_max.id ?? 0)) {
+          const page = await ctx.db.event.findMany({
+            where: { id: { gt: lastId } },
+            orderBy: { id: "asc" },
+            take: REPLAY_PAGE,
+          });
+          for (const { id, body } of page) send({ ...(body as RookeryEvent), eventId: Number(id) });
+          if (page.length === 0) break;
+        }
+        send({ type: "ready" });
+      }
+      // Live events wait their turn behind a replay, which also follows each loss of the connection to Postgres.
+      let turn: Promise<unknown> = Promise.resolve();
+      const take = (event: Numbered) => {
+        turn = turn.then(() => (event.type === "ready" ? catchUp() : send(event))).catch(close);
+      };
+      const unsubscribe = ctx.notices.subscribe((notice) => isEvent(notice) && take(notice));
       const timer = setInterval(() => write(":\n\n"), KEEP_ALIVE_MS).unref();
       release = () => {
-        release = () => {};
         clearInterval(timer);
         unsubscribe();
         leave();
       };
       write("retry: 1000\n");
-      send({ type: "ready" });
+      take({ type: "ready" });
     },
-    cancel() {
-      canceled = true;
-      release();
-    },
+    cancel: end,
   });
 }

@@ -19,7 +19,7 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
     const { type, format, read, write, columns, from, inPlace } = nodeNamed(pipeline, name);
     return { name, type, format, read, write, columns, from, inPlace };
   });
-  const { name, title, description, after, spark, env, retries, retryDelay, timeout, ...meaning } = task;
+  const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, ...meaning } = task;
   return hashOf({ INTAKE_VERSION, ...meaning, nodes });
 }
 

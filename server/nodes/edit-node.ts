@@ -1,72 +1,103 @@
 import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
+import type { z } from "zod";
 import type { Context } from "@/server/context";
+import type { rowsEdit } from "@/server/contracts/node-routes";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { clipped } from "@/server/domain/wording";
 import { exclusively, type Transaction } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { type Listing, list } from "@/server/store/listing";
+import { editTable } from "@/server/tables/edit-table";
 import { fileEnding } from "@/server/tables/write-table";
-import { describedDraft } from "@/server/versions/table-versions";
-import { type Draft, valueDraft } from "@/server/versions/versions";
+import { lookAtSource } from "@/server/versions/sources";
+import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
+import { isIntact, misfit, valueDraft } from "@/server/versions/versions";
+import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { findScenario } from "./open-scenario";
-import { getNode, type NodeRef, openNode } from "./read-node";
+import { type Put, putVersions } from "./put-versions";
+import { getNode } from "./read-node";
+import { ownerOf } from "./slots";
 
 export const MAX_UPLOAD_BYTES = 10 * 2 ** 30;
 
-/** Stores what a person gave and points the node at it, or at nothing. Returns the version's id. */
-export async function putVersion(
+export type Edit = { comment?: string; revision?: number };
+
+async function refuseConflict(
   tx: Transaction,
   owner: string,
   name: string,
-  isOutput: boolean,
-  draft: Draft | undefined,
-): Promise<string | null> {
-  const id = draft
-    ? (await tx.version.create({ data: { ...draft, origin: "person" }, select: { id: true } })).id
-    : null;
-  const pointer = isOutput ? { overrideId: id } : { versionId: id };
-  await tx.node.upsert({
-    where: { owner_name: { owner, name } },
-    create: { owner, name, ...pointer },
-    update: pointer,
+  revision: number | undefined,
+): Promise<void> {
+  if (revision === undefined) return;
+  const now = await tx.node.findUnique({ where: { owner_name: { owner, name } } });
+  if ((now?.revision ?? 0) === revision) return;
+  const last = await tx.edit.findFirst({
+    where: { owner, node: name },
+    orderBy: { seq: "desc" },
+    include: { version: true },
   });
-  return id;
+  const to = last?.version?.value ? ` to ${clipped(last.version.value, 80)}` : "";
+  throw new Refusal(
+    "conflict",
+    `${last?.author ?? "Someone"} changed ${name}${to} while you were editing it, so your change was not saved. Look at theirs, then save yours again if you still want it.`,
+  );
 }
 
 async function edit(
   ctx: Context,
   ref: NodeRef,
-  draftFor: (node: NodeDef) => Promise<Draft> | Draft | undefined,
+  { comment, revision }: Edit,
+  make: (opened: OpenNode) => Promise<Pick<Put, "content" | "action">>,
 ): Promise<NodeView> {
-  const { node, isOutput } = await openNode(ctx, ref);
-  const draft = await draftFor(node);
+  const opened = await openNode(ctx, ref);
+  const { open, node, isFilled } = opened;
+  const owner = ownerOf(open.scenario, open.pipeline, node);
+  // Once before a long upload, and once when it counts.
+  await refuseConflict(ctx.db, owner, node.name, revision);
+  const put = await make(opened);
   await exclusively(ctx.db, async (tx) => {
     await findScenario(tx, ref.id);
-    await putVersion(tx, ref.id, node.name, isOutput, draft);
-    await notify(tx, [{ type: "scenario", scenarioId: ref.id }]);
+    await refuseConflict(tx, owner, node.name, revision);
+    await putVersions(tx, ctx.actor, [{ ...put, owner, node: node.name, isOverride: isFilled, comment }]);
+    await notify(tx, [{ type: "scenario", scenarioId: ref.id, shared: owner !== ref.id || undefined }]);
   });
   return getNode(ctx, ref);
 }
 
-export function setNode(ctx: Context, ref: NodeRef, value: unknown): Promise<NodeView> {
-  return edit(ctx, ref, (node) => valueDraft(node, value));
+export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: unknown }): Promise<NodeView> {
+  return edit(ctx, ref, given, async ({ node }) => ({ content: valueDraft(node, given.value) }));
 }
 
-export function resetNode(ctx: Context, ref: NodeRef): Promise<NodeView> {
-  return edit(ctx, ref, (node) => (node.default === undefined ? undefined : valueDraft(node, node.default)));
+export function resetNode(ctx: Context, ref: NodeRef, given: Edit): Promise<NodeView> {
+  return edit(ctx, ref, given, async ({ node }) => ({
+    action: "reset",
+    content: node.default === undefined ? undefined : valueDraft(node, node.default),
+  }));
+}
+
+export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { version: string }): Promise<NodeView> {
+  return edit(ctx, { ...ref, version: given.version }, given, async ({ node, version }) => {
+    const problem = version && (await isIntact(ctx.store, version)) ? misfit(node, version) : "its bytes are gone";
+    if (problem || node.format === "memory")
+      throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);
+    return { action: "restore", content: given.version };
+  });
 }
 
 /** One harmless path segment. Spark passes over a name that starts with . or _, and takes some signs for a glob or a URI. */
-function safeName(node: NodeDef, given: string | undefined): string {
+export function safeName(node: NodeDef, given: string | undefined): string {
   const last = (given ?? "").split(/[/\\]/).at(-1) ?? "";
   let name = last.replace(/[*?[\]{}:%#,=]/g, "-").replace(/^[._-]+/, "");
   while (Buffer.byteLength(name) > 200) name = [...name].slice(1).join("");
   return name || (node.format ? `${node.name}.${fileEnding(storedFormat(node))}` : node.name);
 }
 
-async function* limited(bytes: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Uint8Array> {
+export type Bytes = AsyncIterable<Uint8Array> | Uint8Array[];
+
+export async function* limited(bytes: Bytes): AsyncGenerator<Uint8Array> {
   let total = 0;
   for await (const chunk of bytes) {
     total += chunk.length;
@@ -76,25 +107,52 @@ async function* limited(bytes: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncG
   }
 }
 
+function requireUploadable(node: NodeDef): void {
+  if (dataKind(node) === "value")
+    throw new Refusal("invalid_value", `${node.name} holds a ${node.type} value, not a file.`);
+  if (!takesUpload(node))
+    throw new Refusal(
+      "invalid_value",
+      `${node.name} is a ${node.format ?? node.type} node, which one file cannot stand in for.`,
+    );
+}
+
 /** A file that is refused leaves the node as it was. */
 export function uploadFile(
   ctx: Context,
   ref: NodeRef,
-  bytes: AsyncIterable<Uint8Array> | Uint8Array[],
-  name?: string,
+  bytes: Bytes,
+  given: Edit & { name?: string },
 ): Promise<NodeView> {
-  return edit(ctx, ref, (node) => {
-    if (dataKind(node) === "value")
-      throw new Refusal("invalid_value", `${node.name} holds a ${node.type} value, not a file.`);
-    if (!takesUpload(node)) {
-      throw new Refusal(
-        "invalid_value",
-        `${node.name} is a ${node.format ?? node.type} node, which one file cannot stand in for.`,
-      );
-    }
-    return ctx.store.add("uploads", safeName(node, name), async (path) => {
+  return edit(ctx, ref, given, ({ node }) => {
+    requireUploadable(node);
+    return ctx.store.add("uploads", safeName(node, given.name), async (path) => {
       await pipeline(limited(bytes), createWriteStream(path));
-      return describedDraft(ctx, node, (await list(path)) as Listing);
+      return { content: await describedDraft(ctx, node, (await list(path)) as Listing) };
+    });
+  });
+}
+
+export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rowsEdit>): Promise<NodeView> {
+  return edit(ctx, ref, given, async (opened) => {
+    const { node, version, open } = opened;
+    requireUploadable(node);
+    const table = await tableIn(ctx, opened);
+    const { fingerprint } = version ?? (await lookAtSource(ctx, open.projectDir ?? "", node));
+    if (fingerprint !== given.fingerprint)
+      throw new Refusal(
+        "conflict",
+        `${node.name} has changed since you began to edit it, so your changes were not saved.`,
+      );
+    return ctx.store.add("uploads", safeName(node, undefined), async (path) => {
+      const edited = storedFormat(node) === "parquet" ? path : `${path}.edited`;
+      await editTable(table, given, edited);
+      const listing = (await list(edited)) as Listing;
+      return {
+        content: await (edited === path
+          ? describedDraft(ctx, node, listing)
+          : convertedDraft(ctx, { ...node, write: undefined }, listing, path)),
+      };
     });
   });
 }

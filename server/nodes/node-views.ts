@@ -6,6 +6,7 @@ import { producers } from "@/server/domain/graph";
 import type { KeyParts } from "@/server/domain/key-parts";
 import { deriveFreshness, type Held } from "@/server/domain/staleness";
 import { resultsFor } from "@/server/keys/live-result";
+import type { Version } from "@/server/platform/database";
 import { misfit, storedValue, tokenOf, valueDraft } from "@/server/versions/versions";
 import type { OpenScenario } from "./open-scenario";
 import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, versionIn } from "./slots";
@@ -14,6 +15,20 @@ import { Survey } from "./survey";
 const INLINE_VALUE_BYTES = 16 * 1024;
 
 type Look = { held?: Held; shown?: Partial<NodeView> };
+
+/** What a version holds. A large value is left out, unless it is wanted `whole`. */
+export function contentOf(version: Version, whole = false) {
+  const showsValue = version.value !== null && (whole || version.value.length <= INLINE_VALUE_BYTES);
+  return {
+    versionId: version.id,
+    value: showsValue ? storedValue(version) : undefined,
+    fingerprint: version.fingerprint,
+    rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
+    sizeBytes: version.sizeBytes === null ? undefined : Number(version.sizeBytes),
+    fileName: version.path === null || version.resultId ? undefined : basename(version.path),
+    madeAt: version.createdAt.toISOString(),
+  };
+}
 
 async function lookAtVersion(
   survey: Survey,
@@ -59,18 +74,11 @@ async function lookAt(
   task: TaskDef | undefined,
   whole: boolean,
 ): Promise<Look> {
-  const version = versionIn(slot, isFilledByRuns(open.pipeline, node));
+  const isFilled = isFilledByRuns(open.pipeline, node);
+  const version = versionIn(slot, isFilled);
   if (version) {
-    const showsValue = version.value !== null && (whole || version.value.length <= INLINE_VALUE_BYTES);
-    const shown = {
-      value: showsValue ? storedValue(version) : undefined,
-      overridden: task || isInDatabase(node) ? !version.result : node.path !== undefined,
-      fingerprint: version.fingerprint,
-      rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
-      sizeBytes: version.sizeBytes === null ? undefined : Number(version.sizeBytes),
-      fileName: version.path === null || version.result ? undefined : basename(version.path),
-      madeAt: (version.result ?? version).createdAt.toISOString(),
-    };
+    const overridden = isFilled ? Boolean(slot?.override) : node.path !== undefined;
+    const shown = { ...contentOf(version, whole), overridden };
     return { held: await lookAtVersion(survey, open, node, version, task), shown };
   }
   if (node.default !== undefined) {
@@ -90,12 +98,10 @@ async function lookAt(
 export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?: string): Promise<NodeView[][]> {
   const slotOf = await loadSlots(
     ctx.db,
-    scenarios.map(({ scenario }) => scenario.id),
+    scenarios.map(({ scenario }) => scenario),
   );
   const keys = scenarios.flatMap(({ scenario, pipeline }) =>
-    pipeline.tasks
-      .filter((task) => !alwaysRuns(task))
-      .flatMap((task) => task.outputs.flatMap((name) => slotOf(scenario.id, name)?.version?.result?.key ?? [])),
+    pipeline.nodes.flatMap((node) => slotOf(scenario, node, pipeline)?.version?.result?.key ?? []),
   );
   const survey = new Survey(ctx, await resultsFor(ctx.db, [...new Set(keys)]));
 
@@ -105,21 +111,23 @@ export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?:
     const looks = await Promise.all(
       pipeline.nodes.map(async (node) => {
         const { name } = node;
+        const slot = slotOf(scenario, node, pipeline);
         return {
           name,
-          ...(await lookAt(survey, open, node, slotOf(scenario.id, name), written.get(name), name === whole)),
+          revision: slot?.revision ?? 0,
+          ...(await lookAt(survey, open, node, slot, written.get(name), name === whole)),
         };
       }),
     );
     const held = new Map(looks.flatMap((look) => (look.held ? [[look.name, look.held] as const] : [])));
     const recipes = projectDir ? await survey.recipes(projectDir, pipeline) : new Map();
     const states = deriveFreshness(pipeline, held, recipes, ctx.now().getTime());
-    return looks.map(({ name, shown }) => {
+    return looks.map(({ name, revision, shown }) => {
       const { state = "empty", reason, expiresAtMs, readAtMs } = states.get(name) ?? {};
       const [expiresAt, readAt] = [expiresAtMs, readAtMs].map((ms) =>
         ms === undefined ? undefined : new Date(ms).toISOString(),
       );
-      return { name, state, reason, overridden: false, ...shown, expiresAt, readAt };
+      return { name, state, reason, revision, overridden: false, ...shown, expiresAt, readAt };
     });
   }
   return Promise.all(scenarios.map(viewsOf));

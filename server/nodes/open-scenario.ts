@@ -1,9 +1,11 @@
 import type { Context } from "@/server/context";
+import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import type { Scenario, Transaction } from "@/server/platform/database";
+import { exclusively, type Scenario, type Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { locate, type Project } from "@/server/project/workspace";
+import { locate } from "@/server/project/workspace";
+import { regroupCycles } from "./cycles";
 
 /** `projectDir` is absent when no project has the pipeline now. The scenario still opens, as it last ran. */
 export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string };
@@ -14,13 +16,29 @@ export async function findScenario(db: Transaction, id: string): Promise<Scenari
   return scenario;
 }
 
-export async function withPipeline(ctx: Context, projects: Project[], scenario: Scenario): Promise<OpenScenario> {
-  const found = locate(projects, scenario.pipelineName);
-  const pipeline = found?.pipeline ?? (await storedPipeline(ctx.db, scenario.pipelineId));
-  return { scenario, pipeline, projectDir: found?.project.dir };
+/** Each with its pipeline as the YAML has it now, and in the cycle that follows from that. */
+export async function openScenarios(ctx: Context, load: () => Promise<Scenario[]>): Promise<OpenScenario[]> {
+  const projects = await ctx.workspace.projects();
+  const open = async (scenario: Scenario) => {
+    const found = locate(projects, scenario.pipelineName);
+    return {
+      scenario,
+      pipeline: found?.pipeline ?? (await storedPipeline(ctx.db, scenario.pipelineId)),
+      projectDir: found?.project.dir,
+    };
+  };
+  const opened = await Promise.all((await load()).map(open));
+  const misplaced = opened.filter(
+    ({ scenario, pipeline, projectDir }) =>
+      projectDir && scenario.cycle !== (cycleOf(pipeline, scenario.date)?.key ?? null),
+  );
+  if (misplaced.length === 0) return opened;
+  for (const pipeline of new Set(misplaced.map((each) => each.pipeline)))
+    await exclusively(ctx.db, (tx) => regroupCycles(tx, pipeline));
+  return Promise.all((await load()).map(open));
 }
 
 export async function openScenario(ctx: Context, id: string): Promise<OpenScenario> {
-  const [scenario, projects] = await Promise.all([findScenario(ctx.db, id), ctx.workspace.projects()]);
-  return withPipeline(ctx, projects, scenario);
+  const [open] = await openScenarios(ctx, async () => [await findScenario(ctx.db, id)]);
+  return open as OpenScenario;
 }

@@ -1,25 +1,47 @@
 import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
-import type { Node, Result, Transaction, Version } from "@/server/platform/database";
+import { producers } from "@/server/domain/graph";
+import type { Node, Result, Scenario, Transaction, Version } from "@/server/platform/database";
 
 export type HeldVersion = Version & { result?: Result | null };
 export type Slot = Node & { version: HeldVersion | null; override: Version | null };
 
-/** Node rows by owner and name. */
-export async function loadSlots(
-  db: Transaction,
-  owners: string[],
-): Promise<(owner: string, name: string) => Slot | undefined> {
-  const rows = await db.node.findMany({
-    where: { owner: { in: owners } },
-    include: { version: { include: { result: true } }, override: true },
-  });
-  const slots = new Map(rows.map((row) => [`${row.owner}/${row.name}`, row]));
-  return (owner, name) => slots.get(`${owner}/${name}`);
-}
+/** A scenario, as far as it decides who owns its nodes. */
+export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName">;
+
+export const everyone = (pipelineName: string) => `global/${pipelineName}`;
+
+const written = new WeakMap<PipelineDef, Map<string, unknown>>();
 
 /** Runs fill an output, and also an input that is read from a database. What a person puts there is an override. */
 export function isFilledByRuns(pipeline: PipelineDef, node: NodeDef): boolean {
-  return isInDatabase(node) || pipeline.tasks.some(({ outputs }) => outputs.includes(node.name));
+  if (!written.has(pipeline)) written.set(pipeline, producers(pipeline.tasks));
+  return isInDatabase(node) || written.get(pipeline)?.has(node.name) === true;
+}
+
+export function ownerOf(scenario: Holder, pipeline: PipelineDef, node: NodeDef): string {
+  if (!node.scope || node.scope === "scenario" || isFilledByRuns(pipeline, node)) return scenario.id;
+  return (node.scope === "cycle" && scenario.cycle) || everyone(scenario.pipelineName);
+}
+
+export type SlotOf = (scenario: Holder, node: NodeDef, pipeline: PipelineDef) => Slot | undefined;
+
+/**
+ * The node rows of these scenarios, their cycles and their pipelines. Where the YAML has changed a node's scope, and
+ * nothing was set under the new one yet, a scenario keeps the value that it had.
+ */
+export async function loadSlots(db: Transaction, scenarios: Holder[]): Promise<SlotOf> {
+  const ownersOf = ({ id, cycle, pipelineName }: Holder) => [id, ...(cycle ? [cycle] : []), everyone(pipelineName)];
+  const rows = await db.node.findMany({
+    where: { owner: { in: [...new Set(scenarios.flatMap(ownersOf))] } },
+    include: { version: { include: { result: true } }, override: true },
+  });
+  const slots = new Map(rows.map((row) => [`${row.owner} ${row.name}`, row]));
+  return (scenario, node, pipeline) => {
+    const own = slots.get(`${ownerOf(scenario, pipeline, node)} ${node.name}`);
+    if (own || isFilledByRuns(pipeline, node)) return own;
+    const former = ownersOf(scenario).flatMap((owner) => slots.get(`${owner} ${node.name}`) ?? []);
+    return former[0] && { ...former[0], revision: 0 };
+  };
 }
 
 /** What the node holds. A value left from when an output was an input is no answer. */

@@ -13,12 +13,15 @@ const asClause = (error: unknown) => messageOf(error).replace(/\.$/, "");
 
 /** One request's look at the disk. However many scenarios it covers, each file is looked at once. */
 export class Survey {
+  private readonly byKey = new Map<string, FullResult[]>();
   private readonly seen = new Map<string, Promise<unknown>>();
 
   constructor(
     private readonly ctx: Context,
-    private readonly results: FullResult[],
-  ) {}
+    results: FullResult[],
+  ) {
+    for (const result of results) this.byKey.set(result.key, [...(this.byKey.get(result.key) ?? []), result]);
+  }
 
   private once<T>(key: string, look: () => Promise<T>): Promise<T> {
     if (!this.seen.has(key)) this.seen.set(key, look());
@@ -65,7 +68,6 @@ export class Survey {
   }
 
   live(projectDir: string, key: string): Promise<FullResult | undefined> {
-    const results = () => this.results.filter((result) => result.key === key);
-    return this.once(`live ${projectDir} ${key}`, () => liveResult(projectDir, results()));
+    return this.once(`live ${projectDir} ${key}`, () => liveResult(projectDir, this.byKey.get(key) ?? []));
   }
 }

@@ -8,7 +8,7 @@ export type Database = PrismaClient;
 export type Transaction = Prisma.TransactionClient;
 
 export type Sql = Prisma.Sql;
-export const { sql } = Prisma;
+export const { sql, join: joinSql, raw: rawSql } = Prisma;
 
 /** JSON text that jsonb accepts. It refuses a NUL and half a surrogate pair, which an error message may well hold. */
 export function jsonb(value: unknown): string {

@@ -5,24 +5,32 @@ import type { Transaction } from "./database";
 import { logger } from "./logger";
 
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
-export type Notice = RookeryEvent | Request;
+export type Notice = (RookeryEvent & { eventId?: number }) | Request;
 
 /** Meant for workers only. */
 type Request = { type: "stop"; computationId: string } | { type: "warm"; pipeline: string };
 
-export function isEvent(notice: Notice): notice is RookeryEvent {
+export function isEvent(notice: Notice): notice is Exclude<Notice, Request> {
   return notice.type !== "stop" && notice.type !== "warm";
 }
 
 const CHANNEL = "rookery";
 const RECONNECT_MS = 500;
 
+/** The events that a reader who was away must not miss. They are only sent from inside `exclusively`. */
+const KEPT = ["scenario", "run", "job"];
+
 /** Inside a transaction, the notices go out when it commits. */
 export async function notify(db: Transaction, notices: Notice[]): Promise<void> {
   if (notices.length === 0) return;
-  const payloads = notices.map((notice) => JSON.stringify(notice));
+  const [kept, passing] = [true, false].map((isKept) =>
+    JSON.stringify(notices.filter(({ type }) => KEPT.includes(type) === isKept)),
+  );
   await db.$executeRaw`
-    SELECT pg_notify(${CHANNEL}, payload) FROM unnest(${payloads}::text[]) AS payload`;
+    WITH kept AS (INSERT INTO "Event" (body) SELECT jsonb_array_elements(${kept}::jsonb) RETURNING id, body)
+    SELECT pg_notify(${CHANNEL}, body::text) FROM (
+      (SELECT body || jsonb_build_object('eventId', id) AS body FROM kept ORDER BY id)
+      UNION ALL SELECT jsonb_array_elements(${passing}::jsonb)) AS notice`;
 }
 
 /** One LISTEN connection for a process. After it was broken, subscribers get `ready` and must catch up. */

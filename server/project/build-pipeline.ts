@@ -1,6 +1,7 @@
 import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
 import { dataKind, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { sortTasks } from "@/server/domain/graph";
+import { buildExtras } from "./build-extras";
 import { buildNode } from "./build-node";
 import { buildTask, type Report } from "./build-task";
 import { checkReferences, inlineMemory, linkTask, needsSpark } from "./link-nodes";
@@ -43,13 +44,18 @@ export function buildPipeline(name: string, entry: PipelineEntry, project: Inher
       `These tasks form a cycle: ${cycle}. Remove one of the links between them.`,
     );
   }
-  return {
+  const { title, description, frequency } = entry;
+  const core = {
     name,
-    title: entry.title,
-    description: entry.description,
+    title,
+    description,
     nodes,
     tasks: "sorted" in order ? order.sorted : [],
+    frequency,
+    timezone: project.timezone,
+    tags: entry.tags ?? project.tags,
   };
+  return { ...core, ...buildExtras(core, entry, project, report) };
 }
 
 function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, string>, report: Report): void {

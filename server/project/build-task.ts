@@ -77,6 +77,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     name,
     kind,
     title: entry.title,
+    group: entry.group,
     description: entry.description,
     file: posix.normalize(file),
     function: fn,

@@ -17,7 +17,13 @@ import { buildPipeline } from "./build-pipeline";
 import type { Mistake, YamlPath } from "./mistake";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
 
-export type ProjectDef = { name?: string; description?: string; order?: number; pipelines: PipelineDef[] };
+export type ProjectDef = {
+  name?: string;
+  description?: string;
+  order?: number;
+  retention?: string;
+  pipelines: PipelineDef[];
+};
 export type Parsed = { project: ProjectDef } | { problems: Problem[] };
 
 /** Where the deepest part of `path` that the document has begins. */
@@ -107,12 +113,12 @@ export function parseProject(...layers: Layer[]): Parsed {
   const shaped = projectFile.safeParse(content, { error: wordIssue });
   if (!shaped.success) return refuse(shapeMistakes(shaped.error));
 
-  const { name, description, order } = shaped.data;
+  const { name, description, order, retention } = shaped.data;
   const mistakes: Mistake[] = [];
   const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) =>
     buildPipeline(pipeline, entry, shaped.data, (path, message) => {
       mistakes.push({ path: ["pipelines", pipeline, ...path], message });
     }),
   );
-  return mistakes.length > 0 ? refuse(mistakes) : { project: { name, description, order, pipelines } };
+  return mistakes.length > 0 ? refuse(mistakes) : { project: { name, description, order, retention, pipelines } };
 }

@@ -18,6 +18,7 @@ export type Project = {
   name: string;
   description?: string;
   order?: number;
+  retention?: string;
   /** While there are problems, the last ones that were valid. */
   pipelines: PipelineDef[];
   problems: Problem[];

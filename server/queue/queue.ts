@@ -7,8 +7,8 @@ import type { Settings } from "@/server/platform/settings";
 /** Runs have a lane of their own, so that a cached answer never waits behind a long computation. */
 export type Lane = "runs" | "computations" | "copies";
 
-/** Two deliveries with one `dedupe` that are in the queue together count as one. */
-export type Delivery = { lane: Lane; id: string; dedupe?: string; delayMs?: number };
+/** Two deliveries with one `dedupe` that are in the queue together count as one. Background ones come last. */
+export type Delivery = { lane: Lane; id: string; dedupe?: string; delayMs?: number; background?: boolean };
 
 type Payload = { id: string };
 type Backend = [options: QueueOptions, factory: BackendFactory];
@@ -40,10 +40,17 @@ export class Deliveries {
     for (const [lane, queue] of Object.entries(this.queues)) {
       const jobs = deliveries
         .filter((delivery) => delivery.lane === lane)
-        .map(({ id, dedupe, delayMs }) => ({
+        .map(({ id, dedupe, delayMs, background }) => ({
           name: lane,
           data: { id },
-          opts: { jobId: dedupe, delay: delayMs, attempts: 1, removeOnComplete: true, removeOnFail: true },
+          opts: {
+            jobId: dedupe,
+            delay: delayMs,
+            priority: background ? 1 : undefined,
+            attempts: 1,
+            removeOnComplete: true,
+            removeOnFail: true,
+          },
         }));
       if (jobs.length > 0) await queue.addBulk(jobs).catch(report);
     }

@@ -15,9 +15,9 @@ const ifReady = (job: Job) => sql`id = ${job.id} AND status = 'queued' AND "comp
 /** Joins the job to the computation that has its key, or starts one. With a claimant, that is begun at once. */
 async function admit(ledger: Ledger, miss: KeyedJob, claimant?: Claimant): Promise<Claim | undefined> {
   const { tx } = ledger;
-  const { job, key, order, cache } = miss;
-  const known = await tx.$queryRaw<Pick<Computation, "id" | "status">[]>`
-    SELECT id, status FROM "Computation"
+  const { job, key, order, cache, background } = miss;
+  const known = await tx.$queryRaw<Pick<Computation, "id" | "status" | "background">[]>`
+    SELECT id, status, background FROM "Computation"
     WHERE key = ${key} AND status IN ('queued', 'running', 'completed') AND ${cache !== undefined} ORDER BY seq DESC`;
   // A result was published since the look-up. The job stays ready, and is looked up again.
   if (cache && known.filter(({ status }) => status === "completed").length !== cache.results) {
@@ -27,18 +27,24 @@ async function admit(ledger: Ledger, miss: KeyedJob, claimant?: Claimant): Promi
   const underWay = known.find(({ status }) => status !== "completed");
   if (underWay) {
     await ledger.moveJobs(ifReady(job), underWay.status, { ...keyed(miss), computationId: underWay.id });
+    // Someone now waits for it in person, so it no longer stands behind the rest of its sweep.
+    if (underWay.background && !background && underWay.status === "queued") {
+      ledger.deliveries.push(
+        computationDelivery(await tx.computation.update({ where: { id: underWay.id }, data: { background } })),
+      );
+    }
     return undefined;
   }
   const id = randomUUID();
   const [status, tries] = claimant ? (["running", 1] as const) : (["queued", 0] as const);
   await tx.$executeRaw`
-    INSERT INTO "Computation" (id, key, "order", status, tries)
-    VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries})`;
+    INSERT INTO "Computation" (id, key, "order", status, tries, background)
+    VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries}, ${background})`;
   const [waiting] = await ledger.moveJobs(ifReady(job), status, { ...keyed(miss), computationId: id });
   // The job was canceled, or admitted by another worker, while its key was being made.
   if (!waiting) await tx.computation.delete({ where: { id } });
   else if (claimant) return beginAttempt(ledger, { id, order, tries }, claimant);
-  else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null }));
+  else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null, background }));
   return undefined;
 }
 
@@ -47,7 +53,12 @@ async function skip(ledger: Ledger, { from, hits }: Plan): Promise<boolean> {
   const [first] = hits;
   if (!first) return true;
   const still = await ledger.tx.job.findMany({ where: { id: { in: from.map(({ id }) => id) }, ...READY } });
-  if (still.length < from.length) {
+  const resultIds = [...new Set(hits.map(({ result }) => result.id))];
+  // A result may have been cleared away since it was looked up.
+  if (
+    still.length < from.length ||
+    (await ledger.tx.result.count({ where: { id: { in: resultIds } } })) < resultIds.length
+  ) {
     for (const job of still) ledger.ready.set(job.id, job);
     return false;
   }

@@ -22,6 +22,7 @@ export type Outcome =
   | { status: "lost" };
 
 const ATTEMPT_STATUS = { completed: "completed", failed: "failed", outdated: "canceled", lost: "lost" } as const;
+const SERVED_AT_ONCE = 20;
 const waitingOn = (computationId: string) => sql`"computationId" = ${computationId}`;
 const NEEDS_NEW_KEY = { computationId: null };
 
@@ -46,16 +47,17 @@ async function publish(
   // It also finds the jobs that wait on the result, the one that asked first in front.
   const waiting = await tx.$queryRaw<{ id: string; isLate: boolean }[]>`
     WITH result AS (
-      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "readAt", "computationId", "createdAt")
-      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${computationId}, ${now})
+      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "readAt", "tookMs", "computationId", "createdAt")
+      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${Math.min(2 ** 31 - 1, (attempt.endedAt as Date).getTime() - attempt.startedAt.getTime())}, ${computationId}, ${now})
     ), versions AS (
       INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(outputs)}::jsonb)
     )
     SELECT job.id, run."createdAt" > ${attempt.startedAt} AS "isLate" FROM "Job" job JOIN "Run" run ON run.id = job."runId"
-    WHERE "computationId" = ${computationId} AND job.status = 'running' ORDER BY "runSeq", position`;
+    WHERE "computationId" = ${computationId} AND job.status = 'running' ORDER BY run.background, "runSeq", position`;
 
   // A run submitted after the work began may have been submitted for the very edit that put it in doubt.
-  const again = waiting.filter(({ isLate }) => doubt && isLate);
+  // And beyond the first few, jobs find the result for themselves, so that the lock is soon free again.
+  const again = waiting.filter(({ isLate }, n) => (doubt ? isLate : n >= SERVED_AT_ONCE));
   const served = waiting.filter((job) => !again.includes(job));
   const move = async (jobs: { id: string }[], to: JobStatus, change: JobChange) =>
     jobs.length > 0 ? ledger.moveJobs(sql`id = ANY(${jobs.map(({ id }) => id)}::text[])`, to, change) : [];

@@ -20,6 +20,7 @@ export type KeyedJob = {
   key: string;
   order: Order;
   note?: string;
+  background: boolean;
   /** Absent where the job must run whatever the cache holds. `results` is how many the key had when it was looked up. */
   cache?: { results: number; hit?: FullResult };
 };
@@ -65,11 +66,23 @@ async function inputsOf(ctx: Context, { run, place, made }: RunFacts, task: Task
   return inputs;
 }
 
-async function isUsable(ctx: Context, place: Place, task: TaskDef, result: FullResult): Promise<boolean> {
-  const ageMs = ctx.now().getTime() - (result.readAt ?? result.createdAt).getTime();
-  if (ageMs > (validity(place.pipeline, task)?.ms ?? Number.POSITIVE_INFINITY)) return false;
-  if (result.outputs.some((version) => misfit(nodeNamed(place.pipeline, version.node), version))) return false;
-  return (await Promise.all(result.outputs.map((version) => isIntact(ctx.store, version)))).every(Boolean);
+/** Why a key's live result cannot be reused, if it cannot. */
+export async function unusableBecause(
+  ctx: Context,
+  place: Place,
+  task: TaskDef,
+  result: FullResult,
+): Promise<string | undefined> {
+  const life = validity(place.pipeline, task);
+  if (life && ctx.now().getTime() - (result.readAt ?? result.createdAt).getTime() > life.ms)
+    return `its result has expired (it is valid for ${life.text})`;
+  for (const version of result.outputs) {
+    const problem = (await isIntact(ctx.store, version))
+      ? misfit(nodeNamed(place.pipeline, version.node), version)
+      : `the files of ${version.node} are missing or damaged`;
+    if (problem) return problem;
+  }
+  return undefined;
 }
 
 /** Makes a ready job's key from its inputs and the code as it is now, and looks it up. It changes no status. */
@@ -91,7 +104,7 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
     inputs: byNode(({ id }) => id),
     parts,
   };
-  const keyed: KeyedJob = { job, key: taskKey(parts), order };
+  const keyed: KeyedJob = { job, key: taskKey(parts), order, background: run.background };
 
   const changed = differing(job.code as Hashes, recipe.code);
   if (changed.length > 0) {
@@ -101,6 +114,6 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
   if (run.force || alwaysRuns(task)) return keyed;
   const results = await resultsFor(ctx.db, [keyed.key]);
   const newest = await liveResult(run.projectDir, results);
-  const hit = newest && (await isUsable(ctx, place, task, newest)) ? newest : undefined;
+  const hit = newest && !(await unusableBecause(ctx, place, task, newest)) ? newest : undefined;
   return { ...keyed, cache: { results: results.length, hit } };
 }

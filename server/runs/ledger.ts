@@ -19,6 +19,7 @@ import {
   exclusively,
   type Job,
   jsonb,
+  type Run,
   type Sql,
   sql,
   type Transaction,
@@ -41,13 +42,21 @@ export type JobChange = {
 
 export const copyDelivery = ({ id }: Pick<Job, "id">): Delivery => ({ lane: "copies", id, dedupe: id });
 
+export const runDelivery = ({ id, background }: Pick<Run, "id" | "background">): Delivery => ({
+  lane: "runs",
+  id,
+  dedupe: id,
+  background,
+});
+
 export function computationDelivery({
   id,
   tries,
   notBefore,
-}: Pick<Computation, "id" | "tries" | "notBefore">): Delivery {
+  background,
+}: Pick<Computation, "id" | "tries" | "notBefore" | "background">): Delivery {
   const delayMs = notBefore ? Math.max(0, notBefore.getTime() - Date.now()) : undefined;
-  return { lane: "computations", id, dedupe: `${id}-${tries}`, delayMs };
+  return { lane: "computations", id, dedupe: `${id}-${tries}-${background}`, delayMs, background };
 }
 
 /**
@@ -95,10 +104,15 @@ export class Ledger {
   }
 
   private async moveRun({ runId, scenarioId }: Pick<Job, "runId" | "scenarioId">, status: RunStatus): Promise<void> {
-    const count = await this.tx.$executeRaw`
-      UPDATE "Run" SET status = ${status}::"RunStatus", "endedAt" = CASE WHEN ${hasEnded(status)} THEN clock_timestamp() END
-      WHERE id = ${runId} AND status = ANY(${statusesBefore(MOVES.run, status)}::"RunStatus"[])`;
-    if (count > 0) this.notices.push({ type: "run", runId, scenarioId, status });
+    const moved = await this.tx.$queryRaw<unknown[]>`
+      WITH run AS (
+        UPDATE "Run" SET status = ${status}::"RunStatus", "endedAt" = CASE WHEN ${hasEnded(status)} THEN clock_timestamp() END
+        WHERE id = ${runId} AND status = ANY(${statusesBefore(MOVES.run, status)}::"RunStatus"[]) RETURNING id, status
+      ), scenario AS (
+        UPDATE "Scenario" SET status = run.status FROM run WHERE "Scenario".id = ${scenarioId} AND "lastRunId" = run.id
+      )
+      SELECT id FROM run`;
+    if (moved.length > 0) this.notices.push({ type: "run", runId, scenarioId, status });
   }
 
   async moveComputation(id: string, to: ComputationStatus, notBefore?: Date): Promise<Computation | undefined> {

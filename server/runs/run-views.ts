@@ -20,6 +20,16 @@ export function jobView({ id, task, status, error, note, activity, startedAt, en
   };
 }
 
+export function attemptView({ number, status, error, startedAt, endedAt }: Attempt): JobDetail["attempts"][number] {
+  return {
+    number,
+    status,
+    error: (error as JobError | null) ?? undefined,
+    startedAt: startedAt.toISOString(),
+    endedAt: endedAt?.toISOString(),
+  };
+}
+
 /** A job, and the attempts behind it: for a skipped job, those of the work that it reused. */
 export async function findJob({ db }: Context, id: string): Promise<{ job: Job; attempts: Attempt[] }> {
   const job = await db.job.findUnique({ where: { id }, include: { result: { select: { computationId: true } } } });
@@ -35,18 +45,12 @@ export async function getJob(ctx: Context, id: string): Promise<JobDetail> {
   const { job, attempts } = await findJob(ctx, id);
   return {
     ...jobView(job),
-    attempts: attempts.map(({ number, status, error, startedAt, endedAt }) => ({
-      number,
-      status,
-      error: (error as JobError | null) ?? undefined,
-      startedAt: startedAt.toISOString(),
-      endedAt: endedAt?.toISOString(),
-    })),
+    attempts: attempts.map(attemptView),
   };
 }
 
-export function runSummary({ id, scenarioId, status, force, createdAt, endedAt }: Run): RunSummary {
-  return { id, scenarioId, status, force, createdAt: createdAt.toISOString(), endedAt: endedAt?.toISOString() };
+export function runSummary({ id, scenarioId, status, force, author, createdAt, endedAt }: Run): RunSummary {
+  return { id, scenarioId, status, force, author, createdAt: createdAt.toISOString(), endedAt: endedAt?.toISOString() };
 }
 
 export async function getRun({ db }: Context, id: string): Promise<RunView> {

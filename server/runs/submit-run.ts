@@ -1,61 +1,34 @@
+import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import { inputNodes, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { copiedOutputs, nodeNamed, producers, splitNodes, taskNamed } from "@/server/domain/graph";
+import { copiedOutputs, nodeNamed, producers, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
 import { keepCode } from "@/server/keys/code";
 import { type Place, readRecipe } from "@/server/keys/recipe";
-import { putVersion } from "@/server/nodes/edit-node";
-import { findScenario } from "@/server/nodes/open-scenario";
-import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
-import type { Transaction } from "@/server/platform/database";
+import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
+import { putVersions } from "@/server/nodes/put-versions";
+import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import { jsonb, type Transaction, type Version } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { list } from "@/server/store/listing";
 import { pathOf } from "@/server/versions/sources";
 import { misfit, valueDraft } from "@/server/versions/versions";
-import { record } from "./ledger";
+import { chooseTasks, type RunRequest } from "./choose-tasks";
+import { type Ledger, record, runDelivery } from "./ledger";
 
-export type RunRequest = { force?: boolean; tasks?: string[] };
+/** All of a submit that is the same for every scenario, and needs the disk. */
+export type Submission = {
+  pipeline: PipelineDef;
+  pipelineId: string;
+  projectDir: string;
+  tasks: TaskDef[];
+  code: Hashes[];
+  absent: NodeDef[];
+};
 
-/** Fixes the version of every node that the tasks read and that neither they nor a `path` will supply. */
-async function pinInputs(
-  tx: Transaction,
-  scenarioId: string,
-  pipeline: PipelineDef,
-  tasks: TaskDef[],
-): Promise<Hashes> {
-  const slotOf = await loadSlots(tx, [scenarioId]);
-  const written = producers(pipeline.tasks);
-  const supplied = producers(tasks);
-  const pins: Hashes = {};
-  const empty: string[] = [];
-  const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
-  for (const name of new Set([...tasks.flatMap(inputNodes), ...inPaths])) {
-    const node = nodeNamed(pipeline, name);
-    const slot = slotOf(scenarioId, name);
-    if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;
-    const version = versionIn(slot, isFilledByRuns(pipeline, node));
-    const problem = version && misfit(node, version);
-    if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
-    if (version) pins[name] = version.id;
-    else if (node.default !== undefined) {
-      pins[name] = (await putVersion(tx, scenarioId, name, false, valueDraft(node, node.default))) as string;
-    } else if (node.path === undefined || written.has(name)) empty.push(name);
-  }
-  if (empty.length > 0) {
-    const makers = [...new Set(empty.flatMap((name) => written.get(name)?.name ?? []))];
-    const advice =
-      makers.length > 0 ? `Run ${listed(makers)} too.` : `Set ${empty.length > 1 ? "them" : "it"}, then run again.`;
-    throw new Refusal("missing_input", `${listed(empty)} ${empty.length > 1 ? "have" : "has"} no value. ${advice}`);
-  }
-  return pins;
-}
-
-function waitsFor(task: TaskDef, tasks: TaskDef[], supplied: Map<string, TaskDef>, pins: Hashes): string[] {
-  const suppliers = inputNodes(task).flatMap((name) => (pins[name] ? [] : (supplied.get(name)?.name ?? [])));
-  return [...new Set([...suppliers, ...task.after.filter((name) => tasks.some((each) => each.name === name))])];
-}
+export type RunFlags = { force?: boolean; background?: boolean; aside?: boolean };
 
 async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
   const { inputs } = splitNodes(pipeline);
@@ -65,55 +38,187 @@ async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
   return inputs.filter((_, index) => !found[index]);
 }
 
-/** Returns the new run's id. */
-export async function submitRun(ctx: Context, scenarioId: string, request: RunRequest): Promise<string> {
-  const { pipelineName } = await findScenario(ctx.db, scenarioId);
-  const { project, pipeline } = await ctx.workspace.runnable(pipelineName);
-  const chosen = request.tasks?.map((name) => taskNamed(pipeline, name));
-  const tasks = pipeline.tasks.filter((task) => chosen?.includes(task) ?? true);
-
-  const place = { settings: ctx.settings, projectDir: project.dir, pipeline, looks: new Map() };
+export async function prepareSubmission(
+  ctx: Context,
+  projectDir: string,
+  pipeline: PipelineDef,
+  tasks = pipeline.tasks,
+): Promise<Submission> {
+  const place = { settings: ctx.settings, projectDir, pipeline, looks: new Map() };
   const code = await Promise.all(tasks.map(async (task) => (await readRecipe(place, task)).recipe.code));
-  await keepCode(ctx.store, project.dir, Object.assign({}, ...code));
-  const absent = await absentSources(place);
-  const pipelineId = await storePipeline(ctx.db, pipeline);
+  await keepCode(ctx.store, projectDir, Object.assign({}, ...code));
+  return {
+    pipeline,
+    pipelineId: await storePipeline(ctx.db, pipeline),
+    projectDir,
+    tasks,
+    code,
+    absent: await absentSources(place),
+  };
+}
 
-  const { value: runId } = await record(ctx, async ({ tx, notices, deliveries }) => {
-    if ((await findScenario(tx, scenarioId)).pipelineId !== pipelineId) {
-      await tx.scenario.update({ where: { id: scenarioId }, data: { pipelineId } });
-    }
-    const pins = await pinInputs(tx, scenarioId, pipeline, tasks);
-    const supplied = producers(tasks);
-    const before = tasks.map((task) => waitsFor(task, tasks, supplied, pins));
+/**
+ * The version of every node that the tasks read and that neither they, a path nor a database will supply. An input
+ * that has only its default has none yet. It refuses if one has no value at all, or one that no longer suits it.
+ */
+export function heldInputs(
+  slotOf: SlotOf,
+  scenario: Holder,
+  pipeline: PipelineDef,
+  tasks: TaskDef[],
+): Map<NodeDef, Version | undefined> {
+  const written = producers(pipeline.tasks);
+  const supplied = producers(tasks);
+  const held = new Map<NodeDef, Version | undefined>();
+  const empty: string[] = [];
+  const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
+  for (const name of new Set([...tasks.flatMap(inputNodes), ...inPaths])) {
+    const node = nodeNamed(pipeline, name);
+    const slot = slotOf(scenario, node, pipeline);
+    if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;
+    const version = versionIn(slot, isFilledByRuns(pipeline, node));
+    const problem = version && misfit(node, version);
+    if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
+    if (version || node.default !== undefined) held.set(node, version);
+    else if (node.path === undefined || written.has(name)) empty.push(name);
+  }
+  if (empty.length === 0) return held;
+  const makers = [...new Set(empty.flatMap((name) => written.get(name)?.name ?? []))];
+  const advice =
+    makers.length > 0 ? `Run ${listed(makers)} too.` : `Set ${empty.length > 1 ? "them" : "it"}, then run again.`;
+  throw new Refusal("missing_input", `${listed(empty)} ${empty.length > 1 ? "have" : "has"} no value. ${advice}`);
+}
+
+/** Fixes each scenario's inputs. A default becomes the node's value here, so that a later change of it changes nothing. */
+export async function pinInputs(
+  tx: Transaction,
+  author: string,
+  { pipeline, tasks }: Submission,
+  scenarios: Holder[],
+): Promise<Hashes[]> {
+  const slotOf = await loadSlots(tx, scenarios);
+  const held = scenarios.map((scenario) =>
+    [...heldInputs(slotOf, scenario, pipeline, tasks)].map(([node, version]) => ({
+      node,
+      version,
+      owner: ownerOf(scenario, pipeline, node),
+    })),
+  );
+  const placeOf = ({ owner, node }: { owner: string; node: NodeDef }) => `${owner} ${node.name}`;
+  const defaults = [
+    ...new Map(held.flat().flatMap((each) => (each.version ? [] : [[placeOf(each), each] as const]))).values(),
+  ];
+  const ids = await putVersions(
+    tx,
+    author,
+    defaults.map(({ owner, node }) => ({
+      owner,
+      node: node.name,
+      isOverride: false,
+      content: valueDraft(node, node.default),
+    })),
+  );
+  const stored = new Map(defaults.map((each, n) => [placeOf(each), ids[n]]));
+  return held.map((inputs) =>
+    Object.fromEntries(
+      inputs.map((each) => [each.node.name, each.version?.id ?? (stored.get(placeOf(each)) as string)]),
+    ),
+  );
+}
+
+function jobsOf({ pipeline, tasks, code, absent }: Submission, pins: Hashes) {
+  const supplied = producers(tasks);
+  const names = new Set(tasks.map(({ name }) => name));
+  return tasks.map((task, position) => {
+    const suppliers = inputNodes(task).flatMap((name) => (pins[name] ? [] : (supplied.get(name)?.name ?? [])));
+    const waitsFor = [...new Set([...suppliers, ...task.after.filter((name) => names.has(name))])];
     // A task that waits on another may find its file made by then.
-    const readAtOnce = tasks.filter((_, index) => before[index]?.length === 0).flatMap(inputNodes);
-    const lacking = absent.find(({ name }) => readAtOnce.includes(name) && !pins[name]);
-    if (lacking) {
+    const lacking = waitsFor.length === 0 && absent.find(({ name }) => inputNodes(task).includes(name) && !pins[name]);
+    if (lacking)
       throw new Refusal(
         "missing_input",
         `${lacking.name} has no value: there is nothing at ${lacking.path}. Put it there, or upload a file.`,
       );
-    }
-
-    const run = await tx.run.create({
-      data: { scenarioId, pipelineId, projectDir: project.dir, force: request.force ?? false, pins },
-    });
-    await tx.job.createMany({
-      data: tasks.map((task, position) => ({
-        runId: run.id,
-        runSeq: run.seq,
-        scenarioId,
-        task: task.name,
-        position,
-        waitsFor: before[position],
-        status: before[position]?.length ? "blocked" : "queued",
-        code: code[position] ?? {},
-        copying: copiedOutputs(pipeline, task).length > 0 ? "pending" : null,
-      })),
-    });
-    notices.push({ type: "run", runId: run.id, scenarioId, status: "queued" });
-    deliveries.push({ lane: "runs", id: run.id });
-    return run.id;
+    const copying = copiedOutputs(pipeline, task).length > 0 ? "pending" : null;
+    return {
+      id: randomUUID(),
+      task: task.name,
+      position,
+      waitsFor,
+      status: waitsFor.length > 0 ? "blocked" : "queued",
+      code: code[position],
+      copying,
+    };
   });
-  return runId;
+}
+
+/** One run for each scenario, with the pins at the same place in `pins`. Returns the runs' ids. */
+export async function insertRuns(
+  ledger: Ledger,
+  author: string,
+  submission: Submission,
+  scenarioIds: string[],
+  pins: Hashes[],
+  flags: RunFlags,
+): Promise<string[]> {
+  const { force = false, background = false, aside = false } = flags;
+  const { pipelineId, projectDir } = submission;
+  const runs = scenarioIds.map((scenarioId, n) => ({ id: randomUUID(), scenarioId, pins: pins[n] ?? {} }));
+  const jobs = runs.flatMap((run) => jobsOf(submission, run.pins).map((job) => ({ ...job, runId: run.id })));
+  await ledger.tx.$executeRaw`
+    WITH run AS (
+      INSERT INTO "Run" (id, "scenarioId", pins, "pipelineId", "projectDir", force, author, background, aside, "createdAt")
+      SELECT id, "scenarioId", pins, ${pipelineId}, ${projectDir}, ${force}, ${author}, ${background}, ${aside}, clock_timestamp()
+      FROM jsonb_populate_recordset(NULL::"Run", ${jsonb(runs)}::jsonb) RETURNING id, seq, "scenarioId"
+    ), scenario AS (
+      UPDATE "Scenario" SET "lastRunId" = run.id, status = 'queued', "pipelineId" = ${pipelineId} FROM run WHERE "Scenario".id = run."scenarioId" AND NOT ${aside}
+    )
+    INSERT INTO "Job" (id, "runId", "runSeq", "scenarioId", task, position, "waitsFor", status, code, copying)
+    SELECT job.id, run.id, run.seq, run."scenarioId", task, position, "waitsFor", status, code, copying
+    FROM jsonb_populate_recordset(NULL::"Job", ${jsonb(jobs)}::jsonb) AS job JOIN run ON run.id = job."runId"`;
+  for (const { id, scenarioId } of runs) {
+    ledger.notices.push({ type: "run", runId: id, scenarioId, status: "queued" });
+    ledger.deliveries.push(runDelivery({ id, background }));
+  }
+  return runs.map(({ id }) => id);
+}
+
+export async function submitAll(
+  ledger: Ledger,
+  author: string,
+  submission: Submission,
+  scenarios: Holder[],
+  flags: RunFlags,
+): Promise<string[]> {
+  const pins = await pinInputs(ledger.tx, author, submission, scenarios);
+  return insertRuns(
+    ledger,
+    author,
+    submission,
+    scenarios.map(({ id }) => id),
+    pins,
+    flags,
+  );
+}
+
+/** A scenario whose project is as its file has it now, and can run. */
+export async function openRunnable(ctx: Context, id: string): Promise<Required<OpenScenario>> {
+  const { scenario } = await openScenario(ctx, id);
+  const { project, pipeline } = await ctx.workspace.runnable(scenario.pipelineName);
+  return { scenario, pipeline, projectDir: project.dir };
+}
+
+/** Returns the new run's id. */
+export async function submitRun(ctx: Context, scenarioId: string, request: RunRequest & RunFlags): Promise<string> {
+  const open = await openRunnable(ctx, scenarioId);
+  const submission = await prepareSubmission(
+    ctx,
+    open.projectDir,
+    open.pipeline,
+    await chooseTasks(ctx, open, request),
+  );
+  const { value } = await record(ctx, async (ledger) =>
+    submitAll(ledger, ctx.actor, submission, [await findScenario(ledger.tx, scenarioId)], request),
+  );
+  return value[0] as string;
 }

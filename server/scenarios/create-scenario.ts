@@ -1,41 +1,134 @@
+import { randomUUID } from "node:crypto";
+import type { z } from "zod";
 import type { Context } from "@/server/context";
-import type { Json } from "@/server/domain/definition";
+import type { newScenario } from "@/server/contracts/scenario-routes";
+import { cycleOf, instantOf } from "@/server/domain/cycle";
+import type { Json, NodeDef, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { producers } from "@/server/domain/graph";
-import { putVersion } from "@/server/nodes/edit-node";
-import { notify } from "@/server/platform/notices";
+import { checkedTags } from "@/server/domain/tags";
+import { settlePrimaries } from "@/server/nodes/cycles";
+import { type Put, putVersions } from "@/server/nodes/put-versions";
+import { type Holder, isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
+import { jsonb, type Prisma } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { suggest } from "@/server/project/suggest";
+import { type Ledger, record } from "@/server/runs/ledger";
 import { valueDraft } from "@/server/versions/versions";
 
-export type NewScenario = { pipeline: string; name: string; values?: Record<string, Json>; date?: string };
+export type NewScenario = z.output<typeof newScenario>;
 
-/** Defaults are stored as values, so a later change of a default leaves the scenario as it is. Returns its id. */
+const MAX_PROPERTIES_BYTES = 64 * 1024;
+
+/** A scenario that has been checked, and is not yet in Postgres. */
+export type Sketch = { row: Prisma.ScenarioCreateManyInput & Holder; pipeline: PipelineDef; puts: Put[] };
+
+export function searchTextOf({
+  name,
+  description = "",
+  tags,
+}: {
+  name: string;
+  description?: string;
+  tags: string[];
+}): string {
+  return [name, description, ...tags].join("\n").normalize("NFC").toLowerCase();
+}
+
+export function checkedProperties(properties: Record<string, Json>): Prisma.InputJsonObject {
+  const text = jsonb(properties);
+  if (Buffer.byteLength(text) > MAX_PROPERTIES_BYTES)
+    throw new Refusal("too_large", "A scenario's properties may be 64 KiB at most.");
+  return JSON.parse(text);
+}
+
+export function inputNamed(pipeline: PipelineDef, name: string): NodeDef {
+  const found = pipeline.nodes.find((node) => node.name === name);
+  if (found) return found;
+  throw new Refusal(
+    "invalid_value",
+    `The pipeline ${pipeline.name} has no node "${name}". ${suggest(
+      name,
+      pipeline.nodes.map((node) => node.name),
+    )}`,
+  );
+}
+
+/** Defaults are stored as values, so a later change of a default leaves the scenario as it is. A shared one is not touched. */
+export function sketchScenario(
+  ctx: Context,
+  pipeline: PipelineDef,
+  pipelineId: string,
+  request: Omit<NewScenario, "pipeline">,
+): Sketch {
+  const { name, description, pinned } = request;
+  const date = request.date ? instantOf(request.date, pipeline.timezone) : ctx.now();
+  const tags = checkedTags(pipeline, request.tags ?? []);
+  const properties = checkedProperties(request.properties ?? {});
+  const details = {
+    name,
+    description,
+    pinned,
+    date,
+    tags,
+    properties,
+    searchText: searchTextOf({ name, description, tags }),
+  };
+  const row = {
+    ...details,
+    id: randomUUID(),
+    pipelineName: pipeline.name,
+    pipelineId,
+    cycle: cycleOf(pipeline, date)?.key ?? null,
+  };
+  const given = new Map(
+    Object.entries(request.values ?? {}).map(([node, value]) => [inputNamed(pipeline, node), value]),
+  );
+  const puts = pipeline.nodes.flatMap((node) => {
+    const owner = ownerOf(row, pipeline, node);
+    const value = given.has(node) ? given.get(node) : owner === row.id ? node.default : undefined;
+    return value === undefined
+      ? []
+      : [{ owner, node: node.name, isOverride: isFilledByRuns(pipeline, node), content: valueDraft(node, value) }];
+  });
+  return { row, pipeline, puts };
+}
+
+/** Giving a shared node the value that it has is no edit. */
+async function withoutRepeats({ tx }: Ledger, sketches: Sketch[]): Promise<Put[]> {
+  const shared = sketches.filter(({ row, puts }) => puts.some(({ owner }) => owner !== row.id));
+  const slotOf =
+    shared.length > 0
+      ? await loadSlots(
+          tx,
+          shared.map(({ row }) => row),
+        )
+      : undefined;
+  const wanted = sketches.flatMap(({ row, pipeline, puts }) =>
+    puts.filter(({ owner, node, content }) => {
+      const slot = owner === row.id ? undefined : slotOf?.(row, inputNamed(pipeline, node), pipeline);
+      return slot?.owner !== owner || typeof content !== "object" || slot.version?.fingerprint !== content.fingerprint;
+    }),
+  );
+  return [...new Map(wanted.map((put) => [`${put.owner} ${put.node}`, put])).values()];
+}
+
+export async function insertScenarios(ledger: Ledger, author: string, sketches: Sketch[]): Promise<void> {
+  const rows = sketches.map(({ row }) => row);
+  const puts = await withoutRepeats(ledger, sketches);
+  await ledger.tx.scenario.createMany({ data: rows });
+  await settlePrimaries(
+    ledger.tx,
+    rows.map(({ cycle }) => cycle),
+  );
+  await putVersions(ledger.tx, author, puts);
+  const shared = puts.some(({ owner }) => !rows.some(({ id }) => id === owner)) || undefined;
+  for (const { id } of rows) ledger.notices.push({ type: "scenario", scenarioId: id, shared });
+}
+
+/** Returns its id. */
 export async function createScenario(ctx: Context, request: NewScenario): Promise<string> {
   const { pipeline } = await ctx.workspace.runnable(request.pipeline);
-  const given = new Map(Object.entries(request.values ?? {}));
-  const names = pipeline.nodes.map(({ name }) => name);
-  const unknown = [...given.keys()].find((name) => !names.includes(name));
-  if (unknown !== undefined) {
-    throw new Refusal(
-      "invalid_value",
-      `The pipeline ${pipeline.name} has no node "${unknown}". ${suggest(unknown, names)}`,
-    );
-  }
-  const drafts = pipeline.nodes.flatMap((node) => {
-    const value = given.has(node.name) ? given.get(node.name) : node.default;
-    return value === undefined ? [] : [valueDraft(node, value)];
-  });
-
-  const written = producers(pipeline.tasks);
-  const pipelineId = await storePipeline(ctx.db, pipeline);
-  return ctx.db.$transaction(async (tx) => {
-    const date = request.date ? new Date(request.date) : ctx.now();
-    const { id } = await tx.scenario.create({
-      data: { name: request.name, pipelineName: pipeline.name, pipelineId, date },
-    });
-    for (const draft of drafts) await putVersion(tx, id, draft.node, written.has(draft.node), draft);
-    await notify(tx, [{ type: "scenario", scenarioId: id }]);
-    return id;
-  });
+  const sketch = sketchScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), request);
+  await record(ctx, (ledger) => insertScenarios(ledger, ctx.actor, [sketch]));
+  return sketch.row.id;
 }

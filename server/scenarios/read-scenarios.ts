@@ -1,28 +1,40 @@
 import type { Context } from "@/server/context";
 import type { ScenarioSummary, ScenarioView } from "@/server/contracts/resources";
+import { daysOfCycle } from "@/server/domain/cycle";
+import type { Json } from "@/server/domain/definition";
 import { nodeViews } from "@/server/nodes/node-views";
-import { type OpenScenario, openScenario, withPipeline } from "@/server/nodes/open-scenario";
-import type { Job, Run } from "@/server/platform/database";
+import { type OpenScenario, openScenario, openScenarios } from "@/server/nodes/open-scenario";
+import type { Job } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
 import { jobView, runSummary } from "@/server/runs/run-views";
+import { findScenarios, type ScenarioQuery } from "./find-scenarios";
 
-async function summaries(ctx: Context, scenarios: OpenScenario[]): Promise<ScenarioSummary[]> {
+export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promise<ScenarioSummary[]> {
   // Runs are read before nodes, so a run that shows as completed never comes without its outputs.
-  const runs = await ctx.db.$queryRaw<Run[]>`
-    SELECT run.* FROM unnest(${scenarios.map(({ scenario }) => scenario.id)}::text[]) AS wanted (id),
-    LATERAL (SELECT * FROM "Run" WHERE "scenarioId" = wanted.id ORDER BY seq DESC LIMIT 1) AS run`;
+  const runs = await ctx.db.run.findMany({
+    where: { id: { in: scenarios.flatMap(({ scenario }) => scenario.lastRunId ?? []) } },
+  });
   const latest = new Map(runs.map((run) => [run.scenarioId, runSummary(run)]));
   const nodes = await nodeViews(ctx, scenarios);
-  return scenarios.map(({ scenario }, index) => ({
-    id: scenario.id,
-    name: scenario.name,
-    pipeline: scenario.pipelineName,
-    primary: false,
-    date: scenario.date.toISOString(),
-    createdAt: scenario.createdAt.toISOString(),
-    nodes: nodes[index] ?? [],
-    latestRun: latest.get(scenario.id),
-  }));
+  return scenarios.map(({ scenario }, index) => {
+    const { id, name, description, tags, pinned, primary } = scenario;
+    return {
+      id,
+      name,
+      description,
+      tags,
+      pinned,
+      primary,
+      pipeline: scenario.pipelineName,
+      properties: scenario.properties as Record<string, Json>,
+      cycle: daysOfCycle(scenario.cycle),
+      sweepId: scenario.sweepId ?? undefined,
+      date: scenario.date.toISOString(),
+      createdAt: scenario.createdAt.toISOString(),
+      nodes: nodes[index] ?? [],
+      latestRun: latest.get(id),
+    };
+  });
 }
 
 export async function getScenario(ctx: Context, id: string): Promise<ScenarioView> {
@@ -34,14 +46,12 @@ export async function getScenario(ctx: Context, id: string): Promise<ScenarioVie
   return { ...(summary as ScenarioSummary), definition: publicPipeline(open.pipeline), jobs: jobs.map(jobView) };
 }
 
-export async function listScenarios(ctx: Context, page: { limit: number; cursor?: string }) {
-  const found = await ctx.db.scenario.findMany({
-    where: page.cursor ? { seq: { lt: Number(page.cursor) } } : {},
-    orderBy: { seq: "desc" },
-    take: page.limit + 1,
+export async function listScenarios(ctx: Context, query: ScenarioQuery) {
+  let nextCursor: string | null = null;
+  const opened = await openScenarios(ctx, async () => {
+    const page = await findScenarios(ctx.db, query);
+    nextCursor = page.nextCursor;
+    return page.found;
   });
-  const shown = found.slice(0, page.limit);
-  const projects = await ctx.workspace.projects();
-  const items = await summaries(ctx, await Promise.all(shown.map((scenario) => withPipeline(ctx, projects, scenario))));
-  return { items, nextCursor: found.length > shown.length ? String(shown.at(-1)?.seq) : null };
+  return { items: await summaries(ctx, opened), nextCursor };
 }

@@ -41,13 +41,23 @@ export class Store {
     }
   }
 
+  /** A file whose time says when a derived one was last wanted. Touching that itself would change its stamp. */
+  useMarker(path: string): string {
+    return `${path}.used`;
+  }
+
+  markUsed(path: string): Promise<void> {
+    return writeFile(this.useMarker(path), "");
+  }
+
   /** A file or folder that can be made again from others. `make` is called only if it is not there, and it appears whole. */
   async derived(name: string, make: (path: string) => Promise<unknown>): Promise<Listing> {
     const path = join(this.root, "derived", name);
+    await mkdir(dirname(path), { recursive: true });
+    await this.markUsed(path);
     const known = await list(path);
     if (known) return known;
     const draft = `${path}.${randomUUID()}`;
-    await mkdir(dirname(path), { recursive: true });
     try {
       await make(draft);
       await flush((await list(draft)) as Listing);

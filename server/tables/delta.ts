@@ -6,7 +6,12 @@ import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import { pythonTool, type Tables } from "./python-tool";
 
-export type DeltaState = DeltaHistory & { id: string; files: string[] | null; partitions: string[] };
+export type DeltaState = DeltaHistory & {
+  id: string;
+  files: string[] | null;
+  isContained: boolean;
+  partitions: string[];
+};
 
 /** The table at the node's version. The log is read once for each state that it has had. */
 export async function deltaState(tables: Tables, listing: Listing, node: NodeDef): Promise<DeltaState> {

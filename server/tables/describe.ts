@@ -160,18 +160,16 @@ function cause(error: unknown, listing: Listing): string {
   );
 }
 
-/** A twin may have been cleared away. */
-const stillThere = async (table: Table, original: Listing) =>
-  table.listing.path === original.path || (await list(table.listing.path)) !== undefined;
-
 /** Finds a table's columns and counts its rows, which proves that it can be read. */
 export async function describeTable(tables: Tables, listing: Listing, node: NodeDef): Promise<Table> {
   const key = JSON.stringify([tables.store.root, listing.path, listing.stamp, node.format, node.read, node.columns]);
   try {
     const known = described.get(key);
-    const table =
-      (known && (await stillThere(known, listing)) ? known : undefined) ??
-      (await withDuckDb((connection) => describe(tables, connection, listing, node)));
+    // A twin may have been cleared away.
+    const isTwin = known !== undefined && known.listing.path !== listing.path;
+    if (isTwin) await tables.store.markUsed(known.listing.path);
+    if (known && (!isTwin || (await list(known.listing.path)))) return known;
+    const table = await withDuckDb((connection) => describe(tables, connection, listing, node));
     described.set(key, table);
     return table;
   } catch (error) {

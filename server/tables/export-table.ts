@@ -23,7 +23,7 @@ function asInertCell({ name, sqlType }: Column): string {
 
 async function* jsonArray(table: Table): AsyncGenerator<Buffer> {
   let separator = "[\n";
-  for await (const batch of rowBatches(table)) {
+  for await (const batch of rowBatches(`FROM ${relation(table)}`)) {
     yield Buffer.from(separator + batch.map((row) => JSON.stringify(row, spellNonFinite)).join(",\n"));
     separator = ",\n";
   }

@@ -29,12 +29,11 @@ async function converter(): Promise<DuckDBValueConverter<Json>> {
   };
 }
 
-/** The table's rows in order, a few thousand at a time. */
-export async function* rowBatches(table: Table, page?: { offset: number; limit: number }): AsyncGenerator<Row[]> {
+/** A query's rows in order, a few thousand at a time. */
+export async function* rowBatches(query: string): AsyncGenerator<Row[]> {
   const [connection, convert] = await Promise.all([connect(), converter()]);
   try {
-    const window = page ? `LIMIT ${page.limit} OFFSET ${page.offset}` : "";
-    const result = await connection.stream(`SELECT * FROM ${relation(table)} ${window}`);
+    const result = await connection.stream(query);
     const names = result.columnNames();
     for await (const chunk of result) {
       yield chunk
@@ -46,11 +45,13 @@ export async function* rowBatches(table: Table, page?: { offset: number; limit: 
   }
 }
 
-export async function readRows(table: Table, page?: { offset: number; limit: number }): Promise<Row[]> {
+export async function queryRows(query: string): Promise<Row[]> {
   const batches: Row[][] = [];
-  for await (const batch of rowBatches(table, page)) batches.push(batch);
+  for await (const batch of rowBatches(query)) batches.push(batch);
   return batches.flat();
 }
+
+export const readRows = (table: Table) => queryRows(`FROM ${relation(table)}`);
 
 /** For JSON.stringify, which would turn NaN and the infinities into null. */
 export function spellNonFinite(_key: string, value: unknown): unknown {

@@ -44,23 +44,32 @@ export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Lis
     },
   );
   const listing = (await list(path)) as Listing;
-  const draft = { ...(await filesDraft(store, node, listing)), rowCount: table.rowCount };
-  if (of === "parquet") {
-    const { schema } = withColumns(await describeParquet(tables, listing, node.name), columns);
-    return {
-      ...draft,
-      schema: {
-        ...schema,
-        of,
-        readsAs: settingsOf({ ...node, read: undefined, columns: undefined }),
-        typed: hashOf(columns),
-      } satisfies VersionSchema,
-    };
+  if (of !== "parquet") {
+    await rename(parquet.path, `${path}.parquet`);
+    return withTwin(tables, node, listing, (await list(`${path}.parquet`)) as Listing);
   }
-  await rename(parquet.path, `${path}.parquet`);
-  const kept = await filesDraft(store, node, (await list(`${path}.parquet`)) as Listing);
-  const twin = { path: kept.path as string, sizeBytes: Number(kept.sizeBytes) };
-  return { ...draft, schema: { ...table.schema, of, twin, typed: kept.fingerprint } satisfies VersionSchema };
+  const { schema } = withColumns(await describeParquet(tables, listing, node.name), columns);
+  const readsAs = settingsOf({ ...node, read: undefined, columns: undefined });
+  return {
+    ...(await filesDraft(store, node, listing)),
+    rowCount: table.rowCount,
+    schema: { ...schema, of, readsAs, typed: hashOf(columns) } satisfies VersionSchema,
+  };
+}
+
+/** For files in the store whose rows are read from the Parquet that they were made from. */
+export async function withTwin(tables: Tables, node: NodeDef, listing: Listing, parquet: Listing): Promise<Draft> {
+  const { schema, rowCount } = await describeParquet(tables, parquet, node.name);
+  const [draft, kept] = await Promise.all([
+    filesDraft(tables.store, node, listing),
+    filesDraft(tables.store, node, parquet),
+  ]);
+  const twin = { path: kept.path as string, sizeBytes: parquet.sizeBytes };
+  return {
+    ...draft,
+    rowCount,
+    schema: { ...schema, of: storedFormat(node), twin, typed: kept.fingerprint } satisfies VersionSchema,
+  };
 }
 
 /** The table in a version's files, or in a source's, under the node's settings of today. */

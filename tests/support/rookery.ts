@@ -54,12 +54,17 @@ export async function openRookery(files: Files, options: Options = {}) {
   const worker = options.worker === false ? undefined : await addWorker(options.worker);
   const ended = (run: { id: string }) => api.getRun({ id: run.id, query: { wait: true } });
 
-  async function scenario(values = {}, pipeline = "p") {
-    const { id } = await api.createScenario({ body: { pipeline, name: "test", values } });
+  async function scenario(values = {}, pipeline = "p", details = {}) {
+    return handle((await api.createScenario({ body: { pipeline, name: "test", values, ...details } })).id);
+  }
+
+  function handle(id: string) {
     const run = (body = {}) => api.submitRun({ id, body, query: { wait: true } });
     return {
       id,
       run,
+      get: () => api.getScenario({ id }),
+      change: (body) => api.changeScenario({ id, body }),
       /** Runs it, and shows the cause if that does not complete. */
       async complete(body = {}) {
         const done = await run(body);
@@ -87,6 +92,7 @@ export async function openRookery(files: Files, options: Options = {}) {
     worker,
     addWorker,
     scenario,
+    handle,
     ended,
     /** For tests that share a Rookery, and so its warm driver: makes these files the project, and a scenario of it. */
     define(files: Files, values = {}) {

@@ -44,6 +44,8 @@ export async function connectorsFor(
     jars.push(...(await fetch(DELTA_JARS)));
     Object.assign(conf, {
       "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+      // Delta's parser does not hand a query's values on, and this has them bound after parsing instead.
+      "spark.sql.legacy.parameterSubstitution.constantsOnly": "true",
       // The default of 50 is for logs of gigabytes, and makes every action on a small table take seconds.
       "spark.databricks.delta.snapshotPartitions": "2",
     });

@@ -35,8 +35,8 @@ function readOptions(work: Work, node: NodeDef): { options: TableOptions; values
     name,
     { type: boundValue(work, name).node.type, value: boundValue(work, name).value },
   ]);
-  // Spark puts a bracket after it, which a last comment must not swallow.
-  return { options: { ...options, query: `${statement?.text}\n` }, values: Object.fromEntries(values) };
+  // Spark trims it and puts a bracket after it, which a last comment must not swallow.
+  return { options: { ...options, query: `${statement?.text}\n/**/` }, values: Object.fromEntries(values) };
 }
 
 /** Reads each of the task's database inputs into the store, and adds it to the inputs as any other table. */

@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 
 from rookery_runner import failures, values
 from rookery_runner.channel import Message
-from rookery_runner.spark_frames import SparkFrames
+from rookery_runner.spark_frames import SparkFrames, quoted
 
 _OURS = ("mode", "partitionBy")
 
@@ -66,5 +66,7 @@ def write_table(spark: SparkSession, spec: Message) -> None:
             return
         database, _, _ = options["dbtable"].rpartition(".")
         if database:
-            spark.sql("CREATE DATABASE IF NOT EXISTS IDENTIFIER(:name)", {"name": database})
+            spark.sql(
+                "CREATE DATABASE IF NOT EXISTS " + ".".join(quoted(part.strip("`")) for part in database.split("."))
+            )
         writer.options(**_options(spec, "dbtable", "format")).saveAsTable(options["dbtable"], options.get("format"))

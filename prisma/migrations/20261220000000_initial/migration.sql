@@ -46,8 +46,69 @@ CREATE TABLE "Scenario" (
     "pipelineId" TEXT NOT NULL,
     "date" TIMESTAMPTZ(3) NOT NULL,
     "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+    "description" TEXT NOT NULL DEFAULT '',
+    "tags" TEXT[],
+    "properties" JSONB NOT NULL DEFAULT '{}',
+    "pinned" BOOLEAN NOT NULL DEFAULT false,
+    "searchText" TEXT NOT NULL,
+    "cycle" TEXT,
+    "primary" BOOLEAN NOT NULL DEFAULT false,
+    "lastRunId" TEXT,
+    "status" TEXT NOT NULL DEFAULT 'idle',
+    "sweepId" TEXT,
 
     CONSTRAINT "Scenario_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Sweep" (
+    "id" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "pipelineName" TEXT NOT NULL,
+    "inputs" TEXT[],
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Sweep_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Sequence" (
+    "pipelineName" TEXT NOT NULL,
+    "name" TEXT NOT NULL,
+    "tasks" TEXT[],
+
+    CONSTRAINT "Sequence_pkey" PRIMARY KEY ("pipelineName","name")
+);
+
+-- CreateTable
+CREATE TABLE "Schedule" (
+    "key" TEXT NOT NULL,
+    "doneUntil" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "Schedule_pkey" PRIMARY KEY ("key")
+);
+
+-- CreateTable
+CREATE TABLE "Edit" (
+    "seq" SERIAL NOT NULL,
+    "owner" TEXT NOT NULL,
+    "node" TEXT NOT NULL,
+    "versionId" TEXT,
+    "action" TEXT NOT NULL,
+    "author" TEXT NOT NULL,
+    "comment" TEXT,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Edit_pkey" PRIMARY KEY ("seq")
+);
+
+-- CreateTable
+CREATE TABLE "Event" (
+    "id" BIGSERIAL NOT NULL,
+    "body" JSONB NOT NULL,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "Event_pkey" PRIMARY KEY ("id")
 );
 
 -- CreateTable
@@ -57,6 +118,7 @@ CREATE TABLE "Node" (
     "versionId" TEXT,
     "overrideId" TEXT,
     "runSeq" INTEGER NOT NULL DEFAULT 0,
+    "revision" INTEGER NOT NULL DEFAULT 0,
     "updatedAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
 
     CONSTRAINT "Node_pkey" PRIMARY KEY ("owner","name")
@@ -90,6 +152,9 @@ CREATE TABLE "Run" (
     "projectDir" TEXT NOT NULL,
     "status" "RunStatus" NOT NULL DEFAULT 'queued',
     "force" BOOLEAN NOT NULL,
+    "author" TEXT NOT NULL,
+    "background" BOOLEAN NOT NULL DEFAULT false,
+    "aside" BOOLEAN NOT NULL DEFAULT false,
     "pins" JSONB NOT NULL,
     "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
     "endedAt" TIMESTAMPTZ(3),
@@ -129,6 +194,7 @@ CREATE TABLE "Computation" (
     "status" "ComputationStatus" NOT NULL DEFAULT 'queued',
     "order" JSONB NOT NULL,
     "tries" INTEGER NOT NULL DEFAULT 0,
+    "background" BOOLEAN NOT NULL DEFAULT false,
     "notBefore" TIMESTAMPTZ(3),
     "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
 
@@ -159,6 +225,7 @@ CREATE TABLE "Result" (
     "parts" JSONB NOT NULL,
     "loaded" JSONB NOT NULL,
     "doubt" TEXT,
+    "tookMs" INTEGER NOT NULL DEFAULT 0,
     "readAt" TIMESTAMPTZ(3),
     "computationId" TEXT NOT NULL,
     "createdAt" TIMESTAMPTZ(3) NOT NULL,
@@ -190,6 +257,39 @@ CREATE TABLE "Worker" (
 CREATE UNIQUE INDEX "Scenario_seq_key" ON "Scenario"("seq");
 
 -- CreateIndex
+CREATE INDEX "Scenario_pinned_seq_idx" ON "Scenario"("pinned", "seq");
+
+-- CreateIndex
+CREATE INDEX "Scenario_pinned_name_seq_idx" ON "Scenario"("pinned", "name", "seq");
+
+-- CreateIndex
+CREATE INDEX "Scenario_pinned_date_seq_idx" ON "Scenario"("pinned", "date", "seq");
+
+-- CreateIndex
+CREATE INDEX "Scenario_status_idx" ON "Scenario"("status");
+
+-- CreateIndex
+CREATE INDEX "Scenario_cycle_idx" ON "Scenario"("cycle");
+
+-- CreateIndex
+CREATE INDEX "Scenario_sweepId_idx" ON "Scenario"("sweepId");
+
+-- CreateIndex
+CREATE INDEX "Scenario_tags_idx" ON "Scenario" USING GIN ("tags");
+
+-- CreateIndex
+CREATE INDEX "Edit_owner_node_idx" ON "Edit"("owner", "node");
+
+-- CreateIndex
+CREATE INDEX "Edit_versionId_idx" ON "Edit"("versionId");
+
+-- CreateIndex
+CREATE INDEX "Node_versionId_idx" ON "Node"("versionId");
+
+-- CreateIndex
+CREATE INDEX "Node_overrideId_idx" ON "Node"("overrideId");
+
+-- CreateIndex
 CREATE INDEX "Version_resultId_idx" ON "Version"("resultId");
 
 -- CreateIndex
@@ -209,6 +309,12 @@ CREATE INDEX "Job_computationId_idx" ON "Job"("computationId");
 
 -- CreateIndex
 CREATE INDEX "Job_scenarioId_task_runSeq_idx" ON "Job"("scenarioId", "task", "runSeq");
+
+-- CreateIndex
+CREATE INDEX "Job_resultId_idx" ON "Job"("resultId");
+
+-- CreateIndex
+CREATE INDEX "Job_task_endedAt_idx" ON "Job"("task", "endedAt");
 
 -- CreateIndex
 CREATE UNIQUE INDEX "Job_runId_task_key" ON "Job"("runId", "task");
@@ -233,6 +339,12 @@ CREATE INDEX "Result_key_rank_idx" ON "Result"("key", "rank");
 
 -- AddForeignKey
 ALTER TABLE "Scenario" ADD CONSTRAINT "Scenario_pipelineId_fkey" FOREIGN KEY ("pipelineId") REFERENCES "Pipeline"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Scenario" ADD CONSTRAINT "Scenario_sweepId_fkey" FOREIGN KEY ("sweepId") REFERENCES "Sweep"("id") ON DELETE SET NULL ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Edit" ADD CONSTRAINT "Edit_versionId_fkey" FOREIGN KEY ("versionId") REFERENCES "Version"("id") ON DELETE SET NULL ON UPDATE CASCADE;
 
 -- AddForeignKey
 ALTER TABLE "Node" ADD CONSTRAINT "Node_versionId_fkey" FOREIGN KEY ("versionId") REFERENCES "Version"("id") ON DELETE SET NULL ON UPDATE CASCADE;

@@ -42,6 +42,9 @@ def state(path: str, version: int | None = None) -> dict[str, object]:
         "id": table.metadata().id,
         "version": table.version(),
         "files": table.file_uris() if is_plain else None,
+        "isContained": all(
+            os.path.realpath(uri).startswith(os.path.realpath(path) + os.sep) for uri in table.file_uris()
+        ),
         "partitions": table.metadata().partition_columns,
         "commits": [_commit(entry) for entry in DeltaTable(path).history(_MAX_COMMITS)],
     }

@@ -21,7 +21,7 @@ def _is_a(value: object, module: str) -> bool:
     return module in sys.modules and isinstance(value, sys.modules[module].DataFrame)
 
 
-def _quoted(name: str) -> str:
+def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
@@ -55,7 +55,7 @@ class SparkFrames:
         kinds = given.get("partitions", {})
         if frame.columns == given["columns"] and not kinds:
             return frame
-        columns = {name: frame[_quoted(name)] for name in given["columns"]}
+        columns = {name: frame[quoted(name)] for name in given["columns"]}
         return frame.select(
             [each.cast(kinds[name]).alias(name) if name in kinds else each for name, each in columns.items()]
         )
@@ -88,7 +88,7 @@ class SparkFrames:
         if not isinstance(returned, DataFrame):
             raise UnfitError("a table must be a Spark, pandas-on-Spark or pandas DataFrame")
         # Parquet has no type for a column of bare NULLs.
-        untyped = {name: returned[_quoted(name)].cast("string") for name, kind in returned.dtypes if kind == "void"}
+        untyped = {name: returned[quoted(name)].cast("string") for name, kind in returned.dtypes if kind == "void"}
         (returned.withColumns(untyped) if untyped else returned).write.parquet(output["path"])
 
     def as_lazy(self, returned: object) -> DataFrame:
@@ -101,7 +101,7 @@ class SparkFrames:
             given = call["inputs"][name]
             if given["type"] in ("table", "delta"):
                 rows = self.spark.read.format("delta").load(given["path"]) if given["type"] == "delta" else frame
-                rows.createOrReplaceTempView(_quoted(name))
+                rows.createOrReplaceTempView(quoted(name))
         result = None
         for statement in call["statements"]:
             try:

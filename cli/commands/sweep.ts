@@ -1,0 +1,42 @@
+import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
+import { followRun } from "@/cli/run/follow-run";
+import { stopRequested } from "@/cli/services/lifetime";
+import { gridText, print } from "@/cli/terminal";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
+import { valuesFromText } from "@/server/domain/sweep-values";
+import { counted } from "@/server/domain/wording";
+
+type Options = ClientOptions & { vary: string[]; name?: string; tag?: string[] };
+
+export async function sweep(pipelineName: string, options: Options): Promise<number> {
+  const { project, pipeline } = await findPipeline(options, pipelineName);
+  const values = options.vary.map((option) => {
+    const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
+    if (!name) throw new Refusal("invalid_request", `--vary takes node=a,b,c or node=from..to, not "${option}".`);
+    return [name, valuesFromText(nodeNamed(pipeline, name), text)];
+  });
+  return withClient(options, { projectDir: project.dir, worker: true }, async (client) => {
+    const { id, scenarios } = await client.createSweep({
+      body: { pipeline: pipeline.name, values: Object.fromEntries(values), name: options.name, tags: options.tag },
+    });
+    console.error(`Submitted ${counted(scenarios.length, "scenario")}.`);
+    stopRequested()
+      .then(() => client.actOnScenarios({ body: { ids: scenarios.map((each) => each.id), action: "cancel" } }))
+      .catch(() => {});
+    // A request that waits would time out, so each run is followed in turn.
+    for (const scenario of scenarios) {
+      const [run] = (await client.listRuns({ query: { scenario: scenario.id, limit: 1 } })).items;
+      if (run && !run.endedAt) await followRun(client, run.id, () => {});
+    }
+    const ended = await client.getSweep({ id });
+    const figures = Object.keys(ended.figures);
+    const rows = ended.scenarios.map((each) => [
+      ...ended.inputs.map((name) => each.values[name]),
+      each.status,
+      ...figures.map((name) => each.outputs[name]),
+    ]);
+    print(options.json, ended, () => gridText([[...ended.inputs, "status", ...figures], ...rows]));
+    return ended.scenarios.every(({ status }) => status === "completed") ? 0 : 1;
+  });
+}

@@ -1,0 +1,28 @@
+import type { Json } from "@/server/domain/definition";
+import { clipped } from "@/server/domain/wording";
+
+/** Data must not be able to move the cursor or retitle the terminal. */
+export const plain = (text: string) => text.replace(/[^\P{Cc}\n\t]/gu, "");
+
+function cellText(cell: Json | undefined, width: number): string {
+  if (typeof cell === "number" && !Number.isInteger(cell)) return String(Number(cell.toPrecision(7)));
+  return clipped(plain(typeof cell === "string" ? cell.replace(/\s/g, " ") : (JSON.stringify(cell) ?? "")), width);
+}
+
+/** Rows in aligned columns. */
+export function gridText(rows: (Json | undefined)[][], maxWidth = 40): string {
+  const cells = rows.map((row) => row.map((cell) => cellText(cell, maxWidth)));
+  const widths = (cells[0] ?? []).map((_, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0)));
+  return cells
+    .map((row) =>
+      row
+        .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+        .join("  ")
+        .trimEnd(),
+    )
+    .join("\n");
+}
+
+export function print(asJson: boolean | undefined, answer: unknown, text: () => string): void {
+  console.log(asJson ? JSON.stringify(answer) : text());
+}

@@ -1,0 +1,89 @@
+import { mkdir, mkdtemp, rm, symlink, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { basename, dirname, join } from "node:path";
+import { Readable } from "node:stream";
+import { create as createTar } from "tar";
+import type { Context } from "@/server/context";
+import type { Json } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { filesOf } from "@/server/nodes/node-files";
+import { openScenario } from "@/server/nodes/open-scenario";
+import type { Download } from "@/server/nodes/read-node";
+import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
+import { hashFile } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
+import { storedValue, type VersionSchema } from "@/server/versions/versions";
+import { MANIFEST, type Manifest } from "./manifest";
+
+/** The scenario with all that its nodes hold, streamed. It has neither code nor credentials. */
+export async function exportScenario(ctx: Context, id: string): Promise<Download> {
+  const open = await openScenario(ctx, id);
+  const { scenario, pipeline } = open;
+  const { name, description, tags } = scenario;
+  const details = {
+    pipeline: pipeline.name,
+    name,
+    description,
+    tags,
+    date: scenario.date.toISOString(),
+    properties: scenario.properties as Record<string, Json>,
+  };
+  const manifest: Manifest = { format: 1, scenario: details, nodes: [], files: {} };
+  const slotOf = await loadSlots(ctx.db, [scenario]);
+  const links = await mkdtemp(join(tmpdir(), "rookery-export-"));
+  const cleanUp = () => rm(links, { recursive: true, force: true });
+
+  async function add(listing: Listing, path: string): Promise<string> {
+    for (const file of listing.files) {
+      manifest.files[join(path, file.name)] = await hashFile(file);
+      await mkdir(dirname(join(links, path, file.name)), { recursive: true });
+      await symlink(file.path, join(links, path, file.name));
+    }
+    return path;
+  }
+  try {
+    for (const node of pipeline.nodes.filter(({ format }) => format !== "memory")) {
+      const isFilled = isFilledByRuns(pipeline, node);
+      const slot = slotOf(scenario, node, pipeline);
+      const version = versionIn(slot, isFilled);
+      const role = !version ? "source" : isFilled && !slot?.override ? "result" : "given";
+      const value = version?.kind === "value" ? storedValue(version) : version ? undefined : node.default;
+      if (value !== undefined) manifest.nodes.push({ name: node.name, role: version ? role : "given", value });
+      if (value !== undefined || (!version && (isFilled || !node.path))) continue;
+      // What can be computed or read again may be missing. What a person gave may not.
+      const listing = await filesOf(ctx, { open, node, isFilled, version }).catch((error) =>
+        error instanceof Refusal && role !== "given" ? undefined : Promise.reject(error),
+      );
+      if (!listing || listing.files.length === 0) continue;
+      const twin = (version?.schema as VersionSchema | null)?.twin;
+      manifest.nodes.push({
+        name: node.name,
+        role,
+        path: await add(
+          listing,
+          `data/${node.name}/${listing.base === listing.path ? basename(listing.path) : node.name}`,
+        ),
+        twin: twin && (await add((await list(ctx.store.absolute(twin.path))) as Listing, `types/${node.name}.parquet`)),
+      });
+    }
+    await writeFile(join(links, MANIFEST), JSON.stringify(manifest, null, 2));
+  } catch (error) {
+    await cleanUp();
+    throw error;
+  }
+  const archive = createTar(
+    { cwd: links, gzip: { level: 1 }, follow: true, portable: true, strict: true, linkCache: new NoLinks() },
+    [MANIFEST, ...Object.keys(manifest.files)],
+  );
+  return {
+    fileName: `${name.replace(/[/\\]/g, "-")}.rookery.tgz`,
+    body: Readable.from(archive).once("close", cleanUp),
+  };
+}
+
+/** Two names for one file are stored as two files, because an import takes no links. */
+class NoLinks extends Map<`${number}:${number}`, string> {
+  override set(): this {
+    return this;
+  }
+}

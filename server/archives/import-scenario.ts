@@ -1,0 +1,162 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { pipeline as pipe } from "node:stream/promises";
+import { extract, type ReadEntry } from "tar";
+import type { Context } from "@/server/context";
+import { dataKind, type NodeDef } from "@/server/domain/definition";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/edit-node";
+import { isFilledByRuns, loadSlots, ownerOf, pointAtOutputs } from "@/server/nodes/slots";
+import type { Transaction } from "@/server/platform/database";
+import { storePipeline } from "@/server/project/stored-pipelines";
+import { record } from "@/server/runs/ledger";
+import { insertScenarios, sketchScenario } from "@/server/scenarios/create-scenario";
+import { fingerprintOf, hashFile } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
+import { deltaState } from "@/server/tables/delta";
+import { lookAtSource } from "@/server/versions/sources";
+import { describedDraft, withTwin } from "@/server/versions/table-versions";
+import { type Draft, filesKind, valueDraft } from "@/server/versions/versions";
+import { isContained, MANIFEST, type Manifest, manifest as manifestShape } from "./manifest";
+
+const MAX_UNPACKED_BYTES = 2 * MAX_UPLOAD_BYTES;
+const MAX_ENTRIES = 200_000;
+const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
+
+const refuse = (why: string) =>
+  new Refusal("unreadable_data", `The archive was refused, and nothing was imported: ${why.replace(/\.$/, "")}.`);
+
+/** Unpacks plain files with contained paths, and proves that they are exactly those of the manifest. */
+async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
+  await mkdir(folder);
+  let [size, entries] = [0, 0];
+  let problem: string | undefined;
+  const filter = (path: string, entry: unknown) => {
+    const { type, size: more } = entry as ReadEntry;
+    [size, entries] = [size + more, entries + 1];
+    if (!isContained(path.replace(/^\.\/|\/$/g, "") || "top")) problem ??= `${path} lies outside it`;
+    else if (type !== "File" && type !== "Directory") problem ??= `${path} is a link or a device, not a file`;
+    else if (size > MAX_UNPACKED_BYTES || entries > MAX_ENTRIES)
+      problem ??= "it unpacks to more than 20 GiB or 200,000 files";
+    if (problem) unpacker.abort(new Error(problem));
+    return !problem && type === "File";
+  };
+  const unpacker = extract({
+    cwd: folder,
+    strict: true,
+    filter,
+    preserveOwner: false,
+    noMtime: true,
+    sync: true,
+    maxDecompressionRatio: Number.POSITIVE_INFINITY,
+  } as const);
+  await pipe(limited(bytes), unpacker).catch((error) => {
+    throw error instanceof Refusal
+      ? error
+      : refuse(problem ?? `it is damaged, or no gzipped tar (${messageOf(error)})`);
+  });
+  if (problem) throw refuse(problem);
+
+  const { files } = (await list(folder)) as Listing;
+  const index = files.find(({ name, sizeBytes }) => name === MANIFEST && sizeBytes <= MAX_MANIFEST_BYTES);
+  const content =
+    index &&
+    (await readFile(index.path, "utf8")
+      .then(JSON.parse)
+      .catch(() => undefined));
+  if (!content) throw refuse(`it has no readable ${MANIFEST}`);
+  const { data: manifest, error } = manifestShape.safeParse(content);
+  if (!manifest)
+    throw refuse(`${MANIFEST} is not valid at ${error.issues[0]?.path.join(".")}: ${error.issues[0]?.message}`);
+  const found = new Map(files.filter((file) => file !== index).map((file) => [file.name, file]));
+  for (const name of new Set([...Object.keys(manifest.files), ...found.keys()])) {
+    const file = found.get(name);
+    if (!file || (await hashFile(file)) !== manifest.files[name])
+      throw refuse(`${name} is ${!file ? "missing" : name in manifest.files ? "damaged" : "not in its list of files"}`);
+  }
+  return manifest;
+}
+
+async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manifest["nodes"][number]): Promise<Draft> {
+  if (dataKind(node) === "value") return valueDraft(node, entry.value);
+  const [listing, twin] = await Promise.all(
+    [entry.path, entry.twin].map((path) => (path ? list(join(folder, path)) : undefined)),
+  );
+  if (!listing || listing.base !== listing.path)
+    throw refuse(`it has no files for ${node.name}, which is a ${node.type} here`);
+  if (node.format === "delta" && !(await deltaState(ctx, listing, node)).isContained)
+    throw refuse(`the Delta table ${node.name} points at files outside it`);
+  return twin ? withTwin(ctx, node, listing, twin) : describedDraft(ctx, node, listing);
+}
+
+/** They can be read and compared, but are never fresh and never reused: nothing here vouches for them. */
+async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[], now: Date): Promise<void> {
+  if (drafts.length === 0) return;
+  const key = `imported-${randomUUID()}`;
+  const { id: computationId, seq } = await tx.computation.create({ data: { key, order: {}, status: "completed" } });
+  const parts = { definition: "", settings: "", runtime: "", code: {}, inputs: {} };
+  const { id: resultId } = await tx.result.create({
+    data: {
+      key,
+      rank: seq,
+      parts,
+      loaded: {},
+      doubt: "it was imported, and not computed here",
+      computationId,
+      createdAt: now,
+    },
+  });
+  await pointAtOutputs(
+    tx,
+    scenarioId,
+    0,
+    await tx.version.createManyAndReturn({ data: drafts.map((draft) => ({ ...draft, origin: "job", resultId })) }),
+  );
+}
+
+/** All of it or nothing. `notes` say where the scenario here differs from the one that was exported. */
+export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string; notes: string[] }> {
+  return ctx.store.add("uploads", "archive", async (folder) => {
+    const manifest = await unpack(bytes, folder);
+    const { project, pipeline } = await ctx.workspace.runnable(manifest.scenario.pipeline);
+    const sketch = sketchScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), manifest.scenario);
+    const slotOf = await loadSlots(ctx.db, [sketch.row]);
+    const notes: string[] = [];
+    const results = new Map<string, Draft>();
+    for (const entry of manifest.nodes) {
+      const node = pipeline.nodes.find(({ name }) => name === entry.name);
+      if (!node) {
+        notes.push(`${entry.name} was left out: the pipeline has no such node here.`);
+        continue;
+      }
+      const isOverride = isFilledByRuns(pipeline, node);
+      const content = await draftOf(ctx, folder, node, entry);
+      const owner = ownerOf(sketch.row, pipeline, node);
+      const local =
+        entry.role === "source" && node.path && !isOverride
+          ? await lookAtSource(ctx, project.dir, node).catch(() => undefined)
+          : undefined;
+      if (entry.role === "result" && isOverride) results.set(node.name, content);
+      else if (local && (await fingerprintOf(local.listing, filesKind(node))) === content.fingerprint)
+        await rm(join(folder, "data", node.name), { recursive: true, force: true });
+      else if (owner === sketch.row.id)
+        sketch.puts.push({ owner, node: node.name, isOverride, content, comment: "Imported" });
+      else {
+        const held =
+          slotOf(sketch.row, node, pipeline)?.version?.fingerprint ??
+          (node.default === undefined ? local?.fingerprint : valueDraft(node, node.default).fingerprint);
+        if (held === undefined) sketch.puts.push({ owner, node: node.name, isOverride, content, comment: "Imported" });
+        else if (held !== content.fingerprint)
+          notes.push(
+            `${node.name} is shared with other scenarios, so it keeps the value that it has here, which differs.`,
+          );
+      }
+    }
+    await record(ctx, async (ledger) => {
+      await insertScenarios(ledger, ctx.actor, [sketch]);
+      await keepResults(ledger.tx, sketch.row.id, [...results.values()], ctx.now());
+    });
+    return { id: sketch.row.id, notes };
+  });
+}

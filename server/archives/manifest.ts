@@ -1,0 +1,32 @@
+import { z } from "zod";
+import { json } from "@/server/contracts/resources";
+import { newScenario } from "@/server/contracts/scenario-routes";
+
+export const MANIFEST = "scenario.json";
+
+/** A relative path that stays where it is put. */
+export const isContained = (path: string) =>
+  !/[\0\\]/.test(path) && path.split("/").every((part) => !["", ".", ".."].includes(part));
+
+const path = z.string().max(1000).refine(isContained, "It leaves the archive");
+
+/** An archive is a gzipped tar of this file and of the files that it lists. */
+export const manifest = z.object({
+  format: z.literal(1, "It was made by a newer Rookery"),
+  scenario: newScenario.omit({ values: true, pinned: true }),
+  nodes: z.array(
+    z.object({
+      name: z.string(),
+      /** A result is what a run gave. A source is what lay at the node's path. */
+      role: z.enum(["given", "result", "source"]),
+      value: json.optional(),
+      path: path.optional(),
+      /** The Parquet that has a table's exact types. */
+      twin: path.optional(),
+    }),
+  ),
+  /** SHA-256 by path. */
+  files: z.record(path, z.string()),
+});
+
+export type Manifest = z.infer<typeof manifest>;

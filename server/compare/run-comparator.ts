@@ -1,0 +1,81 @@
+import type { Context } from "@/server/context";
+import { isInDatabase, type Json, type NodeDef, type PipelineDef, storedFormat } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
+import { emptyNode, openNode } from "@/server/nodes/node-files";
+import { findScenario } from "@/server/nodes/open-scenario";
+import { suggest } from "@/server/project/suggest";
+import { record } from "@/server/runs/ledger";
+import { awaitRun } from "@/server/runs/run-views";
+import { insertRuns, prepareSubmission } from "@/server/runs/submit-run";
+import { pinSource } from "@/server/versions/sources";
+import { storedValue, valueDraft } from "@/server/versions/versions";
+import { openComparable } from "./compare-scenarios";
+
+/** No name in the YAML can begin like this, so a comparator's job and result never pass for the scenario's own. */
+const ASIDE = "~";
+
+async function versionOf(ctx: Context, id: string, projectDir: string, node: NodeDef): Promise<string> {
+  const { version, isFilled } = await openNode(ctx, { id, node: node.name });
+  if (version) return version.id;
+  if (node.default !== undefined)
+    return (await ctx.db.version.create({ data: { ...valueDraft(node, node.default), origin: "person" } })).id;
+  if (isFilled || node.path === undefined) throw emptyNode(node.name);
+  return (await pinSource(ctx, projectDir, node)).id;
+}
+
+/** It is a pipeline of one task, so it runs on a worker like any other, and its result is cached. */
+export async function runComparator(
+  ctx: Context,
+  name: string,
+  pair: { baseline: string; other: string },
+  signal: AbortSignal,
+): Promise<{ value: Json }> {
+  const [{ scenario }] = await openComparable(ctx, [pair.baseline, pair.other]);
+  const { project, pipeline } = await ctx.workspace.runnable(scenario.pipelineName);
+  const { comparators = [] } = pipeline;
+  const found = comparators.find((each) => each.name === name);
+  if (!found)
+    throw new Refusal(
+      "not_found",
+      `The pipeline ${pipeline.name} has no comparator "${name}". ${suggest(
+        name,
+        comparators.map((each) => each.name),
+      )}`.trim(),
+    );
+  const node = nodeNamed(pipeline, found.compares);
+  const side = (as: string): NodeDef => ({
+    name: as,
+    type: node.type,
+    format: node.format && storedFormat(node),
+    read: isInDatabase(node) ? undefined : node.read,
+    columns: node.columns,
+  });
+  const result = `${ASIDE}result`;
+  const own: PipelineDef = {
+    name: pipeline.name,
+    nodes: [side("baseline"), side("other"), { name: result, type: "json" }],
+    tasks: [{ ...found, name: ASIDE + name, outputs: [result] }],
+  };
+  const submission = await prepareSubmission(ctx, project.dir, own);
+  const pins = {
+    baseline: await versionOf(ctx, pair.baseline, project.dir, node),
+    other: await versionOf(ctx, pair.other, project.dir, node),
+  };
+  const {
+    value: [runId = ""],
+  } = await record(ctx, async (ledger) =>
+    insertRuns(ledger, ctx.actor, submission, [(await findScenario(ledger.tx, pair.other)).id], [pins], {
+      aside: true,
+    }),
+  );
+
+  const { error, status } = (await awaitRun(ctx, runId, signal)).jobs[0] ?? {};
+  const version = await ctx.db.version.findFirst({ where: { result: { jobs: { some: { runId } } } } });
+  if (version) return { value: storedValue(version) };
+  const place = error?.file ? ` (${error.file}, line ${error.line})` : "";
+  throw new Refusal(
+    "unreadable_data",
+    `The comparator ${name} gave no answer: ${error?.message ?? `it is ${status}`}${place}`,
+  );
+}

@@ -1,0 +1,170 @@
+import { z } from "zod";
+import { AGGREGATES, CHART_TYPES, DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { chartData, diff, fileList, profile, versionEntry } from "./reports";
+import { history, json, model, node, rows } from "./resources";
+import { count, label, MAX_PAGE_ROWS, NODE, offset, type Route, repeated, words } from "./route";
+
+const edit = {
+  comment: words.optional(),
+  revision: z
+    .int()
+    .optional()
+    .meta({ description: "The node's revision as it was read. If it has another by now, the edit is refused" }),
+};
+const editInQuery = z.object({ ...edit, revision: count(2 ** 31 - 1).optional() });
+
+/** Which content of the node is meant, if not the present one. */
+const at = {
+  version: words.optional().meta({ description: "A version from the node's history" }),
+  run: words.optional().meta({ description: "Read the node as this run's pipeline defined it" }),
+};
+const choice = {
+  ...at,
+  search: words.optional().meta({ description: "Text that some cell must hold" }),
+  filter: repeated(words).meta({
+    description:
+      'JSON: [column, operator, value]. The operators are =, !=, <, <=, >, >=, contains, null and "not null"',
+  }),
+};
+
+export const rowsQuery = z.object({
+  offset,
+  limit: count(MAX_PAGE_ROWS).default(100),
+  ...choice,
+  sort: words.optional(),
+  order: z.enum(["asc", "desc"]).optional(),
+});
+export const chartQuery = z.object({
+  ...choice,
+  type: z.enum(CHART_TYPES).optional(),
+  x: words.optional(),
+  y: words.optional(),
+  aggregate: z.enum(AGGREGATES).optional(),
+});
+export const diffQuery = z.object({
+  baseline: words.optional().meta({ description: "The scenario to compare with. This one unless given" }),
+  baselineVersion: words.optional(),
+  version: at.version,
+  key: repeated(words).meta({
+    description: "The columns that tell a row. Unless given, the fewest leading ones that do",
+  }),
+  offset,
+  limit: count(1000).default(100),
+});
+export const rowsEdit = z.strictObject({
+  ...edit,
+  fingerprint: words.meta({ description: "That of the table to which the row numbers refer" }),
+  cells: z.array(z.strictObject({ row: z.int().min(0), column: z.string(), value: json })).default([]),
+  remove: z.array(z.int().min(0)).default([]),
+  add: z.array(z.record(z.string(), json)).default([]),
+});
+
+export const nodeRoutes = {
+  getNode: { method: "GET", path: NODE, summary: "A node's state and value", answer: node },
+  setNode: {
+    method: "PUT",
+    path: NODE,
+    summary: "Set an input's value, or override an output",
+    body: z.strictObject({ value: json, ...edit }),
+    answer: node,
+  },
+  resetNode: {
+    method: "DELETE",
+    path: NODE,
+    summary: "Drop an output's override, or return an input to its default or its path",
+    query: editInQuery,
+    answer: node,
+  },
+  uploadFile: {
+    method: "PUT",
+    path: `${NODE}/file`,
+    summary: "Give a table or file node a file",
+    query: editInQuery.extend({ name: label(200).optional() }),
+    body: "bytes",
+    answer: node,
+  },
+  getRows: { method: "GET", path: `${NODE}/rows`, summary: "A page of a table", query: rowsQuery, answer: rows },
+  editRows: {
+    method: "PATCH",
+    path: `${NODE}/rows`,
+    summary: "Change cells and rows of a small table, as a new version",
+    body: rowsEdit,
+    answer: node,
+  },
+  getProfile: {
+    method: "GET",
+    path: `${NODE}/profile`,
+    summary: "Each column's nulls, distinct values, range and histogram",
+    query: z.object(choice),
+    answer: profile,
+  },
+  getChart: {
+    method: "GET",
+    path: `${NODE}/chart`,
+    summary: "A table aggregated for a chart. Without a type, one that suits it",
+    query: chartQuery,
+    answer: chartData,
+  },
+  listFiles: {
+    method: "GET",
+    path: `${NODE}/files`,
+    summary: "The files of a node",
+    query: z.object(at),
+    answer: fileList,
+  },
+  previewFile: {
+    method: "GET",
+    path: `${NODE}/preview`,
+    summary: "One file of a node: an image, or the beginning of anything else as text",
+    query: z.object({ ...at, name: words.default("") }),
+    answer: { media: "application/octet-stream" },
+  },
+  listVersions: {
+    method: "GET",
+    path: `${NODE}/versions`,
+    summary: "What the node has held, newest first",
+    query: z.object({ limit: count(1000).min(1).default(100), offset: count(100_000).default(0) }),
+    answer: z.object({ items: z.array(versionEntry), hasMore: z.boolean() }),
+  },
+  restoreVersion: {
+    method: "POST",
+    path: `${NODE}/restore`,
+    summary: "Bring a version back. On an output that is an override",
+    body: z.strictObject({ version: words, ...edit }),
+    answer: node,
+  },
+  diffRows: {
+    method: "GET",
+    path: `${NODE}/diff`,
+    summary: "The rows added, removed and changed, against another scenario or version",
+    query: diffQuery,
+    answer: diff,
+  },
+  getCode: {
+    method: "GET",
+    path: "/code/{hash}",
+    summary: "A file of code as a job ran it",
+    answer: { media: "text/plain" },
+  },
+  getDeltaHistory: {
+    method: "GET",
+    path: `${NODE}/commits`,
+    summary: "A Delta table's own history, newest first",
+    query: z.object(at),
+    answer: history,
+  },
+  getModel: {
+    method: "GET",
+    path: `${NODE}/model`,
+    summary: "A model's stages and their parameters",
+    query: z.object(at),
+    answer: model,
+  },
+  download: {
+    method: "GET",
+    path: `${NODE}/download`,
+    summary: "The whole node: a table in any format, a value as JSON, a file as it is, a folder as a tar archive",
+    query: z.object({ ...at, format: z.enum(DOWNLOAD_FORMATS).optional() }),
+    answer: { media: "application/octet-stream" },
+  },
+} as const satisfies Record<string, Route>;

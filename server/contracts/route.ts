@@ -1,0 +1,50 @@
+import { z } from "zod";
+
+export const API_ROOT = "/api/v1";
+export const MAX_PAGE_ROWS = 10_000;
+
+/** One call. The server's routing and validation, the OpenAPI document and the client all come from these. */
+export type Route = {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  summary: string;
+  query?: z.ZodObject;
+  body?: z.ZodType | "bytes";
+  status?: 201;
+  /** A schema for JSON; otherwise the media type of a stream. */
+  answer: z.ZodType | { media: string; schema?: z.ZodType };
+};
+
+export const label = (maxLength: number) =>
+  z
+    .string()
+    .trim()
+    .min(1, "It may not be empty")
+    .max(maxLength)
+    .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), "It may not hold control characters");
+export const count = (max: number) => z.coerce.number().int().min(0).max(max);
+export const offset = count(Number.MAX_SAFE_INTEGER).default(0);
+export const wait = z.object({
+  wait: z.stringbool().default(false).meta({ description: "Answer when the run has ended" }),
+});
+export const NODE = "/scenarios/{id}/nodes/{node}";
+
+export const flag = z.stringbool().optional();
+
+/** A parameter that may be given several times. */
+export const repeated = <Item extends z.ZodType>(item: Item) =>
+  z.preprocess(
+    (given) => (given === undefined || Array.isArray(given) ? given : [given]),
+    z.array(item).max(50).optional(),
+  );
+
+/** Text that goes into a database query, which cannot hold a NUL. */
+export const words = z
+  .string()
+  .max(1000)
+  .refine((text) => !/[\0\p{Cs}]/u.test(text), "It may not hold a NUL character");
+
+export const dayOrInstant = z.union(
+  [z.iso.date(), z.iso.datetime({ offset: true })],
+  "Expected YYYY-MM-DD, or an instant with a time zone",
+);

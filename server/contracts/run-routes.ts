@@ -1,0 +1,89 @@
+import { z } from "zod";
+import { RUN_STATUSES } from "@/server/domain/status";
+import { plan, runList, runState } from "./reports";
+import { jobDetail, json, run } from "./resources";
+import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
+
+/** Given several ways, the tasks that all of them choose. */
+export const runRequest = z.strictObject({
+  force: z.boolean().optional(),
+  tasks: z.array(z.string()).min(1).optional(),
+  sequence: words.optional(),
+  upTo: z
+    .string()
+    .optional()
+    .meta({ description: "A node or a task: all that leads to it. Write node.NAME or task.NAME if both exist" }),
+  from: z.string().optional().meta({ description: "A node or a task: all that follows from it" }),
+  only: z
+    .enum(["stale", "failed"])
+    .optional()
+    .meta({ description: "What is not fresh, or what the last run did not get done" }),
+});
+
+export const runRoutes = {
+  submitRun: {
+    method: "POST",
+    path: "/scenarios/{id}/runs",
+    summary: "Run a scenario, or a part of it",
+    query: wait,
+    body: runRequest,
+    status: 201,
+    answer: run,
+  },
+  planRun: {
+    method: "POST",
+    path: "/scenarios/{id}/plan",
+    summary: "What a run would do. Nothing changes",
+    body: runRequest,
+    answer: plan,
+  },
+  planPipeline: {
+    method: "POST",
+    path: "/pipelines/{name}/plan",
+    summary: "What a run of a new scenario would do. Nothing changes",
+    body: runRequest.omit({ only: true }).extend({
+      values: z.record(z.string(), json).optional(),
+      files: z
+        .record(z.string(), z.object({ name: z.string(), fingerprint: z.string() }))
+        .optional()
+        .meta({ description: "Stands for uploads" }),
+      date: dayOrInstant.optional(),
+    }),
+    answer: plan,
+  },
+  listRuns: {
+    method: "GET",
+    path: "/runs",
+    summary: "Runs across scenarios, newest first",
+    query: z.object({
+      limit: count(1000).min(1).default(50),
+      cursor: z
+        .string()
+        .regex(/^\d{1,9}$/, "Pass the nextCursor of the page before")
+        .optional(),
+      scenario: words.optional(),
+      pipeline: words.optional(),
+      status: z.enum(RUN_STATUSES).optional(),
+    }),
+    answer: runList,
+  },
+  getRun: { method: "GET", path: "/runs/{id}", summary: "A run and its jobs", query: wait, answer: run },
+  getRunState: {
+    method: "GET",
+    path: "/runs/{id}/state",
+    summary: "A run with the graph and the values that it had, and its attempts",
+    answer: runState,
+  },
+  cancelRun: { method: "POST", path: "/runs/{id}/cancel", summary: "Cancel a run, unless it has ended", answer: run },
+  getJob: { method: "GET", path: "/jobs/{id}", summary: "A job and its attempts", answer: jobDetail },
+  getLog: {
+    method: "GET",
+    path: "/jobs/{id}/log",
+    summary: "A job's log so far. A skipped job shows the log of the work it reused",
+    query: z.object({
+      offset: offset.meta({ description: "Bytes to leave out at the start" }),
+      attempt: count(1000).min(1).optional().meta({ description: "Only this attempt's log" }),
+    }),
+    answer: { media: "text/plain" },
+  },
+} as const satisfies Record<string, Route>;

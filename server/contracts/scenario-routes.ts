@@ -1,0 +1,173 @@
+import { z } from "zod";
+import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { RUN_STATUSES } from "@/server/domain/status";
+import { MAX_SWEEP } from "@/server/domain/sweep-values";
+import { bulkOutcome, comparison, sweep, sweepSummary } from "./reports";
+import { json, scenario, scenarioSummary } from "./resources";
+import { count, dayOrInstant, flag, label, type Route, repeated, wait, words } from "./route";
+
+const tags = z.array(label(60)).max(100);
+const details = {
+  name: label(200),
+  description: words.max(10_000),
+  date: dayOrInstant,
+  tags,
+  properties: z.record(label(100), json),
+  pinned: z.boolean(),
+};
+const optionalDetails = z.strictObject(details).partial();
+const range = z.strictObject({
+  from: z.union([z.number(), z.iso.date()]),
+  to: z.union([z.number(), z.iso.date()]),
+  step: z.number().positive().optional(),
+});
+const pair = words.regex(/^[^:]+:/, "Expected name:value");
+
+export const newScenario = optionalDetails.extend({
+  pipeline: z.string(),
+  name: details.name,
+  values: z.record(z.string(), json).optional(),
+});
+export const scenarioChange = optionalDetails.extend({
+  primary: z.literal(true, "Promote another scenario of the cycle instead").optional(),
+});
+export const scenarioQuery = z.object({
+  limit: count(1000).min(1).default(50),
+  cursor: words.optional(),
+  search: words.optional().meta({ description: "Words that must all be in the name, the description or the tags" }),
+  pipeline: words.optional(),
+  status: z
+    .enum(["idle", ...RUN_STATUSES])
+    .optional()
+    .meta({ description: "Of the last run" }),
+  tag: repeated(words),
+  from: dayOrInstant.optional().meta({ description: "Dated on or after" }),
+  to: dayOrInstant.optional().meta({ description: "Dated on or before" }),
+  timezone: words.optional().meta({ description: "Whose days from and to are. UTC unless given" }),
+  input: repeated(pair).meta({ description: "node:value" }),
+  property: repeated(pair).meta({ description: "key:value" }),
+  primary: flag,
+  sweep: words.optional(),
+  sort: z.enum(["created", "name", "date", "status"]).default("created"),
+  order: z.enum(["asc", "desc"]).optional(),
+});
+export const newSweep = z.strictObject({
+  pipeline: z.string(),
+  values: z.record(
+    z.string(),
+    z.union([z.array(json).min(1), range], "Expected a list of values, or {from, to, step}"),
+  ),
+  name: label(100).optional(),
+  base: words.optional().meta({ description: "A scenario that gives the inputs which are not varied" }),
+  tags: tags.optional(),
+  date: dayOrInstant.optional(),
+});
+export const bulkAction = z.strictObject({
+  ids: z.array(words).min(1).max(MAX_SWEEP),
+  action: z.enum(["run", "cancel", "delete", "pin", "unpin", "tag", "untag"]),
+  tag: label(60).optional(),
+});
+
+export const scenarioRoutes = {
+  createScenario: {
+    method: "POST",
+    path: "/scenarios",
+    summary: "Create a scenario. Inputs without a value take their default",
+    body: newScenario,
+    status: 201,
+    answer: scenario,
+  },
+  listScenarios: {
+    method: "GET",
+    path: "/scenarios",
+    summary: "Scenarios: the pinned ones, then the newest first",
+    query: scenarioQuery,
+    answer: z.object({ items: z.array(scenarioSummary), nextCursor: z.string().nullable() }),
+  },
+  actOnScenarios: {
+    method: "POST",
+    path: "/scenarios/bulk",
+    summary: "Act on several scenarios. One that is refused does not stop the others",
+    body: bulkAction,
+    answer: bulkOutcome,
+  },
+  importScenario: {
+    method: "POST",
+    path: "/scenarios/import",
+    summary: "Make a scenario from an exported archive",
+    body: "bytes",
+    status: 201,
+    answer: scenario.extend({ notes: z.array(z.string()) }),
+  },
+  getScenario: { method: "GET", path: "/scenarios/{id}", summary: "A scenario with its graph", answer: scenario },
+  changeScenario: {
+    method: "PATCH",
+    path: "/scenarios/{id}",
+    summary: "Change a scenario's details, or make it its cycle's primary",
+    body: scenarioChange,
+    answer: scenario,
+  },
+  deleteScenario: {
+    method: "DELETE",
+    path: "/scenarios/{id}",
+    summary: "Delete a scenario and its runs. Cached results stay",
+    answer: scenarioSummary.pick({ id: true, name: true, primary: true, cycle: true }),
+  },
+  duplicateScenario: {
+    method: "POST",
+    path: "/scenarios/{id}/duplicate",
+    summary: "A new scenario with the same inputs, details and results",
+    body: optionalDetails.pick({ name: true, date: true }),
+    status: 201,
+    answer: scenario,
+  },
+  exportScenario: {
+    method: "GET",
+    path: "/scenarios/{id}/export",
+    summary: "A scenario with its data, as one archive",
+    answer: { media: "application/gzip" },
+  },
+  createSweep: {
+    method: "POST",
+    path: "/sweeps",
+    summary: "Make and submit a scenario for each combination of values",
+    query: wait,
+    body: newSweep,
+    status: 201,
+    answer: sweep,
+  },
+  listSweeps: {
+    method: "GET",
+    path: "/sweeps",
+    summary: "The latest sweeps",
+    answer: z.object({ items: z.array(sweepSummary) }),
+  },
+  getSweep: {
+    method: "GET",
+    path: "/sweeps/{id}",
+    summary: "A sweep with its results so far",
+    query: wait,
+    answer: sweep,
+  },
+  downloadSweep: {
+    method: "GET",
+    path: "/sweeps/{id}/download",
+    summary: "A sweep's results as a table. One that is not fresh is left empty",
+    query: z.object({ format: z.enum(DOWNLOAD_FORMATS).default("csv") }),
+    answer: { media: "application/octet-stream" },
+  },
+  compare: {
+    method: "GET",
+    path: "/compare",
+    summary: "Scenarios side by side. The first is the baseline",
+    query: z.object({ id: repeated(words) }),
+    answer: comparison,
+  },
+  runComparator: {
+    method: "POST",
+    path: "/compare/{comparator}",
+    summary: "Run one of the pipeline's comparators on two scenarios, and wait for it",
+    body: z.strictObject({ baseline: words, other: words }),
+    answer: z.object({ value: json }),
+  },
+} as const satisfies Record<string, Route>;

@@ -1,0 +1,78 @@
+import { z } from "zod";
+import { freed, overview, pipelineDetail, storage, taskDetail } from "./reports";
+import { event, project, spark } from "./resources";
+import { label, type Route, repeated, words } from "./route";
+
+export const systemRoutes = {
+  health: {
+    method: "GET",
+    path: "/health",
+    summary: "200 once the database, the queue and a worker answer",
+    answer: z.object({ status: z.literal("ok"), workers: z.int() }),
+  },
+  listProjects: {
+    method: "GET",
+    path: "/projects",
+    summary: "The projects being served, with their pipelines and any mistakes in their YAML",
+    answer: z.object({ items: z.array(project) }),
+  },
+  getPipeline: {
+    method: "GET",
+    path: "/pipelines/{name}",
+    summary: "A pipeline with its sequences, comparators and schedules",
+    answer: pipelineDetail,
+  },
+  getTask: {
+    method: "GET",
+    path: "/pipelines/{name}/tasks/{task}",
+    summary: "A task's source, Spark settings and latest jobs",
+    answer: taskDetail,
+  },
+  saveSequence: {
+    method: "POST",
+    path: "/pipelines/{name}/sequences",
+    summary: "Save some tasks as a sequence, for all of the pipeline's scenarios",
+    body: z.strictObject({ name: label(100), tasks: z.array(z.string()).min(1) }),
+    status: 201,
+    answer: pipelineDetail,
+  },
+  deleteSequence: {
+    method: "DELETE",
+    path: "/pipelines/{name}/sequences/{sequence}",
+    summary: "Delete a saved sequence",
+    answer: pipelineDetail,
+  },
+  getOverview: {
+    method: "GET",
+    path: "/overview",
+    summary: "What runs, what failed lately, and the time that reuse has saved",
+    answer: overview,
+  },
+  getStorage: { method: "GET", path: "/storage", summary: "Disk use", answer: storage },
+  collectGarbage: {
+    method: "POST",
+    path: "/storage/gc",
+    summary: "Free what nothing refers to",
+    body: z.strictObject({
+      dryRun: z.boolean().optional(),
+      retention: z.string().optional().meta({ description: "Keep what is younger than this, such as 7d" }),
+    }),
+    answer: freed,
+  },
+  getSpark: { method: "GET", path: "/spark", summary: "The warm drivers of all workers", answer: spark },
+  warmSpark: {
+    method: "POST",
+    path: "/spark/warm",
+    summary: "Have a driver started for a pipeline, ahead of its run",
+    body: z.strictObject({ pipeline: z.string() }),
+    answer: spark,
+  },
+  events: {
+    method: "GET",
+    path: "/events",
+    summary: "Changes as they happen. With the header Last-Event-ID, also those since that one",
+    query: z.object({ scenario: repeated(words).meta({ description: "Only the events of these scenarios" }) }),
+    answer: { media: "text/event-stream", schema: event },
+  },
+  openApi: { method: "GET", path: "/openapi.json", summary: "This document", answer: z.looseObject({}) },
+} as const satisfies Record<string, Route>;

@@ -1,0 +1,26 @@
+import type { Json } from "./definition";
+
+const MAX_FIGURES = 24;
+
+/** The entries of an object that holds nothing but a few plain values. */
+export function figuresIn(value: Json | undefined): [string, Json][] | undefined {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return undefined;
+  const entries = Object.entries(value);
+  const isPlain = ([, each]: [string, Json]) =>
+    each === null || (typeof each !== "object" && String(each).length <= 40);
+  return entries.length > 0 && entries.length <= MAX_FIGURES && entries.every(isPlain) ? entries : undefined;
+}
+
+export function isHollow(value: Json | undefined): boolean {
+  return typeof value === "object" && value !== null && Object.keys(value).length === 0;
+}
+
+/** The keys under which a node's values in several scenarios line up. Empty if they do not. */
+export function sharedFields(values: (Json | undefined)[]): string[] {
+  const known = values.filter((value) => value !== undefined && !isHollow(value)).map(figuresIn);
+  return known.every((entries) => entries !== undefined) ? [...new Set(known.flat().map(([key]) => key))] : [];
+}
+
+export function fieldOf(value: Json | undefined, field: string | undefined): Json | undefined {
+  return field === undefined ? value : figuresIn(value)?.find(([key]) => key === field)?.[1];
+}

@@ -1,0 +1,33 @@
+import { inputNodes, type PipelineDef, type TaskDef } from "./definition";
+import { nodeNamed, producers, taskNamed } from "./graph";
+
+/** A node or a task, by its name alone or as node.NAME or task.NAME. A bare name means a node if there is one. */
+function locate(pipeline: PipelineDef, target: string): { node?: string; task?: TaskDef } {
+  const [, kind, name = ""] = /^(?:(node|task)\.)?(.*)$/s.exec(target) ?? [];
+  const has = (items: { name: string }[]) => items.some((item) => item.name === name);
+  const isTask = kind === "task" || (!kind && !has(pipeline.nodes) && has(pipeline.tasks));
+  return isTask ? { task: taskNamed(pipeline, name) } : { node: nodeNamed(pipeline, name).name };
+}
+
+function before(task: TaskDef, written: Map<string, TaskDef>): string[] {
+  return [...inputNodes(task).flatMap((name) => written.get(name)?.name ?? []), ...task.after];
+}
+
+export function tasksUpTo(pipeline: PipelineDef, target: string): string[] {
+  const written = producers(pipeline.tasks);
+  const { node = "", task = written.get(node) } = locate(pipeline, target);
+  const found = new Set(task && [task.name]);
+  for (const each of pipeline.tasks.toReversed())
+    if (found.has(each.name)) for (const name of before(each, written)) found.add(name);
+  return [...found];
+}
+
+export function tasksFrom(pipeline: PipelineDef, target: string): string[] {
+  const written = producers(pipeline.tasks);
+  const { node = "", task } = locate(pipeline, target);
+  const found = new Set(task && [task.name]);
+  for (const each of pipeline.tasks) {
+    if (inputNodes(each).includes(node) || before(each, written).some((name) => found.has(name))) found.add(each.name);
+  }
+  return [...found];
+}

@@ -1,0 +1,74 @@
+import { daysAfter } from "./cycle";
+import type { Json, NodeDef } from "./definition";
+import { Refusal } from "./errors";
+import { valueFromText, valueProblem } from "./values";
+
+export const MAX_SWEEP = 5000;
+
+export type Range = { from: number | string; to: number | string; step?: number };
+
+/** The values that an input takes in a sweep, each once. A range of dates steps in days. */
+export function sweptValues(node: NodeDef, given: Json[] | Range): Json[] {
+  if (Array.isArray(given)) return [...new Map(given.map((value) => [JSON.stringify(value), value])).values()];
+  const { from, to, step = 1 } = given;
+  const type = { date: "string", number: "number", integer: "number" }[node.type as string];
+  if (typeof from !== type || typeof to !== type)
+    throw new Refusal("invalid_value", `A range suits numbers and dates, and ${node.name} is of type ${node.type}.`);
+  const span = typeof from === "string" ? (Date.parse(String(to)) - Date.parse(from)) / 86_400_000 : Number(to) - from;
+  // So that 0.1 to 0.3 in steps of 0.1 reaches its end, and has no 0.30000000000000004 in it.
+  const count = Math.floor(span / step + 1e-9) + 1;
+  if (!(step > 0 && count >= 1))
+    throw new Refusal("invalid_value", `The range of ${node.name} must go upwards, in steps above 0.`);
+  if (count > MAX_SWEEP) throw tooMany(count);
+  const tidy = (value: number) =>
+    Number.isInteger(value)
+      ? value
+      : Number(value.toFixed(Math.min(100, Math.max(0, 10 - Math.floor(Math.log10(step))))));
+  return sweptValues(
+    node,
+    Array.from({ length: count }, (_, n) =>
+      typeof from === "string" ? daysAfter(from, n * step) : tidy(from + n * step),
+    ),
+  );
+}
+
+function tooMany(count: number): Refusal {
+  return new Refusal(
+    "too_large",
+    `That is ${count.toLocaleString("en-US")} scenarios, and a sweep may have ${MAX_SWEEP.toLocaleString("en-US")}. Choose fewer values.`,
+  );
+}
+
+/** The last input changes fastest. */
+export function combinations(lists: [name: string, values: Json[]][]): Record<string, Json>[] {
+  const count = lists.reduce((product, [, values]) => product * values.length, 1);
+  if (count > MAX_SWEEP) throw tooMany(count);
+  return lists.reduce<Record<string, Json>[]>(
+    (all, [name, values]) => all.flatMap((each) => values.map((value) => ({ ...each, [name]: value }))),
+    [{}],
+  );
+}
+
+/** Reads "1..10" or "0..1:0.25" as a range. */
+function rangeFromText(text: string): Range | undefined {
+  const [, from, to, step] =
+    /^\s*(-?[\d.]*\d|\d{4}-\d\d-\d\d)\s*\.\.\s*(-?[\d.]*\d|\d{4}-\d\d-\d\d)\s*(?::\s*([\d.]+)\s*)?$/.exec(text) ?? [];
+  const read = (end: string) => (/^\d{4}-/.test(end) ? end : Number(end));
+  return from && to ? { from: read(from), to: read(to), step: step ? Number(step) : undefined } : undefined;
+}
+
+/** Reads what a person typed: values between commas, a range, or * for all the node's choices. */
+export function valuesFromText(node: NodeDef, text: string): Json[] {
+  const all = text.trim() === "*" && (node.choices ?? (node.type === "boolean" ? [true, false] : undefined));
+  const range = node.type !== "string" && rangeFromText(text);
+  const typed = () =>
+    (node.type === "json"
+      ? valueFromText(node, `[${text}]`)
+      : text.split(",").map((part) => valueFromText(node, part.trim()))) as Json[] | undefined;
+  const given = all || range || typed();
+  if (!given) throw new Refusal("invalid_value", `The values of ${node.name} must be valid JSON, between commas.`);
+  const values = sweptValues(node, given);
+  const problem = values.map((value) => valueProblem(node, value)).find(Boolean);
+  if (problem) throw new Refusal("invalid_value", problem);
+  return values;
+}

@@ -1,0 +1,18 @@
+import type { PipelineDef } from "./definition";
+import { Refusal } from "./errors";
+import { listed } from "./wording";
+
+/** Each tag once. Those in `held` may stay, although the YAML no longer allows them. */
+export function checkedTags(
+  { name, tags: allowed }: Pick<PipelineDef, "name" | "tags">,
+  tags: string[],
+  held: string[] = [],
+): string[] {
+  const refused = allowed && tags.find((tag) => !allowed.includes(tag) && !held.includes(tag));
+  if (refused)
+    throw new Refusal(
+      "invalid_value",
+      `"${refused}" is not a tag of the pipeline ${name}. ${allowed.length > 0 ? `Use ${listed(allowed, "or")}.` : "It allows none."}`,
+    );
+  return [...new Set(tags)];
+}

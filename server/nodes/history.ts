@@ -1,0 +1,107 @@
+import type { Context } from "@/server/context";
+import type { VersionEntry } from "@/server/contracts/reports";
+import { inputNodes } from "@/server/domain/definition";
+import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import type { Version } from "@/server/platform/database";
+import { versionsById } from "@/server/versions/known-versions";
+import { isIntact } from "@/server/versions/versions";
+import { type NodeRef, openNode } from "./node-files";
+import { contentOf } from "./node-views";
+import { ownerOf } from "./slots";
+
+type Found = Omit<VersionEntry, "id" | "at" | "current" | "gone"> & { versionId: string | null; at: Date };
+type Made = { versionId: string; at: Date; id: string; runId: string; task: string; status: string; author: string };
+
+/** What runs put into the node, and what they took from its path. A version that came again at once counts once. */
+function fromRuns({ db }: Context, scenarioId: string, node: string, readers: string[], take: number): Promise<Made[]> {
+  return db.$queryRaw<Made[]>`SELECT * FROM (
+      SELECT version.id AS "versionId", coalesce(job."endedAt", run."createdAt") AS at, job.id, job."runId", job.task, job.status::text, run.author,
+        lag(version.id) OVER (ORDER BY job."runSeq", job.position) AS before
+      FROM "Job" job JOIN "Run" run ON run.id = job."runId" AND NOT run.aside
+      JOIN LATERAL (
+        SELECT id FROM "Version" WHERE "resultId" = job."resultId" AND node = ${node}
+        UNION ALL SELECT id FROM "Version" WHERE id = job.inputs ->> ${node} AND origin = 'source' AND job.task = ANY(${readers}::text[])
+      ) AS version ON true
+      WHERE job."scenarioId" = ${scenarioId}
+    ) AS made WHERE before IS DISTINCT FROM "versionId" ORDER BY at DESC LIMIT ${take}`;
+}
+
+/** The inputs and the code from which a version was computed, whichever scenario did that. */
+async function provenance({ db }: Context, { resultId }: Version): Promise<Pick<VersionEntry, "inputs" | "code">> {
+  const result = resultId && (await db.result.findUnique({ where: { id: resultId }, include: { computation: true } }));
+  if (!result) return {};
+  const { inputs = {} } = result.computation.order as { inputs?: Hashes };
+  const versions = await versionsById(db, Object.values(inputs));
+  return {
+    inputs: Object.entries(inputs).map(([node, versionId]) => ({
+      node,
+      versionId,
+      value: versions.has(versionId) ? contentOf(versions.get(versionId) as Version).value : undefined,
+    })),
+    code: { ...(result.parts as KeyParts).code, ...(result.loaded as Hashes) },
+  };
+}
+
+export async function listVersions(
+  ctx: Context,
+  ref: NodeRef,
+  page: { limit: number; offset: number },
+): Promise<{ items: VersionEntry[]; hasMore: boolean }> {
+  const { open, node, version: held } = await openNode(ctx, ref);
+  const { scenario, pipeline } = open;
+  const take = page.offset + page.limit + 1;
+  const readers = pipeline.tasks.filter((task) => inputNodes(task).includes(node.name)).map(({ name }) => name);
+  const [edits, made] = await Promise.all([
+    ctx.db.edit.findMany({
+      where: { owner: { in: [scenario.id, ownerOf(scenario, pipeline, node)] }, node: node.name },
+      orderBy: { seq: "desc" },
+      take,
+    }),
+    fromRuns(ctx, scenario.id, node.name, readers, take),
+  ]);
+  const found: Found[] = [
+    ...edits.map(({ versionId, createdAt, action, author, comment }) => ({
+      versionId,
+      at: createdAt,
+      action: action as Found["action"],
+      author,
+      comment: comment ?? undefined,
+    })),
+    ...made.map(({ versionId, at, id, runId, task, status, author }): Found => {
+      const action = readers.includes(task) ? "read" : "computed";
+      return { versionId, at, action, author, job: { id, runId, task, reused: status === "skipped" } };
+    }),
+  ].sort((a, b) => b.at.getTime() - a.at.getTime());
+  // A duplicate and an import begin with results that no run of theirs has made.
+  const isComplete = edits.length < take && made.length < take;
+  if (held && isComplete && !found.some(({ versionId }) => versionId === held.id))
+    found.push({ versionId: held.id, at: held.createdAt, action: held.resultId ? "computed" : "set" });
+
+  const current = found.find(({ versionId }) => held && versionId === held.id);
+  const shown = found.slice(page.offset, page.offset + page.limit);
+  const versions = await versionsById(
+    ctx.db,
+    shown.flatMap(({ versionId }) => versionId ?? []),
+  );
+  const items = shown.map(async (entry) => {
+    const { versionId, at, ...rest } = entry;
+    const version = versions.get(versionId ?? "");
+    const { value, rowCount, sizeBytes, fileName } = version
+      ? contentOf(version)
+      : ({} as ReturnType<typeof contentOf>);
+    const gone = versionId !== null && !(version && (await isIntact(ctx.store, version)));
+    return {
+      ...rest,
+      id: versionId ?? undefined,
+      at: at.toISOString(),
+      current: entry === current,
+      gone,
+      value,
+      rowCount,
+      sizeBytes,
+      fileName,
+      ...(version && (await provenance(ctx, version))),
+    };
+  });
+  return { items: await Promise.all(items), hasMore: found.length >= take };
+}

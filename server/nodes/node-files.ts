@@ -1,0 +1,65 @@
+import type { Context } from "@/server/context";
+import { type NodeDef, storedFormat } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
+import type { Version } from "@/server/platform/database";
+import { storedPipeline } from "@/server/project/stored-pipelines";
+import type { Listing } from "@/server/store/listing";
+import type { Table } from "@/server/tables/table";
+import { lookAtSource } from "@/server/versions/sources";
+import { tableOf } from "@/server/versions/table-versions";
+import { intactListing, type VersionSchema } from "@/server/versions/versions";
+import { type OpenScenario, openScenario } from "./open-scenario";
+import { isFilledByRuns, loadSlots, versionIn } from "./slots";
+
+/** `version` and `run` say which content is meant, and under which definition, if not the present ones. */
+export type NodeRef = { id: string; node: string; version?: string; run?: string };
+
+/** `version` is absent for an input that is empty, has only its default, or is read from its path. */
+export type OpenNode = { open: OpenScenario; node: NodeDef; isFilled: boolean; version?: Version };
+
+export async function openNode(ctx: Context, ref: NodeRef): Promise<OpenNode> {
+  const open = await openScenario(ctx, ref.id);
+  const run = ref.run && (await ctx.db.run.findUnique({ where: { id: ref.run, scenarioId: ref.id } }));
+  if (ref.run && !run) throw new Refusal("not_found", `The scenario has no run ${ref.run}.`);
+  const pipeline = run ? await storedPipeline(ctx.db, run.pipelineId) : open.pipeline;
+  const node = nodeNamed(pipeline, ref.node);
+  const isFilled = isFilledByRuns(pipeline, node);
+  if (!ref.version) {
+    const slotOf = await loadSlots(ctx.db, [open.scenario]);
+    return { open, node, isFilled, version: versionIn(slotOf(open.scenario, node, pipeline), isFilled) };
+  }
+  const version = await ctx.db.version.findUnique({ where: { id: ref.version, node: node.name } });
+  if (!version) throw new Refusal("not_found", `${node.name} has no version ${ref.version}.`);
+  return { open, node, isFilled, version };
+}
+
+export function emptyNode(name: string): Refusal {
+  return new Refusal("missing_input", `${name} is empty. Run the scenario or, if it is an input, give it a value.`);
+}
+
+export async function filesOf(ctx: Context, { open, node, isFilled, version }: OpenNode): Promise<Listing> {
+  if (version) {
+    const listing = await intactListing(ctx.store, version);
+    if (listing) return listing;
+    if (version.kind === "value")
+      throw new Refusal("invalid_request", `${node.name} holds a value, and so has no files.`);
+    throw new Refusal(
+      "conflict",
+      `The files of ${node.name} are missing or damaged. Run the scenario, or upload them again.`,
+    );
+  }
+  if (isFilled || node.path === undefined || !open.projectDir) throw emptyNode(node.name);
+  return (await lookAtSource(ctx, open.projectDir, node)).listing;
+}
+
+export async function tableIn(ctx: Context, opened: OpenNode): Promise<Table> {
+  const { node, version } = opened;
+  if (node.type !== "table") throw new Refusal("invalid_request", `${node.name} is not a table, so it has no rows.`);
+  // A version from before the YAML changed the node's format is still in its own.
+  const { of = node.format } = (version?.schema ?? {}) as Partial<VersionSchema>;
+  const asWritten = of === storedFormat(node) || !version?.schema ? node : { ...node, format: of, read: undefined };
+  return tableOf(ctx, asWritten, await filesOf(ctx, opened), version);
+}
+
+export const openTable = async (ctx: Context, ref: NodeRef) => tableIn(ctx, await openNode(ctx, ref));

@@ -1,0 +1,36 @@
+import type { z } from "zod";
+import type { Context } from "@/server/context";
+import type { chartQuery, diffQuery, rowsQuery } from "@/server/contracts/node-routes";
+import type { ChartData, DiffView } from "@/server/contracts/reports";
+import type { RowsView } from "@/server/contracts/resources";
+import { chartTable } from "@/server/tables/chart-table";
+import { chosenRows, ordering } from "@/server/tables/choose-rows";
+import { diffTables } from "@/server/tables/diff-tables";
+import { queryRows } from "@/server/tables/read-rows";
+import { typeName } from "@/server/tables/table";
+import { type NodeRef, openNode, openTable, tableIn } from "./node-files";
+
+export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof rowsQuery>): Promise<RowsView> {
+  const table = await openTable(ctx, ref);
+  const { from, isAll } = chosenRows(table, query);
+  const [rows, total] = await Promise.all([
+    queryRows(`FROM ${from} ${ordering(table, query)} LIMIT ${query.limit} OFFSET ${query.offset}`),
+    isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
+  ]);
+  return { columns: table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) })), rows, total };
+}
+
+/** With nothing asked for, it is the chart that the YAML declares, or else one that suits the table. */
+export async function getChart(ctx: Context, ref: NodeRef, query: z.output<typeof chartQuery>): Promise<ChartData> {
+  const opened = await openNode(ctx, ref);
+  return chartTable(await tableIn(ctx, opened), { ...query, ...(query.type ? {} : opened.node.chart) });
+}
+
+export async function diffRows(
+  ctx: Context,
+  { id, node }: NodeRef,
+  query: z.output<typeof diffQuery>,
+): Promise<DiffView> {
+  const before = await openTable(ctx, { id: query.baseline ?? id, node, version: query.baselineVersion });
+  return diffTables(before, await openTable(ctx, { id, node, version: query.version }), query);
+}

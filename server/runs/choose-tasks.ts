@@ -1,0 +1,82 @@
+import type { z } from "zod";
+import type { Context } from "@/server/context";
+import type { runRequest } from "@/server/contracts/run-routes";
+import type { PipelineDef, TaskDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { taskNamed } from "@/server/domain/graph";
+import { tasksFrom, tasksUpTo } from "@/server/domain/selection";
+import { hasSucceeded } from "@/server/domain/status";
+import { nodeViews } from "@/server/nodes/node-views";
+import type { OpenScenario } from "@/server/nodes/open-scenario";
+import { suggest } from "@/server/project/suggest";
+
+export type RunRequest = z.output<typeof runRequest>;
+
+export async function sequencesOf(
+  { db }: Context,
+  pipeline: PipelineDef,
+): Promise<{ name: string; tasks: string[]; saved: boolean }[]> {
+  const declared = Object.entries(pipeline.sequences ?? {}).map(([name, tasks]) => ({ name, tasks, saved: false }));
+  const saved = await db.sequence.findMany({
+    where: { pipelineName: pipeline.name, name: { notIn: declared.map(({ name }) => name) } },
+    orderBy: { name: "asc" },
+  });
+  return [...declared, ...saved.map(({ name, tasks }) => ({ name, tasks, saved: true }))];
+}
+
+async function inSequence(ctx: Context, pipeline: PipelineDef, name: string): Promise<string[]> {
+  const all = await sequencesOf(ctx, pipeline);
+  const found = all.find((each) => each.name === name);
+  if (found) return found.tasks;
+  throw new Refusal(
+    "not_found",
+    `The pipeline ${pipeline.name} has no sequence "${name}". ${suggest(
+      name,
+      all.map((each) => each.name),
+    )}`.trim(),
+  );
+}
+
+/** Tasks with an output that is not fresh, and all that follows from them. */
+async function stale(ctx: Context, open: OpenScenario): Promise<string[]> {
+  const [views = []] = await nodeViews(ctx, [open]);
+  const fresh = new Set(views.filter(({ state }) => state === "fresh").map(({ name }) => name));
+  const found = new Set<string>();
+  for (const { name, outputs } of open.pipeline.tasks) {
+    if (!found.has(name) && outputs.some((output) => !fresh.has(output)))
+      for (const each of tasksFrom(open.pipeline, `task.${name}`)) found.add(each);
+  }
+  return [...found];
+}
+
+async function undone({ db }: Context, { scenario, pipeline }: OpenScenario): Promise<string[]> {
+  const jobs = await db.job.findMany({ where: { runId: scenario.lastRunId ?? "" } });
+  const known = new Set(pipeline.tasks.map(({ name }) => name));
+  return jobs
+    .filter(({ task, status, copying }) => known.has(task) && (!hasSucceeded(status) || copying))
+    .map(({ task }) => task);
+}
+
+export async function chooseTasks(
+  ctx: Context,
+  open: OpenScenario,
+  { tasks, sequence, upTo, from, only }: RunRequest,
+): Promise<TaskDef[]> {
+  const { pipeline } = open;
+  const choices = [
+    tasks,
+    sequence === undefined ? undefined : await inSequence(ctx, pipeline, sequence),
+    upTo === undefined ? undefined : tasksUpTo(pipeline, upTo),
+    from === undefined ? undefined : tasksFrom(pipeline, from),
+    only && (await (only === "stale" ? stale : undone)(ctx, open)),
+  ].flatMap((names) => (names ? [new Set(names.map((name) => taskNamed(pipeline, name)))] : []));
+  const chosen = pipeline.tasks.filter((task) => choices.every((choice) => choice.has(task)));
+  if (chosen.length > 0) return chosen;
+  const why =
+    only === "stale"
+      ? "Nothing is stale"
+      : only === "failed"
+        ? "The last run left nothing undone"
+        : "No task lies there";
+  throw new Refusal("conflict", `${why}, so there is nothing to run.`);
+}

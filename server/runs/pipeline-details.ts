@@ -1,0 +1,107 @@
+import { createReadStream } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { resolve } from "node:path";
+import type { Readable } from "node:stream";
+import type { Context } from "@/server/context";
+import type { PipelineDetail, TaskDetail } from "@/server/contracts/reports";
+import type { SparkSettings } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { taskNamed } from "@/server/domain/graph";
+import { clipped } from "@/server/domain/wording";
+import { nextTime } from "@/server/project/cron";
+import { publicPipeline } from "@/server/project/project-views";
+import type { Located } from "@/server/project/workspace";
+import { listFile } from "@/server/store/listing";
+import { sequencesOf } from "./choose-tasks";
+import { jobView } from "./run-views";
+
+const MAX_SOURCE_CHARACTERS = 200_000;
+const PAST_JOBS = 20;
+const SECRET_KEY = /secret|password|token|key$|credential/i;
+
+/** While its file is broken, a pipeline is shown as it last was. */
+const locate = async (ctx: Context, name: string): Promise<Located> =>
+  (await ctx.workspace.find(name)) ?? ctx.workspace.runnable(name);
+
+export async function getPipeline(ctx: Context, name: string): Promise<PipelineDetail> {
+  const { project, pipeline } = await locate(ctx, name);
+  return {
+    project: project.name,
+    definition: publicPipeline(pipeline),
+    sequences: await sequencesOf(ctx, pipeline),
+    comparators: (pipeline.comparators ?? []).map((each) => ({
+      name: each.name,
+      title: each.title,
+      node: each.compares,
+    })),
+    schedules: (pipeline.schedules ?? []).map((each) => ({
+      name: each.name,
+      cron: each.cron,
+      nextAt: nextTime(each.cron, pipeline.timezone, ctx.now()).toISOString(),
+    })),
+  };
+}
+
+export async function saveSequence(
+  ctx: Context,
+  pipelineName: string,
+  { name, tasks }: { name: string; tasks: string[] },
+): Promise<PipelineDetail> {
+  const { pipeline } = await locate(ctx, pipelineName);
+  const data = { pipelineName, name, tasks: [...new Set(tasks.map((task) => taskNamed(pipeline, task).name))] };
+  const isTaken =
+    Object.hasOwn(pipeline.sequences ?? {}, name) ||
+    (await ctx.db.sequence.createMany({ data, skipDuplicates: true })).count === 0;
+  if (isTaken) throw new Refusal("conflict", `There is already a sequence named ${name}. Choose another name.`);
+  return getPipeline(ctx, pipelineName);
+}
+
+export async function deleteSequence(ctx: Context, pipelineName: string, name: string): Promise<PipelineDetail> {
+  const { count } = await ctx.db.sequence.deleteMany({ where: { pipelineName, name } });
+  if (count === 0)
+    throw new Refusal("not_found", `There is no saved sequence ${name}. One from the YAML is removed there.`);
+  return getPipeline(ctx, pipelineName);
+}
+
+function shownSettings({
+  master = "as Spark's default",
+  conf,
+  warm,
+  jars,
+  packages,
+  pyFiles,
+}: SparkSettings): Record<string, string> {
+  const lists = Object.entries({ jars, packages, py_files: pyFiles }).flatMap(([key, items]) =>
+    items.length > 0 ? [[key, items.join(", ")]] : [],
+  );
+  const hidden = Object.entries(conf).map(([key, value]) => [
+    key,
+    SECRET_KEY.test(key) && !value.startsWith("${env:") ? "(hidden)" : value,
+  ]);
+  return { master, warm: String(warm), ...Object.fromEntries([...lists, ...hidden]) };
+}
+
+export async function getTask(ctx: Context, pipelineName: string, name: string): Promise<TaskDetail> {
+  const { project, pipeline } = await locate(ctx, pipelineName);
+  const { file, spark } = taskNamed(pipeline, name);
+  const source = file.endsWith(".jar")
+    ? undefined
+    : await readFile(resolve(project.dir, file), "utf8").catch(() => undefined);
+  const jobs = await ctx.db.job.findMany({
+    where: { task: name, endedAt: { not: null }, run: { aside: false, scenario: { pipelineName } } },
+    orderBy: { endedAt: "desc" },
+    take: PAST_JOBS,
+    include: { run: { select: { scenario: { select: { name: true } } } } },
+  });
+  return {
+    source: source && clipped(source, MAX_SOURCE_CHARACTERS),
+    spark: spark && shownSettings(spark),
+    jobs: jobs.map((job) => ({ ...jobView(job), runId: job.runId, scenario: job.run.scenario.name })),
+  };
+}
+
+export async function getCode({ store }: Context, hash: string): Promise<Readable> {
+  const file = /^[\da-f]{64}$/.test(hash) ? await listFile(store.absolute(`code/${hash}`)) : undefined;
+  if (!file) throw new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
+  return createReadStream(file.path);
+}

@@ -1,0 +1,162 @@
+import { randomUUID } from "node:crypto";
+import type { z } from "zod";
+import type { Context } from "@/server/context";
+import type { BulkOutcome } from "@/server/contracts/reports";
+import type { bulkAction, scenarioChange } from "@/server/contracts/scenario-routes";
+import { cycleOf, daysOfCycle, instantOf } from "@/server/domain/cycle";
+import { Refusal } from "@/server/domain/errors";
+import { ACTIVE } from "@/server/domain/status";
+import { checkedTags } from "@/server/domain/tags";
+import { clipped } from "@/server/domain/wording";
+import { settlePrimaries } from "@/server/nodes/cycles";
+import { findScenario, openScenario } from "@/server/nodes/open-scenario";
+import type { Prisma, Scenario, Transaction } from "@/server/platform/database";
+import { cancelRun } from "@/server/runs/cancel-run";
+import { record } from "@/server/runs/ledger";
+import { submitRun } from "@/server/runs/submit-run";
+import { checkedProperties, searchTextOf } from "./create-scenario";
+
+type Change = z.output<typeof scenarioChange>;
+
+/** `change` may be a function of the scenario, which then sees it under the lock. */
+export async function changeScenario(
+  ctx: Context,
+  id: string,
+  change: Change | ((scenario: Scenario) => Change),
+): Promise<void> {
+  const { pipeline } = await openScenario(ctx, id);
+  await record(ctx, async ({ tx, notices }) => {
+    const before = await findScenario(tx, id);
+    const {
+      name = before.name,
+      description = before.description,
+      pinned,
+      primary,
+      ...given
+    } = typeof change === "function" ? change(before) : change;
+    const date = given.date ? instantOf(given.date, pipeline.timezone) : before.date;
+    const cycle = cycleOf(pipeline, date)?.key ?? null;
+    if (primary && !cycle)
+      throw new Refusal(
+        "conflict",
+        `The pipeline ${pipeline.name} has no cycles, so it has no primary scenario. Give it a frequency.`,
+      );
+    const tags = checkedTags(pipeline, given.tags ?? before.tags, before.tags);
+    const properties = given.properties && checkedProperties(given.properties);
+    if (primary) await tx.scenario.updateMany({ where: { cycle, primary }, data: { primary: false } });
+    const place = { date, cycle, primary: primary ?? (before.primary && cycle === before.cycle) };
+    await tx.scenario.update({
+      where: { id },
+      data: {
+        name,
+        description,
+        pinned,
+        tags,
+        properties,
+        ...place,
+        searchText: searchTextOf({ name, description, tags }),
+      },
+    });
+    if (cycle !== before.cycle) await settlePrimaries(tx, [cycle, before.cycle]);
+    notices.push({ type: "scenario", scenarioId: id, shared: primary || cycle !== before.cycle || undefined });
+  });
+}
+
+/** Points one scenario's nodes at another's versions. No bytes are copied. */
+export function shareNodes(tx: Transaction, from: string, to: string[], names?: string[]): Promise<number> {
+  return tx.$executeRaw`INSERT INTO "Node" (owner, name, "versionId", "overrideId")
+    SELECT target, name, "versionId", "overrideId" FROM "Node", unnest(${to}::text[]) AS target
+    WHERE owner = ${from} AND (${names === undefined} OR name = ANY(${names ?? []}::text[]))
+    ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "overrideId" = excluded."overrideId"`;
+}
+
+/** Returns the new scenario's id. It has the results, but none of the runs. */
+export async function duplicateScenario(
+  ctx: Context,
+  original: string,
+  given: Pick<Change, "name" | "date">,
+): Promise<string> {
+  const { pipeline } = await openScenario(ctx, original);
+  const id = randomUUID();
+  await record(ctx, async ({ tx, notices }) => {
+    const { pipelineName, pipelineId, description, tags, properties, ...from } = await findScenario(tx, original);
+    const name = given.name ?? `${clipped(from.name, 193)} (copy)`;
+    const date = given.date ? instantOf(given.date, pipeline.timezone) : from.date;
+    const cycle = cycleOf(pipeline, date)?.key ?? null;
+    const details = {
+      name,
+      description,
+      tags,
+      properties: properties as Prisma.InputJsonObject,
+      searchText: searchTextOf({ name, description, tags }),
+    };
+    await tx.scenario.create({ data: { id, pipelineName, pipelineId, date, cycle, ...details } });
+    await shareNodes(tx, original, [id]);
+    await settlePrimaries(tx, [cycle]);
+    notices.push({ type: "scenario", scenarioId: id });
+  });
+  return id;
+}
+
+/** Its runs go with it, and its cycle if it was the last there. Results stay in the cache, for other scenarios. */
+export async function deleteScenario(ctx: Context, id: string) {
+  await openScenario(ctx, id);
+  const { value } = await record(ctx, async ({ tx, notices }) => {
+    const { name, cycle, primary, sweepId } = await findScenario(tx, id);
+    if ((await tx.run.count({ where: { scenarioId: id, status: { in: ACTIVE } } })) > 0) {
+      throw new Refusal("conflict", `${name} is running. Cancel its run, then delete it.`);
+    }
+    const hasSiblings = cycle !== null && (await tx.scenario.findFirst({ where: { cycle, id: { not: id } } })) !== null;
+    if (primary && hasSiblings)
+      throw new Refusal(
+        "conflict",
+        `${name} is the primary scenario of a cycle that has others. Make one of them primary, then delete it.`,
+      );
+    const owners = { owner: { in: cycle && !hasSiblings ? [id, cycle] : [id] } };
+    await tx.node.deleteMany({ where: owners });
+    await tx.edit.deleteMany({ where: owners });
+    await tx.scenario.delete({ where: { id } });
+    if (sweepId) await tx.sweep.deleteMany({ where: { id: sweepId, scenarios: { none: {} } } });
+    notices.push({ type: "scenario", scenarioId: id });
+    return { id, name, primary, cycle: daysOfCycle(cycle) };
+  });
+  return value;
+}
+
+export async function actOnScenarios(
+  ctx: Context,
+  { ids, action, tag }: z.output<typeof bulkAction>,
+): Promise<BulkOutcome> {
+  if (action.endsWith("tag") && !tag) throw new Refusal("invalid_request", "tag: It is required for this action.");
+  const act = {
+    run: (id: string) => submitRun(ctx, id, { background: ids.length > 1 }),
+    async cancel(id: string) {
+      for (const run of await ctx.db.run.findMany({
+        where: { scenarioId: (await findScenario(ctx.db, id)).id, status: { in: ACTIVE } },
+      }))
+        await cancelRun(ctx, run.id);
+    },
+    delete: (id: string) => deleteScenario(ctx, id),
+    pin: (id: string) => changeScenario(ctx, id, { pinned: true }),
+    unpin: (id: string) => changeScenario(ctx, id, { pinned: false }),
+    tag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: [...tags, tag as string] })),
+    untag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: tags.filter((each) => each !== tag) })),
+  }[action];
+  // Primaries last, so that a whole cycle can be deleted at once.
+  const primaries = new Set(
+    (await ctx.db.scenario.findMany({ where: { id: { in: ids }, primary: true }, select: { id: true } })).map(
+      ({ id }) => id,
+    ),
+  );
+  const outcome: BulkOutcome = { done: [], refused: [] };
+  for (const id of [...new Set(ids)].sort((a, b) => Number(primaries.has(a)) - Number(primaries.has(b)))) {
+    try {
+      await act(id);
+      outcome.done.push(id);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      outcome.refused.push({ id, code: error.code, message: error.message });
+    }
+  }
+  return outcome;
+}

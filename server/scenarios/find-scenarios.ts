@@ -1,0 +1,102 @@
+import { z } from "zod";
+import type { scenarioQuery } from "@/server/contracts/scenario-routes";
+import { daysAfter, isTimeZone, startOfDay } from "@/server/domain/cycle";
+import { Refusal } from "@/server/domain/errors";
+import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
+import { sha256 } from "@/server/platform/hash";
+
+export type ScenarioQuery = z.output<typeof scenarioQuery>;
+
+const SORTS = {
+  created: { column: "seq", cast: "int", order: "desc" },
+  name: { column: "name", cast: "text", order: "asc" },
+  date: { column: "date", cast: "timestamptz", order: "desc" },
+  status: { column: "status", cast: "text", order: "asc" },
+} as const;
+
+const cursorShape = z.tuple([z.string(), z.boolean(), z.string().regex(/^[^\0]*$/), z.int32()]);
+
+const split = (pair: string) => [pair.slice(0, pair.indexOf(":")), pair.slice(pair.indexOf(":") + 1)] as const;
+
+/** The value as text, or as the number or flag that the text spells. Shared nodes count too. */
+function hasInput(pair: string): Sql {
+  const [node, text] = split(pair);
+  const spellings = [JSON.stringify(text), text, ...(text.trim() ? [JSON.stringify(Number(text))] : [])];
+  return sql`EXISTS (SELECT 1 FROM "Node" node JOIN "Version" version ON version.id = coalesce(node."overrideId", node."versionId")
+    WHERE node.owner IN (s.id, s.cycle, 'global/' || s."pipelineName") AND node.name = ${node} AND version.fingerprint = ANY(${spellings.map(sha256)}::text[]))`;
+}
+
+function conditionsOf(query: ScenarioQuery): Sql[] {
+  const { search = "", pipeline, status, tag, from, to, timezone, input = [], property = [], primary, sweep } = query;
+  if (timezone && !isTimeZone(timezone))
+    throw new Refusal("invalid_request", `timezone: "${timezone}" is not a time zone such as Europe/Oslo.`);
+  return [
+    ...search
+      .normalize("NFC")
+      .toLowerCase()
+      .split(/\s+/)
+      .filter(Boolean)
+      .map((word) => sql`strpos(s."searchText", ${word}) > 0`),
+    ...input.map(hasInput),
+    ...property.map(split).map(([key, value]) => sql`s.properties ->> ${key}::text = ${value}`),
+    pipeline && sql`s."pipelineName" = ${pipeline}`,
+    status && sql`s.status = ${status}`,
+    tag && sql`s.tags @> ${tag}::text[]`,
+    from && sql`s.date >= ${from.includes("T") ? new Date(from) : startOfDay(from, timezone)}`,
+    to && (to.includes("T") ? sql`s.date <= ${new Date(to)}` : sql`s.date < ${startOfDay(daysAfter(to, 1), timezone)}`),
+    primary !== undefined && sql`s."primary" = ${primary}`,
+    sweep && sql`s."sweepId" = ${sweep}`,
+  ].filter((each) => typeof each === "object");
+}
+
+/** One page, the pinned ones first. Each half is read along an index, so a page costs the same however many there are. */
+export async function findScenarios(
+  db: Transaction,
+  query: ScenarioQuery,
+): Promise<{ found: Scenario[]; nextCursor: string | null }> {
+  const { column, cast, order: usual } = SORTS[query.sort];
+  const order = query.order ?? usual;
+  const sorting = `${column} ${order}`;
+  let cursor: z.output<typeof cursorShape> | undefined;
+  try {
+    cursor = query.cursor
+      ? cursorShape.parse(JSON.parse(Buffer.from(query.cursor, "base64url").toString()))
+      : undefined;
+    if (
+      cursor &&
+      (cursor[0] !== sorting ||
+        (column === "date" && Number.isNaN(Date.parse(cursor[2]))) ||
+        (column === "seq" && cursor[2] !== String(cursor[3])))
+    )
+      throw new Error();
+  } catch {
+    throw new Refusal("invalid_request", "cursor: Pass the nextCursor of the page before, with the same sort.");
+  }
+  const conditions = conditionsOf(query);
+  const found: Scenario[] = [];
+  for (const pinned of cursor?.[1] === false ? [false] : [true, false]) {
+    const after =
+      cursor?.[1] === pinned
+        ? [
+            sql`(s.${rawSql(column)}, s.seq) ${rawSql(order === "asc" ? ">" : "<")} (${cursor[2]}::${rawSql(cast)}, ${cursor[3]}::int)`,
+          ]
+        : [];
+    const where = joinSql([sql`s.pinned = ${pinned}`, ...conditions, ...after], " AND ");
+    found.push(
+      ...(await db.$queryRaw<
+        Scenario[]
+      >`SELECT * FROM "Scenario" s WHERE ${where} ORDER BY ${rawSql(`${sorting}, seq ${order}`)} LIMIT ${query.limit + 1 - found.length}`),
+    );
+  }
+  const last = found.length > query.limit ? found[query.limit - 1] : undefined;
+  const place = last && [
+    sorting,
+    last.pinned,
+    column === "date" ? last.date.toISOString() : String(last[column]),
+    last.seq,
+  ];
+  return {
+    found: found.slice(0, query.limit),
+    nextCursor: place ? Buffer.from(JSON.stringify(place)).toString("base64url") : null,
+  };
+}

@@ -1,0 +1,32 @@
+import type { z } from "zod";
+import type { Context } from "@/server/context";
+import type { PlanView } from "@/server/contracts/reports";
+import type { runRoutes } from "@/server/contracts/run-routes";
+import { safeName } from "@/server/nodes/edit-node";
+import type { Scenario } from "@/server/platform/database";
+import { planRun } from "@/server/runs/plan-run";
+import { type Draft, filesKind, tokenOf } from "@/server/versions/versions";
+import { inputNamed, sketchScenario } from "./create-scenario";
+
+/** The plan for a scenario that is only imagined, so that a dry run leaves nothing behind and changes no shared node. */
+export async function planPipeline(
+  ctx: Context,
+  name: string,
+  { values, files = {}, date, ...request }: z.output<typeof runRoutes.planPipeline.body>,
+): Promise<PlanView> {
+  const { project, pipeline } = await ctx.workspace.runnable(name);
+  const { row, puts } = sketchScenario(ctx, pipeline, "", { name, values, date });
+  const tokens = [
+    ...puts.map(({ node, content }) => [node, (content as Draft).fingerprint]),
+    ...Object.entries(files).map(([key, file]) => {
+      const node = inputNamed(pipeline, key);
+      return [key, tokenOf({ kind: filesKind(node), fingerprint: file.fingerprint, path: safeName(node, file.name) })];
+    }),
+  ];
+  return planRun(
+    ctx,
+    { scenario: row as Scenario, pipeline, projectDir: project.dir },
+    request,
+    Object.fromEntries(tokens),
+  );
+}

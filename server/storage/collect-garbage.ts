@@ -1,0 +1,137 @@
+import { readdir, rm, stat, statfs } from "node:fs/promises";
+import type { Context } from "@/server/context";
+import type { Freed, StorageView } from "@/server/contracts/reports";
+import { durationMs } from "@/server/domain/duration";
+import { Refusal } from "@/server/domain/errors";
+import { exclusively, type Transaction } from "@/server/platform/database";
+import { list } from "@/server/store/listing";
+
+const USUAL_RETENTION = "7d";
+const AREAS = ["outputs", "uploads", "sources", "derived", "logs", "code"];
+/** Files come before their row in Postgres, so a young one that has none may be about to get it. */
+const GRACE_MS = 3_600_000;
+
+async function retentionOf(ctx: Context): Promise<string> {
+  const all = (await ctx.workspace.projects()).map(({ retention = USUAL_RETENTION }) => retention);
+  return all.sort((a, b) => (durationMs(b) ?? 0) - (durationMs(a) ?? 0))[0] ?? USUAL_RETENTION;
+}
+
+export async function getStorage(ctx: Context): Promise<StorageView> {
+  const sizes = await Promise.all(
+    AREAS.map(
+      async (area) => [area, (await list(ctx.store.absolute(area)).catch(() => undefined))?.sizeBytes ?? 0] as const,
+    ),
+  );
+  const [database] = await ctx.db.$queryRaw<
+    { bytes: number }[]
+  >`SELECT pg_database_size(current_database())::float8 AS bytes`;
+  const areas = { ...Object.fromEntries(sizes), database: database?.bytes ?? 0 };
+  const { bavail, bsize } = await statfs(ctx.settings.dataDir);
+  return {
+    areas,
+    totalBytes: Object.values(areas).reduce((sum, bytes) => sum + bytes),
+    freeBytes: bavail * bsize,
+    retention: await retentionOf(ctx),
+  };
+}
+
+type Unused = { results: string[]; versions: string[]; computations: string[] };
+
+/** Referred to means: by a node, by its history, by a run, or as an input of a result that stays. */
+async function findUnused(tx: Transaction, before: Date): Promise<Unused> {
+  const [found] = await tx.$queryRaw<Unused[]>`WITH used AS (
+      SELECT "versionId" AS id FROM "Node" UNION SELECT "overrideId" FROM "Node" UNION SELECT "versionId" FROM "Edit"
+      UNION SELECT value FROM "Run", jsonb_each_text(pins)
+      UNION SELECT value FROM "Job", jsonb_each_text(inputs) WHERE jsonb_typeof(inputs) = 'object'
+      UNION SELECT value FROM "Computation", jsonb_each_text("order" -> 'inputs') WHERE status IN ('queued', 'running')
+    ), results AS (
+      SELECT id, "computationId" FROM "Result" result WHERE "createdAt" < ${before}
+        AND NOT EXISTS (SELECT 1 FROM "Job" WHERE "resultId" = result.id OR "computationId" = result."computationId")
+        AND NOT EXISTS (SELECT 1 FROM "Version" JOIN used USING (id) WHERE "resultId" = result.id)
+    )
+    SELECT ARRAY(SELECT id FROM results) AS results,
+      ARRAY(SELECT id FROM "Version" version WHERE "resultId" IN (SELECT id FROM results)
+        OR ("resultId" IS NULL AND "createdAt" < ${before} AND NOT EXISTS (SELECT 1 FROM used WHERE used.id = version.id))) AS versions,
+      ARRAY(SELECT "computationId" FROM results UNION SELECT id FROM "Computation" computation WHERE status IN ('failed', 'canceled')
+        AND "createdAt" < ${before} AND NOT EXISTS (SELECT 1 FROM "Job" WHERE "computationId" = computation.id)) AS computations`;
+  return found as Unused;
+}
+
+/** The entries of the store, as area/name, that the rows other than these (or, with `gone`, just these) refer to. */
+async function entriesOf(
+  tx: Transaction,
+  { versions, computations, results }: Unused,
+  gone: boolean,
+): Promise<Set<string>> {
+  const rows = await tx.$queryRaw<
+    { entry: string }[]
+  >`SELECT split_part(path, '/', 1) || '/' || split_part(path, '/', 2) AS entry
+      FROM "Version" WHERE path NOT LIKE '/%' AND (id IN (SELECT unnest(${versions}::text[]))) = ${gone}
+    UNION SELECT 'logs/' || id || '.log' FROM "Attempt" WHERE ("computationId" IN (SELECT unnest(${computations}::text[]))) = ${gone}
+    UNION SELECT 'outputs/' || id FROM "Attempt" WHERE status = 'running' AND NOT ${gone}
+    UNION SELECT 'code/' || value FROM "Job", jsonb_each_text(code) WHERE NOT ${gone}
+    UNION SELECT 'code/' || value FROM "Result", jsonb_each_text(parts -> 'code') WHERE NOT ${gone} AND id NOT IN (SELECT unnest(${results}::text[]))`;
+  return new Set(rows.map(({ entry }) => entry));
+}
+
+/** Rows go first, under the lock that runs take too, and their files after. A crash in between leaves only files. */
+export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; retention?: string }): Promise<Freed> {
+  const { dryRun = false, retention = await retentionOf(ctx) } = request;
+  const keptMs = /^0[a-z]*$/.test(retention) ? 0 : durationMs(retention);
+  if (keptMs === undefined)
+    throw new Refusal(
+      "invalid_request",
+      `retention: Expected a duration such as 12h or 30d, or 0, not "${retention}".`,
+    );
+  const nowMs = ctx.now().getTime();
+  const { unused, kept, released, oldestRun } = await exclusively(ctx.db, async (tx) => {
+    const unused = await findUnused(tx, new Date(nowMs - keptMs));
+    const [kept, released] = [await entriesOf(tx, unused, false), await entriesOf(tx, unused, true)];
+    const oldestRun = await tx.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
+    if (!dryRun) {
+      await tx.$executeRaw`DELETE FROM "Version" WHERE id IN (SELECT unnest(${unused.versions}::text[]))`;
+      await tx.$executeRaw`DELETE FROM "Result" WHERE id IN (SELECT unnest(${unused.results}::text[]))`;
+      await tx.$executeRaw`DELETE FROM "Attempt" WHERE "computationId" IN (SELECT unnest(${unused.computations}::text[]))`;
+      await tx.$executeRaw`DELETE FROM "Computation" WHERE id IN (SELECT unnest(${unused.computations}::text[]))`;
+    }
+    return { unused, kept, released, oldestRun };
+  });
+
+  const freed = {
+    dryRun,
+    retention,
+    results: unused.results.length,
+    versions: unused.versions.length,
+    files: 0,
+    bytes: 0,
+  };
+  const idleSinceMs = Math.min(
+    nowMs - Math.max(GRACE_MS, keptMs),
+    (oldestRun?.startedAt.getTime() ?? nowMs) - GRACE_MS,
+  );
+  for (const area of AREAS) {
+    for (const name of await readdir(ctx.store.absolute(area)).catch(() => [])) {
+      const entry = `${area}/${name}`;
+      const path = ctx.store.absolute(entry);
+      const listing = kept.has(entry) ? undefined : await list(path).catch(() => undefined);
+      if (!listing) continue;
+      const times = await Promise.all(
+        [path, ctx.store.useMarker(path)].map((each) =>
+          stat(each).then(
+            ({ ctimeMs }) => ctimeMs,
+            () => 0,
+          ),
+        ),
+      );
+      if (
+        !released.has(entry) &&
+        [...times, ...listing.files.map(({ changedAtMs }) => changedAtMs)].some((ms) => ms > idleSinceMs)
+      )
+        continue;
+      freed.files += listing.files.length;
+      freed.bytes += listing.sizeBytes;
+      if (!dryRun) await rm(path, { recursive: true, force: true });
+    }
+  }
+  return freed;
+}

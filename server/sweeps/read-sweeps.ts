@@ -1,0 +1,124 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import type { Context } from "@/server/context";
+import type { SweepSummary, SweepView } from "@/server/contracts/reports";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
+import { splitNodes } from "@/server/domain/graph";
+import { ACTIVE } from "@/server/domain/status";
+import { openScenarios } from "@/server/nodes/open-scenario";
+import type { Download } from "@/server/nodes/read-node";
+import { awaitRun } from "@/server/runs/run-views";
+import { summaries } from "@/server/scenarios/read-scenarios";
+import { type Listing, list } from "@/server/store/listing";
+import { describeParquet } from "@/server/tables/describe";
+import { exportTable } from "@/server/tables/export-table";
+import { writeRows } from "@/server/tables/write-rows";
+
+const LATEST = 50;
+
+async function findSweeps({ db }: Context, id?: string): Promise<SweepSummary[]> {
+  const found = await db.sweep.findMany({
+    where: { id },
+    orderBy: { createdAt: "desc" },
+    take: LATEST,
+    include: { _count: { select: { scenarios: true } } },
+  });
+  return found.map(({ pipelineName, createdAt, _count, ...sweep }) => ({
+    ...sweep,
+    pipeline: pipelineName,
+    createdAt: createdAt.toISOString(),
+    size: _count.scenarios,
+  }));
+}
+
+export const listSweeps = async (ctx: Context) => ({ items: await findSweeps(ctx) });
+
+const freshValue = ({ nodes }: ScenarioSummary, node: string) =>
+  nodes.find(({ name, state }) => name === node && state === "fresh")?.value;
+
+/** Each output that is a value, or each key of one. A key goes by its own name unless that is taken. */
+function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepView["figures"] {
+  const figures = new Map<string, SweepView["figures"][string]>();
+  for (const { name: node } of splitNodes(pipeline).outputs.filter((each) => dataKind(each) === "value")) {
+    const values = scenarios.map((scenario) => freshValue(scenario, node));
+    const fields = sharedFields(values);
+    if (fields.length === 0 && values.some((value) => value !== undefined && !isHollow(value)))
+      figures.set(node, { node });
+    const isTaken = (field: string) =>
+      figures.has(field) || ["scenario", "status"].includes(field) || pipeline.nodes.some(({ name }) => name === field);
+    for (const field of fields) figures.set(isTaken(field) ? `${node}.${field}` : field, { node, field });
+  }
+  return Object.fromEntries(figures);
+}
+
+export async function getSweep(ctx: Context, id: string): Promise<SweepView> {
+  const [sweep] = await findSweeps(ctx, id);
+  if (!sweep) throw new Refusal("not_found", `There is no sweep ${id}. Its scenarios may have been deleted.`);
+  const opened = await openScenarios(ctx, () =>
+    ctx.db.scenario.findMany({ where: { sweepId: id }, orderBy: { seq: "asc" } }),
+  );
+  const all = await summaries(ctx, opened);
+  const figures = opened[0] ? figuresOf(opened[0].pipeline, all) : {};
+  const present = (entries: [string, Json | undefined][]) =>
+    Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as Record<string, Json>;
+  const scenarios = all.map((scenario) => {
+    const status = scenario.latestRun?.status ?? "idle";
+    return {
+      id: scenario.id,
+      name: scenario.name,
+      status:
+        status === "completed" && scenario.nodes.some(({ state }) => state === "stale") ? ("stale" as const) : status,
+      values: present(sweep.inputs.map((input) => [input, scenario.nodes.find(({ name }) => name === input)?.value])),
+      outputs: present(
+        Object.entries(figures).map(([label, { node, field }]) => [label, fieldOf(freshValue(scenario, node), field)]),
+      ),
+    } as const;
+  });
+  return { ...sweep, figures, scenarios };
+}
+
+export async function awaitSweep(ctx: Context, id: string, signal: AbortSignal): Promise<void> {
+  while (!signal.aborted) {
+    const run = await ctx.db.run.findFirst({
+      where: { status: { in: ACTIVE }, scenario: { sweepId: id } },
+      orderBy: { seq: "desc" },
+    });
+    if (!run) return;
+    await awaitRun(ctx, run.id, signal);
+  }
+}
+
+export async function downloadSweep(ctx: Context, id: string, format: DownloadFormat): Promise<Download> {
+  const { scenarios, name } = await getSweep(ctx, id);
+  const rows: Record<string, Json>[] = scenarios.map((each) => ({
+    scenario: each.name,
+    status: each.status,
+    ...each.values,
+    ...each.outputs,
+  }));
+  // A column whose values are of several kinds becomes text.
+  for (const column of new Set(rows.flatMap(Object.keys))) {
+    const filled = rows.filter((row) => (row[column] ?? null) !== null);
+    const kinds = new Set(filled.map((row) => typeof row[column]));
+    if (kinds.size > 1 || kinds.has("object"))
+      for (const row of filled)
+        row[column] = typeof row[column] === "string" ? row[column] : JSON.stringify(row[column]);
+  }
+  const folder = await mkdtemp(join(tmpdir(), "rookery-sweep-"));
+  try {
+    await writeRows(rows, join(folder, "rows"));
+    const body = await exportTable(
+      ctx,
+      await describeParquet(ctx, (await list(join(folder, "rows"))) as Listing, name),
+      format,
+    );
+    return { fileName: `${name}.${format}`, body: Readable.from([Buffer.concat(await body.toArray())]) };
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}

@@ -1,0 +1,82 @@
+import type { Context } from "@/server/context";
+import { dayIn } from "@/server/domain/cycle";
+import type { PipelineDef, ScheduleDef } from "@/server/domain/definition";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { lastTime } from "@/server/project/cron";
+import { storePipeline } from "@/server/project/stored-pipelines";
+import { record } from "@/server/runs/ledger";
+import { prepareSubmission, submitAll } from "@/server/runs/submit-run";
+import { insertScenarios, sketchScenario } from "@/server/scenarios/create-scenario";
+
+/** A time that is noticed later than this was missed. */
+const ON_TIME_MS = 5 * 60_000;
+
+const keyOf = (pipeline: PipelineDef, { name, cron }: ScheduleDef) =>
+  JSON.stringify([pipeline.name, name, cron, pipeline.timezone]);
+
+/** Moving `doneUntil` and making the scenario are one transaction, so a time fires once however many workers see it. */
+async function fire(
+  ctx: Context,
+  projectDir: string,
+  pipeline: PipelineDef,
+  schedule: ScheduleDef,
+  due: Date,
+): Promise<void> {
+  const { name, values, tags, missed } = schedule;
+  const author = `schedule ${name}`;
+  const time = due.toLocaleTimeString("en-GB", { timeZone: pipeline.timezone ?? "UTC", timeStyle: "short" });
+  const details = {
+    name: `${name} ${dayIn(due, pipeline.timezone)} ${time}`,
+    values,
+    tags,
+    date: due.toISOString(),
+    properties: { schedule: name },
+  };
+  const sketch = sketchScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), details);
+  const asRefusal = (error: unknown) => (error instanceof Refusal ? error : Promise.reject(error));
+  const submission = await prepareSubmission(ctx, projectDir, pipeline).catch(asRefusal);
+  await record(ctx, async (ledger) => {
+    const { count } = await ledger.tx.schedule.updateMany({
+      where: { key: keyOf(pipeline, schedule), doneUntil: { lt: due } },
+      data: { doneUntil: due },
+    });
+    if (count === 0 || (missed === "skip" && ctx.now().getTime() - due.getTime() > ON_TIME_MS)) return;
+    await insertScenarios(ledger, author, [sketch]);
+    const outcome =
+      submission instanceof Refusal
+        ? submission
+        : await submitAll(ledger, author, submission, [sketch.row], {}).catch(asRefusal);
+    // Nobody is there to hear a refusal, so the scenario is kept and tells of it.
+    if (outcome instanceof Refusal)
+      await ledger.tx.scenario.update({
+        where: { id: sketch.row.id },
+        data: { status: "failed", description: `The schedule could not run it: ${messageOf(outcome)}` },
+      });
+  });
+}
+
+/** Of the times that passed while no worker ran, only the last is made up for. A new schedule begins with its next time. */
+export async function runSchedules(ctx: Context): Promise<void> {
+  const projects = await ctx.workspace.projects();
+  const all = projects.flatMap((project) =>
+    project.pipelines.flatMap((pipeline) =>
+      (pipeline.schedules ?? []).map((schedule) => ({ project, pipeline, schedule, key: keyOf(pipeline, schedule) })),
+    ),
+  );
+  const now = ctx.now();
+  const known = new Map((await ctx.db.schedule.findMany()).map(({ key, doneUntil }) => [key, doneUntil]));
+  const dropped = [...known.keys()].filter(
+    (key) =>
+      !all.some((each) => each.key === key) &&
+      projects.some(
+        ({ problems, pipelines }) => problems.length === 0 && pipelines.some(({ name }) => name === JSON.parse(key)[0]),
+      ),
+  );
+  if (dropped.length > 0) await ctx.db.schedule.deleteMany({ where: { key: { in: dropped } } });
+  for (const { project, pipeline, schedule, key } of all.filter((each) => each.project.problems.length === 0)) {
+    const doneUntil = known.get(key);
+    const due = lastTime(schedule.cron, pipeline.timezone, now);
+    if (!doneUntil) await ctx.db.schedule.createMany({ data: { key, doneUntil: now }, skipDuplicates: true });
+    else if (due > doneUntil) await fire(ctx, project.dir, pipeline, schedule, due);
+  }
+}
