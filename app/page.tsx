@@ -1,5 +1,5 @@
 import { Dashboard } from "@/components/dashboard/dashboard";
 
-export default function DashboardRoute() {
+export default function Route() {
   return <Dashboard />;
 }

@@ -72,6 +72,12 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient("run", "make a scenario, run it and print its outputs")
     .argument("<pipeline>")
     .option("--set <node=value>", "give a node a value, or with node=@file a file; may be repeated", collect, [])
+    .option(
+      "--read <node.option=value>",
+      "say how to read a file given with --set, such as sales.decimal=,",
+      collect,
+      [],
+    )
     .option("--name <name>", "the scenario's name (default: made from its inputs)")
     .option("--tag <tag>", "tag the scenario; may be repeated", collect)
     .option("--date <date>", "the scenario's day or instant (default: now)")

@@ -1,7 +1,7 @@
 import { readAssignments } from "@/cli/run/assignments";
 import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
-import { printOutcome } from "@/cli/run/print-outcome";
+import { printNotes, printOutcome } from "@/cli/run/print-outcome";
 import { stopRequested } from "@/cli/services/lifetime";
 import { gridText, print } from "@/cli/terminal";
 import { createWithFiles } from "@/server/contracts/create-with-files";
@@ -12,6 +12,7 @@ import { type Listing, list } from "@/server/store/listing";
 
 type Options = ClientOptions & {
   set: string[];
+  read: string[];
   name?: string;
   tag?: string[];
   date?: string;
@@ -24,14 +25,14 @@ type Options = ClientOptions & {
 export async function run(pipelineName: string, options: Options): Promise<number> {
   const { force, sequence, upTo, date, dryRun } = options;
   const { project, pipeline } = await findPipeline(options, pipelineName);
-  const { values, files } = await readAssignments(pipeline, options.set);
+  const { values, files } = await readAssignments(pipeline, options.set, options.read);
   const request = { force, sequence, upTo };
 
   return withClient(options, { projectDir: project.dir, worker: !dryRun }, async (client) => {
     if (dryRun) {
-      const known = files.map(async ({ node, name, path }) => [
+      const known = files.map(async ({ node, name, path, read }) => [
         node,
-        { name, fingerprint: await fingerprintOf((await list(path)) as Listing, "file") },
+        { name, read, fingerprint: await fingerprintOf((await list(path)) as Listing, "file") },
       ]);
       const plan = await client.planPipeline({
         name: pipeline.name,
@@ -60,6 +61,7 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
       .then(() => client.cancelRun({ id }))
       .catch(() => {});
     const ended = await followRun(client, id);
+    await printNotes(client, pipeline, ended.scenarioId);
     await printOutcome(client, pipeline, ended, options.json ?? false);
     return ended.status === "completed" ? 0 : 1;
   });

@@ -1,11 +1,14 @@
 import { openAsBlob, readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { userPath } from "@/cli/folders";
+import { plain } from "@/cli/terminal";
 import type { Upload } from "@/server/contracts/create-with-files";
+import { corrections } from "@/server/contracts/table-options";
 import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
-import { valueFromText, valueProblem } from "@/server/domain/values";
+import { markedEncoding, valueFromText, valueProblem } from "@/server/domain/values";
+import { listed } from "@/server/domain/wording";
 
 type Assignments = { values: Record<string, Json>; files: (Upload & { path: string })[] };
 
@@ -17,15 +20,36 @@ function existingFile(text: string): string {
 
 function textOf(path: string): string {
   try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(readFileSync(path)).replace(/\r?\n$/, "");
+    const bytes = readFileSync(path);
+    return new TextDecoder(markedEncoding(bytes), { fatal: true }).decode(bytes).replace(/\r?\n$/, "");
   } catch (error) {
     if (error instanceof TypeError) throw new Refusal("invalid_value", `${path} is not UTF-8 text. Save it as UTF-8.`);
     throw error;
   }
 }
 
-/** Reads the `--set` options, and refuses a wrong one before anything has been started. */
-export async function readAssignments(pipeline: PipelineDef, options: string[]): Promise<Assignments> {
+function correct({ files }: Assignments, option: string): void {
+  const [, node, key = "", value] = /^([^.=]+)\.(\w+)=(.*)$/s.exec(option) ?? [];
+  if (!node) throw new Refusal("invalid_request", `--read takes node.option=value, not "${option}".`);
+  const file = files.find((each) => each.node === node);
+  if (!file) throw new Refusal("invalid_request", `--read is for a file that is given with --set ${node}=@file.`);
+  const { data, error } = corrections.safeParse({ [key]: value });
+  if (error) {
+    const cause =
+      key in corrections.shape
+        ? error.issues[0]?.message
+        : `The options are ${listed(Object.keys(corrections.shape))}.`;
+    throw new Refusal("invalid_request", `--read ${option}: ${cause}`);
+  }
+  file.read = { ...file.read, ...data };
+}
+
+/** Reads the `--set` and `--read` options, and refuses a wrong one before anything has been started. */
+export async function readAssignments(
+  pipeline: PipelineDef,
+  options: string[],
+  reads: string[] = [],
+): Promise<Assignments> {
   const assignments: Assignments = { values: {}, files: [] };
   for (const option of options) {
     const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
@@ -41,7 +65,10 @@ export async function readAssignments(pipeline: PipelineDef, options: string[]):
     const problem =
       value === undefined ? `${name} must be valid JSON. Text needs double quotes.` : valueProblem(node, value);
     if (problem) throw new Refusal("invalid_value", problem);
+    if (node.type === "string" && !path && node.choices && value !== text)
+      console.error(plain(`${name}: Read "${text}" as "${value}".`));
     assignments.values[name] = value as Json;
   }
+  for (const option of reads) correct(assignments, option);
   return assignments;
 }

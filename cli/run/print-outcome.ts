@@ -1,8 +1,8 @@
 import { gridText, plain } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
 import type { RunView } from "@/server/contracts/resources";
-import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
-import { nodeNamed } from "@/server/domain/graph";
+import { dataKind, inputNodes, type Json, type PipelineDef } from "@/server/domain/definition";
+import { nodeNamed, producers } from "@/server/domain/graph";
 import { hasSucceeded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
 
@@ -57,6 +57,22 @@ async function printFailures(client: Client, run: RunView): Promise<void> {
     const lines = (await (await client.getLog({ id })).text()).trimEnd().split("\n");
     const title = lines.length > LOG_LINES ? `The last ${LOG_LINES} lines of its log` : "Its log";
     if (lines.join("")) console.error(plain(`\n${title}:\n${lines.slice(-LOG_LINES).join("\n")}`));
+  }
+}
+
+/** What was detected in each input's file, and changed. A file at a path that only scripts read is not opened for this. */
+export async function printNotes(client: Client, pipeline: PipelineDef, id: string): Promise<void> {
+  const { nodes } = await client.getScenario({ id });
+  for (const { name, path, format, columns } of pipeline.nodes) {
+    const isRead = pipeline.tasks.some(
+      (task) => inputNodes(task).includes(name) && (columns || task.kind !== "submit"),
+    );
+    const isTakenIn =
+      path && isRead && ["csv", "excel", "json"].includes(format ?? "") && !producers(pipeline.tasks).has(name);
+    const notes =
+      nodes.find((node) => node.name === name)?.notes ??
+      (isTakenIn ? (await client.getRows({ id, node: name, query: { limit: 0 } }).catch(() => undefined))?.notes : []);
+    for (const note of notes ?? []) console.error(plain(`${name}: ${note}`));
   }
 }
 

@@ -1,5 +1,6 @@
 import { hashKey, QueryClient, QueryClientProvider, type QueryKey } from "@tanstack/react-query";
 import { createContext, type ReactNode, use, useEffect, useState } from "react";
+import { scenarioQuery } from "./queries";
 import { type Signal, subscribeToEvents } from "./shared-events";
 
 const Online = createContext(true);
@@ -14,15 +15,15 @@ function keysAfter(event: Signal): QueryKey[] {
     case "project":
       return [EVERYTHING];
     case "scenario":
-      return [["scenarios"], ["scenario", event.scenarioId]];
+      return [["many"], event.shared ? ["scenario"] : ["scenario", event.scenarioId]];
     case "run":
     case "job": {
       // Another scenario's run can replace a result that this one shows.
       const scenario = event.status === "completed" ? ["scenario"] : ["scenario", event.scenarioId];
-      return [["scenarios"], scenario, ...(event.type === "job" ? [["log", event.jobId]] : [])];
+      return [["many"], scenario, ["run", event.runId], ...(event.type === "job" ? [["log", event.jobId]] : [])];
     }
     case "activity":
-      return [["scenario", event.scenarioId]];
+      return [["run", event.runId]];
     case "spark":
       return [["spark"]];
     case "log":
@@ -30,6 +31,25 @@ function keysAfter(event: Signal): QueryKey[] {
     default:
       return [];
   }
+}
+
+/** A job's news is drawn at once. All that follows from it comes with the next reading. */
+function showAtOnce(client: QueryClient, event: Signal): void {
+  if (event.type !== "job" && event.type !== "activity") return;
+  client.setQueryData(scenarioQuery(event.scenarioId).queryKey, (scenario) => {
+    if (!scenario) return undefined;
+    if (event.type === "activity")
+      return {
+        ...scenario,
+        jobs: scenario.jobs.map((job) => (job.id === event.jobId ? { ...job, activity: event.activity } : job)),
+      };
+    const { jobId: id, task, status, runId } = event;
+    if (runId !== scenario.latestRun?.id) return undefined;
+    return {
+      ...scenario,
+      jobs: scenario.jobs.map((job) => (job.id === id ? { ...job, task, status, activity: undefined } : job)),
+    };
+  });
 }
 
 /** However fast events come, a key has one request under way, and the last one begins after the last event. */
@@ -43,8 +63,10 @@ function refresher(client: QueryClient): (queryKey: QueryKey) => Promise<void> {
     while (wantedAgain.get(id)) {
       // An answer that is already on its way may be from before the event.
       wantedAgain.set(id, client.isFetching({ queryKey }) > 0);
+      const beganAtMs = performance.now();
       await client.invalidateQueries({ queryKey }, { cancelRefetch: false });
-      if (wantedAgain.get(id)) await new Promise((done) => setTimeout(done, 20));
+      // A page that watches a large sweep leaves the server half of its time.
+      if (wantedAgain.get(id)) await new Promise((done) => setTimeout(done, 10 + performance.now() - beganAtMs));
     }
     wantedAgain.delete(id);
   };
@@ -64,6 +86,7 @@ export function Live({ children }: { children: ReactNode }) {
     const refresh = refresher(client);
     return subscribeToEvents((event) => {
       setOnline(event.type !== "offline");
+      showAtOnce(client, event);
       for (const key of keysAfter(event)) void refresh(key);
     });
   }, [client]);

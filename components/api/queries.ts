@@ -1,52 +1,107 @@
-import { infiniteQueryOptions, queryOptions } from "@tanstack/react-query";
-import { createClient } from "@/server/contracts/client";
+import { infiniteQueryOptions, keepPreviousData, queryOptions } from "@tanstack/react-query";
+import { type Client, createClient } from "@/server/contracts/client";
 import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import type { NodeDef } from "@/server/domain/definition";
 
 export const api = createClient("");
 
+export type QueryOf<Name extends keyof Client> = Parameters<Client[Name]>[0] extends { query?: infer Query }
+  ? Query
+  : never;
+
 const LONGEST_WAIT_MS = 3_600_000;
 
+/** What was kept from an earlier visit would show old answers as fresh until it was read again. */
+const NOT_KEPT = { gcTime: 0 };
+
 /** No event says that a result has expired, so the page asks again when the first one does. */
-function untilExpiry(scenarios: ScenarioSummary[]): number | false {
+function untilExpiry(scenarios: ScenarioSummary[] = []): number | false {
   const times = scenarios.flatMap(({ nodes }) =>
     nodes.flatMap(({ expiresAt }) => (expiresAt ? Date.parse(expiresAt) : [])),
   );
   if (times.length === 0) return false;
-  const first = times.reduce((a, b) => Math.min(a, b));
-  return Math.min(LONGEST_WAIT_MS, Math.max(500, first - Date.now() + 50));
+  return Math.min(LONGEST_WAIT_MS, Math.max(500, times.reduce((a, b) => Math.min(a, b)) - Date.now() + 50));
 }
+
+const paged = {
+  initialPageParam: undefined as string | undefined,
+  getNextPageParam: (page: { nextCursor: string | null }) => page.nextCursor ?? undefined,
+  ...NOT_KEPT,
+};
 
 export const projectsQuery = queryOptions({
   queryKey: ["projects"],
   queryFn: async () => (await api.listProjects({})).items,
 });
+export const sparkQuery = queryOptions({ queryKey: ["spark"], queryFn: () => api.getSpark({}) });
+export const pipelineQuery = (name: string) =>
+  queryOptions({ queryKey: ["pipeline", name], queryFn: () => api.getPipeline({ name }) });
 
-export const scenariosQuery = infiniteQueryOptions({
-  queryKey: ["scenarios"],
-  queryFn: ({ pageParam }) => api.listScenarios({ query: { cursor: pageParam } }),
-  initialPageParam: undefined as string | undefined,
-  getNextPageParam: (page) => page.nextCursor ?? undefined,
-  refetchInterval: ({ state }) => untilExpiry(state.data?.pages.flatMap(({ items }) => items) ?? []),
-  // A list kept from an earlier visit would show old answers as fresh until it was read again.
-  gcTime: 0,
+/** Keys that begin with "many" span scenarios, and are read again whenever any of them changes. */
+export const overviewQuery = queryOptions({
+  queryKey: ["many", "overview"],
+  queryFn: () => api.getOverview({}),
+  ...NOT_KEPT,
 });
+export const sweepsQuery = queryOptions({ queryKey: ["many", "sweeps"], queryFn: () => api.listSweeps({}) });
+export const sweepQuery = (id: string) =>
+  queryOptions({ queryKey: ["many", "sweep", id], queryFn: () => api.getSweep({ id }), ...NOT_KEPT });
+
+export const scenariosQuery = (query: QueryOf<"listScenarios">) =>
+  infiniteQueryOptions({
+    queryKey: ["many", "scenarios", query],
+    queryFn: ({ pageParam }) => api.listScenarios({ query: { ...query, cursor: pageParam } }),
+    ...paged,
+    placeholderData: keepPreviousData,
+    refetchInterval: ({ state }) => untilExpiry(state.data?.pages.flatMap(({ items }) => items)),
+  });
+
+export const runsQuery = (query: QueryOf<"listRuns">) =>
+  infiniteQueryOptions({
+    queryKey: ["many", "runs", query],
+    queryFn: ({ pageParam }) => api.listRuns({ query: { ...query, cursor: pageParam } }),
+    ...paged,
+  });
+
+export const comparisonQuery = (id: string[]) =>
+  queryOptions({
+    queryKey: ["many", "compare", id],
+    queryFn: () => api.compare({ query: { id } }),
+    refetchInterval: ({ state }) => untilExpiry(state.data?.scenarios),
+    ...NOT_KEPT,
+  });
+
+export const runQuery = (id: string) =>
+  queryOptions({ queryKey: ["run", id], queryFn: () => api.getRunState({ id }), ...NOT_KEPT });
 
 export const scenarioQuery = (id: string) =>
   queryOptions({
     queryKey: ["scenario", id],
     queryFn: () => api.getScenario({ id }),
-    refetchInterval: ({ state }) => untilExpiry(state.data ? [state.data] : []),
-    gcTime: 0,
+    refetchInterval: ({ state }) => untilExpiry(state.data && [state.data]),
+    ...NOT_KEPT,
   });
 
-/** The fingerprint is in the key of whatever is read from a node, so that it follows the node's content. */
-export const wholeNodeQuery = (id: string, { name, fingerprint }: NodeView) =>
-  queryOptions({ queryKey: ["node", id, name, fingerprint], queryFn: () => api.getNode({ id, node: name }) });
+/** A node's content as a page shows it: a scenario's present one, a version from its history, or that of an old run. */
+export type Shown = { scenarioId: string; node: NodeDef; view: NodeView; runId?: string };
 
-export const rowsQuery = (id: string, { name, fingerprint }: NodeView, query: { offset: number; limit: number }) =>
-  queryOptions({
-    queryKey: ["rows", id, name, fingerprint, query],
-    queryFn: ({ signal }) => api.getRows({ id, node: name, query, signal }),
+/** Whatever is read from a node is asked for by its version, and has that in its key, so it follows the content. */
+export function contentQuery<Query extends object, Answer>(
+  kind: string,
+  { scenarioId: id, view, runId }: Shown,
+  query: Query,
+  call: (input: {
+    id: string;
+    node: string;
+    query: Query & { version?: string; run?: string };
+    signal: AbortSignal;
+  }) => Promise<Answer>,
+) {
+  return queryOptions({
+    queryKey: [kind, id, view.name, view.fingerprint, query],
+    queryFn: ({ signal }) =>
+      call({ id, node: view.name, query: { ...query, version: view.versionId, run: runId }, signal }),
+    staleTime: Number.POSITIVE_INFINITY,
+    gcTime: 30_000,
   });
-
-export const sparkQuery = queryOptions({ queryKey: ["spark"], queryFn: () => api.getSpark({}) });
+}

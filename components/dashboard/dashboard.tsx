@@ -1,55 +1,79 @@
 "use client";
 
-import { useQuery } from "@tanstack/react-query";
-import { Plus } from "lucide-react";
-import { useState } from "react";
-import { projectsQuery } from "@/components/api/queries";
+import { useInfiniteQuery, useMutation, useQuery } from "@tanstack/react-query";
+import Link from "next/link";
+import { useSearchParams } from "next/navigation";
+import { api, projectsQuery, scenariosQuery } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
-import { Awaited } from "@/components/ui/notices";
-import { labelOf } from "@/components/values/format";
-import { counted } from "@/server/domain/wording";
-import { NewScenario } from "./new-scenario";
+import { FileButton } from "@/components/ui/file-button";
+import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { Page } from "@/components/ui/page";
+import { setUrlParams } from "@/components/ui/use-url-param";
+import { BulkBar } from "./bulk-bar";
+import { Filters, useScenarioFilters } from "./filters";
+import { Overview } from "./overview";
+import { PipelineCards } from "./pipeline-cards";
 import { ScenarioList } from "./scenario-list";
 
 export function Dashboard() {
-  const { data: projects, error } = useQuery(projectsQuery);
-  const [creating, setCreating] = useState<string>();
-  const pipelines = projects?.flatMap((project) => project.pipelines.map((pipeline) => ({ project, pipeline }))) ?? [];
-  const chosen = pipelines.find(({ pipeline }) => pipeline.name === creating)?.pipeline;
+  const { data: projects, error: projectsError } = useQuery(projectsQuery);
+  const { query, isFiltered } = useScenarioFilters();
+  const { data, error, hasNextPage, fetchNextPage } = useInfiniteQuery(scenariosQuery(query));
+  const picked = useSearchParams().getAll("pick");
+  const importing = useMutation({ mutationFn: (body: File) => api.importScenario({ body }) });
+  const scenarios = data?.pages.flatMap(({ items }) => items);
+  const pipelines = projects?.flatMap((project) => project.pipelines) ?? [];
+  const isFirstVisit = scenarios?.length === 0 && !isFiltered;
+  const pick = (ids: string[], isPicked: boolean) =>
+    setUrlParams({ pick: isPicked ? [...new Set([...picked, ...ids])] : picked.filter((id) => !ids.includes(id)) });
   return (
-    <div className="mx-auto flex w-full max-w-7xl flex-col gap-2 p-4 sm:p-6">
-      <title>Rookery</title>
-      <h1 className="sr-only">Dashboard</h1>
-      <h2 className="caption">Pipelines</h2>
-      {!projects && <Awaited error={error} />}
-      <ul className="mb-4 grid gap-3 sm:grid-cols-2 xl:grid-cols-4">
-        {pipelines.map(({ project, pipeline }) => (
-          <li
-            key={pipeline.name}
-            aria-label={labelOf(pipeline)}
-            className="flex flex-col gap-1 rounded-lg border bg-panel p-3"
-          >
-            <h3 className="wrap-anywhere font-semibold text-sm">{labelOf(pipeline)}</h3>
-            <p className="flex-1 text-soft">{pipeline.description ?? project.description}</p>
-            <div className="mt-2 flex items-center justify-between gap-2">
-              <span className="truncate text-soft text-xs">
-                {project.name} · {counted(pipeline.tasks.length, "task")}
-              </span>
-              <Button
-                look={pipelines.length === 1 ? "primary" : "plain"}
-                icon={Plus}
-                unavailable={project.problems.length > 0 && "Mend the project's mistake first"}
-                onClick={() => setCreating(pipeline.name)}
-              >
-                New scenario
-              </Button>
-            </div>
-          </li>
-        ))}
-      </ul>
-      <h2 className="caption">Scenarios</h2>
-      <ScenarioList pipelines={pipelines.map(({ pipeline }) => pipeline)} />
-      {chosen && <NewScenario pipeline={chosen} onClose={() => setCreating(undefined)} />}
-    </div>
+    <Page
+      title="Scenarios"
+      actions={
+        <FileButton label={importing.isPending ? "Importing…" : "Import"} node="an import" onPick={importing.mutate} />
+      }
+    >
+      <ErrorText error={importing.error} />
+      {importing.data && (
+        <p role="status">
+          Imported{" "}
+          <Link className="link" href={`/scenarios/${importing.data.id}`}>
+            {importing.data.name}
+          </Link>
+          . {importing.data.notes.join(" ")}
+        </p>
+      )}
+      {projects && (scenarios || error) ? (
+        <PipelineCards projects={projects} isFirstVisit={isFirstVisit} />
+      ) : (
+        <Awaited error={projectsError} />
+      )}
+      {projects && (scenarios || error) && !isFirstVisit && (
+        <>
+          <Overview />
+          <search className="flex flex-wrap items-center gap-1.5">
+            <Filters pipelines={pipelines} />
+          </search>
+          <ErrorText error={error} />
+          {scenarios?.length === 0 && <Hint>No scenario matches. Clear a filter.</Hint>}
+          {[...new Set(scenarios?.map(({ pipeline }) => pipeline))].map((name) => (
+            <ScenarioList
+              key={name}
+              title={name}
+              pipeline={pipelines.find((each) => each.name === name)}
+              scenarios={scenarios?.filter(({ pipeline }) => pipeline === name) ?? []}
+              picked={picked}
+              onPick={pick}
+            />
+          ))}
+          {hasNextPage && (
+            <Button className="self-start" onClick={() => fetchNextPage()}>
+              Show more scenarios
+            </Button>
+          )}
+          {picked.length > 0 && <BulkBar ids={picked} onDeleted={(ids) => pick(ids, false)} />}
+        </>
+      )}
+    </Page>
   );
 }

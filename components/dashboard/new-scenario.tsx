@@ -4,14 +4,25 @@ import { useState } from "react";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { FormDialog } from "@/components/ui/dialog";
+import { TextField } from "@/components/ui/fields";
 import { FileButton } from "@/components/ui/file-button";
 import { ErrorText } from "@/components/ui/notices";
 import { labelOf, sourceOf } from "@/components/values/format";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
 import { createWithFiles } from "@/server/contracts/create-with-files";
-import { dataKind, isInDatabase, type Json, type PipelineDef, takesUpload } from "@/server/domain/definition";
+import {
+  dataKind,
+  isInDatabase,
+  type Json,
+  type NodeDef,
+  type PipelineDef,
+  takesUpload,
+} from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { suggestedName } from "@/server/domain/scenario-name";
+
+/** A shared input has its value already, and is changed on the scenario's page, where that is shown. */
+const isOwn = ({ scope = "scenario" }: NodeDef) => scope === "scenario";
 
 /** The form is made from the pipeline's inputs. One that has no default may be left for later. */
 export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onClose(): void }) {
@@ -19,6 +30,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
   const [texts, setTexts] = useState<Record<string, string>>({});
   const [files, setFiles] = useState<Record<string, File>>({});
   const [name, setName] = useState("");
+  const [date, setDate] = useState("");
   const [tried, setTried] = useState(false);
 
   const { inputs } = splitNodes(pipeline);
@@ -37,7 +49,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
     mutationFn: () =>
       createWithFiles(
         api,
-        { pipeline: pipeline.name, name: name.trim() || suggestion, values },
+        { pipeline: pipeline.name, name: name.trim() || suggestion, values, date: date || undefined },
         Object.entries(files).map(([node, file]) => ({ node, name: file.name, content: file })),
         async (id) => router.push(`/scenarios/${id}`),
       ),
@@ -60,7 +72,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
       }
     >
       {inputs
-        .filter((node) => dataKind(node) === "value")
+        .filter((node) => dataKind(node) === "value" && isOwn(node))
         .map((node) => (
           <ValueField
             key={node.name}
@@ -71,7 +83,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
           />
         ))}
       {inputs
-        .filter((node) => takesUpload(node) && !isInDatabase(node))
+        .filter((node) => takesUpload(node) && !isInDatabase(node) && isOwn(node))
         .map((node) => (
           <FieldFrame key={node.name} node={node}>
             <div className="flex items-center justify-between gap-2">
@@ -84,16 +96,16 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
             </div>
           </FieldFrame>
         ))}
-      <label className="flex flex-col gap-1">
-        <span className="font-medium">Name</span>
-        <input
-          className="control placeholder:text-soft"
-          value={name}
-          placeholder={suggestion}
-          maxLength={200}
-          onChange={({ target }) => setName(target.value)}
+      <TextField label="Name" value={name} placeholder={suggestion} maxLength={200} onChange={setName} />
+      {pipeline.frequency && (
+        <TextField
+          label="Date"
+          type="date"
+          hint={`It decides the scenario's ${pipeline.frequency} cycle. Today unless given.`}
+          value={date}
+          onChange={setDate}
         />
-      </label>
+      )}
       <ErrorText error={create.error} />
     </FormDialog>
   );

@@ -1,111 +1,165 @@
-import { useInfiniteQuery } from "@tanstack/react-query";
 import clsx from "clsx";
+import { Pin } from "lucide-react";
 import Link from "next/link";
-import { scenariosQuery } from "@/components/api/queries";
-import { scenarioStatus, viewOf } from "@/components/scenario/scenario-status";
-import { Button } from "@/components/ui/button";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Fragment } from "react";
+import { cycleText, scenarioStatus, viewOf } from "@/components/scenario/scenario-status";
+import { TableCard, Tag } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
-import { brief, labelOf } from "@/components/values/format";
+import { brief, labelOf, lookOf } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
-import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
-import { dataKind, isInDatabase, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
-import { figuresIn, isHollow } from "@/server/domain/figures";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
 
-const PAIRS_SHOWN = 6;
+const COLUMNS_OF_EACH = 5;
 
-type Pair = { label: string; value: Json; staleBecause?: string };
+type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumber: boolean };
 
-function pairsOf(node: NodeDef, view: NodeView): Pair[] {
-  if (view.state === "empty") return [];
-  const whole =
-    typeof view.value === "number" ? view.value : isHollow(view.value) ? nothingIn(node) : brief(node, view);
-  const entries: [string, Json][] = figuresIn(view.value) ?? [[labelOf(node), whole]];
-  return entries.map(([label, value]) => ({ label, value, staleBecause: view.reason }));
-}
-
-function Pairs({ scenario, nodes }: { scenario: ScenarioSummary; nodes: NodeDef[] }) {
-  const pairs = nodes.flatMap((node) => pairsOf(node, viewOf(scenario, node.name)).map((pair) => ({ node, ...pair })));
-  return (
-    <dl className="flex gap-x-5">
-      {pairs.slice(0, PAIRS_SHOWN).map(({ node, label, value, staleBecause }) => (
-        <div key={`${node.name} ${label}`} title={staleBecause && `Stale: ${staleBecause}`}>
-          <dt className="max-w-40 truncate text-[11px] text-soft">{label}</dt>
-          <dd className={clsx("max-w-96 truncate", staleBecause && "text-stale line-through")}>
-            <Scalar value={value} />
-          </dd>
-        </div>
-      ))}
-    </dl>
-  );
-}
-
-function Row({ scenario, pipeline }: { scenario: ScenarioSummary; pipeline?: PipelineDef }) {
+function columnsOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): Column[] {
+  const valuesOf = ({ name }: NodeDef) => scenarios.map((scenario) => viewOf(scenario, name).value);
+  const expand = (nodes: NodeDef[], isOutput: boolean) =>
+    nodes
+      .slice(0, COLUMNS_OF_EACH)
+      .flatMap((node) => {
+        const fields = isOutput ? sharedFields(valuesOf(node)) : [];
+        return (fields.length > 0 ? fields : [undefined]).map((field) => ({
+          node,
+          field,
+          isOutput,
+          isNumber: valuesOf(node).some((value) => typeof fieldOf(value, field) === "number"),
+        }));
+      })
+      .slice(0, COLUMNS_OF_EACH);
   const isChosen = (node: NodeDef) =>
-    dataKind(node) === "value" || !(node.path || isInDatabase(node)) || viewOf(scenario, node.name).overridden;
+    dataKind(node) === "value" ||
+    scenarios.some((scenario) => viewOf(scenario, node.name).versionId && node.format !== "jdbc");
+  return [...expand(splitNodes(pipeline).inputs.filter(isChosen), false), ...expand(finalOutputs(pipeline), true)];
+}
+
+function Cell({
+  scenario,
+  column: { node, field, isNumber, isOutput },
+}: {
+  scenario: ScenarioSummary;
+  column: Column;
+}) {
+  const view = viewOf(scenario, node.name);
+  const value = fieldOf(view.value, field);
+  const isPlain = value !== undefined && typeof value !== "object";
   return (
-    <tr className="border-t *:px-3 *:py-1.5 hover:bg-hover">
-      <td>
-        <Link
-          href={`/scenarios/${scenario.id}`}
-          prefetch={false}
-          className="block max-w-72 truncate font-medium hover:underline"
-        >
-          {scenario.name}
-        </Link>
-        <span className="text-[11px] text-soft">{pipeline ? labelOf(pipeline) : scenario.pipeline}</span>
-      </td>
-      <td>
-        <Status status={scenarioStatus(scenario)} />
-      </td>
-      <td>{pipeline && <Pairs scenario={scenario} nodes={splitNodes(pipeline).inputs.filter(isChosen)} />}</td>
-      <td>{pipeline && <Pairs scenario={scenario} nodes={finalOutputs(pipeline)} />}</td>
-      <td className="text-soft">
-        <When at={scenario.createdAt} />
-      </td>
-    </tr>
+    <td
+      title={view.state === "stale" ? `Stale: ${view.reason}` : undefined}
+      className={clsx(
+        "max-w-48 truncate",
+        isNumber && "text-right",
+        isOutput && "font-medium",
+        view.state === "stale" && "text-stale line-through",
+      )}
+    >
+      {isHollow(view.value) ? (
+        <span title={nothingIn(node)} className="font-normal text-soft">
+          none
+        </span>
+      ) : isPlain ? (
+        <Scalar value={value} look={lookOf(node, field)} />
+      ) : (
+        field === undefined && brief(node, view)
+      )}
+    </td>
   );
 }
 
-export function ScenarioList({ pipelines }: { pipelines: PipelineDef[] }) {
-  const { data, error, hasNextPage, fetchNextPage } = useInfiniteQuery(scenariosQuery);
-  const scenarios = data?.pages.flatMap(({ items }) => items);
+type Props = {
+  title: string;
+  pipeline?: PipelineDef;
+  scenarios: ScenarioSummary[];
+  picked: string[];
+  onPick(ids: string[], isPicked: boolean): void;
+};
+
+/** One pipeline's scenarios, under their cycles if it has any. */
+export function ScenarioList({ title, pipeline, scenarios, picked, onPick }: Props) {
+  const columns = pipeline ? columnsOf(pipeline, scenarios) : [];
+  const ids = scenarios.map(({ id }) => id);
+  const cycles = [...new Map(scenarios.map(({ cycle }) => [cycle?.firstDay, cycle])).values()].sort(
+    (a, b) => b?.firstDay.localeCompare(a?.firstDay ?? "") ?? 0,
+  );
+  const head = (
+    <>
+      <td className="w-px pr-0">
+        <input
+          type="checkbox"
+          aria-label={`Select all of ${title}`}
+          checked={ids.every((id) => picked.includes(id))}
+          onChange={({ target }) => onPick(ids, target.checked)}
+        />
+      </td>
+      <th className="font-semibold text-ink">{pipeline ? labelOf(pipeline) : title}</th>
+      <th>Status</th>
+      {columns.map(({ node, field, isNumber }) => (
+        <th key={`${node.name} ${field}`} className={clsx(isNumber && "text-right")}>
+          {lookOf(node, field).title}
+        </th>
+      ))}
+      <th className="text-right">Date</th>
+    </>
+  );
   return (
-    <div className="overflow-x-auto rounded-lg border bg-panel">
-      {!scenarios && <Awaited error={error} />}
-      {scenarios?.length === 0 && (
-        <Hint>There are no scenarios yet. Press New scenario on a pipeline, and pick its inputs.</Hint>
-      )}
-      {scenarios && scenarios.length > 0 && (
-        <table className="w-full whitespace-nowrap text-left">
-          <thead>
-            <tr className="text-soft *:px-3 *:py-2 *:font-medium">
-              <th>Name</th>
-              <th>Status</th>
-              <th>Inputs</th>
-              <th>Results</th>
-              <th>Created</th>
+    <TableCard label={`Scenarios of ${title}`} head={head}>
+      {cycles.map((cycle) => (
+        <Fragment key={cycle?.firstDay ?? ""}>
+          {cycle && (
+            <tr className="bg-page">
+              <th scope="rowgroup" colSpan={columns.length + 4} className="py-1 text-soft text-xs">
+                {cycleText(cycle)}
+              </th>
             </tr>
-          </thead>
-          <tbody>
-            {scenarios.map((scenario) => (
-              <Row
-                key={scenario.id}
-                scenario={scenario}
-                pipeline={pipelines.find(({ name }) => name === scenario.pipeline)}
-              />
+          )}
+          {scenarios
+            .filter((each) => each.cycle?.firstDay === cycle?.firstDay)
+            .map((scenario) => (
+              <tr key={scenario.id} className="hover:bg-hover">
+                <td className="pr-0">
+                  <input
+                    type="checkbox"
+                    aria-label={`Select ${scenario.name}`}
+                    checked={picked.includes(scenario.id)}
+                    onChange={({ target }) => onPick([scenario.id], target.checked)}
+                  />
+                </td>
+                <td>
+                  <span className="flex items-center gap-1.5">
+                    {scenario.pinned && <Pin size={12} aria-label="Pinned" className="text-soft" />}
+                    <Link
+                      href={`/scenarios/${scenario.id}`}
+                      prefetch={false}
+                      title={scenario.description}
+                      className="max-w-72 truncate font-medium hover:underline"
+                    >
+                      {scenario.name}
+                    </Link>
+                    {scenario.primary && <Tag>primary</Tag>}
+                    {scenario.tags.slice(0, 4).map((tag) => (
+                      <Tag key={tag}>{tag}</Tag>
+                    ))}
+                  </span>
+                </td>
+                <td>
+                  <Status status={scenarioStatus(scenario)} />
+                </td>
+                {columns.map((column) => (
+                  <Cell key={`${column.node.name} ${column.field}`} scenario={scenario} column={column} />
+                ))}
+                <td className="text-right text-soft">
+                  <When at={scenario.date} />
+                </td>
+              </tr>
             ))}
-          </tbody>
-        </table>
-      )}
-      {hasNextPage && (
-        <Button className="m-3" onClick={() => fetchNextPage()}>
-          Show older scenarios
-        </Button>
-      )}
-    </div>
+        </Fragment>
+      ))}
+    </TableCard>
   );
 }

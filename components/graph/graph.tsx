@@ -1,47 +1,74 @@
-import { Background, Controls, type Edge, type Node, ReactFlow, ReactFlowProvider, useReactFlow } from "@xyflow/react";
-import { useEffect, useMemo, useRef } from "react";
-import type { ScenarioView } from "@/server/contracts/resources";
-import { producers } from "@/server/domain/graph";
-import { type Facts, GraphBox, GraphContext } from "./boxes";
-import { layOut } from "./layout";
-import { lineageOf, nodeId, type Structure, structureOf, taskId } from "./structure";
+import {
+  Background,
+  Controls,
+  type Edge,
+  MiniMap,
+  type Node,
+  Position,
+  ReactFlow,
+  ReactFlowProvider,
+  useReactFlow,
+} from "@xyflow/react";
+import { ChevronsDownUp, ChevronsUpDown, ImageDown } from "lucide-react";
+import { type KeyboardEvent, type ReactNode, useCallback, useEffect, useMemo, useRef, useState } from "react";
+import { Button } from "@/components/ui/button";
+import { Menu } from "@/components/ui/menu";
+import { Loading } from "@/components/ui/notices";
+import { useShortcut } from "@/components/ui/use-shortcut";
+import { useUrlParam } from "@/components/ui/use-url-param";
+import { GraphBox, GraphContext } from "./boxes";
+import { type Drawn, factsOf } from "./facts";
+import { neighbour } from "./neighbour";
+import { savePicture } from "./picture";
+import { groupId, lineageOf, structureOf } from "./structure";
+import { type Layout, useLayout } from "./use-layout";
 
 const NODE_TYPES = { box: GraphBox };
-const FIT = { padding: 16, maxZoom: 1.1 };
+const FIT = { padding: { x: 16, top: 44, bottom: 12 }, maxZoom: 1.1 };
+const MINIMAP_FROM_BOXES = 16;
 
-type Props = { scenario: ScenarioView; selected?: string; onSelect(id: string | undefined): void };
+type Props = Drawn & {
+  /** The last is the one that is inspected. Shift adds a task to the others. */
+  selected: string[];
+  onSelect(ids: string[]): void;
+  tools?: ReactNode;
+};
 
-function factsOf({ definition, nodes, jobs }: ScenarioView): Map<string, Facts> {
-  const written = producers(definition.tasks);
-  const views = new Map(nodes.map((view) => [view.name, view]));
-  const newest = new Map(jobs.map((job) => [job.task, job]));
-  const facts = new Map<string, Facts>();
-  for (const node of definition.nodes) {
-    const view = views.get(node.name);
-    if (view) facts.set(nodeId(node.name), { node, view, isInput: !written.has(node.name) });
-  }
-  for (const task of definition.tasks) facts.set(taskId(task.name), { task, job: newest.get(task.name) });
-  return facts;
+/** With their sizes and handles given, nothing has to be measured before the first drawing. */
+function nodesOf({ placed }: Layout): Node[] {
+  return placed.map(({ shape, ...box }) => ({
+    ...box,
+    type: "box",
+    data: {},
+    handles: [
+      { type: "target", position: Position.Left, x: 0, y: box.height / 2 },
+      { type: "source", position: Position.Right, x: box.width, y: box.height / 2 },
+    ],
+  }));
 }
 
-function Canvas({ scenario, selected, onSelect }: Props) {
-  const structureText = useMemo(() => JSON.stringify(structureOf(scenario.definition)), [scenario.definition]);
-  const structure = useMemo<Structure>(() => JSON.parse(structureText), [structureText]);
-  const nodes = useMemo<Node[]>(
-    () => layOut(structure).map(({ shape, ...placed }) => ({ ...placed, type: "box", data: {} })),
-    [structure],
-  );
-  const facts = useMemo(() => factsOf(scenario), [scenario]);
-  const isSelected = selected !== undefined && facts.has(selected);
-  const lineage = useMemo(
-    () => (isSelected ? lineageOf(structure, selected) : undefined),
-    [structure, selected, isSelected],
-  );
+function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: Props) {
+  const [foldedText, setFoldedText] = useUrlParam("folded");
+  const folded = useMemo(() => foldedText?.split("\n") ?? [], [foldedText]);
+  const layout = useLayout(useMemo(() => structureOf(definition, folded), [definition, folded]));
+  const nodes = useMemo(() => (layout ? nodesOf(layout) : []), [layout]);
+  const facts = useMemo(() => factsOf({ definition, nodes: views, jobs }), [definition, views, jobs]);
+  const [search, setSearch] = useState("");
+  const only = selected.length === 1 && nodes.some(({ id }) => id === selected[0]) ? selected[0] : undefined;
+  const lineage = useMemo(() => (layout && only ? lineageOf(layout.structure, only) : undefined), [layout, only]);
+  const found = nodes
+    .filter(
+      ({ id }) =>
+        search && `${id.replace(/^\w+\./, "")} ${facts.get(id)?.label}`.toLowerCase().includes(search.toLowerCase()),
+    )
+    .map(({ id }) => id);
   const edges = useMemo<Edge[]>(
     () =>
-      structure.links.map(({ source, target, orderOnly }) => {
-        const isFaded = lineage && !(lineage.has(source) && lineage.has(target));
-        const style = { opacity: isFaded ? 0.25 : 1, strokeDasharray: orderOnly ? "4 4" : undefined };
+      layout?.structure.links.map(({ source, target, orderOnly }) => {
+        const style = {
+          opacity: lineage && !(lineage.has(source) && lineage.has(target)) ? 0.25 : 1,
+          strokeDasharray: orderOnly ? "4 4" : undefined,
+        };
         return {
           id: `${source}>${target}`,
           source,
@@ -49,13 +76,14 @@ function Canvas({ scenario, selected, onSelect }: Props) {
           style,
           domAttributes: { "aria-hidden": true, "aria-label": undefined },
         };
-      }),
-    [structure, lineage],
+      }) ?? [],
+    [layout, lineage],
   );
 
   // The view stays fitted to the graph and to its frame until the user moves it.
-  const { fitView } = useReactFlow();
+  const { fitView, getZoom } = useReactFlow();
   const frame = useRef<HTMLElement>(null);
+  const searchBox = useRef<HTMLInputElement>(null);
   const wasMoved = useRef(false);
   useEffect(() => {
     const observer = new ResizeObserver(() => wasMoved.current || requestAnimationFrame(() => fitView(FIT)));
@@ -65,36 +93,133 @@ function Canvas({ scenario, selected, onSelect }: Props) {
   const setMoved = (moved: boolean) => () => {
     wasMoved.current = moved;
   };
+  useShortcut("/", () => searchBox.current?.focus());
+
+  const fold = (group: string, isFolded: boolean) =>
+    setFoldedText((isFolded ? [...folded, group] : folded.filter((each) => each !== group)).join("\n"));
+  const press = (id: string, adds: boolean) => {
+    const group = folded.find((name) => groupId(name) === id);
+    if (group) fold(group, false);
+    else if (!adds || !id.startsWith("task.")) onSelect([id]);
+    else
+      onSelect(
+        selected.includes(id)
+          ? selected.filter((each) => each !== id)
+          : [...selected.filter((each) => each.startsWith("task.")), id],
+      );
+  };
+  // One function for good, so that a thousand boxes need not be drawn again for it.
+  const latestPress = useRef(press);
+  useEffect(() => {
+    latestPress.current = press;
+  });
+  const onPress = useCallback((id: string, adds: boolean) => latestPress.current(id, adds), []);
+
+  function goTo(id: string | undefined): void {
+    if (!id) return;
+    if (wasMoved.current || getZoom() < 0.6) {
+      wasMoved.current = true;
+      void fitView({ nodes: [{ id }], maxZoom: Math.max(getZoom(), 0.9) });
+    }
+    frame.current?.querySelector<HTMLElement>(`[data-box="${CSS.escape(id)}"]`)?.focus({ preventScroll: true });
+  }
+  function onKeyDown(event: KeyboardEvent): void {
+    const { box } = (event.target as HTMLElement).dataset;
+    if (!box || !layout || !event.key.startsWith("Arrow")) return;
+    event.preventDefault();
+    goTo(neighbour(layout, box, event.key));
+  }
 
   return (
-    <section ref={frame} aria-label="Graph" className="relative min-h-64 flex-1 md:min-h-32">
-      <GraphContext value={{ facts, selected, lineage, onSelect }}>
-        <div className="absolute inset-0">
-          <ReactFlow
-            nodes={nodes}
-            edges={edges}
-            nodeTypes={NODE_TYPES}
-            fitView
-            fitViewOptions={FIT}
-            minZoom={0.05}
-            nodesDraggable={false}
-            nodesConnectable={false}
-            nodesFocusable={false}
-            edgesFocusable={false}
-            elementsSelectable={false}
-            zoomOnDoubleClick={false}
-            onMove={(event) => event && setMoved(true)()}
-            onPaneClick={() => onSelect(undefined)}
+    <section ref={frame} aria-label="Graph" className="relative min-h-72 flex-1 md:min-h-36" onKeyDown={onKeyDown}>
+      <div className="pointer-events-none absolute inset-x-2 top-2 z-10 flex flex-wrap items-center gap-1.5 *:pointer-events-auto">
+        <input
+          ref={searchBox}
+          type="search"
+          aria-label="Find in the graph"
+          placeholder="Find in the graph"
+          className="control-small w-36 border-line"
+          value={search}
+          onChange={({ target }) => setSearch(target.value)}
+          onKeyDown={(event) => {
+            if (event.key !== "Enter" || !found[0]) return;
+            event.preventDefault();
+            goTo(found[0]);
+            press(found[0], false);
+            setSearch("");
+          }}
+        />
+        {search && <span className="text-soft">{found.length} found</span>}
+        {[...new Set(definition.tasks.flatMap(({ group }) => group ?? []))].map((group) => (
+          <Button
+            key={group}
+            icon={folded.includes(group) ? ChevronsUpDown : ChevronsDownUp}
+            onClick={() => fold(group, !folded.includes(group))}
           >
-            <Background size={1.5} />
-            <Controls
-              showInteractive={false}
+            {folded.includes(group) ? "Unfold" : "Fold"} {group}
+          </Button>
+        ))}
+        {tools}
+        <span className="ml-auto">
+          <Menu
+            label="Save the graph as a picture"
+            icon={ImageDown}
+            items={(["svg", "png"] as const).map(
+              (ending) =>
+                layout && {
+                  label: `Save as ${ending.toUpperCase()}`,
+                  act: () => savePicture(definition.name, ending, layout, facts),
+                },
+            )}
+          />
+        </span>
+      </div>
+      <GraphContext value={{ facts, pressed: selected, lit: search ? new Set(found) : lineage, onPress }}>
+        <div className="absolute inset-0 grid">
+          {layout ? (
+            <ReactFlow
+              nodes={nodes}
+              edges={edges}
+              nodeTypes={NODE_TYPES}
+              fitView
               fitViewOptions={FIT}
-              onFitView={setMoved(false)}
-              onZoomIn={setMoved(true)}
-              onZoomOut={setMoved(true)}
-            />
-          </ReactFlow>
+              minZoom={0.005}
+              nodesDraggable={false}
+              nodesConnectable={false}
+              nodesFocusable={false}
+              edgesFocusable={false}
+              elementsSelectable={false}
+              zoomOnDoubleClick={false}
+              selectionKeyCode={null}
+              panActivationKeyCode={null}
+              onMove={(event) => event && setMoved(true)()}
+              onPaneClick={() => onSelect([])}
+            >
+              <Background size={1.5} />
+              <Controls
+                orientation="horizontal"
+                showInteractive={false}
+                fitViewOptions={FIT}
+                onFitView={setMoved(false)}
+                onZoomIn={setMoved(true)}
+                onZoomOut={setMoved(true)}
+              />
+              {nodes.length >= MINIMAP_FROM_BOXES && (
+                <MiniMap
+                  pannable
+                  zoomable
+                  ariaLabel="Minimap"
+                  className="max-md:hidden"
+                  style={{ width: 140, height: 80 }}
+                  onClick={setMoved(true)}
+                />
+              )}
+            </ReactFlow>
+          ) : (
+            <div className="m-auto">
+              <Loading />
+            </div>
+          )}
         </div>
       </GraphContext>
     </section>

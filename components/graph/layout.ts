@@ -10,7 +10,9 @@ const SIZES: Record<Shape, { width: number; height: number }> = {
 export type Placed = { id: string; shape: Shape; position: { x: number; y: number }; width: number; height: number };
 
 export function layOut({ boxes, links }: Structure): Placed[] {
-  const graph = new Graph().setGraph({ rankdir: "LR", nodesep: 12, edgesep: 12, ranksep: 44 });
+  // The best ranking takes time that grows with the square of the size.
+  const ranker = boxes.length > 200 ? "longest-path" : "network-simplex";
+  const graph = new Graph().setGraph({ rankdir: "LR", nodesep: 12, edgesep: 12, ranksep: 44, ranker });
   for (const { id, shape } of boxes) graph.setNode(id, { ...SIZES[shape] });
   for (const { source, target } of links) graph.setEdge(source, target, {});
   layout(graph);

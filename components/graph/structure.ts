@@ -3,6 +3,7 @@ import { dataKind, inputNodes, type PipelineDef } from "@/server/domain/definiti
 /** A node and a task may share a name. */
 export const nodeId = (name: string) => `node.${name}`;
 export const taskId = (name: string) => `task.${name}`;
+export const groupId = (name: string) => `group.${name}`;
 
 export type Shape = "task" | "data" | "value";
 export type Link = { source: string; target: string; orderOnly?: boolean };
@@ -10,34 +11,53 @@ export type Link = { source: string; target: string; orderOnly?: boolean };
 /** All that the layout depends on, so that nothing moves when a status or a value changes. */
 export type Structure = { boxes: { id: string; shape: Shape }[]; links: Link[] };
 
-export function structureOf({ nodes, tasks }: PipelineDef): Structure {
-  return {
-    boxes: [
-      ...nodes.map((node) => ({
+function linksOf({ nodes, tasks }: PipelineDef): Link[] {
+  const originals = new Map(nodes.map(({ name, from }) => [name, from]));
+  const bound = nodes.flatMap(({ name, bound = [], path }) =>
+    path ? [] : bound.map((value) => ({ source: nodeId(value), target: nodeId(name) })),
+  );
+  return bound.concat(
+    tasks.flatMap((task) => [
+      ...[...inputNodes(task), ...task.outputs.flatMap((name) => originals.get(name) ?? [])].map((name) => ({
+        source: nodeId(name),
+        target: taskId(task.name),
+      })),
+      ...task.outputs.map((name) => ({ source: taskId(task.name), target: nodeId(name) })),
+      ...task.after.map((name) => ({ source: taskId(name), target: taskId(task.name), orderOnly: true })),
+    ]),
+  );
+}
+
+/** A folded group stands for its tasks, and for the nodes that only pass between them. Its outside links stay. */
+export function structureOf(pipeline: PipelineDef, folded: string[] = []): Structure {
+  const links = linksOf(pipeline);
+  const inside = new Map(
+    pipeline.tasks.flatMap(({ name, group }) =>
+      group && folded.includes(group) ? [[taskId(name), groupId(group)] as const] : [],
+    ),
+  );
+  for (const { source, target } of links.filter((link) => inside.has(link.source) && link.target.startsWith("node."))) {
+    const readers = links.filter((link) => link.source === target);
+    if (readers.length > 0 && readers.every((link) => inside.get(link.target) === inside.get(source)))
+      inside.set(target, inside.get(source) as string);
+  }
+  const shown = (id: string) => inside.get(id) ?? id;
+  const boxes: Structure["boxes"] = [
+    ...pipeline.nodes
+      .filter(({ name }) => !inside.has(nodeId(name)))
+      .map((node) => ({
         id: nodeId(node.name),
         shape: dataKind(node) === "value" ? ("value" as const) : ("data" as const),
       })),
-      ...tasks.map(({ name }) => ({ id: taskId(name), shape: "task" as const })),
-    ],
-    links: [
-      ...nodes.flatMap(({ name, bound = [], path }) =>
-        path ? [] : bound.map((value) => ({ source: nodeId(value), target: nodeId(name) })),
-      ),
-      ...tasks.flatMap((task) => {
-        const id = taskId(task.name);
-        return [
-          ...[
-            ...new Set([
-              ...inputNodes(task),
-              ...nodes.flatMap(({ name, from }) => (from && task.outputs.includes(name) ? from : [])),
-            ]),
-          ].map((name) => ({ source: nodeId(name), target: id })),
-          ...task.outputs.map((name) => ({ source: id, target: nodeId(name) })),
-          ...[...new Set(task.after)].map((name) => ({ source: taskId(name), target: id, orderOnly: true })),
-        ];
-      }),
-    ],
-  };
+    ...[...new Set(pipeline.tasks.map(({ name }) => shown(taskId(name))))].map((id) => ({
+      id,
+      shape: "task" as const,
+    })),
+  ];
+  const moved = links
+    .map((link) => ({ ...link, source: shown(link.source), target: shown(link.target) }))
+    .filter(({ source, target }) => source !== target);
+  return { boxes, links: [...new Map(moved.map((link) => [`${link.source}>${link.target}`, link])).values()] };
 }
 
 /** The box itself, all that it comes from and all that comes from it. */

@@ -1,9 +1,9 @@
 import { useQuery } from "@tanstack/react-query";
-import { api } from "@/components/api/queries";
+import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { When } from "@/components/ui/time";
-import type { DeltaHistory, NodeView } from "@/server/contracts/resources";
+import type { DeltaHistory } from "@/server/contracts/resources";
 
 const COUNTS = {
   inserted: ["numTargetRowsInserted", "num_target_rows_inserted"],
@@ -21,17 +21,15 @@ function rowsIn({ metrics }: DeltaHistory["commits"][number]): string {
     .join(", ");
 }
 
-export function DeltaCommits({ scenarioId: id, view }: { scenarioId: string; view: NodeView }) {
-  const { data, error } = useQuery({
-    queryKey: ["commits", id, view.name, view.fingerprint],
-    queryFn: () => api.getDeltaHistory({ id, node: view.name }),
-  });
+export function DeltaCommits(shown: Shown) {
+  const { view } = shown;
+  const { data, error } = useQuery(contentQuery("commits", shown, {}, api.getDeltaHistory));
   if (!data) return <Awaited error={error} />;
   return (
     <ScrollArea aria-label={`Commits of ${view.name}`}>
-      <table className="whitespace-nowrap text-left">
+      <table className="sheet">
         <thead>
-          <tr className="border-b *:px-4 *:py-1 *:font-medium">
+          <tr>
             <th>Version</th>
             <th>Time</th>
             <th>Operation</th>
@@ -40,7 +38,7 @@ export function DeltaCommits({ scenarioId: id, view }: { scenarioId: string; vie
         </thead>
         <tbody>
           {data.commits.map((commit) => (
-            <tr key={commit.version} className="border-b *:px-4 *:py-1">
+            <tr key={commit.version}>
               <td>
                 {commit.version} {commit.version === data.version && <span className="text-accent">shown</span>}
               </td>

@@ -1,15 +1,44 @@
+import type { ReactNode } from "react";
+import type { Drawn } from "@/components/graph/facts";
 import { nodeId, taskId } from "@/components/graph/structure";
-import type { ScenarioView } from "@/server/contracts/resources";
+import { viewOf } from "@/components/scenario/scenario-status";
+import { producers } from "@/server/domain/graph";
 import { NodePanel } from "./node-panel";
+import { PanelFrame } from "./panel-frame";
 import { TaskPanel } from "./task-panel";
 
-type Props = { scenario: ScenarioView; selected: string; onClose(): void };
+/** Without `scenarioId` there is only the pipeline. With `runId` it is an old run's state, which cannot be changed. */
+type Props = Drawn & { scenarioId?: string; runId?: string; selected: string[]; actions?: ReactNode; onClose(): void };
 
-export function Inspector({ scenario, selected, onClose }: Props) {
-  const node = scenario.definition.nodes.find(({ name }) => nodeId(name) === selected);
-  if (node) return <NodePanel scenario={scenario} node={node} onClose={onClose} />;
-  const task = scenario.definition.tasks.find(({ name }) => taskId(name) === selected);
-  return task ? (
-    <TaskPanel task={task} job={scenario.jobs.find((job) => job.task === task.name)} onClose={onClose} />
-  ) : null;
+export function Inspector({ definition, nodes = [], jobs, scenarioId, runId, selected, ...frame }: Props) {
+  const [id] = selected.length === 1 ? selected : [];
+  const task = definition.tasks.find(({ name }) => taskId(name) === id);
+  if (task)
+    return (
+      <TaskPanel key={id} pipeline={definition.name} task={task} jobs={jobs} isPast={runId !== undefined} {...frame} />
+    );
+  const node = definition.nodes.find(({ name }) => nodeId(name) === id);
+  if (!node) return null;
+  if (scenarioId)
+    return (
+      <NodePanel
+        key={id}
+        shown={{ scenarioId, runId, node, view: viewOf({ nodes }, node.name) }}
+        writer={producers(definition.tasks).get(node.name)?.name}
+        {...frame}
+      />
+    );
+  const { name, fields, ...declared } = node;
+  return (
+    <PanelFrame title={name} {...frame}>
+      <dl className="grid grid-cols-[auto_1fr] gap-x-6 gap-y-1 overflow-auto p-4">
+        {Object.entries(declared).map(([key, value]) => (
+          <div key={key} className="contents">
+            <dt className="text-soft">{key}</dt>
+            <dd>{typeof value === "string" ? value : JSON.stringify(value)}</dd>
+          </div>
+        ))}
+      </dl>
+    </PanelFrame>
+  );
 }

@@ -1,16 +1,17 @@
 import { queryOptions } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
 import type { JobView } from "@/server/contracts/resources";
+import { isSparkNoise } from "@/server/domain/spark-noise";
 
 /** A page cannot hold more, nor a browser scroll through them. */
 const MAX_LINES = 1_000_000;
 const MAX_LINE_BYTES = 10_000;
 const NEWLINE = 10;
 
-/** `rest` is the last line while it has no end, as bytes: it may stop in the middle of a character. */
-export type Log = { lines: string[]; dropped: number; rest: Uint8Array; bytes: number };
+/** `own` leaves out Spark's lines. `rest` is the last line while it has no end, as bytes: it may stop in the middle of a character. */
+export type Log = { lines: string[]; own: string[]; dropped: number; rest: Uint8Array; bytes: number };
 
-export const EMPTY_LOG: Log = { lines: [], dropped: 0, rest: new Uint8Array(), bytes: 0 };
+export const EMPTY_LOG: Log = { lines: [], own: [], dropped: 0, rest: new Uint8Array(), bytes: 0 };
 
 const decoder = new TextDecoder();
 const COLOUR = new RegExp(`${String.fromCharCode(27)}\\[[\\d;]*[A-Za-z]`, "g");
@@ -27,12 +28,16 @@ export function append(log: Log, chunk: Uint8Array): void {
   bytes.set(chunk, log.rest.length);
   let start = 0;
   for (let end = bytes.indexOf(NEWLINE); end >= 0; end = bytes.indexOf(NEWLINE, start)) {
-    log.lines.push(lineText(bytes.subarray(start, end)));
+    const line = lineText(bytes.subarray(start, end));
+    log.lines.push(line);
+    if (!isSparkNoise(line)) log.own.push(line);
     start = end + 1;
   }
   log.rest = bytes.slice(start, start + MAX_LINE_BYTES);
   log.bytes += chunk.length;
-  if (log.lines.length > MAX_LINES * 1.1) log.dropped += log.lines.splice(0, log.lines.length - MAX_LINES).length;
+  if (log.lines.length <= MAX_LINES * 1.2) return;
+  log.dropped += log.lines.splice(0, log.lines.length - MAX_LINES).length;
+  log.own = log.lines.filter((line) => !isSparkNoise(line));
 }
 
 /** Each reading asks only for what is new. A job that starts again may have another log, so its start is in the key. */
@@ -43,7 +48,7 @@ export const logQuery = ({ id, startedAt }: JobView) =>
     gcTime: 0,
     async queryFn({ client, queryKey, signal }): Promise<Log> {
       const known = client.getQueryData<Log>(queryKey) ?? EMPTY_LOG;
-      const log = { ...known, lines: [...known.lines] };
+      const log = { ...known, lines: [...known.lines], own: [...known.own] };
       const reader = (await api.getLog({ id, query: { offset: known.bytes }, signal })).body?.getReader();
       for (let next = await reader?.read(); next?.value; next = await reader?.read()) append(log, next.value);
       return log;

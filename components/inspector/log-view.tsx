@@ -1,20 +1,21 @@
 import { useQuery } from "@tanstack/react-query";
 import { useVirtualizer } from "@tanstack/react-virtual";
 import clsx from "clsx";
-import { useLayoutEffect, useMemo, useRef, useState } from "react";
+import { useDeferredValue, useLayoutEffect, useMemo, useRef, useState } from "react";
+import { Check } from "@/components/ui/fields";
 import { Awaited, Hint } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
+import { pathTo } from "@/server/contracts/client";
 import type { JobView } from "@/server/contracts/resources";
 import { isSparkNoise } from "@/server/domain/spark-noise";
 import { hasEnded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
-import { lineText, logQuery } from "./log-query";
+import { EMPTY_LOG, lineText, logQuery } from "./log-query";
 
 const LINE_PX = 18;
 
-function Lines({ lines }: { lines: string[] }) {
+function Lines({ lines, follows, onFollow }: { lines: string[]; follows: boolean; onFollow(follows: boolean): void }) {
   const scroller = useRef<HTMLElement>(null);
-  const isAtEnd = useRef(true);
   const list = useVirtualizer({
     count: lines.length,
     getScrollElement: () => scroller.current,
@@ -22,15 +23,15 @@ function Lines({ lines }: { lines: string[] }) {
     overscan: 20,
   });
   useLayoutEffect(() => {
-    if (isAtEnd.current) scroller.current?.scrollTo({ top: lines.length * LINE_PX });
-  }, [lines.length]);
+    if (follows) scroller.current?.scrollTo({ top: lines.length * LINE_PX });
+  }, [lines.length, follows]);
   return (
     <ScrollArea
       ref={scroller}
       aria-label="Log"
       className="py-1 font-mono text-xs"
       onScroll={({ currentTarget: box }) => {
-        isAtEnd.current = box.scrollHeight - box.scrollTop - box.clientHeight < LINE_PX;
+        onFollow(box.scrollHeight - box.scrollTop - box.clientHeight < LINE_PX);
       }}
     >
       <div className="relative" style={{ height: list.getTotalSize() }}>
@@ -50,12 +51,19 @@ function Lines({ lines }: { lines: string[] }) {
 
 /** Follows the end only while the reader is there. Spark's own lines are folded away. */
 export function LogView({ job }: { job: JobView }) {
-  const { data: log, error } = useQuery(logQuery(job));
+  const { data: log = EMPTY_LOG, error, isPending } = useQuery(logQuery(job));
   const [showsSpark, setShowsSpark] = useState(false);
-  const all = useMemo(() => (log?.rest.length ? [...log.lines, lineText(log.rest)] : (log?.lines ?? [])), [log]);
-  const own = useMemo(() => all.filter((line) => !isSparkNoise(line)), [all]);
-  if (!log) return <Awaited error={error} />;
-  const lines = showsSpark ? all : own;
+  const [follows, setFollows] = useState(true);
+  const [search, setSearch] = useState("");
+  const wanted = useDeferredValue(search);
+  const visible = showsSpark ? log.lines : log.own;
+  const lines = useMemo(() => {
+    const all = log.rest.length > 0 ? [...visible, lineText(log.rest)] : visible;
+    const pattern = new RegExp(wanted.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), "i");
+    return wanted ? all.filter((line) => pattern.test(line)) : all;
+  }, [visible, log.rest, wanted]);
+  if (isPending || error) return <Awaited error={error} />;
+  const folded = log.lines.length - log.own.length;
   return (
     <>
       {log.dropped > 0 && (
@@ -64,16 +72,34 @@ export function LogView({ job }: { job: JobView }) {
         </p>
       )}
       {lines.length > 0 ? (
-        <Lines lines={lines} />
+        <Lines lines={lines} follows={follows} onFollow={setFollows} />
       ) : (
-        <Hint>{hasEnded(job.status) ? "The task printed nothing." : "The task has printed nothing yet."}</Hint>
+        <Hint>
+          {wanted
+            ? "No line has that."
+            : hasEnded(job.status)
+              ? "The task printed nothing."
+              : "The task has printed nothing yet."}
+        </Hint>
       )}
-      {own.length < all.length && (
-        <label className="mt-auto flex shrink-0 items-center gap-2 border-t px-4 py-1 text-soft">
-          <input type="checkbox" checked={showsSpark} onChange={({ target }) => setShowsSpark(target.checked)} />
-          Show {counted(all.length - own.length, "line")} from Spark
-        </label>
-      )}
+      <div className="mt-auto flex shrink-0 flex-wrap items-center gap-x-4 border-t px-4 py-1 text-soft">
+        <input
+          type="search"
+          aria-label="Search the log"
+          placeholder="Search the log"
+          className="control-small w-44"
+          value={search}
+          onChange={({ target }) => setSearch(target.value)}
+        />
+        <span>{counted(lines.length, "line")}</span>
+        <Check label="Follow" checked={follows} onChange={setFollows} />
+        {folded > 0 && (
+          <Check label={`Show ${counted(folded, "line")} from Spark`} checked={showsSpark} onChange={setShowsSpark} />
+        )}
+        <a download={`${job.task}.log`} href={pathTo("getLog", { id: job.id })} className="link ml-auto">
+          Download the log
+        </a>
+      </div>
     </>
   );
 }

@@ -1,91 +1,112 @@
-import { Download, History, Pencil } from "lucide-react";
-import { useState } from "react";
-import { ResetButton, UploadButton, ValueEditor } from "@/components/scenario/node-editors";
-import { viewOf } from "@/components/scenario/scenario-status";
-import { Button, buttonClass } from "@/components/ui/button";
+import { Download, Pencil } from "lucide-react";
+import { type ReactNode, useState } from "react";
+import type { Shown } from "@/components/api/queries";
+import { TableChart } from "@/components/charts/table-chart";
+import { EditValueDialog, ResetButton } from "@/components/scenario/node-editors";
+import { ColumnProfiles } from "@/components/tables/profile-view";
+import { Button } from "@/components/ui/button";
+import { Menu, saveAs } from "@/components/ui/menu";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus } from "@/components/ui/status";
-import { ReadAt, When } from "@/components/ui/time";
+import { Tabs } from "@/components/ui/tabs";
+import { ReadAt } from "@/components/ui/time";
+import { useUrlParam } from "@/components/ui/use-url-param";
+import { useUpload } from "@/components/uploads/use-upload";
 import { labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { pathTo } from "@/server/contracts/client";
-import type { ScenarioView } from "@/server/contracts/resources";
-import { DOWNLOAD_FORMATS, dataKind, type NodeDef, takesUpload } from "@/server/domain/definition";
-import { producers } from "@/server/domain/graph";
-import { counted, formatBytes } from "@/server/domain/wording";
+import { DOWNLOAD_FORMATS, dataKind } from "@/server/domain/definition";
+import { formatBytes } from "@/server/domain/wording";
 import { DeltaCommits } from "./delta-commits";
+import { NodeHistory } from "./node-history";
 import { PanelFrame } from "./panel-frame";
 
-const PAGE_ROWS = 100;
+const FORMAT_NAMES = { csv: "CSV", parquet: "Parquet", xlsx: "Excel", json: "JSON" };
+const VIEWS = { Profile: ColumnProfiles, Chart: TableChart, Commits: DeltaCommits, History: NodeHistory };
 
-function Downloads({ id, node }: { id: string; node: NodeDef }) {
-  return (node.type === "table" ? DOWNLOAD_FORMATS : [undefined]).map((format) => (
-    <a
-      key={format ?? ""}
-      download
-      href={pathTo("download", { id, node: node.name, query: { format } })}
-      aria-label={format && `Download as ${format}`}
-      className={buttonClass("quiet")}
-    >
-      <Download size={14} aria-hidden />
-      {format ?? "Download"}
-    </a>
-  ));
+function Downloads({ scenarioId: id, node, view, runId }: Shown) {
+  const save = (format?: keyof typeof FORMAT_NAMES) =>
+    saveAs(pathTo("download", { id, node: node.name, query: { format, version: view.versionId, run: runId } }));
+  if (node.type !== "table") return <Button icon={Download} aria-label="Download" onClick={() => save()} />;
+  return (
+    <Menu
+      label="Download"
+      icon={Download}
+      items={DOWNLOAD_FORMATS.map((format) => ({ label: FORMAT_NAMES[format], act: () => save(format) }))}
+    />
+  );
 }
 
-export function NodePanel({ scenario, node, onClose }: { scenario: ScenarioView; node: NodeDef; onClose(): void }) {
+export function NodePanel({
+  shown,
+  writer,
+  actions,
+  onClose,
+}: {
+  shown: Shown;
+  writer?: string;
+  actions?: ReactNode;
+  onClose(): void;
+}) {
+  const { node, view } = shown;
+  const isPresent = shown.runId === undefined;
+  const hasContent = view.state !== "empty" && node.format !== "memory";
   const [editing, setEditing] = useState(false);
-  const [showsCommits, setShowsCommits] = useState(false);
-  const view = viewOf(scenario, node.name);
-  const writer = producers(scenario.definition.tasks).get(node.name);
-  const isValue = dataKind(node) === "value";
-  const shared = { scenarioId: scenario.id, node, view };
+  const [wanted, setTab] = useUrlParam("tab");
+  const { dropProps, button } = useUpload(shown, writer ? "Override" : "Upload", isPresent);
+  const tabs = [
+    "Data",
+    ...(node.type === "table" && hasContent ? ["Profile", "Chart"] : []),
+    ...(node.format === "delta" && hasContent ? ["Commits"] : []),
+    ...(isPresent ? ["History"] : []),
+  ];
+  const tab = tabs.find((name) => name === wanted) ?? "Data";
+  const View = VIEWS[tab as keyof typeof VIEWS];
   return (
     <PanelFrame
+      {...dropProps}
       title={labelOf(node)}
-      status={nodeStatus(view)}
+      status={isPresent ? nodeStatus(view) : undefined}
       onClose={onClose}
+      tabs={<Tabs label="View" names={tabs} current={tab} onChange={setTab} />}
       facts={
         <>
-          <span title={node.description}>{node.format ? `${node.format} table` : node.type}</span>
-          {view.rowCount !== undefined && <span>{counted(view.rowCount, "row")}</span>}
-          {view.sizeBytes !== undefined && <span>{formatBytes(view.sizeBytes)}</span>}
-          {view.madeAt && <When at={view.madeAt} />}
+          <span title={node.description}>
+            {node.format ?? node.type}
+            {view.sizeBytes !== undefined && `, ${formatBytes(view.sizeBytes)}`}
+          </span>
           <ReadAt view={view} />
         </>
       }
       actions={
         <>
-          {view.state !== "empty" && node.format !== "memory" && <Downloads id={scenario.id} node={node} />}
-          {node.format === "delta" && view.state !== "empty" && (
-            <Button icon={History} aria-pressed={showsCommits} onClick={() => setShowsCommits(!showsCommits)}>
-              {showsCommits ? "Rows" : "Commits"}
+          {actions}
+          {isPresent && <ResetButton {...shown} />}
+          {button}
+          {isPresent && dataKind(node) === "value" && (
+            <Button icon={Pencil} onClick={() => setEditing(true)}>
+              {writer ? "Override" : "Edit"}
             </Button>
           )}
-          <ResetButton {...shared} />
-          {takesUpload(node) && <UploadButton {...shared} label={writer ? "Override" : "Upload"} />}
-          {isValue && writer && (
-            <Button icon={Pencil} aria-pressed={editing} onClick={() => setEditing(!editing)}>
-              {editing ? "Done" : "Override"}
-            </Button>
-          )}
+          {hasContent && <Downloads {...shown} />}
         </>
       }
     >
       {view.state === "stale" && <p className="border-b px-4 py-1.5 text-stale">Stale because {view.reason}.</p>}
-      {editing ? (
-        <div className="max-w-xl overflow-auto p-4">
-          <ValueEditor {...shared} />
-        </div>
+      {View ? (
+        <View {...shown} />
       ) : view.state === "empty" ? (
         <Hint>
-          {writer ? `${writer.name} writes it. Press Run.` : (view.reason ?? "Give it a value under Inputs.")}
+          {!isPresent
+            ? "This run gave it nothing."
+            : writer
+              ? `${writer} writes it. Press Run.`
+              : `${view.reason ?? "Give it a value under Inputs"}.`}
         </Hint>
-      ) : showsCommits ? (
-        <DeltaCommits {...shared} />
       ) : (
-        <NodeContent {...shared} pageRows={PAGE_ROWS} />
+        <NodeContent {...shown} canEdit={isPresent} />
       )}
+      {editing && <EditValueDialog {...shown} isOutput={writer !== undefined} onClose={() => setEditing(false)} />}
     </PanelFrame>
   );
 }

@@ -1,25 +1,42 @@
-import { X } from "lucide-react";
-import type { ReactNode } from "react";
+import clsx from "clsx";
+import { Maximize2, Minimize2, X } from "lucide-react";
+import { type ComponentProps, type ReactNode, useState } from "react";
 import { Button } from "@/components/ui/button";
-import { type Shown, Status } from "@/components/ui/status";
+import { Status, type StatusName } from "@/components/ui/status";
 
-type Props = {
+type Props = ComponentProps<"section"> & {
   title: string;
-  status: Shown;
-  facts: ReactNode;
+  status?: StatusName;
+  tabs?: ReactNode;
+  facts?: ReactNode;
   actions?: ReactNode;
   onClose(): void;
-  children: ReactNode;
 };
 
-export function PanelFrame({ title, status, facts, actions, onClose, children }: Props) {
+export function PanelFrame({ title, status, tabs, facts, actions, onClose, children, ...rest }: Props) {
+  const [isLarge, setLarge] = useState(false);
   return (
-    <section aria-label="Inspector" className="flex h-96 shrink-0 flex-col border-t bg-panel md:h-[46%]">
+    <section
+      aria-label="Inspector"
+      className={clsx(
+        "flex flex-col bg-panel",
+        isLarge ? "absolute inset-0 z-10" : "h-[28rem] shrink-0 border-t md:h-[48%]",
+      )}
+      {...rest}
+    >
       <div className="flex shrink-0 flex-wrap items-center gap-x-2 gap-y-1 border-b py-1.5 pr-2 pl-4">
         <h2 className="font-semibold">{title}</h2>
-        <Status status={status} />
+        {status && <Status status={status} />}
+        {tabs}
         <span className="mr-auto flex flex-wrap gap-x-3 pl-1 text-soft">{facts}</span>
         {actions}
+        <Button
+          look="quiet"
+          className="max-md:hidden"
+          icon={isLarge ? Minimize2 : Maximize2}
+          aria-label={isLarge ? "Shrink the inspector" : "Enlarge the inspector"}
+          onClick={() => setLarge(!isLarge)}
+        />
         <Button look="quiet" icon={X} aria-label="Close the inspector" onClick={onClose} />
       </div>
       {children}

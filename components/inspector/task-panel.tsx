@@ -1,10 +1,11 @@
-import { Download } from "lucide-react";
-import { buttonClass } from "@/components/ui/button";
+import type { ReactNode } from "react";
 import { Hint } from "@/components/ui/notices";
 import { ProgressBar } from "@/components/ui/progress-bar";
-import { Elapsed, When } from "@/components/ui/time";
+import { ScrollArea } from "@/components/ui/scroll-area";
+import { Tabs } from "@/components/ui/tabs";
+import { Elapsed } from "@/components/ui/time";
+import { useUrlParam } from "@/components/ui/use-url-param";
 import { labelOf } from "@/components/values/format";
-import { pathTo } from "@/server/contracts/client";
 import type { JobView } from "@/server/contracts/resources";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
@@ -12,6 +13,7 @@ import type { JobStatus } from "@/server/domain/status";
 import { progressText } from "@/server/domain/wording";
 import { LogView } from "./log-view";
 import { PanelFrame } from "./panel-frame";
+import { DETAILS, TaskDetails } from "./task-details";
 
 const EXPLAINED: Partial<Record<JobStatus, string>> = {
   blocked: "It waits for the tasks before it.",
@@ -21,7 +23,10 @@ const EXPLAINED: Partial<Record<JobStatus, string>> = {
 
 function Failure({ error: { message, file, line, trace } }: { error: JobError }) {
   return (
-    <div className="wrap-anywhere max-h-[55%] shrink-0 overflow-y-auto whitespace-pre-wrap border-b bg-failed/5 px-4 py-2">
+    <ScrollArea
+      aria-label="Error"
+      className="wrap-anywhere max-h-[50%] flex-none whitespace-pre-wrap border-b bg-failed/5 px-4 py-2"
+    >
       <p className="font-medium text-failed">{message}</p>
       {file && (
         <p>
@@ -29,26 +34,41 @@ function Failure({ error: { message, file, line, trace } }: { error: JobError })
         </p>
       )}
       {trace && <pre className="mt-1 whitespace-pre-wrap text-soft text-xs">{trace.trimEnd()}</pre>}
-    </div>
+    </ScrollArea>
   );
 }
 
-export function TaskPanel({ task, job, onClose }: { task: TaskDef; job?: JobView; onClose(): void }) {
+/** Without `jobs` there is only the pipeline. `isPast`: the job is an old run's, and the project may have changed since. */
+type Props = {
+  pipeline: string;
+  task: TaskDef;
+  jobs?: JobView[];
+  isPast: boolean;
+  actions?: ReactNode;
+  onClose(): void;
+};
+
+export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
+  const job = jobs?.find((each) => each.task === task.name);
+  const { activity } = job ?? {};
   const explanation = job && (job.note ?? EXPLAINED[job.status]);
-  const activity = job?.activity;
-  const hasLog = job && job.status !== "blocked" && job.status !== "abandoned";
+  const [wanted, setTab] = useUrlParam("tab");
+  const tabs = [...(jobs ? ["Log"] : []), ...(isPast ? [] : Object.keys(DETAILS))];
+  const tab = tabs.find((name) => name === wanted) ?? tabs[0] ?? "";
   return (
     <PanelFrame
+      {...frame}
       title={labelOf(task)}
-      status={job?.status ?? "idle"}
-      onClose={onClose}
+      status={jobs && (job?.status ?? "idle")}
+      tabs={<Tabs label="View" names={tabs} current={tab} onChange={setTab} />}
       facts={
         <>
           {job?.startedAt && <Elapsed from={job.startedAt} to={job.endedAt} />}
-          <span title={task.description}>
-            {task.kind} <code className="text-xs">{entryPoint(task)}</code>
-          </span>
-          {job?.endedAt && <When at={job.endedAt} />}
+          {!activity?.progress && (
+            <code title={task.description} className="self-center text-xs">
+              {entryPoint(task)}
+            </code>
+          )}
           {activity?.waitingFor && <span className="text-running">{activity.waitingFor}…</span>}
           {activity?.progress && (
             <span className="flex items-center gap-2">
@@ -57,25 +77,25 @@ export function TaskPanel({ task, job, onClose }: { task: TaskDef; job?: JobView
             </span>
           )}
           {activity?.sparkUi && (
-            <a href={activity.sparkUi} target="_blank" rel="noreferrer" className="text-accent underline">
+            <a href={activity.sparkUi} target="_blank" rel="noreferrer" className="link">
               Spark UI
             </a>
           )}
         </>
       }
-      actions={
-        hasLog && (
-          <a download={`${task.name}.log`} href={pathTo("getLog", { id: job.id })} className={buttonClass("quiet")}>
-            <Download size={14} aria-hidden />
-            Log
-          </a>
-        )
-      }
     >
-      {!job && <Hint>It has not run in this scenario. Press Run.</Hint>}
-      {job?.error && <Failure error={job.error} />}
-      {explanation && <p className="border-b px-4 py-1.5 text-soft">{explanation}</p>}
-      {hasLog && <LogView key={job.id} job={job} />}
+      {tab !== "Log" ? (
+        <TaskDetails pipeline={pipeline} task={task.name} tab={tab as keyof typeof DETAILS} />
+      ) : (
+        <>
+          {!job && (
+            <Hint>{isPast ? "It was no part of this run." : "It has not run in this scenario. Press Run."}</Hint>
+          )}
+          {job?.error && <Failure error={job.error} />}
+          {explanation && <p className="border-b px-4 py-1.5 text-soft">{explanation}</p>}
+          {job && job.status !== "blocked" && job.status !== "abandoned" && <LogView key={job.id} job={job} />}
+        </>
+      )}
     </PanelFrame>
   );
 }

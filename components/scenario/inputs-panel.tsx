@@ -1,48 +1,71 @@
+import type { Shown } from "@/components/api/queries";
+import { Check } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { ReadAt } from "@/components/ui/time";
+import { useUrlParam } from "@/components/ui/use-url-param";
+import { useUpload } from "@/components/uploads/use-upload";
 import { sourceOf } from "@/components/values/format";
 import { FieldFrame } from "@/components/values/value-field";
 import type { ScenarioView } from "@/server/contracts/resources";
-import { dataKind, isInDatabase, takesUpload } from "@/server/domain/definition";
+import { dataKind, isInDatabase } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
-import { type EditorProps, type OnUnsaved, ResetButton, UploadButton, ValueEditor } from "./node-editors";
+import { ResetButton, ValueEditor } from "./node-editors";
 import { viewOf } from "./scenario-status";
 
-function FileInput(props: EditorProps) {
-  const { node, view } = props;
+function FileInput(shown: Shown) {
+  const { node, view } = shown;
+  const { dropProps, button } = useUpload(shown, "Upload");
   return (
-    <FieldFrame node={node}>
-      <div className="flex flex-wrap items-center gap-2">
-        <span className="mr-auto truncate">{sourceOf(node, view)}</span>
-        <ResetButton {...props} />
-        {takesUpload(node) && !isInDatabase(node) && <UploadButton {...props} label="Upload" />}
-      </div>
-      {isInDatabase(node) ? <ReadAt view={view} /> : <ErrorText error={view.reason} />}
-    </FieldFrame>
+    <div {...dropProps}>
+      <FieldFrame node={node}>
+        <div className="flex flex-wrap items-center gap-2">
+          <span className="mr-auto truncate">{sourceOf(node, view)}</span>
+          <ResetButton {...shown} />
+          {button}
+        </div>
+        {isInDatabase(node) ? <ReadAt view={view} /> : <ErrorText error={view.reason} />}
+      </FieldFrame>
+    </div>
   );
 }
 
-export function InputsPanel({ scenario, onUnsaved }: { scenario: ScenarioView; onUnsaved: OnUnsaved }) {
+type Props = { scenario: ScenarioView; onUnsaved(name: string, isUnsaved: boolean): void; run(): void };
+
+export function InputsPanel({ scenario, onUnsaved, run }: Props) {
+  const [auto, setAuto] = useUrlParam("auto");
   const inputs = splitNodes(scenario.definition).inputs.map((node) => ({
     scenarioId: scenario.id,
     node,
     view: viewOf(scenario, node.name),
   }));
   const values = inputs.filter(({ node }) => dataKind(node) === "value");
-  const files = inputs.filter((input) => !values.includes(input));
   return (
     <section
       aria-label="Inputs"
-      className="flex shrink-0 flex-col gap-3 overflow-y-auto border-b bg-panel p-4 pt-3 md:w-64 md:border-r md:border-b-0"
+      className="flex shrink-0 flex-col gap-3 overflow-y-auto border-b bg-panel p-4 pt-2 md:w-64 md:border-r md:border-b-0"
     >
-      <h2 className="caption">Inputs</h2>
+      <div className="flex items-center justify-between text-soft text-xs">
+        <h2 className="caption">Inputs</h2>
+        {values.length > 0 && (
+          <Check
+            label="Run on change"
+            checked={auto !== undefined}
+            onChange={(isOn) => setAuto(isOn ? "on" : undefined)}
+          />
+        )}
+      </div>
       {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
       {values.map((input) => (
-        <ValueEditor key={input.node.name} {...input} onUnsaved={onUnsaved} />
+        <ValueEditor key={input.node.name} {...input} onUnsaved={onUnsaved} onSaved={() => auto && run()} />
       ))}
-      {files.map((input) => (
-        <FileInput key={input.node.name} {...input} />
-      ))}
+      {inputs
+        .filter((input) => !values.includes(input))
+        .map((input) => (
+          <FileInput key={input.node.name} {...input} />
+        ))}
+      {scenario.description && (
+        <p className="wrap-anywhere mt-auto whitespace-pre-line border-t pt-3 text-soft">{scenario.description}</p>
+      )}
     </section>
   );
 }

@@ -1,29 +1,44 @@
 import { Undo2 } from "lucide-react";
-import { useEffect, useState } from "react";
-import { api } from "@/components/api/queries";
+import { useEffect, useRef, useState } from "react";
+import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
-import { FileButton } from "@/components/ui/file-button";
+import { ActionDialog } from "@/components/ui/dialog";
+import { TextField } from "@/components/ui/fields";
 import { Awaited, ErrorText } from "@/components/ui/notices";
+import { labelOf } from "@/components/values/format";
 import { useWholeValue } from "@/components/values/node-content";
 import { readField, textOf, ValueField } from "@/components/values/value-field";
-import type { NodeView } from "@/server/contracts/resources";
-import type { Json, NodeDef } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/definition";
 
-export type EditorProps = { scenarioId: string; node: NodeDef; view: NodeView };
-export type OnUnsaved = (name: string, isUnsaved: boolean) => void;
+/** Saves from the revision at which the person began to edit. Told of a conflict, they may save again over it. */
+function useSave({ scenarioId: id, node, view }: Shown) {
+  const base = useRef<number>(undefined);
+  const save = useScenarioChange(id, async (body: { value: Json; comment?: string }) => {
+    const revision = base.current;
+    base.current = undefined;
+    base.current = (await api.setNode({ id, node: node.name, body: { ...body, revision } })).revision;
+  });
+  const begin = () => {
+    if (!save.isPending) base.current = view.revision;
+  };
+  return { save, begin };
+}
+
+type EditorProps = Shown & { onUnsaved(name: string, isUnsaved: boolean): void; onSaved(): void };
 
 /** Saves a value as soon as the person has finished with it. What is refused stays in the field. */
-export function ValueEditor({ scenarioId: id, node, view, onUnsaved }: EditorProps & { onUnsaved?: OnUnsaved }) {
-  const { value, isLeftOut, error: loadError } = useWholeValue(id, view);
+export function ValueEditor({ onUnsaved, onSaved, ...shown }: EditorProps) {
+  const { node, view } = shown;
+  const { value, isLeftOut, error: loadError } = useWholeValue(shown);
   const [draft, setDraft] = useState<string>();
   const [problem, setProblem] = useState<string>();
-  const save = useScenarioChange(id, (next: Json) => api.setNode({ id, node: node.name, body: { value: next } }));
+  const { save, begin } = useSave(shown);
   const error = problem ?? save.error;
   const isUnsaved = Boolean(error);
   useEffect(() => {
-    onUnsaved?.(node.name, isUnsaved);
-    return () => onUnsaved?.(node.name, false);
+    onUnsaved(node.name, isUnsaved);
+    return () => onUnsaved(node.name, false);
   }, [onUnsaved, node.name, isUnsaved]);
 
   if (isLeftOut && value === undefined) return <Awaited error={loadError} />;
@@ -39,35 +54,83 @@ export function ValueEditor({ scenarioId: id, node, view, onUnsaved }: EditorPro
     const read = readField(node, text);
     setProblem(read.problem);
     if (read.problem !== undefined) return;
-    save.mutate(read.value, { onSuccess: () => setDraft((now) => (now === text ? undefined : now)) });
+    const onSuccess = () => {
+      setDraft((now) => (now === text ? undefined : now));
+      onSaved();
+    };
+    save.mutate({ value: read.value }, { onSuccess });
   }
+  const onChange = (text: string) => {
+    if (draft === undefined) begin();
+    setDraft(text);
+  };
+  // Merely leaving the field must not save over someone else's value.
+  const onCommit = (text: string) => (save.error && text === draft ? undefined : commit(text));
   return (
-    <ValueField node={node} text={draft ?? saved} error={error ?? view.reason} onChange={setDraft} onCommit={commit} />
-  );
-}
-
-export function UploadButton({ scenarioId: id, node, label }: EditorProps & { label: string }) {
-  const upload = useScenarioChange(id, (file: File) =>
-    api.uploadFile({ id, node: node.name, query: { name: file.name }, body: file }),
-  );
-  return (
-    <>
-      <FileButton label={label} node={node.name} busy={upload.isPending} onPick={upload.mutate} />
-      {upload.error && (
-        <div className="order-last basis-full">
-          <ErrorText error={upload.error} />
-        </div>
+    <div className="flex flex-col gap-1">
+      <ValueField
+        node={node}
+        text={draft ?? saved}
+        error={error ?? view.reason}
+        onChange={onChange}
+        onCommit={onCommit}
+      />
+      {save.error && (
+        <span className="flex gap-1">
+          <Button onClick={() => commit(draft ?? saved)}>Save mine</Button>
+          <Button onClick={() => commit(saved)}>Discard mine</Button>
+        </span>
       )}
-    </>
+    </div>
   );
 }
 
-export function ResetButton({ scenarioId: id, node, view }: EditorProps) {
-  const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name }));
+export function EditValueDialog({ isOutput, onClose, ...shown }: Shown & { isOutput: boolean; onClose(): void }) {
+  const { node } = shown;
+  const { value } = useWholeValue(shown);
+  const [draft, setDraft] = useState<string>();
+  const [comment, setComment] = useState("");
+  const { save, begin } = useSave(shown);
+  const text = draft ?? textOf(node, value);
+  const read = readField(node, text);
+  return (
+    <ActionDialog
+      title={`${isOutput ? "Override" : "Edit"} ${labelOf(node)}`}
+      description={
+        isOutput ? "Later tasks use your value until you reset it." : "The value before stays in its history."
+      }
+      verb="Save"
+      unavailable={read.problem}
+      act={async () =>
+        read.problem === undefined && save.mutateAsync({ value: read.value, comment: comment || undefined })
+      }
+      onClose={onClose}
+    >
+      <ValueField
+        node={node}
+        text={text}
+        error={draft === undefined ? undefined : read.problem}
+        onChange={(next) => {
+          if (draft === undefined) begin();
+          setDraft(next);
+        }}
+      />
+      <TextField label="Comment" placeholder="Why? (optional)" value={comment} onChange={setComment} />
+    </ActionDialog>
+  );
+}
+
+/** What is dropped stays in the node's history, so this needs no confirmation. */
+export function ResetButton({ scenarioId: id, node, view }: Shown) {
+  const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name, query: { revision: view.revision } }));
   if (!view.overridden) return null;
   return (
     <>
-      <Button icon={Undo2} title={`Go back to ${node.path ?? "the computed result"}`} onClick={() => reset.mutate()}>
+      <Button
+        icon={Undo2}
+        title={`Go back to ${node.path ?? "the computed result"}. Yours stays in the history`}
+        onClick={() => reset.mutate()}
+      >
         Reset
       </Button>
       <ErrorText error={reset.error} />

@@ -1,4 +1,5 @@
 import clsx from "clsx";
+import { TableChart } from "@/components/charts/table-chart";
 import { nodeId } from "@/components/graph/structure";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
@@ -10,7 +11,8 @@ import { finalOutputs } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 import { viewOf } from "./scenario-status";
 
-const PREVIEW_ROWS = 5;
+/** A pipeline with more has them all in its graph. */
+const MAX_SHOWN = 12;
 
 type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): void };
 
@@ -26,17 +28,17 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
       aria-label="Outputs"
       className={clsx(
         "flex shrink-0 flex-wrap overflow-y-auto border-b bg-panel",
-        compact ? "md:max-h-28" : "md:max-h-[48%]",
+        compact ? "md:max-h-26" : "md:max-h-[48%]",
       )}
     >
-      {outputs.map((node) => {
+      {outputs.slice(0, MAX_SHOWN).map((node) => {
         const view = viewOf(scenario, node.name);
         return (
           <article
             key={node.name}
             aria-label={labelOf(node)}
             className={clsx(
-              "flex min-h-24 min-w-48 max-w-full grow flex-col pt-3",
+              "flex min-h-22 min-w-48 max-w-full grow flex-col pt-2",
               node.type === "table" && "basis-96",
             )}
           >
@@ -58,7 +60,11 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
               <Hint>{isRunning ? "It is being computed." : "Press Run to compute it."}</Hint>
             ) : (
               <div className={clsx("flex max-h-72 flex-col", view.state === "stale" && "text-soft line-through")}>
-                <NodeContent scenarioId={scenario.id} node={node} view={view} pageRows={PREVIEW_ROWS} />
+                {node.chart && view.rowCount !== 0 ? (
+                  <TableChart plain scenarioId={scenario.id} node={node} view={view} />
+                ) : (
+                  <NodeContent plain scenarioId={scenario.id} node={node} view={view} />
+                )}
               </div>
             )}
           </article>

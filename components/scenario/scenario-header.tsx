@@ -1,88 +1,113 @@
-import { Play, RotateCw, Square } from "lucide-react";
-import { api } from "@/components/api/queries";
-import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { useQuery } from "@tanstack/react-query";
+import { ChevronDown, Pin, Play, Square } from "lucide-react";
+import Link from "next/link";
+import { useState } from "react";
+import { api, pipelineQuery } from "@/components/api/queries";
 import { taskId } from "@/components/graph/structure";
 import { Button } from "@/components/ui/button";
+import { Menu } from "@/components/ui/menu";
 import { Banner, ErrorText } from "@/components/ui/notices";
+import { PageBar, Tag } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
+import { useShortcut } from "@/components/ui/use-shortcut";
 import { labelOf } from "@/components/values/format";
 import type { ScenarioView } from "@/server/contracts/resources";
-import { hasEnded } from "@/server/domain/status";
-import { clipped, listed } from "@/server/domain/wording";
-import { DeleteScenario } from "./delete-scenario";
-import { scenarioStatus } from "./scenario-status";
+import { clipped } from "@/server/domain/wording";
+import { PlanDialog } from "./plan-dialog";
+import { ScenarioMenu } from "./scenario-menu";
+import { cycleText, scenarioStatus } from "./scenario-status";
+import type { Running } from "./use-running";
 
-type Props = {
+export function ScenarioHeader({
+  scenario,
+  running,
+  onSelect,
+}: {
   scenario: ScenarioView;
-  /** Inputs whose field shows something that was refused. A run would use another value than the page shows. */
-  unsaved: string[];
-  onSelect(id: string): void;
-};
-
-export function ScenarioHeader({ scenario, unsaved, onSelect }: Props) {
-  const { id, latestRun } = scenario;
-  const submit = useScenarioChange(id, (force: boolean) => api.submitRun({ id, body: { force } }));
-  const cancel = useScenarioChange(id, (runId: string) => api.cancelRun({ id: runId }));
-  const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
-  const cannotRun =
-    (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
-    ((active || submit.isPending) && "A run is under way");
+  running: Running;
+  onSelect(ids: string[]): void;
+}) {
+  const { id, latestRun, cycle } = scenario;
+  const { active, blocked, error, run, attempt } = running;
+  const sequences = useQuery(pipelineQuery(scenario.pipeline)).data?.sequences ?? [];
+  const [showsPlan, setShowsPlan] = useState(false);
   const status = scenarioStatus(scenario);
-  const error = submit.error ?? cancel.error;
+  useShortcut("r", () => blocked || run());
+  const ways = [
+    { label: "Show the plan first…", unavailable: blocked, act: () => setShowsPlan(true) },
+    { label: "Run only what is stale", unavailable: blocked, act: () => run({ only: "stale" }) },
+    {
+      label: "Run again from the failure",
+      unavailable: blocked ?? (status !== "failed" && status !== "canceled" && "The last run did not fail"),
+      act: () => run({ only: "failed" }),
+    },
+    { label: "Run everything, reusing nothing", unavailable: blocked, act: () => run({ force: true }) },
+    ...sequences.map(({ name }) => ({
+      label: `Run the sequence ${name}`,
+      unavailable: blocked,
+      act: () => run({ sequence: name }),
+    })),
+  ];
   return (
     <>
-      <div className="flex shrink-0 flex-wrap items-center gap-x-3 gap-y-1 border-b bg-panel px-4 py-2">
-        <h1 className="max-w-full truncate font-semibold text-[15px]">{scenario.name}</h1>
-        <span className="text-soft">{labelOf(scenario.definition)}</span>
+      <PageBar title={scenario.name}>
+        {scenario.pinned && <Pin size={13} aria-label="Pinned" className="text-soft" />}
+        <Link href={`/pipelines/${scenario.pipeline}`} className="text-soft hover:underline">
+          {labelOf(scenario.definition)}
+        </Link>
         <span role="status" aria-label="Scenario status" className="flex">
           <Status status={status} />
         </span>
-        {latestRun && status !== "stale" && (
-          <span className="text-soft">
-            <Elapsed from={latestRun.createdAt} to={latestRun.endedAt} />
-          </span>
+        {latestRun && (
+          <Link href={`/runs/${latestRun.id}`} prefetch={false} className="text-soft hover:underline">
+            last run <Elapsed from={latestRun.createdAt} to={latestRun.endedAt} />
+          </Link>
         )}
-        <div className="ml-auto flex gap-2">
-          <DeleteScenario scenario={scenario} isRunning={active !== undefined} />
-          <Button
-            icon={RotateCw}
-            title="Run every task, even if its result is cached"
-            unavailable={cannotRun}
-            onClick={() => submit.mutate(true)}
-          >
-            Force
-          </Button>
+        {cycle && <Tag>{cycleText(cycle)}</Tag>}
+        {scenario.primary && <Tag>primary</Tag>}
+        {scenario.tags.map((tag) => (
+          <Tag key={tag}>{tag}</Tag>
+        ))}
+        {scenario.sweepId && (
+          <Link href={`/sweeps/${scenario.sweepId}`} className="link">
+            Its sweep
+          </Link>
+        )}
+        <div className="ml-auto flex gap-1.5">
+          <ScenarioMenu scenario={scenario} isRunning={active !== undefined} attempt={attempt} />
           <Button
             icon={Square}
             unavailable={!active && "Nothing is running"}
-            onClick={() => active && cancel.mutate(active.id)}
+            onClick={() => active && attempt(() => api.cancelRun({ id: active.id }))}
           >
             Cancel
           </Button>
-          <Button look="primary" icon={Play} unavailable={cannotRun} onClick={() => submit.mutate(false)}>
+          <Button look="primary" icon={Play} title="Run (R)" unavailable={blocked} onClick={() => run()}>
             Run
           </Button>
+          <Menu label="Other ways to run" icon={ChevronDown} items={ways} />
         </div>
-      </div>
+      </PageBar>
+      {showsPlan && <PlanDialog id={id} run={running.runAndWait} onClose={() => setShowsPlan(false)} />}
       {error && (
         <Banner tone="failed">
           <ErrorText error={error} />
         </Banner>
       )}
       {latestRun?.status === "failed" &&
-        scenario.jobs.map(
-          ({ task, error: failure }) =>
-            failure && (
-              <Banner key={task} tone="failed">
-                <span className="font-medium">{failure.code === "copy_failed" ? task : `${task} failed`}:</span>{" "}
-                {clipped(failure.message.split("\n")[0] ?? "", 300)}{" "}
-                <button type="button" className="cursor-pointer underline" onClick={() => onSelect(taskId(task))}>
-                  See the details
-                </button>
-              </Banner>
-            ),
-        )}
+        scenario.jobs
+          .filter((job) => job.error)
+          .slice(0, 3)
+          .map(({ task, error: failure }) => (
+            <Banner key={task} tone="failed">
+              <span className="font-medium">{failure?.code === "copy_failed" ? task : `${task} failed`}:</span>{" "}
+              {clipped(failure?.message.split("\n")[0] ?? "", 300)}{" "}
+              <button type="button" className="cursor-pointer underline" onClick={() => onSelect([taskId(task)])}>
+                See the details
+              </button>
+            </Banner>
+          ))}
     </>
   );
 }

@@ -4,45 +4,53 @@ import { useQuery } from "@tanstack/react-query";
 import { useCallback, useState } from "react";
 import { scenarioQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
+import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
-import { Awaited, DeadEnd } from "@/components/ui/notices";
-import { useUrlParam } from "@/components/ui/use-url-param";
-import { ApiError } from "@/server/contracts/client";
+import { isGone, Missing } from "@/components/ui/page";
+import type { ScenarioView } from "@/server/contracts/resources";
 import { InputsPanel } from "./inputs-panel";
 import { OutputsPanel } from "./outputs-panel";
 import { ScenarioHeader } from "./scenario-header";
+import { SelectionActions } from "./selection-actions";
+import { useRunning } from "./use-running";
 import { useWarmSpark } from "./use-warm-spark";
 
-export function ScenarioPage({ id }: { id: string }) {
-  const { data: scenario, error } = useQuery(scenarioQuery(id));
-  const [selected, select] = useUrlParam("inspect");
+function Workbench({ scenario }: { scenario: ScenarioView }) {
+  const { id, definition, nodes, jobs } = scenario;
+  const [selected, select] = useSelection();
   const [unsaved, setUnsaved] = useState<string[]>([]);
   const markUnsaved = useCallback((name: string, is: boolean) => {
     setUnsaved((names) =>
       names.includes(name) === is ? names : is ? [...names, name] : names.filter((each) => each !== name),
     );
   }, []);
-
+  const running = useRunning(scenario, unsaved);
   useWarmSpark(scenario);
-
-  if (error instanceof ApiError && error.status === 404) {
-    return <DeadEnd title="There is no such scenario">It may have been deleted.</DeadEnd>;
-  }
-  if (!scenario) return <Awaited error={error} />;
+  const drawn = { definition, nodes, jobs, selected };
   return (
     <>
-      <title>{`${scenario.name} · Rookery`}</title>
-      <ScenarioHeader scenario={scenario} unsaved={unsaved} onSelect={select} />
+      <ScenarioHeader scenario={scenario} running={running} onSelect={select} />
       <div className="flex flex-1 flex-col md:min-h-0 md:flex-row">
-        <InputsPanel scenario={scenario} onUnsaved={markUnsaved} />
-        <div className="flex min-w-0 flex-1 flex-col">
-          <OutputsPanel scenario={scenario} compact={selected !== undefined} onSelect={select} />
-          <Graph scenario={scenario} selected={selected} onSelect={select} />
-          {selected && (
-            <Inspector key={selected} scenario={scenario} selected={selected} onClose={() => select(undefined)} />
-          )}
+        <InputsPanel scenario={scenario} onUnsaved={markUnsaved} run={running.run} />
+        <div className="relative flex min-w-0 flex-1 flex-col">
+          <OutputsPanel scenario={scenario} compact={selected.length === 1} onSelect={(box) => select([box])} />
+          <Graph
+            {...drawn}
+            onSelect={select}
+            tools={
+              selected.length > 0 && (
+                <SelectionActions pipeline={scenario.pipeline} selected={selected} running={running} />
+              )
+            }
+          />
+          <Inspector {...drawn} scenarioId={id} onClose={() => select([])} />
         </div>
       </div>
     </>
   );
+}
+
+export function ScenarioPage({ id }: { id: string }) {
+  const { data, error } = useQuery(scenarioQuery(id));
+  return data && !isGone(error) ? <Workbench scenario={data} /> : <Missing noun="scenario" error={error} />;
 }

@@ -1,14 +1,11 @@
 "use client";
 
 import { useQuery } from "@tanstack/react-query";
-import { Bird } from "lucide-react";
-import Link from "next/link";
-import type { ReactNode } from "react";
+import { type ReactNode, Suspense } from "react";
 import { Live, useOnline } from "@/components/api/live";
 import { projectsQuery } from "@/components/api/queries";
 import { Banner } from "@/components/ui/notices";
-import { SparkState } from "./spark-state";
-import { ThemeButton } from "./theme-button";
+import { AppBar } from "./app-bar";
 
 function Warnings() {
   const online = useOnline();
@@ -38,16 +35,11 @@ export function Shell({ children }: { children: ReactNode }) {
   return (
     <Live>
       <div className="flex h-dvh flex-col">
-        <header className="flex h-10 shrink-0 items-center gap-4 border-b bg-panel px-4">
-          <Link href="/" className="mr-auto flex items-center gap-1.5 font-semibold text-sm">
-            <Bird size={17} className="text-accent" aria-hidden />
-            Rookery
-          </Link>
-          <SparkState />
-          <ThemeButton />
-        </header>
+        <AppBar />
         <Warnings />
-        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">{children}</main>
+        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">
+          <Suspense>{children}</Suspense>
+        </main>
       </div>
     </Live>
   );

@@ -17,7 +17,7 @@ export function SparkState() {
       className={clsx("flex items-center gap-1 whitespace-nowrap", COLORS[data.state])}
     >
       <Icon size={14} aria-hidden />
-      Spark is {data.state}
+      <span className="max-sm:sr-only">Spark is {data.state}</span>
     </span>
   );
 }

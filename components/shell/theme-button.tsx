@@ -2,7 +2,7 @@ import { SunMoon } from "lucide-react";
 import { Button } from "@/components/ui/button";
 import { THEME_KEY } from "./theme-script";
 
-function switchTheme(): void {
+export function switchTheme(): void {
   const { dataset } = document.documentElement;
   const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
   const next = (dataset.theme || system) === "dark" ? "light" : "dark";

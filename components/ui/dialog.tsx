@@ -1,23 +1,29 @@
 import * as Radix from "@radix-ui/react-dialog";
+import { useMutation } from "@tanstack/react-query";
+import clsx from "clsx";
 import type { ReactNode } from "react";
 import { Button } from "./button";
+import { ErrorText } from "./notices";
 
 type Props = {
   title: string;
   description: string;
   onClose(): void;
-  onSubmit(): void;
-  actions: ReactNode;
+  onSubmit?(): void;
+  actions?: ReactNode;
+  wide?: boolean;
   children?: ReactNode;
 };
 
 /** A form over the page. It is open for as long as it is rendered. */
-export function FormDialog({ title, description, onClose, onSubmit, actions, children }: Props) {
+export function FormDialog({ title, description, onClose, onSubmit, actions, wide, children }: Props) {
   return (
     <Radix.Root open onOpenChange={onClose}>
       <Radix.Portal>
         <Radix.Overlay className="fixed inset-0 z-20 grid items-start justify-items-center overflow-y-auto bg-scrim p-4 sm:pt-[10vh]">
-          <Radix.Content className="w-full max-w-md rounded-lg border bg-panel p-5 shadow-xl">
+          <Radix.Content
+            className={clsx("w-full min-w-0 rounded-lg border bg-panel p-5 shadow-xl", wide ? "max-w-4xl" : "max-w-md")}
+          >
             <Radix.Title className="wrap-anywhere font-semibold text-[15px]">{title}</Radix.Title>
             <Radix.Description className="mt-1 text-soft">{description}</Radix.Description>
             <form
@@ -25,7 +31,8 @@ export function FormDialog({ title, description, onClose, onSubmit, actions, chi
               className="mt-4 flex flex-col gap-3"
               onSubmit={(event) => {
                 event.preventDefault();
-                onSubmit();
+                event.stopPropagation();
+                onSubmit?.();
               }}
             >
               {children}
@@ -38,5 +45,32 @@ export function FormDialog({ title, description, onClose, onSubmit, actions, chi
         </Radix.Overlay>
       </Radix.Portal>
     </Radix.Root>
+  );
+}
+
+type ActionProps = Omit<Props, "onSubmit" | "actions"> & {
+  verb: string;
+  danger?: boolean;
+  unavailable?: string | false;
+  act(): Promise<unknown>;
+};
+
+/** A form with one action. It closes when that has succeeded, and otherwise stays, with the reason and all that was typed. */
+export function ActionDialog({ verb, danger, unavailable, act, children, ...rest }: ActionProps) {
+  const action = useMutation({ mutationFn: act, onSuccess: rest.onClose });
+  const blocked = unavailable || (action.isPending && "It is under way");
+  return (
+    <FormDialog
+      {...rest}
+      onSubmit={() => blocked || action.mutate()}
+      actions={
+        <Button type="submit" look={danger ? "danger" : "primary"} unavailable={blocked}>
+          {verb}
+        </Button>
+      }
+    >
+      {children}
+      <ErrorText error={action.error} />
+    </FormDialog>
   );
 }

@@ -2,14 +2,14 @@ import { Upload } from "lucide-react";
 import { useRef } from "react";
 import { Button } from "./button";
 
-type Props = { label: string; node: string; busy?: boolean; onPick(file: File): void };
+type Props = { label: string; node: string; onPick(file: File): void };
 
-export function FileButton({ label, node, busy, onPick }: Props) {
+export function FileButton({ label, node, onPick }: Props) {
   const input = useRef<HTMLInputElement>(null);
   return (
     <>
-      <Button icon={Upload} unavailable={busy && "The upload is under way"} onClick={() => input.current?.click()}>
-        {busy ? "Uploading…" : label}
+      <Button icon={Upload} onClick={() => input.current?.click()}>
+        {label}
       </Button>
       <input
         ref={input}

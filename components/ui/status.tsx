@@ -17,10 +17,10 @@ import { useOnline } from "@/components/api/live";
 import type { NodeView } from "@/server/contracts/resources";
 import type { JobStatus, NodeState } from "@/server/domain/status";
 
-export type Shown = JobStatus | NodeState | "overridden" | "idle";
+export type StatusName = JobStatus | NodeState | "overridden" | "idle";
 
 /** Every status has a word, an icon and a colour, and has them only here. */
-export const STATUS: Record<Shown, { word: string; icon: LucideIcon; color: string }> = {
+export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color: string }> = {
   idle: { word: "Not run", icon: CircleDashed, color: "text-soft" },
   blocked: { word: "Waiting", icon: Hourglass, color: "text-soft" },
   queued: { word: "Queued", icon: Clock, color: "text-soft" },
@@ -36,11 +36,11 @@ export const STATUS: Record<Shown, { word: string; icon: LucideIcon; color: stri
   overridden: { word: "Overridden", icon: Pencil, color: "text-accent" },
 };
 
-export function nodeStatus({ state, overridden }: NodeView): Shown {
+export function nodeStatus({ state, overridden }: NodeView): StatusName {
   return overridden && state === "fresh" ? "overridden" : state;
 }
 
-export function Status({ status }: { status: Shown }) {
+export function Status({ status }: { status: StatusName }) {
   const { word, icon: Icon, color } = STATUS[status];
   const spins = useOnline() && status === "running";
   return (

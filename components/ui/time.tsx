@@ -2,15 +2,20 @@ import { useEffect, useState } from "react";
 import { useOnline } from "@/components/api/live";
 import { formatDuration } from "@/server/domain/duration";
 
-/** Counts up until there is an end. Without a connection it stands still, since the work may have ended. */
-export function Elapsed({ from, to }: { from: string; to?: string }) {
-  const ticks = useOnline() && !to;
+/** Without a connection the clock stands still, since the work may have ended. */
+export function useNow(isRunning: boolean): number {
+  const ticks = useOnline() && isRunning;
   const [nowMs, setNowMs] = useState(Date.now);
   useEffect(() => {
     if (!ticks) return;
     const timer = setInterval(() => setNowMs(Date.now()), 1000);
     return () => clearInterval(timer);
   }, [ticks]);
+  return nowMs;
+}
+
+export function Elapsed({ from, to }: { from: string; to?: string }) {
+  const nowMs = useNow(!to);
   const ms = (to ? Date.parse(to) : nowMs) - Date.parse(from);
   const isCounting = !to && ms < 60_000;
   return (

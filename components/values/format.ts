@@ -1,5 +1,5 @@
 import type { NodeView } from "@/server/contracts/resources";
-import { isInDatabase, type NodeDef } from "@/server/domain/definition";
+import { isInDatabase, type Look, type NodeDef } from "@/server/domain/definition";
 import { clipped, counted, formatBytes } from "@/server/domain/wording";
 
 // Four digits go without a separator, because they are so often a year.
@@ -17,6 +17,24 @@ export function formatNumber(value: number, fractional = false): string {
   return (size >= 1 ? LARGE : SMALL).format(value);
 }
 
+/** A number as its node or field declares it: with its digits, as a percentage, with its unit. */
+export function formatWith(value: number, { digits, percent, unit }: Look = {}, fractional = false): string {
+  const scaled = percent ? value * 100 : value;
+  const places = digits ?? (percent ? 1 : undefined);
+  const text =
+    places === undefined
+      ? formatNumber(scaled, fractional)
+      : format({ minimumFractionDigits: places, maximumFractionDigits: places }).format(scaled);
+  return `${text}${percent ? "%" : ""}${unit ? ` ${unit}` : ""}`;
+}
+
+/** How a node's value, or one field of it, is labelled and shown. */
+export function lookOf(node: NodeDef, field?: string): Look & { title: string } {
+  if (field === undefined) return { ...node, title: labelOf(node) };
+  const own = node.fields && Object.hasOwn(node.fields, field) ? node.fields[field] : undefined;
+  return { ...own, title: own?.title ?? field };
+}
+
 export const labelOf = ({ name, title }: { name: string; title?: string }) => title ?? name;
 
 /** What a node holds, in a few words. */
@@ -27,8 +45,7 @@ export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeByt
   if (rowCount !== undefined) return counted(rowCount, "row");
   if (sizeBytes !== undefined) return fileName ?? formatBytes(sizeBytes);
   if (value === undefined) return "a large value";
-  if (typeof value === "number")
-    return node.type === "integer" || Number.isInteger(value) ? String(value) : formatNumber(value);
+  if (typeof value === "number") return formatWith(value, node);
   if (typeof value !== "object" || value === null) return clipped(String(value), 80);
   return counted(Object.keys(value).length, Array.isArray(value) ? "item" : "value");
 }

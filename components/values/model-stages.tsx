@@ -1,15 +1,12 @@
 import { useQuery } from "@tanstack/react-query";
-import { api } from "@/components/api/queries";
+import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
-import type { NodeView } from "@/server/contracts/resources";
 import { Scalar } from "./scalar";
 
-export function ModelStages({ scenarioId: id, view }: { scenarioId: string; view: NodeView }) {
-  const { data, error } = useQuery({
-    queryKey: ["model", id, view.name, view.fingerprint],
-    queryFn: () => api.getModel({ id, node: view.name }),
-  });
+export function ModelStages(shown: Shown) {
+  const { view } = shown;
+  const { data, error } = useQuery(contentQuery("model", shown, {}, api.getModel));
   if (!data) return <Awaited error={error} />;
   return (
     <ScrollArea aria-label={`Stages of ${view.name}`}>

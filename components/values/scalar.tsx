@@ -1,17 +1,19 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json, Look } from "@/server/domain/definition";
 import { clipped } from "@/server/domain/wording";
-import { formatNumber } from "./format";
+import { formatWith } from "./format";
 
 const Absent = ({ word }: { word: string }) => <span className="text-soft italic">{word}</span>;
 
 /** One value on one line, with the exact one on hover. */
-export function Scalar({ value, fractional }: { value: Json | undefined; fractional?: boolean }) {
+export function Scalar({ value, fractional, look }: { value: Json | undefined; fractional?: boolean; look?: Look }) {
   if (value === null || value === undefined) return <Absent word="null" />;
   if (value === "") return <Absent word='""' />;
+  // A column of numbers has these as text, since JSON has no word for them.
+  if (fractional && typeof value === "string") return <span className="text-stale italic">{value}</span>;
   const exact = typeof value === "object" ? JSON.stringify(value) : String(value);
   return (
     <span title={clipped(exact, 2000)} className="tabular-nums">
-      {typeof value === "number" ? formatNumber(value, fractional) : clipped(exact, 200)}
+      {typeof value === "number" ? formatWith(value, look, fractional) : clipped(exact, 200)}
     </span>
   );
 }

@@ -15,6 +15,8 @@ export function readField(node: NodeDef, text: string): { value: Json; problem?:
   return problem ? { problem } : { value };
 }
 
+const SHARED = { scenario: "", cycle: "shared by the cycle", global: "shared by all" };
+
 function rangeOf({ min, max }: NodeDef): string | undefined {
   if (min !== undefined && max !== undefined) return `${min} to ${max}`;
   return min !== undefined ? `from ${min}` : max !== undefined ? `up to ${max}` : undefined;
@@ -28,7 +30,9 @@ export function FieldFrame({ node, htmlFor, children }: { node: NodeDef; htmlFor
         <Label htmlFor={htmlFor} className="wrap-anywhere font-medium">
           {labelOf(node)}
         </Label>
-        <span className="text-soft text-xs">{rangeOf(node)}</span>
+        <span className="text-right text-soft text-xs">
+          {[rangeOf(node), node.unit, node.scope && SHARED[node.scope]].filter(Boolean).join(" · ")}
+        </span>
       </div>
       {children}
       {node.description && <p className="text-soft text-xs">{node.description}</p>}
@@ -65,7 +69,15 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
   const onBlur = () => onCommit?.(text);
   return (
     <FieldFrame node={node} htmlFor={id}>
-      {options ? (
+      {node.type === "boolean" && !node.choices && text !== "" ? (
+        <input
+          {...shared}
+          type="checkbox"
+          className="size-4"
+          checked={text === "true"}
+          onChange={({ target }) => shared.onChange({ target: { value: String(target.checked) } })}
+        />
+      ) : options ? (
         <select {...shared}>
           {!options.includes(text) && <option value={text}>{text || "Choose…"}</option>}
           {options.map((option) => (
@@ -85,6 +97,19 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
           autoComplete="off"
           onBlur={onBlur}
           onKeyDown={({ key }) => key === "Enter" && onBlur()}
+        />
+      )}
+      {!options && typeof node.min === "number" && typeof node.max === "number" && (
+        <input
+          type="range"
+          aria-label={`${labelOf(node)} slider`}
+          min={node.min}
+          max={node.max}
+          step={node.type === "integer" ? 1 : 10 ** Math.floor(Math.log10((node.max - node.min) / 100 || 1))}
+          value={Number(text) || 0}
+          onChange={shared.onChange}
+          onPointerUp={onBlur}
+          onKeyUp={({ key }) => key !== "Tab" && onBlur()}
         />
       )}
       <ErrorText id={`${id}-error`} error={error} />

@@ -1,6 +1,8 @@
 import type { Json, NodeDef } from "@/server/domain/definition";
 import { figuresIn, isHollow } from "@/server/domain/figures";
 import { clipped } from "@/server/domain/wording";
+import { lookOf } from "./format";
+import { JsonTree } from "./json-tree";
 import { Scalar } from "./scalar";
 
 const MAX_SHOWN_CHARACTERS = 200_000;
@@ -18,20 +20,21 @@ export function ValueView({ node, value }: { node: NodeDef; value: Json }) {
       <dl className="flex flex-wrap gap-x-9 gap-y-2">
         {figures.map(([label, figure]) => (
           <div key={label}>
-            <dt className="text-soft text-xs">{label}</dt>
+            <dt className="text-soft text-xs">{lookOf(node, label).title}</dt>
             <dd className="font-semibold text-xl">
-              <Scalar value={figure} />
+              <Scalar value={figure} look={lookOf(node, label)} />
             </dd>
           </div>
         ))}
       </dl>
     );
   }
-  const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
+  if (typeof value === "object" && value !== null) return <JsonTree value={value} />;
+  const text = String(value);
   if (text.length <= 40 && !text.includes("\n")) {
     return (
       <p className="font-semibold text-xl">
-        <Scalar value={value} />
+        <Scalar value={value} look={node} />
       </p>
     );
   }

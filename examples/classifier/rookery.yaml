@@ -14,7 +14,8 @@ pipelines:
       depth: { type: integer, min: 1, max: 15, default: 4 }
       labelled: { type: table, format: memory }
       forest: { type: model }
-      accuracy: { type: number, description: The share of the held-out penguins whose species was told right. }
+      accuracy:
+        { type: number, percent: true, description: The share of the held-out penguins whose species was told right. }
       predictions: { type: table }
     tasks:
       prepare: { pyspark: forest.py#prepare, inputs: [measurements], outputs: [labelled] }

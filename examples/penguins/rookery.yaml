@@ -16,12 +16,20 @@ pipelines:
         type: table
         format: csv
         path: data/penguins.csv
-        read: { nullValue: NA }
+        columns:
+          species: { choices: [Adelie, Chinstrap, Gentoo] }
+          island: { choices: [Torgersen, Biscoe, Dream] }
+          bill_length_mm: number
+          bill_depth_mm: number
+          flipper_length_mm: number
+          body_mass_g: number
+          sex: { choices: [male, female] }
         description: One row for each penguin measured.
       means:
         type: table
         format: csv
         validity: 1d
+        chart: { type: bar, x: species, y: body_mass_g }
         description: The mean measurements of each species, island and sex.
       species: { type: string, choices: [Adelie, Chinstrap, Gentoo], default: Adelie }
       island: { type: string, choices: [Torgersen, Biscoe, Dream], default: Torgersen }
@@ -29,6 +37,11 @@ pipelines:
       profile:
         type: json
         description: The mean measurements of the chosen group.
+        fields:
+          bill_length_mm: { title: Bill length, unit: mm }
+          bill_depth_mm: { title: Bill depth, unit: mm }
+          flipper_length_mm: { title: Flipper length, unit: mm }
+          body_mass_g: { title: Body mass, unit: g }
         whenEmpty: There is no such group. No penguin of this species and sex was measured on this island.
     tasks:
       aggregate:

@@ -20,7 +20,10 @@ pipelines:
           url: jdbc:sqlite:data/fleet.sqlite
           query: SELECT * FROM events WHERE day BETWEEN :first_day AND :last_day
       by_vehicle: { type: table, write: { partitionBy: vehicle, compression: snappy } }
-      counts: { type: table, whenEmpty: There are no events between these days. }
+      counts:
+        type: table
+        chart: { type: bar, x: vehicle, y: events, aggregate: sum }
+        whenEmpty: There are no events between these days.
     tasks:
       store: { sql: tasks/store.sql, inputs: [events], outputs: [by_vehicle] }
       count: { sql: tasks/count.sql, inputs: [by_vehicle], outputs: [counts] }

@@ -9,7 +9,7 @@ import type { Context } from "@/server/context";
 import type { Answer, PathParams, Route, RouteName, Routes } from "@/server/contracts/routes";
 import { eventStream } from "@/server/events/event-stream";
 import { ProjectWatch } from "@/server/events/watch-projects";
-import { editRows, resetNode, restoreVersion, setNode, uploadFile } from "@/server/nodes/edit-node";
+import { editRows, resetNode, restoreVersion, setNode } from "@/server/nodes/edit-node";
 import { listVersions } from "@/server/nodes/history";
 import { openTable } from "@/server/nodes/node-files";
 import {
@@ -22,6 +22,7 @@ import {
   previewFile,
 } from "@/server/nodes/read-node";
 import { diffRows, getChart, getRows } from "@/server/nodes/read-table";
+import { previewUpload, saveUpload, stageUpload, uploadFile } from "@/server/nodes/uploads";
 import { listProjects } from "@/server/project/project-views";
 import { cancelRun } from "@/server/runs/cancel-run";
 import { jobLog } from "@/server/runs/job-log";
@@ -116,6 +117,9 @@ export function createHandlers(ctx: Context): Handlers {
     setNode: ({ params, body }) => setNode(ctx, params, body),
     resetNode: ({ params, query }) => resetNode(ctx, params, query),
     uploadFile: ({ params, query, request }) => uploadFile(ctx, params, bytesOf(request), query),
+    stageUpload: ({ params, query, request }) => stageUpload(ctx, params, bytesOf(request), query.name),
+    previewUpload: ({ params, body }) => previewUpload(ctx, params, body.read),
+    saveUpload: ({ params, body }) => saveUpload(ctx, params, body),
     getRows: ({ params, query }) => getRows(ctx, { ...params, ...query }, query),
     editRows: ({ params, body }) => editRows(ctx, params, body),
     getProfile: async ({ params, query }) => profileTable(await openTable(ctx, { ...params, ...query }), query),

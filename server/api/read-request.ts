@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import type { Route } from "@/server/contracts/routes";
 import { Refusal } from "@/server/domain/errors";
+import { refuseOversize } from "@/server/nodes/uploads";
 import { MAX_VALUE_BYTES } from "@/server/versions/versions";
 
 const MAX_JSON_DEPTH = 100;
@@ -20,6 +21,7 @@ function isTooDeep(value: unknown, allowed: number): boolean {
 }
 
 export function bytesOf(request: Request): AsyncIterable<Uint8Array> | Uint8Array[] {
+  refuseOversize(Number(request.headers.get("content-length")));
   return (request.body as AsyncIterable<Uint8Array> | null) ?? [];
 }
 

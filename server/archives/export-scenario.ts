@@ -1,4 +1,5 @@
-import { mkdir, mkdtemp, rm, symlink, writeFile } from "node:fs/promises";
+import type { Stats } from "node:fs";
+import { mkdir, mkdtemp, rm, stat, symlink, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { Readable } from "node:stream";
@@ -31,6 +32,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
   const manifest: Manifest = { format: 1, scenario: details, nodes: [], files: {} };
   const slotOf = await loadSlots(ctx.db, [scenario]);
   const links = await mkdtemp(join(tmpdir(), "rookery-export-"));
+  const statCache = new Map<string, Stats>();
   const cleanUp = () => rm(links, { recursive: true, force: true });
 
   async function add(listing: Listing, path: string): Promise<string> {
@@ -38,6 +40,8 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
       manifest.files[join(path, file.name)] = await hashFile(file);
       await mkdir(dirname(join(links, path, file.name)), { recursive: true });
       await symlink(file.path, join(links, path, file.name));
+      // Two names for one file are stored as two files, because an import takes no links.
+      statCache.set(join(links, path, file.name), Object.assign(await stat(file.path), { nlink: 1 }));
     }
     return path;
   }
@@ -55,10 +59,11 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
         error instanceof Refusal && role !== "given" ? undefined : Promise.reject(error),
       );
       if (!listing || listing.files.length === 0) continue;
-      const twin = (version?.schema as VersionSchema | null)?.twin;
+      const { twin, given } = (version?.schema ?? {}) as Partial<VersionSchema>;
       manifest.nodes.push({
         name: node.name,
         role,
+        read: given && (given.read ?? {}),
         path: await add(
           listing,
           `data/${node.name}/${listing.base === listing.path ? basename(listing.path) : node.name}`,
@@ -71,19 +76,12 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
     await cleanUp();
     throw error;
   }
-  const archive = createTar(
-    { cwd: links, gzip: { level: 1 }, follow: true, portable: true, strict: true, linkCache: new NoLinks() },
-    [MANIFEST, ...Object.keys(manifest.files)],
-  );
+  const archive = createTar({ cwd: links, gzip: { level: 1 }, follow: true, portable: true, strict: true, statCache }, [
+    MANIFEST,
+    ...Object.keys(manifest.files),
+  ]);
   return {
     fileName: `${name.replace(/[/\\]/g, "-")}.rookery.tgz`,
     body: Readable.from(archive).once("close", cleanUp),
   };
-}
-
-/** Two names for one file are stored as two files, because an import takes no links. */
-class NoLinks extends Map<`${number}:${number}`, string> {
-  override set(): this {
-    return this;
-  }
 }

@@ -6,8 +6,8 @@ import { extract, type ReadEntry } from "tar";
 import type { Context } from "@/server/context";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
-import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/edit-node";
 import { isFilledByRuns, loadSlots, ownerOf, pointAtOutputs } from "@/server/nodes/slots";
+import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/uploads";
 import type { Transaction } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { record } from "@/server/runs/ledger";
@@ -16,7 +16,7 @@ import { fingerprintOf, hashFile } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { deltaState } from "@/server/tables/delta";
 import { lookAtSource } from "@/server/versions/sources";
-import { describedDraft, withTwin } from "@/server/versions/table-versions";
+import { describedDraft, givenDraft, withTwin } from "@/server/versions/table-versions";
 import { type Draft, filesKind, valueDraft } from "@/server/versions/versions";
 import { isContained, MANIFEST, type Manifest, manifest as manifestShape } from "./manifest";
 
@@ -48,7 +48,7 @@ async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
     filter,
     preserveOwner: false,
     noMtime: true,
-    sync: true,
+
     maxDecompressionRatio: Number.POSITIVE_INFINITY,
   } as const);
   await pipe(limited(bytes), unpacker).catch((error) => {
@@ -87,7 +87,10 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
     throw refuse(`it has no files for ${node.name}, which is a ${node.type} here`);
   if (node.format === "delta" && !(await deltaState(ctx, listing, node)).isContained)
     throw refuse(`the Delta table ${node.name} points at files outside it`);
-  return twin ? withTwin(ctx, node, listing, twin) : describedDraft(ctx, node, listing);
+  if (twin) return withTwin(ctx, node, listing, twin);
+  return entry.role === "source" || entry.read
+    ? givenDraft(ctx, node, listing, entry.read)
+    : describedDraft(ctx, node, listing);
 }
 
 /** They can be read and compared, but are never fresh and never reused: nothing here vouches for them. */

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { json } from "@/server/contracts/resources";
 import { newScenario } from "@/server/contracts/scenario-routes";
+import { corrections } from "@/server/contracts/table-options";
 
 export const MANIFEST = "scenario.json";
 
@@ -23,6 +24,8 @@ export const manifest = z.object({
       path: path.optional(),
       /** The Parquet that has a table's exact types. */
       twin: path.optional(),
+      /** For a person's file: what they said about it, if anything. */
+      read: corrections.optional(),
     }),
   ),
   /** SHA-256 by path. */

@@ -1,6 +1,7 @@
 import type { Client } from "./client";
+import type { Corrections } from "./table-options";
 
-export type Upload = { node: string; name: string; content: Blob };
+export type Upload = { node: string; name: string; content: Blob; read?: Corrections };
 
 /** Creates a scenario, gives it its files and goes on with `then`. If any of that is refused, the scenario goes again. */
 export async function createWithFiles<T>(
@@ -11,7 +12,8 @@ export async function createWithFiles<T>(
 ): Promise<T> {
   const { id } = await client.createScenario({ body });
   try {
-    for (const { node, name, content } of files) await client.uploadFile({ id, node, query: { name }, body: content });
+    for (const { node, name, content, read } of files)
+      await client.uploadFile({ id, node, query: { ...read, name }, body: content });
     return await then(id);
   } catch (error) {
     await client.deleteScenario({ id }).catch(() => {});

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { AGGREGATES, CHART_TYPES, DOWNLOAD_FORMATS } from "@/server/domain/definition";
-import { chartData, diff, fileList, profile, versionEntry } from "./reports";
+import { chartData, diff, fileList, profile, uploadPreview, versionEntry } from "./reports";
 import { history, json, model, node, rows } from "./resources";
 import { count, label, MAX_PAGE_ROWS, NODE, offset, type Route, repeated, words } from "./route";
+import { corrections } from "./table-options";
 
 const edit = {
   comment: words.optional(),
@@ -11,6 +12,7 @@ const edit = {
     .optional()
     .meta({ description: "The node's revision as it was read. If it has another by now, the edit is refused" }),
 };
+const read = corrections.optional().meta({ description: "Read options for this file, over the node's own" });
 const editInQuery = z.object({ ...edit, revision: count(2 ** 31 - 1).optional() });
 
 /** Which content of the node is meant, if not the present one. */
@@ -79,8 +81,31 @@ export const nodeRoutes = {
     method: "PUT",
     path: `${NODE}/file`,
     summary: "Give a table or file node a file",
-    query: editInQuery.extend({ name: label(200).optional() }),
+    query: editInQuery.extend({ name: label(200).optional(), ...corrections.shape }),
     body: "bytes",
+    answer: node,
+  },
+  stageUpload: {
+    method: "POST",
+    path: `${NODE}/uploads`,
+    summary: "Take in a file without giving it to the node yet",
+    query: z.object({ name: label(200).optional() }),
+    body: "bytes",
+    status: 201,
+    answer: z.object({ upload: z.string() }),
+  },
+  previewUpload: {
+    method: "POST",
+    path: `${NODE}/uploads/{upload}/preview`,
+    summary: "How a staged file would be read, or why it cannot be",
+    body: z.strictObject({ read }),
+    answer: uploadPreview,
+  },
+  saveUpload: {
+    method: "POST",
+    path: `${NODE}/uploads/{upload}/save`,
+    summary: "Give a staged file to the node",
+    body: z.strictObject({ read, ...edit }),
     answer: node,
   },
   getRows: { method: "GET", path: `${NODE}/rows`, summary: "A page of a table", query: rowsQuery, answer: rows },

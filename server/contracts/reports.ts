@@ -120,6 +120,15 @@ export const chartData = z
   })
   .meta({ id: "ChartData" });
 
+export const uploadPreview = z
+  .object({
+    table: rows.optional().meta({ description: "Its first rows" }),
+    notes: texts.meta({ description: "What was detected and changed" }),
+    problem: z.string().optional().meta({ description: "Why it cannot be read" }),
+    sheets: texts.optional(),
+  })
+  .meta({ id: "UploadPreview" });
+
 export const fileList = z
   .object({ files: z.array(z.object({ name: z.string(), sizeBytes: z.int() })), total: z.int() })
   .meta({ id: "FileList" });
@@ -230,3 +239,4 @@ export type RunState = z.infer<typeof runState>;
 export type Overview = z.infer<typeof overview>;
 export type StorageView = z.infer<typeof storage>;
 export type Freed = z.infer<typeof freed>;
+export type UploadPreview = z.infer<typeof uploadPreview>;

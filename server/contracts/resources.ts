@@ -110,6 +110,7 @@ export const node = z
     rowCount: z.int().optional(),
     sizeBytes: z.int().optional(),
     fileName: z.string().optional(),
+    notes: z.array(z.string()).optional().meta({ description: "What was detected in its file, and changed" }),
     madeAt: instant.optional(),
     expiresAt: instant.optional(),
     readAt: instant
@@ -220,6 +221,7 @@ export const rows = z
     columns: z.array(z.object({ name: z.string(), type: z.string() })),
     rows: z.array(z.record(z.string(), json)),
     total: z.int().meta({ description: "How many rows match" }),
+    notes: z.array(z.string()).optional().meta({ description: "What was detected in the file, and changed" }),
   })
   .meta({ id: "Rows" });
 

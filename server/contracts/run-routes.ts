@@ -3,6 +3,7 @@ import { RUN_STATUSES } from "@/server/domain/status";
 import { plan, runList, runState } from "./reports";
 import { jobDetail, json, run } from "./resources";
 import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
+import { corrections } from "./table-options";
 
 /** Given several ways, the tasks that all of them choose. */
 export const runRequest = z.strictObject({
@@ -44,7 +45,7 @@ export const runRoutes = {
     body: runRequest.omit({ only: true }).extend({
       values: z.record(z.string(), json).optional(),
       files: z
-        .record(z.string(), z.object({ name: z.string(), fingerprint: z.string() }))
+        .record(z.string(), z.object({ name: z.string(), fingerprint: z.string(), read: corrections.optional() }))
         .optional()
         .meta({ description: "Stands for uploads" }),
       date: dayOrInstant.optional(),

@@ -8,6 +8,14 @@ const flag = z.union([z.boolean(), z.stringbool()], "Expected true or false.");
 const sign = z.string().length(1, "Expected one character.");
 const passed = z.union([z.string(), z.number(), z.boolean()], "Expected text, a number, true or false.");
 
+function isEncoding(label: string): boolean {
+  try {
+    return Boolean(new TextDecoder(label));
+  } catch {
+    return /^(cp(437|85[02]|93[26]|949|950)|utf-?32([lb]e)?|macroman)$/i.test(label);
+  }
+}
+
 const dialect = {
   sep: z
     .string()
@@ -34,6 +42,22 @@ const sheet = {
   header: flag,
 };
 
+const encoding = z
+  .string()
+  .refine(isEncoding, "Expected an encoding such as utf-8, utf-16le, windows-1252 or shift_jis.");
+const spelling = {
+  decimal: z.enum([".", ","]),
+  dateOrder: z.enum(["dmy", "mdy"]),
+  skipRows: z.coerce.number("Expected a number of rows.").int().min(0).max(150),
+  ignoreLeadingWhiteSpace: flag,
+  ignoreTrailingWhiteSpace: flag,
+  inferSchema: flag,
+};
+
+/** What a person may say about one file, over the node's own `read`. */
+export const corrections = z.strictObject({ ...dialect, ...sheet, ...spelling, encoding }).partial();
+export type Corrections = z.output<typeof corrections>;
+
 /** Rookery always does what these ask for. */
 const implied = { multiLine: flag, mergeSchema: flag, recursiveFileLookup: flag };
 
@@ -42,10 +66,10 @@ const open = (shape: z.ZodRawShape) => z.object(shape).partial().catchall(passed
 
 export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodType>> = {
   csv: {
-    read: only({ ...dialect, ...dates, ...implied, schema, comment: sign, encoding: z.string(), inferSchema: flag }),
+    read: only({ ...dialect, ...dates, ...implied, ...spelling, schema, comment: sign, encoding }),
     write: only({ ...dialect, ...dates, partitionBy, mode, compression: gzip }),
   },
-  json: { read: only({ ...implied, schema }), write: only({ partitionBy, mode, compression: gzip }) },
+  json: { read: only({ ...implied, schema, encoding }), write: only({ partitionBy, mode, compression: gzip }) },
   parquet: {
     read: only({ ...implied, schema }),
     write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "gzip", "zstd", "lz4"]) }),
@@ -54,7 +78,7 @@ export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodTy
     read: only({ ...implied, schema }),
     write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "zlib", "zstd", "lz4"]) }),
   },
-  excel: { read: only({ ...sheet, ...dates, schema, nullValue: text }), write: only({ ...sheet, mode }) },
+  excel: { read: only({ ...sheet, ...dates, ...spelling, schema, nullValue: text }), write: only({ ...sheet, mode }) },
   delta: {
     read: only({ versionAsOf: z.coerce.number("Expected a version number.").int().min(0) }),
     write: open({ partitionBy, mode }),

@@ -9,6 +9,7 @@ export const SCOPES = ["scenario", "cycle", "global"] as const;
 export const FREQUENCIES = ["daily", "weekly", "monthly", "quarterly", "yearly"] as const;
 export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
 export const AGGREGATES = ["mean", "sum", "count", "min", "max"] as const;
+export const MAX_EDITED_ROWS = 10_000;
 export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
@@ -26,6 +27,12 @@ export type TableOptions = {
   escape?: string;
   comment?: string;
   encoding?: string;
+  decimal?: "." | ",";
+  dateOrder?: "dmy" | "mdy";
+  /** How many rows stand above the header. */
+  skipRows?: number;
+  ignoreLeadingWhiteSpace?: boolean;
+  ignoreTrailingWhiteSpace?: boolean;
   inferSchema?: boolean;
   schema?: string;
   dateFormat?: string;

@@ -65,8 +65,16 @@ export function valueProblem(node: NodeDef, value: unknown): string | undefined 
   return undefined;
 }
 
+/** The one choice that the text is, but for its case and spacing. */
+export function choiceMeant(choices: readonly Json[], text: string): string | undefined {
+  if (choices.includes(text)) return text;
+  const plain = (each: string) => each.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
+  const alike = choices.filter((choice) => typeof choice === "string" && plain(choice) === plain(text));
+  return alike.length === 1 ? String(alike[0]) : undefined;
+}
+
 /** Reads what a person typed. Text that does not fit the type is returned as it is, for valueProblem to refuse. */
-export function valueFromText(node: Pick<NodeDef, "type">, text: string): Json | undefined {
+export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: string): Json | undefined {
   const trimmed = text.trim();
   switch (node.type) {
     case "number":
@@ -86,10 +94,15 @@ export function valueFromText(node: Pick<NodeDef, "type">, text: string): Json |
         return undefined;
       }
     default:
-      return text;
+      return choiceMeant(node.choices ?? [], text) ?? text;
   }
 }
 
 export function valueToText(node: Pick<NodeDef, "type">, value: Json): string {
   return typeof value === "string" && node.type !== "json" ? value : JSON.stringify(value);
+}
+
+/** UTF-16 where a byte-order mark says so, as PowerShell and Notepad write it. */
+export function markedEncoding([first, second]: Uint8Array): string {
+  return first === 0xff && second === 0xfe ? "utf-16le" : first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
 }

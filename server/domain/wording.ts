@@ -39,3 +39,9 @@ export function freedText({
   const what = `${formatBytes(bytes)}: ${counted(results, "cached result")} and ${counted(versions, "version")}`;
   return `${dryRun ? "Would free" : "Freed"} ${what} that nothing refers to${/^0/.test(retention) ? "" : `, older than ${retention}`}.`;
 }
+
+/** A name without its case, its spaces and its signs, so that "Body Mass (g)" is body_mass_g. */
+export function looseName(name: string): string {
+  const plain = name.normalize("NFKC").toLowerCase();
+  return plain.replace(/[^\p{L}\p{N}\p{M}]/gu, "") || plain.trim();
+}

@@ -5,11 +5,9 @@ import type { Hashes, KeyParts, Recipe } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "@/server/project/variables";
+import { INTAKE_VERSION } from "@/server/tables/intake/take-in";
 import { addedFiles, type Code, readCode } from "./code";
 import { projectEnvironment } from "./requirements";
-
-/** Raise this when Rookery comes to read or write the same files differently. It retires every cached result. */
-const INTAKE_VERSION = 1;
 
 /** Settings that cannot change a result. Every other one is in the key. */
 const HARMLESS = /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|executor)\.memory(Overhead)?$)/;

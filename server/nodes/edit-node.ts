@@ -1,5 +1,3 @@
-import { createWriteStream } from "node:fs";
-import { pipeline } from "node:stream/promises";
 import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { rowsEdit } from "@/server/contracts/node-routes";
@@ -20,8 +18,6 @@ import { findScenario } from "./open-scenario";
 import { type Put, putVersions } from "./put-versions";
 import { getNode } from "./read-node";
 import { ownerOf } from "./slots";
-
-export const MAX_UPLOAD_BYTES = 10 * 2 ** 30;
 
 export type Edit = { comment?: string; revision?: number };
 
@@ -46,7 +42,7 @@ async function refuseConflict(
   );
 }
 
-async function edit(
+export async function edit(
   ctx: Context,
   ref: NodeRef,
   { comment, revision }: Edit,
@@ -95,19 +91,7 @@ export function safeName(node: NodeDef, given: string | undefined): string {
   return name || (node.format ? `${node.name}.${fileEnding(storedFormat(node))}` : node.name);
 }
 
-export type Bytes = AsyncIterable<Uint8Array> | Uint8Array[];
-
-export async function* limited(bytes: Bytes): AsyncGenerator<Uint8Array> {
-  let total = 0;
-  for await (const chunk of bytes) {
-    total += chunk.length;
-    if (total > MAX_UPLOAD_BYTES)
-      throw new Refusal("too_large", "An upload may be 10 GiB at most. Give the node a path instead.");
-    yield chunk;
-  }
-}
-
-function requireUploadable(node: NodeDef): void {
+export function requireUploadable(node: NodeDef): void {
   if (dataKind(node) === "value")
     throw new Refusal("invalid_value", `${node.name} holds a ${node.type} value, not a file.`);
   if (!takesUpload(node))
@@ -115,22 +99,6 @@ function requireUploadable(node: NodeDef): void {
       "invalid_value",
       `${node.name} is a ${node.format ?? node.type} node, which one file cannot stand in for.`,
     );
-}
-
-/** A file that is refused leaves the node as it was. */
-export function uploadFile(
-  ctx: Context,
-  ref: NodeRef,
-  bytes: Bytes,
-  given: Edit & { name?: string },
-): Promise<NodeView> {
-  return edit(ctx, ref, given, ({ node }) => {
-    requireUploadable(node);
-    return ctx.store.add("uploads", safeName(node, given.name), async (path) => {
-      await pipeline(limited(bytes), createWriteStream(path));
-      return { content: await describedDraft(ctx, node, (await list(path)) as Listing) };
-    });
-  });
 }
 
 export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rowsEdit>): Promise<NodeView> {

@@ -7,7 +7,7 @@ import type { KeyParts } from "@/server/domain/key-parts";
 import { deriveFreshness, type Held } from "@/server/domain/staleness";
 import { resultsFor } from "@/server/keys/live-result";
 import type { Version } from "@/server/platform/database";
-import { misfit, storedValue, tokenOf, valueDraft } from "@/server/versions/versions";
+import { misfit, storedValue, tokenOf, type VersionSchema, valueDraft } from "@/server/versions/versions";
 import type { OpenScenario } from "./open-scenario";
 import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, versionIn } from "./slots";
 import { Survey } from "./survey";
@@ -26,6 +26,7 @@ export function contentOf(version: Version, whole = false) {
     rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
     sizeBytes: version.sizeBytes === null ? undefined : Number(version.sizeBytes),
     fileName: version.path === null || version.resultId ? undefined : basename(version.path),
+    notes: (version.schema as VersionSchema | null)?.given?.notes,
     madeAt: version.createdAt.toISOString(),
   };
 }

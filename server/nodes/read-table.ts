@@ -7,17 +7,21 @@ import { chartTable } from "@/server/tables/chart-table";
 import { chosenRows, ordering } from "@/server/tables/choose-rows";
 import { diffTables } from "@/server/tables/diff-tables";
 import { queryRows } from "@/server/tables/read-rows";
-import { typeName } from "@/server/tables/table";
+import { type Table, typeName } from "@/server/tables/table";
 import { type NodeRef, openNode, openTable, tableIn } from "./node-files";
 
 export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof rowsQuery>): Promise<RowsView> {
-  const table = await openTable(ctx, ref);
+  return pageOf(await openTable(ctx, ref), query);
+}
+
+export async function pageOf(table: Table, query: z.output<typeof rowsQuery>): Promise<RowsView> {
   const { from, isAll } = chosenRows(table, query);
   const [rows, total] = await Promise.all([
     queryRows(`FROM ${from} ${ordering(table, query)} LIMIT ${query.limit} OFFSET ${query.offset}`),
     isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
   ]);
-  return { columns: table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) })), rows, total };
+  const columns = table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
+  return { columns, rows, total, notes: table.intake?.notes.length ? table.intake.notes : undefined };
 }
 
 /** With nothing asked for, it is the chart that the YAML declares, or else one that suits the table. */

@@ -13,7 +13,9 @@ import { projectFile } from "@/server/contracts/project-file";
 import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
+import { markedEncoding } from "@/server/domain/values";
 import { buildPipeline } from "./build-pipeline";
+import { keepSpelling } from "./keep-spelling";
 import type { Mistake, YamlPath } from "./mistake";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
 
@@ -53,9 +55,7 @@ function syntaxMessage(error: YAMLError, line: string): string {
 }
 
 function decode(bytes: Uint8Array): string {
-  const mark = Buffer.from(bytes.subarray(0, 2)).toString("hex");
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
+  return new TextDecoder(markedEncoding(bytes)).decode(bytes).replace(/\r\n?/g, "\n");
 }
 
 /** `file` is the name to report problems under. */
@@ -77,6 +77,7 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
   const [error] = document.errors;
   if (error)
     return at(error.pos[0], syntaxMessage(error, text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? ""));
+  keepSpelling(document);
   try {
     return { document, content: document.toJS() ?? {}, at };
   } catch (aliasError) {

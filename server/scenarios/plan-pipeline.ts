@@ -5,6 +5,7 @@ import type { runRoutes } from "@/server/contracts/run-routes";
 import { safeName } from "@/server/nodes/edit-node";
 import type { Scenario } from "@/server/platform/database";
 import { planRun } from "@/server/runs/plan-run";
+import { correctionsHash } from "@/server/versions/table-versions";
 import { type Draft, filesKind, tokenOf } from "@/server/versions/versions";
 import { inputNamed, sketchScenario } from "./create-scenario";
 
@@ -20,7 +21,15 @@ export async function planPipeline(
     ...puts.map(({ node, content }) => [node, (content as Draft).fingerprint]),
     ...Object.entries(files).map(([key, file]) => {
       const node = inputNamed(pipeline, key);
-      return [key, tokenOf({ kind: filesKind(node), fingerprint: file.fingerprint, path: safeName(node, file.name) })];
+      return [
+        key,
+        tokenOf({
+          kind: filesKind(node),
+          fingerprint: file.fingerprint,
+          path: safeName(node, file.name),
+          schema: { typed: correctionsHash(file.read) },
+        }),
+      ];
     }),
   ];
   return planRun(

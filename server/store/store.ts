@@ -36,7 +36,7 @@ export class Store {
     try {
       return await fill(join(folder, name));
     } catch (error) {
-      await rm(folder, { recursive: true, force: true });
+      await rm(folder, { recursive: true, force: true, maxRetries: 3 });
       throw error;
     }
   }

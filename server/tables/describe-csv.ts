@@ -74,7 +74,11 @@ async function columnNames(listing: Listing, read: TableOptions): Promise<string
       );
     }
   }
-  // Unnamed and repeated columns get the names that Spark gives them.
+  return distinctNames(cells);
+}
+
+/** Unnamed and repeated columns get the names that Spark gives them. */
+export function distinctNames(cells: string[]): string[] {
   const lower = cells.map((cell) => cell.toLowerCase());
   return cells.map((cell, index) => {
     if (cell === "") return `_c${index}`;
@@ -132,7 +136,7 @@ async function describeWith(connection: DuckDBConnection, listing: Listing, read
   return { listing, schema, rowCount: rowCount ?? 0 };
 }
 
-/** Reads every row. Spark escapes a quote with a backslash and everyone else doubles it, so both are tried. */
+/** For what a program wrote, which is taken to the letter. Spark escapes a quote with a backslash and everyone else doubles it, so both are tried. */
 export async function describeCsv(connection: DuckDBConnection, listing: Listing, read: TableOptions): Promise<Table> {
   if (read.escape || read.quote) return describeWith(connection, listing, read);
   const bySpark = listing.files.some((file) => file.name === "_SUCCESS");

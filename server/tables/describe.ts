@@ -115,7 +115,7 @@ async function open(tables: Tables, connection: DuckDBConnection, listing: Listi
       if (format === "orc") await pythonTool(tables, "orc.to_parquet", { files: pairs });
       for (const [source, target] of format === "excel" ? pairs : []) {
         await mkdir(dirname(target), { recursive: true });
-        await pythonTool(tables, "excel.to_csv", { source, target, sheet: node.read?.sheet });
+        await pythonTool(tables, "sheet.to_csv", { source, target, sheet: node.read?.sheet });
       }
     },
   );
@@ -125,7 +125,12 @@ async function open(tables: Tables, connection: DuckDBConnection, listing: Listi
   );
 }
 
-async function describe(tables: Tables, connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
+export async function describeOnce(
+  tables: Tables,
+  connection: DuckDBConnection,
+  listing: Listing,
+  node: NodeDef,
+): Promise<Table> {
   const found = await open(tables, connection, listing, node);
   const declared = declaredColumns(node, found);
   if (!declared) return found;
@@ -137,6 +142,7 @@ async function describe(tables: Tables, connection: DuckDBConnection, listing: L
 /** DuckDB's cause, without its advice on options that a user of Rookery cannot set. */
 function cause(error: unknown, listing: Listing): string {
   const text = messageOf(error);
+  if (!/^[\w ]+ Error: /.test(text)) return clipped(text.replaceAll(listing.path, "…").replace(/[.\s]+$/, ""), 1000);
   const line = /CSV Error on Line: (\d+)/.exec(text)?.[1];
   const widths = /Expected Number of Columns: (\d+) Found: (\d+)/.exec(text);
   if (/Invalid unicode|invalid UTF-8/i.test(text))
@@ -149,15 +155,20 @@ function cause(error: unknown, listing: Listing): string {
   if (/unterminated quote/i.test(text)) return `line ${line} has a quote that is not closed`;
   if (/state machine reached an invalid state/.test(text)) return "it mixes kinds of line end, or has a stray quote";
   if (/expected records|Expected OBJECT/.test(text))
-    return "it must be an array of objects, or one object on each line, in UTF-8 without a byte-order mark";
+    return "it must be an array of objects, or one object on each line";
   const [first = ""] = text.split(/\n| Try | Did you mean/);
   return clipped(
     first
       .replace(/^[\w ]+ Error: /, "")
+      .replace(/ (in|from) file "[^"]*"/, "")
       .replaceAll(listing.path, "…")
       .replace(/[.\s]+$/, ""),
     400,
   );
+}
+
+export function unreadable(error: unknown, listing: Listing, node: NodeDef): Refusal {
+  return new Refusal("unreadable_data", `${node.name} cannot be read as ${node.format}: ${cause(error, listing)}.`);
 }
 
 /** Finds a table's columns and counts its rows, which proves that it can be read. */
@@ -169,11 +180,11 @@ export async function describeTable(tables: Tables, listing: Listing, node: Node
     const isTwin = known !== undefined && known.listing.path !== listing.path;
     if (isTwin) await tables.store.markUsed(known.listing.path);
     if (known && (!isTwin || (await list(known.listing.path)))) return known;
-    const table = await withDuckDb((connection) => describe(tables, connection, listing, node));
+    const table = await withDuckDb((connection) => describeOnce(tables, connection, listing, node));
     described.set(key, table);
     return table;
   } catch (error) {
-    throw new Refusal("unreadable_data", `${node.name} cannot be read as ${node.format}: ${cause(error, listing)}.`);
+    throw unreadable(error, listing, node);
   }
 }
 

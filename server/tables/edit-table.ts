@@ -1,12 +1,10 @@
-import type { Json } from "@/server/domain/definition";
+import { type Json, MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { clipped, counted } from "@/server/domain/wording";
 import { columnNamed, isNested } from "./choose-rows";
 import { identifier, literal, withDuckDb } from "./duckdb";
 import { type Column, relation, type Table, typeName } from "./table";
 import { writeQuery } from "./write-table";
-
-export const MAX_EDITED_ROWS = 10_000;
 
 export type TableEdit = {
   cells: { row: number; column: string; value: Json }[];

@@ -18,7 +18,10 @@ export type TableSchema = {
   stored?: Column[];
 };
 
-export type Table = { listing: Listing; schema: TableSchema; rowCount: number };
+/** How a person's file was taken in. `isChanged` says that the table is not simply what the file has. */
+export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] };
+
+export type Table = { listing: Listing; schema: TableSchema; rowCount: number; intake?: Intake };
 
 export const INSTANT = "TIMESTAMP WITH TIME ZONE";
 /** How a null is written in the name of a partition. */

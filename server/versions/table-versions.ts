@@ -1,4 +1,5 @@
 import { rename } from "node:fs/promises";
+import type { Corrections } from "@/server/contracts/table-options";
 import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import type { Version } from "@/server/platform/database";
@@ -6,9 +7,11 @@ import { hashOf } from "@/server/platform/hash";
 import { type Listing, list } from "@/server/store/listing";
 import { copyListed } from "@/server/store/store";
 import { describeParquet, describeTable } from "@/server/tables/describe";
+import { isWorkbook } from "@/server/tables/intake/open-text";
+import { takeIn } from "@/server/tables/intake/take-in";
 import type { Tables } from "@/server/tables/python-tool";
 import { type Table, withColumns } from "@/server/tables/table";
-import { writeTable } from "@/server/tables/write-table";
+import { fileEnding, writeTable } from "@/server/tables/write-table";
 import { readModel } from "./read-model";
 import { type Draft, filesDraft, type VersionSchema } from "./versions";
 
@@ -24,6 +27,28 @@ export async function describedDraft(tables: Tables, node: NodeDef, listing: Lis
   const isOwn = table.listing.path === listing.path && of !== "delta";
   const schema: VersionSchema = { ...table.schema, of, readsAs: isOwn ? settingsOf(node) : undefined };
   return { ...draft, schema, rowCount: node.format === "memory" ? null : table.rowCount };
+}
+
+const corrected = (node: NodeDef, read?: Corrections): NodeDef =>
+  read ? { ...node, read: { ...node.read, ...read } } : node;
+
+/** The same bytes under other corrections are another table. */
+export const correctionsHash = (read: Corrections = {}) => (Object.keys(read).length > 0 ? hashOf(read) : undefined);
+
+export function takeInWith(tables: Tables, node: NodeDef, listing: Listing, read?: Corrections): Promise<Table> {
+  return takeIn(tables, listing, corrected(node, correctionsHash(read) ? read : undefined));
+}
+
+/** For a person's file in the store. The version is the file as it came: its clean copy can be made again. */
+export async function givenDraft(tables: Tables, node: NodeDef, listing: Listing, read?: Corrections): Promise<Draft> {
+  if (node.type !== "table") return describedDraft(tables, node, listing);
+  const { schema, rowCount, intake } = await takeInWith(tables, node, listing, read);
+  const given = { read, notes: intake?.notes ?? [] };
+  return {
+    ...(await filesDraft(tables.store, node, listing)),
+    rowCount,
+    schema: { ...schema, of: storedFormat(node), given, typed: correctionsHash(read) } satisfies VersionSchema,
+  };
 }
 
 /** Writes a function's Parquet at `path` in the node's own format and layout. The version keeps the exact types. */
@@ -79,7 +104,8 @@ export async function tableOf(
   listing: Listing,
   version?: Pick<Version, "schema" | "rowCount">,
 ): Promise<Table> {
-  const { of, readsAs, twin, typed, ...schema } = (version?.schema ?? {}) as VersionSchema;
+  const { of, readsAs, twin, typed, given, ...schema } = (version?.schema ?? {}) as VersionSchema;
+  if (given || !version?.schema) return takeInWith(tables, node, listing, given?.read);
   const rowCount = Number(version?.rowCount ?? 0);
   if (twin) {
     const kept = (await list(tables.store.absolute(twin.path))) as Listing;
@@ -87,4 +113,28 @@ export async function tableOf(
     return describeTable(tables, kept, { ...node, format: "parquet", read: { schema: node.read?.schema } });
   }
   return readsAs === settingsOf(node) ? { listing, schema, rowCount } : describeTable(tables, listing, node);
+}
+
+/**
+ * The files for a script, which reads them itself and may expect their own dialect. It gets a clean copy only where
+ * the node declares its columns, or where the file is known not to be as the node says.
+ */
+export async function filesForScript(
+  tables: Tables,
+  node: NodeDef,
+  listing: Listing,
+  version: Pick<Version, "schema" | "rowCount">,
+): Promise<Listing> {
+  const { given } = (version.schema ?? {}) as Partial<VersionSchema>;
+  if (node.type !== "table" || (version.schema && !given)) return listing;
+  const isCorrected = correctionsHash(given?.read) !== undefined;
+  const isDisguised = node.format === "csv" && !listing.isFolder && (await isWorkbook(listing.path));
+  if (!node.columns && !isCorrected && !isDisguised) return listing;
+  const table = await tableOf(tables, node, listing, version);
+  if (!table.intake?.isChanged && !isCorrected) return listing;
+  const { sep, header, nullValue, quote, escape: escapeSign, dateFormat, timestampFormat, sheet } = node.read ?? {};
+  const dialect = { sep, header, nullValue, quote, escape: escapeSign, dateFormat, timestampFormat, sheet };
+  const format = storedFormat(node);
+  const name = `${hashOf([table.listing.path, table.listing.stamp, table.schema, dialect])}.${fileEnding(format)}`;
+  return tables.store.derived(name, (path) => writeTable(tables, table, path, format, dialect));
 }

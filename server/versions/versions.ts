@@ -1,4 +1,5 @@
 import { basename, isAbsolute } from "node:path";
+import type { Corrections } from "@/server/contracts/table-options";
 import { dataKind, type Json, type NodeDef, storedFormat, type TableFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueProblem } from "@/server/domain/values";
@@ -19,6 +20,8 @@ export type VersionSchema = TableSchema & {
   readsAs?: string;
   /** The Parquet that a function wrote, where the node's own format would lose types or values. */
   twin?: { path: string; sizeBytes: number };
+  /** For a person's file: what they said about it, and what intake found. */
+  given?: { read?: Corrections; notes: string[] };
   /** A hash of what the files alone do not say. */
   typed?: string;
 };

@@ -21,7 +21,7 @@ export function createRunners(tables: Tables, pool: DriverPool): Runners {
   const nodes = new TypeScriptHosts(tables);
   const pythons = new PythonHosts(tables);
   const byKind: Record<Exclude<TaskDef["kind"], "sql">, Runner> = {
-    submit: submitRunner(tables.settings, pool),
+    submit: submitRunner(tables, pool),
     pyspark: pysparkRunner(tables, pool),
     python: (work) => pythons.run(work),
     typescript: (work) => nodes.run(work),

@@ -6,6 +6,8 @@ import { valueToText } from "@/server/domain/values";
 import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
 import { variablesOf } from "@/server/project/variables";
+import type { Tables } from "@/server/tables/python-tool";
+import { filesForScript } from "@/server/versions/table-versions";
 import type { DriverPool } from "@/worker/spark/driver-pool";
 import { sparkSubmit } from "@/worker/spark/launch";
 import { type LaunchSpec, launchSpecFor } from "@/worker/spark/launch-spec";
@@ -77,9 +79,20 @@ function requireSparkR({ toolchain: { sparkHome } }: Settings, file: string): vo
   throw new TaskFailure({ code: "bad_input", message });
 }
 
+async function withScriptFiles(tables: Tables, work: Work): Promise<Work> {
+  const inputs = new Map(work.inputs);
+  for (const [name, input] of inputs) {
+    if ("listing" in input)
+      inputs.set(name, { ...input, listing: await filesForScript(tables, input.node, input.listing, input.version) });
+  }
+  return { ...work, inputs };
+}
+
 /** An existing Spark application, unchanged. */
-export function submitRunner(settings: Settings, pool: DriverPool): Runner {
-  return async (work) => {
+export function submitRunner(tables: Tables, pool: DriverPool): Runner {
+  const { settings } = tables;
+  return async (given) => {
+    const work = await withScriptFiles(tables, given);
     const { task, projectDir } = work;
     if (/\.r$/i.test(task.file)) requireSparkR(settings, task.file);
     const prepared = await launchSpecFor(work, work);

@@ -1,6 +1,6 @@
 import { ScenarioPage } from "@/components/scenario/scenario-page";
 
-export default async function ScenarioRoute({ params }: { params: Promise<{ id: string }> }) {
+export default async function Route({ params }: { params: Promise<{ id: string }> }) {
   const { id } = await params;
   return <ScenarioPage key={id} id={id} />;
 }

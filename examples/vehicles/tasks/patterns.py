@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
 
 # pyspark's own types for it know only the form without type hints.
-pandas_udf: Any = f.pandas_udf
+pandas_udf: Any = f.pandas_udf  # type: ignore[attr-defined, unused-ignore]
 
 
 def series_udf(points: DataFrame) -> DataFrame:

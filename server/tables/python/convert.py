@@ -9,7 +9,7 @@ import sys
 def main() -> None:
     module, _, function = sys.argv[1].partition(".")
     try:
-        answer = getattr(importlib.import_module(f"{module}_tables"), function)(**json.load(sys.stdin))
+        answer = getattr(importlib.import_module(f"{module}_tables"), function)(**json.load(sys.stdin.buffer))
     except ModuleNotFoundError as error:
         sys.exit(f"{sys.executable} lacks the package {error.name}. Install it there, or unset PYSPARK_PYTHON")
     except Exception as error:

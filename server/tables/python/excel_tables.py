@@ -1,6 +1,5 @@
-"""Excel workbooks."""
+"""Writes Excel workbooks."""
 
-import csv
 import datetime
 import decimal
 import json
@@ -10,39 +9,6 @@ from typing import Any
 _MAX_ROWS = 1_048_576
 _MAX_CELL_CHARACTERS = 32_767
 _EXACT_DIGITS = 15
-
-
-def _cell_text(cell: object, has_times: bool) -> str:
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 10**_EXACT_DIGITS:
-        return str(int(cell))
-    if isinstance(cell, bool):
-        return str(cell).lower()
-    if has_times and type(cell) is datetime.date:
-        return f"{cell} 00:00:00"
-    return str(cell)
-
-
-def to_csv(source: str, target: str, sheet: str | int | None = None) -> dict[str, object]:
-    """One sheet's stored values as CSV, which is then read like any other. Returns the sheets, and which was taken."""
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
-    with open(source, "rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
-    names = book.sheet_names
-    if sheet is None:
-        shown = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
-        sheet = next((name for name in shown if book.get_sheet_by_name(name).height > 0), names[0])
-    elif isinstance(sheet, int) and sheet <= len(names):
-        sheet = names[sheet - 1]
-    if not isinstance(sheet, str) or sheet not in names:
-        raise ValueError(f"it has no sheet {json.dumps(sheet, ensure_ascii=False)}, only {', '.join(names)}")
-    rows = book.get_sheet_by_name(sheet).to_python()
-    # At midnight a moment is read as a day.
-    timed = {column for row in rows for column, cell in enumerate(row) if isinstance(cell, datetime.datetime)}
-    with open(target, "w", encoding="utf-8", newline="") as out:
-        writer = csv.writer(out, lineterminator="\n")
-        writer.writerows([_cell_text(cell, column in timed) for column, cell in enumerate(row)] for row in rows)
-    return {"sheet": sheet, "sheets": names}
 
 
 def _write_cell(sheet: Any, place: tuple[int, int], value: Any, formats: dict[type, object]) -> None:
@@ -74,7 +40,7 @@ def from_parquet(source: str, target: str, sheet: str, header: bool) -> None:
     with xlsxwriter.Workbook(target, {"constant_memory": True}) as book:
         # With today's date in it, the same table would never be the same file.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
-        formats = {
+        formats: dict[type, object] = {
             datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
             datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
         }

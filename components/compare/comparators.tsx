@@ -1,0 +1,38 @@
+import { useQuery } from "@tanstack/react-query";
+import { api, pipelineQuery } from "@/components/api/queries";
+import { viewOf } from "@/components/scenario/scenario-status";
+import { Awaited } from "@/components/ui/notices";
+import { labelOf } from "@/components/values/format";
+import { ValueView } from "@/components/values/value-view";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+
+type Pair = { baseline: ScenarioSummary; other: ScenarioSummary };
+
+function Verdict({ name, node, baseline, other }: Pair & { name: string; node: string }) {
+  const { data, error } = useQuery({
+    queryKey: ["comparator", name, ...[baseline, other].map((scenario) => viewOf(scenario, node).fingerprint)],
+    queryFn: ({ signal }) =>
+      api.runComparator({ comparator: name, body: { baseline: baseline.id, other: other.id }, signal }),
+    staleTime: Number.POSITIVE_INFINITY,
+  });
+  return data ? (
+    <div className="p-3">
+      <ValueView node={{ name, type: "json" }} value={data.value} />
+    </div>
+  ) : (
+    <Awaited error={error} />
+  );
+}
+
+/** What the project's own comparators say of two scenarios. */
+export function Comparators(pair: Pair) {
+  const comparators = useQuery(pipelineQuery(pair.baseline.pipeline)).data?.comparators ?? [];
+  return comparators.map((comparator) => (
+    <section key={comparator.name} aria-label={`${labelOf(comparator)} for ${pair.other.name}`} className="card">
+      <h2 className="px-3 pt-2 font-semibold">
+        {labelOf(comparator)} <span className="font-normal text-soft">for {pair.other.name}</span>
+      </h2>
+      <Verdict {...comparator} {...pair} />
+    </section>
+  ));
+}

@@ -1,0 +1,190 @@
+"use client";
+
+import { useQuery } from "@tanstack/react-query";
+import clsx from "clsx";
+import Link from "next/link";
+import { useSearchParams } from "next/navigation";
+import { comparisonQuery } from "@/components/api/queries";
+import { Chart } from "@/components/charts/chart";
+import { viewOf } from "@/components/scenario/scenario-status";
+import { DiffView } from "@/components/tables/diff-view";
+import { Check, Choice } from "@/components/ui/fields";
+import { Awaited, DeadEnd } from "@/components/ui/notices";
+import { Page, TableCard } from "@/components/ui/page";
+import { Status } from "@/components/ui/status";
+import { setUrlParams, useUrlParam } from "@/components/ui/use-url-param";
+import { brief, formatWith, labelOf, lookOf } from "@/components/values/format";
+import { Scalar } from "@/components/values/scalar";
+import type { Comparison } from "@/server/contracts/reports";
+import { nodeNamed } from "@/server/domain/graph";
+import { Comparators } from "./comparators";
+
+type Line = Comparison["outputs"][number];
+
+const signed = (value: number, text: string) => (value > 0 ? `+${text}` : text);
+
+function Lines({
+  title,
+  lines,
+  comparison: { definition, scenarios },
+}: {
+  title: string;
+  lines: Line[];
+  comparison: Comparison;
+}) {
+  return (
+    <>
+      <tr className="bg-page">
+        <th scope="rowgroup" colSpan={scenarios.length + 1} className="caption py-1">
+          {title}
+        </th>
+      </tr>
+      {lines.map(({ node: name, field, cells }) => {
+        const node = nodeNamed(definition, name);
+        const look = lookOf(node, field);
+        return (
+          <tr key={`${name} ${field}`}>
+            <th scope="row">{look.title}</th>
+            {scenarios.map((scenario, n) => {
+              const { state, reason, value, differs, change, relative } = cells[n] as Line["cells"][number];
+              return (
+                <td key={scenario.id} className={clsx("text-right", differs && "bg-accent/6")}>
+                  {state === "stale" && (
+                    <span title={reason} className="mr-2 align-middle">
+                      <Status status="stale" />
+                    </span>
+                  )}
+                  <span className={clsx(differs && "font-semibold")}>
+                    {state === "empty" || (field !== undefined && value === undefined) ? (
+                      <span className="font-normal text-soft">none</span>
+                    ) : value === undefined ? (
+                      brief(node, viewOf(scenario, name))
+                    ) : (
+                      <Scalar value={value} look={look} />
+                    )}
+                  </span>
+                  {differs && value === undefined && field === undefined && state !== "empty" && (
+                    <span className="ml-2 text-soft">differs</span>
+                  )}
+                  {change ? (
+                    <span className="ml-2 text-soft text-xs tabular-nums">
+                      {signed(change, formatWith(change, { ...look, unit: undefined }))}
+                      {relative !== undefined && ` (${signed(relative, formatWith(relative, { percent: true }))})`}
+                    </span>
+                  ) : null}
+                </td>
+              );
+            })}
+          </tr>
+        );
+      })}
+    </>
+  );
+}
+
+export function ComparePage() {
+  const ids = [...new Set(useSearchParams().getAll("id"))];
+  const [onlyDifferences, setOnlyDifferences] = useUrlParam("differences");
+  const [against, setAgainst] = useUrlParam("against");
+  const { data, error } = useQuery({ ...comparisonQuery(ids), enabled: ids.length > 1 });
+  if (ids.length < 2)
+    return (
+      <DeadEnd title="Nothing to compare yet">Tick two scenarios or more in the list, then press Compare.</DeadEnd>
+    );
+  const [baseline, ...others] = data?.scenarios ?? [];
+  const other = others.find(({ id }) => id === against) ?? others[0];
+  if (!data || !baseline || !other || error)
+    return (
+      <Page title="Compare">
+        <Awaited error={error} />
+      </Page>
+    );
+  const { definition, scenarios } = data;
+  const shown = (lines: Line[]) => lines.filter(({ differs }) => differs || !onlyDifferences);
+  const named = (list: typeof scenarios) => list.map(({ id, name }) => [id, name] as const);
+  const tables = [...data.inputs, ...data.outputs].filter(
+    ({ node, cells }) =>
+      nodeNamed(definition, node).type === "table" &&
+      [0, scenarios.indexOf(other)].every((n) => cells[n]?.state !== "empty") &&
+      cells[scenarios.indexOf(other)]?.differs,
+  );
+  const actions = (
+    <>
+      <Check
+        label="Only differences"
+        checked={onlyDifferences !== undefined}
+        onChange={(isOn) => setOnlyDifferences(isOn ? "on" : undefined)}
+      />
+      <span className="ml-2 text-soft">Baseline</span>
+      <Choice
+        label="Baseline"
+        value={baseline.id}
+        options={named(scenarios)}
+        onChange={(id = "") => setUrlParams({ id: [id, ...ids.filter((each) => each !== id)] })}
+      />
+    </>
+  );
+  return (
+    <Page title={`Compare: ${labelOf(definition)}`} actions={actions}>
+      <TableCard
+        label="Side by side"
+        head={
+          <>
+            <td />
+            {scenarios.map(({ id, name }) => (
+              <th key={id} className="text-right">
+                <Link href={`/scenarios/${id}`} className="link">
+                  {name}
+                </Link>
+              </th>
+            ))}
+          </>
+        }
+      >
+        <Lines title="Inputs" lines={shown(data.inputs)} comparison={data} />
+        <Lines title="Outputs" lines={shown(data.outputs)} comparison={data} />
+      </TableCard>
+      <div className="grid grid-cols-[repeat(auto-fill,minmax(18rem,1fr))] gap-2">
+        {data.outputs
+          .filter(({ cells }) => cells.some(({ value }) => typeof value === "number"))
+          .slice(0, 12)
+          .map(({ node, field, cells }) => {
+            const points = scenarios.map(({ name }, n) => ({
+              x: `${n + 1}. ${cells[n]?.state === "stale" ? "(stale) " : ""}${name}`,
+              y: typeof cells[n]?.value === "number" ? cells[n].value : null,
+            }));
+            return (
+              <Chart
+                key={`${node} ${field}`}
+                className="card h-48"
+                type="bar"
+                points={points}
+                xLabel="scenario"
+                yLabel={lookOf(nodeNamed(definition, node), field).title}
+              />
+            );
+          })}
+      </div>
+      {others.length > 1 && (
+        <div className="flex items-center gap-2 text-soft">
+          In detail, the baseline against{" "}
+          <Choice label="Scenario in detail" value={other.id} options={named(others)} onChange={setAgainst} />
+        </div>
+      )}
+      {tables.map(({ node }) => (
+        <section key={`${node} ${other.id}`} aria-label={`Rows of ${node}`} className="card">
+          <h2 className="px-3 pt-2 font-semibold">
+            {labelOf(nodeNamed(definition, node))} <span className="font-normal text-soft">in {other.name}</span>
+          </h2>
+          <DiffView
+            id={other.id}
+            node={node}
+            against={{ baseline: baseline.id }}
+            contents={[baseline, other].map((scenario) => viewOf(scenario, node).fingerprint)}
+          />
+        </section>
+      ))}
+      <Comparators baseline={baseline} other={other} />
+    </Page>
+  );
+}

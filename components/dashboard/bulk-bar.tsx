@@ -1,0 +1,71 @@
+import { useMutation } from "@tanstack/react-query";
+import { useRouter } from "next/navigation";
+import { useState } from "react";
+import { api } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import { ActionDialog } from "@/components/ui/dialog";
+import { TextField } from "@/components/ui/fields";
+import { ErrorText } from "@/components/ui/notices";
+import type { Client } from "@/server/contracts/client";
+import { counted } from "@/server/domain/wording";
+
+type Action = Parameters<Client["actOnScenarios"]>[0]["body"]["action"];
+
+const AT_ONCE = { run: "Run", cancel: "Cancel", pin: "Pin", unpin: "Unpin" } as const;
+const MAX_COMPARED = 50;
+
+/** Acts on several scenarios. What is refused for one is said, and the others go ahead. */
+export function BulkBar({ ids, onDeleted }: { ids: string[]; onDeleted(ids: string[]): void }) {
+  const router = useRouter();
+  const [asking, setAsking] = useState<"delete" | "tag" | "untag">();
+  const [tag, setTag] = useState("");
+  const act = useMutation({
+    mutationFn: (action: Action) =>
+      api.actOnScenarios({ body: { ids, action, tag: action.endsWith("tag") ? tag : undefined } }),
+    onSuccess: ({ done }, action) => (action === "delete" ? onDeleted(done) : undefined),
+  });
+  const refusals = [...new Set(act.data?.refused.map(({ message }) => message))].slice(0, 5);
+  const these = counted(ids.length, "scenario");
+  return (
+    <fieldset
+      aria-label="Selected scenarios"
+      className="card sticky bottom-2 z-10 flex min-w-0 flex-wrap items-center gap-1.5 p-2 shadow-lg"
+    >
+      <span className="px-2 font-medium">{these}</span>
+      <Button
+        look="primary"
+        unavailable={(ids.length < 2 || ids.length > MAX_COMPARED) && `Select 2 to ${MAX_COMPARED} scenarios`}
+        onClick={() => router.push(`/compare?${new URLSearchParams(ids.map((id) => ["id", id]))}`)}
+      >
+        Compare
+      </Button>
+      {Object.entries(AT_ONCE).map(([action, label]) => (
+        <Button key={action} onClick={() => act.mutate(action as Action)}>
+          {label}
+        </Button>
+      ))}
+      <Button onClick={() => setAsking("tag")}>Tag…</Button>
+      <Button onClick={() => setAsking("untag")}>Untag…</Button>
+      <Button onClick={() => setAsking("delete")}>Delete…</Button>
+      <div className="basis-full px-2 empty:hidden">
+        <ErrorText error={act.error ?? refusals.join("\n")} />
+      </div>
+      {asking && (
+        <ActionDialog
+          danger={asking === "delete"}
+          title={asking === "delete" ? `Delete ${these}?` : `${asking === "tag" ? "Tag" : "Take a tag from"} ${these}`}
+          description={
+            asking === "delete"
+              ? "Their inputs and their runs go for good. Results that other scenarios can reuse stay."
+              : "Their other tags stay."
+          }
+          verb={asking === "delete" ? "Delete" : "Save"}
+          act={() => act.mutateAsync(asking)}
+          onClose={() => setAsking(undefined)}
+        >
+          {asking !== "delete" && <TextField label="Tag" value={tag} onChange={setTag} />}
+        </ActionDialog>
+      )}
+    </fieldset>
+  );
+}

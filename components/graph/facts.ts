@@ -1,0 +1,79 @@
+import { nodeStatus, type StatusName } from "@/components/ui/status";
+import { brief, labelOf } from "@/components/values/format";
+import type { JobView, NodeView } from "@/server/contracts/resources";
+import { dataKind, isInDatabase, type PipelineDef, usesSpark } from "@/server/domain/definition";
+import { producers } from "@/server/domain/graph";
+import { counted } from "@/server/domain/wording";
+import { groupId, nodeId, taskId } from "./structure";
+
+/** A pipeline alone, or with a scenario's or a run's state. */
+export type Drawn = { definition: PipelineDef; nodes?: NodeView[]; jobs?: JobView[] };
+
+export type Kind = "spark" | "function" | "group" | "table" | "database" | "file" | "model" | "input" | "value";
+
+/** What one box shows. Only plain values, and a job that keeps its identity while it is unchanged, so that a box can tell. */
+export type Facts = { kind: Kind; label: string; status?: StatusName; detail?: string; reason?: string; job?: JobView };
+
+const MOST_TELLING: StatusName[] = [
+  "failed",
+  "running",
+  "queued",
+  "blocked",
+  "canceled",
+  "abandoned",
+  "idle",
+  "completed",
+  "skipped",
+];
+
+export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> {
+  const written = producers(definition.tasks);
+  const views = new Map(nodes?.map((view) => [view.name, view]));
+  const newest = new Map(jobs?.map((job) => [job.task, job]));
+  const facts = new Map<string, Facts>();
+  for (const node of definition.nodes) {
+    const view = views.get(node.name);
+    const isInput = !written.has(node.name);
+    const status = view && nodeStatus(view);
+    const kind =
+      node.type === "model"
+        ? "model"
+        : isInDatabase(node)
+          ? "database"
+          : dataKind(node) === "value" && isInput
+            ? "input"
+            : dataKind(node);
+    const detail = view ? (view.state === "stale" ? view.reason : brief(node, view)) : (node.format ?? node.type);
+    facts.set(nodeId(node.name), {
+      kind,
+      label: labelOf(node),
+      status: isInput && status === "fresh" ? undefined : status,
+      detail,
+      reason: view?.reason,
+    });
+  }
+  for (const task of definition.tasks) {
+    const job = newest.get(task.name);
+    facts.set(taskId(task.name), {
+      kind: usesSpark(task) ? "spark" : "function",
+      label: labelOf(task),
+      status: jobs && (job?.status ?? "idle"),
+      detail: jobs ? undefined : task.kind,
+      reason: job?.error?.message,
+      job,
+    });
+  }
+  for (const group of new Set(definition.tasks.flatMap((task) => task.group ?? []))) {
+    const members = definition.tasks
+      .filter((task) => task.group === group)
+      .map(({ name }) => facts.get(taskId(name))?.status);
+    facts.set(groupId(group), {
+      kind: "group",
+      label: group,
+      status: MOST_TELLING.find((status) => members.includes(status)),
+      detail: counted(members.length, "task"),
+      reason: "Click to unfold it",
+    });
+  }
+  return facts;
+}

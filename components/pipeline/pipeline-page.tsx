@@ -1,0 +1,78 @@
+"use client";
+
+import { useQuery, useQueryClient } from "@tanstack/react-query";
+import { Plus, X } from "lucide-react";
+import Link from "next/link";
+import { useState } from "react";
+import { api, pipelineQuery } from "@/components/api/queries";
+import { Graph } from "@/components/graph/graph";
+import { taskId } from "@/components/graph/structure";
+import { useSelection } from "@/components/graph/use-selection";
+import { Inspector } from "@/components/inspector/inspector";
+import { Button, buttonClass } from "@/components/ui/button";
+import { ActionDialog } from "@/components/ui/dialog";
+import { isGone, Missing, PageBar } from "@/components/ui/page";
+import { When } from "@/components/ui/time";
+import { labelOf } from "@/components/values/format";
+
+export function PipelinePage({ name }: { name: string }) {
+  const client = useQueryClient();
+  const { data, error } = useQuery(pipelineQuery(name));
+  const [selected, select] = useSelection();
+  const [doomed, setDoomed] = useState<string>();
+  if (!data || isGone(error)) return <Missing noun="pipeline" error={error} />;
+  const { definition, sequences, schedules } = data;
+  const remove = async (sequence: string) =>
+    client.setQueryData(pipelineQuery(name).queryKey, await api.deleteSequence({ name, sequence }));
+  return (
+    <>
+      <PageBar title={labelOf(definition)}>
+        <span className="mr-auto text-soft">{definition.description ?? data.project}</span>
+        <Link href={`/?pipeline=${name}`} className={buttonClass()}>
+          Its scenarios
+        </Link>
+        <Link href={`/?new=${name}`} className={buttonClass("primary")}>
+          <Plus size={14} aria-hidden /> New scenario
+        </Link>
+      </PageBar>
+      {sequences.length + schedules.length > 0 && (
+        <div className="flex flex-wrap items-center gap-x-4 border-b bg-panel px-4 py-1">
+          {sequences.map((sequence) => (
+            <span key={sequence.name} className="flex items-center">
+              <Button look="quiet" onClick={() => select(sequence.tasks.map(taskId))}>
+                Sequence {sequence.name}
+              </Button>
+              {sequence.saved && (
+                <Button
+                  look="quiet"
+                  icon={X}
+                  aria-label={`Delete the sequence ${sequence.name}`}
+                  onClick={() => setDoomed(sequence.name)}
+                />
+              )}
+            </span>
+          ))}
+          {schedules.map((schedule) => (
+            <span key={schedule.name} className="text-soft">
+              Schedule {schedule.name} (<code>{schedule.cron}</code>), next <When at={schedule.nextAt} />
+            </span>
+          ))}
+        </div>
+      )}
+      <div className="relative flex flex-1 flex-col md:min-h-0">
+        <Graph definition={definition} selected={selected} onSelect={select} />
+        <Inspector definition={definition} selected={selected} onClose={() => select([])} />
+      </div>
+      {doomed && (
+        <ActionDialog
+          danger
+          title={`Delete the sequence ${doomed}?`}
+          description="Its tasks stay."
+          verb="Delete"
+          act={() => remove(doomed)}
+          onClose={() => setDoomed(undefined)}
+        />
+      )}
+    </>
+  );
+}

@@ -1,0 +1,47 @@
+"use client";
+
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { Square } from "lucide-react";
+import Link from "next/link";
+import { api, runQuery } from "@/components/api/queries";
+import { Graph } from "@/components/graph/graph";
+import { useSelection } from "@/components/graph/use-selection";
+import { Inspector } from "@/components/inspector/inspector";
+import { Button } from "@/components/ui/button";
+import { ErrorText } from "@/components/ui/notices";
+import { isGone, Missing, PageBar } from "@/components/ui/page";
+import { Status } from "@/components/ui/status";
+import { When } from "@/components/ui/time";
+import { Timeline } from "./timeline";
+
+export function RunPage({ id }: { id: string }) {
+  const { data: run, error } = useQuery(runQuery(id));
+  const [selected, select] = useSelection();
+  const cancel = useMutation({ mutationFn: () => api.cancelRun({ id }) });
+  if (!run || isGone(error)) return <Missing noun="run" error={error} />;
+  const drawn = { definition: run.definition, nodes: run.nodes, jobs: run.jobs, selected };
+  return (
+    <>
+      <PageBar title={`A run of ${run.scenario}`}>
+        <span role="status" aria-label="Run status" className="flex">
+          <Status status={run.status} />
+        </span>
+        <span className="mr-auto text-soft">
+          <When at={run.createdAt} /> by {run.author}. The graph and the values are those that it had.
+        </span>
+        <ErrorText error={cancel.error} />
+        <Link href={`/scenarios/${run.scenarioId}`} className="link">
+          The scenario now
+        </Link>
+        <Button icon={Square} unavailable={run.endedAt && "It has ended"} onClick={() => cancel.mutate()}>
+          Cancel
+        </Button>
+      </PageBar>
+      <div className="relative flex flex-1 flex-col md:min-h-0">
+        <Timeline run={run} onSelect={select} />
+        <Graph {...drawn} onSelect={select} />
+        <Inspector {...drawn} scenarioId={run.scenarioId} runId={id} onClose={() => select([])} />
+      </div>
+    </>
+  );
+}

@@ -1,0 +1,98 @@
+"use client";
+
+import { useInfiniteQuery, useQuery } from "@tanstack/react-query";
+import { X } from "lucide-react";
+import Link from "next/link";
+import { projectsQuery, runsQuery } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import { Choice } from "@/components/ui/fields";
+import { Awaited, Hint } from "@/components/ui/notices";
+import { Page, TableCard } from "@/components/ui/page";
+import { STATUS, Status } from "@/components/ui/status";
+import { Elapsed, When } from "@/components/ui/time";
+import { useUrlParam } from "@/components/ui/use-url-param";
+import { labelOf } from "@/components/values/format";
+import { type JobStatus, RUN_STATUSES, type RunStatus } from "@/server/domain/status";
+
+export function RunsPage() {
+  const [pipeline, setPipeline] = useUrlParam("pipeline");
+  const [status, setStatus] = useUrlParam("status");
+  const [scenario, setScenario] = useUrlParam("scenario");
+  const pipelines = useQuery(projectsQuery).data?.flatMap((project) => project.pipelines) ?? [];
+  const { data, error, hasNextPage, fetchNextPage } = useInfiniteQuery(
+    runsQuery({ pipeline, scenario, status: status as RunStatus }),
+  );
+  const runs = data?.pages.flatMap(({ items }) => items);
+  const filters = (
+    <>
+      {scenario && (
+        <Button icon={X} onClick={() => setScenario(undefined)}>
+          One scenario
+        </Button>
+      )}
+      <Choice
+        label="Pipeline"
+        none="All pipelines"
+        value={pipeline}
+        options={pipelines.map((each) => [each.name, labelOf(each)] as const)}
+        onChange={setPipeline}
+      />
+      <Choice
+        label="Status"
+        none="Any status"
+        value={status}
+        options={RUN_STATUSES.map((each) => [each, STATUS[each].word] as const)}
+        onChange={setStatus}
+      />
+    </>
+  );
+  return (
+    <Page title="Runs" actions={filters}>
+      {!runs ? (
+        <Awaited error={error} />
+      ) : runs.length === 0 ? (
+        <Hint>There is no such run yet. Open a scenario and press Run.</Hint>
+      ) : (
+        <TableCard
+          label="Runs"
+          head={["Scenario", "Status", "Jobs", "Took", "By", "Submitted"].map((word) => <th key={word}>{word}</th>)}
+        >
+          {runs.map((run) => (
+            <tr key={run.id} className="hover:bg-hover">
+              <td>
+                <Link href={`/runs/${run.id}`} prefetch={false} className="font-medium hover:underline">
+                  {run.scenario}
+                </Link>{" "}
+                <span className="text-soft">{run.pipeline}</span>
+              </td>
+              <td>
+                <Status status={run.status} />
+              </td>
+              <td className="max-w-xl truncate" title={run.error}>
+                {run.error ? (
+                  <span className="text-failed">{run.error}</span>
+                ) : (
+                  Object.entries(run.jobs)
+                    .map(([each, count]) => `${count} ${STATUS[each as JobStatus].word.toLowerCase()}`)
+                    .join(", ")
+                )}
+              </td>
+              <td>
+                <Elapsed from={run.createdAt} to={run.endedAt} />
+              </td>
+              <td className="text-soft">{run.author}</td>
+              <td className="text-soft">
+                <When at={run.createdAt} />
+              </td>
+            </tr>
+          ))}
+        </TableCard>
+      )}
+      {hasNextPage && (
+        <Button className="self-start" onClick={() => fetchNextPage()}>
+          Show older runs
+        </Button>
+      )}
+    </Page>
+  );
+}

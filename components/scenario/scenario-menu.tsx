@@ -1,0 +1,58 @@
+import { Ellipsis } from "lucide-react";
+import { useRouter } from "next/navigation";
+import { useState } from "react";
+import { api } from "@/components/api/queries";
+import { SweepDialog } from "@/components/sweeps/sweep-dialog";
+import { ActionDialog } from "@/components/ui/dialog";
+import { Menu, saveAs } from "@/components/ui/menu";
+import { pathTo } from "@/server/contracts/client";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { DetailsDialog } from "./details-dialog";
+
+/** `attempt` does a change and shows its refusal, if there is one. */
+type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () => Promise<unknown>): void };
+
+export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
+  const { id, name, pinned, cycle, primary } = scenario;
+  const router = useRouter();
+  const [open, setOpen] = useState<"details" | "sweep" | "delete">();
+  const onClose = () => setOpen(undefined);
+  const items = [
+    { label: "Rename, date, tag…", act: () => setOpen("details") },
+    {
+      label: pinned ? "Unpin" : "Pin",
+      act: () => attempt(() => api.changeScenario({ id, body: { pinned: !pinned } })),
+    },
+    cycle && {
+      label: "Make it primary",
+      unavailable: primary && "It is already",
+      act: () => attempt(() => api.changeScenario({ id, body: { primary: true } })),
+    },
+    {
+      label: "Duplicate",
+      act: () => attempt(async () => router.push(`/scenarios/${(await api.duplicateScenario({ id, body: {} })).id}`)),
+    },
+    { label: "Sweep from it…", act: () => setOpen("sweep") },
+    { label: "Compare with…", act: () => router.push(`/?pipeline=${scenario.pipeline}&pick=${id}`) },
+    { label: "Its runs", act: () => router.push(`/runs?scenario=${id}`) },
+    { label: "Export", act: () => saveAs(pathTo("exportScenario", { id })) },
+    { label: "Delete…", unavailable: isRunning && "Cancel its run first", act: () => setOpen("delete") },
+  ];
+  return (
+    <>
+      <Menu label="More about the scenario" icon={Ellipsis} items={items} />
+      {open === "details" && <DetailsDialog scenario={scenario} onClose={onClose} />}
+      {open === "sweep" && <SweepDialog pipeline={scenario.definition} base={scenario} onClose={onClose} />}
+      {open === "delete" && (
+        <ActionDialog
+          danger
+          title={`Delete ${name}?`}
+          description="Its inputs and its runs go for good. Results that other scenarios can reuse stay."
+          verb="Delete"
+          act={() => api.deleteScenario({ id }).then(() => router.replace("/"))}
+          onClose={onClose}
+        />
+      )}
+    </>
+  );
+}

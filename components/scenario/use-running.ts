@@ -1,0 +1,28 @@
+import { api } from "@/components/api/queries";
+import { useScenarioChange } from "@/components/api/use-scenario-change";
+import type { Client } from "@/server/contracts/client";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { hasEnded } from "@/server/domain/status";
+import { listed } from "@/server/domain/wording";
+
+type Request = Parameters<Client["submitRun"]>[0]["body"];
+
+/** `unsaved` are the inputs whose field shows something that was refused: a run would use another value than is shown. */
+export function useRunning({ id, latestRun }: ScenarioView, unsaved: string[]) {
+  const change = useScenarioChange(id, (act: () => Promise<unknown>) => act());
+  const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
+  const submit = (body: Request) => () => api.submitRun({ id, body });
+  return {
+    active,
+    error: change.error,
+    blocked:
+      (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
+      ((active || change.isPending) && "A run is under way") ||
+      undefined,
+    attempt: (act: () => Promise<unknown>) => change.mutate(act),
+    run: (body: Request = {}) => change.mutate(submit(body)),
+    runAndWait: () => change.mutateAsync(submit({})),
+  };
+}
+
+export type Running = ReturnType<typeof useRunning>;

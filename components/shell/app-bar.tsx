@@ -1,0 +1,54 @@
+import { Bird, Search } from "lucide-react";
+import Link from "next/link";
+import { usePathname, useRouter } from "next/navigation";
+import { lazy, Suspense, useEffect, useState } from "react";
+import { Button } from "@/components/ui/button";
+import { useShortcut } from "@/components/ui/use-shortcut";
+import { PLACES } from "./places";
+import { SparkState } from "./spark-state";
+import { ThemeButton } from "./theme-button";
+
+const Palette = lazy(() => import("./palette"));
+
+export function AppBar() {
+  const [router, path] = [useRouter(), usePathname()];
+  const [isOpen, setOpen] = useState(false);
+  useShortcut("d", () => router.push("/"));
+  useShortcut("u", () => router.push("/runs"));
+  useShortcut("?", () => setOpen(true));
+  useEffect(() => {
+    function onKey(event: KeyboardEvent): void {
+      if (event.key !== "k" || !(event.ctrlKey || event.metaKey)) return;
+      event.preventDefault();
+      setOpen((was) => !was);
+    }
+    document.addEventListener("keydown", onKey);
+    return () => document.removeEventListener("keydown", onKey);
+  }, []);
+  return (
+    <header className="flex min-h-10 shrink-0 items-center gap-x-2 border-b bg-panel px-4 sm:gap-x-4">
+      <Link href="/" aria-label="Rookery" className="flex items-center gap-1.5 font-semibold text-sm">
+        <Bird size={17} className="text-accent" aria-hidden />
+        <span className="max-sm:hidden">Rookery</span>
+      </Link>
+      <nav className="mr-auto flex">
+        {PLACES.map(({ label, href }) => (
+          <Link
+            key={href}
+            href={href}
+            aria-current={path === href ? "page" : undefined}
+            className="rounded-md px-2 py-1 text-soft hover:text-ink aria-[current]:bg-hover aria-[current]:text-ink"
+          >
+            {label}
+          </Link>
+        ))}
+      </nav>
+      <SparkState />
+      <span className="flex">
+        <Button look="quiet" icon={Search} aria-label="Commands and search (Ctrl K)" onClick={() => setOpen(true)} />
+        <ThemeButton />
+      </span>
+      <Suspense>{isOpen && <Palette onClose={() => setOpen(false)} />}</Suspense>
+    </header>
+  );
+}

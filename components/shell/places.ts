@@ -1,0 +1,5 @@
+export const PLACES = [
+  { label: "Scenarios", href: "/" },
+  { label: "Runs", href: "/runs" },
+  { label: "Storage", href: "/storage" },
+];

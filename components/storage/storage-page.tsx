@@ -1,0 +1,81 @@
+"use client";
+
+import { useMutation, useQuery } from "@tanstack/react-query";
+import { api } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import { ActionDialog } from "@/components/ui/dialog";
+import { Awaited, ErrorText } from "@/components/ui/notices";
+import { Page, TableCard } from "@/components/ui/page";
+import { formatBytes, freedText } from "@/server/domain/wording";
+
+const AREAS: Record<string, string> = {
+  outputs: "What tasks wrote",
+  uploads: "Uploads and edited tables",
+  sources: "Copies of input files",
+  derived: "Conversions, which can be made again",
+  logs: "Logs",
+  code: "Code, as it ran",
+  database: "The database",
+};
+
+export function StoragePage() {
+  const { data, error, refetch } = useQuery({ queryKey: ["storage"], queryFn: () => api.getStorage({}) });
+  const plan = useMutation({ mutationFn: () => api.collectGarbage({ body: { dryRun: true } }) });
+  const clean = useMutation({ mutationFn: () => api.collectGarbage({ body: {} }), onSuccess: () => refetch() });
+  return (
+    <Page
+      title="Storage"
+      actions={
+        <Button unavailable={plan.isPending && "It is being worked out"} onClick={() => plan.mutate()}>
+          Clean up…
+        </Button>
+      }
+    >
+      <ErrorText error={plan.error} />
+      {clean.data && <p role="status">{freedText(clean.data)}</p>}
+      {data ? (
+        <>
+          <p className="text-soft">
+            Rookery uses {formatBytes(data.totalBytes)}, and the disk has {formatBytes(data.freeBytes)} free. Cleaning
+            up frees what no scenario, history or run refers to, once it is older than {data.retention}.
+          </p>
+          <TableCard
+            label="Disk use"
+            head={
+              <>
+                <th>What</th>
+                <th className="text-right">Size</th>
+                <th className="w-1/2">Share</th>
+              </>
+            }
+          >
+            {Object.entries(data.areas).map(([area, bytes]) => (
+              <tr key={area}>
+                <th scope="row">{AREAS[area] ?? area}</th>
+                <td className="text-right tabular-nums">{formatBytes(bytes)}</td>
+                <td>
+                  <span
+                    className="block h-2 rounded-xs bg-accent"
+                    style={{ width: `${(100 * bytes) / data.totalBytes}%` }}
+                  />
+                </td>
+              </tr>
+            ))}
+          </TableCard>
+        </>
+      ) : (
+        <Awaited error={error} />
+      )}
+      {plan.data && (
+        <ActionDialog
+          danger
+          title="Clean up?"
+          description={freedText(plan.data)}
+          verb="Clean up"
+          act={clean.mutateAsync}
+          onClose={plan.reset}
+        />
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,115 @@
+import { useRouter } from "next/navigation";
+import { useState } from "react";
+import { api } from "@/components/api/queries";
+import { viewOf } from "@/components/scenario/scenario-status";
+import { ActionDialog } from "@/components/ui/dialog";
+import { Check, TextField } from "@/components/ui/fields";
+import { ErrorText } from "@/components/ui/notices";
+import { labelOf } from "@/components/values/format";
+import { textOf } from "@/components/values/value-field";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
+import { splitNodes } from "@/server/domain/graph";
+import { MAX_SWEEP, valuesFromText } from "@/server/domain/sweep-values";
+import { counted } from "@/server/domain/wording";
+
+const HINTS: Partial<Record<NodeDef["type"], string>> = {
+  number: "Values between commas, or a range such as 0..1:0.25",
+  integer: "Values between commas, or a range such as 10..50:10",
+  date: "Days between commas, or a range such as 2024-01-01..2024-03-31:7",
+};
+
+function valuesIn(node: NodeDef, given: string | Json[]): Json[] | string {
+  if (given.length === 0) return `${labelOf(node)} needs a value.`;
+  try {
+    return typeof given === "string" ? valuesFromText(node, given) : given;
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+/** `base` gives the inputs that are left alone. Without it, they take their defaults. */
+export function SweepDialog({
+  pipeline,
+  base,
+  onClose,
+}: {
+  pipeline: PipelineDef;
+  base?: ScenarioSummary;
+  onClose(): void;
+}) {
+  const router = useRouter();
+  const [given, setGiven] = useState<Record<string, string | Json[]>>({});
+  const inputs = splitNodes(pipeline).inputs.filter(
+    (node) => dataKind(node) === "value" && (node.scope ?? "scenario") === "scenario",
+  );
+  const read = inputs.flatMap((node) =>
+    node.name in given ? [[node.name, valuesIn(node, given[node.name] ?? "")] as const] : [],
+  );
+  const problem = read.map(([, values]) => values).find((values) => typeof values === "string");
+  const count = problem ? 0 : read.reduce((product, [, values]) => product * values.length, 1);
+  const start = async () => {
+    const { id } = await api.createSweep({
+      body: { pipeline: pipeline.name, base: base?.id, values: Object.fromEntries(read) as Record<string, Json[]> },
+    });
+    router.push(`/sweeps/${id}`);
+  };
+  return (
+    <ActionDialog
+      title={`Sweep: ${base?.name ?? labelOf(pipeline)}`}
+      description="Pick several values for any input. Each combination becomes a scenario, and work that they share runs once."
+      verb={`Run ${counted(count, "scenario")}`}
+      unavailable={
+        problem ?? (count < 2 ? "Pick more than one value for some input" : count > MAX_SWEEP && "That is too many")
+      }
+      act={start}
+      onClose={onClose}
+    >
+      {inputs.length === 0 && <p>This pipeline has no input that a scenario could vary.</p>}
+      {inputs.map((node) => {
+        const usual = base ? viewOf(base, node.name).value : node.default;
+        const choices = node.choices ?? (node.type === "boolean" ? [true, false] : undefined);
+        const set = (next: string | Json[]) => setGiven({ ...given, [node.name]: next });
+        if (!choices)
+          return (
+            <TextField
+              key={node.name}
+              label={labelOf(node)}
+              hint={HINTS[node.type] ?? "Values between commas"}
+              value={String(given[node.name] ?? textOf(node, usual))}
+              onChange={set}
+            />
+          );
+        const picked =
+          (given[node.name] as Json[] | undefined) ??
+          choices.filter((choice) => textOf(node, choice) === textOf(node, usual));
+        return (
+          <fieldset key={node.name} className="flex flex-wrap gap-x-4">
+            <legend className="font-medium">{labelOf(node)}</legend>
+            {choices.map((choice) => (
+              <Check
+                key={textOf(node, choice)}
+                label={textOf(node, choice)}
+                checked={picked.includes(choice)}
+                onChange={(isOn) => set(choices.filter((each) => (each === choice ? isOn : picked.includes(each))))}
+              />
+            ))}
+            <button
+              type="button"
+              className="link min-h-6"
+              aria-label={`All of ${labelOf(node)}`}
+              onClick={() => set(choices)}
+            >
+              all
+            </button>
+          </fieldset>
+        );
+      })}
+      <ErrorText error={problem} />
+      <p className={count > MAX_SWEEP ? "text-failed" : "text-soft"}>
+        A sweep may have {counted(MAX_SWEEP, "scenario")}.
+      </p>
+    </ActionDialog>
+  );
+}

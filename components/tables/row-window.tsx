@@ -1,0 +1,50 @@
+import { type ReactNode, useLayoutEffect, useRef, useState } from "react";
+import { ScrollArea } from "@/components/ui/scroll-area";
+
+export const ROW_PX = 28;
+export const HEAD_PX = 40;
+/** Browsers cannot scroll much further. Beyond it, a pixel stands for more than its share of the rows. */
+const MAX_SCROLL_PX = 8_000_000;
+
+/** Which rows of a table of any length are in view. */
+export function useRowWindow(total: number) {
+  const box = useRef<HTMLElement>(null);
+  const [{ topPx, heightPx }, setPlace] = useState({ topPx: 0, heightPx: 300 });
+  const look = () => {
+    const { scrollTop = 0, clientHeight = 0 } = box.current ?? {};
+    if (box.current && (scrollTop !== topPx || clientHeight !== heightPx))
+      setPlace({ topPx: scrollTop, heightPx: clientHeight });
+  };
+  useLayoutEffect(() => {
+    const observer = new ResizeObserver(look);
+    if (box.current) observer.observe(box.current);
+    return () => observer.disconnect();
+  });
+  const whole = Math.max(1, Math.floor((heightPx - HEAD_PX) / ROW_PX));
+  const beyond = Math.max(0, total - whole);
+  const scrollPx = Math.min(beyond * ROW_PX, MAX_SCROLL_PX);
+  const first = Math.min(beyond, Math.round((topPx / (scrollPx || 1)) * beyond));
+  return { first, last: Math.min(total, first + whole + 1), frame: { box, look, heightPx, scrollPx } };
+}
+
+/** The rows stand still, and only what they show changes with the scroll bar. */
+export function RowWindow({
+  label,
+  frame,
+  children,
+}: {
+  label: string;
+  frame: ReturnType<typeof useRowWindow>["frame"];
+  children: ReactNode;
+}) {
+  const { box, look, heightPx, scrollPx } = frame;
+  return (
+    <ScrollArea ref={box} aria-label={label} onScroll={look}>
+      <div className="w-max min-w-full" style={{ height: heightPx + scrollPx }}>
+        <div className="sticky top-0 overflow-y-clip" style={{ height: heightPx }}>
+          {children}
+        </div>
+      </div>
+    </ScrollArea>
+  );
+}

@@ -1,0 +1,221 @@
+import { keepPreviousData, useQueries, useQuery } from "@tanstack/react-query";
+import clsx from "clsx";
+import { ArrowDown, ArrowUp, Pencil, Trash2, Undo2 } from "lucide-react";
+import { useEffect, useState } from "react";
+import { api, contentQuery, type Shown } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { lookOf } from "@/components/values/format";
+import { Scalar } from "@/components/values/scalar";
+import { nothingIn } from "@/components/values/value-view";
+import type { RowsView } from "@/server/contracts/resources";
+import { type Json, MAX_EDITED_ROWS, type NodeDef, takesUpload } from "@/server/domain/definition";
+import { counted } from "@/server/domain/wording";
+import { FilterBar, type RowChoice } from "./filter-bar";
+import { HEAD_PX, ROW_PX, RowWindow, useRowWindow } from "./row-window";
+import { EditBar, type Edits, NO_EDITS } from "./table-edits";
+
+const PAGE_ROWS = 200;
+
+type Column = RowsView["columns"][number];
+
+export const isNumeric = ({ type }: Column) => ["integer", "number", "decimal"].includes(type);
+
+function Heading({
+  node,
+  column,
+  choice,
+  onSort,
+}: {
+  node: NodeDef;
+  column: Column;
+  choice: RowChoice;
+  onSort?(choice: RowChoice): void;
+}) {
+  const { title, unit } = lookOf(node, column.name);
+  const order = choice.sort === column.name ? choice.order : undefined;
+  const next =
+    order === "desc"
+      ? { sort: undefined, order: undefined }
+      : { sort: column.name, order: order ? ("desc" as const) : ("asc" as const) };
+  const Arrow = order === "asc" ? ArrowUp : ArrowDown;
+  return (
+    <th
+      aria-sort={order && `${order}ending`}
+      className={clsx("px-4 font-medium leading-tight", isNumeric(column) ? "text-right" : "text-left")}
+    >
+      <button
+        type="button"
+        disabled={!onSort}
+        onClick={() => onSort?.({ ...choice, ...next })}
+        className="text-[inherit] [text-align:inherit] enabled:cursor-pointer"
+      >
+        {order && <Arrow size={12} aria-hidden className="mr-1 inline text-accent" />}
+        {title}
+        <span className="block font-normal text-[11px] text-soft">{unit ?? column.type}</span>
+      </button>
+    </th>
+  );
+}
+
+const cellText = (value: Json | undefined) =>
+  value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
+
+/** A table of any size. Only the rows in view are fetched and drawn; sorting and filtering happen on the server. */
+export function TableView({ shown, plain, canEdit }: { shown: Shown; plain?: boolean; canEdit?: boolean }) {
+  const { node } = shown;
+  const [choice, setChoice] = useState<RowChoice>({});
+  const [edits, setEdits] = useState<Edits>();
+  const pageQuery = (page: number) =>
+    contentQuery("rows", shown, { ...choice, offset: page * PAGE_ROWS, limit: PAGE_ROWS }, api.getRows);
+  const head = useQuery({ ...pageQuery(0), placeholderData: keepPreviousData });
+  const { columns = [], total = 0, notes = [] } = head.data ?? {};
+  const { first, last, frame } = useRowWindow(total + (edits?.added ?? 0));
+  const pages = [...new Set([first, Math.max(first, last - 1)].map((row) => Math.floor(row / PAGE_ROWS)))];
+  const loaded = useQueries({ queries: pages.map(pageQuery) });
+  const rowAt = (row: number) =>
+    row >= total ? {} : loaded[pages.indexOf(Math.floor(row / PAGE_ROWS))]?.data?.rows[row % PAGE_ROWS];
+  const added = edits?.added;
+  useEffect(() => {
+    if (added) frame.box.current?.scrollTo({ top: frame.box.current.scrollHeight });
+  }, [added, frame.box]);
+
+  const isChosen = Boolean(choice.search || choice.filter?.length);
+  if (!head.data && !isChosen) return <Awaited error={head.error} />;
+  const choose = (next: RowChoice) => {
+    setChoice(next);
+    frame.box.current?.scrollTo({ top: 0 });
+  };
+  const toggleRow = (row: number) =>
+    edits &&
+    setEdits({
+      ...edits,
+      removed: edits.removed.includes(row) ? edits.removed.filter((each) => each !== row) : [...edits.removed, row],
+    });
+
+  function cell(row: number, column: Column) {
+    const value = rowAt(row)?.[column.name];
+    if (!rowAt(row)) return <span className="text-soft">…</span>;
+    if (!edits)
+      return (
+        <Scalar
+          value={value}
+          fractional={column.type === "number"}
+          look={{ ...lookOf(node, column.name), unit: undefined }}
+        />
+      );
+    const typed = edits.cells[row]?.[column.name];
+    return (
+      <input
+        aria-label={`${column.name} of row ${row + 1}`}
+        className={clsx(
+          "h-6 w-full min-w-24 rounded border px-1 [text-align:inherit]",
+          typed !== undefined && "border-accent",
+        )}
+        value={typed ?? cellText(value)}
+        disabled={edits.removed.includes(row)}
+        onChange={({ target }) =>
+          setEdits({ ...edits, cells: { ...edits.cells, [row]: { ...edits.cells[row], [column.name]: target.value } } })
+        }
+      />
+    );
+  }
+
+  return (
+    <div
+      className={clsx("flex min-h-0 flex-col", !plain && "flex-1")}
+      style={plain ? { height: HEAD_PX + 14 + ROW_PX * Math.max(2, Math.min(total, 6)) } : undefined}
+    >
+      <RowWindow label={`Rows of ${node.name}`} frame={frame}>
+        <table className="whitespace-nowrap" aria-rowcount={total + 1}>
+          <thead>
+            <tr style={{ height: HEAD_PX }}>
+              {columns.map((column) => (
+                <Heading
+                  key={column.name}
+                  node={node}
+                  column={column}
+                  choice={choice}
+                  onSort={edits ? undefined : choose}
+                />
+              ))}
+              {edits && <td />}
+            </tr>
+          </thead>
+          <tbody>
+            {Array.from({ length: Math.max(0, last - first) }, (_, n) => first + n).map((row) => (
+              <tr
+                key={row}
+                aria-rowindex={row + 2}
+                style={{ height: ROW_PX }}
+                className={clsx("border-t hover:bg-hover", edits?.removed.includes(row) && "opacity-40")}
+              >
+                {columns.map((column) => (
+                  <td
+                    key={column.name}
+                    className={clsx(
+                      "max-w-96 truncate py-0",
+                      edits ? "px-1" : "px-4",
+                      isNumeric(column) && "text-right",
+                    )}
+                  >
+                    {cell(row, column)}
+                  </td>
+                ))}
+                {edits && (
+                  <td className="py-0">
+                    <Button
+                      look="quiet"
+                      className="h-6!"
+                      icon={edits.removed.includes(row) ? Undo2 : Trash2}
+                      aria-label={`${edits.removed.includes(row) ? "Keep" : "Remove"} row ${row + 1}`}
+                      onClick={() => toggleRow(row)}
+                    />
+                  </td>
+                )}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+        {last === 0 && !head.error && (
+          <Hint>{isChosen ? "No row matches. Loosen the search or the filters." : nothingIn(node)}</Hint>
+        )}
+      </RowWindow>
+      {!plain && (
+        <div className="flex shrink-0 flex-wrap items-center gap-2 border-t px-4 py-1 text-soft">
+          {edits ? (
+            <EditBar shown={shown} total={total} edits={edits} onChange={setEdits} />
+          ) : (
+            <>
+              <FilterBar columns={columns.map(({ name }) => name)} choice={choice} onChange={choose} />
+              <ErrorText error={head.error ?? loaded.find(({ error }) => error)?.error} />
+              {notes.length > 0 && (
+                <span title={notes.join("\n")} className="max-w-md truncate">
+                  {notes.join(" ")}
+                </span>
+              )}
+              <span className="ml-auto tabular-nums">
+                {total > 0 && `${(first + 1).toLocaleString("en-US")} to ${last.toLocaleString("en-US")} of `}
+                {counted(total, "row")}
+              </span>
+              {canEdit && takesUpload(node) && (
+                <Button
+                  look="quiet"
+                  icon={Pencil}
+                  unavailable={
+                    isChosen || choice.sort
+                      ? "Clear the search, the filters and the sorting first"
+                      : total > MAX_EDITED_ROWS && `Up to ${counted(MAX_EDITED_ROWS, "row")} can be edited here`
+                  }
+                  onClick={() => setEdits(NO_EDITS)}
+                >
+                  Edit
+                </Button>
+              )}
+            </>
+          )}
+        </div>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,39 @@
+import { type DragEvent, useState } from "react";
+import type { Shown } from "@/components/api/queries";
+import { FileButton } from "@/components/ui/file-button";
+import { isInDatabase, takesUpload } from "@/server/domain/definition";
+import { UploadDialog } from "./upload-dialog";
+
+/** A button that takes a file for a node, and the props that make an element take one that is dropped on it. */
+export function useUpload(shown: Shown, label: string, isAllowed = true) {
+  const [file, setFile] = useState<File>();
+  const [isOver, setOver] = useState(false);
+  if (!isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node)) return { dropProps: {}, button: null };
+  const handle = (event: DragEvent) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    setOver(event.type === "dragover");
+    if (event.type === "drop") setFile(event.dataTransfer.files[0]);
+  };
+  return {
+    dropProps: {
+      onDragOver: handle,
+      onDragLeave: handle,
+      onDrop: handle,
+      style: isOver ? { outline: "2px dashed var(--color-accent)", outlineOffset: -2 } : undefined,
+    },
+    button: (
+      <>
+        <FileButton label={label} node={shown.node.name} onPick={setFile} />
+        {file && (
+          <UploadDialog
+            key={`${file.name} ${file.lastModified}`}
+            shown={shown}
+            file={file}
+            onClose={() => setFile(undefined)}
+          />
+        )}
+      </>
+    ),
+  };
+}

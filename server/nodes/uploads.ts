@@ -1,0 +1,102 @@
+import { createWriteStream } from "node:fs";
+import { readdir, writeFile } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import type { Context } from "@/server/context";
+import type { UploadPreview } from "@/server/contracts/reports";
+import type { NodeView } from "@/server/contracts/resources";
+import type { Corrections } from "@/server/contracts/table-options";
+import { Refusal } from "@/server/domain/errors";
+import { type Listing, list } from "@/server/store/listing";
+import { sheetsOf } from "@/server/tables/intake/open-text";
+import { givenDraft, takeInWith } from "@/server/versions/table-versions";
+import { type Edit, edit, requireUploadable, safeName } from "./edit-node";
+import { type NodeRef, openNode } from "./node-files";
+import { pageOf } from "./read-table";
+
+export const MAX_UPLOAD_BYTES = 10 * 2 ** 30;
+const PREVIEW_ROWS = 8;
+
+export type Bytes = AsyncIterable<Uint8Array> | Uint8Array[];
+type Staged = NodeRef & { upload: string };
+
+export function refuseOversize(bytes: number): void {
+  if (bytes > MAX_UPLOAD_BYTES)
+    throw new Refusal("too_large", "An upload may be 10 GiB at most. Give the node a path instead.");
+}
+
+export async function* limited(bytes: Bytes): AsyncGenerator<Uint8Array> {
+  let total = 0;
+  for await (const chunk of bytes) {
+    total += chunk.length;
+    refuseOversize(total);
+    yield chunk;
+  }
+}
+
+async function receive(bytes: Bytes, path: string): Promise<Listing> {
+  await pipeline(limited(bytes), createWriteStream(path));
+  return (await list(path)) as Listing;
+}
+
+/** A file that is refused leaves the node as it was. */
+export function uploadFile(
+  ctx: Context,
+  ref: NodeRef,
+  bytes: Bytes,
+  given: Edit & Corrections & { name?: string },
+): Promise<NodeView> {
+  const { name, comment, revision, ...read } = given;
+  return edit(ctx, ref, given, ({ node }) => {
+    requireUploadable(node);
+    return ctx.store.add("uploads", safeName(node, name), async (path) => ({
+      content: await givenDraft(ctx, node, await receive(bytes, path), read),
+    }));
+  });
+}
+
+/** No file's own name begins with a dot. */
+const stagedFor = ({ id, node }: NodeRef) => `.for ${id} ${node}`;
+
+/** One that is never saved goes with the next clean-up. */
+export async function stageUpload(
+  ctx: Context,
+  ref: NodeRef,
+  bytes: Bytes,
+  name?: string,
+): Promise<{ upload: string }> {
+  const { node } = await openNode(ctx, ref);
+  requireUploadable(node);
+  return ctx.store.add("uploads", safeName(node, name), async (path) => {
+    await receive(bytes, path);
+    await writeFile(join(dirname(path), stagedFor(ref)), "");
+    return { upload: basename(dirname(path)) };
+  });
+}
+
+async function stagedFile(ctx: Context, ref: Staged): Promise<Listing> {
+  const folder = ctx.store.absolute(join("uploads", ref.upload));
+  const names: string[] = /^[\da-f-]{36}$/.test(ref.upload) ? await readdir(folder).catch(() => []) : [];
+  const name = names.includes(stagedFor(ref)) && names.find((each) => !each.startsWith("."));
+  if (!name) throw new Refusal("not_found", `${ref.node} has no such upload any more. Send the file again.`);
+  return (await list(join(folder, name))) as Listing;
+}
+
+export async function previewUpload(ctx: Context, ref: Staged, read?: Corrections): Promise<UploadPreview> {
+  const [{ node }, listing] = await Promise.all([openNode(ctx, ref), stagedFile(ctx, ref)]);
+  if (node.type !== "table") return { notes: [] };
+  try {
+    const table = await takeInWith(ctx, node, listing, read);
+    const { notes = [], ...page } = await pageOf(table, { offset: 0, limit: PREVIEW_ROWS });
+    return { table: page, notes, sheets: table.intake?.sheets };
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    return { notes: [], problem: error.message, sheets: await sheetsOf(ctx, listing) };
+  }
+}
+
+export function saveUpload(ctx: Context, ref: Staged, given: Edit & { read?: Corrections }): Promise<NodeView> {
+  return edit(ctx, ref, given, async ({ node }) => ({
+    content: await givenDraft(ctx, node, await stagedFile(ctx, ref), given.read),
+  }));
+}

@@ -1,0 +1,34 @@
+import { type Document, isCollection, isMap, isPair, isScalar, visit } from "yaml";
+
+/** Everything under these keys is text. */
+const TEXTS = ["args", "env", "conf", "hadoop", "tags"];
+const OF_THE_TYPE = ["choices", "default"];
+
+function asWritten(node: unknown): void {
+  if (isCollection(node)) for (const item of node.items) asWritten(isPair(item) ? item.value : item);
+  else if (isScalar(node) && ["number", "boolean"].includes(typeof node.value)) node.value = node.source;
+}
+
+/** Where text is expected, 007 and 1.10 stay as they were typed, though YAML takes them for numbers. */
+export function keepSpelling(document: Document): void {
+  visit(document, {
+    Pair(_, { key, value }, ancestors) {
+      const name = isScalar(key) ? String(key.value) : "";
+      const keys = ancestors.flatMap((each) => (isPair(each) && isScalar(each.key) ? [String(each.key.value)] : []));
+      const [top, , section, , part] = keys;
+      const owner = ancestors.at(-1);
+      const isInNode = top === "pipelines" && section === "nodes";
+      const isColumn = isInNode && part === "columns" && keys.length === 6;
+      const type = isMap(owner) ? (owner.get("type") ?? (isColumn ? "string" : undefined)) : undefined;
+      // At these depths a key is a name that the user chose.
+      const isNamed = top === "pipelines" && (keys.length === 1 || keys.length === 3 || part === "values");
+      if (
+        isInNode
+          ? type === "string" && OF_THE_TYPE.includes(name) && (isColumn || keys.length === 4)
+          : TEXTS.includes(name) && !isNamed
+      )
+        asWritten(value);
+      if (isInNode && keys.length === 5 && part === "columns") asWritten(key);
+    },
+  });
+}

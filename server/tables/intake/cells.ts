@@ -1,0 +1,19 @@
+/** What a single cell looks like. Enough to find a table's parts: its values are judged in spellings.ts. */
+
+/** In lower case. They stand for a missing value only where the column is not free text. */
+export const MISSING = [
+  ...["", "na", "n/a", "n.a.", "null", "none", "-", "--", "–", "—", ".", "?", "\\n", "<na>"],
+  ...["#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv", "#wert!"],
+];
+
+const UNITS =
+  /^([([].*[)\]]|[%‰$€£¥]|°[CF]?|deg ?[CF]|[kcmµμn]?(m[23²³]?|g|s|l|wh?|v|pa|j|hz)(\/\w+)?|[MG]Wh?|hPa|bar|t|h|min|sec|days?|y(ea)?rs?|year|in|ft|mi|lbs?|oz|mph|kph|ppm|pcs|units?|count|grams?|met(er|re)s?|USD|EUR|GBP|CHF|JPY)$/i;
+
+export const isMissing = (cell: string) => MISSING.includes(cell.trim().toLowerCase());
+export const isBlank = (cells: string[]) => cells.every((cell) => cell.trim() === "");
+export const isUnit = (cell: string) => UNITS.test(cell);
+/** A number or a date, in any spelling. */
+export const isFigure = (cell: string) => /^[-+−]?[.,]?\d[\d\s.,'’:/TZ+-]*([eE][-+]?\d+)?$/.test(cell);
+export const filled = (cells: string[]) => cells.filter((cell) => cell !== "");
+/** How many cells it has, less the empty ones at its end. */
+export const extent = (cells: string[]) => cells.findLastIndex((cell) => cell !== "") + 1;

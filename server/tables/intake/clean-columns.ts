@@ -1,0 +1,239 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { NodeDef } from "@/server/domain/definition";
+import { choiceMeant } from "@/server/domain/values";
+import { listed } from "@/server/domain/wording";
+import { identifier, literal } from "@/server/tables/duckdb";
+import { type Column, relation, type Table, typeName } from "@/server/tables/table";
+import { isMissing } from "./cells";
+import { type Census, countOf, type Tally, takeCensus } from "./census";
+import { type Matched, matchColumns, wantedColumns } from "./match-columns";
+import { question, quoted } from "./questions";
+import { AS_TEXT, MOMENTS, NUMBERS, type Reading, readingsFor } from "./readings";
+import { converted, isMissingSql, spellingOf, trimmed } from "./spellings";
+
+/** A table as its files have it, before any value has been judged. */
+export type Raw = {
+  table: Table;
+  /** `text` has no types, `sheet` is text that was written from typed cells, and `json` may be decomposed. */
+  kind: "text" | "sheet" | "json" | "typed";
+  sep?: string;
+  /** Columns that had no name in the file. */
+  unnamed?: string[];
+  /** Where a value first stands, such as "row 12". */
+  locate(column: string, value: string): Promise<string>;
+};
+
+/** `sql` is absent where the source column can be read under the type as it stands. */
+export type Cleaned = Column & { source?: string; sql?: string };
+export type Survey = Census & { matched: Matched[]; tallyOf: Map<Matched, Tally> };
+
+const MAX_DISTINCT = 10_000;
+const A_VALUE: Record<string, string> = { integer: "whole number", boolean: "true or false", decimal: "number" };
+
+const isText = ({ kind }: Raw) => kind === "text" || kind === "sheet";
+const textOf = ({ name, sqlType }: Column) =>
+  sqlType === "VARCHAR"
+    ? identifier(name)
+    : sqlType === "JSON"
+      ? `(${identifier(name)} ->> '$')`
+      : `${identifier(name)}::VARCHAR`;
+
+/** A typed column is looked at only if a cast could change its values. */
+function needsLook(raw: Raw, { source, wanted }: Matched): boolean {
+  if (!source) return false;
+  if (source.sqlType === "VARCHAR")
+    return raw.kind !== "typed" || (wanted !== undefined && wanted.sqlType !== "VARCHAR");
+  if (!wanted) return false;
+  const [from, to] = [typeName(source.sqlType), typeName(wanted.sqlType)];
+  return (
+    from === "json" || (from !== to && to !== "string" && !(to === "number" && ["integer", "decimal"].includes(from)))
+  );
+}
+
+export async function surveyColumns(connection: DuckDBConnection, raw: Raw, node: NodeDef): Promise<Survey> {
+  const matched = matchColumns(raw.table, wantedColumns(node, isText(raw)), isText(raw) && Boolean(node.read?.schema));
+  const looked = matched.filter((column) => needsLook(raw, column));
+  const counted = looked.map(({ source, wanted }) => ({
+    value: textOf(source as Column),
+    isText: wanted ? wanted.sqlType === "VARCHAR" : !isText(raw) || node.read?.inferSchema === false,
+  }));
+  const cells = isText(raw) ? raw.table.schema.columns.filter(({ sqlType }) => sqlType === "VARCHAR").map(textOf) : [];
+  const census = await takeCensus(connection, relation(raw.table), counted, node.read ?? {}, cells);
+  return { ...census, matched, tallyOf: new Map(looked.map((column, at) => [column, census.tallies[at] as Tally])) };
+}
+
+/** Decides for each column how it is read, and refuses a value that does not fit. */
+export async function cleanColumns(
+  connection: DuckDBConnection,
+  raw: Raw,
+  node: NodeDef,
+  { matched, tallies, tallyOf }: Survey,
+) {
+  const read = node.read ?? {};
+  const readingOf = readingsFor(
+    tallies,
+    read,
+    raw.kind !== "text" ? "always" : raw.sep === ";" ? "unknown" : "usually",
+  );
+  const notes: string[] = [];
+  const byNote = new Map<string, string[]>();
+  const note = (what: string, name: string) => byNote.set(what, [...(byNote.get(what) ?? []), name]);
+  const values = async (query: string) =>
+    (await connection.runAndReadAll(query)).getRows().map(([value]) => String(value));
+
+  /** Such as: row 12 has "x" in the column a. */
+  async function firstWhere(source: Column, condition: string): Promise<string | undefined> {
+    const [value] = await values(
+      `SELECT v FROM (SELECT ${trimmed(textOf(source))} AS v FROM ${relation(raw.table)}) WHERE ${condition} LIMIT 1`,
+    );
+    return value === undefined
+      ? undefined
+      : `${await raw.locate(source.name, value)} has ${quoted(value)} in the column ${source.name}`;
+  }
+  const isNot = (spellings: string[]) => `${spellingOf("v", read)} NOT IN (${["missing", ...spellings].map(literal)})`;
+
+  async function typed(
+    { name, wanted }: Matched,
+    source: Column,
+    tally: Tally,
+  ): Promise<Pick<Cleaned, "sqlType" | "sql">> {
+    let reading: Reading = wanted || isText(raw) ? readingOf(tally, wanted?.sqlType) : AS_TEXT;
+    const { doubt } = reading;
+    // A column that the node does not ask for does no harm.
+    if (doubt && !wanted && node.columns) reading = AS_TEXT;
+    else if (doubt) {
+      const where = `the column ${source.name} has ${quoted(doubt.example)}`;
+      throw doubt.option === "decimal"
+        ? question(
+            `${where}, which could be thousands or a fraction. Save it without thousands separators`,
+            "decimal",
+            [".", ","],
+          )
+        : question(
+            `${where}, in which the day or the month could come first. Save its dates as YYYY-MM-DD`,
+            "dateOrder",
+            ["dmy", "mdy"],
+          );
+    }
+    if (!wanted && countOf(tally, [...reading.accepts, "missing"]) < countOf(tally)) reading = AS_TEXT;
+    const { sqlType, accepts, isPlain, decimal, dateOrder } = reading;
+    if (sqlType === "VARCHAR") {
+      if (!wanted && isText(raw) && !doubt) await noteStrays(source, tally);
+      if (tally.isDecomposed) note("Joined accents to their letters", name);
+      return {
+        sqlType,
+        sql: tally.isDecomposed
+          ? `nfc_normalize(${textOf(source)})`
+          : source.sqlType === "JSON"
+            ? textOf(source)
+            : undefined,
+      };
+    }
+    const has = (...spellings: Reading["accepts"]) => countOf(tally, spellings) > 0;
+    if (
+      raw.kind === "text" &&
+      raw.sep !== "," &&
+      !read.decimal &&
+      decimal === "." &&
+      has("pointOrGroup") &&
+      !has("point")
+    )
+      note("Read a point as the decimal sign", name);
+    if (isPlain && source.sqlType === "VARCHAR") return { sqlType };
+
+    const nanIsMissing = wanted && !(read.schema && typeName(sqlType) === "number");
+    const missing = (value: string) => `(${isMissingSql(value)}${nanIsMissing ? ` OR lower(${value}) = 'nan'` : ""})`;
+    const convert = (value: string) => converted(value, sqlType, { ...read, decimal, dateOrder });
+    if (wanted) {
+      const hasOthers = countOf(tally, [...accepts, "missing"]) < countOf(tally);
+      const bad = await firstWhere(
+        source,
+        `NOT ${missing("v")} AND (${convert("v")} IS NULL${hasOthers ? ` OR ${isNot(accepts)}` : ""})`,
+      );
+      if (bad)
+        throw new Error(
+          `${bad}, which is no ${A_VALUE[typeName(sqlType)] ?? typeName(sqlType)}${has("dmy") && has("mdy") ? " in the order of the others" : ""}`,
+        );
+    }
+    const word = tally.spellings.get("missing")?.example || (nanIsMissing && tally.spellings.get("nan")?.example);
+    if (word) note(`Read ${quoted(word)} as a missing value`, name);
+    if (decimal === "," && has("comma", "commaOrGroup") && !read.decimal)
+      note("Read a comma as the decimal sign", name);
+    if (has("groupedWhole", "groupedPoint", decimal === "," ? "pointOrGroup" : "commaOrGroup"))
+      note("Removed thousands separators", name);
+    if (has("dmy", "mdy", "dmyOrMdy") && !read.dateOrder)
+      note(`Read dates with the ${dateOrder === "dmy" ? "day" : "month"} first`, name);
+    else if (has("otherDay"))
+      note(`Read such as ${quoted(tally.spellings.get("otherDay")?.example ?? "")} as dates`, name);
+    const value = trimmed(textOf(source));
+    return { sqlType, sql: `CASE WHEN NOT ${missing(value)} THEN ${convert(value)} END` };
+  }
+
+  /** With no type declared nothing is wrong, but whoever expected numbers should learn why there are none. */
+  async function noteStrays(source: Column, tally: Tally): Promise<void> {
+    for (const family of [NUMBERS, MOMENTS]) {
+      const [fitting, all] = [countOf(tally, family), countOf(tally) - countOf(tally, ["missing"])];
+      if (fitting === 0 || fitting < all * 0.75 || tally.spellings.has("code")) continue;
+      const stray = await firstWhere(source, isNot(family));
+      notes.push(`Read ${source.name} as text, because ${stray ?? "its values are not all written in the same way"}.`);
+    }
+  }
+
+  /** Every value must be one of the choices, in any case and spacing, or missing. */
+  async function chosen(
+    { name, wanted }: Matched,
+    source: Column,
+    { sqlType, sql }: Pick<Cleaned, "sqlType" | "sql">,
+  ): Promise<string | undefined> {
+    const choices = wanted?.choices?.map(String) ?? [];
+    const refuse = async (condition: string) => {
+      const bad = await firstWhere(source, condition);
+      if (bad) throw new Error(`${bad}, which is not ${listed(choices.map(quoted), "or")}`);
+    };
+    const from = relation(raw.table);
+    if (sqlType !== "VARCHAR") {
+      const [bad] = await values(
+        `SELECT ${textOf(source)} FROM ${from} WHERE (${sql ?? identifier(source.name)})::${sqlType} NOT IN (${choices.map(literal)}) LIMIT 1`,
+      );
+      if (bad !== undefined) await refuse(`v = ${trimmed(literal(bad))}`);
+      return sql;
+    }
+    const others = await values(
+      `SELECT DISTINCT v FROM (SELECT ${textOf(source)} AS v FROM ${from}) WHERE v NOT IN (${choices.map(literal)}) LIMIT ${MAX_DISTINCT}`,
+    );
+    const meant = others
+      .sort()
+      .map(
+        (value) =>
+          [
+            value,
+            choiceMeant(choices, value) ?? (isMissing(value) || /^nan$/i.test(value) ? null : undefined),
+          ] as const,
+      );
+    const bad = meant.filter(([, choice]) => choice === undefined).map(([value]) => trimmed(literal(value)));
+    if (bad.length > 0) await refuse(`v IN (${bad.slice(0, 200)})`);
+    if (others.length === MAX_DISTINCT)
+      throw new Error(`the column ${source.name} writes its choices in too many ways`);
+    for (const [value, choice] of meant.slice(0, 5))
+      note(`Read ${quoted(value)} as ${choice ? quoted(choice) : "a missing value"}`, name);
+    const cases = meant.map(([value, choice]) => `WHEN ${literal(value)} THEN ${choice ? literal(choice) : "NULL"}`);
+    return cases.length > 0 ? `CASE ${textOf(source)} ${cases.join(" ")} ELSE ${textOf(source)} END` : undefined;
+  }
+
+  const columns: Cleaned[] = [];
+  for (const column of matched) {
+    const { name, source, wanted } = column;
+    const tally = tallyOf.get(column);
+    if (!wanted && tally && countOf(tally) === 0 && raw.unnamed?.includes(name)) {
+      if (raw.kind === "text") notes.push("Left out a column that has no name and no values.");
+      continue;
+    }
+    const way =
+      source && tally ? await typed(column, source, tally) : { sqlType: (wanted ?? (source as Column)).sqlType };
+    if (source && wanted?.choices) Object.assign(way, { sql: await chosen(column, source, way) });
+    if (source && source.name !== name && read.header !== false)
+      note("Matched by name", `${quoted(source.name)} as ${name}`);
+    columns.push({ name, source: source?.name, ...way });
+  }
+  return { columns, notes: [...new Set(notes), ...[...byNote].map(([what, names]) => `${what}: ${listed(names)}.`)] };
+}

@@ -1,0 +1,107 @@
+import { analyse } from "chardet";
+import iconv from "iconv-lite";
+import { clipped, listed } from "@/server/domain/wording";
+import { question } from "./questions";
+
+/**
+ * A code page leaves no mark, and statistics alone misjudge the few words that a table has. So each page is held to
+ * how its languages are written, and one is taken only if no other fits.
+ */
+
+const WESTERN = ["àâçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "àáâãçéêíóôõú", "åæøé", "åäöéšž", "àèéìòù", "áæðéíóöúýþ"];
+const CENTRAL = ["áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ", "áäčďéíĺľňóôŕšťúýž"];
+const SYMBOLS = /[€£¥¢°µ²³¼½¾–—‘’‚“”„…§©®×÷±«»¿¡·•™ºª‰´№\u00a0]/g;
+/** Scripts that are not told by rule. */
+const OTHERS = /^(windows-125[3-6]|KOI8-R|ISO-8859-[5-9]|EUC-JP)$/;
+
+const foreignWords = (text: string) => text.match(/[\p{L}]*[^\0-\x7f][\p{L}\P{ASCII}]*/gu) ?? [];
+const share = <T>(items: T[], fits: (item: T) => boolean) => items.filter(fits).length / Math.max(1, items.length);
+const isCased = (word: string) => !/\p{Ll}(?=\P{ASCII})\p{Lu}|(?=\P{ASCII})\p{Ll}\p{Lu}\p{Lu}/u.test(word);
+
+function isLatin(text: string): boolean {
+  // In Polish read as Western, letters turn into signs in the middle of words.
+  if (/\p{L}[³¹¿¥£©±¼½¾§¢®]\p{L}|\p{L}[¹¿¥]|³\p{Ll}/u.test(text) || /[^\0-\x7f\p{L}]/u.test(text.replace(SYMBOLS, "")))
+    return false;
+  const words = foreignWords(text.replace(SYMBOLS, " "));
+  const fits = (word: string) =>
+    isCased(word) && (/[a-z]/i.test(word) || word.length === 1) && !/\P{ASCII}{5}/u.test(word);
+  return words.length === 0 ? !/\P{ASCII}{3}/u.test(text) : share(words, fits) > 0.9;
+}
+
+function isCyrillic(text: string): boolean {
+  const words = foreignWords(text.replace(SYMBOLS, " "));
+  const letters = [...words.join("")];
+  const vowels = share(letters, (letter) => /[аеёиоуыэюяіїє]/i.test(letter));
+  const fits = (word: string) => /^\p{Script=Cyrillic}+$/u.test(word) && isCased(word);
+  return words.some((word) => word.length > 2) && share(words, fits) > 0.9 && vowels > 0.25 && vowels < 0.65;
+}
+
+/** Each of these pages keeps its everyday characters under one range of first bytes. */
+const everyday =
+  (page: string, [least, most]: [number, number], lowestSecond: number) =>
+  (text: string) => {
+    const signs = [...new Set(text.match(/\P{ASCII}/gu))];
+    const isEveryday = (sign: string) => {
+      const [first = 0, second = 0] = iconv.encode(sign, page);
+      return (first >= least && first <= most && second >= lowestSecond) || /[\u3000-\u303f\uff01-\uff5e]/.test(sign);
+    };
+    return /\P{ASCII}{2}/u.test(text) && share(signs, isEveryday) > 0.9;
+  };
+
+const PAGES: Record<string, (text: string) => boolean> = {
+  "windows-1252": isLatin,
+  "windows-1250": isLatin,
+  "windows-1251": isCyrillic,
+  shift_jis: everyday("shift_jis", [0x81, 0x98], 0x40),
+  gb18030: everyday("gb18030", [0xb0, 0xd7], 0xa1),
+  "euc-kr": everyday("euc-kr", [0xb0, 0xc8], 0xa1),
+  big5: everyday("big5", [0xa4, 0xc6], 0x40),
+};
+
+function isOneLanguage(text: string, alphabets: string[]): boolean {
+  const letters = [
+    ...new Set(
+      text
+        .replace(SYMBOLS, "")
+        .toLowerCase()
+        .match(/\P{ASCII}/gu),
+    ),
+  ];
+  return alphabets.some((alphabet) => letters.every((letter) => alphabet.includes(letter)));
+}
+
+/** Pages that fit only because they overlap with a likelier one. */
+function outdone(fitting: string[], read: (page: string) => string, sample: Buffer): string[] {
+  const has = (page: string) => fitting.includes(page);
+  const isCentral = isOneLanguage(read("windows-1250"), CENTRAL) && !isOneLanguage(read("windows-1252"), WESTERN);
+  // Among this many Chinese characters, some would lie outside the bytes that Korean uses.
+  const isRich = new Set(sample.toString("latin1").match(/[\x80-\xff]./g)).size >= 10;
+  return [
+    ...(has("windows-1252") ? [isCentral && has("windows-1250") ? "windows-1252" : "windows-1250"] : []),
+    ...(isRich && has("euc-kr") ? ["gb18030", "big5"] : []),
+    ...(isRich && has("gb18030") ? ["big5"] : []),
+  ];
+}
+
+/** `sample` holds lines that are not ASCII. Returns the page, and a word as it is then read. */
+export function guessCodePage(sample: Buffer): { encoding: string; example: string } {
+  const read = (page: string) => iconv.decode(sample, page);
+  const example = (page: string) => JSON.stringify(clipped(foreignWords(read(page))[0] ?? "", 30));
+  const valid = Object.keys(PAGES).filter((page) => !read(page).includes("\uFFFD"));
+  const fitting = valid.filter((page) => PAGES[page]?.(read(page)));
+  const beaten = outdone(fitting, read, sample);
+  const left = fitting.filter((page) => !beaten.includes(page));
+  const [likeliest] = analyse(sample);
+  const other = likeliest && likeliest.confidence >= 30 && OTHERS.test(likeliest.name) ? likeliest.name : undefined;
+  if (other && read(other) !== read(left[0] ?? "ascii") && left.every((page) => page.startsWith("windows")))
+    left.push(other.toLowerCase());
+  const [only] = left;
+  if (only && left.length === 1 && only in PAGES) return { encoding: only, example: example(only) };
+  const offered = (left.length > 0 ? left : valid).slice(0, 4);
+  const readings = offered.map((page) => `${example(page)} in ${page}`);
+  throw question(
+    `it is not UTF-8, and its encoding cannot be told${readings.length > 0 ? `: it has ${listed(readings, "or")}` : ""}. Save it as UTF-8`,
+    "encoding",
+    [offered[0] ?? "windows-1252"],
+  );
+}

@@ -1,0 +1,73 @@
+import { stat } from "node:fs/promises";
+import { extent, filled, isBlank, isFigure, isMissing } from "./cells";
+import type { Layout } from "./layout";
+import { bytesAt } from "./plain-text";
+
+/** What stands beneath a table without being part of it. */
+
+const LABEL =
+  /^((grand|overall) )?(totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|totale|totalt|suma|итого|合計|合计|总计|합계)\b.{0,20}$|^(итого|合計|合计|总计|합계):?$/i;
+const TAIL_BYTES = 4096;
+
+/** Read with a decimal point, and with a decimal comma. */
+function amounts(cell: string): [number, number] {
+  if (/^-?\d+$/.test(cell)) return [Number(cell), Number(cell)];
+  return [Number(cell.replace(/[\s,'’]/g, "")), Number(cell.replace(/[\s.'’]/g, "").replace(",", "."))];
+}
+
+export class ColumnSums {
+  private readonly sums: [number, number][] = [];
+  private readonly hasText: boolean[] = [];
+  private rows = 0;
+
+  add(cells: string[]): void {
+    this.rows++;
+    for (const [at, cell] of cells.entries()) {
+      if (this.hasText[at] || cell === "") continue;
+      if (!isFigure(cell)) {
+        this.hasText[at] = !isMissing(cell);
+        continue;
+      }
+      const [[point, comma], [points, commas] = [0, 0]] = [amounts(cell), this.sums[at]];
+      this.sums[at] = [points + point, commas + comma];
+    }
+  }
+
+  private addsUp(cell: string, at: number): boolean {
+    const rounding = 0.5 * 10 ** -(/[.,](\d+)$/.exec(cell)?.[1]?.length ?? 0);
+    return amounts(cell).some((amount, way) => {
+      const sum = this.sums[at]?.[way] ?? Number.NaN;
+      return amount !== 0 && Math.abs(amount - sum) <= rounding + Math.abs(sum) * 1e-9;
+    });
+  }
+
+  /** A firm may be called Total, so the label alone is not enough. "labelled" is a row that is kept, in doubt. */
+  judge(cells: string[]): "totals" | "labelled" | undefined {
+    const [label, ...others] = cells.filter((cell) => !isMissing(cell) && !isFigure(cell));
+    if (others.length > 0 || (label !== undefined && !LABEL.test(label))) return undefined;
+    const figures = [...cells.entries()].filter(([, cell]) => isFigure(cell));
+    const adding = figures.filter(([at, cell]) => this.addsUp(cell, at)).length;
+    const lacksText = this.hasText.some((isText, at) => isText && !cells[at]);
+    if (label === undefined)
+      return lacksText && this.rows > 2 && adding > 0 && adding === figures.length ? "totals" : undefined;
+    return adding > 0 || lacksText || !this.hasText[cells.indexOf(label)] ? "totals" : "labelled";
+  }
+}
+
+/** A lone remark, such as a source. In a row that has all its separators, only after an empty row. */
+export function isRemark(cells: string[], width: number, isAfterGap: boolean): boolean {
+  const [text = ""] = cells;
+  if (width < 2 || extent(cells) !== 1 || isFigure(text)) return false;
+  return isAfterGap ? cells.length === 1 || /[\s:]/.test(text) : cells.length === 1 && /^[#`(]|: /.test(text);
+}
+
+/** Whether the last line needs a closer look. It is split roughly: a false alarm costs only time. */
+export async function mayHaveFooter(path: string, { read, header }: Layout): Promise<boolean> {
+  const { size } = await stat(path);
+  const lines = (await bytesAt(path, Math.max(0, size - TAIL_BYTES), TAIL_BYTES)).toString().split(/[\r\n]+/);
+  const rows = lines.map((line) => line.split(read.sep).map((cell) => cell.replaceAll('"', "").trim()));
+  const cells = rows.findLast((row) => !isBlank(row)) ?? [];
+  const texts = filled(cells).filter((cell) => !isFigure(cell) && !isMissing(cell));
+  if (header.length > 1 && extent(cells) === 1) return true;
+  return texts.length === 0 ? cells.includes("") : texts.some((text) => LABEL.test(text));
+}

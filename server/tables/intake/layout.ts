@@ -1,0 +1,227 @@
+import type { Options } from "csv-parse";
+import { parse } from "csv-parse/sync";
+import type { TableOptions } from "@/server/domain/definition";
+import { counted, looseName } from "@/server/domain/wording";
+import { extent, filled, isBlank, isFigure, isMissing, isUnit } from "./cells";
+import { MAX_COLUMNS, MAX_ROW_BYTES } from "./limits";
+import { bytesAt } from "./plain-text";
+import { quoted } from "./questions";
+
+/** Where the table lies in a text file. Rows are counted as a spreadsheet would show them. */
+export type Layout = {
+  read: TableOptions & { sep: string };
+  /** Empty where a column has no name. */
+  header: string[];
+  /** How many rows stand above the header, and above the first row of data. */
+  above: number;
+  dataFrom: number;
+  /** Where the header begins, in bytes. */
+  offset: number;
+  notes: string[];
+};
+
+const SEPARATORS = { "\t": "tabs", ";": "semicolons", ",": "commas", "|": "pipes" };
+const SAMPLE_ROWS = 200;
+const HEAD_BYTES = 256 * 1024;
+const MAX_ABOVE = 50;
+
+export function parserOptions(read: TableOptions): Options {
+  return {
+    delimiter: read.sep,
+    quote: read.quote,
+    escape: read.escape ?? read.quote,
+    comment: read.comment,
+    comment_no_infix: true,
+    record_delimiter: ["\r\n", "\n", "\r"],
+    ltrim: read.ignoreLeadingWhiteSpace ?? true,
+    rtrim: read.ignoreTrailingWhiteSpace ?? true,
+    relax_column_count: true,
+    relax_quotes: true,
+    max_record_size: MAX_ROW_BYTES,
+  };
+}
+
+/** Whole lines from the beginning. */
+async function headOf(path: string): Promise<string> {
+  for (const length of [HEAD_BYTES, 2 * MAX_ROW_BYTES]) {
+    const bytes = await bytesAt(path, 0, length);
+    const text = bytes.toString();
+    if (bytes.length < length) return text;
+    const end = Math.max(text.lastIndexOf("\n"), text.lastIndexOf("\r"));
+    if (end > text.length / 2) return text.slice(0, end + 1);
+  }
+  throw new Error("it has a line of more than 2 MB");
+}
+
+type Sample = { read: Layout["read"]; rows: string[][]; ends: number[]; width: number; fit: number };
+
+function commonest(numbers: number[]): number {
+  const counts = new Map<number, number>();
+  for (const number of numbers) counts.set(number, (counts.get(number) ?? 0) + 1);
+  return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0]?.[0] ?? 0;
+}
+
+/** `fit` is the share of rows that have the commonest width and no quote out of place. */
+function sampleOf(head: string, read: Layout["read"]): Sample {
+  const [rows, ends]: [string[][], number[]] = [[], []];
+  const quote = read.quote ?? '"';
+  let strays = 0;
+  try {
+    parse(head, {
+      ...parserOptions(read),
+      to: SAMPLE_ROWS,
+      cast(cell, { quoting }) {
+        if (!quoting && (cell.startsWith(quote) || cell.endsWith(quote))) strays++;
+        return cell.trim();
+      },
+      on_record(row, { bytes }) {
+        rows.push(row);
+        ends.push(bytes);
+        return row;
+      },
+    });
+  } catch {
+    // The head may end within quotes. A real fault is reported when the whole file is read.
+    strays++;
+  }
+  const widths = rows.filter((row) => row.length > 1 || !isBlank(row)).map((row) => row.length);
+  const width = commonest(widths);
+  return {
+    read,
+    rows,
+    ends,
+    width,
+    fit: widths.filter((each) => each === width).length / (widths.length + strays || 1),
+  };
+}
+
+/** The columns in which, from this row down, there are figures and hardly anything else. */
+function figureColumns(rows: string[][], from: number): number[] {
+  const below = rows.slice(from, from + 30);
+  return [...(rows[from - 1] ?? []).keys()].filter((at) => {
+    const cells = below.map((row) => row[at] ?? "").filter((cell) => !isMissing(cell));
+    return cells.length > 0 && cells.filter(isFigure).length >= cells.length * 0.75;
+  });
+}
+
+const namesFigures = (rows: string[][], at: number) =>
+  figureColumns(rows, at + 1).some(
+    (column) => /\p{L}/u.test(rows[at]?.[column] ?? "") && !isFigure(rows[at]?.[column] ?? ""),
+  );
+
+const matches = (row: string[], wanted: Set<string>) =>
+  new Set(row.map(looseName).filter((name) => wanted.has(name))).size;
+
+/** Rows are passed over only on evidence that the header comes later. */
+function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
+  const top = rows.slice(0, MAX_ABOVE + 1);
+  const scores = top.map((row) => matches(row, wanted));
+  const best = Math.max(0, ...scores);
+  if (best > 0 && best * 2 >= wanted.size) return scores.indexOf(best);
+
+  const first = Math.max(
+    0,
+    top.findIndex((row) => !isBlank(row)),
+  );
+  const usual = Math.min(width, commonest(rows.map(extent).filter(Boolean)));
+  const isSparse = (row: string[]) =>
+    filled(row).length <= Math.max(usual > 2 ? 2 : 1, usual / 2) &&
+    (extent(row) < usual || filled(row).length * 2 < usual);
+  const full = top.findIndex((row) => !isBlank(row) && !isSparse(row));
+  // Details in as many columns as the table has are told by the empty row beneath them.
+  const afterGap = top.findIndex((row, at) => at > first && at <= 12 && !isBlank(row) && isBlank(top[at - 1] ?? []));
+  if (
+    afterGap > 0 &&
+    !isSparse(top[afterGap] ?? []) &&
+    !top[afterGap]?.some(isFigure) &&
+    namesFigures(rows, afterGap)
+  ) {
+    if (!namesFigures(rows.slice(0, afterGap), Math.max(first, full))) return afterGap;
+  }
+  if (full <= first) return first;
+  const above = top.slice(first, full);
+  const isTitled = above.some((row) => isBlank(row) || (filled(row).length === 1 && /[\s:#`]/.test(row.join(""))));
+  return namesFigures(rows, full) || (isTitled && !filled(top[full] ?? []).every(isFigure)) ? full : first;
+}
+
+function isUnitsRow(rows: string[][], at: number): boolean {
+  const row = rows[at] ?? [];
+  const figures = figureColumns(rows, at + 1);
+  return (
+    figures.some((column) => isUnit(row[column] ?? "")) &&
+    row.every((cell, column) =>
+      figures.includes(column) ? !isFigure(cell) : isMissing(cell) || /^[([]|^(units?|text)$/i.test(cell),
+    )
+  );
+}
+
+function bestSample(head: string, given: TableOptions, wanted: Set<string>): Sample {
+  // Spark escapes a quote with a backslash, and everyone else doubles it.
+  const escapes = given.escape || given.quote || !head.includes('\\"') ? [given.escape] : [undefined, "\\"];
+  const seps = given.sep ? [given.sep] : Object.keys(SEPARATORS).filter((sep) => sep === "," || head.includes(sep));
+  const samples = seps.flatMap((sep) => escapes.map((sign) => sampleOf(head, { ...given, sep, escape: sign })));
+  const ranked = samples.map((sample) => {
+    const at = given.skipRows ?? headerRow(sample, wanted);
+    const header = sample.rows[at] ?? [];
+    const splits = header.length > 1;
+    const rank = [
+      matches(header, wanted),
+      Number(splits),
+      splits ? sample.fit : Number(sample.read.sep === ","),
+      sample.fit,
+      header.length,
+    ];
+    return { sample, rank };
+  });
+  ranked.sort((a, b) => b.rank.map((score, at) => score - (a.rank[at] ?? 0)).find(Boolean) ?? 0);
+  return ranked[0]?.sample as Sample;
+}
+
+/** `names` are those of the columns that the node declares. */
+export async function findLayout(path: string, given: TableOptions, names: string[]): Promise<Layout> {
+  const head = await headOf(path);
+  if (head.trim() === "") throw new Error("the file is empty");
+  if (/^\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/.test(head)) throw new Error("it is JSON");
+  const wanted = new Set(names.map(looseName));
+  const announced = /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(head)?.[1];
+  const sample = bestSample(head, { ...given, sep: given.sep ?? announced }, wanted);
+  const { read, rows, ends } = sample;
+  const skipped = announced ? 1 : 0;
+  const hasHeader = given.header ?? true;
+  const above =
+    given.skipRows ?? skipped + (hasHeader ? headerRow({ ...sample, rows: rows.slice(skipped) }, wanted) : 0);
+  const cells = rows.slice(above).find((row) => !isBlank(row));
+  if (!cells)
+    throw new Error(
+      rows.length > above
+        ? "it has no header"
+        : `row ${rows.length + 1} has a quote that is not closed, is over 2 MB long, or is not there`,
+    );
+  if (cells.length > MAX_COLUMNS) throw new Error(`it has more than ${counted(MAX_COLUMNS, "column")}`);
+
+  const at = rows.indexOf(cells);
+  const hasUnits = hasHeader && isUnitsRow(rows, at + 1);
+  const title = rows.slice(skipped, at).flatMap(filled)[0];
+  const separator = SEPARATORS[read.sep as keyof typeof SEPARATORS] ?? quoted(read.sep);
+  const notes = [
+    !given.sep &&
+      (read.sep !== "," || announced) &&
+      `Separated by ${separator}${announced ? ", as its first line says" : ""}.`,
+    !given.escape && read.escape && "Quotes are escaped with a backslash.",
+    given.skipRows === undefined &&
+      at > skipped &&
+      `The header is in row ${at + 1}. Left out what is above it${title ? `: ${quoted(title)}` : ""}.`,
+    hasUnits && `Left out the units in row ${at + 2}: ${quoted(filled(rows[at + 1] ?? []).join(", "))}.`,
+    given.header === undefined &&
+      cells.some((cell) => isFigure(cell) && !/^\d{4}([-/]\d\d){0,2}$/.test(cell)) &&
+      `Row ${at + 1} was taken for the header, though it has numbers. If it is data, read the file with header: false.`,
+  ];
+  return {
+    read,
+    header: cells.map((cell, column) => (hasHeader ? cell.normalize() : `_c${column}`)),
+    above: at,
+    dataFrom: at + Number(hasHeader) + Number(hasUnits),
+    offset: ends[at - 1] ?? 0,
+    notes: notes.filter((note) => typeof note === "string"),
+  };
+}

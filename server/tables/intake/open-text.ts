@@ -1,0 +1,161 @@
+import { createReadStream, createWriteStream } from "node:fs";
+import { mkdir } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { pipeline } from "node:stream/promises";
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { NodeDef, TableOptions } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
+import { looseName } from "@/server/domain/wording";
+import { type ListedFile, type Listing, list } from "@/server/store/listing";
+import { withCommonTypes } from "@/server/tables/column-types";
+import { distinctNames } from "@/server/tables/describe-csv";
+import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { dataFiles, partitionKeys, type Table } from "@/server/tables/table";
+import { extent } from "./cells";
+import { type Raw, type Survey, surveyColumns } from "./clean-columns";
+import { mayHaveFooter } from "./footer";
+import { findLayout, type Layout } from "./layout";
+import { wantedColumns } from "./match-columns";
+import { plainText, signatureOf } from "./plain-text";
+import { quoted } from "./questions";
+import { rewriteRows, rowWith } from "./rewrite-rows";
+
+/** `isOriginal` says that `raw` reads the user's own files, as any other reader would. */
+export type Opened = { raw: Raw; survey: Survey; notes: string[]; isOriginal: boolean; sheets?: string[] };
+
+/** One file, as UTF-8 text at `path`. */
+type Part = { file: ListedFile; path: string; layout: Layout; notes: string[]; isOriginal: boolean; sheets?: string[] };
+
+export async function isWorkbook(path: string): Promise<boolean> {
+  const signature = await signatureOf(path);
+  return ["PK\x03\x04", "\xd0\xcf\x11\xe0"].some((start) => signature.startsWith(start));
+}
+
+/** Undefined unless it is a workbook that can be opened. */
+export async function sheetsOf(tables: Tables, { path }: Listing): Promise<string[] | undefined> {
+  if (!(await isWorkbook(path))) return undefined;
+  return pythonTool<string[]>(tables, "sheet.names_in", { source: path }).catch(() => undefined);
+}
+
+/** In a folder, a fault names its file. */
+export function within<T>({ name }: ListedFile, work: Promise<T>): Promise<T> {
+  return work.catch((error) => Promise.reject(name ? new Error(`in ${name}, ${messageOf(error)}`) : error));
+}
+
+async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target: string): Promise<Part> {
+  const read = node.read ?? {};
+  const names = wantedColumns(node, true).map(({ name }) => name);
+  if ((await isWorkbook(file.path)) || (node.format === "excel" && !/\.(csv|tsv|txt)$/i.test(file.path))) {
+    const request = { source: file.path, target, sheet: read.sheet, names };
+    const { sheets, notes } = await pythonTool<{ sheets: string[]; notes: string[] }>(tables, "sheet.to_csv", request);
+    const layout = await findLayout(target, { ...read, sep: ",", quote: '"', escape: '"', comment: undefined }, names);
+    return { file, path: target, layout, notes: [...notes, ...layout.notes], isOriginal: false, sheets };
+  }
+  const text = await plainText(file.path, target, read.encoding);
+  const layout = await findLayout(text.path, read, names);
+  // Readers know gzip by the file's name.
+  const isReadable = file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;
+  const isUsual = layout.read.sep === (read.sep ?? ",") && layout.read.escape === read.escape && layout.above === 0;
+  return {
+    file,
+    path: text.path,
+    layout,
+    notes: [...text.notes, ...layout.notes],
+    isOriginal: isReadable && isUsual && node.format === "csv",
+  };
+}
+
+/** For each column of the first file, its place in this one. */
+function orderIn({ file, layout }: Part, first: Part): number[] {
+  const [names = [], own = []] = [first.layout, layout].map(({ header }) => header.map(looseName));
+  const order = names.map((name, at) => (own[at] === name || name === "" ? at : own.indexOf(name)));
+  if (order.includes(-1) || new Set(order).size < order.length || extent(names) !== extent(own)) {
+    throw new Error(
+      `${first.file.name} and ${file.name} begin with different headers. Write the same header to each or, if they have none, give the node read: {header: false}`,
+    );
+  }
+  return order;
+}
+
+export async function tableAsText(
+  connection: DuckDBConnection,
+  listing: Listing,
+  read: TableOptions,
+  types: [name: string, sqlType: string][],
+): Promise<Table> {
+  const columns = [...types, ...partitionKeys(listing).map((name) => [name, "VARCHAR"] as const)].map(
+    ([name, sqlType]) => ({ name, sqlType }),
+  );
+  return withCommonTypes(connection, { listing, schema: { format: "csv", read, columns }, rowCount: 0 });
+}
+
+/** CSV files and workbooks, with all their values as text. `scratch` is a folder for copies. */
+export async function openText(
+  tables: Tables,
+  connection: DuckDBConnection,
+  listing: Listing,
+  node: NodeDef,
+  scratch: string,
+): Promise<Opened> {
+  const parts: Part[] = [];
+  for (const [n, file] of dataFiles(listing).entries())
+    parts.push(await within(file, openPart(tables, node, file, join(scratch, `text-${n}`))));
+  const [first] = parts as [Part];
+  const { layout, sheets } = first;
+  const orders = parts.map((part) => orderIn(part, first));
+  const names = distinctNames(layout.header);
+  const twice = wantedColumns(node, true).find(
+    ({ name }) => layout.header.filter((cell) => cell.toLowerCase() === name.toLowerCase()).length > 1,
+  );
+  if (twice) throw new Error(`it has two columns named ${quoted(twice.name)}. Keep one`);
+  const notes = parts.flatMap((part) => part.notes);
+
+  async function locate(column: string, value: string): Promise<string> {
+    for (const [n, part] of parts.entries()) {
+      const row = await rowWith(part.path, part.layout, orders[n]?.[names.indexOf(column)] ?? -1, value);
+      if (row) return part.file.name ? `row ${row} of ${part.file.name}` : `row ${row}`;
+    }
+    return "a row";
+  }
+  async function surveyed(files: Listing, read: TableOptions, isOriginal: boolean): Promise<Opened> {
+    const table = await tableAsText(
+      connection,
+      files,
+      read,
+      names.map((name) => [name, "VARCHAR"]),
+    );
+    const unnamed = names.filter((_, at) => layout.header[at] === "");
+    const raw: Raw = { table, kind: sheets ? "sheet" : "text", sep: layout.read.sep, unnamed, locate };
+    return { raw, survey: await surveyColumns(connection, raw, node), notes, isOriginal, sheets };
+  }
+
+  /** DuckDB's own reader, where the rows need no mending. */
+  async function directly(): Promise<Opened | undefined> {
+    const { header, read, above, dataFrom, offset } = layout;
+    for (const part of parts) {
+      const isAlike = JSON.stringify([part.layout.header, part.layout.read]) === JSON.stringify([header, read]);
+      if (!isAlike || part.layout.dataFrom > part.layout.above + 1 || (await mayHaveFooter(part.path, part.layout)))
+        return undefined;
+    }
+    const isOriginal = parts.every((part) => part.isOriginal);
+    if (!isOriginal && listing.isFolder) return undefined;
+    const path = above > 0 ? join(scratch, "table") : first.path;
+    if (above > 0)
+      await pipeline(createReadStream(first.path, { start: offset, highWaterMark: 2 ** 20 }), createWriteStream(path));
+    const files = isOriginal ? listing : ((await list(path)) as Listing);
+    const opened = await surveyed(files, { ...read, header: dataFrom > above }, isOriginal).catch(() => undefined);
+    const keepsSpaces = read.ignoreLeadingWhiteSpace === false && read.ignoreTrailingWhiteSpace === false;
+    const { emptyRows = 0, tallies = [] } = opened?.survey ?? {};
+    return emptyRows === 0 && (keepsSpaces || !tallies.some(({ isPadded }) => isPadded)) ? opened : undefined;
+  }
+
+  const opened = await directly();
+  if (opened) return opened;
+  const folder = join(scratch, "rows");
+  for (const [n, part] of parts.entries()) {
+    const target = join(folder, dirname(part.file.name), `part-${String(n).padStart(6, "0")}`);
+    await mkdir(dirname(target), { recursive: true });
+    notes.push(...(await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target))));
+  }
+  return surveyed((await list(folder)) as Listing, { header: false, nullValue: layout.read.nullValue }, false);
+}

@@ -1,0 +1,126 @@
+import { createReadStream, createWriteStream } from "node:fs";
+import { pipeline as chain } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import { CsvError, parse } from "csv-parse";
+import { counted } from "@/server/domain/wording";
+import { extent, isBlank } from "./cells";
+import { ColumnSums, isRemark } from "./footer";
+import { type Layout, parserOptions } from "./layout";
+import { quoted } from "./questions";
+
+/** The forgiving reader, for what DuckDB's will not take or would take wrongly. It is about twenty times slower. */
+
+type Row = { number: number; cells: string[]; raw: string };
+
+/** A footer is at most this many rows. */
+const HELD_BACK = 10;
+const WRITE_BYTES = 256 * 1024;
+
+async function* dataRows(path: string, { read, dataFrom }: Layout): AsyncGenerator<Row> {
+  const parser = parse({ ...parserOptions(read), raw: true });
+  // An error in either stream surfaces in the loop below.
+  chain(createReadStream(path), parser, () => {});
+  let number = 0;
+  try {
+    for await (const { record, raw } of parser) if (++number > dataFrom) yield { number, cells: record, raw };
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+    const cause =
+      error.code === "CSV_MAX_RECORD_SIZE"
+        ? "is over 2 MB long, or has a quote that is not closed"
+        : "has a quote that is not closed, or text after one";
+    throw new Error(`row ${Number(error.records) + 1} ${cause}`);
+  }
+}
+
+/** The first row that has this value in the column. */
+export async function rowWith(
+  path: string,
+  layout: Layout,
+  column: number,
+  value: string,
+): Promise<number | undefined> {
+  const wanted = value.trim();
+  for await (const { number, cells } of dataRows(path, layout)) if (cells[column]?.trim() === wanted) return number;
+  return undefined;
+}
+
+function checkRow({ number, cells, raw }: Row, { header, read }: Layout): void {
+  const quote = read.quote ?? '"';
+  // Two stray quotes would make one value of all the lines between them.
+  if (
+    cells.some(
+      (cell) => cell.startsWith(quote) && /[\r\n]/.test(cell) && raw.includes(cell) && !raw.includes(quote + quote),
+    )
+  )
+    throw new Error(`row ${number} has a quote that is not closed`);
+  if (extent(cells) > header.length || cells.length < extent(header)) {
+    const advice =
+      cells.length > header.length ? `. A value that holds ${quoted(read.sep)} needs quotes around it` : "";
+    throw new Error(
+      `row ${number} has ${counted(cells.length, "field")}, but the header has ${header.length}${advice}`,
+    );
+  }
+}
+
+/** Writes the data as CSV with commas and no header, its columns in the given order. Returns notes. */
+export async function rewriteRows(path: string, layout: Layout, order: number[], target: string): Promise<string[]> {
+  const notes: string[] = [];
+  const sums = new ColumnSums();
+  const { sep, quote = '"', ignoreLeadingWhiteSpace, ignoreTrailingWhiteSpace } = layout.read;
+  const isPadded = (raw: string) =>
+    raw
+      .split(quote)
+      .filter((_, at) => at % 2 === 0)
+      .join("q")
+      .replace(/[\r\n]/g, "")
+      .split(sep)
+      .some((cell) => cell !== cell.trim());
+  let [blanks, trimmed] = [0, false];
+
+  function line(row: Row): string {
+    checkRow(row, layout);
+    sums.add(row.cells);
+    trimmed ||= isPadded(row.raw);
+    const cells = order.map((at) => row.cells[at] ?? "");
+    return `${cells.map((cell) => (/[",\r\n]|^\s|\s$/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell)).join() || '""'}\n`;
+  }
+
+  function lastLines(held: Row[]): string {
+    const isLone = ({ cells }: Row, isAfterGap: boolean) => isRemark(cells, layout.header.length, isAfterGap);
+    const remarks = held.findIndex((row, at) => {
+      const isAfterGap = row.number > (held[at - 1]?.number ?? row.number) + 1;
+      return at > 0 && held.slice(at).every((each) => isLone(each, isAfterGap));
+    });
+    const [remark] = remarks > 0 ? held.splice(remarks) : [];
+    const last = held.pop();
+    const text = held.map(line).join("");
+    const verdict = last && held.length > 0 ? sums.judge(last.cells) : undefined;
+    if (verdict === "totals") notes.push(`Left out the totals in row ${last?.number}.`);
+    if (verdict === "labelled")
+      notes.push(`Row ${last?.number} is labelled like a total, but does not add up, so it was kept.`);
+    if (remark)
+      notes.push(`Left out what is beneath the table, from row ${remark.number}: ${quoted(remark.cells[0] ?? "")}.`);
+    return last && verdict !== "totals" ? text + line(last) : text;
+  }
+
+  async function* lines(): AsyncGenerator<string> {
+    const held: Row[] = [];
+    let text = "";
+    for await (const row of dataRows(path, layout)) {
+      // In a table of one column, "" is how a missing value is written.
+      if (isBlank(row.cells) && !(order.length === 1 && row.raw.includes(quote))) blanks++;
+      else if (held.push(row) > HELD_BACK) text += line(held.shift() as Row);
+      if (text.length < WRITE_BYTES) continue;
+      yield text;
+      text = "";
+    }
+    yield text + lastLines(held);
+  }
+
+  await pipeline(lines, createWriteStream(target));
+  if (blanks > 0) notes.push(`Left out ${counted(blanks, "empty row")}.`);
+  if (trimmed && (ignoreLeadingWhiteSpace ?? ignoreTrailingWhiteSpace) === undefined)
+    notes.push("Removed the spaces around values.");
+  return notes;
+}

@@ -1,0 +1,158 @@
+import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
+import { extname, join } from "node:path";
+import type { DuckDBConnection } from "@duckdb/node-api";
+import { type NodeDef, storedFormat } from "@/server/domain/definition";
+import { counted } from "@/server/domain/wording";
+import { hashOf } from "@/server/platform/hash";
+import { fingerprintOf } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
+import { describeOnce, describeTable, unreadable } from "@/server/tables/describe";
+import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
+import type { Tables } from "@/server/tables/python-tool";
+import { dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
+import { writeQuery } from "@/server/tables/write-table";
+import { type Cleaned, cleanColumns, type Raw, surveyColumns } from "./clean-columns";
+import { MAX_COLUMNS } from "./limits";
+import { plainJson } from "./open-json";
+import { type Opened, openText, tableAsText } from "./open-text";
+import { trimmed } from "./spellings";
+
+/** The one way in for a person's file, whether it was uploaded or lies at a path. What tasks write does not pass here. */
+
+/** Raise this when Rookery comes to read or write the same files differently. It retires every cached result. */
+export const INTAKE_VERSION = 1;
+
+type Report = Omit<Table, "listing">;
+
+const [REPORT, COPY] = ["report.json", "rows.parquet"];
+
+/** Files with types of their own are exact, and so are Spark's, down to their spaces. */
+function isExact(listing: Listing, node: NodeDef): boolean {
+  return ["parquet", "orc"].includes(storedFormat(node)) || listing.files.some(({ name }) => name === "_SUCCESS");
+}
+
+async function openTyped(
+  tables: Tables,
+  connection: DuckDBConnection,
+  original: Listing,
+  node: NodeDef,
+  scratch: string,
+): Promise<Opened> {
+  const isJson = !isExact(original, node);
+  const { listing, notes } = isJson
+    ? await plainJson(original, node.read?.encoding, scratch)
+    : { listing: original, notes: [] };
+  const table = await describeOnce(tables, connection, listing, { ...node, columns: undefined });
+  if (table.schema.columns.length > MAX_COLUMNS) throw new Error(`it has more than ${counted(MAX_COLUMNS, "column")}`);
+  async function locate(column: string, value: string): Promise<string> {
+    const numbered = `SELECT row_number() OVER () AS n, ${trimmed(`${identifier(column)}::VARCHAR`)} AS v FROM ${relation(table)}`;
+    const found = await connection.runAndReadAll(
+      `SELECT n FROM (${numbered}) WHERE v IN (${[value, JSON.stringify(value)].map(literal)}) LIMIT 1`,
+    );
+    const [n] = found.getRows()[0] ?? [];
+    return n ? `row ${n}` : "a row";
+  }
+  const raw: Raw = { table, kind: isJson ? "json" : "typed", locate };
+  return {
+    raw,
+    survey: await surveyColumns(connection, raw, node),
+    notes,
+    isOriginal: table.listing.path === original.path,
+  };
+}
+
+/** The user's own files under these columns, if they need nothing but types. */
+async function asTheyAre(
+  connection: DuckDBConnection,
+  { raw, isOriginal }: Opened,
+  columns: Cleaned[],
+): Promise<Table | undefined> {
+  const { listing, schema } = raw.table;
+  const isSame =
+    columns.length === schema.columns.length && columns.every(({ name, source, sql }) => !sql && source === name);
+  if (!isOriginal || !isSame) return undefined;
+  const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
+  if (raw.kind !== "text") return withColumns(raw.table, typed);
+  const keys = partitionKeys(listing);
+  const types = new Map(typed.map(({ name, sqlType }) => [name, sqlType]));
+  const inFiles = schema.columns.filter(({ name }) => !keys.includes(name));
+  return withColumns(
+    await tableAsText(
+      connection,
+      listing,
+      schema.read,
+      inFiles.map(({ name }) => [name, types.get(name) ?? ""]),
+    ),
+    typed,
+  );
+}
+
+async function clean(
+  tables: Tables,
+  connection: DuckDBConnection,
+  listing: Listing,
+  node: NodeDef,
+  folder: string,
+): Promise<Report> {
+  const scratch = join(folder, "scratch");
+  await mkdir(scratch, { recursive: true });
+  const isText = !isExact(listing, node) && node.format !== "json";
+  const opened = await (isText ? openText : openTyped)(tables, connection, listing, node, scratch);
+  const { raw, survey, sheets } = opened;
+  const { columns, notes } = await cleanColumns(connection, raw, node, survey);
+  const same = await asTheyAre(connection, opened, columns);
+  const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
+  if (!same) {
+    const cells = columns.map(
+      ({ name, sqlType, source, sql = source ? identifier(source) : "NULL" }) =>
+        `CAST(${sql} AS ${sqlType}) AS ${identifier(name)}`,
+    );
+    await writeQuery(
+      connection,
+      `SELECT ${cells.join() || "NULL AS _"} FROM ${relation(raw.table)}`,
+      join(folder, COPY),
+    );
+  }
+  await rm(scratch, { recursive: true });
+  const isMoved = typed.some(({ name }, at) => raw.table.schema.columns[at]?.name !== name);
+  return {
+    schema: same?.schema ?? { format: "parquet", read: {}, columns: typed },
+    rowCount: survey.rowCount,
+    intake: { notes: [...new Set([...opened.notes, ...notes])], sheets, isChanged: !same || isMoved },
+  };
+}
+
+/** A request and a task may want the same file at once. */
+const underWay = new Map<string, Promise<Listing>>();
+
+/** The table in a person's files: the files themselves if they are clean, or else a clean copy. */
+export async function takeIn(tables: Tables, listing: Listing, node: NodeDef): Promise<Table> {
+  const format = storedFormat(node);
+  const files = dataFiles(listing);
+  if (files.length === 0 || format === "delta" || (isExact(listing, node) && !node.columns))
+    return describeTable(tables, listing, node);
+  const { read, columns } = node;
+  const names = files.map(({ name, path }) => name || extname(path));
+  const key = hashOf([
+    INTAKE_VERSION,
+    isExact(listing, node),
+    await fingerprintOf(listing, "table"),
+    names,
+    format,
+    read,
+    columns,
+  ]);
+  async function make(folder: string): Promise<void> {
+    const report = await withDuckDb((connection) => clean(tables, connection, listing, node, folder));
+    // The report is kept under the content's hash, so it must be of that very content.
+    if ((await list(listing.path))?.stamp !== listing.stamp)
+      throw new Error("it changed while it was being read. Try again");
+    await writeFile(join(folder, REPORT), JSON.stringify(report));
+  }
+  const place = tables.store.root + key;
+  const making = underWay.get(place) ?? tables.store.derived(key, make).finally(() => underWay.delete(place));
+  underWay.set(place, making);
+  const { path } = await making.catch((error) => Promise.reject(unreadable(error, listing, node)));
+  const report: Report = JSON.parse(await readFile(join(path, REPORT), "utf8"));
+  return { ...report, listing: (await list(join(path, COPY))) ?? listing };
+}
