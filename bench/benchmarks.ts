@@ -1,5 +1,6 @@
 import { chain } from "./chain";
 import { driverMemory } from "./driver-memory";
+import { intake } from "./intake";
 import { longJob } from "./long-job";
 import { scale } from "./scale";
 import { tablePage } from "./table-page";
@@ -11,5 +12,6 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "driver-memory": driverMemory,
   "long-job": longJob,
   "table-page": tablePage,
+  intake,
   scale,
 };

@@ -41,3 +41,10 @@ export function judge(what: string, value: number, target: { atLeast: number } |
 export async function residentMb(pid: number): Promise<number> {
   return Number((await execa("ps", ["-o", "rss=", "-p", String(pid)])).stdout) / 1024;
 }
+
+export async function peakMbDuring(pid: number, work: () => Promise<unknown>): Promise<number> {
+  const samples = [residentMb(pid)];
+  const timer = setInterval(() => samples.push(residentMb(pid)), 250);
+  await work().finally(() => clearInterval(timer));
+  return Math.max(...(await Promise.all(samples)));
+}

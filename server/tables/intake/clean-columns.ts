@@ -116,7 +116,7 @@ export async function cleanColumns(
           );
     }
     if (!wanted && countOf(tally, [...reading.accepts, "missing"]) < countOf(tally)) reading = AS_TEXT;
-    const { sqlType, accepts, isPlain, decimal, dateOrder } = reading;
+    const { sqlType, accepts, isPlain, isNearlyPlain, decimal, dateOrder } = reading;
     if (sqlType === "VARCHAR") {
       if (!wanted && isText(raw) && !doubt) await noteStrays(source, tally);
       if (tally.isDecomposed) note("Joined accents to their letters", name);
@@ -144,7 +144,7 @@ export async function cleanColumns(
     const nanIsMissing = wanted && !(read.schema && typeName(sqlType) === "number");
     const missing = (value: string) => `(${isMissingSql(value)}${nanIsMissing ? ` OR lower(${value}) = 'nan'` : ""})`;
     const convert = (value: string) => converted(value, sqlType, { ...read, decimal, dateOrder });
-    if (wanted) {
+    if (wanted && !isNearlyPlain) {
       const hasOthers = countOf(tally, [...accepts, "missing"]) < countOf(tally);
       const bad = await firstWhere(
         source,
@@ -165,6 +165,7 @@ export async function cleanColumns(
       note(`Read dates with the ${dateOrder === "dmy" ? "day" : "month"} first`, name);
     else if (has("otherDay"))
       note(`Read such as ${quoted(tally.spellings.get("otherDay")?.example ?? "")} as dates`, name);
+    if (isNearlyPlain) return { sqlType, sql: `try_cast(${textOf(source)} AS ${sqlType})` };
     const value = trimmed(textOf(source));
     return { sqlType, sql: `CASE WHEN NOT ${missing(value)} THEN ${convert(value)} END` };
   }

@@ -158,18 +158,20 @@ function isUnitsRow(rows: string[][], at: number): boolean {
 function bestSample(head: string, given: TableOptions, wanted: Set<string>): Sample {
   // Spark escapes a quote with a backslash, and everyone else doubles it.
   const escapes = given.escape || given.quote || !head.includes('\\"') ? [given.escape] : [undefined, "\\"];
-  const seps = given.sep ? [given.sep] : Object.keys(SEPARATORS).filter((sep) => sep === "," || head.includes(sep));
+  const seps = given.sep ? [given.sep] : Object.keys(SEPARATORS);
   const samples = seps.flatMap((sep) => escapes.map((sign) => sampleOf(head, { ...given, sep, escape: sign })));
   const ranked = samples.map((sample) => {
     const at = given.skipRows ?? headerRow(sample, wanted);
     const header = sample.rows[at] ?? [];
     const splits = header.length > 1;
+    // A table of one column is read with a separator that it does not hold.
+    const fit = splits ? sample.fit : Number(sample.rows.every((row) => row.length === 1)) + sample.fit;
     const rank = [
       matches(header, wanted),
       Number(splits),
-      splits ? sample.fit : Number(sample.read.sep === ","),
-      sample.fit,
+      fit,
       header.length,
+      Number(!splits && sample.read.sep === ","),
     ];
     return { sample, rank };
   });
@@ -204,7 +206,9 @@ export async function findLayout(path: string, given: TableOptions, names: strin
   const title = rows.slice(skipped, at).flatMap(filled)[0];
   const separator = SEPARATORS[read.sep as keyof typeof SEPARATORS] ?? quoted(read.sep);
   const notes = [
+    !given.sep && cells.length === 1 && read.sep !== "," && "It has one column, whose commas are part of its values.",
     !given.sep &&
+      cells.length > 1 &&
       (read.sep !== "," || announced) &&
       `Separated by ${separator}${announced ? ", as its first line says" : ""}.`,
     !given.escape && read.escape && "Quotes are escaped with a backslash.",

@@ -20,7 +20,7 @@ import { plainText, signatureOf } from "./plain-text";
 import { quoted } from "./questions";
 import { rewriteRows, rowWith } from "./rewrite-rows";
 
-/** `isOriginal` says that `raw` reads the user's own files, as any other reader would. */
+/** `isOriginal` says that `raw` reads the user's own files. */
 export type Opened = { raw: Raw; survey: Survey; notes: string[]; isOriginal: boolean; sheets?: string[] };
 
 /** One file, as UTF-8 text at `path`. */
@@ -55,13 +55,12 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
   const layout = await findLayout(text.path, read, names);
   // Readers know gzip by the file's name.
   const isReadable = file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;
-  const isUsual = layout.read.sep === (read.sep ?? ",") && layout.read.escape === read.escape && layout.above === 0;
   return {
     file,
     path: text.path,
     layout,
     notes: [...text.notes, ...layout.notes],
-    isOriginal: isReadable && isUsual && node.format === "csv",
+    isOriginal: isReadable && layout.above === 0 && node.format === "csv",
   };
 }
 

@@ -11,6 +11,8 @@ export type Reading = Convention & {
   accepts: Spelling[];
   /** DuckDB, Spark and pandas all read such text as it stands. */
   isPlain: boolean;
+  /** It would be plain, but for its words for a missing value. */
+  isNearlyPlain?: boolean;
   /** A value that could be read in two ways, which nothing in the file settles. */
   doubt?: { option: keyof Convention; example: string };
 };
@@ -103,12 +105,12 @@ export function readingsFor(all: Tally[], read: TableOptions, pointsAreDecimal: 
         : { accepts: [...tally.spellings.keys()] };
     const grouped: Spelling = way.decimal === "," ? "pointOrGroup" : "commaOrGroup";
     if (!declared && sqlType === "DOUBLE" && isAll(tally, [...WHOLES, grouped])) sqlType = "BIGINT";
-    const isPlain =
-      countOf(tally, PLAIN[sqlType] ?? []) === countOf(tally) &&
+    const isNearlyPlain =
+      countOf(tally, [...(PLAIN[sqlType] ?? []), "missing"]) === countOf(tally) &&
       !tally.isPadded &&
       !(way.decimal === "," && has(tally, ["point", "pointOrGroup"])) &&
       // Under `columns`, NaN is one more way to write a missing value.
       !(declared && !read.schema && has(tally, ["nan"]));
-    return { ...way, sqlType, isPlain };
+    return { ...way, sqlType, isNearlyPlain, isPlain: isNearlyPlain && !has(tally, ["missing"]) };
   };
 }

@@ -86,13 +86,13 @@ export function spellingOf(value: string, read: TableOptions): string {
 
 /** Checks that cost little more than reading, and that no value of another spelling passes. */
 export function quickCheck(value: string, spelling: Spelling): string | undefined {
-  const noPadding = [" ", "\t", "\r", "\u00a0"].map((space) => `NOT suffix(${value}, ${literal(space)})`).join(" AND ");
   const checks: Partial<Record<Spelling, string>> = {
-    text: `ascii(${value}) NOT IN (9, 32, 160) AND ${noPadding} AND nfc_normalize(${value}) = ${value}`,
+    text: `${value} >= '!' AND NOT suffix(${value}, ' ') AND NOT suffix(${value}, '\t') AND CASE WHEN strlen(${value}) <> length(${value})
+      THEN nfc_normalize(${trimmed(value)}) = ${value} ELSE true END`,
     whole: `try_cast(${value} AS BIGINT)::VARCHAR IS NOT DISTINCT FROM ${value}`,
-    point: `(try_cast(${value} AS DOUBLE) IS NULL) = (${value} IS NULL) AND ${value} >= '-' AND ${value} < ':'
-      AND (${value} < '00' OR ${value} >= '1') AND NOT suffix(${value}, ' ') AND NOT contains(${value}, '_')
-      AND (strlen(${value}) <= 15 OR contains(${value}, '.'))`,
+    point: `(try_cast(${value} AS DOUBLE) IS NULL) = (${value} IS NULL) AND NOT suffix(${value}, ' ') AND NOT contains(${value}, '_')
+      AND CASE WHEN ${value} BETWEEN '1' AND ':' AND strlen(${value}) <= 15 THEN true WHEN prefix(${value}, '0.') THEN true
+        ELSE regexp_full_match(${value}, '-?(0|[1-9][0-9]{0,14}|[1-9]?[0-9]*[.].*|[1-9][eE].*)') AND NOT regexp_matches(${value}, '^-?0[0-9]') END`,
     boolean: `${value} IN ('true', 'false', 'True', 'False', 'TRUE', 'FALSE')`,
     isoDay: `try_cast(${value} AS DATE)::VARCHAR IS NOT DISTINCT FROM ${value} AND strlen(${value}) = 10`,
     isoTime: `(try_cast(${value} AS TIMESTAMP) IS NULL) = (${value} IS NULL) AND ${value} LIKE '____-__-_____:__:__'`,

@@ -115,10 +115,13 @@ async function clean(
   }
   await rm(scratch, { recursive: true });
   const isMoved = typed.some(({ name }, at) => raw.table.schema.columns[at]?.name !== name);
+  // DuckDB reads another separator as it is, so a copy for that is made only when a task needs one.
+  const { sep = ",", escape: escapeSign } = raw.table.schema.read;
+  const isOtherDialect = raw.kind === "text" && (sep !== (node.read?.sep ?? ",") || escapeSign !== node.read?.escape);
   return {
     schema: same?.schema ?? { format: "parquet", read: {}, columns: typed },
     rowCount: survey.rowCount,
-    intake: { notes: [...new Set([...opened.notes, ...notes])], sheets, isChanged: !same || isMoved },
+    intake: { notes: [...new Set([...opened.notes, ...notes])], sheets, isChanged: !same || isMoved || isOtherDialect },
   };
 }
 

@@ -1,0 +1,56 @@
+import { rmSync, statSync } from "node:fs";
+import { type Listing, list } from "@/server/store/listing";
+import { flush } from "@/server/store/store";
+import { literal, withDuckDb } from "@/server/tables/duckdb";
+import { writeQuery } from "@/server/tables/write-table";
+import { Folder, pipeline } from "@/tests/support/folder";
+import { judge, peakMbDuring, show, timeMs } from "./measure";
+import { onRookery } from "./stage";
+
+const ROWS_IN_A_GB = 17_000_000;
+const FILES = {
+  third: { gigabytes: 0.33, what: "clean", write: {} },
+  whole: { gigabytes: 1, what: "clean", write: {} },
+  semicolons: { gigabytes: 1, what: "semicolons", write: { sep: ";" } },
+  gaps: { gigabytes: 1, what: "NA, so copied", write: { nullValue: "NA" } },
+};
+
+/** The first look at a CSV, which checks every value, against DuckDB reading every value of it. */
+export async function intake(): Promise<void> {
+  const nodes = Object.fromEntries(
+    Object.keys(FILES).map((name) => [name, { type: "table", format: "csv", path: `${name}.csv` }]),
+  );
+  const folder = new Folder({
+    ...pipeline(nodes, { t: { typescript: "t.ts#f" } }),
+    "t.ts": "export const f = () => {};",
+  });
+  await onRookery(folder, async ({ api, scenario, pidOf }) => {
+    const [id, web] = await Promise.all([scenario(), pidOf(/rookery web/)]);
+    const peaks: number[] = [];
+    for (const [node, { gigabytes, what, write }] of Object.entries(FILES)) {
+      const path = folder.path(`${node}.csv`);
+      const query = `SELECT range AS id, 'customer ' || range % 50000 AS name, DATE '2020-01-01' + (range % 1500)::INT AS day,
+        round(random() * 1000, 2) AS price, nullif(range % 97, 0) AS amount, ['north', 'south', 'east'][range % 3 + 1] AS region,
+        round(random(), 6) AS share FROM range(${Math.round(ROWS_IN_A_GB * gigabytes)})`;
+      await withDuckDb((connection) => writeQuery(connection, query, path, "csv", write));
+      await flush((await list(path)) as Listing);
+      const label = `${Math.round(statSync(path).size / 1e6)} MB, ${what}`;
+      const rows = `FROM read_csv(${literal(path)}, nullstr = ['', 'NA'])`;
+      const alone = () => withDuckDb((connection) => connection.run(`SELECT max(COLUMNS(*)) ${rows}`));
+      const duckMs = show(`${label}: DuckDB scanning it`, [await timeMs(alone), await timeMs(alone)]);
+      const load = `CREATE TEMP TABLE loaded AS ${rows}`;
+      show(`${label}: DuckDB loading it as a table`, [
+        await timeMs(() => withDuckDb((connection) => connection.run(load))),
+      ]);
+      let oursMs = 0;
+      const peak = await peakMbDuring(web, async () => {
+        oursMs = await timeMs(() => api.getRows({ id, node, query: { limit: 1 } }));
+      });
+      show(`${label}: intake`, [oursMs]);
+      peaks.push(show(`${label}: the web process at most`, [peak], "MB"));
+      judge(`${label}: ours ÷ the scan`, oursMs / duckMs, { atMost: 2 });
+      rmSync(path);
+    }
+    judge("memory at three times the size ÷ before", (peaks[1] ?? 0) / (peaks[0] ?? 1), { atMost: 1.3 });
+  });
+}
