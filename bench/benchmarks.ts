@@ -2,6 +2,7 @@ import { chain } from "./chain";
 import { driverMemory } from "./driver-memory";
 import { intake } from "./intake";
 import { longJob } from "./long-job";
+import { pages } from "./pages";
 import { scale } from "./scale";
 import { tablePage } from "./table-page";
 import { warmScript } from "./warm-script";
@@ -14,4 +15,5 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "table-page": tablePage,
   intake,
   scale,
+  pages,
 };

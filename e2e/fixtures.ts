@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { test as base, expect, type Page } from "@playwright/test";
 import { createClient } from "@/server/contracts/client";
 import { started } from "@/tests/support/command";
@@ -13,7 +14,30 @@ const LAB = `  lab:
     tasks:
       count: { typescript: lab.ts#count, inputs: [size, note], outputs: [numbers] }
       add: { typescript: lab.ts#add, inputs: [numbers], outputs: [total] }
+    comparators:
+      growth: { node: total, typescript: lab.ts#growth }
+  shelf:
+    title: Shelf
+    frequency: monthly
+    nodes:
+      stock: { type: table, format: csv, path: stock.csv }
+      lines: { type: integer, default: 2 }
+      big: { type: table }
+      odd: { type: table }
+      tree: { type: json }
+      report: { type: file }
+    tasks:
+      fill: { sql: fill.sql, engine: duckdb, outputs: [big], group: tables }
+      oddities: { sql: odd.sql, engine: duckdb, inputs: [big], outputs: [odd], group: tables }
+      describe: { typescript: lab.ts#describe, inputs: [stock, odd, lines], outputs: [tree, report] }
 `;
+
+const SHELF = {
+  "stock.csv": "item,count\nnails,3\nbolts,5\n",
+  "fill.sql": "SELECT range AS id, 'row ' || range AS label, range % 10 AS digit FROM range(1000000)",
+  "odd.sql": `SELECT 9007199254740993 AS long, 0.10000000000000000001::DECIMAL(21,20) AS exact, 'NaN'::DOUBLE AS nan,
+    NULL::TEXT AS nothing, '' AS blank FROM big LIMIT 1`,
+};
 
 const LAB_CODE = `import { gate } from "./gate";
 export async function count({ size, note }) {
@@ -23,11 +47,17 @@ export async function count({ size, note }) {
   return Array.from({ length: size }, (_, n) => ({ n: n + 1, note }));
 }
 export const add = ({ numbers }) => ({ sum: numbers.reduce((sum, { n }) => sum + n, 0) });
+export const growth = ({ baseline, other }) => ({ times: other.sum / baseline.sum });
+export function describe({ stock, lines }) {
+  for (let n = 0; n < lines; n += 1000)
+    console.log(Array.from({ length: Math.min(1000, lines - n) }, (_, k) => "line " + (n + k)).join("\\n"));
+  return { tree: { stock, where: { aisle: "north" } }, report: Buffer.from("<script>alert(1)</script>") };
+}
 `;
 
 /** One `rookery start` for all journeys, on the penguins and on a quick pipeline without Spark. */
 async function startRookery() {
-  const folder = new Folder({ ...GATE, "lab.ts": LAB_CODE }, "penguins");
+  const folder = new Folder({ ...GATE, ...SHELF, "lab.ts": LAB_CODE }, "penguins");
   folder.write({ "rookery.yaml": folder.read("rookery.yaml") + LAB });
   let server = await started(folder);
   const { url } = server;
@@ -44,7 +74,7 @@ async function startRookery() {
 
 type Rookery = Awaited<ReturnType<typeof startRookery>>;
 
-export const test = base.extend<{ lab(values?: object): Promise<string> }, { rookery: Rookery }>({
+export const test = base.extend<Record<"lab" | "shelf", (values?: object) => Promise<string>>, { rookery: Rookery }>({
   rookery: [
     // biome-ignore lint/correctness/noEmptyPattern: Playwright reads the pattern to learn what a fixture needs
     async ({}, use) => {
@@ -64,12 +94,23 @@ export const test = base.extend<{ lab(values?: object): Promise<string> }, { roo
       "console",
       (line) => line.type() === "error" && !/^Failed to load/.test(line.text()) && errors.push(line.text()),
     );
+    page.on(
+      "request",
+      (request) => /^(data:|blob:|http:\/\/127\.0\.0\.1:)/.test(request.url()) || errors.push(request.url()),
+    );
     await use(page);
     expect(errors).toEqual([]);
   },
   lab: ({ rookery, page }, use) =>
     use(async (values = {}) => {
       const { id } = await rookery.api.createScenario({ body: { pipeline: "lab", name: "Lab test", values } });
+      await page.goto(`/scenarios/${id}`);
+      return id;
+    }),
+  shelf: ({ rookery, page }, use) =>
+    use(async (values = {}) => {
+      const { id } = await rookery.api.createScenario({ body: { pipeline: "shelf", name: "Shelf test", values } });
+      expect((await rookery.api.submitRun({ id, body: {}, query: { wait: true } })).status).toBe("completed");
       await page.goto(`/scenarios/${id}`);
       return id;
     }),
@@ -82,8 +123,19 @@ export function parts(page: Page) {
     button,
     field: (name: string) => page.getByLabel(name, { exact: true }),
     box: (name: string) => region("Graph").getByRole("button", { name: new RegExp(`^${name}\\b`) }),
+    async choose(menu: string, item: string) {
+      await button(menu).click();
+      await page.getByRole("menuitem", { name: item }).click();
+    },
+    dialog: page.getByRole("dialog"),
     outputs: region("Outputs"),
     inspector: region("Inspector"),
     status: page.getByRole("status", { name: "Scenario status" }),
   };
+}
+
+/** The file that an action makes the browser save. */
+export async function downloaded(page: Page, action: () => Promise<unknown>): Promise<Buffer> {
+  const [download] = await Promise.all([page.waitForEvent("download"), action()]);
+  return readFileSync(await download.path());
 }

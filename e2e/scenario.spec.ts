@@ -44,8 +44,8 @@ test("markup in a value stays text, and an output can be overridden and reset", 
   await box("total").click();
   await expect(inspector.getByRole("definition")).toHaveText("6");
   await button("Override").click();
-  await inspector.getByRole("textbox").fill('{"sum": 99}');
-  await button("Done").click();
+  await page.getByRole("dialog").getByLabel("total").fill('{"sum": 99}');
+  await button("Save").click();
   await expect(outputs).toContainText(/Overridden.*99/);
   await button("Reset").click();
   await expect(outputs).toContainText(/Fresh.*6/);
@@ -66,9 +66,9 @@ test("edits on disk reach the open page, and a broken one loses nothing", async 
 });
 
 test("a scenario is deleted after a confirmation", async ({ page, lab }) => {
-  const { button } = parts(page);
+  const { button, choose } = parts(page);
   const id = await lab();
-  await button("Delete the scenario").click();
+  await choose("More about the scenario", "Delete");
   await button("Delete").click();
   await expect(page).toHaveURL("/");
   await page.goto(`/scenarios/${id}`);

@@ -32,7 +32,11 @@ async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError)
 }
 
 /** From an attempt's inputs to its outputs: read from outside, run, check, and only then write outside. */
-export function performWork(ctx: Context, runners: Runners, prepared: Prepared): Promise<Outcome> {
+export function performWork(
+  ctx: Context,
+  runners: Runners,
+  prepared: Prepared,
+): Promise<Outcome & { status: "completed" }> {
   const { work } = prepared;
   return withOutsideLocks(work, async () => {
     const read = await readDatabases(ctx, work, runners.transfer);

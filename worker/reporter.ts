@@ -18,7 +18,11 @@ import { type Channels, TaskFailure } from "./runners/runner";
 const LOOK_MS = 250;
 const MAX_LOG_BYTES = 2 ** 30;
 
-export type Reporter = Channels & { end(): void };
+export type Reporter = Channels & {
+  /** How long the task waited for Spark or for packages, which is no part of what its work costs. */
+  waitedMs(): number;
+  end(): void;
+};
 
 /** Tells those who watch an attempt how it is doing, and stops a task that runs too long or would fill the disk. */
 export function openReporter(
@@ -40,6 +44,8 @@ export function openReporter(
   let announced = 0;
   let deadline: NodeJS.Timeout | undefined;
   let hasEnded = false;
+  const openedAtMs = Date.now();
+  let waitedMs: number | undefined;
 
   async function look(): Promise<void> {
     publish(activity);
@@ -69,6 +75,7 @@ export function openReporter(
       activity = next;
     },
     begin() {
+      waitedMs ??= activity.waitingFor ? Date.now() - openedAtMs : 0;
       activity = {};
       const ms = durationMs(task.timeout);
       if (ms)
@@ -77,6 +84,7 @@ export function openReporter(
           ms,
         );
     },
+    waitedMs: () => waitedMs ?? 0,
     end() {
       hasEnded = true;
       clearInterval(timer);

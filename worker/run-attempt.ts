@@ -37,7 +37,8 @@ async function perform({ ctx, runners }: Attempter, claimed: Claim, controller: 
   try {
     reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, mask);
     const prepared = await prepareWork(ctx, claimed, pipeline, reporter);
-    return prepared ? await performWork(ctx, runners, prepared) : { status: "outdated" };
+    if (!prepared) return { status: "outdated" };
+    return { ...(await performWork(ctx, runners, prepared)), waitedMs: reporter.waitedMs() };
   } catch (thrown) {
     const error = failureOf(thrown, controller.signal);
     if (!error) return { status: "lost" };

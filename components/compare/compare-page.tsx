@@ -3,7 +3,6 @@
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import Link from "next/link";
-import { useSearchParams } from "next/navigation";
 import { comparisonQuery } from "@/components/api/queries";
 import { Chart } from "@/components/charts/chart";
 import { viewOf } from "@/components/scenario/scenario-status";
@@ -12,7 +11,7 @@ import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
-import { setUrlParams, useUrlParam } from "@/components/ui/use-url-param";
+import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
 import { brief, formatWith, labelOf, lookOf } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
@@ -83,7 +82,7 @@ function Lines({
 }
 
 export function ComparePage() {
-  const ids = [...new Set(useSearchParams().getAll("id"))];
+  const ids = [...new Set(useUrlParams().getAll("id"))];
   const [onlyDifferences, setOnlyDifferences] = useUrlParam("differences");
   const [against, setAgainst] = useUrlParam("against");
   const { data, error } = useQuery({ ...comparisonQuery(ids), enabled: ids.length > 1 });
@@ -131,8 +130,9 @@ export function ComparePage() {
         head={
           <>
             <td />
-            {scenarios.map(({ id, name }) => (
+            {scenarios.map(({ id, name }, n) => (
               <th key={id} className="text-right">
+                <span className="mr-1.5">{n + 1}</span>
                 <Link href={`/scenarios/${id}`} className="link">
                   {name}
                 </Link>
@@ -149,8 +149,8 @@ export function ComparePage() {
           .filter(({ cells }) => cells.some(({ value }) => typeof value === "number"))
           .slice(0, 12)
           .map(({ node, field, cells }) => {
-            const points = scenarios.map(({ name }, n) => ({
-              x: `${n + 1}. ${cells[n]?.state === "stale" ? "(stale) " : ""}${name}`,
+            const points = scenarios.map((_, n) => ({
+              x: `${n + 1}${cells[n]?.state === "stale" ? " (stale)" : ""}`,
               y: typeof cells[n]?.value === "number" ? cells[n].value : null,
             }));
             return (

@@ -2,13 +2,12 @@
 
 import { useInfiniteQuery, useMutation, useQuery } from "@tanstack/react-query";
 import Link from "next/link";
-import { useSearchParams } from "next/navigation";
 import { api, projectsQuery, scenariosQuery } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { FileButton } from "@/components/ui/file-button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { Page } from "@/components/ui/page";
-import { setUrlParams } from "@/components/ui/use-url-param";
+import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
 import { BulkBar } from "./bulk-bar";
 import { Filters, useScenarioFilters } from "./filters";
 import { Overview } from "./overview";
@@ -19,7 +18,7 @@ export function Dashboard() {
   const { data: projects, error: projectsError } = useQuery(projectsQuery);
   const { query, isFiltered } = useScenarioFilters();
   const { data, error, hasNextPage, fetchNextPage } = useInfiniteQuery(scenariosQuery(query));
-  const picked = useSearchParams().getAll("pick");
+  const picked = useUrlParams().getAll("pick");
   const importing = useMutation({ mutationFn: (body: File) => api.importScenario({ body }) });
   const scenarios = data?.pages.flatMap(({ items }) => items);
   const pipelines = projects?.flatMap((project) => project.pipelines) ?? [];

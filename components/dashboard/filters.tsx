@@ -1,11 +1,10 @@
 import { SlidersHorizontal, X } from "lucide-react";
-import { useSearchParams } from "next/navigation";
 import { useState } from "react";
 import type { QueryOf } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Check, Choice, SearchBox } from "@/components/ui/fields";
 import { STATUS } from "@/components/ui/status";
-import { setUrlParams } from "@/components/ui/use-url-param";
+import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
 import { labelOf } from "@/components/values/format";
 import type { PipelineDef } from "@/server/domain/definition";
 import { RUN_STATUSES } from "@/server/domain/status";
@@ -20,7 +19,7 @@ const SORTS = [
 
 /** The filters in the address, as the API takes them. Days are the person's own. */
 export function useScenarioFilters(): { query: QueryOf<"listScenarios">; isFiltered: boolean } {
-  const params = useSearchParams();
+  const params = useUrlParams();
   const given = [...ALL, "sort"].flatMap((name) => (params.get(name) ? [[name, params.get(name) ?? ""]] : []));
   // A pair that is half typed filters nothing yet.
   const whole = given.filter(
@@ -32,7 +31,7 @@ export function useScenarioFilters(): { query: QueryOf<"listScenarios">; isFilte
 }
 
 export function Filters({ pipelines }: { pipelines: PipelineDef[] }) {
-  const params = useSearchParams();
+  const params = useUrlParams();
   const [showsMore, setShowsMore] = useState(RARER.some((name) => params.has(name)));
   const bound = (name: string) => ({
     value: params.get(name) ?? undefined,

@@ -1,11 +1,10 @@
-import { useSearchParams } from "next/navigation";
 import { useShortcut } from "@/components/ui/use-shortcut";
-import { setUrlParams } from "@/components/ui/use-url-param";
+import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
 
 const select = (inspect: string[]) => setUrlParams({ inspect });
 
 /** The selected boxes, kept in the address. Escape clears them. */
 export function useSelection(): [string[], (ids: string[]) => void] {
   useShortcut("Escape", () => select([]));
-  return [useSearchParams().getAll("inspect"), select];
+  return [useUrlParams().getAll("inspect"), select];
 }

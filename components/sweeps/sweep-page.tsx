@@ -142,7 +142,11 @@ export function SweepPage({ id }: { id: string }) {
             </td>
             {columns.map((name) => (
               <td key={name} className={clsx("max-w-64 truncate", numeric.includes(name) && "text-right")}>
-                {cellOf(scenario, name) !== undefined && <Scalar value={cellOf(scenario, name)} look={look(name)} />}
+                {cellOf(scenario, name) !== undefined ? (
+                  <Scalar value={cellOf(scenario, name)} look={look(name)} />
+                ) : (
+                  scenario.status === "completed" && <span className="text-soft">none</span>
+                )}
               </td>
             ))}
           </tr>

@@ -93,6 +93,9 @@ export function TableView({ shown, plain, canEdit }: { shown: Shown; plain?: boo
       removed: edits.removed.includes(row) ? edits.removed.filter((each) => each !== row) : [...edits.removed, row],
     });
 
+  const hasFractions = ({ name }: Column) =>
+    head.data?.rows.some((row) => typeof row[name] === "number" && !Number.isInteger(row[name]));
+
   function cell(row: number, column: Column) {
     const value = rowAt(row)?.[column.name];
     if (!rowAt(row)) return <span className="text-soft">…</span>;
@@ -100,7 +103,7 @@ export function TableView({ shown, plain, canEdit }: { shown: Shown; plain?: boo
       return (
         <Scalar
           value={value}
-          fractional={column.type === "number"}
+          fractional={column.type === "number" && (typeof value === "string" || hasFractions(column))}
           look={{ ...lookOf(node, column.name), unit: undefined }}
         />
       );

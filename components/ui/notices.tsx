@@ -33,7 +33,7 @@ export function Hint({ children }: { children: ReactNode }) {
 
 export function Loading() {
   return (
-    <p role="status" className="animate-pulse p-4 text-soft">
+    <p role="status" className="p-4 text-soft">
       Loading…
     </p>
   );

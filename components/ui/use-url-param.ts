@@ -1,5 +1,19 @@
-import { useSearchParams } from "next/navigation";
-import { useCallback } from "react";
+import { usePathname, useSearchParams } from "next/navigation";
+import { useCallback, useEffect, useMemo, useSyncExternalStore } from "react";
+
+/** Next learns of a change a moment later, and a checkbox that waited for it would first spring back. */
+let latest: URL | undefined;
+const listeners = new Set<() => void>();
+
+function setLatest(url: URL | undefined): void {
+  latest = url;
+  for (const listener of listeners) listener();
+}
+
+function subscribe(listener: () => void): () => void {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
 
 /** Next follows the history API without asking the server for the page again. */
 export function setUrlParams(changes: Record<string, string | string[] | undefined>): void {
@@ -9,9 +23,25 @@ export function setUrlParams(changes: Record<string, string | string[] | undefin
     for (const each of [value ?? []].flat().filter(Boolean)) url.searchParams.append(name, each);
   }
   history.replaceState(null, "", url);
+  setLatest(url);
+}
+
+export function useUrlParams(): URLSearchParams {
+  const [path, known] = [usePathname(), useSearchParams().toString()];
+  const ahead = useSyncExternalStore(
+    subscribe,
+    () => latest,
+    () => undefined,
+  );
+  useEffect(() => {
+    if (ahead && path === location.pathname && known === new URLSearchParams(location.search).toString())
+      setLatest(undefined);
+  }, [ahead, path, known]);
+  const search = ahead?.pathname === path ? ahead.search : known;
+  return useMemo(() => new URLSearchParams(search), [search]);
 }
 
 /** State that lives in the address, so that it can be shared and survives a reload. */
 export function useUrlParam(name: string): [string | undefined, (value: string | undefined) => void] {
-  return [useSearchParams().get(name) ?? undefined, useCallback((next) => setUrlParams({ [name]: next }), [name])];
+  return [useUrlParams().get(name) ?? undefined, useCallback((next) => setUrlParams({ [name]: next }), [name])];
 }

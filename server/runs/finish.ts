@@ -14,7 +14,7 @@ import type { Order } from "./key-job";
 import { type JobChange, type Lease, type Ledger, record } from "./ledger";
 
 export type Outcome =
-  | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string; readAt?: Date }
+  | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string; readAt?: Date; waitedMs?: number }
   | { status: "failed"; error: JobError }
   /** The code or an input is no longer what the key was made from, and the task was not started. */
   | { status: "outdated" }
@@ -35,7 +35,8 @@ async function publish(
   const { tx } = ledger;
   const { computationId } = attempt;
   const { key, seq, order } = (await ledger.moveComputation(computationId, "completed")) as Computation;
-  const { loaded, doubt, readAt = null } = outcome;
+  const { loaded, doubt, readAt = null, waitedMs = 0 } = outcome;
+  const tookMs = Math.max(0, (attempt.endedAt as Date).getTime() - attempt.startedAt.getTime() - waitedMs);
   const resultId = randomUUID();
   const outputs = outcome.outputs.map((draft) => ({
     createdAt: now,
@@ -48,7 +49,7 @@ async function publish(
   const waiting = await tx.$queryRaw<{ id: string; isLate: boolean }[]>`
     WITH result AS (
       INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "readAt", "tookMs", "computationId", "createdAt")
-      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${Math.min(2 ** 31 - 1, (attempt.endedAt as Date).getTime() - attempt.startedAt.getTime())}, ${computationId}, ${now})
+      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${Math.min(2 ** 31 - 1, tookMs)}, ${computationId}, ${now})
     ), versions AS (
       INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(outputs)}::jsonb)
     )

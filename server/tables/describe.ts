@@ -154,6 +154,8 @@ function cause(error: unknown, listing: Listing): string {
     return `line ${line} has ${Number(widths[2]) > Number(widths[1]) ? "more" : "fewer"} fields than the ${widths[1]} of the first line`;
   if (/unterminated quote/i.test(text)) return `line ${line} has a quote that is not closed`;
   if (/state machine reached an invalid state/.test(text)) return "it mixes kinds of line end, or has a stray quote";
+  const fault = /Malformed JSON.*?, (at byte \d+ in .*?)\.(\s|$)/.exec(text)?.[1];
+  if (fault) return `it is not valid JSON, which has no comments and no comma after a last item (${fault})`;
   if (/expected records|Expected OBJECT/.test(text))
     return "it must be an array of objects, or one object on each line";
   const [first = ""] = text.split(/\n| Try | Did you mean/);

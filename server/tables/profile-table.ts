@@ -69,6 +69,9 @@ export async function profileTable(table: Table, choice: RowChoice): Promise<Pro
       : isNested(column)
         ? []
         : await commonest(from, column, isEstimate);
+    // Few distinct values are counted in little memory, and an estimate of them would only look wrong.
+    const isFew = isEstimate && Number(facts.different) < EXACT_UP_TO_ROWS / 2;
+    if (isFew) Object.assign(facts, (await queryRows(`SELECT count(DISTINCT ${cell}) AS different FROM ${from}`))[0]);
     total = Number(facts.total);
     const { min, max, mean } = facts;
     columns.push({
@@ -76,7 +79,7 @@ export async function profileTable(table: Table, choice: RowChoice): Promise<Pro
       type: typeName(column.sqlType),
       nulls: total - Number(facts.filled),
       distinct: Number(facts.different),
-      isEstimate,
+      isEstimate: isEstimate && !isFew,
       min: min ?? undefined,
       max: max ?? undefined,
       mean: Number.isFinite(mean) ? Number(mean) : undefined,

@@ -132,6 +132,12 @@ const underWay = new Map<string, Promise<Listing>>();
 export async function takeIn(tables: Tables, listing: Listing, node: NodeDef): Promise<Table> {
   const format = storedFormat(node);
   const files = dataFiles(listing);
+  // It is also how JSON Lines says that there are no rows.
+  if (format === "json" && listing.sizeBytes === 0)
+    return {
+      ...(await describeTable(tables, listing, node)),
+      intake: { notes: ["The file is empty, so the table has no rows."], isChanged: false },
+    };
   if (files.length === 0 || format === "delta" || (isExact(listing, node) && !node.columns))
     return describeTable(tables, listing, node);
   const { read, columns } = node;
