@@ -4,7 +4,9 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   resolve: { alias: { "@": fileURLToPath(new URL(".", import.meta.url)) } },
   test: {
-    include: ["{bin,cli,components,server,tests,worker}/**/*.test.ts"],
+    include: process.env.TEST_SUITE
+      ? [`tests/${process.env.TEST_SUITE}/*.test.ts`]
+      : ["{bin,cli,components,server,worker}/**/*.test.ts", "tests/*.test.ts"],
     globalSetup: "tests/support/global-setup.ts",
     maxWorkers: 2,
     // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.

@@ -1,4 +1,5 @@
 import { chain } from "./chain";
+import { chaos } from "./chaos";
 import { driverMemory } from "./driver-memory";
 import { intake } from "./intake";
 import { longJob } from "./long-job";
@@ -16,4 +17,5 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   intake,
   scale,
   pages,
+  chaos,
 };

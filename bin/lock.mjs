@@ -1,27 +1,12 @@
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { processIdentity } from "../server/platform/process-identity.mjs";
 
 /**
  * A lock between processes that needs no package, since it guards their installation. Each contender leaves a file
  * under its own name and has the lock if it then sees no other living one, so a dead holder needs no breaking.
  */
-
-/**
- * The process id and, on Linux, its start time, which tells it from a later process with that id.
- * @param {number} pid
- * @returns {string | undefined} undefined if it is not running
- */
-export function processIdentity(pid) {
-  try {
-    if (process.platform !== "linux") return process.kill(pid, 0) && `${pid}-0`;
-    const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
-    const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-    return fields[0] === "Z" ? undefined : `${pid}-${fields[19]}`;
-  } catch (error) {
-    return /** @type {NodeJS.ErrnoException} */ (error).code === "EPERM" ? `${pid}-0` : undefined;
-  }
-}
 
 /**
  * @param {string} dir

@@ -1,8 +1,46 @@
+import { type Command, Option } from "commander";
 import type { WorkerOptions } from "@/worker/worker";
+import { duration, wholeNumber } from "./options";
 
 /** What `start` and `worker` have in common. */
-export type WorkerFlags = { concurrency: number; drivers: number; driverIdle: number; prewarm: boolean };
+export type WorkerFlags = {
+  concurrency: number;
+  drivers: number;
+  driverIdle: number;
+  prewarm: boolean;
+  lease: number;
+  drain: number;
+};
 
-export function workerOptions({ concurrency, drivers, driverIdle, prewarm }: WorkerFlags): Partial<WorkerOptions> {
-  return { concurrency, drivers, driverIdleMs: driverIdle, prewarm };
+const SWEEPS_IN_A_LEASE = 6;
+
+export function withWorkerFlags(command: Command): Command {
+  const time = (flag: string, help: string, usual: string) =>
+    new Option(`${flag} <duration>`, help).argParser(duration).default(duration(usual), usual);
+  return command
+    .option("--concurrency <n>", "how many tasks run at once", wholeNumber(1, 256), 4)
+    .option("--drivers <n>", "how many warm Spark drivers are kept at most", wholeNumber(1, 64), 2)
+    .addOption(time("--driver-idle", "how long an unused driver is kept", "30m"))
+    .option("--no-prewarm", "start Spark only when a task needs it")
+    .addOption(time("--lease", "how long a silent worker keeps its tasks", "30s"))
+    .addOption(time("--drain", "how long running tasks may go on after SIGTERM", "15s"));
+}
+
+export function workerOptions({
+  concurrency,
+  drivers,
+  driverIdle,
+  prewarm,
+  lease,
+  drain,
+}: WorkerFlags): Partial<WorkerOptions> {
+  return {
+    concurrency,
+    drivers,
+    driverIdleMs: driverIdle,
+    prewarm,
+    leaseMs: lease,
+    sweepMs: Math.min(5000, lease / SWEEPS_IN_A_LEASE),
+    drainMs: drain,
+  };
 }

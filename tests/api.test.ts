@@ -34,7 +34,7 @@ test("answers have the shapes that the contracts promise", async () => {
 
 test("the OpenAPI document has every route", async () => {
   const { paths } = await (await rookery(PROJECT, { worker: false })).api.openApi({});
-  for (const [name, { path, method }] of Object.entries(routes))
+  for (const [name, { path, method }] of Object.entries(routes).filter(([, route]) => !route.root))
     expect(paths[path][method.toLowerCase()].operationId).toBe(name);
 });
 
@@ -134,7 +134,7 @@ test("a refused upload leaves the node as it was, and a file's name cannot leave
   await s.upload("data", "a\n1\n");
   await expect(s.upload("data", "a,b\n1,2\n3,4,5,6\n")).rejects.toMatchObject({
     status: 422,
-    message: expect.stringMatching(/line 3/),
+    message: expect.stringMatching(/row 3 has 4 fields/),
   });
   expect(await s.rows("data")).toEqual([{ a: 1 }]);
   expect(await s.upload("blob", "bytes", '../../é "x".txt')).toMatchObject({ fileName: 'é "x".txt' });

@@ -1,24 +1,39 @@
 import type { Context } from "@/server/context";
+import { messageOf } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
+import { guardAgainstFreezing } from "@/server/platform/process-group";
 import { renewLease } from "@/server/runs/claim";
 import type { Lease } from "@/server/runs/ledger";
 
+const RENEWALS = 6;
+/** As shares of the lease. Both end the task's processes well before another worker can begin it again. */
+const [CUT_OFF, FROZEN] = [0.8, 0.6];
+
+export type Held = { wasFrozen(): boolean; release(): void };
+
 /**
- * Renews a lease until the returned function is called. `onLost` is called when the attempt was canceled or taken
- * away, and also when Postgres has been out of reach for so long that another worker may have taken it.
+ * Renews a lease until it is released. `onLost` is called when the attempt was canceled or taken away, and also when
+ * Postgres has been out of reach for so long that it soon may be.
  */
-export function holdLease(ctx: Context, lease: Lease, leaseMs: number, onLost: () => void): () => void {
-  const deadline = setTimeout(onLost, leaseMs);
+export function holdLease(ctx: Context, lease: Lease, leaseMs: number, onLost: () => void): Held {
+  const deadline = setTimeout(onLost, leaseMs * CUT_OFF);
+  const guard = guardAgainstFreezing(leaseMs * FROZEN);
   let held = true;
-  const renew = () =>
+  function renew(): void {
+    guard.beat();
     renewLease(ctx, lease, leaseMs).then(
       (renewed) => held && (renewed ? deadline.refresh() : onLost()),
-      (error) => logger.warn(error, "A lease could not be renewed"),
+      (error) => logger.warn({ attempt: lease.attemptId, cause: messageOf(error) }, "A lease could not be renewed"),
     );
-  const heartbeat = setInterval(renew, leaseMs / 4);
-  return () => {
-    held = false;
-    clearTimeout(deadline);
-    clearInterval(heartbeat);
+  }
+  const heartbeat = setInterval(renew, leaseMs / RENEWALS);
+  return {
+    wasFrozen: guard.hasStruck,
+    release() {
+      held = false;
+      guard.release();
+      clearTimeout(deadline);
+      clearInterval(heartbeat);
+    },
   };
 }

@@ -1,10 +1,12 @@
-import { appendFileSync, mkdirSync } from "node:fs";
+import { appendFileSync, mkdirSync, truncateSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
 import type { Activity } from "@/server/contracts/resources";
 import type { TaskDef } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 import { messageOf } from "@/server/domain/errors";
+import { formatBytes } from "@/server/domain/wording";
+import { logger } from "@/server/platform/logger";
 import type { Mask } from "@/server/project/secrets";
 import type { Claim } from "@/server/runs/claim";
 import { announceLog } from "@/server/runs/job-log";
@@ -16,7 +18,8 @@ import { scratchDir } from "./prepare-work";
 import { type Channels, TaskFailure } from "./runners/runner";
 
 const LOOK_MS = 250;
-const MAX_LOG_BYTES = 2 ** 30;
+/** Of a log that outgrew its limit, this share of the limit is kept. */
+const KEPT_SHARE = 1 / 64;
 
 export type Reporter = Channels & {
   /** How long the task waited for Spark or for packages, which is no part of what its work costs. */
@@ -30,7 +33,7 @@ export function openReporter(
   { lease, attempt }: Claim,
   task: TaskDef,
   controller: AbortController,
-  mask?: Mask,
+  { mask, maxLogBytes }: { mask?: Mask; maxLogBytes: number },
 ): Reporter {
   const shownFile = ctx.store.logFile(lease.attemptId);
   const scratch = scratchDir(ctx, lease.attemptId);
@@ -44,6 +47,7 @@ export function openReporter(
   let announced = 0;
   let deadline: NodeJS.Timeout | undefined;
   let hasEnded = false;
+  let isOverlong = false;
   const openedAtMs = Date.now();
   let waitedMs: number | undefined;
 
@@ -51,7 +55,12 @@ export function openReporter(
     publish(activity);
     masked?.pass();
     const size = (await listFile(logFile))?.sizeBytes ?? 0;
-    if (size > MAX_LOG_BYTES) fail("task_failed", "The task printed more than 1 GiB, and was stopped.");
+    isOverlong ||= size > maxLogBytes;
+    if (isOverlong)
+      fail(
+        "task_failed",
+        `The task printed more than ${formatBytes(maxLogBytes)}, and was stopped. Its log has the beginning.`,
+      );
     if (size === announced) return;
     announced = size;
     await announceLog(ctx, lease.computationId);
@@ -89,7 +98,12 @@ export function openReporter(
       hasEnded = true;
       clearInterval(timer);
       clearTimeout(deadline);
-      masked?.pass(true);
+      try {
+        masked?.pass(true);
+        if (isOverlong) truncateSync(shownFile, Math.round(maxLogBytes * KEPT_SHARE));
+      } catch (error) {
+        logger.warn(error, "The end of a log could not be written");
+      }
     },
   };
 }

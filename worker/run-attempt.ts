@@ -1,41 +1,61 @@
-import { rm } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Job } from "@/server/platform/database";
+import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { advanceJobs } from "@/server/runs/advance-run";
 import { type Claim, claim } from "@/server/runs/claim";
 import { finishAttempt, type Outcome } from "@/server/runs/finish";
+import type { Lease } from "@/server/runs/ledger";
+import { clearAttempt } from "./clear-leftovers";
 import { holdLease } from "./hold-lease";
 import { performWork } from "./perform-work";
-import { prepareWork, scratchDir } from "./prepare-work";
+import { prepareWork } from "./prepare-work";
 import { openReporter, type Reporter } from "./reporter";
 import { TaskFailure } from "./runners/runner";
 import type { Runners } from "./runners/runners";
 
 /** After this long, a run takes its place in the queue again, behind those that have been waiting. */
 const TURN_MS = 2000;
+const RETRY_MS = 250;
 
-export type Attempter = { ctx: Context; workerId: string; leaseMs: number; runners: Runners; stopping: AbortSignal };
+export type Attempter = {
+  ctx: Context;
+  workerId: string;
+  leaseMs: number;
+  runners: Runners;
+  maxLogBytes: number;
+  /** When this fires, no new work is begun. When `stopping` does, that in hand is ended too. */
+  draining: AbortSignal;
+  stopping: AbortSignal;
+  onEnded(): void;
+};
 
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
   if (error instanceof TaskFailure) return error.detail;
   if (signal.aborted) return undefined;
   if (error instanceof Refusal) return { code: "bad_input", message: error.message };
+  if (isDatabaseAway(error)) return undefined;
+  if (isDiskFull(error)) return { code: "task_failed", message: `The disk is full: ${messageOf(error)}` };
   logger.error(error, "An attempt broke");
   return { code: "internal", message: `Rookery could not run the task: ${messageOf(error)}` };
 }
 
-async function perform({ ctx, runners }: Attempter, claimed: Claim, controller: AbortController): Promise<Outcome> {
+async function perform(
+  { ctx, runners, maxLogBytes }: Attempter,
+  claimed: Claim,
+  controller: AbortController,
+): Promise<Outcome> {
   const { order } = claimed;
   const pipeline = await storedPipeline(ctx.db, order.pipelineId);
   const mask = maskFor({ settings: ctx.settings, projectDir: order.projectDir }, pipeline);
   let reporter: Reporter | undefined;
   try {
-    reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, mask);
+    reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, { mask, maxLogBytes });
     const prepared = await prepareWork(ctx, claimed, pipeline, reporter);
     if (!prepared) return { status: "outdated" };
     return { ...(await performWork(ctx, runners, prepared)), waitedMs: reporter.waitedMs() };
@@ -51,30 +71,45 @@ async function perform({ ctx, runners }: Attempter, claimed: Claim, controller: 
   }
 }
 
+/** Work that is done is not given up for a restart of Postgres. After a lease's length it has been taken back anyway. */
+async function finishPatiently({ ctx, leaseMs, stopping }: Attempter, lease: Lease, outcome: Outcome) {
+  for (const beganAtMs = Date.now(); ; await sleep(RETRY_MS)) {
+    try {
+      return await finishAttempt(ctx, lease, outcome);
+    } catch (error) {
+      if (!isDatabaseAway(error) || stopping.aborted || Date.now() - beganAtMs > leaseMs) throw error;
+    }
+  }
+}
+
 /** One try at a computation, from its claim to its end. Returns the jobs that it released. */
 async function runAttempt(attempter: Attempter, claimed: Claim, controller: AbortController): Promise<Job[]> {
   const { ctx, leaseMs } = attempter;
-  const { lease } = claimed;
-  const letGo = holdLease(ctx, lease, leaseMs, () => controller.abort());
+  const { lease, order } = claimed;
+  const beganAtMs = Date.now();
+  const held = holdLease(ctx, lease, leaseMs, () => controller.abort());
   try {
-    const outcome = await perform(attempter, claimed, controller);
-    const { value: accepted, ready } = await finishAttempt(ctx, lease, outcome);
-    const leftovers = [
-      scratchDir(ctx, lease.attemptId),
-      ...(accepted && outcome.status === "completed" ? [] : [ctx.store.outputsDir(lease.attemptId)]),
-    ];
-    for (const path of leftovers)
-      rm(path, { recursive: true, force: true, maxRetries: 5 }).catch((error) => logger.warn(error));
+    const performed = await perform(attempter, claimed, controller);
+    // Its processes were killed because this one froze, which is no fault of the task's.
+    const outcome: Outcome = performed.status === "failed" && held.wasFrozen() ? { status: "lost" } : performed;
+    const { value: accepted, ready } = await finishPatiently(attempter, lease, outcome);
+    // A commit may have gone through, and only its answer been lost.
+    const status = accepted
+      ? outcome.status
+      : (await ctx.db.attempt.findUnique({ where: { id: lease.attemptId } }))?.status;
+    logger.info({ attempt: lease.attemptId, task: order.task, status, ms: Date.now() - beganAtMs }, "An attempt ended");
+    clearAttempt(ctx, lease.attemptId, status === "completed").catch((error) => logger.warn(error));
     return ready;
   } finally {
-    letGo();
+    held.release();
+    attempter.onEnded();
   }
 }
 
 /** Runs a computation. Then, for a while, it goes straight on with one that this released, and so on down the graph. */
 export async function runComputation(attempter: Attempter, computationId: string): Promise<void> {
-  const { ctx, stopping } = attempter;
-  if (stopping.aborted) return;
+  const { ctx, draining, stopping } = attempter;
+  if (draining.aborted) return;
   const beganAtMs = Date.now();
   const canceled = new Set<string>();
   let current: { id: string; controller: AbortController } | undefined;
@@ -89,7 +124,7 @@ export async function runComputation(attempter: Attempter, computationId: string
       current = { id: claimed.lease.computationId, controller: new AbortController() };
       check();
       const ready = await runAttempt(attempter, claimed, current.controller);
-      const goesOn = !stopping.aborted && Date.now() - beganAtMs < TURN_MS;
+      const goesOn = !draining.aborted && Date.now() - beganAtMs < TURN_MS;
       claimed = await advanceJobs(ctx, ready, goesOn ? attempter : undefined);
     }
   } finally {

@@ -10,6 +10,7 @@ import { advanceRun } from "@/server/runs/advance-run";
 import { recover } from "@/server/runs/recover";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
 import { runSchedules } from "@/server/sweeps/schedules";
+import { clearLeftovers } from "./clear-leftovers";
 import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
 import { runComputation } from "./run-attempt";
@@ -23,6 +24,10 @@ export type WorkerOptions = PoolOptions & {
   /** How long a silent worker keeps its attempts. */
   leaseMs: number;
   sweepMs: number;
+  /** How long the tasks in hand may go on when the worker is asked to drain. */
+  drainMs: number;
+  /** A task that prints more is stopped. */
+  maxLogBytes: number;
   /** A worker that lives for one command leaves them alone. */
   schedules: boolean;
 };
@@ -32,18 +37,25 @@ export const WORKER_DEFAULTS: WorkerOptions = {
   concurrency: 4,
   leaseMs: 30_000,
   sweepMs: 5000,
+  drainMs: 15_000,
+  maxLogBytes: 10 ** 9,
   schedules: true,
 };
 const RUNS_AT_ONCE = 4;
 const COPIES_AT_ONCE = 4;
 
 export type RunningWorker = {
+  /** Begins nothing new, and waits a while for the tasks in hand. */
+  drain(): Promise<void>;
   /** Ends the tasks in hand and gives their computations back, for the next worker to begin again. */
   stop(): Promise<void>;
 };
 
 export async function startWorker(ctx: Context, options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
-  const { concurrency, leaseMs, sweepMs, schedules, ...poolOptions } = { ...WORKER_DEFAULTS, ...options };
+  const { concurrency, leaseMs, sweepMs, drainMs, maxLogBytes, schedules, ...poolOptions } = {
+    ...WORKER_DEFAULTS,
+    ...options,
+  };
   const workerId = randomUUID();
   const controller = new AbortController();
   const stopping = controller.signal;
@@ -51,12 +63,20 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   const publishDrivers = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
   const pool = new DriverPool(ctx.settings, poolOptions, publishDrivers);
   const runners = createRunners(ctx, pool);
-  const attempter = { ctx, workerId, leaseMs, runners, stopping };
+  const drainer = new AbortController();
+  // Looking through all processes is only worth it after a task.
+  let hasWorked = true;
+  const onEnded = () => {
+    hasWorked = true;
+  };
+  const attempter = { ctx, workerId, leaseMs, maxLogBytes, runners, draining: drainer.signal, stopping, onEnded };
 
   const consumers = await Promise.all([
-    ctx.queue.consume("runs", RUNS_AT_ONCE, (runId) => advanceRun(ctx, runId)),
-    ctx.queue.consume("computations", concurrency, (computationId) => runComputation(attempter, computationId)),
-    ctx.queue.consume("copies", COPIES_AT_ONCE, (jobId) => copyOutputs(ctx, jobId, stopping)),
+    ctx.queue.consume("runs", { concurrency: RUNS_AT_ONCE, leaseMs }, (runId) => advanceRun(ctx, runId)),
+    ctx.queue.consume("computations", { concurrency, leaseMs }, (computationId) =>
+      runComputation(attempter, computationId),
+    ),
+    ctx.queue.consume("copies", { concurrency: COPIES_AT_ONCE, leaseMs }, (jobId) => copyOutputs(ctx, jobId, stopping)),
   ]);
   const stayAlive = () => reportAlive(ctx, workerId, 3 * sweepMs);
   await stayAlive();
@@ -69,20 +89,41 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
 
   async function keepHouse(): Promise<void> {
     while (!stopping.aborted) {
-      await Promise.all([stayAlive(), recover(ctx), schedules && runSchedules(ctx), pruneEvents(ctx)]).catch((error) =>
-        logger.warn(error, "Housekeeping failed"),
-      );
+      const clearing = clearLeftovers(ctx, hasWorked);
+      hasWorked = false;
+      const chores = await Promise.allSettled([
+        stayAlive(),
+        recover(ctx),
+        clearing,
+        schedules && runSchedules(ctx),
+        pruneEvents(ctx),
+      ]);
+      const failure = chores.find((chore) => chore.status === "rejected");
+      if (failure) {
+        hasWorked = true;
+        logger.warn({ cause: messageOf(failure.reason).trim() }, "Housekeeping failed");
+      }
       await sleep(sweepMs, undefined, { signal: stopping }).catch(() => {});
     }
   }
   const housekeeping = keepHouse();
 
+  const [runs, computations, copies] = consumers;
+  let drained: Promise<void> | undefined;
+  const takeNoMore = () => {
+    drainer.abort();
+    drained ??= computations();
+    return drained;
+  };
+
   return {
+    drain: () => Promise.race([takeNoMore(), sleep(drainMs, undefined, { ref: false })]),
     async stop() {
       controller.abort();
       unsubscribe();
-      await Promise.all([housekeeping, ...consumers.map((stopConsuming) => stopConsuming())]);
+      await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
       await Promise.all([runners.close(), pool.close()]);
+      await clearLeftovers(ctx, hasWorked);
       await reportGone(ctx, workerId);
     },
   };

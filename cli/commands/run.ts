@@ -2,7 +2,7 @@ import { readAssignments } from "@/cli/run/assignments";
 import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
 import { printNotes, printOutcome } from "@/cli/run/print-outcome";
-import { stopRequested } from "@/cli/services/lifetime";
+import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, print } from "@/cli/terminal";
 import { createWithFiles } from "@/server/contracts/create-with-files";
 import { formatDuration } from "@/server/domain/duration";
@@ -57,8 +57,8 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
     const { id } = await createWithFiles(client, scenario, files, (scenarioId) =>
       client.submitRun({ id: scenarioId, body: request }),
     );
-    stopRequested()
-      .then(() => client.cancelRun({ id }))
+    stopSignals()
+      .asked.then(() => client.cancelRun({ id }))
       .catch(() => {});
     const ended = await followRun(client, id);
     await printNotes(client, pipeline, ended.scenarioId);

@@ -1,16 +1,20 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { findFolders } from "@/cli/folders";
 import { startBacking } from "@/cli/services/backing";
-import { announceInstance, lockDataFolder, runningInstance } from "@/cli/services/data-folder";
-import { stopRequested, withCleanUp } from "@/cli/services/lifetime";
+import { announceInstance, ownDataFolder } from "@/cli/services/data-folder";
+import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
 import { type Supervised, supervise } from "@/cli/services/supervise";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
+import { isEveryAddress, signInSettings, urlOf } from "@/cli/sign-in-settings";
 import { type WorkerFlags, workerOptions } from "@/cli/worker-flags";
-import { isLoopback } from "@/server/api/guard";
 import { createClient } from "@/server/contracts/client";
-import { Refusal } from "@/server/domain/errors";
 import { freePort } from "@/server/platform/ports";
+import type { Settings } from "@/server/platform/settings";
 import { formatProblem } from "@/server/project/mistake";
+
+/** What a worker may take to stop, after its drain. */
+const STOPPING_MS = 8000;
 
 export type StartOptions = WorkerFlags & {
   port: number;
@@ -21,51 +25,55 @@ export type StartOptions = WorkerFlags & {
   dev?: (worker: Supervised) => void;
 };
 
+/** For sign-in, as long as nobody could let others in. */
+async function offerFirstAdmin(settings: Settings): Promise<void> {
+  const [{ openContext }, { firstAdminLink }] = await Promise.all([
+    import("@/server/context"),
+    import("@/server/access/users"),
+  ]);
+  const ctx = await openContext(settings);
+  const link = await firstAdminLink(ctx).finally(ctx.close);
+  if (link) console.error(`There is no admin yet. To become the first, open ${link}`);
+}
+
 export async function start(dir: string | undefined, { host, dev, ...options }: StartOptions): Promise<number> {
-  if (!isLoopback(host) || process.env.ROOKERY_AUTH === "on") {
-    throw new Refusal(
-      "invalid_request",
-      "Rookery has no sign-in yet, so it serves on loopback only: leave out --host and ROOKERY_AUTH, and reach it through an SSH tunnel.",
-    );
-  }
   const folders = findFolders(dir, options);
   return withCleanUp(async (defer) => {
-    const lock = await lockDataFolder(folders.dataDir);
-    if ("holder" in lock) {
-      const url = (await runningInstance(folders.dataDir))?.url;
-      throw new Refusal(
-        "conflict",
-        `The data folder ${folders.dataDir} is in use by Rookery process ${lock.holder}${url ? ` at ${url}` : ""}: stop that one, or choose another with --data-dir.`,
-      );
-    }
-    defer(lock.release);
+    defer(await ownDataFolder(folders.dataDir));
     // Before the slow steps, so that nobody waits minutes to hear it; and after them, when it may have been taken.
-    await freePort(host, options.port);
+    signInSettings(host, await freePort(host, options.port));
     const toolchain = await ensureToolchain();
     if (!dev) await ensureWebBuild();
 
-    const stopped = stopRequested().then(() => "stopped" as const);
-    const { settings, postgres } = await startBacking(folders, toolchain, defer);
+    const { asked, urged } = stopSignals();
+    const backing = await startBacking(folders, toolchain, defer);
     const port = await freePort(host, options.port);
-    const worker = supervise("worker", settings, workerOptions(options));
-    const web = supervise("web", settings, { host, port, dev: dev !== undefined });
+    const signIn = signInSettings(host, port);
+    const settings = { ...backing, signIn };
+    const ownUrl = urlOf(isEveryAddress(host) ? (host === "::" ? "::1" : "127.0.0.1") : host, port);
+    const worker = supervise("worker", backing, workerOptions(options));
+    const web = supervise("web", settings, { host, port, ownUrl, dev: dev !== undefined });
     defer(() => Promise.all([web.stop(), worker.stop()]));
     dev?.(worker);
 
-    const url = `http://${host.includes(":") ? `[${host}]` : host}:${port}`;
-    const client = createClient(url);
-    const ready = Promise.all([web.ready.then(() => client.listProjects({})), worker.ready]);
-    const first = await Promise.race([ready, stopped]);
-    if (first === "stopped") return 0;
+    const client = createClient(ownUrl, { token: signIn?.localKey });
+    const first = await Promise.race([
+      Promise.all([web.ready.then(() => client.listProjects({})), worker.ready]),
+      asked,
+    ]);
+    if (!first) return 0;
     await client.health({});
-    defer(await announceInstance(url, settings));
+    defer(await announceInstance(ownUrl, settings));
     for (const problem of first[0].items.flatMap(({ problems }) => problems)) console.error(formatProblem(problem));
-    console.log(`Rookery is ready at ${url}`);
+    console.log(`Rookery is ready at ${ownUrl}${signIn && signIn.url !== ownUrl ? ` and ${signIn.url}` : ""}`);
+    if (signIn?.isExposed && !signIn.isProxied)
+      console.error("Passwords cross the network unencrypted. See docs/security.md for a TLS proxy.");
+    if (signIn) await offerFirstAdmin(settings);
 
-    if ((await Promise.race([stopped, postgres?.exited ?? stopped])) === "stopped") return 0;
-    throw new Refusal(
-      "unavailable",
-      `Postgres stopped, so Rookery stops too: see ${postgres?.logFile}, then start it again.`,
-    );
+    await asked;
+    // The pages stay up meanwhile, so that those who wait get their answers.
+    if (await Promise.race([urged, sleep(0, true)]))
+      await Promise.race([worker.drain(), urged, sleep(options.drain + STOPPING_MS, undefined, { ref: false })]);
+    return 0;
   });
 }

@@ -1,6 +1,6 @@
 import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
-import { stopRequested } from "@/cli/services/lifetime";
+import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, print } from "@/cli/terminal";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
@@ -21,8 +21,8 @@ export async function sweep(pipelineName: string, options: Options): Promise<num
       body: { pipeline: pipeline.name, values: Object.fromEntries(values), name: options.name, tags: options.tag },
     });
     console.error(`Submitted ${counted(scenarios.length, "scenario")}.`);
-    stopRequested()
-      .then(() => client.actOnScenarios({ body: { ids: scenarios.map((each) => each.id), action: "cancel" } }))
+    stopSignals()
+      .asked.then(() => client.actOnScenarios({ body: { ids: scenarios.map((each) => each.id), action: "cancel" } }))
       .catch(() => {});
     // A request that waits would time out, so each run is followed in turn.
     for (const scenario of scenarios) {

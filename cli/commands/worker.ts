@@ -14,7 +14,7 @@ async function settingsFor(options: Options): Promise<Settings> {
   const instance = await runningInstance(folders.dataDir);
   if (instance) {
     requireEnvironment(instance, folders.environment);
-    return instance.settings;
+    return { ...instance.settings, signIn: undefined };
   }
   if (!process.env.DATABASE_URL) {
     throw new Refusal(
@@ -23,7 +23,7 @@ async function settingsFor(options: Options): Promise<Settings> {
     );
   }
   await prepareDataFolder(folders.dataDir);
-  return (await startBacking(folders, await ensureToolchain(), () => {})).settings;
+  return startBacking(folders, await ensureToolchain(), () => {});
 }
 
 export async function worker(options: Options): Promise<number> {

@@ -11,15 +11,16 @@ export type ClientOptions = { project?: string; dataDir?: string; env?: string; 
 /** `worker`: without a running Rookery, one must be started too. */
 type Needs = { projectDir?: string; worker?: boolean };
 
-/** The URL of the Rookery on this data folder: the one that is running, or else our own. */
-async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<string> {
+/** A client of the Rookery on this data folder: the one that is running, or else our own. */
+async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Client> {
   for (let waited = false; ; waited = true) {
     const instance = await runningInstance(folders.dataDir);
     if (instance) {
-      requireEnvironment(instance, folders.environment);
+      if (needs.projectDir || folders.environment) requireEnvironment(instance, folders.environment);
       const served = instance.settings.projectsDir;
-      const { projectDir = projectDirsIn(folders.projectsDir)[0] ?? "" } = needs;
-      if (projectDirsIn(served).includes(projectDir)) return instance.url;
+      const { projectDir } = needs;
+      if (!projectDir || projectDirsIn(served).includes(projectDir))
+        return createClient(instance.url, { token: instance.settings.signIn?.localKey });
       throw new Refusal(
         "conflict",
         `The Rookery on ${folders.dataDir} serves ${served}, not ${projectDir}: name that with --project, or choose another --data-dir.`,
@@ -37,9 +38,7 @@ async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<st
 }
 
 export function withClient<T>(options: ClientOptions, needs: Needs, work: (client: Client) => Promise<T>): Promise<T> {
-  return withCleanUp(async (defer) =>
-    work(createClient(await connect(findFolders(options.project, options), needs, defer))),
-  );
+  return withCleanUp(async (defer) => work(await connect(findFolders(options.project, options), needs, defer)));
 }
 
 /** As the project's files have it, so that a mistake in a command is found before anything is started. */

@@ -1,14 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { createParser } from "eventsource-parser";
 import { plain } from "@/cli/terminal";
-import type { Client } from "@/server/contracts/client";
+import { ApiError, type Client } from "@/server/contracts/client";
 import type { JobView, RookeryEvent, RunView } from "@/server/contracts/resources";
 import { formatDuration } from "@/server/domain/duration";
+import { Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
 import { progressText } from "@/server/domain/wording";
 
 /** In case the event stream breaks. */
 const LOOK_AGAIN_MS = 2000;
+const PATIENCE_MS = 20_000;
 const BAR_WIDTH = 20;
 
 function lineFor({ task, status, startedAt, endedAt, note, activity }: JobView): string | undefined {
@@ -43,6 +45,7 @@ function onStandardError(line: string, isBar: boolean): void {
 export async function followRun(client: Client, id: string, show = onStandardError): Promise<RunView> {
   const done = new AbortController();
   const printed = new Map<string, string>();
+  let heardAtMs = Date.now();
   let changed = new AbortController();
   listen(client, done.signal, (event) => {
     if (event.type === "ready" || ("runId" in event && event.runId === id)) changed.abort();
@@ -50,8 +53,18 @@ export async function followRun(client: Client, id: string, show = onStandardErr
   try {
     for (;;) {
       changed = new AbortController();
-      const run = await client.getRun({ id });
-      for (const job of run.jobs) {
+      const run = await client.getRun({ id }).catch((error) => {
+        // The web process or Postgres may be starting again, and the run goes on without them.
+        const isPassing = !(error instanceof ApiError) || error.status === 503;
+        if (!isPassing) throw error;
+        if (Date.now() - heardAtMs > PATIENCE_MS)
+          throw new Refusal(
+            "unavailable",
+            `Rookery has stopped answering. The run ${id} goes on when it is started again.`,
+          );
+      });
+      if (run) heardAtMs = Date.now();
+      for (const job of run?.jobs ?? []) {
         const line = lineFor(job);
         if (!line || printed.get(job.id) === line) continue;
         // On a terminal a bar is redrawn in place. Elsewhere it gets a line only when it has visibly grown.
@@ -60,7 +73,7 @@ export async function followRun(client: Client, id: string, show = onStandardErr
         printed.set(job.id, line);
         show(line, isBar);
       }
-      if (hasEnded(run.status)) return run;
+      if (run && hasEnded(run.status)) return run;
       await sleep(LOOK_AGAIN_MS, undefined, { signal: changed.signal }).catch(() => {});
     }
   } finally {

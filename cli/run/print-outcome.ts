@@ -9,6 +9,7 @@ import { counted } from "@/server/domain/wording";
 const JSON_ROWS = 1000;
 const PRINTED_ROWS = 10;
 const LOG_LINES = 200;
+const LOG_BYTES = 256 * 1024;
 
 type Output = { name: string; value: Json; text: string };
 
@@ -54,7 +55,7 @@ async function printFailures(client: Client, run: RunView): Promise<void> {
     console.error(
       plain(`\n${task} failed${place}\n${error.message}${error.trace ? `\n${error.trace.trimEnd()}` : ""}`),
     );
-    const lines = (await (await client.getLog({ id })).text()).trimEnd().split("\n");
+    const lines = (await (await client.getLog({ id, query: { last: LOG_BYTES } })).text()).trimEnd().split("\n");
     const title = lines.length > LOG_LINES ? `The last ${LOG_LINES} lines of its log` : "Its log";
     if (lines.join("")) console.error(plain(`\n${title}:\n${lines.slice(-LOG_LINES).join("\n")}`));
   }

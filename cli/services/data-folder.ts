@@ -1,7 +1,11 @@
 import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { processIdentity, tryLock } from "@/bin/lock.mjs";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { tryLock } from "@/bin/lock.mjs";
+import manifest from "@/package.json";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { knownMigrations } from "@/server/platform/known-migrations";
+import { processIdentity } from "@/server/platform/process-identity.mjs";
 import type { Settings } from "@/server/platform/settings";
 
 /** What `rookery start` leaves for other commands to find it by. It holds credentials, so only its owner may read it. */
@@ -9,7 +13,29 @@ export type Instance = { pid: number; identity?: string; url: string; settings: 
 
 const instanceFile = (dataDir: string) => join(dataDir, "instance.json");
 
+const formatFile = (dataDir: string) => join(dataDir, "format.json");
+
+async function readFormat(dataDir: string): Promise<{ rookery?: string; migration?: string }> {
+  return readFile(formatFile(dataDir), "utf8")
+    .then(JSON.parse)
+    .catch(() => ({}));
+}
+
+/** Says which release the folder was last brought up to, so that an older one can tell without starting Postgres. */
+export async function markFormat(dataDir: string): Promise<void> {
+  const migration = (await knownMigrations(packageDir)).at(-1);
+  if ((await readFormat(dataDir)).migration !== migration)
+    await writeFile(formatFile(dataDir), `${JSON.stringify({ rookery: manifest.version, migration })}\n`);
+}
+
 export async function prepareDataFolder(dataDir: string): Promise<void> {
+  const { rookery, migration } = await readFormat(dataDir);
+  if (migration && !(await knownMigrations(packageDir)).includes(migration)) {
+    throw new Refusal(
+      "conflict",
+      `The data folder ${dataDir} belongs to Rookery ${rookery}, which is newer than this one, so it was left untouched: upgrade, or choose another with --data-dir.`,
+    );
+  }
   try {
     const created = await mkdir(dataDir, { recursive: true, mode: 0o700 });
     if (created) await writeFile(join(dataDir, ".gitignore"), "*\n");
@@ -26,6 +52,17 @@ export async function prepareDataFolder(dataDir: string): Promise<void> {
 export async function lockDataFolder(dataDir: string): ReturnType<typeof tryLock> {
   await prepareDataFolder(dataDir);
   return tryLock(join(dataDir, "lock"));
+}
+
+/** The lock, or a refusal that names its holder. Returns the undoing. */
+export async function ownDataFolder(dataDir: string): Promise<() => void> {
+  const lock = await lockDataFolder(dataDir);
+  if ("release" in lock) return lock.release;
+  const url = (await runningInstance(dataDir))?.url;
+  throw new Refusal(
+    "conflict",
+    `The data folder ${dataDir} is in use by Rookery process ${lock.holder}${url ? ` at ${url}` : ""}: stop that one, or choose another with --data-dir.`,
+  );
 }
 
 /** Returns the undoing. */

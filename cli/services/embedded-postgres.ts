@@ -4,13 +4,14 @@ import { mkdir, open, readFile, readlink, realpath, rename, rm, writeFile } from
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
-import { processIdentity } from "@/bin/lock.mjs";
 import { runQuietly, SetupError, withProgress } from "@/bin/step.mjs";
+import { logger } from "@/server/platform/logger";
 import { freePort } from "@/server/platform/ports";
 import { tieToUs } from "@/server/platform/process-group";
+import { processIdentity } from "@/server/platform/process-identity.mjs";
 import { postgresBinaries, unprivileged } from "./postgres-binaries";
 
-export type EmbeddedPostgres = { url: string; exited: Promise<unknown>; logFile: string; stop(): Promise<void> };
+export type EmbeddedPostgres = { url: string; stop(): Promise<void> };
 
 const USER = "rookery";
 const POLL_MS = 15;
@@ -58,17 +59,10 @@ async function clearLeftover(folder: string): Promise<void> {
   await rm(join(folder, "postmaster.pid"), { force: true });
 }
 
-/** A real Postgres in the data folder, on a free loopback port, with a password of its own and no socket file. */
-export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> {
-  const folder = join(dataDir, "postgres");
-  const passwordFile = join(dataDir, "postgres.password");
-  const logFile = join(dataDir, "postgres.log");
-  const binaries = await postgresBinaries();
-  if (!existsSync(folder))
-    await withProgress("Creating the database", () => initialise(binaries, folder, passwordFile));
-  await clearLeftover(folder);
+type Server = { exited: Promise<unknown>; stop(): Promise<unknown> };
 
-  const port = await freePort();
+async function launch(binaries: string, folder: string, logFile: string, port: number): Promise<Server> {
+  await clearLeftover(folder);
   const settings = [
     "listen_addresses=127.0.0.1",
     "unix_socket_directories=",
@@ -77,7 +71,7 @@ export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> 
     "jit=off",
   ];
   const [file = "", ...args] = [...(await unprivileged(folder)), join(binaries, "postgres")];
-  const log = await open(logFile, "w", 0o600);
+  const log = await open(logFile, "a", 0o600);
   // In a group of its own it does not get the terminal's Ctrl-C, and stays up until the worker has finished with it.
   const server = execa(
     file,
@@ -101,13 +95,52 @@ export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> 
       throw new SetupError(`Postgres did not start:\n${(await readFile(logFile, "utf8")).slice(-2000).trim()}`);
     await sleep(POLL_MS);
   }
+  return { exited, stop: async () => server.kill("SIGINT") && exited };
+}
+
+/**
+ * A real Postgres in the data folder, on a free loopback port, with a password of its own and no socket file. If it
+ * ends, it is started again on that port.
+ */
+export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> {
+  const folder = join(dataDir, "postgres");
+  const passwordFile = join(dataDir, "postgres.password");
+  const logFile = join(dataDir, "postgres.log");
+  const binaries = await postgresBinaries();
+  if (!existsSync(folder))
+    await withProgress("Creating the database", () => initialise(binaries, folder, passwordFile));
+  await rm(logFile, { force: true });
+  const port = await freePort();
+  let isStopping = false;
+
+  /** The children of a server that was killed hold on to its memory for a moment. */
+  async function launchPatiently(tries: number): Promise<Server> {
+    for (let tried = 1; ; tried++) {
+      try {
+        return await launch(binaries, folder, logFile, port);
+      } catch (error) {
+        if (tried >= tries || isStopping) throw error;
+        await sleep(Math.min(5000, 100 * 2 ** tried));
+      }
+    }
+  }
+  let server = launchPatiently(5);
+  await server;
+  async function keepUp(): Promise<void> {
+    for (await (await server).exited; !isStopping; await (await server).exited) {
+      logger.warn({ logFile }, "Postgres ended, and is started again.");
+      server = launchPatiently(Number.POSITIVE_INFINITY);
+    }
+  }
+  keepUp().catch(() => {});
   return {
     url: `postgresql://${USER}:${await readFile(passwordFile, "utf8")}@127.0.0.1:${port}/postgres`,
-    exited,
-    logFile,
     async stop() {
-      server.kill("SIGINT");
-      await exited;
+      isStopping = true;
+      await server.then(
+        ({ stop }) => stop(),
+        () => {},
+      );
     },
   };
 }

@@ -1,21 +1,26 @@
 import { logger } from "@/server/platform/logger";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-/** npm passes the terminal's Ctrl-C on, so one key press arrives twice. */
-const ECHO_MS = 1000;
+/** npm passes a signal on, so one that was sent to its whole group arrives twice. */
+const ECHO_MS = 200;
 
-/** Resolves at the first signal to stop. A second one ends the process at once. */
-export function stopRequested(): Promise<void> {
-  let firstAtMs: number | undefined;
-  return new Promise((resolve) => {
-    for (const signal of SIGNALS) {
-      process.on(signal, () => {
-        firstAtMs ??= Date.now();
-        if (Date.now() - firstAtMs > ECHO_MS) process.exit(130);
-        resolve();
-      });
-    }
-  });
+/** `asked` resolves at the first signal to stop. SIGTERM leaves time to drain: until `urged`, which any other signal also resolves. */
+export function stopSignals(): { asked: Promise<void>; urged: Promise<void> } {
+  let [lastAtMs, isUrged] = [0, false];
+  const resolvers: (() => void)[] = [];
+  const promise = () => new Promise<void>((resolve) => resolvers.push(resolve));
+  const signals = { asked: promise(), urged: promise() };
+  let last: string | undefined;
+  for (const signal of SIGNALS) {
+    process.on(signal, () => {
+      if (signal === last && Date.now() - lastAtMs < ECHO_MS) return;
+      if (isUrged) process.exit(130);
+      isUrged = signal !== "SIGTERM" || last !== undefined;
+      [last, lastAtMs] = [signal, Date.now()];
+      for (const resolve of resolvers.slice(0, isUrged ? 2 : 1)) resolve();
+    });
+  }
+  return signals;
 }
 
 export type Defer = (undo: () => unknown) => void;

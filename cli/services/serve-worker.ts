@@ -1,7 +1,8 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { openContext } from "@/server/context";
 import type { Settings } from "@/server/platform/settings";
 import { startWorker, type WorkerOptions } from "@/worker/worker";
-import { stopRequested, withCleanUp } from "./lifetime";
+import { stopSignals, withCleanUp } from "./lifetime";
 
 /** Works until a signal comes. */
 export function serveWorker(
@@ -10,11 +11,17 @@ export function serveWorker(
   onReady: () => unknown,
 ): Promise<void> {
   return withCleanUp(async (defer) => {
-    const stopped = stopRequested();
+    const { asked, urged } = stopSignals();
     const ctx = await openContext(settings);
     defer(ctx.close);
-    defer((await startWorker(ctx, options)).stop);
+    const worker = await startWorker(ctx, options);
+    defer(worker.stop);
     onReady();
-    await stopped;
+    await asked;
+    if (await Promise.race([urged, sleep(0, true)])) {
+      const drained = worker.drain();
+      console.error("Waiting for running tasks to end. Another signal stops them.");
+      await Promise.race([urged, drained]);
+    }
   });
 }

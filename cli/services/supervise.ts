@@ -8,7 +8,13 @@ import { type Settings, settingsToEnv } from "@/server/platform/settings";
 const STOP_GRACE_MS = 8000;
 const RESTART_PAUSE_MS = 500;
 
-export type Supervised = { ready: Promise<void>; restart(): Promise<void>; stop(): Promise<void> };
+export type Supervised = {
+  ready: Promise<void>;
+  restart(): Promise<void>;
+  /** Sends SIGTERM, and waits for the process to end in its own time. */
+  drain(): Promise<unknown>;
+  stop(): Promise<void>;
+};
 
 /** Runs the web or the worker process, and starts it again if it dies after it was once ready. */
 export function supervise(name: "web" | "worker", settings: Settings, options: object): Supervised {
@@ -16,6 +22,7 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
   let wasReady = false;
   let pause: NodeJS.Timeout | undefined;
   let end = async () => {};
+  let drain = async (): Promise<unknown> => undefined;
 
   const ready = new Promise<void>(function start(resolve, reject) {
     const child = execa(process.execPath, [join(settings.packageDir, "dist", `${name}.js`), JSON.stringify(options)], {
@@ -23,16 +30,18 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
       cwd: settings.packageDir,
       stdio: ["ignore", 2, 2],
       ipc: true,
+      forceKillAfterDelay: false,
       detached: true,
       reject: false,
     });
     const pid = child.pid as number;
-    const untie = tieToUs(pid, "TERM");
+    const untie = tieToUs(pid, "INT");
     let asked = false;
     end = () => {
       asked = true;
-      return endGroup(pid, child, STOP_GRACE_MS);
+      return endGroup(pid, child, STOP_GRACE_MS, "SIGINT");
     };
+    drain = async () => child.kill("SIGTERM") && child;
     child.once("message", () => {
       wasReady = true;
       resolve();
@@ -52,6 +61,11 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
   return {
     ready,
     restart: () => end(),
+    drain() {
+      stopping = true;
+      clearTimeout(pause);
+      return drain();
+    },
     stop() {
       stopping = true;
       clearTimeout(pause);

@@ -1,13 +1,12 @@
 import { createServer } from "node:http";
-import { foreignRequest } from "@/server/api/guard";
-import { ERROR_STATUS } from "@/server/domain/errors";
 import { listen } from "@/server/platform/ports";
 import { settingsFromEnv } from "@/server/platform/settings";
+import { admit } from "./page-guard";
 import { supervisor } from "./supervise";
 
-export type WebOptions = { host: string; port: number; dev: boolean };
+export type WebOptions = { host: string; port: number; ownUrl: string; dev: boolean };
 
-const { host, port, dev } = supervisor.options<WebOptions>();
+const { host, port, ownUrl, dev } = supervisor.options<WebOptions>();
 process.title = "rookery web";
 process.once("disconnect", () => process.exit(1));
 // React picks its build when it is first imported.
@@ -20,11 +19,7 @@ const app = next({ dev, dir: settingsFromEnv().packageDir, hostname: host, port,
 await app.prepare();
 const handle = app.getRequestHandler();
 
-server.on("request", (request, response) => {
-  const refusal = foreignRequest(request.headers.host, request.headers.origin);
-  if (!refusal) return void handle(request, response);
-  response.writeHead(ERROR_STATUS[refusal.code], { "content-type": "application/json" });
-  response.end(JSON.stringify({ code: refusal.code, message: refusal.message }));
-});
+const site = { ownUrl, dev, signIn: settingsFromEnv().signIn };
+server.on("request", async (request, response) => (await admit(request, response, site)) && handle(request, response));
 await listen(server, host, port);
 supervisor.reportReady();

@@ -1,5 +1,6 @@
-import { hashKey, QueryClient, QueryClientProvider, type QueryKey } from "@tanstack/react-query";
+import { hashKey, QueryCache, QueryClient, QueryClientProvider, type QueryKey } from "@tanstack/react-query";
 import { createContext, type ReactNode, use, useEffect, useState } from "react";
+import { ApiError } from "@/server/contracts/client";
 import { scenarioQuery } from "./queries";
 import { type Signal, subscribeToEvents } from "./shared-events";
 
@@ -24,6 +25,9 @@ function keysAfter(event: Signal): QueryKey[] {
     }
     case "activity":
       return [["run", event.runId]];
+    // The stream also ends when the session does.
+    case "offline":
+      return [["me"]];
     case "spark":
       return [["spark"]];
     case "log":
@@ -75,21 +79,31 @@ function refresher(client: QueryClient): (queryKey: QueryKey) => Promise<void> {
 function createQueryClient(): QueryClient {
   // The server may be on this machine, so whether the browser thinks it is online says nothing.
   const networkMode = "always";
-  return new QueryClient({ defaultOptions: { queries: { retry: false, networkMode }, mutations: { networkMode } } });
+  const queryCache = new QueryCache({
+    onError(error) {
+      if (error instanceof ApiError && error.status === 401)
+        location.assign(`/sign-in?${new URLSearchParams({ next: location.pathname + location.search })}`);
+    },
+  });
+  return new QueryClient({
+    queryCache,
+    defaultOptions: { queries: { retry: false, networkMode }, mutations: { networkMode } },
+  });
 }
 
 /** Keeps every query current. Events only say what to read again, so a missed one is made good by `ready`. */
-export function Live({ children }: { children: ReactNode }) {
+export function Live({ isSignedOut, children }: { isSignedOut: boolean; children: ReactNode }) {
   const [client] = useState(createQueryClient);
   const [online, setOnline] = useState(true);
   useEffect(() => {
+    if (isSignedOut) return;
     const refresh = refresher(client);
     return subscribeToEvents((event) => {
       setOnline(event.type !== "offline");
       showAtOnce(client, event);
       for (const key of keysAfter(event)) void refresh(key);
     });
-  }, [client]);
+  }, [client, isSignedOut]);
   return (
     <QueryClientProvider client={client}>
       <Online value={online}>{children}</Online>

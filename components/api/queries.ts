@@ -33,6 +33,7 @@ export const projectsQuery = queryOptions({
   queryKey: ["projects"],
   queryFn: async () => (await api.listProjects({})).items,
 });
+export const meQuery = queryOptions({ queryKey: ["me"], queryFn: () => api.getMe({}), staleTime: 60_000 });
 export const sparkQuery = queryOptions({ queryKey: ["spark"], queryFn: () => api.getSpark({}) });
 export const pipelineQuery = (name: string) =>
   queryOptions({ queryKey: ["pipeline", name], queryFn: () => api.getPipeline({ name }) });

@@ -1,4 +1,5 @@
 import { useQuery } from "@tanstack/react-query";
+import { useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { viewOf } from "@/components/scenario/scenario-status";
 import { Awaited } from "@/components/ui/notices";
@@ -27,6 +28,9 @@ function Verdict({ name, node, baseline, other }: Pair & { name: string; node: s
 /** What the project's own comparators say of two scenarios. */
 export function Comparators(pair: Pair) {
   const comparators = useQuery(pipelineQuery(pair.baseline.pipeline)).data?.comparators ?? [];
+  const me = useMe();
+  // A comparator is a run on a worker.
+  if (!me || me.role === "viewer") return null;
   return comparators.map((comparator) => (
     <section key={comparator.name} aria-label={`${labelOf(comparator)} for ${pair.other.name}`} className="card">
       <h2 className="px-3 pt-2 font-semibold">

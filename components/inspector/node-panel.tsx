@@ -1,5 +1,6 @@
 import { Download, Pencil } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { EditValueDialog, ResetButton } from "@/components/scenario/node-editors";
@@ -50,6 +51,7 @@ export function NodePanel({
 }) {
   const { node, view } = shown;
   const isPresent = shown.runId === undefined;
+  const canEdit = !useLacking() && isPresent;
   const hasContent = view.state !== "empty" && node.format !== "memory";
   const [editing, setEditing] = useState(false);
   const [wanted, setTab] = useUrlParam("tab");
@@ -81,9 +83,9 @@ export function NodePanel({
       actions={
         <>
           {actions}
-          {isPresent && <ResetButton {...shown} />}
+          {canEdit && <ResetButton {...shown} />}
           {button}
-          {isPresent && dataKind(node) === "value" && (
+          {canEdit && dataKind(node) === "value" && (
             <Button icon={Pencil} onClick={() => setEditing(true)}>
               {writer ? "Override" : "Edit"}
             </Button>
@@ -104,7 +106,7 @@ export function NodePanel({
               : `${view.reason ?? "Give it a value under Inputs"}.`}
         </Hint>
       ) : (
-        <NodeContent {...shown} canEdit={isPresent} />
+        <NodeContent {...shown} canEdit={canEdit} />
       )}
       {editing && <EditValueDialog {...shown} isOutput={writer !== undefined} onClose={() => setEditing(false)} />}
     </PanelFrame>

@@ -1,3 +1,4 @@
+import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { Check } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
@@ -32,6 +33,7 @@ function FileInput(shown: Shown) {
 type Props = { scenario: ScenarioView; onUnsaved(name: string, isUnsaved: boolean): void; run(): void };
 
 export function InputsPanel({ scenario, onUnsaved, run }: Props) {
+  const lacking = useLacking();
   const [auto, setAuto] = useUrlParam("auto");
   const inputs = splitNodes(scenario.definition).inputs.map((node) => ({
     scenarioId: scenario.id,
@@ -46,7 +48,7 @@ export function InputsPanel({ scenario, onUnsaved, run }: Props) {
     >
       <div className="flex items-center justify-between text-soft text-xs">
         <h2 className="caption">Inputs</h2>
-        {values.length > 0 && (
+        {values.length > 0 && !lacking && (
           <Check
             label="Run on change"
             checked={auto !== undefined}
@@ -55,9 +57,11 @@ export function InputsPanel({ scenario, onUnsaved, run }: Props) {
         )}
       </div>
       {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
-      {values.map((input) => (
-        <ValueEditor key={input.node.name} {...input} onUnsaved={onUnsaved} onSaved={() => auto && run()} />
-      ))}
+      <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
+        {values.map((input) => (
+          <ValueEditor key={input.node.name} {...input} onUnsaved={onUnsaved} onSaved={() => auto && run()} />
+        ))}
+      </fieldset>
       {inputs
         .filter((input) => !values.includes(input))
         .map((input) => (

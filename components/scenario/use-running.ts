@@ -1,3 +1,4 @@
+import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import type { Client } from "@/server/contracts/client";
@@ -10,12 +11,14 @@ type Request = Parameters<Client["submitRun"]>[0]["body"];
 /** `unsaved` are the inputs whose field shows something that was refused: a run would use another value than is shown. */
 export function useRunning({ id, latestRun }: ScenarioView, unsaved: string[]) {
   const change = useScenarioChange(id, (act: () => Promise<unknown>) => act());
+  const lacking = useLacking();
   const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
   const submit = (body: Request) => () => api.submitRun({ id, body });
   return {
     active,
     error: change.error,
     blocked:
+      lacking ||
       (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
       ((active || change.isPending) && "A run is under way") ||
       undefined,

@@ -1,4 +1,5 @@
 import { useEffect } from "react";
+import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { usesSpark } from "@/server/domain/definition";
@@ -9,8 +10,9 @@ export function useWarmSpark(scenario: ScenarioView | undefined): void {
   const outputs = scenario?.definition.tasks.filter(usesSpark).flatMap((task) => task.outputs);
   const pipeline =
     scenario && outputs?.some((name) => viewOf(scenario, name).state === "stale") ? scenario.pipeline : undefined;
+  const canRun = ["editor", "admin"].includes(useMe()?.role ?? "");
   useEffect(() => {
     // It is only a head start: the run itself reports whatever is wrong.
-    if (pipeline) api.warmSpark({ body: { pipeline } }).catch(() => {});
-  }, [pipeline]);
+    if (pipeline && canRun) api.warmSpark({ body: { pipeline } }).catch(() => {});
+  }, [pipeline, canRun]);
 }

@@ -1,8 +1,9 @@
-import { Bird, Search } from "lucide-react";
+import { Bird, Search, UserRound } from "lucide-react";
 import Link from "next/link";
 import { usePathname, useRouter } from "next/navigation";
 import { lazy, Suspense, useEffect, useState } from "react";
-import { Button } from "@/components/ui/button";
+import { useMe } from "@/components/account/use-me";
+import { Button, buttonClass } from "@/components/ui/button";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { PLACES } from "./places";
 import { SparkState } from "./spark-state";
@@ -12,6 +13,7 @@ const Palette = lazy(() => import("./palette"));
 
 export function AppBar() {
   const [router, path] = [useRouter(), usePathname()];
+  const me = useMe();
   const [isOpen, setOpen] = useState(false);
   useShortcut("d", () => router.push("/"));
   useShortcut("u", () => router.push("/runs"));
@@ -47,6 +49,17 @@ export function AppBar() {
       <span className="flex">
         <Button look="quiet" icon={Search} aria-label="Commands and search (Ctrl K)" onClick={() => setOpen(true)} />
         <ThemeButton />
+        {me && me.via !== "local" && (
+          <Link
+            href="/account"
+            prefetch={false}
+            aria-label="Your account"
+            title={me.name}
+            className={`${buttonClass("quiet")} w-7 px-0!`}
+          >
+            <UserRound size={14} aria-hidden />
+          </Link>
+        )}
       </span>
       <Suspense>{isOpen && <Palette onClose={() => setOpen(false)} />}</Suspense>
     </header>

@@ -1,6 +1,7 @@
 "use client";
 
 import { useQuery } from "@tanstack/react-query";
+import { usePathname } from "next/navigation";
 import { type ReactNode, Suspense } from "react";
 import { Live, useOnline } from "@/components/api/live";
 import { projectsQuery } from "@/components/api/queries";
@@ -32,11 +33,12 @@ function Warnings() {
 }
 
 export function Shell({ children }: { children: ReactNode }) {
+  const isSignedOut = usePathname() === "/sign-in";
   return (
-    <Live>
+    <Live isSignedOut={isSignedOut}>
       <div className="flex h-dvh flex-col">
-        <AppBar />
-        <Warnings />
+        {!isSignedOut && <AppBar />}
+        {!isSignedOut && <Warnings />}
         <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">
           <Suspense>{children}</Suspense>
         </main>

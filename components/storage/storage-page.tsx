@@ -1,6 +1,7 @@
 "use client";
 
 import { useMutation, useQuery } from "@tanstack/react-query";
+import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
@@ -20,13 +21,14 @@ const AREAS: Record<string, string> = {
 
 export function StoragePage() {
   const { data, error, refetch } = useQuery({ queryKey: ["storage"], queryFn: () => api.getStorage({}) });
+  const lacking = useLacking("admin");
   const plan = useMutation({ mutationFn: () => api.collectGarbage({ body: { dryRun: true } }) });
   const clean = useMutation({ mutationFn: () => api.collectGarbage({ body: {} }), onSuccess: () => refetch() });
   return (
     <Page
       title="Storage"
       actions={
-        <Button unavailable={plan.isPending && "It is being worked out"} onClick={() => plan.mutate()}>
+        <Button unavailable={lacking ?? (plan.isPending && "It is being worked out")} onClick={() => plan.mutate()}>
           Clean up…
         </Button>
       }

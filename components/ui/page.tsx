@@ -54,3 +54,15 @@ export function TableCard({ label, head, children }: { label: string; head: Reac
 export function Tag({ children }: { children: ReactNode }) {
   return <span className="max-w-40 truncate rounded border px-1.5 font-normal text-[11px] text-soft">{children}</span>;
 }
+
+export function Section({ title, actions, children }: { title: string; actions?: ReactNode; children: ReactNode }) {
+  return (
+    <section aria-label={title} className="flex flex-col gap-2">
+      <div className="flex items-center justify-between gap-2">
+        <h2 className="font-semibold">{title}</h2>
+        {actions}
+      </div>
+      {children}
+    </section>
+  );
+}

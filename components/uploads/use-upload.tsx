@@ -1,4 +1,5 @@
 import { type DragEvent, useState } from "react";
+import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { FileButton } from "@/components/ui/file-button";
 import { isInDatabase, takesUpload } from "@/server/domain/definition";
@@ -8,7 +9,9 @@ import { UploadDialog } from "./upload-dialog";
 export function useUpload(shown: Shown, label: string, isAllowed = true) {
   const [file, setFile] = useState<File>();
   const [isOver, setOver] = useState(false);
-  if (!isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node)) return { dropProps: {}, button: null };
+  const lacking = useLacking();
+  if (lacking || !isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node))
+    return { dropProps: {}, button: null };
   const handle = (event: DragEvent) => {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();

@@ -1,49 +1,123 @@
 import { Hono } from "hono";
+import { audit } from "@/server/access/audit";
+import { type Caller, identify, refusalFor } from "@/server/access/caller";
 import type { Context } from "@/server/context";
+import { needsOf } from "@/server/contracts/route";
 import { API_ROOT, PATH_PARAM, type Route, type RouteName, routes } from "@/server/contracts/routes";
 import { ERROR_STATUS, Refusal } from "@/server/domain/errors";
+import { ProjectWatch } from "@/server/events/watch-projects";
+import { openMetrics } from "@/server/operations/metrics";
 import { logger } from "@/server/platform/logger";
 import { spellNonFinite } from "@/server/tables/read-rows";
-import { foreignRequest } from "./guard";
-import { createHandlers } from "./handlers";
+import { accessHandlers } from "./access-handlers";
+import { asRefusal } from "./errors";
+import { ADDRESS_HEADER, foreignRequest } from "./guard";
+import { createHandlers, type Lasting } from "./handlers";
 import { readRequest } from "./read-request";
 
 export type Api = (request: Request) => Response | Promise<Response>;
 
-function json(body: unknown, status: number): Response {
-  return new Response(JSON.stringify(body, spellNonFinite), {
-    status,
-    headers: { "content-type": "application/json" },
-  });
+/** Beside every change and every refusal of a role, these are in the audit trail. */
+const TAKING_OUT: string[] = ["download", "downloadSweep", "exportScenario", "finishOidc"] satisfies RouteName[];
+const CHANGING_NOTHING: string[] = [
+  "planRun",
+  "planPipeline",
+  "previewUpload",
+  "warmSpark",
+  "beginOidc",
+] satisfies RouteName[];
+
+function json(body: unknown, status: number, headers = new Headers()): Response {
+  headers.set("content-type", "application/json");
+  return new Response(JSON.stringify(body, spellNonFinite), { status, headers });
 }
 
-function refuse(error: Error): Response {
-  if (error instanceof Refusal) return json({ code: error.code, message: error.message }, ERROR_STATUS[error.code]);
-  logger.error(error, "A request failed");
-  return refuse(
-    new Refusal("internal", "Something went wrong inside Rookery. The terminal that runs it has the cause."),
+function refuse(error: unknown): Response {
+  const { code, message } = asRefusal(error);
+  return json(
+    { code, message },
+    ERROR_STATUS[code],
+    new Headers(code === "unauthenticated" ? { "www-authenticate": "Bearer" } : {}),
   );
+}
+
+/** What the path does not say of a change: what it made, or whom it is about. Never a value or a secret. */
+function detailsOf(...parts: unknown[]): string {
+  const { id, email, role, action } = Object.assign({}, ...parts);
+  return [id, email, role, action].filter((each) => typeof each === "string").join(" ");
+}
+
+async function serve(
+  shared: Context,
+  lasting: Lasting,
+  name: RouteName,
+  request: Request,
+  params: object,
+): Promise<Response> {
+  const route: Route = routes[name];
+  const { headers } = request;
+  const beganAtMs = performance.now();
+  const visitor = { address: headers.get(ADDRESS_HEADER) ?? "local", headers, reply: new Headers() };
+  const caller = needsOf(route) === "nobody" ? undefined : await identify(shared, headers);
+  const seen: unknown[] = [];
+
+  async function answer(): Promise<Response> {
+    const refusal = refusalFor(route, caller);
+    if (refusal) throw refusal;
+    const ctx = { ...shared, actor: caller?.name ?? "nobody" };
+    const isStillLetIn = async () => !refusalFor(route, await identify(shared, headers));
+    const handlers = {
+      ...createHandlers(ctx, lasting, isStillLetIn),
+      ...accessHandlers(ctx, caller as Caller, visitor),
+    };
+    const call = { params, request, ...(await readRequest(route, request)) };
+    seen.push(call.body);
+    const result = await handlers[name](call as never);
+    if ("media" in route.answer) return result as Response;
+    seen.push(result);
+    return json(result, route.status ?? 200, visitor.reply);
+  }
+
+  const response = await answer().catch(refuse);
+  const { status } = response;
+  const { pathname } = new URL(request.url);
+  const actor = caller?.name ?? "nobody";
+  logger.info(
+    { method: route.method, path: pathname, status, actor, ms: Math.round(performance.now() - beganAtMs) },
+    "Request",
+  );
+  const isOfNote =
+    status === 403 || TAKING_OUT.includes(name) || (route.method !== "GET" && !CHANGING_NOTHING.includes(name));
+  // Strangers must not be able to fill the trail. Their sign-ins are in it, up to the limit on those.
+  const isKnown =
+    caller !== undefined || status < 300 || (route.root !== undefined && seen.length > 0 && status === 401);
+  if (shared.settings.signIn && isOfNote && isKnown)
+    await audit(shared, {
+      actor,
+      address: visitor.address,
+      action: name,
+      target: `${pathname} ${detailsOf(...seen)}`.trim(),
+      status,
+    });
+  return response;
 }
 
 /** The whole HTTP API as one function, so that Next.js and a bare server can both serve it. */
 export function createApi(ctx: Context): Api {
-  const handlers = createHandlers(ctx);
+  const lasting = { watch: new ProjectWatch(ctx), metrics: openMetrics(ctx) };
   const app = new Hono();
   app.use(async (c, next) => {
-    const refusal = foreignRequest(c.req.header("host"), c.req.header("origin"));
+    const refusal = foreignRequest((name) => c.req.header(name), c.req.method, ctx.settings.signIn);
     if (refusal) throw refusal;
     await next();
     // no-transform keeps compression from holding back events and logs.
-    c.res.headers.set("cache-control", "no-store, no-transform");
-    c.res.headers.set("x-content-type-options", "nosniff");
+    c.header("cache-control", "no-store, no-transform");
+    c.header("x-content-type-options", "nosniff");
   });
-  for (const [name, route] of Object.entries<Route>(routes)) {
-    app.on(route.method, API_ROOT + route.path.replace(PATH_PARAM, ":$1"), async ({ req }) => {
-      const call = { params: req.param(), request: req.raw, ...(await readRequest(route, req.raw)) };
-      const answer = await handlers[name as RouteName](call as never);
-      return "media" in route.answer ? (answer as Response) : json(answer, route.status ?? 200);
-    });
-  }
+  for (const [name, { method, root = API_ROOT, path }] of Object.entries<Route>(routes))
+    app.on(method, root + path.replace(PATH_PARAM, ":$1"), ({ req }) =>
+      serve(ctx, lasting, name as RouteName, req.raw, req.param()),
+    );
   app.notFound(({ req }) =>
     refuse(
       new Refusal("not_found", `There is no call ${req.method} ${req.path}. ${API_ROOT}/openapi.json lists them all.`),

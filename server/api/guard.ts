@@ -1,28 +1,46 @@
+import { isIP } from "node:net";
+import { hostname } from "node:os";
 import { Refusal } from "@/server/domain/errors";
+import type { SignIn } from "@/server/platform/settings";
+
+/** Set by the web process, over whatever the caller sent under this name. */
+export const ADDRESS_HEADER = "x-rookery-address";
 
 export function isLoopback(hostname: string): boolean {
   return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(hostname);
 }
 
+function isOurs(host: string, signIn?: SignIn): boolean {
+  const name = host.replace(/:\d+$/, "").toLowerCase();
+  if (isLoopback(name)) return true;
+  if (!signIn) return false;
+  const isMachine =
+    isIP(name.replace(/^\[|\]$/g, "")) > 0 || name.split(".")[0] === hostname().toLowerCase().split(".")[0];
+  return name === new URL(signIn.url).hostname || (signIn.isExposed && isMachine);
+}
+
 /**
- * On loopback there is no sign-in, so another site open in the same browser must be kept out: by Origin when it
- * calls us by our name, and by Host when it has pointed its own name at 127.0.0.1.
+ * Another site open in the same browser must be kept out: by Origin when it calls us by our name, and by Host when it
+ * has pointed its own name at our address.
  */
 export function foreignRequest(
-  host: string | null | undefined,
-  origin: string | null | undefined,
+  header: (name: string) => string | undefined,
+  method: string,
+  signIn?: SignIn,
 ): Refusal | undefined {
-  if (!host || !isLoopback(host.replace(/:\d+$/, ""))) {
+  const [host, origin] = [header("host"), header("origin")?.toLowerCase()];
+  if (!host || !isOurs(host, signIn)) {
     return new Refusal(
       "foreign_request",
-      "Rookery answers only to localhost and 127.0.0.1. Use the address that it printed.",
+      "Rookery does not answer to this name. Use the address that it printed or, behind a proxy, set ROOKERY_URL.",
     );
   }
-  if (origin && origin.toLowerCase() !== `http://${host.toLowerCase()}`) {
-    return new Refusal(
-      "foreign_request",
-      "Requests from another site's pages are refused. Use Rookery's own pages, or send no Origin.",
-    );
-  }
-  return undefined;
+  const isForeign = origin
+    ? origin !== `http://${host.toLowerCase()}` && origin !== signIn?.url
+    : method !== "GET" && method !== "HEAD" && /^(cross|same)-site$/.test(header("sec-fetch-site") ?? "");
+  if (!isForeign) return undefined;
+  return new Refusal(
+    "foreign_request",
+    "Requests from another site's pages are refused. Use Rookery's own pages, or send no Origin. Behind a proxy, set ROOKERY_URL.",
+  );
 }

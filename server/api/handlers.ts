@@ -1,14 +1,12 @@
 import { Readable } from "node:stream";
 import { create as contentDisposition } from "content-disposition";
-import type { z } from "zod";
 import { exportScenario } from "@/server/archives/export-scenario";
 import { importScenario } from "@/server/archives/import-scenario";
 import { compareScenarios } from "@/server/compare/compare-scenarios";
 import { runComparator } from "@/server/compare/run-comparator";
 import type { Context } from "@/server/context";
-import type { Answer, PathParams, Route, RouteName, Routes } from "@/server/contracts/routes";
 import { eventStream } from "@/server/events/event-stream";
-import { ProjectWatch } from "@/server/events/watch-projects";
+import type { ProjectWatch } from "@/server/events/watch-projects";
 import { editRows, resetNode, restoreVersion, setNode } from "@/server/nodes/edit-node";
 import { listVersions } from "@/server/nodes/history";
 import { openTable } from "@/server/nodes/node-files";
@@ -40,18 +38,13 @@ import { collectGarbage, getStorage } from "@/server/storage/collect-garbage";
 import { createSweep } from "@/server/sweeps/create-sweep";
 import { awaitSweep, downloadSweep, getSweep, listSweeps } from "@/server/sweeps/read-sweeps";
 import { profileTable } from "@/server/tables/profile-table";
+import type { AccessRoute } from "./access-handlers";
+import type { Handlers } from "./handler-types";
 import { openApiDocument } from "./open-api";
 import { bytesOf } from "./read-request";
 
-type Parsed<Schema> = Schema extends z.ZodType ? z.output<Schema> : undefined;
-type Call<R extends Route> = {
-  params: PathParams<R["path"]>;
-  query: Parsed<R["query"]>;
-  body: Parsed<R["body"]>;
-  request: Request;
-};
-
-export type Handlers = { [Name in RouteName]: (call: Call<Routes[Name]>) => Promise<Answer<Routes[Name]>> };
+/** What outlives a request. */
+export type Lasting = { watch: ProjectWatch; metrics(): Promise<Response> };
 
 const TEXT = "text/plain; charset=utf-8";
 
@@ -67,8 +60,11 @@ function attachment({ body, fileName }: Download, media = "application/octet-str
 }
 
 /** Each route, joined to its use case. */
-export function createHandlers(ctx: Context): Handlers {
-  const watch = new ProjectWatch(ctx);
+export function createHandlers(
+  ctx: Context,
+  { watch, metrics }: Lasting,
+  isStillLetIn: () => Promise<boolean>,
+): Omit<Handlers, AccessRoute> {
   const run = (id: string, wait: boolean, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal) : getRun(ctx, id);
   const sweep = async (id: string, wait: boolean, request: Request) => {
@@ -91,9 +87,11 @@ export function createHandlers(ctx: Context): Handlers {
       const stream = eventStream(ctx, watch, {
         after: request.headers.get("last-event-id"),
         scenarios: query.scenario,
+        isStillLetIn,
       });
       return new Response(stream, { headers: { "content-type": "text/event-stream" } });
     },
+    getMetrics: metrics,
     openApi: async () => openApiDocument(),
 
     createScenario: async ({ body }) => getScenario(ctx, await createScenario(ctx, body)),
@@ -136,7 +134,11 @@ export function createHandlers(ctx: Context): Handlers {
     download: async ({ params, query }) => attachment(await download(ctx, { ...params, ...query }, query.format)),
 
     submitRun: async ({ params, query, body, request }) =>
-      run(await submitRun(ctx, params.id, body), query.wait, request),
+      run(
+        await submitRun(ctx, params.id, body, request.headers.get("idempotency-key") ?? undefined),
+        query.wait,
+        request,
+      ),
     planRun: async ({ params, body }) => planRun(ctx, await openRunnable(ctx, params.id), body),
     planPipeline: ({ params, body }) => planPipeline(ctx, params.name, body),
     listRuns: ({ query }) => listRuns(ctx, query),

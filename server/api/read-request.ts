@@ -5,6 +5,7 @@ import { refuseOversize } from "@/server/nodes/uploads";
 import { MAX_VALUE_BYTES } from "@/server/versions/versions";
 
 const MAX_JSON_DEPTH = 100;
+const MAX_SIGN_IN_BYTES = 4096;
 
 function validated(schema: z.ZodType, input: unknown, whole: string): unknown {
   const parsed = schema.safeParse(input, {
@@ -25,13 +26,17 @@ export function bytesOf(request: Request): AsyncIterable<Uint8Array> | Uint8Arra
   return (request.body as AsyncIterable<Uint8Array> | null) ?? [];
 }
 
-async function jsonBody(request: Request): Promise<unknown> {
+async function jsonBody(request: Request, maxBytes: number): Promise<unknown> {
+  const tooLarge = new Refusal(
+    "too_large",
+    `This body may be ${maxBytes >= 2 ** 20 ? `${maxBytes / 2 ** 20} MiB` : `${maxBytes} bytes`} at most. Upload larger data as a file.`,
+  );
+  if (Number(request.headers.get("content-length")) > maxBytes) throw tooLarge;
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of bytesOf(request)) {
     size += chunk.length;
-    if (size > MAX_VALUE_BYTES)
-      throw new Refusal("too_large", "A JSON body may be 16 MiB at most. Upload larger data as a file.");
+    if (size > maxBytes) throw tooLarge;
     chunks.push(chunk);
   }
   let body: unknown;
@@ -50,6 +55,13 @@ export async function readRequest(route: Route, request: Request): Promise<{ que
   const url = new URL(request.url);
   // Postgres cannot even compare text that holds a NUL.
   if (url.pathname.includes("%00")) throw new Refusal("not_found", "No id or name holds a NUL character.");
+  const names = Object.keys(route.headers?.shape ?? {});
+  if (route.headers)
+    validated(
+      route.headers,
+      Object.fromEntries(names.map((name) => [name, request.headers.get(name) ?? undefined])),
+      "headers",
+    );
   return {
     query:
       route.query &&
@@ -62,6 +74,9 @@ export async function readRequest(route: Route, request: Request): Promise<{ que
         ),
         "query",
       ),
-    body: typeof route.body === "object" ? validated(route.body, await jsonBody(request), "body") : undefined,
+    body:
+      typeof route.body === "object"
+        ? validated(route.body, await jsonBody(request, route.root ? MAX_SIGN_IN_BYTES : MAX_VALUE_BYTES), "body")
+        : undefined,
   };
 }

@@ -1,6 +1,8 @@
 import { type Context, openContext } from "@/server/context";
+import { ERROR_STATUS } from "@/server/domain/errors";
 import { settingsFromEnv } from "@/server/platform/settings";
 import { type Api, createApi } from "./api";
+import { asRefusal } from "./errors";
 
 /** In development this module is loaded again after each edit, and the last one's connections must be closed. */
 const shared = globalThis as { rookeryContext?: Context };
@@ -20,5 +22,11 @@ export async function serveApi(request: Request): Promise<Response> {
     api = undefined;
     throw error;
   });
-  return (await api)(request);
+  return api.then(
+    (serve) => serve(request),
+    (error) => {
+      const { code, message } = asRefusal(error);
+      return Response.json({ code, message }, { status: ERROR_STATUS[code] });
+    },
+  );
 }

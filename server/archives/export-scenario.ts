@@ -1,6 +1,5 @@
 import type { Stats } from "node:fs";
-import { mkdir, mkdtemp, rm, stat, symlink, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { mkdir, rm, stat, symlink, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { create as createTar } from "tar";
@@ -31,7 +30,8 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
   };
   const manifest: Manifest = { format: 1, scenario: details, nodes: [], files: {} };
   const slotOf = await loadSlots(ctx.db, [scenario]);
-  const links = await mkdtemp(join(tmpdir(), "rookery-export-"));
+  const links = await ctx.store.draftPath();
+  await mkdir(links);
   const statCache = new Map<string, Stats>();
   const cleanUp = () => rm(links, { recursive: true, force: true });
 

@@ -14,11 +14,13 @@ type Input<R extends Route> = PathParams<R["path"]> &
   (R["query"] extends z.ZodObject ? { query?: Partial<z.output<R["query"]>> } : unknown) &
   (R["body"] extends z.ZodType ? { body: z.input<R["body"]> } : R["body"] extends "bytes" ? { body: Blob } : unknown);
 
+type Extras = { signal?: AbortSignal; headers?: Record<string, string> };
+
 export type Client = {
-  [Name in RouteName]: (input: Input<Routes[Name]> & { signal?: AbortSignal }) => Promise<Answer<Routes[Name]>>;
+  [Name in RouteName]: (input: Input<Routes[Name]> & Extras) => Promise<Answer<Routes[Name]>>;
 };
 
-type AnyInput = Record<string, unknown> & { query?: object; body?: unknown; signal?: AbortSignal };
+type AnyInput = Record<string, unknown> & { query?: object; body?: unknown } & Extras;
 
 export class ApiError extends Error {
   override readonly name = "ApiError";
@@ -40,18 +42,22 @@ export function pathTo<Name extends RouteName>(name: Name, input: Omit<Input<Rou
   const query = new URLSearchParams(
     pairs.flatMap(([key, value]) => [value].flat().map((each) => [key, String(each)])),
   ).toString();
-  return `${API_ROOT}${path}${query && `?${query}`}`;
+  return `${(routes[name] as Route).root ?? API_ROOT}${path}${query && `?${query}`}`;
 }
 
 /** `origin` is empty in a page. A call that fails throws an ApiError. */
-export function createClient(origin: string): Client {
+export function createClient(origin: string, { token }: { token?: string } = {}): Client {
   async function call(name: RouteName, input: AnyInput): Promise<unknown> {
     const route: Route = routes[name];
     const isJson = route.body !== undefined && route.body !== "bytes";
     const response = await fetch(origin + pathTo(name, input as never), {
       method: route.method,
       signal: input.signal,
-      headers: route.body ? { "content-type": isJson ? "application/json" : "application/octet-stream" } : {},
+      headers: {
+        ...(route.body && { "content-type": isJson ? "application/json" : "application/octet-stream" }),
+        ...(token && { authorization: `Bearer ${token}` }),
+        ...input.headers,
+      },
       body: isJson ? JSON.stringify(input.body) : (input.body as Blob | undefined),
     });
     if (!response.ok) {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Role } from "@/server/domain/roles";
 
 export const API_ROOT = "/api/v1";
 export const MAX_PAGE_ROWS = 10_000;
@@ -7,13 +8,20 @@ export const MAX_PAGE_ROWS = 10_000;
 export type Route = {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
+  /** Unless it is API_ROOT. */
+  root?: string;
+  /** Unless given, a viewer may GET and an editor do the rest. `person` is anyone signed in, or an admin's token. */
+  needs?: Role | "nobody" | "person";
   summary: string;
+  headers?: z.ZodObject;
   query?: z.ZodObject;
   body?: z.ZodType | "bytes";
   status?: 201;
   /** A schema for JSON; otherwise the media type of a stream. */
   answer: z.ZodType | { media: string; schema?: z.ZodType };
 };
+
+export const needsOf = ({ needs, method }: Route) => needs ?? (method === "GET" ? "viewer" : "editor");
 
 export const label = (maxLength: number) =>
   z

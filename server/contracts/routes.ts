@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { accessRoutes, signInRoutes } from "./access-routes";
 import { nodeRoutes } from "./node-routes";
 import type { Route } from "./route";
 import { runRoutes } from "./run-routes";
@@ -7,7 +8,14 @@ import { systemRoutes } from "./system-routes";
 
 export { API_ROOT, type Route } from "./route";
 
-export const routes = { ...systemRoutes, ...scenarioRoutes, ...nodeRoutes, ...runRoutes };
+export const routes = {
+  ...systemRoutes,
+  ...scenarioRoutes,
+  ...nodeRoutes,
+  ...runRoutes,
+  ...accessRoutes,
+  ...signInRoutes,
+};
 
 export type Routes = typeof routes;
 export type RouteName = keyof Routes;

@@ -27,6 +27,9 @@ export const runRoutes = {
     path: "/scenarios/{id}/runs",
     summary: "Run a scenario, or a part of it",
     query: wait,
+    headers: z.object({
+      "Idempotency-Key": z.string().min(1).max(255).optional().meta({ description: "Repeated, it gives the same run" }),
+    }),
     body: runRequest,
     status: 201,
     answer: run,
@@ -83,6 +86,7 @@ export const runRoutes = {
     summary: "A job's log so far. A skipped job shows the log of the work it reused",
     query: z.object({
       offset: offset.meta({ description: "Bytes to leave out at the start" }),
+      last: offset.unwrap().optional().meta({ description: "Only this many bytes, from the end" }),
       attempt: count(1000).min(1).optional().meta({ description: "Only this attempt's log" }),
     }),
     answer: { media: "text/plain" },

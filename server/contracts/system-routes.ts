@@ -7,6 +7,7 @@ export const systemRoutes = {
   health: {
     method: "GET",
     path: "/health",
+    needs: "nobody",
     summary: "200 once the database, the queue and a worker answer",
     answer: z.object({ status: z.literal("ok"), workers: z.int() }),
   },
@@ -52,6 +53,7 @@ export const systemRoutes = {
   collectGarbage: {
     method: "POST",
     path: "/storage/gc",
+    needs: "admin",
     summary: "Free what nothing refers to",
     body: z.strictObject({
       dryRun: z.boolean().optional(),
@@ -74,5 +76,6 @@ export const systemRoutes = {
     query: z.object({ scenario: repeated(words).meta({ description: "Only the events of these scenarios" }) }),
     answer: { media: "text/event-stream", schema: event },
   },
+  getMetrics: { method: "GET", path: "/metrics", summary: "Metrics for Prometheus", answer: { media: "text/plain" } },
   openApi: { method: "GET", path: "/openapi.json", summary: "This document", answer: z.looseObject({}) },
 } as const satisfies Record<string, Route>;

@@ -1,6 +1,8 @@
 export const ERROR_STATUS = {
   invalid_request: 400,
   invalid_value: 400,
+  unauthenticated: 401,
+  forbidden: 403,
   foreign_request: 403,
   not_found: 404,
   conflict: 409,
@@ -8,8 +10,10 @@ export const ERROR_STATUS = {
   invalid_project: 409,
   too_large: 413,
   unreadable_data: 422,
+  too_many: 429,
   internal: 500,
   unavailable: 503,
+  disk_full: 507,
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_STATUS;

@@ -10,6 +10,10 @@ const MAX_UNREAD_EVENTS = 10_000;
 const REPLAY_PAGE = 2000;
 const KEPT_MS = 24 * 3_600_000;
 
+const MAX_STREAMS = 500;
+
+let openStreams = 0;
+
 type Numbered = RookeryEvent & { eventId?: number };
 
 /** The newest event always stays, so that a reader can be told whether it has missed any. */
@@ -22,21 +26,31 @@ export async function pruneEvents({ db, now }: Context): Promise<void> {
 export function eventStream(
   ctx: Context,
   watch: ProjectWatch,
-  { after, scenarios }: { after: string | null; scenarios?: string[] },
+  { after, scenarios, isStillLetIn }: { after: string | null; scenarios?: string[]; isStillLetIn(): Promise<boolean> },
 ): ReadableStream<Uint8Array> {
   if (after && !/^\d{1,15}$/.test(after))
     throw new Refusal("invalid_request", "Last-Event-ID must be the id of an event.");
+  if (openStreams >= MAX_STREAMS)
+    throw new Refusal(
+      "too_many",
+      `${MAX_STREAMS} event streams are open, which is the limit. Close one, or let programs share one.`,
+    );
+  openStreams++;
   let lastId = after ? Number(after) : undefined;
   let release = () => {};
   let isOver = false;
   const end = () => {
+    if (!isOver) openStreams--;
     isOver = true;
     release();
     release = () => {};
   };
   return new ReadableStream({
     async start(controller) {
-      const leave = await watch.join();
+      const leave = await watch.join().catch((error) => {
+        end();
+        throw error;
+      });
       if (isOver) return leave();
       const close = () => {
         if (!isOver) controller.close();
@@ -78,7 +92,10 @@ export function eventStream(
         turn = turn.then(() => (event.type === "ready" ? catchUp() : send(event))).catch(close);
       };
       const unsubscribe = ctx.notices.subscribe((notice) => isEvent(notice) && take(notice));
-      const timer = setInterval(() => write(":\n\n"), KEEP_ALIVE_MS).unref();
+      const timer = setInterval(
+        () => isStillLetIn().then((is) => (is ? write(":\n\n") : close()), close),
+        KEEP_ALIVE_MS,
+      ).unref();
       release = () => {
         clearInterval(timer);
         unsubscribe();

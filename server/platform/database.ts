@@ -3,9 +3,23 @@ import { sha256 } from "./hash";
 import { logger } from "./logger";
 import { Prisma, PrismaClient } from "./prisma/client";
 
-export type { Attempt, Computation, Job, Node, Prisma, Result, Run, Scenario, Version } from "./prisma/client";
+export type {
+  Attempt,
+  Computation,
+  Job,
+  Node,
+  Prisma,
+  Result,
+  Run,
+  Scenario,
+  Token,
+  User,
+  Version,
+} from "./prisma/client";
 export type Database = PrismaClient;
 export type Transaction = Prisma.TransactionClient;
+
+export const TABLES: string[] = Object.values(Prisma.ModelName);
 
 export type Sql = Prisma.Sql;
 export const { sql, join: joinSql, raw: rawSql } = Prisma;

@@ -1,10 +1,11 @@
-import { randomUUID } from "node:crypto";
-import { readdir, readFile } from "node:fs/promises";
+import { randomBytes, randomUUID } from "node:crypto";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { runMigrations } from "bullmq";
 import pg from "pg";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "./hash";
+import { knownMigrations } from "./known-migrations";
 
 /** "MIGR" */
 const MIGRATION_LOCK = 0x4d494752;
@@ -17,6 +18,8 @@ const RECORD = `CREATE TABLE IF NOT EXISTS _prisma_migrations (
 
 export async function connectPostgres(databaseUrl: string): Promise<pg.Client> {
   const client = new pg.Client({ connectionString: databaseUrl, connectionTimeoutMillis: 10_000 });
+  // A broken connection also fails the query that is using it.
+  client.on("error", () => {});
   await client.connect().catch((error: NodeJS.ErrnoException) => {
     const cause = messageOf(error) || error.code;
     throw new Refusal("unavailable", `Cannot connect to Postgres (${cause}): check DATABASE_URL.`);
@@ -24,20 +27,38 @@ export async function connectPostgres(databaseUrl: string): Promise<pg.Client> {
   return client;
 }
 
+export async function appliedMigrations(client: pg.Client): Promise<string[]> {
+  const record = await client.query("SELECT migration_name FROM _prisma_migrations WHERE finished_at IS NOT NULL");
+  return record.rows.map((row) => row.migration_name).sort();
+}
+
+async function apply(client: pg.Client, packageDir: string, names: string[]): Promise<void> {
+  for (const name of names) {
+    const sql = await readFile(join(packageDir, "prisma", "migrations", name, "migration.sql"), "utf8");
+    await client.query(sql);
+    await client.query(
+      `INSERT INTO _prisma_migrations (id, checksum, migration_name, finished_at, applied_steps_count)
+       VALUES ($1, $2, $3, now(), 1)`,
+      [randomUUID(), sha256(sql), name],
+    );
+  }
+}
+
+/** Rows from a backup. They are loaded into the tables of their own time, and then migrated like any others. */
+export type Seed = { migrations: string[]; load(client: pg.Client): Promise<void> };
+
 /**
  * Applies Prisma's pending migrations, then BullMQ's. `prisma migrate deploy` would take 3 s, needs a
  * binary from outside npm and, once interrupted, refuses to go on. One transaction has none of that.
  */
-export async function migrate(databaseUrl: string, packageDir: string): Promise<void> {
-  const folder = join(packageDir, "prisma", "migrations");
-  const known = (await readdir(folder)).filter((name) => /^\d/.test(name)).sort();
+export async function migrate(databaseUrl: string, packageDir: string, seed?: Seed): Promise<void> {
+  const known = await knownMigrations(packageDir);
   const client = await connectPostgres(databaseUrl);
   try {
     await client.query("BEGIN");
     await client.query("SELECT pg_advisory_xact_lock($1)", [MIGRATION_LOCK]);
     await client.query(RECORD);
-    const record = await client.query("SELECT migration_name FROM _prisma_migrations WHERE finished_at IS NOT NULL");
-    const applied: string[] = record.rows.map((row) => row.migration_name);
+    const applied = await appliedMigrations(client);
     const unknown = applied.find((name) => !known.includes(name));
     if (unknown) {
       throw new Refusal(
@@ -45,16 +66,24 @@ export async function migrate(databaseUrl: string, packageDir: string): Promise<
         `This database belongs to a newer Rookery or to another program (it has the migration ${unknown}), so it was left untouched.`,
       );
     }
-    for (const name of known.filter((each) => !applied.includes(each))) {
-      const sql = await readFile(join(folder, name, "migration.sql"), "utf8");
-      await client.query(sql);
-      await client.query(
-        `INSERT INTO _prisma_migrations (id, checksum, migration_name, finished_at, applied_steps_count)
-         VALUES ($1, $2, $3, now(), 1)`,
-        [randomUUID(), sha256(sql), name],
+    if (seed && applied.length > 0)
+      throw new Refusal(
+        "conflict",
+        "Rookery has used this database, so it was left untouched. Restore into a new data folder, or an empty database.",
       );
-    }
-    await client.query(`INSERT INTO "Installation" (id, name) VALUES (1, $1) ON CONFLICT DO NOTHING`, [randomUUID()]);
+    await apply(client, packageDir, seed?.migrations ?? []);
+    await seed?.load(client);
+    await apply(
+      client,
+      packageDir,
+      known.filter((each) => !(seed?.migrations ?? applied).includes(each)),
+    );
+    await client.query(`INSERT INTO "Installation" (id, name, secret) VALUES (1, $1, $2) ON CONFLICT DO NOTHING`, [
+      randomUUID(),
+      randomBytes(32).toString("base64url"),
+    ]);
+    // The original may still be running, on the same Redis.
+    if (seed) await client.query(`UPDATE "Installation" SET name = $1`, [randomUUID()]);
     await client.query("COMMIT");
     await runMigrations(client);
   } finally {

@@ -7,11 +7,14 @@ import { logger } from "./logger";
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
 export type Notice = (RookeryEvent & { eventId?: number }) | Request;
 
-/** Meant for workers only. */
-type Request = { type: "stop"; computationId: string } | { type: "warm"; pipeline: string };
+/** Meant for workers and for the metrics only. */
+type Request =
+  | { type: "stop"; computationId: string }
+  | { type: "warm"; pipeline: string }
+  | { type: "attempt"; status: string; tookMs: number };
 
 export function isEvent(notice: Notice): notice is Exclude<Notice, Request> {
-  return notice.type !== "stop" && notice.type !== "warm";
+  return notice.type !== "stop" && notice.type !== "warm" && notice.type !== "attempt";
 }
 
 const CHANNEL = "rookery";

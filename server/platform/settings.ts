@@ -1,3 +1,5 @@
+import type { Role } from "@/server/domain/roles";
+
 /** The programs that tasks run on. */
 export type Toolchain = {
   python: string;
@@ -8,6 +10,21 @@ export type Toolchain = {
   pythonRuntime: string;
   /** A hash of the Spark and Java versions and of Spark's default settings. */
   sparkRuntime: string;
+};
+
+export type SignIn = {
+  /** Where people reach Rookery, without a slash at the end. */
+  url: string;
+  /** A TLS proxy stands in front, and its word on a caller's address is taken. */
+  isProxied: boolean;
+  /** It listens beyond loopback. */
+  isExposed: boolean;
+  /** It lives for one command, and has no pages. */
+  isPassing?: boolean;
+  /** A bearer token for the command line, which finds it in the data folder. */
+  localKey: string;
+  /** With a role, anyone whom the provider knows gets an account. */
+  oidc?: { issuer: string; clientId: string; clientSecret?: string; role?: Role };
 };
 
 export type Settings = {
@@ -22,6 +39,7 @@ export type Settings = {
   databaseUrl: string;
   redisUrl?: string;
   toolchain: Toolchain;
+  signIn?: SignIn;
 };
 
 const VARIABLE = "ROOKERY_SETTINGS";

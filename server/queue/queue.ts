@@ -57,12 +57,23 @@ export class Deliveries {
   }
 
   /** Returns a function that stops taking deliveries and waits for those in hand. */
-  async consume(lane: Lane, concurrency: number, handle: (id: string) => Promise<void>): Promise<() => Promise<void>> {
+  async consume(
+    lane: Lane,
+    { concurrency, leaseMs }: { concurrency: number; leaseMs: number },
+    handle: (id: string) => Promise<void>,
+  ): Promise<() => Promise<void>> {
     const [options, factory] = this.backend({ maxRetriesPerRequest: null });
     const worker = new Worker<Payload>(
       lane,
       (job) => handle(job.data.id).catch((error) => logger.error(error, `Could not handle ${job.data.id} of ${lane}`)),
-      { ...options, concurrency, maxStalledCount: 0 },
+      // Until a dead worker's delivery is dropped, it keeps another with its `dedupe` out.
+      {
+        ...options,
+        concurrency,
+        maxStalledCount: 0,
+        lockDuration: Math.ceil(leaseMs * 0.7),
+        stalledInterval: Math.ceil(leaseMs / 6),
+      },
       factory as undefined,
     ).on("error", report);
     await worker.waitUntilReady();

@@ -7,17 +7,23 @@ import { notify } from "@/server/platform/notices";
 import { listFile } from "@/server/store/listing";
 import { findJob } from "./run-views";
 
-async function* joined(paths: string[], offset: number): AsyncGenerator<Buffer> {
-  let skip = offset;
-  for (const path of paths) {
-    const size = (await listFile(path))?.sizeBytes ?? 0;
+async function* joined(paths: string[], { offset, last }: { offset: number; last?: number }): AsyncGenerator<Buffer> {
+  const sizes = await Promise.all(paths.map(async (path) => (await listFile(path))?.sizeBytes ?? 0));
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  let skip = Math.max(offset, total - (last ?? total));
+  for (const [n, path] of paths.entries()) {
+    const size = sizes[n] ?? 0;
     if (skip < size) yield* createReadStream(path, { start: skip, end: size - 1 });
     skip = Math.max(0, skip - size);
   }
 }
 
 /** The logs of every attempt behind a job, one after another, as far as they are written. */
-export async function jobLog(ctx: Context, id: string, part: { offset: number; attempt?: number }): Promise<Readable> {
+export async function jobLog(
+  ctx: Context,
+  id: string,
+  part: { offset: number; last?: number; attempt?: number },
+): Promise<Readable> {
   const { attempts } = await findJob(ctx, id);
   const wanted = attempts.filter(({ number }) => number === (part.attempt ?? number));
   if (part.attempt && wanted.length === 0)
@@ -25,7 +31,7 @@ export async function jobLog(ctx: Context, id: string, part: { offset: number; a
   return Readable.from(
     joined(
       wanted.map((attempt) => ctx.store.logFile(attempt.id)),
-      part.offset,
+      part,
     ),
   );
 }

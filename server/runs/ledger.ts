@@ -130,6 +130,8 @@ export class Ledger {
       UPDATE "Attempt" SET status = ${to}::"AttemptStatus", "endedAt" = clock_timestamp(), error = ${error ? jsonb(error) : null}::jsonb
       WHERE ${where} AND status = ANY(${statusesBefore(MOVES.attempt, to)}::"AttemptStatus"[])
       RETURNING *`;
+    if (moved)
+      this.notices.push({ type: "attempt", status: to, tookMs: Number(moved.endedAt) - Number(moved.startedAt) });
     return moved;
   }
 

@@ -3,6 +3,7 @@ import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server
 import { type JobError, Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
 import type { Attempt, Job, Run } from "@/server/platform/database";
+import { isDatabaseAway } from "@/server/platform/failures";
 
 /** A notice can be lost, so a waiter also looks for itself this often. */
 const LOOK_AGAIN_MS = 2000;
@@ -72,8 +73,11 @@ export async function awaitRun(ctx: Context, id: string, signal: AbortSignal): P
       const woken = new Promise<void>((resolve) => {
         wake = resolve;
       });
-      const run = await getRun(ctx, id);
-      if (hasEnded(run.status) || signal.aborted) return run;
+      // The run outlasts a restart of Postgres, and so does the wait for it.
+      const run = await getRun(ctx, id).catch((error) =>
+        isDatabaseAway(error) && !signal.aborted ? undefined : Promise.reject(error),
+      );
+      if (run && (hasEnded(run.status) || signal.aborted)) return run;
       await woken;
     }
   } finally {

@@ -11,6 +11,7 @@ import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/op
 import { putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
 import { jsonb, type Transaction, type Version } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { list } from "@/server/store/listing";
 import { pathOf } from "@/server/versions/sources";
@@ -208,8 +209,26 @@ export async function openRunnable(ctx: Context, id: string): Promise<Required<O
   return { scenario, pipeline, projectDir: project.dir };
 }
 
-/** Returns the new run's id. */
-export async function submitRun(ctx: Context, scenarioId: string, request: RunRequest & RunFlags): Promise<string> {
+async function repeated(db: Transaction, once?: { requestKey: string; request: string }): Promise<string | undefined> {
+  const run = once && (await db.run.findUnique({ where: { requestKey: once.requestKey } }));
+  if (run && run.request !== once.request)
+    throw new Refusal(
+      "conflict",
+      "This Idempotency-Key was used for another request. Give each request a key of its own.",
+    );
+  return run?.id;
+}
+
+/** Returns the run's id: a new one's, unless the same author has sent this `key` before. */
+export async function submitRun(
+  ctx: Context,
+  scenarioId: string,
+  request: RunRequest & RunFlags,
+  key?: string,
+): Promise<string> {
+  const once = key ? { requestKey: hashOf([ctx.actor, key]), request: hashOf([scenarioId, request]) } : undefined;
+  const earlier = await repeated(ctx.db, once);
+  if (earlier) return earlier;
   const open = await openRunnable(ctx, scenarioId);
   const submission = await prepareSubmission(
     ctx,
@@ -217,8 +236,18 @@ export async function submitRun(ctx: Context, scenarioId: string, request: RunRe
     open.pipeline,
     await chooseTasks(ctx, open, request),
   );
-  const { value } = await record(ctx, async (ledger) =>
-    submitAll(ledger, ctx.actor, submission, [await findScenario(ledger.tx, scenarioId)], request),
-  );
-  return value[0] as string;
+  const { value } = await record(ctx, async (ledger) => {
+    const rival = await repeated(ledger.tx, once);
+    if (rival) return rival;
+    const [id = ""] = await submitAll(
+      ledger,
+      ctx.actor,
+      submission,
+      [await findScenario(ledger.tx, scenarioId)],
+      request,
+    );
+    if (once) await ledger.tx.run.update({ where: { id }, data: once });
+    return id;
+  });
+  return value;
 }

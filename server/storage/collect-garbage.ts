@@ -6,6 +6,9 @@ import { Refusal } from "@/server/domain/errors";
 import { exclusively, type Transaction } from "@/server/platform/database";
 import { list } from "@/server/store/listing";
 
+/** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
+export const STORE_LOCK = 0x53544f52;
+
 const USUAL_RETENTION = "7d";
 const AREAS = ["outputs", "uploads", "sources", "derived", "logs", "code"];
 /** Files come before their row in Postgres, so a young one that has none may be about to get it. */
@@ -85,6 +88,10 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     );
   const nowMs = ctx.now().getTime();
   const { unused, kept, released, oldestRun } = await exclusively(ctx.db, async (tx) => {
+    const [lock] = await tx.$queryRaw<
+      { isFree: boolean }[]
+    >`SELECT pg_try_advisory_xact_lock(${STORE_LOCK}::bigint) AS "isFree"`;
+    if (!lock?.isFree) throw new Refusal("conflict", "A backup is being made. Clean up when it has ended.");
     const unused = await findUnused(tx, new Date(nowMs - keptMs));
     const [kept, released] = [await entriesOf(tx, unused, false), await entriesOf(tx, unused, true)];
     const oldestRun = await tx.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });

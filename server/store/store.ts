@@ -3,13 +3,17 @@ import { constants, existsSync } from "node:fs";
 import { copyFile, link, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { type Listing, list, listFile } from "./listing";
+import { OWN_NAME } from "./own-name";
 
 /** The folder of immutable files. Postgres refers to them by relative path, so a data folder can be moved. */
 export class Store {
   readonly root: string;
+  /** What is not whole yet. Each name there tells its process. */
+  readonly draftsDir: string;
 
   constructor(dataDir: string) {
     this.root = join(dataDir, "store");
+    this.draftsDir = join(this.root, "drafts");
   }
 
   /** An absolute path, which is a source that was too large to copy, stays as it is. */
@@ -29,15 +33,24 @@ export class Store {
     return join(this.root, "logs", `${attemptId}.log`);
   }
 
-  /** Gives `fill` a path in a new folder. If it throws, the folder goes. */
+  async draftPath(): Promise<string> {
+    await mkdir(this.draftsDir, { recursive: true });
+    return join(this.draftsDir, `${OWN_NAME}-${randomUUID()}`);
+  }
+
+  /** Gives `fill` a path in a new folder. If it throws, or this process dies, the folder goes. */
   async add<T>(area: "uploads" | "sources", name: string, fill: (path: string) => Promise<T>): Promise<T> {
     const folder = join(this.root, area, randomUUID());
-    await mkdir(folder, { recursive: true });
+    const marker = `${await this.draftPath()}.adding`;
     try {
+      await writeFile(marker, this.relative(folder));
+      await mkdir(folder, { recursive: true });
       return await fill(join(folder, name));
     } catch (error) {
       await rm(folder, { recursive: true, force: true, maxRetries: 3 });
       throw error;
+    } finally {
+      await rm(marker, { force: true });
     }
   }
 
@@ -57,7 +70,7 @@ export class Store {
     await this.markUsed(path);
     const known = await list(path);
     if (known) return known;
-    const draft = `${path}.${randomUUID()}`;
+    const draft = await this.draftPath();
     try {
       await make(draft);
       await flush((await list(draft)) as Listing);
@@ -75,7 +88,7 @@ export class Store {
 
   async addCode(hash: string, bytes: Uint8Array): Promise<void> {
     const path = join(this.root, "code", hash);
-    const draft = `${path}.${randomUUID()}`;
+    const draft = await this.draftPath();
     await mkdir(dirname(path), { recursive: true });
     await writeFile(draft, bytes);
     await rename(draft, path);

@@ -1,5 +1,4 @@
-import { mkdtemp, open, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { mkdir, open, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import type { DownloadFormat } from "@/server/domain/definition";
@@ -35,7 +34,8 @@ export async function exportTable(tables: Tables, table: Table, format: Download
   if (format === "json") return Readable.from(jsonArray(table));
   const { columns } = table.schema;
   if (format === "csv" && columns.length === 0) return Readable.from([]);
-  const folder = await mkdtemp(join(tmpdir(), "rookery-export-"));
+  const folder = await tables.store.draftPath();
+  await mkdir(folder);
   try {
     const path = join(folder, "table");
     const query = `SELECT ${format === "csv" ? columns.map(asInertCell) : "*"} FROM ${relation(table)}`;

@@ -3,9 +3,15 @@ import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Folder } from "./folder";
 
-/** The real command line, run from the project's folder. */
-export function command(folder: Folder, args: string[], env: Record<string, string | undefined> = {}) {
-  return execa(process.execPath, [join(packageDir, "bin", "rookery.mjs"), ...args], {
+/** The real command line, run from the project's folder. `under` is a command that runs it. */
+export function command(
+  folder: Folder,
+  args: string[],
+  env: Record<string, string | undefined> = {},
+  under: string[] = [],
+) {
+  const [file = "", ...all] = [...under, process.execPath, join(packageDir, "bin", "rookery.mjs"), ...args];
+  return execa(file, all, {
     cwd: folder.dir,
     env: { ROOKERY_DATA_DIR: folder.dataDir, ...env },
     reject: false,
@@ -13,8 +19,12 @@ export function command(folder: Folder, args: string[], env: Record<string, stri
 }
 
 /** `rookery start`, once it is ready. */
-export async function started(folder: Folder, args = ["--port", "0"], env = {}) {
-  const child = command(folder, ["start", ...args], env);
+export async function started(folder: Folder, args = ["--port", "0"], env = {}, under: string[] = []) {
+  const child = command(folder, ["start", ...args], env, under);
+  let said = "";
+  child.stderr.on("data", (chunk) => {
+    said += chunk;
+  });
   const url = await new Promise<string>((resolve, reject) => {
     child.stdout.on("data", (chunk) => resolve(/http\S+/.exec(String(chunk))?.[0] ?? ""));
     child.then(({ stderr }) => reject(new Error(stderr)));
@@ -22,6 +32,7 @@ export async function started(folder: Folder, args = ["--port", "0"], env = {}) 
   return {
     url,
     pid: child.pid as number,
+    stderr: () => said,
     stop(signal: NodeJS.Signals = "SIGINT") {
       child.kill(signal);
       return child;
@@ -40,4 +51,26 @@ export async function descendants(pid: number): Promise<{ pid: number; command: 
   const found = all.filter(({ parent }) => parent === pid);
   for (const each of found) found.push(...all.filter(({ parent }) => parent === each.pid));
   return found;
+}
+
+export function signal(pid: number, name: NodeJS.Signals): void {
+  try {
+    process.kill(pid, name);
+  } catch {
+    // It has ended by itself.
+  }
+}
+
+/** The processes of a Rookery that the caller started, by what they are. */
+export async function partsOf(pid: number) {
+  const all = await descendants(pid);
+  const named = (pattern: RegExp) => all.filter(({ command }) => pattern.test(command)).map((each) => each.pid);
+  return {
+    all: [pid, ...all.map((each) => each.pid)],
+    web: named(/^rookery web/),
+    worker: named(/^rookery worker/),
+    postgres: named(/bin\/postgres -D/),
+    tasks: named(/typescript-host|rookery_host/),
+    drivers: named(/SparkSubmit/),
+  };
 }

@@ -2,17 +2,23 @@ import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, expect, onTestFinished } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { processIdentity } from "@/bin/lock.mjs";
 import { serveApiAlone } from "@/cli/services/serve-api";
 import { cacheFolder } from "@/cli/setup/toolchain";
 import { openContext } from "@/server/context";
 import { createClient } from "@/server/contracts/client";
 import type { RunView } from "@/server/contracts/resources";
+import { processIdentity } from "@/server/platform/process-identity.mjs";
 import { startWorker, type WorkerOptions } from "@/worker/worker";
 import { type Files, Folder, pipeline } from "./folder";
 import { createDatabase } from "./postgres";
 
-type Options = { example?: string; worker?: Partial<WorkerOptions> | false; redisUrl?: string; ownCache?: boolean };
+type Options = {
+  example?: string;
+  worker?: Partial<WorkerOptions> | false;
+  redisUrl?: string;
+  ownCache?: boolean;
+  signIn?: object;
+};
 
 /** An empty cache, but for uv, so that what a test installs goes with it. */
 function ownCache(folder: Folder): string {
@@ -37,19 +43,20 @@ export async function openRookery(files: Files, options: Options = {}) {
     cacheDir: options.ownCache ? ownCache(folder) : cacheFolder(),
     databaseUrl: database.url,
     redisUrl: options.redisUrl,
+    signIn: options.signIn && { url: "http://localhost", localKey: "local", ...options.signIn },
     toolchain: JSON.parse(String(process.env.TEST_TOOLCHAIN)),
   };
   const ctx = await openContext(settings, () => new Date(Date.now() + clock.aheadMs));
   const undo: (() => unknown)[] = [ctx.close, database.drop, () => folder.remove()];
   const url = await serveApiAlone(ctx, (step) => undo.unshift(step));
-  const api = createClient(url);
+  const api = createClient(url, { token: settings.signIn?.localKey });
 
   async function addWorker(workerOptions?: Partial<WorkerOptions>) {
     const worker = await startWorker(ctx, workerOptions);
     let stopped: Promise<void> | undefined;
     const stop = () => (stopped ??= worker.stop());
     undo.unshift(stop);
-    return { stop };
+    return { stop, drain: worker.drain };
   }
   const worker = options.worker === false ? undefined : await addWorker(options.worker);
   const ended = (run: { id: string }) => api.getRun({ id: run.id, query: { wait: true } });

@@ -31,7 +31,16 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
   }
   const statements = task.kind === "sql" ? await statementsOf(work) : undefined;
   const path = resolve(projectDir, task.file);
-  return { label: entryPoint(task), path, function: task.function ?? "", statements, inputs: given, outputs, logFile };
+  return {
+    label: entryPoint(task),
+    path,
+    function: task.function ?? "",
+    statements,
+    inputs: given,
+    outputs,
+    logFile,
+    reportDir: work.scratchDir,
+  };
 }
 
 /** Runs TypeScript functions and DuckDB queries in warm children. A child that failed, or whose packages changed, is not used again. */

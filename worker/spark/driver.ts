@@ -5,6 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
+import { OWN_NAME } from "@/server/store/own-name";
 import { type ForkRequest, PythonHost, runnerDir } from "@/worker/hosts/python-host";
 import { lastWords } from "@/worker/runners/python-report";
 import { type Channels, TaskFailure, type Work } from "@/worker/runners/runner";
@@ -51,7 +52,7 @@ export class Driver {
     readonly spec: LaunchSpec,
     private readonly onChange: () => void,
   ) {
-    const scratchDir = join(settings.dataDir, "scratch", `driver-${this.id}`);
+    const scratchDir = join(settings.dataDir, "scratch", `${OWN_NAME}-driver-${this.id}`);
     const application = join(runnerDir(settings.packageDir), "rookery_host.py");
     this.scratchDir = scratchDir;
     this.host = new PythonHost(["forker", "keeper"], (env, output) =>

@@ -85,6 +85,7 @@ process.on("message", (call: Call | "warm") => {
   if (call === "warm") return void withDuckDb(async () => {});
   const before = running();
   sendOutputTo(call.logFile);
+  process.env.ROOKERY_REPORT_DIR = call.reportDir;
   (call.statements ? runQuery(call, call.statements) : invoke(call)).then(
     () => reply({ loaded: reset(), reusable: running() <= before }),
     fail,

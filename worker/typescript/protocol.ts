@@ -17,6 +17,8 @@ export type Call = {
   inputs: Record<string, { value: Json; type: NodeType } | { table: Table }>;
   outputs: Output[];
   logFile: string;
+  /** The mark by which programs that the task starts are found again. */
+  reportDir: string;
 };
 
 /** `reusable` is false if the task left something running, such as a timer or a server. */

@@ -102,8 +102,9 @@ def run(call: Message) -> int:
     except SystemExit as error:
         failures.report({"message": f"{call['label']} did not return: it called sys.exit({error.code!r})."})
     except BaseException as error:
-        traceback.print_exception(error)
+        # In this order, because on a full disk the log may fail too.
         failures.report(failures.describe(error))
+        traceback.print_exception(error)
     sys.stdout.flush()
     sys.stderr.flush()
     return code

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { descendants } from "./support/command";
-import { pipeline } from "./support/folder";
-import { isAlive, rookery } from "./support/rookery";
+import { descendants } from "../support/command";
+import { pipeline } from "../support/folder";
+import { isAlive, rookery } from "../support/rookery";
 
 /** The script makes no context, so these tests pay only for the JVM. Its parent's parent is the JVM. */
 const project = (task = {}) => ({

@@ -2,10 +2,10 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { freePort } from "@/server/platform/ports";
-import { descendants } from "./support/command";
-import { pipeline } from "./support/folder";
-import { createDatabase, query } from "./support/postgres";
-import { sharedRookery } from "./support/rookery";
+import { descendants } from "../support/command";
+import { pipeline } from "../support/folder";
+import { createDatabase, query } from "../support/postgres";
+import { sharedRookery } from "../support/rookery";
 
 const r = await sharedRookery({ worker: { drivers: 2, growAfterMs: 600_000 } });
 const database = await createDatabase("template0");

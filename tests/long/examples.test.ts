@@ -4,7 +4,7 @@ import { execa } from "execa";
 import { expect, test } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { Workspace } from "@/server/project/workspace";
-import { rookery } from "./support/rookery";
+import { rookery } from "../support/rookery";
 
 const mean = (values: number[]) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const near = (value: number) => expect.closeTo(value, 6);

@@ -1,0 +1,5 @@
+import { AdminPage } from "@/components/account/admin-page";
+
+export default function Page() {
+  return <AdminPage />;
+}

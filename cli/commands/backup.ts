@@ -1,0 +1,41 @@
+import { existsSync } from "node:fs";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { findFolders, userPath } from "@/cli/folders";
+import { startDatabase } from "@/cli/services/backing";
+import { markFormat, ownDataFolder, runningInstance } from "@/cli/services/data-folder";
+import { withCleanUp } from "@/cli/services/lifetime";
+import { Refusal } from "@/server/domain/errors";
+import { counted } from "@/server/domain/wording";
+import { type BackupIndex, backUp } from "@/server/operations/backup";
+import { restoreBackup } from "@/server/operations/restore";
+
+type Options = { project?: string; dataDir?: string };
+
+const contents = ({ tables, files }: BackupIndex) =>
+  `${counted(tables.Scenario ?? 0, "scenario")}, ${counted(tables.Run ?? 0, "run")} and ${counted(files, "file")}`;
+
+export function backup(file: string, options: Options): Promise<number> {
+  const { dataDir } = findFolders(options.project, options);
+  if (!existsSync(dataDir))
+    throw new Refusal("not_found", `There is no data folder ${dataDir}. Name it with --data-dir.`);
+  return withCleanUp(async (defer) => {
+    const instance = await runningInstance(dataDir);
+    if (!instance && !process.env.DATABASE_URL) defer(await ownDataFolder(dataDir));
+    const { databaseUrl } = instance?.settings ?? (await startDatabase(dataDir, defer));
+    console.log(`Backed up ${contents(await backUp({ databaseUrl, dataDir }, userPath(file)))} to ${file}.`);
+    return 0;
+  });
+}
+
+export function restore(file: string, options: Options): Promise<number> {
+  const { dataDir } = findFolders(options.project, options);
+  if (!existsSync(userPath(file))) throw new Refusal("not_found", `There is no file ${userPath(file)}.`);
+  return withCleanUp(async (defer) => {
+    defer(await ownDataFolder(dataDir));
+    const { databaseUrl } = await startDatabase(dataDir, defer);
+    const index = await restoreBackup(userPath(file), { databaseUrl, dataDir, packageDir });
+    await markFormat(dataDir);
+    console.log(`Restored ${contents(index)}, as they were at ${index.at}, to ${dataDir}.`);
+    return 0;
+  });
+}

@@ -1,0 +1,68 @@
+import { AxeBuilder } from "@axe-core/playwright";
+import { expect, test } from "@playwright/test";
+import { started } from "@/tests/support/command";
+import { Folder, pipeline } from "@/tests/support/folder";
+import { parts } from "./fixtures";
+
+test("the first admin lets in a viewer, who can look but not run", async ({ page }) => {
+  const { button, field } = parts(page);
+  const folder = new Folder({
+    ...pipeline({ n: { type: "integer" } }, { t: { typescript: "t.ts#f", outputs: ["n"] } }),
+    "t.ts": "export const f = () => 42;",
+  });
+  const server = await started(folder, ["--port", "0"], { ROOKERY_AUTH: "on" });
+  const isAccessible = async () =>
+    expect(
+      (await new AxeBuilder({ page }).setLegacyMode().analyze()).violations.filter(({ impact }) =>
+        /serious|critical/.test(impact),
+      ),
+    ).toEqual([]);
+  try {
+    await page.goto(server.url);
+    await expect(page).toHaveURL(/\/sign-in/);
+    await page.goto(/http\S+#secret\S+/.exec(server.stderr())[0]);
+    await expect(button("Save and sign in")).toBeEnabled();
+    await field("Email").fill("admin@example.org");
+    await field("Password").fill("a long enough password");
+    await isAccessible();
+    await button("Save and sign in").click();
+    await button("Try p").click();
+    await expect(parts(page).outputs).toContainText("42");
+    const scenario = page.url();
+
+    await field("Your account").click();
+    await button("New token").click();
+    await field("Name").fill("nightly");
+    await button("Create").click();
+    await expect(field("Copy this")).toHaveValue(/^rookery_/);
+    await button("Close").click();
+    await isAccessible();
+    await page.getByRole("link", { name: "Accounts and audit trail" }).click();
+    await expect(page.getByRole("row", { name: /submit run/ })).toContainText("admin@example.org");
+    await isAccessible();
+    await button("New account").click();
+    await field("Email").fill("viewer@example.org");
+    await button("Create").click();
+    const link = await field("Copy this").inputValue();
+    await page.goto(`${server.url}/account`);
+    await button("Sign out").click();
+    await expect(page).toHaveURL(/\/sign-in/);
+
+    await page.goto(link);
+    await expect(field("Email")).toHaveValue("viewer@example.org");
+    await field("Password").fill("another long password");
+    await button("Save and sign in").click();
+    await expect(page.getByRole("heading", { name: "Scenarios" })).toBeVisible();
+    await page.context().clearCookies();
+    await page.goto(scenario);
+    await expect(button("Sign in")).toBeEnabled();
+    await field("Email").fill("viewer@example.org");
+    await field("Password").fill("another long password");
+    await field("Password").press("Enter");
+    await expect(parts(page).outputs).toContainText("42");
+    await expect(button("Run")).toHaveAttribute("title", /needs the role editor/);
+  } finally {
+    await server.stop();
+    folder.remove();
+  }
+});

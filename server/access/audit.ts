@@ -1,0 +1,28 @@
+import type { Context } from "@/server/context";
+import { clipped } from "@/server/domain/wording";
+import { logger } from "@/server/platform/logger";
+
+type Entry = { actor: string; address: string; action: string; target: string; status: number };
+
+/** What it records has been done already, so a failure here must not pass for a failure of that. */
+export async function audit({ db }: Context, entry: Entry): Promise<void> {
+  const data = { ...entry, target: clipped(entry.target, 500).replace(/[\0\p{Cs}]/gu, "\uFFFD") };
+  await db.audit
+    .create({ data })
+    .catch((error) => logger.error({ err: error, ...data }, "An audit entry could not be stored"));
+}
+
+export async function listAudit(
+  { db }: Context,
+  { limit, cursor, actor }: { limit: number; cursor?: number; actor?: string },
+) {
+  const found = await db.audit.findMany({
+    where: { id: { lt: cursor }, actor: { contains: actor } },
+    orderBy: { id: "desc" },
+    take: limit + 1,
+  });
+  return {
+    items: found.slice(0, limit).map(({ id, at, ...entry }) => ({ ...entry, at: at.toISOString() })),
+    nextCursor: found.length > limit ? String(found[limit - 1]?.id) : null,
+  };
+}

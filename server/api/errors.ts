@@ -1,0 +1,16 @@
+import { Refusal } from "@/server/domain/errors";
+import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
+import { logger } from "@/server/platform/logger";
+
+/** What a caller is told of anything that was thrown. */
+export function asRefusal(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  if (isDiskFull(error))
+    return new Refusal(
+      "disk_full",
+      "The disk is full, so nothing was stored. Free some space, as with `rookery gc`, and try again.",
+    );
+  if (isDatabaseAway(error)) return new Refusal("unavailable", "The database does not answer. Try again in a moment.");
+  logger.error(error, "A request failed");
+  return new Refusal("internal", "Something went wrong inside Rookery. The terminal that runs it has the cause.");
+}

@@ -1,0 +1,15 @@
+import { messageOf } from "@/server/domain/errors";
+
+/** Told by their words, because they come through Node, Prisma, DuckDB and Python, each with classes of its own. */
+
+export function isDiskFull(error: unknown): boolean {
+  return /ENOSPC|EDQUOT|EFBIG|No space left on device|quota exceeded|File too large/i.test(messageOf(error));
+}
+
+const AWAY =
+  /Can't reach database|Server has closed the connection|Connection terminated|terminating connection|database system is|connection error|not queryable|ECONNREFUSED|ECONNRESET|EPIPE|Transaction (API error|already closed|not found)/i;
+
+export function isDatabaseAway(error: unknown): boolean {
+  const { code } = (error ?? {}) as { code?: unknown };
+  return /^(P10(01|02|08|17)|P20(24|28)|57P0\d|ECONNREFUSED)$/.test(String(code)) || AWAY.test(messageOf(error));
+}
