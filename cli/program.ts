@@ -21,6 +21,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .argument("[dir]", DIR)
     .option("--port <n>", "the port to serve on; 0 takes any free one", wholeNumber(0, 65535), 3000)
     .option("--host <host>", "the address to serve on. Any but loopback turns sign-in on", "127.0.0.1")
+    .option("--no-worker", "serve only the pages and the API, for workers that are started on their own")
     .addOption(dataDir())
     .addOption(environment())
     .action(async (dir, options) => exitWith((await import("./commands/start")).start(dir, { ...options, dev })));
@@ -70,6 +71,9 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient(program, "import", "make a scenario from an archive, and print its id")
     .argument("<file>")
     .action(async (file, options) => exitWith((await scenarios()).importFrom(file, options)));
+  asClient(program, "workers", "list the workers and the queue").action(async (options) =>
+    exitWith((await import("./commands/workers")).workers(options)),
+  );
   asClient(program, "gc", "free the disk of what nothing refers to")
     .option("--dry-run", "say what would be freed, and change nothing")
     .option("--retention <duration>", "keep what is younger than this, or 0 (default: the project's retention, or 7d)")

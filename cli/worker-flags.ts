@@ -1,10 +1,12 @@
-import { type Command, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { WORKER_LABEL } from "@/server/domain/definition";
 import type { WorkerOptions } from "@/worker/worker";
 import { duration, wholeNumber } from "./options";
 
 /** What `start` and `worker` have in common. */
 export type WorkerFlags = {
   concurrency: number;
+  label: string[];
   drivers: number;
   driverIdle: number;
   prewarm: boolean;
@@ -14,11 +16,17 @@ export type WorkerFlags = {
 
 const SWEEPS_IN_A_LEASE = 6;
 
+function addLabel(label: string, others: string[]): string[] {
+  if (!WORKER_LABEL.test(label)) throw new InvalidArgumentError("A label holds up to 40 letters, digits, _ and -.");
+  return [...new Set([...others, label])];
+}
+
 export function withWorkerFlags(command: Command): Command {
   const time = (flag: string, help: string, usual: string) =>
     new Option(`${flag} <duration>`, help).argParser(duration).default(duration(usual), usual);
   return command
     .option("--concurrency <n>", "how many tasks run at once", wholeNumber(1, 256), 4)
+    .option("--label <name>", "also take the tasks that ask for this label; may be repeated", addLabel, [])
     .option("--drivers <n>", "how many warm Spark drivers are kept at most", wholeNumber(1, 64), 2)
     .addOption(time("--driver-idle", "how long an unused driver is kept", "30m"))
     .option("--no-prewarm", "start Spark only when a task needs it")
@@ -28,6 +36,7 @@ export function withWorkerFlags(command: Command): Command {
 
 export function workerOptions({
   concurrency,
+  label,
   drivers,
   driverIdle,
   prewarm,
@@ -36,6 +45,7 @@ export function workerOptions({
 }: WorkerFlags): Partial<WorkerOptions> {
   return {
     concurrency,
+    labels: label,
     drivers,
     driverIdleMs: driverIdle,
     prewarm,

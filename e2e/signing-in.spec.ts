@@ -20,6 +20,7 @@ test("the first admin lets in a viewer, who can look but not run", async ({ page
   try {
     await page.goto(server.url);
     await expect(page).toHaveURL(/\/sign-in/);
+    await expect.poll(server.stderr).toContain("#secret");
     await page.goto(/http\S+#secret\S+/.exec(server.stderr())[0]);
     await expect(button("Save and sign in")).toBeEnabled();
     await field("Email").fill("admin@example.org");

@@ -46,7 +46,7 @@ export async function openContext(settings: Settings, now = () => new Date()): P
     db,
     notices,
     queue,
-    store: new Store(settings.dataDir),
+    store: new Store(settings),
     workspace: new Workspace(settings.projectsDir, settings.environment),
     actor: localUser(),
     now,

@@ -1,10 +1,6 @@
-import { mkdirSync } from "node:fs";
-import { join } from "node:path";
-import { execa } from "execa";
-import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
-import { packageJars } from "@/worker/environments/maven-packages";
 import { GATE, pipeline } from "./support/folder";
+import { buildJar } from "./support/java";
 import { isAlive, sharedRookery } from "./support/rookery";
 
 const r = await sharedRookery({ worker: { drivers: 1 } });
@@ -164,8 +160,10 @@ SparkSession.builder.getOrCreate().sparkContext.parallelize([0], 1).map(lambda _
 });
 
 test("a Java application runs from its jar, and tells its progress", async () => {
-  r.folder.write({
-    "Squares.java": `import java.nio.file.*;
+  await buildJar(
+    r.folder,
+    "Squares",
+    `import java.nio.file.*;
 import org.apache.spark.api.java.function.ForeachFunction;
 import org.apache.spark.sql.SparkSession;
 public class Squares {
@@ -176,28 +174,7 @@ public class Squares {
     spark.stop();
   }
 }`,
-  });
-  mkdirSync(r.folder.path("classes"));
-  const { javaHome, sparkHome } = r.ctx.settings.toolchain;
-  const java = (...args: string[]) => execa(join(javaHome, "bin", "java"), args, { cwd: r.folder.dir });
-  // The compiler is fetched as a package, since a Java without javac is enough for Rookery.
-  const [compiler] = await packageJars(
-    r.ctx.settings,
-    { packages: ["org.eclipse.jdt:ecj:3.40.0"], repositories: [] },
-    {
-      signal: new AbortController().signal,
-      print() {},
-      report() {},
-    },
   );
-  const classPath = globSync("jars/{spark-{core,sql,common},scala-library}*.jar", {
-    cwd: sparkHome,
-    absolute: true,
-  }).join(":");
-  await java("-jar", compiler, "-17", "-nowarn", "-proc:none", "-cp", classPath, "-d", "classes", "Squares.java");
-  await execa(r.ctx.settings.toolchain.python, ["-m", "zipfile", "-c", "../app.jar", "Squares.class"], {
-    cwd: r.folder.path("classes"),
-  });
 
   const task = {
     submit: "app.jar",

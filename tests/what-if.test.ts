@@ -172,7 +172,7 @@ test("a damaged archive, or one with a path or a link that leaves it, is refused
     await expect(r.api.importScenario({ body: new Blob([bytes]) })).rejects.toThrow(why);
   expect([await r.ctx.db.scenario.count(), readdirSync(join(r.folder.dataDir, "store"), { recursive: true })]).toEqual([
     1,
-    ["uploads"],
+    ["drafts", "uploads"],
   ]);
 });
 

@@ -4,6 +4,7 @@ import { listed } from "@/server/domain/wording";
 import { codeOf } from "@/server/keys/recipe";
 import { hashFile } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
+import { S3 } from "@/server/store/s3";
 import type { Prepared } from "./prepare-work";
 
 /**
@@ -27,7 +28,9 @@ export async function auditWork(
     if (!file || file.changedAtMs >= beganAtMs || (await listFile(path))?.stamp !== file.stamp) changed.push(name);
   }
   for (const [name, input] of work.inputs) {
-    if ("listing" in input && (await list(input.listing.path))?.stamp !== input.listing.stamp) changed.push(name);
+    if (!("listing" in input)) continue;
+    const { path, stamp, s3 } = input.listing;
+    if ((await (s3 ? new S3(s3).list(path) : list(path)))?.stamp !== stamp) changed.push(name);
   }
   return { loaded, doubt: changed.length > 0 ? `${listed(changed)} changed while ${task.name} ran` : undefined };
 }

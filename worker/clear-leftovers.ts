@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { readdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
@@ -11,7 +11,9 @@ const remove = (path: string) => rm(path, { recursive: true, force: true, maxRet
 
 /** The outputs go first, since the scratch folder is the sign that there is something to clear. */
 export async function clearAttempt(ctx: Context, attemptId: string, isPublished: boolean): Promise<void> {
-  if (!isPublished) await remove(ctx.store.outputsDir(attemptId));
+  const { store } = ctx;
+  if (!isPublished) await store.discard(store.outputsDir(attemptId));
+  if (store.bucket || existsSync(store.exchangeDir(attemptId))) await store.discard(store.exchangeDir(attemptId));
   await remove(scratchDir(ctx, attemptId));
 }
 
@@ -39,7 +41,7 @@ async function clearDrafts({ db, store }: Context): Promise<void> {
   for (const path of await leftByTheDead(store.draftsDir)) {
     const entry = path.endsWith(".adding") ? await readFile(path, "utf8").catch(() => "") : "";
     if (/^\w+\/[\w-]+$/.test(entry) && !(await db.version.findFirst({ where: { path: { startsWith: `${entry}/` } } })))
-      await remove(store.absolute(entry));
+      await store.discard(store.absolute(entry));
     await remove(path);
   }
 }

@@ -4,6 +4,7 @@ import { Refusal } from "@/server/domain/errors";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
+import { remoteDraft } from "@/server/versions/remote-tables";
 import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
 import { type Draft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
 import { type Output, TaskFailure, type Work } from "./runners/runner";
@@ -11,8 +12,12 @@ import { valueInResult } from "./sql/value-in-result";
 
 const badOutput = (message: string) => new TaskFailure({ code: "bad_output", message });
 
-async function collect(tables: Tables, { task }: Work, { node, path, final }: Output): Promise<Draft | undefined> {
-  const listing = await list(path);
+async function collect(
+  tables: Tables,
+  { task }: Work,
+  { node, path, final, remote }: Output,
+): Promise<Draft | undefined> {
+  const listing = remote ?? (await list(path));
   if (!listing) {
     const advice = task.kind === "submit" ? ` It must write to the path that \${${node.name}} gives it in args.` : "";
     throw badOutput(`${entryPoint(task)} ended without an error, but did not write ${node.name}.${advice}`);
@@ -22,6 +27,7 @@ async function collect(tables: Tables, { task }: Work, { node, path, final }: Ou
       `${task.file} ended while ${node.name} was only partly written. See the log for a write that failed.`,
     );
   }
+  if (remote) return remoteDraft(tables, node, remote, path);
   if (node.format === "delta") return undefined;
   if (final) return convertedDraft(tables, node, listing, final);
   if (task.kind === "sql" && dataKind(node) === "value")

@@ -23,7 +23,7 @@ async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError)
   if (!column) return error;
   const lacking: string[] = [];
   for (const input of inputs.values()) {
-    if (!("listing" in input) || input.node.type !== "table") continue;
+    if (!("listing" in input) || input.node.type !== "table" || input.listing.s3) continue;
     const names = (await tableOf(ctx, input.node, input.listing, input.version)).schema.columns.map(({ name }) => name);
     if (!names.includes(column)) lacking.push(`${input.node.name} has no column ${column}, only ${listed(names)}.`);
   }
@@ -42,7 +42,9 @@ export function performWork(
     const read = await readDatabases(ctx, work, runners.transfer);
     for (const { node, path } of work.outputs) {
       const original = node.from && work.inputs.get(node.from);
-      if (original && "listing" in original) await copyListed(original.listing, path);
+      // An adopted application is changing its copy already.
+      if (original && "listing" in original && !work.application.known?.id)
+        await copyListed(await ctx.store.fetch(original.listing), path);
     }
     const { loaded } = await runners.run(work).catch(async (error) => {
       throw error instanceof TaskFailure

@@ -1,4 +1,5 @@
 import { mkdirSync } from "node:fs";
+import { hostname } from "node:os";
 import { join } from "node:path";
 import type { Context } from "@/server/context";
 import {
@@ -8,15 +9,19 @@ import {
   type PipelineDef,
   storedFormat,
   usesPython,
+  usesSpark,
 } from "@/server/domain/definition";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { type Hashes, keyChange } from "@/server/domain/key-parts";
 import { readRecipe } from "@/server/keys/recipe";
+import { ownCopy } from "@/server/project/own-copy";
 import type { Claim } from "@/server/runs/claim";
+import type { Outcome } from "@/server/runs/finish";
 import { fileEnding } from "@/server/tables/write-table";
 import { versionsById } from "@/server/versions/known-versions";
 import { databaseToken } from "@/server/versions/sources";
-import { intactListing, storedValue } from "@/server/versions/versions";
+import { intactListing, locateVersion, storedValue } from "@/server/versions/versions";
+import { clusterOf } from "./clusters/clusters";
 import { projectPython } from "./environments/project-python";
 import { boundValue } from "./outside/databases";
 import { outputPath } from "./outside/output-path";
@@ -45,37 +50,47 @@ export function scratchDir(ctx: Context, attemptId: string): string {
   return join(ctx.settings.dataDir, "scratch", attemptId);
 }
 
-/** Undefined if the code or an input has changed since the key was made, as it may while a computation waits. */
+type Unfit = Outcome & { status: "outdated" | "declined" };
+
+const OUTDATED: Unfit = { status: "outdated" };
+
+/** It begins nothing unless the code and the inputs here are those of the key. They may change while a computation waits. */
 export async function prepareWork(
   ctx: Context,
-  { lease, order }: Claim,
+  { lease, order, handle }: Claim,
   pipeline: PipelineDef,
-  channels: Channels,
-): Promise<Prepared | undefined> {
+  channels: Channels & Pick<Work, "application">,
+): Promise<Prepared | Unfit> {
   const beganAtMs = Date.now();
-  const { projectDir, parts } = order;
+  const { parts } = order;
+  const { projectDir, isOther } = await ownCopy(ctx, order, pipeline.name);
   const task = taskNamed(pipeline, order.task);
   const { python, isNew } = usesPython(task)
     ? await projectPython(ctx.settings, projectDir, channels)
     : { python: ctx.settings.toolchain.python, isNew: false };
-  if (isNew) return undefined;
+  if (isNew && !handle) return OUTDATED;
   const place = { settings: ctx.settings, projectDir, pipeline };
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.
     readRecipe(place, task).catch(() => undefined),
     versionsById(ctx.db, Object.values(order.inputs)),
   ]);
-  if (!now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs })) return undefined;
+  const change = now ? keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs }) : "its code cannot be read";
+  if (change && isOther) return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
+  if (change || !now) return OUTDATED;
 
   const isAsKeyed = (node: NodeDef) =>
     node.name in order.inputs || parts.inputs[node.name] === databaseToken(place, node);
-  if (!databaseInputs(pipeline, task).every(isAsKeyed)) return undefined;
+  if (!databaseInputs(pipeline, task).every(isAsKeyed)) return OUTDATED;
+  // What a running application was given from a database is not what a second reading would record.
+  if (handle && databaseInputs(pipeline, task).some(({ name }) => !(name in order.inputs))) return OUTDATED;
+  const readsInS3 = ctx.store.bucket && usesSpark(task) && clusterOf({ ...place, task }).backend !== "local";
 
   const inputs = new Map<string, Input>();
   for (const [name, id] of Object.entries(order.inputs)) {
     const version = versions.get(id);
-    const listing = version && (await intactListing(ctx.store, version));
-    if (!version || (version.kind !== "value" && !listing)) return undefined;
+    const listing = version && (await (readsInS3 ? locateVersion : intactListing)(ctx.store, version));
+    if (!version || (version.kind !== "value" && !listing)) return OUTDATED;
     inputs.set(name, {
       node: nodeNamed(pipeline, name),
       version,
@@ -85,6 +100,7 @@ export async function prepareWork(
 
   const folders = { outputsDir: ctx.store.outputsDir(lease.attemptId), scratchDir: scratchDir(ctx, lease.attemptId) };
   const work: Work = {
+    attemptId: lease.attemptId,
     ...channels,
     ...place,
     ...folders,

@@ -13,6 +13,7 @@ import { announceLog } from "@/server/runs/job-log";
 import { reportActivity } from "@/server/runs/report-activity";
 import { listFile } from "@/server/store/listing";
 import { latestOnly } from "./latest-only";
+import { logUploader } from "./log-uploader";
 import { MaskedLog } from "./masked-log";
 import { scratchDir } from "./prepare-work";
 import { type Channels, TaskFailure } from "./runners/runner";
@@ -24,13 +25,13 @@ const KEPT_SHARE = 1 / 64;
 export type Reporter = Channels & {
   /** How long the task waited for Spark or for packages, which is no part of what its work costs. */
   waitedMs(): number;
-  end(): void;
+  end(): Promise<void>;
 };
 
 /** Tells those who watch an attempt how it is doing, and stops a task that runs too long or would fill the disk. */
 export function openReporter(
   ctx: Context,
-  { lease, attempt }: Claim,
+  { lease, attempt, handle }: Claim,
   task: TaskDef,
   controller: AbortController,
   { mask, maxLogBytes }: { mask?: Mask; maxLogBytes: number },
@@ -45,6 +46,7 @@ export function openReporter(
   const publish = latestOnly<Activity>((activity) => reportActivity(ctx, lease, activity), {});
   let activity: Activity = {};
   let announced = 0;
+  const upload = ctx.store.bucket && logUploader(ctx.store.bucket, shownFile);
   let deadline: NodeJS.Timeout | undefined;
   let hasEnded = false;
   let isOverlong = false;
@@ -61,7 +63,7 @@ export function openReporter(
         "task_failed",
         `The task printed more than ${formatBytes(maxLogBytes)}, and was stopped. Its log has the beginning.`,
       );
-    if (size === announced) return;
+    if (size === announced || (upload && !(await upload.ifDue(size)))) return;
     announced = size;
     await announceLog(ctx, lease.computationId);
   }
@@ -72,7 +74,7 @@ export function openReporter(
       fail("task_failed", `The log cannot be written: ${messageOf(error)}.`);
     }
   }
-  if (attempt > 1) print(`\n--- Attempt ${attempt} ---\n`);
+  if (attempt > 1 && !handle) print(`\n--- Attempt ${attempt} ---\n`);
   // A follower that misses a notice catches up with the next one.
   const timer = setInterval(() => look().catch(() => {}), LOOK_MS);
 
@@ -83,24 +85,25 @@ export function openReporter(
     report(next) {
       activity = next;
     },
-    begin() {
+    begin(sinceMs = 0) {
       waitedMs ??= activity.waitingFor ? Date.now() - openedAtMs : 0;
       activity = {};
       const ms = durationMs(task.timeout);
       if (ms)
         deadline ??= setTimeout(
           () => fail("timeout", `${task.name} was stopped at its timeout of ${task.timeout}.`),
-          ms,
+          Math.max(0, ms - sinceMs),
         );
     },
     waitedMs: () => waitedMs ?? 0,
-    end() {
+    async end() {
       hasEnded = true;
       clearInterval(timer);
       clearTimeout(deadline);
       try {
         masked?.pass(true);
         if (isOverlong) truncateSync(shownFile, Math.round(maxLogBytes * KEPT_SHARE));
+        await upload?.last();
       } catch (error) {
         logger.warn(error, "The end of a log could not be written");
       }

@@ -5,19 +5,23 @@ import { taskNamed } from "@/server/domain/graph";
 import type { Job } from "@/server/platform/database";
 import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
+import { ownCopy } from "@/server/project/own-copy";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { advanceJobs } from "@/server/runs/advance-run";
+import { adopt } from "@/server/runs/applications";
 import { type Claim, claim } from "@/server/runs/claim";
 import { finishAttempt, type Outcome } from "@/server/runs/finish";
 import type { Lease } from "@/server/runs/ledger";
 import { clearAttempt } from "./clear-leftovers";
+import { endApplication } from "./clusters/end-application";
 import { holdLease } from "./hold-lease";
 import { performWork } from "./perform-work";
 import { prepareWork } from "./prepare-work";
 import { openReporter, type Reporter } from "./reporter";
 import { TaskFailure } from "./runners/runner";
 import type { Runners } from "./runners/runners";
+import { applicationOf, settleApplication } from "./settle-application";
 
 /** After this long, a run takes its place in the queue again, behind those that have been waiting. */
 const TURN_MS = 2000;
@@ -27,12 +31,15 @@ export type Attempter = {
   ctx: Context;
   workerId: string;
   leaseMs: number;
+  labels: string[];
   runners: Runners;
   maxLogBytes: number;
   /** When this fires, no new work is begun. When `stopping` does, that in hand is ended too. */
   draining: AbortSignal;
   stopping: AbortSignal;
   onEnded(): void;
+  /** For tidying that the next task need not wait for. */
+  clearBehind(tidying: Promise<unknown>): void;
 };
 
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
@@ -52,12 +59,16 @@ async function perform(
 ): Promise<Outcome> {
   const { order } = claimed;
   const pipeline = await storedPipeline(ctx.db, order.pipelineId);
-  const mask = maskFor({ settings: ctx.settings, projectDir: order.projectDir }, pipeline);
+  const { projectDir } = await ownCopy(ctx, order, pipeline.name);
+  const mask = maskFor({ settings: ctx.settings, projectDir }, pipeline);
   let reporter: Reporter | undefined;
   try {
     reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, { mask, maxLogBytes });
-    const prepared = await prepareWork(ctx, claimed, pipeline, reporter);
-    if (!prepared) return { status: "outdated" };
+    const prepared = await prepareWork(ctx, claimed, pipeline, {
+      ...reporter,
+      application: applicationOf(ctx, claimed, controller),
+    });
+    if ("status" in prepared) return prepared;
     return { ...(await performWork(ctx, runners, prepared)), waitedMs: reporter.waitedMs() };
   } catch (thrown) {
     const error = failureOf(thrown, controller.signal);
@@ -67,7 +78,7 @@ async function perform(
       error: mask ? { ...error, message: mask(error.message), trace: error.trace && mask(error.trace) } : error,
     };
   } finally {
-    reporter?.end();
+    await reporter?.end();
   }
 }
 
@@ -91,14 +102,21 @@ async function runAttempt(attempter: Attempter, claimed: Claim, controller: Abor
   try {
     const performed = await perform(attempter, claimed, controller);
     // Its processes were killed because this one froze, which is no fault of the task's.
-    const outcome: Outcome = performed.status === "failed" && held.wasFrozen() ? { status: "lost" } : performed;
+    const ended: Outcome = performed.status === "failed" && held.wasFrozen() ? { status: "lost" } : performed;
+    const outcome = await settleApplication(ctx, claimed, ended);
+    if (!outcome) return [];
     const { value: accepted, ready } = await finishPatiently(attempter, lease, outcome);
     // A commit may have gone through, and only its answer been lost.
     const status = accepted
       ? outcome.status
       : (await ctx.db.attempt.findUnique({ where: { id: lease.attemptId } }))?.status;
     logger.info({ attempt: lease.attemptId, task: order.task, status, ms: Date.now() - beganAtMs }, "An attempt ended");
-    clearAttempt(ctx, lease.attemptId, status === "completed").catch((error) => logger.warn(error));
+    const { handle } = claimed;
+    const clearing =
+      handle && accepted && status === "completed" ? endApplication(ctx, { ...lease, order, handle }) : undefined;
+    // One that is still running has been taken over, with its folder.
+    if (status !== "running")
+      attempter.clearBehind(Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]));
     return ready;
   } finally {
     held.release();
@@ -120,7 +138,8 @@ export async function runComputation(attempter: Attempter, computationId: string
     (notice) => notice.type === "stop" && canceled.add(notice.computationId) && check(),
   );
   try {
-    for (let claimed = await claim(ctx, computationId, attempter); claimed; ) {
+    const first = (await claim(ctx, computationId, attempter)) ?? (await adopt(ctx, computationId, attempter));
+    for (let claimed = first; claimed; ) {
       current = { id: claimed.lease.computationId, controller: new AbortController() };
       check();
       const ready = await runAttempt(attempter, claimed, current.controller);

@@ -1,16 +1,21 @@
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
+import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
+import pLimit from "p-limit";
 import type { Context } from "@/server/context";
 import type { DriverView } from "@/server/contracts/resources";
 import { messageOf } from "@/server/domain/errors";
 import { pruneEvents } from "@/server/events/event-stream";
 import { logger } from "@/server/platform/logger";
+import { computationLane } from "@/server/queue/queue";
 import { advanceRun } from "@/server/runs/advance-run";
 import { recover } from "@/server/runs/recover";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
+import { dropIdleCopies } from "@/server/storage/sweep-files";
 import { runSchedules } from "@/server/sweeps/schedules";
 import { clearLeftovers } from "./clear-leftovers";
+import { endStrays } from "./clusters/end-application";
 import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
 import { runComputation } from "./run-attempt";
@@ -21,6 +26,8 @@ import { warmUp } from "./warm-up";
 export type WorkerOptions = PoolOptions & {
   /** How many tasks run at once. */
   concurrency: number;
+  /** It also takes the tasks that ask for one of these. */
+  labels: string[];
   /** How long a silent worker keeps its attempts. */
   leaseMs: number;
   sweepMs: number;
@@ -35,6 +42,7 @@ export type WorkerOptions = PoolOptions & {
 export const WORKER_DEFAULTS: WorkerOptions = {
   ...POOL_DEFAULTS,
   concurrency: 4,
+  labels: [],
   leaseMs: 30_000,
   sweepMs: 5000,
   drainMs: 15_000,
@@ -43,6 +51,7 @@ export const WORKER_DEFAULTS: WorkerOptions = {
 };
 const RUNS_AT_ONCE = 4;
 const COPIES_AT_ONCE = 4;
+const SWEEPS_BETWEEN_DROPS = 720;
 
 export type RunningWorker = {
   /** Begins nothing new, and waits a while for the tasks in hand. */
@@ -52,7 +61,7 @@ export type RunningWorker = {
 };
 
 export async function startWorker(ctx: Context, options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
-  const { concurrency, leaseMs, sweepMs, drainMs, maxLogBytes, schedules, ...poolOptions } = {
+  const { concurrency, labels, leaseMs, sweepMs, drainMs, maxLogBytes, schedules, ...poolOptions } = {
     ...WORKER_DEFAULTS,
     ...options,
   };
@@ -69,16 +78,39 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   const onEnded = () => {
     hasWorked = true;
   };
-  const attempter = { ctx, workerId, leaseMs, maxLogBytes, runners, draining: drainer.signal, stopping, onEnded };
+  const tidying = new Set<Promise<unknown>>();
+  const clearBehind = (work: Promise<unknown>) => {
+    const done = work
+      .catch((error) => logger.warn(`Clearing up failed: ${messageOf(error)}`))
+      .finally(() => tidying.delete(done));
+    tidying.add(done);
+  };
+  const attempter = {
+    ctx,
+    workerId,
+    leaseMs,
+    labels,
+    maxLogBytes,
+    runners,
+    draining: drainer.signal,
+    stopping,
+    onEnded,
+    clearBehind,
+  };
+  // Each label has a lane, and all of them share the worker's places.
+  const inTurn = pLimit(concurrency);
 
-  const consumers = await Promise.all([
+  const [runs, copies, ...lanes] = await Promise.all([
     ctx.queue.consume("runs", { concurrency: RUNS_AT_ONCE, leaseMs }, (runId) => advanceRun(ctx, runId)),
-    ctx.queue.consume("computations", { concurrency, leaseMs }, (computationId) =>
-      runComputation(attempter, computationId),
-    ),
     ctx.queue.consume("copies", { concurrency: COPIES_AT_ONCE, leaseMs }, (jobId) => copyOutputs(ctx, jobId, stopping)),
+    ...[undefined, ...labels].map((label) =>
+      ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id) =>
+        inTurn(() => runComputation(attempter, id)),
+      ),
+    ),
   ]);
-  const stayAlive = () => reportAlive(ctx, workerId, 3 * sweepMs);
+  const about = { host: hostname(), pid: process.pid, labels, concurrency, startedAt: new Date().toISOString() };
+  const stayAlive = () => reportAlive(ctx, workerId, about, 3 * sweepMs);
   await stayAlive();
   const warm = (pipeline?: string) =>
     warmUp(ctx, runners, pipeline, stopping).catch(
@@ -88,7 +120,9 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   if (poolOptions.prewarm) void warm();
 
   async function keepHouse(): Promise<void> {
-    while (!stopping.aborted) {
+    for (let sweeps = 0; !stopping.aborted; sweeps++) {
+      clearBehind(endStrays(ctx, labels));
+      if (sweeps % SWEEPS_BETWEEN_DROPS === 0) clearBehind(dropIdleCopies(ctx));
       const clearing = clearLeftovers(ctx, hasWorked);
       hasWorked = false;
       const chores = await Promise.allSettled([
@@ -108,21 +142,20 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   }
   const housekeeping = keepHouse();
 
-  const [runs, computations, copies] = consumers;
-  let drained: Promise<void> | undefined;
+  let drained: Promise<unknown> | undefined;
   const takeNoMore = () => {
     drainer.abort();
-    drained ??= computations();
+    drained ??= Promise.all(lanes.map((close) => close()));
     return drained;
   };
 
   return {
-    drain: () => Promise.race([takeNoMore(), sleep(drainMs, undefined, { ref: false })]),
+    drain: async () => void (await Promise.race([takeNoMore(), sleep(drainMs, undefined, { ref: false })])),
     async stop() {
       controller.abort();
       unsubscribe();
       await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
-      await Promise.all([runners.close(), pool.close()]);
+      await Promise.all([runners.close(), pool.close(), ...tidying]);
       await clearLeftovers(ctx, hasWorked);
       await reportGone(ctx, workerId);
     },

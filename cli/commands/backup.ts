@@ -4,6 +4,7 @@ import { findFolders, userPath } from "@/cli/folders";
 import { startDatabase } from "@/cli/services/backing";
 import { markFormat, ownDataFolder, runningInstance } from "@/cli/services/data-folder";
 import { withCleanUp } from "@/cli/services/lifetime";
+import { storeSettings } from "@/cli/store-settings";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";
 import { type BackupIndex, backUp } from "@/server/operations/backup";
@@ -21,8 +22,12 @@ export function backup(file: string, options: Options): Promise<number> {
   return withCleanUp(async (defer) => {
     const instance = await runningInstance(dataDir);
     if (!instance && !process.env.DATABASE_URL) defer(await ownDataFolder(dataDir));
-    const { databaseUrl } = instance?.settings ?? (await startDatabase(dataDir, defer));
-    console.log(`Backed up ${contents(await backUp({ databaseUrl, dataDir }, userPath(file)))} to ${file}.`);
+    const settings = instance?.settings ?? {
+      ...(await startDatabase(dataDir, defer)),
+      dataDir,
+      store: storeSettings(),
+    };
+    console.log(`Backed up ${contents(await backUp(settings, userPath(file)))} to ${file}.`);
     return 0;
   });
 }
@@ -33,7 +38,7 @@ export function restore(file: string, options: Options): Promise<number> {
   return withCleanUp(async (defer) => {
     defer(await ownDataFolder(dataDir));
     const { databaseUrl } = await startDatabase(dataDir, defer);
-    const index = await restoreBackup(userPath(file), { databaseUrl, dataDir, packageDir });
+    const index = await restoreBackup(userPath(file), { databaseUrl, dataDir, packageDir, store: storeSettings() });
     await markFormat(dataDir);
     console.log(`Restored ${contents(index)}, as they were at ${index.at}, to ${dataDir}.`);
     return 0;

@@ -19,6 +19,7 @@ const STOPPING_MS = 8000;
 export type StartOptions = WorkerFlags & {
   port: number;
   host: string;
+  worker: boolean;
   dataDir?: string;
   env?: string;
   /** For development: pages are compiled on demand, and this gets the worker, to restart it after an edit. */
@@ -51,18 +52,18 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     const signIn = signInSettings(host, port);
     const settings = { ...backing, signIn };
     const ownUrl = urlOf(isEveryAddress(host) ? (host === "::" ? "::1" : "127.0.0.1") : host, port);
-    const worker = supervise("worker", backing, workerOptions(options));
+    const worker = options.worker ? supervise("worker", backing, workerOptions(options)) : undefined;
     const web = supervise("web", settings, { host, port, ownUrl, dev: dev !== undefined });
-    defer(() => Promise.all([web.stop(), worker.stop()]));
-    dev?.(worker);
+    defer(() => Promise.all([web.stop(), worker?.stop()]));
+    if (worker) dev?.(worker);
 
     const client = createClient(ownUrl, { token: signIn?.localKey });
     const first = await Promise.race([
-      Promise.all([web.ready.then(() => client.listProjects({})), worker.ready]),
+      Promise.all([web.ready.then(() => client.listProjects({})), worker?.ready]),
       asked,
     ]);
     if (!first) return 0;
-    await client.health({});
+    if (worker) await client.health({});
     defer(await announceInstance(ownUrl, settings));
     for (const problem of first[0].items.flatMap(({ problems }) => problems)) console.error(formatProblem(problem));
     console.log(`Rookery is ready at ${ownUrl}${signIn && signIn.url !== ownUrl ? ` and ${signIn.url}` : ""}`);
@@ -72,7 +73,7 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
 
     await asked;
     // The pages stay up meanwhile, so that those who wait get their answers.
-    if (await Promise.race([urged, sleep(0, true)]))
+    if (worker && (await Promise.race([urged, sleep(0, true)])))
       await Promise.race([worker.drain(), urged, sleep(options.drain + STOPPING_MS, undefined, { ref: false })]);
     return 0;
   });

@@ -1,9 +1,11 @@
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Folders } from "@/cli/folders";
 import { cacheFolder } from "@/cli/setup/toolchain";
+import { storeSettings } from "@/cli/store-settings";
 import { migrate } from "@/server/platform/migrate";
 import type { Settings, Toolchain } from "@/server/platform/settings";
 import { checkRedis } from "@/server/queue/queue";
+import { pairStore } from "@/server/store/store-identity";
 import { markFormat } from "./data-folder";
 import { startPostgres } from "./embedded-postgres";
 import type { Defer } from "./lifetime";
@@ -16,12 +18,15 @@ export async function startDatabase(dataDir: string, defer: Defer): Promise<{ da
   return { databaseUrl: postgres.url };
 }
 
-/** Gets the database and the queue ready. */
+/** Gets the database, the queue and the store ready. */
 export async function startBacking(folders: Folders, toolchain: Toolchain, defer: Defer): Promise<Settings> {
   const redisUrl = process.env.REDIS_URL || undefined;
+  const store = storeSettings();
   if (redisUrl) await checkRedis(redisUrl);
   const { databaseUrl } = await startDatabase(folders.dataDir, defer);
   await migrate(databaseUrl, packageDir);
   await markFormat(folders.dataDir);
-  return { ...folders, packageDir, cacheDir: cacheFolder(), databaseUrl, redisUrl, toolchain };
+  const settings = { ...folders, packageDir, cacheDir: cacheFolder(), databaseUrl, redisUrl, store, toolchain };
+  await pairStore(settings);
+  return settings;
 }

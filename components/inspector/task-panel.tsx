@@ -76,6 +76,13 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
               {progressText(activity.progress)}
             </span>
           )}
+          {activity?.application?.url ? (
+            <a href={activity.application.url} target="_blank" rel="noreferrer" className="link">
+              {activity.application.id}
+            </a>
+          ) : (
+            activity?.application?.id
+          )}
           {activity?.sparkUi && (
             <a href={activity.sparkUi} target="_blank" rel="noreferrer" className="link">
               Spark UI

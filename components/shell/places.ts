@@ -1,5 +1,6 @@
 export const PLACES = [
   { label: "Scenarios", href: "/" },
   { label: "Runs", href: "/runs" },
+  { label: "Workers", href: "/workers" },
   { label: "Storage", href: "/storage" },
 ];

@@ -16,6 +16,7 @@ const AREAS: Record<string, string> = {
   derived: "Conversions, which can be made again",
   logs: "Logs",
   code: "Code, as it ran",
+  exchange: "On its way to or from a cluster",
   database: "The database",
 };
 

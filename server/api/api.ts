@@ -13,7 +13,7 @@ import { accessHandlers } from "./access-handlers";
 import { asRefusal } from "./errors";
 import { ADDRESS_HEADER, foreignRequest } from "./guard";
 import { createHandlers, type Lasting } from "./handlers";
-import { readRequest } from "./read-request";
+import { hearOut, readRequest } from "./read-request";
 
 export type Api = (request: Request) => Response | Promise<Response>;
 
@@ -80,6 +80,8 @@ async function serve(
 
   const response = await answer().catch(refuse);
   const { status } = response;
+  if (status === ERROR_STATUS.too_large) response.headers.set("connection", "close");
+  else if (route.body === "bytes" && status >= 400) await hearOut(request).catch(() => {});
   const { pathname } = new URL(request.url);
   const actor = caller?.name ?? "nobody";
   logger.info(

@@ -29,7 +29,7 @@ import { deleteSequence, getCode, getPipeline, getTask, saveSequence } from "@/s
 import { planRun } from "@/server/runs/plan-run";
 import { awaitRun, getJob, getRun } from "@/server/runs/run-views";
 import { openRunnable, submitRun } from "@/server/runs/submit-run";
-import { checkHealth, getSpark, warmSpark } from "@/server/runs/workers";
+import { checkHealth, getSpark, listWorkers, warmSpark } from "@/server/runs/workers";
 import { actOnScenarios, changeScenario, deleteScenario, duplicateScenario } from "@/server/scenarios/change-scenario";
 import { createScenario } from "@/server/scenarios/create-scenario";
 import { planPipeline } from "@/server/scenarios/plan-pipeline";
@@ -81,6 +81,7 @@ export function createHandlers(
     getOverview: () => getOverview(ctx),
     getStorage: () => getStorage(ctx),
     collectGarbage: ({ body }) => collectGarbage(ctx, body),
+    listWorkers: () => listWorkers(ctx),
     getSpark: () => getSpark(ctx),
     warmSpark: ({ body }) => warmSpark(ctx, body.pipeline),
     async events({ query, request }) {

@@ -1,7 +1,8 @@
+import type { ReadableStream } from "node:stream/web";
 import type { z } from "zod";
 import type { Route } from "@/server/contracts/routes";
 import { Refusal } from "@/server/domain/errors";
-import { refuseOversize } from "@/server/nodes/uploads";
+import { limited, refuseOversize } from "@/server/nodes/uploads";
 import { MAX_VALUE_BYTES } from "@/server/versions/versions";
 
 const MAX_JSON_DEPTH = 100;
@@ -23,7 +24,13 @@ function isTooDeep(value: unknown, allowed: number): boolean {
 
 export function bytesOf(request: Request): AsyncIterable<Uint8Array> | Uint8Array[] {
   refuseOversize(Number(request.headers.get("content-length")));
-  return (request.body as AsyncIterable<Uint8Array> | null) ?? [];
+  return (request.body as ReadableStream | null)?.values({ preventCancel: true }) ?? [];
+}
+
+/** A client that is still sending would get a broken connection in place of the refusal. */
+export async function hearOut(request: Request): Promise<void> {
+  if (!request.bodyUsed || request.body?.locked) return;
+  for await (const _ of limited(bytesOf(request)));
 }
 
 async function jsonBody(request: Request, maxBytes: number): Promise<unknown> {

@@ -11,7 +11,7 @@ import { openScenario } from "@/server/nodes/open-scenario";
 import type { Download } from "@/server/nodes/read-node";
 import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
 import { hashFile } from "@/server/store/fingerprint";
-import { type Listing, list } from "@/server/store/listing";
+import type { Listing } from "@/server/store/listing";
 import { storedValue, type VersionSchema } from "@/server/versions/versions";
 import { MANIFEST, type Manifest } from "./manifest";
 
@@ -68,7 +68,9 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
           listing,
           `data/${node.name}/${listing.base === listing.path ? basename(listing.path) : node.name}`,
         ),
-        twin: twin && (await add((await list(ctx.store.absolute(twin.path))) as Listing, `types/${node.name}.parquet`)),
+        twin:
+          twin &&
+          (await add((await ctx.store.fetchPath(twin.path, twin.sizeBytes)) as Listing, `types/${node.name}.parquet`)),
       });
     }
     await writeFile(join(links, MANIFEST), JSON.stringify(manifest, null, 2));

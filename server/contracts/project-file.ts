@@ -1,6 +1,14 @@
 import { z } from "zod";
 import { isTimeZone } from "@/server/domain/cycle";
-import { AGGREGATES, CHART_TYPES, COLUMN_TYPES, FREQUENCIES, SCOPES, TABLE_FORMATS } from "@/server/domain/definition";
+import {
+  AGGREGATES,
+  CHART_TYPES,
+  COLUMN_TYPES,
+  FREQUENCIES,
+  SCOPES,
+  TABLE_FORMATS,
+  WORKER_LABEL,
+} from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 
 /** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
@@ -41,6 +49,13 @@ const valueNode = { ...anyNode, default: z.json().optional(), choices: z.array(z
 
 /** Which of them a format takes is in table-options.ts. */
 const options = z.record(z.string(), z.json());
+const s3 = z.strictObject({
+  endpoint: z.string().optional(),
+  region: z.string().optional(),
+  access_key: z.string().optional(),
+  secret_key: z.string().optional(),
+  session_token: z.string().optional(),
+});
 const column = z.preprocess(
   (given) => (typeof given === "string" ? { type: given } : given),
   z.strictObject({ type: z.enum(COLUMN_TYPES).default("string"), choices: z.array(scalar).min(1).optional() }),
@@ -65,6 +80,7 @@ const node = z.discriminatedUnion("type", [
     ...anyNode,
     format: z.enum(TABLE_FORMATS).default("parquet"),
     path: text.optional(),
+    s3: s3.optional(),
     chart: chart.optional(),
     read: options.optional(),
     write: options.optional(),
@@ -72,7 +88,7 @@ const node = z.discriminatedUnion("type", [
     from: text.optional(),
     in_place: z.boolean().optional(),
   }),
-  z.strictObject({ type: z.enum(["file", "model"]), ...anyNode, path: text.optional() }),
+  z.strictObject({ type: z.enum(["file", "model"]), ...anyNode, path: text.optional(), s3: s3.optional() }),
 ]);
 
 const env = z.record(
@@ -90,6 +106,41 @@ const coordinates = z
 
 const spark = z.strictObject({
   master: text.optional(),
+  deploy_mode: z
+    .string()
+    .regex(/^(client|cluster|\$\{env:\w+\})$/, "Expected client or cluster.")
+    .optional(),
+  standalone: z.strictObject({ rest_url: text, web_url: text }).partial().optional(),
+  yarn: z.strictObject({ url: text, queue: text, user: text }).partial().optional(),
+  kubernetes: z
+    .strictObject({
+      image: text,
+      namespace: text,
+      service_account: text,
+      driver_template: text,
+      executor_template: text,
+      secrets: z.record(
+        z.string().regex(/^[A-Za-z_]\w*$/),
+        z.string().regex(/^[^:]+:[^:]+$/, "Expected a secret and its key, as name:key."),
+      ),
+      token: text,
+      ca_file: text,
+    })
+    .partial()
+    .optional(),
+  databricks: z
+    .strictObject({
+      host: text,
+      token: text,
+      client_id: text,
+      client_secret: text,
+      volume: text,
+      cluster_id: text,
+      new_cluster: options,
+      serverless: options,
+    })
+    .partial()
+    .optional(),
   warm: z.boolean().optional(),
   hadoop: z.record(text, scalar.transform(String)).optional(),
   jars: z.array(text).optional(),
@@ -110,6 +161,7 @@ const spark = z.strictObject({
 const task = z.strictObject({
   ...labels,
   group: text.optional(),
+  worker: z.string().regex(WORKER_LABEL, "A label holds up to 40 letters, digits, _ and -.").optional(),
   submit: text.optional(),
   class: z
     .string()
@@ -178,13 +230,15 @@ export const projectFile = z.strictObject({
   order: z.number().optional(),
   env: env.optional(),
   spark: spark.optional(),
+  s3: s3.optional(),
   pipelines: z.record(name, pipeline),
 });
 
 export type ProjectFile = z.infer<typeof projectFile>;
 export type PipelineEntry = z.infer<typeof pipeline>;
 export type TaskEntry = z.infer<typeof task>;
+export type S3Entry = z.infer<typeof s3>;
 export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
-export type Inherited = Pick<ProjectFile, "env" | "spark" | "timezone" | "tags">;
+export type Inherited = Pick<ProjectFile, "env" | "spark" | "s3" | "timezone" | "tags">;
 export type NodeEntry = z.infer<typeof node>;

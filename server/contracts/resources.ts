@@ -138,6 +138,10 @@ const activity = z.object({
     })
     .optional(),
   sparkUi: z.string().optional(),
+  application: z
+    .object({ id: z.string(), url: z.string().optional() })
+    .optional()
+    .meta({ description: "In a cluster" }),
 });
 
 export const job = z
@@ -177,6 +181,33 @@ const driver = z.object({
 export const spark = z
   .object({ state: z.enum(["off", "starting", "warm", "busy"]), drivers: z.array(driver) })
   .meta({ id: "Spark" });
+
+const workerAbout = z.object({
+  host: z.string(),
+  pid: z.int(),
+  labels: z.array(z.string()),
+  concurrency: z.int(),
+  startedAt: instant,
+});
+
+export const workers = z.object({
+  workers: z.array(
+    workerAbout.extend({
+      id: z.string(),
+      drivers: z.array(driver),
+      tasks: z.array(z.object({ task: z.string(), runId: z.string(), startedAt: instant })),
+    }),
+  ),
+  queue: z.array(
+    z.object({
+      label: z.string().optional(),
+      waiting: z.int(),
+      since: instant,
+      workers: z.int().meta({ description: "How many workers could take these tasks" }),
+    }),
+  ),
+  broker: z.enum(["Postgres", "Redis"]),
+});
 
 export const runSummary = z.object({
   id: z.string(),
@@ -279,6 +310,8 @@ export type RookeryEvent = z.infer<typeof event>;
 export type Activity = z.infer<typeof activity>;
 export type JobDetail = z.infer<typeof jobDetail>;
 export type DriverView = z.infer<typeof driver>;
+export type WorkerAbout = z.infer<typeof workerAbout>;
+export type WorkersView = z.infer<typeof workers>;
 export type SparkView = z.infer<typeof spark>;
 export type DeltaHistory = z.infer<typeof history>;
 export type ModelView = z.infer<typeof model>;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { freed, overview, pipelineDetail, storage, taskDetail } from "./reports";
-import { event, project, spark } from "./resources";
+import { event, project, spark, workers } from "./resources";
 import { label, type Route, repeated, words } from "./route";
 
 export const systemRoutes = {
@@ -60,6 +60,12 @@ export const systemRoutes = {
       retention: z.string().optional().meta({ description: "Keep what is younger than this, such as 7d" }),
     }),
     answer: freed,
+  },
+  listWorkers: {
+    method: "GET",
+    path: "/workers",
+    summary: "The workers, their drivers and tasks, and the queue",
+    answer: workers,
   },
   getSpark: { method: "GET", path: "/spark", summary: "The warm drivers of all workers", answer: spark },
   warmSpark: {

@@ -10,6 +10,7 @@ export const FREQUENCIES = ["daily", "weekly", "monthly", "quarterly", "yearly"]
 export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
 export const AGGREGATES = ["mean", "sum", "count", "min", "max"] as const;
 export const MAX_EDITED_ROWS = 10_000;
+export const WORKER_LABEL = /^[\w-]{1,40}$/;
 export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
@@ -61,6 +62,15 @@ export type ChartDef = {
   aggregate?: (typeof AGGREGATES)[number];
 };
 
+/** Any of these may be a variable. */
+export type S3Access = {
+  endpoint?: string;
+  region?: string;
+  accessKey?: string;
+  secretKey?: string;
+  sessionToken?: string;
+};
+
 export type NodeDef = Look & {
   name: string;
   type: NodeType;
@@ -78,6 +88,8 @@ export type NodeDef = Look & {
   max?: number | string;
   format?: TableFormat;
   path?: string;
+  /** The project's settings with the node's laid over them. */
+  s3?: S3Access;
   read?: TableOptions;
   write?: TableOptions;
   columns?: ColumnDef[];
@@ -97,6 +109,30 @@ export type SparkSettings = {
   repositories: string[];
   pyFiles: string[];
   warm: boolean;
+  deployMode?: string;
+  standalone?: { rest_url?: string; web_url?: string };
+  yarn?: { url?: string; queue?: string; user?: string };
+  kubernetes?: {
+    image?: string;
+    namespace?: string;
+    service_account?: string;
+    driver_template?: string;
+    executor_template?: string;
+    /** By variable, a secret's name and key, as name:key. */
+    secrets?: Record<string, string>;
+    token?: string;
+    ca_file?: string;
+  };
+  databricks?: {
+    host?: string;
+    token?: string;
+    client_id?: string;
+    client_secret?: string;
+    volume?: string;
+    cluster_id?: string;
+    new_cluster?: Record<string, Json>;
+    serverless?: Record<string, Json>;
+  };
 };
 
 export type TaskDef = {
@@ -106,8 +142,12 @@ export type TaskDef = {
   description?: string;
   /** Tasks of one group can be drawn as one. */
   group?: string;
-  /** Relative to the project. */
+  /** Relative to the project. An application to submit may be a URI instead. */
   file: string;
+  /** For an application in S3. */
+  s3?: S3Access;
+  /** The label that a worker needs to run it. */
+  worker?: string;
   function?: string;
   /** The main class of a jar. */
   class?: string;
@@ -160,6 +200,12 @@ export type ScheduleDef = {
   missed: "run" | "skip";
 };
 
+export const isUri = (path: string) => /^[a-z][\w+.-]*:\//i.test(path);
+export const isS3 = (path: string) => /^s3a?:\/\//.test(path);
+
+/** Rookery cannot read such an application, and hands its name on as it is. */
+export const isOutOfSight = ({ file }: Pick<TaskDef, "file">) => isUri(file) && !isS3(file);
+
 export function dataKind(node: Pick<NodeDef, "type">): DataKind {
   if (node.type === "model") return "file";
   return node.type === "table" || node.type === "file" ? node.type : "value";
@@ -183,6 +229,9 @@ export function storedFormat(node: NodeDef): TableFormat {
 export function isWrittenOutside(node: NodeDef): boolean {
   return isInDatabase(node) || (node.path !== undefined && (node.format === "delta" || node.write?.mode === "append"));
 }
+
+export const NO_CHANGE_IN_S3 =
+  "In S3 an output can only be replaced whole: Rookery neither appends nor commits to a Delta table there.";
 
 /** For an output: a copy is published at its path. */
 export function isCopiedOut(node: NodeDef): boolean {
@@ -208,7 +257,7 @@ export function usesPython(task: TaskDef): boolean {
 
 /** Only Python can be forked beside a running JVM. */
 export function usesWarmDriver(task: TaskDef): boolean {
-  return task.spark?.warm === true && (task.kind !== "submit" || usesPython(task));
+  return task.spark?.warm === true && (task.kind !== "submit" || (usesPython(task) && !isOutOfSight(task)));
 }
 
 /** As it is written in the YAML. */

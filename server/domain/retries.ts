@@ -6,6 +6,7 @@ const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;
 /** How often a computation may lose its worker. It may be the very thing that brings workers down. */
 const MAX_LOSSES = 3;
+const MAX_DECLINES = 18;
 
 type Next = { pauseMs: number } | { error: JobError };
 
@@ -27,4 +28,11 @@ export function afterLoss(task: TaskDef, losses: number): Next {
   return lost(
     `The worker stopped ${losses} times while ${task.name} ran. See whether the machine ran out of memory, then run it again.`,
   );
+}
+
+/** In all about two minutes, for a worker with the right copy to become free or a deployment to finish. */
+export function afterDecline(reason: string, declines: number): Next {
+  if (declines < MAX_DECLINES) return { pauseMs: Math.min(100 * 2 ** declines, 10_000) };
+  const message = `No worker had the project as it was submitted: ${reason}. Give all hosts the same files, then run again.`;
+  return { error: { code: "bad_input", message } };
 }

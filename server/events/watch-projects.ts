@@ -1,8 +1,10 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
+import { isS3 } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
 import { hashOf } from "@/server/platform/hash";
+import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 import { list } from "@/server/store/listing";
 import { pathOf } from "@/server/versions/sources";
 
@@ -12,13 +14,19 @@ const PAUSE_PER_LOOK = 50;
 
 async function signature(ctx: Context): Promise<string> {
   const projects = await ctx.workspace.projects();
+  // Stamps and not contents: a page may have seen an edit that was taken back between two looks.
+  const names = [PROJECT_FILE, environmentFile(ctx.settings.environment ?? ""), ".env", "requirements.txt"];
   const looks = projects.flatMap(({ dir, pipelines }) =>
     pipelines.flatMap(({ nodes, tasks }) => [
-      Promise.all([".env", "requirements.txt"].map(async (name) => (await list(join(dir, name)))?.stamp)),
-      ...tasks.map(async (task) => (await readCode(dir, task)).hashes),
+      Promise.all(names.map(async (name) => (await list(join(dir, name)))?.stamp)),
+      ...tasks.map(async (task) => Object.entries((await readCode(dir, task)).stamps).sort()),
       ...nodes
         .filter((node) => node.path && !tasks.some(({ outputs }) => outputs.includes(node.name)))
-        .map(async (node) => (await list(pathOf({ settings: ctx.settings, projectDir: dir }, node)))?.stamp),
+        .map(async (node) => {
+          const path = pathOf({ settings: ctx.settings, projectDir: dir }, node);
+          // Listings of S3 cost money, so only a request makes one.
+          return isS3(path) ? undefined : (await list(path))?.stamp;
+        }),
     ]),
   );
   return hashOf([projects, await Promise.all(looks.map((look) => look.catch(String)))]);

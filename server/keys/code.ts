@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
-import type { TaskDef } from "@/server/domain/definition";
+import { isUri, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { differing, type Hashes } from "@/server/domain/key-parts";
 import { sha256 } from "@/server/platform/hash";
@@ -28,8 +28,6 @@ async function importsOf(file: ListedFile, hash: string, roots: string[]): Promi
   if (sha256(bytes) === hash) scanned.set(key, imports);
   return imports;
 }
-
-export const isUri = (path: string) => /^[a-z][\w+.-]*:\//i.test(path);
 
 /** The local files that spark-submit is given beside the application. */
 export function addedFiles({ spark }: TaskDef): string[] {
@@ -76,8 +74,10 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
 
   const manifests = task.kind === "typescript" ? NODE_MANIFESTS.map((name) => join(projectDir, name)) : [];
   const declared = await filesAt(projectDir, task, [...task.files, ...addedFiles(task)]);
-  await Promise.all([entry, ...manifests, ...declared.map(({ path }) => path)].map(visit));
-  if (!code.hashes[relative(projectDir, entry)]) {
+  await Promise.all(
+    [...(isUri(task.file) ? [] : [entry]), ...manifests, ...declared.map(({ path }) => path)].map(visit),
+  );
+  if (!isUri(task.file) && !code.hashes[relative(projectDir, entry)]) {
     throw new Refusal("invalid_project", `${task.name} runs ${task.file}, which does not exist.`);
   }
   return code;

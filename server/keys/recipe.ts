@@ -1,11 +1,22 @@
 import manifest from "@/package.json";
-import { inputNodes, isWrittenOutside, type PipelineDef, type TaskDef, usesPython } from "@/server/domain/definition";
+import {
+  inputNodes,
+  isS3,
+  isWrittenOutside,
+  type PipelineDef,
+  type SparkSettings,
+  type TaskDef,
+  usesPython,
+} from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
 import type { Hashes, KeyParts, Recipe } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "@/server/project/variables";
+import type { Listing } from "@/server/store/listing";
 import { INTAKE_VERSION } from "@/server/tables/intake/take-in";
+import { listInS3 } from "@/server/versions/versions";
 import { addedFiles, type Code, readCode } from "./code";
 import { projectEnvironment } from "./requirements";
 
@@ -17,9 +28,12 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
     const { type, format, read, write, columns, from, inPlace } = nodeNamed(pipeline, name);
     return { name, type, format, read, write, columns, from, inPlace };
   });
-  const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, ...meaning } = task;
+  const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, worker, s3, ...meaning } =
+    task;
   return hashOf({ INTAKE_VERSION, ...meaning, nodes });
 }
+
+const compute = ({ databricks: at }: SparkSettings) => at && [at.host, at.cluster_id, at.new_cluster, at.serverless];
 
 function settingsHash(place: Place, task: TaskDef): string {
   const outside = task.outputs.map((name) => nodeNamed(place.pipeline, name)).filter(isWrittenOutside);
@@ -32,6 +46,14 @@ function settingsHash(place: Place, task: TaskDef): string {
     env,
     targets,
     master: spark?.master,
+    // Which machines run it decides which Spark and which packages it gets.
+    cluster: spark && [
+      spark.deployMode,
+      spark.yarn?.url,
+      spark.kubernetes?.image,
+      spark.kubernetes?.secrets,
+      compute(spark),
+    ],
     added: spark && [spark.jars, spark.packages, spark.pyFiles],
     conf: Object.entries(spark?.conf ?? {})
       .filter(([key]) => !HARMLESS.test(key))
@@ -62,7 +84,7 @@ export type Place = {
 };
 
 /** The code of the task, and of those that build its memory inputs inside it. */
-export async function codeOf(place: Pick<Place, "projectDir" | "pipeline" | "looks">, task: TaskDef): Promise<Code> {
+export async function codeOf(place: Place, task: TaskDef): Promise<Code> {
   const code: Code = { hashes: {}, stamps: {} };
   for (const each of [...inlinedTasks(place.pipeline, task), task]) {
     const files = JSON.stringify([each.kind, each.file, each.files, addedFiles(each)]);
@@ -71,7 +93,17 @@ export async function codeOf(place: Pick<Place, "projectDir" | "pipeline" | "loo
     Object.assign(code.hashes, (await look).hashes);
     Object.assign(code.stamps, (await look).stamps);
   }
+  if (isS3(task.file)) {
+    const { stamp } = await applicationInS3(place, task);
+    code.hashes[task.file] = code.stamps[task.file] = stamp;
+  }
   return code;
+}
+
+export async function applicationInS3({ settings, projectDir }: Place, { name, file, s3 }: TaskDef): Promise<Listing> {
+  const listing = await listInS3(file, { settings, projectDir, s3 });
+  if (!listing || listing.isFolder) throw new Refusal("invalid_project", `${name} runs ${file}, which does not exist.`);
+  return listing;
 }
 
 /** The task as it would run now, and the stamps of its files. Throws a Refusal if it could not run. */

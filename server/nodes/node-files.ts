@@ -8,7 +8,7 @@ import type { Listing } from "@/server/store/listing";
 import type { Table } from "@/server/tables/table";
 import { lookAtSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
-import { intactListing, type VersionSchema } from "@/server/versions/versions";
+import { locateVersion, type VersionSchema } from "@/server/versions/versions";
 import { type OpenScenario, openScenario } from "./open-scenario";
 import { isFilledByRuns, loadSlots, versionIn } from "./slots";
 
@@ -38,9 +38,14 @@ export function emptyNode(name: string): Refusal {
   return new Refusal("missing_input", `${name} is empty. Run the scenario or, if it is an input, give it a value.`);
 }
 
-export async function filesOf(ctx: Context, { open, node, isFilled, version }: OpenNode): Promise<Listing> {
+export async function filesOf(ctx: Context, opened: OpenNode): Promise<Listing> {
+  return ctx.store.fetch(await locateFiles(ctx, opened));
+}
+
+/** They may be in S3. */
+export async function locateFiles(ctx: Context, { open, node, isFilled, version }: OpenNode): Promise<Listing> {
   if (version) {
-    const listing = await intactListing(ctx.store, version);
+    const listing = await locateVersion(ctx.store, version);
     if (listing) return listing;
     if (version.kind === "value")
       throw new Refusal("invalid_request", `${node.name} holds a value, and so has no files.`);

@@ -7,11 +7,12 @@ import type { DeltaHistory, ModelView, NodeView } from "@/server/contracts/resou
 import { type DownloadFormat, dataKind } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import { readPart } from "@/server/store/read-part";
 import { deltaState } from "@/server/tables/delta";
 import { exportTable } from "@/server/tables/export-table";
 import { readModel } from "@/server/versions/read-model";
 import { storedValue } from "@/server/versions/versions";
-import { emptyNode, filesOf, type NodeRef, openNode, tableIn } from "./node-files";
+import { emptyNode, filesOf, locateFiles, type NodeRef, openNode, tableIn } from "./node-files";
 import { nodeViews } from "./node-views";
 import { openScenario } from "./open-scenario";
 
@@ -50,8 +51,8 @@ export async function getModel(ctx: Context, ref: NodeRef): Promise<ModelView> {
 }
 
 async function namedFiles(ctx: Context, ref: NodeRef) {
-  const { files, path } = await filesOf(ctx, await openNode(ctx, ref));
-  return files.map((file) => ({ ...file, name: file.name || basename(path) }));
+  const { files, path, s3 } = await locateFiles(ctx, await openNode(ctx, ref));
+  return files.map((file) => ({ ...file, s3, name: file.name || basename(path) }));
 }
 
 export async function listFiles(ctx: Context, ref: NodeRef) {
@@ -70,14 +71,14 @@ export async function previewFile(
 ): Promise<{ media: string; body: Readable }> {
   const file = (await namedFiles(ctx, ref)).find((each) => each.name === name || name === "");
   if (!file) throw new Refusal("not_found", `${ref.node} has no file ${name}.`);
-  const head = Buffer.concat(await createReadStream(file.path, { end: 11 }).toArray()).toString("latin1");
+  const head = Buffer.concat(await (await readPart(file, 0, 12)).toArray()).toString("latin1");
   const signed = Object.entries({ ".png": /^\x89PNG/, ".jpg": /^\xff\xd8\xff/, ".gif": /^GIF8[79]a/ }).find(
     ([, start]) => start.test(head),
   );
   const image = IMAGES[signed?.[0] ?? extname(file.name).toLowerCase()];
   return {
     media: image ?? "text/plain; charset=utf-8",
-    body: createReadStream(file.path, image ? {} : { end: PREVIEW_BYTES - 1 }),
+    body: await readPart(file, 0, image ? file.sizeBytes : PREVIEW_BYTES),
   };
 }
 

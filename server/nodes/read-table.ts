@@ -8,10 +8,20 @@ import { chosenRows, ordering } from "@/server/tables/choose-rows";
 import { diffTables } from "@/server/tables/diff-tables";
 import { queryRows } from "@/server/tables/read-rows";
 import { type Table, typeName } from "@/server/tables/table";
-import { type NodeRef, openNode, openTable, tableIn } from "./node-files";
+import { withRemotePage } from "@/server/versions/remote-tables";
+import { locateFiles, type NodeRef, openNode, openTable, tableIn } from "./node-files";
 
 export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof rowsQuery>): Promise<RowsView> {
-  return pageOf(await openTable(ctx, ref), query);
+  const opened = await openNode(ctx, ref);
+  const isPlain = opened.node.type === "table" && !query.sort && !query.search && !query.filter?.length;
+  const mayBeRemote = ctx.store.bucket !== undefined || opened.node.path !== undefined;
+  const remote =
+    isPlain &&
+    mayBeRemote &&
+    (await withRemotePage(ctx, opened, await locateFiles(ctx, opened), query, (table, offset) =>
+      pageOf(table, { ...query, offset }),
+    ));
+  return remote || pageOf(await tableIn(ctx, opened), query);
 }
 
 export async function pageOf(table: Table, query: z.output<typeof rowsQuery>): Promise<RowsView> {

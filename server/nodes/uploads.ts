@@ -1,5 +1,5 @@
 import { createWriteStream } from "node:fs";
-import { readdir, writeFile } from "node:fs/promises";
+import { writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import type { Context } from "@/server/context";
@@ -70,13 +70,16 @@ export async function stageUpload(
   return ctx.store.add("uploads", safeName(node, name), async (path) => {
     await receive(bytes, path);
     await writeFile(join(dirname(path), stagedFor(ref)), "");
+    // Another web process may be asked for it next.
+    await ctx.store.bucket?.push((await list(dirname(path))) as Listing);
     return { upload: basename(dirname(path)) };
   });
 }
 
 async function stagedFile(ctx: Context, ref: Staged): Promise<Listing> {
   const folder = ctx.store.absolute(join("uploads", ref.upload));
-  const names: string[] = /^[\da-f-]{36}$/.test(ref.upload) ? await readdir(folder).catch(() => []) : [];
+  const staged = /^[\da-f-]{36}$/.test(ref.upload) ? await ctx.store.fetchPath(folder) : undefined;
+  const names = staged?.files.map(({ name }) => name) ?? [];
   const name = names.includes(stagedFor(ref)) && names.find((each) => !each.startsWith("."));
   if (!name) throw new Refusal("not_found", `${ref.node} has no such upload any more. Send the file again.`);
   return (await list(join(folder, name))) as Listing;

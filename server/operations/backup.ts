@@ -10,7 +10,7 @@ import { TABLES } from "@/server/platform/database";
 import { appliedMigrations, connectPostgres } from "@/server/platform/migrate";
 import type { Settings } from "@/server/platform/settings";
 import { STORE_LOCK } from "@/server/storage/collect-garbage";
-import { list } from "@/server/store/listing";
+
 import { Store } from "@/server/store/store";
 import { dumpTables } from "./database-dump";
 
@@ -28,19 +28,19 @@ export const backupIndex = z.object({
 
 export type BackupIndex = z.infer<typeof backupIndex>;
 
-const ENTRIES = `SELECT split_part(path, '/', 1) || '/' || split_part(path, '/', 2) AS entry, false AS grows FROM "Version" WHERE path NOT LIKE '/%'
+const ENTRIES = `SELECT split_part(path, '/', 1) || '/' || split_part(path, '/', 2) AS entry, false AS grows FROM "Version" WHERE path !~ '^(/|s3:)'
   UNION SELECT 'logs/' || id || '.log', status = 'running' OR "endedAt" > now() - interval '1 minute' FROM "Attempt"
   UNION SELECT 'code', false`;
 
 /** The database at one instant, and the files that it then referred to. Those never change, so runs can go on. */
 export async function backUp(
-  { databaseUrl, dataDir }: Pick<Settings, "databaseUrl" | "dataDir">,
+  settings: Pick<Settings, "databaseUrl" | "dataDir" | "store">,
   target: string,
 ): Promise<BackupIndex> {
   if (existsSync(target)) throw new Refusal("conflict", `${target} exists already. Choose another name.`);
-  const store = new Store(dataDir);
+  const store = new Store(settings);
   const [stage, draft] = [await store.draftPath(), `${target}.${process.pid}.draft`];
-  const client = await connectPostgres(databaseUrl);
+  const client = await connectPostgres(settings.databaseUrl);
   try {
     await client.query("SELECT pg_advisory_lock_shared($1)", [STORE_LOCK]);
     await client.query("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY");
@@ -52,10 +52,11 @@ export async function backUp(
     const statCache = new Map<string, Stats>();
     let files = 0;
     for (const { entry, grows } of entries) {
-      const listing = await list(store.absolute(entry));
+      const listing = await store.fetchPath(entry);
       for (const file of listing?.files ?? []) {
         const path = join(stage, "store", entry, file.name);
         await mkdir(dirname(path), { recursive: true });
+        if (file.name.endsWith(".used") && entry === "code") continue;
         await (grows ? copyFile : symlink)(file.path, path);
         statCache.set(path, Object.assign(await stat(path), { nlink: 1 }));
         files++;

@@ -8,12 +8,13 @@ import { extract } from "tar";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { knownMigrations } from "@/server/platform/known-migrations";
 import { migrate } from "@/server/platform/migrate";
-import { list } from "@/server/store/listing";
-import { flush, Store } from "@/server/store/store";
+import type { Settings } from "@/server/platform/settings";
+import { type Listing, list } from "@/server/store/listing";
+import { copyListed, flush, Store } from "@/server/store/store";
 import { type BackupIndex, backupIndex, INDEX } from "./backup";
 import { loadTables } from "./database-dump";
 
-type Target = { databaseUrl: string; dataDir: string; packageDir: string };
+type Target = Pick<Settings, "databaseUrl" | "dataDir" | "packageDir" | "store">;
 
 async function unpack(file: string, folder: string): Promise<BackupIndex> {
   await mkdir(folder, { recursive: true });
@@ -38,9 +39,10 @@ async function unpack(file: string, folder: string): Promise<BackupIndex> {
 }
 
 /** Into a database and a data folder that hold nothing yet. All of it, or nothing. */
-export async function restoreBackup(file: string, { databaseUrl, dataDir, packageDir }: Target): Promise<BackupIndex> {
+export async function restoreBackup(file: string, target: Target): Promise<BackupIndex> {
+  const { databaseUrl, dataDir, packageDir } = target;
   const folder = join(dataDir, "restoring");
-  const { root } = new Store(dataDir);
+  const { root, bucket } = new Store(target);
   try {
     await rm(folder, { recursive: true, force: true });
     const index = await unpack(file, folder).catch((error) => {
@@ -54,9 +56,14 @@ export async function restoreBackup(file: string, { databaseUrl, dataDir, packag
       async load(client) {
         if ((await list(root))?.files.length)
           throw new Refusal("conflict", `${root} is not empty. Restore into a new data folder.`);
+        if ((await bucket?.s3.list(bucket.url))?.files.length)
+          throw new Refusal("conflict", `${bucket?.url} is not empty. Restore under a new prefix.`);
         await loadTables(client, index.tables, join(folder, "database"));
-        await rm(root, { recursive: true, force: true });
-        await rename(join(folder, "store"), root);
+        const unpacked = (await list(join(folder, "store"))) as Listing;
+        if (bucket) await bucket.s3.uploadAll(unpacked.files, bucket.url);
+        // A shared folder is on another file system.
+        else if (target.store) await flush(await copyListed(unpacked, root));
+        else await rm(root, { recursive: true, force: true }).then(() => rename(unpacked.path, root));
       },
     });
     return index;

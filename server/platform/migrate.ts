@@ -82,8 +82,8 @@ export async function migrate(databaseUrl: string, packageDir: string, seed?: Se
       randomUUID(),
       randomBytes(32).toString("base64url"),
     ]);
-    // The original may still be running, on the same Redis.
-    if (seed) await client.query(`UPDATE "Installation" SET name = $1`, [randomUUID()]);
+    // The original may still be running, on the same Redis and with its own store.
+    if (seed) await client.query(`UPDATE "Installation" SET name = $1, store = NULL`, [randomUUID()]);
     await client.query("COMMIT");
     await runMigrations(client);
   } finally {

@@ -1,3 +1,4 @@
+import type { S3Access } from "@/server/domain/definition";
 import type { Role } from "@/server/domain/roles";
 
 /** The programs that tasks run on. */
@@ -27,6 +28,9 @@ export type SignIn = {
   oidc?: { issuer: string; clientId: string; clientSecret?: string; role?: Role };
 };
 
+/** A shared folder or, with `s3`, a bucket's URL. */
+export type StoreSettings = { location: string; s3?: S3Access };
+
 export type Settings = {
   /** Where Rookery itself is installed. */
   packageDir: string;
@@ -35,6 +39,7 @@ export type Settings = {
   /** The name given with --env. */
   environment?: string;
   dataDir: string;
+  store?: StoreSettings;
   cacheDir: string;
   databaseUrl: string;
   redisUrl?: string;

@@ -1,11 +1,20 @@
-import type { NodeEntry } from "@/server/contracts/project-file";
+import type { Inherited, NodeEntry } from "@/server/contracts/project-file";
 import { OPTION_ALIASES, TABLE_OPTIONS } from "@/server/contracts/table-options";
-import { isInDatabase, type NodeDef, type TableOptions } from "@/server/domain/definition";
+import {
+  isInDatabase,
+  isS3,
+  isUri,
+  isWrittenOutside,
+  NO_CHANGE_IN_S3,
+  type NodeDef,
+  type TableOptions,
+} from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { parseSchema, strftimePattern } from "@/server/domain/spark-schema";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { nodesIn } from "@/server/domain/template";
 import { valueProblem } from "@/server/domain/values";
+import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
 import type { Report } from "./build-task";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
 
@@ -94,7 +103,16 @@ function checkTable(node: NodeDef, writer: string | undefined, report: Report): 
 }
 
 /** Turns a well-shaped entry into a definition, and reports what is wrong with it alone. */
-export function buildNode(name: string, entry: NodeEntry, writer: string | undefined, report: Report): NodeDef {
+export function buildNode(
+  name: string,
+  entry: NodeEntry,
+  project: Inherited,
+  writer: string | undefined,
+  report: Report,
+): NodeDef {
+  const own = "s3" in entry ? entry.s3 : undefined;
+  // A path that begins with a variable may turn out to be in S3.
+  const s3 = "path" in entry && /^(s3a?:|\$\{env:)/.test(entry.path ?? "") ? buildS3(project.s3, own) : undefined;
   let node: NodeDef;
   if (entry.type === "table") {
     const { in_place: inPlace, columns, ...rest } = entry;
@@ -102,6 +120,7 @@ export function buildNode(name: string, entry: NodeEntry, writer: string | undef
     node = {
       name,
       ...rest,
+      s3,
       read,
       write,
       inPlace,
@@ -111,12 +130,15 @@ export function buildNode(name: string, entry: NodeEntry, writer: string | undef
     if (isInDatabase(node) && writer) Object.assign(node, { read: undefined, write: { ...read, ...write } });
     if ((read || !entry.read) && (write || !entry.write)) checkTable(node, writer, report);
   } else {
-    node = { name, ...entry };
+    node = { name, ...entry, s3 };
     checkValue(node, writer, report);
   }
   const inPath = nodesIn(node.path ?? "");
   if (inPath.length > 0 && !writer) report(["path"], "An input's path may name environment variables, but no nodes.");
-  if (/^\w+:\/\//.test(node.path ?? "")) report(["path"], "A path must be on this machine's file system.");
+  if (isUri(node.path ?? "") && !isS3(node.path ?? ""))
+    report(["path"], "A path must be on the file system, or begin with s3:// or s3a://.");
+  if (isS3(node.path ?? "") && writer && isWrittenOutside(node)) report(["path"], NO_CHANGE_IN_S3);
+  if (![s3?.secretKey, s3?.sessionToken].every(isVariable)) report(["s3"], SECRET_ADVICE);
   const bound = [
     ...new Set([...inPath, ...nodeQuery(node.format, node.read?.query ?? "").flatMap(({ parameters }) => parameters)]),
   ];

@@ -22,7 +22,7 @@ export function buildPipeline(name: string, entry: PipelineEntry, project: Inher
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));
   const nodes = Object.entries(entry.nodes).map(([nodeName, node]) =>
-    buildNode(nodeName, node, writers.get(nodeName), under("nodes", nodeName)),
+    buildNode(nodeName, node, project, writers.get(nodeName), under("nodes", nodeName)),
   );
   for (const node of nodes) checkReferences(node, nodes, writers, under("nodes", node.name));
   for (const task of tasks) linkTask(task, nodes, writers, under("tasks", task.name));

@@ -2,6 +2,9 @@ import { posix } from "node:path";
 import type { Inherited, SparkEntry, TaskEntry } from "@/server/contracts/project-file";
 import {
   inputNodes,
+  isOutOfSight,
+  isS3,
+  isUri,
   type SparkSettings,
   TASK_KINDS,
   type TaskDef,
@@ -10,6 +13,7 @@ import {
 } from "@/server/domain/definition";
 import { nodesIn, variablesIn } from "@/server/domain/template";
 import { listed } from "@/server/domain/wording";
+import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
 import type { YamlPath } from "./mistake";
 import { suggest } from "./suggest";
 
@@ -31,13 +35,24 @@ const LISTS = {
   py_files: "spark.submit.pyFiles",
 };
 
-function confOf({ conf, hadoop = {}, master }: SparkEntry): Record<string, string> {
+const CLUSTERS = ["standalone", "yarn", "kubernetes", "databricks"] as const;
+
+function confOf({ conf, hadoop = {}, master, deploy_mode }: SparkEntry): Record<string, string> {
   const prefixed = Object.entries(hadoop).map(([key, value]) => [`spark.hadoop.${key}`, value]);
-  return { ...conf, ...Object.fromEntries(prefixed), ...(master && { "spark.master": master }) };
+  return {
+    ...conf,
+    ...Object.fromEntries(prefixed),
+    ...(master && { "spark.master": master }),
+    ...(deploy_mode && { "spark.submit.deployMode": deploy_mode }),
+  };
 }
 
 function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSettings {
-  const { "spark.master": master, ...conf } = { ...confOf(project), ...confOf(task) };
+  const {
+    "spark.master": master,
+    "spark.submit.deployMode": deployMode,
+    ...conf
+  } = { ...confOf(project), ...confOf(task) };
   const list = (key: keyof typeof LISTS) => {
     const inConf = conf[LISTS[key]]?.split(",").map((item) => item.trim()) ?? [];
     delete conf[LISTS[key]];
@@ -49,7 +64,21 @@ function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSetti
     repositories: list("repositories"),
     pyFiles: list("py_files"),
   };
-  return { master, conf, ...lists, warm: task.warm ?? project.warm ?? true };
+  const clusters = CLUSTERS.flatMap((key) =>
+    project[key] || task[key] ? [[key, { ...project[key], ...task[key] }]] : [],
+  );
+  // A task that names its own compute means it in place of the project's.
+  const { cluster_id, new_cluster, serverless } = task.databricks ?? {};
+  const own = clusters.find(([key]) => key === "databricks")?.[1];
+  if (own && (cluster_id || new_cluster || serverless)) Object.assign(own, { cluster_id, new_cluster, serverless });
+  return {
+    master,
+    deployMode,
+    conf,
+    ...Object.fromEntries(clusters),
+    ...lists,
+    warm: task.warm ?? project.warm ?? true,
+  };
 }
 
 /** Checks what can be told from one task alone. */
@@ -79,7 +108,9 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     title: entry.title,
     group: entry.group,
     description: entry.description,
-    file: posix.normalize(file),
+    file: isUri(file) ? file : posix.normalize(file),
+    s3: isS3(file) ? buildS3(project.s3) : undefined,
+    worker: entry.worker,
     function: fn,
     class: entry.class,
     engine,
@@ -87,7 +118,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     inputs: Array.isArray(entry.inputs) ? Object.fromEntries(entry.inputs.map((node) => [node, node])) : entry.inputs,
     outputs: entry.outputs,
     after: entry.after,
-    cache: entry.cache,
+    cache: entry.cache && !isOutOfSight({ file }),
     files: entry.files,
     retries: entry.retries,
     retryDelay: entry.retry_delay,
@@ -95,12 +126,15 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     env: { ...project.env, ...(onSpark && project.spark?.env), ...entry.env, ...entry.spark?.env },
     spark: mergeSpark(project.spark, entry.spark),
   };
-  if (task.spark?.conf["spark.submit.deployMode"] === "cluster") {
-    report(
-      ["spark"],
-      "In cluster mode spark-submit's exit code does not tell whether the application failed. Use client mode.",
-    );
-  }
+  if (isUri(file) && kind !== "submit")
+    report([kind], "Only an application under submit can be a URI. Put this file in the project.");
+  const { databricks, kubernetes } = task.spark ?? {};
+  if (
+    ![databricks?.token, databricks?.client_secret, kubernetes?.token, task.s3?.secretKey, task.s3?.sessionToken].every(
+      isVariable,
+    )
+  )
+    report(["spark"], SECRET_ADVICE);
   checkArgs(task, report);
   return task;
 }
@@ -108,7 +142,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
 function checkArgs(task: TaskDef, report: Report): void {
   const known = [...new Set([...Object.keys(task.inputs), ...inputNodes(task), ...task.outputs])];
   task.args.forEach((arg, index) => {
-    if (variablesIn(arg).length > 0 && !task.file.endsWith(".py")) {
+    if (variablesIn(arg).length > 0 && (!task.file.endsWith(".py") || isOutOfSight(task))) {
       report(
         ["args", index],
         "Anyone on this machine could read this variable in the application's arguments. Pass it under env.",

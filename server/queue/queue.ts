@@ -5,7 +5,9 @@ import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
 
 /** Runs have a lane of their own, so that a cached answer never waits behind a long computation. */
-export type Lane = "runs" | "computations" | "copies";
+export type Lane = "runs" | "computations" | `computations-${string}` | "copies";
+
+export const computationLane = (label?: string | null): Lane => (label ? `computations-${label}` : "computations");
 
 /** Two deliveries with one `dedupe` that are in the queue together count as one. Background ones come last. */
 export type Delivery = { lane: Lane; id: string; dedupe?: string; delayMs?: number; background?: boolean };
@@ -15,16 +17,23 @@ type Backend = [options: QueueOptions, factory: BackendFactory];
 
 /** BullMQ, for delivery only: it carries ids, never retries and keeps nothing. Postgres holds the truth. */
 export class Deliveries {
-  private readonly queues: Record<Lane, Queue<Payload>>;
+  private readonly queues = new Map<Lane, Queue<Payload>>();
+  private readonly producer: Backend | [QueueOptions];
   private readonly redisClients: Redis[] = [];
 
   constructor(
     private readonly settings: Pick<Settings, "databaseUrl" | "redisUrl">,
     private readonly installation: string,
   ) {
-    const backend = this.backend({ enableOfflineQueue: false });
-    const open = (lane: Lane) => new Queue<Payload>(lane, ...(backend as [QueueOptions])).on("error", report);
-    this.queues = { runs: open("runs"), computations: open("computations"), copies: open("copies") };
+    this.producer = this.backend({ enableOfflineQueue: false });
+    for (const lane of ["runs", "computations", "copies"] as const) this.queue(lane);
+  }
+
+  private queue(lane: Lane): Queue<Payload> {
+    const queue =
+      this.queues.get(lane) ?? new Queue<Payload>(lane, ...(this.producer as [QueueOptions])).on("error", report);
+    this.queues.set(lane, queue);
+    return queue;
   }
 
   private backend(redisOptions: { enableOfflineQueue?: false; maxRetriesPerRequest?: null }): Backend | [QueueOptions] {
@@ -37,7 +46,7 @@ export class Deliveries {
 
   /** Never throws: what is not delivered now, the sweeper delivers later. */
   async deliver(deliveries: Delivery[]): Promise<void> {
-    for (const [lane, queue] of Object.entries(this.queues)) {
+    for (const lane of new Set(deliveries.map((delivery) => delivery.lane))) {
       const jobs = deliveries
         .filter((delivery) => delivery.lane === lane)
         .map(({ id, dedupe, delayMs, background }) => ({
@@ -52,7 +61,7 @@ export class Deliveries {
             removeOnFail: true,
           },
         }));
-      if (jobs.length > 0) await queue.addBulk(jobs).catch(report);
+      await this.queue(lane).addBulk(jobs).catch(report);
     }
   }
 
@@ -81,11 +90,11 @@ export class Deliveries {
   }
 
   async check(): Promise<void> {
-    await this.queues.runs.getWaitingCount();
+    await this.queue("runs").getWaitingCount();
   }
 
   async close(): Promise<void> {
-    await Promise.all(Object.values(this.queues).map((queue) => queue.close()));
+    await Promise.all([...this.queues.values()].map((queue) => queue.close()));
     for (const client of this.redisClients) client.disconnect();
   }
 }

@@ -13,9 +13,11 @@ const keyed = ({ order, note }: KeyedJob) => ({ inputs: order.inputs, code: orde
 const ifReady = (job: Job) => sql`id = ${job.id} AND status = 'queued' AND "computationId" IS NULL`;
 
 /** Joins the job to the computation that has its key, or starts one. With a claimant, that is begun at once. */
-async function admit(ledger: Ledger, miss: KeyedJob, claimant?: Claimant): Promise<Claim | undefined> {
+async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<Claim | undefined> {
   const { tx } = ledger;
   const { job, key, order, cache, background } = miss;
+  const { label = null } = order;
+  const claimant = label && !offer?.labels.includes(label) ? undefined : offer;
   const known = await tx.$queryRaw<Pick<Computation, "id" | "status" | "background">[]>`
     SELECT id, status, background FROM "Computation"
     WHERE key = ${key} AND status IN ('queued', 'running', 'completed') AND ${cache !== undefined} ORDER BY seq DESC`;
@@ -38,13 +40,13 @@ async function admit(ledger: Ledger, miss: KeyedJob, claimant?: Claimant): Promi
   const id = randomUUID();
   const [status, tries] = claimant ? (["running", 1] as const) : (["queued", 0] as const);
   await tx.$executeRaw`
-    INSERT INTO "Computation" (id, key, "order", status, tries, background)
-    VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries}, ${background})`;
+    INSERT INTO "Computation" (id, key, "order", status, tries, background, label)
+    VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries}, ${background}, ${label})`;
   const [waiting] = await ledger.moveJobs(ifReady(job), status, { ...keyed(miss), computationId: id });
   // The job was canceled, or admitted by another worker, while its key was being made.
   if (!waiting) await tx.computation.delete({ where: { id } });
   else if (claimant) return beginAttempt(ledger, { id, order, tries }, claimant);
-  else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null, background }));
+  else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null, background, label }));
   return undefined;
 }
 

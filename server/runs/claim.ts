@@ -1,12 +1,14 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import { sql } from "@/server/platform/database";
+import type { Handle } from "./applications";
 import type { Order } from "./key-job";
 import { type Lease, type Ledger, record } from "./ledger";
 
-export type Claim = { lease: Lease; order: Order; attempt: number };
+/** `handle` is present for as long as the attempt has an application in a cluster. */
+export type Claim = { lease: Lease; order: Order; attempt: number; handle?: Handle };
 
-export type Claimant = { workerId: string; leaseMs: number };
+export type Claimant = { workerId: string; leaseMs: number; labels: string[] };
 
 /** For a computation that has just become `running`. */
 export async function beginAttempt(

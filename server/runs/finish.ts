@@ -3,7 +3,7 @@ import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
-import { afterFailure, afterLoss } from "@/server/domain/retries";
+import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import type { JobStatus } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
@@ -18,10 +18,18 @@ export type Outcome =
   | { status: "failed"; error: JobError }
   /** The code or an input is no longer what the key was made from, and the task was not started. */
   | { status: "outdated" }
+  /** This worker's copy of the project is not what the key was made from. Another's may be. */
+  | { status: "declined"; reason: string }
   /** The worker stopped, or went silent. */
   | { status: "lost" };
 
-const ATTEMPT_STATUS = { completed: "completed", failed: "failed", outdated: "canceled", lost: "lost" } as const;
+const ATTEMPT_STATUS = {
+  completed: "completed",
+  failed: "failed",
+  outdated: "canceled",
+  declined: "canceled",
+  lost: "lost",
+} as const;
 const SERVED_AT_ONCE = 20;
 const waitingOn = (computationId: string) => sql`"computationId" = ${computationId}`;
 const NEEDS_NEW_KEY = { computationId: null };
@@ -76,17 +84,25 @@ async function publish(
   for (const job of jobs) await pointAtOutputs(tx, job.scenarioId, job.runSeq, outputs);
 }
 
-/** After a failure or a loss: tries again, or fails the jobs. */
+/** Tries again, or fails the jobs. */
 async function retryOrFail(
   ledger: Ledger,
   { computationId, number, status }: Attempt,
-  error?: JobError,
+  outcome: Outcome & { status: "failed" | "lost" | "declined" },
 ): Promise<void> {
   const { tx } = ledger;
   const order = (await tx.computation.findUniqueOrThrow({ where: { id: computationId } })).order as Order;
   const task = taskNamed(await storedPipeline(tx, order.pipelineId), order.task);
   const times = await tx.attempt.count({ where: { computationId, status } });
-  const next = error ? afterFailure(task, error, times) : afterLoss(task, times);
+  const [next, cause] =
+    "error" in outcome
+      ? [
+          afterFailure(task, outcome.error, times),
+          `failed (${clipped(outcome.error.message.split("\n")[0] ?? "", 200)})`,
+        ]
+      : "reason" in outcome
+        ? [afterDecline(outcome.reason, times), `was not begun (${outcome.reason})`]
+        : [afterLoss(task, times), "lost its worker"];
   if ("error" in next) {
     await ledger.moveComputation(computationId, "failed");
     await ledger.moveJobs(waitingOn(computationId), "failed", {
@@ -96,7 +112,6 @@ async function retryOrFail(
     return;
   }
   await ledger.moveComputation(computationId, "queued", new Date(Date.now() + next.pauseMs));
-  const cause = error ? `failed (${clipped(error.message.split("\n")[0] ?? "", 200)})` : "lost its worker";
   await ledger.moveJobs(waitingOn(computationId), "queued", {
     note: `Attempt ${number} ${cause}, so another follows.`,
   });
@@ -116,8 +131,7 @@ export function finishAttempt(ctx: Context, lease: Lease, outcome: Outcome): Pro
     if (!attempt) return false;
     const { computationId } = attempt;
     if (outcome.status === "completed") await publish(ledger, attempt, outcome, ctx.now());
-    else if (outcome.status === "failed") await retryOrFail(ledger, attempt, outcome.error);
-    else if (outcome.status === "lost") await retryOrFail(ledger, attempt);
+    else if (outcome.status !== "outdated") await retryOrFail(ledger, attempt, outcome);
     else {
       await ledger.moveComputation(computationId, "canceled");
       await ledger.moveJobs(waitingOn(computationId), "queued", NEEDS_NEW_KEY);

@@ -1,20 +1,25 @@
-import { createReadStream } from "node:fs";
 import { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";
 import { notify } from "@/server/platform/notices";
-import { listFile } from "@/server/store/listing";
+import { list } from "@/server/store/listing";
+import { readPart } from "@/server/store/read-part";
+import type { Store } from "@/server/store/store";
 import { findJob } from "./run-views";
 
-async function* joined(paths: string[], { offset, last }: { offset: number; last?: number }): AsyncGenerator<Buffer> {
-  const sizes = await Promise.all(paths.map(async (path) => (await listFile(path))?.sizeBytes ?? 0));
-  const total = sizes.reduce((sum, size) => sum + size, 0);
+async function* joined(
+  store: Store,
+  paths: string[],
+  { offset, last }: { offset: number; last?: number },
+): AsyncGenerator<Buffer> {
+  // This machine's copy of a log may be only its beginning.
+  const logs = await Promise.all(paths.map((path) => store.bucket?.list(path) ?? list(path)));
+  const total = logs.reduce((sum, log) => sum + (log?.sizeBytes ?? 0), 0);
   let skip = Math.max(offset, total - (last ?? total));
-  for (const [n, path] of paths.entries()) {
-    const size = sizes[n] ?? 0;
-    if (skip < size) yield* createReadStream(path, { start: skip, end: size - 1 });
-    skip = Math.max(0, skip - size);
+  for (const log of logs) {
+    if (log) yield* await readPart(log, skip);
+    skip = Math.max(0, skip - (log?.sizeBytes ?? 0));
   }
 }
 
@@ -30,6 +35,7 @@ export async function jobLog(
     throw new Refusal("not_found", `The job has had ${counted(attempts.length, "attempt")}.`);
   return Readable.from(
     joined(
+      ctx.store,
       wanted.map((attempt) => ctx.store.logFile(attempt.id)),
       part,
     ),

@@ -8,12 +8,13 @@ import { keepCode } from "@/server/keys/code";
 import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-result";
 import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { Job, Run, Version } from "@/server/platform/database";
+import type { Origin } from "@/server/project/own-copy";
 import { remember, versionsById } from "@/server/versions/known-versions";
 import { databaseToken, pinSource } from "@/server/versions/sources";
 import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
 
 /** All that a worker needs for a computation. `inputs` holds version ids by node. */
-export type Order = { projectDir: string; pipelineId: string; task: string; inputs: Hashes; parts: KeyParts };
+export type Order = Origin & { pipelineId: string; task: string; label?: string; inputs: Hashes; parts: KeyParts };
 
 export type KeyedJob = {
   job: Job;
@@ -26,7 +27,7 @@ export type KeyedJob = {
 };
 
 /** `made` holds outputs of this run's jobs by node, as far as they are known. */
-export type RunFacts = { run: Run; place: Place; made: Map<string, Version> };
+export type RunFacts = { run: Run; place: Place; isOtherCopy: boolean; made: Map<string, Version> };
 
 /** Such an input has no version to pin: the task's own attempt reads it. */
 function isReadLive(run: Run, { pipeline }: Place, task: TaskDef, name: string): boolean {
@@ -93,12 +94,16 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
   const byNode = (pick: (version: Version) => string) =>
     Object.fromEntries([...inputs].map(([name, version]) => [name, pick(version)]));
   const live = databaseInputs(place.pipeline, task).filter(({ name }) => !inputs.has(name));
+  // Other code in the run's own folder is an edit. In another copy of the project it is only that copy's.
+  if (facts.isOtherCopy) recipe.code = job.code as Hashes;
   const parts = {
     ...recipe,
     inputs: { ...byNode(tokenOf), ...Object.fromEntries(live.map((node) => [node.name, databaseToken(place, node)])) },
   };
   const order = {
+    host: run.host,
     projectDir: run.projectDir,
+    label: task.worker,
     pipelineId: run.pipelineId,
     task: task.name,
     inputs: byNode(({ id }) => id),
@@ -109,11 +114,11 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
   const changed = differing(job.code as Hashes, recipe.code);
   if (changed.length > 0) {
     keyed.note = `${edited(changed)} after the run was submitted, and this job took the new code.`;
-    await keepCode(ctx.store, run.projectDir, recipe.code);
+    await keepCode(ctx.store, place.projectDir, recipe.code);
   }
   if (run.force || alwaysRuns(task)) return keyed;
   const results = await resultsFor(ctx.db, [keyed.key]);
-  const newest = await liveResult(run.projectDir, results);
+  const newest = await liveResult(place.projectDir, results);
   const hit = newest && !(await unusableBecause(ctx, place, task, newest)) ? newest : undefined;
   return { ...keyed, cache: { results: results.length, hit } };
 }

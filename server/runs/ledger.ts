@@ -25,7 +25,7 @@ import {
   type Transaction,
 } from "@/server/platform/database";
 import { type Notice, notify } from "@/server/platform/notices";
-import type { Delivery } from "@/server/queue/queue";
+import { computationLane, type Delivery } from "@/server/queue/queue";
 
 /** A worker's right to act for an attempt. */
 export type Lease = { attemptId: string; computationId: string; number: number };
@@ -54,9 +54,10 @@ export function computationDelivery({
   tries,
   notBefore,
   background,
-}: Pick<Computation, "id" | "tries" | "notBefore" | "background">): Delivery {
+  label,
+}: Pick<Computation, "id" | "tries" | "notBefore" | "background" | "label">): Delivery {
   const delayMs = notBefore ? Math.max(0, notBefore.getTime() - Date.now()) : undefined;
-  return { lane: "computations", id, dedupe: `${id}-${tries}-${background}`, delayMs, background };
+  return { lane: computationLane(label), id, dedupe: `${id}-${tries}-${background}`, delayMs, background };
 }
 
 /**

@@ -11,7 +11,7 @@ import { clipped } from "@/server/domain/wording";
 import { nextTime } from "@/server/project/cron";
 import { publicPipeline } from "@/server/project/project-views";
 import type { Located } from "@/server/project/workspace";
-import { listFile } from "@/server/store/listing";
+
 import { sequencesOf } from "./choose-tasks";
 import { jobView } from "./run-views";
 
@@ -70,6 +70,7 @@ function shownSettings({
   jars,
   packages,
   pyFiles,
+  deployMode,
 }: SparkSettings): Record<string, string> {
   const lists = Object.entries({ jars, packages, py_files: pyFiles }).flatMap(([key, items]) =>
     items.length > 0 ? [[key, items.join(", ")]] : [],
@@ -78,7 +79,12 @@ function shownSettings({
     key,
     SECRET_KEY.test(key) && !value.startsWith("${env:") ? "(hidden)" : value,
   ]);
-  return { master, warm: String(warm), ...Object.fromEntries([...lists, ...hidden]) };
+  return {
+    master,
+    ...(deployMode && { deploy_mode: deployMode }),
+    warm: String(warm),
+    ...Object.fromEntries([...lists, ...hidden]),
+  };
 }
 
 export async function getTask(ctx: Context, pipelineName: string, name: string): Promise<TaskDetail> {
@@ -101,7 +107,7 @@ export async function getTask(ctx: Context, pipelineName: string, name: string):
 }
 
 export async function getCode({ store }: Context, hash: string): Promise<Readable> {
-  const file = /^[\da-f]{64}$/.test(hash) ? await listFile(store.absolute(`code/${hash}`)) : undefined;
+  const file = /^[\da-f]{64}$/.test(hash) ? await store.fetchPath(`code/${hash}`) : undefined;
   if (!file) throw new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
   return createReadStream(file.path);
 }

@@ -4,6 +4,7 @@ import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { runProgress } from "@/server/domain/run-progress";
 import type { FullResult } from "@/server/keys/live-result";
 import type { Job, Run, Version } from "@/server/platform/database";
+import { ownCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type KeyedJob, keyJob, type RunFacts } from "./key-job";
 
@@ -27,13 +28,10 @@ export async function planAhead(ctx: Context, runId: string, from: Job[]): Promi
   const run = runs.get(runId) ?? (await ctx.db.run.findUnique({ where: { id: runId } }));
   if (!run) return plan;
   runs.set(runId, run);
-  const place = {
-    settings: ctx.settings,
-    projectDir: run.projectDir,
-    pipeline: await storedPipeline(ctx.db, run.pipelineId),
-    looks: new Map(),
-  };
-  const facts: RunFacts = { run, place, made: new Map<string, Version>() };
+  const pipeline = await storedPipeline(ctx.db, run.pipelineId);
+  const { projectDir, isOther } = await ownCopy(ctx, run, pipeline.name);
+  const place = { settings: ctx.settings, projectDir, pipeline, looks: new Map() };
+  const facts: RunFacts = { run, place, isOtherCopy: isOther, made: new Map<string, Version>() };
 
   async function consider(job: Job): Promise<void> {
     try {

@@ -1,6 +1,6 @@
-import { rm } from "node:fs/promises";
 import type { Context } from "@/server/context";
 import { ACTIVE } from "@/server/domain/status";
+import type { Computation } from "@/server/platform/database";
 import { READY } from "./advance-run";
 import { finishAttempt } from "./finish";
 import { computationDelivery, copyDelivery, type Lease, runDelivery } from "./ledger";
@@ -13,18 +13,22 @@ export async function recover(ctx: Context): Promise<void> {
   // Raising the lease number shuts out the last holder, even if it wakes before the attempt is ended below.
   const seized = await db.$queryRaw<Lease[]>`
     UPDATE "Attempt" SET lease = lease + 1 WHERE status = 'running' AND "leaseExpiresAt" < now()
+      AND NOT EXISTS (SELECT 1 FROM "Application" WHERE "attemptId" = id)
     RETURNING id AS "attemptId", "computationId", lease AS number`;
   for (const lease of seized) {
     const { value: ended } = await finishAttempt(ctx, lease, { status: "lost" });
-    if (ended) await rm(ctx.store.outputsDir(lease.attemptId), { recursive: true, force: true });
+    if (ended) await ctx.store.discard(ctx.store.outputsDir(lease.attemptId));
   }
 
   const first = { orderBy: [{ background: "asc" as const }, { seq: "asc" as const }], take: REDELIVERED_AT_ONCE };
-  const computations = await db.computation.findMany({
-    where: { status: "queued" },
-    ...first,
-    select: { id: true, tries: true, notBefore: true, background: true },
-  });
+  // For each label, so that work which no worker can take keeps none back. An application without a worker is adopted.
+  const computations = await db.$queryRaw<Computation[]>`
+    SELECT id, tries, "notBefore", background, label FROM (
+      SELECT *, row_number() OVER (PARTITION BY label ORDER BY background, seq) AS place FROM "Computation" WHERE status = 'queued'
+    ) AS waiting WHERE place <= ${REDELIVERED_AT_ONCE}
+    UNION ALL
+    SELECT computation.id, tries, NULL, false, label FROM "Application" JOIN "Attempt" attempt ON attempt.id = "attemptId"
+      JOIN "Computation" computation ON computation.id = "computationId" WHERE attempt.status = 'running' AND "leaseExpiresAt" < now()`;
   const runs = await db.run.findMany({
     where: { status: { in: ACTIVE }, jobs: { some: READY } },
     ...first,

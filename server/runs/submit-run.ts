@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
 import type { Context } from "@/server/context";
 import { inputNodes, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
@@ -12,9 +13,10 @@ import { putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
 import { jsonb, type Transaction, type Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
+import { requirePlace } from "@/server/project/place-task";
 import { storePipeline } from "@/server/project/stored-pipelines";
-import { list } from "@/server/store/listing";
-import { pathOf } from "@/server/versions/sources";
+
+import { listSource } from "@/server/versions/sources";
 import { misfit, valueDraft } from "@/server/versions/versions";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { type Ledger, record, runDelivery } from "./ledger";
@@ -33,7 +35,7 @@ export type RunFlags = { force?: boolean; background?: boolean; aside?: boolean 
 
 async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
   const { inputs } = splitNodes(pipeline);
-  const isThere = async (node: NodeDef) => node.path === undefined || (await list(pathOf(home, node))) !== undefined;
+  const isThere = async (node: NodeDef) => node.path === undefined || (await listSource(home, node)) !== undefined;
   // Any other trouble with a source is left for its job to report: an upload may stand in for it.
   const found = await Promise.all(inputs.map((node) => isThere(node).catch(() => true)));
   return inputs.filter((_, index) => !found[index]);
@@ -46,6 +48,7 @@ export async function prepareSubmission(
   tasks = pipeline.tasks,
 ): Promise<Submission> {
   const place = { settings: ctx.settings, projectDir, pipeline, looks: new Map() };
+  for (const task of tasks) requirePlace(place, task);
   const code = await Promise.all(tasks.map(async (task) => (await readRecipe(place, task)).recipe.code));
   await keepCode(ctx.store, projectDir, Object.assign({}, ...code));
   return {
@@ -168,8 +171,8 @@ export async function insertRuns(
   const jobs = runs.flatMap((run) => jobsOf(submission, run.pins).map((job) => ({ ...job, runId: run.id })));
   await ledger.tx.$executeRaw`
     WITH run AS (
-      INSERT INTO "Run" (id, "scenarioId", pins, "pipelineId", "projectDir", force, author, background, aside, "createdAt")
-      SELECT id, "scenarioId", pins, ${pipelineId}, ${projectDir}, ${force}, ${author}, ${background}, ${aside}, clock_timestamp()
+      INSERT INTO "Run" (id, "scenarioId", pins, "pipelineId", "projectDir", host, force, author, background, aside, "createdAt")
+      SELECT id, "scenarioId", pins, ${pipelineId}, ${projectDir}, ${hostname()}, ${force}, ${author}, ${background}, ${aside}, clock_timestamp()
       FROM jsonb_populate_recordset(NULL::"Run", ${jsonb(runs)}::jsonb) RETURNING id, seq, "scenarioId"
     ), scenario AS (
       UPDATE "Scenario" SET "lastRunId" = run.id, status = 'queued', "pipelineId" = ${pipelineId} FROM run WHERE "Scenario".id = run."scenarioId" AND NOT ${aside}

@@ -1,12 +1,13 @@
 import type { Context } from "@/server/context";
-import type { DriverView, SparkView } from "@/server/contracts/resources";
+import type { DriverView, SparkView, WorkerAbout, WorkersView } from "@/server/contracts/resources";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 
-export async function reportAlive({ db }: Context, workerId: string, forMs: number): Promise<void> {
+export async function reportAlive({ db }: Context, workerId: string, about: WorkerAbout, forMs: number): Promise<void> {
   await db.$executeRaw`
     WITH gone AS (DELETE FROM "Worker" WHERE "expiresAt" < now() AND id <> ${workerId})
-    INSERT INTO "Worker" (id, "expiresAt") VALUES (${workerId}, now() + ${forMs} * interval '1 millisecond')
+    INSERT INTO "Worker" (id, about, "expiresAt") VALUES (${workerId}, ${jsonb(about)}::jsonb, now() + ${forMs} * interval '1 millisecond')
     ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt"`;
 }
 
@@ -45,4 +46,37 @@ export async function warmSpark(ctx: Context, name: string): Promise<SparkView> 
   const { pipeline } = await ctx.workspace.runnable(name);
   await notify(ctx.db, [{ type: "warm", pipeline: pipeline.name }]);
   return getSpark(ctx);
+}
+
+export async function listWorkers({ db, settings }: Context): Promise<WorkersView> {
+  const [alive, running, waiting] = await Promise.all([
+    db.$queryRaw<{ id: string; about: WorkerAbout; drivers: DriverView[] }[]>`
+      SELECT id, about, drivers FROM "Worker" WHERE "expiresAt" > now() ORDER BY about ->> 'startedAt'`,
+    db.$queryRaw<{ workerId: string; task: string; runId: string; startedAt: Date }[]>`
+      SELECT DISTINCT ON (attempt."startedAt", attempt.id) "workerId", task, "runId", attempt."startedAt"
+      FROM "Attempt" attempt JOIN "Job" job USING ("computationId")
+      WHERE attempt.status = 'running' AND job.status = 'running' ORDER BY attempt."startedAt", attempt.id, "runSeq"`,
+    db.computation.groupBy({
+      by: ["label"],
+      where: { status: "queued" },
+      _count: true,
+      _min: { createdAt: true },
+      orderBy: { label: "desc" },
+    }),
+  ]);
+  const workers = alive.map(({ id, about, drivers }) => ({
+    id,
+    ...about,
+    drivers,
+    tasks: running
+      .filter(({ workerId }) => workerId === id)
+      .map(({ task, runId, startedAt }) => ({ task, runId, startedAt: startedAt.toISOString() })),
+  }));
+  const queue = waiting.map(({ label, _count, _min }) => ({
+    label: label ?? undefined,
+    waiting: _count,
+    since: (_min.createdAt as Date).toISOString(),
+    workers: workers.filter(({ labels }) => label === null || labels.includes(label)).length,
+  }));
+  return { workers, queue, broker: settings.redisUrl ? "Redis" : "Postgres" };
 }

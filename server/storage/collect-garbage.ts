@@ -1,18 +1,16 @@
-import { readdir, rm, stat, statfs } from "node:fs/promises";
+import { statfs } from "node:fs/promises";
 import type { Context } from "@/server/context";
 import type { Freed, StorageView } from "@/server/contracts/reports";
 import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { exclusively, type Transaction } from "@/server/platform/database";
 import { list } from "@/server/store/listing";
+import { AREAS, GRACE_MS, sweepBucket, sweepFolder } from "./sweep-files";
 
 /** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
 export const STORE_LOCK = 0x53544f52;
 
 const USUAL_RETENTION = "7d";
-const AREAS = ["outputs", "uploads", "sources", "derived", "logs", "code"];
-/** Files come before their row in Postgres, so a young one that has none may be about to get it. */
-const GRACE_MS = 3_600_000;
 
 async function retentionOf(ctx: Context): Promise<string> {
   const all = (await ctx.workspace.projects()).map(({ retention = USUAL_RETENTION }) => retention);
@@ -20,10 +18,11 @@ async function retentionOf(ctx: Context): Promise<string> {
 }
 
 export async function getStorage(ctx: Context): Promise<StorageView> {
+  const { store } = ctx;
+  const sizeOf = (area: string) =>
+    (area !== "derived" && store.bucket?.list(store.absolute(area))) || list(store.absolute(area));
   const sizes = await Promise.all(
-    AREAS.map(
-      async (area) => [area, (await list(ctx.store.absolute(area)).catch(() => undefined))?.sizeBytes ?? 0] as const,
-    ),
+    AREAS.map(async (area) => [area, (await sizeOf(area).catch(() => undefined))?.sizeBytes ?? 0] as const),
   );
   const [database] = await ctx.db.$queryRaw<
     { bytes: number }[]
@@ -69,9 +68,9 @@ async function entriesOf(
   const rows = await tx.$queryRaw<
     { entry: string }[]
   >`SELECT split_part(path, '/', 1) || '/' || split_part(path, '/', 2) AS entry
-      FROM "Version" WHERE path NOT LIKE '/%' AND (id IN (SELECT unnest(${versions}::text[]))) = ${gone}
+      FROM "Version" WHERE path !~ '^(/|s3:)' AND (id IN (SELECT unnest(${versions}::text[]))) = ${gone}
     UNION SELECT 'logs/' || id || '.log' FROM "Attempt" WHERE ("computationId" IN (SELECT unnest(${computations}::text[]))) = ${gone}
-    UNION SELECT 'outputs/' || id FROM "Attempt" WHERE status = 'running' AND NOT ${gone}
+    UNION SELECT area || id FROM "Attempt", unnest(ARRAY['outputs/', 'exchange/']) AS area WHERE status = 'running' AND NOT ${gone}
     UNION SELECT 'code/' || value FROM "Job", jsonb_each_text(code) WHERE NOT ${gone}
     UNION SELECT 'code/' || value FROM "Result", jsonb_each_text(parts -> 'code') WHERE NOT ${gone} AND id NOT IN (SELECT unnest(${results}::text[]))`;
   return new Set(rows.map(({ entry }) => entry));
@@ -104,41 +103,19 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     return { unused, kept, released, oldestRun };
   });
 
-  const freed = {
-    dryRun,
-    retention,
-    results: unused.results.length,
-    versions: unused.versions.length,
-    files: 0,
-    bytes: 0,
-  };
   const idleSinceMs = Math.min(
     nowMs - Math.max(GRACE_MS, keptMs),
     (oldestRun?.startedAt.getTime() ?? nowMs) - GRACE_MS,
   );
-  for (const area of AREAS) {
-    for (const name of await readdir(ctx.store.absolute(area)).catch(() => [])) {
-      const entry = `${area}/${name}`;
-      const path = ctx.store.absolute(entry);
-      const listing = kept.has(entry) ? undefined : await list(path).catch(() => undefined);
-      if (!listing) continue;
-      const times = await Promise.all(
-        [path, ctx.store.useMarker(path)].map((each) =>
-          stat(each).then(
-            ({ ctimeMs }) => ctimeMs,
-            () => 0,
-          ),
-        ),
-      );
-      if (
-        !released.has(entry) &&
-        [...times, ...listing.files.map(({ changedAtMs }) => changedAtMs)].some((ms) => ms > idleSinceMs)
-      )
-        continue;
-      freed.files += listing.files.length;
-      freed.bytes += listing.sizeBytes;
-      if (!dryRun) await rm(path, { recursive: true, force: true });
-    }
-  }
-  return freed;
+  const sweep = { kept, released, idleSinceMs, dryRun };
+  const here = await sweepFolder(ctx.store, sweep);
+  const files = ctx.store.bucket ? await sweepBucket(ctx.store.bucket, sweep) : here;
+  return {
+    dryRun,
+    retention,
+    results: unused.results.length,
+    versions: unused.versions.length,
+    files: files.length,
+    bytes: files.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0),
+  };
 }

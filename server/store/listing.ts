@@ -2,6 +2,7 @@ import { type BigIntStats, statSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { glob } from "tinyglobby";
+import type { S3Access } from "@/server/domain/definition";
 import { sha256 } from "@/server/platform/hash";
 
 export type ListedFile = {
@@ -22,6 +23,8 @@ export type Listing = {
   files: ListedFile[];
   sizeBytes: number;
   stamp: string;
+  /** Present where the files are objects in S3, and their paths URLs. `Store.fetch` makes files of them. */
+  s3?: S3Access;
 };
 
 /** Not through the thread pool, whose round trip and error object cost twenty times the call. */
@@ -54,7 +57,7 @@ async function walk(path: string, name: string, stats: BigIntStats | undefined):
   return (await Promise.all(children)).flat();
 }
 
-function listing(path: string, base: string, isFolder: boolean, files: ListedFile[]): Listing {
+export function listingOf(path: string, base: string, isFolder: boolean, files: ListedFile[]): Listing {
   const sizeBytes = files.reduce((sum, file) => sum + file.sizeBytes, 0);
   return {
     path,
@@ -79,7 +82,7 @@ async function listGlob(path: string): Promise<Listing | undefined> {
   const files = [...new Map(found.flat().map((file) => [file.name, file])).values()].sort((a, b) =>
     a.name < b.name ? -1 : 1,
   );
-  return files.length > 0 ? listing(path, base, true, files) : undefined;
+  return files.length > 0 ? listingOf(path, base, true, files) : undefined;
 }
 
 /** A file, or every file under a folder or a glob, in order of name and through links. Undefined if nothing is there. */
@@ -87,6 +90,6 @@ export async function list(path: string): Promise<Listing | undefined> {
   const stats = statIfThere(path);
   if (!stats) return listGlob(path);
   return stats.isFile() || stats.isDirectory()
-    ? listing(path, path, stats.isDirectory(), await walk(path, "", stats))
+    ? listingOf(path, path, stats.isDirectory(), await walk(path, "", stats))
     : undefined;
 }

@@ -1,9 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { constants, existsSync } from "node:fs";
 import { copyFile, link, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
-import { dirname, join, relative, resolve } from "node:path";
-import { type Listing, list, listFile } from "./listing";
+import { basename, dirname, join, relative, resolve, sep } from "node:path";
+import pMap from "p-map";
+import { hashOf } from "@/server/platform/hash";
+import type { Settings } from "@/server/platform/settings";
+import { Bucket } from "./bucket";
+import { type Listing, list } from "./listing";
 import { OWN_NAME } from "./own-name";
+import { REQUESTS_AT_ONCE, S3 } from "./s3";
 
 /** The folder of immutable files. Postgres refers to them by relative path, so a data folder can be moved. */
 export class Store {
@@ -11,9 +16,56 @@ export class Store {
   /** What is not whole yet. Each name there tells its process. */
   readonly draftsDir: string;
 
-  constructor(dataDir: string) {
-    this.root = join(dataDir, "store");
+  /** Where the store really is, if the folder holds only this machine's copies. */
+  readonly bucket?: Bucket;
+
+  constructor({ dataDir, store }: Pick<Settings, "dataDir" | "store">) {
+    this.root = store && !store.s3 ? store.location : join(dataDir, "store");
     this.draftsDir = join(this.root, "drafts");
+    this.bucket = store?.s3 && new Bucket(new S3(store.s3), store.location, this);
+  }
+
+  /** Makes files in the store last. That must come before Postgres says that they exist. */
+  async keep(listing: Listing): Promise<void> {
+    await Promise.all([flush(listing), this.bucket?.push(listing)]);
+  }
+
+  /** What was kept at a path: the files if they are all here, and else the objects in the bucket. It fetches nothing. */
+  async find(path: string, sizeBytes?: number): Promise<Listing | undefined> {
+    const isWhole = (listing?: Listing) =>
+      sizeBytes === undefined || listing?.sizeBytes === sizeBytes ? listing : undefined;
+    const here = this.bucket && sizeBytes === undefined ? undefined : isWhole(await list(this.absolute(path)));
+    return here ?? isWhole(await this.bucket?.listPublished(this.absolute(path)));
+  }
+
+  /** The listing's files on this machine. */
+  async fetch(listing: Listing): Promise<Listing> {
+    const own = listing.s3 ? this.bucket?.pathOf(listing.path) : listing.path;
+    if (this.bucket && own?.startsWith(this.root + sep) && listing.base === listing.path) {
+      const entry = this.absolute(this.relative(own).split(sep).slice(0, 2).join(sep));
+      await mkdir(dirname(entry), { recursive: true });
+      await this.markUsed(entry);
+      return listing.s3 ? this.bucket.pull(listing, own) : listing;
+    }
+    if (!listing.s3) return listing;
+    const [s3, name] = [new S3(listing.s3), basename(listing.base)];
+    const { path } = await this.derived(`${hashOf([listing.path, listing.stamp])}.copy`, async (folder) => {
+      await mkdir(join(folder, listing.isFolder ? name : ""), { recursive: true });
+      await pMap(listing.files, (file) => s3.download(file, join(folder, name, file.name)), {
+        concurrency: REQUESTS_AT_ONCE,
+      });
+    });
+    return (await list(join(path, name))) as Listing;
+  }
+
+  async fetchPath(path: string, sizeBytes?: number): Promise<Listing | undefined> {
+    const found = await this.find(path, sizeBytes);
+    return found && this.fetch(found);
+  }
+
+  async discard(folder: string): Promise<void> {
+    await rm(folder, { recursive: true, force: true, maxRetries: 5 });
+    await this.bucket?.s3.removeFolder(this.bucket.uri(folder));
   }
 
   /** An absolute path, which is a source that was too large to copy, stays as it is. */
@@ -27,6 +79,11 @@ export class Store {
 
   outputsDir(attemptId: string): string {
     return join(this.root, "outputs", attemptId);
+  }
+
+  /** What passes between an attempt and a cluster, beside its outputs. */
+  exchangeDir(attemptId: string): string {
+    return join(this.root, "exchange", attemptId);
   }
 
   logFile(attemptId: string): string {
@@ -83,13 +140,14 @@ export class Store {
   }
 
   async hasCode(hash: string): Promise<boolean> {
-    return (await listFile(join(this.root, "code", hash))) !== undefined;
+    return (await this.find(join("code", hash))) !== undefined;
   }
 
   async addCode(hash: string, bytes: Uint8Array): Promise<void> {
     const path = join(this.root, "code", hash);
     const draft = await this.draftPath();
     await mkdir(dirname(path), { recursive: true });
+    await this.bucket?.s3.upload(bytes, this.bucket.uri(path));
     await writeFile(draft, bytes);
     await rename(draft, path);
   }
@@ -105,7 +163,6 @@ export async function copyListed(listing: Listing, target: string): Promise<List
   return (await list(target)) as Listing;
 }
 
-/** Files must be on disk before Postgres says that they exist. */
 export async function flush(listing: Listing): Promise<void> {
   const files = listing.files.map((file) => file.path);
   for (const path of [...files, ...new Set(files.map(dirname))]) {

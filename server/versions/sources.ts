@@ -1,6 +1,6 @@
 import { basename, resolve } from "node:path";
 import type { Context } from "@/server/context";
-import type { NodeDef } from "@/server/domain/definition";
+import { isS3, type NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { fill } from "@/server/domain/template";
 import type { Version } from "@/server/platform/database";
@@ -12,18 +12,25 @@ import { type Listing, list } from "@/server/store/listing";
 import { copyListed } from "@/server/store/store";
 import { deltaState } from "@/server/tables/delta";
 import type { Tables } from "@/server/tables/python-tool";
-import { type Draft, filesDraft, filesKind, isIntact } from "./versions";
+import { type Draft, filesDraft, filesKind, isIntact, listInS3, type SourceAccess } from "./versions";
 
 /** What lies at an input's `path` now. `path` is only the name that tasks know it by. */
 export type Source = { listing: Listing; kind: "table" | "file"; fingerprint: string; path: string };
 
 /** Where the node's `path` leads. `segment` gives the text for a `${node}` in it. */
 export function pathOf(home: Home, node: NodeDef, segment?: (name: string) => string): string {
-  return resolve(home.projectDir, fill(node.path ?? "", variablesOf(home), segment));
+  const path = fill(node.path ?? "", variablesOf(home), segment);
+  return isS3(path) ? path : resolve(home.projectDir, path);
+}
+
+export function listSource(home: Home, node: NodeDef): Promise<Listing | undefined> {
+  const path = pathOf(home, node);
+  return isS3(path) ? listInS3(path, { ...home, s3: node.s3 }) : list(path);
 }
 
 /** A Delta table is its id and its version, whatever has been added to it since. */
 async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing): Promise<string> {
+  if (listing.s3) return hashOf([listing.s3.endpoint, listing.path, listing.stamp]);
   if (node.format !== "delta") return fingerprintOf(listing, filesKind(node));
   const { id, version } = await deltaState(tables, listing, node);
   return hashOf([id, version]);
@@ -33,9 +40,9 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
   const home = { settings: tables.settings, projectDir };
   const path = pathOf(home, node);
   try {
-    const listing = await list(path);
+    const listing = await listSource(home, node);
     // A glob is no name for the copy of its files.
-    const name = listing && listing.base !== path ? node.name : basename(path);
+    const name = listing && listing.base !== listing.path && !listing.s3 ? node.name : basename(listing?.path ?? path);
     if (listing)
       return {
         listing,
@@ -44,7 +51,7 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
         fingerprint: await fingerprintSource(tables, node, listing),
       };
   } catch (error) {
-    const cause = maskFor(home, node.path)?.(messageOf(error)) ?? messageOf(error);
+    const cause = (maskFor(home, node)?.(messageOf(error)) ?? messageOf(error)).replace(/\.$/, "");
     throw new Refusal("missing_input", `${node.name} cannot be read from ${node.path}: ${cause}.`);
   }
   throw new Refusal("missing_input", `${node.name} has no value: there is nothing at ${node.path}.`);
@@ -53,17 +60,18 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
 /** Many jobs may become ready at once, and they should share one copy. */
 const underWay = new Map<string, Promise<Version>>();
 
-/** A version for what lies at the node's path now: a copy in the store or, if it is large, a pointer to it. */
+/** A version for what lies at the node's path now: a copy in the store or, if it is large or remote, a pointer to it. */
 export async function pinSource(ctx: Context, projectDir: string, node: NodeDef): Promise<Version> {
   const source = await lookAtSource(ctx, projectDir, node);
   const key = [ctx.store.root, source.listing.path, source.kind, source.fingerprint].join("\0");
-  const pinning = underWay.get(key) ?? findOrAdd(ctx, node, source).finally(() => underWay.delete(key));
+  const pinning = underWay.get(key) ?? findOrAdd(ctx, projectDir, node, source).finally(() => underWay.delete(key));
   underWay.set(key, pinning);
   return pinning;
 }
 
 async function findOrAdd(
   ctx: Context,
+  projectDir: string,
   node: NodeDef,
   { kind, fingerprint, listing, path: name }: Source,
 ): Promise<Version> {
@@ -78,9 +86,12 @@ async function findOrAdd(
     return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
   }
   const { path, stamp, sizeBytes } = listing;
+  const access =
+    listing.s3 &&
+    ({ settings: { environment: ctx.settings.environment }, projectDir, s3: node.s3 } satisfies SourceAccess);
   const draft =
-    sizeBytes > SMALL_BYTES
-      ? { node: node.name, kind, fingerprint, path, stamp, sizeBytes }
+    access || sizeBytes > SMALL_BYTES
+      ? { node: node.name, kind, fingerprint, path, stamp, sizeBytes, access }
       : await store.add("sources", name, copy);
   return db.version.create({ data: { ...draft, origin: "source" } });
 }

@@ -15,7 +15,7 @@ import { fileEnding, writeTable } from "@/server/tables/write-table";
 import { readModel } from "./read-model";
 import { type Draft, filesDraft, type VersionSchema } from "./versions";
 
-const settingsOf = ({ read, columns }: NodeDef) => hashOf({ read, columns });
+export const settingsOf = ({ read, columns }: NodeDef) => hashOf({ read, columns });
 
 /** For files in the store, which must be readable as what the node is. */
 export async function describedDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
@@ -108,7 +108,7 @@ export async function tableOf(
   if (given || !version?.schema) return takeInWith(tables, node, listing, given?.read);
   const rowCount = Number(version?.rowCount ?? 0);
   if (twin) {
-    const kept = (await list(tables.store.absolute(twin.path))) as Listing;
+    const kept = (await tables.store.fetchPath(twin.path, twin.sizeBytes)) as Listing;
     if (!node.read?.schema && !node.columns) return { listing: kept, schema, rowCount };
     return describeTable(tables, kept, { ...node, format: "parquet", read: { schema: node.read?.schema } });
   }

@@ -1,13 +1,23 @@
 import { basename, isAbsolute } from "node:path";
 import type { Corrections } from "@/server/contracts/table-options";
-import { dataKind, type Json, type NodeDef, storedFormat, type TableFormat } from "@/server/domain/definition";
+import {
+  dataKind,
+  isS3,
+  type Json,
+  type NodeDef,
+  type S3Access,
+  storedFormat,
+  type TableFormat,
+} from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueProblem } from "@/server/domain/values";
 import type { Prisma, Version } from "@/server/platform/database";
 import { hashOf, sha256 } from "@/server/platform/hash";
+import { type Home, withVariables } from "@/server/project/variables";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
-import { flush, type Store } from "@/server/store/store";
+import { S3 } from "@/server/store/s3";
+import type { Store } from "@/server/store/store";
 import type { TableSchema } from "@/server/tables/table";
 
 export const MAX_VALUE_BYTES = 16 * 2 ** 20;
@@ -43,7 +53,7 @@ export function filesKind(node: NodeDef): "table" | "file" {
 /** For files in the store. */
 export async function filesDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
   const kind = filesKind(node);
-  const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), flush(listing)]);
+  const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), store.keep(listing)]);
   const { stamp, sizeBytes } = listing;
   return { node: node.name, kind, fingerprint, path: store.relative(listing.path), stamp, sizeBytes };
 }
@@ -65,11 +75,24 @@ export function tokenOf({
   return kind === "file" ? hashOf([fingerprint, basename(path ?? "")]) : fingerprint;
 }
 
-/** The version's files, if they are still exactly what was fingerprinted. */
-export async function intactListing(store: Store, version: Version): Promise<Listing | undefined> {
+/** How a source in S3 is asked for. Its keys stay in the project's variables. */
+export type SourceAccess = Home & { s3?: S3Access };
+
+export function listInS3(uri: string, { s3 = {}, ...home }: SourceAccess): Promise<Listing | undefined> {
+  return new S3(withVariables(home, s3)).list(uri);
+}
+
+/** Where the version's files are, here or in S3, if they are still exactly what was fingerprinted. */
+export async function locateVersion(store: Store, version: Version): Promise<Listing | undefined> {
   if (version.path === null || version.kind === "value") return undefined;
+  if (isS3(version.path)) {
+    const remote = await listInS3(version.path, version.access as SourceAccess).catch(() => undefined);
+    return remote?.stamp === version.stamp ? remote : undefined;
+  }
   const twin = (version.schema as VersionSchema | null)?.twin;
-  if (twin && (await list(store.absolute(twin.path)))?.sizeBytes !== twin.sizeBytes) return undefined;
+  if (twin && !(await store.find(twin.path, twin.sizeBytes))) return undefined;
+  // Objects never change, and every machine's copy has stamps of its own.
+  if (store.bucket && !isAbsolute(version.path)) return store.find(version.path, Number(version.sizeBytes));
   const listing = await list(store.absolute(version.path));
   if (!listing || listing.stamp === version.stamp) return listing;
   // A data folder that was copied has new stamps. Large files in it are taken on their size.
@@ -78,8 +101,14 @@ export async function intactListing(store: Store, version: Version): Promise<Lis
   return (await fingerprintOf(listing, version.kind)) === version.fingerprint ? listing : undefined;
 }
 
+/** The same, on this machine. */
+export async function intactListing(store: Store, version: Version): Promise<Listing | undefined> {
+  const found = await locateVersion(store, version);
+  return found && store.fetch(found);
+}
+
 export async function isIntact(store: Store, version: Version): Promise<boolean> {
-  return version.kind === "value" || (await intactListing(store, version)) !== undefined;
+  return version.kind === "value" || (await locateVersion(store, version)) !== undefined;
 }
 
 /** Why a version no longer suits its node, as after an edit of the YAML. */

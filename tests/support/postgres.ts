@@ -15,5 +15,6 @@ export const databaseUrl = (name: string) => String(process.env.TEST_POSTGRES).r
 export async function createDatabase(template: "migrated" | "template0" = "migrated") {
   const name = `test_${randomBytes(6).toString("hex")}`;
   await query(databaseUrl("postgres"), `CREATE DATABASE ${name} TEMPLATE ${template}`);
+  if (template === "migrated") await query(databaseUrl(name), `UPDATE "Installation" SET name = $1`, [name]);
   return { url: databaseUrl(name), drop: () => query(databaseUrl("postgres"), `DROP DATABASE ${name} WITH (FORCE)`) };
 }

@@ -1,19 +1,38 @@
 import { execa } from "execa";
 import { globSync } from "tinyglobby";
-import { expect, onTestFinished } from "vitest";
+import { afterAll, onTestFinished, vi } from "vitest";
 import { freePort } from "@/server/platform/ports";
 import { checkRedis } from "@/server/queue/queue";
 
-/** A real server of the Redis protocol (Valkey), for the length of one test. Returns its URL. */
-export async function redis(): Promise<string> {
+/** A real server of the Redis protocol (Valkey). It keeps nothing when it is killed. */
+export async function startRedis(port?: number, flags: string[] = []) {
   const [binary = ""] = globSync("**/valkey-server", { cwd: process.env.TEST_VALKEY, absolute: true });
-  const port = await freePort();
-  const server = execa(binary, ["--bind", "127.0.0.1", "--port", String(port), "--save", ""], { reject: false });
-  onTestFinished(async () => {
-    server.kill();
-    await server;
+  const chosen = port ?? (await freePort());
+  const server = execa(binary, ["--bind", "127.0.0.1", "--port", String(chosen), "--save", "", ...flags], {
+    reject: false,
   });
-  const url = `redis://127.0.0.1:${port}`;
-  await expect.poll(() => checkRedis(url).then(() => "up", String)).toBe("up");
+  const url = `redis://127.0.0.1:${chosen}`;
+  await vi.waitFor(() => checkRedis(url), { timeout: 60_000 });
+  return {
+    url,
+    port: chosen,
+    async kill() {
+      server.kill("SIGKILL");
+      await server;
+    },
+  };
+}
+
+/** For the length of one test. Returns its URL. */
+export async function redis(): Promise<string> {
+  const { url, kill } = await startRedis();
+  onTestFinished(kill);
   return url;
+}
+
+/** Every Rookery that this file's tests start then has its queue there. */
+export async function useRedis(): Promise<void> {
+  const { url, kill } = await startRedis();
+  process.env.REDIS_URL = url;
+  afterAll(kill);
 }

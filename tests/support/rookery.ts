@@ -16,6 +16,7 @@ type Options = {
   example?: string;
   worker?: Partial<WorkerOptions> | false;
   redisUrl?: string;
+  store?: object;
   ownCache?: boolean;
   signIn?: object;
 };
@@ -42,7 +43,8 @@ export async function openRookery(files: Files, options: Options = {}) {
     dataDir: folder.dataDir,
     cacheDir: options.ownCache ? ownCache(folder) : cacheFolder(),
     databaseUrl: database.url,
-    redisUrl: options.redisUrl,
+    redisUrl: options.redisUrl ?? process.env.REDIS_URL,
+    store: options.store,
     signIn: options.signIn && { url: "http://localhost", localKey: "local", ...options.signIn },
     toolchain: JSON.parse(String(process.env.TEST_TOOLCHAIN)),
   };
@@ -51,8 +53,11 @@ export async function openRookery(files: Files, options: Options = {}) {
   const url = await serveApiAlone(ctx, (step) => undo.unshift(step));
   const api = createClient(url, { token: settings.signIn?.localKey });
 
-  async function addWorker(workerOptions?: Partial<WorkerOptions>) {
-    const worker = await startWorker(ctx, workerOptions);
+  /** With `copy`, it is as on another host: it has that folder's project and data folder. */
+  async function addWorker(workerOptions?: Partial<WorkerOptions>, copy?: Folder) {
+    const own = copy && (await openContext({ ...settings, projectsDir: copy.dir, dataDir: copy.dataDir }));
+    if (own) undo.unshift(own.close, () => copy.remove());
+    const worker = await startWorker(own ?? ctx, workerOptions);
     let stopped: Promise<void> | undefined;
     const stop = () => (stopped ??= worker.stop());
     undo.unshift(stop);

@@ -1,13 +1,15 @@
 import { existsSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
-import type { PipelineDef, SparkSettings } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/definition";
 import { fill } from "@/server/domain/template";
 import type { Settings } from "@/server/platform/settings";
 import { variablesOf } from "@/server/project/variables";
+import type { Cluster } from "@/worker/clusters/backend";
+import { bringsOwnS3 } from "@/worker/clusters/cluster-conf";
 import type { Installer } from "@/worker/environments/install";
 import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
 import { defaultMetastore } from "./hive-metastore";
-import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, schemeOf } from "./pinned-jars";
+import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, S3_JARS, schemeOf } from "./pinned-jars";
 
 const DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension";
 const OWN_METASTORE = /hive\.metastore\.uris$|javax\.jdo\.option\.ConnectionURL$/;
@@ -21,16 +23,13 @@ function jdbcSchemes(settings: Settings, projectDir: string, { nodes }: Pipeline
 }
 
 /**
- * The jars and settings for a pipeline's Delta, JDBC and Hive nodes. All of its tasks get them, so that they can
+ * The jars and settings for a pipeline's Delta, JDBC and Hive nodes, and for a cluster's way to S3. All of its tasks get them, so that they can
  * share one driver. A jar that the project names itself is not fetched a second time.
  */
-export async function connectorsFor(
-  settings: Settings,
-  projectDir: string,
-  pipeline: PipelineDef,
-  spark: SparkSettings,
-  installer: Installer,
-) {
+export async function connectorsFor(cluster: Cluster, pipeline: PipelineDef, installer: Installer) {
+  const { settings, projectDir, spark, backend } = cluster;
+  // Databricks has all of these built in.
+  if (backend === "databricks") return { jars: [], conf: spark.conf };
   const has = (format: string) => pipeline.nodes.some((node) => node.format === format);
   const own = [...spark.jars, ...spark.packages].join();
   const fetch = (names: string[] = []) =>
@@ -40,6 +39,7 @@ export async function connectorsFor(
   for (const scheme of jdbcSchemes(settings, projectDir, pipeline))
     jars.push(...(await fetch(JDBC_DRIVERS[scheme]?.jars)));
 
+  if (backend !== "local" && settings.store?.s3 && !bringsOwnS3(cluster)) jars.push(...(await fetch(S3_JARS)));
   if (has("delta")) {
     jars.push(...(await fetch(DELTA_JARS)));
     Object.assign(conf, {

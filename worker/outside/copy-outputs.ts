@@ -1,37 +1,43 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { withLock } from "@/bin/lock.mjs";
 import type { Context } from "@/server/context";
-import type { NodeDef } from "@/server/domain/definition";
+import { isS3, type NodeDef } from "@/server/domain/definition";
 import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { sql, type Version } from "@/server/platform/database";
+import { ownCopy } from "@/server/project/own-copy";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
+import { type Home, withVariables } from "@/server/project/variables";
 import { record } from "@/server/runs/ledger";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
+import { S3 } from "@/server/store/s3";
 import { versionsById } from "@/server/versions/known-versions";
 import { filesKind, intactListing, storedValue } from "@/server/versions/versions";
 import { outputPath } from "./output-path";
-import { placeCopy, refuseIfForeign } from "./place-copy";
-import { pathLock } from "./write-outside";
+import { withPathLock } from "./path-lock";
+import { placeCopy, placeInS3, refuseIfForeign } from "./place-copy";
 
 const PAUSES_MS = [250, 1000, 4000];
 
 async function copyOnce(
   { db, store }: Context,
+  home: Home,
   node: NodeDef,
   version: Version,
   path: string,
   runSeq: number,
 ): Promise<void> {
-  const [last, there] = await Promise.all([db.copy.findUnique({ where: { path } }), list(path)]);
+  const s3 = isS3(path) ? new S3(withVariables(home, node.s3 ?? {})) : undefined;
+  const look = () => s3?.list(path) ?? list(path);
+  const [last, there] = await Promise.all([db.copy.findUnique({ where: { path } }), look()]);
   if (last && last.runSeq > runSeq) return;
   const { fingerprint } = version;
   const holdsIt =
     there &&
-    (there.stamp === last?.stamp ? last.fingerprint : await fingerprintOf(there, filesKind(node))) === fingerprint;
+    (there.stamp === last?.stamp ? last.fingerprint : !s3 && (await fingerprintOf(there, filesKind(node)))) ===
+      fingerprint;
   if (!holdsIt) {
     if (there && node.write?.mode === "ignore") return;
     if (there && node.write?.mode === "error")
@@ -39,9 +45,9 @@ async function copyOnce(
     if (there) refuseIfForeign(node, there, last?.files ?? []);
     const source = await intactListing(store, version);
     if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");
-    await placeCopy(source, path, there);
+    await (s3 ? placeInS3(s3, source, path, there) : placeCopy(source, path, there));
   }
-  const { stamp, files } = (await list(path)) as Listing;
+  const { stamp, files } = (await look()) as Listing;
   const now = { runSeq, fingerprint, stamp, files: files.map(({ name }) => name) };
   await db.copy.upsert({ where: { path }, create: { path, ...now }, update: now });
 }
@@ -66,7 +72,7 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
   });
   if (!job?.result) return;
   const pipeline = await storedPipeline(ctx.db, job.run.pipelineId);
-  const home = { settings: ctx.settings, projectDir: job.run.projectDir };
+  const home = { settings: ctx.settings, projectDir: (await ownCopy(ctx, job.run, pipeline.name)).projectDir };
   const pins = job.run.pins as Hashes;
   let error: JobError | undefined;
   for (const node of copiedOutputs(pipeline, taskNamed(pipeline, job.task))) {
@@ -82,19 +88,14 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
     try {
       const path = outputPath(home, node, bound);
       await withRetries(
-        () =>
-          withLock(
-            pathLock(ctx.settings, path),
-            () => {},
-            () => copyOnce(ctx, node, version, path, job.runSeq),
-          ),
+        () => withPathLock(ctx.settings, path, () => copyOnce(ctx, home, node, version, path, job.runSeq)),
         stopping,
       );
     } catch (cause) {
       // The next worker's sweep finds it still pending.
       if (stopping.aborted) return;
       const message = `${node.name} was computed, but could not be copied to ${node.path}: ${messageOf(cause).replace(/\.$/, "")}.`;
-      error ??= { code: "copy_failed", message: maskFor(home, node.path)?.(message) ?? message };
+      error ??= { code: "copy_failed", message: maskFor(home, node)?.(message) ?? message };
     }
   }
   await record(ctx, (ledger) => ledger.endCopying(sql`id = ${jobId}`, error ? "failed" : null, error));

@@ -1,4 +1,4 @@
-import type { Json, NodeDef } from "@/server/domain/definition";
+import { isS3, isWrittenOutside, type Json, NO_CHANGE_IN_S3, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { valueToText } from "@/server/domain/values";
 import type { Home } from "@/server/project/variables";
@@ -16,9 +16,11 @@ export function pathSegment(text: string): string {
 
 /** Where an output is to go, for these values of the nodes that its path names. */
 export function outputPath(home: Home, node: NodeDef, bound: (name: string) => { node: NodeDef; value: Json }): string {
-  return pathOf(home, node, (name) => {
+  const path = pathOf(home, node, (name) => {
     const segment = pathSegment(valueToText(bound(name).node, bound(name).value));
     if (Buffer.byteLength(segment) <= MAX_SEGMENT_BYTES) return segment;
     throw new Refusal("invalid_value", `${name} is too long to be part of the path of ${node.name}.`);
   });
+  if (isS3(path) && isWrittenOutside(node)) throw new Refusal("invalid_project", `${node.name}: ${NO_CHANGE_IN_S3}`);
+  return path;
 }

@@ -15,6 +15,10 @@ const CHECKSUMS: Record<string, string> = {
   "io.delta:delta-kernel-unitycatalog:4.4.1": "4d92b9248f8a5f9b3043fea2bb7666f0db26f5491e279c30868280be35450368",
   "io.unitycatalog:unitycatalog-client:0.6.0": "48257499a86b801a3e2372cec55ac226ca1c1c7eabe5c118e7302f29a1fdbc19",
   "io.unitycatalog:unitycatalog-hadoop:0.6.0": "c47b63c961c87102b9e1d63809a0915ba4c86b7652f57c8d39ca3a05b441a150",
+  "org.apache.hadoop:hadoop-aws:3.5.0": "66bd9eefb938b1a1657487324b63c13df2d8b17164a1dd24e0ef37b905bc5baa",
+  "software.amazon.awssdk:bundle:2.35.4": "db4b55f24ad1b4e70f17eb1717a4de76a8dadc5a27d764be7c44ff67b2c1c677",
+  "software.amazon.s3.analyticsaccelerator:analyticsaccelerator-s3:1.3.1":
+    "4959a9747cbb479c73c3ffbcd479bee5b014f8b2880994585a8693fb9d24675e",
   "org.postgresql:postgresql:42.7.7": "157963d60ae66d607e09466e8c0cdf8087e9cb20d0159899ffca96bca2528460",
   "org.xerial:sqlite-jdbc:3.55.0.0": "e3c658125a6faf6399baa84bb4418c739f4eab8266be9648c0c1a0df97ec2c0f",
   "org.mariadb.jdbc:mariadb-java-client:4.0.0": "bb1211dac59ef4c54b7a8ad4755a913d36d2e81b34ca1d4cb9ffa9d5633df01f",
@@ -25,6 +29,8 @@ const CHECKSUMS: Record<string, string> = {
 const pinned = (prefix: RegExp) => Object.keys(CHECKSUMS).filter((name) => prefix.test(name));
 
 export const DELTA_JARS = pinned(/^io\.(delta|unitycatalog):/);
+
+export const S3_JARS = pinned(/^(org\.apache\.hadoop|software\.amazon)/);
 
 /** By the word after jdbc: in a URL. */
 export const JDBC_DRIVERS: Record<string, { jars: string[]; driver: string }> = {

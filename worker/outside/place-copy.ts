@@ -4,6 +4,7 @@ import { basename, dirname, join } from "node:path";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { ListedFile, Listing } from "@/server/store/listing";
+import type { S3 } from "@/server/store/s3";
 import { copyListed, flush } from "@/server/store/store";
 
 const TABLE_PART = /^(part-\d.*|_SUCCESS|\..*\.crc)$/;
@@ -38,4 +39,16 @@ export async function placeCopy(source: Listing, target: string, there: Listing 
   } finally {
     await rm(draft, { recursive: true, force: true });
   }
+}
+
+/** S3 cannot swap a folder. As with Spark's own writes, _SUCCESS is there only while the parts are whole. */
+export async function placeInS3(s3: S3, source: Listing, target: string, there: Listing | undefined): Promise<void> {
+  const isMarker = ({ name }: ListedFile) => name === "_SUCCESS";
+  const parts = source.files.filter((file) => !isMarker(file) && !/^\..*\.crc$/.test(basename(file.name)));
+  const paths = (files: ListedFile[] = []) => files.map(({ path }) => path);
+  const names = new Set(parts.map(({ name }) => name));
+  await s3.remove(paths(there?.files.filter(isMarker)));
+  await s3.uploadAll(parts, target.replace(/\/+$/, ""));
+  await s3.remove(paths(there?.files.filter((file) => !names.has(file.name) && !isMarker(file))));
+  if (source.files.some(isMarker)) await s3.upload(new Uint8Array(), `${target.replace(/\/+$/, "")}/_SUCCESS`);
 }

@@ -1,11 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { withLock } from "@/bin/lock.mjs";
 import { isInDatabase, isWrittenOutside, type NodeDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
-import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "@/server/project/variables";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
@@ -21,12 +19,9 @@ import type { Output, Transfer, Work } from "@/worker/runners/runner";
 import { untilAborted } from "@/worker/task-process";
 import { boundValue, sparkOptions } from "./databases";
 import { outputPath } from "./output-path";
+import { withPathLock } from "./path-lock";
 
 /** What a task changes beyond the store: a database, a Delta table, or a folder that is appended to. */
-
-export function pathLock({ dataDir }: Settings, path: string): string {
-  return join(dataDir, "locks", sha256(path).slice(0, 32));
-}
 
 /**
  * Has the task's outside Delta tables and database tables to itself while `act` runs. So what it leaves for later
@@ -48,7 +43,7 @@ export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<
   // In one order everywhere, so that two tasks cannot wait for each other.
   const locked = [...new Set(targets)]
     .sort()
-    .reduce((inner, target) => () => withLock(pathLock(work.settings, target), onWait, inner), begin);
+    .reduce((inner, target) => () => withPathLock(work.settings, target, inner, onWait), begin);
   const done = locked();
   return untilAborted(work.signal, done, async () => (hasBegun ? done.catch(() => {}) : void done.catch(() => {})));
 }
@@ -99,14 +94,17 @@ export async function writeOutside(
   { node, path, final }: Output,
   draft?: Draft,
 ): Promise<Draft> {
-  const write = async (table: Parameters<typeof parquetFiles>[1], target?: string) =>
-    transfer(work, "write_table", {
+  const write = async (table: Parameters<typeof parquetFiles>[1], target?: string) => {
+    const { listing, ...parquet } = await parquetFiles(tables.store, table, "spark");
+    return transfer(work, "write_table", {
       node: node.name,
       format: node.format,
       target,
       options: sparkOptions(work, node, node.write),
-      ...(await parquetFiles(tables.store, table, "spark")),
+      ...parquet,
+      ...(parquet.partitions && { base: listing.base }),
     });
+  };
   if (!draft) {
     if (final) await write(await describeParquet(tables, (await list(path)) as Listing, node.name), final);
     return deltaDraft(tables, work, node, final ?? path);

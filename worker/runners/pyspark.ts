@@ -1,7 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { hashOf } from "@/server/platform/hash";
 import type { Tables } from "@/server/tables/python-tool";
+import { clusterOf } from "@/worker/clusters/clusters";
 import { runnerDir } from "@/worker/hosts/python-host";
 import { DriverPool, POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
@@ -13,7 +13,7 @@ import type { Runner, Transfer, Work } from "./runner";
 /** With `warm: false` it gets a driver that nothing else ever uses. */
 async function callInDriver(shared: DriverPool, work: Work, call: object): Promise<{ loaded: string[] }> {
   const prepared = await launchSpecFor(work, work);
-  const tenancy = functionTenancy(work.settings, prepared, work, call, hashOf(work.recipe.code));
+  const tenancy = functionTenancy(work.settings, prepared, work, call);
   const own = work.task.spark?.warm ? undefined : new DriverPool(work.settings, POOL_DEFAULTS, () => {});
   return outcomeOf(work, await (own ?? shared).run(prepared.spec, tenancy).finally(() => own?.close()));
 }
@@ -36,6 +36,10 @@ export function transferRunner(pool: DriverPool): Transfer {
       outputs: [],
       logFile: work.logFile,
     };
-    await callInDriver(pool, { ...work, scratchDir }, call);
+    // Its files are this machine's, so it runs here wherever the task does.
+    const { task } = work;
+    const isLocal = clusterOf(work).backend === "local";
+    const spark = isLocal ? task.spark : task.spark && { ...task.spark, master: "local[*]", deployMode: undefined };
+    await callInDriver(pool, { ...work, task: { ...task, spark }, scratchDir }, call);
   };
 }

@@ -1,8 +1,9 @@
 import { resolve } from "node:path";
 import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
-import { parquetFiles } from "@/server/tables/parquet-twin";
+import { isReadAsItIs, parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
+import { remoteParquet } from "@/server/versions/remote-tables";
 import { tableOf } from "@/server/versions/table-versions";
 import { statementsOf } from "@/worker/sql/read-statements";
 import type { Input, Work } from "./runner";
@@ -12,12 +13,21 @@ async function given(tables: Tables, work: Work, name: string): Promise<object> 
   const { type, format } = input.node;
   const onSpark = usesSpark(work.task);
   if ("value" in input) return { type, value: input.value };
-  if (type === "model" && onSpark) return { type, path: input.listing.path };
-  if (type !== "table") return { type, value: input.listing.path };
+  const { reach } = work;
+  const here = () => tables.store.fetch(input.listing);
+  if (type === "model" && onSpark)
+    return { type, path: reach ? await reach.forSpark(await here()) : input.listing.path };
+  if (type !== "table") return { type, value: (await reach?.forDriver(input.listing)) ?? input.listing.path };
   if (format === "memory")
     return { type, name, builtBy: await invocation(tables, work, producers(work.pipeline.tasks).get(name) as TaskDef) };
-  const table = await tableOf(tables, input.node, input.listing, input.version);
-  return { type, node: name, ...(await parquetFiles(tables.store, table, onSpark ? "spark" : "pandas")) };
+  const remote = await remoteParquet(tables, input.node, input.listing, input.version);
+  const table =
+    remote && isReadAsItIs(remote, "spark") ? remote : await tableOf(tables, input.node, await here(), input.version);
+  const { listing, ...parquet } = await parquetFiles(tables.store, table, onSpark ? "spark" : "pandas");
+  // A glob's files keep their names under the folder that it starts in.
+  const base = (await reach?.forSpark({ ...listing, path: listing.base })) ?? listing.base;
+  const files = parquet.files.map((file) => base + file.slice(listing.base.length));
+  return { type, node: name, ...parquet, files, ...(parquet.partitions && { base }) };
 }
 
 /** How to call a task: the work's own, or one that builds a memory input inside it. */
@@ -26,7 +36,7 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
   for (const [parameter, name] of Object.entries(task.inputs)) inputs[parameter] = await given(tables, work, name);
   return {
     label: entryPoint(task),
-    path: resolve(work.projectDir, task.file),
+    path: work.reach?.home ? `${work.reach.home}/project/${task.file}` : resolve(work.projectDir, task.file),
     function: task.function,
     statements: task.kind === "sql" ? await statementsOf({ ...work, task }) : undefined,
     inputs,
@@ -38,13 +48,22 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
 export async function pythonCall(tables: Tables, work: Work): Promise<object> {
   const call = await invocation(tables, work, work.task);
   const changed = work.outputs.filter(({ node }) => node.from || node.inPlace);
-  for (const { node, path } of changed) {
+  const { reach } = work;
+  for (const output of changed) {
+    const { node } = output;
+    const path = reach?.bySpark(output) ?? output.path;
     const version = node.from && nodeNamed(work.pipeline, node.from).read?.versionAsOf;
     call.inputs[node.name] = { type: "delta", node: node.name, path, version };
   }
   const outputs = work.outputs
     .filter((output) => !changed.includes(output))
-    .map(({ node, path }) => ({ name: node.name, type: node.type, path, schemaOnly: node.format === "memory" }));
+    .map((output) => ({
+      name: output.node.name,
+      type: output.node.type,
+      path: reach?.byDriver(output) ?? output.path,
+      sparkPath: reach?.bySpark(output) ?? output.path,
+      schemaOnly: output.node.format === "memory",
+    }));
   // A query gives one table, from which its values are then taken.
   const asTable = outputs.slice(0, 1).map((output) => ({ ...output, type: "table" }));
   return { ...call, outputs: call.statements ? asTable : outputs, logFile: work.logFile };

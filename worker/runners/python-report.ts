@@ -31,13 +31,18 @@ async function tailOf(logFile: string): Promise<string> {
 }
 
 /** The modules that a Python task loaded or, if it did not succeed, its failure. */
-export async function outcomeOf({ task, scratchDir, logFile }: Work, exit: Exit): Promise<{ loaded: string[] }> {
-  if (exit.code === 0) return { loaded: await loadedModules(scratchDir) };
+export async function outcomeOf(work: Work, exit: Exit): Promise<{ loaded: string[] }> {
+  if (exit.code === 0) return { loaded: await loadedModules(work.scratchDir) };
+  throw await failureOf(work, `${entryPoint(work.task)} ${describeExit(exit)}`);
+}
+
+/** The task's own exception if it reported one, and else how it ended. */
+export async function failureOf({ scratchDir, logFile }: Work, how: string): Promise<TaskFailure> {
   const reported = await readFile(join(scratchDir, "failure.json"), "utf8").catch(() => undefined);
-  if (reported) throw new TaskFailure({ code: "task_failed", ...JSON.parse(reported) });
+  if (reported) return new TaskFailure({ code: "task_failed", ...JSON.parse(reported) });
   const said = lastWords(await tailOf(logFile));
-  throw new TaskFailure({
+  return new TaskFailure({
     code: "task_failed",
-    message: `${entryPoint(task)} ${describeExit(exit)}${said ? `. Its last output: ${said}` : "."}`,
+    message: `${how}${said ? `. Its last output: ${said}` : "."}`,
   });
 }

@@ -4,6 +4,7 @@ import type { JobError } from "@/server/domain/errors";
 import type { Recipe } from "@/server/domain/key-parts";
 import type { Version } from "@/server/platform/database";
 import type { Settings } from "@/server/platform/settings";
+import type { Handle } from "@/server/runs/applications";
 import type { Listing } from "@/server/store/listing";
 
 export type Input = { node: NodeDef } & (
@@ -11,10 +12,28 @@ export type Input = { node: NodeDef } & (
   | { listing: Listing; version: Pick<Version, "schema" | "rowCount"> }
 );
 /** A function writes every table as Parquet. Where the node wants something else, that is made from `path`, at `final`. */
-export type Output = { node: NodeDef; path: string; final?: string };
+export type Output = {
+  node: NodeDef;
+  path: string;
+  final?: string;
+  /** Set by a runner that left it in the store's bucket, and not at `path`. */
+  remote?: Listing;
+};
+
+/** What files are called by a Spark whose executors, or whose driver too, are on other machines. */
+export type Reach = {
+  forSpark(listing: Listing): Promise<string>;
+  /** For code that opens the files itself. */
+  forDriver(listing: Listing): Promise<string>;
+  bySpark(output: Output): string;
+  byDriver(output: Output): string;
+  /** Where the driver is elsewhere: the folder that holds `project` there. */
+  home?: string;
+};
 
 /** One attempt, as a runner sees it. A runner knows nothing of Postgres or the queue. */
 export type Work = {
+  attemptId: string;
   settings: Settings;
   pipeline: PipelineDef;
   task: TaskDef;
@@ -22,11 +41,16 @@ export type Work = {
   projectDir: string;
   /** With the project's own packages, if it has any. */
   python: string;
-  /** By node name. */
+  /** By node name. For a task on a cluster, the files may still be in S3. */
   inputs: Map<string, Input>;
   /** Nothing is at these paths yet, but for a Delta table that is to be changed. A value is written as a file too. */
   outputs: Output[];
   outputsDir: string;
+  reach?: Reach;
+  /** A zip that executors import the project's code from. */
+  executorsCode?: string;
+  /** The record of what it launches in a cluster. `known` is what an earlier worker left. */
+  application: { known?: Handle; announce(handle: Handle): Promise<void>; confirm(handle: Handle): Promise<void> };
   now(): Date;
   /** For the task's processes to append to. */
   logFile: string;
@@ -34,8 +58,8 @@ export type Work = {
   print(text: string | Buffer): void;
   /** Says what the task is doing, in place of what was said before. */
   report(activity: Activity): void;
-  /** The task's own code is about to run. Its timeout counts from here. */
-  begin(): void;
+  /** The task's own code is about to run. Its timeout counts from here, or from that long ago. */
+  begin(sinceMs?: number): void;
   /** Empty, and removed afterwards. */
   scratchDir: string;
   /** When it fires, the runner ends the task's processes before it returns or throws. */

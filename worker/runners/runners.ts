@@ -1,9 +1,11 @@
 import { type TaskDef, usesWarmDriver } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
 import type { Tables } from "@/server/tables/python-tool";
+import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import type { DriverPool } from "@/worker/spark/driver-pool";
 import { type Launchable, launchSpecFor } from "@/worker/spark/launch-spec";
+import { placed } from "./on-cluster";
 import { pysparkRunner, transferRunner } from "./pyspark";
 import { PythonHosts } from "./python";
 import type { Runner, Transfer } from "./runner";
@@ -21,8 +23,8 @@ export function createRunners(tables: Tables, pool: DriverPool): Runners {
   const nodes = new TypeScriptHosts(tables);
   const pythons = new PythonHosts(tables);
   const byKind: Record<Exclude<TaskDef["kind"], "sql">, Runner> = {
-    submit: submitRunner(tables, pool),
-    pyspark: pysparkRunner(tables, pool),
+    submit: placed(tables, submitRunner(tables, pool)),
+    pyspark: placed(tables, pysparkRunner(tables, pool)),
     python: (work) => pythons.run(work),
     typescript: (work) => nodes.run(work),
   };
@@ -32,7 +34,7 @@ export function createRunners(tables: Tables, pool: DriverPool): Runners {
     transfer: transferRunner(pool),
     async warm(place, installer) {
       const { tasks } = place.pipeline;
-      const onSpark = tasks.find(usesWarmDriver);
+      const onSpark = tasks.find((task) => usesWarmDriver(task) && !clusterOf({ ...place, task }).isClusterMode);
       const inPython = tasks.find((task) => kindOf(task) === "python");
       const inNode = tasks.find((task) => kindOf(task) === "typescript");
       const spec = onSpark && (await launchSpecFor({ ...place, task: onSpark }, installer)).spec;

@@ -18,13 +18,13 @@ const LOOK_MS = 300;
 /** Classes that Spark generated for a task are freed only by a full collection, which a roomy heap never needs. */
 const TASKS_PER_COLLECTION = 10;
 
-export type Tenant = Channels & Pick<Work, "scratchDir">;
+export type Tenant = Channels & Pick<Work, "scratchDir" | "executorsCode">;
 
-/** A script has the JVM to itself and makes its own context. Functions with equal context settings share one. */
+/** A script has the JVM to itself and makes its own context. Functions share one that has their `key`; without a key, any. */
 export type Tenancy = Tenant &
   (
     | { script: string; args: string[]; properties: Record<string, string> }
-    | { call: object; sessionConf: Record<string, string>; context: { key: string; conf: Record<string, string> } }
+    | { call: object; sessionConf: Record<string, string>; context: { key?: string; conf: Record<string, string> } }
   );
 
 type Seat = { tenancy: Tenancy; tag: string; pool: number; isLeaving: boolean };
@@ -44,7 +44,7 @@ export class Driver {
   served = 0;
   private readonly seats = new Set<Seat>();
   /** `isMarked`: a function left something on it, so no other may join before it is tidied. */
-  private context?: { key: string; opened: Promise<unknown>; isMarked: boolean };
+  private context?: { key?: string; opened: Promise<unknown>; isMarked: boolean };
   readonly scratchDir: string;
 
   constructor(
@@ -76,7 +76,8 @@ export class Driver {
 
   /** Whether the task would find the driver as it needs it, with no context to stop or start. */
   isSetFor(tenancy: Tenancy): boolean {
-    return this.context?.key === ("context" in tenancy ? tenancy.context.key : undefined);
+    if (!("context" in tenancy)) return !this.context;
+    return this.context !== undefined && [undefined, this.context.key].includes(tenancy.context.key);
   }
 
   canTake(tenancy: Tenancy): boolean {

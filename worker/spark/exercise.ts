@@ -30,7 +30,7 @@ export async function exercise(
   const sessionConf = { "spark.master": "local[2]", "spark.hadoop.fs.defaultFS": "file:///" };
   const tenancy =
     purpose === "function" && isLocal(settings, spec)
-      ? functionTenancy(settings, { spec, sessionConf: {} }, work, call, "")
+      ? functionTenancy(settings, { spec, sessionConf: {} }, work, call)
       : scriptTenancy(settings, { spec, sessionConf }, work, path, [scratchDir]);
   try {
     const { code } = await driver.run(tenancy);

@@ -1,12 +1,13 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { SparkSettings } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/definition";
 import { variablesIn } from "@/server/domain/template";
-import { addedFiles, filesAt, isUri } from "@/server/keys/code";
+import { addedFiles, filesAt } from "@/server/keys/code";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
-import { withVariables } from "@/server/project/variables";
 import { hashFile } from "@/server/store/fingerprint";
+import { clusterConf } from "@/worker/clusters/cluster-conf";
+import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { packageJars } from "@/worker/environments/maven-packages";
 import { connectorsFor } from "@/worker/outside/connectors";
@@ -17,6 +18,7 @@ export type LaunchSpec = {
   key: string;
   projectDir: string;
   python: string;
+  isOnLoopback: boolean;
   env: Record<string, string>;
   conf: Record<string, string>;
 };
@@ -34,25 +36,33 @@ export type Launchable = Pick<Work, "settings" | "projectDir" | "pipeline" | "ta
 /** Splits a task's settings into those of a launch and those of a session. Jars are fetched if need be. */
 export async function launchSpecFor(place: Launchable, installer: Installer) {
   const { settings, projectDir, pipeline, task, python } = place;
-  const { spark, env = {} } = withVariables(place, { spark: task.spark as SparkSettings, env: task.env });
+  const cluster = clusterOf(place);
+  const { spark, env } = cluster;
   const located = (paths: string[]) =>
     paths.map((path) => (isUri(path) ? path : pathToFileURL(resolve(projectDir, path)).href));
   const fetched = await packageJars(settings, spark, installer);
-  const connectors = await connectorsFor(settings, projectDir, pipeline, spark, installer);
+  const connectors = await connectorsFor(cluster, pipeline, installer);
   const secret = Object.keys(spark.conf).filter((key) => variablesIn(task.spark?.conf[key] ?? "").length > 0);
   const own = {
     "spark.master": spark.master,
+    "spark.submit.deployMode": "client",
     "spark.jars": located([...spark.jars, ...fetched, ...connectors.jars]).join(),
     "spark.submit.pyFiles": located(spark.pyFiles).join(),
     // The Spark UI lists every setting.
     "spark.redaction.regex":
       secret.length > 0 ? [spark.conf["spark.redaction.regex"] ?? USUALLY_SECRET, ...secret].join("|") : "",
   };
-  const entries = [...Object.entries(connectors.conf), ...Object.entries(own).filter(([, value]) => value)] as [
-    string,
-    string,
-  ][];
-  const launch = { projectDir, python, env, conf: Object.fromEntries(entries.filter(([key]) => !isPerSession(key))) };
+  const entries = [
+    ...Object.entries({ ...clusterConf(cluster, pipeline, python), ...connectors.conf }),
+    ...Object.entries(own).filter(([, value]) => value),
+  ] as [string, string][];
+  const launch = {
+    projectDir,
+    python,
+    isOnLoopback: cluster.isOnLoopback,
+    env,
+    conf: Object.fromEntries(entries.filter(([key]) => !isPerSession(key))),
+  };
 
   // A JVM keeps the jars, and a host the packages, that it was started with.
   const added = await Promise.all((await filesAt(projectDir, task, addedFiles(task))).map(hashFile));

@@ -4,7 +4,7 @@ import type { Settings } from "@/server/platform/settings";
 import { runnerEnv } from "@/worker/hosts/python-host";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task-process";
 import type { LaunchSpec } from "./launch-spec";
-import { effective, propertiesText, sparkDefaults } from "./spark-defaults";
+import { propertiesText, sparkDefaults } from "./spark-defaults";
 
 export type SparkLaunch = {
   spec: LaunchSpec;
@@ -18,8 +18,6 @@ export type SparkLaunch = {
   env: Record<string, string>;
   output(chunk: Buffer): void;
 };
-
-const ON_THIS_MACHINE = /^local|\/\/(localhost|127\.[\d.]+):/;
 
 /** Starts spark-submit. Settings may hold secrets, so they go into a private file and never onto the command line. */
 export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Promise<TaskProcess> {
@@ -41,10 +39,9 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
     mode: 0o600,
   });
 
-  const master = effective(settings, spec, "spark.master") ?? "local";
   const env = taskEnv({
     // Left alone, Spark listens on the machine's outside address even with a local master.
-    ...(ON_THIS_MACHINE.test(master) && { SPARK_LOCAL_IP: process.env.SPARK_LOCAL_IP ?? "127.0.0.1" }),
+    ...(spec.isOnLoopback && { SPARK_LOCAL_IP: process.env.SPARK_LOCAL_IP ?? "127.0.0.1" }),
     ...runnerEnv(packageDir, spec.projectDir, spec.env),
     SPARK_HOME: toolchain.sparkHome,
     JAVA_HOME: toolchain.javaHome,

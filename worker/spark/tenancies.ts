@@ -1,10 +1,31 @@
 import { basename } from "node:path";
+import { pathToFileURL } from "node:url";
 import type { Settings } from "@/server/platform/settings";
 import type { Tenancy, Tenant } from "./driver";
 import type { LaunchSpec } from "./launch-spec";
 import { effective } from "./spark-defaults";
 
 type Prepared = { spec: LaunchSpec; sessionConf: Record<string, string> };
+
+/** Has a context hand its executors the project's code. worker/python/rookery_runner/spark_patches.py does the rest. */
+export function codeConf({ conf }: LaunchSpec, zip: string | undefined): Record<string, string> {
+  if (!zip) return {};
+  return {
+    "spark.files": [conf["spark.files"] ?? [], pathToFileURL(zip).href].flat().join(),
+    "spark.rookery.code": basename(zip),
+  };
+}
+
+/** The default, INT96, does not say whether a timestamp has a zone. */
+export const ZONED_TIMESTAMPS = { "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS" };
+
+/** A context that stays must not keep a cluster's cores from others while it is idle. */
+const ON_DEMAND = {
+  "spark.dynamicAllocation.enabled": "true",
+  "spark.dynamicAllocation.initialExecutors": "1",
+  "spark.dynamicAllocation.shuffleTracking.enabled": "true",
+  "spark.dynamicAllocation.shuffleTracking.timeout": "2m",
+};
 
 /** What spark-submit would have set for this script, had it launched the script itself. */
 export function scriptTenancy(
@@ -16,6 +37,7 @@ export function scriptTenancy(
 ): Tenancy {
   const properties = {
     ...sessionConf,
+    ...codeConf(spec, work.executorsCode),
     "spark.app.name": effective(settings, spec, "spark.app.name") ?? basename(script),
     "spark.executorEnv.ROOKERY_REPORT_DIR": work.scratchDir,
   };
@@ -26,13 +48,12 @@ export function isLocal(settings: Settings, spec: LaunchSpec): boolean {
   return /^local(\[|$)/.test(effective(settings, spec, "spark.master") ?? "local");
 }
 
-/** `codeState` names the task's code. Only on this machine can executors' Python workers be made to forget old code. */
+/** Only on this machine can executors' Python workers be made to forget old code. Elsewhere new code needs a new context. */
 export function functionTenancy(
   settings: Settings,
   { spec, sessionConf }: Prepared,
   work: Tenant,
   call: object,
-  codeState: string,
 ): Tenancy {
   const local = isLocal(settings, spec);
   const conf = {
@@ -40,14 +61,14 @@ export function functionTenancy(
     "spark.scheduler.mode": "FAIR",
     // Isolation would give each session its own class loader and Python workers, at seconds a task.
     "spark.sql.artifact.isolation.enabled": "false",
-    // The default, INT96, does not say whether a timestamp has a zone.
-    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    ...ZONED_TIMESTAMPS,
     "spark.sql.ui.retainedExecutions": "50",
     "spark.ui.retainedJobs": "100",
     "spark.ui.retainedStages": "100",
     "spark.ui.retainedTasks": "10000",
-    ...(local && { "spark.python.daemon.module": "rookery_runner.executor_daemon" }),
+    ...(local ? { "spark.python.daemon.module": "rookery_runner.executor_daemon" } : ON_DEMAND),
     ...spec.conf,
+    ...codeConf(spec, work.executorsCode),
   };
-  return { ...work, call, sessionConf, context: { key: local ? "local" : codeState, conf } };
+  return { ...work, call, sessionConf, context: { key: work.executorsCode, conf } };
 }

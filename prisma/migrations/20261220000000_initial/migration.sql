@@ -27,6 +27,7 @@ CREATE TABLE "Installation" (
     "id" INTEGER NOT NULL DEFAULT 1,
     "name" TEXT NOT NULL,
     "secret" TEXT NOT NULL,
+    "store" TEXT,
 
     CONSTRAINT "Installation_pkey" PRIMARY KEY ("id")
 );
@@ -137,6 +138,7 @@ CREATE TABLE "Version" (
     "fingerprint" TEXT NOT NULL,
     "value" TEXT,
     "path" TEXT,
+    "access" JSONB,
     "stamp" TEXT,
     "sizeBytes" BIGINT,
     "schema" JSONB,
@@ -154,6 +156,7 @@ CREATE TABLE "Run" (
     "scenarioId" TEXT NOT NULL,
     "pipelineId" TEXT NOT NULL,
     "projectDir" TEXT NOT NULL,
+    "host" TEXT NOT NULL,
     "status" "RunStatus" NOT NULL DEFAULT 'queued',
     "force" BOOLEAN NOT NULL,
     "author" TEXT NOT NULL,
@@ -201,6 +204,7 @@ CREATE TABLE "Computation" (
     "order" JSONB NOT NULL,
     "tries" INTEGER NOT NULL DEFAULT 0,
     "background" BOOLEAN NOT NULL DEFAULT false,
+    "label" TEXT,
     "notBefore" TIMESTAMPTZ(3),
     "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
 
@@ -221,6 +225,14 @@ CREATE TABLE "Attempt" (
     "endedAt" TIMESTAMPTZ(3),
 
     CONSTRAINT "Attempt_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "Application" (
+    "attemptId" TEXT NOT NULL,
+    "handle" JSONB NOT NULL,
+
+    CONSTRAINT "Application_pkey" PRIMARY KEY ("attemptId")
 );
 
 -- CreateTable
@@ -253,6 +265,7 @@ CREATE TABLE "Copy" (
 -- CreateTable
 CREATE TABLE "Worker" (
     "id" TEXT NOT NULL,
+    "about" JSONB NOT NULL,
     "drivers" JSONB NOT NULL DEFAULT '[]',
     "expiresAt" TIMESTAMPTZ(3) NOT NULL,
 
@@ -506,6 +519,9 @@ ALTER TABLE "Job" ADD CONSTRAINT "Job_resultId_fkey" FOREIGN KEY ("resultId") RE
 
 -- AddForeignKey
 ALTER TABLE "Attempt" ADD CONSTRAINT "Attempt_computationId_fkey" FOREIGN KEY ("computationId") REFERENCES "Computation"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "Application" ADD CONSTRAINT "Application_attemptId_fkey" FOREIGN KEY ("attemptId") REFERENCES "Attempt"("id") ON DELETE CASCADE ON UPDATE CASCADE;
 
 -- AddForeignKey
 ALTER TABLE "Result" ADD CONSTRAINT "Result_computationId_fkey" FOREIGN KEY ("computationId") REFERENCES "Computation"("id") ON DELETE RESTRICT ON UPDATE CASCADE;

@@ -47,11 +47,12 @@ class SparkFrames:
         reader = self.spark.read.option("mergeSchema", len(given["files"]) > 1)
         if "base" in given:
             reader = reader.option("basePath", given["base"])
-        # Spark would take the partition 007 for the number 7.
-        inferring = self.spark.conf.get(_PARTITION_INFERENCE) or "true"
-        self.spark.conf.set(_PARTITION_INFERENCE, "false")
+            # Spark would take the partition 007 for the number 7.
+            inferring = self.spark.conf.get(_PARTITION_INFERENCE) or "true"
+            self.spark.conf.set(_PARTITION_INFERENCE, "false")
         frame = reader.parquet(*map(unglobbed, given["files"]))
-        self.spark.conf.set(_PARTITION_INFERENCE, inferring)
+        if "base" in given:
+            self.spark.conf.set(_PARTITION_INFERENCE, inferring)
         kinds = given.get("partitions", {})
         if frame.columns == given["columns"] and not kinds:
             return frame
@@ -62,7 +63,7 @@ class SparkFrames:
 
     def _delta_table(self, given: Message) -> object:
         tables = importlib.import_module("delta.tables").DeltaTable
-        if not os.path.isdir(os.path.join(given["path"], "_delta_log")):
+        if os.path.isabs(given["path"]) and not os.path.isdir(os.path.join(given["path"], "_delta_log")):
             raise failures.MisuseError(
                 "bad_input", f"{given['node']} is to be changed, but there is no Delta table at its path."
             )
@@ -75,7 +76,7 @@ class SparkFrames:
         if output["type"] == "model":
             if not isinstance(returned, importlib.import_module("pyspark.ml.util").MLWritable):
                 raise UnfitError("a model must be a Spark ML model or pipeline that can be saved")
-            returned.write().save(output["path"])
+            returned.write().save(output["sparkPath"])
             return
         if output.get("schemaOnly"):
             returned = self.as_lazy(returned).limit(0)
@@ -89,7 +90,7 @@ class SparkFrames:
             raise UnfitError("a table must be a Spark, pandas-on-Spark or pandas DataFrame")
         # Parquet has no type for a column of bare NULLs.
         untyped = {name: returned[quoted(name)].cast("string") for name, kind in returned.dtypes if kind == "void"}
-        (returned.withColumns(untyped) if untyped else returned).write.parquet(output["path"])
+        (returned.withColumns(untyped) if untyped else returned).write.parquet(output["sparkPath"])
 
     def as_lazy(self, returned: object) -> DataFrame:
         if not isinstance(returned, DataFrame):
@@ -112,4 +113,8 @@ class SparkFrames:
 
 
 def open_frames(call: Message) -> SparkFrames:
+    if call["session"].get("isOwn"):
+        # In a function it does nothing, wherever that runs.
+        SparkSession.stop = lambda self: None  # type: ignore[method-assign]
+        return SparkFrames(SparkSession.builder.getOrCreate())
     return SparkFrames(spark_session.attach(call))

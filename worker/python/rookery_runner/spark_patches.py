@@ -1,18 +1,36 @@
-"""Two changes to pyspark, made when it is imported. Neither changes what a program computes."""
+"""Changes to pyspark, made when it is imported. None changes what a program computes."""
 
 import importlib.abc
 import importlib.machinery
 import os
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
 from rookery_runner import modules
 
 
+def on_new_context(pyspark: Any, callback: Callable[[Any], None]) -> None:
+    start = pyspark.SparkContext._do_init
+
+    def start_and_call(self: object, *args: object, **options: object) -> None:
+        start(self, *args, **options)
+        callback(self)
+
+    pyspark.SparkContext._do_init = start_and_call
+
+
+def _import_shipped_code(context: Any) -> None:
+    """As one of spark.files, the zip reaches the executors without hiding the project's own files from the driver."""
+    name = context._conf.get("spark.rookery.code", None)
+    if name:
+        context._python_includes.append(name)
+
+
 def _patch(pyspark: Any) -> None:
+    on_new_context(pyspark, _import_shipped_code)
     add_file = pyspark.SparkContext.addFile
 
     def record_and_add(self: object, path: str, *args: object, **options: object) -> None:

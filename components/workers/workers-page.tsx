@@ -1,0 +1,110 @@
+"use client";
+
+import { useQuery } from "@tanstack/react-query";
+import Link from "next/link";
+import { api } from "@/components/api/queries";
+import { Awaited } from "@/components/ui/notices";
+import { Page, Section, TableCard, Tag } from "@/components/ui/page";
+import { Elapsed, When } from "@/components/ui/time";
+import type { WorkersView } from "@/server/contracts/resources";
+
+/** A worker that dies sends no event. */
+const LOOK_MS = 3000;
+
+const heads = (names: string[]) => names.map((name) => <th key={name}>{name}</th>);
+
+function Workers({ workers }: WorkersView) {
+  if (workers.length === 0)
+    return (
+      <p className="text-stale">
+        No worker is running. Start one with <code>rookery worker</code>.
+      </p>
+    );
+  return (
+    <TableCard
+      label="All workers"
+      head={heads(["Host", "Process", "Started", "Labels", "Busy", "Tasks", "Spark drivers"])}
+    >
+      {workers.map(({ id, host, pid, startedAt, labels, concurrency, tasks, drivers }) => (
+        <tr key={id}>
+          <th scope="row">{host}</th>
+          <td className="tabular-nums">{pid}</td>
+          <td>
+            <When at={startedAt} />
+          </td>
+          <td className="space-x-1">
+            {labels.map((label) => (
+              <Tag key={label}>{label}</Tag>
+            ))}
+          </td>
+          <td className="tabular-nums">
+            {tasks.length} of {concurrency}
+          </td>
+          <td>
+            {tasks.map(({ task, runId, startedAt: from }) => (
+              <div key={runId + task}>
+                <Link href={`/runs/${runId}`} className="link">
+                  {task}
+                </Link>{" "}
+                <Elapsed from={from} />
+              </div>
+            ))}
+          </td>
+          <td>
+            {drivers.map((driver) => (
+              <div key={driver.id}>
+                {driver.project}: {driver.state}
+              </div>
+            ))}
+          </td>
+        </tr>
+      ))}
+    </TableCard>
+  );
+}
+
+function Queue({ queue }: WorkersView) {
+  if (queue.length === 0) return <p className="text-soft">No task is waiting.</p>;
+  return (
+    <TableCard label="Waiting tasks" head={heads(["Needs", "Tasks", "Longest wait", "Workers that can take them"])}>
+      {queue.map(({ label, waiting, since, workers }) => (
+        <tr key={label ?? ""}>
+          <th scope="row">{label ? <Tag>{label}</Tag> : "Any worker"}</th>
+          <td className="tabular-nums">{waiting}</td>
+          <td>
+            <Elapsed from={since} />
+          </td>
+          <td>
+            {workers || (
+              <span className="text-stale">
+                None. Start one with <code>rookery worker{label && ` --label ${label}`}</code>.
+              </span>
+            )}
+          </td>
+        </tr>
+      ))}
+    </TableCard>
+  );
+}
+
+export function WorkersPage() {
+  const { data, error } = useQuery({
+    queryKey: ["many", "workers"],
+    queryFn: () => api.listWorkers({}),
+    refetchInterval: LOOK_MS,
+  });
+  return (
+    <Page title="Workers">
+      {data ? (
+        <>
+          <Workers {...data} />
+          <Section title={`The queue, on ${data.broker}`}>
+            <Queue {...data} />
+          </Section>
+        </>
+      ) : (
+        <Awaited error={error} />
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,75 @@
+import { isS3, isUri, type SparkSettings, type TaskDef } from "./definition";
+
+export type Backend = "local" | "standalone" | "yarn" | "kubernetes" | "databricks";
+
+/** Where a task's Spark runs. */
+export type Placement = {
+  backend: Backend;
+  /** Where the cluster is asked about its applications. */
+  address: string;
+  /** The driver runs in the cluster too, and outlives the worker. */
+  isClusterMode: boolean;
+  isOnLoopback: boolean;
+};
+
+const LOOPBACK = /^(?:[a-z0-9]+:\/\/)*(localhost|127(\.\d+){3}|\[::1\])(:\d+)?(\/|$)/;
+
+/** For settings whose variables are filled in. A master that is none of these is left for Spark to judge. */
+export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSettings): Placement {
+  const { master = "local", deployMode } = spark;
+  const at = (backend: Backend, address = "", isClusterMode = false): Placement => ({
+    backend,
+    address: address.replace(/\/+$/, ""),
+    isClusterMode,
+    isOnLoopback: LOOPBACK.test(address),
+  });
+  // A standalone master runs no Python driver.
+  if (master.startsWith("spark://")) return at("standalone", master, deployMode === "cluster" && file.endsWith(".jar"));
+  if (master === "yarn") return at("yarn", spark.yarn?.url, deployMode === "cluster");
+  if (master.startsWith("k8s://"))
+    return at(
+      "kubernetes",
+      master.replace(/^k8s:\/\/(https?:\/\/)?/, (_, scheme = "https://") => scheme),
+      deployMode !== "client",
+    );
+  if (master === "databricks")
+    return at("databricks", spark.databricks?.host?.replace(/^(?!https?:)(?=.)/, "https://"), true);
+  return { ...at("local"), isOnLoopback: true };
+}
+
+function lacking(
+  task: TaskDef,
+  spark: SparkSettings,
+  { backend, address, isClusterMode }: Placement,
+): string | undefined {
+  const { databricks = {}, kubernetes = {} } = spark;
+  if (backend === "yarn" && !address) return "spark.yarn.url, the ResourceManager's web address";
+  if (backend === "kubernetes" && !kubernetes.image && !spark.conf["spark.kubernetes.container.image"])
+    return "spark.kubernetes.image";
+  if (isClusterMode && backend !== "yarn" && task.file.endsWith(".jar") && !task.class) return "the class of its jar";
+  if (backend !== "databricks") return undefined;
+  if (!address) return "spark.databricks.host";
+  if (!databricks.token && !(databricks.client_id && databricks.client_secret))
+    return "spark.databricks.token, or client_id and client_secret";
+  if (!databricks.volume?.startsWith("/Volumes/"))
+    return "spark.databricks.volume, a folder under /Volumes/ for its code";
+  const computes = [databricks.cluster_id, databricks.new_cluster, databricks.serverless].filter(Boolean);
+  return computes.length === 1
+    ? undefined
+    : "just one of cluster_id, new_cluster and serverless under spark.databricks";
+}
+
+/** Why the task cannot run where its settings say. `hasSharedStore` is false for the data folder's own. */
+export function placementProblem(task: TaskDef, spark: SparkSettings, hasSharedStore: boolean): string | undefined {
+  if (![undefined, "client", "cluster"].includes(spark.deployMode))
+    return `The deploy_mode of ${task.name} must be client or cluster.`;
+  const placement = placementOf(task, spark);
+  const { backend, isOnLoopback, isClusterMode } = placement;
+  const missing = lacking(task, spark, placement);
+  if (missing) return `To run on ${backend}, ${task.name} needs ${missing}.`;
+  if (!isOnLoopback && !hasSharedStore)
+    return `${task.name} would run on ${backend}, which cannot reach a store on this machine. Set ROOKERY_STORE to an S3 bucket, or to a folder that the cluster mounts at the same path.`;
+  if (isClusterMode && /\.r$/i.test(task.file) && (!isUri(task.file) || isS3(task.file)) && backend === "databricks")
+    return `Databricks has no task for an R script such as ${task.file}.`;
+  return undefined;
+}

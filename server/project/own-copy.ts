@@ -1,0 +1,17 @@
+import { hostname } from "node:os";
+import { sep } from "node:path";
+import type { Workspace } from "./workspace";
+
+/** Where a run was submitted. */
+export type Origin = { host: string; projectDir: string };
+
+/** This process's copy of a run's project. `isOther` says that it is not the very folder that the run was submitted from. */
+export async function ownCopy(
+  { workspace, settings }: { workspace: Workspace; settings: { projectsDir: string } },
+  { host, projectDir }: Origin,
+  pipeline: string,
+): Promise<{ projectDir: string; isOther: boolean }> {
+  const isServed = `${projectDir}${sep}`.startsWith(`${settings.projectsDir}${sep}`);
+  const own = isServed ? projectDir : ((await workspace.find(pipeline))?.project.dir ?? projectDir);
+  return { projectDir: own, isOther: own !== projectDir || host !== hostname() };
+}

@@ -1,0 +1,75 @@
+import type { Context } from "@/server/context";
+import { jsonb } from "@/server/platform/database";
+import type { Claim, Claimant } from "./claim";
+import type { Order } from "./key-job";
+import type { Lease } from "./ledger";
+
+/** An attempt's application on a cluster. It outlives its worker, so Postgres knows of it until it has been cleared away. */
+
+export type Handle = {
+  /** Chosen before the launch. */
+  name: string;
+  address: string;
+  sinceMs: number;
+  /** What the cluster calls it. Present once the launch has gone through. */
+  id?: string;
+};
+
+/** Before the launch. False if the lease is lost, and then nothing may be launched. */
+export async function announceApplication({ db }: Context, lease: Lease, handle: Handle): Promise<boolean> {
+  const stored = await db.$executeRaw`
+    INSERT INTO "Application" ("attemptId", handle)
+    SELECT id, ${jsonb(handle)}::jsonb FROM "Attempt" WHERE id = ${lease.attemptId} AND lease = ${lease.number} AND status = 'running'
+    ON CONFLICT ("attemptId") DO UPDATE SET handle = excluded.handle`;
+  return stored > 0;
+}
+
+/** Whatever has become of the lease: whoever has to stop the application needs its id. */
+export async function confirmApplication({ db }: Context, attemptId: string, handle: Handle): Promise<void> {
+  await db.application.upsert({ where: { attemptId }, create: { attemptId, handle }, update: { handle } });
+}
+
+export async function forgetApplication({ db }: Context, attemptId: string): Promise<void> {
+  await db.application.deleteMany({ where: { attemptId } });
+}
+
+/** Lets the lease run out now, so that the next worker need not wait for it. */
+export async function handOver({ db }: Context, lease: Lease): Promise<void> {
+  await db.$executeRaw`
+    UPDATE "Attempt" SET lease = lease + 1, "leaseExpiresAt" = now() WHERE id = ${lease.attemptId} AND lease = ${lease.number} AND status = 'running'`;
+}
+
+/** Takes over an attempt whose worker is gone and whose application may be running still. */
+export async function adopt(
+  { db }: Context,
+  computationId: string,
+  { workerId, leaseMs }: Claimant,
+): Promise<Claim | undefined> {
+  const [taken] = await db.$queryRaw<{ id: string; lease: number; number: number; order: Order; handle: Handle }[]>`
+    UPDATE "Attempt" attempt
+    SET lease = lease + 1, "workerId" = ${workerId}, "leaseExpiresAt" = clock_timestamp() + ${leaseMs} * interval '1 millisecond'
+    FROM "Application" application, "Computation" computation
+    WHERE application."attemptId" = attempt.id AND computation.id = attempt."computationId" AND computation.id = ${computationId}
+      AND attempt.status = 'running' AND "leaseExpiresAt" < now()
+    RETURNING attempt.id, lease, number, "order", handle`;
+  if (!taken) return undefined;
+  const { id: attemptId, lease: number, order, handle } = taken;
+  return { lease: { attemptId, computationId, number }, order, attempt: taken.number, handle };
+}
+
+export type Stray = { attemptId: string; computationId: string; order: Order; handle: Handle };
+
+/** Applications of ended attempts that no worker is seeing to. Each is offered again after a while, for a day. */
+export function takeStrays({ db }: Context, labels: string[]): Promise<Stray[]> {
+  return db.$queryRaw<Stray[]>`
+    UPDATE "Attempt" attempt SET "leaseExpiresAt" = now() + interval '5 minutes'
+    FROM "Application" application, "Computation" computation
+    WHERE application."attemptId" = attempt.id AND computation.id = attempt."computationId" AND attempt.status <> 'running'
+      AND "leaseExpiresAt" < now() AND "endedAt" > now() - interval '1 day' AND coalesce(label = ANY(${labels}::text[]), true)
+    RETURNING "attemptId", "computationId", "order", handle`;
+}
+
+/** On jobs that have ended, whose status stays. */
+export async function noteOnJobs({ db }: Context, computationId: string, note: string): Promise<void> {
+  await db.job.updateMany({ where: { computationId, endedAt: { not: null } }, data: { note } });
+}

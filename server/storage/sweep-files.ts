@@ -1,0 +1,63 @@
+import { readdir, rm, stat } from "node:fs/promises";
+import type { Context } from "@/server/context";
+import type { Bucket } from "@/server/store/bucket";
+import { type ListedFile, list } from "@/server/store/listing";
+import type { Store } from "@/server/store/store";
+
+export const AREAS = ["outputs", "uploads", "sources", "derived", "logs", "code", "exchange"];
+/** Files come before their row in Postgres, so a young one that has none may be about to get it. */
+export const GRACE_MS = 3_600_000;
+const COPIES_KEPT_MS = 24 * 3_600_000;
+
+/** Entries are named area/name. One that is `released` goes at once, and any other that is not `kept` once it is idle. */
+export type Sweep = { kept: Set<string>; released: Set<string>; idleSinceMs: number; dryRun: boolean };
+
+const changedAtMs = (path: string) =>
+  stat(path).then(
+    ({ ctimeMs }) => ctimeMs,
+    () => 0,
+  );
+
+/** Returns the files that went. */
+export async function sweepFolder(store: Store, { kept, released, idleSinceMs, dryRun }: Sweep): Promise<ListedFile[]> {
+  const gone: ListedFile[][] = [];
+  for (const area of AREAS) {
+    for (const name of await readdir(store.absolute(area)).catch(() => [])) {
+      const entry = `${area}/${name}`;
+      const path = store.absolute(entry);
+      const listing = kept.has(entry) ? undefined : await list(path).catch(() => undefined);
+      if (!listing) continue;
+      const times = await Promise.all([path, store.useMarker(path)].map(changedAtMs));
+      const isInUse = [...times, ...listing.files.map((file) => file.changedAtMs)].some((ms) => ms > idleSinceMs);
+      if (isInUse && !released.has(entry)) continue;
+      gone.push(listing.files);
+      if (!dryRun) await rm(path, { recursive: true, force: true });
+    }
+  }
+  return gone.flat();
+}
+
+export async function sweepBucket(
+  bucket: Bucket,
+  { kept, released, idleSinceMs, dryRun }: Sweep,
+): Promise<ListedFile[]> {
+  const gone: ListedFile[][] = [];
+  for (const area of AREAS) {
+    const { files = [] } = (await bucket.s3.list(`${bucket.url}/${area}`)) ?? {};
+    const entryOf = ({ name }: ListedFile) => `${area}/${name.split("/")[0]}`;
+    const young = new Set(files.filter((file) => file.changedAtMs > idleSinceMs).map(entryOf));
+    gone.push(
+      files.filter((file) => !kept.has(entryOf(file)) && (released.has(entryOf(file)) || !young.has(entryOf(file)))),
+    );
+  }
+  if (!dryRun) await bucket.s3.remove(gone.flat().map(({ path }) => path));
+  return gone.flat();
+}
+
+/** With the store in a bucket, lets go of this machine's copies that nothing has wanted for a day. */
+export async function dropIdleCopies({ db, store, now }: Context): Promise<void> {
+  if (!store.bucket) return;
+  const oldest = await db.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
+  const idleSinceMs = Math.min(now().getTime() - COPIES_KEPT_MS, Number(oldest?.startedAt ?? now()) - GRACE_MS);
+  await sweepFolder(store, { kept: new Set(), released: new Set(), idleSinceMs, dryRun: false });
+}

@@ -1,0 +1,175 @@
+import { createReadStream, createWriteStream } from "node:fs";
+import { mkdir, stat } from "node:fs/promises";
+import { dirname } from "node:path";
+import type { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import type { _Object, S3Client } from "@aws-sdk/client-s3";
+import { LRUCache } from "lru-cache";
+import pMap from "p-map";
+import picomatch from "picomatch";
+import type { S3Access } from "@/server/domain/definition";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { type ListedFile, type Listing, listingOf } from "./listing";
+
+export const REQUESTS_AT_ONCE = 16;
+const DELETED_AT_ONCE = 1000;
+const WEEK_SECONDS = 7 * 86_400;
+
+type Sdk = typeof import("@aws-sdk/client-s3");
+type Range = { start: number; end: number };
+
+const clients = new LRUCache<string, S3Client>({ max: 50 });
+
+export function addressOf(uri: string): { Bucket: string; Key: string } {
+  const [, Bucket = "", Key = ""] = /^s3a?:\/\/([^/]*)\/?(.*)$/s.exec(uri) ?? [];
+  return { Bucket, Key };
+}
+
+/** An S3-compatible service, with one set of credentials. Without keys, the SDK looks in its usual places. */
+export class S3 {
+  constructor(readonly access: S3Access) {}
+
+  /** The SDK is loaded on first use, so that only those who use S3 pay for it. */
+  private async ask<T>(uri: string, request: (sdk: Sdk, client: S3Client) => Promise<T>): Promise<T> {
+    const sdk = await import("@aws-sdk/client-s3");
+    const { endpoint, region, accessKey, secretKey = "", sessionToken } = this.access;
+    const key = JSON.stringify(this.access);
+    const client =
+      clients.get(key) ??
+      new sdk.S3Client({
+        endpoint: endpoint || undefined,
+        forcePathStyle: Boolean(endpoint),
+        region: region || process.env.AWS_REGION || "us-east-1",
+        followRegionRedirects: true,
+        credentials: accessKey ? { accessKeyId: accessKey, secretAccessKey: secretKey, sessionToken } : undefined,
+        // Many compatible services refuse the checksums that the SDK would add.
+        requestChecksumCalculation: "WHEN_REQUIRED",
+        responseChecksumValidation: "WHEN_REQUIRED",
+        requestHandler: { connectionTimeout: 10_000, socketTimeout: 120_000 },
+      });
+    clients.set(key, client);
+    try {
+      return await request(sdk, client);
+    } catch (error) {
+      const { name, path, code } = error as NodeJS.ErrnoException;
+      if (error instanceof Refusal || path || code === "ENOSPC") throw error;
+      const cause = name === "PreconditionFailed" ? "it changed while it was read" : messageOf(error) || code;
+      throw new Refusal("unavailable", `S3 failed on ${uri} (${name}: ${cause}).`);
+    }
+  }
+
+  /** Every object whose key begins so, through all pages of the listing. */
+  private objects(uri: string): Promise<_Object[]> {
+    const { Bucket, Key: Prefix } = addressOf(uri);
+    return this.ask(uri, async (sdk, client) => {
+      const found: _Object[] = [];
+      for await (const { Contents = [] } of sdk.paginateListObjectsV2({ client }, { Bucket, Prefix }))
+        found.push(...Contents);
+      return found;
+    });
+  }
+
+  /** Of all keys that begin with a key, that key comes first. */
+  private async object(uri: string): Promise<_Object | undefined> {
+    const { Bucket, Key } = addressOf(uri);
+    const { Contents = [] } = await this.ask(uri, (sdk, client) =>
+      client.send(new sdk.ListObjectsV2Command({ Bucket, Prefix: Key, MaxKeys: 1 })),
+    );
+    return Contents.find((each) => each.Key === Key);
+  }
+
+  private listing(path: string, base: string, objects: _Object[], isFolder = true): Listing {
+    const { Bucket, Key: prefix } = addressOf(base);
+    const files = objects.flatMap(({ Key = "", Size = 0, ETag, LastModified }): ListedFile[] => {
+      const name = isFolder ? Key.slice(prefix ? prefix.length + 1 : 0) : "";
+      if (Key.endsWith("/")) return [];
+      if (isFolder && name.split("/").some((part) => ["", ".", ".."].includes(part)))
+        throw new Refusal("unreadable_data", `The key ${Key} in ${Bucket} cannot be the name of a file.`);
+      const changedAtMs = Number(LastModified);
+      return [{ name, path: `s3://${Bucket}/${Key}`, sizeBytes: Size, stamp: `${Size} ${ETag}`, changedAtMs }];
+    });
+    return { ...listingOf(path, base, isFolder, files), s3: this.access };
+  }
+
+  /** An object, or those under a prefix or a glob, as `list` gives files. */
+  async list(uri: string): Promise<Listing | undefined> {
+    const path = uri.replace(/^s3a:/, "s3:").replace(/\/+$/, "");
+    const single = await this.object(path);
+    if (single) return this.listing(path, path, [single], false);
+    const under = await this.objects(`${path}/`);
+    if (under.length > 0) return this.listing(path, path, under);
+    const fixed = path.split(/[*?[{]/)[0] ?? path;
+    if (fixed === path) return undefined;
+    const base = fixed.slice(0, fixed.lastIndexOf("/"));
+    const pattern = path.slice(base.length + 1);
+    const matches = picomatch([pattern, `${pattern}/**`]);
+    const begin = addressOf(`${base}/`).Key.length;
+    const found = (await this.objects(fixed)).filter(({ Key = "" }) => matches(Key.slice(begin)));
+    return found.length > 0 ? this.listing(path, base, found) : undefined;
+  }
+
+  /** Just the object that was listed: one that has been replaced since is refused. `end` is the last byte. */
+  read({ path, stamp }: Pick<ListedFile, "path"> & Partial<ListedFile>, range?: Range): Promise<Readable> {
+    const wanted = {
+      ...addressOf(path),
+      IfMatch: stamp?.split(" ")[1],
+      Range: range && `bytes=${range.start}-${range.end}`,
+    };
+    return this.ask(
+      path,
+      async (sdk, client) => (await client.send(new sdk.GetObjectCommand(wanted))).Body as Readable,
+    );
+  }
+
+  /** With a range, the bytes go to their own place in a file that exists. */
+  async download(file: ListedFile, target: string, range?: Range): Promise<void> {
+    await mkdir(dirname(target), { recursive: true });
+    const body = await this.read(file, range);
+    await this.ask(file.path, () =>
+      pipeline(body, createWriteStream(target, range && { flags: "r+", start: range.start })),
+    );
+  }
+
+  /** `source` is a file's path, or the bytes. */
+  async upload(source: string | Uint8Array, uri: string): Promise<void> {
+    const { Upload } = await import("@aws-sdk/lib-storage");
+    // Up to where it ends now, since a log may be growing.
+    const size = typeof source === "string" ? (await stat(source)).size : 0;
+    const Body = typeof source !== "string" ? source : size > 0 ? createReadStream(source, { end: size - 1 }) : "";
+    // With S3's 10,000 parts, this size takes a file of 160 GiB.
+    await this.ask(uri, (_, client) =>
+      new Upload({ client, params: { ...addressOf(uri), Body }, partSize: 16 * 2 ** 20 }).done(),
+    );
+  }
+
+  async remove(uris: string[]): Promise<void> {
+    for (let first = 0; first < uris.length; first += DELETED_AT_ONCE) {
+      const some = uris.slice(first, first + DELETED_AT_ONCE).map(addressOf);
+      const request = { Bucket: some[0]?.Bucket, Delete: { Objects: some.map(({ Key }) => ({ Key })), Quiet: true } };
+      await this.ask(uris[first] ?? "", async (sdk, client) => {
+        const [refused] = (await client.send(new sdk.DeleteObjectsCommand(request))).Errors ?? [];
+        if (refused) throw new Error(`${refused.Key} was not deleted: ${refused.Message}`);
+      });
+    }
+  }
+
+  /** All under a prefix, with the empty objects that stand for folders. */
+  async removeFolder(uri: string): Promise<void> {
+    const { Bucket } = addressOf(uri);
+    await this.remove((await this.objects(`${uri}/`)).map(({ Key }) => `s3://${Bucket}/${Key}`));
+  }
+
+  uploadAll(files: ListedFile[], uri: string): Promise<unknown> {
+    return pMap(files, ({ path, name }) => this.upload(path, name ? `${uri}/${name}` : uri), { concurrency: 4 });
+  }
+
+  /** A URL by which anyone can do this one thing to this one object, for a week. */
+  async signedUrl(method: "GET" | "PUT", uri: string): Promise<string> {
+    const { getSignedUrl } = await import("@aws-sdk/s3-request-presigner");
+    return this.ask(uri, (sdk, client) => {
+      const command =
+        method === "GET" ? new sdk.GetObjectCommand(addressOf(uri)) : new sdk.PutObjectCommand(addressOf(uri));
+      return getSignedUrl(client, command, { expiresIn: WEEK_SECONDS });
+    });
+  }
+}

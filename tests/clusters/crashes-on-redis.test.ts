@@ -1,0 +1,4 @@
+import { useRedis } from "../support/redis";
+
+await useRedis();
+await import("../long/crashes.test");

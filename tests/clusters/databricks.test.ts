@@ -1,0 +1,156 @@
+import { describe, expect, test } from "vitest";
+import { S3_JARS } from "@/worker/outside/pinned-jars";
+import { pipeline } from "../support/folder";
+import { jarsOf } from "../support/java";
+import { rookery } from "../support/rookery";
+import { contract } from "./support/contract";
+import { startDatabricks } from "./support/databricks";
+import { startS3 } from "./support/s3";
+
+const s3 = await startS3();
+const workspace = await startDatabricks({
+  "spark.hadoop.fs.s3a.aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
+  "spark.hadoop.fs.s3a.access.key": "cluster-key",
+  "spark.hadoop.fs.s3a.secret.key": "cluster-secret",
+  "spark.driver.extraClassPath": (await jarsOf(S3_JARS)).join(":"),
+});
+const { host, ended, runs } = workspace;
+const place = { host, volume: "/Volumes/main/default/rookery" };
+const files = { ".env": "TOKEN=personal-token\nSECRET=client-secret" };
+await contract({
+  spark: {
+    master: "databricks",
+    databricks: { ...place, token: "${env:TOKEN}", new_cluster: { spark_version: "18.0.x-scala2.13", num_workers: 1 } },
+  },
+  store: s3.store("databricks"),
+  files,
+  count: async () => ({ launched: runs.length, left: workspace.files().length }),
+});
+
+test("the store's keys never went to the workspace", () => {
+  expect(JSON.stringify(runs.map(({ request }) => request))).not.toContain("store-secret");
+  expect(s3.seen.some(({ key, method }) => key === "cluster-key" && method === "PUT")).toBe(true);
+});
+
+describe("the protocol", () => {
+  const running = { status: { state: "RUNNING" } };
+  async function submitted(script: object[], databricks = {}, task = {}) {
+    Object.assign(workspace, { script, meddle: () => undefined });
+    const spark = {
+      master: "databricks",
+      databricks: { ...place, token: "${env:TOKEN}", cluster_id: "shared", ...databricks },
+    };
+    const r = await rookery(
+      { ...files, ...pipeline({}, { t: { submit: "dbfs:/apps/app.py", ...task } }, { spark }) },
+      { worker: { sweepMs: 200 } },
+    );
+    const s = await r.scenario();
+    const job = async (run) => (await r.api.getRun({ id: run.id })).jobs[0];
+    const held = async () => {
+      const run = await s.submit();
+      await expect.poll(async () => (await job(run)).activity?.application).toBeDefined();
+      return run;
+    };
+    return { r, s, job, held };
+  }
+
+  test("every state that is no end is waited out, with a link; an application out of sight always runs", async () => {
+    const waits = ["QUEUED", "BLOCKED", "WAITING", "PENDING", "SOMETHING_NEW", "TERMINATING"].map((state) => ({
+      status: { state },
+    }));
+    const { r, s } = await submitted([
+      ...waits,
+      { state: { life_cycle_state: "WAITING_FOR_RETRY" } },
+      ended("SUCCESS"),
+    ]);
+    const { status, jobs } = await s.run();
+    expect([status, runs.at(-1).script, runs.at(-1).request.tasks[0].existing_cluster_id]).toEqual([
+      "completed",
+      [],
+      "shared",
+    ]);
+    expect(await r.log(jobs[0])).toContain(`${host}/run/${runs.length}`);
+    workspace.script = [{ state: { life_cycle_state: "TERMINATED", result_state: "SUCCESS" } }];
+    expect(await s.complete()).toEqual({ t: "completed" });
+  });
+
+  test.each([
+    [ended("CLUSTER_ERROR", "no capacity"), "CLUSTER_ERROR: no capacity"],
+    [ended("SUCCESS_WITH_FAILURES"), "SUCCESS_WITH_FAILURES"],
+    [{ state: { life_cycle_state: "INTERNAL_ERROR", state_message: "it broke" } }, "INTERNAL_ERROR: it broke"],
+    [{ state: { life_cycle_state: "SKIPPED" } }, "SKIPPED"],
+  ])("%j fails the job", async (end, said) => {
+    expect((await (await submitted([end])).s.run()).jobs[0].error.message).toContain(said);
+  });
+
+  test("a busy workspace is asked again with the same token, and a deliberate retry has a new one", async () => {
+    const { s } = await submitted([ended("DRIVER_ERROR")], {}, { retries: 1, retry_delay: "1s" });
+    const before = runs.length;
+    const troubles = [[429, {}, { "retry-after": "1" }], [503]];
+    workspace.meddle = (path, isDone) => {
+      if (runs.length > before + 1) runs.at(-1).now = ended("SUCCESS");
+      return path.endsWith("submit") && isDone ? troubles.shift() : undefined;
+    };
+    await s.complete();
+    expect([troubles, runs.length - before]).toEqual([[], 2]);
+  });
+
+  test("OAuth is renewed during a run, on serverless compute", async () => {
+    const oauth = {
+      token: undefined,
+      client_id: "client",
+      client_secret: "${env:SECRET}",
+      cluster_id: undefined,
+      serverless: { environment_version: "4" },
+    };
+    const { r, held } = await submitted([running], oauth);
+    const run = await held();
+    const grants = workspace.grants;
+    workspace.tokens = new Set(["personal-token"]);
+    runs.at(-1).script = [ended("SUCCESS")];
+    expect([(await r.ended(run)).status, workspace.grants > grants]).toEqual(["completed", true]);
+    expect(runs.at(-1).request.environments).toEqual([{ environment_key: "task", spec: { environment_version: "4" } }]);
+  });
+
+  test("a wrong token is named as the cause", async () => {
+    const { r, s } = await submitted([]);
+    r.folder.write({ ".env": "TOKEN=wrong-token" });
+    expect((await s.run()).jobs[0].error.message).toMatch(
+      /could not be launched on databricks.*403.*Invalid access token/,
+    );
+  });
+
+  test("a timeout stops the run", async () => {
+    const { jobs } = await (await submitted([running], {}, { timeout: "1s" })).s.run();
+    expect([jobs[0].error.code, runs.at(-1).now]).toEqual(["timeout", ended("USER_CANCELED")]);
+  });
+
+  test("one that cannot be stopped is said to be running still", async () => {
+    const { r, job, held } = await submitted([running]);
+    const run = await held();
+    workspace.meddle = (path) => (path.endsWith("cancel") ? [500, { message: "out of order" }] : undefined);
+    await r.api.cancelRun({ id: run.id });
+    await expect.poll(async () => (await job(run)).note).toMatch(/may still be running.*out of order/);
+  });
+
+  test("a run that is canceled while no worker is there is stopped by the next", async () => {
+    const { r, held } = await submitted([running]);
+    const run = await held();
+    await r.worker.stop();
+    await r.api.cancelRun({ id: run.id });
+    expect(runs.at(-1).now).toEqual(running);
+    await r.addWorker({ sweepMs: 200 });
+    await expect.poll(() => runs.at(-1).now).toEqual(ended("USER_CANCELED"));
+  });
+
+  test("a launch whose answer was never stored is not made twice", async () => {
+    const { r, held } = await submitted([running]);
+    const run = await held();
+    const launched = runs.length;
+    await r.worker.stop();
+    await r.ctx.db.$executeRaw`UPDATE "Application" SET handle = handle - 'id'`;
+    runs.at(-1).script = [ended("SUCCESS")];
+    await r.addWorker({ sweepMs: 200 });
+    expect([(await r.ended(run)).status, runs.length]).toEqual(["completed", launched]);
+  });
+});

@@ -1,0 +1,98 @@
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { buffer } from "node:stream/consumers";
+import { afterAll, vi } from "vitest";
+import { descendants, signal } from "@/tests/support/command";
+import { toolchain } from "@/tests/support/java";
+import { startProcess } from "@/worker/task-process";
+
+/** What lives for the length of a test file. Call these at its top level. */
+
+export function scratch(): string {
+  const dir = mkdtempSync(join(tmpdir(), "rookery-cluster-"));
+  afterAll(() => rmSync(dir, { recursive: true, force: true, maxRetries: 5 }));
+  return dir;
+}
+
+export const SPARK_ENV = {
+  PATH: `${dirname(toolchain.python)}:${process.env.PATH}`,
+  JAVA_HOME: toolchain.javaHome,
+  SPARK_HOME: toolchain.sparkHome,
+  SPARK_LOCAL_IP: "127.0.0.1",
+  SPARK_SCALA_VERSION: "2.13",
+  SPARK_SUBMIT_OPTS: process.env.SPARK_SUBMIT_OPTS,
+  SPARK_LAUNCHER_OPTS: process.env.SPARK_SUBMIT_OPTS,
+  SPARK_DAEMON_JAVA_OPTS: process.env.SPARK_SUBMIT_OPTS,
+  AWS_EC2_METADATA_DISABLED: "true",
+  LANG: "C.UTF-8",
+};
+
+/** A program with only this environment, and what it has printed. */
+export function launch(file: string, args: string[], cwd: string, env: object = {}) {
+  let log = "";
+  const started = startProcess(file, args, {
+    cwd,
+    env: { ...SPARK_ENV, ...env },
+    output(chunk) {
+      log += chunk;
+    },
+  });
+  let isOver = false;
+  started.exited.then(() => {
+    isOver = true;
+  });
+  return {
+    exited: started.exited,
+    pid: started.child.pid,
+    log: () => log,
+    /** With all that it has started. */
+    async kill() {
+      if (isOver) return;
+      for (const { pid } of [...(await descendants(started.child.pid)), started.child]) signal(pid, "SIGKILL");
+      await started.exited;
+    },
+  };
+}
+
+export function daemon(...args: Parameters<typeof launch>) {
+  const started = launch(...args);
+  afterAll(started.kill);
+  return started;
+}
+
+export const getJson = async (url: string) => (await fetch(url, { headers: { accept: "application/json" } })).json();
+
+export function until(check: () => Promise<unknown>, ...about: { log(): string }[]) {
+  return vi
+    .waitUntil(() => check().catch(() => false), { timeout: 180_000, interval: 250 })
+    .catch(() =>
+      Promise.reject(new Error(`It did not come up:\n${about.map((each) => each.log().slice(-4000)).join("\n")}`)),
+    );
+}
+
+/** An HTTP server on loopback. `answer` returns a status, a body and headers. */
+export async function serve(answer): Promise<string> {
+  const server = createServer(async (request, response) => {
+    const url = new URL(request.url, "http://127.0.0.1");
+    const { method, headers } = request;
+    const [status, body = {}, extra = {}] = await answer({
+      method,
+      headers,
+      url,
+      path: decodeURIComponent(url.pathname),
+      body: await buffer(request),
+    });
+    const isText = typeof body === "string" || Buffer.isBuffer(body);
+    response.writeHead(status, { "content-type": isText ? "text/plain" : "application/json", ...extra });
+    response.end(isText ? body : JSON.stringify(body));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  afterAll(() => {
+    server.closeAllConnections();
+    server.close();
+  });
+  return `http://127.0.0.1:${server.address().port}`;
+}

@@ -1,0 +1,70 @@
+import { isS3, type PipelineDef, type S3Access } from "@/server/domain/definition";
+import { withVariables } from "@/server/project/variables";
+import { addressOf } from "@/server/store/s3";
+import { pathOf } from "@/server/versions/sources";
+import { type Cluster, defined, prefixed } from "./backend";
+import { kubernetesConf } from "./kubernetes";
+
+/** These tell spark-submit where the cluster is, and mean nothing inside it. */
+const FOR_THE_LAUNCHER = /^((HADOOP|YARN)_CONF_DIR|KUBECONFIG|PYTHONPATH)$/;
+
+export const forwardedEnv = ({ env }: Cluster) =>
+  Object.fromEntries(Object.entries(env).filter(([name]) => !FOR_THE_LAUNCHER.test(name)));
+
+/** Its machines are not ours to give jars to before Spark starts, so they need S3's connector themselves. */
+export const bringsOwnS3 = ({ backend, isClusterMode }: Cluster) => isClusterMode && backend !== "yarn";
+
+function bucketConf(
+  cluster: Cluster,
+  uri: string,
+  { endpoint, region, accessKey, secretKey, sessionToken }: S3Access = {},
+) {
+  // These two keep an application's settings where others can read them, and have their own ways to hold a secret.
+  const hasKeys = accessKey && cluster.backend !== "kubernetes" && cluster.backend !== "databricks";
+  const provider = `org.apache.hadoop.fs.s3a.${sessionToken ? "Temporary" : "Simple"}AWSCredentialsProvider`;
+  return prefixed(
+    `spark.hadoop.fs.s3a.bucket.${addressOf(uri).Bucket}.`,
+    defined({
+      ...(endpoint && { endpoint, "path.style.access": "true" }),
+      "endpoint.region": region || (endpoint && "us-east-1"),
+      ...(hasKeys && {
+        "access.key": accessKey,
+        "secret.key": secretKey,
+        "session.token": sessionToken,
+        "aws.credentials.provider": provider,
+      }),
+    }),
+  );
+}
+
+/** For the store's bucket, and those of the pipeline's sources. Spark takes one set of keys for a bucket. */
+function s3Conf(cluster: Cluster, { nodes, tasks }: PipelineDef): Record<string, string> {
+  const { store } = cluster.settings;
+  if (!store?.s3) return {};
+  const sources = nodes.filter(({ name, path }) => path && !tasks.some(({ outputs }) => outputs.includes(name)));
+  const confs = sources.map((node) => {
+    try {
+      const uri = pathOf(cluster, node);
+      return isS3(uri) ? bucketConf(cluster, uri, withVariables(cluster, node.s3)) : {};
+    } catch {
+      // A variable that is not set fails only the tasks that need it.
+      return {};
+    }
+  });
+  return Object.assign({}, ...confs, bucketConf(cluster, store.location, store.s3));
+}
+
+/** What Spark must be told when its executors are not in the driver's JVM. The project's own settings win. */
+export function clusterConf(cluster: Cluster, pipeline: PipelineDef, python: string): Record<string, string> {
+  const { backend, isOnLoopback, isClusterMode, spark } = cluster;
+  if (backend === "local") return {};
+  const sharesOurPython = isOnLoopback && (backend === "standalone" || backend === "yarn");
+  return defined({
+    ...(backend !== "databricks" && { "spark.pyspark.python": sharesOurPython ? python : "python3" }),
+    ...(!isClusterMode && { "spark.pyspark.driver.python": python }),
+    ...(backend === "yarn" && { "spark.yarn.queue": spark.yarn?.queue }),
+    ...(backend === "kubernetes" && kubernetesConf(cluster)),
+    ...prefixed("spark.executorEnv.", forwardedEnv(cluster)),
+    ...s3Conf(cluster, pipeline),
+  });
+}

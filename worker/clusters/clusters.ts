@@ -1,0 +1,26 @@
+import type { SparkSettings, TaskDef } from "@/server/domain/definition";
+import { placementOf } from "@/server/domain/placement";
+import type { Settings } from "@/server/platform/settings";
+import { requirePlace } from "@/server/project/place-task";
+import { withVariables } from "@/server/project/variables";
+import { effective } from "@/worker/spark/spark-defaults";
+import type { Backend, Cluster } from "./backend";
+import { databricks } from "./databricks";
+import { kubernetes } from "./kubernetes";
+import { standalone } from "./standalone";
+import { yarn } from "./yarn";
+
+const BACKENDS = { standalone, yarn, kubernetes, databricks };
+
+/** Where a task that has Spark settings runs. The master may also come from spark-defaults.conf. */
+export function clusterOf(place: { settings: Settings; projectDir: string; task: TaskDef }): Cluster {
+  const { settings, projectDir, task } = place;
+  const master = task.spark?.master ?? effective(settings, { conf: {} }, "spark.master");
+  const spark = requirePlace(place, task, master) as SparkSettings;
+  return { ...placementOf(task, spark), settings, projectDir, spark, env: withVariables(place, task.env ?? {}) };
+}
+
+export function backendOf(cluster: Cluster): Backend {
+  if (cluster.backend === "local") throw new Error("its task runs on a local master now");
+  return BACKENDS[cluster.backend](cluster);
+}

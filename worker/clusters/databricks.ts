@@ -1,0 +1,150 @@
+import { openAsBlob } from "node:fs";
+import { basename } from "node:path";
+import { isUri } from "@/server/domain/definition";
+import type { Handle } from "@/server/runs/applications";
+import type { Application, Backend, Cluster, Sighting } from "./backend";
+import { askJson, ClusterError, ifAbsent, type Question } from "./http";
+
+type Run = {
+  run_page_url?: string;
+  status?: {
+    state?: string;
+    termination_details?: { code?: string; message?: string };
+    queue_details?: { message?: string };
+  };
+  /** Deprecated, but all that some workspaces send. */
+  state?: { life_cycle_state?: string; result_state?: string; state_message?: string };
+  tasks?: { run_id: number }[];
+};
+
+const RENEWED_EARLY_MS = 60_000;
+
+/** Any state that is not known to be an end is taken for a wait. */
+export function sightingOf({ status, state, run_page_url: url }: Run): Sighting {
+  const now = status?.state ?? state?.life_cycle_state ?? "PENDING";
+  if (["RUNNING", "TERMINATING"].includes(now)) return { state: "running", url };
+  if (!["TERMINATED", "SKIPPED", "INTERNAL_ERROR"].includes(now)) {
+    const why = status?.queue_details?.message ?? state?.state_message;
+    return { state: "waiting", reason: `${now} on Databricks${why ? ` (${why})` : ""}`, url };
+  }
+  const code = status?.termination_details?.code ?? state?.result_state ?? now;
+  const message = status?.termination_details?.message ?? state?.state_message;
+  return code === "SUCCESS"
+    ? { state: "succeeded", url }
+    : { state: "failed", reason: message ? `${code}: ${message}` : code, url };
+}
+
+/** Jobs API 2.2. The run's idempotency token is the handle's name, so a second launch gives the first one's run. */
+export function databricks({ address, spark: { databricks: given = {} } }: Cluster): Backend {
+  let bearer = { token: given.token, untilMs: given.token ? Number.POSITIVE_INFINITY : 0 };
+
+  async function token(): Promise<string | undefined> {
+    if (Date.now() < bearer.untilMs) return bearer.token;
+    const granted = await askJson<{ access_token: string; expires_in: number }>(`${address}/oidc/v1/token`, {
+      method: "POST",
+      isRepeatable: true,
+      headers: { authorization: `Basic ${btoa(`${given.client_id}:${given.client_secret}`)}` },
+      body: new URLSearchParams({ grant_type: "client_credentials", scope: "all-apis" }),
+    });
+    const lifeMs = granted.expires_in * 1000;
+    bearer = { token: granted.access_token, untilMs: Date.now() + lifeMs - Math.min(RENEWED_EARLY_MS, lifeMs / 2) };
+    return bearer.token;
+  }
+
+  async function call<T>(path: string, question: Question = {}): Promise<T> {
+    const send = async () =>
+      askJson<T>(`${address}/api/${path}`, {
+        isRepeatable: true,
+        ...question,
+        headers: { ...question.headers, authorization: `Bearer ${await token()}` },
+      });
+    return send().catch((error) => {
+      if (given.token || !(error instanceof ClusterError && [401, 403].includes(error.status ?? 0))) throw error;
+      bearer.untilMs = 0;
+      return send();
+    });
+  }
+
+  const folderOf = ({ name }: Handle) => `${given.volume?.replace(/\/+$/, "")}/${name}`;
+  const escaped = (path: string) => path.split("/").map(encodeURIComponent).join("/");
+  const run = (id: string) => call<Run>(`2.2/jobs/runs/get?run_id=${id}`);
+
+  async function upload(path: string, handle: Handle): Promise<string> {
+    if (isUri(path)) return path;
+    const target = `${folderOf(handle)}/${basename(path)}`;
+    const headers = { "content-type": "application/octet-stream" };
+    await call(`2.0/fs/files${escaped(target)}?overwrite=true`, {
+      method: "PUT",
+      headers,
+      body: await openAsBlob(path),
+    });
+    return target;
+  }
+
+  function request({ title, file, mainClass, args, jars, conf, env }: Application) {
+    const { cluster_id, new_cluster, serverless } = given;
+    const all = mainClass ? [file, ...jars] : jars;
+    const own = Object.fromEntries(Object.entries(conf).filter(([key]) => !/^spark\.(master$|submit\.)/.test(key)));
+    const task = {
+      task_key: "task",
+      max_retries: 0,
+      // Serverless compute would otherwise try a failed task again by itself.
+      disable_auto_optimization: true,
+      ...(mainClass
+        ? { spark_jar_task: { main_class_name: mainClass, parameters: args } }
+        : { spark_python_task: { python_file: file, parameters: args } }),
+      ...(serverless ? { environment_key: "task" } : { libraries: all.map((jar) => ({ jar })) }),
+      existing_cluster_id: cluster_id,
+      new_cluster: new_cluster && {
+        ...new_cluster,
+        spark_conf: { ...own, ...(new_cluster.spark_conf as object) },
+        spark_env_vars: { ...env, ...(new_cluster.spark_env_vars as object) },
+      },
+    };
+    const spec = serverless && { ...serverless, ...(all.length > 0 && { java_dependencies: all }) };
+    return {
+      run_name: title,
+      queue: { enabled: true },
+      tasks: [task],
+      environments: spec && [{ environment_key: "task", spec }],
+    };
+  }
+
+  return {
+    findsAll: false,
+    find: async () => undefined,
+    async launch(application, handle) {
+      const [file = "", ...jars] = await Promise.all(
+        [application.file, ...application.jars].map((path) => upload(path, handle)),
+      );
+      const json = { ...request({ ...application, file, jars }), idempotency_token: handle.name };
+      return String((await call<{ run_id: number }>("2.2/jobs/runs/submit", { method: "POST", json })).run_id);
+    },
+    watch: async ({ id }) => sightingOf(await run(id)),
+    async logs({ id }): Promise<Record<string, string>> {
+      const found = await run(id);
+      const task = found.tasks?.at(-1)?.run_id;
+      // There is no output before the end.
+      if (!task || ["waiting", "running"].includes(sightingOf(found).state)) return {};
+      const { logs, error, error_trace } = await call<Record<string, string | undefined>>(
+        `2.2/jobs/runs/get-output?run_id=${task}`,
+      );
+      return {
+        logs: logs ?? "",
+        error: [error_trace, error]
+          .filter(Boolean)
+          .map((text) => `${text}\n`)
+          .join(""),
+      };
+    },
+    async cancel({ id }) {
+      await call("2.2/jobs/runs/cancel", { method: "POST", json: { run_id: Number(id) } });
+    },
+    async clear(handle) {
+      const folder = `2.0/fs/directories${escaped(folderOf(handle))}`;
+      const found = await call<{ contents?: { path: string }[] }>(folder).catch(ifAbsent);
+      for (const { path } of found?.contents ?? []) await call(`2.0/fs/files${escaped(path)}`, { method: "DELETE" });
+      if (found) await call(folder, { method: "DELETE" });
+    },
+  };
+}

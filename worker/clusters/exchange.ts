@@ -1,0 +1,140 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, rm } from "node:fs/promises";
+import { basename, join, sep } from "node:path";
+import { dataKind, isWrittenOutside, storedFormat } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { type Listing, list } from "@/server/store/listing";
+import { S3 } from "@/server/store/s3";
+import { copyListed, type Store } from "@/server/store/store";
+import { staysRemote } from "@/server/versions/remote-tables";
+import type { Output, Reach, Work } from "@/worker/runners/runner";
+import type { Cluster } from "./backend";
+
+const asHadoop = (uri: string) => uri.replace(/^s3:/, "s3a:");
+const KEPT_AREAS = ["outputs", "uploads", "sources"];
+
+/**
+ * The way between an attempt's files and a cluster. What is in the store is named where it lies. Anything else passes
+ * through a folder of the store that belongs to the attempt.
+ */
+export class Exchange implements Reach {
+  /** By a path under `home`: the URL that the driver fetches it from before the task begins. */
+  readonly downloads: Record<string, string> = {};
+  readonly dir: string;
+  /** Stands for the folder that the application unpacks itself into. No user's value can hold it. */
+  readonly home?: string;
+
+  /** `isWrapped`: Rookery's own Python runs first in the driver, and can fetch and send files for it. */
+  constructor(
+    private readonly store: Store,
+    private readonly cluster: Cluster,
+    private readonly work: Work,
+    isWrapped: boolean,
+  ) {
+    this.dir = store.exchangeDir(work.attemptId);
+    this.home = cluster.isClusterMode && isWrapped ? `@home-${work.attemptId}@` : undefined;
+  }
+
+  private areaOf(path: string): string | undefined {
+    return path.startsWith(this.store.root + sep) ? this.store.relative(path).split(sep)[0] : undefined;
+  }
+
+  private named(path: string): string {
+    return this.store.bucket ? asHadoop(this.store.bucket.uri(path)) : path;
+  }
+
+  /** The path in the store that stands for these files. They are put there if need be. */
+  private async put(listing: Listing): Promise<string> {
+    const { bucket } = this.store;
+    const area = this.areaOf(listing.base);
+    if (bucket ? KEPT_AREAS.includes(area ?? "") : area || this.cluster.isOnLoopback) return listing.path;
+    const path = join(this.dir, "in", randomUUID(), basename(listing.base));
+    await (bucket ? bucket.push(listing, path) : copyListed(listing, path));
+    return path;
+  }
+
+  async forSpark(listing: Listing): Promise<string> {
+    return listing.s3 ? asHadoop(listing.path) : this.named(await this.put(listing));
+  }
+
+  async share(path: string, how?: "signed"): Promise<string> {
+    const { bucket } = this.store;
+    const shared = await this.put((await list(path)) as Listing);
+    return bucket && how ? bucket.s3.signedUrl("GET", bucket.uri(shared)) : this.named(shared);
+  }
+
+  async forDriver(listing: Listing): Promise<string> {
+    const { bucket } = this.store;
+    if (!this.cluster.isClusterMode) return (await this.store.fetch(listing)).path;
+    if (!bucket || !this.home) return this.forSpark(listing);
+    const remote = (listing.s3 ? listing : await bucket.list(await this.put(listing))) as Listing;
+    const place = join("in", randomUUID(), basename(listing.base));
+    for (const { name, path } of remote.files)
+      this.downloads[join(place, name)] = await new S3(remote.s3 ?? {}).signedUrl("GET", path);
+    return `${this.home}/${place}`;
+  }
+
+  /** The path in the store that the cluster writes an output to. */
+  private slot({ node, path }: Output): string {
+    if (this.areaOf(path)) return path;
+    if (node.format !== "delta" || !isWrittenOutside(node) || path.startsWith(this.work.scratchDir))
+      return join(this.dir, "out", basename(path));
+    if (this.cluster.isOnLoopback || !this.store.bucket) return path;
+    throw new Refusal(
+      "invalid_project",
+      `${node.name} is a Delta table on this machine, which ${this.cluster.backend} cannot reach.`,
+    );
+  }
+
+  bySpark(output: Output): string {
+    const slot = this.slot(output);
+    return this.areaOf(slot) ? this.named(slot) : slot;
+  }
+
+  byDriver(output: Output): string {
+    if (!this.cluster.isClusterMode) return output.path;
+    return this.store.bucket && this.home ? `${this.home}/out/${basename(output.path)}` : this.bySpark(output);
+  }
+
+  /** Where the application's wrapper leaves its report, with what the driver wrote to its own disk. */
+  async returnAddress(): Promise<string> {
+    const { bucket } = this.store;
+    const path = join(this.dir, "returned.tar");
+    return bucket ? bucket.s3.signedUrl("PUT", bucket.uri(path)) : path;
+  }
+
+  async fetchReturned(): Promise<Listing | undefined> {
+    const path = join(this.dir, "returned.tar");
+    const found = await (this.store.bucket?.list(path) ?? list(path));
+    return found && this.store.fetch(found);
+  }
+
+  /** Before the task: its folders, and the Delta tables that it is to change. */
+  async open(): Promise<void> {
+    const { bucket } = this.store;
+    if (!bucket) await mkdir(join(this.dir, "out"), { recursive: true });
+    for (const { path } of this.work.outputs.filter(({ node }) => node.from))
+      await bucket?.push((await list(path)) as Listing);
+  }
+
+  /** After it: brings each output to where a local task would have left it. Large Parquet stays in the bucket. */
+  async collect(): Promise<void> {
+    const { bucket } = this.store;
+    for (const output of this.work.outputs) {
+      const { node, path, final } = output;
+      const slot = this.slot(output);
+      if (!this.areaOf(slot) || (!bucket && slot === path)) continue;
+      const written = await (bucket?.list(slot) ?? list(slot));
+      if (!written) continue;
+      const isAsWanted = dataKind(node) === "table" && storedFormat(node) === "parquet" && slot === path && !final;
+      if (isAsWanted && staysRemote(written) && !node.read && !node.columns && !isWrittenOutside(node))
+        output.remote = written;
+      else if (!bucket) await copyListed(written, path);
+      else {
+        // The bucket's is the whole table, also where it began as a copy from here.
+        await rm(path, { recursive: true, force: true });
+        await bucket.pull(written, path);
+      }
+    }
+  }
+}

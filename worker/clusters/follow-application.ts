@@ -1,0 +1,86 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import type { Handle } from "@/server/runs/applications";
+import { TaskFailure, type Work } from "@/worker/runners/runner";
+import { untilAborted } from "@/worker/task-process";
+import { type Backend, type Cluster, hasEnded, type Launched, type Sighting } from "./backend";
+
+const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [500, 10_000];
+/** An application outlasts a restart of its cluster's manager, and so does the wait for it. */
+const SILENCE_MS = 10 * 60_000;
+/** A log can only be fetched whole, so a long one is fetched less often. */
+const LOG_CHARACTERS_A_MS = 50;
+
+const lost = (message: string) => new TaskFailure({ code: "driver_lost", message });
+
+/** Finds the attempt's application again, or launches it. Postgres has its name before the cluster does. */
+export async function attach(
+  work: Work,
+  cluster: Cluster,
+  backend: Backend,
+  launch: (handle: Handle) => Promise<string>,
+): Promise<Launched> {
+  const { known, announce, confirm } = work.application;
+  const handle = known ?? { name: `rookery-${work.attemptId}`, address: cluster.address, sinceMs: Date.now() };
+  try {
+    let id = known && (known.id ?? (await backend.find(known)));
+    if (id) work.print(`\n--- Another worker has taken over ${id} ---\n`);
+    else {
+      work.report({ waitingFor: `Submitting to ${cluster.backend}` });
+      await announce(handle);
+      id = await launch(handle);
+    }
+    if (!known?.id) await confirm({ ...handle, id });
+    return { ...handle, id };
+  } catch (error) {
+    if (error instanceof TaskFailure || error instanceof Refusal || work.signal.aborted) throw error;
+    throw lost(`${work.task.name} could not be launched on ${cluster.backend}: ${messageOf(error)}.`);
+  }
+}
+
+/** Until it has ended. An abort leaves it running: whether it is to be stopped is not decided here. */
+export async function follow(work: Work, backend: Backend, handle: Launched): Promise<Sighting> {
+  const { signal } = work;
+  const printed = new Map<string, number>();
+  let [heardAtMs, logsDueMs] = [Date.now(), 0];
+  let url: string | undefined;
+
+  async function look(): Promise<Sighting> {
+    const seen = await backend.watch(handle);
+    if (!url && /^https?:\/\//.test(seen.url ?? "")) work.print(`${handle.id}: ${seen.url}\n`);
+    url ??= /^https?:\/\//.test(seen.url ?? "") ? seen.url : undefined;
+    work.report({
+      application: { id: handle.id, url },
+      waitingFor: seen.state === "waiting" ? seen.reason : undefined,
+    });
+    if (!hasEnded(seen) && Date.now() < logsDueMs) return seen;
+    const logs = await backend.logs(handle).catch((error) => {
+      if (hasEnded(seen)) work.print(`The driver's log could not be fetched: ${messageOf(error)}\n`);
+      return {};
+    });
+    for (const [stream, all] of Object.entries<string>(logs)) {
+      const text = hasEnded(seen) ? all : all.slice(0, all.lastIndexOf("\n") + 1);
+      const from = printed.get(stream) ?? 0;
+      if (text.length > from) work.print(text.slice(from));
+      printed.set(stream, Math.max(from, text.length));
+    }
+    logsDueMs = Date.now() + [...printed.values()].reduce((sum, length) => sum + length, 0) / LOG_CHARACTERS_A_MS;
+    return seen;
+  }
+
+  work.begin(Date.now() - handle.sinceMs);
+  for (;;) {
+    try {
+      const seen = await untilAborted(signal, look(), async () => {});
+      if (hasEnded(seen)) return seen;
+      heardAtMs = Date.now();
+    } catch (error) {
+      signal.throwIfAborted();
+      if (Date.now() - heardAtMs > SILENCE_MS)
+        throw lost(`Nothing has been heard of ${handle.id} for 10 minutes: ${messageOf(error)}.`);
+      work.report({ application: { id: handle.id, url }, waitingFor: `Asking again: ${messageOf(error)}` });
+    }
+    const pauseMs = Math.min(Math.max(FIRST_PAUSE_MS, (Date.now() - handle.sinceMs) / 30), LONGEST_PAUSE_MS);
+    await sleep(pauseMs, undefined, { signal }).catch(() => signal.throwIfAborted());
+  }
+}

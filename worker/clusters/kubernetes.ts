@@ -1,0 +1,150 @@
+import { existsSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import type { CoreV1Api, V1Pod } from "@kubernetes/client-node";
+import { isUri } from "@/server/domain/definition";
+import { clipped } from "@/server/domain/wording";
+import { type Backend, type Cluster, defined, prefixed, type Sighting } from "./backend";
+import { ClusterError, ifAbsent } from "./http";
+import { submitToCluster } from "./submit-to-cluster";
+
+const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount/token";
+const LOG_BYTES = 16 * 2 ** 20;
+/** A pod that waits for one of these waits for ever. */
+const HOPELESS = ["ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull", "CreateContainerConfigError"];
+
+/** As spark-submit will: with the project's token, else a kubeconfig's context for this server, else the pod's own account. */
+async function connect({ address, spark, env, projectDir }: Cluster): Promise<CoreV1Api> {
+  const { KubeConfig, CoreV1Api } = await import("@kubernetes/client-node");
+  const { token, ca_file } = spark.kubernetes ?? {};
+  const known = new KubeConfig();
+  if (!token && env.KUBECONFIG) known.loadFromFile(resolve(projectDir, env.KUBECONFIG));
+  else if (!token) known.loadFromDefault();
+  const origin = (server = "") => (URL.canParse(server) ? new URL(server).origin : "");
+  const context = known.contexts.find(({ cluster }) => origin(known.getCluster(cluster)?.server) === origin(address));
+  const isInside = !token && !context && existsSync(SERVICE_ACCOUNT);
+  if (isInside) known.loadFromCluster();
+  else if (context) known.setCurrentContext(context.name);
+  const found = context || isInside ? { cluster: known.getCurrentCluster(), user: known.getCurrentUser() } : {};
+  const config = new KubeConfig();
+  config.loadFromClusterAndUser(
+    {
+      ...found.cluster,
+      ...(ca_file && { caFile: resolve(projectDir, ca_file) }),
+      name: "cluster",
+      server: address,
+      // The library wants this said before it speaks plain HTTP.
+      skipTLSVerify: address.startsWith("http:") || found.cluster?.skipTLSVerify === true,
+    },
+    { token, ...found.user, name: "user" },
+  );
+  return config.makeApiClient(CoreV1Api);
+}
+
+/** From the driver's own container, since a sidecar may keep the pod running, or fail it. */
+function sighting({ spec, status }: V1Pod): Sighting {
+  const { waiting, running, terminated } =
+    status?.containerStatuses?.find(({ name }) => name === driverIn(spec))?.state ?? {};
+  if (terminated?.exitCode === 0) return { state: "succeeded" };
+  if (terminated)
+    return { state: "failed", reason: `its driver ended with code ${terminated.exitCode} (${terminated.reason})` };
+  if (status?.phase === "Failed")
+    return { state: "failed", reason: status.message ?? status.reason ?? "its pod failed" };
+  if (status?.phase === "Succeeded") return { state: "succeeded" };
+  if (HOPELESS.includes(waiting?.reason ?? ""))
+    return { state: "failed", reason: `${waiting?.reason}: ${waiting?.message}` };
+  if (running || status?.phase === "Running") return { state: "running" };
+  const unplaced = status?.conditions?.find(({ reason }) => reason === "Unschedulable")?.message;
+  return { state: "waiting", reason: `Waiting for its pod${unplaced ? ` (${unplaced})` : ""}` };
+}
+
+const driverIn = (spec: V1Pod["spec"]) => spec?.containers.find(({ args }) => args?.[0] === "driver")?.name;
+
+/** Settings for client mode too, where only the executors are pods. */
+export function kubernetesConf({ spark: { kubernetes = {} }, projectDir }: Cluster): Record<string, string> {
+  const file = (path?: string) => path && resolve(projectDir, path);
+  return defined({
+    "spark.kubernetes.container.image": kubernetes.image,
+    "spark.kubernetes.namespace": kubernetes.namespace,
+    "spark.kubernetes.authenticate.driver.serviceAccountName": kubernetes.service_account,
+    "spark.kubernetes.driver.podTemplateFile": file(kubernetes.driver_template),
+    "spark.kubernetes.executor.podTemplateFile": file(kubernetes.executor_template),
+    "spark.kubernetes.authenticate.submission.caCertFile": file(kubernetes.ca_file),
+    ...prefixed("spark.kubernetes.driver.secretKeyRef.", kubernetes.secrets),
+    ...prefixed("spark.kubernetes.executor.secretKeyRef.", kubernetes.secrets),
+  });
+}
+
+export function kubernetes(cluster: Cluster): Backend {
+  const { spark, address } = cluster;
+  const namespace = spark.conf["spark.kubernetes.namespace"] ?? spark.kubernetes?.namespace ?? "default";
+  let api: Promise<CoreV1Api> | undefined;
+  async function call<T>(request: (api: CoreV1Api) => Promise<T>): Promise<T | undefined> {
+    api ??= connect(cluster);
+    return request(await api)
+      .catch(({ code, body, message }) => {
+        const status = typeof code === "number" ? code : undefined;
+        throw new ClusterError(
+          status
+            ? `${address} answered ${status}: ${clipped(String(body), 400)}`
+            : `${address} does not answer (${message})`,
+          status,
+        );
+      })
+      .catch(ifAbsent);
+  }
+  const pod = (name: string) => call((core) => core.readNamespacedPod({ namespace, name }));
+  // Its executors, its service and its settings belong to the driver's pod, and go with it.
+  const remove = async ({ name }: { name: string }) =>
+    void (await call((core) => core.deleteNamespacedPod({ namespace, name })));
+
+  return {
+    findsAll: true,
+    async find({ name }) {
+      const found = await pod(name);
+      if (!found) return undefined;
+      // spark-submit makes the pod first. If it never came to the pod's settings, that pod cannot begin.
+      const maps = found.spec?.volumes?.flatMap(({ configMap }) => configMap?.name ?? []) ?? [];
+      const there = await Promise.all(
+        maps.map((map) => call((core) => core.readNamespacedConfigMap({ namespace, name: map }))),
+      );
+      if (sighting(found).state !== "waiting" || there.every(Boolean)) return name;
+      await call((core) => core.deleteNamespacedPod({ namespace, name, gracePeriodSeconds: 0 }));
+      return undefined;
+    },
+    async launch(application, { name }, launching) {
+      const located = async (path: string) => {
+        const place = isUri(path) ? path : await launching.share(path);
+        return isUri(place) ? place : `local://${place}`;
+      };
+      const [file = "", ...jars] = await Promise.all([application.file, ...application.jars].map(located));
+      // In a file, since Spark hands every setting on to the pod.
+      const tokenFile = spark.kubernetes?.token && join(launching.scratchDir, "token");
+      if (tokenFile) await writeFile(tokenFile, spark.kubernetes?.token ?? "", { mode: 0o600 });
+      const conf = defined({
+        ...prefixed("spark.kubernetes.driverEnv.", application.env),
+        ...application.conf,
+        "spark.kubernetes.namespace": namespace,
+        "spark.kubernetes.driver.pod.name": name,
+        "spark.kubernetes.submission.waitAppCompletion": "false",
+        "spark.kubernetes.authenticate.submission.oauthTokenFile": tokenFile,
+      });
+      await submitToCluster(cluster, { ...application, file, jars, conf }, launching);
+      return name;
+    },
+    async watch({ name }) {
+      const found = await pod(name);
+      return found ? sighting(found) : { state: "failed", reason: "its pod was deleted" };
+    },
+    async logs({ name }) {
+      const container = driverIn((await pod(name))?.spec);
+      return {
+        log:
+          (await call((core) => core.readNamespacedPodLog({ namespace, name, container, limitBytes: LOG_BYTES }))) ??
+          "",
+      };
+    },
+    cancel: remove,
+    clear: remove,
+  };
+}

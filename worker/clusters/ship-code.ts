@@ -1,0 +1,79 @@
+import { readdir, readFile, writeFile } from "node:fs/promises";
+import { basename, dirname, join, posix, resolve } from "node:path";
+import { zipSync } from "fflate";
+import { isS3, isUri } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { hashOf, sha256 } from "@/server/platform/hash";
+import type { Store } from "@/server/store/store";
+import { runnerDir } from "@/worker/hosts/python-host";
+import type { Work } from "@/worker/runners/runner";
+
+type Files = Record<string, Uint8Array>;
+
+/** The files of the task's key, and no others, so that a cluster cannot run code that the key does not know. */
+async function keyedFiles({ recipe, projectDir, task }: Work): Promise<Files> {
+  const files: Files = {};
+  for (const [name, hash] of Object.entries(recipe.code)) {
+    if (isUri(name) || name.endsWith(".jar")) continue;
+    if (name.startsWith("../"))
+      throw new Refusal(
+        "invalid_project",
+        `${task.name} needs ${name}, and only files inside the project can be sent to a cluster.`,
+      );
+    files[name] = await readFile(resolve(projectDir, name));
+    if (sha256(files[name]) !== hash)
+      throw new Refusal("conflict", `${name} was edited just as ${task.name} began. Run it again.`);
+  }
+  return files;
+}
+
+/** Python finds a package without an __init__.py in a zip only if its folder has an entry. */
+function zipped(files: Files): Uint8Array {
+  const folders = Object.keys(files).flatMap((name) =>
+    name
+      .split("/")
+      .slice(0, -1)
+      .map((_, n, parts) => `${parts.slice(0, n + 1).join("/")}/`),
+  );
+  return zipSync({ ...Object.fromEntries(folders.map((name) => [name, new Uint8Array()])), ...files });
+}
+
+/** What executors import from: the project's files and, at the top as well, those beside the task's own. */
+function importable({ task }: Work, files: Files): Uint8Array {
+  const folder = `${posix.dirname(task.file)}/`;
+  const beside = Object.entries(files).flatMap(([name, bytes]) =>
+    name.startsWith(folder) ? [[name.slice(folder.length), bytes]] : [],
+  );
+  const moved = Object.fromEntries(beside);
+  return zipped(task.kind === "submit" ? { ...files, ...moved } : { ...moved, ...files });
+}
+
+/** For a driver on this machine. Undefined if the task has no Python that an executor could need. */
+export async function executorsCode(store: Store, work: Work): Promise<string | undefined> {
+  const { recipe, task } = work;
+  if (!Object.keys(recipe.code).some((name) => name.endsWith(".py"))) return undefined;
+  const name = `code-${hashOf([recipe.code, dirname(task.file), task.kind]).slice(0, 32)}.zip`;
+  return (await store.derived(name, async (path) => writeFile(path, importable(work, await keyedFiles(work))))).path;
+}
+
+/** For a driver in the cluster: one Python file that holds the project's code, Rookery's runner and the plan. */
+export async function writeWrapper(work: Work, plan: object, script?: string): Promise<string> {
+  const ours = runnerDir(work.settings.packageDir);
+  const project = await keyedFiles(work);
+  const files: Files = {
+    "plan.json": Buffer.from(JSON.stringify(plan)),
+    [`code-${work.attemptId}.zip`]: importable(work, project),
+    ...Object.fromEntries(Object.entries(project).map(([name, bytes]) => [`project/${name}`, bytes])),
+  };
+  if (script && isS3(work.task.file)) files[`project/${basename(script)}`] = await readFile(script);
+  for (const name of (await readdir(join(ours, "rookery_runner"))).filter((each) => each.endsWith(".py")))
+    files[`runner/rookery_runner/${name}`] = await readFile(join(ours, "rookery_runner", name));
+  const payload = `_PAYLOAD = "${Buffer.from(zipped(files)).toString("base64")}"`;
+  const path = join(work.scratchDir, "rookery_application.py");
+  await writeFile(
+    path,
+    (await readFile(join(ours, "rookery_application.py"), "utf8")).replace('_PAYLOAD = ""', payload),
+    { mode: 0o600 },
+  );
+  return path;
+}

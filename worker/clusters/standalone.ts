@@ -1,0 +1,80 @@
+import { isUri } from "@/server/domain/definition";
+import { type Backend, type Cluster, defined } from "./backend";
+import { ask, askJson } from "./http";
+
+type Answer = { success?: boolean; message?: string; submissionId?: string; driverState?: string; workerId?: string };
+
+const LOG_BYTES = 2 ** 20;
+
+/**
+ * A jar in cluster mode, through the master's REST server. The master picks the id and keeps no name, so the request is
+ * sent from here: with spark-submit in between, the id would be unknown for seconds and not for milliseconds.
+ */
+export function standalone({ address, spark, settings }: Cluster): Backend {
+  const host = new URL(address.split(",")[0]?.replace(/^spark:/, "http:") ?? "").hostname;
+  const { rest_url = `http://${host}:6066`, web_url } = spark.standalone ?? {};
+  const call = (path: string, question?: Parameters<typeof askJson>[1]) =>
+    askJson<Answer>(`${rest_url.replace(/\/+$/, "")}/v1/submissions/${path}`, question);
+
+  return {
+    findsAll: false,
+    async find() {
+      throw new Error("the master was being asked for a driver when the worker stopped, and its answer is lost");
+    },
+    async launch({ title, file, mainClass, args, jars, conf, env }, _, { share }) {
+      const located = async (path: string) => {
+        const place = isUri(path) ? path.replace(/^local:/, "file:") : await share(path, "signed");
+        return isUri(place) ? place : `file://${encodeURI(place)}`;
+      };
+      const [appResource = "", ...others] = await Promise.all([file, ...jars].map(located));
+      const { success, message, submissionId } = await call("create", {
+        method: "POST",
+        json: {
+          action: "CreateSubmissionRequest",
+          clientSparkVersion: settings.toolchain.sparkVersion,
+          appResource,
+          mainClass,
+          appArgs: args,
+          environmentVariables: env,
+          sparkProperties: defined({
+            "spark.app.name": title,
+            "spark.log.level": "WARN",
+            ...conf,
+            "spark.jars": [...others, appResource].join(),
+            "spark.submit.deployMode": "cluster",
+            "spark.driver.supervise": "false",
+          }),
+        },
+      });
+      if (success && submissionId) return submissionId;
+      throw new Error(message);
+    },
+    async watch({ id }) {
+      const { driverState, message } = await call(`status/${id}`);
+      // A master on standby knows no driver, and says so in its message.
+      if (!driverState && message) throw new Error(message);
+      if (driverState === "SUBMITTED")
+        return { state: "waiting", reason: "Waiting for a free Spark worker", url: web_url };
+      if (["RUNNING", "RELAUNCHING", "UNKNOWN"].includes(driverState ?? "")) return { state: "running", url: web_url };
+      if (driverState === "FINISHED") return { state: "succeeded" };
+      return { state: "failed", reason: `its driver is ${driverState ?? "not known to the master any more"}` };
+    },
+    async logs({ id }) {
+      if (!web_url) return {};
+      const [{ workerId }, { workers }] = await Promise.all([
+        call(`status/${id}`),
+        askJson<{ workers: { id: string; webuiaddress: string }[] }>(`${web_url}/json/`),
+      ]);
+      const worker = workers.find((each) => each.id === workerId);
+      if (!worker) return {};
+      const read = async (logType: string) => {
+        const query = new URLSearchParams({ driverId: id, logType, offset: "0", byteLength: String(LOG_BYTES) });
+        return [logType, (await ask(`${worker.webuiaddress}/log?${query}`)).replace(/^==== Bytes .*\n/, "")];
+      };
+      return Object.fromEntries(await Promise.all(["stderr", "stdout"].map(read)));
+    },
+    async cancel({ id }) {
+      await call(`kill/${id}`, { method: "POST", isRepeatable: true });
+    },
+  };
+}

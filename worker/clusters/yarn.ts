@@ -1,0 +1,64 @@
+import { type Backend, type Cluster, prefixed } from "./backend";
+import { ask, askJson, ifAbsent } from "./http";
+import { submitToCluster } from "./submit-to-cluster";
+
+type App = { id: string; state: string; finalStatus: string; diagnostics?: string; queue: string };
+type Attempts = { appAttempts?: { appAttempt?: { nodeHttpAddress?: string; containerId?: string }[] } };
+
+const ENDED = ["FINISHED", "FAILED", "KILLED"];
+/** A NodeManager puts a few lines of its own around a log. */
+const FRAMED = /^LogContents:\n([\s\S]*)\nEnd of LogType:/m;
+
+export function yarn(cluster: Cluster): Backend {
+  const { address, spark } = cluster;
+  const at = (url: string, query: Record<string, string> = {}) =>
+    `${url}?${new URLSearchParams({ ...query, ...(spark.yarn?.user && { "user.name": spark.yarn.user }) })}`;
+  const apps = `${address}/ws/v1/cluster/apps`;
+
+  const find: Backend["find"] = async ({ name }) =>
+    (await askJson<{ apps?: { app?: App[] } }>(at(apps, { applicationTags: name }))).apps?.app?.[0]?.id;
+
+  return {
+    findsAll: true,
+    find,
+    async launch(application, handle, launching) {
+      const conf = {
+        ...prefixed("spark.yarn.appMasterEnv.", application.env),
+        ...application.conf,
+        "spark.yarn.tags": [handle.name, application.conf["spark.yarn.tags"] ?? []].flat().join(),
+        // Retries are Rookery's, each in a folder of its own.
+        "spark.yarn.maxAppAttempts": "1",
+        "spark.yarn.submit.waitAppCompletion": "false",
+      };
+      await submitToCluster(cluster, { ...application, conf }, launching);
+      const id = await find(handle);
+      if (id) return id;
+      throw new Error(
+        `${address} does not know the application. Is it the ResourceManager that HADOOP_CONF_DIR names?`,
+      );
+    },
+    async watch({ id }) {
+      const app = (await askJson<{ app: App }>(at(`${apps}/${id}`)).catch(ifAbsent))?.app;
+      const url = `${address}/cluster/app/${id}`;
+      if (!app) return { state: "failed", reason: `YARN does not know ${id} any more` };
+      if (app.state === "RUNNING") return { state: "running", url };
+      if (!ENDED.includes(app.state)) return { state: "waiting", reason: `Waiting in YARN's queue ${app.queue}`, url };
+      if (app.finalStatus === "SUCCEEDED") return { state: "succeeded", url };
+      return { state: "failed", reason: app.diagnostics?.trim().split("\n")[0] || app.finalStatus, url };
+    },
+    async logs({ id }) {
+      const { appAttempts } = await askJson<Attempts>(at(`${apps}/${id}/appattempts`));
+      const { nodeHttpAddress, containerId } = appAttempts?.appAttempt?.at(-1) ?? {};
+      if (!nodeHttpAddress || !containerId) return {};
+      const logs = `${new URL(address).protocol}//${nodeHttpAddress}/ws/v1/node/containers/${containerId}/logs`;
+      const read = async (stream: string) => [
+        stream,
+        FRAMED.exec((await ask(at(`${logs}/${stream}`)).catch(ifAbsent)) ?? "")?.[1] ?? "",
+      ];
+      return Object.fromEntries(await Promise.all(["stderr", "stdout"].map(read)));
+    },
+    async cancel({ id }) {
+      await ask(at(`${apps}/${id}/state`), { method: "PUT", json: { state: "KILLED" }, isRepeatable: true });
+    },
+  };
+}

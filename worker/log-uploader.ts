@@ -1,0 +1,35 @@
+import { existsSync } from "node:fs";
+import type { Bucket } from "@/server/store/bucket";
+
+const SHORTEST_PAUSE_MS = 1000;
+/** An object cannot be appended to, so a long log is sent less often. */
+const BYTES_A_MS = 200;
+
+export type LogUploader = {
+  /** False if it is too soon. */
+  ifDue(sizeBytes: number): Promise<boolean>;
+  last(): Promise<void>;
+};
+
+/** Keeps the bucket's copy of a growing log close behind it. Uploads take turns, so the last one stays. */
+export function logUploader(bucket: Bucket, path: string): LogUploader {
+  let dueAtMs = 0;
+  let sending = Promise.resolve();
+  function send(): Promise<void> {
+    sending = sending
+      .catch(() => {})
+      .then(() => (existsSync(path) ? bucket.s3.upload(path, bucket.uri(path)) : undefined));
+    return sending;
+  }
+  return {
+    async ifDue(sizeBytes) {
+      if (Date.now() < dueAtMs) return false;
+      dueAtMs = Number.POSITIVE_INFINITY;
+      await send().finally(() => {
+        dueAtMs = Date.now() + Math.max(SHORTEST_PAUSE_MS, sizeBytes / BYTES_A_MS);
+      });
+      return true;
+    },
+    last: send,
+  };
+}

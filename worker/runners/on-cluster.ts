@@ -1,0 +1,130 @@
+import { mkdir } from "node:fs/promises";
+import { basename, join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import { extract } from "tar";
+import { entryPoint, isOutOfSight, isS3, isUri, usesPython } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { list } from "@/server/store/listing";
+import { copyListed } from "@/server/store/store";
+import type { Tables } from "@/server/tables/python-tool";
+import type { Application, Cluster } from "@/worker/clusters/backend";
+import { forwardedEnv } from "@/worker/clusters/cluster-conf";
+import { backendOf, clusterOf } from "@/worker/clusters/clusters";
+import { Exchange } from "@/worker/clusters/exchange";
+import { attach, follow } from "@/worker/clusters/follow-application";
+import { executorsCode, writeWrapper } from "@/worker/clusters/ship-code";
+import { launchSpecFor } from "@/worker/spark/launch-spec";
+import { ZONED_TIMESTAMPS } from "@/worker/spark/tenancies";
+import { pythonCall } from "./python-call";
+import { failureOf } from "./python-report";
+import type { Runner, Work } from "./runner";
+import { applicationOf, argumentsOf } from "./script-call";
+
+/** YARN and Databricks fill in the first two, and Kubernetes the last, with what a user must not be able to ask for. */
+const EXPANDED = /\{\{|<CPS>|\$\(/;
+
+const asPath = (uri: string) => (uri.startsWith("file:") ? fileURLToPath(uri) : uri);
+
+/** A Python task becomes a wrapper that brings all it needs. A jar, or what Rookery cannot read, goes as it is. */
+async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: Exchange): Promise<Application> {
+  const { task, projectDir, pipeline } = work;
+  const { spec, sessionConf } = await launchSpecFor(work, work);
+  const { "spark.jars": jars, ...conf } = { ...spec.conf, ...sessionConf } as Record<string, string>;
+  const title = `Rookery: ${pipeline.name}.${task.name}`;
+  const common = {
+    title,
+    jars: jars?.split(",").map(asPath) ?? [],
+    conf: { "spark.app.name": title, ...(task.kind !== "submit" && ZONED_TIMESTAMPS), ...conf } as Record<
+      string,
+      string
+    >,
+  };
+  await exchange.open();
+  const file = task.kind === "submit" ? await applicationOf(tables, work) : undefined;
+  const args = file ? await argumentsOf(tables, work) : [];
+  const { home } = exchange;
+  if (!home) {
+    const unsafe = args.find((arg) => EXPANDED.test(arg));
+    if (unsafe)
+      throw new Refusal(
+        "invalid_value",
+        `${cluster.backend} would not pass on the argument ${unsafe} as it is written. Avoid {{ and $( in it.`,
+      );
+    return { ...common, file: file ?? "", mainClass: task.class, args, env: forwardedEnv(cluster) };
+  }
+
+  const pyFiles = cluster.spark.pyFiles.filter((path) => !isUri(path));
+  common.conf["spark.submit.pyFiles"] = cluster.spark.pyFiles.filter(isUri).join();
+  const script = file && `${home}/project/${isS3(task.file) ? basename(file) : relative(projectDir, file)}`;
+  const plan = {
+    ...(script ? { script, args } : { call: { ...(await pythonCall(tables, work)), session: { isOwn: true } } }),
+    home,
+    code: `code-${work.attemptId}.zip`,
+    pyFiles,
+    env: forwardedEnv(cluster),
+    // There the session is the platform's, and is running already.
+    givenSession: cluster.backend === "databricks" ? sessionConf : undefined,
+    downloads: exchange.downloads,
+    returnTo: await exchange.returnAddress(),
+  };
+  return { ...common, file: await writeWrapper(work, plan, file), args: [], env: {} };
+}
+
+/** Puts the wrapper's report, and what the driver wrote, where a local task would have left them. False if none came. */
+async function takeReturned({ scratchDir, outputs }: Work, exchange: Exchange): Promise<boolean> {
+  const archive = await exchange.fetchReturned();
+  if (!archive) return false;
+  const folder = join(scratchDir, "returned");
+  await mkdir(folder, { recursive: true });
+  const filter = (_: string, entry: object) => "type" in entry && (entry.type === "File" || entry.type === "Directory");
+  await extract({ file: archive.path, cwd: folder, filter, preserveOwner: false });
+  const places = [
+    ["failure.json", join(scratchDir, "failure.json")],
+    ...outputs.map(({ path }) => [`out/${basename(path)}`, path]),
+  ];
+  for (const [name = "", path = ""] of places) {
+    const written = await list(join(folder, name));
+    if (written) await copyListed(written, path);
+  }
+  return true;
+}
+
+async function runInCluster(
+  tables: Tables,
+  cluster: Cluster,
+  work: Work,
+  exchange: Exchange,
+): Promise<{ loaded: string[] }> {
+  const backend = backendOf(cluster);
+  const { scratchDir, signal, print } = work;
+  const launching = { scratchDir, signal, print, share: exchange.share.bind(exchange) };
+  const application = work.application.known?.id ? undefined : await prepare(tables, cluster, work, exchange);
+  const handle = await attach(work, cluster, backend, (named) =>
+    backend.launch(application as Application, named, launching),
+  );
+  const { state, reason } = await follow(work, backend, handle);
+  const hasReturned = exchange.home === undefined || (await takeReturned(work, exchange));
+  const isFailed = state === "failed" || (await list(join(scratchDir, "failure.json"))) !== undefined;
+  const how = `${entryPoint(work.task)} failed on ${cluster.backend} as ${handle.id}: ${reason ?? "it ended without a report"}`;
+  if (isFailed || !hasReturned) throw await failureOf(work, how);
+  // It had no code but that of its key.
+  return { loaded: [] };
+}
+
+/** Runs a Spark task where its settings say. `here` runs it in a driver on this machine. */
+export function placed(tables: Tables, here: Runner): Runner {
+  return async (given) => {
+    const cluster = clusterOf(given);
+    if (cluster.backend === "local") return here(given);
+    const exchange = new Exchange(tables.store, cluster, given, usesPython(given.task) && !isOutOfSight(given.task));
+    const work = { ...given, reach: exchange };
+    let outcome: { loaded: string[] };
+    if (cluster.isClusterMode) outcome = await runInCluster(tables, cluster, work, exchange);
+    else {
+      await exchange.open();
+      outcome = await here({ ...work, executorsCode: await executorsCode(tables.store, work) });
+    }
+    await exchange.collect();
+    return outcome;
+  };
+}

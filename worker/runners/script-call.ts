@@ -1,0 +1,62 @@
+import { resolve } from "node:path";
+import { dataKind, isS3, isUri, type NodeDef } from "@/server/domain/definition";
+import { fill, nodesIn } from "@/server/domain/template";
+import { valueToText } from "@/server/domain/values";
+import { applicationInS3 } from "@/server/keys/recipe";
+import { variablesOf } from "@/server/project/variables";
+import type { Tables } from "@/server/tables/python-tool";
+import { staysRemote } from "@/server/versions/remote-tables";
+import { filesForScript } from "@/server/versions/table-versions";
+import type { VersionSchema } from "@/server/versions/versions";
+import { type Input, TaskFailure, type Work } from "./runner";
+
+/** Linux refuses a longer argument. */
+const MAX_ARGUMENT_BYTES = 128 * 1024 - 1;
+
+/** Tables and models are read and written by Spark, and all else by the driver's own code. */
+const isSparks = (node: NodeDef) => node.type === "model" || dataKind(node) === "table";
+
+async function inputText(tables: Tables, { reach }: Work, input: Input): Promise<string> {
+  const { node } = input;
+  if ("value" in input) return valueToText(node, input.value);
+  const { version } = input;
+  const mayNeedCleaning = node.columns || (version.schema as VersionSchema | null)?.given?.read;
+  const listing =
+    reach && staysRemote(input.listing) && !mayNeedCleaning
+      ? input.listing
+      : await filesForScript(tables, node, await tables.store.fetch(input.listing), version);
+  if (!reach) return listing.path;
+  return isSparks(node) ? reach.forSpark(listing) : reach.forDriver(listing);
+}
+
+export async function argumentsOf(tables: Tables, work: Work): Promise<string[]> {
+  const { task, inputs, outputs, reach } = work;
+  const texts = new Map<string, string>();
+  for (const output of outputs) {
+    const place = isSparks(output.node) ? reach?.bySpark(output) : reach?.byDriver(output);
+    texts.set(output.node.name, place ?? output.path);
+  }
+  for (const name of new Set(task.args.flatMap(nodesIn))) {
+    const input = inputs.get(task.inputs[name] ?? name);
+    if (!input) continue;
+    const text = await inputText(tables, work, input);
+    if (text.includes("\0") || Buffer.byteLength(text) > MAX_ARGUMENT_BYTES) {
+      const message = `${name} cannot be an argument: it is over 128 KiB, or holds a NUL character. Make it a file node.`;
+      throw new TaskFailure({ code: "bad_input", message });
+    }
+    texts.set(name, text);
+  }
+  return task.args.map((arg) => fill(arg, variablesOf(work), (name) => texts.get(name) ?? ""));
+}
+
+/** An absolute path or a URI, neither of which can pass for an option. One in S3 is fetched, as it was fingerprinted. */
+export async function applicationOf({ store }: Tables, work: Work): Promise<string> {
+  const { task, projectDir, recipe } = work;
+  if (!isS3(task.file)) return isUri(task.file) ? task.file : resolve(projectDir, task.file);
+  const listing = await applicationInS3(work, task);
+  if (listing.stamp === recipe.code[task.file]) return (await store.fetch(listing)).path;
+  throw new TaskFailure({
+    code: "bad_input",
+    message: `${task.file} was replaced just as ${task.name} began. Run it again.`,
+  });
+}

@@ -1,0 +1,49 @@
+import type { Context } from "@/server/context";
+import { announceApplication, confirmApplication, handOver, noteOnJobs } from "@/server/runs/applications";
+import type { Claim } from "@/server/runs/claim";
+import type { Outcome } from "@/server/runs/finish";
+import { endApplication } from "./clusters/end-application";
+import type { Work } from "./runners/runner";
+
+/** Keeps `claimed.handle` and Postgres in step with what a runner launches. */
+export function applicationOf(ctx: Context, claimed: Claim, controller: AbortController): Work["application"] {
+  return {
+    known: claimed.handle,
+    async announce(handle) {
+      if (!(await announceApplication(ctx, claimed.lease, handle))) controller.abort();
+      controller.signal.throwIfAborted();
+      claimed.handle = handle;
+    },
+    async confirm(handle) {
+      claimed.handle = handle;
+      await confirmApplication(ctx, claimed.lease.attemptId, handle);
+    },
+  };
+}
+
+/**
+ * For an attempt that has an application in a cluster. If only this worker is leaving, the application goes on for the
+ * next one, and there is no outcome yet. Otherwise it is ended before the attempt is, so that a retry never meets it.
+ */
+export async function settleApplication(
+  ctx: Context,
+  { lease, order, handle }: Claim,
+  outcome: Outcome,
+): Promise<Outcome | undefined> {
+  if (!handle) return outcome;
+  const { attemptId, computationId } = lease;
+  const attempt = await ctx.db.attempt.findUnique({ where: { id: attemptId } });
+  const isOver = attempt?.status !== "running";
+  if (!isOver && (attempt.lease !== lease.number || outcome.status === "lost" || outcome.status === "declined")) {
+    await handOver(ctx, lease);
+    return undefined;
+  }
+  // Until the result is published, the next worker must be able to ask the cluster how it ended.
+  if (!isOver && outcome.status === "completed") return outcome;
+  const warning = await endApplication(ctx, { attemptId, computationId, order, handle });
+  if (warning && isOver) await noteOnJobs(ctx, computationId, warning);
+  if (outcome.status === "failed" && warning)
+    return { ...outcome, error: { ...outcome.error, message: `${outcome.error.message}\n${warning}` } };
+  // It was launched with the old code, and may have acted already.
+  return outcome.status === "outdated" ? { status: "lost" } : outcome;
+}
