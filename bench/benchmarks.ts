@@ -1,12 +1,17 @@
 import { chain } from "./chain";
 import { chaos } from "./chaos";
 import { driverMemory } from "./driver-memory";
+import { history } from "./history";
+import { idle } from "./idle";
 import { intake } from "./intake";
+import { largeData } from "./large-data";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
+import { peers } from "./peers";
 import { scale } from "./scale";
 import { tablePage } from "./table-page";
 import { warmScript } from "./warm-script";
+import { workers } from "./workers";
 
 export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "warm-script": warmScript,
@@ -18,4 +23,9 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   scale,
   pages,
   chaos,
+  workers,
+  history,
+  peers,
+  "large-data": largeData,
+  idle,
 };

@@ -2,7 +2,7 @@ import { Folder } from "@/tests/support/folder";
 import { judge, repeat, show, timeMs } from "./measure";
 import { onRookery } from "./stage";
 
-const TASKS = 40;
+export const TASKS = 40;
 const ENTRIES = { typescript: "step.ts#step", python: "step.py#step" };
 
 function chainOf([kind, entry]: [string, string]) {
@@ -12,14 +12,17 @@ function chainOf([kind, entry]: [string, string]) {
   return [kind, { nodes: Object.fromEntries(nodes), tasks: Object.fromEntries(tasks) }];
 }
 
-/** What Rookery itself costs for each task: a chain in which every task adds one. */
-export function chain(): Promise<void> {
-  const folder = new Folder({
+/** A pipeline for each kind of task, in which every task adds one. */
+export const chainFolder = () =>
+  new Folder({
     "rookery.yaml": { pipelines: Object.fromEntries(Object.entries(ENTRIES).map(chainOf)) },
     "step.ts": "export const step = ({ n }) => n + 1;",
     "step.py": "def step(n):\n    return n + 1\n",
   });
-  return onRookery(folder, async ({ api, scenario, run }) => {
+
+/** What Rookery itself costs for each task. */
+export function chain(): Promise<void> {
+  return onRookery(chainFolder(), async ({ api, scenario, run }) => {
     for (const kind of Object.keys(ENTRIES)) {
       const id = await scenario(kind);
       const samples = await repeat(8, async (value) => {

@@ -12,6 +12,7 @@ const WARM_WITHIN_MS = 120_000;
 export type Stage = {
   api: Client;
   url: string;
+  pid: number;
   scenario(pipeline?: string): Promise<string>;
   /** From the submit to the answer. It throws unless the run completed. */
   run(id: string, force?: boolean): Promise<RunView>;
@@ -20,11 +21,16 @@ export type Stage = {
 };
 
 /** Measures against a real `rookery start`, over HTTP. The folder is removed afterwards. */
-export async function onRookery(folder: Folder, measure: (stage: Stage) => Promise<void>): Promise<void> {
-  const server = await started(folder);
+export async function onRookery<T>(
+  folder: Folder,
+  measure: (stage: Stage) => Promise<T>,
+  flags: string[] = [],
+): Promise<T> {
+  const server = await started(folder, ["--port", "0", ...flags]);
   const api = createClient(server.url);
   try {
-    await measure({
+    return await measure({
+      pid: server.pid,
       api,
       url: server.url,
       scenario: async (pipeline = "p") => (await api.createScenario({ body: { pipeline, name: "bench" } })).id,

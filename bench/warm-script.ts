@@ -3,24 +3,28 @@ import { Folder } from "@/tests/support/folder";
 import { judge, repeat, show, timeMs } from "./measure";
 import { bareSparkSubmit, onRookery } from "./stage";
 
-const DATA = "data/penguins.csv";
+export const DATA = "data/penguins.csv";
 const SETTINGS = ["--conf", "spark.sql.session.timeZone=UTC", "--conf", "spark.sql.shuffle.partitions=2"];
+
+export const penguinScript = (out: string) => [
+  ...SETTINGS,
+  "spark/mean_by_group.py",
+  "--input-csv-path",
+  DATA,
+  "--output-csv-path",
+  out,
+];
+
+/** One more penguin of the default group, so that the answer changes. */
+export const newPenguin = (round: number) => `Adelie,Torgersen,${50 + round},20,200,5000,male,2009\n`;
 
 /** The penguin pipeline on changed data, against a cold spark-submit of its script alone. */
 export async function warmScript(): Promise<void> {
   const folder = new Folder({}, "penguins");
   const submit = await bareSparkSubmit(folder);
-  const script = (out: string) => [
-    ...SETTINGS,
-    "spark/mean_by_group.py",
-    "--input-csv-path",
-    DATA,
-    "--output-csv-path",
-    out,
-  ];
   const coldMs = show(
     "bare cold spark-submit",
-    await repeat(3, (round) => timeMs(() => submit(script(`out-${round}`)))),
+    await repeat(3, (round) => timeMs(() => submit(penguinScript(`out-${round}`)))),
   );
 
   await onRookery(folder, async ({ api, scenario, run, untilWarm }) => {
@@ -34,7 +38,7 @@ export async function warmScript(): Promise<void> {
     const timeAnswer = () => timeMs(async () => answers.add(await answer()));
     const firstMs = show("the first run", [await timeAnswer()]);
     const changed = await repeat(9, async (round) => {
-      folder.write({ [DATA]: `${folder.read(DATA)}Adelie,Torgersen,${50 + round},20,200,5000,male,2009\n` });
+      folder.write({ [DATA]: folder.read(DATA) + newPenguin(round) });
       // A person takes longer than this over an edit.
       await sleep(1000);
       return timeAnswer();

@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import { constants } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -8,10 +8,14 @@ import { ensureStep, hashSources, runQuietly, SetupError } from "./step.mjs";
 
 export const packageDir = dirname(dirname(fileURLToPath(import.meta.url)));
 
+/** npm never packs a lock file. An installed Rookery comes built, and writes nothing into its own folder. */
+export const isInstalled = !existsSync(join(packageDir, "package-lock.json"));
+
 export const BUNDLE = {
   absWorkingDir: packageDir,
   entryPoints: {
     cli: "cli/main.ts",
+    sdk: "sdk/index.ts",
     web: "cli/services/web-process.ts",
     worker: "cli/services/worker-process.ts",
     "typescript-host": "worker/typescript/host.ts",
@@ -40,11 +44,19 @@ export function buildStep(title, folder, sources, work) {
   );
 }
 
-export async function bootstrap() {
+async function bootstrap() {
   const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
   if (major < 20 || (major === 20 && minor < 19))
     throw new SetupError(`Rookery needs Node 20.19 or later, and this is ${process.version}.`);
   Object.assign(process.env, { NEXT_TELEMETRY_DISABLED: "1", CHECKPOINT_DISABLE: "1" });
+  // The SDK is pinned to a version that runs on Node 20, so its warning about later ones is nothing for a user.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
+  if (process.platform === "win32") throw new SetupError("On Windows, Rookery runs inside WSL.");
+  if (isInstalled && existsSync(join(packageDir, "dist"))) return;
+  if (isInstalled)
+    throw new SetupError(
+      "This Rookery was not built: install it from git with scripts allowed, or from a file that `npm pack` made.",
+    );
 
   // No package's install script is needed, so none runs, and it makes no difference whether the user allows them.
   const install = ["ci", "--ignore-scripts", "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
@@ -59,7 +71,7 @@ export async function bootstrap() {
   await buildStep(
     "Building the command line and the worker",
     "dist",
-    ["bin", "cli", "server", "worker", "package.json"],
+    ["bin", "cli", "sdk", "server", "worker", "package.json"],
     async () => {
       rmSync(join(packageDir, "dist"), { recursive: true, force: true });
       await (await import("esbuild")).build(BUNDLE);

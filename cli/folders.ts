@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { packageDir } from "@/bin/bootstrap.mjs";
+import { isInstalled, packageDir } from "@/bin/bootstrap.mjs";
 import { Refusal } from "@/server/domain/errors";
 import { environmentFile, PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
 
@@ -22,19 +22,19 @@ export function userPath(path: string): string {
   return resolve(workingDir(), path);
 }
 
-/** Without `dir`: the working folder if it is a project, and else the bundled examples. */
+/** Without `dir`: the working folder if it is a project, and else, in a checkout, the examples. */
 export function findFolders(
   dir: string | undefined,
   { dataDir, env: environment }: { dataDir?: string; env?: string },
 ): Folders {
-  const usesExamples = dir === undefined && !existsSync(userPath(PROJECT_FILE));
+  const usesExamples = !isInstalled && dir === undefined && !existsSync(userPath(PROJECT_FILE));
   const named = userPath(dir ?? ".");
   const home = real(basename(named) === PROJECT_FILE ? dirname(named) : named);
   const projectsDir = usesExamples ? join(packageDir, "examples") : home;
   if (projectDirsIn(projectsDir).length === 0) {
     throw new Refusal(
       "not_found",
-      `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it.`,
+      `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it. \`rookery init DIR\` makes a project.`,
     );
   }
   // A mistyped name must not quietly mean the base settings.

@@ -79,6 +79,16 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--retention <duration>", "keep what is younger than this, or 0 (default: the project's retention, or 7d)")
     .action(async (options) => exitWith((await import("./commands/gc")).gc(options)));
   program
+    .command("init")
+    .description("make a small working project")
+    .argument("<dir>")
+    .option("--example <name>", "the example to begin from", "penguins")
+    .action(async (dir, options) => exitWith((await import("./commands/init")).init(dir, options)));
+  program
+    .command("schema")
+    .description("print the JSON Schema of rookery.yaml, for editors")
+    .action(() => exitWith(import("./commands/init").then(({ schema }) => schema())));
+  program
     .command("check")
     .description("validate a project without running anything")
     .argument("[dir]", DIR)

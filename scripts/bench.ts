@@ -8,7 +8,7 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENC
 const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
 if (unknown) throw new SetupError(`There is no benchmark "${unknown}". There are ${listed(Object.keys(BENCHMARKS))}.`);
 
-for (const name of ["DATABASE_URL", "REDIS_URL"]) delete process.env[name];
+for (const name of ["DATABASE_URL", "REDIS_URL", "ROOKERY_STORE"]) delete process.env[name];
 console.log(`${cpus().length} × ${cpus()[0]?.model}, Node ${process.versions.node}`);
 for (const name of names) {
   console.log(`\n${name}`);

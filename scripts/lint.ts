@@ -13,6 +13,7 @@ const tool = (name: string) => join(home, "bin", name);
 const programs = [
   "worker/python",
   "server/tables/python",
+  "bench/peers",
   ...globSync("examples/*", { cwd: packageDir, onlyDirectories: true }),
 ];
 
@@ -21,5 +22,6 @@ await runAll([
   [tool("ruff"), "check"],
   [tool("ruff"), "format", "--check"],
   ["tsc"],
+  ["knip"],
   ...programs.map((folder) => [tool("mypy"), folder]),
 ]);

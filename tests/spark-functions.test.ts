@@ -274,3 +274,17 @@ test("a package that does not exist is named", async () => {
     /^org.example:nothing:1.0 could not be fetched/,
   );
 });
+
+test("a plain Python UDF runs straight on an input", async () => {
+  const s = await r.define({
+    ...pipeline(
+      { given: { type: "table" }, out: { type: "table" } },
+      { t: { pyspark: "udf.py#f", inputs: ["given"], outputs: ["out"], timeout: "2m" } },
+    ),
+    "udf.py":
+      "from pyspark.sql.functions import udf\ndef f(given):\n    return given.select(udf(lambda n: n + 1, 'long')('n').alias('n'))",
+  });
+  await s.upload("given", "n\n1\n", "given.csv");
+  await s.complete();
+  expect(await s.rows("out")).toEqual([{ n: 2 }]);
+});

@@ -39,7 +39,7 @@ export type WorkerOptions = PoolOptions & {
   schedules: boolean;
 };
 
-export const WORKER_DEFAULTS: WorkerOptions = {
+const WORKER_DEFAULTS: WorkerOptions = {
   ...POOL_DEFAULTS,
   concurrency: 4,
   labels: [],

@@ -1,13 +1,22 @@
 import { join, relative } from "node:path";
+import { checkCode } from "@/cli/check/check-code";
 import { findFolders, userPath } from "@/cli/folders";
 import { counted } from "@/server/domain/wording";
 import { formatProblem } from "@/server/project/mistake";
+import { locateMistakes } from "@/server/project/parse-project";
 import { Workspace } from "@/server/project/workspace";
 
 export async function check(dir: string | undefined, options: { env?: string }): Promise<number> {
   const { projectsDir, environment } = findFolders(dir, options);
-  const projects = await new Workspace(projectsDir, environment).projects();
-  for (const { name, pipelines, problems } of projects) {
+  const workspace = new Workspace(projectsDir, environment);
+  let code = 0;
+  for (const project of await workspace.projects()) {
+    const { name, dir: home, pipelines } = project;
+    const problems =
+      project.problems.length > 0
+        ? project.problems
+        : locateMistakes(await workspace.layers(home), await checkCode(project));
+    if (problems.length > 0) code = 1;
     for (const problem of problems) {
       // From where the user stands, so that a terminal or an editor can open it.
       const path = join(projectsDir, problem.file);
@@ -18,5 +27,5 @@ export async function check(dir: string | undefined, options: { env?: string }):
     if (problems.length === 0)
       console.log(`${name} is valid: ${counted(pipelines.length, "pipeline")}, ${counted(tasks, "task")}.`);
   }
-  return projects.some(({ problems }) => problems.length > 0) ? 1 : 0;
+  return code;
 }

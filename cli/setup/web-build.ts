@@ -1,10 +1,19 @@
-import { buildStep, packageDir } from "@/bin/bootstrap.mjs";
+import { buildStep, isInstalled, packageDir } from "@/bin/bootstrap.mjs";
 import { runQuietly } from "@/bin/step.mjs";
 
-const SOURCES = ["app", "components", "server", "public", "next.config.ts", "postcss.config.json", "package.json"];
+export const WEB_SOURCES = [
+  "app",
+  "components",
+  "server",
+  "public",
+  "next.config.mjs",
+  "postcss.config.json",
+  "package.json",
+];
 
-export function ensureWebBuild(): Promise<void> {
-  return buildStep("Building the pages", ".next", SOURCES, () =>
+export async function ensureWebBuild(): Promise<void> {
+  if (isInstalled) return;
+  return buildStep("Building the pages", ".next", WEB_SOURCES, () =>
     runQuietly(process.execPath, ["node_modules/next/dist/bin/next", "build"], {
       cwd: packageDir,
       env: { NODE_ENV: "production" },

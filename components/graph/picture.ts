@@ -18,7 +18,7 @@ const xml = (text: string) =>
   text.replace(/[\p{Cc}\p{Cs}]/gu, " ").replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 /** The whole graph in plain shapes on white, which any program can open. */
-export function svgOf(
+function svgOf(
   { structure, placed }: Layout,
   facts: Map<string, Facts>,
 ): { text: string; width: number; height: number } {

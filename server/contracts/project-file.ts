@@ -56,10 +56,12 @@ const s3 = z.strictObject({
   secret_key: z.string().optional(),
   session_token: z.string().optional(),
 });
-const column = z.preprocess(
-  (given) => (typeof given === "string" ? { type: given } : given),
-  z.strictObject({ type: z.enum(COLUMN_TYPES).default("string"), choices: z.array(scalar).min(1).optional() }),
-);
+const column = z
+  .preprocess(
+    (given) => (typeof given === "string" ? { type: given } : given),
+    z.strictObject({ type: z.enum(COLUMN_TYPES).default("string"), choices: z.array(scalar).min(1).optional() }),
+  )
+  .meta({ type: ["string", "object"], examples: [...COLUMN_TYPES] });
 
 const node = z.discriminatedUnion("type", [
   z.strictObject({ type: z.enum(["string", "boolean", "json"]), ...valueNode }),
@@ -233,6 +235,15 @@ export const projectFile = z.strictObject({
   s3: s3.optional(),
   pipelines: z.record(name, pipeline),
 });
+
+/** As a JSON Schema, which YAML editors take for completion. */
+export function projectSchema(): string {
+  const schema = z.toJSONSchema(projectFile, { io: "input", target: "draft-7", unrepresentable: "any" });
+  // Python's and other editors' patterns have no \p.
+  const portable = (key: string, value: unknown) =>
+    key === "pattern" && String(value).includes("\\p{") ? undefined : value;
+  return `${JSON.stringify({ title: "rookery.yaml", ...schema }, portable, 2)}\n`;
+}
 
 export type ProjectFile = z.infer<typeof projectFile>;
 export type PipelineEntry = z.infer<typeof pipeline>;

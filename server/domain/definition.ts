@@ -1,6 +1,6 @@
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
-export const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "json"] as const;
+const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "json"] as const;
 export const NODE_TYPES = [...VALUE_TYPES, "table", "file", "model"] as const;
 export const TABLE_FORMATS = ["parquet", "csv", "json", "excel", "orc", "delta", "jdbc", "hive", "memory"] as const;
 export const COLUMN_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp"] as const;

@@ -8,7 +8,7 @@ export type Slot = Node & { version: HeldVersion | null; override: Version | nul
 /** A scenario, as far as it decides who owns its nodes. */
 export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName">;
 
-export const everyone = (pipelineName: string) => `global/${pipelineName}`;
+const everyone = (pipelineName: string) => `global/${pipelineName}`;
 
 const written = new WeakMap<PipelineDef, Map<string, unknown>>();
 

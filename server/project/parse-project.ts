@@ -100,18 +100,27 @@ function laidOver(base: unknown, over: unknown): unknown {
   return Object.fromEntries(merged);
 }
 
-/** The project's file, then that of its environment if there is one. */
-export function parseProject(...layers: Layer[]): Parsed {
-  const results = layers.map(readLayer);
-  const reads = results.filter((result) => "document" in result);
-  if (reads.length < layers.length) return { problems: results.filter((result) => "message" in result) };
-  // A mistake is in the topmost file that has most of its path.
+/** A mistake is in the topmost file that has most of its path. */
+function located(reads: Read[], mistakes: Mistake[]): Problem[] {
   const locate = ({ path, message }: Mistake) => {
     const places = reads.map((read) => ({ read, ...placeOf(read.document, path) }));
     const { read, offset } = places.reduce((best, each) => (each.depth >= best.depth ? each : best));
     return read.at(offset, message);
   };
-  const refuse = (mistakes: Mistake[]): Parsed => ({ problems: mistakes.map(locate).sort((a, b) => a.line - b.line) });
+  return mistakes.map(locate).sort((a, b) => a.line - b.line);
+}
+
+/** For files that can be parsed. */
+export function locateMistakes(layers: Layer[], mistakes: Mistake[]): Problem[] {
+  return located(layers.map(readLayer) as Read[], mistakes);
+}
+
+/** The project's file, then that of its environment if there is one. */
+export function parseProject(...layers: Layer[]): Parsed {
+  const results = layers.map(readLayer);
+  const reads = results.filter((result) => "document" in result);
+  if (reads.length < layers.length) return { problems: results.filter((result) => "message" in result) };
+  const refuse = (mistakes: Mistake[]): Parsed => ({ problems: located(reads, mistakes) });
 
   const content = reads.map((read) => read.content).reduce(laidOver);
   const shaped = projectFile.safeParse(content, { error: wordIssue });

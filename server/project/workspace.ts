@@ -93,7 +93,7 @@ export class Workspace {
     return { file: this.fileName(dir), line: 1, column: 1, message };
   }
 
-  private layers(dir: string): Promise<Layer[]> {
+  layers(dir: string): Promise<Layer[]> {
     const over = this.environment && join(dir, environmentFile(this.environment));
     const paths = [join(dir, PROJECT_FILE), ...(over && existsSync(over) ? [over] : [])];
     return Promise.all(paths.map(async (path) => ({ bytes: await readFile(path), file: relative(this.root, path) })));

@@ -94,7 +94,7 @@ export function heldInputs(
 }
 
 /** Fixes each scenario's inputs. A default becomes the node's value here, so that a later change of it changes nothing. */
-export async function pinInputs(
+async function pinInputs(
   tx: Transaction,
   author: string,
   { pipeline, tasks }: Submission,

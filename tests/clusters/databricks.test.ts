@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { S3_JARS } from "@/worker/outside/pinned-jars";
+import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
 import { pipeline } from "../support/folder";
 import { jarsOf } from "../support/java";
 import { rookery } from "../support/rookery";
@@ -9,6 +10,7 @@ import { startS3 } from "./support/s3";
 
 const s3 = await startS3();
 const workspace = await startDatabricks({
+  ...OUR_DEFAULTS,
   "spark.hadoop.fs.s3a.aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
   "spark.hadoop.fs.s3a.access.key": "cluster-key",
   "spark.hadoop.fs.s3a.secret.key": "cluster-secret",

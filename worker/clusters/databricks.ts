@@ -20,7 +20,7 @@ type Run = {
 const RENEWED_EARLY_MS = 60_000;
 
 /** Any state that is not known to be an end is taken for a wait. */
-export function sightingOf({ status, state, run_page_url: url }: Run): Sighting {
+function sightingOf({ status, state, run_page_url: url }: Run): Sighting {
   const now = status?.state ?? state?.life_cycle_state ?? "PENDING";
   if (["RUNNING", "TERMINATING"].includes(now)) return { state: "running", url };
   if (!["TERMINATED", "SKIPPED", "INTERNAL_ERROR"].includes(now)) {

@@ -1,4 +1,5 @@
 import { isUri } from "@/server/domain/definition";
+import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
 import { type Backend, type Cluster, defined } from "./backend";
 import { ask, askJson } from "./http";
 
@@ -38,7 +39,7 @@ export function standalone({ address, spark, settings }: Cluster): Backend {
           environmentVariables: env,
           sparkProperties: defined({
             "spark.app.name": title,
-            "spark.log.level": "WARN",
+            ...OUR_DEFAULTS,
             ...conf,
             "spark.jars": [...others, appResource].join(),
             "spark.submit.deployMode": "cluster",

@@ -2,7 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { runStep } from "@/worker/environments/install";
 import { lastWords } from "@/worker/runners/python-report";
-import { propertiesText, sparkDefaults } from "@/worker/spark/spark-defaults";
+import { OUR_DEFAULTS, propertiesText, sparkDefaults } from "@/worker/spark/spark-defaults";
 import { type Application, type Cluster, defined, type Launching } from "./backend";
 
 /** Has spark-submit hand an application to a cluster, and end. Its exit code tells only whether that worked. */
@@ -14,7 +14,7 @@ export async function submitToCluster(
   const { sparkHome, javaHome } = settings.toolchain;
   const properties = join(scratchDir, "spark.properties");
   const all = defined({ ...conf, "spark.jars": jars.join(), "spark.submit.deployMode": "cluster" });
-  await writeFile(properties, `spark.log.level=WARN\n${sparkDefaults(settings)}\n\n${propertiesText(all)}`, {
+  await writeFile(properties, `${propertiesText(OUR_DEFAULTS)}${sparkDefaults(settings)}\n\n${propertiesText(all)}`, {
     mode: 0o600,
   });
   const step = {

@@ -24,7 +24,7 @@ export async function probePython(command: string): Promise<Python | undefined> 
   return python.version[0] === 3 && (python.version[1] ?? 0) >= 10 ? python : undefined;
 }
 
-async function basePython(): Promise<string> {
+export async function basePython(): Promise<string> {
   for (const command of [process.env.PYSPARK_PYTHON ?? [], CANDIDATES].flat()) {
     const python = await probePython(command);
     if (python) return python.path;

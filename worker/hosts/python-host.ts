@@ -21,6 +21,8 @@ export function runnerEnv(packageDir: string, projectDir: string, env: Record<st
     ...env,
     PYTHONPATH: [runnerDir(packageDir), env.PYTHONPATH ?? process.env.PYTHONPATH].filter(Boolean).join(delimiter),
     ROOKERY_PROJECT_DIR: projectDir,
+    // Packages come compiled, and neither Rookery's folder nor the project's is ours to write in.
+    PYTHONDONTWRITEBYTECODE: "1",
     // On macOS a fork of a process that has touched the system's frameworks would abort.
     OBJC_DISABLE_INITIALIZE_FORK_SAFETY: "YES",
   };

@@ -7,7 +7,7 @@ import { pathOf } from "@/server/versions/sources";
 const MAX_SEGMENT_BYTES = 200;
 
 /** One segment of a path, different for each text, that is neither hidden nor a glob. */
-export function pathSegment(text: string): string {
+function pathSegment(text: string): string {
   const escaped = text.replace(/^[._]|[^\p{L}\p{N}\p{M} ._+@-]/gu, (sign) =>
     Buffer.from(sign).toString("hex").toUpperCase().replace(/../g, "%$&"),
   );

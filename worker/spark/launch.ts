@@ -4,7 +4,7 @@ import type { Settings } from "@/server/platform/settings";
 import { runnerEnv } from "@/worker/hosts/python-host";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task-process";
 import type { LaunchSpec } from "./launch-spec";
-import { propertiesText, sparkDefaults } from "./spark-defaults";
+import { OUR_DEFAULTS, propertiesText, sparkDefaults } from "./spark-defaults";
 
 export type SparkLaunch = {
   spec: LaunchSpec;
@@ -25,7 +25,7 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
   const { spec, scratchDir } = launch;
   await mkdir(scratchDir, { recursive: true, mode: 0o700 });
   const ours = {
-    "spark.log.level": "WARN",
+    ...OUR_DEFAULTS,
     "spark.ui.showConsoleProgress": "false",
     "spark.local.dir": scratchDir,
     // After running out of memory a JVM may limp on, and give wrong answers or none.

@@ -2,6 +2,13 @@ import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Settings } from "@/server/platform/settings";
 
+/** For every launch. The user's own settings win over these. */
+export const OUR_DEFAULTS = {
+  "spark.log.level": "WARN",
+  // In Spark 4.2.0 a plain Python UDF straight over a Parquet scan waits for ever with this on.
+  "spark.sql.execution.arrow.pythonUDF.columnarInput.enabled": "false",
+};
+
 export function sparkDefaultsFile(sparkHome: string): string {
   return join(process.env.SPARK_CONF_DIR ?? join(sparkHome, "conf"), "spark-defaults.conf");
 }

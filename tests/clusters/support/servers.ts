@@ -17,7 +17,7 @@ export function scratch(): string {
   return dir;
 }
 
-export const SPARK_ENV = {
+const SPARK_ENV = {
   PATH: `${dirname(toolchain.python)}:${process.env.PATH}`,
   JAVA_HOME: toolchain.javaHome,
   SPARK_HOME: toolchain.sparkHome,

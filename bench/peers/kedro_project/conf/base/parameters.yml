@@ -1,0 +1,3 @@
+species: Adelie
+island: Torgersen
+sex: male

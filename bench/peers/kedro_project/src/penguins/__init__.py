@@ -1,0 +1,1 @@
+"""The penguin pipeline as a Kedro project."""

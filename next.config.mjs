@@ -1,0 +1,31 @@
+import { isInstalled } from "./bin/bootstrap.mjs";
+
+// It is JavaScript because Next reads it at every start, and would load a compiler for TypeScript.
+
+const isPackaged = isInstalled || process.env.ROOKERY_PACKING === "true";
+
+/** @type {import("next").NextConfig} */
+export default {
+  // Neither a development server nor packing may spoil the build that `npm start` keeps.
+  distDir: process.env.NODE_ENV === "development" ? ".next-dev" : isPackaged ? ".next-package" : ".next",
+  // These read files of their own from disk, hold native code, or are loaded only on need.
+  serverExternalPackages: [
+    "bullmq",
+    "ioredis",
+    "pg",
+    "pino",
+    "@duckdb/node-api",
+    "better-auth",
+    "prom-client",
+    "@aws-sdk/client-s3",
+    "@aws-sdk/lib-storage",
+    "@aws-sdk/s3-request-presigner",
+  ],
+  // `npm run lint` checks the types. A user's first start need not wait for that.
+  typescript: { ignoreBuildErrors: true },
+  poweredByHeader: false,
+  devIndicators: false,
+  // Nothing uses the image optimiser, which would fetch what a caller names.
+  images: { unoptimized: true },
+  experimental: { isrFlushToDisk: false },
+};

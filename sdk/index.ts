@@ -1,0 +1,18 @@
+import type { Json } from "@/server/domain/definition";
+
+/** What the package exports. Programs rely on it, so nothing here is ever taken away. */
+
+export { ApiError, type Client, createClient } from "@/server/contracts/client";
+export type { JobView, NodeView, RowsView, RunView, ScenarioView } from "@/server/contracts/resources";
+export type { Json };
+
+/** A row of a table. Dates, timestamps, decimals and integers beyond 2⁵³ are strings. */
+export type Row = Record<string, Json>;
+
+/** A `file` input is its path. For a `file` output, return the content, or a `file:` URL to copy. */
+export type FileOutput = string | Uint8Array | URL;
+
+/** A TypeScript task. With one output it returns that, and with several an object of them by name. */
+export type Task<Inputs extends object = Record<string, Json>, Output = unknown> = (
+  inputs: Inputs,
+) => Output | Promise<Output>;
