@@ -65,7 +65,7 @@ export function takeStrays({ db }: Context, labels: string[]): Promise<Stray[]> 
     UPDATE "Attempt" attempt SET "leaseExpiresAt" = now() + interval '5 minutes'
     FROM "Application" application, "Computation" computation
     WHERE application."attemptId" = attempt.id AND computation.id = attempt."computationId" AND attempt.status <> 'running'
-      AND "leaseExpiresAt" < now() AND "endedAt" > now() - interval '1 day' AND coalesce(label = ANY(${labels}::text[]), true)
+      AND "leaseExpiresAt" < now() AND "endedAt" > now() - interval '1 day' AND (label IS NULL OR label = ANY(${labels}::text[]))
     RETURNING "attemptId", "computationId", "order", handle`;
 }
 

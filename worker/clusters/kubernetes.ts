@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import type { CoreV1Api, V1Pod } from "@kubernetes/client-node";
 import { isUri } from "@/server/domain/definition";
 import { clipped } from "@/server/domain/wording";
@@ -63,12 +64,13 @@ const driverIn = (spec: V1Pod["spec"]) => spec?.containers.find(({ args }) => ar
 /** Settings for client mode too, where only the executors are pods. */
 export function kubernetesConf({ spark: { kubernetes = {} }, projectDir }: Cluster): Record<string, string> {
   const file = (path?: string) => path && resolve(projectDir, path);
+  const url = (path?: string) => path && pathToFileURL(resolve(projectDir, path)).href;
   return defined({
     "spark.kubernetes.container.image": kubernetes.image,
     "spark.kubernetes.namespace": kubernetes.namespace,
     "spark.kubernetes.authenticate.driver.serviceAccountName": kubernetes.service_account,
-    "spark.kubernetes.driver.podTemplateFile": file(kubernetes.driver_template),
-    "spark.kubernetes.executor.podTemplateFile": file(kubernetes.executor_template),
+    "spark.kubernetes.driver.podTemplateFile": url(kubernetes.driver_template),
+    "spark.kubernetes.executor.podTemplateFile": url(kubernetes.executor_template),
     "spark.kubernetes.authenticate.submission.caCertFile": file(kubernetes.ca_file),
     ...prefixed("spark.kubernetes.driver.secretKeyRef.", kubernetes.secrets),
     ...prefixed("spark.kubernetes.executor.secretKeyRef.", kubernetes.secrets),
@@ -115,7 +117,7 @@ export function kubernetes(cluster: Cluster): Backend {
     async launch(application, { name }, launching) {
       const located = async (path: string) => {
         const place = isUri(path) ? path : await launching.share(path);
-        return isUri(place) ? place : `local://${place}`;
+        return isUri(place) ? place : pathToFileURL(place).href.replace("file:", "local:");
       };
       const [file = "", ...jars] = await Promise.all([application.file, ...application.jars].map(located));
       // In a file, since Spark hands every setting on to the pod.

@@ -1,3 +1,4 @@
+import { pathToFileURL } from "node:url";
 import { isUri } from "@/server/domain/definition";
 import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
 import { type Backend, type Cluster, defined } from "./backend";
@@ -25,7 +26,7 @@ export function standalone({ address, spark, settings }: Cluster): Backend {
     async launch({ title, file, mainClass, args, jars, conf, env }, _, { share }) {
       const located = async (path: string) => {
         const place = isUri(path) ? path.replace(/^local:/, "file:") : await share(path, "signed");
-        return isUri(place) ? place : `file://${encodeURI(place)}`;
+        return isUri(place) ? place : pathToFileURL(place).href;
       };
       const [appResource = "", ...others] = await Promise.all([file, ...jars].map(located));
       const { success, message, submissionId } = await call("create", {

@@ -21,7 +21,11 @@ async function loadedModules(scratchDir: string): Promise<string[]> {
 /** The last thing a process said for itself: a JVM's uncaught exception, or else its last line that is not Spark's. */
 export function lastWords(output: string): string | undefined {
   const thrown = /^(?:Exception in thread "main"|Error:) (.+)/m.exec(output)?.[1];
-  const line = thrown ?? output.split("\n").findLast((each) => each.trim() !== "" && !isSparkNoise(each));
+  // Reflection and Spark wrap what was thrown.
+  const cause = thrown && [...output.matchAll(/^Caused by: (.+)/gm)].at(-1)?.[1];
+  const line =
+    (cause ? `${thrown} (${cause})` : thrown) ??
+    output.split("\n").findLast((each) => each.trim() !== "" && !isSparkNoise(each));
   return line && clipped(line.trim(), 500);
 }
 

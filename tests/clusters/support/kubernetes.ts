@@ -5,7 +5,7 @@ import { afterAll } from "vitest";
 import { toolchain } from "@/tests/support/java";
 import { launch, scratch, serve } from "./servers";
 
-const RESOURCE = /^\/api\/v1\/namespaces\/([^/]+)\/(\w+)(?:\/([^/]+))?(\/log)?$/;
+const RESOURCE = /^\/api(?:s\/[^/]+)?\/v1\/namespaces\/([^/]+)\/(\w+)(?:\/([^/]+))?(\/log)?$/;
 const status = (code: number, message: string) => [
   code,
   { kind: "Status", apiVersion: "v1", status: "Failure", code, message },
