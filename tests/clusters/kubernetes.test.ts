@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { pipeline } from "../support/folder";
 import { contract } from "./support/contract";
 import { startKubernetes } from "./support/kubernetes";
+import { scratch } from "./support/servers";
 
 const cluster = await startKubernetes("the-bearer-token", { warehouse: { password: "hidden-in-the-cluster" } });
 const template = (role: string) => ({
@@ -23,6 +24,8 @@ const { r, project } = await contract({
       token: "${env:KUBE_TOKEN}",
     },
   },
+  // Spark cannot take a space in the path of an application under local:.
+  store: { location: scratch() },
   files: {
     ".env": "KUBE_TOKEN=the-bearer-token",
     "k8s/driver.yaml": template("drivers"),

@@ -44,10 +44,10 @@ export class Exchange implements Reach {
   }
 
   /** The path in the store that stands for these files. They are put there if need be. */
-  private async put(listing: Listing): Promise<string> {
+  private async put(listing: Listing, isReached = this.cluster.isOnLoopback): Promise<string> {
     const { bucket } = this.store;
     const area = this.areaOf(listing.base);
-    if (bucket ? KEPT_AREAS.includes(area ?? "") : area || this.cluster.isOnLoopback) return listing.path;
+    if (bucket ? KEPT_AREAS.includes(area ?? "") : area || isReached) return listing.path;
     const path = join(this.dir, "in", randomUUID(), basename(listing.base));
     await (bucket ? bucket.push(listing, path) : copyListed(listing, path));
     return path;
@@ -59,7 +59,7 @@ export class Exchange implements Reach {
 
   async share(path: string, how?: "signed"): Promise<string> {
     const { bucket } = this.store;
-    const shared = await this.put((await list(path)) as Listing);
+    const shared = await this.put((await list(path)) as Listing, false);
     return bucket && how ? bucket.s3.signedUrl("GET", bucket.uri(shared)) : this.named(shared);
   }
 

@@ -20,9 +20,10 @@ async function loadedModules(scratchDir: string): Promise<string[]> {
 
 /** The last thing a process said for itself: a JVM's uncaught exception, or else its last line that is not Spark's. */
 export function lastWords(output: string): string | undefined {
-  const thrown = /^(?:Exception in thread "main"|Error:) (.+)/m.exec(output)?.[1];
+  const [, thrown, trace = ""] =
+    /^(?:Exception in thread "main"|Error:) (.+)((?:\n(?:\s+|Caused by: ).*)*)/m.exec(output) ?? [];
   // Reflection and Spark wrap what was thrown.
-  const cause = thrown && [...output.matchAll(/^Caused by: (.+)/gm)].at(-1)?.[1];
+  const cause = [...trace.matchAll(/^Caused by: (.+)/gm)].at(-1)?.[1];
   const line =
     (cause ? `${thrown} (${cause})` : thrown) ??
     output.split("\n").findLast((each) => each.trim() !== "" && !isSparkNoise(each));
