@@ -103,8 +103,11 @@ const rounded = (answer: unknown) =>
 /** The same work in Rookery, Taipy and Kedro, from the submit until the answer has been read. */
 export async function peers(): Promise<void> {
   const ours: Results = {};
-  for (const measure of [penguins, chain, cold]) await measure(ours);
-  const theirs = { Taipy: await withTaipy(), Kedro: await withKedro() };
+  // Before Taipy's long turn and after it, since a machine's speed drifts.
+  for (const measure of [chain, penguins]) await measure(ours);
+  const Taipy = await withTaipy();
+  for (const measure of [chain, penguins, cold]) await measure(ours);
+  const theirs = { Taipy, Kedro: await withKedro() };
   for (const [title, work, peer, theirWork, times] of TARGETS) {
     const [own = [], other = []] = [ours[work], theirs[peer][theirWork]];
     const differing = other.findIndex(({ answer }, n) => rounded(answer) !== rounded(own[n]?.answer));

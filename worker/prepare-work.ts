@@ -76,7 +76,10 @@ export async function prepareWork(
     versionsById(ctx.db, Object.values(order.inputs)),
   ]);
   const change = now ? keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs }) : "its code cannot be read";
-  if (change && isOther) return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
+  // Other packages only call for a new key. Other code or settings are a copy that is out of step.
+  const isOutOfStep =
+    !now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs, runtime: parts.runtime });
+  if (isOutOfStep && isOther) return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
   if (change || !now) return OUTDATED;
 
   const isAsKeyed = (node: NodeDef) =>

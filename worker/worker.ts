@@ -51,7 +51,7 @@ const WORKER_DEFAULTS: WorkerOptions = {
 };
 const RUNS_AT_ONCE = 4;
 const COPIES_AT_ONCE = 4;
-const SWEEPS_BETWEEN_DROPS = 720;
+const HOUR_MS = 3_600_000;
 
 export type RunningWorker = {
   /** Begins nothing new, and waits a while for the tasks in hand. */
@@ -122,7 +122,8 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   async function keepHouse(): Promise<void> {
     for (let sweeps = 0; !stopping.aborted; sweeps++) {
       clearBehind(endStrays(ctx, labels));
-      if (sweeps % SWEEPS_BETWEEN_DROPS === 0) clearBehind(dropIdleCopies(ctx));
+      const isHourly = sweeps % Math.ceil(HOUR_MS / sweepMs) === 0;
+      if (isHourly) clearBehind(dropIdleCopies(ctx));
       const clearing = clearLeftovers(ctx, hasWorked);
       hasWorked = false;
       const chores = await Promise.allSettled([
@@ -130,7 +131,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
         recover(ctx),
         clearing,
         schedules && runSchedules(ctx),
-        pruneEvents(ctx),
+        isHourly && pruneEvents(ctx),
       ]);
       const failure = chores.find((chore) => chore.status === "rejected");
       if (failure) {

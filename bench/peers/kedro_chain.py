@@ -1,6 +1,7 @@
 """Forty trivial nodes in Kedro, in memory and in this process, as often as the argument says."""
 
 import json
+import logging
 import sys
 import time
 
@@ -23,5 +24,6 @@ def run(pipeline: Pipeline, start: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
+    logging.getLogger("kedro").setLevel(logging.WARNING)
     steps = Pipeline([Node(add_one, f"n{step}", f"n{step + 1}", name=f"t{step}") for step in range(CHAIN)])
     print(json.dumps({"chain": [run(steps, start * 1000) for start in range(int(sys.argv[1]))]}))

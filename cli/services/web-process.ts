@@ -1,4 +1,5 @@
 import { createServer } from "node:http";
+import { getRequestListener } from "@hono/node-server";
 import { listen } from "@/server/platform/ports";
 import { settingsFromEnv } from "@/server/platform/settings";
 import { admit } from "./page-guard";
@@ -20,6 +21,12 @@ await app.prepare();
 const handle = app.getRequestHandler();
 
 const site = { ownUrl, dev, signIn: settingsFromEnv().signIn };
-server.on("request", async (request, response) => (await admit(request, response, site)) && handle(request, response));
+// Next's router would add milliseconds to each call. In development it serves the API too, and so reloads it.
+const api = dev
+  ? handle
+  : getRequestListener((await import("@/server/api/web-api")).serveApi, { overrideGlobalObjects: false });
+server.on("request", async (request, response) => {
+  if (await admit(request, response, site)) await (request.url?.startsWith("/api/") ? api : handle)(request, response);
+});
 await listen(server, host, port);
 supervisor.reportReady();

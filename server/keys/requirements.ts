@@ -5,6 +5,8 @@ import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
+import { Store } from "@/server/store/store";
+import { resolvedPackages } from "./resolved-packages";
 
 export const REQUIREMENTS_FILE = "requirements.txt";
 
@@ -15,7 +17,11 @@ export type ProjectEnvironment = {
   marker: string;
   /** Hashes of the wheels and archives that the requirements name by path. */
   localFiles: Hashes;
-  /** Names with their resolved versions. Absent until a worker has installed them. */
+  /** The same on every host. */
+  id: string;
+  /** Each of these has names with versions: those on this machine, those of the store's record, and those for a key. */
+  installed?: string[];
+  resolved?: string[];
   packages?: string[];
 };
 
@@ -31,6 +37,19 @@ async function namedFiles(projectDir: string, path: string, hashes: Hashes): Pro
   }
 }
 
+async function installedAt(home: string) {
+  const marker = join(home, ".built");
+  const names = await readFile(marker, "utf8")
+    .then((site) => readdir(site))
+    .catch(() => undefined);
+  return {
+    home,
+    marker,
+    python: join(home, "bin", "python"),
+    installed: names?.filter((name) => name.endsWith(".dist-info")).sort(),
+  };
+}
+
 /** Where the packages of the project's requirements.txt are, or will be. Undefined if it has none. */
 export async function projectEnvironment(
   settings: Settings,
@@ -40,16 +59,17 @@ export async function projectEnvironment(
   await namedFiles(projectDir, join(projectDir, REQUIREMENTS_FILE), hashes);
   if (!hashes[REQUIREMENTS_FILE]) return undefined;
   const { python, pythonRuntime } = settings.toolchain;
-  const home = join(settings.cacheDir, "projects", hashOf([projectDir, hashes, python, pythonRuntime]).slice(0, 16));
-  const marker = join(home, ".built");
-  const installed = await readFile(marker, "utf8")
-    .then((site) => readdir(site))
-    .catch(() => undefined);
+  const id = hashOf([hashes, pythonRuntime]).slice(0, 32);
+  const resolved = await resolvedPackages(new Store(settings), id);
+  const usual = await installedAt(join(settings.cacheDir, "projects", hashOf([projectDir, id, python]).slice(0, 16)));
+  // The cache is also that of other data folders, which may have resolved them at another time.
+  const fits = !resolved || !usual.installed || usual.installed.join() === resolved.join();
+  const own = fits ? usual : await installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
   return {
-    home,
-    marker,
-    python: join(home, "bin", "python"),
+    ...own,
+    id,
+    resolved,
     localFiles: Object.fromEntries(Object.entries(hashes).filter(([name]) => !/\.(txt|in)$/.test(name))),
-    packages: installed?.filter((name) => name.endsWith(".dist-info")).sort(),
+    packages: own.installed ?? resolved,
   };
 }

@@ -9,7 +9,8 @@ const parsed = new LRUCache<string, PipelineDef>({ max: 200 });
 export async function storePipeline(db: Transaction, pipeline: PipelineDef): Promise<string> {
   const body = JSON.stringify(pipeline);
   const id = sha256(body);
-  await db.pipeline.createMany({ data: { id, name: pipeline.name, body }, skipDuplicates: true });
+  await db.$executeRaw`
+    INSERT INTO "Pipeline" (id, name, body) VALUES (${id}, ${pipeline.name}, ${body}) ON CONFLICT DO NOTHING`;
   return id;
 }
 

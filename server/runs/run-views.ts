@@ -55,7 +55,6 @@ export function runSummary({ id, scenarioId, status, force, author, createdAt, e
 }
 
 export async function getRun({ db }: Context, id: string): Promise<RunView> {
-  // The run is read before its jobs, so one that shows as ended never has a job that has not.
   const run = await db.run.findUnique({ where: { id }, include: { jobs: { orderBy: { position: "asc" } } } });
   if (!run) throw new Refusal("not_found", `There is no run ${id}. Its scenario may have been deleted.`);
   return { ...runSummary(run), jobs: run.jobs.map(jobView) };

@@ -13,11 +13,12 @@ import { putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
 import { jsonb, type Transaction, type Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
+import { logger } from "@/server/platform/logger";
 import { requirePlace } from "@/server/project/place-task";
 import { storePipeline } from "@/server/project/stored-pipelines";
-
 import { listSource } from "@/server/versions/sources";
 import { misfit, valueDraft } from "@/server/versions/versions";
+import { advanceRun } from "./advance-run";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { type Ledger, record, runDelivery } from "./ledger";
 
@@ -232,6 +233,7 @@ export async function submitRun(
   const once = key ? { requestKey: hashOf([ctx.actor, key]), request: hashOf([scenarioId, request]) } : undefined;
   const earlier = await repeated(ctx.db, once);
   if (earlier) return earlier;
+  const isAwaited = !request.background;
   const open = await openRunnable(ctx, scenarioId);
   const submission = await prepareSubmission(
     ctx,
@@ -250,7 +252,11 @@ export async function submitRun(
       request,
     );
     if (once) await ledger.tx.run.update({ where: { id }, data: once });
+    if (isAwaited) ledger.deliveries.length = 0;
     return id;
   });
+  // Someone is waiting, so the keys are made here and now, and a cached answer never meets the queue. If this fails, a
+  // worker's sweep finds the run.
+  if (isAwaited) advanceRun(ctx, value).catch((error) => logger.info(error, "A run is left to the workers"));
   return value;
 }

@@ -3,7 +3,9 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { clipped } from "@/server/domain/wording";
 import { type ProjectEnvironment, projectEnvironment, REQUIREMENTS_FILE } from "@/server/keys/requirements";
+import { recordPackages } from "@/server/keys/resolved-packages";
 import type { Settings } from "@/server/platform/settings";
+import { Store } from "@/server/store/store";
 import { type Installer, installing, runStep } from "./install";
 import { findUv } from "./python";
 
@@ -13,7 +15,7 @@ const SITE_FOLDERS = "import json, sys; print(json.dumps([p for p in sys.path if
 async function install(
   { cacheDir, toolchain }: Settings,
   projectDir: string,
-  { home, python, marker }: ProjectEnvironment,
+  { home, python, marker, resolved = [] }: ProjectEnvironment,
   installer: Installer,
 ) {
   const { uv, env } = await findUv(cacheDir);
@@ -30,7 +32,8 @@ async function install(
   await run(uv, ["venv", "--quiet", "--no-project", "--python", toolchain.python, home]);
   const [site = ""] = await siteFolders(python);
   await writeFile(join(home, "excludes.txt"), "pyspark\npy4j\n");
-  await writeFile(join(home, "constraints.txt"), "pandas<3\n");
+  const pins = resolved.map((name) => name.replace(/-([^-]+)\.dist-info$/, "==$1"));
+  await writeFile(join(home, "constraints.txt"), ["pandas<3", ...pins].join("\n"));
   // As URLs, since uv splits these options at spaces.
   const limits = ["--excludes", "excludes.txt", "--constraints", "constraints.txt"].map((word) =>
     word.startsWith("-") ? word : pathToFileURL(join(home, word)).href,
@@ -50,10 +53,13 @@ export async function projectPython(
   installer: Installer,
 ): Promise<{ python: string; isNew: boolean }> {
   const own = await projectEnvironment(settings, projectDir);
-  if (!own || own.packages) return { python: own?.python ?? settings.toolchain.python, isNew: false };
+  if (!own || (own.installed && own.resolved))
+    return { python: own?.python ?? settings.toolchain.python, isNew: false };
+  const now = () => projectEnvironment(settings, projectDir);
   await installing(installer, `Installing ${REQUIREMENTS_FILE}`, `${own.home}.lock`, async () => {
-    if (!(await projectEnvironment(settings, projectDir))?.packages)
-      await install(settings, projectDir, own, installer);
+    if (!(await now())?.installed) await install(settings, projectDir, own, installer);
+    const { id, installed, resolved } = (await now()) ?? own;
+    if (installed && !resolved) await recordPackages(new Store(settings), id, installed);
   });
-  return { python: own.python, isNew: true };
+  return { python: own.python, isNew: !own.packages };
 }

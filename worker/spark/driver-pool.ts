@@ -52,7 +52,7 @@ export class DriverPool {
   private readonly members = new Set<Member>();
   private readonly waiters = new Set<Waiter>();
   private readonly changes = new EventEmitter().setMaxListeners(0);
-  private readonly ticker = setInterval(() => this.changed(), TICK_MS).unref();
+  private readonly ticker = setInterval(() => this.members.size > 0 && this.changed(), TICK_MS).unref();
   private isClosed = false;
 
   constructor(

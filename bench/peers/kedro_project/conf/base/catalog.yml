@@ -4,11 +4,8 @@ measurements:
   file_format: csv
   load_args: { header: true, nullValue: NA }
 means:
-  type: spark.SparkDatasetV2
-  filepath: data/means
-  file_format: csv
-  load_args: { header: true }
-  save_args: { header: true, mode: overwrite }
+  type: pandas.CSVDataset
+  filepath: data/means.csv
 profile:
   type: json.JSONDataset
   filepath: data/profile.json
