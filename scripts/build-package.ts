@@ -25,7 +25,10 @@ for (const path of globSync("**/*.d.ts", { cwd: types, absolute: true })) {
   const text = await readFile(path, "utf8");
   await writeFile(
     path,
-    text.replace(/(?<=from "|import\(")(?:@|\.\.?)\/[^"]+/g, (name) => `${resolved(name)}.js`),
+    text.replace(
+      /(?<=from "|import\(")(?:@|\.\.?)\/[^"]+/g,
+      (name) => `${resolved(name).replace(/\/sdk$/, "/sdk/index")}.js`,
+    ),
   );
 }
 await writeFile(join(packageDir, "dist", "rookery.schema.json"), projectSchema());

@@ -84,7 +84,7 @@ def wrapped(anything): ...
     'rookery.yaml:7:12: t.py#total has the parameter "m", which matches none of its inputs (n).',
     'rookery.yaml:7:12: t.py#total has no parameter for its input "n".',
     'rookery.yaml:8:12: t.ts#f has the parameter "m", which matches none of its inputs (n).',
-    "rookery.yaml:9:12: t.ts exports no function hidden.",
+    "rookery.yaml:9:12: t.ts exports no function hidden. Use f.",
     "rookery.yaml:10:12: t.sql uses :m, which matches none of its value inputs (n).",
     expect.stringMatching(/^rookery.yaml:11:12: broken.py cannot be parsed, at line 2/),
   ]);

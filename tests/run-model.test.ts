@@ -116,7 +116,7 @@ test("runs, jobs and answers follow the model, whatever the order of events", as
       if (event === "submit" || !run) {
         const x = base + (pick % 2);
         const { id: scenarioId } = await r.scenario({ x });
-        runs.push({ id: await submitRun(ctx, scenarioId, {}), scenarioId, x });
+        runs.push({ id: await submitRun(ctx, scenarioId, { background: true }), scenarioId, x });
         model.submit(x);
       } else if (event === "advance") {
         await advanceRun(ctx, run.id);

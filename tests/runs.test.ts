@@ -233,7 +233,7 @@ test("the queue runs on Redis, and emptying it costs only time", async () => {
   const s = await r.scenario();
   const run = await s.submit();
   const client = new Redis(redisUrl);
-  expect(await client.keys("*:runs:wait")).toHaveLength(1);
+  await expect.poll(() => client.keys("*:computations:wait")).toHaveLength(1);
   await client.flushall();
   client.disconnect();
   await r.addWorker();

@@ -278,7 +278,7 @@ test("a package that does not exist is named", async () => {
 test("a plain Python UDF runs straight on an input", async () => {
   const s = await r.define({
     ...pipeline(
-      { given: { type: "table" }, out: { type: "table" } },
+      { given: { type: "table", format: "csv" }, out: { type: "table" } },
       { t: { pyspark: "udf.py#f", inputs: ["given"], outputs: ["out"], timeout: "2m" } },
     ),
     "udf.py":

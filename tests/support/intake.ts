@@ -13,7 +13,7 @@ export function intake() {
   const folder = new Folder();
   afterAll(() => folder.remove());
   const toolchain = JSON.parse(String(process.env.TEST_TOOLCHAIN));
-  const tables = { settings: { packageDir, toolchain }, store: new Store(folder.dataDir) };
+  const tables = { settings: { packageDir, toolchain }, store: new Store(folder) };
 
   async function readPath(path: string, { columns, ...node }: object = {}) {
     const declared =
