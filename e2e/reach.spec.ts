@@ -66,6 +66,7 @@ async function places({ api }): Promise<[string, string][]> {
     ["/runs", "table"],
     [`/runs/${latestRun.id}`, "[data-box]"],
     ["/storage", "table"],
+    ["/workers", "table"],
     ["/nowhere", "h1"],
   ];
 }

@@ -3,6 +3,7 @@ import { getRequestListener } from "@hono/node-server";
 import { listen } from "@/server/platform/ports";
 import { settingsFromEnv } from "@/server/platform/settings";
 import { admit } from "./page-guard";
+import { refuseMalformed } from "./refuse-malformed";
 import { supervisor } from "./supervise";
 
 export type WebOptions = { host: string; port: number; ownUrl: string; dev: boolean };
@@ -15,7 +16,7 @@ Object.assign(process.env, { NODE_ENV: dev ? "development" : "production" });
 const { default: next } = await import("next");
 
 // A large upload may take longer than the five minutes that Node allows a request.
-const server = createServer({ requestTimeout: 0 });
+const server = createServer({ requestTimeout: 0 }).on("clientError", refuseMalformed);
 const app = next({ dev, dir: settingsFromEnv().packageDir, hostname: host, port, httpServer: server, quiet: !dev });
 await app.prepare();
 const handle = app.getRequestHandler();

@@ -33,7 +33,7 @@ export function AppBar() {
         <Bird size={17} className="text-accent" aria-hidden />
         <span className="max-sm:hidden">Rookery</span>
       </Link>
-      <nav className="mr-auto flex">
+      <nav className="mr-auto flex min-w-0 overflow-x-auto">
         {PLACES.map(({ label, href }) => (
           <Link
             key={href}

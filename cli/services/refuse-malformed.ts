@@ -1,0 +1,18 @@
+import { STATUS_CODES } from "node:http";
+import type { Duplex } from "node:stream";
+
+const LINGER_MS = 1000;
+
+/** For a server's `clientError`. Node's own answer has no message, and breaks the connection while the client still sends. */
+export function refuseMalformed({ code }: NodeJS.ErrnoException, socket: Duplex): void {
+  if (socket.writableEnded) return;
+  if (!socket.writable || !code?.startsWith("HPE_")) return void socket.destroy();
+  const [status, refusal] =
+    code === "HPE_HEADER_OVERFLOW"
+      ? [431, { code: "too_large", message: "A request's address and headers may be 16 KiB in all." }]
+      : [400, { code: "invalid_request", message: "This is not a valid HTTP request." }];
+  const body = JSON.stringify(refusal);
+  const headers = ["connection: close", "content-type: application/json", `content-length: ${body.length}`];
+  socket.end([`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, ...headers, "", body].join("\r\n"));
+  setTimeout(() => socket.destroy(), LINGER_MS).unref();
+}
