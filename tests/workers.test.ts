@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { pairStore } from "@/server/store/store-identity";
-import { Folder, pipeline } from "./support/folder";
+import { Folder, GATE, pipeline } from "./support/folder";
 import { createDatabase } from "./support/postgres";
 import { rookery, statuses } from "./support/rookery";
 
@@ -74,4 +74,26 @@ test("a database and a store stay together", async () => {
   await on("worker", "shared");
   await expect(on("worker")).rejects.toThrow(/keeps its files at .*shared/);
   await expect(on("web", "shared", theirs)).rejects.toThrow(/belongs to another database/);
+});
+
+test("a busy worker with a label does not sit on tasks that another could take", async () => {
+  const task = (worker?: string) => ({
+    tasks: { t: { typescript: "t.ts#f", inputs: ["name"], worker } },
+    nodes: { name: { type: "string" } },
+  });
+  const r = await rookery(
+    {
+      ...GATE,
+      "rookery.yaml": { pipelines: { special: task("gpu"), p: task() } },
+      "t.ts": 'import { gate } from "./gate.ts";\nexport const f = ({ name }) => gate(name);',
+    },
+    { worker: { labels: ["gpu"], concurrency: 1, sweepMs: 200 } },
+  );
+  await (await r.scenario({ name: "long" }, "special")).submit();
+  await r.reached("long");
+  r.open("short");
+  const run = await (await r.scenario({ name: "short" })).submit();
+  await expect.poll(async () => (await r.api.listWorkers({})).queue).toHaveLength(1);
+  await r.addWorker();
+  expect((await r.ended(run)).status).toBe("completed");
 });

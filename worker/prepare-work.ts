@@ -91,7 +91,9 @@ export async function prepareWork(
 
   const inputs = new Map<string, Input>();
   for (const [name, id] of Object.entries(order.inputs)) {
-    const version = versions.get(id);
+    const stored = versions.get(id);
+    // The keys of a source in S3 are in this copy's .env.
+    const version = stored?.access ? { ...stored, access: { ...(stored.access as object), projectDir } } : stored;
     const listing = version && (await (readsInS3 ? locateVersion : intactListing)(ctx.store, version));
     if (!version || (version.kind !== "value" && !listing)) return OUTDATED;
     inputs.set(name, {

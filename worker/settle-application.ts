@@ -34,7 +34,7 @@ export async function settleApplication(
   const { attemptId, computationId } = lease;
   const attempt = await ctx.db.attempt.findUnique({ where: { id: attemptId } });
   const isOver = attempt?.status !== "running";
-  if (!isOver && (attempt.lease !== lease.number || outcome.status === "lost" || outcome.status === "declined")) {
+  if (!isOver && (attempt.lease !== lease.number || outcome.status === "lost")) {
     await handOver(ctx, lease);
     return undefined;
   }
@@ -45,5 +45,5 @@ export async function settleApplication(
   if (outcome.status === "failed" && warning)
     return { ...outcome, error: { ...outcome.error, message: `${outcome.error.message}\n${warning}` } };
   // It was launched with the old code, and may have acted already.
-  return outcome.status === "outdated" ? { status: "lost" } : outcome;
+  return outcome.status === "outdated" || outcome.status === "declined" ? { status: "lost" } : outcome;
 }

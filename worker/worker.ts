@@ -2,7 +2,6 @@ import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import pLimit from "p-limit";
 import type { Context } from "@/server/context";
 import type { DriverView } from "@/server/contracts/resources";
 import { messageOf } from "@/server/domain/errors";
@@ -18,6 +17,7 @@ import { clearLeftovers } from "./clear-leftovers";
 import { endStrays } from "./clusters/end-application";
 import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
+import { sharePlaces } from "./places";
 import { runComputation } from "./run-attempt";
 import { createRunners } from "./runners/runners";
 import { DriverPool, POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
@@ -97,8 +97,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
     onEnded,
     clearBehind,
   };
-  // Each label has a lane, and all of them share the worker's places.
-  const inTurn = pLimit(concurrency);
+  const inTurn = sharePlaces(concurrency);
 
   const [runs, copies, ...lanes] = await Promise.all([
     ctx.queue.consume("runs", { concurrency: RUNS_AT_ONCE, leaseMs }, (runId) => advanceRun(ctx, runId)),

@@ -1,4 +1,4 @@
-import { isS3, isUri, type SparkSettings, type TaskDef } from "./definition";
+import type { SparkSettings, TaskDef } from "./definition";
 
 export type Backend = "local" | "standalone" | "yarn" | "kubernetes" | "databricks";
 
@@ -64,12 +64,12 @@ export function placementProblem(task: TaskDef, spark: SparkSettings, hasSharedS
   if (![undefined, "client", "cluster"].includes(spark.deployMode))
     return `The deploy_mode of ${task.name} must be client or cluster.`;
   const placement = placementOf(task, spark);
-  const { backend, isOnLoopback, isClusterMode } = placement;
+  const { backend, isOnLoopback } = placement;
   const missing = lacking(task, spark, placement);
   if (missing) return `To run on ${backend}, ${task.name} needs ${missing}.`;
   if (!isOnLoopback && !hasSharedStore)
     return `${task.name} would run on ${backend}, which cannot reach a store on this machine. Set ROOKERY_STORE to an S3 bucket, or to a folder that the cluster mounts at the same path.`;
-  if (isClusterMode && /\.r$/i.test(task.file) && (!isUri(task.file) || isS3(task.file)) && backend === "databricks")
+  if (backend === "databricks" && /\.r$/i.test(task.file))
     return `Databricks has no task for an R script such as ${task.file}.`;
   return undefined;
 }

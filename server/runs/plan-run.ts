@@ -13,7 +13,7 @@ import { databaseToken, lookAtSource } from "@/server/versions/sources";
 import { tokenOf, valueDraft } from "@/server/versions/versions";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { unusableBecause } from "./key-job";
-import { heldInputs } from "./submit-run";
+import { heldInputs } from "./pin-inputs";
 
 type Step = PlanView["tasks"][number];
 

@@ -1,26 +1,24 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { Context } from "@/server/context";
-import { inputNodes, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { copiedOutputs, nodeNamed, producers, splitNodes } from "@/server/domain/graph";
+import { copiedOutputs, producers, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
-import { listed } from "@/server/domain/wording";
 import { keepCode } from "@/server/keys/code";
 import { type Place, readRecipe } from "@/server/keys/recipe";
 import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
-import { putVersions } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
-import { jsonb, type Transaction, type Version } from "@/server/platform/database";
+import type { Holder } from "@/server/nodes/slots";
+import { jsonb, type Transaction } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { logger } from "@/server/platform/logger";
 import { requirePlace } from "@/server/project/place-task";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { listSource } from "@/server/versions/sources";
-import { misfit, valueDraft } from "@/server/versions/versions";
 import { advanceRun } from "./advance-run";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { type Ledger, record, runDelivery } from "./ledger";
+import { pinInputs } from "./pin-inputs";
 
 /** All of a submit that is the same for every scenario, and needs the disk. */
 export type Submission = {
@@ -60,75 +58,6 @@ export async function prepareSubmission(
     code,
     absent: await absentSources(place),
   };
-}
-
-/**
- * The version of every node that the tasks read and that neither they, a path nor a database will supply. An input
- * that has only its default has none yet. It refuses if one has no value at all, or one that no longer suits it.
- */
-export function heldInputs(
-  slotOf: SlotOf,
-  scenario: Holder,
-  pipeline: PipelineDef,
-  tasks: TaskDef[],
-): Map<NodeDef, Version | undefined> {
-  const written = producers(pipeline.tasks);
-  const supplied = producers(tasks);
-  const held = new Map<NodeDef, Version | undefined>();
-  const empty: string[] = [];
-  const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
-  for (const name of new Set([...tasks.flatMap(inputNodes), ...inPaths])) {
-    const node = nodeNamed(pipeline, name);
-    const slot = slotOf(scenario, node, pipeline);
-    if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;
-    const version = versionIn(slot, isFilledByRuns(pipeline, node));
-    const problem = version && misfit(node, version);
-    if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
-    if (version || node.default !== undefined) held.set(node, version);
-    else if (node.path === undefined || written.has(name)) empty.push(name);
-  }
-  if (empty.length === 0) return held;
-  const makers = [...new Set(empty.flatMap((name) => written.get(name)?.name ?? []))];
-  const advice =
-    makers.length > 0 ? `Run ${listed(makers)} too.` : `Set ${empty.length > 1 ? "them" : "it"}, then run again.`;
-  throw new Refusal("missing_input", `${listed(empty)} ${empty.length > 1 ? "have" : "has"} no value. ${advice}`);
-}
-
-/** Fixes each scenario's inputs. A default becomes the node's value here, so that a later change of it changes nothing. */
-async function pinInputs(
-  tx: Transaction,
-  author: string,
-  { pipeline, tasks }: Submission,
-  scenarios: Holder[],
-): Promise<Hashes[]> {
-  const slotOf = await loadSlots(tx, scenarios);
-  const held = scenarios.map((scenario) =>
-    [...heldInputs(slotOf, scenario, pipeline, tasks)].map(([node, version]) => ({
-      node,
-      version,
-      owner: ownerOf(scenario, pipeline, node),
-    })),
-  );
-  const placeOf = ({ owner, node }: { owner: string; node: NodeDef }) => `${owner} ${node.name}`;
-  const defaults = [
-    ...new Map(held.flat().flatMap((each) => (each.version ? [] : [[placeOf(each), each] as const]))).values(),
-  ];
-  const ids = await putVersions(
-    tx,
-    author,
-    defaults.map(({ owner, node }) => ({
-      owner,
-      node: node.name,
-      isOverride: false,
-      content: valueDraft(node, node.default),
-    })),
-  );
-  const stored = new Map(defaults.map((each, n) => [placeOf(each), ids[n]]));
-  return held.map((inputs) =>
-    Object.fromEntries(
-      inputs.map((each) => [each.node.name, each.version?.id ?? (stored.get(placeOf(each)) as string)]),
-    ),
-  );
 }
 
 function jobsOf({ pipeline, tasks, code, absent }: Submission, pins: Hashes) {

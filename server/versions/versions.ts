@@ -78,7 +78,7 @@ export function tokenOf({
 /** How a source in S3 is asked for. Its keys stay in the project's variables. */
 export type SourceAccess = Home & { s3?: S3Access };
 
-export function listInS3(uri: string, { s3 = {}, ...home }: SourceAccess): Promise<Listing | undefined> {
+export async function listInS3(uri: string, { s3 = {}, ...home }: SourceAccess): Promise<Listing | undefined> {
   return new S3(withVariables(home, s3)).list(uri);
 }
 

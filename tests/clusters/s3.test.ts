@@ -103,6 +103,18 @@ test("a glob over more than a page of objects is fingerprinted by its listing, w
   expect(await s.node("total")).toMatchObject({ state: "stale", reason: expect.stringContaining("rows changed") });
 });
 
+test("a worker on another host reads a source with the keys of its own copy", async () => {
+  await s3.put("s3://lake/one.csv", "n\n7\n");
+  const files = summed({ format: "csv", path: "s3://lake/one.csv" });
+  const r = await rookery(files, { store: s3.store("keys"), worker: false });
+  const s = await r.scenario();
+  const run = await s.submit();
+  await expect.poll(() => r.ctx.db.computation.count()).toBe(1);
+  r.folder.write({ ".env": "" });
+  await r.addWorker({}, new Folder(files));
+  expect([(await r.ended(run)).status, await s.value("total")]).toEqual(["completed", 7]);
+});
+
 test("a page of a large table fetches only a part of it", async () => {
   const folder = new Folder();
   onTestFinished(() => folder.remove());
