@@ -19,7 +19,7 @@ test("the first admin lets in a viewer, who can look but not run", async ({ page
     ).toEqual([]);
   try {
     await page.goto(server.url);
-    await expect(page).toHaveURL(/\/sign-in/);
+    await expect(button("Sign in")).toBeEnabled();
     await expect.poll(server.stderr).toContain("#secret");
     await page.goto(/http\S+#secret\S+/.exec(server.stderr())[0]);
     await expect(button("Save and sign in")).toBeEnabled();
@@ -47,7 +47,7 @@ test("the first admin lets in a viewer, who can look but not run", async ({ page
     const link = await field("Copy this").inputValue();
     await page.goto(`${server.url}/account`);
     await button("Sign out").click();
-    await expect(page).toHaveURL(/\/sign-in/);
+    await expect(button("Sign in")).toBeEnabled();
 
     await page.goto(link);
     await expect(field("Email")).toHaveValue("viewer@example.org");

@@ -2,7 +2,7 @@
 
 import { useQuery } from "@tanstack/react-query";
 import { usePathname } from "next/navigation";
-import { type ReactNode, Suspense } from "react";
+import type { ReactNode } from "react";
 import { Live, useOnline } from "@/components/api/live";
 import { projectsQuery } from "@/components/api/queries";
 import { Banner } from "@/components/ui/notices";
@@ -39,9 +39,8 @@ export function Shell({ children }: { children: ReactNode }) {
       <div className="flex h-dvh flex-col">
         {!isSignedOut && <AppBar />}
         {!isSignedOut && <Warnings />}
-        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">
-          <Suspense>{children}</Suspense>
-        </main>
+        {/* In a Suspense the page would hydrate after the bar, with answers that the server's HTML did not have. */}
+        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">{children}</main>
       </div>
     </Live>
   );
