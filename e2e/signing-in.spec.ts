@@ -54,6 +54,8 @@ test("the first admin lets in a viewer, who can look but not run", async ({ page
     await field("Password").fill("another long password");
     await button("Save and sign in").click();
     await expect(page.getByRole("heading", { name: "Scenarios" })).toBeVisible();
+    // An open page would go to the sign-in by itself, and race the next line.
+    await page.goto("about:blank");
     await page.context().clearCookies();
     await page.goto(scenario);
     await expect(button("Sign in")).toBeEnabled();

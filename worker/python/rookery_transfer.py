@@ -45,7 +45,7 @@ def read_database(spark: SparkSession, spec: Message) -> None:
             # Another driver may have written it since this one listed its files.
             spark.catalog.refreshTable(options["dbtable"])
             frame = spark.table(options["dbtable"])
-        frames.write(frame, {"type": "table", "path": spec["path"]})
+        frames.write(frame, {"type": "table", "path": spec["path"], "sparkPath": spec["path"]})
 
 
 def write_table(spark: SparkSession, spec: Message) -> None:
