@@ -10,8 +10,8 @@ export default defineConfig({
     globalSetup: "tests/support/global-setup.ts",
     maxWorkers: 2,
     // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.
-    testTimeout: 240_000,
+    testTimeout: 600_000,
     hookTimeout: 240_000,
-    expect: { poll: { timeout: 90_000, interval: 25 } },
+    expect: { poll: { timeout: 180_000, interval: 25 } },
   },
 });

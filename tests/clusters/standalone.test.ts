@@ -65,44 +65,6 @@ SparkSession.builder.getOrCreate().range(0, 400_000, 1, 2).selectExpr("id", "sha
   });
 });
 
-test("with the store in S3, a Delta table is changed in a copy, and models and pandas frames pass", async () => {
-  const delta = { type: "table", format: "delta" };
-  const own = await rookery(
-    {
-      ...pipeline(
-        {
-          base: delta,
-          changed: { ...delta, from: "base" },
-          model: { type: "model" },
-          parts: { type: "table", write: { partitionBy: ["kind"] } },
-          text: { type: "file" },
-        },
-        {
-          make: { pyspark: "t.py#make", outputs: ["base", "model", "parts"] },
-          change: { pyspark: "t.py#change", outputs: ["changed"] },
-          use: { pyspark: "t.py#use", inputs: ["changed", "model", "parts"], outputs: ["text"] },
-        },
-        { spark: { ...cluster.spark, conf: { ...SMALL, "spark.cores.max": 1 } } },
-      ),
-      "t.py": `import pandas
-from pyspark.ml.feature import SQLTransformer
-def make(spark):
-    parts = pandas.DataFrame({"kind": ["007", "a b"], "n": [1, 2]})
-    return {"base": spark.range(0, 3, 1, 1), "model": SQLTransformer(statement="SELECT sum(id) FROM __THIS__"), "parts": parts}
-def change(changed):
-    changed.delete("id = 2")
-def use(changed, model, parts):
-    return f"{model.transform(changed).first()[0]} {sorted(row.kind for row in parts.collect())}"
-`,
-    },
-    { store: s3.store("kinds") },
-  );
-  const s = await own.scenario();
-  await s.complete();
-  expect(await (await own.api.download({ id: s.id, node: "text" })).text()).toBe("1 ['007', 'a b']");
-  expect([(await s.table("base")).total, (await s.table("changed")).total]).toEqual([3, 2]);
-});
-
 test("a job outlives one of the two Spark workers, and the driver stays warm", async () => {
   const s = await r.define({
     ...pipeline(

@@ -64,7 +64,11 @@ export async function openRookery(files: Files, options: Options = {}) {
     return { stop, drain: worker.drain };
   }
   const worker = options.worker === false ? undefined : await addWorker(options.worker);
-  const ended = (run: { id: string }) => api.getRun({ id: run.id, query: { wait: true } });
+  // Node's fetch gives up after five minutes, which a cluster's run may take on a busy machine.
+  const ended = (run: { id: string }) =>
+    api
+      .getRun({ id: run.id, query: { wait: true } })
+      .catch((error) => (error.cause?.code === "UND_ERR_HEADERS_TIMEOUT" ? ended(run) : Promise.reject(error)));
 
   async function scenario(values = {}, pipeline = "p", details = {}) {
     return handle((await api.createScenario({ body: { pipeline, name: "test", values, ...details } })).id);

@@ -100,9 +100,7 @@ export async function contract({ spark, store, files, count }: Stage) {
     await buildJar(r.folder, "App", APP);
   });
 
-  test("a jar, a script, a function and a query run, and a new worker attaches to what its forerunner launched", {
-    timeout: 600_000,
-  }, async () => {
+  test("a jar, a script, a function and a query run, and a new worker attaches to what its forerunner launched", async () => {
     const s = await at("first");
     const run = await s.submit();
     const early = r.ended(run).then((done) => expect.fail(JSON.stringify(done.jobs)));

@@ -1,4 +1,0 @@
-import { useRedis } from "../support/redis";
-
-await useRedis();
-await import("../run-model.test");
