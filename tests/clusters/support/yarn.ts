@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { globSync } from "tinyglobby";
 import { freePort } from "@/server/platform/ports";
@@ -35,6 +35,8 @@ export async function startYarn() {
     "hadoop.tmp.dir": dir,
   };
   for (const name of ADDRESSES) site[`yarn.${name}`] = `127.0.0.1:${await freePort()}`;
+  // Spark cannot take a space under local:, and the cache's path may have one.
+  symlinkSync(join(toolchain.sparkHome, "jars"), join(dir, "jars"));
   const conf = join(dir, "conf");
   mkdirSync(conf);
   const properties = Object.entries(site).map(
@@ -68,7 +70,7 @@ export async function startYarn() {
       yarn: { url, queue: "default" },
       env: { HADOOP_CONF_DIR: conf },
       conf: {
-        "spark.yarn.jars": `local:${toolchain.sparkHome}/jars/*`,
+        "spark.yarn.jars": `local:${dir}/jars/*`,
         "spark.yarn.stagingDir": `file://${dir}/staging`,
         "spark.yarn.report.interval": "200ms",
         "spark.executor.instances": 1,
