@@ -1,6 +1,6 @@
 import { rmSync, statSync } from "node:fs";
+import { flush } from "@/server/store/copy-files";
 import { type Listing, list } from "@/server/store/listing";
-import { flush } from "@/server/store/store";
 import { literal, withDuckDb } from "@/server/tables/duckdb";
 import { writeQuery } from "@/server/tables/write-table";
 import { Folder, pipeline } from "@/tests/support/folder";

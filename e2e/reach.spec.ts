@@ -10,7 +10,7 @@ test("a scenario is made, run and inspected by keyboard alone", async ({ page })
   await keyboard.press("Control+k");
   await expect(page.getByRole("combobox", { name: /Find a command/ })).toBeFocused();
   await keyboard.type("new lab");
-  await expect(page.getByRole("option")).toHaveText("New scenario: Lab");
+  await expect(page.getByRole("option")).toHaveText(["New scenario: Lab"]);
   await keyboard.press("Enter");
   await expect(field("size")).toBeFocused();
   await keyboard.type("8");

@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
 import { clipped, listed } from "@/server/domain/wording";
 import type { Outcome } from "@/server/runs/finish";
-import { copyListed } from "@/server/store/store";
+import { copyListed } from "@/server/store/copy-files";
 import { tableOf } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
 import { auditWork } from "./audit-work";

@@ -16,6 +16,7 @@ import type { Lease } from "@/server/runs/ledger";
 import { clearAttempt } from "./clear-leftovers";
 import { endApplication } from "./clusters/end-application";
 import { holdLease } from "./hold-lease";
+import type { Housekeeper } from "./housekeeper";
 import { performWork } from "./perform-work";
 import { prepareWork } from "./prepare-work";
 import { openReporter, type Reporter } from "./reporter";
@@ -37,9 +38,7 @@ export type Attempter = {
   /** When this fires, no new work is begun. When `stopping` does, that in hand is ended too. */
   draining: AbortSignal;
   stopping: AbortSignal;
-  onEnded(): void;
-  /** For tidying that the next task need not wait for. */
-  clearBehind(tidying: Promise<unknown>): void;
+  house: Housekeeper;
 };
 
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
@@ -116,11 +115,11 @@ async function runAttempt(attempter: Attempter, claimed: Claim, controller: Abor
       handle && accepted && status === "completed" ? endApplication(ctx, { ...lease, order, handle }) : undefined;
     // One that is still running has been taken over, with its folder.
     if (status !== "running")
-      attempter.clearBehind(Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]));
+      attempter.house.clearBehind(Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]));
     return ready;
   } finally {
     held.release();
-    attempter.onEnded();
+    attempter.house.hasWorked = true;
   }
 }
 

@@ -5,16 +5,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import type { DriverView } from "@/server/contracts/resources";
 import { messageOf } from "@/server/domain/errors";
-import { pruneEvents } from "@/server/events/event-stream";
 import { logger } from "@/server/platform/logger";
 import { computationLane } from "@/server/queue/queue";
 import { advanceRun } from "@/server/runs/advance-run";
-import { recover } from "@/server/runs/recover";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
-import { dropIdleCopies } from "@/server/storage/sweep-files";
-import { runSchedules } from "@/server/sweeps/schedules";
-import { clearLeftovers } from "./clear-leftovers";
-import { endStrays } from "./clusters/end-application";
+import { Housekeeper } from "./housekeeper";
 import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
 import { sharePlaces } from "./places";
@@ -51,7 +46,6 @@ const WORKER_DEFAULTS: WorkerOptions = {
 };
 const RUNS_AT_ONCE = 4;
 const COPIES_AT_ONCE = 4;
-const HOUR_MS = 3_600_000;
 
 export type RunningWorker = {
   /** Begins nothing new, and waits a while for the tasks in hand. */
@@ -73,18 +67,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   const pool = new DriverPool(ctx.settings, poolOptions, publishDrivers);
   const runners = createRunners(ctx, pool);
   const drainer = new AbortController();
-  // Looking through all processes is only worth it after a task.
-  let hasWorked = true;
-  const onEnded = () => {
-    hasWorked = true;
-  };
-  const tidying = new Set<Promise<unknown>>();
-  const clearBehind = (work: Promise<unknown>) => {
-    const done = work
-      .catch((error) => logger.warn(`Clearing up failed: ${messageOf(error)}`))
-      .finally(() => tidying.delete(done));
-    tidying.add(done);
-  };
+  const house = new Housekeeper(ctx);
   const attempter = {
     ctx,
     workerId,
@@ -94,8 +77,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
     runners,
     draining: drainer.signal,
     stopping,
-    onEnded,
-    clearBehind,
+    house,
   };
   const inTurn = sharePlaces(concurrency);
 
@@ -118,29 +100,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   const unsubscribe = ctx.notices.subscribe((notice) => notice.type === "warm" && warm(notice.pipeline));
   if (poolOptions.prewarm) void warm();
 
-  async function keepHouse(): Promise<void> {
-    for (let sweeps = 0; !stopping.aborted; sweeps++) {
-      clearBehind(endStrays(ctx, labels));
-      const isHourly = sweeps % Math.ceil(HOUR_MS / sweepMs) === 0;
-      if (isHourly) clearBehind(dropIdleCopies(ctx));
-      const clearing = clearLeftovers(ctx, hasWorked);
-      hasWorked = false;
-      const chores = await Promise.allSettled([
-        stayAlive(),
-        recover(ctx),
-        clearing,
-        schedules && runSchedules(ctx),
-        isHourly && pruneEvents(ctx),
-      ]);
-      const failure = chores.find((chore) => chore.status === "rejected");
-      if (failure) {
-        hasWorked = true;
-        logger.warn({ cause: messageOf(failure.reason).trim() }, "Housekeeping failed");
-      }
-      await sleep(sweepMs, undefined, { signal: stopping }).catch(() => {});
-    }
-  }
-  const housekeeping = keepHouse();
+  const housekeeping = house.keep(stayAlive, { labels, sweepMs, schedules }, stopping);
 
   let drained: Promise<unknown> | undefined;
   const takeNoMore = () => {
@@ -155,8 +115,8 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
       controller.abort();
       unsubscribe();
       await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
-      await Promise.all([runners.close(), pool.close(), ...tidying]);
-      await clearLeftovers(ctx, hasWorked);
+      await Promise.all([runners.close(), pool.close()]);
+      await house.close();
       await reportGone(ctx, workerId);
     },
   };

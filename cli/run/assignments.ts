@@ -5,9 +5,10 @@ import { plain } from "@/cli/terminal";
 import type { Upload } from "@/server/contracts/create-with-files";
 import { corrections } from "@/server/contracts/table-options";
 import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { markedEncoding } from "@/server/domain/encoding";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
-import { markedEncoding, valueFromText, valueProblem } from "@/server/domain/values";
+import { valueFromText, valueProblem } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 
 type Assignments = { values: Record<string, Json>; files: (Upload & { path: string })[] };

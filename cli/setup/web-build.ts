@@ -5,7 +5,7 @@ export const WEB_SOURCES = [
   "app",
   "components",
   "server",
-  "public",
+
   "next.config.mjs",
   "postcss.config.json",
   "package.json",

@@ -5,7 +5,7 @@ import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { SearchBox } from "@/components/ui/fields";
 import { DeadEnd, ErrorText, Loading } from "@/components/ui/notices";
-import { Page, Section, TableCard } from "@/components/ui/page";
+import { Headings, Page, Section, TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { useMe } from "./use-me";
@@ -23,10 +23,7 @@ function AuditTrail() {
   return (
     <Section title="Audit trail" actions={<SearchBox label="Who" value={actor} onChange={setActor} />}>
       <ErrorText error={error} />
-      <TableCard
-        label="Entries"
-        head={["When", "Who", "From", "Did", "Outcome", "To"].map((word) => <th key={word}>{word}</th>)}
-      >
+      <TableCard label="Entries" head={<Headings words={["When", "Who", "From", "Did", "Outcome", "To"]} />}>
         {[...(data?.pages.flatMap(({ items }) => items) ?? []).entries()].map(([n, entry]) => (
           <tr key={n}>
             <td className="text-soft">

@@ -6,7 +6,7 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice, TextField } from "@/components/ui/fields";
 import { Awaited, Hint } from "@/components/ui/notices";
-import { Section, TableCard } from "@/components/ui/page";
+import { Headings, Section, TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import type { Me, TokenView } from "@/server/contracts/access-routes";
 import { allows, ROLES, type Role } from "@/server/domain/roles";
@@ -29,10 +29,7 @@ export function Tokens({ me }: { me: Me }) {
       ) : data.items.length === 0 ? (
         <Hint>There is none. Make one for each program that calls the API.</Hint>
       ) : (
-        <TableCard
-          label="Tokens"
-          head={["Name", "Role", "Owner", "Last used", "Action"].map((word) => <th key={word}>{word}</th>)}
-        >
+        <TableCard label="Tokens" head={<Headings words={["Name", "Role", "Owner", "Last used", "Action"]} />}>
           {data.items.map((token) => (
             <tr key={token.id}>
               <th scope="row">{token.name}</th>

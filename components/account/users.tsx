@@ -6,7 +6,7 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice, TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
-import { Section, TableCard } from "@/components/ui/page";
+import { Headings, Section, TableCard } from "@/components/ui/page";
 import type { UserView } from "@/server/contracts/access-routes";
 import { ROLES, type Role } from "@/server/domain/roles";
 import { SecretDialog } from "./secret-dialog";
@@ -28,7 +28,7 @@ export function Users() {
   return (
     <Section title="Accounts" actions={add}>
       <ErrorText error={error ?? change.error} />
-      <TableCard label="List of accounts" head={["Email", "Role", "Actions"].map((word) => <th key={word}>{word}</th>)}>
+      <TableCard label="List of accounts" head={<Headings words={["Email", "Role", "Actions"]} />}>
         {data?.items.map((user) => (
           <tr key={user.id}>
             <th scope="row">{user.email}</th>

@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import { useState } from "react";
 import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { isNumeric } from "@/components/tables/table-view";
+import { isNumeric } from "@/components/tables/columns";
 import { Choice } from "@/components/ui/fields";
 import { Awaited } from "@/components/ui/notices";
 import { lookOf } from "@/components/values/format";

@@ -1,11 +1,11 @@
 import { useQuery } from "@tanstack/react-query";
 import { useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
-import { viewOf } from "@/components/scenario/scenario-status";
 import { Awaited } from "@/components/ui/notices";
 import { labelOf } from "@/components/values/format";
 import { ValueView } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 
 type Pair = { baseline: ScenarioSummary; other: ScenarioSummary };
 

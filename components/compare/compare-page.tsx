@@ -1,85 +1,20 @@
-"use client";
+import { type Line, Lines } from "./lines";
+
+("use client");
 
 import { useQuery } from "@tanstack/react-query";
-import clsx from "clsx";
 import Link from "next/link";
 import { comparisonQuery } from "@/components/api/queries";
 import { Chart } from "@/components/charts/chart";
-import { viewOf } from "@/components/scenario/scenario-status";
 import { DiffView } from "@/components/tables/diff-view";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
-import { Status } from "@/components/ui/status";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
-import { brief, formatWith, labelOf, lookOf } from "@/components/values/format";
-import { Scalar } from "@/components/values/scalar";
-import type { Comparison } from "@/server/contracts/reports";
+import { labelOf, lookOf } from "@/components/values/format";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { nodeNamed } from "@/server/domain/graph";
 import { Comparators } from "./comparators";
-
-type Line = Comparison["outputs"][number];
-
-const signed = (value: number, text: string) => (value > 0 ? `+${text}` : text);
-
-function Lines({
-  title,
-  lines,
-  comparison: { definition, scenarios },
-}: {
-  title: string;
-  lines: Line[];
-  comparison: Comparison;
-}) {
-  return (
-    <>
-      <tr className="bg-page">
-        <th scope="rowgroup" colSpan={scenarios.length + 1} className="caption py-1">
-          {title}
-        </th>
-      </tr>
-      {lines.map(({ node: name, field, cells }) => {
-        const node = nodeNamed(definition, name);
-        const look = lookOf(node, field);
-        return (
-          <tr key={`${name} ${field}`}>
-            <th scope="row">{look.title}</th>
-            {scenarios.map((scenario, n) => {
-              const { state, reason, value, differs, change, relative } = cells[n] as Line["cells"][number];
-              return (
-                <td key={scenario.id} className={clsx("text-right", differs && "bg-accent/6")}>
-                  {state === "stale" && (
-                    <span title={reason} className="mr-2 align-middle">
-                      <Status status="stale" />
-                    </span>
-                  )}
-                  <span className={clsx(differs && "font-semibold")}>
-                    {state === "empty" || (field !== undefined && value === undefined) ? (
-                      <span className="font-normal text-soft">none</span>
-                    ) : value === undefined ? (
-                      brief(node, viewOf(scenario, name))
-                    ) : (
-                      <Scalar value={value} look={look} />
-                    )}
-                  </span>
-                  {differs && value === undefined && field === undefined && state !== "empty" && (
-                    <span className="ml-2 text-soft">differs</span>
-                  )}
-                  {change ? (
-                    <span className="ml-2 text-soft text-xs tabular-nums">
-                      {signed(change, formatWith(change, { ...look, unit: undefined }))}
-                      {relative !== undefined && ` (${signed(relative, formatWith(relative, { percent: true }))})`}
-                    </span>
-                  ) : null}
-                </td>
-              );
-            })}
-          </tr>
-        );
-      })}
-    </>
-  );
-}
 
 export function ComparePage() {
   const ids = [...new Set(useUrlParams().getAll("id"))];

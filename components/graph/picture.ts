@@ -1,4 +1,4 @@
-import { saveAs } from "@/components/ui/menu";
+import { saveAs } from "@/components/ui/save-as";
 import { STATUS } from "@/components/ui/status";
 import { clipped } from "@/server/domain/wording";
 import type { Facts } from "./facts";

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import type { Drawn } from "@/components/graph/facts";
 import { nodeId, taskId } from "@/components/graph/structure";
-import { viewOf } from "@/components/scenario/scenario-status";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { producers } from "@/server/domain/graph";
 import { NodePanel } from "./node-panel";
 import { PanelFrame } from "./panel-frame";

@@ -7,7 +7,7 @@ import { projectsQuery, runsQuery } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Choice } from "@/components/ui/fields";
 import { Awaited, Hint } from "@/components/ui/notices";
-import { Page, TableCard } from "@/components/ui/page";
+import { Headings, Page, TableCard } from "@/components/ui/page";
 import { STATUS, Status } from "@/components/ui/status";
 import { Elapsed, When } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
@@ -53,10 +53,7 @@ export function RunsPage() {
       ) : runs.length === 0 ? (
         <Hint>There is no such run yet. Open a scenario and press Run.</Hint>
       ) : (
-        <TableCard
-          label="Runs"
-          head={["Scenario", "Status", "Jobs", "Took", "By", "Submitted"].map((word) => <th key={word}>{word}</th>)}
-        >
+        <TableCard label="Runs" head={<Headings words={["Scenario", "Status", "Jobs", "Took", "By", "Submitted"]} />}>
           {runs.map((run) => (
             <tr key={run.id} className="hover:bg-hover">
               <td>

@@ -8,10 +8,10 @@ import { useUpload } from "@/components/uploads/use-upload";
 import { sourceOf } from "@/components/values/format";
 import { FieldFrame } from "@/components/values/value-field";
 import type { ScenarioView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, isInDatabase } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { ResetButton, ValueEditor } from "./node-editors";
-import { viewOf } from "./scenario-status";
 
 function FileInput(shown: Shown) {
   const { node, view } = shown;

@@ -7,9 +7,9 @@ import { ReadAt } from "@/components/ui/time";
 import { labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import type { ScenarioView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { finalOutputs } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
-import { viewOf } from "./scenario-status";
 
 /** A pipeline with more has them all in its graph. */
 const MAX_SHOWN = 12;

@@ -2,7 +2,7 @@ import { useQuery } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Awaited } from "@/components/ui/notices";
-import { TableCard } from "@/components/ui/page";
+import { Headings, TableCard } from "@/components/ui/page";
 import { formatDuration } from "@/server/domain/duration";
 
 const ACTIONS = { run: ["Runs", "text-running"], reuse: ["Reused", "text-done"], maybe: ["May run", "text-soft"] };
@@ -29,10 +29,7 @@ export function PlanDialog({ id, run, onClose }: { id: string; run(): Promise<un
       onClose={onClose}
     >
       {data ? (
-        <TableCard
-          label="Plan"
-          head={["Task", "Plan", "Because", "Last time"].map((word) => <th key={word}>{word}</th>)}
-        >
+        <TableCard label="Plan" head={<Headings words={["Task", "Plan", "Because", "Last time"]} />}>
           {data.tasks.map(({ task, action, reason, lastMs }) => (
             <tr key={task}>
               <th scope="row">{task}</th>

@@ -13,10 +13,11 @@ import { Elapsed } from "@/components/ui/time";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { labelOf } from "@/components/values/format";
 import type { ScenarioView } from "@/server/contracts/resources";
+import { scenarioStatus } from "@/server/contracts/scenario-views";
 import { clipped } from "@/server/domain/wording";
+import { cycleText } from "./cycle-text";
 import { PlanDialog } from "./plan-dialog";
 import { ScenarioMenu } from "./scenario-menu";
-import { cycleText, scenarioStatus } from "./scenario-status";
 import type { Running } from "./use-running";
 
 export function ScenarioHeader({

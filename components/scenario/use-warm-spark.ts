@@ -2,8 +2,8 @@ import { useEffect } from "react";
 import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import type { ScenarioView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { usesSpark } from "@/server/domain/definition";
-import { viewOf } from "./scenario-status";
 
 /** When what Spark computed goes stale, a run is likely to follow, so a driver is started while the person thinks. */
 export function useWarmSpark(scenario: ScenarioView | undefined): void {

@@ -23,7 +23,9 @@ export default function Palette({ onClose }: { onClose(): void }) {
   const router = useRouter();
   const [search, setSearch] = useState("");
   const pipelines = useQuery(projectsQuery).data?.flatMap((project) => project.pipelines) ?? [];
-  const scenarios = useInfiniteQuery(scenariosQuery({ search, limit: 8 })).data?.pages[0]?.items ?? [];
+  // Without the last search's answers in the meantime, one of which Enter might open.
+  const found = useInfiniteQuery({ ...scenariosQuery({ search, limit: 8 }), placeholderData: undefined });
+  const scenarios = found.data?.pages[0]?.items ?? [];
   const go = (href: string) => () => router.push(href);
   const commands = [
     ...PLACES.map(({ label, href }) => ({ label: `Go to ${label}`, act: go(href) })),

@@ -1,13 +1,13 @@
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
-import { viewOf } from "@/components/scenario/scenario-status";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Check, TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { labelOf } from "@/components/values/format";
 import { textOf } from "@/components/values/value-field";
 import type { ScenarioSummary } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";

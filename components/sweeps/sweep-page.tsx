@@ -1,4 +1,6 @@
-"use client";
+import { SweepChart } from "./sweep-chart";
+
+("use client");
 
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
@@ -7,80 +9,19 @@ import Link from "next/link";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { pipelineQuery, sweepQuery } from "@/components/api/queries";
-import { Chart } from "@/components/charts/chart";
 import { BulkBar } from "@/components/dashboard/bulk-bar";
 import { Button } from "@/components/ui/button";
-import { Choice } from "@/components/ui/fields";
-import { Menu, saveAs } from "@/components/ui/menu";
+import { Menu } from "@/components/ui/menu";
 import { isGone, Missing, Page, TableCard } from "@/components/ui/page";
+import { saveAs } from "@/components/ui/save-as";
 import { Status } from "@/components/ui/status";
-import { useUrlParam } from "@/components/ui/use-url-param";
 import { lookOf } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
-import { DOWNLOAD_FORMATS, type Json, type Look } from "@/server/domain/definition";
+import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 
 const AT_ONCE = 200;
-
-const asText = (value: Json | undefined) => (typeof value === "string" ? value : JSON.stringify(value));
-
-/** Each combination of the other inputs is a series of its own. */
-function SweepChart({
-  sweep: { inputs, figures, scenarios },
-  look,
-}: {
-  sweep: SweepView;
-  look(name: string): Look & { title: string };
-}) {
-  const varied = inputs.filter((name) => new Set(scenarios.map(({ values }) => asText(values[name]))).size > 1);
-  const numbers = Object.keys(figures).filter((name) =>
-    scenarios.some(({ outputs }) => typeof outputs[name] === "number"),
-  );
-  const [x = varied[0] ?? inputs[0] ?? "", setX] = useUrlParam("x");
-  const [y = numbers[0], setY] = useUrlParam("y");
-  if (y === undefined) return null;
-  const isScale = scenarios.every(({ values }) => typeof values[x] === "number");
-  const points = scenarios
-    .filter(({ outputs }) => typeof outputs[y] === "number")
-    .map(({ values, outputs }) => ({
-      x: isScale ? Number(values[x]) : asText(values[x]),
-      y: Number(outputs[y]),
-      series:
-        varied
-          .filter((name) => name !== x)
-          .map((name) => asText(values[name]))
-          .join(" · ") || undefined,
-    }));
-  if (isScale) points.sort((a, b) => Number(a.x) - Number(b.x));
-  const isCrowded = new Set(points.map(({ series }) => series)).size > 30;
-  return (
-    <div className="card p-3">
-      <div className="flex flex-wrap items-center gap-2 text-soft">
-        <Choice
-          label="Output"
-          value={y}
-          options={numbers.map((name) => [name, look(name).title] as const)}
-          onChange={setY}
-        />
-        against
-        <Choice
-          label="Input"
-          value={x}
-          options={inputs.map((name) => [name, look(name).title] as const)}
-          onChange={setX}
-        />
-      </div>
-      <Chart
-        className="h-64"
-        type={isCrowded ? "scatter" : isScale ? "line" : "bar"}
-        points={isCrowded ? points.map((point) => ({ ...point, series: undefined })) : points}
-        xLabel={look(x).title}
-        yLabel={look(y).title}
-      />
-    </div>
-  );
-}
 
 export function SweepPage({ id }: { id: string }) {
   const router = useRouter();

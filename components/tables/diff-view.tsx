@@ -8,7 +8,7 @@ import { Awaited, ErrorText } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "@/components/values/scalar";
 import { listed } from "@/server/domain/wording";
-import { isNumeric } from "./table-view";
+import { isNumeric } from "./columns";
 
 const PAGE_ROWS = 50;
 const COLORS = { added: "text-done", removed: "text-failed", changed: "text-stale" };

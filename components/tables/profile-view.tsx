@@ -4,7 +4,7 @@ import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "@/components/values/scalar";
 import type { ProfileView } from "@/server/contracts/reports";
-import { isNumeric } from "./table-view";
+import { isNumeric } from "./columns";
 
 function Spread({ column }: { column: ProfileView["columns"][number] }) {
   const words = column.histogram.map(({ label, count }) => `${label}: ${count.toLocaleString("en-US")}`);

@@ -1,6 +1,6 @@
 import { keepPreviousData, useQueries, useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
-import { ArrowDown, ArrowUp, Pencil, Trash2, Undo2 } from "lucide-react";
+import { Pencil, Trash2, Undo2 } from "lucide-react";
 import { useEffect, useState } from "react";
 import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
@@ -8,55 +8,15 @@ import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { lookOf } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
-import type { RowsView } from "@/server/contracts/resources";
-import { type Json, MAX_EDITED_ROWS, type NodeDef, takesUpload } from "@/server/domain/definition";
+import { type Json, MAX_EDITED_ROWS, takesUpload } from "@/server/domain/definition";
 import { counted } from "@/server/domain/wording";
+import { type Column, isNumeric } from "./columns";
 import { FilterBar, type RowChoice } from "./filter-bar";
+import { Heading } from "./heading";
 import { HEAD_PX, ROW_PX, RowWindow, useRowWindow } from "./row-window";
 import { EditBar, type Edits, NO_EDITS } from "./table-edits";
 
 const PAGE_ROWS = 200;
-
-type Column = RowsView["columns"][number];
-
-export const isNumeric = ({ type }: Column) => ["integer", "number", "decimal"].includes(type);
-
-function Heading({
-  node,
-  column,
-  choice,
-  onSort,
-}: {
-  node: NodeDef;
-  column: Column;
-  choice: RowChoice;
-  onSort?(choice: RowChoice): void;
-}) {
-  const { title, unit } = lookOf(node, column.name);
-  const order = choice.sort === column.name ? choice.order : undefined;
-  const next =
-    order === "desc"
-      ? { sort: undefined, order: undefined }
-      : { sort: column.name, order: order ? ("desc" as const) : ("asc" as const) };
-  const Arrow = order === "asc" ? ArrowUp : ArrowDown;
-  return (
-    <th
-      aria-sort={order && `${order}ending`}
-      className={clsx("px-4 font-medium leading-tight", isNumeric(column) ? "text-right" : "text-left")}
-    >
-      <button
-        type="button"
-        disabled={!onSort}
-        onClick={() => onSort?.({ ...choice, ...next })}
-        className="text-[inherit] [text-align:inherit] enabled:cursor-pointer"
-      >
-        {order && <Arrow size={12} aria-hidden className="mr-1 inline text-accent" />}
-        {title}
-        <span className="block font-normal text-[11px] text-soft">{unit ?? column.type}</span>
-      </button>
-    </th>
-  );
-}
 
 const cellText = (value: Json | undefined) =>
   value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);

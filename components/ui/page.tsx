@@ -66,3 +66,7 @@ export function Section({ title, actions, children }: { title: string; actions?:
     </section>
   );
 }
+
+export function Headings({ words }: { words: string[] }) {
+  return words.map((word) => <th key={word}>{word}</th>);
+}

@@ -3,7 +3,7 @@ import clsx from "clsx";
 import { useId, useState } from "react";
 import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
-import { isNumeric } from "@/components/tables/table-view";
+import { isNumeric } from "@/components/tables/columns";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice, TextField } from "@/components/ui/fields";
 import { ErrorText, Loading } from "@/components/ui/notices";

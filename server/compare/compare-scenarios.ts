@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import type { Comparison } from "@/server/contracts/reports";
 import type { NodeView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { fieldOf, sharedFields } from "@/server/domain/figures";
@@ -42,15 +43,7 @@ export async function compareScenarios(ctx: Context, ids: string[]): Promise<Com
   const [{ pipeline }] = opened;
   const scenarios = await summaries(ctx, opened);
   const linesOf = (node: NodeDef) => {
-    const views = scenarios.map(
-      ({ nodes }): NodeView =>
-        nodes.find(({ name }) => name === node.name) ?? {
-          name: node.name,
-          state: "empty",
-          overridden: false,
-          revision: 0,
-        },
-    );
+    const views = scenarios.map((scenario) => viewOf(scenario, node.name));
     const fields = sharedFields(views.map(({ value }) => value));
     return fields.length > 0 ? fields.map((field) => lineOf(node, views, field)) : [lineOf(node, views)];
   };

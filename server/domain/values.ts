@@ -101,8 +101,3 @@ export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: str
 export function valueToText(node: Pick<NodeDef, "type">, value: Json): string {
   return typeof value === "string" && node.type !== "json" ? value : JSON.stringify(value);
 }
-
-/** UTF-16 where a byte-order mark says so, as PowerShell and Notepad write it. */
-export function markedEncoding([first, second]: Uint8Array): string {
-  return first === 0xff && second === 0xfe ? "utf-16le" : first === 0xfe && second === 0xff ? "utf-16be" : "utf-8";
-}

@@ -9,8 +9,9 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { knownMigrations } from "@/server/platform/known-migrations";
 import { migrate } from "@/server/platform/migrate";
 import type { Settings } from "@/server/platform/settings";
+import { copyListed, flush } from "@/server/store/copy-files";
 import { type Listing, list } from "@/server/store/listing";
-import { copyListed, flush, Store } from "@/server/store/store";
+import { Store } from "@/server/store/store";
 import { type BackupIndex, backupIndex, INDEX } from "./backup";
 import { loadTables } from "./database-dump";
 

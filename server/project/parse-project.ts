@@ -12,8 +12,8 @@ import {
 import { projectFile } from "@/server/contracts/project-file";
 import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
+import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
-import { markedEncoding } from "@/server/domain/values";
 import { buildPipeline } from "./build-pipeline";
 import { keepSpelling } from "./keep-spelling";
 import type { Mistake, YamlPath } from "./mistake";

@@ -3,8 +3,9 @@ import type { Context } from "@/server/context";
 import { pointAtOutputs } from "@/server/nodes/slots";
 import { type Computation, type Job, sql } from "@/server/platform/database";
 import { beginAttempt, type Claim, type Claimant } from "./claim";
+import { computationDelivery } from "./deliveries";
 import type { KeyedJob } from "./key-job";
-import { computationDelivery, type Ledger, record } from "./ledger";
+import { type Ledger, record } from "./ledger";
 import { type Plan, planAhead } from "./plan-ahead";
 
 export const READY = { status: "queued", computationId: null } as const;

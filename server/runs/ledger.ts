@@ -19,13 +19,13 @@ import {
   exclusively,
   type Job,
   jsonb,
-  type Run,
   type Sql,
   sql,
   type Transaction,
 } from "@/server/platform/database";
 import { type Notice, notify } from "@/server/platform/notices";
-import { computationLane, type Delivery } from "@/server/queue/queue";
+import type { Delivery } from "@/server/queue/queue";
+import { computationDelivery, copyDelivery } from "./deliveries";
 
 /** A worker's right to act for an attempt. */
 export type Lease = { attemptId: string; computationId: string; number: number };
@@ -39,26 +39,6 @@ export type JobChange = {
   note?: string;
   error?: JobError;
 };
-
-export const copyDelivery = ({ id }: Pick<Job, "id">): Delivery => ({ lane: "copies", id, dedupe: id });
-
-export const runDelivery = ({ id, background }: Pick<Run, "id" | "background">): Delivery => ({
-  lane: "runs",
-  id,
-  dedupe: id,
-  background,
-});
-
-export function computationDelivery({
-  id,
-  tries,
-  notBefore,
-  background,
-  label,
-}: Pick<Computation, "id" | "tries" | "notBefore" | "background" | "label">): Delivery {
-  const delayMs = notBefore ? Math.max(0, notBefore.getTime() - Date.now()) : undefined;
-  return { lane: computationLane(label), id, dedupe: `${id}-${tries}-${background}`, delayMs, background };
-}
 
 /**
  * The only place where a status changes. Each move is a conditional update, allowed by the table in domain/status,

@@ -2,8 +2,9 @@ import type { Context } from "@/server/context";
 import { ACTIVE } from "@/server/domain/status";
 import type { Computation } from "@/server/platform/database";
 import { READY } from "./advance-run";
+import { computationDelivery, copyDelivery, runDelivery } from "./deliveries";
 import { finishAttempt } from "./finish";
-import { computationDelivery, copyDelivery, type Lease, runDelivery } from "./ledger";
+import type { Lease } from "./ledger";
 
 const REDELIVERED_AT_ONCE = 200;
 

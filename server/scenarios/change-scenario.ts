@@ -1,8 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { z } from "zod";
 import type { Context } from "@/server/context";
-import type { BulkOutcome } from "@/server/contracts/reports";
-import type { bulkAction, scenarioChange } from "@/server/contracts/scenario-routes";
+import type { scenarioChange } from "@/server/contracts/scenario-routes";
 import { cycleOf, daysOfCycle, instantOf } from "@/server/domain/cycle";
 import { Refusal } from "@/server/domain/errors";
 import { ACTIVE } from "@/server/domain/status";
@@ -11,9 +10,7 @@ import { clipped } from "@/server/domain/wording";
 import { settlePrimaries } from "@/server/nodes/cycles";
 import { findScenario, openScenario } from "@/server/nodes/open-scenario";
 import type { Prisma, Scenario, Transaction } from "@/server/platform/database";
-import { cancelRun } from "@/server/runs/cancel-run";
 import { record } from "@/server/runs/ledger";
-import { submitRun } from "@/server/runs/submit-run";
 import { checkedProperties, searchTextOf } from "./create-scenario";
 
 type Change = z.output<typeof scenarioChange>;
@@ -121,42 +118,4 @@ export async function deleteScenario(ctx: Context, id: string) {
     return { id, name, primary, cycle: daysOfCycle(cycle) };
   });
   return value;
-}
-
-export async function actOnScenarios(
-  ctx: Context,
-  { ids, action, tag }: z.output<typeof bulkAction>,
-): Promise<BulkOutcome> {
-  if (action.endsWith("tag") && !tag) throw new Refusal("invalid_request", "tag: It is required for this action.");
-  const act = {
-    run: (id: string) => submitRun(ctx, id, { background: ids.length > 1 }),
-    async cancel(id: string) {
-      for (const run of await ctx.db.run.findMany({
-        where: { scenarioId: (await findScenario(ctx.db, id)).id, status: { in: ACTIVE } },
-      }))
-        await cancelRun(ctx, run.id);
-    },
-    delete: (id: string) => deleteScenario(ctx, id),
-    pin: (id: string) => changeScenario(ctx, id, { pinned: true }),
-    unpin: (id: string) => changeScenario(ctx, id, { pinned: false }),
-    tag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: [...tags, tag as string] })),
-    untag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: tags.filter((each) => each !== tag) })),
-  }[action];
-  // Primaries last, so that a whole cycle can be deleted at once.
-  const primaries = new Set(
-    (await ctx.db.scenario.findMany({ where: { id: { in: ids }, primary: true }, select: { id: true } })).map(
-      ({ id }) => id,
-    ),
-  );
-  const outcome: BulkOutcome = { done: [], refused: [] };
-  for (const id of [...new Set(ids)].sort((a, b) => Number(primaries.has(a)) - Number(primaries.has(b)))) {
-    try {
-      await act(id);
-      outcome.done.push(id);
-    } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      outcome.refused.push({ id, code: error.code, message: error.message });
-    }
-  }
-  return outcome;
 }

@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { constants, existsSync } from "node:fs";
-import { copyFile, link, mkdir, open, rename, rm, writeFile } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { link, mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import pMap from "p-map";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { Bucket } from "./bucket";
+import { flush } from "./copy-files";
 import { type Listing, list } from "./listing";
 import { OWN_NAME } from "./own-name";
 import { REQUESTS_AT_ONCE, S3 } from "./s3";
@@ -150,23 +151,5 @@ export class Store {
     await this.bucket?.s3.upload(bytes, this.bucket.uri(path));
     await writeFile(draft, bytes);
     await rename(draft, path);
-  }
-}
-
-export async function copyListed(listing: Listing, target: string): Promise<Listing> {
-  await mkdir(listing.isFolder ? target : dirname(target), { recursive: true });
-  for (const file of listing.files) {
-    const path = join(target, file.name);
-    await mkdir(dirname(path), { recursive: true });
-    await copyFile(file.path, path, constants.COPYFILE_FICLONE);
-  }
-  return (await list(target)) as Listing;
-}
-
-export async function flush(listing: Listing): Promise<void> {
-  const files = listing.files.map((file) => file.path);
-  for (const path of [...files, ...new Set(files.map(dirname))]) {
-    const handle = await open(path, "r");
-    await handle.sync().finally(() => handle.close());
   }
 }

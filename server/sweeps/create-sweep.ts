@@ -8,8 +8,9 @@ import { combinations, sweptValues } from "@/server/domain/sweep-values";
 import { clipped, listed } from "@/server/domain/wording";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns } from "@/server/nodes/slots";
+import { submitAll } from "@/server/runs/insert-runs";
 import { record } from "@/server/runs/ledger";
-import { prepareSubmission, submitAll } from "@/server/runs/submit-run";
+import { prepareSubmission } from "@/server/runs/prepare-submission";
 import { shareNodes } from "@/server/scenarios/change-scenario";
 import { inputNamed, insertScenarios, sketchScenario } from "@/server/scenarios/create-scenario";
 

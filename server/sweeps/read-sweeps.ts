@@ -5,6 +5,7 @@ import { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import type { SweepSummary, SweepView } from "@/server/contracts/reports";
 import type { ScenarioSummary } from "@/server/contracts/resources";
+import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
@@ -67,13 +68,11 @@ export async function getSweep(ctx: Context, id: string): Promise<SweepView> {
   const present = (entries: [string, Json | undefined][]) =>
     Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as Record<string, Json>;
   const scenarios = all.map((scenario) => {
-    const status = scenario.latestRun?.status ?? "idle";
     return {
       id: scenario.id,
       name: scenario.name,
-      status:
-        status === "completed" && scenario.nodes.some(({ state }) => state === "stale") ? ("stale" as const) : status,
-      values: present(sweep.inputs.map((input) => [input, scenario.nodes.find(({ name }) => name === input)?.value])),
+      status: scenarioStatus(scenario),
+      values: present(sweep.inputs.map((input) => [input, viewOf(scenario, input).value])),
       outputs: present(
         Object.entries(figures).map(([label, { node, field }]) => [label, fieldOf(freshValue(scenario, node), field)]),
       ),

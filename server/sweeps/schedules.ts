@@ -4,8 +4,9 @@ import type { PipelineDef, ScheduleDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { lastTime } from "@/server/project/cron";
 import { storePipeline } from "@/server/project/stored-pipelines";
+import { submitAll } from "@/server/runs/insert-runs";
 import { record } from "@/server/runs/ledger";
-import { prepareSubmission, submitAll } from "@/server/runs/submit-run";
+import { prepareSubmission } from "@/server/runs/prepare-submission";
 import { insertScenarios, sketchScenario } from "@/server/scenarios/create-scenario";
 
 /** A time that is noticed later than this was missed. */

@@ -8,9 +8,9 @@ import { parseSchema } from "@/server/domain/spark-schema";
 import { listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
 import { identifier } from "./duckdb";
+import { MAX_ROW_BYTES } from "./intake/limits";
 import { dataFiles, datePatterns, INSTANT, partitionKeys, scanAs, type Table, type TableSchema } from "./table";
 
-const MAX_LINE_BYTES = 2_000_000;
 const SEPARATORS = { ";": "semicolons", "\t": "tabs", "|": "pipes", ",": "commas" };
 
 /**
@@ -39,7 +39,7 @@ async function firstRecord(path: string, read: TableOptions): Promise<string[]> 
     bom: true,
     to: 1,
     relax_quotes: true,
-    max_record_size: MAX_LINE_BYTES,
+    max_record_size: MAX_ROW_BYTES,
   });
   const file = createReadStream(path);
   // An error in any of the streams surfaces in the loop below.

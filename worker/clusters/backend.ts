@@ -57,9 +57,3 @@ export type Backend = {
 };
 
 export const hasEnded = ({ state }: Sighting) => state === "succeeded" || state === "failed";
-
-export const prefixed = (prefix: string, entries: Record<string, string> = {}) =>
-  Object.fromEntries(Object.entries(entries).map(([key, value]) => [prefix + key, value]));
-
-export const defined = (entries: Record<string, string | undefined>) =>
-  Object.fromEntries(Object.entries(entries).filter(([, value]) => value)) as Record<string, string>;

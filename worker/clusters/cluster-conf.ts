@@ -2,7 +2,8 @@ import { isS3, type PipelineDef, type S3Access } from "@/server/domain/definitio
 import { withVariables } from "@/server/project/variables";
 import { addressOf } from "@/server/store/s3";
 import { pathOf } from "@/server/versions/sources";
-import { type Cluster, defined, prefixed } from "./backend";
+import { defined, prefixed } from "@/worker/spark/conf";
+import type { Cluster } from "./backend";
 import { kubernetesConf } from "./kubernetes";
 
 /** These tell spark-submit where the cluster is, and mean nothing inside it. */

@@ -5,7 +5,8 @@ import { pathToFileURL } from "node:url";
 import type { CoreV1Api, V1Pod } from "@kubernetes/client-node";
 import { isUri } from "@/server/domain/definition";
 import { clipped } from "@/server/domain/wording";
-import { type Backend, type Cluster, defined, prefixed, type Sighting } from "./backend";
+import { defined, prefixed } from "@/worker/spark/conf";
+import type { Backend, Cluster, Sighting } from "./backend";
 import { ClusterError, ifAbsent } from "./http";
 import { submitToCluster } from "./submit-to-cluster";
 

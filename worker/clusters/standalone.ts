@@ -1,7 +1,8 @@
 import { pathToFileURL } from "node:url";
 import { isUri } from "@/server/domain/definition";
+import { defined } from "@/worker/spark/conf";
 import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
-import { type Backend, type Cluster, defined } from "./backend";
+import type { Backend, Cluster } from "./backend";
 import { ask, askJson } from "./http";
 
 type Answer = { success?: boolean; message?: string; submissionId?: string; driverState?: string; workerId?: string };

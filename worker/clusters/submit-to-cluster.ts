@@ -1,9 +1,9 @@
-import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { runStep } from "@/worker/environments/install";
 import { lastWords } from "@/worker/runners/python-report";
-import { OUR_DEFAULTS, propertiesText, sparkDefaults } from "@/worker/spark/spark-defaults";
-import { type Application, type Cluster, defined, type Launching } from "./backend";
+import { defined } from "@/worker/spark/conf";
+import { writeProperties } from "@/worker/spark/spark-defaults";
+import type { Application, Cluster, Launching } from "./backend";
 
 /** Has spark-submit hand an application to a cluster, and end. Its exit code tells only whether that worked. */
 export async function submitToCluster(
@@ -12,11 +12,8 @@ export async function submitToCluster(
   { scratchDir, signal, print }: Launching,
 ): Promise<void> {
   const { sparkHome, javaHome } = settings.toolchain;
-  const properties = join(scratchDir, "spark.properties");
   const all = defined({ ...conf, "spark.jars": jars.join(), "spark.submit.deployMode": "cluster" });
-  await writeFile(properties, `${propertiesText(OUR_DEFAULTS)}${sparkDefaults(settings)}\n\n${propertiesText(all)}`, {
-    mode: 0o600,
-  });
+  const properties = await writeProperties(settings, scratchDir, all);
   const step = {
     file: join(sparkHome, "bin", "spark-submit"),
     args: ["--properties-file", properties, ...(mainClass ? ["--class", mainClass] : []), file, ...args],

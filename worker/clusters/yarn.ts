@@ -1,4 +1,5 @@
-import { type Backend, type Cluster, prefixed } from "./backend";
+import { prefixed } from "@/worker/spark/conf";
+import type { Backend, Cluster } from "./backend";
 import { ask, askJson, ifAbsent } from "./http";
 import { submitToCluster } from "./submit-to-cluster";
 

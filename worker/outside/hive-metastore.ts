@@ -6,7 +6,7 @@ import { connectPostgres } from "@/server/platform/migrate";
 import type { Settings } from "@/server/platform/settings";
 import { type Installer, installing, runStep } from "@/worker/environments/install";
 import { TaskFailure } from "@/worker/runners/runner";
-import { propertiesText } from "@/worker/spark/spark-defaults";
+import { prefixed, propertiesText } from "@/worker/spark/conf";
 
 /**
  * Spark's own default, Derby, admits one JVM at a time. So Hive's metastore is a database in Rookery's Postgres,
@@ -26,9 +26,6 @@ function connectionOf({ databaseUrl }: Settings) {
     ConnectionPassword: hashOf([name, password]),
   };
 }
-
-const prefixed = (prefix: string, values: object) =>
-  Object.fromEntries(Object.entries(values).map(([key, value]) => [prefix + key, value]));
 
 /** Left to make each table when it is first wanted, Hive deadlocks with itself on Postgres. */
 async function createTables(settings: Settings, driverJars: string[], installer: Installer): Promise<void> {

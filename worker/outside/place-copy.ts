@@ -3,9 +3,9 @@ import { mkdir, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { copyListed, flush } from "@/server/store/copy-files";
 import type { ListedFile, Listing } from "@/server/store/listing";
 import type { S3 } from "@/server/store/s3";
-import { copyListed, flush } from "@/server/store/store";
 
 const TABLE_PART = /^(part-\d.*|_SUCCESS|\..*\.crc)$/;
 

@@ -5,9 +5,9 @@ import { isInDatabase, isWrittenOutside, type NodeDef, storedFormat } from "@/se
 import { Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
 import { withVariables } from "@/server/project/variables";
+import { copyListed, flush } from "@/server/store/copy-files";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
-import { copyListed, flush } from "@/server/store/store";
 import { describeParquet, describeTable } from "@/server/tables/describe";
 import { parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";

@@ -1,10 +1,10 @@
-import { mkdir, writeFile } from "node:fs/promises";
+import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Settings } from "@/server/platform/settings";
 import { runnerEnv } from "@/worker/hosts/python-host";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task-process";
 import type { LaunchSpec } from "./launch-spec";
-import { OUR_DEFAULTS, propertiesText, sparkDefaults } from "./spark-defaults";
+import { writeProperties } from "./spark-defaults";
 
 export type SparkLaunch = {
   spec: LaunchSpec;
@@ -25,7 +25,6 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
   const { spec, scratchDir } = launch;
   await mkdir(scratchDir, { recursive: true, mode: 0o700 });
   const ours = {
-    ...OUR_DEFAULTS,
     "spark.ui.showConsoleProgress": "false",
     "spark.local.dir": scratchDir,
     // After running out of memory a JVM may limp on, and give wrong answers or none.
@@ -33,11 +32,7 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
     "spark.python.task.killTimeout": "500ms",
     ...launch.defaults,
   };
-  // --properties-file switches spark-defaults.conf off, so that is copied in. Of two equal keys the later wins.
-  const file = join(scratchDir, "spark.properties");
-  await writeFile(file, `${propertiesText(ours)}${sparkDefaults(settings)}\n\n${propertiesText(spec.conf)}`, {
-    mode: 0o600,
-  });
+  const file = await writeProperties(settings, scratchDir, spec.conf, ours);
 
   const env = taskEnv({
     // Left alone, Spark listens on the machine's outside address even with a local master.

@@ -1,6 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Settings } from "@/server/platform/settings";
+import { propertiesText } from "./conf";
 
 /** For every launch. The user's own settings win over these. */
 export const OUR_DEFAULTS = {
@@ -13,7 +15,7 @@ export function sparkDefaultsFile(sparkHome: string): string {
   return join(process.env.SPARK_CONF_DIR ?? join(sparkHome, "conf"), "spark-defaults.conf");
 }
 
-export function sparkDefaults({ toolchain }: Settings): string {
+function sparkDefaults({ toolchain }: Settings): string {
   const file = sparkDefaultsFile(toolchain.sparkHome);
   return existsSync(file) ? readFileSync(file, "utf8") : "";
 }
@@ -28,14 +30,18 @@ export function effective(
   return conf[key] ?? line.exec(sparkDefaults(settings))?.[1];
 }
 
-/** As a Java properties file. */
-export function propertiesText(conf: Record<string, string>): string {
-  const escaped = (text: string) =>
-    text
-      .replace(/[\\=: ]/g, "\\$&")
-      .replaceAll("\n", "\\n")
-      .replaceAll("\r", "\\r");
-  return Object.entries(conf)
-    .map(([key, value]) => `${escaped(key)}=${escaped(value)}\n`)
-    .join("");
+/**
+ * Writes the file for --properties-file, and returns its path. That option switches spark-defaults.conf off, so this is
+ * copied in, between Rookery's settings and the user's: of two equal keys the later wins.
+ */
+export async function writeProperties(
+  settings: Settings,
+  folder: string,
+  users: Record<string, string>,
+  ours: Record<string, string> = {},
+): Promise<string> {
+  const file = join(folder, "spark.properties");
+  const text = `${propertiesText({ ...OUR_DEFAULTS, ...ours })}${sparkDefaults(settings)}\n\n${propertiesText(users)}`;
+  await writeFile(file, text, { mode: 0o600 });
+  return file;
 }

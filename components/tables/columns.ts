@@ -1,0 +1,5 @@
+import type { RowsView } from "@/server/contracts/resources";
+
+export type Column = RowsView["columns"][number];
+
+export const isNumeric = ({ type }: Column) => ["integer", "number", "decimal"].includes(type);

@@ -1,0 +1,47 @@
+import type { Context } from "@/server/context";
+import type { NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
+import { splitNodes } from "@/server/domain/graph";
+import type { Hashes } from "@/server/domain/key-parts";
+import { keepCode } from "@/server/keys/code";
+import { type Place, readRecipe } from "@/server/keys/recipe";
+import { requirePlace } from "@/server/project/place-task";
+import { storePipeline } from "@/server/project/stored-pipelines";
+import { listSource } from "@/server/versions/sources";
+
+/** All of a submit that is the same for every scenario, and needs the disk. */
+export type Submission = {
+  pipeline: PipelineDef;
+  pipelineId: string;
+  projectDir: string;
+  tasks: TaskDef[];
+  code: Hashes[];
+  absent: NodeDef[];
+};
+
+async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
+  const { inputs } = splitNodes(pipeline);
+  const isThere = async (node: NodeDef) => node.path === undefined || (await listSource(home, node)) !== undefined;
+  // Any other trouble with a source is left for its job to report: an upload may stand in for it.
+  const found = await Promise.all(inputs.map((node) => isThere(node).catch(() => true)));
+  return inputs.filter((_, index) => !found[index]);
+}
+
+export async function prepareSubmission(
+  ctx: Context,
+  projectDir: string,
+  pipeline: PipelineDef,
+  tasks = pipeline.tasks,
+): Promise<Submission> {
+  const place = { settings: ctx.settings, projectDir, pipeline, looks: new Map() };
+  for (const task of tasks) requirePlace(place, task);
+  const code = await Promise.all(tasks.map(async (task) => (await readRecipe(place, task)).recipe.code));
+  await keepCode(ctx.store, projectDir, Object.assign({}, ...code));
+  return {
+    pipeline,
+    pipelineId: await storePipeline(ctx.db, pipeline),
+    projectDir,
+    tasks,
+    code,
+    absent: await absentSources(place),
+  };
+}

@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Context } from "@/server/context";
+import { messageOf } from "@/server/domain/errors";
+import { pruneEvents } from "@/server/events/event-stream";
+import { logger } from "@/server/platform/logger";
+import { recover } from "@/server/runs/recover";
+import { dropIdleCopies } from "@/server/storage/sweep-files";
+import { runSchedules } from "@/server/sweeps/schedules";
+import { clearLeftovers } from "./clear-leftovers";
+import { endStrays } from "./clusters/end-application";
+
+const HOUR_MS = 3_600_000;
+
+/** What a worker does beside its tasks: recovery, schedules and clearing up. */
+export class Housekeeper {
+  /** Looking through all processes is only worth it after a task. */
+  hasWorked = true;
+  private readonly tidying = new Set<Promise<unknown>>();
+
+  constructor(private readonly ctx: Context) {}
+
+  /** For tidying that the next task need not wait for. */
+  clearBehind(work: Promise<unknown>): void {
+    const done = work
+      .catch((error) => logger.warn(`Clearing up failed: ${messageOf(error)}`))
+      .finally(() => this.tidying.delete(done));
+    this.tidying.add(done);
+  }
+
+  /** Sweeps until the signal fires. */
+  async keep(
+    stayAlive: () => Promise<void>,
+    { labels, sweepMs, schedules }: { labels: string[]; sweepMs: number; schedules: boolean },
+    stopping: AbortSignal,
+  ): Promise<void> {
+    const { ctx } = this;
+    for (let sweeps = 0; !stopping.aborted; sweeps++) {
+      this.clearBehind(endStrays(ctx, labels));
+      const isHourly = sweeps % Math.ceil(HOUR_MS / sweepMs) === 0;
+      if (isHourly) this.clearBehind(dropIdleCopies(ctx));
+      const clearing = clearLeftovers(ctx, this.hasWorked);
+      this.hasWorked = false;
+      const chores = await Promise.allSettled([
+        stayAlive(),
+        recover(ctx),
+        clearing,
+        schedules && runSchedules(ctx),
+        isHourly && pruneEvents(ctx),
+      ]);
+      const failure = chores.find((chore) => chore.status === "rejected");
+      if (failure) {
+        this.hasWorked = true;
+        logger.warn({ cause: messageOf(failure.reason).trim() }, "Housekeeping failed");
+      }
+      await sleep(sweepMs, undefined, { signal: stopping }).catch(() => {});
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.tidying);
+    await clearLeftovers(this.ctx, this.hasWorked);
+  }
+}
