@@ -4,7 +4,8 @@ import { runQuietly } from "@/bin/step.mjs";
 export const WEB_SOURCES = [
   "app",
   "components",
-  "server",
+  "server/contracts",
+  "server/domain",
 
   "next.config.mjs",
   "postcss.config.json",

@@ -1,6 +1,4 @@
-import { type Line, Lines } from "./lines";
-
-("use client");
+"use client";
 
 import { useQuery } from "@tanstack/react-query";
 import Link from "next/link";
@@ -15,6 +13,7 @@ import { labelOf, lookOf } from "@/components/values/format";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { nodeNamed } from "@/server/domain/graph";
 import { Comparators } from "./comparators";
+import { type Line, Lines } from "./lines";
 
 export function ComparePage() {
   const ids = [...new Set(useUrlParams().getAll("id"))];

@@ -1,6 +1,4 @@
-import { SweepChart } from "./sweep-chart";
-
-("use client");
+"use client";
 
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
@@ -20,6 +18,7 @@ import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { SweepChart } from "./sweep-chart";
 
 const AT_ONCE = 200;
 
