@@ -1,4 +1,5 @@
 import { userInfo } from "node:os";
+import type { Direct } from "@/server/platform/database";
 import { connectDatabase, type Database } from "@/server/platform/database";
 import { Notices } from "@/server/platform/notices";
 import type { Settings } from "@/server/platform/settings";
@@ -10,6 +11,7 @@ import { Store } from "@/server/store/store";
 export type Context = {
   settings: Settings;
   db: Database;
+  direct: Direct;
   notices: Notices;
   queue: Deliveries;
   store: Store;
@@ -31,7 +33,7 @@ function localUser(): string {
 }
 
 export async function openContext(settings: Settings, now = () => new Date()): Promise<Context> {
-  const db = connectDatabase(settings.databaseUrl);
+  const { db, direct } = connectDatabase(settings.databaseUrl);
   const notices = new Notices(settings.databaseUrl);
   const close = () => Promise.all([notices.close(), db.$disconnect()]);
   const [installation] = await Promise.all([db.installation.findFirstOrThrow(), notices.connect()]).catch(
@@ -44,6 +46,7 @@ export async function openContext(settings: Settings, now = () => new Date()): P
   return {
     settings,
     db,
+    direct,
     notices,
     queue,
     store: new Store(settings),

@@ -30,6 +30,13 @@ async function warmAndCold(script: string, task: object = {}, files = {}) {
   return { ...warm, log, coldLog };
 }
 
+test("a driver maps the class archive that set-up made", async () => {
+  const { out } = await submit(`${START}jvm = SparkSession.builder.getOrCreate()._jvm
+json.dump(jvm.java.nio.file.Files.readString(jvm.java.io.File("/proc/self/maps").toPath()), open(sys.argv[1], "w"))`);
+  // Only a trimmed Java, which has no archive of its own, may go without.
+  expect(out.includes("/spark.jsa")).toBe(out.includes("/classes.jsa"));
+});
+
 test("a script sees the same world warm and cold", async () => {
   const { out, log, coldLog } = await warmAndCold(
     `${START}import atexit, threading, time, beside, pytz

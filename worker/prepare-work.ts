@@ -73,7 +73,7 @@ export async function prepareWork(
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.
     readRecipe(place, task).catch(() => undefined),
-    versionsById(ctx.db, Object.values(order.inputs)),
+    versionsById(ctx.direct, Object.values(order.inputs)),
   ]);
   const change = now ? keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs }) : "its code cannot be read";
   // Other packages only call for a new key. Other code or settings are a copy that is out of step.

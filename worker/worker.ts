@@ -14,8 +14,8 @@ import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
 import { sharePlaces } from "./places";
 import { runComputation } from "./run-attempt";
-import { createRunners } from "./runners/runners";
-import { DriverPool, POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
+import { createRunners, type Runners } from "./runners/runners";
+import { POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
 import { warmUp } from "./warm-up";
 
 export type WorkerOptions = PoolOptions & {
@@ -54,7 +54,12 @@ export type RunningWorker = {
   stop(): Promise<void>;
 };
 
-export async function startWorker(ctx: Context, options: Partial<WorkerOptions> = {}): Promise<RunningWorker> {
+/** `started` are runners that have had a head start. */
+export async function startWorker(
+  ctx: Context,
+  options: Partial<WorkerOptions> = {},
+  started?: Runners,
+): Promise<RunningWorker> {
   const { concurrency, labels, leaseMs, sweepMs, drainMs, maxLogBytes, schedules, ...poolOptions } = {
     ...WORKER_DEFAULTS,
     ...options,
@@ -63,9 +68,8 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
   const controller = new AbortController();
   const stopping = controller.signal;
   setMaxListeners(0, stopping);
-  const publishDrivers = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
-  const pool = new DriverPool(ctx.settings, poolOptions, publishDrivers);
-  const runners = createRunners(ctx, pool);
+  const runners = started ?? createRunners(ctx, poolOptions);
+  runners.pool.onChange = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
   const drainer = new AbortController();
   const house = new Housekeeper(ctx);
   const attempter = {
@@ -115,7 +119,7 @@ export async function startWorker(ctx: Context, options: Partial<WorkerOptions> 
       controller.abort();
       unsubscribe();
       await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
-      await Promise.all([runners.close(), pool.close()]);
+      await runners.close();
       await house.close();
       await reportGone(ctx, workerId);
     },

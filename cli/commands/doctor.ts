@@ -1,6 +1,7 @@
 import { execa } from "execa";
 import { SetupError } from "@/bin/step.mjs";
 import { postgresBinaries } from "@/cli/services/postgres-binaries";
+import { ensureClassArchive } from "@/cli/setup/class-archive";
 import { findJava } from "@/cli/setup/java";
 import { cacheFolder, findPython, findSpark } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
@@ -59,6 +60,8 @@ export async function doctor({ json }: { json?: boolean }): Promise<number> {
     ({ major, home }) => `${major}, ${home}`,
   );
   await examine("bash", checkBash);
+  if (python && spark && java)
+    await ensureClassArchive(cacheFolder(), { python: python.path, sparkHome: spark.home, javaHome: java.home });
   await examine("Database", checkDatabase);
   await examine("Queue", checkQueue);
   await examine("Pages", ensureWebBuild, () => "built");

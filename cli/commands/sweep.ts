@@ -16,7 +16,7 @@ export async function sweep(pipelineName: string, options: Options): Promise<num
     if (!name) throw new Refusal("invalid_request", `--vary takes node=a,b,c or node=from..to, not "${option}".`);
     return [name, valuesFromText(nodeNamed(pipeline, name), text)];
   });
-  return withClient(options, { projectDir: project.dir, worker: true }, async (client) => {
+  return withClient(options, { projectDir: project.dir, toRun: { project, pipeline } }, async (client) => {
     const { id, scenarios } = await client.createSweep({
       body: { pipeline: pipeline.name, values: Object.fromEntries(values), name: options.name, tags: options.tag },
     });

@@ -1,22 +1,26 @@
 import { randomBytes } from "node:crypto";
 import type { Folders } from "@/cli/folders";
-import { startBacking } from "@/cli/services/backing";
+import { earlySettings, startBacking } from "@/cli/services/backing";
 import type { Defer } from "@/cli/services/lifetime";
 import { serveApiAlone } from "@/cli/services/serve-api";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { openContext } from "@/server/context";
 import { type Client, createClient } from "@/server/contracts/client";
+import type { Located } from "@/server/project/workspace";
 import { startWorker } from "@/worker/worker";
+import { headStart } from "./head-start";
 
 /** A Rookery for the length of one command: the API and a worker inside this process. Its port answers only to this command, since others on the machine may have no account. */
-export async function bringUp(folders: Folders, withWorker: boolean, defer: Defer): Promise<Client> {
-  const settings = await startBacking(folders, await ensureToolchain(), defer);
+export async function bringUp(folders: Folders, toRun: Located | undefined, defer: Defer): Promise<Client> {
+  const toolchain = await ensureToolchain();
+  const runners = toRun && headStart(earlySettings(folders, toolchain), toRun, defer);
+  const settings = await startBacking(folders, toolchain, defer);
   const localKey = randomBytes(32).toString("base64url");
   const ctx = await openContext({
     ...settings,
     signIn: { url: "http://localhost", isProxied: false, isExposed: false, isPassing: true, localKey },
   });
   defer(ctx.close);
-  if (withWorker) defer((await startWorker(ctx, { schedules: false })).stop);
+  if (toRun) defer((await startWorker(ctx, { schedules: false }, runners)).stop);
   return createClient(await serveApiAlone(ctx, defer), { token: localKey });
 }

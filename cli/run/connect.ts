@@ -8,8 +8,8 @@ import { type Located, projectDirsIn, Workspace } from "@/server/project/workspa
 
 export type ClientOptions = { project?: string; dataDir?: string; env?: string; json?: boolean };
 
-/** `worker`: without a running Rookery, one must be started too. */
-type Needs = { projectDir?: string; worker?: boolean };
+/** `toRun`: without a running Rookery, a worker must be started for this. */
+type Needs = { projectDir?: string; toRun?: Located };
 
 /** A client of the Rookery on this data folder: the one that is running, or else our own. */
 async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Client> {
@@ -30,7 +30,7 @@ async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Cl
     if ("release" in lock) {
       defer(lock.release);
       // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
-      return (await import("./bring-up")).bringUp(folders, needs.worker ?? false, defer);
+      return (await import("./bring-up")).bringUp(folders, needs.toRun, defer);
     }
     if (!waited) console.error(`Waiting for process ${lock.holder}, which has the data folder …`);
     await sleep(200);

@@ -18,15 +18,20 @@ export async function startDatabase(dataDir: string, defer: Defer): Promise<{ da
   return { databaseUrl: postgres.url };
 }
 
+/** All that is known before the database is up. */
+export function earlySettings(folders: Folders, toolchain: Toolchain): Omit<Settings, "databaseUrl"> {
+  const redisUrl = process.env.REDIS_URL || undefined;
+  return { ...folders, packageDir, cacheDir: cacheFolder(), redisUrl, store: storeSettings(), toolchain };
+}
+
 /** Gets the database, the queue and the store ready. */
 export async function startBacking(folders: Folders, toolchain: Toolchain, defer: Defer): Promise<Settings> {
-  const redisUrl = process.env.REDIS_URL || undefined;
-  const store = storeSettings();
-  if (redisUrl) await checkRedis(redisUrl);
+  const early = earlySettings(folders, toolchain);
+  if (early.redisUrl) await checkRedis(early.redisUrl);
   const { databaseUrl } = await startDatabase(folders.dataDir, defer);
   await migrate(databaseUrl, packageDir);
   await markFormat(folders.dataDir);
-  const settings = { ...folders, packageDir, cacheDir: cacheFolder(), databaseUrl, redisUrl, store, toolchain };
+  const settings = { ...early, databaseUrl };
   await pairStore(settings);
   return settings;
 }

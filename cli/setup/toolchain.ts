@@ -7,6 +7,7 @@ import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
 import { ensureEnvironment, type Python, probePython } from "@/worker/environments/python";
 import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
+import { ensureClassArchive } from "./class-archive";
 import { findJava } from "./java";
 
 export const SPARK_REQUIREMENTS = [
@@ -66,10 +67,10 @@ export async function ensureToolchain(): Promise<Toolchain> {
   const spark = await findSpark(python);
   const java = await findJava(cacheFolder());
   const defaults = await readFile(sparkDefaultsFile(spark.home), "utf8").catch(() => "");
+  const programs = { python: python.path, javaHome: java.home, sparkHome: spark.home };
   return {
-    python: python.path,
-    javaHome: java.home,
-    sparkHome: spark.home,
+    ...programs,
+    classArchive: await ensureClassArchive(cacheFolder(), programs),
     sparkVersion: spark.version,
     pythonRuntime: hashOf([python.version, python.packages]),
     sparkRuntime: hashOf([spark.jars, java.major, defaults]),

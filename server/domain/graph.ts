@@ -1,10 +1,12 @@
 import { inputNodes, isCopiedOut, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
+import { remembered } from "./remembered";
 import { listed } from "./wording";
 
-export function producers(tasks: readonly TaskDef[]): Map<string, TaskDef> {
-  return new Map(tasks.flatMap((task) => task.outputs.map((node) => [node, task] as const)));
-}
+export const producers = remembered(
+  (tasks: readonly TaskDef[]): ReadonlyMap<string, TaskDef> =>
+    new Map(tasks.flatMap((task) => task.outputs.map((node) => [node, task] as const))),
+);
 
 export function splitNodes(pipeline: PipelineDef): { inputs: NodeDef[]; outputs: NodeDef[] } {
   const written = producers(pipeline.tasks);
@@ -20,13 +22,10 @@ export function finalOutputs(pipeline: PipelineDef): NodeDef[] {
   return splitNodes(pipeline).outputs.filter((node) => !read.has(node.name));
 }
 
-/** A definition never changes, and one of a thousand nodes is asked for each of them. */
-const indexes = new WeakMap<object, Map<string, unknown>>();
+const indexOf = remembered((items: { name: string }[]) => new Map(items.map((item) => [item.name, item])));
 
 function named<T extends { name: string }>(pipeline: PipelineDef, noun: string, items: T[], name: string): T {
-  const index = indexes.get(items) ?? new Map(items.map((item) => [item.name, item]));
-  indexes.set(items, index);
-  const found = index.get(name) as T | undefined;
+  const found = indexOf(items).get(name) as T | undefined;
   if (found) return found;
   const known = listed(items.map((item) => item.name));
   throw new Refusal("not_found", `The pipeline ${pipeline.name} has no ${noun} "${name}". It has ${known}.`);

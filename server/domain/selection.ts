@@ -9,7 +9,7 @@ function locate(pipeline: PipelineDef, target: string): { node?: string; task?: 
   return isTask ? { task: taskNamed(pipeline, name) } : { node: nodeNamed(pipeline, name).name };
 }
 
-function before(task: TaskDef, written: Map<string, TaskDef>): string[] {
+function before(task: TaskDef, written: ReadonlyMap<string, TaskDef>): string[] {
   return [...inputNodes(task).flatMap((name) => written.get(name)?.name ?? []), ...task.after];
 }
 

@@ -11,6 +11,7 @@ import {
 import { Refusal } from "@/server/domain/errors";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
 import type { Hashes, KeyParts, Recipe } from "@/server/domain/key-parts";
+import { remembered } from "@/server/domain/remembered";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "@/server/project/variables";
@@ -32,6 +33,12 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
     task;
   return hashOf({ INTAKE_VERSION, ...meaning, nodes });
 }
+
+const definitionOf = remembered((pipeline: PipelineDef) =>
+  remembered((task: TaskDef) =>
+    hashOf([...inlinedTasks(pipeline, task), task].map((each) => definitionHash(pipeline, each))),
+  ),
+);
 
 const compute = ({ databricks: at }: SparkSettings) => at && [at.host, at.cluster_id, at.new_cluster, at.serverless];
 
@@ -80,16 +87,23 @@ export type Place = {
   projectDir: string;
   pipeline: PipelineDef;
   /** Given, tasks with the same files share one look at them. It must live no longer than one request. */
-  looks?: Map<string, Promise<Code>>;
+  looks?: Map<string, Promise<unknown>>;
 };
+
+function once<T>({ looks }: Place, what: unknown[], look: () => Promise<T>): Promise<T> {
+  const key = JSON.stringify(what);
+  const seen = (looks?.get(key) as Promise<T> | undefined) ?? look();
+  looks?.set(key, seen);
+  return seen;
+}
 
 /** The code of the task, and of those that build its memory inputs inside it. */
 export async function codeOf(place: Place, task: TaskDef): Promise<Code> {
   const code: Code = { hashes: {}, stamps: {} };
   for (const each of [...inlinedTasks(place.pipeline, task), task]) {
-    const files = JSON.stringify([each.kind, each.file, each.files, addedFiles(each)]);
-    const look = place.looks?.get(files) ?? readCode(place.projectDir, each);
-    place.looks?.set(files, look);
+    const look = once(place, [each.kind, each.file, each.files, addedFiles(each)], () =>
+      readCode(place.projectDir, each),
+    );
     Object.assign(code.hashes, (await look).hashes);
     Object.assign(code.stamps, (await look).stamps);
   }
@@ -110,11 +124,11 @@ export async function applicationInS3({ settings, projectDir }: Place, { name, f
 export async function readRecipe(place: Place, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
   const { hashes, stamps } = await codeOf(place, task);
   const recipe = {
-    definition: hashOf(
-      [...inlinedTasks(place.pipeline, task), task].map((each) => definitionHash(place.pipeline, each)),
-    ),
+    definition: definitionOf(place.pipeline)(task),
     settings: settingsHash(place, task),
-    runtime: await runtimeHash(place, task),
+    runtime: await once(place, [usesPython(task), task.kind, task.engine, task.spark !== undefined], () =>
+      runtimeHash(place, task),
+    ),
     code: hashes,
   };
   return { recipe, stamps };

@@ -98,13 +98,13 @@ async function lookAt(
 /** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
 export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?: string): Promise<NodeView[][]> {
   const slotOf = await loadSlots(
-    ctx.db,
+    ctx.direct,
     scenarios.map(({ scenario }) => scenario),
   );
   const keys = scenarios.flatMap(({ scenario, pipeline }) =>
     pipeline.nodes.flatMap((node) => slotOf(scenario, node, pipeline)?.version?.result?.key ?? []),
   );
-  const survey = new Survey(ctx, await resultsFor(ctx.db, [...new Set(keys)]));
+  const survey = new Survey(ctx, await resultsFor(ctx.direct, [...new Set(keys)]));
 
   async function viewsOf(open: OpenScenario): Promise<NodeView[]> {
     const { scenario, pipeline, projectDir } = open;

@@ -2,7 +2,8 @@ import type { Context } from "@/server/context";
 import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { exclusively, type Scenario, type Transaction } from "@/server/platform/database";
+import type { Statements } from "@/server/platform/database";
+import { exclusively, type Scenario } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { locate } from "@/server/project/workspace";
 import { regroupCycles } from "./cycles";
@@ -10,8 +11,8 @@ import { regroupCycles } from "./cycles";
 /** `projectDir` is absent when no project has the pipeline now. The scenario still opens, as it last ran. */
 export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string };
 
-export async function findScenario(db: Transaction, id: string): Promise<Scenario> {
-  const scenario = await db.scenario.findUnique({ where: { id } });
+export async function findScenario(db: Statements, id: string): Promise<Scenario> {
+  const [scenario] = await db.$queryRaw<Scenario[]>`SELECT * FROM "Scenario" WHERE id = ${id}`;
   if (!scenario) throw new Refusal("not_found", `There is no scenario ${id}. It may have been deleted.`);
   return scenario;
 }
@@ -39,6 +40,6 @@ export async function openScenarios(ctx: Context, load: () => Promise<Scenario[]
 }
 
 export async function openScenario(ctx: Context, id: string): Promise<OpenScenario> {
-  const [open] = await openScenarios(ctx, async () => [await findScenario(ctx.db, id)]);
+  const [open] = await openScenarios(ctx, async () => [await findScenario(ctx.direct, id)]);
   return open as OpenScenario;
 }

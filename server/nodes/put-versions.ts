@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { jsonb, type Transaction } from "@/server/platform/database";
+import type { Statements } from "@/server/platform/database";
+import { jsonb } from "@/server/platform/database";
 import type { Draft } from "@/server/versions/versions";
 
 /** What a person gives a node: a new version, the id of one that exists, or nothing. */
@@ -13,7 +14,7 @@ export type Put = {
 };
 
 /** Stores the versions, points the nodes at them and records who did it, in one statement. Returns their ids. */
-export async function putVersions(tx: Transaction, author: string, puts: Put[]): Promise<(string | undefined)[]> {
+export async function putVersions(tx: Statements, author: string, puts: Put[]): Promise<(string | undefined)[]> {
   if (puts.length === 0) return [];
   const ids = puts.map(({ content }) => (typeof content === "object" ? randomUUID() : content));
   const drafts = puts.flatMap(({ content }, n) =>

@@ -1,6 +1,7 @@
 import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
-import type { Node, Result, Scenario, Transaction, Version } from "@/server/platform/database";
+import type { Node, Result, Scenario, Statements, Version } from "@/server/platform/database";
+import { revived } from "@/server/platform/database";
 
 export type HeldVersion = Version & { result?: Result | null };
 export type Slot = Node & { version: HeldVersion | null; override: Version | null };
@@ -10,12 +11,9 @@ export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName">;
 
 const everyone = (pipelineName: string) => `global/${pipelineName}`;
 
-const written = new WeakMap<PipelineDef, Map<string, unknown>>();
-
 /** Runs fill an output, and also an input that is read from a database. What a person puts there is an override. */
 export function isFilledByRuns(pipeline: PipelineDef, node: NodeDef): boolean {
-  if (!written.has(pipeline)) written.set(pipeline, producers(pipeline.tasks));
-  return isInDatabase(node) || written.get(pipeline)?.has(node.name) === true;
+  return isInDatabase(node) || producers(pipeline.tasks).has(node.name);
 }
 
 export function ownerOf(scenario: Holder, pipeline: PipelineDef, node: NodeDef): string {
@@ -29,13 +27,21 @@ export type SlotOf = (scenario: Holder, node: NodeDef, pipeline: PipelineDef) =>
  * The node rows of these scenarios, their cycles and their pipelines. Where the YAML has changed a node's scope, and
  * nothing was set under the new one yet, a scenario keeps the value that it had.
  */
-export async function loadSlots(db: Transaction, scenarios: Holder[]): Promise<SlotOf> {
+export async function loadSlots(db: Statements, scenarios: Holder[]): Promise<SlotOf> {
   const ownersOf = ({ id, cycle, pipelineName }: Holder) => [id, ...(cycle ? [cycle] : []), everyone(pipelineName)];
-  const rows = await db.node.findMany({
-    where: { owner: { in: [...new Set(scenarios.flatMap(ownersOf))] } },
-    include: { version: { include: { result: true } }, override: true },
-  });
-  const slots = new Map(rows.map((row) => [`${row.owner} ${row.name}`, row]));
+  const rows = await db.$queryRaw<(Slot & { result: Result | null })[]>`
+    SELECT node.*, (SELECT to_json(version) FROM "Version" version WHERE id = "versionId") AS version,
+      (SELECT to_json(version) FROM "Version" version WHERE id = "overrideId") AS override,
+      (SELECT to_json(result) FROM "Version" version JOIN "Result" result ON result.id = "resultId" WHERE version.id = "versionId") AS result
+    FROM "Node" node WHERE owner = ANY(${[...new Set(scenarios.flatMap(ownersOf))]}::text[])`;
+  const slots = new Map<string, Slot>();
+  for (const { version, override, result, ...node } of rows) {
+    slots.set(`${node.owner} ${node.name}`, {
+      ...node,
+      version: version && { ...revived(version), result: result && revived(result) },
+      override: override && revived(override),
+    });
+  }
   return (scenario, node, pipeline) => {
     const own = slots.get(`${ownerOf(scenario, pipeline, node)} ${node.name}`);
     if (own || isFilledByRuns(pipeline, node)) return own;
@@ -52,7 +58,7 @@ export function versionIn(slot: Slot | undefined, isFilled: boolean): HeldVersio
 
 /** Points a scenario's outputs at a result's versions, unless a newer run has already given its answer. */
 export async function pointAtOutputs(
-  db: Transaction,
+  db: Statements,
   owner: string,
   runSeq: number,
   versions: Pick<Version, "id" | "node">[],

@@ -3,6 +3,7 @@ import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { edited, type Hashes, type Recipe } from "@/server/domain/key-parts";
 import { editedSince } from "@/server/keys/code";
+import type { Results } from "@/server/keys/live-result";
 import { type FullResult, liveResult } from "@/server/keys/live-result";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Result, Version } from "@/server/platform/database";
@@ -13,15 +14,12 @@ const asClause = (error: unknown) => messageOf(error).replace(/\.$/, "");
 
 /** One request's look at the disk. However many scenarios it covers, each file is looked at once. */
 export class Survey {
-  private readonly byKey = new Map<string, FullResult[]>();
   private readonly seen = new Map<string, Promise<unknown>>();
 
   constructor(
     private readonly ctx: Context,
-    results: FullResult[],
-  ) {
-    for (const result of results) this.byKey.set(result.key, [...(this.byKey.get(result.key) ?? []), result]);
-  }
+    private readonly results: Results,
+  ) {}
 
   private once<T>(key: string, look: () => Promise<T>): Promise<T> {
     if (!this.seen.has(key)) this.seen.set(key, look());
@@ -68,6 +66,6 @@ export class Survey {
   }
 
   live(projectDir: string, key: string): Promise<FullResult | undefined> {
-    return this.once(`live ${projectDir} ${key}`, () => liveResult(projectDir, this.byKey.get(key) ?? []));
+    return this.once(`live ${projectDir} ${key}`, () => liveResult(projectDir, this.results.get(key) ?? []));
   }
 }

@@ -1,7 +1,7 @@
 import { EventEmitter } from "node:events";
 import pg from "pg";
 import type { RookeryEvent } from "@/server/contracts/resources";
-import type { Transaction } from "./database";
+import type { Statements } from "./database";
 import { logger } from "./logger";
 
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
@@ -24,7 +24,7 @@ const RECONNECT_MS = 500;
 const KEPT = ["scenario", "run", "job"];
 
 /** Inside a transaction, the notices go out when it commits. */
-export async function notify(db: Transaction, notices: Notice[]): Promise<void> {
+export async function notify(db: Statements, notices: Notice[]): Promise<void> {
   if (notices.length === 0) return;
   const [kept, passing] = [true, false].map((isKept) =>
     JSON.stringify(notices.filter(({ type }) => KEPT.includes(type) === isKept)),

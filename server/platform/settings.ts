@@ -7,6 +7,8 @@ export type Toolchain = {
   javaHome: string;
   sparkHome: string;
   sparkVersion: string;
+  /** For -XX:SharedArchiveFile. */
+  classArchive?: string;
   /** A hash of the Python version and its packages' versions. */
   pythonRuntime: string;
   /** A hash of the Spark and Java versions and of Spark's default settings. */

@@ -1,16 +1,23 @@
 import { LRUCache } from "lru-cache";
 import type { PipelineDef } from "@/server/domain/definition";
-import type { Transaction } from "@/server/platform/database";
+import { remembered } from "@/server/domain/remembered";
+import type { Database, Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 
 const parsed = new LRUCache<string, PipelineDef>({ max: 200 });
 
+const storedIn = remembered((_: Database) => new WeakMap<PipelineDef, string>());
+
 /** Keeps a definition for good and returns its id. */
-export async function storePipeline(db: Transaction, pipeline: PipelineDef): Promise<string> {
+export async function storePipeline(db: Database, pipeline: PipelineDef): Promise<string> {
+  const known = storedIn(db).get(pipeline);
+  if (known) return known;
   const body = JSON.stringify(pipeline);
   const id = sha256(body);
   await db.$executeRaw`
     INSERT INTO "Pipeline" (id, name, body) VALUES (${id}, ${pipeline.name}, ${body}) ON CONFLICT DO NOTHING`;
+  storedIn(db).set(pipeline, id);
+  parsed.set(id, JSON.parse(body));
   return id;
 }
 

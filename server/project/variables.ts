@@ -30,7 +30,7 @@ export function variablesOf({ settings: { environment }, projectDir }: Home): Va
 /** The value, with the variables in all its text filled in. Placeholders for nodes stay. */
 export function withVariables<T>(home: Home, value: T): T {
   const text = JSON.stringify(value);
-  if (!text?.includes("${")) return value;
+  if (!/\$\$\{|\$\{env:/.test(text ?? "")) return value;
   const variables = variablesOf(home);
   return JSON.parse(text, (_, each) => (typeof each === "string" ? fill(each, variables) : each));
 }

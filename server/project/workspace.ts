@@ -1,5 +1,4 @@
-import { existsSync, readdirSync } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, join, relative } from "node:path";
 import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
@@ -93,10 +92,11 @@ export class Workspace {
     return { file: this.fileName(dir), line: 1, column: 1, message };
   }
 
-  layers(dir: string): Promise<Layer[]> {
+  /** Not through the thread pool, since every request waits for this. */
+  async layers(dir: string): Promise<Layer[]> {
     const over = this.environment && join(dir, environmentFile(this.environment));
     const paths = [join(dir, PROJECT_FILE), ...(over && existsSync(over) ? [over] : [])];
-    return Promise.all(paths.map(async (path) => ({ bytes: await readFile(path), file: relative(this.root, path) })));
+    return paths.map((path) => ({ bytes: readFileSync(path), file: relative(this.root, path) }));
   }
 
   private async load(dir: string): Promise<Project> {

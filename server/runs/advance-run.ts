@@ -5,13 +5,13 @@ import { type Computation, type Job, sql } from "@/server/platform/database";
 import { beginAttempt, type Claim, type Claimant } from "./claim";
 import { computationDelivery } from "./deliveries";
 import type { KeyedJob } from "./key-job";
-import { type Ledger, record } from "./ledger";
+import { type Ledger, recordDirectly } from "./ledger";
 import { type Plan, planAhead } from "./plan-ahead";
 
-export const READY = { status: "queued", computationId: null } as const;
+const IS_READY = sql`status = 'queued' AND "computationId" IS NULL`;
 
 const keyed = ({ order, note }: KeyedJob) => ({ inputs: order.inputs, code: order.parts.code, note });
-const ifReady = (job: Job) => sql`id = ${job.id} AND status = 'queued' AND "computationId" IS NULL`;
+const ifReady = (job: Job) => sql`id = ${job.id} AND ${IS_READY}`;
 
 /** Joins the job to the computation that has its key, or starts one. With a claimant, that is begun at once. */
 async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<Claim | undefined> {
@@ -32,9 +32,10 @@ async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<
     await ledger.moveJobs(ifReady(job), underWay.status, { ...keyed(miss), computationId: underWay.id });
     // Someone now waits for it in person, so it no longer stands behind the rest of its sweep.
     if (underWay.background && !background && underWay.status === "queued") {
-      ledger.deliveries.push(
-        computationDelivery(await tx.computation.update({ where: { id: underWay.id }, data: { background } })),
-      );
+      const promoted = await tx.$queryRaw<
+        Computation[]
+      >`UPDATE "Computation" SET background = false WHERE id = ${underWay.id} RETURNING *`;
+      ledger.deliveries.push(...promoted.map(computationDelivery));
     }
     return undefined;
   }
@@ -45,7 +46,7 @@ async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<
     VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries}, ${background}, ${label})`;
   const [waiting] = await ledger.moveJobs(ifReady(job), status, { ...keyed(miss), computationId: id });
   // The job was canceled, or admitted by another worker, while its key was being made.
-  if (!waiting) await tx.computation.delete({ where: { id } });
+  if (!waiting) await tx.$executeRaw`DELETE FROM "Computation" WHERE id = ${id}`;
   else if (claimant) return beginAttempt(ledger, { id, order, tries }, claimant);
   else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null, background, label }));
   return undefined;
@@ -55,13 +56,14 @@ async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<
 async function skip(ledger: Ledger, { from, hits }: Plan): Promise<boolean> {
   const [first] = hits;
   if (!first) return true;
-  const still = await ledger.tx.job.findMany({ where: { id: { in: from.map(({ id }) => id) }, ...READY } });
+
   const resultIds = [...new Set(hits.map(({ result }) => result.id))];
+  const [still, kept] = await Promise.all([
+    ledger.tx.$queryRaw<Job[]>`SELECT * FROM "Job" WHERE id = ANY(${from.map(({ id }) => id)}::text[]) AND ${IS_READY}`,
+    ledger.tx.$queryRaw<unknown[]>`SELECT 1 FROM "Result" WHERE id = ANY(${resultIds}::text[])`,
+  ]);
   // A result may have been cleared away since it was looked up.
-  if (
-    still.length < from.length ||
-    (await ledger.tx.result.count({ where: { id: { in: resultIds } } })) < resultIds.length
-  ) {
+  if (still.length < from.length || kept.length < resultIds.length) {
     for (const job of still) ledger.ready.set(job.id, job);
     return false;
   }
@@ -99,7 +101,7 @@ export async function advanceJobs(ctx: Context, jobs: Job[], claimant?: Claimant
     );
     // Only the last step may claim, since nobody renews the lease until this returns.
     const taker = claimed || others.length > 0 ? undefined : claimant;
-    const done = await record(ctx, (ledger) => carryOut(ledger, plan, taker));
+    const done = await recordDirectly(ctx, (ledger) => carryOut(ledger, plan, taker));
     claimed ??= done.value;
     ready = [...done.ready, ...others];
   }
@@ -107,5 +109,8 @@ export async function advanceJobs(ctx: Context, jobs: Job[], claimant?: Claimant
 }
 
 export async function advanceRun(ctx: Context, runId: string): Promise<void> {
-  await advanceJobs(ctx, await ctx.db.job.findMany({ where: { runId, ...READY }, orderBy: { position: "asc" } }));
+  await advanceJobs(
+    ctx,
+    await ctx.direct.$queryRaw<Job[]>`SELECT * FROM "Job" WHERE "runId" = ${runId} AND ${IS_READY} ORDER BY position`,
+  );
 }

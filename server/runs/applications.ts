@@ -60,8 +60,8 @@ export async function adopt(
 export type Stray = { attemptId: string; computationId: string; order: Order; handle: Handle };
 
 /** Applications of ended attempts that no worker is seeing to. Each is offered again after a while, for a day. */
-export function takeStrays({ db }: Context, labels: string[]): Promise<Stray[]> {
-  return db.$queryRaw<Stray[]>`
+export function takeStrays({ direct }: Context, labels: string[]): Promise<Stray[]> {
+  return direct.$queryRaw<Stray[]>`
     UPDATE "Attempt" attempt SET "leaseExpiresAt" = now() + interval '5 minutes'
     FROM "Application" application, "Computation" computation
     WHERE application."attemptId" = attempt.id AND computation.id = attempt."computationId" AND attempt.status <> 'running'

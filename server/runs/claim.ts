@@ -3,7 +3,7 @@ import type { Context } from "@/server/context";
 import { sql } from "@/server/platform/database";
 import type { Handle } from "./applications";
 import type { Order } from "./key-job";
-import { type Lease, type Ledger, record } from "./ledger";
+import { type Lease, type Ledger, recordDirectly } from "./ledger";
 
 /** `handle` is present for as long as the attempt has an application in a cluster. */
 export type Claim = { lease: Lease; order: Order; attempt: number; handle?: Handle };
@@ -26,7 +26,7 @@ export async function beginAttempt(
 
 /** Undefined if the computation is not waiting: a second delivery, or a canceled one, does nothing. */
 export async function claim(ctx: Context, computationId: string, claimant: Claimant): Promise<Claim | undefined> {
-  const { value } = await record(ctx, async (ledger) => {
+  const { value } = await recordDirectly(ctx, async (ledger) => {
     const computation = await ledger.moveComputation(computationId, "running");
     if (!computation) return undefined;
     await ledger.moveJobs(sql`"computationId" = ${computationId}`, "running");

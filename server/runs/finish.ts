@@ -7,11 +7,12 @@ import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import type { JobStatus } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
-import { type Attempt, type Computation, type Job, jsonb, sql } from "@/server/platform/database";
+import type { Transaction } from "@/server/platform/database";
+import { type Attempt, type Job, jsonb, sql } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Draft } from "@/server/versions/versions";
 import type { Order } from "./key-job";
-import { type JobChange, type Lease, type Ledger, record } from "./ledger";
+import { type JobChange, type Lease, type Ledger, record, recordDirectly } from "./ledger";
 
 export type Outcome =
   | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string; readAt?: Date; waitedMs?: number }
@@ -42,7 +43,7 @@ async function publish(
 ): Promise<void> {
   const { tx } = ledger;
   const { computationId } = attempt;
-  const { key, seq, order } = (await ledger.moveComputation(computationId, "completed")) as Computation;
+
   const { loaded, doubt, readAt = null, waitedMs = 0 } = outcome;
   const tookMs = Math.max(0, (attempt.endedAt as Date).getTime() - attempt.startedAt.getTime() - waitedMs);
   const resultId = randomUUID();
@@ -54,15 +55,17 @@ async function publish(
     resultId,
   }));
   // It also finds the jobs that wait on the result, the one that asked first in front.
-  const waiting = await tx.$queryRaw<{ id: string; isLate: boolean }[]>`
+  const stored = tx.$queryRaw<{ id: string; isLate: boolean }[]>`
     WITH result AS (
       INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "readAt", "tookMs", "computationId", "createdAt")
-      VALUES (${resultId}, ${key}, ${seq}, ${jsonb((order as Order).parts)}::jsonb, ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${Math.min(2 ** 31 - 1, tookMs)}, ${computationId}, ${now})
+      SELECT ${resultId}, key, seq, "order" -> 'parts', ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${Math.min(2 ** 31 - 1, tookMs)}, id, ${now}
+      FROM "Computation" WHERE id = ${computationId}
     ), versions AS (
       INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(outputs)}::jsonb)
     )
     SELECT job.id, run."createdAt" > ${attempt.startedAt} AS "isLate" FROM "Job" job JOIN "Run" run ON run.id = job."runId"
     WHERE "computationId" = ${computationId} AND job.status = 'running' ORDER BY run.background, "runSeq", position`;
+  const [waiting] = await Promise.all([stored, ledger.moveComputation(computationId, "completed")]);
 
   // A run submitted after the work began may have been submitted for the very edit that put it in doubt.
   // And beyond the first few, jobs find the result for themselves, so that the lock is soon free again.
@@ -86,7 +89,7 @@ async function publish(
 
 /** Tries again, or fails the jobs. */
 async function retryOrFail(
-  ledger: Ledger,
+  ledger: Ledger<Transaction>,
   { computationId, number, status }: Attempt,
   outcome: Outcome & { status: "failed" | "lost" | "declined" },
 ): Promise<void> {
@@ -122,19 +125,22 @@ async function retryOrFail(
  * releases the dependants. `value` is false if the lease was not held any more, and then nothing changed.
  */
 export function finishAttempt(ctx: Context, lease: Lease, outcome: Outcome): Promise<{ value: boolean; ready: Job[] }> {
+  const end = (ledger: Ledger) =>
+    ledger.endAttempt(lease, ATTEMPT_STATUS[outcome.status], "error" in outcome ? outcome.error : undefined);
+  if (outcome.status === "completed") {
+    return recordDirectly(ctx, async (ledger) => {
+      const attempt = await end(ledger);
+      if (attempt) await publish(ledger, attempt, outcome, ctx.now());
+      return attempt !== undefined;
+    });
+  }
   return record(ctx, async (ledger) => {
-    const attempt = await ledger.endAttempt(
-      lease,
-      ATTEMPT_STATUS[outcome.status],
-      "error" in outcome ? outcome.error : undefined,
-    );
+    const attempt = await end(ledger);
     if (!attempt) return false;
-    const { computationId } = attempt;
-    if (outcome.status === "completed") await publish(ledger, attempt, outcome, ctx.now());
-    else if (outcome.status !== "outdated") await retryOrFail(ledger, attempt, outcome);
+    if (outcome.status !== "outdated") await retryOrFail(ledger, attempt, outcome);
     else {
-      await ledger.moveComputation(computationId, "canceled");
-      await ledger.moveJobs(waitingOn(computationId), "queued", NEEDS_NEW_KEY);
+      await ledger.moveComputation(attempt.computationId, "canceled");
+      await ledger.moveJobs(waitingOn(attempt.computationId), "queued", NEEDS_NEW_KEY);
     }
     return true;
   });

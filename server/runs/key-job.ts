@@ -5,6 +5,7 @@ import { databaseInputs, nodeNamed, producers, taskNamed } from "@/server/domain
 import { differing, edited, type Hashes, type KeyParts } from "@/server/domain/key-parts";
 import { validity } from "@/server/domain/staleness";
 import { keepCode } from "@/server/keys/code";
+import type { Results } from "@/server/keys/live-result";
 import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-result";
 import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { Job, Run, Version } from "@/server/platform/database";
@@ -26,8 +27,8 @@ export type KeyedJob = {
   cache?: { results: number; hit?: FullResult };
 };
 
-/** `made` holds outputs of this run's jobs by node, as far as they are known. */
-export type RunFacts = { run: Run; place: Place; isOtherCopy: boolean; made: Map<string, Version> };
+/** `made` holds outputs of this run's jobs by node, as far as they are known, and `results` those looked up ahead. */
+export type RunFacts = { run: Run; place: Place; isOtherCopy: boolean; made: Map<string, Version>; results?: Results };
 
 /** Such an input has no version to pin: the task's own attempt reads it. */
 function isReadLive(run: Run, { pipeline }: Place, task: TaskDef, name: string): boolean {
@@ -40,13 +41,13 @@ async function inputsOf(ctx: Context, { run, place, made }: RunFacts, task: Task
   const names = inputNodes(task).filter((name) => !isReadLive(run, place, task, name));
   const unknown = names.flatMap((name) => (pins[name] || made.has(name) ? [] : (written.get(name)?.name ?? [])));
   if (unknown.length > 0) {
-    const found = await ctx.db.$queryRaw<Version[]>`
+    const found = await ctx.direct.$queryRaw<Version[]>`
       SELECT v.* FROM "Job" j JOIN "Version" v ON v."resultId" = j."resultId"
       WHERE j."runId" = ${run.id} AND j.task = ANY(${unknown}::text[])`;
     for (const version of found) made.set(version.node, remember(version));
   }
   const pinned = await versionsById(
-    ctx.db,
+    ctx.direct,
     names.flatMap((name) => pins[name] ?? []),
   );
 
@@ -117,7 +118,7 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
     await keepCode(ctx.store, place.projectDir, recipe.code);
   }
   if (run.force || alwaysRuns(task)) return keyed;
-  const results = await resultsFor(ctx.db, [keyed.key]);
+  const results = facts.results?.get(keyed.key) ?? (await resultsFor(ctx.direct, [keyed.key])).get(keyed.key) ?? [];
   const newest = await liveResult(place.projectDir, results);
   const hit = newest && !(await unusableBecause(ctx, place, task, newest)) ? newest : undefined;
   return { ...keyed, cache: { results: results.length, hit } };

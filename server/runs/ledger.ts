@@ -13,6 +13,7 @@ import {
   type RunStatus,
   statusesBefore,
 } from "@/server/domain/status";
+import type { Statements, Way } from "@/server/platform/database";
 import {
   type Attempt,
   type Computation,
@@ -44,14 +45,14 @@ export type JobChange = {
  * The only place where a status changes. Each move is a conditional update, allowed by the table in domain/status,
  * and reports what it really changed. They are SQL because they are on the path of every task.
  */
-export class Ledger {
+export class Ledger<Tx extends Statements = Statements> {
   readonly notices: Notice[] = [];
   readonly deliveries: Delivery[] = [];
   /** Jobs that are now ready for their key, by id. */
   readonly ready = new Map<string, Job>();
   private readonly unsettled = new Map<string, string>();
 
-  constructor(readonly tx: Transaction) {}
+  constructor(readonly tx: Tx) {}
 
   /** `where` is on the table `job`. `each` holds changes for single jobs, by id. */
   async moveJobs(where: Sql, to: JobStatus, all: JobChange = {}, each: Record<string, JobChange> = {}): Promise<Job[]> {
@@ -140,21 +141,33 @@ export class Ledger {
   }
 }
 
-/**
- * Makes changes in one transaction, then tells the queue. If the process dies in between, the sweeper does.
- * The jobs that became ready are returned, for a worker to advance at once.
- */
-export async function record<T>(
-  ctx: Context,
-  change: (ledger: Ledger) => Promise<T>,
-): Promise<{ value: T; ready: Job[] }> {
-  const { ledger, value } = await exclusively(ctx.db, async (tx) => {
+type Recorded<T> = Promise<{ value: T; ready: Job[] }>;
+
+async function recordBy<Tx extends Statements, T>(
+  way: Way<Tx>,
+  { queue }: Context,
+  change: (ledger: Ledger<Tx>) => Promise<T>,
+): Recorded<T> {
+  const { ledger, value } = await exclusively(way, async (tx) => {
     const ledger = new Ledger(tx);
     const value = await change(ledger);
     await ledger.settle();
     await notify(tx, ledger.notices);
     return { ledger, value };
   });
-  await ctx.queue.deliver(ledger.deliveries);
+  await queue.deliver(ledger.deliveries);
   return { value, ready: [...ledger.ready.values()] };
+}
+
+/**
+ * Makes changes in one transaction, then tells the queue. If the process dies in between, the sweeper does.
+ * The jobs that became ready are returned, for a worker to advance at once.
+ */
+export function record<T>(ctx: Context, change: (ledger: Ledger<Transaction>) => Promise<T>): Recorded<T> {
+  return recordBy<Transaction, T>(ctx.db, ctx, change);
+}
+
+/** The same, at about half the cost, for changes that are all SQL. */
+export function recordDirectly<T>(ctx: Context, change: (ledger: Ledger) => Promise<T>): Recorded<T> {
+  return recordBy(ctx.direct, ctx, change);
 }

@@ -5,7 +5,7 @@ import type { Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
 import { putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
-import type { Transaction, Version } from "@/server/platform/database";
+import type { Statements, Version } from "@/server/platform/database";
 import { misfit, valueDraft } from "@/server/versions/versions";
 
 /**
@@ -42,7 +42,7 @@ export function heldInputs(
 
 /** Fixes each scenario's inputs. A default becomes the node's value here, so that a later change of it changes nothing. */
 export async function pinInputs(
-  tx: Transaction,
+  tx: Statements,
   author: string,
   { pipeline, tasks }: { pipeline: PipelineDef; tasks: TaskDef[] },
   scenarios: Holder[],

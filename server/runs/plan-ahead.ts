@@ -3,6 +3,7 @@ import type { Context } from "@/server/context";
 import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { runProgress } from "@/server/domain/run-progress";
 import type { FullResult } from "@/server/keys/live-result";
+import { resultsHeldBy } from "@/server/keys/live-result";
 import type { Job, Run, Version } from "@/server/platform/database";
 import { ownCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
@@ -25,7 +26,7 @@ const runs = new LRUCache<string, Run>({ max: 1000 });
 /** Follows cache hits down the graph without changing anything, so that a cached pipeline costs one transaction. */
 export async function planAhead(ctx: Context, runId: string, from: Job[]): Promise<Plan> {
   const plan: Plan = { from, hits: [], misses: [], failures: [] };
-  const run = runs.get(runId) ?? (await ctx.db.run.findUnique({ where: { id: runId } }));
+  const run = runs.get(runId) ?? (await ctx.direct.$queryRaw<Run[]>`SELECT * FROM "Run" WHERE id = ${runId}`)[0];
   if (!run) return plan;
   runs.set(runId, run);
   const pipeline = await storedPipeline(ctx.db, run.pipelineId);
@@ -51,7 +52,8 @@ export async function planAhead(ctx: Context, runId: string, from: Job[]): Promi
   for (let ready = from; ready.length > 0; ) {
     await Promise.all(ready.map(consider));
     if (plan.hits.length === 0 || plan.hits.length > MAX_HITS) break;
-    all ??= await ctx.db.job.findMany({ where: { runId }, orderBy: { position: "asc" } });
+    all ??= await ctx.direct.$queryRaw<Job[]>`SELECT * FROM "Job" WHERE "runId" = ${runId} ORDER BY position`;
+    if (all.length - plan.hits.length > 2) facts.results ??= await resultsHeldBy(ctx.direct, run.scenarioId);
     const skipped = new Set(plan.hits.map(({ job }) => job.id));
     for (const job of all) if (skipped.has(job.id)) job.status = "skipped";
     const { release } = runProgress(all);

@@ -81,7 +81,7 @@ export async function planRun(
       ...recipe,
       inputs: Object.fromEntries(inputNodes(task).map((name) => [name, tokens.get(name) as string])),
     };
-    const results = await resultsFor(ctx.db, [taskKey(parts)]);
+    const [results = []] = (await resultsFor(ctx.direct, [taskKey(parts)])).values();
     const live = await liveResult(projectDir, results);
     const [newest] = results;
     if (!newest)

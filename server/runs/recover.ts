@@ -1,7 +1,6 @@
 import type { Context } from "@/server/context";
-import { ACTIVE } from "@/server/domain/status";
-import type { Computation } from "@/server/platform/database";
-import { READY } from "./advance-run";
+import type { Computation, Job, Run } from "@/server/platform/database";
+
 import { computationDelivery, copyDelivery, runDelivery } from "./deliveries";
 import { finishAttempt } from "./finish";
 import type { Lease } from "./ledger";
@@ -10,9 +9,9 @@ const REDELIVERED_AT_ONCE = 200;
 
 /** Takes work back from silent workers, and delivers again whatever is waiting: the queue may have lost it. */
 export async function recover(ctx: Context): Promise<void> {
-  const { db } = ctx;
+  const { direct } = ctx;
   // Raising the lease number shuts out the last holder, even if it wakes before the attempt is ended below.
-  const seized = await db.$queryRaw<Lease[]>`
+  const seized = await direct.$queryRaw<Lease[]>`
     UPDATE "Attempt" SET lease = lease + 1 WHERE status = 'running' AND "leaseExpiresAt" < now()
       AND NOT EXISTS (SELECT 1 FROM "Application" WHERE "attemptId" = id)
     RETURNING id AS "attemptId", "computationId", lease AS number`;
@@ -21,24 +20,21 @@ export async function recover(ctx: Context): Promise<void> {
     if (ended) await ctx.store.discard(ctx.store.outputsDir(lease.attemptId));
   }
 
-  const first = { orderBy: [{ background: "asc" as const }, { seq: "asc" as const }], take: REDELIVERED_AT_ONCE };
   // For each label, so that work which no worker can take keeps none back. An application without a worker is adopted.
-  const computations = await db.$queryRaw<Computation[]>`
+  const computations = await direct.$queryRaw<Computation[]>`
     SELECT id, tries, "notBefore", background, label FROM (
       SELECT *, row_number() OVER (PARTITION BY label ORDER BY background, seq) AS place FROM "Computation" WHERE status = 'queued'
     ) AS waiting WHERE place <= ${REDELIVERED_AT_ONCE}
     UNION ALL
     SELECT computation.id, tries, NULL, false, label FROM "Application" JOIN "Attempt" attempt ON attempt.id = "attemptId"
       JOIN "Computation" computation ON computation.id = "computationId" WHERE attempt.status = 'running' AND "leaseExpiresAt" < now()`;
-  const runs = await db.run.findMany({
-    where: { status: { in: ACTIVE }, jobs: { some: READY } },
-    ...first,
-    select: { id: true, background: true },
-  });
-  const copies = await db.job.findMany({
-    where: { copying: "pending", status: { in: ["completed", "skipped"] }, run: { status: { in: ACTIVE } } },
-    select: { id: true },
-  });
+  const runs = await direct.$queryRaw<Run[]>`
+    SELECT id, background FROM "Run" run WHERE status IN ('queued', 'running')
+      AND EXISTS (SELECT 1 FROM "Job" WHERE "runId" = run.id AND status = 'queued' AND "computationId" IS NULL)
+    ORDER BY background, seq LIMIT ${REDELIVERED_AT_ONCE}`;
+  const copies = await direct.$queryRaw<Job[]>`
+    SELECT job.id FROM "Run" run JOIN "Job" job ON "runId" = run.id
+    WHERE run.status IN ('queued', 'running') AND copying = 'pending' AND job.status IN ('completed', 'skipped')`;
   await ctx.queue.deliver([
     ...copies.map(copyDelivery),
     ...computations.map(computationDelivery),

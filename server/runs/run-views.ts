@@ -3,6 +3,7 @@ import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server
 import { type JobError, Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
 import type { Attempt, Job, Run } from "@/server/platform/database";
+import { revived } from "@/server/platform/database";
 import { isDatabaseAway } from "@/server/platform/failures";
 
 /** A notice can be lost, so a waiter also looks for itself this often. */
@@ -54,10 +55,12 @@ export function runSummary({ id, scenarioId, status, force, author, createdAt, e
   return { id, scenarioId, status, force, author, createdAt: createdAt.toISOString(), endedAt: endedAt?.toISOString() };
 }
 
-export async function getRun({ db }: Context, id: string): Promise<RunView> {
-  const run = await db.run.findUnique({ where: { id }, include: { jobs: { orderBy: { position: "asc" } } } });
+export async function getRun({ direct }: Context, id: string): Promise<RunView> {
+  const [run] = await direct.$queryRaw<(Run & { jobs: Job[] })[]>`
+    SELECT *, (SELECT coalesce(json_agg(job ORDER BY position), '[]') FROM "Job" job WHERE "runId" = run.id) AS jobs
+    FROM "Run" run WHERE id = ${id}`;
   if (!run) throw new Refusal("not_found", `There is no run ${id}. Its scenario may have been deleted.`);
-  return { ...runSummary(run), jobs: run.jobs.map(jobView) };
+  return { ...runSummary(run), jobs: run.jobs.map(revived).map(jobView) };
 }
 
 /** The run once it has ended, or as it is when the caller gives up. */

@@ -1,13 +1,13 @@
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
-import type { Transaction } from "@/server/platform/database";
+import type { Run, Statements } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { logger } from "@/server/platform/logger";
 import { advanceRun } from "./advance-run";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { type RunFlags, submitAll } from "./insert-runs";
-import { record } from "./ledger";
+import { recordDirectly } from "./ledger";
 import { prepareSubmission } from "./prepare-submission";
 
 /** A scenario whose project is as its file has it now, and can run. */
@@ -17,8 +17,9 @@ export async function openRunnable(ctx: Context, id: string): Promise<Required<O
   return { scenario, pipeline, projectDir: project.dir };
 }
 
-async function repeated(db: Transaction, once?: { requestKey: string; request: string }): Promise<string | undefined> {
-  const run = once && (await db.run.findUnique({ where: { requestKey: once.requestKey } }));
+async function repeated(db: Statements, once?: { requestKey: string; request: string }): Promise<string | undefined> {
+  if (!once) return undefined;
+  const [run] = await db.$queryRaw<Run[]>`SELECT * FROM "Run" WHERE "requestKey" = ${once.requestKey}`;
   if (run && run.request !== once.request)
     throw new Refusal(
       "conflict",
@@ -35,7 +36,7 @@ export async function submitRun(
   key?: string,
 ): Promise<string> {
   const once = key ? { requestKey: hashOf([ctx.actor, key]), request: hashOf([scenarioId, request]) } : undefined;
-  const earlier = await repeated(ctx.db, once);
+  const earlier = await repeated(ctx.direct, once);
   if (earlier) return earlier;
   const isAwaited = !request.background;
   const open = await openRunnable(ctx, scenarioId);
@@ -45,7 +46,7 @@ export async function submitRun(
     open.pipeline,
     await chooseTasks(ctx, open, request),
   );
-  const { value } = await record(ctx, async (ledger) => {
+  const { value } = await recordDirectly(ctx, async (ledger) => {
     const rival = await repeated(ledger.tx, once);
     if (rival) return rival;
     const [id = ""] = await submitAll(
@@ -55,7 +56,9 @@ export async function submitRun(
       [await findScenario(ledger.tx, scenarioId)],
       request,
     );
-    if (once) await ledger.tx.run.update({ where: { id }, data: once });
+    if (once)
+      await ledger.tx
+        .$executeRaw`UPDATE "Run" SET "requestKey" = ${once.requestKey}, request = ${once.request} WHERE id = ${id}`;
     if (isAwaited) ledger.deliveries.length = 0;
     return id;
   });

@@ -4,8 +4,13 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 
-export async function reportAlive({ db }: Context, workerId: string, about: WorkerAbout, forMs: number): Promise<void> {
-  await db.$executeRaw`
+export async function reportAlive(
+  { direct }: Context,
+  workerId: string,
+  about: WorkerAbout,
+  forMs: number,
+): Promise<void> {
+  await direct.$executeRaw`
     WITH gone AS (DELETE FROM "Worker" WHERE "expiresAt" < now() AND id <> ${workerId})
     INSERT INTO "Worker" (id, about, "expiresAt") VALUES (${workerId}, ${jsonb(about)}::jsonb, now() + ${forMs} * interval '1 millisecond')
     ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt"`;

@@ -9,6 +9,7 @@ import { checkedTags } from "@/server/domain/tags";
 import { settlePrimaries } from "@/server/nodes/cycles";
 import { type Put, putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
+import type { Transaction } from "@/server/platform/database";
 import { jsonb, type Prisma } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { suggest } from "@/server/project/suggest";
@@ -112,7 +113,7 @@ async function withoutRepeats({ tx }: Ledger, sketches: Sketch[]): Promise<Put[]
   return [...new Map(wanted.map((put) => [`${put.owner} ${put.node}`, put])).values()];
 }
 
-export async function insertScenarios(ledger: Ledger, author: string, sketches: Sketch[]): Promise<void> {
+export async function insertScenarios(ledger: Ledger<Transaction>, author: string, sketches: Sketch[]): Promise<void> {
   const rows = sketches.map(({ row }) => row);
   const puts = await withoutRepeats(ledger, sketches);
   await ledger.tx.scenario.createMany({ data: rows });

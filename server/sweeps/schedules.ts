@@ -65,7 +65,8 @@ export async function runSchedules(ctx: Context): Promise<void> {
     ),
   );
   const now = ctx.now();
-  const known = new Map((await ctx.db.schedule.findMany()).map(({ key, doneUntil }) => [key, doneUntil]));
+  const stored = await ctx.direct.$queryRaw<{ key: string; doneUntil: Date }[]>`SELECT * FROM "Schedule"`;
+  const known = new Map(stored.map(({ key, doneUntil }) => [key, doneUntil]));
   const dropped = [...known.keys()].filter(
     (key) =>
       !all.some((each) => each.key === key) &&

@@ -19,7 +19,8 @@ export type Source = { listing: Listing; kind: "table" | "file"; fingerprint: st
 
 /** Where the node's `path` leads. `segment` gives the text for a `${node}` in it. */
 export function pathOf(home: Home, node: NodeDef, segment?: (name: string) => string): string {
-  const path = fill(node.path ?? "", variablesOf(home), segment);
+  const { path: given = "" } = node;
+  const path = given.includes("${") ? fill(given, variablesOf(home), segment) : given;
   return isS3(path) ? path : resolve(home.projectDir, path);
 }
 
@@ -76,7 +77,9 @@ async function findOrAdd(
   { kind, fingerprint, listing, path: name }: Source,
 ): Promise<Version> {
   const { db, store } = ctx;
-  for (const known of await db.version.findMany({ where: { origin: "source", kind, fingerprint } })) {
+  const alike = await ctx.direct.$queryRaw<Version[]>`
+    SELECT * FROM "Version" WHERE fingerprint = ${fingerprint} AND origin = 'source' AND kind::text = ${kind}`;
+  for (const known of alike) {
     const isNamedSo = known.path === listing.path || basename(known.path ?? "") === name;
     if (isNamedSo && (await isIntact(store, known))) return known;
   }

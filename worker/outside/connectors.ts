@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef, SparkSettings } from "@/server/domain/definition";
 import { fill } from "@/server/domain/template";
 import type { Settings } from "@/server/platform/settings";
 import { variablesOf } from "@/server/project/variables";
@@ -13,6 +13,10 @@ import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, S3_JARS, schemeOf } from "./pinne
 
 const DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension";
 const OWN_METASTORE = /hive\.metastore\.uris$|javax\.jdo\.option\.ConnectionURL$/;
+
+export function usesHive({ nodes }: PipelineDef, spark?: SparkSettings): boolean {
+  return nodes.some(({ format }) => format === "hive") || spark?.conf["spark.sql.catalogImplementation"] === "hive";
+}
 
 function jdbcSchemes(settings: Settings, projectDir: string, { nodes }: PipelineDef): string[] {
   const urls = nodes.flatMap(({ format, read, write }) => (format === "jdbc" ? ((write ?? read)?.url ?? []) : []));
@@ -50,13 +54,13 @@ export async function connectorsFor(cluster: Cluster, pipeline: PipelineDef, ins
       "spark.databricks.delta.snapshotPartitions": "2",
     });
   }
-  const usesHive = has("hive") || spark.conf["spark.sql.catalogImplementation"] === "hive";
-  if (usesHive) conf["spark.sql.catalogImplementation"] = "hive";
+  const isOnHive = usesHive(pipeline, spark);
+  if (isOnHive) conf["spark.sql.catalogImplementation"] = "hive";
   const joined = (key: string, ours: string[], sign: string) => ({
     [key]: [...new Set([...ours, ...(spark.conf[key]?.split(sign) ?? [])])].join(sign),
   });
   const added = has("delta") ? joined("spark.sql.extensions", [DELTA_EXTENSION], ",") : {};
-  if (usesHive && !Object.keys(spark.conf).some((key) => OWN_METASTORE.test(key)) && !hasHiveSite(settings)) {
+  if (isOnHive && !Object.keys(spark.conf).some((key) => OWN_METASTORE.test(key)) && !hasHiveSite(settings)) {
     const driver = await pinnedJars(settings, JDBC_DRIVERS.postgresql?.jars ?? [], spark.repositories, installer);
     Object.assign(conf, await defaultMetastore(settings, driver, installer));
     Object.assign(added, joined("spark.driver.extraClassPath", driver, delimiter));

@@ -14,7 +14,7 @@ import type { Runner, Transfer, Work } from "./runner";
 async function callInDriver(shared: DriverPool, work: Work, call: object): Promise<{ loaded: string[] }> {
   const prepared = await launchSpecFor(work, work);
   const tenancy = functionTenancy(work.settings, prepared, work, call);
-  const own = work.task.spark?.warm ? undefined : new DriverPool(work.settings, POOL_DEFAULTS, () => {});
+  const own = work.task.spark?.warm ? undefined : new DriverPool(work.settings, POOL_DEFAULTS);
   return outcomeOf(work, await (own ?? shared).run(prepared.spec, tenancy).finally(() => own?.close()));
 }
 

@@ -1,4 +1,4 @@
-import { createReadStream } from "node:fs";
+import { createReadStream, existsSync, readFileSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
@@ -13,8 +13,9 @@ import { TaskFailure, type Work } from "./runner";
 
 const TAIL_BYTES = 64 * 1024;
 
-async function loadedModules(scratchDir: string): Promise<string[]> {
-  const paths = await readFile(join(scratchDir, "loaded"), "utf8").catch(() => "");
+function loadedModules(scratchDir: string): string[] {
+  const file = join(scratchDir, "loaded");
+  const paths = existsSync(file) ? readFileSync(file, "utf8") : "";
   return [...new Set(paths.split("\0").filter(Boolean))];
 }
 
@@ -37,7 +38,7 @@ async function tailOf(logFile: string): Promise<string> {
 
 /** The modules that a Python task loaded or, if it did not succeed, its failure. */
 export async function outcomeOf(work: Work, exit: Exit): Promise<{ loaded: string[] }> {
-  if (exit.code === 0) return { loaded: await loadedModules(work.scratchDir) };
+  if (exit.code === 0) return { loaded: loadedModules(work.scratchDir) };
   throw await failureOf(work, `${entryPoint(work.task)} ${describeExit(exit)}`);
 }
 

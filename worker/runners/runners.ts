@@ -3,7 +3,7 @@ import { readCode } from "@/server/keys/code";
 import type { Tables } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
-import type { DriverPool } from "@/worker/spark/driver-pool";
+import { DriverPool, type PoolOptions } from "@/worker/spark/driver-pool";
 import { type Launchable, launchSpecFor } from "@/worker/spark/launch-spec";
 import { placed } from "./on-cluster";
 import { pysparkRunner, transferRunner } from "./pyspark";
@@ -13,13 +13,15 @@ import { submitRunner } from "./submit";
 import { TypeScriptHosts } from "./typescript";
 
 export type Runners = {
+  pool: DriverPool;
   run: Runner;
   transfer: Transfer;
   warm(place: Omit<Launchable, "task">, installer: Installer): Promise<void>;
   close(): Promise<void>;
 };
 
-export function createRunners(tables: Tables, pool: DriverPool): Runners {
+export function createRunners(tables: Tables, options: PoolOptions): Runners {
+  const pool = new DriverPool(tables.settings, options);
   const nodes = new TypeScriptHosts(tables);
   const pythons = new PythonHosts(tables);
   const byKind: Record<Exclude<TaskDef["kind"], "sql">, Runner> = {
@@ -30,6 +32,7 @@ export function createRunners(tables: Tables, pool: DriverPool): Runners {
   };
   const kindOf = ({ kind, engine }: TaskDef) => (kind !== "sql" ? kind : engine === "spark" ? "pyspark" : "typescript");
   return {
+    pool,
     run: (work) => byKind[kindOf(work.task)](work),
     transfer: transferRunner(pool),
     async warm(place, installer) {
@@ -46,7 +49,7 @@ export function createRunners(tables: Tables, pool: DriverPool): Runners {
       if (code) nodes.warm(place.projectDir, inNode, code);
     },
     async close() {
-      await Promise.all([nodes.close(), pythons.close()]);
+      await Promise.all([nodes.close(), pythons.close(), pool.close()]);
     },
   };
 }

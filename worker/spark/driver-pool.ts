@@ -17,6 +17,8 @@ export type PoolOptions = {
   growAfterMs: number;
   /** Whether drivers are started, exercised and replaced ahead of need. */
   prewarm: boolean;
+  /** How many sample jobs a driver runs before it counts as warm. */
+  exercises: number;
 };
 
 export const POOL_DEFAULTS: PoolOptions = {
@@ -25,9 +27,9 @@ export const POOL_DEFAULTS: PoolOptions = {
   driverTasks: 1000,
   growAfterMs: 5000,
   prewarm: false,
+  exercises: 6,
 };
 
-const EXERCISES = 6;
 const MAX_AGE_MS = 24 * 3_600_000;
 /** After a task its dependants usually follow, so exercising does not go on at once. */
 const CALM_MS = 3000;
@@ -54,11 +56,11 @@ export class DriverPool {
   private readonly changes = new EventEmitter().setMaxListeners(0);
   private readonly ticker = setInterval(() => this.members.size > 0 && this.changed(), TICK_MS).unref();
   private isClosed = false;
+  onChange: (drivers: DriverView[]) => void = () => {};
 
   constructor(
     private readonly settings: Settings,
     private readonly options: PoolOptions,
-    private readonly onChange: (drivers: DriverView[]) => void,
   ) {}
 
   /** Starts a driver ahead of need, unless there is one for these settings or no room. */
@@ -160,7 +162,7 @@ export class DriverPool {
     void driver.gone.then(() => {
       this.members.delete(member);
       // One that never got going would only fail again.
-      const isMissed = !member.isReleased && (member.hasWorked || member.exercised >= EXERCISES);
+      const isMissed = !member.isReleased && (member.hasWorked || member.exercised >= this.options.exercises);
       if (isMissed && this.options.prewarm && this.waiters.size === 0) this.warm(spec, member.purpose);
       this.changed();
     });
@@ -178,7 +180,7 @@ export class DriverPool {
     member.exercising = undefined;
     const idleMs = Date.now() - member.usedAtMs;
     const isQuiet = [...this.members].every((each) => each.driver.tasks === 0) && (!hasWorked || idleMs > CALM_MS);
-    if (member.exercised < EXERCISES && (prewarm || !hasWorked)) {
+    if (member.exercised < this.options.exercises && (prewarm || !hasWorked)) {
       if (isQuiet) this.beginExercise(member);
     } else if (idleMs > driverIdleMs) void this.release(member);
   }
@@ -196,7 +198,7 @@ export class DriverPool {
     this.onChange(
       shown.map(({ driver, hasWorked, exercised, exercising }) => {
         const tasks = exercising ? 0 : driver.tasks;
-        const isWarm = hasWorked || (exercised >= EXERCISES && !exercising);
+        const isWarm = hasWorked || (exercised >= this.options.exercises && !exercising);
         return {
           id: driver.id,
           project: basename(driver.spec.projectDir),

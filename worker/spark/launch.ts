@@ -1,6 +1,6 @@
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
-import type { Settings } from "@/server/platform/settings";
+import type { Settings, Toolchain } from "@/server/platform/settings";
 import { runnerEnv } from "@/worker/hosts/python-host";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task-process";
 import type { LaunchSpec } from "./launch-spec";
@@ -19,6 +19,17 @@ export type SparkLaunch = {
   output(chunk: Buffer): void;
 };
 
+function javaOptions({ classArchive }: Toolchain, scratchDir: string): string {
+  const options = [
+    // After running out of memory a JVM may limp on, and give wrong answers or none.
+    "-XX:+ExitOnOutOfMemoryError",
+    `-Djava.io.tmpdir=${scratchDir}`,
+    // An archive that does not fit, as with another class path, is nothing for a task's log.
+    ...(classArchive ? [`-XX:SharedArchiveFile=${classArchive}`, "-Xlog:cds*=off"] : []),
+  ];
+  return options.map((option) => `"${option.replace(/["\\]/g, "\\$&")}"`).join(" ");
+}
+
 /** Starts spark-submit. Settings may hold secrets, so they go into a private file and never onto the command line. */
 export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Promise<TaskProcess> {
   const { toolchain, packageDir } = settings;
@@ -27,8 +38,7 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
   const ours = {
     "spark.ui.showConsoleProgress": "false",
     "spark.local.dir": scratchDir,
-    // After running out of memory a JVM may limp on, and give wrong answers or none.
-    "spark.driver.defaultJavaOptions": `-XX:+ExitOnOutOfMemoryError "-Djava.io.tmpdir=${scratchDir.replace(/["\\]/g, "\\$&")}"`,
+    "spark.driver.defaultJavaOptions": javaOptions(toolchain, scratchDir),
     "spark.python.task.killTimeout": "500ms",
     ...launch.defaults,
   };

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from py4j.java_gateway import JavaObject
+from py4j.protocol import Py4JError
 from pyspark.java_gateway import launch_gateway
 
 from rookery_runner.channel import Channel, Message
@@ -16,6 +17,7 @@ from rookery_runner.shared_context import SharedContext
 from rookery_runner.spark_session import active_context
 
 _PATIENCE_S = 30
+_SLOW_TO_LOAD = ["org.apache.spark.sql.internal.SQLConf$", "org.apache.spark.sql.catalyst.analysis.FunctionRegistry$"]
 
 
 def _wait_until(is_so: Callable[[], bool], what: str) -> None:
@@ -41,6 +43,10 @@ class Keeper:
         # As text, since _release_objects lets go of every object of the JVM.
         self._properties = dict(self._system.getProperties())
         self._shared: SharedContext | None = None
+        # The JVM would be idle while the host imports pandas.
+        for name in _SLOW_TO_LOAD:
+            with contextlib.suppress(Py4JError):
+                self._jvm.java.lang.Class.forName(name)
 
     def _set_properties(self, extra: dict[str, str]) -> None:
         properties = self._system.getProperties()

@@ -1,0 +1,37 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import type { Defer } from "@/cli/services/lifetime";
+import { REQUIREMENTS_FILE } from "@/server/keys/requirements";
+import type { Settings } from "@/server/platform/settings";
+import type { Located } from "@/server/project/workspace";
+import { Store } from "@/server/store/store";
+import { usesHive } from "@/worker/outside/connectors";
+import { createRunners, type Runners } from "@/worker/runners/runners";
+import { POOL_DEFAULTS } from "@/worker/spark/driver-pool";
+
+/**
+ * Where the database has yet to be created nothing can be cached, so Spark may as well start meanwhile. Undefined if
+ * there is a database, or if the start needs one: Hive keeps its metastore there, and packages are noted in its store.
+ */
+export function headStart(
+  early: Omit<Settings, "databaseUrl">,
+  { project, pipeline }: Located,
+  defer: Defer,
+): Runners | undefined {
+  const hasDatabase = process.env.DATABASE_URL || existsSync(join(early.dataDir, "postgres"));
+  const needsDatabase =
+    pipeline.tasks.some((task) => usesHive(pipeline, task.spark)) || existsSync(join(project.dir, REQUIREMENTS_FILE));
+  if (hasDatabase || needsDatabase) return undefined;
+  const settings = { ...early, databaseUrl: "" };
+  const runners = createRunners({ settings, store: new Store(settings) }, { ...POOL_DEFAULTS, exercises: 0 });
+  const stop = new AbortController();
+  const place = { settings, pipeline, projectDir: project.dir, python: settings.toolchain.python };
+  // Whatever is wrong, the task will meet it again and report it.
+  const warming = runners.warm(place, { signal: stop.signal, print() {}, report() {} }).catch(() => {});
+  defer(async () => {
+    stop.abort();
+    await warming;
+    await runners.close();
+  });
+  return runners;
+}
