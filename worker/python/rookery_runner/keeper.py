@@ -17,6 +17,12 @@ from rookery_runner.shared_context import SharedContext
 from rookery_runner.spark_session import active_context
 
 _PATIENCE_S = 30
+# By the names of their threads.
+_QUERY_POOLS = {
+    "shuffle-exchange": "org.apache.spark.sql.execution.exchange.ShuffleExchangeExec$",
+    "broadcast-exchange": "org.apache.spark.sql.execution.exchange.BroadcastExchangeExec$",
+    "ResultQueryStageExecution": "org.apache.spark.sql.execution.adaptive.ResultQueryStageExec$",
+}
 _SLOW_TO_LOAD = ["org.apache.spark.sql.internal.SQLConf$", "org.apache.spark.sql.catalyst.analysis.FunctionRegistry$"]
 
 
@@ -43,6 +49,7 @@ class Keeper:
         # As text, since _release_objects lets go of every object of the JVM.
         self._properties = dict(self._system.getProperties())
         self._shared: SharedContext | None = None
+        self._patient_pools = dict(_QUERY_POOLS)
         # The JVM would be idle while the host imports pandas.
         for name in _SLOW_TO_LOAD:
             with contextlib.suppress(Py4JError):
@@ -64,6 +71,13 @@ class Keeper:
         field = self._jvm.java.lang.Class.forName("py4j.GatewayServer").getDeclaredField("connections")
         field.setAccessible(True)
         return len(field.get(self._server)) <= 1
+
+    def _hurry_idle_threads(self, threads: str) -> None:
+        """Each query gets new threads, which would keep its session, and so its stopped context, for a minute."""
+        for prefix in [each for each in self._patient_pools if each in threads]:
+            with contextlib.suppress(Py4JError, TypeError):
+                owner = getattr(getattr(self._jvm, self._patient_pools.pop(prefix)), "MODULE$")
+                owner.executionContext().executor().setKeepAliveTime(1, self._jvm.java.util.concurrent.TimeUnit.SECONDS)
 
     def prepare_script(self, properties: dict[str, str]) -> None:
         self._set_properties(properties)
@@ -92,6 +106,8 @@ class Keeper:
         if "derby." in threads():
             raise RuntimeError("an embedded Derby database, such as Hive's, stays locked for as long as its JVM lives")
         _wait_until(lambda: "Executor task launch" not in threads(), "a Spark task did not end")
+        if self._patient_pools:
+            self._hurry_idle_threads(threads())
         self._release_objects()
 
     def open_context(self, conf: dict[str, str]) -> None:
