@@ -66,16 +66,18 @@ function sampleOf(head: string, read: Layout["read"]): Sample {
   const [rows, ends]: [string[][], number[]] = [[], []];
   const quote = read.quote ?? '"';
   let strays = 0;
+  const countStrays = (cell: string, { quoting }: { quoting: boolean }) => {
+    if (!quoting && (cell.startsWith(quote) || cell.endsWith(quote))) strays++;
+    return cell;
+  };
   try {
     parse(head, {
       ...parserOptions(read),
       to: SAMPLE_ROWS,
-      cast(cell, { quoting }) {
-        if (!quoting && (cell.startsWith(quote) || cell.endsWith(quote))) strays++;
-        return cell.trim();
-      },
+      // The parser takes several times as long when it has to describe each cell.
+      cast: head.includes(quote) && countStrays,
       on_record(row, { bytes }) {
-        rows.push(row);
+        rows.push(row.map((cell) => cell.trim()));
         ends.push(bytes);
         return row;
       },
