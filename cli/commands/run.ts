@@ -27,46 +27,43 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
   const { project, pipeline } = await findPipeline(options, pipelineName);
   const { values, files } = await readAssignments(pipeline, options.set, options.read);
   const request = { force, sequence, upTo };
+  const needs = { projectDir: project.dir, toRun: dryRun ? undefined : { project, pipeline } };
 
-  return withClient(
-    options,
-    { projectDir: project.dir, toRun: dryRun ? undefined : { project, pipeline } },
-    async (client) => {
-      if (dryRun) {
-        const known = files.map(async ({ node, name, path, read }) => [
-          node,
-          { name, read, fingerprint: await fingerprintOf((await list(path)) as Listing, "file") },
-        ]);
-        const plan = await client.planPipeline({
-          name: pipeline.name,
-          body: { ...request, values, date, files: Object.fromEntries(await Promise.all(known)) },
-        });
-        const lines = plan.tasks.map(({ task, action, lastMs, reason }) => [
-          task,
-          action,
-          lastMs === undefined ? "" : formatDuration(lastMs),
-          reason,
-        ]);
-        print(options.json, plan, () => gridText([["task", "plan", "last time", "why"], ...lines], 200));
-        return 0;
-      }
-      const scenario = {
-        pipeline: pipeline.name,
-        name: options.name ?? suggestedName(pipeline, values),
-        values,
-        tags: options.tag,
-        date,
-      };
-      const { id } = await createWithFiles(client, scenario, files, (scenarioId) =>
-        client.submitRun({ id: scenarioId, body: request }),
-      );
-      stopSignals()
-        .asked.then(() => client.cancelRun({ id }))
-        .catch(() => {});
-      const ended = await followRun(client, id);
-      await printNotes(client, pipeline, ended.scenarioId);
-      await printOutcome(client, pipeline, ended, options.json ?? false);
-      return ended.status === "completed" ? 0 : 1;
-    },
-  );
+  return withClient(options, needs, async (client) => {
+    if (dryRun) {
+      const known = files.map(async ({ node, name, path, read }) => [
+        node,
+        { name, read, fingerprint: await fingerprintOf((await list(path)) as Listing, "file") },
+      ]);
+      const plan = await client.planPipeline({
+        name: pipeline.name,
+        body: { ...request, values, date, files: Object.fromEntries(await Promise.all(known)) },
+      });
+      const lines = plan.tasks.map(({ task, action, lastMs, reason }) => [
+        task,
+        action,
+        lastMs === undefined ? "" : formatDuration(lastMs),
+        reason,
+      ]);
+      print(options.json, plan, () => gridText([["task", "plan", "last time", "why"], ...lines], 200));
+      return 0;
+    }
+    const scenario = {
+      pipeline: pipeline.name,
+      name: options.name ?? suggestedName(pipeline, values),
+      values,
+      tags: options.tag,
+      date,
+    };
+    const { id } = await createWithFiles(client, scenario, files, (scenarioId) =>
+      client.submitRun({ id: scenarioId, body: request }),
+    );
+    stopSignals()
+      .asked.then(() => client.cancelRun({ id }))
+      .catch(() => {});
+    const ended = await followRun(client, id);
+    await printNotes(client, pipeline, ended.scenarioId);
+    await printOutcome(client, pipeline, ended, options.json ?? false);
+    return ended.status === "completed" ? 0 : 1;
+  });
 }

@@ -70,9 +70,12 @@ function settingsHash(place: Place, task: TaskDef): string {
 
 const TIME_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
-async function runtimeHash({ settings, projectDir }: Place, task: TaskDef): Promise<string> {
+async function runtimeHash(place: Place, task: TaskDef): Promise<string> {
+  const { settings, projectDir } = place;
   const { sparkRuntime, pythonRuntime } = settings.toolchain;
-  const own = usesPython(task) ? await projectEnvironment(settings, projectDir) : undefined;
+  const own = usesPython(task)
+    ? await once(place, ["packages"], () => projectEnvironment(settings, projectDir))
+    : undefined;
   return hashOf({
     TIME_ZONE,
     spark: task.spark && sparkRuntime,
@@ -126,9 +129,7 @@ export async function readRecipe(place: Place, task: TaskDef): Promise<{ recipe:
   const recipe = {
     definition: definitionOf(place.pipeline)(task),
     settings: settingsHash(place, task),
-    runtime: await once(place, [usesPython(task), task.kind, task.engine, task.spark !== undefined], () =>
-      runtimeHash(place, task),
-    ),
+    runtime: await runtimeHash(place, task),
     code: hashes,
   };
   return { recipe, stamps };

@@ -17,7 +17,7 @@ export async function storePipeline(db: Database, pipeline: PipelineDef): Promis
   await db.$executeRaw`
     INSERT INTO "Pipeline" (id, name, body) VALUES (${id}, ${pipeline.name}, ${body}) ON CONFLICT DO NOTHING`;
   storedIn(db).set(pipeline, id);
-  parsed.set(id, JSON.parse(body));
+
   return id;
 }
 

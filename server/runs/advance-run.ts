@@ -8,7 +8,7 @@ import type { KeyedJob } from "./key-job";
 import { type Ledger, recordDirectly } from "./ledger";
 import { type Plan, planAhead } from "./plan-ahead";
 
-const IS_READY = sql`status = 'queued' AND "computationId" IS NULL`;
+export const IS_READY = sql`status = 'queued' AND "computationId" IS NULL`;
 
 const keyed = ({ order, note }: KeyedJob) => ({ inputs: order.inputs, code: order.parts.code, note });
 const ifReady = (job: Job) => sql`id = ${job.id} AND ${IS_READY}`;

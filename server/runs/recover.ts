@@ -1,5 +1,7 @@
 import type { Context } from "@/server/context";
+import { ACTIVE } from "@/server/domain/status";
 import type { Computation, Job, Run } from "@/server/platform/database";
+import { IS_READY } from "./advance-run";
 
 import { computationDelivery, copyDelivery, runDelivery } from "./deliveries";
 import { finishAttempt } from "./finish";
@@ -29,12 +31,12 @@ export async function recover(ctx: Context): Promise<void> {
     SELECT computation.id, tries, NULL, false, label FROM "Application" JOIN "Attempt" attempt ON attempt.id = "attemptId"
       JOIN "Computation" computation ON computation.id = "computationId" WHERE attempt.status = 'running' AND "leaseExpiresAt" < now()`;
   const runs = await direct.$queryRaw<Run[]>`
-    SELECT id, background FROM "Run" run WHERE status IN ('queued', 'running')
-      AND EXISTS (SELECT 1 FROM "Job" WHERE "runId" = run.id AND status = 'queued' AND "computationId" IS NULL)
+    SELECT id, background FROM "Run" run WHERE status = ANY(${ACTIVE}::"RunStatus"[])
+      AND EXISTS (SELECT 1 FROM "Job" WHERE "runId" = run.id AND ${IS_READY})
     ORDER BY background, seq LIMIT ${REDELIVERED_AT_ONCE}`;
   const copies = await direct.$queryRaw<Job[]>`
     SELECT job.id FROM "Run" run JOIN "Job" job ON "runId" = run.id
-    WHERE run.status IN ('queued', 'running') AND copying = 'pending' AND job.status IN ('completed', 'skipped')`;
+    WHERE run.status = ANY(${ACTIVE}::"RunStatus"[]) AND copying = 'pending' AND job.status IN ('completed', 'skipped')`;
   await ctx.queue.deliver([
     ...copies.map(copyDelivery),
     ...computations.map(computationDelivery),

@@ -103,11 +103,11 @@ class Keeper:
         def threads() -> str:
             return str(self._jvm.java.lang.Thread.getAllStackTraces().keySet().toString())
 
-        if "derby." in threads():
+        names = threads()
+        if "derby." in names:
             raise RuntimeError("an embedded Derby database, such as Hive's, stays locked for as long as its JVM lives")
         _wait_until(lambda: "Executor task launch" not in threads(), "a Spark task did not end")
-        if self._patient_pools:
-            self._hurry_idle_threads(threads())
+        self._hurry_idle_threads(names)
         self._release_objects()
 
     def open_context(self, conf: dict[str, str]) -> None:
