@@ -1,0 +1,123 @@
+import { cpSync, mkdirSync, openAsBlob, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { parse as parseCsv } from "csv-parse/sync";
+import { extract } from "tar";
+import { expect, onTestFinished, test } from "vitest";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { openApiDocument } from "@/server/api/open-api";
+import { createClient } from "@/server/contracts/client";
+import { sha256 } from "@/server/platform/hash";
+import { surfaceOf } from "./released/surface";
+import { browser } from "./support/browser";
+import { command, started } from "./support/command";
+import { Folder } from "./support/folder";
+import { createDatabase, query } from "./support/postgres";
+
+/** What users stored with release 0.1.0, and wrote against it. tests/released/README.md says how the fixtures were made. */
+
+const fixture = (name: string) => join(packageDir, "tests/released/0.1.0", name);
+const unpacked = (name: string) => gunzipSync(readFileSync(fixture(`${name}.gz`))).toString();
+const released = JSON.parse(unpacked("answers.json"));
+const { tables, sequences } = JSON.parse(unpacked("database.json"));
+
+async function emptyInstallation() {
+  const folder = new Folder();
+  cpSync(fixture("project"), folder.dir, { recursive: true });
+  const database = await createDatabase("template0");
+  onTestFinished(() => database.drop().then(() => folder.remove()));
+  return { folder, databaseUrl: database.url };
+}
+
+async function start({ folder, databaseUrl }) {
+  const env = { DATABASE_URL: databaseUrl, ROOKERY_AUTH: "on" };
+  const server = await started(folder, ["--port", "0", "--no-prewarm"], env);
+  onTestFinished(() => server.stop());
+  return { url: server.url, api: createClient(server.url, { token: released.token }) };
+}
+
+/** The release's own tables and rows. Its migrations are read from this checkout, and must not have been edited. */
+async function loadDatabase(url: string) {
+  for (const { migration_name: name, checksum } of tables._prisma_migrations) {
+    const sql = readFileSync(join(packageDir, "prisma/migrations", name, "migration.sql"), "utf8");
+    expect(sha256(sql)).toBe(checksum);
+    await query(url, sql);
+  }
+  await query(
+    url,
+    `CREATE TABLE _prisma_migrations (id varchar(36) PRIMARY KEY, checksum varchar(64) NOT NULL, finished_at timestamptz,
+      migration_name varchar(255) NOT NULL, logs text, rolled_back_at timestamptz,
+      started_at timestamptz NOT NULL DEFAULT now(), applied_steps_count integer NOT NULL DEFAULT 0)`,
+  );
+  // Within one statement the order of the tables does not matter to their foreign keys.
+  const inserts = Object.keys(tables).map(
+    (name, n) => `t${n} AS (INSERT INTO "${name}" SELECT * FROM json_populate_recordset(NULL::"${name}", $${n + 1}))`,
+  );
+  const rows = Object.values(tables).map((each) => JSON.stringify(each));
+  await query(url, `WITH ${inserts} SELECT 1`, rows);
+  for (const { name, last } of sequences) await query(url, "SELECT setval($1, $2)", [`"${name}"`, last]);
+}
+
+/** Staleness is worked out anew at each request, and a sweep shows only fresh outputs. The rest is stored. */
+function storedPart(path: string, answer: unknown) {
+  const derived = ["state", "reason", "usedAt", ...(path.startsWith("/sweeps/") ? ["figures", "outputs"] : [])];
+  return JSON.parse(JSON.stringify(answer, (key, value) => (derived.includes(key) ? undefined : value)));
+}
+
+async function expectEverythingKept({ url, api }) {
+  expect(Object.keys(released.answers).length).toBeGreaterThan(60);
+  for (const [path, before] of Object.entries(released.answers)) {
+    const answer = await fetch(`${url}/api/v1${path}`, { headers: { authorization: `Bearer ${released.token}` } });
+    const now = typeof before === "string" ? await answer.text() : await answer.json();
+    expect({ path, answer: now }).toMatchObject({ path, answer: storedPart(path, before) });
+  }
+  const analyst = browser(url);
+  await analyst.signIn("analyst@example.org", released.password);
+  expect(await analyst.me()).toMatchObject({ name: "analyst@example.org", role: "editor" });
+
+  // The project was written against the release, and gives the answers that it gave there.
+  for (const id of [released.first, released.second]) {
+    expect((await api.submitRun({ id, body: {}, query: { wait: true } })).status).toBe("completed");
+    for (const node of ["seen", "total", "label"]) {
+      const { value } = released.answers[`/scenarios/${id}/nodes/${node}`];
+      expect(await api.getNode({ id, node })).toMatchObject({ state: "fresh", value });
+    }
+  }
+}
+
+test("it starts on the database and the data folder of 0.1.0, and everything is there", async () => {
+  const installation = await emptyInstallation();
+  await loadDatabase(installation.databaseUrl);
+  mkdirSync(installation.folder.dataDir);
+  await extract({ file: fixture("data-folder.tgz"), cwd: installation.folder.dataDir });
+  await expectEverythingKept(await start(installation));
+});
+
+test("it restores a backup of 0.1.0, and imports an export of it", async () => {
+  const installation = await emptyInstallation();
+  const restored = await command(installation.folder, ["restore", fixture("backup.tgz")], {
+    DATABASE_URL: installation.databaseUrl,
+  });
+  expect(restored.stdout).toMatch(/^Restored 4 scenarios/);
+  const { url, api } = await start(installation);
+  await expectEverythingKept({ url, api });
+
+  const imported = await api.importScenario({ body: await openAsBlob(fixture("export.tgz")) });
+  expect([imported.name, imported.notes, imported.nodes.length]).toEqual(["Second", [], 10]);
+  for (const { name: node, rowCount } of imported.nodes) {
+    const before = released.answers[`/scenarios/${released.second}/nodes/${node}/download`];
+    const now = await (await api.download({ id: imported.id, node })).text();
+    // The archive does not say where a partition's column stood, so rows are compared by name.
+    const read = (text: string) => (rowCount === undefined ? text : parseCsv(text, { columns: true }));
+    expect([node, read(now)]).toEqual([node, read(before)]);
+  }
+});
+
+test("every route, field, flag, YAML key and export of 0.1.0 is still there", async () => {
+  const before = unpacked("surface.txt").split("\n");
+  expect(before).toEqual(
+    expect.arrayContaining(["rookery run --force", "yaml.pipelines.*.tasks.*.retry_delay", "export createClient"]),
+  );
+  const now = new Set(await surfaceOf(packageDir, openApiDocument()));
+  expect(before.filter((name) => !now.has(name))).toEqual([]);
+});

@@ -1,0 +1,1 @@
+SELECT sum(amount) * (1 + :vat) AS total FROM parted

@@ -1,0 +1,3 @@
+export function name({ total, options }) {
+  return `${options.label}: ${total}`;
+}
