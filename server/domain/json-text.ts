@@ -1,0 +1,106 @@
+import type { Json } from "./definition";
+
+/**
+ * JSON as it was written. JavaScript's own values lose what Python's keep: that `1.0` is a float, the digits of a large
+ * integer, and the order of keys that look like numbers.
+ */
+
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|\s+|[[\]{},]/g;
+
+/** Compact, valid JSON for which no JavaScript value stands. JSON.stringify gives the API's form of it. */
+export class JsonText {
+  constructor(readonly text: string) {}
+
+  toJSON(): Json {
+    return JSON.parse(largeIntegersAsStrings(this.text));
+  }
+}
+
+/** A value as a person or a task gave it. */
+export type GivenValue = Json | JsonText;
+
+export const plainValue = (value: GivenValue): Json => (value instanceof JsonText ? value.toJSON() : value);
+
+const isLargeIntegerToken = (token: string) => /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
+
+function withLargeIntegers(text: string, spell: (digits: string) => string): string {
+  if (!/\d{16}/.test(text)) return text;
+  return text.replace(TOKEN, (token) => (isLargeIntegerToken(token) ? spell(token) : token));
+}
+
+export const largeIntegersAsStrings = (text: string) => withLargeIntegers(text, (digits) => `"${digits}"`);
+
+/** For text from JSON.stringify, which writes the float 1e20 as if it were an integer. */
+export const largeIntegersAsFloats = (text: string) => withLargeIntegers(text, (digits) => floatText(Number(digits)));
+
+/** Spelled so that Python reads a float. */
+export function floatText(value: number): string {
+  if (!Number.isFinite(value)) throw new RangeError(`JSON cannot hold ${value}`);
+  if (Number.isSafeInteger(value)) return `${Object.is(value, -0) ? "-0" : value}.0`;
+  return Number.isInteger(value) ? value.toExponential() : String(value);
+}
+
+/** One spelling for each value, so that equal values have equal fingerprints. */
+function compact(text: string): string {
+  return text.replace(TOKEN, (token) => {
+    if (token.startsWith('"')) return token.includes("\\") ? JSON.stringify(JSON.parse(token)) : token;
+    if (/^-?\d/.test(token)) return /[.e]/i.test(token) ? floatText(Number(token)) : token.replace(/^-0$/, "0");
+    return token.trim();
+  });
+}
+
+/** Like JSON.parse, but a JsonText where that would lose anything. */
+export function parseExact(text: string): GivenValue {
+  const value = JSON.parse(text);
+  const exact = compact(text);
+  return exact === largeIntegersAsFloats(JSON.stringify(value)) ? value : new JsonText(exact);
+}
+
+/** Like JSON.stringify, but a JsonText and a bigint are written as they are, and a large float as a float. */
+export function stringifyExact(value: unknown, replace = (_key: string, each: unknown, _raw: unknown) => each): string {
+  const mark = `exact${Math.random().toString(36).slice(2)}`;
+  const texts: string[] = [];
+  const text = JSON.stringify(value, function (this: Record<string, unknown>, key, each) {
+    const raw = this[key];
+    if (!(raw instanceof JsonText) && typeof raw !== "bigint") return replace(key, each, raw);
+    return `${mark}:${texts.push(raw instanceof JsonText ? raw.text : String(raw)) - 1}`;
+  });
+  const marked = new RegExp(`"${mark}:(\\d+)"`, "g");
+  return largeIntegersAsFloats(text ?? "null").replace(marked, (_, n) => texts[Number(n)] as string);
+}
+
+/** The members of a valid array or object, by position or by key, each as it was written. Anything else has none. */
+export function membersOf(text: string): [key: string, text: string][] {
+  const members: [string, string][] = [];
+  const isObject = text.trimStart().startsWith("{");
+  let [depth, start] = [0, 0];
+  let key: string | undefined;
+  for (const { 0: token, index } of text.matchAll(TOKEN)) {
+    if (depth === 1 && isObject && key === undefined && token.startsWith('"')) {
+      key = JSON.parse(token);
+      start = text.indexOf(":", index + token.length) + 1;
+    } else if (depth === 1 && (token === "," || token === "]" || token === "}")) {
+      const member = text.slice(start, index).trim();
+      if (member) members.push([key ?? String(members.length), member]);
+      [key, start] = [undefined, index + 1];
+    }
+    if ((token === "[" || token === "{") && depth++ === 0) start = index + 1;
+    if (token === "]" || token === "}") depth--;
+  }
+  return members;
+}
+
+/** Compact JSON laid out as JSON.stringify does with two spaces. */
+export function indented(text: string): string {
+  let depth = 0;
+  const line = (change: number) => {
+    depth += change;
+    return `\n${"  ".repeat(depth)}`;
+  };
+  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|\[\]|\{\}|[[\]{},:]/g, (token) => {
+    if (token.length > 1) return token;
+    if (token === ":") return ": ";
+    if (token === ",") return `,${line(0)}`;
+    return token === "[" || token === "{" ? token + line(1) : line(-1) + token;
+  });
+}
