@@ -15,6 +15,21 @@ _MAX_MESSAGE = 2000
 _MAX_FRAMES = 20
 
 
+OBJECT_ADVICE = "To keep it as it is, give the node type: object"
+
+
+def with_article(noun: str) -> str:
+    return f"{'an' if noun[0].lower() in 'aeiou' else 'a'} {noun}"
+
+
+def kind_of(value: object) -> str:
+    return "None" if value is None else with_article(type(value).__name__)
+
+
+class UnfitError(Exception):
+    """A returned object does not suit its node. The message ends the sentence "It returned …, but"."""
+
+
 class MisuseError(Exception):
     """A failure that a traceback would not explain. Its message is all that the user needs."""
 
