@@ -7,6 +7,7 @@ import { isAlive, rookery, sharedRookery } from "./support/rookery";
 
 const r = await sharedRookery();
 const json = { type: "json" };
+const AS_OBJECT = "To keep it as it is, give the node type: object.";
 
 async function call(code: string, outputs: object = { out: json }, task = {}, files = {}) {
   const t = { python: "t.py#f", inputs: ["n"], outputs: Object.keys(outputs), cache: false, ...task };
@@ -63,14 +64,19 @@ test.each([
   ["def f(): return 1", undefined, 't.py#f has no parameter for its input "n". It takes nothing.'],
   ["def g(n): return 1", undefined, "t.py#f is not a function. The file defines g."],
   ["def f(n): pass", undefined, "t.py#f returned None for out, but it needs a json value."],
-  ["def f(n): return {1}", undefined, "t.py#f returned a set for out, but JSON cannot hold a set."],
+  ["def f(n): return {1}", undefined, `t.py#f returned a set for out, but JSON cannot hold a set. ${AS_OBJECT}`],
   ["def f(n): return 'x'", { out: { type: "number" } }, 't.py#f gave a wrong output: out must be a number, not "x".'],
   [
     "def f(n): return 1",
     { out: { type: "table" } },
-    "t.py#f returned an int for out, but a table must be a pandas DataFrame.",
+    `t.py#f returned an int for out, but a table must be a pandas DataFrame or Series, or a 1-D or 2-D array. ${AS_OBJECT}`,
   ],
-  ["def f(n): return 1, 2", { a: json, b: json }, "t.py#f returned a tuple, but it must return a dict with a, b."],
+  [
+    "def f(n): return 1",
+    { a: json, b: json },
+    "t.py#f returned an int, but it must return a tuple or a dict with a, b.",
+  ],
+  ["def f(n): return 1, 2, 3", { a: json, b: json }, "t.py#f returned a tuple of 3, but its outputs are a, b."],
   ["def f(n): return {'a': 1, 'c': 2}", { a: json, b: json }, "t.py#f returned a, c, but its outputs are a, b."],
   ["def f(n): raise SystemExit(0)", undefined, "t.py#f did not return: it called sys.exit(0)."],
   ["import os\ndef f(n): os._exit(0)", undefined, "t.py#f ended without an error, but did not write out."],

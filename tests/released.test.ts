@@ -75,6 +75,11 @@ async function expectEverythingKept({ url, api }) {
   await analyst.signIn("analyst@example.org", released.password);
   expect(await analyst.me()).toMatchObject({ name: "analyst@example.org", role: "editor" });
 
+  const total = { id: released.first, node: "total" };
+  expect(await api.getNode(total)).toMatchObject({
+    state: "stale",
+    reason: "it was computed by Rookery 0.1.0, which could alter values between tasks",
+  });
   // The project was written against the release, and gives the answers that it gave there.
   for (const id of [released.first, released.second]) {
     expect((await api.submitRun({ id, body: {}, query: { wait: true } })).status).toBe("completed");
@@ -83,6 +88,8 @@ async function expectEverythingKept({ url, api }) {
       expect(await api.getNode({ id, node })).toMatchObject({ state: "fresh", value });
     }
   }
+  const again = await api.submitRun({ id: released.first, body: {}, query: { wait: true } });
+  expect(new Set(again.jobs.map(({ status }) => status))).toEqual(new Set(["skipped"]));
 }
 
 test("it starts on the database and the data folder of 0.1.0, and everything is there", async () => {

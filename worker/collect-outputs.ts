@@ -1,22 +1,21 @@
 import { readFileSync } from "node:fs";
 import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { parseExact } from "@/server/domain/json-text";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import { remoteDraft } from "@/server/versions/remote-tables";
 import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
-import { type Draft, MAX_VALUE_BYTES, valueDraft } from "@/server/versions/versions";
+import { MAX_VALUE_BYTES, valueDraft } from "@/server/versions/value-versions";
+import type { Draft } from "@/server/versions/versions";
 import { type Output, TaskFailure, type Work } from "./runners/runner";
 import { valueInResult } from "./sql/value-in-result";
 
 const badOutput = (message: string) => new TaskFailure({ code: "bad_output", message });
 
-async function collect(
-  tables: Tables,
-  { task }: Work,
-  { node, path, final, remote }: Output,
-): Promise<Draft | undefined> {
+async function collect(tables: Tables, work: Work, { node, path, final, remote }: Output): Promise<Draft | undefined> {
+  const { task } = work;
   const listing = remote ?? (await list(path));
   if (!listing) {
     const advice = task.kind === "submit" ? ` It must write to the path that \${${node.name}} gives it in args.` : "";
@@ -31,7 +30,7 @@ async function collect(
   if (node.format === "delta") return undefined;
   if (final) return convertedDraft(tables, node, listing, final);
   if (task.kind === "sql" && dataKind(node) === "value")
-    return valueDraft(node, await valueInResult(tables, task, node, listing));
+    return valueDraft(node, await valueInResult(tables, work, node, listing));
   if (dataKind(node) !== "value") return describedDraft(tables, node, listing);
 
   if (listing.isFolder) throw badOutput(`${node.name} is a value, so it must be written as one file, not as a folder.`);
@@ -39,7 +38,7 @@ async function collect(
     throw badOutput(`${node.name} is over 16 MiB. Make it a table or a file node.`);
   const text = readFileSync(path, "utf8");
   // A script writes plain text, as it would print it. A function's value comes as JSON.
-  const value = task.kind === "submit" ? valueFromText(node, text.replace(/\r?\n$/, "")) : JSON.parse(text);
+  const value = task.kind === "submit" ? valueFromText(node, text.replace(/\r?\n$/, "")) : parseExact(text);
   if (value === undefined) throw badOutput(`${task.file} wrote something that is not JSON for ${node.name}.`);
   return valueDraft(node, value);
 }

@@ -12,6 +12,7 @@ import { withOutsideLocks, writeOutside } from "./outside/write-outside";
 import type { Prepared } from "./prepare-work";
 import { TaskFailure, type Work } from "./runners/runner";
 import type { Runners } from "./runners/runners";
+import { readNotes } from "./task-notes";
 
 /** How Spark, DuckDB and pandas say that a column is missing. */
 const NO_COLUMN =
@@ -59,6 +60,7 @@ export function performWork(
       status: "completed",
       outputs: [...read, ...outputs],
       readAt: read[0]?.createdAt as Date | undefined,
+      notes: readNotes(work.scratchDir),
       ...audit,
     };
   });

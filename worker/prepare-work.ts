@@ -11,8 +11,9 @@ import {
   usesPython,
   usesSpark,
 } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
-import { type Hashes, keyChange } from "@/server/domain/key-parts";
+import { type Hashes, keyChange, RULES } from "@/server/domain/key-parts";
 import { readRecipe } from "@/server/keys/recipe";
 import { ownCopy } from "@/server/project/own-copy";
 import type { Claim } from "@/server/runs/claim";
@@ -20,7 +21,8 @@ import type { Outcome } from "@/server/runs/finish";
 import { fileEnding } from "@/server/tables/write-table";
 import { versionsById } from "@/server/versions/known-versions";
 import { databaseToken } from "@/server/versions/sources";
-import { intactListing, locateVersion, storedValue } from "@/server/versions/versions";
+import { storedText, storedValue } from "@/server/versions/value-versions";
+import { intactListing, locateVersion, misfit } from "@/server/versions/versions";
 import { clusterOf } from "./clusters/clusters";
 import { projectPython } from "./environments/project-python";
 import { boundValue } from "./outside/databases";
@@ -65,11 +67,11 @@ export async function prepareWork(
   const { parts } = order;
   const { projectDir, isOther } = await ownCopy(ctx, order, pipeline.name);
   const task = taskNamed(pipeline, order.task);
+  const place = { settings: ctx.settings, projectDir, pipeline };
   const { python, isNew } = usesPython(task)
-    ? await projectPython(ctx.settings, projectDir, channels)
+    ? await projectPython(place, channels)
     : { python: ctx.settings.toolchain.python, isNew: false };
   if (isNew && !handle) return OUTDATED;
-  const place = { settings: ctx.settings, projectDir, pipeline };
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.
     readRecipe(place, task).catch(() => undefined),
@@ -79,7 +81,8 @@ export async function prepareWork(
   // Other packages only call for a new key. Other code or settings are a copy that is out of step.
   const isOutOfStep =
     !now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs, runtime: parts.runtime });
-  if (isOutOfStep && isOther) return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
+  if (isOutOfStep && isOther && parts.rules === RULES)
+    return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
   if (change || !now) return OUTDATED;
 
   const isAsKeyed = (node: NodeDef) =>
@@ -96,10 +99,14 @@ export async function prepareWork(
     const version = stored?.access ? { ...stored, access: { ...(stored.access as object), projectDir } } : stored;
     const listing = version && (await (readsInS3 ? locateVersion : intactListing)(ctx.store, version));
     if (!version || (version.kind !== "value" && !listing)) return OUTDATED;
+    const node = nodeNamed(pipeline, name);
+    // Only a task's own pickle, or the project's, is ever loaded.
+    const problem = node.type === "object" && version.origin !== "source" && misfit(node, version);
+    if (problem) throw new Refusal("invalid_value", `${problem}. Reset it, then run again.`);
     inputs.set(name, {
-      node: nodeNamed(pipeline, name),
+      node,
       version,
-      ...(listing ? { listing } : { value: storedValue(version) }),
+      ...(listing ? { listing } : { value: storedValue(version), json: storedText(version) }),
     });
   }
 

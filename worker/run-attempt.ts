@@ -68,7 +68,8 @@ async function perform(
       application: applicationOf(ctx, claimed, controller),
     });
     if ("status" in prepared) return prepared;
-    return { ...(await performWork(ctx, runners, prepared)), waitedMs: reporter.waitedMs() };
+    const done = await performWork(ctx, runners, prepared);
+    return { ...done, notes: done.notes?.map((note) => mask?.(note) ?? note), waitedMs: reporter.waitedMs() };
   } catch (thrown) {
     const error = failureOf(thrown, controller.signal);
     if (!error) return { status: "lost" };

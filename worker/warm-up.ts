@@ -26,6 +26,7 @@ export async function warmUp(
   const { project, pipeline } = found;
   const installer = { signal, print() {}, report() {} };
   const needsPython = pipeline.tasks.some(usesPython);
-  const { python } = needsPython ? await projectPython(ctx.settings, project.dir, installer) : ctx.settings.toolchain;
-  await runners.warm({ settings: ctx.settings, pipeline, projectDir: project.dir, python }, installer);
+  const place = { settings: ctx.settings, pipeline, projectDir: project.dir };
+  const { python } = needsPython ? await projectPython(place, installer) : ctx.settings.toolchain;
+  await runners.warm({ ...place, python }, installer);
 }

@@ -62,7 +62,7 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
       .asked.then(() => client.cancelRun({ id }))
       .catch(() => {});
     const ended = await followRun(client, id);
-    await printNotes(client, pipeline, ended.scenarioId);
+    await printNotes(client, pipeline, ended);
     await printOutcome(client, pipeline, ended, options.json ?? false);
     return ended.status === "completed" ? 0 : 1;
   });

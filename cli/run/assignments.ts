@@ -4,14 +4,15 @@ import { userPath } from "@/cli/folders";
 import { plain } from "@/cli/terminal";
 import type { Upload } from "@/server/contracts/create-with-files";
 import { corrections } from "@/server/contracts/table-options";
-import { dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, type PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import type { GivenValue } from "@/server/domain/json-text";
 import { valueFromText, valueProblem } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 
-type Assignments = { values: Record<string, Json>; files: (Upload & { path: string })[] };
+type Assignments = { values: Record<string, GivenValue>; files: (Upload & { path: string })[] };
 
 function existingFile(text: string): string {
   const path = userPath(text.slice(1));
@@ -58,6 +59,11 @@ export async function readAssignments(
     const node = nodeNamed(pipeline, name);
     const path = /^@[^@]/.test(text) ? existingFile(text) : undefined;
     if (dataKind(node) !== "value") {
+      if (node.type === "object" || node.type === "figure")
+        throw new Refusal(
+          "invalid_value",
+          `${name} is ${node.type === "object" ? "an" : "a"} ${node.type}, which only the project can give.`,
+        );
       if (!path) throw new Refusal("invalid_value", `${name} is a ${node.type}. Give it a file, as ${name}=@path.`);
       assignments.files.push({ node: name, name: basename(path), path, content: await openAsBlob(path) });
       continue;
@@ -68,7 +74,7 @@ export async function readAssignments(
     if (problem) throw new Refusal("invalid_value", problem);
     if (node.type === "string" && !path && node.choices && value !== text)
       console.error(plain(`${name}: Read "${text}" as "${value}".`));
-    assignments.values[name] = value as Json;
+    assignments.values[name] = value as GivenValue;
   }
   for (const option of reads) correct(assignments, option);
   return assignments;

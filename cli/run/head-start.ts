@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Defer } from "@/cli/services/lifetime";
-import { REQUIREMENTS_FILE } from "@/server/keys/requirements";
+import { asksForPackages } from "@/server/keys/requirements";
 import type { Settings } from "@/server/platform/settings";
 import type { Located } from "@/server/project/workspace";
 import { Store } from "@/server/store/store";
@@ -20,7 +20,7 @@ export function headStart(
 ): Runners | undefined {
   const hasDatabase = process.env.DATABASE_URL || existsSync(join(early.dataDir, "postgres"));
   const needsDatabase =
-    pipeline.tasks.some((task) => usesHive(pipeline, task.spark)) || existsSync(join(project.dir, REQUIREMENTS_FILE));
+    pipeline.tasks.some((task) => usesHive(pipeline, task.spark)) || asksForPackages(project.dir, pipeline);
   if (hasDatabase || needsDatabase) return undefined;
   const settings = { ...early, databaseUrl: "" };
   const runners = createRunners({ settings, store: new Store(settings) }, { ...POOL_DEFAULTS, exercises: 0 });

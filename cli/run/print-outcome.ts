@@ -1,8 +1,9 @@
 import { gridText, plain } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
-import type { RunView } from "@/server/contracts/resources";
+import type { NodeView, RunView } from "@/server/contracts/resources";
 import { dataKind, inputNodes, type Json, type PipelineDef } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
+import { indented } from "@/server/domain/json-text";
 import { hasSucceeded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
 
@@ -19,6 +20,17 @@ function tableText(names: string[], rows: Record<string, Json>[], total: number)
   return `${counted(total, "row")}${total > shown.length ? `, the first ${shown.length} shown` : ""}\n${grid}`;
 }
 
+function printed({ value, exact, object, figure, sizeBytes }: NodeView): Omit<Output, "name"> {
+  if (value !== undefined || sizeBytes === undefined)
+    return { value: value ?? null, text: exact ? indented(exact) : JSON.stringify(value ?? null, null, 2) };
+  const size = counted(sizeBytes, "byte");
+  if (object)
+    return { value: { ...object, sizeBytes }, text: `${object.type}, ${size}\n${object.repr.replace(/^/gm, "  ")}` };
+  if (figure)
+    return { value: { figure, sizeBytes }, text: `${figure === "png" ? "a picture" : "a Plotly figure"}, ${size}` };
+  return { value: { sizeBytes }, text: size };
+}
+
 /** Only what this run gave: the outputs of a job that did not succeed are left out. */
 async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): Promise<Output[]> {
   const succeeded = run.jobs.filter(({ status }) => hasSucceeded(status)).map(({ task }) => task);
@@ -27,7 +39,8 @@ async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): P
     const ref = { id: run.scenarioId, node: name };
     const kind = dataKind(nodeNamed(pipeline, name));
     if (nodeNamed(pipeline, name).format === "memory") continue;
-    if (kind === "table") {
+    const view = kind === "table" ? undefined : await client.getNode(ref);
+    if (!view || view.rowCount !== undefined) {
       const { columns, rows, total } = await client.getRows({ ...ref, query: { limit: JSON_ROWS } });
       outputs.push({
         name,
@@ -40,9 +53,7 @@ async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): P
       });
       continue;
     }
-    const { value = null, sizeBytes = 0 } = await client.getNode(ref);
-    const text = kind === "file" ? counted(sizeBytes, "byte") : JSON.stringify(value, null, 2);
-    outputs.push({ name, value: kind === "file" ? { sizeBytes } : value, text });
+    outputs.push({ name, ...printed(view) });
   }
   return outputs;
 }
@@ -61,8 +72,12 @@ async function printFailures(client: Client, run: RunView): Promise<void> {
   }
 }
 
-/** What was detected in each input's file, and changed. A file at a path that only scripts read is not opened for this. */
-export async function printNotes(client: Client, pipeline: PipelineDef, id: string): Promise<void> {
+/** The nodes' notes, but for those that a job's line has said. A file at a path that only scripts read is not opened for this. */
+export async function printNotes(
+  client: Client,
+  pipeline: PipelineDef,
+  { scenarioId: id, jobs }: RunView,
+): Promise<void> {
   const { nodes } = await client.getScenario({ id });
   for (const { name, path, format, columns } of pipeline.nodes) {
     const isRead = pipeline.tasks.some(
@@ -73,7 +88,8 @@ export async function printNotes(client: Client, pipeline: PipelineDef, id: stri
     const notes =
       nodes.find((node) => node.name === name)?.notes ??
       (isTakenIn ? (await client.getRows({ id, node: name, query: { limit: 0 } }).catch(() => undefined))?.notes : []);
-    for (const note of notes ?? []) console.error(plain(`${name}: ${note}`));
+    for (const note of notes ?? [])
+      if (!jobs.some((job) => job.note?.includes(note))) console.error(plain(`${name}: ${note}`));
   }
 }
 

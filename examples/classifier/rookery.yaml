@@ -1,3 +1,4 @@
+version: 2
 name: Classifier
 order: 4
 spark:

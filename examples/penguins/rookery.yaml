@@ -1,3 +1,4 @@
+version: 2
 name: Penguins
 description: Mean body measurements of the Palmer penguins, by species, island and sex.
 order: 1

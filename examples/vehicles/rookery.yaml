@@ -1,3 +1,4 @@
+version: 2
 name: Vehicles
 order: 2
 spark:

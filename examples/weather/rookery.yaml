@@ -1,3 +1,4 @@
+version: 2
 name: Weather
 order: 3
 spark:

@@ -7,18 +7,11 @@ import { runComparator } from "@/server/compare/run-comparator";
 import type { Context } from "@/server/context";
 import { eventStream } from "@/server/events/event-stream";
 import type { ProjectWatch } from "@/server/events/watch-projects";
+import { type Download, download } from "@/server/nodes/download-node";
 import { editRows, resetNode, restoreVersion, setNode } from "@/server/nodes/edit-node";
 import { listVersions } from "@/server/nodes/history";
 import { openTable } from "@/server/nodes/node-files";
-import {
-  type Download,
-  download,
-  getDeltaHistory,
-  getModel,
-  getNode,
-  listFiles,
-  previewFile,
-} from "@/server/nodes/read-node";
+import { getDeltaHistory, getModel, getNode, listFiles, previewFile } from "@/server/nodes/read-node";
 import { diffRows, getChart, getRows } from "@/server/nodes/read-table";
 import { previewUpload, saveUpload, stageUpload, uploadFile } from "@/server/nodes/uploads";
 import { listProjects } from "@/server/project/project-views";
@@ -133,7 +126,7 @@ export function createHandlers(
     getCode: async ({ params }) => streamed(await getCode(ctx, params.hash), TEXT),
     getDeltaHistory: ({ params, query }) => getDeltaHistory(ctx, { ...params, ...query }),
     getModel: ({ params, query }) => getModel(ctx, { ...params, ...query }),
-    download: async ({ params, query }) => attachment(await download(ctx, { ...params, ...query }, query.format)),
+    download: async ({ params, query }) => attachment(await download(ctx, { ...params, ...query }, query)),
 
     submitRun: async ({ params, query, body, request }) =>
       run(

@@ -2,8 +2,9 @@ import type { ReadableStream } from "node:stream/web";
 import type { z } from "zod";
 import type { Route } from "@/server/contracts/routes";
 import { Refusal } from "@/server/domain/errors";
+import { membersOf, parseExact } from "@/server/domain/json-text";
 import { limited, refuseOversize } from "@/server/nodes/uploads";
-import { MAX_VALUE_BYTES } from "@/server/versions/versions";
+import { MAX_VALUE_BYTES } from "@/server/versions/value-versions";
 
 const MAX_JSON_DEPTH = 100;
 const MAX_SIGN_IN_BYTES = 4096;
@@ -33,7 +34,19 @@ export async function hearOut(request: Request): Promise<void> {
   for await (const _ of limited(bytesOf(request)));
 }
 
-async function jsonBody(request: Request, maxBytes: number): Promise<unknown> {
+/** Replaces what JSON.parse made of the values at these steps, wherever that lost something. */
+function withExact(parsed: unknown, text: string, [step, ...rest]: string[]): unknown {
+  if (step === undefined) return parseExact(text);
+  if (typeof parsed !== "object" || parsed === null || Array.isArray(parsed) !== (step === "[]")) return parsed;
+  for (const [key, member] of new Map(membersOf(text))) {
+    if (step !== key && step !== "*" && step !== "[]") continue;
+    Object.defineProperty(parsed, key, { value: withExact(Reflect.get(parsed, key), member, rest) });
+  }
+  return parsed;
+}
+
+async function jsonBody(request: Request, { root, exactAt = [] }: Route): Promise<unknown> {
+  const maxBytes = root ? MAX_SIGN_IN_BYTES : MAX_VALUE_BYTES;
   const tooLarge = new Refusal(
     "too_large",
     `This body may be ${maxBytes >= 2 ** 20 ? `${maxBytes / 2 ** 20} MiB` : `${maxBytes} bytes`} at most. Upload larger data as a file.`,
@@ -48,12 +61,15 @@ async function jsonBody(request: Request, maxBytes: number): Promise<unknown> {
   }
   let body: unknown;
   try {
-    body = JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)) || "{}");
+    const text = new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)) || "{}";
+    body = JSON.parse(text);
+    if (isTooDeep(body, MAX_JSON_DEPTH))
+      throw new Refusal("too_large", `JSON may nest ${MAX_JSON_DEPTH} levels deep at most.`);
+    for (const path of exactAt) withExact(body, text, path.split("."));
   } catch (error) {
+    if (error instanceof Refusal) throw error;
     throw new Refusal("invalid_request", `The body is not JSON in UTF-8: ${(error as Error).message}.`);
   }
-  if (isTooDeep(body, MAX_JSON_DEPTH))
-    throw new Refusal("too_large", `JSON may nest ${MAX_JSON_DEPTH} levels deep at most.`);
   return body;
 }
 
@@ -81,9 +97,6 @@ export async function readRequest(route: Route, request: Request): Promise<{ que
         ),
         "query",
       ),
-    body:
-      typeof route.body === "object"
-        ? validated(route.body, await jsonBody(request, route.root ? MAX_SIGN_IN_BYTES : MAX_VALUE_BYTES), "body")
-        : undefined,
+    body: typeof route.body === "object" ? validated(route.body, await jsonBody(request, route), "body") : undefined,
   };
 }

@@ -4,18 +4,19 @@ import { basename, dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { create as createTar } from "tar";
 import type { Context } from "@/server/context";
-import type { Json } from "@/server/domain/definition";
+import { dataKind, type Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { JsonText, parseExact, plainValue } from "@/server/domain/json-text";
+import { type Download, valueTextOf } from "@/server/nodes/download-node";
 import { filesOf } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
-import type { Download } from "@/server/nodes/read-node";
 import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
 import { hashFile } from "@/server/store/fingerprint";
 import type { Listing } from "@/server/store/listing";
-import { storedValue, type VersionSchema } from "@/server/versions/versions";
+import type { FileSchema, VersionSchema } from "@/server/versions/versions";
 import { MANIFEST, type Manifest } from "./manifest";
 
-/** The scenario with all that its nodes hold, streamed. It has neither code nor credentials. */
+/** The scenario with all that its nodes hold, streamed. It has neither code, nor pickles, nor credentials. */
 export async function exportScenario(ctx: Context, id: string): Promise<Download> {
   const open = await openScenario(ctx, id);
   const { scenario, pipeline } = open;
@@ -51,9 +52,26 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
       const slot = slotOf(scenario, node, pipeline);
       const version = versionIn(slot, isFilled);
       const role = !version ? "source" : isFilled && !slot?.override ? "result" : "given";
-      const value = version?.kind === "value" ? storedValue(version) : version ? undefined : node.default;
-      if (value !== undefined) manifest.nodes.push({ name: node.name, role: version ? role : "given", value });
-      if (value !== undefined || (!version && (isFilled || !node.path))) continue;
+      if (!version && (isFilled || (!node.path && node.default === undefined))) continue;
+      if (node.type === "object" || (version?.schema as FileSchema | null)?.object) {
+        manifest.nodes.push({ name: node.name, role, isObject: true });
+        continue;
+      }
+      if ((version?.kind ?? dataKind(node)) === "value") {
+        const text = await valueTextOf(ctx, { open, node, isFilled, version }).catch((error) =>
+          error instanceof Refusal ? undefined : Promise.reject(error),
+        );
+        const given = text === undefined ? undefined : parseExact(text);
+        const exact = given instanceof JsonText ? given.text : undefined;
+        if (given !== undefined)
+          manifest.nodes.push({
+            name: node.name,
+            role: version || node.path ? role : "given",
+            value: plainValue(given),
+            exact,
+          });
+        continue;
+      }
       // What can be computed or read again may be missing. What a person gave may not.
       const listing = await filesOf(ctx, { open, node, isFilled, version }).catch((error) =>
         error instanceof Refusal && role !== "given" ? undefined : Promise.reject(error),

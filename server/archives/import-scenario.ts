@@ -6,6 +6,8 @@ import { extract, type ReadEntry } from "tar";
 import type { Context } from "@/server/context";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { defaultOf } from "@/server/domain/values";
 import { isFilledByRuns, loadSlots, ownerOf, pointAtOutputs } from "@/server/nodes/slots";
 import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/uploads";
 import type { Transaction } from "@/server/platform/database";
@@ -17,7 +19,8 @@ import { type Listing, list } from "@/server/store/listing";
 import { deltaState } from "@/server/tables/delta";
 import { lookAtSource } from "@/server/versions/sources";
 import { describedDraft, givenDraft, withTwin } from "@/server/versions/table-versions";
-import { type Draft, filesKind, valueDraft } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
+import { type Draft, filesKind } from "@/server/versions/versions";
 import { isContained, MANIFEST, type Manifest, manifest as manifestShape } from "./manifest";
 
 const MAX_UNPACKED_BYTES = 2 * MAX_UPLOAD_BYTES;
@@ -78,8 +81,17 @@ async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
   return manifest;
 }
 
+function exactValue(name: string, text: string): GivenValue {
+  try {
+    return parseExact(text);
+  } catch {
+    throw refuse(`the value of ${name} is not JSON`);
+  }
+}
+
 async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manifest["nodes"][number]): Promise<Draft> {
-  if (dataKind(node) === "value") return valueDraft(node, entry.value);
+  if (dataKind(node) === "value")
+    return valueDraft(node, entry.exact === undefined ? entry.value : exactValue(entry.name, entry.exact));
   const [listing, twin] = await Promise.all(
     [entry.path, entry.twin].map((path) => (path ? list(join(folder, path)) : undefined)),
   );
@@ -133,6 +145,11 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
         notes.push(`${entry.name} was left out: the pipeline has no such node here.`);
         continue;
       }
+      if (entry.isObject || node.type === "object") {
+        notes.push(`${entry.name} was left out: an object's pickle is code. Run the scenario to make it again.`);
+        await rm(join(folder, "data", node.name), { recursive: true, force: true });
+        continue;
+      }
       const isOverride = isFilledByRuns(pipeline, node);
       const content = await draftOf(ctx, folder, node, entry);
       const owner = ownerOf(sketch.row, pipeline, node);
@@ -141,14 +158,17 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
           ? await lookAtSource(ctx, project.dir, node).catch(() => undefined)
           : undefined;
       if (entry.role === "result" && isOverride) results.set(node.name, content);
-      else if (local && (await fingerprintOf(local.listing, filesKind(node))) === content.fingerprint)
+      else if (
+        local &&
+        (local.value?.fingerprint ?? (await fingerprintOf(local.listing, filesKind(node)))) === content.fingerprint
+      )
         await rm(join(folder, "data", node.name), { recursive: true, force: true });
       else if (owner === sketch.row.id)
         sketch.puts.push({ owner, node: node.name, isOverride, content, comment: "Imported" });
       else {
         const held =
           slotOf(sketch.row, node, pipeline)?.version?.fingerprint ??
-          (node.default === undefined ? local?.fingerprint : valueDraft(node, node.default).fingerprint);
+          (node.default === undefined ? local?.fingerprint : valueDraft(node, defaultOf(node)).fingerprint);
         if (held === undefined) sketch.puts.push({ owner, node: node.name, isOverride, content, comment: "Imported" });
         else if (held !== content.fingerprint)
           notes.push(

@@ -21,6 +21,10 @@ export const manifest = z.object({
       /** A result is what a run gave. A source is what lay at the node's path. */
       role: z.enum(["given", "result", "source"]),
       value: json.optional(),
+      /** The value's JSON text, where that says more than `value`. */
+      exact: z.string().optional(),
+      /** An object's pickle is code, so an archive only says that there was one. */
+      isObject: z.boolean().optional(),
       path: path.optional(),
       /** The Parquet that has a table's exact types. */
       twin: path.optional(),

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import { isInDatabase, type Json, type NodeDef, type PipelineDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import { defaultOf } from "@/server/domain/values";
 import { emptyNode, openNode } from "@/server/nodes/node-files";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { suggest } from "@/server/project/suggest";
@@ -10,7 +11,7 @@ import { record } from "@/server/runs/ledger";
 import { prepareSubmission } from "@/server/runs/prepare-submission";
 import { awaitRun } from "@/server/runs/run-views";
 import { pinSource } from "@/server/versions/sources";
-import { storedValue, valueDraft } from "@/server/versions/versions";
+import { storedValue, valueDraft } from "@/server/versions/value-versions";
 import { openComparable } from "./compare-scenarios";
 
 /** No name in the YAML can begin like this, so a comparator's job and result never pass for the scenario's own. */
@@ -20,7 +21,7 @@ async function versionOf(ctx: Context, id: string, projectDir: string, node: Nod
   const { version, isFilled } = await openNode(ctx, { id, node: node.name });
   if (version) return version.id;
   if (node.default !== undefined)
-    return (await ctx.db.version.create({ data: { ...valueDraft(node, node.default), origin: "person" } })).id;
+    return (await ctx.db.version.create({ data: { ...valueDraft(node, defaultOf(node)), origin: "person" } })).id;
   if (isFilled || node.path === undefined) throw emptyNode(node.name);
   return (await pinSource(ctx, projectDir, node)).id;
 }
@@ -55,6 +56,7 @@ export async function runComparator(
   const result = `${ASIDE}result`;
   const own: PipelineDef = {
     name: pipeline.name,
+    requirements: pipeline.requirements,
     nodes: [side("baseline"), side("other"), { name: result, type: "json" }],
     tasks: [{ ...found, name: ASIDE + name, outputs: [result] }],
   };

@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { stringifyExact } from "@/server/domain/json-text";
 import {
   type Answer,
   API_ROOT,
@@ -58,7 +59,7 @@ export function createClient(origin: string, { token }: { token?: string } = {})
         ...(token && { authorization: `Bearer ${token}` }),
         ...input.headers,
       },
-      body: isJson ? JSON.stringify(input.body) : (input.body as Blob | undefined),
+      body: isJson ? stringifyExact(input.body ?? {}) : (input.body as Blob | undefined),
     });
     if (!response.ok) {
       const error = await response.json().catch(() => ({}));

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import { AGGREGATES, CHART_TYPES, DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { chartData, diff, fileList, profile, uploadPreview, versionEntry } from "./reports";
-import { history, json, model, node, rows } from "./resources";
-import { count, label, MAX_PAGE_ROWS, NODE, offset, type Route, repeated, words } from "./route";
+import { givenValue, history, model, node, rows } from "./resources";
+import { count, flag, label, MAX_PAGE_ROWS, NODE, offset, type Route, repeated, words } from "./route";
 import { corrections } from "./table-options";
 
 const edit = {
@@ -56,9 +56,9 @@ export const diffQuery = z.object({
 export const rowsEdit = z.strictObject({
   ...edit,
   fingerprint: words.meta({ description: "That of the table to which the row numbers refer" }),
-  cells: z.array(z.strictObject({ row: z.int().min(0), column: z.string(), value: json })).default([]),
+  cells: z.array(z.strictObject({ row: z.int().min(0), column: z.string(), value: givenValue })).default([]),
   remove: z.array(z.int().min(0)).default([]),
-  add: z.array(z.record(z.string(), json)).default([]),
+  add: z.array(z.record(z.string(), givenValue)).default([]),
 });
 
 export const nodeRoutes = {
@@ -67,7 +67,8 @@ export const nodeRoutes = {
     method: "PUT",
     path: NODE,
     summary: "Set an input's value, or override an output",
-    body: z.strictObject({ value: json, ...edit }),
+    body: z.strictObject({ value: givenValue, ...edit }),
+    exactAt: ["value"],
     answer: node,
   },
   resetNode: {
@@ -114,6 +115,7 @@ export const nodeRoutes = {
     path: `${NODE}/rows`,
     summary: "Change cells and rows of a small table, as a new version",
     body: rowsEdit,
+    exactAt: ["cells.[].value", "add.[].*"],
     answer: node,
   },
   getProfile: {
@@ -188,8 +190,13 @@ export const nodeRoutes = {
   download: {
     method: "GET",
     path: `${NODE}/download`,
-    summary: "The whole node: a table in any format, a value as JSON, a file as it is, a folder as a tar archive",
-    query: z.object({ ...at, format: z.enum(DOWNLOAD_FORMATS).optional() }),
+    summary:
+      "The whole node: a table in any format, a value as JSON, a file, pickle or figure as it is, a folder as a tar archive",
+    query: z.object({
+      ...at,
+      format: z.enum([...DOWNLOAD_FORMATS, "png"]).optional(),
+      exact: flag.meta({ description: "In a value, write large integers as numbers and not as strings" }),
+    }),
     answer: { media: "application/octet-stream" },
   },
 } as const satisfies Record<string, Route>;

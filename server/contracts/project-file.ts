@@ -10,6 +10,7 @@ import {
   WORKER_LABEL,
 } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
+import { normalTimestamp } from "@/server/domain/timestamp";
 
 /** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
 
@@ -45,7 +46,6 @@ const anyNode = {
   whenEmpty: text.optional(),
   validity: duration.optional(),
 };
-const valueNode = { ...anyNode, default: z.json().optional(), choices: z.array(z.json()).min(1).optional() };
 
 /** Which of them a format takes is in table-options.ts. */
 const options = z.record(z.string(), z.json());
@@ -56,6 +56,18 @@ const s3 = z.strictObject({
   secret_key: z.string().optional(),
   session_token: z.string().optional(),
 });
+const valueNode = {
+  ...anyNode,
+  default: z.json().optional(),
+  choices: z.array(z.json()).min(1).optional(),
+  path: text.optional(),
+  key: text.optional(),
+  s3: s3.optional(),
+};
+const moment = z
+  .string()
+  .refine(normalTimestamp, "Expected a date and a time, such as 2024-01-31T09:30:00.")
+  .transform((given) => normalTimestamp(given) as string);
 const column = z
   .preprocess(
     (given) => (typeof given === "string" ? { type: given } : given),
@@ -77,6 +89,7 @@ const node = z.discriminatedUnion("type", [
     min: z.iso.date("Expected a date as YYYY-MM-DD.").optional(),
     max: z.iso.date("Expected a date as YYYY-MM-DD.").optional(),
   }),
+  z.strictObject({ type: z.literal("timestamp"), ...valueNode, min: moment.optional(), max: moment.optional() }),
   z.strictObject({
     type: z.literal("table"),
     ...anyNode,
@@ -90,7 +103,12 @@ const node = z.discriminatedUnion("type", [
     from: text.optional(),
     in_place: z.boolean().optional(),
   }),
-  z.strictObject({ type: z.enum(["file", "model"]), ...anyNode, path: text.optional(), s3: s3.optional() }),
+  z.strictObject({
+    type: z.enum(["file", "model", "object", "figure"]),
+    ...anyNode,
+    path: text.optional(),
+    s3: s3.optional(),
+  }),
 ]);
 
 const env = z.record(
@@ -181,6 +199,7 @@ const task = z.strictObject({
       "Expected a list of nodes, or a map from parameter to node.",
     )
     .default([]),
+  positional: z.boolean().optional(),
   outputs: z.array(z.string()).default([]),
   after: z.array(z.string()).default([]),
   cache: z.boolean().default(true),
@@ -224,12 +243,20 @@ const pipeline = z.strictObject({
 });
 
 export const projectFile = z.strictObject({
+  version: z.literal([1, 2], "Expected version: 2. A higher one needs a newer Rookery.").optional(),
   name: text.optional(),
   description: z.string().optional(),
   timezone: text.refine(isTimeZone, "Expected a time zone such as Europe/Oslo.").optional(),
   tags: z.array(scalar.transform(String)).optional(),
   retention: duration.optional(),
   order: z.number().optional(),
+  sources: z.array(text.regex(/^[^:]+$/, "A folder to import from may not have a colon in its name.")).optional(),
+  requirements: z
+    .union(
+      [text, z.array(text.regex(/^[^\n\r]+$/, "Give each package a line of its own."))],
+      "Expected a list of packages, or the name of a requirements file or a pyproject.toml.",
+    )
+    .optional(),
   env: env.optional(),
   spark: spark.optional(),
   s3: s3.optional(),
@@ -251,5 +278,8 @@ export type TaskEntry = z.infer<typeof task>;
 export type S3Entry = z.infer<typeof s3>;
 export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
-export type Inherited = Pick<ProjectFile, "env" | "spark" | "s3" | "timezone" | "tags">;
+export type Inherited = Pick<
+  ProjectFile,
+  "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags"
+>;
 export type NodeEntry = z.infer<typeof node>;

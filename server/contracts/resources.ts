@@ -2,6 +2,7 @@ import { z } from "zod";
 import {
   AGGREGATES,
   CHART_TYPES,
+  FIGURE_FORMATS,
   FREQUENCIES,
   type Json,
   NODE_TYPES,
@@ -11,10 +12,13 @@ import {
   TASK_KINDS,
 } from "@/server/domain/definition";
 import { JOB_ERROR_CODES } from "@/server/domain/errors";
+import type { GivenValue } from "@/server/domain/json-text";
 import { JOB_STATUSES, NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
 export const json = z.unknown().meta({ description: "Any JSON value" }) as z.ZodType<Json, Json>;
+/** Like `json`, where the route keeps `1.0` a float and every digit of an integer: see `exactAt`. */
+export const givenValue = json as z.ZodType<GivenValue, GivenValue>;
 export const instant = z.iso.datetime();
 const labels = { name: z.string(), title: z.string().optional(), description: z.string().optional() };
 
@@ -48,6 +52,7 @@ export const pipeline = z
         whenEmpty: z.string().optional(),
         validity: z.string().optional(),
         default: json.optional(),
+        exactDefault: z.string().optional().meta({ description: "Its JSON text, where that says more than `default`" }),
         choices: z.array(json).optional(),
         min: z.union([z.number(), z.string()]).optional(),
         max: z.union([z.number(), z.string()]).optional(),
@@ -70,6 +75,7 @@ export const pipeline = z
         timeout: z.string().optional(),
         args: z.array(z.string()),
         inputs: z.record(z.string(), z.string()),
+        positional: z.array(z.string()).optional(),
         outputs: z.array(z.string()),
         after: z.array(z.string()),
         cache: z.boolean(),
@@ -99,7 +105,10 @@ export const node = z
   .object({
     name: z.string(),
     state: z.enum(NODE_STATES),
-    value: json.optional(),
+    value: json.optional().meta({ description: "An integer beyond 2⁵³ is a string here" }),
+    exact: z.string().optional().meta({ description: "The value's JSON text, where that says more than `value`" }),
+    object: z.object({ type: z.string(), repr: z.string() }).optional(),
+    figure: z.enum(FIGURE_FORMATS).optional().meta({ description: "png for a picture, and json for Plotly" }),
     reason: z.string().optional().meta({ description: "Why it is stale, or empty" }),
     overridden: z.boolean().meta({ description: "A person replaced this output, or the file at this input's path" }),
     fingerprint: z.string().optional(),
@@ -110,7 +119,10 @@ export const node = z
     rowCount: z.int().optional(),
     sizeBytes: z.int().optional(),
     fileName: z.string().optional(),
-    notes: z.array(z.string()).optional().meta({ description: "What was detected in its file, and changed" }),
+    notes: z
+      .array(z.string())
+      .optional()
+      .meta({ description: "What was detected in its file, and what did not pass unchanged" }),
     madeAt: instant.optional(),
     expiresAt: instant.optional(),
     readAt: instant

@@ -16,6 +16,8 @@ export type Route = {
   headers?: z.ZodObject;
   query?: z.ZodObject;
   body?: z.ZodType | "bytes";
+  /** Where in the body values are kept as they were written. Steps have dots between them: * is any key, [] any item. */
+  exactAt?: readonly string[];
   status?: 201;
   /** A schema for JSON; otherwise the media type of a stream. */
   answer: z.ZodType | { media: string; schema?: z.ZodType };

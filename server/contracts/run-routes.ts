@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { plan, runList, runState } from "./reports";
-import { jobDetail, json, run } from "./resources";
+import { givenValue, jobDetail, run } from "./resources";
 import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
 import { corrections } from "./table-options";
 
@@ -46,13 +46,14 @@ export const runRoutes = {
     path: "/pipelines/{name}/plan",
     summary: "What a run of a new scenario would do. Nothing changes",
     body: runRequest.omit({ only: true }).extend({
-      values: z.record(z.string(), json).optional(),
+      values: z.record(z.string(), givenValue).optional(),
       files: z
         .record(z.string(), z.object({ name: z.string(), fingerprint: z.string(), read: corrections.optional() }))
         .optional()
         .meta({ description: "Stands for uploads" }),
       date: dayOrInstant.optional(),
     }),
+    exactAt: ["values.*"],
     answer: plan,
   },
   listRuns: {

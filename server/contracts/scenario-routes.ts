@@ -3,7 +3,7 @@ import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { MAX_SWEEP } from "@/server/domain/sweep-values";
 import { bulkOutcome, comparison, sweep, sweepSummary } from "./reports";
-import { json, scenario, scenarioSummary } from "./resources";
+import { givenValue, json, scenario, scenarioSummary } from "./resources";
 import { count, dayOrInstant, flag, label, type Route, repeated, wait, words } from "./route";
 
 const tags = z.array(label(60)).max(100);
@@ -26,7 +26,7 @@ const pair = words.regex(/^[^:]+:/, "Expected name:value");
 export const newScenario = optionalDetails.extend({
   pipeline: z.string(),
   name: details.name,
-  values: z.record(z.string(), json).optional(),
+  values: z.record(z.string(), givenValue).optional(),
 });
 export const scenarioChange = optionalDetails.extend({
   primary: z.literal(true, "Promote another scenario of the cycle instead").optional(),
@@ -55,7 +55,7 @@ export const newSweep = z.strictObject({
   pipeline: z.string(),
   values: z.record(
     z.string(),
-    z.union([z.array(json).min(1), range], "Expected a list of values, or {from, to, step}"),
+    z.union([z.array(givenValue).min(1), range], "Expected a list of values, or {from, to, step}"),
   ),
   name: label(100).optional(),
   base: words.optional().meta({ description: "A scenario that gives the inputs which are not varied" }),
@@ -74,6 +74,7 @@ export const scenarioRoutes = {
     path: "/scenarios",
     summary: "Create a scenario. Inputs without a value take their default",
     body: newScenario,
+    exactAt: ["values.*"],
     status: 201,
     answer: scenario,
   },
@@ -133,6 +134,7 @@ export const scenarioRoutes = {
     summary: "Make and submit a scenario for each combination of values",
     query: wait,
     body: newSweep,
+    exactAt: ["values.*.[]"],
     status: 201,
     answer: sweep,
   },

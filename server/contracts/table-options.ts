@@ -61,15 +61,21 @@ export type Corrections = z.output<typeof corrections>;
 /** Rookery always does what these ask for. */
 const implied = { multiLine: flag, mergeSchema: flag, recursiveFileLookup: flag };
 
+/** `true`, or the arguments for pandas' own reader. */
+const pandas = z.union(
+  [z.literal(true).transform(() => ({})), z.record(z.string(), z.json())],
+  "Expected true, or the arguments for pandas' reader.",
+);
+
 const only = (shape: z.ZodRawShape) => z.strictObject(shape).partial();
 const open = (shape: z.ZodRawShape) => z.object(shape).partial().catchall(passed);
 
 export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodType>> = {
   csv: {
-    read: only({ ...dialect, ...dates, ...implied, ...spelling, schema, comment: sign, encoding }),
+    read: only({ ...dialect, ...dates, ...implied, ...spelling, schema, comment: sign, encoding, pandas }),
     write: only({ ...dialect, ...dates, partitionBy, mode, compression: gzip }),
   },
-  json: { read: only({ ...implied, schema, encoding }), write: only({ partitionBy, mode, compression: gzip }) },
+  json: { read: only({ ...implied, schema, encoding, pandas }), write: only({ partitionBy, mode, compression: gzip }) },
   parquet: {
     read: only({ ...implied, schema }),
     write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "gzip", "zstd", "lz4"]) }),
@@ -78,7 +84,10 @@ export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodTy
     read: only({ ...implied, schema }),
     write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "zlib", "zstd", "lz4"]) }),
   },
-  excel: { read: only({ ...sheet, ...dates, ...spelling, schema, nullValue: text }), write: only({ ...sheet, mode }) },
+  excel: {
+    read: only({ ...sheet, ...dates, ...spelling, schema, nullValue: text, pandas }),
+    write: only({ ...sheet, mode }),
+  },
   delta: {
     read: only({ versionAsOf: z.coerce.number("Expected a version number.").int().min(0) }),
     write: open({ partitionBy, mode }),

@@ -1,10 +1,12 @@
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
-const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "json"] as const;
-export const NODE_TYPES = [...VALUE_TYPES, "table", "file", "model"] as const;
+const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp", "json"] as const;
+export const NODE_TYPES = [...VALUE_TYPES, "table", "file", "model", "object", "figure"] as const;
 export const TABLE_FORMATS = ["parquet", "csv", "json", "excel", "orc", "delta", "jdbc", "hive", "memory"] as const;
 export const COLUMN_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp"] as const;
 export const DOWNLOAD_FORMATS = ["csv", "parquet", "xlsx", "json"] as const;
+/** A picture, or what Plotly draws. */
+export const FIGURE_FORMATS = ["png", "json"] as const;
 export const SCOPES = ["scenario", "cycle", "global"] as const;
 export const FREQUENCIES = ["daily", "weekly", "monthly", "quarterly", "yearly"] as const;
 export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
@@ -16,6 +18,7 @@ export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] a
 export type NodeType = (typeof NODE_TYPES)[number];
 export type TableFormat = (typeof TABLE_FORMATS)[number];
 export type DownloadFormat = (typeof DOWNLOAD_FORMATS)[number];
+export type FigureFormat = (typeof FIGURE_FORMATS)[number];
 export type TaskKind = (typeof TASK_KINDS)[number];
 export type DataKind = "value" | "table" | "file";
 
@@ -39,6 +42,8 @@ export type TableOptions = {
   dateFormat?: string;
   timestampFormat?: string;
   sheet?: string | number;
+  /** pandas reads the file, with these arguments. */
+  pandas?: Record<string, Json>;
   versionAsOf?: number;
   partitionBy?: string[];
   compression?: string;
@@ -84,10 +89,15 @@ export type NodeDef = Look & {
   validity?: string;
   default?: Json;
   choices?: Json[];
+  /** The default, and those of the choices, whose JSON says more than a JavaScript value can. */
+  exactDefault?: string;
+  exactChoices?: string[];
   min?: number | string;
   max?: number | string;
   format?: TableFormat;
   path?: string;
+  /** For a value: the keys, with dots between them, under which the file at its path has it. */
+  key?: string;
   /** The project's settings with the node's laid over them. */
   s3?: S3Access;
   read?: TableOptions;
@@ -155,6 +165,12 @@ export type TaskDef = {
   args: string[];
   /** Node names by parameter name. */
   inputs: Record<string, string>;
+  /** With `positional`: the names in `inputs`, in the order in which they are passed. */
+  positional?: string[];
+  /** The project's. With 2, values reach the task exactly as they were returned. */
+  version?: 2;
+  /** More folders that Python imports from. */
+  sources?: string[];
   outputs: string[];
   /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
   unlisted?: string[];
@@ -190,12 +206,16 @@ export type PipelineDef = {
   /** Each takes the inputs baseline and other, which are the node `compares` of two scenarios. */
   comparators?: (TaskDef & { compares: string })[];
   schedules?: ScheduleDef[];
+  /** The project's packages, or the file that lists them. */
+  requirements?: string | string[];
 };
 
 export type ScheduleDef = {
   name: string;
   cron: string;
   values?: Record<string, Json>;
+  /** JSON text, for the values that it says more of than a JavaScript value can. */
+  exactValues?: Record<string, string>;
   tags?: string[];
   missed: "run" | "skip";
 };
@@ -207,7 +227,7 @@ export const isS3 = (path: string) => /^s3a?:\/\//.test(path);
 export const isOutOfSight = ({ file }: Pick<TaskDef, "file">) => isUri(file) && !isS3(file);
 
 export function dataKind(node: Pick<NodeDef, "type">): DataKind {
-  if (node.type === "model") return "file";
+  if (node.type === "model" || node.type === "object" || node.type === "figure") return "file";
   return node.type === "table" || node.type === "file" ? node.type : "value";
 }
 
@@ -265,7 +285,7 @@ export function entryPoint(task: Pick<TaskDef, "file" | "function">): string {
   return task.function ? `${task.file}#${task.function}` : task.file;
 }
 
-/** A model and a Delta table are folders, and a memory node is never stored. */
+/** A model and a Delta table are folders, a memory node is never stored, and an object's pickle is code. */
 export function takesUpload({ type, format }: NodeDef): boolean {
   return type === "file" || (type === "table" && format !== "memory" && format !== "delta");
 }

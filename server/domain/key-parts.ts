@@ -2,8 +2,13 @@ import { listed } from "./wording";
 
 export type Hashes = Record<string, string>;
 
+/** Raise this, and say why in `keyChange`, when results that an earlier release made may be wrong. */
+export const RULES = 2;
+
 /** The half of a task key that is the same in every scenario. */
 export type Recipe = {
+  /** The `RULES` of the release that made the key. 0.1.0 had none. */
+  rules?: number;
   /** The task's definition, and how its nodes are read and written. */
   definition: string;
   /** Spark settings and values from the environment. */
@@ -26,6 +31,7 @@ export function edited(files: string[]): string {
 
 /** Why two keys differ, as a clause; undefined if they are equal. */
 export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
+  if (before.rules !== now.rules) return "it was computed by Rookery 0.1.0, which could alter values between tasks";
   if (before.definition !== now.definition) return `the definition of ${task} changed`;
   const inputs = differing(before.inputs, now.inputs);
   const code = differing(before.code, now.code);

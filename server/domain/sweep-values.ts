@@ -1,15 +1,17 @@
 import { daysAfter } from "./cycle";
-import type { Json, NodeDef } from "./definition";
+import type { NodeDef } from "./definition";
 import { Refusal } from "./errors";
-import { valueFromText, valueProblem } from "./values";
+import { type GivenValue, membersOf, parseExact } from "./json-text";
+import { valueFromText, valueProblem, valueToText } from "./values";
 
 export const MAX_SWEEP = 5000;
 
 export type Range = { from: number | string; to: number | string; step?: number };
 
 /** The values that an input takes in a sweep, each once. A range of dates steps in days. */
-export function sweptValues(node: NodeDef, given: Json[] | Range): Json[] {
-  if (Array.isArray(given)) return [...new Map(given.map((value) => [JSON.stringify(value), value])).values()];
+export function sweptValues(node: NodeDef, given: GivenValue[] | Range): GivenValue[] {
+  const identity = (value: GivenValue) => (node.type === "json" ? valueToText(node, value) : JSON.stringify(value));
+  if (Array.isArray(given)) return [...new Map(given.map((value) => [identity(value), value])).values()];
   const { from, to, step = 1 } = given;
   const type = { date: "string", number: "number", integer: "number" }[node.type as string];
   if (typeof from !== type || typeof to !== type)
@@ -40,10 +42,10 @@ function tooMany(count: number): Refusal {
 }
 
 /** The last input changes fastest. */
-export function combinations(lists: [name: string, values: Json[]][]): Record<string, Json>[] {
+export function combinations(lists: [name: string, values: GivenValue[]][]): Record<string, GivenValue>[] {
   const count = lists.reduce((product, [, values]) => product * values.length, 1);
   if (count > MAX_SWEEP) throw tooMany(count);
-  return lists.reduce<Record<string, Json>[]>(
+  return lists.reduce<Record<string, GivenValue>[]>(
     (all, [name, values]) => all.flatMap((each) => values.map((value) => ({ ...each, [name]: value }))),
     [{}],
   );
@@ -58,13 +60,13 @@ function rangeFromText(text: string): Range | undefined {
 }
 
 /** Reads what a person typed: values between commas, a range, or * for all the node's choices. */
-export function valuesFromText(node: NodeDef, text: string): Json[] {
+export function valuesFromText(node: NodeDef, text: string): GivenValue[] {
   const all = text.trim() === "*" && (node.choices ?? (node.type === "boolean" ? [true, false] : undefined));
   const range = node.type !== "string" && rangeFromText(text);
   const typed = () =>
     (node.type === "json"
-      ? valueFromText(node, `[${text}]`)
-      : text.split(",").map((part) => valueFromText(node, part.trim()))) as Json[] | undefined;
+      ? valueFromText(node, `[${text}]`) && membersOf(`[${text}]`).map(([, item]) => parseExact(item))
+      : text.split(",").map((part) => valueFromText(node, part.trim()))) as GivenValue[] | undefined;
   const given = all || range || typed();
   if (!given) throw new Refusal("invalid_value", `The values of ${node.name} must be valid JSON, between commas.`);
   const values = sweptValues(node, given);

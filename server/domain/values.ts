@@ -1,4 +1,6 @@
 import type { Json, NodeDef } from "./definition";
+import { type GivenValue, JsonText, parseExact, plainValue, stringifyExact } from "./json-text";
+import { isDay, normalTimestamp, timestampMs } from "./timestamp";
 import { clipped, listed } from "./wording";
 
 const EXPECTED = {
@@ -7,17 +9,23 @@ const EXPECTED = {
   integer: "a whole number",
   boolean: "true or false",
   date: "a date as YYYY-MM-DD",
+  timestamp: "a date and a time, such as 2024-01-31T09:30:00 or 2024-01-31T09:30:00+01:00",
   json: "JSON",
   table: "a file",
   file: "a file",
   model: "a model that a task made",
+  object: "an object that a task made",
+  figure: "a figure that a task made",
 };
 
-export function isDay(value: unknown): value is string {
-  if (typeof value !== "string" || !/^\d{4}-\d\d-\d\d$/.test(value)) return false;
-  const parsed = new Date(value);
-  // Date rolls 30 February over into March.
-  return !Number.isNaN(parsed.getTime()) && parsed.toISOString().startsWith(value);
+/** What was given, as the node's type has it. What does not fit is returned as it is, for valueProblem to refuse. */
+export function nodeValue({ type }: Pick<NodeDef, "type">, given: GivenValue): Json {
+  if (type === "timestamp") return normalTimestamp(given) ?? plainValue(given);
+  return type === "number" && given instanceof JsonText ? JSON.parse(given.text) : plainValue(given);
+}
+
+export function defaultOf({ default: plain, exactDefault }: NodeDef): GivenValue | undefined {
+  return exactDefault === undefined ? plain : new JsonText(exactDefault);
 }
 
 function hasType(type: NodeDef["type"], value: unknown): boolean {
@@ -31,6 +39,8 @@ function hasType(type: NodeDef["type"], value: unknown): boolean {
       return Number.isSafeInteger(value) || isLargeInteger(value);
     case "date":
       return isDay(value);
+    case "timestamp":
+      return normalTimestamp(value) !== undefined;
     default:
       return type === "json" && value !== undefined;
   }
@@ -47,19 +57,22 @@ function shown(value: unknown): string {
 
 function allowedRange({ min, max, type }: NodeDef): string {
   if (min !== undefined && max !== undefined) return `between ${min} and ${max}`;
-  if (type === "date") return min !== undefined ? `${min} or later` : `${max} or earlier`;
+  if (type === "date" || type === "timestamp") return min !== undefined ? `${min} or later` : `${max} or earlier`;
   return min !== undefined ? `at least ${min}` : `at most ${max}`;
 }
 
 /** Why the node cannot hold the value, naming what is allowed. */
-export function valueProblem(node: NodeDef, value: unknown): string | undefined {
+export function valueProblem(node: NodeDef, given: GivenValue | undefined): string | undefined {
+  const value = given === undefined ? undefined : nodeValue(node, given);
   const refuse = (allowed: string) => `${node.name} must be ${allowed}, not ${shown(value)}.`;
   if (node.choices && !node.choices.some((choice) => JSON.stringify(choice) === JSON.stringify(value))) {
     return refuse(listed(node.choices.map(shown), "or"));
   }
   if (!hasType(node.type, value)) return refuse(EXPECTED[node.type]);
-  const point = node.type === "date" ? String(value) : Number(value);
-  if ((node.min !== undefined && point < node.min) || (node.max !== undefined && point > node.max)) {
+  const point = (each: unknown) =>
+    node.type === "timestamp" ? timestampMs(String(each)) : node.type === "date" ? String(each) : Number(each);
+  const { min, max } = node;
+  if ((min !== undefined && point(value) < point(min)) || (max !== undefined && point(value) > point(max))) {
     return refuse(allowedRange(node));
   }
   return undefined;
@@ -74,7 +87,7 @@ export function choiceMeant(choices: readonly Json[], text: string): string | un
 }
 
 /** Reads what a person typed. Text that does not fit the type is returned as it is, for valueProblem to refuse. */
-export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: string): Json | undefined {
+export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: string): GivenValue | undefined {
   const trimmed = text.trim();
   switch (node.type) {
     case "number":
@@ -86,9 +99,11 @@ export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: str
       return /^(true|false)$/i.test(trimmed) ? trimmed.toLowerCase() === "true" : text;
     case "date":
       return trimmed;
+    case "timestamp":
+      return normalTimestamp(trimmed) ?? text;
     case "json":
       try {
-        return JSON.parse(trimmed);
+        return parseExact(trimmed);
       } catch {
         // Any string is valid JSON content, so broken JSON must not pass as one.
         return undefined;
@@ -98,6 +113,8 @@ export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: str
   }
 }
 
-export function valueToText(node: Pick<NodeDef, "type">, value: Json): string {
-  return typeof value === "string" && node.type !== "json" ? value : JSON.stringify(value);
+export function valueToText(node: Pick<NodeDef, "type">, given: GivenValue): string {
+  if (node.type === "json") return stringifyExact(given);
+  const value = nodeValue(node, given);
+  return typeof value === "string" ? value : JSON.stringify(value);
 }

@@ -45,3 +45,6 @@ export function looseName(name: string): string {
   const plain = name.normalize("NFKC").toLowerCase();
   return plain.replace(/[^\p{L}\p{N}\p{M}]/gu, "") || plain.trim();
 }
+
+/** Sentences as one note. Undefined if there are none. */
+export const joinNotes = (...notes: (string | undefined)[]) => notes.filter(Boolean).join(" ") || undefined;

@@ -1,8 +1,9 @@
-import { join } from "node:path";
+import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { isS3 } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
+import { requirementsFile } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 import { list } from "@/server/store/listing";
@@ -15,10 +16,14 @@ const PAUSE_PER_LOOK = 50;
 async function signature(ctx: Context): Promise<string> {
   const projects = await ctx.workspace.projects();
   // Stamps and not contents: a page may have seen an edit that was taken back between two looks.
-  const names = [PROJECT_FILE, environmentFile(ctx.settings.environment ?? ""), ".env", "requirements.txt"];
+  const names = [PROJECT_FILE, environmentFile(ctx.settings.environment ?? ""), ".env"];
   const looks = projects.flatMap(({ dir, pipelines }) =>
-    pipelines.flatMap(({ nodes, tasks }) => [
-      Promise.all(names.map(async (name) => (await list(join(dir, name)))?.stamp)),
+    pipelines.flatMap(({ nodes, tasks, requirements }) => [
+      Promise.all(
+        [...names, requirementsFile({ requirements }) ?? PROJECT_FILE].map(
+          async (name) => (await list(resolve(dir, name)))?.stamp,
+        ),
+      ),
       ...tasks.map(async (task) => Object.entries((await readCode(dir, task)).stamps).sort()),
       ...nodes
         .filter((node) => node.path && !tasks.some(({ outputs }) => outputs.includes(node.name)))

@@ -53,10 +53,19 @@ export async function filesAt(projectDir: string, task: TaskDef, patterns: strin
   return found.flat();
 }
 
+/** The folders of the project that Python imports from, in its order. */
+export const importRoots = ({ sources = [] }: TaskDef) => [".", ...sources, "src"];
+
+/** Importing a function runs the `__init__.py` of each package that it is in. */
+function packageFiles(projectDir: string, { kind, file }: TaskDef): string[] {
+  const folders = kind === "python" || kind === "pyspark" ? file.split("/").slice(0, -1) : [];
+  return folders.map((_, n) => resolve(projectDir, ...folders.slice(0, n + 1), "__init__.py"));
+}
+
 /** The entry file, the files it imports, and those listed under `files`. */
 export async function readCode(projectDir: string, task: TaskDef): Promise<Code> {
   const entry = resolve(projectDir, task.file);
-  const roots = [dirname(entry), projectDir];
+  const roots = [dirname(entry), ...importRoots(task).map((folder) => resolve(projectDir, folder))];
   const code: Code = { hashes: {}, stamps: {} };
   const seen = new Set<string>();
 
@@ -75,7 +84,12 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
   const manifests = task.kind === "typescript" ? NODE_MANIFESTS.map((name) => join(projectDir, name)) : [];
   const declared = await filesAt(projectDir, task, [...task.files, ...addedFiles(task)]);
   await Promise.all(
-    [...(isUri(task.file) ? [] : [entry]), ...manifests, ...declared.map(({ path }) => path)].map(visit),
+    [
+      ...(isUri(task.file) ? [] : [entry]),
+      ...packageFiles(projectDir, task),
+      ...manifests,
+      ...declared.map(({ path }) => path),
+    ].map(visit),
   );
   if (!isUri(task.file) && !code.hashes[relative(projectDir, entry)]) {
     throw new Refusal("invalid_project", `${task.name} runs ${task.file}, which does not exist.`);

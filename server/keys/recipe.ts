@@ -10,7 +10,7 @@ import {
 } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
-import type { Hashes, KeyParts, Recipe } from "@/server/domain/key-parts";
+import { type Hashes, type KeyParts, type Recipe, RULES } from "@/server/domain/key-parts";
 import { remembered } from "@/server/domain/remembered";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
@@ -31,7 +31,8 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
   });
   const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, worker, s3, ...meaning } =
     task;
-  return hashOf({ INTAKE_VERSION, ...meaning, nodes });
+  // A function may take its inputs by their order.
+  return hashOf({ INTAKE_VERSION, ...meaning, order: Object.keys(task.inputs), nodes });
 }
 
 const definitionOf = remembered((pipeline: PipelineDef) =>
@@ -71,11 +72,8 @@ function settingsHash(place: Place, task: TaskDef): string {
 const TIME_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 async function runtimeHash(place: Place, task: TaskDef): Promise<string> {
-  const { settings, projectDir } = place;
-  const { sparkRuntime, pythonRuntime } = settings.toolchain;
-  const own = usesPython(task)
-    ? await once(place, ["packages"], () => projectEnvironment(settings, projectDir))
-    : undefined;
+  const { sparkRuntime, pythonRuntime } = place.settings.toolchain;
+  const own = usesPython(task) ? await once(place, ["packages"], () => projectEnvironment(place)) : undefined;
   return hashOf({
     TIME_ZONE,
     spark: task.spark && sparkRuntime,
@@ -100,10 +98,18 @@ function once<T>({ looks }: Place, what: unknown[], look: () => Promise<T>): Pro
   return seen;
 }
 
+/** A cluster is sent only the code in a task's key, and an object cannot be read without its classes. */
+function objectMakers(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
+  if (/^local(\[|$)/.test(task.spark?.master ?? "local")) return [];
+  const objects = inputNodes(task).filter((name) => nodeNamed(pipeline, name).type === "object");
+  const makers = pipeline.tasks.filter(({ outputs }) => outputs.some((name) => objects.includes(name)));
+  return makers.flatMap((maker) => [...objectMakers(pipeline, { ...maker, spark: task.spark }), maker]);
+}
+
 /** The code of the task, and of those that build its memory inputs inside it. */
 export async function codeOf(place: Place, task: TaskDef): Promise<Code> {
   const code: Code = { hashes: {}, stamps: {} };
-  for (const each of [...inlinedTasks(place.pipeline, task), task]) {
+  for (const each of [...inlinedTasks(place.pipeline, task), ...objectMakers(place.pipeline, task), task]) {
     const look = once(place, [each.kind, each.file, each.files, addedFiles(each)], () =>
       readCode(place.projectDir, each),
     );
@@ -127,6 +133,7 @@ export async function applicationInS3({ settings, projectDir }: Place, { name, f
 export async function readRecipe(place: Place, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
   const { hashes, stamps } = await codeOf(place, task);
   const recipe = {
+    rules: RULES,
     definition: definitionOf(place.pipeline)(task),
     settings: settingsHash(place, task),
     runtime: await runtimeHash(place, task),

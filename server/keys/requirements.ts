@@ -1,5 +1,8 @@
+import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
+import type { PipelineDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
@@ -8,9 +11,22 @@ import { list, listFile } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
 import { resolvedPackages } from "./resolved-packages";
 
-export const REQUIREMENTS_FILE = "requirements.txt";
+const USUAL_FILE = "requirements.txt";
+
+export type PackagesPlace = { settings: Settings; projectDir: string; pipeline: Pick<PipelineDef, "requirements"> };
+
+/** The file that lists the project's packages, unless rookery.yaml does. */
+export const requirementsFile = ({ requirements = USUAL_FILE }: PackagesPlace["pipeline"]) =>
+  typeof requirements === "string" ? requirements : undefined;
+
+export const asksForPackages = (projectDir: string, { requirements }: PackagesPlace["pipeline"]) =>
+  requirements !== undefined || existsSync(join(projectDir, USUAL_FILE));
 
 export type ProjectEnvironment = {
+  /** The packages, or the file that lists them. */
+  wanted: string | string[];
+  /** For messages. */
+  label: string;
   home: string;
   python: string;
   /** Written last: the path of the folder that holds the packages. */
@@ -19,6 +35,8 @@ export type ProjectEnvironment = {
   localFiles: Hashes;
   /** The same on every host. */
   id: string;
+  /** Under this id 0.1.0 recorded the versions. It never tried their imports, so they are only a starting point. */
+  formerId: string;
   /** Each of these has names with versions: those on this machine, those of the store's record, and those for a key. */
   installed?: string[];
   resolved?: string[];
@@ -31,9 +49,12 @@ async function namedFiles(projectDir: string, path: string, hashes: Hashes): Pro
   const listing = name in hashes || !(await listFile(path)) ? undefined : await list(path);
   if (!listing) return;
   hashes[name] = await fingerprintOf(listing, "file");
-  if (!/\.(txt|in)$/.test(path)) return;
-  for (const [word] of (await readFile(path, "utf8")).matchAll(/[^\s=]+\.(txt|in|whl|zip|tar\.gz)\b/g)) {
-    for (const from of new Set([dirname(path), projectDir])) await namedFiles(projectDir, resolve(from, word), hashes);
+  if (/\.(txt|in)$/.test(path)) await filesNamedIn(projectDir, await readFile(path, "utf8"), dirname(path), hashes);
+}
+
+async function filesNamedIn(projectDir: string, text: string, folder: string, hashes: Hashes): Promise<void> {
+  for (const [word] of text.matchAll(/[^\s=]+\.(txt|in|whl|zip|tar\.gz)\b/g)) {
+    for (const from of new Set([folder, projectDir])) await namedFiles(projectDir, resolve(from, word), hashes);
   }
 }
 
@@ -50,16 +71,26 @@ async function installedAt(home: string) {
   };
 }
 
-/** Where the packages of the project's requirements.txt are, or will be. Undefined if it has none. */
-export async function projectEnvironment(
-  settings: Settings,
-  projectDir: string,
-): Promise<ProjectEnvironment | undefined> {
+/** Where the project's packages are, or will be. Undefined if it asks for none. */
+export async function projectEnvironment({
+  settings,
+  projectDir,
+  pipeline: { requirements },
+}: PackagesPlace): Promise<ProjectEnvironment | undefined> {
+  const wanted = requirements ?? USUAL_FILE;
   const hashes: Hashes = {};
-  await namedFiles(projectDir, join(projectDir, REQUIREMENTS_FILE), hashes);
-  if (!hashes[REQUIREMENTS_FILE]) return undefined;
+  if (typeof wanted === "string") {
+    await namedFiles(projectDir, resolve(projectDir, wanted), hashes);
+    const isThere = Object.keys(hashes).length > 0;
+    if (!isThere && requirements)
+      throw new Refusal("invalid_project", `requirements names ${wanted}, which does not exist.`);
+    if (!isThere) return undefined;
+  } else {
+    if (wanted.length === 0) return undefined;
+    await filesNamedIn(projectDir, wanted.join("\n"), projectDir, hashes);
+  }
   const { python, pythonRuntime } = settings.toolchain;
-  const id = hashOf([hashes, pythonRuntime]).slice(0, 32);
+  const id = hashOf([wanted, hashes, pythonRuntime]).slice(0, 32);
   const resolved = await resolvedPackages(new Store(settings), id);
   const usual = await installedAt(join(settings.cacheDir, "projects", hashOf([projectDir, id, python]).slice(0, 16)));
   // The cache is also that of other data folders, which may have resolved them at another time.
@@ -67,9 +98,12 @@ export async function projectEnvironment(
   const own = fits ? usual : await installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
   return {
     ...own,
+    wanted,
+    label: typeof wanted === "string" ? wanted : "requirements",
     id,
+    formerId: hashOf([hashes, pythonRuntime]).slice(0, 32),
     resolved,
-    localFiles: Object.fromEntries(Object.entries(hashes).filter(([name]) => !/\.(txt|in)$/.test(name))),
+    localFiles: Object.fromEntries(Object.entries(hashes).filter(([name]) => !/\.(txt|in|toml)$/.test(name))),
     packages: own.installed ?? resolved,
   };
 }

@@ -4,6 +4,8 @@ import type { rowsEdit } from "@/server/contracts/node-routes";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { GivenValue } from "@/server/domain/json-text";
+import { defaultOf } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
 import { exclusively, type Transaction } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
@@ -12,7 +14,8 @@ import { editTable } from "@/server/tables/edit-table";
 import { fileEnding } from "@/server/tables/write-table";
 import { lookAtSource } from "@/server/versions/sources";
 import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
-import { isIntact, misfit, valueDraft } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
+import { isIntact, misfit, type VersionSchema } from "@/server/versions/versions";
 import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { findScenario } from "./open-scenario";
 import { type Put, putVersions } from "./put-versions";
@@ -63,19 +66,28 @@ export async function edit(
   return getNode(ctx, ref);
 }
 
-export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: unknown }): Promise<NodeView> {
+function refuseObject({ name, type }: NodeDef): void {
+  if (type === "object")
+    throw new Refusal(
+      "invalid_value",
+      `${name} is an object, and its pickle is code, so only the project can give it one.`,
+    );
+}
+
+export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: GivenValue }): Promise<NodeView> {
   return edit(ctx, ref, given, async ({ node }) => ({ content: valueDraft(node, given.value) }));
 }
 
 export function resetNode(ctx: Context, ref: NodeRef, given: Edit): Promise<NodeView> {
   return edit(ctx, ref, given, async ({ node }) => ({
     action: "reset",
-    content: node.default === undefined ? undefined : valueDraft(node, node.default),
+    content: node.default === undefined ? undefined : valueDraft(node, defaultOf(node)),
   }));
 }
 
 export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { version: string }): Promise<NodeView> {
   return edit(ctx, { ...ref, version: given.version }, given, async ({ node, version }) => {
+    refuseObject(node);
     const problem = version && (await isIntact(ctx.store, version)) ? misfit(node, version) : "its bytes are gone";
     if (problem || node.format === "memory")
       throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);
@@ -92,6 +104,7 @@ export function safeName(node: NodeDef, given: string | undefined): string {
 }
 
 export function requireUploadable(node: NodeDef): void {
+  refuseObject(node);
   if (dataKind(node) === "value")
     throw new Refusal("invalid_value", `${node.name} holds a ${node.type} value, not a file.`);
   if (!takesUpload(node))
@@ -116,11 +129,13 @@ export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rows
       const edited = storedFormat(node) === "parquet" ? path : `${path}.edited`;
       await editTable(table, given, edited);
       const listing = (await list(edited)) as Listing;
-      return {
-        content: await (edited === path
-          ? describedDraft(ctx, node, listing)
-          : convertedDraft(ctx, { ...node, write: undefined }, listing, path)),
-      };
+      const draft = await (edited === path
+        ? describedDraft(ctx, node, listing)
+        : convertedDraft(ctx, { ...node, write: undefined }, listing, path));
+      const notes = table.schema.pandas && [
+        "It was edited here, so Python gets these columns and no index or categories.",
+      ];
+      return { content: { ...draft, schema: { ...(draft.schema as VersionSchema), notes } } };
     });
   });
 }

@@ -6,6 +6,7 @@ import type { Version } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Listing } from "@/server/store/listing";
 import type { Table } from "@/server/tables/table";
+import { rowsOfObject } from "@/server/versions/object-versions";
 import { lookAtSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import { locateVersion, type VersionSchema } from "@/server/versions/versions";
@@ -60,7 +61,11 @@ export async function locateFiles(ctx: Context, { open, node, isFilled, version 
 
 export async function tableIn(ctx: Context, opened: OpenNode): Promise<Table> {
   const { node, version } = opened;
-  if (node.type !== "table") throw new Refusal("invalid_request", `${node.name} is not a table, so it has no rows.`);
+  if (node.type !== "table") {
+    const rows = node.type === "object" && (await rowsOfObject(ctx, node, await filesOf(ctx, opened)));
+    if (rows) return rows;
+    throw new Refusal("invalid_request", `${node.name} is not a table, so it has no rows.`);
+  }
   // A version from before the YAML changed the node's format is still in its own.
   const { of = node.format } = (version?.schema ?? {}) as Partial<VersionSchema>;
   const asWritten = of === storedFormat(node) || !version?.schema ? node : { ...node, format: of, read: undefined };

@@ -3,11 +3,13 @@ import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
 import { alwaysRuns, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
+import { stringifyExact } from "@/server/domain/json-text";
 import type { KeyParts } from "@/server/domain/key-parts";
 import { deriveFreshness, type Held } from "@/server/domain/staleness";
+import { defaultOf } from "@/server/domain/values";
 import { resultsFor } from "@/server/keys/live-result";
-import type { Version } from "@/server/platform/database";
-import { misfit, storedValue, tokenOf, type VersionSchema, valueDraft } from "@/server/versions/versions";
+import { storedText, storedValue, valueDraft } from "@/server/versions/value-versions";
+import { type FileSchema, misfit, tokenOf, type VersionSchema } from "@/server/versions/versions";
 import type { OpenScenario } from "./open-scenario";
 import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, versionIn } from "./slots";
 import { Survey } from "./survey";
@@ -16,17 +18,31 @@ const INLINE_VALUE_BYTES = 16 * 1024;
 
 type Look = { held?: Held; shown?: Partial<NodeView> };
 
+function valueIn(version: { value: string | null; schema?: unknown }, whole: boolean) {
+  if (version.value === null || (!whole && version.value.length > INLINE_VALUE_BYTES)) return {};
+  const [value, text] = [storedValue(version), storedText(version)];
+  return { value, exact: text === stringifyExact(value) ? undefined : text };
+}
+
+function notesOf({ schema, result }: Pick<HeldVersion, "result"> & { schema?: unknown }): string[] | undefined {
+  const { given, pandas, notes } = (schema ?? {}) as Partial<VersionSchema & FileSchema>;
+  const all = [given?.notes, pandas?.notes, notes, result?.notes].flatMap((each) => each ?? []);
+  return given || all.length > 0 ? all : undefined;
+}
+
 /** What a version holds. A large value is left out, unless it is wanted `whole`. */
-export function contentOf(version: Version, whole = false) {
-  const showsValue = version.value !== null && (whole || version.value.length <= INLINE_VALUE_BYTES);
+export function contentOf(version: HeldVersion, whole = false) {
+  const { object, figure } = (version.schema ?? {}) as FileSchema;
   return {
     versionId: version.id,
-    value: showsValue ? storedValue(version) : undefined,
+    ...valueIn(version, whole),
+    object: object && { type: object.type, repr: object.repr },
+    figure,
     fingerprint: version.fingerprint,
     rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
-    sizeBytes: version.sizeBytes === null ? undefined : Number(version.sizeBytes),
+    sizeBytes: object?.sizeBytes ?? (version.sizeBytes === null ? undefined : Number(version.sizeBytes)),
     fileName: version.path === null || version.resultId ? undefined : basename(version.path),
-    notes: (version.schema as VersionSchema | null)?.given?.notes,
+    notes: notesOf(version),
     madeAt: version.createdAt.toISOString(),
   };
 }
@@ -83,15 +99,17 @@ async function lookAt(
     return { held: await lookAtVersion(survey, open, node, version, task), shown };
   }
   if (node.default !== undefined) {
-    const { fingerprint } = valueDraft(node, node.default);
-    return { held: { token: fingerprint }, shown: { value: node.default, fingerprint } };
+    const { fingerprint } = valueDraft(node, defaultOf(node));
+    return { held: { token: fingerprint }, shown: { value: node.default, exact: node.exactDefault, fingerprint } };
   }
   if (!task && isInDatabase(node))
     return { shown: { reason: `${node.name} is read from its database when a task needs it` } };
   if (task || node.path === undefined || !open.projectDir) return {};
   const source = await survey.source(open.projectDir, open.pipeline, node);
   if (typeof source === "string") return { shown: { reason: source } };
-  const shown = { fingerprint: source.fingerprint, sizeBytes: source.listing.sizeBytes, fileName: basename(node.path) };
+  const { fingerprint, value, listing } = source;
+  const content = value ? { ...valueIn(value, whole), notes: notesOf(value) } : { sizeBytes: listing.sizeBytes };
+  const shown = { fingerprint, fileName: basename(node.path), ...content };
   return { held: { token: tokenOf(source) }, shown };
 }
 

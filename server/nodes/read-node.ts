@@ -1,22 +1,15 @@
-import { createReadStream } from "node:fs";
-import { basename, dirname, extname } from "node:path";
-import { Readable } from "node:stream";
-import { create as createTar } from "tar";
+import { basename, extname } from "node:path";
+import type { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import type { DeltaHistory, ModelView, NodeView } from "@/server/contracts/resources";
-import { type DownloadFormat, dataKind } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { readPart } from "@/server/store/read-part";
 import { deltaState } from "@/server/tables/delta";
-import { exportTable } from "@/server/tables/export-table";
 import { readModel } from "@/server/versions/read-model";
-import { storedValue } from "@/server/versions/versions";
-import { emptyNode, filesOf, locateFiles, type NodeRef, openNode, tableIn } from "./node-files";
+import { filesOf, locateFiles, type NodeRef, openNode } from "./node-files";
 import { nodeViews } from "./node-views";
 import { openScenario } from "./open-scenario";
-
-export type Download = { fileName: string; body: Readable };
 
 const MAX_LISTED_FILES = 2000;
 const PREVIEW_BYTES = 256 * 1024;
@@ -79,36 +72,5 @@ export async function previewFile(
   return {
     media: image ?? "text/plain; charset=utf-8",
     body: await readPart(file, 0, image ? file.sizeBytes : PREVIEW_BYTES),
-  };
-}
-
-export async function download(ctx: Context, ref: NodeRef, format?: DownloadFormat): Promise<Download> {
-  const opened = await openNode(ctx, ref);
-  const { node, version } = opened;
-  const kind = version?.kind ?? dataKind(node);
-  if (format && kind !== "table" && !(kind === "value" && format === "json")) {
-    throw new Refusal(
-      "invalid_request",
-      `${node.name} is not a table, so it cannot become ${format}. Leave the format out.`,
-    );
-  }
-  if (node.format === "memory")
-    throw new Refusal("invalid_request", `${node.name} is a memory node: its rows are never stored.`);
-  if (kind === "value") {
-    const value = version ? storedValue(version) : node.default;
-    if (value === undefined) throw emptyNode(node.name);
-    return { fileName: `${node.name}.json`, body: Readable.from([Buffer.from(`${JSON.stringify(value, null, 2)}\n`)]) };
-  }
-  if (kind === "table") {
-    const ending = format ?? "csv";
-    return { fileName: `${node.name}.${ending}`, body: await exportTable(ctx, await tableIn(ctx, opened), ending) };
-  }
-  const listing = await filesOf(ctx, opened);
-  const name = basename(listing.base);
-  if (!listing.isFolder) return { fileName: name, body: createReadStream(listing.path) };
-  const entries = listing.base === listing.path ? [`./${name}`] : listing.files.map((file) => `./${name}/${file.name}`);
-  return {
-    fileName: `${name}.tar`,
-    body: Readable.from(createTar({ cwd: dirname(listing.base), follow: true, portable: true }, entries)),
   };
 }

@@ -31,7 +31,8 @@ export async function pageOf(table: Table, query: z.output<typeof rowsQuery>): P
     isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
   ]);
   const columns = table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
-  return { columns, rows, total, notes: table.intake?.notes.length ? table.intake.notes : undefined };
+  const notes = [...(table.intake?.notes ?? []), ...(table.schema.pandas?.notes ?? [])];
+  return { columns, rows, total, notes: notes.length > 0 ? notes : undefined };
 }
 
 /** With nothing asked for, it is the chart that the YAML declares, or else one that suits the table. */

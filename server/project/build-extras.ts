@@ -6,6 +6,7 @@ import { checkedTags } from "@/server/domain/tags";
 import { valueProblem } from "@/server/domain/values";
 import { buildTask, type Report } from "./build-task";
 import { nextTime } from "./cron";
+import { exactSchedule, type ReadExact } from "./exact-values";
 import { suggest } from "./suggest";
 
 function checkScopes({ nodes, tasks, frequency }: PipelineDef, report: Report): void {
@@ -41,6 +42,7 @@ export function buildExtras(
   entry: PipelineEntry,
   project: Inherited,
   report: Report,
+  readExact: ReadExact,
 ): Partial<PipelineDef> {
   const { sequences } = entry;
   const nodeNames = pipeline.nodes.map(({ name }) => name);
@@ -63,10 +65,13 @@ export function buildExtras(
     check(["comparators", name, "node"], "node", node, nodeNames);
     const asTask = { ...rest, inputs: ["baseline", "other"], outputs: [], after: [], cache: true, files: [] };
     const task = buildTask(name, asTask, project, (path, message) => report(["comparators", name, ...path], message));
+    if (task?.kind === "typescript" && pipeline.nodes.some((each) => each.name === node && each.type === "object"))
+      report(["comparators", name, "node"], `${node} is a Python object, which only a python function can compare.`);
     return task ? [{ ...task, spark: undefined, compares: node }] : [];
   });
 
-  const schedules = Object.entries(entry.schedules ?? {}).map(([name, schedule]) => {
+  const schedules = Object.entries(entry.schedules ?? {}).map(([name, given]) => {
+    const schedule = { ...given, ...(given.values && exactSchedule(pipeline, name, given.values, readExact)) };
     attempt(
       ["schedules", name, "cron"],
       () => nextTime(schedule.cron, pipeline.timezone, new Date()),

@@ -16,6 +16,7 @@ import { nodesIn } from "@/server/domain/template";
 import { valueProblem } from "@/server/domain/values";
 import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
 import type { Report } from "./build-task";
+import { exactEntry, type ReadExact } from "./exact-values";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
 
 type TableEntry = Extract<NodeEntry, { type: "table" }>;
@@ -59,6 +60,8 @@ function checkValue(node: NodeDef, writer: string | undefined, report: Report): 
   const problem = valueProblem(node, node.default);
   if (writer)
     report(["default"], `${node.name} is written by ${writer}, so its default would never be used. Remove it.`);
+  else if (node.path)
+    report(["default"], `${node.name} takes its value from ${node.path}. Remove the default, or the path.`);
   else if (problem) report(["default"], problem + advice(node.default));
 }
 
@@ -83,6 +86,9 @@ function checkDatabase(node: NodeDef, writer: string | undefined, report: Report
 function checkTable(node: NodeDef, writer: string | undefined, report: Report): void {
   const { name, format, path, from, inPlace } = node;
   if (isInDatabase(node)) checkDatabase(node, writer, report);
+  const unheeded = node.read?.pandas && Object.keys(node.read).find((key) => key !== "pandas");
+  if (unheeded)
+    report(["read", unheeded], `pandas reads ${name}, so give this under pandas, by pandas' own name for it.`);
   if ((from || inPlace) && (format !== "delta" || !writer))
     report([from ? "from" : "in_place"], "Only a Delta table that a task writes can be changed in this way.");
   if (inPlace && !path)
@@ -109,6 +115,7 @@ export function buildNode(
   project: Inherited,
   writer: string | undefined,
   report: Report,
+  readExact: ReadExact,
 ): NodeDef {
   const own = "s3" in entry ? entry.s3 : undefined;
   // A path that begins with a variable may turn out to be in S3.
@@ -130,7 +137,9 @@ export function buildNode(
     if (isInDatabase(node) && writer) Object.assign(node, { read: undefined, write: { ...read, ...write } });
     if ((read || !entry.read) && (write || !entry.write)) checkTable(node, writer, report);
   } else {
-    node = { name, ...entry, s3 };
+    node = { name, ...entry, s3, ...exactEntry(name, entry, readExact) };
+    if (node.type === "figure" && !writer) report(["type"], `A figure is drawn by a task. Make ${name} an output.`);
+    if (node.key && (!node.path || writer)) report(["key"], "key picks a part of the file at an input's path.");
     checkValue(node, writer, report);
   }
   const inPath = nodesIn(node.path ?? "");

@@ -4,11 +4,18 @@ import { sortTasks } from "@/server/domain/graph";
 import { buildExtras } from "./build-extras";
 import { buildNode } from "./build-node";
 import { buildTask, type Report } from "./build-task";
+import type { ReadExact } from "./exact-values";
 import { checkReferences, inlineMemory, linkTask, needsSpark } from "./link-nodes";
 import { suggest } from "./suggest";
 
 /** Turns a well-shaped entry into a definition, and reports what does not hang together. */
-export function buildPipeline(name: string, entry: PipelineEntry, project: Inherited, report: Report): PipelineDef {
+export function buildPipeline(
+  name: string,
+  entry: PipelineEntry,
+  project: Inherited,
+  report: Report,
+  readExact: ReadExact,
+): PipelineDef {
   const under =
     (...prefix: string[]): Report =>
     (path, message) =>
@@ -22,7 +29,7 @@ export function buildPipeline(name: string, entry: PipelineEntry, project: Inher
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));
   const nodes = Object.entries(entry.nodes).map(([nodeName, node]) =>
-    buildNode(nodeName, node, project, writers.get(nodeName), under("nodes", nodeName)),
+    buildNode(nodeName, node, project, writers.get(nodeName), under("nodes", nodeName), readExact),
   );
   for (const node of nodes) checkReferences(node, nodes, writers, under("nodes", node.name));
   for (const task of tasks) linkTask(task, nodes, writers, under("tasks", task.name));
@@ -54,8 +61,9 @@ export function buildPipeline(name: string, entry: PipelineEntry, project: Inher
     frequency,
     timezone: project.timezone,
     tags: entry.tags ?? project.tags,
+    requirements: project.requirements,
   };
-  return { ...core, ...buildExtras(core, entry, project, report) };
+  return { ...core, ...buildExtras(core, entry, project, report, readExact) };
 }
 
 function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, string>, report: Report): void {

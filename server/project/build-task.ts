@@ -97,6 +97,8 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
   }
   if (entry.args && kind !== "submit")
     report(["args"], "Only a submit task takes args. A function gets its inputs by name.");
+  if (entry.positional && (kind === "submit" || kind === "sql"))
+    report(["positional"], "Only a function takes its inputs by position.");
   if (entry.class && !file.endsWith(".jar")) report(["class"], "Only a task that submits a jar takes a class.");
   if (entry.engine && kind !== "sql") report(["engine"], "Only a sql task takes an engine.");
   const engine = kind === "sql" ? (entry.engine ?? "spark") : undefined;
@@ -116,6 +118,9 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     engine,
     args: entry.args ?? [],
     inputs: Array.isArray(entry.inputs) ? Object.fromEntries(entry.inputs.map((node) => [node, node])) : entry.inputs,
+    positional: entry.positional ? (Array.isArray(entry.inputs) ? entry.inputs : Object.keys(entry.inputs)) : undefined,
+    version: project.version === 2 ? 2 : undefined,
+    sources: project.sources?.map((folder) => posix.normalize(folder)),
     outputs: entry.outputs,
     after: entry.after,
     cache: entry.cache && !isOutOfSight({ file }),

@@ -54,6 +54,11 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
     refuse("inputs", inputs.find(isLazy), "is a memory node, which only a pyspark function or Spark SQL can read");
     refuse("outputs", outputs.find(isLazy), "is a memory node, which only a pyspark function or Spark SQL can write");
   }
+  if (task.kind !== "python" && task.kind !== "pyspark") {
+    const isObject = ({ type }: NodeDef) => type === "object";
+    refuse("inputs", inputs.find(isObject), "is a Python object, which only a python or pyspark function can read");
+    refuse("outputs", outputs.find(isObject), "is a Python object, which only a python or pyspark function can make");
+  }
   if (!usesSpark(task)) {
     refuse("outputs", changed, "is changed as a DeltaTable, which only a task on Spark can do");
     refuse(

@@ -15,9 +15,11 @@ import type { PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
 import { buildPipeline } from "./build-pipeline";
+import { exactReader } from "./exact-values";
 import { keepSpelling } from "./keep-spelling";
 import type { Mistake, YamlPath } from "./mistake";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
+import { TYPED_YAML, typedAt } from "./typed-json";
 
 export type ProjectDef = {
   name?: string;
@@ -25,6 +27,8 @@ export type ProjectDef = {
   order?: number;
   retention?: string;
   pipelines: PipelineDef[];
+  /** For `rookery check`: what is allowed, but may not be what was meant. */
+  warnings?: Mistake[];
 };
 export type Parsed = { project: ProjectDef } | { problems: Problem[] };
 
@@ -64,7 +68,7 @@ function decode(bytes: Uint8Array): string {
 /** `file` is the name to report problems under. */
 export type Layer = { bytes: Uint8Array; file: string };
 
-type Read = { document: Document; content: unknown; at(offset: number, message: string): Problem };
+type Read = { document: Document; content: unknown; typed(): unknown; at(offset: number, message: string): Problem };
 
 function readLayer({ bytes, file }: Layer): Read | Problem {
   const text = decode(bytes);
@@ -82,7 +86,8 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
     return at(error.pos[0], syntaxMessage(error, text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? ""));
   keepSpelling(document);
   try {
-    return { document, content: document.toJS() ?? {}, at };
+    const typed = () => parseDocument(text, TYPED_YAML.parse).toJS(TYPED_YAML.toJS) ?? new Map();
+    return { document, content: document.toJS() ?? {}, typed, at };
   } catch (aliasError) {
     return at(Math.max(0, text.search(/(?<=[\s[,])\*\w/)), `${messageOf(aliasError)}.`);
   }
@@ -92,12 +97,13 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
 function laidOver(base: unknown, over: unknown): unknown {
   const isMapping = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
   if (!isMapping(base) || !isMapping(over)) return over;
-  const merged = new Map(Object.entries(base as object));
-  for (const [key, value] of Object.entries(over as object)) {
+  const entries = (mapping: unknown) => (mapping instanceof Map ? [...mapping] : Object.entries(mapping as object));
+  const merged = new Map(entries(base));
+  for (const [key, value] of entries(over)) {
     if (value === null) merged.delete(key);
     else merged.set(key, laidOver(merged.get(key), value));
   }
-  return Object.fromEntries(merged);
+  return base instanceof Map ? merged : Object.fromEntries(merged);
 }
 
 /** A mistake is in the topmost file that has most of its path. */
@@ -127,11 +133,17 @@ export function parseProject(...layers: Layer[]): Parsed {
   if (!shaped.success) return refuse(shapeMistakes(shaped.error));
 
   const { name, description, order, retention } = shaped.data;
-  const mistakes: Mistake[] = [];
-  const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) =>
-    buildPipeline(pipeline, entry, shaped.data, (path, message) => {
-      mistakes.push({ path: ["pipelines", pipeline, ...path], message });
-    }),
-  );
-  return mistakes.length > 0 ? refuse(mistakes) : { project: { name, description, order, retention, pipelines } };
+  const [mistakes, warnings]: [Mistake[], Mistake[]] = [[], []];
+  let typed: unknown;
+  const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) => {
+    const into = (found: Mistake[]) => (path: YamlPath, message: string) =>
+      void found.push({ path: ["pipelines", pipeline, ...path], message });
+    const tree = () => {
+      typed ??= reads.map((read) => read.typed()).reduce(laidOver);
+      return typedAt(typed, ["pipelines", pipeline]);
+    };
+    return buildPipeline(pipeline, entry, shaped.data, into(mistakes), exactReader(tree, into(warnings)));
+  });
+  if (mistakes.length > 0) return refuse(mistakes);
+  return { project: { name, description, order, retention, pipelines, ...(warnings.length > 0 && { warnings }) } };
 }

@@ -4,6 +4,7 @@ import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
+import type { Mistake } from "./mistake";
 import { formatProblem } from "./mistake";
 import { type Layer, type Parsed, parseProject } from "./parse-project";
 import { suggest } from "./suggest";
@@ -13,6 +14,7 @@ export const PROJECT_FILE = "rookery.yaml";
 export const environmentFile = (environment: string) => `rookery.${environment}.yaml`;
 
 export type Project = {
+  warnings?: Mistake[];
   dir: string;
   name: string;
   description?: string;

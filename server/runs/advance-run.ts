@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
+import { joinNotes } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
 import { type Computation, type Job, sql } from "@/server/platform/database";
 import { beginAttempt, type Claim, type Claimant } from "./claim";
@@ -67,7 +68,12 @@ async function skip(ledger: Ledger, { from, hits }: Plan): Promise<boolean> {
     for (const job of still) ledger.ready.set(job.id, job);
     return false;
   }
-  const changes = Object.fromEntries(hits.map((hit) => [hit.job.id, { ...keyed(hit), resultId: hit.result.id }]));
+  const changes = Object.fromEntries(
+    hits.map(({ result, ...hit }) => [
+      hit.job.id,
+      { ...keyed(hit), resultId: result.id, note: joinNotes(hit.note, ...result.notes) },
+    ]),
+  );
   const moved = new Set(
     (await ledger.moveJobs(sql`id = ANY(${Object.keys(changes)}::text[])`, "skipped", {}, changes)).map(({ id }) => id),
   );

@@ -5,7 +5,7 @@ import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import type { JobStatus } from "@/server/domain/status";
-import { clipped } from "@/server/domain/wording";
+import { clipped, joinNotes } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import { type Attempt, type Job, jsonb, sql } from "@/server/platform/database";
@@ -15,7 +15,15 @@ import type { Order } from "./key-job";
 import { type JobChange, type Lease, type Ledger, record, recordDirectly } from "./ledger";
 
 export type Outcome =
-  | { status: "completed"; outputs: Draft[]; loaded: Hashes; doubt?: string; readAt?: Date; waitedMs?: number }
+  | {
+      status: "completed";
+      outputs: Draft[];
+      loaded: Hashes;
+      doubt?: string;
+      notes?: string[];
+      readAt?: Date;
+      waitedMs?: number;
+    }
   | { status: "failed"; error: JobError }
   /** The code or an input is no longer what the key was made from, and the task was not started. */
   | { status: "outdated" }
@@ -44,7 +52,7 @@ async function publish(
   const { tx } = ledger;
   const { computationId } = attempt;
 
-  const { loaded, doubt, readAt = null, waitedMs = 0 } = outcome;
+  const { loaded, doubt, notes = [], readAt = null, waitedMs = 0 } = outcome;
   const tookMs = Math.max(0, (attempt.endedAt as Date).getTime() - attempt.startedAt.getTime() - waitedMs);
   const resultId = randomUUID();
   const outputs = outcome.outputs.map((draft) => ({
@@ -57,8 +65,8 @@ async function publish(
   // It also finds the jobs that wait on the result, the one that asked first in front.
   const stored = tx.$queryRaw<{ id: string; isLate: boolean }[]>`
     WITH result AS (
-      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, "readAt", "tookMs", "computationId", "createdAt")
-      SELECT ${resultId}, key, seq, "order" -> 'parts', ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${readAt}, ${Math.min(2 ** 31 - 1, tookMs)}, id, ${now}
+      INSERT INTO "Result" (id, key, rank, parts, loaded, doubt, notes, "readAt", "tookMs", "computationId", "createdAt")
+      SELECT ${resultId}, key, seq, "order" -> 'parts', ${jsonb(loaded)}::jsonb, ${doubt ?? null}, ${notes}::text[], ${readAt}, ${Math.min(2 ** 31 - 1, tookMs)}, id, ${now}
       FROM "Computation" WHERE id = ${computationId}
     ), versions AS (
       INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(outputs)}::jsonb)
@@ -81,8 +89,8 @@ async function publish(
       ? `It succeeded at attempt ${attempt.number}.`
       : undefined;
   const jobs = [
-    ...(await move(served.slice(0, 1), "completed", { resultId, note })),
-    ...(await move(served.slice(1), "skipped", { resultId })),
+    ...(await move(served.slice(0, 1), "completed", { resultId, note: joinNotes(note, ...notes) })),
+    ...(await move(served.slice(1), "skipped", { resultId, note: joinNotes(...notes) })),
   ];
   for (const job of jobs) await pointAtOutputs(tx, job.scenarioId, job.runSeq, outputs);
 }

@@ -50,7 +50,11 @@ export async function insertRuns(
 ): Promise<string[]> {
   const { force = false, background = false, aside = false } = flags;
   const { pipelineId, projectDir } = submission;
-  const runs = scenarioIds.map((scenarioId, n) => ({ id: randomUUID(), scenarioId, pins: pins[n] ?? {} }));
+  const runs = scenarioIds.map((scenarioId, n) => ({
+    id: randomUUID(),
+    scenarioId,
+    pins: { ...submission.pathValues, ...pins[n] },
+  }));
   const jobs = runs.flatMap((run) => jobsOf(submission, run.pins).map((job) => ({ ...job, runId: run.id })));
   await ledger.tx.$executeRaw`
     WITH run AS (

@@ -2,11 +2,13 @@ import { inputNodes, isInDatabase, type NodeDef, type PipelineDef, type TaskDef 
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
 import type { Statements, Version } from "@/server/platform/database";
-import { misfit, valueDraft } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
+import { misfit } from "@/server/versions/versions";
 
 /**
  * The version of every node that the tasks read and that neither they, a path nor a database will supply. An input
@@ -66,7 +68,7 @@ export async function pinInputs(
       owner,
       node: node.name,
       isOverride: false,
-      content: valueDraft(node, node.default),
+      content: valueDraft(node, defaultOf(node)),
     })),
   );
   const stored = new Map(defaults.map((each, n) => [placeOf(each), ids[n]]));

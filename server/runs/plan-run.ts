@@ -3,6 +3,7 @@ import type { PlanView } from "@/server/contracts/reports";
 import { actsOutside, alwaysRuns, inputNodes, isInDatabase, type TaskDef } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { edited, type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
+import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { editedSince } from "@/server/keys/code";
 import { liveResult, resultsFor } from "@/server/keys/live-result";
@@ -10,7 +11,8 @@ import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { OpenScenario } from "@/server/nodes/open-scenario";
 import { loadSlots, type SlotOf } from "@/server/nodes/slots";
 import { databaseToken, lookAtSource } from "@/server/versions/sources";
-import { tokenOf, valueDraft } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
+import { tokenOf } from "@/server/versions/versions";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { unusableBecause } from "./key-job";
 import { heldInputs } from "./pin-inputs";
@@ -52,7 +54,7 @@ export async function planRun(
   }));
   for (const [node, version] of heldInputs(slotOf, scenario, pipeline, lacking)) {
     if (!tokens.has(node.name))
-      tokens.set(node.name, version ? tokenOf(version) : valueDraft(node, node.default).fingerprint);
+      tokens.set(node.name, version ? tokenOf(version) : valueDraft(node, defaultOf(node)).fingerprint);
   }
 
   async function consider(task: TaskDef): Promise<Omit<Step, "task">> {

@@ -1,12 +1,12 @@
 import type { Context } from "@/server/context";
 import type { NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
-import { splitNodes } from "@/server/domain/graph";
+import { copiedOutputs, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { keepCode } from "@/server/keys/code";
 import { type Place, readRecipe } from "@/server/keys/recipe";
 import { requirePlace } from "@/server/project/place-task";
 import { storePipeline } from "@/server/project/stored-pipelines";
-import { listSource } from "@/server/versions/sources";
+import { listSource, pinSource } from "@/server/versions/sources";
 
 /** All of a submit that is the same for every scenario, and needs the disk. */
 export type Submission = {
@@ -16,6 +16,8 @@ export type Submission = {
   tasks: TaskDef[];
   code: Hashes[];
   absent: NodeDef[];
+  /** Version ids of the values from files that name an output's path. No task reads them, so no job would pin them. */
+  pathValues: Hashes;
 };
 
 async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
@@ -24,6 +26,14 @@ async function absentSources({ pipeline, ...home }: Place): Promise<NodeDef[]> {
   // Any other trouble with a source is left for its job to report: an upload may stand in for it.
   const found = await Promise.all(inputs.map((node) => isThere(node).catch(() => true)));
   return inputs.filter((_, index) => !found[index]);
+}
+
+async function pathValues(ctx: Context, { pipeline, projectDir }: Place, tasks: TaskDef[]): Promise<Hashes> {
+  const names = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
+  const nodes = pipeline.nodes.filter(({ name, path }) => path && names.includes(name));
+  return Object.fromEntries(
+    await Promise.all(nodes.map(async (node) => [node.name, (await pinSource(ctx, projectDir, node)).id])),
+  );
 }
 
 export async function prepareSubmission(
@@ -43,5 +53,6 @@ export async function prepareSubmission(
     tasks,
     code,
     absent: await absentSources(place),
+    pathValues: await pathValues(ctx, place, tasks),
   };
 }

@@ -6,6 +6,7 @@ import { cycleOf, instantOf } from "@/server/domain/cycle";
 import type { Json, NodeDef, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { checkedTags } from "@/server/domain/tags";
+import { defaultOf } from "@/server/domain/values";
 import { settlePrimaries } from "@/server/nodes/cycles";
 import { type Put, putVersions } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
@@ -14,7 +15,7 @@ import { jsonb, type Prisma } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { suggest } from "@/server/project/suggest";
 import { type Ledger, record } from "@/server/runs/ledger";
-import { valueDraft } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
 
 export type NewScenario = z.output<typeof newScenario>;
 
@@ -86,7 +87,7 @@ export function sketchScenario(
   );
   const puts = pipeline.nodes.flatMap((node) => {
     const owner = ownerOf(row, pipeline, node);
-    const value = given.has(node) ? given.get(node) : owner === row.id ? node.default : undefined;
+    const value = given.has(node) ? given.get(node) : owner === row.id ? defaultOf(node) : undefined;
     return value === undefined
       ? []
       : [{ owner, node: node.name, isOverride: isFilledByRuns(pipeline, node), content: valueDraft(node, value) }];

@@ -11,8 +11,8 @@ import { Refusal } from "@/server/domain/errors";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
 import { ACTIVE } from "@/server/domain/status";
+import type { Download } from "@/server/nodes/download-node";
 import { openScenarios } from "@/server/nodes/open-scenario";
-import type { Download } from "@/server/nodes/read-node";
 import { awaitRun } from "@/server/runs/run-views";
 import { summaries } from "@/server/scenarios/read-scenarios";
 import { type Listing, list } from "@/server/store/listing";
@@ -45,7 +45,9 @@ const freshValue = ({ nodes }: ScenarioSummary, node: string) =>
 /** Each output that is a value, or each key of one. A key goes by its own name unless that is taken. */
 function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepView["figures"] {
   const figures = new Map<string, SweepView["figures"][string]>();
-  for (const { name: node } of splitNodes(pipeline).outputs.filter((each) => dataKind(each) === "value")) {
+  for (const { name: node } of splitNodes(pipeline).outputs.filter(
+    (each) => dataKind(each) === "value" || each.type === "object",
+  )) {
     const values = scenarios.map((scenario) => freshValue(scenario, node));
     const fields = sharedFields(values);
     if (fields.length === 0 && values.some((value) => value !== undefined && !isHollow(value)))

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import { dayIn } from "@/server/domain/cycle";
 import type { PipelineDef, ScheduleDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { JsonText } from "@/server/domain/json-text";
 import { lastTime } from "@/server/project/cron";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { submitAll } from "@/server/runs/insert-runs";
@@ -23,7 +24,9 @@ async function fire(
   schedule: ScheduleDef,
   due: Date,
 ): Promise<void> {
-  const { name, values, tags, missed } = schedule;
+  const { name, tags, missed, exactValues = {} } = schedule;
+  const exact = Object.entries(exactValues).map(([node, text]) => [node, new JsonText(text)]);
+  const values = { ...schedule.values, ...Object.fromEntries(exact) };
   const author = `schedule ${name}`;
   const time = due.toLocaleTimeString("en-GB", { timeZone: pipeline.timezone ?? "UTC", timeStyle: "short" });
   const details = {

@@ -1,7 +1,7 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { ColumnDef, NodeDef } from "@/server/domain/definition";
 import { parseSchema } from "@/server/domain/spark-schema";
-import { isDay } from "@/server/domain/values";
+import { isDay } from "@/server/domain/timestamp";
 import { listed } from "@/server/domain/wording";
 import { pathLiteral } from "./duckdb";
 import {
@@ -31,6 +31,8 @@ const COMMON: Record<string, string> = {
   TIME: "VARCHAR",
   '"NULL"': "VARCHAR",
 };
+
+export const commonType = (sqlType: string) => COMMON[sqlType] ?? sqlType;
 
 export const DECLARED: Record<ColumnDef["type"], string> = {
   string: "VARCHAR",
@@ -68,7 +70,7 @@ export async function withCommonTypes(connection: DuckDBConnection, table: Table
     .filter(({ name }) => !keys.includes(name))
     .map(({ name, sqlType }) => ({
       name,
-      sqlType: sqlType === "TIMESTAMP" && instants.includes(name) ? INSTANT : (COMMON[sqlType] ?? sqlType),
+      sqlType: sqlType === "TIMESTAMP" && instants.includes(name) ? INSTANT : commonType(sqlType),
     }));
   return withColumns(table, [...inFiles, ...keys.map((name) => ({ name, sqlType: partitionType(table, name) }))]);
 }

@@ -9,8 +9,10 @@ import { type Listing, list } from "@/server/store/listing";
 import { declaredColumns, withCommonTypes } from "./column-types";
 import { deltaParts } from "./delta";
 import { describeCsv } from "./describe-csv";
-import { withDuckDb } from "./duckdb";
+import { columnsOf, withDuckDb } from "./duckdb";
+import { parquetMetadata } from "./parquet-metadata";
 import { pythonTool, type Tables } from "./python-tool";
+import { readByPandas } from "./read-by-pandas";
 import {
   type Column,
   dataFiles,
@@ -29,11 +31,6 @@ import { unreadable } from "./unreadable";
 const NO_DATES = ["dateformat = 'never%Y'", "timestampformat = 'never%Y'"];
 
 const described = new LRUCache<string, Table>({ max: 200 });
-
-export async function columnsOf(connection: DuckDBConnection, from: string): Promise<Column[]> {
-  const result = await connection.runAndReadAll(`DESCRIBE SELECT * FROM ${from}`);
-  return result.getRows().map(([name, sqlType]) => ({ name: String(name), sqlType: String(sqlType) }));
-}
 
 async function count(connection: DuckDBConnection, from: string): Promise<number> {
   return Number((await connection.runAndReadAll(`SELECT count(*) FROM ${from}`)).getRows()[0]?.[0]);
@@ -74,6 +71,7 @@ async function inspect(
   const schema: TableSchema = { format, read, columns: [] };
   if (dataFiles(listing).length === 0) return { listing, schema, rowCount: 0 };
   if (format === "csv") return describeCsv(connection, listing, read);
+  if (format === "parquet") Object.assign(schema, await parquetMetadata(connection, listing));
   schema.columns =
     format === "json"
       ? await jsonColumns(connection, listing, read)
@@ -101,6 +99,8 @@ async function open(tables: Tables, connection: DuckDBConnection, listing: Listi
     if (format !== "json" || listing.isFolder)
       throw new Error(listing.isFolder ? "the folder holds no data" : "the file is empty");
   }
+  if (node.read?.pandas && files.length > 0)
+    return withCommonTypes(connection, await inspect(connection, await readByPandas(tables, listing, node), "parquet"));
   if (format !== "orc" && format !== "excel")
     return withCommonTypes(connection, await inspect(connection, listing, format as PlainFormat, node.read));
   const twin = await tables.store.derived(

@@ -38,3 +38,11 @@ export const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;
 export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
 /** DuckDB takes every path for a glob. */
 export const pathLiteral = (path: string) => literal(path.replace(/[*?[]/g, "[$&]"));
+
+export async function columnsOf(
+  connection: DuckDBConnection,
+  from: string,
+): Promise<{ name: string; sqlType: string }[]> {
+  const result = await connection.runAndReadAll(`DESCRIBE SELECT * FROM ${from}`);
+  return result.getRows().map(([name, sqlType]) => ({ name: String(name), sqlType: String(sqlType) }));
+}

@@ -1,5 +1,6 @@
 import { type Json, MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { clipped, counted } from "@/server/domain/wording";
 import { columnNamed, isNested } from "./choose-rows";
 import { identifier, literal, withDuckDb } from "./duckdb";
@@ -7,9 +8,9 @@ import { type Column, relation, type Table, typeName } from "./table";
 import { writeQuery } from "./write-table";
 
 export type TableEdit = {
-  cells: { row: number; column: string; value: Json }[];
+  cells: { row: number; column: string; value: GivenValue }[];
   remove: number[];
-  add: Record<string, Json>[];
+  add: Record<string, GivenValue>[];
 };
 
 /** Writes the edited table as Parquet. Rows are numbered from 0 as they are stored, and every column keeps its type. */
@@ -52,7 +53,8 @@ export async function editTable(table: Table, { cells, remove, add }: TableEdit,
     const added = add.flatMap((row, n) =>
       Object.entries(row).map(([column, value]) => ({ row: table.rowCount + n, column, value })),
     );
-    for (const { row, column, value } of [...cells, ...added]) await set(row, columnNamed(table, column), value);
+    for (const { row, column, value } of [...cells, ...added])
+      await set(row, columnNamed(table, column), plainValue(value));
     await writeQuery(
       connection,
       `SELECT * EXCLUDE (${place}) FROM edited WHERE ${place} NOT IN (${[-1, ...remove]}) ORDER BY ${place}`,

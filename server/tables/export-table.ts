@@ -7,7 +7,7 @@ import { identifier, withDuckDb } from "./duckdb";
 import type { Tables } from "./python-tool";
 import { rowBatches, spellNonFinite } from "./read-rows";
 import { type Column, relation, type Table } from "./table";
-import { writeQuery, writeTable } from "./write-table";
+import { writeForeignParquet, writeQuery, writeTable } from "./write-table";
 
 /** A spreadsheet runs a cell that starts like this, unless an apostrophe goes before it. */
 const FORMULA = String.raw`^[=+\-@\t\r]`;
@@ -38,8 +38,11 @@ export async function exportTable(tables: Tables, table: Table, format: Download
   await mkdir(folder);
   try {
     const path = join(folder, "table");
-    const query = `SELECT ${format === "csv" ? columns.map(asInertCell) : "*"} FROM ${relation(table)}`;
-    if (format !== "xlsx") await withDuckDb((connection) => writeQuery(connection, query, path, format));
+    if (format === "parquet") await writeForeignParquet(tables, table, path);
+    else if (format === "csv")
+      await withDuckDb((connection) =>
+        writeQuery(connection, `SELECT ${columns.map(asInertCell)} FROM ${relation(table)}`, path, format),
+      );
     else {
       await writeTable(tables, table, path, "excel").catch((error) => {
         throw new Refusal("too_large", `The table does not fit into Excel: ${messageOf(error)}. Download it as CSV.`);

@@ -1,28 +1,49 @@
+import { RULES } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
+import { commonType } from "./column-types";
 import { withDuckDb } from "./duckdb";
-import { type Column, dataFiles, partitionKeys, relation, type Table } from "./table";
+import { type Annotation, type Column, DURATION, dataFiles, partitionKeys, relation, type Table } from "./table";
 import { writeQuery } from "./write-table";
 
-/** `partitions` gives Spark's type for each column that is in the names of the folders under the listing's base. */
 export type ParquetFiles = {
   listing: Listing;
   files: string[];
   columns: string[];
+  /** Spark's type for each column that is in the names of the folders under the listing's base. */
   partitions?: Record<string, string>;
+  /** The unit of each column whose integers are durations. */
+  durations: Record<string, string>;
+  zones: Record<string, string>;
 };
 
 const PARTITION_TYPES = /^(VARCHAR|DATE|BOOLEAN|(BIG|SMALL|TINY)INT|INTEGER)$/;
+/** Spark gets a wider or a coarser type in their place. */
+const ONLY_IN_PANDAS = /^(U(TINY|SMALL|BIG)INT|UINTEGER|TIMESTAMP_M?N?S)$/;
 
-export function isReadAsItIs({ listing, schema }: Table, reader: "spark" | "pandas"): boolean {
-  const { columns, stored = columns } = schema;
+/** The columns to which the node's `columns` or `schema` gives another type than the files have. */
+export function retypedColumns({ schema: { columns, stored = columns } }: Table): string[] {
+  const own = new Map(stored.map(({ name, sqlType }) => [name, commonType(sqlType)]));
+  return columns.filter(({ name, sqlType }) => own.get(name) !== sqlType).map(({ name }) => name);
+}
+
+export function isReadAsItIs(table: Table, reader: "spark" | "pandas"): boolean {
+  const { listing, schema } = table;
+  const { columns, stored = columns, annotations = {} } = schema;
+  if (schema.format !== "parquet" || dataFiles(listing).length === 0) return false;
+  if (reader === "pandas" && schema.pandas) return retypedColumns(table).length === 0;
   const keys = partitionKeys(listing);
-  const fits = ({ name, sqlType }: Column) =>
-    keys.includes(name)
-      ? reader === "spark" && PARTITION_TYPES.test(sqlType)
-      : stored.some((each) => each.name === name && each.sqlType === sqlType);
-  return schema.format === "parquet" && dataFiles(listing).length > 0 && columns.every(fits);
+  const own = new Map(stored.map(({ name, sqlType }) => [name, sqlType]));
+  return columns.every(({ name, sqlType }) => {
+    if (keys.includes(name)) return reader === "spark" && PARTITION_TYPES.test(sqlType);
+    const { duration, period, hasNanoseconds } = annotations[name] ?? {};
+    if (sqlType === DURATION ? !duration : reader === "spark" && (period || hasNanoseconds)) return false;
+    const inFiles = own.get(name) ?? "";
+    return (
+      inFiles === sqlType || (reader === "pandas" && ONLY_IN_PANDAS.test(inFiles) && commonType(inFiles) === sqlType)
+    );
+  });
 }
 
 /**
@@ -32,17 +53,30 @@ export function isReadAsItIs({ listing, schema }: Table, reader: "spark" | "pand
 export async function parquetFiles(store: Store, table: Table, reader: "spark" | "pandas"): Promise<ParquetFiles> {
   const { listing, schema } = table;
   const columns = schema.columns.map(({ name }) => name);
-  if (columns.length === 0) return { listing, files: [], columns };
+  const byColumn = (pick: (column: Column, annotation: Annotation) => string | undefined) =>
+    Object.fromEntries(
+      schema.columns.flatMap((column) => {
+        const picked = pick(column, schema.annotations?.[column.name] ?? {});
+        return picked ? [[column.name, picked]] : [];
+      }),
+    );
+  const isAsItIs = isReadAsItIs(table, reader);
+  const described = {
+    columns,
+    durations: byColumn(({ sqlType }, { duration }) => (sqlType !== DURATION ? undefined : isAsItIs ? duration : "us")),
+    zones: byColumn((_, { zone }) => zone),
+  };
+  if (columns.length === 0) return { ...described, listing, files: [] };
   const files = dataFiles(listing).map(({ path }) => path);
-  if (isReadAsItIs(table, reader)) {
+  if (isAsItIs) {
     const keys = partitionKeys(listing);
-    const partitions = schema.columns
-      .filter(({ name }) => keys.includes(name))
-      .map(({ name, sqlType }) => [name, sqlType.replace("VARCHAR", "STRING")]);
-    return { listing, files, columns, ...(keys.length > 0 && { partitions: Object.fromEntries(partitions) }) };
+    const partitions = byColumn(({ name, sqlType }) =>
+      keys.includes(name) ? sqlType.replace("VARCHAR", "STRING") : undefined,
+    );
+    return { ...described, listing, files, ...(keys.length > 0 && { partitions }) };
   }
-  const twin = await store.derived(`${hashOf([files, listing.stamp, schema])}.parquet`, (path) =>
+  const twin = await store.derived(`${hashOf([files, listing.stamp, schema, RULES])}.parquet`, (path) =>
     withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, path)),
   );
-  return { listing: twin, files: [twin.path], columns };
+  return { ...described, listing: twin, files: [twin.path] };
 }

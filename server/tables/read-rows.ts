@@ -1,7 +1,7 @@
 import type { DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
 import type { Json } from "@/server/domain/definition";
 import { connect } from "./duckdb";
-import { relation, type Table } from "./table";
+import { DURATION, relation, type Table } from "./table";
 
 export type Row = Record<string, Json>;
 
@@ -29,25 +29,28 @@ async function converter(): Promise<DuckDBValueConverter<Json>> {
   };
 }
 
-/** A query's rows in order, a few thousand at a time. */
-export async function* rowBatches(query: string): AsyncGenerator<Row[]> {
+/** A query's rows in order, a few thousand at a time. A duration is text, but in the columns `inParts` an object. */
+export async function* rowBatches(query: string, inParts: string[] = []): AsyncGenerator<Row[]> {
   const [connection, convert] = await Promise.all([connect(), converter()]);
   try {
     const result = await connection.stream(query);
     const names = result.columnNames();
+    const types = result.columnTypes().map(String);
+    const asText = names.flatMap((name, at) => (types[at] === DURATION && !inParts.includes(name) ? at : []));
     for await (const chunk of result) {
-      yield chunk
-        .convertRows(convert)
-        .map((cells) => Object.fromEntries(names.map((name, at) => [name, cells[at] ?? null])));
+      const rows = chunk.convertRows(convert);
+      for (const at of asText)
+        chunk.visitColumnValues(at, (value, n) => rows[n]?.splice(at, 1, value === null ? null : String(value)));
+      yield rows.map((cells) => Object.fromEntries(names.map((name, at) => [name, cells[at] ?? null])));
     }
   } finally {
     connection.closeSync();
   }
 }
 
-export async function queryRows(query: string): Promise<Row[]> {
+export async function queryRows(query: string, inParts?: string[]): Promise<Row[]> {
   const batches: Row[][] = [];
-  for await (const batch of rowBatches(query)) batches.push(batch);
+  for await (const batch of rowBatches(query, inParts)) batches.push(batch);
   return batches.flat();
 }
 

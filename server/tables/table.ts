@@ -9,6 +9,15 @@ export type Column = { name: string; sqlType: string };
 /** The formats that DuckDB reads by itself. Any other is read through a twin in Parquet. */
 export type PlainFormat = "parquet" | "csv" | "json";
 
+/** What a Parquet file's metadata says of a column. A duration and a period are stored as integers. */
+export type Annotation = {
+  duration?: "s" | "ms" | "us" | "ns";
+  /** pandas' frequency. */
+  period?: string;
+  zone?: string;
+  hasNanoseconds?: boolean;
+};
+
 /** All that is needed to read a table again without guessing. */
 export type TableSchema = {
   format: PlainFormat;
@@ -16,6 +25,9 @@ export type TableSchema = {
   columns: Column[];
   /** The files' own columns, where `columns` are others. They are matched by name, and one that is lacking is null. */
   stored?: Column[];
+  annotations?: Record<string, Annotation>;
+  /** The file was written from pandas, and restores that table exactly. `notes` say what its columns alone lack. */
+  pandas?: { notes: string[] };
 };
 
 /** How a person's file was taken in. `isChanged` says that the table is not simply what the file has. */
@@ -24,6 +36,9 @@ export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] };
 export type Table = { listing: Listing; schema: TableSchema; rowCount: number; intake?: Intake };
 
 export const INSTANT = "TIMESTAMP WITH TIME ZONE";
+export const DURATION = "INTERVAL";
+/** Under this key of a Parquet file's metadata, DuckDB lists the columns that it wrote as microseconds. */
+export const DURATIONS_KEY = "rookery.durations";
 /** How a null is written in the name of a partition. */
 export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 
@@ -68,9 +83,40 @@ export function datePatterns({ dateFormat, timestampFormat }: TableOptions): [op
   );
 }
 
+const IN_MICROSECONDS = { s: "* 1000000", ms: "* 1000", us: "", ns: "// 1000" };
+const DAY_MICROSECONDS = 86_400_000_000;
+
+/** From the ordinal of one of pandas' periods to its text. */
+const PERIOD_TEXT: Record<string, (ordinal: string) => string> = {
+  "Y-DEC": (n) => `(1970 + ${n})::VARCHAR`,
+  "Q-DEC": (n) => `(1970 + floor(${n} / 4)::BIGINT) || 'Q' || ((${n} % 4 + 4) % 4 + 1)`,
+  M: (n) => `strftime(DATE '1970-01-01' + to_months(${n}::INTEGER), '%Y-%m')`,
+  "W-SUN": (n) => `(DATE '1969-12-22' + 7 * ${n}::INTEGER) || '/' || (DATE '1969-12-28' + 7 * ${n}::INTEGER)`,
+  D: (n) => `(DATE '1970-01-01' + ${n}::INTEGER)::VARCHAR`,
+  h: (n) => `strftime(TIMESTAMP '1970-01-01' + to_hours(${n}), '%Y-%m-%d %H:00')`,
+};
+
+function decoded(column: string, { duration, period = "" }: Annotation): string | undefined {
+  if (!duration) return Object.hasOwn(PERIOD_TEXT, period) ? PERIOD_TEXT[period]?.(column) : undefined;
+  // In days and the rest, as a difference of two timestamps is.
+  const all = `(${column} ${IN_MICROSECONDS[duration]})`;
+  return `to_days((${all} // ${DAY_MICROSECONDS})::INTEGER) + to_microseconds(${all} % ${DAY_MICROSECONDS})`;
+}
+
+function scanParquet(listing: Listing, annotations: Record<string, Annotation>): string {
+  const from = scan(listing, "parquet", ["union_by_name = true"]);
+  const keys = partitionKeys(listing);
+  const cells = Object.entries(annotations).flatMap(([name, annotation]) => {
+    const cell = keys.includes(name) ? undefined : decoded(identifier(name), annotation);
+    return cell ? `${cell} AS ${identifier(name)}` : [];
+  });
+  return cells.length > 0 ? `(SELECT * REPLACE (${cells}) FROM ${from})` : from;
+}
+
 /** The files' own columns. */
-export function scanAs(listing: Listing, { format, read, columns, stored = columns }: TableSchema): string {
-  if (format === "parquet") return scan(listing, format, ["union_by_name = true"]);
+export function scanAs(listing: Listing, schema: TableSchema): string {
+  const { format, read, columns, stored = columns, annotations = {} } = schema;
+  if (format === "parquet") return scanParquet(listing, annotations);
   const keys = partitionKeys(listing);
   const inFiles = stored.filter(({ name }) => !keys.includes(name));
   const typed = `columns = {${inFiles.map(({ name, sqlType }) => `${literal(name)}: ${literal(sqlType)}`)}}`;
@@ -118,6 +164,7 @@ const TYPE_NAMES: [RegExp, string][] = [
   [/^BOOLEAN$/, "boolean"],
   [/^DATE$/, "date"],
   [/^TIMESTAMP/, "timestamp"],
+  [/^INTERVAL$/, "duration"],
   [/^BLOB$/, "binary"],
   [/^JSON$/, "json"],
 ];

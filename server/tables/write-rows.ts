@@ -4,7 +4,9 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { isLargeInteger } from "@/server/domain/values";
 import { identifier, literal, pathLiteral, withDuckDb } from "./duckdb";
+import { asCameIn, fittingColumns } from "./keep-types";
 import { spellNonFinite } from "./read-rows";
+import type { Column } from "./table";
 import { writeQuery } from "./write-table";
 
 /** The type seen so far at one place in the rows. Undefined while there were only nulls. */
@@ -19,6 +21,8 @@ const WIDER: Record<string, string> = {
   [`BIGINT ${LARGE_DIGITS}`]: "BIGINT",
   [`VARCHAR ${LARGE_DIGITS}`]: "VARCHAR",
 };
+
+class MixedTypes extends Error {}
 
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && [Object.prototype, null].includes(Object.getPrototypeOf(value));
@@ -38,7 +42,7 @@ function scalarType(value: unknown, where: string): string {
 
 function widen(seen: Seen, value: unknown, where: string): Seen {
   if (value === null || value === undefined) return seen;
-  const clash = () => new Error(`${where} mixes values of different types. Give each column one type`);
+  const clash = () => new MixedTypes(`${where} mixes values of different types. Give each column one type`);
   if (Array.isArray(value)) {
     if (seen !== undefined && !(typeof seen === "object" && "item" in seen)) throw clash();
     return { item: value.reduce<Seen>((item, each) => widen(item, each, where), seen?.item) };
@@ -47,7 +51,7 @@ function widen(seen: Seen, value: unknown, where: string): Seen {
     if (seen !== undefined && !(typeof seen === "object" && "fields" in seen)) throw clash();
     const fields = seen?.fields ?? new Map<string, Seen>();
     for (const [name, each] of Object.entries(value)) {
-      fields.set(name, widen(fields.get(name), each, where ? `${where}.${name}` : `the column ${name}`));
+      fields.set(name, widen(fields.get(name), each, `${where}.${name}`));
     }
     return { fields };
   }
@@ -65,6 +69,16 @@ function sqlType(seen: Seen): string {
   return `STRUCT(${[...seen.fields].map(([name, field]) => `${identifier(name)} ${sqlType(field)}`)})`;
 }
 
+/** Or why the column has none. */
+function inferredType(rows: readonly Record<string, unknown>[], name: string): string | Error {
+  try {
+    return sqlType(rows.reduce<Seen>((seen, row) => widen(seen, row[name], `the column ${name}`), undefined));
+  } catch (error) {
+    if (error instanceof MixedTypes) return error;
+    throw error;
+  }
+}
+
 function* jsonLines(rows: readonly object[]): Generator<string> {
   const spell = (key: string, value: unknown) =>
     typeof value === "bigint" ? String(value) : spellNonFinite(key, value);
@@ -76,19 +90,54 @@ function* jsonLines(rows: readonly object[]): Generator<string> {
   }
 }
 
-/** Writes JavaScript rows as Parquet. Types come from the values, so a string stays a string whatever it looks like. */
-export async function writeRows(rows: readonly Record<string, unknown>[], path: string): Promise<void> {
-  const fields = new Map<string, Seen>();
-  for (const row of rows) widen({ fields }, row, "");
-  if (fields.size === 0) {
+/**
+ * Writes JavaScript rows as Parquet. A column keeps its type in `cameIn` while its values fit. Other types come from the
+ * values, so a string stays a string whatever it looks like. With no rows, the columns are `whenEmpty`.
+ */
+export async function writeRows(
+  rows: readonly Record<string, unknown>[],
+  path: string,
+  cameIn: Column[] = [],
+  whenEmpty: Column[] = [],
+): Promise<void> {
+  const names = new Set<string>();
+  for (const row of rows) for (const name of Object.keys(row)) names.add(name);
+  const write = (query: string) => withDuckDb((connection) => writeQuery(connection, query, path));
+  if (rows.length === 0 && whenEmpty.length > 0) {
+    await write(`SELECT ${whenEmpty.map(({ name, sqlType }) => `NULL::${sqlType} AS ${identifier(name)}`)} LIMIT 0`);
+    return;
+  }
+  if (names.size === 0) {
     // No format can hold a table without columns, so it is written as Spark writes one: a folder with only the marker.
     await mkdir(path);
     await writeFile(join(path, "_SUCCESS"), "");
     return;
   }
+  const byLowerCase = new Map([...names].map((name) => [name.toLowerCase(), name]));
+  const twin = [...names].find((name) => byLowerCase.get(name.toLowerCase()) !== name);
+  if (twin)
+    throw new Error(`its columns ${twin} and ${byLowerCase.get(twin.toLowerCase())} differ only in case. Rename one`);
+
+  const inferred = new Map([...names].map((name) => [name, inferredType(rows, name)]));
   const draft = `${path}.rows`;
+  const scan = (types: [name: string, sqlType: string][]) => {
+    const columns = types.map(([name, sqlType]) => `${literal(name)}: ${literal(sqlType)}`);
+    return `read_json(${pathLiteral(draft)}, format = 'newline_delimited', records = true, hive_partitioning = false, columns = {${columns}})`;
+  };
   await pipeline(jsonLines(rows), createWriteStream(draft));
-  const columns = [...fields].map(([name, seen]) => `${literal(name)}: ${literal(sqlType(seen))}`);
-  const query = `FROM read_json(${pathLiteral(draft)}, format = 'newline_delimited', records = true, hive_partitioning = false, columns = {${columns}})`;
-  await withDuckDb((connection) => writeQuery(connection, query, path)).finally(() => rm(draft));
+  try {
+    const known = [...names].flatMap((name) => cameIn.find((column) => column.name === name) ?? []);
+    const doubtful = known.filter(({ name, sqlType }) => inferred.get(name) !== sqlType);
+    const fitting = await fittingColumns(rows, doubtful, scan(doubtful.map(({ name }) => [name, "JSON"])));
+    const kept = new Map(fitting.map((column) => [column.name, asCameIn(column)]));
+    const types = [...inferred].map(([name, type]): [string, string] => {
+      if (kept.has(name)) return [name, "JSON"];
+      if (type instanceof Error) throw type;
+      return [name, type];
+    });
+    const cells = types.map(([name]) => `${kept.get(name) ?? identifier(name)} AS ${identifier(name)}`);
+    await write(`SELECT ${cells} FROM ${scan(types)}`);
+  } finally {
+    await rm(draft);
+  }
 }

@@ -5,8 +5,9 @@ import type { TableFormat, TableOptions } from "@/server/domain/definition";
 import { listed } from "@/server/domain/wording";
 import { type Listing, list } from "@/server/store/listing";
 import { identifier, literal, withDuckDb } from "./duckdb";
+import { hasDurations, storableDurations, withDurationsAsText } from "./durations";
 import { pythonTool, type Tables } from "./python-tool";
-import { datePatterns, NULL_PARTITION, type PlainFormat, relation, type Table } from "./table";
+import { DURATIONS_KEY, datePatterns, NULL_PARTITION, type PlainFormat, relation, type Table } from "./table";
 
 function copyOptions(format: PlainFormat, options: TableOptions): string[] {
   const {
@@ -34,15 +35,33 @@ function copyOptions(format: PlainFormat, options: TableOptions): string[] {
   ];
 }
 
-/** Writes a query's rows as one file or, with `partitionBy`, as a folder. */
+/**
+ * Writes a query's rows as one file or, with `partitionBy`, as a folder. Returns the columns of durations that Parquet
+ * has as microseconds: durations.ts says which, and what `keepsIntervals` does.
+ */
 export async function writeQuery(
   connection: DuckDBConnection,
-  query: string,
+  given: string,
   path: string,
   format: PlainFormat = "parquet",
-  options: TableOptions = {},
-): Promise<void> {
-  await connection.run(`COPY (${query}) TO ${literal(path)} (${copyOptions(format, options)})`);
+  { keepsIntervals, ...options }: TableOptions & { keepsIntervals?: boolean } = {},
+): Promise<string[]> {
+  const { query, durations } =
+    format === "parquet"
+      ? await storableDurations(connection, given, keepsIntervals === true)
+      : { query: given, durations: [] };
+  const metadata = `KV_METADATA {${literal(DURATIONS_KEY)}: ${literal(JSON.stringify(durations))}}`;
+  const all = [...copyOptions(format, options), ...(durations.length > 0 ? [metadata] : [])];
+  await connection.run(`COPY (${query}) TO ${literal(path)} (${all})`);
+  return durations;
+}
+
+/** One Parquet file for other programs, in which pandas and Spark see a duration as a duration. */
+export async function writeForeignParquet(tables: Tables, table: Table, path: string): Promise<void> {
+  const source = hasDurations(table) ? `${path}.plain` : path;
+  const durations = await withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, source));
+  if (source !== path)
+    await pythonTool(tables, "parquet.type_durations", { source, target: path, durations }).finally(() => rm(source));
 }
 
 export function fileEnding(format: TableFormat, options: TableOptions = {}): string {
@@ -59,14 +78,15 @@ async function writePlain(table: Table, path: string, format: PlainFormat, optio
     const folders = keys
       .map(identifier)
       .map((key) => `coalesce(nullif(${key}::VARCHAR, ''), '${NULL_PARTITION}') AS ${key}`);
-    return withDuckDb((connection) =>
+    await withDuckDb((connection) =>
       writeQuery(connection, `SELECT * REPLACE (${folders}) FROM ${relation(table)}`, path, format, options),
     );
+    return;
   }
   // With no rows there are no partitions, and one empty file keeps the columns.
   const file = keys.length > 0 ? join(path, `part-0.${fileEnding(format, options)}`) : path;
   await mkdir(dirname(file), { recursive: true });
-  return withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, file, format, others));
+  await withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, file, format, others));
 }
 
 /** Writes a table in any format that is plain files. */
@@ -80,7 +100,7 @@ export async function writeTable(
   if (format !== "orc" && format !== "excel") return writePlain(table, path, format as PlainFormat, options);
   const source = `${path}.parquet`;
   try {
-    await writePlain(table, source, "parquet", { partitionBy: options.partitionBy });
+    await writePlain(withDurationsAsText(table), source, "parquet", { partitionBy: options.partitionBy });
     if (format === "excel") {
       const sheet = typeof options.sheet === "string" ? options.sheet : "Sheet1";
       await pythonTool(tables, "excel.from_parquet", { source, target: path, sheet, header: options.header ?? true });

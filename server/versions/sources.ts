@@ -1,6 +1,6 @@
 import { basename, resolve } from "node:path";
 import type { Context } from "@/server/context";
-import { isS3, type NodeDef } from "@/server/domain/definition";
+import { type DataKind, dataKind, isS3, type NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { fill } from "@/server/domain/template";
 import type { Version } from "@/server/platform/database";
@@ -12,10 +12,12 @@ import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { deltaState } from "@/server/tables/delta";
 import type { Tables } from "@/server/tables/python-tool";
+import { readValueFile } from "./value-files";
+import type { ValueDraft } from "./value-versions";
 import { type Draft, filesDraft, filesKind, isIntact, listInS3, type SourceAccess } from "./versions";
 
-/** What lies at an input's `path` now. `path` is only the name that tasks know it by. */
-export type Source = { listing: Listing; kind: "table" | "file"; fingerprint: string; path: string };
+/** What lies at an input's `path` now. `path` is only the name that tasks know it by. A value node's file has been read. */
+export type Source = { listing: Listing; kind: DataKind; fingerprint: string; path: string; value?: ValueDraft };
 
 /** Where the node's `path` leads. `segment` gives the text for a `${node}` in it. */
 export function pathOf(home: Home, node: NodeDef, segment?: (name: string) => string): string {
@@ -42,6 +44,10 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
   const path = pathOf(home, node);
   try {
     const listing = await listSource(home, node);
+    if (listing && dataKind(node) === "value") {
+      const value = await readValueFile(tables.store, node, listing);
+      return { listing, kind: "value", path: node.name, fingerprint: value.fingerprint, value };
+    }
     // A glob is no name for the copy of its files.
     const name = listing && listing.base !== listing.path && !listing.s3 ? node.name : basename(listing?.path ?? path);
     if (listing)
@@ -64,7 +70,7 @@ const underWay = new Map<string, Promise<Version>>();
 /** A version for what lies at the node's path now: a copy in the store or, if it is large or remote, a pointer to it. */
 export async function pinSource(ctx: Context, projectDir: string, node: NodeDef): Promise<Version> {
   const source = await lookAtSource(ctx, projectDir, node);
-  const key = [ctx.store.root, source.listing.path, source.kind, source.fingerprint].join("\0");
+  const key = [ctx.store.root, node.name, source.listing.path, source.kind, source.fingerprint].join("\0");
   const pinning = underWay.get(key) ?? findOrAdd(ctx, projectDir, node, source).finally(() => underWay.delete(key));
   underWay.set(key, pinning);
   return pinning;
@@ -74,11 +80,13 @@ async function findOrAdd(
   ctx: Context,
   projectDir: string,
   node: NodeDef,
-  { kind, fingerprint, listing, path: name }: Source,
+  { kind, fingerprint, listing, path: name, value }: Source,
 ): Promise<Version> {
   const { db, store } = ctx;
   const alike = await ctx.direct.$queryRaw<Version[]>`
-    SELECT * FROM "Version" WHERE fingerprint = ${fingerprint} AND origin = 'source' AND kind::text = ${kind}`;
+    SELECT * FROM "Version" WHERE fingerprint = ${fingerprint} AND origin = 'source' AND kind::text = ${kind}
+      AND node = ${node.name}`;
+  if (value) return alike[0] ?? db.version.create({ data: { ...value, origin: "source" } });
   for (const known of alike) {
     const isNamedSo = known.path === listing.path || basename(known.path ?? "") === name;
     if (isNamedSo && (await isIntact(store, known))) return known;

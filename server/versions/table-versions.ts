@@ -7,11 +7,14 @@ import { hashOf } from "@/server/platform/hash";
 import { copyListed } from "@/server/store/copy-files";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet, describeTable } from "@/server/tables/describe";
+import { hasDurations } from "@/server/tables/durations";
 import { isWorkbook } from "@/server/tables/intake/open-text";
 import { takeIn } from "@/server/tables/intake/take-in";
 import type { Tables } from "@/server/tables/python-tool";
 import { type Table, withColumns } from "@/server/tables/table";
-import { fileEnding, writeTable } from "@/server/tables/write-table";
+import { fileEnding, writeForeignParquet, writeTable } from "@/server/tables/write-table";
+import { figureDraft } from "./figure-versions";
+import { objectDraft } from "./object-versions";
 import { readModel } from "./read-model";
 import { type Draft, filesDraft, type VersionSchema } from "./versions";
 
@@ -19,6 +22,8 @@ export const settingsOf = ({ read, columns }: NodeDef) => hashOf({ read, columns
 
 /** For files in the store, which must be readable as what the node is. */
 export async function describedDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
+  if (node.type === "object") return objectDraft(tables, node, listing);
+  if (node.type === "figure") return figureDraft(tables.store, node, listing);
   if (node.type === "model") await readModel(node, listing);
   const table = node.type === "table" ? await describeTable(tables, listing, node) : undefined;
   const draft = await filesDraft(tables.store, node, listing);
@@ -69,7 +74,8 @@ export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Lis
     },
   );
   const listing = (await list(path)) as Listing;
-  if (of !== "parquet") {
+  // Only the file that pandas wrote has its index, its order of rows and its exact types.
+  if (of !== "parquet" || table.schema.pandas) {
     await rename(parquet.path, `${path}.parquet`);
     return withTwin(tables, node, listing, (await list(`${path}.parquet`)) as Listing);
   }
@@ -126,7 +132,15 @@ export async function filesForScript(
   version: Pick<Version, "schema" | "rowCount">,
 ): Promise<Listing> {
   const { given } = (version.schema ?? {}) as Partial<VersionSchema>;
-  if (node.type !== "table" || (version.schema && !given)) return listing;
+  if (node.type !== "table") return listing;
+  if (version.schema && !given) {
+    if (storedFormat(node) !== "parquet" || listing.isFolder) return listing;
+    const table = await tableOf(tables, node, listing, version);
+    // DuckDB's own durations would be integers or bytes to the script.
+    if (!hasDurations(table) || (table.schema.pandas && table.listing.path === listing.path)) return listing;
+    const name = `${hashOf([table.listing.path, table.listing.stamp, "foreign"])}.parquet`;
+    return tables.store.derived(name, (path) => writeForeignParquet(tables, table, path));
+  }
   const isCorrected = correctionsHash(given?.read) !== undefined;
   const isDisguised = node.format === "csv" && !listing.isFolder && (await isWorkbook(listing.path));
   if (!node.columns && !isCorrected && !isDisguised) return listing;

@@ -2,25 +2,23 @@ import { basename, isAbsolute } from "node:path";
 import type { Corrections } from "@/server/contracts/table-options";
 import {
   dataKind,
+  type FigureFormat,
   isS3,
-  type Json,
   type NodeDef,
   type S3Access,
   storedFormat,
   type TableFormat,
 } from "@/server/domain/definition";
-import { Refusal } from "@/server/domain/errors";
 import { valueProblem } from "@/server/domain/values";
 import type { Prisma, Version } from "@/server/platform/database";
-import { hashOf, sha256 } from "@/server/platform/hash";
+import { hashOf } from "@/server/platform/hash";
 import { type Home, withVariables } from "@/server/project/variables";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
 import type { Store } from "@/server/store/store";
 import type { TableSchema } from "@/server/tables/table";
-
-export const MAX_VALUE_BYTES = 16 * 2 ** 20;
+import { storedValue, type ValueSchema } from "./value-versions";
 
 /** What a table's version records, beside its files. */
 export type VersionSchema = TableSchema & {
@@ -36,15 +34,14 @@ export type VersionSchema = TableSchema & {
   typed?: string;
 };
 
+/** What the version of an object or a figure records. */
+export type FileSchema = ValueSchema & {
+  object?: { type: string; repr: string; sizeBytes: number };
+  figure?: FigureFormat;
+};
+
 /** A version that is not yet in Postgres. */
 export type Draft = Omit<Prisma.VersionCreateManyInput, "origin">;
-
-export function valueDraft(node: NodeDef, value: unknown): Draft {
-  const problem = valueProblem(node, value);
-  if (problem) throw new Refusal("invalid_value", problem);
-  const text = JSON.stringify(value);
-  return { node: node.name, kind: "value", value: text, fingerprint: sha256(text) };
-}
 
 export function filesKind(node: NodeDef): "table" | "file" {
   return node.type === "table" ? "table" : "file";
@@ -58,17 +55,13 @@ export async function filesDraft(store: Store, node: NodeDef, listing: Listing):
   return { node: node.name, kind, fingerprint, path: store.relative(listing.path), stamp, sizeBytes };
 }
 
-export function storedValue(version: Pick<Version, "value">): Json {
-  return JSON.parse(version.value ?? "null");
-}
-
 /** What a version adds to the key of a task that reads it. A task may act on a file's name, so that counts too. */
 export function tokenOf({
   kind,
   fingerprint,
   path,
   schema,
-}: Pick<Version, "kind" | "fingerprint" | "path"> & Partial<Version>): string {
+}: Pick<Version, "kind" | "fingerprint" | "path"> & { schema?: unknown }): string {
   // The same CSV text, or the same folder's name, can stand for a number or a string.
   const typed = (schema as VersionSchema | null)?.typed;
   if (typed) return hashOf([fingerprint, typed]);
@@ -115,6 +108,11 @@ export async function isIntact(store: Store, version: Version): Promise<boolean>
 export function misfit(node: NodeDef, version: Version): string | undefined {
   if (version.kind !== dataKind(node)) return `${node.name} holds a ${version.kind}, but its type is now ${node.type}`;
   if (version.kind === "value") return valueProblem(node, storedValue(version))?.replace(/\.$/, "");
+  const { object, figure } = (version.schema ?? {}) as FileSchema;
+  const held = object ? "object" : figure ? "figure" : version.kind;
+  // Above all, a file that a person uploaded must never be unpickled.
+  if (held !== node.type && [held, node.type].some((type) => type === "object" || type === "figure"))
+    return `${node.name} holds ${object ? "an" : "a"} ${held}, but its type is now ${node.type}`;
   const format = (version.schema as VersionSchema | null)?.of;
   return format && format !== storedFormat(node)
     ? `${node.name} holds ${format}, but its format is now ${node.format}`

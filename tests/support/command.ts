@@ -3,14 +3,19 @@ import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Folder } from "./folder";
 
-/** The real command line, run from the project's folder. `under` is a command that runs it. */
+/** The real command line, run from the project's folder. `under` is a command that runs it, and `TEST_CHECKOUT` another Rookery's folder. */
 export function command(
   folder: Folder,
   args: string[],
   env: Record<string, string | undefined> = {},
   under: string[] = [],
 ) {
-  const [file = "", ...all] = [...under, process.execPath, join(packageDir, "bin", "rookery.mjs"), ...args];
+  const [file = "", ...all] = [
+    ...under,
+    process.execPath,
+    join(env.TEST_CHECKOUT ?? packageDir, "bin", "rookery.mjs"),
+    ...args,
+  ];
   return execa(file, all, {
     cwd: folder.dir,
     env: { ROOKERY_DATA_DIR: folder.dataDir, ...env },

@@ -72,3 +72,10 @@ def gate(name):
         time.sleep(0.01)
 `,
 };
+
+/** The same, with `version: 2`. */
+export const exactPipeline = (nodes: object, tasks: object, project: object = {}) =>
+  pipeline(nodes, tasks, { version: 2, ...project });
+
+/** A task's `env`, for one that imports scikit-learn, matplotlib, seaborn or Plotly. */
+export const WITH_PACKAGES = { PYTHONPATH: String(process.env.TEST_PACKAGES) };

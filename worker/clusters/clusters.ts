@@ -2,7 +2,7 @@ import type { SparkSettings, TaskDef } from "@/server/domain/definition";
 import { placementOf } from "@/server/domain/placement";
 import type { Settings } from "@/server/platform/settings";
 import { requirePlace } from "@/server/project/place-task";
-import { withVariables } from "@/server/project/variables";
+import { taskVariables } from "@/worker/hosts/python-host";
 import { effective } from "@/worker/spark/spark-defaults";
 import type { Backend, Cluster } from "./backend";
 import { databricks } from "./databricks";
@@ -17,7 +17,7 @@ export function clusterOf(place: { settings: Settings; projectDir: string; task:
   const { settings, projectDir, task } = place;
   const master = task.spark?.master ?? effective(settings, { conf: {} }, "spark.master");
   const spark = requirePlace(place, task, master) as SparkSettings;
-  return { ...placementOf(task, spark), settings, projectDir, spark, env: withVariables(place, task.env ?? {}) };
+  return { ...placementOf(task, spark), settings, projectDir, spark, env: taskVariables(place, task) };
 }
 
 export function backendOf(cluster: Cluster): Backend {

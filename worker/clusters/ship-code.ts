@@ -1,8 +1,9 @@
 import { readdir, readFile, writeFile } from "node:fs/promises";
-import { basename, dirname, join, posix, resolve } from "node:path";
+import { basename, join, posix, resolve } from "node:path";
 import { zipSync } from "fflate";
 import { isS3, isUri } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { importRoots } from "@/server/keys/code";
 import { hashOf, sha256 } from "@/server/platform/hash";
 import type { Store } from "@/server/store/store";
 import { runnerDir } from "@/worker/hosts/python-host";
@@ -38,21 +39,27 @@ function zipped(files: Files): Uint8Array {
   return zipSync({ ...Object.fromEntries(folders.map((name) => [name, new Uint8Array()])), ...files });
 }
 
-/** What executors import from: the project's files and, at the top as well, those beside the task's own. */
+/** What executors import from: the project's files and, at the top as well, those of its other import folders. */
 function importable({ task }: Work, files: Files): Uint8Array {
-  const folder = `${posix.dirname(task.file)}/`;
-  const beside = Object.entries(files).flatMap(([name, bytes]) =>
-    name.startsWith(folder) ? [[name.slice(folder.length), bytes]] : [],
-  );
-  const moved = Object.fromEntries(beside);
-  return zipped(task.kind === "submit" ? { ...files, ...moved } : { ...moved, ...files });
+  const under = (folder: string): Files => {
+    const prefix = folder === "." ? "" : `${folder.replace(/\/$/, "")}/`;
+    const inside = Object.entries(files).filter(([name]) => name.startsWith(prefix));
+    return Object.fromEntries(inside.map(([name, bytes]) => [name.slice(prefix.length), bytes]));
+  };
+  const rooted: Files = Object.assign({}, ...importRoots(task).reverse().map(under));
+  const beside = under(posix.dirname(task.file));
+  if (task.kind === "submit") return zipped({ ...rooted, ...beside });
+  // At the top, calc/calc.py would hide the folder that it is imported from.
+  const name = posix.basename(task.file, ".py");
+  if (Object.keys(rooted).some((each) => each.startsWith(`${name}/`))) delete beside[`${name}.py`];
+  return zipped({ ...beside, ...rooted });
 }
 
 /** For a driver on this machine. Undefined if the task has no Python that an executor could need. */
 export async function executorsCode(store: Store, work: Work): Promise<string | undefined> {
   const { recipe, task } = work;
   if (!Object.keys(recipe.code).some((name) => name.endsWith(".py"))) return undefined;
-  const name = `code-${hashOf([recipe.code, dirname(task.file), task.kind]).slice(0, 32)}.zip`;
+  const name = `code-${hashOf([recipe.code, task.file, task.sources, task.kind]).slice(0, 32)}.zip`;
   return (await store.derived(name, async (path) => writeFile(path, importable(work, await keyedFiles(work))))).path;
 }
 

@@ -4,8 +4,10 @@ import { createServer } from "node:net";
 import { constants, tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import { type Home, withVariables } from "@/server/project/variables";
 import type { Exit, Stoppable } from "@/worker/task-process";
 import { Channel } from "./channel";
 
@@ -18,6 +20,8 @@ export const runnerDir = (packageDir: string) => join(packageDir, "worker", "pyt
 /** What makes any Python process of a task load Rookery's runner. */
 export function runnerEnv(packageDir: string, projectDir: string, env: Record<string, string>): Record<string, string> {
   return {
+    // No task has a screen to draw on.
+    MPLBACKEND: process.env.MPLBACKEND ?? "Agg",
     ...env,
     PYTHONPATH: [runnerDir(packageDir), env.PYTHONPATH ?? process.env.PYTHONPATH].filter(Boolean).join(delimiter),
     ROOKERY_PROJECT_DIR: projectDir,
@@ -26,6 +30,18 @@ export function runnerEnv(packageDir: string, projectDir: string, env: Record<st
     // On macOS a fork of a process that has touched the system's frameworks would abort.
     OBJC_DISABLE_INITIALIZE_FORK_SAFETY: "YES",
   };
+}
+
+/** These tell rookery_runner/import_paths.py how the task's project imports. */
+export function importVariables({ sources = [], version }: TaskDef): Record<string, string> {
+  return {
+    ...(sources.length > 0 && { ROOKERY_SOURCES: sources.join(delimiter) }),
+    ...(version && { ROOKERY_PROJECT_VERSION: String(version) }),
+  };
+}
+
+export function taskVariables(home: Home, task: TaskDef): Record<string, string> {
+  return { ...withVariables(home, task.env ?? {}), ...importVariables(task) };
 }
 
 export type ForkRequest = { logFile: string; reportDir: string } & (

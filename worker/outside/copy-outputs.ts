@@ -13,13 +13,26 @@ import { record } from "@/server/runs/ledger";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
+import type { Store } from "@/server/store/store";
 import { versionsById } from "@/server/versions/known-versions";
-import { filesKind, intactListing, storedValue } from "@/server/versions/versions";
+import { pickleOf } from "@/server/versions/object-versions";
+import { valueAsFile } from "@/server/versions/value-files";
+import { storedText, storedValue } from "@/server/versions/value-versions";
+import { filesKind, intactListing } from "@/server/versions/versions";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
 import { placeCopy, placeInS3, refuseIfForeign } from "./place-copy";
 
 const PAUSES_MS = [250, 1000, 4000];
+
+async function publishedFiles(store: Store, node: NodeDef, version: Version, path: string) {
+  if (version.kind === "value")
+    return valueAsFile(store, storedText(version), path).catch((error) => {
+      throw new Refusal("invalid_value", messageOf(error));
+    });
+  const listing = await intactListing(store, version);
+  return listing && node.type === "object" ? pickleOf(listing) : listing;
+}
 
 async function copyOnce(
   { db, store }: Context,
@@ -43,7 +56,7 @@ async function copyOnce(
     if (there && node.write?.mode === "error")
       throw new Refusal("conflict", "something is there already, and its mode is error");
     if (there) refuseIfForeign(node, there, last?.files ?? []);
-    const source = await intactListing(store, version);
+    const source = await publishedFiles(store, node, version, path);
     if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");
     await (s3 ? placeInS3(s3, source, path, there) : placeCopy(source, path, there));
   }

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Json, NodeDef, TableOptions } from "@/server/domain/definition";
+import type { NodeDef, TableOptions } from "@/server/domain/definition";
 import { databaseInputs } from "@/server/domain/graph";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { withVariables } from "@/server/project/variables";
@@ -7,12 +7,13 @@ import { type Listing, list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import { describedDraft } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
-import type { Transfer, Work } from "@/worker/runners/runner";
+import { givenToPython } from "@/worker/runners/given-values";
+import type { Transfer, ValueInput, Work } from "@/worker/runners/runner";
 import { jdbcLiteral } from "./jdbc-literal";
 import { JDBC_DRIVERS, schemeOf } from "./pinned-jars";
 
-export function boundValue({ inputs }: Work, name: string): { node: NodeDef; value: Json } {
-  return inputs.get(name) as { node: NodeDef; value: Json };
+export function boundValue({ inputs }: Work, name: string): ValueInput {
+  return inputs.get(name) as ValueInput;
 }
 
 /** A node's options as Spark is to get them. */
@@ -31,10 +32,8 @@ function readOptions(work: Work, node: NodeDef): { options: TableOptions; values
   const literal = (name: string) =>
     ` ${jdbcLiteral(scheme, boundValue(work, name).node, boundValue(work, name).value)} `;
   const [statement] = nodeQuery(node.format, options.query, node.format === "jdbc" ? literal : undefined);
-  const values = (node.bound ?? []).map((name) => [
-    name,
-    { type: boundValue(work, name).node.type, value: boundValue(work, name).value },
-  ]);
+  const values =
+    node.format === "jdbc" ? [] : (node.bound ?? []).map((name) => [name, givenToPython(work, boundValue(work, name))]);
   // Spark trims it and puts a bracket after it, which a last comment must not swallow.
   return { options: { ...options, query: `${statement?.text}\n/**/` }, values: Object.fromEntries(values) };
 }

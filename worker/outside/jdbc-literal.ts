@@ -1,4 +1,5 @@
 import type { Json, NodeDef } from "@/server/domain/definition";
+import { hasZone } from "@/server/domain/timestamp";
 import { valueToText } from "@/server/domain/values";
 import { TaskFailure } from "@/worker/runners/runner";
 
@@ -24,6 +25,12 @@ export function jdbcLiteral(scheme: string, node: NodeDef, value: Json): string 
   if (node.type === "number" || node.type === "integer") return `(${value})`;
   if (node.type === "boolean") return ["sqlserver", "oracle"].includes(scheme) ? String(Number(value)) : String(value);
   if (node.type === "date") return scheme === "sqlite" ? quoted(String(value)) : `{d ${quoted(String(value))}}`;
+  if (node.type === "timestamp" && scheme !== "sqlite") {
+    const moment = String(value).replace("T", " ");
+    // JDBC's own escape has no zone.
+    return hasZone(moment) ? quoted(moment.replace("Z", "+00:00")) : `{ts ${quoted(moment)}}`;
+  }
+  if (node.type === "timestamp") return quoted(String(value).replace("T", " "));
   const text = valueToText(node, value);
   const write = Object.hasOwn(TEXT, scheme) ? TEXT[scheme] : undefined;
   if (text.includes("\0") || (!write && text.includes("\\"))) {

@@ -9,13 +9,15 @@ import { copyListed, flush } from "@/server/store/copy-files";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet, describeTable } from "@/server/tables/describe";
+import { withDurationsAsText } from "@/server/tables/durations";
 import { parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
-import { dataFiles } from "@/server/tables/table";
+import { dataFiles, type Table, type TableSchema } from "@/server/tables/table";
 import { fileEnding } from "@/server/tables/write-table";
-import { describedDraft, tableOf } from "@/server/versions/table-versions";
+import { describedDraft, tableOf, withTwin } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
 import type { Output, Transfer, Work } from "@/worker/runners/runner";
+import { addNote } from "@/worker/task-notes";
 import { untilAborted } from "@/worker/task-process";
 import { boundValue, sparkOptions } from "./databases";
 import { outputPath } from "./output-path";
@@ -86,6 +88,18 @@ async function deltaDraft(tables: Tables, work: Work, node: NodeDef, path: strin
   };
 }
 
+/** Where a Delta table is now just what pandas returned, later tasks read that, with its index and its types. */
+async function withReturned(tables: Tables, work: Work, node: NodeDef, draft: Draft, returned: Table): Promise<Draft> {
+  if (!returned.schema.pandas) return draft;
+  const { columns } = (draft.schema ?? {}) as Partial<TableSchema>;
+  if (node.read || draft.rowCount !== returned.rowCount || columns?.length !== returned.schema.columns.length) {
+    addNote(work.scratchDir, `Later tasks get ${node.name} as its Delta table has it, not as the DataFrame was.`);
+    return draft;
+  }
+  const kept = await copyListed(returned.listing, join(work.outputsDir, `${node.name}.parquet`));
+  return withTwin(tables, node, (await list(tables.store.absolute(draft.path ?? ""))) as Listing, kept);
+}
+
 /** Takes an output from where the task left it to where it belongs. `draft` is its version, unless that is a Delta table. */
 export async function writeOutside(
   tables: Tables,
@@ -94,8 +108,9 @@ export async function writeOutside(
   { node, path, final }: Output,
   draft?: Draft,
 ): Promise<Draft> {
-  const write = async (table: Parameters<typeof parquetFiles>[1], target?: string) => {
-    const { listing, ...parquet } = await parquetFiles(tables.store, table, "spark");
+  const write = async (table: Table, target?: string) => {
+    const storable = node.format === "hive" ? table : withDurationsAsText(table);
+    const { listing, ...parquet } = await parquetFiles(tables.store, storable, "spark");
     return transfer(work, "write_table", {
       node: node.name,
       format: node.format,
@@ -105,9 +120,11 @@ export async function writeOutside(
       ...(parquet.partitions && { base: listing.base }),
     });
   };
+  if (!draft && !final) return deltaDraft(tables, work, node, path);
   if (!draft) {
-    if (final) await write(await describeParquet(tables, (await list(path)) as Listing, node.name), final);
-    return deltaDraft(tables, work, node, final ?? path);
+    const returned = await describeParquet(tables, (await list(path)) as Listing, node.name);
+    await write(returned, final);
+    return withReturned(tables, work, node, await deltaDraft(tables, work, node, final as string), returned);
   }
   if (!isWrittenOutside(node)) return draft;
   const listing = (await list(tables.store.absolute(draft.path ?? ""))) as Listing;

@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 
 from rookery_runner import failures, values
 from rookery_runner.channel import Message
-from rookery_runner.spark_frames import SparkFrames, quoted
+from rookery_runner.spark_frames import SparkFrames, as_parameter, quoted
 
 _OURS = ("mode", "partitionBy")
 
@@ -39,13 +39,13 @@ def read_database(spark: SparkSession, spec: Message) -> None:
         if spec["format"] == "jdbc":
             frame = spark.read.format("jdbc").options(**_options(spec)).load()
         elif "query" in options:
-            bound = {name: values.read(given, frames) for name, given in spec["values"].items()}
+            bound = {name: as_parameter(values.read(given, frames), given) for name, given in spec["values"].items()}
             frame = spark.sql(options["query"], bound)
         else:
             # Another driver may have written it since this one listed its files.
             spark.catalog.refreshTable(options["dbtable"])
             frame = spark.table(options["dbtable"])
-        frames.write(frame, {"type": "table", "path": spec["path"], "sparkPath": spec["path"]})
+        frames.write(frame, {"name": spec["node"], "type": "table", "path": spec["path"], "sparkPath": spec["path"]})
 
 
 def write_table(spark: SparkSession, spec: Message) -> None:

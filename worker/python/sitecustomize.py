@@ -9,7 +9,7 @@ import json
 import os
 import sys
 
-from rookery_runner import failures, modules, spark_patches
+from rookery_runner import failures, import_paths, modules, spark_patches
 
 
 def _run_the_one_we_hide() -> None:
@@ -28,7 +28,7 @@ def _take_private_arguments() -> None:
 
 _run_the_one_we_hide()
 _take_private_arguments()
-modules.arrange_path()
+import_paths.arrange()
 modules.track_imports()
 failures.report_uncaught()
 spark_patches.install()

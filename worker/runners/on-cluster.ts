@@ -15,6 +15,7 @@ import { attach, follow } from "@/worker/clusters/follow-application";
 import { executorsCode, writeWrapper } from "@/worker/clusters/ship-code";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
 import { ZONED_TIMESTAMPS } from "@/worker/spark/tenancies";
+import { addNote, readNotes } from "@/worker/task-notes";
 import { pythonCall } from "./python-call";
 import { failureOf } from "./python-report";
 import type { Runner, Work } from "./runner";
@@ -78,6 +79,7 @@ async function takeReturned({ scratchDir, outputs }: Work, exchange: Exchange): 
   await mkdir(folder, { recursive: true });
   const filter = (_: string, entry: object) => "type" in entry && (entry.type === "File" || entry.type === "Directory");
   await extract({ file: archive.path, cwd: folder, filter, preserveOwner: false });
+  for (const note of readNotes(folder)) addNote(scratchDir, note);
   const places = [
     ["failure.json", join(scratchDir, "failure.json")],
     ...outputs.map(({ path }) => [`out/${basename(path)}`, path]),

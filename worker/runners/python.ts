@@ -1,9 +1,8 @@
 import { join } from "node:path";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
-import { withVariables } from "@/server/project/variables";
 import type { Tables } from "@/server/tables/python-tool";
-import { PythonHost, runnerDir, runnerEnv } from "@/worker/hosts/python-host";
+import { PythonHost, runnerDir, runnerEnv, taskVariables } from "@/worker/hosts/python-host";
 import type { Launchable } from "@/worker/spark/launch-spec";
 import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task-process";
 import { pythonCall } from "./python-call";
@@ -24,13 +23,8 @@ export class PythonHosts {
 
   /** Libraries read variables when they are imported, so each set of them needs an interpreter of its own. */
   async keyFor(place: Launchable): Promise<string> {
-    const { settings, projectDir, python, task } = place;
-    return hashOf([
-      projectDir,
-      python,
-      withVariables(place, task.env),
-      (await projectEnvironment(settings, projectDir))?.packages,
-    ]);
+    const { projectDir, python, task } = place;
+    return hashOf([projectDir, python, taskVariables(place, task), (await projectEnvironment(place))?.packages]);
   }
 
   hostFor(key: string, place: Launchable): Kept {
@@ -52,7 +46,7 @@ export class PythonHosts {
     const own = {
       PYTHONUNBUFFERED: "1",
       PYTHONHASHSEED: "0",
-      ...runnerEnv(packageDir, projectDir, withVariables(place, task.env ?? {})),
+      ...runnerEnv(packageDir, projectDir, taskVariables(place, task)),
     };
     const host = new PythonHost(["forker"], (env, output) =>
       startProcess(python, [join(runnerDir(packageDir), "rookery_host.py")], {

@@ -7,10 +7,9 @@ import type { Settings } from "@/server/platform/settings";
 import type { Handle } from "@/server/runs/applications";
 import type { Listing } from "@/server/store/listing";
 
-export type Input = { node: NodeDef } & (
-  | { value: Json }
-  | { listing: Listing; version: Pick<Version, "schema" | "rowCount"> }
-);
+/** `value` is as the API has it, and `json` exact. */
+export type ValueInput = { node: NodeDef; value: Json; json: string };
+export type Input = ValueInput | { node: NodeDef; listing: Listing; version: Pick<Version, "schema" | "rowCount"> };
 /** A function writes every table as Parquet. Where the node wants something else, that is made from `path`, at `final`. */
 export type Output = {
   node: NodeDef;

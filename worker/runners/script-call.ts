@@ -1,13 +1,13 @@
 import { resolve } from "node:path";
 import { dataKind, isS3, isUri, type NodeDef } from "@/server/domain/definition";
 import { fill, nodesIn } from "@/server/domain/template";
-import { valueToText } from "@/server/domain/values";
 import { applicationInS3 } from "@/server/keys/recipe";
 import { variablesOf } from "@/server/project/variables";
 import type { Tables } from "@/server/tables/python-tool";
 import { staysRemote } from "@/server/versions/remote-tables";
 import { filesForScript } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
+import { givenText, notePortableForm } from "./given-values";
 import { type Input, TaskFailure, type Work } from "./runner";
 
 /** Linux refuses a longer argument. */
@@ -16,10 +16,11 @@ const MAX_ARGUMENT_BYTES = 128 * 1024 - 1;
 /** Tables and models are read and written by Spark, and all else by the driver's own code. */
 const isSparks = (node: NodeDef) => node.type === "model" || dataKind(node) === "table";
 
-async function inputText(tables: Tables, { reach }: Work, input: Input): Promise<string> {
-  const { node } = input;
-  if ("value" in input) return valueToText(node, input.value);
-  const { version } = input;
+async function inputText(tables: Tables, work: Work, input: Input): Promise<string> {
+  if ("value" in input) return givenText(work, input);
+  const { reach } = work;
+  const { node, version } = input;
+  notePortableForm(work, node, version);
   const mayNeedCleaning = node.columns || (version.schema as VersionSchema | null)?.given?.read;
   const listing =
     reach && staysRemote(input.listing) && !mayNeedCleaning

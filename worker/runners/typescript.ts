@@ -9,6 +9,7 @@ import { tableOf } from "@/server/versions/table-versions";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { describeExit, startProcess, type TaskProcess, taskEnv, untilAborted } from "@/worker/task-process";
 import type { Call, Reply } from "@/worker/typescript/protocol";
+import { givenText, notePortableForm } from "./given-values";
 import { TaskFailure, type Work } from "./runner";
 
 /** Node never frees an ES module, and each call loads the project's anew. */
@@ -24,10 +25,14 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
   for (const [parameter, name] of Object.entries(task.inputs)) {
     const input = inputs.get(name);
     if (!input) continue;
-    if ("value" in input) given[parameter] = { value: input.value, type: input.node.type };
-    else if (input.node.type === "table")
-      given[parameter] = { table: await tableOf(tables, input.node, input.listing, input.version) };
-    else given[parameter] = { value: input.listing.path, type: "file" };
+    if ("value" in input) {
+      const { type } = input.node;
+      given[parameter] = { value: task.kind === "sql" && type === "json" ? givenText(work, input) : input.value, type };
+    } else if (input.node.type === "table") {
+      const table = await tableOf(tables, input.node, input.listing, input.version);
+      notePortableForm(work, input.node, table);
+      given[parameter] = { table };
+    } else given[parameter] = { value: input.listing.path, type: "file" };
   }
   const statements = task.kind === "sql" ? await statementsOf(work) : undefined;
   const path = resolve(projectDir, task.file);
@@ -37,6 +42,8 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
     function: task.function ?? "",
     statements,
     inputs: given,
+    positional: task.positional,
+    isExact: task.version === 2,
     outputs,
     logFile,
     reportDir: work.scratchDir,

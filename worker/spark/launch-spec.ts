@@ -66,7 +66,7 @@ export async function launchSpecFor(place: Launchable, installer: Installer) {
 
   // A JVM keeps the jars, and a host the packages, that it was started with.
   const added = await Promise.all((await filesAt(projectDir, task, addedFiles(task))).map(hashFile));
-  const packages = (await projectEnvironment(settings, projectDir))?.packages;
+  const packages = (await projectEnvironment(place))?.packages;
   const spec: LaunchSpec = { ...launch, key: hashOf([launch, added, packages]) };
   return { spec, sessionConf: Object.fromEntries(entries.filter(([key]) => isPerSession(key))) };
 }

@@ -1,15 +1,23 @@
-import type { DuckDBConnection } from "@duckdb/node-api";
+import type { DuckDBConnection, DuckDBPreparedStatement } from "@duckdb/node-api";
 import type { Json, NodeType } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import type { Statement } from "@/server/domain/sql-statements";
-import { columnsOf } from "@/server/tables/describe";
-import { identifier, openDuckDb } from "@/server/tables/duckdb";
+import { hasZone, timestampMs } from "@/server/domain/timestamp";
+import { columnsOf, identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
 import { TaskFailure } from "@/worker/runners/runner";
 import type { Call } from "@/worker/typescript/protocol";
 
 const RESULT = "rookery_result";
+
+async function bindTimestamp(prepared: DuckDBPreparedStatement, at: number, text: string): Promise<void> {
+  const { timestampTZValue, timestampValue } = await import("@duckdb/node-api");
+  const fraction = /\.(\d+)/.exec(text)?.[1] ?? "";
+  const micros = BigInt(timestampMs(text.replace(/\.\d+/, ""))) * 1000n + BigInt(fraction.padEnd(6, "0").slice(0, 6));
+  if (hasZone(text)) prepared.bindTimestampTZ(at, timestampTZValue(micros));
+  else prepared.bindTimestamp(at, timestampValue(micros));
+}
 
 async function execute(
   connection: DuckDBConnection,
@@ -25,7 +33,8 @@ async function execute(
     else if (type === "number") prepared.bindDouble(at, value as number);
     else if (type === "boolean") prepared.bindBoolean(at, value as boolean);
     else if (type === "date") prepared.bindDate(at, { days: Date.parse(value as string) / 86_400_000 } as never);
-    else prepared.bindVarchar(at, type === "json" ? JSON.stringify(value) : (value as string));
+    else if (type === "timestamp") await bindTimestamp(prepared, at, value as string);
+    else prepared.bindVarchar(at, value as string);
   }
   await prepared.run();
 }
@@ -54,7 +63,7 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     const columns = (await columnsOf(connection, RESULT)).map(
       ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
     );
-    await writeQuery(connection, `SELECT ${columns} FROM ${RESULT}`, output.path);
+    await writeQuery(connection, `SELECT ${columns} FROM ${RESULT}`, output.path, "parquet", { keepsIntervals: true });
   } finally {
     connection.closeSync();
     database.closeSync();

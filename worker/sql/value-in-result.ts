@@ -1,19 +1,38 @@
-import type { Json, NodeDef, TaskDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { floatText, type GivenValue, JsonText, parseExact, stringifyExact } from "@/server/domain/json-text";
 import { valueFromText } from "@/server/domain/values";
 import { counted, listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
 import { describeParquet } from "@/server/tables/describe";
 import type { Tables } from "@/server/tables/python-tool";
-import { readRows } from "@/server/tables/read-rows";
+import { type Row, readRows } from "@/server/tables/read-rows";
+import { type Table, typeName } from "@/server/tables/table";
+import type { Work } from "@/worker/runners/runner";
+import { addNote } from "@/worker/task-notes";
+
+/** A whole number in a column of floats stays a float, and a large integer an integer. */
+function exactRow({ task, scratchDir }: Work, { schema }: Table, row: Row): GivenValue {
+  const cells = schema.columns.map(({ name, sqlType }) => {
+    const [cell, type] = [row[name], typeName(sqlType)];
+    if (type === "number" && typeof cell === "number") {
+      if (Number.isFinite(cell)) return [name, new JsonText(floatText(cell))];
+      const cause = `${name} is ${cell}, which JSON cannot hold`;
+      if (task.version === 2) throw new Refusal("invalid_value", `${cause}. Make it NULL, or make the node a table.`);
+      addNote(scratchDir, `${cause}, so later tasks get null.`);
+    }
+    return [name, type === "integer" && typeof cell === "string" ? BigInt(cell) : cell];
+  });
+  return parseExact(stringifyExact(Object.fromEntries(cells)));
+}
 
 /** A value comes from the query's one row: the column of its name, or the only column. A lone json output takes the row. */
 export async function valueInResult(
   tables: Tables,
-  task: TaskDef,
+  work: Work,
   node: NodeDef,
   result: Listing,
-): Promise<Json | undefined> {
+): Promise<GivenValue | undefined> {
   const table = await describeParquet(tables, result, "The result");
   if (table.rowCount !== 1)
     throw new Refusal(
@@ -22,8 +41,8 @@ export async function valueInResult(
     );
   const [row = {}] = await readRows(table);
   const columns = Object.keys(row);
-  const isAlone = task.outputs.length === 1;
-  if (isAlone && node.type === "json" && !columns.includes(node.name)) return row;
+  const isAlone = work.task.outputs.length === 1;
+  if (isAlone && node.type === "json" && !columns.includes(node.name)) return exactRow(work, table, row);
   const column = isAlone && columns.length === 1 ? columns[0] : columns.find((name) => name === node.name);
   if (column === undefined)
     throw new Refusal("invalid_value", `it has no column ${node.name}, only ${listed(columns)}.`);

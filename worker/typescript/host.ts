@@ -4,9 +4,11 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { MessageChannel, receiveMessageOnPort } from "node:worker_threads";
 import { listed } from "@/server/domain/wording";
 import { withDuckDb } from "@/server/tables/duckdb";
-import { readRows } from "@/server/tables/read-rows";
+import { queryRows, type Row } from "@/server/tables/read-rows";
+import { DURATION, relation, type Table } from "@/server/tables/table";
 import { TaskFailure } from "@/worker/runners/runner";
 import { runQuery } from "@/worker/sql/run-on-duckdb";
+import { addNote } from "@/worker/task-notes";
 import { describeError } from "./describe-error";
 import { CALL_PARAM, type Call, isPackage, type Reply } from "./protocol";
 import { writeReturned } from "./write-returned";
@@ -43,6 +45,20 @@ function guarded(inputs: Record<string, unknown>, label: string): unknown {
   });
 }
 
+/** Without `version: 2`, an INTERVAL that DuckDB wrote comes as {months, days, micros}. */
+function rowsFor({ isExact, reportDir }: Call, name: string, table: Table): Promise<Row[]> {
+  const { columns, annotations } = table.schema;
+  const inParts = columns.filter(
+    (each) => !isExact && each.sqlType === DURATION && !annotations?.[each.name]?.duration,
+  );
+  if (inParts.length > 0)
+    addNote(reportDir, `It got the durations in ${name} as objects. With version: 2 they are text.`);
+  return queryRows(
+    `FROM ${relation(table)}`,
+    inParts.map((each) => each.name),
+  );
+}
+
 async function invoke(call: Call): Promise<void> {
   const exported = await import(`${pathToFileURL(call.path)}?${CALL_PARAM}=${++calls}`);
   const fn = exported[call.function] ?? exported.default?.[call.function];
@@ -55,8 +71,9 @@ async function invoke(call: Call): Promise<void> {
   }
   const inputs: Record<string, unknown> = {};
   for (const [name, input] of Object.entries(call.inputs))
-    inputs[name] = "table" in input ? await readRows(input.table) : input.value;
-  await writeReturned(call, await fn(guarded(inputs, call.label)));
+    inputs[name] = "table" in input ? await rowsFor(call, name, input.table) : input.value;
+  const given = call.positional?.map((name) => inputs[name]) ?? [guarded(inputs, call.label)];
+  await writeReturned(call, await fn(...given));
 }
 
 /** Forgets what the call loaded and changed, and returns the project files among the former. */

@@ -13,8 +13,12 @@ export type Call = {
   function: string;
   /** A query for DuckDB, in place of a function. */
   statements?: Statement[];
-  /** By parameter name. A file node's value is its path. */
+  /** By parameter name. A file node's value is its path, and for a query a json node's is its text. */
   inputs: Record<string, { value: Json; type: NodeType } | { table: Table }>;
+  /** The inputs that the function takes as its arguments, in place of one object. */
+  positional?: string[];
+  /** The project has `version: 2`. */
+  isExact: boolean;
   outputs: Output[];
   logFile: string;
   /** The mark by which programs that the task starts are found again. */

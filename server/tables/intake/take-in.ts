@@ -27,8 +27,9 @@ type Report = Omit<Table, "listing">;
 
 const [REPORT, COPY] = ["report.json", "rows.parquet"];
 
-/** Files with types of their own are exact, and so are Spark's, down to their spaces. */
+/** Files with types of their own are exact. So are Spark's, down to their spaces, and what pandas is to read. */
 function isExact(listing: Listing, node: NodeDef): boolean {
+  if (node.read?.pandas) return true;
   return ["parquet", "orc"].includes(storedFormat(node)) || listing.files.some(({ name }) => name === "_SUCCESS");
 }
 

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from pyspark import TaskContext, daemon, worker_util
 
-from rookery_runner import modules, task_log
+from rookery_runner import import_paths, modules, task_log
 from rookery_runner.spark_session import TASK_PROPERTY
 
 _setup_broadcasts = worker_util.setup_broadcasts
@@ -22,11 +22,12 @@ _serving: list[str] = []
 
 def _pass_to(task: dict[str, str]) -> None:
     modules.forget_users()
+    import_paths.forget_folders()
     importlib.invalidate_caches()
     os.environ.clear()
     os.environ.update(_environment, ROOKERY_REPORT_DIR=task["reportDir"])
     os.chdir(modules.project_dir())
-    modules.add_beside(os.path.dirname(task["path"]))
+    import_paths.prepare(task["path"])
     sys.stdout.flush()
     task_log.send_output_to(task["logFile"])
 

@@ -1,41 +1,20 @@
 """Calls a project's function with its inputs, and stores what it returns."""
 
 import importlib
-import importlib.util
 import inspect
-import os
 import sys
 import traceback
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
-from rookery_runner import failures, modules, values
+from rookery_runner import binding, failures, import_paths, values
 from rookery_runner.channel import Message
 from rookery_runner.failures import MisuseError
 from rookery_runner.values import Frames
 
 
-def _load(path: str) -> ModuleType:
-    """Under the name by which the rest of the project, and Spark's executors, would import it."""
-    modules.add_beside(os.path.dirname(path))
-    parts = os.path.relpath(path, modules.project_dir()).removesuffix(".py").split(os.sep)
-    if all(part.isidentifier() for part in parts):
-        top = importlib.util.find_spec(parts[0]) if parts[0] not in sys.modules else None
-        places = top and [top.origin or "", *(top.submodule_search_locations or [])]
-        if places and any(path.startswith(place) for place in places if place):
-            return importlib.import_module(".".join(parts))
-    # Its name is taken, or is none. Left out of sys.modules afterwards, its functions travel to executors by value.
-    spec = importlib.util.spec_from_file_location("rookery_task", path)
-    assert spec and spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    del sys.modules[spec.name]
-    return module
-
-
 def _find(call: Message) -> Callable[..., object]:
-    module = _load(call["path"])
+    module = import_paths.load(call["path"])
     found: Callable[..., object] | None = getattr(module, call["function"], None)
     if callable(found):
         return found
@@ -45,20 +24,21 @@ def _find(call: Message) -> Callable[..., object]:
     raise MisuseError("task_failed", f"{call['label']} is not a function. The file defines {', '.join(own) or 'none'}.")
 
 
-def _check_parameters(call: Message, parameters: list[inspect.Parameter], given: list[str]) -> None:
-    named = [each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
-    inputs = ", ".join(call["inputs"]) or "it has none"
-    for each in named:
-        if each.name not in given and each.default is each.empty:
-            message = f'{call["label"]} has the parameter "{each.name}", which matches none of its inputs ({inputs}).'
-            raise MisuseError("bad_input", message)
-    names = [each.name for each in named]
-    extra = [name for name in given if name not in names]
-    if extra and not any(each.kind is each.VAR_KEYWORD for each in parameters):
-        takes = ", ".join(names) or "nothing"
-        raise MisuseError(
-            "bad_input", f'{call["label"]} has no parameter for its input "{extra[0]}". It takes {takes}.'
-        )
+def _bind(call: Message, function: Callable[..., object], frames: Frames) -> binding.Binding:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        # Some functions that are written in C do not say what they take.
+        signature = inspect.signature(lambda *args, **kwargs: None)
+    offered = [name for name in frames.offered if name not in call["inputs"]]
+    bound = binding.bind(list(signature.parameters.values()), list(call["inputs"]), call.get("positional", []), offered)
+    problems = bound.problems(call["label"], list(call["inputs"]))
+    if not problems:
+        return bound
+    advice = "" if bound.missing else f" It takes {', '.join(signature.parameters) or 'nothing'}."
+    if bound.missing and bound.extra and "positional" not in call:
+        advice = " To pass the inputs in their order, set positional: true."
+    raise MisuseError("bad_input", problems[0] + advice)
 
 
 def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
@@ -66,8 +46,7 @@ def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
         if "builtBy" not in given:
             return values.read(given, frames)
         # A memory node: its producer is called again here, and only builds the plan that this task will run.
-        returned: Any = _invoke(given["builtBy"], frames)
-        return returned[given["name"]] if len(given["builtBy"]["outputs"]) > 1 else returned
+        return values.by_output(given["builtBy"], _invoke(given["builtBy"], frames))[given["name"]]
 
     return {name: read(given) for name, given in call["inputs"].items()}
 
@@ -76,10 +55,9 @@ def _invoke(call: Message, frames: Frames) -> object:
     if "statements" in call:
         return frames.query(call, _arguments(call, frames))
     function = _find(call)
-    parameters = inspect.signature(function).parameters
-    offered = {name: each for name, each in frames.offered.items() if name in parameters and name not in call["inputs"]}
-    _check_parameters(call, list(parameters.values()), [*call["inputs"], *offered])
-    returned = function(**_arguments(call, frames), **offered)
+    bound = _bind(call, function, frames)
+    in_order, by_name = bound.arguments({**frames.offered, **_arguments(call, frames)})
+    returned = function(*in_order, **by_name)
     return importlib.import_module("asyncio").run(returned) if inspect.iscoroutine(returned) else returned
 
 

@@ -3,27 +3,27 @@
 import contextlib
 import gc
 import importlib
-import importlib.machinery
 import os
 import sys
 
-from rookery_runner import fork_server, function, modules, script, task_log
+from rookery_runner import fork_server, function, import_paths, script, task_log
 from rookery_runner.channel import Message
 
-_FOR_TABLES = ["numpy.random", "pandas", "pyarrow.parquet", "rookery_runner.pandas_frames"]
+# With what pandas and PyArrow import only when the first table is converted.
+_FOR_TABLES = ["numpy.random", "numpy.rec", "pandas", "pyarrow.pandas_compat", "pyarrow.vendored.version"]
+_FOR_TABLES += ["pyarrow.parquet", "rookery_runner.pandas_frames"]
 _FOR_SPARK = ["pyspark.sql.functions", "pyspark.sql.classic.dataframe", "rookery_runner.spark_frames"]
 
 
 def _preload(names: list[str]) -> None:
     """A Python of the user's may lack a package. Only a task that needs it should fail for that."""
-    project = modules.project_dir()
-    place = sys.path.index(project)
+    whole = list(sys.path)
     # A project's file must not pass for a package's optional dependency in every later task.
-    del sys.path[place]
+    sys.path[:] = [entry for entry in whole if entry not in import_paths.project_roots()]
     for name in names:
         with contextlib.suppress(ImportError):
             importlib.import_module(name)
-    sys.path.insert(place, project)
+    sys.path[:] = whole + [entry for entry in sys.path if entry not in whole]
 
 
 def _start_keeper() -> None:
@@ -38,9 +38,7 @@ def _start_keeper() -> None:
 def _become(request: Message) -> None:
     task_log.send_output_to(request["logFile"])
     os.environ["ROOKERY_REPORT_DIR"] = request["reportDir"]
-    for finder in sys.path_importer_cache.values():
-        if isinstance(finder, importlib.machinery.FileFinder):
-            finder.invalidate_caches()
+    import_paths.refresh()
 
 
 def _get_ready() -> None:

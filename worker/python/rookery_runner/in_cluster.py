@@ -10,7 +10,7 @@ import traceback
 import urllib.request
 from typing import Any
 
-from rookery_runner import failures, function, modules, script, spark_patches
+from rookery_runner import failures, function, import_paths, modules, script, spark_patches
 from rookery_runner.channel import Message
 
 
@@ -23,7 +23,7 @@ def _fetch(url: str, path: str) -> None:
 def _send_back(home: str, address: str) -> None:
     path = os.path.join(home, "returned.tar")
     with tarfile.open(path, "w", dereference=True) as archive:
-        for name in {"out", "failure.json"} & set(os.listdir(home)):
+        for name in {"out", "failure.json", "notes"} & set(os.listdir(home)):
             archive.add(os.path.join(home, name), name)
     if not address.startswith("http"):
         shutil.copyfile(path, address)
@@ -88,7 +88,7 @@ def run(home: str) -> int:
     before = os.getcwd()
     sys.path[:] = [os.path.abspath(entry) for entry in sys.path]
     os.chdir(project)
-    modules.arrange_path()
+    import_paths.arrange()
     try:
         for name, url in plan["downloads"].items():
             _fetch(url, os.path.join(home, name))

@@ -1,4 +1,4 @@
-"""Where a task's modules come from, and which of the user's own it really loaded."""
+"""Which of the user's own modules a task really loaded."""
 
 import importlib.machinery
 import os
@@ -8,7 +8,6 @@ from types import CodeType
 _RUNNER_DIR = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _STANDARD_LIBRARY = os.path.dirname(os.__file__)
 _loaded: set[str] = set()
-_added: list[str] = []
 
 
 def project_dir() -> str:
@@ -30,32 +29,12 @@ def is_users(path: str) -> bool:
     return not {"site-packages", "dist-packages"} & set(path.split(os.sep)) and os.path.isfile(path)
 
 
-def arrange_path() -> None:
-    """Lets project files be imported, ahead of installed packages but never in place of the standard library."""
-    packages = [index for index, entry in enumerate(sys.path) if entry.endswith(("site-packages", "dist-packages"))]
-    sys.path.insert(packages[0] if packages else len(sys.path), project_dir())
-
-    # Spark puts zips of uncompiled sources first. Where the same pyspark is installed, that imports seconds faster.
-    spark_home = os.environ.get("SPARK_HOME", "")
-    if os.path.basename(spark_home) == "pyspark" and os.path.dirname(spark_home) in sys.path:
-        sys.path[:] = [entry for entry in sys.path if not entry.startswith(spark_home + os.sep)]
-
-
-def add_beside(folder: str) -> None:
-    """Lets a function import the files next to its own."""
-    if folder not in sys.path:
-        sys.path.insert(sys.path.index(project_dir()) + 1, folder)
-        _added.append(folder)
-
-
 def forget_users() -> None:
     """The next import of any of the user's modules reads its file again."""
     tops = {name.partition(".")[0] for name in _loaded}
     for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
         del sys.modules[name]
-    sys.path[:] = [entry for entry in sys.path if entry not in _added]
     _loaded.clear()
-    _added.clear()
 
 
 def record(path: str) -> None:

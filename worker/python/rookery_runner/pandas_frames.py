@@ -1,84 +1,77 @@
 """Tables as pandas DataFrames. They come and go as Parquet, whatever their node's format."""
 
-import contextlib
 from typing import Any
 
 import pandas as pd
+
+# Registers periods and intervals with Arrow, which would otherwise read a period in someone's Parquet as an integer.
+import pandas.core.arrays.arrow.extension_types  # type: ignore[import-not-found]
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rookery_runner import arrow_columns, exact_tables, notes, table_file
 from rookery_runner.channel import Message
-from rookery_runner.values import UnfitError
+from rookery_runner.failures import OBJECT_ADVICE, UnfitError
+from rookery_runner.flatten import flatten
 
 
-def _as_objects(column: Any) -> list[object]:
-    found: list[object] = column.to_pylist(maps_as_pydicts="lossy")
-    return found
+def _read_files(given: Message) -> Any:
+    table = pa.concat_tables([pq.ParquetFile(path).read() for path in given["files"]], promote_options="permissive")
+    return table.select(given["columns"])
 
 
-def _to_series(column: Any) -> "pd.Series[Any]":
-    """Left alone, pandas turns integers into floats wherever there is a null, and rounds the large ones."""
-    kind = column.type
-    series: pd.Series[Any]
-    if pa.types.is_nested(kind):
-        series = pd.Series(_as_objects(column), dtype=object)
-    elif column.null_count and (pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
-        name = "boolean" if pa.types.is_boolean(kind) else str(kind).capitalize().replace("Ui", "UI")
-        series = column.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(name))
-    else:
-        series = column.to_pandas()
-    return series
-
-
-def _to_array(series: "pd.Series[Any]", came_as: Any) -> Any:
-    """Objects keep the type that their column came with while they fit: a map stays a map, a decimal as wide."""
-    if series.dtype == object and came_as is not None:
-        with contextlib.suppress(pa.ArrowException, TypeError, OverflowError):
-            array = pa.array(series, type=came_as, from_pandas=True)
-            if _as_objects(array.drop_null()) == series.dropna().tolist():
-                return array
-    array = pa.array(series, from_pandas=True)
-    if pa.types.is_dictionary(array.type):
-        array = array.cast(array.type.value_type)
-    return array.cast(pa.string()) if pa.types.is_null(array.type) else array
+def _series(column: Any, name: str, given: Message) -> Any:
+    """Only Arrow's own files say that an integer is a duration, or in which zone an instant was."""
+    unit, zone = given["durations"].get(name), given["zones"].get(name)
+    if unit and pa.types.is_integer(column.type):
+        column = column.cast(pa.duration(unit))
+    if zone and pa.types.is_timestamp(column.type) and column.type.tz:
+        column = column.cast(pa.timestamp(column.type.unit, zone))
+    return arrow_columns.to_series(column)
 
 
 class PandasFrames:
-    def __init__(self) -> None:
+    def __init__(self, is_exact: bool = True) -> None:
+        """`is_exact`: the project has `version: 2`."""
         self.offered: dict[str, object] = {}
+        self._is_exact = is_exact
         self._came_as: dict[str, Any] = {}
+        self._rows_read = 0
 
-    def read(self, given: Message) -> pd.DataFrame:
+    def _remember(self, table: Any) -> None:
+        self._came_as.update(zip(table.column_names, table.schema.types, strict=True))
+        self._rows_read = max(self._rows_read, table.num_rows)
+
+    def read(self, given: Message) -> object:
         if not given["files"]:
             return pd.DataFrame()
-        table = pa.concat_tables([pq.ParquetFile(path).read() for path in given["files"]], promote_options="permissive")
-        table = table.select(given["columns"])
-        self._came_as.update(zip(table.column_names, table.schema.types, strict=True))
-        return pd.DataFrame({name: _to_series(table[name]) for name in table.column_names})
+        exact: Any = given.get("exact")
+        stored = exact and table_file.read(exact["file"])
+        if stored and set(given["columns"]) <= set(stored.portable.column_names):
+            self._remember(stored.portable)
+            declared = _read_files(given) if exact["retyped"] else {}
+            retyped = {name: _series(declared[name], name, given) for name in exact["retyped"]}
+            found = exact_tables.decode(stored, retyped, given["columns"])
+            is_flattened = isinstance(found, pd.DataFrame) and not self._is_exact and not exact["isPandasReading"]
+            return flatten(found, given["node"]) if is_flattened else found
+        table = _read_files(given)
+        self._remember(table)
+        if self._is_exact and table.schema.pandas_metadata and len(given["files"]) == 1:
+            # Written by pandas outside Rookery, with its own record of the index and the types.
+            return table.to_pandas().copy()
+        return pd.DataFrame({name: _series(table[name], name, given) for name in table.column_names})
 
     def write(self, returned: object, output: Message) -> None:
-        if not isinstance(returned, pd.DataFrame):
-            raise UnfitError("a table must be a pandas DataFrame")
-        # An index with a name, as groupby leaves it, is data.
-        named = [name for name in returned.index.names if name is not None and name not in returned.columns]
-        frame = returned.reset_index(level=named) if named else returned
-        if frame.columns.empty:
-            raise UnfitError("it has no columns")
-        arrays = {}
-        for label, series in frame.items():
-            name = "_".join(str(part) for part in label if part != "") if isinstance(label, tuple) else str(label)
-            if name in arrays:
-                raise UnfitError(f"it has two columns named {name}")
-            try:
-                arrays[name] = _to_array(series, self._came_as.get(name))
-            except (pa.ArrowException, TypeError, OverflowError) as error:
-                raise UnfitError(f"its column {name} cannot be stored ({error}). Give each column one type") from None
-        # Spark cannot read nanoseconds.
-        pq.write_table(pa.table(arrays), output["path"], coerce_timestamps="us", allow_truncated_timestamps=True)
+        if not exact_tables.is_table(returned):
+            raise UnfitError(f"a table must be a pandas DataFrame or Series, or a 1-D or 2-D array. {OBJECT_ADVICE}")
+        table = exact_tables.encode(returned, self._came_as, self._rows_read)
+        table_file.write(table, output["path"])
+        if table.losses:
+            notes.add(f"{output['name']}: {' '.join(table.losses)} {OBJECT_ADVICE}.")
 
     def query(self, call: Message, arguments: dict[str, Any]) -> object:
         raise NotImplementedError("SQL runs on Spark or DuckDB")
 
 
-def open_frames(_call: Message) -> PandasFrames:
-    return PandasFrames()
+def open_frames(call: Message) -> PandasFrames:
+    return PandasFrames(call["isExact"])

@@ -7,18 +7,18 @@ import sys
 from typing import Any
 
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession, functions
 from pyspark.sql.types import StructType
 
 from rookery_runner import failures, spark_session
 from rookery_runner.channel import Message
-from rookery_runner.values import UnfitError
+from rookery_runner.failures import UnfitError
 
 _PARTITION_INFERENCE = "spark.sql.sources.partitionColumnTypeInference.enabled"
 
 
 def _is_a(value: object, module: str) -> bool:
-    return module in sys.modules and isinstance(value, sys.modules[module].DataFrame)
+    return module in sys.modules and isinstance(value, (sys.modules[module].DataFrame, sys.modules[module].Series))
 
 
 def quoted(name: str) -> str:
@@ -27,6 +27,29 @@ def quoted(name: str) -> str:
 
 def unglobbed(path: str) -> str:
     return re.sub(r"[\\*?[\]{}]", r"\\\g<0>", path)
+
+
+def _as_duration(count: Column, unit: str) -> Column:
+    seconds = {"s": "1", "ms": "0.001"}.get(unit, "0.000001")
+    steps = functions.call_function("div", count, functions.lit(1000)) if unit == "ns" else count
+    return functions.expr(f"INTERVAL '0 0:0:{seconds}' DAY TO SECOND") * steps
+
+
+def _label_levels(frame: Any) -> list[str] | None:
+    """The columns that the index of a pandas-on-Spark frame becomes. Row numbers become none."""
+    names = frame.index.names
+    if len(names) == 1:
+        return [str(names[0] or "index")] if names[0] is not None or frame.index.dtype.kind != "i" else None
+    return [f"level_{n}" if name is None else str(name) for n, name in enumerate(names)]
+
+
+def as_parameter(value: object, given: Message) -> object:
+    """Spark has no literal for an object, so that is bound as its JSON text. A list is an array."""
+
+    def has_object(each: object) -> bool:
+        return isinstance(each, dict) or (isinstance(each, list) and any(map(has_object, each)))
+
+    return given["json"] if has_object(value) else value
 
 
 class SparkFrames:
@@ -54,12 +77,14 @@ class SparkFrames:
         if "base" in given:
             self.spark.conf.set(_PARTITION_INFERENCE, inferring)
         kinds = given.get("partitions", {})
-        if frame.columns == given["columns"] and not kinds:
+        # Spark knows a duration only in a file that has its own schema.
+        units = {name: unit for name, unit in given["durations"].items() if (name, "bigint") in frame.dtypes}
+        if frame.columns == given["columns"] and not kinds and not units:
             return frame
         columns = {name: frame[quoted(name)] for name in given["columns"]}
-        return frame.select(
-            [each.cast(kinds[name]).alias(name) if name in kinds else each for name, each in columns.items()]
-        )
+        columns.update({name: columns[name].cast(kind).alias(name) for name, kind in kinds.items()})
+        columns.update({name: _as_duration(columns[name], unit).alias(name) for name, unit in units.items()})
+        return frame.select(list(columns.values()))
 
     def _delta_table(self, given: Message) -> object:
         tables = importlib.import_module("delta.tables").DeltaTable
@@ -80,12 +105,12 @@ class SparkFrames:
             return
         if output.get("schemaOnly"):
             returned = self.as_lazy(returned).limit(0)
-        if _is_a(returned, "pandas"):
+        if _is_a(returned, "pandas") or type(returned).__module__ == "numpy":
             importlib.import_module("rookery_runner.pandas_frames").PandasFrames().write(returned, output)
             return
         if _is_a(returned, "pyspark.pandas"):
-            named = [name for name in returned.index.names if name is not None]
-            returned = returned.to_spark(index_col=named if len(named) == returned.index.nlevels else None)
+            frame = returned.to_frame() if returned.ndim == 1 else returned
+            returned = frame.to_spark(index_col=_label_levels(frame))
         if not isinstance(returned, DataFrame):
             raise UnfitError("a table must be a Spark, pandas-on-Spark or pandas DataFrame")
         # Parquet has no type for a column of bare NULLs.
@@ -106,7 +131,8 @@ class SparkFrames:
         result = None
         for statement in call["statements"]:
             try:
-                result = self.spark.sql(statement["text"], {name: arguments[name] for name in statement["parameters"]})
+                bound = {name: as_parameter(arguments[name], call["inputs"][name]) for name in statement["parameters"]}
+                result = self.spark.sql(statement["text"], bound)
             except PySparkException as error:
                 raise failures.in_statement(error, call["label"], statement["line"]) from None
         return result

@@ -1,23 +1,24 @@
 """Between nodes and the Python objects that a function gets and returns."""
 
-import dataclasses
 import datetime
 import decimal
 import json
-import math
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
+from rookery_runner import figures, notes, objects, timestamps
 from rookery_runner.channel import Message
-from rookery_runner.failures import MisuseError
+from rookery_runner.failures import OBJECT_ADVICE, MisuseError, UnfitError, kind_of
+from rookery_runner.json_values import JsonWriter
 
-_LARGEST_SAFE_INTEGER = 2**53 - 1
-
-
-class UnfitError(Exception):
-    """A returned object does not suit its node. The message ends the sentence "It returned …, but"."""
+_PARSERS: dict[str, Callable[[Any], object]] = {
+    "date": datetime.date.fromisoformat,
+    "timestamp": timestamps.parse,
+    "integer": int,
+    "float": float,
+}
 
 
 class Frames(Protocol):
@@ -32,43 +33,16 @@ class Frames(Protocol):
 
 
 def read(given: Message, frames: Frames) -> object:
+    if "json" in given:
+        return json.loads(given["json"])
     if "value" not in given:
         return frames.read(given)
-    if given["type"] == "date":
-        return datetime.date.fromisoformat(given["value"])
-    return int(given["value"]) if given["type"] == "integer" else given["value"]
-
-
-def _kind(value: object) -> str:
-    name = type(value).__name__
-    return "None" if value is None else f"{'an' if name[0].lower() in 'aeiou' else 'a'} {name}"
-
-
-def _plain(value: Any) -> object:
-    """As JSON has it here: large integers and decimals are strings, so that no digit is lost."""
-    if value is None or isinstance(value, bool | str):
-        return value
-    if isinstance(value, int):
-        return value if abs(value) <= _LARGEST_SAFE_INTEGER else str(value)
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            raise UnfitError(f"JSON cannot hold {value}")
-        return value
-    if isinstance(value, decimal.Decimal):
-        return str(value)
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return {str(_plain(key)): _plain(each) for key, each in value.items()}
-    if isinstance(value, tuple) and hasattr(value, "asDict"):
-        return _plain(value.asDict())
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return _plain(dataclasses.asdict(value))
-    if type(value).__module__ == "numpy":
-        return _plain(value.tolist())
-    raise UnfitError(f"JSON cannot hold {_kind(value)}")
+    kind, value = given["type"], given["value"]
+    if kind == "object":
+        return objects.read(value)
+    if kind == "figure":
+        return figures.read(value, given["node"])
+    return _PARSERS[kind](value) if kind in _PARSERS else value
 
 
 def _write_file(value: object, path: str) -> None:
@@ -78,39 +52,81 @@ def _write_file(value: object, path: str) -> None:
     elif isinstance(value, os.PathLike) and os.path.exists(value):
         (shutil.copytree if os.path.isdir(value) else shutil.copyfile)(value, path)
     else:
-        raise UnfitError("a file must be its content, as str or bytes, or the pathlib.Path of something to copy")
+        what = "its content, as str or bytes, or the pathlib.Path of something to copy"
+        raise UnfitError(f"a file must be {what}. {OBJECT_ADVICE}")
 
 
-def _write(value: object, output: Message, frames: Frames) -> None:
+def _as_scalar(value: Any, kind: str, node: str) -> object:
+    """What the node's own type stands for, and so is no change."""
+    if kind == "timestamp":
+        return timestamps.to_text(value, node)
+    if kind == "date" and isinstance(value, datetime.datetime):
+        raise UnfitError("a date has no time of day. Return its .date(), or give the node type: timestamp")
+    if kind == "date" and isinstance(value, datetime.date):
+        return value.isoformat()
+    if kind not in ("number", "integer") or isinstance(value, bool) or not isinstance(value, decimal.Decimal | int):
+        return value
+    if kind == "integer" and (isinstance(value, int) or (value.is_finite() and value == int(value))):
+        return int(value)
+    if decimal.Decimal(repr(float(value))) != value and float(value) != value:
+        if isinstance(value, int):
+            raise UnfitError("a number would round it. Give the node type: integer")
+        notes.add(f"{node} is the decimal {value}, and a number holds it as {float(value)}.")
+    return float(value)
+
+
+def _write_value(value: object, output: Message, is_exact: bool) -> None:
+    kind, node = output["type"], output["name"]
+    if value is None:
+        raise UnfitError(f"it needs a {kind} value")
+    writer = JsonWriter(node, is_exact)
+    with open(output["path"], "w", encoding="utf-8") as file:
+        file.write(writer.dumps(_as_scalar(value, kind, node)))
+    if writer.changes:
+        notes.add(f"{'; '.join(writer.changes.values())}. {OBJECT_ADVICE}.")
+
+
+def _write(value: object, output: Message, frames: Frames, is_exact: bool) -> None:
     kind = output["type"]
-    if kind == "file":
-        _write_file(value, output["path"])
+    to_path = {"file": _write_file, "object": objects.write, "figure": figures.write}.get(kind)
+    if to_path:
+        to_path(value, output["path"])
     elif kind in ("table", "model"):
         frames.write(value, output)
-    elif value is None:
-        raise UnfitError(f"it needs a {kind} value")
     else:
-        is_figure = isinstance(value, decimal.Decimal) and kind in ("number", "integer")
-        text = json.dumps(_plain(float(str(value)) if is_figure else value))
-        with open(output["path"], "w", encoding="utf-8") as file:
-            file.write(text)
+        _write_value(value, output, is_exact)
+
+
+def _refusal(call: Message, what: str) -> MisuseError:
+    return MisuseError("bad_output", f"{call['label']} returned {what}.")
+
+
+def by_output(call: Message, returned: Any) -> Mapping[str, object]:
+    """With one output a function returns it. Several are matched by name, or in a tuple or a list by their order."""
+    names = [output["name"] for output in call["outputs"]]
+    if len(names) <= 1:
+        return dict.fromkeys(names, returned)
+    if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
+        returned = returned._asdict()
+    elif isinstance(returned, tuple) and hasattr(returned, "asDict"):
+        returned = returned.asDict()
+    elif isinstance(returned, tuple | list):
+        if len(returned) != len(names):
+            raise _refusal(call, f"{kind_of(returned)} of {len(returned)}, but its outputs are {', '.join(names)}")
+        return dict(zip(names, returned, strict=True))
+    if not isinstance(returned, Mapping):
+        raise _refusal(call, f"{kind_of(returned)}, but it must return a tuple or a dict with {', '.join(names)}")
+    if set(returned) != set(names):
+        keys = ", ".join(map(str, returned)) or "an empty dict"
+        raise _refusal(call, f"{keys}, but its outputs are {', '.join(names)}")
+    return returned
 
 
 def write_returned(call: Message, returned: object, frames: Frames) -> None:
-    """With one output a function returns it; with several, a dict of them by name."""
-
-    def refuse(what: str) -> MisuseError:
-        return MisuseError("bad_output", f"{call['label']} returned {what}.")
-
-    names = [output["name"] for output in call["outputs"]]
-    by_name = returned if len(names) > 1 else dict.fromkeys(names, returned)
-    if not isinstance(by_name, Mapping):
-        raise refuse(f"{_kind(returned)}, but it must return a dict with {', '.join(names)}")
-    if set(by_name) != set(names):
-        raise refuse(f"{', '.join(map(str, by_name)) or 'an empty dict'}, but its outputs are {', '.join(names)}")
+    values = by_output(call, returned)
     for output in call["outputs"]:
-        value = by_name[output["name"]]
+        value = values[output["name"]]
         try:
-            _write(value, output, frames)
+            _write(value, output, frames, call.get("isExact", False))
         except UnfitError as error:
-            raise refuse(f"{_kind(value)} for {output['name']}, but {error}") from None
+            raise _refusal(call, f"{kind_of(value)} for {output['name']}, but {error}") from None

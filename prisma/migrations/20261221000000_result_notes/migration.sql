@@ -1,0 +1,1 @@
+ALTER TABLE "Result" ADD COLUMN "notes" TEXT[] DEFAULT ARRAY[]::TEXT[];

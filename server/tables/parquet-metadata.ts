@@ -1,0 +1,63 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { Listing } from "@/server/store/listing";
+import { pathLiteral } from "./duckdb";
+import { type Annotation, DURATIONS_KEY, dataFiles, type TableSchema } from "./table";
+
+/** Parquet has no type for a duration, a period or a zone. Their writers say so in the footer, where DuckDB does not look. */
+
+const UNITS = ["s", "ms", "us", "ns"] as const;
+
+type Annotations = [name: string, annotation: Annotation][];
+
+async function fromArrow(base64: string): Promise<Annotations> {
+  const { tableFromIPC, Type } = await import("@uwdata/flechette");
+  const { fields } = tableFromIPC(new Uint8Array(Buffer.from(base64, "base64"))).schema;
+  return fields.flatMap(({ name, type, metadata }): Annotations => {
+    if (type.typeId === Type.Duration) return [[name, { duration: UNITS[type.unit] }]];
+    if (type.typeId === Type.Timestamp && type.timezone)
+      return [[name, { zone: type.timezone, hasNanoseconds: UNITS[type.unit] === "ns" || undefined }]];
+    if (metadata?.get("ARROW:extension:name") !== "pandas.period") return [];
+    return [[name, { period: String(JSON.parse(metadata.get("ARROW:extension:metadata") ?? "{}").freq) }]];
+  });
+}
+
+function fromSpark(json: string): Annotations {
+  const { fields }: { fields: { name: string; type: unknown }[] } = JSON.parse(json);
+  const isDuration = (type: unknown) => /^interval (day|hour|minute|second)/.test(String(type));
+  return fields.filter(({ type }) => isDuration(type)).map(({ name }) => [name, { duration: "us" }]);
+}
+
+const fromDuckDb = (json: string): Annotations => JSON.parse(json).map((name: string) => [name, { duration: "us" }]);
+
+const READERS: [key: string, read: (value: string) => Annotations | Promise<Annotations>][] = [
+  ["org.apache.spark.sql.parquet.row.metadata", fromSpark],
+  [DURATIONS_KEY, fromDuckDb],
+  ["ARROW:schema", fromArrow],
+];
+
+/** As the first file has it. Metadata that cannot be parsed says nothing. */
+export async function parquetMetadata(
+  connection: DuckDBConnection,
+  listing: Listing,
+): Promise<Pick<TableSchema, "annotations" | "pandas">> {
+  const files = dataFiles(listing);
+  const found = await connection.runAndReadAll(
+    `SELECT try(decode(key)), try(decode(value)) FROM parquet_kv_metadata(${pathLiteral(files[0]?.path ?? "")})`,
+  );
+  const values = new Map(found.getRows().map(([key, value]) => [String(key), String(value)]));
+  async function parsed<T>(key: string, read: (value: string) => T | Promise<T>): Promise<T | undefined> {
+    try {
+      return values.has(key) ? await read(values.get(key) as string) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+  const annotations = (await Promise.all(READERS.map(([key, read]) => parsed(key, read)))).flatMap(
+    (each) => each ?? [],
+  );
+  const notes: string[] | undefined = await parsed("rookery.pandas", (json) => JSON.parse(json).notes.map(String));
+  return {
+    annotations: annotations.length > 0 ? Object.fromEntries(annotations) : undefined,
+    pandas: notes && files.length === 1 ? { notes } : undefined,
+  };
+}

@@ -1,0 +1,31 @@
+import type { NodeDef, TableOptions } from "@/server/domain/definition";
+import { hashOf } from "@/server/platform/hash";
+import type { Listing } from "@/server/store/listing";
+import { pythonTool, type Tables } from "./python-tool";
+import { dataFiles } from "./table";
+
+/** What a person said about one upload, under pandas' names for it. */
+function corrections({ sep, encoding, decimal, skipRows, quote, nullValue, sheet, header, dateOrder }: TableOptions) {
+  return Object.entries({
+    sep,
+    encoding,
+    decimal,
+    skiprows: skipRows,
+    quotechar: quote,
+    na_values: nullValue,
+    sheet_name: typeof sheet === "number" ? sheet - 1 : sheet,
+    header: header === undefined ? undefined : header ? 0 : null,
+    dayfirst: dateOrder && dateOrder === "dmy",
+  }).filter(([, value]) => value !== undefined);
+}
+
+/** For a node with `read.pandas`: the Parquet of the DataFrame that pandas makes of its files. */
+export function readByPandas(tables: Tables, listing: Listing, { format, read = {} }: NodeDef): Promise<Listing> {
+  const request = {
+    sources: dataFiles(listing).map(({ path }) => path),
+    kind: format,
+    options: { ...read.pandas, ...Object.fromEntries(corrections(read)) },
+  };
+  const name = hashOf([request, listing.stamp, tables.settings.toolchain.pythonRuntime]);
+  return tables.store.derived(`${name}.parquet`, (target) => pythonTool(tables, "pandas.read", { ...request, target }));
+}

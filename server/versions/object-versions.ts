@@ -1,0 +1,38 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import type { NodeDef } from "@/server/domain/definition";
+import { parseExact, stringifyExact } from "@/server/domain/json-text";
+import { type Listing, list } from "@/server/store/listing";
+import { describeParquet } from "@/server/tables/describe";
+import type { Tables } from "@/server/tables/python-tool";
+import type { Table } from "@/server/tables/table";
+import { hasLargeIntegers } from "./value-versions";
+import { type Draft, type FileSchema, filesDraft } from "./versions";
+
+/** An object is the folder that worker/python/rookery_runner/objects.py writes. Nothing here opens its pickle. */
+
+type About = { type: string; repr: string; json: string | null };
+
+/** An input's `path` leads to the pickle itself. */
+export async function pickleOf(listing: Listing): Promise<Listing> {
+  return listing.isFolder ? ((await list(join(listing.path, "object.pickle"))) as Listing) : listing;
+}
+
+/** The rows of a DataFrame, a Series or an array. */
+export async function rowsOfObject(tables: Tables, node: NodeDef, listing: Listing): Promise<Table | undefined> {
+  const rows = listing.isFolder ? await list(join(listing.path, "rows.parquet")) : undefined;
+  return rows && describeParquet(tables, rows, node.name);
+}
+
+export async function objectDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
+  const { type, repr, json }: About = JSON.parse(await readFile(join(listing.path, "about.json"), "utf8"));
+  const value = json === null ? undefined : stringifyExact(parseExact(json));
+  // Postgres holds neither a NUL nor half of a surrogate pair in JSON.
+  const object = { type, repr: repr.replace(/[\0\p{Cs}]/gu, "\uFFFD"), sizeBytes: (await pickleOf(listing)).sizeBytes };
+  return {
+    ...(await filesDraft(tables.store, node, listing)),
+    value,
+    rowCount: (await rowsOfObject(tables, node, listing))?.rowCount,
+    schema: { object, hasLargeIntegers: hasLargeIntegers(value ?? "") } satisfies FileSchema,
+  };
+}
