@@ -7,7 +7,7 @@ import { finishAttempt } from "@/server/runs/finish";
 import { recover } from "@/server/runs/recover";
 import { getRun } from "@/server/runs/run-views";
 import { submitRun } from "@/server/runs/submit-run";
-import { valueDraft } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
 import { pipeline } from "./support/folder";
 import { rookery } from "./support/rookery";
 

@@ -1,35 +1,21 @@
+import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
-import { join, resolve } from "node:path";
-import { execa } from "execa";
-import { packageDir } from "@/bin/bootstrap.mjs";
+import { resolve } from "node:path";
 import { dataKind, entryPoint, isUri, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { splitStatements } from "@/server/domain/sql-statements";
 import { listed } from "@/server/domain/wording";
 import { readCode } from "@/server/keys/code";
-import type { Mistake } from "@/server/project/mistake";
+import { asksForPackages } from "@/server/keys/requirements";
+import type { Mistake, YamlPath } from "@/server/project/mistake";
 import { suggest } from "@/server/project/suggest";
 import type { Project } from "@/server/project/workspace";
-import { basePython } from "@/worker/environments/python";
-import { runnerDir } from "@/worker/hosts/python-host";
+import { checkPython } from "./check-python";
 import { readTypeScript } from "./read-typescript";
-import type { Reading } from "./signature";
 
-type Read = (path: string) => Promise<Reading>;
-
-function fileReader(): Read {
-  const known = new Map<string, Promise<Reading>>();
-  let python: Promise<string> | undefined;
-  async function read(path: string): Promise<Reading> {
-    if (!path.endsWith(".py")) return readTypeScript(path);
-    python ??= basePython();
-    return JSON.parse(
-      (await execa(await python, ["-I", join(runnerDir(packageDir), "rookery_signatures.py"), path])).stdout,
-    );
-  }
-  return (path) => known.set(path, known.get(path) ?? read(path)).get(path) as Promise<Reading>;
-}
+/** `inputs` are the names that its function is called with. */
+type Checked = { pipeline: PipelineDef; task: TaskDef; path: YamlPath; inputs: string[] };
 
 const among = (names: string[]) => listed(names) || "it has none";
 
@@ -45,31 +31,22 @@ async function queryProblems(path: string, pipeline: PipelineDef, task: TaskDef)
     .map((name) => `${task.file} uses :${name}, which matches none of its value inputs (${among(values)}).`);
 }
 
-function functionProblems(reading: Reading, task: TaskDef, inputs: string[]): string[] {
+async function typeScriptProblems(path: string, task: TaskDef, inputs: string[]): Promise<string[]> {
+  const reading = await readTypeScript(path);
   if ("problem" in reading) return [`${task.file} cannot be parsed, at ${reading.problem}.`];
   const { functions, isOpen } = reading;
-  const name = task.function;
-  if (name === undefined) return [];
-  if (!Object.hasOwn(functions, name)) {
-    const verb = task.kind === "typescript" ? "exports" : "defines";
-    return isOpen ? [] : [`${task.file} ${verb} no function ${name}. ${suggest(name, Object.keys(functions))}`.trim()];
-  }
-  const { required = [], accepted = inputs } = functions[name] ?? {};
-  const offered = task.kind === "pyspark" ? [...inputs, "spark"] : inputs;
-  return [
-    ...required
-      .filter((each) => !offered.includes(each))
-      .map(
-        (each) =>
-          `${entryPoint(task)} has the parameter "${each}", which matches none of its inputs (${among(inputs)}).`,
-      ),
-    ...inputs
-      .filter((each) => !accepted.includes(each))
-      .map((each) => `${entryPoint(task)} has no parameter for its input "${each}".`),
-  ];
+  const name = task.function ?? "";
+  if (!Object.hasOwn(functions, name))
+    return isOpen ? [] : [`${task.file} exports no function ${name}. ${suggest(name, Object.keys(functions))}`.trim()];
+  return (task.positional ? [] : (functions[name] ?? []))
+    .filter((each) => !inputs.includes(each))
+    .map(
+      (each) => `${entryPoint(task)} has the parameter "${each}", which matches none of its inputs (${among(inputs)}).`,
+    );
 }
 
-async function problemsOf(dir: string, pipeline: PipelineDef, task: TaskDef, read: Read): Promise<string[]> {
+/** Undefined for a Python file that is there: those are checked together. */
+async function problemsOf(dir: string, { pipeline, task, inputs }: Checked): Promise<string[] | undefined> {
   try {
     await readCode(dir, task);
   } catch (error) {
@@ -78,22 +55,49 @@ async function problemsOf(dir: string, pipeline: PipelineDef, task: TaskDef, rea
   }
   const path = resolve(dir, task.file);
   if (task.kind === "sql") return queryProblems(path, pipeline, task);
-  if (isUri(task.file) || /\.(jar|r)$/i.test(task.file)) return [];
-  const changed = task.outputs.filter((name) => nodeNamed(pipeline, name).from || nodeNamed(pipeline, name).inPlace);
-  return functionProblems(await read(path), task, [...Object.keys(task.inputs), ...changed]);
+  if (task.kind === "typescript") return typeScriptProblems(path, task, inputs);
+  return isUri(task.file) || !task.file.endsWith(".py") ? [] : undefined;
 }
 
-/** Where a project's tasks do not fit their files. No file is run, and what cannot be told is let pass. */
-export async function checkCode({ dir, pipelines }: Project): Promise<Mistake[]> {
-  const read = fileReader();
-  const mistakes: Mistake[] = [];
-  for (const pipeline of pipelines) {
-    for (const group of ["tasks", "comparators"] as const) {
-      for (const task of pipeline[group] ?? []) {
-        const path = ["pipelines", pipeline.name, group, task.name, task.kind];
-        mistakes.push(...(await problemsOf(dir, pipeline, task, read)).map((message) => ({ path, message })));
-      }
+function checkedTasks(pipeline: PipelineDef): Checked[] {
+  return (["tasks", "comparators"] as const).flatMap((group) =>
+    (pipeline[group] ?? []).map((task) => {
+      const changed = task.outputs.filter(
+        (name) => nodeNamed(pipeline, name).from || nodeNamed(pipeline, name).inPlace,
+      );
+      const path = ["pipelines", pipeline.name, group, task.name, task.kind];
+      return { pipeline, task, path, inputs: [...Object.keys(task.inputs), ...changed] };
+    }),
+  );
+}
+
+function projectMistakes(dir: string, { requirements, tasks }: PipelineDef): Mistake[] {
+  const named = [
+    ...(typeof requirements === "string" ? [{ path: ["requirements"], name: requirements }] : []),
+    ...(tasks[0]?.sources ?? []).map((name, n) => ({ path: ["sources", n], name })),
+  ];
+  return named
+    .filter(({ name }) => !existsSync(resolve(dir, name)))
+    .map(({ path, name }) => ({ path, message: `${path[0]} names ${name}, which does not exist.` }));
+}
+
+/** Where a project's tasks do not fit their files. No file is run, so what only may be wrong is a warning. */
+export async function checkCode({ dir, pipelines }: Project): Promise<{ mistakes: Mistake[]; warnings: Mistake[] }> {
+  const mistakes = pipelines.slice(0, 1).flatMap((pipeline) => projectMistakes(dir, pipeline));
+  const warnings: Mistake[] = [];
+  const inPython: Checked[] = [];
+  for (const checked of pipelines.flatMap(checkedTasks)) {
+    const problems = await problemsOf(dir, checked);
+    if (problems) mistakes.push(...problems.map((message) => ({ path: checked.path, message })));
+    else inPython.push(checked);
+  }
+  for (const [n, findings] of (await checkPython(dir, inPython)).entries()) {
+    const { pipeline, task, path } = inPython[n] as Checked;
+    const mayBeInstalled = asksForPackages(dir, pipeline) || process.env.PYSPARK_PYTHON || task.spark?.master;
+    for (const { level, message } of findings) {
+      const fails = level === "layout" || (level === "uninstalled" && !mayBeInstalled);
+      (level === "certain" || (fails && task.version === 2) ? mistakes : warnings).push({ path, message });
     }
   }
-  return mistakes;
+  return { mistakes, warnings };
 }

@@ -1,19 +1,19 @@
 import { readFile } from "node:fs/promises";
 import { type AnyNode, type Pattern, parse } from "acorn";
 import { type TransformFailure, transform } from "esbuild";
-import type { Reading, Signature } from "./signature";
+
+/** By function, the inputs that it needs. `isOpen`: the file may export more, as with a star. */
+type Reading = { problem: string } | { functions: Record<string, string[]>; isOpen: boolean };
 
 /** A task gets one object, so only what its first parameter picks out of that can be told. */
-function signatureOf(node: AnyNode | null | undefined): Signature {
+function signatureOf(node: AnyNode | null | undefined): string[] {
   const first = (node && "params" in node ? node.params[0] : undefined) as Pattern | undefined;
   const pattern = first?.type === "AssignmentPattern" ? first.left : first;
   const picked = pattern?.type === "ObjectPattern" ? pattern.properties : [];
   // Reading a name that is no input fails the task, also where it has a default.
-  return {
-    required: picked.flatMap((each) =>
-      each.type === "Property" && !each.computed && each.key.type === "Identifier" ? each.key.name : [],
-    ),
-  };
+  return picked.flatMap((each) =>
+    each.type === "Property" && !each.computed && each.key.type === "Identifier" ? each.key.name : [],
+  );
 }
 
 export async function readTypeScript(path: string): Promise<Reading> {
@@ -24,7 +24,7 @@ export async function readTypeScript(path: string): Promise<Reading> {
   if ("errors" in compiled)
     return { problem: `line ${compiled.errors[0]?.location?.line}: ${compiled.errors[0]?.text}` };
   const declared = new Map<string, AnyNode | null | undefined>();
-  const functions: Record<string, Signature> = {};
+  const functions: Record<string, string[]> = {};
   let isOpen = false;
   // esbuild has moved every export into a list at the end.
   for (const node of parse(compiled.code, { ecmaVersion: "latest", sourceType: "module" }).body) {

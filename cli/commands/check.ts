@@ -1,5 +1,6 @@
 import { join, relative } from "node:path";
 import { checkCode } from "@/cli/check/check-code";
+import { versionChanges } from "@/cli/check/version-changes";
 import { findFolders, userPath } from "@/cli/folders";
 import { counted } from "@/server/domain/wording";
 import { formatProblem } from "@/server/project/mistake";
@@ -12,12 +13,20 @@ export async function check(dir: string | undefined, options: { env?: string }):
   let code = 0;
   for (const project of await workspace.projects()) {
     const { name, dir: home, pipelines } = project;
-    const problems =
-      project.problems.length > 0
-        ? project.problems
-        : locateMistakes(await workspace.layers(home), await checkCode(project));
+    const layers = project.problems.length > 0 ? [] : await workspace.layers(home);
+    const found = layers.length > 0 ? await checkCode(project) : { mistakes: [], warnings: [] };
+    const problems = [...project.problems, ...locateMistakes(layers, found.mistakes)];
+    const changes = pipelines
+      .filter(({ tasks }) => !tasks[0]?.version)
+      .flatMap((pipeline) =>
+        versionChanges(pipeline).map((message) => ({ path: ["pipelines", pipeline.name], message })),
+      );
+    const warnings = [...(project.warnings ?? []), ...found.warnings, ...changes].map(({ path, message }) => ({
+      path,
+      message: `Warning: ${message}`,
+    }));
     if (problems.length > 0) code = 1;
-    for (const problem of problems) {
+    for (const problem of problems.length > 0 ? problems : locateMistakes(layers, warnings)) {
       // From where the user stands, so that a terminal or an editor can open it.
       const path = join(projectsDir, problem.file);
       const near = relative(userPath("."), path);

@@ -1,0 +1,32 @@
+import { delimiter, join, resolve } from "node:path";
+import { execa } from "execa";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import type { TaskDef } from "@/server/domain/definition";
+import { basePython } from "@/worker/environments/python";
+import { importVariables, runnerDir } from "@/worker/hosts/python-host";
+
+/** How sure it is that the task would fail: see `Finding` in worker/python/rookery_check/source.py. */
+export type Finding = { level: "certain" | "layout" | "uninstalled" | "possible"; message: string };
+
+/** `inputs` are the names that the function is called with. Returns each task's findings. */
+export async function checkPython(dir: string, tasks: { task: TaskDef; inputs: string[] }[]): Promise<Finding[][]> {
+  const [first] = tasks;
+  if (!first) return [];
+  const request = tasks.map(({ task, inputs }) => ({
+    file: task.file,
+    path: resolve(dir, task.file),
+    function: task.function,
+    inputs,
+    positional: task.positional,
+    offered: task.kind === "pyspark" && !inputs.includes("spark") ? ["spark"] : [],
+    pythonPath: [(task.env?.PYTHONPATH ?? process.env.PYTHONPATH)?.split(delimiter), task.spark?.pyFiles]
+      .flatMap((paths) => paths ?? [])
+      .map((path) => resolve(dir, path.replace(/[^/]*\.py$/, ""))),
+  }));
+  const script = join(runnerDir(packageDir), "rookery_check_tasks.py");
+  const { stdout } = await execa(await basePython(), ["-I", "-S", "-B", script], {
+    input: JSON.stringify(request),
+    env: { ROOKERY_PROJECT_DIR: dir, ...importVariables(first.task) },
+  });
+  return JSON.parse(stdout);
+}

@@ -1,0 +1,32 @@
+import { inputNodes, type NodeDef, type PipelineDef, type TaskDef, usesPython } from "@/server/domain/definition";
+import { producers } from "@/server/domain/graph";
+import { listed } from "@/server/domain/wording";
+
+/** For a pipeline without `version: 2`: what its tasks would get differently with it. */
+export function versionChanges({ nodes, tasks }: PipelineDef): string[] {
+  const written = producers(tasks);
+  const isFunction = (task?: TaskDef) => task?.kind === "python" || task?.kind === "pyspark";
+  const isReadBy = ({ name }: NodeDef, fits: (task: TaskDef) => boolean) =>
+    tasks.some((task) => fits(task) && inputNodes(task).includes(name));
+  const changes: [(node: NodeDef) => boolean, string][] = [
+    [
+      (node) =>
+        node.type === "table" &&
+        isReadBy(node, ({ kind }) => kind === "python") &&
+        (isFunction(written.get(node.name)) || node.format === "parquet"),
+      "would reach Python with the index, column labels and categories that pandas gave them",
+    ],
+    [
+      (node) => node.type === "number" && isReadBy(node, (task) => task.kind !== "submit" && usesPython(task)),
+      "would always be a float, also with a whole value",
+    ],
+    [
+      (node) => node.type === "json" && (isFunction(written.get(node.name)) || isReadBy(node, usesPython)),
+      "would keep large integers, and refuse arrays and keys that are not text",
+    ],
+  ];
+  return changes.flatMap(([applies, change]) => {
+    const names = nodes.filter(applies).map(({ name }) => name);
+    return names.length > 0 ? `With version: 2, ${listed(names)} ${change}.` : [];
+  });
+}

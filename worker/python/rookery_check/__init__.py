@@ -1,0 +1,1 @@
+"""What `rookery check` can tell of Python files without running them."""
