@@ -9,10 +9,11 @@ import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
-import { labelOf, lookOf } from "@/components/values/format";
+import { hasRows, labelOf, lookOf } from "@/components/values/format";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { nodeNamed } from "@/server/domain/graph";
 import { Comparators } from "./comparators";
+import { Figures } from "./figures";
 import { type Line, Lines } from "./lines";
 
 export function ComparePage() {
@@ -37,7 +38,7 @@ export function ComparePage() {
   const named = (list: typeof scenarios) => list.map(({ id, name }) => [id, name] as const);
   const tables = [...data.inputs, ...data.outputs].filter(
     ({ node, cells }) =>
-      nodeNamed(definition, node).type === "table" &&
+      [baseline, other].every((scenario) => hasRows(nodeNamed(definition, node), viewOf(scenario, node))) &&
       [0, scenarios.indexOf(other)].every((n) => cells[n]?.state !== "empty") &&
       cells[scenarios.indexOf(other)]?.differs,
   );
@@ -99,6 +100,7 @@ export function ComparePage() {
             );
           })}
       </div>
+      <Figures lines={shown(data.outputs)} comparison={data} />
       {others.length > 1 && (
         <div className="flex items-center gap-2 text-soft">
           In detail, the baseline against{" "}

@@ -10,16 +10,11 @@ import { ErrorText } from "@/components/ui/notices";
 import { labelOf, sourceOf } from "@/components/values/format";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
 import { createWithFiles } from "@/server/contracts/create-with-files";
-import {
-  dataKind,
-  isInDatabase,
-  type Json,
-  type NodeDef,
-  type PipelineDef,
-  takesUpload,
-} from "@/server/domain/definition";
+import { dataKind, isInDatabase, type NodeDef, type PipelineDef, takesUpload } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
+import type { GivenValue } from "@/server/domain/json-text";
 import { suggestedName } from "@/server/domain/scenario-name";
+import { defaultOf } from "@/server/domain/values";
 
 /** A shared input has its value already, and is changed on the scenario's page, where that is shown. */
 const isOwn = ({ scope = "scenario" }: NodeDef) => scope === "scenario";
@@ -34,7 +29,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
   const [tried, setTried] = useState(false);
 
   const { inputs } = splitNodes(pipeline);
-  const values: Record<string, Json> = {};
+  const values: Record<string, GivenValue> = {};
   const problems: Record<string, string> = {};
   for (const node of inputs) {
     const text = texts[node.name];
@@ -77,7 +72,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
           <ValueField
             key={node.name}
             node={node}
-            text={texts[node.name] ?? textOf(node, node.default)}
+            text={texts[node.name] ?? textOf(node, defaultOf(node))}
             error={tried ? problems[node.name] : undefined}
             onChange={(text) => setTexts({ ...texts, [node.name]: text })}
           />

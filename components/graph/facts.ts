@@ -9,7 +9,8 @@ import { groupId, nodeId, taskId } from "./structure";
 /** A pipeline alone, or with a scenario's or a run's state. */
 export type Drawn = { definition: PipelineDef; nodes?: NodeView[]; jobs?: JobView[] };
 
-export type Kind = "spark" | "function" | "group" | "table" | "database" | "file" | "model" | "input" | "value";
+export type Kind =
+  "spark" | "function" | "group" | "table" | "database" | "file" | "model" | "object" | "figure" | "input" | "value";
 
 /** What one box shows. Only plain values, and a job that keeps its identity while it is unchanged, so that a box can tell. */
 export type Facts = { kind: Kind; label: string; status?: StatusName; detail?: string; reason?: string; job?: JobView };
@@ -36,8 +37,8 @@ export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> 
     const isInput = !written.has(node.name);
     const status = view && nodeStatus(view);
     const kind =
-      node.type === "model"
-        ? "model"
+      node.type === "model" || node.type === "object" || node.type === "figure"
+        ? node.type
         : isInDatabase(node)
           ? "database"
           : dataKind(node) === "value" && isInput

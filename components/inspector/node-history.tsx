@@ -134,7 +134,7 @@ export function NodeHistory(shown: Shown) {
                 >
                   Diff
                 </Button>
-                <Button onClick={() => restore.mutate(entry.id ?? "")}>Restore</Button>
+                {node.type !== "object" && <Button onClick={() => restore.mutate(entry.id ?? "")}>Restore</Button>}
               </span>
             )}
           </li>

@@ -14,8 +14,9 @@ import { Tabs } from "@/components/ui/tabs";
 import { ReadAt } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { useUpload } from "@/components/uploads/use-upload";
-import { labelOf } from "@/components/values/format";
+import { hasRows, labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
+import { NodeNotes } from "@/components/values/node-notes";
 import { pathTo } from "@/server/contracts/client";
 import { DOWNLOAD_FORMATS, dataKind } from "@/server/domain/definition";
 import { formatBytes } from "@/server/domain/wording";
@@ -29,12 +30,15 @@ const VIEWS = { Profile: ColumnProfiles, Chart: TableChart, Commits: DeltaCommit
 function Downloads({ scenarioId: id, node, view, runId }: Shown) {
   const save = (format?: keyof typeof FORMAT_NAMES) =>
     saveAs(pathTo("download", { id, node: node.name, query: { format, version: view.versionId, run: runId } }));
-  if (node.type !== "table") return <Button icon={Download} aria-label="Download" onClick={() => save()} />;
+  if (!hasRows(node, view)) return <Button icon={Download} aria-label="Download" onClick={() => save()} />;
   return (
     <Menu
       label="Download"
       icon={Download}
-      items={DOWNLOAD_FORMATS.map((format) => ({ label: FORMAT_NAMES[format], act: () => save(format) }))}
+      items={[
+        ...DOWNLOAD_FORMATS.map((format) => ({ label: FORMAT_NAMES[format], act: () => save(format) })),
+        ...(view.object ? [{ label: "Pickle", act: () => save() }] : []),
+      ]}
     />
   );
 }
@@ -59,7 +63,7 @@ export function NodePanel({
   const { dropProps, button } = useUpload(shown, writer ? "Override" : "Upload", isPresent);
   const tabs = [
     "Data",
-    ...(node.type === "table" && hasContent ? ["Profile", "Chart"] : []),
+    ...(hasRows(node, view) && hasContent ? ["Profile", "Chart"] : []),
     ...(node.format === "delta" && hasContent ? ["Commits"] : []),
     ...(isPresent ? ["History"] : []),
   ];
@@ -75,7 +79,7 @@ export function NodePanel({
       facts={
         <>
           <span title={node.description}>
-            {node.format ?? node.type}
+            {view.object?.type ?? node.format ?? node.type}
             {view.sizeBytes !== undefined && `, ${formatBytes(view.sizeBytes)}`}
           </span>
           <ReadAt view={view} />
@@ -96,6 +100,8 @@ export function NodePanel({
       }
     >
       {view.state === "stale" && <p className="border-b px-4 py-1.5 text-stale">Stale because {view.reason}.</p>}
+      {/* A person's file has its notes beneath its rows. */}
+      {!View && (writer || node.type !== "table") && <NodeNotes view={view} isOpen />}
       {View ? (
         <View {...shown} />
       ) : view.state === "empty" ? (

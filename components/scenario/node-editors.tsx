@@ -9,12 +9,12 @@ import { Awaited, ErrorText } from "@/components/ui/notices";
 import { labelOf } from "@/components/values/format";
 import { useWholeValue } from "@/components/values/node-content";
 import { readField, textOf, ValueField } from "@/components/values/value-field";
-import type { Json } from "@/server/domain/definition";
+import { type GivenValue, plainValue } from "@/server/domain/json-text";
 
 /** Saves from the revision at which the person began to edit. Told of a conflict, they may save again over it. */
 function useSave({ scenarioId: id, node, view }: Shown) {
   const base = useRef<number>(undefined);
-  const save = useScenarioChange(id, async (body: { value: Json; comment?: string }) => {
+  const save = useScenarioChange(id, async (body: { value: GivenValue; comment?: string }) => {
     const revision = base.current;
     base.current = undefined;
     base.current = (await api.setNode({ id, node: node.name, body: { ...body, revision } })).revision;
@@ -42,7 +42,8 @@ export function ValueEditor({ onUnsaved, onSaved, ...shown }: EditorProps) {
   }, [onUnsaved, node.name, isUnsaved]);
 
   if (isLeftOut && value === undefined) return <Awaited error={loadError} />;
-  const saved = textOf(node, value);
+  // A list of choices has each as the YAML's plain value.
+  const saved = textOf(node, node.choices && value !== undefined ? plainValue(value) : value);
 
   function commit(text: string): void {
     if (text === saved && !save.isPending) {
@@ -75,6 +76,12 @@ export function ValueEditor({ onUnsaved, onSaved, ...shown }: EditorProps) {
         onChange={onChange}
         onCommit={onCommit}
       />
+      {node.path && (
+        <span className="flex items-center justify-between gap-2 text-soft text-xs">
+          {view.overridden ? `In place of ${node.path}` : `From ${node.path}`}
+          <ResetButton {...shown} />
+        </span>
+      )}
       {save.error && (
         <span className="flex gap-1">
           <Button onClick={() => commit(draft ?? saved)}>Save mine</Button>

@@ -4,10 +4,12 @@ import { nodeId } from "@/components/graph/structure";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
 import { ReadAt } from "@/components/ui/time";
-import { labelOf } from "@/components/values/format";
+import { hasRows, labelOf } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
+import { NodeNotes } from "@/components/values/node-notes";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
+import type { NodeDef } from "@/server/domain/definition";
 import { finalOutputs } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 
@@ -18,9 +20,8 @@ type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): v
 
 /** The answer: the outputs that no task reads. The others are a click away, in the graph. */
 export function OutputsPanel({ scenario, compact, onSelect }: Props) {
-  const outputs = finalOutputs(scenario.definition).sort(
-    (a, b) => Number(a.type === "table") - Number(b.type === "table"),
-  );
+  const isWide = (node: NodeDef) => node.type === "figure" || hasRows(node, viewOf(scenario, node.name));
+  const outputs = finalOutputs(scenario.definition).sort((a, b) => Number(isWide(a)) - Number(isWide(b)));
   if (outputs.length === 0) return null;
   const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
   return (
@@ -37,10 +38,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
           <article
             key={node.name}
             aria-label={labelOf(node)}
-            className={clsx(
-              "flex min-h-22 min-w-48 max-w-full grow flex-col pt-2",
-              node.type === "table" && "basis-96",
-            )}
+            className={clsx("flex min-h-22 min-w-48 max-w-full grow flex-col pt-2", isWide(node) && "basis-96")}
           >
             <div className="flex flex-wrap items-center gap-x-2 px-4">
               <h2>
@@ -56,10 +54,16 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
               <ReadAt view={view} />
               {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
             </div>
+            <NodeNotes view={view} />
             {view.state === "empty" ? (
               <Hint>{isRunning ? "It is being computed." : "Press Run to compute it."}</Hint>
             ) : (
-              <div className={clsx("flex max-h-72 flex-col", view.state === "stale" && "text-soft line-through")}>
+              <div
+                className={clsx(
+                  "flex max-h-72 flex-col",
+                  view.state === "stale" && "text-soft line-through [&_figure]:opacity-40",
+                )}
+              >
                 {node.chart && view.rowCount !== 0 ? (
                   <TableChart plain scenarioId={scenario.id} node={node} view={view} />
                 ) : (

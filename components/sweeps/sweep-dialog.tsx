@@ -5,13 +5,16 @@ import { ActionDialog } from "@/components/ui/dialog";
 import { Check, TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { labelOf } from "@/components/values/format";
+import { exactValue } from "@/components/values/node-content";
 import { textOf } from "@/components/values/value-field";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
+import type { GivenValue } from "@/server/domain/json-text";
 import { MAX_SWEEP, valuesFromText } from "@/server/domain/sweep-values";
+import { defaultOf } from "@/server/domain/values";
 import { counted } from "@/server/domain/wording";
 
 const HINTS: Partial<Record<NodeDef["type"], string>> = {
@@ -20,7 +23,7 @@ const HINTS: Partial<Record<NodeDef["type"], string>> = {
   date: "Days between commas, or a range such as 2024-01-01..2024-03-31:7",
 };
 
-function valuesIn(node: NodeDef, given: string | Json[]): Json[] | string {
+function valuesIn(node: NodeDef, given: string | Json[]): GivenValue[] | string {
   if (given.length === 0) return `${labelOf(node)} needs a value.`;
   try {
     return typeof given === "string" ? valuesFromText(node, given) : given;
@@ -51,7 +54,11 @@ export function SweepDialog({
   const count = problem ? 0 : read.reduce((product, [, values]) => product * values.length, 1);
   const start = async () => {
     const { id } = await api.createSweep({
-      body: { pipeline: pipeline.name, base: base?.id, values: Object.fromEntries(read) as Record<string, Json[]> },
+      body: {
+        pipeline: pipeline.name,
+        base: base?.id,
+        values: Object.fromEntries(read) as Record<string, GivenValue[]>,
+      },
     });
     router.push(`/sweeps/${id}`);
   };
@@ -77,7 +84,9 @@ export function SweepDialog({
               key={node.name}
               label={labelOf(node)}
               hint={HINTS[node.type] ?? "Values between commas"}
-              value={String(given[node.name] ?? textOf(node, usual))}
+              value={String(
+                given[node.name] ?? textOf(node, base ? exactValue(viewOf(base, node.name)) : defaultOf(node)),
+              )}
               onChange={set}
             />
           );

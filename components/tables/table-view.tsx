@@ -29,7 +29,9 @@ export function TableView({ shown, plain, canEdit }: { shown: Shown; plain?: boo
   const pageQuery = (page: number) =>
     contentQuery("rows", shown, { ...choice, offset: page * PAGE_ROWS, limit: PAGE_ROWS }, api.getRows);
   const head = useQuery({ ...pageQuery(0), placeholderData: keepPreviousData });
-  const { columns = [], total = 0, notes = [] } = head.data ?? {};
+  const { columns = [], total = 0 } = head.data ?? {};
+  // An output's own notes stand above it.
+  const notes = (head.data?.notes ?? []).filter((note) => shown.view.fileName || !shown.view.notes?.includes(note));
   const { first, last, frame } = useRowWindow(total + (edits?.added ?? 0));
   const pages = [...new Set([first, Math.max(first, last - 1)].map((row) => Math.floor(row / PAGE_ROWS)))];
   const loaded = useQueries({ queries: pages.map(pageQuery) });

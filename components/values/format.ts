@@ -37,13 +37,17 @@ export function lookOf(node: NodeDef, field?: string): Look & { title: string } 
 
 export const labelOf = ({ name, title }: { name: string; title?: string }) => title ?? name;
 
+/** A table, or an object that is a DataFrame, a Series or an array. */
+export const hasRows = ({ type }: NodeDef, { rowCount }: NodeView) => type === "table" || rowCount !== undefined;
+
 /** What a node holds, in a few words. */
-export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes }: NodeView): string {
+export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes, object }: NodeView): string {
   if (state === "empty") return "";
   if (node.format === "memory") return "not stored";
-  if (node.type === "model") return "model";
+  if (node.type === "model" || node.type === "figure") return node.type;
   if (rowCount !== undefined) return counted(rowCount, "row");
-  if (sizeBytes !== undefined) return fileName ?? formatBytes(sizeBytes);
+  if (object && value === undefined) return object.type.replace(/.*\./, "");
+  if (sizeBytes !== undefined && !object) return fileName ?? formatBytes(sizeBytes);
   if (value === undefined) return "a large value";
   if (typeof value === "number") return formatWith(value, node);
   if (typeof value !== "object" || value === null) return clipped(String(value), 80);

@@ -3,18 +3,26 @@ import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { TableView } from "@/components/tables/table-view";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
-import type { Json } from "@/server/domain/definition";
+import type { NodeView } from "@/server/contracts/resources";
+import { type GivenValue, JsonText, parseExact, plainValue } from "@/server/domain/json-text";
+import { FigureView } from "./figure-view";
 import { FileView } from "./file-view";
+import { hasRows } from "./format";
 import { ModelStages } from "./model-stages";
+import { ObjectView } from "./object-view";
 import { ValueView } from "./value-view";
 
+export const exactValue = ({ value, exact }: NodeView) => (exact === undefined ? value : new JsonText(exact));
+
 /** A scenario leaves large values out. This fetches one when it is wanted. */
-export function useWholeValue(shown: Shown): { value?: Json; isLeftOut: boolean; error: Error | null } {
+export function useWholeValue(shown: Shown): { value?: GivenValue; isLeftOut: boolean; error: Error | null } {
   const { view } = shown;
   const isLeftOut = view.value === undefined && view.state !== "empty" && view.sizeBytes === undefined;
-  const whole = contentQuery("value", shown, {}, async (input): Promise<Json> => (await api.download(input)).json());
+  const whole = contentQuery("value", shown, { exact: true }, async (input) =>
+    parseExact(await (await api.download(input)).text()),
+  );
   const { data, error } = useQuery({ ...whole, enabled: isLeftOut });
-  return { value: isLeftOut ? data : view.value, isLeftOut, error };
+  return { value: isLeftOut ? data : exactValue(view), isLeftOut, error };
 }
 
 /** What a node that is not empty holds. `plain` leaves out a table's tools. */
@@ -24,13 +32,15 @@ export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: bool
   if (value !== undefined) {
     return (
       <ScrollArea aria-label={`Value of ${node.name}`} className="flex-auto px-4 py-2">
-        <ValueView node={node} value={value} />
+        <ValueView node={node} value={plainValue(value)} />
       </ScrollArea>
     );
   }
   if (isLeftOut) return <Awaited error={error} />;
   // New content begins at its top, and never shows the rows of the old.
-  if (node.type === "table")
+  if (hasRows(node, view))
     return <TableView key={`${node.name} ${view.fingerprint}`} shown={shown} plain={plain} canEdit={canEdit} />;
+  if (view.figure) return <FigureView {...shown} className={plain ? "h-64" : "flex-1"} />;
+  if (node.type === "object") return <ObjectView {...shown} />;
   return node.type === "model" ? <ModelStages {...shown} /> : <FileView key={view.fingerprint} {...shown} />;
 }

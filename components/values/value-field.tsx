@@ -1,13 +1,18 @@
 import { type ReactNode, useId } from "react";
 import { ErrorText } from "@/components/ui/notices";
-import type { Json, NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/definition";
+import type { GivenValue } from "@/server/domain/json-text";
 import { valueFromText, valueProblem, valueToText } from "@/server/domain/values";
 import { labelOf } from "./format";
 
-export const textOf = (node: NodeDef, value: Json | undefined) => (value === undefined ? "" : valueToText(node, value));
+export const textOf = (node: NodeDef, value: GivenValue | undefined) =>
+  value === undefined ? "" : valueToText(node, value);
 
 /** The same check as the server's, made before anything is sent. */
-export function readField(node: NodeDef, text: string): { value: Json; problem?: undefined } | { problem: string } {
+export function readField(
+  node: NodeDef,
+  text: string,
+): { value: GivenValue; problem?: undefined } | { problem: string } {
   if (text.trim() === "" && node.type !== "string") return { problem: `${node.name} needs a value.` };
   const value = valueFromText(node, text);
   if (value === undefined) return { problem: `${node.name} must be valid JSON. Text needs double quotes.` };
@@ -94,6 +99,7 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
           type={node.type === "date" ? "date" : "text"}
           min={node.type === "date" ? node.min : undefined}
           max={node.type === "date" ? node.max : undefined}
+          placeholder={node.type === "timestamp" ? "2024-01-31T09:30:00" : undefined}
           autoComplete="off"
           onBlur={onBlur}
           onKeyDown={({ key }) => key === "Enter" && onBlur()}

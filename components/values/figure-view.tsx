@@ -1,0 +1,72 @@
+import { useQuery } from "@tanstack/react-query";
+import clsx from "clsx";
+import { useEffect, useRef, useState } from "react";
+import { api, contentQuery, type Shown } from "@/components/api/queries";
+import { Awaited, Hint } from "@/components/ui/notices";
+import { pathTo } from "@/server/contracts/client";
+import { labelOf } from "./format";
+
+type PlotlyFigure = {
+  data: { type?: string }[];
+  layout?: { images?: { source?: string }[]; margin?: object; title?: unknown };
+  frames?: object[];
+};
+
+/** Plotly fetches a map's outlines and tiles from other hosts. */
+const isMap = ({ type = "" }) => /geo|choropleth|^(scatter|density)map/.test(type);
+const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false };
+
+/** The figure fills its box, and has only the images that it carries itself. */
+function fitted({ data, layout = {}, frames }: PlotlyFigure) {
+  const images = layout.images?.filter(({ source }) => source?.startsWith("data:"));
+  const margin = { l: 50, r: 20, t: layout.title ? 45 : 25, b: 40, ...layout.margin };
+  return { data, frames, config: CONFIG, layout: { ...layout, images, margin, width: undefined, height: undefined } };
+}
+
+function PlotlyView(shown: Shown) {
+  const box = useRef<HTMLDivElement>(null);
+  const [failure, setFailure] = useState<Error | null>(null);
+  const { data: figure, error } = useQuery(
+    contentQuery("figure", shown, {}, async (input): Promise<PlotlyFigure> => (await api.download(input)).json()),
+  );
+  // It is 5 MB, so only a page that has such a figure loads it.
+  const library = useQuery({
+    queryKey: ["plotly"],
+    queryFn: async () => (await import("plotly.js-dist-min")).default,
+    staleTime: Number.POSITIVE_INFINITY,
+    structuralSharing: false,
+  });
+  const plotly = library.data;
+  useEffect(() => {
+    const element = box.current;
+    if (!element || !figure || !plotly) return;
+    // Plotly writes into what it is given.
+    plotly.newPlot(element, structuredClone(fitted(figure)) as never).catch(setFailure);
+    const sizes = new ResizeObserver(() => element.offsetParent && plotly.Plots.resize(element));
+    sizes.observe(element);
+    return () => {
+      sizes.disconnect();
+      plotly.purge(element);
+    };
+  }, [figure, plotly]);
+
+  if (figure?.data.some(isMap))
+    return <Hint>A map needs outlines from another host, and these pages ask none. Download it to open it.</Hint>;
+  if (!figure || !plotly || failure) return <Awaited error={error ?? library.error ?? failure} />;
+  return <div ref={box} className="absolute inset-0" />;
+}
+
+/** A figure as its author drew it, and so on white in both themes. */
+export function FigureView({ className, ...shown }: Shown & { className?: string }) {
+  const { scenarioId: id, node, view, runId } = shown;
+  const src = pathTo("previewFile", { id, node: node.name, query: { version: view.versionId, run: runId } });
+  return (
+    <figure aria-label={labelOf(node)} className={clsx("relative mx-4 my-2 min-h-40", className)}>
+      {view.figure === "png" ? (
+        <img src={src} alt={labelOf(node)} className="absolute inset-0 m-auto max-h-full max-w-full bg-[white]" />
+      ) : (
+        <PlotlyView key={view.fingerprint} {...shown} />
+      )}
+    </figure>
+  );
+}

@@ -1,0 +1,17 @@
+import type { Shown } from "@/components/api/queries";
+import { Hint } from "@/components/ui/notices";
+import { ScrollArea } from "@/components/ui/scroll-area";
+import { formatBytes } from "@/server/domain/wording";
+
+/** A Python object, as the worker that made it described it. */
+export function ObjectView({ node, view: { object, sizeBytes = 0 } }: Shown) {
+  if (!object) return <Hint>A pickle of {formatBytes(sizeBytes)}. Only a task opens it.</Hint>;
+  return (
+    <ScrollArea aria-label={`Object ${node.name}`} className="flex-auto px-4 py-2">
+      <p className="wrap-anywhere text-soft">
+        {object.type}, {formatBytes(sizeBytes)}
+      </p>
+      <pre className="wrap-anywhere whitespace-pre-wrap pt-1 text-xs">{object.repr}</pre>
+    </ScrollArea>
+  );
+}
