@@ -8,6 +8,7 @@ import { largeData } from "./large-data";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
 import { peers } from "./peers";
+import { release } from "./release";
 import { scale } from "./scale";
 import { tablePage } from "./table-page";
 import { warmScript } from "./warm-script";
@@ -16,6 +17,7 @@ import { workers } from "./workers";
 export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "warm-script": warmScript,
   chain,
+  release,
   "driver-memory": driverMemory,
   "long-job": longJob,
   "table-page": tablePage,

@@ -25,8 +25,9 @@ export async function onRookery<T>(
   folder: Folder,
   measure: (stage: Stage) => Promise<T>,
   flags: string[] = [],
+  checkout?: string,
 ): Promise<T> {
-  const server = await started(folder, ["--port", "0", ...flags]);
+  const server = await started(folder, ["--port", "0", ...flags], { TEST_CHECKOUT: checkout });
   const api = createClient(server.url);
   try {
     return await measure({

@@ -1,0 +1,73 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { execa } from "execa";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { cacheFolder } from "@/cli/setup/toolchain";
+import { Folder } from "@/tests/support/folder";
+import { chainFolder, TASKS } from "./chain";
+import { judge, show, timeMs } from "./measure";
+import { onRookery, type Stage } from "./stage";
+
+/** This checkout against release 0.1.0. Both run at once and take turns, because the machine's speed drifts. */
+
+const RELEASE = "c438b8c";
+
+async function releasedCheckout(): Promise<string> {
+  const dir = join(cacheFolder(), `release-${RELEASE}`);
+  if (!existsSync(dir)) await execa("git", ["clone", "--quiet", "--no-checkout", packageDir, dir]);
+  await execa("git", ["checkout", "--quiet", RELEASE], { cwd: dir });
+  // It builds itself here, where no one waits for its address.
+  await execa(process.execPath, ["bin/rookery.mjs", "doctor"], { cwd: dir, reject: false });
+  return dir;
+}
+
+/** Each side gets a folder from `project`. `round` is made once for each side, and returns what is timed. */
+async function inTurns(
+  project: () => Folder,
+  cases: Record<string, (stage: Stage, folder: Folder) => Promise<(n: number) => Promise<number>>>,
+  rounds: number,
+): Promise<void> {
+  const checkout = await releasedCheckout();
+  const folders = [project(), project()] as const;
+  const compare = async (ours: Stage, theirs: Stage) => {
+    for (const [name, prepare] of Object.entries(cases)) {
+      const sides = [await prepare(ours, folders[0]), await prepare(theirs, folders[1])];
+      const samples: [number[], number[]] = [[], []];
+      // The first two rounds only warm both up.
+      for (let n = -2; n < rounds; n++) {
+        for (const side of n % 2 ? [0, 1] : [1, 0]) {
+          const ms = (await sides[side]?.(n + 3)) ?? 0;
+          if (n >= 0) samples[side]?.push(ms);
+        }
+      }
+      judge(`${name} ÷ 0.1.0`, show(name, samples[0]) / show(`${name}, in 0.1.0`, samples[1]), { atMost: 1.05 });
+    }
+  };
+  await onRookery(folders[0], (ours) => onRookery(folders[1], (theirs) => compare(ours, theirs), [], checkout));
+}
+
+const chainOf = (pipeline: string) => async (stage: Stage) => {
+  const id = await stage.scenario(pipeline);
+  return async (value: number) => {
+    await stage.api.setNode({ id, node: "n0", body: { value } });
+    return (await timeMs(() => stage.run(id))) / TASKS;
+  };
+};
+
+/** The first task makes a small DataFrame, and each later one changes it. */
+function tablesFolder(): Folder {
+  const steps = [...Array(TASKS).keys()];
+  const nodes = [["n0", { type: "integer", default: 0 }], ...steps.map((n) => [`n${n + 1}`, { type: "table" }])];
+  const tasks = steps.map((n) => [`t${n}`, { python: "step.py#step", inputs: { n: `n${n}` }, outputs: [`n${n + 1}`] }]);
+  return new Folder({
+    "rookery.yaml": { pipelines: { p: { nodes: Object.fromEntries(nodes), tasks: Object.fromEntries(tasks) } } },
+    "step.py": `import pandas as pd
+def step(n):
+    return pd.DataFrame({"a": [n * 100] * 100, "b": "x", "c": 0.5}) if isinstance(n, int) else n.assign(a=n.a + 1)`,
+  });
+}
+
+export async function release(): Promise<void> {
+  await inTurns(chainFolder, { "A Python task": chainOf("python"), "A TypeScript task": chainOf("typescript") }, 20);
+  await inTurns(tablesFolder, { "A task on a small table": chainOf("p") }, 10);
+}
