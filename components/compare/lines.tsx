@@ -41,7 +41,7 @@ export function Lines({
                       <Status status="stale" />
                     </span>
                   )}
-                  <span className={clsx(differs && "font-semibold")}>
+                  <span className={clsx("inline-block max-w-72 truncate align-bottom", differs && "font-semibold")}>
                     {state === "empty" || (field !== undefined && value === undefined) ? (
                       <span className="font-normal text-soft">none</span>
                     ) : value === undefined ? (

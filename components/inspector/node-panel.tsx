@@ -79,7 +79,9 @@ export function NodePanel({
       facts={
         <>
           <span title={node.description}>
-            {view.object?.type ?? node.format ?? node.type}
+            {(hasRows(node, view) || view.value !== undefined ? view.object?.type : undefined) ??
+              node.format ??
+              node.type}
             {view.sizeBytes !== undefined && `, ${formatBytes(view.sizeBytes)}`}
           </span>
           <ReadAt view={view} />

@@ -77,7 +77,7 @@ export function ValueEditor({ onUnsaved, onSaved, ...shown }: EditorProps) {
         onCommit={onCommit}
       />
       {node.path && (
-        <span className="flex items-center justify-between gap-2 text-soft text-xs">
+        <span className="wrap-anywhere flex items-center justify-between gap-2 text-soft text-xs">
           {view.overridden ? `In place of ${node.path}` : `From ${node.path}`}
           <ResetButton {...shown} />
         </span>
