@@ -113,7 +113,8 @@ def _sorted(items: list[Any]) -> list[Any]:
 
 # For each type: what turns a value into a list of JSON, and what takes that list's items and makes the value again.
 _CODECS: dict[type, tuple[Any, Any]] = {
-    float: _as_text(float),
+    # pandas compares labels by identity first, and its own NaN is always this one.
+    float: _as_text(lambda text: np.nan if text == "nan" else float(text)),
     complex: _as_text(complex),
     decimal.Decimal: _as_text(decimal.Decimal),
     uuid.UUID: _as_text(uuid.UUID),

@@ -44,7 +44,7 @@ def data_levels(frame: Any) -> list[int]:
 
     def is_data(level: Any) -> bool:
         if level.name is None:
-            return not pd.api.types.is_integer_dtype(level.dtype) or (len(level) > 0 and level.min() < 0)
+            return not pd.api.types.is_integer_dtype(level.dtype) or level.hasnans or bool((level < 0).any())
         twins = [n for n, label in enumerate(frame.columns) if label is level.name or str(label) == str(level.name)]
         return not any(level.equals(pd.Index(frame.iloc[:, n], tupleize_cols=False)) for n in twins)
 
