@@ -5,7 +5,7 @@ import { parseDocument, visit } from "yaml";
 import type { NodeDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
-import { indented, membersOf, parseExact } from "@/server/domain/json-text";
+import { indented, membersOf, parseExact, stringifyExact } from "@/server/domain/json-text";
 import { listed } from "@/server/domain/wording";
 import { sha256 } from "@/server/platform/hash";
 import { TYPED_YAML, typedAt, typedToJson } from "@/server/project/typed-json";
@@ -80,6 +80,19 @@ export async function readValueFile(store: Store, node: NodeDef, listing: Listin
   if (changedKeys.length === 0) return draft;
   const note = `Tasks get the key ${changedKeys[0]} as text, since JSON has no other keys.`;
   return { ...draft, schema: { ...draft.schema, notes: [note] } };
+}
+
+/** The JSON of the node's whole file, with this value under its `key`. */
+export async function withValueAtKey(node: NodeDef, file: Listing | undefined, json: string): Promise<string> {
+  const whole =
+    file && exactPart(decoded(await readFile(file.path)), formatOf(file.path), { ...node, key: undefined }, []);
+  const put = (text: string, [step, ...rest]: string[]): string => {
+    if (step === undefined) return json;
+    const members = new Map(membersOf(text));
+    members.set(step, put(members.get(step) ?? "{}", rest));
+    return `{${[...members].map(([key, member]) => `${JSON.stringify(key)}:${member}`)}}`;
+  };
+  return stringifyExact(parseExact(put(whole ?? "{}", node.key?.split(".") ?? [])));
 }
 
 /** A value's exact JSON as the file that is to be published at `path`. */
