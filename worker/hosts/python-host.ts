@@ -45,7 +45,7 @@ export function taskVariables(home: Home, task: TaskDef): Record<string, string>
 }
 
 export type ForkRequest = { logFile: string; reportDir: string } & (
-  | { script: string; args: string[] }
+  | { script: string; args: string[]; viewDir?: string }
   | { call: object }
 );
 

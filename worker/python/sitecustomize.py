@@ -1,6 +1,6 @@
 """Python imports this module at start-up, which lets Rookery watch a script without changing it.
 
-It runs in a Spark driver and, with a local master, in the executors' Python workers too.
+It runs in every task's process, in the Pythons that those start, and with a local master in the executors' workers.
 """
 
 import importlib.machinery
@@ -9,7 +9,7 @@ import json
 import os
 import sys
 
-from rookery_runner import failures, import_paths, modules, spark_patches
+from rookery_runner import failures, import_paths, library_reads, modules, read_hooks, spark_patches
 
 
 def _run_the_one_we_hide() -> None:
@@ -32,3 +32,6 @@ import_paths.arrange()
 modules.track_imports()
 failures.report_uncaught()
 spark_patches.install()
+read_hooks.install()
+library_reads.install()
+read_hooks.start(os.environ.get("ROOKERY_REPORT_DIR"))

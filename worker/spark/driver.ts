@@ -18,7 +18,7 @@ const LOOK_MS = 300;
 /** Classes that Spark generated for a task are freed only by a full collection, which a roomy heap never needs. */
 const TASKS_PER_COLLECTION = 10;
 
-export type Tenant = Channels & Pick<Work, "scratchDir" | "executorsCode">;
+export type Tenant = Channels & Pick<Work, "scratchDir" | "executorsCode" | "sparkFiles" | "viewDir">;
 
 /** A script has the JVM to itself and makes its own context. Functions share one that has their `key`; without a key, any. */
 export type Tenancy = Tenant &
@@ -44,7 +44,7 @@ export class Driver {
   served = 0;
   private readonly seats = new Set<Seat>();
   /** `isMarked`: a function left something on it, so no other may join before it is tidied. */
-  private context?: { key?: string; opened: Promise<unknown>; isMarked: boolean };
+  private context?: { key?: string; opened: Promise<unknown>; isMarked: boolean; hasOwnFiles: boolean };
   readonly scratchDir: string;
 
   constructor(
@@ -77,7 +77,9 @@ export class Driver {
   /** Whether the task would find the driver as it needs it, with no context to stop or start. */
   isSetFor(tenancy: Tenancy): boolean {
     if (!("context" in tenancy)) return !this.context;
-    return this.context !== undefined && [undefined, this.context.key].includes(tenancy.context.key);
+    // A context with one task's own files serves no other.
+    const { key } = tenancy.context;
+    return this.context !== undefined && (key === this.context.key || (!key && !this.context.hasOwnFiles));
   }
 
   canTake(tenancy: Tenancy): boolean {
@@ -143,7 +145,12 @@ export class Driver {
     if ("script" in tenancy) this.context = undefined;
     else if (!this.isSetFor(tenancy)) {
       const opened = cleared.then(() => host.keeper("open_context", tenancy.context.conf));
-      this.context = { key: tenancy.context.key, opened, isMarked: false };
+      this.context = {
+        key: tenancy.context.key,
+        opened,
+        isMarked: false,
+        hasOwnFiles: Boolean(tenancy.sparkFiles?.length),
+      };
     }
     try {
       await ("script" in tenancy
@@ -161,7 +168,7 @@ export class Driver {
 
   private requestFor({ tenancy, tag, pool }: Seat): ForkRequest {
     const shared = { logFile: tenancy.logFile, reportDir: tenancy.scratchDir };
-    if ("script" in tenancy) return { ...shared, script: tenancy.script, args: tenancy.args };
+    if ("script" in tenancy) return { ...shared, script: tenancy.script, args: tenancy.args, viewDir: tenancy.viewDir };
     return { ...shared, call: { ...tenancy.call, session: { tag, pool: `task-${pool}`, conf: tenancy.sessionConf } } };
   }
 

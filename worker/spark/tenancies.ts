@@ -7,12 +7,18 @@ import { effective } from "./spark-defaults";
 
 type Prepared = { spec: LaunchSpec; sessionConf: Record<string, string> };
 
-/** Has a context hand its executors the project's code. worker/python/rookery_runner/spark_patches.py does the rest. */
-export function codeConf({ conf }: LaunchSpec, zip: string | undefined): Record<string, string> {
-  if (!zip) return {};
+/**
+ * Has a context hand its executors the task's own files, and the project's code.
+ * worker/python/rookery_runner/spark_patches.py does the rest.
+ */
+export function filesConf(
+  { conf }: LaunchSpec,
+  { executorsCode: zip, sparkFiles = [] }: Pick<Tenant, "executorsCode" | "sparkFiles">,
+): Record<string, string> {
+  const added = [...sparkFiles, ...(zip ? [pathToFileURL(zip).href] : [])];
   return {
-    "spark.files": [conf["spark.files"] ?? [], pathToFileURL(zip).href].flat().join(),
-    "spark.rookery.code": basename(zip),
+    ...(added.length > 0 && { "spark.files": [conf["spark.files"] ?? [], added].flat().join() }),
+    ...(zip && { "spark.rookery.code": basename(zip) }),
   };
 }
 
@@ -37,9 +43,11 @@ export function scriptTenancy(
 ): Tenancy {
   const properties = {
     ...sessionConf,
-    ...codeConf(spec, work.executorsCode),
+    ...filesConf(spec, work),
     "spark.app.name": effective(settings, spec, "spark.app.name") ?? basename(script),
     "spark.executorEnv.ROOKERY_REPORT_DIR": work.scratchDir,
+    // Hadoop takes a relative path from here, whatever folder the JVM was started in.
+    ...(work.viewDir && { "user.dir": work.viewDir }),
   };
   return { ...work, script, args, properties };
 }
@@ -68,7 +76,12 @@ export function functionTenancy(
     "spark.ui.retainedTasks": "10000",
     ...(local ? { "spark.python.daemon.module": "rookery_runner.executor_daemon" } : ON_DEMAND),
     ...spec.conf,
-    ...codeConf(spec, work.executorsCode),
+    ...filesConf(spec, work),
   };
-  return { ...work, call, sessionConf, context: { key: work.executorsCode, conf } };
+  return {
+    ...work,
+    call,
+    sessionConf,
+    context: { key: [work.executorsCode, work.sparkFiles].flat().filter(Boolean).join() || undefined, conf },
+  };
 }

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from pyspark import TaskContext, daemon, worker_util
 
-from rookery_runner import import_paths, modules, task_log
+from rookery_runner import import_paths, modules, read_hooks, task_log
 from rookery_runner.spark_session import TASK_PROPERTY
 
 _setup_broadcasts = worker_util.setup_broadcasts
@@ -21,6 +21,7 @@ _serving: list[str] = []
 
 
 def _pass_to(task: dict[str, str]) -> None:
+    read_hooks.start(None)
     modules.forget_users()
     import_paths.forget_folders()
     importlib.invalidate_caches()
@@ -30,6 +31,7 @@ def _pass_to(task: dict[str, str]) -> None:
     import_paths.prepare(task["path"])
     sys.stdout.flush()
     task_log.send_output_to(task["logFile"])
+    read_hooks.start(task["reportDir"])
 
 
 def _setup_task(infile: IO[Any]) -> None:

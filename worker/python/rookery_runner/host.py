@@ -6,7 +6,7 @@ import importlib
 import os
 import sys
 
-from rookery_runner import fork_server, function, import_paths, script, task_log
+from rookery_runner import fork_server, function, import_paths, read_hooks, script, task_log
 from rookery_runner.channel import Message
 
 # With what pandas and PyArrow import only when the first table is converted.
@@ -38,7 +38,10 @@ def _start_keeper() -> None:
 def _become(request: Message) -> None:
     task_log.send_output_to(request["logFile"])
     os.environ["ROOKERY_REPORT_DIR"] = request["reportDir"]
+    if "viewDir" in request:
+        import_paths.move_project(request["viewDir"])
     import_paths.refresh()
+    read_hooks.start(request["reportDir"])
 
 
 def _get_ready() -> None:

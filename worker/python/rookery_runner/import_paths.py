@@ -54,6 +54,15 @@ def refresh() -> None:
             sys.path_importer_cache.pop(entry, None)
 
 
+def move_project(folder: str) -> None:
+    """Has this process work in, and import from, another view of the project."""
+    before = modules.project_dir()
+    moved = [folder + each[len(before) :] if (each + os.sep).startswith(before + os.sep) else each for each in sys.path]
+    sys.path[:] = [new if "-packages" not in old else old for old, new in zip(sys.path, moved, strict=True)]
+    os.environ.update(ROOKERY_PROJECT_DIR=folder, PWD=folder)
+    os.chdir(folder)
+
+
 def forget_folders() -> None:
     sys.path[:] = [entry for entry in sys.path if entry not in _added]
     _added.clear()

@@ -24,7 +24,8 @@ def is_users(path: str) -> bool:
     """Whether a file is the user's own code, and no part of Python, a package, Spark or Rookery."""
     path = os.path.abspath(path)
     ours = [_RUNNER_DIR, _STANDARD_LIBRARY, os.environ.get("SPARK_HOME"), os.environ.get("ROOKERY_SCRATCH_DIR")]
-    if any(folder and path.startswith(folder + os.sep) for folder in ours):
+    # A cold script's view of the project is inside the scratch folder.
+    if "/.view/" not in path and any(folder and path.startswith(folder + os.sep) for folder in ours):
         return False
     return not {"site-packages", "dist-packages"} & set(path.split(os.sep)) and os.path.isfile(path)
 

@@ -1,15 +1,11 @@
 """Changes to pyspark, made when it is imported. None changes what a program computes."""
 
-import importlib.abc
-import importlib.machinery
 import os
-import sys
 import threading
-from collections.abc import Callable, Sequence
-from types import ModuleType
+from collections.abc import Callable
 from typing import Any
 
-from rookery_runner import modules
+from rookery_runner import after_import, modules, spark_reads
 
 
 def on_new_context(pyspark: Any, callback: Callable[[Any], None]) -> None:
@@ -48,23 +44,7 @@ def _patch(pyspark: Any) -> None:
         server.shutdown = lambda self: threading.Thread(target=shut_down, args=[self], daemon=True).start()
 
 
-class _AfterImport(importlib.abc.MetaPathFinder):
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> importlib.machinery.ModuleSpec | None:
-        spec = importlib.machinery.PathFinder.find_spec(name, path) if name == "pyspark" else None
-        if spec and spec.loader:
-            execute = spec.loader.exec_module
-
-            def execute_and_patch(module: ModuleType) -> None:
-                execute(module)
-                if module.__name__ == "pyspark":
-                    _patch(module)
-
-            spec.loader.exec_module = execute_and_patch  # type: ignore[method-assign]
-        return spec
-
-
 def install() -> None:
     if "PYSPARK_GATEWAY_PORT" in os.environ:
-        sys.meta_path.insert(0, _AfterImport())
+        after_import.register("pyspark", _patch)
+        spark_reads.install()

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from rookery_runner import figures, notes, objects, timestamps
+from rookery_runner import figures, notes, objects, read_hooks, timestamps
 from rookery_runner.channel import Message
 from rookery_runner.failures import OBJECT_ADVICE, MisuseError, UnfitError, kind_of
 from rookery_runner.json_values import JsonWriter
@@ -36,7 +36,8 @@ def read(given: Message, frames: Frames) -> object:
     if "json" in given:
         return json.loads(given["json"])
     if "value" not in given:
-        return frames.read(given)
+        with read_hooks.unrecorded():
+            return frames.read(given)
     kind, value = given["type"], given["value"]
     if kind == "object":
         return objects.read(value)
