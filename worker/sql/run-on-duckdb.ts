@@ -6,8 +6,10 @@ import { hasZone, timestampMs } from "@/server/domain/timestamp";
 import { columnsOf, identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
+import { reportReads } from "@/worker/reads/read-events";
 import { TaskFailure } from "@/worker/runners/runner";
 import type { Call } from "@/worker/typescript/protocol";
+import { fileAccess, logFileAccess, mayOpenFiles } from "./duckdb-reads";
 
 const RESULT = "rookery_result";
 
@@ -48,6 +50,8 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     for (const [name, input] of Object.entries(call.inputs)) {
       if ("table" in input) await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${relation(input.table)}`);
     }
+    const texts = statements.map(({ text }) => text);
+    if (mayOpenFiles(texts)) await logFileAccess(connection);
     for (const statement of statements) {
       const keeps = output && statement === statements.at(-1) ? `CREATE TABLE ${RESULT} AS ` : "";
       await execute(connection, call, keeps + statement.text, statement.parameters).catch((error) => {
@@ -59,6 +63,10 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
       });
     }
     if (!output) return;
+    const values = Object.values(call.inputs).flatMap((input) =>
+      "value" in input && input.type === "string" ? String(input.value) : [],
+    );
+    if (mayOpenFiles(texts)) reportReads(call.reportDir, await fileAccess(connection, texts, values));
     // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
     const columns = (await columnsOf(connection, RESULT)).map(
       ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,

@@ -6,11 +6,13 @@ import { listed } from "@/server/domain/wording";
 import { withDuckDb } from "@/server/tables/duckdb";
 import { queryRows, type Row } from "@/server/tables/read-rows";
 import { DURATION, relation, type Table } from "@/server/tables/table";
+import { type ReadEvent, reportReads } from "@/worker/reads/read-events";
 import { TaskFailure } from "@/worker/runners/runner";
 import { runQuery } from "@/worker/sql/run-on-duckdb";
 import { addNote } from "@/worker/task-notes";
 import { describeError } from "./describe-error";
 import { CALL_PARAM, type Call, isPackage, type Reply } from "./protocol";
+import { recording, watchReads } from "./watch-reads";
 import { writeReturned } from "./write-returned";
 
 /** The child of a worker that runs one project's TypeScript functions and DuckDB queries, one at a time. */
@@ -23,6 +25,7 @@ let calls = 0;
 
 register(new URL("typescript-hooks.js", import.meta.url), { data: { port }, transferList: [port] });
 process.setSourceMapsEnabled(true);
+watchReads(projectDir);
 
 /** Node has no dup2, but a new file takes the lowest free number. Programs that a task starts inherit it too. */
 function sendOutputTo(logFile: string): void {
@@ -60,7 +63,7 @@ function rowsFor({ isExact, reportDir }: Call, name: string, table: Table): Prom
 }
 
 async function invoke(call: Call): Promise<void> {
-  const exported = await import(`${pathToFileURL(call.path)}?${CALL_PARAM}=${++calls}`);
+  const [exported, onImport] = await recording(() => import(`${pathToFileURL(call.path)}?${CALL_PARAM}=${++calls}`));
   const fn = exported[call.function] ?? exported.default?.[call.function];
   if (typeof fn !== "function") {
     const offered = listed(Object.keys(exported).filter((name) => typeof exported[name] === "function")) || "none";
@@ -73,7 +76,9 @@ async function invoke(call: Call): Promise<void> {
   for (const [name, input] of Object.entries(call.inputs))
     inputs[name] = "table" in input ? await rowsFor(call, name, input.table) : input.value;
   const given = call.positional?.map((name) => inputs[name]) ?? [guarded(inputs, call.label)];
-  await writeReturned(call, await fn(...given));
+  const [returned, events] = await recording(async () => fn(...given));
+  const copied = await writeReturned(call, returned);
+  reportReads(call.reportDir, [...onImport, ...events, ...copied.map((path): ReadEvent => ["tree", path, "old"])]);
 }
 
 /** Forgets what the call loaded and changed, and returns the project files among the former. */

@@ -1,4 +1,5 @@
 import { cpSync, existsSync, writeFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
 import type { NodeDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { stringifyExact } from "@/server/domain/json-text";
@@ -76,8 +77,11 @@ async function write(call: Call, output: Output, value: unknown): Promise<void> 
   }
 }
 
-/** With one output a function returns it. Several are an object of them by name, or an array in their order. */
-export async function writeReturned(call: Call, returned: unknown): Promise<void> {
+/**
+ * With one output a function returns it. Several are an object of them by name, or an array in their order.
+ * Returns the paths of the files that it copied.
+ */
+export async function writeReturned(call: Call, returned: unknown): Promise<string[]> {
   const { label, outputs } = call;
   const refuse = (message: string) => new TaskFailure({ code: "bad_output", message: `${label} returned ${message}.` });
   const names = outputs.map(({ node }) => node.name);
@@ -94,4 +98,7 @@ export async function writeReturned(call: Call, returned: unknown): Promise<void
       throw refuse(`${kindOf(value)} for ${output.node.name}, but ${messageOf(error).split("\n")[0]}`);
     });
   }
+  return Object.values(byName).flatMap((value) =>
+    value instanceof URL && value.protocol === "file:" ? fileURLToPath(value) : [],
+  );
 }
