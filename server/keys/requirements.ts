@@ -1,23 +1,18 @@
 import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
-import { dirname, join, relative, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
-import { fingerprintOf } from "@/server/store/fingerprint";
-import { list, listFile } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
+import { RequirementFiles } from "./requirement-files";
 import { resolvedPackages } from "./resolved-packages";
 
 const USUAL_FILE = "requirements.txt";
 
 export type PackagesPlace = { settings: Settings; projectDir: string; pipeline: Pick<PipelineDef, "requirements"> };
-
-/** The file that lists the project's packages, unless rookery.yaml does. */
-export const requirementsFile = ({ requirements = USUAL_FILE }: PackagesPlace["pipeline"]) =>
-  typeof requirements === "string" ? requirements : undefined;
 
 export const asksForPackages = (projectDir: string, { requirements }: PackagesPlace["pipeline"]) =>
   requirements !== undefined || existsSync(join(projectDir, USUAL_FILE));
@@ -25,13 +20,15 @@ export const asksForPackages = (projectDir: string, { requirements }: PackagesPl
 export type ProjectEnvironment = {
   /** The packages, or the file that lists them. */
   wanted: string | string[];
+  /** The folders of packages that are built from source. */
+  localPackages: string[];
   /** For messages. */
   label: string;
   home: string;
   python: string;
   /** Written last: the path of the folder that holds the packages. */
   marker: string;
-  /** Hashes of the wheels and archives that the requirements name by path. */
+  /** Hashes of the wheels, archives and source folders that the requirements name by path. */
   localFiles: Hashes;
   /** The same on every host. */
   id: string;
@@ -42,21 +39,6 @@ export type ProjectEnvironment = {
   resolved?: string[];
   packages?: string[];
 };
-
-/** The requirements file and those that it names, such as `-r more.txt` or a wheel. */
-async function namedFiles(projectDir: string, path: string, hashes: Hashes): Promise<void> {
-  const name = relative(projectDir, path);
-  const listing = name in hashes || !(await listFile(path)) ? undefined : await list(path);
-  if (!listing) return;
-  hashes[name] = await fingerprintOf(listing, "file");
-  if (/\.(txt|in)$/.test(path)) await filesNamedIn(projectDir, await readFile(path, "utf8"), dirname(path), hashes);
-}
-
-async function filesNamedIn(projectDir: string, text: string, folder: string, hashes: Hashes): Promise<void> {
-  for (const [word] of text.matchAll(/[^\s=]+\.(txt|in|whl|zip|tar\.gz)\b/g)) {
-    for (const from of new Set([folder, projectDir])) await namedFiles(projectDir, resolve(from, word), hashes);
-  }
-}
 
 async function installedAt(home: string) {
   const marker = join(home, ".built");
@@ -78,16 +60,17 @@ export async function projectEnvironment({
   pipeline: { requirements },
 }: PackagesPlace): Promise<ProjectEnvironment | undefined> {
   const wanted = requirements ?? USUAL_FILE;
-  const hashes: Hashes = {};
+  const files = new RequirementFiles(projectDir);
+  const { hashes, localPackages } = files;
   if (typeof wanted === "string") {
-    await namedFiles(projectDir, resolve(projectDir, wanted), hashes);
+    await files.addFile(resolve(projectDir, wanted));
     const isThere = Object.keys(hashes).length > 0;
     if (!isThere && requirements)
       throw new Refusal("invalid_project", `requirements names ${wanted}, which does not exist.`);
     if (!isThere) return undefined;
   } else {
     if (wanted.length === 0) return undefined;
-    await filesNamedIn(projectDir, wanted.join("\n"), projectDir, hashes);
+    await files.addNamedIn(wanted.join("\n"), projectDir);
   }
   const { python, pythonRuntime } = settings.toolchain;
   const id = hashOf([wanted, hashes, pythonRuntime]).slice(0, 32);
@@ -99,9 +82,13 @@ export async function projectEnvironment({
   return {
     ...own,
     wanted,
+    localPackages,
     label: typeof wanted === "string" ? wanted : "requirements",
     id,
-    formerId: hashOf([hashes, pythonRuntime]).slice(0, 32),
+    formerId: hashOf([
+      Object.fromEntries(Object.entries(hashes).filter(([name]) => !name.endsWith("/"))),
+      pythonRuntime,
+    ]).slice(0, 32),
     resolved,
     localFiles: Object.fromEntries(Object.entries(hashes).filter(([name]) => !/\.(txt|in|toml)$/.test(name))),
     packages: own.installed ?? resolved,

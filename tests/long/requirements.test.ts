@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { exactPipeline } from "../support/folder";
+import { expectFollows, rerun } from "../support/reads";
 import { sharedRookery } from "../support/rookery";
 
 /** With the real packages from the index. */
@@ -49,4 +50,18 @@ test.each([
 
 test("a requirements file that is named must exist", async () => {
   await expect((await project("gone.txt")).run()).rejects.toThrow("requirements names gone.txt, which does not exist");
+});
+
+test.each(["./lib", "-e ./lib"])("an edit of the local package %s installs it again", async (line) => {
+  const s = await r.define({
+    ...exactPipeline({ rate: { type: "integer" } }, { read: { python: "t.py#read", outputs: ["rate"] } }),
+    "t.py": "import shop_rates\ndef read(): return shop_rates.RATE",
+    "requirements.txt": line,
+    "lib/shop_rates.py": "RATE = 1",
+    "lib/pyproject.toml":
+      '[project]\nname = "shop-rates"\nversion = "1"\n[tool.setuptools]\npy-modules = ["shop_rates"]\n',
+  });
+  await s.complete();
+  expect(await rerun(s)).toEqual([]);
+  await expectFollows(r, s, { "lib/shop_rates.py": "RATE = 5" }, "", 5, "rate");
 });

@@ -39,7 +39,7 @@ function explained(label: string, cause: string): string {
 
 export async function installRequirements(
   { settings, projectDir }: PackagesPlace,
-  { home, python, marker, label, wanted, resolved, formerId }: ProjectEnvironment,
+  { home, python, marker, label, wanted, resolved, formerId, localPackages }: ProjectEnvironment,
   installer: Installer,
 ): Promise<void> {
   const { uv, env } = await findUv(settings.cacheDir);
@@ -78,7 +78,11 @@ export async function installRequirements(
   await rm(home, { recursive: true, force: true });
   await run(uv, ["venv", "--quiet", "--no-project", "--python", settings.toolchain.python, home]);
   const [site = ""] = await ask<string[]>(python, ["-c", SITE_FOLDERS]);
-  await install([], resolved ? [] : asPins(await resolvedPackages(new Store(settings), formerId)));
+  // uv builds a folder again only if it is named on the command line, or if its pyproject.toml has changed.
+  await install(
+    localPackages,
+    resolved ? [] : localPackages.length > 0 ? [] : asPins(await resolvedPackages(new Store(settings), formerId)),
+  );
   const beneath = await ask<string[]>(settings.toolchain.python, ["-c", SITE_FOLDERS]);
   const lines = beneath.map((folder) => `import site; site.addsitedir(${JSON.stringify(folder)})\n`);
   await writeFile(join(site, "zz-rookery.pth"), lines.join(""));

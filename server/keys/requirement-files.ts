@@ -1,0 +1,60 @@
+import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { dirname, join, relative, resolve } from "node:path";
+import { glob } from "tinyglobby";
+import type { Hashes } from "@/server/domain/key-parts";
+import { hashOf } from "@/server/platform/hash";
+import { fingerprintOf, hashFile } from "@/server/store/fingerprint";
+import { list, listFile } from "@/server/store/listing";
+
+const MANIFESTS = ["pyproject.toml", "setup.py", "setup.cfg"];
+/** What building a package leaves in its folder, and what is no part of one. */
+const NOT_SOURCE = ["{build,dist,target,venv}/**", "**/{*.egg-info,__pycache__,node_modules}/**"];
+/** `./lib`, `-e lib`, `name @ file:///lib` and, in a pyproject.toml, `path = "lib"`, each with any extras. */
+const LOCAL_PACKAGE =
+  /^\s*(-e|--editable)?[\s=]*(?:[\w.[\],-]+\s*@\s*)?(?:file:(?:\/\/)?)?([^\s#[;"]+)|@\s*file:(?:\/\/)?([^\s"';]+)|\bpath\s*=\s*["']([^"']+)/gm;
+
+/** The local files that a project's requirements are made of. */
+export class RequirementFiles {
+  /** By project path. That of a package's folder ends in a slash. */
+  readonly hashes: Hashes = {};
+  /** Those that are copied when they are installed. An editable one is imported where it lies. */
+  readonly localPackages: string[] = [];
+
+  constructor(private readonly projectDir: string) {}
+
+  /** A requirements file with all that it names, such as `-r more.txt`, or a wheel. */
+  async addFile(path: string): Promise<void> {
+    const name = relative(this.projectDir, path);
+    const listing = name in this.hashes || !(await listFile(path)) ? undefined : await list(path);
+    if (!listing) return;
+    this.hashes[name] = await fingerprintOf(listing, "file");
+    if (/\.(txt|in|toml)$/.test(path)) await this.addNamedIn(await readFile(path, "utf8"), dirname(path));
+  }
+
+  async addNamedIn(text: string, folder: string): Promise<void> {
+    const places = [...new Set([this.projectDir, folder])];
+    for (const [word] of text.matchAll(/[^\s="']+\.(txt|in|whl|zip|tar\.gz)\b/g))
+      for (const from of places) await this.addFile(resolve(from, word));
+    for (const [, editable, line, url, source] of text.matchAll(LOCAL_PACKAGE)) {
+      // A bare word is a package's name, also where a folder is called the same.
+      const path = url ?? source ?? (editable || /^\.|\//.test(line ?? "") ? line : undefined);
+      const found = path && places.map((from) => resolve(from, path.replaceAll("%20", " "))).find(isPackageFolder);
+      if (found) await this.addPackage(found, editable !== undefined);
+    }
+  }
+
+  private async addPackage(folder: string, isEditable: boolean): Promise<void> {
+    // A folder that holds the project also holds its data and its outputs.
+    const sources = relative(folder, this.projectDir).startsWith("..") ? "**" : "**/*.py";
+    const names = await glob([...MANIFESTS, ...(isEditable ? [] : [sources])], { cwd: folder, ignore: NOT_SOURCE });
+    const files = names.sort().map(async (name) => {
+      const file = await listFile(join(folder, name));
+      return [name, file && (await hashFile(file))];
+    });
+    this.hashes[`${relative(this.projectDir, folder)}/`] = hashOf(await Promise.all(files));
+    if (!isEditable) this.localPackages.push(folder);
+  }
+}
+
+const isPackageFolder = (folder: string) => MANIFESTS.slice(0, 2).some((name) => existsSync(join(folder, name)));
