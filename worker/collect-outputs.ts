@@ -18,7 +18,10 @@ async function collect(tables: Tables, work: Work, { node, path, final, remote }
   const { task } = work;
   const listing = remote ?? (await list(path));
   if (!listing) {
-    const advice = task.kind === "submit" ? ` It must write to the path that \${${node.name}} gives it in args.` : "";
+    const advice =
+      task.kind === "submit"
+        ? ` It must write to the path that \${${node.name}} gives it in args${node.path ? `, or to ${node.path}` : ""}.`
+        : "";
     throw badOutput(`${entryPoint(task)} ended without an error, but did not write ${node.name}.${advice}`);
   }
   if (listing.files.some((file) => file.name.split("/").includes("_temporary"))) {

@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { dataKind, entryPoint, isUri, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { unreachableNodes } from "@/server/domain/fixed-paths";
 import { nodeNamed } from "@/server/domain/graph";
 import { splitStatements } from "@/server/domain/sql-statements";
 import { listed } from "@/server/domain/wording";
@@ -87,6 +88,9 @@ export async function checkCode({ dir, pipelines }: Project): Promise<{ mistakes
   const warnings: Mistake[] = [];
   const inPython: Checked[] = [];
   for (const checked of pipelines.flatMap(checkedTasks)) {
+    warnings.push(
+      ...unreachableNodes(checked.pipeline, checked.task).map((message) => ({ path: checked.path, message })),
+    );
     const problems = await problemsOf(dir, checked);
     if (problems) mistakes.push(...problems.map((message) => ({ path: checked.path, message })));
     else inPython.push(checked);

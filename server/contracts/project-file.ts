@@ -167,6 +167,7 @@ const spark = z.strictObject({
   packages: z.array(coordinates).optional(),
   repositories: z.array(text).optional(),
   py_files: z.array(text).optional(),
+  files: z.array(text).optional(),
   env: env.optional(),
   conf: z
     .record(

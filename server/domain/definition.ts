@@ -118,6 +118,8 @@ export type SparkSettings = {
   packages: string[];
   repositories: string[];
   pyFiles: string[];
+  /** The items of `files` that are nodes, such as `${settings}`. The others are in `conf`. */
+  nodeFiles?: string[];
   warm: boolean;
   deployMode?: string;
   standalone?: { rest_url?: string; web_url?: string };

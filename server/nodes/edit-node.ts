@@ -4,6 +4,7 @@ import type { rowsEdit } from "@/server/contracts/node-routes";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { overrideProblem } from "@/server/domain/fixed-paths";
 import type { GivenValue } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
@@ -57,6 +58,8 @@ export async function edit(
   // Once before a long upload, and once when it counts.
   await refuseConflict(ctx.db, owner, node.name, revision);
   const put = await make(opened);
+  const ignored = put.action !== "reset" && overrideProblem(open.pipeline, node);
+  if (ignored) throw new Refusal("invalid_value", ignored);
   await exclusively(ctx.db, async (tx) => {
     await findScenario(tx, ref.id);
     await refuseConflict(tx, owner, node.name, revision);

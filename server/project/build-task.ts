@@ -64,6 +64,12 @@ function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSetti
     repositories: list("repositories"),
     pyFiles: list("py_files"),
   };
+  const inConf = conf["spark.files"]?.split(",").map((item) => item.trim()) ?? [];
+  const files = [...new Set([...(project.files ?? []), ...(task.files ?? []), ...inConf.filter(Boolean)])];
+  const nodeFiles = files.filter((item) => nodesIn(item).length > 0);
+  const plainFiles = files.filter((item) => !nodeFiles.includes(item));
+  if (plainFiles.length > 0) conf["spark.files"] = plainFiles.join();
+  else delete conf["spark.files"];
   const clusters = CLUSTERS.flatMap((key) =>
     project[key] || task[key] ? [[key, { ...project[key], ...task[key] }]] : [],
   );
@@ -77,6 +83,7 @@ function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSetti
     conf,
     ...Object.fromEntries(clusters),
     ...lists,
+    nodeFiles: nodeFiles.length > 0 ? nodeFiles : undefined,
     warm: task.warm ?? project.warm ?? true,
   };
 }

@@ -7,6 +7,7 @@ import {
   type TaskDef,
   usesSpark,
 } from "@/server/domain/definition";
+import { sparkFileNodes } from "@/server/domain/fixed-paths";
 import type { Report } from "./build-task";
 import { suggest } from "./suggest";
 
@@ -39,7 +40,17 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
   const outputs = among(nodes, task.outputs);
   const live = inputs.filter((node) => isInDatabase(node) && !writers.has(node.name));
   const outside = outputs.filter(isWrittenOutside);
+  const fileNodes = usesSpark(task) ? sparkFileNodes(task) : [];
+  for (const name of fileNodes.filter((each) => among(nodes, [each]).length === 0 || task.outputs.includes(each)))
+    report(
+      ["spark"],
+      `spark.files names "${name}", which is no input of this pipeline. ${suggest(
+        name,
+        nodes.map((node) => node.name),
+      )}`,
+    );
   const unlisted = [
+    ...among(nodes, fileNodes).map(({ name }) => name),
     ...outputs.flatMap(({ from }) => from ?? []),
     ...[...live, ...outside].flatMap(({ bound = [] }) => bound),
   ];

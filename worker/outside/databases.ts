@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import type { NodeDef, TableOptions } from "@/server/domain/definition";
+import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { databaseInputs } from "@/server/domain/graph";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { withVariables } from "@/server/project/variables";
@@ -7,8 +8,10 @@ import { type Listing, list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import { describedDraft } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
+import type { ReadEvent } from "@/worker/reads/read-events";
 import { givenToPython } from "@/worker/runners/given-values";
-import type { Transfer, ValueInput, Work } from "@/worker/runners/runner";
+import type { Output, Transfer, ValueInput, Work } from "@/worker/runners/runner";
+import { addNote } from "@/worker/task-notes";
 import { jdbcLiteral } from "./jdbc-literal";
 import { JDBC_DRIVERS, schemeOf } from "./pinned-jars";
 
@@ -55,4 +58,23 @@ export async function readDatabases(tables: Tables, work: Work, transfer: Transf
     drafts.push({ ...draft, createdAt });
   }
   return drafts;
+}
+
+/** The outputs that a script saves to Spark's catalog by itself. */
+export const savedTables = ({ pipeline, task }: Work) =>
+  unpassedNodes(pipeline, task).outputs.filter(({ format }) => format === "hive");
+
+/** Reads those into the store, as the script left them. */
+export async function collectSavedTables(work: Work, transfer: Transfer, events: ReadEvent[]): Promise<void> {
+  const saved = events.flatMap(([kind, name]) => (kind === "table" || kind === "changedTable" ? name : []));
+  for (const node of savedTables(work)) {
+    const { path } = work.outputs.find((output) => output.node === node) as Output;
+    const dbtable = withVariables(work, node.write?.dbtable ?? "");
+    await transfer(work, "read_database", { node: node.name, format: "hive", path, options: { dbtable } });
+    if (!saved.includes(dbtable.replaceAll("`", "").split(".").at(-1)?.toLowerCase() ?? ""))
+      addNote(
+        work.scratchDir,
+        `${node.name} is ${dbtable} as it stood after the script, which was not seen to write it.`,
+      );
+  }
 }

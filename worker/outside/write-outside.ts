@@ -17,9 +17,10 @@ import { fileEnding } from "@/server/tables/write-table";
 import { describedDraft, tableOf, withTwin } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
 import type { Output, Transfer, Work } from "@/worker/runners/runner";
+import { sharedOutputPaths } from "@/worker/scripts/fixed-paths";
 import { addNote } from "@/worker/task-notes";
 import { untilAborted } from "@/worker/task-process";
-import { boundValue, sparkOptions } from "./databases";
+import { boundValue, savedTables, sparkOptions } from "./databases";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
 
@@ -43,7 +44,7 @@ export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<
   };
   const onWait = () => work.report({ waitingFor: "Waiting for another task that writes the same table" });
   // In one order everywhere, so that two tasks cannot wait for each other.
-  const locked = [...new Set(targets)]
+  const locked = [...new Set([...targets, ...sharedOutputPaths(work)])]
     .sort()
     .reduce((inner, target) => () => withPathLock(work.settings, target, inner, onWait), begin);
   const done = locked();
@@ -126,7 +127,7 @@ export async function writeOutside(
     await write(returned, final);
     return withReturned(tables, work, node, await deltaDraft(tables, work, node, final as string), returned);
   }
-  if (!isWrittenOutside(node)) return draft;
+  if (!isWrittenOutside(node) || savedTables(work).includes(node)) return draft;
   const listing = (await list(tables.store.absolute(draft.path ?? ""))) as Listing;
   if (isInDatabase(node)) await write(await tableOf(tables, node, listing));
   else

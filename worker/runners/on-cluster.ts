@@ -13,8 +13,9 @@ import { backendOf, clusterOf } from "@/worker/clusters/clusters";
 import { Exchange } from "@/worker/clusters/exchange";
 import { attach, follow } from "@/worker/clusters/follow-application";
 import { executorsCode, writeWrapper } from "@/worker/clusters/ship-code";
+import { sparkFilesOf } from "@/worker/scripts/node-as-files";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
-import { ZONED_TIMESTAMPS } from "@/worker/spark/tenancies";
+import { filesConf, ZONED_TIMESTAMPS } from "@/worker/spark/tenancies";
 import { addNote, readNotes } from "@/worker/task-notes";
 import { pythonCall } from "./python-call";
 import { failureOf } from "./python-report";
@@ -41,6 +42,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
     >,
   };
   await exchange.open();
+  Object.assign(common.conf, filesConf(spec, { sparkFiles: await sparkFilesOf(tables, work) }));
   const file = task.kind === "submit" ? await applicationOf(tables, work) : undefined;
   const args = file ? await argumentsOf(tables, work) : [];
   const { home } = exchange;
@@ -117,14 +119,18 @@ async function runInCluster(
 export function placed(tables: Tables, here: Runner): Runner {
   return async (given) => {
     const cluster = clusterOf(given);
-    if (cluster.backend === "local") return here(given);
+    if (cluster.backend === "local") return here({ ...given, sparkFiles: await sparkFilesOf(tables, given) });
     const exchange = new Exchange(tables.store, cluster, given, usesPython(given.task) && !isOutOfSight(given.task));
     const work = { ...given, reach: exchange };
     let outcome: { loaded: string[] };
     if (cluster.isClusterMode) outcome = await runInCluster(tables, cluster, work, exchange);
     else {
       await exchange.open();
-      outcome = await here({ ...work, executorsCode: await executorsCode(tables.store, work) });
+      outcome = await here({
+        ...work,
+        executorsCode: await executorsCode(tables.store, work),
+        sparkFiles: await sparkFilesOf(tables, work),
+      });
     }
     await exchange.collect();
     return outcome;

@@ -6,6 +6,7 @@ import type { Version } from "@/server/platform/database";
 import type { Settings } from "@/server/platform/settings";
 import type { Handle } from "@/server/runs/applications";
 import type { Listing } from "@/server/store/listing";
+import type { ReadEvent } from "@/worker/reads/read-events";
 
 /** `value` is as the API has it, and `json` exact. */
 export type ValueInput = { node: NodeDef; value: Json; json: string };
@@ -42,10 +43,16 @@ export type Work = {
   python: string;
   /** By node name. For a task on a cluster, the files may still be in S3. */
   inputs: Map<string, Input>;
+  /** Who gave each input its version: a person, its path or a job. */
+  origins: Map<string, Version["origin"] | undefined>;
   /** Nothing is at these paths yet, but for a Delta table that is to be changed. A value is written as a file too. */
   outputs: Output[];
   outputsDir: string;
   reach?: Reach;
+  /** For a script with fixed paths: its own view of the project, in which it runs. */
+  viewDir?: string;
+  /** URIs of the nodes that are to be among `SparkFiles`. */
+  sparkFiles?: string[];
   /** A zip that executors import the project's code from. */
   executorsCode?: string;
   /** The record of what it launches in a cluster. `known` is what an earlier worker left. */
@@ -65,8 +72,8 @@ export type Work = {
   signal: AbortSignal;
 };
 
-/** `loaded` holds the absolute paths of the user's own modules that the task imported. */
-export type Runner = (work: Work) => Promise<{ loaded: string[] }>;
+/** `loaded` holds the absolute paths of the user's own modules that the task imported. `events` replace those that it reported. */
+export type Runner = (work: Work) => Promise<{ loaded: string[]; events?: ReadEvent[] }>;
 
 /** Calls a function of worker/python/rookery_transfer.py in a driver with the task's Spark settings. */
 export type Transfer = (work: Work, name: "read_database" | "write_table", spec: object) => Promise<void>;

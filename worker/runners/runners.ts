@@ -3,6 +3,7 @@ import { readCode } from "@/server/keys/code";
 import type { Tables } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
+import { withFixedPaths } from "@/worker/scripts/fixed-paths";
 import { DriverPool, type PoolOptions } from "@/worker/spark/driver-pool";
 import { type Launchable, launchSpecFor } from "@/worker/spark/launch-spec";
 import { placed } from "./on-cluster";
@@ -25,7 +26,7 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
   const nodes = new TypeScriptHosts(tables);
   const pythons = new PythonHosts(tables);
   const byKind: Record<Exclude<TaskDef["kind"], "sql">, Runner> = {
-    submit: placed(tables, submitRunner(tables, pool)),
+    submit: withFixedPaths(tables, placed(tables, submitRunner(tables, pool))),
     pyspark: placed(tables, pysparkRunner(tables, pool)),
     python: (work) => pythons.run(work),
     typescript: (work) => nodes.run(work),

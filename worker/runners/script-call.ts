@@ -53,7 +53,7 @@ export async function argumentsOf(tables: Tables, work: Work): Promise<string[]>
 /** An absolute path or a URI, neither of which can pass for an option. One in S3 is fetched, as it was fingerprinted. */
 export async function applicationOf({ store }: Tables, work: Work): Promise<string> {
   const { task, projectDir, recipe } = work;
-  if (!isS3(task.file)) return isUri(task.file) ? task.file : resolve(projectDir, task.file);
+  if (!isS3(task.file)) return isUri(task.file) ? task.file : resolve(work.viewDir ?? projectDir, task.file);
   const listing = await applicationInS3(work, task);
   if (listing.stamp === recipe.code[task.file]) return (await store.fetch(listing)).path;
   throw new TaskFailure({

@@ -10,7 +10,7 @@ import { sparkSubmit } from "@/worker/spark/launch";
 import { type LaunchSpec, launchSpecFor } from "@/worker/spark/launch-spec";
 import { Progress, splitConsoleBar } from "@/worker/spark/progress";
 import { effective } from "@/worker/spark/spark-defaults";
-import { codeConf, scriptTenancy } from "@/worker/spark/tenancies";
+import { filesConf, scriptTenancy } from "@/worker/spark/tenancies";
 import { type Exit, untilAborted } from "@/worker/task-process";
 import { outcomeOf } from "./python-report";
 import { type Runner, TaskFailure, type Work } from "./runner";
@@ -78,7 +78,11 @@ export function submitRunner(tables: Tables, pool: DriverPool): Runner {
       ? await pool.run(spec, scriptTenancy(settings, prepared, work, application, args))
       : await runCold(
           settings,
-          { ...spec, conf: { ...spec.conf, ...sessionConf, ...codeConf(spec, work.executorsCode) } },
+          {
+            ...spec,
+            projectDir: work.viewDir ?? spec.projectDir,
+            conf: { ...spec.conf, ...sessionConf, ...filesConf(spec, work) },
+          },
           work,
           application,
           args,

@@ -1,0 +1,72 @@
+import { dataKind, isS3, isWrittenOutside, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import { nodeNamed } from "./graph";
+import { placementOf } from "./placement";
+import { nodesIn } from "./template";
+
+/** A script reaches a node through `args` or `spark.files`, or else at the node's own `path`: a fixed path. */
+
+export const sparkFileNodes = ({ spark }: Pick<TaskDef, "spark">) => (spark?.nodeFiles ?? []).flatMap(nodesIn);
+
+/** The inputs and outputs of a script that `args` does not pass. */
+export function unpassedNodes(pipeline: PipelineDef, task: TaskDef): { inputs: NodeDef[]; outputs: NodeDef[] } {
+  const passed = task.args.flatMap(nodesIn).map((name) => task.inputs[name] ?? name);
+  const among = (names: string[]) =>
+    task.kind === "submit"
+      ? [...new Set(names)].filter((name) => !passed.includes(name)).map((name) => nodeNamed(pipeline, name))
+      : [];
+  return { inputs: among(Object.values(task.inputs)), outputs: among(task.outputs) };
+}
+
+/** Why a scenario's own version cannot be put at this path for the task, if it cannot. Variables must be filled in. */
+export function whyNotAtPath(task: TaskDef, path: string): string | undefined {
+  if (task.spark && placementOf(task, task.spark).backend !== "local") return "it runs on a cluster";
+  if (isS3(path)) return "that path is in S3";
+  return path.startsWith("/") ? "that path is absolute" : undefined;
+}
+
+export function ignoredOverride(task: TaskDef, { name, path }: NodeDef, why: string): string {
+  return `${task.file} reads ${name} at ${path}, and cannot be given another there, since ${why}. Pass \${${name}} in its args.`;
+}
+
+/** Why a person cannot give the node a version of their own, if a script would not get it. */
+export function overrideProblem(pipeline: PipelineDef, node: NodeDef): string | undefined {
+  for (const task of node.path ? pipeline.tasks : []) {
+    const isFixed = unpassedNodes(pipeline, task).inputs.includes(node) && !sparkFileNodes(task).includes(node.name);
+    const why = isFixed && whyNotAtPath(task, node.path ?? "");
+    if (why) return ignoredOverride(task, node, why);
+  }
+  return undefined;
+}
+
+/** A script writes a Delta table at its path itself, and that stays where it is. */
+export const isCollectedAtPath = (node: NodeDef) =>
+  node.path !== undefined && !(node.format === "delta" && isWrittenOutside(node));
+
+/** For `rookery check`: the nodes that a script has no way to reach. */
+export function unreachableNodes(pipeline: PipelineDef, task: TaskDef): string[] {
+  const { inputs, outputs } = unpassedNodes(pipeline, task);
+  const bound = [...inputs, ...outputs].flatMap((node) => node.bound ?? []);
+  const isElsewhere = (node: NodeDef) => whyNotAtPath(task, node.path ?? "");
+  const advice = ({ name }: NodeDef, more: string) => `Pass \${${name}} in args${more}.`;
+  return [
+    ...inputs
+      .filter(({ name, format }) => !sparkFileNodes(task).includes(name) && !bound.includes(name) && format !== "hive")
+      .flatMap((node) => {
+        if (!node.path)
+          return `${task.file} has no way to reach its input ${node.name}. ${advice(node, ", or give it the path that the script reads")}`;
+        const why = isElsewhere(node);
+        return why
+          ? `${task.file} gets only what lies at ${node.path}, never a scenario's own ${node.name}, since ${why}. ${advice(node, "")}`
+          : [];
+      }),
+    ...outputs
+      .filter((node) => node.format !== "hive" && (!node.path || whyNotAtPath(task, isS3(node.path) ? node.path : "")))
+      .map((node) => {
+        const more =
+          node.path || (dataKind(node) === "table" && node.format === "jdbc")
+            ? ""
+            : ", or give it the path that the script writes";
+        return `${task.file} has no way to reach its output ${node.name}. ${advice(node, more)}`;
+      }),
+  ];
+}

@@ -1,0 +1,62 @@
+import { mkdir, symlink } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { producers } from "@/server/domain/graph";
+import { nodesIn } from "@/server/domain/template";
+import { copyListed } from "@/server/store/copy-files";
+import { SMALL_BYTES } from "@/server/store/fingerprint";
+import { type Listing, list } from "@/server/store/listing";
+import type { Tables } from "@/server/tables/python-tool";
+import { listSource } from "@/server/versions/sources";
+import { filesForScript } from "@/server/versions/table-versions";
+import { readValueFile, valueAsFile, withValueAtKey } from "@/server/versions/value-files";
+import { storedText } from "@/server/versions/value-versions";
+import { notePortableForm } from "@/worker/runners/given-values";
+import { type Input, TaskFailure, type Work } from "@/worker/runners/runner";
+
+/** An input as the file, or the folder, that is to have this name. A value that is still its file's keeps that file. */
+export async function filesOfInput(tables: Tables, work: Work, input: Input, name: string): Promise<Listing> {
+  const { store } = tables;
+  const { node } = input;
+  if ("listing" in input) {
+    notePortableForm(work, node, input.version);
+    return filesForScript(tables, node, await store.fetch(input.listing), input.version);
+  }
+  const hasFile = node.path && !producers(work.pipeline.tasks).has(node.name);
+  const source = hasFile ? await listSource(work, node) : undefined;
+  const file = source && (await store.fetch(source));
+  const own = file && (await readValueFile(store, node, file).catch(() => undefined));
+  if (file && own && storedText(own) === input.json) return file;
+  return valueAsFile(store, node.key ? await withValueAtKey(node, file, input.json) : input.json, name);
+}
+
+/** A copy, so that no script can change the store. Large files are only linked. */
+export async function placeFiles(listing: Listing, target: string): Promise<void> {
+  if (listing.sizeBytes <= SMALL_BYTES) return void (await copyListed(listing, target));
+  for (const file of listing.files) {
+    await mkdir(dirname(join(target, file.name)), { recursive: true });
+    await symlink(file.path, join(target, file.name));
+  }
+}
+
+/** The URIs of the nodes under `spark.files`. Each has the name after its `#`, or else that of its `path`. */
+export async function sparkFilesOf(tables: Tables, work: Work): Promise<string[]> {
+  const uris: string[] = [];
+  for (const item of work.task.spark?.nodeFiles ?? []) {
+    const input = work.inputs.get(nodesIn(item)[0] ?? "");
+    if (!input) continue;
+    const { node } = input;
+    const usual = "listing" in input ? basename(input.listing.base) : `${node.name}.json`;
+    const name = basename(item.split("#")[1] ?? (node.path && !/[*?$]/.test(node.path) ? node.path : usual));
+    const listing = await filesOfInput(tables, work, input, name);
+    if (listing.isFolder)
+      throw new TaskFailure({
+        code: "bad_input",
+        message: `${node.name} is a folder, and spark.files takes only files.`,
+      });
+    const path = join(work.scratchDir, "files", name);
+    await placeFiles(listing, path);
+    uris.push(work.reach ? await work.reach.forSpark((await list(path)) as Listing) : pathToFileURL(path).href);
+  }
+  return uris;
+}

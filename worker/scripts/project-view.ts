@@ -1,0 +1,148 @@
+import {
+  constants,
+  copyFileSync,
+  cpSync,
+  type Dirent,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+} from "node:fs";
+import { dirname, join, sep } from "node:path";
+
+/**
+ * A script's own view of the project, in its scratch folder, in which some paths hold other files. Folders are made
+ * again and their files are links, so the rest is read and written where it is. Python files are copies, so that a path
+ * worked out from `__file__` stays in the view. The folders above the project are mirrored too, for `../` to work.
+ */
+
+/** Beyond this many entries, further folders are links themselves. */
+const MAX_MIRRORED = 3000;
+const NEVER_MIRRORED = /^(\..*|node_modules|__pycache__|venv)$/;
+
+const isUnder = (path: string, folder: string) => (path + sep).startsWith(folder.endsWith(sep) ? folder : folder + sep);
+const lstat = (path: string) => lstatSync(path, { throwIfNoEntry: false });
+
+function entriesIn(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch {
+    return [];
+  }
+}
+
+export class ProjectView {
+  private readonly root: string;
+  /** By real path, the inode and time of what stands for it in the view. */
+  private readonly made = new Map<string, string>();
+  /** The project's folders that were made again, with the time at which each last gained or lost an entry. */
+  private readonly mirrored = new Map<string, number | undefined>();
+
+  /** `replaced` are real paths that the view is not to show. `linked` are folders that stay where they are, whole. */
+  constructor(
+    scratchDir: string,
+    private readonly projectDir: string,
+    private readonly replaced: Set<string>,
+    linked: string[],
+  ) {
+    // The runner knows this name.
+    this.root = join(scratchDir, ".view");
+    const needed = new Set<string>([sep]);
+    for (const path of [join(projectDir, "_"), ...replaced])
+      for (let at = dirname(path); at !== sep; at = dirname(at)) needed.add(at);
+    const waiting: string[] = [sep];
+    for (const folder of waiting) {
+      mkdirSync(this.pathOf(folder), { recursive: true });
+      this.made.set(folder, this.markOf(folder));
+      if (isUnder(folder, projectDir)) this.mirrored.set(folder, undefined);
+      for (const entry of entriesIn(folder)) {
+        const path = join(folder, entry.name);
+        if (replaced.has(path) || needed.has(path)) continue;
+        const isInside = isUnder(path, projectDir);
+        const mayMirror = isInside && this.made.size < MAX_MIRRORED && !NEVER_MIRRORED.test(entry.name);
+        if (entry.isDirectory() && mayMirror && !linked.includes(path) && !isUnder(scratchDir, path))
+          waiting.push(path);
+        else this.stand(path, isInside && entry.isFile() && entry.name.endsWith(".py"));
+      }
+      waiting.push(...[...needed].filter((each) => each !== sep && dirname(each) === folder));
+    }
+  }
+
+  /** Shows what has come into the project since, as a script may be waiting for it. */
+  catchUp(): void {
+    for (const [folder, seenAtMs] of this.mirrored) {
+      const changedAtMs = lstat(folder)?.mtimeMs;
+      if (changedAtMs === seenAtMs) continue;
+      // A folder's time is too coarse to tell two changes in one moment apart.
+      if (Date.now() - (changedAtMs ?? 0) > 100) this.mirrored.set(folder, changedAtMs);
+      for (const path of entriesIn(folder).map(({ name }) => join(folder, name))) {
+        try {
+          if (!this.made.has(path) && !this.replaced.has(path)) this.stand(path, false);
+        } catch {
+          // The script has made its own of that name, or has removed the folder.
+        }
+      }
+    }
+  }
+
+  private stand(path: string, isCopy: boolean): void {
+    if (isCopy) copyFileSync(path, this.pathOf(path), constants.COPYFILE_FICLONE);
+    else symlinkSync(path, this.pathOf(path));
+    this.made.set(path, this.markOf(path));
+  }
+
+  private markOf(path: string): string {
+    const stats = lstat(this.pathOf(path));
+    return stats ? `${stats.ino} ${stats.isDirectory() ? stats.birthtimeMs : stats.ctimeMs}` : "gone";
+  }
+
+  /** Where the script works. */
+  get dir(): string {
+    return this.pathOf(this.projectDir);
+  }
+
+  pathOf(real: string): string {
+    return join(this.root, real);
+  }
+
+  /** A path that is not in the view is returned as it is. */
+  realPathOf(path: string): string {
+    return isUnder(path, this.root) ? path.slice(this.root.length) || sep : path;
+  }
+
+  /**
+   * Does to the project what the script did to the view, but for the replaced paths and the `placed` ones. `removed` is
+   * what the script was seen to remove. Being gone is no evidence of that: the scratch folder may have been cleared away.
+   */
+  carryBack(placed: Set<string>, removed: string[]): void {
+    const kept = [...this.replaced, ...placed, this.projectDir];
+    const holdsKept = (path: string) => kept.some((each) => isUnder(each, path));
+    const written: string[] = [];
+    const visit = (folder: string) => {
+      for (const entry of entriesIn(this.pathOf(folder))) {
+        const path = join(folder, entry.name);
+        if (this.replaced.has(path) || placed.has(path)) continue;
+        const isAsMade = this.made.get(path) === this.markOf(path);
+        if (entry.isDirectory() && (isAsMade || holdsKept(path))) visit(path);
+        else if (!isAsMade) written.push(path);
+      }
+    };
+    visit(sep);
+    // Before anything is removed, and through links: a file that the script moved is still where it was.
+    const copies = written.flatMap((path, n) => {
+      const copy = `${this.root}-back-${n}`;
+      if (!statSync(this.pathOf(path), { throwIfNoEntry: false })) return [];
+      cpSync(this.pathOf(path), copy, { recursive: true, dereference: true });
+      return [[path, copy] as const];
+    });
+    const gone = removed.filter((path) => this.made.has(path) && this.markOf(path) === "gone" && !holdsKept(path));
+    for (const path of gone) rmSync(path, { recursive: true, force: true });
+    for (const [path, copy] of copies) {
+      if (this.made.has(path)) rmSync(path, { recursive: true, force: true });
+      mkdirSync(dirname(path), { recursive: true });
+      cpSync(copy, path, { recursive: true });
+    }
+  }
+}
