@@ -1,6 +1,7 @@
 import { userInfo } from "node:os";
 import type { Direct } from "@/server/platform/database";
 import { connectDatabase, type Database } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
 import { Notices } from "@/server/platform/notices";
 import type { Settings } from "@/server/platform/settings";
 import { Workspace } from "@/server/project/workspace";
@@ -16,6 +17,8 @@ export type Context = {
   queue: Deliveries;
   store: Store;
   workspace: Workspace;
+  /** Keys the hashes of what tasks read, so that none can be tested against a guess. */
+  readsKey: string;
   /** Who is recorded as the author of what is done. */
   actor: string;
   /** The clock by which results age. Leases go by the clock of Postgres. */
@@ -51,6 +54,7 @@ export async function openContext(settings: Settings, now = () => new Date()): P
     queue,
     store: new Store(settings),
     workspace: new Workspace(settings.projectsDir, settings.environment),
+    readsKey: hashOf([installation.secret, "reads"]),
     actor: localUser(),
     now,
     async close() {

@@ -60,7 +60,12 @@ async function loadDatabase(url: string) {
 
 /** Staleness is worked out anew at each request, and a sweep shows only fresh outputs. The rest is stored. */
 function storedPart(path: string, answer: unknown) {
-  const derived = ["state", "reason", "usedAt", ...(path.startsWith("/sweeps/") ? ["figures", "outputs"] : [])];
+  const derived = [
+    "state",
+    "reason",
+    "usedAt",
+    ...(path.startsWith("/sweeps/") ? ["figures", "outputs", "status"] : []),
+  ];
   return JSON.parse(JSON.stringify(answer, (key, value) => (derived.includes(key) ? undefined : value)));
 }
 
@@ -78,7 +83,7 @@ async function expectEverythingKept({ url, api }) {
   const total = { id: released.first, node: "total" };
   expect(await api.getNode(total)).toMatchObject({
     state: "stale",
-    reason: "it was computed by Rookery 0.1.0, which could alter values between tasks",
+    reason: expect.stringMatching(/^it was computed by Rookery 0\.1\.0, which could alter values between tasks/),
   });
   // The project was written against the release, and gives the answers that it gave there.
   for (const id of [released.first, released.second]) {

@@ -1,20 +1,30 @@
-import { relative } from "node:path";
+import { hostname } from "node:os";
+import { relative, resolve } from "node:path";
 import { differing, type Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
+import type { ReadSet } from "@/server/keys/read-set";
 import { codeOf } from "@/server/keys/recipe";
 import { hashFile } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
 import type { Prepared } from "./prepare-work";
+import { collectReads } from "./reads/collect-reads";
+import type { ReadEvent } from "./reads/read-events";
+
+const NAMED = 5;
+
+export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; doubt?: string };
 
 /**
- * After a task: hashes the modules that it loaded beyond those in its key, and looks whether its code or inputs
- * changed under it. Stamps are compared, not contents, since a file may have been edited and put back.
+ * After a task: fingerprints the modules that it loaded and all else that it read beyond its key, and looks whether any
+ * of that changed under it. Stamps are compared, not contents, since a file may have been edited and put back.
  */
 export async function auditWork(
-  { work, stamps, beganAtMs }: Prepared,
+  readsKey: string,
+  { work, stamps, beganAtMs, isOtherCopy }: Prepared,
   modules: string[],
-): Promise<{ loaded: Hashes; doubt?: string }> {
+  events: ReadEvent[],
+): Promise<Audit> {
   const { projectDir, task } = work;
   const now = await codeOf(work, task).catch(() => ({ stamps: {} }));
   const changed = differing(stamps, now.stamps);
@@ -32,5 +42,14 @@ export async function auditWork(
     const { path, stamp, s3 } = input.listing;
     if ((await (s3 ? new S3(s3).list(path) : list(path)))?.stamp !== stamp) changed.push(name);
   }
-  return { loaded, doubt: changed.length > 0 ? `${listed(changed)} changed while ${task.name} ran` : undefined };
+  const code = new Set([...modules, ...Object.keys(stamps).map((name) => resolve(projectDir, name))]);
+  const found = events.length > 0 ? await collectReads(readsKey, work, events, code, beganAtMs) : undefined;
+  const { reads = [], unseen = [] } = found ?? {};
+  changed.push(...(found?.changed ?? []));
+  return {
+    loaded,
+    reads: reads.length > 0 ? { host: hostname(), projectDir, isOtherCopy, reads } : undefined,
+    unseen: listed(unseen.slice(0, NAMED)) || undefined,
+    doubt: changed.length > 0 ? `${listed(changed.slice(0, NAMED))} changed while ${task.name} ran` : undefined,
+  };
 }

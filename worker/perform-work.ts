@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
+import { validity } from "@/server/domain/staleness";
 import { clipped, listed } from "@/server/domain/wording";
 import type { Outcome } from "@/server/runs/finish";
 import { copyListed } from "@/server/store/copy-files";
@@ -7,12 +8,13 @@ import { tableOf } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
 import { auditWork } from "./audit-work";
 import { collectOutputs } from "./collect-outputs";
-import { readDatabases } from "./outside/databases";
+import { collectSavedTables, readDatabases } from "./outside/databases";
 import { withOutsideLocks, writeOutside } from "./outside/write-outside";
 import type { Prepared } from "./prepare-work";
+import { reportedReads } from "./reads/read-events";
 import { TaskFailure, type Work } from "./runners/runner";
 import type { Runners } from "./runners/runners";
-import { readNotes } from "./task-notes";
+import { addNote, readNotes } from "./task-notes";
 
 /** How Spark, DuckDB and pandas say that a column is missing. */
 const NO_COLUMN =
@@ -47,12 +49,21 @@ export function performWork(
       if (original && "listing" in original && !work.application.known?.id)
         await copyListed(await ctx.store.fetch(original.listing), path);
     }
-    const { loaded } = await runners.run(work).catch(async (error) => {
+    const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work).catch(async (error) => {
       throw error instanceof TaskFailure
         ? new TaskFailure(await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail))
         : error;
     });
-    const [drafts, audit] = await Promise.all([collectOutputs(ctx, work), auditWork(prepared, loaded)]);
+    await collectSavedTables(work, runners.transfer, events);
+    const [drafts, audit] = await Promise.all([
+      collectOutputs(ctx, work),
+      auditWork(ctx.readsKey, prepared, loaded, events),
+    ]);
+    if (audit.unseen && !validity(work.pipeline, work.task))
+      addNote(
+        work.scratchDir,
+        `It read ${audit.unseen}, which cannot be fingerprinted, so its result is not reused. To reuse it, give an output a validity.`,
+      );
     const outputs: Draft[] = [];
     for (const [index, output] of work.outputs.entries())
       outputs.push(await writeOutside(ctx, work, runners.transfer, output, drafts[index]));

@@ -30,7 +30,7 @@ import { outputPath } from "./outside/output-path";
 import type { Channels, Input, Output, Work } from "./runners/runner";
 
 /** The work, and how its code stood when it began. */
-export type Prepared = { work: Work; stamps: Hashes; beganAtMs: number };
+export type Prepared = { work: Work; stamps: Hashes; beganAtMs: number; isOtherCopy?: boolean };
 
 function outputFor(work: Work, node: NodeDef): Output {
   const { task, outputsDir, scratchDir: scratch } = work;
@@ -120,11 +120,12 @@ export async function prepareWork(
     recipe: now.recipe,
     python,
     inputs,
+    origins: new Map(Object.entries(order.inputs).map(([name, id]) => [name, versions.get(id)?.origin])),
     outputs: [],
     now: ctx.now,
   };
   work.outputs = task.outputs.map((name) => outputFor(work, nodeNamed(pipeline, name)));
   if (task.spark || work.outputs.some(({ node }) => dataKind(node) !== "value"))
     mkdirSync(work.outputsDir, { recursive: true });
-  return { work, stamps: now.stamps, beganAtMs };
+  return { work, stamps: now.stamps, beganAtMs, isOtherCopy: isOther || undefined };
 }

@@ -19,6 +19,8 @@ import { holdLease } from "./hold-lease";
 import type { Housekeeper } from "./housekeeper";
 import { performWork } from "./perform-work";
 import { prepareWork } from "./prepare-work";
+import { reuseHere } from "./reads/reuse-here";
+import type { WorkerSights } from "./reads/worker-sights";
 import { openReporter, type Reporter } from "./reporter";
 import { TaskFailure } from "./runners/runner";
 import type { Runners } from "./runners/runners";
@@ -39,6 +41,7 @@ export type Attempter = {
   draining: AbortSignal;
   stopping: AbortSignal;
   house: Housekeeper;
+  sights: WorkerSights;
 };
 
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
@@ -52,7 +55,7 @@ function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
 }
 
 async function perform(
-  { ctx, runners, maxLogBytes }: Attempter,
+  { ctx, runners, maxLogBytes, sights }: Attempter,
   claimed: Claim,
   controller: AbortController,
 ): Promise<Outcome> {
@@ -68,8 +71,16 @@ async function perform(
       application: applicationOf(ctx, claimed, controller),
     });
     if ("status" in prepared) return prepared;
+    const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, sights, order, prepared.work));
+    if (reused) return reused;
     const done = await performWork(ctx, runners, prepared);
-    return { ...done, notes: done.notes?.map((note) => mask?.(note) ?? note), waitedMs: reporter.waitedMs() };
+    if (done.reads?.isOtherCopy) sights.watch(done.reads, projectDir);
+    return {
+      ...done,
+      notes: done.notes?.map((note) => mask?.(note) ?? note),
+      unseen: done.unseen && (mask?.(done.unseen) ?? done.unseen),
+      waitedMs: reporter.waitedMs(),
+    };
   } catch (thrown) {
     const error = failureOf(thrown, controller.signal);
     if (!error) return { status: "lost" };

@@ -13,6 +13,7 @@ import { Housekeeper } from "./housekeeper";
 import { latestOnly } from "./latest-only";
 import { copyOutputs } from "./outside/copy-outputs";
 import { sharePlaces } from "./places";
+import { WorkerSights } from "./reads/worker-sights";
 import { runComputation } from "./run-attempt";
 import { createRunners, type Runners } from "./runners/runners";
 import { POOL_DEFAULTS, type PoolOptions } from "./spark/driver-pool";
@@ -72,7 +73,9 @@ export async function startWorker(
   runners.pool.onChange = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
   const drainer = new AbortController();
   const house = new Housekeeper(ctx);
+  const sights = new WorkerSights(ctx.readsKey);
   const attempter = {
+    sights,
     ctx,
     workerId,
     leaseMs,
@@ -95,7 +98,7 @@ export async function startWorker(
     ),
   ]);
   const about = { host: hostname(), pid: process.pid, labels, concurrency, startedAt: new Date().toISOString() };
-  const stayAlive = () => reportAlive(ctx, workerId, about, 3 * sweepMs);
+  const stayAlive = async () => reportAlive(ctx, workerId, about, await sights.current(), 3 * sweepMs);
   await stayAlive();
   const warm = (pipeline?: string) =>
     warmUp(ctx, runners, pipeline, stopping).catch(

@@ -171,6 +171,21 @@ export const job = z
 
 export const jobDetail = job
   .extend({
+    reads: z
+      .object({
+        items: z.array(
+          z.object({
+            kind: z.enum(["module", "file", "exists", "listing", "glob", "variable"]),
+            name: z.string(),
+            isMissing: z.boolean().meta({ description: "It was looked for, and was not there" }),
+          }),
+        ),
+        total: z.int(),
+      })
+      .optional()
+      .meta({
+        description: "What the task read beside its inputs, if it succeeded. The first 1,000, and never their content",
+      }),
     attempts: z.array(
       z.object({
         number: z.int(),

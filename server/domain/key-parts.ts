@@ -31,7 +31,8 @@ export function edited(files: string[]): string {
 
 /** Why two keys differ, as a clause; undefined if they are equal. */
 export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
-  if (before.rules !== now.rules) return "it was computed by Rookery 0.1.0, which could alter values between tasks";
+  if (before.rules !== now.rules)
+    return "it was computed by Rookery 0.1.0, which could alter values between tasks and kept no record of the files that they read";
   if (before.definition !== now.definition) return `the definition of ${task} changed`;
   const inputs = differing(before.inputs, now.inputs);
   const code = differing(before.code, now.code);

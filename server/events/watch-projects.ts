@@ -3,7 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { isS3 } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
-import { requirementsFile } from "@/server/keys/requirements";
+import { projectEnvironment } from "@/server/keys/requirements";
+import { haveReadsChanged } from "@/server/keys/watched-reads";
 import { hashOf } from "@/server/platform/hash";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 import { list } from "@/server/store/listing";
@@ -19,10 +20,9 @@ async function signature(ctx: Context): Promise<string> {
   const names = [PROJECT_FILE, environmentFile(ctx.settings.environment ?? ""), ".env"];
   const looks = projects.flatMap(({ dir, pipelines }) =>
     pipelines.flatMap(({ nodes, tasks, requirements }) => [
-      Promise.all(
-        [...names, requirementsFile({ requirements }) ?? PROJECT_FILE].map(
-          async (name) => (await list(resolve(dir, name)))?.stamp,
-        ),
+      Promise.all(names.map(async (name) => (await list(resolve(dir, name)))?.stamp)),
+      projectEnvironment({ settings: ctx.settings, projectDir: dir, pipeline: { requirements } }).then(
+        (own) => own?.id,
       ),
       ...tasks.map(async (task) => Object.entries((await readCode(dir, task)).stamps).sort()),
       ...nodes
@@ -69,9 +69,10 @@ export class ProjectWatch {
       await sleep(Math.max(MIN_PAUSE_MS, lookMs * PAUSE_PER_LOOK), undefined, { signal, ref: false });
       const began = performance.now();
       const now = await signature(this.ctx);
+      const hasReadChanged = await haveReadsChanged(this.ctx).catch(() => false);
       // A look that was slow only because the machine was busy must not blind the page for long.
       lookMs = Math.min(performance.now() - began, lookMs * 2 + 10);
-      if (now !== last) this.ctx.notices.emit({ type: "project" });
+      if (now !== last || hasReadChanged) this.ctx.notices.emit({ type: "project" });
       last = now;
     }
   }

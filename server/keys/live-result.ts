@@ -1,7 +1,9 @@
-import type { Hashes } from "@/server/domain/key-parts";
+import type { TaskDef } from "@/server/domain/definition";
+import { edited, type Hashes } from "@/server/domain/key-parts";
 import type { Result, Statements, Version } from "@/server/platform/database";
 import { revived, type Sql, sql } from "@/server/platform/database";
 import { editedSince } from "./code";
+import type { ReadChecks, ReadsVerdict } from "./read-checks";
 
 export type FullResult = Result & { outputs: Version[] };
 
@@ -31,10 +33,33 @@ export function resultsHeldBy(db: Statements, scenarioId: string): Promise<Resul
   );
 }
 
-/** Of one key's results, the newest that is beyond doubt and whose loaded modules are as they are now. */
-export async function liveResult(projectDir: string, results: FullResult[]): Promise<FullResult | undefined> {
+/** Why a result no longer stands, beyond what its key shows. */
+export async function resultProblem(
+  checks: ReadChecks,
+  projectDir: string,
+  result: Result,
+  { worker }: Pick<TaskDef, "worker">,
+): Promise<ReadsVerdict> {
+  if (result.doubt) return { change: result.doubt };
+  const files = await editedSince(projectDir, result.loaded as Hashes);
+  return files.length > 0 ? { change: edited(files) } : checks.check(projectDir, result.readsId, worker);
+}
+
+/**
+ * Of one key's results, the newest that still stands. With `needsWorker`, that is only as far as can be told from here,
+ * and the worker that would run the task has the last word.
+ */
+export async function liveResult(
+  checks: ReadChecks,
+  projectDir: string,
+  results: FullResult[],
+  task: TaskDef,
+): Promise<{ result?: FullResult; needsWorker: boolean }> {
+  let needsWorker = false;
   for (const result of results) {
-    if (!result.doubt && (await editedSince(projectDir, result.loaded as Hashes)).length === 0) return result;
+    const verdict = await resultProblem(checks, projectDir, result, task);
+    needsWorker ||= verdict.needsWorker === true;
+    if (!verdict.change) return { result, needsWorker };
   }
-  return undefined;
+  return { needsWorker };
 }

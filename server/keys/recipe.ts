@@ -9,6 +9,7 @@ import {
   usesPython,
 } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
 import { type Hashes, type KeyParts, type Recipe, RULES } from "@/server/domain/key-parts";
 import { remembered } from "@/server/domain/remembered";
@@ -25,9 +26,12 @@ import { projectEnvironment } from "./requirements";
 const HARMLESS = /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|executor)\.memory(Overhead)?$)/;
 
 function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
+  const unpassed = Object.values(unpassedNodes(pipeline, task)).flat();
   const nodes = [...inputNodes(task), ...task.outputs].sort().map((name) => {
     const { type, format, read, write, columns, from, inPlace } = nodeNamed(pipeline, name);
-    return { name, type, format, read, write, columns, from, inPlace };
+    // Only to a script that is not passed the node does its path matter.
+    const fixed = unpassed.find((node) => node.name === name);
+    return { name, type, format, read, write, columns, from, inPlace, path: fixed?.path, key: fixed?.key };
   });
   const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, worker, s3, ...meaning } =
     task;
@@ -62,7 +66,7 @@ function settingsHash(place: Place, task: TaskDef): string {
       spark.kubernetes?.secrets,
       compute(spark),
     ],
-    added: spark && [spark.jars, spark.packages, spark.pyFiles],
+    added: spark && [spark.jars, spark.packages, spark.pyFiles, spark.nodeFiles],
     conf: Object.entries(spark?.conf ?? {})
       .filter(([key]) => !HARMLESS.test(key))
       .sort(),

@@ -71,8 +71,8 @@ async function lookAtVersion(
   };
   if (!open.projectDir) return held;
 
-  held.problem ??= await survey.codeProblem(open.projectDir, result);
-  const live = alwaysRuns(task) ? undefined : await survey.live(open.projectDir, result.key);
+  held.problem ??= await survey.resultProblem(open.projectDir, result, task);
+  const live = alwaysRuns(task) ? undefined : await survey.live(open.projectDir, result.key, task);
   if (!live || live.rank <= result.rank) return held;
   // A newer result with equal content changes nothing, but for giving the answer a new lease of life.
   if (live.outputs.some((output) => output.node === node.name && output.fingerprint === version.fingerprint)) {

@@ -1,11 +1,12 @@
 import type { Context } from "@/server/context";
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
+import type { NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
-import { edited, type Hashes, type Recipe } from "@/server/domain/key-parts";
-import { editedSince } from "@/server/keys/code";
+import type { Recipe } from "@/server/domain/key-parts";
 import type { Results } from "@/server/keys/live-result";
-import { type FullResult, liveResult } from "@/server/keys/live-result";
+import { type FullResult, liveResult, resultProblem } from "@/server/keys/live-result";
+import { ReadChecks } from "@/server/keys/read-checks";
 import { readRecipe } from "@/server/keys/recipe";
+import { watchReads } from "@/server/keys/watched-reads";
 import type { Result, Version } from "@/server/platform/database";
 import { databaseToken, lookAtSource, type Source } from "@/server/versions/sources";
 import { isIntact } from "@/server/versions/versions";
@@ -15,11 +16,14 @@ const asClause = (error: unknown) => messageOf(error).replace(/\.$/, "");
 /** One request's look at the disk. However many scenarios it covers, each file is looked at once. */
 export class Survey {
   private readonly seen = new Map<string, Promise<unknown>>();
+  private readonly checks: ReadChecks;
 
   constructor(
     private readonly ctx: Context,
     private readonly results: Results,
-  ) {}
+  ) {
+    this.checks = new ReadChecks(ctx);
+  }
 
   private once<T>(key: string, look: () => Promise<T>): Promise<T> {
     if (!this.seen.has(key)) this.seen.set(key, look());
@@ -57,15 +61,21 @@ export class Survey {
     return this.once(`intact ${version.id}`, () => isIntact(this.ctx.store, version));
   }
 
-  /** Why a result's own code no longer stands, beyond what its key shows. */
-  codeProblem(projectDir: string, result: Result): Promise<string | undefined> {
-    return this.once(`code ${projectDir} ${result.id}`, async () => {
-      const files = await editedSince(projectDir, result.loaded as Hashes);
-      return result.doubt ?? (files.length > 0 ? edited(files) : undefined);
+  /** Why a result's code, or anything else that it read, no longer stands. */
+  resultProblem(projectDir: string, result: Result, task: TaskDef): Promise<string | undefined> {
+    return this.once(`result ${projectDir} ${result.id}`, async () => {
+      const { readsId } = result;
+      const label = task.worker;
+      if (readsId)
+        watchReads(this.ctx, { projectDir, readsId, label, ...(await this.checks.check(projectDir, readsId, label)) });
+      return (await resultProblem(this.checks, projectDir, result, task)).change;
     });
   }
 
-  live(projectDir: string, key: string): Promise<FullResult | undefined> {
-    return this.once(`live ${projectDir} ${key}`, () => liveResult(projectDir, this.results.get(key) ?? []));
+  live(projectDir: string, key: string, task: TaskDef): Promise<FullResult | undefined> {
+    return this.once(
+      `live ${projectDir} ${key}`,
+      async () => (await liveResult(this.checks, projectDir, this.results.get(key) ?? [], task)).result,
+    );
   }
 }

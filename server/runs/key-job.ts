@@ -7,6 +7,7 @@ import { validity } from "@/server/domain/staleness";
 import { keepCode } from "@/server/keys/code";
 import type { Results } from "@/server/keys/live-result";
 import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-result";
+import type { ReadChecks } from "@/server/keys/read-checks";
 import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { Job, Run, Version } from "@/server/platform/database";
 import type { Origin } from "@/server/project/own-copy";
@@ -14,8 +15,18 @@ import { remember, versionsById } from "@/server/versions/known-versions";
 import { databaseToken, pinSource } from "@/server/versions/sources";
 import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
 
-/** All that a worker needs for a computation. `inputs` holds version ids by node. */
-export type Order = Origin & { pipelineId: string; task: string; label?: string; inputs: Hashes; parts: KeyParts };
+/**
+ * All that a worker needs for a computation. `inputs` holds version ids by node. `mayReuse`: the key has a result that read
+ * what only a worker can see, so the worker checks that before it runs anything.
+ */
+export type Order = Origin & {
+  pipelineId: string;
+  task: string;
+  label?: string;
+  inputs: Hashes;
+  parts: KeyParts;
+  mayReuse?: boolean;
+};
 
 export type KeyedJob = {
   job: Job;
@@ -28,7 +39,14 @@ export type KeyedJob = {
 };
 
 /** `made` holds outputs of this run's jobs by node, as far as they are known, and `results` those looked up ahead. */
-export type RunFacts = { run: Run; place: Place; isOtherCopy: boolean; made: Map<string, Version>; results?: Results };
+export type RunFacts = {
+  run: Run;
+  place: Place;
+  isOtherCopy: boolean;
+  made: Map<string, Version>;
+  results?: Results;
+  checks: ReadChecks;
+};
 
 /** Such an input has no version to pin: the task's own attempt reads it. */
 function isReadLive(run: Run, { pipeline }: Place, task: TaskDef, name: string): boolean {
@@ -76,6 +94,7 @@ export async function unusableBecause(
   result: FullResult,
 ): Promise<string | undefined> {
   const life = validity(place.pipeline, task);
+  if (result.unseen && !life) return `it reads ${result.unseen}, which cannot be fingerprinted`;
   if (life && ctx.now().getTime() - (result.readAt ?? result.createdAt).getTime() > life.ms)
     return `its result has expired (it is valid for ${life.text})`;
   for (const version of result.outputs) {
@@ -119,7 +138,8 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
   }
   if (run.force || alwaysRuns(task)) return keyed;
   const results = facts.results?.get(keyed.key) ?? (await resultsFor(ctx.direct, [keyed.key])).get(keyed.key) ?? [];
-  const newest = await liveResult(place.projectDir, results);
+  const { result: newest, needsWorker } = await liveResult(facts.checks, place.projectDir, results, task);
+  if (needsWorker) return { ...keyed, order: { ...order, mayReuse: true }, cache: { results: results.length } };
   const hit = newest && !(await unusableBecause(ctx, place, task, newest)) ? newest : undefined;
   return { ...keyed, cache: { results: results.length, hit } };
 }

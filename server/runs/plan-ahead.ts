@@ -4,6 +4,7 @@ import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { runProgress } from "@/server/domain/run-progress";
 import type { FullResult } from "@/server/keys/live-result";
 import { resultsHeldBy } from "@/server/keys/live-result";
+import { ReadChecks } from "@/server/keys/read-checks";
 import type { Job, Run, Version } from "@/server/platform/database";
 import { ownCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
@@ -32,7 +33,13 @@ export async function planAhead(ctx: Context, runId: string, from: Job[]): Promi
   const pipeline = await storedPipeline(ctx.db, run.pipelineId);
   const { projectDir, isOther } = await ownCopy(ctx, run, pipeline.name);
   const place = { settings: ctx.settings, projectDir, pipeline, looks: new Map() };
-  const facts: RunFacts = { run, place, isOtherCopy: isOther, made: new Map<string, Version>() };
+  const facts: RunFacts = {
+    run,
+    place,
+    isOtherCopy: isOther,
+    made: new Map<string, Version>(),
+    checks: new ReadChecks(ctx),
+  };
 
   async function consider(job: Job): Promise<void> {
     try {

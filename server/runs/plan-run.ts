@@ -2,11 +2,11 @@ import type { Context } from "@/server/context";
 import type { PlanView } from "@/server/contracts/reports";
 import { actsOutside, alwaysRuns, inputNodes, isInDatabase, type TaskDef } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
-import { edited, type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
+import { type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
-import { editedSince } from "@/server/keys/code";
-import { liveResult, resultsFor } from "@/server/keys/live-result";
+import { liveResult, resultProblem, resultsFor } from "@/server/keys/live-result";
+import { ReadChecks } from "@/server/keys/read-checks";
 import { type Place, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { OpenScenario } from "@/server/nodes/open-scenario";
 import { loadSlots, type SlotOf } from "@/server/nodes/slots";
@@ -45,6 +45,7 @@ export async function planRun(
   const place: Place = { settings: ctx.settings, projectDir, pipeline, looks: new Map() };
   const tasks = await chooseTasks(ctx, open, request);
   const slotOf: SlotOf = await loadSlots(ctx.db, [scenario]);
+  const checks = new ReadChecks(ctx);
   const supplied = producers(tasks);
   const tokens = new Map(Object.entries(given));
   const lacking = tasks.map((task) => ({
@@ -84,15 +85,14 @@ export async function planRun(
       inputs: Object.fromEntries(inputNodes(task).map((name) => [name, tokens.get(name) as string])),
     };
     const [results = []] = (await resultsFor(ctx.direct, [taskKey(parts)])).values();
-    const live = await liveResult(projectDir, results);
+    const { result: live } = await liveResult(checks, projectDir, results, task);
     const [newest] = results;
     if (!newest)
       return {
         action: "run",
         reason: (last?.code && keyChange(task.name, last, parts)) || "it has not run with these inputs and this code",
       };
-    if (!live)
-      return { action: "run", reason: newest.doubt ?? edited(await editedSince(projectDir, newest.loaded as Hashes)) };
+    if (!live) return { action: "run", reason: (await resultProblem(checks, projectDir, newest, task)).change ?? "" };
     const reason = await unusableBecause(ctx, place, task, live);
     if (reason) return { action: "run", reason };
     for (const version of live.outputs) if (!tokens.has(version.node)) tokens.set(version.node, tokenOf(version));

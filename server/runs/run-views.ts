@@ -2,12 +2,15 @@ import type { Context } from "@/server/context";
 import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server/contracts/resources";
 import { type JobError, Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
+import { readSetById } from "@/server/keys/read-checks";
+import { MISSING } from "@/server/keys/read-set";
 import type { Attempt, Job, Run } from "@/server/platform/database";
 import { revived } from "@/server/platform/database";
 import { isDatabaseAway } from "@/server/platform/failures";
 
 /** A notice can be lost, so a waiter also looks for itself this often. */
 const LOOK_AGAIN_MS = 2000;
+const MAX_LISTED_READS = 1000;
 
 export function jobView({ id, task, status, error, note, activity, startedAt, endedAt }: Job): JobView {
   return {
@@ -43,10 +46,21 @@ export async function findJob({ db }: Context, id: string): Promise<{ job: Job; 
   return { job, attempts };
 }
 
+async function readsOf(ctx: Context, id: string): Promise<JobDetail["reads"]> {
+  const result = await ctx.db.result.findUnique({ where: { id } });
+  const set = result?.readsId ? await readSetById(ctx, result.readsId) : undefined;
+  const all = [
+    ...Object.keys(result?.loaded ?? {}).map((name) => ({ kind: "module" as const, name, isMissing: false })),
+    ...(set?.reads ?? []).map(({ kind, name, fingerprint }) => ({ kind, name, isMissing: fingerprint === MISSING })),
+  ];
+  return { items: all.slice(0, MAX_LISTED_READS), total: all.length };
+}
+
 export async function getJob(ctx: Context, id: string): Promise<JobDetail> {
   const { job, attempts } = await findJob(ctx, id);
   return {
     ...jobView(job),
+    reads: job.resultId ? await readsOf(ctx, job.resultId) : undefined,
     attempts: attempts.map(attemptView),
   };
 }

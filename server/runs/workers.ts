@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import type { DriverView, SparkView, WorkerAbout, WorkersView } from "@/server/contracts/resources";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import type { Sights } from "@/server/keys/read-checks";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 
@@ -8,12 +9,14 @@ export async function reportAlive(
   { direct }: Context,
   workerId: string,
   about: WorkerAbout,
+  sights: Sights,
   forMs: number,
 ): Promise<void> {
   await direct.$executeRaw`
     WITH gone AS (DELETE FROM "Worker" WHERE "expiresAt" < now() AND id <> ${workerId})
-    INSERT INTO "Worker" (id, about, "expiresAt") VALUES (${workerId}, ${jsonb(about)}::jsonb, now() + ${forMs} * interval '1 millisecond')
-    ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt"`;
+    INSERT INTO "Worker" (id, about, sights, "expiresAt")
+    VALUES (${workerId}, ${jsonb(about)}::jsonb, ${jsonb(sights)}::jsonb, now() + ${forMs} * interval '1 millisecond')
+    ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt", sights = excluded.sights`;
 }
 
 export async function reportGone({ db }: Context, workerId: string): Promise<void> {

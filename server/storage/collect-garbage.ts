@@ -97,6 +97,7 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     if (!dryRun) {
       await tx.$executeRaw`DELETE FROM "Version" WHERE id IN (SELECT unnest(${unused.versions}::text[]))`;
       await tx.$executeRaw`DELETE FROM "Result" WHERE id IN (SELECT unnest(${unused.results}::text[]))`;
+      await tx.$executeRaw`DELETE FROM "ReadSet" WHERE NOT EXISTS (SELECT 1 FROM "Result" WHERE "readsId" = "ReadSet".id)`;
       await tx.$executeRaw`DELETE FROM "Attempt" WHERE "computationId" IN (SELECT unnest(${unused.computations}::text[]))`;
       await tx.$executeRaw`DELETE FROM "Computation" WHERE id IN (SELECT unnest(${unused.computations}::text[]))`;
     }

@@ -9,7 +9,7 @@ import type { ListedFile, Listing } from "./listing";
 export const SMALL_BYTES = 256 * 2 ** 20;
 
 /** The coarsest clock among file systems. A file younger than this could change again under the same stamp. */
-const SETTLED_MS = 2000;
+export const SETTLED_MS = 2000;
 
 const remembered = new LRUCache<string, string>({ max: 50_000 });
 

@@ -1,0 +1,108 @@
+import { hostname } from "node:os";
+import { isAbsolute } from "node:path";
+import { LRUCache } from "lru-cache";
+import { counted, listed } from "@/server/domain/wording";
+import type { Statements } from "@/server/platform/database";
+import { MISSING, observe, type Read, type ReadSet } from "./read-set";
+
+/** Whether what a result's task read still stands. */
+
+type Services = { direct: Statements; readsKey: string };
+
+/** What a worker tells the others of the things that only it can see, by `sightKey`. */
+export type Sights = Record<string, string>;
+
+/** `change` is why the result is out of date. `needsWorker`: some of it can be settled only where the task would run. */
+export type ReadsVerdict = { change?: string; needsWorker?: boolean };
+
+const NAMED = 3;
+
+/** Its id is the hash of its body, so it never changes. */
+const sets = new LRUCache<string, ReadSet>({ maxSize: 300_000, sizeCalculation: ({ reads }) => reads.length + 1 });
+
+export async function readSetById({ direct }: Pick<Services, "direct">, id: string): Promise<ReadSet | undefined> {
+  if (!sets.has(id)) {
+    const [row] = await direct.$queryRaw<{ body: string }[]>`SELECT body FROM "ReadSet" WHERE id = ${id}`;
+    const set: ReadSet | undefined = row && JSON.parse(row.body);
+    sets.set(id, set);
+    return set;
+  }
+  return sets.get(id);
+}
+
+export const sightKey = ({ kind, name }: Pick<Read, "kind" | "name">) => `${kind} ${name}`;
+
+function describe({ kind, name, fingerprint }: Read, now: string): string {
+  if (kind === "variable") return `the variable ${name} has changed`;
+  if (kind === "glob") return `the files that match ${name} have changed`;
+  if (now === MISSING) return `${name} is gone`;
+  if (fingerprint === MISSING) return `${name} has appeared`;
+  return kind === "listing"
+    ? `the files in ${name === "." ? "the project's folder" : name} have changed`
+    : `${name} has changed`;
+}
+
+function asReason(changes: string[]): string | undefined {
+  const more = changes.length > NAMED ? [`${counted(changes.length - NAMED, "more thing")} that it read`] : [];
+  return listed([...changes.slice(0, NAMED), ...more]) || undefined;
+}
+
+/** One request's checks. Each thing is looked at once, however many results read it. */
+export class ReadChecks {
+  private readonly verdicts = new Map<string, Promise<ReadsVerdict>>();
+  private readonly looks = new Map<string, Promise<string>>();
+  private workers?: Promise<{ about: { host: string; labels: string[] }; sights: Sights }[]>;
+
+  /** `isOnWorker`: this is the worker that would run the task, so its own view settles everything. */
+  constructor(
+    private readonly services: Services,
+    private readonly isOnWorker = false,
+  ) {}
+
+  /** `label` is the one that a worker needs to run the task. */
+  check(projectDir: string, readsId: string | null, label?: string): Promise<ReadsVerdict> {
+    if (!readsId) return Promise.resolve({});
+    const key = [projectDir, readsId, label].join("\0");
+    if (!this.verdicts.has(key)) this.verdicts.set(key, this.judge(projectDir, readsId, label));
+    return this.verdicts.get(key) as Promise<ReadsVerdict>;
+  }
+
+  private look(projectDir: string, read: Read): Promise<string> {
+    const key = `${projectDir}\0${sightKey(read)}\0${read.byStamp}\0${read.own}`;
+    if (!this.looks.has(key)) this.looks.set(key, observe(this.services.readsKey, projectDir, read, read.fingerprint));
+    return this.looks.get(key) as Promise<string>;
+  }
+
+  /** As the workers that could run the task last said. Undefined if none has said anything. */
+  private async seenByWorkers(set: ReadSet, read: Read, label?: string): Promise<string | undefined> {
+    this.workers ??= this.services.direct.$queryRaw`SELECT about, sights FROM "Worker" WHERE "expiresAt" > now()`;
+    const seen = (await this.workers).flatMap(({ about, sights }) => {
+      if (read.kind !== "variable") return about.host === set.host ? (sights[sightKey(read)] ?? []) : [];
+      return !label || about.labels.includes(label) ? (sights[sightKey(read)] ?? MISSING) : [];
+    });
+    return seen.includes(read.fingerprint) ? read.fingerprint : seen[0];
+  }
+
+  private async judge(projectDir: string, readsId: string, label?: string): Promise<ReadsVerdict> {
+    const set = await readSetById(this.services, readsId);
+    if (!set) return { change: "the record of what it read is gone" };
+    const isSameHost = set.host === hostname();
+    const changes: string[] = [];
+    let needsWorker = false;
+    for (const read of set.reads) {
+      const isOutside = isAbsolute(read.name);
+      // A path such as ../rates.csv leads elsewhere from another folder.
+      if (isOutside && isSameHost && set.projectDir !== projectDir && (this.isOnWorker || !set.isOtherCopy))
+        return { change: `it read ${read.name} for a project in another folder` };
+      const isHidden = !this.isOnWorker && (read.kind === "variable" || (isOutside && !isSameHost));
+      let now = isHidden ? undefined : await this.look(projectDir, read);
+      // A worker's copy of the project may have files that are in no other, such as keys.
+      if (isHidden || (!this.isOnWorker && set.isOtherCopy && now === MISSING && read.fingerprint !== MISSING)) {
+        needsWorker = true;
+        now = await this.seenByWorkers(set, read, label);
+      }
+      if (now !== undefined && now !== read.fingerprint) changes.push(describe(read, now));
+    }
+    return { change: asReason(changes), needsWorker };
+  }
+}

@@ -1,0 +1,104 @@
+import { createHmac } from "node:crypto";
+import { readdirSync, statSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
+import { globSync } from "tinyglobby";
+import { hashFile, SMALL_BYTES } from "@/server/store/fingerprint";
+import { listFile } from "@/server/store/listing";
+
+/** What a task read beside its inputs and its code, and how each of those things stood. */
+
+export type ReadKind = "file" | "exists" | "listing" | "glob" | "variable";
+
+export type Read = {
+  kind: ReadKind;
+  /** A variable's name, or a path: relative inside the project, and absolute outside it. */
+  name: string;
+  /** `MISSING`, or a keyed hash. What was read may be a credential, so this is never shown. */
+  fingerprint: string;
+  /** While a file has this stamp, it is not read again. */
+  stamp?: string;
+  /** The file is part of so much data that only its stamp is compared. */
+  byStamp?: boolean;
+  /** The paths in a listing or a glob that the task made itself, relative to the project. */
+  own?: string[];
+};
+
+export type ReadSet = {
+  /** Where the task ran. `isOtherCopy`: not in the folder that its run was submitted from. */
+  host: string;
+  projectDir: string;
+  isOtherCopy?: boolean;
+  reads: Read[];
+};
+
+export const MISSING = "missing";
+
+const NO_DATA = new Set(["__pycache__", ".rookery", ".git", ".DS_Store"]);
+
+export const keyedHash = (key: string, text: string) =>
+  createHmac("sha256", key).update(text).digest("base64url").slice(0, 22);
+
+function kindAt(path: string): "file" | "folder" | undefined {
+  try {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    return stats && (stats.isDirectory() ? "folder" : "file");
+  } catch {
+    return undefined;
+  }
+}
+
+/** The paths that a pattern matches. It begins below the last folder that exists, as a real name may hold a bracket. */
+export function matchesOf(pattern: string): string[] {
+  let base = dirname(pattern);
+  while (kindAt(base) !== "folder") base = dirname(base);
+  const options = { cwd: base, dot: true, onlyFiles: false, expandDirectories: false };
+  const ignore = [...NO_DATA].map((name) => `**/${name}/**`);
+  const found = globSync(relative(base, pattern).replace(/[()]/g, "\\$&"), { ...options, ignore });
+  // As in a shell, a wildcard passes over hidden names unless the pattern has one.
+  const isHidden = (name: string) => /(^|\/)\./.test(name);
+  return found
+    .filter((name) => !isHidden(name) || isHidden(relative(base, pattern)))
+    .map((name) => resolve(base, name));
+}
+
+/** The paths in a folder, or those that a glob matches. Undefined if there is no such folder. */
+export function entriesOf(kind: "listing" | "glob", path: string): string[] | undefined {
+  if (kind === "glob") return matchesOf(path);
+  if (kindAt(path) !== "folder") return undefined;
+  return readdirSync(path).flatMap((name) => (NO_DATA.has(name) ? [] : resolve(path, name)));
+}
+
+/** How the thing stands now on this machine. `known` is an earlier look at it. */
+export async function observe(
+  key: string,
+  projectDir: string,
+  read: Omit<Read, "fingerprint">,
+  known?: string,
+): Promise<string> {
+  const { kind, name } = read;
+  if (kind === "variable")
+    return process.env[name] === undefined ? MISSING : keyedHash(key, `${name}=${process.env[name]}`);
+  const path = resolve(projectDir, name);
+  if (kind === "exists") return kindAt(path) ?? MISSING;
+  try {
+    if (kind !== "file") {
+      const own = new Set(read.own?.map((each) => resolve(projectDir, each)));
+      const entries = entriesOf(kind, path)?.filter((each) => !own.has(each));
+      return entries
+        ? keyedHash(
+            key,
+            entries
+              .map((each) => relative(dirname(path), each))
+              .sort()
+              .join("\0"),
+          )
+        : MISSING;
+    }
+    const file = await listFile(path);
+    if (!file || (file.sizeBytes === 0 && name.endsWith("-wal"))) return MISSING;
+    if (known && file.stamp === read.stamp) return known;
+    return keyedHash(key, read.byStamp || file.sizeBytes > SMALL_BYTES ? file.stamp : await hashFile(file));
+  } catch {
+    return "unreadable";
+  }
+}

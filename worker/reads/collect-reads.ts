@@ -1,0 +1,172 @@
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join, relative, resolve, sep } from "node:path";
+import picomatch from "picomatch";
+import { entriesOf, matchesOf, observe, type Read } from "@/server/keys/read-set";
+import { SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
+import { listFile } from "@/server/store/listing";
+import { Store } from "@/server/store/store";
+import type { Work } from "@/worker/runners/runner";
+import { OwnFiles } from "./own-files";
+import type { ReadEvent } from "./read-events";
+
+/** From what a task's processes reported to what its result depends on. */
+
+export type Collected = {
+  reads: Read[];
+  /** Names of what changed while the task ran. */
+  changed: string[];
+  /** What it read that has no fingerprint. */
+  unseen: string[];
+};
+
+/** Set for each process, by Rookery or by Spark. */
+const OURS =
+  /^(ROOKERY_|PYSPARK_|_PYSPARK|_?SPARK_|PYTHON|JAVA_HOME$|MPLBACKEND$|NODE_CHANNEL|NODE_OPTIONS$|DATABASE_URL$|REDIS_URL$)/;
+/** These differ from one terminal to the next. A task meets them when it copies its whole environment. */
+const OF_THE_TERMINAL =
+  /^(_|PWD|OLDPWD|SHLVL|INIT_CWD|TERM.*|COLUMNS|LINES|SSH_.*|TMUX.*|XDG_SESSION.*|DBUS_.*|npm_.*)$/;
+const DATA_PATH =
+  /(?<=['"])[^'"\n]{1,300}\.(csv|tsv|txt|json|jsonl|ndjson|parquet|xlsx|db|duckdb|sqlite)(\.gz|\.zst)?(?=['"])/g;
+
+const isUnder = (path: string, folder: string) => (path + sep).startsWith(folder + sep);
+const isGlob = (path: string) => /[*?[{]/.test(path) && !existsSync(path);
+
+/** Whether the key accounts for the path already, or it is Rookery's own. */
+function coveredBy(work: Work, code: Set<string>): (path: string) => boolean {
+  const { settings, inputs, outputs } = work;
+  const store = new Store(settings);
+  const folders = [
+    store.root,
+    join(settings.dataDir, "scratch"),
+    settings.cacheDir,
+    ...outputs.map(({ path }) => path),
+  ];
+  const listings = [...inputs.values()].flatMap((input) => ("listing" in input ? input.listing : []));
+  const files = new Set([...code, ...listings.flatMap((listing) => listing.files.map(({ path }) => path))]);
+  const all = [...folders, ...listings.map(({ path }) => path), store.bucket?.url ?? []].flat();
+  return (given) => {
+    const path = given.replace(/^s3a:/, "s3:");
+    return files.has(path) || all.some((folder) => isUnder(path, folder) && !isUnder(work.projectDir, folder));
+  };
+}
+
+function literalPaths(projectDir: string, code: Set<string>): ReadEvent[] {
+  const texts = [...code]
+    .filter((path) => /\.(py|sql)$/.test(path) && existsSync(path))
+    .map((path) => readFileSync(path, "utf8"));
+  return texts.flatMap((text) =>
+    [...text.matchAll(DATA_PATH)].map(([name]): ReadEvent => ["tree", resolve(projectDir, name), "old"]),
+  );
+}
+
+/** `code` has the absolute paths of the task's source files, and `beganAtMs` is a time before it read anything. */
+export async function collectReads(
+  key: string,
+  work: Work,
+  reported: ReadEvent[],
+  code: Set<string>,
+  beganAtMs: number,
+): Promise<Collected> {
+  const { projectDir, task } = work;
+  const events = reported.some(([kind]) => kind === "literals")
+    ? [...reported, ...literalPaths(projectDir, code)]
+    : reported;
+  const [own, isCovered] = [new OwnFiles(events), coveredBy(work, code)];
+  const nameOf = (path: string) => (isUnder(path, projectDir) ? relative(projectDir, path) || "." : path);
+  const reads = new Map<string, Read>();
+  const [changed, unseen] = [new Set<string>(), new Set<string>()];
+
+  async function add(read: Omit<Read, "fingerprint">): Promise<string> {
+    const fingerprint = await observe(key, projectDir, read);
+    reads.set(`${read.kind} ${read.name}`, { ...read, fingerprint });
+    return fingerprint;
+  }
+
+  async function addFile(path: string, wasThere: boolean | undefined, byStamp?: boolean): Promise<void> {
+    const name = nameOf(path);
+    if (own.has(path) || isCovered(path) || reads.has(`file ${name}`)) return;
+    const file = await listFile(path).catch(() => undefined);
+    if (!file && statSync(path, { throwIfNoEntry: false })) return;
+    const stamp = file && Date.now() - file.changedAtMs > SETTLED_MS ? file.stamp : undefined;
+    await add({ kind: "file", name, stamp, byStamp });
+    const isAsRead = file ? file.changedAtMs < beganAtMs && (await listFile(path))?.stamp === file.stamp : !wasThere;
+    if (!isAsRead && (wasThere !== undefined || file?.sizeBytes)) changed.add(name);
+  }
+
+  async function addEntries(kind: "listing" | "glob", path: string): Promise<string[]> {
+    const entries = entriesOf(kind, path) ?? [];
+    const made = entries.filter((each) => own.has(each) || (own.mayHaveMade(each) && !seen.has(each)));
+    await add({ kind, name: nameOf(path), own: made.length > 0 ? made.map(nameOf) : undefined });
+    return entries.filter((each) => !made.includes(each));
+  }
+
+  async function addTree(path: string, wasThere: boolean): Promise<void> {
+    const isFolder = (each: string) => statSync(each, { throwIfNoEntry: false })?.isDirectory();
+    if (!isGlob(path) && !isFolder(path)) return addFile(path, wasThere);
+    const roots = isGlob(path) ? await addEntries("glob", path) : [path];
+    const inside: string[] = [];
+    for (const root of roots.filter(isFolder)) inside.push(...(await addEntries("glob", join(root, "**"))));
+    const folders = [...roots, ...inside].filter(isFolder);
+    // A folder's own time says that a part came or went.
+    if (folders.some((each) => statSync(each).ctimeMs >= beganAtMs && !isUnder(projectDir, each)))
+      changed.add(nameOf(path));
+    const files = (await Promise.all([...roots, ...inside].map(listFile))).flatMap((file) => file ?? []);
+    const isLarge = files.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0) > SMALL_BYTES;
+    for (const file of files) await addFile(file.path, true, isLarge || undefined);
+  }
+
+  /** The paths that have come into a folder, or left it, since the task listed it. */
+  function differences(folder: string, names: string[] | null): string[] {
+    const [then, now] = [new Set(names?.map((name) => join(folder, name))), new Set(entriesOf("listing", folder))];
+    const differing = [...now].filter((each) => !then.has(each)).concat([...then].filter((each) => !existsSync(each)));
+    return differing.filter((each) => !own.mayHaveMade(each));
+  }
+
+  const seen = new Set(
+    events.flatMap(([kind, path, names]) =>
+      (kind === "list" || kind === "globbed") && names ? (names as string[]).map((name) => join(path, name)) : [],
+    ),
+  );
+  const globs = events.flatMap(([kind, pattern]) => (kind === "glob" ? pattern : []));
+  // A task that waits for a file has acted on what it saw last.
+  const probes = new Map(events.flatMap(([kind, path, found]) => (kind === "probe" ? [[path, found] as const] : [])));
+  for (const event of events) {
+    const [kind, name] = event;
+    if (kind === "variable") {
+      if (!OURS.test(name) && !OF_THE_TERMINAL.test(name) && !Object.hasOwn(task.env ?? {}, name))
+        await add({ kind, name });
+    } else if (kind === "unseen") unseen.add(name);
+    else if (isCovered(name) || own.has(name)) continue;
+    else if (kind === "remote") unseen.add(name.replace(/\/\/[^/@]*@/, "//").replace(/\?.*/, ""));
+    else if (event[0] === "file" && event[2] === "young" && isTemporary(name, projectDir)) continue;
+    else if (event[0] === "file") await addFile(name, event[2] !== "missing");
+    else if (kind === "journal" && !own.has(name.replace(/-wal$/, ""))) await addFile(name, undefined);
+    else if (event[0] === "tree") await addTree(name, event[2] !== "missing");
+    else if (kind === "glob") await addEntries("glob", name);
+    else if (event[0] === "list") {
+      await addEntries("listing", name);
+      if (differences(name, event[2]).length > 0) changed.add(nameOf(name));
+    } else if (event[0] === "globbed") {
+      const differing = differences(name, event[2]);
+      for (const pattern of globs.filter((each) => differing.some((path) => matches(each, path))))
+        changed.add(nameOf(pattern));
+    }
+  }
+  for (const [path, found] of probes) {
+    const name = nameOf(path);
+    if (isCovered(path) || own.mayHaveMade(path) || isUnder(projectDir, path) || reads.has(`file ${name}`)) continue;
+    if ((await add({ kind: "exists", name })) !== found) changed.add(name);
+  }
+  return { reads: [...reads.values()], changed: [...changed], unseen: [...unseen] };
+}
+
+/** Written while the task ran, as by a program that it started, where programs keep such files. */
+const isTemporary = (path: string, projectDir: string) =>
+  !isUnder(path, projectDir) && [tmpdir(), realpathSync(tmpdir())].includes(dirname(path));
+
+function matches(pattern: string, path: string): boolean {
+  if (existsSync(path)) return matchesOf(pattern).includes(path);
+  const start = pattern.slice(0, Math.max(0, pattern.lastIndexOf(sep, pattern.search(/[*?[]/))));
+  return isUnder(path, start) && picomatch.isMatch(relative(start, path), relative(start, pattern));
+}

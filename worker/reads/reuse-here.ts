@@ -1,0 +1,23 @@
+import type { Context } from "@/server/context";
+import { liveResult, resultsFor } from "@/server/keys/live-result";
+import { ReadChecks, readSetById } from "@/server/keys/read-checks";
+import { taskKey } from "@/server/keys/recipe";
+import type { Outcome } from "@/server/runs/finish";
+import { type Order, unusableBecause } from "@/server/runs/key-job";
+import type { Work } from "@/worker/runners/runner";
+import type { WorkerSights } from "./worker-sights";
+
+/** For a key with a result that read what only a worker can see: that result, if all of it still stands on this one. */
+export async function reuseHere(
+  ctx: Context,
+  sights: WorkerSights,
+  order: Order,
+  work: Work,
+): Promise<Outcome | undefined> {
+  const [results = []] = (await resultsFor(ctx.direct, [taskKey(order.parts)])).values();
+  const { result } = await liveResult(new ReadChecks(ctx, true), work.projectDir, results, work.task);
+  if (!result || (await unusableBecause(ctx, work, work.task, result))) return undefined;
+  const set = result.readsId ? await readSetById(ctx, result.readsId) : undefined;
+  if (set?.isOtherCopy) sights.watch(set, work.projectDir);
+  return { status: "reused", result };
+}

@@ -1,0 +1,28 @@
+import { isAbsolute } from "node:path";
+import { LRUCache } from "lru-cache";
+import { type Sights, sightKey } from "@/server/keys/read-checks";
+import { observe, type Read, type ReadSet } from "@/server/keys/read-set";
+
+/** What only this worker can see. It says how those things stand with each sign of life, so that pages can tell what is stale. */
+export class WorkerSights {
+  private readonly files = new LRUCache<string, { projectDir: string; read: Read }>({ max: 2000 });
+
+  constructor(private readonly readsKey: string) {}
+
+  /** For a result that this worker made or checked, of a run from another host or folder. */
+  watch({ reads }: Pick<ReadSet, "reads">, projectDir: string): void {
+    const outsideLast = reads.toSorted((a, b) => Number(isAbsolute(a.name)) - Number(isAbsolute(b.name)));
+    for (const read of outsideLast) if (read.kind !== "variable") this.files.set(sightKey(read), { projectDir, read });
+  }
+
+  async current(): Promise<Sights> {
+    const sights: Sights = {};
+    for (const name of Object.keys(process.env)) {
+      const read = { kind: "variable", name } as const;
+      sights[sightKey(read)] = await observe(this.readsKey, "", read);
+    }
+    for (const [key, { projectDir, read }] of [...this.files])
+      sights[key] = await observe(this.readsKey, projectDir, read, read.fingerprint);
+    return sights;
+  }
+}
