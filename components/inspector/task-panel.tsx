@@ -14,6 +14,7 @@ import { progressText } from "@/server/domain/wording";
 import { LogView } from "./log-view";
 import { PanelFrame } from "./panel-frame";
 import { DETAILS, TaskDetails } from "./task-details";
+import { TaskReads } from "./task-reads";
 
 const EXPLAINED: Partial<Record<JobStatus, string>> = {
   blocked: "It waits for the tasks before it.",
@@ -53,7 +54,7 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
   const { activity } = job ?? {};
   const explanation = job && (job.note ?? EXPLAINED[job.status]);
   const [wanted, setTab] = useUrlParam("tab");
-  const tabs = [...(jobs ? ["Log"] : []), ...(isPast ? [] : Object.keys(DETAILS))];
+  const tabs = [...(jobs ? ["Log"] : []), ...(job ? ["Reads"] : []), ...(isPast ? [] : Object.keys(DETAILS))];
   const tab = tabs.find((name) => name === wanted) ?? tabs[0] ?? "";
   return (
     <PanelFrame
@@ -91,7 +92,9 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
         </>
       }
     >
-      {tab !== "Log" ? (
+      {job && tab === "Reads" ? (
+        <TaskReads job={job} />
+      ) : tab !== "Log" ? (
         <TaskDetails pipeline={pipeline} task={task.name} tab={tab as keyof typeof DETAILS} />
       ) : (
         <>

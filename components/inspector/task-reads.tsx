@@ -1,0 +1,45 @@
+import { useQuery } from "@tanstack/react-query";
+import { api } from "@/components/api/queries";
+import { Awaited, Hint } from "@/components/ui/notices";
+import { ScrollArea } from "@/components/ui/scroll-area";
+import type { JobView } from "@/server/contracts/resources";
+import { counted } from "@/server/domain/wording";
+
+const KINDS = {
+  module: "Module",
+  file: "File",
+  exists: "Whether it exists",
+  listing: "Folder's listing",
+  glob: "Matching files",
+  variable: "Variable",
+};
+
+/** What a job's task read beside its inputs. A change of any of it makes the result stale. */
+export function TaskReads({ job }: { job: JobView }) {
+  const { data, error } = useQuery({
+    queryKey: ["reads", job.id, job.status],
+    queryFn: () => api.getJob({ id: job.id }),
+  });
+  if (!data) return <Awaited error={error} />;
+  if (!data.reads) return <Hint>What it read is known once it has succeeded.</Hint>;
+  const { items, total } = data.reads;
+  if (total === 0) return <Hint>It read nothing but its inputs and its code.</Hint>;
+  return (
+    <ScrollArea aria-label={`Reads of ${job.task}`}>
+      <table className="sheet ml-1">
+        <tbody>
+          {items.map(({ kind, name, isMissing }) => (
+            <tr key={`${kind} ${name}`}>
+              <th scope="row">{name}</th>
+              <td className="text-soft">{KINDS[kind]}</td>
+              <td className="text-soft">
+                {isMissing && (kind === "variable" ? "It was not set" : "It was not there")}
+              </td>
+            </tr>
+          ))}
+        </tbody>
+      </table>
+      {total > items.length && <Hint>And {counted(total - items.length, "other")}.</Hint>}
+    </ScrollArea>
+  );
+}
