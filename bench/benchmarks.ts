@@ -8,6 +8,7 @@ import { largeData } from "./large-data";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
 import { peers } from "./peers";
+import { reads } from "./reads";
 import { release } from "./release";
 import { scale } from "./scale";
 import { tablePage } from "./table-page";
@@ -18,6 +19,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "warm-script": warmScript,
   chain,
   release,
+  reads,
   "driver-memory": driverMemory,
   "long-job": longJob,
   "table-page": tablePage,

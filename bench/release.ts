@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { cacheFolder } from "@/cli/setup/toolchain";
@@ -7,6 +8,7 @@ import { Folder } from "@/tests/support/folder";
 import { chainFolder, TASKS } from "./chain";
 import { judge, show, timeMs } from "./measure";
 import { onRookery, type Stage } from "./stage";
+import { DATA, newPenguin } from "./warm-script";
 
 /** This checkout against release 0.1.0. Both run at once and take turns, because the machine's speed drifts. */
 
@@ -67,7 +69,20 @@ def step(n):
   });
 }
 
+/** The penguin pipeline on changed data, so that its script runs. */
+async function penguins(stage: Stage, folder: Folder) {
+  await stage.untilWarm();
+  const id = await stage.scenario("penguins");
+  return async (round: number) => {
+    folder.write({ [DATA]: folder.read(DATA) + newPenguin(round) });
+    // The driver that ran last is still clearing up.
+    await sleep(700);
+    return timeMs(() => stage.run(id));
+  };
+}
+
 export async function release(): Promise<void> {
   await inTurns(chainFolder, { "A Python task": chainOf("python"), "A TypeScript task": chainOf("typescript") }, 20);
   await inTurns(tablesFolder, { "A task on a small table": chainOf("p") }, 10);
+  await inTurns(() => new Folder({}, "penguins"), { "The penguin script": penguins }, 20);
 }
