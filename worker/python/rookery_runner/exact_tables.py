@@ -84,7 +84,7 @@ def _as_frame(value: Any, encoder: Encoder) -> tuple[Any, Spec]:
 def _may_be_labels(index: Any, rows_read: int) -> bool:
     """Years or ids look like the row numbers that a filter leaves, but lie beyond any table that the task read."""
     is_numbered = index.nlevels == 1 and index.name is None and pd.api.types.is_integer_dtype(index.dtype)
-    return is_numbered and len(index) > 0 and bool(index.min() >= max(rows_read, _LARGEST_USUAL_ROW_NUMBER))
+    return is_numbered and index.notna().any() and bool(index.min() >= max(rows_read, _LARGEST_USUAL_ROW_NUMBER))
 
 
 def encode(value: Any, came_as: Mapping[str, Any], rows_read: int = 0) -> ExactTable:

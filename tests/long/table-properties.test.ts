@@ -7,7 +7,7 @@ import { list } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
 import { describeParquet } from "@/server/tables/describe";
 import { readRows } from "@/server/tables/read-rows";
-import { Folder } from "./support/folder";
+import { Folder } from "../support/folder";
 
 test("any table that Hypothesis makes comes back equal to pandas, and DuckDB reads every one", async () => {
   const folder = new Folder();
