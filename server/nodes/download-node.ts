@@ -26,6 +26,12 @@ export async function valueTextOf(ctx: Context, { open, node, version, isFilled 
   return storedText(source.value);
 }
 
+/** The store has a large float with an exponent, to tell it from an integer. */
+const asJavaScriptWritesIt = (json: string) =>
+  json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|([\d.]+e\+(?:1\d|20))\b/g, (all, float) =>
+    float ? String(Number(float)) : all,
+  );
+
 function asItIs(listing: Listing, name = basename(listing.base)): Download {
   if (!listing.isFolder) return { fileName: name, body: createReadStream(listing.path) };
   const entries = listing.base === listing.path ? [`./${name}`] : listing.files.map((file) => `./${name}/${file.name}`);
@@ -56,7 +62,9 @@ export async function download(
   }
   if (kind === "value" ? !format || format === "json" : object && format === "json" && version?.value) {
     const text = await valueTextOf(ctx, opened);
-    const body = Readable.from([Buffer.from(`${indented(exact ? text : largeIntegersAsStrings(text))}\n`)]);
+    const body = Readable.from([
+      Buffer.from(`${indented(exact ? text : asJavaScriptWritesIt(largeIntegersAsStrings(text)))}\n`),
+    ]);
     return { fileName: `${node.name}.json`, body };
   }
   if (format === "png") throw refuse("not a figure, so it cannot become png");
