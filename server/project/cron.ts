@@ -7,11 +7,32 @@ function parse(cron: string, tz = "UTC", currentDate: Date) {
   return CronExpressionParser.parse(cron, { tz, currentDate, hashSeed: cron });
 }
 
-export const nextTime = (cron: string, timezone: string | undefined, after: Date) =>
+const HOUR_MS = 3_600_000;
+
+const following = (cron: string, timezone: string | undefined, after: Date) =>
   parse(cron, timezone, after).next().toDate();
 
-/** The last time that is not after `now`. */
-export const lastTime = (cron: string, timezone: string | undefined, now: Date) =>
-  parse(cron, timezone, new Date(now.getTime() + 1))
-    .prev()
-    .toDate();
+const offsetAt = (timeZone: string | undefined, ms: number) =>
+  new Date(ms).toLocaleTimeString("en-US", { timeZone: timeZone ?? "UTC", timeZoneName: "longOffset" }).split("GMT")[1];
+
+/**
+ * A time in the hour that the clocks skip comes an hour later, and one in the hour that they repeat comes once. The
+ * parser gets that right only when it begins well before the change.
+ */
+export function nextTime(cron: string, timezone: string | undefined, after: Date): Date {
+  const ms = after.getTime();
+  const isNearChange = offsetAt(timezone, ms - 2 * HOUR_MS) !== offsetAt(timezone, ms + 2 * HOUR_MS);
+  let next = isNearChange ? new Date(ms - 6 * HOUR_MS) : after;
+  while (next <= after) next = following(cron, timezone, next);
+  return next;
+}
+
+/** The last time that is not after `now`. Going back misses a skipped hour, so the search ends going forwards. */
+export function lastTime(cron: string, timezone: string | undefined, now: Date): Date {
+  const back = parse(cron, timezone, new Date(now.getTime() + 1));
+  back.prev();
+  back.prev();
+  let last = back.prev().toDate();
+  for (let next = last; next <= now; next = following(cron, timezone, next)) last = next;
+  return last;
+}
