@@ -19,7 +19,7 @@ const optionalDetails = z.strictObject(details).partial();
 const range = z.strictObject({
   from: z.union([z.number(), z.iso.date()]),
   to: z.union([z.number(), z.iso.date()]),
-  step: z.number().positive().optional(),
+  step: z.number().optional(),
 });
 const pair = words.regex(/^[^:]+:/, "Expected name:value");
 

@@ -8,24 +8,28 @@ export const MAX_SWEEP = 5000;
 
 export type Range = { from: number | string; to: number | string; step?: number };
 
-/** The values that an input takes in a sweep, each once. A range of dates steps in days. */
+/** The values that an input takes in a sweep, each once. A range may fall, and one of dates steps in days. */
 export function sweptValues(node: NodeDef, given: GivenValue[] | Range): GivenValue[] {
   const identity = (value: GivenValue) => (node.type === "json" ? valueToText(node, value) : JSON.stringify(value));
   if (Array.isArray(given)) return [...new Map(given.map((value) => [identity(value), value])).values()];
-  const { from, to, step = 1 } = given;
+  const { from, to } = given;
   const type = { date: "string", number: "number", integer: "number" }[node.type as string];
   if (typeof from !== type || typeof to !== type)
     throw new Refusal("invalid_value", `A range suits numbers and dates, and ${node.name} is of type ${node.type}.`);
   const span = typeof from === "string" ? (Date.parse(String(to)) - Date.parse(from)) / 86_400_000 : Number(to) - from;
+  if (given.step === 0 || ((given.step ?? 1) < 0 && span > 0))
+    throw new Refusal("invalid_value", `The range of ${node.name} never reaches its end in steps of ${given.step}.`);
+  const size = Math.abs(given.step ?? 1);
+  const step = span < 0 ? -size : size;
   // So that 0.1 to 0.3 in steps of 0.1 reaches its end, and has no 0.30000000000000004 in it.
   const count = Math.floor(span / step + 1e-9) + 1;
-  if (!(step > 0 && count >= 1))
-    throw new Refusal("invalid_value", `The range of ${node.name} must go upwards, in steps above 0.`);
+  if (!(count >= 1))
+    throw new Refusal("invalid_value", `The range of ${node.name} has an end that is no ${node.type}.`);
   if (count > MAX_SWEEP) throw tooMany(count);
   const tidy = (value: number) =>
     Number.isInteger(value)
       ? value
-      : Number(value.toFixed(Math.min(100, Math.max(0, 10 - Math.floor(Math.log10(step))))));
+      : Number(value.toFixed(Math.min(100, Math.max(0, 10 - Math.floor(Math.log10(size)))))) + 0;
   return sweptValues(
     node,
     Array.from({ length: count }, (_, n) =>
@@ -51,10 +55,13 @@ export function combinations(lists: [name: string, values: GivenValue[]][]): Rec
   );
 }
 
-/** Reads "1..10" or "0..1:0.25" as a range. */
+const NUMBER = String.raw`[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?`;
+const END = String.raw`\s*(\d{4}-\d\d-\d\d|${NUMBER})\s*`;
+const RANGE = new RegExp(String.raw`^${END}\.\.${END}(?::\s*(${NUMBER})\s*)?$`);
+
+/** Reads "1..10", "0..1:0.25" or "10..0:-2" as a range. */
 function rangeFromText(text: string): Range | undefined {
-  const [, from, to, step] =
-    /^\s*(-?[\d.]*\d|\d{4}-\d\d-\d\d)\s*\.\.\s*(-?[\d.]*\d|\d{4}-\d\d-\d\d)\s*(?::\s*([\d.]+)\s*)?$/.exec(text) ?? [];
+  const [, from, to, step] = RANGE.exec(text) ?? [];
   const read = (end: string) => (/^\d{4}-/.test(end) ? end : Number(end));
   return from && to ? { from: read(from), to: read(to), step: step ? Number(step) : undefined } : undefined;
 }
