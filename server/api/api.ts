@@ -5,6 +5,7 @@ import type { Context } from "@/server/context";
 import { needsOf } from "@/server/contracts/route";
 import { API_ROOT, PATH_PARAM, type Route, type RouteName, routes } from "@/server/contracts/routes";
 import { ERROR_STATUS, Refusal } from "@/server/domain/errors";
+import { withoutSecrets } from "@/server/domain/secret-text";
 import { ProjectWatch } from "@/server/events/watch-projects";
 import { openMetrics } from "@/server/operations/metrics";
 import { logger } from "@/server/platform/logger";
@@ -35,7 +36,7 @@ function json(body: unknown, status: number, headers = new Headers()): Response 
 function refuse(error: unknown): Response {
   const { code, message } = asRefusal(error);
   return json(
-    { code, message },
+    { code, message: withoutSecrets(message) },
     ERROR_STATUS[code],
     new Headers(code === "unauthenticated" ? { "www-authenticate": "Bearer" } : {}),
   );

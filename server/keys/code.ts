@@ -17,6 +17,9 @@ export type Code = { hashes: Hashes; stamps: Hashes };
 export const NODE_MANIFESTS = ["package.json", "package-lock.json", "pnpm-lock.yaml", "yarn.lock", "tsconfig.json"];
 const NOT_CODE = /(^|\/)(__pycache__|node_modules|\.rookery|\.git)\//;
 
+/** Only these are kept and shown. Any other file that a task lists may be a credential. */
+export const SOURCE_NAME = /\.(py|sql|[cm]?[jt]sx?|r|scala|java)$/i;
+
 const scanned = new LRUCache<string, string[]>({ max: 5000 });
 
 async function importsOf(file: ListedFile, hash: string, roots: string[]): Promise<string[]> {
@@ -111,7 +114,7 @@ export async function editedSince(projectDir: string, hashes: Hashes): Promise<s
 /** Copies code into the store under its hash, so that a run's record says exactly what ran. */
 export async function keepCode(store: Store, projectDir: string, hashes: Hashes): Promise<void> {
   for (const [name, hash] of Object.entries(hashes)) {
-    if (await store.hasCode(hash)) continue;
+    if (!SOURCE_NAME.test(name) || (await store.hasCode(hash))) continue;
     const file = await listFile(resolve(projectDir, name));
     if (!file || file.sizeBytes > SMALL_BYTES) continue;
     const bytes = await readFile(file.path);

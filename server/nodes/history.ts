@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import type { VersionEntry } from "@/server/contracts/reports";
 import { inputNodes } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import { SOURCE_NAME } from "@/server/keys/code";
 import type { Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { isIntact } from "@/server/versions/versions";
@@ -32,13 +33,14 @@ async function provenance({ db }: Context, { resultId }: Version): Promise<Pick<
   if (!result) return {};
   const { inputs = {} } = result.computation.order as { inputs?: Hashes };
   const versions = await versionsById(db, Object.values(inputs));
+  const files = Object.entries({ ...(result.parts as KeyParts).code, ...(result.loaded as Hashes) });
   return {
     inputs: Object.entries(inputs).map(([node, versionId]) => ({
       node,
       versionId,
       value: versions.has(versionId) ? contentOf(versions.get(versionId) as Version).value : undefined,
     })),
-    code: { ...(result.parts as KeyParts).code, ...(result.loaded as Hashes) },
+    code: Object.fromEntries(files.filter(([name]) => SOURCE_NAME.test(name))),
   };
 }
 

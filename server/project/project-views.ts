@@ -1,10 +1,17 @@
 import { type ProjectView, pipeline as pipelineShape } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
+import { namedArguments, shownSetting, withoutSecrets } from "@/server/domain/secret-text";
 import type { Workspace } from "./workspace";
 
 /** Only what the contract names. Spark settings and table options, which may hold credentials, stay on the server. */
 export function publicPipeline(pipeline: PipelineDef): ProjectView["pipelines"][number] {
-  return pipelineShape.parse(pipeline);
+  const shown = pipelineShape.parse(pipeline);
+  for (const node of shown.nodes) node.path &&= withoutSecrets(node.path);
+  for (const task of shown.tasks) {
+    task.file = withoutSecrets(task.file);
+    task.args = namedArguments(task.args).map(([name, value]) => shownSetting(name, value));
+  }
+  return shown;
 }
 
 export async function listProjects(workspace: Workspace): Promise<ProjectView[]> {
@@ -12,6 +19,6 @@ export async function listProjects(workspace: Workspace): Promise<ProjectView[]>
     name,
     description,
     pipelines: pipelines.map(publicPipeline),
-    problems,
+    problems: problems.map((each) => ({ ...each, message: withoutSecrets(each.message) })),
   }));
 }

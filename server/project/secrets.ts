@@ -1,18 +1,16 @@
+import { LRUCache } from "lru-cache";
+import { remembered } from "@/server/domain/remembered";
+import { HIDDEN, isSecretName, namedArguments, secretsIn } from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
 import { type Home, variablesOf } from "./variables";
 
 /** Hiding anything shorter would hide ordinary words and numbers, and protect nothing. */
 const SHORTEST = 4;
-const PASSWORD_IN_URL = /(?:password|pwd|token|secret)=([^&;\s]+)|\/\/[^/:@]*:([^/@]+)@/gi;
 
 export type Mask = (text: string) => string;
 
 function spellings(secret: string): string[] {
-  const parts = [
-    secret,
-    ...secret.split(/\r?\n/),
-    ...[...secret.matchAll(PASSWORD_IN_URL)].map((match) => match[1] ?? match[2] ?? ""),
-  ];
+  const parts = [secret, ...secret.split(/\r?\n/), ...secretsIn(secret)];
   const written = parts.flatMap((part) => [part, encodeURIComponent(part), JSON.stringify(part).slice(1, -1)]);
   // A log is masked as bytes, each read as one character.
   return [...written, ...written.map((part) => Buffer.from(part).toString("latin1"))].filter(
@@ -20,15 +18,66 @@ function spellings(secret: string): string[] {
   );
 }
 
-/** Puts `${env:NAME}` in place of the value of each variable that a definition names. Undefined if there is none. */
-export function maskFor(home: Home, definition: unknown): Mask | undefined {
-  const names = new Set(variablesIn(JSON.stringify(definition)));
-  const variables = names.size > 0 ? variablesOf(home) : {};
-  const hidden = new Map(
-    [...names].flatMap((name) => spellings(variables[name] ?? "").map((spelling) => [spelling, name] as const)),
+/** A value that only its name marks as a secret may be a switch or a place. */
+const isPlausible = (value: string) => !/^(true|false|null|none|\d{1,5}|[/~][\w./-]*|.*\$\{.*)$/is.test(value);
+
+/** As in SORT_KEY=species. */
+const namesColumn = (name: string, value: string) =>
+  !isSecretName(name.replace(/[._-]?key$/i, "")) &&
+  !/(api|access|account|private).?key$/i.test(name) &&
+  /^[a-z_ ]{0,15}$/i.test(value);
+
+const secretsOf = (name: string, value: string) => [
+  ...(isSecretName(name) && isPlausible(value) && !namesColumn(name, value) ? [value] : []),
+  ...secretsIn(value),
+];
+
+/** Under these keys of a definition, people give settings by names of their own. */
+const SETTINGS = ["conf", "env", "read", "write"];
+
+function writtenSecrets(part: unknown, key = ""): string[] {
+  if (typeof part === "string") return secretsIn(part);
+  if (typeof part !== "object" || !part || ["default", "choices", "description"].includes(key)) return [];
+  const entries = key === "args" ? namedArguments(part as string[]) : Object.entries(part);
+  return entries.flatMap(([name, value]) =>
+    typeof value !== "object" && (key === "args" || SETTINGS.includes(key))
+      ? secretsOf(name, String(value))
+      : writtenSecrets(value, name),
   );
+}
+
+const inDefinition = remembered((definition: object) => ({
+  names: new Set(variablesIn(JSON.stringify(definition))),
+  written: writtenSecrets(definition),
+  masks: new LRUCache<string, { mask?: Mask }>({ max: 4 }),
+}));
+
+function maskOf(secrets: [secret: string, shown: string][]): Mask | undefined {
+  const hidden = new Map(secrets.flatMap(([secret, shown]) => spellings(secret).map((each) => [each, shown] as const)));
   if (hidden.size === 0) return undefined;
   const longestFirst = [...hidden.keys()].sort((a, b) => b.length - a.length);
   const pattern = new RegExp(longestFirst.map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|"), "g");
-  return (text) => text.replace(pattern, (found) => `\${env:${hidden.get(found)}}`);
+  return (text) => text.replace(pattern, (found) => hidden.get(found) as string);
+}
+
+/**
+ * Hides every secret that a task of this definition could know: the variables that it names, any others that are secret,
+ * and what is written in it. A variable's value becomes `${env:NAME}`. Undefined if there is nothing to hide.
+ */
+export function maskFor(home: Home, definition: object): Mask | undefined {
+  const { names, written, masks } = inDefinition(definition);
+  const variables = Object.entries(variablesOf(home)) as [string, string][];
+  const key = JSON.stringify(variables);
+  const as =
+    (shown: string) =>
+    (secret: string): [string, string] => [secret, shown];
+  const made = masks.get(key) ?? {
+    mask: maskOf([
+      ...written.map(as(HIDDEN)),
+      ...variables.flatMap(([name, value]) => secretsOf(name, value).map(as(`\${env:${name}}`))),
+      ...variables.flatMap(([name, value]) => (names.has(name) ? [as(`\${env:${name}}`)(value)] : [])),
+    ]),
+  };
+  masks.set(key, made);
+  return made.mask;
 }

@@ -7,7 +7,10 @@ import type { PipelineDetail, TaskDetail } from "@/server/contracts/reports";
 import type { SparkSettings } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
+import { shownSetting } from "@/server/domain/secret-text";
 import { clipped } from "@/server/domain/wording";
+import { SOURCE_NAME } from "@/server/keys/code";
+import { sql } from "@/server/platform/database";
 import { nextTime } from "@/server/project/cron";
 import { publicPipeline } from "@/server/project/project-views";
 import type { Located } from "@/server/project/workspace";
@@ -17,7 +20,6 @@ import { jobView } from "./run-views";
 
 const MAX_SOURCE_CHARACTERS = 200_000;
 const PAST_JOBS = 20;
-const SECRET_KEY = /secret|password|token|key$|credential/i;
 
 /** While its file is broken, a pipeline is shown as it last was. */
 const locate = async (ctx: Context, name: string): Promise<Located> =>
@@ -75,16 +77,15 @@ function shownSettings({
   const lists = Object.entries({ jars, packages, py_files: pyFiles }).flatMap(([key, items]) =>
     items.length > 0 ? [[key, items.join(", ")]] : [],
   );
-  const hidden = Object.entries(conf).map(([key, value]) => [
-    key,
-    SECRET_KEY.test(key) && !value.startsWith("${env:") ? "(hidden)" : value,
-  ]);
-  return {
-    master,
-    ...(deployMode && { deploy_mode: deployMode }),
-    warm: String(warm),
-    ...Object.fromEntries([...lists, ...hidden]),
-  };
+  const all = [
+    ["master", master],
+    ...(deployMode ? [["deploy_mode", deployMode]] : []),
+    ["warm", String(warm)],
+    ...lists,
+  ];
+  return Object.fromEntries(
+    [...all, ...Object.entries(conf)].map(([key = "", value = ""]) => [key, shownSetting(key, value)]),
+  );
 }
 
 export async function getTask(ctx: Context, pipelineName: string, name: string): Promise<TaskDetail> {
@@ -106,8 +107,15 @@ export async function getTask(ctx: Context, pipelineName: string, name: string):
   };
 }
 
-export async function getCode({ store }: Context, hash: string): Promise<Readable> {
+/** The store of release 0.1.0 also has the other files that tasks listed, so the name that a hash was kept under decides. */
+export async function getCode({ db, store }: Context, hash: string): Promise<Readable> {
   const file = /^[\da-f]{64}$/.test(hash) ? await store.fetchPath(`code/${hash}`) : undefined;
-  if (!file) throw new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
+  const isSource = sql`value = ${hash} AND file.key ~* ${SOURCE_NAME.source}`;
+  const uses =
+    file &&
+    (await db.$queryRaw<unknown[]>`SELECT 1 FROM "Job", jsonb_each_text(code) file WHERE ${isSource}
+      UNION ALL SELECT 1 FROM "Result", jsonb_each_text(parts -> 'code') file WHERE ${isSource} LIMIT 1`);
+  if (!file || !uses?.length)
+    throw new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
   return createReadStream(file.path);
 }

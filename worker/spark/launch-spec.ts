@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isUri } from "@/server/domain/definition";
+import { SECRET_NAME, shownSetting } from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
 import { addedFiles, filesAt } from "@/server/keys/code";
 import { projectEnvironment } from "@/server/keys/requirements";
@@ -27,7 +28,7 @@ export type LaunchSpec = {
 const STATIC_SQL =
   /^spark\.sql\.(warehouse|catalogImplementation|catalog\.|globalTempDatabase|extensions|queryExecutionListeners|cache\.serializer|hive\.|ui\.|streaming\.(ui|streamingQueryListeners)|codegen\.(cache|comments)|sources\.schemaString|filesourceTable|defaultUrlStream|metadataCache|.*maxThreadThreshold|debug$|event\.)/;
 
-const USUALLY_SECRET = "(?i)secret|password|token|access[.]?key";
+const USUALLY_SECRET = `(?i)token|${SECRET_NAME}`;
 
 const isPerSession = (key: string) => key.startsWith("spark.sql.") && !STATIC_SQL.test(key);
 
@@ -42,7 +43,10 @@ export async function launchSpecFor(place: Launchable, installer: Installer) {
     paths.map((path) => (isUri(path) ? path : pathToFileURL(resolve(projectDir, path)).href));
   const fetched = await packageJars(settings, spark, installer);
   const connectors = await connectorsFor(cluster, pipeline, installer);
-  const secret = Object.keys(spark.conf).filter((key) => variablesIn(task.spark?.conf[key] ?? "").length > 0);
+  const secret = Object.keys(spark.conf).filter((key) => {
+    const written = task.spark?.conf[key] ?? "";
+    return variablesIn(written).length > 0 || shownSetting(key, written) !== written;
+  });
   const own = {
     "spark.master": spark.master,
     "spark.submit.deployMode": "client",

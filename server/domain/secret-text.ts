@@ -1,0 +1,46 @@
+/** The one place that decides what is secret: by the name that a value has, or by its place in a URL or a connection string. */
+
+const WORDS =
+  "secret|passw(or)?d|passphrase|credential|connection.?string|authorization|(api|access|account|private).?key";
+const SHORT_WORDS = "key|token|sas|pass|pwd|pat";
+
+/** In a syntax that Java takes too, for Spark's own redaction. */
+export const SECRET_NAME = `${WORDS}|token$|(^|[^a-z])(${SHORT_WORDS})($|[^a-z])`;
+
+const NAMED = new RegExp(SECRET_NAME, "i");
+/** These only say where a secret is, or of which kind. */
+const ABOUT_ONE = /^PWD$|[._-](file|path|dir|provider|provider\.type|type|endpoint|enabled|class)$/i;
+const INLINE = [
+  /((?:^|[?&;,\s-])(?:[\w.-]{0,60}(?:password|passwd|secret|token|signature|(?:api|access|account)_?key)|pwd|sig)=)(\{[^}]*\}|[^&;\s"']+)/gi,
+  /(\/\/[^/:@\s]*:)([^/\s]+)(?=@)/g,
+  /(jdbc:oracle:\w+:[^/@\s]+\/)([^@\s]+)(?=@)/g,
+];
+
+export const HIDDEN = "(hidden)";
+
+export const isSecretName = (name: string) => NAMED.test(name) && !ABOUT_ONE.test(name);
+const isPlaceholder = (text: string) => /^\$\{[^}]*\}$/.test(text);
+
+/** The passwords and keys inside a text, such as a JDBC URL. */
+export const secretsIn = (text: string) =>
+  INLINE.flatMap((pattern) => [...text.matchAll(pattern)].map(([, , secret = ""]) => secret)).filter(
+    (secret) => !isPlaceholder(secret),
+  );
+
+export const withoutSecrets = (text: string) =>
+  INLINE.reduce(
+    (rest, pattern) => rest.replace(pattern, (all, before, secret) => (isPlaceholder(secret) ? all : before + HIDDEN)),
+    text,
+  );
+
+/** A setting's value as anyone may see it. */
+export const shownSetting = (name: string, value: string) =>
+  isSecretName(name) && !isPlaceholder(value) ? HIDDEN : withoutSecrets(value);
+
+/** Each argument, with the name of the option that it follows if that calls for a secret. `--key id` names a column. */
+export function namedArguments(args: string[]): [name: string, value: string][] {
+  return args.map((value, at) => {
+    const option = /^--?([\w.-]+)$/.exec(args[at - 1] ?? "")?.[1] ?? "";
+    return [/(secret|passw(or)?d|token|(api|access|account|secret).?key)$/i.test(option) ? option : "", value];
+  });
+}
