@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
-import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
+import { type JobError, messageOf, Refusal, refusedJob } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Job } from "@/server/platform/database";
 import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
@@ -47,7 +47,7 @@ export type Attempter = {
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
   if (error instanceof TaskFailure) return error.detail;
   if (signal.aborted) return undefined;
-  if (error instanceof Refusal) return { code: "bad_input", message: error.message };
+  if (error instanceof Refusal) return refusedJob(error);
   if (isDatabaseAway(error)) return undefined;
   if (isDiskFull(error)) return { code: "task_failed", message: `The disk is full: ${messageOf(error)}` };
   logger.error(error, "An attempt broke");

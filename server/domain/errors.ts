@@ -30,6 +30,9 @@ export class Refusal extends Error {
   }
 }
 
+/** A service that is away or busy. The same request may well succeed in a moment. */
+export class PassingTrouble extends Refusal {}
+
 export const JOB_ERROR_CODES = [
   "task_failed",
   "bad_input",
@@ -38,6 +41,7 @@ export const JOB_ERROR_CODES = [
   "timeout",
   "driver_lost",
   "worker_lost",
+  "unavailable",
   "internal",
 ] as const;
 
@@ -53,3 +57,9 @@ export type JobError = {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** For a job that was refused before or after its own code. */
+export const refusedJob = (error: unknown): JobError => ({
+  code: error instanceof PassingTrouble ? "unavailable" : "bad_input",
+  message: messageOf(error),
+});

@@ -7,12 +7,15 @@ const LONGEST_PAUSE_MS = 5 * 60_000;
 /** How often a computation may lose its worker. It may be the very thing that brings workers down. */
 const MAX_LOSSES = 3;
 const MAX_DECLINES = 18;
+/** Retries that a task gets when a service failed it. */
+const WHILE_UNAVAILABLE = 3;
 
 type Next = { pauseMs: number } | { error: JobError };
 
 /** `failures` counts this one. Each pause is twice the last. A wrong input would be wrong again, so it is not retried. */
 export function afterFailure(task: TaskDef, error: JobError, failures: number): Next {
-  if (failures > (task.retries ?? 0) || error.code === "bad_input") return { error };
+  const unasked = error.code === "unavailable" && !actsOutside(task) ? WHILE_UNAVAILABLE : 0;
+  if (failures > Math.max(task.retries ?? 0, unasked) || error.code === "bad_input") return { error };
   const firstMs = durationMs(task.retryDelay) ?? FIRST_PAUSE_MS;
   return { pauseMs: Math.min(firstMs * 2 ** (failures - 1), Math.max(firstMs, LONGEST_PAUSE_MS)) };
 }

@@ -1,6 +1,9 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
-import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
+import { type JobError, Refusal, refusedJob } from "@/server/domain/errors";
+import { taskNamed } from "@/server/domain/graph";
+import { afterFailure } from "@/server/domain/retries";
 import { runProgress } from "@/server/domain/run-progress";
 import type { FullResult } from "@/server/keys/live-result";
 import { resultsHeldBy } from "@/server/keys/live-result";
@@ -20,6 +23,7 @@ export type Plan = {
 
 /** So that a long pipeline shows progress, and holds the lock only briefly. */
 const MAX_HITS = 200;
+const LONGEST_PAUSE_MS = 5000;
 
 /** All that is read from a run here is fixed at its submit. */
 const runs = new LRUCache<string, Run>({ max: 1000 });
@@ -41,7 +45,7 @@ export async function planAhead(ctx: Context, runId: string, from: Job[]): Promi
     checks: new ReadChecks(ctx),
   };
 
-  async function consider(job: Job): Promise<void> {
+  async function consider(job: Job, failures = 1): Promise<void> {
     try {
       const keyed = await keyJob(ctx, facts, job);
       const result = keyed.cache?.hit;
@@ -51,13 +55,17 @@ export async function planAhead(ctx: Context, runId: string, from: Job[]): Promi
     } catch (error) {
       // Trouble with the project's files fails the job. Anything else, such as a lost connection, is tried again.
       if (!(error instanceof Refusal) && (error as NodeJS.ErrnoException).path === undefined) throw error;
-      plan.failures.push({ job, error: { code: "bad_input", message: messageOf(error) } });
+      const next = afterFailure(taskNamed(pipeline, job.task), refusedJob(error), failures);
+      if ("error" in next) return void plan.failures.push({ job, error: next.error });
+      // Other runs wait behind this one.
+      await sleep(Math.min(next.pauseMs, LONGEST_PAUSE_MS));
+      await consider(job, failures + 1);
     }
   }
 
   let all: Job[] | undefined;
   for (let ready = from; ready.length > 0; ) {
-    await Promise.all(ready.map(consider));
+    await Promise.all(ready.map((job) => consider(job)));
     if (plan.hits.length === 0 || plan.hits.length > MAX_HITS) break;
     all ??= await ctx.direct.$queryRaw<Job[]>`SELECT * FROM "Job" WHERE "runId" = ${runId} ORDER BY position`;
     if (all.length - plan.hits.length > 2) facts.results ??= await resultsHeldBy(ctx.direct, run.scenarioId);

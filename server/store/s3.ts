@@ -8,7 +8,7 @@ import { LRUCache } from "lru-cache";
 import pMap from "p-map";
 import picomatch from "picomatch";
 import type { S3Access } from "@/server/domain/definition";
-import { messageOf, Refusal } from "@/server/domain/errors";
+import { messageOf, PassingTrouble, Refusal } from "@/server/domain/errors";
 import { type ListedFile, type Listing, listingOf } from "./listing";
 
 export const REQUESTS_AT_ONCE = 16;
@@ -23,6 +23,14 @@ const clients = new LRUCache<string, S3Client>({ max: 50 });
 export function addressOf(uri: string): { Bucket: string; Key: string } {
   const [, Bucket = "", Key = ""] = /^s3a?:\/\/([^/]*)\/?(.*)$/s.exec(uri) ?? [];
   return { Bucket, Key };
+}
+
+function isPassing(error: unknown): boolean {
+  const { name, code, $metadata } = error as NodeJS.ErrnoException & { $metadata?: { httpStatusCode?: number } };
+  const status = $metadata?.httpStatusCode;
+  if (name === "TimeoutError" || name === "RequestTimeout") return true;
+  if (status && status >= 300) return [408, 429].includes(status) || (status >= 500 && status !== 501);
+  return /^(ECONN|EPIPE|ETIMEDOUT|EAI_AGAIN|E(HOST|NET)UNREACH|ERR_STREAM_PREMATURE)/.test(code ?? "");
 }
 
 /** An S3-compatible service, with one set of credentials. Without keys, the SDK looks in its usual places. */
@@ -54,7 +62,10 @@ export class S3 {
       const { name, path, code } = error as NodeJS.ErrnoException;
       if (error instanceof Refusal || path || code === "ENOSPC") throw error;
       const cause = name === "PreconditionFailed" ? "it changed while it was read" : messageOf(error) || code;
-      throw new Refusal("unavailable", `S3 failed on ${uri} (${name}: ${cause}).`);
+      throw new (isPassing(error) ? PassingTrouble : Refusal)(
+        "unavailable",
+        `S3 failed on ${uri} (${name}: ${cause}).`,
+      );
     }
   }
 

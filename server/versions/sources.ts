@@ -1,7 +1,8 @@
 import { basename, resolve } from "node:path";
 import type { Context } from "@/server/context";
 import { type DataKind, dataKind, isS3, type NodeDef } from "@/server/domain/definition";
-import { messageOf, Refusal } from "@/server/domain/errors";
+import { messageOf, PassingTrouble, Refusal } from "@/server/domain/errors";
+import { withoutSecrets } from "@/server/domain/secret-text";
 import { fill } from "@/server/domain/template";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
@@ -59,9 +60,10 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
       };
   } catch (error) {
     const cause = (maskFor(home, node)?.(messageOf(error)) ?? messageOf(error)).replace(/\.$/, "");
-    throw new Refusal("missing_input", `${node.name} cannot be read from ${node.path}: ${cause}.`);
+    const message = withoutSecrets(`${node.name} cannot be read from ${node.path}: ${cause}.`);
+    throw new (error instanceof PassingTrouble ? PassingTrouble : Refusal)("missing_input", message);
   }
-  throw new Refusal("missing_input", `${node.name} has no value: there is nothing at ${node.path}.`);
+  throw new Refusal("missing_input", withoutSecrets(`${node.name} has no value: there is nothing at ${node.path}.`));
 }
 
 /** Many jobs may become ready at once, and they should share one copy. */
