@@ -1,5 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
+import type { JobStatus } from "@/server/domain/status";
+import { areSameTerms, mayWaitFor, type Terms } from "@/server/domain/terms";
 import { joinNotes } from "@/server/domain/wording";
 import { pointAtOutputs } from "@/server/nodes/slots";
 import { type Computation, type Job, sql } from "@/server/platform/database";
@@ -14,21 +16,42 @@ export const IS_READY = sql`status = 'queued' AND "computationId" IS NULL`;
 const keyed = ({ order, note }: KeyedJob) => ({ inputs: order.inputs, code: order.parts.code, note });
 const ifReady = (job: Job) => sql`id = ${job.id} AND ${IS_READY}`;
 
+type Known = Pick<Computation, "id" | "status" | "background"> & { terms: Terms | null };
+
+/** Earlier runs of the same task that still wait on its former terms, such as a mistyped label, get the present ones. */
+async function takeOver(
+  ledger: Ledger,
+  former: Known,
+  { job, order }: KeyedJob,
+  computationId: string,
+  status: JobStatus,
+) {
+  const others = await ledger.tx.$queryRaw<unknown[]>`SELECT 1 FROM "Job" job JOIN "Run" run ON run.id = job."runId"
+    WHERE "computationId" = ${former.id} AND job.status = 'queued'
+      AND (run.seq > ${job.runSeq} OR task <> ${job.task} OR "projectDir" <> ${order.projectDir} OR force) LIMIT 1`;
+  if (others.length > 0 || !(await ledger.moveComputation(former.id, "canceled"))) return;
+  await ledger.moveJobs(sql`"computationId" = ${former.id}`, status, { computationId });
+}
+
 /** Joins the job to the computation that has its key, or starts one. With a claimant, that is begun at once. */
 async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<Claim | undefined> {
   const { tx } = ledger;
   const { job, key, order, cache, background } = miss;
   const { label = null } = order;
   const claimant = label && !offer?.labels.includes(label) ? undefined : offer;
-  const known = await tx.$queryRaw<Pick<Computation, "id" | "status" | "background">[]>`
-    SELECT id, status, background FROM "Computation"
+  const known = await tx.$queryRaw<Known[]>`
+    SELECT id, status, background, CASE WHEN status <> 'completed' THEN "order" -> 'terms' END AS terms FROM "Computation"
     WHERE key = ${key} AND status IN ('queued', 'running', 'completed') AND ${cache !== undefined} ORDER BY seq DESC`;
   // A result was published since the look-up. The job stays ready, and is looked up again.
   if (cache && known.filter(({ status }) => status === "completed").length !== cache.results) {
     ledger.ready.set(job.id, job);
     return undefined;
   }
-  const underWay = known.find(({ status }) => status !== "completed");
+  const underWay = known.find(({ status, terms }) =>
+    status === "running"
+      ? mayWaitFor(terms ?? {}, order.terms)
+      : status === "queued" && areSameTerms(terms ?? {}, order.terms),
+  );
   if (underWay) {
     await ledger.moveJobs(ifReady(job), underWay.status, { ...keyed(miss), computationId: underWay.id });
     // Someone now waits for it in person, so it no longer stands behind the rest of its sweep.
@@ -47,9 +70,10 @@ async function admit(ledger: Ledger, miss: KeyedJob, offer?: Claimant): Promise<
     VALUES (${id}, ${key}, ${JSON.stringify(order)}::jsonb, ${status}::"ComputationStatus", ${tries}, ${background}, ${label})`;
   const [waiting] = await ledger.moveJobs(ifReady(job), status, { ...keyed(miss), computationId: id });
   // The job was canceled, or admitted by another worker, while its key was being made.
-  if (!waiting) await tx.$executeRaw`DELETE FROM "Computation" WHERE id = ${id}`;
-  else if (claimant) return beginAttempt(ledger, { id, order, tries }, claimant);
-  else ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null, background, label }));
+  if (!waiting) return void (await tx.$executeRaw`DELETE FROM "Computation" WHERE id = ${id}`);
+  for (const other of known.filter((each) => each.status === "queued")) await takeOver(ledger, other, miss, id, status);
+  if (claimant) return beginAttempt(ledger, { id, order, tries }, claimant);
+  ledger.deliveries.push(computationDelivery({ id, tries, notBefore: null, background, label }));
   return undefined;
 }
 

@@ -5,6 +5,7 @@ import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import type { JobStatus } from "@/server/domain/status";
+import { areSameTerms, type Terms } from "@/server/domain/terms";
 import { clipped, joinNotes } from "@/server/domain/wording";
 import type { FullResult } from "@/server/keys/live-result";
 import type { ReadSet } from "@/server/keys/read-set";
@@ -132,6 +133,16 @@ async function publish(
   for (const job of jobs) await pointAtOutputs(tx, job.scenarioId, job.runSeq, outputs);
 }
 
+/** A job that joined on terms of its own does not share this computation's failure, or its retries. */
+async function releaseOtherTerms(ledger: Ledger<Transaction>, computationId: string, terms: Terms): Promise<void> {
+  const jobs = await ledger.tx.job.findMany({ where: { computationId, status: "running" }, include: { run: true } });
+  const others = [];
+  for (const job of jobs)
+    if (!areSameTerms(terms, taskNamed(await storedPipeline(ledger.tx, job.run.pipelineId), job.task)))
+      others.push(job);
+  if (others.length > 0) await ledger.moveJobs(withIds(others), "queued", NEEDS_NEW_KEY);
+}
+
 /** Tries again, or fails the jobs. */
 async function retryOrFail(
   ledger: Ledger<Transaction>,
@@ -151,6 +162,7 @@ async function retryOrFail(
       : "reason" in outcome
         ? [afterDecline(outcome.reason, times), `was not begun (${outcome.reason})`]
         : [afterLoss(task, times), "lost its worker"];
+  await releaseOtherTerms(ledger, computationId, task);
   if ("error" in next) {
     await ledger.moveComputation(computationId, "failed");
     await ledger.moveJobs(waitingOn(computationId), "failed", {

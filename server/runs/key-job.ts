@@ -4,6 +4,7 @@ import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, producers, taskNamed } from "@/server/domain/graph";
 import { differing, edited, type Hashes, type KeyParts } from "@/server/domain/key-parts";
 import { validity } from "@/server/domain/staleness";
+import { type Terms, termsOf } from "@/server/domain/terms";
 import { keepCode } from "@/server/keys/code";
 import type { Results } from "@/server/keys/live-result";
 import { type FullResult, liveResult, resultsFor } from "@/server/keys/live-result";
@@ -23,6 +24,7 @@ export type Order = Origin & {
   pipelineId: string;
   task: string;
   label?: string;
+  terms?: Terms;
   inputs: Hashes;
   parts: KeyParts;
   mayReuse?: boolean;
@@ -124,6 +126,7 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: Job): Promise<K
     host: run.host,
     projectDir: run.projectDir,
     label: task.worker,
+    terms: termsOf(task),
     pipelineId: run.pipelineId,
     task: task.name,
     inputs: byNode(({ id }) => id),
