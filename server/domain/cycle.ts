@@ -45,7 +45,10 @@ export function instantOf(dayOrInstant: string, timeZone = "UTC"): Date {
     : new Date(startOfDay(dayOrInstant, timeZone).getTime() + DAY_MS / 2);
 }
 
-export function cycleOf({ name, frequency, timezone }: PipelineDef, date: Date): Cycle | undefined {
+export function cycleOf(
+  { name, frequency, timezone }: Pick<PipelineDef, "name" | "frequency" | "timezone">,
+  date: Date,
+): Cycle | undefined {
   if (!frequency) return undefined;
   const day = dayIn(date, timezone);
   const cycle = (firstDay: string, lastDay: string) => ({

@@ -2,21 +2,31 @@ import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import type { Transaction } from "@/server/platform/database";
 
-/** Leaves each of these cycles with one primary: the oldest that already is one, or else the oldest. */
-export async function settlePrimaries(tx: Transaction, cycles: (string | null | undefined)[]): Promise<void> {
+/** Leaves each of these cycles with one primary: the one that it has, or else the last that was chosen, or the oldest. */
+async function elect(tx: Transaction, cycles: (string | null | undefined)[], isLasting: boolean): Promise<void> {
   const keys = [...new Set(cycles.filter(Boolean))];
   if (keys.length === 0) return;
-  await tx.$executeRaw`UPDATE "Scenario" SET "primary" = (id = chosen.first) FROM (
-      SELECT DISTINCT ON (cycle) cycle, id AS first FROM "Scenario" WHERE cycle = ANY(${keys}::text[]) ORDER BY cycle, "primary" DESC, seq
+  await tx.$executeRaw`UPDATE "Scenario"
+    SET "primary" = (id = chosen.first), choice = coalesce(choice, CASE WHEN id = chosen.first AND ${isLasting} THEN 0 END) FROM (
+      SELECT DISTINCT ON (cycle) cycle, id AS first FROM "Scenario" WHERE cycle = ANY(${keys}::text[])
+      ORDER BY cycle, "primary" AND ${isLasting} DESC, choice DESC NULLS LAST, seq
     ) AS chosen WHERE "Scenario".cycle = chosen.cycle AND "primary" <> (id = chosen.first)`;
 }
 
-/** Puts all of a pipeline's scenarios into their cycles, after its frequency or time zone has changed. */
+/** After scenarios were made or moved. */
+export const settlePrimaries = (tx: Transaction, cycles: (string | null | undefined)[]) => elect(tx, cycles, true);
+
+/** The claim of a scenario that a person makes primary now. */
+export async function nextChoice(tx: Transaction, pipelineName: string): Promise<number> {
+  return ((await tx.scenario.aggregate({ where: { pipelineName }, _max: { choice: true } }))._max.choice ?? 0) + 1;
+}
+
+/** Puts all of a pipeline's scenarios into their cycles, after its frequency or time zone has changed. It changes no `choice`. */
 export async function regroupCycles(tx: Transaction, pipeline: PipelineDef): Promise<void> {
   const all = await tx.scenario.findMany({ where: { pipelineName: pipeline.name }, select: { id: true, date: true } });
   const keys = all.map(({ date }) => cycleOf(pipeline, date)?.key ?? "");
   await tx.$executeRaw`UPDATE "Scenario" SET cycle = nullif(now.key, ''), "primary" = "primary" AND now.key <> ''
     FROM unnest(${all.map(({ id }) => id)}::text[], ${keys}::text[]) AS now (id, key)
     WHERE "Scenario".id = now.id AND cycle IS DISTINCT FROM nullif(now.key, '')`;
-  await settlePrimaries(tx, keys);
+  await elect(tx, keys, false);
 }

@@ -2,12 +2,14 @@ import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/de
 import { producers } from "@/server/domain/graph";
 import type { Node, Result, Scenario, Statements, Version } from "@/server/platform/database";
 import { revived } from "@/server/platform/database";
+import { formerCycles, overlappingCycles } from "./former-cycles";
 
 export type HeldVersion = Version & { result?: Result | null };
-export type Slot = Node & { version: HeldVersion | null; override: Version | null };
+/** `isApart`: the input is shared, but this scenario has a value of its own, as a sweep gives it. */
+export type Slot = Node & { version: HeldVersion | null; override: Version | null; isApart?: boolean };
 
 /** A scenario, as far as it decides who owns its nodes. */
-export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName">;
+export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & { date?: Date | string };
 
 const everyone = (pipelineName: string) => `global/${pipelineName}`;
 
@@ -24,16 +26,17 @@ export function ownerOf(scenario: Holder, pipeline: PipelineDef, node: NodeDef):
 export type SlotOf = (scenario: Holder, node: NodeDef, pipeline: PipelineDef) => Slot | undefined;
 
 /**
- * The node rows of these scenarios, their cycles and their pipelines. Where the YAML has changed a node's scope, and
- * nothing was set under the new one yet, a scenario keeps the value that it had.
+ * The node rows of these scenarios, their cycles and their pipelines. Where the YAML has changed a node's scope or
+ * the frequency, and nothing was set under the new one yet, a scenario keeps the value that it had.
  */
 export async function loadSlots(db: Statements, scenarios: Holder[]): Promise<SlotOf> {
   const ownersOf = ({ id, cycle, pipelineName }: Holder) => [id, ...(cycle ? [cycle] : []), everyone(pipelineName)];
+  const overlapping = [...new Set(scenarios.map(overlappingCycles))].flat().map(({ key }) => key);
   const rows = await db.$queryRaw<(Slot & { result: Result | null })[]>`
     SELECT node.*, (SELECT to_json(version) FROM "Version" version WHERE id = "versionId") AS version,
       (SELECT to_json(version) FROM "Version" version WHERE id = "overrideId") AS override,
       (SELECT to_json(result) FROM "Version" version JOIN "Result" result ON result.id = "resultId" WHERE version.id = "versionId") AS result
-    FROM "Node" node WHERE owner = ANY(${[...new Set(scenarios.flatMap(ownersOf))]}::text[])`;
+    FROM "Node" node WHERE owner = ANY(${[...new Set([...scenarios.flatMap(ownersOf), ...overlapping])]}::text[])`;
   const slots = new Map<string, Slot>();
   for (const { version, override, result, ...node } of rows) {
     slots.set(`${node.owner} ${node.name}`, {
@@ -42,11 +45,17 @@ export async function loadSlots(db: Statements, scenarios: Holder[]): Promise<Sl
       override: override && revived(override),
     });
   }
+  const inCycles = new Set(rows.flatMap(({ owner, name }) => (owner.startsWith("cycle/") ? name : [])));
   return (scenario, node, pipeline) => {
-    const own = slots.get(`${ownerOf(scenario, pipeline, node)} ${node.name}`);
-    if (own || isFilledByRuns(pipeline, node)) return own;
-    const former = ownersOf(scenario).flatMap((owner) => slots.get(`${owner} ${node.name}`) ?? []);
-    return former[0] && { ...former[0], revision: 0 };
+    const at = (owner: string) => slots.get(`${owner} ${node.name}`);
+    const owner = ownerOf(scenario, pipeline, node);
+    const apart = owner === scenario.id ? undefined : at(scenario.id);
+    if (apart?.override) return { ...apart, version: apart.override, isApart: true };
+    if (at(owner) || isFilledByRuns(pipeline, node)) return at(owner);
+    const cycles = inCycles.has(node.name) ? formerCycles(scenario, pipeline.timezone) : [];
+    const owners = node.scope === "cycle" ? [...cycles, ...ownersOf(scenario)] : [...ownersOf(scenario), ...cycles];
+    const former = owners.map(at).find((slot) => slot?.versionId);
+    return former && { ...former, revision: 0 };
   };
 }
 

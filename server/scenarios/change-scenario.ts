@@ -7,9 +7,9 @@ import { Refusal } from "@/server/domain/errors";
 import { ACTIVE } from "@/server/domain/status";
 import { checkedTags } from "@/server/domain/tags";
 import { clipped } from "@/server/domain/wording";
-import { settlePrimaries } from "@/server/nodes/cycles";
+import { nextChoice, settlePrimaries } from "@/server/nodes/cycles";
 import { findScenario, openScenario } from "@/server/nodes/open-scenario";
-import type { Prisma, Scenario, Transaction } from "@/server/platform/database";
+import { jsonb, type Node, type Prisma, type Scenario, type Transaction } from "@/server/platform/database";
 import { record } from "@/server/runs/ledger";
 import { checkedProperties, searchTextOf } from "./create-scenario";
 
@@ -41,7 +41,9 @@ export async function changeScenario(
     const tags = checkedTags(pipeline, given.tags ?? before.tags, before.tags);
     const properties = given.properties && checkedProperties(given.properties);
     if (primary) await tx.scenario.updateMany({ where: { cycle, primary }, data: { primary: false } });
-    const place = { date, cycle, primary: primary ?? (before.primary && cycle === before.cycle) };
+    const kept = cycle === before.cycle ? before.choice : null;
+    const choice = primary ? await nextChoice(tx, pipeline.name) : kept;
+    const place = { date, cycle, choice, primary: primary ?? (before.primary && cycle === before.cycle) };
     await tx.scenario.update({
       where: { id },
       data: {
@@ -59,11 +61,15 @@ export async function changeScenario(
   });
 }
 
-/** Points one scenario's nodes at another's versions. No bytes are copied. */
-export function shareNodes(tx: Transaction, from: string, to: string[], names?: string[]): Promise<number> {
+type Pointer = Pick<Node, "name" | "versionId" | "overrideId">;
+
+export const pointersOf = (db: Transaction, owner: string): Promise<Pointer[]> =>
+  db.node.findMany({ where: { owner }, select: { name: true, versionId: true, overrideId: true } });
+
+/** Points scenarios' nodes at another's versions. No bytes are copied. */
+export function shareNodes(tx: Transaction, pointers: Pointer[], to: string[]): Promise<number> {
   return tx.$executeRaw`INSERT INTO "Node" (owner, name, "versionId", "overrideId")
-    SELECT target, name, "versionId", "overrideId" FROM "Node", unnest(${to}::text[]) AS target
-    WHERE owner = ${from} AND (${names === undefined} OR name = ANY(${names ?? []}::text[]))
+    SELECT target, name, "versionId", "overrideId" FROM jsonb_populate_recordset(NULL::"Node", ${jsonb(pointers)}::jsonb), unnest(${to}::text[]) AS target
     ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "overrideId" = excluded."overrideId"`;
 }
 
@@ -88,7 +94,7 @@ export async function duplicateScenario(
       searchText: searchTextOf({ name, description, tags }),
     };
     await tx.scenario.create({ data: { id, pipelineName, pipelineId, date, cycle, ...details } });
-    await shareNodes(tx, original, [id]);
+    await shareNodes(tx, await pointersOf(tx, original), [id]);
     await settlePrimaries(tx, [cycle]);
     notices.push({ type: "scenario", scenarioId: id });
   });
