@@ -41,7 +41,7 @@ export function ValueEditor({ onUnsaved, onSaved, ...shown }: EditorProps) {
     return () => onUnsaved(node.name, false);
   }, [onUnsaved, node.name, isUnsaved]);
 
-  if (isLeftOut && value === undefined) return <Awaited error={loadError} />;
+  if (isLeftOut && value === undefined && draft === undefined) return <Awaited error={loadError} />;
   // A list of choices has each as the YAML's plain value.
   const saved = textOf(node, node.choices && value !== undefined ? plainValue(value) : value);
 
@@ -76,9 +76,9 @@ export function ValueEditor({ onUnsaved, onSaved, ...shown }: EditorProps) {
         onChange={onChange}
         onCommit={onCommit}
       />
-      {node.path && (
+      {(node.path || view.overridden) && (
         <span className="wrap-anywhere flex items-center justify-between gap-2 text-soft text-xs">
-          {view.overridden ? `In place of ${node.path}` : `From ${node.path}`}
+          {view.overridden ? `In place of ${node.path ?? "the shared value"}` : `From ${node.path}`}
           <ResetButton {...shown} />
         </span>
       )}
@@ -135,7 +135,7 @@ export function ResetButton({ scenarioId: id, node, view }: Shown) {
     <>
       <Button
         icon={Undo2}
-        title={`Go back to ${node.path ?? "the computed result"}. Yours stays in the history`}
+        title={`Go back to ${node.path ?? (node.scope && node.scope !== "scenario" ? "the shared value" : "the computed result")}. Yours stays in the history`}
         onClick={() => reset.mutate()}
       >
         Reset

@@ -10,6 +10,7 @@ import { pipelineQuery, sweepQuery } from "@/components/api/queries";
 import { BulkBar } from "@/components/dashboard/bulk-bar";
 import { Button } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
+import { Banner } from "@/components/ui/notices";
 import { isGone, Missing, Page, TableCard } from "@/components/ui/page";
 import { saveAs } from "@/components/ui/save-as";
 import { Status } from "@/components/ui/status";
@@ -18,6 +19,7 @@ import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { counted } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
 
 const AT_ONCE = 200;
@@ -55,6 +57,11 @@ export function SweepPage({ id }: { id: string }) {
         </>
       }
     >
+      {sweep.unmade && (
+        <Banner tone="stale">
+          This sweep lacks {counted(sweep.unmade, "scenario")}. Unless it is still being made, start it again.
+        </Banner>
+      )}
       <SweepChart sweep={sweep} look={look} />
       <TableCard
         label="Results"

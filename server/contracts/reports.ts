@@ -142,6 +142,7 @@ export const sweepSummary = z.object({
   inputs: texts,
   createdAt: instant,
   size: z.int(),
+  unmade: z.int().optional().meta({ description: "How many of its scenarios are not made yet, or never were" }),
 });
 
 export const sweep = sweepSummary

@@ -94,7 +94,7 @@ async function lookAt(
   const isFilled = isFilledByRuns(open.pipeline, node);
   const version = versionIn(slot, isFilled);
   if (version) {
-    const overridden = isFilled ? Boolean(slot?.override) : node.path !== undefined;
+    const overridden = isFilled ? Boolean(slot?.override) : node.path !== undefined || slot?.isApart === true;
     const shown = { ...contentOf(version, whole), overridden };
     return { held: await lookAtVersion(survey, open, node, version, task), shown };
   }

@@ -2,16 +2,20 @@ import { randomUUID } from "node:crypto";
 import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { newSweep } from "@/server/contracts/scenario-routes";
+import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Hashes } from "@/server/domain/key-parts";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { combinations, sweptValues } from "@/server/domain/sweep-values";
 import { clipped, listed } from "@/server/domain/wording";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns } from "@/server/nodes/slots";
-import { submitAll } from "@/server/runs/insert-runs";
-import { record } from "@/server/runs/ledger";
+import type { Transaction } from "@/server/platform/database";
+import { insertRuns } from "@/server/runs/insert-runs";
+import { type Ledger, record } from "@/server/runs/ledger";
+import { pinInputs } from "@/server/runs/pin-inputs";
 import { prepareSubmission } from "@/server/runs/prepare-submission";
-import { shareNodes } from "@/server/scenarios/change-scenario";
+import { pointersOf, shareNodes } from "@/server/scenarios/change-scenario";
 import { inputNamed, insertScenarios, sketchScenario } from "@/server/scenarios/create-scenario";
 
 /** Between two batches the lock is free for other people's runs. */
@@ -24,10 +28,8 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   const lists = swept.map(({ node, given }) => ({ node, values: sweptValues(node, given) }));
   if (lists.length === 0)
     throw new Refusal("invalid_request", "values: Name at least one input, with the values that it is to take.");
-  const shared = lists.find(
-    ({ node, values }) =>
-      values.length > 1 && (node.scope ?? "scenario") !== "scenario" && !isFilledByRuns(pipeline, node),
-  );
+  const isShared = (node: NodeDef) => (node.scope ?? "scenario") !== "scenario" && !isFilledByRuns(pipeline, node);
+  const shared = lists.find(({ node, values }) => values.length > 1 && isShared(node));
   if (shared)
     throw new Refusal(
       "invalid_value",
@@ -52,30 +54,61 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     return {
       ...sketch,
       row: { ...sketch.row, sweepId: id },
-      puts: sketch.puts.filter(({ node }) => !base || inputs.includes(node)),
+      // A shared input gets this value in the sweep's scenarios alone.
+      puts: sketch.puts
+        .filter(({ node }) => !base || inputs.includes(node))
+        .map((put) => (put.owner === sketch.row.id ? put : { ...put, owner: sketch.row.id, isOverride: true })),
     };
   });
-  const inherited = pipeline.nodes.filter((node) => !inputs.includes(node.name)).map(({ name }) => name);
+  const name = request.name ?? clipped(`Sweep of ${listed(inputs)}`, 100);
+  const unvaried = pipeline.nodes.filter((node) => !inputs.includes(node.name));
+  const sharedNames = unvaried.flatMap((node) => (isShared(node) ? node.name : []));
+  /** How the base and the shared inputs stood at the first batch, so that no later edit splits the sweep. */
+  let first: { pointers: Awaited<ReturnType<typeof pointersOf>>; pins: Hashes } | undefined;
 
-  for (let start = 0; start < sketches.length; start += BATCH) {
+  async function make(ledger: Ledger<Transaction>, start: number) {
+    const { tx } = ledger;
     const batch = sketches.slice(start, start + BATCH);
     const rows = batch.map(({ row }) => row);
-    await record(ctx, async (ledger) => {
-      const name = request.name ?? clipped(`Sweep of ${listed(inputs)}`, 100);
-      await ledger.tx.sweep.createMany({
-        data: { id, name, pipelineName: pipeline.name, inputs },
-        skipDuplicates: true,
-      });
-      await insertScenarios(ledger, ctx.actor, batch);
-      if (base)
-        await shareNodes(
-          ledger.tx,
-          base.id,
-          rows.map((row) => row.id),
-          inherited,
-        );
-      await submitAll(ledger, ctx.actor, submission, rows, { background: true });
+    const ids = rows.map((row) => row.id);
+    const unmade = sketches.length - start - batch.length;
+    await tx.sweep.upsert({
+      where: { id },
+      create: { id, name, pipelineName: pipeline.name, inputs, unmade },
+      update: { unmade },
     });
+    await insertScenarios(ledger, ctx.actor, batch);
+    const pointers =
+      first?.pointers ??
+      (base ? await pointersOf(tx, (await findScenario(tx, base.id)).id) : []).filter((each) =>
+        unvaried.some((node) => node.name === each.name),
+      );
+    if (pointers.length > 0) await shareNodes(tx, pointers, ids);
+    const own = await pinInputs(tx, ctx.actor, submission, rows);
+    const pins =
+      first?.pins ?? Object.fromEntries(Object.entries(own[0] ?? {}).filter(([node]) => sharedNames.includes(node)));
+    await insertRuns(
+      ledger,
+      ctx.actor,
+      submission,
+      ids,
+      own.map((each) => ({ ...each, ...pins })),
+      { background: true },
+    );
+    return { pointers, pins };
+  }
+
+  for (let start = 0; start < sketches.length; start += BATCH) {
+    try {
+      first = (await record(ctx, (ledger) => make(ledger, start))).value;
+    } catch (error) {
+      if (start === 0) throw error;
+      const cause = error instanceof Refusal ? error.message : "The database did not take the rest.";
+      throw new Refusal(
+        "conflict",
+        `The sweep ${name} has only ${start} of its ${sketches.length} scenarios. ${cause}`,
+      );
+    }
   }
   return id;
 }

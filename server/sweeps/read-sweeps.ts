@@ -29,8 +29,9 @@ async function findSweeps({ db }: Context, id?: string): Promise<SweepSummary[]>
     take: LATEST,
     include: { _count: { select: { scenarios: true } } },
   });
-  return found.map(({ pipelineName, createdAt, _count, ...sweep }) => ({
+  return found.map(({ pipelineName, createdAt, _count, unmade, ...sweep }) => ({
     ...sweep,
+    unmade: unmade || undefined,
     pipeline: pipelineName,
     createdAt: createdAt.toISOString(),
     size: _count.scenarios,
