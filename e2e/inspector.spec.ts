@@ -76,6 +76,30 @@ test("a table is edited as a new version, downloaded, compared with the one befo
   await expect(box("tree")).toContainText("Fresh");
 });
 
+test("a draft stays when someone else saves the table, and can be saved over theirs", async ({
+  page,
+  context,
+  shelf,
+}) => {
+  await shelf();
+  const other = await context.newPage();
+  await other.goto(page.url());
+  const [mine, theirs] = [parts(page), parts(other)];
+  for (const [{ box, button, field }, count] of [
+    [mine, "41"],
+    [theirs, "52"],
+  ] as const) {
+    await box("stock").click();
+    await button("Edit").click();
+    await field("count of row 1").fill(count);
+  }
+  await theirs.button("Save as a new version").click();
+  await expect(mine.inspector).toContainText("Someone saved another version meanwhile");
+  await expect(mine.field("count of row 1")).toHaveValue("41");
+  await mine.button("Save mine over it").click();
+  await expect(theirs.inspector.getByRole("cell", { name: "41" })).toBeVisible();
+});
+
 test("a dropped file is previewed, corrected and saved", async ({ page, shelf }) => {
   const { button, field, box, dialog, inspector } = parts(page);
   await shelf();

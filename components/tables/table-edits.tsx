@@ -26,30 +26,45 @@ function requestFor({ cells, removed, added }: Edits, total: number) {
 
 export function EditBar({
   shown,
+  latest,
   total,
   edits,
   onChange,
 }: {
+  /** What the edits were made on, and what the node holds now. */
   shown: Shown;
+  latest: Shown;
   total: number;
   edits: Edits;
   onChange(edits: Edits | undefined): void;
 }) {
   const { scenarioId: id, node, view } = shown;
   const [comment, setComment] = useState("");
-  const save = useScenarioChange(id, () =>
-    api.editRows({
-      id,
-      node: node.name,
-      body: { ...requestFor(edits, total), fingerprint: view.fingerprint ?? "", comment: comment || undefined },
-    }),
-  );
+  const isOvertaken = latest.view.fingerprint !== view.fingerprint;
+  // A file that changed at its path has no earlier version to go back to.
+  const isLost = isOvertaken && !view.versionId && !latest.view.versionId;
+  const save = useScenarioChange(id, async () => {
+    const [ref, { revision }] = [{ id, node: node.name }, latest.view];
+    if (isOvertaken && view.versionId)
+      await api.restoreVersion({ ...ref, body: { version: view.versionId, revision } });
+    else if (isOvertaken) await api.resetNode({ ...ref, query: { revision } });
+    const body = { ...requestFor(edits, total), fingerprint: view.fingerprint ?? "", comment: comment || undefined };
+    return api.editRows({ ...ref, body });
+  });
   return (
     <>
       <Button icon={Plus} onClick={() => onChange({ ...edits, added: edits.added + 1 })}>
         Add a row
       </Button>
-      <span className="mr-auto">An empty cell becomes null.</span>
+      {isOvertaken && !save.isPending ? (
+        <span role="alert" className="mr-auto text-stale">
+          {isLost
+            ? `${node.path} has changed meanwhile.`
+            : "Someone saved another version meanwhile. It stays in the history."}
+        </span>
+      ) : (
+        <span className="mr-auto">An empty cell becomes null.</span>
+      )}
       <ErrorText error={save.error} />
       <input
         aria-label="Comment"
@@ -61,10 +76,14 @@ export function EditBar({
       <Button onClick={() => onChange(undefined)}>Discard</Button>
       <Button
         look="primary"
-        unavailable={edits === NO_EDITS && "Nothing was changed"}
+        unavailable={
+          edits === NO_EDITS
+            ? "Nothing was changed"
+            : isLost && "Its rows are others now. Note your changes, and begin again"
+        }
         onClick={() => save.mutate(undefined, { onSuccess: () => onChange(undefined) })}
       >
-        Save as a new version
+        {isOvertaken && !save.isPending ? "Save mine over it" : "Save as a new version"}
       </Button>
     </>
   );

@@ -21,11 +21,22 @@ const PAGE_ROWS = 200;
 const cellText = (value: Json | undefined) =>
   value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
 
+type Props = { shown: Shown; plain?: boolean; canEdit?: boolean };
+type Editing = { latest: Shown; edits?: Edits; setEdits(edits: Edits | undefined): void };
+
+/** While a person edits, the table stays the version that they began with, whatever others save. */
+export function EditableTable({ shown: latest, ...props }: Props) {
+  const [draft, setDraft] = useState<{ base: Shown; edits: Edits }>();
+  const shown = draft?.base ?? latest;
+  const setEdits = (edits: Edits | undefined) => setDraft(edits && { base: shown, edits });
+  // New content begins at its top, and never shows the rows of the old.
+  return <TableView key={shown.view.fingerprint} {...props} {...{ shown, latest, setEdits }} edits={draft?.edits} />;
+}
+
 /** A table of any size. Only the rows in view are fetched and drawn; sorting and filtering happen on the server. */
-export function TableView({ shown, plain, canEdit }: { shown: Shown; plain?: boolean; canEdit?: boolean }) {
+function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & Editing) {
   const { node } = shown;
   const [choice, setChoice] = useState<RowChoice>({});
-  const [edits, setEdits] = useState<Edits>();
   const pageQuery = (page: number) =>
     contentQuery("rows", shown, { ...choice, offset: page * PAGE_ROWS, limit: PAGE_ROWS }, api.getRows);
   const head = useQuery({ ...pageQuery(0), placeholderData: keepPreviousData });
@@ -149,7 +160,7 @@ export function TableView({ shown, plain, canEdit }: { shown: Shown; plain?: boo
       {!plain && (
         <div className="flex shrink-0 flex-wrap items-center gap-2 border-t px-4 py-1 text-soft">
           {edits ? (
-            <EditBar shown={shown} total={total} edits={edits} onChange={setEdits} />
+            <EditBar shown={shown} latest={latest} total={total} edits={edits} onChange={setEdits} />
           ) : (
             <>
               <FilterBar columns={columns.map(({ name }) => name)} choice={choice} onChange={choose} />

@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { TableView } from "@/components/tables/table-view";
+import { EditableTable } from "@/components/tables/table-view";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { NodeView } from "@/server/contracts/resources";
@@ -37,9 +37,7 @@ export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: bool
     );
   }
   if (isLeftOut) return <Awaited error={error} />;
-  // New content begins at its top, and never shows the rows of the old.
-  if (hasRows(node, view))
-    return <TableView key={`${node.name} ${view.fingerprint}`} shown={shown} plain={plain} canEdit={canEdit} />;
+  if (hasRows(node, view)) return <EditableTable key={node.name} shown={shown} plain={plain} canEdit={canEdit} />;
   if (view.figure) return <FigureView {...shown} className={plain ? "h-64" : "flex-1"} />;
   if (node.type === "object") return <ObjectView {...shown} />;
   return node.type === "model" ? <ModelStages {...shown} /> : <FileView key={view.fingerprint} {...shown} />;

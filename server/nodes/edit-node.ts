@@ -8,7 +8,7 @@ import { overrideProblem } from "@/server/domain/fixed-paths";
 import type { GivenValue } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
-import { exclusively, type Transaction } from "@/server/platform/database";
+import { exclusively, type Statements, type Transaction } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { type Listing, list } from "@/server/store/listing";
 import { editTable } from "@/server/tables/edit-table";
@@ -21,9 +21,15 @@ import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { findScenario } from "./open-scenario";
 import { type Put, putVersions } from "./put-versions";
 import { getNode } from "./read-node";
-import { ownerOf } from "./slots";
+import { loadSlots, ownerOf, versionIn } from "./slots";
 
 export type Edit = { comment?: string; revision?: number };
+
+/** `isOnTop`: the new content was made from the old, so that must still be what the node holds. */
+type Making = Edit & { isOnTop?: boolean };
+
+const changedMeanwhile = ({ name }: NodeDef) =>
+  new Refusal("conflict", `${name} has changed since you began to edit it, so your changes were not saved.`);
 
 async function refuseConflict(
   tx: Transaction,
@@ -49,12 +55,15 @@ async function refuseConflict(
 export async function edit(
   ctx: Context,
   ref: NodeRef,
-  { comment, revision }: Edit,
+  { comment, revision, isOnTop }: Making,
   make: (opened: OpenNode) => Promise<Pick<Put, "content" | "action">>,
 ): Promise<NodeView> {
   const opened = await openNode(ctx, ref);
   const { open, node, isFilled } = opened;
-  const owner = ownerOf(open.scenario, open.pipeline, node);
+  const slotIn = async (db: Statements) => (await loadSlots(db, [open.scenario]))(open.scenario, node, open.pipeline);
+  const usual = ownerOf(open.scenario, open.pipeline, node);
+  const isApart = usual !== ref.id && (await slotIn(ctx.direct))?.isApart === true;
+  const owner = isApart ? ref.id : usual;
   // Once before a long upload, and once when it counts.
   await refuseConflict(ctx.db, owner, node.name, revision);
   const put = await make(opened);
@@ -63,7 +72,12 @@ export async function edit(
   await exclusively(ctx.db, async (tx) => {
     await findScenario(tx, ref.id);
     await refuseConflict(tx, owner, node.name, revision);
-    await putVersions(tx, ctx.actor, [{ ...put, owner, node: node.name, isOverride: isFilled, comment }]);
+    if (isOnTop && versionIn(await slotIn(tx), isFilled)?.fingerprint !== opened.version?.fingerprint)
+      throw changedMeanwhile(node);
+    const content = isApart && put.action === "reset" ? undefined : put.content;
+    await putVersions(tx, ctx.actor, [
+      { ...put, content, owner, node: node.name, isOverride: isFilled || isApart, comment },
+    ]);
     await notify(tx, [{ type: "scenario", scenarioId: ref.id, shared: owner !== ref.id || undefined }]);
   });
   return getNode(ctx, ref);
@@ -118,16 +132,12 @@ export function requireUploadable(node: NodeDef): void {
 }
 
 export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rowsEdit>): Promise<NodeView> {
-  return edit(ctx, ref, given, async (opened) => {
+  return edit(ctx, ref, { ...given, isOnTop: true }, async (opened) => {
     const { node, version, open } = opened;
     requireUploadable(node);
     const table = await tableIn(ctx, opened);
     const { fingerprint } = version ?? (await lookAtSource(ctx, open.projectDir ?? "", node));
-    if (fingerprint !== given.fingerprint)
-      throw new Refusal(
-        "conflict",
-        `${node.name} has changed since you began to edit it, so your changes were not saved.`,
-      );
+    if (fingerprint !== given.fingerprint) throw changedMeanwhile(node);
     return ctx.store.add("uploads", safeName(node, undefined), async (path) => {
       const edited = storedFormat(node) === "parquet" ? path : `${path}.edited`;
       await editTable(table, given, edited);
