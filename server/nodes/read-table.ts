@@ -31,7 +31,7 @@ export async function pageOf(table: Table, query: z.output<typeof rowsQuery>): P
     isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
   ]);
   const columns = table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
-  const notes = [...(table.intake?.notes ?? []), ...(table.schema.pandas?.notes ?? [])];
+  const notes = [table.intake?.notes, table.schema.pandas?.notes, table.schema.notes].flatMap((each) => each ?? []);
   return { columns, rows, total, notes: notes.length > 0 ? notes : undefined };
 }
 

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { LRUCache } from "lru-cache";
 import { type NodeDef, storedFormat, type TableOptions } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
 import { parseSchema } from "@/server/domain/spark-schema";
 import { hashOf } from "@/server/platform/hash";
 import { type Listing, list } from "@/server/store/listing";
@@ -11,6 +12,7 @@ import { deltaParts } from "./delta";
 import { describeCsv } from "./describe-csv";
 import { columnsOf, withDuckDb } from "./duckdb";
 import { parquetMetadata } from "./parquet-metadata";
+import { tryParquet } from "./parquet-oddities";
 import { pythonTool, type Tables } from "./python-tool";
 import { readByPandas } from "./read-by-pandas";
 import {
@@ -83,6 +85,47 @@ async function inspect(
   };
 }
 
+/** A folder of the same shape, with a file for each of the listing's. */
+function twinOf(
+  tables: Tables,
+  listing: Listing,
+  about: unknown[],
+  write: (pairs: [source: string, target: string][]) => Promise<unknown>,
+): Promise<Listing> {
+  return tables.store.derived(hashOf([listing.path, listing.stamp, ...about]), async (folder) => {
+    await mkdir(folder);
+    await write(
+      dataFiles(listing).map((file, n) => [
+        file.path,
+        join(folder, dirname(file.name), `part-${String(n).padStart(6, "0")}`),
+      ]),
+    );
+  });
+}
+
+/** What DuckDB cannot read, PyArrow rewrites. */
+async function openParquet(
+  tables: Tables,
+  connection: DuckDBConnection,
+  listing: Listing,
+  read?: TableOptions,
+): Promise<Table> {
+  async function tried(files: Listing): Promise<Table> {
+    const table = await inspect(connection, files, "parquet", read);
+    if (dataFiles(files).length > 0 && !table.schema.pandas)
+      Object.assign(table.schema, await tryParquet(connection, table));
+    return table;
+  }
+  try {
+    return await tried(listing);
+  } catch (error) {
+    if (/magic bytes|too small to be a Parquet/.test(messageOf(error))) throw error;
+    return tried(
+      await twinOf(tables, listing, ["plain"], (files) => pythonTool(tables, "parquet.plain_copy", { files })),
+    );
+  }
+}
+
 /** The table as its files have it. */
 async function open(tables: Tables, connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
   const format = storedFormat(node);
@@ -101,22 +144,17 @@ async function open(tables: Tables, connection: DuckDBConnection, listing: Listi
   }
   if (node.read?.pandas && files.length > 0)
     return withCommonTypes(connection, await inspect(connection, await readByPandas(tables, listing, node), "parquet"));
+  if (format === "parquet")
+    return withCommonTypes(connection, await openParquet(tables, connection, listing, node.read));
   if (format !== "orc" && format !== "excel")
     return withCommonTypes(connection, await inspect(connection, listing, format as PlainFormat, node.read));
-  const twin = await tables.store.derived(
-    hashOf([listing.path, listing.stamp, format, node.read?.sheet]),
-    async (folder) => {
-      await mkdir(folder);
-      const pairs = files.map(
-        (file, n) => [file.path, join(folder, dirname(file.name), `part-${String(n).padStart(6, "0")}`)] as const,
-      );
-      if (format === "orc") await pythonTool(tables, "orc.to_parquet", { files: pairs });
-      for (const [source, target] of format === "excel" ? pairs : []) {
-        await mkdir(dirname(target), { recursive: true });
-        await pythonTool(tables, "sheet.to_csv", { source, target, sheet: node.read?.sheet });
-      }
-    },
-  );
+  const twin = await twinOf(tables, listing, [format, node.read?.sheet], async (pairs) => {
+    if (format === "orc") await pythonTool(tables, "orc.to_parquet", { files: pairs });
+    for (const [source, target] of format === "excel" ? pairs : []) {
+      await mkdir(dirname(target), { recursive: true });
+      await pythonTool(tables, "sheet.to_csv", { source, target, sheet: node.read?.sheet });
+    }
+  });
   return withCommonTypes(
     connection,
     await inspect(connection, twin, format === "orc" ? "parquet" : "csv", { ...node.read, sep: "," }),

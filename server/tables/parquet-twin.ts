@@ -31,7 +31,7 @@ export function retypedColumns({ schema: { columns, stored = columns } }: Table)
 export function isReadAsItIs(table: Table, reader: "spark" | "pandas"): boolean {
   const { listing, schema } = table;
   const { columns, stored = columns, annotations = {} } = schema;
-  if (schema.format !== "parquet" || dataFiles(listing).length === 0) return false;
+  if (schema.format !== "parquet" || schema.needsCopy || dataFiles(listing).length === 0) return false;
   if (reader === "pandas" && schema.pandas) return retypedColumns(table).length === 0;
   const keys = partitionKeys(listing);
   const own = new Map(stored.map(({ name, sqlType }) => [name, sqlType]));

@@ -28,10 +28,16 @@ export type TableSchema = {
   annotations?: Record<string, Annotation>;
   /** The file was written from pandas, and restores that table exactly. `notes` say what its columns alone lack. */
   pandas?: { notes: string[] };
+  /** Only DuckDB reads these Parquet files as one table, as when their parts differ in a type. */
+  needsCopy?: boolean;
+  notes?: string[];
 };
 
 /** How a person's file was taken in. `isChanged` says that the table is not simply what the file has. */
-export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] };
+export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] } & Partial<{
+  isBettered: boolean;
+  withheld: string[];
+}>;
 
 export type Table = { listing: Listing; schema: TableSchema; rowCount: number; intake?: Intake };
 
