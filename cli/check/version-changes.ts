@@ -24,6 +24,14 @@ export function versionChanges({ nodes, tasks }: PipelineDef): string[] {
       (node) => node.type === "json" && (isFunction(written.get(node.name)) || isReadBy(node, usesPython)),
       "would keep large integers, and refuse arrays and keys that are not text",
     ],
+    [
+      (node) =>
+        Boolean(node.path) &&
+        !written.has(node.name) &&
+        ["csv", "json", "excel"].includes(node.format ?? "") &&
+        isReadBy(node, ({ kind }) => kind !== "submit"),
+      "would be read as an upload is, where the file can be read in two ways",
+    ],
   ];
   return changes.flatMap(([applies, change]) => {
     const names = nodes.filter(applies).map(({ name }) => name);

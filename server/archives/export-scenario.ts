@@ -13,6 +13,7 @@ import { openScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
 import { hashFile } from "@/server/store/fingerprint";
 import type { Listing } from "@/server/store/listing";
+import { editionOf } from "@/server/versions/table-versions";
 import type { FileSchema, VersionSchema } from "@/server/versions/versions";
 import { MANIFEST, type Manifest } from "./manifest";
 
@@ -82,6 +83,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
         name: node.name,
         role,
         read: given && (given.read ?? {}),
+        edition: node.type === "table" && (given || !version) ? editionOf(node, given) : undefined,
         path: await add(
           listing,
           `data/${node.name}/${listing.base === listing.path ? basename(listing.path) : node.name}`,

@@ -101,7 +101,7 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
     throw refuse(`the Delta table ${node.name} points at files outside it`);
   if (twin) return withTwin(ctx, node, listing, twin);
   return entry.role === "source" || entry.read
-    ? givenDraft(ctx, node, listing, entry.read)
+    ? givenDraft(ctx, node, listing, entry.read, entry.edition ?? 1)
     : describedDraft(ctx, node, listing);
 }
 

@@ -106,6 +106,8 @@ export type NodeDef = Look & {
   /** The Delta table that this one begins as a copy of. */
   from?: string;
   inPlace?: boolean;
+  /** For a table at a path, its project's `version`. */
+  version?: 2;
   /** The value nodes that its query, or its path, takes. */
   bound?: string[];
 };

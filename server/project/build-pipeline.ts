@@ -31,6 +31,7 @@ export function buildPipeline(
   const nodes = Object.entries(entry.nodes).map(([nodeName, node]) =>
     buildNode(nodeName, node, project, writers.get(nodeName), under("nodes", nodeName), readExact),
   );
+  for (const node of nodes) if (project.version === 2 && node.type === "table" && node.path) node.version = 2;
   for (const node of nodes) checkReferences(node, nodes, writers, under("nodes", node.name));
   for (const task of tasks) linkTask(task, nodes, writers, under("tasks", task.name));
 

@@ -12,7 +12,7 @@ import { describeTable } from "@/server/tables/describe";
 import type { Tables } from "@/server/tables/python-tool";
 import { describeRemote, fetchRows } from "@/server/tables/remote-parquet";
 import { dataFiles, type Table, withColumns } from "@/server/tables/table";
-import { settingsOf, takeInWith } from "./table-versions";
+import { editionOf, settingsOf, takeInWith } from "./table-versions";
 import type { Draft, VersionSchema } from "./versions";
 
 /** A table in S3 up to this size is simply fetched. A larger one stays there for as long as it can. */
@@ -99,7 +99,9 @@ async function headTable(
   for (let bytes = FIRST_HEAD_BYTES; bytes < remote.sizeBytes / 2 && bytes <= 4 * FETCHED_BYTES; bytes *= 4) {
     const head = await headOf(tables, remote, bytes);
     const reading =
-      known && !known.given ? describeTable(tables, head, node) : takeInWith(tables, node, head, known?.given?.read);
+      known && !known.given
+        ? describeTable(tables, head, node)
+        : takeInWith(tables, node, head, known?.given?.read, editionOf(node, known?.given));
     const table = await reading.catch(() => undefined);
     // Intake may take the last rows for a footer, and drop them.
     if (!table || table.rowCount <= page.offset + page.limit + 20) continue;

@@ -8,6 +8,7 @@ import { copyListed } from "@/server/store/copy-files";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet, describeTable } from "@/server/tables/describe";
 import { hasDurations } from "@/server/tables/durations";
+import { type Edition, editionAtPath, LATEST } from "@/server/tables/intake/edition";
 import { isWorkbook } from "@/server/tables/intake/open-text";
 import { takeIn } from "@/server/tables/intake/take-in";
 import type { Tables } from "@/server/tables/python-tool";
@@ -40,19 +41,36 @@ const corrected = (node: NodeDef, read?: Corrections): NodeDef =>
 /** The same bytes under other corrections are another table. */
 export const correctionsHash = (read: Corrections = {}) => (Object.keys(read).length > 0 ? hashOf(read) : undefined);
 
-export function takeInWith(tables: Tables, node: NodeDef, listing: Listing, read?: Corrections): Promise<Table> {
-  return takeIn(tables, listing, corrected(node, correctionsHash(read) ? read : undefined));
+export function takeInWith(
+  tables: Tables,
+  node: NodeDef,
+  listing: Listing,
+  read?: Corrections,
+  edition?: Edition,
+): Promise<Table> {
+  return takeIn(tables, listing, corrected(node, correctionsHash(read) ? read : undefined), edition);
 }
 
+/** That of a person's file, or else of the node's path. */
+export const editionOf = (node: NodeDef, given: VersionSchema["given"]) =>
+  given ? (given.edition ?? 1) : editionAtPath(node);
+
 /** For a person's file in the store. The version is the file as it came: its clean copy can be made again. */
-export async function givenDraft(tables: Tables, node: NodeDef, listing: Listing, read?: Corrections): Promise<Draft> {
+export async function givenDraft(
+  tables: Tables,
+  node: NodeDef,
+  listing: Listing,
+  read?: Corrections,
+  edition: Edition = LATEST,
+): Promise<Draft> {
   if (node.type !== "table") return describedDraft(tables, node, listing);
-  const { schema, rowCount, intake } = await takeInWith(tables, node, listing, read);
-  const given = { read, notes: intake?.notes ?? [] };
+  const { schema, rowCount, intake } = await takeInWith(tables, node, listing, read, edition);
+  const given = { read, notes: intake?.notes ?? [], edition };
+  const typed = intake?.isBettered ? hashOf([read, edition]) : correctionsHash(read);
   return {
     ...(await filesDraft(tables.store, node, listing)),
     rowCount,
-    schema: { ...schema, of: storedFormat(node), given, typed: correctionsHash(read) } satisfies VersionSchema,
+    schema: { ...schema, of: storedFormat(node), given, typed } satisfies VersionSchema,
   };
 }
 
@@ -111,7 +129,7 @@ export async function tableOf(
   version?: Pick<Version, "schema" | "rowCount">,
 ): Promise<Table> {
   const { of, readsAs, twin, typed, given, ...schema } = (version?.schema ?? {}) as VersionSchema;
-  if (given || !version?.schema) return takeInWith(tables, node, listing, given?.read);
+  if (given || !version?.schema) return takeInWith(tables, node, listing, given?.read, editionOf(node, given));
   const rowCount = Number(version?.rowCount ?? 0);
   if (twin) {
     const kept = (await tables.store.fetchPath(twin.path, twin.sizeBytes)) as Listing;

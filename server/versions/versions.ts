@@ -17,6 +17,7 @@ import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
 import type { Store } from "@/server/store/store";
+import type { Edition } from "@/server/tables/intake/edition";
 import type { TableSchema } from "@/server/tables/table";
 import { storedValue, type ValueSchema } from "./value-versions";
 
@@ -29,7 +30,7 @@ export type VersionSchema = TableSchema & {
   /** The Parquet that a function wrote, where the node's own format would lose types or values. */
   twin?: { path: string; sizeBytes: number };
   /** For a person's file: what they said about it, and what intake found. */
-  given?: { read?: Corrections; notes: string[] };
+  given?: { read?: Corrections; notes: string[]; edition?: Edition };
   /** A hash of what the files alone do not say. */
   typed?: string;
 };
@@ -63,7 +64,9 @@ export function tokenOf({
   schema,
 }: Pick<Version, "kind" | "fingerprint" | "path"> & { schema?: unknown }): string {
   // The same CSV text, or the same folder's name, can stand for a number or a string.
-  const typed = (schema as VersionSchema | null)?.typed;
+  const { typed, given } = (schema ?? {}) as Partial<VersionSchema>;
+  // The same bytes may be another table today.
+  if (given && (given.edition ?? 1) === 1) return hashOf([fingerprint, typed, "edition 1"]);
   if (typed) return hashOf([fingerprint, typed]);
   return kind === "file" ? hashOf([fingerprint, basename(path ?? "")]) : fingerprint;
 }

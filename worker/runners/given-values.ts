@@ -1,7 +1,7 @@
 import type { NodeDef } from "@/server/domain/definition";
 import { largeIntegersAsStrings } from "@/server/domain/json-text";
 import { valueToText } from "@/server/domain/values";
-import type { TableSchema } from "@/server/tables/table";
+import type { Table, TableSchema } from "@/server/tables/table";
 import { addNote } from "@/worker/task-notes";
 import type { ValueInput, Work } from "./runner";
 
@@ -31,4 +31,9 @@ export function givenToPython(work: Work, input: ValueInput): object {
 /** For a task outside pandas, which gets only the columns of a table that pandas wrote. */
 export function notePortableForm({ scratchDir }: Work, node: NodeDef, { schema }: { schema?: unknown }): void {
   for (const note of (schema as TableSchema | null)?.pandas?.notes ?? []) addNote(scratchDir, `${node.name}: ${note}`);
+}
+
+/** For a file at a path, which `version: 2` would read in another way. */
+export function noteOtherReading({ scratchDir }: Work, node: NodeDef, table: Table): void {
+  for (const note of table.intake?.withheld ?? []) addNote(scratchDir, `${node.name}: ${note}`);
 }

@@ -7,7 +7,7 @@ import { dataFiles } from "@/server/tables/table";
 import { remoteParquet } from "@/server/versions/remote-tables";
 import { tableOf } from "@/server/versions/table-versions";
 import { statementsOf } from "@/worker/sql/read-statements";
-import { givenToPython, notePortableForm } from "./given-values";
+import { givenToPython, noteOtherReading, notePortableForm } from "./given-values";
 import type { Input, Work } from "./runner";
 
 async function given(tables: Tables, work: Work, name: string): Promise<object> {
@@ -33,6 +33,7 @@ async function given(tables: Tables, work: Work, name: string): Promise<object> 
   const base = (await reach?.forSpark({ ...listing, path: listing.base })) ?? listing.base;
   const files = parquet.files.map((file) => base + file.slice(listing.base.length));
   if (onSpark) notePortableForm(work, input.node, table);
+  noteOtherReading(work, input.node, table);
   const exact = table.schema.pandas && {
     file: dataFiles(table.listing)[0]?.path,
     retyped: retypedColumns(table),

@@ -9,7 +9,7 @@ import { tableOf } from "@/server/versions/table-versions";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { describeExit, startProcess, type TaskProcess, taskEnv, untilAborted } from "@/worker/task-process";
 import type { Call, Reply } from "@/worker/typescript/protocol";
-import { givenText, notePortableForm } from "./given-values";
+import { givenText, noteOtherReading, notePortableForm } from "./given-values";
 import { TaskFailure, type Work } from "./runner";
 
 /** Node never frees an ES module, and each call loads the project's anew. */
@@ -31,6 +31,7 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
     } else if (input.node.type === "table") {
       const table = await tableOf(tables, input.node, input.listing, input.version);
       notePortableForm(work, input.node, table);
+      noteOtherReading(work, input.node, table);
       given[parameter] = { table };
     } else given[parameter] = { value: input.listing.path, type: "file" };
   }

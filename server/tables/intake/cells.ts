@@ -6,6 +6,9 @@ export const MISSING = [
   ...["#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#nv", "#wert!"],
 ];
 
+/** What statistics offices write for a missing figure. */
+export const GAP_SIGNS = [":", "..", "...", "…"];
+
 const UNITS =
   /^([([].*[)\]]|[%‰$€£¥]|°[CF]?|deg ?[CF]|[kcmµμn]?(m[23²³]?|g|s|l|wh?|v|pa|j|hz)(\/\w+)?|[MG]Wh?|hPa|bar|t|h|min|sec|days?|y(ea)?rs?|year|in|ft|mi|lbs?|oz|mph|kph|ppm|pcs|units?|count|grams?|met(er|re)s?|USD|EUR|GBP|CHF|JPY)$/i;
 

@@ -8,6 +8,8 @@ export type Tally = {
   hasTimes: boolean;
   isPadded: boolean;
   isDecomposed: boolean;
+  /** Its missing values include `GAP_SIGNS`. */
+  hasGapSigns?: boolean;
 };
 
 /** `value` is SQL for the column's text. The spellings in a column of free text do not matter. */

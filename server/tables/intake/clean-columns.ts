@@ -4,11 +4,13 @@ import { choiceMeant } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { identifier, literal } from "@/server/tables/duckdb";
 import { type Column, relation, type Table, typeName } from "@/server/tables/table";
-import { isMissing } from "./cells";
+import { GAP_SIGNS, isMissing } from "./cells";
 import { type Census, countOf, type Tally, takeCensus } from "./census";
+import type { Rules } from "./edition";
 import { type Matched, matchColumns, wantedColumns } from "./match-columns";
 import { question, quoted } from "./questions";
 import { AS_TEXT, MOMENTS, NUMBERS, type Reading, readingsFor } from "./readings";
+import { type CellTypes, judgeTextCells, withLongNumbers } from "./sheet-cells";
 import { converted, isMissingSql, spellingOf, trimmed } from "./spellings";
 
 /** A table as its files have it, before any value has been judged. */
@@ -21,6 +23,7 @@ export type Raw = {
   unnamed?: string[];
   /** Where a value first stands, such as "row 12". */
   locate(column: string, value: string): Promise<string>;
+  cellsOf?(column: string): CellTypes;
 };
 
 /** `sql` is absent where the source column can be read under the type as it stands. */
@@ -62,12 +65,43 @@ export async function surveyColumns(connection: DuckDBConnection, raw: Raw, node
   return { ...census, matched, tallyOf: new Map(looked.map((column, at) => [column, census.tallies[at] as Tally])) };
 }
 
+const isGapSign = (value: string) => `${value} IN (${GAP_SIGNS.map(literal)})`;
+
+/** Counts again the columns of figures whose only text is a sign for a gap, and takes that for missing. */
+export async function allowGapSigns(
+  connection: DuckDBConnection,
+  raw: Raw,
+  node: NodeDef,
+  { tallyOf }: Survey,
+  rules: Rules,
+): Promise<void> {
+  const suspects = [...tallyOf].filter(
+    ([, tally]) => isText(raw) && GAP_SIGNS.includes(tally.spellings.get("text")?.example ?? ""),
+  );
+  if (suspects.length === 0 || !rules.corrects) return;
+  const values = suspects.map(([{ source }]) => textOf(source as Column));
+  const counted = values.map((value) => ({
+    value: `CASE WHEN ${isGapSign(trimmed(value))} THEN '' ELSE ${value} END`,
+    isText: false,
+  }));
+  const { tallies } = await takeCensus(connection, relation(raw.table), counted, node.read ?? {}, []);
+  for (const [n, [{ name, wanted }, tally]] of suspects.entries()) {
+    const [again, sign] = [tallies[n] as Tally, tally.spellings.get("text")?.example ?? ""];
+    const isFigures = countOf(again, [...NUMBERS, ...MOMENTS]) > 0 && !again.spellings.has("text");
+    // Under a declared type the sign was refused, so there is no other reading to keep.
+    if (!isFigures || !(wanted || rules.betters(`${quoted(sign)} in ${name} would be a missing value`))) continue;
+    again.spellings.set("missing", { count: countOf(again, ["missing"]), example: sign });
+    Object.assign(tally, again, { hasGapSigns: true });
+  }
+}
+
 /** Decides for each column how it is read, and refuses a value that does not fit. */
 export async function cleanColumns(
   connection: DuckDBConnection,
   raw: Raw,
   node: NodeDef,
   { matched, tallies, tallyOf }: Survey,
+  rules: Rules,
 ) {
   const read = node.read ?? {};
   const readingOf = readingsFor(
@@ -84,7 +118,7 @@ export async function cleanColumns(
   /** Such as: row 12 has "x" in the column a. */
   async function firstWhere(source: Column, condition: string): Promise<string | undefined> {
     const [value] = await values(
-      `SELECT v FROM (SELECT ${trimmed(textOf(source))} AS v FROM ${relation(raw.table)}) WHERE ${condition} LIMIT 1`,
+      `SELECT v FROM (SELECT ${trimmed(textOf(source))} AS v FROM ${relation(raw.table)}) WHERE v IS NOT NULL AND (${condition}) LIMIT 1`,
     );
     return value === undefined
       ? undefined
@@ -98,6 +132,9 @@ export async function cleanColumns(
     tally: Tally,
   ): Promise<Pick<Cleaned, "sqlType" | "sql">> {
     let reading: Reading = wanted || isText(raw) ? readingOf(tally, wanted?.sqlType) : AS_TEXT;
+    const cells = rules.corrects ? raw.cellsOf?.(source.name) : undefined;
+    const isKept = cells && !wanted && reading.sqlType !== "VARCHAR" && (await staysText(source, cells));
+    if (isKept) reading = AS_TEXT;
     const { doubt } = reading;
     // A column that the node does not ask for does no harm.
     if (doubt && !wanted && node.columns) reading = AS_TEXT;
@@ -118,16 +155,11 @@ export async function cleanColumns(
     if (!wanted && countOf(tally, [...reading.accepts, "missing"]) < countOf(tally)) reading = AS_TEXT;
     const { sqlType, accepts, isPlain, isNearlyPlain, decimal, dateOrder } = reading;
     if (sqlType === "VARCHAR") {
-      if (!wanted && isText(raw) && !doubt) await noteStrays(source, tally);
+      if (!wanted && isText(raw) && !doubt && !isKept) await noteStrays(source, tally);
       if (tally.isDecomposed) note("Joined accents to their letters", name);
-      return {
-        sqlType,
-        sql: tally.isDecomposed
-          ? `nfc_normalize(${textOf(source)})`
-          : source.sqlType === "JSON"
-            ? textOf(source)
-            : undefined,
-      };
+      const text = cells?.hasLong ? withLongNumbers(textOf(source)) : textOf(source);
+      const sql = tally.isDecomposed ? `nfc_normalize(${text})` : text;
+      return { sqlType, sql: sql === identifier(source.name) ? undefined : sql };
     }
     const has = (...spellings: Reading["accepts"]) => countOf(tally, spellings) > 0;
     if (
@@ -142,7 +174,8 @@ export async function cleanColumns(
     if (isPlain && source.sqlType === "VARCHAR") return { sqlType };
 
     const nanIsMissing = wanted && !(read.schema && typeName(sqlType) === "number");
-    const missing = (value: string) => `(${isMissingSql(value)}${nanIsMissing ? ` OR lower(${value}) = 'nan'` : ""})`;
+    const missing = (value: string) =>
+      `(${isMissingSql(value)}${nanIsMissing ? ` OR lower(${value}) = 'nan'` : ""}${tally.hasGapSigns ? ` OR ${isGapSign(value)}` : ""})`;
     const convert = (value: string) => converted(value, sqlType, { ...read, decimal, dateOrder });
     if (wanted && !isNearlyPlain) {
       const hasOthers = countOf(tally, [...accepts, "missing"]) < countOf(tally);
@@ -165,9 +198,38 @@ export async function cleanColumns(
       note(`Read dates with the ${dateOrder === "dmy" ? "day" : "month"} first`, name);
     else if (has("otherDay"))
       note(`Read such as ${quoted(tally.spellings.get("otherDay")?.example ?? "")} as dates`, name);
+    const dated = (["dmy", "mdy", "dmyOrMdy", "otherDay"] as const).map((each) => tally.spellings.get(each)?.example);
+    if (dated.some((example) => example && !/\d{4}/.test(example))) {
+      const ahead = await firstWhere(
+        source,
+        `NOT regexp_matches(v, '\\d{4}') AND year(${convert("v")}) > ${new Date().getFullYear()}`,
+      );
+      if (ahead) notes.push(`Two-digit years fall in 1969 to 2068, so a date lies in the future: ${ahead}.`);
+    }
     if (isNearlyPlain) return { sqlType, sql: `try_cast(${textOf(source)} AS ${sqlType})` };
     const value = trimmed(textOf(source));
     return { sqlType, sql: `CASE WHEN NOT ${missing(value)} THEN ${convert(value)} END` };
+  }
+
+  /** A workbook says which of its cells are text, and only a person's word on how to read them goes against that. */
+  async function staysText(source: Column, { texts, hasTyped }: CellTypes): Promise<boolean> {
+    if (
+      texts.length === 0 ||
+      read.decimal ||
+      read.dateOrder ||
+      read.dateFormat ||
+      read.timestampFormat ||
+      read.inferSchema
+    )
+      return false;
+    // Some may stand beneath the table.
+    const found = await values(
+      `SELECT DISTINCT v FROM (SELECT ${trimmed(textOf(source))} AS v FROM ${relation(raw.table)}) WHERE v IN (${texts.map(literal)}) ORDER BY v`,
+    );
+    if (found.length === 0) return false;
+    const verdict = judgeTextCells(source.name, found, hasTyped, rules);
+    notes.push(verdict.note);
+    return verdict.isText;
   }
 
   /** With no type declared nothing is wrong, but whoever expected numbers should learn why there are none. */

@@ -1,6 +1,8 @@
 import { analyse } from "chardet";
 import iconv from "iconv-lite";
 import { clipped, listed } from "@/server/domain/wording";
+import type { Rules } from "./edition";
+import { CENTRAL, isOneLanguage, rarerPages, SYMBOLS, WESTERN } from "./latin-pages";
 import { question } from "./questions";
 
 /**
@@ -8,9 +10,6 @@ import { question } from "./questions";
  * how its languages are written, and one is taken only if no other fits.
  */
 
-const WESTERN = ["àâçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "àáâãçéêíóôõú", "åæøé", "åäöéšž", "àèéìòù", "áæðéíóöúýþ"];
-const CENTRAL = ["áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ", "áäčďéíĺľňóôŕšťúýž"];
-const SYMBOLS = /[€£¥¢°µ²³¼½¾–—‘’‚“”„…§©®×÷±«»¿¡·•™ºª‰´№\u00a0]/g;
 /** Scripts that are not told by rule. */
 const OTHERS = /^(windows-125[3-6]|KOI8-R|ISO-8859-[5-9]|EUC-JP)$/;
 
@@ -58,18 +57,6 @@ const PAGES: Record<string, (text: string) => boolean> = {
   big5: everyday("big5", [0xa4, 0xc6], 0x40),
 };
 
-function isOneLanguage(text: string, alphabets: string[]): boolean {
-  const letters = [
-    ...new Set(
-      text
-        .replace(SYMBOLS, "")
-        .toLowerCase()
-        .match(/\P{ASCII}/gu),
-    ),
-  ];
-  return alphabets.some((alphabet) => letters.every((letter) => alphabet.includes(letter)));
-}
-
 /** Pages that fit only because they overlap with a likelier one. */
 function outdone(fitting: string[], read: (page: string) => string, sample: Buffer): string[] {
   const has = (page: string) => fitting.includes(page);
@@ -84,7 +71,7 @@ function outdone(fitting: string[], read: (page: string) => string, sample: Buff
 }
 
 /** `sample` holds lines that are not ASCII. Returns the page, and a word as it is then read. */
-export function guessCodePage(sample: Buffer): { encoding: string; example: string } {
+export function guessCodePage(sample: Buffer, rules: Rules): { encoding: string; example: string; notes: string[] } {
   const read = (page: string) => iconv.decode(sample, page);
   const example = (page: string) => JSON.stringify(clipped(foreignWords(read(page))[0] ?? "", 30));
   const valid = Object.keys(PAGES).filter((page) => !read(page).includes("\uFFFD"));
@@ -93,11 +80,33 @@ export function guessCodePage(sample: Buffer): { encoding: string; example: stri
   const left = fitting.filter((page) => !beaten.includes(page));
   const [likeliest] = analyse(sample);
   const other = likeliest && likeliest.confidence >= 30 && OTHERS.test(likeliest.name) ? likeliest.name : undefined;
-  if (other && read(other) !== read(left[0] ?? "ascii") && left.every((page) => page.startsWith("windows")))
+  const isRuledOut =
+    rules.corrects && /1254|8859-9/.test(other ?? "") && !rarerPages(sample).pages.includes("windows-1254");
+  if (
+    other &&
+    !isRuledOut &&
+    read(other) !== read(left[0] ?? "ascii") &&
+    left.every((page) => page.startsWith("windows"))
+  )
     left.push(other.toLowerCase());
   const [only] = left;
-  if (only && left.length === 1 && only in PAGES) return { encoding: only, example: example(only) };
-  const offered = (left.length > 0 ? left : valid).slice(0, 4);
+  const usual = only && left.length === 1 && only in PAGES ? only : undefined;
+  const isLatinText = left.every((page) => /^(windows-125[024]|iso-8859-9)$/.test(page));
+  const rarer = rules.corrects && isLatinText ? rarerPages(sample, usual) : { pages: [], areBetter: false };
+  const better = rarer.areBetter ? rarer.pages : [];
+  const taken = (encoding: string, others: string[] = []) => ({
+    encoding,
+    example: example(encoding),
+    notes: others.map((page) => `In ${page} it would have ${example(page)}. If so, read it with encoding: ${page}.`),
+  });
+  if (better.length === 1 && (usual || left.length === 0 || better[0] === "windows-1254"))
+    return taken(better[0] as string);
+  if (usual && !(better.length > 0 && rules.betters("Rookery would ask for its encoding")))
+    return taken(
+      usual,
+      rarer.pages.filter((page) => better.includes(page) || example(page) !== example(usual)).slice(0, 1),
+    );
+  const offered = [...new Set([...better, ...(left.length > 0 ? left : valid)])].slice(0, 4);
   const readings = offered.map((page) => `${example(page)} in ${page}`);
   throw question(
     `it is not UTF-8, and its encoding cannot be told${readings.length > 0 ? `: it has ${listed(readings, "or")}` : ""}. Save it as UTF-8`,

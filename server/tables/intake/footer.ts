@@ -1,5 +1,6 @@
 import { stat } from "node:fs/promises";
 import { extent, filled, isBlank, isFigure, isMissing } from "./cells";
+import type { Rules } from "./edition";
 import type { Layout } from "./layout";
 import { bytesAt } from "./plain-text";
 
@@ -7,6 +8,8 @@ import { bytesAt } from "./plain-text";
 
 const LABEL =
   /^((grand|overall) )?(totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|totale|totalt|suma|итого|合計|合计|总计|합계)\b.{0,20}$|^(итого|合計|合计|总计|합계):?$/i;
+/** Nothing but the word, which no firm is called. */
+const BARE = /^((grand|overall) )?\p{L}+:?$/iu;
 const TAIL_BYTES = 4096;
 
 /** Read with a decimal point, and with a decimal comma. */
@@ -42,7 +45,7 @@ export class ColumnSums {
   }
 
   /** A firm may be called Total, so the label alone is not enough. "labelled" is a row that is kept, in doubt. */
-  judge(cells: string[]): "totals" | "labelled" | undefined {
+  judge(cells: string[], rules: Rules): "totals" | "labelled" | undefined {
     const [label, ...others] = cells.filter((cell) => !isMissing(cell) && !isFigure(cell));
     if (others.length > 0 || (label !== undefined && !LABEL.test(label))) return undefined;
     const figures = [...cells.entries()].filter(([, cell]) => isFigure(cell));
@@ -50,7 +53,10 @@ export class ColumnSums {
     const lacksText = this.hasText.some((isText, at) => isText && !cells[at]);
     if (label === undefined)
       return lacksText && this.rows > 2 && adding > 0 && adding === figures.length ? "totals" : undefined;
-    return adding > 0 || lacksText || !this.hasText[cells.indexOf(label)] ? "totals" : "labelled";
+    const isAmongFigures = !this.hasText[cells.indexOf(label)];
+    if (!rules.corrects) return adding > 0 || lacksText || isAmongFigures ? "totals" : "labelled";
+    const isSum = BARE.test(label) ? adding > 0 : adding === figures.length && adding > 0 && this.rows > 1;
+    return isSum || (isAmongFigures && (BARE.test(label) || adding > 0)) ? "totals" : "labelled";
   }
 }
 

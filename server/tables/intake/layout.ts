@@ -2,7 +2,9 @@ import type { Options } from "csv-parse";
 import { parse } from "csv-parse/sync";
 import type { TableOptions } from "@/server/domain/definition";
 import { counted, looseName } from "@/server/domain/wording";
-import { extent, filled, isBlank, isFigure, isMissing, isUnit } from "./cells";
+import { extent, filled, isBlank, isFigure } from "./cells";
+import type { Rules } from "./edition";
+import { belowTitle, isUnitsRow, looksLikeData, namesFigures, twoRowHeader } from "./header";
 import { MAX_COLUMNS, MAX_ROW_BYTES } from "./limits";
 import { bytesAt } from "./plain-text";
 import { quoted } from "./questions";
@@ -97,20 +99,6 @@ function sampleOf(head: string, read: Layout["read"]): Sample {
   };
 }
 
-/** The columns in which, from this row down, there are figures and hardly anything else. */
-function figureColumns(rows: string[][], from: number): number[] {
-  const below = rows.slice(from, from + 30);
-  return [...(rows[from - 1] ?? []).keys()].filter((at) => {
-    const cells = below.map((row) => row[at] ?? "").filter((cell) => !isMissing(cell));
-    return cells.length > 0 && cells.filter(isFigure).length >= cells.length * 0.75;
-  });
-}
-
-const namesFigures = (rows: string[][], at: number) =>
-  figureColumns(rows, at + 1).some(
-    (column) => /\p{L}/u.test(rows[at]?.[column] ?? "") && !isFigure(rows[at]?.[column] ?? ""),
-  );
-
 const matches = (row: string[], wanted: Set<string>) =>
   new Set(row.map(looseName).filter((name) => wanted.has(name))).size;
 
@@ -146,17 +134,6 @@ function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
   return namesFigures(rows, full) || (isTitled && !filled(top[full] ?? []).every(isFigure)) ? full : first;
 }
 
-function isUnitsRow(rows: string[][], at: number): boolean {
-  const row = rows[at] ?? [];
-  const figures = figureColumns(rows, at + 1);
-  return (
-    figures.some((column) => isUnit(row[column] ?? "")) &&
-    row.every((cell, column) =>
-      figures.includes(column) ? !isFigure(cell) : isMissing(cell) || /^[([]|^(units?|text)$/i.test(cell),
-    )
-  );
-}
-
 function bestSample(head: string, given: TableOptions, wanted: Set<string>): Sample {
   // Spark escapes a quote with a backslash, and everyone else doubles it.
   const escapes = given.escape || given.quote || !head.includes('\\"') ? [given.escape] : [undefined, "\\"];
@@ -182,7 +159,7 @@ function bestSample(head: string, given: TableOptions, wanted: Set<string>): Sam
 }
 
 /** `names` are those of the columns that the node declares. */
-export async function findLayout(path: string, given: TableOptions, names: string[]): Promise<Layout> {
+export async function findLayout(path: string, given: TableOptions, names: string[], rules: Rules): Promise<Layout> {
   const head = await headOf(path);
   if (head.trim() === "") throw new Error("the file is empty");
   if (/^\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/.test(head)) throw new Error("it is JSON");
@@ -191,9 +168,11 @@ export async function findLayout(path: string, given: TableOptions, names: strin
   const sample = bestSample(head, { ...given, sep: given.sep ?? announced }, wanted);
   const { read, rows, ends } = sample;
   const skipped = announced ? 1 : 0;
-  const hasHeader = given.header ?? true;
-  const above =
-    given.skipRows ?? skipped + (hasHeader ? headerRow({ ...sample, rows: rows.slice(skipped) }, wanted) : 0);
+  const usual =
+    given.skipRows ??
+    skipped + (given.header === false ? 0 : headerRow({ ...sample, rows: rows.slice(skipped) }, wanted));
+  const isNamed = given.header === false || (wanted.size > 0 && matches(rows[usual] ?? [], wanted) === wanted.size);
+  const above = isNamed || given.skipRows !== undefined ? usual : belowTitle(rows, usual, rules);
   const cells = rows.slice(above).find((row) => !isBlank(row));
   if (!cells)
     throw new Error(
@@ -203,8 +182,18 @@ export async function findLayout(path: string, given: TableOptions, names: strin
     );
   if (cells.length > MAX_COLUMNS) throw new Error(`it has more than ${counted(MAX_COLUMNS, "column")}`);
 
-  const at = rows.indexOf(cells);
-  const hasUnits = hasHeader && isUnitsRow(rows, at + 1);
+  const found = rows.indexOf(cells);
+  const looks =
+    rules.corrects && given.header === undefined && wanted.size === 0 ? looksLikeData(rows, found) : undefined;
+  const isData = looks === "data" && rules.betters(`row ${found + 1} would be data, and not the header`);
+  const hasHeader = given.header ?? !isData;
+  const tops = isNamed || isData ? [] : found > (given.skipRows ?? skipped) ? [found - 1, found] : [found];
+  const pair = tops.map((top) => ({ top, names: twoRowHeader(rows, top) })).find(({ names }) => names);
+  const joined =
+    pair && rules.betters(`rows ${pair.top + 1} and ${pair.top + 2} would be one header`) ? pair : undefined;
+  const at = joined?.top ?? found;
+  const last = at + Number(joined !== undefined);
+  const hasUnits = hasHeader && isUnitsRow(rows, last + 1);
   const title = rows.slice(skipped, at).flatMap(filled)[0];
   const separator = SEPARATORS[read.sep as keyof typeof SEPARATORS] ?? quoted(read.sep);
   const notes = [
@@ -217,16 +206,21 @@ export async function findLayout(path: string, given: TableOptions, names: strin
     given.skipRows === undefined &&
       at > skipped &&
       `The header is in row ${at + 1}. Left out what is above it${title ? `: ${quoted(title)}` : ""}.`,
-    hasUnits && `Left out the units in row ${at + 2}: ${quoted(filled(rows[at + 1] ?? []).join(", "))}.`,
+    joined && `Joined rows ${at + 1} and ${at + 2} into one header.`,
+    hasUnits && `Left out the units in row ${last + 2}: ${quoted(filled(rows[last + 1] ?? []).join(", "))}.`,
+    isData &&
+      `Row ${at + 1} has dates like those below it, so it is data. If it is the header, read the file with header: true.`,
     given.header === undefined &&
-      cells.some((cell) => isFigure(cell) && !/^\d{4}([-/]\d\d){0,2}$/.test(cell)) &&
+      !isData &&
+      !joined &&
+      (looks || cells.some((cell) => isFigure(cell) && !/^\d{4}([-/]\d\d){0,2}$/.test(cell))) &&
       `Row ${at + 1} was taken for the header, though it has numbers. If it is data, read the file with header: false.`,
   ];
   return {
-    read,
-    header: cells.map((cell, column) => (hasHeader ? cell.normalize() : `_c${column}`)),
+    read: isData ? { ...read, header: false } : read,
+    header: (joined?.names ?? cells).map((cell, column) => (hasHeader ? cell.normalize() : `_c${column}`)),
     above: at,
-    dataFrom: at + Number(hasHeader) + Number(hasUnits),
+    dataFrom: last + Number(hasHeader) + Number(hasUnits),
     offset: ends[at - 1] ?? 0,
     notes: notes.filter((note) => typeof note === "string"),
   };

@@ -7,3 +7,5 @@ export const MAX_FIELD_NAMES = 20_000;
 export const MAX_UNPACKED_BYTES = 20 * 2 ** 30;
 /** Real tables shrink 5 to 50 times. A small file is let off, however well it packs. */
 export const MAX_PACKING = { ratio: 200, fromBytes: 128 * 2 ** 20 };
+/** JSON that is one object is held in memory, to look for its rows. */
+export const MAX_WRAPPED_BYTES = 128 * 2 ** 20;

@@ -1,18 +1,31 @@
-import { mkdir, symlink } from "node:fs/promises";
+import { mkdir, readFile, symlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { counted } from "@/server/domain/wording";
-import { type Listing, list } from "@/server/store/listing";
-import { dataFiles } from "@/server/tables/table";
-import { MAX_FIELD_NAMES, MAX_NESTING } from "./limits";
+import type { DuckDBConnection } from "@duckdb/node-api";
+import type { NodeDef } from "@/server/domain/definition";
+import { counted, listed, looseName } from "@/server/domain/wording";
+import { type ListedFile, type Listing, list } from "@/server/store/listing";
+import { describeOnce } from "@/server/tables/describe";
+import { identifier } from "@/server/tables/duckdb";
+import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { dataFiles, relation, type Table } from "@/server/tables/table";
+import type { Rules } from "./edition";
+import { MAX_FIELD_NAMES, MAX_NESTING, MAX_WRAPPED_BYTES } from "./limits";
+import { wantedColumns } from "./match-columns";
 import { within } from "./open-text";
-import { chunksOf, plainText } from "./plain-text";
+import { bytesAt, chunksOf, plainText, signatureOf, unzip } from "./plain-text";
+import { quoted } from "./questions";
 
-const [QUOTE, BACKSLASH, COLON] = [0x22, 0x5c, 0x3a];
+const [QUOTE, BACKSLASH, COLON, POINT] = [0x22, 0x5c, 0x3a, 0x2e];
+/** Under these keys, services put their rows. */
+const USUAL_WRAPPERS = /^(results?|data|items|records|rows|values?|features|entries)$/i;
+
+/** Hashes of the field names, as written and without case, and the length of the longest integer. */
+type Shape = { names: Set<number>; caseless: Set<number>; digits: number };
 
 /** DuckDB's memory for finding a file's types is not bounded, so the shape is measured first. */
-async function checkShape(path: string): Promise<void> {
-  const names = new Set<number>();
-  let [depth, hash, isInText, isEscaped] = [0, 0, false, false];
+async function checkShape(path: string, shape: Shape): Promise<void> {
+  const { names, caseless } = shape;
+  let [depth, hash, folded, digits, isInText, isEscaped] = [0, 0, 0, 0, false, false];
   for await (const chunk of chunksOf(path)) {
     for (let at = 0; at < chunk.length; at++) {
       const byte = chunk[at] as number;
@@ -20,10 +33,22 @@ async function checkShape(path: string): Promise<void> {
         isInText = isEscaped || byte !== QUOTE;
         isEscaped = !isEscaped && byte === BACKSLASH;
         hash = (hash * 31 + byte) & 0x3fffffff;
-      } else if (byte === QUOTE) {
+        folded = (folded * 31 + (byte | 0x20)) & 0x3fffffff;
+        continue;
+      }
+      if (byte >= 0x30 && byte <= 0x39) {
+        if (++digits > shape.digits) shape.digits = digits;
+        continue;
+      }
+      // The digits of a fraction are not counted.
+      digits = byte === POINT ? -1000 : 0;
+      if (byte === QUOTE) {
         isInText = true;
-        hash = 0;
-      } else if (byte === COLON) names.add(hash);
+        hash = folded = 0;
+      } else if (byte === COLON && !names.has(hash)) {
+        names.add(hash);
+        caseless.add(folded);
+      }
       // With the bit that tells them apart set, [ and { are one, and so are ] and }.
       else if ((byte | 0x20) === 0x7d) depth--;
       else if ((byte | 0x20) === 0x7b && ++depth > MAX_NESTING)
@@ -33,23 +58,110 @@ async function checkShape(path: string): Promise<void> {
   }
 }
 
+const partIn = (folder: string, { name }: ListedFile, n: number) =>
+  join(folder, dirname(name), `part-${String(n).padStart(6, "0")}`);
+
 /** The same JSON files, in UTF-8 without a mark. */
-export async function plainJson(
-  listing: Listing,
-  encoding: string | undefined,
-  scratch: string,
-): Promise<{ listing: Listing; notes: string[] }> {
+async function plainJson(tables: Tables, listing: Listing, node: NodeDef, scratch: string, rules: Rules) {
   const folder = join(scratch, "rows");
   const notes: string[] = [];
+  const shape: Shape = { names: new Set(), caseless: new Set(), digits: 0 };
   let isOriginal = true;
   for (const [n, file] of dataFiles(listing).entries()) {
-    const text = await within(file, plainText(file.path, join(scratch, `text-${n}`), encoding));
-    await within(file, checkShape(text.path));
+    const isZip = (await signatureOf(file.path)).startsWith("PK\x03\x04");
+    const path = isZip ? join(scratch, `unzipped-${n}`) : file.path;
+    if (isZip) notes.push(await within(file, unzip(tables, file.path, path)));
+    const text = await within(file, plainText(path, join(scratch, `text-${n}`), rules, node.read?.encoding));
+    await within(file, checkShape(text.path, shape));
     isOriginal &&= file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;
     notes.push(...text.notes);
-    const target = join(folder, dirname(file.name), `part-${String(n).padStart(6, "0")}`);
-    await mkdir(dirname(target), { recursive: true });
-    await symlink(text.path, target);
+    await mkdir(dirname(partIn(folder, file, n)), { recursive: true });
+    await symlink(text.path, partIn(folder, file, n));
   }
-  return { listing: isOriginal ? listing : ((await list(folder)) as Listing), notes };
+  const plain = (await list(folder)) as Listing;
+  return { plain, listing: isOriginal ? listing : plain, notes, shape };
+}
+
+/** The keys that lead to each list of objects in a value. */
+function listsIn(value: unknown, keys: string[] = []): string[][] {
+  if (Array.isArray(value))
+    return value.length > 0 && value.every((each) => each?.constructor === Object) ? [keys] : [];
+  return Object.entries(value?.constructor === Object ? (value as object) : {}).flatMap(([key, each]) =>
+    listsIn(each, [...keys, key]),
+  );
+}
+
+/** For a file that is one object, such as {"results": […]}: where its rows are, if that can be told. */
+async function wrappedRows(plain: Listing, original: Listing, notes: string[]): Promise<string[] | undefined> {
+  const [file] = dataFiles(plain);
+  if (
+    !file ||
+    original.isFolder ||
+    /\.(jsonl|ndjson)(\.gz)?$/i.test(original.path) ||
+    file.sizeBytes > MAX_WRAPPED_BYTES
+  )
+    return undefined;
+  if (!/^\s*\{/.test(await signatureOf(file.path))) return undefined;
+  const lists = await readFile(file.path, "utf8")
+    .then((text) => listsIn(JSON.parse(text)))
+    .catch(() => []);
+  const likely = lists.length > 1 ? lists.filter((keys) => USUAL_WRAPPERS.test(keys.at(-1) ?? "")) : lists;
+  if (lists.length > 1 && likely.length !== 1)
+    notes.push(
+      `It is one row, with lists under ${listed(lists.map((keys) => quoted(keys.join("."))))}. For the rows of one, save that alone.`,
+    );
+  return likely.length === 1 ? likely[0] : undefined;
+}
+
+/** A person's JSON files. They are read as they are, unless DuckDB would round or lose a value, or miss the rows. */
+export async function openJson(
+  tables: Tables,
+  connection: DuckDBConnection,
+  original: Listing,
+  node: NodeDef,
+  scratch: string,
+  rules: Rules,
+): Promise<{ table: Table; notes: string[] }> {
+  const { plain, listing, notes, shape } = await plainJson(tables, original, node, scratch, rules);
+  const describe = (files: Listing) => describeOnce(tables, connection, files, { ...node, columns: undefined });
+  async function mended(inside: string[]): Promise<Table | undefined> {
+    const folder = join(scratch, `mended-${inside.length}`);
+    const files = dataFiles(plain).map((file, n) => [file.path, partIn(folder, file, n)]);
+    notes.push(...(await pythonTool<string[]>(tables, "json.mend", { files, inside })));
+    const copy = await list(folder);
+    return copy && describe(copy);
+  }
+  if (!rules.corrects) return { table: await describe(listing), notes };
+
+  const mayBeOneObject = /^\s*\{/.test(await signatureOf(dataFiles(plain)[0]?.path ?? "")) && (await isOneValue(plain));
+  const inside = mayBeOneObject ? await wrappedRows(plain, original, notes) : undefined;
+  const wanted = wantedColumns(node, true).map(({ name }) => looseName(name));
+  if (inside && !wanted.includes(looseName(inside[0] ?? ""))) {
+    const key = quoted(inside.join("."));
+    if (rules.betters(`its rows would be those under ${key}`)) {
+      notes.push(`Took the rows under ${key}, and left out the rest of the object.`);
+      return { table: (await mended(inside)) as Table, notes };
+    }
+  }
+  if (shape.digits >= 20 || shape.names.size > shape.caseless.size)
+    return { table: (await mended([])) ?? (await describe(listing)), notes };
+  const table = await describe(listing);
+  const mayRound = shape.digits >= 16 && (await hasRounded(connection, table));
+  return { table: (mayRound && (await mended([]))) || table, notes };
+}
+
+/** False for JSON Lines, whose first line is a value in itself and is followed by more. */
+async function isOneValue(plain: Listing): Promise<boolean> {
+  const head = (await bytesAt(dataFiles(plain)[0]?.path ?? "", 0, 2 ** 20)).toString();
+  return !/\}[ \t\r]*\n\s*\{/.test(head);
+}
+
+/** Long integers beside fractions make a column of doubles. */
+async function hasRounded(connection: DuckDBConnection, table: Table): Promise<boolean> {
+  const doubles = table.schema.columns.filter(({ sqlType }) => sqlType.includes("DOUBLE"));
+  if (doubles.length === 0 || doubles.some(({ sqlType }) => sqlType !== "DOUBLE")) return doubles.length > 0;
+  const isLarge = doubles.map(({ name }) => `abs(${identifier(name)}) >= ${2 ** 53}`).join(" OR ");
+  return (
+    (await connection.runAndReadAll(`SELECT 1 FROM ${relation(table)} WHERE ${isLarge} LIMIT 1`)).currentRowCount > 0
+  );
 }

@@ -5,7 +5,7 @@ import { pipeline } from "node:stream/promises";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { NodeDef, TableOptions } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
-import { looseName } from "@/server/domain/wording";
+import { listed, looseName } from "@/server/domain/wording";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { withCommonTypes } from "@/server/tables/column-types";
 import { distinctNames } from "@/server/tables/describe-csv";
@@ -13,18 +13,30 @@ import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { dataFiles, partitionKeys, type Table } from "@/server/tables/table";
 import { extent } from "./cells";
 import { type Raw, type Survey, surveyColumns } from "./clean-columns";
+import type { Rules } from "./edition";
 import { mayHaveFooter } from "./footer";
 import { findLayout, type Layout } from "./layout";
 import { wantedColumns } from "./match-columns";
-import { plainText, signatureOf } from "./plain-text";
+import { plainText, signatureOf, unzip } from "./plain-text";
 import { quoted } from "./questions";
 import { rewriteRows, rowWith } from "./rewrite-rows";
+import { cellTypesOf, type SheetColumn } from "./sheet-cells";
 
 /** `isOriginal` says that `raw` reads the user's own files. */
 export type Opened = { raw: Raw; survey: Survey; notes: string[]; isOriginal: boolean; sheets?: string[] };
 
 /** One file, as UTF-8 text at `path`. */
-type Part = { file: ListedFile; path: string; layout: Layout; notes: string[]; isOriginal: boolean; sheets?: string[] };
+type Part = {
+  file: ListedFile;
+  path: string;
+  layout: Layout;
+  notes: string[];
+  isOriginal: boolean;
+  sheets?: string[];
+  columns?: SheetColumn[];
+};
+
+type Sheet = { sheets: string[]; notes: string[]; columns: SheetColumn[]; better: string | null };
 
 export async function isWorkbook(path: string): Promise<boolean> {
   const signature = await signatureOf(path);
@@ -42,17 +54,47 @@ export function within<T>({ name }: ListedFile, work: Promise<T>): Promise<T> {
   return work.catch((error) => Promise.reject(name ? new Error(`in ${name}, ${messageOf(error)}`) : error));
 }
 
-async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target: string): Promise<Part> {
+async function openSheet(tables: Tables, node: NodeDef, file: ListedFile, target: string, rules: Rules): Promise<Part> {
   const read = node.read ?? {};
   const names = wantedColumns(node, true).map(({ name }) => name);
-  if ((await isWorkbook(file.path)) || (node.format === "excel" && !/\.(csv|tsv|txt)$/i.test(file.path))) {
-    const request = { source: file.path, target, sheet: read.sheet, names };
-    const { sheets, notes } = await pythonTool<{ sheets: string[]; notes: string[] }>(tables, "sheet.to_csv", request);
-    const layout = await findLayout(target, { ...read, sep: ",", quote: '"', escape: '"', comment: undefined }, names);
-    return { file, path: target, layout, notes: [...notes, ...layout.notes], isOriginal: false, sheets };
+  const convert = (sheet = read.sheet) =>
+    pythonTool<Sheet>(tables, "sheet.to_csv", { source: file.path, target, sheet, names });
+  let { sheets, notes, columns, better } = await convert();
+  if (better && rules.betters(`the sheet would be ${quoted(better)}`)) {
+    ({ notes, columns } = await convert(better));
+    notes.unshift(`Took the sheet ${quoted(better)}, of ${sheets.length}. Those before it have no table.`);
   }
-  const text = await plainText(file.path, target, read.encoding);
-  const layout = await findLayout(text.path, read, names);
+  const layout = await findLayout(
+    target,
+    { ...read, sep: ",", quote: '"', escape: '"', comment: undefined },
+    names,
+    rules,
+  );
+  return { file, path: target, layout, notes: [...notes, ...layout.notes], isOriginal: false, sheets, columns };
+}
+
+/** What a file holds counts, and not its name: exports call text .xls, and people zip their CSV. */
+async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target: string, rules: Rules): Promise<Part> {
+  if (await isWorkbook(file.path)) {
+    return openSheet(tables, node, file, target, rules).catch(async (error) => {
+      if (!messageOf(error).startsWith("it is a zip") || file.path.endsWith(".unzipped")) throw error;
+      const note = await unzip(tables, file.path, `${target}.unzipped`);
+      const part = await openPart(tables, node, { ...file, path: `${target}.unzipped` }, target, rules);
+      return { ...part, notes: [note, ...part.notes], isOriginal: false };
+    });
+  }
+  const read = node.read ?? {};
+  const text = await plainText(file.path, target, rules, read.encoding);
+  const layout = await findLayout(
+    text.path,
+    read,
+    wantedColumns(node, true).map(({ name }) => name),
+    rules,
+  );
+  if (node.format === "excel" && !/\.(csv|tsv|txt|unzipped)$/i.test(file.path)) {
+    if (layout.header.length < 2) throw new Error("it is no Excel workbook, and no table as text either");
+    text.notes.unshift("It is text, and no workbook.");
+  }
   // Readers know gzip by the file's name.
   const isReadable = file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;
   return {
@@ -95,10 +137,11 @@ export async function openText(
   listing: Listing,
   node: NodeDef,
   scratch: string,
+  rules: Rules,
 ): Promise<Opened> {
   const parts: Part[] = [];
   for (const [n, file] of dataFiles(listing).entries())
-    parts.push(await within(file, openPart(tables, node, file, join(scratch, `text-${n}`))));
+    parts.push(await within(file, openPart(tables, node, file, join(scratch, `text-${n}`), rules)));
   const [first] = parts as [Part];
   const { layout, sheets } = first;
   const orders = parts.map((part) => orderIn(part, first));
@@ -108,6 +151,15 @@ export async function openText(
   );
   if (twice) throw new Error(`it has two columns named ${quoted(twice.name)}. Keep one`);
   const notes = parts.flatMap((part) => part.notes);
+  const repeated = new Set(layout.header.filter((cell, at) => cell !== "" && cell !== names[at]));
+  if (repeated.size > 0) notes.push(`Numbered the columns that share a name: ${listed([...repeated].map(quoted))}.`);
+  const cellsOf = (name: string) =>
+    cellTypesOf(
+      parts.map(({ columns, layout: { dataFrom } }, n) => ({
+        column: columns?.[orders[n]?.[names.indexOf(name)] ?? -1],
+        dataFrom,
+      })),
+    );
 
   async function locate(column: string, value: string): Promise<string> {
     for (const [n, part] of parts.entries()) {
@@ -124,7 +176,7 @@ export async function openText(
       names.map((name) => [name, "VARCHAR"]),
     );
     const unnamed = names.filter((_, at) => layout.header[at] === "");
-    const raw: Raw = { table, kind: sheets ? "sheet" : "text", sep: layout.read.sep, unnamed, locate };
+    const raw: Raw = { table, kind: sheets ? "sheet" : "text", sep: layout.read.sep, unnamed, locate, cellsOf };
     return { raw, survey: await surveyColumns(connection, raw, node), notes, isOriginal, sheets };
   }
 
@@ -154,7 +206,7 @@ export async function openText(
   for (const [n, part] of parts.entries()) {
     const target = join(folder, dirname(part.file.name), `part-${String(n).padStart(6, "0")}`);
     await mkdir(dirname(target), { recursive: true });
-    notes.push(...(await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target))));
+    notes.push(...(await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target, rules))));
   }
   return surveyed((await list(folder)) as Listing, { header: false, nullValue: layout.read.nullValue }, false);
 }

@@ -6,8 +6,11 @@ import { createGunzip } from "node:zlib";
 import iconv from "iconv-lite";
 import { messageOf } from "@/server/domain/errors";
 import { formatBytes } from "@/server/domain/wording";
+import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { guessCodePage } from "./code-pages";
+import type { Rules } from "./edition";
 import { MAX_PACKING, MAX_UNPACKED_BYTES } from "./limits";
+import { quoted } from "./questions";
 
 /** From a file's bytes to UTF-8 without a mark. `path` is the file itself where it is that already. */
 export type PlainText = { path: string; notes: string[]; isOnlyUnpacked: boolean };
@@ -55,9 +58,17 @@ export async function* chunksOf(path: string): AsyncGenerator<Buffer> {
   }
 }
 
+const unpackingLimit = async (path: string) =>
+  Math.min(MAX_UNPACKED_BYTES, Math.max(MAX_PACKING.fromBytes, (await stat(path)).size * MAX_PACKING.ratio));
+
+/** Writes a zip's one file at `target`, and returns a note. */
+export async function unzip(tables: Tables, source: string, target: string): Promise<string> {
+  const name = await pythonTool<string>(tables, "zip.unpack", { source, target, limit: await unpackingLimit(source) });
+  return `Took ${quoted(name)} out of the zip.`;
+}
+
 async function unpack(path: string, target: string): Promise<void> {
-  const { size } = await stat(path);
-  const limit = Math.min(MAX_UNPACKED_BYTES, Math.max(MAX_PACKING.fromBytes, size * MAX_PACKING.ratio));
+  const limit = await unpackingLimit(path);
   async function* limited(chunks: AsyncIterable<Buffer>) {
     let total = 0;
     for await (const chunk of chunks) {
@@ -131,7 +142,7 @@ async function decode(path: string, encoding: string, target: string): Promise<v
 }
 
 /** `target` and names that begin with it are free for copies. */
-export async function plainText(original: string, target: string, given?: string): Promise<PlainText> {
+export async function plainText(original: string, target: string, rules: Rules, given?: string): Promise<PlainText> {
   const isPacked = (await signatureOf(original)).startsWith("\x1f\x8b");
   const path = isPacked ? `${target}.unpacked` : original;
   if (isPacked) await unpack(original, path);
@@ -152,8 +163,8 @@ export async function plainText(original: string, target: string, given?: string
         throw new Error(
           `its encoding is UTF-8, but line ${await lineWith(path, "\uFFFD")} is not. Type that line again`,
         );
-      const guess = guessCodePage(sample);
-      notes.push(`Read as ${guess.encoding}, in which it has ${guess.example}.`);
+      const guess = guessCodePage(sample, rules);
+      notes.push(`Read as ${guess.encoding}, in which it has ${guess.example}.`, ...guess.notes);
       encoding = guess.encoding;
     }
   }

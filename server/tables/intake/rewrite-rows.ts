@@ -4,6 +4,7 @@ import { pipeline } from "node:stream/promises";
 import { CsvError, parse } from "csv-parse";
 import { counted } from "@/server/domain/wording";
 import { extent, isBlank } from "./cells";
+import type { Rules } from "./edition";
 import { ColumnSums, isRemark } from "./footer";
 import { type Layout, parserOptions } from "./layout";
 import { quoted } from "./questions";
@@ -45,7 +46,7 @@ export async function rowWith(
   return undefined;
 }
 
-function checkRow({ number, cells, raw }: Row, { header, read }: Layout): void {
+function checkRow({ number, cells, raw }: Row, { header, read, dataFrom }: Layout, hasShortRows: boolean): void {
   const quote = read.quote ?? '"';
   // Two stray quotes would make one value of all the lines between them.
   if (
@@ -54,9 +55,14 @@ function checkRow({ number, cells, raw }: Row, { header, read }: Layout): void {
     )
   )
     throw new Error(`row ${number} has a quote that is not closed`);
-  if (extent(cells) > header.length || cells.length < extent(header)) {
-    const advice =
-      cells.length > header.length ? `. A value that holds ${quoted(read.sep)} needs quotes around it` : "";
+  // A last row that stops without a line end is what a download that broke off looks like.
+  const isCutOff = cells.length < extent(header) && !hasShortRows && !/[\r\n]$/.test(raw);
+  if (extent(cells) > header.length || isCutOff) {
+    const advice = isCutOff
+      ? ". The file may have been cut off"
+      : number === dataFrom + 1
+        ? `. If that is a title, give skipRows. A value that holds ${quoted(read.sep)} needs quotes around it`
+        : `. A value that holds ${quoted(read.sep)} needs quotes around it`;
     throw new Error(
       `row ${number} has ${counted(cells.length, "field")}, but the header has ${header.length}${advice}`,
     );
@@ -64,7 +70,13 @@ function checkRow({ number, cells, raw }: Row, { header, read }: Layout): void {
 }
 
 /** Writes the data as CSV with commas and no header, its columns in the given order. Returns notes. */
-export async function rewriteRows(path: string, layout: Layout, order: number[], target: string): Promise<string[]> {
+export async function rewriteRows(
+  path: string,
+  layout: Layout,
+  order: number[],
+  target: string,
+  rules: Rules,
+): Promise<string[]> {
   const notes: string[] = [];
   const sums = new ColumnSums();
   const { sep, quote = '"', ignoreLeadingWhiteSpace, ignoreTrailingWhiteSpace } = layout.read;
@@ -77,9 +89,11 @@ export async function rewriteRows(path: string, layout: Layout, order: number[],
       .split(sep)
       .some((cell) => cell !== cell.trim());
   let [blanks, trimmed] = [0, false];
+  const short = { count: 0, first: 0 };
 
   function line(row: Row): string {
-    checkRow(row, layout);
+    checkRow(row, layout, short.count > 0);
+    if (row.cells.length < extent(layout.header) && short.count++ === 0) short.first = row.number;
     sums.add(row.cells);
     trimmed ||= isPadded(row.raw);
     const cells = order.map((at) => row.cells[at] ?? "");
@@ -95,7 +109,7 @@ export async function rewriteRows(path: string, layout: Layout, order: number[],
     const [remark] = remarks > 0 ? held.splice(remarks) : [];
     const last = held.pop();
     const text = held.map(line).join("");
-    const verdict = last && held.length > 0 ? sums.judge(last.cells) : undefined;
+    const verdict = last && held.length > 0 ? sums.judge(last.cells, rules) : undefined;
     if (verdict === "totals") notes.push(`Left out the totals in row ${last?.number}.`);
     if (verdict === "labelled")
       notes.push(`Row ${last?.number} is labelled like a total, but does not add up, so it was kept.`);
@@ -119,6 +133,10 @@ export async function rewriteRows(path: string, layout: Layout, order: number[],
   }
 
   await pipeline(lines, createWriteStream(target));
+  if (short.count > 0)
+    notes.push(
+      `Took the last cells to be empty in ${counted(short.count, "row")} with fewer than the header, from row ${short.first}.`,
+    );
   if (blanks > 0) notes.push(`Left out ${counted(blanks, "empty row")}.`);
   if (trimmed && (ignoreLeadingWhiteSpace ?? ignoreTrailingWhiteSpace) === undefined)
     notes.push("Removed the spaces around values.");

@@ -12,16 +12,17 @@ import type { Tables } from "@/server/tables/python-tool";
 import { dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { unreadable } from "@/server/tables/unreadable";
 import { writeQuery } from "@/server/tables/write-table";
-import { type Cleaned, cleanColumns, type Raw, surveyColumns } from "./clean-columns";
+import { allowGapSigns, type Cleaned, cleanColumns, type Raw, surveyColumns } from "./clean-columns";
+import { type Edition, LATEST, Rules } from "./edition";
 import { MAX_COLUMNS } from "./limits";
-import { plainJson } from "./open-json";
+import { openJson } from "./open-json";
 import { type Opened, openText, tableAsText } from "./open-text";
 import { trimmed } from "./spellings";
 
 /** The one way in for a person's file, whether it was uploaded or lies at a path. What tasks write does not pass here. */
 
 /** Raise this when Rookery comes to read or write the same files differently. It retires every cached result. */
-export const INTAKE_VERSION = 1;
+export const INTAKE_VERSION = 2;
 
 type Report = Omit<Table, "listing">;
 
@@ -39,12 +40,12 @@ async function openTyped(
   original: Listing,
   node: NodeDef,
   scratch: string,
+  rules: Rules,
 ): Promise<Opened> {
   const isJson = !isExact(original, node);
-  const { listing, notes } = isJson
-    ? await plainJson(original, node.read?.encoding, scratch)
-    : { listing: original, notes: [] };
-  const table = await describeOnce(tables, connection, listing, { ...node, columns: undefined });
+  const { table, notes } = isJson
+    ? await openJson(tables, connection, original, node, scratch, rules)
+    : { table: await describeOnce(tables, connection, original, { ...node, columns: undefined }), notes: [] };
   if (table.schema.columns.length > MAX_COLUMNS) throw new Error(`it has more than ${counted(MAX_COLUMNS, "column")}`);
   async function locate(column: string, value: string): Promise<string> {
     const numbered = `SELECT row_number() OVER () AS n, ${trimmed(`${identifier(column)}::VARCHAR`)} AS v FROM ${relation(table)}`;
@@ -95,13 +96,15 @@ async function clean(
   listing: Listing,
   node: NodeDef,
   folder: string,
+  rules: Rules,
 ): Promise<Report> {
   const scratch = join(folder, "scratch");
   await mkdir(scratch, { recursive: true });
   const isText = !isExact(listing, node) && node.format !== "json";
-  const opened = await (isText ? openText : openTyped)(tables, connection, listing, node, scratch);
+  const opened = await (isText ? openText : openTyped)(tables, connection, listing, node, scratch, rules);
   const { raw, survey, sheets } = opened;
-  const { columns, notes } = await cleanColumns(connection, raw, node, survey);
+  await allowGapSigns(connection, raw, node, survey, rules);
+  const { columns, notes } = await cleanColumns(connection, raw, node, survey, rules);
   const same = await asTheyAre(connection, opened, columns);
   const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
   if (!same) {
@@ -123,7 +126,13 @@ async function clean(
   return {
     schema: same?.schema ?? { format: "parquet", read: {}, columns: typed },
     rowCount: survey.rowCount,
-    intake: { notes: [...new Set([...opened.notes, ...notes])], sheets, isChanged: !same || isMoved || isOtherDialect },
+    intake: {
+      notes: [...new Set([...opened.notes, ...notes, ...rules.withheld])],
+      sheets,
+      isBettered: rules.isBettered,
+      withheld: rules.withheld,
+      isChanged: !same || isMoved || isOtherDialect,
+    },
   };
 }
 
@@ -131,7 +140,12 @@ async function clean(
 const underWay = new Map<string, Promise<Listing>>();
 
 /** The table in a person's files: the files themselves if they are clean, or else a clean copy. */
-export async function takeIn(tables: Tables, listing: Listing, node: NodeDef): Promise<Table> {
+export async function takeIn(
+  tables: Tables,
+  listing: Listing,
+  node: NodeDef,
+  edition: Edition = LATEST,
+): Promise<Table> {
   const format = storedFormat(node);
   const files = dataFiles(listing);
   // It is also how JSON Lines says that there are no rows.
@@ -146,6 +160,7 @@ export async function takeIn(tables: Tables, listing: Listing, node: NodeDef): P
   const names = files.map(({ name, path }) => name || extname(path));
   const key = hashOf([
     INTAKE_VERSION,
+    edition,
     isExact(listing, node),
     await fingerprintOf(listing, "table"),
     names,
@@ -154,7 +169,9 @@ export async function takeIn(tables: Tables, listing: Listing, node: NodeDef): P
     columns,
   ]);
   async function make(folder: string): Promise<void> {
-    const report = await withDuckDb((connection) => clean(tables, connection, listing, node, folder));
+    const report = await withDuckDb((connection) =>
+      clean(tables, connection, listing, node, folder, new Rules(edition)),
+    );
     // The report is kept under the content's hash, so it must be of that very content.
     if ((await list(listing.path))?.stamp !== listing.stamp)
       throw new Error("it changed while it was being read. Try again");

@@ -1,5 +1,6 @@
 """Reads one sheet of a workbook."""
 
+import contextlib
 import csv
 import datetime
 import json
@@ -10,11 +11,18 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
+import zip_tables
+
 _EXACT_DIGITS = 15
 _MAX_UNPACKED_BYTES = 2**30
 # A sheet is held in memory whole, the gaps between its cells included.
 _MAX_CELLS = 20_000_000
 _HEADER_ROWS = 50
+_MAX_TEXTS = 300
+_LIKE_A_VALUE = re.compile(r"\s*([-+\u2212.,]?\d.{0,40}|[A-Za-z]{3,9}\.? \d\d?,? \d{4}|true|false)\s*", re.I)
+_NO_DATA = re.compile(
+    r"(read ?me|notes?|info(rmation)?|about|cover( ?(page|sheet))?|(table of )?contents|instructions|metadata)", re.I
+)
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL)
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>]*)?(?<!/)>[^<]")
@@ -33,6 +41,10 @@ def _open(source: str) -> Any:
     except PasswordError:
         raise ValueError("it is protected by a password. Save a copy without one") from None
     except CalamineError:
+        pass
+    try:
+        return CalamineWorkbook.from_filelike(zip_tables.repacked(source))
+    except (CalamineError, zipfile.BadZipFile):
         raise ValueError("it is no Excel workbook, or is damaged or protected by a password") from None
 
 
@@ -106,17 +118,53 @@ def _choose(book: Any, source: str, columns: Sequence[str]) -> tuple[str, Any]:
     return fallback or (book.sheet_names[0], _load(book, source, book.sheet_names[0]))
 
 
+def _data_sheet(book: Any, source: str, taken: str, cells: Any) -> str | None:
+    """A later sheet with a table, if the one that was taken holds only words about the workbook."""
+    from python_calamine import SheetVisibleEnum
+
+    def is_about(name: str, sheet: Any) -> bool:
+        if sheet.width != 1 or sheet.height > _HEADER_ROWS:
+            return sheet.height == 0 or bool(_NO_DATA.fullmatch(name.strip()))
+        rows = sheet.to_python()
+        is_prose = all(isinstance(cell, str) for (cell,) in rows) and any(cell.count(" ") > 3 for (cell,) in rows)
+        return is_prose or bool(_NO_DATA.fullmatch(name.strip()))
+
+    if not is_about(taken, cells):
+        return None
+    visible = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+    with contextlib.suppress(ValueError):
+        return next((name for name in visible if name != taken and not is_about(name, _load(book, source, name))), None)
+    return None
+
+
+def _cell_types(column: Sequence[object]) -> dict[str, object]:
+    """`SheetColumn` in server/tables/intake/sheet-cells.ts."""
+    texts: dict[str, int] = {}
+    last_typed, has_long = -1, False
+    for row, cell in enumerate(column):
+        if not isinstance(cell, str):
+            last_typed = row
+            has_long = has_long or (isinstance(cell, float) and abs(cell) >= 10**_EXACT_DIGITS)
+        elif cell and (len(texts) < _MAX_TEXTS or cell in texts) and _LIKE_A_VALUE.fullmatch(cell):
+            texts[cell.strip()] = row
+    return {"texts": list(texts.items()), "lastTyped": last_typed, "hasLong": has_long}
+
+
 def names_in(source: str) -> list[str]:
     return list(_open(source).sheet_names)
 
 
 def to_csv(source: str, target: str, sheet: str | int | None = None, names: Sequence[str] = ()) -> dict[str, object]:
     """A sheet's stored values as CSV, row for row. `names` are those of the columns that are wanted."""
+    if zip_tables.is_archive(source):
+        raise ValueError("it is a zip, and no workbook")
     book = _open(source)
     sheets = book.sheet_names
     notes = []
+    better = None
     if sheet is None:
         name, cells = _choose(book, source, names)
+        better = None if names else _data_sheet(book, source, name, cells)
         if len(sheets) > 1:
             notes.append(f"Took the sheet {json.dumps(name, ensure_ascii=False)}, of {len(sheets)}.")
     else:
@@ -141,4 +189,5 @@ def to_csv(source: str, target: str, sheet: str | int | None = None, names: Sequ
     with open(target, "w", encoding="utf-8", newline="") as out:
         texts = ([_cell_text(cell, at in timed) for at, cell in enumerate(row) if at >= first] for row in rows)
         csv.writer(out).writerows(texts)
-    return {"sheets": sheets, "notes": notes}
+    columns = [_cell_types([row[at] for row in rows]) for at in range(first, len(rows[0]) if rows else 0)]
+    return {"sheets": sheets, "notes": notes, "columns": columns, "better": better}

@@ -1,0 +1,106 @@
+import { extent, filled, isBlank, isFigure, isMissing, isUnit } from "./cells";
+import type { Rules } from "./edition";
+
+/** What the first rows of a table say about its header. */
+
+/** The columns in which, from this row down, there are figures and hardly anything else. */
+export function figureColumns(rows: string[][], from: number): number[] {
+  const below = rows.slice(from, from + 30);
+  return [...(rows[from - 1] ?? []).keys()].filter((at) => {
+    const cells = below.map((row) => row[at] ?? "").filter((cell) => !isMissing(cell));
+    return cells.length > 0 && cells.filter(isFigure).length >= cells.length * 0.75;
+  });
+}
+
+export const namesFigures = (rows: string[][], at: number) =>
+  figureColumns(rows, at + 1).some(
+    (column) => /\p{L}/u.test(rows[at]?.[column] ?? "") && !isFigure(rows[at]?.[column] ?? ""),
+  );
+
+export function isUnitsRow(rows: string[][], at: number): boolean {
+  const row = rows[at] ?? [];
+  const figures = figureColumns(rows, at + 1);
+  return (
+    figures.some((column) => isUnit(row[column] ?? "")) &&
+    row.every((cell, column) =>
+      figures.includes(column) ? !isFigure(cell) : isMissing(cell) || /^[([]|^(units?|text)$/i.test(cell),
+    )
+  );
+}
+
+const MAX_TITLES = 50;
+const isYear = (cell: string) => /^(1[89]|20)\d\d$/.test(cell);
+const isDate = (cell: string) =>
+  /^(\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([T ].*)?$/.test(cell) && !/^\d+\.\d+$/.test(cell);
+const areNames = (row: string[]) =>
+  row.every((cell) => cell !== "" && !isFigure(cell)) && new Set(row).size === row.length;
+
+/** The row that is the header, if the one at `at` is only a title or a comment that has separators in it. */
+export function belowTitle(rows: string[][], at: number, rules: Rules): number {
+  const title = rows[at] ?? [];
+  const firstData = rows.findIndex(
+    (row, n) => n > at && row.some(isFigure) && !row[0]?.startsWith("#") && row.length === rows[n + 1]?.length,
+  );
+  for (let next = at + 1; next < Math.min(rows.length - 1, at + MAX_TITLES); next++) {
+    const [header = [], ...data] = rows.slice(next, next + 30).filter((row, n) => n === 0 || !isBlank(row));
+    const above = rows.slice(at, next).filter((row) => !isBlank(row));
+    const fitting = data.filter((row) => row.length === header.length).length;
+    if (
+      header.length < 2 ||
+      !areNames(header) ||
+      header[0]?.startsWith("#") ||
+      fitting < Math.max(1, data.length * 0.75)
+    )
+      continue;
+    const isComment = (row: string[]) => /^#(\s|#|\w+:)/.test(row[0] ?? "");
+    const isOfOtherWidth = (row: string[]) => row.length !== header.length;
+    // Short rows of text would look just the same.
+    const isTelling = namesFigures(rows, next) ? firstData < 0 || firstData > next : above.every(isComment);
+    if (isTelling && above.every(isOfOtherWidth)) return rules.corrects ? next : at;
+    const isTitled =
+      (namesFigures(rows, next) && above.every((row) => isComment(row) || isOfOtherWidth(row))) ||
+      (above.every((row) => extent(row) === 1) && (header.length > 2 || title.length === 1));
+    if (isTitled) return rules.betters(`the header would be row ${next + 1}`) ? next : at;
+  }
+  return at;
+}
+
+/** `data`: a date stands above dates, and no column of figures has a name. `maybe`: the same with numbers that are no years. */
+export function looksLikeData(rows: string[][], at: number): "data" | "maybe" | undefined {
+  const [row = [], below = []] = [rows[at], rows[at + 1]];
+  const figures = figureColumns(rows, at + 1);
+  const isAlike = (column: number) =>
+    isFigure(row[column] ?? "") && isDate(row[column] ?? "") === isDate(below[column] ?? "");
+  if (figures.length === 0 || !figures.every((column) => isAlike(column) || isMissing(row[column] ?? "")))
+    return undefined;
+  if (figures.some((column) => isDate(row[column] ?? ""))) return "data";
+  return figures.some(
+    (column) => isFigure(row[column] ?? "") && (!isYear(row[column] ?? "") || isYear(below[column] ?? "")),
+  )
+    ? "maybe"
+    : undefined;
+}
+
+/** The names of a header in the rows `top` and the next, where groups such as Spring stand over Units and Sales. */
+export function twoRowHeader(rows: string[][], top: number): string[] | undefined {
+  const [groups, parts] = [rows[top], rows[top + 1]];
+  if (!groups || !parts || isUnitsRow(rows, top + 1)) return undefined;
+  const isUnder = (at: number) =>
+    at > 0 && parts[at] && parts[at - 1] && (!groups[at] || groups[at] === groups[at - 1]);
+  const spanned = [...parts.keys()].filter((at) => isUnder(at) && filled(groups.slice(0, at)).length > 0);
+  const hasRepeats = new Set(filled(parts)).size < filled(parts).length;
+  const isName = (cell = "") => (isYear(cell) ? hasRepeats : !isFigure(cell) && (cell === "" || !isMissing(cell)));
+  const figures = figureColumns(rows, top + 2);
+  const isOverFigures = spanned.some((at) => figures.includes(at) && (groups[at - 1] || groups[at]));
+  // One label in the first column is a title.
+  const isGrouped = filled(groups.slice(1)).length > 0;
+  if (!isOverFigures || !isGrouped || !parts.every(isName)) return undefined;
+  let group = "";
+  const names = parts.map((part, at) => {
+    group = groups[at] || (part ? group : "");
+    return filled([...new Set([group, part])]).join(" ");
+  });
+  // Details above a header that is complete in itself are no part of it.
+  const isNeeded = hasRepeats || parts.some((part, at) => groups[at] && (!part || part === groups[at]));
+  return isNeeded && new Set(filled(names)).size === filled(names).length ? names : undefined;
+}

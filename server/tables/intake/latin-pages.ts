@@ -1,0 +1,64 @@
+import iconv from "iconv-lite";
+
+/** Latin code pages share their bytes, so they are told apart by the alphabets and the spelling of their languages. */
+
+const ICELANDIC = "áæðéíóöúýþ";
+export const WESTERN = ["àâçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "àáâãçéêíóôõú", "åæøé", "åäöéšž", "àèéìòù", ICELANDIC];
+export const CENTRAL = ["áčďéěíňóřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ", "áäčďéíĺľňóôŕšťúýž"];
+export const SYMBOLS = /[€£¥¢°µ²³¼½¾–—‘’‚“”„…§©®×÷±«»¿¡·•™ºª‰´№\u00a0]/g;
+
+const RARER: Record<string, string[]> = {
+  macroman: WESTERN,
+  cp850: WESTERN,
+  "windows-1254": ["çğıöşüâîû\u0307"],
+  "windows-1257": ["ąčęėįšųūž", "āčēģīķļņšūž"],
+};
+
+const lettersOf = (text: string) => [
+  ...new Set(
+    text
+      .replace(SYMBOLS, "")
+      .toLowerCase()
+      .match(/\P{ASCII}/gu),
+  ),
+];
+
+export function isOneLanguage(text: string, alphabets: string[]): boolean {
+  const letters = lettersOf(text);
+  return alphabets.some((alphabet) => letters.every((letter) => alphabet.includes(letter)));
+}
+
+/** What no language writes: a capital or a quotation mark within a word, or a hiss between two stops. */
+const MISSPELT =
+  /\p{Ll}(?=\P{ASCII})\p{Lu}|\p{L}(?=\P{ASCII})\p{Lu}\p{Ll}|\p{L}[‚„‰•™]|\p{L}[“”‘§£¢¡¿]\p{L}|(?<!\p{L})(?:[BCDFGHJKMNPSTVWXZ][šźž][lr]|[ðÐ])/u;
+
+/** Names come from many languages, but each word from one. */
+function isSound(text: string, alphabets: string[]): boolean {
+  const words = text.split(/[\0-@[-`{-\x7f]+/).filter((word) => /\P{ASCII}/u.test(word));
+  const faulty = words.filter((word) => MISSPELT.test(word) || !isOneLanguage(word, alphabets));
+  return faulty.length <= words.length * 0.05;
+}
+
+/** Turkish and Baltic letters lie on those of Icelandic and French, but without the ones that these use most. */
+function isUnlikely(text: string): boolean {
+  const letters = lettersOf(text).join("");
+  if (/[ðýþ]/.test(letters)) return !/[áéíóú]/.test(letters) || !isOneLanguage(text, [ICELANDIC]);
+  return !/[éêãõô]/.test(letters) && (letters.match(/[âçîïëû]/g) ?? []).length > 1;
+}
+
+/** The rarer pages that fit, each with another text. `areBetter` says that `usual` itself fits badly. */
+export function rarerPages(sample: Buffer, usual?: string): { pages: string[]; areBetter: boolean } {
+  const read = (page: string) => iconv.decode(sample, page);
+  const own = usual ? read(usual) : "";
+  const pages = Object.entries(RARER).flatMap(([page, alphabets]) => {
+    const text = read(page);
+    return text !== own &&
+      lettersOf(text).length > 0 &&
+      isSound(text, alphabets) &&
+      (alphabets === WESTERN || isOneLanguage(text, alphabets))
+      ? page
+      : [];
+  });
+  const isWestern = usual === "windows-1252";
+  return { pages, areBetter: !usual || !isSound(own, isWestern ? WESTERN : CENTRAL) || (isWestern && isUnlikely(own)) };
+}
