@@ -1,6 +1,7 @@
+import { randomUUID } from "node:crypto";
 import type { ProfileView } from "@/server/contracts/reports";
 import { chosenRows, isNested, isNumeric, type RowChoice } from "./choose-rows";
-import { identifier } from "./duckdb";
+import { identifier, withDuckDb } from "./duckdb";
 import { queryRows } from "./read-rows";
 import { type Column, type Table, typeName } from "./table";
 
@@ -8,6 +9,7 @@ const BINS = 20;
 const COMMONEST = 8;
 /** Counting distinct values exactly takes memory for each of them. */
 const EXACT_UP_TO_ROWS = 200_000;
+const LOADED_UP_TO_BYTES = 8 * 2 ** 20;
 
 export const finite = ({ name }: Column) =>
   `CASE WHEN isfinite(${identifier(name)}::DOUBLE) THEN ${identifier(name)}::DOUBLE END`;
@@ -50,8 +52,20 @@ async function commonest(
   return rows.map(({ label, n }) => ({ label: String(label), count: Number(n) }));
 }
 
+/** Each column takes several queries, and each query of a text file reads every column. So a small one is loaded once. */
 export async function profileTable(table: Table, choice: RowChoice): Promise<ProfileView> {
   const { from } = chosenRows(table, choice);
+  const { format, columns } = table.schema;
+  if (format === "parquet" || columns.length === 0 || table.listing.sizeBytes > LOADED_UP_TO_BYTES)
+    return profileOf(table, from);
+  const loaded = identifier(randomUUID());
+  return withDuckDb(async (connection) => {
+    await connection.run(`CREATE TABLE ${loaded} AS FROM ${from}`);
+    return profileOf(table, loaded).finally(() => connection.run(`DROP TABLE ${loaded}`));
+  });
+}
+
+async function profileOf(table: Table, from: string): Promise<ProfileView> {
   const isEstimate = table.rowCount > EXACT_UP_TO_ROWS;
   const columns: ProfileView["columns"] = [];
   let total = 0;
