@@ -71,7 +71,6 @@ def step(n):
 
 /** The penguin pipeline on changed data, so that its script runs. */
 async function penguins(stage: Stage, folder: Folder) {
-  await stage.untilWarm();
   const id = await stage.scenario("penguins");
   return async (round: number) => {
     folder.write({ [DATA]: folder.read(DATA) + newPenguin(round) });

@@ -82,6 +82,21 @@ test("of two edits of one table at once, one is refused", async () => {
   }
 });
 
+test("two nodes that read one file each have a history", async () => {
+  const file = { type: "table", format: "csv", path: "a.csv" };
+  const r = await rookery({
+    ...pipeline({ a: file, b: file }, { t: { typescript: "t.ts#f", inputs: ["a", "b"] } }),
+    ...ECHO,
+    "a.csv": "n\n1\n",
+  });
+  const s = await r.scenario();
+  await s.complete();
+  for (const node of ["a", "b"]) {
+    const { items } = await r.api.listVersions({ id: s.id, node });
+    expect((await s.table(node, { version: items[0].id })).rows).toEqual([{ n: 1 }]);
+  }
+});
+
 test("a sweep's value for a global input is its own", async () => {
   const r = await rookery(project("global"));
   const other = await r.scenario({ rate: 2 });

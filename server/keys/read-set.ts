@@ -35,7 +35,7 @@ export const MISSING = "missing";
 
 const NO_DATA = new Set(["__pycache__", ".rookery", ".git", ".DS_Store"]);
 
-export const keyedHash = (key: string, text: string) =>
+const keyedHash = (key: string, text: string) =>
   createHmac("sha256", key).update(text).digest("base64url").slice(0, 22);
 
 function kindAt(path: string): "file" | "folder" | undefined {

@@ -4,7 +4,7 @@ import type { Rules } from "./edition";
 /** What the first rows of a table say about its header. */
 
 /** The columns in which, from this row down, there are figures and hardly anything else. */
-export function figureColumns(rows: string[][], from: number): number[] {
+function figureColumns(rows: string[][], from: number): number[] {
   const below = rows.slice(from, from + 30);
   return [...(rows[from - 1] ?? []).keys()].filter((at) => {
     const cells = below.map((row) => row[at] ?? "").filter((cell) => !isMissing(cell));
@@ -65,7 +65,7 @@ export function belowTitle(rows: string[][], at: number, rules: Rules): number {
   return at;
 }
 
-/** `data`: a date stands above dates, and no column of figures has a name. `maybe`: the same with numbers that are no years. */
+/** For a row with a figure above each column of figures. `data`: they are dates, repeats or long fractions. `maybe`: they are no years. */
 export function looksLikeData(rows: string[][], at: number): "data" | "maybe" | undefined {
   const [row = [], below = []] = [rows[at], rows[at + 1]];
   const figures = figureColumns(rows, at + 1);
@@ -73,7 +73,15 @@ export function looksLikeData(rows: string[][], at: number): "data" | "maybe" | 
     isFigure(row[column] ?? "") && isDate(row[column] ?? "") === isDate(below[column] ?? "");
   if (figures.length === 0 || !figures.every((column) => isAlike(column) || isMissing(row[column] ?? "")))
     return undefined;
-  if (figures.some((column) => isDate(row[column] ?? ""))) return "data";
+  const own = figures.map((column) => row[column] ?? "").filter(isFigure);
+  // Measured numbers can be names, as the wavelengths of a spectrum are, but then they are in order.
+  const isSeries = [1, -1].some(
+    (way) => own.length > 2 && own.every((cell, n) => n === 0 || way * (Number(cell) - Number(own[n - 1])) > 0),
+  );
+  const areNoNames =
+    (new Set(own).size < own.length && !own.some(isYear)) ||
+    (!isSeries && own.some((cell) => /^-?\d*[.,]\d{3,}/.test(cell)));
+  if (own.some(isDate) || areNoNames) return "data";
   return figures.some(
     (column) => isFigure(row[column] ?? "") && (!isYear(row[column] ?? "") || isYear(below[column] ?? "")),
   )

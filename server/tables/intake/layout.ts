@@ -209,7 +209,7 @@ export async function findLayout(path: string, given: TableOptions, names: strin
     joined && `Joined rows ${at + 1} and ${at + 2} into one header.`,
     hasUnits && `Left out the units in row ${last + 2}: ${quoted(filled(rows[last + 1] ?? []).join(", "))}.`,
     isData &&
-      `Row ${at + 1} has dates like those below it, so it is data. If it is the header, read the file with header: true.`,
+      `Row ${at + 1} has values like those below it, so it is data. If it is the header, read the file with header: true.`,
     given.header === undefined &&
       !isData &&
       !joined &&
