@@ -113,7 +113,7 @@ async function openParquet(
   async function tried(files: Listing): Promise<Table> {
     const table = await inspect(connection, files, "parquet", read);
     if (dataFiles(files).length > 0 && !table.schema.pandas)
-      Object.assign(table.schema, await tryParquet(connection, table));
+      Object.assign(table.schema, await tryParquet(connection, table, true));
     return table;
   }
   try {
@@ -195,4 +195,13 @@ export async function describeTable(tables: Tables, listing: Listing, node: Node
 /** A Parquet file or folder that Rookery's own runner wrote. */
 export function describeParquet(tables: Tables, listing: Listing, name: string): Promise<Table> {
   return describeTable(tables, listing, { name, type: "table", format: "parquet" });
+}
+
+/** For files that hold nothing but the footers of Parquet. */
+export function describeFooters(footers: Listing, name: string): Promise<Table> {
+  return withDuckDb(async (connection) => {
+    const table = await inspect(connection, footers, "parquet");
+    if (dataFiles(footers).length > 0) Object.assign(table.schema, await tryParquet(connection, table, false));
+    return withCommonTypes(connection, table);
+  }).catch((error) => Promise.reject(unreadable(error, footers, { name, type: "table", format: "parquet" })));
 }

@@ -11,10 +11,14 @@ const TRIED_WHOLE_BYTES = 4 * 2 ** 20;
 
 const filesOf = (listing: Listing) => `[${dataFiles(listing).map(({ path }) => pathLiteral(path))}]`;
 
-/** Throws if DuckDB would fail on its rows, or misread them. Otherwise it says whether Spark and pandas need a copy. */
+/**
+ * Throws if DuckDB would fail on its rows, or misread them. Otherwise it says whether Spark and pandas need a copy.
+ * Where only the footers are at hand, any doubt is a need for a copy.
+ */
 export async function tryParquet(
   connection: DuckDBConnection,
   table: Table,
+  hasRows: boolean,
 ): Promise<Pick<TableSchema, "needsCopy" | "notes">> {
   const { listing, rowCount } = table;
   const found = await connection.runAndReadAll(`
@@ -26,12 +30,12 @@ export async function tryParquet(
       (SELECT to_json(list(DISTINCT name)) FROM (SELECT min(path_in_schema) AS name FROM chunks WHERE row_group_id = 0
         GROUP BY file_name, lower(path_in_schema) HAVING count(*) > 1))`);
   const [isForeign, isUneven, names] = found.getRows()[0] ?? [];
-  if (isForeign) throw new Error("it has a codec, an encoding or a type that cannot be read");
+  if (isForeign && hasRows) throw new Error("it has a codec, an encoding or a type that cannot be read");
   const tried = listing.sizeBytes > TRIED_WHOLE_BYTES ? `(FROM ${relation(table)} LIMIT 1)` : relation(table);
-  if (rowCount > 0) await connection.run(`SELECT bit_xor(hash(COLUMNS(*))) FROM ${tried}`);
+  if (rowCount > 0 && hasRows) await connection.run(`SELECT bit_xor(hash(COLUMNS(*))) FROM ${tried}`);
   const repeated: string[] = JSON.parse(String(names ?? "null")) ?? [];
   return {
-    ...((isUneven || repeated.length > 0) && { needsCopy: true }),
+    ...((isForeign || isUneven || repeated.length > 0) && { needsCopy: true }),
     ...(repeated.length > 0 && { notes: [`Numbered the columns that share a name: ${listed(repeated)}.`] }),
   };
 }

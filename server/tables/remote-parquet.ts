@@ -6,7 +6,7 @@ import { Refusal } from "@/server/domain/errors";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { REQUESTS_AT_ONCE, S3 } from "@/server/store/s3";
-import { describeParquet } from "./describe";
+import { describeFooters } from "./describe";
 import { pathLiteral, withDuckDb } from "./duckdb";
 import type { Tables } from "./python-tool";
 import { queryRows } from "./read-rows";
@@ -50,7 +50,7 @@ function footers({ store }: Tables, remote: Listing): Promise<Listing> {
 
 /** Its columns and its count of rows. The table's listing is still the one in S3. */
 export async function describeRemote(tables: Tables, remote: Listing, name: string): Promise<Table> {
-  return { ...(await describeParquet(tables, await footers(tables, remote), name)), listing: remote };
+  return { ...(await describeFooters(await footers(tables, remote), name)), listing: remote };
 }
 
 type RowGroup = { file: string; size: number; start: number; end: number };

@@ -46,9 +46,10 @@ export async function remoteParquet(
   if (of !== "parquet") return undefined;
   if (readsAs === settingsOf(node)) return { listing, schema: schema as VersionSchema, rowCount };
   // What is no Parquet at all is left for intake to explain.
-  return describeRemote(tables, listing, node.name).catch((error) =>
+  const table = await describeRemote(tables, listing, node.name).catch((error) =>
     error instanceof Refusal && error.code === "unreadable_data" ? undefined : Promise.reject(error),
   );
+  return table?.schema.needsCopy ? undefined : table;
 }
 
 /** For Parquet that Spark wrote into the bucket, at what would be `path` in the store's folder. */
@@ -61,7 +62,11 @@ export async function remoteDraft(tables: Tables, node: NodeDef, remote: Listing
     path: tables.store.relative(path),
     sizeBytes: remote.sizeBytes,
     rowCount,
-    schema: { ...schema, of: "parquet", readsAs: settingsOf(node) } satisfies VersionSchema,
+    schema: {
+      ...schema,
+      of: "parquet",
+      readsAs: schema.needsCopy ? undefined : settingsOf(node),
+    } satisfies VersionSchema,
   };
 }
 
