@@ -86,7 +86,7 @@ test("two nodes that read one file each have a history", async () => {
   const file = { type: "table", format: "csv", path: "a.csv" };
   const r = await rookery({
     ...pipeline({ a: file, b: file }, { t: { typescript: "t.ts#f", inputs: ["a", "b"] } }),
-    ...ECHO,
+    "t.ts": "export const f = () => {};",
     "a.csv": "n\n1\n",
   });
   const s = await r.scenario();

@@ -201,7 +201,7 @@ test.each([
     /^$/,
   ],
   [
-    "Visits,,\nHost,Place,Guest\nash,north,elm\n",
+    "Visits,,,\nHost,Place,Guest,\nash,north,elm,\n",
     [
       ["Host", "Place", "Guest"],
       ["ash", "north", "elm"],

@@ -46,8 +46,8 @@ export function belowTitle(rows: string[][], at: number, rules: Rules): number {
     const above = rows.slice(at, next).filter((row) => !isBlank(row));
     const fitting = data.filter((row) => row.length === header.length).length;
     if (
-      header.length < 2 ||
-      !areNames(header) ||
+      extent(header) < 2 ||
+      !areNames(header.slice(0, extent(header))) ||
       header[0]?.startsWith("#") ||
       fitting < Math.max(1, data.length * 0.75)
     )
@@ -59,7 +59,7 @@ export function belowTitle(rows: string[][], at: number, rules: Rules): number {
     if (isTelling && above.every(isOfOtherWidth)) return rules.corrects ? next : at;
     const isTitled =
       (namesFigures(rows, next) && above.every((row) => isComment(row) || isOfOtherWidth(row))) ||
-      (above.every((row) => extent(row) === 1) && (header.length > 2 || title.length === 1));
+      (above.every((row) => extent(row) === 1) && (extent(header) > 2 || title.length === 1));
     if (isTitled) return rules.betters(`the header would be row ${next + 1}`) ? next : at;
   }
   return at;
