@@ -62,10 +62,11 @@ function ageOf(path: string): Age {
 const read = (path: string, kind: "file" | "tree" = "file") => counts(path) && note([kind, path, ageOf(path)]);
 const wrote = (path: string) => note(["write", path]);
 
-function probe(path: string): void {
-  const stats = statOf(path);
-  if (counts(path)) note(["probe", path, !stats ? "missing" : stats.isDirectory() ? "folder" : "file"], true);
+function noteProbe(path: string, isThere: boolean): void {
+  if (counts(path)) note(["probe", path, !isThere ? "missing" : statOf(path)?.isDirectory() ? "folder" : "file"], true);
 }
+
+const probe = (path: string) => noteProbe(path, statOf(path) !== undefined);
 
 function opened(path: string, flags: unknown = "r"): void {
   const { O_WRONLY, O_RDWR, O_TRUNC } = fs.constants;
@@ -118,8 +119,11 @@ function watch(owner: object, name: string, watcher: (typeof WATCHERS)[string]):
   const watched = new Proxy(usual, {
     apply(target, self, args) {
       const path = events && pathOf(args[0]);
-      if (path) watcher(path, args[1], args[2]);
-      return Reflect.apply(target, self, args);
+      if (path && name !== "existsSync") watcher(path, args[1], args[2]);
+      const answer = Reflect.apply(target, self, args);
+      // The very answer that the task gets is recorded, since a second look might get another.
+      if (path && name === "existsSync") noteProbe(path, answer === true);
+      return answer;
     },
   });
   Reflect.set(owner, name, watched);

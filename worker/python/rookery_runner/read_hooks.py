@@ -154,9 +154,18 @@ def _watch_stat(name: str) -> None:
 
     @functools.wraps(usual)
     def watched(path: object, *args: object, **options: object) -> Any:
-        if reads.is_on() and options.get("dir_fd") is None:
-            quietly(note, path, sys._getframe(1))
-        return usual(path, *args, **options)
+        if name != "stat" or options:
+            if options.get("dir_fd") is None:
+                quietly(note, path, sys._getframe(1))
+            return usual(path, *args, **options)
+        # The very answer that the task gets is recorded, since a second look might get another.
+        mode = None
+        try:
+            found = usual(path, *args)
+            mode = found.st_mode
+            return found
+        finally:
+            quietly(_on_probe, path, mode, sys._getframe(1))
 
     watched.__module__ = "os"
     setattr(os, name, watched)
