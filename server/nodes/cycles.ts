@@ -2,14 +2,15 @@ import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import type { Transaction } from "@/server/platform/database";
 
-/** Leaves each of these cycles with one primary: the one that it has, or else the last that was chosen, or the oldest. */
+/** Leaves each of these cycles with one primary: the one that it has or, for a regrouping, the last that was chosen. Else the oldest. */
 async function elect(tx: Transaction, cycles: (string | null | undefined)[], isLasting: boolean): Promise<void> {
   const keys = [...new Set(cycles.filter(Boolean))];
   if (keys.length === 0) return;
   await tx.$executeRaw`UPDATE "Scenario"
-    SET "primary" = (id = chosen.first), choice = coalesce(choice, CASE WHEN id = chosen.first AND ${isLasting} THEN 0 END) FROM (
-      SELECT DISTINCT ON (cycle) cycle, id AS first FROM "Scenario" WHERE cycle = ANY(${keys}::text[])
-      ORDER BY cycle, "primary" AND ${isLasting} DESC, choice DESC NULLS LAST, seq
+    SET "primary" = (id = chosen.first), choice = CASE WHEN id = chosen.first AND ${isLasting} THEN coalesce(top + 1, 0) ELSE choice END FROM (
+      SELECT DISTINCT ON (cycle) cycle, id AS first, max(choice) OVER (PARTITION BY cycle) AS top
+      FROM "Scenario" WHERE cycle = ANY(${keys}::text[])
+      ORDER BY cycle, "primary" AND ${isLasting} DESC, CASE WHEN NOT ${isLasting} THEN choice END DESC NULLS LAST, seq
     ) AS chosen WHERE "Scenario".cycle = chosen.cycle AND "primary" <> (id = chosen.first)`;
 }
 
