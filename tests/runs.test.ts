@@ -178,7 +178,8 @@ test("a log can be read while it is written, and a skipped job shows the log tha
   const s = await r.scenario();
   const run = await s.submit();
   await r.reached("at1");
-  expect(await r.log(run.jobs[0])).toBe("holding 1\n");
+  // Where the host has a secret, a line first passes through the mask.
+  await expect.poll(() => r.log(run.jobs[0])).toBe("holding 1\n");
   expect(await (await r.api.getLog({ id: run.jobs[0].id, query: { offset: 8 } })).text()).toBe("1\n");
   r.open("at1");
   await r.ended(run);
