@@ -69,6 +69,13 @@ def step(n):
   });
 }
 
+/** The release does not know the example's `version`. */
+function penguinsFolder(): Folder {
+  const folder = new Folder({}, "penguins");
+  folder.replace("rookery.yaml", "version: 2\n", "");
+  return folder;
+}
+
 /** The penguin pipeline on changed data, so that its script runs. */
 async function penguins(stage: Stage, folder: Folder) {
   const id = await stage.scenario("penguins");
@@ -83,5 +90,5 @@ async function penguins(stage: Stage, folder: Folder) {
 export async function release(): Promise<void> {
   await inTurns(chainFolder, { "A Python task": chainOf("python"), "A TypeScript task": chainOf("typescript") }, 20);
   await inTurns(tablesFolder, { "A task on a small table": chainOf("p") }, 10);
-  await inTurns(() => new Folder({}, "penguins"), { "The penguin script": penguins }, 20);
+  await inTurns(penguinsFolder, { "The penguin script": penguins }, 20);
 }

@@ -7,6 +7,9 @@ import { type Home, variablesOf } from "./variables";
 /** Hiding anything shorter would hide ordinary words and numbers, and protect nothing. */
 const SHORTEST = 4;
 
+/** Rookery's own, which no task gets. Without them most logs need no mask, and a mask costs each task a few milliseconds. */
+const NEVER_INHERITED = /^(ROOKERY_(?!STORE_)|DATABASE_URL$|REDIS_URL$)/;
+
 export type Mask = (text: string) => string;
 
 function spellings(secret: string): string[] {
@@ -66,7 +69,9 @@ function maskOf(secrets: [secret: string, shown: string][]): Mask | undefined {
  */
 export function maskFor(home: Home, definition: object): Mask | undefined {
   const { names, written, masks } = inDefinition(definition);
-  const variables = Object.entries(variablesOf(home)) as [string, string][];
+  const variables = (Object.entries(variablesOf(home)) as [string, string][]).filter(
+    ([name, value]) => names.has(name) || !(NEVER_INHERITED.test(name) && value === process.env[name]),
+  );
   const key = JSON.stringify(variables);
   const as =
     (shown: string) =>
