@@ -6,6 +6,7 @@ import { entriesOf, matchesOf, observe, type Read } from "@/server/keys/read-set
 import { SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
 import { listFile } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
+import { isUnder } from "@/worker/paths";
 import type { Work } from "@/worker/runners/runner";
 import { OwnFiles } from "./own-files";
 import type { ReadEvent } from "./read-events";
@@ -29,7 +30,6 @@ const OF_THE_TERMINAL =
 const DATA_PATH =
   /(?<=['"])[^'"\n]{1,300}\.(csv|tsv|txt|json|jsonl|ndjson|parquet|xlsx|db|duckdb|sqlite)(\.gz|\.zst)?(?=['"])/g;
 
-const isUnder = (path: string, folder: string) => (path + sep).startsWith(folder + sep);
 const isGlob = (path: string) => /[*?[{]/.test(path) && !existsSync(path);
 
 /** Whether the key accounts for the path already, or it is Rookery's own. */

@@ -1,6 +1,6 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { mkdir, rename, writeFile } from "node:fs/promises";
-import { basename, dirname, extname, join, relative, resolve, sep } from "node:path";
+import { basename, dirname, extname, join, relative, resolve } from "node:path";
 import { dataKind, isS3, type NodeDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import {
@@ -22,6 +22,7 @@ import { storedText } from "@/server/versions/value-versions";
 import { clusterOf } from "@/worker/clusters/clusters";
 import { boundValue } from "@/worker/outside/databases";
 import { outputPath } from "@/worker/outside/output-path";
+import { isUnder } from "@/worker/paths";
 import { type ReadEvent, reportedReads } from "@/worker/reads/read-events";
 import { type Input, type Output, type Runner, TaskFailure, type Work } from "@/worker/runners/runner";
 import { filesOfInput, placeFiles } from "./node-as-files";
@@ -34,7 +35,6 @@ type Fixed = { node: NodeDef; path: string; why?: string };
 
 const CATCH_UP_MS = 250;
 
-const isUnder = (path: string, folder: string) => (path + sep).startsWith(folder + sep);
 const badInput = (message: string) => new TaskFailure({ code: "bad_input", message });
 
 function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {

@@ -11,6 +11,7 @@ import {
   symlinkSync,
 } from "node:fs";
 import { dirname, join, sep } from "node:path";
+import { isUnder } from "@/worker/paths";
 
 /**
  * A script's own view of the project, in its scratch folder, in which some paths hold other files. Folders are made
@@ -22,7 +23,6 @@ import { dirname, join, sep } from "node:path";
 const MAX_MIRRORED = 3000;
 const NEVER_MIRRORED = /^(\..*|node_modules|__pycache__|venv)$/;
 
-const isUnder = (path: string, folder: string) => (path + sep).startsWith(folder.endsWith(sep) ? folder : folder + sep);
 const lstat = (path: string) => lstatSync(path, { throwIfNoEntry: false });
 
 function entriesIn(folder: string): Dirent[] {
