@@ -1,5 +1,5 @@
 import { mkdir } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { LRUCache } from "lru-cache";
 import { type NodeDef, storedFormat, type TableOptions } from "@/server/domain/definition";
@@ -19,6 +19,7 @@ import {
   type Column,
   dataFiles,
   type PlainFormat,
+  partIn,
   partitionKeys,
   relation,
   scan,
@@ -94,12 +95,7 @@ function twinOf(
 ): Promise<Listing> {
   return tables.store.derived(hashOf([listing.path, listing.stamp, ...about]), async (folder) => {
     await mkdir(folder);
-    await write(
-      dataFiles(listing).map((file, n) => [
-        file.path,
-        join(folder, dirname(file.name), `part-${String(n).padStart(6, "0")}`),
-      ]),
-    );
+    await write(dataFiles(listing).map((file, n) => [file.path, partIn(folder, file, n)]));
   });
 }
 

@@ -1,4 +1,4 @@
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import type { TableOptions } from "@/server/domain/definition";
 import { strftimePattern } from "@/server/domain/spark-schema";
 import type { ListedFile, Listing } from "@/server/store/listing";
@@ -53,6 +53,10 @@ export function dataFiles(listing: Listing): ListedFile[] {
   const isHidden = (part: string) => part.startsWith(".") || (part.startsWith("_") && !part.includes("="));
   return listing.files.filter((file) => file.sizeBytes > 0 && !file.name.split("/").some(isHidden));
 }
+
+/** Where the nth file's copy goes in a folder of the same shape, so that its partitions and its order are kept. */
+export const partIn = (folder: string, { name }: ListedFile, n: number) =>
+  join(folder, dirname(name), `part-${String(n).padStart(6, "0")}`);
 
 /** The `key=value` folders on a path, their values still escaped. */
 export function partitionsIn(path: string): [key: string, value: string][] {

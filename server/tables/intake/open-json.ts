@@ -3,11 +3,11 @@ import { dirname, join } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { NodeDef } from "@/server/domain/definition";
 import { counted, listed, looseName } from "@/server/domain/wording";
-import { type ListedFile, type Listing, list } from "@/server/store/listing";
+import { type Listing, list } from "@/server/store/listing";
 import { describeOnce } from "@/server/tables/describe";
 import { identifier } from "@/server/tables/duckdb";
 import { pythonTool, type Tables } from "@/server/tables/python-tool";
-import { dataFiles, relation, type Table } from "@/server/tables/table";
+import { dataFiles, partIn, relation, type Table } from "@/server/tables/table";
 import type { Rules } from "./edition";
 import { MAX_FIELD_NAMES, MAX_NESTING, MAX_WRAPPED_BYTES } from "./limits";
 import { wantedColumns } from "./match-columns";
@@ -57,9 +57,6 @@ async function checkShape(path: string, shape: Shape): Promise<void> {
     if (names.size > MAX_FIELD_NAMES) throw new Error(`it has more than ${counted(MAX_FIELD_NAMES, "field name")}`);
   }
 }
-
-const partIn = (folder: string, { name }: ListedFile, n: number) =>
-  join(folder, dirname(name), `part-${String(n).padStart(6, "0")}`);
 
 /** The same JSON files, in UTF-8 without a mark. */
 async function plainJson(tables: Tables, listing: Listing, node: NodeDef, scratch: string, rules: Rules) {

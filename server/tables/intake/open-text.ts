@@ -10,7 +10,7 @@ import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { withCommonTypes } from "@/server/tables/column-types";
 import { distinctNames } from "@/server/tables/describe-csv";
 import { pythonTool, type Tables } from "@/server/tables/python-tool";
-import { dataFiles, partitionKeys, type Table } from "@/server/tables/table";
+import { dataFiles, partIn, partitionKeys, type Table } from "@/server/tables/table";
 import { extent } from "./cells";
 import { type Raw, type Survey, surveyColumns } from "./clean-columns";
 import type { Rules } from "./edition";
@@ -204,7 +204,7 @@ export async function openText(
   if (opened) return opened;
   const folder = join(scratch, "rows");
   for (const [n, part] of parts.entries()) {
-    const target = join(folder, dirname(part.file.name), `part-${String(n).padStart(6, "0")}`);
+    const target = partIn(folder, part.file, n);
     await mkdir(dirname(target), { recursive: true });
     notes.push(...(await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target, rules))));
   }
