@@ -52,6 +52,9 @@ export type ForkRequest = ForkJob & { logFile: string; reportDir: string; projec
 /** A fork's exit, or `hostDied` if the host went first. */
 export type ForkExit = Exit & { hostDied?: boolean };
 
+/** As worker/python/rookery_runner/fork_server.py reports it. */
+type ForkEnd = { code?: number; signal?: number; isParked?: boolean };
+
 type Launch = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
 
 /** A process that runs worker/python/rookery_host.py, alone or under spark-submit. It ends when this process does. */
@@ -64,6 +67,8 @@ export class PythonHost {
   onOutput?: (chunk: Buffer) => void;
   private readonly channels = new Map<string, Channel>();
   private readonly process: Promise<Stoppable>;
+  /** The ids of the forks that can take another task. */
+  private readonly parked: number[] = [];
 
   constructor(roles: ("forker" | "keeper")[], launch: Launch) {
     const connected = new Promise<boolean>((resolve) => {
@@ -106,13 +111,14 @@ export class PythonHost {
   /** Starts a task in a process group of its own. */
   fork(request: ForkRequest): Stoppable<ForkExit> {
     let pid: number | undefined;
+    let isStopped = false;
     let untie = () => {};
     let onStarted = () => {};
     const started = new Promise<void>((resolve) => {
       onStarted = resolve;
     });
-    const answer = (this.channels.get("forker") as Channel).ask<{ code?: number; signal?: number }, number>(
-      request,
+    const answer = (this.channels.get("forker") as Channel).ask<ForkEnd, number>(
+      { ...request, reuse: this.parked.pop() },
       (id) => {
         pid = id;
         untie = tieToUs(id);
@@ -121,22 +127,28 @@ export class PythonHost {
     );
     const exited = answer
       .then(
-        ({ code, signal }): ForkExit => ({
-          code,
-          signal: Object.entries(constants.signals).find(([, n]) => n === signal)?.[0],
-        }),
+        ({ code, signal, isParked }): ForkExit => {
+          if (isParked && pid && !isStopped) this.parked.push(pid);
+          // Once its task has ended, its id may belong to someone else.
+          pid = undefined;
+          return { code, signal: Object.entries(constants.signals).find(([, n]) => n === signal)?.[0] };
+        },
         (): ForkExit => {
           if (pid) signalGroup(pid, "SIGKILL");
+          pid = undefined;
           return { hostDied: true };
         },
       )
       .finally(() => {
-        // Once it has ended, its id may belong to someone else.
-        pid = undefined;
         untie();
         onStarted();
       });
-    return { exited, stop: () => started.then(() => (pid ? endGroup(pid, exited) : undefined)) };
+    async function stop(): Promise<void> {
+      await started;
+      isStopped = true;
+      if (pid) await endGroup(pid, exited);
+    }
+    return { exited, stop };
   }
 
   async stop(): Promise<void> {

@@ -1,7 +1,8 @@
 """Forks a child for each request of the worker, and reports how it ended. It has one thread and no link to a JVM.
 
 Forking an interpreter with pandas in it, and taking the copy apart, cost more than most tasks do. So a spare child is
-forked ahead of need, and a child may say that it is done before it has exited.
+forked ahead of need, and a child may say that it is done before it has exited. A child whose task left nothing behind
+is parked: it stays, for a request that names it under `reuse`. Only the worker knows that it has not signalled it.
 """
 
 import contextlib
@@ -10,13 +11,13 @@ import os
 import select
 import signal
 import socket
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
 from rookery_runner.channel import Channel, Message
 
-Finish = Callable[[int], NoReturn]
+# What a child sends in place of an exit code when its task has succeeded and it can take another.
+_PARKED = 255
 
 
 @dataclass
@@ -24,6 +25,11 @@ class _Child:
     pid: int
     link: socket.socket
     request_id: int | None = None
+    is_parked: bool = False
+
+    @property
+    def is_spare(self) -> bool:
+        return self.request_id is None and not self.is_parked
 
 
 class _Forked(BaseException):
@@ -45,7 +51,7 @@ class _Server:
 
     def spare(self) -> _Child:
         for child in self.children:
-            if child.request_id is None:
+            if child.is_spare:
                 return child
         ours, theirs = socket.socketpair()
         pid = os.fork()
@@ -63,11 +69,16 @@ class _Server:
         return self.children[-1]
 
     def start(self, request: Message) -> None:
-        child = self.spare()
-        child.request_id = request["id"]
+        parked = (each for each in self.children if each.is_parked and each.pid == request.get("reuse"))
+        child = next(parked, None) or self.spare()
+        child.request_id, child.is_parked = request["id"], False
         self.channel.send({"id": child.request_id, "news": child.pid})
         with contextlib.suppress(ConnectionError):
             child.link.sendall(json.dumps(request).encode() + b"\n")
+
+    def park(self, child: _Child) -> None:
+        self.channel.send({"id": child.request_id, "result": {"code": 0, "isParked": True}})
+        child.request_id, child.is_parked = None, True
 
     def end(self, child: _Child, code: int) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
@@ -88,7 +99,7 @@ class _Server:
             if not self.children:
                 self.spare()
             links = {child.link.fileno(): child for child in self.children if child.link.fileno() >= 0}
-            pause = None if any(child.request_id is None for child in self.children) else self.spare_delay_s
+            pause = None if any(child.is_spare for child in self.children) else self.spare_delay_s
             readable, _, _ = select.select([self.channel.socket.fileno(), self.woken, *links], [], [], pause)
             if not readable:
                 self.spare()
@@ -96,7 +107,9 @@ class _Server:
                 exit_code = b""
                 with contextlib.suppress(ConnectionError):
                     exit_code = child.link.recv(1)
-                if exit_code:
+                if exit_code == bytes([_PARKED]):
+                    self.park(child)
+                elif exit_code:
                     self.end(child, exit_code[0])
                 else:
                     child.link.close()
@@ -111,8 +124,29 @@ class _Server:
                     self.start(request)
 
 
-def serve(prepare_child: Callable[[], None], spare_delay_s: float) -> tuple[Message, Finish]:
-    """Returns only in a child, with its request and a quick way to end. The server exits when the worker is gone.
+class Link:
+    """A child's line to the server."""
+
+    def __init__(self, link: socket.socket) -> None:
+        self._link = link
+        self._lines = link.makefile("rb")
+
+    def next_request(self) -> Message:
+        request: Message = json.loads(self._lines.readline() or os._exit(0))
+        return request
+
+    def park(self) -> None:
+        self._link.send(bytes([_PARKED]))
+
+    def finish(self, code: int) -> NoReturn:
+        """Reports the exit code before the process is taken apart."""
+        with contextlib.suppress(OSError):
+            self._link.send(bytes([code]))
+        os._exit(code)
+
+
+def serve(spare_delay_s: float) -> Link:
+    """Returns only in a child. The server exits when the worker is gone.
 
     While tasks run, the next spare is forked once nothing has happened for `spare_delay_s`.
     """
@@ -121,18 +155,8 @@ def serve(prepare_child: Callable[[], None], spare_delay_s: float) -> tuple[Mess
         with contextlib.suppress(ConnectionError):
             server.run()
     except _Forked as forked:
-        link = forked.link
-    else:
-        for child in server.children:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(child.pid, signal.SIGKILL)
-        os._exit(0)
-
-    def finish(code: int) -> NoReturn:
-        with contextlib.suppress(OSError):
-            link.send(bytes([code]))
-        os._exit(code)
-
-    prepare_child()
-    with link.makefile("rb") as file:
-        return json.loads(file.readline() or os._exit(0)), finish
+        return Link(forked.link)
+    for child in server.children:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(child.pid, signal.SIGKILL)
+    os._exit(0)

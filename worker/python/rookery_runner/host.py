@@ -4,9 +4,10 @@ import contextlib
 import gc
 import importlib
 import os
+import resource
 import sys
 
-from rookery_runner import fork_server, function, import_paths, modules, read_hooks, script, task_log
+from rookery_runner import fork_server, function, import_paths, isolation, modules, read_hooks, script, task_log
 from rookery_runner.channel import Message
 
 # Parts of the standard library that tasks often import, and that a full host gets with pandas.
@@ -19,6 +20,8 @@ _FOR_SPARK = ["pyspark.sql.functions", "pyspark.sql.classic.dataframe", "rookery
 _FOR_CONNECT = ["rookery_runner.connect_session", "pyspark.sql.connect.functions", "rookery_runner.spark_frames"]
 # A fork with pandas in it is slow enough to hold up the answer of a short task, so it waits for that task to end.
 _SPARE_DELAY_S = 0.02
+# A parked child keeps the memory that its tasks took, so after this much growth it ends. macOS counts in bytes.
+_MAX_GROWTH = 50_000 * (1000 if sys.platform == "darwin" else 1)
 
 
 def _preload(names: list[str]) -> None:
@@ -68,6 +71,23 @@ def _report_numpy() -> None:
             os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600))
 
 
+def _peak_memory() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _call_functions(link: fork_server.Link, request: Message) -> None:
+    """On a light host: calls one function after another, for as long as each is self-contained."""
+    baseline, limit = isolation.Baseline(), _peak_memory() + _MAX_GROWTH
+    while (code := function.run(request["call"])) == 0 and _peak_memory() < limit:
+        if not baseline.reset(modules.take_loaded()):
+            break
+        link.park()
+        request = link.next_request()
+        _enter_task(request)
+    _report_numpy()
+    link.finish(code)
+
+
 def main() -> None:
     at_start = set(sys.modules)
     is_light = os.environ.pop("ROOKERY_LIGHT_HOST", None) is not None
@@ -84,14 +104,15 @@ def main() -> None:
     # Otherwise each child's collector would touch, and so copy, every page.
     gc.freeze()
 
-    request, finish = fork_server.serve(_prepare_child, spare_delay_s=0 if is_light else _SPARE_DELAY_S)
+    link = fork_server.serve(spare_delay_s=0 if is_light else _SPARE_DELAY_S)
+    _prepare_child()
+    request = link.next_request()
     _enter_task(request)
     if "connect" in request:
         importlib.import_module("rookery_runner.connect_session").install(request["connect"])
     if "script" in request:
         script.run(request["script"], request["args"], set(sys.modules) - at_start)
+    elif is_light:
+        _call_functions(link, request)
     else:
-        code = function.run(request["call"])
-        if is_light:
-            _report_numpy()
-        finish(code)
+        link.finish(function.run(request["call"]))

@@ -5,6 +5,8 @@ import os
 import sys
 from types import CodeType
 
+from rookery_runner import isolation
+
 _RUNNER_DIR = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _STANDARD_LIBRARY = os.path.dirname(os.__file__)
 _loaded: set[str] = set()
@@ -38,6 +40,13 @@ def forget_users() -> None:
     _loaded.clear()
 
 
+def take_loaded() -> set[str]:
+    """The names of the user's modules that were loaded since the last call."""
+    names = set(_loaded)
+    _loaded.clear()
+    return names
+
+
 def record(path: str) -> None:
     report = report_path("loaded")
     if report and os.path.isdir(os.path.dirname(report)):
@@ -58,6 +67,6 @@ def track_imports() -> None:
             return usual(self, fullname)
         record(self.path)
         _loaded.add(fullname)
-        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+        return isolation.compile_users(self.get_data(self.path), self.path)
 
     loader.get_code = get_code  # type: ignore[method-assign, assignment]
