@@ -1,0 +1,101 @@
+import { join } from "node:path";
+import { startProcess, type TaskProcess, taskEnv } from "@/worker/attempt/task-process";
+
+/** Node never frees an ES module, and each call loads the project's anew. */
+const CALLS_PER_HOST = 200;
+const IDLE_MS = 30 * 60_000;
+const MAX_IDLE_HOSTS = 4;
+
+/** Hosts with the same `key` can stand in for each other. */
+export type Launch = { key: string; projectDir: string; variables?: Record<string, string> };
+export type Host = TaskProcess & Launch & { calls: number; isWornOut?: boolean; idleTimer?: NodeJS.Timeout };
+type Starting = { host: Host; ready: Promise<void> };
+type Waiter = { launch: Launch; resolve(host: Host): void };
+
+/**
+ * The processes that run host.ts. A task takes whichever is free first, and not the one that was started for it, since a
+ * start takes as long as a hundred short tasks. For the same reason only one of each key is starting at a time.
+ */
+export class HostPool {
+  private readonly idle = new Set<Host>();
+  private readonly starting = new Map<string, Starting>();
+  private readonly waiters = new Set<Waiter>();
+
+  constructor(private readonly packageDir: string) {}
+
+  /** A host that could not start is handed out too, and its exit says why. */
+  take(launch: Launch, signal: AbortSignal): Promise<Host> {
+    const free = [...this.idle].find((host) => host.key === launch.key && host.child.connected);
+    if (free) {
+      clearTimeout(free.idleTimer);
+      this.idle.delete(free);
+      return Promise.resolve(free);
+    }
+    signal.throwIfAborted();
+    return new Promise((resolve, reject) => {
+      const waiter = { launch, resolve };
+      this.waiters.add(waiter);
+      signal.addEventListener("abort", () => this.waiters.delete(waiter) && reject(signal.reason), { once: true });
+      this.start(launch);
+    });
+  }
+
+  /** For a host whose task left it clean. One that has had its calls serves until its successor has started. */
+  async giveBack(host: Host): Promise<void> {
+    if (host.isWornOut) return this.retire(host);
+    this.offer(host);
+    if (++host.calls !== CALLS_PER_HOST) return;
+    void this.start(host).ready.then(() => {
+      host.isWornOut = true;
+      return this.idle.has(host) ? this.retire(host) : undefined;
+    });
+  }
+
+  /** Has a host ready, with DuckDB loaded. */
+  warm(launch: Launch): void {
+    const host = [...this.idle].find(({ key }) => key === launch.key) ?? this.start(launch).host;
+    host.child.send("warm", () => {});
+  }
+
+  private offer(host: Host): void {
+    const waiter = [...this.waiters].find(({ launch }) => launch.key === host.key);
+    if (waiter) {
+      this.waiters.delete(waiter);
+      waiter.resolve(host);
+    } else if (host.child.connected) {
+      host.idleTimer = setTimeout(() => this.retire(host), IDLE_MS);
+      this.idle.add(host);
+      for (const oldest of [...this.idle].slice(0, -MAX_IDLE_HOSTS)) void this.retire(oldest);
+    }
+  }
+
+  private start({ key, projectDir, variables }: Launch): Starting {
+    const known = this.starting.get(key);
+    if (known) return known;
+    const script = join(this.packageDir, "dist", "typescript-host.js");
+    const started = startProcess(process.execPath, [script], { cwd: projectDir, env: taskEnv(variables), ipc: true });
+    const host: Host = { ...started, key, projectDir, variables, calls: 0 };
+    host.child.send("ping", () => {});
+    const answered = Promise.race([new Promise((done) => host.child.once("message", done)), host.exited]);
+    const ready = answered.then(() => {
+      if (!this.starting.delete(key)) return;
+      void host.exited.then(() => this.retire(host));
+      this.offer(host);
+      if ([...this.waiters].some(({ launch }) => launch.key === key)) this.start(host);
+    });
+    this.starting.set(key, { host, ready });
+    return { host, ready };
+  }
+
+  private retire(host: Host): Promise<void> {
+    clearTimeout(host.idleTimer);
+    this.idle.delete(host);
+    return host.stop();
+  }
+
+  async close(): Promise<void> {
+    const hosts = [...this.idle, ...[...this.starting.values()].map(({ host }) => host)];
+    this.starting.clear();
+    await Promise.all(hosts.map((host) => this.retire(host)));
+  }
+}
