@@ -3,6 +3,8 @@ import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const GRACE_MS = 1000;
+/** Between two short tasks the reaper's orders end as they began, so it is told of an ending only after this long. */
+const SETTLE_MS = 50;
 
 /**
  * Keeps the last line it was sent: a patience in seconds, and process groups. Its input closes when we die, however we
@@ -21,7 +23,8 @@ const tied = new Map<number, string>();
 /** The patience that each guard asks for. */
 const guards = new Map<object, number>();
 let reaper: Socket | undefined;
-let told = { atMs: 0, patienceS: 0 };
+let told = { atMs: 0, patienceS: 0, pids: new Set<number>() };
+let settling: NodeJS.Timeout | undefined;
 let strikes = 0;
 
 /** How often the reaper has run out of patience. */
@@ -41,16 +44,23 @@ function tellReaper(): void {
     });
   }
   strikes = strikesSoFar();
-  told = { atMs: performance.now(), patienceS: guards.size > 0 ? Math.min(...guards.values()) : 0 };
+  clearTimeout(settling);
+  settling = undefined;
+  const patienceS = guards.size > 0 ? Math.min(...guards.values()) : 0;
+  told = { atMs: performance.now(), patienceS, pids: new Set(tied.keys()) };
   reaper.write(`${told.patienceS} ${[...tied].map(([pid, signal]) => `${signal}:${pid}`).join(" ")}\n`);
+}
+
+function tellReaperSoon(): void {
+  settling ??= setTimeout(tellReaper, SETTLE_MS).unref();
 }
 
 /** Makes sure that the process group which `pid` leads does not outlive this process. Returns the undoing. */
 export function tieToUs(pid: number, signal: "KILL" | "TERM" | "INT" = "KILL"): () => void {
   tied.set(pid, signal);
-  tellReaper();
+  (told.pids.has(pid) ? tellReaperSoon : tellReaper)();
   return () => {
-    if (tied.delete(pid)) tellReaper();
+    if (tied.delete(pid)) tellReaperSoon();
   };
 }
 
@@ -60,10 +70,12 @@ export function guardAgainstFreezing(patienceMs: number): { beat(): void; hasStr
   const guard = {
     beat: tellReaper,
     hasStruck: () => strikesSoFar() > before,
-    release: () => void (guards.delete(guard) && tellReaper()),
+    release: () => void (guards.delete(guard) && tellReaperSoon()),
   };
-  if (patienceMs >= 1000) guards.set(guard, Math.floor(patienceMs / 1000));
-  tellReaper();
+  const patienceS = Math.floor(patienceMs / 1000);
+  if (patienceS > 0) guards.set(guard, patienceS);
+  const isAsTold = patienceS === told.patienceS && performance.now() - told.atMs < 2 * SETTLE_MS;
+  (isAsTold ? tellReaperSoon : tellReaper)();
   return guard;
 }
 

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmdirSync, unlinkSync } from "node:fs";
 import { readdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
@@ -7,14 +7,29 @@ import { scratchDir } from "@/worker/attempt/prepare-work";
 
 /** An attempt that was just canceled is still being stopped by its worker, which then clears up after it. */
 const STOPPING_MS = 5000;
+const TINY_FILE = /^(loaded|reads|notes|log|.*\.value)$/;
 const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 5 });
+
+/** A folder of a few reports and values costs far less to remove at once than through the thread pool. */
+function removeIfTiny(folder: string): boolean {
+  try {
+    const names = readdirSync(folder);
+    if (!names.every((name) => TINY_FILE.test(name))) return false;
+    for (const name of names) unlinkSync(join(folder, name));
+    rmdirSync(folder);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 /** The outputs go first, since the scratch folder is the sign that there is something to clear. */
 export async function clearAttempt(ctx: Context, attemptId: string, isPublished: boolean): Promise<void> {
   const { store } = ctx;
   if (!isPublished) await store.discard(store.outputsDir(attemptId));
   if (store.bucket || existsSync(store.exchangeDir(attemptId))) await store.discard(store.exchangeDir(attemptId));
-  await remove(scratchDir(ctx, attemptId));
+  const scratch = scratchDir(ctx, attemptId);
+  if (!removeIfTiny(scratch)) await remove(scratch);
 }
 
 /**
