@@ -1,7 +1,7 @@
 """Tells whether a function can have left anything behind in its process, so that the next call may do without a fork.
 
-Code is *self-contained* if it imports only the project's modules and stateless parts of the standard library, and has no
-way to change those. All the state that it can keep is then in the project's own modules, and `reset` forgets them.
+Code is *self-contained* if it imports only the project's modules and stateless parts of the standard library, and has
+no way to change those. All the state that it can keep is then in the project's own modules, which `reset` forgets.
 This guards against accidents, not against code that sets out to deceive it.
 """
 
