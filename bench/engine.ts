@@ -24,7 +24,7 @@ async function chainsAtOnce({ api, scenario, run }: Stage, count: number): Promi
 }
 
 export function tenChains(): Promise<void> {
-  return inTurns(chainFolder, { "A job of ten chains at once": (stage) => chainsAtOnce(stage, 10) }, 4, 1 / 2.5);
+  return inTurns(chainFolder, { "A job of ten chains at once": (stage) => chainsAtOnce(stage, 10) }, 8, 1 / 2.5);
 }
 
 /** Passes all bytes on to a port of this machine, late by half a round trip each way. */

@@ -5,10 +5,13 @@ import { startProcess, type TaskProcess, taskEnv } from "@/worker/attempt/task-p
 const CALLS_PER_HOST = 200;
 const IDLE_MS = 30 * 60_000;
 const MAX_IDLE_HOSTS = 4;
+/** Beside a task that has run this long a spare is started, so that the next one need not wait for a start. */
+const SPARE_AFTER_MS = 500;
 
 /** Hosts with the same `key` can stand in for each other. */
 export type Launch = { key: string; projectDir: string; variables?: Record<string, string> };
-export type Host = TaskProcess & Launch & { calls: number; isWornOut?: boolean; idleTimer?: NodeJS.Timeout };
+/** `timer` retires it while it is idle, and starts a spare while it is busy. */
+export type Host = TaskProcess & Launch & { calls: number; isWornOut?: boolean; timer?: NodeJS.Timeout };
 type Starting = { host: Host; ready: Promise<void> };
 type Waiter = { launch: Launch; resolve(host: Host): void };
 
@@ -25,12 +28,8 @@ export class HostPool {
 
   /** A host that could not start is handed out too, and its exit says why. */
   take(launch: Launch, signal: AbortSignal): Promise<Host> {
-    const free = [...this.idle].find((host) => host.key === launch.key && host.child.connected);
-    if (free) {
-      clearTimeout(free.idleTimer);
-      this.idle.delete(free);
-      return Promise.resolve(free);
-    }
+    const free = this.freeHost(launch);
+    if (free) return Promise.resolve(this.handOut(free));
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {
       const waiter = { launch, resolve };
@@ -53,17 +52,28 @@ export class HostPool {
 
   /** Has a host ready, with DuckDB loaded. */
   warm(launch: Launch): void {
-    const host = [...this.idle].find(({ key }) => key === launch.key) ?? this.start(launch).host;
-    host.child.send("warm", () => {});
+    (this.freeHost(launch) ?? this.start(launch).host).child.send("warm", () => {});
+  }
+
+  private freeHost({ key }: Launch): Host | undefined {
+    return [...this.idle].find((host) => host.key === key && host.child.connected);
+  }
+
+  private handOut(host: Host): Host {
+    clearTimeout(host.timer);
+    this.idle.delete(host);
+    host.timer = setTimeout(() => host.child.connected && !this.freeHost(host) && this.start(host), SPARE_AFTER_MS);
+    return host;
   }
 
   private offer(host: Host): void {
+    clearTimeout(host.timer);
     const waiter = [...this.waiters].find(({ launch }) => launch.key === host.key);
     if (waiter) {
       this.waiters.delete(waiter);
-      waiter.resolve(host);
+      waiter.resolve(this.handOut(host));
     } else if (host.child.connected) {
-      host.idleTimer = setTimeout(() => this.retire(host), IDLE_MS);
+      host.timer = setTimeout(() => this.retire(host), IDLE_MS);
       this.idle.add(host);
       for (const oldest of [...this.idle].slice(0, -MAX_IDLE_HOSTS)) void this.retire(oldest);
     }
@@ -88,7 +98,7 @@ export class HostPool {
   }
 
   private retire(host: Host): Promise<void> {
-    clearTimeout(host.idleTimer);
+    clearTimeout(host.timer);
     this.idle.delete(host);
     return host.stop();
   }
