@@ -1,5 +1,5 @@
 import { pathTo } from "@/server/contracts/client";
-import type { RookeryEvent } from "@/server/contracts/resources";
+import type { RookeryEvent } from "@/server/contracts/event";
 
 export type Signal = RookeryEvent | { type: "offline" };
 

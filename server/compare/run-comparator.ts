@@ -8,7 +8,7 @@ import { announce } from "@/server/engine/operation";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { emptyNode, openNode } from "@/server/nodes/node-files";
 import { lockScenario } from "@/server/nodes/open-scenario";
-import { suggest } from "@/server/project/suggest";
+import { namedIn } from "@/server/project/suggest";
 import { awaitRun } from "@/server/runs/run-views";
 import { pinSource } from "@/server/versions/sources";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
@@ -35,16 +35,7 @@ export async function runComparator(
 ): Promise<{ value: Json }> {
   const [{ scenario }] = await openComparable(ctx, [pair.baseline, pair.other]);
   const { project, pipeline } = await ctx.workspace.runnable(scenario.pipelineName);
-  const { comparators = [] } = pipeline;
-  const found = comparators.find((each) => each.name === name);
-  if (!found)
-    throw new Refusal(
-      "not_found",
-      `The pipeline ${pipeline.name} has no comparator "${name}". ${suggest(
-        name,
-        comparators.map((each) => each.name),
-      )}`.trim(),
-    );
+  const found = namedIn(pipeline, "comparator", pipeline.comparators ?? [], name);
   const node = nodeNamed(pipeline, found.compares);
   const side = (as: string): NodeDef => ({
     name: as,

@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { event } from "./event";
 import { freed, overview, pipelineDetail, storage, taskDetail } from "./reports";
-import { event, project, spark, workers } from "./resources";
+import { project, spark, workers } from "./resources";
 import { label, type Route, repeated, words } from "./route";
 
 export const systemRoutes = {

@@ -8,7 +8,7 @@ import { tasksFrom, tasksUpTo } from "@/server/domain/selection";
 import { hasSucceeded } from "@/server/domain/status";
 import { nodeViews } from "@/server/nodes/node-views";
 import type { OpenScenario } from "@/server/nodes/open-scenario";
-import { suggest } from "@/server/project/suggest";
+import { namedIn } from "@/server/project/suggest";
 
 export type RunRequest = z.output<typeof runRequest>;
 
@@ -22,19 +22,6 @@ export async function sequencesOf(
     orderBy: { name: "asc" },
   });
   return [...declared, ...saved.map(({ name, tasks }) => ({ name, tasks, saved: true }))];
-}
-
-async function inSequence(ctx: Context, pipeline: PipelineDef, name: string): Promise<string[]> {
-  const all = await sequencesOf(ctx, pipeline);
-  const found = all.find((each) => each.name === name);
-  if (found) return found.tasks;
-  throw new Refusal(
-    "not_found",
-    `The pipeline ${pipeline.name} has no sequence "${name}". ${suggest(
-      name,
-      all.map((each) => each.name),
-    )}`.trim(),
-  );
 }
 
 /** Tasks with an output that is not fresh, and all that follows from them. */
@@ -67,7 +54,9 @@ export async function chooseTasks(
   const { pipeline } = open;
   const choices = [
     tasks,
-    sequence === undefined ? undefined : await inSequence(ctx, pipeline, sequence),
+    sequence === undefined
+      ? undefined
+      : namedIn(pipeline, "sequence", await sequencesOf(ctx, pipeline), sequence).tasks,
     upTo === undefined ? undefined : tasksUpTo(pipeline, upTo),
     from === undefined ? undefined : tasksFrom(pipeline, from),
     only && (await (only === "stale" ? stale(ctx, open, edited) : undone(ctx, open))),

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { RookeryEvent } from "@/server/contracts/resources";
+import type { RookeryEvent } from "@/server/contracts/event";
 import { Refusal } from "@/server/domain/errors";
 import { isEvent } from "@/server/platform/notices";
 import type { ProjectWatch } from "./watch-projects";

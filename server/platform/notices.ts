@@ -1,6 +1,6 @@
 import { EventEmitter } from "node:events";
 import pg from "pg";
-import type { RookeryEvent } from "@/server/contracts/resources";
+import type { RookeryEvent } from "@/server/contracts/event";
 import type { Transaction } from "./database";
 import { logger } from "./logger";
 

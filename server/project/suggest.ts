@@ -1,6 +1,6 @@
 import { closest, distance } from "fastest-levenshtein";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
-import { Refusal } from "@/server/domain/errors";
+import { type ErrorCode, Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 
 /** A sentence that offers the nearest known word or, where none is near, all of them. */
@@ -11,14 +11,19 @@ export function suggest(word: string, known: readonly string[]): string {
   return isNear ? `Did you mean "${nearest}"?` : `Use ${listed(known, "or")}.`;
 }
 
-export function inputNamed(pipeline: PipelineDef, name: string): NodeDef {
-  const found = pipeline.nodes.find((node) => node.name === name);
+/** The item of this name among a pipeline's sequences, comparators or nodes. A refusal offers the nearest name. */
+export function namedIn<Item extends { name: string }>(
+  pipeline: PipelineDef,
+  noun: string,
+  items: readonly Item[],
+  name: string,
+  code: ErrorCode = "not_found",
+): Item {
+  const found = items.find((item) => item.name === name);
   if (found) return found;
-  throw new Refusal(
-    "invalid_value",
-    `The pipeline ${pipeline.name} has no node "${name}". ${suggest(
-      name,
-      pipeline.nodes.map((node) => node.name),
-    )}`,
-  );
+  const known = items.map((item) => item.name);
+  throw new Refusal(code, `The pipeline ${pipeline.name} has no ${noun} "${name}". ${suggest(name, known)}`.trim());
 }
+
+export const inputNamed = (pipeline: PipelineDef, name: string): NodeDef =>
+  namedIn(pipeline, "node", pipeline.nodes, name, "invalid_value");

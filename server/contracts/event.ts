@@ -1,0 +1,43 @@
+import { z } from "zod";
+import { JOB_STATUSES, RUN_STATUSES } from "@/server/domain/status";
+import { activity } from "./resources";
+
+/** What the event stream sends. */
+
+const inRun = { runId: z.string(), scenarioId: z.string() };
+
+const computationId = z
+  .string()
+  .optional()
+  .meta({ description: "The event comes for the first 20 jobs that wait on this work, and holds for all" });
+
+export const event = z
+  .discriminatedUnion("type", [
+    z
+      .object({
+        type: z.literal("ready"),
+        missed: z.boolean().optional().meta({ description: "Events since Last-Event-ID are no longer kept" }),
+      })
+      .meta({ description: "The stream is live. Read again what you show" }),
+    z.object({ type: z.literal("project") }).meta({ description: "A project's YAML, code or data changed on disk" }),
+    z.object({
+      type: z.literal("scenario"),
+      scenarioId: z.string(),
+      shared: z.boolean().optional().meta({ description: "Other scenarios have changed with it" }),
+    }),
+    z.object({ type: z.literal("run"), ...inRun, status: z.enum(RUN_STATUSES) }),
+    z.object({
+      type: z.literal("job"),
+      ...inRun,
+      jobId: z.string(),
+      task: z.string(),
+      status: z.enum(JOB_STATUSES),
+      shared: z.boolean().optional().meta({ description: "Its result replaces one that other scenarios may show" }),
+    }),
+    z.object({ type: z.literal("activity"), ...inRun, jobId: z.string(), computationId, activity }),
+    z.object({ type: z.literal("spark") }).meta({ description: "A driver's state changed" }),
+    z.object({ type: z.literal("log"), jobId: z.string(), computationId }),
+  ])
+  .meta({ id: "Event" });
+
+export type RookeryEvent = z.infer<typeof event>;
