@@ -195,7 +195,10 @@ export const nodeRoutes = {
     query: z.object({
       ...at,
       format: z.enum([...DOWNLOAD_FORMATS, "png"]).optional(),
-      exact: flag.meta({ description: "In a value, write large integers as numbers and not as strings" }),
+      exact: flag.meta({
+        description:
+          "In a value, write large integers as numbers and not as strings. In Parquet, keep the index and the types of pandas",
+      }),
     }),
     answer: { media: "application/octet-stream" },
   },

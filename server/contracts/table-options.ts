@@ -54,31 +54,42 @@ const spelling = {
   inferSchema: flag,
 };
 
-/** What a person may say about one file, over the node's own `read`. */
-export const corrections = z.strictObject({ ...dialect, ...sheet, ...spelling, encoding }).partial();
+/** What a person may say about one file, over the node's own `read`. Parquet has types, so any table takes it. */
+export const corrections = z
+  .strictObject({ ...dialect, ...sheet, ...spelling, encoding, format: z.literal("parquet") })
+  .partial();
 export type Corrections = z.output<typeof corrections>;
 
 /** Rookery always does what these ask for. */
 const implied = { multiLine: flag, mergeSchema: flag, recursiveFileLookup: flag };
 
-/** `true`, or the arguments for pandas' own reader. */
+/** `true`, or the arguments for pandas' own reader or writer. */
 const pandas = z.union(
   [z.literal(true).transform(() => ({})), z.record(z.string(), z.json())],
-  "Expected true, or the arguments for pandas' reader.",
+  "Expected true, or the arguments for pandas.",
 );
+const spark = z.record(z.string(), passed, "Expected the options for Spark's reader.");
 
 const only = (shape: z.ZodRawShape) => z.strictObject(shape).partial();
 const open = (shape: z.ZodRawShape) => z.object(shape).partial().catchall(passed);
 
 export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodType>> = {
   csv: {
-    read: only({ ...dialect, ...dates, ...implied, ...spelling, schema, comment: sign, encoding, pandas }),
-    write: only({ ...dialect, ...dates, partitionBy, mode, compression: gzip }),
+    read: only({ ...dialect, ...dates, ...implied, ...spelling, schema, comment: sign, encoding, pandas, spark }),
+    write: only({ ...dialect, ...dates, partitionBy, mode, compression: gzip, pandas }),
   },
-  json: { read: only({ ...implied, schema, encoding, pandas }), write: only({ partitionBy, mode, compression: gzip }) },
+  json: {
+    read: only({ ...implied, schema, encoding, pandas, spark }),
+    write: only({ partitionBy, mode, compression: gzip, pandas }),
+  },
   parquet: {
-    read: only({ ...implied, schema }),
-    write: only({ partitionBy, mode, compression: z.enum(["none", "uncompressed", "snappy", "gzip", "zstd", "lz4"]) }),
+    read: only({ ...implied, schema, pandas }),
+    write: only({
+      partitionBy,
+      mode,
+      compression: z.enum(["none", "uncompressed", "snappy", "gzip", "zstd", "lz4"]),
+      pandas,
+    }),
   },
   orc: {
     read: only({ ...implied, schema }),
@@ -86,7 +97,7 @@ export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodTy
   },
   excel: {
     read: only({ ...sheet, ...dates, ...spelling, schema, nullValue: text, pandas }),
-    write: only({ ...sheet, mode }),
+    write: only({ ...sheet, mode, pandas }),
   },
   delta: {
     read: only({ versionAsOf: z.coerce.number("Expected a version number.").int().min(0) }),

@@ -70,9 +70,11 @@ export async function download(
   if (format === "png") throw refuse("not a figure, so it cannot become png");
   if (kind === "table" || (object && format && version?.rowCount !== null)) {
     const ending = format ?? "csv";
-    return { fileName: `${node.name}.${ending}`, body: await exportTable(ctx, await tableIn(ctx, opened), ending) };
+    const body = await exportTable(ctx, await tableIn(ctx, opened), ending, exact);
+    return { fileName: `${node.name}.${ending}`, body };
   }
   if (format) throw refuse(`not a table, so it cannot become ${format}. Leave the format out`);
   const listing = await filesOf(ctx, opened);
-  return object ? asItIs(await pickleOf(listing), `${node.name}.pickle`) : asItIs(listing);
+  if (!object) return asItIs(listing);
+  return asItIs(await pickleOf(listing), node.dataset ? undefined : `${node.name}.pickle`);
 }

@@ -4,9 +4,9 @@ import { Readable } from "node:stream";
 import type { DownloadFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { identifier, withDuckDb } from "./duckdb";
-import type { Tables } from "./python-tool";
+import { pythonTool, type Tables } from "./python-tool";
 import { rowBatches, spellNonFinite } from "./read-rows";
-import { type Column, relation, type Table } from "./table";
+import { type Column, dataFiles, relation, type Table } from "./table";
 import { writeForeignParquet, writeQuery, writeTable } from "./write-table";
 
 /** A spreadsheet runs a cell that starts like this, unless an apostrophe goes before it. */
@@ -29,8 +29,20 @@ async function* jsonArray(table: Table): AsyncGenerator<Buffer> {
   yield Buffer.from(table.rowCount === 0 ? "[]\n" : "\n]\n");
 }
 
-/** The whole table as one file, in memory that does not grow with it. */
-export async function exportTable(tables: Tables, table: Table, format: DownloadFormat): Promise<Readable> {
+/** Parquet from which `read_parquet` gives the DataFrame that pandas had. False if it had none, or one that Parquet cannot hold. */
+async function writeAsPandasHadIt(tables: Tables, { listing, schema }: Table, target: string): Promise<boolean> {
+  if (schema.format !== "parquet" || schema.stored || dataFiles(listing).length !== 1) return false;
+  const source = dataFiles(listing)[0]?.path;
+  return pythonTool<boolean>(tables, "pandas.write_exact", { source, target, columns: schema.columns.length });
+}
+
+/** The whole table as one file, in memory that does not grow with it, unless it is to be `exact`. */
+export async function exportTable(
+  tables: Tables,
+  table: Table,
+  format: DownloadFormat,
+  exact = false,
+): Promise<Readable> {
   if (format === "json") return Readable.from(jsonArray(table));
   const { columns } = table.schema;
   if (format === "csv" && columns.length === 0) return Readable.from([]);
@@ -38,8 +50,9 @@ export async function exportTable(tables: Tables, table: Table, format: Download
   await mkdir(folder);
   try {
     const path = join(folder, "table");
-    if (format === "parquet") await writeForeignParquet(tables, table, path);
-    else if (format === "csv")
+    if (format === "parquet") {
+      if (!exact || !(await writeAsPandasHadIt(tables, table, path))) await writeForeignParquet(tables, table, path);
+    } else if (format === "csv")
       await withDuckDb((connection) =>
         writeQuery(connection, `SELECT ${columns.map(asInertCell)} FROM ${relation(table)}`, path, format),
       );

@@ -11,7 +11,7 @@ import { hasDurations } from "@/server/tables/durations";
 import { type Edition, editionAtPath, LATEST } from "@/server/tables/intake/edition";
 import { isWorkbook } from "@/server/tables/intake/open-text";
 import { takeIn } from "@/server/tables/intake/take-in";
-import type { Tables } from "@/server/tables/python-tool";
+import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { type Table, withColumns } from "@/server/tables/table";
 import { fileEnding, writeForeignParquet, writeTable } from "@/server/tables/write-table";
 import { figureDraft } from "./figure-versions";
@@ -35,8 +35,10 @@ export async function describedDraft(tables: Tables, node: NodeDef, listing: Lis
   return { ...draft, schema, rowCount: node.format === "memory" ? null : table.rowCount };
 }
 
-const corrected = (node: NodeDef, read?: Corrections): NodeDef =>
-  read ? { ...node, read: { ...node.read, ...read } } : node;
+function corrected(node: NodeDef, read?: Corrections): NodeDef {
+  if (read?.format) return { ...node, format: read.format, read: undefined };
+  return read ? { ...node, read: { ...node.read, ...read } } : node;
+}
 
 /** The same bytes under other corrections are another table. */
 export const correctionsHash = (read: Corrections = {}) => (Object.keys(read).length > 0 ? hashOf(read) : undefined);
@@ -74,10 +76,23 @@ export async function givenDraft(
   };
 }
 
+/** For a node with `write.pandas`. Later tasks get what pandas reads back, as they would where files pass between them. */
+async function pandasDraft(tables: Tables, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
+  const [kind, twin] = [node.format, `${path}.parquet`];
+  try {
+    await pythonTool(tables, "pandas.write", { source: parquet.path, target: path, kind, options: node.write?.pandas });
+    await pythonTool(tables, "pandas.read", { sources: [path], target: twin, kind, options: node.read?.pandas ?? {} });
+  } catch (error) {
+    throw new Refusal("unreadable_data", `pandas cannot write ${node.name} and read it back: ${messageOf(error)}.`);
+  }
+  return withTwin(tables, node, (await list(path)) as Listing, (await list(twin)) as Listing);
+}
+
 /** Writes a function's Parquet at `path` in the node's own format and layout. The version keeps the exact types. */
 export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
   const { store } = tables;
   const of = storedFormat(node);
+  if (node.write?.pandas) return pandasDraft(tables, node, parquet, path);
   const table = await describeParquet(tables, parquet, node.name);
   const { columns } = table.schema;
   const { sep, header, nullValue, quote, escape: escapeSign } = node.read ?? {};

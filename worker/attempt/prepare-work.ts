@@ -43,7 +43,10 @@ function outputFor(work: Work, node: NodeDef): Output {
     ? outputPath(work, node, (name) => boundValue(work, name))
     : join(outputsDir, `${node.name}.${fileEnding(format, node.write)}`);
   const isAsWritten =
-    format === "parquet" && !node.write?.compression && (!node.write?.partitionBy || isInDatabase(node));
+    format === "parquet" &&
+    !node.write?.pandas &&
+    !node.write?.compression &&
+    (!node.write?.partitionBy || isInDatabase(node));
   if (task.kind === "submit" || node.from || node.inPlace || isAsWritten) return { node, path };
   return { node, path: join(scratch, `${node.name}.parquet`), final: path };
 }

@@ -1,8 +1,11 @@
-"""A file as pandas itself reads it, stored as exactly as a function's own DataFrame is."""
+"""Files as pandas itself reads and writes them. What it reads is stored as exactly as a function's own DataFrame is."""
 
+import os
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from rookery_runner import exact_tables, table_file
 
@@ -18,3 +21,34 @@ def read(sources: list[str], target: str, kind: str, options: dict[str, Any]) ->
     is_numbered = all(isinstance(frame.index, pd.RangeIndex) for frame in frames)
     frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=is_numbered)
     table_file.write(exact_tables.encode(frame, {}), target)
+
+
+def _frame_in(source: str) -> Any:
+    stored = table_file.read(source) if os.path.isfile(source) else None
+    found = exact_tables.decode(stored, {}, stored.portable.column_names) if stored else pd.read_parquet(source)
+    return pd.DataFrame(found)
+
+
+def _with_text_labels(frame: Any) -> Any:
+    """Parquet takes no other labels."""
+    is_text = isinstance(frame.columns, pd.MultiIndex) or all(isinstance(label, str) for label in frame.columns)
+    return frame if is_text else frame.rename(columns=str)
+
+
+def write(source: str, target: str, kind: str, options: dict[str, Any]) -> None:
+    """From a task's Parquet to the file that pandas writes of that DataFrame."""
+    frame = _with_text_labels(_frame_in(source)) if kind == "parquet" else _frame_in(source)
+    getattr(frame, f"to_{kind}")(target, **{**options, **({"engine": "xlsxwriter"} if kind == "excel" else {})})
+
+
+def write_exact(source: str, target: str, columns: int) -> bool:
+    """The same as Parquet that any pandas reads with its index and types. False if pandas did not write `source`."""
+    schema = pq.read_schema(source)
+    if len(schema) != columns or not (schema.pandas_metadata or table_file.read(source)):
+        return False
+    try:
+        write(source, target, "parquet", {})
+    except (pa.ArrowException, ValueError):
+        # Such as a column of mixed objects, or a label twice.
+        return False
+    return True

@@ -62,6 +62,8 @@ class PandasFrames:
         return pd.DataFrame({name: _series(table[name], name, given) for name in table.column_names})
 
     def write(self, returned: object, output: Message) -> None:
+        if output.get("isConverted") and isinstance(returned, list | tuple | dict):
+            returned = pd.DataFrame(returned)
         if not exact_tables.is_table(returned):
             raise UnfitError(f"a table must be a pandas DataFrame or Series, or a 1-D or 2-D array. {OBJECT_ADVICE}")
         table = exact_tables.encode(returned, self._came_as, self._rows_read)

@@ -60,7 +60,19 @@ class SparkFrames:
             return importlib.import_module("pyspark.ml.util").DefaultParamsReader.loadParamsInstance(
                 given["path"], self.spark
             )
+        if "asPandas" in given:
+            return self._as_pandas(given)
+        if "native" in given:
+            native = given["native"]
+            reader = self.spark.read.schema(native["schema"]) if "schema" in native else self.spark.read
+            return reader.options(**native["options"]).format(native["format"]).load(unglobbed(native["path"]))
         return self._delta_table(given) if given["type"] == "delta" else self.read_table(given)
+
+    def _as_pandas(self, given: Message) -> object:
+        """Only a driver on the worker's own machine has the files."""
+        if given["asPandas"] == "throughSpark":
+            return self.read_table(given).toPandas()
+        return importlib.import_module("rookery_runner.pandas_frames").PandasFrames().read(given)
 
     def read_table(self, given: Message) -> DataFrame:
         if not given["files"]:
