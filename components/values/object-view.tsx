@@ -5,7 +5,7 @@ import { formatBytes } from "@/server/domain/wording";
 
 /** A Python object, as the worker that made it described it. */
 export function ObjectView({ node, view: { object, sizeBytes = 0 } }: Shown) {
-  if (!object) return <Hint>A pickle of {formatBytes(sizeBytes)}. Only a task opens it.</Hint>;
+  if (!object) return <Hint>A file of {formatBytes(sizeBytes)}. Only a task opens it.</Hint>;
   return (
     <ScrollArea aria-label={`Object ${node.name}`} className="flex-auto px-4 py-2">
       <p className="wrap-anywhere text-soft">

@@ -13,9 +13,10 @@ import { type Draft, type FileSchema, filesDraft } from "./versions";
 
 type About = { type: string; repr: string; json: string | null };
 
-/** An input's `path` leads to the pickle itself. */
+/** The pickle, or what the node's `dataset` saved in its place. An input's `path` leads to that itself. */
 export async function pickleOf(listing: Listing): Promise<Listing> {
-  return listing.isFolder ? ((await list(join(listing.path, "object.pickle"))) as Listing) : listing;
+  const saved = listing.files.find(({ name }) => name.startsWith("saved/"))?.name.split("/", 2) ?? ["object.pickle"];
+  return (listing.isFolder && (await list(join(listing.path, ...saved)))) || listing;
 }
 
 /** The rows of a DataFrame, a Series or an array. */

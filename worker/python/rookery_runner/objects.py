@@ -1,6 +1,10 @@
-"""An `object` node is a folder: the pickle, what the pages show of it, and its rows if it is a table."""
+"""An `object` node is a folder: the pickle, what the pages show of it, and its rows if it is a table.
+
+A node with a Kedro `dataset` has what that saved in place of the pickle.
+"""
 
 import contextlib
+import functools
 import importlib
 import json
 import os
@@ -10,17 +14,18 @@ import sys
 import types
 from typing import IO, Any
 
-from rookery_runner import import_paths, modules
+from rookery_runner import dataset_classes, import_paths, modules, spark_objects
+from rookery_runner.channel import Message
 from rookery_runner.failures import UnfitError
 from rookery_runner.json_values import JsonWriter
 
 # server/versions/object-versions.ts knows these names.
-_PICKLE, _ABOUT, _ROWS = "object.pickle", "about.json", "rows.parquet"
+_PICKLE, _ABOUT, _ROWS, _SAVED = "object.pickle", "about.json", "rows.parquet", "saved"
 _MAX_REPR = 4000
 _MAX_VALUE_BYTES = 2**24
 
 
-def _dump(pickler_class: Any, value: object, path: str) -> set[str]:
+def _dump(pickler_class: Any, value: object, path: str, saver: spark_objects.Saver) -> set[str]:
     """Returns the names of the modules that the pickle refers to."""
     names: set[str] = set()
 
@@ -28,6 +33,8 @@ def _dump(pickler_class: Any, value: object, path: str) -> set[str]:
         def reducer_override(self, each: object) -> Any:
             if isinstance(each, type | types.FunctionType):
                 names.add(each.__module__)
+            if (saved := saver.reduce(each)) is not NotImplemented:
+                return saved
             return getattr(super(), "reducer_override", lambda _: NotImplemented)(each)
 
     with open(path, "wb") as file:
@@ -35,13 +42,13 @@ def _dump(pickler_class: Any, value: object, path: str) -> set[str]:
     return names
 
 
-def _pickle(value: object, path: str) -> set[str]:
+def _pickle(value: object, path: str, saver: spark_objects.Saver) -> set[str]:
     try:
-        return _dump(pickle.Pickler, value, path)
+        return _dump(pickle.Pickler, value, path, saver)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         # It also takes lambdas, and classes that cannot be imported by name.
         with contextlib.suppress(Exception):
-            return _dump(importlib.import_module("pyspark.cloudpickle").CloudPickler, value, path)
+            return _dump(importlib.import_module("pyspark.cloudpickle").CloudPickler, value, path, saver)
         raise UnfitError(f"it cannot be pickled ({error}). Return only its data") from None
 
 
@@ -61,7 +68,7 @@ def _write_rows(value: object, path: str) -> None:
     # The rows are only for looking at, so an object that no table can hold is still stored.
     with contextlib.suppress(UnfitError):
         if exact_tables.is_table(value):
-            table_file.write_portable(exact_tables.encode(value, {}), path)
+            table_file.write(exact_tables.encode(value, {}), path)
 
 
 def _repr(value: object) -> str:
@@ -74,12 +81,17 @@ def _repr(value: object) -> str:
     return text[:_MAX_REPR] + ("…" if len(text) > _MAX_REPR else "")
 
 
-def write(value: object, folder: str) -> None:
-    kind = type(value)
-    if kind.__module__.startswith("pyspark.") and kind.__name__ == "DataFrame":
-        raise UnfitError("a Spark DataFrame cannot be pickled. Give the node type: table")
+def write(value: object, output: Message) -> None:
+    kind, folder = type(value), output["path"]
     os.makedirs(folder)
-    names = _pickle(value, os.path.join(folder, _PICKLE))
+    names: set[str] = set()
+    if "dataset" in output:
+        os.mkdir(os.path.join(folder, _SAVED))
+        path = os.path.join(folder, _SAVED, dataset_classes.file_name(output["dataset"]))
+        dataset_classes.open_dataset(output["name"], output["dataset"], path).save(value)
+    else:
+        saver = spark_objects.Saver(folder if output["sparkPath"] == folder else None, value, _ROWS)
+        names = _pickle(value, os.path.join(folder, _PICKLE), saver)
     _write_rows(value, os.path.join(folder, _ROWS))
     files = {name: getattr(sys.modules.get(name), "__file__", None) for name in sorted(names - {None})}
     about = {
@@ -99,11 +111,14 @@ def write(value: object, folder: str) -> None:
 class _Unpickler(pickle.Unpickler):
     """Finds the project's classes by their files, since a task in another folder knows them under other names."""
 
-    def __init__(self, file: IO[bytes], own_modules: dict[str, str]) -> None:
+    def __init__(self, file: IO[bytes], own_modules: dict[str, str], folder: str) -> None:
         super().__init__(file)
         self._own_modules = own_modules
+        self._folder = folder
 
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == (spark_objects.__name__, "load"):
+            return functools.partial(spark_objects.load, folder=self._folder)
         path = os.path.normpath(os.path.join(modules.project_dir(), self._own_modules.get(module, "")))
         if module not in self._own_modules or not os.path.isfile(path):
             return super().find_class(module, name)
@@ -115,12 +130,15 @@ class _Unpickler(pickle.Unpickler):
         return found
 
 
-def read(path: str) -> object:
-    """`path` is such a folder or, for an input with a `path`, the project's own pickle."""
+def read(path: str, node: str, dataset: Message | None) -> object:
+    """`path` is such a folder or, for an input with a `path`, the project's own file."""
+    if dataset:
+        saved = os.path.join(path, _SAVED, dataset_classes.file_name(dataset))
+        return dataset_classes.open_dataset(node, dataset, saved if os.path.exists(saved) else path).load()
     own_modules = {}
     if os.path.isdir(path):
         with open(os.path.join(path, _ABOUT), encoding="utf-8") as about:
             own_modules = json.load(about)["modules"]
         path = os.path.join(path, _PICKLE)
     with open(path, "rb") as file:
-        return _Unpickler(file, own_modules).load()
+        return _Unpickler(file, own_modules, os.path.dirname(path)).load()

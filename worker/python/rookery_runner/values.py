@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from rookery_runner import figures, notes, objects, read_hooks, timestamps
+from rookery_runner import dataset_classes, figures, notes, objects, read_hooks, timestamps
 from rookery_runner.channel import Message
 from rookery_runner.failures import OBJECT_ADVICE, MisuseError, UnfitError, kind_of
 from rookery_runner.json_values import JsonWriter
@@ -40,7 +40,7 @@ def read(given: Message, frames: Frames) -> object:
             return frames.read(given)
     kind, value = given["type"], given["value"]
     if kind == "object":
-        return objects.read(value)
+        return objects.read(value, given["node"], given.get("dataset"))
     if kind == "figure":
         return figures.read(value, given["node"])
     return _PARSERS[kind](value) if kind in _PARSERS else value
@@ -87,11 +87,24 @@ def _write_value(value: object, output: Message, is_exact: bool) -> None:
         notes.add(f"{'; '.join(writer.changes.values())}. {OBJECT_ADVICE}.")
 
 
+def _with_text_keys(value: object) -> object:
+    """The keys as json.dump writes them."""
+    if isinstance(value, dict):
+        names = [key if isinstance(key, str) else next(iter(json.loads(json.dumps({key: 0})))) for key in value]
+        return dict(zip(names, map(_with_text_keys, value.values()), strict=True))
+    return list(map(_with_text_keys, value)) if isinstance(value, list | tuple) else value
+
+
 def _write(value: object, output: Message, frames: Frames, is_exact: bool) -> None:
     kind = output["type"]
-    to_path = {"file": _write_file, "object": objects.write, "figure": figures.write}.get(kind)
-    if to_path:
-        to_path(value, output["path"])
+    if output.get("textKeys"):
+        value = _with_text_keys(value)
+    if kind == "object":
+        objects.write(value, output)
+    elif "dataset" in output:
+        dataset_classes.open_dataset(output["name"], output["dataset"], output["path"]).save(value)
+    elif kind in ("file", "figure"):
+        (_write_file if kind == "file" else figures.write)(value, output["path"])
     elif kind in ("table", "model"):
         frames.write(value, output)
     else:
@@ -105,6 +118,14 @@ def _refusal(call: Message, what: str) -> MisuseError:
 def by_output(call: Message, returned: Any) -> Mapping[str, object]:
     """With one output a function returns it. Several are matched by name, or in a tuple or a list by their order."""
     names = [output["name"] for output in call["outputs"]]
+    if "outputKeys" in call:
+        keys = call["outputKeys"]
+        if isinstance(returned, list | tuple):
+            returned = {str(place): each for place, each in enumerate(returned)}
+        if not isinstance(returned, Mapping) or set(returned) != set(keys):
+            what = ", ".join(map(str, returned)) if isinstance(returned, Mapping) and returned else kind_of(returned)
+            raise _refusal(call, f"{what}, but it must return a dict with {', '.join(keys)}")
+        return {name: returned[key] for name, key in zip(names, keys, strict=True)}
     if len(names) <= 1:
         return dict.fromkeys(names, returned)
     if isinstance(returned, tuple) and hasattr(returned, "_asdict"):
