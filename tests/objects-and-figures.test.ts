@@ -124,8 +124,8 @@ test("only Python reads or makes an object", () => {
   const tasks = { t: { typescript: "t.ts#f", outputs: ["o"] }, q: { submit: "q.py", inputs: ["o"] } };
   const bytes = Buffer.from(JSON.stringify(exactPipeline({ o: object }, tasks)["rookery.yaml"]));
   expect(parseProject({ bytes, file: "rookery.yaml" }).problems.map(({ message }) => message)).toEqual([
-    "o is a Python object, which only a python or pyspark function can make.",
-    "o is a Python object, which only a python or pyspark function can read.",
+    "o is a Python object, which only a python or pyspark function, or a notebook, can make.",
+    "o is a Python object, which only a python or pyspark function, or a notebook, can read.",
   ]);
 });
 

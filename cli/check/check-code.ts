@@ -61,6 +61,7 @@ async function problemsOf(dir: string, { pipeline, task, inputs, onConnect }: Ch
   const path = resolve(dir, task.file);
   if (task.kind === "sql") return queryProblems(path, pipeline, task);
   if (task.kind === "typescript") return typeScriptProblems(path, task, inputs);
+  if (task.kedro || task.taipy) return [];
   return isUri(task.file) || !task.file.endsWith(".py") ? [] : undefined;
 }
 

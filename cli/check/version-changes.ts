@@ -1,11 +1,18 @@
-import { inputNodes, type NodeDef, type PipelineDef, type TaskDef, usesPython } from "@/server/domain/definition";
+import {
+  inputNodes,
+  isPythonCall,
+  type NodeDef,
+  type PipelineDef,
+  type TaskDef,
+  usesPython,
+} from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import { listed } from "@/server/domain/wording";
 
 /** For a pipeline without `version: 2`: what its tasks would get differently with it. */
 export function versionChanges({ nodes, tasks }: PipelineDef): string[] {
   const written = producers(tasks);
-  const isFunction = (task?: TaskDef) => task?.kind === "python" || task?.kind === "pyspark";
+  const isFunction = (task?: TaskDef) => task !== undefined && isPythonCall(task);
   const isReadBy = ({ name }: NodeDef, fits: (task: TaskDef) => boolean) =>
     tasks.some((task) => fits(task) && inputNodes(task).includes(name));
   const changes: [(node: NodeDef) => boolean, string][] = [

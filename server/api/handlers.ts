@@ -17,7 +17,7 @@ import { getDeltaHistory, getModel, getNode, listFiles, previewFile } from "@/se
 import { diffRows, getChart, getRows } from "@/server/nodes/read-table";
 import { previewUpload, saveUpload, stageUpload, uploadFile } from "@/server/nodes/uploads";
 import { listProjects } from "@/server/project/project-views";
-import { jobLog } from "@/server/runs/job-log";
+import { jobLog, jobNotebook } from "@/server/runs/job-log";
 import { getOverview, getRunState, listRuns } from "@/server/runs/list-runs";
 import { deleteSequence, getCode, getPipeline, getTask, saveSequence } from "@/server/runs/pipeline-details";
 import { planRun } from "@/server/runs/plan-run";
@@ -138,5 +138,7 @@ export function createHandlers(
     cancelRun: ({ params }) => cancelRun(ctx, params.id).then(() => getRun(ctx, params.id)),
     getJob: ({ params }) => getJob(ctx, params.id),
     getLog: async ({ params, query }) => streamed(await jobLog(ctx, params.id, query), TEXT),
+    getNotebook: async ({ params }) =>
+      attachment({ fileName: "executed.ipynb", body: await jobNotebook(ctx, params.id) }, "application/x-ipynb+json"),
   };
 }

@@ -25,6 +25,11 @@ const duration = z
   .refine((value) => durationMs(value) !== undefined, "Expected a duration such as 30s, 15m, 12h or 1d.");
 const entryPoint = z.string().regex(/^[^#]+#[A-Za-z_$][\w$]*$/, "Expected a file and a function, as file#function.");
 
+/** With `kedro` or `taipy` a task names only a file. */
+const pythonEntry = z
+  .string()
+  .regex(/^[^#]+(#[A-Za-z_$][\w$]*)?$/, "Expected a file and a function, as file#function.");
+
 const labels = { title: z.string().optional(), description: z.string().optional() };
 const display = {
   title: z.string().optional(),
@@ -56,6 +61,7 @@ const s3 = z.strictObject({
   secret_key: z.string().optional(),
   session_token: z.string().optional(),
 });
+const dataset = z.object({ type: text }).catchall(z.json());
 const valueNode = {
   ...anyNode,
   default: z.json().optional(),
@@ -76,7 +82,8 @@ const column = z
   .meta({ type: ["string", "object"], examples: [...COLUMN_TYPES] });
 
 const node = z.discriminatedUnion("type", [
-  z.strictObject({ type: z.enum(["string", "boolean", "json"]), ...valueNode }),
+  z.strictObject({ type: z.enum(["string", "boolean"]), ...valueNode }),
+  z.strictObject({ type: z.literal("json"), ...valueNode, text_keys: z.boolean().optional() }),
   z.strictObject({
     type: z.enum(["number", "integer"]),
     ...valueNode,
@@ -108,6 +115,7 @@ const node = z.discriminatedUnion("type", [
     ...anyNode,
     path: text.optional(),
     s3: s3.optional(),
+    dataset: dataset.optional(),
   }),
 ]);
 
@@ -188,11 +196,29 @@ const task = z.strictObject({
     .string()
     .regex(/^[\p{L}_$][\p{L}\d_$.]*$/u, "Expected the name of a class, such as org.example.Main.")
     .optional(),
-  pyspark: entryPoint.optional(),
-  python: entryPoint.optional(),
+  pyspark: pythonEntry.optional(),
+  python: pythonEntry.optional(),
   typescript: entryPoint.optional(),
   sql: text.optional(),
-  engine: z.enum(["spark", "duckdb"]).optional(),
+  notebook: text.optional(),
+  engine: z.enum(["spark", "duckdb", "python"]).optional(),
+  kedro: z
+    .union(
+      [
+        z.strictObject({ node: text, pipeline: text.optional() }),
+        z.strictObject({ load: z.union([text, dataset]), env: text.optional() }),
+        z.strictObject({ save: dataset }),
+      ],
+      "Expected a node and its pipeline, a dataset to load, or one to save.",
+    )
+    .optional(),
+  taipy: z
+    .union(
+      [z.strictObject({ task: text }), z.strictObject({ read: text }), z.strictObject({ write: text })],
+      "Expected a task, a data node to read, or one to write.",
+    )
+    .optional(),
+  pandas: z.array(z.string()).optional(),
   args: z.array(scalar.transform(String)).optional(),
   inputs: z
     .union(
@@ -201,7 +227,12 @@ const task = z.strictObject({
     )
     .default([]),
   positional: z.boolean().optional(),
-  outputs: z.array(z.string()).default([]),
+  outputs: z
+    .union(
+      [z.array(z.string()), z.record(z.string(), z.string())],
+      "Expected a list of nodes, or a map from returned key to node.",
+    )
+    .default([]),
   after: z.array(z.string()).default([]),
   cache: z.boolean().default(true),
   files: z.array(text).default([]),
@@ -236,6 +267,7 @@ const pipeline = z.strictObject({
         node: text,
         python: entryPoint.optional(),
         typescript: entryPoint.optional(),
+        positional: z.boolean().optional(),
         timeout: duration.optional(),
       }),
     )
@@ -282,5 +314,8 @@ export type SparkEntry = z.infer<typeof spark>;
 export type Inherited = Pick<
   ProjectFile,
   "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags"
->;
+> & {
+  /** Whether a notebook's code uses Spark. */
+  notebookUsesSpark?(file: string): boolean;
+};
 export type NodeEntry = z.infer<typeof node>;

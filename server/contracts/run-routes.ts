@@ -112,4 +112,10 @@ export const runRoutes = {
     }),
     answer: { media: "text/plain" },
   },
+  getNotebook: {
+    method: "GET",
+    path: "/jobs/{id}/notebook",
+    summary: "A notebook task's notebook with its outputs, as the job or the work that it reused ran it",
+    answer: { media: "application/x-ipynb+json" },
+  },
 } as const satisfies Record<string, Route>;

@@ -13,7 +13,7 @@ export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
 export const AGGREGATES = ["mean", "sum", "count", "min", "max"] as const;
 export const MAX_EDITED_ROWS = 10_000;
 export const WORKER_LABEL = /^[\w-]{1,40}$/;
-export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql"] as const;
+export const TASK_KINDS = ["submit", "pyspark", "python", "typescript", "sql", "notebook"] as const;
 
 export type NodeType = (typeof NODE_TYPES)[number];
 export type TableFormat = (typeof TABLE_FORMATS)[number];
@@ -42,8 +42,10 @@ export type TableOptions = {
   dateFormat?: string;
   timestampFormat?: string;
   sheet?: string | number;
-  /** pandas reads the file, with these arguments. */
+  /** pandas reads or writes the file, with these arguments. */
   pandas?: Record<string, Json>;
+  /** A pyspark function gets the file from Spark's own reader, with these options. */
+  spark?: Record<string, Json>;
   versionAsOf?: number;
   partitionBy?: string[];
   compression?: string;
@@ -103,6 +105,10 @@ export type NodeDef = Display & {
   read?: TableOptions;
   write?: TableOptions;
   columns?: ColumnDef[];
+  /** A Kedro catalog entry, whose class loads and saves the node's file. */
+  dataset?: Record<string, Json>;
+  /** For a json output: keys that are not text become text, as in json.dump. */
+  textKeys?: boolean;
   /** The Delta table that this one begins as a copy of. */
   from?: string;
   inPlace?: boolean;
@@ -176,6 +182,13 @@ export type TaskDef = {
   /** More folders that Python imports from. */
   sources?: string[];
   outputs: string[];
+  /** For each output, its key in the dict that the function returns, where that is not the node's name. */
+  outputKeys?: string[];
+  /** Inputs that a task on Spark gets as pandas DataFrames. */
+  pandas?: string[];
+  /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks.py does that. */
+  kedro?: { node?: string; pipeline?: string; load?: Json; save?: Json; env?: string };
+  taipy?: { task?: string; read?: string; write?: string };
   /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
   unlisted?: string[];
   /** It reads a database that cannot say whether it changed, and no `validity` says for how long that does not matter. */
@@ -276,7 +289,12 @@ export function usesSpark(task: Pick<TaskDef, "kind" | "engine">): boolean {
 }
 
 export function usesPython(task: TaskDef): boolean {
-  return task.file.endsWith(".py") || task.engine === "spark";
+  return task.file.endsWith(".py") || task.engine === "spark" || isPythonCall(task);
+}
+
+/** It is given Python objects, and gives some back. */
+export function isPythonCall({ kind }: Pick<TaskDef, "kind">): boolean {
+  return kind === "python" || kind === "pyspark" || kind === "notebook";
 }
 
 /** Only Python can be forked beside a running JVM. */

@@ -43,7 +43,7 @@ export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSetting
 /** What a task asks for that takes a JVM beside its own code. */
 export function connectProblem({ name, file }: TaskDef, spark: SparkSettings): string | undefined {
   const problem = (what: string, advice: string) => `${name} would run through Spark Connect, which ${what}. ${advice}`;
-  if (!/\.(py|sql)$/.test(file) || isOutOfSight({ file }))
+  if (!/\.(py|sql|ipynb)$/.test(file) || isOutOfSight({ file }))
     return problem(`runs only Python and SQL, and not ${file}`, "Give this task another master.");
   if (spark.jars.length + spark.packages.length > 0)
     return problem("takes no jars or packages", "Put them on the server's class path.");
@@ -80,6 +80,8 @@ export function placementProblem(task: TaskDef, spark: SparkSettings, hasSharedS
   const { backend, isOnLoopback } = placement;
   const unfit = backend === "connect" && connectProblem(task, spark);
   if (unfit) return unfit;
+  if (task.kind === "notebook" && placement.isClusterMode)
+    return `${task.name} is a notebook, whose driver must be on the worker. Use client mode, or Spark Connect.`;
   const missing = lacking(task, spark, placement);
   if (missing) return `To run on ${backend}, ${task.name} needs ${missing}.`;
   if (!isOnLoopback && !hasSharedStore)

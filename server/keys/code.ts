@@ -5,6 +5,7 @@ import { isUri, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { differing, type Hashes } from "@/server/domain/key-parts";
 import { sha256 } from "@/server/platform/hash";
+import { readNotebook } from "@/server/project/read-notebook";
 import { hashFile } from "@/server/store/fingerprint";
 import { type ListedFile, list, listFile } from "@/server/store/listing";
 import { isSourceCode, possibleImports } from "./imports";
@@ -17,7 +18,7 @@ export const NODE_MANIFESTS = ["package.json", "package-lock.json", "pnpm-lock.y
 const NOT_CODE = /(^|\/)(__pycache__|node_modules|\.rookery|\.git)\//;
 
 /** Only these are kept and shown. Any other file that a task lists may be a credential. */
-export const SOURCE_NAME = /\.(py|sql|[cm]?[jt]sx?|r|scala|java)$/i;
+export const SOURCE_NAME = /\.(py|sql|[cm]?[jt]sx?|r|scala|java|ipynb)$/i;
 
 const scanned = new LRUCache<string, string[]>({ max: 5000 });
 
@@ -83,6 +84,13 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
     if (isSourceCode(path)) await Promise.all((await importsOf(file, hash, roots)).map(visit));
   }
 
+  if (task.kind === "notebook") {
+    const { code: text, hash } = readNotebook(projectDir, task.file);
+    seen.add(entry);
+    // Its stamp is its hash too, so that Jupyter may save it while the task runs.
+    code.hashes[relative(projectDir, entry)] = code.stamps[relative(projectDir, entry)] = hash;
+    await Promise.all(possibleImports(`${entry}.py`, text, roots).map(visit));
+  }
   const manifests = task.kind === "typescript" ? NODE_MANIFESTS.map((name) => join(projectDir, name)) : [];
   const declared = await filesAt(projectDir, task, [...task.files, ...addedFiles(task)]);
   await Promise.all(

@@ -30,10 +30,23 @@ export const HARMLESS = /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|
 function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
   const unpassed = Object.values(unpassedNodes(pipeline, task)).flat();
   const nodes = [...inputNodes(task), ...task.outputs].sort().map((name) => {
-    const { type, format, read, write, columns, from, inPlace } = nodeNamed(pipeline, name);
+    const { type, format, read, write, columns, from, inPlace, dataset, textKeys } = nodeNamed(pipeline, name);
     // Only to a script that is not passed the node does its path matter.
     const fixed = unpassed.find((node) => node.name === name);
-    return { name, type, format, read, write, columns, from, inPlace, path: fixed?.path, key: fixed?.key };
+    return {
+      name,
+      type,
+      format,
+      read,
+      write,
+      columns,
+      from,
+      inPlace,
+      dataset,
+      textKeys,
+      path: fixed?.path,
+      key: fixed?.key,
+    };
   });
   const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, worker, s3, ...meaning } =
     task;
@@ -51,14 +64,20 @@ const compute = ({ databricks: at }: SparkSettings) => at && [at.host, at.cluste
 
 function settingsHash(scope: PipelineScope, task: TaskDef): string {
   const outside = task.outputs.map((name) => nodeNamed(scope.pipeline, name)).filter(isWrittenOutside);
-  const { args, env, spark, targets } = withVariables(scope, {
+  const classes = [...inputNodes(task), ...task.outputs].flatMap(
+    (name) => nodeNamed(scope.pipeline, name).dataset ?? [],
+  );
+  const { args, env, spark, targets, kedro, datasets } = withVariables(scope, {
     ...task,
+    datasets: classes.length > 0 ? classes : undefined,
     targets: outside.map(({ path, write }) => [path, write]),
   });
   return hashOf({
     args,
     env,
     targets,
+    kedro,
+    datasets,
     // A Spark Connect token may be renewed.
     master: spark?.master?.replace(/;token=[^;]*/, ""),
     // Which machines run it decides which Spark and which packages it gets.

@@ -30,6 +30,8 @@ export type BackupIndex = z.infer<typeof backupIndex>;
 
 const ENTRIES = `SELECT split_part(path, '/', 1) || '/' || split_part(path, '/', 2) AS entry, false AS grows FROM "Version" WHERE path !~ '^(/|s3:)'
   UNION SELECT 'logs/' || id || '.log', status = 'running' OR "endedAt" > now() - interval '1 minute' FROM "Attempt"
+  UNION SELECT 'logs/' || attempt.id || '.ipynb', false FROM "Attempt" attempt JOIN "Computation" work ON work.id = "computationId"
+    WHERE attempt.status <> 'running' AND "order" #>> '{parts,code}' LIKE '%.ipynb"%'
   UNION SELECT 'code', false UNION SELECT 'packages', false`;
 
 /** The database at one instant, and the files that it then referred to. Those never change, so runs can go on. */

@@ -86,9 +86,11 @@ function checkDatabase(node: NodeDef, writer: string | undefined, report: Report
 function checkTable(node: NodeDef, writer: string | undefined, report: Report): void {
   const { name, format, path, from, inPlace } = node;
   if (isInDatabase(node)) checkDatabase(node, writer, report);
-  const unheeded = node.read?.pandas && Object.keys(node.read).find((key) => key !== "pandas");
-  if (unheeded)
-    report(["read", unheeded], `pandas reads ${name}, so give this under pandas, by pandas' own name for it.`);
+  for (const side of ["read", "write"] as const) {
+    const unheeded = node[side]?.pandas && Object.keys(node[side]).find((key) => key !== "pandas" && key !== "spark");
+    if (unheeded)
+      report([side, unheeded], `pandas ${side}s ${name}, so give this under pandas, by pandas' own name for it.`);
+  }
   if ((from || inPlace) && (format !== "delta" || !writer))
     report([from ? "from" : "in_place"], "Only a Delta table that a task writes can be changed in this way.");
   if (inPlace && !path)
@@ -137,7 +139,11 @@ export function buildNode(
     if (isInDatabase(node) && writer) Object.assign(node, { read: undefined, write: { ...read, ...write } });
     if ((read || !entry.read) && (write || !entry.write)) checkTable(node, writer, report);
   } else {
-    node = { name, ...entry, s3, ...exactEntry(name, entry, readExact) };
+    const { text_keys: textKeys, ...rest } = entry as typeof entry & { text_keys?: boolean };
+    node = { name, ...rest, s3, textKeys, ...exactEntry(name, entry, readExact) };
+    if (node.dataset && node.type !== "object" && node.type !== "figure")
+      report(["dataset"], "Only an object or a figure takes a dataset.");
+    if (node.dataset && !writer && !node.path) report(["dataset"], `Give ${name} the path that its dataset loads.`);
     if (node.type === "figure" && !writer) report(["type"], `A figure is drawn by a task. Make ${name} an output.`);
     if (node.key && (!node.path || writer)) report(["key"], "key picks a part of the file at an input's path.");
     checkValue(node, writer, report);

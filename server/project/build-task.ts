@@ -13,6 +13,7 @@ import {
 } from "@/server/domain/definition";
 import { nodesIn, variablesIn } from "@/server/domain/template";
 import { listed } from "@/server/domain/wording";
+import { buildFunctionKeys } from "./build-function";
 import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
 import type { YamlPath } from "./mistake";
 import { suggest } from "./suggest";
@@ -24,6 +25,7 @@ const ENDINGS: Record<TaskKind, string[]> = {
   pyspark: [".py"],
   python: [".py"],
   sql: [".sql"],
+  notebook: [".ipynb"],
   typescript: [".ts", ".mts", ".js", ".mjs"],
 };
 
@@ -88,6 +90,20 @@ function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSetti
   };
 }
 
+const ENGINES: Partial<Record<TaskKind, string[]>> = { sql: ["spark", "duckdb"], notebook: ["spark", "python"] };
+
+/** A notebook runs on Spark if its code uses Spark. */
+function engineOf(entry: TaskEntry, kind: TaskKind, project: Inherited, report: Report): TaskDef["engine"] {
+  const allowed = ENGINES[kind];
+  if (entry.engine && !allowed?.includes(entry.engine))
+    report(
+      ["engine"],
+      allowed ? `Its engine is ${listed(allowed, "or")}.` : "Only a sql task or a notebook takes an engine.",
+    );
+  if (!allowed || entry.engine === "python") return undefined;
+  return entry.engine ?? (!entry.notebook || project.notebookUsesSpark?.(entry.notebook) ? "spark" : undefined);
+}
+
 /** Checks what can be told from one task alone. */
 export function buildTask(name: string, entry: TaskEntry, project: Inherited, report: Report): TaskDef | undefined {
   const [kind, second] = TASK_KINDS.filter((each) => entry[each] !== undefined);
@@ -98,17 +114,17 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
   if (second) report([second], `The task ${name} has both ${kind} and ${second}. Keep one.`);
 
   const target = entry[kind] as string;
-  const [file = "", fn] = kind === "submit" || kind === "sql" ? [target] : target.split("#");
-  if (!ENDINGS[kind].some((ending) => file.endsWith(ending))) {
+  const [file = "", fn] = kind === "submit" || kind === "sql" || kind === "notebook" ? [target] : target.split("#");
+  const isTaipyToml = entry.taipy && file.endsWith(".toml");
+  if (!isTaipyToml && !ENDINGS[kind].some((ending) => file.endsWith(ending))) {
     report([kind], `${kind} takes a file that ends in ${listed(ENDINGS[kind], "or")}, not "${file}".`);
   }
   if (entry.args && kind !== "submit")
     report(["args"], "Only a submit task takes args. A function gets its inputs by name.");
-  if (entry.positional && (kind === "submit" || kind === "sql"))
+  if (entry.positional && (kind === "submit" || kind === "sql" || kind === "notebook"))
     report(["positional"], "Only a function takes its inputs by position.");
   if (entry.class && !file.endsWith(".jar")) report(["class"], "Only a task that submits a jar takes a class.");
-  if (entry.engine && kind !== "sql") report(["engine"], "Only a sql task takes an engine.");
-  const engine = kind === "sql" ? (entry.engine ?? "spark") : undefined;
+  const engine = engineOf(entry, kind, project, report);
   const onSpark = usesSpark({ kind, engine });
 
   const task: TaskDef = {
@@ -128,7 +144,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     positional: entry.positional ? (Array.isArray(entry.inputs) ? entry.inputs : Object.keys(entry.inputs)) : undefined,
     version: project.version === 2 ? 2 : undefined,
     sources: project.sources?.map((folder) => posix.normalize(folder)),
-    outputs: entry.outputs,
+    ...buildFunctionKeys(entry, kind, fn !== undefined, report),
     after: entry.after,
     cache: entry.cache && !isOutOfSight({ file }),
     files: entry.files,

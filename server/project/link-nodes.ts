@@ -2,6 +2,7 @@ import {
   dataKind,
   inputNodes,
   isInDatabase,
+  isPythonCall,
   isWrittenOutside,
   type NodeDef,
   type TaskDef,
@@ -56,7 +57,7 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
   ];
   if (unlisted.length > 0) task.unlisted = [...new Set(unlisted)];
   if (live.some((node) => !node.validity)) task.readsLive = true;
-  if (outside.length > 0) task.writesOutside = true;
+  if (outside.length > 0 || task.kedro?.save || (task.taipy?.write && !task.cache)) task.writesOutside = true;
 
   const refuse = (key: string, node: NodeDef | undefined, why: string) => node && report([key], `${node.name} ${why}.`);
   const isLazy = ({ format }: NodeDef) => format === "memory";
@@ -65,10 +66,23 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
     refuse("inputs", inputs.find(isLazy), "is a memory node, which only a pyspark function or Spark SQL can read");
     refuse("outputs", outputs.find(isLazy), "is a memory node, which only a pyspark function or Spark SQL can write");
   }
-  if (task.kind !== "python" && task.kind !== "pyspark") {
+  if (!isPythonCall(task)) {
     const isObject = ({ type }: NodeDef) => type === "object";
-    refuse("inputs", inputs.find(isObject), "is a Python object, which only a python or pyspark function can read");
-    refuse("outputs", outputs.find(isObject), "is a Python object, which only a python or pyspark function can make");
+    refuse(
+      "inputs",
+      inputs.find(isObject),
+      "is a Python object, which only a python or pyspark function, or a notebook, can read",
+    );
+    refuse(
+      "outputs",
+      outputs.find(isObject),
+      "is a Python object, which only a python or pyspark function, or a notebook, can make",
+    );
+    refuse(
+      "outputs",
+      outputs.find(({ dataset }) => dataset),
+      "is saved by a Kedro dataset, which takes a Python object",
+    );
   }
   if (!usesSpark(task)) {
     refuse("outputs", changed, "is changed as a DeltaTable, which only a task on Spark can do");
@@ -78,6 +92,8 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
       "is a Spark ML model, which only a task on Spark can make",
     );
   }
+  if (task.kind === "notebook")
+    refuse("outputs", outputs.find(isLazy), "is a memory node, and a notebook is not run again inside its readers");
   if (outputs.some(isLazy))
     refuse(
       "outputs",

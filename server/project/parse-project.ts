@@ -122,7 +122,10 @@ export function locateMistakes(layers: Layer[], mistakes: Mistake[]): Problem[] 
 }
 
 /** The project's file, then that of its environment if there is one. */
-export function parseProject(...layers: Layer[]): Parsed {
+export const parseProject = (...layers: Layer[]): Parsed => parseLayers(layers);
+
+/** Like `parseProject`, for a project whose notebooks are at hand. */
+export function parseLayers(layers: Layer[], notebookUsesSpark?: (file: string) => boolean): Parsed {
   const results = layers.map(readLayer);
   const reads = results.filter((result) => "document" in result);
   if (reads.length < layers.length) return { problems: results.filter((result) => "message" in result) };
@@ -142,7 +145,13 @@ export function parseProject(...layers: Layer[]): Parsed {
       typed ??= reads.map((read) => read.typed()).reduce(laidOver);
       return typedAt(typed, ["pipelines", pipeline]);
     };
-    return buildPipeline(pipeline, entry, shaped.data, into(mistakes), exactReader(tree, into(warnings)));
+    return buildPipeline(
+      pipeline,
+      entry,
+      { ...shaped.data, notebookUsesSpark },
+      into(mistakes),
+      exactReader(tree, into(warnings)),
+    );
   });
   if (mistakes.length > 0) return refuse(mistakes);
   return { project: { name, description, order, retention, pipelines, ...(warnings.length > 0 && { warnings }) } };

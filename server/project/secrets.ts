@@ -19,7 +19,7 @@ function spellings(secret: string): string[] {
 }
 
 /** Under these keys of a definition, people give settings by names of their own. */
-const SETTINGS = ["conf", "env", "read", "write"];
+const SETTINGS = ["conf", "env", "read", "write", "credentials"];
 
 function writtenSecrets(part: unknown, key = ""): string[] {
   if (typeof part === "string") return secretsIn(part);

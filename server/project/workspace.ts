@@ -6,7 +6,8 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
 import type { Mistake } from "./mistake";
 import { formatProblem } from "./mistake";
-import { type Layer, type Parsed, parseProject } from "./parse-project";
+import { type Layer, type Parsed, parseLayers } from "./parse-project";
+import { notebookUsesSpark } from "./read-notebook";
 import { suggest } from "./suggest";
 
 export const PROJECT_FILE = "rookery.yaml";
@@ -43,7 +44,7 @@ export function projectDirsIn(root: string): string[] {
 
 /** The projects being served. Each call reads their YAML afresh, so no answer lags behind an edit. */
 export class Workspace {
-  private readonly known = new Map<string, { hash: string; project: Project }>();
+  private readonly known = new Map<string, { hash: string; notebooks: Map<string, boolean>; project: Project }>();
 
   /** `environment` names the file that is laid over each project's own, as prod names rookery.prod.yaml. */
   constructor(
@@ -105,16 +106,19 @@ export class Workspace {
     const content = await this.layers(dir).catch(messageOf);
     const hash = typeof content === "string" ? content : content.map(({ bytes }) => sha256(bytes)).join();
     const last = this.known.get(dir);
-    if (last?.hash === hash) return last.project;
+    const isAsFound = ([file, usesSpark]: [string, boolean]) => notebookUsesSpark(dir, file) === usesSpark;
+    if (last?.hash === hash && [...last.notebooks].every(isAsFound)) return last.project;
+    const notebooks = new Map<string, boolean>();
+    const usesSpark = (file: string) => notebooks.set(file, notebookUsesSpark(dir, file)).get(file) === true;
     const parsed: Parsed =
       typeof content === "string"
         ? { problems: [this.problem(dir, `The file cannot be read (${content}).`)] }
-        : parseProject(...content);
+        : parseLayers(content, usesSpark);
     const project: Project =
       "project" in parsed
         ? { ...parsed.project, dir, name: parsed.project.name ?? basename(dir), problems: [] }
         : { dir, name: basename(dir), pipelines: [], ...last?.project, problems: parsed.problems };
-    this.known.set(dir, { hash, project });
+    this.known.set(dir, { hash, notebooks, project });
     return project;
   }
 }

@@ -1,3 +1,4 @@
+import { createReadStream } from "node:fs";
 import { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
@@ -39,4 +40,12 @@ export async function jobLog(
       part,
     ),
   );
+}
+
+/** The notebook as the job's last attempt ran it. */
+export async function jobNotebook(ctx: Context, id: string): Promise<Readable> {
+  const attempt = (await findJob(ctx, id)).attempts.at(-1);
+  const file = attempt && (await ctx.store.fetchPath(ctx.store.notebookFile(attempt.id)));
+  if (!file) throw new Refusal("not_found", "This job has run no notebook, to its end or to a cell that failed.");
+  return createReadStream(file.path);
 }

@@ -12,6 +12,7 @@ import { clipped } from "@/server/domain/wording";
 import { sequencesOf } from "@/server/engine/choose-tasks";
 import { nextTime } from "@/server/project/cron";
 import { publicPipeline } from "@/server/project/project-views";
+import { readNotebook } from "@/server/project/read-notebook";
 import type { Located } from "@/server/project/workspace";
 import { jobView } from "./run-views";
 
@@ -85,12 +86,13 @@ function shownSettings({
   );
 }
 
+const sourceOf = async (projectDir: string, file: string) =>
+  file.endsWith(".ipynb") ? readNotebook(projectDir, file).code : readFile(resolve(projectDir, file), "utf8");
+
 export async function getTask(ctx: Context, pipelineName: string, name: string): Promise<TaskDetail> {
   const { project, pipeline } = await locate(ctx, pipelineName);
   const { file, spark } = taskNamed(pipeline, name);
-  const source = file.endsWith(".jar")
-    ? undefined
-    : await readFile(resolve(project.dir, file), "utf8").catch(() => undefined);
+  const source = file.endsWith(".jar") ? undefined : await sourceOf(project.dir, file).catch(() => undefined);
   const jobs = await ctx.db.job.findMany({
     where: { task: name, endedAt: { not: null }, run: { isComparison: false, scenario: { pipelineName } } },
     orderBy: { endedAt: "desc" },

@@ -74,7 +74,8 @@ async function entriesOf(
     { entry: string }[]
   >`SELECT split_part(path, '/', 1) || '/' || split_part(path, '/', 2) AS entry
       FROM "Version" WHERE path !~ '^(/|s3:)' AND (id IN (SELECT unnest(${versions}::text[]))) = ${gone}
-    UNION SELECT 'logs/' || id || '.log' FROM "Attempt" WHERE ("computationId" IN (SELECT unnest(${computations}::text[]))) = ${gone}
+    UNION SELECT 'logs/' || id || ending FROM "Attempt", unnest(ARRAY['.log', '.ipynb']) AS ending
+      WHERE ("computationId" IN (SELECT unnest(${computations}::text[]))) = ${gone}
     UNION SELECT area || id FROM "Attempt", unnest(ARRAY['outputs/', 'exchange/']) AS area WHERE status = 'running' AND NOT ${gone}
     UNION SELECT 'code/' || value FROM "Job", jsonb_each_text(code) WHERE NOT ${gone}
     UNION SELECT 'code/' || value FROM "Result", jsonb_each_text(parts -> 'code') WHERE NOT ${gone} AND id NOT IN (SELECT unnest(${results}::text[]))`;

@@ -91,6 +91,11 @@ export class Store {
     return join(this.root, "logs", `${attemptId}.log`);
   }
 
+  /** What a notebook showed when the attempt ran it. */
+  notebookFile(attemptId: string): string {
+    return join(this.root, "logs", `${attemptId}.ipynb`);
+  }
+
   async draftPath(): Promise<string> {
     await mkdir(this.draftsDir, { recursive: true });
     return join(this.draftsDir, `${OWN_NAME}-${randomUUID()}`);

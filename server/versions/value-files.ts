@@ -44,7 +44,7 @@ const missingKey = (step: string, keys: unknown[]) =>
   new Error(`it has no key ${step}${keys.length > 0 ? `, only ${listed(keys.map(String))}` : ""}`);
 
 /** Only the part under the node's `key` has to be JSON. */
-function exactPart(text: string, format: string, node: NodeDef, changedKeys: string[]): string {
+export function exactPart(text: string, format: string, node: NodeDef, changedKeys: string[]): string {
   const steps = node.key?.split(".") ?? [];
   let tree: unknown;
   try {

@@ -13,6 +13,7 @@ import type { Mask } from "@/server/project/secrets";
 import { listFile } from "@/server/store/listing";
 import { type Channels, TaskFailure } from "@/worker/runners/runner";
 import { latestOnly } from "@/worker/service/latest-only";
+import { keepExecutedNotebook } from "./executed-notebook";
 import { logUploader } from "./log-uploader";
 import { MaskedLog } from "./masked-log";
 import { scratchDir } from "./prepare-work";
@@ -104,6 +105,7 @@ export function openReporter(
         await masked?.close(keptBytes);
         if (keptBytes !== undefined) truncateSync(shownFile, keptBytes);
         await upload?.last();
+        if (task.kind === "notebook") await keepExecutedNotebook(ctx.store, lease.attemptId, scratch, mask);
       } catch (error) {
         logger.warn(error, "The end of a log could not be written");
       }

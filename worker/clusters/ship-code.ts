@@ -15,7 +15,7 @@ type Files = Record<string, Uint8Array>;
 async function keyedFiles({ recipe, projectDir, task }: Work): Promise<Files> {
   const files: Files = {};
   for (const [name, hash] of Object.entries(recipe.code)) {
-    if (isUri(name) || name.endsWith(".jar")) continue;
+    if (isUri(name) || name.endsWith(".jar") || name.endsWith(".ipynb")) continue;
     if (name.startsWith("../"))
       throw new Refusal(
         "invalid_project",

@@ -5,6 +5,7 @@ import { messageOf } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
 import type { PackagesScope, ProjectEnvironment } from "@/server/keys/requirements";
 import { resolvedPackages } from "@/server/keys/resolved-packages";
+import type { Settings } from "@/server/platform/settings";
 import { Store } from "@/server/store/store";
 import { runnerDir } from "@/worker/hosts/python-host";
 import { TaskFailure } from "@/worker/runners/runner";
@@ -35,6 +36,15 @@ const asPins = (distInfos: string[] = []) => distInfos.map((name) => name.replac
 function explained(label: string, cause: string): string {
   const plain = cause.slice(Math.max(0, cause.search(/^\s*(error|×)/m))).replace(/[×╰─▶│├]/g, "");
   return `${label} could not be installed: ${clipped(plain.replace(/\s+/g, " ").trim(), 800)}`;
+}
+
+/** Code that starts Spark itself looks for spark-submit beside its Python, where pip would have put it. */
+function sparkSubmitScript({ toolchain: { sparkHome, javaHome } }: Settings, python: string): string {
+  const quoted = (text: string) => `'${text.replaceAll("'", `'\\''`)}'`;
+  const variables = Object.entries({ SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python });
+  const exports = variables.map(([name, value]) => `export ${name}=${quoted(value)}`);
+  const local = 'export SPARK_LOCAL_IP="${SPARK_LOCAL_IP:-127.0.0.1}"';
+  return ["#!/bin/sh", ...exports, local, 'exec "$SPARK_HOME/bin/spark-submit" "$@"', ""].join("\n");
 }
 
 export async function installRequirements(
@@ -86,6 +96,8 @@ export async function installRequirements(
   const beneath = await ask<string[]>(settings.toolchain.python, ["-c", SITE_FOLDERS]);
   const lines = beneath.map((folder) => `import site; site.addsitedir(${JSON.stringify(folder)})\n`);
   await writeFile(join(site, "zz-rookery.pth"), lines.join(""));
+
+  await writeFile(join(home, "bin", "spark-submit"), sparkSubmitScript(settings, python), { mode: 0o755 });
 
   if ((await readdir(site)).some((name) => BENEATH_THE_RUNNER.test(name))) {
     const conflict = await attempt(RUNNER_NEEDS, []);

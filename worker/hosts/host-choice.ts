@@ -29,6 +29,7 @@ export class HostChoice {
   async isLight(scope: ProjectTask, code: Hashes): Promise<boolean> {
     const { projectDir, pipeline, task } = scope;
     const nodes = [...inputNodes(task), ...task.outputs].map((name) => nodeNamed(pipeline, name));
+    if (task.kind === "notebook" || task.kedro || task.taipy) return false;
     if (nodes.some((node) => dataKind(node) !== "value") || this.importedNumpy.get(idOf(scope))) return false;
     for (const [file, hash] of Object.entries(code)) {
       if (!file.endsWith(".py")) continue;

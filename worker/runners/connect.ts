@@ -9,7 +9,7 @@ import { type ConnectServer, interruptTag, releaseSession } from "@/server/platf
 import type { Tables } from "@/server/tables/python-tool";
 import { forwardedEnv, s3Conf } from "@/worker/clusters/cluster-conf";
 import { clusterOf } from "@/worker/clusters/clusters";
-import { connectPackages } from "@/worker/environments/connect-packages";
+import { extraPackages } from "@/worker/environments/extra-packages";
 import type { Installer } from "@/worker/environments/install";
 import { ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
 import type { Launchable } from "@/worker/spark/launch-spec";
@@ -27,7 +27,7 @@ const NEEDS_JVM = /JVM_ATTRIBUTE_NOT_SUPPORTED|NOT_IMPLEMENTED\]|SESSION_OR_CONT
 export async function connectVariables(place: Launchable, installer: Installer): Promise<Record<string, string>> {
   const caFile = serverOf(place, place.task)?.caFile;
   return {
-    ROOKERY_CONNECT_PACKAGES: await connectPackages(place.settings, installer),
+    ROOKERY_CONNECT_PACKAGES: await extraPackages("connect", place.settings, installer),
     SPARK_CONNECT_MODE_ENABLED: "1",
     ...(caFile && { GRPC_DEFAULT_SSL_ROOTS_FILE_PATH: caFile }),
   };

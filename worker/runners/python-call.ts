@@ -1,28 +1,54 @@
 import { resolve } from "node:path";
 import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/definition";
+import { PassingTrouble } from "@/server/domain/errors";
 import { nodeNamed, producers } from "@/server/domain/graph";
+import { readNotebook } from "@/server/project/read-notebook";
+import { withVariables } from "@/server/project/variables";
+import type { Listing } from "@/server/store/listing";
 import { isReadAsItIs, parquetFiles, retypedColumns } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
 import { dataFiles } from "@/server/tables/table";
 import { remoteParquet } from "@/server/versions/remote-tables";
 import { tableOf } from "@/server/versions/table-versions";
+import type { VersionSchema } from "@/server/versions/versions";
+import { extraPackages } from "@/worker/environments/extra-packages";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { givenToPython, noteOtherReading, notePortableForm } from "./given-values";
 import type { Input, Work } from "./runner";
 
-async function given(tables: Tables, work: Work, name: string): Promise<object> {
+/** For a node with `read.spark`. A person's upload may be in any format, so it is read by Rookery like any other. */
+async function forSparksReader(work: Work, input: Extract<Input, { listing: Listing }>): Promise<object | undefined> {
+  const { node, listing, version } = input;
+  const { given: upload, twin } = (version.schema ?? {}) as VersionSchema;
+  if (!node.read?.spark || upload) return undefined;
+  // Rookery wrote a task's output, and doubles a quote in it where Spark would put a backslash.
+  const asWritten = twin && node.format === "csv" && { multiLine: true, escape: node.write?.escape ?? '"' };
+  const options = { ...withVariables(work, node.read.spark), ...asWritten };
+  const path = (await work.reach?.forSpark(listing)) ?? listing.path;
+  return { type: "table", native: { format: node.format, options, schema: node.read.schema, path } };
+}
+
+async function given(tables: Tables, work: Work, name: string, task: TaskDef): Promise<object> {
   const input = work.inputs.get(name) as Input;
-  const { type, format } = input.node;
-  const onSpark = usesSpark(work.task);
+  const { type, format, dataset } = input.node;
   if ("value" in input) return givenToPython(work, input);
   const { reach } = work;
+  const asPandas = usesSpark(task) && task.pandas?.includes(name) ? (reach ? "throughSpark" : "fromFiles") : undefined;
+  const onSpark = usesSpark(work.task) && asPandas !== "fromFiles";
   const here = () => tables.store.fetch(input.listing);
   if (type === "model" && onSpark)
     return { type, path: reach ? await reach.forSpark(await here()) : input.listing.path };
   if (type !== "table")
-    return { type, node: name, value: (await reach?.forDriver(input.listing)) ?? input.listing.path };
+    return {
+      type,
+      node: name,
+      value: (await reach?.forDriver(input.listing)) ?? input.listing.path,
+      dataset: withVariables(work, dataset),
+    };
   if (format === "memory")
     return { type, name, builtBy: await invocation(tables, work, producers(work.pipeline.tasks).get(name) as TaskDef) };
+  const native = onSpark && !asPandas && (await forSparksReader(work, input));
+  if (native) return native;
   const remote = await remoteParquet(tables, input.node, input.listing, input.version);
   const table =
     remote && onSpark && isReadAsItIs(remote, "spark")
@@ -40,18 +66,39 @@ async function given(tables: Tables, work: Work, name: string): Promise<object> 
     // What pandas read from a person's file was never flattened by any release.
     isPandasReading: input.node.read?.pandas !== undefined,
   };
-  return { type, node: name, ...parquet, files, ...(parquet.partitions && { base }), ...(!onSpark && { exact }) };
+  return {
+    type,
+    node: name,
+    asPandas,
+    ...parquet,
+    files,
+    ...(parquet.partitions && { base }),
+    ...(!onSpark && { exact }),
+  };
+}
+
+/** The very cells of the key, whatever is saved over the file from now on. */
+async function notebookFor(work: Work): Promise<object> {
+  const { cells, hash } = readNotebook(work.projectDir, work.task.file);
+  if (!Object.values(work.recipe.code).includes(hash))
+    throw new PassingTrouble("conflict", `${work.task.file} was edited just as ${work.task.name} began.`);
+  return { cells, packages: await extraPackages("notebooks", work.settings, work) };
 }
 
 /** How to call a task: the work's own, or one that builds a memory input inside it. */
 async function invocation(tables: Tables, work: Work, task: TaskDef) {
   const inputs: Record<string, object> = {};
-  for (const [parameter, name] of Object.entries(task.inputs)) inputs[parameter] = await given(tables, work, name);
+  for (const [parameter, name] of Object.entries(task.inputs))
+    inputs[parameter] = await given(tables, work, name, task);
   return {
     label: entryPoint(task),
     path: work.reach?.home ? `${work.reach.home}/project/${task.file}` : resolve(work.projectDir, task.file),
     function: task.function,
     statements: task.kind === "sql" ? await statementsOf({ ...work, task }) : undefined,
+    notebook: task.kind === "notebook" ? await notebookFor(work) : undefined,
+    kedro: withVariables(work, task.kedro),
+    taipy: task.taipy,
+    outputKeys: task.outputKeys,
     inputs,
     positional: task.positional,
     isExact: task.version === 2,
@@ -78,6 +125,9 @@ export async function pythonCall(tables: Tables, work: Work): Promise<object> {
       path: reach?.byDriver(output) ?? output.path,
       sparkPath: reach?.bySpark(output) ?? output.path,
       schemaOnly: output.node.format === "memory",
+      dataset: withVariables(work, output.node.dataset),
+      textKeys: output.node.textKeys,
+      isConverted: output.node.write?.pandas && true,
     }));
   // A query gives one table, from which its values are then taken.
   const asTable = outputs.slice(0, 1).map((output) => ({ ...output, type: "table" }));

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { isPythonCall, usesSpark } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
@@ -50,7 +51,7 @@ export class PythonHosts {
   /** Starts the host of the pipeline's first light `python` task, and that of its first other one. */
   async warmFunctions(place: Omit<Launchable, "task">, signal: AbortSignal): Promise<void> {
     const started = new Set<boolean>();
-    for (const task of place.pipeline.tasks.filter(({ kind }) => kind === "python")) {
+    for (const task of place.pipeline.tasks.filter((each) => isPythonCall(each) && !usesSpark(each))) {
       const isLight = await this.choice.isLight({ ...place, task }, (await readCode(place.projectDir, task)).hashes);
       if (!started.has(isLight)) await this.warm({ ...place, task }, { isLight }, signal);
       if (started.add(isLight).size === 2) return;

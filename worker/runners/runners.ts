@@ -30,13 +30,16 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
   const throughConnect = connectRunner(tables, pythons);
   const orConnect = (here: Runner): Runner =>
     placed(tables, (work) => (clusterOf(work).backend === "connect" ? throughConnect : here)(work));
-  const byKind: Record<Exclude<TaskDef["kind"], "sql">, Runner> = {
+  const byKind: Record<Exclude<TaskDef["kind"], "sql" | "notebook">, Runner> = {
     submit: withFixedPaths(tables, orConnect(submitRunner(tables, pool))),
     pyspark: orConnect(pysparkRunner(tables, pool)),
     python: (work) => pythons.call(work),
     typescript: (work) => nodes.run(work),
   };
-  const kindOf = ({ kind, engine }: TaskDef) => (kind !== "sql" ? kind : engine === "spark" ? "pyspark" : "typescript");
+  function kindOf({ kind, engine }: TaskDef): keyof typeof byKind {
+    if (kind !== "sql" && kind !== "notebook") return kind;
+    return engine === "spark" ? "pyspark" : kind === "sql" ? "typescript" : "python";
+  }
   return {
     pool,
     run: (work) => byKind[kindOf(work.task)](work),

@@ -16,6 +16,9 @@ from rookery_runner.values import Frames
 
 
 def _find(call: Message) -> Callable[..., object]:
+    if "kedro" in call or "taipy" in call:
+        from_framework: Callable[..., object] = importlib.import_module("rookery_runner.frameworks").find(call)
+        return from_framework
     module = import_paths.load(call["path"])
     found: Callable[..., object] | None = getattr(module, call["function"], None)
     if callable(found):
@@ -56,6 +59,9 @@ def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
 def _invoke(call: Message, frames: Frames) -> object:
     if "statements" in call:
         return frames.query(call, _arguments(call, frames))
+    if "notebook" in call:
+        import_paths.prepare(call["path"])
+        return importlib.import_module("rookery_runner.notebook").run(call, _arguments(call, frames), frames.offered)
     function = _find(call)
     bound = _bind(call, function, frames)
     in_order, by_name = bound.arguments({**frames.offered, **_arguments(call, frames)})

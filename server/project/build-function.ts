@@ -1,0 +1,29 @@
+import type { TaskEntry } from "@/server/contracts/project-file";
+import type { TaskDef, TaskKind } from "@/server/domain/definition";
+import type { Report } from "./build-task";
+
+type Part = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy">;
+
+/** The keys of a task that only Python's functions have. Most are there for what `rookery adopt` writes. */
+export function buildFunctionKeys(entry: TaskEntry, kind: TaskKind, hasFunction: boolean, report: Report): Part {
+  const { outputs, pandas, kedro, taipy } = entry;
+  const isFunction = kind === "python" || kind === "pyspark";
+  const framework = kedro ? "kedro" : taipy && "taipy";
+  if (framework && !isFunction) report([framework], `Only a python or pyspark task takes ${framework}.`);
+  if (kedro && taipy) report(["taipy"], "A task takes kedro or taipy, not both.");
+  if (isFunction && !framework && !hasFunction) report([kind], "Expected a file and a function, as file#function.");
+  if (framework && hasFunction) report([kind], `${framework} finds the function, so name only the file.`);
+  if (!Array.isArray(outputs) && !isFunction)
+    report(["outputs"], "Only a python or pyspark function takes a map of outputs. Give a list of nodes.");
+  if (pandas && kind !== "pyspark" && kind !== "notebook")
+    report(["pandas"], "Only a pyspark function or a notebook takes pandas. Other tasks get no Spark DataFrames.");
+  for (const [index, name] of (pandas ?? []).entries())
+    if (!Object.values(entry.inputs).includes(name)) report(["pandas", index], `"${name}" is not among its inputs.`);
+  return {
+    outputs: Object.values(outputs),
+    outputKeys: Array.isArray(outputs) ? undefined : Object.keys(outputs),
+    pandas,
+    kedro,
+    taipy,
+  };
+}
