@@ -1,3 +1,4 @@
+import dynamic from "next/dynamic";
 import type { ReactNode } from "react";
 import { Hint } from "@/components/ui/notices";
 import { ProgressBar } from "@/components/ui/progress-bar";
@@ -15,6 +16,8 @@ import { LogView } from "./log-view";
 import { PanelFrame } from "./panel-frame";
 import { DETAILS, TaskDetails } from "./task-details";
 import { TaskReads } from "./task-reads";
+
+const ExecutedNotebook = dynamic(() => import("@/components/notebooks/executed-notebook"));
 
 const EXPLAINED: Partial<Record<JobStatus, string>> = {
   blocked: "It waits for the tasks before it.",
@@ -54,7 +57,13 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
   const { activity } = job ?? {};
   const explanation = job && (job.note ?? EXPLAINED[job.status]);
   const [wanted, setTab] = useUrlParam("tab");
-  const tabs = [...(jobs ? ["Log"] : []), ...(job ? ["Reads"] : []), ...(isPast ? [] : Object.keys(DETAILS))];
+  const hasNotebook = task.kind === "notebook" && job && ["completed", "skipped", "failed"].includes(job.status);
+  const tabs = [
+    ...(hasNotebook ? ["Notebook"] : []),
+    ...(jobs ? ["Log"] : []),
+    ...(job ? ["Reads"] : []),
+    ...(isPast ? [] : Object.keys(DETAILS)),
+  ];
   const tab = tabs.find((name) => name === wanted) ?? tabs[0] ?? "";
   return (
     <PanelFrame
@@ -92,7 +101,12 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
         </>
       }
     >
-      {job && tab === "Reads" ? (
+      {job && tab === "Notebook" ? (
+        <>
+          {job.error && <Failure error={{ ...job.error, trace: undefined }} />}
+          <ExecutedNotebook job={job} />
+        </>
+      ) : job && tab === "Reads" ? (
         <TaskReads job={job} />
       ) : tab !== "Log" ? (
         <TaskDetails pipeline={pipeline} task={task.name} tab={tab as keyof typeof DETAILS} />

@@ -6,7 +6,7 @@ import { Awaited, Hint } from "@/components/ui/notices";
 import { pathTo } from "@/server/contracts/client";
 import { labelOf } from "./format";
 
-type PlotlyFigure = {
+export type PlotlyFigure = {
   data: { type?: string }[];
   layout?: { images?: { source?: string }[]; margin?: object; title?: unknown };
   frames?: object[];
@@ -23,12 +23,10 @@ function fitted({ data, layout = {}, frames }: PlotlyFigure) {
   return { data, frames, config: CONFIG, layout: { ...layout, images, margin, width: undefined, height: undefined } };
 }
 
-function PlotlyView(shown: Shown) {
+/** It fills the nearest positioned box. */
+export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
   const box = useRef<HTMLDivElement>(null);
   const [failure, setFailure] = useState<Error | null>(null);
-  const { data: figure, error } = useQuery(
-    contentQuery("figure", shown, {}, async (input): Promise<PlotlyFigure> => (await api.download(input)).json()),
-  );
   // It is 5 MB, so only a page that has such a figure loads it.
   const library = useQuery({
     queryKey: ["plotly"],
@@ -39,7 +37,7 @@ function PlotlyView(shown: Shown) {
   const plotly = library.data;
   useEffect(() => {
     const element = box.current;
-    if (!element || !figure || !plotly) return;
+    if (!element || !plotly) return;
     // Plotly writes into what it is given.
     plotly.newPlot(element, structuredClone(fitted(figure)) as never).catch(setFailure);
     const sizes = new ResizeObserver(() => element.offsetParent && plotly.Plots.resize(element));
@@ -50,10 +48,17 @@ function PlotlyView(shown: Shown) {
     };
   }, [figure, plotly]);
 
-  if (figure?.data.some(isMap))
+  if (figure.data.some(isMap))
     return <Hint>A map needs outlines from another host, and these pages ask none. Download it to open it.</Hint>;
-  if (!figure || !plotly || failure) return <Awaited error={error ?? library.error ?? failure} />;
+  if (!plotly || failure) return <Awaited error={library.error ?? failure} />;
   return <div ref={box} className="absolute inset-0" />;
+}
+
+function PlotlyView(shown: Shown) {
+  const { data, error } = useQuery(
+    contentQuery("figure", shown, {}, async (input): Promise<PlotlyFigure> => (await api.download(input)).json()),
+  );
+  return data ? <PlotlyDrawing figure={data} /> : <Awaited error={error} />;
 }
 
 /** A figure as its author drew it, and so on white in both themes. */
