@@ -14,6 +14,7 @@ const programs = [
   "worker/python",
   "server/tables/python",
   "bench/peers",
+  "sdk/python",
   ...globSync("examples/*", { cwd: packageDir, onlyDirectories: true }),
 ];
 

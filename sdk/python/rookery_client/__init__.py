@@ -1,0 +1,9 @@
+"""Create, run and read Rookery's scenarios from Python."""
+
+from rookery_client.errors import RookeryError, RunFailedError, StaleError
+from rookery_client.rookery import Rookery
+from rookery_client.run import Run
+from rookery_client.scenario import Scenario
+from rookery_client.sweep import Sweep
+
+__all__ = ["Rookery", "RookeryError", "Run", "RunFailedError", "Scenario", "StaleError", "Sweep"]

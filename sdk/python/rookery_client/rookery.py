@@ -1,0 +1,83 @@
+"""The way in: a Rookery at an address."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+
+import pandas as pd
+
+from rookery_client.api import Api, without_none
+from rookery_client.scenario import Scenario, takes_file
+from rookery_client.sweep import Sweep
+
+
+def _id_of(scenario: Scenario | str) -> str:
+    return scenario if isinstance(scenario, str) else scenario.id
+
+
+class Rookery:
+    def __init__(self, url: str = "http://127.0.0.1:3000", token: str | None = None) -> None:
+        """Where people sign in, `token` is an API token. It is ROOKERY_TOKEN unless given."""
+        self._api = Api(url, token or os.environ.get("ROOKERY_TOKEN"))
+
+    def pipelines(self) -> list[str]:
+        return [each["name"] for project in self._api.json("GET /projects")["items"] for each in project["pipelines"]]
+
+    def create(self, pipeline: str, name: str | None = None, /, **values: object) -> Scenario:
+        """A new scenario. Each keyword sets the input of that name, and the others have their defaults."""
+        nodes = self._api.json("GET /pipelines/{}", pipeline)["definition"]["nodes"]
+        if name is None and "name" not in {node["name"] for node in nodes} and "name" in values:
+            name = str(values.pop("name"))
+        files = {
+            node["name"]: values.pop(node["name"]) for node in nodes if takes_file(node) and node["name"] in values
+        }
+        title = name or " ".join(", ".join(str(value) for value in values.values()).split())[:100] or pipeline
+        body = {"pipeline": pipeline, "name": title, "values": values}
+        scenario = Scenario(self._api, self._api.json("POST /scenarios", body=body))
+        try:
+            for node, value in files.items():
+                scenario[node] = value
+        except BaseException:
+            scenario.delete()
+            raise
+        return scenario
+
+    def scenario(self, id: str) -> Scenario:
+        return Scenario(self._api, self._api.json("GET /scenarios/{}", id))
+
+    def scenarios(self, pipeline: str | None = None, search: str | None = None) -> Iterator[Scenario]:
+        """The pinned ones, then the newest first."""
+        query = {"pipeline": pipeline, "search": search, "cursor": None}
+        while True:
+            page = self._api.json("GET /scenarios", query=query)
+            yield from (self.scenario(item["id"]) for item in page["items"])
+            query["cursor"] = page["nextCursor"]
+            if not query["cursor"]:
+                return
+
+    def submit_sweep(
+        self, pipeline: str, values: Mapping[str, Iterable[object]], base: Scenario | str | None = None
+    ) -> Sweep:
+        """Starts a scenario for each combination. `base` gives the inputs that are not varied."""
+        lists = {name: [each] if isinstance(each, str) else list(each) for name, each in values.items()}
+        body = without_none(pipeline=pipeline, values=lists, base=base and _id_of(base))
+        return Sweep(self._api, self._api.json("POST /sweeps", body=body))
+
+    def sweep(self, pipeline: str, base: Scenario | str | None = None, /, **values: Iterable[object]) -> pd.DataFrame:
+        """Like `submit_sweep`, but waits and gives the results. An interrupt cancels what has not ended."""
+        sweep = self.submit_sweep(pipeline, values, base)
+        try:
+            return sweep.wait().results()
+        except KeyboardInterrupt:
+            sweep.cancel()
+            raise
+
+    def compare(self, *scenarios: Scenario | str) -> pd.DataFrame:
+        """A column for each scenario, and a row for each value. What is stale is left empty."""
+        found = self._api.json("GET /compare", query={"id": [_id_of(each) for each in scenarios]})
+        lines = [line for line in found["inputs"] + found["outputs"] if any("value" in cell for cell in line["cells"])]
+        return pd.DataFrame(
+            [[cell.get("value") if cell["state"] == "fresh" else None for cell in line["cells"]] for line in lines],
+            index=[".".join(filter(None, [line["node"], line.get("field")])) for line in lines],
+            columns=[each["name"] for each in found["scenarios"]],
+            dtype=object,
+        )

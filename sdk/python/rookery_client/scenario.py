@@ -1,0 +1,149 @@
+"""A scenario, whose nodes are read and set like the items of a dict."""
+
+import datetime
+import json
+import os
+import pathlib
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from rookery_client import progress, tables
+from rookery_client.api import Api, Json, without_none
+from rookery_client.errors import RookeryError, StaleError
+from rookery_client.run import Run
+
+_PARSERS: dict[str, Callable[[Any], object]] = {
+    "date": datetime.date.fromisoformat,
+    "timestamp": lambda text: pd.Timestamp(text).to_pydatetime(warn=False),
+    "integer": int,
+    "number": float,
+}
+
+
+def takes_file(node: Json) -> bool:
+    return node["type"] in ("table", "file")
+
+
+class Scenario:
+    def __init__(self, api: Api, state: Json) -> None:
+        self._api = api
+        self._nodes: dict[str, Json] = {node["name"]: node for node in state["definition"]["nodes"]}
+        self.id: str = state["id"]
+        self.name: str = state["name"]
+        self.pipeline: str = state["pipeline"]
+        self.url = f"{api.url}/scenarios/{self.id}"
+
+    def _node(self, name: str) -> Json:
+        """The pipeline may have been edited, so the server has the last word on a name."""
+        if name not in self._nodes:
+            self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
+            self._nodes = Scenario(self._api, self._api.json("GET /scenarios/{}", self.id))._nodes
+        return self._nodes[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._nodes)
+
+    def __setitem__(self, name: str, value: object) -> None:
+        """A value; or for a table or a file, a DataFrame or a path. On an output it is an override."""
+        node, upload = self._node(name), "PUT /scenarios/{}/nodes/{}/file"
+        if takes_file(node) and isinstance(value, pd.DataFrame | pd.Series):
+            query = {"name": f"{name}.parquet", "format": "parquet" if node["type"] == "table" else None}
+            self._api.json(upload, self.id, name, query=query, body=tables.to_parquet(value))
+        elif takes_file(node) and isinstance(value, str | os.PathLike):
+            path = pathlib.Path(value)
+            is_parquet = node["type"] == "table" and path.suffix == ".parquet"
+            with path.open("rb") as file:
+                query = {"name": path.name, "format": "parquet" if is_parquet else None}
+                self._api.json(upload, self.id, name, query=query, body=file)
+        elif isinstance(value, pd.DataFrame | os.PathLike):
+            raise RookeryError(f"{name} is of type {node['type']}, so it takes no table or file.", "invalid_value")
+        else:
+            self._api.json("PUT /scenarios/{}/nodes/{}", self.id, name, body={"value": value})
+
+    def __delitem__(self, name: str) -> None:
+        """Returns an input to its default or its path, or drops an output's override."""
+        self._api.json("DELETE /scenarios/{}/nodes/{}", self.id, name)
+
+    def _view(self, name: str, allow_stale: bool) -> Json:
+        view: Json = self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
+        if view["state"] == "empty":
+            advice = view.get("reason", "Set it, or run the scenario")
+            raise RookeryError(f"{name} is empty. {advice.rstrip('.')}.", "missing_input")
+        if view["state"] == "stale" and not allow_stale:
+            raise StaleError(f"{name} is stale, because {view['reason']}. Run the scenario again.", "stale")
+        return view
+
+    def _download(self, view: Json, **query: object) -> Any:
+        call = "GET /scenarios/{}/nodes/{}/download"
+        return self._api.open(call, self.id, view["name"], query={**query, "version": view.get("versionId")})
+
+    def read(self, name: str, *, allow_stale: bool = False) -> Any:
+        """A DataFrame for a table, a value as its task would get it, and the bytes of a file or a figure."""
+        kind, view = self._node(name)["type"], self._view(name, allow_stale)
+        if "value" in view:
+            value = json.loads(view["exact"]) if "exact" in view else view["value"]
+            return _PARSERS[kind](value) if kind in _PARSERS else value
+        has_rows = kind == "table" or "rowCount" in view
+        if kind == "object" and not has_rows:
+            advice = "The client opens no pickle, since that runs code. If you trust it, download() it."
+            raise RookeryError(f"{name} is a Python object. {advice}", "invalid_request")
+        with self._download(view, **({"format": "parquet", "exact": True} if has_rows else {})) as response:
+            content = response.read()
+        return tables.from_parquet(content) if has_rows else content
+
+    def __getitem__(self, name: str) -> Any:
+        return self.read(name)
+
+    def download(self, name: str, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Writes a node to a file. For a table, `format` is csv, parquet, xlsx or json."""
+        with self._download(self._view(name, False), format=format) as response, open(path, "wb") as file:
+            shutil.copyfileobj(response, file)
+
+    def submit(
+        self,
+        values: Mapping[str, object] | None = None,
+        *,
+        force: bool = False,
+        up_to: str | None = None,
+        sequence: str | None = None,
+    ) -> Run:
+        """Starts a run, and does not wait for it. `values` are set first."""
+        plain = {name: value for name, value in (values or {}).items() if not takes_file(self._node(name))}
+        for name in (values or {}).keys() - plain.keys():
+            self[name] = (values or {})[name]
+        body = without_none(values=plain, force=force, upTo=up_to, sequence=sequence)
+        return Run(self._api, self._api.json("POST /scenarios/{}/runs", self.id, body=body), self.name)
+
+    def run(
+        self,
+        values: Mapping[str, object] | None = None,
+        *,
+        force: bool = False,
+        up_to: str | None = None,
+        sequence: str | None = None,
+        timeout_s: float | None = None,
+    ) -> Run:
+        """Like `submit`, but waits, and raises RunFailedError if the run fails. An interrupt cancels the run."""
+        run = self.submit(values, force=force, up_to=up_to, sequence=sequence)
+        try:
+            return run.wait(timeout_s)
+        except KeyboardInterrupt:
+            run.cancel()
+            raise
+
+    def duplicate(self, name: str | None = None) -> "Scenario":
+        return Scenario(
+            self._api, self._api.json("POST /scenarios/{}/duplicate", self.id, body=without_none(name=name))
+        )
+
+    def delete(self) -> None:
+        self._api.json("DELETE /scenarios/{}", self.id)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r} {self.url}>"
+
+    def _repr_html_(self) -> str:
+        return progress.link(self.url, self.name)

@@ -1,0 +1,108 @@
+"""Uses the installed client against the Rookery at argv[1]. It prints the calls that it made, as JSON."""
+
+import datetime as dt
+import json
+import pathlib
+import sys
+import types
+import urllib.request
+
+import numpy as np
+import pandas as pd
+
+from rookery_client import Rookery, RookeryError, RunFailedError, StaleError
+
+calls = []
+usual_open = urllib.request.OpenerDirector.open
+
+
+def recording_open(self, request):
+    body = json.loads(request.data) if isinstance(request.data, bytes) else None
+    calls.append({"method": request.method, "url": request.full_url, "body": body})
+    return usual_open(self, request)
+
+
+urllib.request.OpenerDirector.open = recording_open
+
+
+def raises(kind, words, act):
+    try:
+        act()
+    except kind as error:
+        assert words in str(error), error
+        return error
+    raise AssertionError(f"No error with: {words}")
+
+
+rookery = Rookery(sys.argv[1])
+assert rookery.pipelines() == ["p"]
+
+frame = pd.DataFrame(
+    {
+        "amount": pd.array([2**60 + 1, None], dtype="Int64"),
+        "code": ["007", "NA"],
+        "size": pd.Categorical(["b", "a"], categories=["b", "a"], ordered=True),
+        "at": pd.date_range("2024-06-01", periods=2, tz="Europe/Oslo"),
+        "took": pd.to_timedelta([1, 90], unit="m"),
+        "small": np.array([0.5, 1.5], dtype="float32"),
+    },
+    index=pd.Index(["x", "y"], name="id"),
+)
+scenario = rookery.create("p", rate=np.float64(2), rows=frame)
+scenario["day"] = dt.date(2024, 2, 29)
+scenario["options"] = {"scale": 1.0, "id": 2**60 + 1}
+raises(RookeryError, "same is empty", lambda: scenario["same"])
+run = scenario.run()
+assert (run.status, run.jobs["copy"], run.log("copy")) == ("completed", "completed", "copying\n")
+pd.testing.assert_frame_equal(scenario["same"], frame)
+pd.testing.assert_frame_equal(scenario["rows"], frame)
+pd.testing.assert_frame_equal(scenario["untyped"], frame)
+assert scenario["gaps"]["n"].tolist() == [2**60 + 1, pd.NA]
+assert repr([scenario[name] for name in ("total", "day", "options")]) == repr(
+    [4.0, dt.date(2024, 2, 29), {"scale": 1.0, "id": 2**60 + 1}]
+)
+assert scenario["text"] == b"hello"
+raises(RookeryError, "opens no pickle", lambda: scenario["thing"])
+
+# Errors have the server's words.
+assert raises(RookeryError, "rate must be at most 10", lambda: scenario.__setitem__("rate", 11)).status == 400
+raises(RookeryError, 'no node "rote"', lambda: scenario["rote"])
+raises(RookeryError, 'Did you mean "p"?', lambda: rookery.create("q"))
+raises(RookeryError, "does not answer", lambda: Rookery("http://127.0.0.1:1").pipelines())
+raises(RunFailedError, "add failed: ValueError: Too low (t.py, line", lambda: scenario.run({"rate": -1}))
+raises(StaleError, "rate changed", lambda: scenario["total"])
+assert scenario.read("total", allow_stale=True) == 4
+
+other = scenario.duplicate("Other")
+pathlib.Path("three.csv").write_text("n\n1\n2\n3\n")
+other.run({"rate": 3, "rows": "three.csv"})
+del scenario["rows"]
+assert scenario.run({"rate": 2}).jobs["text"] == "skipped"
+assert rookery.compare(scenario, other).loc[["rate", "total"]].to_numpy().tolist() == [[2, 3], [2, 9]]
+other.download("same", "same.csv")
+assert pathlib.Path("same.csv").read_text() == "n\n1\n2\n3\n"
+
+swept = rookery.sweep("p", other, rate=np.array([-1, 1, 2]))
+assert swept["status"].tolist() == ["failed", "completed", "completed"]
+assert swept["total"].tolist()[1:] == [3, 6]
+sweep = rookery.submit_sweep("p", {"rate": range(2)}).wait()
+assert [each["total"] for each in sweep.scenarios()] == [0, 1]
+sweep.cancel()
+
+held = scenario.submit({"rate": 7})
+raises(TimeoutError, held.url, lambda: held.wait(0.1))
+held.cancel()
+raises(RunFailedError, "canceled", held.wait)
+other.delete()
+assert "Other" not in [each.name for each in rookery.scenarios("p")]
+
+# Stands in for a notebook's kernel, which only shows what it is handed.
+shown = []
+handle = types.SimpleNamespace(update=lambda data, raw: shown.append(data))
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: types.SimpleNamespace(kernel=True))
+sys.modules["IPython.display"] = types.SimpleNamespace(display=lambda data, **_: shown.append(data) or handle)
+run = rookery.create("p", "<b>Mine</b>", rate=5).run()
+assert f'<a href="{run.url}"' in shown[-1]["text/html"] and "&lt;b&gt;Mine" in shown[-1]["text/html"]
+assert "completed, 4 of 4 tasks" in shown[-1]["text/plain"]
+
+print(json.dumps(calls))
