@@ -34,7 +34,7 @@ export function findFolders(
   if (projectDirsIn(projectsDir).length === 0) {
     throw new Refusal(
       "not_found",
-      `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it. \`rookery init DIR\` makes a project.`,
+      `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it. \`rookery init DIR\` makes a project, and \`rookery adopt DIR\` one of a Kedro project or a Taipy app.`,
     );
   }
   // A mistyped name must not quietly mean the base settings.

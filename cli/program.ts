@@ -85,6 +85,19 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--example <name>", "the example to begin from", "penguins")
     .action(async (dir, options) => exitWith((await import("./commands/init")).init(dir, options)));
   program
+    .command("adopt")
+    .description("write a rookery.yaml for a Kedro project or a Taipy app. It runs the project's configuration code")
+    .argument("<dir>")
+    .option(
+      "--python <path>",
+      "the Python to ask in (default: the project's virtual environment, else its requirements)",
+    )
+    .option("--with <package>", "a package to install in place of the project's own list; may be repeated", collect, [])
+    .option("--config <file>", "Taipy's configuration, in Python or TOML (default: the one that is found)")
+    .option("--env <name>", "write what this Kedro environment changes, as rookery.NAME.yaml")
+    .option("--force", "replace a file that is there already")
+    .action(async (dir, options) => exitWith((await import("./commands/adopt")).adopt(dir, options)));
+  program
     .command("schema")
     .description("print the JSON Schema of rookery.yaml, for editors")
     .action(() => exitWith(import("./commands/init").then(({ schema }) => schema())));

@@ -1,0 +1,57 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { execa } from "execa";
+import { parse } from "yaml";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { Refusal } from "@/server/domain/errors";
+import { SECRET_NAME, withoutSecrets } from "@/server/domain/secret-text";
+import { listed } from "@/server/domain/wording";
+import { logger } from "@/server/platform/logger";
+import { TYPED_YAML } from "@/server/project/typed-json";
+import { runnerDir } from "@/worker/hosts/python-host";
+import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
+
+/** What could not be carried over, or differs, and what to do about it. */
+export type Note = { what: string; advice: string };
+
+/** YAML as a typed tree: maps keep their order, integers are bigints and floats numbers. */
+export type Tree = Map<string, unknown>;
+
+/** `paths` are those that the project's rookery.yaml has already. */
+export type Request = { framework: Framework; env?: string; config?: string; paths: unknown[] };
+
+/** `packages` are pins of those that the project was seen to import. */
+export type Adopted = { project: Tree; notes: Note[]; packages: string[] };
+
+/** What worker/python/rookery_adopt_project.py writes. `heldBack` are the files that the project's code would have changed. */
+type Answer = { heldBack: string[] } & (
+  | { notes: Note[]; packages: string[] }
+  | { problem: string; missing?: string; trace?: string }
+);
+
+/** Runs the project's configuration code in this Python, and has the framework describe the graph. */
+export async function askFramework(python: string, dir: string, request: Request, scratch: string): Promise<Adopted> {
+  const [script, answerFile] = [join(runnerDir(packageDir), "rookery_adopt_project.py"), join(scratch, "answer.json")];
+  const args = ["-B", script, JSON.stringify({ ...request, secretName: SECRET_NAME }), answerFile];
+  const env = { ROOKERY_PROJECT_DIR: dir, ROOKERY_PROJECT_VERSION: "2", MPLBACKEND: "Agg", KEDRO_ENV: undefined };
+  const { failed, all } = await execa(python, args, { cwd: dir, env, reject: false, all: true, stdin: "ignore" });
+  const refusal = (cause: string) =>
+    new Refusal(
+      "invalid_project",
+      withoutSecrets(`${FRAMEWORK_NAMES[request.framework]} could not load the project: ${cause}`),
+    );
+  if (failed) throw refusal(all.trim().split("\n").slice(-10).join("\n") || "its Python ended without a word.");
+  const text = await readFile(answerFile, "utf8");
+  const answer: Answer = JSON.parse(text);
+  const held = answer.heldBack.length > 0 && `The configuration code tried to write ${listed(answer.heldBack)}.`;
+  if ("problem" in answer) {
+    logger.debug(answer.trace);
+    const lacking =
+      answer.missing &&
+      `If a package gives ${answer.missing}, list it in the project's requirements, or name each package with --with.`;
+    throw refusal([answer.problem, lacking, held && `${held} It was not let.`].filter(Boolean).join("\n"));
+  }
+  const notes = [...answer.notes, ...(held ? [{ what: held, advice: "Nothing was written." }] : [])];
+  const project = parse(text, { ...TYPED_YAML.parse, ...TYPED_YAML.toJS, merge: false }).get("project");
+  return { project, notes, packages: answer.packages };
+}

@@ -1,0 +1,34 @@
+import { clipped } from "@/server/domain/wording";
+import { typedToJson } from "@/server/project/typed-json";
+import type { Tree } from "./ask-framework";
+
+/** `before` or `after` is undefined where only the other has the key. */
+export type Difference = { path: string[]; before?: unknown; after?: unknown };
+
+const textOf = (value: unknown) => typedToJson(value, "");
+
+export function differences(before: unknown, after: unknown, path: string[] = []): Difference[] {
+  if (before instanceof Map && after instanceof Map)
+    return [...new Set([...before.keys(), ...after.keys()])].flatMap((key) =>
+      differences(before.get(key), after.get(key), [...path, String(key)]),
+    );
+  const isSame = before !== undefined && after !== undefined && textOf(before) === textOf(after);
+  return isSame ? [] : [{ path, before, after }];
+}
+
+export function differenceLine({ path, before, after }: Difference): string {
+  const [place, shown] = [path.join("."), (value: unknown) => clipped(textOf(value), 160)];
+  if (before === undefined) return `+ ${place}: ${shown(after)}`;
+  return after === undefined ? `- ${place}: ${shown(before)}` : `~ ${place}: ${shown(before)} → ${shown(after)}`;
+}
+
+/** What an environment's file must hold to turn `base` into `other`. */
+export function overlayOf(base: Tree, other: Tree): Tree {
+  const overlay: Tree = new Map();
+  for (const { path, after = null } of differences(base, other)) {
+    let parent = overlay;
+    for (const key of path.slice(0, -1)) parent = parent.set(key, parent.get(key) ?? new Map()).get(key) as Tree;
+    parent.set(path.at(-1) as string, after);
+  }
+  return overlay;
+}

@@ -1,0 +1,29 @@
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { globSync } from "tinyglobby";
+import { Refusal } from "@/server/domain/errors";
+
+export type Framework = "kedro" | "taipy";
+
+export const FRAMEWORK_NAMES = { kedro: "Kedro", taipy: "Taipy" };
+
+const LEFT_OUT = ["**/{node_modules,site-packages,venv,env}/**"];
+
+const holds = (path: string, pattern: RegExp) => existsSync(path) && pattern.test(readFileSync(path, "utf8"));
+
+/** By the marks in the project's files. What its graph is, only the framework is asked. */
+export function findFramework(dir: string): Framework {
+  if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory())
+    throw new Refusal("not_found", `There is no folder ${dir}.`);
+  const isKedro = (path: string) => holds(path, /^\[tool\.kedro\]/m);
+  if (isKedro(join(dir, "pyproject.toml"))) return "kedro";
+  const files = globSync("**/*.{py,toml}", { cwd: dir, ignore: LEFT_OUT, deep: 5 });
+  if (files.some((name) => holds(join(dir, name), /configure_scenario|^\[SCENARIO\./m))) return "taipy";
+  const inner = files.find((name) => name.endsWith("/pyproject.toml") && isKedro(join(dir, name)));
+  throw new Refusal(
+    "not_found",
+    inner
+      ? `${dir} is no Kedro project, but ${join(dir, inner, "..")} is. Adopt that folder.`
+      : `${dir} is neither a Kedro project, whose pyproject.toml has [tool.kedro], nor a Taipy app that configures a scenario. A notebook needs no adopting: name it under a task's \`notebook\`.`,
+  );
+}

@@ -1,0 +1,136 @@
+import { rmSync } from "node:fs";
+import { expect, test } from "vitest";
+import { DESCRIBE, toAdopt } from "../support/adopting";
+
+/** Against the real Taipy, on an app that uses all that `adopt` carries over. */
+
+const ALGOS = `import subprocess
+import pandas as pd
+${DESCRIBE}
+def dated(demand, day): return demand.assign(day=day).set_index("week", drop=False)
+def records(demand): return demand.to_dict("records")
+def plan(demand, capacity, costs): return demand.units.clip(upper=capacity), float(demand.units.sum() * costs["unit"])
+def pair(cost): return cost, {1: "one"}
+def by_week(demand): return {1: 2}
+def look(region: str, *values): return [region, *map(describe, values)]
+def saving(first, second): return {"saved": first - second}
+def lookup(key): return {key: (1, 2)}
+def launch(): subprocess.run(["spark-submit", "job.py"])
+`;
+
+const CONFIG = `import datetime as dt, pathlib
+import pandas as pd
+from taipy import Config, Frequency, Scope
+from algos.algos import *
+node, task = Config.configure_data_node, Config.configure_task
+demand = Config.configure_csv_data_node("demand", "data/demand.csv", scope=Scope.GLOBAL)
+bare = Config.configure_csv_data_node("bare", "data/demand.csv", has_header=False)
+array = Config.configure_csv_data_node("array", "data/demand.csv", exposed_type="numpy")
+day = node("day", default_data=dt.datetime(2024, 5, 6), scope=Scope.CYCLE)
+capacity, costs = node("capacity", default_data=20), node("costs", default_data={"unit": 2.0, "fixed": 5})
+nothing, frame = node("nothing", default_data="None"), node("frame", default_data=pd.DataFrame({"a": [1]}, index=["x"]))
+looked_up = Config.configure_generic_data_node("looked_up", read_fct=lookup, read_fct_args=["k"])
+region = node("region")
+in_csv = Config.configure_csv_data_node("in_csv", "out/dated.csv")
+in_parquet = Config.configure_parquet_data_node("in_parquet", scope=Scope.GLOBAL, validity_period=dt.timedelta(days=1))
+in_json = Config.configure_json_data_node("in_json")
+made, cost, whole, half, seen = node("made"), node("cost"), node("whole"), node("half"), node("seen")
+planning = task("plan", plan, [demand, capacity, costs], [made, cost], skippable=True)
+looked_at = [demand, bare, array, day, capacity, costs, nothing, frame, looked_up, in_csv, in_parquet, in_json, made, whole, half]
+tasks = [
+    task("look", look, [region, *looked_at], seen),
+    task("dated", dated, [demand, day], in_csv),
+    task("records", records, demand, in_parquet),
+    task("by_week", by_week, demand, in_json),
+    task("pair", pair, cost, whole),
+    task("halve", lambda cost: cost / 2, cost, half),
+    planning,
+]
+scenario = Config.configure_scenario("factory", tasks, frequency=Frequency.MONTHLY, comparators={"cost": saving}, sequences={"planning": [planning]})
+Config.configure_scenario("nightly", [task("launch", launch)])
+pathlib.Path("started.txt").write_text("now")
+`;
+
+const TOML = `[CORE]
+core_version = "2.0"
+[DATA_NODE.demand]
+storage_type = "csv"
+path = "data/demand.csv"
+[DATA_NODE.capacity]
+default_data = "20:int"
+[DATA_NODE.made]
+[DATA_NODE.cost]
+[DATA_NODE.costs.default_data]
+unit = "2.0:float"
+[TASK.plan]
+function = "algos.moved.plan:function"
+inputs = ["demand:SECTION", "capacity:SECTION", "costs:SECTION"]
+outputs = ["made:SECTION", "cost:SECTION"]
+[PIPELINE.planning]
+tasks = ["plan:SECTION"]
+[SCENARIO.old]
+pipelines = ["planning:SECTION"]
+frequency = "WEEKLY:FREQUENCY"
+`;
+
+const r = await toAdopt({
+  "requirements.txt": "taipy==4.1.1\n",
+  "main.py": "from taipy.gui import Gui\nfrom config.config import scenario\nGui('<|{x}|>').run()\n",
+  "algos/algos.py": ALGOS,
+  "config/config.py": CONFIG,
+  "data/demand.csv": "week,units\n1,10\n2,30\n",
+});
+
+test("adopting writes one file, though the configuration writes another, and says what it left out", async () => {
+  const before = r.contents();
+  const { exitCode, stdout, stderr } = await r.adopt();
+  expect([exitCode, stderr]).toEqual([0, expect.stringMatching(/^This runs the project's configuration code/)]);
+  expect(r.contents()).toEqual({ ...before, "rookery.yaml": expect.any(String) });
+  expect(stdout).toContain("tried to write started.txt");
+  expect(stdout).toContain("The pages and their callbacks in main.py are not carried over.");
+  expect(stdout).toMatch(/launch starts spark-submit in a subprocess.*\n.*`submit: /);
+  expect(r.yaml().pipelines.factory).toMatchObject({
+    frequency: "monthly",
+    sequences: { planning: ["plan"] },
+    nodes: {
+      demand: { type: "table", scope: "global" },
+      day: { type: "timestamp", default: "2024-05-06T00:00:00", scope: "cycle" },
+      region: { type: "string" },
+      in_parquet: { scope: "global", validity: "1d" },
+    },
+  });
+});
+
+test("every function gets what Taipy gives it, and so does a comparator", async () => {
+  const s = await r.scenario({ region: "north" }, "factory");
+  const [theirs] = await Promise.all([
+    r.onItsOwn(`import json, os, taipy
+from config.config import scenario
+os.mkdir("out")
+taipy.Orchestrator().run()
+first, second = taipy.create_scenario(scenario), taipy.create_scenario(scenario)
+second.costs.write({"unit": 1.5})
+for each in (first, second):
+    each.region.write("north")
+    taipy.submit(each, wait=True)
+print(json.dumps({"seen": first.seen.read(), "compared": taipy.compare_scenarios(first, second)}))`),
+    s.complete(),
+  ]);
+  expect(await s.value("seen")).toEqual(theirs.seen);
+  expect([await s.value("cost"), await s.rows("made")]).toEqual([80, [{ units: 10 }, { units: 20 }]]);
+  const other = await r.scenario({ costs: { unit: 1.5 } }, "factory");
+  expect(await other.complete({ sequence: "planning" })).toEqual({ plan: "completed" });
+  const compared = await r.api.runComparator({ comparator: "saving", body: { baseline: s.id, other: other.id } });
+  expect(compared.value).toEqual(theirs.compared.cost.saving);
+});
+
+test("an exported TOML file of an earlier Taipy stands in for Python that fails", async () => {
+  rmSync(r.folder.path("rookery.yaml"));
+  r.folder.write({ "config/config.py": "import algos.moved  # configure_scenario", "config/config.toml": TOML });
+  const { exitCode, stdout } = await r.adopt();
+  expect([exitCode, stdout]).toEqual([0, expect.stringContaining("taken from algos/algos.py")]);
+  expect(r.yaml().pipelines.old).toMatchObject({ frequency: "weekly", sequences: { planning: ["plan"] } });
+  const s = await r.scenario({}, "old");
+  await s.complete();
+  expect(await s.value("cost")).toBe(80);
+});

@@ -1,0 +1,58 @@
+import { readFileSync, rmSync } from "node:fs";
+import { execa } from "execa";
+import { globSync } from "tinyglobby";
+import { afterAll } from "vitest";
+import { parse } from "yaml";
+import { projectEnvironment } from "@/server/keys/requirements";
+import { sha256 } from "@/server/platform/hash";
+import { command } from "./command";
+import { type Files, Folder } from "./folder";
+import { openRookery } from "./rookery";
+
+/** A Rookery on a project that has no rookery.yaml yet, for all the tests of a file. */
+export async function toAdopt(files: Files) {
+  const r = await openRookery(files);
+  const { folder } = r;
+  const environment = () => projectEnvironment({ settings: r.ctx.settings, projectDir: folder.dir, pipeline: {} });
+  afterAll(async () => {
+    const own = await environment();
+    await r.close();
+    if (own) rmSync(own.home, { recursive: true, force: true });
+  });
+  return {
+    ...r,
+    adopt: (...flags: string[]) => command(folder, ["adopt", ".", ...flags]),
+    yaml: (name = "rookery.yaml") => parse(folder.read(name)),
+    python: async () => String((await environment())?.python),
+    /** Every file and folder of the project, with a hash of its content. */
+    contents: () =>
+      Object.fromEntries(
+        globSync("**", { cwd: folder.dir, dot: true, onlyFiles: false }).map((name) => [
+          name,
+          name.endsWith("/") || sha256(readFileSync(folder.path(name))),
+        ]),
+      ),
+    /** Runs a program with the real framework, in a copy of the project. It prints JSON on its last line. */
+    async onItsOwn(program: string) {
+      const copy = new Folder({ ...files, "own_run.py": program });
+      const { sparkHome, javaHome } = r.ctx.settings.toolchain;
+      const python = String((await environment())?.python);
+      const env = { SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python, SPARK_LOCAL_IP: "127.0.0.1" };
+      const run = execa(python, ["own_run.py"], {
+        cwd: copy.dir,
+        env: { ...env, KEDRO_DISABLE_TELEMETRY: "1", DO_NOT_TRACK: "1" },
+      });
+      const { stdout } = await run.finally(() => copy.remove());
+      return JSON.parse(stdout.split("\n").findLast((line) => line.startsWith("{")) ?? "");
+    },
+  };
+}
+
+/** For a task's code: all that a function can tell of a value, as JSON. */
+export const DESCRIBE = `def describe(value):
+    if type(value).__module__.startswith("pyspark"):
+        return [value.schema.simpleString(), sorted(map(str, value.collect()))]
+    if type(value).__name__ in ("DataFrame", "Series"):
+        return [str(value.dtypes), repr(value.index), value.to_csv()]
+    return [type(value).__name__, repr(value)]
+`;

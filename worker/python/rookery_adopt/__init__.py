@@ -1,0 +1,1 @@
+"""What `rookery adopt` runs in a project's own Python."""

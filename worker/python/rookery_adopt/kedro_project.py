@@ -1,0 +1,67 @@
+"""Asks Kedro for a project's pipelines and configuration. No hook runs, and no dataset is loaded."""
+
+import importlib
+import importlib.metadata
+import os
+from typing import Any
+
+from rookery_adopt.adoption import Adoption, CannotAdoptError, Entry, Names
+from rookery_adopt.kedro_catalog import Catalog
+from rookery_adopt.kedro_pipeline import PipelineAdopter, base_name
+from rookery_runner import kedro_context
+
+_HARMLESS_PLUGINS = ("kedro_telemetry", "kedro_viz")
+
+
+def _spark_settings(adoption: Adoption, catalog: Catalog) -> Entry:
+    conf = {}
+    for key, value in catalog.section("spark").items():
+        if str(key).startswith("spark."):
+            conf[key] = catalog.credentials.hidden(value, [key])
+        else:
+            adoption.note(f"Spark ignores {key} in spark.yml.", "Give a setting of Hadoop's under spark.hadoop.")
+    return {"spark": {"conf": conf}} if conf else {}
+
+
+def _note_hooks(adoption: Adoption, settings: Any, has_spark_settings: bool) -> None:
+    for hook in settings.HOOKS:
+        name, events = type(hook).__name__, [each for each in dir(hook) if hasattr(getattr(hook, each), "kedro_impl")]
+        advice = "Move what changes data into a task. Rookery itself logs and times each one."
+        if "spark" in name.lower() and events == ["after_context_created"]:
+            carried = ", with the settings of spark.yml" if has_spark_settings else ""
+            advice = f"Rookery starts Spark itself{carried}. Put anything else that it sets under spark.conf."
+        adoption.note(f"The hook {name} ({', '.join(events)}) is not run.", advice)
+    for plugin in importlib.metadata.entry_points(group="kedro.hooks"):
+        if not plugin.module.startswith(_HARMLESS_PLUGINS):
+            adoption.note(f"The hooks of the plug-in {plugin.name} are not run.", "Call it from a task if you need it.")
+
+
+def adopt(adoption: Adoption, request: Entry) -> None:
+    metadata = kedro_context.bootstrap(adoption.root)
+    project = importlib.import_module("kedro.framework.project")
+    env, source_folder = request.get("env"), os.path.join(adoption.root, project.settings.CONF_SOURCE)
+    if env and not os.path.isdir(os.path.join(source_folder, env)):
+        raise CannotAdoptError(f"There is no environment {env} in {adoption.relative(source_folder)}.")
+    catalog = Catalog(adoption, kedro_context.open_context(adoption.root, metadata.package_name, env), request)
+    registered = {name: each for name, each in project.pipelines.items() if getattr(each, "nodes", None)}
+    if not registered:
+        raise CannotAdoptError("register_pipelines gives no pipeline that has a node.")
+    registry = str(adoption.file_of(importlib.import_module(f"{metadata.package_name}.pipeline_registry")))
+    order = sorted(registered, key=lambda name: name != "__default__")
+    names = Names()
+    ours = {name: names.give(name, "default" if name == "__default__" else name) for name in order}
+    makers = {base_name(data): ours[name] for name in reversed(order) for data in registered[name].all_outputs()}
+
+    source = adoption.relative(str(metadata.source_dir))
+    spark = _spark_settings(adoption, catalog)
+    adoption.needed_modules.add("kedro")
+    adoption.project |= {"name": metadata.project_name, **({} if source in (".", "src") else {"sources": [source]})}
+    adoption.project |= spark
+    adoption.project["pipelines"] = {
+        ours[name]: PipelineAdopter(adoption, catalog, registry, name, env).adopt(registered[name], makers)
+        for name in order
+    }
+    _note_hooks(adoption, project.settings, bool(spark))
+    for other in [] if env else sorted(set(next(os.walk(source_folder))[1]) - {"base", "local"}):
+        advice = f"`rookery adopt --env {other}` writes its differences to rookery.{other}.yaml."
+        adoption.note(f"The environment {other} is not in this file.", advice)

@@ -1,0 +1,76 @@
+"""The node for a Taipy data node."""
+
+import dataclasses
+import datetime
+import os
+from typing import Any
+
+from rookery_adopt import value_nodes
+from rookery_adopt.adoption import Adoption, Entry, as_text
+
+_IN_FILES = ("csv", "excel", "parquet", "json", "pickle", "in_memory")
+
+
+@dataclasses.dataclass
+class Mapped:
+    node: Entry
+    through_taipy: Entry | None = None
+    """For data that only Taipy can read or write as the functions expect: more keys of the task that has it do so."""
+
+
+def duration(period: datetime.timedelta) -> str:
+    ms = round(period.total_seconds() * 1000)
+    units = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+    return next(f"{ms // size}{unit}" for unit, size in units.items() if ms % size == 0)
+
+
+def _table(kind: str, properties: Entry, is_output: bool) -> Entry | None:
+    """What Taipy asks of pandas, Rookery asks too."""
+    has_header = properties.get("has_header", True)
+    read: Entry = {} if has_header or kind == "parquet" else {"header": None}
+    write: Entry = {"index": False, **({} if has_header else {"header": False})}
+    if kind == "csv" and properties.get("encoding", "utf-8") != "utf-8":
+        read["encoding"] = write["encoding"] = properties["encoding"]
+    if kind == "parquet":
+        read, write = dict(properties.get("read_kwargs") or {}), dict(properties.get("write_kwargs") or {})
+    if kind == "excel":
+        # Without one sheet's name, Taipy gives a dict of all sheets.
+        if not isinstance(properties.get("sheet_name"), str):
+            return None
+        read["sheet_name"] = write["sheet_name"] = properties["sheet_name"]
+    if properties.get("exposed_type", "pandas") not in ("pandas", "modin") and properties["exposed_type"] is not None:
+        return None
+    if "partition_cols" in write or not value_nodes.is_json([read, write]):
+        return None
+    written = {"write": {"pandas": write or True}} if is_output else {}
+    return {"type": "table", "format": kind, "read": {"pandas": read or True}, **written}
+
+
+def _in_file(kind: str, properties: Entry, is_output: bool) -> Entry | None:
+    if kind in ("csv", "excel", "parquet"):
+        return _table(kind, properties, is_output)
+    if kind == "json":
+        is_usual = not properties.get("encoder") and not properties.get("decoder")
+        return {"type": "json", **({"text_keys": True} if is_output else {})} if is_usual else None
+    return {"type": "object"}
+
+
+def node_for(adoption: Adoption, config: Any, is_output: bool, annotation: object) -> Mapped:
+    """`annotation` is that of a parameter which gets it. The working folder is the app's."""
+    kind, properties = config.storage_type or "pickle", config.properties
+    if kind not in _IN_FILES:
+        is_remembered = config.validity_period is not None and not is_output
+        return Mapped({"type": "object"}, {} if is_remembered else {"cache": False})
+    given = properties.get("path") or properties.get("default_path")
+    place = {"path": as_text(adoption.relative(os.path.abspath(given)))} if given and kind != "in_memory" else {}
+    node = _in_file(kind, properties, is_output)
+    default = properties.get("default_data")
+    if is_output:
+        return Mapped({**node, **place}) if node else Mapped({"type": "object"}, {"cache": False} if place else {})
+    # Taipy takes the file if there is one, and else the default.
+    if place and (os.path.exists(given) or default is None):
+        return Mapped({**node, **place}) if node else Mapped({"type": "object"}, {"files": [place["path"]]})
+    if default is None:
+        return Mapped(node if node and node["type"] == "table" else value_nodes.for_annotation(annotation))
+    value = value_nodes.for_value(default) if node and node["type"] != "table" else None
+    return Mapped(value) if value else Mapped({"type": "object"}, {})

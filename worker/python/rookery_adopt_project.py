@@ -1,0 +1,47 @@
+"""Asks Kedro or Taipy what a project's graph is, and writes that as the content of a rookery.yaml.
+
+It runs in the project's own Python and folder. Its arguments are the request as JSON and a file for the answer, which
+cli/adopt/ask-framework.ts describes.
+"""
+
+import importlib
+import json
+import os
+import sys
+import traceback
+
+from rookery_adopt import read_only
+from rookery_adopt.adoption import Adoption, CannotAdoptError
+from rookery_adopt.packages import imported_packages
+from rookery_runner import failures
+
+
+def _missing_module(error: BaseException | None) -> str | None:
+    while error and not isinstance(error, ModuleNotFoundError):
+        error = error.__cause__ or error.__context__
+    return getattr(error, "name", None)
+
+
+def main() -> None:
+    request, answer_file = json.loads(sys.argv[1]), sys.argv[2]
+    adoption = Adoption(os.getcwd())
+    held_back = read_only.protect(adoption.root)
+    answer: dict[str, object]
+    try:
+        importlib.import_module(f"rookery_adopt.{request['framework']}_project").adopt(adoption, request)
+        answer = {"project": adoption.project, "packages": imported_packages(adoption), "notes": adoption.notes}
+    except CannotAdoptError as error:
+        answer = {"problem": str(error)}
+    except (Exception, SystemExit) as error:
+        found = failures.describe(error)
+        place = f" ({found['file']}, line {found['line']})" if "file" in found else ""
+        answer = {"problem": f"{found['message']}{place}", "missing": _missing_module(error)}
+        answer["trace"] = traceback.format_exc()
+    with open(answer_file, "w", encoding="utf-8") as file:
+        json.dump({**answer, "heldBack": sorted(held_back)}, file)
+    # A thread that the project has started must not keep this process.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
