@@ -11,7 +11,7 @@ import {
   XAxis,
   YAxis,
 } from "recharts";
-import { formatNumber } from "@/components/values/format";
+import { formatNumber } from "@/server/domain/display";
 import { clipped } from "@/server/domain/wording";
 
 export type Point = { x: string | number; y: number | null; series?: string };

@@ -4,8 +4,8 @@ import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { isNumeric } from "@/components/tables/columns";
 import { Choice } from "@/components/ui/fields";
 import { Awaited } from "@/components/ui/notices";
-import { displayOf } from "@/components/values/format";
 import { AGGREGATES, CHART_TYPES, type ChartDef } from "@/server/domain/definition";
+import { displayOf } from "@/server/domain/display";
 import { Chart } from "./chart";
 
 /** `plain` shows the pipeline's own chart, without the controls. */

@@ -2,10 +2,10 @@ import { useQuery } from "@tanstack/react-query";
 import { useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { Awaited } from "@/components/ui/notices";
-import { labelOf } from "@/components/values/format";
 import { ValueView } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
+import { labelOf } from "@/server/domain/display";
 
 type Pair = { baseline: ScenarioSummary; other: ScenarioSummary };
 

@@ -1,9 +1,9 @@
 import { Hint } from "@/components/ui/notices";
 import { Status } from "@/components/ui/status";
 import { FigureView } from "@/components/values/figure-view";
-import { labelOf } from "@/components/values/format";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
+import { labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import type { Line } from "./lines";
 

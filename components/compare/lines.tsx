@@ -1,9 +1,10 @@
 import clsx from "clsx";
 import { Status } from "@/components/ui/status";
-import { brief, displayOf, formatWith } from "@/components/values/format";
+import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
+import { displayOf, formatWith } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 
 export type Line = Comparison["outputs"][number];

@@ -10,10 +10,10 @@ import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { useUrlParam } from "@/components/ui/use-url-param";
-import { labelOf } from "@/components/values/format";
 import { createWithFiles } from "@/server/contracts/create-with-files";
 import type { ProjectView } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { NewScenario } from "./new-scenario";
 

@@ -6,12 +6,13 @@ import { cycleText } from "@/components/scenario/cycle-text";
 import { TableCard, Tag } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
-import { brief, displayOf, labelOf } from "@/components/values/format";
+import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import { displayOf, labelOf } from "@/server/domain/display";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
 

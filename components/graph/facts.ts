@@ -1,7 +1,8 @@
 import { nodeStatus, type StatusName } from "@/components/ui/status";
-import { brief, labelOf } from "@/components/values/format";
+import { brief } from "@/components/values/format";
 import type { JobView, NodeView } from "@/server/contracts/resources";
 import { dataKind, isInDatabase, type PipelineDef, usesSpark } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
 import { producers } from "@/server/domain/graph";
 import { counted } from "@/server/domain/wording";
 import { groupId, nodeId, taskId } from "./structure";

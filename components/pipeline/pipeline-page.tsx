@@ -14,7 +14,7 @@ import { Button, buttonClass } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { isGone, Missing, PageBar } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
-import { labelOf } from "@/components/values/format";
+import { labelOf } from "@/server/domain/display";
 
 export function PipelinePage({ name }: { name: string }) {
   const client = useQueryClient();

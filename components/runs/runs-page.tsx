@@ -11,7 +11,7 @@ import { Headings, Page, TableCard } from "@/components/ui/page";
 import { STATUS, Status } from "@/components/ui/status";
 import { Elapsed, When } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
-import { labelOf } from "@/components/values/format";
+import { labelOf } from "@/server/domain/display";
 import { type JobStatus, RUN_STATUSES, type RunStatus } from "@/server/domain/status";
 
 export function RunsPage() {

@@ -6,10 +6,10 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { Awaited, ErrorText } from "@/components/ui/notices";
-import { labelOf } from "@/components/values/format";
 import { useWholeValue } from "@/components/values/node-content";
 import { readField, textOf, ValueField } from "@/components/values/value-field";
 import { ApiError } from "@/server/contracts/client";
+import { labelOf } from "@/server/domain/display";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
 
 /** Saves from the revision at which the person began to edit. Told of a conflict, they may save again over it.

@@ -4,12 +4,13 @@ import { nodeId } from "@/components/graph/structure";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
 import { ReadAt } from "@/components/ui/time";
-import { hasRows, labelOf } from "@/components/values/format";
+import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
 import { finalOutputs } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 

@@ -4,7 +4,7 @@ import { Command } from "cmdk";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { projectsQuery, scenariosQuery } from "@/components/api/queries";
-import { labelOf } from "@/components/values/format";
+import { labelOf } from "@/server/domain/display";
 import { NAV_LINKS } from "./nav-links";
 import { switchTheme } from "./theme-button";
 

@@ -15,11 +15,11 @@ import { Banner } from "@/components/ui/notices";
 import { isGone, Missing, Page, TableCard } from "@/components/ui/page";
 import { saveAs } from "@/components/ui/save-as";
 import { Status } from "@/components/ui/status";
-import { displayOf } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { displayOf } from "@/server/domain/display";
 import { counted } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
 

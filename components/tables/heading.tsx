@@ -1,7 +1,7 @@
 import clsx from "clsx";
 import { ArrowDown, ArrowUp } from "lucide-react";
-import { displayOf } from "@/components/values/format";
 import type { NodeDef } from "@/server/domain/definition";
+import { displayOf } from "@/server/domain/display";
 import { type Column, isNumeric } from "./columns";
 import type { RowChoice } from "./filter-bar";
 

@@ -4,7 +4,7 @@ import { useEffect, useRef, useState } from "react";
 import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Awaited, Hint } from "@/components/ui/notices";
 import { pathTo } from "@/server/contracts/client";
-import { labelOf } from "./format";
+import { labelOf } from "@/server/domain/display";
 
 export type PlotlyFigure = {
   data: { type?: string }[];

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { formatNumber } from "@/server/domain/display";
 import { formatBytes } from "@/server/domain/wording";
-import { formatNumber } from "./format";
 
 test.each([
   [40.586957, "40.59"],

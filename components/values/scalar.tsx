@@ -1,6 +1,6 @@
 import type { Display, Json } from "@/server/domain/definition";
+import { formatWith } from "@/server/domain/display";
 import { clipped } from "@/server/domain/wording";
-import { formatWith } from "./format";
 
 const Absent = ({ word }: { word: string }) => <span className="text-soft italic">{word}</span>;
 

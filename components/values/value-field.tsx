@@ -1,9 +1,9 @@
 import { type ReactNode, useId } from "react";
 import { ErrorText } from "@/components/ui/notices";
 import type { NodeDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
 import type { GivenValue } from "@/server/domain/json-text";
 import { valueFromText, valueProblem, valueToText } from "@/server/domain/values";
-import { labelOf } from "./format";
 
 export const textOf = (node: NodeDef, value: GivenValue | undefined) =>
   value === undefined ? "" : valueToText(node, value);

@@ -1,7 +1,7 @@
 import type { Json, NodeDef } from "@/server/domain/definition";
+import { displayOf } from "@/server/domain/display";
 import { figuresIn, isHollow } from "@/server/domain/figures";
 import { clipped } from "@/server/domain/wording";
-import { displayOf } from "./format";
 import { JsonTree } from "./json-tree";
 import { Scalar } from "./scalar";
 

@@ -1,7 +1,3 @@
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import type { SweepSummary, SweepView } from "@/server/contracts/reports";
 import type { ScenarioSummary } from "@/server/contracts/resources";
@@ -15,10 +11,7 @@ import type { Download } from "@/server/nodes/download-node";
 import { openScenarios } from "@/server/nodes/open-scenario";
 import { awaitRun } from "@/server/runs/run-views";
 import { summaries } from "@/server/scenarios/read-scenarios";
-import { type Listing, list } from "@/server/store/listing";
-import { describeParquet } from "@/server/tables/describe";
-import { exportTable } from "@/server/tables/export-table";
-import { writeRows } from "@/server/tables/write-rows";
+import { exportRows } from "@/server/tables/export-rows";
 
 const LATEST = 50;
 
@@ -104,24 +97,5 @@ export async function downloadSweep(ctx: Context, id: string, format: DownloadFo
     ...each.values,
     ...each.outputs,
   }));
-  // A column whose values are of several kinds becomes text.
-  for (const column of new Set(rows.flatMap(Object.keys))) {
-    const filled = rows.filter((row) => (row[column] ?? null) !== null);
-    const kinds = new Set(filled.map((row) => typeof row[column]));
-    if (kinds.size > 1 || kinds.has("object"))
-      for (const row of filled)
-        row[column] = typeof row[column] === "string" ? row[column] : JSON.stringify(row[column]);
-  }
-  const folder = await mkdtemp(join(tmpdir(), "rookery-sweep-"));
-  try {
-    await writeRows(rows, join(folder, "rows"));
-    const body = await exportTable(
-      ctx,
-      await describeParquet(ctx, (await list(join(folder, "rows"))) as Listing, name),
-      format,
-    );
-    return { fileName: `${name}.${format}`, body: Readable.from([Buffer.concat(await body.toArray())]) };
-  } finally {
-    await rm(folder, { recursive: true });
-  }
+  return { fileName: `${name}.${format}`, body: await exportRows(ctx, rows, format) };
 }
