@@ -6,14 +6,17 @@ import { markFormat, ownDataFolder, runningInstance } from "@/cli/services/data-
 import { withCleanUp } from "@/cli/services/lifetime";
 import { storeSettings } from "@/cli/store-settings";
 import { Refusal } from "@/server/domain/errors";
-import { counted } from "@/server/domain/wording";
+import { counted, listed } from "@/server/domain/wording";
 import { type BackupIndex, backUp } from "@/server/operations/backup";
 import { restoreBackup } from "@/server/operations/restore";
 
 type Options = { project?: string; dataDir?: string };
 
-const contents = ({ tables, files }: BackupIndex) =>
-  `${counted(tables.Scenario ?? 0, "scenario")}, ${counted(tables.Run ?? 0, "run")} and ${counted(files, "file")}`;
+/** Each study has a row among the scenarios too. */
+function contents({ tables: { Scenario = 0, Study = 0, Run = 0 }, files }: BackupIndex): string {
+  const studies = Study > 0 ? [counted(Study, "study", "studies")] : [];
+  return listed([counted(Scenario - Study, "scenario"), ...studies, counted(Run, "run"), counted(files, "file")]);
+}
 
 export function backup(file: string, options: Options): Promise<number> {
   const { dataDir } = findFolders(options.project, options);

@@ -19,10 +19,17 @@ import { drainBody, readRequest } from "./read-request";
 export type Api = (request: Request) => Response | Promise<Response>;
 
 /** Beside every change and every refusal of a role, these are in the audit trail. */
-const TAKING_OUT: string[] = ["download", "downloadSweep", "exportScenario", "finishOidc"] satisfies RouteName[];
+const TAKING_OUT: string[] = [
+  "download",
+  "downloadSweep",
+  "downloadTrials",
+  "exportScenario",
+  "finishOidc",
+] satisfies RouteName[];
 const CHANGING_NOTHING: string[] = [
   "planRun",
   "planPipeline",
+  "planStudy",
   "previewUpload",
   "warmSpark",
   "beginOidc",

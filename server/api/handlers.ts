@@ -29,6 +29,12 @@ import { createScenario } from "@/server/scenarios/create-scenario";
 import { planPipeline } from "@/server/scenarios/plan-pipeline";
 import { getScenario, listScenarios } from "@/server/scenarios/read-scenarios";
 import { collectGarbage, getStorage } from "@/server/storage/collect-garbage";
+import { createStudy, planStudy } from "@/server/studies/create-study";
+import { openStudy } from "@/server/studies/design";
+import { endStudy } from "@/server/studies/leases";
+import { awaitStudy, deleteStudy, getStudy, listStudies } from "@/server/studies/read-studies";
+import { downloadTrials, getStudyPicture, listTrials } from "@/server/studies/read-trials";
+import { createTrialScenario } from "@/server/studies/trial-scenario";
 import { createSweep } from "@/server/sweeps/create-sweep";
 import { awaitSweep, downloadSweep, getSweep, listSweeps } from "@/server/sweeps/read-sweeps";
 import { profileTable } from "@/server/tables/profile-table";
@@ -64,6 +70,10 @@ export function createHandlers(
   const sweep = async (id: string, wait: boolean, request: Request, only?: string[]) => {
     if (wait) await awaitSweep(ctx, id, request.signal);
     return getSweep(ctx, id, only);
+  };
+  const study = async (id: string, wait: boolean, request: Request) => {
+    if (wait) await awaitStudy(ctx, id, request.signal);
+    return getStudy(ctx, id);
   };
   return {
     health: () => checkHealth(ctx),
@@ -105,6 +115,21 @@ export function createHandlers(
     downloadSweep: async ({ params, query }) => attachment(await downloadSweep(ctx, params.id, query.format)),
     compare: ({ query }) => compareScenarios(ctx, query.id ?? []),
     runComparator: ({ params, body, request }) => runComparator(ctx, params.comparator, body, request.signal),
+
+    createStudy: async ({ query, body, request }) => study(await createStudy(ctx, body), query.wait, request),
+    planStudy: ({ body }) => planStudy(ctx, body),
+    listStudies: ({ query }) => listStudies(ctx, query),
+    getStudy: ({ params, query, request }) => study(params.id, query.wait, request),
+    async cancelStudy({ params: { id } }) {
+      await openStudy(ctx.db, id);
+      await endStudy(ctx, id, { status: "canceled" });
+      return getStudy(ctx, id);
+    },
+    deleteStudy: ({ params }) => deleteStudy(ctx, params.id),
+    listTrials: ({ params, query }) => listTrials(ctx, params.id, query),
+    getStudyPicture: ({ params }) => getStudyPicture(ctx, params.id),
+    downloadTrials: async ({ params, query }) => attachment(await downloadTrials(ctx, params.id, query.format)),
+    createTrialScenario: async ({ params, body }) => getScenario(ctx, await createTrialScenario(ctx, params.id, body)),
 
     getNode: ({ params }) => getNode(ctx, params),
     setNode: ({ params, body }) => setNode(ctx, params, body),

@@ -56,7 +56,7 @@ export async function runComparator(
     baseline: await versionOf(ctx, pair.baseline, project.dir, node),
     other: await versionOf(ctx, pair.other, project.dir, node),
   };
-  const made = newRun(submission, ctx.actor, pair.other, pins, { isComparison: true });
+  const made = newRun(submission, ctx.actor, pair.other, pins, { isInternal: true });
   const runId = made.run.id;
   await announce(
     ctx,

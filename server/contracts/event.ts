@@ -36,6 +36,9 @@ export const event = z
     }),
     z.object({ type: z.literal("activity"), ...inRun, jobId: z.string(), computationId, activity }),
     z.object({ type: z.literal("spark") }).meta({ description: "A driver's state changed" }),
+    z
+      .object({ type: z.literal("study"), studyId: z.string(), hasEnded: z.boolean().optional() })
+      .meta({ description: "It has begun, has ended or has more trials" }),
     z.object({ type: z.literal("log"), jobId: z.string(), computationId }),
   ])
   .meta({ id: "Event" });

@@ -4,6 +4,7 @@ import { nodeRoutes } from "./node-routes";
 import type { Route } from "./route";
 import { runRoutes } from "./run-routes";
 import { scenarioRoutes } from "./scenario-routes";
+import { studyRoutes } from "./study-routes";
 import { systemRoutes } from "./system-routes";
 
 export { API_ROOT, type Route } from "./route";
@@ -13,6 +14,7 @@ export const routes = {
   ...scenarioRoutes,
   ...nodeRoutes,
   ...runRoutes,
+  ...studyRoutes,
   ...accessRoutes,
   ...signInRoutes,
 };

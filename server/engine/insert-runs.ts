@@ -8,12 +8,12 @@ import type { Transaction } from "@/server/platform/database";
 import { type Answer, call } from "./operation";
 import type { Submission } from "./prepare-submission";
 
-/** A run of a sweep is `background`, and gives way to others. A comparator's is none of its scenario's own runs. */
-export type RunFlags = { force?: boolean; background?: boolean; isComparison?: boolean };
+/** A run of a sweep is `background`, and gives way to others. An internal one, a comparator's or a study's, is in no list and publishes no copy. */
+export type RunFlags = { force?: boolean; background?: boolean; isInternal?: boolean };
 
 export const CLEARED_AWAY = "An input was cleared away just as the run was submitted. Run it again.";
 
-function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pins: Hashes) {
+function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pins: Hashes, isInternal: boolean) {
   const supplied = producers(tasks);
   const names = new Set(tasks.map(({ name }) => name));
   const jobs = tasks.map((task, position) => {
@@ -26,7 +26,7 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
         "missing_input",
         `${lacking.name} has no value: there is nothing at ${lacking.path}. Put it there, or upload a file.`,
       );
-    const copying = copiedOutputs(pipeline, task).length > 0 ? "pending" : null;
+    const copying = !isInternal && copiedOutputs(pipeline, task).length > 0 ? "pending" : null;
     const dependants: string[] = [];
     return {
       id: randomUUID(),
@@ -46,10 +46,10 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
 
 /** The rows of a run, not yet stored. */
 export function newRun(submission: Submission, author: string, scenarioId: string, given: Hashes, flags: RunFlags) {
-  const { force = false, background = false, isComparison = false } = flags;
+  const { force = false, background = false, isInternal = false } = flags;
   const { pipelineId, projectDir, pathValues } = submission;
   const [id, pins] = [randomUUID(), { ...pathValues, ...given }];
-  const jobs = jobsOf(submission, id, pins);
+  const jobs = jobsOf(submission, id, pins, isInternal);
   const run = {
     id,
     scenarioId,
@@ -60,7 +60,7 @@ export function newRun(submission: Submission, author: string, scenarioId: strin
     force,
     author,
     background,
-    isComparison,
+    isComparison: isInternal,
   };
   return { run: { ...run, openJobs: jobs.length }, jobs };
 }

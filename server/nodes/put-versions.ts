@@ -29,14 +29,18 @@ const UNSET = {
   resultId: null,
 };
 
+/** The whole row of a version that is not in Postgres yet. */
+export const newVersion = (content: Draft, origin: Version["origin"]) =>
+  ({ ...UNSET, ...content, id: randomUUID(), origin, createdAt: new Date() }) as Version;
+
 /** A put as sql/submit.sql takes it. `version` is the row of new content. */
 export type StorablePut = Omit<Put, "content" | "action"> & { id?: string; version?: Version; action: string };
 
 export function storablePut({ content, action, ...put }: Put): StorablePut {
   const stored = { ...put, action: action ?? (put.isOverride ? "override" : "set") };
   if (typeof content !== "object") return { ...stored, id: content };
-  const id = randomUUID();
-  return { ...stored, id, version: { ...UNSET, ...content, id, origin: "person", createdAt: new Date() } as Version };
+  const version = newVersion(content, "person");
+  return { ...stored, id: version.id, version };
 }
 
 /** The slots as they will be once these puts are stored. All of them are for the scenario that is asked about. */

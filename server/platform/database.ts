@@ -11,7 +11,9 @@ export type {
   Result,
   Run,
   Scenario,
+  Study,
   Token,
+  Trial,
   User,
   Version,
 } from "./prisma/client";

@@ -4,8 +4,8 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
 
-/** Runs have a lane of their own, so that a cached answer never waits behind a long computation. */
-export type Lane = "runs" | "computations" | `computations-${string}` | "copies";
+/** Runs have a lane of their own, so that a cached answer never waits behind a long computation. So have studies and their trials. */
+export type Lane = "runs" | "computations" | `computations-${string}` | "copies" | "studies" | "trials";
 
 export const computationLane = (label?: string | null): Lane => (label ? `computations-${label}` : "computations");
 

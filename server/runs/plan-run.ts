@@ -24,7 +24,7 @@ function whyAlways(task: TaskDef): string {
   return task.readsLive ? "it reads a database" : "it has cache: false";
 }
 
-async function lastDurations({ db }: Context, pipeline: string, tasks: TaskDef[]): Promise<Map<string, number>> {
+export async function lastDurations({ db }: Context, pipeline: string, tasks: TaskDef[]): Promise<Map<string, number>> {
   const rows = await db.$queryRaw<
     { task: string; tookMs: number }[]
   >`SELECT wanted.task, "tookMs" FROM unnest(${tasks.map(({ name }) => name)}::text[]) AS wanted (task),

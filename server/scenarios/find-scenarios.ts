@@ -2,6 +2,7 @@ import { z } from "zod";
 import type { scenarioQuery } from "@/server/contracts/scenario-routes";
 import { daysAfter, isTimeZone, startOfDay } from "@/server/domain/cycle";
 import { Refusal } from "@/server/domain/errors";
+import { STUDY_HOLDER } from "@/server/domain/study";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 
@@ -39,6 +40,7 @@ function conditionsOf(query: ScenarioQuery): Sql[] {
       .map((word) => sql`strpos(s."searchText", ${word}) > 0`),
     ...input.map(hasInput),
     ...property.map(split).map(([key, value]) => sql`s.properties ->> ${key}::text = ${value}`),
+    sql`s."pipelineName" <> ${STUDY_HOLDER}`,
     pipeline && sql`s."pipelineName" = ${pipeline}`,
     status && sql`s.status = ${status}`,
     tag && sql`s.tags @> ${tag}::text[]`,

@@ -1,0 +1,257 @@
+import { z } from "zod";
+import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { RUN_STATUSES } from "@/server/domain/status";
+import { type Distribution, MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
+import { givenValue, instant, json, scenario } from "./resources";
+import { count, label, type Route, wait, words } from "./route";
+
+const pair = z.tuple([z.number(), z.number()]);
+const distribution = z.union(
+  [
+    z.strictObject({ uniform: pair }),
+    z.strictObject({ triangular: z.tuple([z.number(), z.number(), z.number()]) }),
+    z.strictObject({ normal: pair }),
+    z.strictObject({
+      lognormal: pair.meta({ description: "The mean and sd of the value itself, not of its logarithm" }),
+    }),
+    z.strictObject({ choices: z.array(givenValue).min(1).max(1000), weights: z.array(z.number()).optional() }),
+  ],
+  "Expected a distribution: {uniform: [low, high]}, {triangular: [low, mode, high]}, {normal: [mean, sd]}, {lognormal: [mean, sd]} or {choices: […]}",
+) satisfies z.ZodType<Distribution>;
+
+const question = {
+  kind: z.enum(STUDY_KINDS),
+  output: words.meta({ description: "A number node, or node.key in an object" }),
+  target: z.number().optional().meta({ description: "For seek" }),
+  goal: z.enum(["min", "max"]).optional().meta({ description: "For optimize" }),
+  constraints: z
+    .record(words, z.strictObject({ min: z.number().optional(), max: z.number().optional() }))
+    .optional()
+    .meta({ description: "For optimize: limits on other outputs" }),
+};
+
+export const newStudy = z.strictObject({
+  ...question,
+  scenario: words.optional().meta({ description: "It gives the inputs that are not varied" }),
+  pipeline: words.optional().meta({ description: "In place of a scenario: its defaults give them" }),
+  other: words.optional().meta({ description: "For explain: the scenario to explain the way to" }),
+  inputs: z.record(z.string(), distribution).optional(),
+  trials: z
+    .int()
+    .min(1)
+    .max(MAX_TRIALS, `A study may have ${MAX_TRIALS.toLocaleString("en-US")} trials at most`)
+    .optional()
+    .meta({ description: "The most that it may run" }),
+  seed: z
+    .int()
+    .min(0)
+    .max(2 ** 32 - 1)
+    .default(0),
+  name: label(200).optional(),
+});
+
+const values = z.record(z.string(), json);
+const display = z.object({
+  title: z.string(),
+  unit: z.string().optional(),
+  digits: z.int().optional(),
+  percent: z.boolean().optional(),
+});
+
+const result = z
+  .object({
+    base: z.number().nullable().meta({ description: "explain and tornado" }),
+    parts: z.record(z.string(), z.number()).meta({ description: "explain. They add up to other minus base" }),
+    other: z.number(),
+    isExact: z.boolean().meta({ description: "explain: every combination was tried" }),
+    bars: z.array(
+      z.object({
+        input: z.string(),
+        low: z.number().nullable(),
+        high: z.number().nullable(),
+        lowValue: json,
+        highValue: json,
+      }),
+    ),
+    ...(Object.fromEntries(["mean", "sd", "p10", "p50", "p90"].map((name) => [name, z.number()])) as Record<
+      "mean" | "sd" | "p10" | "p50" | "p90",
+      z.ZodNumber
+    >),
+    indices: z.record(
+      z.string(),
+      z
+        .object({ first: z.number(), total: z.number(), firstInterval: pair, totalInterval: pair })
+        .meta({ description: "With 95% intervals" }),
+    ),
+    tooFewTrials: z.boolean().meta({ description: "sensitivity: the intervals are too wide to tell" }),
+    trial: z
+      .int()
+      .meta({ description: "seek and optimize: the number of the best trial, whose values and output follow" }),
+    values,
+    output: z.number(),
+    reached: z.boolean().meta({ description: "seek. If false, the trial is the nearest" }),
+    feasible: z
+      .boolean()
+      .meta({ description: "optimize. If false, no trial kept the constraints, and this one came nearest" }),
+  })
+  .partial();
+
+const studySummary = z.object({
+  id: z.string(),
+  name: z.string(),
+  kind: question.kind,
+  pipeline: z.string(),
+  status: z.enum(RUN_STATUSES),
+  trials: z.object({
+    planned: z.int(),
+    done: z.int().meta({ description: "Those that gave an output" }),
+    failed: z.int(),
+  }),
+  author: z.string(),
+  createdAt: instant,
+  endedAt: instant.optional(),
+});
+
+const study = studySummary
+  .extend({
+    ...question,
+    scenario: z.string().optional(),
+    other: z.string().optional(),
+    seed: z.int(),
+    inputs: z.array(z.string()).meta({ description: "The nodes that it varies" }),
+    displays: z.record(z.string(), display).meta({ description: "How to label and show each input and output" }),
+    result: result.nullable().meta({ description: "Null until it has completed" }),
+    summary: z.string().optional().meta({ description: "The result in one sentence" }),
+    error: z.string().optional(),
+    failures: z
+      .array(z.object({ message: z.string(), trials: z.int() }))
+      .meta({ description: "The commonest causes of failed trials" }),
+    computed: z.int().meta({ description: "How often a task ran for it. All else was reused" }),
+    stale: z.boolean(),
+    reason: z.string().optional().meta({ description: "Why it is stale" }),
+  })
+  .meta({ id: "Study" });
+
+const trial = z
+  .object({
+    number: z.int(),
+    status: z.enum(RUN_STATUSES),
+    values: values.meta({ description: "In explain, a table or a file is the word base or other" }),
+    output: z.number().nullable(),
+    constraints: z.record(z.string(), z.number()).optional(),
+    error: z.string().optional(),
+  })
+  .meta({ id: "Trial" });
+
+const picture = z.object({
+  trials: z
+    .array(trial)
+    .meta({ description: "Ended ones, in order: all of them, or up to 2,000 with the best among them" }),
+  quantiles: z
+    .array(z.number())
+    .meta({ description: "For simulate: the output at each thousandth, from least to most" }),
+  bins: z.array(z.object({ from: z.number(), to: z.number(), trials: z.int() })),
+});
+
+const studyPlan = z.object({
+  trials: z.int(),
+  once: z.array(z.string()).meta({ description: "The tasks that no varied input reaches" }),
+  each: z.array(z.string()).meta({ description: "The tasks that run for each trial, unless their result is there" }),
+  likelyMs: z.number().optional().meta({ description: "Absent until those tasks have run once" }),
+});
+
+const STUDY = "/studies/{id}";
+const exactAt = ["inputs.*.choices.[]"];
+
+export const studyRoutes = {
+  createStudy: {
+    method: "POST",
+    path: "/studies",
+    summary: "Ask a question of a scenario or a pipeline",
+    query: wait,
+    body: newStudy,
+    exactAt,
+    status: 201,
+    answer: study,
+  },
+  planStudy: {
+    method: "POST",
+    path: "/studies/plan",
+    summary: "What a study would run. Nothing changes",
+    body: newStudy,
+    exactAt,
+    answer: studyPlan,
+  },
+  listStudies: {
+    method: "GET",
+    path: "/studies",
+    summary: "Studies, the newest first",
+    query: z.object({
+      limit: count(1000).min(1).default(50),
+      cursor: count(2 ** 31 - 1).optional(),
+      pipeline: words.optional(),
+    }),
+    answer: z.object({ items: z.array(studySummary), nextCursor: z.string().nullable() }),
+  },
+  getStudy: {
+    method: "GET",
+    path: STUDY,
+    summary: "A study, and its result once it has one",
+    query: wait,
+    answer: study,
+  },
+  cancelStudy: {
+    method: "POST",
+    path: `${STUDY}/cancel`,
+    summary: "Cancel a study, unless it has ended. Its trials stay",
+    answer: study,
+  },
+  deleteStudy: {
+    method: "DELETE",
+    path: STUDY,
+    summary: "Delete a study that has ended. Cached results stay",
+    answer: studySummary,
+  },
+  listTrials: {
+    method: "GET",
+    path: `${STUDY}/trials`,
+    summary: "A study's trials, in order",
+    query: z.object({
+      limit: count(10_000).min(1).default(100),
+      cursor: count(2 ** 31 - 1).optional(),
+      status: z.enum(RUN_STATUSES).optional(),
+    }),
+    answer: z.object({ items: z.array(trial), nextCursor: z.string().nullable() }),
+  },
+  getStudyPicture: {
+    method: "GET",
+    path: `${STUDY}/picture`,
+    summary: "What a study's charts show, as far as it has come",
+    answer: picture,
+  },
+  downloadTrials: {
+    method: "GET",
+    path: `${STUDY}/download`,
+    summary: "All trials as a table",
+    query: z.object({ format: z.enum(DOWNLOAD_FORMATS).default("csv") }),
+    answer: { media: "application/octet-stream" },
+  },
+  createTrialScenario: {
+    method: "POST",
+    path: `${STUDY}/scenario`,
+    summary: "Make a scenario with a trial's values",
+    body: z.strictObject({
+      trial: z.int().min(0).max(MAX_TRIALS).optional().meta({ description: "The best unless given" }),
+      name: label(200).optional(),
+    }),
+    status: 201,
+    answer: scenario,
+  },
+} as const satisfies Record<string, Route>;
+
+export type StudyRequest = z.output<typeof newStudy>;
+export type StudySummary = z.infer<typeof studySummary>;
+export type StudyView = z.infer<typeof study>;
+export type StudyPlan = z.infer<typeof studyPlan>;
+export type StudyPicture = z.infer<typeof picture>;
+export type TrialView = z.infer<typeof trial>;

@@ -1,0 +1,118 @@
+import { actsOutside, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import { Refusal } from "./errors";
+import { nodeNamed, producers } from "./graph";
+import type { GivenValue } from "./json-text";
+import { counted } from "./wording";
+
+export const STUDY_KINDS = ["explain", "tornado", "simulate", "sensitivity", "seek", "optimize"] as const;
+export type StudyKind = (typeof STUDY_KINDS)[number];
+
+export const MAX_TRIALS = 200_000;
+export const MAX_STUDY_INPUTS = 50;
+/** Up to so many inputs, `explain` tries every combination of them. */
+const EXACTLY_EXPLAINED = 10;
+/** What the scenario that holds a study's runs and versions has for a pipeline's name. No real one can be called so. */
+export const STUDY_HOLDER = "~study";
+
+export type Distribution =
+  | { uniform: [low: number, high: number] }
+  | { triangular: [low: number, mode: number, high: number] }
+  | { normal: [mean: number, sd: number] }
+  | { lognormal: [mean: number, sd: number] }
+  | { choices: GivenValue[]; weights?: number[] };
+
+export type Bounds = { min?: number; max?: number };
+
+/** A number that trials give: a node, or the keys with dots between them that lead to it in one. */
+export type Measure = { label: string; node: string; key?: string };
+
+export function measureOf(pipeline: PipelineDef, label: string): Measure {
+  const [name = "", ...keys] = label.split(".");
+  const { type } = nodeNamed(pipeline, name);
+  const refuse = (why: string) => new Refusal("invalid_value", `A study needs a number, and ${why}.`);
+  if (keys.length > 0 && type !== "json" && type !== "object")
+    throw refuse(`${name} is of type ${type}, which has no keys`);
+  if (keys.length === 0 && type === "json") throw refuse(`${name} is JSON. Name one of its keys, as ${name}.KEY`);
+  if (keys.length === 0 && !["number", "integer", "object"].includes(type)) throw refuse(`${name} is of type ${type}`);
+  return { label, node: name, key: keys.length > 0 ? keys.join(".") : undefined };
+}
+
+/** The part of a node's value that the measure names. A key may itself have a dot in it. */
+export function measured(value: unknown, { key }: Pick<Measure, "key">): unknown {
+  if (key === undefined) return value;
+  if (typeof value !== "object" || value === null) return undefined;
+  if (Object.hasOwn(value, key)) return Reflect.get(value, key);
+  const [first = "", ...rest] = key.split(".");
+  return rest.length > 0 ? measured(measured(value, { key: first }), { key: rest.join(".") }) : undefined;
+}
+
+/** The tasks that lead to these nodes, in order, where the nodes that are `given` need no task. */
+export function tasksFor(pipeline: PipelineDef, nodes: string[], isGiven: (node: string) => boolean): TaskDef[] {
+  const written = producers(pipeline.tasks);
+  const makers = (names: string[]) => names.flatMap((name) => (isGiven(name) ? [] : (written.get(name)?.name ?? [])));
+  const needed = new Set(makers(nodes));
+  for (const task of pipeline.tasks.toReversed())
+    if (needed.has(task.name)) for (const name of [...makers(inputNodes(task)), ...task.after]) needed.add(name);
+  return pipeline.tasks.filter(({ name }) => needed.has(name));
+}
+
+/** By task: which of the varied nodes it depends on. One that depends on none gives the same in every trial. */
+export function variedUpstream(tasks: TaskDef[], varied: string[]): Map<string, string[]> {
+  const behind = new Map(varied.map((name) => [name, [name]]));
+  const found = new Map<string, string[]>();
+  for (const task of tasks) {
+    const own = [...new Set(inputNodes(task).flatMap((name) => behind.get(name) ?? []))];
+    found.set(task.name, own);
+    for (const name of task.outputs) behind.set(name, [...own, ...(varied.includes(name) ? [name] : [])]);
+  }
+  return found;
+}
+
+export function refuseOutsideWrites(tasks: TaskDef[]): void {
+  const task = tasks.find(actsOutside);
+  if (task)
+    throw new Refusal(
+      "conflict",
+      `A study changes nothing outside the store, and this one would need ${task.name}, which ${task.writesOutside ? "writes there" : "has no outputs and runs only for its effects"}. Study an output that comes before it.`,
+    );
+}
+
+/** How many trials the study will run, at most. `ends` is how many values a tornado tries of all inputs together. */
+export function plannedTrials(kind: StudyKind, inputs: number, ends: number, most?: number): number {
+  function atLeast(needed: number): number {
+    if (most !== undefined && most < needed)
+      throw new Refusal(
+        "invalid_value",
+        `trials: With ${counted(inputs, "input")}, this question needs at least ${counted(needed, "trial")}.`,
+      );
+    return needed;
+  }
+  switch (kind) {
+    case "explain": {
+      const all = 2 ** inputs;
+      const allowed = most ?? (inputs <= EXACTLY_EXPLAINED ? all : 2000);
+      if (all <= allowed) return all;
+      // The two scenarios, and the steps between them in each order of the inputs.
+      return 2 + Math.floor((Math.max(allowed, atLeast(inputs + 1)) - 2) / (inputs - 1)) * (inputs - 1);
+    }
+    case "tornado":
+      return atLeast(1 + ends);
+    case "sensitivity": {
+      // Sobol's method takes a power of two of samples, each of which is this many trials.
+      const each = inputs + 2;
+      atLeast(2 * each);
+      return each * 2 ** Math.floor(Math.log2((most ?? 1024 * each) / each));
+    }
+    default:
+      return most ?? (kind === "simulate" ? 1000 : 100);
+  }
+}
+
+/** How many values of the input a tornado tries: its two ends, or all choices where they have no order. */
+export function tornadoEnds(distribution: Distribution): number {
+  if (!("choices" in distribution)) return 2;
+  const { choices } = distribution;
+  return choices.every((each) => typeof each === "number") ? Math.min(2, choices.length) : choices.length;
+}
+
+export const isNumeric = ({ type }: NodeDef) => type === "number" || type === "integer";

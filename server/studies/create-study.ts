@@ -1,0 +1,68 @@
+import { randomUUID } from "node:crypto";
+import type { Context } from "@/server/context";
+import type { StudyPlan, StudyRequest } from "@/server/contracts/study-routes";
+import { Refusal } from "@/server/domain/errors";
+import { STUDY_HOLDER, variedUpstream } from "@/server/domain/study";
+import { CLEARED_AWAY } from "@/server/engine/insert-runs";
+import { prepareSubmission } from "@/server/engine/prepare-submission";
+import { jsonb } from "@/server/platform/database";
+import { notify } from "@/server/platform/notices";
+import { lastDurations } from "@/server/runs/plan-run";
+import { distinctPoints, isBatchable } from "./batching";
+import { holdVersions } from "./design";
+import { designStudy } from "./design-study";
+import { offerStudies } from "./leases";
+
+/** Returns its id. Its runs and the versions that it pins belong to a scenario of that id, which no list shows. */
+export async function createStudy(ctx: Context, request: StudyRequest): Promise<string> {
+  const { design, pipeline, tasks, versions, unstored } = await designStudy(ctx, request);
+  const { pipelineId } = await prepareSubmission(ctx, design.projectDir, pipeline, tasks);
+  const [id, ids] = [randomUUID(), versions.map((version) => version.id)];
+  await ctx.db.$transaction(async (tx) => {
+    await tx.$executeRaw`INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(unstored)}::jsonb)`;
+    const [held] = await tx.$queryRaw<{ all: boolean }[]>`SELECT engine_hold_versions(${ids}::text[]) AS all`;
+    if (!held?.all) throw new Refusal("conflict", CLEARED_AWAY);
+    const study = {
+      kind: design.kind,
+      pipelineName: pipeline.name,
+      design: JSON.stringify({ ...design, pipelineId }),
+      planned: design.trials,
+      author: ctx.actor,
+    };
+    const holder = { id, name: design.name, pipelineName: STUDY_HOLDER, pipelineId, date: design.date, searchText: "" };
+    await tx.scenario.create({ data: { ...holder, study: { create: study } } });
+    await holdVersions(tx, id, Object.fromEntries(ids.map((each) => [each, each])));
+    await notify(tx, { type: "study", studyId: id });
+  });
+  await offerStudies(ctx, id);
+  return id;
+}
+
+/** Rookery's own share of a task, beside what it was measured to take. A run of its own costs that much more than a batch. */
+const [BATCHED_MS, RUN_MS, START_MS] = [2, 10, 2000];
+
+export async function planStudy(ctx: Context, request: StudyRequest): Promise<StudyPlan> {
+  const { design, pipeline, tasks } = await designStudy(ctx, request);
+  const behind = variedUpstream(
+    tasks,
+    design.factors.map(({ node }) => node),
+  );
+  const each = tasks.filter(({ name }) => behind.get(name)?.length);
+  const durations = await lastDurations(ctx, pipeline.name, each);
+  const costs = each.map((task) => {
+    const [times, lastMs = Number.NaN] = [
+      distinctPoints(pipeline, design, behind.get(task.name) ?? []),
+      durations.get(task.name),
+    ];
+    // In a batch a task does without the start of a process, which is most of what a short one was measured to take.
+    const ms = isBatchable(pipeline, task, times) ? Math.max(0, lastMs - 5 * RUN_MS) + BATCHED_MS : lastMs + RUN_MS;
+    return Math.min(times, design.trials) * ms;
+  });
+  const likelyMs = costs.reduce((sum, ms) => sum + ms, START_MS);
+  return {
+    trials: design.trials,
+    once: tasks.filter((task) => !each.includes(task)).map(({ name }) => name),
+    each: each.map(({ name }) => name),
+    likelyMs: Number.isNaN(likelyMs) ? undefined : Math.round(likelyMs),
+  };
+}

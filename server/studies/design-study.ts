@@ -1,0 +1,181 @@
+import { hostname } from "node:os";
+import type { Context } from "@/server/context";
+import type { StudyRequest } from "@/server/contracts/study-routes";
+import { cycleOf } from "@/server/domain/cycle";
+import { inputNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { checkDistribution } from "@/server/domain/distribution";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
+import { stringifyExact } from "@/server/domain/json-text";
+import {
+  MAX_STUDY_INPUTS,
+  type Measure,
+  measured,
+  measureOf,
+  plannedTrials,
+  refuseOutsideWrites,
+  type StudyKind,
+  tasksFor,
+  tornadoEnds,
+} from "@/server/domain/study";
+import { clipped, listed } from "@/server/domain/wording";
+import { findScenario } from "@/server/nodes/open-scenario";
+import { isFilledByRuns } from "@/server/nodes/slots";
+import type { Version } from "@/server/platform/database";
+import { inputNamed } from "@/server/project/suggest";
+import { storedValue } from "@/server/versions/value-versions";
+import { tokenOf } from "@/server/versions/versions";
+import type { Design, Factor } from "./design";
+import { Base } from "./read-base";
+import { questionOf } from "./study-words";
+
+/** A study that has been checked. `versions` are all that it pins, and `unstored` those that are not in Postgres yet. */
+export type Designed = {
+  design: Omit<Design, "pipelineId">;
+  pipeline: PipelineDef;
+  tasks: TaskDef[];
+  versions: Version[];
+  unstored: Version[];
+};
+
+const OWN_KEYS: Partial<Record<keyof StudyRequest, [kind: StudyKind, isNeeded: boolean]>> = {
+  other: ["explain", true],
+  target: ["seek", true],
+  goal: ["optimize", true],
+  constraints: ["optimize", false],
+};
+
+function checkKeys(request: StudyRequest): void {
+  const { kind, inputs = {}, constraints = {} } = request;
+  const refuse = (message: string) => new Refusal("invalid_request", message);
+  for (const [key, [owner, isNeeded]] of Object.entries(OWN_KEYS)) {
+    const isGiven = request[key as keyof StudyRequest] !== undefined;
+    if (isGiven && owner !== kind) throw refuse(`${key}: Only ${owner} takes it, and this is ${kind}.`);
+    if (!isGiven && owner === kind && isNeeded) throw refuse(`${key}: It is missing, and ${kind} needs it.`);
+  }
+  const count = Object.keys(inputs).length;
+  if (kind === "explain" && count > 0) throw refuse("inputs: explain takes those in which the two scenarios differ.");
+  if (kind !== "explain" && count === 0) throw refuse("inputs: Name at least one input, with how it is to vary.");
+  if (count > MAX_STUDY_INPUTS) throw refuse(`inputs: A study may vary ${MAX_STUDY_INPUTS} at most.`);
+  for (const [name, { min, max }] of Object.entries(constraints))
+    if (
+      (min === undefined && max === undefined) ||
+      (min ?? Number.NEGATIVE_INFINITY) > (max ?? Number.POSITIVE_INFINITY)
+    )
+      throw refuse(`constraints: ${name} needs a min, a max, or a min that is not above its max.`);
+}
+
+/** Where the base has run, a key that is not there is found now and not by every trial. */
+function checkMeasure({ outputs }: Base, measure: Measure): void {
+  const last = outputs.get(measure.node);
+  const value = last?.value ? storedValue(last) : undefined;
+  const isHollow = typeof value === "object" && value !== null && Object.keys(value).length === 0;
+  const found = measured(value, measure);
+  if (!last || isHollow || found === null || typeof found === "number" || (last.kind === "value" && !measure.key))
+    return;
+  const numbers = Object.entries(value ?? {}).flatMap(([key, each]) =>
+    typeof each === "number" ? `${measure.node}.${key}` : [],
+  );
+  const advice = numbers.length > 0 ? ` Use ${listed(numbers, "or")}.` : "";
+  throw new Refusal(
+    "invalid_value",
+    `A study needs a number, and ${measure.label} was none when it last ran.${advice}`,
+  );
+}
+
+async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }: StudyRequest): Promise<Factor[]> {
+  const factors: Factor[] = [];
+  // In the pipeline's order, so that the same question is the same study however it is written.
+  const place = (name: string) => pipeline.nodes.indexOf(inputNamed(pipeline, name));
+  for (const [name, given] of Object.entries(inputs).sort(([a], [b]) => place(a) - place(b))) {
+    checkDistribution(inputNamed(pipeline, name), given);
+    const distribution =
+      "choices" in given ? { ...given, choices: given.choices.map((each) => stringifyExact(each)) } : given;
+    factors.push({ node: name, distribution, baseValue: await base.value(name) });
+  }
+  return factors;
+}
+
+async function differingFactors(names: string[], bases: Base[]): Promise<Factor[]> {
+  const factors: Factor[] = [];
+  for (const node of names) {
+    const versions = await Promise.all(bases.map((base) => base.version(node)));
+    if (new Set(versions.map((version) => version && tokenOf(version))).size === 1) continue;
+    const sides = versions.map((version, n) => ({
+      versionId: version?.id ?? null,
+      shown: !version ? "computed" : version.kind === "value" ? storedValue(version) : n ? "other" : "base",
+    }));
+    factors.push({ node, sides });
+  }
+  if (factors.length > MAX_STUDY_INPUTS)
+    throw new Refusal(
+      "too_large",
+      `They differ in ${factors.length} inputs, and ${MAX_STUDY_INPUTS} can be explained.`,
+    );
+  return factors;
+}
+
+/** Checks a request against the project and the base as they are now. It stores nothing but copies of source files. */
+export async function designStudy(ctx: Context, request: StudyRequest): Promise<Designed> {
+  checkKeys(request);
+  const { kind, seed, target, goal, constraints } = request;
+  const scenario = request.scenario === undefined ? undefined : await findScenario(ctx.db, request.scenario);
+  const other = request.other === undefined ? undefined : await findScenario(ctx.db, request.other);
+  const name = scenario?.pipelineName ?? request.pipeline;
+  if (name === undefined) throw new Refusal("invalid_request", "Give the scenario to begin from, or a pipeline.");
+  if ((request.pipeline ?? name) !== name || (other?.pipelineName ?? name) !== name)
+    throw new Refusal("invalid_request", "A study's scenarios must be of one pipeline, and of the one that it names.");
+  const { project, pipeline } = await ctx.workspace.runnable(name);
+  const date = scenario?.date ?? ctx.now();
+  const holder = scenario ?? { id: "", pipelineName: name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
+  const bases = await Promise.all(
+    [holder, other ?? []].flat().map((each) => Base.read(ctx, pipeline, project.dir, each)),
+  );
+  const [base] = bases as [Base];
+
+  const measures = [request.output, ...Object.keys(constraints ?? {})].map((label) => measureOf(pipeline, label));
+  for (const measure of measures) checkMeasure(base, measure);
+  const wanted = measures.map(({ node }) => node);
+  const varied = await variedFactors(pipeline, base, request);
+  // A tornado's trials keep the base's value of all inputs but one.
+  const isAlwaysSet = (node: string) => kind !== "tornado" && varied.some((factor) => factor.node === node);
+  const tasks = tasksFor(pipeline, wanted, (node) => isAlwaysSet(node) || bases.every((each) => each.isGiven(node)));
+  refuseOutsideWrites(tasks);
+
+  const read = [...new Set([...wanted, ...tasks.flatMap(inputNodes)])].filter((node) => !isAlwaysSet(node));
+  const names = pipeline.nodes.map((node) => node.name).filter((node) => read.includes(node) || base.isGiven(node));
+  const pins = new Map<string, Version>();
+  const versions: Version[] = [];
+  for (const node of names) {
+    for (const each of bases) {
+      const version = await each.version(node);
+      if (!version && !isFilledByRuns(pipeline, nodeNamed(pipeline, node)))
+        throw new Refusal(
+          "missing_input",
+          `${node} has no value. Set it${kind === "tornado" || other ? "" : ", or vary it"}.`,
+        );
+      if (version) versions.push(version);
+      if (version && each === base) pins.set(node, version);
+    }
+  }
+  const factors = other
+    ? await differingFactors(
+        names.filter((node) => read.includes(node)),
+        bases,
+      )
+    : varied;
+  const ends = Object.values(request.inputs ?? {}).reduce((sum, each) => sum + tornadoEnds(each), 0);
+  const design = {
+    ...{ kind, seed, target, goal, constraints, measures, factors },
+    name: request.name ?? clipped(questionOf(pipeline, request), 200),
+    scenario: scenario?.id,
+    other: other?.id,
+    host: hostname(),
+    projectDir: project.dir,
+    date: date.toISOString(),
+    trials: plannedTrials(kind, factors.length, ends, request.trials),
+    pins: Object.fromEntries([...pins].map(([node, { id }]) => [node, id])),
+    sources: [...pins].flatMap(([node, { origin }]) => (origin === "source" && !base.isGiven(node) ? node : [])),
+  };
+  return { design, pipeline, tasks, versions, unstored: bases.flatMap((each) => each.unstored) };
+}

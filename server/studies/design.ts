@@ -1,0 +1,75 @@
+import type { StudyRequest } from "@/server/contracts/study-routes";
+import type { Json } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { type GivenValue, parseExact, plainValue } from "@/server/domain/json-text";
+import type { Hashes, Recipe } from "@/server/domain/key-parts";
+import type { Distribution, Measure } from "@/server/domain/study";
+import type { Study, Transaction } from "@/server/platform/database";
+import type { Origin } from "@/server/project/own-copy";
+
+/** One thing that a study varies. */
+export type Factor = {
+  node: string;
+  /** Its choices are exact JSON texts. */
+  distribution?: Distribution;
+  /** The base's value, where it has one. */
+  baseValue?: Json;
+  /** For `explain`: the two scenarios' versions, or null where one leaves the node to its task, and what to call them. */
+  sides?: { versionId: string | null; shown: Json }[];
+};
+
+/** A trial's place along each factor: a number, or the index of a choice or a side. Null is the base's own value. */
+export type Point = (number | null)[];
+
+/** All that is fixed when a study is asked for. It is stored as JSON text. */
+export type Design = Origin &
+  Pick<StudyRequest, "kind" | "seed" | "target" | "goal" | "constraints" | "scenario" | "other"> & {
+    name: string;
+    pipelineId: string;
+    date: string;
+    trials: number;
+    /** The output, then those that have constraints. */
+    measures: Measure[];
+    factors: Factor[];
+    /** The base's version ids by node. `sources` are those among them that came from a path. */
+    pins: Hashes;
+    sources: string[];
+  };
+
+/** What the first worker adds: the code that all trials run, and the version ids of the outputs that they share. */
+export type Prepared = { recipes: Record<string, Recipe>; made: Hashes };
+
+export type OpenStudy = Omit<Study, "design" | "prepared"> & { design: Design; prepared: Prepared | null };
+
+export const opened = (row: Study): OpenStudy => ({
+  ...row,
+  design: JSON.parse(row.design),
+  prepared: row.prepared as Prepared | null,
+});
+
+export async function openStudy(db: Transaction, id: string): Promise<OpenStudy> {
+  const row = await db.study.findUnique({ where: { id } });
+  if (!row) throw new Refusal("not_found", `There is no study ${id}. It may have been deleted.`);
+  return opened(row);
+}
+
+/** For a factor with a distribution. Undefined where the trial keeps the base's value. */
+export function valueAt({ distribution }: Factor, place: number | null | undefined): GivenValue | undefined {
+  if (place === null || place === undefined || !distribution) return undefined;
+  return "choices" in distribution ? parseExact(String(distribution.choices[place])) : place;
+}
+
+export function shownAt(factor: Factor, place: number | null | undefined): Json {
+  if (factor.sides) return factor.sides[place ?? 0]?.shown ?? null;
+  const value = valueAt(factor, place);
+  return value === undefined ? (factor.baseValue ?? null) : plainValue(value);
+}
+
+export const valuesAt = ({ factors }: Design, point: Point): Record<string, Json> =>
+  Object.fromEntries(factors.map((factor, n) => [factor.node, shownAt(factor, point[n])]));
+
+/** Keeps versions from being cleared away for as long as the study is there, as nodes of the scenario that holds it. */
+export async function holdVersions(db: Transaction, studyId: string, ids: Hashes): Promise<void> {
+  const data = Object.entries(ids).map(([name, versionId]) => ({ owner: studyId, name: `~${name}`, versionId }));
+  await db.node.createMany({ data, skipDuplicates: true });
+}

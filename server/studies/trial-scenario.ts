@@ -1,0 +1,57 @@
+import type { Context } from "@/server/context";
+import { Refusal } from "@/server/domain/errors";
+import { clipped } from "@/server/domain/wording";
+import type { Put } from "@/server/nodes/put-versions";
+import { isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
+import { storePipeline } from "@/server/project/stored-pipelines";
+import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
+import { versionsById } from "@/server/versions/known-versions";
+import { valueDraft } from "@/server/versions/value-versions";
+import { openStudy, type Point, valueAt } from "./design";
+
+/** Returns the id of a new scenario with the study's base and a trial's values. It changes no input that others share. */
+export async function createTrialScenario(
+  ctx: Context,
+  studyId: string,
+  request: { trial?: number; name?: string },
+): Promise<string> {
+  const { design, pipelineName, result } = await openStudy(ctx.db, studyId);
+  const number: number | undefined = request.trial ?? JSON.parse(result ?? "{}").trial;
+  if (number === undefined)
+    throw new Refusal("invalid_request", "trial: Give its number. Only a completed seek or optimize has a best one.");
+  const trial = await ctx.db.trial.findUnique({ where: { studyId_number: { studyId, number } } });
+  if (!trial) throw new Refusal("not_found", `The study has no trial ${number}.`);
+  const point: Point = JSON.parse(trial.point);
+  const { pipeline } = await ctx.workspace.runnable(pipelineName);
+  const name = request.name ?? `${clipped(design.name, 180)} Trial ${number}`;
+  const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { name, date: design.date });
+  const { row } = draft;
+  const sideIds = design.factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
+  const versions = await versionsById(ctx.db, [...Object.values(design.pins), ...sideIds]);
+  const slotOf = await loadSlots(ctx.db, [row]);
+
+  const puts = pipeline.nodes.flatMap((node): Put[] => {
+    const place = design.factors.findIndex((factor) => factor.node === node.name);
+    const factor = design.factors[place];
+    const value = factor && valueAt(factor, point[place]);
+    const version = versions.get(
+      (factor?.sides ? factor.sides[point[place] ?? 0]?.versionId : design.pins[node.name]) ?? "",
+    );
+    const isShared = ownerOf(row, pipeline, node) !== row.id;
+    const put = { owner: row.id, node: node.name, isOverride: isShared || isFilledByRuns(pipeline, node) };
+    if (value !== undefined) return [{ ...put, content: valueDraft(node, value) }];
+    // What came from a path, or is what everyone has now, is left to follow that.
+    const usual = isShared
+      ? (slotOf(row, node, pipeline)?.version?.fingerprint ??
+        (node.default !== undefined && valueDraft(node, node.default).fingerprint))
+      : undefined;
+    return version && version.origin !== "source" && version.fingerprint !== usual
+      ? [{ ...put, content: version.id }]
+      : [];
+  });
+  const defaults = draft.puts.filter(({ node }) => !puts.some((put) => put.node === node));
+  await ctx.outbox.transaction((tx, events) =>
+    insertScenarios(tx, events, ctx.actor, [{ ...draft, puts: [...defaults, ...puts] }]),
+  );
+  return row.id;
+}

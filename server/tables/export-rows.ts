@@ -1,0 +1,33 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Readable } from "node:stream";
+import type { DownloadFormat, Json } from "@/server/domain/definition";
+import { type Listing, list } from "@/server/store/listing";
+import { describeParquet } from "./describe";
+import { exportTable } from "./export-table";
+import type { Tables } from "./python-tool";
+import { writeRows } from "./write-rows";
+
+/** Rows of values as one file. A column whose values are of several kinds becomes text. It changes the rows. */
+export async function exportRows(
+  tables: Tables,
+  rows: Record<string, Json>[],
+  format: DownloadFormat,
+): Promise<Readable> {
+  for (const column of new Set(rows.flatMap(Object.keys))) {
+    const filled = rows.filter((row) => (row[column] ?? null) !== null);
+    const kinds = new Set(filled.map((row) => typeof row[column]));
+    if (kinds.size > 1 || kinds.has("object"))
+      for (const row of filled)
+        row[column] = typeof row[column] === "string" ? row[column] : JSON.stringify(row[column]);
+  }
+  const folder = await mkdtemp(join(tmpdir(), "rookery-rows-"));
+  try {
+    await writeRows(rows, join(folder, "rows"));
+    const table = await describeParquet(tables, (await list(join(folder, "rows"))) as Listing, "The rows");
+    return Readable.from([Buffer.concat(await (await exportTable(tables, table, format)).toArray())]);
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}
