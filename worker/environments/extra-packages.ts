@@ -14,13 +14,14 @@ const EXTRAS = {
     label: "Spark Connect's client",
     packages: ["grpcio>=1.76,<2", "grpcio-status>=1.76,<2", "googleapis-common-protos>=1.71,<2", "zstandard>=0.25,<1"],
   },
+  studies: { label: "SciPy and Optuna", packages: ["scipy>=1.15,<2", "optuna>=5,<6"] },
   notebooks: { label: "IPython", packages: ["ipython>=8.30,<10", "nbformat>=5.10,<6"] },
 };
 
 /** The folder that has them, for a Python to add to its path. */
 export async function extraPackages(
   name: keyof typeof EXTRAS,
-  { cacheDir, toolchain }: Settings,
+  { cacheDir, toolchain }: Pick<Settings, "cacheDir" | "toolchain">,
   installer: Installer,
 ): Promise<string> {
   const { label, packages } = EXTRAS[name];

@@ -1,0 +1,75 @@
+"""A search by Optuna's TPE."""
+
+from collections.abc import Callable
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+from rookery_study.factor import Factor
+from rookery_study.study import Point, Result, Study
+
+# The size of a round does not depend on the workers, or the same seed would give another search with more of them.
+_FIRST_ROUND, _ROUND = 10, 2
+# TPE takes longer with every trial that it knows. So after this many it begins again, from the best and the latest.
+_MOST_KNOWN, _KEPT = 300, 50
+
+
+def _space(factor: Factor) -> BaseDistribution:
+    if factor.choices:
+        return CategoricalDistribution(range(len(factor.choices)))
+    low, high = factor.span()
+    return IntDistribution(int(low), int(high)) if factor.is_whole else FloatDistribution(low, high)
+
+
+def search(
+    study: Study,
+    loss: Callable[[list[float]], float],
+    excesses: Callable[[list[float]], list[float]],
+    is_enough: Callable[[], bool] = lambda: False,
+) -> None:
+    """Looks for the least loss at which no excess is above 0."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    space = {str(n): _space(factor) for n, factor in enumerate(study.factors)}
+    known: list[Any] = []
+    while study.trials_left > 0 and not is_enough():
+        sampler = optuna.samplers.TPESampler(seed=int(study.rng.integers(2**32)), multivariate=True, constant_liar=True)
+        searched = optuna.create_study(sampler=sampler)
+        searched.add_trials(known)
+        for _ in range(len(known), _MOST_KNOWN, _ROUND):
+            size = min(_ROUND if study.points else _FIRST_ROUND, study.trials_left)
+            if size == 0 or is_enough():
+                break
+            trials = [searched.ask(space) for _ in range(size)]
+            points: list[Point] = [[trial.params[name] for name in space] for trial in trials]
+            study.run(points)
+            for trial, outputs in zip(trials, study.outputs[-size:], strict=True):
+                # The search must learn to keep away from where trials fail, so that counts as breaking a constraint.
+                trial.set_constraint("fails", 0 if outputs else 1e300)
+                for n, excess in enumerate(excesses(outputs) if outputs else []):
+                    trial.set_constraint(str(n), excess)
+                searched.tell(trial, loss(outputs) if outputs else float("inf"))
+        ranked = sorted(
+            searched.trials, key=lambda each: (sum(max(0, c) for c in each.constraints.values()), each.value)
+        )
+        known = ranked[:_KEPT] + [each for each in searched.trials[-_KEPT:] if each not in ranked[:_KEPT]]
+
+
+def run(study: Study) -> Result:
+    sign = 1 if study.question["goal"] == "min" else -1
+
+    def excesses(outputs: list[float]) -> list[float]:
+        """By how much each limit is passed, as a share of its size, so that different units weigh alike."""
+        return [
+            side * (value - limits[key]) / (abs(limits[key]) or 1)
+            for limits, value in zip(study.question["constraints"], outputs[1:], strict=True)
+            for key, side in (("min", -1), ("max", 1))
+            if key in limits
+        ]
+
+    def breach(outputs: list[float]) -> float:
+        return sum(max(0, each) for each in excesses(outputs))
+
+    search(study, lambda outputs: sign * outputs[0], excesses)
+    best = study.best(lambda outputs: (breach(outputs), sign * outputs[0]))
+    return {**best, "feasible": breach(study.outputs[best["trial"]] or []) == 0}
