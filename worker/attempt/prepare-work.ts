@@ -16,7 +16,9 @@ import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { type Hashes, keyChange, RULES } from "@/server/domain/key-parts";
 import type { Claim } from "@/server/engine/types";
 import { readRecipe } from "@/server/keys/recipe";
+import type { Version } from "@/server/platform/database";
 import { ownCopy } from "@/server/project/own-copy";
+import type { Listing } from "@/server/store/listing";
 import { fileEnding } from "@/server/tables/write-table";
 import { versionsById } from "@/server/versions/known-versions";
 import { databaseToken } from "@/server/versions/sources";
@@ -49,6 +51,14 @@ function outputFor(work: Work, node: NodeDef): Output {
     (!node.write?.partitionBy || isInDatabase(node));
   if (task.kind === "submit" || node.from || node.inPlace || isAsWritten) return { node, path };
   return { node, path: join(scratch, `${node.name}.parquet`), final: path };
+}
+
+/** `listing` has the version's files, unless it is a value. */
+export function inputOf(node: NodeDef, version: Version, listing?: Listing): Input {
+  // Only a task's own pickle, or the project's, is ever loaded.
+  const problem = node.type === "object" && version.origin !== "source" && misfit(node, version);
+  if (problem) throw new Refusal("invalid_value", `${problem}. Reset it, then run again.`);
+  return listing ? { node, version, listing } : { node, value: storedValue(version), json: storedText(version) };
 }
 
 export function scratchDir(ctx: Context, attemptId: string): string {
@@ -102,15 +112,7 @@ export async function prepareWork(
     const version = stored?.access ? { ...stored, access: { ...(stored.access as object), projectDir } } : stored;
     const listing = version && (await (readsInS3 ? locateVersion : intactListing)(ctx.store, version));
     if (!version || (version.kind !== "value" && !listing)) return OUTDATED;
-    const node = nodeNamed(pipeline, name);
-    // Only a task's own pickle, or the project's, is ever loaded.
-    const problem = node.type === "object" && version.origin !== "source" && misfit(node, version);
-    if (problem) throw new Refusal("invalid_value", `${problem}. Reset it, then run again.`);
-    inputs.set(name, {
-      node,
-      version,
-      ...(listing ? { listing } : { value: storedValue(version), json: storedText(version) }),
-    });
+    inputs.set(name, inputOf(nodeNamed(pipeline, name), version, listing));
   }
 
   const folders = { outputsDir: ctx.store.outputsDir(lease.attemptId), scratchDir: scratchDir(ctx, lease.attemptId) };

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readFileSync } from "node:fs";
+import { appendFileSync, existsSync, readFileSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
 import { clipped } from "@/server/domain/wording";
 
@@ -19,4 +19,11 @@ export function readNotes(scratchDir: string): string[] {
   const lines = existsSync(path) ? readFileSync(path, "utf8").split("\n").filter(Boolean) : [];
   const notes = [...new Set(lines)].map((line) => clipped(JSON.parse(line), 1000).replace(/[\0\p{Cs}]/gu, "\uFFFD"));
   return notes.length > MAX_NOTES ? [...notes.slice(0, MAX_NOTES), `And ${notes.length - MAX_NOTES} more.`] : notes;
+}
+
+/** Like `readNotes`, but what it has read is gone. */
+export function takeNotes(scratchDir: string): string[] {
+  const notes = readNotes(scratchDir);
+  if (notes.length > 0) unlinkSync(join(scratchDir, NOTES_FILE));
+  return notes;
 }

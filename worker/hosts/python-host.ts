@@ -44,8 +44,10 @@ export function taskVariables(scope: ProjectScope, task: TaskDef): Record<string
   return { ...withVariables(scope, task.env ?? {}), ...importVariables(task) };
 }
 
-/** `connect` is the Spark Connect session that it runs in. */
-export type ForkJob = ({ script: string; args: string[]; viewDir?: string } | { call: object }) & { connect?: object };
+/** `batch` is a file of calls. `connect` is the Spark Connect session that it runs in. */
+export type ForkJob = ({ script: string; args: string[]; viewDir?: string } | { call: object } | { batch: string }) & {
+  connect?: object;
+};
 /** `projectDir` is the host's own unless given. */
 export type ForkRequest = ForkJob & { logFile: string; reportDir: string; projectDir?: string };
 

@@ -107,12 +107,18 @@ export class PythonHosts {
 
   /** Calls a `python` task's function. */
   async call(work: Work): Promise<{ loaded: string[] }> {
-    const [isLight, call] = await Promise.all([
-      this.choice.isLight(work, work.recipe.code),
-      pythonCall(this.tables, work),
-    ]);
+    return this.runOnChosen(work, { call: await pythonCall(this.tables, work) });
+  }
+
+  /** Makes the calls in this file, as worker/python/rookery_runner/batch.py describes. */
+  batch(work: Work, file: string): Promise<{ loaded: string[] }> {
+    return this.runOnChosen(work, { batch: file });
+  }
+
+  private async runOnChosen(work: Work, job: ForkJob): Promise<{ loaded: string[] }> {
+    const isLight = await this.choice.isLight(work, work.recipe.code);
     try {
-      return await this.runOn({ isLight }, work, { call });
+      return await this.runOn({ isLight }, work, job);
     } finally {
       if (isLight && this.choice.learnFrom(work)) await this.warm(work, {}, work.signal);
     }

@@ -18,6 +18,7 @@ import { TypeScriptHosts } from "./typescript";
 export type Runners = {
   pool: DriverPool;
   run: Runner;
+  batch: PythonHosts["batch"];
   transfer: Transfer;
   warm(place: Omit<Launchable, "task">, installer: Installer): Promise<void>;
   close(): Promise<void>;
@@ -43,6 +44,7 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
   return {
     pool,
     run: (work) => byKind[kindOf(work.task)](work),
+    batch: (work, file) => pythons.batch(work, file),
     transfer: transferRunner(pool),
     async warm(place, installer) {
       const { tasks } = place.pipeline;

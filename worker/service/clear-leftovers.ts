@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
 import { leftByTheDead } from "@/server/store/own-name";
 import { scratchDir } from "@/worker/attempt/prepare-work";
+import { batchesDir } from "@/worker/studies/in-batch";
 
 /** An attempt that was just canceled is still being stopped by its worker, which then clears up after it. */
 const STOPPING_MS = 5000;
@@ -82,6 +83,7 @@ export async function clearLeftovers(ctx: Context, withProcesses: boolean): Prom
     if (status !== "running" && (status === "lost" || Date.now() - (endedAt?.getTime() ?? 0) > STOPPING_MS))
       await clearAttempt(ctx, id, status === "completed");
   }
-  for (const path of await leftByTheDead(scratch)) await remove(path);
+  for (const folder of [scratch, batchesDir(ctx.settings)])
+    for (const path of await leftByTheDead(folder)) await remove(path);
   await clearDrafts(ctx);
 }

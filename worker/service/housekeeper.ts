@@ -6,6 +6,7 @@ import { pruneEvents } from "@/server/events/event-stream";
 import { logger } from "@/server/platform/logger";
 import { mergeSavings } from "@/server/runs/savings";
 import { dropIdleCopies } from "@/server/storage/clean-files";
+import { offerStudies } from "@/server/studies/leases";
 import { runSchedules } from "@/server/sweeps/schedules";
 import { endStrays } from "@/worker/clusters/end-application";
 import { clearLeftovers } from "./clear-leftovers";
@@ -44,6 +45,7 @@ export class Housekeeper {
       const chores = await Promise.allSettled([
         stayAlive(),
         recover(ctx),
+        offerStudies(ctx),
         mergeSavings(ctx.db),
         clearing,
         schedules && runSchedules(ctx),

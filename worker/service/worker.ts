@@ -14,6 +14,8 @@ import { copyOutputs } from "@/worker/outside/copy-outputs";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
 import { createRunners, type Runners } from "@/worker/runners/runners";
 import { POOL_DEFAULTS, type PoolOptions } from "@/worker/spark/driver-pool";
+import { directStudy } from "@/worker/studies/direct-study";
+import { helpWithStudy } from "@/worker/studies/work-on-trials";
 import { Housekeeper } from "./housekeeper";
 import { latestOnly } from "./latest-only";
 import { shareSlots } from "./slots";
@@ -47,6 +49,7 @@ const WORKER_DEFAULTS: WorkerOptions = {
 };
 const RUNS_AT_ONCE = 4;
 const COPIES_AT_ONCE = 4;
+const STUDIES_AT_ONCE = 4;
 
 export type RunningWorker = {
   /** Begins nothing new, and waits a while for the tasks in hand. */
@@ -93,6 +96,8 @@ export async function startWorker(
       (kind === "waiters" ? updateWaiters : advanceRun)(ctx, id),
     ),
     ctx.queue.consume("copies", { concurrency: COPIES_AT_ONCE, leaseMs }, (jobId) => copyOutputs(ctx, jobId, stopping)),
+    ctx.queue.consume("studies", { concurrency: STUDIES_AT_ONCE, leaseMs }, (id) => directStudy(worker, id)),
+    ctx.queue.consume("trials", { concurrency, leaseMs }, (id) => helpWithStudy(worker, id)),
     ...[undefined, ...labels].map((label) =>
       ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id) =>
         inTurn(() => runComputation(worker, id)),

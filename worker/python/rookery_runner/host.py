@@ -7,7 +7,7 @@ import os
 import resource
 import sys
 
-from rookery_runner import fork_server, function, import_paths, isolation, modules, read_hooks, script, task_log
+from rookery_runner import batch, fork_server, function, import_paths, isolation, modules, read_hooks, script, task_log
 from rookery_runner.channel import Message
 
 # Parts of the standard library that tasks often import, and that a full host gets with pandas.
@@ -84,6 +84,9 @@ def _call_functions(link: fork_server.Link, request: Message) -> None:
         link.park()
         request = link.next_request()
         _enter_task(request)
+        if "batch" in request:
+            code = batch.run(request["batch"])
+            break
     _report_numpy()
     link.finish(code)
 
@@ -112,6 +115,10 @@ def main() -> None:
         importlib.import_module("rookery_runner.connect_session").install(request["connect"])
     if "script" in request:
         script.run(request["script"], request["args"], set(sys.modules) - at_start)
+    elif "batch" in request:
+        code = batch.run(request["batch"])
+        _report_numpy()
+        link.finish(code)
     elif is_light:
         _call_functions(link, request)
     else:

@@ -1,0 +1,107 @@
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { logger } from "@/server/platform/logger";
+import { maskFor } from "@/server/project/secrets";
+import { type Point, type Prepared, shownAt, valuesAt } from "@/server/studies/design";
+import { claimStudy, endStudy, renewStudy } from "@/server/studies/leases";
+import { causesOf } from "@/server/studies/read-studies";
+import { addTrials, offerTrials, takeBackTrials } from "@/server/studies/trial-queue";
+import { untilStudy } from "@/server/studies/until-study";
+import { TaskFailure } from "@/worker/runners/runner";
+import { runMethod } from "./method-process";
+import { prepareStudy } from "./prepare-study";
+import { StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./study-scope";
+import { workOnTrials } from "./work-on-trials";
+
+/** A search asks for a few trials at a time. The director then runs them too, which saves the way through the queue. */
+const FEW_TRIALS = 8;
+const OFFER_AGAIN_MS = 250;
+
+/** Adds these trials after those that have been asked for, and returns their outputs once all have ended. */
+async function runTrials(scope: StudyScope, prepared: Prepared, first: number, points: Point[]) {
+  const { ctx, study, signal } = scope;
+  const { id } = study;
+  if (!(await addTrials(ctx, id, first, points)))
+    throw new StudyFailure(
+      "This worker has other versions of SciPy or Optuna than the one that began the study. Ask again.",
+    );
+  let offeredAtMs = points.length > 1 ? 0 : Date.now();
+  async function lacking(): Promise<number> {
+    const row = await ctx.db.study.findUnique({ where: { id }, select: { done: true, failed: true } });
+    return first + points.length - (row?.done ?? 0) - (row?.failed ?? 0);
+  }
+  await untilStudy(ctx, id, signal, async () => {
+    const left = await lacking();
+    if (left <= 0) return true;
+    if (Date.now() - offeredAtMs > OFFER_AGAIN_MS) {
+      offeredAtMs = Date.now();
+      await takeBackTrials(ctx, id);
+      await offerTrials(ctx, id, left);
+    }
+    if (points.length > FEW_TRIALS) return false;
+    await workOnTrials(scope, prepared);
+    return (await lacking()) <= 0;
+  });
+  signal.throwIfAborted();
+  const [row] = await ctx.db.$queryRaw<{ text: string }[]>`
+    SELECT json_agg(CASE WHEN status = 'completed' THEN outputs END ORDER BY number)::text AS text
+    FROM "Trial" WHERE "studyId" = ${id} AND number >= ${first} AND number < ${first + points.length}`;
+  return JSON.parse(row?.text ?? "[]");
+}
+
+async function resultOf(scope: StudyScope): Promise<object> {
+  const { design, prepared: known } = scope.study;
+  const prepared = known ?? (await prepareStudy(scope));
+  let asked = 0;
+  const { point, bars, ...result } = await runMethod(scope, async (points) => {
+    asked += points.length;
+    return runTrials(scope, prepared, asked - points.length, points);
+  });
+  const withValues = ({ factor: n, ends, ...bar }: { factor: number; ends: Point }) => {
+    const [lowValue, highValue] = ends.map((place) => design.factors[n] && shownAt(design.factors[n], place));
+    return { ...bar, lowValue, highValue };
+  };
+  return {
+    values: point && valuesAt(design, point as Point),
+    ...result,
+    bars: (bars as Parameters<typeof withValues>[0][] | undefined)?.map(withValues),
+  };
+}
+
+/** For a delivery in the lane of studies: sees one through to its end, unless this worker stops first. */
+export async function directStudy(worker: StudyWorker, id: string): Promise<void> {
+  const { ctx, leaseMs, draining } = worker;
+  const study = draining.aborted ? undefined : await claimStudy(ctx, id, leaseMs);
+  if (!study) return;
+  await withStudy(worker, study, async (scope, abort) => {
+    const heartbeat = setInterval(
+      () =>
+        renewStudy(ctx, study, leaseMs).then(
+          (is) => is || abort(),
+          () => {},
+        ),
+      leaseMs / 6,
+    );
+    // Another worker can direct it at once, so a drain need not wait for its end.
+    draining.addEventListener("abort", abort);
+    try {
+      await endStudy(ctx, id, { status: "completed", result: await resultOf(scope) });
+    } catch (error) {
+      const isFinal =
+        error instanceof StudyFailure ||
+        error instanceof TaskFailure ||
+        (error instanceof Refusal && error.code !== "conflict");
+      if (scope.signal.aborted || !isFinal) {
+        if (!scope.signal.aborted)
+          logger.warn({ study: id, cause: messageOf(error) }, "A study is left for another try");
+        await renewStudy(ctx, study, 0);
+        return;
+      }
+      const [commonest] = await causesOf(ctx, id);
+      const message = `${messageOf(error)}${commonest ? ` ${commonest.message}` : ""}`;
+      await endStudy(ctx, id, { status: "failed", error: maskFor(scope, scope.pipeline)?.(message) ?? message });
+    } finally {
+      draining.removeEventListener("abort", abort);
+      clearInterval(heartbeat);
+    }
+  });
+}

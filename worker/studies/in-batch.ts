@@ -1,0 +1,132 @@
+import { randomUUID } from "node:crypto";
+import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { entryPoint, type TaskDef } from "@/server/domain/definition";
+import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
+import { parseExact } from "@/server/domain/json-text";
+import type { KeyParts, Recipe } from "@/server/domain/key-parts";
+import { readRecipe } from "@/server/keys/recipe";
+import type { Version } from "@/server/platform/database";
+import { maskFor } from "@/server/project/secrets";
+import { OWN_NAME } from "@/server/store/own-name";
+import { type Computed, storeResults } from "@/server/studies/store-results";
+import { valueDraft } from "@/server/versions/value-versions";
+import { intactListing } from "@/server/versions/versions";
+import { auditWork } from "@/worker/attempt/audit-work";
+import { inputOf } from "@/worker/attempt/prepare-work";
+import { takeNotes } from "@/worker/attempt/task-notes";
+import { projectPython } from "@/worker/environments/project-python";
+import { reportedReads } from "@/worker/reads/read-events";
+import { pythonCall } from "@/worker/runners/python-call";
+import type { Input, Work } from "@/worker/runners/runner";
+import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
+import { failureText } from "./through-engine";
+
+/** One trial's call of a task. */
+export type Wanted = { key: string; parts: KeyParts; inputs: Map<string, Version> };
+
+/** A line of what worker/python/rookery_runner/batch.py writes: each output's JSON, or the failure. */
+type Answer = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
+
+export const batchesDir = ({ dataDir }: { dataDir: string }) => join(dataDir, "batches");
+
+async function inputsOf({ ctx, pipeline }: StudyScope, versions: Map<string, Version>, known: Map<string, Input>) {
+  const inputs = new Map<string, Input>();
+  for (const [name, version] of versions) {
+    const id = `${name} ${version.id}`;
+    const listing = version.kind === "value" || known.has(id) ? undefined : await intactListing(ctx.store, version);
+    if (version.kind !== "value" && !listing && !known.has(id))
+      throw new Refusal("missing_input", `The files of ${name} are missing or damaged.`);
+    known.set(id, known.get(id) ?? inputOf(nodeNamed(pipeline, name), version, listing));
+    inputs.set(name, known.get(id) as Input);
+  }
+  return inputs;
+}
+
+async function callAll(scope: StudyScope, work: Work, wanted: Wanted[]) {
+  const known = new Map<string, Input>();
+  const [calls, notes]: [object[], string[][]] = [[], []];
+  for (const { inputs: versions } of wanted) {
+    const inputs = await inputsOf(scope, versions, known);
+    calls.push(await pythonCall(scope.ctx, { ...work, inputs }));
+    notes.push(takeNotes(work.scratchDir));
+  }
+  const file = join(work.scratchDir, "batch");
+  await writeFile(file, JSON.stringify(calls));
+  const { loaded } = await scope.runners.batch(work, file);
+  const lines = (await readFile(`${file}.answers`, "utf8")).split("\n").filter(Boolean);
+  const answers = lines.map((line, n): Answer => {
+    const answer = JSON.parse(line);
+    return { ...answer, notes: [...(notes[n] ?? []), ...answer.notes] };
+  });
+  // The audit asks whether any of the calls' input files changed meanwhile.
+  return {
+    loaded,
+    answers,
+    inputs: new Map(
+      [...known.values()].map((input, n) => [
+        `${input.node.name}${n && input.node.type === "table" ? ` (${n})` : ""}`,
+        input,
+      ]),
+    ),
+  };
+}
+
+function outcomeOf({ pipeline, task }: Work, answer: Answer): Pick<Computed, "outputs"> | { error: string } {
+  if ("failure" in answer) return { error: failureText(task.name, answer.failure) };
+  try {
+    return {
+      outputs: task.outputs.map((name, n) => valueDraft(nodeNamed(pipeline, name), parseExact(answer.values[n] ?? ""))),
+    };
+  } catch (error) {
+    return { error: `${task.name}: ${entryPoint(task)} gave a wrong output: ${messageOf(error)}` };
+  }
+}
+
+/** Calls a `python` task for many trials in one process, each as if alone, and stores their results like any others. */
+export async function runInBatch(
+  scope: StudyScope,
+  task: TaskDef,
+  pinned: Recipe,
+  wanted: Wanted[],
+): Promise<TaskEnd[]> {
+  const { ctx, settings, pipeline, projectDir, signal, isOtherCopy } = scope;
+  const beganAtMs = Date.now();
+  const channels = { signal, print() {}, report() {}, begin() {} };
+  const { python } = await projectPython(scope, channels);
+  const { recipe, stamps } = await readRecipe(scope, task);
+  requireSameCode(task, pinned, recipe);
+  const scratchDir = join(batchesDir(settings), `${OWN_NAME}-${randomUUID()}`);
+  const work: Work = {
+    ...{ ...channels, settings, pipeline, projectDir, task, recipe, python, scratchDir },
+    attemptId: "",
+    logFile: join(scratchDir, "log"),
+    outputsDir: scratchDir,
+    inputs: new Map(),
+    origins: new Map(),
+    outputs: task.outputs.map((name) => ({ node: nodeNamed(pipeline, name), path: join(scratchDir, `${name}.value`) })),
+    application: { async announce() {}, async confirm() {} },
+    now: ctx.now,
+  };
+  await mkdir(scratchDir, { recursive: true, mode: 0o700 });
+  try {
+    const { loaded, answers, inputs } = await callAll(scope, work, wanted);
+    const prepared = { work: { ...work, inputs }, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined };
+    const audit = await auditWork(ctx.readsKey, prepared, loaded, reportedReads(scratchDir));
+    const mask = maskFor(scope, pipeline) ?? String;
+    const outcomes = answers.map((answer, n) => ({
+      ...(wanted[n] as Wanted),
+      ...outcomeOf(work, answer),
+      tookMs: Math.round(answer.ms),
+      notes: answer.notes.map((note) => mask(note)),
+    }));
+    const succeeded = outcomes.filter((each) => "outputs" in each);
+    const results = await storeResults(ctx, succeeded, { ...audit, unseen: audit.unseen && mask(audit.unseen) });
+    return outcomes.map((each) =>
+      "error" in each ? { error: mask(each.error) } : { result: results.shift() as never, wasComputed: true },
+    );
+  } finally {
+    await rm(scratchDir, { recursive: true, force: true });
+  }
+}

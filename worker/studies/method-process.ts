@@ -1,0 +1,61 @@
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { execa } from "execa";
+import { nodeNamed } from "@/server/domain/graph";
+import type { Point } from "@/server/studies/design";
+import { taskEnv } from "@/worker/attempt/task-process";
+import { extraPackages } from "@/worker/environments/extra-packages";
+import { runnerDir } from "@/worker/hosts/python-host";
+import { StudyFailure, type StudyScope } from "./study-scope";
+
+/** What worker/python/rookery_study_method.py prints, a line each. In a result, `trial` and `ends` are numbers of trials. */
+type Said = { ask: Point[] } | { result: Record<string, unknown> } | { problem: string };
+
+/** For each point, the trial's outputs, or null if it failed. */
+export type Evaluate = (points: Point[]) => Promise<(number[] | null)[]>;
+
+function questionFor({ study: { design }, pipeline }: StudyScope): object {
+  const { kind, seed, trials, target, goal, constraints = {} } = design;
+  const factors = design.factors.map(({ node: name, distribution }) => {
+    const { type, min, max } = nodeNamed(pipeline, name);
+    const choices =
+      distribution && "choices" in distribution && distribution.choices.map((text) => JSON.parse(String(text)));
+    return { name, ...distribution, ...(choices && { choices }), isWhole: type === "integer", min, max };
+  });
+  return { kind, seed, trials, target, goal, factors, constraints: Object.values(constraints) };
+}
+
+/**
+ * Has SciPy or Optuna choose the trials and work out the result. The process sees no project. It asks for the same points
+ * whenever it gets the same outputs, so a worker that takes a study over begins again, and is answered from its trials.
+ */
+export async function runMethod(scope: StudyScope, evaluate: Evaluate): Promise<Record<string, unknown>> {
+  const { settings, signal } = scope;
+  const packages = await extraPackages("studies", settings, { signal, print() {}, report() {} });
+  const script = join(runnerDir(settings.packageDir), "rookery_study_method.py");
+  // It ends by itself when its input closes, as when this process dies.
+  const child = execa(settings.toolchain.python, ["-B", "-s", script], {
+    cwd: "/",
+    env: taskEnv({ PYTHONPATH: packages, PYTHONHASHSEED: "0", OMP_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1" }),
+    extendEnv: false,
+    cancelSignal: signal,
+    reject: false,
+    buffer: { stdout: false },
+  });
+  const tell = (message: unknown) => child.stdin.write(`${JSON.stringify(message)}\n`);
+  child.stdin.on("error", () => {});
+  try {
+    tell(questionFor(scope));
+    for await (const line of createInterface(child.stdout)) {
+      const said: Said = JSON.parse(line);
+      if ("result" in said) return said.result;
+      if ("problem" in said) throw new StudyFailure(said.problem);
+      tell(await evaluate(said.ask));
+    }
+    const { stderr, isTerminated, shortMessage } = await child;
+    const cause = `The study's own Python ended: ${stderr.trim().split("\n").at(-1) || shortMessage}`;
+    throw isTerminated ? new Error(cause) : new StudyFailure(cause);
+  } finally {
+    child.kill();
+  }
+}

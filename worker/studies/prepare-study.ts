@@ -1,0 +1,53 @@
+import { usesPython } from "@/server/domain/definition";
+import { tasksFor, variedUpstream } from "@/server/domain/study";
+import { readRecipe } from "@/server/keys/recipe";
+import { holdVersions, type Prepared } from "@/server/studies/design";
+import { projectPython } from "@/worker/environments/project-python";
+import { StudyFailure, type StudyScope, witness } from "./study-scope";
+import { runThroughEngine } from "./through-engine";
+
+/** Fixes the code that all trials are to run, and runs once the tasks that no varied input reaches. */
+export async function prepareStudy(scope: StudyScope): Promise<Prepared> {
+  const { ctx, study, pipeline, signal } = scope;
+  const { factors, pins, measures, kind } = study.design;
+  const isAlwaysGiven = (name: string) => {
+    const factor = factors.find(({ node }) => node === name);
+    if (factor?.sides) return factor.sides.every(({ versionId }) => versionId !== null);
+    return name in pins || (factor !== undefined && kind !== "tornado");
+  };
+  const tasks = tasksFor(
+    pipeline,
+    measures.map(({ node }) => node),
+    isAlwaysGiven,
+  );
+  // The project's packages are in each key, so they must be there first.
+  if (tasks.some(usesPython)) await projectPython(scope, { signal, print() {}, report() {} });
+  const recipes: Prepared["recipes"] = {};
+  for (const task of tasks) recipes[task.name] = (await readRecipe(scope, task)).recipe;
+
+  const behind = variedUpstream(
+    tasks,
+    factors.map(({ node }) => node),
+  );
+  const shared = tasks.filter(({ name }) => behind.get(name)?.length === 0);
+  const given = Object.fromEntries(Object.entries(pins).filter(([name]) => isAlwaysGiven(name)));
+  const [ends = []] = shared.length > 0 ? await runThroughEngine(scope, recipes, shared, [given]) : [];
+  const cause = ends.flatMap((end) => ("error" in end ? end.error : [])).find(Boolean);
+  if (cause) throw new StudyFailure(`A task that all trials need has failed. ${cause}`);
+  const made: Prepared["made"] = {};
+  for (const [n, task] of shared.entries()) {
+    const end = ends[n];
+    if (!end || "error" in end) continue;
+    await witness(scope, task, end.result);
+    for (const { node, id } of end.result.outputs) if (task.outputs.includes(node)) made[node] = id;
+  }
+  await holdVersions(ctx.db, study.id, Object.fromEntries(Object.values(made).map((id) => [id, id])));
+  const computed = ends.filter((end) => "result" in end && end.wasComputed).length;
+  const prepared = { recipes, made };
+  const { count } = await ctx.db.study.updateMany({
+    where: { id: study.id, lease: study.lease },
+    data: { prepared, computed: { increment: computed } },
+  });
+  if (count === 0) throw new Error("Another worker has taken the study over.");
+  return prepared;
+}

@@ -1,0 +1,88 @@
+import type { Context } from "@/server/context";
+import type { PipelineDef, TaskDef } from "@/server/domain/definition";
+import { keyChange, type Recipe } from "@/server/domain/key-parts";
+import type { FullResult } from "@/server/keys/live-result";
+import { hashOf } from "@/server/platform/hash";
+import { ownCopy } from "@/server/project/own-copy";
+import { storedPipeline } from "@/server/project/stored-pipelines";
+import { holdVersions, type OpenStudy } from "@/server/studies/design";
+import type { Runners } from "@/worker/runners/runners";
+
+export type StudyWorker = {
+  ctx: Context;
+  runners: Runners;
+  leaseMs: number;
+  draining: AbortSignal;
+  stopping: AbortSignal;
+};
+
+/** A study as one worker has it in hand. The signal fires when it has ended, or when this worker must let go of it. */
+export type StudyScope = StudyWorker & {
+  study: OpenStudy;
+  settings: Context["settings"];
+  pipeline: PipelineDef;
+  projectDir: string;
+  isOtherCopy: boolean;
+  signal: AbortSignal;
+  /** The sets of reads that the study is known to hold a result of. */
+  witnessed: Set<string>;
+};
+
+/** What a task gave for one trial: its result, or why it has none. */
+export type TaskEnd = { result: FullResult; wasComputed?: boolean } | { error: string };
+
+/** No trial can be trusted to go on after it, so the whole study fails with this message. */
+export class StudyFailure extends Error {}
+
+export async function withStudy(
+  worker: StudyWorker,
+  study: OpenStudy,
+  work: (scope: StudyScope, abort: () => void) => Promise<void>,
+): Promise<void> {
+  const { ctx, stopping } = worker;
+  const controller = new AbortController();
+  const abort = () => controller.abort();
+  stopping.addEventListener("abort", abort);
+  const unsubscribe = ctx.notices.subscribe(
+    (notice) => notice.type === "study" && notice.studyId === study.id && notice.hasEnded && abort(),
+  );
+  try {
+    stopping.throwIfAborted();
+    const pipeline = await storedPipeline(ctx.db, study.design.pipelineId);
+    const { projectDir, isOther } = await ownCopy(ctx, study.design, pipeline.name);
+    const { signal } = controller;
+    await work(
+      {
+        ...worker,
+        study,
+        settings: ctx.settings,
+        pipeline,
+        projectDir,
+        isOtherCopy: isOther,
+        signal,
+        witnessed: new Set(),
+      },
+      abort,
+    );
+  } finally {
+    stopping.removeEventListener("abort", abort);
+    unsubscribe();
+  }
+}
+
+/** Trials of two versions of the code would be no answer to anything. */
+export function requireSameCode(task: TaskDef, pinned: Recipe, now: Recipe): void {
+  const change = keyChange(task.name, { ...pinned, inputs: {} }, { ...now, inputs: {} });
+  if (change) throw new StudyFailure(`The study was stopped, since ${change} while it ran. Ask again.`);
+}
+
+/** Holds one result for each distinct set of things that a task read, by which the study is later found stale. */
+export async function witness({ ctx, study, witnessed }: StudyScope, task: TaskDef, result: FullResult): Promise<void> {
+  if (result.uncacheableReason)
+    throw new StudyFailure(`The study was stopped, since ${result.uncacheableReason}. Ask again.`);
+  const seen = `${task.name} ${result.readsId} ${JSON.stringify(result.loaded)}`;
+  const version = result.outputs.find(({ node }) => task.outputs.includes(node));
+  if (witnessed.has(seen) || !version) return;
+  await holdVersions(ctx.db, study.id, { [`read ${hashOf(seen)}`]: version.id });
+  witnessed.add(seen);
+}
