@@ -11,6 +11,11 @@ export function wholeNumber(min: number, max: number) {
   };
 }
 
+export function anyNumber(text: string): number {
+  if (text.trim() && Number.isFinite(Number(text))) return Number(text);
+  throw new InvalidArgumentError("Give a number.");
+}
+
 export function duration(text: string): number {
   const ms = durationMs(text);
   if (ms) return ms;

@@ -1,8 +1,9 @@
-import { Command } from "commander";
+import { Argument, Command, Option } from "commander";
 import manifest from "@/package.json";
+import { MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
 import { addAdminCommands } from "./admin-program";
 import type { StartOptions } from "./commands/start";
-import { asClient, collect, DIR, dataDir, environment, wholeNumber } from "./options";
+import { anyNumber, asClient, collect, DIR, dataDir, environment, wholeNumber } from "./options";
 import { withWorkerFlags } from "./worker-flags";
 
 /** Runs the command that the arguments name and returns its exit code. Each is loaded only when it is wanted. */
@@ -54,6 +55,28 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--name <name>", "the sweep's name")
     .option("--tag <tag>", "tag its scenarios; may be repeated", collect)
     .action(async (pipeline, options) => exitWith((await import("./commands/sweep")).sweep(pipeline, options)));
+  asClient(program, "study", "ask a question about one output, and print the answer")
+    .addArgument(new Argument("<kind>").choices(STUDY_KINDS))
+    .argument("<pipeline>")
+    .requiredOption("--output <node>", "a number node, or node.key in an object")
+    .option(
+      "--vary <node=how>",
+      "uniform(low,high), triangular(low,mode,high), normal(mean,sd), lognormal(mean,sd), a,b,c or *; may be repeated",
+      collect,
+      [],
+    )
+    .option("--scenario <id>", "it gives the inputs that are not varied (default: the pipeline's defaults)")
+    .option("--other <id>", "for explain: the scenario to explain the way to")
+    .option("--target <number>", "for seek", anyNumber)
+    .addOption(new Option("--goal <goal>", "for optimize").choices(["min", "max"]))
+    .option("--constraint <limit>", "for optimize: output<=number or output>=number; may be repeated", collect, [])
+    .option("--trials <n>", "the most that it may run", wholeNumber(1, MAX_TRIALS))
+    .option("--seed <n>", "another one gives other trials", wholeNumber(0, 2 ** 32 - 1))
+    .option("--name <name>", "the study's name")
+    .option("--dry-run", "say what it would run, and change nothing")
+    .action(async (kind, pipeline, options) =>
+      exitWith((await import("./commands/study")).study(kind, pipeline, options)),
+    );
   asClient(program, "scenarios", "list scenarios")
     .option("--search <words>", "in the name, the description or the tags")
     .option("--pipeline <name>", "of this pipeline")

@@ -89,6 +89,16 @@ sweep = rookery.submit_sweep("p", {"rate": range(2)}).wait()
 assert [each["total"] for each in sweep.scenarios()] == [0, 1]
 sweep.cancel()
 
+study = rookery.study("seek", other, "total", target=6, inputs={"rate": {"uniform": [0, 5]}})
+assert abs(study.result["values"]["rate"] - 2) < 1e-9 and study.summary.startswith("total reaches 6")
+assert study.trials()["total"].tolist()[:2] == [0, 15]
+assert study.scenario().run().jobs["add"] == "skipped"
+parts = rookery.study("explain", other, "total", other=study.scenario(0)).result["parts"]
+assert parts == {"rate": -9}
+stopped = rookery.submit_study("simulate", "p", "total", inputs={"rate": {"choices": [7]}})
+stopped.cancel()
+raises(RunFailedError, "canceled", stopped.wait)
+
 held = scenario.submit({"rate": 7})
 raises(TimeoutError, held.url, lambda: held.wait(0.1))
 held.cancel()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rookery_client.api import Api, without_none
 from rookery_client.scenario import Scenario, takes_file
+from rookery_client.study import Study
 from rookery_client.sweep import Sweep
 
 
@@ -69,6 +70,22 @@ class Rookery:
             return sweep.wait().results()
         except KeyboardInterrupt:
             sweep.cancel()
+            raise
+
+    def submit_study(self, kind: str, base: Scenario | str, output: str, **question: object) -> Study:
+        """Starts a study of a scenario, or of a pipeline by its name. Other keywords are those of the HTTP API."""
+        start = {"pipeline": base} if isinstance(base, str) else {"scenario": base.id}
+        asked = {key: each.id if isinstance(each, Scenario) else each for key, each in question.items()}
+        body = {"kind": kind, "output": output, **start, **without_none(**asked)}
+        return Study(self._api, self._api.json("POST /studies", body=body))
+
+    def study(self, kind: str, base: Scenario | str, output: str, **question: object) -> Study:
+        """Like `submit_study`, but waits, and raises RunFailedError if the study fails. An interrupt cancels it."""
+        study = self.submit_study(kind, base, output, **question)
+        try:
+            return study.wait()
+        except KeyboardInterrupt:
+            study.cancel()
             raise
 
     def compare(self, *scenarios: Scenario | str) -> pd.DataFrame:
