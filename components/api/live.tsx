@@ -38,6 +38,8 @@ function keysAfter(client: QueryClient, event: Signal): QueryKey[] {
     // The stream also ends when the session does.
     case "offline":
       return [["me"]];
+    case "study":
+      return [["study", event.studyId], ["studies"]];
     case "spark":
       return [["spark"]];
     case "log":

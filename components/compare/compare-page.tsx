@@ -4,13 +4,15 @@ import { useQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { comparisonQuery } from "@/components/api/queries";
 import { Chart } from "@/components/charts/chart";
+import { Explanation } from "@/components/studies/explanation";
 import { DiffView } from "@/components/tables/diff-view";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
-import { displayOf, hasRows, labelOf } from "@/components/values/format";
+import { hasRows } from "@/components/values/format";
 import { viewOf } from "@/server/contracts/scenario-views";
+import { displayOf, labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { Comparators } from "./comparators";
 import { Figures } from "./figures";
@@ -107,6 +109,7 @@ export function ComparePage() {
           <Choice label="Scenario in detail" value={other.id} options={named(others)} onChange={setAgainst} />
         </div>
       )}
+      <Explanation pipeline={definition} baseline={baseline} other={other} />
       {tables.map(({ node }) => (
         <section key={`${node} ${other.id}`} aria-label={`Rows of ${node}`} className="card">
           <h2 className="px-3 pt-2 font-semibold">

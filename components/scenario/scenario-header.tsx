@@ -1,9 +1,11 @@
 import { useQuery } from "@tanstack/react-query";
-import { ChevronDown, Pin, Play, Square } from "lucide-react";
+import { ChevronDown, MessageCircleQuestion, Pin, Play, Square } from "lucide-react";
 import Link from "next/link";
 import { useState } from "react";
+import { useLacking } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { taskId } from "@/components/graph/structure";
+import { StudyDialog } from "@/components/studies/study-dialog";
 import { Button } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
 import { Banner, ErrorText } from "@/components/ui/notices";
@@ -11,9 +13,9 @@ import { PageBar, Tag } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
 import { useShortcut } from "@/components/ui/use-shortcut";
-import { labelOf } from "@/components/values/format";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
+import { labelOf } from "@/server/domain/display";
 import { clipped } from "@/server/domain/wording";
 import { cycleText } from "./cycle-text";
 import { PlanDialog } from "./plan-dialog";
@@ -33,6 +35,8 @@ export function ScenarioHeader({
   const { active, blocked, error, run, attempt } = running;
   const sequences = useQuery(pipelineQuery(scenario.pipeline)).data?.sequences ?? [];
   const [showsPlan, setShowsPlan] = useState(false);
+  const [isAsking, setIsAsking] = useState(false);
+  const lacking = useLacking();
   const status = scenarioStatus(scenario);
   useShortcut("r", () => blocked || run());
   const ways = [
@@ -78,6 +82,14 @@ export function ScenarioHeader({
         <div className="ml-auto flex gap-1.5">
           <ScenarioMenu scenario={scenario} isRunning={active !== undefined} attempt={attempt} />
           <Button
+            icon={MessageCircleQuestion}
+            title="Which input matters, what might happen, what is best"
+            unavailable={lacking}
+            onClick={() => setIsAsking(true)}
+          >
+            Ask
+          </Button>
+          <Button
             icon={Square}
             unavailable={!active && "Nothing is running"}
             onClick={() => active && attempt(() => api.cancelRun({ id: active.id }))}
@@ -91,6 +103,7 @@ export function ScenarioHeader({
         </div>
       </PageBar>
       {showsPlan && <PlanDialog id={id} run={running.runAndWait} onClose={() => setShowsPlan(false)} />}
+      {isAsking && <StudyDialog scenario={scenario} onClose={() => setIsAsking(false)} />}
       {error && (
         <Banner tone="failed">
           <ErrorText error={error} />

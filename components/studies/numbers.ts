@@ -1,0 +1,25 @@
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
+import type { PipelineDef } from "@/server/domain/definition";
+import { displayOf, labelOf } from "@/server/domain/display";
+import { finalOutputs, splitNodes } from "@/server/domain/graph";
+import { isNumeric } from "@/server/domain/study";
+
+/** The outputs that a study could be about, each with its title, the final ones first. Keys are known once it has run. */
+export function numbersOf(pipeline: PipelineDef, scenario: ScenarioSummary): [output: string, title: string][] {
+  return [...new Set([...finalOutputs(pipeline), ...splitNodes(pipeline).outputs])].flatMap(
+    (node): [string, string][] => {
+      const { value } = viewOf(scenario, node.name);
+      if (isNumeric(node) || (node.type === "object" && typeof value === "number")) return [[node.name, labelOf(node)]];
+      const members = typeof value === "object" && value && !Array.isArray(value) ? Object.entries(value) : [];
+      const keys = [
+        ...members.flatMap(([key, each]) => (typeof each === "number" ? key : [])),
+        ...(node.type === "json" ? Object.keys(node.fields ?? {}) : []),
+      ];
+      return [...new Set(keys)].map((key) => [
+        `${node.name}.${key}`,
+        `${labelOf(node)}: ${displayOf(node, key).title}`,
+      ]);
+    },
+  );
+}

@@ -1,0 +1,37 @@
+import { Status } from "@/components/ui/status";
+import type { StudyView } from "@/server/contracts/study-routes";
+import { hasEnded } from "@/server/domain/status";
+import { counted } from "@/server/domain/wording";
+
+/** The result in a sentence, or how far the study has come; and all that a reader must know before trusting it. */
+export function StudyOutcome({ study }: { study: StudyView }) {
+  const { status, trials, summary, error, reason, failures } = study;
+  const ended = trials.done + trials.failed;
+  return (
+    <div className="flex flex-col gap-1.5">
+      {summary && <p className="wrap-anywhere font-semibold text-base">{summary}</p>}
+      <p role="status" aria-label="Study status" className="flex flex-wrap items-center gap-x-3 text-soft">
+        <Status status={reason && status === "completed" ? "stale" : status} />
+        {!hasEnded(status) && (
+          <progress aria-label="Trials" value={ended} max={trials.planned} className="h-1.5 w-40" />
+        )}
+        {ended === trials.planned
+          ? counted(ended, "trial")
+          : `${ended.toLocaleString("en-US")} of ${counted(trials.planned, "trial")}`}
+        {trials.failed > 0 && <span className="text-failed">{trials.failed.toLocaleString("en-US")} failed</span>}
+        {status === "running" && ended === 0 && <span>The tasks that all trials share come first.</span>}
+      </p>
+      {reason && <p className="text-stale">Stale because {reason}. Ask again for today's answer.</p>}
+      {error && (
+        <p role="alert" className="wrap-anywhere text-failed">
+          {error}
+        </p>
+      )}
+      {failures.map(({ message, trials: count }) => (
+        <p key={message} className="wrap-anywhere text-failed">
+          {counted(count, "trial")}: {message}
+        </p>
+      ))}
+    </div>
+  );
+}

@@ -1,0 +1,110 @@
+import { Check, Choice } from "@/components/ui/fields";
+import { textOf } from "@/components/values/value-field";
+import type { NodeDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
+import { distributionFromText, type Shape, suggestedDistribution } from "@/server/domain/distribution";
+import { type Distribution, isNumeric } from "@/server/domain/study";
+
+/** What a person has filled in for one input: numbers as typed, choices that are ticked, or values between commas. */
+export type Variation = { isOn: boolean; shape: Shape; numbers: string[]; ticked: string[]; typed: string };
+
+const SHAPES: Record<Shape, { words: string; parts: string[] }> = {
+  uniform: { words: "anywhere between", parts: ["from", "to"] },
+  triangular: { words: "most likely near", parts: ["from", "likeliest", "to"] },
+  normal: { words: "around (normal)", parts: ["mean", "give or take"] },
+  lognormal: { words: "around, skewed (lognormal)", parts: ["mean", "give or take"] },
+};
+
+const choicesOf = (node: NodeDef) => node.choices ?? (node.type === "boolean" ? [false, true] : undefined);
+
+function numbersFor(node: NodeDef, value: unknown, shape: Shape): string[] {
+  const suggested = suggestedDistribution(node, value);
+  const [low, high] = suggested && "uniform" in suggested ? suggested.uniform : [0, 1];
+  const middle = typeof value === "number" ? value : (low + high) / 2;
+  const spread = [middle, Number(((high - low) / 6).toPrecision(2))];
+  return { uniform: [low, high], triangular: [low, middle, high], normal: spread, lognormal: spread }[shape].map(
+    String,
+  );
+}
+
+export const suggestedVariation = (node: NodeDef, value: unknown): Variation => ({
+  isOn: suggestedDistribution(node, value) !== undefined,
+  shape: "uniform",
+  numbers: numbersFor(node, value, "uniform"),
+  ticked: (choicesOf(node) ?? []).map((choice) => textOf(node, choice)),
+  typed: "",
+});
+
+/** Throws a Refusal that says what is wrong with it. */
+export function distributionOf(node: NodeDef, { shape, numbers, ticked, typed }: Variation): Distribution {
+  const choices = choicesOf(node)?.filter((choice) => ticked.includes(textOf(node, choice)));
+  if (choices) return { choices };
+  if (!isNumeric(node)) return distributionFromText(node, `choices(${typed})`);
+  return distributionFromText(node, `${shape}(${numbers})`);
+}
+
+type Props = {
+  node: NodeDef;
+  value: unknown;
+  variation: Variation;
+  hasShapes: boolean;
+  onChange(variation: Variation): void;
+};
+
+/** `hasShapes`: the question is about chances, so it matters which values are likelier. */
+export function VariedInput({ node, value, variation, hasShapes, onChange }: Props) {
+  const { isOn, shape, numbers, ticked, typed } = variation;
+  const set = (change: Partial<Variation>) => onChange({ ...variation, ...change });
+  const [title, choices] = [labelOf(node), choicesOf(node)?.map((choice) => textOf(node, choice))];
+  return (
+    <fieldset aria-label={title} className="col-span-2 grid min-h-7 grid-cols-subgrid items-center">
+      <span className="font-medium">
+        <Check label={title} checked={isOn} onChange={(is) => set({ isOn: is })} />
+      </span>
+      <div className="flex flex-wrap items-center gap-x-3 gap-y-1 text-soft">
+        {!isOn ? (
+          `stays ${value === undefined ? "as it is" : `at ${textOf(node, value as never).slice(0, 40)}`}`
+        ) : choices ? (
+          choices.map((text) => (
+            <Check
+              key={text}
+              label={text}
+              checked={ticked.includes(text)}
+              onChange={(is) => set({ ticked: choices.filter((each) => (each === text ? is : ticked.includes(each))) })}
+            />
+          ))
+        ) : !isNumeric(node) ? (
+          <input
+            aria-label={`Values of ${title}`}
+            placeholder="Values between commas"
+            className="control-small grow text-ink"
+            value={typed}
+            onChange={({ target }) => set({ typed: target.value })}
+          />
+        ) : (
+          <>
+            {(hasShapes || shape !== "uniform") && (
+              <Choice
+                label={`How ${title} varies`}
+                value={shape}
+                options={Object.entries(SHAPES).map(([name, { words }]) => [name, words] as const)}
+                onChange={(name) => set({ shape: name as Shape, numbers: numbersFor(node, value, name as Shape) })}
+              />
+            )}
+            {SHAPES[shape].parts.map((part, n) => (
+              <label key={part} className="flex items-center gap-1.5">
+                {part}
+                <input
+                  inputMode="decimal"
+                  className="control-small w-20 text-right text-ink"
+                  value={numbers[n]}
+                  onChange={({ target }) => set({ numbers: numbers.with(n, target.value) })}
+                />
+              </label>
+            ))}
+          </>
+        )}
+      </div>
+    </fieldset>
+  );
+}
