@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { Workspace } from "@/server/project/workspace";
 import { rookery } from "../support/rookery";
+import { studying } from "../support/studying";
 
 const mean = (values: number[]) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const near = (value: number) => expect.closeTo(value, 6);
@@ -16,6 +17,7 @@ test("every example is valid, and the penguins come first", async () => {
     ["Vehicles"],
     ["Weather"],
     ["Classifier"],
+    ["Pricing"],
   ]);
 });
 
@@ -107,4 +109,52 @@ test("classifier: the accuracy is that of its predictions, and the model shows i
     columns: expect.arrayContaining([{ name: "held_out", type: "boolean" }]),
     rows: [],
   });
+});
+
+test("pricing: each question of its README has the closed form's answer, behind one Spark job", async () => {
+  const r = await rookery({}, { example: "pricing" });
+  r.folder.replace("orders.py", "    fit = ", '    print(file=open("spark-ran.log", "a"))\n    fit = ');
+  const profit = ({ price = 20, discount = 0.1, demand = 1, cost = 8 }) => {
+    const paid = price * (1 - discount);
+    return (paid - cost) * demand * 600_000 * (50 - paid) - 1e8;
+  };
+  const { ask, trialsOf } = studying(r);
+  const answer = async (kind: string, inputs?: object, more = {}) =>
+    ask({ kind, pipeline: "pricing", output: "profit", inputs, ...more });
+  const between = (low: number, high: number) => ({ uniform: [low, high] });
+  const about = (value: number) => expect.closeTo(value, 2);
+
+  const simulated = await answer("simulate", { demand: { normal: [1, 0.1] }, cost: { triangular: [6, 8, 10] } });
+  const trials = await trialsOf(simulated);
+  expect(trials.map(({ output }) => output)).toEqual(trials.map(({ values }) => about(profit(values))));
+  expect([trials.length, simulated.result.mean / 92e6]).toEqual([1000, about(1)]);
+
+  const ranges = { price: between(10, 40), discount: between(0, 0.3), demand: between(0.5, 1.5), cost: between(5, 15) };
+  const { bars } = (await answer("tornado", ranges)).result;
+  const ends = (input: string) => ranges[input].uniform.map((value) => about(profit({ [input]: value })));
+  expect(bars.map(({ input, low, high }) => [input, low, high])).toEqual(
+    ["price", "demand", "cost", "discount"].map((input) => [input, ...ends(input)]),
+  );
+
+  // Of the product of the margin and the demand, whose means are 10 and 1 and whose variances are 4/3 and 1/12.
+  const { indices } = (await answer("sensitivity", { demand: ranges.demand, cost: between(6, 10) })).result;
+  expect(indices.demand.first).toEqual(about(100 / 12 / (100 / 12 + 4 / 3 + 1 / 9)));
+
+  const even = await answer("seek", { price: between(10, 25) }, { target: 0 });
+  expect(even.result.values.price).toEqual(near((29 - Math.sqrt(441 - 1e8 / 600_000)) / 0.9));
+
+  const best = await answer(
+    "optimize",
+    { price: ranges.price },
+    { goal: "max", constraints: { units: { min: 15e6 } } },
+  );
+  expect(best.result.output / profit({ price: 25 / 0.9 })).toSatisfy((share) => share > 0.99 && share <= 1);
+
+  const [base, other] = [await r.scenario({}, "pricing"), await r.scenario({ price: 25, cost: 10 }, "pricing")];
+  const { parts } = (await answer("explain", undefined, { scenario: base.id, other: other.id })).result;
+  const ofPrice = (profit({ price: 25 }) - profit({}) + profit({ price: 25, cost: 10 }) - profit({ cost: 10 })) / 2;
+  expect([parts.price, parts.cost, ofPrice]).toEqual([about(ofPrice), about(-35.7e6), about(49.95e6)]);
+
+  expect(await base.complete()).toEqual({ condense: "skipped", plan: "skipped", draw: "completed" });
+  expect(r.folder.read("spark-ran.log")).toBe("\n");
 });

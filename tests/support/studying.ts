@@ -1,0 +1,28 @@
+import { expect } from "vitest";
+import type { Rookery } from "./rookery";
+
+export const number = (value: number, more = {}) => ({ type: "number", default: value, ...more });
+
+/** A task that calls the function of its name in model.py. */
+export const calling = (name: string, inputs: string[], outputs: string[], more = {}) => ({
+  [name]: { python: `model.py#${name}`, inputs, outputs, ...more },
+});
+
+export function studying({ api, ctx }: Rookery) {
+  const request = (body) => ({ output: "y", ...(!body.scenario && { pipeline: "p" }), ...body });
+  const ended = (body) => api.createStudy({ body: request(body), query: { wait: true } });
+  return {
+    begin: (body) => api.createStudy({ body: request(body) }),
+    plan: (body) => api.planStudy({ body: request(body) }),
+    ended,
+    /** Runs a study, and shows the cause if it does not complete. */
+    async ask(body) {
+      const study = await ended(body);
+      expect([study.status, study.error]).toEqual(["completed", undefined]);
+      // Trials that meet trouble of Rookery's own are tried again, which would hide it.
+      expect(await ctx.db.trial.count({ where: { studyId: study.id, tries: { not: 1 } } })).toBe(0);
+      return study;
+    },
+    trialsOf: async ({ id }) => (await api.listTrials({ id, query: { limit: 10_000 } })).items,
+  };
+}
