@@ -11,6 +11,7 @@ def dated(demand, day): return demand.assign(day=day).set_index("week", drop=Fal
 def records(demand): return demand.to_dict("records")
 def plan(demand, capacity, costs): return demand.units.clip(upper=capacity), float(demand.units.sum() * costs["unit"])
 def pair(cost): return cost, {1: "one"}
+def halve(cost): return cost / 2
 def by_week(demand): return {1: 2}
 def look(region: str, *values): return [region, *map(describe, values)]
 def saving(first, second): return {"saved": first - second}
@@ -19,7 +20,6 @@ def launch(): subprocess.run(["spark-submit", "job.py"])
 `;
 
 const CONFIG = `import datetime as dt, pathlib
-import pandas as pd
 from taipy import Config, Frequency, Scope
 from algos.algos import *
 node, task = Config.configure_data_node, Config.configure_task
@@ -28,7 +28,7 @@ bare = Config.configure_csv_data_node("bare", "data/demand.csv", has_header=Fals
 array = Config.configure_csv_data_node("array", "data/demand.csv", exposed_type="numpy")
 day = node("day", default_data=dt.datetime(2024, 5, 6), scope=Scope.CYCLE)
 capacity, costs = node("capacity", default_data=20), node("costs", default_data={"unit": 2.0, "fixed": 5})
-nothing, frame = node("nothing", default_data="None"), node("frame", default_data=pd.DataFrame({"a": [1]}, index=["x"]))
+nothing, span = node("nothing", default_data="None"), node("span", default_data=dt.timedelta(days=2))
 looked_up = Config.configure_generic_data_node("looked_up", read_fct=lookup, read_fct_args=["k"])
 region = node("region")
 in_csv = Config.configure_csv_data_node("in_csv", "out/dated.csv")
@@ -36,18 +36,19 @@ in_parquet = Config.configure_parquet_data_node("in_parquet", scope=Scope.GLOBAL
 in_json = Config.configure_json_data_node("in_json")
 made, cost, whole, half, seen = node("made"), node("cost"), node("whole"), node("half"), node("seen")
 planning = task("plan", plan, [demand, capacity, costs], [made, cost], skippable=True)
-looked_at = [demand, bare, array, day, capacity, costs, nothing, frame, looked_up, in_csv, in_parquet, in_json, made, whole, half]
+looked_at = [demand, bare, array, day, capacity, costs, nothing, span, looked_up, in_csv, in_parquet, in_json, made, whole, half]
 tasks = [
     task("look", look, [region, *looked_at], seen),
     task("dated", dated, [demand, day], in_csv),
     task("records", records, demand, in_parquet),
     task("by_week", by_week, demand, in_json),
     task("pair", pair, cost, whole),
-    task("halve", lambda cost: cost / 2, cost, half),
+    task("halve", halve, cost, half),
     planning,
 ]
 scenario = Config.configure_scenario("factory", tasks, frequency=Frequency.MONTHLY, comparators={"cost": saving}, sequences={"planning": [planning]})
 Config.configure_scenario("nightly", [task("launch", launch)])
+Config.configure_scenario("inline", [task("quarter", lambda capacity: capacity / 4, capacity, half)])
 pathlib.Path("started.txt").write_text("now")
 `;
 
@@ -122,6 +123,12 @@ print(json.dumps({"seen": first.seen.read(), "compared": taipy.compare_scenarios
   expect(await other.complete({ sequence: "planning" })).toEqual({ plan: "completed" });
   const compared = await r.api.runComparator({ comparator: "saving", body: { baseline: s.id, other: other.id } });
   expect(compared.value).toEqual(theirs.compared.cost.saving);
+});
+
+test("a function that only the configuration can name runs too", async () => {
+  const s = await r.scenario({}, "inline");
+  await s.complete();
+  expect(await s.value("half")).toBe(5);
 });
 
 test("an exported TOML file of an earlier Taipy stands in for Python that fails", async () => {
