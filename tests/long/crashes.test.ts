@@ -1,8 +1,12 @@
 import { request } from "node:http";
+import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { command, signal } from "../support/command";
+import { createClient } from "@/server/contracts/client";
+import { command, signal, started } from "../support/command";
 import { crashable } from "../support/crashing";
+import { exactPipeline } from "../support/folder";
 import { isAlive } from "../support/rookery";
+import { calling, number } from "../support/studying";
 
 const killAll = (pids: number[]) => pids.map((pid) => signal(pid, "SIGKILL"));
 
@@ -104,4 +108,41 @@ test("SIGTERM lets a running task end, and a second signal stops at once", async
   await expect.poll(() => all.filter(isAlive)).toEqual([]);
   await r.startAgain();
   await urged.completes(2);
+});
+
+test("a study outlives a killed worker and a backup, with the trials that it would have had", async () => {
+  const r = await crashable();
+  const model = `from gates import gate
+def f(x):
+    if 0.2 < x < 0.3:
+        gate("trial")
+    return (x - 0.25) ** 2`;
+  const nodes = { x: number(0), y: { type: "number" } };
+  r.folder.write({ ...exactPipeline(nodes, calling("f", ["x"], ["y"])), "model.py": model });
+  const body = {
+    kind: "optimize",
+    goal: "min",
+    pipeline: "p",
+    output: "y",
+    inputs: { x: { uniform: [0, 1] } },
+    trials: 30,
+  };
+  const { id } = await r.api.createStudy({ body });
+  await expect.poll(() => r.folder.read("trial.reached")).not.toBe("");
+  expect((await command(r.folder, ["backup", "saved.tgz"])).stdout).toMatch(/^Backed up 0 scenarios, 1 study/);
+  killAll((await r.parts()).worker);
+  r.folder.write({ "trial.open": "" });
+  const trialsOf = async (api, id: string) => {
+    expect((await api.getStudy({ id, query: { wait: true } })).trials).toEqual({ planned: 30, done: 30, failed: 0 });
+    return (await api.listTrials({ id })).items;
+  };
+  const trials = await trialsOf(r.api, id);
+  expect(await trialsOf(r.api, (await r.api.createStudy({ body })).id)).toEqual(trials);
+  await r.server().stop();
+
+  const target = ["--data-dir", join(r.folder.root, "restored")];
+  await command(r.folder, ["restore", "saved.tgz", ...target]);
+  const restored = await started(r.folder, ["--port", "0", "--no-prewarm", ...target]);
+  onTestFinished(() => restored.stop());
+  expect(await trialsOf(createClient(restored.url), id)).toEqual(trials);
 });
