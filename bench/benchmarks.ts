@@ -14,6 +14,7 @@ import { reads } from "./reads";
 import { parameter, release } from "./release";
 import { scale } from "./scale";
 import { secondProject } from "./second-project";
+import { manyTrials, trials } from "./studies";
 import { tablePage } from "./table-page";
 import { warmScript } from "./warm-script";
 import { workers } from "./workers";
@@ -28,6 +29,8 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "ten-chains": tenChains,
   "distant-database": distantDatabase,
   "beside-sweep": besideSweep,
+  trials,
+  "many-trials": manyTrials,
   reads,
   "driver-memory": driverMemory,
   "long-job": longJob,

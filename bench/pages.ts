@@ -22,8 +22,13 @@ const paintedAt = (selector: string) => `new Promise((done) => {
   requestAnimationFrame(look);
 })`;
 
+export async function openBrowser(): Promise<Browser> {
+  const { executablePath, env } = await findChromium();
+  return chromium.launch({ executablePath, env: { ...process.env, ...env } });
+}
+
 /** With an empty browser cache. Returns the time until the element is drawn, and the compressed script until then. */
-async function visit(browser: Browser, url: string, selector: string): Promise<{ ms: number; kb: number }> {
+export async function visit(browser: Browser, url: string, selector: string): Promise<{ ms: number; kb: number }> {
   const page = await browser.newPage();
   await page.goto(url, { waitUntil: "commit" });
   const ms = Number(await page.evaluate(`${paintedAt(selector)}.then((at) => at - performance.timeOrigin)`));
@@ -58,8 +63,7 @@ export async function pages(): Promise<void> {
     const values = { island: ["Torgersen", "Biscoe", "Dream"], sex: ["male", "female"] };
     const sweep = await api.createSweep({ body: { pipeline: "penguins", values }, query: { wait: true } });
     const [one, other] = sweep.scenarios.map(({ id }) => id);
-    const { executablePath, env } = await findChromium();
-    const browser = await chromium.launch({ executablePath, env: { ...process.env, ...env } });
+    const browser = await openBrowser();
     const places = [
       ["the dashboard", "/", "tbody a", 1000],
       ["a scenario", `/scenarios/${one}`, "body:has(dd) [data-box]", 1000],

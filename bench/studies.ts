@@ -1,0 +1,88 @@
+import { join } from "node:path";
+import { execa } from "execa";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { cacheFolder, ensureToolchain } from "@/cli/setup/toolchain";
+import { Folder, pipeline } from "@/tests/support/folder";
+import { extraPackages } from "@/worker/environments/extra-packages";
+import { judge, peakMbDuring, repeat, show, timeMs } from "./measure";
+import { openBrowser, visit } from "./pages";
+import { inTurns } from "./release";
+import { onRookery, type Stage } from "./stage";
+
+const [TRIALS, SWEPT, OPTUNA_TRIALS] = [10_000, 300, 500];
+let lastSeed = 0;
+
+/** `code` comes before the function. */
+function modelFolder(code = ""): Folder {
+  const nodes = { a: { type: "number", default: 1 }, b: { type: "number", default: 1 }, y: { type: "number" } };
+  const tasks = { f: { python: "model.py#f", inputs: ["a", "b"], outputs: ["y"] } };
+  return new Folder({ ...pipeline(nodes, tasks), "model.py": `${code}\ndef f(a, b): return a * b` });
+}
+
+/** Each has a seed of its own, so that nothing is reused. */
+async function simulate({ api }: Stage, trials: number) {
+  const inputs = { a: { uniform: [0, 1] as [number, number] }, b: { uniform: [0, 1] as [number, number] } };
+  const body = { kind: "simulate" as const, pipeline: "p", output: "y", inputs, trials, seed: ++lastSeed };
+  const study = await api.createStudy({ body, query: { wait: true } });
+  if (study.computed !== trials || Math.abs((study.result?.mean ?? 0) - 0.25) > 0.01)
+    throw new Error(`The study is wrong: ${JSON.stringify(study)}`);
+  return study;
+}
+
+const trialMs = async (stage: Stage, trials = TRIALS) => (await timeMs(() => simulate(stage, trials))) / trials;
+
+async function sweptMs({ api }: Stage, round: number): Promise<number> {
+  const values = { a: Array.from({ length: SWEPT }, (_, n) => round * SWEPT + n) };
+  return (await timeMs(() => api.createSweep({ body: { pipeline: "p", values }, query: { wait: true } }))) / SWEPT;
+}
+
+async function optunaMs(): Promise<number> {
+  const toolchain = await ensureToolchain();
+  const quiet = { signal: new AbortController().signal, print() {}, report() {} };
+  const env = { PYTHONPATH: await extraPackages("studies", { cacheDir: cacheFolder(), toolchain }, quiet) };
+  const script = join(packageDir, "bench", "peers", "with_optuna.py");
+  return Number((await execa(toolchain.python, [script, String(OPTUNA_TRIALS)], { env })).stdout);
+}
+
+/** A trial against a sweep's scenario in release 0.1.0, and against a trial of Optuna's. */
+export async function trials(): Promise<void> {
+  const sides = async (stage: Stage) => (round: number) => (stage.isRelease ? sweptMs(stage, round) : trialMs(stage));
+  await inTurns(modelFolder, { "A trial, or a sweep's scenario": sides }, 3, 0.1);
+  const folder = modelFolder();
+  const code = folder.read("model.py");
+  await onRookery(folder, async (stage) => {
+    const [ours, forked, theirs]: [number[], number[], number[]] = [[], [], []];
+    for (let round = 0; round < 3; round++) {
+      folder.write({ "model.py": code });
+      ours.push(await trialMs(stage));
+      theirs.push(await optunaMs());
+      folder.write({ "model.py": `import numpy\n${code}` });
+      forked.push(await trialMs(stage, TRIALS / 5));
+    }
+    judge("a trial ÷ Optuna's", show("a trial", ours) / show("a trial of Optuna's, on SQLite", theirs), { atMost: 1 });
+    show("a trial that needs a process of its own", forked);
+  });
+}
+
+/** Each size has a Rookery of its own, so that the peak of memory is its own too. */
+export async function manyTrials(): Promise<void> {
+  const browser = await openBrowser();
+  const measure = (count: number) =>
+    onRookery(modelFolder(), async (stage) => {
+      await simulate(stage, 1000);
+      let [id, ms] = ["", 0];
+      const mb = await peakMbDuring(await stage.pidOf(/^rookery worker/), async () => {
+        ms = await timeMs(async () => ({ id } = await simulate(stage, count)));
+      });
+      const paints = await repeat(3, async () => (await visit(browser, `${stage.url}/studies/${id}`, "figure")).ms);
+      judge(`${count} trials: the histogram is drawn, in ms`, show("its page", paints), { atMost: 1000 });
+      return { ms: show(`${count} trials`, [ms]), mb: show("the worker at its peak", [mb], "MB") };
+    });
+  try {
+    const [few, many] = [await measure(TRIALS), await measure(10 * TRIALS)];
+    judge("time, at 100,000 ÷ at 10,000", many.ms / few.ms, { atMost: 10 });
+    judge("memory, at 100,000 ÷ at 10,000", many.mb / few.mb, { atMost: 10 });
+  } finally {
+    await browser.close();
+  }
+}
