@@ -50,7 +50,7 @@ test("an analyst asks questions of a scenario, and makes a scenario of the best 
   await page.mouse.move(axis.x + axis.width / 2, axis.y + axis.height / 3, { steps: 3 });
   await page.mouse.up();
   await expect(page.getByRole("heading", { name: /in the brush/ })).toBeVisible();
-  const prices = await page.getByRole("table", { name: "Trials" }).locator("tbody td:nth-child(2)").allInnerTexts();
+  const prices = await field("Trials").locator("tbody td:nth-child(2)").allInnerTexts();
   expect([prices.length > 0, prices.filter((price) => Number(price) < 11)]).toEqual([true, []]);
   await button("Make the best a scenario").click();
   await expect(page).toHaveURL(/\/scenarios\//);
