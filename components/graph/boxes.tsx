@@ -16,7 +16,7 @@ import {
 } from "lucide-react";
 import { createContext, memo, use } from "react";
 import { ProgressBar } from "@/components/ui/progress-bar";
-import { Status, type StatusName } from "@/components/ui/status";
+import { Status, StatusIcon, type StatusName } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
 import type { Facts, Kind } from "./facts";
 
@@ -30,7 +30,10 @@ type GraphState = {
 /** Status reaches the boxes this way, so React Flow's own nodes never change, and never lose their size. */
 export const GraphContext = createContext<GraphState>({ facts: new Map(), pressed: [], onPress() {} });
 
-const FAR_ZOOM = 0.45;
+/** Further out, a box has only its label and the icon of its status. */
+const FAR_ZOOM = 0.65;
+/** Text grows against the zoom, so that it stays about this large on the screen for as long as its box has room. */
+const [LABEL_PX, LARGEST_LABEL_PX] = [13, 26];
 const TASK = "rounded-sm border-2 shadow-sm";
 const LOOKS: Record<Kind, [LucideIcon, string]> = {
   spark: [Zap, TASK],
@@ -54,60 +57,68 @@ const BORDERS: Partial<Record<StatusName, string>> = {
 type BoxProps = Facts & { id: string; isPressed: boolean; isFaded: boolean; onPress: GraphState["onPress"] };
 
 const Box = memo(function Box({ id, kind, label, status, detail, reason, job, isPressed, isFaded, onPress }: BoxProps) {
+  // In steps, so that boxes are not drawn again for every turn of the wheel.
+  const fontSize = useViewportStore(({ transform: [, , zoom] }) =>
+    Math.min(LARGEST_LABEL_PX, Math.max(LABEL_PX, Math.round((LABEL_PX - 1) / zoom))),
+  );
   const isFar = useViewportStore(({ transform }) => transform[2] < FAR_ZOOM);
   const [Icon, shape] = LOOKS[kind];
   const { waitingFor, progress } = job?.activity ?? {};
   return (
-    <>
-      <Handle type="target" position={Position.Left} isConnectable={false} className="invisible left-1" />
-      <button
-        type="button"
-        title={reason}
-        aria-pressed={isPressed}
-        data-box={id}
-        data-status={status}
-        onClick={({ shiftKey }) => onPress(id, shiftKey)}
-        className={clsx(
-          "pointer-events-auto relative flex size-full cursor-pointer items-center gap-2 overflow-hidden border px-3 text-left hover:bg-hover",
-          shape,
-          isFaded
-            ? "border-line bg-page text-soft grayscale"
-            : `bg-panel ${(status && BORDERS[status]) ?? "border-edge"}`,
-          isPressed && "ring-2 ring-accent",
+    <button
+      type="button"
+      title={reason ?? label}
+      aria-pressed={isPressed}
+      data-box={id}
+      data-status={status}
+      style={{ fontSize }}
+      onClick={({ shiftKey }) => onPress(id, shiftKey)}
+      className={clsx(
+        "pointer-events-auto relative flex size-full cursor-pointer items-center gap-1.5 overflow-hidden border px-2.5 text-left hover:bg-hover",
+        shape,
+        isFaded
+          ? "border-line bg-page text-soft grayscale"
+          : `bg-panel ${(status && BORDERS[status]) ?? "border-edge"}`,
+        isPressed && "ring-2 ring-accent",
+      )}
+    >
+      {fontSize === LABEL_PX && <Icon size={15} aria-hidden className="shrink-0 text-soft" />}
+      {isFar && status && <StatusIcon status={status} />}
+      <span className="min-w-0 flex-1 leading-tight">
+        <span className="block truncate font-medium">{label}</span>
+        {!isFar && (
+          <span className="flex items-center gap-1.5 whitespace-nowrap text-[0.85em] text-soft">
+            {waitingFor ? (
+              <span className="truncate text-running">{waitingFor}…</span>
+            ) : (
+              status && <Status status={status} />
+            )}
+            {job?.startedAt && <Elapsed from={job.startedAt} to={job.endedAt} />}
+            {detail && <span className="truncate">{detail}</span>}
+          </span>
         )}
-      >
-        {!isFar && <Icon size={15} aria-hidden className="shrink-0 text-soft" />}
-        <span className="min-w-0 flex-1 leading-tight">
-          <span className={clsx("block truncate font-medium", isFar && "text-xl")}>{label}</span>
-          {!isFar && (
-            <span className="flex items-center gap-1.5 whitespace-nowrap text-[11px] text-soft">
-              {waitingFor ? (
-                <span className="truncate text-running">{waitingFor}…</span>
-              ) : (
-                status && <Status status={status} />
-              )}
-              {job?.startedAt && <Elapsed from={job.startedAt} to={job.endedAt} />}
-              {detail && <span className="truncate">{detail}</span>}
-            </span>
-          )}
-        </span>
-        {progress && <ProgressBar progress={progress} className="absolute inset-x-0 bottom-0" />}
-      </button>
-      <Handle type="source" position={Position.Right} isConnectable={false} className="invisible right-1" />
-    </>
+      </span>
+      {progress && <ProgressBar progress={progress} className="absolute inset-x-0 bottom-0" />}
+    </button>
   );
 });
 
-export function GraphBox({ id }: NodeProps) {
+export function GraphBox({ id, isConnectable }: NodeProps) {
   const { facts, pressed, lit, onPress } = use(GraphContext);
   const own = facts.get(id);
-  return own ? (
-    <Box
-      {...own}
-      id={id}
-      isPressed={pressed.includes(id)}
-      isFaded={lit !== undefined && !lit.has(id)}
-      onPress={onPress}
-    />
-  ) : null;
+  if (!own) return null;
+  const handle = { isConnectable, className: isConnectable ? "size-2.5 border-panel bg-accent" : "invisible" };
+  return (
+    <>
+      <Box
+        {...own}
+        id={id}
+        isPressed={pressed.includes(id)}
+        isFaded={lit !== undefined && !lit.has(id)}
+        onPress={onPress}
+      />
+      <Handle type="target" position={Position.Left} {...handle} />
+      <Handle type="source" position={Position.Right} {...handle} />
+    </>
+  );
 }

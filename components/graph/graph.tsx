@@ -1,7 +1,7 @@
 import {
   Background,
+  ControlButton,
   Controls,
-  type Edge,
   MiniMap,
   type Node,
   Position,
@@ -9,7 +9,7 @@ import {
   ReactFlowProvider,
   useReactFlow,
 } from "@xyflow/react";
-import { ChevronsDownUp, ChevronsUpDown, ImageDown } from "lucide-react";
+import { ChevronsDownUp, ChevronsUpDown, ImageDown, Maximize } from "lucide-react";
 import { type KeyboardEvent, type ReactNode, useCallback, useEffect, useMemo, useRef, useState } from "react";
 import { Button } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
@@ -18,13 +18,16 @@ import { useShortcut } from "@/components/ui/use-shortcut";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { GraphBox, GraphContext } from "./boxes";
 import { type Drawn, factsOf } from "./facts";
+import type { Layout } from "./layout";
+import { edgesOf, GraphLink } from "./links";
 import { neighbour } from "./neighbour";
 import { savePicture } from "./picture";
 import { groupId, lineageOf, structureOf } from "./structure";
-import { type Layout, useLayout } from "./use-layout";
+import { MIN_ZOOM, useFit } from "./use-fit";
+import { useLayout } from "./use-layout";
 
 const NODE_TYPES = { box: GraphBox };
-const FIT = { padding: { x: 16, top: 44, bottom: 12 }, maxZoom: 1.1 };
+const EDGE_TYPES = { link: GraphLink };
 const MINIMAP_FROM_BOXES = 16;
 
 type Props = Drawn & {
@@ -32,6 +35,8 @@ type Props = Drawn & {
   selected: string[];
   onSelect(ids: string[]): void;
   tools?: ReactNode;
+  /** With it, a link can be drawn from one box to another. */
+  onConnect?(source: string, target: string): void;
 };
 
 /** With their sizes and handles given, nothing has to be measured before the first drawing. */
@@ -47,7 +52,7 @@ function nodesOf({ placed }: Layout): Node[] {
   }));
 }
 
-function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: Props) {
+function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools, onConnect }: Props) {
   const [foldedText, setFoldedText] = useUrlParam("folded");
   const folded = useMemo(() => foldedText?.split("\n") ?? [], [foldedText]);
   const layout = useLayout(useMemo(() => structureOf(definition, folded), [definition, folded]));
@@ -62,34 +67,12 @@ function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: P
         search && `${id.replace(/^\w+\./, "")} ${facts.get(id)?.label}`.toLowerCase().includes(search.toLowerCase()),
     )
     .map(({ id }) => id);
-  const edges = useMemo<Edge[]>(
-    () =>
-      layout?.structure.links.map(({ source, target, orderOnly }) => {
-        const style = {
-          opacity: lineage && !(lineage.has(source) && lineage.has(target)) ? 0.25 : 1,
-          strokeDasharray: orderOnly ? "4 4" : undefined,
-        };
-        return {
-          id: `${source}>${target}`,
-          source,
-          target,
-          style,
-          domAttributes: { "aria-hidden": true, "aria-label": undefined },
-        };
-      }) ?? [],
-    [layout, lineage],
-  );
+  const edges = useMemo(() => (layout ? edgesOf(layout, lineage) : []), [layout, lineage]);
 
-  // The view stays fitted to the graph and to its frame until the user moves it.
-  const { fitView, getZoom } = useReactFlow();
+  const { fitView, getZoom, setViewport } = useReactFlow();
   const frame = useRef<HTMLElement>(null);
   const searchBox = useRef<HTMLInputElement>(null);
-  const wasMoved = useRef(false);
-  useEffect(() => {
-    const observer = new ResizeObserver(() => wasMoved.current || requestAnimationFrame(() => fitView(FIT)));
-    if (frame.current && nodes.length > 0) observer.observe(frame.current);
-    return () => observer.disconnect();
-  }, [fitView, nodes]);
+  const { wasMoved, viewport, neededPx } = useFit(frame, layout);
   const setMoved = (moved: boolean) => () => {
     wasMoved.current = moved;
   };
@@ -131,7 +114,13 @@ function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: P
   }
 
   return (
-    <section ref={frame} aria-label="Graph" className="relative min-h-72 flex-1 md:min-h-36" onKeyDown={onKeyDown}>
+    <section
+      ref={frame}
+      aria-label="Graph"
+      className="relative min-h-72 grow md:min-h-36"
+      style={{ flexBasis: `min(${neededPx}px, 55%)` }}
+      onKeyDown={onKeyDown}
+    >
       <div className="pointer-events-none absolute inset-x-2 top-2 z-10 flex flex-wrap items-center gap-1.5 *:pointer-events-auto">
         <input
           ref={searchBox}
@@ -176,16 +165,17 @@ function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: P
       </div>
       <GraphContext value={{ facts, pressed: selected, lit: search ? new Set(found) : lineage, onPress }}>
         <div className="absolute inset-0 grid">
-          {layout ? (
+          {layout && viewport ? (
             <ReactFlow
               nodes={nodes}
               edges={edges}
               nodeTypes={NODE_TYPES}
-              fitView
-              fitViewOptions={FIT}
-              minZoom={0.005}
+              edgeTypes={EDGE_TYPES}
+              defaultViewport={viewport}
+              minZoom={MIN_ZOOM}
               nodesDraggable={false}
-              nodesConnectable={false}
+              nodesConnectable={onConnect !== undefined}
+              onConnect={({ source, target }) => onConnect?.(source, target)}
               nodesFocusable={false}
               edgesFocusable={false}
               elementsSelectable={false}
@@ -199,11 +189,18 @@ function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: P
               <Controls
                 orientation="horizontal"
                 showInteractive={false}
-                fitViewOptions={FIT}
-                onFitView={setMoved(false)}
+                showFitView={false}
                 onZoomIn={setMoved(true)}
                 onZoomOut={setMoved(true)}
-              />
+              >
+                <ControlButton
+                  aria-label="Fit the graph"
+                  title="Fit the graph"
+                  onClick={() => setViewport(viewport).then(setMoved(false))}
+                >
+                  <Maximize aria-hidden className="fill-none!" />
+                </ControlButton>
+              </Controls>
               {nodes.length >= MINIMAP_FROM_BOXES && (
                 <MiniMap
                   pannable
@@ -216,7 +213,7 @@ function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools }: P
               )}
             </ReactFlow>
           ) : (
-            <div className="m-auto">
+            <div className="pt-10">
               <Loading />
             </div>
           )}

@@ -1,4 +1,4 @@
-import type { Layout } from "./use-layout";
+import type { Layout } from "./layout";
 
 /** Where an arrow key leads: left and right along the links, up and down within the column. */
 export function neighbour({ structure, placed }: Layout, id: string, key: string): string | undefined {

@@ -2,7 +2,7 @@ import { saveAs } from "@/components/ui/save-as";
 import { STATUS } from "@/components/ui/status";
 import { clipped } from "@/server/domain/wording";
 import type { Facts } from "./facts";
-import type { Layout } from "./use-layout";
+import { drawRoute, type Layout } from "./layout";
 
 const MARGIN = 16;
 const MAX_CANVAS_PX = 8000;
@@ -19,28 +19,19 @@ const xml = (text: string) =>
 
 /** The whole graph in plain shapes on white, which any program can open. */
 function svgOf(
-  { structure, placed }: Layout,
+  { placed, routed, ...drawn }: Layout,
   facts: Map<string, Facts>,
 ): { text: string; width: number; height: number } {
-  const places = new Map(placed.map((box) => [box.id, box]));
-  const width = Math.ceil(Math.max(...placed.map((box) => box.position.x + box.width))) + 2 * MARGIN;
-  const height = Math.ceil(Math.max(...placed.map((box) => box.position.y + box.height))) + 2 * MARGIN;
-  const links = structure.links.map(({ source, target, orderOnly }) => {
-    const [from, to] = [places.get(source), places.get(target)];
-    if (!from || !to) return "";
-    const [x1, y1, x2, y2] = [
-      from.position.x + from.width,
-      from.position.y + from.height / 2,
-      to.position.x,
-      to.position.y + to.height / 2,
-    ];
-    return `<path d="M${x1} ${y1}C${(x1 + x2) / 2} ${y1} ${(x1 + x2) / 2} ${y2} ${x2} ${y2}" fill="none" stroke="#999"${orderOnly ? ' stroke-dasharray="4 4"' : ""}/>`;
+  const [width, height] = [drawn.width + 2 * MARGIN, drawn.height + 2 * MARGIN];
+  const links = routed.map(({ route, orderOnly }) => {
+    const { line, arrowhead } = drawRoute(route);
+    return `<path d="${line}" fill="none" stroke="#999"${orderOnly ? ' stroke-dasharray="4 4"' : ""}/><path d="${arrowhead}" fill="#999"/>`;
   });
   const boxes = placed.map(({ id, shape, position: { x, y }, ...size }) => {
     const { label = "", status, detail } = facts.get(id) ?? {};
     const ink = (status && INKS[STATUS[status].color]) ?? "#5f5f6a";
     const line = [status && STATUS[status].word, detail].filter(Boolean).join(" · ");
-    return `<g transform="translate(${x} ${y})"><rect width="${size.width}" height="${size.height}" rx="${CORNERS[shape]}" fill="#fff" stroke="#999" stroke-width="${shape === "task" ? 2 : 1}"/><text x="14" y="${size.height / 2 - 2}" font-size="13">${xml(clipped(label, 22))}</text><text x="14" y="${size.height / 2 + 12}" font-size="11" fill="${ink}">${xml(clipped(line, 26))}</text></g>`;
+    return `<g transform="translate(${x} ${y})"><rect width="${size.width}" height="${size.height}" rx="${CORNERS[shape]}" fill="#fff" stroke="#999" stroke-width="${shape === "task" ? 2 : 1}"/><text x="14" y="${size.height / 2 - 2}" font-size="13">${xml(clipped(label, 20))}</text><text x="14" y="${size.height / 2 + 12}" font-size="11" fill="${ink}">${xml(clipped(line, 24))}</text></g>`;
   });
   const text = `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" font-family="sans-serif"><rect width="100%" height="100%" fill="#fff"/><g transform="translate(${MARGIN} ${MARGIN})">${links.join("")}${boxes.join("")}</g></svg>`;
   return { text, width, height };

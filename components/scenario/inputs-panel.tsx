@@ -1,5 +1,6 @@
 import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
+import { useDivider } from "@/components/ui/divider";
 import { Check } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { ReadAt } from "@/components/ui/time";
@@ -46,40 +47,45 @@ export function InputsPanel({ scenario, unsaved, onUnsaved, onRunRefused }: Prop
     view: viewOf(scenario, node.name),
   }));
   const values = inputs.filter(({ node }) => dataKind(node) === "value");
+  const { divider, style } = useDivider("inputs", "right");
   return (
-    <section
-      aria-label="Inputs"
-      className="flex shrink-0 flex-col gap-3 overflow-y-auto border-b bg-panel p-4 pt-2 md:w-64 md:border-r md:border-b-0"
-    >
-      <div className="flex items-center justify-between text-soft text-xs">
-        <h2 className="caption">Inputs</h2>
-        {values.length > 0 && !lacking && (
-          <Check
-            label="Run on change"
-            checked={auto !== undefined}
-            onChange={(isOn) => setAuto(isOn ? "on" : undefined)}
-          />
+    <>
+      <section
+        aria-label="Inputs"
+        style={style}
+        className="flex shrink-0 flex-col gap-3 overflow-y-auto border-b bg-panel p-4 pt-2 md:w-(--size,16rem) md:border-r md:border-b-0"
+      >
+        <div className="flex items-center justify-between text-soft text-xs">
+          <h2 className="caption">Inputs</h2>
+          {values.length > 0 && !lacking && (
+            <Check
+              label="Run on change"
+              checked={auto !== undefined}
+              onChange={(isOn) => setAuto(isOn ? "on" : undefined)}
+            />
+          )}
+        </div>
+        {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
+        <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
+          {values.map((input) => (
+            <ValueEditor
+              key={input.node.name}
+              {...input}
+              onUnsaved={onUnsaved}
+              onRunRefused={auto && unsaved.every((name) => name === input.node.name) ? onRunRefused : undefined}
+            />
+          ))}
+        </fieldset>
+        {inputs
+          .filter((input) => !values.includes(input))
+          .map((input) => (
+            <FileInput key={input.node.name} {...input} />
+          ))}
+        {scenario.description && (
+          <p className="wrap-anywhere mt-auto whitespace-pre-line border-t pt-3 text-soft">{scenario.description}</p>
         )}
-      </div>
-      {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
-      <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
-        {values.map((input) => (
-          <ValueEditor
-            key={input.node.name}
-            {...input}
-            onUnsaved={onUnsaved}
-            onRunRefused={auto && unsaved.every((name) => name === input.node.name) ? onRunRefused : undefined}
-          />
-        ))}
-      </fieldset>
-      {inputs
-        .filter((input) => !values.includes(input))
-        .map((input) => (
-          <FileInput key={input.node.name} {...input} />
-        ))}
-      {scenario.description && (
-        <p className="wrap-anywhere mt-auto whitespace-pre-line border-t pt-3 text-soft">{scenario.description}</p>
-      )}
-    </section>
+      </section>
+      {divider}
+    </>
   );
 }

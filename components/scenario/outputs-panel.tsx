@@ -1,6 +1,7 @@
 import clsx from "clsx";
 import { TableChart } from "@/components/charts/table-chart";
 import { nodeId } from "@/components/graph/structure";
+import { useDivider } from "@/components/ui/divider";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
 import { ReadAt } from "@/components/ui/time";
@@ -23,58 +24,71 @@ type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): v
 export function OutputsPanel({ scenario, compact, onSelect }: Props) {
   const isWide = (node: NodeDef) => node.type === "figure" || hasRows(node, viewOf(scenario, node.name));
   const outputs = finalOutputs(scenario.definition).sort((a, b) => Number(isWide(a)) - Number(isWide(b)));
+  const { divider, style } = useDivider("outputs", "bottom");
   if (outputs.length === 0) return null;
   const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
   return (
-    <section
-      aria-label="Outputs"
-      className={clsx(
-        "flex shrink-0 flex-wrap overflow-y-auto border-b bg-panel",
-        compact ? "md:max-h-26" : "md:max-h-[48%]",
-      )}
-    >
-      {outputs.slice(0, MAX_SHOWN).map((node) => {
-        const view = viewOf(scenario, node.name);
-        return (
-          <article
-            key={node.name}
-            aria-label={labelOf(node)}
-            className={clsx("flex min-h-22 min-w-48 max-w-full grow flex-col pt-2", isWide(node) && "basis-96")}
-          >
-            <div className="flex flex-wrap items-center gap-x-2 px-4">
-              <h2>
-                <button
-                  type="button"
-                  className="cursor-pointer font-semibold hover:underline"
-                  onClick={() => onSelect(nodeId(node.name))}
-                >
-                  {labelOf(node)}
-                </button>
-              </h2>
-              <Status status={nodeStatus(view)} />
-              <ReadAt view={view} />
-              {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
-            </div>
-            <NodeNotes view={view} />
-            {view.state === "empty" ? (
-              <Hint>{isRunning ? "It is being computed." : "Press Run to compute it."}</Hint>
-            ) : (
-              <div
-                className={clsx(
-                  "flex max-h-72 flex-col",
-                  view.state === "stale" && "text-soft line-through [&_figure]:opacity-40",
-                )}
-              >
-                {node.chart && view.rowCount !== 0 ? (
-                  <TableChart plain scenarioId={scenario.id} node={node} view={view} />
-                ) : (
-                  <NodeContent plain scenarioId={scenario.id} node={node} view={view} />
-                )}
+    <>
+      <section
+        aria-label="Outputs"
+        style={style}
+        className={clsx(
+          // It takes what it needs of what the graph does not.
+          "flex flex-wrap overflow-y-auto border-b bg-panel max-md:shrink-0",
+          compact
+            ? "shrink-0 md:max-h-26"
+            : style
+              ? "shrink-0 md:h-(--size) md:max-h-[80%]"
+              : "shrink-[1000] md:min-h-24",
+        )}
+      >
+        {outputs.slice(0, MAX_SHOWN).map((node) => {
+          const view = viewOf(scenario, node.name);
+          return (
+            <article
+              key={node.name}
+              aria-label={labelOf(node)}
+              className={clsx(
+                "flex min-h-22 min-w-48 max-w-full flex-col pt-2",
+                isWide(node) ? "grow-[4] basis-96" : "grow",
+              )}
+            >
+              <div className="flex flex-wrap items-center gap-x-2 px-4">
+                <h2>
+                  <button
+                    type="button"
+                    className="cursor-pointer font-semibold hover:underline"
+                    onClick={() => onSelect(nodeId(node.name))}
+                  >
+                    {labelOf(node)}
+                  </button>
+                </h2>
+                <Status status={nodeStatus(view)} />
+                <ReadAt view={view} />
+                {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
               </div>
-            )}
-          </article>
-        );
-      })}
-    </section>
+              <NodeNotes view={view} />
+              {view.state === "empty" ? (
+                <Hint>{isRunning ? "It is being computed." : "Press Run to compute it."}</Hint>
+              ) : (
+                <div
+                  className={clsx(
+                    "flex max-h-72 flex-col",
+                    view.state === "stale" && "text-soft line-through [&_figure]:opacity-40",
+                  )}
+                >
+                  {node.chart && view.rowCount !== 0 ? (
+                    <TableChart plain scenarioId={scenario.id} node={node} view={view} />
+                  ) : (
+                    <NodeContent plain scenarioId={scenario.id} node={node} view={view} />
+                  )}
+                </div>
+              )}
+            </article>
+          );
+        })}
+      </section>
+      {!compact && divider}
+    </>
   );
 }

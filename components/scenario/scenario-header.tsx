@@ -66,7 +66,7 @@ export function ScenarioHeader({
         </span>
         {latestRun && (
           <Link href={`/runs/${latestRun.id}`} prefetch={false} className="text-soft hover:underline">
-            last run <Elapsed from={latestRun.createdAt} to={latestRun.endedAt} />
+            {active ? "for" : "last run"} <Elapsed from={latestRun.createdAt} to={latestRun.endedAt} />
           </Link>
         )}
         {cycle && <Tag>{cycleText(cycle)}</Tag>}

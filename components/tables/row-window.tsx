@@ -27,21 +27,26 @@ export function useRowWindow(total: number) {
   return { first, last: Math.min(total, first + whole + 1), frame: { box, measure, heightPx, scrollPx } };
 }
 
-/** The rows stand still, and only what they show changes with the scroll bar. */
+/** The rows stand still, and only what they show changes with the scroll bar. `endsWhole` leaves out a row that would be cut. */
 export function RowWindow({
   label,
   frame,
+  endsWhole,
   children,
 }: {
   label: string;
   frame: ReturnType<typeof useRowWindow>["frame"];
+  endsWhole?: boolean;
   children: ReactNode;
 }) {
   const { box, measure, heightPx, scrollPx } = frame;
   return (
     <ScrollArea ref={box} aria-label={label} onScroll={measure}>
       <div className="w-max min-w-full" style={{ height: heightPx + scrollPx }}>
-        <div className="sticky top-0 overflow-y-clip" style={{ height: heightPx }}>
+        <div
+          className="sticky top-0 overflow-y-clip"
+          style={{ height: heightPx - (endsWhole ? (heightPx - HEAD_PX) % ROW_PX : 0) }}
+        >
           {children}
         </div>
       </div>

@@ -40,6 +40,12 @@ export function nodeStatus({ state, overridden }: NodeView): StatusName {
   return overridden && state === "fresh" ? "overridden" : state;
 }
 
+/** Where there is no room for the word. */
+export function StatusIcon({ status }: { status: StatusName }) {
+  const { word, icon: Icon, color } = STATUS[status];
+  return <Icon size="0.8em" aria-label={word} className={clsx("shrink-0", color)} />;
+}
+
 export function Status({ status }: { status: StatusName }) {
   const { word, icon: Icon, color } = STATUS[status];
   const spins = useOnline() && status === "running";
