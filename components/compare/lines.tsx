@@ -4,7 +4,7 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { displayOf, formatWith } from "@/server/domain/display";
+import { displayOf, formatWith, styleOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 
 export type Line = Comparison["outputs"][number];
@@ -30,6 +30,7 @@ export function Lines({
       {lines.map(({ node: name, field, cells }) => {
         const node = nodeNamed(definition, name);
         const display = displayOf(node, field);
+        const style = styleOf(cells.map(({ value }) => value));
         return (
           <tr key={`${name} ${field}`}>
             <th scope="row">{display.title}</th>
@@ -48,7 +49,7 @@ export function Lines({
                     ) : value === undefined ? (
                       brief(node, viewOf(scenario, name))
                     ) : (
-                      <Scalar value={value} display={display} />
+                      <Scalar value={value} display={display} style={style} />
                     )}
                   </span>
                   {differs && value === undefined && field === undefined && state !== "empty" && (
@@ -56,7 +57,7 @@ export function Lines({
                   )}
                   {change ? (
                     <span className="ml-2 text-soft text-xs tabular-nums">
-                      {signed(change, formatWith(change, { ...display, unit: undefined }))}
+                      {signed(change, formatWith(change, { ...display, unit: undefined }, { ...style, isYear: false }))}
                       {relative !== undefined && ` (${signed(relative, formatWith(relative, { percent: true }))})`}
                     </span>
                   ) : null}

@@ -1,6 +1,6 @@
 import type { StudyView, TrialView } from "@/server/contracts/study-routes";
 import type { Json } from "@/server/domain/definition";
-import { shownIn, titleIn } from "./study-queries";
+import { shownIn, titleIn } from "./study-text";
 
 /** An input or an output of a study's trials. `placeOf` runs from 0 to 1, and so do the places of the ticks. */
 export type Axis = {

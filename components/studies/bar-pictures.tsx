@@ -1,6 +1,6 @@
 import type { StudyView } from "@/server/contracts/study-routes";
 import { type Bar, type BarRow, RangeBars } from "./range-bars";
-import { shownIn, titleIn } from "./study-queries";
+import { shownIn, titleIn } from "./study-text";
 
 /** The pictures of the three kinds of study that give a bar for each input. */
 

@@ -2,7 +2,7 @@ import clsx from "clsx";
 import { useState } from "react";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { counted } from "@/server/domain/wording";
-import { shownIn, titleIn } from "./study-queries";
+import { shownIn, titleIn } from "./study-text";
 
 const MARKS = { P10: 0.1, P50: 0.5, P90: 0.9 };
 

@@ -1,6 +1,6 @@
 import type { StudyView, TrialView } from "@/server/contracts/study-routes";
 import { isFeasible } from "./axes";
-import { shownIn, titleIn } from "./study-queries";
+import { shownIn, titleIn } from "./study-text";
 
 type Props = { study: StudyView; trials: TrialView[]; brushed: Set<TrialView> };
 type Ended = TrialView & { output: number };

@@ -8,7 +8,8 @@ import { ErrorText } from "@/components/ui/notices";
 import { TableCard } from "@/components/ui/page";
 import { Scalar } from "@/components/values/scalar";
 import type { StudyView, TrialView } from "@/server/contracts/study-routes";
-import { titleIn } from "./study-queries";
+import { styleOf } from "@/server/domain/display";
+import { titleIn } from "./study-text";
 
 const AT_FIRST = 25;
 
@@ -27,6 +28,11 @@ export function TrialsTable({ study, trials }: { study: StudyView; trials: Trial
   const lacking = useLacking();
   const { inputs, output, displays } = study;
   const constrained = Object.keys(study.constraints ?? {}).filter((name) => name !== output);
+  const cellOf = (trial: TrialView, name: string) =>
+    name === output ? trial.output : (trial.constraints?.[name] ?? trial.values[name]);
+  const styles = new Map(
+    [...inputs, output, ...constrained].map((name) => [name, styleOf(trials.map((trial) => cellOf(trial, name)))]),
+  );
   return (
     <>
       <ErrorText error={open.error} />
@@ -51,7 +57,7 @@ export function TrialsTable({ study, trials }: { study: StudyView; trials: Trial
             </th>
             {inputs.map((name) => (
               <td key={name} className="max-w-64 truncate text-right">
-                <Scalar value={trial.values[name]} display={displays[name]} />
+                <Scalar value={trial.values[name]} display={displays[name]} style={styles.get(name)} />
               </td>
             ))}
             {trial.error ? (
@@ -63,9 +69,9 @@ export function TrialsTable({ study, trials }: { study: StudyView; trials: Trial
                 {trial.error}
               </td>
             ) : (
-              [output, ...constrained].map((name, n) => (
+              [output, ...constrained].map((name) => (
                 <td key={name} className="text-right">
-                  <Scalar value={n ? trial.constraints?.[name] : trial.output} display={displays[name]} />
+                  <Scalar value={cellOf(trial, name)} display={displays[name]} style={styles.get(name)} />
                 </td>
               ))
             )}

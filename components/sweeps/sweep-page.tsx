@@ -19,7 +19,7 @@ import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
-import { displayOf } from "@/server/domain/display";
+import { displayOf, holdsNumbers, styleOf } from "@/server/domain/display";
 import { counted } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
 
@@ -40,7 +40,9 @@ export function SweepPage({ id }: { id: string }) {
   const columns = [...inputs, ...Object.keys(figures)];
   const cellOf = ({ values, outputs }: SweepView["scenarios"][number], name: string) =>
     (inputs.includes(name) ? values : outputs)[name];
-  const numeric = columns.filter((name) => scenarios.some((scenario) => typeof cellOf(scenario, name) === "number"));
+  const valuesIn = (name: string) => scenarios.map((scenario) => cellOf(scenario, name));
+  const numeric = columns.filter((name) => holdsNumbers(valuesIn(name), display(name)));
+  const styles = new Map(columns.map((name) => [name, styleOf(valuesIn(name))]));
   const ended = scenarios.filter(({ status }) => status !== "queued" && status !== "running").length;
   const downloads = DOWNLOAD_FORMATS.map((format) => ({
     label: format.toUpperCase(),
@@ -91,7 +93,7 @@ export function SweepPage({ id }: { id: string }) {
             {columns.map((name) => (
               <td key={name} className={clsx("max-w-64 truncate", numeric.includes(name) && "text-right")}>
                 {cellOf(scenario, name) !== undefined ? (
-                  <Scalar value={cellOf(scenario, name)} display={display(name)} />
+                  <Scalar value={cellOf(scenario, name)} display={display(name)} style={styles.get(name)} />
                 ) : (
                   scenario.status === "completed" && <span className="text-soft">none</span>
                 )}

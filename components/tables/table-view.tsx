@@ -8,7 +8,7 @@ import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import { type Json, MAX_EDITED_ROWS, takesUpload } from "@/server/domain/definition";
-import { displayOf } from "@/server/domain/display";
+import { displayOf, styleOf } from "@/server/domain/display";
 import { counted } from "@/server/domain/wording";
 import { type Column, isNumeric } from "./columns";
 import { FilterBar, type RowChoice } from "./filter-bar";
@@ -66,8 +66,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
       removed: edits.removed.includes(row) ? edits.removed.filter((each) => each !== row) : [...edits.removed, row],
     });
 
-  const hasFractions = ({ name }: Column) =>
-    head.data?.rows.some((row) => typeof row[name] === "number" && !Number.isInteger(row[name]));
+  const styles = new Map(columns.map(({ name }) => [name, styleOf(head.data?.rows.map((row) => row[name]) ?? [])]));
 
   function cell(row: number, column: Column) {
     const value = rowAt(row)?.[column.name];
@@ -76,7 +75,8 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
       return (
         <Scalar
           value={value}
-          fractional={column.type === "number" && (typeof value === "string" || hasFractions(column))}
+          isNumber={column.type === "number"}
+          style={styles.get(column.name)}
           display={{ ...displayOf(node, column.name), unit: undefined }}
         />
       );
@@ -102,7 +102,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
       className={clsx("flex min-h-0 flex-col", !plain && "flex-1")}
       style={plain ? { height: HEAD_PX + 14 + ROW_PX * Math.max(2, Math.min(total, 6)) } : undefined}
     >
-      <RowWindow label={`Rows of ${node.name}`} frame={frame}>
+      <RowWindow label={`Rows of ${node.name}`} frame={frame} endsWhole={plain && total > 0}>
         <table className="whitespace-nowrap" aria-rowcount={total + 1}>
           <thead>
             <tr style={{ height: HEAD_PX }}>

@@ -31,11 +31,16 @@ export function Hint({ children }: { children: ReactNode }) {
   return <p className="p-4 text-soft">{children}</p>;
 }
 
+const LINE_WIDTHS = ["w-1/4", "w-3/4", "w-2/3"];
+
+/** The outline of what is coming. It does not move, since that would take a core away from Spark. */
 export function Loading() {
   return (
-    <p role="status" className="p-4 text-soft">
-      Loading…
-    </p>
+    <div role="status" aria-label="Loading" className="flex w-full max-w-3xl flex-col gap-3 p-4">
+      {LINE_WIDTHS.map((width) => (
+        <span key={width} className={clsx("h-3 rounded bg-line", width)} />
+      ))}
+    </div>
   );
 }
 

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { ApiError } from "@/server/contracts/client";
-import { Awaited, DeadEnd } from "./notices";
+import { Awaited, DeadEnd, Loading } from "./notices";
 import { ScrollArea } from "./scroll-area";
 
 export function Page({ title, actions, children }: { title: string; actions?: ReactNode; children: ReactNode }) {
@@ -31,10 +31,17 @@ export const isGone = (error: Error | null) => error instanceof ApiError && erro
 
 /** In place of a page whose subject has not come, or is not there. */
 export function Missing({ noun, error }: { noun: string; error: Error | null }) {
-  return isGone(error) ? (
-    <DeadEnd title={`There is no such ${noun}`}>It may have been deleted.</DeadEnd>
-  ) : (
-    <Awaited error={error} />
+  if (isGone(error)) return <DeadEnd title={`There is no such ${noun}`}>It may have been deleted.</DeadEnd>;
+  if (error) return <Awaited error={error} />;
+  return (
+    <div className="flex flex-1 flex-col">
+      <div aria-hidden className="flex h-[45px] items-center gap-3 border-b bg-panel px-4 *:rounded *:bg-line">
+        <span className="mr-auto h-4 w-48" />
+        <span className="h-7 w-16" />
+        <span className="h-7 w-16" />
+      </div>
+      <Loading />
+    </div>
   );
 }
 

@@ -1,17 +1,27 @@
 import { expect, test } from "vitest";
-import { formatNumber } from "@/server/domain/display";
+import { formatWith, styleOf } from "@/server/domain/display";
 import { formatBytes } from "@/server/domain/wording";
 
 test.each([
   [40.586957, "40.59"],
   [2007, "2007"],
+  [4050, "4,050"],
   [1234567, "1,234,567"],
   [0.0012345, "0.00123"],
   [0.5, "0.5"],
   [-1e-9, "-1.00e-9"],
   [1e300, "1.00e+300"],
 ])("%d reads as %s", (value, text) => {
-  expect(formatNumber(value)).toBe(text);
+  expect(formatWith(value)).toBe(text);
+});
+
+test.each([
+  [[4050, 3369.318], "g", ["4,050.00 g", "3,369.32 g"]],
+  [[2000, 950], undefined, ["2,000", "950"]],
+  [[1999, 2024], undefined, ["1999", "2024"]],
+  [[1999, 2024], "kg", ["1,999 kg", "2,024 kg"]],
+])("the numbers of a column look alike: %j", (values, unit, texts) => {
+  expect(values.map((value) => formatWith(value, { unit }, styleOf(values)))).toEqual(texts);
 });
 
 test("sizes take the nearest unit", () => {

@@ -1,5 +1,5 @@
 import type { Display, Json } from "@/server/domain/definition";
-import { formatWith } from "@/server/domain/display";
+import { type ColumnStyle, formatWith } from "@/server/domain/display";
 import { clipped } from "@/server/domain/wording";
 
 const Absent = ({ word }: { word: string }) => <span className="text-soft italic">{word}</span>;
@@ -7,21 +7,23 @@ const Absent = ({ word }: { word: string }) => <span className="text-soft italic
 /** One value on one line, with the exact one on hover. */
 export function Scalar({
   value,
-  fractional,
+  style,
+  isNumber,
   display,
 }: {
   value: Json | undefined;
-  fractional?: boolean;
+  style?: ColumnStyle;
+  isNumber?: boolean;
   display?: Display;
 }) {
   if (value === null || value === undefined) return <Absent word="null" />;
   if (value === "") return <Absent word='""' />;
   // A column of numbers has these as text, since JSON has no word for them.
-  if (fractional && typeof value === "string") return <span className="text-stale italic">{value}</span>;
+  if (isNumber && typeof value === "string") return <span className="text-stale italic">{value}</span>;
   const exact = typeof value === "object" ? JSON.stringify(value) : String(value);
   return (
     <span title={clipped(exact, 2000)} className="tabular-nums">
-      {typeof value === "number" ? formatWith(value, display, fractional) : clipped(exact, 200)}
+      {typeof value === "number" ? formatWith(value, display, style) : clipped(exact, 200)}
     </span>
   );
 }

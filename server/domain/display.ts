@@ -2,30 +2,46 @@ import type { Display, NodeDef } from "./definition";
 
 /** How nodes are labelled, and their numbers rounded for reading. */
 
-// Four digits go without a separator, because they are so often a year.
-const format = (options: Intl.NumberFormatOptions) =>
-  new Intl.NumberFormat("en-US", { useGrouping: "min2", ...options });
+const format = (options: Intl.NumberFormatOptions) => new Intl.NumberFormat("en-US", options);
 const WHOLE = format({});
 const LARGE = format({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const SMALL = format({ maximumSignificantDigits: 3 });
+const YEARS = [1800, 2200] as const;
 
-/** Rounded for reading. `fractional` gives a whole number decimals too, to line up with the rest of its column. */
-export function formatNumber(value: number, fractional = false): string {
+/** What the numbers of one column have in common. If any has decimals all get them, and years get no thousands mark. */
+export type ColumnStyle = { hasFractions: boolean; isYear: boolean };
+
+export function styleOf(values: unknown[]): ColumnStyle {
+  const numbers = values.filter((value) => typeof value === "number");
+  const hasFractions = !numbers.every(Number.isInteger);
+  return { hasFractions, isYear: !hasFractions && numbers.every((each) => each >= YEARS[0] && each <= YEARS[1]) };
+}
+
+/** For a number that is no year, whatever it looks like. */
+export const AMOUNT: ColumnStyle = { hasFractions: false, isYear: false };
+
+function rounded(value: number, { hasFractions, isYear }: ColumnStyle): string {
   const size = Math.abs(value);
-  if (Number.isSafeInteger(value)) return (fractional ? LARGE : WHOLE).format(value);
+  if (Number.isSafeInteger(value)) return isYear ? String(value) : (hasFractions ? LARGE : WHOLE).format(value);
   if (size >= 1e15 || size < 1e-4) return value.toExponential(2);
   return (size >= 1 ? LARGE : SMALL).format(value);
 }
 
 /** A number as its node or field declares it: with its digits, as a percentage, with its unit. */
-export function formatWith(value: number, { digits, percent, unit }: Display = {}, fractional = false): string {
+export function formatWith(value: number, { digits, percent, unit }: Display = {}, style = styleOf([value])): string {
   const scaled = percent ? value * 100 : value;
   const places = digits ?? (percent ? 1 : undefined);
   const text =
     places === undefined
-      ? formatNumber(scaled, fractional)
+      ? rounded(scaled, { ...style, isYear: style.isYear && !unit })
       : format({ minimumFractionDigits: places, maximumFractionDigits: places }).format(scaled);
   return `${text}${percent ? "%" : ""}${unit ? ` ${unit}` : ""}`;
+}
+
+/** Whether a column of the node, or of its field, is one of numbers. While it is empty, its declaration tells. */
+export function holdsNumbers(values: unknown[], { type, unit, digits, percent }: Display & { type?: string }): boolean {
+  const isDeclared = type === "number" || type === "integer" || (unit ?? digits ?? percent) !== undefined;
+  return isDeclared || values.some((value) => typeof value === "number");
 }
 
 /** How a node's value, or one field of it, is labelled and shown. */

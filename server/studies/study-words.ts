@@ -1,6 +1,6 @@
 import type { StudyRequest, StudyView } from "@/server/contracts/study-routes";
 import type { Json, PipelineDef } from "@/server/domain/definition";
-import { displayOf, formatWith } from "@/server/domain/display";
+import { AMOUNT, displayOf, formatWith } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { measureOf } from "@/server/domain/study";
 import { clipped, counted, listed } from "@/server/domain/wording";
@@ -19,7 +19,7 @@ export function questionOf(pipeline: PipelineDef, { kind, output, target = 0, go
     tornado: `Which input moves ${title} most?`,
     simulate: `What might ${title} be?`,
     sensitivity: `Which inputs drive the spread of ${title}?`,
-    seek: `What brings ${title} to ${formatWith(target, display)}?`,
+    seek: `What brings ${title} to ${formatWith(target, display, AMOUNT)}?`,
     optimize: `What gives the ${goal === "min" ? "lowest" : "highest"} ${title}?`,
   }[kind];
 }
@@ -30,7 +30,7 @@ function answerOf({ kind, output, target = 0, goal, constraints = {}, displays, 
   const titleOf = (name: string) => displays[name]?.title ?? name;
   const shown = (value: Json | undefined, name = output) =>
     typeof value === "number"
-      ? formatWith(value, displays[name])
+      ? formatWith(value, displays[name], name === output ? AMOUNT : undefined)
       : clipped(typeof value === "string" ? value : JSON.stringify(value), 40);
   const { base, other, parts = {}, bars = [], indices = {}, values = {}, ...found } = result ?? {};
   const what = titleOf(output);

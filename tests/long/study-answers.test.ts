@@ -23,7 +23,7 @@ test("explain gives Shapley's parts, and a changed table is one input", async ()
   const [a, b] = [await r.scenario(), await r.scenario({ price: 12, volume: 150 })];
   const study = await ask({ kind: "explain", scenario: a.id, other: b.id });
   expect(study.result).toEqual({ base: 1000, other: 1800, parts: { price: 250, volume: 550 }, isExact: true });
-  expect(study.summary).toBe("y goes from 1000 to 1800, and the largest part is volume, which adds 550.");
+  expect(study.summary).toBe("y goes from 1,000 to 1,800, and the largest part is volume, which adds 550.");
   expect((await ask({ kind: "explain", scenario: a.id, other: a.id })).result).toMatchObject({ parts: {}, base: 1000 });
 
   model({ price: number(10), sales: { type: "table", format: "csv" } }, "price * float(sales.n.sum())");
