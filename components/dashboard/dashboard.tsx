@@ -61,6 +61,7 @@ export function Dashboard() {
               title={name}
               pipeline={pipelines.find((each) => each.name === name)}
               scenarios={scenarios?.filter(({ pipeline }) => pipeline === name) ?? []}
+              sweeps={data?.pages.flatMap(({ sweeps = [] }) => sweeps) ?? []}
               picked={picked}
               onPick={pick}
             />

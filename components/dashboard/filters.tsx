@@ -10,7 +10,7 @@ import { labelOf } from "@/server/domain/display";
 import { RUN_STATUSES } from "@/server/domain/status";
 
 const RARER = ["tag", "input", "property", "from", "to", "primary"];
-const ALL = ["search", "pipeline", "status", ...RARER];
+const ALL = ["search", "pipeline", "status", "sweep", ...RARER];
 const SORTS = [
   ["date", "By date"],
   ["name", "By name"],
@@ -27,7 +27,9 @@ export function useScenarioFilters(): { query: QueryOf<"listScenarios">; isFilte
   );
   const timezone =
     params.has("from") || params.has("to") ? Intl.DateTimeFormat().resolvedOptions().timeZone : undefined;
-  return { query: { ...Object.fromEntries(whole), timezone }, isFiltered: ALL.some((name) => params.has(name)) };
+  // Whoever looks for something wants to see the scenarios themselves.
+  const fold = ALL.every((name) => name === "pipeline" || !params.has(name));
+  return { query: { ...Object.fromEntries(whole), timezone, fold }, isFiltered: ALL.some((name) => params.has(name)) };
 }
 
 export function Filters({ pipelines }: { pipelines: PipelineDef[] }) {

@@ -10,15 +10,17 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
-import { displayOf, labelOf } from "@/server/domain/display";
+import { type ColumnStyle, displayOf, holdsNumbers, labelOf, styleOf } from "@/server/domain/display";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
+import { SweepRow } from "./sweep-row";
 
 const COLUMNS_OF_EACH = 5;
 
-type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumber: boolean };
+type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumber: boolean; style: ColumnStyle };
 
 function columnsOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): Column[] {
   const valuesOf = ({ name }: NodeDef) => scenarios.map((scenario) => viewOf(scenario, name).value);
@@ -27,12 +29,16 @@ function columnsOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): Column[
       .slice(0, COLUMNS_OF_EACH)
       .flatMap((node) => {
         const fields = isOutput ? sharedFields(valuesOf(node)) : [];
-        return (fields.length > 0 ? fields : [undefined]).map((field) => ({
-          node,
-          field,
-          isOutput,
-          isNumber: valuesOf(node).some((value) => typeof fieldOf(value, field) === "number"),
-        }));
+        return (fields.length > 0 ? fields : [undefined]).map((field) => {
+          const values = valuesOf(node).map((value) => fieldOf(value, field));
+          return {
+            node,
+            field,
+            isOutput,
+            isNumber: holdsNumbers(values, displayOf(node, field)),
+            style: styleOf(values),
+          };
+        });
       })
       .slice(0, COLUMNS_OF_EACH);
   const isChosen = (node: NodeDef) =>
@@ -43,7 +49,7 @@ function columnsOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): Column[
 
 function Cell({
   scenario,
-  column: { node, field, isNumber, isOutput },
+  column: { node, field, isNumber, isOutput, style },
 }: {
   scenario: ScenarioSummary;
   column: Column;
@@ -66,7 +72,7 @@ function Cell({
           none
         </span>
       ) : isPlain ? (
-        <Scalar value={value} display={displayOf(node, field)} />
+        <Scalar value={value} display={displayOf(node, field)} style={style} />
       ) : (
         field === undefined && brief(node, view)
       )}
@@ -78,14 +84,64 @@ type Props = {
   title: string;
   pipeline?: PipelineDef;
   scenarios: ScenarioSummary[];
+  /** Each is one row, in the place of its newest scenario. */
+  sweeps: FoldedSweep[];
   picked: string[];
   onPick(ids: string[], isPicked: boolean): void;
 };
 
+function ScenarioRow({
+  scenario,
+  columns,
+  picked,
+  onPick,
+}: { scenario: ScenarioSummary; columns: Column[] } & Pick<Props, "picked" | "onPick">) {
+  return (
+    <tr className="hover:bg-hover">
+      <td className="pr-0">
+        <input
+          type="checkbox"
+          aria-label={`Select ${scenario.name}`}
+          checked={picked.includes(scenario.id)}
+          onChange={({ target }) => onPick([scenario.id], target.checked)}
+        />
+      </td>
+      <td>
+        <span className="flex items-center gap-1.5">
+          {scenario.pinned && <Pin size={12} aria-label="Pinned" className="text-soft" />}
+          <Link
+            href={`/scenarios/${scenario.id}`}
+            prefetch={false}
+            title={scenario.description}
+            className="max-w-72 truncate font-medium hover:underline"
+          >
+            {scenario.name}
+          </Link>
+          {scenario.primary && <Tag>primary</Tag>}
+          {scenario.tags.slice(0, 4).map((tag) => (
+            <Tag key={tag}>{tag}</Tag>
+          ))}
+        </span>
+      </td>
+      <td>
+        <Status status={scenarioStatus(scenario)} />
+      </td>
+      {columns.map((column) => (
+        <Cell key={`${column.node.name} ${column.field}`} scenario={scenario} column={column} />
+      ))}
+      <td className="text-right text-soft">
+        <When at={scenario.date} />
+      </td>
+    </tr>
+  );
+}
+
 /** One pipeline's scenarios, under their cycles if it has any. */
-export function ScenarioList({ title, pipeline, scenarios, picked, onPick }: Props) {
-  const columns = pipeline ? columnsOf(pipeline, scenarios) : [];
-  const ids = scenarios.map(({ id }) => id);
+export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPick }: Props) {
+  const sweepOf = ({ sweepId, pinned }: ScenarioSummary) => sweeps.find(({ id }) => id === sweepId && !pinned);
+  const single = scenarios.filter((scenario) => !sweepOf(scenario));
+  const columns = pipeline ? columnsOf(pipeline, single) : [];
+  const ids = single.map(({ id }) => id);
   const cycles = [...new Map(scenarios.map(({ cycle }) => [cycle?.firstDay, cycle])).values()].sort(
     (a, b) => b?.firstDay.localeCompare(a?.firstDay ?? "") ?? 0,
   );
@@ -95,7 +151,7 @@ export function ScenarioList({ title, pipeline, scenarios, picked, onPick }: Pro
         <input
           type="checkbox"
           aria-label={`Select all of ${title}`}
-          checked={ids.every((id) => picked.includes(id))}
+          checked={ids.length > 0 && ids.every((id) => picked.includes(id))}
           onChange={({ target }) => onPick(ids, target.checked)}
         />
       </td>
@@ -122,44 +178,18 @@ export function ScenarioList({ title, pipeline, scenarios, picked, onPick }: Pro
           )}
           {scenarios
             .filter((each) => each.cycle?.firstDay === cycle?.firstDay)
-            .map((scenario) => (
-              <tr key={scenario.id} className="hover:bg-hover">
-                <td className="pr-0">
-                  <input
-                    type="checkbox"
-                    aria-label={`Select ${scenario.name}`}
-                    checked={picked.includes(scenario.id)}
-                    onChange={({ target }) => onPick([scenario.id], target.checked)}
-                  />
-                </td>
-                <td>
-                  <span className="flex items-center gap-1.5">
-                    {scenario.pinned && <Pin size={12} aria-label="Pinned" className="text-soft" />}
-                    <Link
-                      href={`/scenarios/${scenario.id}`}
-                      prefetch={false}
-                      title={scenario.description}
-                      className="max-w-72 truncate font-medium hover:underline"
-                    >
-                      {scenario.name}
-                    </Link>
-                    {scenario.primary && <Tag>primary</Tag>}
-                    {scenario.tags.slice(0, 4).map((tag) => (
-                      <Tag key={tag}>{tag}</Tag>
-                    ))}
-                  </span>
-                </td>
-                <td>
-                  <Status status={scenarioStatus(scenario)} />
-                </td>
-                {columns.map((column) => (
-                  <Cell key={`${column.node.name} ${column.field}`} scenario={scenario} column={column} />
-                ))}
-                <td className="text-right text-soft">
-                  <When at={scenario.date} />
-                </td>
-              </tr>
-            ))}
+            .map((scenario) =>
+              sweepOf(scenario) ? (
+                <SweepRow
+                  key={scenario.id}
+                  sweep={sweepOf(scenario) as FoldedSweep}
+                  date={scenario.date}
+                  columns={columns.length + 1}
+                />
+              ) : (
+                <ScenarioRow key={scenario.id} {...{ scenario, columns, picked, onPick }} />
+              ),
+            )}
         </Fragment>
       ))}
     </TableCard>

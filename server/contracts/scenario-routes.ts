@@ -48,9 +48,18 @@ export const scenarioQuery = z.object({
   property: repeated(pair).meta({ description: "key:value" }),
   primary: flag,
   sweep: words.optional(),
+  fold: flag.meta({
+    description: "Of each sweep list only the newest scenario and the pinned ones, and give `sweeps`",
+  }),
   sort: z.enum(["created", "name", "date", "status"]).default("created"),
   order: z.enum(["asc", "desc"]).optional(),
 });
+const foldedSweep = z.object({
+  id: z.string(),
+  name: z.string(),
+  statuses: z.array(z.object({ status: z.enum(["idle", ...RUN_STATUSES]), scenarios: z.int() })),
+});
+export type FoldedSweep = z.infer<typeof foldedSweep>;
 export const newSweep = z.strictObject({
   pipeline: z.string(),
   values: z.record(
@@ -83,7 +92,11 @@ export const scenarioRoutes = {
     path: "/scenarios",
     summary: "Scenarios: the pinned ones, then the newest first",
     query: scenarioQuery,
-    answer: z.object({ items: z.array(scenarioSummary), nextCursor: z.string().nullable() }),
+    answer: z.object({
+      items: z.array(scenarioSummary),
+      nextCursor: z.string().nullable(),
+      sweeps: z.array(foldedSweep).optional(),
+    }),
   },
   actOnScenarios: {
     method: "POST",

@@ -48,6 +48,8 @@ function conditionsOf(query: ScenarioQuery): Sql[] {
     to && (to.includes("T") ? sql`s.date <= ${new Date(to)}` : sql`s.date < ${startOfDay(daysAfter(to, 1), timezone)}`),
     primary !== undefined && sql`s."primary" = ${primary}`,
     sweep && sql`s."sweepId" = ${sweep}`,
+    query.fold &&
+      sql`(s."sweepId" IS NULL OR s.pinned OR s.seq IN (SELECT max(seq) FROM "Scenario" WHERE "sweepId" IS NOT NULL AND NOT pinned GROUP BY "sweepId"))`,
   ].filter((each) => typeof each === "object");
 }
 

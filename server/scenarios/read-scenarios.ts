@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
 import type { ScenarioSummary, ScenarioView } from "@/server/contracts/resources";
+import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { daysOfCycle } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";
 import { nodeViews } from "@/server/nodes/node-views";
@@ -45,6 +46,12 @@ export async function getScenario(ctx: Context, id: string): Promise<ScenarioVie
   return { ...(summary as ScenarioSummary), definition: publicPipeline(open.pipeline), jobs: jobs.map(jobView) };
 }
 
+function sweepsOf({ db }: Context, scenarios: ScenarioSummary[]): Promise<FoldedSweep[]> {
+  return db.$queryRaw`SELECT id, name, (SELECT json_agg(each) FROM (
+      SELECT status, count(*) AS scenarios FROM "Scenario" WHERE "sweepId" = sweep.id GROUP BY status ORDER BY status) each) AS statuses
+    FROM "Sweep" sweep WHERE id = ANY(${scenarios.flatMap(({ sweepId }) => sweepId ?? [])}::text[])`;
+}
+
 export async function listScenarios(ctx: Context, query: ScenarioQuery) {
   let nextCursor: string | null = null;
   const opened = await openScenarios(ctx, async () => {
@@ -52,5 +59,6 @@ export async function listScenarios(ctx: Context, query: ScenarioQuery) {
     nextCursor = page.nextCursor;
     return page.found;
   });
-  return { items: await summaries(ctx, opened), nextCursor };
+  const items = await summaries(ctx, opened);
+  return { items, nextCursor, sweeps: query.fold ? await sweepsOf(ctx, items) : undefined };
 }
