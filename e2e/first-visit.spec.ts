@@ -62,7 +62,7 @@ test("all 18 combinations on new data cost one Spark job", async ({ page, rooker
   await button("Run 18 scenarios").click();
   await expect(page.getByText("18 of 18 ended")).toBeVisible();
   await expect(page.getByRole("row", { name: /Gentoo · Biscoe · female/ })).toContainText("45.56 mm");
-  await expect(page.locator(".recharts-bar-rectangle path")).toHaveCount(10);
+  await expect(page.locator("figure rect[data-value]")).toHaveCount(10);
   expect(
     String(await downloaded(page, () => choose("Download", "CSV")))
       .trim()

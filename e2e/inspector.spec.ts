@@ -24,7 +24,7 @@ test("a million rows are scrolled, sorted, filtered, profiled and charted", asyn
   await button("Profile").click();
   await expect(inspector.getByRole("row", { name: /^digit/ })).toContainText(/integer\s*0\s*10\s*0\s*4\.50?\s*9/);
   await button("Chart").click();
-  await expect(inspector.locator(".recharts-surface").first()).toBeVisible();
+  await expect(inspector.locator("figure svg").first()).toBeVisible();
 });
 
 test("odd values are exact, JSON is a tree, and a file is shown as text", async ({ page, shelf }) => {

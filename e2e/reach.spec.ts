@@ -61,7 +61,7 @@ async function places({ api }): Promise<[string, string][]> {
     [`/scenarios/${other}?inspect=node.size&tab=History`, "text=Restore"],
     [`/scenarios/${failed}?inspect=task.count`, "text=counting to"],
     ["/pipelines/shelf?inspect=task.fill", "text=range(1000000)"],
-    [`/sweeps/${sweep.id}`, ".recharts-surface"],
+    [`/sweeps/${sweep.id}`, "caption, figure svg"],
     [`/compare?id=${one}&id=${other}`, "text=1 added"],
     ["/runs", "table"],
     [`/runs/${latestRun.id}`, "[data-box]"],

@@ -1,21 +1,113 @@
 import clsx from "clsx";
-import { lazy, Suspense } from "react";
-import { Hint, Loading } from "@/components/ui/notices";
-import type { PlotProps } from "./plot";
+import { type PointerEvent, useMemo, useState } from "react";
+import { Hint } from "@/components/ui/notices";
+import { formatWith, styleOf } from "@/server/domain/display";
+import { colorOf, Marks } from "./marks";
+import { layOutPlot, type Mark, type Plot, type PlotLayout } from "./plot-layout";
 
-/** The chart library is as large as the rest of a page, so it comes only when a chart is wanted. */
-const Plot = lazy(() => import("./plot"));
+const MAX_IN_LEGEND = 20;
 
-export function Chart({ className, ...plot }: PlotProps & { className: string }) {
+function Swatch({ place }: { place: number }) {
+  return <span className="size-2.5 shrink-0 rounded-xs" style={{ background: colorOf(place) }} />;
+}
+
+/** The values of all series where the pointer is. Of dots, only the nearest one's. */
+function Values({ plot, layout, pointed }: { plot: Plot; layout: PlotLayout; pointed: Mark }) {
+  const { x, at } = pointed;
+  const found = layout.series.flatMap(({ name, marks }, place) => {
+    const y = marks.find((mark) => (plot.type === "scatter" ? mark === pointed : mark.x === x))?.y;
+    return typeof y === "number" ? [{ name, place, y }] : [];
+  });
+  const style = styleOf(found.map(({ y }) => y));
+  return (
+    <div
+      role="tooltip"
+      className={clsx("card pointer-events-none absolute top-0 z-1 mx-3 max-w-64 px-2 py-1 text-ink shadow-md")}
+      style={at > 50 ? { right: `${100 - at}%` } : { left: `${at}%` }}
+    >
+      <p className="truncate font-medium">{typeof x === "number" ? formatWith(x, plot.xDisplay) : x}</p>
+      {found.slice(0, MAX_IN_LEGEND).map(({ name, place, y }) => (
+        <p key={name} className="flex items-center gap-1.5 whitespace-nowrap">
+          <Swatch place={place} />
+          <span className="mr-auto truncate">{name || plot.yLabel}</span>
+          <span className="tabular-nums">{formatWith(y, plot.yDisplay, style)}</span>
+        </p>
+      ))}
+    </div>
+  );
+}
+
+/** It needs no script to be drawn, so a saved report has the same chart. */
+export function Chart({ className, plot }: { plot: Plot; className: string }) {
+  const layout = useMemo(() => layOutPlot(plot), [plot]);
+  const [pointed, setPointed] = useState<Mark>();
   if (plot.points.length === 0) return <Hint>There is nothing to draw yet.</Hint>;
+  const { series, xTicks, yTicks } = layout;
+  const { xLabel, yLabel, yDisplay } = plot;
+  function point({ currentTarget, clientX, clientY }: PointerEvent): void {
+    const { left, bottom, width, height } = currentTarget.getBoundingClientRect();
+    const distance = ({ at, top }: Mark) =>
+      Math.hypot(
+        left + (at * width) / 100 - clientX,
+        plot.type === "scatter" ? bottom - ((top ?? 0) * height) / 100 - clientY : 0,
+      );
+    setPointed(series.flatMap(({ marks }) => marks).reduce((a, b) => (distance(b) < distance(a) ? b : a)));
+  }
   return (
     <figure
-      aria-label={`Chart of ${plot.yLabel} by ${plot.xLabel}`}
-      className={clsx("min-w-0 overflow-hidden", className)}
+      aria-label={`Chart of ${yLabel} by ${xLabel}`}
+      className={clsx(
+        "grid min-w-0 grid-cols-[auto_minmax(0,1fr)] grid-rows-[auto_minmax(3rem,1fr)_auto] gap-x-2 px-4 py-2 text-[11px] text-soft",
+        className,
+      )}
     >
-      <Suspense fallback={<Loading />}>
-        <Plot {...plot} />
-      </Suspense>
+      <figcaption className="col-span-2 flex flex-wrap gap-x-3 pb-3">
+        <span className="mr-auto truncate font-medium">
+          {yLabel}
+          {yDisplay?.unit && ` (${yDisplay.unit})`}
+        </span>
+        {series.length > 1 && series.length <= MAX_IN_LEGEND && (
+          <ul aria-label="Legend" className="flex min-w-0 flex-wrap gap-x-3 text-ink">
+            {series.map(({ name }, n) => (
+              <li key={name} className="flex min-w-0 items-center gap-1">
+                <Swatch place={n} />
+                <span className="truncate">{name}</span>
+              </li>
+            ))}
+          </ul>
+        )}
+      </figcaption>
+      <div
+        aria-hidden
+        className="relative tabular-nums"
+        style={{ width: `${Math.max(...yTicks.map(({ text }) => text.length), 1)}ch` }}
+      >
+        {yTicks.map(({ at, text }) => (
+          <span key={at} className="absolute right-0 translate-y-1/2" style={{ bottom: `${at}%` }}>
+            {text}
+          </span>
+        ))}
+      </div>
+      <div className="relative" onPointerMove={point} onPointerLeave={() => setPointed(undefined)}>
+        {yTicks.map(({ at }) => (
+          <span key={at} className="absolute inset-x-0 border-t" style={{ bottom: `${at}%` }} />
+        ))}
+        <Marks plot={plot} layout={layout} />
+        {pointed && <Values {...{ plot, layout, pointed }} />}
+      </div>
+      <div aria-hidden className="relative col-start-2 truncate pt-5 text-center [overflow:visible]">
+        {xTicks.map(({ at, text }) => (
+          <span
+            key={at}
+            title={text}
+            className="-translate-x-1/2 absolute top-1 truncate px-0.5"
+            style={{ left: `${at}%`, maxWidth: `${Math.abs((xTicks[1]?.at ?? 150) - (xTicks[0]?.at ?? 50))}%` }}
+          >
+            {text}
+          </span>
+        ))}
+        {xLabel}
+      </div>
     </figure>
   );
 }

@@ -17,6 +17,7 @@ import { nodeNamed } from "@/server/domain/graph";
 import { Comparators } from "./comparators";
 import { Figures } from "./figures";
 import { type Line, Lines } from "./lines";
+import { OverlaidCharts } from "./overlaid-charts";
 
 export function ComparePage() {
   const ids = [...new Set(useUrlParams().getAll("id"))];
@@ -86,6 +87,7 @@ export function ComparePage() {
           .filter(({ cells }) => cells.some(({ value }) => typeof value === "number"))
           .slice(0, 12)
           .map(({ node, field, cells }) => {
+            const display = displayOf(nodeNamed(definition, node), field);
             const points = scenarios.map((_, n) => ({
               x: `${n + 1}${cells[n]?.state === "stale" ? " (stale)" : ""}`,
               y: typeof cells[n]?.value === "number" ? cells[n].value : null,
@@ -94,14 +96,12 @@ export function ComparePage() {
               <Chart
                 key={`${node} ${field}`}
                 className="card h-48"
-                type="bar"
-                points={points}
-                xLabel="scenario"
-                yLabel={displayOf(nodeNamed(definition, node), field).title}
+                plot={{ type: "bar", points, xLabel: "scenario", yLabel: display.title, yDisplay: display }}
               />
             );
           })}
       </div>
+      <OverlaidCharts lines={shown([...data.inputs, ...data.outputs])} comparison={data} />
       <Figures lines={shown(data.outputs)} comparison={data} />
       {others.length > 1 && (
         <div className="flex items-center gap-2 text-soft">

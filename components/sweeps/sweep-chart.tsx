@@ -1,8 +1,10 @@
 import { Chart } from "@/components/charts/chart";
 import { Choice } from "@/components/ui/fields";
+import { Tabs } from "@/components/ui/tabs";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import type { SweepView } from "@/server/contracts/reports";
 import type { Display, Json } from "@/server/domain/definition";
+import { HeatMap } from "./heat-map";
 
 const asText = (value: Json | undefined) => (typeof value === "string" ? value : JSON.stringify(value));
 
@@ -20,7 +22,9 @@ export function SweepChart({
   );
   const [x = varied[0] ?? inputs[0] ?? "", setX] = useUrlParam("x");
   const [y = numbers[0], setY] = useUrlParam("y");
+  const [view = "Heat map", setView] = useUrlParam("view");
   if (y === undefined) return null;
+  const down = varied.length === 2 && varied.includes(x) ? varied.find((name) => name !== x) : undefined;
   const isScale = scenarios.every(({ values }) => typeof values[x] === "number");
   const points = scenarios
     .filter(({ outputs }) => typeof outputs[y] === "number")
@@ -51,14 +55,20 @@ export function SweepChart({
           options={inputs.map((name) => [name, display(name).title] as const)}
           onChange={setX}
         />
+        {down && <Tabs label="Kind of picture" names={["Heat map", "Chart"]} current={view} onChange={setView} />}
       </div>
-      <Chart
-        className="h-64"
-        type={isCrowded ? "scatter" : isScale ? "line" : "bar"}
-        points={isCrowded ? points.map((point) => ({ ...point, series: undefined })) : points}
-        xLabel={display(x).title}
-        yLabel={display(y).title}
-      />
+      {down && view === "Heat map" ? (
+        <HeatMap {...{ scenarios, display, down }} across={x} output={y} />
+      ) : (
+        <Chart
+          className="h-72"
+          plot={{
+            type: isCrowded ? "scatter" : isScale ? "line" : "bar",
+            points: isCrowded ? points.map((point) => ({ ...point, series: undefined })) : points,
+            ...{ xLabel: display(x).title, yLabel: display(y).title, xDisplay: display(x), yDisplay: display(y) },
+          }}
+        />
+      )}
     </div>
   );
 }

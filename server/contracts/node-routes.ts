@@ -40,7 +40,12 @@ export const chartQuery = z.object({
   ...choice,
   type: z.enum(CHART_TYPES).optional(),
   x: words.optional(),
-  y: words.optional(),
+  y: z
+    .union([words, z.array(words).max(10)])
+    .optional()
+    .meta({ description: "Repeat it for several series" }),
+  color: words.optional(),
+  stack: flag,
   aggregate: z.enum(AGGREGATES).optional(),
 });
 export const diffQuery = z.object({

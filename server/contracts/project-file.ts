@@ -37,12 +37,17 @@ const display = {
   digits: z.int().min(0).max(20).optional(),
   percent: z.boolean().optional(),
 };
-const chart = z.strictObject({
-  type: z.enum(CHART_TYPES),
-  x: text,
-  y: text.optional(),
-  aggregate: z.enum(AGGREGATES).optional(),
-});
+const chart = z
+  .strictObject({
+    type: z.enum(CHART_TYPES),
+    x: text,
+    y: z.union([text, z.array(text).min(1).max(10)], "Expected a column, or a list of up to ten.").optional(),
+    color: text.optional(),
+    stack: z.boolean().optional(),
+    aggregate: z.enum(AGGREGATES).optional(),
+  })
+  .refine(({ type, color }) => type !== "histogram" || !color, "A histogram has one colour. Use a bar chart.")
+  .refine(({ type, stack }) => !stack || type === "bar" || type === "line", "Only bars and lines can be stacked.");
 const anyNode = {
   ...labels,
   ...display,

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { AGGREGATES, CHART_TYPES } from "@/server/domain/definition";
 import { NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
 import {
   apiError,
+  chart,
   instant,
   job,
   jobDetail,
@@ -109,13 +109,13 @@ export const profile = z
   })
   .meta({ id: "Profile" });
 
-export const chartData = z
-  .object({
-    type: z.enum(CHART_TYPES),
-    x: z.string(),
-    y: z.string().optional(),
-    aggregate: z.enum(AGGREGATES).optional(),
-    points: z.array(z.object({ x: z.union([z.string(), z.number()]), y: z.number().nullable() })),
+export const chartData = chart
+  .extend({
+    series: texts.optional().meta({ description: "In order, where there are several columns or colours" }),
+    isOverTime: z.boolean().optional().meta({ description: "Each x is a date or a time" }),
+    points: z.array(
+      z.object({ x: z.union([z.string(), z.number()]), y: z.number().nullable(), series: z.string().optional() }),
+    ),
     note: z.string().optional().meta({ description: "What was left out or merged" }),
   })
   .meta({ id: "ChartData" });

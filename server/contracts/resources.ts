@@ -29,6 +29,18 @@ const display = {
   percent: z.boolean().optional(),
 };
 
+export const chart = z.object({
+  type: z.enum(CHART_TYPES),
+  x: z.string(),
+  y: z
+    .union([z.string(), z.array(z.string())])
+    .optional()
+    .meta({ description: "A list only where there are several" }),
+  color: z.string().optional(),
+  stack: z.boolean().optional(),
+  aggregate: z.enum(AGGREGATES).optional(),
+});
+
 export const apiError = z.object({ code: z.string(), message: z.string() }).meta({ id: "Error" });
 
 export const pipeline = z
@@ -40,14 +52,7 @@ export const pipeline = z
         type: z.enum(NODE_TYPES),
         ...display,
         fields: z.record(z.string(), z.object(display)).optional(),
-        chart: z
-          .object({
-            type: z.enum(CHART_TYPES),
-            x: z.string(),
-            y: z.string().optional(),
-            aggregate: z.enum(AGGREGATES).optional(),
-          })
-          .optional(),
+        chart: chart.optional(),
         scope: z.enum(SCOPES).optional(),
         whenEmpty: z.string().optional(),
         validity: z.string().optional(),

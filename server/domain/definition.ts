@@ -65,7 +65,11 @@ export type Display = { title?: string; unit?: string; digits?: number; percent?
 export type ChartDef = {
   type: (typeof CHART_TYPES)[number];
   x: string;
-  y?: string;
+  /** Each column is a series. */
+  y?: string | string[];
+  /** A column, each of whose values is a series. */
+  color?: string;
+  stack?: boolean;
   aggregate?: (typeof AGGREGATES)[number];
 };
 

@@ -8,8 +8,12 @@ import { queryRows } from "./read-rows";
 import type { Column, Table } from "./table";
 
 const MAX_BARS = 40;
+const MAX_BARS_OVER_TIME = 400;
 const MAX_LINE_POINTS = 1000;
 const MAX_DOTS = 2000;
+const MAX_COLORS = 10;
+
+const grouped = (count: number) => count.toLocaleString("en-US");
 
 /** What is not asked for is chosen to suit the columns: a line over time, bars over categories, dots for two numbers. */
 function completed({ schema }: Table, asked: Partial<ChartDef>): ChartDef {
@@ -31,11 +35,14 @@ function completed({ schema }: Table, asked: Partial<ChartDef>): ChartDef {
     )?.name;
   if (x === undefined) throw new Refusal("invalid_request", "The table has no column that can be charted.");
   if (type === "histogram") return { type, x };
+  const { color, stack } = asked;
+  const given = Array.isArray(asked.y) && asked.y.length < 2 ? asked.y[0] : asked.y;
   const y =
     asked.aggregate === "count" && type !== "scatter"
       ? undefined
-      : (asked.y ?? numbers.find(({ name }) => name !== x)?.name);
-  return { type, x, y, aggregate: type === "scatter" ? undefined : y ? (asked.aggregate ?? "mean") : "count" };
+      : (given ?? numbers.find(({ name }) => name !== x && name !== color)?.name);
+  if (type === "scatter") return { type, x, y, color };
+  return { type, x, y, color, stack, aggregate: y ? (asked.aggregate ?? "mean") : "count" };
 }
 
 function numeric(table: Table, name: string | undefined, role: string): Column {
@@ -44,45 +51,88 @@ function numeric(table: Table, name: string | undefined, role: string): Column {
   throw new Refusal("invalid_request", `${role} needs a column of numbers${name ? `, and ${name} is not one` : ""}.`);
 }
 
-/** However large the table, the answer has a few thousand points at most. */
+/**
+ * `rows` has `x`, the value `v`, and the place of its `series` among `series`. There is one for each column of `y` and each
+ * of the commonest values of `color`.
+ */
+async function seriesOf(table: Table, from: string, x: string, { type, y, color, aggregate }: ChartDef) {
+  const names = [y].flat();
+  const role = type === "scatter" ? "The vertical axis of a scatter chart" : `A ${aggregate}`;
+  const values = names.map((name) => (aggregate === "count" ? "1" : finite(numeric(table, name, role))));
+  const group = color === undefined ? "NULL" : identifier(columnNamed(table, color).name);
+  const commonest = `SELECT ${group} AS value, count(*) OVER () AS among FROM ${from} GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT ${MAX_COLORS}`;
+  const colors = `(SELECT *, row_number() OVER (ORDER BY value) - 1 AS place FROM (${commonest}))`;
+  const found =
+    color === undefined ? [] : await queryRows(`SELECT value::VARCHAR, among FROM ${colors} ORDER BY place`);
+  const labels = found.map((row) => String(Object.values(row)[0]));
+  const each = values.map((value, n) => {
+    const own = `(SELECT ${x} AS x, ${value} AS v, ${group} AS color FROM ${from})`;
+    return color === undefined
+      ? `SELECT x, v, ${n} AS series FROM ${own}`
+      : `SELECT x, v, ${n * labels.length} + place AS series FROM ${own} JOIN ${colors} ON color IS NOT DISTINCT FROM value`;
+  });
+  const ofY = names.length > 1 ? names.map(String) : undefined;
+  const series = color === undefined ? ofY : (ofY?.flatMap((name) => labels.map((at) => `${name} · ${at}`)) ?? labels);
+  const among = Number(found[0]?.among ?? 0);
+  const note = among > MAX_COLORS ? `The ${MAX_COLORS} commonest of ${grouped(among)} values of ${color}.` : undefined;
+  return { rows: `(${each.join(" UNION ALL ")})`, series, note };
+}
+
+/** The query for the points, each with `among`, and what to say if that is more than `most`. */
+function pointsOf(
+  chart: ChartDef,
+  column: Column,
+  rows: string,
+): { sql: string; most: number; note(among: string): string } {
+  if (chart.type === "scatter") {
+    const dots = `(FROM ${rows} WHERE x IS NOT NULL AND v IS NOT NULL)`;
+    return {
+      sql: `SELECT x, v AS y, series, (SELECT count(*) FROM ${dots}) AS among FROM (FROM ${dots} USING SAMPLE reservoir(${MAX_DOTS} ROWS) REPEATABLE (1))`,
+      most: MAX_DOTS,
+      note: (among) => `A sample of ${grouped(MAX_DOTS)} of ${among} rows.`,
+    };
+  }
+  const y = `${chart.aggregate}(v)::DOUBLE AS y`;
+  if (chart.type === "bar" && !isTemporal(column)) {
+    const largest = `SELECT x AS place, count(*) OVER () AS among FROM bars GROUP BY x ORDER BY sum(y) DESC NULLS LAST, x LIMIT ${MAX_BARS}`;
+    return {
+      sql: `WITH bars AS (SELECT x, series, ${y} FROM ${rows} GROUP BY x, series)
+        SELECT coalesce(place::VARCHAR, 'null') AS x, y, series, among FROM bars JOIN (${largest}) ON bars.x IS NOT DISTINCT FROM place ORDER BY place, series`,
+      most: MAX_BARS,
+      note: (among) => `The ${MAX_BARS} largest of ${among} bars.`,
+    };
+  }
+  const most = chart.type === "bar" ? MAX_BARS_OVER_TIME : MAX_LINE_POINTS;
+  const tiles = `SELECT x, ntile(${most}) OVER (ORDER BY x) AS tile, count(*) OVER () AS among FROM (SELECT DISTINCT x FROM ${rows} WHERE x IS NOT NULL)`;
+  const places = `SELECT *, min(x) OVER (PARTITION BY tile) AS place FROM (${tiles})`;
+  return {
+    sql: `SELECT place${isNumeric(column) || isTemporal(column) ? "" : "::VARCHAR"} AS x, ${y}, series, any_value(among) AS among
+      FROM ${rows} JOIN (${places}) USING (x) GROUP BY place, series ORDER BY place, series`,
+    most,
+    note: (among) => `${among} values of ${chart.x}, merged into ${grouped(most)} points.`,
+  };
+}
+
+/** However large the table, each series has a few thousand points at most. */
 export async function chartTable(table: Table, asked: Partial<ChartDef> & RowChoice): Promise<ChartData> {
   const chart = completed(table, asked);
   const { from } = chosenRows(table, asked);
-  const points = async (sql: string) => (await queryRows(sql)) as (ChartData["points"][number] & { among: number })[];
-  const answer = (found: Awaited<ReturnType<typeof points>>, note: (among: string) => string) => {
-    const among = found[0]?.among ?? 0;
-    return {
-      ...chart,
-      points: found.map(({ x, y }) => ({ x, y })),
-      note: among > found.length ? note(among.toLocaleString("en-US")) : undefined,
-    };
-  };
   if (chart.type === "histogram") {
     const bins = await histogramOf(from, numeric(table, chart.x, "A histogram"));
     return { ...chart, points: bins.map(({ edge, count }) => ({ x: edge, y: count })) };
   }
-  if (chart.type === "scatter") {
-    const [x, y] = [chart.x, chart.y].map((name) => finite(numeric(table, name, "Each axis of a scatter chart")));
-    const dots = `(FROM (SELECT ${x} AS x, ${y} AS y FROM ${from}) WHERE x IS NOT NULL AND y IS NOT NULL)`;
-    const sample = `SELECT *, (SELECT count(*) FROM ${dots}) AS among FROM (FROM ${dots} USING SAMPLE reservoir(${MAX_DOTS} ROWS) REPEATABLE (1))`;
-    return answer(await points(sample), (among) => `A sample of ${MAX_DOTS.toLocaleString("en-US")} of ${among} rows.`);
-  }
   const column = columnNamed(table, chart.x);
-  const value = chart.aggregate === "count" ? "1" : finite(numeric(table, chart.y, `A ${chart.aggregate}`));
-  const source = (x: string) => `(SELECT ${x} AS x, ${value} AS v FROM ${from})`;
-  const y = `${chart.aggregate}(v)::DOUBLE AS y`;
-  if (chart.type === "bar") {
-    const bars = `SELECT x AS place, ${y}, count(*) OVER () AS among FROM ${source(identifier(column.name))} GROUP BY x ORDER BY y DESC NULLS LAST, x LIMIT ${MAX_BARS}`;
-    return answer(
-      await points(`SELECT coalesce(place::VARCHAR, 'null') AS x, y, among FROM (${bars}) ORDER BY place`),
-      (among) => `The ${MAX_BARS} largest of ${among} bars.`,
-    );
-  }
-  const rows = source(isNumeric(column) ? finite(column) : identifier(column.name));
-  const places = `SELECT x, ntile(${MAX_LINE_POINTS}) OVER (ORDER BY x) AS tile, count(*) OVER () AS among FROM (SELECT DISTINCT x FROM ${rows} WHERE x IS NOT NULL)`;
-  const line = `SELECT min(x)${isNumeric(column) || isTemporal(column) ? "" : "::VARCHAR"} AS x, ${y}, any_value(among) AS among FROM ${rows} JOIN (${places}) USING (x) GROUP BY tile ORDER BY tile`;
-  return answer(
-    await points(line),
-    (among) => `${among} values of ${chart.x}, merged into ${MAX_LINE_POINTS.toLocaleString("en-US")} points.`,
-  );
+  if (chart.type === "scatter" && !isTemporal(column)) numeric(table, chart.x, "Each axis of a scatter chart");
+  const x = isNumeric(column) && chart.type !== "bar" ? finite(column) : identifier(column.name);
+  const { rows, series, note: ofColors } = await seriesOf(table, from, x, chart);
+  const { sql, most, note } = pointsOf(chart, column, rows);
+  const found = (await queryRows(sql)) as { x: string | number; y: number | null; series: number; among: number }[];
+  const among = found[0]?.among ?? 0;
+  return {
+    ...chart,
+    series,
+    isOverTime: isTemporal(column) || undefined,
+    points: found.map((point) => ({ x: point.x, y: point.y, series: series?.[point.series] })),
+    note: [among > most && note(grouped(among)), ofColors].filter(Boolean).join(" ") || undefined,
+  };
 }

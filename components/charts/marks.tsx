@@ -1,0 +1,70 @@
+import type { Mark, Plot, PlotLayout } from "./plot-layout";
+
+/** None is a colour of a status. */
+const COLORS = [
+  ...["var(--color-accent)", "#0d9aa5", "#d163a7", "#8a8a96", "#8f9b2a"],
+  ...["#b07a52", "#5a7fa8", "#a05ad1", "#5fb8e6", "#c9a9a0"],
+];
+const MAX_DOTTED = 60;
+/** In percent of the chart's width. */
+const WIDEST_BAR = 9;
+
+export const colorOf = (place: number) => COLORS[place % COLORS.length];
+
+type Props = { plot: Plot; layout: PlotLayout };
+type Drawn = Mark & { top: number };
+
+const drawn = (marks: Mark[]) => marks.filter((mark): mark is Drawn => mark.top !== null);
+const xy = (at: number, height: number) => `${at.toFixed(2)} ${(100 - height).toFixed(2)}`;
+
+function Bars({ plot: { type, stack }, layout: { series, band } }: Props) {
+  const abreast = stack ? 1 : series.length;
+  const width = type === "histogram" ? band * 0.96 : Math.min(WIDEST_BAR, (band * 0.8) / abreast);
+  return series.flatMap(({ name, marks }, n) =>
+    drawn(marks).map(({ x, y, at, base, top }) => (
+      <rect
+        key={`${name} ${x}`}
+        data-value={y ?? undefined}
+        fill={colorOf(n)}
+        x={at + width * ((stack ? 0 : n) - abreast / 2)}
+        y={100 - Math.max(base, top)}
+        {...{ width, height: Math.abs(top - base) }}
+      />
+    )),
+  );
+}
+
+function Lines({ plot: { type, stack }, layout: { series } }: Props) {
+  const pen = { fill: "none", vectorEffect: "non-scaling-stroke", strokeLinecap: "round" } as const;
+  return series.map(({ name, marks }, n) => {
+    const joins = (place: number) => typeof marks[place]?.top === "number";
+    const line = marks.map(({ at, top }, k) => (top === null ? "" : `${joins(k - 1) ? "L" : "M"}${xy(at, top)}`));
+    const back = marks.toReversed().map(({ at, base }) => `L${xy(at, base)}`);
+    const hasAllDots = type === "scatter" || (marks.length <= MAX_DOTTED && !stack);
+    const dots = drawn(marks.filter((_, k) => hasAllDots || !(joins(k - 1) || joins(k + 1))));
+    return (
+      <g key={name} stroke={colorOf(n)}>
+        {stack && <path d={`${line.join("")}${back.join("")}Z`} fill={colorOf(n)} fillOpacity={0.35} stroke="none" />}
+        {type === "line" && <path {...pen} d={line.join("")} strokeWidth={2} strokeLinejoin="round" />}
+        <path {...pen} d={dots.map(({ at, top }) => `M${xy(at, top)}h0`).join("")} strokeWidth={6} />
+      </g>
+    );
+  });
+}
+
+/** A chart's bars, lines or dots, stretched over the nearest positioned box. */
+export function Marks(props: Props) {
+  const { type, xLabel, yLabel } = props.plot;
+  const Shapes = type === "bar" || type === "histogram" ? Bars : Lines;
+  return (
+    <svg
+      role="img"
+      aria-label={`${yLabel} by ${xLabel}`}
+      viewBox="0 0 100 100"
+      preserveAspectRatio="none"
+      className="absolute size-full overflow-visible"
+    >
+      <Shapes {...props} />
+    </svg>
+  );
+}

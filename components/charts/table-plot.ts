@@ -1,0 +1,37 @@
+import type { ChartData } from "@/server/contracts/reports";
+import type { NodeDef } from "@/server/domain/definition";
+import { displayOf } from "@/server/domain/display";
+import type { Plot } from "./plot-layout";
+
+/** A table's chart, under the titles that its node gives the columns. */
+export function plotOf(node: NodeDef, { x, y = [], color, aggregate, series, points, ...rest }: ChartData): Plot {
+  const displays = [y].flat().map((name) => displayOf(node, name));
+  const [first] = displays;
+  const titled = (name: string) => (color === undefined ? displayOf(node, name).title : name);
+  const isAlike = displays.every(({ unit, percent }) => unit === first?.unit && percent === first?.percent);
+  return {
+    ...rest,
+    series: series?.map(titled),
+    points: points.map((point) => ({ ...point, series: point.series && titled(point.series) })),
+    xLabel: displayOf(node, x).title,
+    yLabel: first ? `${aggregate ?? ""} ${displays.map(({ title }) => title).join(", ")}`.trim() : "rows",
+    xDisplay: displayOf(node, x),
+    yDisplay: isAlike ? first : undefined,
+  };
+}
+
+/** The same chart of several scenarios, as one. Their stacks and their bins would hide each other, so those come apart. */
+export function overlaid(plots: [scenario: string, plot: Plot][]): Plot | undefined {
+  const [[, first] = []] = plots;
+  if (!first || plots.length === 1) return first;
+  const named = (scenario: string, series?: string) => (series === undefined ? scenario : `${scenario} · ${series}`);
+  return {
+    ...first,
+    type: first.type === "histogram" ? "line" : first.type,
+    stack: false,
+    series: plots.flatMap(([scenario, { series = [undefined] }]) => series.map((each) => named(scenario, each))),
+    points: plots.flatMap(([scenario, { points }]) =>
+      points.map((point) => ({ ...point, series: named(scenario, point.series) })),
+    ),
+  };
+}
