@@ -24,6 +24,9 @@ const TAKING_OUT: string[] = [
   "downloadSweep",
   "downloadTrials",
   "exportScenario",
+  "saveReport",
+  "saveComparison",
+  "saveStudy",
   "finishOidc",
 ] satisfies RouteName[];
 const CHANGING_NOTHING: string[] = [

@@ -5,6 +5,7 @@ import { importScenario } from "@/server/archives/import-scenario";
 import { compareScenarios } from "@/server/compare/compare-scenarios";
 import { runComparator } from "@/server/compare/run-comparator";
 import type { Context } from "@/server/context";
+import type { Saved } from "@/server/contracts/report-routes";
 import { cancelRun } from "@/server/engine/cancel";
 import { openRunnable, submitRun } from "@/server/engine/submit";
 import { eventStream } from "@/server/events/event-stream";
@@ -17,6 +18,9 @@ import { getDeltaHistory, getModel, getNode, listFiles, previewFile } from "@/se
 import { diffRows, getChart, getRows } from "@/server/nodes/read-table";
 import { previewUpload, saveUpload, stageUpload, uploadFile } from "@/server/nodes/uploads";
 import { listProjects } from "@/server/project/project-views";
+import { comparisonReport, scenarioReport } from "@/server/reports/read-report";
+import { reportFile } from "@/server/reports/report-file";
+import { studyReport } from "@/server/reports/study-report";
 import { jobLog, jobNotebook } from "@/server/runs/job-log";
 import { getOverview, getRunState, listRuns } from "@/server/runs/list-runs";
 import { deleteSequence, getCode, getPipeline, getTask, saveSequence } from "@/server/runs/pipeline-details";
@@ -75,6 +79,7 @@ export function createHandlers(
     if (wait) await awaitStudy(ctx, id, request.signal);
     return getStudy(ctx, id);
   };
+  const page = async (saved: Saved) => attachment(await reportFile(ctx, saved), "text/html; charset=utf-8");
   return {
     health: () => checkHealth(ctx),
     listProjects: async () => ({ items: await listProjects(ctx.workspace) }),
@@ -130,6 +135,11 @@ export function createHandlers(
     getStudyPicture: ({ params }) => getStudyPicture(ctx, params.id),
     downloadTrials: async ({ params, query }) => attachment(await downloadTrials(ctx, params.id, query.format)),
     createTrialScenario: async ({ params, body }) => getScenario(ctx, await createTrialScenario(ctx, params.id, body)),
+
+    getReport: ({ params, query }) => scenarioReport(ctx, params.id, query.baseline),
+    saveReport: async ({ params, query }) => page({ scenario: await scenarioReport(ctx, params.id, query.baseline) }),
+    saveComparison: async ({ query }) => page({ comparison: await comparisonReport(ctx, query.id ?? []) }),
+    saveStudy: async ({ params }) => page({ study: await studyReport(ctx, params.id) }),
 
     getNode: ({ params }) => getNode(ctx, params),
     setNode: ({ params, body }) => setNode(ctx, params, body),

@@ -38,8 +38,10 @@ export async function openComparable(ctx: Context, ids: string[]): Promise<[Open
   return [first, ...others];
 }
 
-export async function compareScenarios(ctx: Context, ids: string[]): Promise<Comparison> {
-  const opened = await openComparable(ctx, ids);
+export const compareScenarios = async (ctx: Context, ids: string[]) =>
+  compareOpened(ctx, await openComparable(ctx, ids));
+
+export async function compareOpened(ctx: Context, opened: [OpenScenario, ...OpenScenario[]]): Promise<Comparison> {
   const [{ pipeline }] = opened;
   const scenarios = await summaries(ctx, opened);
   const linesOf = (node: NodeDef) => {

@@ -257,6 +257,11 @@ const schedule = z.strictObject({
   missed: z.enum(["run", "skip"]).default("run"),
 });
 
+const [textPart, nodePart] = [z.strictObject({ text: z.string() }), z.strictObject({ node: text })];
+const PARTS = "Expected {text: Markdown}, {node: name} or {row: […]}.";
+const innerRow = z.strictObject({ row: z.array(z.union([textPart, nodePart], PARTS)).min(1) });
+const row = z.strictObject({ row: z.array(z.union([textPart, nodePart, innerRow], PARTS)).min(1) });
+
 const pipeline = z.strictObject({
   ...labels,
   nodes: z.record(name, node).default({}),
@@ -278,6 +283,10 @@ const pipeline = z.strictObject({
     )
     .optional(),
   schedules: z.record(name, schedule).optional(),
+  report: z
+    .array(z.union([textPart, nodePart, row], PARTS))
+    .min(1)
+    .optional(),
 });
 
 export const projectFile = z.strictObject({

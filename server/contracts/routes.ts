@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { accessRoutes, signInRoutes } from "./access-routes";
 import { nodeRoutes } from "./node-routes";
+import { reportRoutes } from "./report-routes";
 import type { Route } from "./route";
 import { runRoutes } from "./run-routes";
 import { scenarioRoutes } from "./scenario-routes";
@@ -15,6 +16,7 @@ export const routes = {
   ...nodeRoutes,
   ...runRoutes,
   ...studyRoutes,
+  ...reportRoutes,
   ...accessRoutes,
   ...signInRoutes,
 };

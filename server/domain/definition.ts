@@ -211,6 +211,9 @@ export type TaskDef = {
   spark?: SparkSettings;
 };
 
+/** Markdown, or a node. */
+export type ReportPart = { text: string } | { node: string };
+
 export type PipelineDef = {
   name: string;
   title?: string;
@@ -227,6 +230,8 @@ export type PipelineDef = {
   /** Each takes the inputs baseline and other, which are the node `compares` of two scenarios. */
   comparators?: (TaskDef & { compares: string })[];
   schedules?: ScheduleDef[];
+  /** Rows of parts, from the top. */
+  report?: ReportPart[][];
   /** The project's packages, or the file that lists them. */
   requirements?: string | string[];
 };

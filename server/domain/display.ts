@@ -38,6 +38,18 @@ export function formatWith(value: number, { digits, percent, unit }: Display = {
   return `${text}${percent ? "%" : ""}${unit ? ` ${unit}` : ""}`;
 }
 
+/** How a number differs from a baseline's, such as "+250 (+25.0%)". */
+export function changeText(
+  { change = 0, relative }: { change?: number; relative?: number },
+  display: Display,
+  style?: ColumnStyle,
+): string {
+  const signed = (value: number, how: Display) =>
+    `${value > 0 ? "+" : ""}${formatWith(value, how, { ...(style ?? styleOf([value])), isYear: false })}`;
+  const share = relative === undefined ? "" : ` (${signed(relative, { percent: true })})`;
+  return signed(change, { ...display, unit: undefined }) + share;
+}
+
 /** Whether a column of the node, or of its field, is one of numbers. While it is empty, its declaration tells. */
 export function holdsNumbers(values: unknown[], { type, unit, digits, percent }: Display & { type?: string }): boolean {
   const isDeclared = type === "number" || type === "integer" || (unit ?? digits ?? percent) !== undefined;

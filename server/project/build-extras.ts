@@ -1,5 +1,5 @@
 import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
-import { inputNodes, type PipelineDef, SCOPES } from "@/server/domain/definition";
+import { inputNodes, type PipelineDef, type ReportPart, SCOPES } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
 import { checkedTags } from "@/server/domain/tags";
@@ -36,7 +36,7 @@ function checkScopes({ nodes, tasks, frequency }: PipelineDef, report: Report): 
   }
 }
 
-/** What a pipeline has beside its graph: scopes, sequences, comparators and schedules. */
+/** What a pipeline has beside its graph: scopes, sequences, comparators, schedules and its report. */
 export function buildExtras(
   pipeline: PipelineDef,
   entry: PipelineEntry,
@@ -86,5 +86,12 @@ export function buildExtras(
     }
     return { name, ...schedule };
   });
-  return { sequences, comparators, schedules };
+
+  /** A row inside a row is its parts. */
+  function partsOf(item: NonNullable<PipelineEntry["report"]>[number], path: PropertyKey[]): ReportPart[] {
+    if ("row" in item) return item.row.flatMap((each, n) => partsOf(each, [...path, "row", n]));
+    if ("node" in item) check([...path, "node"], "node", item.node, nodeNames);
+    return [item];
+  }
+  return { sequences, comparators, schedules, report: entry.report?.map((item, n) => partsOf(item, ["report", n])) };
 }

@@ -1,0 +1,86 @@
+import { z } from "zod";
+import { chartData, comparison } from "./reports";
+import { instant, json, rows } from "./resources";
+import { type Route, repeated, words } from "./route";
+import type { StudyPicture, StudyView } from "./study-routes";
+
+const part = z.union([z.object({ text: z.string() }), z.object({ node: z.string() })]);
+
+const content = z
+  .object({
+    value: json,
+    chart: chartData,
+    rows: rows.meta({ description: "The first ones" }),
+    png: z.string().meta({ description: "In base64" }),
+    plotly: json,
+    problem: z.string().meta({ description: "Why it cannot be shown" }),
+  })
+  .partial();
+
+/** What gave an answer, beside the values of its inputs. */
+const origin = z.object({
+  data: z.array(z.object({ node: z.string(), source: z.string().optional(), fingerprint: z.string() })),
+  code: z.array(z.object({ file: z.string(), hash: z.string() })),
+  computedAt: instant.optional().meta({ description: "Of the newest of the results" }),
+});
+
+const made = z.object({ at: instant, version: z.string().meta({ description: "Rookery's" }) });
+
+const report = comparison
+  .extend({
+    layout: z.array(z.array(part)).meta({ description: "Rows of parts, from the top" }),
+    contents: z.array(z.record(z.string(), content)).meta({ description: "For each of the scenarios, by node" }),
+    origins: z.array(origin).meta({ description: "For each of the scenarios" }),
+    made,
+  })
+  .meta({
+    id: "Report",
+    description: "Of a scenario, which is the last of `scenarios`, after its baseline if it has one",
+  });
+
+const query = z.object({
+  baseline: words.optional().meta({ description: "A scenario's id, or none. Its cycle's primary unless given" }),
+});
+const page = { media: "text/html" };
+
+export const reportRoutes = {
+  getReport: {
+    method: "GET",
+    path: "/scenarios/{id}/report/content",
+    summary: "All that a scenario's report shows",
+    query,
+    answer: report,
+  },
+  saveReport: {
+    method: "GET",
+    path: "/scenarios/{id}/report",
+    summary: "A scenario's report, as one HTML file that needs no server",
+    query,
+    answer: page,
+  },
+  saveComparison: {
+    method: "GET",
+    path: "/compare/report",
+    summary: "A comparison, as one HTML file. The baseline comes first",
+    query: z.object({ id: repeated(words) }),
+    answer: page,
+  },
+  saveStudy: { method: "GET", path: "/studies/{id}/report", summary: "A study, as one HTML file", answer: page },
+} as const satisfies Record<string, Route>;
+
+export type Report = z.infer<typeof report>;
+export type ReportContent = z.infer<typeof content>;
+export type ReportOrigin = z.infer<typeof origin>;
+
+/** `base` has the values that its trials share, and `varied` how each other input was drawn. */
+export type StudyReport = {
+  study: StudyView;
+  picture: StudyPicture;
+  base: [title: string, value: string][];
+  varied: [title: string, how: string][];
+  origin: ReportOrigin;
+  made: Report["made"];
+};
+
+/** What components/reports/saved-file.tsx makes a file of. */
+export type Saved = { scenario: Report } | { comparison: Report } | { study: StudyReport };

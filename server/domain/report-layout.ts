@@ -1,0 +1,24 @@
+import { dataKind, type NodeDef, type PipelineDef, type ReportPart } from "./definition";
+import { finalOutputs, splitNodes } from "./graph";
+import { isNumeric } from "./study";
+
+/** Of each kind. A pipeline with more needs a layout of its own. */
+const MAX_SHOWN = 12;
+
+/** The pipeline's own, or else: the numbers side by side, then charts and plots in pairs, then tables and the rest. */
+export function reportLayout(pipeline: PipelineDef): ReportPart[][] {
+  if (pipeline.report) return pipeline.report;
+  const final = finalOutputs(pipeline);
+  const { outputs } = splitNodes(pipeline);
+  const parts = (nodes: NodeDef[]) => nodes.slice(0, MAX_SHOWN).map(({ name }) => ({ node: name }));
+  const values = [...final.filter((node) => dataKind(node) === "value"), ...outputs.filter(isNumeric)];
+  const drawn = outputs.filter(({ chart, type, format }) => (chart && format !== "memory") || type === "figure");
+  const rest = final.filter((node) => !values.includes(node) && !drawn.includes(node) && node.format !== "memory");
+  const objects = rest.filter(({ type }) => type === "object");
+  const pictures = parts(drawn);
+  return [
+    parts([...new Set(values)]),
+    ...pictures.flatMap((_, n) => (n % 2 ? [] : [pictures.slice(n, n + 2)])),
+    ...parts([...objects, ...rest.filter((node) => !objects.includes(node))]).map((part) => [part]),
+  ].filter((row) => row.length > 0);
+}

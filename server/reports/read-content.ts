@@ -1,0 +1,36 @@
+import { buffer } from "node:stream/consumers";
+import type { Context } from "@/server/context";
+import { chartQuery, rowsQuery } from "@/server/contracts/node-routes";
+import type { ReportContent } from "@/server/contracts/report-routes";
+import type { NodeView } from "@/server/contracts/resources";
+import { dataKind, type NodeDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { formatBytes } from "@/server/domain/wording";
+import { download } from "@/server/nodes/download-node";
+import { getChart, getRows } from "@/server/nodes/read-table";
+
+const SHOWN_ROWS = 50;
+const MAX_FIGURE_BYTES = 20_000_000;
+
+async function read(ctx: Context, id: string, node: NodeDef, view: NodeView): Promise<ReportContent> {
+  // By its version, so that it is the very content whose state the report gives.
+  const ref = { id, node: node.name, version: view.versionId };
+  const bytes = async () => buffer((await download(ctx, ref)).body);
+  if (view.state === "empty" || node.format === "memory") return {};
+  if (view.value !== undefined) return { value: view.value };
+  if (dataKind(node) === "value") return { value: JSON.parse(String(await bytes())) };
+  if (view.figure && (view.sizeBytes ?? 0) > MAX_FIGURE_BYTES)
+    return { problem: `A report holds figures of up to ${formatBytes(MAX_FIGURE_BYTES)}.` };
+  if (view.figure === "png") return { png: (await bytes()).toString("base64") };
+  if (view.figure) return { plotly: JSON.parse(String(await bytes())) };
+  if (node.type !== "table" && view.rowCount === undefined) return {};
+  if (node.chart && view.rowCount !== 0) return { chart: await getChart(ctx, ref, chartQuery.parse({})) };
+  return { rows: await getRows(ctx, ref, rowsQuery.parse({ limit: SHOWN_ROWS })) };
+}
+
+/** What a report shows of a node. One that cannot be read says why, and spoils no other. */
+export function readContent(ctx: Context, id: string, node: NodeDef, view: NodeView): Promise<ReportContent> {
+  return read(ctx, id, node, view).catch((error) =>
+    error instanceof Refusal ? { problem: error.message } : Promise.reject(error),
+  );
+}
