@@ -71,10 +71,11 @@ async function bootstrap() {
   await buildStep(
     "Building the command line and the worker",
     "dist",
-    ["bin", "cli", "sdk", "server", "worker", "package.json"],
+    ["app/globals.css", "bin", "cli", "components", "sdk", "server", "worker", "package.json"],
     async () => {
       rmSync(join(packageDir, "dist"), { recursive: true, force: true });
-      await (await import("esbuild")).build(BUNDLE);
+      const [{ build }, { buildReportBundle }] = await Promise.all([import("esbuild"), import("./report-bundle.mjs")]);
+      await Promise.all([build(BUNDLE), buildReportBundle(packageDir)]);
     },
   );
 }

@@ -4,6 +4,7 @@ import { useQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { comparisonQuery } from "@/components/api/queries";
 import { Chart } from "@/components/charts/chart";
+import { SaveLink } from "@/components/reports/save-link";
 import { Explanation } from "@/components/studies/explanation";
 import { DiffView } from "@/components/tables/diff-view";
 import { Check, Choice } from "@/components/ui/fields";
@@ -11,6 +12,7 @@ import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
 import { hasRows } from "@/components/values/format";
+import { pathTo } from "@/server/contracts/client";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
@@ -59,6 +61,7 @@ export function ComparePage() {
         options={named(scenarios)}
         onChange={(id = "") => setUrlParams({ id: [id, ...ids.filter((each) => each !== id)] })}
       />
+      <SaveLink href={pathTo("saveComparison", { query: { id: ids } })} />
     </>
   );
   return (

@@ -4,12 +4,10 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { displayOf, formatWith, styleOf } from "@/server/domain/display";
+import { changeText, displayOf, styleOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 
 export type Line = Comparison["outputs"][number];
-
-const signed = (value: number, text: string) => (value > 0 ? `+${text}` : text);
 
 export function Lines({
   title,
@@ -57,8 +55,7 @@ export function Lines({
                   )}
                   {change ? (
                     <span className="ml-2 text-soft text-xs tabular-nums">
-                      {signed(change, formatWith(change, { ...display, unit: undefined }, { ...style, isYear: false }))}
-                      {relative !== undefined && ` (${signed(relative, formatWith(relative, { percent: true }))})`}
+                      {changeText({ change, relative }, display, style)}
                     </span>
                   ) : null}
                 </td>

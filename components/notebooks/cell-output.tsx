@@ -1,6 +1,7 @@
 import clsx from "clsx";
 import { InertHtml, Markdown } from "@/components/ui/inert-html";
-import { PlotlyDrawing, type PlotlyFigure } from "@/components/values/figure-view";
+import { PlotlyDrawing } from "@/components/values/figure-view";
+import type { PlotlyFigure } from "@/components/values/plotly-figure";
 
 /** One of a cell's outputs, as nbformat has it. */
 export type Output = {

@@ -35,18 +35,45 @@ type Props = {
   scenario: ScenarioView;
   unsaved: string[];
   onUnsaved(name: string, isUnsaved: boolean): void;
-  onRunRefused(error: Error): void;
+  onRunRefused?(error: Error): void;
 };
 
-export function InputsPanel({ scenario, unsaved, onUnsaved, onRunRefused }: Props) {
+/** With `onRunRefused`, a changed value runs the scenario. */
+export function InputFields({ scenario, unsaved, onUnsaved, onRunRefused }: Props) {
   const lacking = useLacking();
-  const [auto, setAuto] = useUrlParam("auto");
   const inputs = splitNodes(scenario.definition).inputs.map((node) => ({
     scenarioId: scenario.id,
     node,
     view: viewOf(scenario, node.name),
   }));
   const values = inputs.filter(({ node }) => dataKind(node) === "value");
+  return (
+    <>
+      {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
+      <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
+        {values.map((input) => (
+          <ValueEditor
+            key={input.node.name}
+            {...input}
+            onUnsaved={onUnsaved}
+            onRunRefused={unsaved.every((name) => name === input.node.name) ? onRunRefused : undefined}
+          />
+        ))}
+      </fieldset>
+      {inputs
+        .filter((input) => !values.includes(input))
+        .map((input) => (
+          <FileInput key={input.node.name} {...input} />
+        ))}
+    </>
+  );
+}
+
+export function InputsPanel({ onRunRefused, ...fields }: Props) {
+  const { scenario } = fields;
+  const hasValues = splitNodes(scenario.definition).inputs.some((node) => dataKind(node) === "value");
+  const lacking = useLacking();
+  const [auto, setAuto] = useUrlParam("auto");
   const { divider, style } = useDivider("inputs", "right");
   return (
     <>
@@ -57,7 +84,7 @@ export function InputsPanel({ scenario, unsaved, onUnsaved, onRunRefused }: Prop
       >
         <div className="flex items-center justify-between text-soft text-xs">
           <h2 className="caption">Inputs</h2>
-          {values.length > 0 && !lacking && (
+          {hasValues && !lacking && (
             <Check
               label="Run on change"
               checked={auto !== undefined}
@@ -65,22 +92,7 @@ export function InputsPanel({ scenario, unsaved, onUnsaved, onRunRefused }: Prop
             />
           )}
         </div>
-        {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
-        <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
-          {values.map((input) => (
-            <ValueEditor
-              key={input.node.name}
-              {...input}
-              onUnsaved={onUnsaved}
-              onRunRefused={auto && unsaved.every((name) => name === input.node.name) ? onRunRefused : undefined}
-            />
-          ))}
-        </fieldset>
-        {inputs
-          .filter((input) => !values.includes(input))
-          .map((input) => (
-            <FileInput key={input.node.name} {...input} />
-          ))}
+        <InputFields {...fields} onRunRefused={auto ? onRunRefused : undefined} />
         {scenario.description && (
           <p className="wrap-anywhere mt-auto whitespace-pre-line border-t pt-3 text-soft">{scenario.description}</p>
         )}

@@ -1,12 +1,12 @@
 import { useQuery } from "@tanstack/react-query";
-import { ChevronDown, MessageCircleQuestion, Pin, Play, Square } from "lucide-react";
+import { ChevronDown, FileText, MessageCircleQuestion, Pin, Play, Square } from "lucide-react";
 import Link from "next/link";
 import { useState } from "react";
 import { useLacking } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { taskId } from "@/components/graph/structure";
 import { StudyDialog } from "@/components/studies/study-dialog";
-import { Button } from "@/components/ui/button";
+import { Button, buttonClass } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
 import { Banner, ErrorText } from "@/components/ui/notices";
 import { PageBar, Tag } from "@/components/ui/page";
@@ -81,6 +81,9 @@ export function ScenarioHeader({
         )}
         <div className="ml-auto flex gap-1.5">
           <ScenarioMenu scenario={scenario} isRunning={active !== undefined} attempt={attempt} />
+          <Link href={`/scenarios/${id}/report`} prefetch={false} className={buttonClass()}>
+            <FileText size={14} aria-hidden /> Report
+          </Link>
           <Button
             icon={MessageCircleQuestion}
             title="Which input matters, what might happen, what is best"

@@ -1,7 +1,6 @@
 "use client";
 
 import { useQuery } from "@tanstack/react-query";
-import { useCallback, useState } from "react";
 import { scenarioQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { useSelection } from "@/components/graph/use-selection";
@@ -13,17 +12,13 @@ import { OutputsPanel } from "./outputs-panel";
 import { ScenarioHeader } from "./scenario-header";
 import { SelectionActions } from "./selection-actions";
 import { useRunning } from "./use-running";
+import { useUnsaved } from "./use-unsaved";
 import { useWarmSpark } from "./use-warm-spark";
 
 function Workbench({ scenario }: { scenario: ScenarioView }) {
   const { id, definition, nodes, jobs } = scenario;
   const [selected, select] = useSelection();
-  const [unsaved, setUnsaved] = useState<string[]>([]);
-  const markUnsaved = useCallback((name: string, is: boolean) => {
-    setUnsaved((names) =>
-      names.includes(name) === is ? names : is ? [...names, name] : names.filter((each) => each !== name),
-    );
-  }, []);
+  const [unsaved, markUnsaved] = useUnsaved();
   const running = useRunning(scenario, unsaved);
   useWarmSpark(scenario);
   const drawn = { definition, nodes, jobs, selected };

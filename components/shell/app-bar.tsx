@@ -28,7 +28,7 @@ export function AppBar() {
     return () => document.removeEventListener("keydown", onKey);
   }, []);
   return (
-    <header className="flex min-h-10 shrink-0 items-center gap-x-2 border-b bg-panel px-4 sm:gap-x-4">
+    <header className="flex min-h-10 shrink-0 items-center gap-x-2 border-b bg-panel px-4 sm:gap-x-4 print:hidden">
       <Link href="/" aria-label="Rookery" className="flex items-center gap-1.5 font-semibold text-sm">
         <Bird size={17} className="text-accent" aria-hidden />
         <span className="max-sm:hidden">Rookery</span>

@@ -36,11 +36,11 @@ export function Shell({ children }: { children: ReactNode }) {
   const isSignedOut = usePathname() === "/sign-in";
   return (
     <Live isSignedOut={isSignedOut}>
-      <div className="flex h-dvh flex-col">
+      <div className="flex h-dvh flex-col print:block print:h-auto">
         {!isSignedOut && <AppBar />}
         {!isSignedOut && <Warnings />}
         {/* In a Suspense the page would hydrate after the bar, with answers that the server's HTML did not have. */}
-        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto">{children}</main>
+        <main className="flex min-h-0 flex-1 flex-col overflow-y-auto print:overflow-visible">{children}</main>
       </div>
     </Live>
   );

@@ -24,6 +24,7 @@ export function Histogram({ study, picture: { bins, quantiles } }: { study: Stud
       <figcaption className="flex flex-wrap items-center gap-1.5">
         <output className="font-semibold text-base">{(100 * chance).toFixed(1)}%</output> chance that {title} is above
         <input
+          data-live
           type="number"
           step="any"
           aria-label="The line's value"
@@ -31,7 +32,10 @@ export function Histogram({ study, picture: { bins, quantiles } }: { study: Stud
           value={Number(line.toPrecision(6))}
           onChange={({ target }) => Number.isFinite(target.valueAsNumber) && setDragged(target.valueAsNumber)}
         />
-        <span className="text-soft">Drag the line to change it.</span>
+        <span className="hidden [main[data-saved]_&]:inline">{shown(line)}</span>
+        <span data-live className="text-soft">
+          Drag the line to change it.
+        </span>
       </figcaption>
       <div className="relative mt-5 flex h-56 items-end gap-px border-edge border-b has-focus-visible:outline-2 has-focus-visible:outline-accent">
         {bins.map(({ from, to, trials }) => (
@@ -51,6 +55,7 @@ export function Histogram({ study, picture: { bins, quantiles } }: { study: Stud
           <span className="-translate-x-1/2 absolute top-1/2 left-1/2 size-3 rounded-full bg-ink" />
         </span>
         <input
+          data-live
           type="range"
           aria-label="The line"
           aria-valuetext={shown(line)}

@@ -7,6 +7,7 @@ import { useRouter } from "next/navigation";
 import { useMemo, useState } from "react";
 import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
+import { SaveLink } from "@/components/reports/save-link";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Menu } from "@/components/ui/menu";
@@ -19,66 +20,33 @@ import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { hasEnded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
 import { axesOf, type Brush, isBrushed, isFeasible } from "./axes";
-import { SobolBars, Tornado, Waterfall } from "./bar-pictures";
-import { Histogram } from "./histogram";
-import { ParallelCoordinates } from "./parallel-coordinates";
-import { SearchPath } from "./search-path";
 import { StudyOutcome } from "./study-outcome";
+import { StudyPictures } from "./study-pictures";
 import { pictureQuery, studyQuery } from "./study-queries";
 import { TrialsTable, useTrialScenario } from "./trials-table";
 
-const BARS = { explain: Waterfall, tornado: Tornado, sensitivity: SobolBars };
-
 /** One brush holds for both charts and the table. */
-function Pictures({ study, picture }: { study: StudyView; picture: StudyPicture }) {
-  const { kind, result, trials: counts } = study;
+function Trials({ study, picture }: { study: StudyView; picture: StudyPicture }) {
   const { trials } = picture;
   const [brush, setBrush] = useState<Brush>({});
   const axes = useMemo(() => axesOf(study, trials), [study, trials]);
-  const brushed = new Set(trials.filter((trial) => isBrushed(trial, axes, brush)));
-  const Bars = result && BARS[kind as keyof typeof BARS];
-  const hasOutputs = trials.some(({ output }) => output !== null);
+  const brushed = trials.filter((trial) => isBrushed(trial, axes, brush));
   const sign = study.goal === "max" ? -1 : 1;
   const rank = (trial: (typeof trials)[number]) => (trial.output === null ? 2 : Number(!isFeasible(study, trial)));
-  const listed = [...brushed].sort((a, b) =>
-    kind === "optimize" ? rank(a) - rank(b) || sign * ((a.output ?? 0) - (b.output ?? 0)) : 0,
-  );
-  const ended = counts.done + counts.failed;
+  if (study.kind === "optimize")
+    brushed.sort((a, b) => rank(a) - rank(b) || sign * ((a.output ?? 0) - (b.output ?? 0)));
   const isFiltered = Object.keys(brush).length > 0;
-  const pictures = [
-    Bars && <Bars key="bars" study={study} />,
-    kind === "simulate" && picture.bins.length > 0 && <Histogram key="histogram" study={study} picture={picture} />,
-    (kind === "seek" || kind === "optimize") && hasOutputs && <SearchPath key="path" {...{ study, trials, brushed }} />,
-    kind === "optimize" && hasOutputs && (
-      <div key="lines">
-        <ParallelCoordinates
-          {...{ axes, brush }}
-          trials={trials.filter(({ error }) => !error)}
-          brushed={new Set([...brushed].filter(({ error }) => !error))}
-          best={result?.trial}
-          onBrush={setBrush}
-        />
-        <p className="pt-2 text-soft text-xs">
-          Drag along an axis to keep the trials that cross it there. The dark line is the best.
-        </p>
-      </div>
-    ),
-  ].filter(Boolean);
+  const title = isFiltered
+    ? `${counted(brushed.length, "trial")} in the brush`
+    : trials.length < study.trials.done + study.trials.failed
+      ? `${counted(trials.length, "trial")} of all, which the download has`
+      : "Trials";
   return (
     <>
-      {pictures.length > 0 && <div className="card flex flex-col gap-5 p-4">{pictures}</div>}
+      <StudyPictures {...{ study, picture, brush }} onBrush={setBrush} />
       {trials.length > 0 && (
-        <Section
-          title={
-            isFiltered
-              ? `${counted(brushed.size, "trial")} in the brush`
-              : trials.length < ended
-                ? `${counted(trials.length, "trial")} of all, which the download has`
-                : "Trials"
-          }
-          actions={isFiltered && <Button onClick={() => setBrush({})}>Clear the brush</Button>}
-        >
-          <TrialsTable study={study} trials={listed} />
+        <Section title={title} actions={isFiltered && <Button onClick={() => setBrush({})}>Clear the brush</Button>}>
+          <TrialsTable study={study} trials={brushed} />
         </Section>
       )}
     </>
@@ -113,6 +81,7 @@ export function StudyPage({ id }: { id: string }) {
             {origin}
           </Link>
           <Menu showsLabel label="Download trials" icon={Download} items={downloads} />
+          {hasEnded(study.status) && <SaveLink href={pathTo("saveStudy", { id })} />}
           {hasEnded(study.status) ? (
             <Button icon={Trash2} aria-label="Delete" unavailable={lacking} onClick={() => setIsDeleting(true)} />
           ) : (
@@ -130,7 +99,7 @@ export function StudyPage({ id }: { id: string }) {
     >
       <ErrorText error={cancel.error ?? openBest.error} />
       <StudyOutcome study={study} />
-      {picture && <Pictures study={study} picture={picture} />}
+      {picture && <Trials study={study} picture={picture} />}
       {isDeleting && (
         <ActionDialog
           danger

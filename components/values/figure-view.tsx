@@ -5,23 +5,7 @@ import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Awaited, Hint } from "@/components/ui/notices";
 import { pathTo } from "@/server/contracts/client";
 import { labelOf } from "@/server/domain/display";
-
-export type PlotlyFigure = {
-  data: { type?: string }[];
-  layout?: { images?: { source?: string }[]; margin?: object; title?: unknown };
-  frames?: object[];
-};
-
-/** Plotly fetches a map's outlines and tiles from other hosts. */
-const isMap = ({ type = "" }) => /geo|choropleth|^(scatter|density)map/.test(type);
-const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false };
-
-/** The figure fills its box, and has only the images that it carries itself. */
-function fitted({ data, layout = {}, frames }: PlotlyFigure) {
-  const images = layout.images?.filter(({ source }) => source?.startsWith("data:"));
-  const margin = { l: 50, r: 20, t: layout.title ? 45 : 25, b: 40, ...layout.margin };
-  return { data, frames, config: CONFIG, layout: { ...layout, images, margin, width: undefined, height: undefined } };
-}
+import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "./plotly-figure";
 
 /** It fills the nearest positioned box. */
 export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
@@ -48,8 +32,7 @@ export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
     };
   }, [figure, plotly]);
 
-  if (figure.data.some(isMap))
-    return <Hint>A map needs outlines from another host, and these pages ask none. Download it to open it.</Hint>;
+  if (hasMap(figure)) return <Hint>{NO_MAPS}</Hint>;
   if (!plotly || failure) return <Awaited error={library.error ?? failure} />;
   return <div ref={box} className="absolute inset-0" />;
 }

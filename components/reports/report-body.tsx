@@ -1,0 +1,137 @@
+import { Lines } from "@/components/compare/lines";
+import { TableCard } from "@/components/ui/page";
+import { brief } from "@/components/values/format";
+import { Scalar } from "@/components/values/scalar";
+import type { Report } from "@/server/contracts/report-routes";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
+import { dataKind, type NodeDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
+import { nodeNamed, splitNodes } from "@/server/domain/graph";
+import { Facts, Origin, ReportFooter } from "./origin";
+import { type PlotlyBox, ReportNode } from "./report-node";
+import { ReportText } from "./report-text";
+
+type Props = { report: Report; Plotly: PlotlyBox };
+
+/** Why a scenario's answers are not to be trusted as they stand. Undefined if they are. */
+function caveatOf({ layout }: Report, scenario: ScenarioSummary): string | undefined {
+  const views = layout.flat().flatMap((part) => ("node" in part ? viewOf(scenario, part.node) : []));
+  const stale = views.find(({ state }) => state === "stale");
+  const status = scenario.latestRun?.status;
+  const ofRun = {
+    ...{ queued: "A run is under way.", running: "A run is under way.", completed: undefined },
+    ...{ failed: "Its last run failed.", canceled: "Its last run was canceled." },
+  }[status ?? "completed"];
+  const lack = stale
+    ? `is stale, because ${stale.reason}. What is marked so does not follow from today's inputs, data and code.`
+    : views.some(({ state }) => state === "empty") && "lacks answers that have not been computed.";
+  return lack ? `${scenario.name} ${lack} ${ofRun ?? ""}`.trim() : undefined;
+}
+
+function Caveats({ report }: { report: Report }) {
+  return report.scenarios.map((scenario) => {
+    const caveat = caveatOf(report, scenario);
+    return (
+      caveat && (
+        <p
+          key={scenario.id}
+          role="alert"
+          className="wrap-anywhere rounded-lg border border-stale bg-stale/8 px-4 py-2 font-medium text-stale"
+        >
+          {caveat}
+        </p>
+      )
+    );
+  });
+}
+
+function Rows({ report, isComparison, Plotly }: Props & { isComparison?: boolean }) {
+  // A comparison has its values in the table at its top.
+  const isShown = (node: NodeDef) => !isComparison || dataKind(node) !== "value";
+  return [...report.layout.entries()].map(([place, row]) => (
+    <div key={place} className="flex flex-wrap gap-3 empty:hidden">
+      {[...row.entries()].map(([column, part]) => {
+        if ("text" in part)
+          return (
+            <div key={column} className="min-w-0 grow basis-64">
+              <ReportText text={part.text} />
+            </div>
+          );
+        const node = nodeNamed(report.definition, part.node);
+        return isShown(node) && <ReportNode key={column} {...{ report, node, isComparison, Plotly }} />;
+      })}
+    </div>
+  ));
+}
+
+/** The inputs of the last scenario, each with the baseline's where that differs. */
+export function InputFacts({ report: { definition, scenarios } }: { report: Report }) {
+  const facts = splitNodes(definition).inputs.map((node) => {
+    const [own, base] = [scenarios.at(-1), scenarios[0]].map((each) => viewOf(each ?? { nodes: [] }, node.name));
+    const shown = (view = own) =>
+      view?.value !== undefined ? (
+        <Scalar value={view.value} display={node} />
+      ) : (
+        view && (view.fileName ?? (brief(node, view) || "none"))
+      );
+    const was = own?.fingerprint !== base?.fingerprint && (
+      <span className="text-soft">
+        {" "}
+        ({dataKind(node) === "value" ? <>baseline: {shown(base)}</> : "differs from the baseline's"})
+      </span>
+    );
+    return [
+      labelOf(node),
+      <span key={node.name}>
+        {shown()}
+        {was}
+      </span>,
+    ] as const;
+  });
+  return <Facts title="Inputs" facts={facts} />;
+}
+
+export function ScenarioReport({ report, Plotly }: Props) {
+  const origin = report.origins.at(-1);
+  return (
+    <>
+      <Caveats report={report} />
+      {report.scenarios.length > 1 && (
+        <p className="wrap-anywhere text-soft">Changes are against {report.scenarios[0]?.name}.</p>
+      )}
+      <Rows {...{ report, Plotly }} />
+      <ReportFooter made={report.made}>{origin && <Origin origin={origin} />}</ReportFooter>
+    </>
+  );
+}
+
+export function ComparisonReport({ report, Plotly }: Props) {
+  const { scenarios, origins } = report;
+  const names = scenarios.map(({ id, name }, n) => (
+    <th key={id} className="text-right">
+      {n + 1} {name}
+    </th>
+  ));
+  return (
+    <>
+      <Caveats report={report} />
+      <TableCard
+        label="Side by side"
+        head={
+          <>
+            <td />
+            {names}
+          </>
+        }
+      >
+        <Lines title="Inputs" lines={report.inputs} comparison={report} />
+        <Lines title="Outputs" lines={report.outputs} comparison={report} />
+      </TableCard>
+      <Rows isComparison {...{ report, Plotly }} />
+      <ReportFooter made={report.made}>
+        {scenarios.map(({ id, name }, n) => origins[n] && <Origin key={id} origin={origins[n]} of={name} />)}
+      </ReportFooter>
+    </>
+  );
+}

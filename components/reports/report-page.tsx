@@ -1,0 +1,91 @@
+"use client";
+
+import { keepPreviousData, useQuery } from "@tanstack/react-query";
+import { Play, Printer } from "lucide-react";
+import Link from "next/link";
+import { api, scenarioQuery } from "@/components/api/queries";
+import { InputFields } from "@/components/scenario/inputs-panel";
+import { useRunning } from "@/components/scenario/use-running";
+import { useUnsaved } from "@/components/scenario/use-unsaved";
+import { useWarmSpark } from "@/components/scenario/use-warm-spark";
+import { Button, buttonClass } from "@/components/ui/button";
+import { Choice } from "@/components/ui/fields";
+import { Awaited, ErrorText } from "@/components/ui/notices";
+import { isGone, Missing, Page } from "@/components/ui/page";
+import { Status } from "@/components/ui/status";
+import { useUrlParam } from "@/components/ui/use-url-param";
+import { PlotlyDrawing } from "@/components/values/figure-view";
+import { pathTo } from "@/server/contracts/client";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { scenarioStatus } from "@/server/contracts/scenario-views";
+import { InputFacts, ScenarioReport } from "./report-body";
+import { SaveLink } from "./save-link";
+
+function LiveReport({ scenario }: { scenario: ScenarioView }) {
+  const { id, pipeline, jobs, latestRun, nodes } = scenario;
+  const [baseline, setBaseline] = useUrlParam("baseline");
+  const [unsaved, markUnsaved] = useUnsaved();
+  const running = useRunning(scenario, unsaved);
+  useWarmSpark(scenario);
+  // The states are in the key, since no event says that a result has expired.
+  const { data: report, error } = useQuery({
+    queryKey: ["many", "report", id, baseline, nodes.map(({ state }) => state)],
+    queryFn: () => api.getReport({ id, query: { baseline } }),
+    placeholderData: keepPreviousData,
+    gcTime: 0,
+  });
+  const listed = useQuery({
+    queryKey: ["many", "others", pipeline],
+    queryFn: async () => (await api.listScenarios({ query: { pipeline } })).items,
+  }).data;
+  const [against] = report?.scenarios.slice(0, -1) ?? [];
+  const others = new Map([...(against ? [against] : []), ...(listed ?? [])].map((each) => [each.id, each.name]));
+  others.delete(id);
+  const failure = latestRun?.status === "failed" ? jobs.find((job) => job.error) : undefined;
+  const actions = (
+    <div className="flex flex-wrap items-center gap-1.5 print:hidden">
+      <span role="status" aria-label="Scenario status" className="mr-2 flex">
+        <Status status={scenarioStatus(scenario)} />
+      </span>
+      <Choice
+        label="Baseline"
+        value={against?.id ?? "none"}
+        options={[["none", "No baseline"], ...[...others].map(([other, name]) => [other, `Against ${name}`] as const)]}
+        onChange={setBaseline}
+      />
+      <Link href={`/scenarios/${id}`} className={buttonClass()}>
+        Workbench
+      </Link>
+      <Button icon={Printer} aria-label="Print" onClick={() => print()} />
+      <SaveLink href={pathTo("saveReport", { id, query: { baseline } })} />
+      <Button variant="primary" icon={Play} unavailable={running.blocked} onClick={() => running.run()}>
+        Run
+      </Button>
+    </div>
+  );
+  return (
+    <Page title={scenario.name} actions={actions}>
+      {scenario.description && <p className="wrap-anywhere whitespace-pre-line text-soft">{scenario.description}</p>}
+      <ErrorText error={running.error ?? (failure && `${failure.task} failed: ${failure.error?.message}`)} />
+      <div className="flex flex-col items-start gap-3 md:flex-row-reverse print:flex-col-reverse">
+        <div className="flex w-full min-w-0 flex-1 flex-col gap-3">
+          {report && !error ? <ScenarioReport report={report} Plotly={PlotlyDrawing} /> : <Awaited error={error} />}
+        </div>
+        <section
+          aria-label="Inputs"
+          className="card flex w-full shrink-0 flex-col gap-3 p-4 md:sticky md:top-4 md:w-64 print:hidden"
+        >
+          <h2 className="caption">Inputs</h2>
+          <InputFields {...{ scenario, unsaved }} onUnsaved={markUnsaved} onRunRefused={running.showRefusal} />
+        </section>
+        <div className="hidden print:block">{report && <InputFacts report={report} />}</div>
+      </div>
+    </Page>
+  );
+}
+
+/** A scenario's inputs and answers with no graph. A changed input runs it. */
+export function ReportPage({ id }: { id: string }) {
+  const { data, error } = useQuery(scenarioQuery(id));
+  return data && !isGone(error) ? <LiveReport scenario={data} /> : <Missing noun="scenario" error={error} />;
+}

@@ -1,0 +1,79 @@
+import type { ReactNode } from "react";
+import { renderToStaticMarkup } from "react-dom/server";
+import { StudyOutcome } from "@/components/studies/study-outcome";
+import { StudyPictures } from "@/components/studies/study-pictures";
+import { Hint } from "@/components/ui/notices";
+import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "@/components/values/plotly-figure";
+import type { Saved, StudyReport } from "@/server/contracts/report-routes";
+import { labelOf } from "@/server/domain/display";
+import { Facts, Origin, ReportFooter } from "./origin";
+import { ComparisonReport, InputFacts, ScenarioReport } from "./report-body";
+
+/** Runs on the server: see server/reports/report-file.ts. The file has a script only if it has a figure of Plotly's. */
+
+const DRAW_FIGURES = `for (const box of document.querySelectorAll("[data-plotly]")) Plotly.newPlot(box, JSON.parse(box.dataset.plotly))`;
+
+function SavedPlotly({ figure }: { figure: PlotlyFigure }) {
+  if (hasMap(figure)) return <Hint>{NO_MAPS}</Hint>;
+  return <div data-plotly={JSON.stringify(fitted(figure))} className="absolute inset-0" />;
+}
+
+function SavedStudy({ study, picture, base, varied, origin, made }: StudyReport) {
+  return (
+    <>
+      <StudyOutcome study={study} />
+      <StudyPictures study={study} picture={picture} />
+      <ReportFooter made={made}>
+        <Facts title="Varied" facts={[...varied, ["Seed", study.seed]]} />
+        <Facts title="The base's inputs" facts={base} />
+        <Origin origin={origin} />
+      </ReportFooter>
+    </>
+  );
+}
+
+function partsOf(saved: Saved): { title: string; about?: string; body: ReactNode } {
+  if ("study" in saved)
+    return { title: saved.study.study.name, about: saved.study.study.pipeline, body: <SavedStudy {...saved.study} /> };
+  if ("comparison" in saved) {
+    const title = `Comparison of ${labelOf(saved.comparison.definition)}`;
+    return { title, body: <ComparisonReport report={saved.comparison} Plotly={SavedPlotly} /> };
+  }
+  const { scenario: report } = saved;
+  const { name = "", description } = report.scenarios.at(-1) ?? {};
+  const body = (
+    <>
+      <InputFacts report={report} />
+      <ScenarioReport report={report} Plotly={SavedPlotly} />
+    </>
+  );
+  return { title: name, about: [labelOf(report.definition), description].filter(Boolean).join(" · "), body };
+}
+
+export function savedFile(saved: Saved, { css, plotly }: { css: string; plotly?: string }) {
+  const { title, about, body } = partsOf(saved);
+  // With this the browser itself makes sure that the file asks no one for anything.
+  const policy = `default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:${plotly ? "; script-src 'unsafe-inline'" : ""}`;
+  const page = (
+    <html lang="en">
+      <head>
+        <meta charSet="utf-8" />
+        <meta httpEquiv="content-security-policy" content={policy} />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <title>{title}</title>
+        <style>{css}</style>
+      </head>
+      <body>
+        <main data-saved className="mx-auto flex max-w-5xl flex-col gap-3 p-4 sm:p-8 print:p-0 [&_[data-live]]:hidden">
+          <header className="wrap-anywhere">
+            <h1 className="font-semibold text-xl">{title}</h1>
+            <p className="text-soft">{about}</p>
+          </header>
+          {body}
+        </main>
+        {plotly && <script>{`${plotly}\n;${DRAW_FIGURES}`}</script>}
+      </body>
+    </html>
+  );
+  return { title, html: `<!doctype html>${renderToStaticMarkup(page)}` };
+}

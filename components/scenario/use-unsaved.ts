@@ -1,0 +1,12 @@
+import { useCallback, useState } from "react";
+
+/** The inputs whose field shows something that was refused, and a way to say so of one. */
+export function useUnsaved(): [string[], (name: string, isUnsaved: boolean) => void] {
+  const [unsaved, setUnsaved] = useState<string[]>([]);
+  const mark = useCallback((name: string, is: boolean) => {
+    setUnsaved((names) =>
+      names.includes(name) === is ? names : is ? [...names, name] : names.filter((each) => each !== name),
+    );
+  }, []);
+  return [unsaved, mark];
+}

@@ -1,0 +1,18 @@
+export type PlotlyFigure = {
+  data: { type?: string }[];
+  layout?: { images?: { source?: string }[]; margin?: object; title?: unknown };
+  frames?: object[];
+};
+
+/** Plotly fetches a map's outlines and tiles from other hosts. */
+export const hasMap = ({ data }: PlotlyFigure) =>
+  data.some(({ type = "" }) => /geo|choropleth|^(scatter|density)map/.test(type));
+export const NO_MAPS = "A map needs outlines from another host, and these pages ask none. Download it to open it.";
+const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false };
+
+/** The figure fills its box, and has only the images that it carries itself. */
+export function fitted({ data, layout = {}, frames }: PlotlyFigure) {
+  const images = layout.images?.filter(({ source }) => source?.startsWith("data:"));
+  const margin = { l: 50, r: 20, t: layout.title ? 45 : 25, b: 40, ...layout.margin };
+  return { data, frames, config: CONFIG, layout: { ...layout, images, margin, width: undefined, height: undefined } };
+}
