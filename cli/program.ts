@@ -87,6 +87,12 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient(program, "compare", "show scenarios side by side")
     .argument("<ids...>", "the baseline first")
     .action(async (ids, options) => exitWith((await scenarios()).compare(ids, options)));
+  asClient(program, "report", "write a scenario's report, or a study's, as one HTML file")
+    .argument("<id>")
+    .argument("<file>", "it must not exist yet")
+    .option("--baseline <id>", "the scenario to show changes against, or none (default: its cycle's primary)")
+    .option("--compare <id>", "write a comparison with this scenario; may be repeated", collect, [])
+    .action(async (id, file, options) => exitWith((await import("./commands/report")).report(id, file, options)));
   asClient(program, "export", "write a scenario with its data to an archive")
     .argument("<id>")
     .argument("<file>", "it must not exist yet")

@@ -1,8 +1,7 @@
-import { createWriteStream, existsSync, openAsBlob, statSync } from "node:fs";
-import { rm } from "node:fs/promises";
-import { pipeline } from "node:stream/promises";
+import { openAsBlob, statSync } from "node:fs";
 import { userPath } from "@/cli/folders";
 import { type ClientOptions, withClient } from "@/cli/run/connect";
+import { newFile, saveDownload } from "@/cli/run/save-download";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Comparison } from "@/server/contracts/reports";
 import { Refusal } from "@/server/domain/errors";
@@ -55,16 +54,9 @@ export function compare(ids: string[], options: ClientOptions): Promise<number> 
 }
 
 export function exportTo(id: string, file: string, options: ClientOptions): Promise<number> {
-  const path = userPath(file);
-  if (existsSync(path)) throw new Refusal("conflict", `${path} exists already. Name another file.`);
+  const path = newFile(file);
   return withClient(options, {}, async (client) => {
-    const { body } = await client.exportScenario({ id });
-    await pipeline(body as unknown as AsyncIterable<Uint8Array>, createWriteStream(path, { flags: "wx" })).catch(
-      async (error) => {
-        if (error.code !== "EEXIST") await rm(path, { force: true });
-        throw new Refusal("conflict", `${path} could not be written: ${error.message}.`);
-      },
-    );
+    await saveDownload(await client.exportScenario({ id }), path);
     print(options.json, { path }, () => path);
     return 0;
   });

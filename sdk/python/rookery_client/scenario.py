@@ -102,6 +102,12 @@ class Scenario:
         with self._download(self._view(name, False), format=format) as response, open(path, "wb") as file:
             shutil.copyfileobj(response, file)
 
+    def report(self, path: str | os.PathLike[str], baseline: "Scenario | str | None" = None) -> None:
+        """Writes its report as one HTML file. Changes are against `baseline`, or else its cycle's primary."""
+        query = {"baseline": baseline.id if isinstance(baseline, Scenario) else baseline}
+        with self._api.open("GET /scenarios/{}/report", self.id, query=query) as response:
+            pathlib.Path(path).write_bytes(response.read())
+
     def submit(
         self,
         values: Mapping[str, object] | None = None,

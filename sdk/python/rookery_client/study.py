@@ -1,6 +1,8 @@
 """A question that Rookery answers by trials."""
 
 import html
+import os
+import pathlib
 from typing import Any
 
 import pandas as pd
@@ -79,6 +81,11 @@ class Study:
     def scenario(self, trial: int | None = None) -> Scenario:
         """A new scenario with a trial's values: the best one's, unless a number is given."""
         return Scenario(self._api, self._api.json("POST /studies/{}/scenario", self.id, body=without_none(trial=trial)))
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Writes it as one HTML file, once it has ended."""
+        with self.wait()._api.open("GET /studies/{}/report", self.id) as response:
+            pathlib.Path(path).write_bytes(response.read())
 
     def __repr__(self) -> str:
         return f"<Study {self._state.get('summary', self._state['status'])!r} {self.url}>"
