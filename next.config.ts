@@ -10,6 +10,7 @@ export default {
   // These read files of their own from disk, hold native code, or are loaded only on need.
   serverExternalPackages: [
     "bullmq",
+    "esbuild",
     "ioredis",
     "pg",
     "pino",

@@ -7,8 +7,8 @@ import { Refusal } from "@/server/domain/errors";
 import { SECRET_NAME, withoutSecrets } from "@/server/domain/secret-text";
 import { listed } from "@/server/domain/wording";
 import { logger } from "@/server/platform/logger";
+import { runnerDir } from "@/server/platform/runner-dir";
 import { TYPED_YAML } from "@/server/project/typed-json";
-import { runnerDir } from "@/worker/hosts/python-host";
 import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
 
 /** What could not be carried over, or differs, and what to do about it. */

@@ -5,9 +5,9 @@ import { packageDir } from "@/bin/bootstrap.mjs";
 import { ensureStep, runQuietly } from "@/bin/step.mjs";
 import { hashOf } from "@/server/platform/hash";
 import { logger } from "@/server/platform/logger";
+import { runnerDir } from "@/server/platform/runner-dir";
 import type { Toolchain } from "@/server/platform/settings";
 import { list } from "@/server/store/listing";
-import { runnerDir } from "@/worker/hosts/python-host";
 
 type Programs = Pick<Toolchain, "python" | "javaHome" | "sparkHome">;
 

@@ -24,7 +24,6 @@ export function buildPipeline(
   const tasks = Object.entries(entry.tasks).flatMap(
     ([taskName, task]) => buildTask(taskName, task, project, under("tasks", taskName)) ?? [],
   );
-  if (Object.keys(entry.tasks).length === 0) report(["tasks"], `The pipeline ${name} has no tasks. Add one.`);
 
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));

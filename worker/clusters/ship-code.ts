@@ -5,8 +5,8 @@ import { isS3, isUri } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { importRoots } from "@/server/keys/code";
 import { hashOf, sha256 } from "@/server/platform/hash";
+import { runnerDir } from "@/server/platform/runner-dir";
 import type { Store } from "@/server/store/store";
-import { runnerDir } from "@/worker/hosts/python-host";
 import type { Work } from "@/worker/runners/runner";
 
 type Files = Record<string, Uint8Array>;

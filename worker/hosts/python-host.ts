@@ -7,6 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import type { Exit, Stoppable } from "@/worker/attempt/task-process";
 import { Channel } from "./channel";
@@ -14,8 +15,6 @@ import { Channel } from "./channel";
 const TAIL_CHARACTERS = 64 * 1024;
 /** A JVM that dies takes a moment longer than its Python does, and its exit has the better reason. */
 const JVM_EXIT_GRACE_MS = 2000;
-
-export const runnerDir = (packageDir: string) => join(packageDir, "worker", "python");
 
 /** What makes any Python process of a task load Rookery's runner. */
 export function runnerEnv(packageDir: string, projectDir: string, env: Record<string, string>): Record<string, string> {
@@ -29,14 +28,6 @@ export function runnerEnv(packageDir: string, projectDir: string, env: Record<st
     PYTHONDONTWRITEBYTECODE: "1",
     // On macOS a fork of a process that has touched the system's frameworks would abort.
     OBJC_DISABLE_INITIALIZE_FORK_SAFETY: "YES",
-  };
-}
-
-/** These tell rookery_runner/import_paths.py how the task's project imports. */
-export function importVariables({ sources = [], version }: TaskDef): Record<string, string> {
-  return {
-    ...(sources.length > 0 && { ROOKERY_SOURCES: sources.join(delimiter) }),
-    ...(version && { ROOKERY_PROJECT_VERSION: String(version) }),
   };
 }
 

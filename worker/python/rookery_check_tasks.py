@@ -1,6 +1,6 @@
 """Says where a project's Python tasks would fail on a signature or an import. It runs none of the project's files.
 
-It takes the tasks as JSON on stdin and prints each one's findings, as cli/check/check-python.ts describes them.
+It takes the tasks as JSON on stdin and prints each one's findings, as server/check/check-python.ts describes them.
 """
 
 import json

@@ -1,8 +1,8 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
+import { runnerDir } from "@/server/platform/runner-dir";
 import type { Tables } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
-import { runnerDir } from "@/worker/hosts/python-host";
 import { DriverPool, POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { functionTask } from "@/worker/spark/driver-tasks";
 import { launchSpecFor } from "@/worker/spark/launch-spec";

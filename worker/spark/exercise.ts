@@ -3,8 +3,8 @@ import { readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { TaskDef } from "@/server/domain/definition";
 import { logger } from "@/server/platform/logger";
+import { runnerDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
-import { runnerDir } from "@/worker/hosts/python-host";
 import type { Driver } from "./driver";
 import { functionTask, isLocal, scriptTask } from "./driver-tasks";
 

@@ -1,8 +1,8 @@
 import { delimiter, isAbsolute } from "node:path";
 import { isUri } from "@/server/domain/definition";
+import { importVariables } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Cluster } from "@/worker/clusters/backend";
-import { importVariables } from "@/worker/hosts/python-host";
 import type { Launchable } from "./launch-spec";
 import { sparkDefaults } from "./spark-defaults";
 

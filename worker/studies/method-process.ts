@@ -2,10 +2,10 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { execa } from "execa";
 import { nodeNamed } from "@/server/domain/graph";
+import { runnerDir } from "@/server/platform/runner-dir";
 import type { Point } from "@/server/studies/design";
 import { taskEnv } from "@/worker/attempt/task-process";
 import { extraPackages } from "@/worker/environments/extra-packages";
-import { runnerDir } from "@/worker/hosts/python-host";
 import { StudyFailure, type StudyScope } from "./study-scope";
 
 /** What worker/python/rookery_study_method.py prints, a line each. In a result, `trial` and `ends` are numbers of trials. */

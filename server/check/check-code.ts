@@ -14,7 +14,7 @@ import type { Mistake, YamlPath } from "@/server/project/mistake";
 import { suggest } from "@/server/project/suggest";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import type { Project } from "@/server/project/workspace";
-import { checkPython } from "./check-python";
+import { type Checker, checkPython } from "./check-python";
 import { readTypeScript } from "./read-typescript";
 
 /** `inputs` are the names that its function is called with. */
@@ -104,14 +104,14 @@ function projectMistakes(dir: string, { requirements, tasks }: PipelineDef): Mis
 
 /** Where a project's tasks do not fit their files. No file is run, so what only may be wrong is a warning. */
 export async function checkCode(
-  { dir, pipelines }: Project,
-  environment?: string,
+  { dir, pipelines }: Pick<Project, "dir" | "pipelines">,
+  checker: Checker,
 ): Promise<{ mistakes: Mistake[]; warnings: Mistake[] }> {
   const mistakes = pipelines.slice(0, 1).flatMap((pipeline) => projectMistakes(dir, pipeline));
   const warnings: Mistake[] = [];
   const inPython: Checked[] = [];
   for (const checked of pipelines.flatMap((pipeline) =>
-    checkedTasks({ settings: { environment }, projectDir: dir }, pipeline),
+    checkedTasks({ settings: checker, projectDir: dir }, pipeline),
   )) {
     warnings.push(
       ...unreachableNodes(checked.pipeline, checked.task).map((message) => ({ path: checked.path, message })),
@@ -120,7 +120,7 @@ export async function checkCode(
     if (problems) mistakes.push(...problems.map((message) => ({ path: checked.path, message })));
     else inPython.push(checked);
   }
-  for (const [n, findings] of (await checkPython(dir, inPython)).entries()) {
+  for (const [n, findings] of (await checkPython(checker, dir, inPython)).entries()) {
     const { pipeline, task, path } = inPython[n] as Checked;
     const mayBeInstalled = asksForPackages(dir, pipeline) || process.env.PYSPARK_PYTHON || task.spark?.master;
     for (const { level, message } of findings) {

@@ -1,15 +1,17 @@
 import { delimiter, join, resolve } from "node:path";
 import { execa } from "execa";
-import { packageDir } from "@/bin/bootstrap.mjs";
 import type { TaskDef } from "@/server/domain/definition";
-import { basePython } from "@/worker/environments/python";
-import { importVariables, runnerDir } from "@/worker/hosts/python-host";
+import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 
 /** How sure it is that the task would fail: see `Finding` in worker/python/rookery_check/source.py. */
 export type Finding = { level: "certain" | "layout" | "uninstalled" | "possible"; message: string };
 
+/** `python` is asked for only if the project has a Python task. */
+export type Checker = { packageDir: string; environment?: string; python(): Promise<string> };
+
 /** `inputs` are the names that the function is called with. Returns each task's findings. */
 export async function checkPython(
+  { packageDir, python }: Checker,
   dir: string,
   tasks: { task: TaskDef; inputs: string[]; onConnect: boolean }[],
 ): Promise<Finding[][]> {
@@ -28,7 +30,7 @@ export async function checkPython(
       .map((path) => resolve(dir, path.replace(/[^/]*\.py$/, ""))),
   }));
   const script = join(runnerDir(packageDir), "rookery_check_tasks.py");
-  const { stdout } = await execa(await basePython(), ["-I", "-S", "-B", script], {
+  const { stdout } = await execa(await python(), ["-I", "-S", "-B", script], {
     input: JSON.stringify(request),
     env: { ROOKERY_PROJECT_DIR: dir, ...importVariables(first.task) },
   });

@@ -1,0 +1,31 @@
+import type { Findings } from "@/server/contracts/editor-routes";
+import { type Layer, locateMistakes, type ProjectDef } from "@/server/project/parse-project";
+import { checkCode } from "./check-code";
+import type { Checker } from "./check-python";
+import { versionChanges } from "./version-changes";
+
+/** What `rookery check` finds in a project whose YAML is valid, each at its line in `layers`. */
+export async function checkProject(
+  project: ProjectDef & { dir: string },
+  layers: Layer[],
+  checker: Checker,
+): Promise<Findings> {
+  const { pipelines, warnings = [] } = project;
+  const found = await checkCode(project, checker);
+  // The editor begins a pipeline so, and the project's other pipelines must go on running meanwhile.
+  const empty = pipelines
+    .filter(({ tasks }) => tasks.length === 0)
+    .map(({ name }) => ({
+      path: ["pipelines", name, "tasks"],
+      message: `The pipeline ${name} has no tasks. Add one.`,
+    }));
+  const changes = pipelines
+    .filter(({ tasks }) => tasks.some(({ version }) => !version))
+    .flatMap((pipeline) =>
+      versionChanges(pipeline).map((message) => ({ path: ["pipelines", pipeline.name], message })),
+    );
+  return {
+    problems: locateMistakes(layers, [...empty, ...found.mistakes]),
+    warnings: locateMistakes(layers, [...warnings, ...found.warnings, ...changes]),
+  };
+}
