@@ -13,8 +13,8 @@ export function buildFunctionKeys(entry: TaskEntry, kind: TaskKind, hasFunction:
   if (kedro && taipy) report(["taipy"], "A task takes kedro or taipy, not both.");
   if (isFunction && !framework && !hasFunction) report([kind], "Expected a file and a function, as file#function.");
   if (framework && hasFunction) report([kind], `${framework} finds the function, so name only the file.`);
-  if (!Array.isArray(outputs) && !isFunction)
-    report(["outputs"], "Only a python or pyspark function takes a map of outputs. Give a list of nodes.");
+  if (!Array.isArray(outputs) && kind === "submit")
+    report(["outputs"], "A script finds its outputs by their paths, so it takes no map of them. Give a list of nodes.");
   if (pandas && kind !== "pyspark" && kind !== "notebook")
     report(["pandas"], "Only a pyspark function or a notebook takes pandas. Other tasks get no Spark DataFrames.");
   for (const [index, name] of (pandas ?? []).entries())

@@ -11,7 +11,7 @@ import { connectRunner, connectVariables } from "./connect";
 import { placed } from "./on-cluster";
 import { pysparkRunner, transferRunner } from "./pyspark";
 import { PythonHosts } from "./python";
-import type { Runner, Transfer } from "./runner";
+import type { Runner, Transfer, Work } from "./runner";
 import { submitRunner } from "./submit";
 import { TypeScriptHosts } from "./typescript";
 
@@ -43,7 +43,7 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
   }
   return {
     pool,
-    run: (work) => byKind[kindOf(work.task)](work),
+    run: (work) => byKind[kindOf(work.task)](underOwnNames(work)),
     batch: (work, file) => pythons.batch(work, file),
     transfer: transferRunner(pool),
     async warm(place, installer) {
@@ -70,5 +70,17 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
     async close() {
       await Promise.all([nodes.close(), pythons.close(), pool.close()]);
     },
+  };
+}
+
+/** With a map of outputs, a query's columns, a notebook's variables and a TypeScript object's keys go by the map's keys. */
+function underOwnNames(work: Work): Work {
+  const { outputKeys, ...task } = work.task;
+  if (!outputKeys || task.kind === "python" || task.kind === "pyspark") return work;
+  const keyOf = (name: string) => outputKeys[task.outputs.indexOf(name)] ?? name;
+  return {
+    ...work,
+    task,
+    outputs: work.outputs.map((output) => ({ ...output, node: { ...output.node, name: keyOf(output.node.name) } })),
   };
 }

@@ -121,7 +121,9 @@ def by_output(call: Message, returned: Any) -> Mapping[str, object]:
     if "outputKeys" in call:
         keys = call["outputKeys"]
         if isinstance(returned, list | tuple):
-            returned = {str(place): each for place, each in enumerate(returned)}
+            own = getattr(returned, "_fields", None) or getattr(returned, "__fields__", None) or keys
+            is_by_place = len(returned) != len(keys) or all(key.isdigit() for key in keys)
+            returned = dict(zip(map(str, range(len(returned))) if is_by_place else own, returned, strict=True))
         if not isinstance(returned, Mapping) or set(returned) != set(keys):
             what = ", ".join(map(str, returned)) if isinstance(returned, Mapping) and returned else kind_of(returned)
             raise _refusal(call, f"{what}, but it must return a dict with {', '.join(keys)}")
