@@ -22,6 +22,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .argument("[dir]", DIR)
     .option("--port <n>", "the port to serve on; 0 takes any free one", wholeNumber(0, 65535), 3000)
     .option("--host <host>", "the address to serve on. Any but loopback turns sign-in on", "127.0.0.1")
+    .option("--edit", "let admins change the project from the pages. In a folder with none, begin one")
     .option("--no-worker", "serve only the pages and the API, for workers that are started on their own")
     .addOption(dataDir())
     .addOption(environment())

@@ -1,5 +1,7 @@
+import { statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { findFolders } from "@/cli/folders";
+import { findFolders, userPath } from "@/cli/folders";
 import { startBacking } from "@/cli/services/backing";
 import { announceInstance, ownDataFolder } from "@/cli/services/data-folder";
 import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
@@ -12,6 +14,7 @@ import { createClient } from "@/server/contracts/client";
 import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
 import { formatProblem } from "@/server/project/mistake";
+import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
 
 /** What a worker may take to stop, after its drain. */
 const STOPPING_MS = 8000;
@@ -20,6 +23,7 @@ export type StartOptions = WorkerFlags & {
   port: number;
   host: string;
   worker: boolean;
+  edit?: boolean;
   dataDir?: string;
   env?: string;
   /** For development: pages are compiled on demand, and this gets the worker, to restart it after an edit. */
@@ -37,7 +41,15 @@ async function offerFirstAdmin(settings: Settings): Promise<void> {
   if (link) console.error(`There is no admin yet. To become the first, open ${link}`);
 }
 
+/** In a folder that has no project, writes an empty one. A folder that is not there may be a typing mistake. */
+function beginProject(dir: string): void {
+  if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory() || projectDirsIn(dir).length > 0) return;
+  writeFileSync(join(dir, PROJECT_FILE), "version: 2\npipelines: {}\n", { flag: "wx" });
+  console.error(`Began a project in ${join(dir, PROJECT_FILE)}.`);
+}
+
 export async function start(dir: string | undefined, { host, dev, ...options }: StartOptions): Promise<number> {
+  if (options.edit && dir !== undefined) beginProject(userPath(dir));
   const folders = findFolders(dir, options);
   return withCleanUp(async (defer) => {
     defer(await ownDataFolder(folders.dataDir));
@@ -50,7 +62,7 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     const backing = await startBacking(folders, toolchain, defer);
     const port = await freePort(host, options.port);
     const signIn = signInSettings(host, port);
-    const settings = { ...backing, signIn };
+    const settings = { ...backing, signIn, edit: options.edit };
     const ownUrl = urlOf(isEveryAddress(host) ? (host === "::" ? "::1" : "127.0.0.1") : host, port);
     const worker = options.worker ? supervise("worker", backing, workerOptions(options)) : undefined;
     const web = supervise("web", settings, { host, port, ownUrl, dev: dev !== undefined });

@@ -21,7 +21,7 @@ export type AccessRoute = keyof typeof accessRoutes | keyof typeof signInRoutes;
 export function accessHandlers(ctx: Context, caller: Caller, visitor: Visitor): Pick<Handlers, AccessRoute> {
   const done = () => ({});
   return {
-    getMe: async () => ({ name: caller.name, role: caller.role, via: caller.via }),
+    getMe: async () => ({ name: caller.name, role: caller.role, via: caller.via, isEditingOn: ctx.settings.edit }),
     listUsers: () => listUsers(ctx),
     addUser: ({ body }) => addUser(ctx, body),
     changeUser: ({ params, body }) => changeUser(ctx, params.id, body.role),

@@ -2,6 +2,7 @@ import { Hono } from "hono";
 import { audit } from "@/server/access/audit";
 import { type Caller, identify, refusalFor } from "@/server/access/caller";
 import type { Context } from "@/server/context";
+import { editorRoutes } from "@/server/contracts/editor-routes";
 import { needsOf } from "@/server/contracts/route";
 import { API_ROOT, PATH_PARAM, type Route, type RouteName, routes } from "@/server/contracts/routes";
 import { ERROR_STATUS, Refusal } from "@/server/domain/errors";
@@ -11,6 +12,7 @@ import { openMetrics } from "@/server/operations/metrics";
 import { logger } from "@/server/platform/logger";
 import { spellNonFinite } from "@/server/tables/read-rows";
 import { accessHandlers } from "./access-handlers";
+import { editorHandlers } from "./editor-handlers";
 import { asRefusal } from "./errors";
 import { ADDRESS_HEADER, foreignRequest } from "./guard";
 import { createHandlers, type SharedServices } from "./handlers";
@@ -34,6 +36,7 @@ const CHANGING_NOTHING: string[] = [
   "planPipeline",
   "planStudy",
   "previewUpload",
+  "checkSource",
   "warmSpark",
   "beginOidc",
 ] satisfies RouteName[];
@@ -58,6 +61,15 @@ function detailsOf(...parts: unknown[]): string {
   return [id, email, role, action].filter((each) => typeof each === "string").join(" ");
 }
 
+/** The keys, names and files that an edit is about. Never a value or a text. */
+function editOf(...parts: unknown[]): string {
+  const { set = {}, rename, duplicate, remove, name, path } = Object.assign({}, ...parts);
+  const moves = Object.entries({ rename, duplicate, remove }).map(
+    ([verb, move]) => move && [verb, ...Object.values(move)].join(" "),
+  );
+  return [...moves, ...Object.keys(set), name, path].filter(Boolean).join(", ");
+}
+
 async function serve(
   shared: Context,
   services: SharedServices,
@@ -71,18 +83,22 @@ async function serve(
   const visitor = { address: headers.get(ADDRESS_HEADER) ?? "local", headers, reply: new Headers() };
   const caller = needsOf(route) === "nobody" ? undefined : await identify(shared, headers);
   const seen: unknown[] = [];
+  const isEditing = name in editorRoutes;
 
   async function answer(): Promise<Response> {
     const refusal = refusalFor(route, caller);
     if (refusal) throw refusal;
+    if (isEditing && !shared.settings.edit)
+      throw new Refusal("forbidden", "Editing is off. To turn it on, start Rookery with `rookery start --edit`.");
     const ctx = { ...shared, actor: caller?.name ?? "nobody" };
     const isStillLetIn = async () => !refusalFor(route, await identify(shared, headers));
     const handlers = {
       ...createHandlers(ctx, services, isStillLetIn),
       ...accessHandlers(ctx, caller as Caller, visitor),
+      ...editorHandlers(ctx),
     };
     const call = { params, request, ...(await readRequest(route, request)) };
-    seen.push(call.body);
+    seen.push(call.body, isEditing ? call.query : undefined);
     const result = await handlers[name](call as never);
     if ("media" in route.answer) return result as Response;
     seen.push(result);
@@ -104,12 +120,13 @@ async function serve(
   // Strangers must not be able to fill the trail. Their sign-ins are in it, up to the limit on those.
   const isKnown =
     caller !== undefined || status < 300 || (route.root !== undefined && seen.length > 0 && status === 401);
-  if (shared.settings.signIn && isOfNote && isKnown)
+  // An edit is code that will run, so it is recorded even where nobody signs in.
+  if ((shared.settings.signIn || (isEditing && status < 300)) && isOfNote && isKnown)
     await audit(shared, {
       actor,
       address: visitor.address,
       action: name,
-      target: `${pathname} ${detailsOf(...seen)}`.trim(),
+      target: `${pathname} ${isEditing ? editOf(...seen) : detailsOf(...seen)}`.trim(),
       status,
     });
   return response;

@@ -5,6 +5,7 @@ import { importScenario } from "@/server/archives/import-scenario";
 import { compareScenarios } from "@/server/compare/compare-scenarios";
 import { runComparator } from "@/server/compare/run-comparator";
 import type { Context } from "@/server/context";
+import type { EditorRoute } from "@/server/contracts/editor-routes";
 import type { Saved } from "@/server/contracts/report-routes";
 import { cancelRun } from "@/server/engine/cancel";
 import { openRunnable, submitRun } from "@/server/engine/submit";
@@ -68,7 +69,7 @@ export function createHandlers(
   ctx: Context,
   { watch, metrics }: SharedServices,
   isStillLetIn: () => Promise<boolean>,
-): Omit<Handlers, AccessRoute> {
+): Omit<Handlers, AccessRoute | EditorRoute> {
   const run = (id: string, { wait, outputs }: { wait: boolean; outputs: boolean }, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal, outputs) : getRun(ctx, id, outputs);
   const sweep = async (id: string, wait: boolean, request: Request, only?: string[]) => {

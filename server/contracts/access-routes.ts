@@ -17,6 +17,7 @@ export const me = z
     via: z
       .enum(["session", "token", "local"])
       .meta({ description: "local: there is no sign-in, or it is the command line" }),
+    isEditingOn: z.boolean().optional().meta({ description: "Rookery was started with --edit" }),
   })
   .meta({ id: "Me" });
 const user = z.object({ id: z.string(), email: z.string(), role, createdAt: instant }).meta({ id: "User" });

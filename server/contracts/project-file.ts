@@ -18,6 +18,7 @@ const name = z
   .string()
   .regex(/^[A-Za-z][\w-]{0,99}$/, "A name starts with a letter and holds only letters, digits, _ and -.")
   .refine((text) => !(text in Object.prototype), "This name is reserved. Choose another.");
+export const entryName = name;
 const text = z.string().min(1, "It may not be empty.");
 const scalar = z.union([z.string(), z.number(), z.boolean()], "Expected text, a number, true or false.");
 const duration = z

@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { accessRoutes, signInRoutes } from "./access-routes";
+import { editorRoutes } from "./editor-routes";
 import { nodeRoutes } from "./node-routes";
 import { reportRoutes } from "./report-routes";
 import type { Route } from "./route";
@@ -17,6 +18,7 @@ export const routes = {
   ...runRoutes,
   ...studyRoutes,
   ...reportRoutes,
+  ...editorRoutes,
   ...accessRoutes,
   ...signInRoutes,
 };

@@ -3,12 +3,13 @@ import type { VersionEntry } from "@/server/contracts/reports";
 import { inputNodes } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
 import { SOURCE_NAME } from "@/server/keys/code";
-import type { Version } from "@/server/platform/database";
+import { sql, type Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { isIntact } from "@/server/versions/versions";
+import { formerNames } from "./former-names";
 import { type NodeRef, openNode } from "./node-files";
 import { contentOf } from "./node-views";
-import { ownerOf } from "./slots";
+import { type Holder, ownerOf } from "./slots";
 
 type Found = Omit<VersionEntry, "id" | "at" | "current" | "gone"> & { versionId: string | null; at: Date };
 type Made = { versionId: string; at: Date; id: string; runId: string; task: string; status: string; author: string };
@@ -17,15 +18,26 @@ type Made = { versionId: string; at: Date; id: string; runId: string; task: stri
  * What runs put into the node, and what they took from its path. A version that came again at once counts once.
  * Postgres reads the runs from the newest, by their index, and stops when it has enough.
  */
-function fromRuns({ db }: Context, scenarioId: string, node: string, readers: string[], take: number): Promise<Made[]> {
+async function fromRuns(
+  { db }: Context,
+  { id: scenarioId, pipelineName }: Holder,
+  node: string,
+  readers: string[],
+  take: number,
+): Promise<Made[]> {
+  const former = await formerNames(db, pipelineName, node);
+  const nameThen = former.reduce(
+    (later, { name, until }) => sql`CASE WHEN run."createdAt" < ${until} THEN ${name} ELSE ${later} END`,
+    sql`${node}::text`,
+  );
   return db.$queryRaw<Made[]>`SELECT * FROM (
       SELECT version.id AS "versionId", coalesce(job."endedAt", run."createdAt") AS at, job.id, job."runId", job.task, job.status::text, run.author,
         lead(version.id) OVER (ORDER BY run.seq DESC, job.position DESC) AS before
       FROM (SELECT * FROM "Run" WHERE "scenarioId" = ${scenarioId} AND NOT "isComparison" ORDER BY seq DESC) run
       JOIN LATERAL (SELECT * FROM "Job" WHERE "runId" = run.id OFFSET 0) job ON true
       JOIN LATERAL (
-        SELECT id FROM "Version" WHERE "resultId" = job."resultId" AND node = ${node}
-        UNION ALL SELECT id FROM "Version" WHERE id = job.inputs ->> ${node} AND origin = 'source' AND job.task = ANY(${readers}::text[])
+        SELECT id FROM "Version" WHERE "resultId" = job."resultId" AND node = ${nameThen}
+        UNION ALL SELECT id FROM "Version" WHERE id = job.inputs ->> (${nameThen}) AND origin = 'source' AND job.task = ANY(${readers}::text[])
       ) AS version ON true
     ) AS made WHERE before IS DISTINCT FROM "versionId" LIMIT ${take}`;
 }
@@ -62,7 +74,7 @@ export async function listVersions(
       orderBy: { seq: "desc" },
       take,
     }),
-    fromRuns(ctx, scenario.id, node.name, readers, take),
+    fromRuns(ctx, scenario, node.name, readers, take),
   ]);
   const found: Found[] = [
     ...edits.map(({ versionId, createdAt, action, author, comment }) => ({

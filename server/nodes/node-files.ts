@@ -10,6 +10,7 @@ import { rowsOfObject } from "@/server/versions/object-versions";
 import { lookAtSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import { locateVersion, type VersionSchema } from "@/server/versions/versions";
+import { formerNames } from "./former-names";
 import { type OpenScenario, openScenario } from "./open-scenario";
 import { isFilledByRuns, loadSlots, versionIn } from "./slots";
 
@@ -30,8 +31,11 @@ export async function openNode(ctx: Context, ref: NodeRef): Promise<OpenNode> {
     const slotOf = await loadSlots(ctx.db, [open.scenario]);
     return { open, node, isFilled, version: versionIn(slotOf(open.scenario, node, pipeline), isFilled) };
   }
-  const version = await ctx.db.version.findUnique({ where: { id: ref.version, node: node.name } });
-  if (!version) throw new Refusal("not_found", `${node.name} has no version ${ref.version}.`);
+  const version = await ctx.db.version.findUnique({ where: { id: ref.version } });
+  const isOwn = async ({ node: name }: Version) =>
+    name === node.name || (await formerNames(ctx.db, pipeline.name, node.name)).some((each) => each.name === name);
+  if (!version || !(await isOwn(version)))
+    throw new Refusal("not_found", `${node.name} has no version ${ref.version}.`);
   return { open, node, isFilled, version };
 }
 

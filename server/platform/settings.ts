@@ -47,6 +47,8 @@ export type Settings = {
   redisUrl?: string;
   toolchain: Toolchain;
   signIn?: SignIn;
+  /** Admins may change the projects from the pages. */
+  edit?: boolean;
 };
 
 const VARIABLE = "ROOKERY_SETTINGS";

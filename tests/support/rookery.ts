@@ -19,6 +19,8 @@ type Options = {
   store?: object;
   ownCache?: boolean;
   signIn?: object;
+  edit?: boolean;
+  environment?: string;
 };
 
 /** An empty cache, but for uv, so that what a test installs goes with it. */
@@ -45,6 +47,8 @@ export async function openRookery(files: Files, options: Options = {}) {
     databaseUrl: database.url,
     redisUrl: options.redisUrl ?? process.env.REDIS_URL,
     store: options.store,
+    edit: options.edit,
+    environment: options.environment,
     signIn: options.signIn && { url: "http://localhost", localKey: "local", ...options.signIn },
     toolchain: JSON.parse(String(process.env.TEST_TOOLCHAIN)),
   };

@@ -1,0 +1,143 @@
+import { z } from "zod";
+import { entryName } from "./project-file";
+import { givenValue, json, problem } from "./resources";
+import { type Route, words } from "./route";
+
+const kind = z.enum(["node", "task"]);
+const move = z.strictObject({ kind, from: words, to: entryName });
+const revision = z
+  .string()
+  .meta({ description: "That of the text which the edit began from. If the file has another, it is a 409" });
+const text = z
+  .string()
+  .refine((each) => !/[\0\p{Cs}]/u.test(each), "It may not hold a NUL character, or half of a pair");
+
+const file = z.object({ text: z.string(), revision: z.string() });
+const source = file
+  .extend({
+    entry: json.meta({ description: "The pipeline as the file has it, with anchors resolved. Null if it has none" }),
+  })
+  .meta({ id: "Source" });
+
+const findings = z.object({ problems: z.array(problem), warnings: z.array(problem) }).meta({ id: "Findings" });
+
+const projectFunction = z.object({
+  file: z.string(),
+  name: z.string(),
+  kind: z.enum(["python", "pyspark", "typescript"]),
+  parameters: z.array(z.object({ name: z.string(), type: z.string().optional(), default: json.optional() })),
+});
+
+const PIPELINE = "/pipelines/{name}";
+const path = z.object({ path: words.meta({ description: "From the project's folder" }) });
+const needs = "admin";
+
+/** Each also needs `rookery start --edit`, and is otherwise a 403. */
+export const editorRoutes = {
+  createPipeline: {
+    method: "POST",
+    path: "/pipelines",
+    needs,
+    status: 201,
+    answer: source,
+    summary: "Add an empty pipeline to a project",
+    body: z.strictObject({
+      name: entryName,
+      project: words.optional().meta({ description: "Its name, where there are several" }),
+    }),
+  },
+  getSource: {
+    method: "GET",
+    path: `${PIPELINE}/source`,
+    needs,
+    answer: source,
+    summary: "The rookery.yaml that has this pipeline",
+  },
+  changeSource: {
+    method: "PATCH",
+    path: `${PIPELINE}/source`,
+    needs,
+    answer: source,
+    summary: "Change a pipeline in its file. No other byte of the file changes",
+    body: z.strictObject({
+      revision,
+      set: z
+        .record(words.min(1), givenValue)
+        .optional()
+        .meta({ description: "By path, such as nodes.rate.max. Null removes" }),
+      rename: move.optional().meta({ description: "All that names it follows. A node keeps its values and history" }),
+      duplicate: move.optional(),
+      remove: z.strictObject({ kind, name: words }).optional().meta({ description: "With its links" }),
+    }),
+    exactAt: ["set.*"],
+  },
+  saveSource: {
+    method: "PUT",
+    path: `${PIPELINE}/source`,
+    needs,
+    answer: source,
+    summary: "Replace the whole file",
+    body: z.strictObject({
+      revision,
+      text,
+      rename: move.optional().meta({ description: "One that the text has made, for values to follow" }),
+    }),
+  },
+  checkSource: {
+    method: "POST",
+    path: `${PIPELINE}/source/check`,
+    needs,
+    answer: findings,
+    summary: "What `rookery check` says of the file, or would of this text",
+    body: z.strictObject({ text: text.optional() }),
+  },
+  listFunctions: {
+    method: "GET",
+    path: `${PIPELINE}/functions`,
+    needs,
+    summary: "The project's functions, and its files of code. None of them is run",
+    answer: z.object({ functions: z.array(projectFunction), files: z.array(z.string()) }),
+  },
+  getCodeFile: {
+    method: "GET",
+    path: `${PIPELINE}/code`,
+    needs,
+    query: path,
+    answer: file,
+    summary: "A file of code in the project. One that is not there has an empty text and revision",
+  },
+  saveCodeFile: {
+    method: "PUT",
+    path: `${PIPELINE}/code`,
+    needs,
+    query: path,
+    answer: file,
+    summary: "Write a file of code",
+    body: z.strictObject({ revision, text }),
+  },
+  writeStub: {
+    method: "POST",
+    path: `${PIPELINE}/tasks/{task}/stub`,
+    needs,
+    answer: file,
+    summary: "Write the function or the file that a task lacks, as a stub that fails",
+  },
+  addDataFile: {
+    method: "POST",
+    path: `${PIPELINE}/data`,
+    needs,
+    status: 201,
+    body: "bytes",
+    summary: "Put a file into the project's data folder, with an input that reads it. No file is replaced",
+    query: z.object({ name: words.min(1), revision }),
+    answer: source.extend({ node: z.string() }),
+  },
+} as const satisfies Record<string, Route>;
+
+export type EditorRoute = keyof typeof editorRoutes;
+export type Source = z.infer<typeof source>;
+export type TextFile = z.infer<typeof file>;
+export type Findings = z.infer<typeof findings>;
+export type Move = z.infer<typeof move>;
+export type SourceChange = z.output<(typeof editorRoutes)["changeSource"]["body"]>;
+export type ProjectFunction = z.infer<typeof projectFunction>;

@@ -1,0 +1,193 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { parseDocument } from "yaml";
+import type { Context } from "@/server/context";
+import type { Move, Source, SourceChange, TextFile } from "@/server/contracts/editor-routes";
+import { isUri, type Json, type PipelineDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { listed } from "@/server/domain/wording";
+import { keepSpelling } from "@/server/project/keep-spelling";
+import { formatProblem } from "@/server/project/mistake";
+import { type Layer, parseLayers } from "@/server/project/parse-project";
+import { notebookUsesSpark } from "@/server/project/read-notebook";
+import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
+import { duplicating, removing, renaming } from "./graph-changes";
+import { moveValues } from "./move-values";
+import { type Reach, reachable, readText, requireRevision, writeText } from "./project-files";
+import { type Change, editYaml, valueAt } from "./yaml-edit";
+import { isMapping } from "./yaml-splice";
+
+/** A project's rookery.yaml as it is now, and the pipeline in it that is being edited. */
+export type Opened = Reach & TextFile & { path: string; name: string };
+
+/** Under these keys a key has dots of its own. */
+const DOTTED = ["conf", "hadoop"];
+
+function openFile({ settings }: Context, projectDir: string, name: string): Opened {
+  const reach = { projectDir, dataDir: settings.dataDir };
+  const path = reachable(reach, PROJECT_FILE);
+  return { ...reach, ...readText(path), path, name };
+}
+
+/** A file that was broken from the start has given no pipelines, and must be opened all the same. */
+export async function openSource(ctx: Context, name: string): Promise<Opened> {
+  const broken = (await ctx.workspace.projects()).filter(({ problems }) => problems.length > 0);
+  const mentions = ({ dir }: { dir: string }) => openFile(ctx, dir, name).text.includes(`${name}:`);
+  const project = (await ctx.workspace.find(name))?.project ?? broken.find(mentions);
+  if (!project) throw new Refusal("not_found", `There is no pipeline "${name}".`);
+  return openFile(ctx, project.dir, name);
+}
+
+export function sourceOf({ text, revision, name }: TextFile & { name: string }): Source {
+  const document = parseDocument(text, { merge: true });
+  keepSpelling(document);
+  try {
+    return { text, revision, entry: (valueAt(document.toJS(), ["pipelines", name]) ?? null) as Json };
+  } catch {
+    return { text, revision, entry: null };
+  }
+}
+
+const overlaysOf = ({ projectDir }: Reach): Layer[] =>
+  readdirSync(projectDir)
+    .filter((file) => /^rookery\..+\.yaml$/.test(file))
+    .map((file) => ({ file, bytes: readFileSync(join(projectDir, file)) }));
+
+/** The text alone, or under an environment's file. */
+function parsed({ projectDir }: Reach, text: string, overlay?: Layer) {
+  const layers = [{ file: PROJECT_FILE, bytes: Buffer.from(text) }, ...(overlay ? [overlay] : [])];
+  return parseLayers(layers, (file) => notebookUsesSpark(projectDir, file));
+}
+
+const filesIn = (pipelines: PipelineDef[]) =>
+  pipelines.flatMap(({ nodes, tasks }) => [
+    ...nodes.flatMap(({ path }) => path ?? []),
+    ...tasks.flatMap(({ file, files }) => [file, ...files]),
+  ]);
+
+/** What was valid, alone or in any environment, must stay so. A file that is broken may be mended step by step. */
+function requireNoHarm(opened: Opened, text: string): void {
+  for (const overlay of [undefined, ...overlaysOf(opened)]) {
+    const [before, after] = [parsed(opened, opened.text, overlay), parsed(opened, text, overlay)];
+    if ("problems" in after && "project" in before) {
+      const where = overlay ? `With ${overlay.file} laid over it, this` : "This";
+      const problems = after.problems.map(overlay ? formatProblem : ({ line, message }) => `Line ${line}: ${message}`);
+      throw new Refusal(
+        "invalid_value",
+        [`${where} would be a mistake, so nothing was saved.`, ...problems].join("\n"),
+      );
+    }
+    // Otherwise the inspector would show any file that the YAML was made to name.
+    for (const file of "project" in after && !overlay ? filesIn(after.project.pipelines) : [])
+      if (
+        !isUri(file) &&
+        !("project" in before ? filesIn(before.project.pipelines).includes(file) : opened.text.includes(file))
+      )
+        reachable(opened, file);
+  }
+}
+
+/** An environment's file is never edited. So a change is refused if that file would hide it, or be left naming what is gone. */
+function requireNoOverlay({ settings: { environment } }: Context, opened: Opened, changes: Change[]): void {
+  for (const { file, bytes } of overlaysOf(opened)) {
+    const overlay = parseDocument(bytes.toString(), { merge: true });
+    const isInUse = environment !== undefined && file === environmentFile(environment);
+    for (const change of overlay.errors.length > 0 ? [] : changes) {
+      const [content, { path }] = [overlay.toJS(), change];
+      const isGone = "renameTo" in change || ("value" in change && change.value === undefined && path.length === 4);
+      const along = path.map((_, n) => valueAt(content, path.slice(0, n + 1)));
+      const isHidden = along.some((each) => each !== undefined && !isMapping(each));
+      if (isGone ? valueAt(content, path) !== undefined : isInUse && isHidden && "value" in change)
+        throw new Refusal(
+          "invalid_request",
+          `${file} also sets ${path.slice(2).join(".")}, and ${isGone ? "would be left with the old name" : "is in use, so the change would not show"}. Change it there first.`,
+        );
+    }
+  }
+}
+
+export async function saveSource(
+  ctx: Context,
+  opened: Opened,
+  { text, revision }: TextFile,
+  rename?: Move,
+): Promise<Source> {
+  const { path, name } = opened;
+  requireRevision(path, revision);
+  requireNoHarm(opened, text);
+  const hasOnly = (inText: string, there: string, gone: string) => {
+    const names = Object.keys(valueAt(sourceOf({ text: inText, revision, name }).entry, [`${rename?.kind}s`]) ?? {});
+    return names.includes(there) && !names.includes(gone);
+  };
+  if (rename && !(hasOnly(opened.text, rename.from, rename.to) && hasOnly(text, rename.to, rename.from)))
+    throw new Refusal("invalid_request", `rename: The text does not have ${rename.to} in place of ${rename.from}.`);
+  let saved: TextFile | undefined;
+  try {
+    await ctx.db.$transaction(async (tx) => {
+      // Web processes on other hosts may share the folder.
+      await tx.$executeRaw`SELECT pg_advisory_xact_lock(hashtextextended(${`edit ${name}`}, 0))`;
+      if (rename) await moveValues(tx, name, rename);
+      saved = writeText(path, { text, revision });
+    });
+  } catch (error) {
+    // The values have not moved, so the name must not either.
+    if (saved && rename) writeText(path, { text: opened.text, revision: saved.revision });
+    throw error;
+  }
+  return sourceOf({ ...(saved as TextFile), name });
+}
+
+/** Splits at the dots, but for those inside a key that is there, or inside the name of a Spark setting. */
+function stepsOf(entry: unknown, dotted: string, before: string[] = []): string[] {
+  const parts = dotted.split(".");
+  const keys = parts.map((_, n) => parts.slice(0, n + 1).join("."));
+  const isSetting = before.at(-2) === "spark" && DOTTED.includes(before.at(-1) ?? "");
+  const key = isSetting ? dotted : (keys.findLast((each) => valueAt(entry, [each]) !== undefined) ?? keys[0] ?? "");
+  if (key === "" || key === "__proto__") throw new Refusal("invalid_request", `set: "${dotted}" is no path to a key.`);
+  return key === dotted
+    ? [...before, key]
+    : stepsOf(valueAt(entry, [key]), dotted.slice(key.length + 1), [...before, key]);
+}
+
+export async function changeSource(ctx: Context, opened: Opened, request: SourceChange): Promise<Source> {
+  const { revision, set = {}, rename, duplicate, remove } = request;
+  requireRevision(opened.path, revision);
+  let { text } = opened;
+  function apply(changesOf: (entry: unknown) => Change[]): void {
+    const changes = changesOf(sourceOf({ ...opened, text }).entry).map((change) => ({
+      ...change,
+      path: ["pipelines", opened.name, ...change.path],
+    }));
+    requireNoOverlay(ctx, opened, changes);
+    text = editYaml(text, changes);
+  }
+  if (rename) apply((entry) => renaming(entry, rename));
+  if (duplicate) apply((entry) => duplicating(entry, duplicate));
+  if (remove) apply((entry) => removing(entry, remove.kind, remove.name));
+  apply((entry) =>
+    Object.entries(set).map(([key, value]) => ({ path: stepsOf(entry, key), value: value ?? undefined })),
+  );
+  return saveSource(ctx, opened, { text, revision }, rename);
+}
+
+export async function createPipeline(
+  ctx: Context,
+  { name, project }: { name: string; project?: string },
+): Promise<Source> {
+  const projects = await ctx.workspace.projects();
+  const [chosen, second] = projects.filter((each) => (project ?? each.name) === each.name);
+  if (!chosen || second)
+    throw new Refusal(
+      "invalid_request",
+      `project: Name one of ${listed(
+        projects.map((each) => each.name),
+        "or",
+      )}.`,
+    );
+  const opened = openFile(ctx, chosen.dir, name);
+  const path = ["pipelines", name];
+  if ((await ctx.workspace.find(name)) || sourceOf(opened).entry !== null)
+    throw new Refusal("conflict", `There is a pipeline ${name} already. Choose another name.`);
+  const text = editYaml(opened.text, [{ path, value: { nodes: {}, tasks: {} } }]);
+  return saveSource(ctx, opened, { text, revision: opened.revision });
+}

@@ -1,0 +1,31 @@
+import type { Move } from "@/server/contracts/editor-routes";
+import { Refusal } from "@/server/domain/errors";
+import { ACTIVE } from "@/server/domain/status";
+import { sql, type Transaction } from "@/server/platform/database";
+
+/** Makes what is stored under a node's or a task's name follow it to its new one. */
+export async function moveValues(tx: Transaction, pipelineName: string, { kind, from, to }: Move): Promise<void> {
+  if (kind === "task") {
+    await tx.$executeRaw`UPDATE "Sequence" SET tasks = array_replace(tasks, ${from}, ${to}) WHERE "pipelineName" = ${pipelineName}`;
+    return;
+  }
+  await tx.$executeRaw`SELECT engine_lock_scenarios(ARRAY(SELECT id FROM "Scenario" WHERE "pipelineName" = ${pipelineName}))`;
+  if (await tx.run.findFirst({ where: { status: { in: ACTIVE }, scenario: { pipelineName } }, select: { id: true } }))
+    throw new Refusal(
+      "conflict",
+      `A run of ${pipelineName} is under way, and still uses the name ${from}. Rename it afterwards.`,
+    );
+  const isOwn = sql`(owner IN (SELECT id FROM "Scenario" WHERE "pipelineName" = ${pipelineName})
+    OR owner = ${`global/${pipelineName}`} OR starts_with(owner, ${`cycle/${pipelineName}/`}))`;
+  // A node of the new name may once have been there. Its rows change places with these, so nothing is lost.
+  for (const [old, next] of [
+    [to, "~moving"],
+    [from, to],
+    ["~moving", from],
+  ]) {
+    await tx.$executeRaw`UPDATE "Node" SET name = ${next} WHERE name = ${old} AND ${isOwn}`;
+    await tx.$executeRaw`UPDATE "Edit" SET node = ${next} WHERE node = ${old} AND ${isOwn}`;
+  }
+  await tx.$executeRaw`UPDATE "Sweep" SET inputs = array_replace(inputs, ${from}, ${to}) WHERE "pipelineName" = ${pipelineName}`;
+  await tx.rename.create({ data: { pipelineName, from, to } });
+}

@@ -1,0 +1,96 @@
+import { randomUUID } from "node:crypto";
+import {
+  chmodSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import iconv from "iconv-lite";
+import type { TextFile } from "@/server/contracts/editor-routes";
+import { markedEncoding } from "@/server/domain/encoding";
+import { messageOf, Refusal } from "@/server/domain/errors";
+import { formatBytes } from "@/server/domain/wording";
+import { sha256 } from "@/server/platform/hash";
+
+const MAX_TEXT_BYTES = 2_000_000;
+
+export type Reach = { projectDir: string; dataDir: string };
+
+/** Through links. It need not exist. */
+function real(path: string): string {
+  return lstatSync(path, { throwIfNoEntry: false }) ? realpathSync(path) : join(real(dirname(path)), basename(path));
+}
+
+/** The real path of a project's file. Hidden files such as .env, Rookery's data and all outside the project are refused. */
+export function reachable({ projectDir, dataDir }: Reach, name: string): string {
+  const refuse = (why: string) => new Refusal("forbidden", `The editor cannot reach ${name}: ${why}.`);
+  const named = resolve(projectDir, name);
+  let path: string;
+  try {
+    path = real(named);
+  } catch {
+    throw refuse("its path leads nowhere");
+  }
+  const inside = relative(real(projectDir), path).split(sep);
+  if (inside[0] === ".." || isAbsolute(inside[0] ?? "")) throw refuse("it is outside the project");
+  const steps = [...inside, ...relative(projectDir, named).split(sep)];
+  if (steps.some((step) => step.startsWith(".") || step.endsWith(".env")))
+    throw refuse("it is hidden, and may hold secrets");
+  if (`${path}${sep}`.startsWith(real(dataDir) + sep)) throw refuse("it is in Rookery's data folder");
+  return path;
+}
+
+function bytesAt(path: string): Buffer | undefined {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats && (!stats.isFile() || stats.size > MAX_TEXT_BYTES))
+    throw new Refusal("too_large", `${basename(path)} is no file of up to ${formatBytes(MAX_TEXT_BYTES)}.`);
+  return stats && readFileSync(path);
+}
+
+/** Line endings are as the file has them. A file that is not there has an empty revision. */
+export function readText(path: string): TextFile {
+  const bytes = bytesAt(path);
+  if (!bytes) return { text: "", revision: "" };
+  try {
+    return { text: new TextDecoder(markedEncoding(bytes), { fatal: true }).decode(bytes), revision: sha256(bytes) };
+  } catch {
+    throw new Refusal("unreadable_data", `${basename(path)} is not UTF-8 text, and saving it would spoil it.`);
+  }
+}
+
+export function requireRevision(path: string, revision: string): void {
+  if (readText(path).revision !== revision)
+    throw new Refusal("conflict", `${basename(path)} has changed since you read it, so nothing was saved.`);
+}
+
+/** All of it or none, in the encoding and with the permissions that the file had, unless it has changed meanwhile. */
+export function writeText(path: string, { text, revision }: TextFile): TextFile {
+  const old = bytesAt(path) ?? Buffer.alloc(0);
+  const encoding = markedEncoding(old);
+  const addBOM = encoding !== "utf-8" || old.toString("utf8", 0, 3) === "\uFEFF";
+  const bytes = iconv.encode(text, encoding, { addBOM });
+  if (bytes.length > MAX_TEXT_BYTES)
+    throw new Refusal("too_large", `The editor saves up to ${formatBytes(MAX_TEXT_BYTES)}.`);
+  const draft = join(dirname(path), `.${randomUUID()}.draft`);
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(draft, bytes, { flush: true });
+    if (existsSync(path)) chmodSync(draft, statSync(path).mode);
+    // Nothing is awaited between the look and the rename, so no other request of this process comes between them.
+    requireRevision(path, revision);
+    renameSync(draft, path);
+  } catch (error) {
+    if (existsSync(draft)) rmSync(draft);
+    throw error instanceof Refusal
+      ? error
+      : new Refusal("conflict", `${basename(path)} cannot be written: ${messageOf(error)}.`);
+  }
+  return { text, revision: sha256(bytes) };
+}
