@@ -9,3 +9,8 @@ export function useLacking(needed: Role = "editor"): string | undefined {
   const role = useMe()?.role;
   return role && !allows(role, needed) ? `This needs the role ${needed}, and yours is ${role}` : undefined;
 }
+
+export function useCanEdit(): boolean {
+  const me = useMe();
+  return me?.isEditingOn === true && me.role === "admin";
+}

@@ -3,6 +3,7 @@
 import { useInfiniteQuery, useMutation, useQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { api, projectsQuery, scenariosQuery } from "@/components/api/queries";
+import { NewPipeline } from "@/components/pipeline/new-pipeline";
 import { Button } from "@/components/ui/button";
 import { FileButton } from "@/components/ui/file-button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
@@ -29,7 +30,14 @@ export function Dashboard() {
     <Page
       title="Scenarios"
       actions={
-        <FileButton label={importing.isPending ? "Importing…" : "Import"} node="an import" onPick={importing.mutate} />
+        <>
+          <NewPipeline />
+          <FileButton
+            label={importing.isPending ? "Importing…" : "Import"}
+            node="an import"
+            onPick={importing.mutate}
+          />
+        </>
       }
     >
       <ErrorText error={importing.error} />

@@ -3,7 +3,8 @@
 import { useQuery, useQueryClient } from "@tanstack/react-query";
 import { Plus, X } from "lucide-react";
 import Link from "next/link";
-import { useState } from "react";
+import { lazy, Suspense, useState } from "react";
+import { useCanEdit, useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { taskId } from "@/components/graph/structure";
@@ -12,15 +13,20 @@ import { Inspector } from "@/components/inspector/inspector";
 import { usePipelineSpark } from "@/components/scenario/use-warm-spark";
 import { Button, buttonClass } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
+import { Loading } from "@/components/ui/notices";
 import { isGone, Missing, PageBar } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { labelOf } from "@/server/domain/display";
+
+/** With its code editor it is larger than the rest of the page, so it comes only for those who may edit. */
+const Editor = lazy(() => import("@/components/editor/editor"));
 
 export function PipelinePage({ name }: { name: string }) {
   const client = useQueryClient();
   const { data, error } = useQuery(pipelineQuery(name));
   const [selected, select] = useSelection();
   const [doomed, setDoomed] = useState<string>();
+  const [me, canEdit] = [useMe(), useCanEdit()];
   usePipelineSpark(data?.definition);
   if (!data || isGone(error)) return <Missing noun="pipeline" error={error} />;
   const { definition, sequences, schedules } = data;
@@ -30,6 +36,17 @@ export function PipelinePage({ name }: { name: string }) {
     <>
       <PageBar title={labelOf(definition)}>
         <span className="mr-auto text-soft">{definition.description ?? data.project}</span>
+        {me && !canEdit && (
+          <span className="text-soft text-xs">
+            {me.isEditingOn ? (
+              "An admin can edit it here."
+            ) : (
+              <>
+                To edit it here, an admin runs <code>rookery start --edit</code>.
+              </>
+            )}
+          </span>
+        )}
         <Link href={`/?pipeline=${name}`} className={buttonClass()}>
           Its scenarios
         </Link>
@@ -61,10 +78,16 @@ export function PipelinePage({ name }: { name: string }) {
           ))}
         </div>
       )}
-      <div className="relative flex flex-1 flex-col md:min-h-0">
-        <Graph definition={definition} selected={selected} onSelect={select} />
-        <Inspector definition={definition} selected={selected} onClose={() => select([])} />
-      </div>
+      {canEdit ? (
+        <Suspense fallback={<Loading />}>
+          <Editor definition={definition} />
+        </Suspense>
+      ) : (
+        <div className="relative flex flex-1 flex-col md:min-h-0">
+          <Graph definition={definition} selected={selected} onSelect={select} />
+          <Inspector definition={definition} selected={selected} onClose={() => select([])} />
+        </div>
+      )}
       {doomed && (
         <ActionDialog
           danger

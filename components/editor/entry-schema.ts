@@ -1,0 +1,60 @@
+import { parse, stringify } from "yaml";
+import { projectSchema } from "@/server/contracts/project-file";
+import type { Json } from "@/server/domain/definition";
+
+/** The keys that a node or a task may have, from the JSON Schema of rookery.yaml, and how each is typed into a field. */
+
+type Schema = {
+  type?: string;
+  const?: string;
+  enum?: string[];
+  oneOf?: Schema[];
+  properties?: Record<string, Schema>;
+  additionalProperties?: Schema;
+};
+
+/** Anything but text, a number or one of `options` is typed as YAML. */
+export type Key = { name: string; form: "text" | "number" | "yaml"; options?: string[] };
+
+const inside = (schema: Schema | undefined, key: string) => schema?.properties?.[key]?.additionalProperties;
+const PIPELINE = inside(JSON.parse(projectSchema()), "pipelines");
+
+function keysOf({ properties = {} }: Schema = {}): Key[] {
+  return Object.entries(properties).map(([name, { type, enum: options }]) => ({
+    name,
+    form: type === "string" ? "text" : type === "number" || type === "integer" ? "number" : "yaml",
+    options: type === "boolean" ? ["true", "false"] : options,
+  }));
+}
+
+export const TASK_KEYS = keysOf(inside(PIPELINE, "tasks"));
+
+export function nodeKeys(type: string): Key[] {
+  const fits = ({ properties }: Schema) => (properties?.type?.enum ?? [properties?.type?.const]).includes(type);
+  return keysOf(inside(PIPELINE, "nodes")?.oneOf?.find(fits))
+    .filter(({ name }) => name !== "type")
+    .map((key) =>
+      key.name === "default" && ["string", "date", "timestamp"].includes(type) ? { ...key, form: "text" } : key,
+    );
+}
+
+export function textOf({ form }: Key, value: Json | undefined): string {
+  if (value === undefined) return "";
+  return form === "yaml"
+    ? stringify(value, { collectionStyle: "flow", flowCollectionPadding: false, lineWidth: 0 }).trim()
+    : String(value);
+}
+
+/** Null for an empty field, which removes the key. It throws what is wrong with the text. */
+export function readKey({ name, form }: Key, text: string): Json {
+  if (text.trim() === "") return null;
+  if (form === "text") return text;
+  if (form === "number" && !Number.isFinite(Number(text))) throw new Error(`${name} must be a number, not "${text}".`);
+  try {
+    return form === "number" ? Number(text) : parse(text);
+  } catch {
+    throw new Error(
+      `${name} is not valid YAML. Inside [ ] and { }, put quotes around an item that holds a placeholder.`,
+    );
+  }
+}

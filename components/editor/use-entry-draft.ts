@@ -1,0 +1,47 @@
+import { useRef, useState } from "react";
+import type { Json } from "@/server/domain/definition";
+import { type Key, readKey, textOf } from "./entry-schema";
+import type { Editing, Fields } from "./use-source";
+
+/** What has been typed into the form of one node or task. Only the keys that were touched are ever sent. */
+export function useEntryDraft(editing: Editing, entry: Fields) {
+  const [texts, setTexts] = useState<Record<string, string>>({});
+  const [values, setValues] = useState<Fields>({});
+  const began = useRef<string>(undefined);
+  const touch = () => {
+    began.current ??= editing.source?.revision;
+  };
+  return {
+    texts,
+    current: { ...entry, ...values },
+    isTouched: Object.keys({ ...texts, ...values }).length > 0,
+    set(changes: Fields) {
+      touch();
+      setValues((now) => ({ ...now, ...changes }));
+    },
+    /** For KeyFields. */
+    fields: {
+      textOf: (key: Key) => texts[key.name] ?? textOf(key, entry[key.name]),
+      isSet: (key: Key) => entry[key.name] !== undefined,
+      onChange(name: string, text: string) {
+        touch();
+        setTexts((now) => ({ ...now, [name]: text }));
+      },
+    },
+    /** Saves the entry at `path`, with `more` beside it. A new one begins as `asNew`. After a conflict the draft stays. */
+    async save(path: string, keys: Key[], more: Record<string, Json>, asNew?: Fields) {
+      const typed = keys.flatMap((key) => (key.name in texts ? [[key.name, readKey(key, texts[key.name] ?? "")]] : []));
+      const changes: [string, Json][] = Object.entries({ ...values, ...Object.fromEntries(typed) });
+      const set = asNew
+        ? { [path]: { ...asNew, ...Object.fromEntries(changes.filter(([, value]) => value !== null)) } as Json }
+        : Object.fromEntries(changes.map(([key, value]) => [`${path}.${key}`, value]));
+      const revision = began.current;
+      began.current = undefined;
+      await editing.change({ set: { ...more, ...set } }, revision);
+      setTexts({});
+      setValues({});
+    },
+  };
+}
+
+export type EntryDraft = ReturnType<typeof useEntryDraft>;

@@ -1,0 +1,69 @@
+import { useQuery, useQueryClient } from "@tanstack/react-query";
+import { useState } from "react";
+import { api } from "@/components/api/queries";
+import type { Move, Source, SourceChange } from "@/server/contracts/editor-routes";
+import type { Json } from "@/server/domain/definition";
+
+export type Fields = Record<string, Json | undefined>;
+export type Entries = Record<string, Fields>;
+
+/** What leads back from a save. It holds only from the `revision` that the save gave, so it never undoes someone else's. */
+type Step = { text: string; revision: string; rename?: Move };
+
+/** A pipeline's file, the ways to change it, and this page's own changes to undo and redo. */
+export function useSource(name: string) {
+  const client = useQueryClient();
+  const queryKey = ["source", name];
+  const { data: source, error } = useQuery({ queryKey, queryFn: () => api.getSource({ name }), gcTime: 0 });
+  const { data: findings } = useQuery({
+    queryKey: ["findings", name],
+    queryFn: () => api.checkSource({ name, body: {} }),
+  });
+  const [steps, setSteps] = useState<Record<"undo" | "redo", Step[]>>({ undo: [], redo: [] });
+
+  /** The graph does not wait for the event that says the same. */
+  const refresh = () => client.invalidateQueries();
+
+  async function save<Saved extends Source>(
+    call: (now: Source) => Promise<Saved>,
+    rename?: Move,
+    way?: "undo" | "redo",
+  ) {
+    const before = client.getQueryData<Source>(queryKey) as Source;
+    const saved = await call(before).catch(async (refusal) => {
+      await client.invalidateQueries({ queryKey });
+      throw refusal;
+    });
+    const back = {
+      text: before.text,
+      revision: saved.revision,
+      rename: rename && { ...rename, from: rename.to, to: rename.from },
+    };
+    setSteps(({ undo, redo }) =>
+      way === "undo"
+        ? { undo: undo.slice(0, -1), redo: [...redo, back] }
+        : { undo: [...undo, back], redo: way === "redo" ? redo.slice(0, -1) : [] },
+    );
+    client.setQueryData(queryKey, saved);
+    await Promise.race([refresh(), client.invalidateQueries({ queryKey: ["pipeline", name] })]);
+    return saved;
+  }
+
+  function retrace(way: "undo" | "redo") {
+    const step = steps[way].at(-1);
+    return step && (() => save(() => api.saveSource({ name, body: step }), step.rename, way));
+  }
+  const entry = (source?.entry ?? {}) as { nodes?: Entries; tasks?: Entries };
+  return {
+    ...{ name, source, error, findings, refresh, save },
+    nodes: entry.nodes ?? {},
+    tasks: entry.tasks ?? {},
+    undo: retrace("undo"),
+    redo: retrace("redo"),
+    /** From the revision that is shown, unless one is given. */
+    change: (body: Omit<SourceChange, "revision">, revision?: string) =>
+      save((now) => api.changeSource({ name, body: { ...body, revision: revision ?? now.revision } }), body.rename),
+  };
+}
+
+export type Editing = ReturnType<typeof useSource>;
