@@ -93,6 +93,10 @@ study = rookery.study("seek", other, "total", target=6, inputs={"rate": {"unifor
 assert abs(study.result["values"]["rate"] - 2) < 1e-9 and study.summary.startswith("total reaches 6")
 assert study.trials()["total"].tolist()[:2] == [0, 15]
 assert study.scenario().run().jobs["add"] == "skipped"
+study.report("study.html")
+other.report("other.html", baseline=scenario)
+assert "total reaches 6" in pathlib.Path("study.html").read_text()
+assert "+7 (+350.0%)" in pathlib.Path("other.html").read_text()
 parts = rookery.study("explain", other, "total", other=study.scenario(0)).result["parts"]
 assert parts == {"rate": -9}
 stopped = rookery.submit_study("simulate", "p", "total", inputs={"rate": {"choices": [7]}})

@@ -1,0 +1,107 @@
+import { writeFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { expect } from "@playwright/test";
+import { WITH_PACKAGES } from "@/tests/support/folder";
+import { downloaded, parts, test } from "./fixtures";
+
+const BOARD = `  board:
+    nodes:
+      rate: { type: number, title: Rate, default: 2 }
+      step: { type: integer, default: 1 }
+      total: { type: number, title: Total, unit: kg }
+      days: { type: table, chart: { type: bar, x: day, y: [sold, back], stack: true } }
+      plot: { type: figure }
+    tasks:
+      work: { python: board.py#work, inputs: [rate, step], outputs: [total, days] }
+      draw: { python: board.py#draw, outputs: [plot], env: ${JSON.stringify(WITH_PACKAGES)} }
+`;
+const CODE = `import pandas as pd
+def work(rate, step):
+    return 1000 * rate + step, pd.DataFrame({"day": pd.date_range("2024-01-01", periods=3), "sold": rate, "back": 1})
+def draw():
+    import plotly.graph_objects as go
+    return go.Figure(go.Bar(x=["</script><b>a"], y=[1]))
+`;
+
+let before: string;
+test.beforeAll(({ rookery: { folder } }) => {
+  before = folder.read("rookery.yaml");
+  folder.write({ "rookery.yaml": before + BOARD, "board.py": CODE });
+});
+test.afterAll(async ({ rookery: { api, folder } }) => {
+  for (const { id } of (await api.listScenarios({ query: { pipeline: "board" } })).items)
+    await api.deleteScenario({ id });
+  folder.write({ "rookery.yaml": before });
+});
+
+test("a report follows its inputs, fits a phone, and saves as a file that asks for nothing", async ({
+  page,
+  rookery,
+  browser,
+}) => {
+  const { button, field } = parts(page);
+  const made = (name: string) => rookery.api.createScenario({ body: { pipeline: "board", name } });
+  const [plan, own] = [await made("Plan"), await made("Mine")];
+  await rookery.api.submitRun({ id: plan.id, body: {}, query: { wait: true } });
+  await page.goto(`/scenarios/${own.id}`);
+  await page.getByRole("link", { name: "Report" }).click();
+  await expect(page.getByRole("main").getByRole("alert")).toContainText("lacks answers");
+  await field("Baseline").selectOption("Against Plan");
+  await field("Rate").fill("3");
+  await field("Rate").press("Enter");
+  await expect(page.getByRole("article", { name: "Total" })).toContainText("3,001 kg+1,000 (+50.0%)");
+  await expect(page.getByRole("main").getByRole("alert")).toBeHidden();
+  await expect(field("Legend").getByRole("listitem")).toHaveText([
+    "Mine · sold",
+    "Mine · back",
+    "Baseline: Plan · sold",
+    "Baseline: Plan · back",
+  ]);
+  await page.setViewportSize({ width: 360, height: 700 });
+  await expect.poll(() => page.getByRole("main").evaluate((main) => main.scrollWidth)).toBe(360);
+
+  const path = rookery.folder.path("../saved.html");
+  writeFileSync(path, await downloaded(page, () => page.getByRole("link", { name: "Save as HTML" }).click()));
+  await page.emulateMedia({ media: "print" });
+  await expect(button("Run")).toBeHidden();
+
+  const alone = await browser.newPage({ offline: true });
+  const seen: string[] = [];
+  alone.on("request", (request) => seen.push(request.url()));
+  alone.on("console", (line) => line.type() === "error" && seen.push(line.text()));
+  await alone.goto(pathToFileURL(path).href);
+  await expect(alone.getByRole("region", { name: "Inputs" })).toContainText("Rate3 (baseline: 2)");
+  await expect(alone.locator("rect[data-value]")).toHaveCount(12);
+  await expect(alone.locator(".plotly .point")).toHaveCount(1);
+  expect(seen).toEqual([pathToFileURL(path).href]);
+  await alone.close();
+});
+
+test("a sweep of two inputs has a heat map and one row in the list, and a comparison has one chart", async ({
+  page,
+  rookery,
+}) => {
+  const body = { pipeline: "board", name: "Grid", values: { rate: [1, 2.5], step: [0, 1, 2] } };
+  const { scenarios } = await rookery.api.createSweep({ body, query: { wait: true } });
+  await page.goto("/?pipeline=board");
+  await expect(page.getByRole("row", { name: /Grid/ })).toContainText("List its 6 scenarios");
+  await page.getByRole("link", { name: "Grid", exact: true }).click();
+  const cells = parts(page).field("Heat map of Total").getByRole("link");
+  await expect(cells).toHaveText(["1,000 kg", "2,500 kg", "1,001 kg", "2,501 kg", "1,002 kg", "2,502 kg"]);
+  await page.goto(`/compare?id=${scenarios[0].id}&id=${scenarios[5].id}`);
+  await expect(parts(page).field("Chart of days").locator("rect[data-value]")).toHaveCount(12);
+});
+
+test("a divider is dragged, remembered, and put back", async ({ page, lab }) => {
+  await lab();
+  const width = async () => (await page.getByRole("region", { name: "Inputs" }).boundingBox()).width;
+  const divider = page.getByRole("separator", { name: "Resize the inputs" });
+  await divider.hover();
+  await page.mouse.down();
+  await page.mouse.move(400, 300);
+  await page.mouse.up();
+  await page.reload();
+  expect(await width()).toBeCloseTo(400, -1);
+  await divider.dblclick();
+  expect(await width()).toBe(256);
+});
