@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { AxeBuilder } from "@axe-core/playwright";
 import { expect } from "@playwright/test";
 import { parse } from "yaml";
 import { started } from "@/tests/support/command";
@@ -77,6 +78,8 @@ test("the tutorial's pipeline is built from an empty project, in the browser, an
     await tab("YAML");
     await expect(field("Mistakes")).toContainText("total.sql");
     await expect(editor.locator(".cm-lintRange-error").first()).toContainText("add_up");
+    const { violations } = await new AxeBuilder({ page }).setLegacyMode().analyze();
+    expect(violations.filter(({ impact }) => impact === "serious" || impact === "critical")).toEqual([]);
     await tab("Code");
     await button("Write a stub").click();
     await expect(field("Text of total.sql")).toContainText("It can use by_region");

@@ -53,6 +53,8 @@ async function places({ api }): Promise<[string, string][]> {
   const [one, failed, other] = sweep.scenarios.map(({ id }) => id);
   await api.setNode({ id: other, node: "size", body: { value: 9 } });
   const { latestRun } = await api.getScenario({ id: one });
+  const body = { kind: "tornado", scenario: one, output: "total.sum", inputs: { size: { uniform: [2, 3] } } };
+  const study = await api.createStudy({ body, query: { wait: true } });
   return [
     [`/?pick=${one}`, "table"],
     ["/?new=penguins", "[role=dialog]"],
@@ -63,6 +65,8 @@ async function places({ api }): Promise<[string, string][]> {
     ["/pipelines/shelf?inspect=task.fill", "text=range(1000000)"],
     [`/sweeps/${sweep.id}`, "caption, figure svg"],
     [`/compare?id=${one}&id=${other}`, "text=1 added"],
+    [`/scenarios/${other}/report?baseline=${one}`, "article"],
+    [`/studies/${study.id}`, "figure"],
     ["/runs", "table"],
     [`/runs/${latestRun.id}`, "[data-box]"],
     ["/storage", "table"],

@@ -74,7 +74,7 @@ const Box = memo(function Box({ id, kind, label, status, detail, reason, job, is
       style={{ fontSize }}
       onClick={({ shiftKey }) => onPress(id, shiftKey)}
       className={clsx(
-        "pointer-events-auto relative flex size-full cursor-pointer items-center gap-1.5 overflow-hidden border px-2.5 text-left hover:bg-hover",
+        "pointer-events-auto relative flex size-full cursor-pointer items-center gap-1.5 overflow-hidden border pr-2 pl-3 text-left hover:bg-hover",
         shape,
         isFaded
           ? "border-line bg-page text-soft grayscale"
@@ -117,7 +117,8 @@ export function GraphBox({ id, isConnectable }: NodeProps) {
         isFaded={lit !== undefined && !lit.has(id)}
         onPress={onPress}
       />
-      <Handle type="target" position={Position.Left} {...handle} />
+      {/* Inside the box, where it hides no arrowhead. */}
+      <Handle type="target" position={Position.Left} {...handle} style={{ left: 5 }} />
       <Handle type="source" position={Position.Right} {...handle} />
     </>
   );

@@ -28,7 +28,11 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
   const running = useRunning(scenario, unsaved);
   useWarmSpark(scenario);
   // The states are in the key, since no event says that a result has expired.
-  const { data: report, error } = useQuery({
+  const {
+    data: report,
+    error,
+    isPlaceholderData,
+  } = useQuery({
     queryKey: ["many", "report", id, baseline, nodes.map(({ state }) => state)],
     queryFn: () => api.getReport({ id, query: { baseline } }),
     placeholderData: keepPreviousData,
@@ -68,7 +72,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
       {scenario.description && <p className="wrap-anywhere whitespace-pre-line text-soft">{scenario.description}</p>}
       <ErrorText error={running.error ?? (failure && `${failure.task} failed: ${failure.error?.message}`)} />
       <div className="flex flex-col items-start gap-3 md:flex-row-reverse print:flex-col-reverse">
-        <div className="flex w-full min-w-0 flex-1 flex-col gap-3">
+        <div aria-busy={isPlaceholderData} className="flex w-full min-w-0 flex-1 flex-col gap-3 aria-busy:opacity-50">
           {report && !error ? <ScenarioReport report={report} Plotly={PlotlyDrawing} /> : <Awaited error={error} />}
         </div>
         <section

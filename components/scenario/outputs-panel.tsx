@@ -26,6 +26,8 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
   const outputs = finalOutputs(scenario.definition).sort((a, b) => Number(isWide(a)) - Number(isWide(b)));
   const { divider, style } = useDivider("outputs", "bottom");
   if (outputs.length === 0) return null;
+  // A table that has the panel to itself takes all that the graph leaves.
+  const rows = outputs.length <= 3 && outputs.filter(isWide).length === 1 ? 15 : 6;
   const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
   return (
     <>
@@ -49,7 +51,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
               key={node.name}
               aria-label={labelOf(node)}
               className={clsx(
-                "flex min-h-22 min-w-48 max-w-full flex-col pt-2",
+                "flex min-h-22 min-w-48 max-w-full flex-col pt-2 md:max-h-full",
                 isWide(node) ? "grow-[4] basis-96" : "grow",
               )}
             >
@@ -73,14 +75,14 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
               ) : (
                 <div
                   className={clsx(
-                    "flex max-h-72 flex-col",
+                    "flex max-h-120 min-h-0 flex-col",
                     view.state === "stale" && "text-soft line-through [&_figure]:opacity-40",
                   )}
                 >
                   {node.chart && view.rowCount !== 0 ? (
                     <TableChart plain scenarioId={scenario.id} node={node} view={view} />
                   ) : (
-                    <NodeContent plain scenarioId={scenario.id} node={node} view={view} />
+                    <NodeContent plain={rows} scenarioId={scenario.id} node={node} view={view} />
                   )}
                 </div>
               )}

@@ -185,7 +185,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
         )}
       </div>
       {kind !== "explain" && (
-        <div className="grid grid-cols-[auto_1fr] gap-x-5 gap-y-1.5 border-y py-3">
+        <div className="flex flex-col gap-1.5 border-y py-3">
           {nodes.map((node) => (
             <VariedInput
               key={node.name}

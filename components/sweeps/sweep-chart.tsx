@@ -21,7 +21,8 @@ export function SweepChart({
     scenarios.some(({ outputs }) => typeof outputs[name] === "number"),
   );
   const [x = varied[0] ?? inputs[0] ?? "", setX] = useUrlParam("x");
-  const [y = numbers[0], setY] = useUrlParam("y");
+  const moves = (name: string) => new Set(scenarios.flatMap(({ outputs }) => outputs[name] ?? [])).size > 1;
+  const [y = numbers.find(moves) ?? numbers[0], setY] = useUrlParam("y");
   const [view = "Heat map", setView] = useUrlParam("view");
   if (y === undefined) return null;
   const down = varied.length === 2 && varied.includes(x) ? varied.find((name) => name !== x) : undefined;

@@ -7,6 +7,7 @@ import { Check } from "@/components/ui/fields";
 import { Awaited, ErrorText } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "@/components/values/scalar";
+import { styleOf } from "@/server/domain/display";
 import { listed } from "@/server/domain/wording";
 import { isNumeric } from "./columns";
 
@@ -40,6 +41,8 @@ export function DiffView({
   if (!data) return <Awaited error={usual.error} />;
   const { added, removed, changed, same } = data.counts;
   const keyNow = key ?? data.key;
+  const valuesIn = (name: string) => data.rows.flatMap(({ before, after }) => [before?.[name], after?.[name]]);
+  const styles = new Map(data.columns.map(({ name }) => [name, styleOf(valuesIn(name))]));
   return (
     <div className="flex min-h-0 flex-col">
       <div className="flex flex-wrap items-center gap-x-3 px-3 py-1.5">
@@ -90,10 +93,10 @@ export function DiffView({
                         after &&
                         JSON.stringify(before[column.name]) !== JSON.stringify(after[column.name]) && (
                           <del className="mr-2 text-soft">
-                            <Scalar value={before[column.name]} />
+                            <Scalar value={before[column.name]} style={styles.get(column.name)} />
                           </del>
                         )}
-                      <Scalar value={(after ?? before)?.[column.name]} />
+                      <Scalar value={(after ?? before)?.[column.name]} style={styles.get(column.name)} />
                     </td>
                   ))}
                 </tr>

@@ -21,7 +21,8 @@ const PAGE_ROWS = 200;
 const cellText = (value: Json | undefined) =>
   value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
 
-type Props = { shown: Shown; plain?: boolean; canEdit?: boolean };
+/** With `plain` it has no tools, and asks for the height of that many rows at most. */
+type Props = { shown: Shown; plain?: number; canEdit?: boolean };
 type Editing = { latest: Shown; edits?: Edits; setEdits(edits: Edits | undefined): void };
 
 /** While a person edits, the table stays the version that they began with, whatever others save. */
@@ -100,9 +101,9 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
   return (
     <div
       className={clsx("flex min-h-0 flex-col", !plain && "flex-1")}
-      style={plain ? { height: HEAD_PX + 14 + ROW_PX * Math.max(2, Math.min(total, 6)) } : undefined}
+      style={plain ? { height: HEAD_PX + 14 + ROW_PX * Math.max(2, Math.min(total, plain)) } : undefined}
     >
-      <RowWindow label={`Rows of ${node.name}`} frame={frame} endsWhole={plain && total > 0}>
+      <RowWindow label={`Rows of ${node.name}`} frame={frame} endsWhole={plain !== undefined && total > 0}>
         <table className="whitespace-nowrap" aria-rowcount={total + 1}>
           <thead>
             <tr style={{ height: HEAD_PX }}>

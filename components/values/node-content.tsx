@@ -25,8 +25,8 @@ export function useWholeValue(shown: Shown): { value?: GivenValue; isLeftOut: bo
   return { value: isLeftOut ? data : exactValue(view), isLeftOut, error };
 }
 
-/** What a node that is not empty holds. `plain` leaves out a table's tools. */
-export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: boolean; canEdit?: boolean }) {
+/** What a node that is not empty holds. With `plain` a table has no tools, and shows up to that many rows. */
+export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: number; canEdit?: boolean }) {
   const { node, view } = shown;
   const { value, isLeftOut, error } = useWholeValue(shown);
   if (value !== undefined) {
