@@ -23,7 +23,7 @@ const folder = new Folder({
   "rows.csv": "a,b,day\n1,x,2024-01-31\n2,y,2024-02-01\n",
   "t.ts": "export const f = ({ n }) => ({ n });",
 });
-const server = await started(folder, ["--port", "0"], { ROOKERY_LOG_LEVEL: "error" });
+const server = await started(folder, ["--port", "0", "--edit"], { ROOKERY_LOG_LEVEL: "error" });
 try {
   const api = createClient(server.url);
   const { id } = await api.createScenario({ body: { pipeline: "p", name: "fuzzed" } });

@@ -17,7 +17,7 @@ const folder = new Folder({
   "t.py": "import os\ndef look(n):\n    print('looking')\n    return dict(os.environ)",
 });
 const database = await createDatabase();
-const server = await started(folder, ["--port", "0", "--no-prewarm"], {
+const server = await started(folder, ["--port", "0", "--no-prewarm", "--edit"], {
   ROOKERY_URL: PUBLIC,
   DATABASE_URL: database.url,
 });
@@ -64,7 +64,7 @@ test("every route and every page is closed to those who lack its role", async ()
   const least = (method: string, path: string) =>
     path === "/health"
       ? "nobody"
-      : /^\/(users|tokens|audit|storage\/gc)/.test(path)
+      : /^\/(users|tokens|audit|storage\/gc|pipelines$|pipelines\/.*\/(source|functions|code|stub|data))/.test(path)
         ? "admin"
         : method === "GET"
           ? "viewer"

@@ -86,7 +86,7 @@ function Difference({ before, now }: { before: Shown; now: Shown }) {
   return Object.entries({ Then: before, Now: now }).map(([title, shown]) => (
     <div key={title} className="flex max-h-64 flex-col">
       <h3 className="caption px-4 pt-2">{title}</h3>
-      <NodeContent {...shown} plain />
+      <NodeContent {...shown} plain={6} />
     </div>
   ));
 }

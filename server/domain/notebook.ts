@@ -5,11 +5,14 @@ export type Cell = { cell_type: string; source: string; metadata: { tags: string
 
 const textOf = (source: unknown) => (Array.isArray(source) ? source.join("") : source);
 
+/** Python writes NaN and Infinity into saved outputs, and Jupyter reads them. */
+const asStrictJson = (text: string) => text.replace(/^( *(?:"[^"\n]*": )?)(?:NaN|-?Infinity)(?=,?\r?$)/gm, "$1null");
+
 /** Without outputs, and without the cell that an earlier run of papermill put in. It throws the cause as a clause. */
 export function parseNotebook(text: string): Cell[] {
   let notebook: { cells?: unknown; nbformat?: number; metadata?: { kernelspec?: { language?: string } } } | null;
   try {
-    notebook = JSON.parse(text.replace(/^\uFEFF/, ""));
+    notebook = JSON.parse(asStrictJson(text.replace(/^\uFEFF/, "")));
   } catch {
     throw new Error(/^<{7} /m.test(text) ? "it has the marks of a merge conflict" : "it is not valid JSON");
   }
@@ -24,6 +27,9 @@ export function parseNotebook(text: string): Cell[] {
       const [source, tags] = [textOf(cell?.source), cell?.metadata?.tags];
       if (typeof source !== "string" || typeof cell.cell_type !== "string")
         throw new Error(`its cell ${index + 1} has no type or no source`);
+      // A cell that was passed over in silence might have been code.
+      if (!["code", "markdown", "raw"].includes(cell.cell_type))
+        throw new Error(`its cell ${index + 1} has the unknown type "${cell.cell_type}"`);
       return {
         cell_type: cell.cell_type,
         source: source.replace(/\r\n?/g, "\n"),

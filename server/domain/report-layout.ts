@@ -1,4 +1,5 @@
-import { dataKind, type NodeDef, type PipelineDef, type ReportPart } from "./definition";
+import { dataKind, type Json, type NodeDef, type PipelineDef, type ReportPart } from "./definition";
+import { figuresIn } from "./figures";
 import { finalOutputs, splitNodes } from "./graph";
 import { isNumeric } from "./study";
 
@@ -6,19 +7,23 @@ import { isNumeric } from "./study";
 const MAX_SHOWN = 12;
 
 /** The pipeline's own, or else: the numbers side by side, then charts and plots in pairs, then tables and the rest. */
-export function reportLayout(pipeline: PipelineDef): ReportPart[][] {
+export function reportLayout(pipeline: PipelineDef, valueIn: (node: string) => Json | undefined): ReportPart[][] {
   if (pipeline.report) return pipeline.report;
   const final = finalOutputs(pipeline);
   const { outputs } = splitNodes(pipeline);
   const parts = (nodes: NodeDef[]) => nodes.slice(0, MAX_SHOWN).map(({ name }) => ({ node: name }));
-  const values = [...final.filter((node) => dataKind(node) === "value"), ...outputs.filter(isNumeric)];
+  // What a Python object holds is known only once it has been made.
+  const isValue = (node: NodeDef) => dataKind(node) === "value" || figuresIn(valueIn(node.name)) !== undefined;
+  const values = [
+    ...final.filter(isValue),
+    ...outputs.filter((node) => isNumeric(node) || typeof valueIn(node.name) === "number"),
+  ];
   const drawn = outputs.filter(({ chart, type, format }) => (chart && format !== "memory") || type === "figure");
   const rest = final.filter((node) => !values.includes(node) && !drawn.includes(node) && node.format !== "memory");
-  const objects = rest.filter(({ type }) => type === "object");
   const pictures = parts(drawn);
   return [
     parts([...new Set(values)]),
     ...pictures.flatMap((_, n) => (n % 2 ? [] : [pictures.slice(n, n + 2)])),
-    ...parts([...objects, ...rest.filter((node) => !objects.includes(node))]).map((part) => [part]),
+    ...parts(rest).map((part) => [part]),
   ].filter((row) => row.length > 0);
 }

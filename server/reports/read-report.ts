@@ -40,7 +40,9 @@ async function reportOf(ctx: Context, opened: [OpenScenario, ...OpenScenario[]])
   const [{ pipeline }] = opened;
   const comparison = await compareOpened(ctx, opened);
   const { scenarios } = comparison;
-  const layout = reportLayout(pipeline);
+  const layout = reportLayout(pipeline, (node) =>
+    scenarios.map((each) => viewOf(each, node).value).findLast((value) => value !== undefined),
+  );
   const nodes = layout.flat().flatMap((part) => ("node" in part ? nodeNamed(pipeline, part.node) : []));
   const contents: Report["contents"] = [];
   for (const scenario of scenarios) {

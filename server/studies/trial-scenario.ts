@@ -23,6 +23,12 @@ export async function createTrialScenario(
   if (!trial) throw new Refusal("not_found", `The study has no trial ${number}.`);
   const point: Point = JSON.parse(trial.point);
   const { pipeline } = await ctx.workspace.runnable(pipelineName);
+  const gone = design.factors.find(({ node }) => !pipeline.nodes.some((each) => each.name === node));
+  if (gone)
+    throw new Refusal(
+      "conflict",
+      `The pipeline has no node ${gone.node} any more, so no scenario can have this trial's values.`,
+    );
   const name = request.name ?? `${clipped(design.name, 180)} Trial ${number}`;
   const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { name, date: design.date });
   const { row } = draft;

@@ -159,6 +159,8 @@ test("a study pins its base, and is stale once its code, its source or a file th
   await r.api.collectGarbage({ body: { retention: "0s" } });
   const made = r.handle((await r.api.createTrialScenario({ id, body: { trial: 0 } })).id);
   expect(await made.value("rate")).toBe(2);
+  r.folder.write(exactPipeline({ y }, calling("f", [], ["y"])));
+  await expect(r.api.createTrialScenario({ id, body: { trial: 0 } })).rejects.toThrow("has no node x any more");
   await r.api.deleteStudy({ id });
   await expect(r.api.getStudy({ id })).rejects.toMatchObject({ status: 404 });
 });
