@@ -1,4 +1,4 @@
-import { existsSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { packageDir } from "@/bin/bootstrap.mjs";
@@ -11,6 +11,8 @@ import { list } from "@/server/store/listing";
 
 type Programs = Pick<Toolchain, "python" | "javaHome" | "sparkHome">;
 
+const sampleJob = () => join(runnerDir(packageDir), "rookery_exercise.py");
+
 /** Runs a sample job on this machine alone, whatever Spark is set up to do, and has the JVM write down what it loaded. */
 async function record({ python, javaHome, sparkHome }: Programs, folder: string): Promise<void> {
   const options = [
@@ -19,8 +21,7 @@ async function record({ python, javaHome, sparkHome }: Programs, folder: string)
     ...["--driver-java-options", "-XX:TieredStopAtLevel=1 -XX:ArchiveClassesAtExit=archive -Xlog:disable"],
   ];
   await writeFile(join(folder, "none"), "");
-  const job = join(runnerDir(packageDir), "rookery_exercise.py");
-  await runQuietly(join(sparkHome, "bin", "spark-submit"), [...options, job, folder], {
+  await runQuietly(join(sparkHome, "bin", "spark-submit"), [...options, sampleJob(), folder], {
     cwd: folder,
     env: {
       JAVA_HOME: javaHome,
@@ -44,12 +45,12 @@ export async function ensureClassArchive(cacheDir: string, programs: Programs): 
   const home = join(cacheDir, `classes-${hashOf([base.path, jars?.path]).slice(0, 12)}`);
   const [archive, draft] = [join(home, "spark.jsa"), join(home, "draft")];
   // What the JVM itself checks. A stamp would also change with each copy, as in a container's image.
-  const state = hashOf(
-    [...base.files, ...(jars?.files ?? [])].map(({ path, sizeBytes }) => [
-      sizeBytes,
-      Math.floor(statSync(path).mtimeMs / 1000),
-    ]),
-  );
+  const sizes = [...base.files, ...(jars?.files ?? [])].map(({ path, sizeBytes }) => [
+    sizeBytes,
+    Math.floor(statSync(path).mtimeMs / 1000),
+  ]);
+  // A failure is remembered too, so another sample job must get its own try.
+  const state = hashOf([sizes, readFileSync(sampleJob(), "utf8")]);
   const step = { title: "Preparing Spark to start faster", marker: join(home, ".built"), lock: `${home}.lock`, state };
   const passOver = (error: unknown) => logger.debug(error, "No class archive could be made");
   await ensureStep(step, async () => {

@@ -44,6 +44,6 @@ def as_function(spark: SparkSession) -> None:
 if __name__ == "__main__":
     session = SparkSession.builder.getOrCreate()
     _queries(session, sys.argv[1])
-    if sys.argv[2] == "pandas-on-spark":
+    if "pandas-on-spark" in sys.argv[2:]:
         _pandas_on_spark(sys.argv[1])
     session.stop()
