@@ -18,7 +18,7 @@ test("an analyst asks about penguins, and Spark runs once", async ({ page }) => 
   await expect(page.getByRole("banner")).toContainText("Spark is warm");
   await button("Try Penguin profile").click();
   await expect(box("aggregate")).toHaveAttribute("data-status", "running");
-  await expect(figures).toHaveText(["40.59 mm", "19.39 mm", "194.91 mm", "4034.78 g"]);
+  await expect(figures).toHaveText(["40.59 mm", "19.39 mm", "194.91 mm", "4,034.78 g"]);
   await expect(figures.first().locator("span")).toHaveAttribute("title", /^40\.586956/);
   await expect(status).toHaveText("Completed");
   await field("sex").selectOption("female");
@@ -38,7 +38,7 @@ test("an analyst asks about penguins, and Spark runs once", async ({ page }) => 
   await create(page, { species: "Gentoo", island: "Biscoe", sex: "female" });
   await expect(outputs).toContainText("Press Run");
   await button("Run").click();
-  await expect(figures).toHaveText(["45.56 mm", "14.24 mm", "212.71 mm", "4679.74 g"]);
+  await expect(figures).toHaveText(["45.56 mm", "14.24 mm", "212.71 mm", "4,679.74 g"]);
   await expect(box("aggregate")).toContainText("Reused");
 
   await field("island").selectOption("Dream");

@@ -114,9 +114,9 @@ test("a dropped file is previewed, corrected and saved", async ({ page, shelf })
   await expect(button("Save")).toBeDisabled();
   await field("Decimal sign").selectOption(",");
   await expect(dialog).toContainText(/Separated by semicolons.*header is in row 3/s);
-  await expect(dialog.getByRole("cell")).toHaveText(["rivets", "1200"]);
+  await expect(dialog.getByRole("cell")).toHaveText(["rivets", "1,200"]);
   await button("Save").click();
-  await expect(inspector.getByRole("cell")).toHaveText(["rivets", "1200"]);
+  await expect(inspector.getByRole("cell")).toHaveText(["rivets", "1,200"]);
   await expect(box("stock")).toContainText("1 row");
 });
 
