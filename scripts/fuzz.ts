@@ -33,7 +33,7 @@ try {
   const parameters = Object.entries(known).map((pair) => pair.map((each) => JSON.stringify(each)).join(" = "));
   folder.write({ "any.toml": "", "known.toml": `[parameters]\n${parameters.join("\n")}\n` });
   for (const [config, ...skipped] of [
-    ["known.toml", "events", "deleteScenario"],
+    ["known.toml", "events", "deleteScenario", "saveSource"],
     ["any.toml", "events"],
   ] as const) {
     const { failed } = await execa(

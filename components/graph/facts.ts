@@ -49,9 +49,9 @@ export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> 
     facts.set(nodeId(node.name), {
       kind,
       label: labelOf(node),
-      status: isInput && status === "fresh" ? undefined : status,
+      status: status === "fresh" && view?.warnings ? "warned" : isInput && status === "fresh" ? undefined : status,
       detail,
-      reason: view?.reason,
+      reason: view?.reason ?? view?.warnings?.join("\n"),
     });
   }
   for (const task of definition.tasks) {

@@ -17,6 +17,7 @@ import { useUpload } from "@/components/uploads/use-upload";
 import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
+import { NodeWarnings } from "@/components/values/node-warnings";
 import { pathTo } from "@/server/contracts/client";
 import { DOWNLOAD_FORMATS, dataKind } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
@@ -104,6 +105,7 @@ export function NodePanel({
     >
       {view.state === "stale" && <p className="border-b px-4 py-1.5 text-stale">Stale because {view.reason}.</p>}
       {/* A person's file has its notes beneath its rows. */}
+      <NodeWarnings view={view} />
       {!View && (writer || node.type !== "table") && <NodeNotes view={view} isOpen />}
       {View ? (
         <View {...shown} />

@@ -30,19 +30,19 @@ function caveatOf({ layout }: Report, scenario: ScenarioSummary): string | undef
 }
 
 function Caveats({ report }: { report: Report }) {
-  return report.scenarios.map((scenario) => {
-    const caveat = caveatOf(report, scenario);
-    return (
-      caveat && (
-        <p
-          key={scenario.id}
-          role="alert"
-          className="wrap-anywhere rounded-lg border border-stale bg-stale/8 px-4 py-2 font-medium text-stale"
-        >
-          {caveat}
-        </p>
-      )
+  return report.scenarios.flatMap((scenario) => {
+    const warnings = new Set(
+      scenario.nodes.flatMap(({ warnings = [] }) => warnings.map((each) => `In ${scenario.name}: ${each}`)),
     );
+    return [caveatOf(report, scenario) ?? [], [...warnings]].flat().map((caveat) => (
+      <p
+        key={`${scenario.id} ${caveat}`}
+        role="alert"
+        className="wrap-anywhere rounded-lg border border-stale bg-stale/8 px-4 py-2 font-medium text-stale"
+      >
+        {caveat}
+      </p>
+    ));
   });
 }
 

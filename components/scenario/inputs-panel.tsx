@@ -7,6 +7,7 @@ import { ReadAt } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { useUpload } from "@/components/uploads/use-upload";
 import { sourceOf } from "@/components/values/format";
+import { NodeWarnings } from "@/components/values/node-warnings";
 import { FieldFrame } from "@/components/values/value-field";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -26,6 +27,7 @@ function FileInput(shown: Shown) {
           {button}
         </div>
         {isInDatabase(node) ? <ReadAt view={view} /> : <ErrorText error={view.reason} />}
+        <NodeWarnings view={view} className="" />
       </FieldFrame>
     </div>
   );

@@ -8,6 +8,7 @@ import { ReadAt } from "@/components/ui/time";
 import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
+import { NodeWarnings } from "@/components/values/node-warnings";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
@@ -69,6 +70,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
                 <ReadAt view={view} />
                 {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
               </div>
+              <NodeWarnings view={view} />
               <NodeNotes view={view} />
               {view.state === "empty" ? (
                 <Hint>{isRunning ? "It is being computed." : "Press Run to compute it."}</Hint>

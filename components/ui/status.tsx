@@ -1,6 +1,7 @@
 import clsx from "clsx";
 import {
   Ban,
+  CircleAlert,
   CircleCheck,
   CircleDashed,
   CircleSlash,
@@ -17,7 +18,7 @@ import { useOnline } from "@/components/api/live";
 import type { NodeView } from "@/server/contracts/resources";
 import type { JobStatus, NodeState } from "@/server/domain/status";
 
-export type StatusName = JobStatus | NodeState | "overridden" | "idle";
+export type StatusName = JobStatus | NodeState | "overridden" | "warned" | "idle";
 
 /** Every status has a word, an icon and a colour, and has them only here. */
 export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color: string }> = {
@@ -33,6 +34,7 @@ export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color:
   empty: { word: "Empty", icon: CircleDashed, color: "text-soft" },
   fresh: { word: "Fresh", icon: CircleCheck, color: "text-done" },
   stale: { word: "Stale", icon: TriangleAlert, color: "text-stale" },
+  warned: { word: "Warning", icon: CircleAlert, color: "text-stale" },
   overridden: { word: "Overridden", icon: Pencil, color: "text-accent" },
 };
 

@@ -87,6 +87,23 @@ const column = z
   )
   .meta({ type: ["string", "object"], examples: [...COLUMN_TYPES] });
 
+const columns = z.union([text, z.array(text).min(1)], "Expected a column, or a list of them.");
+const limit = z.union([z.number(), text], "Expected a number, a date or text.");
+/** Which of these keys go together is checked in server/project/build-checks.ts. */
+const check = z
+  .strictObject({
+    not_null: columns,
+    unique: columns,
+    column: text,
+    min: limit,
+    max: limit,
+    in: z.union([text, z.array(scalar).min(1)], "Expected a table and its column, as shops.id, or a list of values."),
+    rows: z.strictObject({ min: z.int().min(0), max: z.int().min(0) }).partial(),
+    sql: text.endsWith(".sql", "Expected a file that ends in .sql."),
+    severity: z.enum(["block", "error", "warn"]),
+  })
+  .partial();
+
 const node = z.discriminatedUnion("type", [
   z.strictObject({ type: z.enum(["string", "boolean"]), ...valueNode }),
   z.strictObject({ type: z.literal("json"), ...valueNode, text_keys: z.boolean().optional() }),
@@ -113,6 +130,7 @@ const node = z.discriminatedUnion("type", [
     read: options.optional(),
     write: options.optional(),
     columns: z.record(text, column).optional(),
+    checks: z.array(check).optional(),
     from: text.optional(),
     in_place: z.boolean().optional(),
   }),
@@ -290,6 +308,17 @@ const pipeline = z.strictObject({
     .optional(),
 });
 
+const webhook = z.strictObject({
+  url: z
+    .string()
+    .regex(/^(https?:\/\/|\$\{env:)/, "Expected an address that begins with https:// or http://, or a variable."),
+  on: z
+    .array(z.enum(["failed", "completed", "warned"]))
+    .min(1)
+    .default(["failed"]),
+  secret: text.optional(),
+});
+
 export const projectFile = z.strictObject({
   version: z.literal([1, 2], "Expected version: 2. A higher one needs a newer Rookery.").optional(),
   name: text.optional(),
@@ -308,6 +337,7 @@ export const projectFile = z.strictObject({
   env: env.optional(),
   spark: spark.optional(),
   s3: s3.optional(),
+  notify: z.array(webhook).optional(),
   pipelines: z.record(name, pipeline),
 });
 
@@ -328,9 +358,11 @@ export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
 export type Inherited = Pick<
   ProjectFile,
-  "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags"
-> & {
-  /** Whether a notebook's code uses Spark. */
-  notebookUsesSpark?(file: string): boolean;
-};
+  "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags" | "notify"
+> & { files?: ProjectFiles };
+/** Whether a notebook's code uses Spark, and a query's text, if it has one. */
+export type ProjectFiles = { usesSpark(file: string): boolean; text(file: string): string | undefined };
+export type CheckEntry = z.infer<typeof check>;
+export type Webhook = z.infer<typeof webhook>;
+export type AlertEvent = Webhook["on"][number];
 export type NodeEntry = z.infer<typeof node>;

@@ -128,6 +128,10 @@ export const node = z
       .array(z.string())
       .optional()
       .meta({ description: "What was detected in its file, and what did not pass unchanged" }),
+    warnings: z
+      .array(z.string())
+      .optional()
+      .meta({ description: "The checks that it fails, and the warnings of all that it follows from" }),
     madeAt: instant.optional(),
     expiresAt: instant.optional(),
     readAt: instant

@@ -73,6 +73,17 @@ export type ChartDef = {
   aggregate?: (typeof AGGREGATES)[number];
 };
 
+/** One that fails blocks, unless it only `warns`. A query has its `text`, and the tables whose names are in that. */
+export type CheckDef = { warns?: boolean } & (
+  | { notNull: string[] }
+  | { unique: string[] }
+  | { column: string; min?: number | string; max?: number | string }
+  | { column: string; among: Json[] }
+  | { column: string; in: { node: string; column: string } }
+  | { rows: { min?: number; max?: number } }
+  | { sql: string; text: string; tables: string[] }
+);
+
 /** Any of these may be a variable. */
 export type S3Access = {
   endpoint?: string;
@@ -109,6 +120,7 @@ export type NodeDef = Display & {
   read?: TableOptions;
   write?: TableOptions;
   columns?: ColumnDef[];
+  checks?: CheckDef[];
   /** A Kedro catalog entry, whose class loads and saves the node's file. */
   dataset?: Record<string, Json>;
   /** For a json output: keys that are not text become text, as in json.dump. */
@@ -195,6 +207,8 @@ export type TaskDef = {
   taipy?: { task?: string; read?: string; write?: string };
   /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
   unlisted?: string[];
+  /** Other tables that the checks of its nodes name. It waits for them, but they are not in its key. */
+  checked?: string[];
   /** It reads a database that cannot say whether it changed, and no `validity` says for how long that does not matter. */
   readsLive?: boolean;
   /** It changes something outside the store. */
@@ -232,6 +246,8 @@ export type PipelineDef = {
   schedules?: ScheduleDef[];
   /** Rows of parts, from the top. */
   report?: ReportPart[][];
+  /** Present if its project has webhooks: the variables that those name, which are thereby masked like any others. */
+  notify?: string[];
   /** The project's packages, or the file that lists them. */
   requirements?: string | string[];
 };
@@ -260,6 +276,10 @@ export function dataKind(node: Pick<NodeDef, "type">): DataKind {
 export function inputNodes(task: Pick<TaskDef, "inputs" | "unlisted">): string[] {
   return [...new Set([...Object.values(task.inputs), ...(task.unlisted ?? [])])];
 }
+
+/** All that must be there before its job can begin. */
+export const neededNodes = (task: TaskDef) =>
+  task.checked ? [...inputNodes(task), ...task.checked] : inputNodes(task);
 
 /** A table in a database. As an input it is read anew by each task that needs it. */
 export function isInDatabase({ format }: NodeDef): boolean {

@@ -37,6 +37,7 @@ export const JOB_ERROR_CODES = [
   "task_failed",
   "bad_input",
   "bad_output",
+  "check_failed",
   "copy_failed",
   "timeout",
   "driver_lost",

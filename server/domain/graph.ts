@@ -1,4 +1,12 @@
-import { inputNodes, isCopiedOut, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import {
+  inputNodes,
+  isCopiedOut,
+  isInDatabase,
+  type NodeDef,
+  neededNodes,
+  type PipelineDef,
+  type TaskDef,
+} from "./definition";
 import { Refusal } from "./errors";
 import { remembered } from "./remembered";
 import { listed } from "./wording";
@@ -45,7 +53,7 @@ export function sortTasks(tasks: readonly TaskDef[]): { sorted: TaskDef[] } | { 
     if (done.has(task)) return undefined;
     if (trail.includes(task)) return [...trail.slice(trail.indexOf(task)), task].map(({ name }) => name).reverse();
     trail.push(task);
-    const before = [...inputNodes(task).map((node) => written.get(node)), ...task.after.map((t) => byName.get(t))];
+    const before = [...neededNodes(task).map((node) => written.get(node)), ...task.after.map((t) => byName.get(t))];
     for (const earlier of before) {
       const cycle = earlier && visit(earlier);
       if (cycle) return cycle;

@@ -15,7 +15,8 @@ type Next = { pauseMs: number } | { error: JobError };
 /** `failures` counts this one. Each pause is twice the last. A wrong input would be wrong again, so it is not retried. */
 export function afterFailure(task: TaskDef, error: JobError, failures: number): Next {
   const unasked = error.code === "unavailable" && !actsOutside(task) ? WHILE_UNAVAILABLE : 0;
-  if (failures > Math.max(task.retries ?? 0, unasked) || error.code === "bad_input") return { error };
+  if (failures > Math.max(task.retries ?? 0, unasked) || error.code === "bad_input" || error.code === "check_failed")
+    return { error };
   const firstMs = durationMs(task.retryDelay) ?? FIRST_PAUSE_MS;
   return { pauseMs: Math.min(firstMs * 2 ** (failures - 1), Math.max(firstMs, LONGEST_PAUSE_MS)) };
 }

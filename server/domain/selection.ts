@@ -1,4 +1,4 @@
-import { inputNodes, type PipelineDef, type TaskDef } from "./definition";
+import { neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { nodeNamed, producers, taskNamed } from "./graph";
 
 /** A node or a task, by its name alone or as node.NAME or task.NAME. A bare name means a node if there is one. */
@@ -10,7 +10,7 @@ function locate(pipeline: PipelineDef, target: string): { node?: string; task?: 
 }
 
 function before(task: TaskDef, written: ReadonlyMap<string, TaskDef>): string[] {
-  return [...inputNodes(task).flatMap((name) => written.get(name)?.name ?? []), ...task.after];
+  return [...neededNodes(task).flatMap((name) => written.get(name)?.name ?? []), ...task.after];
 }
 
 export function tasksUpTo(pipeline: PipelineDef, target: string): string[] {
@@ -27,7 +27,7 @@ export function tasksFrom(pipeline: PipelineDef, target: string): string[] {
   const { node = "", task } = locate(pipeline, target);
   const found = new Set(task && [task.name]);
   for (const each of pipeline.tasks) {
-    if (inputNodes(each).includes(node) || before(each, written).some((name) => found.has(name))) found.add(each.name);
+    if (neededNodes(each).includes(node) || before(each, written).some((name) => found.has(name))) found.add(each.name);
   }
   return [...found];
 }

@@ -1,4 +1,4 @@
-import { actsOutside, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import { actsOutside, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed, producers } from "./graph";
 import type { GivenValue } from "./json-text";
@@ -52,7 +52,7 @@ export function tasksFor(pipeline: PipelineDef, nodes: string[], isGiven: (node:
   const makers = (names: string[]) => names.flatMap((name) => (isGiven(name) ? [] : (written.get(name)?.name ?? [])));
   const needed = new Set(makers(nodes));
   for (const task of pipeline.tasks.toReversed())
-    if (needed.has(task.name)) for (const name of [...makers(inputNodes(task)), ...task.after]) needed.add(name);
+    if (needed.has(task.name)) for (const name of [...makers(neededNodes(task)), ...task.after]) needed.add(name);
   return pipeline.tasks.filter(({ name }) => needed.has(name));
 }
 
@@ -61,7 +61,7 @@ export function variedUpstream(tasks: TaskDef[], varied: string[]): Map<string, 
   const behind = new Map(varied.map((name) => [name, [name]]));
   const found = new Map<string, string[]>();
   for (const task of tasks) {
-    const own = [...new Set(inputNodes(task).flatMap((name) => behind.get(name) ?? []))];
+    const own = [...new Set(neededNodes(task).flatMap((name) => behind.get(name) ?? []))];
     found.set(task.name, own);
     for (const name of task.outputs) behind.set(name, [...own, ...(varied.includes(name) ? [name] : [])]);
   }

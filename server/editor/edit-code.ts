@@ -12,7 +12,7 @@ import { nodesIn } from "@/server/domain/template";
 import { SOURCE_NAME } from "@/server/keys/code";
 import { runnerDir } from "@/server/platform/runner-dir";
 import { parseLayers } from "@/server/project/parse-project";
-import { notebookUsesSpark } from "@/server/project/read-notebook";
+import { filesIn } from "@/server/project/read-files";
 import { PROJECT_FILE } from "@/server/project/workspace";
 import type { Opened } from "./edit-source";
 import { reachable, readText, writeText } from "./project-files";
@@ -35,7 +35,7 @@ export async function checkSource(
   const { projectDir: dir } = opened;
   const [, ...overlay] = await workspace.layers(dir);
   const layers = [{ file: PROJECT_FILE, bytes: Buffer.from(text) }, ...overlay];
-  const parsed = parseLayers(layers, (file) => notebookUsesSpark(dir, file));
+  const parsed = parseLayers(layers, filesIn(dir));
   if ("problems" in parsed) return { problems: parsed.problems, warnings: [] };
   return checkProject({ ...parsed.project, dir }, layers, {
     ...settings,

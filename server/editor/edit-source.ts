@@ -9,7 +9,7 @@ import { listed } from "@/server/domain/wording";
 import { keepSpelling } from "@/server/project/keep-spelling";
 import { formatProblem } from "@/server/project/mistake";
 import { type Layer, parseLayers } from "@/server/project/parse-project";
-import { notebookUsesSpark } from "@/server/project/read-notebook";
+import { filesIn } from "@/server/project/read-files";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 import { duplicating, removing, renaming } from "./graph-changes";
 import { moveValues } from "./move-values";
@@ -56,12 +56,14 @@ const overlaysOf = ({ projectDir }: Reach): Layer[] =>
 /** The text alone, or under an environment's file. */
 function parsed({ projectDir }: Reach, text: string, overlay?: Layer) {
   const layers = [{ file: PROJECT_FILE, bytes: Buffer.from(text) }, ...(overlay ? [overlay] : [])];
-  return parseLayers(layers, (file) => notebookUsesSpark(projectDir, file));
+  return parseLayers(layers, filesIn(projectDir));
 }
 
-const filesIn = (pipelines: PipelineDef[]) =>
+const namedFiles = (pipelines: PipelineDef[]) =>
   pipelines.flatMap(({ nodes, tasks }) => [
-    ...nodes.flatMap(({ path }) => path ?? []),
+    ...nodes.flatMap(({ path, checks = [] }) =>
+      [path ?? [], checks.flatMap((each) => ("sql" in each ? each.sql : []))].flat(),
+    ),
     ...tasks.flatMap(({ file, files }) => [file, ...files]),
   ]);
 
@@ -78,10 +80,10 @@ function requireNoHarm(opened: Opened, text: string): void {
       );
     }
     // Otherwise the inspector would show any file that the YAML was made to name.
-    for (const file of "project" in after && !overlay ? filesIn(after.project.pipelines) : [])
+    for (const file of "project" in after && !overlay ? namedFiles(after.project.pipelines) : [])
       if (
         !isUri(file) &&
-        !("project" in before ? filesIn(before.project.pipelines).includes(file) : opened.text.includes(file))
+        !("project" in before ? namedFiles(before.project.pipelines).includes(file) : opened.text.includes(file))
       )
         reachable(opened, file);
   }

@@ -85,7 +85,12 @@ function references(entry: unknown, kind: Move["kind"], from: string, to?: strin
       : query;
   return [
     ...inEach("tasks", (task) => taskWithNode(task, valueAt(entry, ["nodes", from]), from, to)),
-    ...inEach("nodes", ({ from: original, path, read }) => ({
+    ...inEach("nodes", ({ from: original, path, read, checks }) => ({
+      checks: (checks as Fields[] | undefined)?.map((check) =>
+        to && String(check.in).startsWith(`${from}.`)
+          ? { ...check, in: to + String(check.in).slice(from.length) }
+          : check,
+      ),
       from: named(original),
       path: filledIn(path, from, to),
       read: isMapping(read) && read.query ? { ...read, query: bound(read.query) } : read,

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
+import { warningNotes } from "@/server/domain/checks";
 import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { joinNotes } from "@/server/domain/wording";
@@ -18,6 +19,8 @@ export type Success = {
   uncacheableReason?: string;
   notes?: string[];
   readAt?: Date;
+  /** Of its checks, which are no part of the result. With an error the result is kept for reuse, and its jobs fail. */
+  checked?: { error?: JobError; warnings: string[] };
   /** How long it waited for Spark or for packages. */
   waitedMs?: number;
 };
@@ -36,6 +39,7 @@ export async function completeAttempt(
     : attempt > 1
       ? `It succeeded at attempt ${attempt}.`
       : undefined;
+  const told = [...notes, ...warningNotes(success.checked?.warnings)];
   const { isAccepted = false, ready } = await perform(ctx, "complete", {
     lease,
     waitedMs,
@@ -53,8 +57,9 @@ export async function completeAttempt(
     outputs: success.outputs.map((draft) => ({ createdAt, ...draft, id: randomUUID(), origin: "job", resultId })),
     outcome: {
       resultId,
-      note: joinNotes(note, ...notes),
-      reuseNote: joinNotes(...notes),
+      error: success.checked?.error,
+      note: joinNotes(note, ...told),
+      reuseNote: joinNotes(...told),
       dependsOnReads: Boolean(uncacheableReason || reads || unseen || Object.keys(loaded).length > 0),
     },
   });

@@ -1,4 +1,5 @@
 import type { Context } from "@/server/context";
+import { warningNotes } from "@/server/domain/checks";
 import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
@@ -18,7 +19,7 @@ export type Failure =
   /** The code or an input is no longer what the key was made from, and the task was not started. */
   | { status: "outdated" }
   /** The worker found that an earlier result still stands, and ran nothing. */
-  | { status: "reused"; result: FullResult };
+  | { status: "reused"; result: FullResult; warnings: string[] };
 
 type Attempted = Pick<Claim, "lease" | "attempt" | "order">;
 
@@ -29,7 +30,10 @@ async function consequences({ db }: Context, { lease, attempt, order }: Attempte
   if (failure.status === "outdated") return { next: "canceled", outcome: {} };
   if (failure.status === "reused") {
     const { id: resultId, notes } = failure.result;
-    return { next: "canceled", outcome: { resultId, reuseNote: joinNotes(...notes), dependsOnReads: true } };
+    return {
+      next: "canceled",
+      outcome: { resultId, reuseNote: joinNotes(...notes, ...warningNotes(failure.warnings)), dependsOnReads: true },
+    };
   }
   const task = taskNamed(await storedPipeline(db, order.pipelineId), order.task);
   // Only the lease's holder ends an attempt, so this count cannot change before the transaction.

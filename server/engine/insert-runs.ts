@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { inputNodes } from "@/server/domain/definition";
+import { neededNodes } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
@@ -9,7 +9,7 @@ import { type Answer, call } from "./operation";
 import type { Submission } from "./prepare-submission";
 
 /** A run of a sweep is `background`, and gives way to others. An internal one, a comparator's or a study's, is in no list and publishes no copy. */
-export type RunFlags = { force?: boolean; background?: boolean; isInternal?: boolean };
+export type RunFlags = { force?: boolean; background?: boolean; isSwept?: boolean; isInternal?: boolean };
 
 export const CLEARED_AWAY = "An input was cleared away just as the run was submitted. Run it again.";
 
@@ -17,10 +17,10 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
   const supplied = producers(tasks);
   const names = new Set(tasks.map(({ name }) => name));
   const jobs = tasks.map((task, position) => {
-    const suppliers = inputNodes(task).flatMap((name) => (pins[name] ? [] : (supplied.get(name)?.name ?? [])));
+    const suppliers = neededNodes(task).flatMap((name) => (pins[name] ? [] : (supplied.get(name)?.name ?? [])));
     const waitsFor = [...new Set([...suppliers, ...task.after.filter((name) => names.has(name))])];
     // A task that waits on another may find its file made by then.
-    const lacking = waitsFor.length === 0 && absent.find(({ name }) => inputNodes(task).includes(name) && !pins[name]);
+    const lacking = waitsFor.length === 0 && absent.find(({ name }) => neededNodes(task).includes(name) && !pins[name]);
     if (lacking)
       throw new Refusal(
         "missing_input",
@@ -47,7 +47,7 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
 /** The rows of a run, not yet stored. */
 export function newRun(submission: Submission, author: string, scenarioId: string, given: Hashes, flags: RunFlags) {
   const { force = false, background = false, isInternal = false } = flags;
-  const { pipelineId, projectDir, pathValues } = submission;
+  const { pipeline, pipelineId, projectDir, pathValues } = submission;
   const [id, pins] = [randomUUID(), { ...pathValues, ...given }];
   const jobs = jobsOf(submission, id, pins, isInternal);
   const run = {
@@ -61,6 +61,8 @@ export function newRun(submission: Submission, author: string, scenarioId: strin
     author,
     background,
     isComparison: isInternal,
+    // Webhooks hear of a sweep or a study as a whole.
+    watchedAs: pipeline.notify && !isInternal && !flags.isSwept ? pipeline.name : undefined,
   };
   return { run: { ...run, openJobs: jobs.length }, jobs };
 }

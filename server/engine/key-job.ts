@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
-import { alwaysRuns, inputNodes, type TaskDef } from "@/server/domain/definition";
+import { checksFor } from "@/server/domain/checks";
+import { alwaysRuns, neededNodes, type TaskDef } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
@@ -11,13 +12,22 @@ import { type FullResult, liveResult } from "@/server/keys/live-result";
 import type { ReadChecks } from "@/server/keys/read-checks";
 import { type PipelineScope, readRecipe, taskKey } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
 import { versionsById } from "@/server/versions/known-versions";
 import { databaseToken, pinSource } from "@/server/versions/sources";
+import { type Standing, standingOf } from "@/server/versions/verdicts";
 import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
 import type { JobToKey, Order, SubmittedRun } from "./types";
 
 /** `isShared` is false where the job must run whatever the cache holds, and whoever else is computing its key. */
-export type KeyedJob = { job: JobToKey; key: string; order: Order; note?: string; isShared: boolean };
+export type KeyedJob = {
+  job: JobToKey;
+  key: string;
+  order: Order;
+  note?: string;
+  isShared: boolean;
+  tables: Map<string, Version>;
+};
 
 export type RunFacts = {
   run: SubmittedRun;
@@ -41,7 +51,7 @@ async function inputsOf(
   task: TaskDef,
 ): Promise<Map<string, Version>> {
   const pins = run.pins as Hashes;
-  const names = inputNodes(task).filter((name) => !isReadLive(run, scope, task, name));
+  const names = neededNodes(task).filter((name) => !isReadLive(run, scope, task, name));
   const unknown = names.flatMap((name) => pins[name] ?? []).filter((id) => !pinned.has(id));
   for (const [id, version] of await versionsById(ctx.db, unknown)) pinned.set(id, version);
 
@@ -86,7 +96,9 @@ export async function unusableBecause(
 export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Promise<KeyedJob> {
   const { run, scope } = facts;
   const task = taskNamed(scope.pipeline, job.task);
-  const [inputs, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(scope, task)]);
+  const [tables, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(scope, task)]);
+  const inputs = task.checked ? new Map([...tables].filter(([name]) => !task.checked?.includes(name))) : tables;
+  const [checks, others] = [checksFor(scope.pipeline, task), [...tables].filter(([name]) => !inputs.has(name))];
   const byNode = (pick: (version: Version) => string) =>
     Object.fromEntries([...inputs].map(([name, version]) => [name, pick(version)]));
   const live = databaseInputs(scope.pipeline, task).filter(({ name }) => !inputs.has(name));
@@ -106,8 +118,12 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
     task: task.name,
     inputs: byNode(({ id }) => id),
     parts,
+    ...(checks.length > 0 && {
+      checked: Object.fromEntries(others.map(([name, { id }]) => [name, id])),
+      checks: hashOf([checks, others.map(([, version]) => tokenOf(version))]),
+    }),
   };
-  const keyed: KeyedJob = { job, key: taskKey(parts), order, isShared: !run.force && !alwaysRuns(task) };
+  const keyed: KeyedJob = { job, key: taskKey(parts), order, tables, isShared: !run.force && !alwaysRuns(task) };
 
   const changed = differing(job.code as Hashes, recipe.code);
   if (changed.length > 0) {
@@ -117,15 +133,23 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
   return keyed;
 }
 
-/** Which of its key's results the job can take. With `needsWorker`, only the worker that would run it can tell. */
+/**
+ * Which of its key's results the job can take, and how its checks stand on that. With `needsWorker`, only the worker that
+ * would run it can tell.
+ */
 export async function cachedResult(
   ctx: Context,
   { scope, checks }: RunFacts,
-  job: JobToKey,
+  { job, tables }: KeyedJob,
   results: FullResult[],
-): Promise<{ hit?: FullResult; needsWorker: boolean }> {
-  const task = taskNamed(scope.pipeline, job.task);
-  const { result, needsWorker } = await liveResult(checks, scope.projectDir, results, task);
-  const isUsable = result && !needsWorker && !(await unusableBecause(ctx, scope, task, result));
-  return { hit: isUsable ? result : undefined, needsWorker };
+): Promise<{ hit?: FullResult; needsWorker: boolean; standing?: Standing }> {
+  const { pipeline, projectDir } = scope;
+  const task = taskNamed(pipeline, job.task);
+  const { result, needsWorker } = await liveResult(checks, projectDir, results, task);
+  if (!result || needsWorker || (await unusableBecause(ctx, scope, task, result))) return { needsWorker };
+  if (checksFor(pipeline, task).length === 0) return { hit: result, needsWorker };
+  const all = [...tables, ...result.outputs.map((version) => [version.node, version] as const)];
+  const tokens = new Map(all.map(([name, version]) => [name, { token: tokenOf(version) }]));
+  const standing = await standingOf(ctx, pipeline, checksFor(pipeline, task), tokens);
+  return standing.unknown.length > 0 ? { needsWorker: true } : { hit: result, needsWorker, standing };
 }

@@ -1,4 +1,4 @@
-import { inputNodes, isInDatabase, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { isInDatabase, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
@@ -25,7 +25,7 @@ export function heldInputs(
   const held = new Map<NodeDef, Version | undefined>();
   const empty: string[] = [];
   const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
-  for (const name of new Set([...tasks.flatMap(inputNodes), ...inPaths])) {
+  for (const name of new Set([...tasks.flatMap(neededNodes), ...inPaths])) {
     const node = nodeNamed(pipeline, name);
     const slot = slotOf(scenario, node, pipeline);
     if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;

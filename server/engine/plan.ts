@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
+import { checkFailure, warningNotes } from "@/server/domain/checks";
 import { type JobError, Refusal, refusedJob } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
@@ -92,10 +93,15 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
   }
 
   /** Returns the job if it is skipped. */
-  async function decide({ job, key, order, note, isShared }: KeyedJob): Promise<JobToKey[]> {
+  async function decide(keyed: KeyedJob): Promise<JobToKey[]> {
+    const { job, key, order, note, isShared } = keyed;
     const { id } = job;
     const known = (isShared && results.get(key)) || [];
-    const { hit, needsWorker } = await cachedResult(ctx, facts, job, known);
+    const { hit, needsWorker, standing } = await cachedResult(ctx, facts, keyed, known);
+    if (standing?.failures.length) {
+      plan.failures.push({ id, error: checkFailure(standing.failures) });
+      return [];
+    }
     if (!hit) {
       plan.misses.push({
         id,
@@ -112,7 +118,7 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
       resultId: hit.id,
       inputs: order.inputs,
       code: order.parts.code,
-      note: joinNotes(note, ...hit.notes),
+      note: joinNotes(note, ...hit.notes, ...warningNotes(standing?.warnings)),
     });
     for (const version of hit.outputs) facts.made.set(version.node, version);
     return [job];

@@ -13,7 +13,10 @@ export type Order = Origin & {
   /** Version ids by node. */
   inputs: Hashes;
   parts: KeyParts;
-  /** The key has a result that read what only a worker can see, so the worker checks that before it runs anything. */
+  /** Version ids of the other tables that its checks name, and a hash of those checks. Jobs share work only under the same. */
+  checked?: Hashes;
+  checks?: string;
+  /** The key has a result that read what only a worker can see, or that is still to be checked, so the worker checks that before it runs anything. */
   mayReuse?: boolean;
 };
 

@@ -48,8 +48,22 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
       key: fixed?.key,
     };
   });
-  const { name, title, description, group, after, spark, env, retries, retryDelay, timeout, worker, s3, ...meaning } =
-    task;
+  const {
+    name,
+    title,
+    description,
+    group,
+    after,
+    spark,
+    env,
+    retries,
+    retryDelay,
+    timeout,
+    worker,
+    s3,
+    checked,
+    ...meaning
+  } = task;
   // A function may take its inputs by their order.
   return hashOf({ INTAKE_VERSION, ...meaning, order: Object.keys(task.inputs), nodes });
 }

@@ -17,6 +17,7 @@ import { lookAtSource } from "@/server/versions/sources";
 import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
 import { valueDraft } from "@/server/versions/value-versions";
 import { isIntact, misfit, type VersionSchema } from "@/server/versions/versions";
+import { checkUpload } from "./check-upload";
 import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { lockScenario, type OpenScenario } from "./open-scenario";
 import { type Put, putVersions, storablePut } from "./put-versions";
@@ -67,6 +68,7 @@ export async function edit(
   // Once before a long upload, and once when it counts.
   await refuseConflict(ctx.db, owner, node.name, revision);
   const put = await make(opened);
+  if (typeof put.content === "object") await checkUpload(ctx, opened, put.content);
   const ignored = put.action !== "reset" && overrideProblem(open.pipeline, node);
   if (ignored) throw new Refusal("invalid_value", ignored);
   await ctx.outbox.transaction(async (tx, events) => {

@@ -10,13 +10,14 @@ import { defaultOf } from "@/server/domain/values";
 import { type Results, resultsFor } from "@/server/keys/live-result";
 import { storedText, storedValue, valueDraft } from "@/server/versions/value-versions";
 import { type FileSchema, misfit, tokenOf, type VersionSchema } from "@/server/versions/versions";
+import { checkViews } from "./check-views";
 import { DiskChecks } from "./disk-checks";
 import type { OpenScenario } from "./open-scenario";
 import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, type SlotOf, versionIn } from "./slots";
 
 const INLINE_VALUE_BYTES = 16 * 1024;
 
-type Inspection = { held?: NodeContent; shown?: Partial<NodeView> };
+type Inspection = { held?: NodeContent; shown?: Partial<NodeView> /** For its checks. */; token?: string };
 
 function valueIn(version: { value: string | null; schema?: unknown }, whole: boolean) {
   if (version.value === null || (!whole && version.value.length > INLINE_VALUE_BYTES)) return {};
@@ -96,7 +97,11 @@ async function lookAt(
   if (version) {
     const overridden = isFilled ? Boolean(slot?.override) : node.path !== undefined || slot?.isApart === true;
     const shown = { ...contentOf(version, whole), overridden };
-    return { held: await lookAtVersion(disk, open, node, version, task), shown };
+    return {
+      held: await lookAtVersion(disk, open, node, version, task),
+      shown,
+      token: node.type === "table" ? tokenOf(version) : undefined,
+    };
   }
   if (node.default !== undefined) {
     const { fingerprint } = valueDraft(node, defaultOf(node));
@@ -110,7 +115,7 @@ async function lookAt(
   const { fingerprint, value, listing } = source;
   const content = value ? { ...valueIn(value, whole), notes: notesOf(value) } : { sizeBytes: listing.sizeBytes };
   const shown = { fingerprint, fileName: basename(node.path), ...content };
-  return { held: { token: tokenOf(source) }, shown };
+  return { held: { token: tokenOf(source) }, shown, token: tokenOf(source) };
 }
 
 /** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
@@ -152,13 +157,31 @@ export function viewsFrom(
       inspections.flatMap((inspection) => (inspection.held ? [[inspection.name, inspection.held] as const] : [])),
     );
     const recipes = projectDir ? await disk.recipes(projectDir, pipeline) : new Map();
-    const states = deriveFreshness(pipeline, held, recipes, ctx.now().getTime());
+    const derive = () => deriveFreshness(pipeline, held, recipes, ctx.now().getTime());
+    let states = derive();
+    const tables = new Map(inspections.flatMap(({ name, token }) => (token ? [[name, { token }] as const] : [])));
+    const computed = new Set([...held].flatMap(([name, { madeFrom }]) => (madeFrom ? name : [])));
+    const { problems, warnings } = await checkViews(ctx, pipeline, tables, computed);
+    // Any other reason for being stale says more.
+    for (const [name, problem] of problems)
+      if (states.get(name)?.state === "fresh") held.set(name, { ...(held.get(name) as NodeContent), problem });
+    if (problems.size > 0) states = derive();
     return inspections.map(({ name, revision, shown }) => {
       const { state = "empty", reason, expiresAtMs, readAtMs } = states.get(name) ?? {};
       const [expiresAt, readAt] = [expiresAtMs, readAtMs].map((ms) =>
         ms === undefined ? undefined : new Date(ms).toISOString(),
       );
-      return { name, state, reason, revision, overridden: false, ...shown, expiresAt, readAt };
+      return {
+        name,
+        state,
+        reason,
+        revision,
+        overridden: false,
+        ...shown,
+        expiresAt,
+        readAt,
+        warnings: warnings.get(name)?.length ? warnings.get(name) : undefined,
+      };
     });
   }
   return Promise.all(scenarios.map(viewsOf));

@@ -124,7 +124,7 @@ export function buildNode(
   const s3 = "path" in entry && /^(s3a?:|\$\{env:)/.test(entry.path ?? "") ? buildS3(project.s3, own) : undefined;
   let node: NodeDef;
   if (entry.type === "table") {
-    const { in_place: inPlace, columns, ...rest } = entry;
+    const { in_place: inPlace, columns, checks, ...rest } = entry;
     const [read, write] = [optionsOf(entry, "read", report), optionsOf(entry, "write", report)];
     node = {
       name,

@@ -1,6 +1,8 @@
 import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
 import { dataKind, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { sortTasks } from "@/server/domain/graph";
+import { variablesIn } from "@/server/domain/template";
+import { buildChecks } from "./build-checks";
 import { buildExtras } from "./build-extras";
 import { buildNode } from "./build-node";
 import { buildTask, type Report } from "./build-task";
@@ -36,8 +38,10 @@ export function buildPipeline(
 
   for (const task of tasks.filter(({ kind }) => kind === "sql")) checkQuery(task, nodes, under("tasks", task.name));
 
-  const order = sortTasks(tasks);
-  if ("sorted" in order) for (const task of order.sorted) inlineMemory(task, nodes, tasks, under("tasks", task.name));
+  const byData = sortTasks(tasks);
+  if ("sorted" in byData) for (const task of byData.sorted) inlineMemory(task, nodes, tasks, under("tasks", task.name));
+  buildChecks(entry.nodes, nodes, tasks, project, report);
+  const order = tasks.some(({ checked }) => checked) ? sortTasks(tasks) : byData;
   for (const task of tasks) {
     const hadSettings = entry.tasks[task.name]?.spark !== undefined;
     if (!needsSpark(task, nodes)) task.spark = undefined;
@@ -48,7 +52,7 @@ export function buildPipeline(
     const cycle = order.cycle.join(" → ");
     report(
       ["tasks", order.cycle[0] ?? ""],
-      `These tasks form a cycle: ${cycle}. Remove one of the links between them.`,
+      `These tasks form a cycle: ${cycle}. ${"sorted" in byData ? "A check names a table that is made only later. Put the check on that one." : "Remove one of the links between them."}`,
     );
   }
   const { title, description, frequency } = entry;
@@ -62,6 +66,9 @@ export function buildPipeline(
     timezone: project.timezone,
     tags: entry.tags ?? project.tags,
     requirements: project.requirements,
+    notify: project.notify
+      ?.flatMap(({ url, secret = "" }) => variablesIn(`${url} ${secret}`))
+      .map((each) => `\${env:${each}}`),
   };
   return { ...core, ...buildExtras(core, entry, project, report, readExact) };
 }

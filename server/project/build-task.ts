@@ -101,7 +101,7 @@ function engineOf(entry: TaskEntry, kind: TaskKind, project: Inherited, report: 
       allowed ? `Its engine is ${listed(allowed, "or")}.` : "Only a sql task or a notebook takes an engine.",
     );
   if (!allowed || entry.engine === "python") return undefined;
-  return entry.engine ?? (!entry.notebook || project.notebookUsesSpark?.(entry.notebook) ? "spark" : undefined);
+  return entry.engine ?? (!entry.notebook || project.files?.usesSpark(entry.notebook) ? "spark" : undefined);
 }
 
 /** Checks what can be told from one task alone. */

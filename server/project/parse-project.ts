@@ -9,7 +9,7 @@ import {
   parseDocument,
   type YAMLError,
 } from "yaml";
-import { projectFile } from "@/server/contracts/project-file";
+import { type ProjectFiles, projectFile, type Webhook } from "@/server/contracts/project-file";
 import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
@@ -26,6 +26,7 @@ export type ProjectDef = {
   description?: string;
   order?: number;
   retention?: string;
+  notify?: Webhook[];
   pipelines: PipelineDef[];
   /** For `rookery check`: what is allowed, but may not be what was meant. */
   warnings?: Mistake[];
@@ -124,8 +125,8 @@ export function locateMistakes(layers: Layer[], mistakes: Mistake[]): Problem[] 
 /** The project's file, then that of its environment if there is one. */
 export const parseProject = (...layers: Layer[]): Parsed => parseLayers(layers);
 
-/** Like `parseProject`, for a project whose notebooks are at hand. */
-export function parseLayers(layers: Layer[], notebookUsesSpark?: (file: string) => boolean): Parsed {
+/** Like `parseProject`, for a project whose other files are at hand. */
+export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
   const results = layers.map(readLayer);
   const reads = results.filter((result) => "document" in result);
   if (reads.length < layers.length) return { problems: results.filter((result) => "message" in result) };
@@ -135,7 +136,7 @@ export function parseLayers(layers: Layer[], notebookUsesSpark?: (file: string) 
   const shaped = projectFile.safeParse(content, { error: wordIssue });
   if (!shaped.success) return refuse(shapeMistakes(shaped.error));
 
-  const { name, description, order, retention } = shaped.data;
+  const { name, description, order, retention, notify } = shaped.data;
   const [mistakes, warnings]: [Mistake[], Mistake[]] = [[], []];
   let typed: unknown;
   const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) => {
@@ -145,14 +146,10 @@ export function parseLayers(layers: Layer[], notebookUsesSpark?: (file: string) 
       typed ??= reads.map((read) => read.typed()).reduce(laidOver);
       return typedAt(typed, ["pipelines", pipeline]);
     };
-    return buildPipeline(
-      pipeline,
-      entry,
-      { ...shaped.data, notebookUsesSpark },
-      into(mistakes),
-      exactReader(tree, into(warnings)),
-    );
+    return buildPipeline(pipeline, entry, { ...shaped.data, files }, into(mistakes), exactReader(tree, into(warnings)));
   });
   if (mistakes.length > 0) return refuse(mistakes);
-  return { project: { name, description, order, retention, pipelines, ...(warnings.length > 0 && { warnings }) } };
+  return {
+    project: { name, description, order, retention, notify, pipelines, ...(warnings.length > 0 && { warnings }) },
+  };
 }

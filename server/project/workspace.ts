@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, join, relative } from "node:path";
+import type { Webhook } from "@/server/contracts/project-file";
 import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
@@ -7,7 +8,7 @@ import { sha256 } from "@/server/platform/hash";
 import type { Mistake } from "./mistake";
 import { formatProblem } from "./mistake";
 import { type Layer, type Parsed, parseLayers } from "./parse-project";
-import { notebookUsesSpark } from "./read-notebook";
+import { filesIn } from "./read-files";
 import { suggest } from "./suggest";
 
 export const PROJECT_FILE = "rookery.yaml";
@@ -21,6 +22,7 @@ export type Project = {
   description?: string;
   order?: number;
   retention?: string;
+  notify?: Webhook[];
   /** While there are problems, the last ones that were valid. */
   pipelines: PipelineDef[];
   problems: Problem[];
@@ -44,7 +46,7 @@ export function projectDirsIn(root: string): string[] {
 
 /** The projects being served. Each call reads their YAML afresh, so no answer lags behind an edit. */
 export class Workspace {
-  private readonly known = new Map<string, { hash: string; notebooks: Map<string, boolean>; project: Project }>();
+  private readonly known = new Map<string, { hash: string; files: ReturnType<typeof filesIn>; project: Project }>();
 
   /** `environment` names the file that is laid over each project's own, as prod names rookery.prod.yaml. */
   constructor(
@@ -106,19 +108,17 @@ export class Workspace {
     const content = await this.layers(dir).catch(messageOf);
     const hash = typeof content === "string" ? content : content.map(({ bytes }) => sha256(bytes)).join();
     const last = this.known.get(dir);
-    const isAsFound = ([file, usesSpark]: [string, boolean]) => notebookUsesSpark(dir, file) === usesSpark;
-    if (last?.hash === hash && [...last.notebooks].every(isAsFound)) return last.project;
-    const notebooks = new Map<string, boolean>();
-    const usesSpark = (file: string) => notebooks.set(file, notebookUsesSpark(dir, file)).get(file) === true;
+    if (last?.hash === hash && last.files.areAsFound()) return last.project;
+    const files = filesIn(dir);
     const parsed: Parsed =
       typeof content === "string"
         ? { problems: [this.problem(dir, `The file cannot be read (${content}).`)] }
-        : parseLayers(content, usesSpark);
+        : parseLayers(content, files);
     const project: Project =
       "project" in parsed
         ? { ...parsed.project, dir, name: parsed.project.name ?? basename(dir), problems: [] }
         : { dir, name: basename(dir), pipelines: [], ...last?.project, problems: parsed.problems };
-    this.known.set(dir, { hash, notebooks, project });
+    this.known.set(dir, { hash, files, project });
     return project;
   }
 }

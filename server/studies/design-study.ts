@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import type { Context } from "@/server/context";
 import type { StudyRequest } from "@/server/contracts/study-routes";
 import { cycleOf } from "@/server/domain/cycle";
-import { inputNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { checkDistribution } from "@/server/domain/distribution";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
@@ -142,7 +142,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   const tasks = tasksFor(pipeline, wanted, (node) => isAlwaysSet(node) || bases.every((each) => each.isGiven(node)));
   refuseOutsideWrites(tasks);
 
-  const read = [...new Set([...wanted, ...tasks.flatMap(inputNodes)])].filter((node) => !isAlwaysSet(node));
+  const read = [...new Set([...wanted, ...tasks.flatMap(neededNodes)])].filter((node) => !isAlwaysSet(node));
   const names = pipeline.nodes.map((node) => node.name).filter((node) => read.includes(node) || base.isGiven(node));
   const pins = new Map<string, Version>();
   const versions: Version[] = [];

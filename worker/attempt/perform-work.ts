@@ -1,4 +1,5 @@
 import type { Context } from "@/server/context";
+import { alwaysRuns } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import { validity } from "@/server/domain/staleness";
 import { clipped, listed } from "@/server/domain/wording";
@@ -12,6 +13,7 @@ import { reportedReads } from "@/worker/reads/read-events";
 import { TaskFailure, type Work } from "@/worker/runners/runner";
 import type { Runners } from "@/worker/runners/runners";
 import { auditWork } from "./audit-work";
+import { checkTables } from "./check-tables";
 import { collectOutputs } from "./collect-outputs";
 import type { Prepared } from "./prepare-work";
 import { addNote, readNotes } from "./task-notes";
@@ -40,9 +42,12 @@ export function performWork(
   runners: Runners,
   prepared: Prepared,
 ): Promise<Outcome & { status: "completed" }> {
-  const { work } = prepared;
+  const { work, tables = new Map() } = prepared;
   return withOutsideLocks(work, async () => {
     const read = await readDatabases(ctx, work, runners.transfer);
+    const check = (outputs: (Draft | undefined)[]) => checkTables(ctx, { ...work, tables }, [...read, ...outputs]);
+    const before = await check([]);
+    if (before.error) throw new TaskFailure(before.error);
     for (const { node, path } of work.outputs) {
       const original = node.from && work.inputs.get(node.from);
       // An adopted application is changing its copy already.
@@ -64,6 +69,9 @@ export function performWork(
         work.scratchDir,
         `It read ${audit.unseen}, which cannot be fingerprinted, so its result is not reused. To reuse it, give an output a validity.`,
       );
+    // Any other task's result is kept though a check blocks it, so that an edit of the check does not compute it again.
+    const blocked = alwaysRuns(work.task) && (await check(drafts)).error;
+    if (blocked) throw new TaskFailure(blocked);
     const outputs: Draft[] = [];
     for (const [index, output] of work.outputs.entries())
       outputs.push(await writeOutside(ctx, work, runners.transfer, output, drafts[index]));
@@ -71,6 +79,7 @@ export function performWork(
       status: "completed",
       outputs: [...read, ...outputs],
       readAt: read[0]?.createdAt as Date | undefined,
+      checked: await check(outputs),
       notes: readNotes(work.scratchDir),
       ...audit,
     };

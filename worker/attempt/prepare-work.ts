@@ -31,8 +31,14 @@ import { boundValue } from "@/worker/outside/databases";
 import { outputPath } from "@/worker/outside/output-path";
 import type { Channels, Input, Output, Work } from "@/worker/runners/runner";
 
-/** The work, and how its code stood when it began. */
-export type Prepared = { work: Work; stamps: Hashes; beganAtMs: number; isOtherCopy?: boolean };
+/** The work, and how its code stood when it began. `tables` are the versions that its checks go by. */
+export type Prepared = {
+  work: Work;
+  tables?: Map<string, Version>;
+  stamps: Hashes;
+  beganAtMs: number;
+  isOtherCopy?: boolean;
+};
 
 function outputFor(work: Work, node: NodeDef): Output {
   const { task, outputsDir, scratchDir: scratch } = work;
@@ -88,7 +94,7 @@ export async function prepareWork(
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.
     readRecipe(place, task).catch(() => undefined),
-    versionsById(ctx.db, Object.values(order.inputs)),
+    versionsById(ctx.db, Object.values({ ...order.inputs, ...order.checked })),
   ]);
   const change = now ? keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs }) : "its code cannot be read";
   // Other packages only call for a new key. Other code or settings are a copy that is out of step.
@@ -115,6 +121,13 @@ export async function prepareWork(
     inputs.set(name, inputOf(nodeNamed(pipeline, name), version, listing));
   }
 
+  const tables = new Map<string, Version>();
+  for (const [name, id] of Object.entries(order.checks ? { ...order.inputs, ...order.checked } : {})) {
+    const version = versions.get(id);
+    if (!version) return OUTDATED;
+    tables.set(name, version.access ? { ...version, access: { ...(version.access as object), projectDir } } : version);
+  }
+
   const folders = { outputsDir: ctx.store.outputsDir(lease.attemptId), scratchDir: scratchDir(ctx, lease.attemptId) };
   const work: Work = {
     attemptId: lease.attemptId,
@@ -132,5 +145,5 @@ export async function prepareWork(
   work.outputs = task.outputs.map((name) => outputFor(work, nodeNamed(pipeline, name)));
   if (task.spark || work.outputs.some(({ node }) => dataKind(node) !== "value"))
     mkdirSync(work.outputsDir, { recursive: true });
-  return { work, stamps: now.stamps, beganAtMs, isOtherCopy: isOther || undefined };
+  return { work, tables, stamps: now.stamps, beganAtMs, isOtherCopy: isOther || undefined };
 }

@@ -72,7 +72,7 @@ async function perform(
       application: applicationOf(ctx, claimed, controller),
     });
     if ("status" in prepared) return prepared;
-    const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, sights, order, prepared.work));
+    const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, sights, order, prepared));
     if (reused) return reused;
     const done = await performWork(ctx, runners, prepared);
     if (done.reads?.isOtherCopy) sights.watch(done.reads, projectDir);

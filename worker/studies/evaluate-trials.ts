@@ -1,3 +1,4 @@
+import { checksFor } from "@/server/domain/checks";
 import { alwaysRuns, inputNodes, type TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed } from "@/server/domain/graph";
@@ -17,6 +18,7 @@ import type { ClaimedTrial, TrialEnd } from "@/server/studies/trial-queue";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
+import { checkTables } from "@/worker/attempt/check-tables";
 import { runInBatch, type Wanted } from "./in-batch";
 import { type StudyScope, type TaskEnd, witness } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
@@ -107,20 +109,30 @@ export async function evaluateTrials(
     if (wanted.length === 0) return [];
     if (isBatchable(pipeline, task, distinctPoints(pipeline, design, behind.get(task.name) ?? [])))
       return runInBatch(scope, task, prepared.recipes[task.name] as Recipe, wanted);
-    const pins = wanted.map(({ inputs }) => Object.fromEntries([...inputs].map(([name, { id }]) => [name, id])));
+    const pins = wanted.map(({ inputs, checked }) => ({
+      ...checked,
+      ...Object.fromEntries([...inputs].map(([name, { id }]) => [name, id])),
+    }));
     const values = wanted.flatMap(({ inputs }) => [...inputs.values()].filter((version) => unstored.has(version)));
     return (await runThroughEngine(scope, prepared.recipes, [task], pins, values)).flat();
   }
 
   for (const task of tasks) {
-    const waiting = going.filter((trial) => !trial.error && trial.tasks.has(task));
+    const isWaiting = (trial: Going) => !trial.error && trial.tasks.has(task);
+    async function check(trials: Going[]): Promise<void> {
+      for (const trial of checksFor(pipeline, task).length > 0 ? trials : [])
+        trial.error ??= (await checkTables(scope.ctx, { ...scope, task, tables: trial.nodes })).error?.message;
+    }
+    await check(going.filter(isWaiting));
+    const waiting = going.filter(isWaiting);
     const calls = waiting.map(({ nodes }): Wanted => {
       const inputs = new Map(
         inputNodes(task).flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name) as Version] as const] : [])),
       );
       const tokens = Object.fromEntries([...inputs].map(([name, version]) => [name, tokenOf(version)]));
       const parts = { ...(prepared.recipes[task.name] as Recipe), inputs: tokens };
-      return { key: taskKey(parts), parts, inputs };
+      const checked = task.checked?.flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name)?.id as string]] : []));
+      return { key: taskKey(parts), parts, inputs, checked: Object.fromEntries(checked ?? []) };
     });
     // A task that always runs does so for each trial, as it would for each scenario.
     const idOf = (n: number) => (alwaysRuns(task) ? String(n) : (calls[n] as Wanted).key);
@@ -141,6 +153,7 @@ export async function evaluateTrials(
         if (task.outputs.includes(version.node) && !trial.nodes.has(version.node))
           trial.nodes.set(version.node, version);
     }
+    await check(waiting);
   }
   const ends = going.map(({ number, nodes, error }): TrialEnd => {
     const outputs = error ? [error] : design.measures.map((measure) => numberIn(nodes.get(measure.node), measure));

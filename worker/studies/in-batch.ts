@@ -23,8 +23,8 @@ import type { Input, Work } from "@/worker/runners/runner";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
 import { failureText } from "./through-engine";
 
-/** One trial's call of a task. */
-export type Wanted = { key: string; parts: KeyParts; inputs: Map<string, Version> };
+/** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
+export type Wanted = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };
 
 /** A line of what worker/python/rookery_runner/batch.py writes: each output's JSON, or the failure. */
 type Answer = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });

@@ -9,7 +9,8 @@ DECLARE
 BEGIN
   IF (miss -> 'isShared')::boolean THEN
     -- A job can wait for work that runs on other terms, unless that may outlast its own timeout.
-    SELECT * INTO work FROM "Computation" other WHERE key = miss ->> 'key' AND status IN ('queued', 'running') AND CASE
+    SELECT * INTO work FROM "Computation" other WHERE key = miss ->> 'key' AND status IN ('queued', 'running')
+      AND "order" -> 'checks' IS NOT DISTINCT FROM miss #> '{order,checks}' AND CASE
       WHEN status = 'running' THEN NOT miss -> 'order' ? 'timeoutMs' OR ("order" -> 'timeoutMs')::float8 <= (miss #> '{order,timeoutMs}')::float8
       WHEN coalesce("order" -> 'terms', '{}') = terms THEN true
       -- It has not begun, and only earlier runs of this task wait for it, perhaps under a mistyped label. It gets the present terms.

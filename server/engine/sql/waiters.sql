@@ -27,6 +27,8 @@ BEGIN
       WHEN work.status = 'running' THEN 'running'
       -- One that joined on terms of its own shares neither the failure nor the retries.
       WHEN work.status IN ('queued', 'failed') THEN CASE WHEN "hasOwnTerms" THEN 'new key' ELSE work.status::text END
+      -- The work is done and kept, but a check blocks what it gave.
+      WHEN outcome ? 'error' THEN 'failed'
       WHEN result_id IS NULL THEN 'new key'
       -- Its run is from another folder, or began after the work did, perhaps for an edit of a file that the work had read.
       WHEN (outcome -> 'dependsOnReads')::boolean AND (SELECT run."createdAt" > (outcome ->> 'startedAt')::timestamptz

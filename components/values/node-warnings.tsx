@@ -1,0 +1,23 @@
+import { TriangleAlert } from "lucide-react";
+import type { NodeView } from "@/server/contracts/resources";
+
+/** The checks that a node fails, and the warnings of all that it follows from. */
+export function NodeWarnings({
+  view: { warnings = [] },
+  className = "px-4",
+}: {
+  view: Pick<NodeView, "warnings">;
+  className?: string;
+}) {
+  if (warnings.length === 0) return null;
+  return (
+    <ul aria-label="Warnings" className={`shrink-0 py-1 text-stale text-xs ${className}`}>
+      {warnings.map((warning) => (
+        <li key={warning} title={warning} className="wrap-anywhere flex max-w-prose gap-1">
+          <TriangleAlert size={13} aria-hidden className="mt-px shrink-0" />
+          <span className="line-clamp-3 print:line-clamp-none">{warning}</span>
+        </li>
+      ))}
+    </ul>
+  );
+}

@@ -1,0 +1,57 @@
+import { type CheckDef, inputNodes, type Json, type PipelineDef, type TaskDef } from "./definition";
+import type { JobError } from "./errors";
+import { remembered } from "./remembered";
+import { clipped, counted, listed } from "./wording";
+
+/** A check with the table that has it. */
+export type NodeCheck = { node: string; check: CheckDef };
+
+/** How a check came out on given content. `problem` says why it could not be evaluated, which counts as failing. */
+export type Verdict = { failures: number; rows: Record<string, Json>[]; problem?: string };
+
+/** A job's note has this before each warning. */
+export const WARNING_MARK = "Warning: ";
+
+export const warningNotes = (warnings: string[] = []) => warnings.map((each) => WARNING_MARK + each);
+
+export const checkFailure = (failures: string[]): JobError => ({ code: "check_failed", message: failures.join("\n") });
+
+export function tablesOf({ node, check }: NodeCheck): string[] {
+  const others = "sql" in check ? check.tables : "in" in check ? [check.in.node] : [];
+  return [...new Set([node, ...others])];
+}
+
+export const checksOf = remembered(({ nodes }: Pick<PipelineDef, "nodes">): NodeCheck[] =>
+  nodes.flatMap(({ name, checks = [] }) => checks.map((check) => ({ node: name, check }))),
+);
+
+/** What must hold for a task's job to succeed: the checks of all that it reads and writes. */
+export function checksFor(pipeline: Pick<PipelineDef, "nodes">, task: TaskDef): NodeCheck[] {
+  const all = checksOf(pipeline);
+  return all.length === 0
+    ? all
+    : all.filter(({ node }) => task.outputs.includes(node) || inputNodes(task).includes(node));
+}
+
+function bounds({ min, max }: { min?: Json; max?: Json }): string {
+  return listed([min === undefined ? [] : `at least ${min}`, max === undefined ? [] : `at most ${max}`].flat());
+}
+
+function ruleOf(check: CheckDef): string {
+  if ("notNull" in check) return `not_null: ${check.notNull.join(", ")}`;
+  if ("unique" in check) return `unique: ${check.unique.join(", ")}`;
+  if ("rows" in check) return `rows: ${bounds(check.rows)}`;
+  if ("sql" in check) return check.sql;
+  if ("in" in check) return `${check.column} in ${check.in.node}.${check.in.column}`;
+  return `${check.column}: ${"among" in check ? `one of ${clipped(check.among.join(", "), 80)}` : bounds(check)}`;
+}
+
+/** It names the check, counts the rows and shows some. Undefined if the check holds. */
+export function failureOf({ node, check }: NodeCheck, { failures, rows, problem }: Verdict): string | undefined {
+  const which = `the check "${ruleOf(check)}"`;
+  if (problem) return `On ${node}, ${which} cannot be evaluated: ${problem}`;
+  if (failures === 0) return undefined;
+  if ("rows" in check) return `${node} fails ${which}: it has ${counted(Number(rows[0]?.rows), "row")}.`;
+  const shown = rows.map((row) => clipped(JSON.stringify(row), 200)).join(", ");
+  return `${node} fails ${which} in ${counted(failures, "row")}${failures > rows.length ? ", such as" : ":"} ${shown}.`;
+}

@@ -1,0 +1,73 @@
+import type { CheckEntry, Inherited } from "@/server/contracts/project-file";
+import { checksFor, tablesOf } from "@/server/domain/checks";
+import { type CheckDef, inputNodes, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
+import { splitStatements } from "@/server/domain/sql-statements";
+import type { Report } from "./build-task";
+import { suggest } from "./suggest";
+
+const KINDS = ["not_null", "unique", "column", "rows", "sql"] as const;
+
+/** `tables` are those that a check may name beside its own. */
+function buildCheck(entry: CheckEntry, tables: string[], { files }: Inherited, report: Report): CheckDef | undefined {
+  const { not_null: notNull, unique, column, min, max, in: among, rows, sql } = entry;
+  const refuse = (message: string, ...path: string[]) => void report(path, message);
+  if (KINDS.filter((kind) => entry[kind] !== undefined).length !== 1)
+    return refuse("A check takes one of not_null, unique, column, rows and sql.");
+  const hasBounds = (min ?? max) !== undefined;
+  if (column === undefined ? hasBounds || among : hasBounds === (among !== undefined))
+    return refuse("A check of a column takes min and max, or else in. No other check takes them.");
+  if (notNull) return { notNull: [notNull].flat() };
+  if (unique) return { unique: [unique].flat() };
+  if (rows) return (rows.min ?? rows.max) === undefined ? refuse("rows takes a min, a max or both.", "rows") : { rows };
+  if (column !== undefined && typeof among !== "string") return among ? { column, among } : { column, min, max };
+  if (column !== undefined && typeof among === "string") {
+    const [node = "", ...parts] = among.split(".");
+    if (tables.includes(node) && parts.length > 0) return { column, in: { node, column: parts.join(".") } };
+    return refuse(
+      `in takes a list, or a stored table and its column, as shops.id. ${suggest(node, tables)}`.trim(),
+      "in",
+    );
+  }
+  const text = files ? files.text(sql as string) : "SELECT";
+  if (text === undefined) return refuse(`${sql} does not exist, or is not UTF-8 text.`, "sql");
+  const [statement, second] = splitStatements(text, "duckdb");
+  if (!statement || second || statement.parameters.length > 0)
+    return refuse(`${sql} must be one query, with no :values.`, "sql");
+  const words = new Set(
+    statement.text
+      .toLowerCase()
+      .split(/[^\w-]+/)
+      .flatMap((word) => [word, ...word.split("-")]),
+  );
+  return { sql: sql as string, text, tables: tables.filter((name) => words.has(name.toLowerCase())) };
+}
+
+/** Gives the nodes their checks, and each task the other tables that those name, which it must then wait for. */
+export function buildChecks(
+  entries: Record<string, object>,
+  nodes: NodeDef[],
+  tasks: TaskDef[],
+  project: Inherited,
+  report: Report,
+): void {
+  const isRead = (node: NodeDef) => isInDatabase(node) && !tasks.some(({ outputs }) => outputs.includes(node.name));
+  const stored = nodes.filter((node) => node.type === "table" && node.format !== "memory" && !isRead(node));
+  for (const node of nodes) {
+    const { checks = [] } = entries[node.name] as { checks?: CheckEntry[] };
+    const at = (...path: PropertyKey[]) => ["nodes", node.name, "checks", ...path];
+    if (checks.length > 0 && node.format === "memory")
+      report(at(), `${node.name} is never stored, so it cannot be checked.`);
+    const names = [...new Set([node.name, ...stored.map(({ name }) => name)])];
+    const built = checks.flatMap((entry, n) => {
+      const check = buildCheck(entry, names, project, (path, message) => report(at(n, ...path), message));
+      return check ? { ...check, warns: entry.severity === "warn" || undefined } : [];
+    });
+    if (built.length > 0) node.checks = built;
+  }
+  const pipeline = { nodes };
+  for (const task of tasks) {
+    const own = [...inputNodes(task), ...task.outputs];
+    const others = [...new Set(checksFor(pipeline, task).flatMap(tablesOf))].filter((name) => !own.includes(name));
+    if (others.length > 0) task.checked = others;
+  }
+}

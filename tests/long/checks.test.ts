@@ -1,0 +1,152 @@
+import { existsSync } from "node:fs";
+import { expect, test } from "vitest";
+import { exactPipeline, GATE } from "../support/folder";
+import { sharedRookery, statuses } from "../support/rookery";
+import { studying } from "../support/studying";
+
+const r = await sharedRookery();
+const SALES = "shop,day,amount\n007,2024-01-01,5\n007,2024-01-01,-2\n7,2024-01-02,\n,2024-01-03,9\n,2024-01-03,1\n";
+const csv = (path: string, checks?: object[]) => ({ type: "table", format: "csv", path, checks });
+let salt = 0;
+
+/** `copy` makes `kept` of `sales`, and leaves a line in ran.log. `count` makes `total` of that. */
+function project({ sales, kept }: { sales?: object[]; kept?: object[] }, code = String(++salt)) {
+  const nodes = {
+    sales: csv("sales.csv", sales),
+    shops: csv("shops.csv"),
+    extra: { type: "number", default: 0 },
+    kept: { type: "table", path: `out${code}/kept.parquet`, checks: kept },
+    total: { type: "number" },
+  };
+  const tasks = {
+    copy: { typescript: "t.ts#copy", inputs: ["sales"], outputs: ["kept"] },
+    count: { typescript: "t.ts#count", inputs: ["kept", "extra"], outputs: ["total"] },
+  };
+  return {
+    ...exactPipeline(nodes, tasks),
+    ...{
+      "sales.csv": SALES,
+      "shops.csv": "id\n007\nx\n",
+      "refunds.sql": "SELECT amount FROM kept WHERE amount < 0; -- refunds",
+    },
+    "t.ts": `import { appendFileSync } from "node:fs";
+export function copy({ sales }) { appendFileSync("ran${code}.log", "."); return sales; }
+export const count = ({ kept, extra }) => kept.length + extra;`,
+  };
+}
+const errorOf = async (s) => (await s.run()).jobs.find(({ error }) => error)?.error;
+
+test.each([
+  [{ not_null: ["amount", "shop"] }, 'fails the check "not_null: amount, shop" in 3 rows:'],
+  [{ unique: ["shop", "day"] }, 'fails the check "unique: shop, day" in 2 rows: {"shop":"007","day":"2024-01-01"'],
+  [{ column: "amount", min: 0 }, '"amount: at least 0" in 1 row: {"shop":"007","day":"2024-01-01","amount":-2}.'],
+  [{ column: "day", max: "2023-12-31" }, "in 5 rows, such as"],
+  [{ column: "shop", in: "shops.id" }, '"shop in shops.id" in 1 row: {"shop":"7"'],
+  [{ column: "amount", in: [5, 9, 1] }, "in 1 row:"],
+  [{ rows: { min: 6 } }, '"rows: at least 6": it has 5 rows.'],
+  [{ not_null: "amuont" }, 'cannot be evaluated: The table has no column "amuont"'],
+])("%j blocks a file at a path before its reader runs, and an upload with a 422", async (check, message) => {
+  const s = await r.define(project({ sales: [check] }));
+  expect(await errorOf(s)).toEqual({ code: "check_failed", message: expect.stringContaining(message) });
+  expect(r.folder.read(`ran${salt}.log`)).toBe("");
+  await expect(s.upload("sales", SALES)).rejects.toMatchObject({
+    status: 422,
+    message: expect.stringContaining(message),
+  });
+  expect((await s.node("sales")).overridden).toBe(false);
+});
+
+test("a blocked output is not published, and no edit of its checks computes it again", async () => {
+  const withChecks = (...kept: object[]) => r.folder.write(project({ kept }, "once"));
+  withChecks({ sql: "refunds.sql" });
+  const s = await r.scenario();
+  for (const _ of ["computed", "remembered"]) {
+    const run = await s.run();
+    expect([statuses(run), run.jobs[0].error.message]).toEqual([
+      { copy: "failed", count: "abandoned" },
+      'kept fails the check "refunds.sql" in 1 row: {"amount":-2}.',
+    ]);
+  }
+  expect([(await s.node("kept")).state, existsSync(r.folder.path("outonce"))]).toEqual(["empty", false]);
+
+  r.folder.replace("refunds.sql", "< 0", "< -5");
+  expect(await s.complete()).toEqual({ copy: "skipped", count: "completed" });
+  expect((await s.node("total")).state).toBe("fresh");
+
+  withChecks({ column: "shop", in: "shops.id" });
+  expect(await s.node("total")).toMatchObject({ state: "stale", reason: expect.stringContaining("a check of kept") });
+  expect((await errorOf(s)).message).toContain("shop in shops.id");
+  await s.upload("shops", "id\n007\n7\n");
+  expect(await s.complete()).toEqual({ copy: "skipped", count: "skipped" });
+  expect([r.folder.read("ranonce.log"), await s.value("total")]).toEqual([".", 5]);
+});
+
+test("a warning is on the node, on what follows from it, on the job and in the report, also when reused", async () => {
+  const s = await r.define(project({ sales: [{ column: "amount", min: 0, severity: "warn" }] }));
+  const warning = expect.stringContaining('sales fails the check "amount: at least 0" in 1 row');
+  for (const status of ["completed", "skipped"])
+    expect((await s.run()).jobs[0]).toMatchObject({ status, note: warning });
+  expect((await s.get()).nodes.filter(({ warnings }) => warnings)).toMatchObject(
+    ["sales", "kept", "total"].map((name) => ({ name, state: "fresh", warnings: [warning] })),
+  );
+  expect(await (await r.api.saveReport({ id: s.id })).text()).toContain("amount: at least 0");
+  await s.upload("sales", "shop,day,amount\na,2024-01-01,1\n");
+  await s.complete();
+  expect((await s.node("total")).warnings).toBeUndefined();
+});
+
+test("a query of an input waits for the table that it names, and can read no other file", async () => {
+  const nodes = { sales: csv("sales.csv", [{ sql: "known.sql" }]), known: { type: "table" }, n: { type: "number" } };
+  const tasks = {
+    count: { typescript: "t.ts#count", inputs: ["sales"], outputs: ["n"] },
+    list: { typescript: "t.ts#list", outputs: ["known"] },
+  };
+  const s = await r.define({
+    ...exactPipeline(nodes, tasks),
+    "known.sql": "FROM sales WHERE shop NOT IN (SELECT id FROM known)",
+    "t.ts": 'export const count = ({ sales }) => sales.length; export const list = () => [{ id: "007" }];',
+  });
+  await s.upload("sales", SALES);
+  const run = await s.run({ upTo: "n" });
+  expect([statuses(run), run.jobs[1].error.message]).toEqual([
+    { list: "completed", count: "failed" },
+    expect.stringContaining("in 1 row"),
+  ]);
+  r.folder.write({ "known.sql": `FROM read_text('${r.folder.path("t.ts")}') WHERE false` });
+  expect((await errorOf(s)).message).toContain("cannot be evaluated: Permission Error");
+});
+
+test("two pipelines that share a task are each held to their own checks", async () => {
+  const tasks = { make: { typescript: "t.ts#make", outputs: ["rows"] } };
+  const pipelines = {
+    p: { nodes: { rows: { type: "table" } }, tasks },
+    strict: { nodes: { rows: { type: "table", checks: [{ rows: { min: 2 } }] } }, tasks },
+  };
+  const code = 'import { gate } from "./gate"; export const make = async () => (await gate("shared"), [{ a: 1 }]);';
+  const lax = await (await r.define({ ...GATE, "rookery.yaml": { pipelines }, "t.ts": code })).submit();
+  await r.reached("shared");
+  const strict = await (await r.scenario({}, "strict")).submit();
+  r.open("shared");
+  expect([(await r.ended(lax)).status, (await r.ended(strict)).status]).toEqual(["completed", "failed"]);
+});
+
+test("a study is held to the checks too", async () => {
+  const { ended } = studying(r);
+  const question = { kind: "tornado", output: "total", inputs: { extra: { uniform: [0, 1] } } };
+  r.folder.write(project({ kept: [{ column: "amount", in: "sales.amount" }] }, "studied"));
+  expect((await ended(question)).result.bars).toMatchObject([{ low: 5, high: 6 }]);
+  r.folder.write(project({ kept: [{ rows: { max: 1 } }] }, "studied"));
+  expect((await ended(question)).error).toContain("rows: at most 1");
+});
+
+test.each([
+  [{ not_null: "a", unique: "a" }, "takes one of"],
+  [{ column: "a" }, "takes min and max, or else in"],
+  [{ column: "a", in: "shop.id" }, "shops"],
+  [{ sql: "none.sql" }, "none.sql does not exist"],
+])("the mistaken check %j is reported", async (check, message) => {
+  r.folder.write(project({ sales: [check] }));
+  expect((await r.api.listProjects({})).items[0].problems).toMatchObject([
+    { message: expect.stringContaining(message) },
+  ]);
+});
