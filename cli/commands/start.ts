@@ -62,9 +62,10 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     const backing = await startBacking(folders, toolchain, defer);
     const port = await freePort(host, options.port);
     const signIn = signInSettings(host, port);
-    const settings = { ...backing, signIn, edit: options.edit };
     const ownUrl = urlOf(isEveryAddress(host) ? (host === "::" ? "::1" : "127.0.0.1") : host, port);
-    const worker = options.worker ? supervise("worker", backing, workerOptions(options)) : undefined;
+    const url = signIn?.url ?? ownUrl;
+    const settings = { ...backing, signIn, url, edit: options.edit };
+    const worker = options.worker ? supervise("worker", { ...backing, url }, workerOptions(options)) : undefined;
     const web = supervise("web", settings, { host, port, ownUrl, dev: dev !== undefined });
     defer(() => Promise.all([web.stop(), worker?.stop()]));
     if (worker) dev?.(worker);

@@ -47,6 +47,8 @@ export type Settings = {
   redisUrl?: string;
   toolchain: Toolchain;
   signIn?: SignIn;
+  /** Where the pages are, for the links in alerts. */
+  url?: string;
   /** Admins may change the projects from the pages. */
   edit?: boolean;
 };

@@ -32,6 +32,7 @@ export async function createStudy(ctx: Context, request: StudyRequest): Promise<
     const holder = { id, name: design.name, pipelineName: STUDY_HOLDER, pipelineId, date: design.date, searchText: "" };
     await tx.scenario.create({ data: { ...holder, study: { create: study } } });
     await holdVersions(tx, id, Object.fromEntries(ids.map((each) => [each, each])));
+    if (pipeline.notify) await tx.watch.create({ data: { id, kind: "study", pipelineName: pipeline.name } });
     await notify(tx, { type: "study", studyId: id });
   });
   await offerStudies(ctx, id);

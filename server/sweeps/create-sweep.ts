@@ -78,6 +78,8 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
       create: { id, name, pipelineName: pipeline.name, inputs, unmade },
       update: { unmade },
     });
+    if (start === 0 && pipeline.notify)
+      await tx.watch.create({ data: { id, kind: "sweep", pipelineName: pipeline.name } });
     await insertScenarios(tx, events, ctx.actor, batch);
     const pointers =
       first?.pointers ??
@@ -89,7 +91,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     const pins =
       first?.pins ?? Object.fromEntries(Object.entries(own[0] ?? {}).filter(([node]) => sharedNames.includes(node)));
     const runs = ids.map((each, n) =>
-      newRun(submission, ctx.actor, each, { ...own[n], ...pins }, { background: true }),
+      newRun(submission, ctx.actor, each, { ...own[n], ...pins }, { background: true, isSwept: true }),
     );
     return { pointers, pins, queued: await queueRuns(tx, runs) };
   }

@@ -59,6 +59,8 @@ async function fire(
       where: { id: draft.row.id },
       data: { status: "failed", description: `The schedule could not run it: ${messageOf(outcome)}` },
     });
+    if (pipeline.notify)
+      await tx.watch.create({ data: { id: draft.row.id, kind: "schedule", pipelineName: pipeline.name } });
     return undefined;
   });
   if (queued) await announce(ctx, queued);

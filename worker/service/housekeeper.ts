@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { sendAlerts } from "@/server/alerts/send-alerts";
 import type { Context } from "@/server/context";
 import { messageOf } from "@/server/domain/errors";
 import { recover } from "@/server/engine/recover";
@@ -13,7 +14,7 @@ import { clearLeftovers } from "./clear-leftovers";
 
 const HOUR_MS = 3_600_000;
 
-/** What a worker does beside its tasks: recovery, schedules and clearing up. */
+/** What a worker does beside its tasks: recovery, schedules, alerts and clearing up. */
 export class Housekeeper {
   /** Looking through all processes is only worth it after a task. */
   hasWorked = true;
@@ -38,6 +39,7 @@ export class Housekeeper {
     const { ctx } = this;
     for (let round = 0; !stopping.aborted; round++) {
       this.clearBehind(endStrays(ctx, labels));
+      this.clearBehind(sendAlerts(ctx));
       const isHourly = round % Math.ceil(HOUR_MS / housekeepingMs) === 0;
       if (isHourly) this.clearBehind(dropIdleCopies(ctx));
       const clearing = clearLeftovers(ctx, this.hasWorked);
@@ -62,6 +64,8 @@ export class Housekeeper {
 
   async close(): Promise<void> {
     await Promise.all(this.tidying);
+    // A worker that lives for one command has no next round.
+    await sendAlerts(this.ctx).catch(() => {});
     await clearLeftovers(this.ctx, this.hasWorked);
   }
 }

@@ -45,6 +45,9 @@ BEGIN
   SELECT jsonb_agg(effect ORDER BY seq) INTO effects FROM run, LATERAL (VALUES
     (jsonb_build_object('type', 'run', 'runId', id, 'scenarioId', "scenarioId", 'status', status)),
     (jsonb_build_object('type', 'ready', 'id', id, 'background', background))) each (effect);
+  IF runs @? '$[*].watchedAs' THEN
+    INSERT INTO "Watch" SELECT run ->> 'id', 'run', run ->> 'watchedAs' FROM jsonb_array_elements(runs) run WHERE run ? 'watchedAs';
+  END IF;
   RETURN effects;
 END $$;
 

@@ -1,0 +1,111 @@
+import type { Context } from "@/server/context";
+import { WARNING_MARK } from "@/server/domain/checks";
+import { ACTIVE } from "@/server/domain/status";
+import { clipped, counted } from "@/server/domain/wording";
+import { type Sql, sql } from "@/server/platform/database";
+import { getStudy } from "@/server/studies/read-studies";
+import type { News } from "./webhook";
+
+type Told = Pick<News, "event" | "title" | "cause"> & { path: string };
+
+/** A sweep that still lacks scenarios after this long has broken off. */
+const MAKING_MS = 5 * 60_000;
+
+/** The watched things that have ended, or are gone. */
+export function endedWatches({ db }: Context): Promise<{ id: string; kind: News["kind"]; pipelineName: string }[]> {
+  const isActive = sql`= ANY(${ACTIVE}::"RunStatus"[])`;
+  return db.$queryRaw`SELECT * FROM "Watch" watch WHERE NOT CASE kind
+    WHEN 'run' THEN EXISTS (SELECT FROM "Run" WHERE id = watch.id AND status ${isActive})
+    WHEN 'study' THEN EXISTS (SELECT FROM "Study" WHERE id = watch.id AND status ${isActive})
+    WHEN 'sweep' THEN EXISTS (SELECT FROM "Sweep" WHERE id = watch.id AND unmade > 0 AND "createdAt" > now() - ${MAKING_MS} * interval '1 millisecond')
+      OR EXISTS (SELECT FROM "Scenario" scenario JOIN "Run" run ON run."scenarioId" = scenario.id WHERE "sweepId" = watch.id AND run.status ${isActive})
+    ELSE false END LIMIT 100`;
+}
+
+/** The first error among these runs' jobs, and else the first warning. */
+async function troubleIn({ db }: Context, runs: Sql): Promise<{ error?: string; warning?: string }> {
+  const [job] = await db.$queryRaw<{ task: string; message: string | null; note: string | null }[]>`
+    SELECT task, error ->> 'message' AS message, note FROM "Job" WHERE "runId" IN (${runs})
+      AND (error ->> 'message' IS NOT NULL OR strpos(note, ${WARNING_MARK}) > 0) ORDER BY error ->> 'message' IS NULL, "runSeq", position LIMIT 1`;
+  if (job?.message) return { error: `${job.task}: ${job.message}` };
+  return { warning: job?.note?.slice(job.note.indexOf(WARNING_MARK)) };
+}
+
+const outcomeOf = (hasFailed: boolean, { error, warning }: { error?: string; warning?: string }) =>
+  hasFailed
+    ? { event: "failed" as const, cause: error }
+    : { event: warning ? ("warned" as const) : ("completed" as const), cause: warning };
+
+const VERBS = { failed: "failed", warned: "completed with a warning", completed: "completed" };
+
+const TELLERS: Record<News["kind"], (ctx: Context, id: string) => Promise<Told | undefined>> = {
+  async run(ctx, id) {
+    const run = await ctx.db.run.findUnique({ where: { id }, include: { scenario: true } });
+    if (!run || run.status === "canceled") return undefined;
+    const outcome = outcomeOf(run.status === "failed", await troubleIn(ctx, sql`${id}`));
+    return {
+      ...outcome,
+      title: `${run.scenario.name}, run by ${run.author}, ${VERBS[outcome.event]}`,
+      path: `/scenarios/${run.scenarioId}`,
+    };
+  },
+  async schedule({ db }, id) {
+    const scenario = await db.scenario.findUnique({ where: { id } });
+    return scenario
+      ? { event: "failed", title: `${scenario.name} failed`, cause: scenario.description, path: `/scenarios/${id}` }
+      : undefined;
+  },
+  async sweep(ctx, id) {
+    const sweep = await ctx.db.sweep.findUnique({
+      where: { id },
+      include: { scenarios: { select: { status: true } } },
+    });
+    const count = (status: string) => sweep?.scenarios.filter((each) => each.status === status).length ?? 0;
+    const failed = count("failed") + (sweep?.unmade ?? 0);
+    if (!sweep || (failed === 0 && count("canceled") > 0)) return undefined;
+    const outcome = outcomeOf(
+      failed > 0,
+      await troubleIn(ctx, sql`SELECT "lastRunId" FROM "Scenario" WHERE "sweepId" = ${id}`),
+    );
+    const all = counted(sweep.scenarios.length + sweep.unmade, "scenario");
+    return {
+      ...outcome,
+      title: `${sweep.name}: ${failed > 0 ? `${failed} of ` : ""}${all} ${VERBS[outcome.event]}`,
+      path: `/sweeps/${id}`,
+    };
+  },
+  async study(ctx, id) {
+    const study =
+      (await ctx.db.study.count({ where: { id, status: { not: "canceled" } } })) > 0 && (await getStudy(ctx, id));
+    if (!study) return undefined;
+    const event = study.status === "failed" ? "failed" : study.trials.failed > 0 ? "warned" : "completed";
+    return {
+      event,
+      title: `The study "${study.name}" ${VERBS[event]}`,
+      cause: study.error ?? study.summary,
+      path: `/studies/${id}`,
+    };
+  },
+};
+
+/** Undefined for what was canceled or deleted, which someone did on purpose. */
+export async function newsOf(
+  ctx: Context,
+  kind: News["kind"],
+  id: string,
+  pipeline: string,
+): Promise<News | undefined> {
+  const told = await TELLERS[kind](ctx, id);
+  if (!told) return undefined;
+  const { event, title, cause, path } = told;
+  const origin = (process.env.ROOKERY_URL || ctx.settings.url || "http://127.0.0.1:3000").replace(/\/$/, "");
+  return {
+    event,
+    kind,
+    id,
+    pipeline,
+    title: `${pipeline}: ${title}`,
+    cause: cause && clipped(cause, 1500),
+    link: origin + path,
+  };
+}

@@ -1,0 +1,68 @@
+import { createHmac } from "node:crypto";
+import type { AlertEvent } from "@/server/contracts/project-file";
+
+export type News = {
+  event: AlertEvent;
+  kind: "run" | "sweep" | "study" | "schedule";
+  id: string;
+  pipeline: string;
+  title: string;
+  cause?: string;
+  link: string;
+};
+
+const TIMEOUT_MS = 10_000;
+
+/** Slack reads `text`, Teams the card, and a program `data`. In neither chat can a name become a link or a mention. */
+export function bodyOf(news: News): string {
+  const { title, cause, link } = news;
+  const lines = [title, cause ?? []].flat();
+  const escaped = lines.map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;"));
+  const content = {
+    type: "AdaptiveCard",
+    version: "1.2",
+    // Unlike a TextBlock, a TextRun is no Markdown.
+    body: lines.map((text) => ({ type: "RichTextBlock", inlines: [{ type: "TextRun", text }] })),
+    actions: [{ type: "Action.OpenUrl", title: "Open in Rookery", url: link }],
+  };
+  const attachments = [{ contentType: "application/vnd.microsoft.card.adaptive", content }];
+  return JSON.stringify({ type: "message", text: [...escaped, link].join("\n"), attachments, data: news });
+}
+
+/** As Standard Webhooks says, where a secret is base64, with or without whsec_ before it. Any other is taken as it is. */
+export function signatureOf(secret: string, id: string, seconds: number, body: string): string {
+  const encoded = /^whsec_(.*)$|^((?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?)$/.exec(secret);
+  const key = encoded ? Buffer.from(encoded[1] ?? encoded[2] ?? "", "base64") : secret;
+  return `v1,${createHmac("sha256", key).update(`${id}.${seconds}.${body}`).digest("base64")}`;
+}
+
+/** Returns why it was not taken, in words that leave out the address. Undefined if it was. */
+export async function post(
+  { url, secret }: { url: string; secret?: string },
+  id: string,
+  body: string,
+): Promise<string | undefined> {
+  if (!/^https?:\/\//.test(url) || !URL.canParse(url)) return "its url does not begin with http:// or https://";
+  const seconds = Math.floor(Date.now() / 1000);
+  const signed = secret && { "webhook-signature": signatureOf(secret, id, seconds, body) };
+  const headers = {
+    "content-type": "application/json",
+    "webhook-id": id,
+    "webhook-timestamp": String(seconds),
+    ...signed,
+  };
+  try {
+    const answer = await fetch(url, {
+      method: "POST",
+      headers,
+      body,
+      redirect: "manual",
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
+    await answer.body?.cancel();
+    return answer.ok ? undefined : `it answered ${answer.status}`;
+  } catch (error) {
+    const { name, cause } = error as Error & { cause?: { code?: string } };
+    return `it did not answer (${cause?.code ?? name})`;
+  }
+}
