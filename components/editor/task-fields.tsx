@@ -14,7 +14,7 @@ const LINKS = ["inputs", "outputs", "after"];
 const USUAL: Record<string, string[]> = { submit: ["args"], sql: ["engine"] };
 
 export const OTHER_TASK_KEYS = TASK_KEYS.filter(({ name }) => ![...TASK_KINDS, ...LINKS].includes(name));
-export const kindOf = (task: Fields) => TASK_KINDS.find((kind) => typeof task[kind] === "string") ?? "python";
+const kindOf = (task: Fields) => TASK_KINDS.find((kind) => typeof task[kind] === "string") ?? "python";
 
 /** The nodes that a function's parameters need, and the pipeline lacks. A parameter that tells no type gets JSON. */
 const missingNodes = ({ parameters }: ProjectFunction, nodes: Entries): Entries =>
