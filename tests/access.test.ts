@@ -48,7 +48,7 @@ test("the first admin comes from the link that the start prints, once", async ()
   expect(entered.headers.getSetCookie()[0]).toMatch(
     /^__Secure-rookery\.session_token=.*; HttpOnly; Secure; SameSite=Lax$/,
   );
-  expect(await first.me()).toEqual({ name: "first@example.org", role: "admin", via: "session" });
+  expect(await first.me()).toEqual({ name: "first@example.org", role: "admin", via: "session", isEditingOn: true });
   expect((await browser(server.url).redeem(link, PASSWORD, { email: "second@example.org" })).status).toBe(401);
   const [{ id }] = (await admin.listUsers({})).items;
   await expect(admin.removeUser({ id })).rejects.toThrow("is the only admin");
@@ -146,7 +146,12 @@ test("a token is stored hashed, never outranks its owner, and ends when it is re
   expect((await (await owner.call("GET", "/api/v1/tokens")).json()).items.map(({ name }) => name)).toEqual(["nightly"]);
   const program = createClient(server.url, { token: secret });
   await cli("user", "change", "owner@example.org", "--role", "viewer");
-  expect(await program.getMe({})).toEqual({ name: "owner@example.org (token nightly)", role: "viewer", via: "token" });
+  expect(await program.getMe({})).toEqual({
+    name: "owner@example.org (token nightly)",
+    role: "viewer",
+    via: "token",
+    isEditingOn: true,
+  });
   await cli("token", "revoke", id);
   await expect(program.getMe({})).rejects.toMatchObject({ status: 401 });
   await admin.removeUser({ id: owner.id });
