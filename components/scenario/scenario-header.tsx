@@ -79,7 +79,7 @@ export function ScenarioHeader({
             Its sweep
           </Link>
         )}
-        <div className="ml-auto flex gap-1.5">
+        <div className="ml-auto flex flex-wrap justify-end gap-1.5">
           <ScenarioMenu scenario={scenario} isRunning={active !== undefined} attempt={attempt} />
           <Link href={`/scenarios/${id}/report`} prefetch={false} className={buttonClass()}>
             <FileText size={14} aria-hidden /> Report
