@@ -6,11 +6,11 @@ import { expect, onTestFinished, test } from "vitest";
 import manifest from "@/package.json";
 import { createClient } from "@/server/contracts/client";
 import { listen } from "@/server/platform/ports";
-import { command, descendants, started } from "./support/command";
-import { Folder, GATE, pipeline } from "./support/folder";
-import { createDatabase, query } from "./support/postgres";
-import { redis } from "./support/redis";
-import { isAlive } from "./support/rookery";
+import { command, descendants, started } from "../support/command";
+import { Folder, GATE, pipeline } from "../support/folder";
+import { createDatabase, query } from "../support/postgres";
+import { redis } from "../support/redis";
+import { isAlive } from "../support/rookery";
 
 function project() {
   const folder = new Folder({

@@ -2,8 +2,8 @@ import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { valuesFromText } from "@/server/domain/sweep-values";
 import { lastTime, nextTime } from "@/server/project/cron";
-import { GATE, pipeline } from "./support/folder";
-import { rookery } from "./support/rookery";
+import { GATE, pipeline } from "../support/folder";
+import { rookery } from "../support/rookery";
 
 /** What people chose is never lost, and a run goes by the present settings. */
 
