@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { exactPipeline, pipeline } from "./support/folder";
 import { sharedRookery } from "./support/rookery";
 
-/** From pandas to pandas, with plain pandas as the judge. tests/value-matrix.test.ts has the other kinds of task. */
+/** From pandas to pandas, with plain pandas as the judge. tests/long/value-matrix.test.ts has the other kinds of task. */
 
 const r = await sharedRookery();
 const [table, json] = [{ type: "table" }, { type: "json" }];

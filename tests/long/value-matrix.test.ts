@@ -1,7 +1,7 @@
 import { execa } from "execa";
 import { expect, test } from "vitest";
-import { exactPipeline } from "./support/folder";
-import { sharedRookery } from "./support/rookery";
+import { exactPipeline } from "../support/folder";
+import { sharedRookery } from "../support/rookery";
 
 /** Every kind of writer against every kind of reader, as docs/values.md has it. */
 

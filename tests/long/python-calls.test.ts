@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
-import { command } from "./support/command";
-import { exactPipeline, Folder, pipeline } from "./support/folder";
-import { sharedRookery } from "./support/rookery";
+import { command } from "../support/command";
+import { exactPipeline, Folder, pipeline } from "../support/folder";
+import { sharedRookery } from "../support/rookery";
 
 /** How a function is found, imported and called, and that `rookery check` says the same as a run. */
 
