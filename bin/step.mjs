@@ -3,38 +3,13 @@ import { createHash } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { withLock } from "./lock.mjs";
+import { withProgress } from "./progress.mjs";
 
 /** Set-up steps: done once, resumed after an interruption, and never by two processes at a time. */
 
 /** Its message is all that the user needs to see. */
 export class SetupError extends Error {
   name = "SetupError";
-}
-
-/**
- * Shows on standard error that something slow is under way, and for how long.
- * @template T
- * @param {string} title
- * @param {() => Promise<T>} work
- * @returns {Promise<T>}
- */
-export async function withProgress(title, work) {
-  const began = Date.now();
-  const { isTTY } = process.stderr;
-  const show = (/** @type {string} */ tail) =>
-    process.stderr.write(isTTY ? `\r\x1b[K${title} … ${tail}` : `${title} … ${tail}\n`);
-  const elapsed = () => `${Math.round((Date.now() - began) / 1000)} s`;
-  show("");
-  const timer = setInterval(() => show(elapsed()), isTTY ? 1000 : 15_000);
-  let verdict = "failed after";
-  try {
-    const result = await work();
-    verdict = "done in";
-    return result;
-  } finally {
-    clearInterval(timer);
-    show(`${verdict} ${elapsed()}${isTTY ? "\n" : ""}`);
-  }
 }
 
 /**
@@ -88,17 +63,19 @@ export function hashSources(root, paths) {
 
 /**
  * Does `work` unless the marker file says that it was finished for this `state`. The marker is written last.
- * @param {{ title: string, marker: string, lock: string, state: string }} step
+ * A step with no title is done in silence.
+ * @param {{ title?: string, marker: string, lock: string, state: string }} step
  * @param {() => Promise<unknown>} work
  */
 export async function ensureStep({ title, marker, lock, state }, work) {
   const isDone = () => existsSync(marker) && readFileSync(marker, "utf8") === state;
   if (isDone()) return;
-  const onWait = (/** @type {number} */ pid) => process.stderr.write(`Waiting for the set-up in process ${pid} …\n`);
+  const onWait = (/** @type {number} */ pid) =>
+    title && process.stderr.write(`Waiting for the set-up in process ${pid} …\n`);
   await withLock(lock, onWait, async () => {
     if (isDone()) return;
     rmSync(marker, { force: true });
-    await withProgress(title, work);
+    await (title ? withProgress(title, work) : work());
     mkdirSync(dirname(marker), { recursive: true });
     writeFileSync(marker, state);
   });

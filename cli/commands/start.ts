@@ -6,11 +6,13 @@ import { startBacking } from "@/cli/services/backing";
 import { announceInstance, ownDataFolder } from "@/cli/services/data-folder";
 import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
 import { type Supervised, supervise } from "@/cli/services/supervise";
-import { ensureToolchain } from "@/cli/setup/toolchain";
+import { ensureClassArchive } from "@/cli/setup/class-archive";
+import { cacheFolder, ensurePrograms } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
 import { isEveryAddress, signInSettings, urlOf } from "@/cli/sign-in-settings";
 import { type WorkerFlags, workerOptions } from "@/cli/worker-flags";
 import { createClient } from "@/server/contracts/client";
+import { logger } from "@/server/platform/logger";
 import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
 import { formatProblem } from "@/server/project/mistake";
@@ -55,8 +57,7 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     defer(await ownDataFolder(folders.dataDir));
     // Before the slow steps, so that nobody waits minutes to hear it; and after them, when it may have been taken.
     signInSettings(host, await freePort(host, options.port));
-    const toolchain = await ensureToolchain();
-    if (!dev) await ensureWebBuild();
+    const [toolchain] = await Promise.all([ensurePrograms(), dev ? undefined : ensureWebBuild()]);
 
     const { asked, urged } = stopSignals();
     const backing = await startBacking(folders, toolchain, defer);
@@ -83,8 +84,12 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     if (signIn?.isExposed && !signIn.isProxied)
       console.error("Passwords cross the network unencrypted. See docs/security.md for a TLS proxy.");
     if (signIn) await offerFirstAdmin(settings);
+    // Nobody waits for this: drivers go without the archive until it is there.
+    const stopping = new AbortController();
+    ensureClassArchive(cacheFolder(), toolchain, stopping.signal).catch((error) => logger.debug(error));
 
     await asked;
+    stopping.abort();
     // The pages stay up meanwhile, so that those who wait get their answers.
     if (worker && (await Promise.race([urged, sleep(0, true)])))
       await Promise.race([worker.drain(), urged, sleep(options.drain + STOPPING_MS, undefined, { ref: false })]);

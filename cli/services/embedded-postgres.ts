@@ -4,7 +4,8 @@ import { mkdir, open, readFile, readlink, realpath, rename, rm, writeFile } from
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
-import { runQuietly, SetupError, withProgress } from "@/bin/step.mjs";
+import { withProgress } from "@/bin/progress.mjs";
+import { runQuietly, SetupError } from "@/bin/step.mjs";
 import { logger } from "@/server/platform/logger";
 import { freePort } from "@/server/platform/ports";
 import { tieToUs } from "@/server/platform/process-group";

@@ -7,7 +7,7 @@ import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
 import { ensureEnvironment, type Python, probePython } from "@/worker/environments/python";
 import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
-import { ensureClassArchive } from "./class-archive";
+import { classArchivePath, ensureClassArchive } from "./class-archive";
 import { findJava } from "./java";
 
 export const SPARK_REQUIREMENTS = [
@@ -61,8 +61,8 @@ export async function findSpark(python: Python): Promise<{ home: string; version
   return { home, version, jars };
 }
 
-/** Finds Python, Spark and Java, installing what is missing. */
-export async function ensureToolchain(): Promise<Toolchain> {
+/** Finds Python, Spark and Java, installing what is missing. The class archive is only named. */
+export async function ensurePrograms(): Promise<Toolchain> {
   const python = await findPython();
   const spark = await findSpark(python);
   const java = await findJava(cacheFolder());
@@ -70,9 +70,16 @@ export async function ensureToolchain(): Promise<Toolchain> {
   const programs = { python: python.path, javaHome: java.home, sparkHome: spark.home };
   return {
     ...programs,
-    classArchive: await ensureClassArchive(cacheFolder(), programs),
+    classArchive: await classArchivePath(cacheFolder(), programs),
     sparkVersion: spark.version,
     pythonRuntime: hashOf([python.version, python.packages]),
     sparkRuntime: hashOf([spark.jars, java.major, defaults]),
   };
+}
+
+/** The programs, with their class archive made. */
+export async function ensureToolchain(): Promise<Toolchain> {
+  const toolchain = await ensurePrograms();
+  await ensureClassArchive(cacheFolder(), toolchain);
+  return toolchain;
 }

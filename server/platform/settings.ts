@@ -7,7 +7,7 @@ export type Toolchain = {
   javaHome: string;
   sparkHome: string;
   sparkVersion: string;
-  /** For -XX:SharedArchiveFile. */
+  /** For -XX:SharedArchiveFile. The file may not be there. */
   classArchive?: string;
   /** A hash of the Python version and its packages' versions. */
   pythonRuntime: string;

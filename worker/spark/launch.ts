@@ -38,8 +38,8 @@ function javaOptions({ classArchive }: Toolchain, scratchDir: string, more: stri
     // After running out of memory a JVM may limp on, and give wrong answers or none.
     "-XX:+ExitOnOutOfMemoryError",
     `-Djava.io.tmpdir=${scratchDir}`,
-    // An archive that does not fit, as with another class path, is nothing for a task's log.
-    ...(classArchive ? [`-XX:SharedArchiveFile=${classArchive}`, "-Xlog:cds*=off"] : []),
+    // It may still be in the making. One that does not fit, as with another class path, is nothing for a task's log.
+    ...(classArchive && existsSync(classArchive) ? [`-XX:SharedArchiveFile=${classArchive}`, "-Xlog:cds*=off"] : []),
     ...more,
   ];
   return options.map((option) => `"${option.replace(/["\\]/g, "\\$&")}"`).join(" ");

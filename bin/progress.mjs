@@ -1,0 +1,44 @@
+/** Shows on standard error which slow steps are under way, and for how long. */
+
+/** @type {Set<{ title: string, beganMs: number }>} */
+const underWay = new Set();
+
+const elapsed = (/** @type {number} */ beganMs) => `${Math.round((Date.now() - beganMs) / 1000)} s`;
+
+/**
+ * In a terminal, all steps share the last line. It is cut to fit, since a line that wraps cannot be drawn over.
+ * @param {string} [finished] a line that stays, above it
+ */
+function redraw(finished) {
+  const line = [...underWay].map(({ title, beganMs }) => `${title} … ${elapsed(beganMs)}`).join(", ");
+  process.stderr.write(
+    `\r\x1b[K${finished ? `${finished}\n` : ""}${line.slice(0, (process.stderr.columns || 80) - 1)}`,
+  );
+}
+
+/**
+ * @template T
+ * @param {string} title
+ * @param {() => Promise<T>} work
+ * @returns {Promise<T>}
+ */
+export async function withProgress(title, work) {
+  const step = { title, beganMs: Date.now() };
+  const { isTTY } = process.stderr;
+  const show = (/** @type {string} */ tail) => (isTTY ? redraw() : process.stderr.write(`${title} … ${tail}\n`));
+  underWay.add(step);
+  show("");
+  const timer = setInterval(() => show(elapsed(step.beganMs)), isTTY ? 1000 : 15_000);
+  let verdict = "failed after";
+  try {
+    const result = await work();
+    verdict = "done in";
+    return result;
+  } finally {
+    clearInterval(timer);
+    underWay.delete(step);
+    const finished = `${title} … ${verdict} ${elapsed(step.beganMs)}`;
+    if (isTTY) redraw(finished);
+    else process.stderr.write(`${finished}\n`);
+  }
+}
