@@ -132,6 +132,8 @@ export type NodeDef = Display & {
   version?: 2;
   /** The value nodes that its query, or its path, takes. */
   bound?: string[];
+  /** A task with `each` reads it. */
+  feedsEach?: boolean;
 };
 
 export type SparkSettings = {
@@ -198,6 +200,8 @@ export type TaskDef = {
   /** More folders that Python imports from. */
   sources?: string[];
   outputs: string[];
+  /** The column by whose values it runs, on one partition at a time. */
+  each?: string;
   /** For each output, its key in the dict that the function returns, where that is not the node's name. */
   outputKeys?: string[];
   /** Inputs that a task on Spark gets as pandas DataFrames. */

@@ -15,7 +15,7 @@ const remembered = new LRUCache<string, string>({ max: 50_000 });
 
 export async function hashFile(file: ListedFile): Promise<string> {
   const key = `${file.path}\0${file.stamp}`;
-  const known = remembered.get(key);
+  const known = file.hash ?? remembered.get(key);
   if (known) return known;
   const settled = Date.now() - file.changedAtMs > SETTLED_MS;
   const hash = createHash("sha256");

@@ -13,6 +13,8 @@ export type ListedFile = {
   /** No write can leave this as it was, because a program cannot set ctime. */
   stamp: string;
   changedAtMs: number;
+  /** Of its content, where that is known already. */
+  hash?: string;
 };
 
 /** `base` is what the names of the files are relative to: the path itself, or for a glob the folder that it starts in. */
@@ -93,3 +95,10 @@ export async function list(path: string): Promise<Listing | undefined> {
     ? listingOf(path, path, stats.isDirectory(), await walk(path, "", stats))
     : undefined;
 }
+
+/** Whether it is a folder with `key=value` folders in it. */
+export const isPartitioned = ({ files }: Listing) => files.some(({ name }) => /=.*\//.test(name));
+
+/** Some of a listing's files, as a listing of the same folder. */
+export const narrowed = ({ path, base, isFolder }: Listing, files: ListedFile[]) =>
+  listingOf(path, base, isFolder, files);

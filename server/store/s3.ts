@@ -158,7 +158,7 @@ export class S3 {
   }
 
   /** With a range, the bytes go to their own place in a file that exists. */
-  async download(file: ListedFile, target: string, range?: Range): Promise<void> {
+  async download(file: Pick<ListedFile, "path"> & Partial<ListedFile>, target: string, range?: Range): Promise<void> {
     await mkdir(dirname(target), { recursive: true });
     const body = await this.read(file, range);
     await this.ask(file.path, () =>

@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { existsSync } from "node:fs";
-import { link, mkdir, rename, rm, writeFile } from "node:fs/promises";
+import { link, mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join, relative, resolve, sep } from "node:path";
 import pMap from "p-map";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { Bucket } from "./bucket";
-import { flush } from "./copy-files";
-import { type Listing, list } from "./listing";
+import { flush, linkFiles } from "./copy-files";
+import { isPartitioned, type ListedFile, type Listing, list } from "./listing";
 import { OWN_NAME } from "./own-name";
 import { REQUESTS_AT_ONCE, S3 } from "./s3";
 
@@ -50,6 +50,7 @@ export class Store {
     }
     if (!listing.s3) return listing;
     const [s3, name] = [new S3(listing.s3), basename(listing.base)];
+    if (isPartitioned(listing)) return this.fetchEach(s3, listing);
     const { path } = await this.derived(`${hashOf([listing.path, listing.stamp])}.copy`, async (folder) => {
       await mkdir(join(folder, listing.isFolder ? name : ""), { recursive: true });
       await pMap(listing.files, (file) => s3.download(file, join(folder, name, file.name)), {
@@ -57,6 +58,35 @@ export class Store {
       });
     });
     return (await list(join(path, name))) as Listing;
+  }
+
+  /** A partitioned folder grows by a little at a time. So each object has a copy of its own, and the folder only links to those. */
+  private async fetchEach(s3: S3, listing: Listing): Promise<Listing> {
+    const fetch = async (file: ListedFile): Promise<[string, string]> => {
+      const name = `${hashOf([s3.access.endpoint, file.path, file.stamp])}.copy`;
+      return [file.name, (await this.derived(name, (path) => s3.download(file, path))).path];
+    };
+    const links = await pMap(listing.files, fetch, { concurrency: REQUESTS_AT_ONCE });
+    const home = join(this.root, "views", hashOf([listing.path, links]), basename(listing.base));
+    return (await this.view(home, links)) as Listing;
+  }
+
+  /** A folder of links, at `home` in the area of views. It is made unless it is there and whole. Undefined if a target is missing. */
+  async view(home: string, links: [name: string, target: string][]): Promise<Listing | undefined> {
+    const names = new Set(links.map(([name]) => name));
+    const isWhole = (found?: Listing) =>
+      found?.files.length === names.size && found.files.every(({ name }) => names.has(name));
+    await mkdir(dirname(home), { recursive: true });
+    await this.markUsed(dirname(home));
+    const known = await list(home);
+    if (isWhole(known)) return known;
+    if (known) await rm(home, { recursive: true, force: true });
+    const draft = await this.draftPath();
+    linkFiles(links, draft, home);
+    // Whoever was first wins.
+    await rename(draft, home).catch(() => rm(draft, { recursive: true }));
+    const made = await list(home);
+    return isWhole(made) ? made : undefined;
   }
 
   async fetchPath(path: string, sizeBytes?: number): Promise<Listing | undefined> {
@@ -102,7 +132,11 @@ export class Store {
   }
 
   /** Gives `fill` a path in a new folder. If it throws, or this process dies, the folder goes. */
-  async add<T>(area: "uploads" | "sources", name: string, fill: (path: string) => Promise<T>): Promise<T> {
+  async add<T>(
+    area: "uploads" | "sources" | "manifests",
+    name: string,
+    fill: (path: string) => Promise<T>,
+  ): Promise<T> {
     const folder = join(this.root, area, randomUUID());
     const marker = `${await this.draftPath()}.adding`;
     try {
@@ -143,6 +177,20 @@ export class Store {
       await rm(draft, { recursive: true, force: true });
     }
     return (await list(path)) as Listing;
+  }
+
+  /** Keeps a fact that saves work, and that can be found out again. */
+  async remember(name: string, fact: object): Promise<void> {
+    const [path, draft] = [join(this.root, "derived", name), await this.draftPath()];
+    await mkdir(dirname(path), { recursive: true });
+    await writeFile(draft, JSON.stringify(fact));
+    await rename(draft, path);
+  }
+
+  recall<Fact>(name: string): Promise<Fact | undefined> {
+    return readFile(join(this.root, "derived", name), "utf8")
+      .then(JSON.parse)
+      .catch(() => undefined);
   }
 
   async hasCode(hash: string): Promise<boolean> {

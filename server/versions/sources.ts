@@ -1,3 +1,5 @@
+import { constants } from "node:fs";
+import { copyFile } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { Context } from "@/server/context";
 import { type DataKind, dataKind, isS3, type NodeDef } from "@/server/domain/definition";
@@ -10,7 +12,11 @@ import { maskFor } from "@/server/project/secrets";
 import { type ProjectScope, variablesOf, withVariables } from "@/server/project/variables";
 import { copyListed } from "@/server/store/copy-files";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
-import { type Listing, list } from "@/server/store/listing";
+import { withHashes } from "@/server/store/known-hashes";
+import { isPartitioned, type Listing, list } from "@/server/store/listing";
+import { addManifest, viewOf } from "@/server/store/manifests";
+import { addParts, type Part } from "@/server/store/parts";
+import type { Store } from "@/server/store/store";
 import { deltaState } from "@/server/tables/delta";
 import type { Tables } from "@/server/tables/python-tool";
 import { readValueFile } from "./value-files";
@@ -32,6 +38,13 @@ export function listSource(scope: ProjectScope, node: NodeDef): Promise<Listing 
   return isS3(path) ? listInS3(path, { ...scope, s3: node.s3 }) : list(path);
 }
 
+/** Whether its copy in the store shares the files that have not changed with earlier copies. */
+const sharesParts = (node: NodeDef, listing: Listing) =>
+  node.feedsEach === true && !listing.s3 && listing.sizeBytes <= SMALL_BYTES && isPartitioned(listing);
+
+export const hashedFiles = (store: Store, { name, path }: NodeDef, listing: Listing) =>
+  withHashes(store, [name, path], listing);
+
 /** A Delta table is its id and its version, whatever has been added to it since. */
 async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing): Promise<string> {
   if (listing.s3) return hashOf([listing.s3.endpoint, listing.path, listing.stamp]);
@@ -45,7 +58,8 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
   const scope = { settings: tables.settings, projectDir };
   const path = pathOf(scope, node);
   try {
-    const listing = await listSource(scope, node);
+    const found = await listSource(scope, node);
+    const listing = found && sharesParts(node, found) ? await hashedFiles(tables.store, node, found) : found;
     if (listing && dataKind(node) === "value") {
       const value = await readValueFile(tables.store, node, listing);
       return { listing, kind: "value", path: node.name, fingerprint: value.fingerprint, value };
@@ -99,6 +113,20 @@ async function findOrAdd(
     const copied = await copyListed(listing, target);
     return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
   }
+  async function share(): Promise<Draft> {
+    const parts = await addParts(store, listing.files, (from, to) => copyFile(from, to, constants.COPYFILE_FICLONE));
+    const files = listing.files.map((file, n) => ({ name: file.name, ...(parts[n] as Part) }));
+    const path = await addManifest(store, name, { files });
+    const view = await viewOf(store, path);
+    if (!view) throw new PassingTrouble("conflict", `The copy of ${node.name} was cleaned up just as it was made.`);
+    return {
+      node: node.name,
+      kind,
+      path,
+      sizeBytes: view.sizeBytes,
+      fingerprint: await fingerprintSource(ctx, node, view),
+    };
+  }
   const { path, stamp, sizeBytes } = listing;
   const access =
     listing.s3 &&
@@ -106,7 +134,7 @@ async function findOrAdd(
   const draft =
     access || sizeBytes > SMALL_BYTES
       ? { node: node.name, kind, fingerprint, path, stamp, sizeBytes, access }
-      : await store.add("sources", name, copy);
+      : await (sharesParts(node, listing) ? share() : store.add("sources", name, copy));
   return db.version.create({ data: { ...draft, origin: "source" } });
 }
 

@@ -15,6 +15,7 @@ import { hashOf } from "@/server/platform/hash";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
+import { hasAllParts, isManifest, viewOf } from "@/server/store/manifests";
 import { S3 } from "@/server/store/s3";
 import type { Store } from "@/server/store/store";
 import type { Edition } from "@/server/tables/intake/edition";
@@ -81,6 +82,7 @@ export async function listInS3(uri: string, { s3 = {}, ...scope }: SourceAccess)
 /** Where the version's files are, here or in S3, if they are still exactly what was fingerprinted. */
 export async function locateVersion(store: Store, version: Version): Promise<Listing | undefined> {
   if (version.path === null || version.kind === "value") return undefined;
+  if (isManifest(version.path)) return viewOf(store, version.path);
   if (isS3(version.path)) {
     const remote = await listInS3(version.path, version.access as SourceAccess).catch(() => undefined);
     return remote?.stamp === version.stamp ? remote : undefined;
@@ -104,6 +106,7 @@ export async function intactListing(store: Store, version: Version): Promise<Lis
 }
 
 export async function isIntact(store: Store, version: Version): Promise<boolean> {
+  if (version.path && isManifest(version.path)) return hasAllParts(store, version.path);
   return version.kind === "value" || (await locateVersion(store, version)) !== undefined;
 }
 

@@ -1,0 +1,113 @@
+import { statSync, utimesSync } from "node:fs";
+import { mkdir, rename, rm } from "node:fs/promises";
+import pMap from "p-map";
+import { flushPath } from "./copy-files";
+import { hashFile } from "./fingerprint";
+import { type ListedFile, listFile } from "./listing";
+import { REQUESTS_AT_ONCE } from "./s3";
+import type { Store } from "./store";
+
+/** A part is a file that is stored once, under the hash of its content, however many versions hold it. */
+export type Part = { hash: string; sizeBytes: number };
+
+/** Every part is given this time of change. One that has another was copied or written to, and is hashed before it is trusted. */
+const SEALED = new Date("2000-01-01T00:00:00Z");
+
+export const partEntry = ({ hash }: Part) => `parts/${hash}`;
+export const partPath = (store: Store, part: Part) => store.absolute(partEntry(part));
+
+const seal = (path: string) => utimesSync(path, SEALED, SEALED);
+
+async function isHere(store: Store, part: Part): Promise<boolean> {
+  const path = partPath(store, part);
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats?.size !== part.sizeBytes) return false;
+  if (stats.mtimeMs === Number(SEALED)) return true;
+  const file = await listFile(path);
+  if (!file || (await hashFile(file)) !== part.hash) return false;
+  seal(path);
+  return true;
+}
+
+async function notHere<P extends Part>(store: Store, parts: P[]): Promise<P[]> {
+  const missing: P[] = [];
+  for (const part of parts) if (!(await isHere(store, part))) missing.push(part);
+  return missing;
+}
+
+/** With `mayRemember`, a listing of a moment ago will do if it has them all. */
+async function notInBucket<P extends Part>(store: Store, parts: P[], mayRemember = false): Promise<P[]> {
+  const { bucket } = store;
+  if (!bucket || parts.length === 0) return parts;
+  if (parts.length <= REQUESTS_AT_ONCE) {
+    const found = await Promise.all(parts.map((part) => bucket.list(partPath(store, part))));
+    return parts.filter((part, n) => found[n]?.sizeBytes !== part.sizeBytes);
+  }
+  const area = store.absolute("parts");
+  const { files = [] } = (await (mayRemember ? bucket.listPublished(area) : bucket.list(area))) ?? {};
+  const sizes = new Map(files.map(({ name, sizeBytes }) => [name, sizeBytes]));
+  const missing = parts.filter(({ hash, sizeBytes }) => sizes.get(hash) !== sizeBytes);
+  return mayRemember ? notInBucket(store, missing) : missing;
+}
+
+/** The hashes of those that are missing or damaged. It fetches nothing. */
+export async function lostParts(store: Store, parts: Part[]): Promise<Set<string>> {
+  return new Set((await notInBucket(store, await notHere(store, parts), true)).map(({ hash }) => hash));
+}
+
+/** Brings the parts to this machine. False if some are lost. */
+export async function fetchParts(store: Store, parts: Part[]): Promise<boolean> {
+  const { bucket } = store;
+  const missing = await notHere(store, parts);
+  if (!bucket || (await notInBucket(store, missing, true)).length > 0) return missing.length === 0;
+  await mkdir(store.absolute("parts"), { recursive: true });
+  async function pull(part: Part): Promise<void> {
+    const [path, draft] = [partPath(store, part), await store.draftPath()];
+    try {
+      await bucket?.s3.download({ path: bucket.uri(path) }, draft);
+      seal(draft);
+      // Another reader may have fetched it meanwhile, and be reading it.
+      if (!(await isHere(store, part))) await rename(draft, path);
+    } finally {
+      await rm(draft, { force: true });
+    }
+  }
+  await pMap(missing, pull, { concurrency: REQUESTS_AT_ONCE });
+  return true;
+}
+
+/**
+ * Makes lasting parts of these files. One whose content is in the store already is not copied. For any other, `place`
+ * moves or copies it to the path that it is given.
+ */
+export async function addParts(
+  store: Store,
+  files: ListedFile[],
+  place: (from: string, to: string) => Promise<void>,
+): Promise<Part[]> {
+  await mkdir(store.absolute("parts"), { recursive: true });
+  async function add(file: ListedFile): Promise<Part> {
+    const part = { hash: await hashFile(file), sizeBytes: file.sizeBytes };
+    if (await isHere(store, part)) return part;
+    const draft = await store.draftPath();
+    try {
+      await place(file.path, draft);
+      // What was placed is hashed again, so an edit meanwhile cannot pass under the old hash.
+      const placed = (await listFile(draft)) as ListedFile;
+      const actual = { hash: await hashFile(placed), sizeBytes: placed.sizeBytes };
+      await flushPath(draft);
+      seal(draft);
+      if (!(await isHere(store, actual))) await rename(draft, partPath(store, actual));
+      return actual;
+    } finally {
+      await rm(draft, { force: true });
+    }
+  }
+  const parts = await pMap(files, add, { concurrency: 4 });
+  await flushPath(store.absolute("parts"));
+  const { bucket } = store;
+  const unsent = bucket ? await notInBucket(store, parts) : [];
+  const send = (path: string) => bucket?.s3.upload(path, bucket.uri(path));
+  await pMap(new Set(unsent.map((part) => partPath(store, part))), send, { concurrency: 4 });
+  return parts;
+}
