@@ -9,13 +9,14 @@ import { pythonTool, type Tables } from "./python-tool";
 export type DeltaState = DeltaHistory & {
   id: string;
   files: string[] | null;
+  partitionColumns: string[];
   isContained: boolean;
   /** The names of its folders do not say what its log does of the partitions. */
   foldersMislead: boolean;
 };
 
 /** Raise this when python/delta_tables.py answers otherwise, since its answers are kept. */
-const READING = 2;
+const READING = 3;
 
 /** The table at the node's version. The log is read once for each state that it has had. */
 export async function deltaState(tables: Tables, listing: Listing, node: NodeDef): Promise<DeltaState> {

@@ -37,6 +37,8 @@ export type TableSchema = {
 export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] } & Partial<{
   isBettered: boolean;
   withheld: string[];
+  /** A hash of what settled how its values are read, such as the decimal sign. */
+  conventions: string;
 }>;
 
 export type Table = { listing: Listing; schema: TableSchema; rowCount: number; intake?: Intake };

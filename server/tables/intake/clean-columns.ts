@@ -110,6 +110,8 @@ export async function cleanColumns(
     raw.kind !== "text" ? "always" : raw.sep === ";" ? "unknown" : "usually",
   );
   const notes: string[] = [];
+  /** By column: what the table as a whole settled about its values, beyond their type. */
+  const conventions: Record<string, unknown[]> = {};
   const byNote = new Map<string, string[]>();
   const note = (what: string, name: string) => byNote.set(what, [...(byNote.get(what) ?? []), name]);
   const values = async (query: string) =>
@@ -154,6 +156,12 @@ export async function cleanColumns(
     }
     if (!wanted && countOf(tally, [...reading.accepts, "missing"]) < countOf(tally)) reading = AS_TEXT;
     const { sqlType, accepts, isPlain, isNearlyPlain, decimal, dateOrder } = reading;
+    conventions[name] = [
+      decimal,
+      dateOrder,
+      sqlType === "VARCHAR" && Boolean(tally.isDecomposed),
+      Boolean(cells?.hasLong),
+    ];
     if (sqlType === "VARCHAR") {
       if (!wanted && isText(raw) && !ambiguity && !isKept) await noteStrays(source, tally);
       if (tally.isDecomposed) note("Joined accents to their letters", name);
@@ -298,5 +306,9 @@ export async function cleanColumns(
       note("Matched by name", `${quoted(source.name)} as ${name}`);
     columns.push({ name, source: source?.name, ...way });
   }
-  return { columns, notes: [...new Set(notes), ...[...byNote].map(([what, names]) => `${what}: ${listed(names)}.`)] };
+  return {
+    columns,
+    conventions,
+    notes: [...new Set(notes), ...[...byNote].map(([what, names]) => `${what}: ${listed(names)}.`)],
+  };
 }

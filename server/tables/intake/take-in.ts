@@ -5,7 +5,7 @@ import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { counted } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import { fingerprintOf } from "@/server/store/fingerprint";
-import { type Listing, list } from "@/server/store/listing";
+import { type Listing, list, listFile } from "@/server/store/listing";
 import { describeOnce, describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
 import type { Tables } from "@/server/tables/python-tool";
@@ -25,6 +25,9 @@ import { trimmed } from "./spellings";
 export const INTAKE_VERSION = 2;
 
 type Report = Omit<Table, "listing">;
+
+/** Raise this when the report comes to say more, since reports are kept. */
+const REPORT_VERSION = 2;
 
 const [REPORT, COPY] = ["report.json", "rows.parquet"];
 
@@ -104,7 +107,7 @@ async function clean(
   const opened = await (isText ? openText : openTyped)(tables, connection, listing, node, scratch, rules);
   const { raw, stats, sheets } = opened;
   await allowGapSigns(connection, raw, node, stats, rules);
-  const { columns, notes } = await cleanColumns(connection, raw, node, stats, rules);
+  const { columns, conventions, notes } = await cleanColumns(connection, raw, node, stats, rules);
   const same = await asTheyAre(connection, opened, columns);
   const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
   if (!same) {
@@ -129,6 +132,7 @@ async function clean(
     intake: {
       notes: [...new Set([...opened.notes, ...notes, ...rules.withheld])],
       sheets,
+      conventions: hashOf(conventions),
       isBettered: rules.isBettered,
       withheld: rules.withheld,
       isChanged: !same || isMoved || isOtherDialect,
@@ -160,6 +164,7 @@ export async function takeIn(
   const names = files.map(({ name, path }) => name || extname(path));
   const key = hashOf([
     INTAKE_VERSION,
+    REPORT_VERSION,
     edition,
     isExact(listing, node),
     await fingerprintOf(listing, "table"),
@@ -173,7 +178,8 @@ export async function takeIn(
       clean(tables, connection, listing, node, folder, new Rules(edition)),
     );
     // The report is kept under the content's hash, so it must be of that very content.
-    if ((await list(listing.path))?.stamp !== listing.stamp)
+    const now = await Promise.all(listing.files.map(({ path }) => listFile(path)));
+    if (now.some((file, n) => file?.stamp !== listing.files[n]?.stamp))
       throw new Error("it changed while it was being read. Try again");
     await writeFile(join(folder, REPORT), JSON.stringify(report));
   }

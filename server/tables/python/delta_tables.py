@@ -78,6 +78,7 @@ def state(path: str, version: int | None = None) -> dict[str, object]:
         "id": table.metadata().id,
         "version": table.version(),
         "files": uris if is_plain and not misleads else None,
+        "partitionColumns": table.metadata().partition_columns,
         "foldersMislead": misleads,
         "isContained": all(os.path.realpath(uri).startswith(os.path.realpath(path) + os.sep) for uri in uris),
         "commits": [_commit(entry) for entry in DeltaTable(path).history(_MAX_COMMITS)],
