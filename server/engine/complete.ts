@@ -2,21 +2,16 @@ import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import { warningNotes } from "@/server/domain/checks";
 import type { JobError } from "@/server/domain/errors";
-import type { Hashes } from "@/server/domain/key-parts";
 import { joinNotes } from "@/server/domain/wording";
-import type { ReadSet } from "@/server/keys/read-set";
+import type { Audit } from "@/server/keys/read-set";
 import { sha256 } from "@/server/platform/hash";
 import type { Draft } from "@/server/versions/versions";
 import { perform } from "./operation";
 import type { AttemptEnd, Claim } from "./types";
 
-export type Success = {
+export type Success = Audit & {
   status: "completed";
   outputs: Draft[];
-  loaded: Hashes;
-  reads?: ReadSet;
-  unseen?: string;
-  uncacheableReason?: string;
   notes?: string[];
   readAt?: Date;
   /** Of its checks, which are no part of the result. With an error the result is kept for reuse, and its jobs fail. */

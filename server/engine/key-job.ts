@@ -118,6 +118,7 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
     task: task.name,
     inputs: byNode(({ id }) => id),
     parts,
+    each: task.each === undefined ? undefined : { force: run.force || !task.cache },
     ...(checks.length > 0 && {
       checked: Object.fromEntries(others.map(([name, { id }]) => [name, id])),
       checks: hashOf([checks, others.map(([, version]) => tokenOf(version))]),

@@ -16,6 +16,8 @@ export type Order = Origin & {
   /** Version ids of the other tables that its checks name, and a hash of those checks. Jobs share work only under the same. */
   checked?: Hashes;
   checks?: string;
+  /** Present for a task with `each`. With `force`, no partition that an earlier computation gave is reused. */
+  each?: { force: boolean };
   /** The key has a result that read what only a worker can see, or that is still to be checked, so the worker checks that before it runs anything. */
   mayReuse?: boolean;
 };

@@ -42,7 +42,7 @@ export async function resultsFor(db: Transaction, keys: string[]): Promise<Resul
 export async function resultProblem(
   checks: ReadChecks,
   projectDir: string,
-  result: Result,
+  result: Pick<Result, "uncacheableReason" | "loaded" | "readsId">,
   { worker }: Pick<TaskDef, "worker">,
 ): Promise<ReadsVerdict> {
   if (result.uncacheableReason) return { change: result.uncacheableReason };

@@ -2,6 +2,7 @@ import { createHmac } from "node:crypto";
 import { readdirSync, statSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { globSync } from "tinyglobby";
+import type { Hashes } from "@/server/domain/key-parts";
 import { hashFile, SMALL_BYTES } from "@/server/store/fingerprint";
 import { listFile } from "@/server/store/listing";
 
@@ -30,6 +31,9 @@ export type ReadSet = {
   isOtherCopy?: boolean;
   reads: Read[];
 };
+
+/** All that a result depends on beyond its key. The fields are those of a Result in prisma/schema.prisma. */
+export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; uncacheableReason?: string };
 
 export const MISSING = "missing";
 

@@ -7,6 +7,7 @@ export type {
   Attempt,
   Job,
   Node,
+  PartitionResult,
   Prisma,
   Result,
   Run,

@@ -1,16 +1,14 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { KeyParts } from "@/server/domain/key-parts";
-import type { Success } from "@/server/engine/complete";
 import type { FullResult } from "@/server/keys/live-result";
+import type { Audit } from "@/server/keys/read-set";
 import { newVersion } from "@/server/nodes/put-versions";
 import { jsonb } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 import type { Draft } from "@/server/versions/versions";
 
 export type Computed = { key: string; parts: KeyParts; outputs: Draft[]; notes: string[]; tookMs: number };
-
-type Audit = Pick<Success, "loaded" | "reads" | "unseen" | "uncacheableReason">;
 
 /** Puts a batch's results into the cache that scenarios use, in one statement. Each counts as having read all that any did. */
 export async function storeResults({ db, now }: Context, computed: Computed[], audit: Audit): Promise<FullResult[]> {
