@@ -10,6 +10,7 @@ import { TABLES } from "@/server/platform/database";
 import { appliedMigrations, connectPostgres } from "@/server/platform/migrate";
 import type { Settings } from "@/server/platform/settings";
 import { STORE_LOCK } from "@/server/storage/collect-garbage";
+import { entriesListed } from "@/server/store/manifests";
 
 import { Store } from "@/server/store/store";
 import { dumpTables } from "./database-dump";
@@ -32,6 +33,7 @@ const ENTRIES = `SELECT split_part(path, '/', 1) || '/' || split_part(path, '/',
   UNION SELECT 'logs/' || id || '.log', status = 'running' OR "endedAt" > now() - interval '1 minute' FROM "Attempt"
   UNION SELECT 'logs/' || attempt.id || '.ipynb', false FROM "Attempt" attempt JOIN "Computation" work ON work.id = "computationId"
     WHERE attempt.status <> 'running' AND "order" #>> '{parts,code}' LIKE '%.ipynb"%'
+  UNION SELECT 'parts/' || (hash #>> '{}'), false FROM "PartitionResult", jsonb_path_query(outputs, '$[*].parts[*].hash') AS hash
   UNION SELECT 'code', false UNION SELECT 'packages', false`;
 
 /** The database at one instant, and the files that it then referred to. Those never change, so runs can go on. */
@@ -49,7 +51,16 @@ export async function backUp(
     const migrations = await appliedMigrations(client);
     const tables = await dumpTables(client, TABLES, join(stage, "database"));
     const { rows: entries } = await client.query<{ entry: string; grows: boolean }>(ENTRIES);
+    const { rows: manifests } = await client.query<{ path: string }>(
+      `SELECT path FROM "Version" WHERE path LIKE 'manifests/%'`,
+    );
     await client.query("COMMIT");
+    const parts = await entriesListed(
+      store,
+      manifests.map(({ path }) => path),
+    );
+    for (const { entry } of entries) parts.delete(entry);
+    for (const entry of parts) entries.push({ entry, grows: false });
 
     const statCache = new Map<string, Stats>();
     let files = 0;

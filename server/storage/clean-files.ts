@@ -4,12 +4,17 @@ import type { Bucket } from "@/server/store/bucket";
 import { type ListedFile, list } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
 
-export const AREAS = ["outputs", "uploads", "sources", "derived", "logs", "code", "exchange"];
+export const AREAS = ["outputs", "uploads", "sources", "manifests", "parts", "derived", "logs", "code", "exchange"];
+/** Its folders hold only links, and so take no room. */
+const VIEWS = "views";
 /** Files come before their row in Postgres, so a young one that has none may be about to get it. */
 export const GRACE_MS = 3_600_000;
 const COPIES_KEPT_MS = 24 * 3_600_000;
 
-/** Entries are named area/name. One that is `released` goes at once, and any other that is not `kept` once it is idle. */
+/**
+ * Entries are named area/name. One that is `released` goes at once, and any other that is not `kept` once it is idle. An
+ * area's own name in `kept` keeps all of it.
+ */
 export type FileCleanUp = { kept: Set<string>; released: Set<string>; idleSinceMs: number; dryRun: boolean };
 
 const changedAtMs = (path: string) =>
@@ -24,7 +29,7 @@ export async function cleanFolder(
   { kept, released, idleSinceMs, dryRun }: FileCleanUp,
 ): Promise<ListedFile[]> {
   const gone: ListedFile[][] = [];
-  for (const area of AREAS) {
+  for (const area of [...AREAS, VIEWS].filter((each) => !kept.has(each))) {
     for (const name of await readdir(store.absolute(area)).catch(() => [])) {
       const entry = `${area}/${name}`;
       const path = store.absolute(entry);
@@ -33,7 +38,7 @@ export async function cleanFolder(
       const times = await Promise.all([path, store.useMarker(path)].map(changedAtMs));
       const isInUse = [...times, ...listing.files.map((file) => file.changedAtMs)].some((ms) => ms > idleSinceMs);
       if (isInUse && !released.has(entry)) continue;
-      gone.push(listing.files);
+      if (area !== VIEWS) gone.push(listing.files);
       if (!dryRun) await rm(path, { recursive: true, force: true });
     }
   }
@@ -45,7 +50,7 @@ export async function cleanBucket(
   { kept, released, idleSinceMs, dryRun }: FileCleanUp,
 ): Promise<ListedFile[]> {
   const gone: ListedFile[][] = [];
-  for (const area of AREAS) {
+  for (const area of AREAS.filter((each) => !kept.has(each))) {
     const { files = [] } = (await bucket.s3.list(`${bucket.url}/${area}`)) ?? {};
     const entryOf = ({ name }: ListedFile) => `${area}/${name.split("/")[0]}`;
     const young = new Set(files.filter((file) => file.changedAtMs > idleSinceMs).map(entryOf));
@@ -62,5 +67,6 @@ export async function dropIdleCopies({ db, store, now }: Context): Promise<void>
   if (!store.bucket) return;
   const oldest = await db.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
   const idleSinceMs = Math.min(now().getTime() - COPIES_KEPT_MS, Number(oldest?.startedAt ?? now()) - GRACE_MS);
-  await cleanFolder(store, { kept: new Set(), released: new Set(), idleSinceMs, dryRun: false });
+  // Parts have no marks of their own use, and a running task may be reading one through a view.
+  await cleanFolder(store, { kept: new Set(oldest ? ["parts"] : []), released: new Set(), idleSinceMs, dryRun: false });
 }

@@ -6,6 +6,7 @@ import { Refusal } from "@/server/domain/errors";
 import { lockByName, rawSql, sql, type Transaction } from "@/server/platform/database";
 import { list } from "@/server/store/listing";
 import { AREAS, cleanBucket, cleanFolder, GRACE_MS } from "./clean-files";
+import { sortParts } from "./collect-parts";
 
 /** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
 export const STORE_LOCK = 0x53544f52;
@@ -117,11 +118,13 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     if (!lock?.isFree) throw new Refusal("conflict", "A backup is being made. Clean up when it has ended.");
     const unused = await (dryRun ? findUnused : lockUnused)(tx, new Date(nowMs - keptMs));
     const [kept, released] = [await entriesOf(tx, unused, false), await entriesOf(tx, unused, true)];
+    await sortParts(ctx.store, tx, { before: new Date(nowMs - keptMs), unused, kept, released, dryRun });
     const oldestRun = await tx.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
     if (!dryRun) {
       await tx.$executeRaw`DELETE FROM "Version" WHERE id IN (SELECT unnest(${unused.versions}::text[]))`;
       await tx.$executeRaw`DELETE FROM "Result" WHERE id IN (SELECT unnest(${unused.results}::text[]))`;
-      const isUnread = sql`NOT EXISTS (SELECT 1 FROM "Result" WHERE "readsId" = "ReadSet".id)`;
+      const isUnread = sql`NOT EXISTS (SELECT 1 FROM "Result" WHERE "readsId" = "ReadSet".id)
+        AND NOT EXISTS (SELECT 1 FROM "PartitionResult" WHERE "readsId" = "ReadSet".id)`;
       const unread = await tx.$queryRaw<
         { id: string }[]
       >`SELECT id FROM "ReadSet" WHERE ${isUnread} FOR UPDATE SKIP LOCKED`;
