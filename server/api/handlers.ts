@@ -23,6 +23,7 @@ import { comparisonReport, scenarioReport } from "@/server/reports/read-report";
 import { reportFile } from "@/server/reports/report-file";
 import { studyReport } from "@/server/reports/study-report";
 import { jobLog, jobNotebook } from "@/server/runs/job-log";
+import { jobPartitions } from "@/server/runs/job-partitions";
 import { getOverview, getRunState, listRuns } from "@/server/runs/list-runs";
 import { deleteSequence, getCode, getPipeline, getTask, saveSequence } from "@/server/runs/pipeline-details";
 import { planRun } from "@/server/runs/plan-run";
@@ -172,6 +173,7 @@ export function createHandlers(
     getRun: ({ params, query, request }) => run(params.id, query, request),
     getRunState: ({ params }) => getRunState(ctx, params.id),
     cancelRun: ({ params }) => cancelRun(ctx, params.id).then(() => getRun(ctx, params.id)),
+    getPartitions: ({ params }) => jobPartitions(ctx, params.id),
     getJob: ({ params }) => getJob(ctx, params.id),
     getLog: async ({ params, query }) => streamed(await jobLog(ctx, params.id, query), TEXT),
     getNotebook: async ({ params }) =>

@@ -257,6 +257,7 @@ const task = z.strictObject({
       "Expected a list of nodes, or a map from returned key to node.",
     )
     .default([]),
+  each: text.optional(),
   after: z.array(z.string()).default([]),
   cache: z.boolean().default(true),
   files: z.array(text).default([]),

@@ -13,6 +13,7 @@ import {
 } from "@/server/domain/definition";
 import { JOB_ERROR_CODES } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
+import { PARTITION_STATUSES } from "@/server/domain/partitions";
 import { JOB_STATUSES, NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
@@ -148,6 +149,20 @@ const jobError = z.object({
   trace: z.string().optional(),
 });
 
+const partitionCounts = z.object({ total: z.int(), computed: z.int(), reused: z.int(), failed: z.int() });
+
+export const partitions = z
+  .object({
+    items: z.array(
+      z.object({
+        value: z.string().nullable().meta({ description: "Of the task's `each` column, as text" }),
+        status: z.enum(PARTITION_STATUSES),
+        error: z.string().optional(),
+      }),
+    ),
+  })
+  .meta({ id: "Partitions" });
+
 export const activity = z.object({
   waitingFor: z.string().optional().meta({ description: "What must happen before the task's own code can run" }),
   progress: z
@@ -158,6 +173,7 @@ export const activity = z.object({
       tasksTotal: z.int(),
     })
     .optional(),
+  partitions: partitionCounts.optional().meta({ description: "For a task with `each`" }),
   sparkUi: z.string().optional(),
   application: z
     .object({ id: z.string(), url: z.string().optional() })
@@ -172,6 +188,9 @@ export const job = z
     status: z.enum(JOB_STATUSES),
     error: jobError.optional(),
     activity: activity.optional().meta({ description: "While it runs" }),
+    partitions: partitionCounts
+      .optional()
+      .meta({ description: "For a task with `each`, once it has completed or failed" }),
     computationId: z
       .string()
       .optional()
@@ -332,6 +351,7 @@ export type ScenarioSummary = z.infer<typeof scenarioSummary>;
 export type ScenarioView = z.infer<typeof scenario>;
 export type RowsView = z.infer<typeof rows>;
 export type Activity = z.infer<typeof activity>;
+export type PartitionsView = z.infer<typeof partitions>;
 export type JobDetail = z.infer<typeof jobDetail>;
 export type DriverView = z.infer<typeof driver>;
 export type WorkerAbout = z.infer<typeof workerAbout>;

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { plan, runList, runState } from "./reports";
-import { givenValue, jobDetail, run } from "./resources";
+import { givenValue, jobDetail, partitions, run } from "./resources";
 import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
 import { corrections } from "./table-options";
 
@@ -101,6 +101,12 @@ export const runRoutes = {
   },
   cancelRun: { method: "POST", path: "/runs/{id}/cancel", summary: "Cancel a run, unless it has ended", answer: run },
   getJob: { method: "GET", path: "/jobs/{id}", summary: "A job and its attempts", answer: jobDetail },
+  getPartitions: {
+    method: "GET",
+    path: "/jobs/{id}/partitions",
+    summary: "How each partition of a job stands, in their order. Only a task with `each` has any",
+    answer: partitions,
+  },
   getLog: {
     method: "GET",
     path: "/jobs/{id}/log",

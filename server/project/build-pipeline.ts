@@ -7,7 +7,7 @@ import { buildExtras } from "./build-extras";
 import { buildNode } from "./build-node";
 import { buildTask, type Report } from "./build-task";
 import type { ReadExact } from "./exact-values";
-import { checkReferences, inlineMemory, linkTask, needsSpark } from "./link-nodes";
+import { checkReferences, inlineMemory, linkEach, linkTask, needsSpark } from "./link-nodes";
 import { suggest } from "./suggest";
 
 /** Turns a well-shaped entry into a definition, and reports what does not hang together. */
@@ -35,6 +35,7 @@ export function buildPipeline(
   for (const node of nodes) if (project.version === 2 && node.type === "table" && node.path) node.version = 2;
   for (const node of nodes) checkReferences(node, nodes, writers, under("nodes", node.name));
   for (const task of tasks) linkTask(task, nodes, writers, under("tasks", task.name));
+  for (const task of tasks.filter(({ each }) => each)) linkEach(task, nodes, under("tasks", task.name));
 
   for (const task of tasks.filter(({ kind }) => kind === "sql")) checkQuery(task, nodes, under("tasks", task.name));
 

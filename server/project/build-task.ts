@@ -145,6 +145,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     version: project.version === 2 ? 2 : undefined,
     sources: project.sources?.map((folder) => posix.normalize(folder)),
     ...buildFunctionKeys(entry, kind, fn !== undefined, report),
+    each: entry.each,
     after: entry.after,
     cache: entry.cache && !isOutOfSight({ file }),
     files: entry.files,

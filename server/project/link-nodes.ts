@@ -107,6 +107,27 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
   );
 }
 
+/** For a task with `each`, whose outputs are unions of what its partitions give. */
+export function linkEach(task: TaskDef, nodes: NodeDef[], report: Report): void {
+  const refuse = (why: string) => report(["each"], why);
+  if (!["python", "pyspark", "sql"].includes(task.kind) || task.kedro || task.taipy)
+    refuse("Only a python or pyspark function, or a sql task, can run on each partition.");
+  const tables = among(nodes, Object.values(task.inputs)).filter(({ type }) => type === "table");
+  for (const node of tables) node.feedsEach = true;
+  if (tables.length === 0) refuse(`${task.name} reads no table, so it has no partitions.`);
+  if (task.outputs.length === 0) refuse(`${task.name} has no output. With each, it must give a table.`);
+  for (const { name, type, format, from, inPlace } of among(nodes, task.outputs)) {
+    if (type !== "table")
+      refuse(
+        `${name} is no table, so its partitions have no union. Give a table, and make ${name} from that in another task.`,
+      );
+    else if (format === "memory" || from || inPlace)
+      refuse(
+        `${name} is ${format === "memory" ? "never stored" : "changed as a DeltaTable"}, so it cannot be put together from partitions.`,
+      );
+  }
+}
+
 /** A memory input is built inside the task, which therefore needs all that its producer needs. Producers come first. */
 export function inlineMemory(task: TaskDef, nodes: NodeDef[], tasks: TaskDef[], report: Report): void {
   for (const { name } of among(nodes, inputNodes(task)).filter(({ format }) => format === "memory")) {

@@ -1,4 +1,5 @@
 import { LRUCache } from "lru-cache";
+import type { JobError } from "@/server/domain/errors";
 import { remembered } from "@/server/domain/remembered";
 import { HIDDEN, namedArguments, secretsIn, secretsOf } from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
@@ -72,3 +73,9 @@ export function maskFor(scope: ProjectScope, definition: object): Mask | undefin
   masks.set(key, made);
   return made.mask;
 }
+
+export const maskedError = (error: JobError, mask: Mask): JobError => ({
+  ...error,
+  message: mask(error.message),
+  trace: error.trace && mask(error.trace),
+});

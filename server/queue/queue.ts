@@ -19,8 +19,11 @@ export type Delivery = {
   background?: boolean;
 };
 
-/** In the lane of runs, `waiters` says that the id is a computation's, whose jobs lag behind it. */
-type Payload = { id: string; kind?: "waiters" };
+/**
+ * In the lane of runs, `waiters` says that the id is a computation's, whose jobs lag behind it. In a lane of computations,
+ * `partitions` says that it is an attempt's, which has partitions to spare.
+ */
+type Payload = { id: string; kind?: "waiters" | "partitions" };
 type Backend = [options: QueueOptions, factory: BackendFactory];
 
 /** A delivery that a crash of Postgres loses is made again, so none waits for the disk. */

@@ -14,12 +14,14 @@ import { isDatabaseAway } from "@/server/platform/failures";
 const LOOK_AGAIN_MS = 2000;
 const MAX_LISTED_READS = 1000;
 
-/** `activity` is that of the attempt that it waits on. */
-export type JobRow = Job & { activity?: unknown };
+/** The added fields are those of its last attempt. */
+export type JobRow = Job & { activity?: unknown; partitionCounts?: unknown };
 
 /** For a query of the table `job`. */
 export const ACTIVITY = sql`CASE WHEN job.status = 'running' THEN
-  (SELECT activity FROM "Attempt" WHERE "computationId" = job."computationId" ORDER BY number DESC LIMIT 1) END AS activity`;
+  (SELECT activity FROM "Attempt" WHERE "computationId" = job."computationId" ORDER BY number DESC LIMIT 1) END AS activity,
+  CASE WHEN job.status IN ('completed', 'failed') THEN
+  (SELECT "partitionCounts" FROM "Attempt" WHERE "computationId" = job."computationId" ORDER BY number DESC LIMIT 1) END AS "partitionCounts"`;
 
 export function jobView({
   id,
@@ -28,6 +30,7 @@ export function jobView({
   error,
   note,
   activity,
+  partitionCounts,
   computationId,
   startedAt,
   endedAt,
@@ -39,6 +42,10 @@ export function jobView({
     error: (error as JobError | null) ?? undefined,
     note: note ?? undefined,
     activity: status === "running" ? ((activity as Activity | null) ?? undefined) : undefined,
+    partitions:
+      status === "completed" || status === "failed"
+        ? ((partitionCounts as JobView["partitions"]) ?? undefined)
+        : undefined,
     computationId: (!hasEnded(status) && computationId) || undefined,
     startedAt: startedAt?.toISOString(),
     endedAt: endedAt?.toISOString(),
@@ -79,7 +86,7 @@ async function readsOf(ctx: Context, id: string): Promise<JobDetail["reads"]> {
 export async function getJob(ctx: Context, id: string): Promise<JobDetail> {
   const { job, attempts } = await findJob(ctx, id);
   return {
-    ...jobView({ ...job, activity: attempts.at(-1)?.activity }),
+    ...jobView({ ...job, activity: attempts.at(-1)?.activity, partitionCounts: attempts.at(-1)?.partitionCounts }),
     reads: job.resultId ? await readsOf(ctx, job.resultId) : undefined,
     attempts: attempts.map(attemptView),
   };

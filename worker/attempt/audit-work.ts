@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { relative, resolve } from "node:path";
 import { differing, type Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
-import type { ReadSet } from "@/server/keys/read-set";
+import type { Audit } from "@/server/keys/read-set";
 import { codeOf } from "@/server/keys/recipe";
 import { hashFile } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
@@ -12,8 +12,6 @@ import type { ReadEvent } from "@/worker/reads/read-events";
 import type { Prepared } from "./prepare-work";
 
 const NAMED = 5;
-
-export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; uncacheableReason?: string };
 
 /**
  * After a task: fingerprints the modules that it loaded and all else that it read beyond its key, and looks whether any

@@ -3,15 +3,18 @@ import { alwaysRuns } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import { validity } from "@/server/domain/staleness";
 import { clipped, listed } from "@/server/domain/wording";
+import type { Claim } from "@/server/engine/types";
+import type { Audit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
 import { tableOf } from "@/server/versions/table-versions";
-import type { Draft } from "@/server/versions/versions";
+import { type Draft, tokenOf } from "@/server/versions/versions";
 import type { Outcome } from "@/worker/attempt/outcome";
 import { collectSavedTables, readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
+import type { PartitionWorker } from "@/worker/partitions/run-batches";
+import { runByPartition } from "@/worker/partitions/run-by-partition";
 import { reportedReads } from "@/worker/reads/read-events";
 import { TaskFailure, type Work } from "@/worker/runners/runner";
-import type { Runners } from "@/worker/runners/runners";
 import { auditWork } from "./audit-work";
 import { checkTables } from "./check-tables";
 import { collectOutputs } from "./collect-outputs";
@@ -36,34 +39,46 @@ async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError)
   return lacking.length > 0 ? { ...error, message: clipped([first, ...lacking].join("\n"), 3000) } : error;
 }
 
+/** `readAt` is when the oldest of what the drafts hold was computed, where that was before this attempt. */
+type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
+
+async function runWhole({ ctx, runners }: PartitionWorker, prepared: Prepared): Promise<Ran> {
+  const { work } = prepared;
+  for (const { node, path } of work.outputs) {
+    const original = node.from && work.inputs.get(node.from);
+    // An adopted application is changing its copy already.
+    if (original && "listing" in original && !work.application.known?.id)
+      await copyListed(await ctx.store.fetch(original.listing), path);
+  }
+  const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work);
+  await collectSavedTables(work, runners.transfer, events);
+  const [drafts, audit] = await Promise.all([
+    collectOutputs(ctx, work),
+    auditWork(ctx.readsKey, prepared, loaded, events),
+  ]);
+  return { drafts, audit };
+}
+
 /** From an attempt's inputs to its outputs: read from outside, run, check, and only then write outside. */
 export function performWork(
-  ctx: Context,
-  runners: Runners,
+  worker: PartitionWorker,
+  claim: Claim,
   prepared: Prepared,
 ): Promise<Outcome & { status: "completed" }> {
+  const { ctx, runners } = worker;
   const { work, tables = new Map() } = prepared;
   return withOutsideLocks(work, async () => {
     const read = await readDatabases(ctx, work, runners.transfer);
     const check = (outputs: (Draft | undefined)[]) => checkTables(ctx, { ...work, tables }, [...read, ...outputs]);
     const before = await check([]);
     if (before.error) throw new TaskFailure(before.error);
-    for (const { node, path } of work.outputs) {
-      const original = node.from && work.inputs.get(node.from);
-      // An adopted application is changing its copy already.
-      if (original && "listing" in original && !work.application.known?.id)
-        await copyListed(await ctx.store.fetch(original.listing), path);
-    }
-    const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work).catch(async (error) => {
+    const readTokens = () => Object.fromEntries(read.map((draft) => [draft.node, tokenOf({ ...draft, path: null })]));
+    const running = work.task.each ? runByPartition(worker, claim, prepared, readTokens()) : runWhole(worker, prepared);
+    const { drafts, audit, readAt }: Ran = await running.catch(async (error) => {
       throw error instanceof TaskFailure
         ? new TaskFailure(await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail))
         : error;
     });
-    await collectSavedTables(work, runners.transfer, events);
-    const [drafts, audit] = await Promise.all([
-      collectOutputs(ctx, work),
-      auditWork(ctx.readsKey, prepared, loaded, events),
-    ]);
     if (audit.unseen && !validity(work.pipeline, work.task))
       addNote(
         work.scratchDir,
@@ -78,7 +93,7 @@ export function performWork(
     return {
       status: "completed",
       outputs: [...read, ...outputs],
-      readAt: read[0]?.createdAt as Date | undefined,
+      readAt: [read[0]?.createdAt as Date | undefined, readAt].sort((a, b) => Number(a) - Number(b))[0],
       checked: await check(outputs),
       notes: readNotes(work.scratchDir),
       ...audit,

@@ -11,7 +11,7 @@ import type { Claim, ReadyJobs } from "@/server/engine/types";
 import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
 import { ownCopy } from "@/server/project/own-copy";
-import { maskFor } from "@/server/project/secrets";
+import { maskedError, maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { endApplication } from "@/worker/clusters/end-application";
 import { reuseHere } from "@/worker/reads/reuse-here";
@@ -56,7 +56,7 @@ function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
 }
 
 async function perform(
-  { ctx, runners, maxLogBytes, sights }: WorkerState,
+  { ctx, runners, leaseMs, maxLogBytes, sights }: WorkerState,
   claimed: Claim,
   controller: AbortController,
 ): Promise<Outcome> {
@@ -74,7 +74,7 @@ async function perform(
     if ("status" in prepared) return prepared;
     const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, sights, order, prepared));
     if (reused) return reused;
-    const done = await performWork(ctx, runners, prepared);
+    const done = await performWork({ ctx, runners, leaseMs }, claimed, prepared);
     if (done.reads?.isOtherCopy) sights.watch(done.reads, projectDir);
     return {
       ...done,
@@ -87,7 +87,7 @@ async function perform(
     if (!error) return { status: "lost" };
     return {
       status: "failed",
-      error: mask ? { ...error, message: mask(error.message), trace: error.trace && mask(error.trace) } : error,
+      error: mask ? maskedError(error, mask) : error,
     };
   } finally {
     await reporter?.end();

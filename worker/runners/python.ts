@@ -1,5 +1,7 @@
+import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { isPythonCall, usesSpark } from "@/server/domain/definition";
+import type { JobError } from "@/server/domain/errors";
 import { readCode } from "@/server/keys/code";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
@@ -19,6 +21,8 @@ const MAX_IDLE_HOSTS = 6;
 type Variables = Record<string, string>;
 /** `variables` are added to the task's own. A light host has not imported pandas, NumPy or PyArrow. */
 type HostOptions = { variables?: Variables; isLight?: boolean };
+/** How one call of a batch ended. For a trial, `values` has each output's JSON. */
+export type Answer = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
 type PooledHost = { host: PythonHost; tasks: number; idleTimer: NodeJS.Timeout };
 
 /** Libraries read variables when they are imported, so each set of them needs an interpreter of its own. */
@@ -111,9 +115,21 @@ export class PythonHosts {
     return this.runOnChosen(work, { call: await pythonCall(this.tables, work) });
   }
 
-  /** Makes the calls in this file, as worker/python/rookery_runner/batch.py describes. */
-  batch(work: Work, file: string): Promise<{ loaded: string[] }> {
-    return this.runOnChosen(work, { batch: file });
+  /** Makes many calls of a `python` task's function, as worker/python/rookery_runner/batch.py describes. */
+  async batch(
+    work: Work,
+    calls: object[],
+    of: "trials" | "partitions",
+  ): Promise<{ loaded: string[]; answers: Answer[] }> {
+    const file = join(work.scratchDir, "batch");
+    await writeFile(file, JSON.stringify({ calls, of }));
+    const { loaded } = await this.runOnChosen(work, { batch: file });
+    const lines = (await readFile(`${file}.answers`, "utf8")).split("\n").filter(Boolean);
+    const answers = lines.map((line): Answer => {
+      const { failure, ...answer } = JSON.parse(line);
+      return failure ? { ...answer, failure: { code: "task_failed", ...failure } } : answer;
+    });
+    return { loaded, answers };
   }
 
   private async runOnChosen(work: Work, job: ForkJob): Promise<{ loaded: string[] }> {

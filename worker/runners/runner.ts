@@ -10,7 +10,9 @@ import type { ReadEvent } from "@/worker/reads/read-events";
 
 /** `value` is as the API has it, and `json` exact. */
 export type ValueInput = { node: NodeDef; value: Json; json: string };
-export type Input = ValueInput | { node: NodeDef; listing: Listing; version: Pick<Version, "schema" | "rowCount"> };
+export type Input =
+  | ValueInput
+  | { node: NodeDef; listing: Listing; version: Pick<Version, "schema" | "rowCount"> & Partial<Pick<Version, "path">> };
 /** A function writes every table as Parquet. Where the node wants something else, that is made from `path`, at `final`. */
 export type Output = {
   node: NodeDef;

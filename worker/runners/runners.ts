@@ -44,7 +44,7 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
   return {
     pool,
     run: (work) => byKind[kindOf(work.task)](underOwnNames(work)),
-    batch: (work, file) => pythons.batch(work, file),
+    batch: (...given) => pythons.batch(...given),
     transfer: transferRunner(pool),
     async warm(place, installer) {
       const { tasks } = place.pipeline;

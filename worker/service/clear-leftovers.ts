@@ -45,7 +45,7 @@ function taskProcesses(ctx: Context): Map<number, string> {
       const entry = readFileSync(`/proc/${pid}/environ`, "utf8")
         .split("\0")
         .find((each) => each.startsWith(mark));
-      if (entry) found.set(pid, entry.slice(mark.length));
+      if (entry) found.set(pid, entry.slice(mark.length).replace(/\/.*/, ""));
     } catch {
       // It has ended, or is someone else's.
     }

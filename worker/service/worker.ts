@@ -11,6 +11,7 @@ import { computationLane } from "@/server/queue/queue";
 import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
 import { runComputation } from "@/worker/attempt/run-attempt";
 import { copyOutputs } from "@/worker/outside/copy-outputs";
+import { helpWithPartitions } from "@/worker/partitions/help-with-partitions";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
 import { createRunners, type Runners } from "@/worker/runners/runners";
 import { POOL_DEFAULTS, type PoolOptions } from "@/worker/spark/driver-pool";
@@ -99,8 +100,8 @@ export async function startWorker(
     ctx.queue.consume("studies", { concurrency: STUDIES_AT_ONCE, leaseMs }, (id) => directStudy(worker, id)),
     ctx.queue.consume("trials", { concurrency, leaseMs }, (id) => helpWithStudy(worker, id)),
     ...[undefined, ...labels].map((label) =>
-      ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id) =>
-        inTurn(() => runComputation(worker, id)),
+      ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id, kind) =>
+        inTurn(() => (kind === "partitions" ? helpWithPartitions : runComputation)(worker, id)),
       ),
     ),
   ]);

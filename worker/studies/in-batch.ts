@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
+import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
-import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
@@ -18,6 +18,7 @@ import { inputOf } from "@/worker/attempt/prepare-work";
 import { takeNotes } from "@/worker/attempt/task-notes";
 import { projectPython } from "@/worker/environments/project-python";
 import { reportedReads } from "@/worker/reads/read-events";
+import type { Answer } from "@/worker/runners/python";
 import { pythonCall } from "@/worker/runners/python-call";
 import type { Input, Work } from "@/worker/runners/runner";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
@@ -25,9 +26,6 @@ import { failureText } from "./through-engine";
 
 /** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
 export type Wanted = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };
-
-/** A line of what worker/python/rookery_runner/batch.py writes: each output's JSON, or the failure. */
-type Answer = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
 
 export const batchesDir = ({ dataDir }: { dataDir: string }) => join(dataDir, "batches");
 
@@ -52,14 +50,8 @@ async function callAll(scope: StudyScope, work: Work, wanted: Wanted[]) {
     calls.push(await pythonCall(scope.ctx, { ...work, inputs }));
     notes.push(takeNotes(work.scratchDir));
   }
-  const file = join(work.scratchDir, "batch");
-  await writeFile(file, JSON.stringify(calls));
-  const { loaded } = await scope.runners.batch(work, file);
-  const lines = (await readFile(`${file}.answers`, "utf8")).split("\n").filter(Boolean);
-  const answers = lines.map((line, n): Answer => {
-    const answer = JSON.parse(line);
-    return { ...answer, notes: [...(notes[n] ?? []), ...answer.notes] };
-  });
+  const { loaded, answers: given } = await scope.runners.batch(work, calls, "trials");
+  const answers = given.map((answer, n) => ({ ...answer, notes: [...(notes[n] ?? []), ...answer.notes] }));
   // The audit asks whether any of the calls' input files changed meanwhile.
   return {
     loaded,

@@ -1,4 +1,4 @@
-"""Calls one function for many trials, each as if it were alone in a fresh process.
+"""Calls one function for many trials or partitions, each as if it were alone in a fresh process.
 
 Calls go to a fork, which takes one after another for as long as the code is self-contained (see isolation.py). Other
 code gets a fork for each call. The libraries that it imports are then loaded here, once, and the project's own never.
@@ -36,13 +36,13 @@ def _answer(call: Message) -> Message:
     code = function.run(call)
     ms = (time.perf_counter() - began) * 1000
     with read_hooks.unrecorded():
-        values = [_take(output["path"]) for output in call["outputs"]]
+        values = [_take(output["path"]) for output in call["outputs"] if output["type"] != "table"]
         notes = [json.loads(line) for line in (_take(modules.report_path("notes")) or "").splitlines()]
         failure = code and _take(modules.report_path("failure.json"))
     return {"ms": ms, "notes": notes, **({"failure": json.loads(failure)} if failure else {"values": values})}
 
 
-def _call_in_fork(calls: list[Message], answers: int, report: int) -> NoReturn:
+def _call_in_fork(calls: list[Message], answers: int, report: int, keeps_log: bool) -> NoReturn:
     """Writes a line for each call that it has made, and reports a byte for each. Then it reports the libraries."""
     known = set(sys.modules)
     if "numpy.random" in known:
@@ -51,8 +51,8 @@ def _call_in_fork(calls: list[Message], answers: int, report: int) -> NoReturn:
     for call in calls:
         os.write(answers, json.dumps(_answer(call)).encode() + b"\n")
         os.write(report, b"+")
-        # What it printed is not kept.
-        os.ftruncate(1, 0)
+        if not keeps_log:
+            os.ftruncate(1, 0)
         own = modules.take_loaded()
         if any(given["type"] in ("table", "object") for given in call["inputs"].values()) or not baseline.reset(own):
             tops = {name.partition(".")[0] for name in own}
@@ -79,19 +79,21 @@ def _how_it_ended(status: int) -> str:
 
 
 def run(path: str) -> int:
-    """`path` has the calls as JSON. An answer for each goes to a file beside it."""
-    os.nice(_NICENESS)
+    """`path` has the calls as JSON, and what they are of. An answer for each goes to a file beside it."""
     with read_hooks.unrecorded():
         with open(path, encoding="utf-8") as file:
-            calls = json.load(file)
+            batch = json.load(file)
         answers = os.open(f"{path}.answers", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+    calls, are_trials = batch["calls"], batch["of"] == "trials"
+    if are_trials:
+        os.nice(_NICENESS)
     done, has_preloaded = 0, False
     while done < len(calls):
         listen, report = os.pipe()
         pid = os.fork()
         if pid == 0:
             try:
-                _call_in_fork(calls[done:], answers, report)
+                _call_in_fork(calls[done:], answers, report, keeps_log=not are_trials)
             finally:
                 os._exit(1)
         os.close(report)

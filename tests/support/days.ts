@@ -1,0 +1,54 @@
+import { execFileSync } from "node:child_process";
+import { expect } from "vitest";
+import { GATE } from "./folder";
+import type { Rookery } from "./rookery";
+
+/** Projects whose sales come as a folder for each day. */
+
+export const day = (n: number) => new Date(Date.UTC(2024, 0, n)).toISOString().slice(0, 10);
+export const salesFile = (n: number, folder = "sales") => `${folder}/day=${day(n)}/part.csv`;
+export const salesOf = (n: number, amount = n) => `shop,amount\n007,${amount}.5\n12,${2 * n}\n007,1\n`;
+export const days = (count: number, folder = "sales") =>
+  Object.fromEntries(Array.from({ length: count }, (_, n) => [salesFile(n + 1, folder), salesOf(n + 1)]));
+
+/** Each call leaves its day in a log. */
+export const STEPS = {
+  ...GATE,
+  "steps.py": `from gates import gate
+def note(log, frame):
+    with open(log, "a") as file:
+        print(*sorted({str(each) for each in frame["day"]}), file=file)
+
+def total(sales, rate):
+    note("total.log", sales)
+    if (sales["amount"] < 0).any():
+        raise ValueError("a refund")
+    return (sales.groupby(["day", "shop"])["amount"].sum() * rate).reset_index()
+
+def best(totals):
+    note("best.log", totals)
+    return totals.nlargest(1, "amount")
+`,
+};
+
+/** Runs the scenario, and returns each task's partitions as "computed/total". */
+export async function computed(scenario, body = {}) {
+  const run = await scenario.run(body);
+  expect(run.jobs.flatMap(({ task, error }) => (error ? { task, ...error } : []))).toEqual([]);
+  return run.jobs.map(({ status, partitions }) => (partitions ? `${partitions.computed}/${partitions.total}` : status));
+}
+
+/** Runs Python in the project's folder, apart from Rookery, and parses what it prints. */
+export function python(r: Rookery, code: string) {
+  const options = { cwd: r.folder.dir, encoding: "utf8" } as const;
+  return JSON.parse(execFileSync(r.ctx.settings.toolchain.python, ["-c", code], options) || "null");
+}
+
+/** What plain pandas makes of the whole folder at once. */
+export const totalsByPandas = (r: Rookery, rate = 2, folder = "sales") =>
+  python(
+    r,
+    `import glob, pandas as pd
+frames = [pd.read_csv(path, dtype={"shop": str}).assign(day=path.split("=")[1][:10]) for path in glob.glob("${folder}/*/*.csv")]
+print((pd.concat(frames).groupby(["day", "shop"])["amount"].sum() * ${rate}).reset_index().to_json(orient="records"))`,
+  );

@@ -1,0 +1,95 @@
+import { mkdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Context } from "@/server/context";
+import { type NodeDef, usesSpark } from "@/server/domain/definition";
+import type { JobError } from "@/server/domain/errors";
+import type { ListedPartition } from "@/server/engine/partition-queue";
+import { isReadAsItIs } from "@/server/tables/parquet-twin";
+import { partitionKeys, relation } from "@/server/tables/table";
+import { settingsOf } from "@/server/versions/table-versions";
+import type { VersionSchema } from "@/server/versions/versions";
+import { takeNotes } from "@/worker/attempt/task-notes";
+import { pythonCall } from "@/worker/runners/python-call";
+import { type Input, type Output, TaskFailure, type Work } from "@/worker/runners/runner";
+import type { Runners } from "@/worker/runners/runners";
+import { writeLike } from "./pieces";
+import type { Plan } from "./plan-partitions";
+import type { Rows } from "./split-table";
+
+/** Runs the task's own code on some partitions, each as if it were all there is. */
+
+/** The outputs are written, unless there is a failure. */
+export type Called = { outputs: Output[]; notes: string[]; failure?: JobError };
+
+/** DuckDB reads a partition where it lies. pandas and Spark get a copy at `path`, unless it is plain Parquet. */
+async function inputOf({ task }: Work, name: string, { table, where }: Rows, path: string): Promise<Input> {
+  const isPlain =
+    partitionKeys(table.listing).length === 0 && isReadAsItIs(table, usesSpark(task) ? "spark" : "pandas");
+  const query = `FROM ${relation(table)}${where ? ` WHERE ${where}` : ""}`;
+  const { listing, schema } =
+    !where && (isPlain || task.engine === "duckdb") ? table : await writeLike(query, table.schema, path);
+  const node: NodeDef = { name, type: "table", format: "parquet" };
+  const described: VersionSchema = { ...schema, of: "parquet", readsAs: settingsOf(node) };
+  return { node, listing, version: { schema: described as never, rowCount: null } };
+}
+
+async function workOn({ splits }: Plan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
+  const folder = join(batch.scratchDir, String(position));
+  await mkdir(folder);
+  const inputs = new Map(batch.inputs);
+  for (const [name, split] of splits)
+    inputs.set(name, await inputOf(batch, name, await split.rowsOf(value), join(folder, `${name}.given.parquet`)));
+  const outputs = batch.outputs.map(
+    ({ node: { name } }): Output => ({
+      node: { name, type: "table", format: "parquet" },
+      path: join(folder, `${name}.parquet`),
+    }),
+  );
+  // Under an id of its own, it passes through a folder of its own on its way to a cluster.
+  return { ...batch, attemptId: `${batch.attemptId}-${position}`, inputs, outputs };
+}
+
+/** One process imports the libraries, and forks for each partition. */
+async function callInPython(ctx: Context, runners: Runners, plan: Plan, batch: Work, partitions: ListedPartition[]) {
+  const [calls, called]: [object[], Called[]] = [[], []];
+  for (const partition of partitions) {
+    batch.signal.throwIfAborted();
+    const work = await workOn(plan, batch, partition);
+    calls.push(await pythonCall(ctx, work));
+    called.push({ outputs: work.outputs, notes: takeNotes(batch.scratchDir) });
+  }
+  const { loaded, answers } = await runners.batch(batch, calls, "partitions");
+  for (const [n, each] of called.entries()) {
+    const answer = answers[n];
+    each.notes.push(...(answer?.notes ?? []));
+    if (answer && "failure" in answer) each.failure = answer.failure;
+  }
+  return { loaded, called };
+}
+
+/** `batch` is the attempt's work, with a scratch folder of its own. `loaded` has the modules that any of the calls loaded. */
+export async function callPartitions(
+  ctx: Context,
+  runners: Runners,
+  plan: Plan,
+  batch: Work,
+  partitions: ListedPartition[],
+): Promise<{ loaded: string[]; called: Called[] }> {
+  if (batch.task.kind === "python") return callInPython(ctx, runners, plan, batch, partitions);
+  const [loaded, called]: [Set<string>, Called[]] = [new Set(), []];
+  for (const partition of partitions) {
+    const work = await workOn(plan, batch, partition);
+    let failure: JobError | undefined;
+    try {
+      for (const path of (await runners.run(work)).loaded) loaded.add(path);
+    } catch (error) {
+      if (!(error instanceof TaskFailure) || batch.signal.aborted) throw error;
+      failure = error.detail;
+      await rm(join(batch.scratchDir, "failure.json"), { force: true });
+    } finally {
+      if (usesSpark(work.task)) await ctx.store.discard(ctx.store.exchangeDir(work.attemptId));
+    }
+    called.push({ outputs: work.outputs, notes: takeNotes(batch.scratchDir), failure });
+  }
+  return { loaded: [...loaded], called };
+}

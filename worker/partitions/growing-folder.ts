@@ -1,0 +1,81 @@
+import { dirname, extname } from "node:path";
+import type { NodeDef } from "@/server/domain/definition";
+import { hashOf } from "@/server/platform/hash";
+import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
+import { editionAtPath } from "@/server/tables/intake/edition";
+import { INTAKE_VERSION } from "@/server/tables/intake/take-in";
+import type { Tables } from "@/server/tables/python-tool";
+import { type Column, dataFiles, type Table } from "@/server/tables/table";
+import { settingsOf, tableOf } from "@/server/versions/table-versions";
+import { filesByFolder } from "./partition-values";
+
+/**
+ * Finds the schema of a partitioned folder without reading the partitions that it had before.
+ *
+ * A table's types are the narrowest that fit all of its files. The old files fit the old schema. So if some of today's
+ * files, with all the new ones among them, come to that very schema, then so does the whole folder. If not, all are read.
+ */
+
+/** `id` is a hash of all that decides which rows a partition's files stand for. */
+export type Resolved = { id: string; columns: Column[] };
+
+type Known = Resolved & { contents: string[] };
+
+export function resolvedOf({ schema: { columns, annotations }, intake }: Table): Resolved {
+  return { id: hashOf([columns, annotations, intake?.conventions]), columns };
+}
+
+/** For files with their hashes. What they are called counts only as far as it says something of their rows. */
+export const contentOf = (files: ListedFile[]) =>
+  hashOf(files.map(({ name, hash }) => [dirname(name), extname(name), hash]));
+
+/** The listing with only these of its data files. Markers such as _SUCCESS stay. */
+function withOnly(listing: Listing, files: ListedFile[]): Listing {
+  const wanted = new Set(files.map(({ name }) => name));
+  const data = new Set(dataFiles(listing));
+  return narrowed(
+    listing,
+    listing.files.filter((file) => wanted.has(file.name) || !data.has(file)),
+  );
+}
+
+/** `read` is the table of the files that had to be read, if any. `isTrusted` says whether a reading may be built on. */
+export async function resolveFolder(
+  tables: Tables,
+  node: NodeDef,
+  listing: Listing,
+  {
+    column,
+    force,
+    isTrusted,
+  }: { column: string; force: boolean; isTrusted(table: Table, of: Listing): Promise<boolean> },
+): Promise<(Resolved & { read?: { table: Table; of: Listing } }) | undefined> {
+  const partitions = [...filesByFolder(listing, column).values()].map((files) => ({ files, id: contentOf(files) }));
+  const contents = partitions.map(({ id }) => id);
+  const isMarked = listing.files.some(({ name }) => name === "_SUCCESS");
+  const about = [node.name, node.path, node.format, settingsOf(node), editionAtPath(node), isMarked, column];
+  const name = `${hashOf([INTAKE_VERSION, about])}.schema`;
+  const known = force ? undefined : await tables.store.recall<Known>(name);
+  if (known?.contents.join() === contents.join()) return known;
+
+  async function settled(table: Table, of: Listing) {
+    if (!(await isTrusted(table, of))) return undefined;
+    await tables.store.remember(name, { ...resolvedOf(table), contents } satisfies Known);
+    return { ...resolvedOf(table), read: { table, of } };
+  }
+  const before = new Set(known?.contents);
+  // The first file gives the order of the columns.
+  const fresh = partitions.filter(({ id }, n) => !before.has(id) || (n === 0 && id !== known?.contents[0]));
+  // A day of whole numbers does not show that its column has fractions, but its neighbours may.
+  const samples = [fresh, [...new Set([...partitions.slice(0, 1), ...partitions.slice(-3), ...fresh])]];
+  for (const sample of samples.filter(({ length }) => known && length > 0 && length < partitions.length)) {
+    const some = withOnly(
+      listing,
+      sample.flatMap(({ files }) => files),
+    );
+    const table = await tableOf(tables, node, some).catch(() => undefined);
+    const found = table && resolvedOf(table).id === known?.id && (await settled(table, some));
+    if (found) return found;
+  }
+  return settled(await tableOf(tables, node, listing), listing);
+}

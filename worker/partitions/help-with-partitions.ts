@@ -1,0 +1,93 @@
+import { randomUUID } from "node:crypto";
+import { appendFileSync, mkdirSync } from "node:fs";
+import { readFile, rm } from "node:fs/promises";
+import { join } from "node:path";
+import type { Context } from "@/server/context";
+import { messageOf } from "@/server/domain/errors";
+import { clipped } from "@/server/domain/wording";
+import { askForHelp, slotsFor } from "@/server/engine/partition-queue";
+import type { Order } from "@/server/engine/types";
+import { logger } from "@/server/platform/logger";
+import { maskFor } from "@/server/project/secrets";
+import { storedPipeline } from "@/server/project/stored-pipelines";
+import { listFile } from "@/server/store/listing";
+import { prepareWork, scratchDir } from "@/worker/attempt/prepare-work";
+import type { Channels } from "@/worker/runners/runner";
+import { type Plan, planPartitions } from "./plan-partitions";
+import { type PartitionWorker, runBatches } from "./run-batches";
+
+/** After this long a helper gives its slot back, and stands in the queue again. */
+const TURN_MS = 10_000;
+const WATCH_MS = 500;
+/** Of what one batch prints on a helper, this much reaches the attempt's log. */
+const MAX_LOG_LENGTH = 1_000_000;
+
+type Helper = PartitionWorker & { maxLogBytes: number; draining: AbortSignal; stopping: AbortSignal };
+
+/** By the attempts' scratch folders: the plans of those that this process runs, which its other slots need not make again. */
+export const plansAtHand = new Map<string, Plan>();
+
+export const shareOf = (partitions: number, slots: number) => Math.ceil(partitions / slots / 2);
+
+/** Undefined if this worker's copy of the project is not what the attempt's key was made from. */
+async function planHere(ctx: Context, attemptId: string, computationId: string, order: Order, channels: Channels) {
+  const claim = { lease: { attemptId, computationId, number: 0 }, order, attempt: 1 };
+  const application = { async announce() {}, async confirm() {} };
+  const prepared = await prepareWork(ctx, claim, await storedPipeline(ctx.db, order.pipelineId), {
+    ...channels,
+    application,
+  });
+  return "status" in prepared ? undefined : planPartitions(ctx, prepared, { order, computationId });
+}
+
+/** Computes partitions of an attempt that another slot runs. Whatever goes wrong here, that one then takes them itself. */
+export async function helpWithPartitions(helper: Helper, attemptId: string): Promise<void> {
+  const { ctx, draining, stopping, maxLogBytes } = helper;
+  const where = { id: attemptId, status: "running", partitions: { some: { status: "queued" } } } as const;
+  const attempt = await ctx.db.attempt.findFirst({ where, include: { computation: true } });
+  if (!attempt || draining.aborted) return;
+  const { computationId } = attempt;
+  const order = attempt.computation.order as unknown as Order;
+  const folder = scratchDir(ctx, attemptId);
+  mkdirSync(folder, { recursive: true, mode: 0o700 });
+  const logFile = join(folder, `${randomUUID()}.log`);
+  const stop = new AbortController();
+  const channels: Channels = {
+    logFile,
+    signal: AbortSignal.any([stop.signal, stopping]),
+    print: (text) => appendFileSync(logFile, text),
+    report() {},
+    begin() {},
+  };
+  const unsubscribe = ctx.notices.subscribe(
+    (notice) => notice.type === "stop" && notice.computationId === computationId && stop.abort(),
+  );
+  const watch = setInterval(
+    async () => ((await listFile(logFile))?.sizeBytes ?? 0) > maxLogBytes && stop.abort(),
+    WATCH_MS,
+  );
+  try {
+    const plan = plansAtHand.get(folder) ?? (await planHere(ctx, attemptId, computationId, order, channels));
+    if (!plan) return;
+    const { work } = plan.prepared;
+    const mask = maskFor(work, work.pipeline) ?? String;
+    async function takeLog(): Promise<string | undefined> {
+      const text = await readFile(logFile, "utf8").catch(() => "");
+      await rm(logFile, { force: true });
+      return clipped(mask(text), MAX_LOG_LENGTH) || undefined;
+    }
+    const queued = await ctx.db.partition.count({ where: { attemptId, status: "queued" } });
+    const share = shareOf(Math.max(1, queued), await slotsFor(ctx, order.label));
+    const endsAtMs = Date.now() + TURN_MS;
+    const goesOn = () => Date.now() < endsAtMs && !draining.aborted;
+    if (await runBatches({ ...helper, plan, channels, takeLog, share }, goesOn))
+      await askForHelp(ctx, attemptId, order.label, 1);
+  } catch (error) {
+    if (!channels.signal.aborted)
+      logger.warn({ attempt: attemptId, cause: messageOf(error) }, "Partitions are left to others");
+  } finally {
+    clearInterval(watch);
+    unsubscribe();
+    await rm(logFile, { force: true });
+  }
+}

@@ -1,0 +1,67 @@
+import type { Context } from "@/server/context";
+import { usesSpark } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import type { Hashes } from "@/server/domain/key-parts";
+import { inOrder } from "@/server/domain/partitions";
+import { listed } from "@/server/domain/wording";
+import type { ListedPartition } from "@/server/engine/partition-queue";
+import type { Order } from "@/server/engine/types";
+import { hashOf } from "@/server/platform/hash";
+import type { Column } from "@/server/tables/table";
+import type { Prepared } from "@/worker/attempt/prepare-work";
+import { clusterOf } from "@/worker/clusters/clusters";
+import { type Split, splitInput } from "./split-table";
+
+/** The partitions of one attempt at a task with `each`. Every worker that plans them comes to the same. */
+export type Plan = {
+  prepared: Prepared;
+  computationId: string;
+  /** Set where only what this very computation has made may be reused. */
+  madeBy?: string;
+  column: Column;
+  /** By node name. */
+  splits: Map<string, Split>;
+  partitions: ListedPartition[];
+};
+
+/** `tokens` stand in the keys for the inputs that are given whole. */
+export async function planPartitions(
+  ctx: Context,
+  prepared: Prepared,
+  { order, computationId }: { order: Order; computationId: string },
+  tokens: Hashes = order.parts.inputs,
+): Promise<Plan> {
+  const { work } = prepared;
+  const { name: task, each: column = "", inputs } = work.task;
+  const force = order.each?.force === true;
+  if (usesSpark(work.task) && clusterOf(work).isClusterMode)
+    throw new Refusal(
+      "invalid_project",
+      `${task} would launch an application for each partition. Run it in client mode, or remove its each.`,
+    );
+  const splits = new Map<string, Split>();
+  for (const name of new Set(Object.values(inputs))) {
+    const input = work.inputs.get(name);
+    const split = input && (await splitInput(ctx, work, input, { column, force }));
+    if (split) splits.set(name, split);
+  }
+  const [first] = splits.values();
+  if (!first) {
+    const tables = [...work.inputs.values()].flatMap(({ node }) => (node.type === "table" ? node.name : []));
+    throw new Refusal(
+      "invalid_project",
+      `${task} runs on each ${column}, but ${listed(tables)} ${tables.length > 1 ? "are" : "is"} not partitioned by that column. A partitioned table has folders such as ${column}=…, or is written with partitionBy.`,
+    );
+  }
+  const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
+  const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
+  const shared = hashOf({ ...order.parts, inputs: { ...tokens, ...schemas } });
+  // With no partition at all the task runs once on no rows, so that its outputs have columns.
+  const partitions = (values.length > 0 ? values : [null]).map((value, position) => ({
+    position,
+    value,
+    key: hashOf([shared, value, [...splits.values()].map(({ contents }) => contents.get(value) ?? null)]),
+  }));
+  const madeBy = force ? computationId : undefined;
+  return { prepared, computationId, madeBy, column: first.column, splits, partitions };
+}

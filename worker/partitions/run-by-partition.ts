@@ -1,0 +1,170 @@
+import { hostname } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Context } from "@/server/context";
+import type { Activity } from "@/server/contracts/resources";
+import type { JobError } from "@/server/domain/errors";
+import type { Hashes } from "@/server/domain/key-parts";
+import { type PartitionCounts, partitionName } from "@/server/domain/partitions";
+import { counted, listed } from "@/server/domain/wording";
+import { askForHelp, listPartitions, slotsFor, surveyPartitions } from "@/server/engine/partition-queue";
+import type { Claim } from "@/server/engine/types";
+import { livePartitions, type Piece, type StoredPartition, storedPartitions } from "@/server/keys/partition-results";
+import { observationKey, readSetById } from "@/server/keys/read-checks";
+import type { Audit, Read } from "@/server/keys/read-set";
+import type { Draft } from "@/server/versions/versions";
+import { collectOutputs } from "@/worker/attempt/collect-outputs";
+import type { Prepared } from "@/worker/attempt/prepare-work";
+import { addNote } from "@/worker/attempt/task-notes";
+import { type Channels, TaskFailure } from "@/worker/runners/runner";
+import { plansAtHand, shareOf } from "./help-with-partitions";
+import { type Plan, planPartitions } from "./plan-partitions";
+import { type PartitionWorker, runBatches } from "./run-batches";
+import { unitePieces } from "./unite-pieces";
+
+/** The attempt of a task with `each`. It lists the partitions, has the missing ones computed, and unites them all. */
+
+const WAIT_MS = 25;
+const SURVEY_MS = 500;
+/** If this many have failed and none has succeeded, the fault is not in the data, and the rest are not begun. */
+const HOPELESS = 20;
+const NAMED = 5;
+
+const isOver = ({ total, computed, reused, failed }: PartitionCounts) =>
+  computed + reused + failed === total || (computed === 0 && reused === 0 && failed >= HOPELESS);
+
+async function computeMissing(worker: PartitionWorker, plan: Plan, missing: number, helpers: number): Promise<void> {
+  const { ctx } = worker;
+  const { work } = plan.prepared;
+  let [own, partitions]: [Activity, PartitionCounts | undefined] = [{}, undefined];
+  // Spark's progress is that of one partition, and would begin again with each.
+  const report = ({ waitingFor, sparkUi } = own) => {
+    own = { waitingFor, sparkUi };
+    work.report({ ...own, partitions });
+  };
+  const begin = (sinceMs?: number) => {
+    work.begin(sinceMs);
+    report({});
+  };
+  const channels: Channels = { logFile: work.logFile, signal: work.signal, print: work.print, report, begin };
+  let surveyed = Promise.resolve(true);
+  async function survey(): Promise<boolean> {
+    const { counts, logs } = await surveyPartitions(ctx, work.attemptId);
+    for (const log of logs) work.print(log);
+    partitions = counts;
+    report();
+    return !isOver(counts);
+  }
+  // One at a time, or a helper's log could be printed twice.
+  const goesOn = () => {
+    surveyed = surveyed.then(survey, survey);
+    return surveyed;
+  };
+  const timer = setInterval(() => goesOn().catch(() => {}), SURVEY_MS);
+  plansAtHand.set(work.scratchDir, plan);
+  try {
+    await askForHelp(ctx, work.attemptId, work.task.worker, helpers);
+    const shift = { ...worker, plan, channels, share: shareOf(missing, helpers + 1) };
+    while (!(await runBatches(shift, goesOn))) {
+      begin();
+      await sleep(WAIT_MS, undefined, { signal: work.signal }).catch(() => work.signal.throwIfAborted());
+    }
+  } finally {
+    clearInterval(timer);
+    plansAtHand.delete(work.scratchDir);
+  }
+}
+
+async function failureOf({ db }: Context, { column, prepared }: Plan): Promise<TaskFailure> {
+  const where = { attemptId: prepared.work.attemptId, status: "failed" } as const;
+  const [first, ...others] = await db.partition.findMany({ where, orderBy: { position: "asc" } });
+  const error = first?.error as JobError;
+  const names = others.slice(0, NAMED).map(({ value }) => partitionName(column.name, value));
+  const more = others.length > NAMED ? [counted(others.length - NAMED, "other")] : [];
+  const also = others.length > 0 ? `\nIt also failed in ${listed([...names, ...more])}.` : "";
+  return new TaskFailure({
+    ...error,
+    message: `In ${partitionName(column.name, first?.value ?? null)}: ${error.message}${also}`,
+  });
+}
+
+/** The whole stands for as long as all that any partition read does. */
+async function auditOf(ctx: Context, { work, isOtherCopy }: Prepared, results: StoredPartition[]): Promise<Audit> {
+  const [loaded, reads]: [Hashes, Map<string, Read>] = [{}, new Map()];
+  let changed: string | undefined;
+  for (const [name, hash] of results.flatMap((result) => Object.entries(result.loaded as Hashes))) {
+    if ((loaded[name] ?? hash) !== hash) changed = name;
+    loaded[name] = hash;
+  }
+  for (const id of new Set(results.flatMap(({ readsId }) => readsId ?? []))) {
+    const set = await readSetById(ctx, id);
+    if (!set) changed = "the record of what it read";
+    for (const read of set?.reads ?? []) {
+      // The same file may be known in one way to one partition, and in another to the next.
+      const key = JSON.stringify([observationKey(read), read.byStamp, read.own]);
+      if ((reads.get(key) ?? read).fingerprint !== read.fingerprint) changed = read.name;
+      reads.set(key, read);
+    }
+  }
+  return {
+    loaded,
+    reads:
+      reads.size > 0
+        ? { host: hostname(), projectDir: work.projectDir, isOtherCopy, reads: [...reads.values()] }
+        : undefined,
+    unseen: results.find(({ unseen }) => unseen)?.unseen ?? undefined,
+    uncacheableReason:
+      results.find(({ uncacheableReason }) => uncacheableReason)?.uncacheableReason ??
+      (changed && `${changed} changed while ${work.task.name} ran`),
+  };
+}
+
+/** `readTokens` stand for the tables that this attempt has read from a database. No other worker has those, so none helps. */
+export async function runByPartition(
+  worker: PartitionWorker,
+  { lease, order }: Claim,
+  prepared: Prepared,
+  readTokens: Hashes,
+): Promise<{ drafts: (Draft | undefined)[]; audit: Audit; readAt: Date }> {
+  const { ctx } = worker;
+  const { work } = prepared;
+  const { attemptId, computationId } = lease;
+  const plan = await planPartitions(ctx, prepared, { order, computationId }, { ...order.parts.inputs, ...readTokens });
+  const live = await livePartitions(
+    ctx,
+    work,
+    plan.partitions.map(({ key }) => key),
+    plan.madeBy,
+  );
+  const missing = plan.partitions.filter(({ key }) => !live.has(key));
+  await listPartitions(
+    ctx,
+    attemptId,
+    plan.partitions.map((each) => ({ ...each, status: live.has(each.key) ? "reused" : "queued" })),
+  );
+  const isAlone = missing.length < 2 || Object.keys(readTokens).length > 0;
+  const helpers = isAlone ? 0 : Math.min(missing.length, await slotsFor(ctx, work.task.worker)) - 1;
+  if (missing.length > 0) await computeMissing(worker, plan, missing.length, helpers);
+  const { counts } = await surveyPartitions(ctx, attemptId);
+  await ctx.db.attempt.update({ where: { id: attemptId }, data: { partitionCounts: counts }, select: { id: true } });
+  if (counts.failed > 0) throw await failureOf(ctx, plan);
+
+  const made = await storedPartitions(
+    ctx,
+    missing.map(({ key }) => key),
+  );
+  const results = plan.partitions.map(({ key, value }) => ({
+    ...((live.get(key) ?? made.get(key)) as StoredPartition),
+    value,
+  }));
+  for (const note of new Set(results.flatMap(({ notes }) => notes))) addNote(work.scratchDir, note);
+  const drafts: (Draft | undefined)[] = [];
+  for (const [n, output] of work.outputs.entries()) {
+    const pieces = results.map(({ outputs, value }) => ({ ...(outputs[n] as Piece), value }));
+    const shared = await unitePieces(ctx, work, output, plan.column.name, pieces);
+    drafts.push(shared ?? (await collectOutputs(ctx, { ...work, outputs: [output] }))[0]);
+  }
+  const readAt = new Date(
+    results.reduce((oldest, { createdAt }) => Math.min(oldest, createdAt.getTime()), ctx.now().getTime()),
+  );
+  return { drafts, audit: await auditOf(ctx, prepared, results), readAt };
+}

@@ -1,0 +1,184 @@
+import type { NodeDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { producers } from "@/server/domain/graph";
+import type { PartitionValue } from "@/server/domain/partitions";
+import { hashOf } from "@/server/platform/hash";
+import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
+import { isManifest, readManifest } from "@/server/store/manifests";
+import { deltaState } from "@/server/tables/delta";
+import { describeParquet } from "@/server/tables/describe";
+import { columnsOf, identifier, withDuckDb } from "@/server/tables/duckdb";
+import { parquetFiles } from "@/server/tables/parquet-twin";
+import type { Tables } from "@/server/tables/python-tool";
+import { queryRows } from "@/server/tables/read-rows";
+import { type Column, partitionKeys, relation, scan, type Table, withColumns } from "@/server/tables/table";
+import { hashedFiles, listSource } from "@/server/versions/sources";
+import { tableOf } from "@/server/versions/table-versions";
+import type { Input, Work } from "@/worker/runners/runner";
+import { contentOf, type Resolved, resolvedOf, resolveFolder } from "./growing-folder";
+import { filesByValue, hasValueSql } from "./partition-values";
+
+/** One partition's rows: all of `table`, or those of it that meet `where`. */
+export type Rows = { table: Table; where?: string };
+
+/** An input as its partitions. `contents` has a hash for each. A value that it lacks has no rows. */
+export type Split = {
+  schemaId: string;
+  column: Column;
+  contents: Map<PartitionValue, string>;
+  rowsOf(value: PartitionValue): Promise<Rows>;
+};
+
+type TableInput = Extract<Input, { listing: Listing }>;
+type Groups = Map<PartitionValue, ListedFile[]>;
+
+const columnIn = ({ columns }: Pick<Resolved, "columns">, name: string) => columns.find((each) => each.name === name);
+const contentsOf = (groups: Groups) => new Map([...groups].map(([value, files]) => [value, contentOf(files)]));
+
+/** Some files of a table under the schema of all. Parquet may lack a column that other files have. */
+async function someFiles(table: Table, files: ListedFile[]): Promise<Table> {
+  const { schema } = table;
+  const listing = narrowed(table.listing, files);
+  if (schema.format !== "parquet" || files.length === 0) return { ...table, listing };
+  const stored = await withDuckDb((connection) =>
+    columnsOf(connection, scan(listing, "parquet", ["union_by_name = true"])),
+  );
+  const annotations = Object.entries(schema.annotations ?? {}).filter(([name]) => columnIn({ columns: stored }, name));
+  return { ...table, listing, schema: { ...schema, stored, annotations: Object.fromEntries(annotations) } };
+}
+
+/** How to take one partition from a table: by its folders if it has kept them, and else by the column. */
+async function pickerOf(table: Table, column: Column): Promise<Split["rowsOf"]> {
+  const groups = partitionKeys(table.listing).includes(column.name) && (await filesByValue(table.listing, column));
+  if (groups) return async (value) => ({ table: await someFiles(table, groups.get(value) ?? []) });
+  return async (value) => ({ table, where: hasValueSql(column, value) });
+}
+
+/** For a table whose files do not tell its partitions. All rows are read, and each partition's are hashed in their order. */
+async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: string): Promise<Split | undefined> {
+  const column = columnIn(given.schema, name);
+  if (!column) return undefined;
+  const copy = given.schema.format === "parquet" ? undefined : await parquetFiles(tables.store, given, "pandas");
+  const table = copy
+    ? withColumns(await describeParquet(tables, copy.listing, node.name), given.schema.columns)
+    : given;
+  const rows = await queryRows(`SELECT value, bit_xor(md5_number(place || ' ' || digest))::VARCHAR AS content FROM (
+    SELECT value, digest, row_number() OVER (PARTITION BY value ORDER BY n) AS place FROM (
+      SELECT ${identifier(name)}::VARCHAR AS value, md5_number(rookery_row::VARCHAR) AS digest, row_number() OVER () AS n
+      FROM ${relation(table)} rookery_row)) GROUP BY value`);
+  return {
+    schemaId: hashOf([given.schema.columns, given.schema.annotations]),
+    column,
+    contents: new Map(rows.map(({ value, content }) => [value as PartitionValue, String(content)])),
+    rowsOf: async (value) => ({ table, where: hasValueSql(column, value) }),
+  };
+}
+
+/** For a table that was described when it was written, or that has a log. */
+async function splitByFolders(tables: Tables, node: NodeDef, table: Table, name: string): Promise<Split | undefined> {
+  const column = columnIn(table.schema, name);
+  const hasFolders = column && !table.intake && partitionKeys(table.listing).includes(name);
+  const groups = hasFolders && (await filesByValue(await hashedFiles(tables.store, node, table.listing), column));
+  if (!groups) return splitByRows(tables, node, table, name);
+  return {
+    schemaId: hashOf([resolvedOf(table).id, table.schema.read]),
+    column,
+    contents: contentsOf(groups),
+    rowsOf: await pickerOf(table, column),
+  };
+}
+
+/** Whether the values in a table are those of the folders that it was read from. Intake may have cleaned them. */
+async function keepsFolderValues(table: Table, listing: Listing, name: string): Promise<boolean> {
+  const column = columnIn(table.schema, name);
+  const groups = column && (await filesByValue(listing, column));
+  if (!groups || partitionKeys(table.listing).includes(name)) return Boolean(groups);
+  const rows = await queryRows(`SELECT DISTINCT ${identifier(name)}::VARCHAR AS value FROM ${relation(table)}`);
+  return rows.every(({ value }) => groups.has(value as PartitionValue));
+}
+
+/** For a folder at a node's path. Its old partitions are read only if one of them has to be computed. */
+async function splitSource(
+  tables: Tables,
+  input: TableInput,
+  name: string,
+  force: boolean,
+): Promise<Split | undefined> {
+  const { node } = input;
+  const listing = await hashedFiles(tables.store, node, input.listing);
+  const isTrusted = (table: Table, of: Listing) => keepsFolderValues(table, of, name);
+  const resolved = await resolveFolder(tables, node, listing, { column: name, force, isTrusted });
+  const column = resolved && columnIn(resolved, name);
+  const groups = column && (await filesByValue(listing, column));
+  if (!groups) return splitByRows(tables, node, await tableOf(tables, node, listing), name);
+  const read = new Set(resolved.read?.of.files.map((file) => file.name));
+  const fromRead = resolved.read && (await pickerOf(resolved.read.table, column));
+  let fromAll: Promise<Split["rowsOf"]> | undefined;
+  return {
+    schemaId: resolved.id,
+    column,
+    contents: contentsOf(groups),
+    async rowsOf(value) {
+      if (fromRead && (groups.get(value) ?? []).every((file) => read.has(file.name))) return fromRead(value);
+      fromAll ??= tableOf(tables, node, listing).then((table) => pickerOf(table, column));
+      return (await fromAll)(value);
+    },
+  };
+}
+
+/** For the output of a task that ran on the same partitions. */
+async function splitByManifest(tables: Tables, input: TableInput, name: string): Promise<Split | undefined> {
+  const { path } = input.version;
+  const manifest = path && isManifest(path) ? await readManifest(tables.store, path) : undefined;
+  if (manifest?.by !== name) return undefined;
+  const table = await tableOf(tables, input.node, input.listing, input.version);
+  if (table.listing.path !== input.listing.path) return undefined;
+  const values = new Map(manifest.files.map((file) => [file.name, file.value]));
+  const groups: Groups = new Map();
+  for (const file of input.listing.files) {
+    const value = values.get(file.name);
+    if (value !== undefined) groups.set(value, [...(groups.get(value) ?? []), file]);
+  }
+  return {
+    schemaId: resolvedOf(table).id,
+    column: columnIn(table.schema, name) as Column,
+    contents: contentsOf(groups),
+    rowsOf: async (value) => ({ table: { ...table, listing: narrowed(table.listing, groups.get(value) ?? []) } }),
+  };
+}
+
+/** Whether the node is partitioned by the column, though these files are not: they are an upload, or in another format. */
+async function isMeantToBe(work: Work, node: NodeDef, name: string): Promise<boolean> {
+  const producer = producers(work.pipeline.tasks).get(node.name);
+  if (producer) return producer.each === name || node.write?.partitionBy?.includes(name) === true;
+  const usual = node.path && work.origins.get(node.name) === "person" && (await listSource(work, node));
+  return usual ? partitionKeys(usual).includes(name) : false;
+}
+
+/** Undefined if the input is not partitioned by the column, and so is given whole. */
+export async function splitInput(
+  tables: Tables,
+  work: Work,
+  given: Input,
+  { column, force }: { column: string; force: boolean },
+): Promise<Split | undefined> {
+  const { node } = given;
+  if (!("listing" in given) || node.type !== "table" || node.format === "memory") return undefined;
+  const isDelta = node.format === "delta";
+  const here = async () => ({ ...given, listing: await tables.store.fetch(given.listing) });
+  const keys = isDelta
+    ? (await deltaState(tables, (await here()).listing, node)).partitionColumns
+    : partitionKeys(given.listing);
+  if (!keys.includes(column) && !(await isMeantToBe(work, node, column))) return undefined;
+  if (node.read?.spark)
+    throw new Refusal(
+      "invalid_project",
+      `${node.name} is read by Spark's own reader, so ${work.task.name} cannot split it. Remove its read.spark.`,
+    );
+  const input = await here();
+  if (keys.includes(column) && !isDelta && !input.version.schema) return splitSource(tables, input, column, force);
+  return (
+    (await splitByManifest(tables, input, column)) ??
+    splitByFolders(tables, node, await tableOf(tables, node, input.listing, input.version), column)
+  );
+}

@@ -1,0 +1,151 @@
+import { randomUUID } from "node:crypto";
+import { basename, join } from "node:path";
+import type { Context } from "@/server/context";
+import { isWrittenOutside, type NodeDef, storedFormat, type TableOptions } from "@/server/domain/definition";
+import { PassingTrouble } from "@/server/domain/errors";
+import { hashOf } from "@/server/platform/hash";
+import { type ListedFile, type Listing, list, listFile, listingOf } from "@/server/store/listing";
+import { addManifest, type PartFile, viewOf } from "@/server/store/manifests";
+import { addParts, fetchParts, lostParts, type Part, partPath } from "@/server/store/parts";
+import { describeParquet } from "@/server/tables/describe";
+import { withDuckDb } from "@/server/tables/duckdb";
+import { type Column, relation, type Table, type TableSchema, withColumns } from "@/server/tables/table";
+import { writeQuery, writeTable } from "@/server/tables/write-table";
+import { settingsOf } from "@/server/versions/table-versions";
+import type { Draft, VersionSchema } from "@/server/versions/versions";
+import type { Output, Work } from "@/worker/runners/runner";
+import { move, writeLike } from "./pieces";
+import { type PlacedPiece, unionColumns } from "./union-schema";
+
+/** Puts an output together from its partitions' pieces. As long as it is Parquet, it holds the pieces' own parts. */
+
+type Named = Part & { name: string };
+/** The files that stand for one piece in the union. */
+type Member = { files: Named[]; schema: TableSchema };
+
+const cleanedUp = () =>
+  new PassingTrouble("conflict", "A partition's result was cleaned up while the task ran. Run it again.");
+
+async function tableOfParts({ store }: Context, parts: Part[], schema: TableSchema, rowCount: number): Promise<Table> {
+  if (!(await fetchParts(store, parts))) throw cleanedUp();
+  const files = await Promise.all(parts.map((part) => listFile(partPath(store, part))));
+  const folder = store.absolute("parts");
+  return { listing: listingOf(folder, folder, true, files as ListedFile[]), schema, rowCount };
+}
+
+/** A piece under other columns, or in another layout. That is made once for each. */
+async function rewritten(
+  ctx: Context,
+  work: Work,
+  piece: PlacedPiece,
+  columns: Column[],
+  layout?: TableOptions,
+): Promise<Member> {
+  const { store } = ctx;
+  const name = `${hashOf([piece.parts, columns, layout])}.piece`;
+  const known = await store.recall<Member>(name);
+  if (known && (await lostParts(store, known.files)).size === 0) return known;
+  const table = withColumns(await tableOfParts(ctx, piece.parts, piece.schema, piece.rowCount), columns);
+  const path = join(work.scratchDir, randomUUID());
+  if (layout) await writeTable(ctx, table, path, "parquet", layout);
+  const { listing, schema } = layout
+    ? { listing: (await list(path)) as Listing, schema: table.schema }
+    : await writeLike(`FROM ${relation(table)}`, table.schema, path);
+  const parts = await addParts(store, listing.files, move);
+  const member = { files: parts.map((part, n) => ({ ...part, name: listing.files[n]?.name ?? "" })), schema };
+  await store.remember(name, member);
+  return member;
+}
+
+/** Every file of the union has the same columns of the same types, so that Spark, pandas and DuckDB all read it alike. */
+async function uniformMembers(ctx: Context, work: Work, pieces: PlacedPiece[], columns: Column[]): Promise<Member[]> {
+  const shapes = new Map(pieces.map(({ schema }) => [JSON.stringify(schema), schema]));
+  // A rewritten piece stores such a column in DuckDB's way, which may not be the way of the others.
+  const isDelicate = [...shapes.values()].some(
+    ({ stored, annotations = {} }) =>
+      stored || Object.values(annotations).some((each) => !each.zone || each.hasNanoseconds),
+  );
+  const wanted = JSON.stringify(columns);
+  const members: Member[] = [];
+  for (const piece of pieces) {
+    const fits = shapes.size === 1 || (!isDelicate && JSON.stringify(piece.schema.columns) === wanted);
+    members.push(
+      fits
+        ? { files: piece.parts.map((part) => ({ ...part, name: "" })), schema: piece.schema }
+        : await rewritten(ctx, work, piece, columns),
+    );
+  }
+  return members;
+}
+
+async function sharedDraft(ctx: Context, { node, path, final }: Output, files: PartFile[], by?: string) {
+  return {
+    node: node.name,
+    kind: "table",
+    fingerprint: hashOf(files.map(({ name, hash }) => [name, hash])),
+    path: await addManifest(ctx.store, basename(final ?? path), { files, by }),
+    sizeBytes: files.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0),
+  } as const;
+}
+
+const isPlainParquet = (node: NodeDef) =>
+  storedFormat(node) === "parquet" && !isWrittenOutside(node) && !node.read && !node.columns && !node.write?.pandas;
+
+/**
+ * The output's version. Where its node asks for what parts cannot give, such as CSV or a database, there is none yet: the
+ * union is then written to the output's path, as if the task had returned it.
+ */
+export async function unitePieces(
+  ctx: Context,
+  work: Work,
+  output: Output,
+  by: string,
+  all: PlacedPiece[],
+): Promise<Draft | undefined> {
+  const { node } = output;
+  // The types of a table with no rows say little.
+  const filled = all.filter(({ rowCount }) => rowCount > 0);
+  const pieces = filled.length > 0 ? filled : all.slice(0, 1);
+  const columns = await unionColumns(node.name, by, pieces);
+  const rowCount = filled.reduce((sum, piece) => sum + piece.rowCount, 0);
+  const keepsValues = pieces.every(({ keepsValue }) => keepsValue);
+  const { partitionBy, compression } = node.write ?? {};
+
+  if (isPlainParquet(node) && partitionBy?.includes(by) && keepsValues) {
+    const files: PartFile[] = [];
+    for (const piece of pieces)
+      files.push(...(await rewritten(ctx, work, piece, columns, { partitionBy, compression })).files);
+    const draft = await sharedDraft(ctx, output, files);
+    const view = await viewOf(ctx.store, draft.path);
+    if (!view) throw cleanedUp();
+    const { schema } = withColumns(await describeParquet(ctx, view, node.name), columns);
+    return {
+      ...draft,
+      rowCount,
+      schema: { ...schema, of: "parquet", readsAs: settingsOf(node), typed: hashOf(columns) } satisfies VersionSchema,
+    };
+  }
+
+  const members = await uniformMembers(ctx, work, pieces, columns);
+  const { schema } = members[0] as Member;
+  if (!isPlainParquet(node) || partitionBy || compression) {
+    const union = await tableOfParts(
+      ctx,
+      members.flatMap(({ files }) => files),
+      schema,
+      rowCount,
+    );
+    await withDuckDb((connection) => writeQuery(connection, `FROM ${relation(union)}`, output.path));
+    return undefined;
+  }
+  const files = members
+    .flatMap((member, n) =>
+      member.files.map((file) => ({ ...file, value: rowCount > 0 ? pieces[n]?.value : undefined })),
+    )
+    .map((file, n) => ({ ...file, name: `part-${String(n).padStart(6, "0")}.parquet` }));
+  return {
+    ...(await sharedDraft(ctx, output, files, keepsValues ? by : undefined)),
+    rowCount,
+    schema: { ...schema, of: "parquet", readsAs: settingsOf(node) } satisfies VersionSchema,
+  };
+}
