@@ -6,6 +6,7 @@ import type { RookeryEvent } from "@/server/contracts/event";
 import type { JobView, RunView } from "@/server/contracts/resources";
 import { formatDuration } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
+import { partitionsText, shareDone } from "@/server/domain/partitions";
 import { hasEnded } from "@/server/domain/status";
 import { progressText } from "@/server/domain/wording";
 
@@ -14,18 +15,19 @@ const LOOK_AGAIN_MS = 2000;
 const PATIENCE_MS = 20_000;
 const BAR_WIDTH = 20;
 
-function lineFor({ task, status, startedAt, endedAt, note, activity }: JobView): string | undefined {
+const barOf = (fraction: number) => "#".repeat(Math.floor(fraction * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
+
+function lineFor({ task, status, startedAt, endedAt, note, activity, partitions }: JobView): string | undefined {
   if (status === "queued" && note) return `${task}: ${note}`;
   if (activity?.waitingFor) return `${task}: ${activity.waitingFor} …`;
-  if (activity?.progress) {
-    const { fraction } = activity.progress;
-    const bar = "#".repeat(Math.floor(fraction * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
-    return `${task}: [${bar}] ${progressText(activity.progress)}${activity.sparkUi ? `, ${activity.sparkUi}` : ""}`;
-  }
+  if (activity?.partitions)
+    return `${task}: [${barOf(shareDone(activity.partitions))}] ${partitionsText(activity.partitions)}`;
+  if (activity?.progress)
+    return `${task}: [${barOf(activity.progress.fraction)}] ${progressText(activity.progress)}${activity.sparkUi ? `, ${activity.sparkUi}` : ""}`;
   if (status === "blocked" || status === "queued") return undefined;
   const took = startedAt && endedAt ? ` in ${formatDuration(Date.parse(endedAt) - Date.parse(startedAt))}` : "";
   const state = status === "skipped" ? "skipped, its result reused" : `${status}${status === "completed" ? took : ""}`;
-  return `${task}: ${state}${note && hasEnded(status) ? ` (${note})` : ""}`;
+  return `${task}: ${state}${partitions ? `, ${partitionsText(partitions)}` : ""}${note && hasEnded(status) ? ` (${note})` : ""}`;
 }
 
 async function listen(client: Client, signal: AbortSignal, onEvent: (event: RookeryEvent) => void): Promise<void> {
@@ -69,7 +71,7 @@ export async function followRun(client: Client, id: string, show = onStandardErr
         const line = lineFor(job);
         if (!line || printed.get(job.id) === line) continue;
         // On a terminal a bar is redrawn in place. Elsewhere it gets a line only when it has visibly grown.
-        const isBar = job.activity?.progress !== undefined;
+        const isBar = (job.activity?.progress ?? job.activity?.partitions) !== undefined;
         if (isBar && !process.stderr.isTTY && printed.get(job.id)?.split("]")[0] === line.split("]")[0]) continue;
         printed.set(job.id, line);
         show(line, isBar);

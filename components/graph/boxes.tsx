@@ -18,6 +18,7 @@ import { createContext, memo, use } from "react";
 import { ProgressBar } from "@/components/ui/progress-bar";
 import { Status, StatusIcon, type StatusName } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
+import { partitionsText } from "@/server/domain/partitions";
 import type { Facts, Kind } from "./facts";
 
 type GraphState = {
@@ -64,6 +65,7 @@ const Box = memo(function Box({ id, kind, label, status, detail, reason, job, is
   const isFar = useViewportStore(({ transform }) => transform[2] < FAR_ZOOM);
   const [Icon, shape] = LOOKS[kind];
   const { waitingFor, progress } = job?.activity ?? {};
+  const partitions = job?.activity?.partitions ?? job?.partitions;
   return (
     <button
       type="button"
@@ -90,10 +92,15 @@ const Box = memo(function Box({ id, kind, label, status, detail, reason, job, is
           <span className="flex items-center gap-1.5 whitespace-nowrap text-[0.85em] text-soft">
             {waitingFor ? (
               <span className="truncate text-running">{waitingFor}…</span>
+            ) : partitions && status ? (
+              <>
+                <StatusIcon status={status} />
+                <span className="truncate">{partitionsText(partitions)}</span>
+              </>
             ) : (
               status && <Status status={status} />
             )}
-            {job?.startedAt && <Elapsed from={job.startedAt} to={job.endedAt} />}
+            {job?.startedAt && !partitions && <Elapsed from={job.startedAt} to={job.endedAt} />}
             {detail && <span className="truncate">{detail}</span>}
           </span>
         )}

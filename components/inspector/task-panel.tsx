@@ -14,6 +14,7 @@ import type { JobStatus } from "@/server/domain/status";
 import { progressText } from "@/server/domain/wording";
 import { LogView } from "./log-view";
 import { PanelFrame } from "./panel-frame";
+import { PartitionStrip } from "./partition-strip";
 import { DETAILS, TaskDetails } from "./task-details";
 import { TaskReads } from "./task-reads";
 
@@ -101,6 +102,7 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
         </>
       }
     >
+      {job && task.each && <PartitionStrip key={job.id} job={job} column={task.each} />}
       {job && tab === "Notebook" ? (
         <>
           {job.error && <Failure error={{ ...job.error, trace: undefined }} />}
