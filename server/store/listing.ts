@@ -1,6 +1,6 @@
-import { type BigIntStats, statSync } from "node:fs";
-import { readdir } from "node:fs/promises";
+import { type BigIntStats, readdirSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import { glob } from "tinyglobby";
 import type { S3Access } from "@/server/domain/definition";
 import { sha256 } from "@/server/platform/hash";
@@ -49,14 +49,24 @@ export async function listFile(path: string): Promise<ListedFile | undefined> {
   return stats?.isFile() ? listed("", path, stats) : undefined;
 }
 
-async function walk(path: string, name: string, stats: BigIntStats | undefined): Promise<ListedFile[]> {
-  if (stats?.isFile()) return [listed(name, path, stats)];
-  if (!stats?.isDirectory()) return [];
-  const children = (await readdir(path)).sort().map(async (child) => {
-    const childPath = join(path, child);
-    return walk(childPath, join(name, child), statIfThere(childPath));
-  });
-  return (await Promise.all(children)).flat();
+/** Folders too are read without the thread pool. After this many, whatever else is waiting gets a turn. */
+const FOLDERS_IN_A_TURN = 100;
+
+async function walk(root: string, rootName: string, rootStats: BigIntStats | undefined): Promise<ListedFile[]> {
+  const files: ListedFile[] = [];
+  let folders = 0;
+  async function enter(path: string, name: string): Promise<void> {
+    if (++folders % FOLDERS_IN_A_TURN === 0) await setImmediate();
+    for (const child of readdirSync(path).sort()) {
+      const [childPath, childName] = [join(path, child), join(name, child)];
+      const stats = statIfThere(childPath);
+      if (stats?.isFile()) files.push(listed(childName, childPath, stats));
+      else if (stats?.isDirectory()) await enter(childPath, childName);
+    }
+  }
+  if (rootStats?.isFile()) return [listed(rootName, root, rootStats)];
+  if (rootStats?.isDirectory()) await enter(root, rootName);
+  return files;
 }
 
 export function listingOf(path: string, base: string, isFolder: boolean, files: ListedFile[]): Listing {
