@@ -83,6 +83,7 @@ export const pipeline = z
         inputs: z.record(z.string(), z.string()),
         positional: z.array(z.string()).optional(),
         outputs: z.array(z.string()),
+        each: z.string().optional().meta({ description: "The column by whose partitions it runs" }),
         after: z.array(z.string()),
         cache: z.boolean(),
         files: z.array(z.string()),

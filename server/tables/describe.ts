@@ -207,6 +207,13 @@ export function describeParquet(tables: Tables, listing: Listing, name: string):
   return describeTable(tables, listing, { name, type: "table", format: "parquet" });
 }
 
+/** Like `describeParquet`, for one file that pandas or DuckDB has just written, and that so needs no trial. */
+export function describeWritten(file: Listing, name: string): Promise<Table> {
+  return withDuckDb(async (connection) =>
+    withCommonTypes(connection, await inspect(connection, file, "parquet")),
+  ).catch((error) => Promise.reject(unreadable(error, file, { name, type: "table", format: "parquet" })));
+}
+
 /** For files that hold nothing but the footers of Parquet. */
 export function describeFooters(footers: Listing, name: string): Promise<Table> {
   return withDuckDb(async (connection) => {

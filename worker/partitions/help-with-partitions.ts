@@ -83,8 +83,9 @@ export async function helpWithPartitions(helper: Helper, attemptId: string): Pro
     if (await runBatches({ ...helper, plan, channels, takeLog, share }, goesOn))
       await askForHelp(ctx, attemptId, order.label, 1);
   } catch (error) {
-    if (!channels.signal.aborted)
-      logger.warn({ attempt: attemptId, cause: messageOf(error) }, "Partitions are left to others");
+    const isWanted =
+      !channels.signal.aborted && (await ctx.db.attempt.count({ where: { id: attemptId, status: "running" } })) > 0;
+    if (isWanted) logger.warn({ attempt: attemptId, cause: messageOf(error) }, "Partitions are left to others");
   } finally {
     clearInterval(watch);
     unsubscribe();

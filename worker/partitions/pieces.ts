@@ -3,7 +3,7 @@ import { entryPoint } from "@/server/domain/definition";
 import type { PartitionValue } from "@/server/domain/partitions";
 import type { Piece } from "@/server/keys/partition-results";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
-import { describeParquet } from "@/server/tables/describe";
+import { describeParquet, describeWritten } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
 import type { Tables } from "@/server/tables/python-tool";
 import { type Column, dataFiles, relation, type Table, type TableSchema } from "@/server/tables/table";
@@ -55,7 +55,9 @@ export async function loosePiece(
       code: "bad_output",
       message: `${entryPoint(work.task)} ended without an error, but did not write ${node.name}.`,
     });
-  let table = await describeParquet(tables, listing, node.name);
+  let table = await (listing.isFolder
+    ? describeParquet(tables, listing, node.name)
+    : describeWritten(listing, node.name));
   const { pandas, columns } = table.schema;
   const own = columns.find(({ name }) => name.toLowerCase() === column.name.toLowerCase());
   if (!own || table.schema.needsCopy) {

@@ -95,6 +95,9 @@ async function compute(shift: Shift, partitions: ListedPartition[]): Promise<Par
       outputs: pieces.map(stored),
       notes: notes.map((note) => mask(note)),
     }));
+    // The scratch folder goes once the attempt has ended, and with it the record of what was read.
+    if (!(await renewPartitions(ctx, prepared.work.attemptId, partitions, shift.leaseMs)))
+      throw new Error("The attempt has ended.");
     await storePartitions(ctx, plan.computationId, results, { ...audit, unseen: audit.unseen && mask(audit.unseen) });
     return ends;
   } finally {

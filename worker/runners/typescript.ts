@@ -36,6 +36,7 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
     path,
     function: task.function ?? "",
     statements,
+    isPartition: task.each !== undefined,
     inputs: given,
     positional: task.positional,
     isExact: task.version === 2,

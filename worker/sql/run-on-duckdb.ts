@@ -3,7 +3,7 @@ import type { Json, NodeType } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import type { Statement } from "@/server/domain/sql-statements";
 import { hasZone, timestampMs } from "@/server/domain/timestamp";
-import { columnsOf, identifier, openDuckDb } from "@/server/tables/duckdb";
+import { columnsOf, connect, identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
 import { reportReads } from "@/worker/reads/read-events";
@@ -41,19 +41,23 @@ async function execute(
   await prepared.run();
 }
 
-/** In a database of its own, so that no table, macro or setting outlives the query. */
+/**
+ * In a database of its own, so that no table, macro or setting outlives the query. Opening one takes longer than a small
+ * partition does. So there a lone query, which can leave nothing behind, only gets a connection of its own.
+ */
 export async function runQuery(call: Call, statements: Statement[]): Promise<void> {
-  const database = await openDuckDb();
-  const connection = await database.connect();
+  const texts = statements.map(({ text }) => text);
+  const database = call.isPartition && texts.length === 1 && !mayOpenFiles(texts) ? undefined : await openDuckDb();
+  const connection = await (database?.connect() ?? connect());
+  const create = database ? "CREATE" : "CREATE TEMP";
   const [output] = call.outputs;
   try {
     for (const [name, input] of Object.entries(call.inputs)) {
-      if ("table" in input) await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${relation(input.table)}`);
+      if ("table" in input) await connection.run(`${create} VIEW ${identifier(name)} AS FROM ${relation(input.table)}`);
     }
-    const texts = statements.map(({ text }) => text);
     if (mayOpenFiles(texts)) await logFileAccess(connection);
     for (const statement of statements) {
-      const keeps = output && statement === statements.at(-1) ? `CREATE TABLE ${RESULT} AS ` : "";
+      const keeps = output && statement === statements.at(-1) ? `${create} TABLE ${RESULT} AS ` : "";
       await execute(connection, call, keeps + statement.text, statement.parameters).catch((error) => {
         const text = messageOf(error).replace(keeps, "");
         console.error(text);
@@ -74,6 +78,6 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     await writeQuery(connection, `SELECT ${columns} FROM ${RESULT}`, output.path, "parquet", { keepsIntervals: true });
   } finally {
     connection.closeSync();
-    database.closeSync();
+    database?.closeSync();
   }
 }
