@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { command, descendants } from "../support/command";
+import { computed, day, days } from "../support/days";
 import { pipeline } from "../support/folder";
 import { isAlive, rookery } from "../support/rookery";
 import { startConnect, startGateway } from "./support/connect";
@@ -161,4 +162,19 @@ test("the classifier example runs unchanged", async () => {
     maxDepth: 5,
   });
   expect(new Set(Object.values(await s.complete()))).toEqual(new Set(["skipped"]));
+});
+
+test("a query runs on each partition through Spark Connect", async () => {
+  const nodes = { sales: { type: "table", format: "csv", path: "sales" }, out: { type: "table" } };
+  const tasks = { t: { sql: "t.sql", each: "day", inputs: ["sales"], outputs: ["out"] } };
+  const s = await r.define({
+    ...pipeline(nodes, tasks, { spark: { master } }),
+    ...days(2),
+    "t.sql": "SELECT sum(amount) AS n FROM sales",
+  });
+  expect(await computed(s)).toEqual(["2/2"]);
+  expect(await s.rows("out")).toEqual([
+    { n: 4.5, day: day(1) },
+    { n: 7.5, day: day(2) },
+  ]);
 });

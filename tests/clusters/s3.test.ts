@@ -8,6 +8,7 @@ import { backUp } from "@/server/operations/backup";
 import { restoreBackup } from "@/server/operations/restore";
 import { S3 } from "@/server/store/s3";
 import { withDuckDb } from "@/server/tables/duckdb";
+import { computed, days, STEPS, salesFile, salesOf, totalsByPandas } from "../support/days";
 import { Folder, GATE, pipeline } from "../support/folder";
 import { createDatabase } from "../support/postgres";
 import { rookery } from "../support/rookery";
@@ -76,6 +77,45 @@ export async function double({ given }) { console.log("doubling"); await gate("x
   await r.api.deleteScenario({ id: s.id });
   r.clock.aheadMs = 2 * 3_600_000;
   expect([(await collect()).files, await s3.names("s3://store/shared")]).toEqual([6, []]);
+});
+
+test("of a partitioned table in S3 only the new day is fetched, and only its result is stored, on any machine", async () => {
+  const nodes = {
+    sales: { type: "table", format: "csv", path: "s3://lake/sales" },
+    rate: { type: "number", default: 2 },
+    totals: { type: "table" },
+  };
+  const total = { python: "steps.py#total", each: "day", inputs: ["sales", "rate"], outputs: ["totals"] };
+  const files = { ...SUM, ...STEPS, ...pipeline(nodes, { total }, { s3: LAKE }) };
+  for (const [name, text] of Object.entries(days(20))) await s3.put(`s3://lake/${name}`, text);
+  const r = await rookery({ ...files, ...days(21) }, { store: s3.store("days"), worker: false });
+  const machines = [new Folder(files), new Folder(files)];
+  const workers = await Promise.all(machines.map((machine) => r.addWorker({ concurrency: 1 }, machine)));
+  // Each waits until the other has begun too.
+  for (const folder of [r.folder, ...machines])
+    folder.replace("steps.py", '    if (sales["', '    gate("x")\n    if (sales["');
+  const s = await r.scenario();
+  const first = computed(s);
+  await expect.poll(() => machines.map((machine) => machine.read("x.reached") !== "")).toEqual([true, true]);
+  for (const machine of machines) machine.write({ "x.open": "" });
+  expect(await first).toEqual(["20/20"]);
+  await workers[1].stop();
+
+  await s3.put(`s3://lake/${salesFile(21)}`, salesOf(21));
+  const from = s3.seen.length;
+  expect(await computed(s)).toEqual(["1/21"]);
+  const asked = (method: string, start: string) =>
+    s3.seen.slice(from).filter((each) => each.method === method && each.path.startsWith(start));
+  expect(
+    [asked("GET", "/lake/sales/"), asked("PUT", "/store/days/parts/"), asked("GET", "/store/days/parts/")].map(
+      ({ length }) => length,
+    ),
+  ).toEqual([1, 1, 0]);
+  expect(await s.rows("totals")).toEqual(totalsByPandas(r));
+
+  await r.api.deleteScenario({ id: s.id });
+  await r.api.collectGarbage({ body: { retention: "0" } });
+  expect(await s3.names("s3://store/days/parts")).toEqual([]);
 });
 
 test("a glob over more than a page of objects is fingerprinted by its listing, with the node's own keys", async () => {
