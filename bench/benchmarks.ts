@@ -9,6 +9,7 @@ import { largeData } from "./large-data";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
 import { pandasOnSpark } from "./pandas-on-spark";
+import { manyPartitions, partitions } from "./partitions";
 import { peers } from "./peers";
 import { reads } from "./reads";
 import { parameter, release } from "./release";
@@ -31,6 +32,8 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "beside-sweep": besideSweep,
   trials,
   "many-trials": manyTrials,
+  partitions,
+  "many-partitions": manyPartitions,
   reads,
   "driver-memory": driverMemory,
   "long-job": longJob,
