@@ -2,6 +2,7 @@ import { chain } from "./chain";
 import { chaos } from "./chaos";
 import { driverMemory } from "./driver-memory";
 import { besideSweep, distantDatabase, tenChains } from "./engine";
+import { firstStart } from "./first-start";
 import { history } from "./history";
 import { idle } from "./idle";
 import { intake, uploads } from "./intake";
@@ -48,4 +49,5 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   peers,
   "large-data": largeData,
   idle,
+  "first-start": firstStart,
 };

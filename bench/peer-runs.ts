@@ -2,9 +2,10 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { cacheFolder, ensureToolchain } from "@/cli/setup/toolchain";
+import { ensureEnvironment } from "@/bin/python.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
+import { ensureToolchain } from "@/cli/setup/toolchain";
 import { Folder } from "@/tests/support/folder";
-import { ensureEnvironment } from "@/worker/environments/python";
 import { DATA, newPenguin } from "./warm-script";
 
 /** By the name of a piece of work. An answer is a group's mean body mass, a list of those, or the end of the chain. */

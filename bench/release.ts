@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { cacheFolder } from "@/cli/setup/toolchain";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { Folder } from "@/tests/support/folder";
 import { chainFolder, TASKS } from "./chain";
 import { judge, show, timeMs } from "./measure";
@@ -12,7 +12,7 @@ import { DATA, newPenguin } from "./warm-script";
 
 /** This checkout against release 0.1.0. Both run at once and take turns, because the machine's speed drifts. */
 
-const RELEASE = "c438b8c";
+export const RELEASE = "c438b8c";
 
 async function releasedCheckout(): Promise<string> {
   const dir = join(cacheFolder(), `release-${RELEASE}`);

@@ -1,7 +1,8 @@
 import { join } from "node:path";
 import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { cacheFolder, ensureToolchain } from "@/cli/setup/toolchain";
+import { cacheFolder } from "@/bin/spark.mjs";
+import { ensureToolchain } from "@/cli/setup/toolchain";
 import { Folder, pipeline } from "@/tests/support/folder";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { judge, peakMbDuring, repeat, show, timeMs } from "./measure";

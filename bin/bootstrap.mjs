@@ -2,6 +2,8 @@ import { existsSync, rmSync } from "node:fs";
 import { constants } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { addTools, installAll, installWithoutTools } from "./npm-packages.mjs";
+import { ensureSpark } from "./spark.mjs";
 import { ensureStep, hashSources, runQuietly, SetupError } from "./step.mjs";
 
 /** Brings a fresh clone to where TypeScript can run. That is why the files in this folder are JavaScript. */
@@ -44,7 +46,8 @@ export function buildStep(title, folder, sources, work) {
   );
 }
 
-async function bootstrap() {
+/** @param {boolean} needsTools those for tests, linters and benchmarks */
+async function bootstrap(needsTools) {
   const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
   if (major < 20 || (major === 20 && minor < 19))
     throw new SetupError(`Rookery needs Node 20.19 or later, and this is ${process.version}.`);
@@ -58,9 +61,16 @@ async function bootstrap() {
       "This Rookery was not built: install it from git with scripts allowed, or from a file that `npm pack` made.",
     );
 
-  // No package's install script is needed, so none runs, and it makes no difference whether the user allows them.
-  const install = ["ci", "--ignore-scripts", "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
-  await buildStep("Installing npm packages", "node_modules", [], () => runQuietly("npm", install, { cwd: packageDir }));
+  // A checkout that has packages already may be a developer's, and keeps its tools.
+  const isFresh = !existsSync(join(packageDir, "node_modules"));
+  const [command, ...args] = process.argv.slice(2);
+  // It takes longest, so it begins now. The command asks for it again, and is the one to report a failure.
+  if (isFresh && command === "start" && !args.some((arg) => /^(-h|--help)$/.test(arg)) && !process.env.PYSPARK_PYTHON)
+    ensureSpark().catch(() => {});
+  await buildStep("Installing npm packages", "node_modules", [], () =>
+    (needsTools || existsSync(join(packageDir, "node_modules")) ? installAll : installWithoutTools)(packageDir),
+  );
+  if (needsTools) await buildStep("Adding the tools for tests", "node_modules/.tools", [], () => addTools(packageDir));
   await buildStep("Generating the database client", "server/platform/prisma", ["prisma/schema.prisma"], () =>
     runQuietly(process.execPath, ["node_modules/prisma/build/index.js", "generate"], {
       cwd: packageDir,
@@ -90,7 +100,7 @@ export async function launch(file) {
     process.on(signal, () => process.listenerCount(signal) === 1 && process.exit(128 + constants.signals[signal]));
   }
   try {
-    await bootstrap();
+    await bootstrap(file.endsWith(".ts"));
     if (file.endsWith(".ts")) (await import("tsx/esm/api")).register({ tsconfig: join(packageDir, "tsconfig.json") });
     await import(pathToFileURL(join(packageDir, file)).href);
   } catch (error) {

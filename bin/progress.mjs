@@ -1,7 +1,11 @@
 /** Shows on standard error which slow steps are under way, and for how long. */
 
-/** @type {Set<{ title: string, beganMs: number }>} */
-const underWay = new Set();
+/**
+ * The bundles have a copy of this module, whose steps must share the line too.
+ * @type {Set<{ title: string, beganMs: number }>}
+ */
+const underWay = Reflect.get(globalThis, "rookerySteps") ?? new Set();
+Reflect.set(globalThis, "rookerySteps", underWay);
 
 const elapsed = (/** @type {number} */ beganMs) => `${Math.round((Date.now() - beganMs) / 1000)} s`;
 

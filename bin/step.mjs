@@ -71,7 +71,7 @@ export async function ensureStep({ title, marker, lock, state }, work) {
   const isDone = () => existsSync(marker) && readFileSync(marker, "utf8") === state;
   if (isDone()) return;
   const onWait = (/** @type {number} */ pid) =>
-    title && process.stderr.write(`Waiting for the set-up in process ${pid} …\n`);
+    title && pid !== process.pid && process.stderr.write(`Waiting for the set-up in process ${pid} …\n`);
   await withLock(lock, onWait, async () => {
     if (isDone()) return;
     rmSync(marker, { force: true });

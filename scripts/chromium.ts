@@ -7,8 +7,8 @@ import { chromium } from "@playwright/test";
 import { execa } from "execa";
 import { extract } from "tar";
 import { packageDir } from "@/bin/bootstrap.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { ensureStep, SetupError } from "@/bin/step.mjs";
-import { cacheFolder } from "@/cli/setup/toolchain";
 
 export type Chromium = { executablePath: string; env: Record<string, string> };
 

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { execa } from "execa";
-import { cacheFolder } from "@/cli/setup/toolchain";
+import { ensureEnvironment } from "@/bin/python.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { createClient } from "@/server/contracts/client";
 import { API_ROOT } from "@/server/contracts/route";
 import { started } from "@/tests/support/command";
 import { Folder, pipeline } from "@/tests/support/folder";
-import { ensureEnvironment } from "@/worker/environments/python";
 
 /** Schemathesis against our own OpenAPI document, on a Rookery of its own. It fails on any 5xx. Arguments go to it. */
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { globSync } from "tinyglobby";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { cacheFolder, SPARK_REQUIREMENTS } from "@/cli/setup/toolchain";
-import { ensureEnvironment } from "@/worker/environments/python";
+import { ensureEnvironment } from "@/bin/python.mjs";
+import { cacheFolder, SPARK_REQUIREMENTS } from "@/bin/spark.mjs";
 import { runAll } from "./steps";
 
 const TOOLS = ["ruff==0.17.8", "mypy==2.5.0", "pandas-stubs==2.3.3.260113", ...SPARK_REQUIREMENTS];

@@ -1,7 +1,8 @@
 import { globSync } from "tinyglobby";
-import { cacheFolder, ensureToolchain } from "@/cli/setup/toolchain";
+import { ensureEnvironment } from "@/bin/python.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
+import { ensureToolchain } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
-import { ensureEnvironment } from "@/worker/environments/python";
 import { findChromium } from "./chromium";
 import { runAll } from "./steps";
 

@@ -1,11 +1,11 @@
 import { join, relative } from "node:path";
 import { packageDir } from "@/bin/bootstrap.mjs";
+import { basePython } from "@/bin/python.mjs";
 import { findFolders, userPath } from "@/cli/folders";
 import { checkProject } from "@/server/check/check-project";
 import { counted } from "@/server/domain/wording";
 import { formatProblem } from "@/server/project/mistake";
 import { Workspace } from "@/server/project/workspace";
-import { basePython } from "@/worker/environments/python";
 
 export async function check(dir: string | undefined, options: { env?: string }): Promise<number> {
   const { projectsDir, environment } = findFolders(dir, options);

@@ -1,9 +1,10 @@
 import { execa } from "execa";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { SetupError } from "@/bin/step.mjs";
 import { postgresBinaries } from "@/cli/services/postgres-binaries";
 import { ensureClassArchive } from "@/cli/setup/class-archive";
 import { findJava } from "@/cli/setup/java";
-import { cacheFolder, findPython, findSpark } from "@/cli/setup/toolchain";
+import { findPython, findSpark } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
 import { messageOf } from "@/server/domain/errors";
 import { connectPostgres } from "@/server/platform/migrate";

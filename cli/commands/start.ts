@@ -1,13 +1,14 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { findFolders, userPath } from "@/cli/folders";
 import { startBacking } from "@/cli/services/backing";
 import { announceInstance, ownDataFolder } from "@/cli/services/data-folder";
 import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
 import { type Supervised, supervise } from "@/cli/services/supervise";
 import { ensureClassArchive } from "@/cli/setup/class-archive";
-import { cacheFolder, ensurePrograms } from "@/cli/setup/toolchain";
+import { ensurePrograms } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
 import { isEveryAddress, signInSettings, urlOf } from "@/cli/sign-in-settings";
 import { type WorkerFlags, workerOptions } from "@/cli/worker-flags";

@@ -1,6 +1,6 @@
 import { packageDir } from "@/bin/bootstrap.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
 import type { Folders } from "@/cli/folders";
-import { cacheFolder } from "@/cli/setup/toolchain";
 import { storeSettings } from "@/cli/store-settings";
 import { migrate } from "@/server/platform/migrate";
 import type { Settings, Toolchain } from "@/server/platform/settings";

@@ -4,8 +4,8 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { execa } from "execa";
 import { isInstalled } from "@/bin/bootstrap.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { ensureStep, SetupError } from "@/bin/step.mjs";
-import { cacheFolder } from "@/cli/setup/toolchain";
 
 const NOBODY = 65534;
 

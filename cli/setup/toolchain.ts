@@ -1,37 +1,17 @@
 import { existsSync } from "node:fs";
 import { readdir, readFile } from "node:fs/promises";
-import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+import { type Python, probePython } from "@/bin/python.mjs";
+import { cacheFolder, ensureSpark } from "@/bin/spark.mjs";
 import { SetupError } from "@/bin/step.mjs";
 import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
-import { ensureEnvironment, type Python, probePython } from "@/worker/environments/python";
 import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
 import { classArchivePath, ensureClassArchive } from "./class-archive";
 import { findJava } from "./java";
 
-export const SPARK_REQUIREMENTS = [
-  "pyspark==4.2.0",
-  "pandas==2.3.3",
-  "pyarrow>=21,<27",
-  "delta-spark==4.4.1",
-  "deltalake>=1.2,<2",
-  "python-calamine<1",
-  "xlsxwriter<4",
-];
-
-export function cacheFolder(): string {
-  const { ROOKERY_CACHE_DIR, XDG_CACHE_HOME } = process.env;
-  return resolve(ROOKERY_CACHE_DIR || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "rookery"));
-}
-
 async function privatePython(): Promise<Python> {
-  const home = await ensureEnvironment(
-    cacheFolder(),
-    "python",
-    "Installing Spark (a download of about 500 MB)",
-    SPARK_REQUIREMENTS,
-  );
+  const home = await ensureSpark();
   const python = await probePython(join(home, "bin", "python"));
   if (!python?.pyspark)
     throw new SetupError(`The Python environment in ${home} is damaged: delete that folder and start again.`);

@@ -5,8 +5,8 @@ import { execa } from "execa";
 import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { cacheFolder } from "@/cli/setup/toolchain";
-import { findUv } from "@/worker/environments/python";
+import { findUv } from "@/bin/python.mjs";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { exactPipeline, GATE } from "../support/folder";
 import { rookery } from "../support/rookery";
 

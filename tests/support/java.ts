@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { globSync } from "tinyglobby";
-import { cacheFolder } from "@/cli/setup/toolchain";
+import { cacheFolder } from "@/bin/spark.mjs";
 import { packageJars } from "@/worker/environments/maven-packages";
 import type { Folder } from "./folder";
 

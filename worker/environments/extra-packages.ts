@@ -1,11 +1,11 @@
 import { existsSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { findUv } from "@/bin/python.mjs";
 import { clipped } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { type Installer, installing, runStep } from "./install";
-import { findUv } from "./python";
 
 /** Libraries that only some tasks need. Each set is installed on first need, apart from the project's packages. */
 const EXTRAS = {

@@ -1,6 +1,7 @@
 import { readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { findUv } from "@/bin/python.mjs";
 import { messageOf } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
 import type { PackagesScope, ProjectEnvironment } from "@/server/keys/requirements";
@@ -10,7 +11,6 @@ import type { Settings } from "@/server/platform/settings";
 import { Store } from "@/server/store/store";
 import { TaskFailure } from "@/worker/runners/runner";
 import { type Installer, runStep } from "./install";
-import { findUv } from "./python";
 
 /**
  * A project's environment lies over Rookery's own Python, so it has pandas for free, and pyspark always matches Spark.

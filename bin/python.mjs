@@ -1,9 +1,11 @@
+import { execFile } from "node:child_process";
+import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
-import { execa } from "execa";
-import { ensureStep, runQuietly, SetupError } from "@/bin/step.mjs";
-import { hashOf } from "@/server/platform/hash";
+import { ensureStep, runQuietly, SetupError } from "./step.mjs";
+
+/** Finds a Python, and makes private environments from it. */
 
 const CANDIDATES = ["python3", "python", "python3.14", "python3.13", "python3.12", "python3.11", "python3.10"];
 const UV = "uv==0.13.15";
@@ -14,17 +16,34 @@ print(json.dumps({"path": sys.executable, "version": sys.version_info[:3],
   "packages": sorted(f"{d.name}=={d.version}" for d in m.distributions()),
   "pyspark": spark and spark.submodule_search_locations[0]}))`;
 
-export type Python = { path: string; version: number[]; packages: string[]; pyspark: string | null };
+/** @typedef {{ path: string, version: number[], packages: string[], pyspark: string | null }} Python */
 
-/** Undefined if the command is not a Python of 3.10 or later. */
-export async function probePython(command: string): Promise<Python | undefined> {
-  const { stdout, failed } = await execa(command, ["-c", PROBE], { reject: false, cwd: "/" });
-  if (failed || !stdout.startsWith("{")) return undefined;
-  const python: Python = JSON.parse(stdout);
+/**
+ * What a program prints. Undefined if it fails.
+ * @param {string} file
+ * @param {string[]} args
+ * @param {string} [cwd]
+ * @returns {Promise<string | undefined>}
+ */
+function outputOf(file, args, cwd) {
+  return new Promise((resolve) =>
+    execFile(file, args, { cwd }, (error, stdout) => resolve(error ? undefined : stdout.trim())),
+  );
+}
+
+/**
+ * Undefined if the command is not a Python of 3.10 or later.
+ * @param {string} command
+ */
+export async function probePython(command) {
+  const stdout = await outputOf(command, ["-c", PROBE], "/").catch(() => undefined);
+  if (!stdout?.startsWith("{")) return undefined;
+  /** @type {Python} */
+  const python = JSON.parse(stdout);
   return python.version[0] === 3 && (python.version[1] ?? 0) >= 10 ? python : undefined;
 }
 
-export async function basePython(): Promise<string> {
+export async function basePython() {
   for (const command of [process.env.PYSPARK_PYTHON ?? [], CANDIDATES].flat()) {
     const python = await probePython(command);
     if (python) return python.path;
@@ -34,18 +53,22 @@ export async function basePython(): Promise<string> {
   );
 }
 
-/** uv installs Spark several times faster than pip does. It comes from pip, and uses the index that pip is set to. */
-export async function findUv(cacheDir: string): Promise<{ uv: string; env: Record<string, string | undefined> }> {
+/**
+ * uv installs Spark several times faster than pip does. It comes from pip, and uses the index that pip is set to.
+ * @param {string} cacheDir
+ * @returns {Promise<{ uv: string, env: Record<string, string | undefined> }>}
+ */
+export async function findUv(cacheDir) {
   const base = await basePython();
   const home = join(cacheDir, "uv");
   const python = join(home, "bin", "python");
   const step = { title: "Installing uv", marker: join(home, ".built"), lock: `${home}.lock`, state: `${UV} ${base}` };
   await ensureStep(step, async () => {
     await rm(home, { recursive: true, force: true });
-    const hasPip = !(await execa(base, ["-m", "venv", home], { reject: false })).failed;
+    const hasPip = (await outputOf(base, ["-m", "venv", home])) !== undefined;
     if (hasPip) return runQuietly(python, ["-m", "pip", "install", UV]);
     // Debian ships Python without ensurepip, but a pip of the system's can fill the folder just as well.
-    if ((await execa(base, ["-m", "pip", "--version"], { reject: false })).failed) {
+    if ((await outputOf(base, ["-m", "pip", "--version"])) === undefined) {
       throw new SetupError(
         `${base} has neither venv nor pip: install one of them (on Debian and Ubuntu, the package python3-venv).`,
       );
@@ -53,14 +76,15 @@ export async function findUv(cacheDir: string): Promise<{ uv: string; env: Recor
     await rm(home, { recursive: true, force: true });
     return runQuietly(base, ["-m", "pip", "install", "--target", home, UV]);
   });
-  const configured = await execa(
-    existsSync(python) ? python : base,
-    ["-m", "pip", "config", "get", "global.index-url"],
-    { reject: false },
-  );
+  const configured = await outputOf(existsSync(python) ? python : base, [
+    "-m",
+    "pip",
+    "config",
+    "get",
+    "global.index-url",
+  ]);
   const env = {
-    UV_DEFAULT_INDEX:
-      process.env.UV_DEFAULT_INDEX ?? process.env.PIP_INDEX_URL ?? (configured.stdout.trim() || undefined),
+    UV_DEFAULT_INDEX: process.env.UV_DEFAULT_INDEX ?? process.env.PIP_INDEX_URL ?? (configured || undefined),
     UV_CACHE_DIR: join(cacheDir, "downloads"),
     UV_PYTHON: base,
     UV_PYTHON_DOWNLOADS: "never",
@@ -70,21 +94,23 @@ export async function findUv(cacheDir: string): Promise<{ uv: string; env: Recor
   return { uv: join(home, "bin", "uv"), env };
 }
 
-/** A private environment with these packages, shared by every data folder. Returns its folder. */
-export async function ensureEnvironment(
-  cacheDir: string,
-  name: string,
-  title: string,
-  requirements: string[],
-): Promise<string> {
-  const home = join(cacheDir, `${name}-${hashOf(requirements).slice(0, 12)}`);
+/**
+ * A private environment with these packages, shared by every data folder. Returns its folder.
+ * @param {string} cacheDir
+ * @param {string} name
+ * @param {string} title
+ * @param {string[]} requirements
+ */
+export async function ensureEnvironment(cacheDir, name, title, requirements) {
+  const hash = createHash("sha256").update(JSON.stringify(requirements)).digest("hex");
+  const home = join(cacheDir, `${name}-${hash.slice(0, 12)}`);
   const python = join(home, "bin", "python");
   const marker = join(home, ".built");
   // The link is broken when the Python that it was made from has been removed.
   if (!existsSync(python)) await rm(marker, { force: true });
   if (existsSync(marker)) return home;
   const { uv, env } = await findUv(cacheDir);
-  const run = (args: string[]) => runQuietly(uv, args, { env, cwd: cacheDir });
+  const run = (/** @type {string[]} */ args) => runQuietly(uv, args, { env, cwd: cacheDir });
   await ensureStep({ title, marker, lock: `${home}.lock`, state: "" }, async () => {
     await rm(home, { recursive: true, force: true });
     await run(["venv", home]);

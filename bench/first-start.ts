@@ -1,0 +1,47 @@
+import { join } from "node:path";
+import { execa } from "execa";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import { started } from "@/tests/support/command";
+import { Folder } from "@/tests/support/folder";
+import { judge, show } from "./measure";
+import { RELEASE } from "./release";
+
+/** From `npm start` in a new clone, with nothing in any cache, until Rookery is ready. */
+async function secondsUntilReady(commit: string): Promise<number> {
+  const folder = new Folder({}, "penguins");
+  const [checkout, cache] = [join(folder.root, "checkout"), join(folder.root, "cache")];
+  try {
+    await execa("git", ["clone", "--quiet", packageDir, checkout]);
+    await execa("git", ["checkout", "--quiet", commit], { cwd: checkout });
+    const env = {
+      TEST_CHECKOUT: checkout,
+      ROOKERY_CACHE_DIR: cache,
+      npm_config_cache: join(cache, "npm"),
+      PIP_NO_CACHE_DIR: "1",
+    };
+    const beganAtMs = performance.now();
+    const server = await started(folder, ["--port", "0"], env);
+    const seconds = (performance.now() - beganAtMs) / 1000;
+    console.log(
+      server
+        .stderr()
+        .match(/^.* done in .*$/gm)
+        ?.map((line) => `    ${line}`)
+        .join("\n"),
+    );
+    await server.stop();
+    return seconds;
+  } finally {
+    folder.remove();
+  }
+}
+
+/** The last commit against release 0.1.0. */
+export async function firstStart(): Promise<void> {
+  const [ours, theirs]: [number[], number[]] = [[], []];
+  for (const commit of ["HEAD", RELEASE, RELEASE, "HEAD"])
+    (commit === RELEASE ? theirs : ours).push(await secondsUntilReady(commit));
+  judge("first start ÷ 0.1.0", show("first start", ours, "s") / show("first start, in 0.1.0", theirs, "s"), {
+    atMost: 0.5,
+  });
+}
