@@ -30,5 +30,10 @@ export default {
   devIndicators: false,
   // Nothing uses the image optimiser, which would fetch what a caller names.
   images: { unoptimized: true },
-  experimental: { isrFlushToDisk: false },
+  experimental: {
+    isrFlushToDisk: false,
+    // Most checkouts are built once, while someone waits.
+    turbopackFileSystemCacheForBuild: false,
+    turbopackSourceMaps: process.env.NODE_ENV === "development",
+  },
 } satisfies NextConfig;
