@@ -224,6 +224,15 @@ test.each([
   expect(python(r, published)).toEqual(totalsByPandas(r, 2, folder));
 });
 
+test("a check sees the whole union, and a day that it blocks is not computed again once it allows it", async () => {
+  const { s, write } = await shop(2, { totals: { checks: [{ column: "amount", max: 50 }] } });
+  await s.complete();
+  write(3, salesOf(3, 99));
+  expect(await errorOf(s)).toMatchObject({ code: "check_failed", message: expect.stringContaining(day(3)) });
+  r.folder.replace("rookery.yaml", "max: 50", "max: 500");
+  expect(await computed(s)).toEqual(["skipped", "1/3"]);
+});
+
 test("an upload in place of the folder is split by its rows", async () => {
   const { s } = await shop(2);
   const rows = (last: number) =>

@@ -18,14 +18,6 @@ export async function listPartitions(
     SELECT ${attemptId}, position, value, key, status FROM jsonb_populate_recordset(NULL::"Partition", ${jsonb(partitions)}::jsonb)`;
 }
 
-/** How many tasks the workers with this label can run at once. */
-export async function slotsFor({ db }: Context, label?: string): Promise<number> {
-  const [all] = await db.$queryRaw<{ slots: number }[]>`
-    SELECT coalesce(sum((about ->> 'concurrency')::int), 1)::int AS slots FROM "Worker"
-    WHERE "expiresAt" > now() AND coalesce(about -> 'labels' ? ${label ?? null}::text, true)`;
-  return all?.slots ?? 1;
-}
-
 /** Helpers stand behind the tasks that are waiting. */
 export function askForHelp({ queue }: Context, attemptId: string, label: string | undefined, helpers: number) {
   const delivery = { lane: computationLane(label), id: attemptId, kind: "partitions", background: true } as const;

@@ -91,3 +91,11 @@ export async function listWorkers({ db, settings }: Context): Promise<WorkersVie
   }));
   return { workers, queue, broker: settings.redisUrl ? "Redis" : "Postgres" };
 }
+
+/** How many tasks the workers with this label can run at once. */
+export async function slotsFor({ db }: Context, label?: string): Promise<number> {
+  const [all] = await db.$queryRaw<{ slots: number }[]>`
+    SELECT coalesce(sum((about ->> 'concurrency')::int), 1)::int AS slots FROM "Worker"
+    WHERE "expiresAt" > now() AND coalesce(about -> 'labels' ? ${label ?? null}::text, true)`;
+  return all?.slots ?? 1;
+}

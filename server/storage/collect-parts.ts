@@ -19,7 +19,7 @@ export async function sortParts(store: Store, tx: Transaction, sorting: Sorting)
   const { before, unused, kept, released, dryRun } = sorting;
   // A task with `each` may be about to list any part again, however old.
   const busy = await tx.$queryRaw<unknown[]>`
-    SELECT id FROM "Computation" WHERE status IN ('queued', 'running') AND "order" ? 'each' LIMIT 1`;
+    SELECT id FROM "Computation" WHERE status = 'running' AND "order" ? 'each' LIMIT 1`;
   if (busy.length > 0) return void kept.add("parts");
 
   const results = await tx.$queryRaw<{ key: string; hashes: string[]; isUnused: boolean }[]>`

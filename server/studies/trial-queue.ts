@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
+import { slotsFor } from "@/server/runs/workers";
 import type { Point } from "./design";
 
 /** Any worker takes some of a study's waiting trials at a time, under a lease. A trial gives the same whoever runs it. */
@@ -29,11 +30,11 @@ export async function addTrials({ db }: Context, studyId: string, first: number,
 }
 
 /** Asks as many workers' slots as could be of use to help. A slot that is helping already is not asked again. */
-export async function offerTrials({ db, queue }: Context, studyId: string, waiting: number): Promise<void> {
-  const [all] = await db.$queryRaw<{ slots: number }[]>`
-    SELECT coalesce(sum((about ->> 'concurrency')::int), 1)::int AS slots FROM "Worker" WHERE "expiresAt" > now()`;
-  const length = Math.min(waiting, all?.slots ?? 1);
-  await queue.deliver(Array.from({ length }, (_, n) => ({ lane: "trials", id: studyId, dedupe: `${studyId}-${n}` })));
+export async function offerTrials(ctx: Context, studyId: string, waiting: number): Promise<void> {
+  const length = Math.min(waiting, await slotsFor(ctx));
+  await ctx.queue.deliver(
+    Array.from({ length }, (_, n) => ({ lane: "trials", id: studyId, dedupe: `${studyId}-${n}` })),
+  );
 }
 
 export async function claimTrials(

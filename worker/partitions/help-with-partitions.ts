@@ -5,14 +5,15 @@ import { join } from "node:path";
 import type { Context } from "@/server/context";
 import { messageOf } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
-import { askForHelp, slotsFor } from "@/server/engine/partition-queue";
+import { askForHelp } from "@/server/engine/partition-queue";
 import type { Order } from "@/server/engine/types";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
+import { slotsFor } from "@/server/runs/workers";
 import { listFile } from "@/server/store/listing";
 import { prepareWork, scratchDir } from "@/worker/attempt/prepare-work";
-import type { Channels } from "@/worker/runners/runner";
+import { type Channels, NO_APPLICATION } from "@/worker/runners/runner";
 import { type Plan, planPartitions } from "./plan-partitions";
 import { type PartitionWorker, runBatches } from "./run-batches";
 
@@ -32,10 +33,9 @@ export const shareOf = (partitions: number, slots: number) => Math.ceil(partitio
 /** Undefined if this worker's copy of the project is not what the attempt's key was made from. */
 async function planHere(ctx: Context, attemptId: string, computationId: string, order: Order, channels: Channels) {
   const claim = { lease: { attemptId, computationId, number: 0 }, order, attempt: 1 };
-  const application = { async announce() {}, async confirm() {} };
   const prepared = await prepareWork(ctx, claim, await storedPipeline(ctx.db, order.pipelineId), {
     ...channels,
-    application,
+    application: NO_APPLICATION,
   });
   return "status" in prepared ? undefined : planPartitions(ctx, prepared, { order, computationId });
 }

@@ -122,7 +122,7 @@ async function runBatch(shift: Shift, claimed: ListedPartition[]): Promise<void>
       claimed.map(({ key }) => key),
       plan.madeBy,
     );
-    const missing = claimed.filter(({ key }) => !live.has(key));
+    const missing = claimed.flatMap(({ position, key }) => (live.has(key) ? [] : (plan.partitions[position] ?? [])));
     const signal = AbortSignal.any([channels.signal, ended.signal]);
     const ends = missing.length > 0 ? await compute({ ...shift, channels: { ...channels, signal } }, missing) : [];
     for (const { position, key } of claimed) if (live.has(key)) ends.push({ position, status: "reused" });

@@ -80,6 +80,9 @@ export type Runner = (work: Work) => Promise<{ loaded: string[]; events?: ReadEv
 /** Calls a function of worker/python/rookery_transfer.py in a driver with the task's Spark settings. */
 export type Transfer = (work: Work, name: "read_database" | "write_table", spec: object) => Promise<void>;
 
+/** For work that never goes to a cluster. */
+export const NO_APPLICATION: Work["application"] = { async announce() {}, async confirm() {} };
+
 export class TaskFailure extends Error {
   constructor(readonly detail: JobError) {
     super(detail.message);

@@ -20,7 +20,7 @@ import { projectPython } from "@/worker/environments/project-python";
 import { reportedReads } from "@/worker/reads/read-events";
 import type { Answer } from "@/worker/runners/python";
 import { pythonCall } from "@/worker/runners/python-call";
-import type { Input, Work } from "@/worker/runners/runner";
+import { type Input, NO_APPLICATION, type Work } from "@/worker/runners/runner";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
 import { failureText } from "./through-engine";
 
@@ -98,7 +98,7 @@ export async function runInBatch(
     inputs: new Map(),
     origins: new Map(),
     outputs: task.outputs.map((name) => ({ node: nodeNamed(pipeline, name), path: join(scratchDir, `${name}.value`) })),
-    application: { async announce() {}, async confirm() {} },
+    application: NO_APPLICATION,
     now: ctx.now,
   };
   await mkdir(scratchDir, { recursive: true, mode: 0o700 });
