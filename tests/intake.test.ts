@@ -80,6 +80,14 @@ test("an encoding that cannot be told is asked for, and one that is given wins",
   );
 });
 
+test("a clean copy has its rows in the order of the files", async () => {
+  const days = Array.from({ length: 40 }, (_, n) => n + 10);
+  const text = (day: number) => `n,sold,paid\n${`${day},25.01.2024,yes\n`.repeat(day % 3 ? 1 : 300)}`;
+  folder.write(Object.fromEntries(days.map((day) => [`ordered/${day}.csv`, text(day)])));
+  const { rows, isOriginal } = await readPath(folder.path("ordered"), { columns: { sold: "date", paid: "boolean" } });
+  expect([isOriginal, [...new Set(rows.map(({ n }) => n))]]).toEqual([false, days]);
+});
+
 test("decomposed accents are joined", async () => {
   expect((await read("cafe\u0301,n\nNi\u0302mes,1\n")).rows).toEqual([{ café: "Nîmes", n: 1 }]);
 });

@@ -3,7 +3,7 @@ import { listed } from "./wording";
 export type Hashes = Record<string, string>;
 
 /** Raise this, and say why in `keyChange`, when results that an earlier release made may be wrong. */
-export const RULES = 2;
+export const RULES = 3;
 
 /** The half of a task key that is the same in every scenario. */
 export type Recipe = {
@@ -32,7 +32,9 @@ export function edited(files: string[]): string {
 /** Why two keys differ, as a clause; undefined if they are equal. */
 export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
   if (before.rules !== now.rules)
-    return "it was computed by Rookery 0.1.0, which could alter values between tasks and kept no record of the files that they read";
+    return before.rules === undefined
+      ? "it was computed by Rookery 0.1.0, which could alter values between tasks and kept no record of the files that they read"
+      : "it was computed by a Rookery before 0.5.0, which could change the order of rows in a file that needed cleaning";
   if (before.definition !== now.definition) return `the definition of ${task} changed`;
   const inputs = differing(before.inputs, now.inputs);
   const code = differing(before.code, now.code);

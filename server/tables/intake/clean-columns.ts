@@ -11,7 +11,7 @@ import { type Matched, matchColumns, wantedColumns } from "./match-columns";
 import { question, quoted } from "./questions";
 import { AS_TEXT, MOMENTS, NUMBERS, type Reading, readingsFor } from "./readings";
 import { type CellTypes, judgeTextCells, withLongNumbers } from "./sheet-cells";
-import { converted, isMissingSql, spellingOf, trimmed } from "./spellings";
+import { converted, isAmong, isMissingSql, spellingOf, trimmed } from "./spellings";
 
 /** A table as its files have it, before any value has been judged. */
 export type Raw = {
@@ -65,7 +65,7 @@ export async function measureColumns(connection: DuckDBConnection, raw: Raw, nod
   return { ...census, matched, tallyOf: new Map(measured.map((column, at) => [column, census.tallies[at] as Tally])) };
 }
 
-const isGapSign = (value: string) => `${value} IN (${GAP_SIGNS.map(literal)})`;
+const isGapSign = (value: string) => isAmong(value, GAP_SIGNS);
 
 /** Counts again the columns of figures whose only text is a sign for a gap, and takes that for missing. */
 export async function allowGapSigns(

@@ -42,7 +42,10 @@ function moment(value: string, order: keyof typeof DAYS): string {
 const formatted = (value: string, read: TableOptions) =>
   datePatterns(read).map(([option, pattern]) => [option, `try_strptime(${value}, ${pattern})`] as const);
 
-export const isMissingSql = (value: string) => `lower(${value}) IN (${MISSING.map(literal)})`;
+/** Not IN: DuckDB makes a join of a long list, after which a copy's rows are no longer in the files' order. */
+export const isAmong = (value: string, texts: readonly string[]) => `list_contains([${texts.map(literal)}], ${value})`;
+
+export const isMissingSql = (value: string) => isAmong(`lower(${value})`, MISSING);
 export const trimmed = (value: string) => `trim(${value}, ${literal(" \t\r\n\u00a0")})`;
 
 /** A value has the first spelling that fits it. */
@@ -106,7 +109,8 @@ export type Convention = Pick<TableOptions, "decimal" | "dateOrder">;
 export function converted(value: string, sqlType: string, read: TableOptions): string {
   const kind = typeName(sqlType);
   if (kind === "boolean")
-    return `CASE WHEN lower(${value}) IN ('true', 'yes', 'y', 't', '1') THEN true WHEN lower(${value}) IN ('false', 'no', 'n', 'f', '0') THEN false END`;
+    return `CASE WHEN ${isAmong(`lower(${value})`, ["true", "yes", "y", "t", "1"])} THEN true
+      WHEN ${isAmong(`lower(${value})`, ["false", "no", "n", "f", "0"])} THEN false END`;
   if (kind === "date" || kind === "timestamp") {
     const ways = [
       ...formatted(value, read).map(([, parsed]) => parsed),

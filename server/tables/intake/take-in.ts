@@ -26,7 +26,7 @@ export const INTAKE_VERSION = 2;
 
 type Report = Omit<Table, "listing">;
 
-/** Raise this when the report comes to say more, since reports are kept. */
+/** Raise this when the report or the clean copy changes, since both are kept. */
 const REPORT_VERSION = 2;
 
 const [REPORT, COPY] = ["report.json", "rows.parquet"];
