@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import { mkdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline as pipe } from "node:stream/promises";
@@ -50,10 +51,10 @@ async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
     filter,
     preserveOwner: false,
     noMtime: true,
-
     maxDecompressionRatio: Number.POSITIVE_INFINITY,
   } as const);
-  await pipe(limited(bytes), unpacker).catch((error) => {
+  // Node takes the stream for finished once it has drained, which may be before its files are written.
+  await Promise.all([pipe(limited(bytes), unpacker), once(unpacker, "finish")]).catch((error) => {
     throw error instanceof Refusal
       ? error
       : refuse(problem ?? `it is damaged, or no gzipped tar (${messageOf(error)})`);
