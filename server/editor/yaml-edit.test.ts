@@ -103,7 +103,10 @@ test("any change gives what was asked, and leaves every byte outside its own ent
     while (tail < Math.min(before.length, after.length) - head && before.at(-1 - tail) === after.at(-1 - tail)) tail++;
     const holder = document.getIn(own.slice(0, -1), true);
     const item = holder.items.find((each, place) => (isPair(each) ? each.key.value : String(place)) === own.at(-1));
-    const [from, to] = isPair(item) ? [item.key.range[0], item.value.range[1]] : item.range;
+    // An item of a block begins at its dash, and a comment may stand between that and its first key.
+    const [from, to] = isPair(item)
+      ? [item.key.range[0], item.value.range[1]]
+      : [holder.flow ? item.range[0] : before.lastIndexOf("-", item.range[0] - 1), item.range[1]];
     const lost = before.slice(head, before.length - tail);
     // An addition takes nothing away, but may put a comma before a comment.
     if (how === "add") return void expect(lost.replace(/^,?\s*# \w+$/, "")).toBe("");
