@@ -50,7 +50,7 @@ const errorOf = async (s) => (await s.run()).jobs.find(({ error }) => error)?.er
 
 test("a new or corrected day computes one, a removed day none and a shared input all, down the chain", async () => {
   const { s, folder, write, remove } = await shop(6);
-  const isRight = async (rate = 2) => expect(await s.rows("totals")).toEqual(totalsByPandas(r, rate, folder));
+  const isRight = async (rate = 2) => expect(await s.rows("totals")).toEqual(await totalsByPandas(r, rate, folder));
   expect(await computed(s)).toEqual(["6/6", "6/6"]);
   expect(r.folder.read("total.log").split("\n").sort()).toEqual(["", 1, 2, 3, 4, 5, 6].map((n) => n && day(+n)));
   await isRight();
@@ -221,7 +221,7 @@ test.each([
   write(4);
   expect(await computed(s)).toEqual(["1/4", "1/4"]);
   const published = `import pandas as pd\nprint(${read}.astype({"day": str}).to_json(orient="records"))`;
-  expect(python(r, published)).toEqual(totalsByPandas(r, 2, folder));
+  expect(await python(r, published)).toEqual(await totalsByPandas(r, 2, folder));
 });
 
 test("a check sees the whole union, and a day that it blocks is not computed again once it allows it", async () => {
@@ -272,7 +272,7 @@ test("a day is stored once, a damaged part is made again, and clean-up frees onl
   chmodSync(largest, 0o600);
   writeFileSync(largest, Buffer.alloc(statSync(largest).size));
   expect((await computed(second)).sort()).toEqual(["1/6", "skipped"]);
-  expect(await second.rows("totals")).toEqual(totalsByPandas(own));
+  expect(await second.rows("totals")).toEqual(await totalsByPandas(own));
 
   await own.api.deleteScenario({ id: second.id });
   await own.api.collectGarbage({ body: { retention: "0" } });

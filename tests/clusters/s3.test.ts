@@ -111,7 +111,7 @@ test("of a partitioned table in S3 only the new day is fetched, and only its res
       ({ length }) => length,
     ),
   ).toEqual([1, 1, 0]);
-  expect(await s.rows("totals")).toEqual(totalsByPandas(r));
+  expect(await s.rows("totals")).toEqual(await totalsByPandas(r));
 
   await r.api.deleteScenario({ id: s.id });
   await r.api.collectGarbage({ body: { retention: "0" } });

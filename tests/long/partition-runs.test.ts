@@ -36,7 +36,7 @@ def total(sales, rate):
   expect(await computed(s)).toEqual(["3/3", "3/3", "completed"]);
   r.folder.write({ [salesFile(4)]: salesOf(4) });
   expect(await computed(s)).toEqual(["1/4", "1/4", "completed"]);
-  expect(await s.rows("totals")).toEqual(totalsByPandas(r));
+  expect(await s.rows("totals")).toEqual(await totalsByPandas(r));
   expect(await s.value("all")).toBe(5 * 1 + 8 * 2 + 12 * 3 + 16 * 4);
 });
 
@@ -56,12 +56,12 @@ def add(*days):
 ${code}
 os._exit(0)`,
     );
-  change("add(1, 2, 3)");
+  await change("add(1, 2, 3)");
   const s = await r.scenario();
   expect(await computed(s)).toEqual(["3/3"]);
-  change("add(2)");
+  await change("add(2)");
   expect(await computed(s)).toEqual(["1/3"]);
-  change("DeltaTable('sales').delete('amount = 1')");
+  await change("DeltaTable('sales').delete('amount = 1')");
   expect(await computed(s)).toEqual(["0/2"]);
   expect(await s.rows("totals")).toEqual([
     { day: shown(2), shop: "a", amount: 8 },
@@ -90,7 +90,7 @@ test("workers share the partitions and the log, and one that stops loses only wh
   await helpers[0].stop();
   r.open("x");
   expect((await r.ended(run)).status).toBe("completed");
-  expect(await s.rows("totals")).toEqual(totalsByPandas(r));
+  expect(await s.rows("totals")).toEqual(await totalsByPandas(r));
   // If the stopped worker had the attempt itself, the other two lose their partition with it.
   expect(noted(r.folder).length).toBeLessThanOrEqual(8 + 3);
   const log = await r.log(run.jobs[0]);
@@ -107,7 +107,7 @@ test("two runs at once compute the days that they share once, and a cancel stops
   await r.reached("x", 3);
   r.open("x");
   for (const run of runs) expect((await r.ended(run)).status).toBe("completed");
-  expect([noted(r.folder), await second.rows("totals")]).toEqual([[1, 2, 3].map(day), totalsByPandas(r)]);
+  expect([noted(r.folder), await second.rows("totals")]).toEqual([[1, 2, 3].map(day), await totalsByPandas(r)]);
 
   rmSync(r.folder.path("x.open"));
   const forced = await second.submit({ force: true });

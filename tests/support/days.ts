@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execa } from "execa";
 import { expect } from "vitest";
 import { GATE } from "./folder";
 import type { Rookery } from "./rookery";
@@ -39,9 +39,10 @@ export async function computed(scenario, body = {}) {
 }
 
 /** Runs Python in the project's folder, apart from Rookery, and parses what it prints. */
-export function python(r: Rookery, code: string) {
-  const options = { cwd: r.folder.dir, encoding: "utf8" } as const;
-  return JSON.parse(execFileSync(r.ctx.settings.toolchain.python, ["-c", code], options) || "null");
+export async function python(r: Rookery, code: string) {
+  return JSON.parse(
+    (await execa(r.ctx.settings.toolchain.python, ["-c", code], { cwd: r.folder.dir })).stdout || "null",
+  );
 }
 
 /** What plain pandas makes of the whole folder at once. */
