@@ -2,9 +2,12 @@ import { copyFileSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSyn
 import { join } from "node:path";
 import { runQuietly } from "./step.mjs";
 
-/** The development dependencies that only tests, linters and benchmarks use. The others build the pages and the bundles. */
+/**
+ * The development dependencies that only tests, linters and benchmarks use. TypeScript and its types are not among them,
+ * since a build of Next that misses those runs npm by itself.
+ */
 const TOOLS =
-  /^(@types\/.+|@axe-core\/.+|@biomejs\/.+|@playwright\/.+|@sparticuz\/.+|ajv|fast-check|knip|oidc-provider|tsx|typescript|vitest)$/;
+  /^(@axe-core\/.+|@biomejs\/.+|@playwright\/.+|@sparticuz\/.+|ajv|fast-check|knip|oidc-provider|tsx|vitest)$/;
 
 /** No package's install script is needed, so none runs, and it makes no difference whether the user allows them. */
 const FLAGS = ["--ignore-scripts", "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
