@@ -85,7 +85,7 @@ test("a sweep of two inputs has a heat map and one row in the list, and a compar
   const { scenarios } = await rookery.api.createSweep({ body, query: { wait: true } });
   await page.goto("/?pipeline=board");
   await expect(page.getByRole("row", { name: /Grid/ })).toContainText("List its 6 scenarios");
-  await page.getByRole("link", { name: "Grid", exact: true }).click();
+  await page.getByRole("row", { name: /Grid/ }).getByRole("link", { name: "Grid", exact: true }).click();
   const cells = parts(page).field("Heat map of Total").getByRole("link");
   await expect(cells).toHaveText(["1,000 kg", "2,500 kg", "1,001 kg", "2,501 kg", "1,002 kg", "2,502 kg"]);
   await page.goto(`/compare?id=${scenarios[0].id}&id=${scenarios[5].id}`);
