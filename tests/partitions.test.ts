@@ -1,6 +1,7 @@
 import { chmodSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { dropIdleCopies } from "@/server/storage/clean-files";
 import { computed, day, days, python, STEPS, salesFile, salesOf, totalsByPandas } from "./support/days";
 import { exactPipeline } from "./support/folder";
 import { rookery, sharedRookery } from "./support/rookery";
@@ -273,6 +274,11 @@ test("a day is stored once, a damaged part is made again, and clean-up frees onl
   writeFileSync(largest, Buffer.alloc(statSync(largest).size));
   expect((await computed(second)).sort()).toEqual(["1/6", "skipped"]);
   expect(await second.rows("totals")).toEqual(await totalsByPandas(own));
+
+  own.clock.aheadMs = 2 * 86_400_000;
+  await dropIdleCopies(own.ctx);
+  own.clock.aheadMs = 0;
+  expect([readdirSync(area("views")), parts().length]).toEqual([[], 18]);
 
   await own.api.deleteScenario({ id: second.id });
   await own.api.collectGarbage({ body: { retention: "0" } });

@@ -13,6 +13,8 @@ const AREAS: Record<string, string> = {
   outputs: "What tasks wrote",
   uploads: "Uploads and edited tables",
   sources: "Copies of input files",
+  parts: "Files of partitions, each stored once",
+  manifests: "Lists of those files",
   derived: "Conversions, which can be made again",
   logs: "Logs",
   code: "Code, as it ran",

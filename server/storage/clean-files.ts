@@ -2,6 +2,7 @@ import { readdir, rm, stat } from "node:fs/promises";
 import type { Context } from "@/server/context";
 import type { Bucket } from "@/server/store/bucket";
 import { type ListedFile, list } from "@/server/store/listing";
+import { entriesListed } from "@/server/store/manifests";
 import type { Store } from "@/server/store/store";
 
 export const AREAS = ["outputs", "uploads", "sources", "manifests", "parts", "derived", "logs", "code", "exchange"];
@@ -62,11 +63,21 @@ export async function cleanBucket(
   return gone.flat();
 }
 
-/** With the store in a bucket, lets go of this machine's copies that nothing has wanted for a day. */
+/** The parts that the views on this machine link to. */
+async function partsInViews(store: Store): Promise<Set<string>> {
+  const paths: string[] = [];
+  for (const id of await readdir(store.absolute(VIEWS)).catch(() => []))
+    for (const name of await readdir(store.absolute(`${VIEWS}/${id}`)).catch(() => []))
+      paths.push(`manifests/${id}/${name}`);
+  return entriesListed(store, paths);
+}
+
+/** Lets go of the views that nothing has wanted for a day and, with the store in a bucket, of such copies on this machine. */
 export async function dropIdleCopies({ db, store, now }: Context): Promise<void> {
-  if (!store.bucket) return;
   const oldest = await db.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
   const idleSinceMs = Math.min(now().getTime() - COPIES_KEPT_MS, Number(oldest?.startedAt ?? now()) - GRACE_MS);
-  // Parts have no marks of their own use, and a running task may be reading one through a view.
-  await cleanFolder(store, { kept: new Set(oldest ? ["parts"] : []), released: new Set(), idleSinceMs, dryRun: false });
+  const dropAllBut = (kept: Set<string>) =>
+    cleanFolder(store, { kept, released: new Set(), idleSinceMs, dryRun: false });
+  await dropAllBut(new Set(AREAS));
+  if (store.bucket) await dropAllBut(await partsInViews(store));
 }
