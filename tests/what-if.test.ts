@@ -1,6 +1,6 @@
 import { readdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { gzipSync } from "node:zlib";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { createParser } from "eventsource-parser";
 import { create, extract, Header } from "tar";
 import { expect, test } from "vitest";
@@ -159,6 +159,7 @@ test("a damaged archive, or one with a path or a link that leaves it, is refused
   header.encode();
   const cases = [
     [good.subarray(0, good.length - 60), /damaged/],
+    [gunzipSync(good).subarray(0, 700), /damaged/],
     [Buffer.from("not an archive at all"), /damaged|no readable/],
     [gzipSync(Buffer.concat([header.block, Buffer.alloc(1024)])), /escaped lies outside it/],
     [await repacked(() => r.folder.write({ "x/data/items/items.csv": "item,n\na,7\n" })), /items.csv is damaged/],

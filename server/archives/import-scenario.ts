@@ -1,8 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
 import { mkdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { pipeline as pipe } from "node:stream/promises";
 import { extract, type ReadEntry } from "tar";
 import type { Context } from "@/server/context";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
@@ -47,14 +45,27 @@ async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
   };
   const unpacker = extract({
     cwd: folder,
+    // Otherwise a pipe into it can end before the files are written.
+    sync: true,
     strict: true,
     filter,
     preserveOwner: false,
     noMtime: true,
     maxDecompressionRatio: Number.POSITIVE_INFINITY,
   } as const);
-  // Node takes the stream for finished once it has drained, which may be before its files are written.
-  await Promise.all([pipe(limited(bytes), unpacker), once(unpacker, "finish")]).catch((error) => {
+  let failure: unknown;
+  unpacker.on("error", (error) => {
+    failure ??= error;
+  });
+  async function feed(): Promise<void> {
+    for await (const chunk of limited(bytes)) {
+      unpacker.write(Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length));
+      if (failure) throw failure;
+    }
+    unpacker.end();
+    if (failure) throw failure;
+  }
+  await feed().catch((error) => {
     throw error instanceof Refusal
       ? error
       : refuse(problem ?? `it is damaged, or no gzipped tar (${messageOf(error)})`);
