@@ -29,14 +29,14 @@ async function isHere(store: Store, part: Part): Promise<boolean> {
   return true;
 }
 
-async function notHere<P extends Part>(store: Store, parts: P[]): Promise<P[]> {
-  const missing: P[] = [];
+async function notHere(store: Store, parts: Part[]): Promise<Part[]> {
+  const missing: Part[] = [];
   for (const part of parts) if (!(await isHere(store, part))) missing.push(part);
   return missing;
 }
 
 /** With `mayRemember`, a listing of a moment ago will do if it has them all. */
-async function notInBucket<P extends Part>(store: Store, parts: P[], mayRemember = false): Promise<P[]> {
+async function notInBucket(store: Store, parts: Part[], mayRemember = false): Promise<Part[]> {
   const { bucket } = store;
   if (!bucket || parts.length === 0) return parts;
   if (parts.length <= REQUESTS_AT_ONCE) {
