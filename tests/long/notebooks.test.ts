@@ -94,6 +94,13 @@ test("only the code cells are in the key, with the modules and files that they u
   expect(await s.value("out")).toEqual([2, "two", 2, "two"]);
 });
 
+test("IPython is a library, so its modules and its own reads are in no result's key", async () => {
+  const s = await define(notebook("%time out = __import__('hel' + 'per').n"), {}, {}, { "helper.py": "n = 1" });
+  await s.complete();
+  const { loaded, readsId } = await r.ctx.db.result.findFirstOrThrow({ orderBy: { rank: "desc" } });
+  expect([Object.keys(loaded), readsId]).toEqual([["helper.py"], null]);
+});
+
 test.each([
   [["x = 1", { markdown: "Text" }, "y = 2\nx / 0", "out = 1"], "Cell 3 of n.ipynb, line 2: ZeroDivisionError"],
   [["def f(): return {}['a']", "\nf()"], "Cell 2 of n.ipynb, line 2: KeyError: 'a'"],

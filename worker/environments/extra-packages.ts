@@ -25,12 +25,14 @@ export async function extraPackages(
   installer: Installer,
 ): Promise<string> {
   const { label, packages } = EXTRAS[name];
-  const home = join(cacheDir, `${name}-${hashOf([packages, toolchain.pythonRuntime]).slice(0, 12)}`);
-  if (existsSync(home)) return home;
+  const home = join(cacheDir, `extra-${name}-${hashOf([packages, toolchain.pythonRuntime]).slice(0, 12)}`);
+  // By this name the runner tells a library from the user's own code, whose files and reads go into a result's key.
+  const folder = join(home, "site-packages");
+  if (existsSync(folder)) return folder;
   await installing(installer, `Installing ${label}`, `${home}.lock`, async () => {
-    if (existsSync(home)) return;
+    if (existsSync(folder)) return;
     const { uv, env } = await findUv(cacheDir);
-    const draft = `${home}.draft`;
+    const draft = join(home, "draft");
     await rm(draft, { recursive: true, force: true });
     const args = ["pip", "install", "--python", toolchain.python, "--target", draft, "--compile-bytecode", ...packages];
     await runStep(
@@ -39,7 +41,7 @@ export async function extraPackages(
       { file: uv, args, cwd: cacheDir, env: { ...env, NO_COLOR: "1" } },
       (output) => `${label} could not be installed: ${clipped(output.replace(/\s+/g, " "), 800)}`,
     );
-    await rename(draft, home);
+    await rename(draft, folder);
   });
-  return home;
+  return folder;
 }
