@@ -1,4 +1,5 @@
 import { dataKind, inputNodes, type PipelineDef } from "@/server/domain/definition";
+import { groupBy } from "@/server/domain/group-by";
 
 /** A node and a task may share a name. */
 export const nodeId = (name: string) => `node.${name}`;
@@ -63,10 +64,9 @@ export function structureOf(pipeline: PipelineDef, folded: string[] = []): Struc
 /** The box itself, all that it comes from and all that comes from it. */
 export function lineageOf({ links }: Structure, id: string): Set<string> {
   const reach = (from: "source" | "target", to: "source" | "target") => {
-    const next = new Map<string, string[]>();
-    for (const link of links) next.set(link[from], [...(next.get(link[from]) ?? []), link[to]]);
+    const leaving = groupBy(links, (link) => link[from]);
     const found = new Set([id]);
-    for (const each of found) for (const neighbour of next.get(each) ?? []) found.add(neighbour);
+    for (const each of found) for (const link of leaving.get(each) ?? []) found.add(link[to]);
     return found;
   };
   return new Set([...reach("source", "target"), ...reach("target", "source")]);

@@ -1,4 +1,5 @@
 import type { TaskDef } from "@/server/domain/definition";
+import { groupBy } from "@/server/domain/group-by";
 import { edited, type Hashes } from "@/server/domain/key-parts";
 import type { Result, Transaction, Version } from "@/server/platform/database";
 import { rawSql, revived, type Sql, sql } from "@/server/platform/database";
@@ -22,12 +23,8 @@ export const resultsSql = (keys: Sql) => sql`(
   LATERAL (SELECT result.*, ARRAY(SELECT to_json(version) FROM "Version" version WHERE "resultId" = result.id) AS outputs) found)`;
 
 export function byKey(rows: FullResult[]): Results {
-  const found: Results = new Map();
-  for (const result of rows.map(revived)) {
-    result.outputs.forEach(revived);
-    found.get(result.key)?.push(result) ?? found.set(result.key, [result]);
-  }
-  return found;
+  for (const result of rows) revived(result).outputs.forEach(revived);
+  return groupBy(rows, ({ key }) => key);
 }
 
 export async function resultsFor(db: Transaction, keys: string[]): Promise<Results> {

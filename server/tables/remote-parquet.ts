@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import pMap from "p-map";
 import { Refusal } from "@/server/domain/errors";
+import { groupBy } from "@/server/domain/group-by";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { REQUESTS_AT_ONCE, S3 } from "@/server/store/s3";
@@ -71,8 +72,7 @@ export async function fetchRows(
       max(${first} + total_compressed_size) AS "end"
     FROM parquet_metadata([${files.map((file) => pathLiteral(placeOf(known, file)))}])
     GROUP BY file_name, row_group_id ORDER BY row_group_id`)) as RowGroup[];
-  const groupsOf = new Map(files.map((file) => [placeOf(known, file), [] as RowGroup[]]));
-  for (const group of groups) groupsOf.get(group.file)?.push(group);
+  const groupsOf = groupBy(groups, ({ file }) => file);
 
   const rows = join(folder, "rows");
   await mkdir(rows, { recursive: true });

@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
 import { unescape as unescaped } from "node:querystring";
+import { groupBy } from "@/server/domain/group-by";
 import type { PartitionValue } from "@/server/domain/partitions";
 import type { ListedFile, Listing } from "@/server/store/listing";
 import { identifier, literal } from "@/server/tables/duckdb";
@@ -16,13 +17,10 @@ export const hasValueSql = (column: Column, value: PartitionValue) =>
 
 /** The data files by the value that their folder's name has for the column. */
 export function filesByFolder(listing: Listing, column: string): Map<PartitionValue, ListedFile[]> {
-  const found = new Map<PartitionValue, ListedFile[]>();
-  for (const file of dataFiles(listing)) {
+  return groupBy(dataFiles(listing), (file) => {
     const [, text = NULL_PARTITION] = partitionsIn(dirname(file.name)).find(([key]) => key === column) ?? [];
-    const value = text === NULL_PARTITION ? null : unescaped(text);
-    found.get(value)?.push(file) ?? found.set(value, [file]);
-  }
-  return found;
+    return text === NULL_PARTITION ? null : unescaped(text);
+  });
 }
 
 /** The same under the column's own type, which may take the folder 01 for 1. Undefined if one does not fit that. */

@@ -1,6 +1,7 @@
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
+import { groupBy } from "@/server/domain/group-by";
 import type { PartitionValue } from "@/server/domain/partitions";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
@@ -134,11 +135,9 @@ async function splitByManifest(tables: Tables, input: TableInput, name: string):
   const table = await tableOf(tables, input.node, input.listing, input.version);
   if (table.listing.path !== input.listing.path) return undefined;
   const values = new Map(manifest.files.map((file) => [file.name, file.value]));
-  const groups: Groups = new Map();
-  for (const file of input.listing.files) {
-    const value = values.get(file.name);
-    if (value !== undefined) groups.set(value, [...(groups.get(value) ?? []), file]);
-  }
+  // The one file of a union with no rows belongs to no partition.
+  const files = input.listing.files.filter((file) => values.get(file.name) !== undefined);
+  const groups = groupBy(files, (file) => values.get(file.name) ?? null);
   return {
     schemaId: resolvedOf(table).id,
     column: columnIn(table.schema, name) as Column,
