@@ -11,7 +11,6 @@ import { type Draft, tokenOf } from "@/server/versions/versions";
 import type { Outcome } from "@/worker/attempt/outcome";
 import { collectSavedTables, readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
-import type { PartitionWorker } from "@/worker/partitions/run-batches";
 import { runByPartition } from "@/worker/partitions/run-by-partition";
 import { reportedReads } from "@/worker/reads/read-events";
 import { TaskFailure, type Work } from "@/worker/runners/runner";
@@ -20,6 +19,7 @@ import { checkTables } from "./check-tables";
 import { collectOutputs } from "./collect-outputs";
 import type { Prepared } from "./prepare-work";
 import { addNote, readNotes } from "./task-notes";
+import type { WorkerTools } from "./worker-tools";
 
 /** How Spark, DuckDB and pandas say that a column is missing. */
 const NO_COLUMN =
@@ -42,7 +42,7 @@ async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError)
 /** `readAt` is when the oldest of what the drafts hold was computed, where that was before this attempt. */
 type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
 
-async function runWhole({ ctx, runners }: PartitionWorker, prepared: Prepared): Promise<Ran> {
+async function runWhole({ ctx, runners }: WorkerTools, prepared: Prepared): Promise<Ran> {
   const { work } = prepared;
   for (const { node, path } of work.outputs) {
     const original = node.from && work.inputs.get(node.from);
@@ -61,7 +61,7 @@ async function runWhole({ ctx, runners }: PartitionWorker, prepared: Prepared): 
 
 /** From an attempt's inputs to its outputs: read from outside, run, check, and only then write outside. */
 export function performWork(
-  worker: PartitionWorker,
+  worker: WorkerTools,
   claim: Claim,
   prepared: Prepared,
 ): Promise<Outcome & { status: "completed" }> {

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Context } from "@/server/context";
 import { type JobError, messageOf, Refusal, refusedJob } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import { advanceJobs } from "@/server/engine/advance";
@@ -17,7 +16,6 @@ import { endApplication } from "@/worker/clusters/end-application";
 import { reuseHere } from "@/worker/reads/reuse-here";
 import type { WorkerObservations } from "@/worker/reads/worker-observations";
 import { TaskFailure } from "@/worker/runners/runner";
-import type { Runners } from "@/worker/runners/runners";
 import { clearAttempt } from "@/worker/service/clear-leftovers";
 import type { Housekeeper } from "@/worker/service/housekeeper";
 import { holdLease } from "./hold-lease";
@@ -26,17 +24,15 @@ import { performWork } from "./perform-work";
 import { prepareWork } from "./prepare-work";
 import { openReporter, type Reporter } from "./reporter";
 import { applicationOf, settleApplication } from "./settle-application";
+import type { WorkerTools } from "./worker-tools";
 
 /** After this long, a run takes its place in the queue again, behind those that have been waiting. */
 const TURN_MS = 2000;
 const RETRY_MS = 250;
 
-export type WorkerState = {
-  ctx: Context;
+export type WorkerState = WorkerTools & {
   workerId: string;
-  leaseMs: number;
   labels: string[];
-  runners: Runners;
   maxLogBytes: number;
   /** When this fires, no new work is begun. When `stopping` does, that in hand is ended too. */
   draining: AbortSignal;

@@ -13,9 +13,10 @@ import { storedPipeline } from "@/server/project/stored-pipelines";
 import { slotsFor } from "@/server/runs/workers";
 import { listFile } from "@/server/store/listing";
 import { prepareWork, scratchDir } from "@/worker/attempt/prepare-work";
+import type { WorkerTools } from "@/worker/attempt/worker-tools";
 import { type Channels, NO_APPLICATION } from "@/worker/runners/runner";
 import { type Plan, planPartitions } from "./plan-partitions";
-import { type PartitionWorker, runBatches } from "./run-batches";
+import { runBatches } from "./run-batches";
 
 /** After this long a helper gives its slot back, and stands in the queue again. */
 const TURN_MS = 10_000;
@@ -23,7 +24,7 @@ const WATCH_MS = 500;
 /** Of what one batch prints on a helper, this much reaches the attempt's log. */
 const MAX_LOG_LENGTH = 1_000_000;
 
-type Helper = PartitionWorker & { maxLogBytes: number; draining: AbortSignal; stopping: AbortSignal };
+type Helper = WorkerTools & { maxLogBytes: number; draining: AbortSignal; stopping: AbortSignal };
 
 /** By the attempts' scratch folders: the plans of those that this process runs, which its other slots need not make again. */
 export const plansAtHand = new Map<string, Plan>();

@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import type { Context } from "@/server/context";
 import { type JobError, Refusal } from "@/server/domain/errors";
 import {
   claimPartitions,
@@ -14,9 +13,9 @@ import { livePartitions, type Piece, storePartitions } from "@/server/keys/parti
 import { maskedError, maskFor } from "@/server/project/secrets";
 import { addParts } from "@/server/store/parts";
 import { auditWork } from "@/worker/attempt/audit-work";
+import type { WorkerTools } from "@/worker/attempt/worker-tools";
 import { reportedReads } from "@/worker/reads/read-events";
 import { type Channels, TaskFailure, type Work } from "@/worker/runners/runner";
-import type { Runners } from "@/worker/runners/runners";
 import { type Called, callPartitions } from "./call-partitions";
 import { type LoosePiece, loosePiece, move } from "./pieces";
 import type { Plan } from "./plan-partitions";
@@ -25,10 +24,8 @@ import type { Plan } from "./plan-partitions";
 const BATCH_MS = 3000;
 const MAX_BATCH = 200;
 
-export type PartitionWorker = { ctx: Context; runners: Runners; leaseMs: number };
-
 /** A worker's slot at work on a plan. A helper's `takeLog` gives what the task has printed since the last call. */
-export type Shift = PartitionWorker & {
+export type Shift = WorkerTools & {
   plan: Plan;
   channels: Channels;
   takeLog?(): Promise<string | undefined>;

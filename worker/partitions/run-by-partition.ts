@@ -16,10 +16,11 @@ import type { Draft } from "@/server/versions/versions";
 import { collectOutputs } from "@/worker/attempt/collect-outputs";
 import type { Prepared } from "@/worker/attempt/prepare-work";
 import { addNote } from "@/worker/attempt/task-notes";
+import type { WorkerTools } from "@/worker/attempt/worker-tools";
 import { type Channels, TaskFailure } from "@/worker/runners/runner";
 import { plansAtHand, shareOf } from "./help-with-partitions";
 import { type Plan, planPartitions } from "./plan-partitions";
-import { type PartitionWorker, runBatches } from "./run-batches";
+import { runBatches } from "./run-batches";
 import { unitePieces } from "./unite-pieces";
 
 /** The attempt of a task with `each`. It lists the partitions, has the missing ones computed, and unites them all. */
@@ -33,7 +34,7 @@ const NAMED = 5;
 const isOver = ({ total, computed, reused, failed }: PartitionCounts) =>
   computed + reused + failed === total || (computed === 0 && reused === 0 && failed >= HOPELESS);
 
-async function computeMissing(worker: PartitionWorker, plan: Plan, missing: number, helpers: number): Promise<void> {
+async function computeMissing(worker: WorkerTools, plan: Plan, missing: number, helpers: number): Promise<void> {
   const { ctx } = worker;
   const { work } = plan.prepared;
   let [own, partitions]: [Activity, PartitionCounts | undefined] = [{}, undefined];
@@ -121,7 +122,7 @@ async function auditOf(ctx: Context, { work, isOtherCopy }: Prepared, results: S
 
 /** `readTokens` stand for the tables that this attempt has read from a database. No other worker has those, so none helps. */
 export async function runByPartition(
-  worker: PartitionWorker,
+  worker: WorkerTools,
   { lease, order }: Claim,
   prepared: Prepared,
   readTokens: Hashes,
