@@ -1,9 +1,12 @@
 import { chmodSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { dropIdleCopies } from "@/server/storage/clean-files";
+import { SETTLED_MS } from "@/server/store/fingerprint";
 import { computed, day, days, python, STEPS, salesFile, salesOf, totalsByPandas } from "./support/days";
 import { exactPipeline } from "./support/folder";
+import { openedDuring } from "./support/opened-files";
 import { rookery, sharedRookery } from "./support/rookery";
 
 const r = await sharedRookery();
@@ -252,6 +255,38 @@ test("what cannot run by partition is refused with its cause", async () => {
   await expect(duckdb("SELECT 1", THREE, { out: { type: "number" } })).rejects.toThrow(/out is no table/);
   await expect(single({ typescript: "t.ts#f" }, { "t.ts": "" })).rejects.toThrow(/Only a python or pyspark function/);
 });
+
+test.each(["csv", "parquet"])(
+  "for a new day in %s, no file of an old day is opened, at the source or in the store",
+  async (format) => {
+    const own = await rookery({ ...chain("sales", { sales: { format } }), ...STEPS });
+    const arrive = async (...numbers: number[]) => {
+      for (const n of numbers) own.folder.write({ [salesFile(n)]: salesOf(n) });
+      if (format === "parquet")
+        await python(
+          own,
+          `import glob, os, pandas as pd
+for path in glob.glob("sales/*/*.csv"):
+    pd.read_csv(path).to_parquet(path.replace(".csv", ".parquet"))
+    os.remove(path)`,
+        );
+    };
+    await arrive(1, 2, 3, 4, 5);
+    // The hash of a younger file is not remembered.
+    await sleep(SETTLED_MS);
+    const s = await own.scenario();
+    await s.complete();
+    const parts = own.ctx.store.absolute("parts");
+    const oldParts = readdirSync(parts).map((name) => join(parts, name));
+    await arrive(6);
+    const folders = [1, 2, 3, 4, 5, 6].map((n) => dirname(own.folder.path(salesFile(n))));
+    const opened = await openedDuring(own.ctx.settings.toolchain.python, [parts, ...folders], async () =>
+      expect(await computed(s)).toEqual(["1/6", "1/6"]),
+    );
+    expect(opened.filter((path) => !path.startsWith(parts))).toEqual([join(folders[5], `part.${format}`)]);
+    expect(opened.filter((path) => oldParts.includes(path))).toEqual([]);
+  },
+);
 
 test("a day is stored once, a damaged part is made again, and clean-up frees only what no version lists", async () => {
   const own = await rookery({ ...chain("sales"), ...STEPS, ...days(5) });
