@@ -5,35 +5,73 @@ import { cacheFolder } from "@/bin/spark.mjs";
 import { createClient } from "@/server/contracts/client";
 import { API_ROOT } from "@/server/contracts/route";
 import { started } from "@/tests/support/command";
-import { Folder, pipeline } from "@/tests/support/folder";
+import { exactPipeline, Folder } from "@/tests/support/folder";
 
 /** Schemathesis against our own OpenAPI document, on a Rookery of its own. It fails on any 5xx. Arguments go to it. */
 
 for (const name of ["DATABASE_URL", "REDIS_URL"]) delete process.env[name];
 const home = await ensureEnvironment(cacheFolder(), "fuzz", "Installing Schemathesis", ["schemathesis==4.32.5"]);
 const folder = new Folder({
-  ...pipeline(
+  ...exactPipeline(
     {
-      n: { type: "integer", default: 1 },
-      rows: { type: "table", format: "csv", path: "rows.csv" },
-      out: { type: "json" },
+      n: { type: "number", default: 1, min: 0, max: 10 },
+      rows: { type: "table", format: "csv", path: "rows" },
+      sums: { type: "table", checks: [{ not_null: ["a"] }] },
+      out: { type: "number" },
     },
-    { t: { typescript: "t.ts#f", inputs: ["n", "rows"], outputs: ["out"] } },
+    {
+      t: { typescript: "t.ts#f", inputs: ["n", "rows"], outputs: ["out"] },
+      daily: { sql: "sums.sql", engine: "duckdb", each: "day", inputs: ["rows"], outputs: ["sums"] },
+    },
   ),
-  "rows.csv": "a,b,day\n1,x,2024-01-31\n2,y,2024-02-01\n",
-  "t.ts": "export const f = ({ n }) => ({ n });",
+  "rows/day=2024-01-31/part.csv": "a,b\n1,x\n",
+  "rows/day=2024-02-01/part.csv": "a,b\n2,y\n",
+  "t.ts": "export const f = ({ n }) => n * 2;",
+  "sums.sql": "SELECT sum(a) AS a FROM rows",
 });
+
+type Parameters = Record<string, unknown>;
+
+/** TOML's strings, numbers and lists are written as in JSON. */
+const toml = (value: unknown): string =>
+  typeof value === "object" && value !== null && !Array.isArray(value)
+    ? `{ ${Object.entries(value).map(([key, each]) => `${JSON.stringify(key)} = ${toml(each)}`)} }`
+    : JSON.stringify(value);
+
+/** With made-up ids nearly every call would end at its 404. So this makes one of each thing, and names it to its routes. */
+async function configWithRealIds(url: string): Promise<string> {
+  const api = createClient(url);
+  const { id } = await api.createScenario({ body: { pipeline: "p", name: "fuzzed" } });
+  const copy = await api.duplicateScenario({ id, body: {} });
+  const run = await api.submitRun({ id, body: {}, query: { wait: true } });
+  const inputs = { n: { uniform: [0, 10] as [number, number] } };
+  const question = { kind: "optimize", scenario: id, output: "out", goal: "max", inputs, trials: 5 } as const;
+  const study = await api.createStudy({ body: question, query: { wait: true } });
+  const sweep = await api.createSweep({ body: { pipeline: "p", values: { n: [1, 2] } } });
+  if (run.status !== "completed" || study.status !== "completed") throw new Error("The fuzzed project does not run.");
+  const byPath: Record<string, Parameters> = {
+    "/runs/": { "path.id": run.id },
+    "/jobs/": { "path.id": run.jobs.find(({ task }) => task === "daily")?.id },
+    "/sweeps/": { "path.id": sweep.id },
+    "/studies/.id": { "path.id": study.id },
+    "/studies(/plan)?$": { "body.output": "out", "body.inputs": inputs, "body.trials": 16, "query.wait": false },
+    "/pipelines/.name./code": { "query.path": "spare.py" },
+    "/pipelines/.name./source$": { "body.revision": (await api.getSource({ name: "p" })).revision },
+    "/compare": { "query.id": [id, copy.id] },
+  };
+  const everywhere = { "path.id": id, "path.node": "rows", "path.name": "p", "path.task": "t", "body.pipeline": "p" };
+  const operations = Object.entries(byPath).map(([path, parameters]) => ({
+    "include-path-regex": `^(${API_ROOT})?${path}`,
+    parameters,
+  }));
+  return `parameters = ${toml(everywhere)}\noperations = [${operations.map(toml)}]\n`;
+}
+
 const server = await started(folder, ["--port", "0", "--edit"], { ROOKERY_LOG_LEVEL: "error" });
 try {
-  const api = createClient(server.url);
-  const { id } = await api.createScenario({ body: { pipeline: "p", name: "fuzzed" } });
-  await api.submitRun({ id, body: {}, query: { wait: true } });
-  // With made-up ids nearly every call would end at its 404, so the second round has real ones.
-  const known = { "path.id": id, "path.node": "rows", "path.name": "p", "path.task": "t", "body.pipeline": "p" };
-  const parameters = Object.entries(known).map((pair) => pair.map((each) => JSON.stringify(each)).join(" = "));
-  folder.write({ "any.toml": "", "known.toml": `[parameters]\n${parameters.join("\n")}\n` });
+  folder.write({ "any.toml": "", "known.toml": await configWithRealIds(server.url) });
   for (const [config, ...skipped] of [
-    ["known.toml", "events", "deleteScenario", "saveSource"],
+    ["known.toml", "events", "deleteScenario", "deleteStudy", "createPipeline", "saveSource"],
     ["any.toml", "events"],
   ] as const) {
     const { failed } = await execa(
