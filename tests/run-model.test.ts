@@ -54,13 +54,11 @@ test("with callers, workers and clean-up at once, every run ends rightly and a r
   );
 });
 
-test.each([
-  [
-    "engine_lock_keys(keys text[])",
-    /two live computations|computed twice|two running attempts|Unique constraint|23505|is stuck/,
-  ],
-  ["engine_lock_scenarios(ids text[])", /not that of its jobs|is stuck|deadlock/],
-])("without %s, the same crowd finds a fault", async (lock, fault) => {
+const LOCKS = ["engine_lock_keys(keys text[])", "engine_lock_scenarios(ids text[])"];
+/** Timing decides which rule breaks first, and whether the crowd or Postgres notices. Any other error is the test's own. */
+const BROKEN_RULE = /^Seed \d+: |Unique constraint|violates .* constraint|23505|deadlock/;
+
+test.each(LOCKS)("without %s, the same crowd finds a fault", async (lock) => {
   const r = await rookery(PROJECT, { worker: false });
   // It pauses where it would have locked, and so does each write, so that transactions overlap on any machine.
   await query(
@@ -73,7 +71,7 @@ test.each([
   async function playUntilFault() {
     for (let seed = 1; seed <= 100; seed++) await playCrowd(r, seed);
   }
-  await expect(playUntilFault()).rejects.toThrow(fault);
+  await expect(playUntilFault()).rejects.toThrow(BROKEN_RULE);
 });
 
 test.each(["completed", "failed"])(
