@@ -34,6 +34,11 @@ export class Deliveries {
   private readonly queues = new Map<Lane, Queue<Payload>>();
   private readonly producer: Backend | [QueueOptions];
   private readonly redisClients: Redis[] = [];
+  private isClosed = false;
+
+  /** A pool of `pg` ends before its sockets do. A Postgres that is stopped right after cuts them off, which is no failure. */
+  private readonly report = (error: unknown): void =>
+    logger[this.isClosed ? "debug" : "warn"](`The queue failed: ${messageOf(error)}`);
 
   constructor(
     private readonly settings: Pick<Settings, "databaseUrl" | "redisUrl">,
@@ -45,7 +50,7 @@ export class Deliveries {
 
   private queue(lane: Lane): Queue<Payload> {
     const queue =
-      this.queues.get(lane) ?? new Queue<Payload>(lane, ...(this.producer as [QueueOptions])).on("error", report);
+      this.queues.get(lane) ?? new Queue<Payload>(lane, ...(this.producer as [QueueOptions])).on("error", this.report);
     this.queues.set(lane, queue);
     return queue;
   }
@@ -65,7 +70,7 @@ export class Deliveries {
         },
         createPostgresBackend,
       ] as never;
-    const connection = new Redis(redisUrl, redisOptions).on("error", report);
+    const connection = new Redis(redisUrl, redisOptions).on("error", this.report);
     this.redisClients.push(connection);
     return [{ connection, prefix: `rookery-${this.installation}` }];
   }
@@ -89,7 +94,7 @@ export class Deliveries {
         }));
       const [queue, [first, second]] = [this.queue(lane), jobs];
       // On Postgres, addBulk costs several times what add does, however few the jobs.
-      await (first && !second ? queue.add(first.name, first.data, first.opts) : queue.addBulk(jobs)).catch(report);
+      await (first && !second ? queue.add(first.name, first.data, first.opts) : queue.addBulk(jobs)).catch(this.report);
     }
   }
 
@@ -115,7 +120,7 @@ export class Deliveries {
         stalledInterval: Math.ceil(leaseMs / 6),
       },
       factory as undefined,
-    ).on("error", report);
+    ).on("error", this.report);
     await worker.waitUntilReady();
     return () => worker.close();
   }
@@ -127,11 +132,8 @@ export class Deliveries {
   async close(): Promise<void> {
     await Promise.all([...this.queues.values()].map((queue) => queue.close()));
     for (const client of this.redisClients) client.disconnect();
+    this.isClosed = true;
   }
-}
-
-function report(error: unknown): void {
-  logger.warn(`The queue failed: ${messageOf(error)}`);
 }
 
 /** ioredis would retry for ever in silence, so a wrong address is caught once, at the start. */
