@@ -116,8 +116,6 @@ export async function chaos(): Promise<void> {
     const { items } = await patiently(() => api.listRuns({ query: { limit: 1000 } }));
     await sleep(7000);
     await server.stop();
-    // The reaper of a process ends only after that process has.
-    await sleep(1000);
     const count = (verdict: Verdict) => verdicts.filter((each) => each === verdict).length;
     console.log(
       `  seed ${SEED}; kills: ${VICTIMS.map((victim) => `${victim} ${killed.filter((each) => each === victim).length}`).join(", ")}`,
