@@ -18,6 +18,11 @@ test.each([
   ["a: {} # c\nb: 1\n", "a.n", { t: 1 }, "a: # c\n  n: { t: 1 }\nb: 1\n"],
   ["a:\n  # about b\n  b: 1 # own\n  c: 2\n", "a.b", undefined, "a:\n  # about b\n  c: 2\n"],
   ["a:\n  b: 1\nc: 2\n", "a.b", undefined, "a: {}\nc: 2\n"],
+  ["a:\n  - b: 1 # own\n    # about c\n    c: 2\n", "a.0.b", undefined, "a:\n  - # about c\n    c: 2\n"],
+  ["a:\n  - - 1\n    # about 2\n    - 2\n", "a.0.0", undefined, "a:\n  - # about 2\n    - 2\n"],
+  ["a: 1\n\n# about b\nb: 2\n", "a", undefined, "# about b\nb: 2\n"],
+  ["a:\n  - # well-known\n    b: 1\n", "a.1", 2, "a:\n  - # well-known\n    b: 1\n  - 2\n"],
+  ["a:\n  - 1\n  - # well-known\n    b: 1\n", "a.1", undefined, "a:\n  - 1\n"],
   ["a: [x, y, z]\n", "a", ["x", "z"], "a: [x, z]\n"],
   ["a:\n  {\n    x: 1, # c\n  }\n", "a.y", 2, "a:\n  {\n    x: 1, # c\n    y: 2,\n  }\n"],
   ["a: |\n  one\n  two\n\nb: 1\n", "a", "no", "a: no\n\nb: 1\n"],
@@ -59,13 +64,14 @@ function written(content: object, dice: Iterator<number>): string {
   const roll = (sides: number) => dice.next().value % sides;
   const document = new Document(content, { aliasDuplicateObjects: false });
   let comments = 0;
+  const comment = (where: string) => ` ${where}${comments++}${["", " - a, b: [c]"][roll(2)]}`;
   visit(document, (place, node, ancestors) => {
     if (isCollection(node) && ancestors.length > 1) node.flow = roll(3) === 0 || undefined;
     if (isPair(node) && roll(4) === 0)
-      Object.assign(node.key, { commentBefore: ` above${comments++}`, spaceBefore: roll(2) === 0 });
+      Object.assign(node.key, { commentBefore: comment("above"), spaceBefore: roll(2) === 0 });
     if (!isScalar(node) || place === "key") return;
     if (typeof node.value === "string") node.type = [undefined, "QUOTE_SINGLE", "QUOTE_DOUBLE"][roll(3)];
-    if (roll(4) === 0) node.comment = ` beside${comments++}`;
+    if (roll(4) === 0) node.comment = comment("beside");
   });
   const all = document.toString({
     indent: 2 + 2 * roll(2),
@@ -106,16 +112,19 @@ test("any change gives what was asked, and leaves every byte outside its own ent
     // An item of a block begins at its dash, and a comment may stand between that and its first key.
     const [from, to] = isPair(item)
       ? [item.key.range[0], item.value.range[1]]
-      : [holder.flow ? item.range[0] : before.lastIndexOf("-", item.range[0] - 1), item.range[1]];
+      : [
+          holder.flow ? item.range[0] : before.slice(0, item.range[0]).search(/-(\s|# (above|beside).*\r?\n)*$/),
+          item.range[1],
+        ];
     const lost = before.slice(head, before.length - tail);
     // An addition takes nothing away, but may put a comma before a comment.
-    if (how === "add") return void expect(lost.replace(/^,?\s*# \w+$/, "")).toBe("");
+    if (how === "add") return void expect(lost.replace(/^,?\s*# .+$/, "")).toBe("");
     const isOnly = how === "remove" && holder.items.length === 1;
     const [start, end] = isOnly ? holder.range : [from, to];
     const count = (part: string) => part.replace(/[\s,-]/g, "").length;
     const lineEnd = end + before.slice(end).search(/\n|$/);
-    const ownText = before.slice(start, end) + (/^,?\s*# \w+/.exec(before.slice(end, lineEnd))?.[0] ?? "");
-    const comments = (part: string) => part.match(/# (above|beside)\d+/g) ?? [];
+    const ownText = before.slice(start, end) + (/^,?\s*# .+/.exec(before.slice(end, lineEnd))?.[0] ?? "");
+    const comments = (part: string) => part.match(/# (above|beside)\d+.*/g) ?? [];
     const outside = comments(before).filter((each) => !comments(ownText).includes(each));
     // The comments above an only item go with the block that it was.
     if (isOnly) return void expect(comments(after)).toEqual(expect.arrayContaining(comments(before.slice(lineEnd))));
@@ -124,5 +133,8 @@ test("any change gives what was asked, and leaves every byte outside its own ent
     expect(after.includes("\r\n") && /[^\r]\n/.test(after)).toBe(false);
   };
   const dice = fc.infiniteStream(fc.nat());
-  fc.assert(fc.property(map, dice, fc.nat(), value, fc.constantFrom("set", "add", "remove"), run), { numRuns: 1000 });
+  fc.assert(fc.property(map, dice, fc.nat(), value, fc.constantFrom("set", "add", "remove"), run), {
+    seed: 1,
+    numRuns: Number(process.env.PROPERTY_RUNS ?? 1000),
+  });
 });

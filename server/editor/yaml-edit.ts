@@ -21,7 +21,7 @@ type Place = { parent: Collection; item: Entry | ParsedNode; node: ParsedNode | 
 
 const BY_HAND = "Make this change in the YAML itself.";
 const refusal = (path: string[], why: string) => new Refusal("invalid_request", `${path.join(".")}: ${why}`);
-const documentOf = (text: string) => parseDocument(text, { merge: true });
+const documentOf = (text: string) => parseDocument(text, { merge: true, keepSourceTokens: true });
 
 /** A copy in which no two places share an object, as aliases make them do. */
 function unshared(value: unknown): unknown {

@@ -36,7 +36,10 @@ const isBlank = (node: ParsedNode | null) => !node || node.range[0] === node.ran
 
 function startOf(text: string, parent: Collection, item: Item): number {
   if (isPair(item)) return (item as Entry).key.range[0];
-  return parent.flow ? item.range[0] : text.lastIndexOf("-", item.range[0] - 1);
+  if (parent.srcToken?.type !== "block-seq") return item.range[0];
+  // An item of a block begins at its dash, and comments with dashes of their own may stand between.
+  const dashes = parent.srcToken.items.flatMap(({ start }) => start.filter(({ type }) => type === "seq-item-ind"));
+  return dashes.findLast(({ offset }) => offset < item.range[0])?.offset ?? item.range[0];
 }
 
 /** Where its own last character is, before any comment or line break. */
@@ -136,6 +139,7 @@ export function removeItem(text: string, parent: Collection, item: Item): string
   if (isAlone && lineStart(text, start) > 0)
     return splice(text, lineEnd(text, text.lastIndexOf("\n", start) - 1), lineEnd(text, end));
   if (parent.flow) return splice(text, start, end);
-  // The first key of a list's item, or of the file: the next one takes its place.
-  return splice(text, start, startOf(text, parent, parent.items[1] as Item));
+  // It shares its line with a dash, or begins the file. What follows that line takes its place, be it a comment.
+  const below = lineEnd(text, end);
+  return splice(text, start, below + text.slice(below).search(/\S/));
 }
