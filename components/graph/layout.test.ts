@@ -67,6 +67,6 @@ test("so they do in generated graphs, also with the cycles that folding can make
         expect(faultsOf({ boxes: all.map((shape, n) => ({ id: `b${n}`, shape })), links })).toEqual([]);
       },
     ),
-    { numRuns: 150 },
+    { seed: 1, numRuns: Number(process.env.PROPERTY_RUNS ?? 150) },
   );
 });
