@@ -34,7 +34,7 @@ const afterColon = (text: string, { key }: Entry) => text.indexOf(":", key.range
 const isBlock = (node: unknown): node is Collection => isCollection(node) && !node.flow;
 const isBlank = (node: ParsedNode | null) => !node || node.range[0] === node.range[1];
 
-function startOf(text: string, parent: Collection, item: Item): number {
+function startOf(parent: Collection, item: Item): number {
   if (isPair(item)) return (item as Entry).key.range[0];
   if (parent.srcToken?.type !== "block-seq") return item.range[0];
   // An item of a block begins at its dash, and comments with dashes of their own may stand between.
@@ -85,9 +85,7 @@ export function replaceValue(text: string, parent: Collection, item: Item, value
     const quote = isScalar(node) && !isAlias(node) ? node.type : undefined;
     return splice(text, node.range[0], endOf(text, node), inline(text, value, quote));
   }
-  const put = parent.flow
-    ? ` ${inline(text, value)}`
-    : afterKey(text, value, columnOf(text, startOf(text, parent, item)));
+  const put = parent.flow ? ` ${inline(text, value)}` : afterKey(text, value, columnOf(text, startOf(parent, item)));
   const [start, end] = [afterColon(text, item as Entry), endOf(text, item)];
   // A comment beside the key stays beside it.
   const comment = /^[ \t]+#[^\r\n]*/.exec(text.slice(isBlock(old) ? start : end))?.[0] ?? "";
@@ -98,7 +96,7 @@ export function replaceValue(text: string, parent: Collection, item: Item, value
 function append(text: string, parent: Collection, written: string): string {
   const last = parent.items.at(-1) as Item | undefined;
   if (!last) return splice(text, parent.range[0] + 1, parent.range[0] + 1, written);
-  const [start, end] = [startOf(text, parent, last), endOf(text, last)];
+  const [start, end] = [startOf(parent, last), endOf(text, last)];
   const [next, below] = [newLine(text, columnOf(text, start)), lineEnd(text, end)];
   if (!parent.flow) return splice(text, below, below, next + written);
   if (!beginsLine(text, start) || parent.range[1] <= below) return splice(text, end, end, `, ${written}`);
@@ -128,7 +126,7 @@ export const renameKey = (text: string, { key }: Entry, name: string) =>
 
 /** Comments on lines of their own stay. A block's only item is not removed so, since that would leave a null. */
 export function removeItem(text: string, parent: Collection, item: Item): string {
-  let [start, end] = [startOf(text, parent, item), endOf(text, item)];
+  let [start, end] = [startOf(parent, item), endOf(text, item)];
   if (parent.flow) {
     const comma = /^\s*,[ \t]*/.exec(text.slice(end))?.[0];
     if (comma) end += comma.length;
