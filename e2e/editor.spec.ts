@@ -104,6 +104,11 @@ test("the tutorial's pipeline is built from an empty project, in the browser, an
     await expect(inspector).toContainText("Completed", { timeout: 240_000 });
     await page.goto(`${server.url}/scenarios/${new URL(page.url()).searchParams.get("on")}`);
     await expect(outputs).toContainText("60");
+    await expect(page.getByText("20.0% · 0 to 0.5")).toBeVisible();
+    await field("discount").fill("25%");
+    await field("discount").press("Enter");
+    await expect(field("discount")).toHaveValue("0.25");
+    await expect(page.getByText("25.0% · 0 to 0.5")).toBeVisible();
   } finally {
     await page.goto("about:blank");
     await server.stop();

@@ -1,9 +1,9 @@
 import { type ReactNode, useId } from "react";
 import { ErrorText } from "@/components/ui/notices";
 import type { NodeDef } from "@/server/domain/definition";
-import { labelOf } from "@/server/domain/display";
+import { formatWith, labelOf } from "@/server/domain/display";
 import type { GivenValue } from "@/server/domain/json-text";
-import { valueFromText, valueProblem, valueToText } from "@/server/domain/values";
+import { numberFromText, valueFromText, valueProblem, valueToText } from "@/server/domain/values";
 
 export const textOf = (node: NodeDef, value: GivenValue | undefined) =>
   value === undefined ? "" : valueToText(node, value);
@@ -27,7 +27,15 @@ function rangeOf({ min, max }: NodeDef): string | undefined {
   return min !== undefined ? `from ${min}` : max !== undefined ? `up to ${max}` : undefined;
 }
 
-export function FieldFrame({ node, htmlFor, children }: { node: NodeDef; htmlFor?: string; children: ReactNode }) {
+type FrameProps = {
+  node: NodeDef;
+  htmlFor?: string;
+  /** How what is typed will be shown, where that looks different. */
+  reading?: string;
+  children: ReactNode;
+};
+
+export function FieldFrame({ node, htmlFor, reading, children }: FrameProps) {
   const Label = htmlFor ? "label" : "span";
   return (
     <div className="flex flex-col gap-1">
@@ -36,7 +44,7 @@ export function FieldFrame({ node, htmlFor, children }: { node: NodeDef; htmlFor
           {labelOf(node)}
         </Label>
         <span className="text-right text-soft text-xs">
-          {[rangeOf(node), node.unit, node.scope && SHARED[node.scope]].filter(Boolean).join(" · ")}
+          {[reading, rangeOf(node), node.unit, node.scope && SHARED[node.scope]].filter(Boolean).join(" · ")}
         </span>
       </div>
       {children}
@@ -72,8 +80,10 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
     },
   };
   const onBlur = () => onCommit?.(text);
+  const number = numberFromText(node, text);
+  const reading = node.percent && number !== undefined ? formatWith(number, { ...node, unit: undefined }) : undefined;
   return (
-    <FieldFrame node={node} htmlFor={id}>
+    <FieldFrame node={node} htmlFor={id} reading={reading}>
       {node.type === "boolean" && !node.choices && text !== "" ? (
         <input
           {...shared}
@@ -112,7 +122,7 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
           min={node.min}
           max={node.max}
           step={node.type === "integer" ? 1 : 10 ** Math.floor(Math.log10((node.max - node.min) / 100 || 1))}
-          value={Number(text) || 0}
+          value={number ?? 0}
           onChange={shared.onChange}
           onPointerUp={onBlur}
           onKeyUp={({ key }) => key !== "Tab" && onBlur()}

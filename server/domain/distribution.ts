@@ -3,7 +3,7 @@ import { Refusal } from "./errors";
 import type { GivenValue } from "./json-text";
 import { type Distribution, isNumeric } from "./study";
 import { valuesFromText } from "./sweep-values";
-import { valueProblem } from "./values";
+import { numberFromText, valueProblem } from "./values";
 import { listed } from "./wording";
 
 export const SHAPES = {
@@ -57,7 +57,7 @@ export function distributionFromText(node: NodeDef, text: string): Distribution 
     : (/^\s*([a-z]+)\((.*)\)\s*$/s.exec(text) ?? []);
   if (name === "choices") return { choices: valuesFromText(node, inside) };
   const names = Object.hasOwn(SHAPES, name) ? SHAPES[name as Shape] : undefined;
-  const numbers = inside.split(",").map((part) => (part.trim() ? Number(part) : Number.NaN));
+  const numbers = inside.split(",").map((part) => numberFromText(node, part) ?? Number.NaN);
   if (numbers.length === names?.length && numbers.every(Number.isFinite)) return { [name]: numbers } as Distribution;
   const forms = Object.entries(SHAPES).map(([shape, parts]) => `${shape}(${parts.join(",")})`);
   const wanted = names ? `${name}(${names.join(",")})` : listed([...forms, "choices(a,b)"], "or");

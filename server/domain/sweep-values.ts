@@ -2,7 +2,7 @@ import { daysAfter } from "./cycle";
 import type { NodeDef } from "./definition";
 import { Refusal } from "./errors";
 import { type GivenValue, membersOf, parseExact } from "./json-text";
-import { valueFromText, valueProblem, valueToText } from "./values";
+import { numberFromText, valueFromText, valueProblem, valueToText } from "./values";
 
 export const MAX_SWEEP = 5000;
 
@@ -55,21 +55,25 @@ export function combinations(lists: [name: string, values: GivenValue[]][]): Rec
   );
 }
 
-const NUMBER = String.raw`[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?`;
+const NUMBER = String.raw`[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?%?`;
 const END = String.raw`\s*(\d{4}-\d\d-\d\d|${NUMBER})\s*`;
 const RANGE = new RegExp(String.raw`^${END}\.\.${END}(?::\s*(${NUMBER})\s*)?$`);
 
 /** Reads "1..10", "0..1:0.25" or "10..0:-2" as a range. */
-function rangeFromText(text: string): Range | undefined {
+function rangeFromText(node: NodeDef, text: string): Range | undefined {
   const [, from, to, step] = RANGE.exec(text) ?? [];
-  const read = (end: string) => (/^\d{4}-/.test(end) ? end : Number(end));
-  return from && to ? { from: read(from), to: read(to), step: step ? Number(step) : undefined } : undefined;
+  const number = (part: string) => numberFromText(node, part) ?? Number.NaN;
+  const read = (end: string) => (/^\d{4}-/.test(end) ? end : number(end));
+  if (!from || !to || (text.includes("%") && !node.percent)) return undefined;
+  // The usual step of 1 would be 100%.
+  const usualStep = text.includes("%") ? 0.01 : undefined;
+  return { from: read(from), to: read(to), step: step ? number(step) : usualStep };
 }
 
 /** Reads what a person typed: values between commas, a range, or * for all the node's choices. */
 export function valuesFromText(node: NodeDef, text: string): GivenValue[] {
   const all = text.trim() === "*" && (node.choices ?? (node.type === "boolean" ? [true, false] : undefined));
-  const range = node.type !== "string" && rangeFromText(text);
+  const range = node.type !== "string" && rangeFromText(node, text);
   const typed = () =>
     (node.type === "json"
       ? valueFromText(node, `[${text}]`) && membersOf(`[${text}]`).map(([, item]) => parseExact(item))

@@ -86,14 +86,27 @@ export function choiceMeant(choices: readonly Json[], text: string): string | un
   return alike.length === 1 ? String(alike[0]) : undefined;
 }
 
+const NUMBER = /^([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d+))?\s*(%?)$/i;
+
+/** A typed number. Where the node is shown as a percentage, "20%" is 0.2. */
+export function numberFromText({ percent }: Pick<NodeDef, "percent">, text: string): number | undefined {
+  const [, digits, exponent = "0", sign] = NUMBER.exec(text.trim()) ?? [];
+  if (!digits || (sign && !percent)) return undefined;
+  // The point is moved in the text, since 1.1 / 100 is not the number that 0.011 is.
+  return Number(`${digits}e${BigInt(exponent) - BigInt(sign ? 2 : 0)}`);
+}
+
 /** Reads what a person typed. Text that does not fit the type is returned as it is, for valueProblem to refuse. */
-export function valueFromText(node: Pick<NodeDef, "type" | "choices">, text: string): GivenValue | undefined {
+export function valueFromText(
+  node: Pick<NodeDef, "type" | "choices" | "percent">,
+  text: string,
+): GivenValue | undefined {
   const trimmed = text.trim();
   switch (node.type) {
     case "number":
     case "integer": {
       if (node.type === "integer" && isLargeInteger(trimmed)) return trimmed;
-      return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(trimmed) ? Number(trimmed) : text;
+      return numberFromText(node, text) ?? text;
     }
     case "boolean":
       return /^(true|false)$/i.test(trimmed) ? trimmed.toLowerCase() === "true" : text;
