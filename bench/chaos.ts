@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { ApiError, type Client, createClient } from "@/server/contracts/client";
 import { hasEnded } from "@/server/domain/status";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
-import { partsOf, signal, started } from "@/tests/support/command";
+import { descendants, partsOf, signal, started } from "@/tests/support/command";
 import { Folder, pipeline } from "@/tests/support/folder";
 import { judge, show } from "./measure";
 
@@ -94,13 +94,14 @@ export async function chaos(): Promise<void> {
   const waiting = Array.from({ length: RUNS }, () => 1 + Math.floor(inputs() * RUNS * 2));
   const verdicts: Verdict[] = [];
   const killed: string[] = [];
-  const everSeen = new Map<number, string | undefined>();
+  const everSeen = new Map<number, { pid: number; command: string; identity?: string }>();
 
   async function strike(): Promise<void> {
     for (await sleep(3000); verdicts.length < RUNS; await sleep(3000 + kills() * 6000)) {
       const victim = VICTIMS[Math.floor(kills() * VICTIMS.length)] ?? "all";
       const parts = await partsOf(server.pid);
-      for (const pid of parts.all) everSeen.set(pid, processIdentity(pid));
+      for (const each of [{ pid: server.pid, command: "rookery start" }, ...(await descendants(server.pid))])
+        everSeen.set(each.pid, { ...each, identity: processIdentity(each.pid) });
       for (const pid of victim === "supervisor" ? [server.pid] : parts[victim]) signal(pid, "SIGKILL");
       killed.push(victim);
       if (victim !== "supervisor" && victim !== "all") continue;
@@ -116,6 +117,7 @@ export async function chaos(): Promise<void> {
     const { items } = await patiently(() => api.listRuns({ query: { limit: 1000 } }));
     await sleep(7000);
     await server.stop();
+    const left = [...everSeen.values()].filter(({ pid, identity }) => identity && processIdentity(pid) === identity);
     const count = (verdict: Verdict) => verdicts.filter((each) => each === verdict).length;
     console.log(
       `  seed ${SEED}; kills: ${VICTIMS.map((victim) => `${victim} ${killed.filter((each) => each === victim).length}`).join(", ")}`,
@@ -124,11 +126,8 @@ export async function chaos(): Promise<void> {
     show("failed, and said so", [count("failed")], "runs");
     for (const verdict of ["wrong", "lost", "stuck"] as const) judge(`${verdict} runs`, count(verdict), { atMost: 0 });
     judge("runs made twice", items.length - RUNS, { atMost: 0 });
-    judge(
-      "processes left",
-      [...everSeen].filter(([pid, identity]) => identity && processIdentity(pid) === identity).length,
-      { atMost: 0 },
-    );
+    for (const { command } of left) console.log(`  left running: ${command.slice(0, 100)}`);
+    judge("processes left", left.length, { atMost: 0 });
     judge(
       "folders left",
       ["scratch", "store/drafts"].flatMap((name) => readdirSync(join(folder.dataDir, name))).length,
