@@ -14,13 +14,16 @@ import { DATA, newPenguin } from "./warm-script";
 
 export const RELEASE = "c438b8c";
 
-async function releasedCheckout(): Promise<string> {
+/** The environment in which `rookery` is the release. */
+async function releasedCheckout(): Promise<Record<string, string>> {
   const dir = join(cacheFolder(), `release-${RELEASE}`);
+  // In one cache, each side would make the other's class archive again, and ours does that while it is being timed.
+  const env = { ROOKERY_CACHE_DIR: `${dir}-cache` };
   if (!existsSync(dir)) await execa("git", ["clone", "--quiet", "--no-checkout", packageDir, dir]);
   await execa("git", ["checkout", "--quiet", RELEASE], { cwd: dir });
   // It builds itself here, where no one waits for its address.
-  await execa(process.execPath, ["bin/rookery.mjs", "doctor"], { cwd: dir, reject: false });
-  return dir;
+  await execa(process.execPath, ["bin/rookery.mjs", "doctor"], { cwd: dir, env, reject: false });
+  return { TEST_CHECKOUT: dir, ...env };
 }
 
 /** Each side gets a folder from `project`. `round` is made once for each side, and returns what is timed. */
@@ -30,7 +33,7 @@ export async function inTurns(
   rounds: number,
   atMost = 1.05,
 ): Promise<void> {
-  const checkout = await releasedCheckout();
+  const released = await releasedCheckout();
   const folders = [project(), project()] as const;
   const compare = async (ours: Stage, theirs: Stage) => {
     for (const [name, prepare] of Object.entries(cases)) {
@@ -46,7 +49,7 @@ export async function inTurns(
       judge(`${name} ÷ 0.1.0`, show(name, samples[0]) / show(`${name}, in 0.1.0`, samples[1]), { atMost });
     }
   };
-  await onRookery(folders[0], (ours) => onRookery(folders[1], (theirs) => compare(ours, theirs), [], checkout));
+  await onRookery(folders[0], (ours) => onRookery(folders[1], (theirs) => compare(ours, theirs), [], released));
 }
 
 const chainOf = (pipeline: string) => async (stage: Stage) => {

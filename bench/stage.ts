@@ -27,14 +27,16 @@ export async function onRookery<T>(
   folder: Folder,
   measure: (stage: Stage) => Promise<T>,
   flags: string[] = [],
-  checkout?: string,
+  released?: Record<string, string>,
 ): Promise<T> {
-  const server = await started(folder, ["--port", "0", ...flags], { TEST_CHECKOUT: checkout });
+  // Set-up that is still to do would go on behind the pages, and take a core from what is measured.
+  await ensureToolchain();
+  const server = await started(folder, ["--port", "0", ...flags], released);
   const api = createClient(server.url);
   try {
     return await measure({
       pid: server.pid,
-      isRelease: checkout !== undefined,
+      isRelease: released !== undefined,
       api,
       url: server.url,
       scenario: async (pipeline = "p") => (await api.createScenario({ body: { pipeline, name: "bench" } })).id,
