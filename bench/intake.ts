@@ -99,5 +99,6 @@ export async function uploads(): Promise<void> {
       };
     };
   const cases = Object.fromEntries(UPLOADS.map((each) => [each.what, upload(each)]));
-  await inTurns(() => folderWith(nodes), cases, 8);
+  // Sending the same bytes can take twice as long from one round to the next, so a few rounds tell nothing.
+  await inTurns(() => folderWith(nodes), cases, 30);
 }
