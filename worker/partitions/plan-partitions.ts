@@ -7,9 +7,10 @@ import { listed } from "@/server/domain/wording";
 import type { ListedPartition } from "@/server/engine/partition-queue";
 import type { Order } from "@/server/engine/types";
 import { hashOf } from "@/server/platform/hash";
-import type { Column } from "@/server/tables/table";
+import { type Column, dataFiles } from "@/server/tables/table";
 import type { Prepared } from "@/worker/attempt/prepare-work";
 import { clusterOf } from "@/worker/clusters/clusters";
+import type { Work } from "@/worker/runners/runner";
 import { type Split, splitInput } from "./split-table";
 
 /** The partitions of one attempt at a task with `each`. Every worker that plans them comes to the same. */
@@ -23,6 +24,17 @@ export type Plan = {
   splits: Map<string, Split>;
   partitions: ListedPartition[];
 };
+
+function whyNotSplit(work: Work, column: string): string {
+  const tables = [...work.inputs.values()].filter(({ node }) => node.type === "table");
+  // Partitions are found by their files, so a folder of empty files seems to have none.
+  const empty = tables.find(
+    (input) => "listing" in input && input.listing.isFolder && dataFiles(input.listing).length === 0,
+  );
+  if (empty) return `the folder of ${empty.node.name} holds no data.`;
+  const names = tables.map(({ node }) => node.name);
+  return `${listed(names)} ${names.length > 1 ? "are" : "is"} not partitioned by that column. A partitioned table has folders such as ${column}=…, or is written with partitionBy.`;
+}
 
 /** `tokens` stand in the keys for the inputs that are given whole. */
 export async function planPartitions(
@@ -46,13 +58,7 @@ export async function planPartitions(
     if (split) splits.set(name, split);
   }
   const [first] = splits.values();
-  if (!first) {
-    const tables = [...work.inputs.values()].flatMap(({ node }) => (node.type === "table" ? node.name : []));
-    throw new Refusal(
-      "invalid_project",
-      `${task} runs on each ${column}, but ${listed(tables)} ${tables.length > 1 ? "are" : "is"} not partitioned by that column. A partitioned table has folders such as ${column}=…, or is written with partitionBy.`,
-    );
-  }
+  if (!first) throw new Refusal("invalid_project", `${task} runs on each ${column}, but ${whyNotSplit(work, column)}`);
   const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
   const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
   const shared = hashOf({ ...order.parts, inputs: { ...tokens, ...schemas } });
