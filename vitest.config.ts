@@ -7,7 +7,10 @@ export default defineConfig({
     include: process.env.TEST_SUITE
       ? [`tests/${process.env.TEST_SUITE}/*.test.ts`]
       : ["{bin,cli,components,server,worker}/**/*.test.ts", "tests/*.test.ts"],
-    globalSetup: "tests/support/global-setup.ts",
+    globalSetup: [
+      "tests/support/global-setup.ts",
+      ...(process.env.TEST_SUITE === "clusters" ? ["tests/clusters/support/server-jars.ts"] : []),
+    ],
     maxWorkers: 2,
     // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.
     testTimeout: 600_000,

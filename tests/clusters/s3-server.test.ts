@@ -6,8 +6,9 @@ import { expect, test } from "vitest";
 import { freePort } from "@/server/platform/ports";
 import { S3 } from "@/server/store/s3";
 import { pipeline } from "../support/folder";
-import { JAVA, jarsOf } from "../support/java";
+import { JAVA } from "../support/java";
 import { rookery } from "../support/rookery";
+import { s3ProxyJars } from "./support/server-jars";
 import { daemon, scratch, until } from "./support/servers";
 
 /** S3Proxy is a server that people run in earnest. Unlike moto, it checks each signature and checksum. */
@@ -29,7 +30,7 @@ writeFileSync(
     .map((entry) => entry.join("="))
     .join("\n"),
 );
-const classPath = (await jarsOf(["org.gaul:s3proxy:3.0.0"], false)).join(":");
+const classPath = (await s3ProxyJars()).join(":");
 const server = daemon(
   JAVA,
   ["-XX:TieredStopAtLevel=1", "-cp", classPath, "org.gaul.s3proxy.Main", "--properties", "conf"],

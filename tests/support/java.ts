@@ -10,12 +10,10 @@ export const toolchain = JSON.parse(String(process.env.TEST_TOOLCHAIN));
 export const JAVA = join(toolchain.javaHome, "bin", "java");
 
 /** If `alone`, without what they depend on. */
-export const jarsOf = (packages: string[], alone = true) =>
-  packageJars(
-    { cacheDir: cacheFolder(), toolchain },
-    { packages, repositories: [], alone },
-    { signal: new AbortController().signal, print() {}, report() {} },
-  );
+export const jarsOf = (
+  packages: string[],
+  { alone = true, cacheDir = cacheFolder(), signal = new AbortController().signal } = {},
+) => packageJars({ cacheDir, toolchain }, { packages, repositories: [], alone }, { signal, print() {}, report() {} });
 
 /** Compiles one class against Spark, into app.jar. The compiler is a package, since Rookery needs no javac. */
 export async function buildJar(folder: Folder, name: string, source: string) {

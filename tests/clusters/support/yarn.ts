@@ -2,13 +2,10 @@ import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { globSync } from "tinyglobby";
 import { freePort } from "@/server/platform/ports";
-import { JAVA, jarsOf, toolchain } from "@/tests/support/java";
+import { JAVA, toolchain } from "@/tests/support/java";
+import { yarnJars } from "./server-jars";
 import { daemon, getJson, scratch, until } from "./servers";
 
-const PACKAGES = [
-  "org.apache.hadoop:hadoop-client-minicluster:3.5.0",
-  ...["bcprov", "bcpkix", "bcutil"].map((name) => `org.bouncycastle:${name}-jdk18on:1.82`),
-];
 const ADDRESSES = [
   ...["address", "scheduler.address", "resource-tracker.address", "admin.address", "webapp.address"].map(
     (name) => `resourcemanager.${name}`,
@@ -47,7 +44,7 @@ export async function startYarn() {
     "jars/{hadoop-client,slf4j,log4j,commons-logging,jcl-,snappy,jakarta.,javax.,jaxb,istack,txw}*.jar",
     { cwd: toolchain.sparkHome, absolute: true },
   );
-  const classPath = [conf, ...(await jarsOf(PACKAGES)), ...sparks].join(":");
+  const classPath = [conf, ...(await yarnJars()), ...sparks].join(":");
   const options = [
     ...process.env.SPARK_SUBMIT_OPTS.split(" "),
     "--add-opens",
