@@ -1,4 +1,3 @@
-import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { cacheFolder } from "@/bin/spark.mjs";
 import { jarsOf } from "@/tests/support/java";
@@ -10,7 +9,6 @@ const YARN = [
 
 /** A cache is locked during a download. These take minutes, so they have their own, and no task waits behind them. */
 const cacheDir = join(cacheFolder(), "test-servers");
-mkdirSync(cacheDir, { recursive: true });
 
 export const yarnJars = (signal?: AbortSignal) => jarsOf(YARN, { cacheDir, signal });
 export const s3ProxyJars = (signal?: AbortSignal) =>
