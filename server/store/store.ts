@@ -11,6 +11,18 @@ import { isPartitioned, type ListedFile, type Listing, list } from "./listing";
 import { OWN_NAME } from "./own-name";
 import { REQUESTS_AT_ONCE, S3 } from "./s3";
 
+/**
+ * Gives a draft its name. Whoever was first wins, since others may be reading that one by now. A link never replaces a
+ * file, and a rename never replaces a folder with something in it.
+ */
+async function placeUnlessThere(draft: string, path: string): Promise<void> {
+  try {
+    await link(draft, path).catch(() => (existsSync(path) ? undefined : rename(draft, path)));
+  } catch (error) {
+    if (!existsSync(path)) throw error;
+  }
+}
+
 /** The folder of immutable files. Postgres refers to them by relative path, so a data folder can be moved. */
 export class Store {
   readonly root: string;
@@ -83,8 +95,7 @@ export class Store {
     if (known) await rm(home, { recursive: true, force: true });
     const draft = await this.draftPath();
     linkFiles(links, draft, home);
-    // Whoever was first wins.
-    await rename(draft, home).catch(() => rm(draft, { recursive: true }));
+    await placeUnlessThere(draft, home).finally(() => rm(draft, { recursive: true, force: true }));
     const made = await list(home);
     return isWhole(made) ? made : undefined;
   }
@@ -171,8 +182,7 @@ export class Store {
     try {
       await make(draft);
       await flush((await list(draft)) as Listing);
-      // Whoever was first wins, since others may be reading that one by now.
-      await link(draft, path).catch(() => (existsSync(path) ? undefined : rename(draft, path)));
+      await placeUnlessThere(draft, path);
     } finally {
       await rm(draft, { recursive: true, force: true });
     }
