@@ -1,0 +1,139 @@
+import type { Json, NodeDef, NodeType, PipelineDef } from "./definition";
+import { Refusal } from "./errors";
+import { nodeNamed } from "./graph";
+import { floatText, type GivenValue, membersOf, parseExact, plainValue, stringifyExact } from "./json-text";
+import { isLargeInteger, valueProblem } from "./values";
+import { clipped, listed } from "./wording";
+
+/**
+ * A field is one key of a `json` node's object, at any depth, and is named `node.key`. It can be set, swept and studied
+ * by itself. Nothing declares it: it exists where the node's value has it, and its type is that of what it holds.
+ */
+
+/** `node` stands in for the field wherever an input is checked or shown, under the field's full name. */
+export type Field = { node: NodeDef; key: string; value: GivenValue };
+
+/** An object with more is edited as JSON, since a form of it would not be read. */
+const MAX_IN_A_FORM = 40;
+
+/** A node's name has no dot, so the first one ends it. */
+export function splitField(name: string): [node: string, key?: string] {
+  const dot = name.indexOf(".");
+  return dot < 0 ? [name] : [name.slice(0, dot), name.slice(dot + 1)];
+}
+
+/** Of a key that is written twice, the last counts. */
+const entriesOf = (text: string) => new Map(text.startsWith("{") ? membersOf(text) : []);
+
+/** The keys that lead to the field, and its JSON. A key may itself have a dot in it. */
+function locate(text: string, key: string): { path: string[]; text: string } | undefined {
+  const entries = entriesOf(text);
+  const own = entries.get(key);
+  if (own !== undefined) return { path: [key], text: own };
+  for (const [first, inner] of entries) {
+    const found = key.startsWith(`${first}.`) && locate(inner, key.slice(first.length + 1));
+    if (found) return { ...found, path: [first, ...found.path] };
+  }
+  return undefined;
+}
+
+/** The members that are not objects with keys of their own. */
+function leavesOf(text: string): [key: string, text: string][] {
+  return [...entriesOf(text)].flatMap(([key, inner]): [string, string][] => {
+    const below = leavesOf(inner);
+    return below.length > 0 ? below.map(([rest, leaf]) => [`${key}.${rest}`, leaf]) : [[key, inner]];
+  });
+}
+
+const isWholeText = (text: string) => /^-?\d+$/.test(text);
+
+/** Whoever wrote `10` may well try 10.5, so a whole number is a number too. Only one too large for that is an integer. */
+function typeOf(text: string): NodeType {
+  if (text.startsWith('"')) return "string";
+  if (text === "true" || text === "false") return "boolean";
+  if (isLargeInteger(text)) return "integer";
+  return /^-?\d/.test(text) ? "number" : "json";
+}
+
+function standIn({ name, fields = {}, scope }: NodeDef, key: string, type: NodeType): NodeDef {
+  return { ...(Object.hasOwn(fields, key) && fields[key]), name: `${name}.${key}`, type, scope };
+}
+
+const fieldFrom = (node: NodeDef, key: string, text: string): Field => ({
+  node: standIn(node, key, typeOf(text)),
+  key,
+  value: parseExact(text),
+});
+
+/** The fields that a form shows in the node's place. With none, it shows the node itself. */
+export function fieldsOf(node: NodeDef, whole: GivenValue | undefined): Field[] {
+  const leaves = node.type === "json" && !node.choices && whole !== undefined ? leavesOf(stringifyExact(whole)) : [];
+  const isAmbiguous = new Set(leaves.map(([key]) => key)).size < leaves.length;
+  return isAmbiguous || leaves.length > MAX_IN_A_FORM ? [] : leaves.map(([key, text]) => fieldFrom(node, key, text));
+}
+
+export function requireKeys({ name, type }: NodeDef, key: string): void {
+  if (type !== "json") throw new Refusal("invalid_value", `${name} is of type ${type}, so it has no key "${key}".`);
+}
+
+function found(node: NodeDef, whole: GivenValue | undefined, key: string) {
+  requireKeys(node, key);
+  if (whole === undefined)
+    throw new Refusal("invalid_value", `${node.name} has no value, and so no key "${key}". Set all of it first.`);
+  const text = stringifyExact(whole);
+  const place = locate(text, key);
+  if (place) return place;
+  const known = leavesOf(text).map(([each]) => each);
+  const advice = known.length > 0 ? `It has ${clipped(listed(known), 300)}` : "It is no object with keys";
+  throw new Refusal("invalid_value", `${node.name} has no key "${key}". ${advice}.`);
+}
+
+/** It refuses a key that the value does not have, since a mistyped one would change nothing in silence. */
+export function fieldNamed(node: NodeDef, whole: GivenValue | undefined, key: string): Field & { isWhole: boolean } {
+  const { text } = found(node, whole, key);
+  return { ...fieldFrom(node, key, text), isWhole: isWholeText(text) };
+}
+
+export function fieldValue(whole: GivenValue | undefined, key: string): Json | undefined {
+  const place = whole === undefined ? undefined : locate(stringifyExact(whole), key);
+  return place && plainValue(parseExact(place.text));
+}
+
+/** A float stays a float, and an integer stays one if the new value is whole. */
+function textLike(former: string, value: GivenValue): string {
+  const type = typeOf(former);
+  if (type !== "number" && type !== "integer") return stringifyExact(value);
+  if (isLargeInteger(value)) return String(value);
+  return isWholeText(former) ? stringifyExact(value) : floatText(Number(plainValue(value)));
+}
+
+function replaced(text: string, [first, ...rest]: string[], leaf: string): string {
+  if (first === undefined) return leaf;
+  const members = [...entriesOf(text)].map(
+    ([key, inner]) => `${JSON.stringify(key)}:${key === first ? replaced(inner, rest, leaf) : inner}`,
+  );
+  return `{${members}}`;
+}
+
+/** The node's value with one field changed. All else in it stays exactly as it was written. */
+export function withField(node: NodeDef, whole: GivenValue | undefined, key: string, value: GivenValue): GivenValue {
+  const { path, text } = found(node, whole, key);
+  const type = isWholeText(text) && isLargeInteger(value) ? "integer" : typeOf(text);
+  const problem = valueProblem(standIn(node, key, type), value);
+  if (problem) throw new Refusal("invalid_value", problem);
+  return parseExact(replaced(stringifyExact(whole), path, textLike(text, value)));
+}
+
+/** Of two inputs of which one lies inside the other, only one could have its way. */
+export function refuseOverlap(names: string[]): void {
+  for (const outer of names) {
+    const inner = names.find((name) => name.startsWith(`${outer}.`));
+    if (inner) throw new Refusal("invalid_value", `${inner} is a part of ${outer}. Vary only one of them.`);
+  }
+}
+
+/** An input, or a field of one, as far as it can be known without its value: enough to label it and to show numbers. */
+export function labelledInput(pipeline: PipelineDef, name: string): NodeDef {
+  const [own, key] = splitField(name);
+  return key === undefined ? nodeNamed(pipeline, own) : standIn(nodeNamed(pipeline, own), key, "json");
+}
