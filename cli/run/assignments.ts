@@ -4,13 +4,15 @@ import { userPath } from "@/cli/folders";
 import { plain } from "@/cli/terminal";
 import type { Upload } from "@/server/contracts/create-with-files";
 import { corrections } from "@/server/contracts/table-options";
-import { dataKind, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { Refusal } from "@/server/domain/errors";
+import { splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import type { GivenValue } from "@/server/domain/json-text";
 import { valueFromText, valueProblem } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
+import { readInput } from "./read-input";
 
 type Assignments = { values: Record<string, GivenValue>; files: (Upload & { path: string })[] };
 
@@ -28,6 +30,14 @@ function textOf(path: string): string {
     if (error instanceof TypeError) throw new Refusal("invalid_value", `${path} is not UTF-8 text. Save it as UTF-8.`);
     throw error;
   }
+}
+
+function checkedValue(node: NodeDef, text: string): GivenValue {
+  const value = valueFromText(node, text);
+  const problem =
+    value === undefined ? `${node.name} must be valid JSON. Text needs double quotes.` : valueProblem(node, value);
+  if (problem) throw new Refusal("invalid_value", problem);
+  return value as GivenValue;
 }
 
 function correct({ files }: Assignments, option: string): void {
@@ -56,9 +66,10 @@ export async function readAssignments(
   for (const option of options) {
     const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
     if (!name) throw new Refusal("invalid_request", `--set takes node=value or node=@file, not "${option}".`);
-    const node = nodeNamed(pipeline, name);
+    const [own, key] = splitField(name);
+    const node = nodeNamed(pipeline, own);
     const path = /^@[^@]/.test(text) ? existingFile(text) : undefined;
-    if (dataKind(node) !== "value") {
+    if (dataKind(node) !== "value" && key === undefined) {
       if (node.type === "object" || node.type === "figure")
         throw new Refusal(
           "invalid_value",
@@ -68,13 +79,11 @@ export async function readAssignments(
       assignments.files.push({ node: name, name: basename(path), path, content: await openAsBlob(path) });
       continue;
     }
-    const value = valueFromText(node, path ? textOf(path) : text.replace(/^@@/, "@"));
-    const problem =
-      value === undefined ? `${name} must be valid JSON. Text needs double quotes.` : valueProblem(node, value);
-    if (problem) throw new Refusal("invalid_value", problem);
+    const typed = path ? textOf(path) : text.replace(/^@@/, "@");
+    const value = readInput(pipeline, name, (input) => checkedValue(input, typed));
     if (node.type === "string" && !path && node.choices && value !== text)
       console.error(plain(`${name}: Read "${text}" as "${value}".`));
-    assignments.values[name] = value as GivenValue;
+    assignments.values[name] = value;
   }
   for (const option of reads) correct(assignments, option);
   return assignments;

@@ -13,6 +13,7 @@ import { eventStream } from "@/server/events/event-stream";
 import type { ProjectWatch } from "@/server/events/watch-projects";
 import { type Download, download } from "@/server/nodes/download-node";
 import { editRows, resetNode, restoreVersion, setNode } from "@/server/nodes/edit-node";
+import { listStartingValues } from "@/server/nodes/field-values";
 import { listVersions } from "@/server/nodes/history";
 import { openTable } from "@/server/nodes/node-files";
 import { getDeltaHistory, getModel, getNode, listFiles, previewFile } from "@/server/nodes/read-node";
@@ -86,6 +87,7 @@ export function createHandlers(
     health: () => checkHealth(ctx),
     listProjects: async () => ({ items: await listProjects(ctx.workspace) }),
     getPipeline: ({ params }) => getPipeline(ctx, params.name),
+    listStartingValues: ({ params }) => listStartingValues(ctx, params.name),
     getTask: ({ params }) => getTask(ctx, params.name, params.task),
     saveSequence: ({ params, body }) => saveSequence(ctx, params.name, body),
     deleteSequence: ({ params }) => deleteSequence(ctx, params.name, params.sequence),

@@ -71,7 +71,7 @@ export const nodeRoutes = {
   setNode: {
     method: "PUT",
     path: NODE,
-    summary: "Set an input's value, or override an output",
+    summary: "Set an input's value, or as node.key one field of it, or override an output",
     body: z.strictObject({ value: givenValue, ...edit }),
     exactAt: ["value"],
     answer: node,

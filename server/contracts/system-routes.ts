@@ -24,6 +24,16 @@ export const systemRoutes = {
     summary: "A pipeline with its sequences, comparators and schedules",
     answer: pipelineDetail,
   },
+  listStartingValues: {
+    method: "GET",
+    path: "/pipelines/{name}/values",
+    summary: "The values that a new scenario would begin with",
+    answer: z.object({
+      values: z
+        .record(z.string(), z.string())
+        .meta({ description: "By input, as exact JSON. Over 16 KiB is left out" }),
+    }),
+  },
   getTask: {
     method: "GET",
     path: "/pipelines/{name}/tasks/{task}",

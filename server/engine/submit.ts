@@ -48,7 +48,7 @@ async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, 
   const { slotOf: stored, results, ...opened } = await openWithSlots(ctx, scenarioId);
   const open = await runnable(ctx, opened);
   const { scenario, pipeline, projectDir } = open;
-  const edits = valuePuts(open, stored, request.values ?? {}, request.revisions ?? {}).map(storablePut);
+  const edits = (await valuePuts(ctx, open, stored, request.values ?? {}, request.revisions ?? {})).map(storablePut);
   const slotOf = withPuts(stored, edits);
   const tasks = await chooseTasks(
     ctx,

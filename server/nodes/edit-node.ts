@@ -4,6 +4,7 @@ import type { rowsEdit } from "@/server/contracts/node-routes";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { splitField, withField } from "@/server/domain/fields";
 import { overrideProblem } from "@/server/domain/fixed-paths";
 import type { GivenValue } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
@@ -18,6 +19,7 @@ import { convertedDraft, describedDraft } from "@/server/versions/table-versions
 import { valueDraft } from "@/server/versions/value-versions";
 import { isIntact, misfit, type VersionSchema } from "@/server/versions/versions";
 import { checkUpload } from "./check-upload";
+import { presentValues, wholeValues } from "./field-values";
 import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { lockScenario, type OpenScenario } from "./open-scenario";
 import { type Put, putVersions, storablePut } from "./put-versions";
@@ -95,16 +97,24 @@ function refuseObject({ name, type }: NodeDef): void {
 }
 
 export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: GivenValue }): Promise<NodeView> {
-  return edit(ctx, ref, given, async ({ node }) => ({ content: valueDraft(node, given.value) }));
+  const [name, key] = splitField(ref.node);
+  if (key === undefined) return edit(ctx, ref, given, async ({ node }) => ({ content: valueDraft(node, given.value) }));
+  return edit(ctx, { ...ref, node: name }, { ...given, isOnTop: true }, async ({ node, open }) => {
+    const whole = node.type === "json" ? await presentValues(ctx, open, open.scenario)(node) : undefined;
+    return { content: valueDraft(node, withField(node, whole, key, given.value)) };
+  });
 }
 
 /** What `setNode` would store for each of these values, for a run that sets them itself. */
-export function valuePuts(
-  { scenario, pipeline }: OpenScenario,
+export async function valuePuts(
+  ctx: Context,
+  open: OpenScenario,
   slotOf: SlotOf,
-  values: Record<string, GivenValue>,
+  given: Record<string, GivenValue>,
   revisions: Record<string, number>,
-): Put[] {
+): Promise<Put[]> {
+  const { scenario, pipeline } = open;
+  const values = await wholeValues(pipeline, given, presentValues(ctx, open, scenario, slotOf));
   const stray = Object.keys(revisions).find((name) => !Object.hasOwn(values, name));
   if (stray) throw new Refusal("invalid_request", `revisions: ${stray} is not among the values.`);
   return Object.entries(values).map(([name, value]) => {
@@ -112,9 +122,12 @@ export function valuePuts(
     const content = valueDraft(node, value);
     const ignored = overrideProblem(pipeline, node);
     if (ignored) throw new Refusal("invalid_value", ignored);
-    const isApart = slotOf(scenario, node, pipeline)?.isApart === true;
+    const slot = slotOf(scenario, node, pipeline);
+    const isApart = slot?.isApart === true;
     const owner = isApart ? scenario.id : ownerOf(scenario, pipeline, node);
-    const revision = Object.hasOwn(revisions, name) ? revisions[name] : undefined;
+    // A field was set in the value as it was read, so that must not have changed since.
+    const read = Object.hasOwn(given, name) ? undefined : (slot?.revision ?? 0);
+    const revision = Object.hasOwn(revisions, name) ? revisions[name] : read;
     return { owner, node: name, isOverride: isApart || isFilledByRuns(pipeline, node), content, revision };
   });
 }

@@ -8,6 +8,7 @@ import { Refusal } from "@/server/domain/errors";
 import { checkedTags } from "@/server/domain/tags";
 import { defaultOf } from "@/server/domain/values";
 import { lockCycles, settlePrimaries } from "@/server/nodes/cycles";
+import { startingValues, wholeValues } from "@/server/nodes/field-values";
 import { type Put, putVersions, storablePut } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
@@ -15,6 +16,7 @@ import { jsonb, type Prisma } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { inputNamed } from "@/server/project/suggest";
+import type { Located } from "@/server/project/workspace";
 import { valueDraft } from "@/server/versions/value-versions";
 
 export type NewScenario = z.output<typeof newScenario>;
@@ -43,6 +45,15 @@ export function checkedProperties(properties: Record<string, Json>): Prisma.Inpu
   return JSON.parse(text);
 }
 
+export const dateOf = (ctx: Context, { timezone }: PipelineDef, date?: string) =>
+  date ? instantOf(date, timezone) : ctx.now();
+
+/** The values for a new scenario, with any fields among them set in what it would begin with. */
+export function valuesFor(ctx: Context, { project, pipeline }: Located, request: Pick<NewScenario, "values" | "date">) {
+  const starting = startingValues(ctx, { pipeline, projectDir: project.dir }, dateOf(ctx, pipeline, request.date));
+  return wholeValues(pipeline, request.values ?? {}, starting);
+}
+
 /** Defaults are stored as values, so a later change of a default leaves the scenario as it is. A shared one is not touched. */
 export function draftScenario(
   ctx: Context,
@@ -51,7 +62,7 @@ export function draftScenario(
   request: Omit<NewScenario, "pipeline">,
 ): ScenarioDraft {
   const { name, description, pinned } = request;
-  const date = request.date ? instantOf(request.date, pipeline.timezone) : ctx.now();
+  const date = dateOf(ctx, pipeline, request.date);
   const tags = checkedTags(pipeline, request.tags ?? []);
   const properties = checkedProperties(request.properties ?? {});
   const details = {
@@ -124,8 +135,9 @@ export async function insertScenarios(
 
 /** Returns its id. */
 export async function createScenario(ctx: Context, request: NewScenario): Promise<string> {
-  const { pipeline } = await ctx.workspace.runnable(request.pipeline);
-  const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), request);
+  const located = await ctx.workspace.runnable(request.pipeline);
+  const [{ pipeline }, values] = [located, await valuesFor(ctx, located, request)];
+  const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { ...request, values });
   await ctx.outbox.transaction((tx, events) => insertScenarios(tx, events, ctx.actor, [draft]));
   return draft.row.id;
 }

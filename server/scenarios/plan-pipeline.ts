@@ -8,7 +8,7 @@ import { inputNamed } from "@/server/project/suggest";
 import { planRun } from "@/server/runs/plan-run";
 import { correctionsHash } from "@/server/versions/table-versions";
 import { type Draft, filesKind, tokenOf } from "@/server/versions/versions";
-import { draftScenario } from "./create-scenario";
+import { draftScenario, valuesFor } from "./create-scenario";
 
 /** The plan for a scenario that is only imagined, so that a dry run leaves nothing behind and changes no shared node. */
 export async function planPipeline(
@@ -17,7 +17,8 @@ export async function planPipeline(
   { values, files = {}, date, ...request }: z.output<typeof runRoutes.planPipeline.body>,
 ): Promise<PlanView> {
   const { project, pipeline } = await ctx.workspace.runnable(name);
-  const { row, puts } = draftScenario(ctx, pipeline, "", { name, values, date });
+  const wholes = await valuesFor(ctx, { project, pipeline }, { values, date });
+  const { row, puts } = draftScenario(ctx, pipeline, "", { name, values: wholes, date });
   const tokens = [
     ...puts.map(({ node, content }) => [node, (content as Draft).fingerprint]),
     ...Object.entries(files).map(([key, file]) => {

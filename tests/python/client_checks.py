@@ -51,6 +51,10 @@ frame = pd.DataFrame(
 scenario = rookery.create("p", rate=np.float64(2), rows=frame)
 scenario["day"] = dt.date(2024, 2, 29)
 scenario["options"] = {"scale": 1.0, "id": 2**60 + 1}
+scenario["options.scale"] = 3
+assert repr([scenario["options.scale"], scenario["options.id"]]) == repr([3.0, 2**60 + 1])
+raises(RookeryError, 'options has no key "size"', lambda: scenario["options.size"])
+scenario["options.scale"] = 1
 raises(RookeryError, "same is empty", lambda: scenario["same"])
 run = scenario.run()
 assert (run.status, run.jobs["copy"], run.log("copy")) == ("completed", "completed", "copying\n")

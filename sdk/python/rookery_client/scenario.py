@@ -27,6 +27,17 @@ def takes_file(node: Json) -> bool:
     return node["type"] in ("table", "file")
 
 
+def _field(value: object, key: str, node: str) -> object:
+    """A key may itself have a dot in it."""
+    members = value if isinstance(value, dict) else {}
+    if key in members:
+        return members[key]
+    for first, inner in members.items():
+        if key.startswith(f"{first}."):
+            return _field(inner, key[len(first) + 1 :], f"{node}.{first}")
+    raise RookeryError(f'{node} has no key "{key}".', "invalid_value")
+
+
 class Scenario:
     def __init__(self, api: Api, state: Json) -> None:
         self._api = api
@@ -37,7 +48,8 @@ class Scenario:
         self.url = f"{api.url}/scenarios/{self.id}"
 
     def _node(self, name: str) -> Json:
-        """The pipeline may have been edited, so the server has the last word on a name."""
+        """For a field, its node. The pipeline may have been edited, so the server has the last word on a name."""
+        name = name.partition(".")[0]
         if name not in self._nodes:
             self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
             self._nodes = Scenario(self._api, self._api.json("GET /scenarios/{}", self.id))._nodes
@@ -82,6 +94,9 @@ class Scenario:
 
     def read(self, name: str, *, allow_stale: bool = False) -> Any:
         """A DataFrame for a table, a value as its task would get it, and the bytes of a file or a figure."""
+        if "." in name:
+            node, _, key = name.partition(".")
+            return _field(self.read(node, allow_stale=allow_stale), key, node)
         kind, view = self._node(name)["type"], self._view(name, allow_stale)
         if "value" in view:
             value = json.loads(view["exact"]) if "exact" in view else view["value"]

@@ -1,0 +1,72 @@
+import type { Context } from "@/server/context";
+import { cycleOf } from "@/server/domain/cycle";
+import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { splitField, withField } from "@/server/domain/fields";
+import { splitNodes } from "@/server/domain/graph";
+import { type GivenValue, parseExact, stringifyExact } from "@/server/domain/json-text";
+import { defaultOf } from "@/server/domain/values";
+import { inputNamed } from "@/server/project/suggest";
+import { lookAtSource } from "@/server/versions/sources";
+import { storedText } from "@/server/versions/value-versions";
+import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "./slots";
+
+/** Turns values for fields, such as `options.rate`, into whole values of their nodes. Only those are ever stored. */
+
+type Values = Record<string, GivenValue>;
+type Place = { pipeline: PipelineDef; projectDir?: string };
+type ValueOf = (node: NodeDef) => Promise<GivenValue | undefined>;
+
+/** What the scenario's value nodes hold: a stored version, or else the default, or else what the file at the path says. */
+export function presentValues(
+  ctx: Context,
+  { pipeline, projectDir }: Place,
+  scenario: Holder,
+  slots?: SlotOf,
+): ValueOf {
+  return async (node) => {
+    slots ??= await loadSlots(ctx.db, [scenario]);
+    const isFilled = isFilledByRuns(pipeline, node);
+    const version = versionIn(slots(scenario, node, pipeline), isFilled);
+    if (!version && (node.default !== undefined || isFilled || !node.path || !projectDir)) return defaultOf(node);
+    const stored = version ?? (await lookAtSource(ctx, projectDir as string, node)).value;
+    return stored?.value ? parseExact(storedText(stored)) : undefined;
+  };
+}
+
+/** Like `presentValues`, for a scenario that would be made at that date. */
+export function startingValues(ctx: Context, place: Place, date: Date): ValueOf {
+  const { pipeline } = place;
+  const scenario = { id: "", pipelineName: pipeline.name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
+  const present = presentValues(ctx, place, scenario);
+  return async (node) =>
+    node.default !== undefined && ownerOf(scenario, pipeline, node) === scenario.id ? defaultOf(node) : present(node);
+}
+
+/** A field changes the whole value that is given beside it, or else the one that its node has. */
+export async function wholeValues(pipeline: PipelineDef, values: Values, valueIn: ValueOf): Promise<Values> {
+  const wholes = new Map(Object.entries(values).filter(([name]) => splitField(name)[1] === undefined));
+  for (const [name, value] of Object.entries(values)) {
+    const [own, key] = splitField(name);
+    if (key === undefined) continue;
+    const node = inputNamed(pipeline, own);
+    const whole = wholes.has(own) ? wholes.get(own) : node.type === "json" ? await valueIn(node) : undefined;
+    wholes.set(own, withField(node, whole, key, value));
+  }
+  return Object.fromEntries(wholes);
+}
+
+/** For a form to begin with. A larger value is left out, and so is one whose file cannot be read. */
+const MAX_LISTED_LENGTH = 16 * 1024;
+
+export async function listStartingValues(ctx: Context, name: string): Promise<{ values: Record<string, string> }> {
+  const { project, pipeline } = (await ctx.workspace.find(name)) ?? (await ctx.workspace.runnable(name));
+  const starting = startingValues(ctx, { pipeline, projectDir: project.dir }, ctx.now());
+  const values: Record<string, string> = {};
+  for (const node of splitNodes(pipeline).inputs.filter((each) => dataKind(each) === "value")) {
+    const value = await starting(node).catch((error) => (error instanceof Refusal ? undefined : Promise.reject(error)));
+    const text = value === undefined ? undefined : stringifyExact(value);
+    if (text && text.length <= MAX_LISTED_LENGTH) values[node.name] = text;
+  }
+  return { values };
+}
