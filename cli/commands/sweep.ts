@@ -1,9 +1,9 @@
 import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
+import { readInput } from "@/cli/run/read-input";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, print } from "@/cli/terminal";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed } from "@/server/domain/graph";
 import { valuesFromText } from "@/server/domain/sweep-values";
 import { counted } from "@/server/domain/wording";
 
@@ -14,7 +14,7 @@ export async function sweep(pipelineName: string, options: Options): Promise<num
   const values = options.vary.map((option) => {
     const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
     if (!name) throw new Refusal("invalid_request", `--vary takes node=a,b,c or node=from..to, not "${option}".`);
-    return [name, valuesFromText(nodeNamed(pipeline, name), text)];
+    return [name, readInput(pipeline, name, (node) => valuesFromText(node, text))];
   });
   return withClient(options, { projectDir: project.dir, toRun: { project, pipeline } }, async (client) => {
     const { id, scenarios } = await client.createSweep({

@@ -4,7 +4,10 @@ import type { Context } from "@/server/context";
 import type { newSweep } from "@/server/contracts/scenario-routes";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { fieldNamed, refuseOverlap, splitField } from "@/server/domain/fields";
+import type { GivenValue } from "@/server/domain/json-text";
 import type { Hashes } from "@/server/domain/key-parts";
+import { remembered } from "@/server/domain/remembered";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { combinations, sweptValues } from "@/server/domain/sweep-values";
 import { clipped, listed } from "@/server/domain/wording";
@@ -12,13 +15,14 @@ import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announce } from "@/server/engine/operation";
 import { pinInputs } from "@/server/engine/pin-inputs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
+import { presentValues, startingValues, wholeValues } from "@/server/nodes/field-values";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { inputNamed } from "@/server/project/suggest";
 import { pointersOf, shareNodes } from "@/server/scenarios/change-scenario";
-import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
+import { dateOf, draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 
 /** So that its first runs begin at once, and no transaction is long. */
 const BATCH = 50;
@@ -26,8 +30,25 @@ const BATCH = 50;
 /** Every combination is checked before the first is made. Returns the sweep's id. */
 export async function createSweep(ctx: Context, request: z.output<typeof newSweep>): Promise<string> {
   const { project, pipeline } = await ctx.workspace.runnable(request.pipeline);
-  const swept = Object.entries(request.values).map(([name, given]) => ({ node: inputNamed(pipeline, name), given }));
-  const lists = swept.map(({ node, given }) => ({ node, values: sweptValues(node, given) }));
+  const base = request.base === undefined ? undefined : await findScenario(ctx.db, request.base);
+  if (base && base.pipelineName !== pipeline.name)
+    throw new Refusal("invalid_request", `${base.name} is a scenario of another pipeline.`);
+  const date = request.date ?? (base?.date ?? ctx.now()).toISOString();
+  const place = { pipeline, projectDir: project.dir };
+  // Read once, so that all combinations change the same value.
+  const usual = remembered(
+    base ? presentValues(ctx, place, base) : startingValues(ctx, place, dateOf(ctx, pipeline, date)),
+  );
+
+  const inputs = Object.keys(request.values);
+  const lists: { name: string; node: NodeDef; values: GivenValue[] }[] = [];
+  for (const [name, given] of Object.entries(request.values)) {
+    const [own, key] = splitField(name);
+    const node = inputNamed(pipeline, own);
+    const input = key === undefined ? node : fieldNamed(node, await usual(node), key).node;
+    lists.push({ name, node, values: sweptValues(input, given) });
+  }
+  refuseOverlap(inputs);
   if (lists.length === 0)
     throw new Refusal("invalid_request", "values: Name at least one input, with the values that it is to take.");
   const isShared = (node: NodeDef) => (node.scope ?? "scenario") !== "scenario" && !isFilledByRuns(pipeline, node);
@@ -37,19 +58,15 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
       "invalid_value",
       `${shared.node.name} has one value for several scenarios (its scope is ${shared.node.scope}), so it cannot be swept.`,
     );
-  const base = request.base === undefined ? undefined : await findScenario(ctx.db, request.base);
-  if (base && base.pipelineName !== pipeline.name)
-    throw new Refusal("invalid_request", `${base.name} is a scenario of another pipeline.`);
 
   const submission = await prepareSubmission(ctx, project.dir, pipeline);
-  const inputs = lists.map(({ node }) => node.name);
+  const varied = [...new Set(lists.map(({ node }) => node))];
   const id = randomUUID();
-  const date = request.date ?? (base?.date ?? ctx.now()).toISOString();
-  const named = { ...pipeline, nodes: lists.map(({ node }) => node), tasks: [] };
-  const drafts = combinations(lists.map(({ node, values }) => [node.name, values])).map((values) => {
+  const named = { ...pipeline, nodes: varied, tasks: [] };
+  async function draftOf(values: Record<string, GivenValue>) {
     const draft = draftScenario(ctx, pipeline, submission.pipelineId, {
       name: suggestedName(named, values),
-      values,
+      values: await wholeValues(pipeline, values, usual),
       tags: request.tags,
       date,
     });
@@ -58,12 +75,13 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
       row: { ...draft.row, sweepId: id },
       // A shared input gets this value in the sweep's scenarios alone.
       puts: draft.puts
-        .filter(({ node }) => !base || inputs.includes(node))
+        .filter(({ node }) => !base || varied.some(({ name }) => name === node))
         .map((put) => (put.owner === draft.row.id ? put : { ...put, owner: draft.row.id, isOverride: true })),
     };
-  });
+  }
+  const drafts = await Promise.all(combinations(lists.map(({ name, values }) => [name, values])).map(draftOf));
   const name = request.name ?? clipped(`Sweep of ${listed(inputs)}`, 100);
-  const unvaried = pipeline.nodes.filter((node) => !inputs.includes(node.name));
+  const unvaried = pipeline.nodes.filter((node) => !varied.includes(node));
   const sharedNames = unvaried.flatMap((node) => (isShared(node) ? node.name : []));
   /** How the base and the shared inputs stood at the first batch, so that no later edit splits the sweep. */
   let first: { pointers: Awaited<ReturnType<typeof pointersOf>>; pins: Hashes } | undefined;

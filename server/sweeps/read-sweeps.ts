@@ -4,6 +4,7 @@ import type { ScenarioSummary } from "@/server/contracts/resources";
 import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { fieldValue, splitField } from "@/server/domain/fields";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
 import { ACTIVE } from "@/server/domain/status";
@@ -35,6 +36,12 @@ export const listSweeps = async (ctx: Context) => ({ items: await findSweeps(ctx
 
 const freshValue = ({ nodes }: ScenarioSummary, node: string) =>
   nodes.find(({ name, state }) => name === node && state === "fresh")?.value;
+
+function inputValue(scenario: ScenarioSummary, input: string): Json | undefined {
+  const [node, key] = splitField(input);
+  const { value } = viewOf(scenario, node);
+  return key === undefined ? value : fieldValue(value, key);
+}
 
 /** Each output that is a value, or each key of one. A key goes by its own name unless that is taken. */
 function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepView["figures"] {
@@ -69,7 +76,7 @@ export async function getSweep(ctx: Context, id: string, only?: string[]): Promi
       id: scenario.id,
       name: scenario.name,
       status: scenarioStatus(scenario),
-      values: present(sweep.inputs.map((input) => [input, viewOf(scenario, input).value])),
+      values: present(sweep.inputs.map((input) => [input, inputValue(scenario, input)])),
       outputs: present(
         Object.entries(figures).map(([label, { node, field }]) => [label, fieldOf(freshValue(scenario, node), field)]),
       ),
