@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
+import { readInput } from "@/cli/run/read-input";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
@@ -8,7 +9,6 @@ import type { Json, PipelineDef } from "@/server/domain/definition";
 import { checkDistribution, distributionFromText } from "@/server/domain/distribution";
 import { formatDuration } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 import type { Bounds, StudyKind } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
@@ -28,10 +28,11 @@ function inputsOf(pipeline: PipelineDef, options: string[]): StudyRequest["input
     const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
     if (!name)
       throw new Refusal("invalid_request", `--vary takes node=uniform(low,high) or node=a,b,c, not "${option}".`);
-    const node = nodeNamed(pipeline, name);
-    const distribution = distributionFromText(node, text);
-    checkDistribution(node, distribution);
-    return [name, distribution];
+    return readInput(pipeline, name, (node) => {
+      const distribution = distributionFromText(node, text);
+      checkDistribution(node, distribution);
+      return [name, distribution];
+    });
   });
   return Object.fromEntries(inputs);
 }

@@ -118,7 +118,7 @@ const study = studySummary
     scenario: z.string().optional(),
     other: z.string().optional(),
     seed: z.int(),
-    inputs: z.array(z.string()).meta({ description: "The nodes that it varies" }),
+    inputs: z.array(z.string()).meta({ description: "The nodes and fields that it varies" }),
     displays: z.record(z.string(), display).meta({ description: "How to label and show each input and output" }),
     result: result.nullable().meta({ description: "Null until it has completed" }),
     summary: z.string().optional().meta({ description: "The result in one sentence" }),

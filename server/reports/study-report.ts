@@ -2,12 +2,13 @@ import type { Context } from "@/server/context";
 import type { StudyReport } from "@/server/contracts/report-routes";
 import { formatWith, labelOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
+import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
 import { contentOf } from "@/server/nodes/node-views";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { type Factor, openStudy } from "@/server/studies/design";
+import { type Factor, nameOf, openStudy } from "@/server/studies/design";
 import { getStudy } from "@/server/studies/read-studies";
 import { getStudyPicture } from "@/server/studies/read-trials";
 import { versionsById } from "@/server/versions/known-versions";
@@ -43,7 +44,7 @@ export async function studyReport(ctx: Context, id: string): Promise<StudyReport
       labelOf(node),
       typeof value === "number" ? formatWith(value, node) : textOf(value),
     ]),
-    varied: design.factors.map((factor) => [labelOf(nodeNamed(pipeline, factor.node)), howVaried(factor)]),
+    varied: design.factors.map((factor) => [labelOf(labelledInput(pipeline, nameOf(factor))), howVaried(factor)]),
     origin: {
       data: pinned
         .filter(({ isValue }) => !isValue)

@@ -1,6 +1,6 @@
 import { dataKind, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
-import type { Design } from "./design";
+import { type Design, drawsWholeNumbers } from "./design";
 
 /** With so few distinct inputs many trials share each result, and only the engine makes sure that it is computed once. */
 const FEW_POINTS = 256;
@@ -9,11 +9,12 @@ const FEW_POINTS = 256;
 export function distinctPoints(pipeline: PipelineDef, { factors }: Pick<Design, "factors">, nodes: string[]): number {
   const sizes = factors
     .filter(({ node }) => nodes.includes(node))
-    .map(({ node, distribution }) => {
+    .map((factor) => {
+      const { distribution } = factor;
       if (!distribution || "choices" in distribution) return distribution?.choices.length ?? 2;
       const ends =
         "uniform" in distribution ? distribution.uniform : "triangular" in distribution && distribution.triangular;
-      const isWhole = ends && nodeNamed(pipeline, node).type === "integer";
+      const isWhole = ends && drawsWholeNumbers(pipeline, factor);
       return isWhole ? (ends.at(-1) ?? 0) - ends[0] + 1 : Number.POSITIVE_INFINITY;
     });
   return sizes.reduce((product, size) => product * size, 1);

@@ -5,8 +5,9 @@ import { cycleOf } from "@/server/domain/cycle";
 import { neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { checkDistribution } from "@/server/domain/distribution";
 import { Refusal } from "@/server/domain/errors";
+import { fieldNamed, refuseOverlap, splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
-import { stringifyExact } from "@/server/domain/json-text";
+import { plainValue, stringifyExact } from "@/server/domain/json-text";
 import {
   MAX_STUDY_INPUTS,
   type Measure,
@@ -86,12 +87,25 @@ function checkMeasure({ outputs }: Base, measure: Measure): void {
 async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }: StudyRequest): Promise<Factor[]> {
   const factors: Factor[] = [];
   // In the pipeline's order, so that the same question is the same study however it is written.
-  const place = (name: string) => pipeline.nodes.indexOf(inputNamed(pipeline, name));
-  for (const [name, given] of Object.entries(inputs).sort(([a], [b]) => place(a) - place(b))) {
-    checkDistribution(inputNamed(pipeline, name), given);
+  const place = (name: string) => pipeline.nodes.indexOf(inputNamed(pipeline, splitField(name)[0]));
+  const inOrder = Object.entries(inputs).sort(([a], [b]) => place(a) - place(b) || (a < b ? -1 : 1));
+  refuseOverlap(Object.keys(inputs));
+  for (const [name, given] of inOrder) {
+    const [own, key] = splitField(name);
+    const node = inputNamed(pipeline, own);
+    const field = key === undefined ? undefined : fieldNamed(node, await base.value(own), key);
+    checkDistribution(field?.node ?? node, given);
     const distribution =
       "choices" in given ? { ...given, choices: given.choices.map((each) => stringifyExact(each)) } : given;
-    factors.push({ node: name, distribution, baseValue: await base.value(name) });
+    const baseValue = field ? field.value : await base.value(own);
+    // Nothing declares a field an integer. So it is one only if the question too is all in whole numbers.
+    const isWhole = field?.isWhole === true && Object.values(given).flat().every(Number.isInteger);
+    factors.push({
+      node: own,
+      field: field && { key: field.key, isWhole },
+      distribution,
+      baseValue: baseValue === undefined ? undefined : plainValue(baseValue),
+    });
   }
   return factors;
 }
@@ -137,12 +151,15 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   for (const measure of measures) checkMeasure(base, measure);
   const wanted = measures.map(({ node }) => node);
   const varied = await variedFactors(pipeline, base, request);
-  // A tornado's trials keep the base's value of all inputs but one.
-  const isAlwaysSet = (node: string) => kind !== "tornado" && varied.some((factor) => factor.node === node);
+  // A tornado's trials keep the base's value of all inputs but one, and a field is set in the base's value.
+  const isAlwaysSet = (node: string) => kind !== "tornado" && varied.some((each) => each.node === node && !each.field);
   const tasks = tasksFor(pipeline, wanted, (node) => isAlwaysSet(node) || bases.every((each) => each.isGiven(node)));
   refuseOutsideWrites(tasks);
 
-  const read = [...new Set([...wanted, ...tasks.flatMap(neededNodes)])].filter((node) => !isAlwaysSet(node));
+  const withFields = varied.flatMap(({ node, field }) => (field ? node : []));
+  const read = [...new Set([...wanted, ...tasks.flatMap(neededNodes), ...withFields])].filter(
+    (node) => !isAlwaysSet(node),
+  );
   const names = pipeline.nodes.map((node) => node.name).filter((node) => read.includes(node) || base.isGiven(node));
   const pins = new Map<string, Version>();
   const versions: Version[] = [];

@@ -1,15 +1,20 @@
 import type { StudyRequest } from "@/server/contracts/study-routes";
-import type { Json } from "@/server/domain/definition";
+import type { Json, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { withField } from "@/server/domain/fields";
+import { nodeNamed } from "@/server/domain/graph";
 import { type GivenValue, parseExact, plainValue } from "@/server/domain/json-text";
 import type { Hashes, Recipe } from "@/server/domain/key-parts";
 import type { Distribution, Measure } from "@/server/domain/study";
-import type { Study, Transaction } from "@/server/platform/database";
+import type { Study, Transaction, Version } from "@/server/platform/database";
 import type { Origin } from "@/server/project/own-copy";
+import { storedText } from "@/server/versions/value-versions";
 
 /** One thing that a study varies. */
 export type Factor = {
   node: string;
+  /** For one field of the node: its key, and whether it draws whole numbers. */
+  field?: { key: string; isWhole: boolean };
   /** Its choices are exact JSON texts. */
   distribution?: Distribution;
   /** The base's value, where it has one. */
@@ -53,10 +58,33 @@ export async function openStudy(db: Transaction, id: string): Promise<OpenStudy>
   return opened(row);
 }
 
+export const nameOf = ({ node, field }: Factor) => (field ? `${node}.${field.key}` : node);
+
+export const drawsWholeNumbers = (pipeline: PipelineDef, { node, field }: Factor) =>
+  field ? field.isWhole : nodeNamed(pipeline, node).type === "integer";
+
 /** For a factor with a distribution. Undefined where the trial keeps the base's value. */
-export function valueAt({ distribution }: Factor, place: number | null | undefined): GivenValue | undefined {
+function valueAt({ distribution }: Factor, place: number | null | undefined): GivenValue | undefined {
   if (place === null || place === undefined || !distribution) return undefined;
   return "choices" in distribution ? parseExact(String(distribution.choices[place])) : place;
+}
+
+/** By node, the values that a trial sets. `pinned` gives the base's version, in which a field is changed. */
+export function nodeValuesAt(
+  pipeline: PipelineDef,
+  factors: Factor[],
+  point: Point,
+  pinned: (node: string) => Version | undefined,
+): Map<string, GivenValue> {
+  const values = new Map<string, GivenValue>();
+  for (const [n, factor] of factors.entries()) {
+    const { node, field } = factor;
+    const value = valueAt(factor, point[n]);
+    if (value === undefined) continue;
+    const whole = () => values.get(node) ?? parseExact(storedText(pinned(node) as Version));
+    values.set(node, field ? withField(nodeNamed(pipeline, node), whole(), field.key, value) : value);
+  }
+  return values;
 }
 
 export function shownAt(factor: Factor, place: number | null | undefined): Json {
@@ -66,7 +94,7 @@ export function shownAt(factor: Factor, place: number | null | undefined): Json 
 }
 
 export const valuesAt = ({ factors }: Design, point: Point): Record<string, Json> =>
-  Object.fromEntries(factors.map((factor, n) => [factor.node, shownAt(factor, point[n])]));
+  Object.fromEntries(factors.map((factor, n) => [nameOf(factor), shownAt(factor, point[n])]));
 
 /** Keeps versions from being cleared away for as long as the study is there, as nodes of the scenario that holds it. */
 export async function holdVersions(db: Transaction, studyId: string, ids: Hashes): Promise<void> {

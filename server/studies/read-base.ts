@@ -1,12 +1,13 @@
 import type { Context } from "@/server/context";
-import { dataKind, isInDatabase, type Json, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { newVersion } from "@/server/nodes/put-versions";
 import { type Holder, isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
 import type { Version } from "@/server/platform/database";
 import { pinSource } from "@/server/versions/sources";
-import { storedValue, valueDraft } from "@/server/versions/value-versions";
+import { storedText, valueDraft } from "@/server/versions/value-versions";
 import { misfit } from "@/server/versions/versions";
 
 /** What a study takes from a scenario. */
@@ -56,9 +57,9 @@ export class Base {
     return version;
   }
 
-  async value(name: string): Promise<Json | undefined> {
+  async value(name: string): Promise<GivenValue | undefined> {
     const node = this.pipeline.nodes.find((each) => each.name === name);
     const version = node && dataKind(node) === "value" ? await this.version(name) : undefined;
-    return version && storedValue(version);
+    return version && parseExact(storedText(version));
   }
 }

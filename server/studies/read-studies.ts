@@ -2,11 +2,11 @@ import type { Context } from "@/server/context";
 import type { StudySummary, StudyView } from "@/server/contracts/study-routes";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed } from "@/server/domain/graph";
+import { labelledInput } from "@/server/domain/fields";
 import { hasEnded } from "@/server/domain/status";
 import { notify } from "@/server/platform/notices";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { type OpenStudy, opened, openStudy } from "./design";
+import { nameOf, type OpenStudy, opened, openStudy } from "./design";
 import { whyStale } from "./study-staleness";
 import { displayOfMeasure, summaryOf } from "./study-words";
 import { untilStudy } from "./until-study";
@@ -59,7 +59,7 @@ export async function getStudy(ctx: Context, id: string): Promise<StudyView> {
   const { scenario, other, seed, target, goal, constraints, measures, factors, pipelineId } = study.design;
   const pipeline = await storedPipeline(ctx.db, pipelineId);
   const displays = [
-    ...factors.map(({ node }) => [node, displayOf(nodeNamed(pipeline, node))] as const),
+    ...factors.map(nameOf).map((name) => [name, displayOf(labelledInput(pipeline, name))] as const),
     ...measures.map(({ label }) => [label, displayOfMeasure(pipeline, label)] as const),
   ].map(([name, { title, unit, digits, percent }]) => [name, { title, unit, digits, percent }]);
   const reason = await whyStale(ctx, study);
@@ -67,7 +67,7 @@ export async function getStudy(ctx: Context, id: string): Promise<StudyView> {
     ...summaryView(study),
     ...{ scenario, other, seed, target, goal, constraints },
     output: measures[0]?.label ?? "",
-    inputs: factors.map(({ node }) => node),
+    inputs: factors.map(nameOf),
     displays: Object.fromEntries(displays),
     result: JSON.parse(study.result ?? "null"),
     error: study.error ?? undefined,

@@ -5,7 +5,7 @@ import type { RunStatus } from "@/server/domain/status";
 import type { Download } from "@/server/nodes/download-node";
 import type { Trial } from "@/server/platform/database";
 import { exportRows } from "@/server/tables/export-rows";
-import { type Design, openStudy, valuesAt } from "./design";
+import { type Design, nameOf, openStudy, valuesAt } from "./design";
 
 const [MAX_DRAWN, BINS, QUANTILES] = [2000, 40, 1000];
 
@@ -72,7 +72,7 @@ export async function getStudyPicture(ctx: Context, id: string): Promise<StudyPi
 
 export async function downloadTrials(ctx: Context, id: string, format: DownloadFormat): Promise<Download> {
   const { design } = await openStudy(ctx.db, id);
-  const names = [...design.factors.map(({ node }) => node), ...design.measures.map(({ label }) => label)];
+  const names = [...design.factors.map(nameOf), ...design.measures.map(({ label }) => label)];
   const own = (word: string) => (names.some((name) => name.toLowerCase() === word) ? `${word} (of the trial)` : word);
   const rows: Record<string, Json>[] = [];
   for (let cursor: string | null = "0"; cursor !== null; ) {

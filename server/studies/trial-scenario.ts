@@ -7,7 +7,7 @@ import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 import { versionsById } from "@/server/versions/known-versions";
 import { valueDraft } from "@/server/versions/value-versions";
-import { openStudy, type Point, valueAt } from "./design";
+import { nodeValuesAt, openStudy, type Point } from "./design";
 
 /** Returns the id of a new scenario with the study's base and a trial's values. It changes no input that others share. */
 export async function createTrialScenario(
@@ -35,11 +35,12 @@ export async function createTrialScenario(
   const sideIds = design.factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
   const versions = await versionsById(ctx.db, [...Object.values(design.pins), ...sideIds]);
   const slotOf = await loadSlots(ctx.db, [row]);
+  const values = nodeValuesAt(pipeline, design.factors, point, (node) => versions.get(design.pins[node] ?? ""));
 
   const puts = pipeline.nodes.flatMap((node): Put[] => {
     const place = design.factors.findIndex((factor) => factor.node === node.name);
     const factor = design.factors[place];
-    const value = factor && valueAt(factor, point[place]);
+    const value = values.get(node.name);
     const version = versions.get(
       (factor?.sides ? factor.sides[point[place] ?? 0]?.versionId : design.pins[node.name]) ?? "",
     );

@@ -13,7 +13,7 @@ import { taskKey } from "@/server/keys/recipe";
 import { newVersion } from "@/server/nodes/put-versions";
 import type { Version } from "@/server/platform/database";
 import { distinctPoints, isBatchable } from "@/server/studies/batching";
-import { type Prepared, valueAt } from "@/server/studies/design";
+import { nodeValuesAt, type Prepared } from "@/server/studies/design";
 import type { ClaimedTrial, TrialEnd } from "@/server/studies/trial-queue";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
@@ -38,15 +38,15 @@ async function setOut({ ctx, study: { design }, pipeline }: StudyScope, { made }
   const going = trials.map(({ number, point }): Going => {
     const nodes = new Map(base);
     try {
-      for (const [n, factor] of factors.entries()) {
-        const value = valueAt(factor, point[n]);
-        const version =
-          value === undefined
-            ? stored.get(factor.sides?.[point[n] ?? 0]?.versionId ?? "")
-            : newVersion(valueDraft(nodeNamed(pipeline, factor.node), value), "person");
-        if (version) nodes.set(factor.node, version);
-        else if (factor.sides) nodes.delete(factor.node);
-        if (version && value !== undefined) unstored.add(version);
+      for (const [name, value] of nodeValuesAt(pipeline, factors, point, (node) => stored.get(pins[node] ?? ""))) {
+        const version = newVersion(valueDraft(nodeNamed(pipeline, name), value), "person");
+        nodes.set(name, version);
+        unstored.add(version);
+      }
+      for (const [n, { node, sides }] of factors.entries()) {
+        const version = stored.get(sides?.[point[n] ?? 0]?.versionId ?? "");
+        if (version) nodes.set(node, version);
+        else if (sides) nodes.delete(node);
       }
     } catch (error) {
       return { number, nodes, tasks: new Set(), error: messageOf(error) };

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { execa } from "execa";
-import { nodeNamed } from "@/server/domain/graph";
+import { labelledInput } from "@/server/domain/fields";
 import { runnerDir } from "@/server/platform/runner-dir";
-import type { Point } from "@/server/studies/design";
+import { drawsWholeNumbers, nameOf, type Point } from "@/server/studies/design";
 import { taskEnv } from "@/worker/attempt/task-process";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { StudyFailure, type StudyScope } from "./study-scope";
@@ -16,11 +16,19 @@ export type Evaluate = (points: Point[]) => Promise<(number[] | null)[]>;
 
 function questionFor({ study: { design }, pipeline }: StudyScope): object {
   const { kind, seed, trials, target, goal, constraints = {} } = design;
-  const factors = design.factors.map(({ node: name, distribution }) => {
-    const { type, min, max } = nodeNamed(pipeline, name);
+  const factors = design.factors.map((factor) => {
+    const [name, { distribution }] = [nameOf(factor), factor];
+    const { min, max } = labelledInput(pipeline, name);
     const choices =
       distribution && "choices" in distribution && distribution.choices.map((text) => JSON.parse(String(text)));
-    return { name, ...distribution, ...(choices && { choices }), isWhole: type === "integer", min, max };
+    return {
+      name,
+      ...distribution,
+      ...(choices && { choices }),
+      isWhole: drawsWholeNumbers(pipeline, factor),
+      min,
+      max,
+    };
   });
   return { kind, seed, trials, target, goal, factors, constraints: Object.values(constraints) };
 }
