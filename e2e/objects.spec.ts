@@ -48,6 +48,8 @@ test("figures and objects are shown and compared, and a value stays exact throug
   const [first, second] = [await create("From the file"), await create("Taller")];
   await api.submitRun({ id: first, body: {}, query: { wait: true } });
   await page.goto(`/scenarios/${second}`);
+  await expect(field("id")).toHaveValue("4611686018427387905");
+  await field("As JSON").check();
   await expect(field("options")).toHaveValue('{"height":2.0,"id":4611686018427387905}');
   await field("options").fill('{"height":5.0,"id":4611686018427387905}');
   await field("options").blur();

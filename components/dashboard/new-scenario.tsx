@@ -9,6 +9,7 @@ import { TextField } from "@/components/ui/fields";
 import { FileButton } from "@/components/ui/file-button";
 import { ErrorText } from "@/components/ui/notices";
 import { sourceOf } from "@/components/values/format";
+import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
 import { createWithFiles } from "@/server/contracts/create-with-files";
 import { dataKind, isInDatabase, type NodeDef, type PipelineDef, takesUpload } from "@/server/domain/definition";
@@ -16,7 +17,6 @@ import { labelOf } from "@/server/domain/display";
 import { splitNodes } from "@/server/domain/graph";
 import type { GivenValue } from "@/server/domain/json-text";
 import { suggestedName } from "@/server/domain/scenario-name";
-import { defaultOf } from "@/server/domain/values";
 
 /** A shared input has its value already, and is changed on the scenario's page, where that is shown. */
 const isOwn = ({ scope = "scenario" }: NodeDef) => scope === "scenario";
@@ -32,11 +32,13 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
   usePipelineSpark(pipeline);
 
   const { inputs } = splitNodes(pipeline);
+  const own = inputs.filter((node) => dataKind(node) === "value" && isOwn(node));
+  const { inputs: fields, toggle } = useFields(own, useStartingValues(pipeline));
   const values: Record<string, GivenValue> = {};
   const problems: Record<string, string> = {};
-  for (const node of inputs) {
+  for (const { node, value } of fields) {
     const text = texts[node.name];
-    if (text === undefined || (text === "" && node.default === undefined)) continue;
+    if (text === undefined || (text === "" && value === undefined)) continue;
     const read = readField(node, text);
     if (read.problem === undefined) values[node.name] = read.value;
     else problems[node.name] = read.problem;
@@ -69,17 +71,16 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
         </Button>
       }
     >
-      {inputs
-        .filter((node) => dataKind(node) === "value" && isOwn(node))
-        .map((node) => (
-          <ValueField
-            key={node.name}
-            node={node}
-            text={texts[node.name] ?? textOf(node, defaultOf(node))}
-            error={tried ? problems[node.name] : undefined}
-            onChange={(text) => setTexts({ ...texts, [node.name]: text })}
-          />
-        ))}
+      {fields.map(({ node, value }) => (
+        <ValueField
+          key={node.name}
+          node={node}
+          text={texts[node.name] ?? textOf(node, value)}
+          error={tried ? problems[node.name] : undefined}
+          onChange={(text) => setTexts({ ...texts, [node.name]: text })}
+        />
+      ))}
+      {toggle}
       {inputs
         .filter((node) => takesUpload(node) && !isInDatabase(node) && isOwn(node))
         .map((node) => (

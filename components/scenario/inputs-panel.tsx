@@ -13,7 +13,8 @@ import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, isInDatabase } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
-import { ResetButton, ValueEditor } from "./node-editors";
+import { ResetButton } from "./node-editors";
+import { ValueEditor } from "./value-editor";
 
 function FileInput(shown: Shown) {
   const { node, view } = shown;
@@ -54,12 +55,7 @@ export function InputFields({ scenario, unsaved, onUnsaved, onRunRefused }: Prop
       {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
       <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
         {values.map((input) => (
-          <ValueEditor
-            key={input.node.name}
-            {...input}
-            onUnsaved={onUnsaved}
-            onRunRefused={unsaved.every((name) => name === input.node.name) ? onRunRefused : undefined}
-          />
+          <ValueEditor key={input.node.name} {...input} {...{ unsaved, onUnsaved, onRunRefused }} />
         ))}
       </fieldset>
       {inputs

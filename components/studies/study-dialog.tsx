@@ -5,18 +5,20 @@ import { api } from "@/components/api/queries";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
+import { exactValue } from "@/components/values/node-content";
+import { useFields } from "@/components/values/use-fields";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { StudyPlan, StudyRequest } from "@/server/contracts/study-routes";
-import { dataKind } from "@/server/domain/definition";
+import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { formatDuration } from "@/server/domain/duration";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
-import { stringifyExact } from "@/server/domain/json-text";
+import { plainValue, stringifyExact } from "@/server/domain/json-text";
 import type { StudyKind } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
 import { numbersOf } from "./numbers";
-import { distributionOf, suggestedVariation, VariedInput } from "./varied-input";
+import { distributionOf, suggestedVariation, type Variation, VariedInput } from "./varied-input";
 
 const QUESTIONS: Record<StudyKind, string> = {
   tornado: "Which input matters most?",
@@ -72,12 +74,19 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
   const router = useRouter();
   const { definition: pipeline } = scenario;
   const numbers = numbersOf(pipeline, scenario);
-  const nodes = splitNodes(pipeline).inputs.filter((node) => dataKind(node) === "value");
-  const baseValue = (name: string) => viewOf(scenario, name).value;
-  const [kind, setKind] = useState<StudyKind>("tornado");
-  const [variations, setVariations] = useState(
-    () => new Map(nodes.map((node) => [node.name, suggestedVariation(node, baseValue(node.name))])),
+  const { inputs, toggle } = useFields(
+    splitNodes(pipeline).inputs.filter((node) => dataKind(node) === "value"),
+    ({ name }) => exactValue(viewOf(scenario, name)),
   );
+  const [kind, setKind] = useState<StudyKind>("tornado");
+  const [changed, setChanged] = useState(new Map<string, Variation>());
+  const rows = inputs.map(({ node, value: exact }) => {
+    const value = exact === undefined ? undefined : plainValue(exact);
+    // A field such as a seed takes only whole numbers, and a study draws those if its range is whole.
+    const isWhole = node.type === "number" && node.name.includes(".") && Number.isInteger(exact);
+    const like: NodeDef = isWhole ? { ...node, type: "integer" } : node;
+    return { node, like, value, variation: changed.get(node.name) ?? suggestedVariation(like, value) };
+  });
   const [typed, setTyped] = useState<Record<string, string | undefined>>({ output: numbers[0]?.[0], goal: "max" });
   const field = (key: string) => ({
     value: typed[key],
@@ -93,10 +102,9 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
     const { output, limited, other } = typed;
     if (!output)
       throw new Error("A study is about a number. Run the scenario first, if one of its outputs holds some.");
-    const varied = nodes.flatMap((node) => {
-      const variation = variations.get(node.name);
-      return variation?.isOn && kind !== "explain" ? [[node.name, distributionOf(node, variation)]] : [];
-    });
+    const varied = rows.flatMap(({ node, variation }) =>
+      variation.isOn && kind !== "explain" ? [[node.name, distributionOf(node, variation)]] : [],
+    );
     const target = kind === "seek" ? numberIn(typed.target, "The target") : undefined;
     if (kind === "explain" ? !other : varied.length === 0)
       throw new Error(kind === "explain" ? "Pick the other scenario." : "Tick an input to vary.");
@@ -186,16 +194,16 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
       </div>
       {kind !== "explain" && (
         <div className="flex flex-col gap-1.5 border-y py-3">
-          {nodes.map((node) => (
+          {rows.map(({ like, value, variation }) => (
             <VariedInput
-              key={node.name}
-              node={node}
-              value={baseValue(node.name)}
-              variation={variations.get(node.name) ?? suggestedVariation(node, undefined)}
+              key={like.name}
+              node={like}
+              {...{ value, variation }}
               hasShapes={kind !== "seek" && kind !== "optimize"}
-              onChange={(variation) => setVariations(new Map(variations).set(node.name, variation))}
+              onChange={(next) => setChanged(new Map(changed).set(like.name, next))}
             />
           ))}
+          {toggle}
         </div>
       )}
       {kind !== "tornado" && (

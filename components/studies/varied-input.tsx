@@ -57,8 +57,8 @@ export function VariedInput({ node, value, variation, hasShapes, onChange }: Pro
   const set = (change: Partial<Variation>) => onChange({ ...variation, ...change });
   const [title, choices] = [labelOf(node), choicesOf(node)?.map((choice) => textOf(node, choice))];
   return (
-    <fieldset aria-label={title} className="grid min-h-7 items-center gap-x-4 sm:grid-cols-[11rem_minmax(0,1fr)]">
-      <span className="overflow-hidden font-medium">
+    <fieldset aria-label={title} className="grid min-h-7 items-center gap-x-4 sm:grid-cols-[14rem_minmax(0,1fr)]">
+      <span className="wrap-anywhere font-medium *:whitespace-normal!">
         <Check label={title} checked={isOn} onChange={(is) => set({ isOn: is })} />
       </span>
       <div className="flex flex-wrap items-center gap-x-3 gap-y-1 text-soft">

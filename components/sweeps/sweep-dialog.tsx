@@ -5,6 +5,7 @@ import { ActionDialog } from "@/components/ui/dialog";
 import { Check, TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { exactValue } from "@/components/values/node-content";
+import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { textOf } from "@/components/values/value-field";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -12,9 +13,8 @@ import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/do
 import { labelOf } from "@/server/domain/display";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
-import type { GivenValue } from "@/server/domain/json-text";
+import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { MAX_SWEEP, valuesFromText } from "@/server/domain/sweep-values";
-import { defaultOf } from "@/server/domain/values";
 import { counted } from "@/server/domain/wording";
 
 const HINTS: Partial<Record<NodeDef["type"], string>> = {
@@ -44,10 +44,14 @@ export function SweepDialog({
 }) {
   const router = useRouter();
   const [given, setGiven] = useState<Record<string, string | Json[]>>({});
-  const inputs = splitNodes(pipeline).inputs.filter(
-    (node) => dataKind(node) === "value" && (node.scope ?? "scenario") === "scenario",
+  const starting = useStartingValues(pipeline);
+  const { inputs, toggle } = useFields(
+    splitNodes(pipeline).inputs.filter(
+      (node) => dataKind(node) === "value" && (node.scope ?? "scenario") === "scenario",
+    ),
+    (node) => (base ? exactValue(viewOf(base, node.name)) : starting(node)),
   );
-  const read = inputs.flatMap((node) =>
+  const read = inputs.flatMap(({ node }) =>
     node.name in given ? [[node.name, valuesIn(node, given[node.name] ?? "")] as const] : [],
   );
   const problem = read.map(([, values]) => values).find((values) => typeof values === "string");
@@ -74,8 +78,8 @@ export function SweepDialog({
       onClose={onClose}
     >
       {inputs.length === 0 && <p>This pipeline has no input that a scenario could vary.</p>}
-      {inputs.map((node) => {
-        const usual = base ? viewOf(base, node.name).value : node.default;
+      {inputs.map(({ node, value }) => {
+        const usual = value === undefined ? undefined : plainValue(value);
         const choices = node.choices ?? (node.type === "boolean" ? [true, false] : undefined);
         const set = (next: string | Json[]) => setGiven({ ...given, [node.name]: next });
         if (!choices)
@@ -84,9 +88,7 @@ export function SweepDialog({
               key={node.name}
               label={labelOf(node)}
               hint={HINTS[node.type] ?? "Values between commas"}
-              value={String(
-                given[node.name] ?? textOf(node, base ? exactValue(viewOf(base, node.name)) : defaultOf(node)),
-              )}
+              value={String(given[node.name] ?? textOf(node, value))}
               onChange={set}
             />
           );
@@ -115,6 +117,7 @@ export function SweepDialog({
           </fieldset>
         );
       })}
+      {toggle}
       <ErrorText error={problem} />
       <p className={count > MAX_SWEEP ? "text-failed" : "text-soft"}>
         A sweep may have {counted(MAX_SWEEP, "scenario")}.

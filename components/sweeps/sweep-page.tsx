@@ -20,6 +20,7 @@ import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { displayOf, holdsNumbers, styleOf } from "@/server/domain/display";
+import { labelledInput, splitField } from "@/server/domain/fields";
 import { counted } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
 
@@ -28,14 +29,14 @@ const AT_ONCE = 200;
 export function SweepPage({ id }: { id: string }) {
   const router = useRouter();
   const { data: sweep, error } = useQuery(sweepQuery(id));
-  const nodes = useQuery({ ...pipelineQuery(sweep?.pipeline ?? ""), enabled: sweep !== undefined }).data?.definition
-    .nodes;
+  const pipeline = useQuery({ ...pipelineQuery(sweep?.pipeline ?? ""), enabled: sweep !== undefined }).data?.definition;
   const [shown, setShown] = useState(AT_ONCE);
   if (!sweep || isGone(error)) return <Missing noun="sweep" error={error} />;
   const { scenarios, inputs, figures } = sweep;
   const display = (name: string) => {
-    const node = nodes?.find((each) => each.name === (figures[name]?.node ?? name));
-    return node ? displayOf(node, figures[name]?.field) : { title: name };
+    const node = pipeline?.nodes.find((each) => each.name === (figures[name]?.node ?? splitField(name)[0]));
+    if (!pipeline || !node) return { title: name };
+    return figures[name] ? displayOf(node, figures[name].field) : displayOf(labelledInput(pipeline, name));
   };
   const columns = [...inputs, ...Object.keys(figures)];
   const cellOf = ({ values, outputs }: SweepView["scenarios"][number], name: string) =>

@@ -1,0 +1,49 @@
+import { useQueryClient } from "@tanstack/react-query";
+import type { RefObject } from "react";
+import { api, type Shown } from "@/components/api/queries";
+import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { ApiError } from "@/server/contracts/client";
+import { splitField } from "@/server/domain/fields";
+import type { GivenValue } from "@/server/domain/json-text";
+
+type Saving = { name: string; value: GivenValue; comment?: string };
+
+/**
+ * Saves from the revision at which the person began to edit, which `base` holds for all fields of the node. Told of a
+ * conflict, they may save again over it. With `onRunRefused`, one request sets the value and runs the scenario.
+ */
+export function useSave(
+  { scenarioId: id, node, view }: Shown,
+  base: RefObject<number | undefined>,
+  onRunRefused?: (error: Error) => void,
+) {
+  const client = useQueryClient();
+  const save = useScenarioChange(id, async ({ name, ...body }: Saving) => {
+    const revision = base.current;
+    base.current = undefined;
+    const set = async () => (await api.setNode({ id, node: name, body: { ...body, revision } })).revision;
+    if (!onRunRefused) {
+      base.current = await set();
+      return;
+    }
+    const revisions = revision === undefined ? undefined : { [node.name]: revision };
+    try {
+      await api.submitRun({ id, body: { values: { [name]: body.value }, revisions } });
+      base.current = revision === undefined ? undefined : revision + 1;
+    } catch (error) {
+      // The run cannot begin, as when another input has no value yet. This one is kept all the same.
+      if (!(error instanceof ApiError)) throw error;
+      base.current = await set();
+      onRunRefused(error);
+    }
+  });
+  const isOwn = (given?: Partial<Saving>) => splitField(given?.name ?? "")[0] === node.name;
+  const begin = () => {
+    const pending = client.isMutating({
+      mutationKey: ["scenario", id],
+      predicate: ({ state }) => isOwn(state.variables as Partial<Saving>),
+    });
+    if (pending === 0) base.current = view.revision;
+  };
+  return { save, begin };
+}

@@ -1,0 +1,116 @@
+import { type RefObject, useEffect, useRef, useState } from "react";
+import type { Shown } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import { Awaited, ErrorText } from "@/components/ui/notices";
+import { useWholeValue } from "@/components/values/node-content";
+import { useFields } from "@/components/values/use-fields";
+import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
+import type { NodeDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
+import { type GivenValue, plainValue } from "@/server/domain/json-text";
+import { ResetButton } from "./node-editors";
+import { useSave } from "./use-save";
+
+type EditorProps = Shown & {
+  unsaved: string[];
+  onUnsaved(name: string, isUnsaved: boolean): void;
+  onRunRefused?(error: Error): void;
+};
+
+/** `input` is the node itself, or one field of it. */
+type FieldProps = EditorProps & { input: NodeDef; value?: GivenValue; base: RefObject<number | undefined> };
+
+/** Saves a value as soon as the person has finished with it. What is refused stays in the field. */
+function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...shown }: FieldProps) {
+  const { name } = input;
+  const [draft, setDraft] = useState<string>();
+  const [problem, setProblem] = useState<string>();
+  const { save, begin } = useSave(shown, base, unsaved.every((each) => each === name) ? onRunRefused : undefined);
+  const error = problem ?? save.error;
+  const isUnsaved = Boolean(error);
+  useEffect(() => {
+    onUnsaved(name, isUnsaved);
+    return () => onUnsaved(name, false);
+  }, [onUnsaved, name, isUnsaved]);
+
+  // A list of choices has each as the YAML's plain value.
+  const saved = textOf(input, input.choices && value !== undefined ? plainValue(value) : value);
+
+  function commit(text: string): void {
+    if (text === saved && !save.isPending) {
+      setDraft(undefined);
+      setProblem(undefined);
+      save.reset();
+      return;
+    }
+    const read = readField(input, text);
+    setProblem(read.problem);
+    if (read.problem !== undefined) return;
+    const onSuccess = () => setDraft((now) => (now === text ? undefined : now));
+    save.mutate({ name, value: read.value }, { onSuccess });
+  }
+  const onChange = (text: string) => {
+    if (draft === undefined) begin();
+    setDraft(text);
+  };
+  // Merely leaving the field must not save over someone else's value.
+  const onCommit = (text: string) => (save.error && text === draft ? undefined : commit(text));
+  return (
+    <div className="flex flex-col gap-1">
+      <ValueField
+        node={input}
+        text={draft ?? saved}
+        error={error ?? (input === shown.node ? shown.view.reason : undefined)}
+        onChange={onChange}
+        onCommit={onCommit}
+      />
+      {save.error && (
+        <span className="flex gap-1">
+          <Button onClick={() => commit(draft ?? saved)}>Save mine</Button>
+          <Button onClick={() => commit(saved)}>Discard mine</Button>
+        </span>
+      )}
+    </div>
+  );
+}
+
+/** An input's control or, for an object, one for each of its fields. */
+export function ValueEditor(props: EditorProps) {
+  const { node, view } = props;
+  const { value: loaded, isLeftOut, error } = useWholeValue(props);
+  // A large value is fetched again after each save, and its controls must outlast that.
+  const last = useRef(loaded);
+  if (loaded !== undefined || !isLeftOut) last.current = loaded;
+  const { inputs, toggle } = useFields([node], () => last.current);
+  const base = useRef<number>(undefined);
+  if (isLeftOut && last.current === undefined) return <Awaited error={error} />;
+  const controls = inputs.map(({ node: input, key, value }) => (
+    <SavedField
+      key={input.name}
+      {...{ ...props, value, base }}
+      input={key === undefined ? input : { title: key, ...input, scope: undefined }}
+    />
+  ));
+  return (
+    <div className="flex flex-col gap-1">
+      {inputs[0]?.node === node ? (
+        controls
+      ) : (
+        <FieldFrame node={node}>
+          <fieldset aria-label={labelOf(node)} className="flex min-w-0 flex-col gap-2 border-l pl-3">
+            {controls}
+          </fieldset>
+          <ErrorText error={view.reason} />
+        </FieldFrame>
+      )}
+      {toggle}
+      <ErrorText error={error} />
+      {(node.path || view.overridden) && (
+        <span className="wrap-anywhere flex items-center justify-between gap-2 text-soft text-xs">
+          {view.overridden ? `In place of ${node.path ?? "the shared value"}` : `From ${node.path}`}
+          <ResetButton {...props} />
+        </span>
+      )}
+    </div>
+  );
+}
