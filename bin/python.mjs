@@ -10,6 +10,9 @@ import { ensureStep, runQuietly, SetupError } from "./step.mjs";
 const CANDIDATES = ["python3", "python", "python3.14", "python3.13", "python3.12", "python3.11", "python3.10"];
 const UV = "uv==0.13.15";
 
+/** PySpark comes as source, and is built into a wheel first. Compressing its jars for that would double the time. */
+const UNCOMPRESSED_SPARK = "--config-settings-package=pyspark:--build-option=--compression=stored";
+
 const PROBE = `import importlib.metadata as m, importlib.util as u, json, sys
 spark = u.find_spec("pyspark")
 print(json.dumps({"path": sys.executable, "version": sys.version_info[:3],
@@ -114,7 +117,10 @@ export async function ensureEnvironment(cacheDir, name, title, requirements) {
   await ensureStep({ title, marker, lock: `${home}.lock`, state: "" }, async () => {
     await rm(home, { recursive: true, force: true });
     await run(["venv", home]);
-    await run(["pip", "install", "--python", python, "--compile-bytecode", ...requirements]);
+    await run(["pip", "install", "--python", python, UNCOMPRESSED_SPARK, ...requirements]);
+    // Tasks write no bytecode. Libraries' own tests are most of their source, and a file that does not compile is no loss.
+    const compile = ["-m", "compileall", "-q", "-j", "0", "-x", "/site-packages/.*/tests/", join(home, "lib")];
+    await runQuietly(python, compile, { cwd: cacheDir }).catch(() => {});
   });
   return home;
 }
