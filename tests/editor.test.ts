@@ -122,6 +122,20 @@ test("renamed nodes keep their values and history, their code runs unchanged, an
   expect((await history("rate")).map(({ value }) => value)).toEqual([1, 3, 1]);
 });
 
+test("a sweep follows the renamed inputs that it varied, and their fields", async () => {
+  const nodes = { o: { type: "json", default: { k: 1 } }, on: { type: "integer", default: 1 }, y: { type: "integer" } };
+  r.folder.write({
+    ...exactPipeline(nodes, { t: { typescript: "t.ts#f", inputs: ["o", "on"], outputs: ["y"] } }),
+    "t.ts": "export const f = ({ o, on }) => o.k * on;",
+  });
+  const body = { pipeline: name, values: { "o.k": [2], on: [3] } };
+  const { id } = await r.api.createSweep({ body, query: { wait: true } });
+  await rename("node", "o", "options");
+  expect((await r.api.getSweep({ id })).scenarios[0].values).toEqual({ "options.k": 2, on: 3 });
+  await rename("node", "on", "times");
+  expect((await r.api.getSweep({ id })).inputs).toEqual(["options.k", "times"]);
+});
+
 test("the outputs of TypeScript and of a tuple can be renamed, an uploaded table too, but none under a run", async () => {
   const y = { type: "number" };
   const tasks = {
