@@ -15,12 +15,13 @@ const folder = new Folder({
   ...exactPipeline(
     {
       n: { type: "number", default: 1, min: 0, max: 10 },
+      options: { type: "json", default: { rate: 1.5, more: { on: true } } },
       rows: { type: "table", format: "csv", path: "rows" },
       sums: { type: "table", checks: [{ not_null: ["a"] }] },
       out: { type: "number" },
     },
     {
-      t: { typescript: "t.ts#f", inputs: ["n", "rows"], outputs: ["out"] },
+      t: { typescript: "t.ts#f", inputs: ["n", "options", "rows"], outputs: ["out"] },
       daily: { sql: "sums.sql", engine: "duckdb", each: "day", inputs: ["rows"], outputs: ["sums"] },
     },
   ),
@@ -44,12 +45,14 @@ async function configWithRealIds(url: string): Promise<string> {
   const { id } = await api.createScenario({ body: { pipeline: "p", name: "fuzzed" } });
   const copy = await api.duplicateScenario({ id, body: {} });
   const run = await api.submitRun({ id, body: {}, query: { wait: true } });
-  const inputs = { n: { uniform: [0, 10] as [number, number] } };
+  const range = { uniform: [0, 10] as [number, number] };
+  const inputs = { n: range, "options.rate": range };
   const question = { kind: "optimize", scenario: id, output: "out", goal: "max", inputs, trials: 5 } as const;
   const study = await api.createStudy({ body: question, query: { wait: true } });
   const sweep = await api.createSweep({ body: { pipeline: "p", values: { n: [1, 2] } } });
   if (run.status !== "completed" || study.status !== "completed") throw new Error("The fuzzed project does not run.");
   const byPath: Record<string, Parameters> = {
+    "/scenarios/.id./nodes/.node.$": { "path.node": "options.rate" },
     "/runs/": { "path.id": run.id },
     "/jobs/": { "path.id": run.jobs.find(({ task }) => task === "daily")?.id },
     "/sweeps/": { "path.id": sweep.id },
