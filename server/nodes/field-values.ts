@@ -9,18 +9,20 @@ import { defaultOf } from "@/server/domain/values";
 import { inputNamed } from "@/server/project/suggest";
 import { lookAtSource } from "@/server/versions/sources";
 import { storedText } from "@/server/versions/value-versions";
+import { INLINE_VALUE_BYTES } from "./node-views";
+import type { OpenScenario } from "./open-scenario";
 import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "./slots";
 
 /** Turns values for fields, such as `options.rate`, into whole values of their nodes. Only those are ever stored. */
 
 type Values = Record<string, GivenValue>;
-type Place = { pipeline: PipelineDef; projectDir?: string };
+type ServedPipeline = Pick<OpenScenario, "pipeline" | "projectDir">;
 type ValueOf = (node: NodeDef) => Promise<GivenValue | undefined>;
 
 /** What the scenario's value nodes hold: a stored version, or else the default, or else what the file at the path says. */
 export function presentValues(
   ctx: Context,
-  { pipeline, projectDir }: Place,
+  { pipeline, projectDir }: ServedPipeline,
   scenario: Holder,
   slots?: SlotOf,
 ): ValueOf {
@@ -35,10 +37,10 @@ export function presentValues(
 }
 
 /** Like `presentValues`, for a scenario that would be made at that date. */
-export function startingValues(ctx: Context, place: Place, date: Date): ValueOf {
-  const { pipeline } = place;
+export function startingValues(ctx: Context, served: ServedPipeline, date: Date): ValueOf {
+  const { pipeline } = served;
   const scenario = { id: "", pipelineName: pipeline.name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
-  const present = presentValues(ctx, place, scenario);
+  const present = presentValues(ctx, served, scenario);
   return async (node) =>
     node.default !== undefined && ownerOf(scenario, pipeline, node) === scenario.id ? defaultOf(node) : present(node);
 }
@@ -57,8 +59,6 @@ export async function wholeValues(pipeline: PipelineDef, values: Values, valueIn
 }
 
 /** For a form to begin with. A larger value is left out, and so is one whose file cannot be read. */
-const MAX_LISTED_LENGTH = 16 * 1024;
-
 export async function listStartingValues(ctx: Context, name: string): Promise<{ values: Record<string, string> }> {
   const { project, pipeline } = (await ctx.workspace.find(name)) ?? (await ctx.workspace.runnable(name));
   const starting = startingValues(ctx, { pipeline, projectDir: project.dir }, ctx.now());
@@ -66,7 +66,7 @@ export async function listStartingValues(ctx: Context, name: string): Promise<{ 
   for (const node of splitNodes(pipeline).inputs.filter((each) => dataKind(each) === "value")) {
     const value = await starting(node).catch((error) => (error instanceof Refusal ? undefined : Promise.reject(error)));
     const text = value === undefined ? undefined : stringifyExact(value);
-    if (text && text.length <= MAX_LISTED_LENGTH) values[node.name] = text;
+    if (text && text.length <= INLINE_VALUE_BYTES) values[node.name] = text;
   }
   return { values };
 }

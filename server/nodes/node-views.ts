@@ -15,7 +15,7 @@ import { DiskChecks } from "./disk-checks";
 import type { OpenScenario } from "./open-scenario";
 import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, type SlotOf, versionIn } from "./slots";
 
-const INLINE_VALUE_BYTES = 16 * 1024;
+export const INLINE_VALUE_BYTES = 16 * 1024;
 
 type Inspection = { held?: NodeContent; shown?: Partial<NodeView> /** For its checks. */; token?: string };
 
