@@ -86,7 +86,7 @@ test("self-contained functions share a process, each with its own log, and an ed
     ),
     "own.py": "import math\ndef f(n):\n  print('got', n)\n  return math.factorial(n + 2)",
     // Only a process that has compiled own.py has it in this cache.
-    "who.py": "import sys\ndef f(n): return sys.modules['rookery_runner.isolation']._compiled.cache_info().hits",
+    "who.py": "import sys\ndef f(n): return sys.modules['rookery_runner.task.isolation']._compiled.cache_info().hits",
   });
   const { jobs } = await s.run();
   expect(await Promise.all(jobs.slice(0, 2).map(r.log))).toEqual(["got 1\n", "got 6\n"]);

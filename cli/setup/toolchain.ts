@@ -6,7 +6,7 @@ import { cacheFolder, ensureSpark } from "@/bin/spark.mjs";
 import { SetupError } from "@/bin/step.mjs";
 import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
-import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
+import { sparkDefaultsFile } from "@/worker/spark-settings/spark-defaults";
 import { classArchivePath, ensureClassArchive } from "./class-archive";
 import { findJava } from "./java";
 

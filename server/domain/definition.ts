@@ -206,7 +206,7 @@ export type TaskDef = {
   outputKeys?: string[];
   /** Inputs that a task on Spark gets as pandas DataFrames. */
   pandas?: string[];
-  /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks.py does that. */
+  /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks/frameworks.py does that. */
   kedro?: { node?: string; pipeline?: string; load?: Json; save?: Json; env?: string };
   taipy?: { task?: string; read?: string; write?: string };
   /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */

@@ -4,7 +4,10 @@ import type { TaskDef } from "@/server/domain/definition";
 /** Where Rookery's own Python is. */
 export const runnerDir = (packageDir: string) => join(packageDir, "worker", "python");
 
-/** These tell rookery_runner/import_paths.py how the task's project imports. */
+/** The server's own Python, which converts tables. */
+export const tablesPythonDir = (packageDir: string) => join(packageDir, "server", "tables", "python");
+
+/** These tell rookery_runner/task/import_paths.py how the task's project imports. */
 export function importVariables({ sources = [], version }: TaskDef): Record<string, string> {
   return {
     ...(sources.length > 0 && { ROOKERY_SOURCES: sources.join(delimiter) }),

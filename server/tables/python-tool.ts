@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { execa } from "execa";
+import { tablesPythonDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Store } from "@/server/store/store";
 
@@ -8,7 +9,7 @@ export type Tables = { settings: Settings; store: Store };
 
 /** Calls a function of python/convert.py, which knows the formats that DuckDB does not. It runs no project's code. */
 export async function pythonTool<Answer>({ settings }: Tables, name: string, request: object): Promise<Answer> {
-  const script = join(settings.packageDir, "server", "tables", "python", "convert.py");
+  const script = join(tablesPythonDir(settings.packageDir), "convert.py");
   const { failed, stdout, stderr, shortMessage } = await execa(settings.toolchain.python, ["-B", script, name], {
     input: JSON.stringify(request),
     cwd: "/",

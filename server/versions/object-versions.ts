@@ -9,7 +9,7 @@ import type { Table } from "@/server/tables/table";
 import { hasLargeIntegers } from "./value-versions";
 import { type Draft, type FileSchema, filesDraft } from "./versions";
 
-/** An object is the folder that worker/python/rookery_runner/objects.py writes. Nothing here opens its pickle. */
+/** An object is the folder that worker/python/rookery_runner/data/objects.py writes. Nothing here opens its pickle. */
 
 type About = { type: string; repr: string; json: string | null };
 

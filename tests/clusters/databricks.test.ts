@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from "vitest";
-import { S3_JARS } from "@/worker/outside/pinned-jars";
-import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
+import { S3_JARS } from "@/worker/environments/pinned-jars";
+import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
 import { pipeline } from "../support/folder";
 import { buildJar, jarsOf } from "../support/java";
 import { rookery } from "../support/rookery";

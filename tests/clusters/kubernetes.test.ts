@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { kubernetes } from "@/worker/clusters/kubernetes";
-import { S3_JARS } from "@/worker/outside/pinned-jars";
+import { S3_JARS } from "@/worker/environments/pinned-jars";
 import { pipeline } from "../support/folder";
 import { jarsOf } from "../support/java";
 import { rookery } from "../support/rookery";

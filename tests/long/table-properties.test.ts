@@ -15,7 +15,7 @@ test("any table that Hypothesis makes comes back equal to pandas, and DuckDB rea
   const toolchain = JSON.parse(process.env.TEST_TOOLCHAIN);
   await execa(toolchain.python, ["-B", join(packageDir, "tests/python/table_properties.py"), folder.dir], {
     cwd: folder.root,
-    env: { PYTHONPATH: [join(packageDir, "worker/python"), process.env.TEST_PACKAGES].join(delimiter) },
+    env: { PYTHONPATH: [join(packageDir, "server/tables/python"), process.env.TEST_PACKAGES].join(delimiter) },
   });
 
   const files = readdirSync(folder.dir).filter((name) => name.endsWith(".parquet"));

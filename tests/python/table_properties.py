@@ -16,7 +16,7 @@ from hypothesis.extra import numpy as arrays
 from hypothesis.extra import pandas as frames
 from pandas.testing import assert_frame_equal, assert_series_equal
 
-from rookery_runner import exact_tables, table_file
+from rookery_tables import exact_tables, table_file
 
 NUMPY = ["bool", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "float32", "float64"]
 MASKED = [pd.Int8Dtype(), pd.Int64Dtype(), pd.UInt16Dtype(), pd.UInt64Dtype()]

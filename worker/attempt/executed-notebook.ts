@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Mask } from "@/server/project/secrets";
 import type { Store } from "@/server/store/store";
 
-/** Puts the notebook that worker/python/rookery_runner/notebook.py left beside the attempt's log, without secrets. */
+/** Puts the notebook that worker/python/rookery_runner/calls/notebook.py left beside the attempt's log, without secrets. */
 export async function keepExecutedNotebook(
   store: Store,
   attemptId: string,

@@ -8,18 +8,18 @@ import type { Audit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
 import { tableOf } from "@/server/versions/table-versions";
 import { type Draft, tokenOf } from "@/server/versions/versions";
-import type { Outcome } from "@/worker/attempt/outcome";
+import type { Outcome } from "./outcome";
+import { auditWork } from "@/worker/execution/audit-work";
+import { checkTables } from "@/worker/execution/check-tables";
+import { collectOutputs } from "@/worker/execution/collect-outputs";
+import type { Prepared } from "@/worker/execution/prepare-work";
+import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { collectSavedTables, readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
 import { runByPartition } from "@/worker/partitions/run-by-partition";
-import { reportedReads } from "@/worker/reads/read-events";
-import { TaskFailure, type Work } from "@/worker/runners/runner";
-import { auditWork } from "./audit-work";
-import { checkTables } from "./check-tables";
-import { collectOutputs } from "./collect-outputs";
-import type { Prepared } from "./prepare-work";
-import { addNote, readNotes } from "./task-notes";
-import type { WorkerTools } from "./worker-tools";
+import { reportedReads } from "@/worker/task/read-events";
+import { addNote, readNotes } from "@/worker/task/task-notes";
+import { TaskFailure, type Work } from "@/worker/task/work";
 
 /** How Spark, DuckDB and pandas say that a column is missing. */
 const NO_COLUMN =

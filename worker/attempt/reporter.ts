@@ -11,12 +11,12 @@ import type { Claim } from "@/server/engine/types";
 import { logger } from "@/server/platform/logger";
 import type { Mask } from "@/server/project/secrets";
 import { listFile } from "@/server/store/listing";
-import { type Channels, TaskFailure } from "@/worker/runners/runner";
-import { latestOnly } from "@/worker/service/latest-only";
+import { scratchDir } from "@/worker/execution/prepare-work";
+import { latestOnly } from "@/worker/task/latest-only";
+import { type Channels, TaskFailure } from "@/worker/task/work";
 import { keepExecutedNotebook } from "./executed-notebook";
 import { logUploader } from "./log-uploader";
 import { MaskedLog } from "./masked-log";
-import { scratchDir } from "./prepare-work";
 
 const POLL_MS = 250;
 /** Of a log that outgrew its limit, this share of the limit is kept. */

@@ -13,18 +13,17 @@ import { ownCopy } from "@/server/project/own-copy";
 import { maskedError, maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { endApplication } from "@/worker/clusters/end-application";
-import { reuseHere } from "@/worker/reads/reuse-here";
+import { prepareWork } from "@/worker/execution/prepare-work";
+import type { WorkerTools } from "@/worker/execution/worker-tools";
 import type { WorkerObservations } from "@/worker/reads/worker-observations";
-import { TaskFailure } from "@/worker/runners/runner";
-import { clearAttempt } from "@/worker/service/clear-leftovers";
-import type { Housekeeper } from "@/worker/service/housekeeper";
-import { holdLease } from "./hold-lease";
+import { holdLease } from "@/worker/scheduling/hold-lease";
+import { TaskFailure } from "@/worker/task/work";
+import { clearAttempt } from "./clear-leftovers";
 import type { Outcome } from "./outcome";
 import { performWork } from "./perform-work";
-import { prepareWork } from "./prepare-work";
 import { openReporter, type Reporter } from "./reporter";
+import { reuseHere } from "./reuse-here";
 import { applicationOf, settleApplication } from "./settle-application";
-import type { WorkerTools } from "./worker-tools";
 
 /** After this long, a run takes its place in the queue again, behind those that have been waiting. */
 const TURN_MS = 2000;
@@ -37,7 +36,7 @@ export type WorkerState = WorkerTools & {
   /** When this fires, no new work is begun. When `stopping` does, that in hand is ended too. */
   draining: AbortSignal;
   stopping: AbortSignal;
-  house: Housekeeper;
+  housekeeper: { hasWorked: boolean; clearBehind(work: Promise<unknown>): void };
   sights: WorkerObservations;
 };
 
@@ -130,11 +129,13 @@ async function runAttempt(
       handle && accepted && status === "completed" ? endApplication(ctx, { ...lease, order, handle }) : undefined;
     // One that is still running has been taken over, with its folder.
     if (status !== "running")
-      worker.house.clearBehind(Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]));
+      worker.housekeeper.clearBehind(
+        Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]),
+      );
     return ready;
   } finally {
     held.release();
-    worker.house.hasWorked = true;
+    worker.housekeeper.hasWorked = true;
   }
 }
 

@@ -1,9 +1,9 @@
 import type { Context } from "@/server/context";
 import { announceApplication, confirmApplication, handOver, noteOnJobs } from "@/server/engine/applications";
 import type { Claim } from "@/server/engine/types";
-import type { Outcome } from "@/worker/attempt/outcome";
+import type { Outcome } from "./outcome";
 import { endApplication } from "@/worker/clusters/end-application";
-import type { Work } from "@/worker/runners/runner";
+import type { Work } from "@/worker/task/work";
 
 /** Keeps `claimed.handle` and Postgres in step with what a runner launches. */
 export function applicationOf(ctx: Context, claimed: Claim, controller: AbortController): Work["application"] {

@@ -2,7 +2,7 @@ import type { SparkSettings } from "@/server/domain/definition";
 import type { Placement } from "@/server/domain/placement";
 import type { Handle } from "@/server/engine/types";
 import type { Settings } from "@/server/platform/settings";
-import type { Work } from "@/worker/runners/runner";
+import type { Work } from "@/worker/task/work";
 
 /** A cluster as a task's settings name it, with the variables filled in. */
 export type Cluster = Placement & {

@@ -2,7 +2,7 @@ import { isS3, type PipelineDef, type S3Access } from "@/server/domain/definitio
 import { withVariables } from "@/server/project/variables";
 import { addressOf } from "@/server/store/s3";
 import { pathOf } from "@/server/versions/sources";
-import { defined, prefixed } from "@/worker/spark/conf";
+import { defined, prefixed } from "@/worker/spark-settings/conf";
 import type { Cluster } from "./backend";
 import { kubernetesConf } from "./kubernetes";
 

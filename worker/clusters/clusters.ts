@@ -3,7 +3,7 @@ import { placementOf } from "@/server/domain/placement";
 import type { Settings } from "@/server/platform/settings";
 import { requirePlace } from "@/server/project/place-task";
 import { taskVariables } from "@/worker/hosts/python-host";
-import { effective } from "@/worker/spark/spark-defaults";
+import { effective } from "@/worker/spark-settings/spark-defaults";
 import type { Backend, Cluster } from "./backend";
 import { databricks } from "./databricks";
 import { kubernetes } from "./kubernetes";

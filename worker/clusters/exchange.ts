@@ -9,7 +9,7 @@ import { S3 } from "@/server/store/s3";
 import type { Store } from "@/server/store/store";
 import { dataFiles } from "@/server/tables/table";
 import { staysRemote } from "@/server/versions/remote-tables";
-import type { Output, Reach, Work } from "@/worker/runners/runner";
+import type { Output, Reach, Work } from "@/worker/task/work";
 import type { Cluster } from "./backend";
 
 const asHadoop = (uri: string) => uri.replace(/^s3:/, "s3a:");
@@ -113,7 +113,7 @@ export class Exchange implements Reach {
     return { url: await bucket?.s3.signedUrl("PUT", bucket.uri(path)), uri: this.named(path) };
   }
 
-  /** The path of that archive on this machine. worker/python/rookery_runner/store_files.py has its two forms. */
+  /** The path of that archive on this machine. worker/python/rookery_runner/hosts/store_files.py has its two forms. */
   async fetchReturned(): Promise<string | undefined> {
     const fetched = async (name: string) => {
       const path = join(this.dir, name);

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import type { Handle } from "@/server/engine/types";
-import { untilAborted } from "@/worker/attempt/task-process";
-import { TaskFailure, type Work } from "@/worker/runners/runner";
+import { untilAborted } from "@/worker/task/task-process";
+import { TaskFailure, type Work } from "@/worker/task/work";
 import { type ApplicationState, type Backend, type Cluster, hasEnded, type Launched } from "./backend";
 
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [500, 10_000];

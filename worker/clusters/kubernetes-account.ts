@@ -3,7 +3,7 @@ import { readFile, writeFile } from "node:fs/promises";
 import { delimiter, join, resolve } from "node:path";
 import type { CoreV1Api, KubeConfig } from "@kubernetes/client-node";
 import { Refusal } from "@/server/domain/errors";
-import { defined } from "@/worker/spark/conf";
+import { defined } from "@/worker/spark-settings/conf";
 import type { Cluster } from "./backend";
 
 /** Rookery and spark-submit must speak to the API server as the same account, or one cannot see what the other made. */

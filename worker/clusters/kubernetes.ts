@@ -3,7 +3,7 @@ import { pathToFileURL } from "node:url";
 import type { CoreV1Api, V1Pod } from "@kubernetes/client-node";
 import { isUri } from "@/server/domain/definition";
 import { clipped } from "@/server/domain/wording";
-import { defined, prefixed, withFilesAt } from "@/worker/spark/conf";
+import { defined, prefixed, withFilesAt } from "@/worker/spark-settings/conf";
 import type { ApplicationState, Backend, Cluster } from "./backend";
 import { ClusterError, ifAbsent } from "./http";
 import { type Account, accountFor } from "./kubernetes-account";

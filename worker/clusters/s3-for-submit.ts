@@ -2,8 +2,8 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { S3 } from "@/server/store/s3";
 import { xmlText } from "@/worker/environments/maven-packages";
-import { pinnedJars, S3_JARS } from "@/worker/outside/pinned-jars";
-import { defined } from "@/worker/spark/conf";
+import { pinnedJars, S3_JARS } from "@/worker/environments/pinned-jars";
+import { defined } from "@/worker/spark-settings/conf";
 import type { Application, Cluster, Launching } from "./backend";
 
 const LISTS = ["spark.files", "spark.archives", "spark.submit.pyFiles"];

@@ -5,9 +5,9 @@ import { isS3, isUri } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { importRoots } from "@/server/keys/code";
 import { hashOf, sha256 } from "@/server/platform/hash";
-import { runnerDir } from "@/server/platform/runner-dir";
+import { runnerDir, tablesPythonDir } from "@/server/platform/runner-dir";
 import type { Store } from "@/server/store/store";
-import type { Work } from "@/worker/runners/runner";
+import type { Work } from "@/worker/task/work";
 
 type Files = Record<string, Uint8Array>;
 
@@ -73,8 +73,12 @@ export async function writeWrapper(work: Work, plan: object, script?: string): P
     ...Object.fromEntries(Object.entries(project).map(([name, bytes]) => [`project/${name}`, bytes])),
   };
   if (script && isS3(work.task.file)) files[`project/${basename(script)}`] = await readFile(script);
-  for (const name of (await readdir(join(ours, "rookery_runner"))).filter((each) => each.endsWith(".py")))
-    files[`runner/rookery_runner/${name}`] = await readFile(join(ours, "rookery_runner", name));
+  for (const folder of [
+    join(ours, "rookery_runner"),
+    join(tablesPythonDir(work.settings.packageDir), "rookery_tables"),
+  ])
+    for (const name of (await readdir(folder, { recursive: true })).filter((each) => each.endsWith(".py")))
+      files[`runner/${basename(folder)}/${name}`] = await readFile(join(folder, name));
   const payload = `_PAYLOAD = "${Buffer.from(zipped(files)).toString("base64")}"`;
   const path = join(work.scratchDir, "rookery_application.py");
   await writeFile(

@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { isUri } from "@/server/domain/definition";
-import { defined, withFilesAt } from "@/worker/spark/conf";
-import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
+import { defined, withFilesAt } from "@/worker/spark-settings/conf";
+import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
 import type { Backend, Cluster } from "./backend";
 import { ask, askJson, ClusterError, inChargeAmong, type Question } from "./http";
 

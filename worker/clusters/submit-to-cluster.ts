@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import { runStep } from "@/worker/environments/install";
-import { lastWords } from "@/worker/runners/python-report";
-import { defined } from "@/worker/spark/conf";
-import { writeProperties } from "@/worker/spark/spark-defaults";
+import { defined } from "@/worker/spark-settings/conf";
+import { writeProperties } from "@/worker/spark-settings/spark-defaults";
+import { lastWords } from "@/worker/task/python-report";
 import type { Application, Cluster, Launching } from "./backend";
 
 /** Time enough to upload Spark's own jars, as YARN may need. */

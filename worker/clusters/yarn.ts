@@ -1,4 +1,4 @@
-import { prefixed } from "@/worker/spark/conf";
+import { prefixed } from "@/worker/spark-settings/conf";
 import type { Backend, Cluster } from "./backend";
 import { ask, askJson, ifAbsent, inChargeAmong, type Question } from "./http";
 import { submitToCluster } from "./submit-to-cluster";

@@ -9,7 +9,7 @@ import { resolvedPackages } from "@/server/keys/resolved-packages";
 import { runnerDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import { Store } from "@/server/store/store";
-import { TaskFailure } from "@/worker/runners/runner";
+import { TaskFailure } from "@/worker/task/work";
 import { type Installer, runStep } from "./install";
 
 /**

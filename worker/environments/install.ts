@@ -1,7 +1,7 @@
 import { withLock } from "@/bin/lock.mjs";
 import type { Activity } from "@/server/contracts/resources";
-import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/attempt/task-process";
-import { TaskFailure } from "@/worker/runners/runner";
+import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
+import { TaskFailure } from "@/worker/task/work";
 
 /** For whom something is installed: a job, or a driver that is being warmed. */
 export type Installer = { signal: AbortSignal; print(text: string): void; report(activity: Activity): void };

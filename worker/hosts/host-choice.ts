@@ -5,7 +5,7 @@ import { LRUCache } from "lru-cache";
 import { dataKind, inputNodes } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
-import type { Work } from "@/worker/runners/runner";
+import type { Work } from "@/worker/task/work";
 
 /** The packages that a full host has imported before it forks. */
 const PRELOADED = /\b(pandas|numpy|pyarrow|pytz|dateutil)\b/;
@@ -42,7 +42,7 @@ export class HostChoice {
 
   /** Call it after a task ran on a light host. Returns whether the task gets a full host from now on. */
   learnFrom(work: Work): boolean {
-    // worker/python/rookery_runner/host.py writes this file.
+    // worker/python/rookery_runner/hosts/host.py writes this file.
     const hasImported = existsSync(join(work.scratchDir, "imported-numpy"));
     if (hasImported) this.importedNumpy.set(idOf(work), true);
     return hasImported;

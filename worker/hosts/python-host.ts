@@ -9,7 +9,7 @@ import { messageOf } from "@/server/domain/errors";
 import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
 import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
-import type { Exit, Stoppable } from "@/worker/attempt/task-process";
+import type { Exit, Stoppable } from "@/worker/task/task-process";
 import { Channel } from "./channel";
 
 const TAIL_CHARACTERS = 64 * 1024;
@@ -45,7 +45,7 @@ export type ForkRequest = ForkJob & { logFile: string; reportDir: string; projec
 /** A fork's exit, or `hostDied` if the host went first. */
 export type ForkExit = Exit & { hostDied?: boolean };
 
-/** As worker/python/rookery_runner/fork_server.py reports it. */
+/** As worker/python/rookery_runner/hosts/fork_server.py reports it. */
 type ForkEnd = { code?: number; signal?: number; isParked?: boolean };
 
 type Launch = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
@@ -96,7 +96,7 @@ export class PythonHost {
 
   private readonly server = createServer();
 
-  /** A request to the keeper: one of the public methods of worker/python/rookery_runner/keeper.py. */
+  /** A request to the keeper: one of the public methods of worker/python/rookery_runner/spark/keeper.py. */
   keeper<Result>(method: string, ...args: unknown[]): Promise<Result> {
     return (this.channels.get("keeper") as Channel).ask({ do: method, args });
   }

@@ -7,9 +7,9 @@ import { variablesOf } from "@/server/project/variables";
 import type { Cluster } from "@/worker/clusters/backend";
 import { bringsOwnS3 } from "@/worker/clusters/cluster-conf";
 import type { Installer } from "@/worker/environments/install";
-import { sparkDefaultsFile } from "@/worker/spark/spark-defaults";
+import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, S3_JARS, schemeOf } from "@/worker/environments/pinned-jars";
+import { sparkDefaultsFile } from "@/worker/spark-settings/spark-defaults";
 import { defaultMetastore } from "./hive-metastore";
-import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, S3_JARS, schemeOf } from "./pinned-jars";
 
 const DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension";
 const OWN_METASTORE = /hive\.metastore\.uris$|javax\.jdo\.option\.ConnectionURL$/;

@@ -8,12 +8,12 @@ import { type Listing, list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import { describedDraft } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
-import { addNote } from "@/worker/attempt/task-notes";
-import type { ReadEvent } from "@/worker/reads/read-events";
-import { givenToPython } from "@/worker/runners/given-values";
-import type { Output, Transfer, ValueInput, Work } from "@/worker/runners/runner";
+import { JDBC_DRIVERS, schemeOf } from "@/worker/environments/pinned-jars";
+import { givenToPython } from "@/worker/task/given-values";
+import type { ReadEvent } from "@/worker/task/read-events";
+import { addNote } from "@/worker/task/task-notes";
+import type { Output, Transfer, ValueInput, Work } from "@/worker/task/work";
 import { jdbcLiteral } from "./jdbc-literal";
-import { JDBC_DRIVERS, schemeOf } from "./pinned-jars";
 
 export function boundValue({ inputs }: Work, name: string): ValueInput {
   return inputs.get(name) as ValueInput;

@@ -5,8 +5,8 @@ import { hashOf } from "@/server/platform/hash";
 import { connectPostgres } from "@/server/platform/migrate";
 import type { Settings } from "@/server/platform/settings";
 import { type Installer, installing, runStep } from "@/worker/environments/install";
-import { TaskFailure } from "@/worker/runners/runner";
-import { prefixed, propertiesText } from "@/worker/spark/conf";
+import { prefixed, propertiesText } from "@/worker/spark-settings/conf";
+import { TaskFailure } from "@/worker/task/work";
 
 /**
  * Spark's own default, Derby, admits one JVM at a time. So Hive's metastore is a database in Rookery's Postgres,

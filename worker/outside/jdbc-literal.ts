@@ -1,7 +1,7 @@
 import type { Json, NodeDef } from "@/server/domain/definition";
 import { hasZone } from "@/server/domain/timestamp";
 import { valueToText } from "@/server/domain/values";
-import { TaskFailure } from "@/worker/runners/runner";
+import { TaskFailure } from "@/worker/task/work";
 
 const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
 const inHex = (text: string) => `_utf8mb4 X'${Buffer.from(text).toString("hex")}'`;

@@ -16,11 +16,11 @@ import { dataFiles, type Table, type TableSchema } from "@/server/tables/table";
 import { fileEnding } from "@/server/tables/write-table";
 import { describedDraft, tableOf, withTwin } from "@/server/versions/table-versions";
 import type { Draft } from "@/server/versions/versions";
-import { addNote } from "@/worker/attempt/task-notes";
-import { untilAborted } from "@/worker/attempt/task-process";
-import type { Output, Transfer, Work } from "@/worker/runners/runner";
-import { sharedOutputPaths } from "@/worker/scripts/fixed-paths";
+import { addNote } from "@/worker/task/task-notes";
+import { untilAborted } from "@/worker/task/task-process";
+import type { Output, Transfer, Work } from "@/worker/task/work";
 import { boundValue, savedTables, sparkOptions } from "./databases";
+import { sharedOutputPaths } from "./fixed-nodes";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
 

@@ -12,9 +12,9 @@ import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { slotsFor } from "@/server/runs/workers";
 import { listFile } from "@/server/store/listing";
-import { prepareWork, scratchDir } from "@/worker/attempt/prepare-work";
-import type { WorkerTools } from "@/worker/attempt/worker-tools";
-import { type Channels, NO_APPLICATION } from "@/worker/runners/runner";
+import { prepareWork, scratchDir } from "@/worker/execution/prepare-work";
+import type { WorkerTools } from "@/worker/execution/worker-tools";
+import { type Channels, NO_APPLICATION } from "@/worker/task/work";
 import { type Plan, planPartitions } from "./plan-partitions";
 import { runBatches } from "./run-batches";
 

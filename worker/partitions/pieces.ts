@@ -8,7 +8,7 @@ import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
 import type { Tables } from "@/server/tables/python-tool";
 import { type Column, dataFiles, relation, type Table, type TableSchema } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
-import { type Output, TaskFailure, type Work } from "@/worker/runners/runner";
+import { type Output, TaskFailure, type Work } from "@/worker/task/work";
 import { valueSql } from "./partition-values";
 
 /** From what the task wrote for one partition to what is stored of it. */

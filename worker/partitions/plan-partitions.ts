@@ -8,9 +8,9 @@ import type { ListedPartition } from "@/server/engine/partition-queue";
 import type { Order } from "@/server/engine/types";
 import { hashOf } from "@/server/platform/hash";
 import { type Column, dataFiles } from "@/server/tables/table";
-import type { Prepared } from "@/worker/attempt/prepare-work";
 import { clusterOf } from "@/worker/clusters/clusters";
-import type { Work } from "@/worker/runners/runner";
+import type { Prepared } from "@/worker/execution/prepare-work";
+import type { Work } from "@/worker/task/work";
 import { type Split, splitInput } from "./split-table";
 
 /** The partitions of one attempt at a task with `each`. Every worker that plans them comes to the same. */

@@ -12,10 +12,10 @@ import {
 import { livePartitions, type Piece, storePartitions } from "@/server/keys/partition-results";
 import { maskedError, maskFor } from "@/server/project/secrets";
 import { addParts } from "@/server/store/parts";
-import { auditWork } from "@/worker/attempt/audit-work";
-import type { WorkerTools } from "@/worker/attempt/worker-tools";
-import { reportedReads } from "@/worker/reads/read-events";
-import { type Channels, TaskFailure, type Work } from "@/worker/runners/runner";
+import { auditWork } from "@/worker/execution/audit-work";
+import type { WorkerTools } from "@/worker/execution/worker-tools";
+import { reportedReads } from "@/worker/task/read-events";
+import { type Channels, TaskFailure, type Work } from "@/worker/task/work";
 import { type Called, callPartitions } from "./call-partitions";
 import { type LoosePiece, loosePiece, move } from "./pieces";
 import type { Plan } from "./plan-partitions";

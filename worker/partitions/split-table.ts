@@ -15,7 +15,7 @@ import { queryRows } from "@/server/tables/read-rows";
 import { type Column, partitionKeys, relation, scan, type Table, withColumns } from "@/server/tables/table";
 import { hashedFiles, listSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
-import type { Input, Work } from "@/worker/runners/runner";
+import type { Input, Work } from "@/worker/task/work";
 import { contentOf, type Resolved, resolvedOf, resolveFolder } from "./growing-folder";
 import { filesByValue, hasValueSql } from "./partition-values";
 

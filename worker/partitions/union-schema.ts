@@ -2,7 +2,7 @@ import { type PartitionValue, partitionName } from "@/server/domain/partitions";
 import type { Piece } from "@/server/keys/partition-results";
 import { columnsOf, withDuckDb } from "@/server/tables/duckdb";
 import { type Column, INSTANT, typeName } from "@/server/tables/table";
-import { TaskFailure } from "@/worker/runners/runner";
+import { TaskFailure } from "@/worker/task/work";
 
 export type PlacedPiece = Piece & { value: PartitionValue };
 

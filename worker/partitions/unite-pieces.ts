@@ -13,7 +13,7 @@ import { type Column, relation, type Table, type TableSchema, withColumns } from
 import { writeQuery, writeTable } from "@/server/tables/write-table";
 import { settingsOf } from "@/server/versions/table-versions";
 import type { Draft, VersionSchema } from "@/server/versions/versions";
-import type { Output, Work } from "@/worker/runners/runner";
+import type { Output, Work } from "@/worker/task/work";
 import { move, writeLike } from "./pieces";
 import { type PlacedPiece, unionColumns } from "./union-schema";
 

@@ -13,7 +13,7 @@ import traceback
 from rookery_adopt import read_only
 from rookery_adopt.adoption import Adoption, CannotAdoptError
 from rookery_adopt.packages import imported_packages
-from rookery_runner import failures
+from rookery_runner.task import failures
 
 
 def _missing_module(error: BaseException | None) -> str | None:

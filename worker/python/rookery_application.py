@@ -18,7 +18,7 @@ def main() -> None:
     # Not first, since a script's own folder takes that place.
     sys.path.insert(1, os.path.join(home, "runner"))
     try:
-        code = importlib.import_module("rookery_runner.in_cluster").run(home)
+        code = importlib.import_module("rookery_runner.hosts.in_cluster").run(home)
     finally:
         shutil.rmtree(home, ignore_errors=True)
     # On Databricks even an exit with 0 fails the task.

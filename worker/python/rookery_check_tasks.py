@@ -15,7 +15,7 @@ from rookery_check.imports import import_findings
 from rookery_check.signatures import signature_findings
 from rookery_check.source import Finding, parse
 
-from rookery_runner import import_paths
+from rookery_runner.task import import_paths
 
 
 def _findings(task: dict[str, Any]) -> list[Finding]:

@@ -28,7 +28,7 @@ def _built_on_numpy() -> dict[str, str]:
 
 def _pass_a_table() -> None:
     sys.path.append(os.path.dirname(os.path.abspath(__file__)))
-    frames = importlib.import_module("rookery_runner.pandas_frames").PandasFrames()
+    frames = importlib.import_module("rookery_runner.data.pandas_frames").PandasFrames()
     frame = importlib.import_module("pandas").DataFrame({"n": [1.5], "text": ["a"], "list": [[1]]}, index=["x"])
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "table")

@@ -8,9 +8,11 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from rookery_runner import failures, jdbc, values
-from rookery_runner.channel import Message
-from rookery_runner.spark_frames import SparkFrames, as_parameter, quoted
+from rookery_runner.data import values
+from rookery_runner.spark import jdbc
+from rookery_runner.spark.spark_frames import SparkFrames, as_parameter, quoted
+from rookery_runner.task import failures
+from rookery_runner.task.channel import Message
 
 _OURS = ("mode", "partitionBy")
 

@@ -9,7 +9,9 @@ import json
 import os
 import sys
 
-from rookery_runner import failures, import_paths, library_reads, modules, read_hooks, spark_patches
+from rookery_runner.recording import library_reads, read_hooks
+from rookery_runner.spark import spark_patches
+from rookery_runner.task import failures, import_paths, modules
 
 
 def _run_shadowed_sitecustomize() -> None:

@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import type { ReadEvent } from "./read-events";
+import type { ReadEvent } from "@/worker/task/read-events";
 
 /** What a task made itself is no input of it. */
 export class OwnFiles {

@@ -13,10 +13,10 @@ import { extraPackages } from "@/worker/environments/extra-packages";
 import type { Installer } from "@/worker/environments/install";
 import { ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
 import type { Launchable } from "@/worker/spark/launch-spec";
-import { OUR_DEFAULTS } from "@/worker/spark/spark-defaults";
+import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
+import { type Runner, TaskFailure, type Work } from "@/worker/task/work";
 import type { PythonHosts } from "./python";
 import { pythonCall } from "./python-call";
-import { type Runner, TaskFailure, type Work } from "./runner";
 import { applicationOf, argumentsOf } from "./script-call";
 
 /** How pyspark says that the server went away, or came back without the session. */
@@ -33,7 +33,7 @@ export async function connectVariables(place: Launchable, installer: Installer):
   };
 }
 
-/** What worker/python/rookery_runner/connect_session.py needs. */
+/** What worker/python/rookery_runner/spark/connect_session.py needs. */
 function sessionFor(work: Work, server: ConnectServer) {
   const cluster = clusterOf(work);
   const { "spark.files": files, "spark.archives": archives, ...own } = cluster.spark.conf;

@@ -7,7 +7,6 @@ import { Refusal } from "@/server/domain/errors";
 import { copyListed } from "@/server/store/copy-files";
 import { list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
-import { addNote, readNotes } from "@/worker/attempt/task-notes";
 import type { Application, Cluster } from "@/worker/clusters/backend";
 import { forwardedEnv } from "@/worker/clusters/cluster-conf";
 import { backendOf, clusterOf } from "@/worker/clusters/clusters";
@@ -17,9 +16,10 @@ import { executorsCode, writeWrapper } from "@/worker/clusters/ship-code";
 import { sparkFilesOf } from "@/worker/scripts/node-as-files";
 import { filesConf, ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
+import { failureOf } from "@/worker/task/python-report";
+import { addNote, readNotes } from "@/worker/task/task-notes";
+import type { Runner, Work } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
-import { failureOf } from "./python-report";
-import type { Runner, Work } from "./runner";
 import { applicationOf, argumentsOf } from "./script-call";
 
 /** YARN and Databricks fill in the first two, and Kubernetes the last, with what a user must not be able to ask for. */

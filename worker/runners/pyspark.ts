@@ -6,9 +6,9 @@ import { clusterOf } from "@/worker/clusters/clusters";
 import { DriverPool, POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { functionTask } from "@/worker/spark/driver-tasks";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
+import { outcomeOf } from "@/worker/task/python-report";
+import type { Runner, Transfer, Work } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
-import { outcomeOf } from "./python-report";
-import type { Runner, Transfer, Work } from "./runner";
 
 /** With `warm: false` it gets a driver that nothing else ever uses. */
 async function callInDriver(shared: DriverPool, work: Work, call: object): Promise<{ loaded: string[] }> {

@@ -13,8 +13,8 @@ import { tableOf } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { statementsOf } from "@/worker/sql/read-statements";
-import { givenToPython, noteOtherReading, notePortableForm } from "./given-values";
-import type { Input, Work } from "./runner";
+import { givenToPython, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
+import type { Input, Work } from "@/worker/task/work";
 
 /** For a node with `read.spark`. A person's upload may be in any format, so it is read by Rookery like any other. */
 async function forSparksReader(work: Work, input: Extract<Input, { listing: Listing }>): Promise<object | undefined> {
@@ -106,7 +106,7 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
   };
 }
 
-/** What worker/python/rookery_runner/function.py needs to call a function, or to run a query on Spark. */
+/** What worker/python/rookery_runner/calls/function.py needs to call a function, or to run a query on Spark. */
 export async function pythonCall(tables: Tables, work: Work): Promise<object> {
   const call = await invocation(tables, work, work.task);
   const changed = work.outputs.filter(({ node }) => node.from || node.inPlace);

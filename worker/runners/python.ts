@@ -7,13 +7,13 @@ import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
 import { runnerDir } from "@/server/platform/runner-dir";
 import type { Tables } from "@/server/tables/python-tool";
-import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/attempt/task-process";
 import { HostChoice } from "@/worker/hosts/host-choice";
 import { type ForkJob, PythonHost, runnerEnv, taskVariables } from "@/worker/hosts/python-host";
 import type { Launchable } from "@/worker/spark/launch-spec";
+import { lastWords, outcomeOf } from "@/worker/task/python-report";
+import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
+import { TaskFailure, type Work } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
-import { lastWords, outcomeOf } from "./python-report";
-import { TaskFailure, type Work } from "./runner";
 
 const IDLE_MS = 30 * 60_000;
 const MAX_IDLE_HOSTS = 6;
@@ -115,7 +115,7 @@ export class PythonHosts {
     return this.runOnChosen(work, { call: await pythonCall(this.tables, work) });
   }
 
-  /** Makes many calls of a `python` task's function, as worker/python/rookery_runner/batch.py describes. */
+  /** Makes many calls of a `python` task's function, as worker/python/rookery_runner/calls/batch.py describes. */
   async batch(
     work: Work,
     calls: object[],

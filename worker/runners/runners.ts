@@ -7,11 +7,11 @@ import { withFixedPaths } from "@/worker/scripts/fixed-paths";
 import { DriverPool, type PoolOptions } from "@/worker/spark/driver-pool";
 import { purposeOf } from "@/worker/spark/exercise";
 import { type Launchable, launchSpecFor } from "@/worker/spark/launch-spec";
+import type { Runner, Transfer, Work } from "@/worker/task/work";
 import { connectRunner, connectVariables } from "./connect";
 import { placed } from "./on-cluster";
 import { pysparkRunner, transferRunner } from "./pyspark";
 import { PythonHosts } from "./python";
-import type { Runner, Transfer, Work } from "./runner";
 import { submitRunner } from "./submit";
 import { TypeScriptHosts } from "./typescript";
 

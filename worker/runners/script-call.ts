@@ -7,8 +7,8 @@ import type { Tables } from "@/server/tables/python-tool";
 import { staysRemote } from "@/server/versions/remote-tables";
 import { filesForScript } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
-import { givenText, notePortableForm } from "./given-values";
-import { type Input, TaskFailure, type Work } from "./runner";
+import { givenText, notePortableForm } from "@/worker/task/given-values";
+import { type Input, TaskFailure, type Work } from "@/worker/task/work";
 
 /** Linux refuses a longer argument. */
 const MAX_ARGUMENT_BYTES = 128 * 1024 - 1;

@@ -5,15 +5,15 @@ import { variablesIn } from "@/server/domain/template";
 import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
 import type { Tables } from "@/server/tables/python-tool";
-import { type Exit, untilAborted } from "@/worker/attempt/task-process";
 import type { DriverPool } from "@/worker/spark/driver-pool";
 import { filesConf, scriptTask } from "@/worker/spark/driver-tasks";
 import { sparkSubmit } from "@/worker/spark/launch";
 import { type LaunchSpec, launchSpecFor } from "@/worker/spark/launch-spec";
 import { Progress, splitConsoleBar } from "@/worker/spark/progress";
-import { effective } from "@/worker/spark/spark-defaults";
-import { outcomeOf } from "./python-report";
-import { type Runner, TaskFailure, type Work } from "./runner";
+import { effective } from "@/worker/spark-settings/spark-defaults";
+import { outcomeOf } from "@/worker/task/python-report";
+import { type Exit, untilAborted } from "@/worker/task/task-process";
+import { type Runner, TaskFailure, type Work } from "@/worker/task/work";
 import { applicationOf, argumentsOf } from "./script-call";
 
 /** Spark cannot be asked which port its UI took, so a cold one is given a port that is free. */

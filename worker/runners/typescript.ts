@@ -6,12 +6,12 @@ import { hashOf } from "@/server/platform/hash";
 import { withVariables } from "@/server/project/variables";
 import type { Tables } from "@/server/tables/python-tool";
 import { tableOf } from "@/server/versions/table-versions";
-import { describeExit, untilAborted } from "@/worker/attempt/task-process";
 import { statementsOf } from "@/worker/sql/read-statements";
+import { givenText, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
+import type { Call, Reply } from "@/worker/task/node-protocol";
+import { describeExit, untilAborted } from "@/worker/task/task-process";
+import { TaskFailure, type Work } from "@/worker/task/work";
 import { HostPool, type Launch } from "@/worker/typescript/host-pool";
-import type { Call, Reply } from "@/worker/typescript/protocol";
-import { givenText, noteOtherReading, notePortableForm } from "./given-values";
-import { TaskFailure, type Work } from "./runner";
 
 async function callFor(tables: Tables, work: Work): Promise<Call> {
   const { task, projectDir, inputs, outputs, logFile } = work;

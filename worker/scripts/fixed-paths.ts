@@ -1,60 +1,29 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { basename, dirname, extname, join, relative, resolve } from "node:path";
-import { dataKind, isS3, type NodeDef } from "@/server/domain/definition";
+import { dataKind, isS3 } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
-import {
-  ignoredOverride,
-  isCollectedAtPath,
-  sparkFileNodes,
-  unpassedNodes,
-  whyNotAtPath,
-} from "@/server/domain/fixed-paths";
+import { ignoredOverride, isCollectedAtPath, sparkFileNodes, unpassedNodes } from "@/server/domain/fixed-paths";
 import { producers } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import { valueToText } from "@/server/domain/values";
-import { withVariables } from "@/server/project/variables";
 import { copyListed } from "@/server/store/copy-files";
 import { list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import { readValueFile } from "@/server/versions/value-files";
 import { storedText } from "@/server/versions/value-versions";
-import { clusterOf } from "@/worker/clusters/clusters";
-import { boundValue } from "@/worker/outside/databases";
-import { outputPath } from "@/worker/outside/output-path";
+import { type Fixed, fixedAmong } from "@/worker/outside/fixed-nodes";
 import { isUnder } from "@/worker/reads/is-under";
-import { type ReadEvent, reportedReads } from "@/worker/reads/read-events";
-import { type Input, type Output, type Runner, TaskFailure, type Work } from "@/worker/runners/runner";
+import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
+import { type Input, type Output, type Runner, TaskFailure, type Work } from "@/worker/task/work";
 import { filesOfInput, placeFiles } from "./node-as-files";
 import { ProjectView } from "./project-view";
 
 /** Runs a script that has its nodes' paths written into it, in a view of the project that has the scenario's own. */
 
-/** `why` says why the view cannot have it. */
-type Fixed = { node: NodeDef; path: string; why?: string };
-
 const CATCH_UP_MS = 250;
 
 const badInput = (message: string) => new TaskFailure({ code: "bad_input", message });
-
-function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
-  const task = { ...work.task, spark: clusterOf(work).spark };
-  return nodes
-    .filter(({ path, bound = [] }) => path && bound.every((name) => work.inputs.has(name)))
-    .map((node) => ({
-      node,
-      path: outputPath(work, node, (name) => boundValue(work, name)),
-      why: whyNotAtPath(task, withVariables(work, node.path ?? "")),
-    }));
-}
-
-/** The outputs that the script writes where every scenario's run does, so that runs must take turns. */
-export function sharedOutputPaths(work: Work): string[] {
-  const outputs = unpassedNodes(work.pipeline, work.task).outputs.filter(isCollectedAtPath);
-  return outputs.length === 0
-    ? []
-    : fixedAmong(work, outputs).flatMap(({ path, why }) => (why && !isS3(path) ? path : []));
-}
 
 /** Where each of the input's files goes, and the project's own files that they replace. */
 async function placement(tables: Tables, work: Work, { node, path }: Fixed) {

@@ -11,8 +11,8 @@ import { listSource } from "@/server/versions/sources";
 import { filesForScript } from "@/server/versions/table-versions";
 import { readValueFile, valueAsFile, withValueAtKey } from "@/server/versions/value-files";
 import { storedText } from "@/server/versions/value-versions";
-import { notePortableForm } from "@/worker/runners/given-values";
-import { type Input, TaskFailure, type Work } from "@/worker/runners/runner";
+import { notePortableForm } from "@/worker/task/given-values";
+import { type Input, TaskFailure, type Work } from "@/worker/task/work";
 
 /** An input as the file, or the folder, that is to have this name. A value that is still its file's keeps that file. */
 export async function filesOfInput(tables: Tables, work: Work, input: Input, name: string): Promise<Listing> {

@@ -9,8 +9,8 @@ import { mergeSavings } from "@/server/runs/savings";
 import { dropIdleCopies } from "@/server/storage/clean-files";
 import { offerStudies } from "@/server/studies/leases";
 import { runSchedules } from "@/server/sweeps/schedules";
+import { clearLeftovers } from "@/worker/attempt/clear-leftovers";
 import { endStrays } from "@/worker/clusters/end-application";
-import { clearLeftovers } from "./clear-leftovers";
 
 const HOUR_MS = 3_600_000;
 

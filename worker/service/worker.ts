@@ -14,12 +14,12 @@ import { copyOutputs } from "@/worker/outside/copy-outputs";
 import { helpWithPartitions } from "@/worker/partitions/help-with-partitions";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
 import { createRunners, type Runners } from "@/worker/runners/runners";
+import { shareSlots } from "@/worker/scheduling/slots";
 import { POOL_DEFAULTS, type PoolOptions } from "@/worker/spark/driver-pool";
 import { directStudy } from "@/worker/studies/direct-study";
 import { helpWithStudy } from "@/worker/studies/work-on-trials";
+import { latestOnly } from "@/worker/task/latest-only";
 import { Housekeeper } from "./housekeeper";
-import { latestOnly } from "./latest-only";
-import { shareSlots } from "./slots";
 import { warmUp } from "./warm-up";
 
 export type WorkerOptions = PoolOptions & {
@@ -76,7 +76,7 @@ export async function startWorker(
   const runners = started ?? createRunners(ctx, poolOptions);
   runners.pool.onChange = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
   const drainer = new AbortController();
-  const house = new Housekeeper(ctx);
+  const housekeeper = new Housekeeper(ctx);
   const sights = new WorkerObservations(ctx.readsKey);
   const worker = {
     sights,
@@ -88,7 +88,7 @@ export async function startWorker(
     runners,
     draining: drainer.signal,
     stopping,
-    house,
+    housekeeper,
   };
   const inTurn = shareSlots(concurrency);
 
@@ -115,7 +115,7 @@ export async function startWorker(
   const unsubscribe = ctx.notices.subscribe((notice) => notice.type === "warm" && warm(notice.pipeline));
   if (poolOptions.prewarm) void warm();
 
-  const housekeeping = house.keep(stayAlive, { labels, housekeepingMs, schedules }, stopping);
+  const housekeeping = housekeeper.keep(stayAlive, { labels, housekeepingMs, schedules }, stopping);
 
   let drained: Promise<unknown> | undefined;
   const takeNoMore = () => {
@@ -131,7 +131,7 @@ export async function startWorker(
       unsubscribe();
       await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
       await runners.close();
-      await house.close();
+      await housekeeper.close();
       await reportGone(ctx, workerId);
     },
   };

@@ -3,7 +3,7 @@ import { basename } from "node:path";
 import type { DriverView } from "@/server/contracts/resources";
 import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
-import type { Exit } from "@/worker/attempt/task-process";
+import type { Exit } from "@/worker/task/task-process";
 import { Driver, DriverImmovable, type DriverTask, DriverUnusable } from "./driver";
 import { exercise, type Purpose } from "./exercise";
 import type { LaunchSpec } from "./launch-spec";

@@ -1,15 +1,15 @@
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { Settings } from "@/server/platform/settings";
+import { effective } from "@/worker/spark-settings/spark-defaults";
 import type { DriverTask, TaskEnvironment } from "./driver";
 import type { LaunchSpec } from "./launch-spec";
-import { effective } from "./spark-defaults";
 
 type Prepared = { spec: LaunchSpec; sessionConf: Record<string, string> };
 
 /**
  * Has a context hand its executors the task's own files, and the project's code.
- * worker/python/rookery_runner/spark_patches.py does the rest.
+ * worker/python/rookery_runner/spark/spark_patches.py does the rest.
  */
 export function filesConf(
   { conf }: LaunchSpec,
@@ -74,7 +74,7 @@ export function functionTask(
     "spark.ui.retainedJobs": "100",
     "spark.ui.retainedStages": "100",
     "spark.ui.retainedTasks": "10000",
-    ...(local ? { "spark.python.daemon.module": "rookery_runner.executor_daemon" } : ON_DEMAND),
+    ...(local ? { "spark.python.daemon.module": "rookery_runner.spark.executor_daemon" } : ON_DEMAND),
     ...spec.conf,
     ...filesConf(spec, work),
   };

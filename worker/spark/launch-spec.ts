@@ -12,7 +12,7 @@ import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { packageJars } from "@/worker/environments/maven-packages";
 import { connectorsFor } from "@/worker/outside/connectors";
-import type { Work } from "@/worker/runners/runner";
+import type { Work } from "@/worker/task/work";
 import { isProjectBound } from "./project-bound";
 
 /** All that is fixed when spark-submit starts. Tasks share a driver only if their `key` is the same. */

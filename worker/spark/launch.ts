@@ -2,10 +2,10 @@ import { existsSync, readFileSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Settings, Toolchain } from "@/server/platform/settings";
-import { startProcess, type TaskProcess, taskEnv } from "@/worker/attempt/task-process";
 import { runnerEnv } from "@/worker/hosts/python-host";
+import { writeProperties } from "@/worker/spark-settings/spark-defaults";
+import { startProcess, type TaskProcess, taskEnv } from "@/worker/task/task-process";
 import type { LaunchSpec } from "./launch-spec";
-import { writeProperties } from "./spark-defaults";
 
 export type SparkLaunch = {
   spec: LaunchSpec;
@@ -22,7 +22,7 @@ export type SparkLaunch = {
   output(chunk: Buffer): void;
 };
 
-/** What worker/python/rookery_runner/jvm_folder.py needs to change the JVM's working folder. */
+/** What worker/python/rookery_runner/spark/jvm_folder.py needs to change the JVM's working folder. */
 export function folderChangeOptions({ javaHome }: Toolchain): string[] {
   const release = join(javaHome, "release");
   // Later Javas have this built in, and refuse to start if asked for it.

@@ -3,8 +3,8 @@ import { isUri } from "@/server/domain/definition";
 import { importVariables } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Cluster } from "@/worker/clusters/backend";
+import { sparkDefaults } from "@/worker/spark-settings/spark-defaults";
 import type { Launchable } from "./launch-spec";
-import { sparkDefaults } from "./spark-defaults";
 
 /** Settings that may name files, and that are read once, as the JVM or its Python starts. */
 const READ_AT_LAUNCH =

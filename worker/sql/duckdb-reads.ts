@@ -2,7 +2,7 @@ import { statSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { matchesOf } from "@/server/keys/read-set";
-import type { ReadEvent } from "@/worker/reads/read-events";
+import type { ReadEvent } from "@/worker/task/read-events";
 
 /** The files that a query opened, from DuckDB's own log. The log has no globs, so those are taken from its text. */
 

@@ -2,7 +2,7 @@ import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { type Statement, splitStatements } from "@/server/domain/sql-statements";
 import { listed } from "@/server/domain/wording";
-import { TaskFailure, type Work } from "@/worker/runners/runner";
+import { TaskFailure, type Work } from "@/worker/task/work";
 
 export async function statementsOf({ task, projectDir, inputs }: Work): Promise<Statement[]> {
   const { file, engine = "spark" } = task;

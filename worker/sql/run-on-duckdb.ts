@@ -6,9 +6,9 @@ import { hasZone, timestampMs } from "@/server/domain/timestamp";
 import { columnsOf, connect, identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
-import { reportReads } from "@/worker/reads/read-events";
-import { TaskFailure } from "@/worker/runners/runner";
-import type { Call } from "@/worker/typescript/protocol";
+import type { Call } from "@/worker/task/node-protocol";
+import { reportReads } from "@/worker/task/read-events";
+import { TaskFailure } from "@/worker/task/work";
 import { fileAccess, logFileAccess, mayOpenFiles } from "./duckdb-reads";
 
 const RESULT = "rookery_result";

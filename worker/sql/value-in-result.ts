@@ -8,8 +8,8 @@ import { describeParquet } from "@/server/tables/describe";
 import type { Tables } from "@/server/tables/python-tool";
 import { type Row, readRows } from "@/server/tables/read-rows";
 import { type Table, typeName } from "@/server/tables/table";
-import { addNote } from "@/worker/attempt/task-notes";
-import type { Work } from "@/worker/runners/runner";
+import { addNote } from "@/worker/task/task-notes";
+import type { Work } from "@/worker/task/work";
 
 /** A whole number in a column of floats stays a float, and a large integer an integer. */
 function exactRow({ task, scratchDir }: Work, { schema }: Table, row: Row): GivenValue {

@@ -6,7 +6,7 @@ import { claimStudy, endStudy, renewStudy } from "@/server/studies/leases";
 import { causesOf } from "@/server/studies/read-studies";
 import { addTrials, offerTrials, takeBackTrials } from "@/server/studies/trial-queue";
 import { untilStudy } from "@/server/studies/until-study";
-import { TaskFailure } from "@/worker/runners/runner";
+import { TaskFailure } from "@/worker/task/work";
 import { runMethod } from "./method-process";
 import { prepareStudy } from "./prepare-study";
 import { StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./study-scope";

@@ -18,7 +18,7 @@ import type { ClaimedTrial, TrialEnd } from "@/server/studies/trial-queue";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
-import { checkTables } from "@/worker/attempt/check-tables";
+import { checkTables } from "@/worker/execution/check-tables";
 import { runInBatch, type Wanted } from "./in-batch";
 import { type StudyScope, type TaskEnd, witness } from "./study-scope";
 import { runThroughEngine } from "./through-engine";

@@ -4,8 +4,8 @@ import { execa } from "execa";
 import { labelledInput } from "@/server/domain/fields";
 import { runnerDir } from "@/server/platform/runner-dir";
 import { drawsWholeNumbers, nameOf, type Point } from "@/server/studies/design";
-import { taskEnv } from "@/worker/attempt/task-process";
 import { extraPackages } from "@/worker/environments/extra-packages";
+import { taskEnv } from "@/worker/task/task-process";
 import { StudyFailure, type StudyScope } from "./study-scope";
 
 /** What worker/python/rookery_study_method.py prints, a line each. In a result, `trial` and `ends` are numbers of trials. */

@@ -3,8 +3,8 @@ import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
 import type { JobError } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
-import { TaskFailure } from "@/worker/runners/runner";
-import { CALL_PARAM, isPackage } from "./protocol";
+import { CALL_PARAM, isPackage } from "@/worker/task/node-protocol";
+import { TaskFailure } from "@/worker/task/work";
 
 const CALL_SUFFIX = new RegExp(`(\\?|%3F)${CALL_PARAM}=\\d+`, "g");
 /** A frame of a stack, or a line of a compiler's complaint. */

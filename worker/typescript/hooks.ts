@@ -5,7 +5,7 @@ import type { MessagePort } from "node:worker_threads";
 import { transform } from "esbuild";
 import { createPathsMatcher, getTsconfig } from "get-tsconfig";
 import { scriptFiles } from "@/server/keys/imports";
-import { CALL_PARAM, isPackage } from "./protocol";
+import { CALL_PARAM, isPackage } from "@/worker/task/node-protocol";
 
 /** Module hooks of a TypeScript host. They touch only what a call imports from the project. */
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { startProcess, type TaskProcess, taskEnv } from "@/worker/attempt/task-process";
+import { startProcess, type TaskProcess, taskEnv } from "@/worker/task/task-process";
 
 /** Node never frees an ES module, and each call loads the project's anew. */
 const CALLS_PER_HOST = 200;

@@ -6,12 +6,12 @@ import { listed } from "@/server/domain/wording";
 import { withDuckDb } from "@/server/tables/duckdb";
 import { queryRows, type Row } from "@/server/tables/read-rows";
 import { DURATION, relation, type Table } from "@/server/tables/table";
-import { addNote } from "@/worker/attempt/task-notes";
-import { type ReadEvent, reportReads } from "@/worker/reads/read-events";
-import { TaskFailure } from "@/worker/runners/runner";
 import { runQuery } from "@/worker/sql/run-on-duckdb";
+import { CALL_PARAM, type Call, isPackage, type Reply } from "@/worker/task/node-protocol";
+import { type ReadEvent, reportReads } from "@/worker/task/read-events";
+import { addNote } from "@/worker/task/task-notes";
+import { TaskFailure } from "@/worker/task/work";
 import { describeError } from "./describe-error";
-import { CALL_PARAM, type Call, isPackage, type Reply } from "./protocol";
 import { recording, watchReads } from "./watch-reads";
 import { writeReturned } from "./write-returned";
 

@@ -2,8 +2,8 @@ import fs from "node:fs";
 import { syncBuiltinESMExports } from "node:module";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import type { Age, ReadEvent } from "@/worker/reads/read-events";
-import { isPackage } from "./protocol";
+import { isPackage } from "@/worker/task/node-protocol";
+import type { Age, ReadEvent } from "@/worker/task/read-events";
 
 /** Sees what a TypeScript function reads through node:fs and process.env, while `recording` runs it. */
 

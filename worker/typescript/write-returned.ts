@@ -6,9 +6,9 @@ import { stringifyExact } from "@/server/domain/json-text";
 import { listed } from "@/server/domain/wording";
 import { DECLARED } from "@/server/tables/column-types";
 import { isPlainObject, writeRows } from "@/server/tables/write-rows";
-import { addNote } from "@/worker/attempt/task-notes";
-import { type Output, TaskFailure } from "@/worker/runners/runner";
-import type { Call } from "./protocol";
+import type { Call } from "@/worker/task/node-protocol";
+import { addNote } from "@/worker/task/task-notes";
+import { type Output, TaskFailure } from "@/worker/task/work";
 
 function kindOf(value: unknown): string {
   if (value === undefined) return "nothing";

@@ -7,8 +7,6 @@ import sys
 
 
 def main() -> None:
-    # The runner knows how pandas' tables are stored.
-    sys.path.append(os.path.join(os.path.dirname(__file__), "..", "..", "..", "worker", "python"))
     module, _, function = sys.argv[1].partition(".")
     try:
         answer = getattr(importlib.import_module(f"{module}_tables"), function)(**json.load(sys.stdin.buffer))

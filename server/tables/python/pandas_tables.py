@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rookery_runner import exact_tables, table_file
+from rookery_tables import exact_tables, table_file
 
 
 def read(sources: list[str], target: str, kind: str, options: dict[str, Any]) -> None:

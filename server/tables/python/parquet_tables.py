@@ -6,7 +6,7 @@ import os
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rookery_runner.table_file import spark_metadata
+from rookery_tables.table_file import spark_metadata
 
 _MOST_DIGITS = 38
 

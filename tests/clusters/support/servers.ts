@@ -7,7 +7,7 @@ import { buffer } from "node:stream/consumers";
 import { afterAll, vi } from "vitest";
 import { descendants, signal } from "@/tests/support/command";
 import { toolchain } from "@/tests/support/java";
-import { startProcess } from "@/worker/attempt/task-process";
+import { startProcess } from "@/worker/task/task-process";
 
 /** What lives for the length of a test file. Call these at its top level. */
 

@@ -13,8 +13,8 @@ from rookery_adopt import kedro_formats, value_nodes
 from rookery_adopt.adoption import Adoption, Entry, as_text
 from rookery_adopt.credentials import Credentials
 from rookery_adopt.kedro_formats import short_type
-from rookery_runner import kedro_context
-from rookery_runner.kedro_context import is_parameter
+from rookery_runner.frameworks import kedro_context
+from rookery_runner.frameworks.kedro_context import is_parameter
 
 # It sorts before every timestamp, so Kedro never takes Rookery's copy for a newer version than its own.
 _OUR_VERSION = "0-rookery"

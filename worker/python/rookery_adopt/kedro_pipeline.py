@@ -7,7 +7,7 @@ from typing import Any
 from rookery_adopt import functions
 from rookery_adopt.adoption import Adoption, Entry, Names
 from rookery_adopt.kedro_catalog import Catalog
-from rookery_runner.kedro_context import is_parameter
+from rookery_runner.frameworks.kedro_context import is_parameter
 
 _STARTS_SPARK = {"SparkSession", "SparkContext", "getActiveSession", "get_spark"}
 

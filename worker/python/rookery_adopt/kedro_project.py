@@ -8,7 +8,7 @@ from typing import Any
 from rookery_adopt.adoption import Adoption, CannotAdoptError, Entry, Names
 from rookery_adopt.kedro_catalog import Catalog
 from rookery_adopt.kedro_pipeline import PipelineAdopter, base_name
-from rookery_runner import kedro_context
+from rookery_runner.frameworks import kedro_context
 
 _HARMLESS_PLUGINS = ("kedro_telemetry", "kedro_viz")
 

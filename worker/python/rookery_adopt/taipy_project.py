@@ -9,7 +9,8 @@ from typing import Any
 
 from rookery_adopt.adoption import Adoption, CannotAdoptError, Entry, Names
 from rookery_adopt.taipy_pipeline import PipelineAdopter
-from rookery_runner import failures, import_paths, taipy_config
+from rookery_runner.frameworks import taipy_config
+from rookery_runner.task import failures, import_paths
 
 
 def _candidates(adoption: Adoption) -> list[str]:

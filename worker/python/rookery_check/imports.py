@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 
 from rookery_check.source import Finding, absolute_name, own_file, parsed_or_empty, shown
-from rookery_runner import import_paths, modules
+from rookery_runner.task import import_paths, modules
 
 # This Python need not be the one that tasks run on.
 _ALWAYS_INSTALLED = {"pyspark", "py4j", "pandas", "numpy", "pyarrow", "delta", "deltalake", "dateutil", "pytz"}

@@ -8,7 +8,7 @@ from inspect import Parameter
 from typing import Any
 
 from rookery_check.source import Finding, absolute_name, own_file, parsed_or_empty
-from rookery_runner import binding
+from rookery_runner.calls import binding
 
 _Function = ast.FunctionDef | ast.AsyncFunctionDef
 _KEEP_THE_SIGNATURE = {"cache", "lru_cache", "functools.cache", "functools.lru_cache"}

@@ -6,7 +6,7 @@ import functools
 import os
 from typing import Literal
 
-from rookery_runner import import_paths, modules
+from rookery_runner.task import import_paths, modules
 
 
 @dataclasses.dataclass

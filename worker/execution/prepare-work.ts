@@ -1,0 +1,149 @@
+import { mkdirSync } from "node:fs";
+import { hostname } from "node:os";
+import { join } from "node:path";
+import type { Context } from "@/server/context";
+import {
+  dataKind,
+  isInDatabase,
+  type NodeDef,
+  type PipelineDef,
+  storedFormat,
+  usesPython,
+  usesSpark,
+} from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
+import { type Hashes, keyChange, RULES } from "@/server/domain/key-parts";
+import type { Failure } from "@/server/engine/fail";
+import type { Claim } from "@/server/engine/types";
+import { readRecipe } from "@/server/keys/recipe";
+import type { Version } from "@/server/platform/database";
+import { ownCopy } from "@/server/project/own-copy";
+import type { Listing } from "@/server/store/listing";
+import { fileEnding } from "@/server/tables/write-table";
+import { versionsById } from "@/server/versions/known-versions";
+import { databaseToken } from "@/server/versions/sources";
+import { storedText, storedValue } from "@/server/versions/value-versions";
+import { intactListing, locateVersion, misfit } from "@/server/versions/versions";
+import { clusterOf } from "@/worker/clusters/clusters";
+import { projectPython } from "@/worker/environments/project-python";
+import { boundValue } from "@/worker/outside/databases";
+import { outputPath } from "@/worker/outside/output-path";
+import type { Channels, Input, Output, Work } from "@/worker/task/work";
+
+/** The work, and how its code stood when it began. `tables` are the versions that its checks go by. */
+export type Prepared = {
+  work: Work;
+  tables?: Map<string, Version>;
+  stamps: Hashes;
+  beganAtMs: number;
+  isOtherCopy?: boolean;
+};
+
+function outputFor(work: Work, node: NodeDef): Output {
+  const { task, outputsDir, scratchDir: scratch } = work;
+  if (dataKind(node) === "value")
+    return { node, path: join(scratch, task.kind === "sql" ? "query.parquet" : `${node.name}.value`) };
+  if (node.type !== "table") return { node, path: join(outputsDir, node.name) };
+  const format = storedFormat(node);
+  const isOutside = format === "delta" && node.path !== undefined;
+  const path = isOutside
+    ? outputPath(work, node, (name) => boundValue(work, name))
+    : join(outputsDir, `${node.name}.${fileEnding(format, node.write)}`);
+  const isAsWritten =
+    format === "parquet" &&
+    !node.write?.pandas &&
+    !node.write?.compression &&
+    (!node.write?.partitionBy || isInDatabase(node));
+  if (task.kind === "submit" || node.from || node.inPlace || isAsWritten) return { node, path };
+  return { node, path: join(scratch, `${node.name}.parquet`), final: path };
+}
+
+/** `listing` has the version's files, unless it is a value. */
+export function inputOf(node: NodeDef, version: Version, listing?: Listing): Input {
+  // Only a task's own pickle, or the project's, is ever loaded.
+  const problem = node.type === "object" && version.origin !== "source" && misfit(node, version);
+  if (problem) throw new Refusal("invalid_value", `${problem}. Reset it, then run again.`);
+  return listing ? { node, version, listing } : { node, value: storedValue(version), json: storedText(version) };
+}
+
+export function scratchDir(ctx: Context, attemptId: string): string {
+  return join(ctx.settings.dataDir, "scratch", attemptId);
+}
+
+type Unfit = Failure & { status: "outdated" | "declined" };
+
+const OUTDATED: Unfit = { status: "outdated" };
+
+/** It begins nothing unless the code and the inputs here are those of the key. They may change while a computation waits. */
+export async function prepareWork(
+  ctx: Context,
+  { lease, order, handle }: Claim,
+  pipeline: PipelineDef,
+  channels: Channels & Pick<Work, "application">,
+): Promise<Prepared | Unfit> {
+  const beganAtMs = Date.now();
+  const { parts } = order;
+  const { projectDir, isOther } = await ownCopy(ctx, order, pipeline.name);
+  const task = taskNamed(pipeline, order.task);
+  const place = { settings: ctx.settings, projectDir, pipeline };
+  const { python, isNew } = usesPython(task)
+    ? await projectPython(place, channels)
+    : { python: ctx.settings.toolchain.python, isNew: false };
+  if (isNew && !handle) return OUTDATED;
+  const [now, versions] = await Promise.all([
+    // If the code cannot be read any more, making the new key reports why.
+    readRecipe(place, task).catch(() => undefined),
+    versionsById(ctx.db, Object.values({ ...order.inputs, ...order.checked })),
+  ]);
+  const change = now ? keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs }) : "its code cannot be read";
+  // Other packages only call for a new key. Other code or settings are a copy that is out of step.
+  const isOutOfStep =
+    !now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs, runtime: parts.runtime });
+  if (isOutOfStep && isOther && parts.rules === RULES)
+    return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
+  if (change || !now) return OUTDATED;
+
+  const isAsKeyed = (node: NodeDef) =>
+    node.name in order.inputs || parts.inputs[node.name] === databaseToken(place, node);
+  if (!databaseInputs(pipeline, task).every(isAsKeyed)) return OUTDATED;
+  // What a running application was given from a database is not what a second reading would record.
+  if (handle && databaseInputs(pipeline, task).some(({ name }) => !(name in order.inputs))) return OUTDATED;
+  const readsInS3 = ctx.store.bucket && usesSpark(task) && clusterOf({ ...place, task }).backend !== "local";
+
+  const inputs = new Map<string, Input>();
+  for (const [name, id] of Object.entries(order.inputs)) {
+    const stored = versions.get(id);
+    // The keys of a source in S3 are in this copy's .env.
+    const version = stored?.access ? { ...stored, access: { ...(stored.access as object), projectDir } } : stored;
+    const listing = version && (await (readsInS3 ? locateVersion : intactListing)(ctx.store, version));
+    if (!version || (version.kind !== "value" && !listing)) return OUTDATED;
+    inputs.set(name, inputOf(nodeNamed(pipeline, name), version, listing));
+  }
+
+  const tables = new Map<string, Version>();
+  for (const [name, id] of Object.entries(order.checks ? { ...order.inputs, ...order.checked } : {})) {
+    const version = versions.get(id);
+    if (!version) return OUTDATED;
+    tables.set(name, version.access ? { ...version, access: { ...(version.access as object), projectDir } } : version);
+  }
+
+  const folders = { outputsDir: ctx.store.outputsDir(lease.attemptId), scratchDir: scratchDir(ctx, lease.attemptId) };
+  const work: Work = {
+    attemptId: lease.attemptId,
+    ...channels,
+    ...place,
+    ...folders,
+    task,
+    recipe: now.recipe,
+    python,
+    inputs,
+    origins: new Map(Object.entries(order.inputs).map(([name, id]) => [name, versions.get(id)?.origin])),
+    outputs: [],
+    now: ctx.now,
+  };
+  work.outputs = task.outputs.map((name) => outputFor(work, nodeNamed(pipeline, name)));
+  if (task.spark || work.outputs.some(({ node }) => dataKind(node) !== "value"))
+    mkdirSync(work.outputsDir, { recursive: true });
+  return { work, tables, stamps: now.stamps, beganAtMs, isOtherCopy: isOther || undefined };
+}

@@ -1,0 +1,29 @@
+import { isS3, type NodeDef } from "@/server/domain/definition";
+import { isCollectedAtPath, unpassedNodes, whyNotAtPath } from "@/server/domain/fixed-paths";
+import { withVariables } from "@/server/project/variables";
+import { clusterOf } from "@/worker/clusters/clusters";
+import type { Work } from "@/worker/task/work";
+import { boundValue } from "./databases";
+import { outputPath } from "./output-path";
+
+/** A node whose path is written into a script. `why` says why the script's view of the project cannot hold it. */
+export type Fixed = { node: NodeDef; path: string; why?: string };
+
+export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
+  const task = { ...work.task, spark: clusterOf(work).spark };
+  return nodes
+    .filter(({ path, bound = [] }) => path && bound.every((name) => work.inputs.has(name)))
+    .map((node) => ({
+      node,
+      path: outputPath(work, node, (name) => boundValue(work, name)),
+      why: whyNotAtPath(task, withVariables(work, node.path ?? "")),
+    }));
+}
+
+/** The outputs that the script writes where every scenario's run does, so that runs must take turns. */
+export function sharedOutputPaths(work: Work): string[] {
+  const outputs = unpassedNodes(work.pipeline, work.task).outputs.filter(isCollectedAtPath);
+  return outputs.length === 0
+    ? []
+    : fixedAmong(work, outputs).flatMap(({ path, why }) => (why && !isS3(path) ? path : []));
+}

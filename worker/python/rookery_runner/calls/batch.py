@@ -1,0 +1,115 @@
+"""Calls one function for many trials or partitions, each as if it were alone in a fresh process.
+
+Calls go to a fork, which takes one after another for as long as the code is self-contained (see isolation.py). Other
+code gets a fork for each call. The libraries that it imports are then loaded here, once, and the project's own never.
+"""
+
+import contextlib
+import importlib
+import json
+import os
+import signal
+import sys
+import time
+from typing import NoReturn
+
+from rookery_runner.calls import function
+from rookery_runner.recording import read_hooks
+from rookery_runner.task import isolation, modules
+from rookery_runner.task.channel import Message
+
+# Trials give way to whatever a person is waiting for.
+_NICENESS = 10
+_MAX_REPORTED = 12_000
+
+
+def _take(path: str | None) -> str | None:
+    """A file that a call has left, which the next call must not find."""
+    if not path or not os.path.lexists(path):
+        return None
+    with open(path, encoding="utf-8") as file:
+        text = file.read()
+    os.remove(path)
+    return text
+
+
+def _answer(call: Message) -> Message:
+    began = time.perf_counter()
+    code = function.run(call)
+    ms = (time.perf_counter() - began) * 1000
+    with read_hooks.unrecorded():
+        values = [_take(output["path"]) for output in call["outputs"] if output["type"] != "table"]
+        notes = [json.loads(line) for line in (_take(modules.report_path("notes")) or "").splitlines()]
+        failure = code and _take(modules.report_path("failure.json"))
+    return {"ms": ms, "notes": notes, **({"failure": json.loads(failure)} if failure else {"values": values})}
+
+
+def _call_in_fork(calls: list[Message], answers: int, report: int, keeps_log: bool) -> NoReturn:
+    """Writes a line for each call that it has made, and reports a byte for each. Then it reports the libraries."""
+    known = set(sys.modules)
+    if "numpy.random" in known:
+        sys.modules["numpy.random"].seed()
+    baseline = isolation.Baseline()
+    for call in calls:
+        os.write(answers, json.dumps(_answer(call)).encode() + b"\n")
+        os.write(report, b"+")
+        if not keeps_log:
+            os.ftruncate(1, 0)
+        own = modules.take_loaded()
+        if any(given["type"] in ("table", "object") for given in call["inputs"].values()) or not baseline.reset(own):
+            tops = {name.partition(".")[0] for name in own}
+            added = [name for name in list(sys.modules) if name not in known and name.partition(".")[0] not in tops]
+            libraries = [name for name in added if name.count(".") < 2 and "._" not in name]
+            # A pipe holds only so much before it is read.
+            os.write(report, b" " + " ".join([*libraries, ""])[:_MAX_REPORTED].rpartition(" ")[0].encode())
+            break
+    os._exit(0)
+
+
+def _preload(names: list[str]) -> None:
+    with read_hooks.unrecorded():
+        for name in names:
+            with contextlib.suppress(Exception):
+                importlib.import_module(name)
+    # A library may import one of the project's modules, which every call must load for itself.
+    modules.forget_users()
+
+
+def _how_it_ended(status: int) -> str:
+    code = os.waitstatus_to_exitcode(status)
+    return f"exited with code {code}" if code >= 0 else f"was killed by {signal.Signals(-code).name}"
+
+
+def run(path: str) -> int:
+    """`path` has the calls as JSON, and what they are of. An answer for each goes to a file beside it."""
+    with read_hooks.unrecorded():
+        with open(path, encoding="utf-8") as file:
+            batch = json.load(file)
+        answers = os.open(f"{path}.answers", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+    calls, are_trials = batch["calls"], batch["of"] == "trials"
+    if are_trials:
+        os.nice(_NICENESS)
+    done, has_preloaded = 0, False
+    while done < len(calls):
+        listen, report = os.pipe()
+        pid = os.fork()
+        if pid == 0:
+            try:
+                _call_in_fork(calls[done:], answers, report, keeps_log=not are_trials)
+            finally:
+                os._exit(1)
+        os.close(report)
+        # A program that the function started may hold the pipe open, so nothing here waits for its end.
+        _, status = os.waitpid(pid, 0)
+        os.set_blocking(listen, False)
+        with open(listen, "rb") as pipe:
+            made, has_ended_well, libraries = (pipe.read() or b"").decode().partition(" ")
+        done += len(made)
+        if not has_ended_well and done < len(calls):
+            failure = {"message": f"{calls[done]['label']} did not return: its process {_how_it_ended(status)}."}
+            os.write(answers, json.dumps({"ms": 0, "notes": [], "failure": failure}).encode() + b"\n")
+            done += 1
+        if libraries and not has_preloaded and done < len(calls):
+            _preload(libraries.split())
+            has_preloaded = True
+    return 0

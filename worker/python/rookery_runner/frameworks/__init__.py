@@ -1,0 +1,1 @@
+"""Asks Kedro or Taipy for what only the framework can supply."""

@@ -1,0 +1,91 @@
+"""Has Taipy read an app's configuration, without starting the app and without Taipy writing into the project."""
+
+import contextlib
+import importlib
+import os
+import runpy
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+from rookery_runner.task import import_paths
+
+_SECTIONS = ("DATA_NODE", "TASK", "SCENARIO")
+# What an app calls once it is configured.
+_STARTS = [("taipy", "run"), ("taipy", "create_scenario"), ("taipy.Orchestrator", "run"), ("taipy.Core", "run")]
+_STARTS += [("taipy.Gui", "__init__"), ("taipy.Rest", "__init__")]
+
+
+class _ConfiguredError(BaseException):
+    """The app was about to start, so its configuration is complete."""
+
+
+def _stop(*_: object, **__: object) -> NoReturn:
+    raise _ConfiguredError
+
+
+@contextlib.contextmanager
+def _held_back(taipy: Any) -> Iterator[None]:
+    """Stops the app where it would start, and keeps it from rewriting its TOML."""
+    owners = [(taipy if name == "taipy" else getattr(taipy, name[6:], None), key) for name, key in _STARTS]
+    patches = [(owner, key, _stop) for owner, key in owners if owner]
+    patches += [(taipy.Config, key, lambda *_, **__: None) for key in ("export", "backup")]  # type: ignore[misc]
+    before = [(owner, key, vars(owner).get(key)) for owner, key, _ in patches]
+    for owner, key, replacement in patches:
+        setattr(owner, key, replacement)
+    try:
+        with contextlib.suppress(_ConfiguredError):
+            yield
+    finally:
+        for owner, key, original in before:
+            setattr(owner, key, original) if original else delattr(owner, key)
+
+
+def _load_toml(taipy: Any, path: str, find_function: Callable[[str], str]) -> None:
+    """Only the graph is handed to Taipy. The other sections tie a file to the release that exported it."""
+    toml = importlib.import_module("toml")
+    whole = toml.load(path)
+    for scenario in whole.get("SCENARIO", {}).values():
+        # Taipy 2 had pipelines between a scenario and its tasks. They have become sequences.
+        for reference in scenario.pop("pipelines", []):
+            name = reference.removesuffix(":SECTION")
+            tasks = whole.get("PIPELINE", {}).get(name, {}).get("tasks", [])
+            scenario["tasks"] = list(dict.fromkeys([*scenario.get("tasks", []), *tasks]))
+            scenario.setdefault("sequences", {})[name] = tasks
+    for task in whole.get("TASK", {}).values():
+        if "function" in task:
+            task["function"] = f"{find_function(task['function'].removesuffix(':function'))}:function"
+    with tempfile.NamedTemporaryFile("w", suffix=".toml", encoding="utf-8") as file:
+        toml.dump({section: whole[section] for section in _SECTIONS if section in whole}, file)
+        file.flush()
+        taipy.Config.load(file.name)
+
+
+def scenarios_of(taipy: Any) -> dict[str, Any]:
+    return {name: each for name, each in taipy.Config.scenarios.items() if name != "default"}
+
+
+def load(path: str, find_function: Callable[[str], str] = str) -> Any:
+    """Returns the module taipy, configured. `find_function` may correct a function's name in a TOML file."""
+    taipy = importlib.import_module("taipy")
+    if path.endswith(".toml"):
+        _load_toml(taipy, path, find_function)
+        return taipy
+    with _held_back(taipy):
+        import_paths.load(path)
+    if not scenarios_of(taipy):
+        # It may configure only when it is run as a script.
+        arguments, sys.argv = sys.argv, [path]
+        with _held_back(taipy):
+            runpy.run_path(path, run_name="__main__")
+        sys.argv = arguments
+    return taipy
+
+
+def data_node(taipy: Any, name: str, storage: str) -> Any:
+    """The real data node, in a scenario that is kept in the folder `storage`."""
+    folders = {"storage_folder": storage + os.sep, "root_folder": storage + os.sep}
+    taipy.Config.configure_core(**folders, taipy_storage_folder=os.path.join(storage, "taipy", ""))
+    config = next(each for each in scenarios_of(taipy).values() if name in {node.id for node in each.data_nodes})
+    return taipy.create_scenario(config).data_nodes[name]

@@ -1,0 +1,1 @@
+"""Records the files, folders and variables that a task reads."""

@@ -1,0 +1,1 @@
+"""Sessions, DataFrames and the JVM of a Spark driver."""

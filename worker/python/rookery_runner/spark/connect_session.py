@@ -1,0 +1,86 @@
+"""Makes each session that a task asks for the one that the worker has named on a Spark Connect server."""
+
+import functools
+import sys
+from typing import Any, NoReturn
+
+import pyspark
+from pyspark.serializers import CloudPickleSerializer
+from pyspark.sql import SparkSession
+from pyspark.sql.connect.client import DefaultChannelBuilder
+from pyspark.sql.connect.client.retries import DefaultPolicy
+from pyspark.sql.connect.session import SparkSession as ConnectSession
+
+from rookery_runner.recording import connect_reads
+from rookery_runner.spark import spark_patches
+from rookery_runner.task import failures
+from rookery_runner.task.channel import Message
+
+# A connection that has fallen silent is found by a ping. gRPC's servers refuse more frequent ones.
+_KEEP_ALIVE = [("grpc.keepalive_time_ms", 300_000), ("grpc.keepalive_timeout_ms", 30_000)]
+
+
+def _open(given: Message) -> Any:
+    host, _, port = given["endpoint"].rpartition(":")
+    # Only under this name does pyspark send a token unencrypted.
+    host = "localhost" if "token" in given["parameters"] and not given["isEncrypted"] else host
+    channel = DefaultChannelBuilder(f"sc://{host}:{port}", _KEEP_ALIVE)
+    parameters = {**given["parameters"], "session_id": given["id"], "use_ssl": str(given["isEncrypted"])}
+    for name, value in parameters.items():
+        channel.set(name, value)
+    spark: Any = ConnectSession.builder.channelBuilder(channel).create()
+    ConnectSession._set_default_and_active_session(spark)
+    client = spark.client
+    # pyspark would wait ten minutes for a server that is gone. The worker decides on another attempt.
+    client.set_retry_policies([DefaultPolicy(max_retries=6, max_backoff=2000)])
+    # Tags belong to a thread, and this one is for all of them.
+    own_tags = client.get_tags
+    client.get_tags = lambda: {*own_tags(), given["tag"]}
+    spark_patches.set_where_allowed(spark, given["conf"])
+    for kind, key in (("pyfile", "pyFiles"), ("file", "files"), ("archive", "archives")):
+        if given[key]:
+            spark.addArtifacts(*given[key], **{kind: True})
+    return spark
+
+
+def _send_variables(variables: dict[str, str]) -> None:
+    """The server gives its Python workers none of the client's, so each function sets them as it is unpickled there."""
+    dumps: Any = CloudPickleSerializer.dumps
+
+    def restore(pickled: bytes) -> object:
+        __import__("os").environ.update(variables)
+        return __import__("pickle").loads(pickled)
+
+    class Carrier:
+        def __init__(self, pickled: bytes) -> None:
+            self.pickled = pickled
+
+        def __reduce__(self) -> tuple[object, ...]:
+            return restore, (self.pickled,)
+
+    CloudPickleSerializer.dumps = lambda self, obj: dumps(self, Carrier(dumps(self, obj)))  # type: ignore[method-assign]
+
+
+def _no_context(*_args: object, **_options: object) -> NoReturn:
+    raise RuntimeError("[JVM_ATTRIBUTE_NOT_SUPPORTED] A SparkContext cannot be made here.")
+
+
+def install(given: Message) -> None:
+    session = functools.cache(lambda: _open(given))
+
+    def get_or_create(builder: Any) -> Any:
+        # A script's own master, and its name, are the server's to choose.
+        asked = {key: str(value) for key, value in builder._options.items() if key.startswith("spark.sql.")}
+        spark_patches.set_where_allowed(session(), asked)
+        return session()
+
+    for builder in (SparkSession.Builder, ConnectSession.Builder):
+        builder.getOrCreate = get_or_create  # type: ignore[method-assign, assignment]
+    SparkSession.Builder._validate_startup_urls = lambda self: None  # type: ignore[method-assign]
+    # The worker releases it.
+    ConnectSession.stop = lambda self: None  # type: ignore[method-assign]
+    pyspark.SparkContext._ensure_initialized = _no_context  # type: ignore[method-assign]
+    if given["env"]:
+        _send_variables(given["env"])
+    connect_reads.install()
+    sys.excepthook = failures.report_and_print

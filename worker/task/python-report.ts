@@ -1,0 +1,54 @@
+import { createReadStream, existsSync, readFileSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { text } from "node:stream/consumers";
+import { entryPoint } from "@/server/domain/definition";
+import { isSparkNoise } from "@/server/domain/spark-noise";
+import { clipped } from "@/server/domain/wording";
+import { listFile } from "@/server/store/listing";
+import { describeExit, type Exit } from "./task-process";
+import { TaskFailure, type Work } from "./work";
+
+/** Reads what rookery_runner leaves in a task's scratch folder: the modules it loaded, and its exception. */
+
+const TAIL_BYTES = 64 * 1024;
+
+function loadedModules(scratchDir: string): string[] {
+  const file = join(scratchDir, "loaded");
+  const paths = existsSync(file) ? readFileSync(file, "utf8") : "";
+  return [...new Set(paths.split("\0").filter(Boolean))];
+}
+
+/** The last thing a process said for itself: a JVM's uncaught exception, or else its last line that is not Spark's. */
+export function lastWords(output: string): string | undefined {
+  const [, thrown, trace = ""] =
+    /^(?:Exception in thread "main"|Error:) (.+)((?:\n(?:\s+|Caused by: ).*)*)/m.exec(output) ?? [];
+  // Reflection and Spark wrap what was thrown.
+  const cause = [...trace.matchAll(/^Caused by: (.+)/gm)].at(-1)?.[1];
+  const line =
+    (cause ? `${thrown} (${cause})` : thrown) ??
+    output.split("\n").findLast((each) => each.trim() !== "" && !isSparkNoise(each));
+  return line && clipped(line.trim(), 500);
+}
+
+async function tailOf(logFile: string): Promise<string> {
+  const size = (await listFile(logFile))?.sizeBytes;
+  return size ? text(createReadStream(logFile, { start: Math.max(0, size - TAIL_BYTES) })) : "";
+}
+
+/** The modules that a Python task loaded or, if it did not succeed, its failure. */
+export async function outcomeOf(work: Work, exit: Exit): Promise<{ loaded: string[] }> {
+  if (exit.code === 0) return { loaded: loadedModules(work.scratchDir) };
+  throw await failureOf(work, `${entryPoint(work.task)} ${describeExit(exit)}`);
+}
+
+/** The task's own exception if it reported one, and else how it ended. */
+export async function failureOf({ scratchDir, logFile }: Work, how: string): Promise<TaskFailure> {
+  const reported = await readFile(join(scratchDir, "failure.json"), "utf8").catch(() => undefined);
+  if (reported) return new TaskFailure({ code: "task_failed", ...JSON.parse(reported) });
+  const said = lastWords(await tailOf(logFile));
+  return new TaskFailure({
+    code: "task_failed",
+    message: `${how}${said ? `. Its last output: ${said}` : "."}`,
+  });
+}
