@@ -190,7 +190,7 @@ test("a variable counts only for the task that read it, and no credential is kep
   await s.complete();
   expect(await readsOf(s, own)).toEqual(expect.arrayContaining(["variable SHOP_TOKEN", "file key.pem"]));
   const kept = JSON.stringify(
-    await own.ctx.db.$queryRaw`SELECT body FROM "ReadSet" UNION SELECT sights::text FROM "Worker"`,
+    await own.ctx.db.$queryRaw`SELECT body FROM "ReadSet" UNION SELECT observations::text FROM "Worker"`,
   );
   const plain = ["first-secret-token", "a-private-key"];
   for (const text of plain) expect(kept).not.toMatch(new RegExp(`${text}|${sha256(text).slice(0, 12)}`));

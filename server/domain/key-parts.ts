@@ -29,6 +29,10 @@ export function edited(files: string[]): string {
   return `${listed(files)} ${files.length > 1 ? "were" : "was"} edited`;
 }
 
+/** Why two recipes differ, as a clause; undefined if they are equal. */
+export const recipeChange = (task: string, before: Recipe, now: Recipe) =>
+  keyChange(task, { ...before, inputs: {} }, { ...now, inputs: {} });
+
 /** Why two keys differ, as a clause; undefined if they are equal. */
 export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
   if (before.rules !== now.rules)

@@ -4,7 +4,7 @@ import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import { clipped, joinNotes } from "@/server/domain/wording";
-import type { FullResult } from "@/server/keys/live-result";
+import type { FullResult } from "@/server/keys/results";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { perform } from "./operation";
 import type { AttemptEnd, Claim } from "./types";

@@ -5,18 +5,15 @@ import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { differing, edited, type Hashes } from "@/server/domain/key-parts";
-import { validity } from "@/server/domain/staleness";
 import { termsOf } from "@/server/domain/terms";
 import { keepCode } from "@/server/keys/keep-code";
-import { type FullResult, liveResult } from "@/server/keys/live-result";
-import type { ReadChecks } from "@/server/keys/read-checks";
-import { type PipelineScope, readRecipe, taskKey } from "@/server/keys/recipe";
+import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
+import { keyParts, taskKey, tokensOf } from "@/server/keys/task-key";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { versionsById } from "@/server/versions/known-versions";
-import { databaseToken, pinSource } from "@/server/versions/sources";
-import { type Standing, standingOf } from "@/server/versions/verdicts";
-import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
+import { pinSource } from "@/server/versions/sources";
+import { isIntact, tokenOf } from "@/server/versions/versions";
 import type { JobToKey, Order, SubmittedRun } from "./types";
 
 /** `isShared` is false where the job must run whatever the cache holds, and whoever else is computing its key. */
@@ -37,7 +34,6 @@ export type RunFacts = {
   pinned: Map<string, Version>;
   /** By node: the outputs of the jobs that those being keyed waited for. */
   made: Map<string, Version>;
-  checks: ReadChecks;
 };
 
 /** Such an input has no version to pin: the task's own attempt reads it. */
@@ -72,26 +68,6 @@ async function inputsOf(
   return inputs;
 }
 
-/** Why a key's live result cannot be reused, if it cannot. */
-export async function unusableBecause(
-  ctx: Context,
-  scope: PipelineScope,
-  task: TaskDef,
-  result: FullResult,
-): Promise<string | undefined> {
-  const life = validity(scope.pipeline, task);
-  if (result.unseen && !life) return `it reads ${result.unseen}, which cannot be fingerprinted`;
-  if (life && ctx.now().getTime() - (result.readAt ?? result.createdAt).getTime() > life.ms)
-    return `its result has expired (it is valid for ${life.text})`;
-  for (const version of result.outputs) {
-    const problem = (await isIntact(ctx.store, version))
-      ? misfit(nodeNamed(scope.pipeline, version.node), version)
-      : `the files of ${version.node} are missing or damaged`;
-    if (problem) return problem;
-  }
-  return undefined;
-}
-
 /** Makes a ready job's key from its inputs and the code as it is now. It changes no status. */
 export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Promise<KeyedJob> {
   const { run, scope } = facts;
@@ -99,15 +75,9 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
   const [tables, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(scope, task)]);
   const inputs = task.checked ? new Map([...tables].filter(([name]) => !task.checked?.includes(name))) : tables;
   const [checks, others] = [checksFor(scope.pipeline, task), [...tables].filter(([name]) => !inputs.has(name))];
-  const byNode = (pick: (version: Version) => string) =>
-    Object.fromEntries([...inputs].map(([name, version]) => [name, pick(version)]));
-  const live = databaseInputs(scope.pipeline, task).filter(({ name }) => !inputs.has(name));
   // Other code in the run's own folder is an edit. In another copy of the project it is only that copy's.
   if (facts.isOtherCopy) recipe.code = job.code as Hashes;
-  const parts = {
-    ...recipe,
-    inputs: { ...byNode(tokenOf), ...Object.fromEntries(live.map((node) => [node.name, databaseToken(scope, node)])) },
-  };
+  const parts = keyParts(scope, task, recipe, tokensOf(inputs));
   const order = {
     host: run.host,
     projectDir: run.projectDir,
@@ -116,7 +86,7 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
     timeoutMs: durationMs(task.timeout),
     pipelineId: run.pipelineId,
     task: task.name,
-    inputs: byNode(({ id }) => id),
+    inputs: Object.fromEntries([...inputs].map(([name, { id }]) => [name, id])),
     parts,
     each: task.each === undefined ? undefined : { force: run.force || !task.cache },
     ...(checks.length > 0 && {
@@ -132,25 +102,4 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
     await keepCode(ctx, scope.projectDir, recipe.code);
   }
   return keyed;
-}
-
-/**
- * Which of its key's results the job can take, and how its checks stand on that. With `needsWorker`, only the worker that
- * would run it can tell.
- */
-export async function cachedResult(
-  ctx: Context,
-  { scope, checks }: RunFacts,
-  { job, tables }: KeyedJob,
-  results: FullResult[],
-): Promise<{ hit?: FullResult; needsWorker: boolean; standing?: Standing }> {
-  const { pipeline, projectDir } = scope;
-  const task = taskNamed(pipeline, job.task);
-  const { result, needsWorker } = await liveResult(checks, projectDir, results, task);
-  if (!result || needsWorker || (await unusableBecause(ctx, scope, task, result))) return { needsWorker };
-  if (checksFor(pipeline, task).length === 0) return { hit: result, needsWorker };
-  const all = [...tables, ...result.outputs.map((version) => [version.node, version] as const)];
-  const tokens = new Map(all.map(([name, version]) => [name, { token: tokenOf(version) }]));
-  const standing = await standingOf(ctx, pipeline, checksFor(pipeline, task), tokens);
-  return standing.unknown.length > 0 ? { needsWorker: true } : { hit: result, needsWorker, standing };
 }

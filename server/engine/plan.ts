@@ -7,12 +7,12 @@ import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { afterFailure } from "@/server/domain/retries";
 import { joinNotes } from "@/server/domain/wording";
-import { type Results, resultsFor } from "@/server/keys/live-result";
-import { ReadChecks } from "@/server/keys/read-checks";
+import { type Results, resultsFor } from "@/server/keys/results";
+import { Validator } from "@/server/keys/validator";
 import type { Job, Version } from "@/server/platform/database";
 import { ownCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { cachedResult, type KeyedJob, keyJob, type RunFacts } from "./key-job";
+import { type KeyedJob, keyJob, type RunFacts } from "./key-job";
 import type { JobToKey, Order, ReadyJobs } from "./types";
 
 /** What is to become of a run's ready jobs (`from`), and of those that their cached results release. sql/advance.sql applies it. */
@@ -73,8 +73,8 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
     isOtherCopy: isOther,
     pinned: new Map(options.versions?.map((version) => [version.id, version])),
     made: new Map(outputs.map((version) => [version.node, version])),
-    checks: new ReadChecks(ctx),
   };
+  const validator = new Validator(ctx, "plan");
   const results: Results = new Map(options.results);
 
   async function withKey(job: JobToKey, failures = 1): Promise<KeyedJob[]> {
@@ -97,12 +97,13 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
     const { job, key, order, note, isShared } = keyed;
     const { id } = job;
     const known = (isShared && results.get(key)) || [];
-    const { hit, needsWorker, standing } = await cachedResult(ctx, facts, keyed, known);
-    if (standing?.failures.length) {
-      plan.failures.push({ id, error: checkFailure(standing.failures) });
+    const [task, tables] = [taskNamed(pipeline, job.task), validator.checkables(facts.scope, keyed.tables)];
+    const { result: hit, needsWorker, checks } = await validator.findReusable(facts.scope, task, known, tables);
+    if (checks?.failures.length && !needsWorker) {
+      plan.failures.push({ id, error: checkFailure(checks.failures) });
       return [];
     }
-    if (!hit) {
+    if (!hit || needsWorker) {
       plan.misses.push({
         id,
         key,
@@ -118,7 +119,7 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
       resultId: hit.id,
       inputs: order.inputs,
       code: order.parts.code,
-      note: joinNotes(note, ...hit.notes, ...warningNotes(standing?.warnings)),
+      note: joinNotes(note, ...hit.notes, ...warningNotes(checks?.warnings)),
     });
     for (const version of hit.outputs) facts.made.set(version.node, version);
     return [job];

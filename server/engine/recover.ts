@@ -25,6 +25,7 @@ async function takeBackLapsed(ctx: Context): Promise<void> {
 export async function recover(ctx: Context): Promise<void> {
   const { db } = ctx;
   await takeBackLapsed(ctx);
+  await db.$executeRaw`SELECT engine_drop_unwanted_items()`;
   await ctx.outbox.relay();
   const unwanted = await db.$queryRaw<
     { id: string }[]

@@ -1,14 +1,12 @@
 import type { Context } from "@/server/context";
 import type { TaskDef } from "@/server/domain/definition";
-import { validity } from "@/server/domain/staleness";
-import { jsonb, type PartitionResult, revived } from "@/server/platform/database";
-import { sha256 } from "@/server/platform/hash";
+import { jsonb, type PartitionResult, revived, type Transaction } from "@/server/platform/database";
 import { lostParts, type Part } from "@/server/store/parts";
 import type { TableSchema } from "@/server/tables/table";
-import { resultProblem } from "./live-result";
-import { ReadChecks, type ReadsVerdict } from "./read-checks";
 import type { Audit } from "./read-set";
 import type { PipelineScope } from "./recipe";
+import { auditRow } from "./results";
+import { Validator } from "./validator";
 
 /** The cache of tasks with `each`, by the key of one partition. */
 
@@ -25,21 +23,18 @@ export type Piece = {
 
 export type StoredPartition = Omit<PartitionResult, "outputs"> & { outputs: Piece[] };
 
-/** Each of a batch counts as having read all that any did. A newer result replaces an older. */
+/** Each result of a batch counts as having read everything that the batch read. A newer result replaces an older one. */
 export async function storePartitions(
-  { db, now }: Context,
-  computationId: string,
+  tx: Transaction,
+  made: Pick<StoredPartition, "computationId" | "createdAt">,
   computed: Pick<StoredPartition, "key" | "outputs" | "notes">[],
-  { reads: set, ...audit }: Audit,
+  audit: Audit,
 ): Promise<void> {
   if (computed.length === 0) return;
-  const reads = set ? JSON.stringify(set) : null;
-  const common = { ...audit, computationId, readsId: reads && sha256(reads), createdAt: now() };
-  const rows = computed.map((each) => ({ ...each, ...common }));
-  await db.$executeRaw`
-    WITH read AS (
-      INSERT INTO "ReadSet" SELECT ${common.readsId}, ${reads} WHERE ${reads !== null} ON CONFLICT (id) DO UPDATE SET id = excluded.id WHERE false
-    )
+  const { columns, insertReads } = auditRow(audit);
+  const rows = computed.map((each) => ({ ...each, ...made, ...columns }));
+  await tx.$executeRaw`
+    WITH read AS (${insertReads})
     INSERT INTO "PartitionResult" SELECT * FROM jsonb_populate_recordset(NULL::"PartitionResult", ${jsonb(rows)}::jsonb) ORDER BY key
     ON CONFLICT (key) DO UPDATE SET (outputs, loaded, "readsId", unseen, "uncacheableReason", notes, "computationId", "createdAt") =
       (excluded.outputs, excluded.loaded, excluded."readsId", excluded.unseen, excluded."uncacheableReason", excluded.notes,
@@ -52,25 +47,22 @@ export async function storedPartitions({ db }: Context, keys: string[]): Promise
   return new Map((JSON.parse(row?.text ?? "[]") as StoredPartition[]).map((each) => [each.key, revived(each)]));
 }
 
-/** Those results of these keys that still stand, as this worker sees it. With `madeBy`, only that computation's own count. */
-export async function livePartitions(
+/** The results of these keys that are still valid, as this worker sees it. With `madeBy`, only that computation's own count. */
+export async function validPartitions(
   ctx: Context,
-  { pipeline, projectDir, task }: PipelineScope & { task: TaskDef },
+  scope: PipelineScope & { task: TaskDef },
   keys: string[],
   madeBy?: string,
 ): Promise<Map<string, StoredPartition>> {
   const stored = await storedPartitions(ctx, keys);
-  const [checks, life] = [new ReadChecks(ctx, true), validity(pipeline, task)];
+  const validator = new Validator(ctx, "run");
   const partsOf = ({ outputs }: StoredPartition) => outputs.flatMap(({ parts }) => parts);
   const lost = await lostParts(ctx.store, [...stored.values()].flatMap(partsOf));
-  const verdicts = new Map<string, ReadsVerdict>();
   for (const [key, result] of stored) {
-    const read = JSON.stringify([result.loaded, result.readsId, result.uncacheableReason]);
-    if (!verdicts.has(read)) verdicts.set(read, await resultProblem(checks, projectDir, result, task));
-    const isFresh = life ? ctx.now().getTime() - result.createdAt.getTime() <= life.ms : !result.unseen;
     const isWanted = result.computationId === (madeBy ?? result.computationId);
-    const isWhole = !partsOf(result).some(({ hash }) => lost.has(hash));
-    if (!isFresh || !isWanted || !isWhole || verdicts.get(read)?.change) stored.delete(key);
+    const hasFiles = !partsOf(result).some(({ hash }) => lost.has(hash));
+    if (!isWanted || !hasFiles || (await validator.judge(scope, scope.task, { ...result, outputs: [] })).reason)
+      stored.delete(key);
   }
   return stored;
 }

@@ -9,7 +9,7 @@ import { MISSING, observe, type Read, type ReadSet } from "./read-set";
 
 type Services = { db: Transaction; readsKey: string };
 
-/** What a worker tells the others of the things that only it can see, by `sightKey`. */
+/** What a worker tells the others of the things that only it can see, by `observationKey`. */
 export type Observations = Record<string, string>;
 
 /** `change` is why the result is out of date. `needsWorker`: some of it can be settled only where the task would run. */
@@ -51,7 +51,7 @@ function asReason(changes: string[]): string | undefined {
 export class ReadChecks {
   private readonly verdicts = new Map<string, Promise<ReadsVerdict>>();
   private readonly observations = new Map<string, Promise<string>>();
-  private workers?: Promise<{ about: { host: string; labels: string[] }; sights: Observations }[]>;
+  private workers?: Promise<{ about: { host: string; labels: string[] }; observations: Observations }[]>;
 
   /** `isOnWorker`: this is the worker that would run the task, so its own view settles everything. */
   constructor(
@@ -76,10 +76,10 @@ export class ReadChecks {
 
   /** As the workers that could run the task last said. Undefined if none has said anything. */
   private async seenByWorkers(set: ReadSet, read: Read, label?: string): Promise<string | undefined> {
-    this.workers ??= this.services.db.$queryRaw`SELECT about, sights FROM "Worker" WHERE "expiresAt" > now()`;
-    const seen = (await this.workers).flatMap(({ about, sights }) => {
-      if (read.kind !== "variable") return about.host === set.host ? (sights[observationKey(read)] ?? []) : [];
-      return !label || about.labels.includes(label) ? (sights[observationKey(read)] ?? MISSING) : [];
+    this.workers ??= this.services.db.$queryRaw`SELECT about, observations FROM "Worker" WHERE "expiresAt" > now()`;
+    const seen = (await this.workers).flatMap(({ about, observations }) => {
+      if (read.kind !== "variable") return about.host === set.host ? (observations[observationKey(read)] ?? []) : [];
+      return !label || about.labels.includes(label) ? (observations[observationKey(read)] ?? MISSING) : [];
     });
     return seen.includes(read.fingerprint) ? read.fingerprint : seen[0];
   }

@@ -12,7 +12,7 @@ import {
 import { Refusal } from "@/server/domain/errors";
 import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
-import { type Hashes, type KeyParts, type Recipe, RULES } from "@/server/domain/key-parts";
+import { type Hashes, type Recipe, RULES } from "@/server/domain/key-parts";
 import { remembered } from "@/server/domain/remembered";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
@@ -185,8 +185,4 @@ export async function readRecipe(scope: PipelineScope, task: TaskDef): Promise<{
     code: hashes,
   };
   return { recipe, stamps };
-}
-
-export function taskKey(parts: KeyParts): string {
-  return hashOf(parts);
 }

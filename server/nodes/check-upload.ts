@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import { checksOf, tablesOf } from "@/server/domain/checks";
 import { Refusal } from "@/server/domain/errors";
 import { lookAtSource } from "@/server/versions/sources";
-import { type Checkable, checkable, standingOf } from "@/server/versions/verdicts";
+import { type Checkable, Checker, checkable } from "@/server/versions/verdicts";
 import { type Draft, tokenOf } from "@/server/versions/versions";
 import { type OpenNode, openNode, tableIn } from "./node-files";
 
@@ -13,7 +13,9 @@ async function present(ctx: Context, id: string, name: string): Promise<Checkabl
   if (version) return checkable(ctx, open.pipeline, name, version);
   const source =
     !isFilled && node.path && open.projectDir && (await lookAtSource(ctx, open.projectDir, node).catch(() => {}));
-  return source ? { token: tokenOf(source), open: () => tableIn(ctx, other) } : undefined;
+  return source
+    ? { token: tokenOf(source), content: { fingerprint: source.fingerprint, open: () => tableIn(ctx, other) } }
+    : undefined;
 }
 
 /** Refuses a person's table that fails a check. A `sql` check is the project's code, and is left to a worker. */
@@ -29,6 +31,6 @@ export async function checkUpload(
     const other = tables.get(name) ?? (await present(ctx, scenario.id, name));
     if (other) tables.set(name, other);
   }
-  const { failures } = await standingOf(ctx, pipeline, checks, tables);
+  const { failures } = await new Checker(ctx).report(pipeline, checks, tables);
   if (failures.length > 0) throw new Refusal("unreadable_data", failures.join("\n"));
 }

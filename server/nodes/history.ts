@@ -46,7 +46,7 @@ async function fromRuns(
 async function provenance({ db }: Context, { resultId }: Version): Promise<Pick<VersionEntry, "inputs" | "code">> {
   const result = resultId && (await db.result.findUnique({ where: { id: resultId }, include: { computation: true } }));
   if (!result) return {};
-  const { inputs = {} } = result.computation.order as { inputs?: Hashes };
+  const { inputs = {} } = (result.computation?.order ?? {}) as { inputs?: Hashes };
   const versions = await versionsById(db, Object.values(inputs));
   const files = Object.entries({ ...(result.parts as KeyParts).code, ...(result.loaded as Hashes) });
   return {

@@ -1,23 +1,25 @@
 import { basename } from "node:path";
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
-import { alwaysRuns, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
+import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import { stringifyExact } from "@/server/domain/json-text";
 import type { KeyParts } from "@/server/domain/key-parts";
-import { deriveFreshness, type NodeContent } from "@/server/domain/staleness";
+import { databaseRowsValidity, deriveFreshness, type Validity } from "@/server/domain/staleness";
 import { defaultOf } from "@/server/domain/values";
-import { type Results, resultsFor } from "@/server/keys/live-result";
+import { type Results, resultsFor } from "@/server/keys/results";
+import { Validator } from "@/server/keys/validator";
 import { storedText, storedValue, valueDraft } from "@/server/versions/value-versions";
-import { type FileSchema, misfit, tokenOf, type VersionSchema } from "@/server/versions/versions";
-import { checkViews } from "./check-views";
-import { DiskChecks } from "./disk-checks";
+import { type FileSchema, tokenOf, type VersionSchema } from "@/server/versions/versions";
+import { checkWarnings } from "./check-warnings";
 import type { OpenScenario } from "./open-scenario";
+import { ProjectState } from "./project-state";
 import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, type SlotOf, versionIn } from "./slots";
 
 export const INLINE_VALUE_BYTES = 16 * 1024;
 
-type Inspection = { held?: NodeContent; shown?: Partial<NodeView> /** For its checks. */; token?: string };
+/** What a node holds. `token` is what that adds to the key of a task that reads it, and is absent if the node is empty. */
+type Holding = { node: NodeDef; version?: HeldVersion; token?: string; shown?: Partial<NodeView> };
 
 function valueIn(version: { value: string | null; schema?: unknown }, whole: boolean) {
   if (version.value === null || (!whole && version.value.length > INLINE_VALUE_BYTES)) return {};
@@ -48,74 +50,36 @@ export function contentOf(version: HeldVersion, whole = false) {
   };
 }
 
-async function lookAtVersion(
-  disk: DiskChecks,
-  open: OpenScenario,
-  node: NodeDef,
-  version: HeldVersion,
-  task?: TaskDef,
-): Promise<NodeContent> {
-  const gone = (await disk.isIntact(version))
-    ? undefined
-    : `the files of ${node.name} are missing from the store, or damaged`;
-  const held: NodeContent = { token: tokenOf(version), problem: gone ?? misfit(node, version) };
-  const { result } = version;
-  if (result && !task && isInDatabase(node)) {
-    const readWith = { inputs: (result.parts as KeyParts).inputs, atMs: version.createdAt.getTime() };
-    return { token: disk.databaseToken(open.projectDir, node), readWith };
-  }
-  if (!task || !result) return held;
-  held.madeFrom = {
-    parts: result.parts as KeyParts,
-    atMs: result.createdAt.getTime(),
-    readAtMs: result.readAt?.getTime(),
-  };
-  if (!open.projectDir) return held;
+/** Whether the version is what a task last read from the node's database. */
+const isDatabaseRows = ({ pipeline }: OpenScenario, node: NodeDef, version: HeldVersion) =>
+  Boolean(version.result) && isInDatabase(node) && !producers(pipeline.tasks).has(node.name);
 
-  held.problem ??= await disk.resultProblem(open.projectDir, result, task);
-  const live = alwaysRuns(task) ? undefined : await disk.live(open.projectDir, result.key, task);
-  if (!live || live.rank <= result.rank) return held;
-  // A newer result with equal content changes nothing, but for giving the answer a new lease of life.
-  if (live.outputs.some((output) => output.node === node.name && output.fingerprint === version.fingerprint)) {
-    Object.assign(held.madeFrom, { atMs: live.createdAt.getTime(), readAtMs: live.readAt?.getTime() });
-  } else {
-    held.problem ??= `a later run of ${task.name} replaced ${node.name}`;
-  }
-  return held;
-}
-
-async function lookAt(
-  disk: DiskChecks,
+async function holdingOf(
+  project: ProjectState,
   open: OpenScenario,
   node: NodeDef,
   slot: Slot | undefined,
-  task: TaskDef | undefined,
   whole: boolean,
-): Promise<Inspection> {
+): Promise<Holding> {
   const isFilled = isFilledByRuns(open.pipeline, node);
   const version = versionIn(slot, isFilled);
   if (version) {
     const overridden = isFilled ? Boolean(slot?.override) : node.path !== undefined || slot?.isApart === true;
-    const shown = { ...contentOf(version, whole), overridden };
-    return {
-      held: await lookAtVersion(disk, open, node, version, task),
-      shown,
-      token: node.type === "table" ? tokenOf(version) : undefined,
-    };
+    const token = isDatabaseRows(open, node, version) ? project.databaseToken(node) : tokenOf(version);
+    return { node, version, token, shown: { ...contentOf(version, whole), overridden } };
   }
   if (node.default !== undefined) {
     const { fingerprint } = valueDraft(node, defaultOf(node));
-    return { held: { token: fingerprint }, shown: { value: node.default, exact: node.exactDefault, fingerprint } };
+    return { node, token: fingerprint, shown: { value: node.default, exact: node.exactDefault, fingerprint } };
   }
-  if (!task && isInDatabase(node))
-    return { shown: { reason: `${node.name} is read from its database when a task needs it` } };
-  if (task || node.path === undefined || !open.projectDir) return {};
-  const source = await disk.source(open.projectDir, open.pipeline, node);
-  if (typeof source === "string") return { shown: { reason: source } };
+  if (isInDatabase(node) && !producers(open.pipeline.tasks).has(node.name))
+    return { node, shown: { reason: `${node.name} is read from its database when a task needs it` } };
+  if (isFilled || node.path === undefined || !open.projectDir) return { node };
+  const source = await project.source(node);
+  if (typeof source === "string") return { node, shown: { reason: source } };
   const { fingerprint, value, listing } = source;
   const content = value ? { ...valueIn(value, whole), notes: notesOf(value) } : { sizeBytes: listing.sizeBytes };
-  const shown = { fingerprint, fileName: basename(node.path), ...content };
-  return { held: { token: tokenOf(source) }, shown, token: tokenOf(source) };
+  return { node, token: tokenOf(source), shown: { fingerprint, fileName: basename(node.path), ...content } };
 }
 
 /** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
@@ -137,36 +101,49 @@ export function viewsFrom(
   { slotOf, results }: { slotOf: SlotOf; results: Results },
   whole?: string,
 ): Promise<NodeView[][]> {
-  const disk = new DiskChecks(ctx, results);
+  const validator = new Validator(ctx, "show");
+  const projects = new Map<PipelineDef, ProjectState>();
 
   async function viewsOf(open: OpenScenario): Promise<NodeView[]> {
     const { scenario, pipeline, projectDir } = open;
+    const project = projects.get(pipeline) ?? new ProjectState(ctx, projectDir ?? "", pipeline);
+    projects.set(pipeline, project);
+    const slots = pipeline.nodes.map((node) => slotOf(scenario, node, pipeline));
+    const holdings = await Promise.all(
+      pipeline.nodes.map((node, n) => holdingOf(project, open, node, slots[n], node.name === whole)),
+    );
+    const held = holdings.filter(({ token }) => token !== undefined);
+    const tokens = new Map(held.map(({ node, token = "" }) => [node.name, token]));
+    const tables = new Map(
+      held.flatMap(({ node, version }) =>
+        node.type === "table"
+          ? [[node.name, { token: version ? tokenOf(version) : (tokens.get(node.name) ?? "") }]]
+          : [],
+      ),
+    );
     const written = producers(pipeline.tasks);
-    const inspections = await Promise.all(
-      pipeline.nodes.map(async (node) => {
-        const { name } = node;
-        const slot = slotOf(scenario, node, pipeline);
-        return {
-          name,
-          revision: slot?.revision ?? 0,
-          ...(await lookAt(disk, open, node, slot, written.get(name), name === whole)),
-        };
-      }),
+    const computed = new Set(
+      held.flatMap(({ node, version }) => (version?.result && written.has(node.name) ? node.name : [])),
     );
-    const held = new Map(
-      inspections.flatMap((inspection) => (inspection.held ? [[inspection.name, inspection.held] as const] : [])),
-    );
-    const recipes = projectDir ? await disk.recipes(projectDir, pipeline) : new Map();
-    const derive = () => deriveFreshness(pipeline, held, recipes, ctx.now().getTime());
-    let states = derive();
-    const tables = new Map(inspections.flatMap(({ name, token }) => (token ? [[name, { token }] as const] : [])));
-    const computed = new Set([...held].flatMap(([name, { madeFrom }]) => (madeFrom ? name : [])));
-    const { problems, warnings } = await checkViews(ctx, pipeline, tables, computed);
-    // Any other reason for being stale says more.
-    for (const [name, problem] of problems)
-      if (states.get(name)?.state === "fresh") held.set(name, { ...(held.get(name) as NodeContent), problem });
-    if (problems.size > 0) states = derive();
-    return inspections.map(({ name, revision, shown }) => {
+
+    async function validityOf({ node, version }: Holding): Promise<Validity> {
+      if (!version) return {};
+      const [{ result }, task] = [version, written.get(node.name)];
+      if (result && isDatabaseRows(open, node, version)) {
+        const read = { inputs: (result.parts as KeyParts).inputs, atMs: version.createdAt.getTime() };
+        return databaseRowsValidity(node, read, tokens, ctx.now().getTime());
+      }
+      if (!result || !task) return { reason: await validator.versionProblem(node, version) };
+      if (!projectDir) return { reason: "its pipeline is not in the project now" };
+      // The node may have been renamed since the version was made.
+      const outputs = [{ ...version, node: node.name }];
+      const current = { key: await project.key(task, tokens), results: results.get(result.key), tables };
+      return validator.judge(project.scope, task, { ...result, outputs }, current);
+    }
+    const own = await Promise.all(held.map(async (each) => [each.node.name, await validityOf(each)] as const));
+    const states = deriveFreshness(pipeline, new Map(own), computed);
+    const warnings = await checkWarnings(validator.checker, pipeline, tables, computed);
+    return holdings.map(({ node: { name }, shown }, n) => {
       const { state = "empty", reason, expiresAtMs, readAtMs } = states.get(name) ?? {};
       const [expiresAt, readAt] = [expiresAtMs, readAtMs].map((ms) =>
         ms === undefined ? undefined : new Date(ms).toISOString(),
@@ -175,7 +152,7 @@ export function viewsFrom(
         name,
         state,
         reason,
-        revision,
+        revision: slots[n]?.revision ?? 0,
         overridden: false,
         ...shown,
         expiresAt,

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
-import { byKey, type FullResult, type Results, resultsSql } from "@/server/keys/live-result";
+import { byKey, type FullResult, type Results, resultsSql } from "@/server/keys/results";
 import { type Database, revived, type Scenario, sql } from "@/server/platform/database";
 import { noSuchScenario, type OpenScenario, openScenarios } from "./open-scenario";
 import { ownersOf, type SlotOf, type SlotRow, slotsFrom, slotsSql } from "./slots";

@@ -102,13 +102,13 @@ export class Deliveries {
   async consume(
     lane: Lane,
     { concurrency, leaseMs }: { concurrency: number; leaseMs: number },
-    handle: (id: string, kind: Payload["kind"]) => Promise<void>,
+    handle: (id: string, kind: Payload["kind"], isBackground: boolean) => Promise<void>,
   ): Promise<() => Promise<void>> {
     const [options, factory] = this.backend({ maxRetriesPerRequest: null });
     const worker = new Worker<Payload>(
       lane,
       (job) =>
-        handle(job.data.id, job.data.kind).catch((error) =>
+        handle(job.data.id, job.data.kind, Boolean(job.priority || job.opts.priority)).catch((error) =>
           logger.error(error, `Could not handle ${job.data.id} of ${lane}`),
         ),
       // Until a dead worker's delivery is dropped, it keeps another with its `dedupe` out.

@@ -1,19 +1,26 @@
 import type { Context } from "@/server/context";
 import type { PlanView } from "@/server/contracts/reports";
-import { actsOutside, alwaysRuns, inputNodes, isInDatabase, type TaskDef } from "@/server/domain/definition";
+import {
+  actsOutside,
+  alwaysRuns,
+  inputNodes,
+  isInDatabase,
+  neededNodes,
+  type TaskDef,
+} from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { chooseTasks, type RunRequest } from "@/server/engine/choose-tasks";
-import { unusableBecause } from "@/server/engine/key-job";
 import { heldInputs } from "@/server/engine/pin-inputs";
-import { liveResult, resultProblem, resultsFor } from "@/server/keys/live-result";
-import { ReadChecks } from "@/server/keys/read-checks";
-import { type PipelineScope, readRecipe, taskKey } from "@/server/keys/recipe";
+import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
+import { resultsFor } from "@/server/keys/results";
+import { keyParts, taskKey } from "@/server/keys/task-key";
+import { Validator } from "@/server/keys/validator";
 import type { OpenScenario } from "@/server/nodes/open-scenario";
 import { loadSlots, type SlotOf } from "@/server/nodes/slots";
-import { databaseToken, lookAtSource } from "@/server/versions/sources";
+import { lookAtSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
 
@@ -45,15 +52,15 @@ export async function planRun(
   const scope: PipelineScope = { settings: ctx.settings, projectDir, pipeline, fileChecks: new Map() };
   const tasks = await chooseTasks(ctx, open, request);
   const slotOf: SlotOf = await loadSlots(ctx.db, [scenario]);
-  const checks = new ReadChecks(ctx);
+  const validator = new Validator(ctx, "plan");
   const supplied = producers(tasks);
   const tokens = new Map(Object.entries(given));
-  const lacking = tasks.map((task) => ({
+  const withMissingInputs = tasks.map((task) => ({
     ...task,
     inputs: {},
     unlisted: inputNodes(task).filter((name) => !tokens.has(name)),
   }));
-  for (const [node, version] of heldInputs(slotOf, scenario, pipeline, lacking)) {
+  for (const [node, version] of heldInputs(slotOf, scenario, pipeline, withMissingInputs)) {
     if (!tokens.has(node.name))
       tokens.set(node.name, version ? tokenOf(version) : valueDraft(node, defaultOf(node)).fingerprint);
   }
@@ -62,41 +69,31 @@ export async function planRun(
     const { recipe } = await readRecipe(scope, task);
     if (request.force || alwaysRuns(task))
       return { action: "run", reason: request.force ? "the run is forced" : whyAlways(task) };
-    for (const node of inputNodes(task)
-      .filter((name) => !tokens.has(name) && !supplied.has(name))
-      .map((name) => nodeNamed(pipeline, name))) {
-      tokens.set(
-        node.name,
-        isInDatabase(node) ? databaseToken(scope, node) : tokenOf(await lookAtSource(ctx, projectDir, node)),
-      );
-    }
+    const unpinned = neededNodes(task).filter((name) => !tokens.has(name) && !supplied.has(name));
+    for (const node of unpinned.map((name) => nodeNamed(pipeline, name)))
+      if (!isInDatabase(node)) tokens.set(node.name, tokenOf(await lookAtSource(ctx, projectDir, node)));
     const last = slotOf(scenario, nodeNamed(pipeline, task.outputs[0] ?? ""), pipeline)?.version?.result?.parts as
       | KeyParts
       | undefined;
-    const awaited = inputNodes(task).filter((name) => !tokens.has(name));
+    const awaited = inputNodes(task).filter((name) => supplied.has(name) && !tokens.has(name));
     if (awaited.length > 0)
       return {
         action: "maybe",
         reason: `it depends on ${listed(awaited)}, which ${awaited.length > 1 ? "are" : "is"} not computed yet`,
       };
 
-    const parts = {
-      ...recipe,
-      inputs: Object.fromEntries(inputNodes(task).map((name) => [name, tokens.get(name) as string])),
-    };
+    const parts = keyParts(scope, task, recipe, (name) => tokens.get(name));
     const [results = []] = (await resultsFor(ctx.db, [taskKey(parts)])).values();
-    const { result: live } = await liveResult(checks, projectDir, results, task);
-    const [newest] = results;
-    if (!newest)
-      return {
-        action: "run",
-        reason: (last?.code && keyChange(task.name, last, parts)) || "it has not run with these inputs and this code",
-      };
-    if (!live) return { action: "run", reason: (await resultProblem(checks, projectDir, newest, task)).change ?? "" };
-    const reason = await unusableBecause(ctx, scope, task, live);
-    if (reason) return { action: "run", reason };
-    for (const version of live.outputs) if (!tokens.has(version.node)) tokens.set(version.node, tokenOf(version));
-    return { action: "reuse", reason: "it has run with these inputs and this code" };
+    const tables = new Map([...tokens].map(([name, token]) => [name, { token }]));
+    const { result, reason, checks } = await validator.findReusable(scope, task, results, tables);
+    if (!result) {
+      const change = reason ?? (last?.code && keyChange(task.name, last, parts));
+      return { action: "run", reason: change || "it has not run with these inputs and this code" };
+    }
+    const reused = "it has run with these inputs and this code";
+    if (checks?.failures.length) return { action: "reuse", reason: `${reused}, but its job will fail: ${reason}` };
+    for (const version of result.outputs) if (!tokens.has(version.node)) tokens.set(version.node, tokenOf(version));
+    return { action: "reuse", reason: reason ? `${reused}, but ${reason}` : reused };
   }
 
   const durations = await lastDurations(ctx, pipeline.name, tasks);

@@ -9,14 +9,14 @@ export async function reportAlive(
   { db }: Context,
   workerId: string,
   about: WorkerAbout,
-  sights: Observations,
+  observations: Observations,
   forMs: number,
 ): Promise<void> {
   await db.$executeRaw`
     WITH gone AS (DELETE FROM "Worker" WHERE "expiresAt" < now() AND id <> ${workerId})
-    INSERT INTO "Worker" (id, about, sights, "expiresAt")
-    VALUES (${workerId}, ${jsonb(about)}::jsonb, ${jsonb(sights)}::jsonb, now() + ${forMs} * interval '1 millisecond')
-    ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt", sights = excluded.sights`;
+    INSERT INTO "Worker" (id, about, observations, "expiresAt")
+    VALUES (${workerId}, ${jsonb(about)}::jsonb, ${jsonb(observations)}::jsonb, now() + ${forMs} * interval '1 millisecond')
+    ON CONFLICT (id) DO UPDATE SET "expiresAt" = excluded."expiresAt", observations = excluded.observations`;
 }
 
 export async function reportGone({ db }: Context, workerId: string): Promise<void> {

@@ -2,13 +2,13 @@ import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { StudyPlan, StudyRequest } from "@/server/contracts/study-routes";
 import { Refusal } from "@/server/domain/errors";
-import { STUDY_HOLDER, variedUpstream } from "@/server/domain/study";
+import { STUDY_HOLDER } from "@/server/domain/study";
 import { CLEARED_AWAY } from "@/server/engine/insert-runs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { lastDurations } from "@/server/runs/plan-run";
-import { distinctPoints, isBatchable } from "./batching";
+import { variedTasks } from "./batching";
 import { holdVersions } from "./design";
 import { designStudy } from "./design-study";
 import { offerStudies } from "./leases";
@@ -44,20 +44,14 @@ const [BATCHED_MS, RUN_MS, START_MS] = [2, 10, 2000];
 
 export async function planStudy(ctx: Context, request: StudyRequest): Promise<StudyPlan> {
   const { design, pipeline, tasks } = await designStudy(ctx, request);
-  const behind = variedUpstream(
-    tasks,
-    design.factors.map(({ node }) => node),
-  );
-  const each = tasks.filter(({ name }) => behind.get(name)?.length);
+  const varied = variedTasks(pipeline, design.factors, tasks);
+  const each = [...varied.keys()];
   const durations = await lastDurations(ctx, pipeline.name, each);
-  const costs = each.map((task) => {
-    const [times, lastMs = Number.NaN] = [
-      distinctPoints(pipeline, design, behind.get(task.name) ?? []),
-      durations.get(task.name),
-    ];
+  const costs = [...varied].map(([task, { points, isBatched }]) => {
+    const lastMs = durations.get(task.name) ?? Number.NaN;
     // In a batch a task does without the start of a process, which is most of what a short one was measured to take.
-    const ms = isBatchable(pipeline, task, times) ? Math.max(0, lastMs - 5 * RUN_MS) + BATCHED_MS : lastMs + RUN_MS;
-    return Math.min(times, design.trials) * ms;
+    const ms = isBatched ? Math.max(0, lastMs - 5 * RUN_MS) + BATCHED_MS : lastMs + RUN_MS;
+    return Math.min(points, design.trials) * ms;
   });
   const likelyMs = costs.reduce((sum, ms) => sum + ms, START_MS);
   return {

@@ -163,6 +163,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   const names = pipeline.nodes.map((node) => node.name).filter((node) => read.includes(node) || base.isGiven(node));
   const pins = new Map<string, Version>();
   const versions: Version[] = [];
+  const sourceIds = new Set<string>();
   for (const node of names) {
     for (const each of bases) {
       const version = await each.version(node);
@@ -172,6 +173,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
           `${node} has no value. Set it${kind === "tornado" || other ? "" : ", or vary it"}.`,
         );
       if (version) versions.push(version);
+      if (version?.origin === "source" && !each.isGiven(node)) sourceIds.add(version.id);
       if (version && each === base) pins.set(node, version);
     }
   }
@@ -192,7 +194,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
     date: date.toISOString(),
     trials: plannedTrials(kind, factors.length, ends, request.trials),
     pins: Object.fromEntries([...pins].map(([node, { id }]) => [node, id])),
-    sources: [...pins].flatMap(([node, { origin }]) => (origin === "source" && !base.isGiven(node) ? node : [])),
+    sourceIds: [...sourceIds],
   };
   return { design, pipeline, tasks, versions, unstored: bases.flatMap((each) => each.unstored) };
 }

@@ -36,20 +36,28 @@ export type Design = Origin &
     /** The output, then those that have constraints. */
     measures: Measure[];
     factors: Factor[];
-    /** The base's version ids by node. `sources` are those among them that came from a path. */
+    /** The base's version ids by node. */
     pins: Hashes;
-    sources: string[];
+    /** The ids of the versions, in either scenario, that came from a node's path. */
+    sourceIds?: string[];
+    /** What 0.5.0 stored instead: the names of those nodes, in the base alone. */
+    sources?: string[];
   };
 
 /** What the first worker adds: the code that all trials run, and the version ids of the outputs that they share. */
-export type Prepared = { recipes: Record<string, Recipe>; made: Hashes };
+export type StudySetup = {
+  recipes: Record<string, Recipe>;
+  made: Hashes;
+  /** Set by a migration, for studies whose batches shared imported libraries between trials. */
+  sharedLibraries?: true;
+};
 
-export type OpenStudy = Omit<Study, "design" | "prepared"> & { design: Design; prepared: Prepared | null };
+export type OpenStudy = Omit<Study, "design" | "prepared"> & { design: Design; prepared: StudySetup | null };
 
 export const opened = (row: Study): OpenStudy => ({
   ...row,
   design: JSON.parse(row.design),
-  prepared: row.prepared as Prepared | null,
+  prepared: row.prepared as StudySetup | null,
 });
 
 export async function openStudy(db: Transaction, id: string): Promise<OpenStudy> {
@@ -57,6 +65,10 @@ export async function openStudy(db: Transaction, id: string): Promise<OpenStudy>
   if (!row) throw new Refusal("not_found", `There is no study ${id}. It may have been deleted.`);
   return opened(row);
 }
+
+/** The ids of the versions that `explain` takes from its two scenarios. */
+export const sideIdsOf = (factors: Factor[]) =>
+  factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
 
 export const nameOf = ({ node, field }: Factor) => (field ? `${node}.${field.key}` : node);
 
@@ -95,6 +107,9 @@ export function shownAt(factor: Factor, place: number | null | undefined): Json 
 
 export const valuesAt = ({ factors }: Design, point: Point): Record<string, Json> =>
   Object.fromEntries(factors.map((factor, n) => [nameOf(factor), shownAt(factor, point[n])]));
+
+/** Begins the names under which a study holds its sample of results. See study-staleness.ts. */
+export const SAMPLE_PREFIX = "read ";
 
 /** Keeps versions from being cleared away for as long as the study is there, as nodes of the scenario that holds it. */
 export async function holdVersions(db: Transaction, studyId: string, ids: Hashes): Promise<void> {

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import type { StudyPicture, TrialView } from "@/server/contracts/study-routes";
 import type { DownloadFormat, Json } from "@/server/domain/definition";
 import type { RunStatus } from "@/server/domain/status";
+import { runningPositions } from "@/server/engine/work-items";
 import type { Download } from "@/server/nodes/download-node";
 import type { Trial } from "@/server/platform/database";
 import { exportRows } from "@/server/tables/export-rows";
@@ -27,13 +28,17 @@ export async function listTrials(
   { limit, cursor, status }: { limit: number; cursor?: number; status?: RunStatus },
 ) {
   const { design } = await openStudy(db, id);
+  // A trial's row stays queued until it ends. Only the queue knows which ones are being computed.
+  const running = await runningPositions(db, id);
+  const numbers = status === "running" ? { in: running } : status === "queued" ? { notIn: running } : {};
+  const isRunning = (row: Trial) => row.status === "queued" && running.includes(row.number);
   const rows = await db.trial.findMany({
-    where: { studyId: id, status, number: { gte: cursor } },
+    where: { studyId: id, status: status === "running" ? "queued" : status, number: { gte: cursor, ...numbers } },
     orderBy: { number: "asc" },
     take: limit + 1,
   });
   return {
-    items: rows.slice(0, limit).map((row) => trialView(design, row)),
+    items: rows.slice(0, limit).map((row) => trialView(design, isRunning(row) ? { ...row, status: "running" } : row)),
     nextCursor: rows.length > limit ? String(rows[limit]?.number) : null,
   };
 }

@@ -1,61 +1,113 @@
 import type { Context } from "@/server/context";
-import { messageOf } from "@/server/domain/errors";
-import { producers } from "@/server/domain/graph";
-import { keyChange } from "@/server/domain/key-parts";
-import { validity } from "@/server/domain/staleness";
-import { resultProblem } from "@/server/keys/live-result";
-import { ReadChecks } from "@/server/keys/read-checks";
-import { readRecipe } from "@/server/keys/recipe";
+import { checksFor, type NodeCheck, tablesOf } from "@/server/domain/checks";
+import type { PipelineDef, TaskDef } from "@/server/domain/definition";
+import { databaseInputs, producers } from "@/server/domain/graph";
+import { type KeyParts, recipeChange } from "@/server/domain/key-parts";
+import { resultsFor } from "@/server/keys/results";
+import { Validator } from "@/server/keys/validator";
+import { ProjectState } from "@/server/nodes/project-state";
+import type { Version } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
+import { storedPipeline } from "@/server/project/stored-pipelines";
 import { versionsById } from "@/server/versions/known-versions";
-import { lookAtSource } from "@/server/versions/sources";
-import type { OpenStudy } from "./design";
+import { tokenOf } from "@/server/versions/versions";
+import { variedTasks } from "./batching";
+import { type Design, type OpenStudy, SAMPLE_PREFIX, sideIdsOf } from "./design";
 
-/** Why the same question would not get the same trials now: its code, a file at a path or anything that its tasks read has changed. */
-export async function whyStale(
-  ctx: Context,
-  { id, pipelineName, design, prepared }: OpenStudy,
-): Promise<string | undefined> {
-  const found = await ctx.workspace.find(pipelineName);
-  if (!found) return "its pipeline is not in the project now";
-  const { pipeline, project } = found;
-  const scope = { settings: ctx.settings, projectDir: project.dir, pipeline, fileChecks: new Map() };
-  try {
-    for (const [name, then] of Object.entries(prepared?.recipes ?? {})) {
-      const task = pipeline.tasks.find((each) => each.name === name);
-      if (!task) return `the pipeline has no task ${name} any more`;
-      const change = keyChange(
-        name,
-        { ...then, inputs: {} },
-        { ...(await readRecipe(scope, task)).recipe, inputs: {} },
-      );
-      if (change) return change;
-    }
-    const pinned = await versionsById(
-      ctx.db,
-      design.sources.map((name) => design.pins[name] ?? ""),
-    );
-    for (const version of pinned.values()) {
-      const node = pipeline.nodes.find(({ name, path }) => name === version.node && path);
-      if (!node || (await lookAtSource(ctx, project.dir, node)).fingerprint !== version.fingerprint)
-        return `${version.node} changed`;
-    }
-  } catch (error) {
-    return messageOf(error).replace(/\.$/, "");
+/** The migration that marks the results of such batches gives the same reason. */
+const SHARED_LIBRARIES =
+  "it was computed in a batch by Rookery 0.5.0, which could let one call of a function affect the next";
+
+/** Why a scenario with the study's inputs would not read the same now. `before` is the pipeline that the study ran. */
+async function inputChange(project: ProjectState, before: PipelineDef, design: Design, versions: Map<string, Version>) {
+  const { pipeline } = project.scope;
+  const [wasWritten, isWritten] = [producers(before.tasks), producers(pipeline.tasks)];
+  const inputs = [...Object.keys(design.pins), ...design.factors.map(({ node }) => node)];
+  const converted = inputs.find((name) => isWritten.has(name) && !wasWritten.has(name));
+  if (converted) return `${converted} is now the output of a task`;
+
+  const ids = design.sourceIds ?? [
+    ...(design.sources ?? []).map((name) => design.pins[name]),
+    ...sideIdsOf(design.factors),
+  ];
+  for (const version of versions.values()) {
+    if (version.origin !== "source" || !ids.includes(version.id)) continue;
+    const node = pipeline.nodes.find(({ name, path }) => name === version.node && path);
+    const source = node && (await project.source(node));
+    if (typeof source === "string") return source;
+    if (!source || tokenOf(source) !== tokenOf(version)) return `${version.node} changed`;
   }
-  // It holds one result for each distinct set of things that a task read.
-  const held = await ctx.db.node.findMany({
-    where: { owner: id, name: { startsWith: "~read " } },
-    select: { version: { select: { node: true, result: true } } },
+  return undefined;
+}
+
+/**
+ * Why the same question would not get the same trials now. For each task the study holds a sample: one result for each
+ * distinct set of things that the task read. Those are judged as a scenario's results are.
+ */
+export async function whyStale(ctx: Context, study: OpenStudy): Promise<string | undefined> {
+  const { id, design, failed } = study;
+  const { recipes = {}, made = {}, sharedLibraries } = study.prepared ?? {};
+  const found = await ctx.workspace.find(study.pipelineName);
+  if (!found) return "its pipeline is not in the project now";
+  const { pipeline } = found;
+  const project = new ProjectState(ctx, found.project.dir, pipeline);
+  const before = await storedPipeline(ctx.db, design.pipelineId);
+  const ran = before.tasks.filter(({ name }) => Object.hasOwn(recipes, name));
+  if (sharedLibraries && [...variedTasks(before, design.factors, ran).values()].some(({ isBatched }) => isBatched))
+    return SHARED_LIBRARIES;
+
+  const pairs: [then: TaskDef, now: TaskDef][] = [];
+  for (const then of ran) {
+    const task = pipeline.tasks.find(({ name }) => name === then.name);
+    if (!task) return `the pipeline has no task ${then.name} any more`;
+    const recipe = await project.recipe(task);
+    const change = typeof recipe === "string" ? recipe : recipeChange(task.name, recipes[task.name] ?? recipe, recipe);
+    if (change) return change;
+    pairs.push([then, task]);
+  }
+  const shared = { ...made, ...design.pins };
+  const versions = await versionsById(ctx.db, [
+    ...Object.values(shared),
+    ...(design.sourceIds ?? sideIdsOf(design.factors)),
+  ]);
+  const change = await inputChange(project, before, design, versions);
+  if (change) return change;
+
+  // A table that differs between trials has no single verdict, so its token is one that matches none.
+  const tokenIn = (name: string) => {
+    const version = design.factors.some(({ node }) => node === name) ? undefined : versions.get(shared[name] ?? "");
+    return version && tokenOf(version);
+  };
+  const tables = new Map(pipeline.nodes.map(({ name }) => [name, { token: tokenIn(name) ?? "varies" }]));
+  const samples = await ctx.db.version.findMany({
+    where: { currentIn: { some: { owner: id, name: { startsWith: `~${SAMPLE_PREFIX}` } } } },
+    include: { result: { include: { outputs: true } } },
   });
-  const checks = new ReadChecks(ctx);
-  for (const { version } of held) {
-    const task = version && producers(pipeline.tasks).get(version.node);
-    if (!task || !version.result) continue;
-    const { change } = await resultProblem(checks, project.dir, version.result, task);
-    const life = validity(pipeline, task);
-    const ageMs = ctx.now().getTime() - (version.result.readAt ?? version.result.createdAt).getTime();
-    if (change || (life && ageMs > life.ms))
-      return change ?? `${version.node} has expired (it is valid for ${life?.text})`;
+  const isShared = ({ id, node }: Version) => made[node] === id;
+  const results = await resultsFor(
+    ctx.db,
+    samples.flatMap((each) => (isShared(each) && each.result?.key) || []),
+  );
+  const validator = new Validator(ctx, "show");
+  const isAmong = (checks: NodeCheck[], check: NodeCheck) => checks.some((each) => hashOf(each) === hashOf(check));
+
+  for (const [then, task] of pairs) {
+    const [checksThen, checksNow] = [checksFor(before, then), checksFor(pipeline, task)];
+    const dropped = checksThen.find((each) => !each.check.warns && !isAmong(checksNow, each));
+    if (dropped && failed > 0) return `the checks of ${dropped.node} changed`;
+    // Each trial has evaluated the earlier checks on its own tables.
+    const checks = checksNow.filter((each) => tablesOf(each).every(tokenIn) || !isAmong(checksThen, each));
+    for (const { result } of samples.filter(({ node }) => task.outputs.includes(node))) {
+      if (!result) continue;
+      const tokens = new Map(Object.entries((result.parts as KeyParts).inputs));
+      for (const node of databaseInputs(pipeline, task))
+        if (result.outputs.some((output) => output.node === node.name))
+          tokens.set(node.name, project.databaseToken(node));
+      const outputs = result.outputs.filter(({ node }) => task.outputs.includes(node));
+      const current = { key: await project.key(task, tokens), results: results.get(result.key), tables, checks };
+      const { reason } = await validator.judge(project.scope, task, { ...result, outputs }, current);
+      if (reason) return reason;
+    }
   }
   return undefined;
 }

@@ -7,7 +7,7 @@ import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 import { versionsById } from "@/server/versions/known-versions";
 import { valueDraft } from "@/server/versions/value-versions";
-import { nodeValuesAt, openStudy, type Point } from "./design";
+import { nodeValuesAt, openStudy, type Point, sideIdsOf } from "./design";
 
 /** Returns the id of a new scenario with the study's base and a trial's values. It changes no input that others share. */
 export async function createTrialScenario(
@@ -32,8 +32,7 @@ export async function createTrialScenario(
   const name = request.name ?? `${clipped(design.name, 180)} Trial ${number}`;
   const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { name, date: design.date });
   const { row } = draft;
-  const sideIds = design.factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
-  const versions = await versionsById(ctx.db, [...Object.values(design.pins), ...sideIds]);
+  const versions = await versionsById(ctx.db, [...Object.values(design.pins), ...sideIdsOf(design.factors)]);
   const slotOf = await loadSlots(ctx.db, [row]);
   const values = nodeValuesAt(pipeline, design.factors, point, (node) => versions.get(design.pins[node] ?? ""));
 

@@ -1,9 +1,9 @@
-import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
 import { failureOf, type NodeCheck, tablesOf, type Verdict } from "@/server/domain/checks";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import { isVolatile } from "@/server/domain/volatile-sql";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { checkTable } from "@/server/tables/check-table";
@@ -11,16 +11,11 @@ import type { Table } from "@/server/tables/table";
 import { tableOf } from "./table-versions";
 import { type Draft, intactListing, tokenOf } from "./versions";
 
-/** Verdicts are remembered by content, apart from tasks' results. So an edit of a check computes no table again. */
+/** A table that a check names. Without `content`, only a stored verdict can be had. */
+export type Checkable = { token: string; content?: { fingerprint: string; open(): Promise<Table> } };
 
-/** Without `open`, only a verdict that is remembered can be had. */
-export type Checkable = { token: string; open?(): Promise<Table> };
-
-/** Messages, and the checks that have no verdict yet. */
-export type Standing = { failures: string[]; warnings: string[]; unknown: NodeCheck[] };
-
-/** By database. A verdict never changes. */
-const known = new WeakMap<object, LRUCache<string, Verdict>>();
+/** The messages of the checks that fail, and the checks that have no verdict yet. */
+export type CheckReport = { failures: string[]; warnings: string[]; unknown: NodeCheck[] };
 
 export function checkable(ctx: Context, pipeline: PipelineDef, name: string, content: Version | Draft): Checkable {
   const version = content as Version;
@@ -29,10 +24,12 @@ export function checkable(ctx: Context, pipeline: PipelineDef, name: string, con
     if (!listing) throw new Refusal("missing_input", `The files of ${name} are missing or damaged.`);
     return tableOf(ctx, nodeNamed(pipeline, name), listing, version);
   }
-  return { token: tokenOf(version), open };
+  return { token: tokenOf(version), content: { fingerprint: version.fingerprint, open } };
 }
 
-function keyOf(pipeline: PipelineDef, named: NodeCheck, tables: ReadonlyMap<string, Checkable>): string {
+type Tables = ReadonlyMap<string, Checkable>;
+
+function keyOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): string {
   const { warns, ...rule } = named.check;
   const contents = tablesOf(named).map((name) => {
     const { format, read, columns, version } = nodeNamed(pipeline, name);
@@ -41,42 +38,51 @@ function keyOf(pipeline: PipelineDef, named: NodeCheck, tables: ReadonlyMap<stri
   return hashOf([rule, contents]);
 }
 
-async function verdictOf(
-  ctx: Context,
-  pipeline: PipelineDef,
-  named: NodeCheck,
-  tables: ReadonlyMap<string, Checkable>,
-  signal?: AbortSignal,
-) {
-  const key = keyOf(pipeline, named, tables);
-  const cache = known.get(ctx.db) ?? new LRUCache({ max: 10_000 });
-  known.set(ctx.db, cache);
-  let verdict = cache.get(key);
-  verdict ??= JSON.parse((await ctx.db.verdict.findUnique({ where: { key } }))?.text ?? "null") ?? undefined;
-  const opens = tablesOf(named).map((name) => [name, tables.get(name)?.open] as const);
-  if (!verdict && opens.every(([, open]) => open)) {
-    const opened = await Promise.all(opens.map(async ([name, open]) => [name, (await open?.()) as Table] as const));
-    verdict = await checkTable(named, new Map(opened), signal);
-    await ctx.db.verdict.createMany({ data: { key, text: JSON.stringify(verdict) }, skipDuplicates: true });
-  }
-  cache.set(key, verdict);
-  return verdict;
-}
+/**
+ * Looks up or evaluates checks, each at most once, for one request, attempt or batch. Verdicts are stored by content, apart
+ * from tasks' results, so an edit of a check computes no table again.
+ *
+ * A check that reads the clock is evaluated anew for each job. Its last verdict is stored only for pages to show.
+ */
+export class Checker {
+  private readonly verdicts = new Map<string, Promise<Verdict | undefined>>();
 
-/** How these checks stand on these tables. One that names a table which is not among them is passed over. */
-export async function standingOf(
-  ctx: Context,
-  pipeline: PipelineDef,
-  checks: NodeCheck[],
-  tables: ReadonlyMap<string, Checkable>,
-  signal?: AbortSignal,
-): Promise<Standing> {
-  const standing: Standing = { failures: [], warnings: [], unknown: [] };
-  for (const named of checks.filter((each) => tablesOf(each).every((name) => tables.has(name)))) {
-    const verdict = await verdictOf(ctx, pipeline, named, tables, signal);
-    const failure = verdict && failureOf(named, verdict);
-    if (!verdict) standing.unknown.push(named);
-    if (failure) (named.check.warns ? standing.warnings : standing.failures).push(failure);
+  constructor(
+    private readonly ctx: Context,
+    private readonly options: { acceptsLastVerdict?: boolean; signal?: AbortSignal } = {},
+  ) {}
+
+  /** A check that names a table which is not among `tables` is skipped. */
+  async report(pipeline: PipelineDef, checks: NodeCheck[], tables: Tables): Promise<CheckReport> {
+    const report: CheckReport = { failures: [], warnings: [], unknown: [] };
+    for (const named of checks.filter((each) => tablesOf(each).every((name) => tables.has(name)))) {
+      const key = keyOf(pipeline, named, tables);
+      if (!this.verdicts.has(key)) this.verdicts.set(key, this.find(key, named, tables));
+      const verdict = await this.verdicts.get(key);
+      const failure = verdict && failureOf(named, verdict);
+      if (!verdict) report.unknown.push(named);
+      if (failure) (named.check.warns ? report.warnings : report.failures).push(failure);
+    }
+    return report;
   }
-  return standing;
+
+  private async find(key: string, named: NodeCheck, tables: Tables): Promise<Verdict | undefined> {
+    const { db, now } = this.ctx;
+    if (this.options.acceptsLastVerdict || !("sql" in named.check && isVolatile(named.check.text))) {
+      const [stored] = await db.$queryRaw<{ text: string }[]>`SELECT text FROM "Verdict" WHERE key = ${key}`;
+      if (stored) return JSON.parse(stored.text);
+    }
+    const [opened, fingerprints]: [Map<string, Table>, string[]] = [new Map(), []];
+    for (const name of tablesOf(named)) {
+      const content = tables.get(name)?.content;
+      if (!content) return undefined;
+      opened.set(name, await content.open());
+      fingerprints.push(content.fingerprint);
+    }
+    const verdict = await checkTable(named, opened, this.options.signal);
+    await db.$executeRaw`
+      INSERT INTO "Verdict" (key, text, fingerprints, "createdAt") VALUES (${key}, ${JSON.stringify(verdict)}, ${fingerprints}::text[], ${now()})
+      ON CONFLICT (key) DO UPDATE SET text = excluded.text, "createdAt" = excluded."createdAt"`;
+    return verdict;
+  }
 }

@@ -3,8 +3,7 @@ import { readdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
 import { leftByTheDead } from "@/server/store/own-name";
-import { scratchDir } from "@/worker/execution/prepare-work";
-import { batchesDir } from "@/worker/studies/in-batch";
+import { batchesDir, scratchDir } from "@/worker/execution/prepare-work";
 
 /** An attempt that was just canceled is still being stopped by its worker, which then clears up after it. */
 const STOPPING_MS = 5000;

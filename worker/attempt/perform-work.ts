@@ -1,18 +1,17 @@
 import type { Context } from "@/server/context";
 import { alwaysRuns } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
-import { validity } from "@/server/domain/staleness";
+import { lifetimeOf } from "@/server/domain/staleness";
 import { clipped, listed } from "@/server/domain/wording";
 import type { Claim } from "@/server/engine/types";
 import type { Audit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
 import { tableOf } from "@/server/versions/table-versions";
 import { type Draft, tokenOf } from "@/server/versions/versions";
-import type { Outcome } from "./outcome";
 import { auditWork } from "@/worker/execution/audit-work";
-import { checkTables } from "@/worker/execution/check-tables";
+import { tableChecker } from "@/worker/execution/check-tables";
 import { collectOutputs } from "@/worker/execution/collect-outputs";
-import type { Prepared } from "@/worker/execution/prepare-work";
+import type { PreparedWork } from "@/worker/execution/prepare-work";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { collectSavedTables, readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
@@ -20,6 +19,7 @@ import { runByPartition } from "@/worker/partitions/run-by-partition";
 import { reportedReads } from "@/worker/task/read-events";
 import { addNote, readNotes } from "@/worker/task/task-notes";
 import { TaskFailure, type Work } from "@/worker/task/work";
+import type { Outcome } from "./outcome";
 
 /** How Spark, DuckDB and pandas say that a column is missing. */
 const NO_COLUMN =
@@ -42,12 +42,12 @@ async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError)
 /** `readAt` is when the oldest of what the drafts hold was computed, where that was before this attempt. */
 type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
 
-async function runWhole({ ctx, runners }: WorkerTools, prepared: Prepared): Promise<Ran> {
+async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): Promise<Ran> {
   const { work } = prepared;
   for (const { node, path } of work.outputs) {
     const original = node.from && work.inputs.get(node.from);
     // An adopted application is changing its copy already.
-    if (original && "listing" in original && !work.application.known?.id)
+    if (original && "listing" in original && !work.application?.known?.id)
       await copyListed(await ctx.store.fetch(original.listing), path);
   }
   const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work);
@@ -63,13 +63,14 @@ async function runWhole({ ctx, runners }: WorkerTools, prepared: Prepared): Prom
 export function performWork(
   worker: WorkerTools,
   claim: Claim,
-  prepared: Prepared,
+  prepared: PreparedWork,
 ): Promise<Outcome & { status: "completed" }> {
   const { ctx, runners } = worker;
   const { work, tables = new Map() } = prepared;
   return withOutsideLocks(work, async () => {
     const read = await readDatabases(ctx, work, runners.transfer);
-    const check = (outputs: (Draft | undefined)[]) => checkTables(ctx, { ...work, tables }, [...read, ...outputs]);
+    const checkTables = tableChecker(ctx, work);
+    const check = (outputs: (Draft | undefined)[]) => checkTables(work.task, tables, [...read, ...outputs]);
     const before = await check([]);
     if (before.error) throw new TaskFailure(before.error);
     const readTokens = () => Object.fromEntries(read.map((draft) => [draft.node, tokenOf({ ...draft, path: null })]));
@@ -79,7 +80,7 @@ export function performWork(
         ? new TaskFailure(await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail))
         : error;
     });
-    if (audit.unseen && !validity(work.pipeline, work.task))
+    if (audit.unseen && !lifetimeOf(work.pipeline, work.task))
       addNote(
         work.scratchDir,
         `It read ${audit.unseen}, which cannot be fingerprinted, so its result is not reused. To reuse it, give an output a validity.`,

@@ -3,7 +3,7 @@ import { type JobError, messageOf, Refusal, refusedJob } from "@/server/domain/e
 import { taskNamed } from "@/server/domain/graph";
 import { advanceJobs } from "@/server/engine/advance";
 import { adopt } from "@/server/engine/applications";
-import { claim } from "@/server/engine/claim";
+import { claim, renewLease } from "@/server/engine/claim";
 import { completeAttempt } from "@/server/engine/complete";
 import { failAttempt } from "@/server/engine/fail";
 import type { Claim, ReadyJobs } from "@/server/engine/types";
@@ -17,6 +17,7 @@ import { prepareWork } from "@/worker/execution/prepare-work";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
 import type { WorkerObservations } from "@/worker/reads/worker-observations";
 import { holdLease } from "@/worker/scheduling/hold-lease";
+import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
 import { TaskFailure } from "@/worker/task/work";
 import { clearAttempt } from "./clear-leftovers";
 import type { Outcome } from "./outcome";
@@ -37,7 +38,7 @@ export type WorkerState = WorkerTools & {
   draining: AbortSignal;
   stopping: AbortSignal;
   housekeeper: { hasWorked: boolean; clearBehind(work: Promise<unknown>): void };
-  sights: WorkerObservations;
+  observations: WorkerObservations;
 };
 
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
@@ -51,7 +52,7 @@ function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
 }
 
 async function perform(
-  { ctx, runners, leaseMs, maxLogBytes, sights }: WorkerState,
+  { ctx, runners, leaseMs, maxLogBytes, observations }: WorkerState,
   claimed: Claim,
   controller: AbortController,
 ): Promise<Outcome> {
@@ -62,15 +63,15 @@ async function perform(
   let reporter: Reporter | undefined;
   try {
     reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, { mask, maxLogBytes });
-    const prepared = await prepareWork(ctx, claimed, pipeline, {
+    const prepared = await prepareWork(ctx, claimed.lease.attemptId, order, pipeline, {
       ...reporter,
       application: applicationOf(ctx, claimed, controller),
     });
     if ("status" in prepared) return prepared;
-    const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, sights, order, prepared));
+    const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, observations, order, prepared));
     if (reused) return reused;
     const done = await performWork({ ctx, runners, leaseMs }, claimed, prepared);
-    if (done.reads?.isOtherCopy) sights.watch(done.reads, projectDir);
+    if (done.reads?.isOtherCopy) observations.watch(done.reads, projectDir);
     return {
       ...done,
       notes: done.notes?.map((note) => mask?.(note) ?? note),
@@ -78,8 +79,9 @@ async function perform(
       waitedMs: reporter.waitedMs(),
     };
   } catch (thrown) {
-    const error = failureOf(thrown, controller.signal);
-    if (!error) return { status: "lost" };
+    const failure = failureOf(thrown, controller.signal);
+    if (!failure) return { status: "lost" };
+    const error = withDiskCause(failure, await fullFolder(ctx));
     return {
       status: "failed",
       error: mask ? maskedError(error, mask) : error,
@@ -111,7 +113,11 @@ async function runAttempt(
   const { ctx, leaseMs } = worker;
   const { lease, order } = claimed;
   const beganAtMs = Date.now();
-  const held = holdLease(ctx, lease, leaseMs, () => controller.abort());
+  const held = holdLease(
+    () => renewLease(ctx, lease, leaseMs),
+    leaseMs,
+    () => controller.abort(),
+  );
   try {
     const performed = await perform(worker, claimed, controller);
     // Its processes were killed because this one froze, which is no fault of the task's.

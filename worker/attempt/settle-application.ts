@@ -1,12 +1,12 @@
 import type { Context } from "@/server/context";
 import { announceApplication, confirmApplication, handOver, noteOnJobs } from "@/server/engine/applications";
 import type { Claim } from "@/server/engine/types";
-import type { Outcome } from "./outcome";
 import { endApplication } from "@/worker/clusters/end-application";
-import type { Work } from "@/worker/task/work";
+import type { ApplicationRecord } from "@/worker/task/work";
+import type { Outcome } from "./outcome";
 
 /** Keeps `claimed.handle` and Postgres in step with what a runner launches. */
-export function applicationOf(ctx: Context, claimed: Claim, controller: AbortController): Work["application"] {
+export function applicationOf(ctx: Context, claimed: Claim, controller: AbortController): ApplicationRecord {
   return {
     known: claimed.handle,
     async announce(handle) {

@@ -38,8 +38,8 @@ export class Exchange implements Reach {
     private readonly work: Work,
     isWrapped: boolean,
   ) {
-    this.dir = store.exchangeDir(work.attemptId);
-    this.home = cluster.isClusterMode && isWrapped ? `@home-${work.attemptId}@` : undefined;
+    this.dir = store.exchangeDir(work.id);
+    this.home = cluster.isClusterMode && isWrapped ? `@home-${work.id}@` : undefined;
   }
 
   private areaOf(path: string): string | undefined {

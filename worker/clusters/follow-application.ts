@@ -21,8 +21,9 @@ export async function attach(
   backend: Backend,
   launch: (handle: Handle) => Promise<string>,
 ): Promise<Launched> {
+  if (!work.application) throw new Error("Only a whole attempt can launch an application.");
   const { known, announce, confirm } = work.application;
-  const handle = known ?? { name: `rookery-${work.attemptId}`, address: cluster.address, sinceMs: Date.now() };
+  const handle = known ?? { name: `rookery-${work.id}`, address: cluster.address, sinceMs: Date.now() };
   try {
     let id = known && (known.id ?? (await backend.find(known)));
     if (id) work.print(`\n--- Another worker has taken over ${id} ---\n`);

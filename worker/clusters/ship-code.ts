@@ -69,7 +69,7 @@ export async function writeWrapper(work: Work, plan: object, script?: string): P
   const project = await keyedFiles(work);
   const files: Files = {
     "plan.json": Buffer.from(JSON.stringify(plan)),
-    [`code-${work.attemptId}.zip`]: importable(work, project),
+    [`code-${work.id}.zip`]: importable(work, project),
     ...Object.fromEntries(Object.entries(project).map(([name, bytes]) => [`project/${name}`, bytes])),
   };
   if (script && isS3(work.task.file)) files[`project/${basename(script)}`] = await readFile(script);

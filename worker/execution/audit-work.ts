@@ -9,7 +9,7 @@ import { list, listFile } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
 import { collectReads } from "@/worker/reads/collect-reads";
 import type { ReadEvent } from "@/worker/task/read-events";
-import type { Prepared } from "./prepare-work";
+import type { PreparedWork } from "./prepare-work";
 
 const NAMED = 5;
 
@@ -19,7 +19,7 @@ const NAMED = 5;
  */
 export async function auditWork(
   readsKey: string,
-  { work, stamps, beganAtMs, isOtherCopy }: Prepared,
+  { work, stamps, beganAtMs, isOtherCopy }: PreparedWork,
   modules: string[],
   events: ReadEvent[],
 ): Promise<Audit> {

@@ -13,9 +13,9 @@ import {
 } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
-import { type Hashes, keyChange, RULES } from "@/server/domain/key-parts";
+import { type Hashes, RULES, recipeChange } from "@/server/domain/key-parts";
 import type { Failure } from "@/server/engine/fail";
-import type { Claim } from "@/server/engine/types";
+import type { Order } from "@/server/engine/types";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";
 import { ownCopy } from "@/server/project/own-copy";
@@ -32,7 +32,7 @@ import { outputPath } from "@/worker/outside/output-path";
 import type { Channels, Input, Output, Work } from "@/worker/task/work";
 
 /** The work, and how its code stood when it began. `tables` are the versions that its checks go by. */
-export type Prepared = {
+export type PreparedWork = {
   work: Work;
   tables?: Map<string, Version>;
   stamps: Hashes;
@@ -71,6 +71,9 @@ export function scratchDir(ctx: Context, attemptId: string): string {
   return join(ctx.settings.dataDir, "scratch", attemptId);
 }
 
+/** Where batches of trials have their scratch folders. */
+export const batchesDir = ({ dataDir }: { dataDir: string }) => join(dataDir, "batches");
+
 type Unfit = Failure & { status: "outdated" | "declined" };
 
 const OUTDATED: Unfit = { status: "outdated" };
@@ -78,12 +81,13 @@ const OUTDATED: Unfit = { status: "outdated" };
 /** It begins nothing unless the code and the inputs here are those of the key. They may change while a computation waits. */
 export async function prepareWork(
   ctx: Context,
-  { lease, order, handle }: Claim,
+  attemptId: string,
+  order: Order,
   pipeline: PipelineDef,
   channels: Channels & Pick<Work, "application">,
-): Promise<Prepared | Unfit> {
+): Promise<PreparedWork | Unfit> {
   const beganAtMs = Date.now();
-  const { parts } = order;
+  const [{ parts }, handle] = [order, channels.application?.known];
   const { projectDir, isOther } = await ownCopy(ctx, order, pipeline.name);
   const task = taskNamed(pipeline, order.task);
   const place = { settings: ctx.settings, projectDir, pipeline };
@@ -96,10 +100,9 @@ export async function prepareWork(
     readRecipe(place, task).catch(() => undefined),
     versionsById(ctx.db, Object.values({ ...order.inputs, ...order.checked })),
   ]);
-  const change = now ? keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs }) : "its code cannot be read";
+  const change = now ? recipeChange(task.name, parts, now.recipe) : "its code cannot be read";
   // Other packages only call for a new key. Other code or settings are a copy that is out of step.
-  const isOutOfStep =
-    !now || keyChange(task.name, parts, { ...now.recipe, inputs: parts.inputs, runtime: parts.runtime });
+  const isOutOfStep = !now || recipeChange(task.name, parts, { ...now.recipe, runtime: parts.runtime });
   if (isOutOfStep && isOther && parts.rules === RULES)
     return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
   if (change || !now) return OUTDATED;
@@ -128,9 +131,9 @@ export async function prepareWork(
     tables.set(name, version.access ? { ...version, access: { ...(version.access as object), projectDir } } : version);
   }
 
-  const folders = { outputsDir: ctx.store.outputsDir(lease.attemptId), scratchDir: scratchDir(ctx, lease.attemptId) };
+  const folders = { outputsDir: ctx.store.outputsDir(attemptId), scratchDir: scratchDir(ctx, attemptId) };
   const work: Work = {
-    attemptId: lease.attemptId,
+    id: attemptId,
     ...channels,
     ...place,
     ...folders,

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Context } from "@/server/context";
 import { type NodeDef, usesSpark } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
-import type { ListedPartition } from "@/server/engine/partition-queue";
+import type { ListedPartition } from "@/server/engine/partitions";
 import { isReadAsItIs } from "@/server/tables/parquet-twin";
 import { partitionKeys, relation } from "@/server/tables/table";
 import { settingsOf } from "@/server/versions/table-versions";
@@ -13,7 +13,7 @@ import type { Runners } from "@/worker/runners/runners";
 import { takeNotes } from "@/worker/task/task-notes";
 import { type Input, type Output, TaskFailure, type Work } from "@/worker/task/work";
 import { writeLike } from "./pieces";
-import type { Plan } from "./plan-partitions";
+import type { PartitionPlan } from "./plan-partitions";
 import type { Rows } from "./split-table";
 
 /** Runs the task's own code on some partitions, each as if it were all there is. */
@@ -33,7 +33,7 @@ async function inputOf({ task }: Work, name: string, { table, where }: Rows, pat
   return { node, listing, version: { schema: described as never, rowCount: null } };
 }
 
-async function workOn({ splits }: Plan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
+async function workOn({ splits }: PartitionPlan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
   const folder = join(batch.scratchDir, String(position));
   await mkdir(folder);
   const inputs = new Map(batch.inputs);
@@ -46,11 +46,16 @@ async function workOn({ splits }: Plan, batch: Work, { position, value }: Listed
     }),
   );
   // Under an id of its own, it passes through a folder of its own on its way to a cluster.
-  return { ...batch, attemptId: `${batch.attemptId}-${position}`, inputs, outputs };
+  return { ...batch, id: `${batch.id}-${position}`, inputs, outputs };
 }
 
-/** One process imports the libraries, and forks for each partition. */
-async function callInPython(ctx: Context, runners: Runners, plan: Plan, batch: Work, partitions: ListedPartition[]) {
+async function callInPython(
+  ctx: Context,
+  runners: Runners,
+  plan: PartitionPlan,
+  batch: Work,
+  partitions: ListedPartition[],
+) {
   const [calls, called]: [object[], Called[]] = [[], []];
   for (const partition of partitions) {
     batch.signal.throwIfAborted();
@@ -71,7 +76,7 @@ async function callInPython(ctx: Context, runners: Runners, plan: Plan, batch: W
 export async function callPartitions(
   ctx: Context,
   runners: Runners,
-  plan: Plan,
+  plan: PartitionPlan,
   batch: Work,
   partitions: ListedPartition[],
 ): Promise<{ loaded: string[]; called: Called[] }> {
@@ -87,7 +92,7 @@ export async function callPartitions(
       failure = error.detail;
       await rm(join(batch.scratchDir, "failure.json"), { force: true });
     } finally {
-      if (usesSpark(work.task)) await ctx.store.discard(ctx.store.exchangeDir(work.attemptId));
+      if (usesSpark(work.task)) await ctx.store.discard(ctx.store.exchangeDir(work.id));
     }
     called.push({ outputs: work.outputs, notes: takeNotes(batch.scratchDir), failure });
   }

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import type { Context } from "@/server/context";
 import { messageOf } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
-import { askForHelp } from "@/server/engine/partition-queue";
+import { askForHelp } from "@/server/engine/partitions";
 import type { Order } from "@/server/engine/types";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
@@ -14,9 +14,9 @@ import { slotsFor } from "@/server/runs/workers";
 import { listFile } from "@/server/store/listing";
 import { prepareWork, scratchDir } from "@/worker/execution/prepare-work";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
-import { type Channels, NO_APPLICATION } from "@/worker/task/work";
-import { type Plan, planPartitions } from "./plan-partitions";
-import { runBatches } from "./run-batches";
+import type { Channels } from "@/worker/task/work";
+import { computePartitions } from "./compute-partitions";
+import { type PartitionPlan, planPartitions } from "./plan-partitions";
 
 /** After this long a helper gives its slot back, and stands in the queue again. */
 const TURN_MS = 10_000;
@@ -27,17 +27,13 @@ const MAX_LOG_LENGTH = 1_000_000;
 type Helper = WorkerTools & { maxLogBytes: number; draining: AbortSignal; stopping: AbortSignal };
 
 /** By the attempts' scratch folders: the plans of those that this process runs, which its other slots need not make again. */
-export const plansAtHand = new Map<string, Plan>();
+export const localPlans = new Map<string, PartitionPlan>();
 
 export const shareOf = (partitions: number, slots: number) => Math.ceil(partitions / slots / 2);
 
 /** Undefined if this worker's copy of the project is not what the attempt's key was made from. */
 async function planHere(ctx: Context, attemptId: string, computationId: string, order: Order, channels: Channels) {
-  const claim = { lease: { attemptId, computationId, number: 0 }, order, attempt: 1 };
-  const prepared = await prepareWork(ctx, claim, await storedPipeline(ctx.db, order.pipelineId), {
-    ...channels,
-    application: NO_APPLICATION,
-  });
+  const prepared = await prepareWork(ctx, attemptId, order, await storedPipeline(ctx.db, order.pipelineId), channels);
   return "status" in prepared ? undefined : planPartitions(ctx, prepared, { order, computationId });
 }
 
@@ -68,7 +64,7 @@ export async function helpWithPartitions(helper: Helper, attemptId: string): Pro
     WATCH_MS,
   );
   try {
-    const plan = plansAtHand.get(folder) ?? (await planHere(ctx, attemptId, computationId, order, channels));
+    const plan = localPlans.get(folder) ?? (await planHere(ctx, attemptId, computationId, order, channels));
     if (!plan) return;
     const { work } = plan.prepared;
     const mask = maskFor(work, work.pipeline) ?? String;
@@ -81,7 +77,7 @@ export async function helpWithPartitions(helper: Helper, attemptId: string): Pro
     const share = shareOf(Math.max(1, queued), await slotsFor(ctx, order.label));
     const endsAtMs = Date.now() + TURN_MS;
     const goesOn = () => Date.now() < endsAtMs && !draining.aborted;
-    if (await runBatches({ ...helper, plan, channels, takeLog, share }, goesOn))
+    if (await computePartitions({ ...helper, plan, channels, takeLog, share }, goesOn))
       await askForHelp(ctx, attemptId, order.label, 1);
   } catch (error) {
     const isWanted =

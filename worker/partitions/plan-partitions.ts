@@ -4,18 +4,18 @@ import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { inOrder } from "@/server/domain/partitions";
 import { listed } from "@/server/domain/wording";
-import type { ListedPartition } from "@/server/engine/partition-queue";
+import type { ListedPartition } from "@/server/engine/partitions";
 import type { Order } from "@/server/engine/types";
-import { hashOf } from "@/server/platform/hash";
+import { keyParts, partitionKey, taskKey } from "@/server/keys/task-key";
 import { type Column, dataFiles } from "@/server/tables/table";
 import { clusterOf } from "@/worker/clusters/clusters";
-import type { Prepared } from "@/worker/execution/prepare-work";
+import type { PreparedWork } from "@/worker/execution/prepare-work";
 import type { Work } from "@/worker/task/work";
 import { type Split, splitInput } from "./split-table";
 
 /** The partitions of one attempt at a task with `each`. Every worker that plans them comes to the same. */
-export type Plan = {
-  prepared: Prepared;
+export type PartitionPlan = {
+  prepared: PreparedWork;
   computationId: string;
   /** Set where only what this very computation has made may be reused. */
   madeBy?: string;
@@ -39,10 +39,10 @@ function whyNotSplit(work: Work, column: string): string {
 /** `tokens` stand in the keys for the inputs that are given whole. */
 export async function planPartitions(
   ctx: Context,
-  prepared: Prepared,
+  prepared: PreparedWork,
   { order, computationId }: { order: Order; computationId: string },
   tokens: Hashes = order.parts.inputs,
-): Promise<Plan> {
+): Promise<PartitionPlan> {
   const { work } = prepared;
   const { name: task, each: column = "", inputs } = work.task;
   const force = order.each?.force === true;
@@ -61,12 +61,16 @@ export async function planPartitions(
   if (!first) throw new Refusal("invalid_project", `${task} runs on each ${column}, but ${whyNotSplit(work, column)}`);
   const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
   const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
-  const shared = hashOf({ ...order.parts, inputs: { ...tokens, ...schemas } });
+  const shared = taskKey(keyParts(work, work.task, order.parts, (name) => schemas[name] ?? tokens[name]));
   // With no partition at all the task runs once on no rows, so that its outputs have columns.
   const partitions = (values.length > 0 ? values : [null]).map((value, position) => ({
     position,
     value,
-    key: hashOf([shared, value, [...splits.values()].map(({ contents }) => contents.get(value) ?? null)]),
+    key: partitionKey(
+      shared,
+      value,
+      [...splits.values()].map(({ contents }) => contents.get(value) ?? null),
+    ),
   }));
   const madeBy = force ? computationId : undefined;
   return { prepared, computationId, madeBy, column: first.column, splits, partitions };

@@ -6,21 +6,21 @@ import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { type PartitionCounts, partitionName } from "@/server/domain/partitions";
 import { counted, listed } from "@/server/domain/wording";
-import { askForHelp, listPartitions, surveyPartitions } from "@/server/engine/partition-queue";
+import { addPartitions, askForHelp, surveyPartitions } from "@/server/engine/partitions";
 import type { Claim } from "@/server/engine/types";
-import { livePartitions, type Piece, type StoredPartition, storedPartitions } from "@/server/keys/partition-results";
+import { type Piece, type StoredPartition, storedPartitions, validPartitions } from "@/server/keys/partition-results";
 import { observationKey, readSetById } from "@/server/keys/read-checks";
 import type { Audit, Read } from "@/server/keys/read-set";
 import { slotsFor } from "@/server/runs/workers";
 import type { Draft } from "@/server/versions/versions";
 import { collectOutputs } from "@/worker/execution/collect-outputs";
-import type { Prepared } from "@/worker/execution/prepare-work";
+import type { PreparedWork } from "@/worker/execution/prepare-work";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { addNote } from "@/worker/task/task-notes";
 import { type Channels, TaskFailure } from "@/worker/task/work";
-import { plansAtHand, shareOf } from "./help-with-partitions";
-import { type Plan, planPartitions } from "./plan-partitions";
-import { runBatches } from "./run-batches";
+import { computePartitions } from "./compute-partitions";
+import { localPlans, shareOf } from "./help-with-partitions";
+import { type PartitionPlan, planPartitions } from "./plan-partitions";
 import { unitePieces } from "./unite-pieces";
 
 /** The attempt of a task with `each`. It lists the partitions, has the missing ones computed, and unites them all. */
@@ -34,7 +34,12 @@ const NAMED = 5;
 const isOver = ({ total, computed, reused, failed }: PartitionCounts) =>
   computed + reused + failed === total || (computed === 0 && reused === 0 && failed >= HOPELESS);
 
-async function computeMissing(worker: WorkerTools, plan: Plan, missing: number, helpers: number): Promise<void> {
+async function computeMissing(
+  worker: WorkerTools,
+  plan: PartitionPlan,
+  missing: number,
+  helpers: number,
+): Promise<void> {
   const { ctx } = worker;
   const { work } = plan.prepared;
   let [own, partitions]: [Activity, PartitionCounts | undefined] = [{}, undefined];
@@ -50,7 +55,7 @@ async function computeMissing(worker: WorkerTools, plan: Plan, missing: number, 
   const channels: Channels = { logFile: work.logFile, signal: work.signal, print: work.print, report, begin };
   let surveyed = Promise.resolve(true);
   async function survey(): Promise<boolean> {
-    const { counts, logs } = await surveyPartitions(ctx, work.attemptId);
+    const { counts, logs } = await surveyPartitions(ctx, work.id, plan.partitions.length);
     for (const log of logs) work.print(log);
     partitions = counts;
     report();
@@ -62,22 +67,22 @@ async function computeMissing(worker: WorkerTools, plan: Plan, missing: number, 
     return surveyed;
   };
   const timer = setInterval(() => goesOn().catch(() => {}), SURVEY_MS);
-  plansAtHand.set(work.scratchDir, plan);
+  localPlans.set(work.scratchDir, plan);
   try {
-    await askForHelp(ctx, work.attemptId, work.task.worker, helpers);
-    const shift = { ...worker, plan, channels, share: shareOf(missing, helpers + 1) };
-    while (!(await runBatches(shift, goesOn))) {
+    await askForHelp(ctx, work.id, work.task.worker, helpers);
+    const runner = { ...worker, plan, channels, share: shareOf(missing, helpers + 1) };
+    while (!(await computePartitions(runner, goesOn))) {
       begin();
       await sleep(WAIT_MS, undefined, { signal: work.signal }).catch(() => work.signal.throwIfAborted());
     }
   } finally {
     clearInterval(timer);
-    plansAtHand.delete(work.scratchDir);
+    localPlans.delete(work.scratchDir);
   }
 }
 
-async function failureOf({ db }: Context, { column, prepared }: Plan): Promise<TaskFailure> {
-  const where = { attemptId: prepared.work.attemptId, status: "failed" } as const;
+async function failureOf({ db }: Context, { column, prepared }: PartitionPlan): Promise<TaskFailure> {
+  const where = { attemptId: prepared.work.id, status: "failed" } as const;
   const [first, ...others] = await db.partition.findMany({ where, orderBy: { position: "asc" } });
   const error = first?.error as JobError;
   const names = others.slice(0, NAMED).map(({ value }) => partitionName(column.name, value));
@@ -89,8 +94,8 @@ async function failureOf({ db }: Context, { column, prepared }: Plan): Promise<T
   });
 }
 
-/** The whole stands for as long as all that any partition read does. */
-async function auditOf(ctx: Context, { work, isOtherCopy }: Prepared, results: StoredPartition[]): Promise<Audit> {
+/** The combined result is valid until a file that any partition read changes. */
+async function auditOf(ctx: Context, { work, isOtherCopy }: PreparedWork, results: StoredPartition[]): Promise<Audit> {
   const [loaded, reads]: [Hashes, Map<string, Read>] = [{}, new Map()];
   let changed: string | undefined;
   for (const [name, hash] of results.flatMap((result) => Object.entries(result.loaded as Hashes))) {
@@ -124,29 +129,25 @@ async function auditOf(ctx: Context, { work, isOtherCopy }: Prepared, results: S
 export async function runByPartition(
   worker: WorkerTools,
   { lease, order }: Claim,
-  prepared: Prepared,
+  prepared: PreparedWork,
   readTokens: Hashes,
 ): Promise<{ drafts: (Draft | undefined)[]; audit: Audit; readAt: Date }> {
   const { ctx } = worker;
   const { work } = prepared;
   const { attemptId, computationId } = lease;
   const plan = await planPartitions(ctx, prepared, { order, computationId }, { ...order.parts.inputs, ...readTokens });
-  const live = await livePartitions(
+  const valid = await validPartitions(
     ctx,
     work,
     plan.partitions.map(({ key }) => key),
     plan.madeBy,
   );
-  const missing = plan.partitions.filter(({ key }) => !live.has(key));
-  await listPartitions(
-    ctx,
-    attemptId,
-    plan.partitions.map((each) => ({ ...each, status: live.has(each.key) ? "reused" : "queued" })),
-  );
+  const missing = plan.partitions.filter(({ key }) => !valid.has(key));
+  await addPartitions(ctx, attemptId, plan.partitions, missing);
   const isAlone = missing.length < 2 || Object.keys(readTokens).length > 0;
   const helpers = isAlone ? 0 : Math.min(missing.length, await slotsFor(ctx, work.task.worker)) - 1;
   if (missing.length > 0) await computeMissing(worker, plan, missing.length, helpers);
-  const { counts } = await surveyPartitions(ctx, attemptId);
+  const { counts } = await surveyPartitions(ctx, attemptId, plan.partitions.length);
   await ctx.db.attempt.update({ where: { id: attemptId }, data: { partitionCounts: counts }, select: { id: true } });
   if (counts.failed > 0) throw await failureOf(ctx, plan);
 
@@ -155,7 +156,7 @@ export async function runByPartition(
     missing.map(({ key }) => key),
   );
   const results = plan.partitions.map(({ key, value }) => ({
-    ...((live.get(key) ?? made.get(key)) as StoredPartition),
+    ...((valid.get(key) ?? made.get(key)) as StoredPartition),
     value,
   }));
   for (const note of new Set(results.flatMap(({ notes }) => notes))) addNote(work.scratchDir, note);

@@ -17,13 +17,13 @@ export class WorkerObservations {
   }
 
   async current(): Promise<Observations> {
-    const sights: Observations = {};
+    const observations: Observations = {};
     for (const name of Object.keys(process.env)) {
       const read = { kind: "variable", name } as const;
-      sights[observationKey(read)] = await observe(this.readsKey, "", read);
+      observations[observationKey(read)] = await observe(this.readsKey, "", read);
     }
     for (const [key, { projectDir, read }] of [...this.files])
-      sights[key] = await observe(this.readsKey, projectDir, read, read.fingerprint);
-    return sights;
+      observations[key] = await observe(this.readsKey, projectDir, read, read.fingerprint);
+    return observations;
   }
 }

@@ -48,7 +48,7 @@ function sessionFor(work: Work, server: ConnectServer) {
   return {
     ...server,
     id: randomUUID(),
-    tag: `rookery-${work.attemptId}`,
+    tag: `rookery-${work.id}`,
     // A session gives Hadoop its settings under their bare names.
     conf: Object.fromEntries(
       conf.flatMap(([key, value]) => (HARMLESS.test(key) ? [] : [[key.replace(/^spark\.hadoop\./, ""), value]])),

@@ -62,7 +62,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
   const plan = {
     ...(script ? { script, args } : { call: { ...(await pythonCall(tables, work)), session: { isOwn: true } } }),
     home,
-    code: `code-${work.attemptId}.zip`,
+    code: `code-${work.id}.zip`,
     pyFiles,
     env: forwardedEnv(cluster),
     // There the session is the platform's, and is running already.
@@ -102,7 +102,7 @@ async function runInCluster(
   const backend = backendOf(cluster);
   const { scratchDir, signal, print } = work;
   const launching = { scratchDir, signal, print, share: exchange.share.bind(exchange) };
-  const application = work.application.known?.id ? undefined : await prepare(tables, cluster, work, exchange);
+  const application = work.application?.known?.id ? undefined : await prepare(tables, cluster, work, exchange);
   const handle = await attach(work, cluster, backend, (named) =>
     backend.launch(application as Application, named, launching),
   );

@@ -22,7 +22,7 @@ type Variables = Record<string, string>;
 /** `variables` are added to the task's own. A light host has not imported pandas, NumPy or PyArrow. */
 type HostOptions = { variables?: Variables; isLight?: boolean };
 /** How one call of a batch ended. For a trial, `values` has each output's JSON. */
-export type Answer = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
+export type CallOutcome = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
 type PooledHost = { host: PythonHost; tasks: number; idleTimer: NodeJS.Timeout };
 
 /** Libraries read variables when they are imported, so each set of them needs an interpreter of its own. */
@@ -120,12 +120,12 @@ export class PythonHosts {
     work: Work,
     calls: object[],
     of: "trials" | "partitions",
-  ): Promise<{ loaded: string[]; answers: Answer[] }> {
+  ): Promise<{ loaded: string[]; answers: CallOutcome[] }> {
     const file = join(work.scratchDir, "batch");
     await writeFile(file, JSON.stringify({ calls, of }));
     const { loaded } = await this.runOnChosen(work, { batch: file });
     const lines = (await readFile(`${file}.answers`, "utf8")).split("\n").filter(Boolean);
-    const answers = lines.map((line): Answer => {
+    const answers = lines.map((line): CallOutcome => {
       const { failure, ...answer } = JSON.parse(line);
       return failure ? { ...answer, failure: { code: "task_failed", ...failure } } : answer;
     });

@@ -1,7 +1,4 @@
-import type { Context } from "@/server/context";
 import { messageOf } from "@/server/domain/errors";
-import { renewLease } from "@/server/engine/claim";
-import type { Lease } from "@/server/engine/types";
 import { logger } from "@/server/platform/logger";
 import { guardAgainstFreezing } from "@/server/platform/process-group";
 
@@ -12,21 +9,21 @@ const [CUT_OFF, FROZEN] = [0.8, 0.6];
 export type LeaseHold = { wasFrozen(): boolean; release(): void };
 
 /**
- * Renews a lease until it is released. `onLost` is called when the attempt was canceled or taken away, and also when
- * Postgres has been out of reach for so long that it soon may be.
+ * Keeps the lease on an attempt, a study or a batch until it is released. `onLost` is called when `renew` returns false, and
+ * also when Postgres has been out of reach for so long that the lease may soon be taken away.
  */
-export function holdLease(ctx: Context, lease: Lease, leaseMs: number, onLost: () => void): LeaseHold {
+export function holdLease(renew: () => Promise<boolean>, leaseMs: number, onLost: () => void): LeaseHold {
   const deadline = setTimeout(onLost, leaseMs * CUT_OFF);
   const guard = guardAgainstFreezing(leaseMs * FROZEN);
   let held = true;
-  function renew(): void {
+  function beat(): void {
     guard.beat();
-    renewLease(ctx, lease, leaseMs).then(
+    renew().then(
       (renewed) => held && (renewed ? deadline.refresh() : onLost()),
-      (error) => logger.warn({ attempt: lease.attemptId, cause: messageOf(error) }, "A lease could not be renewed"),
+      (error) => logger.warn({ cause: messageOf(error) }, "A lease could not be renewed"),
     );
   }
-  const heartbeat = setInterval(renew, leaseMs / RENEWALS);
+  const heartbeat = setInterval(beat, leaseMs / RENEWALS);
   return {
     wasFrozen: guard.hasStruck,
     release() {

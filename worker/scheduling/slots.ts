@@ -1,23 +1,78 @@
-import pLimit from "p-limit";
-
+/** How long urgent work waits for a slot before it interrupts a batch of trials. Most batches end sooner. */
+const INTERRUPT_AFTER_MS = 1000;
+/** How long a delivery waits for a slot before it is left to other workers. */
 const PATIENCE_MS = 2000;
 
-/**
- * Each of a worker's lanes may deliver as many tasks as it has slots, so with labels it can be given more than it can
- * begin. One that finds no slot soon is let go, and the next housekeeping round offers it to all workers again.
- */
-export function shareSlots(slots: number): (work: () => Promise<void>) => Promise<void> {
-  const inTurn = pLimit(slots);
-  return (work) =>
-    new Promise((resolve, reject) => {
-      let isLetGo = false;
-      const timer = setTimeout(() => {
-        isLetGo = true;
-        resolve();
-      }, PATIENCE_MS);
-      void inTurn(async () => {
-        clearTimeout(timer);
-        if (!isLetGo) await work().then(resolve, reject);
-      });
+type Request = {
+  /** A person is waiting for it, so it goes before other work. */
+  isUrgent?: boolean;
+  /** Gives up waiting when it fires, by throwing its reason. */
+  signal?: AbortSignal;
+  /** Asks the work to end early, because urgent work needs its slot. */
+  interrupt?(): void;
+};
+
+/** A worker's `--concurrency`. The project's code runs only in a slot, whether as a job, a trial or a partition. */
+export class Slots {
+  private readonly running = new Set<Request>();
+  private readonly waiting = new Map<Request, () => void>();
+
+  constructor(private readonly count: number) {}
+
+  async run<T>(work: () => Promise<T>, given: Request = {}): Promise<T> {
+    const request = { ...given };
+    await this.acquire(request);
+    try {
+      return await work();
+    } finally {
+      this.running.delete(request);
+      const all = [...this.waiting];
+      (all.find(([{ isUrgent }]) => isUrgent) ?? all[0])?.[1]();
+    }
+  }
+
+  /**
+   * Each of a worker's lanes may deliver as many tasks as it has slots, so it can be given more than it can begin. A delivery
+   * that finds no slot soon is dropped, and the next round of housekeeping offers it to all workers again.
+   */
+  async runDelivery(work: () => Promise<void>, isUrgent: boolean): Promise<void> {
+    if (this.running.size < this.count) return this.run(work);
+    const patience = new AbortController();
+    const giveUp = setTimeout(() => patience.abort(), PATIENCE_MS);
+    const insist = setTimeout(() => isUrgent && this.interruptOne() && clearTimeout(giveUp), INTERRUPT_AFTER_MS);
+    const begin = () => {
+      clearTimeout(giveUp);
+      clearTimeout(insist);
+      return work();
+    };
+    await this.run(begin, { isUrgent, signal: patience.signal }).catch((error) => {
+      if (!patience.signal.aborted) throw error;
     });
+  }
+
+  private interruptOne(): boolean {
+    // The newest has the least work to lose.
+    const request = [...this.running].findLast(({ interrupt }) => interrupt);
+    if (!request) return false;
+    request.interrupt?.();
+    request.interrupt = undefined;
+    return true;
+  }
+
+  private acquire(request: Request): Promise<void> {
+    const { signal } = request;
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const leave = () => this.waiting.delete(request) && reject(signal?.reason);
+      const enter = () => {
+        signal?.removeEventListener("abort", leave);
+        this.waiting.delete(request);
+        this.running.add(request);
+        resolve();
+      };
+      if (this.running.size < this.count) return enter();
+      this.waiting.set(request, enter);
+      signal?.addEventListener("abort", leave, { once: true });
+    });
+  }
 }

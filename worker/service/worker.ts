@@ -14,7 +14,7 @@ import { copyOutputs } from "@/worker/outside/copy-outputs";
 import { helpWithPartitions } from "@/worker/partitions/help-with-partitions";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
 import { createRunners, type Runners } from "@/worker/runners/runners";
-import { shareSlots } from "@/worker/scheduling/slots";
+import { Slots } from "@/worker/scheduling/slots";
 import { POOL_DEFAULTS, type PoolOptions } from "@/worker/spark/driver-pool";
 import { directStudy } from "@/worker/studies/direct-study";
 import { helpWithStudy } from "@/worker/studies/work-on-trials";
@@ -23,7 +23,7 @@ import { Housekeeper } from "./housekeeper";
 import { warmUp } from "./warm-up";
 
 export type WorkerOptions = PoolOptions & {
-  /** How many tasks run at once. */
+  /** How many tasks run at once. A batch of trials or of partitions counts as one. */
   concurrency: number;
   /** It also takes the tasks that ask for one of these. */
   labels: string[];
@@ -77,9 +77,9 @@ export async function startWorker(
   runners.pool.onChange = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
   const drainer = new AbortController();
   const housekeeper = new Housekeeper(ctx);
-  const sights = new WorkerObservations(ctx.readsKey);
+  const observations = new WorkerObservations(ctx.readsKey);
   const worker = {
-    sights,
+    observations,
     ctx,
     workerId,
     leaseMs,
@@ -89,8 +89,8 @@ export async function startWorker(
     draining: drainer.signal,
     stopping,
     housekeeper,
+    slots: new Slots(concurrency),
   };
-  const inTurn = shareSlots(concurrency);
 
   const [runs, copies, ...lanes] = await Promise.all([
     ctx.queue.consume("runs", { concurrency: RUNS_AT_ONCE, leaseMs }, (id, kind) =>
@@ -98,15 +98,19 @@ export async function startWorker(
     ),
     ctx.queue.consume("copies", { concurrency: COPIES_AT_ONCE, leaseMs }, (jobId) => copyOutputs(ctx, jobId, stopping)),
     ctx.queue.consume("studies", { concurrency: STUDIES_AT_ONCE, leaseMs }, (id) => directStudy(worker, id)),
+    // Trials take a slot only while their code runs, because they also wait for ordinary jobs, which need one.
     ctx.queue.consume("trials", { concurrency, leaseMs }, (id) => helpWithStudy(worker, id)),
     ...[undefined, ...labels].map((label) =>
-      ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id, kind) =>
-        inTurn(() => (kind === "partitions" ? helpWithPartitions : runComputation)(worker, id)),
+      ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id, kind, isBackground) =>
+        worker.slots.runDelivery(
+          () => (kind === "partitions" ? helpWithPartitions : runComputation)(worker, id),
+          !isBackground,
+        ),
       ),
     ),
   ]);
   const about = { host: hostname(), pid: process.pid, labels, concurrency, startedAt: new Date().toISOString() };
-  const stayAlive = async () => reportAlive(ctx, workerId, about, await sights.current(), 3 * housekeepingMs);
+  const stayAlive = async () => reportAlive(ctx, workerId, about, await observations.current(), 3 * housekeepingMs);
   await stayAlive();
   const warm = (pipeline?: string) =>
     warmUp(ctx, runners, pipeline, stopping).catch(

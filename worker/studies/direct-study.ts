@@ -1,11 +1,12 @@
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
-import { type Point, type Prepared, shownAt, valuesAt } from "@/server/studies/design";
+import { type Point, type StudySetup, shownAt, valuesAt } from "@/server/studies/design";
 import { claimStudy, endStudy, renewStudy } from "@/server/studies/leases";
 import { causesOf } from "@/server/studies/read-studies";
-import { addTrials, offerTrials, takeBackTrials } from "@/server/studies/trial-queue";
+import { addTrials, offerTrials } from "@/server/studies/trials";
 import { untilStudy } from "@/server/studies/until-study";
+import { holdLease } from "@/worker/scheduling/hold-lease";
 import { TaskFailure } from "@/worker/task/work";
 import { runMethod } from "./method-process";
 import { prepareStudy } from "./prepare-study";
@@ -17,7 +18,7 @@ const FEW_TRIALS = 8;
 const OFFER_AGAIN_MS = 250;
 
 /** Adds these trials after those that have been asked for, and returns their outputs once all have ended. */
-async function runTrials(scope: StudyScope, prepared: Prepared, first: number, points: Point[]) {
+async function runTrials(scope: StudyScope, prepared: StudySetup, first: number, points: Point[]) {
   const { ctx, study, signal } = scope;
   const { id } = study;
   if (!(await addTrials(ctx, id, first, points)))
@@ -25,21 +26,20 @@ async function runTrials(scope: StudyScope, prepared: Prepared, first: number, p
       "This worker has other versions of SciPy or Optuna than the one that began the study. Ask again.",
     );
   let offeredAtMs = points.length > 1 ? 0 : Date.now();
-  async function lacking(): Promise<number> {
+  async function remaining(): Promise<number> {
     const row = await ctx.db.study.findUnique({ where: { id }, select: { done: true, failed: true } });
     return first + points.length - (row?.done ?? 0) - (row?.failed ?? 0);
   }
   await untilStudy(ctx, id, signal, async () => {
-    const left = await lacking();
+    const left = await remaining();
     if (left <= 0) return true;
     if (Date.now() - offeredAtMs > OFFER_AGAIN_MS) {
       offeredAtMs = Date.now();
-      await takeBackTrials(ctx, id);
       await offerTrials(ctx, id, left);
     }
     if (points.length > FEW_TRIALS) return false;
     await workOnTrials(scope, prepared);
-    return (await lacking()) <= 0;
+    return (await remaining()) <= 0;
   });
   signal.throwIfAborted();
   const [row] = await ctx.db.$queryRaw<{ text: string }[]>`
@@ -73,14 +73,7 @@ export async function directStudy(worker: StudyWorker, id: string): Promise<void
   const study = draining.aborted ? undefined : await claimStudy(ctx, id, leaseMs);
   if (!study) return;
   await withStudy(worker, study, async (scope, abort) => {
-    const heartbeat = setInterval(
-      () =>
-        renewStudy(ctx, study, leaseMs).then(
-          (is) => is || abort(),
-          () => {},
-        ),
-      leaseMs / 6,
-    );
+    const held = holdLease(() => renewStudy(ctx, study, leaseMs), leaseMs, abort);
     // Another worker can direct it at once, so a drain need not wait for its end.
     draining.addEventListener("abort", abort);
     try {
@@ -93,6 +86,7 @@ export async function directStudy(worker: StudyWorker, id: string): Promise<void
       if (scope.signal.aborted || !isFinal) {
         if (!scope.signal.aborted)
           logger.warn({ study: id, cause: messageOf(error) }, "A study is left for another try");
+        held.release();
         await renewStudy(ctx, study, 0);
         return;
       }
@@ -101,7 +95,7 @@ export async function directStudy(worker: StudyWorker, id: string): Promise<void
       await endStudy(ctx, id, { status: "failed", error: maskFor(scope, scope.pipeline)?.(message) ?? message });
     } finally {
       draining.removeEventListener("abort", abort);
-      clearInterval(heartbeat);
+      held.release();
     }
   });
 }

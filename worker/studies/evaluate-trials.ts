@@ -1,41 +1,38 @@
 import { checksFor } from "@/server/domain/checks";
 import { alwaysRuns, inputNodes, type TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
-import { databaseInputs, nodeNamed } from "@/server/domain/graph";
+import { nodeNamed } from "@/server/domain/graph";
 import type { Recipe } from "@/server/domain/key-parts";
-import { type Measure, measured, tasksFor, variedUpstream } from "@/server/domain/study";
+import { type Measure, measured, tasksFor } from "@/server/domain/study";
 import { isLargeInteger } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
-import { unusableBecause } from "@/server/engine/key-job";
-import { liveResult, resultsFor } from "@/server/keys/live-result";
-import { ReadChecks } from "@/server/keys/read-checks";
-import { taskKey } from "@/server/keys/recipe";
+import { resultsFor } from "@/server/keys/results";
+import { keyParts, taskKey, tokensOf } from "@/server/keys/task-key";
+import { Validator } from "@/server/keys/validator";
 import { newVersion } from "@/server/nodes/put-versions";
 import type { Version } from "@/server/platform/database";
-import { distinctPoints, isBatchable } from "@/server/studies/batching";
-import { nodeValuesAt, type Prepared } from "@/server/studies/design";
-import type { ClaimedTrial, TrialEnd } from "@/server/studies/trial-queue";
+import { variedTasks } from "@/server/studies/batching";
+import { nodeValuesAt, type StudySetup, sideIdsOf } from "@/server/studies/design";
+import type { Trial, TrialEnd } from "@/server/studies/trials";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
-import { tokenOf } from "@/server/versions/versions";
-import { checkTables } from "@/worker/execution/check-tables";
-import { runInBatch, type Wanted } from "./in-batch";
-import { type StudyScope, type TaskEnd, witness } from "./study-scope";
+import { tableChecker } from "@/worker/execution/check-tables";
+import { runInBatch, type TaskCall } from "./in-batch";
+import { type BatchScope, holdSample, type StudyScope, type TaskEnd } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
 
 /** A trial on its way down the graph. `nodes` are the versions that it has so far. */
-type Going = { number: number; nodes: Map<string, Version>; tasks: Set<TaskDef>; error?: string };
+type RunningTrial = { number: number; nodes: Map<string, Version>; tasks: Set<TaskDef>; error?: string };
 
-async function setOut({ ctx, study: { design }, pipeline }: StudyScope, { made }: Prepared, trials: ClaimedTrial[]) {
+async function startTrials({ ctx, study: { design }, pipeline }: StudyScope, { made }: StudySetup, trials: Trial[]) {
   const { factors, pins, measures } = design;
-  const sideIds = factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
-  const stored = await versionsById(ctx.db, [...Object.values(pins), ...Object.values(made), ...sideIds]);
+  const stored = await versionsById(ctx.db, [...Object.values(pins), ...Object.values(made), ...sideIdsOf(factors)]);
   const named = (ids: Record<string, string>) =>
     Object.entries(ids).map(([name, id]) => [name, stored.get(id) as Version] as const);
   const [base, shared] = [named(pins), named(made)];
   const unstored = new Set<Version>();
   const needs = new Map<string, Set<TaskDef>>();
-  const going = trials.map(({ number, point }): Going => {
+  const running = trials.map(({ number, point }): RunningTrial => {
     const nodes = new Map(base);
     try {
       for (const [name, value] of nodeValuesAt(pipeline, factors, point, (node) => stored.get(pins[node] ?? ""))) {
@@ -66,17 +63,16 @@ async function setOut({ ctx, study: { design }, pipeline }: StudyScope, { made }
     needs.set(given, tasks);
     return { number, nodes, tasks };
   });
-  return { going, unstored };
+  return { running, unstored };
 }
 
-/** By key, those of the wanted results that the cache has. */
+/** By key, the valid results that the cache has. */
 async function cached(scope: StudyScope, task: TaskDef, keys: string[]): Promise<Map<string, TaskEnd>> {
   const found = new Map<string, TaskEnd>();
-  if (alwaysRuns(task) || databaseInputs(scope.pipeline, task).length > 0) return found;
-  const checks = new ReadChecks(scope.ctx, !task.worker);
-  for (const [key, results] of await resultsFor(scope.ctx.db, keys)) {
-    const { result, needsWorker } = await liveResult(checks, scope.projectDir, results, task);
-    if (result && !needsWorker && !(await unusableBecause(scope.ctx, scope, task, result))) found.set(key, { result });
+  const validator = new Validator(scope.ctx, task.worker ? "plan" : "run");
+  for (const [key, results] of await resultsFor(scope.ctx.db, alwaysRuns(task) ? [] : keys)) {
+    const { result, needsWorker } = await validator.findReusable(scope, task, results);
+    if (result && !needsWorker) found.set(key, { result });
   }
   return found;
 }
@@ -89,53 +85,50 @@ function numberIn(version: Version | undefined, measure: Measure): number | stri
 
 /** Takes trials down the graph together, a task at a time. `computed` is how often a task ran for them. */
 export async function evaluateTrials(
-  scope: StudyScope,
-  prepared: Prepared,
-  trials: ClaimedTrial[],
+  scope: BatchScope,
+  prepared: StudySetup,
+  trials: Trial[],
 ): Promise<{ ends: TrialEnd[]; computed: number }> {
   const {
     pipeline,
     study: { design },
   } = scope;
-  const { going, unstored } = await setOut(scope, prepared, trials);
-  const tasks = pipeline.tasks.filter((task) => going.some((trial) => trial.tasks.has(task)));
-  const behind = variedUpstream(
-    tasks,
-    design.factors.map(({ node }) => node),
-  );
+  const { running, unstored } = await startTrials(scope, prepared, trials);
+  const tasks = pipeline.tasks.filter((task) => running.some((trial) => trial.tasks.has(task)));
+  const varied = variedTasks(pipeline, design.factors, tasks);
+  const checkTables = tableChecker(scope.ctx, scope);
   let computed = 0;
 
-  async function compute(task: TaskDef, wanted: Wanted[]): Promise<TaskEnd[]> {
-    if (wanted.length === 0) return [];
-    if (isBatchable(pipeline, task, distinctPoints(pipeline, design, behind.get(task.name) ?? [])))
-      return runInBatch(scope, task, prepared.recipes[task.name] as Recipe, wanted);
-    const pins = wanted.map(({ inputs, checked }) => ({
+  async function compute(task: TaskDef, calls: TaskCall[]): Promise<TaskEnd[]> {
+    if (calls.length === 0) return [];
+    if (varied.get(task)?.isBatched)
+      return scope.inSlot(() => runInBatch(scope, task, prepared.recipes[task.name] as Recipe, calls));
+    const pins = calls.map(({ inputs, checked }) => ({
       ...checked,
       ...Object.fromEntries([...inputs].map(([name, { id }]) => [name, id])),
     }));
-    const values = wanted.flatMap(({ inputs }) => [...inputs.values()].filter((version) => unstored.has(version)));
+    const values = calls.flatMap(({ inputs }) => [...inputs.values()].filter((version) => unstored.has(version)));
     return (await runThroughEngine(scope, prepared.recipes, [task], pins, values)).flat();
   }
 
   for (const task of tasks) {
-    const isWaiting = (trial: Going) => !trial.error && trial.tasks.has(task);
-    async function check(trials: Going[]): Promise<void> {
+    const isWaiting = (trial: RunningTrial) => !trial.error && trial.tasks.has(task);
+    async function check(trials: RunningTrial[]): Promise<void> {
       for (const trial of checksFor(pipeline, task).length > 0 ? trials : [])
-        trial.error ??= (await checkTables(scope.ctx, { ...scope, task, tables: trial.nodes })).error?.message;
+        trial.error ??= (await checkTables(task, trial.nodes)).error?.message;
     }
-    await check(going.filter(isWaiting));
-    const waiting = going.filter(isWaiting);
-    const calls = waiting.map(({ nodes }): Wanted => {
+    await check(running.filter(isWaiting));
+    const waiting = running.filter(isWaiting);
+    const calls = waiting.map(({ nodes }): TaskCall => {
       const inputs = new Map(
         inputNodes(task).flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name) as Version] as const] : [])),
       );
-      const tokens = Object.fromEntries([...inputs].map(([name, version]) => [name, tokenOf(version)]));
-      const parts = { ...(prepared.recipes[task.name] as Recipe), inputs: tokens };
+      const parts = keyParts(scope, task, prepared.recipes[task.name] as Recipe, tokensOf(inputs));
       const checked = task.checked?.flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name)?.id as string]] : []));
       return { key: taskKey(parts), parts, inputs, checked: Object.fromEntries(checked ?? []) };
     });
     // A task that always runs does so for each trial, as it would for each scenario.
-    const idOf = (n: number) => (alwaysRuns(task) ? String(n) : (calls[n] as Wanted).key);
+    const idOf = (n: number) => (alwaysRuns(task) ? String(n) : (calls[n] as TaskCall).key);
     const ends = await cached(
       scope,
       task,
@@ -148,14 +141,14 @@ export async function evaluateTrials(
     for (const [n, trial] of waiting.entries()) {
       const end = ends.get(idOf(n)) as TaskEnd;
       if ("error" in end) trial.error = end.error;
-      else await witness(scope, task, end.result);
+      else await holdSample(scope, task, end.result);
       for (const version of "result" in end ? end.result.outputs : [])
         if (task.outputs.includes(version.node) && !trial.nodes.has(version.node))
           trial.nodes.set(version.node, version);
     }
     await check(waiting);
   }
-  const ends = going.map(({ number, nodes, error }): TrialEnd => {
+  const ends = running.map(({ number, nodes, error }): TrialEnd => {
     const outputs = error ? [error] : design.measures.map((measure) => numberIn(nodes.get(measure.node), measure));
     const problem = outputs.find((each) => typeof each === "string");
     return problem ? { number, error: clipped(problem, 1000) } : { number, outputs: outputs as number[] };

@@ -15,19 +15,18 @@ import { valueDraft } from "@/server/versions/value-versions";
 import { intactListing } from "@/server/versions/versions";
 import { projectPython } from "@/worker/environments/project-python";
 import { auditWork } from "@/worker/execution/audit-work";
-import { inputOf } from "@/worker/execution/prepare-work";
-import type { Answer } from "@/worker/runners/python";
+import { batchesDir, inputOf } from "@/worker/execution/prepare-work";
+import type { CallOutcome } from "@/worker/runners/python";
 import { pythonCall } from "@/worker/runners/python-call";
+import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
 import { reportedReads } from "@/worker/task/read-events";
 import { takeNotes } from "@/worker/task/task-notes";
-import { type Input, NO_APPLICATION, type Work } from "@/worker/task/work";
+import type { Input, Work } from "@/worker/task/work";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
 import { failureText } from "./through-engine";
 
 /** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
-export type Wanted = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };
-
-export const batchesDir = ({ dataDir }: { dataDir: string }) => join(dataDir, "batches");
+export type TaskCall = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };
 
 async function inputsOf({ ctx, pipeline }: StudyScope, versions: Map<string, Version>, known: Map<string, Input>) {
   const inputs = new Map<string, Input>();
@@ -42,10 +41,10 @@ async function inputsOf({ ctx, pipeline }: StudyScope, versions: Map<string, Ver
   return inputs;
 }
 
-async function callAll(scope: StudyScope, work: Work, wanted: Wanted[]) {
+async function callAll(scope: StudyScope, work: Work, taskCalls: TaskCall[]) {
   const known = new Map<string, Input>();
   const [calls, notes]: [object[], string[][]] = [[], []];
-  for (const { inputs: versions } of wanted) {
+  for (const { inputs: versions } of taskCalls) {
     const inputs = await inputsOf(scope, versions, known);
     calls.push(await pythonCall(scope.ctx, { ...work, inputs }));
     notes.push(takeNotes(work.scratchDir));
@@ -65,8 +64,12 @@ async function callAll(scope: StudyScope, work: Work, wanted: Wanted[]) {
   };
 }
 
-function outcomeOf({ pipeline, task }: Work, answer: Answer): Pick<Computed, "outputs"> | { error: string } {
-  if ("failure" in answer) return { error: failureText(task.name, answer.failure) };
+function outcomeOf(
+  { pipeline, task }: Work,
+  answer: CallOutcome,
+  full?: string,
+): Pick<Computed, "outputs"> | { error: string } {
+  if ("failure" in answer) return { error: failureText(task.name, withDiskCause(answer.failure, full)) };
   try {
     return {
       outputs: task.outputs.map((name, n) => valueDraft(nodeNamed(pipeline, name), parseExact(answer.values[n] ?? ""))),
@@ -81,7 +84,7 @@ export async function runInBatch(
   scope: StudyScope,
   task: TaskDef,
   pinned: Recipe,
-  wanted: Wanted[],
+  calls: TaskCall[],
 ): Promise<TaskEnd[]> {
   const { ctx, settings, pipeline, projectDir, signal, isOtherCopy } = scope;
   const beganAtMs = Date.now();
@@ -89,27 +92,28 @@ export async function runInBatch(
   const { python } = await projectPython(scope, channels);
   const { recipe, stamps } = await readRecipe(scope, task);
   requireSameCode(task, pinned, recipe);
-  const scratchDir = join(batchesDir(settings), `${OWN_NAME}-${randomUUID()}`);
+  const id = randomUUID();
+  const scratchDir = join(batchesDir(settings), `${OWN_NAME}-${id}`);
   const work: Work = {
     ...{ ...channels, settings, pipeline, projectDir, task, recipe, python, scratchDir },
-    attemptId: "",
+    id,
     logFile: join(scratchDir, "log"),
     outputsDir: scratchDir,
     inputs: new Map(),
     origins: new Map(),
     outputs: task.outputs.map((name) => ({ node: nodeNamed(pipeline, name), path: join(scratchDir, `${name}.value`) })),
-    application: NO_APPLICATION,
     now: ctx.now,
   };
   await mkdir(scratchDir, { recursive: true, mode: 0o700 });
   try {
-    const { loaded, answers, inputs } = await callAll(scope, work, wanted);
+    const { loaded, answers, inputs } = await callAll(scope, work, calls);
     const prepared = { work: { ...work, inputs }, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined };
     const audit = await auditWork(ctx.readsKey, prepared, loaded, reportedReads(scratchDir));
     const mask = maskFor(scope, pipeline) ?? String;
+    const full = answers.some((answer) => "failure" in answer) ? await fullFolder(ctx) : undefined;
     const outcomes = answers.map((answer, n) => ({
-      ...(wanted[n] as Wanted),
-      ...outcomeOf(work, answer),
+      ...(calls[n] as TaskCall),
+      ...outcomeOf(work, answer, full),
       tookMs: Math.round(answer.ms),
       notes: answer.notes.map((note) => mask(note)),
     }));

@@ -9,7 +9,7 @@ import { taskEnv } from "@/worker/task/task-process";
 import { StudyFailure, type StudyScope } from "./study-scope";
 
 /** What worker/python/rookery_study_method.py prints, a line each. In a result, `trial` and `ends` are numbers of trials. */
-type Said = { ask: Point[] } | { result: Record<string, unknown> } | { problem: string };
+type MethodMessage = { ask: Point[] } | { result: Record<string, unknown> } | { problem: string };
 
 /** For each point, the trial's outputs, or null if it failed. */
 export type Evaluate = (points: Point[]) => Promise<(number[] | null)[]>;
@@ -55,10 +55,10 @@ export async function runMethod(scope: StudyScope, evaluate: Evaluate): Promise<
   try {
     tell(questionFor(scope));
     for await (const line of createInterface(child.stdout)) {
-      const said: Said = JSON.parse(line);
-      if ("result" in said) return said.result;
-      if ("problem" in said) throw new StudyFailure(said.problem);
-      tell(await evaluate(said.ask));
+      const message: MethodMessage = JSON.parse(line);
+      if ("result" in message) return message.result;
+      if ("problem" in message) throw new StudyFailure(message.problem);
+      tell(await evaluate(message.ask));
     }
     const { stderr, isTerminated, shortMessage } = await child;
     const cause = `The study's own Python ended: ${stderr.trim().split("\n").at(-1) || shortMessage}`;

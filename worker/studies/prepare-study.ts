@@ -1,13 +1,14 @@
 import { usesPython } from "@/server/domain/definition";
-import { tasksFor, variedUpstream } from "@/server/domain/study";
+import { tasksFor } from "@/server/domain/study";
 import { readRecipe } from "@/server/keys/recipe";
-import { holdVersions, type Prepared } from "@/server/studies/design";
+import { variedTasks } from "@/server/studies/batching";
+import { holdVersions, type StudySetup } from "@/server/studies/design";
 import { projectPython } from "@/worker/environments/project-python";
-import { StudyFailure, type StudyScope, witness } from "./study-scope";
+import { holdSample, StudyFailure, type StudyScope } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
 
 /** Fixes the code that all trials are to run, and runs once the tasks that no varied input reaches. */
-export async function prepareStudy(scope: StudyScope): Promise<Prepared> {
+export async function prepareStudy(scope: StudyScope): Promise<StudySetup> {
   const { ctx, study, pipeline, signal } = scope;
   const { factors, pins, measures, kind } = study.design;
   const isAlwaysGiven = (name: string) => {
@@ -22,23 +23,20 @@ export async function prepareStudy(scope: StudyScope): Promise<Prepared> {
   );
   // The project's packages are in each key, so they must be there first.
   if (tasks.some(usesPython)) await projectPython(scope, { signal, print() {}, report() {} });
-  const recipes: Prepared["recipes"] = {};
+  const recipes: StudySetup["recipes"] = {};
   for (const task of tasks) recipes[task.name] = (await readRecipe(scope, task)).recipe;
 
-  const behind = variedUpstream(
-    tasks,
-    factors.map(({ node }) => node),
-  );
-  const shared = tasks.filter(({ name }) => behind.get(name)?.length === 0);
+  const varied = variedTasks(pipeline, factors, tasks);
+  const shared = tasks.filter((task) => !varied.has(task));
   const given = Object.fromEntries(Object.entries(pins).filter(([name]) => isAlwaysGiven(name)));
   const [ends = []] = shared.length > 0 ? await runThroughEngine(scope, recipes, shared, [given]) : [];
   const cause = ends.flatMap((end) => ("error" in end ? end.error : [])).find(Boolean);
   if (cause) throw new StudyFailure(`A task that all trials need has failed. ${cause}`);
-  const made: Prepared["made"] = {};
+  const made: StudySetup["made"] = {};
   for (const [n, task] of shared.entries()) {
     const end = ends[n];
     if (!end || "error" in end) continue;
-    await witness(scope, task, end.result);
+    await holdSample(scope, task, end.result);
     for (const { node, id } of end.result.outputs) if (task.outputs.includes(node)) made[node] = id;
   }
   await holdVersions(ctx.db, study.id, Object.fromEntries(Object.values(made).map((id) => [id, id])));

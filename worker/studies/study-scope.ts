@@ -1,16 +1,19 @@
 import type { Context } from "@/server/context";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
-import { keyChange, type Recipe } from "@/server/domain/key-parts";
-import type { FullResult } from "@/server/keys/live-result";
+import { type Recipe, recipeChange } from "@/server/domain/key-parts";
+import { lifetimeOf } from "@/server/domain/staleness";
+import type { FullResult } from "@/server/keys/results";
 import { hashOf } from "@/server/platform/hash";
 import { ownCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { holdVersions, type OpenStudy } from "@/server/studies/design";
+import { holdVersions, type OpenStudy, SAMPLE_PREFIX } from "@/server/studies/design";
 import type { Runners } from "@/worker/runners/runners";
+import type { Slots } from "@/worker/scheduling/slots";
 
 export type StudyWorker = {
   ctx: Context;
   runners: Runners;
+  slots: Slots;
   leaseMs: number;
   draining: AbortSignal;
   stopping: AbortSignal;
@@ -24,9 +27,12 @@ export type StudyScope = StudyWorker & {
   projectDir: string;
   isOtherCopy: boolean;
   signal: AbortSignal;
-  /** The sets of reads that the study is known to hold a result of. */
-  witnessed: Set<string>;
+  /** For each set of reads of which the study is known to hold a result: when that result was made. */
+  samples: Map<string, number>;
 };
+
+/** The scope of one batch of trials. `inSlot` waits for one of the worker's slots, and holds it while the work runs. */
+export type BatchScope = StudyScope & { inSlot<T>(work: () => Promise<T>): Promise<T> };
 
 /** What a task gave for one trial: its result, or why it has none. */
 export type TaskEnd = { result: FullResult; wasComputed?: boolean } | { error: string };
@@ -60,7 +66,7 @@ export async function withStudy(
         projectDir,
         isOtherCopy: isOther,
         signal,
-        witnessed: new Set(),
+        samples: new Map(),
       },
       abort,
     );
@@ -72,17 +78,25 @@ export async function withStudy(
 
 /** Trials of two versions of the code would be no answer to anything. */
 export function requireSameCode(task: TaskDef, pinned: Recipe, now: Recipe): void {
-  const change = keyChange(task.name, { ...pinned, inputs: {} }, { ...now, inputs: {} });
+  const change = recipeChange(task.name, pinned, now);
   if (change) throw new StudyFailure(`The study was stopped, since ${change} while it ran. Ask again.`);
 }
 
 /** Holds one result for each distinct set of things that a task read, by which the study is later found stale. */
-export async function witness({ ctx, study, witnessed }: StudyScope, task: TaskDef, result: FullResult): Promise<void> {
+export async function holdSample(
+  { ctx, study, pipeline, samples }: StudyScope,
+  task: TaskDef,
+  result: FullResult,
+): Promise<void> {
   if (result.uncacheableReason)
     throw new StudyFailure(`The study was stopped, since ${result.uncacheableReason}. Ask again.`);
-  const seen = `${task.name} ${result.readsId} ${JSON.stringify(result.loaded)}`;
+  const reads = `${task.name} ${result.readsId} ${JSON.stringify(result.loaded)}`;
+  const heldAtMs = samples.get(reads);
+  // The study expires with its oldest result.
+  const atMs = (result.readAt ?? result.createdAt).getTime();
+  if (heldAtMs !== undefined && (heldAtMs <= atMs || !lifetimeOf(pipeline, task))) return;
   const version = result.outputs.find(({ node }) => task.outputs.includes(node));
-  if (witnessed.has(seen) || !version) return;
-  await holdVersions(ctx.db, study.id, { [`read ${hashOf(seen)}`]: version.id });
-  witnessed.add(seen);
+  const name = SAMPLE_PREFIX + hashOf([reads, lifetimeOf(pipeline, task) && atMs]);
+  if (version) await holdVersions(ctx.db, study.id, { [name]: version.id });
+  samples.set(reads, atMs);
 }

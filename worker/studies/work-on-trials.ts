@@ -1,63 +1,92 @@
-import { LRUCache } from "lru-cache";
 import { messageOf } from "@/server/domain/errors";
+import { type Batch, endBatch } from "@/server/engine/work-items";
+import { isDatabaseAway } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
-import { opened, type Prepared } from "@/server/studies/design";
+import { opened, type StudySetup } from "@/server/studies/design";
 import { endStudy } from "@/server/studies/leases";
-import { type ClaimedTrial, claimTrials, endTrials, renewTrials, takeBackTrials } from "@/server/studies/trial-queue";
+import { endTrials, type TrialEnd, trialsIn } from "@/server/studies/trials";
+import { runBatches } from "@/worker/scheduling/run-batches";
+import { fullFolder, namesFullDisk, withDiskCause } from "@/worker/task/disk-space";
 import { evaluateTrials } from "./evaluate-trials";
-import { StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./study-scope";
+import { type BatchScope, StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./study-scope";
 
-/** A batch is sized to take about this long, so that results arrive live and a lost worker loses little. */
-const BATCH_MS = 1000;
+/** Short, because a single run may be waiting for the batch's slot. */
+const BATCH_MS = 600;
 const MAX_BATCH = 500;
-/** After this long a slot is given back, so that several studies take turns. */
+/** After this long a delivery ends, so that several studies take turns. */
 const TURN_MS = 5000;
-/** A trial that has been begun this often, and has met trouble of Rookery's own each time, fails. */
+/** How often a trial is begun if Rookery itself fails each time. */
 const MAX_TRIES = 5;
+/** The same for a full disk. With pauses that double up to the longest, that is about ten minutes. */
+const MAX_TRIES_ON_FULL_DISK = 25;
+const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [250, 30_000];
 
-/** By study: how many trials this worker takes at a time. */
-const batchSizes = new LRUCache<string, number>({ max: 100 });
-
-async function runBatch(scope: StudyScope, prepared: Prepared, trials: ClaimedTrial[]): Promise<void> {
-  const { ctx, study, leaseMs, signal } = scope;
-  const numbers = trials.map(({ number }) => number);
-  const heartbeat = setInterval(() => renewTrials(ctx, study.id, numbers, leaseMs).catch(() => {}), leaseMs / 6);
+/** A failure that is not the trials' own becomes the error of each, with `isInternal`. */
+async function evaluate(scope: BatchScope, setup: StudySetup, batch: Batch) {
+  const { ctx, study, signal } = scope;
   try {
-    const { ends, computed } = await evaluateTrials(scope, prepared, trials);
-    await endTrials(ctx, study.id, ends, computed);
-  } catch (error) {
-    if (error instanceof StudyFailure) return await endStudy(ctx, study.id, { status: "failed", error: error.message });
-    if (!signal.aborted) logger.warn({ study: study.id, cause: messageOf(error) }, "Trials are left for another try");
-    const hopeless = signal.aborted ? [] : trials.filter(({ tries }) => tries >= MAX_TRIES);
-    const message = `Rookery could not run it: ${messageOf(error)}`;
-    await endTrials(
-      ctx,
-      study.id,
-      hopeless.map(({ number }) => ({ number, error: message })),
-      0,
-    );
-    await renewTrials(ctx, study.id, numbers, 0);
-    await takeBackTrials(ctx, study.id);
-  } finally {
-    clearInterval(heartbeat);
+    return { ...(await evaluateTrials(scope, setup, await trialsIn(ctx, batch))), isInternal: false };
+  } catch (thrown) {
+    if (thrown instanceof StudyFailure || signal.aborted || isDatabaseAway(thrown)) throw thrown;
+    logger.warn({ study: study.id, cause: messageOf(thrown) }, "A batch of trials failed");
+    const failure = { code: "internal", message: `Rookery could not run it: ${messageOf(thrown)}` } as const;
+    const { message: error } = withDiskCause(failure, await fullFolder(ctx));
+    const ends = batch.items.map(({ position }): TrialEnd => ({ number: position, error }));
+    return { ends, computed: 0, isInternal: true };
   }
 }
 
-/** Runs waiting trials, a batch after another, until none is left or its turn is over. */
-export async function workOnTrials(scope: StudyScope, prepared: Prepared): Promise<void> {
-  const { ctx, study, leaseMs, signal, draining } = scope;
-  // The trials of one Sobol sample differ in one input each, so many of their tasks' results are the same.
-  const group = study.design.kind === "sensitivity" ? study.design.factors.length + 2 : 1;
-  for (const endsAtMs = Date.now() + TURN_MS; Date.now() < endsAtMs && !signal.aborted && !draining.aborted; ) {
-    const size = batchSizes.get(study.id) ?? 1;
-    const trials = await claimTrials(ctx, study.id, Math.ceil(size / group) * group, leaseMs);
-    if (trials.length === 0) return;
-    const beganAtMs = Date.now();
-    await runBatch(scope, prepared, trials);
-    const fitting = Math.ceil((trials.length * BATCH_MS) / Math.max(1, Date.now() - beganAtMs));
-    // It grows by steps, since trials that were all cached say nothing of the next ones.
-    batchSizes.set(study.id, Math.min(fitting, 4 * size, MAX_BATCH));
+async function runBatch(studyScope: StudyScope, setup: StudySetup, batch: Batch, leaseSignal: AbortSignal) {
+  const { ctx, study, slots } = studyScope;
+  const interrupted = new AbortController();
+  const signal = AbortSignal.any([leaseSignal, interrupted.signal]);
+  const tries = Math.max(...batch.items.map((item) => item.tries));
+  // A trial is interrupted at most once, so that a stream of single runs cannot keep a slow one from ever ending.
+  const interrupt = tries === 1 ? () => interrupted.abort() : undefined;
+  let waitedMs = 0;
+  function inSlot<T>(work: () => Promise<T>): Promise<T> {
+    const askedAtMs = Date.now();
+    const begin = () => {
+      waitedMs += Date.now() - askedAtMs;
+      return work();
+    };
+    return slots.run(begin, { signal, interrupt });
   }
+  try {
+    const { ends: all, computed, isInternal } = await evaluate({ ...studyScope, signal, inSlot }, setup, batch);
+    const maxTries = (error: string) => (namesFullDisk(error) ? MAX_TRIES_ON_FULL_DISK : isInternal ? MAX_TRIES : 0);
+    const ends = all.filter((end, n) => !("error" in end) || (batch.items[n]?.tries ?? 0) >= maxTries(end.error));
+    leaseSignal.throwIfAborted();
+    await endTrials(ctx, batch, {
+      ends,
+      computed,
+      pauseMs: Math.min(FIRST_PAUSE_MS * 2 ** (tries - 1), LONGEST_PAUSE_MS),
+    });
+  } catch (error) {
+    if (error instanceof StudyFailure) await endStudy(ctx, study.id, { status: "failed", error: error.message });
+    else if (interrupted.signal.aborted) await endBatch(ctx.db, batch);
+    else throw error;
+  }
+  return { waitedMs };
+}
+
+/** Runs waiting trials, one batch after another, until none is left or its turn is over. */
+export async function workOnTrials(scope: StudyScope, setup: StudySetup): Promise<void> {
+  const { study, signal, draining } = scope;
+  const endsAtMs = Date.now() + TURN_MS;
+  await runBatches(
+    scope,
+    {
+      ownerId: study.id,
+      signal,
+      targetMs: BATCH_MS,
+      maxSize: MAX_BATCH,
+      // The trials of one Sobol sample differ in one input each, so many of their tasks' results are the same.
+      sizeMultiple: study.design.kind === "sensitivity" ? study.design.factors.length + 2 : 1,
+      run: (batch, leaseSignal) => runBatch(scope, setup, batch, leaseSignal),
+    },
+    () => Date.now() < endsAtMs && !signal.aborted && !draining.aborted,
+  ).catch((error) => signal.aborted || Promise.reject(error));
 }
 
 /** For a delivery in the lane of trials. */

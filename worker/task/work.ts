@@ -33,9 +33,17 @@ export type Reach = {
   home?: string;
 };
 
-/** One attempt, as a runner sees it. A runner knows nothing of Postgres or the queue. */
+/** The record of what an attempt launches in a cluster. `known` is what an earlier worker left. */
+export type ApplicationRecord = {
+  known?: Handle;
+  announce(handle: Handle): Promise<void>;
+  confirm(handle: Handle): Promise<void>;
+};
+
+/** An attempt, a batch or one partition, as a runner sees it. A runner knows nothing of Postgres or the queue. */
 export type Work = {
-  attemptId: string;
+  /** Unique. It names the work's folder in the store's exchange area, and its application in a cluster. */
+  id: string;
   settings: Settings;
   pipeline: PipelineDef;
   task: TaskDef;
@@ -57,8 +65,8 @@ export type Work = {
   sparkFiles?: string[];
   /** A zip that executors import the project's code from. */
   executorsCode?: string;
-  /** The record of what it launches in a cluster. `known` is what an earlier worker left. */
-  application: { known?: Handle; announce(handle: Handle): Promise<void>; confirm(handle: Handle): Promise<void> };
+  /** Only a whole attempt has one, and so only that can run in cluster mode. */
+  application?: ApplicationRecord;
   now(): Date;
   /** For the task's processes to append to. */
   logFile: string;
@@ -79,9 +87,6 @@ export type Runner = (work: Work) => Promise<{ loaded: string[]; events?: ReadEv
 
 /** Calls a function of worker/python/rookery_transfer.py in a driver with the task's Spark settings. */
 export type Transfer = (work: Work, name: "read_database" | "write_table", spec: object) => Promise<void>;
-
-/** For work that never goes to a cluster. */
-export const NO_APPLICATION: Work["application"] = { async announce() {}, async confirm() {} };
 
 export class TaskFailure extends Error {
   constructor(readonly detail: JobError) {

@@ -1,11 +1,10 @@
 """Calls one function for many trials or partitions, each as if it were alone in a fresh process.
 
 Calls go to a fork, which takes one after another for as long as the code is self-contained (see isolation.py). Other
-code gets a fork for each call. The libraries that it imports are then loaded here, once, and the project's own never.
+code gets a fork for each call, and imports its libraries there. Importing them once, here, would change answers: a
+library may read a variable that the code sets first, or make a random generator that all calls would then share.
 """
 
-import contextlib
-import importlib
 import json
 import os
 import signal
@@ -20,7 +19,6 @@ from rookery_runner.task.channel import Message
 
 # Trials give way to whatever a person is waiting for.
 _NICENESS = 10
-_MAX_REPORTED = 12_000
 
 
 def _take(path: str | None) -> str | None:
@@ -45,9 +43,8 @@ def _answer(call: Message) -> Message:
 
 
 def _call_in_fork(calls: list[Message], answers: int, report: int, keeps_log: bool) -> NoReturn:
-    """Writes a line for each call that it has made, and reports a byte for each. Then it reports the libraries."""
-    known = set(sys.modules)
-    if "numpy.random" in known:
+    """Writes a line for each call that it has made, and reports a "+" for each. A "." says that it has ended well."""
+    if "numpy.random" in sys.modules:
         sys.modules["numpy.random"].seed()
     baseline = isolation.Baseline()
     for call in calls:
@@ -57,22 +54,9 @@ def _call_in_fork(calls: list[Message], answers: int, report: int, keeps_log: bo
             os.ftruncate(1, 0)
         own = modules.take_loaded()
         if any(given["type"] in ("table", "object") for given in call["inputs"].values()) or not baseline.reset(own):
-            tops = {name.partition(".")[0] for name in own}
-            added = [name for name in list(sys.modules) if name not in known and name.partition(".")[0] not in tops]
-            libraries = [name for name in added if name.count(".") < 2 and "._" not in name]
-            # A pipe holds only so much before it is read.
-            os.write(report, b" " + " ".join([*libraries, ""])[:_MAX_REPORTED].rpartition(" ")[0].encode())
             break
+    os.write(report, b".")
     os._exit(0)
-
-
-def _preload(names: list[str]) -> None:
-    with read_hooks.unrecorded():
-        for name in names:
-            with contextlib.suppress(Exception):
-                importlib.import_module(name)
-    # A library may import one of the project's modules, which every call must load for itself.
-    modules.forget_users()
 
 
 def _how_it_ended(status: int) -> str:
@@ -89,7 +73,7 @@ def run(path: str) -> int:
     calls, are_trials = batch["calls"], batch["of"] == "trials"
     if are_trials:
         os.nice(_NICENESS)
-    done, has_preloaded = 0, False
+    done = 0
     while done < len(calls):
         listen, report = os.pipe()
         pid = os.fork()
@@ -103,13 +87,10 @@ def run(path: str) -> int:
         _, status = os.waitpid(pid, 0)
         os.set_blocking(listen, False)
         with open(listen, "rb") as pipe:
-            made, has_ended_well, libraries = (pipe.read() or b"").decode().partition(" ")
+            made, has_ended_well, _ = (pipe.read() or b"").partition(b".")
         done += len(made)
         if not has_ended_well and done < len(calls):
             failure = {"message": f"{calls[done]['label']} did not return: its process {_how_it_ended(status)}."}
             os.write(answers, json.dumps({"ms": 0, "notes": [], "failure": failure}).encode() + b"\n")
             done += 1
-        if libraries and not has_preloaded and done < len(calls):
-            _preload(libraries.split())
-            has_preloaded = True
     return 0

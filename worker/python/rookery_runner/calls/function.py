@@ -65,9 +65,8 @@ def _invoke(call: Message, frames: Frames) -> object:
         return frames.query(call, _arguments(call, frames))
     if "notebook" in call:
         import_paths.prepare(call["path"])
-        return importlib.import_module("rookery_runner.calls.notebook").run(
-            call, _arguments(call, frames), frames.offered
-        )
+        notebook = importlib.import_module("rookery_runner.calls.notebook")
+        return notebook.run(call, _arguments(call, frames), frames.offered)
     function = _find(call)
     bound = _bind(call, function, frames)
     in_order, by_name = bound.arguments({**frames.offered, **_arguments(call, frames)})

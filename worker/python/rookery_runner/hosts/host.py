@@ -111,6 +111,7 @@ def main() -> None:
     _preload(_FOR_VALUES if is_light else _FOR_TABLES)
     # What Python sets up on first use is then set up once, and not in every child.
     function.rehearse()
+    isolation.rehearse()
     # Otherwise each child's collector would touch, and so copy, every page.
     gc.freeze()
 

@@ -1,14 +1,17 @@
 """Tells whether a function can have left anything behind in its process, so that the next call may do without a fork.
 
 Code is *self-contained* if it imports only the project's modules and stateless parts of the standard library, and has
-no way to change those. All the state that it can keep is then in the project's own modules, which `reset` forgets.
+no way to change those: it assigns to no attribute but its own, and names none of their mutable objects. All the
+state that it can keep is then in the project's own modules, which `reset` forgets.
 This guards against accidents, not against code that sets out to deceive it.
 """
 
 import ast
 import functools
 import sys
-from types import CodeType
+from collections.abc import Iterator, MutableMapping, MutableSequence, MutableSet
+from types import CodeType, ModuleType
+from typing import NamedTuple
 
 _STATELESS = {"__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "datetime", "enum"}
 _STATELESS |= {"fractions", "functools", "heapq", "itertools", "json", "math", "operator", "re", "statistics"}
@@ -16,12 +19,21 @@ _STATELESS |= {"string", "typing"}
 # Each reaches the interpreter's own state, or a module that has some.
 _FORBIDDEN_NAMES = {"__builtins__", "__del__", "__import__", "breakpoint", "compile", "delattr", "eval", "exec"}
 _FORBIDDEN_NAMES |= {"getattr", "globals", "help", "input", "locals", "open", "setattr", "vars"}
-_FORBIDDEN_ATTRIBUTES = {"attrgetter", "builtins", "copyreg", "methodcaller", "os", "random", "register", "samples"}
-_FORBIDDEN_ATTRIBUTES |= {"sys", "warnings"}
+_FORBIDDEN_ATTRIBUTES = {"attrgetter", "methodcaller", "overload", "random", "register", "samples"}
+# Each can look up any attribute by a name that is given as text.
+_FORBIDDEN_ATTRIBUTES |= {"Formatter", "get_type_hints"}
 _HARMLESS_PRIVATE = frozenset(["__init__", "__name__", "_asdict", "_fields", "_replace"])
 
-# For each of the project's modules that has been loaded: what it imports, or None if it is not self-contained.
-_imports: list[frozenset[str] | None] = []
+
+class _Uses(NamedTuple):
+    """The modules that a source file imports, and the names that it looks up in anything, a module included."""
+
+    modules: frozenset[str]
+    attributes: frozenset[str]
+
+
+# For each of the project's modules that has been loaded: what it uses, or None if it is not self-contained.
+_uses: list[_Uses | None] = []
 
 
 def _is_self(node: ast.expr) -> bool:
@@ -29,36 +41,65 @@ def _is_self(node: ast.expr) -> bool:
 
 
 def _is_forbidden(name: str) -> bool:
-    return name in _FORBIDDEN_ATTRIBUTES or (name.startswith("__") and name not in _HARMLESS_PRIVATE)
+    return name in _FORBIDDEN_ATTRIBUTES or name == "*" or (name.startswith("_") and name not in _HARMLESS_PRIVATE)
 
 
-def _imports_of(tree: ast.AST) -> frozenset[str] | None:
+def _stateful_members(owner: ModuleType | type) -> Iterator[str]:
+    for name, member in list(vars(owner).items()):
+        if name.startswith("_"):
+            continue
+        is_other_module = isinstance(member, ModuleType) and member.__name__.partition(".")[0] not in _STATELESS
+        if is_other_module or isinstance(member, MutableMapping | MutableSequence | MutableSet):
+            yield name
+        elif isinstance(member, type) and isinstance(owner, ModuleType):
+            yield from _stateful_members(member)
+
+
+@functools.cache
+def _stateful_names(module: str) -> frozenset[str]:
+    """The names under which a library's module, or one of its classes, has a mutable container or some other module."""
+    return frozenset(_stateful_members(sys.modules[module]))
+
+
+@functools.lru_cache(maxsize=256)
+def _reaches_state(attributes: frozenset[str], _module_count: int) -> bool:
+    """It goes by the names alone, so an alias hides nothing. The count renews the answer after an import."""
+    loaded = [name for name in sys.modules if name.partition(".")[0] in _STATELESS]
+    return bool(attributes) and any(attributes & _stateful_names(name) for name in loaded)
+
+
+def rehearse() -> None:
+    """Looks through the modules that are loaded now, so that no fork of this process has to."""
+    _reaches_state(frozenset([""]), 0)
+
+
+def _uses_of(tree: ast.AST) -> _Uses | None:
     names: set[str] = set()
+    attributes: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names.update(alias.name.partition(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            if any(_is_forbidden(alias.name) for alias in node.names):
-                return None
+            attributes.update(alias.name for alias in node.names)
             names.update([] if node.level else [str(node.module).partition(".")[0]])
         elif isinstance(node, ast.Attribute) and not _is_self(node.value):
-            is_private = node.attr.startswith("_") and node.attr not in _HARMLESS_PRIVATE
-            if is_private or _is_forbidden(node.attr) or not isinstance(node.ctx, ast.Load):
+            if not isinstance(node.ctx, ast.Load):
                 return None
+            attributes.add(node.attr)
         elif isinstance(node, ast.Name | ast.FunctionDef):
             if (node.id if isinstance(node, ast.Name) else node.name) in _FORBIDDEN_NAMES:
                 return None
         elif isinstance(node, ast.AsyncFunctionDef):
             return None
-    return frozenset(names)
+    return None if any(map(_is_forbidden, attributes)) else _Uses(frozenset(names), frozenset(attributes))
 
 
 @functools.lru_cache(maxsize=256)
-def _compiled(source: bytes, path: str, is_checked: bool) -> tuple[CodeType, frozenset[str] | None]:
+def _compiled(source: bytes, path: str, is_checked: bool) -> tuple[CodeType, _Uses | None]:
     if not is_checked:
         return compile(source, path, "exec", dont_inherit=True), None
     tree = ast.parse(source, path)
-    return compile(tree, path, "exec", dont_inherit=True), _imports_of(tree)
+    return compile(tree, path, "exec", dont_inherit=True), _uses_of(tree)
 
 
 class Baseline:
@@ -76,8 +117,10 @@ class Baseline:
         tops = {name.partition(".")[0] for name in own}
         # A stateless module's name means the library's module, unless the project's was loaded under it.
         allowed = _STATELESS | (tops - self._modules)
-        is_clean = bool(_imports) and all(names is not None and names <= allowed for names in _imports)
-        _imports.clear()
+        is_clean = bool(_uses) and all(
+            uses and uses.modules <= allowed and not _reaches_state(uses.attributes, len(sys.modules)) for uses in _uses
+        )
+        _uses.clear()
         added = [name for name in sys.modules.keys() - self._modules if name.partition(".")[0] in tops]
         # A compiled extension of the project's has not been checked.
         if not is_clean or any(name not in own and getattr(sys.modules[name], "__file__", None) for name in added):
@@ -89,7 +132,7 @@ class Baseline:
 
 
 def compile_users(source: bytes, path: str) -> CodeType:
-    code, names = _compiled(source, path, Baseline.is_taken and None not in _imports)
+    code, uses = _compiled(source, path, Baseline.is_taken and None not in _uses)
     if Baseline.is_taken:
-        _imports.append(names)
+        _uses.append(uses)
     return code

@@ -1,10 +1,8 @@
-import type { TaskDef } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";
-import { edited, type Hashes } from "@/server/domain/key-parts";
 import type { Result, Transaction, Version } from "@/server/platform/database";
 import { rawSql, revived, type Sql, sql } from "@/server/platform/database";
-import { editedSince } from "./code";
-import type { ReadChecks, ReadsVerdict } from "./read-checks";
+import { sha256 } from "@/server/platform/hash";
+import type { Audit } from "./read-set";
 
 export type FullResult = Result & { outputs: Version[] };
 
@@ -35,33 +33,14 @@ export async function resultsFor(db: Transaction, keys: string[]): Promise<Resul
   return byKey(JSON.parse(row?.text ?? "[]"));
 }
 
-/** Why a result no longer stands, beyond what its key shows. */
-export async function resultProblem(
-  checks: ReadChecks,
-  projectDir: string,
-  result: Pick<Result, "uncacheableReason" | "loaded" | "readsId">,
-  { worker }: Pick<TaskDef, "worker">,
-): Promise<ReadsVerdict> {
-  if (result.uncacheableReason) return { change: result.uncacheableReason };
-  const files = await editedSince(projectDir, result.loaded as Hashes);
-  return files.length > 0 ? { change: edited(files) } : checks.check(projectDir, result.readsId, worker);
-}
-
-/**
- * Of one key's results, the newest that still stands. With `needsWorker`, that is only as far as can be told from here,
- * and the worker that would run the task has the last word.
- */
-export async function liveResult(
-  checks: ReadChecks,
-  projectDir: string,
-  results: FullResult[],
-  task: TaskDef,
-): Promise<{ result?: FullResult; needsWorker: boolean }> {
-  let needsWorker = false;
-  for (const result of results) {
-    const verdict = await resultProblem(checks, projectDir, result, task);
-    needsWorker ||= verdict.needsWorker === true;
-    if (!verdict.change) return { result, needsWorker };
-  }
-  return { needsWorker };
+/** The columns that an audit fills in a result's row, and the statement that stores its read set. */
+export function auditRow({ loaded, reads, unseen, uncacheableReason }: Audit) {
+  const body = reads ? JSON.stringify(reads) : null;
+  const readsId = body && sha256(body);
+  return {
+    columns: { loaded, readsId, unseen: unseen ?? null, uncacheableReason: uncacheableReason ?? null },
+    // The update changes nothing. It locks an existing row against a clean-up that found it unused.
+    insertReads: sql`INSERT INTO "ReadSet" SELECT ${readsId}, ${body} WHERE ${body !== null}
+      ON CONFLICT (id) DO UPDATE SET id = excluded.id WHERE false`,
+  };
 }

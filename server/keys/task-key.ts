@@ -1,0 +1,43 @@
+import { inputNodes, isInDatabase, type TaskDef } from "@/server/domain/definition";
+import { nodeNamed } from "@/server/domain/graph";
+import type { KeyParts, Recipe } from "@/server/domain/key-parts";
+import type { PartitionValue } from "@/server/domain/partitions";
+import type { Version } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
+import { databaseToken } from "@/server/versions/sources";
+import { tokenOf } from "@/server/versions/versions";
+import type { PipelineScope } from "./recipe";
+
+/**
+ * What a task's key is made of. `tokenFor` says what each input holds. It may leave out a table in a database, which the
+ * task reads for itself, and which is in the key by its definition.
+ */
+export function keyParts(
+  scope: PipelineScope,
+  task: TaskDef,
+  recipe: Recipe,
+  tokenFor: (input: string) => string | undefined,
+): KeyParts {
+  function unpinned(name: string): string {
+    const node = nodeNamed(scope.pipeline, name);
+    if (!isInDatabase(node)) throw new Error(`${name} has no value`);
+    return databaseToken(scope, node);
+  }
+  const inputs = inputNodes(task).map((name) => [name, tokenFor(name) ?? unpinned(name)]);
+  return { ...recipe, inputs: Object.fromEntries(inputs) };
+}
+
+/** For `keyParts`, where the inputs are versions. */
+export const tokensOf = (versions: ReadonlyMap<string, Version>) => (input: string) => {
+  const version = versions.get(input);
+  return version && tokenOf(version);
+};
+
+export const taskKey = (parts: KeyParts): string => hashOf(parts);
+
+/**
+ * The key of one partition of a task with `each`. In `sharedKey`, the inputs that are split count by their schemas alone.
+ * `contents` has a hash of this partition's rows in each of them, or null where one has none.
+ */
+export const partitionKey = (sharedKey: string, value: PartitionValue, contents: unknown[]): string =>
+  hashOf([sharedKey, value, contents]);

@@ -1,0 +1,86 @@
+import type { Context } from "@/server/context";
+import { type Batch, endBatch } from "@/server/engine/work-items";
+import { jsonb } from "@/server/platform/database";
+import { notify } from "@/server/platform/notices";
+import { slotsFor } from "@/server/runs/workers";
+import type { Point } from "./design";
+
+export type Trial = { number: number; point: Point };
+/** `outputs` are in the order of the study's measures. */
+export type TrialEnd = { number: number } & ({ outputs: number[] } | { error: string });
+
+const INSERTED_AT_ONCE = 5000;
+
+/** Adds trials and queues them. False if a director before this one asked for other points under these numbers. */
+export async function addTrials({ db }: Context, studyId: string, first: number, points: Point[]): Promise<boolean> {
+  for (let start = 0; start < points.length; start += INSERTED_AT_ONCE) {
+    const texts = points.slice(start, start + INSERTED_AT_ONCE).map((point) => JSON.stringify(point));
+    const [row] = await db.$queryRaw<{ differs: boolean }[]>`
+      WITH asked AS (SELECT ${first + start - 1}::int + place::int AS number, point FROM unnest(${texts}::text[]) WITH ORDINALITY each (point, place)),
+      added AS (
+        INSERT INTO "Trial" ("studyId", number, point) SELECT id, number, point FROM asked,
+          (SELECT id FROM "Study" WHERE id = ${studyId} AND status = 'running' FOR SHARE) study ON CONFLICT DO NOTHING
+        RETURNING "studyId", number
+      ), queued AS (
+        INSERT INTO "WorkItem" ("ownerId", position) SELECT * FROM added
+      )
+      SELECT EXISTS (SELECT FROM asked, LATERAL (SELECT point FROM "Trial" WHERE "studyId" = ${studyId} AND number = asked.number OFFSET 0) known
+        WHERE known.point <> asked.point) AS differs`;
+    if (row?.differs) return false;
+  }
+  return true;
+}
+
+/** Asks as many workers' slots as could be of use to help. A slot that is helping already is not asked again. */
+export async function offerTrials(ctx: Context, studyId: string, waiting: number): Promise<void> {
+  const length = Math.min(waiting, await slotsFor(ctx));
+  await ctx.queue.deliver(
+    Array.from({ length }, (_, n) => ({ lane: "trials", id: studyId, dedupe: `${studyId}-${n}` })),
+  );
+}
+
+export async function trialsIn({ db }: Context, { ownerId, items }: Batch): Promise<Trial[]> {
+  const rows = await db.$queryRaw<{ number: number; point: string }[]>`
+    SELECT number, point FROM unnest(${items.map(({ position }) => position)}::int[]) wanted (number),
+      LATERAL (SELECT point FROM "Trial" WHERE "studyId" = ${ownerId} AND number = wanted.number OFFSET 0) trial ORDER BY number`;
+  return rows.map(({ number, point }) => ({ number, point: JSON.parse(point) }));
+}
+
+/**
+ * Records how some of a batch's trials ended, unless the lease was lost. The others are tried again after `pauseMs`.
+ * `computed` is how often a task ran for the batch.
+ */
+export function endTrials(
+  { db }: Context,
+  batch: Batch,
+  { ends, computed, pauseMs }: { ends: TrialEnd[]; computed: number; pauseMs?: number },
+): Promise<boolean> {
+  const { ownerId: studyId, items } = batch;
+  const tries = new Map(items.map((item) => [item.position, item.tries]));
+  const rows = ends.map((end) => ({ ...end, tries: tries.get(end.number) }));
+  const failed = ends.filter((end) => "error" in end).length;
+  return db.$transaction(async (tx) => {
+    // The study's row is locked before its trials', as when it is canceled.
+    await tx.$executeRaw`SELECT FROM "Study" WHERE id = ${studyId} FOR NO KEY UPDATE`;
+    if (
+      !(await endBatch(
+        tx,
+        batch,
+        ends.map(({ number }) => number),
+        pauseMs,
+      ))
+    )
+      return false;
+    // An upsert finds each row by its key, whatever the planner believes about a table that has only just been filled.
+    await tx.$executeRaw`
+      WITH ended AS (
+        INSERT INTO "Trial" ("studyId", number, point, status, outputs, error, tries)
+        SELECT ${studyId}, number, '', CASE WHEN error IS NULL THEN 'completed' ELSE 'failed' END::"RunStatus", coalesce(outputs, '{}'), error, tries
+        FROM jsonb_to_recordset(${jsonb(rows)}::jsonb) given (number int, outputs float8[], error text, tries int)
+        ON CONFLICT ("studyId", number) DO UPDATE SET (status, outputs, error, tries) = (excluded.status, excluded.outputs, excluded.error, excluded.tries)
+      )
+      UPDATE "Study" SET done = done + ${ends.length - failed}, failed = failed + ${failed}, computed = computed + ${computed} WHERE id = ${studyId}`;
+    await notify(tx, { type: "study", studyId });
+    return true;
+  });
+}

@@ -1,0 +1,139 @@
+import { mkdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { type JobError, Refusal } from "@/server/domain/errors";
+import { endPartitions, type ListedPartition, type PartitionEnd } from "@/server/engine/partitions";
+import type { Batch } from "@/server/engine/work-items";
+import { type Piece, storePartitions, validPartitions } from "@/server/keys/partition-results";
+import type { Transaction } from "@/server/platform/database";
+import { maskedError, maskFor } from "@/server/project/secrets";
+import { addParts } from "@/server/store/parts";
+import { auditWork } from "@/worker/execution/audit-work";
+import type { WorkerTools } from "@/worker/execution/worker-tools";
+import { runBatches } from "@/worker/scheduling/run-batches";
+import { reportedReads } from "@/worker/task/read-events";
+import { type Channels, TaskFailure, type Work } from "@/worker/task/work";
+import { type Called, callPartitions } from "./call-partitions";
+import { type LoosePiece, loosePiece, move } from "./pieces";
+import type { PartitionPlan } from "./plan-partitions";
+
+const BATCH_MS = 3000;
+const MAX_BATCH = 200;
+
+/** One slot's work on a plan. A helper's `takeLog` gives what the task has printed since the last call. */
+export type PartitionRunner = WorkerTools & {
+  plan: PartitionPlan;
+  channels: Channels;
+  takeLog?(): Promise<string | undefined>;
+  /** The most that one batch may take, so that some are left for the others. */
+  share: number;
+};
+
+type Computed = { ends: PartitionEnd[]; storeResults?(tx: Transaction): Promise<void> };
+
+async function piecesOf(
+  { ctx, plan }: PartitionRunner,
+  work: Work,
+  { value }: ListedPartition,
+  called: Called,
+): Promise<LoosePiece[] | JobError> {
+  if (called.failure) return called.failure;
+  try {
+    return await Promise.all(called.outputs.map((output) => loosePiece(ctx, work, output, plan.column, value)));
+  } catch (error) {
+    if (error instanceof TaskFailure) return error.detail;
+    if (error instanceof Refusal) return { code: "bad_output", message: error.message };
+    throw error;
+  }
+}
+
+async function compute(runner: PartitionRunner, id: string, partitions: ListedPartition[]): Promise<Computed> {
+  const { ctx, runners, plan, channels } = runner;
+  const { prepared } = plan;
+  const beganAtMs = Date.now();
+  const work = { ...prepared.work, ...channels, id, scratchDir: join(prepared.work.scratchDir, id) };
+  await mkdir(work.scratchDir, { recursive: true, mode: 0o700 });
+  try {
+    const { loaded, called } = await callPartitions(ctx, runners, plan, work, partitions);
+    const audit = await auditWork(
+      ctx.readsKey,
+      { ...prepared, work, beganAtMs },
+      loaded,
+      reportedReads(work.scratchDir),
+    );
+    const mask = maskFor(work, work.pipeline) ?? String;
+    const ends: PartitionEnd[] = [];
+    const made: { key: string; pieces: LoosePiece[]; notes: string[] }[] = [];
+    for (const [n, partition] of partitions.entries()) {
+      const { position, key } = partition;
+      const pieces = await piecesOf(runner, work, partition, called[n] as Called);
+      if (Array.isArray(pieces))
+        made.push({ key, pieces, notes: [called[n], ...pieces].flatMap((each) => each?.notes ?? []) });
+      ends.push(
+        Array.isArray(pieces)
+          ? { position, status: "computed" }
+          : { position, status: "failed", error: maskedError(pieces, mask) },
+      );
+    }
+    const parts = await addParts(
+      ctx.store,
+      made.flatMap(({ pieces }) => pieces.flatMap(({ files }) => files)),
+      move,
+    );
+    const stored = ({ files, notes, ...piece }: LoosePiece): Piece => ({
+      ...piece,
+      parts: parts.splice(0, files.length),
+    });
+    const results = made.map(({ key, pieces, notes }) => ({
+      key,
+      outputs: pieces.map(stored),
+      notes: notes.map((note) => mask(note)),
+    }));
+    const origin = { computationId: plan.computationId, createdAt: ctx.now() };
+    const masked = { ...audit, unseen: audit.unseen && mask(audit.unseen) };
+    return { ends, storeResults: (tx) => storePartitions(tx, origin, results, masked) };
+  } finally {
+    await rm(work.scratchDir, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+async function runBatch(runner: PartitionRunner, batch: Batch, signal: AbortSignal): Promise<undefined> {
+  const { ctx, plan, channels } = runner;
+  const claimed = batch.items.map(({ position, key }) => {
+    const partition = plan.partitions[position];
+    if (partition?.key !== key)
+      throw new Error("This worker splits the inputs differently from the one that listed the partitions.");
+    return partition;
+  });
+  // Another attempt may have computed some since this one began.
+  const valid = await validPartitions(
+    ctx,
+    plan.prepared.work,
+    claimed.map(({ key }) => key),
+    plan.madeBy,
+  );
+  const missing = claimed.filter(({ key }) => !valid.has(key));
+  const { ends, storeResults }: Computed =
+    missing.length > 0
+      ? await compute({ ...runner, channels: { ...channels, signal } }, batch.id, missing)
+      : { ends: [] };
+  for (const { position, key } of claimed) if (valid.has(key)) ends.push({ position, status: "reused" });
+  Object.assign(ends[0] ?? {}, { log: await runner.takeLog?.() });
+  signal.throwIfAborted();
+  await endPartitions(ctx, batch, ends, storeResults);
+}
+
+/** Computes queued partitions for as long as `goesOn`. Returns false once it finds none to take. */
+export function computePartitions(runner: PartitionRunner, goesOn: () => boolean | Promise<boolean>): Promise<boolean> {
+  const { plan, channels, share } = runner;
+  return runBatches(
+    runner,
+    {
+      ownerId: plan.prepared.work.id,
+      signal: channels.signal,
+      targetMs: BATCH_MS,
+      maxSize: Math.min(share, MAX_BATCH),
+      run: (batch, signal) => runBatch(runner, batch, signal),
+    },
+    goesOn,
+  );
+}
