@@ -5,42 +5,69 @@ import { ApiError, type Client, createClient } from "@/server/contracts/client";
 import { hasEnded } from "@/server/domain/status";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
 import { descendants, partsOf, signal, started } from "@/tests/support/command";
-import { Folder, pipeline } from "@/tests/support/folder";
+import { days } from "@/tests/support/days";
+import { Folder } from "@/tests/support/folder";
 import { judge, show } from "./measure";
 
 const RUNS = 300;
+const [STUDIES, TRIALS, DAYS] = [20, 40, 6];
 const AT_ONCE = 4;
 const SEED = Number(process.env.CHAOS_SEED ?? 1);
 const STUCK_AFTER_MS = 180_000;
 const VICTIMS = ["worker", "web", "tasks", "postgres", "supervisor", "all"] as const;
 
-const FILES = {
-  ...pipeline(
-    {
+const RETRIED = { retries: 2, retry_delay: "1s" };
+const table = { type: "table" };
+
+const PIPELINES = {
+  p: {
+    nodes: { n: { type: "integer" }, numbers: table, squares: { ...table, format: "csv" }, total: { type: "integer" } },
+    tasks: {
+      count: { python: "t.py#count", inputs: ["n"], outputs: ["numbers"], ...RETRIED },
+      square: { sql: "square.sql", engine: "duckdb", inputs: ["numbers"], outputs: ["squares"], ...RETRIED },
+      add: { typescript: "t.ts#add", inputs: ["squares"], outputs: ["total"], ...RETRIED },
+    },
+  },
+  daily: {
+    nodes: {
       n: { type: "integer" },
-      numbers: { type: "table" },
-      squares: { type: "table", format: "csv" },
-      total: { type: "integer" },
+      sales: { ...table, format: "csv", path: "sales" },
+      scaled: table,
+      total: { type: "number" },
     },
-    {
-      count: { python: "t.py#count", inputs: ["n"], outputs: ["numbers"], retries: 2, retry_delay: "1s" },
-      square: {
-        sql: "square.sql",
-        engine: "duckdb",
-        inputs: ["numbers"],
-        outputs: ["squares"],
-        retries: 2,
-        retry_delay: "1s",
-      },
-      add: { typescript: "t.ts#add", inputs: ["squares"], outputs: ["total"], retries: 2, retry_delay: "1s" },
+    tasks: {
+      scale: { python: "t.py#scale", each: "day", inputs: ["sales", "n"], outputs: ["scaled"], ...RETRIED },
+      add: { sql: "add.sql", engine: "duckdb", inputs: ["scaled"], outputs: ["total"], ...RETRIED },
     },
-  ),
-  "t.py":
-    "import time, pandas\ndef count(n):\n    time.sleep(0.3)\n    return pandas.DataFrame({'k': range(1, n + 1)})",
+  },
+  model: {
+    nodes: { x: { type: "number", default: 1 }, half: { type: "number" }, y: { type: "number" } },
+    tasks: {
+      // The first runs in batches. The second has retries, and so gets an ordinary job for each trial.
+      halve: { python: "model.py#halve", inputs: ["x"], outputs: ["half"] },
+      shift: { python: "model.py#shift", inputs: ["half"], outputs: ["y"], ...RETRIED },
+    },
+  },
+};
+
+const FILES = {
+  "rookery.yaml": { version: 2, pipelines: PIPELINES },
+  ...days(DAYS),
+  "t.py": `import time, pandas
+def count(n):
+    time.sleep(0.3)
+    return pandas.DataFrame({'k': range(1, n + 1)})
+def scale(sales, n):
+    time.sleep(0.1)
+    return sales.assign(amount=sales.amount * n)`,
+  "model.py": "import time\ndef halve(x):\n    time.sleep(0.1)\n    return x / 2\ndef shift(half): return half + 1",
   "square.sql": "SELECT k * k AS square FROM numbers",
+  "add.sql": "SELECT sum(amount) FROM scaled",
   "t.ts": "export const add = ({ squares }) => squares.reduce((sum, { square }) => sum + square, 0);",
 };
 
+/** The amounts of day d add up to 3d + 1.5. */
+const scaledSales = (n: number) => n * 1.5 * DAYS * (DAYS + 2);
 const sumOfSquares = (n: number) => (n * (n + 1) * (2 * n + 1)) / 6;
 
 /** Park and Miller's generator. */
@@ -67,7 +94,8 @@ type Verdict = "right" | "failed" | "wrong" | "lost" | "stuck";
 
 /** `failed` is a true end: the task was killed more often than it may be, and no answer is shown. */
 async function oneRun(api: Client, n: number, key: string): Promise<Verdict> {
-  const { id } = await patiently(() => api.createScenario({ body: { pipeline: "p", name: key, values: { n } } }));
+  const [pipeline, formula] = n % 4 === 0 ? ["daily", scaledSales] : ["p", sumOfSquares];
+  const { id } = await patiently(() => api.createScenario({ body: { pipeline, name: key, values: { n } } }));
   try {
     const run = await patiently(() => api.submitRun({ id, body: {}, headers: { "Idempotency-Key": key } }));
     let { status } = run;
@@ -77,14 +105,38 @@ async function oneRun(api: Client, n: number, key: string): Promise<Verdict> {
     }
     const { value, state } = await patiently(() => api.getNode({ id, node: "total" }));
     if (status !== "completed") return value === undefined ? "failed" : "wrong";
-    return state === "fresh" && value === sumOfSquares(n) ? "right" : "wrong";
+    return state === "fresh" && value === formula(n) ? "right" : "wrong";
   } catch (error) {
     if (error instanceof ApiError && error.status === 404) return "lost";
     throw error;
   }
 }
 
-/** Runs under random kills, checked against a formula. */
+/** A trial may fail if its own process was killed, and must then say so. Every other one must be right, and counted once. */
+async function oneStudy(api: Client, seed: number): Promise<Verdict> {
+  const inputs = { x: { uniform: [0, 1] as [number, number] } };
+  const body = { kind: "simulate" as const, pipeline: "model", output: "y", inputs, trials: TRIALS, seed };
+  try {
+    let study = await patiently(() => api.createStudy({ body }));
+    const { id } = study;
+    for (const until = Date.now() + STUCK_AFTER_MS; !hasEnded(study.status); await sleep(300)) {
+      if (Date.now() > until) return "stuck";
+      study = await patiently(() => api.getStudy({ id }));
+    }
+    if (study.status !== "completed") return study.result ? "wrong" : "failed";
+    const { items } = await patiently(() => api.listTrials({ id, query: { limit: TRIALS } }));
+    const right = items.filter(({ values, output }) => output === Number(values.x) / 2 + 1).length;
+    const failed = items.filter(({ error }) => error).length;
+    if (right + failed < TRIALS) return items.some(({ status }) => !hasEnded(status)) ? "lost" : "wrong";
+    if (study.stale || study.trials.done !== right || study.trials.failed !== failed) return "wrong";
+    return failed > 0 ? "failed" : "right";
+  } catch (error) {
+    if (error instanceof ApiError && error.status === 404) return "lost";
+    throw error;
+  }
+}
+
+/** Runs and studies under random kills, checked against a formula. */
 export async function chaos(): Promise<void> {
   const folder = new Folder(FILES);
   const start = (port: string) => started(folder, ["--port", port, "--lease", "5s"]);
@@ -97,7 +149,7 @@ export async function chaos(): Promise<void> {
   const everSeen = new Map<number, { pid: number; command: string; identity?: string }>();
 
   async function strike(): Promise<void> {
-    for (await sleep(3000); verdicts.length < RUNS; await sleep(3000 + kills() * 6000)) {
+    for (await sleep(3000); verdicts.length < RUNS + STUDIES; await sleep(3000 + kills() * 6000)) {
       const victim = VICTIMS[Math.floor(kills() * VICTIMS.length)] ?? "all";
       const parts = await partsOf(server.pid);
       for (const each of [{ pid: server.pid, command: "rookery start" }, ...(await descendants(server.pid))])
@@ -112,8 +164,11 @@ export async function chaos(): Promise<void> {
   async function work(): Promise<void> {
     for (let n = waiting.pop(); n; n = waiting.pop()) verdicts.push(await oneRun(api, n, `run ${waiting.length}`));
   }
+  async function study(): Promise<void> {
+    for (let seed = 1; seed <= STUDIES; seed++) verdicts.push(await oneStudy(api, seed));
+  }
   try {
-    await Promise.all([strike(), ...Array.from({ length: AT_ONCE }, work)]);
+    await Promise.all([strike(), study(), ...Array.from({ length: AT_ONCE }, work)]);
     const { items } = await patiently(() => api.listRuns({ query: { limit: 1000 } }));
     await sleep(7000);
     await server.stop();
@@ -122,15 +177,16 @@ export async function chaos(): Promise<void> {
     console.log(
       `  seed ${SEED}; kills: ${VICTIMS.map((victim) => `${victim} ${killed.filter((each) => each === victim).length}`).join(", ")}`,
     );
-    show("right", [count("right")], "runs");
-    show("failed, and said so", [count("failed")], "runs");
-    for (const verdict of ["wrong", "lost", "stuck"] as const) judge(`${verdict} runs`, count(verdict), { atMost: 0 });
+    show("right", [count("right")], "runs and studies");
+    show("failed, and said so", [count("failed")], "runs and studies");
+    for (const verdict of ["wrong", "lost", "stuck"] as const)
+      judge(`${verdict} runs and studies`, count(verdict), { atMost: 0 });
     judge("runs made twice", items.length - RUNS, { atMost: 0 });
     for (const { command } of left) console.log(`  left running: ${command.slice(0, 100)}`);
     judge("processes left", left.length, { atMost: 0 });
     judge(
       "folders left",
-      ["scratch", "store/drafts"].flatMap((name) => readdirSync(join(folder.dataDir, name))).length,
+      ["scratch", "batches", "store/drafts"].flatMap((name) => readdirSync(join(folder.dataDir, name))).length,
       { atMost: 0 },
     );
   } finally {

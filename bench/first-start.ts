@@ -4,7 +4,9 @@ import { packageDir } from "@/bin/bootstrap.mjs";
 import { started } from "@/tests/support/command";
 import { Folder } from "@/tests/support/folder";
 import { judge, show } from "./measure";
-import { RELEASE } from "./release";
+import { RELEASES } from "./release";
+
+const RELEASE = RELEASES["0.1.0"];
 
 /** From `npm start` in a new clone, with nothing in any cache, until Rookery is ready. */
 async function secondsUntilReady(commit: string): Promise<number> {

@@ -10,17 +10,17 @@ import { judge, show, timeMs } from "./measure";
 import { onRookery, type Stage } from "./stage";
 import { DATA, newPenguin } from "./warm-script";
 
-/** This checkout against release 0.1.0. Both run at once and take turns, because the machine's speed drifts. */
+/** This checkout against a release. Both run at once and take turns, because the machine's speed drifts. */
 
-export const RELEASE = "c438b8c";
+export const RELEASES = { "0.1.0": "c438b8c", "0.5.0": "a304137" };
 
 /** The environment in which `rookery` is the release. */
-async function releasedCheckout(): Promise<Record<string, string>> {
-  const dir = join(cacheFolder(), `release-${RELEASE}`);
+async function releasedCheckout(commit: string): Promise<Record<string, string>> {
+  const dir = join(cacheFolder(), `release-${commit}`);
   // In one cache, each side would make the other's class archive again, and ours does that while it is being timed.
   const env = { ROOKERY_CACHE_DIR: `${dir}-cache` };
   if (!existsSync(dir)) await execa("git", ["clone", "--quiet", "--no-checkout", packageDir, dir]);
-  await execa("git", ["checkout", "--quiet", RELEASE], { cwd: dir });
+  await execa("git", ["checkout", "--quiet", commit], { cwd: dir });
   // It builds itself here, where no one waits for its address.
   await execa(process.execPath, ["bin/rookery.mjs", "doctor"], { cwd: dir, env, reject: false });
   return { TEST_CHECKOUT: dir, ...env };
@@ -32,8 +32,9 @@ export async function inTurns(
   cases: Record<string, (stage: Stage, folder: Folder) => Promise<(n: number) => Promise<number>>>,
   rounds: number,
   atMost = 1.05,
+  version: keyof typeof RELEASES = "0.1.0",
 ): Promise<void> {
-  const released = await releasedCheckout();
+  const released = await releasedCheckout(RELEASES[version]);
   const folders = [project(), project()] as const;
   const compare = async (ours: Stage, theirs: Stage) => {
     for (const [name, prepare] of Object.entries(cases)) {
@@ -46,13 +47,13 @@ export async function inTurns(
           if (n >= 0) samples[side]?.push(ms);
         }
       }
-      judge(`${name} ÷ 0.1.0`, show(name, samples[0]) / show(`${name}, in 0.1.0`, samples[1]), { atMost });
+      judge(`${name} ÷ ${version}`, show(name, samples[0]) / show(`${name}, in ${version}`, samples[1]), { atMost });
     }
   };
   await onRookery(folders[0], (ours) => onRookery(folders[1], (theirs) => compare(ours, theirs), [], released));
 }
 
-const chainOf = (pipeline: string) => async (stage: Stage) => {
+export const chainOf = (pipeline: string) => async (stage: Stage) => {
   const id = await stage.scenario(pipeline);
   return async (value: number) => {
     await stage.api.setNode({ id, node: "n0", body: { value } });
@@ -61,7 +62,7 @@ const chainOf = (pipeline: string) => async (stage: Stage) => {
 };
 
 /** The first task makes a small DataFrame, and each later one changes it. */
-function tablesFolder(): Folder {
+export function tablesFolder(): Folder {
   const steps = [...Array(TASKS).keys()];
   const nodes = [["n0", { type: "integer", default: 0 }], ...steps.map((n) => [`n${n + 1}`, { type: "table" }])];
   const tasks = steps.map((n) => [`t${n}`, { python: "step.py#step", inputs: { n: `n${n}` }, outputs: [`n${n + 1}`] }]);
@@ -74,14 +75,14 @@ def step(n):
 }
 
 /** The release does not know the example's `version`. */
-function penguinsFolder(): Folder {
+export function penguinsFolder(): Folder {
   const folder = new Folder({}, "penguins");
   folder.replace("rookery.yaml", "version: 2\n", "");
   return folder;
 }
 
 /** The penguin pipeline on changed data, so that its script runs. */
-async function penguins(stage: Stage, folder: Folder) {
+export async function penguins(stage: Stage, folder: Folder) {
   const id = await stage.scenario("penguins");
   return async (round: number) => {
     folder.write({ [DATA]: folder.read(DATA) + newPenguin(round) });
@@ -97,7 +98,7 @@ const GROUPS = ["Adelie", "Chinstrap", "Gentoo"].flatMap((species) =>
 );
 
 /** Sets, runs and reads. The release needs three requests for that. Each round is a group that has not been asked for. */
-async function oneParameter({ api, scenario, run, isRelease, untilWarm }: Stage) {
+export async function oneParameter({ api, scenario, run, isRelease, untilWarm }: Stage) {
   await untilWarm();
   const id = await scenario("penguins");
   await run(id);

@@ -13,7 +13,7 @@ export type Stage = {
   api: Client;
   url: string;
   pid: number;
-  /** It is release 0.1.0. */
+  /** It is the release that this checkout is compared with. */
   isRelease: boolean;
   scenario(pipeline?: string): Promise<string>;
   /** From the submit to the answer. It throws unless the run completed. */

@@ -14,7 +14,7 @@ const [TRIALS, SWEPT, OPTUNA_TRIALS] = [10_000, 300, 500];
 let lastSeed = 0;
 
 /** `code` comes before the function. */
-function modelFolder(code = ""): Folder {
+export function modelFolder(code = ""): Folder {
   const nodes = { a: { type: "number", default: 1 }, b: { type: "number", default: 1 }, y: { type: "number" } };
   const tasks = { f: { python: "model.py#f", inputs: ["a", "b"], outputs: ["y"] } };
   return new Folder({ ...pipeline(nodes, tasks), "model.py": `${code}\ndef f(a, b): return a * b` });
@@ -30,7 +30,7 @@ async function simulate({ api }: Stage, trials: number) {
   return study;
 }
 
-const trialMs = async (stage: Stage, trials = TRIALS) => (await timeMs(() => simulate(stage, trials))) / trials;
+export const trialMs = async (stage: Stage, trials = TRIALS) => (await timeMs(() => simulate(stage, trials))) / trials;
 
 async function sweptMs({ api }: Stage, round: number): Promise<number> {
   const values = { a: Array.from({ length: SWEPT }, (_, n) => round * SWEPT + n) };

@@ -47,14 +47,20 @@ test("with callers, workers and clean-up at once, every run ends rightly and a r
       "failed",
       "lost",
       "outdated",
+      "partitions ended",
+      "partitions shut out",
       "published",
       "shut out",
       "skipped",
+      "trials ended",
+      "trials shut out",
     ]),
   );
+  await recover(r.ctx);
+  expect([await db.workItem.count(), await db.batch.count()]).toEqual([0, 0]);
 });
 
-const LOCKS = ["engine_lock_keys(keys text[])", "engine_lock_scenarios(ids text[])"];
+const LOCKS = ["engine_lock_keys(keys text[])", "engine_lock_scenarios(ids text[])", "engine_lock_claims()"];
 /** Timing decides which rule breaks first, and whether the crowd or Postgres notices. Any other error is the test's own. */
 const BROKEN_RULE = /^Seed \d+: |Unique constraint|violates .* constraint|23505|deadlock/;
 
@@ -66,6 +72,7 @@ test.each(LOCKS)("without %s, the same crowd finds a fault", async (lock) => {
     `CREATE OR REPLACE FUNCTION ${lock} RETURNS void LANGUAGE sql AS 'SELECT pg_sleep(0.002)';
      CREATE FUNCTION pause() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.004); RETURN NEW; END';
      CREATE TRIGGER slow BEFORE INSERT ON "Computation" FOR EACH ROW EXECUTE FUNCTION pause();
+     CREATE TRIGGER slow BEFORE INSERT ON "Batch" FOR EACH ROW EXECUTE FUNCTION pause();
      CREATE TRIGGER slow BEFORE UPDATE ON "Run" FOR EACH ROW EXECUTE FUNCTION pause()`,
   );
   async function playUntilFault() {

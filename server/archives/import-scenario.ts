@@ -120,16 +120,14 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
 async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[], now: Date): Promise<void> {
   if (drafts.length === 0) return;
   const key = `imported-${randomUUID()}`;
-  const { id: computationId, seq } = await tx.computation.create({ data: { key, order: {}, status: "completed" } });
   const parts = { definition: "", settings: "", runtime: "", code: {}, inputs: {} };
   const { id: resultId } = await tx.result.create({
     data: {
       key,
-      rank: seq,
+      rank: 0,
       parts,
       loaded: {},
       uncacheableReason: "it was imported, and not computed here",
-      computationId,
       createdAt: now,
     },
   });

@@ -78,4 +78,8 @@ export async function loadTables(client: pg.Client, counts: Record<string, numbe
   for (const [table, expected] of Object.entries(counts)) {
     if ((await loadTable(client, table, folder)) !== expected) throw new Error(`the table ${table} is incomplete`);
   }
+  // Results without a computation take their ranks from this sequence too.
+  await client.query(
+    `SELECT setval('"Computation_seq_seq"', greatest((SELECT max(seq) FROM "Computation"), (SELECT max(rank) FROM "Result"), 1))`,
+  );
 }

@@ -7,6 +7,7 @@ import { lockByName, rawSql, sql, type Transaction } from "@/server/platform/dat
 import { list } from "@/server/store/listing";
 import { AREAS, cleanBucket, cleanFolder, GRACE_MS } from "./clean-files";
 import { sortParts } from "./collect-parts";
+import { deleteUnusedPartitionLists, deleteUnusedVerdicts } from "./collect-rows";
 
 /** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
 export const STORE_LOCK = 0x53544f52;
@@ -60,7 +61,8 @@ async function findUnused(
     SELECT ARRAY(SELECT id FROM results) AS results,
       ARRAY(SELECT id FROM "Version" version WHERE "resultId" IN (SELECT id FROM results)
         OR ("resultId" IS NULL AND "createdAt" < ${before} AND ${among(locked?.versions)} AND NOT EXISTS (SELECT 1 FROM used WHERE used.id = version.id))) AS versions,
-      ARRAY(SELECT "computationId" FROM results UNION SELECT id FROM "Computation" computation WHERE status IN ('failed', 'canceled')
+      ARRAY(SELECT "computationId" FROM results WHERE "computationId" IS NOT NULL
+        UNION SELECT id FROM "Computation" computation WHERE status IN ('failed', 'canceled')
         AND "createdAt" < ${before} AND NOT EXISTS (SELECT 1 FROM "Job" WHERE "computationId" = computation.id)) AS computations`;
   return found as Unused;
 }
@@ -131,6 +133,8 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
       await tx.$executeRaw`DELETE FROM "ReadSet" WHERE id IN (SELECT unnest(${unread.map(({ id }) => id)}::text[])) AND ${isUnread}`;
       await tx.$executeRaw`DELETE FROM "Attempt" WHERE "computationId" IN (SELECT unnest(${unused.computations}::text[]))`;
       await tx.$executeRaw`DELETE FROM "Computation" WHERE id IN (SELECT unnest(${unused.computations}::text[]))`;
+      await deleteUnusedPartitionLists(tx);
+      await deleteUnusedVerdicts(tx, new Date(nowMs - keptMs));
     }
     return { unused, kept, released, oldestRun };
   });

@@ -1,6 +1,7 @@
 import type { Transaction } from "@/server/platform/database";
 import { entriesListed } from "@/server/store/manifests";
 import type { Store } from "@/server/store/store";
+import { listedPartitionsSql } from "./collect-rows";
 
 type Sorting = {
   before: Date;
@@ -23,10 +24,12 @@ export async function sortParts(store: Store, tx: Transaction, sorting: Sorting)
   if (busy.length > 0) return void kept.add("parts");
 
   const results = await tx.$queryRaw<{ key: string; hashes: string[]; isUnused: boolean }[]>`
-    SELECT key, jsonb_path_query_array(outputs, '$[*].parts[*].hash') AS hashes, "createdAt" < ${before} AND NOT EXISTS (
-      SELECT FROM "Partition" JOIN "Attempt" attempt ON attempt.id = "attemptId"
-      WHERE key = result.key AND attempt."computationId" NOT IN (SELECT unnest(${unused.computations}::text[]))) AS "isUnused"
-    FROM "PartitionResult" result`;
+    WITH ${listedPartitionsSql(unused.computations)}, used AS (
+      SELECT unnest(keys) AS key FROM listed JOIN "PartitionList" USING (id)
+      UNION SELECT key FROM "Partition" JOIN "Attempt" attempt ON attempt.id = "attemptId"
+        WHERE attempt."computationId" NOT IN (SELECT unnest(${unused.computations}::text[])))
+    SELECT key, jsonb_path_query_array(outputs, '$[*].parts[*].hash') AS hashes, "createdAt" < ${before} AND used.key IS NULL AS "isUnused"
+    FROM "PartitionResult" LEFT JOIN used USING (key)`;
   for (const { hashes, isUnused } of results)
     for (const hash of hashes) (isUnused ? released : kept).add(`parts/${hash}`);
   const keys = results.flatMap(({ key, isUnused }) => (isUnused ? key : []));

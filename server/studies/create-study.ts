@@ -44,7 +44,7 @@ const [BATCHED_MS, RUN_MS, START_MS] = [2, 10, 2000];
 
 export async function planStudy(ctx: Context, request: StudyRequest): Promise<StudyPlan> {
   const { design, pipeline, tasks } = await designStudy(ctx, request);
-  const varied = variedTasks(pipeline, design.factors, tasks);
+  const varied = variedTasks(pipeline, design, tasks);
   const each = [...varied.keys()];
   const durations = await lastDurations(ctx, pipeline.name, each);
   const costs = [...varied].map(([task, { points, isBatched }]) => {

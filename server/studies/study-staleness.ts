@@ -53,8 +53,9 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
   const project = new ProjectState(ctx, found.project.dir, pipeline);
   const before = await storedPipeline(ctx.db, design.pipelineId);
   const ran = before.tasks.filter(({ name }) => Object.hasOwn(recipes, name));
-  if (sharedLibraries && [...variedTasks(before, design.factors, ran).values()].some(({ isBatched }) => isBatched))
-    return SHARED_LIBRARIES;
+  // 0.5.0 batched the tasks of every kind of study as it did a simulation's.
+  const variedThen = sharedLibraries ? variedTasks(before, { ...design, kind: "simulate" }, ran).values() : [];
+  if ([...variedThen].some(({ isBatched }) => isBatched)) return SHARED_LIBRARIES;
 
   const pairs: [then: TaskDef, now: TaskDef][] = [];
   for (const then of ran) {

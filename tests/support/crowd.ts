@@ -13,6 +13,7 @@ import { deleteScenario } from "@/server/scenarios/change-scenario";
 import { createScenario } from "@/server/scenarios/create-scenario";
 import { collectGarbage } from "@/server/storage/collect-garbage";
 import { valueDraft } from "@/server/versions/value-versions";
+import { BATCH_FAULTS, batchCrowd } from "./batch-crowd";
 import { pipeline } from "./folder";
 import type { Rookery } from "./rookery";
 
@@ -40,6 +41,7 @@ export const PROJECT = {
 
 /** Each is a query for what must never be. One statement sees one moment. */
 const FAULTS = {
+  ...BATCH_FAULTS,
   "a key has two live computations": `SELECT key FROM "Computation" WHERE status IN ('queued', 'running') GROUP BY key HAVING count(*) > 1`,
   "a key was computed twice": `SELECT key FROM "Result" GROUP BY key HAVING count(*) > 1`,
   "a computation has two running attempts": `SELECT "computationId" FROM "Attempt" WHERE status = 'running' GROUP BY 1 HAVING count(*) > 1`,
@@ -77,6 +79,8 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
   const runs: string[] = [];
   const refused = (error) => (error.name === "Refusal" ? void seen.add(error.code) : Promise.reject(error));
 
+  const batches = batchCrowd(ctx, seed, below, seen);
+
   const ACTS = [
     ...Array(5).fill(async (id) =>
       runs.push(await submitRun(ctx, id, { values: values(), background: below(3) === 0 })),
@@ -94,6 +98,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
   async function attempt(claimed, claimant) {
     const { inputs, task } = claimed.order;
     const versions = await db.version.findMany({ where: { id: { in: Object.values(inputs) } } });
+    if (task === "first" || task === "other") await batches.partitions(claimed.lease.attemptId, () => isOver);
     const luck = below(14);
     if (luck === 0) {
       await db.attempt.updateMany({ where: { id: claimed.lease.attemptId }, data: { leaseExpiresAt: new Date(0) } });
@@ -122,10 +127,10 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
       const [next] = waiting.splice(below(waiting.length + 1), 1);
       busy++;
       if (next?.lane === "runs") await (next.kind ? updateWaiters : advanceRun)(ctx, next.id);
-      else if (next)
+      else if (next?.lane === "computations")
         for (let claimed = await claim(ctx, next.id, claimant); claimed; ) claimed = await attempt(claimed, claimant);
       busy--;
-      if (!next) await sleep(2);
+      if (!next) await batches.work().then(() => sleep(2));
     }
   }
 
@@ -172,7 +177,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
 
   /** No sweep helps here: a run that nobody has been told to go on with is stuck. */
   async function untilEnded() {
-    await Promise.all([caller(), caller(), caller()]);
+    await Promise.all([caller(), caller(), caller(), batches.study(() => isOver), batches.study(() => isOver)]);
     const active = () => db.run.count({ where: { status: { in: ["queued", "running"] } } });
     for (let idleRounds = 0; !isOver && (await active()) > 0; await sleep(20)) {
       idleRounds = busy > 0 || waiting.length > 0 ? 0 : idleRounds + 1;

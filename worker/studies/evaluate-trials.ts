@@ -95,7 +95,7 @@ export async function evaluateTrials(
   } = scope;
   const { running, unstored } = await startTrials(scope, prepared, trials);
   const tasks = pipeline.tasks.filter((task) => running.some((trial) => trial.tasks.has(task)));
-  const varied = variedTasks(pipeline, design.factors, tasks);
+  const varied = variedTasks(pipeline, design, tasks);
   const checkTables = tableChecker(scope.ctx, scope);
   let computed = 0;
 

@@ -26,7 +26,7 @@ export async function prepareStudy(scope: StudyScope): Promise<StudySetup> {
   const recipes: StudySetup["recipes"] = {};
   for (const task of tasks) recipes[task.name] = (await readRecipe(scope, task)).recipe;
 
-  const varied = variedTasks(pipeline, factors, tasks);
+  const varied = variedTasks(pipeline, study.design, tasks);
   const shared = tasks.filter((task) => !varied.has(task));
   const given = Object.fromEntries(Object.entries(pins).filter(([name]) => isAlwaysGiven(name)));
   const [ends = []] = shared.length > 0 ? await runThroughEngine(scope, recipes, shared, [given]) : [];

@@ -1,0 +1,127 @@
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { execa } from "execa";
+import { expect } from "vitest";
+import { packageDir } from "@/bin/bootstrap.mjs";
+import type { Client } from "@/server/contracts/client";
+import type { Folder } from "../support/folder";
+import { type Dice, dice, Project, type Task } from "./project";
+
+/** One generated project in a running Rookery, what has been done to it, and the comparison with the reference. */
+
+/** By node id. `shops` is the text of an upload, and is absent where the scenario follows the file. */
+export type Inputs = { rate: number; size: number; options: { a: number; b: number }; shops?: string };
+export type Scenario = { id: string; inputs: Inputs };
+/** `inputsOf` gives the inputs of the trial with these values. */
+export type Study = { id: string; inputsOf(values: Record<string, unknown>): Inputs };
+export type Server = { folder: Folder; api: Client; restart(): Promise<void> };
+
+export function startReference() {
+  const { python } = JSON.parse(String(process.env.TEST_TOOLCHAIN));
+  const child = execa(python, ["-B", join(packageDir, "tests/differential/reference.py")], {
+    stderr: "inherit",
+    reject: false,
+  });
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  return {
+    async ask(request: object) {
+      child.stdin.write(`${JSON.stringify(request)}\n`);
+      return JSON.parse((await lines.next()).value);
+    },
+    stop: () => child.stdin.end() && child,
+  };
+}
+
+/** Sums may be taken in another order. */
+const near = (value) =>
+  Array.isArray(value) ? value.map(near) : typeof value === "number" ? expect.closeTo(value, 6) : value;
+
+export class Session {
+  readonly dice: Dice;
+  readonly project: Project;
+  readonly scenarios: Scenario[] = [];
+  readonly studies: Study[] = [];
+  /** How many answers of each kind have been compared, so that the test can tell that it has tested something. */
+  readonly compared = { nodes: 0, trials: 0, reused: 0 };
+  /** Each call of a task so far, as text that begins with the task's name, and whether a study made it. */
+  readonly calls = new Map<string, { isTrial: boolean }>();
+  private loggedLines = 0;
+
+  constructor(
+    seed: number,
+    readonly server: Server,
+    private readonly reference: ReturnType<typeof startReference>,
+  ) {
+    this.dice = dice(seed);
+    this.project = new Project(seed, this.dice);
+  }
+
+  /** By node id: what plain Python computes from today's files. */
+  expected(inputs: Inputs): Promise<Record<string, unknown>> {
+    const { pipeline, tasks, checks } = this.project;
+    return this.reference.ask({ folder: this.server.folder.path(pipeline), tasks, checks, inputs });
+  }
+
+  /** Everything that is called fresh must equal the reference. */
+  async compareAll(): Promise<void> {
+    for (const scenario of this.scenarios) await this.compareScenario(scenario);
+    for (const study of this.studies) await this.compareStudy(study);
+  }
+
+  /** Returns the ids of the fresh outputs. */
+  async compareScenario({ id, inputs }: Scenario): Promise<string[]> {
+    const { api } = this.server;
+    const [{ nodes }, expected] = await Promise.all([api.getScenario({ id }), this.expected(inputs)]);
+    const fresh: string[] = [];
+    for (const { output } of this.project.tasks) {
+      const node = nodes.find(({ name }) => name === this.project.nameOf(output));
+      if (node.state !== "fresh") continue;
+      const table = node.rowCount !== undefined && (await api.getRows({ id, node: node.name }));
+      const rows = table && table.rows.map(({ day, shop, amount }) => [Number(day), shop, amount]);
+      const found = rows
+        ? rows.sort((a, b) => a[0] - b[0] || a[1].localeCompare(b[1]))
+        : (node.object?.repr ?? node.value);
+      expect(found, `${node.name} is called fresh`).toEqual(near(expected[output]));
+      fresh.push(output);
+    }
+    this.compared.nodes += fresh.length;
+    return fresh;
+  }
+
+  async compareStudy({ id, inputsOf }: Study): Promise<void> {
+    const { api } = this.server;
+    const { stale, status, kind } = await api.getStudy({ id });
+    if (stale || status !== "completed") return;
+    for (const { values, output } of (await api.listTrials({ id })).items) {
+      expect(output, `a study of the kind ${kind} is called fresh`).toEqual(
+        near((await this.expected(inputsOf(values))).y),
+      );
+      this.compared.trials++;
+    }
+  }
+
+  /** No Python function may have been called twice with the same code, inputs and files. */
+  checkCalls(isTrial: boolean): void {
+    const lines = this.server.folder.read(`${this.project.pipeline}-calls.log`).split("\n").filter(Boolean);
+    for (const line of lines.slice(this.loggedLines)) {
+      const call = JSON.parse(line)
+        .join(" ")
+        .replace(/^'(\w+)'/, "$1");
+      expect(this.calls.has(call), `it computed this again: ${call}`).toBe(false);
+      this.calls.set(call, { isTrial });
+    }
+    this.loggedLines = lines.length;
+  }
+
+  /** A query keeps no log, so its calls are worked out from the reference. Returns how many of them are new. */
+  noteQuery(task: Task, expected: Record<string, unknown>): number {
+    const { t, ...others } = Object.fromEntries(Object.entries(task.inputs).map(([name, id]) => [name, expected[id]]));
+    const rows = t as [day: number][];
+    const days = [...new Set(rows.map(([day]) => day))];
+    const parts = this.project.isEach(task) ? days.map((wanted) => rows.filter(([day]) => day === wanted)) : [rows];
+    const calls = parts.map((part) => `${task.name} ${JSON.stringify([task.k, others, part])}`);
+    const added = calls.filter((call) => !this.calls.has(call));
+    for (const call of added) this.calls.set(call, { isTrial: false });
+    return added.length;
+  }
+}

@@ -1,0 +1,136 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect, test } from "vitest";
+import { exactPipeline } from "./support/folder";
+import { sharedRookery } from "./support/rookery";
+import { calling, number, studying } from "./support/studying";
+
+/** Scenarios, plans and studies ask one piece of code whether a result is valid, and so must agree. */
+
+const r = await sharedRookery();
+const { ask } = studying(r);
+const tornado = { kind: "tornado", inputs: { x: { uniform: [1, 3] } } };
+const reasonOf = async ({ id }) => (await r.api.getStudy({ id })).reason;
+let edition = 0;
+
+/** `sales` is the same in every trial, and `scaled` is not. */
+function project({ sales = {}, scaled = {}, y = {} } = {}) {
+  const nodes = {
+    x: number(2),
+    sales: { type: "table", format: "csv", path: "sales.csv", ...sales },
+    scaled: { type: "table", ...scaled },
+    y: { type: "number", ...y },
+  };
+  const tasks = {
+    scale: { sql: "scale.sql", engine: "duckdb", inputs: ["sales", "x"], outputs: ["scaled"] },
+    add: { sql: "add.sql", engine: "duckdb", inputs: ["scaled"], outputs: ["y"] },
+  };
+  return exactPipeline(nodes, tasks);
+}
+const newProject = (options?: object) => ({
+  ...project(options),
+  "sales.csv": `n\n1\n${++edition}\n`,
+  "scale.sql": "SELECT n * :x AS n FROM sales",
+  "add.sql": "SELECT sum(n) FROM scaled",
+});
+
+test("explain is stale when a file changes that either scenario follows", async () => {
+  const follower = await r.define(newProject());
+  const [uploader, twin] = [await r.scenario(), await r.scenario({ x: 3 })];
+  await uploader.upload("sales", "n\n50\n");
+  // With the same content the table is no factor of the study, and still only one side follows the file.
+  await twin.upload("sales", r.folder.read("sales.csv"));
+  const pairs = [
+    [uploader, follower],
+    [follower, uploader],
+    [twin, follower],
+    [uploader, twin],
+  ];
+  const studies = await Promise.all(pairs.map(([a, b]) => ask({ kind: "explain", scenario: a.id, other: b.id })));
+  expect(await Promise.all(studies.map(reasonOf))).toEqual(Array(4).fill(undefined));
+  r.folder.write({ "sales.csv": "n\n7\n" });
+  expect(await Promise.all(studies.map(reasonOf))).toEqual([...Array(3).fill("sales changed"), undefined]);
+});
+
+test("a new check makes a study stale as it does a scenario, and the plan foretells its failure", async () => {
+  const s = await r.define(newProject());
+  await s.complete();
+  const study = await ask(tornado);
+  const reasons = async () => [(await s.node("scaled")).reason, await reasonOf(study)];
+
+  r.folder.write(project({ sales: { checks: [{ rows: { min: 3 } }] } }));
+  expect(await reasons()).toEqual(Array(2).fill("a check of sales has not been made yet"));
+  expect((await s.run()).status).toBe("failed");
+  expect(await reasons()).toEqual(Array(2).fill(expect.stringContaining('sales fails the check "rows: at least 3"')));
+  expect((await r.api.planRun({ id: s.id, body: {} })).tasks).toMatchObject([
+    { action: "reuse", reason: expect.stringContaining("its job will fail: sales fails the check") },
+    { action: "maybe" },
+  ]);
+
+  r.folder.write(project({ sales: { checks: [{ rows: { min: 2 } }] } }));
+  await s.complete();
+  expect(await reasons()).toEqual([undefined, undefined]);
+  // One scenario's table says nothing about those of the trials.
+  r.folder.write(project({ scaled: { checks: [{ column: "n", max: 2 * edition }] } }));
+  await s.complete();
+  expect(await reasons()).toEqual([undefined, "a check of scaled has not been made yet"]);
+
+  const partial = await ask(tornado);
+  expect([partial.trials.failed, partial.stale]).toEqual([1, false]);
+  r.folder.write(project());
+  expect(await reasonOf(partial)).toBe("the checks of scaled changed");
+});
+
+test("a study expires with its oldest result, and is stale when a shared result is replaced", async () => {
+  const s = await r.define(newProject({ y: { validity: "1h" } }), { x: 3 });
+  await s.complete();
+  r.clock.aheadMs += 40 * 60_000;
+  const study = await ask(tornado);
+  r.clock.aheadMs += 30 * 60_000;
+  expect(await reasonOf(study)).toBe("y has expired (it is valid for 1h)");
+
+  const nodes = { x: number(2), luck: { type: "number" }, y: { type: "number" } };
+  const drawn = await r.define({
+    ...exactPipeline(nodes, { ...calling("draw", [], ["luck"]), ...calling("f", ["x", "luck"], ["y"]) }),
+    "model.py": "import random\ndef draw(): return random.random()\ndef f(x, luck): return x + luck",
+  });
+  const lucky = await ask(tornado);
+  expect(lucky.stale).toBe(false);
+  await drawn.complete({ force: true });
+  expect(await reasonOf(lucky)).toBe("a later run of draw replaced luck");
+});
+
+test("a check that reads the clock is evaluated by every run, and computes nothing again", async () => {
+  const s = await r.define({ ...newProject({ sales: { checks: [{ sql: "recent.sql" }] } }), "recent.sql": "SELECT 1" });
+  // The first run must come before the deadline, which on a busy machine may take a later one.
+  let deadlineMs = 0;
+  for (let allowedMs = 1000, status = ""; status !== "completed"; allowedMs *= 2) {
+    deadlineMs = Date.now() + allowedMs;
+    r.folder.write({ "recent.sql": `FROM sales WHERE epoch_ms(now()) > ${deadlineMs}` });
+    ({ status } = await s.run());
+  }
+  expect((await s.node("y")).state).toBe("fresh");
+  await sleep(deadlineMs + 10 - Date.now());
+  for (const force of [false, true])
+    expect((await s.run({ force })).jobs[0].error).toMatchObject({ code: "check_failed" });
+  expect((await s.node("y")).reason).toContain('sales fails the check "recent.sql"');
+
+  r.folder.write({ "recent.sql": "FROM sales WHERE current_date < DATE '2000-01-01'" });
+  expect(await s.complete()).toEqual({ scale: "skipped", add: "skipped" });
+});
+
+test("clean-up removes the verdicts of tables that are gone, and keeps those that a page needs", async () => {
+  const kept = await r.define(newProject({ scaled: { checks: [{ not_null: "n" }] } }));
+  await kept.complete();
+  const cleanUp = () => r.api.collectGarbage({ body: { retention: "0" } });
+  await cleanUp();
+  const before = await r.ctx.db.verdict.count();
+  const gone = await r.scenario({ x: 99 });
+  await gone.complete();
+  expect(await r.ctx.db.verdict.count()).toBe(before + 1);
+  await r.api.deleteScenario({ id: gone.id });
+  await cleanUp();
+  expect([await r.ctx.db.verdict.count(), (await kept.node("y")).state]).toEqual([before, "fresh"]);
+  const again = await r.scenario({ x: 99 });
+  await again.complete();
+  expect((await again.node("y")).state).toBe("fresh");
+});
