@@ -5,7 +5,7 @@ import { ApiError, type Client, createClient } from "@/server/contracts/client";
 import { hasEnded } from "@/server/domain/status";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
 import { descendants, partsOf, signal, started } from "@/tests/support/command";
-import { days } from "@/tests/support/days";
+import { days } from "@/tests/support/daily-files";
 import { Folder } from "@/tests/support/folder";
 import { judge, show } from "./measure";
 

@@ -1,4 +1,4 @@
-import { days } from "@/tests/support/days";
+import { days } from "@/tests/support/daily-files";
 import { exactPipeline, Folder } from "@/tests/support/folder";
 import { chainFolder } from "./chain";
 import { timeMs } from "./measure";

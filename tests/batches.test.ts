@@ -61,7 +61,7 @@ test.each([
   ["a table that a wildcard imports", "from json.encoder import *", "table = ESCAPE_DCT"],
   ["a module that a library imported", "import dataclasses", "table = dataclasses.inspect.modulesbyfile"],
 ])("what a function keeps in %s reaches neither the next task nor the next trial", async (_, imports, find) => {
-  const code = `${imports}\ndef f(x):\n  ${find}\n  table["n"] = table.get("n", 0) + 1\n  return table["n"]`;
+  const code = `${imports}\ndef f(x):\n  ${find}\n  table["calls"] = table.get("calls", 0) + 1\n  return table["calls"]`;
   const s = await r.define(model(code, { cache: false }));
   for (let call = 0; call < 3; call++) expect(await s.complete().then(() => s.value("y"))).toBe(1);
   // One study is enough to show that batches decide in the same way.

@@ -76,8 +76,8 @@ export class Session {
     for (const { output } of this.project.tasks) {
       const node = nodes.find(({ name }) => name === this.project.nameOf(output));
       if (node.state !== "fresh") continue;
-      const table = node.rowCount !== undefined && (await api.getRows({ id, node: node.name }));
-      const rows = table && table.rows.map(({ day, shop, amount }) => [Number(day), shop, amount]);
+      const table = node.rowCount === undefined ? undefined : await api.getRows({ id, node: node.name });
+      const rows = table?.rows.map(({ day, shop, amount }) => [Number(day), shop, amount]);
       const found = rows
         ? rows.sort((a, b) => a[0] - b[0] || a[1].localeCompare(b[1]))
         : (node.object?.repr ?? node.value);

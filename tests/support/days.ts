@@ -5,11 +5,7 @@ import type { Rookery } from "./rookery";
 
 /** Projects whose sales come as a folder for each day. */
 
-export const day = (n: number) => new Date(Date.UTC(2024, 0, n)).toISOString().slice(0, 10);
-export const salesFile = (n: number, folder = "sales") => `${folder}/day=${day(n)}/part.csv`;
-export const salesOf = (n: number, amount = n) => `shop,amount\n007,${amount}.5\n12,${2 * n}\n007,1\n`;
-export const days = (count: number, folder = "sales") =>
-  Object.fromEntries(Array.from({ length: count }, (_, n) => [salesFile(n + 1, folder), salesOf(n + 1)]));
+export { day, days, salesFile, salesOf } from "./daily-files";
 
 /** Each call leaves its day in a log. */
 export const STEPS = {
