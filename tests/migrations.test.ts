@@ -3,6 +3,7 @@ import { packageDir } from "@/bin/bootstrap.mjs";
 import { connectDatabase } from "@/server/platform/database";
 import { migrate } from "@/server/platform/migrate";
 import { Prisma } from "@/server/platform/prisma/client";
+import { upgradedFrom } from "./released/loading";
 import { createDatabase, query } from "./support/postgres";
 
 async function emptyDatabase() {
@@ -30,3 +31,33 @@ test("a database from a newer release is refused", async () => {
   );
   await expect(migrate(url, packageDir)).rejects.toThrow(/newer Rookery.*9999_future/);
 });
+
+test.for(["0.2.0", "0.3.0", "0.4.0"])(
+  "the data of %s is all there after the upgrade, and runs again",
+  async (release) => {
+    const { api, handle } = await upgradedFrom(release, "../early-project");
+    const totalAt = (rate: number) => 30.5 * rate + 2;
+    const { items } = await api.listScenarios({ query: { sort: "created", order: "asc" } });
+    expect(items[0]).toMatchObject({ name: "First", tags: ["base"] });
+    expect(items).toHaveLength(3);
+    for (const [n, rate] of [1.5, 3, 4].entries()) {
+      const scenario = handle(items[n].id);
+      expect([await scenario.value("rate"), await scenario.value("total")]).toEqual([rate, totalAt(rate)]);
+      expect(await scenario.rows("scaled")).toEqual([
+        { shop: "007", amount: 10.5 * rate },
+        { shop: "12", amount: 20 * rate },
+      ]);
+      expect((await scenario.node("model")).object.type).toBe("dict");
+    }
+    expect((await api.listRuns({})).items.map(({ status }) => status)).toEqual(Array(3).fill("completed"));
+    expect((await api.listSweeps({})).items).toMatchObject([{ inputs: ["rate"] }]);
+    const studies = await Promise.all((await api.listStudies({})).items.map(({ id }) => api.getStudy({ id })));
+    const tornado = { result: { bars: [{ input: "rate", low: totalAt(1), high: totalAt(5) }] } };
+    expect(studies).toMatchObject(release === "0.4.0" ? [tornado] : []);
+
+    const first = handle(items[0].id);
+    await first.set("rate", 6);
+    await first.complete();
+    expect(await first.node("total")).toMatchObject({ state: "fresh", value: totalAt(6) });
+  },
+);

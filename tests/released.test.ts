@@ -1,23 +1,20 @@
 import { cpSync, mkdirSync, openAsBlob, readFileSync } from "node:fs";
-import { join } from "node:path";
-import { gunzipSync } from "node:zlib";
 import { parse as parseCsv } from "csv-parse/sync";
 import { extract } from "tar";
 import { expect, onTestFinished, test } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { openApiDocument } from "@/server/api/open-api";
 import { createClient } from "@/server/contracts/client";
-import { sha256 } from "@/server/platform/hash";
+import { fixturesOf, loadDatabase } from "./released/loading";
 import { surfaceOf } from "./released/surface";
 import { browser } from "./support/browser";
 import { command, started } from "./support/command";
 import { Folder } from "./support/folder";
-import { createDatabase, query } from "./support/postgres";
+import { createDatabase } from "./support/postgres";
 
 /** What users stored with release 0.1.0, and wrote against it. tests/released/README.md says how the fixtures were made. */
 
-const fixture = (name: string) => join(packageDir, "tests/released/0.1.0", name);
-const unpacked = (name: string) => gunzipSync(readFileSync(fixture(`${name}.gz`))).toString();
+const { fixture, unpacked } = fixturesOf("0.1.0");
 const released = JSON.parse(unpacked("answers.json"));
 
 async function emptyInstallation(project = "project") {
@@ -33,28 +30,6 @@ async function start({ folder, databaseUrl }) {
   const server = await started(folder, ["--port", "0", "--no-prewarm"], env);
   onTestFinished(() => server.stop());
   return { url: server.url, api: createClient(server.url, { token: released.token }) };
-}
-
-/** The release's own tables and rows. Its migrations are read from this checkout, and must not have been edited. */
-async function loadDatabase(url: string, { tables, sequences }) {
-  for (const { migration_name: name, checksum } of tables._prisma_migrations) {
-    const sql = readFileSync(join(packageDir, "prisma/migrations", name, "migration.sql"), "utf8");
-    expect(sha256(sql)).toBe(checksum);
-    await query(url, sql);
-  }
-  await query(
-    url,
-    `CREATE TABLE _prisma_migrations (id varchar(36) PRIMARY KEY, checksum varchar(64) NOT NULL, finished_at timestamptz,
-      migration_name varchar(255) NOT NULL, logs text, rolled_back_at timestamptz,
-      started_at timestamptz NOT NULL DEFAULT now(), applied_steps_count integer NOT NULL DEFAULT 0)`,
-  );
-  // Within one statement the order of the tables does not matter to their foreign keys.
-  const inserts = Object.keys(tables).map(
-    (name, n) => `t${n} AS (INSERT INTO "${name}" SELECT * FROM json_populate_recordset(NULL::"${name}", $${n + 1}))`,
-  );
-  const rows = Object.values(tables).map((each) => JSON.stringify(each));
-  await query(url, `WITH ${inserts} SELECT 1`, rows);
-  for (const { name, last } of sequences) await query(url, "SELECT setval($1, $2)", [`"${name}"`, last]);
 }
 
 /** Staleness is worked out anew at each request, and a sweep shows only fresh outputs. The rest is stored. */
@@ -148,11 +123,21 @@ test("it restores a backup of 0.1.0, and imports an export of it", async () => {
   }
 });
 
-test("every route, field, flag, YAML key and export of 0.1.0 is still there", async () => {
-  const before = unpacked("surface.txt").split("\n");
+test("every route, field, flag, YAML key, export and client method of 0.1.0 and 0.5.0 is still there", async () => {
+  const before = ["0.1.0", "0.5.0"].flatMap((release) => fixturesOf(release).unpacked("surface.txt").split("\n"));
   expect(before).toEqual(
-    expect.arrayContaining(["rookery run --force", "yaml.pipelines.*.tasks.*.retry_delay", "export createClient"]),
+    expect.arrayContaining([
+      "rookery run --force",
+      "rookery study --vary",
+      "yaml.pipelines.*.tasks.*.retry_delay",
+      "yaml.pipelines.*.tasks.*.each",
+      "export createClient",
+      "client.createStudy",
+      "python Scenario.read(allow_stale=)",
+      "python Rookery.study(output at 2)",
+    ]),
   );
-  const now = new Set(await surfaceOf(packageDir, openApiDocument()));
+  const { python } = JSON.parse(String(process.env.TEST_TOOLCHAIN));
+  const now = new Set(await surfaceOf(packageDir, openApiDocument(), python));
   expect(before.filter((name) => !now.has(name))).toEqual([]);
 });

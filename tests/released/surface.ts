@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { execa } from "execa";
 import { globSync } from "tinyglobby";
 
@@ -62,7 +63,14 @@ const options = Object.entries(TABLE_OPTIONS).flatMap(([format, sides]) =>
 const calls = Object.keys(createClient("")).map((name) => "client." + name);
 console.log(JSON.stringify([...options, ...Object.keys(OPTION_ALIASES).map((name) => "alias " + name), ...calls, ApiError.name]));`;
 
-export async function surfaceOf(checkout: string, openApi: object): Promise<string[]> {
+async function pythonNames(checkout: string, python: string): Promise<string[]> {
+  const script = fileURLToPath(new URL("python_surface.py", import.meta.url));
+  const env = { PYTHONPATH: join(checkout, "sdk/python") };
+  return (await execa(python, ["-B", script], { env, lines: true })).stdout;
+}
+
+/** `python` is one that has pandas, for a checkout that has the Python client. */
+export async function surfaceOf(checkout: string, openApi: object, python?: string): Promise<string[]> {
   const read = (name: string) => readFileSync(join(checkout, name), "utf8");
   const run = async (file: string, args: string[]) =>
     (await execa(file, args, { cwd: checkout, preferLocal: true })).stdout;
@@ -79,6 +87,7 @@ export async function surfaceOf(checkout: string, openApi: object): Promise<stri
     ...JSON.parse(await run("tsx", ["--eval", TABLE_OPTION_NAMES])),
     ...Object.keys(JSON.parse(read("package.json")).exports).map((name) => `package ${name}`),
     ...exported,
+    ...(python ? await pythonNames(checkout, python) : []),
   ];
   return [...new Set(names)].sort();
 }

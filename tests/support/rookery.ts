@@ -21,6 +21,8 @@ type Options = {
   signIn?: object;
   edit?: boolean;
   environment?: string;
+  /** A folder and a migrated database that already hold data. They are removed at the close. */
+  existing?: { folder: Folder; database: Awaited<ReturnType<typeof createDatabase>> };
 };
 
 /** An empty cache, but for uv, so that what a test installs goes with it. */
@@ -36,8 +38,8 @@ export const isAlive = (pid: number) => processIdentity(pid) !== undefined;
 
 /** The API and a worker in this process, on a database and a project of their own. The caller closes it. */
 export async function openRookery(files: Files, options: Options = {}) {
-  const folder = new Folder(files, options.example);
-  const database = await createDatabase();
+  const folder = options.existing?.folder ?? new Folder(files, options.example);
+  const database = options.existing?.database ?? (await createDatabase());
   const clock = { aheadMs: 0 };
   const settings = {
     packageDir,

@@ -5,9 +5,9 @@ import { gzipSync } from "node:zlib";
 import { execa } from "execa";
 import { create as createTar } from "tar";
 import { createClient } from "@/server/contracts/client";
-import { dumpDatabase } from "./dump-database";
+import { databaseUrlOf, dumpDatabase } from "./dump-database";
 
-/** `tsx tests/released/make-under-way.ts CHECKOUT FOLDER` keeps a release's database as it is in the middle of four runs. */
+/** `tsx tests/released/make-0.1.0-under-way.ts CHECKOUT FOLDER` keeps a release's database as it is in the middle of four runs. */
 
 const [checkout, target] = process.argv.slice(2).map((path) => resolve(path));
 const home = "/tmp/diamond";
@@ -27,7 +27,7 @@ for (const start of [1, 1, 2, 3]) {
   await api.submitRun({ id, body: {} });
   await sleep(3000);
 }
-writeFileSync(join(target, "database.json.gz"), gzipSync(await dumpDatabase(dataDir)));
+writeFileSync(join(target, "database.json.gz"), gzipSync(await dumpDatabase(databaseUrlOf(dataDir))));
 await createTar({ file: join(target, "data-folder.tgz"), cwd: dataDir, gzip: true, portable: true }, [
   "format.json",
   "store",

@@ -5,10 +5,10 @@ import { execa } from "execa";
 import { create as createTar } from "tar";
 import { createClient } from "@/server/contracts/client";
 import { browser } from "../support/browser";
-import { dumpDatabase } from "./dump-database";
+import { databaseUrlOf, dumpDatabase } from "./dump-database";
 import { surfaceOf } from "./surface";
 
-/** `tsx tests/released/make-fixtures.ts CHECKOUT FOLDER` has a release use FOLDER/project, and keeps what it left. */
+/** `tsx tests/released/make-0.1.0.ts CHECKOUT FOLDER` has a release use FOLDER/project, and keeps what it left. */
 
 const [checkout, target] = process.argv.slice(2).map((path) => resolve(path));
 const home = "/tmp/shop";
@@ -68,7 +68,7 @@ save("surface.txt", (await surfaceOf(checkout, await api.openApi({}))).join("\n"
 await rookery("export", second.id, join(target, "export.tgz"));
 await rookery("backup", join(target, "backup.tgz"));
 
-save("database.json", await dumpDatabase(dataDir));
+save("database.json", await dumpDatabase(databaseUrlOf(dataDir)));
 server.kill("SIGINT");
 await server;
 await createTar({ file: join(target, "data-folder.tgz"), cwd: dataDir, gzip: true, portable: true }, [
