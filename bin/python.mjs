@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { ensureStep, runQuietly, SetupError } from "./step.mjs";
@@ -57,15 +57,15 @@ export async function basePython() {
 }
 
 /**
- * uv installs Spark several times faster than pip does. It comes from pip, and uses the index that pip is set to.
- * @param {string} cacheDir
- * @returns {Promise<{ uv: string, env: Record<string, string | undefined> }>}
+ * Installs uv into `home`, unless one is there. That one is never replaced, since another process may be using it, and it
+ * serves any Python. Returns whether it is the version that we want.
+ * @param {string} home
+ * @param {string} base
  */
-export async function findUv(cacheDir) {
-  const base = await basePython();
-  const home = join(cacheDir, "uv");
-  const python = join(home, "bin", "python");
-  const step = { title: "Installing uv", marker: join(home, ".built"), lock: `${home}.lock`, state: `${UV} ${base}` };
+async function ensureUvIn(home, base) {
+  const [python, marker] = [join(home, "bin", "python"), join(home, ".built")];
+  // Release 0.5.0 may share the cache, and installs uv again unless the marker names its Python too.
+  const step = { title: "Installing uv", marker, lock: `${home}.lock`, state: `${UV} ${base}`, isOnce: true };
   await ensureStep(step, async () => {
     await rm(home, { recursive: true, force: true });
     const hasPip = (await outputOf(base, ["-m", "venv", home])) !== undefined;
@@ -79,6 +79,22 @@ export async function findUv(cacheDir) {
     await rm(home, { recursive: true, force: true });
     return runQuietly(base, ["-m", "pip", "install", "--target", home, UV]);
   });
+  return readFileSync(marker, "utf8").startsWith(`${UV} `);
+}
+
+/**
+ * uv installs Spark several times faster than pip does. It comes from pip, and uses the index that pip is set to.
+ * @param {string} cacheDir
+ * @returns {Promise<{ uv: string, env: Record<string, string | undefined> }>}
+ */
+export async function findUv(cacheDir) {
+  const base = await basePython();
+  let home = join(cacheDir, "uv");
+  if (!(await ensureUvIn(home, base))) {
+    home = join(cacheDir, UV.replace("==", "-"));
+    await ensureUvIn(home, base);
+  }
+  const python = join(home, "bin", "python");
   const configured = await outputOf(existsSync(python) ? python : base, [
     "-m",
     "pip",

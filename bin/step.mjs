@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { withLock } from "./lock.mjs";
 import { withProgress } from "./progress.mjs";
@@ -63,12 +63,12 @@ export function hashSources(root, paths) {
 
 /**
  * Does `work` unless the marker file says that it was finished for this `state`. The marker is written last.
- * A step with no title is done in silence.
- * @param {{ title?: string, marker: string, lock: string, state: string }} step
+ * A step with no title is done in silence. With `isOnce`, one that was finished for any state is never done again.
+ * @param {{ title?: string, marker: string, lock: string, state: string, isOnce?: boolean }} step
  * @param {() => Promise<unknown>} work
  */
-export async function ensureStep({ title, marker, lock, state }, work) {
-  const isDone = () => existsSync(marker) && readFileSync(marker, "utf8") === state;
+export async function ensureStep({ title, marker, lock, state, isOnce }, work) {
+  const isDone = () => existsSync(marker) && (isOnce || readFileSync(marker, "utf8") === state);
   if (isDone()) return;
   const onWait = (/** @type {number} */ pid) =>
     title && pid !== process.pid && process.stderr.write(`Waiting for the set-up in process ${pid} …\n`);
@@ -77,6 +77,8 @@ export async function ensureStep({ title, marker, lock, state }, work) {
     rmSync(marker, { force: true });
     await (title ? withProgress(title, work) : work());
     mkdirSync(dirname(marker), { recursive: true });
-    writeFileSync(marker, state);
+    // Other processes read it without the lock, so it must never be seen empty.
+    writeFileSync(`${marker}.draft`, state);
+    renameSync(`${marker}.draft`, marker);
   });
 }
