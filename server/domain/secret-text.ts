@@ -1,3 +1,5 @@
+import { variablesIn } from "./template";
+
 /** The one place that decides what is secret: by the name that a value has, or by its place in a URL or a connection string. */
 
 const WORDS =
@@ -7,6 +9,7 @@ const SHORT_WORDS = "key|token|sas|pass|pwd|pat";
 /** In a syntax that Java takes too, for Spark's own redaction. */
 export const SECRET_NAME = `${WORDS}|token$|(^|[^a-z])(${SHORT_WORDS})($|[^a-z])`;
 
+const ENDS_IN_SECRET = new RegExp(`(${WORDS}|token|(^|[^a-z])(${SHORT_WORDS}))s?$`, "i");
 const NAMED = new RegExp(SECRET_NAME, "i");
 /** These only say where a secret is, or of which kind. */
 const ABOUT_ONE = /^PWD$|[._-](file|path|dir|provider|provider\.type|type|endpoint|enabled|class)$/i;
@@ -21,11 +24,19 @@ export const HIDDEN = "(hidden)";
 const isSecretName = (name: string) => NAMED.test(name) && !ABOUT_ONE.test(name);
 const isPlaceholder = (text: string) => /^\$\{[^}]*\}$/.test(text);
 
+const inlineSecrets = (text: string) =>
+  INLINE.flatMap((pattern) => [...text.matchAll(pattern)].map(([, , secret = ""]) => secret));
+
 /** The passwords and keys inside a text, such as a JDBC URL. */
-export const secretsIn = (text: string) =>
-  INLINE.flatMap((pattern) => [...text.matchAll(pattern)].map(([, , secret = ""]) => secret)).filter(
-    (secret) => !isPlaceholder(secret),
-  );
+export const secretsIn = (text: string) => inlineSecrets(text).filter((secret) => !isPlaceholder(secret));
+
+/** As in `api_token`. In `token_model`, the word may only say what the value is about. */
+export const isCertainSecret = (name: string, value: string) =>
+  ENDS_IN_SECRET.test(name) && !ABOUT_ONE.test(name) && !namesColumn(name, value);
+
+/** The variables in a setting that stand where a secret belongs, whatever they are called. */
+export const secretVariablesIn = (name: string, text: string) =>
+  (isCertainSecret(name, "") ? [text] : inlineSecrets(text)).flatMap(variablesIn);
 
 export const withoutSecrets = (text: string) =>
   INLINE.reduce(
@@ -59,3 +70,18 @@ export const secretsOf = (name: string, value: string) => [
   ...(isSecretName(name) && isPlausible(value) && !namesColumn(name, value) ? [value] : []),
   ...secretsIn(value),
 ];
+
+/** A short number, a date or a switch. Hiding one protects nothing, and would rewrite every date or amount that contains it. */
+export const isTrivial = (value: string) =>
+  /^(true|false|null|none|-?\d{1,5}(\.\d{1,4})?|(19|20)\d\d([-/]?(0\d|1[0-2]))([-/]?[0-3]\d)?)$/i.test(value);
+
+const WORD = /^(\p{Lu}?\p{Ll}*|\p{Lu}+|\p{Lo}+)$/u;
+
+/** A value such as "north shop", which any table might hold. */
+export const isPlainText = (value: string) =>
+  isTrivial(value) || (value.length < 16 && value.split(" ").every((word) => WORD.test(word)));
+
+/** Short, and made of words and small numbers, like "eu-west-1" or "2024-Q1". A generated key or password is neither. */
+export const looksOrdinary = (value: string) =>
+  isTrivial(value) ||
+  (value.length < 20 && value.split(/[ _./-]/).every((part) => WORD.test(part) || /^(\d{1,5}|\w{1,3})$/.test(part)));

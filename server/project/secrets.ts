@@ -1,7 +1,18 @@
 import { LRUCache } from "lru-cache";
 import type { JobError } from "@/server/domain/errors";
 import { remembered } from "@/server/domain/remembered";
-import { HIDDEN, namedArguments, secretsIn, secretsOf } from "@/server/domain/secret-text";
+import {
+  HIDDEN,
+  isCertainSecret,
+  isPlainText,
+  isTrivial,
+  looksOrdinary,
+  namedArguments,
+  secretsIn,
+  secretsOf,
+  secretVariablesIn,
+  withoutSecrets,
+} from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
 import { isInherited, type ProjectScope, variablesOf } from "./variables";
 
@@ -22,37 +33,51 @@ function spellings(secret: string): string[] {
 /** Under these keys of a definition, people give settings by names of their own. */
 const SETTINGS = ["conf", "env", "read", "write", "credentials"];
 
-function writtenSecrets(part: unknown, key = ""): string[] {
-  if (typeof part === "string") return secretsIn(part);
+/** A value to hide, and what is shown in its place. `isCertain` says that its name or its place leaves no doubt. */
+type Secret = { value: string; shown: string; isCertain: boolean };
+
+/** What is secret in a value of this name: all of it, or passwords inside it. */
+function namedSecrets(name: string, text: string, shown = HIDDEN): Secret[] {
+  return secretsOf(name, text).map((value) => ({
+    value,
+    shown,
+    isCertain: value !== text || isCertainSecret(name, text),
+  }));
+}
+
+/** Each text in a definition that could hold a secret. `isSetting` says that its name is one that people chose. */
+function textsIn(part: unknown, key = ""): { name: string; text: string; isSetting?: boolean }[] {
+  if (typeof part === "string") return [{ name: key, text: part }];
   if (typeof part !== "object" || !part || ["default", "choices", "description"].includes(key)) return [];
   const entries = key === "args" ? namedArguments(part as string[]) : Object.entries(part);
   return entries.flatMap(([name, value]) =>
     typeof value !== "object" && (key === "args" || SETTINGS.includes(key))
-      ? secretsOf(name, String(value))
-      : writtenSecrets(value, name),
+      ? { name, text: String(value), isSetting: true }
+      : textsIn(value, name),
   );
 }
 
-const inDefinition = remembered((definition: object) => ({
-  names: new Set(variablesIn(JSON.stringify(definition))),
-  written: writtenSecrets(definition),
-  masks: new LRUCache<string, { mask?: Mask }>({ max: 4 }),
-}));
+const inDefinition = remembered((definition: object) => {
+  const texts = textsIn(definition);
+  return {
+    names: new Set(variablesIn(JSON.stringify(definition))),
+    secretNames: new Set(texts.flatMap(({ name, text }) => secretVariablesIn(name, text))),
+    written: texts.flatMap(({ name, text, isSetting }) => namedSecrets(isSetting ? name : "", text)),
+    known: new LRUCache<string, { secrets: Secret[]; mask?: Mask }>({ max: 4 }),
+  };
+});
 
-function maskOf(secrets: [secret: string, shown: string][]): Mask | undefined {
-  const hidden = new Map(secrets.flatMap(([secret, shown]) => spellings(secret).map((each) => [each, shown] as const)));
+function maskOf(secrets: Secret[]): Mask | undefined {
+  const hidden = new Map(secrets.flatMap(({ value, shown }) => spellings(value).map((each) => [each, shown] as const)));
   if (hidden.size === 0) return undefined;
   const longestFirst = [...hidden.keys()].sort((a, b) => b.length - a.length);
   const pattern = new RegExp(longestFirst.map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|"), "g");
   return (text) => text.replace(pattern, (found) => hidden.get(found) as string);
 }
 
-/**
- * Hides every secret that a task of this definition could know: the variables that it names, any others that are secret,
- * and what is written in it. A variable's value becomes `${env:NAME}`. Undefined if there is nothing to hide.
- */
-export function maskFor(scope: ProjectScope, definition: object): Mask | undefined {
-  const { names, written, masks } = inDefinition(definition);
+/** All that a task of this definition could know: the variables that it names, any others that are secret, and what is written in it. */
+function secretsFor(scope: ProjectScope, definition: object): { secrets: Secret[]; mask?: Mask } {
+  const { names, secretNames, written, known } = inDefinition(definition);
   const variables = (Object.entries(variablesOf(scope)) as [string, string][]).filter(
     // Without those that no task inherits most logs need no mask, and a mask costs each task a few milliseconds.
     // Spark's processes are given the store's.
@@ -60,18 +85,48 @@ export function maskFor(scope: ProjectScope, definition: object): Mask | undefin
       names.has(name) || isInherited(name) || name.startsWith("ROOKERY_STORE_") || value !== process.env[name],
   );
   const key = JSON.stringify(variables);
-  const as =
-    (shown: string) =>
-    (secret: string): [string, string] => [secret, shown];
-  const made = masks.get(key) ?? {
-    mask: maskOf([
-      ...written.map(as(HIDDEN)),
-      ...variables.flatMap(([name, value]) => secretsOf(name, value).map(as(`\${env:${name}}`))),
-      ...variables.flatMap(([name, value]) => (names.has(name) ? [as(`\${env:${name}}`)(value)] : [])),
-    ]),
-  };
-  masks.set(key, made);
-  return made.mask;
+  const cached = known.get(key);
+  if (cached) return cached;
+  const shownAs = (name: string) => `\${env:${name}}`;
+  const named = variables
+    .filter(([name]) => names.has(name))
+    .map(([name, value]) => ({
+      value,
+      shown: shownAs(name),
+      isCertain: secretNames.has(name) || isCertainSecret(name, value),
+    }));
+  const secrets = [
+    ...written,
+    ...variables.flatMap(([name, value]) => namedSecrets(name, value, shownAs(name))),
+    ...named,
+  ].filter(({ value, isCertain }) => isCertain || !isTrivial(value));
+  const found = { secrets, mask: maskOf(secrets) };
+  known.set(key, found);
+  return found;
+}
+
+/**
+ * For logs and errors, where anything that may be a secret is hidden. A variable's value becomes `${env:NAME}`. Undefined if
+ * there is nothing to hide.
+ */
+export const maskFor = (scope: ProjectScope, definition: object) => secretsFor(scope, definition).mask;
+
+/**
+ * For cells, values and names, which must not be rewritten by chance. What only may be a secret is left alone if it looks like
+ * ordinary data, and a secret that is a plain word is hidden only where it is the whole text. `inputs` are texts by name.
+ */
+export function dataMaskFor(
+  scope: ProjectScope | undefined,
+  definition: object,
+  inputs: [string, string][] = [],
+): Mask {
+  const secrets = [
+    ...(scope ? secretsFor(scope, definition).secrets : inDefinition(definition).written),
+    ...inputs.flatMap(([name, text]) => namedSecrets(name, text)),
+  ].filter(({ value, isCertain }) => value.length >= SHORTEST && (isCertain || !looksOrdinary(value)));
+  const plain = new Map(secrets.flatMap(({ value, shown }) => (isPlainText(value) ? [[value, shown]] : [])));
+  const mask = maskOf(secrets.filter(({ value }) => !plain.has(value))) ?? String;
+  return (text) => plain.get(text) ?? withoutSecrets(mask(text));
 }
 
 export const maskedError = (error: JobError, mask: Mask): JobError => ({
