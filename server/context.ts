@@ -54,7 +54,7 @@ export async function openContext(settings: Settings, now = () => new Date()): P
     notices,
     queue,
     store: new Store(settings),
-    workspace: new Workspace(settings.projectsDir, settings.environment),
+    workspace: new Workspace(settings.projectsDir, settings.environment, { dataDir: settings.dataDir }),
     readsKey: hashOf([installation.secret, "reads"]),
     actor: localUser(),
     now,

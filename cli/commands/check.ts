@@ -8,8 +8,8 @@ import { formatProblem } from "@/server/project/mistake";
 import { Workspace } from "@/server/project/workspace";
 
 export async function check(dir: string | undefined, options: { env?: string }): Promise<number> {
-  const { projectsDir, environment } = findFolders(dir, options);
-  const workspace = new Workspace(projectsDir, environment);
+  const { projectsDir, environment, dataDir } = findFolders(dir, options);
+  const workspace = new Workspace(projectsDir, environment, { dataDir, isReadOnly: true });
   let code = 0;
   for (const project of await workspace.projects()) {
     const { name, dir: home, pipelines } = project;

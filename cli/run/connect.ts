@@ -43,6 +43,6 @@ export function withClient<T>(options: ClientOptions, needs: Needs, work: (clien
 
 /** As the project's files have it, so that a mistake in a command is found before anything is started. */
 export function findPipeline(options: ClientOptions, name: string): Promise<Located> {
-  const { projectsDir, environment } = findFolders(options.project, options);
-  return new Workspace(projectsDir, environment).runnable(name);
+  const { projectsDir, environment, dataDir } = findFolders(options.project, options);
+  return new Workspace(projectsDir, environment, { dataDir, isReadOnly: true }).runnable(name);
 }

@@ -31,7 +31,9 @@ function openFile({ settings }: Context, projectDir: string, name: string): Open
 
 /** A file that was broken from the start has given no pipelines, and must be opened all the same. */
 export async function openSource(ctx: Context, name: string): Promise<Opened> {
-  const broken = (await ctx.workspace.projects()).filter(({ problems }) => problems.length > 0);
+  const broken = (await ctx.workspace.projects()).filter(
+    ({ problems, taken }) => problems.length > 0 && !taken?.includes(name),
+  );
   const mentions = ({ dir }: { dir: string }) => openFile(ctx, dir, name).text.includes(`${name}:`);
   const project = (await ctx.workspace.find(name))?.project ?? broken.find(mentions);
   if (!project) throw new Refusal("not_found", `There is no pipeline "${name}".`);

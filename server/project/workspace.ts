@@ -8,6 +8,7 @@ import { sha256 } from "@/server/platform/hash";
 import type { Mistake } from "./mistake";
 import { formatProblem } from "./mistake";
 import { type Layer, type Parsed, parseLayers } from "./parse-project";
+import { type OwnerRecord, pipelineOwners } from "./pipeline-owners";
 import { filesIn } from "./read-files";
 import { suggest } from "./suggest";
 
@@ -26,6 +27,8 @@ export type Project = {
   /** While there are problems, the last ones that were valid. */
   pipelines: PipelineDef[];
   problems: Problem[];
+  /** The names of the pipelines in its YAML that belong to another project. */
+  taken?: string[];
 };
 
 export type Located = { project: Project; pipeline: PipelineDef };
@@ -52,6 +55,7 @@ export class Workspace {
   constructor(
     private readonly root: string,
     private readonly environment?: string,
+    private readonly ownerRecord?: OwnerRecord,
   ) {}
 
   async projects(): Promise<Project[]> {
@@ -59,18 +63,18 @@ export class Workspace {
     const dirs = this.known.has(this.root) ? [this.root] : projectDirsIn(this.root);
     const projects = await Promise.all(dirs.map((dir) => this.load(dir)));
     projects.sort((a, b) => (a.order ?? Number.MAX_VALUE) - (b.order ?? Number.MAX_VALUE));
-    const owners = new Map<string, Project>();
+    if (dirs[0] === this.root) return projects;
+    const owners = pipelineOwners(this.root, projects, this.ownerRecord);
     return projects.map((project) => {
-      const taken = project.pipelines.filter(({ name }) => owners.has(name));
-      for (const { name } of project.pipelines) if (!owners.has(name)) owners.set(name, project);
-      const clashes = taken.map(({ name }) =>
+      const taken = project.pipelines.flatMap(({ name }) => (owners.get(name) === basename(project.dir) ? [] : name));
+      const clashes = taken.map((name) =>
         this.problem(
           project.dir,
-          `${owners.get(name)?.name} already has a pipeline named ${name}. Rename one of them.`,
+          `The project in the folder ${owners.get(name)} already has a pipeline named ${name}. Rename one of them, or move one folder elsewhere.`,
         ),
       );
-      const pipelines = project.pipelines.filter((pipeline) => !taken.includes(pipeline));
-      return { ...project, pipelines, problems: [...project.problems, ...clashes] };
+      const pipelines = project.pipelines.filter(({ name }) => !taken.includes(name));
+      return { ...project, pipelines, taken, problems: [...project.problems, ...clashes] };
     });
   }
 
