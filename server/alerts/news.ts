@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
-import { WARNING_MARK } from "@/server/domain/checks";
+import { WARNING_MARK, withoutRows } from "@/server/domain/checks";
 import { ACTIVE } from "@/server/domain/status";
-import { clipped, counted } from "@/server/domain/wording";
+import { counted } from "@/server/domain/wording";
 import { type Sql, sql } from "@/server/platform/database";
 import { getStudy } from "@/server/studies/read-studies";
 import type { News } from "./webhook";
@@ -11,15 +11,20 @@ type Told = Pick<News, "event" | "title" | "cause"> & { path: string };
 /** A sweep that still lacks scenarios after this long has broken off. */
 const MAKING_MS = 5 * 60_000;
 
-/** The watched things that have ended, or are gone. */
-export function endedWatches({ db }: Context): Promise<{ id: string; kind: News["kind"]; pipelineName: string }[]> {
+export type EndedWatch = { id: string; kind: News["kind"]; pipelineName: string; dropAt: Date | null };
+
+/**
+ * The watched things that have ended, or are gone. Those of `pipelines` come first, and among them the ones that no worker has
+ * had to leave before, so that none can block the others.
+ */
+export function endedWatches({ db }: Context, pipelines: string[]): Promise<EndedWatch[]> {
   const isActive = sql`= ANY(${ACTIVE}::"RunStatus"[])`;
   return db.$queryRaw`SELECT * FROM "Watch" watch WHERE NOT CASE kind
     WHEN 'run' THEN EXISTS (SELECT FROM "Run" WHERE id = watch.id AND status ${isActive})
     WHEN 'study' THEN EXISTS (SELECT FROM "Study" WHERE id = watch.id AND status ${isActive})
     WHEN 'sweep' THEN EXISTS (SELECT FROM "Sweep" WHERE id = watch.id AND unmade > 0 AND "createdAt" > now() - ${MAKING_MS} * interval '1 millisecond')
       OR EXISTS (SELECT FROM "Scenario" scenario JOIN "Run" run ON run."scenarioId" = scenario.id WHERE "sweepId" = watch.id AND run.status ${isActive})
-    ELSE false END LIMIT 100`;
+    ELSE false END ORDER BY "pipelineName" <> ALL(${pipelines}::text[]), "dropAt" NULLS FIRST LIMIT 100`;
 }
 
 /** The first error among these runs' jobs, and else the first warning. */
@@ -105,7 +110,8 @@ export async function newsOf(
     id,
     pipeline,
     title: `${pipeline}: ${title}`,
-    cause: cause && clipped(cause, 1500),
+    // A chat is no place for the rows of a table. The link leads to them.
+    cause: cause && withoutRows(cause),
     link: origin + path,
   };
 }

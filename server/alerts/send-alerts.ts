@@ -1,11 +1,13 @@
 import type { Context } from "@/server/context";
 import type { Webhook } from "@/server/contracts/project-file";
 import { messageOf } from "@/server/domain/errors";
+import { clipped } from "@/server/domain/wording";
 import { sha256 } from "@/server/platform/hash";
 import { logger } from "@/server/platform/logger";
-import { maskFor } from "@/server/project/secrets";
+import { dataMaskFor, maskFor } from "@/server/project/secrets";
 import { withVariables } from "@/server/project/variables";
-import { endedWatches, newsOf } from "./news";
+import { type Located, locate, type Project } from "@/server/project/workspace";
+import { type EndedWatch, endedWatches, newsOf } from "./news";
 import { bodyOf, type News, post } from "./webhook";
 
 /**
@@ -19,6 +21,9 @@ const LONGEST_PAUSE_MS = 3_600_000;
 const MAX_TRIES = 35;
 /** Longer than a try can take. After it, an alert whose worker died is tried again. */
 const CLAIM_MS = 30_000;
+/** How long a watch waits for a worker that has its project. */
+const UNHANDLED_MS = 24 * 3_600_000;
+const MAX_CAUSE_LENGTH = 1500;
 
 /** Its address is a secret, so no row holds it. */
 const idOf = ({ url }: Webhook) => sha256(url);
@@ -26,22 +31,62 @@ const idOf = ({ url }: Webhook) => sha256(url);
 const wants = ({ on }: Webhook, { event }: News) =>
   on.includes(event) || (event === "warned" && on.includes("completed"));
 
-async function raiseAlerts(ctx: Context): Promise<void> {
-  for (const { id, kind, pipelineName } of await endedWatches(ctx)) {
-    const found = await ctx.workspace.find(pipelineName);
-    // Another worker may have the project.
-    if (!found) continue;
-    const news = await newsOf(ctx, kind, id, pipelineName);
-    const mask = maskFor({ settings: ctx.settings, projectDir: found.project.dir }, found.pipeline) ?? String;
-    const body = news && bodyOf({ ...news, title: mask(news.title), cause: news.cause && mask(news.cause) });
-    const webhooks = new Set(found.project.notify?.filter((each) => news && wants(each, news)).map(idOf));
-    await ctx.db.$transaction(async (tx) => {
-      if ((await tx.watch.deleteMany({ where: { id } })).count === 0 || !body) return;
-      await tx.alert.createMany({
-        data: [...webhooks].map((webhook) => ({ pipelineName, webhook, body, dueAt: ctx.now() })),
-      });
+async function raiseAlert(ctx: Context, { id, kind, pipelineName }: EndedWatch, found: Located): Promise<void> {
+  const news = await newsOf(ctx, kind, id, pipelineName);
+  const scope = { settings: ctx.settings, projectDir: found.project.dir };
+  const mask = maskFor(scope, found.pipeline) ?? String;
+  const body =
+    news &&
+    bodyOf({
+      ...news,
+      title: dataMaskFor(scope, found.pipeline)(news.title),
+      // Cut only now, since a secret that is cut short would not be found.
+      cause: news.cause && clipped(mask(news.cause), MAX_CAUSE_LENGTH),
     });
+  const webhooks = new Set(found.project.notify?.filter((each) => news && wants(each, news)).map(idOf));
+  await ctx.db.$transaction(async (tx) => {
+    if ((await tx.watch.deleteMany({ where: { id } })).count === 0 || !body) return;
+    await tx.alert.createMany({
+      data: [...webhooks].map((webhook) => ({ pipelineName, webhook, body, dueAt: ctx.now() })),
+    });
+  });
+}
+
+/** For a pipeline that none of `projects` has: whether it last ran in one of them that is valid, and so was taken out of it. */
+async function wasRemoved({ db }: Context, projects: Project[], pipelineName: string): Promise<boolean> {
+  const last = await db.run.findFirst({
+    where: { pipeline: { name: pipelineName } },
+    orderBy: { seq: "desc" },
+    select: { projectDir: true },
+  });
+  return projects.some(({ dir, problems }) => dir === last?.projectDir && problems.length === 0);
+}
+
+/** Another worker may have their project, or its YAML may be broken for now. So they stay for a while. */
+async function leaveForLater({ db, now }: Context, watches: EndedWatch[]): Promise<void> {
+  const id = { in: watches.map((watch) => watch.id) };
+  await db.watch.updateMany({ where: { id, dropAt: null }, data: { dropAt: new Date(Number(now()) + UNHANDLED_MS) } });
+  await db.watch.deleteMany({ where: { dropAt: { lt: now() } } });
+}
+
+async function raiseAlerts(ctx: Context): Promise<void> {
+  const projects = await ctx.workspace.projects();
+  const served = projects.flatMap(({ pipelines }) => pipelines.map(({ name }) => name));
+  const unhandled: EndedWatch[] = [];
+  for (const watch of await endedWatches(ctx, served)) {
+    const found = locate(projects, watch.pipelineName);
+    if (!found) unhandled.push(watch);
+    else
+      await raiseAlert(ctx, watch, found).catch((error) => {
+        logger.warn({ pipeline: watch.pipelineName, cause: messageOf(error) }, "An alert could not be written");
+        unhandled.push(watch);
+      });
   }
+  for (const pipelineName of new Set(unhandled.map((watch) => watch.pipelineName))) {
+    if (served.includes(pipelineName) || !(await wasRemoved(ctx, projects, pipelineName))) continue;
+    await ctx.db.watch.deleteMany({ where: { pipelineName } });
+  }
+  if (unhandled.length > 0) await leaveForLater(ctx, unhandled);
 }
 
 async function deliver(
@@ -54,10 +99,11 @@ async function deliver(
     tries,
   }: { id: string; pipelineName: string; webhook: string; body: string; tries: number },
 ) {
-  const project = (await ctx.workspace.find(pipelineName))?.project;
+  const projects = await ctx.workspace.projects();
+  const project = locate(projects, pipelineName)?.project;
   const given = project?.notify?.find((each) => idOf(each) === webhook);
   async function send(): Promise<string | undefined> {
-    if (!project) return "its project is not here";
+    if (!project) return (await wasRemoved(ctx, projects, pipelineName)) ? undefined : "its project is not here";
     // One that was taken out of the YAML is not wanted any more.
     return given && post(withVariables({ settings: ctx.settings, projectDir: project.dir }, given), id, body);
   }

@@ -46,6 +46,10 @@ function ruleOf(check: CheckDef): string {
   return `${check.column}: ${"among" in check ? `one of ${clipped(check.among.join(", "), 80)}` : bounds(check)}`;
 }
 
+/** A text with the rows, and any error that may quote a cell, taken out of each message of `failureOf` in it. */
+export const withoutRows = (text: string) =>
+  text.replace(/(" in [\d,]+ rows?)(?:, such as|:) [^\n]*/g, "$1.").replace(/(" cannot be evaluated): [^\n]*/g, "$1.");
+
 /** It names the check, counts the rows and shows some. Undefined if the check holds. */
 export function failureOf({ node, check }: NodeCheck, { failures, rows, problem }: Verdict): string | undefined {
   const which = `the check "${ruleOf(check)}"`;
