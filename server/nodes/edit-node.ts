@@ -22,7 +22,7 @@ import { checkUpload } from "./check-upload";
 import { presentValues, wholeValues } from "./field-values";
 import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { lockScenario, type OpenScenario } from "./open-scenario";
-import { type Put, putVersions, storablePut } from "./put-versions";
+import { draftFrom, type Put, putVersions, storablePut } from "./put-versions";
 import { getNode } from "./read-node";
 import { isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "./slots";
 
@@ -140,12 +140,14 @@ export function resetNode(ctx: Context, ref: NodeRef, given: Edit): Promise<Node
 }
 
 export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { version: string }): Promise<NodeView> {
-  return edit(ctx, { ...ref, version: given.version }, given, async ({ node, version }) => {
+  return edit(ctx, { ...ref, version: given.version }, given, async ({ node, version, isFilled }) => {
     refuseObject(node);
     const problem = version && (await isIntact(ctx.store, version)) ? misfit(node, version) : "its bytes are gone";
     if (problem || node.format === "memory")
       throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);
-    return { action: "restore", content: given.version };
+    // An input ignores the results that runs left in it, so one that a person chooses becomes a version of their own.
+    const copy = version?.origin === "job" && !isFilled ? draftFrom(version) : undefined;
+    return { action: "restore", content: copy ?? given.version };
   });
 }
 

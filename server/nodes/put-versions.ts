@@ -33,6 +33,12 @@ const UNSET = {
 export const newVersion = (content: Draft, origin: Version["origin"]) =>
   ({ ...UNSET, ...content, id: randomUUID(), origin, createdAt: new Date() }) as Version;
 
+/** The content of a version, for a new one that shares its files. */
+export function draftFrom(version: Version): Draft {
+  const { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } = version;
+  return { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } as Draft;
+}
+
 /** A put as sql/submit.sql takes it. `version` is the row of new content. */
 export type StorablePut = Omit<Put, "content" | "action"> & { id?: string; version?: Version; action: string };
 

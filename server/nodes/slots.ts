@@ -48,6 +48,12 @@ export async function loadSlots(db: Transaction, scenarios: Holder[]): Promise<S
   return slotsFrom(JSON.parse(row?.text ?? "[]"));
 }
 
+/** A result that is left from when an input was an output is not its value. What a person put in its place then still is. */
+function asInput(slot: Slot | undefined): Slot | undefined {
+  if (!slot || (slot.version && slot.version.origin !== "job")) return slot;
+  return { ...slot, version: slot.override, versionId: slot.overrideId };
+}
+
 /** Where the YAML has changed a node's scope or the frequency, and nothing was set under the new one yet, a scenario keeps the value that it had. */
 export function slotsFrom(rows: SlotRow[]): SlotOf {
   const slots = new Map<string, Slot>();
@@ -60,11 +66,12 @@ export function slotsFrom(rows: SlotRow[]): SlotOf {
   }
   const inCycles = new Set(rows.flatMap(({ owner, name }) => (owner.startsWith("cycle/") ? name : [])));
   return (scenario, node, pipeline) => {
-    const at = (owner: string) => slots.get(`${owner} ${node.name}`);
+    if (isFilledByRuns(pipeline, node)) return slots.get(`${scenario.id} ${node.name}`);
+    const at = (owner: string) => asInput(slots.get(`${owner} ${node.name}`));
     const owner = ownerOf(scenario, pipeline, node);
     const apart = owner === scenario.id ? undefined : at(scenario.id);
     if (apart?.override) return { ...apart, version: apart.override, isApart: true };
-    if (at(owner) || isFilledByRuns(pipeline, node)) return at(owner);
+    if (at(owner)) return at(owner);
     const cycles = inCycles.has(node.name) ? formerCycles(scenario, pipeline.timezone) : [];
     const owners =
       node.scope === "cycle" ? [...cycles, ...ownersOfOne(scenario)] : [...ownersOfOne(scenario), ...cycles];

@@ -1,8 +1,10 @@
 import { z } from "zod";
 import type { scenarioQuery } from "@/server/contracts/scenario-routes";
 import { daysAfter, isTimeZone, startOfDay } from "@/server/domain/cycle";
+import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { STUDY_HOLDER } from "@/server/domain/study";
+import { isFilledByRuns } from "@/server/nodes/slots";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 
@@ -20,14 +22,19 @@ const cursorShape = z.tuple([z.string(), z.boolean(), z.string().regex(/^[^\0]*$
 const split = (pair: string) => [pair.slice(0, pair.indexOf(":")), pair.slice(pair.indexOf(":") + 1)] as const;
 
 /** The value as text, or as the number or flag that the text spells. Shared nodes count too. */
-function hasInput(pair: string): Sql {
+function hasInput(pair: string, pipelines: PipelineDef[]): Sql {
   const [node, text] = split(pair);
   const spellings = [JSON.stringify(text), text, ...(text.trim() ? [JSON.stringify(Number(text))] : [])];
+  // In these, a result is left from when the node was an output, and is not its value.
+  const whereInput = pipelines
+    .filter((pipeline) => pipeline.nodes.some((each) => each.name === node && !isFilledByRuns(pipeline, each)))
+    .map(({ name }) => name);
   return sql`EXISTS (SELECT 1 FROM "Node" node JOIN "Version" version ON version.id = coalesce(node."overrideId", node."versionId")
-    WHERE node.owner IN (s.id, s.cycle, 'global/' || s."pipelineName") AND node.name = ${node} AND version.fingerprint = ANY(${spellings.map(sha256)}::text[]))`;
+    WHERE node.owner IN (s.id, s.cycle, 'global/' || s."pipelineName") AND node.name = ${node} AND version.fingerprint = ANY(${spellings.map(sha256)}::text[])
+      AND (version.origin <> 'job' OR node."overrideId" IS NOT NULL OR s."pipelineName" <> ALL(${whereInput}::text[])))`;
 }
 
-function conditionsOf(query: ScenarioQuery): Sql[] {
+function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[]): Sql[] {
   const { search = "", pipeline, status, tag, from, to, timezone, input = [], property = [], primary, sweep } = query;
   if (timezone && !isTimeZone(timezone))
     throw new Refusal("invalid_request", `timezone: "${timezone}" is not a time zone such as Europe/Oslo.`);
@@ -38,7 +45,7 @@ function conditionsOf(query: ScenarioQuery): Sql[] {
       .split(/\s+/)
       .filter(Boolean)
       .map((word) => sql`strpos(s."searchText", ${word}) > 0`),
-    ...input.map(hasInput),
+    ...input.map((pair) => hasInput(pair, pipelines)),
     ...property.map(split).map(([key, value]) => sql`s.properties ->> ${key}::text = ${value}`),
     sql`s."pipelineName" <> ${STUDY_HOLDER}`,
     pipeline && sql`s."pipelineName" = ${pipeline}`,
@@ -57,6 +64,7 @@ function conditionsOf(query: ScenarioQuery): Sql[] {
 export async function findScenarios(
   db: Transaction,
   query: ScenarioQuery,
+  pipelines: PipelineDef[],
 ): Promise<{ found: Scenario[]; nextCursor: string | null }> {
   const { column, cast, order: usual } = SORTS[query.sort];
   const order = query.order ?? usual;
@@ -76,7 +84,7 @@ export async function findScenarios(
   } catch {
     throw new Refusal("invalid_request", "cursor: Pass the nextCursor of the page before, with the same sort.");
   }
-  const conditions = conditionsOf(query);
+  const conditions = conditionsOf(query, pipelines);
   const found: Scenario[] = [];
   for (const pinned of cursor?.[1] === false ? [false] : [true, false]) {
     const after =

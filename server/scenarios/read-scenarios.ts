@@ -55,7 +55,8 @@ function sweepsOf({ db }: Context, scenarios: ScenarioSummary[]): Promise<Folded
 export async function listScenarios(ctx: Context, query: ScenarioQuery) {
   let nextCursor: string | null = null;
   const opened = await openScenarios(ctx, async () => {
-    const page = await findScenarios(ctx.db, query);
+    const pipelines = query.input ? (await ctx.workspace.projects()).flatMap((each) => each.pipelines) : [];
+    const page = await findScenarios(ctx.db, query, pipelines);
     nextCursor = page.nextCursor;
     return page.found;
   });

@@ -6,7 +6,8 @@ BEGIN
   INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", jsonb_path_query_array(puts, '$[*].version'));
   WITH put AS (
     SELECT * FROM jsonb_to_recordset(puts) given (owner text, node text, "isOverride" boolean, "isDefault" boolean, comment text, id text, action text)
-    WHERE "isDefault" IS NULL OR NOT EXISTS (SELECT FROM "Node" WHERE owner = given.owner AND name = given.node AND "versionId" IS NOT NULL)
+    WHERE "isDefault" IS NULL OR NOT EXISTS (
+      SELECT FROM "Node" JOIN "Version" held ON held.id = "versionId" WHERE owner = given.owner AND name = given.node AND origin <> 'job')
   ), edits AS (
     INSERT INTO "Edit" (owner, node, "versionId", action, author, comment) SELECT owner, node, id, action, author, comment FROM put
   ), overrides AS (
@@ -14,7 +15,7 @@ BEGIN
     ON CONFLICT (owner, name) DO UPDATE SET "overrideId" = excluded."overrideId", revision = "Node".revision + 1, "updatedAt" = now()
   )
   INSERT INTO "Node" (owner, name, "versionId", revision) SELECT owner, node, id, 1 FROM put WHERE NOT "isOverride"
-  ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", revision = "Node".revision + 1, "updatedAt" = now();
+  ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "overrideId" = NULL, revision = "Node".revision + 1, "updatedAt" = now();
 END $$;
 
 -- The nodes of a cycle or of a whole pipeline have no scenario to guard them, and may have no row yet.
