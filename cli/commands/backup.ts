@@ -9,6 +9,8 @@ import { Refusal } from "@/server/domain/errors";
 import { counted, listed } from "@/server/domain/wording";
 import { type BackupIndex, backUp } from "@/server/operations/backup";
 import { restoreBackup } from "@/server/operations/restore";
+import { unusedValueWarnings } from "@/server/operations/unused-values";
+import { Workspace } from "@/server/project/workspace";
 
 type Options = { project?: string; dataDir?: string };
 
@@ -36,7 +38,7 @@ export function backup(file: string, options: Options): Promise<number> {
 }
 
 export function restore(file: string, options: Options): Promise<number> {
-  const { dataDir } = findFolders(options.project, options);
+  const { dataDir, projectsDir, environment } = findFolders(options.project, options);
   if (!existsSync(userPath(file))) throw new Refusal("not_found", `There is no file ${userPath(file)}.`);
   return withCleanUp(async (defer) => {
     defer(await ownDataFolder(dataDir));
@@ -44,6 +46,8 @@ export function restore(file: string, options: Options): Promise<number> {
     const index = await restoreBackup(userPath(file), { databaseUrl, dataDir, packageDir, store: storeSettings() });
     await markFormat(dataDir);
     console.log(`Restored ${contents(index)}, as they were at ${index.at}, to ${dataDir}.`);
+    const projects = await new Workspace(projectsDir, environment).projects();
+    for (const warning of await unusedValueWarnings(databaseUrl, projects)) console.error(`Warning: ${warning}`);
     return 0;
   });
 }

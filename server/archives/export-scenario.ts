@@ -30,7 +30,8 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
     date: scenario.date.toISOString(),
     properties: scenario.properties as Record<string, Json>,
   };
-  const manifest: Manifest = { format: 1, scenario: details, nodes: [], files: {} };
+  const exportedAt = new Date().toISOString();
+  const manifest: Manifest = { format: 1, exportedAt, scenario: details, nodes: [], files: {} };
   const slotOf = await loadSlots(ctx.db, [scenario]);
   const links = await ctx.store.draftPath();
   await mkdir(links);

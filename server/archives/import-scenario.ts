@@ -19,6 +19,7 @@ import { lookAtSource } from "@/server/versions/sources";
 import { describedDraft, givenDraft, withTwin } from "@/server/versions/table-versions";
 import { valueDraft } from "@/server/versions/value-versions";
 import { type Draft, filesKind } from "@/server/versions/versions";
+import { currentNames } from "./follow-renames";
 import { isContained, MANIFEST, type Manifest, manifest as manifestShape } from "./manifest";
 
 const MAX_UNPACKED_BYTES = 2 * MAX_UPLOAD_BYTES;
@@ -33,8 +34,10 @@ async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
   await mkdir(folder);
   let [size, entries] = [0, 0];
   let problem: string | undefined;
+  let writtenAt: Date | undefined;
   const filter = (path: string, entry: unknown) => {
-    const { type, size: more } = entry as ReadEntry;
+    const { type, size: more, mtime } = entry as ReadEntry;
+    if (path === MANIFEST) writtenAt = mtime;
     [size, entries] = [size + more, entries + 1];
     if (!isContained(path.replace(/^\.\/|\/$/g, "") || "top")) problem ??= `${path} lies outside it`;
     else if (type !== "File" && type !== "Directory") problem ??= `${path} is a link or a device, not a file`;
@@ -89,7 +92,7 @@ async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
     if (!file || (await hashFile(file)) !== manifest.files[name])
       throw refuse(`${name} is ${!file ? "missing" : name in manifest.files ? "damaged" : "not in its list of files"}`);
   }
-  return manifest;
+  return { exportedAt: writtenAt?.toJSON(), ...manifest };
 }
 
 function exactValue(name: string, text: string): GivenValue {
@@ -153,15 +156,18 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
     const slotOf = await loadSlots(ctx.db, [draft.row]);
     const notes: string[] = [];
     const results = new Map<string, Draft>();
+    const exportedNames = manifest.nodes.map(({ name }) => name);
+    const names = await currentNames(ctx.db, pipeline, exportedNames, new Date(manifest.exportedAt ?? Date.now()));
     for (const entry of manifest.nodes) {
-      const node = pipeline.nodes.find(({ name }) => name === entry.name);
+      const node = pipeline.nodes.find(({ name }) => name === names.get(entry.name));
       if (!node) {
         notes.push(`${entry.name} was left out: the pipeline has no such node here.`);
         continue;
       }
+      if (node.name !== entry.name) notes.push(`${entry.name} has been renamed to ${node.name} here.`);
       if (entry.isObject || node.type === "object") {
         notes.push(`${entry.name} was left out: an object's pickle is code. Run the scenario to make it again.`);
-        await rm(join(folder, "data", node.name), { recursive: true, force: true });
+        await rm(join(folder, "data", entry.name), { recursive: true, force: true });
         continue;
       }
       const isOverride = isFilledByRuns(pipeline, node);
@@ -176,7 +182,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
         local &&
         (local.value?.fingerprint ?? (await fingerprintOf(local.listing, filesKind(node)))) === content.fingerprint
       )
-        await rm(join(folder, "data", node.name), { recursive: true, force: true });
+        await rm(join(folder, "data", entry.name), { recursive: true, force: true });
       else if (owner === draft.row.id)
         draft.puts.push({ owner, node: node.name, isOverride, content, comment: "Imported" });
       else {

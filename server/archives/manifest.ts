@@ -14,6 +14,8 @@ const path = z.string().max(1000).refine(isContained, "It leaves the archive");
 /** An archive is a gzipped tar of this file and of the files that it lists. */
 export const manifest = z.object({
   format: z.literal(1, "It was made by a newer Rookery"),
+  /** Archives of release 0.5.0 and earlier have only the time of this file. */
+  exportedAt: z.iso.datetime().optional(),
   scenario: newScenario.omit({ values: true, pinned: true }),
   nodes: z.array(
     z.object({

@@ -1,0 +1,28 @@
+import { counted, listed } from "@/server/domain/wording";
+import { connectPostgres } from "@/server/platform/migrate";
+import type { Project } from "@/server/project/workspace";
+
+/** The nodes in which people have stored a value, and how many scenarios can have one. */
+const STORED = `SELECT scenario."pipelineName" AS pipeline, node.name, count(DISTINCT scenario.id)::int AS scenarios
+  FROM "Scenario" scenario, unnest(ARRAY[scenario.id, scenario.cycle, 'global/' || scenario."pipelineName"]) AS holder
+  JOIN "Node" node ON node.owner = holder LEFT JOIN "Version" version ON version.id = node."versionId"
+  WHERE node."overrideId" IS NOT NULL OR version.origin <> 'job' GROUP BY 1, 2 ORDER BY 1, 2`;
+
+/**
+ * A warning for each pipeline whose scenarios have values under names that its YAML does not have. After a restore that is
+ * all that shows of a rename which came later than the backup, since the record of it was in the database too.
+ */
+export async function unusedValueWarnings(databaseUrl: string, projects: Project[]): Promise<string[]> {
+  const client = await connectPostgres(databaseUrl);
+  const { rows } = await client
+    .query<{ pipeline: string; name: string; scenarios: number }>(STORED)
+    .finally(() => client.end());
+  return projects
+    .flatMap(({ pipelines }) => pipelines)
+    .flatMap(({ name, nodes }) => {
+      const unused = rows.filter((row) => row.pipeline === name && !nodes.some((node) => node.name === row.name));
+      if (unused.length === 0) return [];
+      const which = listed(unused.map((row) => `${row.name} (${counted(row.scenarios, "scenario")})`));
+      return `The backup has values for ${which}, but the pipeline ${name} has no such node now, so they are not used. If a node was renamed after the backup, give it its old name in rookery.yaml, then rename it again in the editor. Its values then follow.`;
+    });
+}
