@@ -1,3 +1,4 @@
+import { realpath } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { NodeCheck, Verdict } from "@/server/domain/checks";
 import type { Json } from "@/server/domain/definition";
@@ -54,11 +55,14 @@ async function ownQuery(tables: Tables, sql: string, signal?: AbortSignal): Prom
   const interrupt = () => connection.interrupt();
   signal?.addEventListener("abort", interrupt);
   try {
-    const folders = [...tables.values()].flatMap(({ listing }) => dataFiles(listing).map(({ path }) => dirname(path)));
+    const paths = [...tables.values()].flatMap(({ listing }) => dataFiles(listing).map(({ path }) => path));
+    // A partitioned table is a folder of links, and DuckDB checks where each one leads.
+    const targets = await Promise.all(paths.map((path) => realpath(path).catch(() => path)));
     for (const [name, table] of tables)
       await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${relation(table)}`);
     await connection.run(
-      `SET allowed_directories = [${[...new Set(folders)].map(literal)}]; SET enable_external_access = false`,
+      `SET allowed_directories = [${[...new Set(paths.map(dirname))].map(literal)}];
+       SET allowed_paths = [${targets.map(literal)}]; SET enable_external_access = false`,
     );
     return (await connection.runAndReadAll(sql)).getRowObjectsJson() as Record<string, Json>[];
   } finally {
