@@ -130,6 +130,17 @@ test("an export from before or after any rename is imported under the present na
   expect([notes[3], notes[4]]).toEqual([["pace has been renamed to fee here."], []]);
 });
 
+test("an export from another installation is imported whether that one renamed the node earlier or has not yet", async () => {
+  const [ahead, here, behind] = await Promise.all([1, 2, 3].map(() => rookery(ADDING, { edit: true, worker: false })));
+  const exportOf = async (r: Rookery, values: object) =>
+    (await r.api.exportScenario({ id: (await r.scenario(values)).id })).blob();
+  await rename(ahead, "rate", "pace");
+  const early = await exportOf(ahead, { pace: 3 });
+  await rename(here, "rate", "pace");
+  for (const body of [early, await exportOf(behind, { rate: 3 })])
+    expect(await here.handle((await here.api.importScenario({ body })).id).value("pace")).toBe(3);
+});
+
 test("an export that release 0.5.0 wrote before a rename keeps its value", async () => {
   const { api, handle } = await upgradedFrom("0.5.0");
   const body = await openAsBlob(fixturesOf("0.5.0").fixture("export-before-rename.tgz"));

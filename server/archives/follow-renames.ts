@@ -13,6 +13,7 @@ export async function currentNames(
   const current = new Map(names.map((name) => [name, name]));
   for (const { from, to, at } of renames) {
     const present = [...current.values()];
+    if (!present.includes(from)) continue;
     // An earlier rename also counts for an archive from an installation that still had the old name.
     if (at < exportedAt && (nodes.has(from) || present.includes(to))) continue;
     for (const [name, now] of current) {
