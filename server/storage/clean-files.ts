@@ -1,4 +1,5 @@
 import { readdir, rm, stat } from "node:fs/promises";
+import pMap from "p-map";
 import type { Context } from "@/server/context";
 import type { Bucket } from "@/server/store/bucket";
 import { type ListedFile, list } from "@/server/store/listing";
@@ -12,11 +13,26 @@ const VIEWS = "views";
 export const GRACE_MS = 3_600_000;
 const COPIES_KEPT_MS = 24 * 3_600_000;
 
+/** Their entries are named by their content, so one that was unused a moment ago may be in use again. */
+const SHARED_AREAS = ["parts", "code"];
+const ENTRIES_PER_STEP = 250;
+
+/** Calls `step` with the entries that are in use again, or does not call it if nothing in the area may be deleted now. */
+export type GuardedStep = (area: string, step: (reused: Set<string>) => Promise<void>) => Promise<void>;
+
 /**
  * Entries are named area/name. One that is `released` goes at once, and any other that is not `kept` once it is idle. An
  * area's own name in `kept` keeps all of it.
  */
-export type FileCleanUp = { kept: Set<string>; released: Set<string>; idleSinceMs: number; dryRun: boolean };
+export type FileCleanUp = {
+  kept: Set<string>;
+  released: Set<string>;
+  idleSinceMs: number;
+  dryRun: boolean;
+  guard?: GuardedStep;
+};
+
+type Unused = { entry: string; files: ListedFile[] };
 
 const changedAtMs = (path: string) =>
   stat(path).then(
@@ -24,42 +40,68 @@ const changedAtMs = (path: string) =>
     () => 0,
   );
 
-/** Returns the files that went. */
-export async function cleanFolder(
-  store: Store,
-  { kept, released, idleSinceMs, dryRun }: FileCleanUp,
+/** Returns the files that were deleted. */
+async function deleteInSteps(
+  area: string,
+  unused: Unused[],
+  { dryRun, guard }: FileCleanUp,
+  remove: (some: Unused[]) => Promise<unknown>,
 ): Promise<ListedFile[]> {
+  if (dryRun) return unused.flatMap(({ files }) => files);
+  const deleted: Unused[] = [];
+  for (let first = 0; first < unused.length; first += ENTRIES_PER_STEP) {
+    async function step(reused = new Set<string>()): Promise<void> {
+      const some = unused.slice(first, first + ENTRIES_PER_STEP).filter(({ entry }) => !reused.has(entry));
+      await remove(some);
+      deleted.push(...some);
+    }
+    await (guard && SHARED_AREAS.includes(area) ? guard(area, step) : step());
+  }
+  return deleted.flatMap(({ files }) => files);
+}
+
+/** Returns the files that went. */
+export async function cleanFolder(store: Store, cleanUp: FileCleanUp): Promise<ListedFile[]> {
+  const { kept, released, idleSinceMs } = cleanUp;
+  async function ifUnused(entry: string): Promise<Unused[]> {
+    const path = store.absolute(entry);
+    const listing = await list(path).catch(() => undefined);
+    if (!listing) return [];
+    const times = await Promise.all([path, store.useMarker(path)].map(changedAtMs));
+    const isInUse = [...times, ...listing.files.map((file) => file.changedAtMs)].some((ms) => ms > idleSinceMs);
+    return isInUse && !released.has(entry) ? [] : [{ entry, files: listing.files }];
+  }
+  const remove = (some: Unused[]) =>
+    pMap(some, ({ entry }) => rm(store.absolute(entry), { recursive: true, force: true }), { concurrency: 4 });
+
   const gone: ListedFile[][] = [];
   for (const area of [...AREAS, VIEWS].filter((each) => !kept.has(each))) {
-    for (const name of await readdir(store.absolute(area)).catch(() => [])) {
-      const entry = `${area}/${name}`;
-      const path = store.absolute(entry);
-      const listing = kept.has(entry) ? undefined : await list(path).catch(() => undefined);
-      if (!listing) continue;
-      const times = await Promise.all([path, store.useMarker(path)].map(changedAtMs));
-      const isInUse = [...times, ...listing.files.map((file) => file.changedAtMs)].some((ms) => ms > idleSinceMs);
-      if (isInUse && !released.has(entry)) continue;
-      if (area !== VIEWS) gone.push(listing.files);
-      if (!dryRun) await rm(path, { recursive: true, force: true });
+    const names = await readdir(store.absolute(area)).catch(() => []);
+    const entries = names.map((name) => `${area}/${name}`).filter((entry) => !kept.has(entry));
+    // Where only its time protects an entry, it is deleted right after that has been read.
+    const atOnce = SHARED_AREAS.includes(area) ? ENTRIES_PER_STEP : 1;
+    for (let first = 0; first < entries.length; first += atOnce) {
+      const unused = (await Promise.all(entries.slice(first, first + atOnce).map(ifUnused))).flat();
+      const files = await deleteInSteps(area, unused, cleanUp, remove);
+      if (area !== VIEWS) gone.push(files);
     }
   }
   return gone.flat();
 }
 
-export async function cleanBucket(
-  bucket: Bucket,
-  { kept, released, idleSinceMs, dryRun }: FileCleanUp,
-): Promise<ListedFile[]> {
+export async function cleanBucket(bucket: Bucket, cleanUp: FileCleanUp): Promise<ListedFile[]> {
+  const { kept, released, idleSinceMs } = cleanUp;
+  const remove = (some: Unused[]) => bucket.s3.remove(some.flatMap(({ files }) => files.map(({ path }) => path)));
   const gone: ListedFile[][] = [];
   for (const area of AREAS.filter((each) => !kept.has(each))) {
     const { files = [] } = (await bucket.s3.list(`${bucket.url}/${area}`)) ?? {};
     const entryOf = ({ name }: ListedFile) => `${area}/${name.split("/")[0]}`;
     const young = new Set(files.filter((file) => file.changedAtMs > idleSinceMs).map(entryOf));
-    gone.push(
-      files.filter((file) => !kept.has(entryOf(file)) && (released.has(entryOf(file)) || !young.has(entryOf(file)))),
-    );
+    const unused = files
+      .map((file) => ({ entry: entryOf(file), files: [file] }))
+      .filter(({ entry }) => !kept.has(entry) && (released.has(entry) || !young.has(entry)));
+    gone.push(await deleteInSteps(area, unused, cleanUp, remove));
   }
-  if (!dryRun) await bucket.s3.remove(gone.flat().map(({ path }) => path));
   return gone.flat();
 }
 

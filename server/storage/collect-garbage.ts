@@ -6,7 +6,8 @@ import { Refusal } from "@/server/domain/errors";
 import { lockByName, rawSql, sql, type Transaction } from "@/server/platform/database";
 import { list } from "@/server/store/listing";
 import { AREAS, cleanBucket, cleanFolder, GRACE_MS } from "./clean-files";
-import { sortParts } from "./collect-parts";
+import { sortListedParts, sortParts } from "./collect-parts";
+import { guardReusedEntries, oldestOpenTransaction } from "./reused-entries";
 
 /** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
 export const STORE_LOCK = 0x53544f52;
@@ -110,7 +111,8 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
       `retention: Expected a duration such as 12h or 30d, or 0, not "${retention}".`,
     );
   const nowMs = ctx.now().getTime();
-  const { unused, kept, released, oldestRun } = await ctx.db.$transaction(async (tx) => {
+  const since = await oldestOpenTransaction(ctx.db);
+  const { unused, kept, released, manifests, oldestRun } = await ctx.db.$transaction(async (tx) => {
     await lockByName(tx, "clean-up");
     const [lock] = await tx.$queryRaw<
       { isFree: boolean }[]
@@ -118,7 +120,7 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     if (!lock?.isFree) throw new Refusal("conflict", "A backup is being made. Clean up when it has ended.");
     const unused = await (dryRun ? findUnused : lockUnused)(tx, new Date(nowMs - keptMs));
     const [kept, released] = [await entriesOf(tx, unused, false), await entriesOf(tx, unused, true)];
-    await sortParts(ctx.store, tx, { before: new Date(nowMs - keptMs), unused, kept, released, dryRun });
+    const manifests = await sortParts(tx, { before: new Date(nowMs - keptMs), unused, kept, released, dryRun });
     const oldestRun = await tx.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
     if (!dryRun) {
       await tx.$executeRaw`DELETE FROM "Version" WHERE id IN (SELECT unnest(${unused.versions}::text[]))`;
@@ -132,14 +134,17 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
       await tx.$executeRaw`DELETE FROM "Attempt" WHERE "computationId" IN (SELECT unnest(${unused.computations}::text[]))`;
       await tx.$executeRaw`DELETE FROM "Computation" WHERE id IN (SELECT unnest(${unused.computations}::text[]))`;
     }
-    return { unused, kept, released, oldestRun };
+    return { unused, kept, released, manifests, oldestRun };
   });
+  // There may be thousands, and Postgres ends a transaction that stays idle while they are read.
+  await sortListedParts(ctx.store, manifests, { kept, released });
 
   const idleSinceMs = Math.min(
     nowMs - Math.max(GRACE_MS, keptMs),
     (oldestRun?.startedAt.getTime() ?? nowMs) - GRACE_MS,
   );
-  const cleanUp = { kept, released, idleSinceMs, dryRun };
+  const guard = guardReusedEntries(ctx, since, manifests.staying);
+  const cleanUp = { kept, released, idleSinceMs, dryRun, guard };
   const here = await cleanFolder(ctx.store, cleanUp);
   const files = ctx.store.bucket ? await cleanBucket(ctx.store.bucket, cleanUp) : here;
   return {

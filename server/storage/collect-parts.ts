@@ -11,16 +11,26 @@ type Sorting = {
   dryRun: boolean;
 };
 
-/**
- * Adds each part to `kept` or to `released`. It is kept while a manifest or a partition's result lists it, and such a
- * result while an attempt that made it or reused it is. Results that are not are removed here.
- */
-export async function sortParts(store: Store, tx: Transaction, sorting: Sorting): Promise<void> {
-  const { before, unused, kept, released, dryRun } = sorting;
-  // A task with `each` may be about to list any part again, however old.
-  const busy = await tx.$queryRaw<unknown[]>`
+/** The paths of the manifests whose versions stay, and of those whose versions this clean-up removes. */
+export type ManifestPaths = { staying: string[]; removed: string[] };
+
+/** A task with `each` may be about to list any part again, however old. */
+export async function isPartitionedTaskRunning(tx: Transaction): Promise<boolean> {
+  const running = await tx.$queryRaw<unknown[]>`
     SELECT id FROM "Computation" WHERE status = 'running' AND "order" ? 'each' LIMIT 1`;
-  if (busy.length > 0) return void kept.add("parts");
+  return running.length > 0;
+}
+
+/**
+ * Adds the parts of partitions' results to `kept` or to `released`. A result is kept while an attempt that made it or reused
+ * it is, and is otherwise removed here. Returns the manifests, which `sortListedParts` reads once the transaction has ended.
+ */
+export async function sortParts(tx: Transaction, sorting: Sorting): Promise<ManifestPaths> {
+  const { before, unused, kept, released, dryRun } = sorting;
+  if (await isPartitionedTaskRunning(tx)) {
+    kept.add("parts");
+    return { staying: [], removed: [] };
+  }
 
   const results = await tx.$queryRaw<{ key: string; hashes: string[]; isUnused: boolean }[]>`
     SELECT key, jsonb_path_query_array(outputs, '$[*].parts[*].hash') AS hashes, "createdAt" < ${before} AND NOT EXISTS (
@@ -36,8 +46,19 @@ export async function sortParts(store: Store, tx: Transaction, sorting: Sorting)
     { id: string; path: string }[]
   >`SELECT id, path FROM "Version" WHERE path LIKE 'manifests/%'`;
   const gone = new Set(unused.versions);
-  for (const { id, path } of versions) {
-    for (const entry of await entriesListed(store, [path])) (gone.has(id) ? released : kept).add(entry);
-    if (gone.has(id)) released.add(`views/${path.split("/")[1]}`);
-  }
+  const pathsOf = (isGone: boolean) => versions.flatMap(({ id, path }) => (gone.has(id) === isGone ? path : []));
+  return { staying: pathsOf(false), removed: pathsOf(true) };
+}
+
+/** Adds the parts that the manifests list to `kept` or to `released`. */
+export async function sortListedParts(
+  store: Store,
+  { staying, removed }: ManifestPaths,
+  { kept, released }: Pick<Sorting, "kept" | "released">,
+): Promise<void> {
+  for (const entry of await entriesListed(store, staying)) kept.add(entry);
+  for (const entry of await entriesListed(store, removed)) released.add(entry);
+  // Two versions can have one manifest, and so one view.
+  const ids = removed.map((path) => path.split("/")[1]).filter((id) => !kept.has(`manifests/${id}`));
+  for (const id of ids) released.add(`views/${id}`);
 }

@@ -1,7 +1,9 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { LRUCache } from "lru-cache";
+import pMap from "p-map";
 import { type Listing, list } from "./listing";
-import { fetchParts, lostParts, type Part, partEntry, partPath } from "./parts";
+import { type PagedList, readPages, writePages } from "./paged-list";
+import { fetchParts, keepParts, lostParts, type Part, partEntry, partPath } from "./parts";
 import type { Store } from "./store";
 
 /**
@@ -15,42 +17,77 @@ export type Manifest = { files: PartFile[]; by?: string };
 
 export const isManifest = (path: string) => path.startsWith("manifests/");
 
-const known = new LRUCache<string, Manifest>({ maxSize: 200_000, sizeCalculation: ({ files }) => files.length + 1 });
+/** Release 0.5.0 wrote the whole list into each manifest, as `files`. */
+type ManifestFile = { by?: string } & (PagedList | { files: PartFile[] });
+type LoadedManifest = Manifest & { pages: Part[] };
+
+const known = new LRUCache<string, LoadedManifest>({
+  maxSize: 200_000,
+  sizeCalculation: ({ files }) => files.length + 1,
+});
+
+/** The name of a file of a union. It is not stored, or removing the first partition would change every page. */
+const numberedName = (position: number) => `part-${String(position).padStart(6, "0")}.parquet`;
 
 /** Returns its path in the store. Its view will be called `name`. */
-export function addManifest(store: Store, name: string, manifest: Manifest): Promise<string> {
+export async function addManifest(store: Store, name: string, { files, by }: Manifest): Promise<string> {
+  const items = files.map(({ name, hash, sizeBytes, value }, n) => ({
+    name: name === numberedName(n) ? undefined : name,
+    hash,
+    sizeBytes,
+    value,
+  }));
+  const { top, pages } = await writePages(store, items);
+  // This machine may still have a copy of a part that a clean-up has removed from the bucket.
+  await keepParts(store, [...files, ...pages]);
   return store.add("manifests", name, async (path) => {
-    await writeFile(path, JSON.stringify(manifest));
+    await writeFile(path, JSON.stringify({ ...top, by } satisfies ManifestFile));
     await store.keep((await list(path)) as Listing);
     return store.relative(path);
   });
 }
 
-export async function readManifest(store: Store, path: string): Promise<Manifest | undefined> {
-  const remembered = known.get(store.absolute(path));
-  const file = remembered ? undefined : await store.fetchPath(path);
-  if (!file) return remembered;
+async function readTop(store: Store, path: string): Promise<(PagedList & { by?: string }) | undefined> {
+  const file = await store.fetchPath(path);
+  if (!file) return undefined;
   try {
-    const manifest: Manifest = JSON.parse(await readFile(file.path, "utf8"));
-    known.set(store.absolute(path), manifest);
-    return manifest;
+    const stored: ManifestFile = JSON.parse(await readFile(file.path, "utf8"));
+    return "files" in stored ? { depth: 0, items: stored.files, by: stored.by } : stored;
   } catch (error) {
     if (error instanceof SyntaxError) return undefined;
     throw error;
   }
 }
 
-/** The entries of the store, as area/name, that these manifests list. */
+export async function readManifest(store: Store, path: string): Promise<LoadedManifest | undefined> {
+  const remembered = known.get(store.absolute(path));
+  const top = remembered ? undefined : await readTop(store, path);
+  if (!top) return remembered;
+  const { items, pages, isWhole } = await readPages(store, top);
+  if (!isWhole) return undefined;
+  const files = (items as (Part & Partial<PartFile>)[]).map((file, n) => ({ name: numberedName(n), ...file }));
+  const manifest = { files, by: top.by, pages };
+  known.set(store.absolute(path), manifest);
+  return manifest;
+}
+
+/** The entries of the store, as area/name, that these manifests need. A page that several of them share is read once. */
 export async function entriesListed(store: Store, paths: string[]): Promise<Set<string>> {
-  const entries = new Set<string>();
-  for (const path of paths)
-    for (const part of (await readManifest(store, path))?.files ?? []) entries.add(partEntry(part));
+  const [entries, seenPages] = [new Set<string>(), new Set<string>()];
+  const isNew = ({ hash }: Part) => !seenPages.has(hash) && Boolean(seenPages.add(hash));
+  async function add(path: string): Promise<void> {
+    const top = await readTop(store, path);
+    if (!top) return;
+    const { items, pages } = await readPages(store, top, isNew);
+    for (const part of [...pages, ...(items as Part[])]) entries.add(partEntry(part));
+  }
+  await pMap(paths, add, { concurrency: 8 });
   return entries;
 }
 
 export async function hasAllParts(store: Store, path: string): Promise<boolean> {
   const manifest = await readManifest(store, path);
-  return manifest !== undefined && (await lostParts(store, manifest.files)).size === 0;
+  return manifest !== undefined && (await lostParts(store, [...manifest.files, ...manifest.pages])).size === 0;
 }
 
 /** Undefined if the manifest, or one of its parts, is lost. */

@@ -1,6 +1,7 @@
 import { statSync, utimesSync } from "node:fs";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { mkdir, rename, rm, writeFile } from "node:fs/promises";
 import pMap from "p-map";
+import { sha256 } from "@/server/platform/hash";
 import { flushPath } from "./copy-files";
 import { hashFile } from "./fingerprint";
 import { type ListedFile, listFile } from "./listing";
@@ -76,6 +77,35 @@ export async function fetchParts(store: Store, parts: Part[]): Promise<boolean> 
   return true;
 }
 
+/** Stores the file that `write` makes at the path that it is given. */
+async function storePart(store: Store, write: (path: string) => Promise<void>): Promise<Part> {
+  const draft = await store.draftPath();
+  try {
+    await write(draft);
+    // What was written is hashed again, so an edit meanwhile cannot pass under the old hash.
+    const written = (await listFile(draft)) as ListedFile;
+    const part = { hash: await hashFile(written), sizeBytes: written.sizeBytes };
+    await flushPath(draft);
+    seal(draft);
+    if (!(await isHere(store, part))) await rename(draft, partPath(store, part));
+    return part;
+  } finally {
+    await rm(draft, { force: true });
+  }
+}
+
+/** Makes parts that are on this machine durable. With a bucket, it uploads those that the bucket does not have. */
+export async function keepParts(store: Store, parts: Part[]): Promise<void> {
+  await mkdir(store.absolute("parts"), { recursive: true });
+  await flushPath(store.absolute("parts"));
+  const { bucket } = store;
+  if (!bucket) return;
+  const unsent = new Map((await notInBucket(store, parts)).map((part) => [partPath(store, part), part]));
+  await pMap(unsent, async ([path, part]) => (await isHere(store, part)) && bucket.s3.upload(path, bucket.uri(path)), {
+    concurrency: 4,
+  });
+}
+
 /**
  * Makes lasting parts of these files. One whose content is in the store already is not copied. For any other, `place`
  * moves or copies it to the path that it is given.
@@ -88,26 +118,17 @@ export async function addParts(
   await mkdir(store.absolute("parts"), { recursive: true });
   async function add(file: ListedFile): Promise<Part> {
     const part = { hash: await hashFile(file), sizeBytes: file.sizeBytes };
-    if (await isHere(store, part)) return part;
-    const draft = await store.draftPath();
-    try {
-      await place(file.path, draft);
-      // What was placed is hashed again, so an edit meanwhile cannot pass under the old hash.
-      const placed = (await listFile(draft)) as ListedFile;
-      const actual = { hash: await hashFile(placed), sizeBytes: placed.sizeBytes };
-      await flushPath(draft);
-      seal(draft);
-      if (!(await isHere(store, actual))) await rename(draft, partPath(store, actual));
-      return actual;
-    } finally {
-      await rm(draft, { force: true });
-    }
+    return (await isHere(store, part)) ? part : storePart(store, (draft) => place(file.path, draft));
   }
   const parts = await pMap(files, add, { concurrency: 4 });
-  await flushPath(store.absolute("parts"));
-  const { bucket } = store;
-  const unsent = bucket ? await notInBucket(store, parts) : [];
-  const send = (path: string) => bucket?.s3.upload(path, bucket.uri(path));
-  await pMap(new Set(unsent.map((part) => partPath(store, part))), send, { concurrency: 4 });
+  await keepParts(store, parts);
   return parts;
+}
+
+/** Stores a text as a part on this machine. The caller then calls `keepParts`. */
+export async function addTextPart(store: Store, text: string): Promise<Part> {
+  const part = { hash: sha256(text), sizeBytes: Buffer.byteLength(text) };
+  if (await isHere(store, part)) return part;
+  await mkdir(store.absolute("parts"), { recursive: true });
+  return storePart(store, (draft) => writeFile(draft, text));
 }

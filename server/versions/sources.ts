@@ -16,6 +16,7 @@ import { withHashes } from "@/server/store/known-hashes";
 import { isPartitioned, type Listing, list } from "@/server/store/listing";
 import { addManifest, viewOf } from "@/server/store/manifests";
 import { addParts, type Part } from "@/server/store/parts";
+import { withPartsKept } from "@/server/store/parts-lock";
 import type { Store } from "@/server/store/store";
 import { deltaState } from "@/server/tables/delta";
 import type { Tables } from "@/server/tables/python-tool";
@@ -127,6 +128,8 @@ async function findOrAdd(
       fingerprint: await fingerprintSource(ctx, node, view),
     };
   }
+  const create = (draft: Draft) => db.version.create({ data: { ...draft, origin: "source" } });
+  if (sharesParts(node, listing)) return withPartsKept(ctx.settings.databaseUrl, () => share().then(create));
   const { path, stamp, sizeBytes } = listing;
   const access =
     listing.s3 &&
@@ -134,8 +137,8 @@ async function findOrAdd(
   const draft =
     access || sizeBytes > SMALL_BYTES
       ? { node: node.name, kind, fingerprint, path, stamp, sizeBytes, access }
-      : await (sharesParts(node, listing) ? share() : store.add("sources", name, copy));
-  return db.version.create({ data: { ...draft, origin: "source" } });
+      : await store.add("sources", name, copy);
+  return create(draft);
 }
 
 /** A database cannot be fingerprinted. This stands for what is asked of it, and the task's own key for the values. */

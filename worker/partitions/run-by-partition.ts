@@ -12,6 +12,7 @@ import { livePartitions, type Piece, type StoredPartition, storedPartitions } fr
 import { observationKey, readSetById } from "@/server/keys/read-checks";
 import type { Audit, Read } from "@/server/keys/read-set";
 import { slotsFor } from "@/server/runs/workers";
+import { waitForPartDeletion } from "@/server/store/parts-lock";
 import type { Draft } from "@/server/versions/versions";
 import { collectOutputs } from "@/worker/attempt/collect-outputs";
 import type { Prepared } from "@/worker/attempt/prepare-work";
@@ -130,6 +131,7 @@ export async function runByPartition(
   const { ctx } = worker;
   const { work } = prepared;
   const { attemptId, computationId } = lease;
+  await waitForPartDeletion(ctx.db);
   const plan = await planPartitions(ctx, prepared, { order, computationId }, { ...order.parts.inputs, ...readTokens });
   const live = await livePartitions(
     ctx,
