@@ -110,10 +110,10 @@ test("clean-up keeps code that a run used again after its commit", async () => {
   expect(await (await r.api.getCode({ hash: sha256(code) })).text()).toBe(code);
 });
 
-test("clean-up reads thousands of manifests with no transaction open, and frees exactly the unused", async () => {
+test("clean-up reads over a thousand manifests with no transaction open, and frees exactly the unused", async () => {
   const r = await rookery(project(0), { worker: false });
   const { store, db, settings } = r.ctx;
-  const count = Number(process.env.MANIFESTS ?? 1200);
+  const count = 1200;
   mkdirSync(store.absolute("parts"), { recursive: true });
   // As release 0.5.0 wrote them. Each lists a part of its own, and one that they all share.
   const versions = Array.from({ length: count }, (_, n) => {
