@@ -1,5 +1,5 @@
 import clsx from "clsx";
-import { InertHtml, Markdown } from "@/components/ui/inert-html";
+import { NotebookHtml, NotebookMarkdown } from "@/components/ui/markup";
 import { PlotlyDrawing } from "@/components/values/figure-view";
 import type { PlotlyFigure } from "@/components/values/plotly-figure";
 
@@ -42,6 +42,6 @@ export function CellOutput({ output }: { output: Output }) {
   const svg = data["image/svg+xml"] && `data:image/svg+xml,${encodeURIComponent(String(data["image/svg+xml"]))}`;
   const src = picture ? `data:${picture};base64,${data[picture]}` : svg;
   if (src) return <img src={String(src)} alt={plain} className="max-w-full self-start bg-[white]" />;
-  if (data["text/markdown"]) return <Markdown text={String(data["text/markdown"])} />;
-  return data["text/html"] ? <InertHtml html={String(data["text/html"])} /> : <Printed text={plain} />;
+  if (data["text/markdown"]) return <NotebookMarkdown text={String(data["text/markdown"])} />;
+  return data["text/html"] ? <NotebookHtml html={String(data["text/html"])} /> : <Printed text={plain} />;
 }

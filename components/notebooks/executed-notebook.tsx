@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { api } from "@/components/api/queries";
-import { Markdown } from "@/components/ui/inert-html";
+import { NotebookMarkdown } from "@/components/ui/markup";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
@@ -47,7 +47,7 @@ export default function ExecutedNotebook({ job }: { job: JobView }) {
         </a>
         {[...data.cells.entries()].map(([place, cell]) =>
           cell.cell_type === "markdown" ? (
-            <Markdown key={place} text={cell.source} />
+            <NotebookMarkdown key={place} text={cell.source} />
           ) : (
             <CodeCell key={place} {...cell} />
           ),

@@ -1,4 +1,5 @@
 import { Lines } from "@/components/compare/lines";
+import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
 import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
@@ -10,7 +11,6 @@ import { labelOf } from "@/server/domain/display";
 import { nodeNamed, splitNodes } from "@/server/domain/graph";
 import { Facts, Origin, ReportFooter } from "./origin";
 import { type PlotlyBox, ReportNode } from "./report-node";
-import { ReportText } from "./report-text";
 
 type Props = { report: Report; Plotly: PlotlyBox };
 
@@ -55,7 +55,7 @@ function Rows({ report, isComparison, Plotly }: Props & { isComparison?: boolean
         if ("text" in part)
           return (
             <div key={column} className="min-w-0 grow basis-64">
-              <ReportText text={part.text} />
+              <ReportMarkdown text={part.text} />
             </div>
           );
         const node = nodeNamed(report.definition, part.node);
