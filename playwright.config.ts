@@ -14,6 +14,7 @@ export default defineConfig({
     viewport: { width: 1366, height: 768 },
     actionTimeout: 60_000,
     screenshot: "only-on-failure",
-    launchOptions: { executablePath, env: { ...process.env, ...env } },
+    // Without a graphics card, Chromium would emulate one at great cost.
+    launchOptions: { executablePath, args: ["--disable-gpu"], env: { ...process.env, ...env } },
   },
 });

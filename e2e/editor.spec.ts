@@ -18,7 +18,7 @@ test("without --edit the page says how to turn editing on, and loads no editor",
   expect((await Promise.all(scripts)).filter((text) => /cm-scroller|plotly_click/.test(text))).toEqual([]);
 });
 
-test("the tutorial's pipeline is built from an empty project, in the browser, and runs", async ({ page }) => {
+test("the tutorial's pipeline is built from an empty project, in the browser, and runs @long", async ({ page }) => {
   const folder = new Folder();
   const server = await started(folder, [".", "--edit", "--port", "0"]);
   try {

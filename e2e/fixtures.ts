@@ -67,7 +67,7 @@ async function startRookery() {
     api: createClient(url),
     stop: () => server.stop(),
     async startAgain() {
-      server = await started(folder, ["--port", new URL(url).port]);
+      server = await started(folder, ["--port", new URL(url).port, "--no-prewarm"]);
     },
   };
 }

@@ -41,7 +41,7 @@ test("a part is run, planned and saved as a sequence", async ({ page, lab }) => 
   await expect(outputs.getByRole("definition")).toHaveText("231");
 });
 
-test("a pipeline is drawn as its file is saved, and of 1,000 boxes none moves when a status changes", async ({
+test("a pipeline is drawn as its file is saved, and of 1,000 boxes none moves when a status changes @long", async ({
   page,
   rookery,
 }) => {

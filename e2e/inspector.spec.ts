@@ -1,7 +1,7 @@
 import { expect } from "@playwright/test";
 import { downloaded, parts, test } from "./fixtures";
 
-test("a million rows are scrolled, sorted, filtered, profiled and charted", async ({ page, shelf }) => {
+test("a million rows are scrolled, sorted, filtered, profiled and charted @long", async ({ page, shelf }) => {
   const { button, field, box, inspector } = parts(page);
   await shelf();
   await box("big").click();
@@ -76,7 +76,7 @@ test("a table is edited as a new version, downloaded, compared with the one befo
   await expect(box("tree")).toContainText("Fresh");
 });
 
-test("a draft stays when someone else saves the table, and can be saved over theirs", async ({
+test("a draft stays when someone else saves the table, and can be saved over theirs @long", async ({
   page,
   context,
   shelf,
@@ -120,7 +120,7 @@ test("a dropped file is previewed, corrected and saved", async ({ page, shelf })
   await expect(box("stock")).toContainText("1 row");
 });
 
-test("a log of a million lines is followed, searched and downloaded", async ({ page, shelf }) => {
+test("a log of a million lines is followed, searched and downloaded @long", async ({ page, shelf }) => {
   const { field, box, inspector } = parts(page);
   await shelf({ lines: 1_000_000 });
   await box("describe").click();

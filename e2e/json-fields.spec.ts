@@ -25,7 +25,7 @@ test.afterAll(async ({ rookery: { api, folder } }) => {
   folder.write({ "rookery.yaml": before });
 });
 
-test("each key of an object has a field, and can be swept and studied", async ({ page, rookery }) => {
+test("each key of an object has a field, and can be swept and studied @long", async ({ page, rookery }) => {
   const { button, choose, dialog, field, outputs } = parts(page);
   await page.goto("/");
   await page.getByRole("listitem", { name: "Grove" }).getByRole("button", { name: "New scenario" }).click();

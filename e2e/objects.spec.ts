@@ -22,7 +22,7 @@ def draw(options):
     return Fit(), plt.subplots()[1].bar(["low", "high"], heights)[0].axes, live, {"given": repr(options), "pair": (1, 2)}
 `;
 
-test("figures and objects are shown and compared, and a value stays exact through its field", async ({
+test("figures and objects are shown and compared, and a value stays exact through its field @long", async ({
   page,
   rookery,
   lab,

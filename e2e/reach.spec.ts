@@ -31,7 +31,7 @@ test("a scenario is made, run and inspected by keyboard alone", async ({ page })
   await expect(page).toHaveURL("/runs");
 });
 
-test("ten tabs all stay live, also after the first is closed", async ({ page, lab, rookery, context }) => {
+test("ten tabs all stay live, also after the first is closed @long", async ({ page, lab, rookery, context }) => {
   const id = await lab({ size: 11 });
   const tabs: Page[] = [];
   for (let n = 0; n < 10; n++) {
@@ -76,7 +76,7 @@ async function places({ api }): Promise<[string, string][]> {
 }
 
 for (const colorScheme of ["light", "dark"] as const) {
-  test(`axe finds nothing serious on any page in the ${colorScheme} theme`, async ({ page, rookery }) => {
+  test(`axe finds nothing serious on any page in the ${colorScheme} theme @long`, async ({ page, rookery }) => {
     await page.emulateMedia({ colorScheme });
     const found: string[] = [];
     for (const [path, sign] of await places(rookery)) {
@@ -90,7 +90,7 @@ for (const colorScheme of ["light", "dark"] as const) {
   });
 }
 
-test("no page is wider than a phone, and the chosen theme is kept", async ({ page, rookery }) => {
+test("no page is wider than a phone, and the chosen theme is kept @long", async ({ page, rookery }) => {
   await page.setViewportSize({ width: 375, height: 700 });
   for (const [path, sign] of await places(rookery)) {
     await page.goto(path);

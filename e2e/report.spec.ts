@@ -77,7 +77,7 @@ test("a report follows its inputs, fits a phone, and saves as a file that asks f
   await alone.close();
 });
 
-test("a sweep of two inputs has a heat map and one row in the list, and a comparison has one chart", async ({
+test("a sweep of two inputs has a heat map and one row in the list, and a comparison has one chart @long", async ({
   page,
   rookery,
 }) => {

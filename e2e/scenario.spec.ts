@@ -75,7 +75,11 @@ test("a scenario is deleted after a confirmation", async ({ page, lab }) => {
   await expect(page.getByRole("heading", { name: "There is no such scenario" })).toBeVisible();
 });
 
-test("the page says when the connection drops, and catches up when it returns", async ({ page, lab, rookery }) => {
+test("the page says when the connection drops, and catches up when it returns @long", async ({
+  page,
+  lab,
+  rookery,
+}) => {
   const { button, box, outputs } = parts(page);
   await lab({ note: "wait-restart" });
   await button("Run").click();

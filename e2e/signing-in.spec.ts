@@ -4,7 +4,7 @@ import { started } from "@/tests/support/command";
 import { Folder, pipeline } from "@/tests/support/folder";
 import { parts } from "./fixtures";
 
-test("the first admin lets in a viewer, who can look but not run", async ({ page }) => {
+test("the first admin lets in a viewer, who can look but not run @long", async ({ page }) => {
   const { button, field } = parts(page);
   const folder = new Folder({
     ...pipeline({ n: { type: "integer" } }, { t: { typescript: "t.ts#f", outputs: ["n"] } }),

@@ -21,7 +21,10 @@ test.afterAll(async ({ rookery: { api, folder } }) => {
   folder.write({ "rookery.yaml": before });
 });
 
-test("an analyst asks questions of a scenario, and makes a scenario of the best trial", async ({ page, rookery }) => {
+test("an analyst asks questions of a scenario, and makes a scenario of the best trial @long", async ({
+  page,
+  rookery,
+}) => {
   const { button, choose, dialog, field } = parts(page);
   const { id } = await rookery.api.createScenario({ body: { pipeline: "stall", name: "Base" } });
   async function ask(question: string, fill = async () => {}) {

@@ -1,19 +1,32 @@
 import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
 
-/** Runs every command, also after one has failed, and exits with 1 if any did. */
-export async function runAll(commands: string[][], env: Record<string, string> = {}): Promise<never> {
-  const failed: string[] = [];
-  for (const [file = "", ...args] of commands) {
-    const result = await execa(file, args, {
-      cwd: packageDir,
-      env,
-      preferLocal: true,
-      stdio: "inherit",
-      reject: false,
-    });
-    if (result.failed) failed.push(result.shortMessage ?? file);
-  }
-  if (failed.length > 0) console.error(`\n${failed.join("\n")}`);
-  process.exit(failed.length > 0 ? 1 : 0);
+type Env = Record<string, string>;
+
+const OPTIONS = { cwd: packageDir, preferLocal: true, reject: false } as const;
+
+function exitWith(results: { failed: boolean; command: string; shortMessage?: string }[]): never {
+  const failures = results.filter(({ failed }) => failed).map((result) => result.shortMessage ?? result.command);
+  if (failures.length > 0) console.error(`\n${failures.join("\n")}`);
+  process.exit(failures.length > 0 ? 1 : 0);
+}
+
+/** Runs the commands in turn, also after one has failed, and exits with 1 if any did. */
+export async function runAll(commands: string[][], env: Env = {}): Promise<never> {
+  const results = [];
+  for (const [file = "", ...args] of commands)
+    results.push(await execa(file, args, { ...OPTIONS, env, stdio: "inherit" }));
+  exitWith(results);
+}
+
+/** Like {@link runAll}, but all at once. The first has the terminal, and the output of the others follows when all have ended. */
+export async function runSideBySide(commands: string[][], env: Env = {}): Promise<never> {
+  const results = await Promise.all(
+    commands.map(([file = "", ...args], index) =>
+      execa(file, args, { ...OPTIONS, env, all: true, stdio: index === 0 ? "inherit" : "pipe" }),
+    ),
+  );
+  // Exiting at once would cut off what a pipe has not taken yet.
+  for (const { all } of results) if (all) await new Promise((done) => process.stdout.write(`${all}\n`, done));
+  exitWith(results);
 }

@@ -1,4 +1,5 @@
 import { useRedis } from "../support/redis";
 
 await useRedis();
-await import("../long/crashes.test");
+// The query makes it a separate module, so its tests are defined again in a process that has already run that file.
+await import("../long/crashes.test.ts?redis");

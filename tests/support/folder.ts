@@ -1,4 +1,14 @@
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { stringify } from "yaml";
@@ -10,7 +20,7 @@ export type Files = Record<string, string | Uint8Array | object>;
 export class Folder {
   readonly root = realpathSync(mkdtempSync(join(tmpdir(), "rookery test é-")));
   readonly dir = join(this.root, "project");
-  readonly dataDir = join(this.root, "data");
+  dataDir = join(this.root, "data");
 
   constructor(files: Files = {}, example?: string) {
     mkdirSync(this.dir);
@@ -45,6 +55,12 @@ export class Folder {
     const text = this.read(name);
     if (!text.includes(before)) throw new Error(`${name} does not hold ${before}`);
     this.write({ [name]: text.replace(before, () => after) });
+  }
+
+  /** Makes it an empty project with a new data folder. The project's folder stays, since warm hosts run inside it. */
+  reset() {
+    for (const name of readdirSync(this.dir)) rmSync(this.path(name), { recursive: true, maxRetries: 3 });
+    this.dataDir = join(mkdtempSync(join(this.root, "next-")), "data");
   }
 
   remove() {

@@ -34,5 +34,8 @@ export async function redis(): Promise<string> {
 export async function useRedis(): Promise<void> {
   const { url, kill } = await startRedis();
   process.env.REDIS_URL = url;
-  afterAll(kill);
+  afterAll(async () => {
+    delete process.env.REDIS_URL;
+    await kill();
+  });
 }

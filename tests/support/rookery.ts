@@ -4,11 +4,13 @@ import { afterAll, expect, onTestFinished } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { cacheFolder } from "@/bin/spark.mjs";
 import { serveApiAlone } from "@/cli/services/serve-api";
-import { openContext } from "@/server/context";
+import { type Context, openContext } from "@/server/context";
 import { createClient } from "@/server/contracts/client";
 import type { RunView } from "@/server/contracts/resources";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
+import { createRunners, type Runners } from "@/worker/runners/runners";
 import { startWorker, type WorkerOptions } from "@/worker/service/worker";
+import { POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { type Files, Folder, pipeline } from "./folder";
 import { createDatabase } from "./postgres";
 
@@ -34,9 +36,41 @@ function ownCache(folder: Folder): string {
 export const statuses = (run: RunView) => Object.fromEntries(run.jobs.map(({ task, status }) => [task, status]));
 export const isAlive = (pid: number) => processIdentity(pid) !== undefined;
 
+/** A project folder and the task hosts that run in it, lent to one Rookery at a time. */
+class WarmHosts {
+  readonly folder = new Folder();
+  isLent = false;
+  /** The runners read this on every call, so they follow each borrower's settings and store. */
+  private readonly tables = {};
+  private runners?: Runners;
+
+  lend(files: Files): Folder {
+    this.isLent = true;
+    this.folder.reset();
+    this.folder.write(files);
+    return this.folder;
+  }
+
+  giveBack() {
+    this.isLent = false;
+  }
+
+  /** A worker that stops still ends its running tasks, but leaves the idle hosts. */
+  runnersFor({ settings, store }: Context): Runners {
+    Object.assign(this.tables, { settings, store });
+    this.runners ??= createRunners(this.tables, POOL_DEFAULTS);
+    return { ...this.runners, async close() {} };
+  }
+
+  async close() {
+    await this.runners?.close();
+    this.folder.remove();
+  }
+}
+
 /** The API and a worker in this process, on a database and a project of their own. The caller closes it. */
-export async function openRookery(files: Files, options: Options = {}) {
-  const folder = new Folder(files, options.example);
+export async function openRookery(files: Files, options: Options = {}, hosts?: WarmHosts) {
+  const folder = hosts?.lend(files) ?? new Folder(files, options.example);
   const database = await createDatabase();
   const clock = { aheadMs: 0 };
   const settings = {
@@ -53,21 +87,23 @@ export async function openRookery(files: Files, options: Options = {}) {
     toolchain: JSON.parse(String(process.env.TEST_TOOLCHAIN)),
   };
   const ctx = await openContext(settings, () => new Date(Date.now() + clock.aheadMs));
-  const undo: (() => unknown)[] = [ctx.close, database.drop, () => folder.remove()];
+  const release = () => (hosts ? hosts.giveBack() : folder.remove());
+  const undo: (() => unknown)[] = [ctx.close, database.drop, release];
   const url = await serveApiAlone(ctx, (step) => undo.unshift(step));
   const api = createClient(url, { token: settings.signIn?.localKey });
 
   /** With `copy`, it is as on another host: it has that folder's project and data folder. */
-  async function addWorker(workerOptions?: Partial<WorkerOptions>, copy?: Folder) {
+  async function addWorker(workerOptions?: Partial<WorkerOptions>, copy?: Folder, runners?: Runners) {
     const own = copy && (await openContext({ ...settings, projectsDir: copy.dir, dataDir: copy.dataDir }));
     if (own) undo.unshift(own.close, () => copy.remove());
-    const worker = await startWorker(own ?? ctx, workerOptions);
+    const worker = await startWorker(own ?? ctx, workerOptions, runners);
     let stopped: Promise<void> | undefined;
     const stop = () => (stopped ??= worker.stop());
     undo.unshift(stop);
     return { stop, drain: worker.drain };
   }
-  const worker = options.worker === false ? undefined : await addWorker(options.worker);
+  const worker =
+    options.worker === false ? undefined : await addWorker(options.worker, undefined, hosts?.runnersFor(ctx));
   // Node's fetch gives up after five minutes, which a cluster's run may take on a busy machine.
   const ended = (run: { id: string }) =>
     api
@@ -147,4 +183,19 @@ export async function rookery(files: Files, options?: Options): Promise<Rookery>
   const opened = await openRookery(files, options);
   onTestFinished(opened.close);
   return opened;
+}
+
+/**
+ * Returns a function like {@link rookery}, for the tests of one file. Each test still gets an empty database, store and
+ * project, but its first worker takes over the Python and TypeScript hosts of the test before, whose start costs more
+ * than most tests do. It does not take `example` or the options of the Spark pool.
+ */
+export function rookeryWithWarmHosts(): typeof rookery {
+  const hosts = new WarmHosts();
+  afterAll(() => hosts.close());
+  return async (files, options) => {
+    const opened = await openRookery(files, options, hosts.isLent ? undefined : hosts);
+    onTestFinished(opened.close);
+    return opened;
+  };
 }

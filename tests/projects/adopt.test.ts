@@ -1,0 +1,55 @@
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { toAdopt } from "../support/adopting";
+
+/** A small project, read by the Kedro that set-up installed. tests/long/adopt-*.test.ts compare runs with Kedro's and Taipy's own. */
+
+const KEDRO = ["--python", join(String(process.env.TEST_KEDRO), "bin", "python")];
+
+const r = await toAdopt({
+  "pyproject.toml": '[tool.kedro]\npackage_name = "shop"\nproject_name = "Shop"\nkedro_init_version = "1.7.0"\n',
+  // Its functions need no package, so a run installs nothing.
+  "requirements.txt": "",
+  "conf/base/catalog.yml": `amounts: { type: json.JSONDataset, filepath: data/amounts.json }
+total: { type: json.JSONDataset, filepath: data/total.json }
+`,
+  "conf/base/parameters.yml": "rate: 1.5\n",
+  "conf/local/parameters.yml": "rate: 2.0\n",
+  "data/amounts.json": "[10, 20]",
+  "src/shop/__init__.py": "",
+  "src/shop/settings.py": 'CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local"}\n',
+  "src/shop/nodes.py": "def add_up(amounts, rate): return sum(amounts) * rate\n",
+  "src/shop/pipeline_registry.py": `from kedro.pipeline import Node, Pipeline
+from shop.nodes import add_up
+def register_pipelines():
+    return {"__default__": Pipeline([Node(add_up, ["amounts", "params:rate"], "total", name="add")])}
+`,
+});
+
+test("adopting a Kedro project writes only rookery.yaml, and its pipeline then runs with other parameters", async () => {
+  const before = r.contents();
+  const { exitCode, stdout } = await r.adopt(...KEDRO);
+  expect([exitCode, stdout]).toEqual([0, expect.stringContaining("with default (1 task)")]);
+  expect(r.contents()).toEqual({ ...before, "rookery.yaml": expect.any(String) });
+  expect(r.yaml().pipelines.default).toMatchObject({
+    nodes: { rate: { type: "number", path: "conf/local/parameters.yml", key: "rate" } },
+    tasks: { add: { python: "src/shop/nodes.py#add_up" } },
+  });
+
+  const s = await r.scenario({}, "default");
+  await s.complete();
+  expect(await s.value("total")).toBe(60);
+  await s.complete({ values: { rate: 0.5 } });
+  expect([await s.value("total"), JSON.parse(r.folder.read("data/total.json"))]).toEqual([15, 15]);
+});
+
+test("adopting again shows a change in the Kedro project, and leaves the file alone", async () => {
+  r.folder.replace("src/shop/pipeline_registry.py", 'name="add"', 'name="sum"');
+  const before = r.contents();
+  const { exitCode, stdout } = await r.adopt(...KEDRO);
+  expect([exitCode, stdout, r.contents()]).toEqual([
+    1,
+    expect.stringContaining("+ pipelines.default.tasks.sum"),
+    before,
+  ]);
+});
