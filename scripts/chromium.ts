@@ -12,7 +12,8 @@ import { ensureStep, SetupError } from "@/bin/step.mjs";
 
 export type Chromium = { executablePath: string; env: Record<string, string> };
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
+/** The headless shell comes first, since it draws no browser window around each page. */
+const NAMES = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
 
 async function works({ executablePath, env }: Chromium): Promise<boolean> {
   return existsSync(executablePath) && !(await execa(executablePath, ["--version"], { env, reject: false })).failed;
@@ -43,7 +44,7 @@ async function packaged(): Promise<Chromium> {
 /** CHROMIUM_PATH, else one on PATH or in Playwright's cache, else the packaged one on Linux or a download elsewhere. */
 export async function findChromium(): Promise<Chromium> {
   const { CHROMIUM_PATH, PATH = "" } = process.env;
-  const onPath = PATH.split(delimiter).flatMap((dir) => NAMES.map((name) => join(dir, name)));
+  const onPath = NAMES.flatMap((name) => PATH.split(delimiter).map((dir) => join(dir, name)));
   for (const executablePath of CHROMIUM_PATH ? [CHROMIUM_PATH] : [...onPath, chromium.executablePath()]) {
     if (await works({ executablePath, env: {} })) return { executablePath, env: {} };
   }
