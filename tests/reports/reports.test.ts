@@ -119,7 +119,7 @@ test("in a saved report and comparison, users' text stays text and no secret is 
   const compared = await r.api.saveComparison({ query: { id: [a.id, b.id] } });
   expect(compared.headers.get("content-disposition")).toMatch(/^attachment/);
   for (const html of [await saved(a.id, b.id), await compared.text()]) {
-    expect(html).toContain("<h2>Sales</h2><p><strong>Bold</strong> &lt;/title&gt;&lt;script&gt;");
+    expect(html).toContain("<h2>Sales</h2>\n<p><strong>Bold</strong> &lt;/title&gt;&lt;script&gt;");
     expect(html).toContain("(hidden)");
     expect(html).not.toMatch(/<script|<img|href="javascript|hidden-key-42|typed-secret-1|url-secret|Chart of/);
   }
