@@ -7,6 +7,7 @@ import { rookery } from "../support/rookery";
 import { contract } from "./support/contract";
 import { startDatabricks } from "./support/databricks";
 import { startS3 } from "./support/s3";
+import { SPARK_JARS } from "./support/servers";
 
 const s3 = await startS3();
 const workspace = await startDatabricks({
@@ -17,7 +18,7 @@ const workspace = await startDatabricks({
   "spark.hadoop.fs.s3a.path.style.access": "true",
   "spark.hadoop.fs.s3a.access.key": "cluster-key",
   "spark.hadoop.fs.s3a.secret.key": "cluster-secret",
-  "spark.driver.extraClassPath": (await jarsOf(S3_JARS)).join(":"),
+  "spark.driver.extraClassPath": [SPARK_JARS, ...(await jarsOf(S3_JARS))].join(":"),
 });
 const { host, ended, runs } = workspace;
 const place = { host, volume: "/Volumes/main/default/rookery" };

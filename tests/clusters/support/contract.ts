@@ -2,6 +2,7 @@ import { beforeAll, expect, test } from "vitest";
 import { pipeline } from "@/tests/support/folder";
 import { buildJar } from "@/tests/support/java";
 import { isAlive, sharedRookery, statuses } from "@/tests/support/rookery";
+import { JVM_OPTIONS } from "./servers";
 
 const APP = `import java.nio.file.*;
 import org.apache.spark.sql.SparkSession;
@@ -85,13 +86,12 @@ const TASKS = {
   query: { sql: "jobs/sum.sql", inputs: ["scaled", "rows"], outputs: ["total"] },
 };
 
-const FAST = process.env.SPARK_SUBMIT_OPTS;
 export const SMALL = {
   "spark.ui.enabled": false,
   "spark.sql.shuffle.partitions": 2,
   "spark.executor.cores": 1,
-  "spark.driver.extraJavaOptions": FAST,
-  "spark.executor.extraJavaOptions": FAST,
+  "spark.driver.extraJavaOptions": JVM_OPTIONS,
+  "spark.executor.extraJavaOptions": JVM_OPTIONS,
 };
 
 type Stage = {

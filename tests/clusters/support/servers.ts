@@ -17,15 +17,29 @@ export function scratch(): string {
   return dir;
 }
 
+/**
+ * The tests' usual options, and the class archive that set-up made, which saves a third of a short Spark job. Spark
+ * splits these options at white space, so a path with some goes without.
+ */
+export const JVM_OPTIONS = [
+  process.env.SPARK_SUBMIT_OPTS,
+  ...(/^\S+$/.test(toolchain.classArchive ?? "")
+    ? [`-XX:SharedArchiveFile=${toolchain.classArchive}`, "-Xlog:disable"]
+    : []),
+].join(" ");
+
+/** A JVM uses the archive only if its class path begins with these. */
+export const SPARK_JARS = join(toolchain.sparkHome, "jars", "*");
+
 const SPARK_ENV = {
   PATH: `${dirname(toolchain.python)}:${process.env.PATH}`,
   JAVA_HOME: toolchain.javaHome,
   SPARK_HOME: toolchain.sparkHome,
   SPARK_LOCAL_IP: "127.0.0.1",
   SPARK_SCALA_VERSION: "2.13",
-  SPARK_SUBMIT_OPTS: process.env.SPARK_SUBMIT_OPTS,
-  SPARK_LAUNCHER_OPTS: process.env.SPARK_SUBMIT_OPTS,
-  SPARK_DAEMON_JAVA_OPTS: process.env.SPARK_SUBMIT_OPTS,
+  SPARK_SUBMIT_OPTS: JVM_OPTIONS,
+  SPARK_LAUNCHER_OPTS: process.env.SPARK_LAUNCHER_OPTS,
+  SPARK_DAEMON_JAVA_OPTS: JVM_OPTIONS,
   AWS_EC2_METADATA_DISABLED: "true",
   LANG: "C.UTF-8",
 };

@@ -4,7 +4,7 @@ import { globSync } from "tinyglobby";
 import { freePort } from "@/server/platform/ports";
 import { JAVA, toolchain } from "@/tests/support/java";
 import { yarnJars } from "./server-jars";
-import { daemon, getJson, scratch, until } from "./servers";
+import { daemon, getJson, SPARK_JARS, scratch, until } from "./servers";
 
 const ADDRESSES = [
   ...["address", "scheduler.address", "resource-tracker.address", "admin.address", "webapp.address"].map(
@@ -71,6 +71,8 @@ export async function startYarn() {
         "spark.yarn.stagingDir": `file://${dir}/staging`,
         "spark.yarn.report.interval": "200ms",
         "spark.executor.instances": 1,
+        "spark.driver.extraClassPath": SPARK_JARS,
+        "spark.executor.extraClassPath": SPARK_JARS,
       },
     },
   };
