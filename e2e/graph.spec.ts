@@ -2,7 +2,7 @@ import { expect } from "@playwright/test";
 import { wideGraph } from "@/tests/support/wide-graph";
 import { downloaded, parts, test } from "./fixtures";
 
-test("the graph is searched, folded and saved as a picture", async ({ page, shelf }) => {
+test("the graph is searched, folded and saved as a picture @long", async ({ page, shelf }) => {
   const { button, field, box, choose, inspector } = parts(page);
   await shelf();
   await field("Find in the graph").fill("oddi");

@@ -27,7 +27,7 @@ test("a million rows are scrolled, sorted, filtered, profiled and charted @long"
   await expect(inspector.locator("figure svg").first()).toBeVisible();
 });
 
-test("odd values are exact, JSON is a tree, and a file is shown as text", async ({ page, shelf }) => {
+test("odd values are exact, JSON is a tree, and a file is shown as text @long", async ({ page, shelf }) => {
   const { box, inspector } = parts(page);
   await shelf();
   await box("odd").click();

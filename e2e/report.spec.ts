@@ -92,7 +92,7 @@ test("a sweep of two inputs has a heat map and one row in the list, and a compar
   await expect(parts(page).field("Chart of days").locator("rect[data-value]")).toHaveCount(12);
 });
 
-test("a divider is dragged, remembered, and put back", async ({ page, lab }) => {
+test("a divider is dragged, remembered, and put back @long", async ({ page, lab }) => {
   await lab();
   const width = async () => (await page.getByRole("region", { name: "Inputs" }).boundingBox()).width;
   const divider = page.getByRole("separator", { name: "Resize the inputs" });

@@ -35,7 +35,7 @@ test("a value out of range is refused in place, and Run takes what was typed jus
   await expect(outputs.getByRole("definition")).toHaveText("55");
 });
 
-test("markup in a value stays text, and an output can be overridden and reset", async ({ page, lab }) => {
+test("markup in a value stays text, and an output can be overridden and reset @long", async ({ page, lab }) => {
   const { button, box, inspector, outputs } = parts(page);
   await lab({ note: "<b>bold</b>" });
   await button("Run").click();
@@ -65,7 +65,7 @@ test("edits on disk reach the open page, and a broken one loses nothing", async 
   await expect(outputs).toContainText("because lab.ts was edited");
 });
 
-test("a scenario is deleted after a confirmation", async ({ page, lab }) => {
+test("a scenario is deleted after a confirmation @long", async ({ page, lab }) => {
   const { button, choose } = parts(page);
   const id = await lab();
   await choose("More about the scenario", "Delete");

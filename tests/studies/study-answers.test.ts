@@ -86,6 +86,16 @@ test("simulate draws each distribution as it is defined @long", async () => {
   expect([bins.reduce((sum, bin) => sum + bin.trials, 0), quantiles[0], quantiles[500]]).toEqual([64, 1, 2.5]);
 });
 
+test("sensitivity, seek and optimize each answer for a straight line", async () => {
+  model({ n: { type: "integer", default: 0 }, idle: { type: "integer", default: 0 } }, "3 * n");
+  const inputs = { n: { uniform: [0, 4] } };
+  const { result } = await ask({ kind: "sensitivity", inputs: { ...inputs, idle: { uniform: [0, 1] } }, trials: 128 });
+  expect(result.indices).toMatchObject({ n: { total: within(1, 0.25) }, idle: { total: within(0, 1e-9) } });
+  expect((await ask({ kind: "seek", target: 9, inputs })).result).toMatchObject({ reached: true, values: { n: 3 } });
+  const best = await ask({ kind: "optimize", goal: "max", inputs, trials: 20 });
+  expect(best.result).toMatchObject({ values: { n: 4 }, output: 12 });
+});
+
 test("sensitivity finds Ishigami's indices, and says when it had too few trials @long", async () => {
   model({ a: number(0), b: number(0), c: number(0) }, "sin(a) + 7 * sin(b) ** 2 + 0.1 * c ** 4 * sin(a)");
   const each = { uniform: [-Math.PI, Math.PI] };
@@ -103,7 +113,7 @@ test("sensitivity finds Ishigami's indices, and says when it had too few trials 
   expect([few.trials.done, few.summary]).toEqual([40, expect.stringMatching(/^There were too few trials to tell/)]);
 });
 
-test("sensitivity takes choices, a single input, and an output that never moves", async () => {
+test("sensitivity takes choices, a single input, and an output that never moves @long", async () => {
   model({ mode: { type: "string", default: "off" }, x: number(0) }, "(mode == 'on') + x");
   const [mode, x] = [{ choices: ["on", "off"] }, { uniform: [0, 1] }];
   // The variances are 1/4 and 1/12.
@@ -117,7 +127,7 @@ test("sensitivity takes choices, a single input, and an output that never moves"
   expect(still.summary).toBe("y was the same in every trial, so no input drives it.");
 });
 
-test("seek meets a target, also between ends on the same side, and else gives the nearest", async () => {
+test("seek meets a target, also between ends on the same side, and else gives the nearest @long", async () => {
   model({ x: number(0), n: { type: "integer", default: 0 } }, "(x - 1) ** 2 + 10 * n");
   const seek = (target: number, inputs: object) => ask({ kind: "seek", target, inputs });
   const root = await seek(2, { x: { uniform: [1, 10] } });
@@ -144,7 +154,7 @@ test("optimize comes near Branin's minimum @long", async () => {
   expect([least >= 0.397887, median < 0.5, found[0].trials.done]).toEqual([true, true, 100]);
 });
 
-test("optimize keeps constraints over whole numbers and choices, and its best becomes a scenario", async () => {
+test("optimize keeps constraints over whole numbers and choices, and its best becomes a scenario @long", async () => {
   const nodes = { n: { type: "integer", default: 1 }, grade: { type: "string", default: "low" }, y: { type: "json" } };
   r.folder.write({
     ...exactPipeline(nodes, calling("f", ["n", "grade"], ["y"])),

@@ -1,11 +1,14 @@
 import { existsSync } from "node:fs";
 import { expect } from "vitest";
 import { pipeline } from "../support/folder";
-import { rookery } from "../support/rookery";
+import { rookery, rookeryWithWarmHosts } from "../support/rookery";
 import { test } from "../support/tiers";
 
+/** The tests of a host's own life use `rookery`, so that theirs is the only host. */
+const warmRookery = rookeryWithWarmHosts();
+
 async function failure(code: string, outputs = { out: { type: "number" } }) {
-  const r = await rookery({
+  const r = await warmRookery({
     ...pipeline(
       { n: { type: "number", default: 1 }, ...outputs },
       { t: { typescript: "t.ts#f", inputs: ["n"], outputs: Object.keys(outputs) } },
@@ -48,7 +51,7 @@ test.each(["parquet", "json", "csv"])("rows pass through %s unchanged", async (f
     { id: "9007199254740993", zip: "007", x: 1.5, ok: true, note: 'a,"b"\nc' },
     { id: 1, zip: "010", x: null, ok: false, note: "é" },
   ];
-  const r = await rookery({
+  const r = await warmRookery({
     ...pipeline(
       { table: { type: "table", format }, none: { type: "table", format }, seen: { type: "json" } },
       {
@@ -66,7 +69,7 @@ export const read = ({ table, none }) => [table, none];`,
 });
 
 test("a file is written as its content and read by its path", async () => {
-  const r = await rookery({
+  const r = await warmRookery({
     ...pipeline(
       { file: { type: "file" }, text: { type: "string" } },
       {
