@@ -2,7 +2,7 @@ import { expect } from "@playwright/test";
 import { wideGraph } from "@/tests/support/wide-graph";
 import { downloaded, parts, test } from "./fixtures";
 
-test("the graph is searched, folded and saved as a picture", async ({ page, shelf }) => {
+test("the graph is searched, folded and saved as a picture @long", async ({ page, shelf }) => {
   const { button, field, box, choose, inspector } = parts(page);
   await shelf();
   await field("Find in the graph").fill("oddi");
@@ -41,7 +41,7 @@ test("a part is run, planned and saved as a sequence", async ({ page, lab }) => 
   await expect(outputs.getByRole("definition")).toHaveText("231");
 });
 
-test("a pipeline is drawn as its file is saved, and of 1,000 boxes none moves when a status changes", async ({
+test("a pipeline is drawn as its file is saved, and of 1,000 boxes none moves when a status changes @long", async ({
   page,
   rookery,
 }) => {

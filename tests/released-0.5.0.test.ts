@@ -44,6 +44,17 @@ async function expectSameAnswersAfterRunning({ handle }: Rookery, id: string, re
 test("it opens the database and the data folder of 0.5.0, and gives the same answers again", async () => {
   const r = await upgradedFrom("0.5.0");
   await expectSameAnswers(r);
+  // What it computed in batches is stale. Anything else may be too, if this machine's packages differ, but not for that reason.
+  const reasons = await Promise.all([
+    r.handle(scenarios.first).node("totals"),
+    r.handle(scenarios.fromTrial).node("profit"),
+    r.api.getStudy({ id: studies.simulate }),
+    r.api.getStudy({ id: studies.tornado }),
+    r.handle(scenarios.first).node("counts"),
+    r.handle(scenarios.first).node("profit"),
+  ]);
+  const isOfBatch = ({ reason = "" }) => reason.startsWith("it was computed in a batch by Rookery 0.5.0");
+  expect(reasons.map(isOfBatch)).toEqual([true, true, true, true, false, false]);
   await r.api.collectGarbage({ body: { retention: "0" } });
   await expectSameAnswers(r);
   for (const id of Object.values<string>(scenarios)) await expectSameAnswersAfterRunning(r, id);
