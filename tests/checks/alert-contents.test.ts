@@ -3,8 +3,8 @@ import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { sendAlerts } from "@/server/alerts/send-alerts";
-import { exactPipeline } from "./support/folder";
-import { rookery } from "./support/rookery";
+import { exactPipeline } from "../support/folder";
+import { rookery } from "../support/rookery";
 
 /** What an alert may contain, and what becomes of one that cannot be sent. */
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { exactPipeline } from "./support/folder";
-import { sharedRookery } from "./support/rookery";
+import { exactPipeline } from "../support/folder";
+import { sharedRookery } from "../support/rookery";
 
 /** Real secrets are hidden, and ordinary data is not rewritten. */
 

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { submitRun } from "@/server/engine/submit";
-import { day, days } from "./support/days";
-import { exactPipeline, GATE } from "./support/folder";
-import { rookery, sharedRookery } from "./support/rookery";
-import { calling, number, studying } from "./support/studying";
+import { day, days } from "../support/days";
+import { exactPipeline, GATE } from "../support/folder";
+import { rookery, sharedRookery } from "../support/rookery";
+import { calling, number, studying } from "../support/studying";
 
 /** Trials and partitions run in batches. Each must give what it would give alone, inside the worker's limits. */
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { days } from "./support/days";
-import { exactPipeline } from "./support/folder";
-import { rookery } from "./support/rookery";
+import { days } from "../support/days";
+import { exactPipeline } from "../support/folder";
+import { rookery } from "../support/rookery";
 
 test("a SQL check reads the input and the output of a task with `each`", async () => {
   const checks = (sql: string) => [{ sql, severity: "warn" }];

@@ -8,10 +8,10 @@ import { sha256 } from "@/server/platform/hash";
 import { list } from "@/server/store/listing";
 import { addManifest, readManifest } from "@/server/store/manifests";
 import { Store } from "@/server/store/store";
-import { computed, day, days, salesFile, salesOf } from "./support/days";
-import { exactPipeline, Folder } from "./support/folder";
-import { createDatabase, query } from "./support/postgres";
-import { type Rookery, rookery } from "./support/rookery";
+import { computed, day, days, salesFile, salesOf } from "../support/days";
+import { exactPipeline, Folder } from "../support/folder";
+import { createDatabase, query } from "../support/postgres";
+import { type Rookery, rookery } from "../support/rookery";
 
 /** Lets a test act at the moment when clean-up lists a folder, reads a file or deletes one. */
 const pauses = vi.hoisted(() => ({ readdir: undefined, readFile: undefined, rm: undefined }));

@@ -5,10 +5,10 @@ import { completeAttempt } from "@/server/engine/complete";
 import { failAttempt } from "@/server/engine/fail";
 import { recover } from "@/server/engine/recover";
 import { valueDraft } from "@/server/versions/value-versions";
-import { answerFor, PROJECT, playCrowd } from "./support/crowd";
-import { pipeline } from "./support/folder";
-import { query } from "./support/postgres";
-import { rookery } from "./support/rookery";
+import { answerFor, PROJECT, playCrowd } from "../support/crowd";
+import { pipeline } from "../support/folder";
+import { query } from "../support/postgres";
+import { rookery } from "../support/rookery";
 
 const SEEDS = Number(process.env.PROPERTY_RUNS ?? 12);
 const MAY_FOLLOW = {

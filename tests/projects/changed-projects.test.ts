@@ -4,11 +4,11 @@ import { expect, onTestFinished, test } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { openContext } from "@/server/context";
 import { backUp } from "@/server/operations/backup";
-import { fixturesOf, upgradedFrom } from "./released/loading";
-import { command } from "./support/command";
-import { exactPipeline } from "./support/folder";
-import { query } from "./support/postgres";
-import { type Rookery, rookery } from "./support/rookery";
+import { fixturesOf, upgradedFrom } from "../released/loading";
+import { command } from "../support/command";
+import { exactPipeline } from "../support/folder";
+import { query } from "../support/postgres";
+import { type Rookery, rookery } from "../support/rookery";
 
 /** What scenarios hold after their project has changed: a task is deleted, a node is renamed or the folder is copied. */
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
-import { exactPipeline } from "./support/folder";
-import { sharedRookery } from "./support/rookery";
-import { calling, number, studying } from "./support/studying";
+import { exactPipeline } from "../support/folder";
+import { sharedRookery } from "../support/rookery";
+import { calling, number, studying } from "../support/studying";
 
 /** Scenarios, plans and studies ask one piece of code whether a result is valid, and so must agree. */
 
