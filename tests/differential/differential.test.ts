@@ -1,10 +1,10 @@
 import { afterAll, expect, test } from "vitest";
 import { createClient } from "@/server/contracts/client";
-import { type Server, Session, startReference } from "./session";
-import { roundOfSteps, STEPS } from "./steps";
 import { started } from "../support/command";
 import { exactPipeline, Folder } from "../support/folder";
 import { createDatabase } from "../support/postgres";
+import { type Server, Session, startReference } from "./session";
+import { roundOfSteps, STEPS } from "./steps";
 
 /**
  * Applies random steps to generated pipelines. After each step, everything that is called fresh must equal what plain Python

@@ -78,7 +78,9 @@ test.each(LOCKS)("without %s, the same crowd finds a fault", async (lock) => {
   async function playUntilFault() {
     for (let seed = 1; seed <= 100; seed++) await playCrowd(r, seed);
   }
-  await expect(playUntilFault()).rejects.toThrow(BROKEN_RULE);
+  await expect(playUntilFault()).rejects.toThrow(
+    lock === "engine_lock_claims()" ? "key is in two batches" : BROKEN_RULE,
+  );
 });
 
 test.each(["completed", "failed"])(

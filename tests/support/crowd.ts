@@ -159,7 +159,9 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
       onEvent({ id, data }) {
         const event = JSON.parse(data);
         if (event.type === "ready" && toTheEnd) left = 0;
-        else if (event.type !== "ready" && left-- > 0) events.push({ id: Number(id), ...event });
+        // News of a study is not stored, and so has no id.
+        else if (event.type !== "ready" && event.type !== "study" && left-- > 0)
+          events.push({ id: Number(id), ...event });
       },
     });
     const timer = toTheEnd ? undefined : setTimeout(() => reader.cancel(), 200);
