@@ -10,31 +10,43 @@ const MAIN_FILES = ["{bin,cli,components,server,tests,worker}/**/*.test.ts", "!t
 /** The folders of `tests` to run instead of the main files. */
 const suites = process.env.TEST_SUITES?.split(",").filter(Boolean) ?? [];
 
-/** The suite `long` also has the main files with a title that ends in `@long`: see tests/support/tiers.ts. */
-function filesOf(suite: string): string[] {
-  const hasLongTest = (file: string) => readFileSync(join(root, file), "utf8").includes("@long");
-  return [
-    `tests/${suite}/*.test.ts`,
-    ...(suite === "long" ? globSync(MAIN_FILES, { cwd: root }).filter(hasLongTest) : []),
-  ];
-}
+const find = (patterns: string[]) => globSync(patterns, { cwd: root });
+const contains = (file: string, text: string) => readFileSync(join(root, file), "utf8").includes(text);
 
-export default defineConfig({
+/** The suite `long` also has the main files with a title that ends in `@long`: see tests/support/tiers.ts. */
+const filesOf = (suite: string) => [
+  ...find([`tests/${suite}/*.test.ts`]),
+  ...(suite === "long" ? find(MAIN_FILES).filter((file) => contains(file, "@long")) : []),
+];
+const files = suites.length > 0 ? suites.flatMap(filesOf) : find(MAIN_FILES);
+
+/**
+ * Loading and warming up the server costs seconds, so a process does it once and then runs file after file. A file that
+ * mocks a module gets a process of its own, since a mock cannot replace what has been loaded already.
+ */
+const project = (name: string, isolate: boolean) => ({
   resolve: { alias: { "@": root } },
   test: {
-    include: suites.length > 0 ? suites.flatMap(filesOf) : MAIN_FILES,
-    globalSetup: [
-      "tests/support/global-setup.ts",
-      ...(suites.includes("clusters") ? ["tests/clusters/support/server-jars.ts"] : []),
-    ],
-    // Loading and warming up the server costs seconds, so each process does it once and then runs file after file.
-    isolate: false,
-    // The slow suites spend much of their time waiting for leases, clusters and downloads.
-    maxWorkers: suites.length > 0 ? 3 : 2,
-    sequence: { sequencer: SlowestFirst },
+    name,
+    isolate,
+    include: files.filter((file) => contains(file, "vi.mock(") === isolate),
     // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.
     testTimeout: 600_000,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 180_000, interval: 25 } },
+  },
+});
+
+export default defineConfig({
+  resolve: { alias: { "@": root } },
+  test: {
+    projects: [project("shared", false), project("isolated", true)],
+    globalSetup: [
+      "tests/support/global-setup.ts",
+      ...(suites.includes("clusters") ? ["tests/clusters/support/server-jars.ts"] : []),
+    ],
+    // The slow suites spend much of their time waiting for leases, clusters and downloads.
+    maxWorkers: suites.length > 0 ? 3 : 2,
+    sequence: { sequencer: SlowestFirst },
   },
 });
