@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, openAsBlob, readFileSync } from "node:fs";
 import { parse as parseCsv } from "csv-parse/sync";
 import { extract } from "tar";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { openApiDocument } from "@/server/api/open-api";
 import { createClient } from "@/server/contracts/client";
@@ -11,6 +11,7 @@ import { browser } from "./support/browser";
 import { command, started } from "./support/command";
 import { Folder } from "./support/folder";
 import { createDatabase } from "./support/postgres";
+import { test } from "./support/tiers";
 
 /** What users stored with release 0.1.0, and wrote against it. tests/released/README.md says how the fixtures were made. */
 
@@ -82,7 +83,7 @@ test("it starts on the database and the data folder of 0.1.0, and everything is 
   await expectEverythingKept(await start(installation));
 });
 
-test("runs that were under way in 0.1.0 go on to the right answers", async () => {
+test("runs that were under way in 0.1.0 go on to the right answers @long", async () => {
   const { folder, databaseUrl } = await emptyInstallation("../0.1.0-under-way/project");
   const dump = JSON.parse(unpacked("../0.1.0-under-way/database.json").replaceAll("/tmp/diamond", folder.dir));
   expect(new Set(dump.tables.Job.map(({ status }) => status))).toEqual(
@@ -103,7 +104,7 @@ test("runs that were under way in 0.1.0 go on to the right answers", async () =>
   expect(answers).toEqual([1, 1, 2, 3].map((start) => ["completed", 2 * start + 1 + 200 * start]));
 });
 
-test("it restores a backup of 0.1.0, and imports an export of it", async () => {
+test("it restores a backup of 0.1.0, and imports an export of it @long", async () => {
   const installation = await emptyInstallation();
   const restored = await command(installation.folder, ["restore", fixture("backup.tgz")], {
     DATABASE_URL: installation.databaseUrl,

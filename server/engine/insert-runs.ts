@@ -5,7 +5,7 @@ import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import type { Transaction } from "@/server/platform/database";
-import { type Answer, call } from "./operation";
+import { call, type OperationResult } from "./operation";
 import type { Submission } from "./prepare-submission";
 
 /** A run of a sweep is `background`, and gives way to others. An internal one, a comparator's or a study's, is in no list and publishes no copy. */
@@ -68,7 +68,7 @@ export function newRun(submission: Submission, author: string, scenarioId: strin
 }
 
 /** For a transaction that has made or locked the runs' scenarios. Workers make their keys, once the answer is announced. */
-export async function queueRuns(tx: Transaction, runs: ReturnType<typeof newRun>[]): Promise<Answer> {
+export async function queueRuns(tx: Transaction, runs: ReturnType<typeof newRun>[]): Promise<OperationResult> {
   const answer = await call(tx, "queue_runs", {
     runs: runs.map(({ run }) => run),
     jobs: runs.flatMap(({ jobs }) => jobs),

@@ -18,7 +18,7 @@ type Operation =
   | "end_copying";
 
 /** What an operation leaves for the workers. */
-export type Work =
+export type PendingWork =
   | {
       type: "computation";
       id: string;
@@ -34,8 +34,8 @@ export type Work =
   /** A job's outputs are to be copied to their paths. */
   | { type: "copy"; id: string };
 
-export type Answer = {
-  work: Work[];
+export type OperationResult = {
+  work: PendingWork[];
   hasNotices: boolean;
   /** Someone is likely to be waiting for one of the notices. */
   isUrgent: boolean;
@@ -48,7 +48,7 @@ export type Answer = {
   computationIds?: string[];
 };
 
-export function deliveryOf(work: Work): Delivery {
+export function deliveryOf(work: PendingWork): Delivery {
   const { id } = work;
   if (work.type === "copy") return { lane: "copies", id, dedupe: id };
   // These two have no dedupe: one that a worker has in hand may be past the point at which it would see what is new.
@@ -65,12 +65,12 @@ export function deliveryOf(work: Work): Delivery {
   };
 }
 
-export async function call(db: Transaction, operation: Operation, request: object): Promise<Answer> {
+export async function call(db: Transaction, operation: Operation, request: object): Promise<OperationResult> {
   const [row] = await db.$queryRaw<
     { text: string }[]
   >`SELECT ${rawSql(`engine_${operation}`)}(${jsonb(request)}::jsonb) AS text`;
   const { ready, claim, ...rest } = JSON.parse(row?.text ?? "{}");
-  const answer: Answer = { ...rest, ready: ready ?? undefined, claim: claim ?? undefined };
+  const answer: OperationResult = { ...rest, ready: ready ?? undefined, claim: claim ?? undefined };
   for (const version of [...(answer.inputs ?? []), ...(answer.ready?.outputs ?? [])]) remember(revived(version));
   return answer;
 }
@@ -79,14 +79,19 @@ export async function call(db: Transaction, operation: Operation, request: objec
  * After the commit: tells the listeners and the queue. If the process dies before that, a worker's housekeeping does.
  * `ownRunId` is a run whose ready jobs the caller sees to itself.
  */
-export async function announce({ outbox, queue }: Context, answer: Answer, ownRunId?: string): Promise<void> {
+export async function announce({ outbox, queue }: Context, answer: OperationResult, ownRunId?: string): Promise<void> {
   if (answer.hasNotices) outbox.relaySoon(answer.isUrgent);
   const work = answer.work.filter(({ type, id }) => type !== "ready" || id !== ownRunId);
   await queue.deliver([...new Map(work.map((each) => [each.type + each.id, deliveryOf(each)])).values()]);
 }
 
 /** The caller must see to the `ready` jobs that it is answered with. */
-export async function perform(ctx: Context, operation: Operation, request: object, ownRunId?: string): Promise<Answer> {
+export async function perform(
+  ctx: Context,
+  operation: Operation,
+  request: object,
+  ownRunId?: string,
+): Promise<OperationResult> {
   const answer = await call(ctx.db, operation, request);
   await announce(ctx, answer, ownRunId ?? answer.ready?.run.id);
   return answer;

@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import { queueReady } from "./advance";
 import { stopUnwanted } from "./cancel";
 import { failAttempt } from "./fail";
-import { deliveryOf, type Work } from "./operation";
+import { deliveryOf, type PendingWork } from "./operation";
 import type { Lease, Order } from "./types";
 
 const REDELIVERED_AT_ONCE = 200;
@@ -37,14 +37,14 @@ export async function recover(ctx: Context): Promise<void> {
   );
 
   // For each label, so that work which no worker can take keeps none back. An application without a worker is adopted.
-  const computations = await db.$queryRaw<Work[]>`
+  const computations = await db.$queryRaw<PendingWork[]>`
     SELECT 'computation' AS type, id, tries, "notBefore", background, label FROM (
       SELECT *, row_number() OVER (PARTITION BY label ORDER BY background, seq) AS place FROM "Computation" WHERE status = 'queued'
     ) AS waiting WHERE place <= ${REDELIVERED_AT_ONCE}
     UNION ALL
     SELECT 'computation', computation.id, tries, NULL, false, label FROM "Application" JOIN "Attempt" attempt ON attempt.id = "attemptId"
       JOIN "Computation" computation ON computation.id = "computationId" WHERE attempt.status = 'running' AND "leaseExpiresAt" < now()`;
-  const others = await db.$queryRaw<Work[]>`
+  const others = await db.$queryRaw<PendingWork[]>`
     (SELECT DISTINCT ON (background, "runSeq") 'ready' AS type, "runId" AS id, background FROM "Job"
       WHERE "computationId" IS NULL AND status = 'queued' ORDER BY background, "runSeq" LIMIT ${REDELIVERED_AT_ONCE})
     UNION ALL SELECT 'waiters', id, false FROM "Computation" WHERE "hasLaggingJobs"

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect } from "vitest";
 import { advanceRun, updateWaiters } from "@/server/engine/advance";
 import { claim } from "@/server/engine/claim";
 import { completeAttempt } from "@/server/engine/complete";
@@ -9,6 +9,7 @@ import { answerFor, PROJECT, playCrowd } from "../support/crowd";
 import { pipeline } from "../support/folder";
 import { query } from "../support/postgres";
 import { rookery } from "../support/rookery";
+import { test } from "../support/tiers";
 
 const SEEDS = Number(process.env.PROPERTY_RUNS ?? 12);
 const MAY_FOLLOW = {
@@ -64,7 +65,7 @@ const LOCKS = ["engine_lock_keys(keys text[])", "engine_lock_scenarios(ids text[
 /** Timing decides which rule breaks first, and whether the crowd or Postgres notices. Any other error is the test's own. */
 const BROKEN_RULE = /^Seed \d+: |Unique constraint|violates .* constraint|23505|deadlock/;
 
-test.each(LOCKS)("without %s, the same crowd finds a fault", async (lock) => {
+test.each(LOCKS)("without %s, the same crowd finds a fault @long", async (lock) => {
   const r = await rookery(PROJECT, { worker: false });
   // It pauses where it would have locked, and so does each write, so that transactions overlap on any machine.
   await query(

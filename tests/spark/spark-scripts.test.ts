@@ -129,3 +129,18 @@ with open(sys.argv[4], "w") as out:
   for (const node of ["data", "a", "b", "c", "d"]) expect(await s.rows(node)).toEqual(rows);
   expect([await s.value("bytes"), r.folder.read("messy.csv")]).toEqual([Buffer.byteLength(messy), messy]);
 });
+
+test("a script with fixed paths reads the scenario's upload there, and leaves the project's file alone", async () => {
+  const nodes = {
+    sales: { type: "table", format: "csv", path: "sales.csv" },
+    total: { type: "number", path: "total.json" },
+  };
+  const s = await r.define({
+    ...pipeline(nodes, { job: { submit: "fixed.py", inputs: ["sales"], outputs: ["total"] } }),
+    "fixed.py": 'print(open("sales.csv").read().split()[1], file=open("total.json", "w"))',
+    "sales.csv": "amount\n1\n",
+  });
+  await s.upload("sales", "amount\n100\n");
+  await s.complete();
+  expect([await s.value("total"), r.folder.read("sales.csv")]).toEqual([100, "amount\n1\n"]);
+});
