@@ -81,7 +81,8 @@ const WORD = /^(\p{Lu}?\p{Ll}*|\p{Lu}+|\p{Lo}+)$/u;
 export const isPlainText = (value: string) =>
   isTrivial(value) || (value.length < 16 && value.split(" ").every((word) => WORD.test(word)));
 
-/** Short, and made of words and small numbers, like "eu-west-1" or "2024-Q1". A generated key or password is neither. */
+/** A number, or short and made of words and small numbers, like "eu-west-1" or "2024-Q1". A generated key or password is neither. */
 export const looksOrdinary = (value: string) =>
   isTrivial(value) ||
+  /^-?\d{1,15}(\.\d{1,15})?$/.test(value) ||
   (value.length < 20 && value.split(/[ _./-]/).every((part) => WORD.test(part) || /^(\d{1,5}|\w{1,3})$/.test(part)));

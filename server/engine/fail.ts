@@ -4,7 +4,9 @@ import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import { clipped, joinNotes } from "@/server/domain/wording";
+import type { Audit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
+import { jsonb, type Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { perform } from "./operation";
 import type { AttemptEnd, Claim } from "./types";
@@ -66,4 +68,9 @@ export async function failAttempt(ctx: Context, attempted: Attempted, failure: F
     ...(await consequences(ctx, attempted, failure)),
   });
   return { isAccepted, ready };
+}
+
+/** Keeps what an attempt's task had read when it failed. */
+export async function recordFailedReads(db: Transaction, attemptId: string, audit: Audit): Promise<void> {
+  await db.$executeRaw`UPDATE "Attempt" SET audit = ${jsonb(audit)}::jsonb WHERE id = ${attemptId}`;
 }

@@ -13,7 +13,7 @@ export type WorkItem = { position: number; key: string | null; tries: number };
 /** Its id is never used again, and so fences off a worker that has lost the lease. */
 export type Batch = { id: string; ownerId: string; items: WorkItem[] };
 
-/** It also takes the items of a worker that has gone silent. It leaves an item whose key is in another batch. */
+/** It also takes the items of a worker that has gone silent. It leaves an item whose key another owner is computing. */
 export async function claimBatch(
   { db }: Context,
   ownerId: string,

@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
 import type { PipelineDef } from "@/server/domain/definition";
+import { hashOf } from "@/server/platform/hash";
 import { dataMaskFor } from "@/server/project/secrets";
 
 /** Keys of the report's own, under which a text is a name or an id that others refer to, or a picture. */
@@ -30,6 +31,9 @@ export function hideSecrets<Shown>(
       isUsers ? hidden(name) : name,
       walk(each, name, isUsers || ["value", "values", "rows", "plotly"].includes(name)),
     ]);
+    // A value's fingerprint is a plain hash, from which a weak secret could be guessed. A keyed one still tells values apart.
+    if (!isUsers && "value" in value && "fingerprint" in value)
+      entries.push(["fingerprint", hashOf([ctx.readsKey, value.fingerprint])]);
     return Object.fromEntries(entries);
   }
   return walk(shown, "", false) as Shown;

@@ -6,8 +6,8 @@ import { Refusal } from "@/server/domain/errors";
 import { lockByName, rawSql, sql, type Transaction } from "@/server/platform/database";
 import { list } from "@/server/store/listing";
 import { AREAS, cleanBucket, cleanFolder, GRACE_MS } from "./clean-files";
-import { deleteUnusedPartitionLists, deleteUnusedVerdicts } from "./collect-rows";
 import { sortListedParts, sortParts } from "./collect-parts";
+import { deleteUnusedPartitionLists, deleteUnusedVerdicts } from "./collect-rows";
 import { guardReusedEntries, oldestOpenTransaction } from "./reused-entries";
 
 /** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
@@ -128,7 +128,8 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
       await tx.$executeRaw`DELETE FROM "Version" WHERE id IN (SELECT unnest(${unused.versions}::text[]))`;
       await tx.$executeRaw`DELETE FROM "Result" WHERE id IN (SELECT unnest(${unused.results}::text[]))`;
       const isUnread = sql`NOT EXISTS (SELECT 1 FROM "Result" WHERE "readsId" = "ReadSet".id)
-        AND NOT EXISTS (SELECT 1 FROM "PartitionResult" WHERE "readsId" = "ReadSet".id)`;
+        AND NOT EXISTS (SELECT 1 FROM "PartitionResult" WHERE "readsId" = "ReadSet".id)
+        AND NOT EXISTS (SELECT 1 FROM "TrialFailure" WHERE "readsId" = "ReadSet".id)`;
       const unread = await tx.$queryRaw<
         { id: string }[]
       >`SELECT id FROM "ReadSet" WHERE ${isUnread} FOR UPDATE SKIP LOCKED`;

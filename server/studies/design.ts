@@ -108,7 +108,7 @@ export function shownAt(factor: Factor, place: number | null | undefined): Json 
 export const valuesAt = ({ factors }: Design, point: Point): Record<string, Json> =>
   Object.fromEntries(factors.map((factor, n) => [nameOf(factor), shownAt(factor, point[n])]));
 
-/** Begins the names under which a study holds its sample of results. See study-staleness.ts. */
+/** Begins the names under which a study holds its sample of results. See evidence.ts. */
 export const SAMPLE_PREFIX = "read ";
 
 /** Keeps versions from being cleared away for as long as the study is there, as nodes of the scenario that holds it. */

@@ -3,7 +3,7 @@ import { checksFor, type NodeCheck, tablesOf } from "@/server/domain/checks";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import { databaseInputs, producers } from "@/server/domain/graph";
 import { type KeyParts, recipeChange } from "@/server/domain/key-parts";
-import { resultsFor } from "@/server/keys/results";
+import { type FullResult, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
 import { ProjectState } from "@/server/nodes/project-state";
 import type { Version } from "@/server/platform/database";
@@ -12,7 +12,8 @@ import { storedPipeline } from "@/server/project/stored-pipelines";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
 import { variedTasks } from "./batching";
-import { type Design, type OpenStudy, SAMPLE_PREFIX, sideIdsOf } from "./design";
+import { type Design, type OpenStudy, sideIdsOf } from "./design";
+import { recomputedResults, sampledResults } from "./evidence";
 
 /** The migration that marks the results of such batches gives the same reason. */
 const SHARED_LIBRARIES =
@@ -40,10 +41,7 @@ async function inputChange(project: ProjectState, before: PipelineDef, design: D
   return undefined;
 }
 
-/**
- * Why the same question would not get the same trials now. For each task the study holds a sample: one result for each
- * distinct set of things that the task read. Those are judged as a scenario's results are.
- */
+/** Why the same question would not get the same trials now. The study's results are judged as a scenario's are. */
 export async function whyStale(ctx: Context, study: OpenStudy): Promise<string | undefined> {
   const { id, design, failed } = study;
   const { recipes = {}, made = {}, sharedLibraries } = study.prepared ?? {};
@@ -59,10 +57,11 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
 
   const pairs: [then: TaskDef, now: TaskDef][] = [];
   for (const then of ran) {
-    const task = pipeline.tasks.find(({ name }) => name === then.name);
+    const task =
+      pipeline.tasks.find(({ name }) => name === then.name) ?? producers(pipeline.tasks).get(then.outputs[0] ?? "");
     if (!task) return `the pipeline has no task ${then.name} any more`;
     const recipe = await project.recipe(task);
-    const change = typeof recipe === "string" ? recipe : recipeChange(task.name, recipes[task.name] ?? recipe, recipe);
+    const change = typeof recipe === "string" ? recipe : recipeChange(task.name, recipes[then.name] ?? recipe, recipe);
     if (change) return change;
     pairs.push([then, task]);
   }
@@ -80,14 +79,15 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
     return version && tokenOf(version);
   };
   const tables = new Map(pipeline.nodes.map(({ name }) => [name, { token: tokenIn(name) ?? "varies" }]));
-  const samples = await ctx.db.version.findMany({
-    where: { currentIn: { some: { owner: id, name: { startsWith: `~${SAMPLE_PREFIX}` } } } },
-    include: { result: { include: { outputs: true } } },
-  });
-  const isShared = ({ id, node }: Version) => made[node] === id;
+  const [samples, recomputed, failures] = await Promise.all([
+    sampledResults(ctx, study),
+    recomputedResults(ctx, study),
+    ctx.db.trialFailure.findMany({ where: { studyId: id } }),
+  ]);
+  const isShared = ({ outputs }: FullResult) => outputs.some(({ id, node }) => made[node] === id);
   const results = await resultsFor(
     ctx.db,
-    samples.flatMap((each) => (isShared(each) && each.result?.key) || []),
+    [...samples.filter(isShared), ...recomputed].map(({ key }) => key),
   );
   const validator = new Validator(ctx, "show");
   const isAmong = (checks: NodeCheck[], check: NodeCheck) => checks.some((each) => hashOf(each) === hashOf(check));
@@ -98,13 +98,17 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
     if (dropped && failed > 0) return `the checks of ${dropped.node} changed`;
     // Each trial has evaluated the earlier checks on its own tables.
     const checks = checksNow.filter((each) => tablesOf(each).every(tokenIn) || !isAmong(checksThen, each));
-    for (const { result } of samples.filter(({ node }) => task.outputs.includes(node))) {
-      if (!result) continue;
+    for (const failure of failures.filter((each) => each.task === then.name)) {
+      const { reason } = await validator.judge(project.scope, task, { ...failure, outputs: [] });
+      if (reason) return reason;
+    }
+    for (const result of [...samples, ...recomputed]) {
+      const outputs = result.outputs.filter(({ node }) => task.outputs.includes(node));
+      if (outputs.length === 0) continue;
       const tokens = new Map(Object.entries((result.parts as KeyParts).inputs));
       for (const node of databaseInputs(pipeline, task))
         if (result.outputs.some((output) => output.node === node.name))
           tokens.set(node.name, project.databaseToken(node));
-      const outputs = result.outputs.filter(({ node }) => task.outputs.includes(node));
       const current = { key: await project.key(task, tokens), results: results.get(result.key), tables, checks };
       const { reason } = await validator.judge(project.scope, task, { ...result, outputs }, current);
       if (reason) return reason;

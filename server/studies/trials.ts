@@ -3,16 +3,19 @@ import { type Batch, endBatch } from "@/server/engine/work-items";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { slotsFor } from "@/server/runs/workers";
-import type { Point } from "./design";
+import { nameOf, type OpenStudy, type Point } from "./design";
 
 export type Trial = { number: number; point: Point };
 /** `outputs` are in the order of the study's measures. */
-export type TrialEnd = { number: number } & ({ outputs: number[] } | { error: string });
+export type TrialEnd = { number: number; resultIds?: string[] } & ({ outputs: number[] } | { error: string });
 
 const INSERTED_AT_ONCE = 5000;
 
 /** Adds trials and queues them. False if a director before this one asked for other points under these numbers. */
-export async function addTrials({ db }: Context, studyId: string, first: number, points: Point[]): Promise<boolean> {
+export async function addTrials({ db }: Context, study: OpenStudy, first: number, points: Point[]): Promise<boolean> {
+  const { id: studyId, pipelineName, design } = study;
+  // Studies that vary the same inputs take turns at equal points, so that the later one finds the results in the cache.
+  const varied = [pipelineName, ...design.factors.map(nameOf)].join(" ");
   for (let start = 0; start < points.length; start += INSERTED_AT_ONCE) {
     const texts = points.slice(start, start + INSERTED_AT_ONCE).map((point) => JSON.stringify(point));
     const [row] = await db.$queryRaw<{ differs: boolean }[]>`
@@ -20,9 +23,9 @@ export async function addTrials({ db }: Context, studyId: string, first: number,
       added AS (
         INSERT INTO "Trial" ("studyId", number, point) SELECT id, number, point FROM asked,
           (SELECT id FROM "Study" WHERE id = ${studyId} AND status = 'running' FOR SHARE) study ON CONFLICT DO NOTHING
-        RETURNING "studyId", number
+        RETURNING "studyId", number, hashtextextended(${varied}::text || point, 0)::text
       ), queued AS (
-        INSERT INTO "WorkItem" ("ownerId", position) SELECT * FROM added
+        INSERT INTO "WorkItem" ("ownerId", position, key) SELECT * FROM added
       )
       SELECT EXISTS (SELECT FROM asked, LATERAL (SELECT point FROM "Trial" WHERE "studyId" = ${studyId} AND number = asked.number OFFSET 0) known
         WHERE known.point <> asked.point) AS differs`;
@@ -74,10 +77,12 @@ export function endTrials(
     // An upsert finds each row by its key, whatever the planner believes about a table that has only just been filled.
     await tx.$executeRaw`
       WITH ended AS (
-        INSERT INTO "Trial" ("studyId", number, point, status, outputs, error, tries)
-        SELECT ${studyId}, number, '', CASE WHEN error IS NULL THEN 'completed' ELSE 'failed' END::"RunStatus", coalesce(outputs, '{}'), error, tries
-        FROM jsonb_to_recordset(${jsonb(rows)}::jsonb) given (number int, outputs float8[], error text, tries int)
-        ON CONFLICT ("studyId", number) DO UPDATE SET (status, outputs, error, tries) = (excluded.status, excluded.outputs, excluded.error, excluded.tries)
+        INSERT INTO "Trial" ("studyId", number, point, status, outputs, error, tries, "resultIds")
+        SELECT ${studyId}, number, '', CASE WHEN error IS NULL THEN 'completed' ELSE 'failed' END::"RunStatus", coalesce(outputs, '{}'), error, tries,
+          coalesce("resultIds", '{}')
+        FROM jsonb_to_recordset(${jsonb(rows)}::jsonb) given (number int, outputs float8[], error text, tries int, "resultIds" text[])
+        ON CONFLICT ("studyId", number) DO UPDATE SET (status, outputs, error, tries, "resultIds") =
+          (excluded.status, excluded.outputs, excluded.error, excluded.tries, excluded."resultIds")
       )
       UPDATE "Study" SET done = done + ${ends.length - failed}, failed = failed + ${failed}, computed = computed + ${computed} WHERE id = ${studyId}`;
     await notify(tx, { type: "study", studyId });

@@ -136,3 +136,10 @@ test("the rows that list a daily task's partitions grow with the days that are c
     Array.from({ length: 11 }, (_, n) => ({ value: day(n + 1), status: n < 10 ? "reused" : "computed" })),
   );
 });
+
+test("two studies at once compute the trials that they share once", async () => {
+  const code = "import time\ndef f(x):\n  print(x, file=open('calls.log', 'a'))\n  time.sleep(0.1)\n  return x";
+  r.folder.write(model(code));
+  const [first, second] = await Promise.all([ask(drawing(12)), ask(drawing(12))]);
+  expect([first.computed + second.computed, r.folder.read("calls.log").trim().split("\n").length]).toEqual([12, 12]);
+});

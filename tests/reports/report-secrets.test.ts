@@ -27,13 +27,29 @@ export function f() { console.log(cells.join("|")); return cells.map((cell) => (
 }
 
 test("ordinary values of variables and inputs rewrite no cell of a report", async () => {
-  const cells = ["2024-03-01", "north shop", "south shop", "north", "in eu-west-1", "gpt-4o mini", "2024-Q1 plan"];
+  const cells = [
+    "2024-03-01",
+    "north shop",
+    "south shop",
+    "north",
+    "in eu-west-1",
+    "gpt-4o mini",
+    "2024-Q1 plan",
+    "1000000",
+  ];
   const {
     cells: after,
     log,
     report,
   } = await shown(cells, {
-    variables: { YEAR: "2024", START: "2024-03-01", REGION: "eu-west-1", SHOP: "south", QUARTER: "2024-Q1" },
+    variables: {
+      YEAR: "2024",
+      LIMIT: "1000000",
+      START: "2024-03-01",
+      REGION: "eu-west-1",
+      SHOP: "south",
+      QUARTER: "2024-Q1",
+    },
     inputs: { token_model: "north", options: { token_limit_model: "gpt-4o", sort_key: "shop" } },
   });
   expect(after).toEqual(cells);
@@ -43,7 +59,7 @@ test("ordinary values of variables and inputs rewrite no cell of a report", asyn
 
 test("real secrets are hidden in a report, whatever they are called", async () => {
   const variables = { BLAND: "xK9fTq2LmZ", DB_PASSWORD: "red-fox-42", PIN: "4711", LONG: "correct-horse-battery" };
-  const { cells, log } = await shown(
+  const { cells, log, report } = await shown(
     ["a xK9fTq2LmZ b", "is red-fox-42", "4711", "correct-horse-battery!", "Bearer abc-def-1", "ghp_A1b2C3d4 x"],
     {
       variables,
@@ -54,6 +70,8 @@ test("real secrets are hidden in a report, whatever they are called", async () =
   const fromVariables = ["a ${env:BLAND} b", "is ${env:DB_PASSWORD}", "${env:PIN}", "${env:LONG}!"];
   expect(cells).toEqual([...fromVariables, "Bearer (hidden)", "(hidden) x"]);
   expect(log).toContain(fromVariables.join("|"));
+  const { fingerprint } = await r.handle(report.scenarios[0].id).node("api_token");
+  expect(JSON.stringify(report)).not.toContain(fingerprint);
 });
 
 test("a password that is a plain word is hidden where it is the whole text, and leaves other texts alone", async () => {

@@ -134,3 +134,55 @@ test("clean-up removes the verdicts of tables that are gone, and keeps those tha
   await again.complete();
   expect((await again.node("y")).state).toBe("fresh");
 });
+
+test.each([
+  ["in a batch", {}],
+  ["as an ordinary job", { timeout: "1m" }],
+])(
+  "a study is stale when something changes that only a failed trial read, or a trial's result is replaced: %s",
+  async (_, terms) => {
+    r.folder.write({
+      ...exactPipeline({ x: number(2), y: { type: "number" } }, calling("f", ["x"], ["y"], terms)),
+      "model.py": `import random # ${++edition}\ndef f(x): return float(open("rate.txt").read()) if x > 5 else random.random()`,
+      "rate.txt": "oops",
+    });
+    const study = await ask({ kind: "simulate", inputs: { x: { uniform: [0, 10] } }, trials: 4 });
+    await r.api.collectGarbage({ body: {} });
+    expect([study.trials.failed, await reasonOf(study)]).toEqual([2, undefined]);
+    r.folder.write({ "rate.txt": "100" });
+    expect(await reasonOf(study)).toBe("rate.txt has changed");
+    r.folder.write({ "rate.txt": "oops" });
+
+    await (await r.scenario({ x: 1 })).complete();
+    await (await r.scenario({ x: 1 })).complete({ force: true });
+    expect(await reasonOf(study)).toBeUndefined();
+    const { number: trial } = (await r.api.listTrials({ id: study.id, query: { status: "completed" } })).items.at(-1);
+    await r.handle((await r.api.createTrialScenario({ id: study.id, body: { trial } })).id).complete({ force: true });
+    expect(await reasonOf(study)).toBe("a later run of f replaced y");
+  },
+);
+
+test("a study is stale when a file changes that made a partition fail, or a result fail its check", async () => {
+  const nodes = { x: number(2), sales: { type: "table", format: "csv", path: "days" }, y: { type: "number" } };
+  const tasks = {
+    ...calling("scale", ["sales", "x"], ["scaled"], { each: "day" }),
+    ...calling("add", ["scaled"], ["y"]),
+  };
+  const scaled = { type: "table", checks: [{ column: "n", max: 50 }] };
+  r.folder.write({
+    ...exactPipeline({ ...nodes, scaled }, tasks),
+    "days/day=1/part.csv": "n\n1\n",
+    "model.py": `def scale(sales, x): return sales.assign(n=x if x == 2 else float(open("low" if x < 2 else "high").read()))
+def add(scaled): return float(scaled.n.sum())`,
+    low: "oops",
+    high: "99",
+  });
+  const study = await ask(tornado);
+  expect([study.trials.failed, study.stale]).toEqual([2, false]);
+  for (const name of ["low", "high"]) {
+    const before = r.folder.read(name);
+    r.folder.write({ [name]: "5" });
+    expect(await reasonOf(study)).toBe(`${name} has changed`);
+    r.folder.write({ [name]: before });
+  }
+});

@@ -21,7 +21,7 @@ export const BATCH_FAULTS = {
     AND (trial.status = 'queued') <> EXISTS (SELECT FROM "WorkItem" WHERE "ownerId" = study.id AND position = number)`,
   "a partition is both ended and queued, or neither": `SELECT position FROM "Partition" own JOIN "Attempt" attempt ON attempt.id = "attemptId" WHERE attempt.status = 'running'
     AND (own.status = 'queued') <> EXISTS (SELECT FROM "WorkItem" WHERE "ownerId" = attempt.id AND position = own.position)`,
-  "a partition's key is in two batches": `SELECT key FROM "WorkItem" WHERE "batchId" IS NOT NULL AND key IS NOT NULL GROUP BY key HAVING count(*) > 1`,
+  "a key is in two batches": `SELECT key FROM "WorkItem" WHERE "batchId" IS NOT NULL AND key IS NOT NULL GROUP BY key HAVING count(DISTINCT "ownerId") > 1`,
 };
 
 export function batchCrowd(ctx, seed: number, below: (limit: number) => number, seen: Set<string>) {
@@ -86,14 +86,14 @@ export function batchCrowd(ctx, seed: number, below: (limit: number) => number, 
     async study(isOver: () => boolean) {
       const inputs = { x: { uniform: [0, 9] }, y: { uniform: [0, 9] } };
       const id = await createStudy(ctx, { kind: "simulate", pipeline: "p", output: "f", inputs, trials: 6, seed: 0 });
-      await claimStudy(ctx, id, LEASE_MS);
+      const study = await claimStudy(ctx, id, LEASE_MS);
       const points = [1, 2, 3, 4, 5, 6].map((x) => [x, 0]);
       // A director that takes a study over asks for the same trials again.
-      await addTrials(ctx, id, 0, points);
+      await addTrials(ctx, study, 0, points);
       owners.set(id, "trials");
       const isCanceled = below(4) === 0;
       await Promise.all([
-        addTrials(ctx, id, 0, points),
+        addTrials(ctx, study, 0, points),
         finish(id, isOver),
         isCanceled && endStudy(ctx, id, { status: "canceled" }),
       ]);

@@ -3,6 +3,7 @@ import { alwaysRuns } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import { lifetimeOf } from "@/server/domain/staleness";
 import { clipped, listed } from "@/server/domain/wording";
+import { recordFailedReads } from "@/server/engine/fail";
 import type { Claim } from "@/server/engine/types";
 import type { Audit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
@@ -16,6 +17,7 @@ import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { collectSavedTables, readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
 import { runByPartition } from "@/worker/partitions/run-by-partition";
+import { loadedModules } from "@/worker/task/python-report";
 import { reportedReads } from "@/worker/task/read-events";
 import { addNote, readNotes } from "@/worker/task/task-notes";
 import { TaskFailure, type Work } from "@/worker/task/work";
@@ -42,6 +44,12 @@ async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError)
 /** `readAt` is when the oldest of what the drafts hold was computed, where that was before this attempt. */
 type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
 
+async function keepFailedReads({ db, readsKey }: Context, prepared: PreparedWork): Promise<void> {
+  const { id, scratchDir } = prepared.work;
+  const { loaded, reads } = await auditWork(readsKey, prepared, loadedModules(scratchDir), reportedReads(scratchDir));
+  if (reads || Object.keys(loaded).length > 0) await recordFailedReads(db, id, { loaded, reads });
+}
+
 async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): Promise<Ran> {
   const { work } = prepared;
   for (const { node, path } of work.outputs) {
@@ -50,7 +58,11 @@ async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): 
     if (original && "listing" in original && !work.application?.known?.id)
       await copyListed(await ctx.store.fetch(original.listing), path);
   }
-  const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work);
+  const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work).catch(async (error) => {
+    // Only a study uses this record, so failing to make it must not hide the task's own error.
+    if (error instanceof TaskFailure) await keepFailedReads(ctx, prepared).catch(() => {});
+    throw error;
+  });
   await collectSavedTables(work, runners.transfer, events);
   const [drafts, audit] = await Promise.all([
     collectOutputs(ctx, work),

@@ -1,6 +1,7 @@
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { type JobError, Refusal } from "@/server/domain/errors";
+import { recordFailedReads } from "@/server/engine/fail";
 import { endPartitions, type ListedPartition, type PartitionEnd } from "@/server/engine/partitions";
 import type { Batch } from "@/server/engine/work-items";
 import { type Piece, storePartitions, validPartitions } from "@/server/keys/partition-results";
@@ -90,7 +91,12 @@ async function compute(runner: PartitionRunner, id: string, partitions: ListedPa
     }));
     const origin = { computationId: plan.computationId, createdAt: ctx.now() };
     const masked = { ...audit, unseen: audit.unseen && mask(audit.unseen) };
-    return { ends, storeResults: (tx) => storePartitions(tx, origin, results, masked) };
+    async function storeResults(tx: Transaction): Promise<void> {
+      await storePartitions(tx, origin, results, masked);
+      // One failed partition fails the task, so the reads of any batch with one explain that.
+      if (results.length < partitions.length) await recordFailedReads(tx, prepared.work.id, masked);
+    }
+    return { ends, storeResults };
   } finally {
     await rm(work.scratchDir, { recursive: true, force: true, maxRetries: 3 });
   }

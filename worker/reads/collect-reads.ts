@@ -7,9 +7,9 @@ import { isInherited } from "@/server/project/variables";
 import { SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
 import { listFile } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
-import { isUnder } from "./is-under";
 import type { ReadEvent } from "@/worker/task/read-events";
 import type { Work } from "@/worker/task/work";
+import { isUnder } from "./is-under";
 import { OwnFiles } from "./own-files";
 
 /** From what a task's processes reported to what its result depends on. */

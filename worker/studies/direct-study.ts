@@ -21,7 +21,7 @@ const OFFER_AGAIN_MS = 250;
 async function runTrials(scope: StudyScope, prepared: StudySetup, first: number, points: Point[]) {
   const { ctx, study, signal } = scope;
   const { id } = study;
-  if (!(await addTrials(ctx, id, first, points)))
+  if (!(await addTrials(ctx, study, first, points)))
     throw new StudyFailure(
       "This worker has other versions of SciPy or Optuna than the one that began the study. Ask again.",
     );

@@ -13,6 +13,7 @@ import { newVersion } from "@/server/nodes/put-versions";
 import type { Version } from "@/server/platform/database";
 import { variedTasks } from "@/server/studies/batching";
 import { nodeValuesAt, type StudySetup, sideIdsOf } from "@/server/studies/design";
+import { recordFailure } from "@/server/studies/evidence";
 import type { Trial, TrialEnd } from "@/server/studies/trials";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
@@ -22,7 +23,13 @@ import { type BatchScope, holdSample, type StudyScope, type TaskEnd } from "./st
 import { runThroughEngine } from "./through-engine";
 
 /** A trial on its way down the graph. `nodes` are the versions that it has so far. */
-type RunningTrial = { number: number; nodes: Map<string, Version>; tasks: Set<TaskDef>; error?: string };
+type RunningTrial = {
+  number: number;
+  nodes: Map<string, Version>;
+  tasks: Set<TaskDef>;
+  resultIds: string[];
+  error?: string;
+};
 
 async function startTrials({ ctx, study: { design }, pipeline }: StudyScope, { made }: StudySetup, trials: Trial[]) {
   const { factors, pins, measures } = design;
@@ -46,7 +53,7 @@ async function startTrials({ ctx, study: { design }, pipeline }: StudyScope, { m
         else if (sides) nodes.delete(node);
       }
     } catch (error) {
-      return { number, nodes, tasks: new Set(), error: messageOf(error) };
+      return { number, nodes, tasks: new Set(), resultIds: [], error: messageOf(error) };
     }
     for (const [name, version] of shared) if (!nodes.has(name)) nodes.set(name, version);
     // Which tasks a trial needs depends only on which of the varied nodes it is given.
@@ -61,7 +68,7 @@ async function startTrials({ ctx, study: { design }, pipeline }: StudyScope, { m
         ),
       );
     needs.set(given, tasks);
-    return { number, nodes, tasks };
+    return { number, nodes, tasks, resultIds: [] };
   });
   return { running, unstored };
 }
@@ -138,20 +145,27 @@ export async function evaluateTrials(
     const fresh = await compute(task, [...missing.values()]);
     for (const [n, id] of [...missing.keys()].entries()) ends.set(id, fresh[n] as TaskEnd);
     computed += fresh.filter((end) => "error" in end || end.wasComputed).length;
+    // The calls of one batch have one audit between them.
+    for (const audit of new Set(fresh.flatMap((end) => ("error" in end && end.audit) || [])))
+      await recordFailure(scope.ctx, scope.study.id, task.name, audit);
     for (const [n, trial] of waiting.entries()) {
       const end = ends.get(idOf(n)) as TaskEnd;
+      const result = "error" in end ? end.blocked : end.result;
       if ("error" in end) trial.error = end.error;
-      else await holdSample(scope, task, end.result);
+      if (result) {
+        trial.resultIds.push(result.id);
+        await holdSample(scope, task, result);
+      }
       for (const version of "result" in end ? end.result.outputs : [])
         if (task.outputs.includes(version.node) && !trial.nodes.has(version.node))
           trial.nodes.set(version.node, version);
     }
     await check(waiting);
   }
-  const ends = running.map(({ number, nodes, error }): TrialEnd => {
+  const ends = running.map(({ number, nodes, resultIds, error }): TrialEnd => {
     const outputs = error ? [error] : design.measures.map((measure) => numberIn(nodes.get(measure.node), measure));
     const problem = outputs.find((each) => typeof each === "string");
-    return problem ? { number, error: clipped(problem, 1000) } : { number, outputs: outputs as number[] };
+    return { number, resultIds, ...(problem ? { error: clipped(problem, 1000) } : { outputs: outputs as number[] }) };
   });
   return { ends, computed };
 }

@@ -118,9 +118,12 @@ export async function runInBatch(
       notes: answer.notes.map((note) => mask(note)),
     }));
     const succeeded = outcomes.filter((each) => "outputs" in each);
-    const results = await storeResults(ctx, succeeded, { ...audit, unseen: audit.unseen && mask(audit.unseen) });
+    const masked = { ...audit, unseen: audit.unseen && mask(audit.unseen) };
+    const results = await storeResults(ctx, succeeded, masked);
     return outcomes.map((each) =>
-      "error" in each ? { error: mask(each.error) } : { result: results.shift() as never, wasComputed: true },
+      "error" in each
+        ? { error: mask(each.error), audit: masked }
+        : { result: results.shift() as never, wasComputed: true },
     );
   } finally {
     await rm(scratchDir, { recursive: true, force: true });

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import { type Recipe, recipeChange } from "@/server/domain/key-parts";
 import { lifetimeOf } from "@/server/domain/staleness";
+import type { Audit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
 import { hashOf } from "@/server/platform/hash";
 import { ownCopy } from "@/server/project/own-copy";
@@ -35,7 +36,10 @@ export type StudyScope = StudyWorker & {
 export type BatchScope = StudyScope & { inSlot<T>(work: () => Promise<T>): Promise<T> };
 
 /** What a task gave for one trial: its result, or why it has none. */
-export type TaskEnd = { result: FullResult; wasComputed?: boolean } | { error: string };
+export type TaskEnd = { result: FullResult; wasComputed?: boolean } | TaskError;
+
+/** `audit` is what the task had read by then. `blocked` is a result that failed a check. */
+type TaskError = { error: string; audit?: Audit; blocked?: FullResult };
 
 /** No trial can be trusted to go on after it, so the whole study fails with this message. */
 export class StudyFailure extends Error {}

@@ -4,6 +4,7 @@ import type { Hashes, Recipe } from "@/server/domain/key-parts";
 import { ACTIVE } from "@/server/domain/status";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announce } from "@/server/engine/operation";
+import type { Audit } from "@/server/keys/read-set";
 import { lockScenario } from "@/server/nodes/open-scenario";
 import { jsonb, type Version } from "@/server/platform/database";
 import { untilStudy } from "@/server/studies/until-study";
@@ -58,12 +59,20 @@ export async function runThroughEngine(
     where: { runId: { in: ids } },
     include: { result: { include: { outputs: true } } },
   });
+  const failed = await db.computation.findMany({
+    where: { id: { in: jobs.flatMap(({ result, computationId }) => (!result && computationId) || []) } },
+    include: { result: { include: { outputs: true } }, attempts: { orderBy: { number: "desc" }, take: 1 } },
+  });
   const byId = new Map(jobs.map((job) => [job.id, job]));
   return runs.map((run) =>
     run.jobs.map(({ id }, n): TaskEnd => {
       const [job, task] = [byId.get(id), tasks[n] as TaskDef];
       if (!job || job.status === "canceled") throw new Refusal("conflict", "The study has ended.");
-      if (!job.result) return { error: job.error ? failureText(task.name, job.error as JobError) : "" };
+      if (!job.result) {
+        const { result, attempts } = failed.find((each) => each.id === job.computationId) ?? {};
+        const error = job.error ? failureText(task.name, job.error as JobError) : "";
+        return { error, audit: (attempts?.[0]?.audit as Audit | null) ?? undefined, blocked: result ?? undefined };
+      }
       requireSameCode(task, recipes[task.name] as Recipe, job.result.parts as Recipe);
       return { result: job.result, wasComputed: job.status === "completed" };
     }),

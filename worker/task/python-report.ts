@@ -13,7 +13,7 @@ import { TaskFailure, type Work } from "./work";
 
 const TAIL_BYTES = 64 * 1024;
 
-function loadedModules(scratchDir: string): string[] {
+export function loadedModules(scratchDir: string): string[] {
   const file = join(scratchDir, "loaded");
   const paths = existsSync(file) ? readFileSync(file, "utf8") : "";
   return [...new Set(paths.split("\0").filter(Boolean))];

@@ -28,9 +28,26 @@ CREATE TABLE "PartitionList" (
     CONSTRAINT "PartitionList_pkey" PRIMARY KEY ("id")
 );
 
-ALTER TABLE "Attempt" ADD COLUMN "partitionListId" TEXT;
+CREATE TABLE "TrialFailure" (
+    "studyId" TEXT NOT NULL,
+    "id" TEXT NOT NULL,
+    "task" TEXT NOT NULL,
+    "loaded" JSONB NOT NULL,
+    "readsId" TEXT,
+    "unseen" TEXT,
+    "uncacheableReason" TEXT,
+    "createdAt" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "TrialFailure_pkey" PRIMARY KEY ("studyId","id")
+);
+ALTER TABLE "TrialFailure" ADD CONSTRAINT "TrialFailure_studyId_fkey" FOREIGN KEY ("studyId") REFERENCES "Study"("id") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- Prisma's schema cannot describe this one. It finds the few computations whose key already had a result.
+CREATE INDEX "Computation_replaces_idx" ON "Computation"("id") WHERE outcome ? 'replaces';
+
+ALTER TABLE "Attempt" ADD COLUMN "partitionListId" TEXT, ADD COLUMN "audit" JSONB;
 ALTER TABLE "Partition" DROP COLUMN "leaseExpiresAt";
-ALTER TABLE "Trial" DROP COLUMN "leaseExpiresAt";
+ALTER TABLE "Trial" DROP COLUMN "leaseExpiresAt", ADD COLUMN "resultIds" TEXT[] DEFAULT ARRAY[]::TEXT[];
 ALTER TABLE "Result" ALTER COLUMN "computationId" DROP NOT NULL;
 ALTER TABLE "Verdict" ADD COLUMN "fingerprints" TEXT[] DEFAULT ARRAY[]::TEXT[],
     ADD COLUMN "createdAt" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP;

@@ -29,10 +29,11 @@ BEGIN
   PERFORM engine_lock_claims();
   PERFORM engine_drop_lapsed_batches();
   IF NOT engine_is_running(owner_id) THEN RETURN NULL; END IF;
-  busy := ARRAY(SELECT key FROM "Batch" batch, LATERAL (SELECT key FROM "WorkItem" WHERE "batchId" = batch.id OFFSET 0) item WHERE key IS NOT NULL);
+  busy := ARRAY(SELECT key FROM "Batch" batch, LATERAL (SELECT key FROM "WorkItem" WHERE "batchId" = batch.id OFFSET 0) item
+    WHERE key IS NOT NULL AND batch."ownerId" <> owner_id);
   chosen := ARRAY(SELECT position FROM "WorkItem"
     WHERE "ownerId" = owner_id AND coalesce("batchId", '') = '' AND coalesce("notBefore" <= clock_timestamp(), true)
-      AND (key IS NULL OR key <> ALL(busy))
+      AND (key IS NULL OR key NOT IN (SELECT unnest(busy)))
     ORDER BY position LIMIT size FOR UPDATE SKIP LOCKED);
   IF cardinality(chosen) = 0 THEN RETURN NULL; END IF;
   INSERT INTO "Batch" VALUES (batch_id, owner_id, clock_timestamp() + lease_ms * interval '1 millisecond');

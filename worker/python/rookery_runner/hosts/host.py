@@ -14,7 +14,7 @@ from rookery_runner.task import import_paths, isolation, modules, task_log
 from rookery_runner.task.channel import Message
 
 # Parts of the standard library that tasks often import, and that a full host gets with pandas.
-_FOR_VALUES = ["csv", "hashlib", "logging", "pathlib", "random", "string", "subprocess", "uuid", "zoneinfo"]
+_FOR_VALUES = ["csv", "hashlib", "logging", "pathlib", "random", "string", "subprocess", "uuid"]
 # With what pandas and PyArrow import only when the first table is converted.
 _FOR_TABLES = ["numpy.random", "numpy.rec", "pandas", "pyarrow.pandas_compat", "pyarrow.vendored.version"]
 _FOR_TABLES += ["pyarrow.parquet", "rookery_runner.data.pandas_frames"]
