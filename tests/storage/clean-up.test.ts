@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { backUp } from "@/server/operations/backup";
 import { restoreBackup } from "@/server/operations/restore";
@@ -12,6 +12,7 @@ import { computed, day, days, salesFile, salesOf } from "../support/days";
 import { exactPipeline, Folder } from "../support/folder";
 import { createDatabase, query } from "../support/postgres";
 import { type Rookery, rookery } from "../support/rookery";
+import { test } from "../support/tiers";
 
 /** Lets a test act at the moment when clean-up lists a folder, reads a file or deletes one. */
 const pauses = vi.hoisted(() => ({ readdir: undefined, readFile: undefined, rm: undefined }));
@@ -110,7 +111,7 @@ test("clean-up keeps code that a run used again after its commit", async () => {
   expect(await (await r.api.getCode({ hash: sha256(code) })).text()).toBe(code);
 });
 
-test("clean-up reads over a thousand manifests with no transaction open, and frees exactly the unused", async () => {
+test("clean-up reads over a thousand manifests with no transaction open, and frees exactly the unused @long", async () => {
   const r = await rookery(project(0), { worker: false });
   const { store, db, settings } = r.ctx;
   const count = 1200;
@@ -170,7 +171,7 @@ test.for([
   for (const [n, path] of paths.entries()) expect(await readManifest(store, path)).toMatchObject(manifestOn(1000 + n));
 });
 
-test("a table whose manifest has pages survives a clean-up, a backup and an export, and is computed again if one is lost", async () => {
+test("a table whose manifest has pages survives a clean-up, a backup and an export, and is computed again if one is lost @long", async () => {
   const r = await rookery(project(40));
   await runAndDelete(r);
   r.folder.write({ [salesFile(41)]: salesOf(41) });
