@@ -17,6 +17,8 @@ from gates import gate
 def f(x):
   gate("single" if x > 1 else "trial")
   if os.system("test -e stand-in") == 0: raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+  # It needs more room than the scratch folders of failed calls give back, and it does not say why it stops.
+  if os.system('head -c 500000 /dev/zero > "$ROOKERY_REPORT_DIR/big" 2>/dev/null') != 0: os._exit(1)
   return x`,
   });
   const database = await createDatabase();
