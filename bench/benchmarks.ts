@@ -7,7 +7,7 @@ import { history } from "./history";
 import { idle } from "./idle";
 import { intake, uploads } from "./intake";
 import { largeData } from "./large-data";
-import { lastRelease } from "./last-release";
+import { batchImports, lastRelease } from "./last-release";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
 import { pandasOnSpark } from "./pandas-on-spark";
@@ -29,6 +29,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   chain,
   release,
   "last-release": lastRelease,
+  "batch-imports": batchImports,
   parameter,
   "ten-chains": tenChains,
   "distant-database": distantDatabase,

@@ -18,15 +18,16 @@ const afterRun = (measured: (stage: Stage, id: string) => Promise<unknown>) => a
   return () => timeMs(() => measured(stage, id));
 };
 
-function dailyFolder(): Folder {
+function dailyFolder(entry: object): Folder {
   const nodes = {
     sales: { type: "table", format: "csv", path: "sales", checks: [{ not_null: "amount" }] },
     sums: { type: "table" },
   };
-  const tasks = { add: { sql: "add.sql", engine: "duckdb", each: "day", inputs: ["sales"], outputs: ["sums"] } };
+  const tasks = { add: { ...entry, each: "day", inputs: ["sales"], outputs: ["sums"] } };
   return new Folder({
     ...exactPipeline(nodes, tasks),
     ...days(DAYS),
+    "add.py": "def add(sales): return sales.groupby('shop', as_index=False).amount.sum()",
     "add.sql": "SELECT shop, sum(amount) AS amount FROM sales GROUP BY ALL",
   });
 }
@@ -47,10 +48,24 @@ export async function lastRelease(): Promise<void> {
     "A chain that is all skipped": afterRun(({ run }, id) => run(id)),
     "Reading its scenario": afterRun(({ api }, id) => api.getScenario({ id })),
   };
-  await against(chainFolder, chains, 30);
+  await against(chainFolder, chains, 60);
   await against(tablesFolder, { "A task on a small table": chainOf("p") }, 6);
-  await against(modelFolder, { "A self-contained trial": async (stage) => () => trialMs(stage, 5000) }, 5);
-  await against(dailyFolder, { "All days on DuckDB": dailyRun(true), "One new day": dailyRun(false) }, 8);
+  await against(modelFolder, { "A self-contained trial": async (stage) => () => trialMs(stage, 5000) }, 8);
+  await against(
+    () => dailyFolder({ sql: "add.sql", engine: "duckdb" }),
+    { "All days on DuckDB": dailyRun(true), "One new day": dailyRun(false) },
+    8,
+  );
   const setAndRun = (stage: Stage) => oneParameter({ ...stage, isRelease: false });
   await against(penguinsFolder, { "One parameter": setAndRun, "The penguin script": penguins }, 14);
+}
+
+/** A batch of 0.5.0 imported a function's libraries once for all calls, which could change their results. This is what that saved. */
+export async function batchImports(): Promise<void> {
+  const compare = (project: () => Folder, cases: Parameters<typeof inTurns>[1]) =>
+    inTurns(project, cases, 2, 1, "0.5.0");
+  await compare(() => dailyFolder({ python: "add.py#add" }), { "All days in pandas": dailyRun(true) });
+  await compare(() => modelFolder("import xlsxwriter"), {
+    "A trial that imports XlsxWriter": async (stage) => () => trialMs(stage, 128),
+  });
 }

@@ -1,5 +1,5 @@
 /** How long urgent work waits for a slot before it interrupts a batch of trials. Most batches end sooner. */
-const INTERRUPT_AFTER_MS = 1000;
+const INTERRUPT_AFTER_MS = 1500;
 /** How long a delivery waits for a slot before it is left to other workers. */
 const PATIENCE_MS = 2000;
 

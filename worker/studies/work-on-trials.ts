@@ -11,7 +11,7 @@ import { evaluateTrials } from "./evaluate-trials";
 import { type BatchScope, StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./study-scope";
 
 /** Short, because a single run may be waiting for the batch's slot. */
-const BATCH_MS = 600;
+const BATCH_MS = 1000;
 const MAX_BATCH = 500;
 /** After this long a delivery ends, so that several studies take turns. */
 const TURN_MS = 5000;
