@@ -13,4 +13,7 @@ const inThisRun =
     if (title.endsWith("@long") === isLongRun) define(title, ...rest);
   };
 
-export const test = Object.assign(inThisRun(vitestTest), { each: (cases) => inThisRun(vitestTest.each(cases)) });
+export const test = Object.assign(inThisRun(vitestTest), {
+  each: (cases) => inThisRun(vitestTest.each(cases)),
+  for: (cases) => inThisRun(vitestTest.for(cases)),
+});
