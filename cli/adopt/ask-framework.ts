@@ -20,14 +20,20 @@ export type Tree = Map<string, unknown>;
 /** `paths` are those that the project's rookery.yaml has already. */
 export type Request = { framework: Framework; env?: string; config?: string; paths: unknown[] };
 
-/** `packages` are pins of those that the project was seen to import. */
-export type Adopted = { project: Tree; notes: Note[]; packages: string[] };
+type Findings = {
+  notes: Note[];
+  /** Pins of the packages that the project was seen to import. */
+  packages: string[];
+  /** By path, the outputs of which the framework replaces only a part, each with the option that says so. */
+  partialWrites: Record<string, string>;
+  /** The environment variables that the configuration uses, with their values. */
+  variables: Record<string, string>;
+};
+
+export type Adopted = Findings & { project: Tree };
 
 /** What worker/python/rookery_adopt_project.py writes. `heldBack` are the files that the project's code would have changed. */
-type Answer = { heldBack: string[] } & (
-  | { notes: Note[]; packages: string[] }
-  | { problem: string; missing?: string; trace?: string }
-);
+type Answer = { heldBack: string[] } & (Findings | { problem: string; missing?: string; trace?: string });
 
 /** Runs the project's configuration code in this Python, and has the framework describe the graph. */
 export async function askFramework(python: string, dir: string, request: Request, scratch: string): Promise<Adopted> {
@@ -53,5 +59,5 @@ export async function askFramework(python: string, dir: string, request: Request
   }
   const notes = [...answer.notes, ...(held ? [{ what: held, advice: "Nothing was written." }] : [])];
   const project = parse(text, { ...TYPED_YAML.parse, ...TYPED_YAML.toJS, merge: false }).get("project");
-  return { project, notes, packages: answer.packages };
+  return { ...answer, project, notes };
 }

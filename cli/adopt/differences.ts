@@ -16,8 +16,8 @@ export function differences(before: unknown, after: unknown, path: string[] = []
   return isSame ? [] : [{ path, before, after }];
 }
 
-export function differenceLine({ path, before, after }: Difference): string {
-  const [place, shown] = [path.join("."), (value: unknown) => clipped(textOf(value), 160)];
+export function differenceLine({ path, before, after }: Difference, mask: (text: string) => string): string {
+  const [place, shown] = [path.join("."), (value: unknown) => clipped(mask(textOf(value)), 160)];
   if (before === undefined) return `+ ${place}: ${shown(after)}`;
   return after === undefined ? `- ${place}: ${shown(before)}` : `~ ${place}: ${shown(before)} → ${shown(after)}`;
 }

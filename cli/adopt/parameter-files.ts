@@ -5,7 +5,7 @@ import { typedToJson } from "@/server/project/typed-json";
 import { exactPart } from "@/server/versions/value-files";
 import type { Tree } from "./ask-framework";
 
-const treesIn = (parent: Tree | undefined, key: string) => {
+export const treesIn = (parent: Tree | undefined, key: string) => {
   const map = parent?.get(key);
   return map instanceof Map ? [...map.values()].filter((each): each is Tree => each instanceof Map) : [];
 };

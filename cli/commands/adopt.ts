@@ -7,6 +7,7 @@ import { type Adopted, askFramework, type Tree } from "@/cli/adopt/ask-framework
 import { installedPython, ownPython, type Requirements, requirementsFile } from "@/cli/adopt/choose-python";
 import { differenceLine, differences, overlayOf } from "@/cli/adopt/differences";
 import { FRAMEWORK_NAMES, type Framework, findFramework } from "@/cli/adopt/find-framework";
+import { hazardsIn, withoutVariables } from "@/cli/adopt/hazards";
 import { nodesIn, settleParameterFiles } from "@/cli/adopt/parameter-files";
 import { projectText } from "@/cli/adopt/project-text";
 import { userPath } from "@/cli/folders";
@@ -76,7 +77,7 @@ async function writeWhole(path: string, text: string): Promise<void> {
   }
 }
 
-/** Returns 1 if the file is there already and differs, or if what was written needs mending. */
+/** Returns 1 if the file is there already and differs, or if what was written has mistakes. */
 export async function adopt(given: string, options: Options): Promise<number> {
   const framework = findFramework(userPath(given));
   const dir = realpathSync(userPath(given));
@@ -85,20 +86,25 @@ export async function adopt(given: string, options: Options): Promise<number> {
   const name = FRAMEWORK_NAMES[framework];
   console.error(`This runs the project's configuration code, to ask ${name} for its graph. No task is run.`);
   const scratch = await mkdtemp(join(tmpdir(), "rookery-adopt-"));
-  const { project, notes } = await describe(dir, framework, options, scratch).finally(() =>
+  const adopted = await describe(dir, framework, options, scratch).finally(() =>
     rm(scratch, { recursive: true, force: true }),
   );
 
+  const { project, notes } = adopted;
   const file = options.env ? environmentFile(options.env) : PROJECT_FILE;
   const present = readTree(join(dir, file));
   const changes = differences(present ?? new Map(), project);
+  const hazards = present ? hazardsIn(present, adopted, { file, framework: name }) : [];
   if (present && changes.length === 0) {
     console.log(`${file} is as the ${name} project has it.`);
     return 0;
   }
   if (present) {
     console.log(`${file} differs from the ${name} project (- only in the file, + only in the project, ~ changed):`);
-    for (const change of changes) console.log(`  ${plain(differenceLine(change))}`);
+    for (const change of changes)
+      console.log(`  ${plain(differenceLine(change, (text) => withoutVariables(text, adopted)))}`);
+    for (const { what, advice } of hazards) console.log(plain(`\nWarning: ${what}\n  ${advice}`));
+    if (hazards.length > 0) console.log();
   }
   if (present && !options.force) {
     console.log("It was left as it is. Edit it, or add --force to replace it.");
@@ -116,7 +122,7 @@ export async function adopt(given: string, options: Options): Promise<number> {
   if (notes.length > 0) console.log("\nNot carried over, or different here:");
   for (const { what, advice } of notes) console.log(plain(`- ${what}\n  ${advice}`));
   if ("problems" in parsed) {
-    console.log(`\nMend these before you start it:\n${parsed.problems.map(formatProblem).join("\n")}`);
+    console.log(`\nFix these before you start it:\n${parsed.problems.map(formatProblem).join("\n")}`);
     return 1;
   }
   const quoted = /^[\w./-]+$/.test(given) ? given : JSON.stringify(given);

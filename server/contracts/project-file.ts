@@ -230,7 +230,7 @@ const task = z.strictObject({
     .union(
       [
         z.strictObject({ node: text, pipeline: text.optional() }),
-        z.strictObject({ load: z.union([text, dataset]), env: text.optional() }),
+        z.strictObject({ load: z.union([text, dataset]), env: text.optional(), hide: z.array(text).optional() }),
         z.strictObject({ save: dataset }),
       ],
       "Expected a node and its pipeline, a dataset to load, or one to save.",
@@ -238,7 +238,11 @@ const task = z.strictObject({
     .optional(),
   taipy: z
     .union(
-      [z.strictObject({ task: text }), z.strictObject({ read: text }), z.strictObject({ write: text })],
+      [
+        z.strictObject({ task: text }),
+        z.strictObject({ read: text, hide: z.array(text).optional() }),
+        z.strictObject({ write: text }),
+      ],
       "Expected a task, a data node to read, or one to write.",
     )
     .optional(),

@@ -207,8 +207,8 @@ export type TaskDef = {
   /** Inputs that a task on Spark gets as pandas DataFrames. */
   pandas?: string[];
   /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks/frameworks.py does that. */
-  kedro?: { node?: string; pipeline?: string; load?: Json; save?: Json; env?: string };
-  taipy?: { task?: string; read?: string; write?: string };
+  kedro?: { node?: string; pipeline?: string; load?: Json; save?: Json; env?: string; hide?: string[] };
+  taipy?: { task?: string; read?: string; write?: string; hide?: string[] };
   /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
   unlisted?: string[];
   /** Other tables that the checks of its nodes name. It waits for them, but they are not in its key. */

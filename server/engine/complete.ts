@@ -62,6 +62,6 @@ export async function completeAttempt(
 }
 
 /** A run is over once its outputs are at their paths too, or could not be put there. */
-export async function endCopying(ctx: Context, jobId: string, error?: JobError): Promise<void> {
-  await perform(ctx, "end_copying", { jobId, error });
+export async function endCopying(ctx: Context, jobId: string, notes: string[], error?: JobError): Promise<void> {
+  await perform(ctx, "end_copying", { jobId, note: joinNotes(...notes), error });
 }

@@ -199,6 +199,17 @@ export class S3 {
     return pMap(files, ({ path, name }) => this.upload(path, name ? `${uri}/${name}` : uri), { concurrency: 4 });
   }
 
+  /** S3 copies the objects itself, and refuses one over 5 GB. */
+  copyAll(files: ListedFile[], uri: string): Promise<unknown> {
+    const copy = ({ path, name }: ListedFile) => {
+      const { Bucket, Key } = addressOf(path);
+      const CopySource = `${Bucket}/${Key.split("/").map(encodeURIComponent).join("/")}`;
+      const request = { ...addressOf(`${uri}/${name}`), CopySource };
+      return this.ask(path, (sdk, client) => client.send(new sdk.CopyObjectCommand(request)));
+    };
+    return pMap(files, copy, { concurrency: REQUESTS_AT_ONCE });
+  }
+
   /** The keys that it signs with now, wherever they come from. */
   keys(uri: string): Promise<S3Access> {
     return this.ask(uri, async (_, client) => {

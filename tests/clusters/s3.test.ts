@@ -204,6 +204,29 @@ test("an output is copied to S3, but never over what Rookery did not put there",
   );
 });
 
+test("partitions in S3 that Rookery did not write are kept under another prefix", async () => {
+  const days = { type: "table", format: "csv", path: "s3://lake/kept/days", write: { partitionBy: "day" } };
+  const r = await rookery({
+    ".env": SUM[".env"],
+    ...pipeline({ days }, { t: { typescript: "t.ts#f", outputs: ["days"] } }, { s3: LAKE }),
+    "t.ts": "export const f = () => [{ day: 'new', n: 1 }];",
+  });
+  await s3.put("s3://lake/kept/days/day=a b%2F+é/part-00000.csv", Buffer.from("n\n7\n"));
+  const { jobs } = await (await r.scenario()).run();
+  const [aside, own, ...others] = (await s3.client.list("s3://lake/kept")).files.filter(({ name }) =>
+    name.endsWith(".csv"),
+  );
+  expect([aside.name, own.name, others]).toEqual([
+    expect.stringMatching(/^_days\.replaced-[\w-]+\/day=a b%2F\+é\/part-00000.csv$/),
+    expect.stringMatching(/^days\/day=new\//),
+    [],
+  ]);
+  expect([await text(await s3.client.read(aside)), jobs[0].note]).toEqual([
+    "n\n7\n",
+    expect.stringContaining(aside.name.split("/")[0]),
+  ]);
+});
+
 test.each([
   ["s3://lake/nothing.csv", /there is nothing at s3:\/\/lake\/nothing.csv/],
   ["s3://absent/a.csv", /NoSuchBucket/],

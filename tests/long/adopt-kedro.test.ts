@@ -219,6 +219,70 @@ test("an environment becomes a file of its differences", async () => {
   expect((await r.adopt("--env", "test")).stderr).toContain("There is no environment test in conf.");
 });
 
+test("an output that Kedro overwrites only in part keeps the rest, and an earlier adoption is warned of", async () => {
+  const spark = (name: string, more: string) =>
+    `${name}: { type: spark.SparkDatasetV2, filepath: lake/${name}, file_format: json, save_args: { partitionBy: shop, ${more} } }`;
+  const theirs = { "shop=A/part-0.json": '{"size":99}\n', "shop=Z/part-0.json": '{"size":26}\n' };
+  const lake = Object.fromEntries(
+    ["by_shop", "first"].flatMap((name) =>
+      Object.entries(theirs).map(([file, text]) => [`lake/${name}/${file}`, text]),
+    ),
+  );
+  const files = {
+    ...lake,
+    "lake/log.csv": "n\n1\n",
+    "conf/base/catalog.yml": `${CATALOG}${spark("by_shop", "mode: overwrite, partitionOverwriteMode: dynamic")}
+${spark("first", "mode: ignore")}
+log: { type: pandas.CSVDataset, filepath: lake/log.csv, save_args: { header: false }, fs_args: { open_args_save: { mode: a } } }
+kept: { type: json.JSONDataset, filepath: data/out/kept.json }`,
+    "conf/base/parameters_env.yml": "address: https://shop/${oc.env:SHOP_WORD}\n",
+    "src/shop/settings.py": `from omegaconf.resolvers import oc
+CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local", "custom_resolvers": {"oc.env": oc.env}}`,
+    "src/shop/pipeline_registry.py": `from kedro.pipeline import Node, Pipeline
+from shop.nodes import describe, pd
+def write(shops): return shops.select("shop", "size"), shops.select("shop", "size"), pd.DataFrame({"n": [2]})
+def read(by_shop, first, log, address): return [*map(describe, [by_shop, first, log]), address[::-1]]
+def register_pipelines():
+    nodes = [Node(write, "shops", ["by_shop", "first", "log"]), Node(read, ["by_shop", "first", "log", "params:address"], "kept")]
+    return {"__default__": Pipeline(nodes)}`,
+  };
+  const earlier = {
+    nodes: { by_shop: { type: "table", path: "lake/by_shop", write: { partitionBy: "shop" } } },
+    tasks: { write: { outputs: ["by_shop"] } },
+  };
+  r.folder.write({
+    ...files,
+    "rookery.yaml": { pipelines: { default: earlier } },
+    ".env": "SHOP_WORD=w0rd-of-entry\n",
+  });
+  const adopt = (...flags: string[]) =>
+    command(r.folder, ["adopt", ".", ...flags], { env: { SHOP_WORD: "w0rd-of-entry" } });
+  expect((await adopt()).stdout).toContain(
+    "Warning: rookery.yaml replaces all of lake/by_shop with each run, but Kedro writes it with partitionOverwriteMode: dynamic",
+  );
+  expect((await adopt("--force")).exitCode).toBe(0);
+  expect(r.folder.read("rookery.yaml")).not.toContain("w0rd");
+
+  const s = await r.scenario({}, "default");
+  const [own] = await Promise.all([
+    r.onItsOwn(
+      `import json, os
+os.environ["SHOP_WORD"] = "w0rd-of-entry"
+from kedro.framework.session import KedroSession
+from kedro.framework.startup import bootstrap_project
+bootstrap_project(os.getcwd())
+with KedroSession.create(os.getcwd()) as session: session.run()
+print(json.dumps({"kept": json.load(open("data/out/kept.json"))}))`,
+      files,
+    ),
+    s.complete(),
+  ]);
+  expect(await s.value("kept")).toEqual(own.kept);
+  expect(
+    ["by_shop/shop=Z/part-0.json", "first/shop=A/part-0.json", "log.csv"].map((name) => r.folder.read(`lake/${name}`)),
+  ).toEqual([theirs["shop=Z/part-0.json"], theirs["shop=A/part-0.json"], "n\n1\n2\n"]);
+});
+
 test("a project that cannot be loaded, or is none, gets the cause and no file", async () => {
   r.folder.replace("src/shop/nodes.py", "import pandas as pd", "import pandas as pd\nimport not_there");
   expect((await r.adopt()).stderr).toContain("No module named 'not_there' (src/shop/nodes.py, line 2)");

@@ -1,6 +1,8 @@
-import { rmSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
+import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { DESCRIBE, toAdopt } from "../support/adopting";
+import { command } from "../support/command";
 
 /** Against the real Taipy, on an app that uses all that `adopt` carries over. */
 
@@ -129,6 +131,48 @@ test("a function that only the configuration can name runs too", async () => {
   const s = await r.scenario({}, "inline");
   await s.complete();
   expect(await s.value("half")).toBe(5);
+});
+
+test("no variable's value is copied or stored, and functions still get it", async () => {
+  const [token, password] = ["tok-93hd72kq", "pw-71jjs0q2x"];
+  const config = `import os
+from taipy import Config
+def call(token, login, count, demand): return [token[::-1], login["url"][::-1], count + 1, len(demand)]
+token = Config.configure_data_node("t", default_data="ENV[SHOP_ACCESS]")
+login = Config.configure_data_node("login", default_data={"url": "https://shop/" + os.environ["SHOP_WORD"]})
+count = Config.configure_data_node("count", default_data="ENV[SHOP_COUNT]:int")
+demand = Config.configure_csv_data_node("demand", "ENV[SHOP_FILE]")
+Config.configure_scenario("secret", [Config.configure_task("call", call, [token, login, count, demand], Config.configure_data_node("got"))])`;
+  const env = { SHOP_ACCESS: token, SHOP_WORD: password, SHOP_COUNT: "41", SHOP_FILE: "data/demand.csv" };
+  const earlier = { pipelines: { secret: { nodes: { t: { type: "string", default: token } } } } };
+  r.folder.write({ "other.py": config, "rookery.yaml": earlier });
+  const { stdout } = await command(r.folder, ["adopt", ".", "--config", "other.py", "--force"], { env });
+  expect(stdout).toContain("Warning: rookery.yaml holds the value of the variable SHOP_ACCESS.");
+  expect(r.yaml().pipelines.secret.nodes.demand).toMatchObject({ type: "table", path: "${env:SHOP_FILE}" });
+
+  r.folder.write({
+    ".env": Object.entries(env)
+      .map(([name, value]) => `${name}=${value}\n`)
+      .join(""),
+  });
+  const s = await r.scenario({}, "secret");
+  await s.complete();
+  const backwards = (text: string) => [...text].reverse().join("");
+  expect(await s.value("got")).toEqual([backwards(token), backwards(`https://shop/${password}`), 42, 2]);
+  const stored = globSync("**", { cwd: r.folder.dataDir, absolute: true }).map((path) => readFileSync(path, "latin1"));
+  const seen = [
+    stdout,
+    r.folder.read("rookery.yaml"),
+    JSON.stringify(await r.api.getScenario({ id: s.id })),
+    ...stored,
+  ];
+  expect(seen.filter((text) => text.includes(token) || text.includes(password))).toEqual([]);
+  expect(stored.some((text) => text.includes("https://shop/${env:SHOP_WORD}"))).toBe(true);
+
+  r.folder.replace(".env", token, "tok-new-one");
+  await s.complete();
+  expect((await s.value("got"))[0]).toBe(backwards("tok-new-one"));
+  rmSync(r.folder.path("other.py"));
 });
 
 test("an exported TOML file of an earlier Taipy stands in for Python that fails", async () => {

@@ -33,8 +33,8 @@ export async function toAdopt(files: Files) {
         ]),
       ),
     /** Runs a program with the real framework, in a copy of the project. It prints JSON on its last line. */
-    async onItsOwn(program: string) {
-      const copy = new Folder({ ...files, "own_run.py": program });
+    async onItsOwn(program: string, changed: Files = {}) {
+      const copy = new Folder({ ...files, ...changed, "own_run.py": program });
       const { sparkHome, javaHome } = r.ctx.settings.toolchain;
       const python = String((await environment())?.python);
       const env = { SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python, SPARK_LOCAL_IP: "127.0.0.1" };

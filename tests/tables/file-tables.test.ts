@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
 import { createServer } from "node:net";
+import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { listen } from "@/server/platform/ports";
 import { GATE, pipeline } from "../support/folder";
@@ -159,6 +160,27 @@ test("a value in a path is one segment, and cannot name a file of the user's", a
     "copy_failed",
     "mine",
   ]);
+});
+
+test("partitions that Rookery did not write are moved aside, once, and the job says where", async () => {
+  const s = await writing(table("csv", { path: "lake/days", write: { partitionBy: "k" } }));
+  await s.complete();
+  const theirs = { "k=a/part-0007.csv": "n\n7\n", "k=old/hour=1/part-0001.csv": "n\n9\n" };
+  r.folder.write(Object.fromEntries(Object.entries(theirs).map(([name, text]) => [`lake/days/${name}`, text])));
+  await s.set("k", "b");
+  const { status, jobs } = await s.run();
+  const [aside, ...others] = readdirSync(r.folder.path("lake"));
+  expect([status, others, jobs[0].note]).toEqual([
+    "completed",
+    ["days"],
+    `Publishing out replaced all of lake/days. It held 2 partitions that Rookery did not write (k=a, k=old/hour=1), now kept beside it in ${aside}.`,
+  ]);
+  expect(aside).toMatch(/^_days\.replaced-\d{8}T/);
+  const kept = globSync("**", { cwd: r.folder.path(`lake/${aside}`), dot: true });
+  expect(Object.fromEntries(kept.map((name) => [name, r.folder.read(`lake/${aside}/${name}`)]))).toEqual(theirs);
+
+  await s.set("k", "c");
+  expect([(await s.run()).jobs[0].note, readdirSync(r.folder.path("lake"))]).toEqual([undefined, [aside, "days"]]);
 });
 
 test("a folder is replaced whole, unless it holds something of the user's", async () => {

@@ -1,11 +1,14 @@
+import { basename, dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { isS3, type NodeDef } from "@/server/domain/definition";
 import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { counted } from "@/server/domain/wording";
 import { endCopying } from "@/server/engine/complete";
 import type { Version } from "@/server/platform/database";
+import { logger } from "@/server/platform/logger";
 import { ownCopy } from "@/server/project/own-copy";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
@@ -21,7 +24,7 @@ import { storedText, storedValue } from "@/server/versions/value-versions";
 import { filesKind, intactListing } from "@/server/versions/versions";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
-import { placeCopy, placeInS3, refuseIfForeign } from "./place-copy";
+import { foreignPartitions, placeCopy, placeInS3, refuseIfForeign } from "./place-copy";
 
 const PAUSES_MS = [250, 1000, 4000];
 
@@ -41,6 +44,7 @@ async function copyOnce(
   version: Version,
   path: string,
   runSeq: number,
+  onMoved: (partitions: string[], folder: string) => void,
 ): Promise<void> {
   const s3 = isS3(path) ? new S3(withVariables(scope, node.s3 ?? {})) : undefined;
   const listTarget = () => s3?.list(path) ?? list(path);
@@ -58,11 +62,21 @@ async function copyOnce(
     if (there) refuseIfForeign(node, there, last?.files ?? []);
     const source = await publishedFiles(store, node, version, path);
     if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");
-    await (s3 ? placeInS3(s3, source, path, there) : placeCopy(source, path, there));
+    const files = there ? foreignPartitions(there, last?.files ?? []) : [];
+    const kept = {
+      files,
+      onMoved: (folder: string) => onMoved([...new Set(files.map(({ name }) => dirname(name)))], folder),
+    };
+    await (s3 ? placeInS3(s3, source, path, there, kept) : placeCopy(source, path, there, kept));
   }
   const { stamp, files } = (await listTarget()) as Listing;
   const now = { runSeq, fingerprint, stamp, files: files.map(({ name }) => name) };
   await db.copy.upsert({ where: { path }, create: { path, ...now }, update: now });
+}
+
+function movedNote(node: NodeDef, partitions: string[], folder: string): string {
+  const names = `${partitions.slice(0, 3).join(", ")}${partitions.length > 3 ? ", …" : ""}`;
+  return `Publishing ${node.name} replaced all of ${node.path}. It held ${counted(partitions.length, "partition")} that Rookery did not write (${names}), now kept beside it in ${basename(folder)}.`;
 }
 
 async function withRetries(work: () => Promise<void>, signal: AbortSignal): Promise<void> {
@@ -87,6 +101,7 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
   const pipeline = await storedPipeline(ctx.db, job.run.pipelineId);
   const scope = { settings: ctx.settings, projectDir: (await ownCopy(ctx, job.run, pipeline.name)).projectDir };
   const pins = job.run.pins as Hashes;
+  const notes: string[] = [];
   let error: JobError | undefined;
   for (const node of copiedOutputs(pipeline, taskNamed(pipeline, job.task))) {
     const values = await versionsById(
@@ -98,10 +113,16 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
       value: storedValue(values.get(pins[name] ?? "") as Version),
     });
     const version = job.result.outputs.find((each) => each.node === node.name) as Version;
+    const onMoved = (partitions: string[], folder: string) => {
+      const note = movedNote(node, partitions, folder);
+      notes.push(maskFor(scope, node)?.(note) ?? note);
+      // The job's note is lost if its run is canceled now.
+      logger.warn(notes.at(-1));
+    };
     try {
       const path = outputPath(scope, node, bound);
       await withRetries(
-        () => withPathLock(ctx.settings, path, () => copyOnce(ctx, scope, node, version, path, job.runSeq)),
+        () => withPathLock(ctx.settings, path, () => copyOnce(ctx, scope, node, version, path, job.runSeq, onMoved)),
         stopping,
       );
     } catch (cause) {
@@ -111,5 +132,5 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
       error ??= { code: "copy_failed", message: maskFor(scope, node)?.(message) ?? message };
     }
   }
-  await endCopying(ctx, jobId, error);
+  await endCopying(ctx, jobId, notes, error);
 }

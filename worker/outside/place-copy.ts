@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, rename, rm } from "node:fs/promises";
+import { mkdir, rename, rm, rmdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
@@ -16,16 +16,38 @@ const TABLE_PART = /^(part-\d.*|_SUCCESS|\..*\.crc)$/;
 export function refuseIfForeign(node: NodeDef, there: Listing, ours: string[]): void {
   const isMeant = ({ name }: ListedFile) =>
     !node.bound && (name === "" || (node.type === "table" && TABLE_PART.test(basename(name))));
-  const foreign = there.files.find((file) => !ours.includes(file.name) && !isMeant(file));
+  const own = new Set(ours);
+  const foreign = there.files.find((file) => !own.has(file.name) && !isMeant(file));
   if (!foreign) return;
   const what = there.isFolder ? `${basename(there.path)} holds ${foreign.name}` : `${basename(there.path)} is there`;
   throw new Refusal("conflict", `${what}, and Rookery did not put it there. Move it, or change the path`);
 }
 
+/** The files in partition folders that Rookery did not write. A team's writer may only ever replace some of those. */
+export const foreignPartitions = (there: Listing, ours: string[]) => {
+  const own = new Set(ours);
+  return there.files.filter(({ name }) => name.includes("/") && !own.has(name));
+};
+
+/** Files at the target that must not be deleted. `onMoved` is told the folder that they have been moved to. */
+type Kept = { files: ListedFile[]; onMoved: (folder: string) => void };
+
+/** Spark, Hive and PyArrow skip a name with a leading underscore, so a table that contains the target does not gain rows. */
+function folderForKept(target: string): string {
+  const time = new Date().toISOString().replace(/[-:]|\..*/g, "");
+  return target.replace(/([^/]+)\/*$/, (_, name) => `_${name}.replaced-${time}-${randomUUID().slice(0, 4)}`);
+}
+
 /** Nobody ever finds half a copy at the path. A folder is swapped for the old one by two renames. */
-export async function placeCopy(source: Listing, target: string, there: Listing | undefined): Promise<void> {
+export async function placeCopy(
+  source: Listing,
+  target: string,
+  there: Listing | undefined,
+  kept: Kept,
+): Promise<void> {
   const beside = (word: string) => join(dirname(target), `.rookery-${word}-${randomUUID()}`);
-  const [draft, old] = [beside("new"), beside("old")];
+  const keptNames = new Set(kept.files.map(({ name }) => name));
+  const [draft, old] = [beside("new"), keptNames.size > 0 ? folderForKept(target) : beside("old")];
   await mkdir(dirname(target), { recursive: true });
   try {
     await flush(await copyListed(source, draft));
@@ -35,18 +57,38 @@ export async function placeCopy(source: Listing, target: string, there: Listing 
       if (mustMove) await rename(old, target);
       throw error;
     });
-    await rm(old, { recursive: true, force: true });
+    if (keptNames.size === 0) return await rm(old, { recursive: true, force: true });
+    kept.onMoved(old);
+    for (const { name } of there?.files ?? []) if (!keptNames.has(name)) await removeWithFolders(old, name);
   } finally {
     await rm(draft, { recursive: true, force: true });
   }
 }
 
+/** Removes a file, and the folders that this leaves empty. */
+async function removeWithFolders(root: string, name: string): Promise<void> {
+  await rm(join(root, name), { force: true });
+  for (let folder = dirname(name); folder !== "."; folder = dirname(folder))
+    await rmdir(join(root, folder)).catch(() => {});
+}
+
 /** S3 cannot swap a folder. As with Spark's own writes, _SUCCESS is there only while the parts are whole. */
-export async function placeInS3(s3: S3, source: Listing, target: string, there: Listing | undefined): Promise<void> {
+export async function placeInS3(
+  s3: S3,
+  source: Listing,
+  target: string,
+  there: Listing | undefined,
+  kept: Kept,
+): Promise<void> {
   const isMarker = ({ name }: ListedFile) => name === "_SUCCESS";
   const parts = source.files.filter((file) => !isMarker(file) && !/^\..*\.crc$/.test(basename(file.name)));
   const paths = (files: ListedFile[] = []) => files.map(({ path }) => path);
   const names = new Set(parts.map(({ name }) => name));
+  if (kept.files.length > 0) {
+    const folder = folderForKept(target);
+    await s3.copyAll(kept.files, folder);
+    kept.onMoved(folder);
+  }
   await s3.remove(paths(there?.files.filter(isMarker)));
   await s3.uploadAll(parts, target.replace(/\/+$/, ""));
   await s3.remove(paths(there?.files.filter((file) => !names.has(file.name) && !isMarker(file))));

@@ -13,6 +13,7 @@ import traceback
 from rookery_adopt import read_only
 from rookery_adopt.adoption import Adoption, CannotAdoptError
 from rookery_adopt.packages import imported_packages
+from rookery_adopt.variables import Variables
 from rookery_runner.task import failures
 
 
@@ -26,10 +27,17 @@ def main() -> None:
     request, answer_file = json.loads(sys.argv[1]), sys.argv[2]
     adoption = Adoption(os.getcwd())
     held_back = read_only.protect(adoption.root)
+    variables = Variables(adoption.root, request["secretName"])
+    variables.watch()
     answer: dict[str, object]
     try:
-        importlib.import_module(f"rookery_adopt.{request['framework']}_project").adopt(adoption, request)
+        importlib.import_module(f"rookery_adopt.{request['framework']}_project").adopt(adoption, variables, request)
+        variables.settle(adoption.project)
+        for name in sorted(variables.used):
+            adoption.note(f"The value of the variable {name} was not copied.", "Set it, or put it in .env.")
         answer = {"project": adoption.project, "packages": imported_packages(adoption), "notes": adoption.notes}
+        answer["partialWrites"] = adoption.partial_writes
+        answer["variables"] = {name: os.environ.get(name, "") for name in sorted(variables.used)}
     except CannotAdoptError as error:
         answer = {"problem": str(error)}
     except (Exception, SystemExit) as error:

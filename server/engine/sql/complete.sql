@@ -51,7 +51,8 @@ DECLARE
   run_id text;
 BEGIN
   PERFORM engine_lock_scenarios(ARRAY(SELECT "scenarioId" FROM "Job" WHERE id = request ->> 'jobId'));
-  UPDATE "Job" SET copying = CASE WHEN request ? 'error' THEN 'failed' END, error = request -> 'error'
+  UPDATE "Job" SET copying = CASE WHEN request ? 'error' THEN 'failed' END, error = request -> 'error',
+    note = nullif(concat_ws(' ', note, request ->> 'note'), '')
   WHERE id = request ->> 'jobId' AND copying = 'pending' AND status IN ('completed', 'skipped') RETURNING "runId" INTO run_id;
   RETURN engine_answer(CASE WHEN FOUND THEN engine_close_jobs(ARRAY[run_id], '{1}') ELSE '[]' END);
 END $$;

@@ -40,6 +40,8 @@ class Names:
 class Adoption:
     def __init__(self, root: str) -> None:
         self.root = root
+        self.partial_writes: dict[str, str] = {}
+        """By path, the outputs of which the framework replaces only a part, each with the option that says so."""
         self.project: Entry = {"version": 2}
         self.notes: list[dict[str, str]] = []
         """What could not be carried over, or differs, each with what to do."""

@@ -9,10 +9,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from rookery_adopt import kedro_formats, value_nodes
+from rookery_adopt import kedro_formats, partial_writes, value_nodes
 from rookery_adopt.adoption import Adoption, Entry, as_text
 from rookery_adopt.credentials import Credentials
 from rookery_adopt.kedro_formats import short_type
+from rookery_adopt.variables import Variables
 from rookery_runner.frameworks import kedro_context
 from rookery_runner.frameworks.kedro_context import is_parameter
 
@@ -27,6 +28,8 @@ class Mapped:
     node: Entry
     through: Entry | str | None = None
     """For data with no file of its own: the catalog entry, or the name, that a task of its own loads or saves."""
+    hide: list[str] = dataclasses.field(default_factory=list)
+    """The environment variables whose values it holds."""
 
 
 def _plain(value: Any) -> Any:
@@ -36,12 +39,15 @@ def _plain(value: Any) -> Any:
 
 
 class Catalog:
-    def __init__(self, adoption: Adoption, context: Any, request: Entry) -> None:
-        self._adoption, self._context = adoption, context
+    def __init__(self, adoption: Adoption, variables: Variables, context: Any, request: Entry) -> None:
+        self._adoption, self._variables, self._context = adoption, variables, context
         self._resolver = self._open_resolver(known := self.section("credentials"))
         self.credentials = Credentials(adoption, known, request["secretName"])
         self._published: list[str] = request["paths"]
         """The paths that rookery.yaml has already. What lies there is Rookery's own."""
+        # A hook or a node may set it too, so any mention of it in the code counts.
+        settings = [str(self.section("spark")), *(text for _, text in adoption.texts(".py"))]
+        self._is_dynamic = any(re.search(r"(?is)partitionOverwriteMode.*dynamic", each) for each in settings)
 
     def section(self, name: str) -> Entry:
         """A part of the configuration, merged and with its variables resolved. Empty if the project has none."""
@@ -80,6 +86,11 @@ class Catalog:
     def parameter(self, name: str) -> Mapped:
         key = name.removeprefix("params:") if name != "parameters" else None
         value = kedro_context.parameter(self._context, name)
+        if held := self._variables.inside(_plain(value)):
+            self._variables.used.update(held)
+            advice = "To let scenarios change it, make it a value in rookery.yaml."
+            self._adoption.note(f"{name} comes from the environment, so Kedro loads it and it has no field.", advice)
+            return Mapped({"type": "object"}, name, held)
         node = value_nodes.for_value(value)
         if node and not self.credentials.is_secret(key or "", value):
             return Mapped({**node, **(self._file_with(key, value) or {})})
@@ -130,6 +141,14 @@ class Catalog:
         entry: Entry = self.credentials.hidden(arguments, [name])
         return entry
 
+    def _written_in_place(self, name: str, config: Entry, path: str, option: str) -> Mapped:
+        """The dataset's own class writes at the real path, so it keeps what it keeps under Kedro."""
+        self._adoption.partial_writes[path] = option
+        what = f"{name} is saved with {option}, so Kedro's own class writes it, in place and with every run."
+        self._adoption.note(what, "Every scenario that runs changes it. Later tasks get all that it then holds.")
+        own = self._own_class(name, config)
+        return Mapped({"type": "object"}, own | {key: path for key in ("filepath", "path") if key in own})
+
     def dataset(self, name: str, is_output: bool, is_made_elsewhere: bool) -> Mapped:
         """`is_made_elsewhere`: another of the project's pipelines writes it."""
         config = self.config(name)
@@ -145,6 +164,8 @@ class Catalog:
         place = self._place(config, name)
         if place is None:
             return Mapped({"type": "object"}, self._own_class(name, config))
+        if is_output and (option := partial_writes.cause(config, self._is_dynamic)):
+            return self._written_in_place(name, config, place["path"], option)
         is_versioned = bool(config.get("versioned")) or short_type(config).startswith("tracking.")
         is_ours = is_output or is_made_elsewhere
         if is_versioned and is_ours:
@@ -161,5 +182,8 @@ class Catalog:
             advice = "To have it published there, empty the folder and give the node that path."
             self._adoption.note(f"{name} stays in Rookery's store, since {place['path']} holds files already.", advice)
             place = {}
+        elif is_output and "Partitioned" in short_type(config) and not config.get("overwrite"):
+            advice = "Kedro keeps the partitions of earlier runs. To keep them here, put a ${node} in the path."
+            self._adoption.note(f"Each run replaces the partitions that Rookery published for {name}.", advice)
         is_plot = is_output and short_type(config) == "plotly.Plotly"
         return Mapped({"type": "figure" if is_plot else "object", **place, "dataset": own})

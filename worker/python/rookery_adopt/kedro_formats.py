@@ -57,9 +57,9 @@ def _spark(config: Entry, is_output: bool) -> Entry | None:
         return None
     read: Entry = {"schema": _spark_schema(load.pop("schema"))} if "schema" in load else {}
     write = _picked(save, _SPARK_WRITE)
-    # A published copy is replaced with each run. Only an append means something else.
-    if write.get("mode") != "append":
-        write.pop("mode", None)
+    # A published copy is replaced with each run, unless the entry asks for another mode.
+    if (mode := str(write.pop("mode", "overwrite")).lower()) in ("append", "error", "errorifexists"):
+        write["mode"] = mode
     if form == "delta":
         read = _picked(load, {"versionasof": "versionAsOf"})
         write = {**save, "mode": write.get("mode", "overwrite")}
@@ -78,7 +78,12 @@ def _pandas_delta(config: Entry, _is_output: bool) -> Entry | None:
     version = (config.get("load_args") or {}).get("version")
     mode = (config.get("save_args") or {}).get("mode", "overwrite")
     read = {} if version is None else {"read": {"versionAsOf": version}}
-    return {"type": "table", "format": "delta", **read, **({"write": {"mode": mode}} if mode == "append" else {})}
+    return {
+        "type": "table",
+        "format": "delta",
+        **read,
+        **({"write": {"mode": mode}} if mode in ("append", "error") else {}),
+    }
 
 
 def _json(config: Entry, is_output: bool) -> Entry | None:

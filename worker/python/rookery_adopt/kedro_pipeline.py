@@ -6,7 +6,7 @@ from typing import Any
 
 from rookery_adopt import functions
 from rookery_adopt.adoption import Adoption, Entry, Names
-from rookery_adopt.kedro_catalog import Catalog
+from rookery_adopt.kedro_catalog import Catalog, Mapped
 from rookery_runner.frameworks.kedro_context import is_parameter
 
 _STARTS_SPARK = {"SparkSession", "SparkContext", "getActiveSession", "get_spark"}
@@ -35,10 +35,11 @@ class PipelineAdopter:
         self._nodes[name] = entry if name == original else {**entry, "title": original}
         return name
 
-    def _add_transfer(self, verb: str, dataset: str, through: Entry | str, links: Entry) -> None:
+    def _add_transfer(self, verb: str, dataset: str, mapped: Mapped, links: Entry) -> None:
         """A task that has Kedro load or save data. Only a parameter's files can say whether they have changed."""
         kind = "pyspark" if self._catalog.is_on_spark(dataset) else "python"
-        wanted = {verb: through, **({"env": self._env} if self._env and isinstance(through, str) else {})}
+        extras = {"env": isinstance(mapped.through, str) and self._env, "hide": mapped.hide}
+        wanted = {verb: mapped.through, **{key: each for key, each in extras.items() if each}}
         name = self._task_names.give((verb, dataset), f"{verb}_{self._node_name(dataset)}")
         always = {} if is_parameter(dataset) else {"cache": False}
         self._tasks[name] = {kind: self._registry, "kedro": wanted, **links, **always}
@@ -51,7 +52,7 @@ class PipelineAdopter:
             mapped = self._catalog.dataset(dataset, False, maker is not None)
         name = self._add_node(dataset, mapped.node)
         if mapped.through:
-            self._add_transfer("load", dataset, mapped.through, {"outputs": [name]})
+            self._add_transfer("load", dataset, mapped, {"outputs": [name]})
         if mapped.through == dataset and not is_parameter(dataset):
             advice = f"Run {maker} instead." if maker else "Give it a type and a path, unless a hook supplies it."
             self._adoption.note(f"{self._name} reads {dataset}, which is not in the catalog.", advice)
@@ -67,7 +68,7 @@ class PipelineAdopter:
         # Later tasks get what the dataset loads, which need not be what it was given to save.
         unsaved = self._add_node(f"{base_name(dataset)}_unsaved" if is_read else dataset, {"type": "object"})
         outputs = {"outputs": [self._add_node(dataset, mapped.node)]} if is_read else {}
-        self._add_transfer("save", dataset, mapped.through, {"positional": True, "inputs": [unsaved], **outputs})
+        self._add_transfer("save", dataset, mapped, {"positional": True, "inputs": [unsaved], **outputs})
         return unsaved
 
     def _is_on_spark(self, node: Any, hints: dict[str, Any]) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 from rookery_adopt.adoption import Adoption, CannotAdoptError, Entry, Names
 from rookery_adopt.kedro_catalog import Catalog
 from rookery_adopt.kedro_pipeline import PipelineAdopter, base_name
+from rookery_adopt.variables import Variables
 from rookery_runner.frameworks import kedro_context
 
 _HARMLESS_PLUGINS = ("kedro_telemetry", "kedro_viz")
@@ -36,13 +37,14 @@ def _note_hooks(adoption: Adoption, settings: Any, has_spark_settings: bool) -> 
             adoption.note(f"The hooks of the plug-in {plugin.name} are not run.", "Call it from a task if you need it.")
 
 
-def adopt(adoption: Adoption, request: Entry) -> None:
+def adopt(adoption: Adoption, variables: Variables, request: Entry) -> None:
     metadata = kedro_context.bootstrap(adoption.root)
     project = importlib.import_module("kedro.framework.project")
     env, source_folder = request.get("env"), os.path.join(adoption.root, project.settings.CONF_SOURCE)
     if env and not os.path.isdir(os.path.join(source_folder, env)):
         raise CannotAdoptError(f"There is no environment {env} in {adoption.relative(source_folder)}.")
-    catalog = Catalog(adoption, kedro_context.open_context(adoption.root, metadata.package_name, env), request)
+    context = kedro_context.open_context(adoption.root, metadata.package_name, env)
+    catalog = Catalog(adoption, variables, context, request)
     registered = {name: each for name, each in project.pipelines.items() if getattr(each, "nodes", None)}
     if not registered:
         raise CannotAdoptError("register_pipelines gives no pipeline that has a node.")

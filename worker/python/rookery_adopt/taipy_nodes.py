@@ -7,6 +7,8 @@ from typing import Any
 
 from rookery_adopt import value_nodes
 from rookery_adopt.adoption import Adoption, Entry, as_text
+from rookery_adopt.credentials import Credentials
+from rookery_adopt.variables import Variables, taipy_templates
 
 _IN_FILES = ("csv", "excel", "parquet", "json", "pickle", "in_memory")
 
@@ -16,6 +18,8 @@ class Mapped:
     node: Entry
     through_taipy: Entry | None = None
     """For data that only Taipy can read or write as the functions expect: more keys of the task that has it do so."""
+    hide: list[str] = dataclasses.field(default_factory=list)
+    """The environment variables whose values it holds."""
 
 
 def duration(period: datetime.timedelta) -> str:
@@ -40,7 +44,7 @@ def _table(kind: str, properties: Entry, is_output: bool) -> Entry | None:
         read["sheet_name"] = write["sheet_name"] = properties["sheet_name"]
     if properties.get("exposed_type", "pandas") not in ("pandas", "modin") and properties["exposed_type"] is not None:
         return None
-    if "partition_cols" in write or not value_nodes.is_json([read, write]):
+    if {"partition_cols", "append"} & set(write) or not value_nodes.is_json([read, write]):
         return None
     written = {"write": {"pandas": write or True}} if is_output else {}
     return {"type": "table", "format": kind, "read": {"pandas": read or True}, **written}
@@ -55,22 +59,39 @@ def _in_file(kind: str, properties: Entry, is_output: bool) -> Entry | None:
     return {"type": "object"}
 
 
-def node_for(adoption: Adoption, config: Any, is_output: bool, annotation: object) -> Mapped:
-    """`annotation` is that of a parameter which gets it. The working folder is the app's."""
-    kind, properties = config.storage_type or "pickle", config.properties
-    if kind not in _IN_FILES:
-        is_remembered = config.validity_period is not None and not is_output
-        return Mapped({"type": "object"}, {} if is_remembered else {"cache": False})
-    given = properties.get("path") or properties.get("default_path")
-    place = {"path": as_text(adoption.relative(os.path.abspath(given)))} if given and kind != "in_memory" else {}
-    node = _in_file(kind, properties, is_output)
-    default = properties.get("default_data")
-    if is_output:
-        return Mapped({**node, **place}) if node else Mapped({"type": "object"}, {"cache": False} if place else {})
-    # Taipy takes the file if there is one, and else the default.
-    if place and (os.path.exists(given) or default is None):
-        return Mapped({**node, **place}) if node else Mapped({"type": "object"}, {"files": [place["path"]]})
-    if default is None:
-        return Mapped(node if node and node["type"] == "table" else value_nodes.for_annotation(annotation))
-    value = value_nodes.for_value(default) if node and node["type"] != "table" else None
-    return Mapped(value) if value else Mapped({"type": "object"}, {})
+class Nodes:
+    def __init__(self, adoption: Adoption, variables: Variables, credentials: Credentials) -> None:
+        self._adoption, self._variables, self._credentials = adoption, variables, credentials
+
+    def node_for(self, config: Any, is_output: bool, annotation: object) -> Mapped:
+        """`annotation` is that of a parameter which gets it. The working folder is the app's."""
+        # The public `properties` would have the values of variables in place of `ENV[NAME]`.
+        kind, properties = config.storage_type or "pickle", dict(config._properties)
+        self._variables.used.update(taipy_templates(properties), self._variables.inside(properties))
+        if kind not in _IN_FILES:
+            is_remembered = config.validity_period is not None and not is_output
+            return Mapped({"type": "object"}, {} if is_remembered else {"cache": False})
+        default = properties.pop("default_data", None)
+        given = None if kind == "in_memory" else properties.pop("path", None) or properties.pop("default_path", None)
+        in_path = taipy_templates(given)
+        # Rookery resolves a variable only in a path, and only from the project's own folder.
+        if taipy_templates(properties) or (in_path and (default is not None or os.getcwd() != self._adoption.root)):
+            return Mapped({"type": "object"}, {"cache": False})
+        place = {"path": as_text(self._adoption.relative(os.path.abspath(given)))} if given else {}
+        place = {"path": f"${{env:{in_path[0]}}}"} if in_path else place
+        node = _in_file(kind, properties, is_output)
+        if is_output:
+            return Mapped({**node, **place}) if node else Mapped({"type": "object"}, {"cache": False} if place else {})
+        # Taipy takes the file if there is one, and else the default.
+        if given and (os.path.exists(given) or default is None):
+            watched = {"cache": False} if in_path else {"files": [place["path"]]}
+            return Mapped({**node, **place}) if node else Mapped({"type": "object"}, watched)
+        if default is None:
+            return Mapped(node if node and node["type"] == "table" else value_nodes.for_annotation(annotation))
+        return self._with_default(config.id, node, default)
+
+    def _with_default(self, name: str, node: Entry | None, default: object) -> Mapped:
+        hide = sorted({*taipy_templates(default), *self._variables.inside(default)})
+        is_plain = node and node["type"] != "table" and not hide and not self._credentials.is_secret(name, default)
+        value = value_nodes.for_value(default) if is_plain else None
+        return Mapped(value) if value else Mapped({"type": "object"}, {}, hide)

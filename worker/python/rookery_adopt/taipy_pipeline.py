@@ -10,7 +10,8 @@ _STARTS_PROGRAMS = {"subprocess", "Popen", "system", "check_call", "check_output
 
 
 class PipelineAdopter:
-    def __init__(self, adoption: Adoption, config_file: str, scenario: Any) -> None:
+    def __init__(self, adoption: Adoption, nodes: taipy_nodes.Nodes, config_file: str, scenario: Any) -> None:
+        self._mapper = nodes
         self._adoption, self._config_file, self._scenario = adoption, config_file, scenario
         self._node_names, self._task_names = Names(), Names()
         self._nodes: dict[str, Entry] = {}
@@ -36,17 +37,18 @@ class PipelineAdopter:
         self._widths[config.id] = width
         return self._name(config)
 
-    def _add_transfer(self, verb: str, config: Any, keys: Entry) -> None:
+    def _add_transfer(self, verb: str, config: Any, keys: Entry, hide: list[str]) -> None:
         name = self._task_names.give((verb, config.id), f"{verb}_{config.id}")
-        self._tasks[name] = {"python": self._config_file, "taipy": {verb: config.id}, **keys}
+        wanted = {verb: config.id, **({"hide": hide} if hide else {})}
+        self._tasks[name] = {"python": self._config_file, "taipy": wanted, **keys}
 
     def _add_input(self, config: Any, annotation: object) -> None:
-        mapped = taipy_nodes.node_for(self._adoption, config, False, annotation)
+        mapped = self._mapper.node_for(config, False, annotation)
         name = self._add_node(config, mapped.node)
         if "path" in mapped.node or mapped.through_taipy is not None:
             self._widths[config.id] = 2
         if mapped.through_taipy is not None:
-            self._add_transfer("read", config, {"outputs": [name], **mapped.through_taipy})
+            self._add_transfer("read", config, {"outputs": [name], **mapped.through_taipy}, mapped.hide)
             advice = "To let scenarios change it, make it a table with a path, or a value."
             self._adoption.note(f"Taipy itself reads {config.id}, so it has no field and takes no upload.", advice)
         elif not {"path", "default"} & set(mapped.node):
@@ -55,7 +57,7 @@ class PipelineAdopter:
 
     def _add_output(self, config: Any, widest: int) -> str:
         """Returns the node that the function's task writes."""
-        mapped = taipy_nodes.node_for(self._adoption, config, True, None)
+        mapped = self._mapper.node_for(config, True, None)
         name = self._add_node(config, mapped.node, widest)
         self._widths[config.id] = widest
         if mapped.through_taipy is None:
@@ -63,7 +65,7 @@ class PipelineAdopter:
         unwritten = self._node_names.give(("unwritten", config.id), f"{config.id}_unwritten")
         self._nodes[unwritten] = {"type": "object"}
         links = {"positional": True, "inputs": [unwritten], "outputs": [name]}
-        self._add_transfer("write", config, {**links, **mapped.through_taipy})
+        self._add_transfer("write", config, {**links, **mapped.through_taipy}, [])
         return unwritten
 
     def _add_task(self, task: Any) -> None:
@@ -142,7 +144,11 @@ class PipelineAdopter:
 
     def _with_transfers(self, tasks: list[Any]) -> list[str]:
         """A sequence's tasks, with those that read and write their data."""
-        wanted = [{"read": each.id} for task in tasks for each in task.inputs]
-        wanted += [{"write": each.id} for task in tasks for each in task.outputs]
-        transfers = [name for name, task in self._tasks.items() if task.get("taipy") in wanted]
+        wanted = {("read", each.id) for task in tasks for each in task.inputs}
+        wanted |= {("write", each.id) for task in tasks for each in task.outputs}
+        transfers = [
+            name
+            for name, task in self._tasks.items()
+            if any(task.get("taipy", {}).get(verb) == node for verb, node in wanted)
+        ]
         return [*(self._task_names.give(task.id, task.id) for task in tasks), *transfers]

@@ -8,7 +8,10 @@ import sys
 from typing import Any
 
 from rookery_adopt.adoption import Adoption, CannotAdoptError, Entry, Names
+from rookery_adopt.credentials import Credentials
+from rookery_adopt.taipy_nodes import Nodes
 from rookery_adopt.taipy_pipeline import PipelineAdopter
+from rookery_adopt.variables import Variables
 from rookery_runner.frameworks import taipy_config
 from rookery_runner.task import failures, import_paths
 
@@ -68,7 +71,7 @@ def _configured(adoption: Adoption, paths: list[str], app: str) -> tuple[Any, st
         raise
 
 
-def adopt(adoption: Adoption, request: Entry) -> None:
+def adopt(adoption: Adoption, variables: Variables, request: Entry) -> None:
     importlib.import_module("taipy")
     paths = [os.path.abspath(each) for each in ([request["config"]] if "config" in request else _candidates(adoption))]
     app = _app_folder(adoption, paths[0])
@@ -78,9 +81,9 @@ def adopt(adoption: Adoption, request: Entry) -> None:
     sys.path.insert(0, app)
     os.chdir(app)
     taipy, path = _configured(adoption, paths, app)
-    names = Names()
+    names, nodes = Names(), Nodes(adoption, variables, Credentials(adoption, {}, request["secretName"]))
     adopted = {
-        names.give(name, name): PipelineAdopter(adoption, adoption.relative(path), scenario).adopt()
+        names.give(name, name): PipelineAdopter(adoption, nodes, adoption.relative(path), scenario).adopt()
         for name, scenario in taipy_config.scenarios_of(taipy).items()
     }
     pipelines = {name: pipeline for name, pipeline in adopted.items() if pipeline}

@@ -8,6 +8,7 @@ from typing import Any
 
 from rookery_runner.data import dataset_classes
 from rookery_runner.frameworks import kedro_context, taipy_config
+from rookery_runner.frameworks.hidden_variables import WithVariables
 from rookery_runner.task import import_paths, modules
 from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError
@@ -65,5 +66,6 @@ def _from_taipy(call: Message, wanted: Message) -> Any:
 
 def find(call: Message) -> Callable[..., object]:
     ask = _from_kedro if "kedro" in call else _from_taipy
-    function: Callable[..., object] = ask(call, call.get("kedro") or call["taipy"])
-    return function
+    wanted = call.get("kedro") or call["taipy"]
+    function: Callable[..., object] = ask(call, wanted)
+    return (lambda: WithVariables(function(), wanted["hide"])) if wanted.get("hide") else function

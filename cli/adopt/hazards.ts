@@ -1,0 +1,44 @@
+import { typedToJson } from "@/server/project/typed-json";
+import type { Adopted, Note, Tree } from "./ask-framework";
+import { treesIn } from "./parameter-files";
+
+/** What an existing rookery.yaml does that can destroy data or leak a secret, as a file from an earlier `adopt` may. */
+
+/** A shorter value is in too many texts by chance. */
+const SHORTEST_SECRET = 4;
+
+const secretsOf = ({ variables }: Adopted) =>
+  Object.entries(variables)
+    .filter(([, value]) => value.length >= SHORTEST_SECRET)
+    .map(([name, value]) => ({ name, written: JSON.stringify(value).slice(1, -1) }));
+
+export const withoutVariables = (json: string, adopted: Adopted) =>
+  secretsOf(adopted).reduce((text, { name, written }) => text.replaceAll(written, () => `\${env:${name}}`), json);
+
+function publishedPaths(project: Tree): unknown[] {
+  return treesIn(project, "pipelines").flatMap((pipeline) => {
+    const nodes = pipeline.get("nodes");
+    return treesIn(pipeline, "tasks")
+      .map((task) => task.get("outputs"))
+      .flatMap((outputs) => (outputs instanceof Map ? [...outputs.values()] : (outputs ?? [])))
+      .map((name) => nodes instanceof Map && nodes.get(name))
+      .map((node) => node instanceof Map && node.get("path"));
+  });
+}
+
+export function hazardsIn(present: Tree, adopted: Adopted, names: { file: string; framework: string }): Note[] {
+  const [published, text] = [publishedPaths(present), typedToJson(present, "")];
+  const overwrites = Object.entries(adopted.partialWrites)
+    .filter(([path]) => published.includes(path))
+    .map(([path, option]) => ({
+      what: `${names.file} replaces all of ${path} with each run, but ${names.framework} writes it with ${option}, and keeps the other data there.`,
+      advice: "Check that nothing is missing there, and replace the file with --force before the next run.",
+    }));
+  const leaks = secretsOf(adopted)
+    .filter(({ written }) => text.includes(written) && !typedToJson(adopted.project, "").includes(written))
+    .map(({ name }) => ({
+      what: `${names.file} holds the value of the variable ${name}.`,
+      advice: "Replace the file with --force. If the value is a secret and the file was shared, change the secret.",
+    }));
+  return [...overwrites, ...leaks];
+}

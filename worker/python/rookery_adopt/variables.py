@@ -1,0 +1,115 @@
+"""Keeps the values of environment variables out of rookery.yaml, since any of them may be a secret."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from types import FrameType
+from typing import Any
+
+from rookery_adopt.adoption import Entry
+
+# A shorter value, such as `eu`, is part of too many texts by chance.
+_SHORTEST_PART = 8
+_STANDARD = ("os", "collections.abc", "_collections_abc", "posixpath", "string")
+# Libraries that put a variable into a configuration when the project asks for it.
+_RESOLVERS = ("omegaconf", "dynaconf", "decouple", "environs")
+_TAIPY_TEMPLATE = re.compile(r"ENV\[([a-zA-Z_]\w*)\](:\w+)?")
+# The keys of a node, a task or the project under which rookery.yaml accepts `${env:NAME}`.
+_WITH_PLACEHOLDERS = ("path", "read", "write", "s3", "dataset", "kedro", "spark")
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for each in [*value, *value.values()] if isinstance(value, Mapping) else value:
+            yield from _texts(each)
+
+
+def taipy_templates(value: object) -> list[str]:
+    """The variables that Taipy puts in place of `ENV[NAME]` when the value is used."""
+    return sorted({found[1] for found in map(_TAIPY_TEMPLATE.fullmatch, _texts(value)) if found})
+
+
+class Variables:
+    """Knows the variables that the project's configuration reads, and those whose name marks them as secret."""
+
+    def __init__(self, root: str, secret_name: str) -> None:
+        self._root = root + os.sep
+        self._secret_name = re.compile(secret_name, re.IGNORECASE)
+        self._read: dict[str, str] = {}
+        self.used: set[str] = set()
+        """Those that the adopted project needs when it runs."""
+
+    def watch(self) -> None:
+        kind: Any = type(os.environ)
+        usual = kind.__getitem__
+
+        def get(environment: object, name: Any) -> Any:
+            value = usual(environment, name)
+            if isinstance(value, str) and value and self._is_for_project(sys._getframe(1)):
+                self._read[name] = value
+            return value
+
+        kind.__getitem__ = get
+
+    def _is_for_project(self, frame: FrameType | None) -> bool:
+        while frame and frame.f_globals.get("__name__") in _STANDARD:
+            # Copying or listing the environment reads every variable, and shows interest in none.
+            if frame.f_code.co_name in ("__iter__", "copy"):
+                return False
+            frame = frame.f_back
+        if not frame:
+            return False
+        file = frame.f_code.co_filename
+        is_own = file.startswith(self._root) and "-packages" not in file
+        return is_own or frame.f_globals.get("__name__", "").startswith(_RESOLVERS)
+
+    def values(self) -> dict[str, str]:
+        named = {
+            name: value
+            for name, value in dict(os.environ).items()
+            if self._secret_name.search(name) and len(value) >= _SHORTEST_PART and not os.path.isabs(value)
+        }
+        return {name: value for name, value in (named | self._read).items() if not name.startswith("ROOKERY_")}
+
+    def inside(self, value: object) -> list[str]:
+        """The variables whose values are found in it."""
+        texts = set(_texts(value))
+        return sorted(
+            name
+            for name, held in self.values().items()
+            if held in texts or (len(held) >= _SHORTEST_PART and any(held in text for text in texts))
+        )
+
+    def _with_placeholders(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: self._with_placeholders(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [self._with_placeholders(each) for each in value]
+        known = self.values() if isinstance(value, str) else {}
+        for name in sorted(known, key=lambda each: -len(known[each])):
+            if len(known[name]) >= _SHORTEST_PART and known[name] in value:
+                self.used.add(name)
+                value = value.replace(known[name], f"${{env:{name}}}")
+        return value
+
+    def _pass_on(self, tasks: list[Entry]) -> None:
+        """Gives each task the variables of the values that it gets. One that loads the configuration gets all."""
+        transfers = [(task, task.get("taipy") or task.get("kedro") or {}) for task in tasks]
+        hidden = {node: wanted.get("hide", []) for task, wanted in transfers for node in task.get("outputs", [])}
+        for task, wanted in transfers:
+            inputs = task.get("inputs", [])
+            nodes = inputs.values() if isinstance(inputs, dict) else inputs
+            if names := self.used if wanted else {name for node in nodes for name in hidden.get(node, [])}:
+                task["env"] = {name: f"${{env:{name}}}" for name in sorted(names)}
+
+    def settle(self, project: Entry) -> None:
+        """Replaces the values that are left in the project with placeholders, and passes the variables to tasks."""
+        pipelines = project["pipelines"].values()
+        entries = [each for pipeline in pipelines for part in ("nodes", "tasks") for each in pipeline[part].values()]
+        for entry in [project, *entries]:
+            entry |= {key: self._with_placeholders(entry[key]) for key in _WITH_PLACEHOLDERS if key in entry}
+        for pipeline in pipelines:
+            self._pass_on(list(pipeline["tasks"].values()))
