@@ -1,6 +1,6 @@
 """A search by Optuna's TPE."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import optuna
@@ -22,23 +22,20 @@ def _space(factor: Factor) -> BaseDistribution:
     return IntDistribution(int(low), int(high)) if factor.is_whole else FloatDistribution(low, high)
 
 
-def search(
-    study: Study,
-    loss: Callable[[list[float]], float],
-    excesses: Callable[[list[float]], list[float]],
-    is_enough: Callable[[], bool] = lambda: False,
-) -> None:
-    """Looks for the least loss at which no excess is above 0."""
+def search_in_rounds(
+    study: Study, loss: Callable[[list[float]], float], excesses: Callable[[list[float]], list[float]]
+) -> Iterator[None]:
+    """Looks for the least loss at which no excess is above 0. It yields after each round of trials."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {str(n): _space(factor) for n, factor in enumerate(study.factors)}
     known: list[Any] = []
-    while study.trials_left > 0 and not is_enough():
+    while study.trials_left > 0:
         sampler = optuna.samplers.TPESampler(seed=int(study.rng.integers(2**32)), multivariate=True, constant_liar=True)
         searched = optuna.create_study(sampler=sampler)
         searched.add_trials(known)
         for _ in range(len(known), _MOST_KNOWN, _ROUND):
             size = min(_ROUND if study.points else _FIRST_ROUND, study.trials_left)
-            if size == 0 or is_enough():
+            if size == 0:
                 break
             trials = [searched.ask(space) for _ in range(size)]
             points: list[Point] = [[trial.params[name] for name in space] for trial in trials]
@@ -49,6 +46,7 @@ def search(
                 for n, excess in enumerate(excesses(outputs) if outputs else []):
                     trial.set_constraint(str(n), excess)
                 searched.tell(trial, loss(outputs) if outputs else float("inf"))
+            yield
         ranked = sorted(
             searched.trials, key=lambda each: (sum(max(0, c) for c in each.constraints.values()), each.value)
         )
@@ -70,6 +68,7 @@ def run(study: Study) -> Result:
     def breach(outputs: list[float]) -> float:
         return sum(max(0, each) for each in excesses(outputs))
 
-    search(study, lambda outputs: sign * outputs[0], excesses)
+    for _ in search_in_rounds(study, lambda outputs: sign * outputs[0], excesses):
+        pass
     best = study.best(lambda outputs: (breach(outputs), sign * outputs[0]))
     return {**best, "feasible": breach(study.outputs[best["trial"]] or []) == 0}

@@ -1,79 +1,254 @@
-"""The value at which the output meets a target: by Brent's method for one input, and by a search for several."""
+"""Finds inputs at which the output meets a target: it looks for trials on either side, and narrows in between them."""
 
 import contextlib
 import importlib
 import itertools
 import math
+import statistics
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import optimize
 
+from rookery_study.bracket import Bracket, Place, Trial, are_opposite, is_continuous, middle
 from rookery_study.factor import Factor
 from rookery_study.study import Result, Study
 
-# The output counts as the target within this share of the target, or of how far the output was seen to range.
-_TOLERANCE, _SEARCH_TOLERANCE = 1e-6, 1e-3
+# The output counts as the target within the first share of it. The search goes on until it is within the second.
+_TOLERANCE, _AIM = 1e-6, 1e-9
 _GRID = 17
+_MAX_DIPS = 3
+_STEPS_TOWARDS_FAILURE = 12
+# It takes about this many trials to tell a jump from a steep slope.
+_TRIALS_FOR_JUMP = 60
+_MAX_PAIRED = 200
 
 
 class _StopError(Exception):
-    """The target is met, the trials are used up, or one has failed."""
+    """The target is met, or the trials are used up."""
 
 
-def _is_met(study: Study, tolerance: float) -> bool:
-    target, seen = study.question["target"], [each[0] for each in study.outputs if each]
-    scale = abs(target) or (max(seen) - min(seen) if seen else 0)
-    return any(abs(each - target) <= tolerance * scale for each in seen)
+class _PauseError(Exception):
+    """A look along the range stops, because a bracket needs the next trials."""
 
 
-def _along(study: Study, factor: Factor) -> None:
-    gaps: dict[float, float] = {}
+class _Seeker:
+    def __init__(self, study: Study) -> None:
+        self._study, self._factors = study, study.factors
+        self._target: float = study.question["target"]
+        self._trials: dict[Place, Trial] = {}
+        self._recorded = 0
+        self._least_gap = math.inf
+        self._brackets: list[Bracket] = []
+        self._paired: set[int] = set()
+        """The numbers of the trials that began a bracket."""
+        self._narrowing: set[int] = set()
+        """The numbers of those that a bracket asked for."""
 
-    def try_all(values: list[float]) -> None:
-        new = [each for each in dict.fromkeys(values) if each not in gaps][: study.trials_left]
-        gaps.update(zip(new, study.run([[each] for each in new]) - study.question["target"], strict=True))
-
-    def gap(value: float) -> float:
-        value = float(round(value) if factor.is_whole else value)
-        try_all([value])
-        if math.isnan(gaps.get(value, math.nan)) or _is_met(study, _TOLERANCE / 1000):
+    def _record(self) -> None:
+        """Takes in the study's new trials, and stops once one of them is at the target."""
+        for number in range(self._recorded, len(self._study.points)):
+            outputs, place = self._study.outputs[number], tuple(float(x or 0) for x in self._study.points[number])
+            self._trials.setdefault(place, Trial(number, place, outputs[0] - self._target if outputs else math.nan))
+            self._least_gap = min(self._least_gap, abs(outputs[0] - self._target)) if outputs else self._least_gap
+        self._recorded = len(self._study.points)
+        if self._least_gap <= _AIM * abs(self._target):
             raise _StopError
-        return gaps[value]
 
-    def brackets() -> list[tuple[float, float]]:
-        known = sorted(value for value, each in gaps.items() if not math.isnan(each))
-        return [(a, b) for a, b in itertools.pairwise(known) if (gaps[a] < 0) != (gaps[b] < 0)]
+    def _is_reached(self) -> bool:
+        if any(each.is_root for each in self._brackets):
+            return True
+        if self._target:
+            return self._least_gap <= _TOLERANCE * abs(self._target)
+        # A target of 0 has no size of its own, so the first trials give one. No extreme trial can raise it above 1.
+        gaps = (abs(each.gap) for each in self._trials.values() if each.number not in self._narrowing)
+        first = [gap for gap in itertools.islice(gaps, _GRID) if not math.isnan(gap)]
+        # An output that only touches 0 cannot be narrowed in on as closely as one that crosses it.
+        return self._least_gap <= (_AIM if self._brackets else _TOLERANCE) * min(
+            1.0, statistics.median_low(first or [0])
+        )
 
-    low, high = factor.span()
-    try_all([low, high])
-    if not brackets() and not _is_met(study, _TOLERANCE):
-        # The output may still cross the target and come back.
-        grid = np.linspace(low, high, _GRID)
-        try_all((np.rint(grid) if factor.is_whole else grid).tolist())
-    precision = 0.25 if factor.is_whole else (high - low) * 1e-13
-    known = sorted(value for value, each in gaps.items() if not math.isnan(each))
-    if known and not brackets():
-        # Or it may do so, or come nearest, between two points of the grid.
-        nearest = known.index(min(known, key=lambda value: abs(gaps[value])))
-        side, bounds = math.copysign(1, gaps[known[nearest]]), known[max(0, nearest - 1) : nearest + 2]
+    def _ended(self) -> list[Trial]:
+        return [each for each in self._trials.values() if not math.isnan(each.gap)]
+
+    def _attempt_all(self, places: list[Place]) -> None:
+        new = [each for each in dict.fromkeys(places) if each not in self._trials]
+        is_too_many = len(new) > self._study.trials_left
+        kinds = [float if is_continuous(factor) else int for factor in self._factors]
+        points = [[kind(x) for kind, x in zip(kinds, place, strict=True)] for place in new[: self._study.trials_left]]
+        self._study.run([list(point) for point in points])
+        self._record()
+        if is_too_many:
+            raise _StopError
+
+    def _attempt(self, place: Place) -> Trial:
+        self._attempt_all([place])
+        return self._trials[place]
+
+    def _attempt_in_bracket(self, place: Place) -> Trial:
+        if place not in self._trials and self._study.trials_left > 0:
+            self._narrowing.add(self._recorded)
+        return self._attempt(place)
+
+    def _in_order(self) -> list[Trial]:
+        return sorted(self._trials.values(), key=lambda trial: trial.place)
+
+    def _promise(self, pair: tuple[Trial, Trial]) -> tuple[int, float]:
+        """Less is better. A root is likeliest between two trials that differ only in continuous inputs."""
+        below, above = pair
+        places = zip(self._factors, below.place, above.place, strict=True)
+        return sum(a != b and not is_continuous(factor) for factor, a, b in places), max(-below.gap, above.gap)
+
+    def _new_pair(self) -> tuple[Trial, Trial] | None:
+        """Two trials on either side of the target that no bracket has dealt with."""
+        if len(self._factors) == 1 and not self._factors[0].choices:
+            spans = [sorted((each.newest.place, each.opposite.place)) for each in self._brackets]
+            ended = [each for each in self._in_order() if not math.isnan(each.gap)]
+            pairs = [(a, b) for a, b in itertools.pairwise(ended) if are_opposite(a, b)]
+            return next(((a, b) for a, b in pairs if not any(x <= a.place and b.place <= y for x, y in spans)), None)
+        nearest = sorted(self._ended(), key=lambda trial: abs(trial.gap))
+        below, above = ([each for each in nearest if side * each.gap > 0][:_MAX_PAIRED] for side in (-1, 1))
+        used = self._paired | self._narrowing
+        pairs = [(a, b) for a in below for b in above if not {a.number, b.number} <= used]
+        return min(pairs, key=self._promise, default=None)
+
+    def _narrow(self, bracket: Bracket, is_patient: bool) -> None:
+        while not bracket.is_closed and (is_patient or not bracket.is_stalled):
+            bracket.step()
+        if bracket.is_root:
+            raise _StopError
+        if bracket.is_jump and not bracket.is_on_continuous_inputs:
+            # A continuous input may close the gap that a whole number or a choice jumps over.
+            for end in sorted((bracket.newest, bracket.opposite), key=lambda trial: abs(trial.gap)):
+                if self._push(end, is_continuous):
+                    break
+
+    def _push(self, start: Trial, is_movable: Callable[[Factor], bool]) -> bool:
+        """Moves one input after another to the end that is nearer to the target. True if that passes the target."""
+        best = start
+        for n, factor in enumerate(self._factors):
+            ends = factor.span() if is_movable(factor) and self._has_spare_trials() else ()
+            for trial in [self._attempt((*best.place[:n], float(end), *best.place[n + 1 :])) for end in ends]:
+                if are_opposite(trial, start):
+                    return True
+                best = trial if abs(trial.gap) < abs(best.gap) else best
+        return False
+
+    def _has_spare_trials(self) -> bool:
+        """Some are kept for a stalled bracket, which may hold a jump or only a steep slope."""
+        is_waiting = any(not each.is_closed for each in self._brackets)
+        return self._study.trials_left > (_TRIALS_FOR_JUMP if is_waiting else 0)
+
+    def _look_at(self, values: list[float]) -> None:
+        self._attempt_all([(float(round(x)) if self._factors[0].is_whole else x,) for x in values])
+        if self._new_pair() or not self._has_spare_trials():
+            raise _PauseError
+
+    def _look_into_dip(self, before: Trial, nearest: Trial, after: Trial) -> None:
+        """The output may cross the target, or come nearest to it, between two points of the grid."""
+        factor, side = self._factors[0], math.copysign(1, nearest.gap)
+
+        def gap(value: float) -> float:
+            place = (float(round(value) if factor.is_whole else value),)
+            self._look_at([place[0]])
+            return math.inf if math.isnan(self._trials[place].gap) else side * self._trials[place].gap
+
+        for neighbour in (each for each in (before, after) if math.isnan(each.gap)):
+            working, failed = nearest.place[0], neighbour.place[0]
+            for step in range(_STEPS_TOWARDS_FAILURE):
+                value = middle(working, failed, step)
+                working, failed = (working, value) if math.isinf(gap(value)) else (value, failed)
+        low, high = (nearest.place[0] if math.isnan(each.gap) else each.place[0] for each in (before, after))
+        options = {"xatol": 0.25 if factor.is_whole else (high - low) * 1e-9, "maxiter": 40}
+        optimize.minimize_scalar(gap, bounds=(low, high), options=options)
+
+    def _look_along(self) -> Iterator[None]:
+        """For one input: its ends, a grid, the grid's dips, and then finer grids. It yields after each."""
+        low, high = self._factors[0].span()
+        for points in (2, _GRID):
+            with contextlib.suppress(_PauseError):
+                self._look_at(np.linspace(low, high, points).tolist())
+            yield
+        known = self._in_order()
+        dips = [
+            trio
+            for trio in zip([known[0], *known], known, [*known[1:], known[-1]], strict=False)
+            if not math.isnan(trio[1].gap)
+            and not any(abs(each.gap) < abs(trio[1].gap) or are_opposite(each, trio[1]) for each in trio)
+            and any(each.gap != trio[1].gap for each in trio)
+        ]
+        for dip in sorted(dips, key=lambda trio: abs(trio[1].gap))[:_MAX_DIPS]:
+            with contextlib.suppress(_PauseError):
+                self._look_into_dip(*dip)
+            yield
+        for points in (2 * _GRID - 1, 4 * _GRID - 3):
+            while self._settle_one():
+                self._open_brackets(math.inf)
+            if self._study.trials_left > points // 2:
+                with contextlib.suppress(_PauseError):
+                    self._look_at(np.linspace(low, high, points).tolist())
+                yield
+
+    def _look_around(self) -> Iterator[None]:
+        """For several inputs: Optuna's search for the least gap. It yields after each round."""
+        search = importlib.import_module("rookery_study.optimize").search_in_rounds
+        for done, _ in enumerate(search(self._study, lambda outputs: abs(outputs[0] - self._target), lambda _: [])):
+            self._record()
+            # Optuna rarely tries the ends of the ranges, where most models have their extremes.
+            if done == 0 and (ended := self._ended()) and not self._new_pair():
+                self._push(min(ended, key=lambda trial: abs(trial.gap)), lambda factor: not factor.choices)
+            yield
+
+    def _look(self) -> Iterator[None]:
+        first, *others = self._factors
+        if others:
+            yield from self._look_around()
+        elif first.choices:
+            self._attempt_all([(float(n),) for n in range(len(first.choices))])
+            yield
+        else:
+            yield from self._look_along()
+
+    def _open_brackets(self, most: float) -> None:
+        while most > 0 and self._has_spare_trials() and (pair := self._new_pair()):
+            self._brackets.append(Bracket(self._factors, self._attempt_in_bracket, *pair))
+            self._paired |= {each.number for each in pair}
+            self._narrow(self._brackets[-1], is_patient=False)
+            most -= 1
+
+    def _search(self) -> None:
+        for _ in self._look():
+            self._open_brackets(2 if len(self._factors) > 1 or self._factors[0].choices else math.inf)
+            if not self._has_spare_trials():
+                self._settle_one()
+        while self._settle_one():
+            self._open_brackets(math.inf)
+
+    def _settle_one(self) -> bool:
+        waiting = [each for each in self._brackets if not each.is_closed]
+        if waiting:
+            self._narrow(min(waiting, key=lambda each: each.rise), is_patient=True)
+        return bool(waiting)
+
+    def _crossing(self) -> Result:
+        """Where the output passes the target without meeting it."""
+        if self._brackets:
+            best = min(self._brackets, key=lambda each: (not each.is_jump, abs(each.nearest.gap)))
+            is_jump, pair = best.is_jump, (best.newest, best.opposite)
+        elif found := self._new_pair():
+            is_jump, pair = False, found
+        else:
+            return {}
+        by_output = sorted(pair, key=lambda trial: trial.gap)
+        return {"jump": is_jump, "between": [self._study.described(each.number) for each in by_output]}
+
+    def run(self) -> Result:
         with contextlib.suppress(_StopError):
-            options = {"xatol": max(precision, (high - low) * 1e-6)}
-            optimize.minimize_scalar(lambda x: side * gap(x), bounds=(bounds[0], bounds[-1]), options=options)
-    for a, b in brackets():
-        with contextlib.suppress(_StopError):
-            root = optimize.brentq(gap, a, b, xtol=precision, disp=False)
-            for neighbour in (math.floor(root), math.ceil(root)) if factor.is_whole else ():
-                gap(min(max(neighbour, low), high))
+            self._search()
+        nearest = self._study.best(lambda outputs: abs(outputs[0] - self._target))
+        is_reached = self._is_reached()
+        return {**nearest, "reached": is_reached, "jump": False, **({} if is_reached else self._crossing())}
 
 
 def run(study: Study) -> Result:
-    target, (first, *others) = study.question["target"], study.factors
-    if others:
-        search = importlib.import_module("rookery_study.optimize").search
-        search(study, lambda outputs: abs(outputs[0] - target), lambda _: [], lambda: _is_met(study, _SEARCH_TOLERANCE))
-    elif first.choices:
-        study.run([[n] for n in range(min(len(first.choices), study.trials_left))])
-    else:
-        _along(study, first)
-    reached = _is_met(study, _SEARCH_TOLERANCE if others else _TOLERANCE)
-    return {**study.best(lambda outputs: abs(outputs[0] - target)), "reached": reached}
+    return _Seeker(study).run()

@@ -47,5 +47,7 @@ class Study:
         ended = [(badness(outputs), number) for number, outputs in enumerate(self.outputs) if outputs]
         if not ended:
             raise NoResultError("Every trial failed.")
-        number = min(ended)[1]
+        return self.described(min(ended)[1])
+
+    def described(self, number: int) -> Result:
         return {"trial": number, "point": self.points[number], "output": (self.outputs[number] or [0])[0]}

@@ -34,5 +34,4 @@ def run(study: Study) -> Result:
             own = sorted(each for each in own if each[0] is not None) or own
         (low, low_place), (high, high_place) = own[0], own[-1]
         bars.append({"input": factor.name, "low": low, "high": high, "factor": n, "ends": [low_place, high_place]})
-    bars.sort(key=lambda bar: 1 if None in (bar["low"], bar["high"]) else -abs(bar["high"] - bar["low"]))
     return {"base": at_base, "bars": bars}
