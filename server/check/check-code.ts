@@ -5,12 +5,14 @@ import { dataKind, entryPoint, isUri, type PipelineDef, type TaskDef, usesSpark 
 import { Refusal } from "@/server/domain/errors";
 import { unreachableNodes } from "@/server/domain/fixed-paths";
 import { nodeNamed } from "@/server/domain/graph";
+import { overwrittenInputs } from "@/server/domain/notebook";
 import { connectProblem, isConnect } from "@/server/domain/placement";
 import { splitStatements } from "@/server/domain/sql-statements";
 import { listed } from "@/server/domain/wording";
 import { readCode } from "@/server/keys/code";
 import { asksForPackages } from "@/server/keys/requirements";
 import type { Mistake, YamlPath } from "@/server/project/mistake";
+import { readNotebook } from "@/server/project/read-notebook";
 import { suggest } from "@/server/project/suggest";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import type { Project } from "@/server/project/workspace";
@@ -119,6 +121,10 @@ export async function checkCode(
     const problems = await problemsOf(dir, checked);
     if (problems) mistakes.push(...problems.map((message) => ({ path: checked.path, message })));
     else inPython.push(checked);
+    const { kind, file } = checked.task;
+    if (kind === "notebook" && !problems?.length)
+      for (const message of overwrittenInputs(file, readNotebook(dir, file).cells, checked.inputs))
+        warnings.push({ path: checked.path, message });
   }
   for (const [n, findings] of (await checkPython(checker, dir, inPython)).entries()) {
     const { pipeline, task, path } = inPython[n] as Checked;

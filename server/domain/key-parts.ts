@@ -1,9 +1,15 @@
+import type { TaskDef } from "./definition";
 import { listed } from "./wording";
 
 export type Hashes = Record<string, string>;
 
 /** Raise this, and say why in `keyChange`, when results that an earlier release made may be wrong. */
 export const RULES = 3;
+/** The same for notebooks and for tasks with `each`. It must stay above `RULES`. */
+const NOTEBOOK_AND_EACH_RULES = 4;
+
+export const rulesFor = ({ kind, each }: Pick<TaskDef, "kind" | "each">) =>
+  kind === "notebook" || each !== undefined ? NOTEBOOK_AND_EACH_RULES : RULES;
 
 /** The half of a task key that is the same in every scenario. */
 export type Recipe = {
@@ -35,6 +41,8 @@ export const recipeChange = (task: string, before: Recipe, now: Recipe) =>
 
 /** Why two keys differ, as a clause; undefined if they are equal. */
 export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
+  if (before.rules === RULES && now.rules === NOTEBOOK_AND_EACH_RULES)
+    return "it was computed by a Rookery before 0.7.0, which could miss a notebook's error or change a partition's types";
   if (before.rules !== now.rules)
     return before.rules === undefined
       ? "it was computed by Rookery 0.1.0, which could alter values between tasks and kept no record of the files that they read"

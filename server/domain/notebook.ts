@@ -22,33 +22,52 @@ export function parseNotebook(text: string): Cell[] {
     );
   const language = String(notebook.metadata?.kernelspec?.language ?? "python");
   if (!/python/i.test(language)) throw new Error(`its language is ${language}, and only Python runs here`);
-  return notebook.cells
-    .map((cell, index): Cell => {
-      const [source, tags] = [textOf(cell?.source), cell?.metadata?.tags];
-      if (typeof source !== "string" || typeof cell.cell_type !== "string")
-        throw new Error(`its cell ${index + 1} has no type or no source`);
-      // A cell that was passed over in silence might have been code.
-      if (!["code", "markdown", "raw"].includes(cell.cell_type))
-        throw new Error(`its cell ${index + 1} has the unknown type "${cell.cell_type}"`);
-      return {
-        cell_type: cell.cell_type,
-        source: source.replace(/\r\n?/g, "\n"),
-        metadata: { tags: Array.isArray(tags) ? tags.map(String) : [] },
-        number: index + 1,
-      };
-    })
-    .filter(({ metadata }) => !metadata.tags.includes("injected-parameters"));
+  const cells = notebook.cells.map((cell, index): Cell => {
+    const [source, tags] = [textOf(cell?.source), cell?.metadata?.tags];
+    if (typeof source !== "string" || typeof cell.cell_type !== "string")
+      throw new Error(`its cell ${index + 1} has no type or no source`);
+    // A cell that was passed over in silence might have been code.
+    if (!["code", "markdown", "raw"].includes(cell.cell_type))
+      throw new Error(`its cell ${index + 1} has the unknown type "${cell.cell_type}"`);
+    return {
+      cell_type: cell.cell_type,
+      source: source.replace(/\r\n?/g, "\n"),
+      metadata: { tags: Array.isArray(tags) ? tags.map(String) : [] },
+      number: index + 1,
+    };
+  });
+  return withoutInjected(cells);
 }
+
+const hasTag = (tag: string) => (cell: Cell) => cell.metadata.tags.includes(tag);
+const [isParameters, isInjected, isSkipped] = [
+  hasTag("parameters"),
+  hasTag("injected-parameters"),
+  hasTag("skip-execution"),
+];
+
+/** papermill puts the inputs where its earlier run left them, so the cell before that place takes the tag `parameters`. */
+function withoutInjected(cells: Cell[]): Cell[] {
+  const place = cells.findIndex(isInjected);
+  if (place < 0) return cells;
+  return cells
+    .map((cell, index) => {
+      const others = cell.metadata.tags.filter((tag) => tag !== "parameters");
+      return { ...cell, metadata: { tags: index === place - 1 ? [...others, "parameters"] : others } };
+    })
+    .filter((cell) => !isInjected(cell));
+}
+
+const codeIn = (cell: Cell) => (cell.cell_type === "code" && !isSkipped(cell) ? cell.source : "");
 
 /** All that decides what it computes: the code cells, and which of them takes the inputs. */
 export function notebookCode(cells: Cell[]): string {
-  const code = cells.filter(({ cell_type, metadata }) => cell_type === "code" || metadata.tags.includes("parameters"));
-  return code
-    .filter(({ source, metadata }) => source.trim() !== "" || metadata.tags.includes("parameters"))
-    .map(({ cell_type, source, metadata }) => {
+  return cells
+    .filter((cell) => codeIn(cell).trim() !== "" || isParameters(cell))
+    .map((cell) => {
       // A line of the cell's own must not pass for the start of another.
-      const body = cell_type === "code" ? source.replace(/^# %%/gm, "# # %%") : "";
-      return `# %%${metadata.tags.includes("parameters") ? " parameters" : ""}\n${body}\n`;
+      const body = codeIn(cell).replace(/^# %%/gm, "# # %%");
+      return `# %%${isParameters(cell) ? " parameters" : ""}\n${body}\n`;
     })
     .join("\n");
 }
@@ -59,4 +78,45 @@ const ON_SPARK = /(?<![\w.])(spark|pyspark|SparkSession)\b|\bsc\.(parallelize|te
 export function mentionsSpark(code: string): boolean {
   const isSparkSql = /^%%?sql\b/m.test(code) && !/^%(re)?load_ext\s+sql\b/m.test(code);
   return isSparkSql || ON_SPARK.test(code.replace(/^\s*[!%](pip|conda)\b.*/gm, "").replace(COMMENT_OR_TEXT, ""));
+}
+
+/** A cell's statements, one on each line, with no comments. Of a string, only what an f-string or a query may fill in is left. */
+function statementsIn(cell: Cell): string[] {
+  const code = codeIn(cell).replace(COMMENT_OR_TEXT, (text) =>
+    text.startsWith("#") ? "" : `""${text.match(/\{[^{}\n]*\}|[@$]\w+/g)?.join("") ?? ""}`,
+  );
+  const statements: string[] = [];
+  let [depth, goesOn] = [0, false];
+  for (const line of code.split("\n")) {
+    statements.push(goesOn ? `${statements.pop()} ${line}` : line);
+    depth += (line.match(/[([{]/g)?.length ?? 0) - (line.match(/[)\]}]/g)?.length ?? 0);
+    goesOn = depth > 0 || line.endsWith("\\");
+  }
+  return statements.flatMap((statement) => (/^\s/.test(statement) ? statement : statement.split(/;\s*/)));
+}
+
+const ASSIGNMENT = /^((?:[\p{L}\w\s,()]+(?::[^=]+)?=(?!=))+)(.*)$/su;
+const CONSTANT = /^([\s\d.,:_+()[\]{}"-]|True|False|None)+$/;
+
+/** A warning for each input that the notebook replaces before it has read it, or with a constant. */
+export function overwrittenInputs(file: string, cells: Cell[], inputs: string[]): string[] {
+  const place = cells.findIndex(isParameters);
+  const statements = cells.slice(place + 1).flatMap((cell) => statementsIn(cell).map((text) => ({ cell, text })));
+  return inputs.flatMap((input) => {
+    const mention = new RegExp(`(?<![\\p{L}\\w.])${input.replace(/[^\p{L}\w]/gu, "\\W")}(?![\\p{L}\\w])`, "u");
+    const found = statements
+      .filter(({ text }) => mention.test(text))
+      .find(({ text }, index) => {
+        const [, targets = "", value = ""] =
+          (/^\S/.test(text) && !/^\w+\s*\(|^\w+\s+\w/.test(text) && ASSIGNMENT.exec(text)) || [];
+        return mention.test(targets) && !mention.test(value) && (index === 0 || CONSTANT.test(value));
+      });
+    const advice =
+      place < 0
+        ? "No cell is tagged parameters. Tag the one that sets the defaults."
+        : "Move that line to the cell tagged parameters.";
+    return found
+      ? `Cell ${found.cell.number} of ${file} overwrites the input ${input}, so the scenario's value is lost. ${advice}`
+      : [];
+  });
 }

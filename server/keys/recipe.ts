@@ -12,7 +12,7 @@ import {
 import { Refusal } from "@/server/domain/errors";
 import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
-import { type Hashes, type Recipe, RULES } from "@/server/domain/key-parts";
+import { type Hashes, type Recipe, rulesFor } from "@/server/domain/key-parts";
 import { remembered } from "@/server/domain/remembered";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
@@ -178,7 +178,7 @@ export async function applicationInS3(
 export async function readRecipe(scope: PipelineScope, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
   const { hashes, stamps } = await codeOf(scope, task);
   const recipe = {
-    rules: RULES,
+    rules: rulesFor(task),
     definition: definitionOf(scope.pipeline)(task),
     settings: settingsHash(scope, task),
     runtime: await runtimeHash(scope, task),

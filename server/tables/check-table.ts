@@ -8,48 +8,83 @@ import { clipped } from "@/server/domain/wording";
 import { columnNamed } from "./choose-rows";
 import { identifier, literal, openDuckDb } from "./duckdb";
 import { queryRows } from "./read-rows";
-import { dataFiles, relation, type Table } from "./table";
+import { type Column, dataFiles, INSTANT, relation, type Table } from "./table";
 
 const SHOWN_ROWS = 3;
 /** These would be the same again. Any other trouble is no verdict. */
 const OF_THE_CHECK = /^(Binder|Parser|Catalog|Conversion|Invalid Input|Permission|Out of Range) Error/;
 
 type Tables = Map<string, Table>;
+/** A FROM clause for a table. */
+type RowsOf = (table: Table) => string;
 
 const constant = (value: Json) => (typeof value === "string" ? literal(value) : String(value));
+const isFloat = ({ sqlType }: Column) => /^(FLOAT|DOUBLE)$/.test(sqlType);
+
+/** As in pandas, a time without an offset is in the column's own zone. */
+function constantFor({ schema }: Table, { name, sqlType }: Column, value: Json): string {
+  const zone = sqlType === INSTANT && schema.annotations?.[name]?.zone;
+  if (!zone || typeof value !== "string" || /:\d\d(\.\d+)? ?([+-]\d|[a-z])/i.test(value)) return constant(value);
+  const local = `${literal(value)}::TIMESTAMP`;
+  return /^[+-]/.test(zone) ? `(${local} || ${literal(zone)})::TIMESTAMPTZ` : `timezone(${literal(zone)}, ${local})`;
+}
+
+const outside = (value: string, { min, max }: { min?: Json; max?: Json }, limit = constant) =>
+  [min === undefined ? [] : `${value} < ${limit(min)}`, max === undefined ? [] : `${value} > ${limit(max)}`]
+    .flat()
+    .join(" OR ");
+
+function outsideLimits(table: Table, column: Column, limits: { min?: Json; max?: Json }): string {
+  const cell = identifier(column.name);
+  const isNumberInText =
+    column.sqlType === "VARCHAR" && [limits.min, limits.max].some((each) => typeof each === "number");
+  const value = isNumberInText ? `TRY_CAST(${cell} AS DOUBLE)` : cell;
+  const condition = outside(value, limits, (limit) => constantFor(table, column, limit));
+  // DuckDB takes NaN for the largest number, so it would pass any minimum. Text that is no number fails too.
+  return isNumberInText || isFloat(column)
+    ? `${condition} OR coalesce(isnan(${value}), ${cell} IS NOT NULL)`
+    : condition;
+}
 
 /** A query for the rows that fail. Only `not_null` minds a null. */
-function failingRows({ node, check }: NodeCheck, tables: Tables): string {
+function failingRows({ node, check }: NodeCheck, tables: Tables, rowsOf: RowsOf): string {
   const table = tables.get(node) as Table;
-  const column = (name: string, of = table) => identifier(columnNamed(of, name).name);
-  const outside = (value: string, { min, max }: { min?: Json; max?: Json }) =>
-    [min === undefined ? [] : `${value} < ${constant(min)}`, max === undefined ? [] : `${value} > ${constant(max)}`]
-      .flat()
-      .join(" OR ");
-  const from = `FROM ${relation(table)}`;
+  const cell = (name: string, of = table) => identifier(columnNamed(of, name).name);
+  const from = `FROM ${rowsOf(table)}`;
   if ("sql" in check) return splitStatements(check.text, "duckdb")[0]?.text ?? "";
-  if ("notNull" in check) return `${from} WHERE ${check.notNull.map((name) => `${column(name)} IS NULL`).join(" OR ")}`;
+  if ("notNull" in check) {
+    // pandas takes NaN for a missing value.
+    const isMissing = (name: string) =>
+      `${cell(name)} IS NULL${isFloat(columnNamed(table, name)) ? ` OR isnan(${cell(name)})` : ""}`;
+    return `${from} WHERE ${check.notNull.map(isMissing).join(" OR ")}`;
+  }
   if ("rows" in check) return `FROM (SELECT count(*) AS "rows" ${from}) WHERE ${outside('"rows"', check.rows)}`;
   if ("unique" in check) {
-    const key = check.unique.map((name) => column(name)).join();
+    const key = check.unique.map((name) => cell(name)).join();
     return `${from} own SEMI JOIN (SELECT ${key} ${from} GROUP BY ALL HAVING count(*) > 1) twice USING (${key})`;
   }
-  const value = column(check.column);
-  if ("among" in check) return `${from} WHERE ${value} NOT IN (${check.among.map(constant)})`;
-  if (!("in" in check)) {
-    // DuckDB takes NaN for the largest number, so it would pass any minimum.
-    const isFloat = /^(FLOAT|DOUBLE)$/.test(columnNamed(table, check.column).sqlType);
-    return `${from} WHERE ${outside(value, check)}${isFloat ? ` OR isnan(${value})` : ""}`;
+  const [column, value] = [columnNamed(table, check.column), cell(check.column)];
+  if ("among" in check) {
+    const listed = check.among.map((each) =>
+      constantFor(table, column, column.sqlType === "VARCHAR" ? String(each) : each),
+    );
+    return `${from} WHERE ${value} NOT IN (${listed})`;
   }
+  if (!("in" in check)) return `${from} WHERE ${outsideLimits(table, column, check)}`;
   const other = tables.get(check.in.node) as Table;
-  const types = [columnNamed(table, check.column), columnNamed(other, check.in.column)].map(({ sqlType }) => sqlType);
+  const types = [column, columnNamed(other, check.in.column)].map(({ sqlType }) => sqlType);
   // Text and numbers are compared as text, where 007 is not 7.
   const as = types.includes("VARCHAR") ? "::VARCHAR" : "";
-  return `${from} own ANTI JOIN ${relation(other)} other ON own.${value}${as} = other.${column(check.in.column, other)}${as} WHERE own.${value} IS NOT NULL`;
+  return `${from} own ANTI JOIN ${rowsOf(other)} other ON own.${value}${as} = other.${cell(check.in.column, other)}${as} WHERE own.${value} IS NOT NULL`;
 }
 
 /** The project's own query gets a database of its own, in which it can read these tables and nothing else. */
-async function ownQuery(tables: Tables, sql: string, signal?: AbortSignal): Promise<Record<string, Json>[]> {
+async function ownQuery(
+  tables: Tables,
+  rowsOf: RowsOf,
+  sql: string,
+  signal?: AbortSignal,
+): Promise<Record<string, Json>[]> {
   const database = await openDuckDb();
   const connection = await database.connect();
   const interrupt = () => connection.interrupt();
@@ -59,7 +94,7 @@ async function ownQuery(tables: Tables, sql: string, signal?: AbortSignal): Prom
     // A partitioned table is a folder of links, and DuckDB checks where each one leads.
     const targets = await Promise.all(paths.map((path) => realpath(path).catch(() => path)));
     for (const [name, table] of tables)
-      await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${relation(table)}`);
+      await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${rowsOf(table)}`);
     await connection.run(
       `SET allowed_directories = [${[...new Set(paths.map(dirname))].map(literal)}];
        SET allowed_paths = [${targets.map(literal)}]; SET enable_external_access = false`,
@@ -72,11 +107,12 @@ async function ownQuery(tables: Tables, sql: string, signal?: AbortSignal): Prom
   }
 }
 
-/** `tables` are all that the check names. */
-export async function checkTable(named: NodeCheck, tables: Tables, signal?: AbortSignal): Promise<Verdict> {
+async function evaluate(named: NodeCheck, tables: Tables, rowsOf: RowsOf, signal?: AbortSignal): Promise<Verdict> {
   try {
-    const sql = `SELECT count(*)::DOUBLE AS failures, to_json(min_by(failing, 0, ${SHOWN_ROWS}))::VARCHAR AS shown FROM (${failingRows(named, tables)}\n) failing`;
-    const [{ failures, shown } = {}] = await ("sql" in named.check ? ownQuery(tables, sql, signal) : queryRows(sql));
+    const sql = `SELECT count(*)::DOUBLE AS failures, to_json(min_by(failing, 0, ${SHOWN_ROWS}))::VARCHAR AS shown FROM (${failingRows(named, tables, rowsOf)}\n) failing`;
+    const [{ failures, shown } = {}] = await ("sql" in named.check
+      ? ownQuery(tables, rowsOf, sql, signal)
+      : queryRows(sql));
     // What JavaScript would round, or cannot parse, becomes text.
     const text = String(shown ?? "[]").replace(
       /"(?:[^"\\]|\\.)*"|(?<![.\d])-?\d{16,}(?![.\deE])|NaN|-?Infinity/g,
@@ -87,4 +123,31 @@ export async function checkTable(named: NodeCheck, tables: Tables, signal?: Abor
     if (!(error instanceof Refusal) && !OF_THE_CHECK.test(messageOf(error))) throw error;
     return { failures: 0, rows: [], problem: clipped(messageOf(error).split("\n")[0] ?? "", 300) };
   }
+}
+
+async function emptyColumns(table: Table): Promise<string[]> {
+  if (table.schema.columns.length === 0) return [];
+  const [counts = {}] = await queryRows(`SELECT count(COLUMNS(*))::DOUBLE FROM ${relation(table)}`);
+  return Object.keys(counts).filter((name) => counts[name] === 0);
+}
+
+/** `tables` are all that the check names. */
+export async function checkTable(named: NodeCheck, tables: Tables, signal?: AbortSignal): Promise<Verdict> {
+  const verdict = await evaluate(named, tables, relation, signal);
+  if (!verdict.problem) return verdict;
+  // A column with no values has a type only by chance, which must not decide whether the check can be evaluated.
+  const empty = new Map<Table, string[]>();
+  for (const table of tables.values()) empty.set(table, await emptyColumns(table).catch(() => []));
+  const { check, node } = named;
+  if ("column" in check && empty.get(tables.get(node) as Table)?.includes(check.column) && !("in" in check))
+    return { failures: 0, rows: [] };
+  for (const type of "sql" in check && [...empty.values()].flat().length > 0 ? ["DOUBLE", "TIMESTAMP"] : []) {
+    const retyped = (table: Table) => {
+      const cells = empty.get(table)?.map((name) => `NULL::${type} AS ${identifier(name)}`) ?? [];
+      return cells.length > 0 ? `(SELECT * REPLACE (${cells}) FROM ${relation(table)})` : relation(table);
+    };
+    const other = await evaluate(named, tables, retyped, signal);
+    if (!other.problem) return other;
+  }
+  return verdict;
 }

@@ -28,6 +28,8 @@ export type TableSchema = {
   annotations?: Record<string, Annotation>;
   /** The file was written from pandas, and restores that table exactly. `notes` say what its columns alone lack. */
   pandas?: { notes: string[] };
+  /** For one partition: the columns that have a null elsewhere in the table, which decides their type in pandas. */
+  nullable?: string[];
   /** Only DuckDB reads these Parquet files as one table, as when their parts differ in a type. */
   needsCopy?: boolean;
   notes?: string[];

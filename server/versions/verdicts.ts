@@ -27,6 +27,9 @@ export function checkable(ctx: Context, pipeline: PipelineDef, name: string, con
   return { token: tokenOf(version), content: { fingerprint: version.fingerprint, open } };
 }
 
+/** Raise this when verdicts that an earlier release stored may be wrong. */
+const CHECK_RULES = 2;
+
 type Tables = ReadonlyMap<string, Checkable>;
 
 function keyOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): string {
@@ -35,7 +38,7 @@ function keyOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): string 
     const { format, read, columns, version } = nodeNamed(pipeline, name);
     return [name, tables.get(name)?.token, format, read, columns, version];
   });
-  return hashOf([rule, contents]);
+  return hashOf([CHECK_RULES, rule, contents]);
 }
 
 /**

@@ -37,6 +37,38 @@ export const count = ({ kept, extra }) => kept.length + extra;`,
 const errorOf = async (s) => (await s.run()).jobs.find(({ error }) => error)?.error;
 
 test.each([
+  [{ not_null: "amount" }, "amount\n1.5\nNaN\n", "in 1 row"],
+  [{ column: "refund", min: 0 }, "item,refund\na,\nb,\n", undefined],
+  [{ column: "refund", in: [1, 2] }, "item,refund\na,\n", undefined],
+  [{ column: "refund", min: 0 }, "item,refund\n", undefined],
+  [{ sql: "own.sql" }, "item,refund\na,\n", undefined],
+  [{ column: "code", max: 7 }, "code\n007\n008\nnone\n", "in 2 rows"],
+  [{ column: "code", in: [7] }, "code\n007\n7\nx\n", "in 2 rows"],
+])("%j goes by the values in %j, and not by the type that they happen to have", async (check, text, message) => {
+  const files = { "sales.csv": text, "own.sql": "FROM sales WHERE refund < 0" };
+  const error = await errorOf(await r.define({ ...project({ sales: [check] }), ...files }));
+  expect(error?.message).toEqual(message && expect.stringContaining(message));
+});
+
+test("a limit without an offset is in the column's own time zone, as in pandas", async () => {
+  const checks = (column: string) => [
+    { column, min: "2024-01-01", max: "2024-01-01 00:30" },
+    { column, in: ["2024-01-01T00:30:00"] },
+    { column, min: "2024-01-01T00:00:00Z", severity: "warn" },
+  ];
+  const s = await r.define({
+    ...exactPipeline(
+      { t: { type: "table", checks: [...checks("oslo"), ...checks("fixed")] } },
+      { f: { python: "f.py#f", outputs: ["t"] } },
+    ),
+    "f.py": `import pandas as pd
+def f(): return pd.DataFrame({"oslo": [pd.Timestamp("2024-01-01 00:30", tz="Europe/Oslo")], "fixed": [pd.Timestamp("2024-01-01 00:30+05:30")]})`,
+  });
+  const [job] = (await s.run()).jobs;
+  expect([job.error, job.note.match(/at least 2024-01-01T00:00:00Z" in 1 row/g)?.length]).toEqual([undefined, 2]);
+});
+
+test.each([
   [{ not_null: ["amount", "shop"] }, 'fails the check "not_null: amount, shop" in 3 rows:'],
   [{ unique: ["shop", "day"] }, 'fails the check "unique: shop, day" in 2 rows: {"shop":"007","day":"2024-01-01"'],
   [{ column: "amount", min: 0 }, '"amount: at least 0" in 1 row: {"shop":"007","day":"2024-01-01","amount":-2}.'],

@@ -255,8 +255,7 @@ def register_pipelines():
     "rookery.yaml": { pipelines: { default: earlier } },
     ".env": "SHOP_WORD=w0rd-of-entry\n",
   });
-  const adopt = (...flags: string[]) =>
-    command(r.folder, ["adopt", ".", ...flags], { env: { SHOP_WORD: "w0rd-of-entry" } });
+  const adopt = (...flags: string[]) => command(r.folder, ["adopt", ".", ...flags], { SHOP_WORD: "w0rd-of-entry" });
   expect((await adopt()).stdout).toContain(
     "Warning: rookery.yaml replaces all of lake/by_shop with each run, but Kedro writes it with partitionOverwriteMode: dynamic",
   );

@@ -146,7 +146,7 @@ Config.configure_scenario("secret", [Config.configure_task("call", call, [token,
   const env = { SHOP_ACCESS: token, SHOP_WORD: password, SHOP_COUNT: "41", SHOP_FILE: "data/demand.csv" };
   const earlier = { pipelines: { secret: { nodes: { t: { type: "string", default: token } } } } };
   r.folder.write({ "other.py": config, "rookery.yaml": earlier });
-  const { stdout } = await command(r.folder, ["adopt", ".", "--config", "other.py", "--force"], { env });
+  const { stdout } = await command(r.folder, ["adopt", ".", "--config", "other.py", "--force"], env);
   expect(stdout).toContain("Warning: rookery.yaml holds the value of the variable SHOP_ACCESS.");
   expect(r.yaml().pipelines.secret.nodes.demand).toMatchObject({ type: "table", path: "${env:SHOP_FILE}" });
 

@@ -42,6 +42,29 @@ test("inputs come after the cell tagged parameters, or before the first, and out
   expect([await other.rows("more"), await other.value("said")]).toEqual([[{ n: 3 }, { n: 6 }], "3"]);
 });
 
+test("a cell that overwrites an input is named by the job and by check, and a tag's edit is seen @long", async () => {
+  const s = await define(notebook("rate = 1", { source: "rate = rate * 10", tags: [] }, "out = rate"));
+  const warning =
+    "Cell 1 of n.ipynb overwrites the input rate, so the scenario's value is lost. No cell is tagged parameters.";
+  expect([(await s.run()).jobs[0].note, await s.value("out")]).toEqual([expect.stringContaining(warning), 10]);
+  expect((await command(r.folder, ["check"])).stderr).toContain(warning);
+  r.folder.write({
+    "n.ipynb": notebook({ source: "rate = 1", tags: ["skip-execution"] }, "rate = rate * 10", "out = rate"),
+  });
+  expect([(await s.run()).jobs[0].note, await s.value("out")]).toEqual([undefined, 20]);
+});
+
+test("%run finds a notebook as Databricks does, and an edit of that one is seen", async () => {
+  const exported =
+    "# Databricks notebook source\n# MAGIC %run ./inner\n\n# COMMAND ----------\n\n# MAGIC %md Text\n\n# COMMAND ----------\n\nboth = rate + n";
+  const files = { "lib/outer.py": exported, "lib/inner.ipynb": notebook("%md Text", "n = 1") };
+  const s = await define(notebook("%run ./lib/outer", "out = both"), {}, {}, files);
+  await s.complete();
+  expect(await s.value("out")).toBe(3);
+  r.folder.write({ "lib/inner.ipynb": notebook("n = 5") });
+  expect([await s.complete(), await s.value("out")]).toEqual([{ t: "completed" }, 7]);
+});
+
 test("magics work, and what the cells show is kept without secrets", async () => {
   const cells = [
     { markdown: "# Title" },
@@ -108,6 +131,7 @@ test.each([
   [["out = (1"], /^Cell 1 of n.ipynb.*: SyntaxError/],
   [["%nothing"], /^Cell 1 of n.ipynb.*`%nothing` not found/],
   [["import sys; sys.exit(3)"], /^Cell 1 of n.ipynb.*SystemExit: 3/],
+  [["out = 'draft'", "%%capture\nout = 1 / 0"], /^Cell 2 of n.ipynb.*ZeroDivisionError/],
   [["other = 1"], "n.ipynb ended without a variable named out."],
 ])("a failure names its cell: %j", async (cells, message) => {
   const [job] = (await (await define(notebook(...cells))).run()).jobs;

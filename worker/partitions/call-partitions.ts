@@ -14,7 +14,7 @@ import { takeNotes } from "@/worker/task/task-notes";
 import { type Input, type Output, TaskFailure, type Work } from "@/worker/task/work";
 import { writeLike } from "./pieces";
 import type { PartitionPlan } from "./plan-partitions";
-import type { Rows } from "./split-table";
+import type { Rows, Split } from "./split";
 
 /** Runs the task's own code on some partitions, each as if it were all there is. */
 
@@ -22,14 +22,21 @@ import type { Rows } from "./split-table";
 export type Called = { outputs: Output[]; notes: string[]; failure?: JobError };
 
 /** DuckDB reads a partition where it lies. pandas and Spark get a copy at `path`, unless it is plain Parquet. */
-async function inputOf({ task }: Work, name: string, { table, where }: Rows, path: string): Promise<Input> {
+async function inputOf(
+  { task }: Work,
+  name: string,
+  split: Split,
+  { table, where }: Rows,
+  path: string,
+): Promise<Input> {
   const isPlain =
-    partitionKeys(table.listing).length === 0 && isReadAsItIs(table, usesSpark(task) ? "spark" : "pandas");
+    split.isExact ||
+    (partitionKeys(table.listing).length === 0 && isReadAsItIs(table, usesSpark(task) ? "spark" : "pandas"));
   const query = `FROM ${relation(table)}${where ? ` WHERE ${where}` : ""}`;
   const { listing, schema } =
     !where && (isPlain || task.engine === "duckdb") ? table : await writeLike(query, table.schema, path);
   const node: NodeDef = { name, type: "table", format: "parquet" };
-  const described: VersionSchema = { ...schema, of: "parquet", readsAs: settingsOf(node) };
+  const described: VersionSchema = { ...schema, nullable: split.nullable, of: "parquet", readsAs: settingsOf(node) };
   return { node, listing, version: { schema: described as never, rowCount: null } };
 }
 
@@ -38,7 +45,10 @@ async function workOn({ splits }: PartitionPlan, batch: Work, { position, value 
   await mkdir(folder);
   const inputs = new Map(batch.inputs);
   for (const [name, split] of splits)
-    inputs.set(name, await inputOf(batch, name, await split.rowsOf(value), join(folder, `${name}.given.parquet`)));
+    inputs.set(
+      name,
+      await inputOf(batch, name, split, await split.rowsOf(value), join(folder, `${name}.given.parquet`)),
+    );
   const outputs = batch.outputs.map(
     ({ node: { name } }): Output => ({
       node: { name, type: "table", format: "parquet" },

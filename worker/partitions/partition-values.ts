@@ -12,8 +12,15 @@ import { type Column, dataFiles, NULL_PARTITION, partitionsIn } from "@/server/t
 export const valueSql = ({ sqlType }: Column, value: PartitionValue) =>
   `CAST(${value === null ? "NULL" : literal(value)} AS ${sqlType})`;
 
+/** The text that names a row's partition. -0.0 equals 0.0, so they are one partition. */
+export const valueTextSql = ({ name, sqlType }: Column, cell = identifier(name)) =>
+  `(${/^(FLOAT|DOUBLE)$/.test(sqlType) ? `CASE WHEN ${cell} = 0 THEN abs(${cell}) ELSE ${cell} END` : cell})::VARCHAR`;
+
+/** The text decides, so that no row is in two partitions. The first comparison lets DuckDB skip row groups. */
 export const hasValueSql = (column: Column, value: PartitionValue) =>
-  `${identifier(column.name)} ${value === null ? "IS NULL" : `= ${valueSql(column, value)}`}`;
+  value === null
+    ? `${identifier(column.name)} IS NULL`
+    : `${identifier(column.name)} = ${valueSql(column, value)} AND ${valueTextSql(column)} = ${literal(value)}`;
 
 /** The data files by the value that their folder's name has for the column. */
 export function filesByFolder(listing: Listing, column: string): Map<PartitionValue, ListedFile[]> {
@@ -32,7 +39,7 @@ export async function filesByValue(
   const texts = [...folders.keys()].filter((text) => text !== null);
   if (column.sqlType === "VARCHAR" || texts.length === 0) return folders;
   const rows = await queryRows(
-    `SELECT text, TRY_CAST(text AS ${column.sqlType})::VARCHAR AS value FROM unnest([${texts.map(literal)}]) folder (text)`,
+    `SELECT text, ${valueTextSql(column, `TRY_CAST(text AS ${column.sqlType})`)} AS value FROM unnest([${texts.map(literal)}]) folder (text)`,
   );
   const typed = new Map(rows.map(({ text, value }) => [text, value as PartitionValue]));
   if ([...typed.values()].includes(null)) return undefined;

@@ -9,7 +9,7 @@ import type { Tables } from "@/server/tables/python-tool";
 import { type Column, dataFiles, relation, type Table, type TableSchema } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
 import { type Output, TaskFailure, type Work } from "@/worker/task/work";
-import { valueSql } from "./partition-values";
+import { valueSql, valueTextSql } from "./partition-values";
 
 /** From what the task wrote for one partition to what is stored of it. */
 
@@ -68,7 +68,7 @@ export async function loosePiece(
     const like = { ...table.schema, columns: own ? columns : [...columns, column] };
     table = { ...table, ...(await writeLike(`SELECT ${cells} FROM ${relation(table)}`, like, `${path}.whole`)) };
   }
-  const isKept = `${identifier(column.name)}::VARCHAR IS NOT DISTINCT FROM ${value === null ? "NULL" : literal(value)}`;
+  const isKept = `${valueTextSql(own ?? column)} IS NOT DISTINCT FROM ${value === null ? "NULL" : literal(value)}`;
   const found = await withDuckDb((connection) =>
     connection.runAndReadAll(`SELECT bool_and(${isKept}), count(COLUMNS(*)) FROM ${relation(table)}`),
   );

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import { usesSpark } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import type { Hashes } from "@/server/domain/key-parts";
+import { type Hashes, RULES } from "@/server/domain/key-parts";
 import { inOrder } from "@/server/domain/partitions";
 import { listed } from "@/server/domain/wording";
 import type { ListedPartition } from "@/server/engine/partitions";
@@ -11,7 +11,8 @@ import { type Column, dataFiles } from "@/server/tables/table";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { PreparedWork } from "@/worker/execution/prepare-work";
 import type { Work } from "@/worker/task/work";
-import { type Split, splitInput } from "./split-table";
+import { compareSpellings, type Split } from "./split";
+import { splitInput } from "./split-table";
 
 /** The partitions of one attempt at a task with `each`. Every worker that plans them comes to the same. */
 export type PartitionPlan = {
@@ -23,6 +24,7 @@ export type PartitionPlan = {
   /** By node name. */
   splits: Map<string, Split>;
   partitions: ListedPartition[];
+  note?: string;
 };
 
 function whyNotSplit(work: Work, column: string): string {
@@ -61,7 +63,9 @@ export async function planPartitions(
   if (!first) throw new Refusal("invalid_project", `${task} runs on each ${column}, but ${whyNotSplit(work, column)}`);
   const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
   const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
-  const shared = taskKey(keyParts(work, work.task, order.parts, (name) => schemas[name] ?? tokens[name]));
+  // What the newer rules for `each` corrected shows in a partition's own schema or content, so the others stay valid.
+  const recipe = { ...order.parts, rules: RULES };
+  const shared = taskKey(keyParts(work, work.task, recipe, (name) => schemas[name] ?? tokens[name]));
   // With no partition at all the task runs once on no rows, so that its outputs have columns.
   const partitions = (values.length > 0 ? values : [null]).map((value, position) => ({
     position,
@@ -73,5 +77,13 @@ export async function planPartitions(
     ),
   }));
   const madeBy = force ? computationId : undefined;
-  return { prepared, computationId, madeBy, column: first.column, splits, partitions };
+  return {
+    prepared,
+    computationId,
+    madeBy,
+    column: first.column,
+    splits,
+    partitions,
+    note: compareSpellings(task, splits),
+  };
 }

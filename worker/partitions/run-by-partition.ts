@@ -161,6 +161,7 @@ export async function runByPartition(
     ...((valid.get(key) ?? made.get(key)) as StoredPartition),
     value,
   }));
+  if (plan.note) addNote(work.scratchDir, plan.note);
   for (const note of new Set(results.flatMap(({ notes }) => notes))) addNote(work.scratchDir, note);
   const drafts: (Draft | undefined)[] = [];
   for (const [n, output] of work.outputs.entries()) {

@@ -1,4 +1,4 @@
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef, TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
 import { groupBy } from "@/server/domain/group-by";
@@ -8,7 +8,7 @@ import { type ListedFile, type Listing, narrowed } from "@/server/store/listing"
 import { isManifest, readManifest } from "@/server/store/manifests";
 import { deltaState } from "@/server/tables/delta";
 import { describeParquet } from "@/server/tables/describe";
-import { columnsOf, identifier, withDuckDb } from "@/server/tables/duckdb";
+import { columnsOf, withDuckDb } from "@/server/tables/duckdb";
 import { parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
 import { queryRows } from "@/server/tables/read-rows";
@@ -17,23 +17,15 @@ import { hashedFiles, listSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import type { Input, Work } from "@/worker/task/work";
 import { contentOf, type Resolved, resolvedOf, resolveFolder } from "./growing-folder";
-import { filesByValue, hasValueSql } from "./partition-values";
-
-/** One partition's rows: all of `table`, or those of it that meet `where`. */
-export type Rows = { table: Table; where?: string };
-
-/** An input as its partitions. `contents` has a hash for each. A value that it lacks has no rows. */
-export type Split = {
-  schemaId: string;
-  column: Column;
-  contents: Map<PartitionValue, string>;
-  rowsOf(value: PartitionValue): Promise<Rows>;
-};
+import { filesByValue, hasValueSql, valueTextSql } from "./partition-values";
+import type { Split } from "./split";
+import { splitExactly, withNullableColumns } from "./split-for-pandas";
 
 type TableInput = Extract<Input, { listing: Listing }>;
 type Groups = Map<PartitionValue, ListedFile[]>;
 
 const columnIn = ({ columns }: Pick<Resolved, "columns">, name: string) => columns.find((each) => each.name === name);
+const filesOf = (groups: Groups, values: PartitionValue[]) => values.flatMap((value) => groups.get(value) ?? []);
 const contentsOf = (groups: Groups) => new Map([...groups].map(([value, files]) => [value, contentOf(files)]));
 
 /** Some files of a table under the schema of all. Parquet may lack a column that other files have. */
@@ -51,7 +43,7 @@ async function someFiles(table: Table, files: ListedFile[]): Promise<Table> {
 /** How to take one partition from a table: by its folders if it has kept them, and else by the column. */
 async function pickerOf(table: Table, column: Column): Promise<Split["rowsOf"]> {
   const groups = partitionKeys(table.listing).includes(column.name) && (await filesByValue(table.listing, column));
-  if (groups) return async (value) => ({ table: await someFiles(table, groups.get(value) ?? []) });
+  if (groups) return async (...values) => ({ table: await someFiles(table, filesOf(groups, values)) });
   return async (value) => ({ table, where: hasValueSql(column, value) });
 }
 
@@ -65,11 +57,12 @@ async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: st
     : given;
   const rows = await queryRows(`SELECT value, bit_xor(md5_number(place || ' ' || digest))::VARCHAR AS content FROM (
     SELECT value, digest, row_number() OVER (PARTITION BY value ORDER BY n) AS place FROM (
-      SELECT ${identifier(name)}::VARCHAR AS value, md5_number(rookery_row::VARCHAR) AS digest, row_number() OVER () AS n
+      SELECT ${valueTextSql(column)} AS value, md5_number(rookery_row::VARCHAR) AS digest, row_number() OVER () AS n
       FROM ${relation(table)} rookery_row)) GROUP BY value`);
   return {
     schemaId: hashOf([given.schema.columns, given.schema.annotations]),
     column,
+    columns: given.schema.columns,
     contents: new Map(rows.map(({ value, content }) => [value as PartitionValue, String(content)])),
     rowsOf: async (value) => ({ table, where: hasValueSql(column, value) }),
   };
@@ -84,6 +77,7 @@ async function splitByFolders(tables: Tables, node: NodeDef, table: Table, name:
   return {
     schemaId: hashOf([resolvedOf(table).id, table.schema.read]),
     column,
+    columns: table.schema.columns,
     contents: contentsOf(groups),
     rowsOf: await pickerOf(table, column),
   };
@@ -94,7 +88,7 @@ async function keepsFolderValues(table: Table, listing: Listing, name: string): 
   const column = columnIn(table.schema, name);
   const groups = column && (await filesByValue(listing, column));
   if (!groups || partitionKeys(table.listing).includes(name)) return Boolean(groups);
-  const rows = await queryRows(`SELECT DISTINCT ${identifier(name)}::VARCHAR AS value FROM ${relation(table)}`);
+  const rows = await queryRows(`SELECT DISTINCT ${valueTextSql(column as Column)} AS value FROM ${relation(table)}`);
   return rows.every(({ value }) => groups.has(value as PartitionValue));
 }
 
@@ -118,11 +112,12 @@ async function splitSource(
   return {
     schemaId: resolved.id,
     column,
+    columns: resolved.columns,
     contents: contentsOf(groups),
-    async rowsOf(value) {
-      if (fromRead && (groups.get(value) ?? []).every((file) => read.has(file.name))) return fromRead(value);
+    async rowsOf(...values) {
+      if (fromRead && filesOf(groups, values).every((file) => read.has(file.name))) return fromRead(...values);
       fromAll ??= tableOf(tables, node, listing).then((table) => pickerOf(table, column));
-      return (await fromAll)(value);
+      return (await fromAll)(...values);
     },
   };
 }
@@ -141,8 +136,9 @@ async function splitByManifest(tables: Tables, input: TableInput, name: string):
   return {
     schemaId: resolvedOf(table).id,
     column: columnIn(table.schema, name) as Column,
+    columns: table.schema.columns,
     contents: contentsOf(groups),
-    rowsOf: async (value) => ({ table: { ...table, listing: narrowed(table.listing, groups.get(value) ?? []) } }),
+    rowsOf: async (...values) => ({ table: { ...table, listing: narrowed(table.listing, filesOf(groups, values)) } }),
   };
 }
 
@@ -153,6 +149,8 @@ async function isMeantToBe(work: Work, node: NodeDef, name: string): Promise<boo
   const usual = node.path && work.origins.get(node.name) === "person" && (await listSource(work, node));
   return usual ? partitionKeys(usual).includes(name) : false;
 }
+
+const getsPandas = (task: TaskDef, node: string) => task.kind === "python" || task.pandas?.includes(node) === true;
 
 /** Undefined if the input is not partitioned by the column, and so is given whole. */
 export async function splitInput(
@@ -175,9 +173,16 @@ export async function splitInput(
       `${node.name} is read by Spark's own reader, so ${work.task.name} cannot split it. Remove its read.spark.`,
     );
   const input = await here();
-  if (keys.includes(column) && !isDelta && !input.version.schema) return splitSource(tables, input, column, force);
-  return (
-    (await splitByManifest(tables, input, column)) ??
-    splitByFolders(tables, node, await tableOf(tables, node, input.listing, input.version), column)
-  );
+  const isForPandas = work.task.version === 2 && getsPandas(work.task, node.name);
+  async function split(): Promise<Split | undefined> {
+    if (keys.includes(column) && !isDelta && !input.version.schema && !(isForPandas && node.read?.pandas))
+      return splitSource(tables, input, column, force);
+    const byManifest = await splitByManifest(tables, input, column);
+    if (byManifest) return byManifest;
+    const table = await tableOf(tables, node, input.listing, input.version);
+    const by = isForPandas && columnIn(table.schema, column);
+    return (by && (await splitExactly(tables, node, table, by))) || splitByFolders(tables, node, table, column);
+  }
+  const found = await split();
+  return found && isForPandas ? withNullableColumns(tables, node, found) : found;
 }

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/definition";
 import { PassingTrouble } from "@/server/domain/errors";
 import { nodeNamed, producers } from "@/server/domain/graph";
+import { overwrittenInputs } from "@/server/domain/notebook";
 import { readNotebook } from "@/server/project/read-notebook";
 import { withVariables } from "@/server/project/variables";
 import type { Listing } from "@/server/store/listing";
@@ -14,6 +15,7 @@ import type { VersionSchema } from "@/server/versions/versions";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { givenToPython, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
+import { addNote } from "@/worker/task/task-notes";
 import type { Input, Work } from "@/worker/task/work";
 
 /** For a node with `read.spark`. A person's upload may be in any format, so it is read by Rookery like any other. */
@@ -70,6 +72,7 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
     type,
     node: name,
     asPandas,
+    nullable: table.schema.nullable,
     ...parquet,
     files,
     ...(parquet.partitions && { base }),
@@ -82,6 +85,8 @@ async function notebookFor(work: Work): Promise<object> {
   const { cells, hash } = readNotebook(work.projectDir, work.task.file);
   if (!Object.values(work.recipe.code).includes(hash))
     throw new PassingTrouble("conflict", `${work.task.file} was edited just as ${work.task.name} began.`);
+  for (const warning of overwrittenInputs(work.task.file, cells, Object.keys(work.task.inputs)))
+    addNote(work.scratchDir, warning);
   return { cells, packages: await extraPackages("notebooks", work.settings, work) };
 }
 

@@ -108,7 +108,9 @@ class Variables:
     def settle(self, project: Entry) -> None:
         """Replaces the values that are left in the project with placeholders, and passes the variables to tasks."""
         pipelines = project["pipelines"].values()
-        entries = [each for pipeline in pipelines for part in ("nodes", "tasks") for each in pipeline[part].values()]
+        entries = [
+            each for pipeline in pipelines for part in ("nodes", "tasks") for each in pipeline.get(part, {}).values()
+        ]
         for entry in [project, *entries]:
             entry |= {key: self._with_placeholders(entry[key]) for key in _WITH_PLACEHOLDERS if key in entry}
         for pipeline in pipelines:

@@ -16,13 +16,13 @@ def as_objects(column: Any) -> list[object]:
     return found
 
 
-def to_series(column: Any) -> "pd.Series[Any]":
+def to_series(column: Any, is_nullable: bool = False) -> "pd.Series[Any]":
     """For a column that pandas did not write. Left alone, pandas makes floats of integers wherever there is a null."""
     kind = column.type
     series: pd.Series[Any]
     if pa.types.is_nested(kind):
         series = pd.Series(as_objects(column), dtype=object)
-    elif column.null_count and (pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
+    elif (is_nullable or column.null_count) and (pa.types.is_integer(kind) or pa.types.is_boolean(kind)):
         name = "boolean" if pa.types.is_boolean(kind) else str(kind).capitalize().replace("Ui", "UI")
         series = column.to_pandas(types_mapper=lambda _: pd.api.types.pandas_dtype(name))
     else:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rookery_runner.recording import read_hooks
-from rookery_runner.task import failures, modules
+from rookery_runner.task import failures, modules, notes
 from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError
 
@@ -73,14 +73,21 @@ def run(call: Message, inputs: Mapping[str, object], offered: Mapping[str, Any])
         cell.update(outputs=[], execution_count=None)
     main = sys.modules["__main__"]
     shell = _open_shell(call)
-    shell.provide(offered)
+    shell.provide(offered, os.path.dirname(call["path"]))
     try:
         for count, cell in enumerate(code, 1):
             cell["execution_count"], outputs = count, cell["outputs"]
             if "number" not in cell:
                 shell.push(dict(inputs))
                 continue
+            if "skip-execution" in cell["metadata"]["tags"]:
+                cell["execution_count"] = None
+                continue
             error = shell.run(cell["source"], f"{call['label']}, cell {cell['number']}", count, outputs)
+            if error and shell.is_clean_exit(error):
+                if cell is not code[-1]:
+                    notes.add(f"Cell {cell['number']} of {call['label']} exited, so the later cells were not run.")
+                break
             if error:
                 failure = _failure(call, cell, error)
                 shown = {"ename": type(error).__name__, "evalue": str(error), "traceback": [failure.detail["trace"]]}

@@ -14,6 +14,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.display import Markdown, display
 from traitlets.config import Config
 
+from rookery_runner.calls import notebook_run
 from rookery_runner.data import spark_objects
 from rookery_runner.task import notes
 from rookery_runner.task.channel import Message
@@ -78,6 +79,7 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
     def __init__(self, **options: object) -> None:
         self.outputs: list[Message] = []
         self.source, self.count, self.printed = "", 0, 0
+        self._reported: list[BaseException] = []
         super().__init__(**options)
 
     def enable_gui(self, gui: str | None = None) -> None:
@@ -87,12 +89,33 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
         """There is no screen, so every backend means pictures under the cell."""
         return super().enable_matplotlib("inline")
 
-    def showtraceback(self, *_: object, **__: object) -> None:
-        """The runner reports the failure."""
+    def showtraceback(self, exc_tuple: Any = None, *_: object, **__: object) -> None:
+        """An error under `%%capture` or `%run` reaches the cell's caller in no other way."""
+        error = exc_tuple[1] if isinstance(exc_tuple, tuple) else sys.exc_info()[1]
+        if error and not self.is_clean_exit(error):
+            self._reported.append(error)
 
-    showsyntaxerror = show_usage_error = showtraceback
+    showsyntaxerror = show_usage_error = showindentationerror = showtraceback
 
-    def provide(self, offered: Mapping[str, Any]) -> None:
+    @staticmethod
+    def is_clean_exit(error: BaseException) -> bool:
+        """As papermill has it."""
+        return isinstance(error, SystemExit) and str(error) in ("", "0")
+
+    def transform_cell(self, raw_cell: str) -> Any:
+        """It also sees the cells of another notebook that `%run` runs."""
+        if not (raw_cell.startswith("%sql") and "sql" in self.magics_manager.magics["line"]):
+            raw_cell = _DATABRICKS_MAGIC.sub(
+                lambda found: "\n" if found[1] == "python" else f"%%{found[1]}\n", raw_cell
+            )
+        if not raw_cell.lstrip().startswith("%%"):
+            # IPython would drop empty lines at the top, and count the others wrongly.
+            raw_cell = re.sub(r"\A(?:[ \t]*\n)+", lambda found: "#\n" * found[0].count("\n"), raw_cell)
+        return super().transform_cell(raw_cell)
+
+    def provide(self, offered: Mapping[str, Any], folder: str) -> None:
+        """`folder` is the notebook's own."""
+
         def install(line: str) -> None:
             notes.add(f"The notebook's `{line}` was passed over. List its packages under requirements.")
 
@@ -103,6 +126,8 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
             install(f"!{line}") if re.search(r"\b(pip3?|conda|mamba) install\b", line) else system(line)
         )
         self.register_magic_function(lambda _, cell: display(Markdown(cell)), "cell", "md")
+        usual_run = self.find_line_magic("run")
+        self.register_magic_function(lambda line: notebook_run.run(self, usual_run, folder, line), "line", "run")
         spark = offered.get("spark")
         if spark:
             self.register_magic_function(lambda _, cell: _display(spark.sql(cell)), "cell", "sql")
@@ -114,16 +139,11 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
         """Runs one cell, whose frames are to be called `name`. Returns what it raised."""
         self.source, self.count, self.outputs, self.printed = source, count, outputs, 0
         self.compile.get_code_name = lambda *_: name
-        cell = _DATABRICKS_MAGIC.sub(lambda found: "\n" if found[1] == "python" else f"%%{found[1]}\n", source)
-        if not cell.lstrip().startswith("%%"):
-            # IPython would drop empty lines at the top, and count the others wrongly.
-            cell = re.sub(r"\A(?:[ \t]*\n)+", lambda found: "#\n" * found[0].count("\n"), cell)
-        if source.startswith("%sql") and "sql" in self.magics_manager.magics["line"]:
-            cell = source
+        self._reported.clear()
         with contextlib.redirect_stdout(self.streams[0]), contextlib.redirect_stderr(self.streams[1]):
-            result = self.run_cell(cell, store_history=False)
+            result = self.run_cell(source, store_history=False)
         error: BaseException | None = result.error_before_exec or result.error_in_exec
-        return error
+        return error if error and not self.is_clean_exit(error) else next(iter(self._reported), error)
 
 
 def _display(*values: Any, **options: Any) -> None:

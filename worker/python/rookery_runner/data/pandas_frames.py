@@ -28,7 +28,7 @@ def _series(column: Any, name: str, given: Message) -> Any:
         column = column.cast(pa.duration(unit))
     if zone and pa.types.is_timestamp(column.type) and column.type.tz:
         column = column.cast(pa.timestamp(column.type.unit, zone))
-    return arrow_columns.to_series(column)
+    return arrow_columns.to_series(column, name in given.get("nullable", []))
 
 
 class PandasFrames:

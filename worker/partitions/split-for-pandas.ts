@@ -1,0 +1,80 @@
+import { readFile, rm } from "node:fs/promises";
+import type { NodeDef } from "@/server/domain/definition";
+import type { PartitionValue } from "@/server/domain/partitions";
+import { hashOf, sha256 } from "@/server/platform/hash";
+import { type ListedFile, type Listing, list } from "@/server/store/listing";
+import { describeTable } from "@/server/tables/describe";
+import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
+import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { queryRows } from "@/server/tables/read-rows";
+import { type Column, dataFiles, relation, type Table, typeName } from "@/server/tables/table";
+import { valueTextSql } from "./partition-values";
+import type { Split } from "./split";
+
+/** What it takes for pandas to get a partition with the very types that the whole table would have. */
+
+/** For one Parquet file. Undefined unless pandas wrote it, and so may have kept an index or categories in it. */
+export async function splitExactly(
+  tables: Tables,
+  node: NodeDef,
+  table: Table,
+  column: Column,
+): Promise<Split | undefined> {
+  const [source, ...others] = dataFiles(table.listing);
+  if (!source || others.length > 0 || table.schema.format !== "parquet" || source.name.includes("=")) return undefined;
+  const texts = `SELECT ${valueTextSql(column)} AS value, row_number() OVER () AS n FROM ${relation(table)}`;
+  const values = await queryRows(`SELECT DISTINCT value FROM (${texts}) ORDER BY value NULLS LAST`);
+  const name = `${hashOf([source.path, source.stamp, column])}.split`;
+  const { files } = await tables.store.derived(name, async (target) => {
+    const groups = `${target}.groups`;
+    const ranks = `SELECT dense_rank() OVER (ORDER BY value NULLS LAST) FROM (${texts}) ORDER BY n`;
+    await withDuckDb((connection) => connection.run(`COPY (${ranks}) TO ${literal(groups)} (FORMAT parquet)`));
+    await pythonTool(tables, "split.by_group", { source: source.path, groups, target }).finally(() => rm(groups));
+  });
+  if (files.length === 0) return undefined;
+  const byName = new Map(files.map((file) => [file.name, file]));
+  const fileOf = (number: number) => byName.get(`${number}.parquet`) as ListedFile;
+  const hashOfPart = async (number: number) => sha256(await readFile(fileOf(number).path));
+  const numbers = new Map(values.map(({ value }, n) => [value as PartitionValue, n + 1]));
+  const contents = new Map<PartitionValue, string>();
+  for (const [value, number] of numbers) contents.set(value, await hashOfPart(number));
+  const declared: NodeDef = { ...node, format: "parquet", read: { schema: node.read?.schema } };
+  return {
+    schemaId: hashOf([table.schema.columns, await hashOfPart(0)]),
+    column,
+    columns: table.schema.columns,
+    contents,
+    isExact: true,
+    async rowsOf(value) {
+      const listing = (await list(fileOf(numbers.get(value) ?? 0).path)) as Listing;
+      return { table: await describeTable(tables, listing, declared) };
+    },
+  };
+}
+
+/**
+ * A column of integers or booleans gets one of pandas' nullable types if it has a null in any partition. Which ones have nulls
+ * is remembered by each partition's content, so that an unchanged partition is not read.
+ */
+export async function withNullableColumns({ store }: Tables, node: NodeDef, split: Split): Promise<Split> {
+  const { column, columns, contents, schemaId } = split;
+  const names = columns.flatMap(({ name, sqlType }) =>
+    ["integer", "boolean"].includes(typeName(sqlType)) ? name : [],
+  );
+  if (split.isExact || names.length === 0) return split;
+  const fact = `${hashOf([node.name, node.path, schemaId, column])}.nulls`;
+  const known = new Map(Object.entries((await store.recall<Record<string, string[]>>(fact)) ?? {}));
+  const unknown = [...contents].flatMap(([value, content]) => (known.has(content) ? [] : [value]));
+  if (unknown.length > 0) {
+    const { table } = await split.rowsOf(...(unknown as [PartitionValue]));
+    const withNulls = names.map((name) => `CASE WHEN bool_or(${identifier(name)} IS NULL) THEN ${literal(name)} END`);
+    const rows = await queryRows(`SELECT ${valueTextSql(column)} AS value, to_json([${withNulls}])::VARCHAR AS names
+      FROM ${relation(table)} GROUP BY 1`);
+    const found = new Map(rows.map(({ value, names: text }) => [value, JSON.parse(String(text)) as (string | null)[]]));
+    for (const value of unknown)
+      known.set(contents.get(value) as string, found.get(value)?.filter((name) => name !== null) ?? []);
+    await store.remember(fact, Object.fromEntries([...contents.values()].map((each) => [each, known.get(each)])));
+  }
+  const nullable = [...new Set([...contents.values()].flatMap((content) => known.get(content) ?? []))].sort();
+  return nullable.length > 0 ? { ...split, nullable, schemaId: hashOf([schemaId, nullable]) } : split;
+}
