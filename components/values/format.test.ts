@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { formatWith, styleOf } from "@/server/domain/display";
+import { distinctStyleOf, formatWith, styleOf } from "@/server/domain/display";
 import { formatBytes } from "@/server/domain/wording";
 
 test.each([
@@ -22,6 +22,18 @@ test.each([
   [[1999, 2024], "kg", ["1,999 kg", "2,024 kg"]],
 ])("the numbers of a column look alike: %j", (values, unit, texts) => {
   expect(values.map((value) => formatWith(value, { unit }, styleOf(values)))).toEqual(texts);
+});
+
+test.each([
+  [[1.001, 1.002, 1.003], {}, ["1.001", "1.002", "1.003"]],
+  [[0.25, 0.2501], {}, ["0.25", "0.2501"]],
+  [[0.25, 0.2501], { percent: true }, ["25.00%", "25.01%"]],
+  [[10, 10.004], { digits: 0 }, ["10.000", "10.004"]],
+  [[1.001e-9, 1.002e-9], {}, ["1.001e-9", "1.002e-9"]],
+  [[0.1 + 0.2, 0.3, 2.5], {}, ["0.3", "0.3", "2.50"]],
+  [[-0.001, 5], { digits: 0 }, ["0", "5"]],
+])("compared values get enough digits to differ: %j", (values, display, texts) => {
+  expect(values.map((value) => formatWith(value, display, distinctStyleOf(values, display)))).toEqual(texts);
 });
 
 test("sizes take the nearest unit", () => {

@@ -2,14 +2,22 @@ import type { Display, NodeDef } from "./definition";
 
 /** How nodes are labelled, and their numbers rounded for reading. */
 
-const format = (options: Intl.NumberFormatOptions) => new Intl.NumberFormat("en-US", options);
-const WHOLE = format({});
-const LARGE = format({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
-const SMALL = format({ maximumSignificantDigits: 3 });
+/** Making a format is slow, so each is kept. A number that rounds to zero gets no minus sign. */
+function formats(optionsFor: (digits: number) => Intl.NumberFormatOptions): (digits: number) => Intl.NumberFormat {
+  const made: Intl.NumberFormat[] = [];
+  return (digits) => {
+    made[digits] ??= new Intl.NumberFormat("en-US", { ...optionsFor(Math.min(digits, 20)), signDisplay: "negative" });
+    return made[digits];
+  };
+}
+
+const withPlaces = formats((digits) => ({ minimumFractionDigits: digits, maximumFractionDigits: digits }));
+const withSignificant = formats((digits) => ({ maximumSignificantDigits: digits }));
+const MAX_EXTRA_DIGITS = 14;
 const YEARS = [1800, 2200] as const;
 
 /** What the numbers of one column have in common. If any has decimals all get them, and years get no thousands mark. */
-export type ColumnStyle = { hasFractions: boolean; isYear: boolean };
+export type ColumnStyle = { hasFractions: boolean; isYear: boolean; extraDigits?: number };
 
 export function styleOf(values: unknown[]): ColumnStyle {
   const numbers = values.filter((value) => typeof value === "number");
@@ -20,11 +28,12 @@ export function styleOf(values: unknown[]): ColumnStyle {
 /** For a number that is no year, whatever it looks like. */
 export const AMOUNT: ColumnStyle = { hasFractions: false, isYear: false };
 
-function rounded(value: number, { hasFractions, isYear }: ColumnStyle): string {
+function rounded(value: number, { hasFractions, isYear, extraDigits = 0 }: ColumnStyle): string {
   const size = Math.abs(value);
-  if (Number.isSafeInteger(value)) return isYear ? String(value) : (hasFractions ? LARGE : WHOLE).format(value);
-  if (size >= 1e15 || size < 1e-4) return value.toExponential(2);
-  return (size >= 1 ? LARGE : SMALL).format(value);
+  if (Number.isSafeInteger(value))
+    return isYear ? String(value) : withPlaces(hasFractions ? 2 + extraDigits : 0).format(value);
+  if (size >= 1e15 || size < 1e-4) return value.toExponential(2 + extraDigits);
+  return (size >= 1 ? withPlaces(2 + extraDigits) : withSignificant(3 + extraDigits)).format(value);
 }
 
 /** A number as its node or field declares it: with its digits, as a percentage, with its unit. */
@@ -34,8 +43,23 @@ export function formatWith(value: number, { digits, percent, unit }: Display = {
   const text =
     places === undefined
       ? rounded(scaled, { ...style, isYear: style.isYear && !unit })
-      : format({ minimumFractionDigits: places, maximumFractionDigits: places }).format(scaled);
+      : withPlaces(places + (style.extraDigits ?? 0)).format(scaled);
   return `${text}${percent ? "%" : ""}${unit ? ` ${unit}` : ""}`;
+}
+
+/**
+ * Like `styleOf`, with as many more digits as `formatWith` needs to tell these values apart, such as 0.25 and 0.2501.
+ * Values that differ only by floating-point noise count as equal.
+ */
+export function distinctStyleOf(values: unknown[], display: Display = {}): ColumnStyle {
+  const denoised = (value: number) => (Number.isSafeInteger(value) ? value : Number(value.toPrecision(14)));
+  const numbers = [...new Set(values.filter((value) => typeof value === "number").map(denoised))];
+  const usual = styleOf(values);
+  for (let extraDigits = 0; extraDigits <= MAX_EXTRA_DIGITS; extraDigits++) {
+    const style = { ...usual, extraDigits };
+    if (new Set(numbers.map((value) => formatWith(value, display, style))).size === numbers.length) return style;
+  }
+  return usual;
 }
 
 /** How a number differs from a baseline's, such as "+250 (+25.0%)". */
