@@ -1,6 +1,7 @@
 import { parse, stringify } from "yaml";
 import { projectSchema } from "@/server/contracts/project-file";
 import type { Json } from "@/server/domain/definition";
+import { readNumber } from "@/server/domain/number-text";
 
 /** The keys that a node or a task may have, from the JSON Schema of rookery.yaml, and how each is typed into a field. */
 
@@ -49,9 +50,13 @@ export function textOf({ form }: Key, value: Json | undefined): string {
 export function readKey({ name, form }: Key, text: string): Json {
   if (text.trim() === "") return null;
   if (form === "text") return text;
-  if (form === "number" && !Number.isFinite(Number(text))) throw new Error(`${name} must be a number, not "${text}".`);
+  if (form === "number") {
+    const { value, problem } = readNumber(text);
+    if (value === undefined) throw new Error(`${name} ${problem}`);
+    return value;
+  }
   try {
-    return form === "number" ? Number(text) : parse(text);
+    return parse(text);
   } catch {
     throw new Error(
       `${name} is not valid YAML. Inside [ ] and { }, put quotes around an item that holds a placeholder.`,

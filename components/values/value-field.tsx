@@ -1,9 +1,11 @@
 import { type ReactNode, useId } from "react";
 import { ErrorText } from "@/components/ui/notices";
+import { NumberInput } from "@/components/ui/number-field";
 import type { NodeDef } from "@/server/domain/definition";
 import { formatWith, labelOf } from "@/server/domain/display";
 import type { GivenValue } from "@/server/domain/json-text";
-import { numberFromText, valueFromText, valueProblem, valueToText } from "@/server/domain/values";
+import { readNumber } from "@/server/domain/number-text";
+import { isNumberNode, valueFromText, valueProblem, valueToText } from "@/server/domain/values";
 
 export const textOf = (node: NodeDef, value: GivenValue | undefined) =>
   value === undefined ? "" : valueToText(node, value);
@@ -14,7 +16,9 @@ export function readField(
   text: string,
 ): { value: GivenValue; problem?: undefined } | { problem: string } {
   if (text.trim() === "" && node.type !== "string") return { problem: `${node.name} needs a value.` };
-  const value = valueFromText(node, text);
+  const number = isNumberNode(node) ? readNumber(text, node) : undefined;
+  if (number?.problem) return { problem: `${node.name} ${number.problem}` };
+  const value = number ? (number.exact ?? number.value) : valueFromText(node, text);
   if (value === undefined) return { problem: `${node.name} must be valid JSON. Text needs double quotes.` };
   const problem = valueProblem(node, value);
   return problem ? { problem } : { value };
@@ -80,7 +84,7 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
     },
   };
   const onBlur = () => onCommit?.(text);
-  const number = numberFromText(node, text);
+  const number = isNumberNode(node) ? readNumber(text, node).value : undefined;
   const reading = node.percent && number !== undefined ? formatWith(number, { ...node, unit: undefined }) : undefined;
   return (
     <FieldFrame node={node} htmlFor={id} reading={reading}>
@@ -101,6 +105,8 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
             </option>
           ))}
         </select>
+      ) : isNumberNode(node) ? (
+        <NumberInput {...shared} onBlur={onBlur} onKeyDown={({ key }) => key === "Enter" && onBlur()} />
       ) : node.type === "json" || text.includes("\n") ? (
         <textarea {...shared} onBlur={onBlur} rows={3} spellCheck={false} className="control font-mono text-xs" />
       ) : (

@@ -46,6 +46,8 @@ function hasType(type: NodeDef["type"], value: unknown): boolean {
   }
 }
 
+export const isNumberNode = ({ type }: Pick<NodeDef, "type">) => type === "number" || type === "integer";
+
 /** An integer that a JavaScript number cannot hold travels as a string. */
 export function isLargeInteger(value: unknown): boolean {
   return typeof value === "string" && /^-?[1-9]\d*$/.test(value) && !Number.isSafeInteger(Number(value));
