@@ -1,3 +1,5 @@
+"use client";
+
 import { DeadEnd } from "@/components/ui/notices";
 
 export default function NotFound() {

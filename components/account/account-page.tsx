@@ -27,7 +27,7 @@ export function AccountPage() {
       {me.via === "session" && (
         <>
           <Button onClick={() => setDraft({ current: "", password: "" })}>Change password…</Button>
-          <Button onClick={() => signOut.mutate()}>Sign out</Button>
+          <Button onClick={() => signOut.mutateAsync()}>Sign out</Button>
         </>
       )}
     </>

@@ -85,7 +85,7 @@ export function SignInPage() {
       <Button type="submit" variant="primary" unavailable={(!ways || enter.isPending) && "One moment"}>
         {secret ? "Save and sign in" : "Sign in"}
       </Button>
-      {ways?.oidc && <Button onClick={() => viaProvider.mutate()}>Use single sign-on</Button>}
+      {ways?.oidc && <Button onClick={() => viaProvider.mutateAsync()}>Use single sign-on</Button>}
     </form>
   );
 }

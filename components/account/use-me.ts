@@ -4,11 +4,12 @@ import { allows, type Role } from "@/server/domain/roles";
 
 export const useMe = () => useQuery(meQuery).data;
 
-/** Why the person cannot do what needs this role, if they cannot. The server has the last word. */
-export function useLacking(needed: Role = "editor"): string | undefined {
-  const role = useMe()?.role;
+/** Why someone with this role cannot do what needs another, if they cannot. The server has the last word. */
+export function lackingRole(role: Role | undefined, needed: Role): string | undefined {
   return role && !allows(role, needed) ? `This needs the role ${needed}, and yours is ${role}` : undefined;
 }
+
+export const useLacking = (needed: Role = "editor") => lackingRole(useMe()?.role, needed);
 
 export function useCanEdit(): boolean {
   const me = useMe();

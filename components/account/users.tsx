@@ -41,7 +41,7 @@ export function Users() {
               />
             </td>
             <td className="space-x-1">
-              <Button onClick={() => change.mutate(() => api.inviteUser({ id: user.id }).then(showLink))}>
+              <Button onClick={() => change.mutateAsync(() => api.inviteUser({ id: user.id }).then(showLink))}>
                 New link
               </Button>
               <Button onClick={() => setRemoving(user)}>Remove…</Button>

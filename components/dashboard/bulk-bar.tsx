@@ -40,13 +40,19 @@ export function BulkBar({ ids, onDeleted }: { ids: string[]; onDeleted(ids: stri
         Compare
       </Button>
       {Object.entries(AT_ONCE).map(([action, label]) => (
-        <Button key={action} onClick={() => act.mutate(action as Action)}>
+        <Button key={action} needs="editor" onClick={() => act.mutateAsync(action as Action)}>
           {label}
         </Button>
       ))}
-      <Button onClick={() => setAsking("tag")}>Tag…</Button>
-      <Button onClick={() => setAsking("untag")}>Untag…</Button>
-      <Button onClick={() => setAsking("delete")}>Delete…</Button>
+      <Button needs="editor" onClick={() => setAsking("tag")}>
+        Tag…
+      </Button>
+      <Button needs="editor" onClick={() => setAsking("untag")}>
+        Untag…
+      </Button>
+      <Button needs="editor" onClick={() => setAsking("delete")}>
+        Delete…
+      </Button>
       <div className="basis-full px-2 empty:hidden">
         <ErrorText error={act.error ?? refusals.join("\n")} />
       </div>

@@ -8,6 +8,7 @@ import { Button } from "@/components/ui/button";
 import { FileButton } from "@/components/ui/file-button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { Page } from "@/components/ui/page";
+import { WORKING } from "@/components/ui/use-single-action";
 import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
 import { BulkBar } from "./bulk-bar";
 import { Filters, useScenarioFilters } from "./filters";
@@ -35,6 +36,8 @@ export function Dashboard() {
           <FileButton
             label={importing.isPending ? "Importing…" : "Import"}
             node="an import"
+            needs="editor"
+            unavailable={importing.isPending && WORKING}
             onPick={importing.mutate}
           />
         </>

@@ -8,6 +8,7 @@ import { FormDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { FileButton } from "@/components/ui/file-button";
 import { ErrorText } from "@/components/ui/notices";
+import { useSingleAction } from "@/components/ui/use-single-action";
 import { sourceOf } from "@/components/values/format";
 import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
@@ -54,7 +55,8 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
         async (id) => router.push(`/scenarios/${id}`),
       ),
   });
-  const isBusy = create.isPending || create.isSuccess;
+  const { isWorking, run } = useSingleAction();
+  const isBusy = isWorking || create.isSuccess;
 
   return (
     <FormDialog
@@ -63,10 +65,10 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
       onClose={onClose}
       onSubmit={() => {
         setTried(true);
-        if (!isBusy && Object.keys(problems).length === 0) create.mutate();
+        if (!isBusy && Object.keys(problems).length === 0) run(create.mutateAsync);
       }}
       actions={
-        <Button type="submit" variant="primary" unavailable={isBusy && "The scenario is being created"}>
+        <Button type="submit" variant="primary" needs="editor" unavailable={isBusy && "The scenario is being created"}>
           Create scenario
         </Button>
       }

@@ -26,7 +26,7 @@ export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectVie
   const all = projects.flatMap((project) => project.pipelines.map((pipeline) => ({ project, pipeline })));
   const chosen = all.find(({ pipeline }) => pipeline.name === creating)?.pipeline;
   const first = all[0]?.pipeline;
-  useShortcut("n", () => setCreating(first?.name));
+  useShortcut("n", () => lacking || setCreating(first?.name));
   const tryIt = useMutation({
     mutationFn: (pipeline: PipelineDef) =>
       createWithFiles(api, { pipeline: pipeline.name, name: suggestedName(pipeline, {}) }, [], async (id) => {
@@ -50,7 +50,7 @@ export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectVie
             variant="primary"
             icon={Play}
             unavailable={lacking ?? ((tryIt.isPending || tryIt.isSuccess) && "It is starting")}
-            onClick={() => tryIt.mutate(first)}
+            onClick={() => tryIt.mutateAsync(first)}
           >
             Try {labelOf(first)}
           </Button>

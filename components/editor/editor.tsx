@@ -12,6 +12,7 @@ import { Choice } from "@/components/ui/fields";
 import { FileButton } from "@/components/ui/file-button";
 import { Awaited, Banner, ErrorText, Hint } from "@/components/ui/notices";
 import { Tabs } from "@/components/ui/tabs";
+import { mayRun } from "@/components/ui/unsaved-work";
 import type { Move } from "@/server/contracts/editor-routes";
 import type { PipelineDef } from "@/server/domain/definition";
 import { counted, listed } from "@/server/domain/wording";
@@ -71,13 +72,15 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
           icon={Undo2}
           aria-label="Undo"
           unavailable={!undo && "Nothing to undo"}
-          onClick={() => undo && action.mutate(undo)}
+          repeats
+          onClick={() => undo && action.mutateAsync(undo)}
         />
         <Button
           icon={Redo2}
           aria-label="Redo"
           unavailable={!redo && "Nothing to redo"}
-          onClick={() => redo && action.mutate(redo)}
+          repeats
+          onClick={() => redo && action.mutateAsync(redo)}
         />
         {findings && findings.problems.length > 0 && (
           <Button variant="quiet" className="text-failed!" onClick={() => setTab("YAML")}>
@@ -95,7 +98,7 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
         <Button
           icon={Play}
           unavailable={task ? unsaved : "Select a task first"}
-          onClick={() => task && action.mutate(() => trying.run(task.name))}
+          onClick={async () => task && (await mayRun()) && action.mutateAsync(() => trying.run(task.name))}
         >
           Try the task
         </Button>

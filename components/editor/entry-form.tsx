@@ -5,6 +5,8 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
+import { useUnsavedWork } from "@/components/ui/unsaved-work";
+import { useSingleAction } from "@/components/ui/use-single-action";
 import type { Move } from "@/server/contracts/editor-routes";
 import { entryName } from "@/server/contracts/project-file";
 import { KeyField } from "./key-fields";
@@ -97,6 +99,8 @@ export function EntryForm({ name, ...props }: Props & { name: string }) {
   const { fields, save, isTouched } = useEntry(props, name);
   const [verb, setVerb] = useState<"Rename" | "Duplicate">();
   const action = useMutation({ mutationFn: (act: () => Promise<unknown>) => act() });
+  const { run } = useSingleAction();
+  useUnsavedWork(isTouched && `Your changes to the ${kind} ${name}`, { lostWith: ["inspect"], affectsRun: true });
   const first = isTouched && "Save your changes first";
   return (
     <>
@@ -105,7 +109,7 @@ export function EntryForm({ name, ...props }: Props & { name: string }) {
         className="flex min-h-0 flex-1 flex-col"
         onSubmit={(event) => {
           event.preventDefault();
-          action.mutate(() => save(name));
+          if (isTouched) run(() => action.mutateAsync(() => save(name)));
         }}
       >
         <div className="flex min-h-0 flex-1 flex-col gap-2 overflow-y-auto p-4">
@@ -125,7 +129,9 @@ export function EntryForm({ name, ...props }: Props & { name: string }) {
               icon={Trash2}
               aria-label="Delete"
               title="Delete it, with its links. Undo brings it back"
-              onClick={() => action.mutate(() => editing.change({ remove: { kind, name } }).then(() => onSelect([])))}
+              onClick={() =>
+                action.mutateAsync(() => editing.change({ remove: { kind, name } }).then(() => onSelect([])))
+              }
             />
             <Button
               type="submit"

@@ -69,7 +69,7 @@ export function CodePane({ editing, task, drafts }: { editing: Editing; task: Ta
   const drafting = drafts.of(file);
   const isMissing = task.function ? !text.split(/[^\w$]+/).includes(task.function) : text.trim() === "";
   const tools = isMissing && (
-    <Button unavailable={drafting.draft && "Save or discard your text first"} onClick={() => stub.mutate()}>
+    <Button unavailable={drafting.draft && "Save or discard your text first"} onClick={() => stub.mutateAsync()}>
       Write a stub
     </Button>
   );

@@ -3,6 +3,7 @@ import clsx from "clsx";
 import type { ReactNode } from "react";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
+import { useSingleAction } from "@/components/ui/use-single-action";
 import type { TextFile } from "@/server/contracts/editor-routes";
 import { CodeEditor, type Remark } from "./code-editor";
 
@@ -22,7 +23,9 @@ export function TextPane({ file, saved, draft, onDraft, remarks, tools, save }: 
   const saving = useMutation({ mutationFn: save });
   const isBehind =
     draft !== undefined && draft.revision !== saved.revision && draft.text !== saved.text && !saving.isPending;
-  const submit = (revision = draft?.revision ?? "") => draft && saving.mutate({ text: draft.text, revision });
+  const { run } = useSingleAction();
+  const submit = (revision = draft?.revision ?? "") =>
+    draft && run(() => saving.mutateAsync({ text: draft.text, revision }));
   function onChange(text: string): void {
     onDraft(text === saved.text ? undefined : { text, revision: (draft ?? saved).revision });
   }

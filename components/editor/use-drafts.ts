@@ -1,17 +1,13 @@
-import { useEffect, useState } from "react";
+import { useState } from "react";
+import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import type { TextFile } from "@/server/contracts/editor-routes";
+import { listed } from "@/server/domain/wording";
 
-/** Unsaved texts by file. They outlast a change of tab or of task, and the browser asks before they are lost. */
+/** Unsaved texts by file. They outlast a change of tab or of task, and leaving the page asks first. */
 export function useDrafts() {
   const [drafts, setDrafts] = useState<Record<string, TextFile | undefined>>({});
   const unsaved = Object.keys(drafts).filter((file) => drafts[file]);
-  const hasUnsaved = unsaved.length > 0;
-  useEffect(() => {
-    if (!hasUnsaved) return;
-    const ask = (event: Event) => event.preventDefault();
-    addEventListener("beforeunload", ask);
-    return () => removeEventListener("beforeunload", ask);
-  }, [hasUnsaved]);
+  useUnsavedWork(unsaved.length > 0 && `Your changes to ${listed(unsaved)}`);
   return {
     unsaved,
     of: (file: string) => ({

@@ -134,7 +134,11 @@ export function NodeHistory(shown: Shown) {
                 >
                   Diff
                 </Button>
-                {node.type !== "object" && <Button onClick={() => restore.mutate(entry.id ?? "")}>Restore</Button>}
+                {node.type !== "object" && (
+                  <Button needs="editor" onClick={() => restore.mutateAsync(entry.id ?? "")}>
+                    Restore
+                  </Button>
+                )}
               </span>
             )}
           </li>

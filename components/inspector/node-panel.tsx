@@ -1,6 +1,5 @@
 import { Download, Pencil } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { EditValueDialog, ResetButton } from "@/components/scenario/node-editors";
@@ -58,7 +57,6 @@ export function NodePanel({
 }) {
   const { node, view } = shown;
   const isPresent = shown.runId === undefined;
-  const canEdit = !useLacking() && isPresent;
   const hasContent = view.state !== "empty" && node.format !== "memory";
   const [editing, setEditing] = useState(false);
   const [wanted, setTab] = useUrlParam("tab");
@@ -92,10 +90,10 @@ export function NodePanel({
       actions={
         <>
           {actions}
-          {canEdit && <ResetButton {...shown} />}
+          {isPresent && <ResetButton {...shown} />}
           {button}
-          {canEdit && dataKind(node) === "value" && (
-            <Button icon={Pencil} onClick={() => setEditing(true)}>
+          {isPresent && dataKind(node) === "value" && (
+            <Button icon={Pencil} needs="editor" onClick={() => setEditing(true)}>
               {writer ? "Override" : "Edit"}
             </Button>
           )}
@@ -118,7 +116,7 @@ export function NodePanel({
               : `${view.reason ?? "Give it a value under Inputs"}.`}
         </Hint>
       ) : (
-        <NodeContent {...shown} canEdit={canEdit} />
+        <NodeContent {...shown} canEdit={isPresent} />
       )}
       {editing && <EditValueDialog {...shown} isOutput={writer !== undefined} onClose={() => setEditing(false)} />}
     </PanelFrame>

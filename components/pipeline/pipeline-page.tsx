@@ -4,7 +4,7 @@ import { useQuery, useQueryClient } from "@tanstack/react-query";
 import { Plus, X } from "lucide-react";
 import Link from "next/link";
 import { lazy, Suspense, useState } from "react";
-import { useCanEdit, useMe } from "@/components/account/use-me";
+import { useCanEdit, useLacking, useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { taskId } from "@/components/graph/structure";
@@ -26,7 +26,7 @@ export function PipelinePage({ name }: { name: string }) {
   const { data, error } = useQuery(pipelineQuery(name));
   const [selected, select] = useSelection();
   const [doomed, setDoomed] = useState<string>();
-  const [me, canEdit] = [useMe(), useCanEdit()];
+  const [me, canEdit, lacking] = [useMe(), useCanEdit(), useLacking()];
   usePipelineSpark(data?.definition);
   if (!data || isGone(error)) return <Missing noun="pipeline" error={error} />;
   const { definition, sequences, schedules } = data;
@@ -50,9 +50,15 @@ export function PipelinePage({ name }: { name: string }) {
         <Link href={`/?pipeline=${name}`} className={buttonClass()}>
           Its scenarios
         </Link>
-        <Link href={`/?new=${name}`} className={buttonClass("primary")}>
-          <Plus size={14} aria-hidden /> New scenario
-        </Link>
+        {lacking ? (
+          <Button variant="primary" icon={Plus} unavailable={lacking}>
+            New scenario
+          </Button>
+        ) : (
+          <Link href={`/?new=${name}`} className={buttonClass("primary")}>
+            <Plus size={14} aria-hidden /> New scenario
+          </Link>
+        )}
       </PageBar>
       {sequences.length + schedules.length > 0 && (
         <div className="flex flex-wrap items-center gap-x-4 border-b bg-panel px-4 py-1">
@@ -65,6 +71,7 @@ export function PipelinePage({ name }: { name: string }) {
                 <Button
                   variant="quiet"
                   icon={X}
+                  needs="editor"
                   aria-label={`Delete the sequence ${sequence.name}`}
                   onClick={() => setDoomed(sequence.name)}
                 />

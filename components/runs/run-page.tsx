@@ -33,7 +33,12 @@ export function RunPage({ id }: { id: string }) {
         <Link href={`/scenarios/${run.scenarioId}`} className="link">
           The scenario now
         </Link>
-        <Button icon={Square} unavailable={run.endedAt && "It has ended"} onClick={() => cancel.mutate()}>
+        <Button
+          icon={Square}
+          needs="editor"
+          unavailable={run.endedAt && "It has ended"}
+          onClick={() => cancel.mutateAsync()}
+        >
           Cancel
         </Button>
       </PageBar>

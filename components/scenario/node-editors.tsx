@@ -55,8 +55,9 @@ export function ResetButton({ scenarioId: id, node, view }: Shown) {
     <>
       <Button
         icon={Undo2}
+        needs="editor"
         title={`Go back to ${node.path ?? (node.scope && node.scope !== "scenario" ? "the shared value" : "the computed result")}. Yours stays in the history`}
-        onClick={() => reset.mutate()}
+        onClick={() => reset.mutateAsync()}
       >
         Reset
       </Button>

@@ -2,7 +2,6 @@ import { useQuery } from "@tanstack/react-query";
 import { ChevronDown, FileText, MessageCircleQuestion, Pin, Play, Square } from "lucide-react";
 import Link from "next/link";
 import { useState } from "react";
-import { useLacking } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { taskId } from "@/components/graph/structure";
 import { StudyDialog } from "@/components/studies/study-dialog";
@@ -12,6 +11,7 @@ import { Banner, ErrorText } from "@/components/ui/notices";
 import { PageBar, Tag } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
+import { mayDiscard } from "@/components/ui/unsaved-work";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
@@ -36,7 +36,6 @@ export function ScenarioHeader({
   const sequences = useQuery(pipelineQuery(scenario.pipeline)).data?.sequences ?? [];
   const [showsPlan, setShowsPlan] = useState(false);
   const [isAsking, setIsAsking] = useState(false);
-  const lacking = useLacking();
   const status = scenarioStatus(scenario);
   useShortcut("r", () => blocked || run());
   const ways = [
@@ -87,13 +86,14 @@ export function ScenarioHeader({
           <Button
             icon={MessageCircleQuestion}
             title="Which input matters, what might happen, what is best"
-            unavailable={lacking}
-            onClick={() => setIsAsking(true)}
+            needs="editor"
+            onClick={async () => setIsAsking(await mayDiscard())}
           >
             Ask
           </Button>
           <Button
             icon={Square}
+            needs="editor"
             unavailable={!active && "Nothing is running"}
             onClick={() => active && attempt(() => api.cancelRun({ id: active.id }))}
           >

@@ -4,40 +4,52 @@ import { useState } from "react";
 import { api } from "@/components/api/queries";
 import { SweepDialog } from "@/components/sweeps/sweep-dialog";
 import { ActionDialog } from "@/components/ui/dialog";
-import { Menu } from "@/components/ui/menu";
+import { Menu, type MenuItem } from "@/components/ui/menu";
 import { saveAs } from "@/components/ui/save-as";
+import { mayDiscard } from "@/components/ui/unsaved-work";
+import { useNavigate } from "@/components/ui/use-navigate";
 import { pathTo } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { DetailsDialog } from "./details-dialog";
 
 /** `attempt` does a change and shows its refusal, if there is one. */
-type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () => Promise<unknown>): void };
+type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () => Promise<unknown>): Promise<void> };
 
 export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
   const { id, name, pinned, cycle, primary } = scenario;
   const router = useRouter();
+  const navigate = useNavigate();
   const [open, setOpen] = useState<"details" | "sweep" | "delete">();
   const onClose = () => setOpen(undefined);
-  const items = [
-    { label: "Rename, date, tag…", act: () => setOpen("details") },
+  const duplicate = async () => router.push(`/scenarios/${(await api.duplicateScenario({ id, body: {} })).id}`);
+  const items: MenuItem[] = [
+    { label: "Rename, date, tag…", needs: "editor", act: () => setOpen("details") },
     {
       label: pinned ? "Unpin" : "Pin",
+      needs: "editor",
       act: () => attempt(() => api.changeScenario({ id, body: { pinned: !pinned } })),
     },
     cycle && {
       label: "Make it primary",
+      needs: "editor",
       unavailable: primary && "It is already",
       act: () => attempt(() => api.changeScenario({ id, body: { primary: true } })),
     },
     {
       label: "Duplicate",
-      act: () => attempt(async () => router.push(`/scenarios/${(await api.duplicateScenario({ id, body: {} })).id}`)),
+      needs: "editor",
+      act: async () => (await mayDiscard()) && attempt(duplicate),
     },
-    { label: "Sweep from it…", act: () => setOpen("sweep") },
-    { label: "Compare with…", act: () => router.push(`/?pipeline=${scenario.pipeline}&pick=${id}`) },
-    { label: "Its runs", act: () => router.push(`/runs?scenario=${id}`) },
+    { label: "Sweep from it…", needs: "editor", act: async () => (await mayDiscard()) && setOpen("sweep") },
+    { label: "Compare with…", act: () => navigate(`/?pipeline=${scenario.pipeline}&pick=${id}`) },
+    { label: "Its runs", act: () => navigate(`/runs?scenario=${id}`) },
     { label: "Export", act: () => saveAs(pathTo("exportScenario", { id })) },
-    { label: "Delete…", unavailable: isRunning && "Cancel its run first", act: () => setOpen("delete") },
+    {
+      label: "Delete…",
+      needs: "editor",
+      unavailable: isRunning && "Cancel its run first",
+      act: () => setOpen("delete"),
+    },
   ];
   return (
     <>

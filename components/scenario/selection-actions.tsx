@@ -30,7 +30,7 @@ export function SelectionActions({
     },
     only !== undefined && { label: "Run up to here", unavailable: blocked, act: () => run({ upTo: only }) },
     only !== undefined && { label: "Run from here on", unavailable: blocked, act: () => run({ from: only }) },
-    tasks.length > 0 && { label: "Save as a sequence…", act: () => setName("") },
+    tasks.length > 0 && { label: "Save as a sequence…", needs: "editor" as const, act: () => setName("") },
   ];
   const save = async () =>
     client.setQueryData(

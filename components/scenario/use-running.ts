@@ -1,6 +1,7 @@
 import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { mayRun } from "@/components/ui/unsaved-work";
 import type { Client } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { hasEnded } from "@/server/domain/status";
@@ -14,6 +15,8 @@ export function useRunning({ id, latestRun }: ScenarioView, unsaved: string[]) {
   const lacking = useLacking();
   const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
   const submit = (body: Request) => () => api.submitRun({ id, body });
+  /** A refusal is shown through `error`. */
+  const attempt = async (act: () => Promise<unknown>) => void (await change.mutateAsync(act).catch(() => {}));
   return {
     active,
     error: change.error,
@@ -22,10 +25,10 @@ export function useRunning({ id, latestRun }: ScenarioView, unsaved: string[]) {
       (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
       ((active || change.isPending) && "A run is under way") ||
       undefined,
-    attempt: (act: () => Promise<unknown>) => change.mutate(act),
-    run: (body: Request = {}) => change.mutate(submit(body)),
+    attempt,
+    run: async (body: Request = {}) => (await mayRun()) && attempt(submit(body)),
     showRefusal: (error: Error) => change.mutate(() => Promise.reject(error)),
-    runAndWait: () => change.mutateAsync(submit({})),
+    runAndWait: async () => (await mayRun()) && change.mutateAsync(submit({})),
   };
 }
 

@@ -2,6 +2,7 @@ import { useQueryClient } from "@tanstack/react-query";
 import type { RefObject } from "react";
 import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { mayRun } from "@/components/ui/unsaved-work";
 import { ApiError } from "@/server/contracts/client";
 import { splitField } from "@/server/domain/fields";
 import type { GivenValue } from "@/server/domain/json-text";
@@ -22,7 +23,7 @@ export function useSave(
     const revision = base.current;
     base.current = undefined;
     const set = async () => (await api.setNode({ id, node: name, body: { ...body, revision } })).revision;
-    if (!onRunRefused) {
+    if (!onRunRefused || !(await mayRun())) {
       base.current = await set();
       return;
     }

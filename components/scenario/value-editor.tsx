@@ -2,6 +2,7 @@ import { type RefObject, useEffect, useRef, useState } from "react";
 import type { Shown } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText } from "@/components/ui/notices";
+import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { useWholeValue } from "@/components/values/node-content";
 import { useFields } from "@/components/values/use-fields";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
@@ -25,9 +26,11 @@ function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...s
   const { name } = input;
   const [draft, setDraft] = useState<string>();
   const [problem, setProblem] = useState<string>();
+  const [committed, setCommitted] = useState<string>();
   const { save, begin } = useSave(shown, base, unsaved.every((each) => each === name) ? onRunRefused : undefined);
   const error = problem ?? save.error;
   const isUnsaved = Boolean(error);
+  useUnsavedWork((isUnsaved || (draft !== undefined && draft !== committed)) && `Your value for ${labelOf(input)}`);
   useEffect(() => {
     onUnsaved(name, isUnsaved);
     return () => onUnsaved(name, false);
@@ -37,6 +40,7 @@ function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...s
   const saved = textOf(input, input.choices && value !== undefined ? plainValue(value) : value);
 
   function commit(text: string): void {
+    setCommitted(text);
     if (text === saved && !save.isPending) {
       setDraft(undefined);
       setProblem(undefined);
@@ -52,6 +56,7 @@ function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...s
   const onChange = (text: string) => {
     if (draft === undefined) begin();
     setDraft(text);
+    setCommitted(undefined);
   };
   // Merely leaving the field must not save over someone else's value.
   const onCommit = (text: string) => (save.error && text === draft ? undefined : commit(text));

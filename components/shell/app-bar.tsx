@@ -1,9 +1,10 @@
 import { Bird, Search, UserRound } from "lucide-react";
 import Link from "next/link";
-import { usePathname, useRouter } from "next/navigation";
+import { usePathname } from "next/navigation";
 import { lazy, Suspense, useEffect, useState } from "react";
 import { useMe } from "@/components/account/use-me";
 import { Button, buttonClass } from "@/components/ui/button";
+import { useNavigate } from "@/components/ui/use-navigate";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { NAV_LINKS } from "./nav-links";
 import { SparkState } from "./spark-state";
@@ -12,11 +13,11 @@ import { ThemeButton } from "./theme-button";
 const Palette = lazy(() => import("./palette"));
 
 export function AppBar() {
-  const [router, path] = [useRouter(), usePathname()];
+  const [navigate, path] = [useNavigate(), usePathname()];
   const me = useMe();
   const [isOpen, setOpen] = useState(false);
-  useShortcut("d", () => router.push("/"));
-  useShortcut("u", () => router.push("/runs"));
+  useShortcut("d", () => navigate("/"));
+  useShortcut("u", () => navigate("/runs"));
   useShortcut("?", () => setOpen(true));
   useEffect(() => {
     function onKey(event: KeyboardEvent): void {

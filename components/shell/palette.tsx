@@ -1,9 +1,9 @@
 import * as Radix from "@radix-ui/react-dialog";
 import { useInfiniteQuery, useQuery } from "@tanstack/react-query";
 import { Command } from "cmdk";
-import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { projectsQuery, scenariosQuery } from "@/components/api/queries";
+import { useNavigate } from "@/components/ui/use-navigate";
 import { labelOf } from "@/server/domain/display";
 import { NAV_LINKS } from "./nav-links";
 import { switchTheme } from "./theme-button";
@@ -20,13 +20,13 @@ const SHORTCUTS = [
 ];
 
 export default function Palette({ onClose }: { onClose(): void }) {
-  const router = useRouter();
+  const navigate = useNavigate();
   const [search, setSearch] = useState("");
   const pipelines = useQuery(projectsQuery).data?.flatMap((project) => project.pipelines) ?? [];
   // Without the last search's answers in the meantime, one of which Enter might open.
   const found = useInfiniteQuery({ ...scenariosQuery({ search, limit: 8 }), placeholderData: undefined });
   const scenarios = found.data?.pages[0]?.items ?? [];
-  const go = (href: string) => () => router.push(href);
+  const go = (href: string) => () => navigate(href);
   const commands = [
     ...NAV_LINKS.map(({ label, href }) => ({ label: `Go to ${label}`, act: go(href) })),
     ...pipelines.flatMap((pipeline) => [

@@ -7,6 +7,7 @@ import { Live, useOnline } from "@/components/api/live";
 import { projectsQuery } from "@/components/api/queries";
 import { Banner } from "@/components/ui/notices";
 import { AppBar } from "./app-bar";
+import { UnsavedGuard } from "./unsaved-guard";
 
 function Warnings() {
   const online = useOnline();
@@ -42,6 +43,7 @@ export function Shell({ children }: { children: ReactNode }) {
         {/* In a Suspense the page would hydrate after the bar, with answers that the server's HTML did not have. */}
         <main className="flex min-h-0 flex-1 flex-col overflow-y-auto print:overflow-visible">{children}</main>
       </div>
+      <UnsavedGuard />
     </Live>
   );
 }

@@ -1,7 +1,6 @@
 "use client";
 
 import { useMutation, useQuery } from "@tanstack/react-query";
-import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
@@ -24,14 +23,13 @@ const AREAS: Record<string, string> = {
 
 export function StoragePage() {
   const { data, error, refetch } = useQuery({ queryKey: ["storage"], queryFn: () => api.getStorage({}) });
-  const lacking = useLacking("admin");
   const plan = useMutation({ mutationFn: () => api.collectGarbage({ body: { dryRun: true } }) });
   const clean = useMutation({ mutationFn: () => api.collectGarbage({ body: {} }), onSuccess: () => refetch() });
   return (
     <Page
       title="Storage"
       actions={
-        <Button unavailable={lacking ?? (plan.isPending && "It is being worked out")} onClick={() => plan.mutate()}>
+        <Button needs="admin" onClick={() => plan.mutateAsync()}>
           Clean up…
         </Button>
       }

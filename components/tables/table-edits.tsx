@@ -81,7 +81,7 @@ export function EditBar({
             ? "Nothing was changed"
             : isLost && "Its rows are others now. Note your changes, and begin again"
         }
-        onClick={() => save.mutate(undefined, { onSuccess: () => onChange(undefined) })}
+        onClick={() => save.mutateAsync(undefined, { onSuccess: () => onChange(undefined) })}
       >
         {isOvertaken && !save.isPending ? "Save mine over it" : "Save as a new version"}
       </Button>

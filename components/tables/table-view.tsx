@@ -5,10 +5,11 @@ import { useEffect, useState } from "react";
 import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import { type Json, MAX_EDITED_ROWS, takesUpload } from "@/server/domain/definition";
-import { displayOf, styleOf } from "@/server/domain/display";
+import { displayOf, labelOf, styleOf } from "@/server/domain/display";
 import { counted } from "@/server/domain/wording";
 import { type Column, isNumeric } from "./columns";
 import { FilterBar, type RowChoice } from "./filter-bar";
@@ -30,6 +31,10 @@ export function EditableTable({ shown: latest, ...props }: Props) {
   const [draft, setDraft] = useState<{ base: Shown; edits: Edits }>();
   const shown = draft?.base ?? latest;
   const setEdits = (edits: Edits | undefined) => setDraft(edits && { base: shown, edits });
+  useUnsavedWork(draft && draft.edits !== NO_EDITS && `Your edits of ${labelOf(latest.node)}`, {
+    lostWith: ["inspect", "tab", "on"],
+    affectsRun: true,
+  });
   // New content begins at its top, and never shows the rows of the old.
   return <TableView key={shown.view.fingerprint} {...props} {...{ shown, latest, setEdits }} edits={draft?.edits} />;
 }
@@ -179,6 +184,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
                 <Button
                   variant="quiet"
                   icon={Pencil}
+                  needs="editor"
                   unavailable={
                     isChosen || choice.sort
                       ? "Clear the search, the filters and the sorting first"

@@ -1,6 +1,9 @@
 import clsx from "clsx";
 import type { LucideIcon } from "lucide-react";
-import type { ComponentProps } from "react";
+import type { ComponentProps, MouseEvent } from "react";
+import { useLacking } from "@/components/account/use-me";
+import type { Role } from "@/server/domain/roles";
+import { useSingleAction, WORKING } from "./use-single-action";
 
 const VARIANTS = {
   primary: "bg-accent text-on-accent hover:opacity-90",
@@ -19,21 +22,55 @@ export function buttonClass(variant: Variant = "plain"): string {
   );
 }
 
-type Props = Omit<ComponentProps<"button">, "disabled"> & {
+type Props = Omit<ComponentProps<"button">, "disabled" | "onClick"> & {
   variant?: Variant;
   icon?: LucideIcon;
   /** Why it cannot be used now. It stays focusable, so that the reason can be read. */
   unavailable?: string | false;
+  /** The role that its action needs. For anyone else it is disabled, with the reason. */
+  needs?: Role;
+  /** Each click of a quick series counts, as for Undo. */
+  repeats?: boolean;
+  /** Return the work's promise, such as `mutateAsync()`, and the button ignores clicks until it settles. */
+  onClick?(event: MouseEvent<HTMLButtonElement>): unknown;
 };
 
-export function Button({ variant, icon: Icon, unavailable, className, children, onClick, title, ...rest }: Props) {
+/** Shared by all buttons, because quick work may put another button under the second click of a double click. */
+let lastClickStartedWork = false;
+
+export function Button(props: Props) {
+  return props.needs ? <ButtonForRole {...props} /> : <BaseButton {...props} />;
+}
+
+function ButtonForRole(props: Props) {
+  return <BaseButton {...props} unavailable={useLacking(props.needs) ?? props.unavailable} />;
+}
+
+function BaseButton({
+  variant,
+  icon: Icon,
+  unavailable,
+  needs,
+  repeats,
+  className,
+  children,
+  onClick,
+  title,
+  ...rest
+}: Props) {
+  const { isWorking, run } = useSingleAction();
+  const reason = unavailable || (isWorking && WORKING);
+  function click(event: MouseEvent<HTMLButtonElement>): void {
+    if (reason || (event.detail > 1 && lastClickStartedWork && !repeats)) event.preventDefault();
+    else lastClickStartedWork = run(() => onClick?.(event)) || needs !== undefined || rest.type === "submit";
+  }
   return (
     <button
       type="button"
       className={clsx(buttonClass(variant), !children && "w-7 px-0!", className)}
-      aria-disabled={unavailable ? true : undefined}
-      title={unavailable || title || rest["aria-label"]}
-      onClick={unavailable ? (event) => event.preventDefault() : onClick}
+      aria-disabled={reason ? true : undefined}
+      title={reason || title || rest["aria-label"]}
+      onClick={click}
       {...rest}
     >
       {Icon && <Icon size={14} aria-hidden />}

@@ -1,9 +1,13 @@
 import * as Radix from "@radix-ui/react-dialog";
 import { useMutation } from "@tanstack/react-query";
 import clsx from "clsx";
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
+import { useLacking } from "@/components/account/use-me";
+import type { Role } from "@/server/domain/roles";
 import { Button } from "./button";
 import { ErrorText } from "./notices";
+import { mayDiscard, useUnsavedWork } from "./unsaved-work";
+import { useSingleAction, WORKING } from "./use-single-action";
 
 type Props = {
   title: string;
@@ -15,10 +19,14 @@ type Props = {
   children?: ReactNode;
 };
 
-/** A form over the page. It is open for as long as it is rendered. */
+/** A form over the page. It is open for as long as it is rendered. Once a field has changed, closing it asks first. */
 export function FormDialog({ title, description, onClose, onSubmit, actions, wide, children }: Props) {
+  const [isChanged, setChanged] = useState(false);
+  const work = isChanged && `What you entered in "${title}"`;
+  useUnsavedWork(work);
+  const close = () => (work ? void mayDiscard([work]).then((may) => may && onClose()) : onClose());
   return (
-    <Radix.Root open onOpenChange={onClose}>
+    <Radix.Root open onOpenChange={close}>
       <Radix.Portal>
         <Radix.Overlay className="fixed inset-0 z-20 grid items-start justify-items-center overflow-y-auto bg-scrim p-4 sm:pt-[10vh]">
           <Radix.Content
@@ -29,6 +37,7 @@ export function FormDialog({ title, description, onClose, onSubmit, actions, wid
             <form
               noValidate
               className="mt-4 flex flex-col gap-3"
+              onChange={() => setChanged(onSubmit !== undefined)}
               onSubmit={(event) => {
                 event.preventDefault();
                 event.stopPropagation();
@@ -37,7 +46,7 @@ export function FormDialog({ title, description, onClose, onSubmit, actions, wid
             >
               {children}
               <div className="mt-2 flex justify-end gap-2">
-                <Button onClick={onClose}>Close</Button>
+                <Button onClick={close}>Close</Button>
                 {actions}
               </div>
             </form>
@@ -52,17 +61,21 @@ type ActionProps = Omit<Props, "onSubmit" | "actions"> & {
   verb: string;
   danger?: boolean;
   unavailable?: string | false;
+  /** The role that the action needs. */
+  needs?: Role;
   act(): Promise<unknown>;
 };
 
 /** A form with one action. It closes when that has succeeded, and otherwise stays, with the reason and all that was typed. */
-export function ActionDialog({ verb, danger, unavailable, act, children, ...rest }: ActionProps) {
+export function ActionDialog({ verb, danger, unavailable, needs, act, children, ...rest }: ActionProps) {
   const action = useMutation({ mutationFn: act, onSuccess: rest.onClose });
-  const blocked = unavailable || (action.isPending && "It is under way");
+  const { isWorking, run } = useSingleAction();
+  const lacking = useLacking(needs ?? "viewer");
+  const blocked = lacking || unavailable || (isWorking && WORKING);
   return (
     <FormDialog
       {...rest}
-      onSubmit={() => blocked || action.mutate()}
+      onSubmit={() => blocked || run(action.mutateAsync)}
       actions={
         <Button type="submit" variant={danger ? "danger" : "primary"} unavailable={blocked}>
           {verb}

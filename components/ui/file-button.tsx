@@ -1,14 +1,15 @@
 import { Upload } from "lucide-react";
 import { useRef } from "react";
+import type { Role } from "@/server/domain/roles";
 import { Button } from "./button";
 
-type Props = { label: string; node: string; onPick(file: File): void };
+type Props = { label: string; node: string; needs?: Role; unavailable?: string | false; onPick(file: File): void };
 
-export function FileButton({ label, node, onPick }: Props) {
+export function FileButton({ label, node, onPick, ...button }: Props) {
   const input = useRef<HTMLInputElement>(null);
   return (
     <>
-      <Button icon={Upload} onClick={() => input.current?.click()}>
+      <Button {...button} icon={Upload} onClick={() => input.current?.click()}>
         {label}
       </Button>
       <input
@@ -19,7 +20,7 @@ export function FileButton({ label, node, onPick }: Props) {
         onChange={({ target }) => {
           const [file] = target.files ?? [];
           if (file) onPick(file);
-          // Otherwise the same file, mended, could not be picked again.
+          // Otherwise the same file, once corrected, could not be picked again.
           target.value = "";
         }}
       />

@@ -11,7 +11,7 @@ export function Tabs<Name extends string>({ label, names, current, onChange }: P
           key={name}
           type="button"
           aria-pressed={name === current}
-          onClick={() => onChange(name)}
+          onClick={() => name === current || onChange(name)}
           className={clsx(
             "h-6 cursor-pointer rounded px-2",
             name === current ? "bg-panel font-medium shadow-sm" : "text-soft hover:text-ink",

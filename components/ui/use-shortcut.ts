@@ -4,7 +4,8 @@ import { useEffect, useEffectEvent } from "react";
 export function useShortcut(key: string, act: () => void): void {
   const onKey = useEffectEvent((event: KeyboardEvent) => {
     const isBusy =
-      event.target instanceof Element && event.target.closest("input, textarea, select, [role=dialog], [role=menu]");
+      event.target instanceof Element &&
+      event.target.closest("input, textarea, select, [contenteditable], [role$=dialog], [role=menu]");
     if (event.key !== key || event.ctrlKey || event.metaKey || event.altKey || event.repeat || isBusy) return;
     event.preventDefault();
     act();

@@ -1,5 +1,6 @@
 import { usePathname, useSearchParams } from "next/navigation";
 import { useCallback, useEffect, useMemo, useSyncExternalStore } from "react";
+import { mayDiscard, workLostWith } from "./unsaved-work";
 
 /** Next learns of a change a moment later, and a checkbox that waited for it would first spring back. */
 let latest: URL | undefined;
@@ -15,8 +16,19 @@ function subscribe(listener: () => void): () => void {
   return () => listeners.delete(listener);
 }
 
+type Changes = Record<string, string | string[] | undefined>;
+
+/** It asks first if the change would lose unsaved work. */
+export function setUrlParams(changes: Changes): void {
+  const now = new URLSearchParams(location.search);
+  const isChanged = (name: string) => String(now.getAll(name)) !== String(changes[name] ?? "");
+  const lost = workLostWith(Object.keys(changes).filter(isChanged));
+  if (lost.length === 0) replaceParams(changes);
+  else void mayDiscard(lost).then((may) => may && replaceParams(changes));
+}
+
 /** Next follows the history API without asking the server for the page again. */
-export function setUrlParams(changes: Record<string, string | string[] | undefined>): void {
+function replaceParams(changes: Changes): void {
   const url = new URL(location.href);
   for (const [name, value] of Object.entries(changes)) {
     url.searchParams.delete(name);

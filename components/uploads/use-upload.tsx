@@ -10,8 +10,12 @@ export function useUpload(shown: Shown, label: string, isAllowed = true) {
   const [file, setFile] = useState<File>();
   const [isOver, setOver] = useState(false);
   const lacking = useLacking();
-  if (lacking || !isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node))
-    return { dropProps: {}, button: null };
+  if (!isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node)) return { dropProps: {}, button: null };
+  if (lacking)
+    return {
+      dropProps: {},
+      button: <FileButton label={label} node={shown.node.name} needs="editor" onPick={setFile} />,
+    };
   const handle = (event: DragEvent) => {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
