@@ -16,12 +16,14 @@ WORKDIR /opt/rookery
 COPY --chown=1000:1000 . .
 
 # All set-up happens here, so that a container starts in seconds and without the network.
-RUN node bin/rookery.mjs doctor \
+RUN node bin/rookery.mjs doctor --all \
   && ln -s /opt/cache/python-???????????? /opt/cache/python \
-  && mkdir /opt/cache/bin \
+  && mkdir /opt/cache/bin /opt/cache/projects \
   && ln -s /opt/rookery/bin/rookery.mjs /opt/cache/bin/rookery \
   && rm -rf /opt/cache/downloads .next/cache /home/node/.npm
 
+# A project's own packages. Locks go by process ids, so containers must not share this volume.
+VOLUME /opt/cache/projects
 WORKDIR /project
 EXPOSE 3000
 # tini reaps what tasks leave behind.

@@ -146,6 +146,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   program
     .command("doctor")
     .description("complete the set-up, then say what is missing and how to get it")
+    .option("--all", "also install the libraries and jars that are otherwise fetched on first need")
     .option("--json", "print one JSON object")
     .action(async (options) => exitWith((await import("./commands/doctor")).doctor(options)));
 

@@ -4,6 +4,7 @@ import { SetupError } from "@/bin/step.mjs";
 import { postgresBinaries } from "@/cli/services/postgres-binaries";
 import { ensureClassArchive } from "@/cli/setup/class-archive";
 import { findJava } from "@/cli/setup/java";
+import { installOptionalParts } from "@/cli/setup/optional-parts";
 import { findPython, findSpark } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
 import { messageOf } from "@/server/domain/errors";
@@ -30,7 +31,7 @@ async function checkBash(): Promise<string> {
 }
 
 /** Completes set-up, going on past whatever fails, and reports on each part. */
-export async function doctor({ json }: { json?: boolean }): Promise<number> {
+export async function doctor({ json, all }: { json?: boolean; all?: boolean }): Promise<number> {
   const checks: { name: string; ok: boolean; detail: string }[] = [];
   async function examine<T>(
     name: string,
@@ -66,6 +67,7 @@ export async function doctor({ json }: { json?: boolean }): Promise<number> {
   await examine("Database", checkDatabase);
   await examine("Queue", checkQueue);
   await examine("Pages", ensureWebBuild, () => "built");
+  if (all) await examine("Optional", installOptionalParts);
 
   const ok = checks.every((each) => each.ok);
   const paths = {

@@ -16,9 +16,13 @@ export function workers(options: ClientOptions): Promise<number> {
       ({ label, waiting: count, workers: able }) =>
         `Waiting for ${label ? `the label ${label}` : "any worker"}: ${counted(count, "task")}, with ${counted(able, "worker")}.`,
     );
+    const alerts = view.failingAlerts.map(
+      ({ title, cause, nextTryAt }) =>
+        `The alert "${title}" ${nextTryAt ? "will be sent again" : "was given up"}: ${cause}.`,
+    );
     const table =
       rows.length > 0 ? gridText([["host", "process", "labels", "busy", "drivers"], ...rows]) : "No worker is running.";
-    print(options.json, view, () => [table, ...waiting].join("\n"));
+    print(options.json, view, () => [table, ...waiting, ...alerts].join("\n"));
     return 0;
   });
 }

@@ -87,6 +87,26 @@ function Queue({ queue }: WorkersView) {
   );
 }
 
+function FailingAlerts({ failingAlerts }: WorkersView) {
+  if (failingAlerts.length === 0) return null;
+  return (
+    <Section title="Alerts that were not delivered">
+      <TableCard label="Failing alerts" head={heads(["Alert", "Why its webhook failed", "Tries", "Next try"])}>
+        {failingAlerts.map(({ id, title, cause, tries, nextTryAt }) => (
+          <tr key={id}>
+            <th scope="row" className="wrap-anywhere whitespace-normal">
+              {title}
+            </th>
+            <td className="text-failed">{cause}</td>
+            <td className="tabular-nums">{tries}</td>
+            <td>{nextTryAt ? new Date(nextTryAt).toLocaleString() : "Given up"}</td>
+          </tr>
+        ))}
+      </TableCard>
+    </Section>
+  );
+}
+
 export function WorkersPage() {
   const { data, error } = useQuery({
     queryKey: ["many", "workers"],
@@ -101,6 +121,7 @@ export function WorkersPage() {
           <Section title={`The queue, on ${data.broker}`}>
             <Queue {...data} />
           </Section>
+          <FailingAlerts {...data} />
         </>
       ) : (
         <Awaited error={error} />

@@ -8,7 +8,7 @@ import { dataMaskFor, maskFor } from "@/server/project/secrets";
 import { withVariables } from "@/server/project/variables";
 import { type Located, locate, type Project } from "@/server/project/workspace";
 import { type EndedWatch, endedWatches, newsOf } from "./news";
-import { bodyOf, type News, post } from "./webhook";
+import { bodyOf, type News, post, type Undelivered } from "./webhook";
 
 /**
  * A run, a sweep or a study of a project with `notify` gets a Watch as it is stored. Once it has ended, that becomes an Alert
@@ -19,6 +19,9 @@ const FIRST_PAUSE_MS = 2000;
 const LONGEST_PAUSE_MS = 3_600_000;
 /** In all about a day. */
 const MAX_TRIES = 35;
+const LONGEST_RETRY_AFTER_MS = 24 * 3_600_000;
+/** How long the Workers page lists an alert that was given up. */
+const LISTED_MS = 7 * 24 * 3_600_000;
 /** Longer than a try can take. After it, an alert whose worker died is tried again. */
 const CLAIM_MS = 30_000;
 /** How long a watch waits for a worker that has its project. */
@@ -102,31 +105,42 @@ async function deliver(
   const projects = await ctx.workspace.projects();
   const project = locate(projects, pipelineName)?.project;
   const given = project?.notify?.find((each) => idOf(each) === webhook);
-  async function send(): Promise<string | undefined> {
-    if (!project) return (await wasRemoved(ctx, projects, pipelineName)) ? undefined : "its project is not here";
+  async function send(): Promise<Undelivered | undefined> {
+    if (!project)
+      return (await wasRemoved(ctx, projects, pipelineName)) ? undefined : { cause: "its project is not here" };
     // One that was taken out of the YAML is not wanted any more.
     return given && post(withVariables({ settings: ctx.settings, projectDir: project.dir }, given), id, body);
   }
-  const cause = await send().catch(messageOf);
-  const isGivenUp = cause !== undefined && tries >= MAX_TRIES;
-  if (cause)
-    logger.warn(
-      { pipeline: pipelineName, cause, tries },
-      isGivenUp ? "An alert is given up" : "An alert will be sent again",
-    );
-  if (!cause || isGivenUp) await ctx.db.alert.deleteMany({ where: { id } });
-  else {
-    const pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** (tries - 1), LONGEST_PAUSE_MS);
-    await ctx.db.alert.updateMany({ where: { id }, data: { dueAt: new Date(ctx.now().getTime() + pauseMs) } });
-  }
+  const failure = await send().catch((error): Undelivered => ({ cause: messageOf(error) }));
+  if (!failure) return void (await ctx.db.alert.deleteMany({ where: { id } }));
+  const { cause, isFinal, retryAfterMs = 0 } = failure;
+  const isGivenUp = isFinal === true || tries >= MAX_TRIES;
+  logger.warn(
+    { pipeline: pipelineName, cause, tries },
+    isGivenUp ? "An alert is given up" : "An alert will be sent again",
+  );
+  const after = (ms: number) => new Date(ctx.now().getTime() + ms);
+  const askedMs = Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS);
+  const pauseMs = Math.max(askedMs, Math.min(FIRST_PAUSE_MS * 2 ** (tries - 1), LONGEST_PAUSE_MS));
+  await ctx.db.alert.updateMany({
+    where: { id },
+    data: { cause, isGivenUp, dueAt: after(isGivenUp ? LISTED_MS : pauseMs) },
+  });
+  // The receiver has asked for a pause, which holds for its other alerts too.
+  if (askedMs > 0)
+    await ctx.db.alert.updateMany({
+      where: { pipelineName, webhook, isGivenUp: false, dueAt: { lt: after(askedMs) } },
+      data: { dueAt: after(askedMs) },
+    });
 }
 
 /** Any number of workers may do this at once. */
 export async function sendAlerts(ctx: Context): Promise<void> {
   await raiseAlerts(ctx);
   const now = ctx.now();
+  await ctx.db.alert.deleteMany({ where: { isGivenUp: true, dueAt: { lte: now } } });
   const due = await ctx.db.$queryRaw<Parameters<typeof deliver>[1][]>`
     UPDATE "Alert" SET tries = tries + 1, "dueAt" = ${new Date(now.getTime() + CLAIM_MS)}
-    WHERE id = ANY(ARRAY(SELECT id FROM "Alert" WHERE "dueAt" <= ${now} ORDER BY "dueAt" LIMIT 20 FOR UPDATE SKIP LOCKED)) RETURNING *`;
+    WHERE id = ANY(ARRAY(SELECT id FROM "Alert" WHERE "dueAt" <= ${now} AND NOT "isGivenUp" ORDER BY "dueAt" LIMIT 20 FOR UPDATE SKIP LOCKED)) RETURNING *`;
   await Promise.all(due.map((alert) => deliver(ctx, alert)));
 }

@@ -19,14 +19,22 @@ export function bodyOf(news: News): string {
   const lines = [title, cause ?? []].flat();
   const escaped = lines.map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;"));
   const content = {
+    $schema: "http://adaptivecards.io/schemas/adaptive-card.json",
     type: "AdaptiveCard",
     version: "1.2",
     // Unlike a TextBlock, a TextRun is no Markdown.
     body: lines.map((text) => ({ type: "RichTextBlock", inlines: [{ type: "TextRun", text }] })),
     actions: [{ type: "Action.OpenUrl", title: "Open in Rookery", url: link }],
   };
-  const attachments = [{ contentType: "application/vnd.microsoft.card.adaptive", content }];
-  return JSON.stringify({ type: "message", text: [...escaped, link].join("\n"), attachments, data: news });
+  const attachments = [{ contentType: "application/vnd.microsoft.card.adaptive", contentUrl: null, content }];
+  // Slack has no escape for * and _, so its formatting is turned off.
+  return JSON.stringify({
+    type: "message",
+    text: [...escaped, link].join("\n"),
+    mrkdwn: false,
+    attachments,
+    data: news,
+  });
 }
 
 /** As Standard Webhooks says, where a secret is base64, with or without whsec_ before it. Any other is taken as it is. */
@@ -36,13 +44,30 @@ export function signatureOf(secret: string, id: string, seconds: number, body: s
   return `v1,${createHmac("sha256", key).update(`${id}.${seconds}.${body}`).digest("base64")}`;
 }
 
-/** Returns why it was not taken, in words that leave out the address. Undefined if it was. */
+/** `cause` leaves out the address, which is a secret. `isFinal` says that sending the same again cannot help. */
+export type Undelivered = { cause: string; isFinal?: boolean; retryAfterMs?: number };
+
+/** These refusals say nothing against the request itself. */
+const TEMPORARY_REFUSALS = [408, 409, 423, 425, 429];
+
+function undelivered({ status, headers }: Response): Undelivered {
+  const after = headers.get("retry-after") ?? "";
+  const retryAfterMs = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now();
+  return {
+    cause: `it answered ${status}`,
+    isFinal: status < 500 && !TEMPORARY_REFUSALS.includes(status),
+    retryAfterMs: retryAfterMs > 0 ? retryAfterMs : undefined,
+  };
+}
+
+/** Undefined if it was taken. */
 export async function post(
   { url, secret }: { url: string; secret?: string },
   id: string,
   body: string,
-): Promise<string | undefined> {
-  if (!/^https?:\/\//.test(url) || !URL.canParse(url)) return "its url does not begin with http:// or https://";
+): Promise<Undelivered | undefined> {
+  if (!/^https?:\/\//.test(url) || !URL.canParse(url))
+    return { cause: "its url does not begin with http:// or https://" };
   const seconds = Math.floor(Date.now() / 1000);
   const signed = secret && { "webhook-signature": signatureOf(secret, id, seconds, body) };
   const headers = {
@@ -60,9 +85,9 @@ export async function post(
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });
     await answer.body?.cancel();
-    return answer.ok ? undefined : `it answered ${answer.status}`;
+    return answer.ok ? undefined : undelivered(answer);
   } catch (error) {
     const { name, cause } = error as Error & { cause?: { code?: string } };
-    return `it did not answer (${cause?.code ?? name})`;
+    return { cause: `it did not answer (${cause?.code ?? name})` };
   }
 }

@@ -1,5 +1,6 @@
 import { Readable } from "node:stream";
 import { create as contentDisposition } from "content-disposition";
+import { failingAlerts } from "@/server/alerts/failing-alerts";
 import { exportScenario } from "@/server/archives/export-scenario";
 import { importScenario } from "@/server/archives/import-scenario";
 import { compareScenarios } from "@/server/compare/compare-scenarios";
@@ -94,7 +95,7 @@ export function createHandlers(
     getOverview: () => getOverview(ctx),
     getStorage: () => getStorage(ctx),
     collectGarbage: ({ body }) => collectGarbage(ctx, body),
-    listWorkers: () => listWorkers(ctx),
+    listWorkers: async () => ({ ...(await listWorkers(ctx)), failingAlerts: await failingAlerts(ctx) }),
     getSpark: ({ query }) => getSpark(ctx, query.pipeline),
     warmSpark: ({ body }) => warmSpark(ctx, body.pipeline),
     async events({ query, request }) {

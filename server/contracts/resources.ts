@@ -268,6 +268,15 @@ export const workers = z.object({
     }),
   ),
   broker: z.enum(["Postgres", "Redis"]),
+  failingAlerts: z.array(
+    z.object({
+      id: z.string(),
+      title: z.string(),
+      cause: z.string(),
+      tries: z.int(),
+      nextTryAt: instant.optional().meta({ description: "Absent once it is given up" }),
+    }),
+  ),
 });
 
 export const runSummary = z.object({

@@ -1,6 +1,7 @@
 import { PrismaPg } from "@prisma/adapter-pg";
 import pg from "pg";
 import { logger } from "./logger";
+import { withOptions } from "./postgres-url";
 import { Prisma, PrismaClient } from "./prisma/client";
 
 export type {
@@ -43,9 +44,10 @@ function statementName({ sql: text, args }: { sql: string; args: unknown[] }): s
   return names.get(text) ?? "";
 }
 
-export function connectDatabase(connectionString: string): Database {
+export function connectDatabase(url: string): Database {
   const pool = new pg.Pool({
-    connectionString,
+    // The adapter sends instants without their offset.
+    ...withOptions(url, "-c TimeZone=UTC"),
     // A new connection costs more than a whole cached run, and must plan the engine's functions again.
     min: 4,
     max: 12,
@@ -53,8 +55,6 @@ export function connectDatabase(connectionString: string): Database {
     keepAlive: true,
     // A process that freezes inside a transaction must not keep its locks for long.
     idle_in_transaction_session_timeout: 15_000,
-    // The adapter sends instants without their offset.
-    options: "-c TimeZone=UTC",
   }).on("error", (error) => logger.debug(error, "An idle database connection broke"));
   const adapter = new PrismaPg(pool, { disposeExternalPool: true, statementNameGenerator: statementName });
   return new PrismaClient({ adapter, transactionOptions: { maxWait: TRANSACTION_MS, timeout: TRANSACTION_MS } });

@@ -7,6 +7,7 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "./hash";
 import { installEngine } from "./install-engine";
 import { knownMigrations } from "./known-migrations";
+import { connectionAdvice } from "./postgres-url";
 
 /** "MIGR" */
 const MIGRATION_LOCK = 0x4d494752;
@@ -22,8 +23,8 @@ export async function connectPostgres(databaseUrl: string): Promise<pg.Client> {
   // A broken connection also fails the query that is using it.
   client.on("error", () => {});
   await client.connect().catch((error: NodeJS.ErrnoException) => {
-    const cause = messageOf(error) || error.code;
-    throw new Refusal("unavailable", `Cannot connect to Postgres (${cause}): check DATABASE_URL.`);
+    const cause = messageOf(error) || String(error.code);
+    throw new Refusal("unavailable", `Cannot connect to Postgres (${cause}): ${connectionAdvice(cause)}.`);
   });
   return client;
 }

@@ -2,6 +2,7 @@ import { type BackendFactory, createPostgresBackend, Queue, type QueueOptions, W
 import { Redis } from "ioredis";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
+import { withOptions } from "@/server/platform/postgres-url";
 import type { Settings } from "@/server/platform/settings";
 
 /** Runs have a lane of their own, so that a cached answer never waits behind a long computation. So have studies and their trials. */
@@ -61,11 +62,10 @@ export class Deliveries {
       return [
         {
           connection: {
-            connectionString: databaseUrl,
+            ...withOptions(databaseUrl, NO_WAIT_FOR_DISK),
             max: 3,
             connectionTimeoutMillis: 60_000,
             keepAlive: true,
-            options: NO_WAIT_FOR_DISK,
           },
         },
         createPostgresBackend,

@@ -59,7 +59,7 @@ export async function warmSpark(ctx: Context, name: string): Promise<SparkView> 
   return getSpark(ctx);
 }
 
-export async function listWorkers({ db, settings }: Context): Promise<WorkersView> {
+export async function listWorkers({ db, settings }: Context): Promise<Omit<WorkersView, "failingAlerts">> {
   const [alive, running, waiting] = await Promise.all([
     db.$queryRaw<{ id: string; about: WorkerAbout; drivers: DriverView[] }[]>`
       SELECT id, about, drivers FROM "Worker" WHERE "expiresAt" > now() ORDER BY about ->> 'startedAt'`,

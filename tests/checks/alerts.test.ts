@@ -14,12 +14,12 @@ const SECRET = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw";
 const WORKER = { worker: { housekeepingMs: 100 } };
 
 /** Stands in for a chat's incoming webhook, on loopback. It answers with `statuses` in turn, and then with 200. */
-async function receiver(statuses: number[] = []) {
+async function receiver(statuses: number[] = [], headers = {}) {
   const heard = [];
   const server = createServer(async (request, response) => {
     const raw = await text(request);
     heard.push({ path: request.url, headers: request.headers, raw, ...JSON.parse(raw) });
-    response.writeHead(statuses.shift() ?? 200).end();
+    response.writeHead(statuses.shift() ?? 200, headers).end();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close());
@@ -66,9 +66,28 @@ test("a failed run is sent until it is taken, signed, with its link and cause, a
     { event: "failed", kind: "run", id: run.id, link: expect.stringContaining(s.id) },
   ]);
   expect(text).toMatch(/^p: test, run by .* failed\nwork: .*&lt;!channel&gt; at \$\{env:HOOK\}\nhttp/);
+  expect([heard[0].mrkdwn, attachments[0].contentUrl]).toEqual([false, null]);
   expect(attachments[0].content.actions[0].url).toBe(data.link);
   const shown = [raw, run, await r.api.listProjects({}), await r.ctx.db.pipeline.findMany()];
   expect(JSON.stringify(shown)).not.toMatch(/T0KEN|whsec_/);
+});
+
+test("Retry-After is obeyed, a lasting refusal is given up at once, and both are listed", async () => {
+  const { heard, url } = await receiver([429, 404], { "retry-after": "600" });
+  const r = await rookery(project(url, ["failed"]), WORKER);
+  const failing = async () => (await r.api.listWorkers({})).failingAlerts;
+  await (await r.scenario({ n: -1 })).run();
+  await expect
+    .poll(failing)
+    .toMatchObject([{ title: expect.stringMatching(/failed$/), cause: "it answered 429", tries: 1 }]);
+  expect(Date.parse((await failing())[0].nextTryAt) - Date.now()).toBeGreaterThan(500_000);
+  r.clock.aheadMs = 601_000;
+  await expect
+    .poll(failing)
+    .toEqual([{ id: expect.any(String), title: expect.any(String), cause: "it answered 404", tries: 2 }]);
+  r.clock.aheadMs = 8 * 86_400_000;
+  await expect.poll(failing).toEqual([]);
+  expect(heard.length).toBe(2);
 });
 
 test("a sweep and a study are one alert each, on any number of workers, and a warning has its own event", async () => {

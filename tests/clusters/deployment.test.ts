@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
+import { globSync } from "tinyglobby";
 import { expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { packageDir } from "@/bin/bootstrap.mjs";
@@ -26,6 +27,18 @@ test("the Dockerfile and the Compose file are valid, and have no root and no def
   );
   expect(Object.keys(services).filter((name) => services[name].build)).toEqual(["web"]);
   expect(Object.values(services).filter(({ healthcheck }) => !healthcheck)).toEqual([]);
+});
+
+test("the image's set-up installs what workers would otherwise fetch on first need", async () => {
+  const [, args] = /RUN node bin\/rookery.mjs ([\w -]+?) \\/.exec(readFileSync(join(packageDir, "Dockerfile"), "utf8"));
+  const folder = new Folder();
+  onTestFinished(() => folder.remove());
+  const { ok, cacheDir } = JSON.parse((await command(folder, [...args.split(" "), "--json"])).stdout);
+  const found = globSync(
+    ["extra-*/site-packages/{optuna,IPython}/__init__.py", "maven/**/{mssql-jdbc,delta-storage}-*.jar"],
+    { cwd: cacheDir },
+  );
+  expect([ok, new Set(found.map((path) => /optuna|IPython|mssql|delta/.exec(path)[0])).size]).toEqual([true, 4]);
 });
 
 test("the Compose file's commands, as processes, outlast a restart of Redis and the death of a worker", async () => {

@@ -7,6 +7,11 @@ import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { type Installer, installing, runStep } from "./install";
 
+const byPython = (name: string, forOldest: string, forOthers: string) => [
+  `${name}==${forOldest}; python_version < "3.11"`,
+  `${name}==${forOthers}; python_version >= "3.11"`,
+];
+
 /** Libraries that only some tasks need. Each set is installed on first need, apart from the project's packages. */
 const EXTRAS = {
   // What pyspark's `connect` extra needs beyond pandas and PyArrow.
@@ -14,9 +19,15 @@ const EXTRAS = {
     label: "Spark Connect's client",
     packages: ["grpcio>=1.76,<2", "grpcio-status>=1.76,<2", "googleapis-common-protos>=1.71,<2", "zstandard>=0.25,<1"],
   },
-  studies: { label: "SciPy and Optuna", packages: ["scipy>=1.15,<2", "optuna>=5,<6"] },
-  notebooks: { label: "IPython", packages: ["ipython>=8.30,<10", "nbformat>=5.10,<6"] },
+  // These choose a study's trials, which must be the same on every worker.
+  studies: {
+    label: "SciPy and Optuna",
+    packages: [...byPython("scipy", "1.15.3", "1.17.1"), ...byPython("numpy", "2.2.6", "2.4.6"), "optuna==5.1.0"],
+  },
+  notebooks: { label: "IPython", packages: [...byPython("ipython", "8.37.0", "9.19.1"), "nbformat==5.11.1"] },
 };
+
+export const EXTRA_NAMES = Object.keys(EXTRAS) as (keyof typeof EXTRAS)[];
 
 /** The folder that has them, for a Python to add to its path. */
 export async function extraPackages(

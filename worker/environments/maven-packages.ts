@@ -40,7 +40,7 @@ function ivyModule(packages: string[], alone = false): string {
 
 /** The jars of Maven packages and, unless `alone`, of all they need, resolved once by the Ivy that Spark ships. */
 export async function packageJars(
-  { cacheDir, toolchain }: Settings,
+  { cacheDir, toolchain }: Pick<Settings, "cacheDir" | "toolchain">,
   { packages, repositories: own, alone }: { packages: string[]; repositories: string[]; alone?: boolean },
   installer: Installer,
 ): Promise<string[]> {

@@ -48,7 +48,7 @@ export const JDBC_DRIVERS: Record<string, { jars: string[]; driver: string; usua
 export const schemeOf = (url = "") => /^jdbc:(\w+):/.exec(url)?.[1] ?? "";
 
 export async function pinnedJars(
-  settings: Settings,
+  settings: Pick<Settings, "cacheDir" | "toolchain">,
   names: string[],
   repositories: string[],
   installer: Installer,

@@ -3,6 +3,7 @@ import { delimiter, join } from "node:path";
 import { messageOf } from "@/server/domain/errors";
 import { hashOf } from "@/server/platform/hash";
 import { connectPostgres } from "@/server/platform/migrate";
+import { jdbcUrl } from "@/server/platform/postgres-url";
 import type { Settings } from "@/server/platform/settings";
 import { type Installer, installing, runStep } from "@/worker/environments/install";
 import { prefixed, propertiesText } from "@/worker/spark-settings/conf";
@@ -17,10 +18,10 @@ const READY = "Hive metastore of Rookery";
 const prepared = new Set<string>();
 
 function connectionOf({ databaseUrl }: Settings) {
-  const { hostname, port, pathname, password } = new URL(databaseUrl);
+  const { pathname, password } = new URL(databaseUrl);
   const name = `${pathname.slice(1).replace(/\W/g, "_").toLowerCase().slice(0, 50)}_hive`;
   return {
-    ConnectionURL: `jdbc:postgresql://${hostname}:${port || 5432}/${name}`,
+    ConnectionURL: jdbcUrl(databaseUrl, name),
     ConnectionDriverName: "org.postgresql.Driver",
     ConnectionUserName: name,
     ConnectionPassword: hashOf([name, password]),

@@ -23,7 +23,7 @@ async function runTrials(scope: StudyScope, prepared: StudySetup, first: number,
   const { id } = study;
   if (!(await addTrials(ctx, study, first, points)))
     throw new StudyFailure(
-      "This worker has other versions of SciPy or Optuna than the one that began the study. Ask again.",
+      "This worker chooses other trials than the one that began the study, as after an upgrade. Ask again.",
     );
   let offeredAtMs = points.length > 1 ? 0 : Date.now();
   async function remaining(): Promise<number> {

@@ -1,0 +1,16 @@
+import type { Context } from "@/server/context";
+import type { WorkersView } from "@/server/contracts/resources";
+
+const MAX_LISTED = 50;
+
+/** The alerts whose last try failed, the latest first. */
+export async function failingAlerts({ db }: Context): Promise<WorkersView["failingAlerts"]> {
+  const rows = await db.alert.findMany({ where: { cause: { not: null } }, orderBy: { id: "desc" }, take: MAX_LISTED });
+  return rows.map(({ id, body, cause, tries, isGivenUp, dueAt }) => ({
+    id,
+    title: JSON.parse(body).data.title,
+    cause: cause ?? "",
+    tries,
+    nextTryAt: isGivenUp ? undefined : dueAt.toISOString(),
+  }));
+}
