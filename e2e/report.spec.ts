@@ -46,7 +46,8 @@ test("a report follows its inputs, fits a phone, and saves as a file that asks f
   await page.goto(`/scenarios/${own.id}`);
   await page.getByRole("link", { name: "Report" }).click();
   await expect(page.getByRole("main").getByRole("alert")).toContainText("lacks answers");
-  await field("Baseline").selectOption("Against Plan");
+  await button("Baseline").click();
+  await page.getByRole("option", { name: /^Plan/ }).click();
   await field("Rate").fill("3");
   await field("Rate").press("Enter");
   await expect(page.getByRole("article", { name: "Total" })).toContainText("3,001 kg+1,000 (+50.0%)");
@@ -75,6 +76,33 @@ test("a report follows its inputs, fits a phone, and saves as a file that asks f
   await expect(alone.locator(".plotly .point")).toHaveCount(1);
   expect(seen).toEqual([pathToFileURL(path).href]);
   await alone.close();
+});
+
+test("the baseline is searched for, its deletion leaves the page, and a file has the value just typed @long", async ({
+  page,
+  rookery: { api },
+}) => {
+  const { button, field } = parts(page);
+  const made = (name: string) => api.createScenario({ body: { pipeline: "board", name } });
+  const oldest = await made("Oldest plan");
+  for (let n = 0; n < 55; n++) await made(`Newer ${n}`);
+  const [own, third] = [await made("Mine"), await made("Third")];
+  await page.goto(`/scenarios/${own.id}/report`);
+  await button("Baseline").click();
+  await page.getByRole("combobox").fill("oldest");
+  await page.getByRole("option", { name: /^Oldest plan/ }).click();
+  await expect(page.getByText("Changes are against Oldest plan.")).toBeVisible();
+  await api.deleteScenario({ id: oldest.id });
+  await page.reload();
+  await expect(page.getByText("The baseline has been deleted")).toBeVisible();
+
+  await field("Rate").fill("7");
+  const saved = String(await downloaded(page, () => page.getByRole("link", { name: "Save as HTML" }).click()));
+  expect([saved.includes("7,001 kg"), saved.includes("is stale")]).toEqual([true, false]);
+
+  await page.goto(`/compare?id=${oldest.id}&id=${own.id}&id=${third.id}`);
+  await expect(page.getByText("1 scenario of this comparison has been deleted.")).toBeVisible();
+  await expect(field("Side by side").getByRole("columnheader")).toHaveText(["1Mine", "2Third"]);
 });
 
 test("a sweep of two inputs has a heat map and one row in the list, and a comparison has one chart @long", async ({

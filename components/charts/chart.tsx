@@ -1,7 +1,7 @@
 import clsx from "clsx";
 import { type PointerEvent, useMemo, useState } from "react";
 import { Hint } from "@/components/ui/notices";
-import { formatWith, styleOf } from "@/server/domain/display";
+import { distinctStyleOf, formatWith } from "@/server/domain/display";
 import { colorOf, Marks } from "./marks";
 import { layOutPlot, type Mark, type Plot, type PlotLayout } from "./plot-layout";
 
@@ -18,7 +18,10 @@ function Values({ plot, layout, pointed }: { plot: Plot; layout: PlotLayout; poi
     const y = marks.find((mark) => (plot.type === "scatter" ? mark === pointed : mark.x === x))?.y;
     return typeof y === "number" ? [{ name, place, y }] : [];
   });
-  const style = styleOf(found.map(({ y }) => y));
+  const style = distinctStyleOf(
+    found.map(({ y }) => y),
+    plot.yDisplay,
+  );
   return (
     <div
       role="tooltip"
@@ -27,10 +30,10 @@ function Values({ plot, layout, pointed }: { plot: Plot; layout: PlotLayout; poi
     >
       <p className="truncate font-medium">{typeof x === "number" ? formatWith(x, plot.xDisplay) : x}</p>
       {found.slice(0, MAX_IN_LEGEND).map(({ name, place, y }) => (
-        <p key={name} className="flex items-center gap-1.5 whitespace-nowrap">
+        <p key={name} className="flex items-center gap-1.5">
           <Swatch place={place} />
-          <span className="mr-auto truncate">{name || plot.yLabel}</span>
-          <span className="tabular-nums">{formatWith(y, plot.yDisplay, style)}</span>
+          <span className="wrap-anywhere mr-auto">{name || plot.yLabel}</span>
+          <span className="whitespace-nowrap tabular-nums">{formatWith(y, plot.yDisplay, style)}</span>
         </p>
       ))}
     </div>
@@ -71,7 +74,7 @@ export function Chart({ className, plot }: { plot: Plot; className: string }) {
             {series.map(({ name }, n) => (
               <li key={name} className="flex min-w-0 items-center gap-1">
                 <Swatch place={n} />
-                <span className="truncate">{name}</span>
+                <span className="wrap-anywhere">{name}</span>
               </li>
             ))}
           </ul>

@@ -4,7 +4,10 @@ import { displayOf } from "@/server/domain/display";
 import type { Plot } from "./plot-layout";
 
 /** A table's chart, under the titles that its node gives the columns. */
-export function plotOf(node: NodeDef, { x, y = [], color, aggregate, series, points, ...rest }: ChartData): Plot {
+export function plotOf(
+  node: NodeDef,
+  { x, y = [], color, aggregate, combinesRows, series, points, ...rest }: ChartData,
+): Plot {
   const displays = [y].flat().map((name) => displayOf(node, name));
   const [first] = displays;
   const titled = (name: string) => (color === undefined ? displayOf(node, name).title : name);
@@ -14,7 +17,9 @@ export function plotOf(node: NodeDef, { x, y = [], color, aggregate, series, poi
     series: series?.map(titled),
     points: points.map((point) => ({ ...point, series: point.series && titled(point.series) })),
     xLabel: displayOf(node, x).title,
-    yLabel: first ? `${aggregate ?? ""} ${displays.map(({ title }) => title).join(", ")}`.trim() : "rows",
+    yLabel: first
+      ? `${(combinesRows && aggregate) || ""} ${displays.map(({ title }) => title).join(", ")}`.trim()
+      : "rows",
     xDisplay: displayOf(node, x),
     yDisplay: isAlike ? first : undefined,
   };

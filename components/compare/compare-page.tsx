@@ -1,11 +1,10 @@
 "use client";
 
-import { useQuery } from "@tanstack/react-query";
 import Link from "next/link";
-import { comparisonQuery } from "@/components/api/queries";
 import { Chart } from "@/components/charts/chart";
 import { SaveLink } from "@/components/reports/save-link";
-import { Explanation } from "@/components/studies/explanation";
+import { ScenarioPicker } from "@/components/scenario/scenario-picker";
+import { Explanation, useExplanation } from "@/components/studies/explanation";
 import { DiffView } from "@/components/tables/diff-view";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
@@ -16,22 +15,34 @@ import { pathTo } from "@/server/contracts/client";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
+import { hasEnded } from "@/server/domain/status";
+import { counted } from "@/server/domain/wording";
 import { Comparators } from "./comparators";
 import { Figures } from "./figures";
 import { type Line, Lines } from "./lines";
 import { OverlaidCharts } from "./overlaid-charts";
+import { useComparison } from "./use-comparison";
 
 export function ComparePage() {
-  const ids = [...new Set(useUrlParams().getAll("id"))];
+  const { ids, data, error, deleted } = useComparison([...new Set(useUrlParams().getAll("id"))]);
   const [onlyDifferences, setOnlyDifferences] = useUrlParam("differences");
   const [against, setAgainst] = useUrlParam("against");
-  const { data, error } = useQuery({ ...comparisonQuery(ids), enabled: ids.length > 1 });
-  if (ids.length < 2)
-    return (
-      <DeadEnd title="Nothing to compare yet">Tick two scenarios or more in the list, then press Compare.</DeadEnd>
-    );
   const [baseline, ...others] = data?.scenarios ?? [];
   const other = others.find(({ id }) => id === against) ?? others[0];
+  const study = useExplanation({ baseline, other });
+  const gone =
+    deleted > 0 && `${counted(deleted, "scenario")} of this comparison ${deleted > 1 ? "have" : "has"} been deleted.`;
+  if (ids.length < 2)
+    return (
+      <DeadEnd title="Nothing to compare yet">
+        {gone} Tick two scenarios or more in the list, then press Compare.{" "}
+        {ids[0] && (
+          <Link href={`/scenarios/${ids[0]}`} className="link">
+            Open the one that is here
+          </Link>
+        )}
+      </DeadEnd>
+    );
   if (!data || !baseline || !other || error)
     return (
       <Page title="Compare">
@@ -48,7 +59,7 @@ export function ComparePage() {
       cells[scenarios.indexOf(other)]?.differs,
   );
   const actions = (
-    <>
+    <div className="flex flex-wrap items-center gap-2 print:hidden">
       <Check
         label="Only differences"
         checked={onlyDifferences !== undefined}
@@ -61,11 +72,28 @@ export function ComparePage() {
         options={named(scenarios)}
         onChange={(id = "") => setUrlParams({ id: [id, ...ids.filter((each) => each !== id)] })}
       />
-      <SaveLink href={pathTo("saveComparison", { query: { id: ids } })} />
-    </>
+      <ScenarioPicker
+        label="Add a scenario"
+        placeholder="Add a scenario"
+        pipeline={definition.name}
+        except={ids}
+        onChange={(id = "") => setUrlParams({ id: [...ids, id] })}
+      />
+      <SaveLink
+        href={pathTo("saveComparison", {
+          query: { id: ids, study: study?.id, differences: onlyDifferences ? true : undefined },
+        })}
+        isWaiting={study && !hasEnded(study.status)}
+      />
+    </div>
   );
   return (
     <Page title={`Compare: ${labelOf(definition)}`} actions={actions}>
+      {gone && (
+        <p role="status" className="text-stale">
+          {gone}
+        </p>
+      )}
       <TableCard
         label="Side by side"
         head={
@@ -82,8 +110,8 @@ export function ComparePage() {
           </>
         }
       >
-        <Lines title="Inputs" lines={shown(data.inputs)} comparison={data} />
-        <Lines title="Outputs" lines={shown(data.outputs)} comparison={data} />
+        <Lines title="Inputs" lines={data.inputs} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
+        <Lines title="Outputs" lines={data.outputs} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
       </TableCard>
       <div className="grid grid-cols-[repeat(auto-fill,minmax(18rem,1fr))] gap-2">
         {data.outputs
@@ -112,7 +140,7 @@ export function ComparePage() {
           <Choice label="Scenario in detail" value={other.id} options={named(others)} onChange={setAgainst} />
         </div>
       )}
-      <Explanation pipeline={definition} baseline={baseline} other={other} />
+      <Explanation pipeline={definition} baseline={baseline} other={other} study={study} />
       {tables.map(({ node }) => (
         <section key={`${node} ${other.id}`} aria-label={`Rows of ${node}`} className="card">
           <h2 className="px-3 pt-2 font-semibold">

@@ -4,20 +4,24 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { changeText, displayOf, styleOf } from "@/server/domain/display";
+import { changeText, displayOf, distinctStyleOf, labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
+import { withNestedFields } from "./nested-lines";
 
 export type Line = Comparison["outputs"][number];
 
 export function Lines({
   title,
   lines,
+  onlyDifferences,
   comparison: { definition, scenarios },
 }: {
   title: string;
   lines: Line[];
+  onlyDifferences?: boolean;
   comparison: Comparison;
 }) {
+  const shown = lines.flatMap(withNestedFields).filter(({ differs }) => differs || !onlyDifferences);
   return (
     <>
       <tr className="bg-page">
@@ -25,13 +29,19 @@ export function Lines({
           {title}
         </th>
       </tr>
-      {lines.map(({ node: name, field, cells }) => {
+      {shown.map(({ node: name, field, path, note, cells }) => {
         const node = nodeNamed(definition, name);
         const display = displayOf(node, field);
-        const style = styleOf(cells.map(({ value }) => value));
+        const style = distinctStyleOf(
+          cells.map(({ value }) => value),
+          display,
+        );
         return (
           <tr key={`${name} ${field}`}>
-            <th scope="row">{display.title}</th>
+            <th scope="row">
+              {path === undefined ? display.title : [labelOf(node), display.title].filter(Boolean).join(": ")}
+              {note && <p className="font-normal text-soft text-xs">{note}</p>}
+            </th>
             {scenarios.map((scenario, n) => {
               const { state, reason, value, differs, change, relative } = cells[n] as Line["cells"][number];
               return (
@@ -41,7 +51,13 @@ export function Lines({
                       <Status status="stale" />
                     </span>
                   )}
-                  <span className={clsx("inline-block max-w-72 truncate align-bottom", differs && "font-semibold")}>
+                  <span
+                    className={clsx(
+                      "inline-block max-w-72 align-bottom",
+                      differs && "font-semibold",
+                      typeof value === "number" ? undefined : "wrap-anywhere whitespace-normal",
+                    )}
+                  >
                     {state === "empty" || (field !== undefined && value === undefined) ? (
                       <span className="font-normal text-soft">none</span>
                     ) : value === undefined ? (

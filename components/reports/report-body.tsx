@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import { Lines } from "@/components/compare/lines";
 import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
@@ -106,7 +107,12 @@ export function ScenarioReport({ report, Plotly }: Props) {
   );
 }
 
-export function ComparisonReport({ report, Plotly }: Props) {
+export function ComparisonReport({
+  report,
+  Plotly,
+  onlyDifferences,
+  children,
+}: Props & { onlyDifferences?: boolean; children?: ReactNode }) {
   const { scenarios, origins } = report;
   const names = scenarios.map(({ id, name }, n) => (
     <th key={id} className="text-right">
@@ -125,9 +131,10 @@ export function ComparisonReport({ report, Plotly }: Props) {
           </>
         }
       >
-        <Lines title="Inputs" lines={report.inputs} comparison={report} />
-        <Lines title="Outputs" lines={report.outputs} comparison={report} />
+        <Lines title="Inputs" lines={report.inputs} comparison={report} onlyDifferences={onlyDifferences} />
+        <Lines title="Outputs" lines={report.outputs} comparison={report} onlyDifferences={onlyDifferences} />
       </TableCard>
+      {children}
       <Rows isComparison {...{ report, Plotly }} />
       <ReportFooter made={report.made}>
         {scenarios.map(({ id, name }, n) => origins[n] && <Origin key={id} origin={origins[n]} of={name} />)}

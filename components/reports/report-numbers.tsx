@@ -1,7 +1,7 @@
 import { Scalar } from "@/components/values/scalar";
 import type { Report } from "@/server/contracts/report-routes";
 import type { NodeDef } from "@/server/domain/definition";
-import { changeText, displayOf } from "@/server/domain/display";
+import { changeText, displayOf, distinctStyleOf, styleOf } from "@/server/domain/display";
 
 /** A node's number, or each of its fields, with its change against the baseline while both are fresh. */
 export function ReportNumbers({ report, node, lines }: { report: Report; node: NodeDef; lines: Report["outputs"] }) {
@@ -10,16 +10,25 @@ export function ReportNumbers({ report, node, lines }: { report: Report; node: N
     <dl className="flex flex-wrap gap-x-9 gap-y-3 px-4 pb-3">
       {lines.map(({ field, cells }) => {
         const [display, own] = [displayOf(node, field), cells.at(-1)];
+        const style = distinctStyleOf(
+          cells.map(({ value }) => value),
+          display,
+        );
+        const ownStyle = { ...styleOf([own?.value]), extraDigits: style.extraDigits };
         const isComparable = hasBaseline && cells.every(({ state }) => state === "fresh");
         return (
           <div key={field ?? ""} className="wrap-anywhere min-w-0">
             <dt className={field === undefined ? "sr-only" : "text-soft text-xs"}>{display.title}</dt>
             <dd className="font-semibold text-2xl">
-              <Scalar value={own?.value} display={display} />
+              <Scalar value={own?.value} display={display} style={ownStyle} />
             </dd>
             {isComparable && own && (
               <dd className="text-soft tabular-nums">
-                {own.change ? changeText(own, display) : own.differs ? "differs" : "no change"}
+                {own.change
+                  ? changeText(own, display, style.extraDigits ? style : undefined)
+                  : own.differs
+                    ? "differs"
+                    : "no change"}
               </dd>
             )}
           </div>

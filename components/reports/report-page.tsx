@@ -3,13 +3,14 @@
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { Play, Printer } from "lucide-react";
 import Link from "next/link";
+import { useEffect, useState } from "react";
 import { api, scenarioQuery } from "@/components/api/queries";
 import { InputFields } from "@/components/scenario/inputs-panel";
+import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { useRunning } from "@/components/scenario/use-running";
 import { useUnsaved } from "@/components/scenario/use-unsaved";
 import { useWarmSpark } from "@/components/scenario/use-warm-spark";
 import { Button, buttonClass } from "@/components/ui/button";
-import { Choice } from "@/components/ui/fields";
 import { Awaited, ErrorText } from "@/components/ui/notices";
 import { isGone, Missing, Page } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
@@ -18,6 +19,7 @@ import { PlotlyDrawing } from "@/components/values/figure-view";
 import { pathTo } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
+import { hasEnded } from "@/server/domain/status";
 import { InputFacts, ScenarioReport } from "./report-body";
 import { SaveLink } from "./save-link";
 
@@ -38,30 +40,38 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
     placeholderData: keepPreviousData,
     gcTime: 0,
   });
-  const listed = useQuery({
-    queryKey: ["many", "others", pipeline],
-    queryFn: async () => (await api.listScenarios({ query: { pipeline } })).items,
-  }).data;
+  const isBaselineGone = isGone(error) && baseline !== undefined && baseline !== "none";
+  const [hasLostBaseline, setLostBaseline] = useState(false);
+  useEffect(() => {
+    if (!isBaselineGone) return;
+    setLostBaseline(true);
+    setBaseline("none");
+  }, [isBaselineGone, setBaseline]);
   const [against] = report?.scenarios.slice(0, -1) ?? [];
-  const others = new Map([...(against ? [against] : []), ...(listed ?? [])].map((each) => [each.id, each.name]));
-  others.delete(id);
   const failure = latestRun?.status === "failed" ? jobs.find((job) => job.error) : undefined;
   const actions = (
     <div className="flex flex-wrap items-center gap-1.5 print:hidden">
       <span role="status" aria-label="Scenario status" className="mr-2 flex">
         <Status status={scenarioStatus(scenario)} />
       </span>
-      <Choice
+      <span className="text-soft">Against</span>
+      <ScenarioPicker
+        isOptional
         label="Baseline"
-        value={against?.id ?? "none"}
-        options={[["none", "No baseline"], ...[...others].map(([other, name]) => [other, `Against ${name}`] as const)]}
-        onChange={setBaseline}
+        placeholder="No baseline"
+        pipeline={pipeline}
+        except={[id]}
+        value={against?.id}
+        onChange={(other = "none") => setBaseline(other)}
       />
       <Link href={`/scenarios/${id}`} className={buttonClass()}>
         Workbench
       </Link>
       <Button icon={Printer} aria-label="Print" onClick={() => print()} />
-      <SaveLink href={pathTo("saveReport", { id, query: { baseline } })} />
+      <SaveLink
+        href={pathTo("saveReport", { id, query: { baseline } })}
+        isWaiting={latestRun ? !hasEnded(latestRun.status) : false}
+      />
       <Button variant="primary" icon={Play} unavailable={running.blocked} onClick={() => running.run()}>
         Run
       </Button>
@@ -70,10 +80,19 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
   return (
     <Page title={scenario.name} actions={actions}>
       {scenario.description && <p className="wrap-anywhere whitespace-pre-line text-soft">{scenario.description}</p>}
+      {hasLostBaseline && baseline === "none" && (
+        <p role="status" className="text-stale print:hidden">
+          The baseline has been deleted, so no changes are shown.
+        </p>
+      )}
       <ErrorText error={running.error ?? (failure && `${failure.task} failed: ${failure.error?.message}`)} />
       <div className="flex flex-col items-start gap-3 md:flex-row-reverse print:flex-col-reverse">
         <div aria-busy={isPlaceholderData} className="flex w-full min-w-0 flex-1 flex-col gap-3 aria-busy:opacity-50">
-          {report && !error ? <ScenarioReport report={report} Plotly={PlotlyDrawing} /> : <Awaited error={error} />}
+          {report && !error ? (
+            <ScenarioReport report={report} Plotly={PlotlyDrawing} />
+          ) : (
+            <Awaited error={isBaselineGone ? null : error} />
+          )}
         </div>
         <section
           aria-label="Inputs"

@@ -1,12 +1,14 @@
 import type { ReactNode } from "react";
 import { renderToStaticMarkup } from "react-dom/server";
+import { Waterfall } from "@/components/studies/bar-pictures";
 import { StudyOutcome } from "@/components/studies/study-outcome";
 import { StudyPictures } from "@/components/studies/study-pictures";
+import { StudyQuestion } from "@/components/studies/study-question";
 import { Hint } from "@/components/ui/notices";
 import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "@/components/values/plotly-figure";
 import type { Saved, StudyReport } from "@/server/contracts/report-routes";
 import { labelOf } from "@/server/domain/display";
-import { Facts, Origin, ReportFooter } from "./origin";
+import { Origin, ReportFooter } from "./origin";
 import { ComparisonReport, InputFacts, ScenarioReport } from "./report-body";
 
 /** Runs on the server: see server/reports/report-file.ts. The file has a script only if it has a figure of Plotly's. */
@@ -18,14 +20,13 @@ function SavedPlotly({ figure }: { figure: PlotlyFigure }) {
   return <div data-plotly={JSON.stringify(fitted(figure))} className="absolute inset-0" />;
 }
 
-function SavedStudy({ study, picture, base, varied, origin, made }: StudyReport) {
+function SavedStudy({ study, picture, line, origin, made }: StudyReport) {
   return (
     <>
       <StudyOutcome study={study} />
-      <StudyPictures study={study} picture={picture} />
+      <StudyQuestion study={study} />
+      <StudyPictures {...{ study, picture, line }} />
       <ReportFooter made={made}>
-        <Facts title="Varied" facts={[...varied, ["Seed", study.seed]]} />
-        <Facts title="The base's inputs" facts={base} />
         <Origin origin={origin} />
       </ReportFooter>
     </>
@@ -37,7 +38,21 @@ function partsOf(saved: Saved): { title: string; about?: string; body: ReactNode
     return { title: saved.study.study.name, about: saved.study.study.pipeline, body: <SavedStudy {...saved.study} /> };
   if ("comparison" in saved) {
     const title = `Comparison of ${labelOf(saved.comparison.definition)}`;
-    return { title, body: <ComparisonReport report={saved.comparison} Plotly={SavedPlotly} /> };
+    const { comparison, explanation: study, onlyDifferences } = saved;
+    const body = (
+      <ComparisonReport report={comparison} Plotly={SavedPlotly} onlyDifferences={onlyDifferences}>
+        {study && (
+          <section aria-label="Why they differ" className="card flex break-inside-avoid flex-col gap-3 p-3">
+            <h2 className="wrap-anywhere font-semibold">
+              Why {study.otherName} differs from {study.scenarioName}
+            </h2>
+            <StudyOutcome study={study} />
+            {study.result && <Waterfall study={study} />}
+          </section>
+        )}
+      </ComparisonReport>
+    );
+    return { title, body };
   }
   const { scenario: report } = saved;
   const { name = "", description } = report.scenarios.at(-1) ?? {};

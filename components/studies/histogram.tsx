@@ -1,18 +1,21 @@
 import clsx from "clsx";
-import { useState } from "react";
+import { LiveNumberField } from "@/components/ui/number-field";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { counted } from "@/server/domain/wording";
 import { shownIn, titleIn } from "./study-text";
 
 const MARKS = { P10: 0.1, P50: 0.5, P90: 0.9 };
 
+/** `above` of `trials` have an output above `value`. They are missing while they are being counted. */
+export type HistogramLine = { value: number; trials?: number; above?: number; onChange?(value: number): void };
+
+type Props = { study: StudyView; picture: StudyPicture; line: HistogramLine };
+
 /** The reader drags a line across it, and reads the chance of passing that. */
-export function Histogram({ study, picture: { bins, quantiles } }: { study: StudyView; picture: StudyPicture }) {
+export function Histogram({ study, picture: { bins, quantiles }, line: given }: Props) {
+  const { value: line, trials: all = 0, above, onChange = () => {} } = given;
   const [low = 0, high = 0] = [quantiles[0], quantiles.at(-1)];
   const at = (share: number) => quantiles[Math.round(share * (quantiles.length - 1))] ?? 0;
-  const [dragged, setDragged] = useState<number>();
-  const line = dragged ?? (low < 0 && high > 0 ? 0 : at(0.5));
-  const chance = quantiles.filter((each) => each > line).length / quantiles.length;
   const left = (value: number) => ({
     left: `${high > low ? (100 * (Math.min(Math.max(value, low), high) - low)) / (high - low) : 50}%`,
   });
@@ -22,18 +25,27 @@ export function Histogram({ study, picture: { bins, quantiles } }: { study: Stud
   return (
     <figure aria-label={`Histogram of ${title}`} className="flex flex-col gap-1">
       <figcaption className="flex flex-wrap items-center gap-1.5">
-        <output className="font-semibold text-base">{(100 * chance).toFixed(1)}%</output> chance that {title} is above
-        <input
-          data-live
-          type="number"
-          step="any"
-          aria-label="The line's value"
-          className="control-small w-32"
-          value={Number(line.toPrecision(6))}
-          onChange={({ target }) => Number.isFinite(target.valueAsNumber) && setDragged(target.valueAsNumber)}
-        />
-        <span className="hidden [main[data-saved]_&]:inline">{shown(line)}</span>
-        <span data-live className="text-soft">
+        <output className="font-semibold text-base">
+          {above === undefined ? "…" : `${((100 * above) / all).toFixed(1)}%`}
+        </output>{" "}
+        chance that {title} is above
+        <div data-live className="print:hidden">
+          <LiveNumberField
+            hidesLabel
+            label="The line's value"
+            className="control-small w-36"
+            format={study.displays[study.output]}
+            value={line}
+            onChange={onChange}
+          />
+        </div>
+        <span className="hidden print:inline [main[data-saved]_&]:inline">{shown(line)}</span>
+        {above !== undefined && (
+          <span className="text-soft">
+            ({above.toLocaleString("en-US")} of {counted(all, "trial")})
+          </span>
+        )}
+        <span data-live className="text-soft print:hidden">
           Drag the line to change it.
         </span>
       </figcaption>
@@ -61,7 +73,7 @@ export function Histogram({ study, picture: { bins, quantiles } }: { study: Stud
           aria-valuetext={shown(line)}
           className="absolute inset-0 size-full cursor-ew-resize opacity-0"
           {...{ min: low, max: high, step: (high - low) / 1000 || 1, value: line }}
-          onChange={({ target }) => setDragged(target.valueAsNumber)}
+          onChange={({ target }) => onChange(Number(target.valueAsNumber.toPrecision(6)))}
         />
       </div>
       <div className="flex justify-between text-soft text-xs tabular-nums">

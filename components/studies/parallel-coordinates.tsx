@@ -1,3 +1,4 @@
+import clsx from "clsx";
 import { type PointerEvent, useRef } from "react";
 import type { TrialView } from "@/server/contracts/study-routes";
 import type { Axis, Brush } from "./axes";
@@ -76,7 +77,10 @@ export function ParallelCoordinates({ axes, trials, brushed, best, brush, onBrus
           {ticks.map(([place, text]) => (
             <span
               key={place}
-              className="absolute left-5 translate-y-1/2 whitespace-nowrap rounded bg-panel/85 px-0.5 text-soft text-xs"
+              className={clsx(
+                "absolute translate-y-1/2 whitespace-nowrap rounded bg-panel/85 px-0.5 text-soft text-xs",
+                n < axes.length - 1 ? "left-5" : "right-5",
+              )}
               style={{ bottom: `${100 * place}%` }}
             >
               {text}

@@ -22,27 +22,36 @@ export function StudiesPage() {
           None yet. Open a scenario and press Ask, to learn which input matters, what might happen or what is best.
         </Hint>
       ) : (
-        <TableCard label="Studies" head={<Headings words={["Question", "Pipeline", "Status", "Trials", "Asked"]} />}>
-          {studies.map(({ id, name, pipeline, status, trials, author, createdAt }) => (
-            <tr key={id} className="hover:bg-hover">
-              <td className="max-w-96 truncate">
-                <Link href={`/studies/${id}`} prefetch={false} className="font-medium hover:underline">
-                  {name}
-                </Link>
-              </td>
-              <td>{pipeline}</td>
-              <td>
-                <Status status={status} />
-              </td>
-              <td>
-                {counted(trials.done, "trial")}{" "}
-                {trials.failed > 0 && <span className="text-failed">and {trials.failed} failed</span>}
-              </td>
-              <td className="text-soft">
-                <When at={createdAt} /> by {author}
-              </td>
-            </tr>
-          ))}
+        <TableCard
+          label="Studies"
+          head={<Headings words={["Question and answer", "Scenario", "Status", "Trials", "Asked"]} />}
+        >
+          {studies.map(
+            ({ id, name, pipeline, scenarioName, otherName, summary, reason, status, trials, author, createdAt }) => (
+              <tr key={id} className="hover:bg-hover">
+                <td className="wrap-anywhere min-w-64 whitespace-normal">
+                  <Link href={`/studies/${id}`} prefetch={false} className="font-medium hover:underline">
+                    {name}
+                  </Link>
+                  {summary && <p className="text-soft">{summary}</p>}
+                </td>
+                <td className="wrap-anywhere min-w-32 whitespace-normal">
+                  {[scenarioName, otherName].filter(Boolean).join(" against ")}
+                  <p className="text-soft">{pipeline}</p>
+                </td>
+                <td title={reason && `Stale because ${reason}`}>
+                  <Status status={reason && status === "completed" ? "stale" : status} />
+                </td>
+                <td>
+                  {counted(trials.done, "trial")}{" "}
+                  {trials.failed > 0 && <span className="text-failed">and {trials.failed} failed</span>}
+                </td>
+                <td className="text-soft">
+                  <When at={createdAt} /> by {author}
+                </td>
+              </tr>
+            ),
+          )}
         </TableCard>
       )}
       {hasNextPage && (

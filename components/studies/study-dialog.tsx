@@ -2,6 +2,7 @@ import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
+import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
@@ -15,10 +16,11 @@ import { formatDuration } from "@/server/domain/duration";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
 import { plainValue, stringifyExact } from "@/server/domain/json-text";
-import type { StudyKind } from "@/server/domain/study";
+import { isNumeric, type StudyKind } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
 import { numbersOf } from "./numbers";
-import { distributionOf, suggestedVariation, type Variation, VariedInput } from "./varied-input";
+import { formatOf, requestOf, type Typed } from "./study-request";
+import { InlineNumber, suggestedVariation, type Variation, VariedInput } from "./varied-input";
 
 const QUESTIONS: Record<StudyKind, string> = {
   tornado: "Which input matters most?",
@@ -28,37 +30,6 @@ const QUESTIONS: Record<StudyKind, string> = {
   optimize: "What is best?",
   explain: "Why does another scenario differ?",
 };
-
-function Entry({
-  label,
-  value,
-  placeholder,
-  onChange,
-}: {
-  label: string;
-  value?: string;
-  placeholder?: string;
-  onChange(value: string): void;
-}) {
-  return (
-    <label className="flex items-center gap-1.5">
-      {label}
-      <input
-        inputMode="decimal"
-        className="control-small w-28 text-right"
-        {...{ placeholder }}
-        value={value ?? ""}
-        onChange={({ target }) => onChange(target.value)}
-      />
-    </label>
-  );
-}
-
-function numberIn(text: string | undefined, what: string): number | undefined {
-  if (!text?.trim()) return undefined;
-  if (!Number.isFinite(Number(text))) throw new Error(`${what} must be a number, not "${text}".`);
-  return Number(text);
-}
 
 function planText({ trials, once, each, likelyMs }: StudyPlan): string {
   const shared = once.length > 0 ? ` ${listed(once)} will run only once, or be reused.` : "";
@@ -80,48 +51,30 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
   );
   const [kind, setKind] = useState<StudyKind>("tornado");
   const [changed, setChanged] = useState(new Map<string, Variation>());
-  const rows = inputs.map(({ node, value: exact }) => {
+  const suggested = inputs.map(({ node, value: exact }) => {
     const value = exact === undefined ? undefined : plainValue(exact);
     // A field such as a seed takes only whole numbers, and a study draws those if its range is whole.
     const isWhole = node.type === "number" && node.name.includes(".") && Number.isInteger(exact);
     const like: NodeDef = isWhole ? { ...node, type: "integer" } : node;
-    return { node, like, value, variation: changed.get(node.name) ?? suggestedVariation(like, value) };
+    return { node, like, value, variation: suggestedVariation(like, value) };
   });
-  const [typed, setTyped] = useState<Record<string, string | undefined>>({ output: numbers[0]?.[0], goal: "max" });
-  const field = (key: string) => ({
+  // A target has one answer only if one input varies.
+  const sought =
+    suggested.find(({ node }) => isNumeric(node) && !node.choices) ?? suggested.find(({ variation }) => variation.isOn);
+  const rows = suggested.map((row) => ({
+    ...row,
+    variation:
+      changed.get(row.node.name) ?? (kind === "seek" ? { ...row.variation, isOn: row === sought } : row.variation),
+  }));
+  const [typed, setTyped] = useState<Typed>({ output: numbers[0]?.[0], goal: "max" });
+  const field = (key: keyof Typed) => ({
     value: typed[key],
     onChange: (value?: string) => setTyped({ ...typed, [key]: value }),
   });
-  const others = useQuery({
-    queryKey: ["many", "others", scenario.pipeline],
-    queryFn: async () => (await api.listScenarios({ query: { pipeline: scenario.pipeline } })).items,
-    enabled: kind === "explain",
-  }).data?.filter(({ id }) => id !== scenario.id);
-
-  function read(): StudyRequest {
-    const { output, limited, other } = typed;
-    if (!output)
-      throw new Error("A study is about a number. Run the scenario first, if one of its outputs holds some.");
-    const varied = rows.flatMap(({ node, variation }) =>
-      variation.isOn && kind !== "explain" ? [[node.name, distributionOf(node, variation)]] : [],
-    );
-    const target = kind === "seek" ? numberIn(typed.target, "The target") : undefined;
-    if (kind === "explain" ? !other : varied.length === 0)
-      throw new Error(kind === "explain" ? "Pick the other scenario." : "Tick an input to vary.");
-    if (kind === "seek" && target === undefined) throw new Error("Give the target.");
-    const constraints = limited
-      ? { [limited]: { min: numberIn(typed.min, "A limit"), max: numberIn(typed.max, "A limit") } }
-      : undefined;
-    return {
-      ...{ kind, output, target, scenario: scenario.id, seed: 0 },
-      trials: numberIn(typed.trials, "The number of trials"),
-      ...(kind === "explain" ? { other } : { inputs: Object.fromEntries(varied) }),
-      ...(kind === "optimize" && { goal: typed.goal as "min" | "max", constraints }),
-    };
-  }
+  const unitOf = (output?: string) => output && formatOf(pipeline, output).unit;
   let [body, problem]: [StudyRequest?, string?] = [];
   try {
-    body = read();
+    body = requestOf(scenario, kind, typed, rows);
   } catch (error) {
     problem = messageOf(error);
   }
@@ -139,6 +92,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
       title={`Ask about ${scenario.name}`}
       description="Rookery tries the values that the question needs. The scenario stays as it is, and gives all that is not varied."
       verb="Ask"
+      needs="editor"
       unavailable={problem}
       act={async () => router.push(`/studies/${(await api.createStudy({ body: body as StudyRequest })).id}`)}
       onClose={onClose}
@@ -168,12 +122,13 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
           "About"
         )}
         <Choice label="Output" options={numbers} {...field("output")} />
-        {kind === "seek" && <Entry label="should be" {...field("target")} />}
+        {kind === "seek" && <InlineNumber label="should be" unit={unitOf(typed.output)} {...field("target")} />}
         {kind === "explain" && (
-          <Choice
+          <ScenarioPicker
             label="Other scenario"
-            none="against which scenario?"
-            options={(others ?? []).map(({ id, name }) => [id, name] as const)}
+            placeholder="against which scenario?"
+            pipeline={scenario.pipeline}
+            except={[scenario.id]}
             {...field("other")}
           />
         )}
@@ -187,8 +142,8 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
         )}
         {kind === "optimize" && typed.limited && (
           <>
-            <Entry label="at least" {...field("min")} />
-            <Entry label="at most" {...field("max")} />
+            <InlineNumber label="at least" unit={unitOf(typed.limited)} {...field("min")} />
+            <InlineNumber label="at most" unit={unitOf(typed.limited)} {...field("max")} />
           </>
         )}
       </div>
@@ -207,7 +162,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
         </div>
       )}
       {kind !== "tornado" && (
-        <Entry label="Trials at most" placeholder={String(plan.data?.trials ?? "")} {...field("trials")} />
+        <InlineNumber label="Trials at most" placeholder={String(plan.data?.trials ?? "")} {...field("trials")} />
       )}
       {problem ? (
         <ErrorText error={problem} />

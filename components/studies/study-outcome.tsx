@@ -5,7 +5,9 @@ import { counted } from "@/server/domain/wording";
 
 /** The result in a sentence, or how far the study has come; and all that a reader must know before trusting it. */
 export function StudyOutcome({ study }: { study: StudyView }) {
-  const { status, trials, summary, error, reason, failures } = study;
+  const { status, trials, summary, error, changed, failures } = study;
+  // An explanation is about two scenarios as they are. Any other study is about the inputs that it pinned.
+  const reason = study.reason ?? (study.kind === "explain" ? changed : undefined);
   const ended = trials.done + trials.failed;
   return (
     <div className="flex flex-col gap-1.5">
@@ -22,6 +24,9 @@ export function StudyOutcome({ study }: { study: StudyView }) {
         {status === "running" && ended === 0 && <span>The tasks that all trials share come first.</span>}
       </p>
       {reason && <p className="text-stale">Stale because {reason}. Ask again for today's answer.</p>}
+      {changed && reason !== changed && (
+        <p className="text-stale">Since it was asked, {changed}. This answer is for the earlier inputs.</p>
+      )}
       {error && (
         <p role="alert" className="wrap-anywhere text-failed">
           {error}

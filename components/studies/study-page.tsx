@@ -5,7 +5,6 @@ import { Download, Square, Trash2 } from "lucide-react";
 import Link from "next/link";
 import { useRouter } from "next/navigation";
 import { useMemo, useState } from "react";
-import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { SaveLink } from "@/components/reports/save-link";
 import { Button } from "@/components/ui/button";
@@ -18,15 +17,33 @@ import { pathTo } from "@/server/contracts/client";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { hasEnded } from "@/server/domain/status";
+import { usualLine } from "@/server/domain/study";
 import { counted } from "@/server/domain/wording";
 import { axesOf, type Brush, isBrushed, isFeasible } from "./axes";
+import type { HistogramLine } from "./histogram";
 import { StudyOutcome } from "./study-outcome";
 import { StudyPictures } from "./study-pictures";
 import { pictureQuery, studyQuery } from "./study-queries";
+import { StudyQuestion } from "./study-question";
 import { TrialsTable, useTrialScenario } from "./trials-table";
 
+/** The histogram's line. The trials above it are counted here if the page has them all, and else by the server. */
+function useLine(id: string, study?: StudyView, picture?: StudyPicture): HistogramLine {
+  const [chosen, onChange] = useState<number>();
+  const value = chosen ?? usualLine(picture?.quantiles ?? []);
+  const outputs = picture?.trials.flatMap(({ output }) => output ?? []) ?? [];
+  const hasAll = outputs.length >= (picture?.bins.reduce((sum, { trials }) => sum + trials, 0) ?? 0);
+  const { data } = useQuery({
+    queryKey: ["study", id, "count", value],
+    queryFn: ({ signal }) => api.countTrials({ id, query: { above: value }, signal }),
+    enabled: study?.kind === "simulate" && !hasAll,
+  });
+  const counts = hasAll ? { trials: outputs.length, above: outputs.filter((output) => output > value).length } : data;
+  return { value, ...counts, onChange };
+}
+
 /** One brush holds for both charts and the table. */
-function Trials({ study, picture }: { study: StudyView; picture: StudyPicture }) {
+function Trials({ study, picture, line }: { study: StudyView; picture: StudyPicture; line: HistogramLine }) {
   const { trials } = picture;
   const [brush, setBrush] = useState<Brush>({});
   const axes = useMemo(() => axesOf(study, trials), [study, trials]);
@@ -43,7 +60,7 @@ function Trials({ study, picture }: { study: StudyView; picture: StudyPicture })
       : "Trials";
   return (
     <>
-      <StudyPictures {...{ study, picture, brush }} onBrush={setBrush} />
+      <StudyPictures {...{ study, picture, line, brush }} onBrush={setBrush} />
       {trials.length > 0 && (
         <Section title={title} actions={isFiltered && <Button onClick={() => setBrush({})}>Clear the brush</Button>}>
           <TrialsTable study={study} trials={brushed} />
@@ -60,7 +77,7 @@ export function StudyPage({ id }: { id: string }) {
   const cancel = useMutation({ mutationFn: () => api.cancelStudy({ id }) });
   const openBest = useTrialScenario(id);
   const [isDeleting, setIsDeleting] = useState(false);
-  const lacking = useLacking();
+  const line = useLine(id, study, picture);
   if (!study || isGone(error)) return <Missing noun="study" error={error} />;
   const { scenario, other, pipeline } = study;
   const downloads = DOWNLOAD_FORMATS.map((format) => ({
@@ -72,26 +89,43 @@ export function StudyPage({ id }: { id: string }) {
     : scenario
       ? [`/scenarios/${scenario}`, "Its base"]
       : [`/pipelines/${pipeline}`, "Its pipeline"];
+  const isThere = (!scenario || study.scenarioName !== undefined) && (!other || study.otherName !== undefined);
+  const named = (of: string, name: string) => (
+    <Link href={`/scenarios/${of}`} className="link">
+      {name}
+    </Link>
+  );
   return (
     <Page
       title={study.name}
       actions={
         <>
-          <Link href={href} className="link mr-1">
-            {origin}
-          </Link>
+          {isThere && (
+            <Link href={href} className="link mr-1">
+              {origin}
+            </Link>
+          )}
           <Menu showsLabel label="Download trials" icon={Download} items={downloads} />
-          {hasEnded(study.status) && <SaveLink href={pathTo("saveStudy", { id })} />}
+          {hasEnded(study.status) && (
+            <SaveLink
+              href={pathTo("saveStudy", { id, query: study.kind === "simulate" ? { line: line.value } : {} })}
+            />
+          )}
           {hasEnded(study.status) ? (
-            <Button icon={Trash2} aria-label="Delete" unavailable={lacking} onClick={() => setIsDeleting(true)} />
+            <Button icon={Trash2} aria-label="Delete" needs="editor" onClick={() => setIsDeleting(true)} />
           ) : (
-            <Button icon={Square} unavailable={lacking} onClick={() => cancel.mutate()}>
+            <Button icon={Square} needs="editor" onClick={() => cancel.mutateAsync()}>
               Cancel
             </Button>
           )}
           {study.result?.trial !== undefined && (
-            <Button variant="primary" unavailable={lacking} onClick={() => openBest.mutate(undefined)}>
-              Make the best a scenario
+            <Button
+              variant="primary"
+              needs="editor"
+              unavailable={openBest.isSuccess && "It is being opened"}
+              onClick={() => openBest.mutateAsync(undefined)}
+            >
+              Make the {study.result.reached === false ? "nearest" : "best"} a scenario
             </Button>
           )}
         </>
@@ -99,11 +133,12 @@ export function StudyPage({ id }: { id: string }) {
     >
       <ErrorText error={cancel.error ?? openBest.error} />
       <StudyOutcome study={study} />
-      {picture && <Trials study={study} picture={picture} />}
+      <StudyQuestion {...{ study, named }} />
+      {picture && <Trials {...{ study, picture, line }} />}
       {isDeleting && (
         <ActionDialog
           danger
-          title="Delete this study?"
+          title={`Delete the study "${study.name}"?`}
           description="Its trials go for good. Scenarios that were made from them stay."
           verb="Delete"
           act={() => api.deleteStudy({ id }).then(() => router.replace("/studies"))}

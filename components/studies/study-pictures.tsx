@@ -2,16 +2,22 @@ import { useMemo } from "react";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { axesOf, type Brush, isBrushed } from "./axes";
 import { SobolBars, Tornado, Waterfall } from "./bar-pictures";
-import { Histogram } from "./histogram";
+import { Histogram, type HistogramLine } from "./histogram";
 import { ParallelCoordinates } from "./parallel-coordinates";
 import { SearchPath } from "./search-path";
 
 const BARS = { explain: Waterfall, tornado: Tornado, sensitivity: SobolBars };
 
-type Props = { study: StudyView; picture: StudyPicture; brush?: Brush; onBrush?(brush: Brush): void };
+type Props = {
+  study: StudyView;
+  picture: StudyPicture;
+  line: HistogramLine;
+  brush?: Brush;
+  onBrush?(brush: Brush): void;
+};
 
 /** Those of the study's kind. What is marked `data-live` needs a script, and is hidden in a saved file. */
-export function StudyPictures({ study, picture, brush = {}, onBrush = () => {} }: Props) {
+export function StudyPictures({ study, picture, line, brush = {}, onBrush = () => {} }: Props) {
   const [{ kind, result }, { trials }] = [study, picture];
   const axes = useMemo(() => axesOf(study, trials), [study, trials]);
   const ended = trials.filter(({ output }) => output !== null);
@@ -20,13 +26,14 @@ export function StudyPictures({ study, picture, brush = {}, onBrush = () => {} }
   return (
     <div className="card flex flex-col gap-5 p-4 empty:hidden">
       {Bars && <Bars study={study} />}
-      {kind === "simulate" && picture.bins.length > 0 && <Histogram study={study} picture={picture} />}
+      {kind === "simulate" && picture.bins.length > 0 && <Histogram {...{ study, picture, line }} />}
       {(kind === "seek" || kind === "optimize") && ended.length > 0 && <SearchPath {...{ study, trials, brushed }} />}
       {kind === "optimize" && ended.length > 0 && (
         <div>
           <ParallelCoordinates {...{ axes, brush, brushed, onBrush }} trials={ended} best={result?.trial} />
           <p className="pt-2 text-soft text-xs">
-            The dark line is the best. <span data-live>Drag along an axis to keep the trials that cross it there.</span>
+            The thick line is the best.{" "}
+            <span data-live>Drag along an axis to keep the trials that cross it there.</span>
           </p>
         </div>
       )}

@@ -1,7 +1,6 @@
 import { useMutation } from "@tanstack/react-query";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
-import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
@@ -25,7 +24,6 @@ export function useTrialScenario(id: string) {
 export function TrialsTable({ study, trials }: { study: StudyView; trials: TrialView[] }) {
   const [shown, setShown] = useState(AT_FIRST);
   const open = useTrialScenario(study.id);
-  const lacking = useLacking();
   const { inputs, output, displays } = study;
   const constrained = Object.keys(study.constraints ?? {}).filter((name) => name !== output);
   const cellOf = (trial: TrialView, name: string) =>
@@ -79,8 +77,9 @@ export function TrialsTable({ study, trials }: { study: StudyView; trials: Trial
               <Button
                 variant="quiet"
                 aria-label={`Make trial ${trial.number} a scenario`}
-                unavailable={lacking}
-                onClick={() => open.mutate(trial.number)}
+                needs="editor"
+                unavailable={open.isSuccess && "It is being opened"}
+                onClick={() => open.mutateAsync(trial.number)}
               >
                 Make a scenario
               </Button>

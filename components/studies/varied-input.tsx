@@ -1,8 +1,11 @@
+import { useId } from "react";
 import { Check, Choice } from "@/components/ui/fields";
+import { NumberInput } from "@/components/ui/number-field";
 import { textOf } from "@/components/values/value-field";
 import type { NodeDef } from "@/server/domain/definition";
-import { labelOf } from "@/server/domain/display";
+import { formatWith, labelOf } from "@/server/domain/display";
 import { distributionFromText, type Shape, suggestedDistribution } from "@/server/domain/distribution";
+import { type NumberFormat, numberToText, readNumber } from "@/server/domain/number-text";
 import { type Distribution, isNumeric } from "@/server/domain/study";
 
 /** What a person has filled in for one input: numbers as typed, choices that are ticked, or values between commas. */
@@ -23,7 +26,7 @@ function numbersFor(node: NodeDef, value: unknown, shape: Shape): string[] {
   const middle = typeof value === "number" ? value : (low + high) / 2;
   const spread = [middle, Number(((high - low) / 6).toPrecision(2))];
   return { uniform: [low, high], triangular: [low, middle, high], normal: spread, lognormal: spread }[shape].map(
-    String,
+    (each) => numberToText(each, node),
   );
 }
 
@@ -35,12 +38,40 @@ export const suggestedVariation = (node: NodeDef, value: unknown): Variation => 
   typed: "",
 });
 
-/** Throws a Refusal that says what is wrong with it. */
+/** Throws a sentence that begins with `name` if the text is no number. */
+export function numberOf(name: string, text: string, format?: NumberFormat): number {
+  const { value, problem } = readNumber(text, format);
+  if (problem !== undefined) throw new Error(`${name} ${problem}`);
+  return value;
+}
+
+/** Throws an error that says what is wrong with it. */
 export function distributionOf(node: NodeDef, { shape, numbers, ticked, typed }: Variation): Distribution {
   const choices = choicesOf(node)?.filter((choice) => ticked.includes(textOf(node, choice)));
+  if (choices?.length === 0) throw new Error(`Tick a value for ${labelOf(node)}.`);
   if (choices) return { choices };
+  if (!isNumeric(node) && !typed.trim()) throw new Error(`List the values of ${labelOf(node)}.`);
   if (!isNumeric(node)) return distributionFromText(node, `choices(${typed})`);
-  return distributionFromText(node, `${shape}(${numbers})`);
+  const read = SHAPES[shape].parts.map((part, n) => numberOf(`${labelOf(node)}: "${part}"`, numbers[n] ?? "", node));
+  return { [shape]: read } as Distribution;
+}
+
+type InlineProps = { label: string; unit?: string; placeholder?: string; value?: string; onChange(text: string): void };
+
+/** A number inside a sentence. The form shows what is wrong with it in one place, beneath all fields. */
+export function InlineNumber({ label, unit, placeholder, value = "", onChange }: InlineProps) {
+  const id = useId();
+  return (
+    <span className="flex items-center gap-1.5">
+      <label htmlFor={id}>{label}</label>
+      <NumberInput
+        {...{ id, placeholder, value }}
+        className="control-small w-28 text-right text-ink"
+        onChange={({ target }) => onChange(target.value)}
+      />
+      {unit}
+    </span>
+  );
 }
 
 type Props = {
@@ -63,7 +94,7 @@ export function VariedInput({ node, value, variation, hasShapes, onChange }: Pro
       </span>
       <div className="flex flex-wrap items-center gap-x-3 gap-y-1 text-soft">
         {!isOn ? (
-          `stays ${value === undefined ? "as it is" : `at ${textOf(node, value as never).slice(0, 40)}`}`
+          `stays ${value === undefined ? "as it is" : `at ${typeof value === "number" ? formatWith(value, node) : textOf(node, value as never).slice(0, 40)}`}`
         ) : choices ? (
           choices.map((text) => (
             <Check
@@ -92,15 +123,13 @@ export function VariedInput({ node, value, variation, hasShapes, onChange }: Pro
               />
             )}
             {SHAPES[shape].parts.map((part, n) => (
-              <label key={part} className="flex items-center gap-1.5">
-                {part}
-                <input
-                  inputMode="decimal"
-                  className="control-small w-20 text-right text-ink"
-                  value={numbers[n]}
-                  onChange={({ target }) => set({ numbers: numbers.with(n, target.value) })}
-                />
-              </label>
+              <InlineNumber
+                key={part}
+                label={part}
+                unit={node.unit}
+                value={numbers[n]}
+                onChange={(text) => set({ numbers: numbers.with(n, text) })}
+              />
             ))}
           </>
         )}

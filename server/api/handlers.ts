@@ -23,7 +23,7 @@ import { previewUpload, saveUpload, stageUpload, uploadFile } from "@/server/nod
 import { listProjects } from "@/server/project/project-views";
 import { comparisonReport, scenarioReport } from "@/server/reports/read-report";
 import { reportFile } from "@/server/reports/report-file";
-import { studyReport } from "@/server/reports/study-report";
+import { explanationOf, studyReport } from "@/server/reports/study-report";
 import { jobLog, jobNotebook } from "@/server/runs/job-log";
 import { jobPartitions } from "@/server/runs/job-partitions";
 import { getOverview, getRunState, listRuns } from "@/server/runs/list-runs";
@@ -41,7 +41,7 @@ import { createStudy, planStudy } from "@/server/studies/create-study";
 import { openStudy } from "@/server/studies/design";
 import { endStudy } from "@/server/studies/leases";
 import { awaitStudy, deleteStudy, getStudy, listStudies } from "@/server/studies/read-studies";
-import { downloadTrials, getStudyPicture, listTrials } from "@/server/studies/read-trials";
+import { countTrials, downloadTrials, getStudyPicture, listTrials } from "@/server/studies/read-trials";
 import { createTrialScenario } from "@/server/studies/trial-scenario";
 import { createSweep } from "@/server/sweeps/create-sweep";
 import { awaitSweep, downloadSweep, getSweep, listSweeps } from "@/server/sweeps/read-sweeps";
@@ -137,14 +137,20 @@ export function createHandlers(
     },
     deleteStudy: ({ params }) => deleteStudy(ctx, params.id),
     listTrials: ({ params, query }) => listTrials(ctx, params.id, query),
+    countTrials: ({ params, query }) => countTrials(ctx, params.id, query.above),
     getStudyPicture: ({ params }) => getStudyPicture(ctx, params.id),
     downloadTrials: async ({ params, query }) => attachment(await downloadTrials(ctx, params.id, query.format)),
     createTrialScenario: async ({ params, body }) => getScenario(ctx, await createTrialScenario(ctx, params.id, body)),
 
     getReport: ({ params, query }) => scenarioReport(ctx, params.id, query.baseline),
     saveReport: async ({ params, query }) => page({ scenario: await scenarioReport(ctx, params.id, query.baseline) }),
-    saveComparison: async ({ query }) => page({ comparison: await comparisonReport(ctx, query.id ?? []) }),
-    saveStudy: async ({ params }) => page({ study: await studyReport(ctx, params.id) }),
+    saveComparison: async ({ query: { id = [], study: explained, differences } }) =>
+      page({
+        comparison: await comparisonReport(ctx, id),
+        explanation: explained === undefined ? undefined : await explanationOf(ctx, explained, id),
+        onlyDifferences: differences,
+      }),
+    saveStudy: async ({ params, query }) => page({ study: await studyReport(ctx, params.id, query.line) }),
 
     getNode: ({ params }) => getNode(ctx, params),
     setNode: ({ params, body }) => setNode(ctx, params, body),

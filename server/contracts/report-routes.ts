@@ -62,25 +62,39 @@ export const reportRoutes = {
     method: "GET",
     path: "/compare/report",
     summary: "A comparison, as one HTML file. The baseline comes first",
-    query: z.object({ id: repeated(words) }),
+    query: z.object({
+      id: repeated(words),
+      study: words.optional().meta({ description: "An explanation of two of them, to be included" }),
+      differences: z.stringbool().optional().meta({ description: "Leaves out the lines that are the same in all" }),
+    }),
     answer: page,
   },
-  saveStudy: { method: "GET", path: "/studies/{id}/report", summary: "A study, as one HTML file", answer: page },
+  saveStudy: {
+    method: "GET",
+    path: "/studies/{id}/report",
+    summary: "A study, as one HTML file",
+    query: z.object({
+      line: z.coerce.number().optional().meta({ description: "For simulate: where the histogram has its line" }),
+    }),
+    answer: page,
+  },
 } as const satisfies Record<string, Route>;
 
 export type Report = z.infer<typeof report>;
 export type ReportContent = z.infer<typeof content>;
 export type ReportOrigin = z.infer<typeof origin>;
 
-/** `base` has the values that its trials share, and `varied` how each other input was drawn. */
 export type StudyReport = {
   study: StudyView;
   picture: StudyPicture;
-  base: [title: string, value: string][];
-  varied: [title: string, how: string][];
+  /** For a histogram: its line, and how many trials are above it. */
+  line: { value: number; trials: number; above: number };
   origin: ReportOrigin;
   made: Report["made"];
 };
 
 /** What components/reports/saved-file.tsx makes a file of. */
-export type Saved = { scenario: Report } | { comparison: Report } | { study: StudyReport };
+export type Saved =
+  | { scenario: Report }
+  | { comparison: Report; explanation?: StudyView; onlyDifferences?: boolean }
+  | { study: StudyReport };

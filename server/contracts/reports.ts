@@ -112,6 +112,7 @@ export const profile = z
 export const chartData = chart
   .extend({
     series: texts.optional().meta({ description: "In order, where there are several columns or colours" }),
+    combinesRows: z.boolean().optional().meta({ description: "Some point is the aggregate of several rows" }),
     isOverTime: z.boolean().optional().meta({ description: "Each x is a date or a time" }),
     points: z.array(
       z.object({ x: z.union([z.string(), z.number()]), y: z.number().nullable(), series: z.string().optional() }),

@@ -71,6 +71,7 @@ const result = z
         high: z.number().nullable(),
         lowValue: json,
         highValue: json,
+        span: z.number().meta({ description: "From the least to the most of its ends and the base" }),
       }),
     ),
     ...(Object.fromEntries(["mean", "sd", "p10", "p50", "p90"].map((name) => [name, z.number()])) as Record<
@@ -90,6 +91,12 @@ const result = z
     values,
     output: z.number(),
     reached: z.boolean().meta({ description: "seek. If false, the trial is the nearest" }),
+    jump: z
+      .boolean()
+      .meta({ description: "seek: the output jumps over the target, from one trial of between to the other" }),
+    between: z
+      .array(z.object({ trial: z.int(), values, output: z.number() }))
+      .meta({ description: "seek, if it passed the target without meeting it: the closest trials below and above" }),
     feasible: z
       .boolean()
       .meta({ description: "optimize. If false, no trial kept the constraints, and this one came nearest" }),
@@ -112,7 +119,17 @@ const studySummary = z.object({
   endedAt: instant.optional(),
 });
 
-const study = studySummary
+const scenarioName = z.string().optional().meta({ description: "Absent once the scenario is deleted" });
+const listedStudy = studySummary.extend({
+  scenarioName,
+  otherName: scenarioName,
+  summary: z.string().optional().meta({ description: "The result in one sentence" }),
+  stale: z.boolean(),
+  reason: z.string().optional().meta({ description: "Why it is stale" }),
+});
+const inWords = z.array(z.object({ input: z.string(), title: z.string(), text: z.string() }));
+
+const study = listedStudy
   .extend({
     ...question,
     scenario: z.string().optional(),
@@ -121,14 +138,17 @@ const study = studySummary
     inputs: z.array(z.string()).meta({ description: "The nodes and fields that it varies" }),
     displays: z.record(z.string(), display).meta({ description: "How to label and show each input and output" }),
     result: result.nullable().meta({ description: "Null until it has completed" }),
-    summary: z.string().optional().meta({ description: "The result in one sentence" }),
+    varied: inWords.meta({ description: "How each of its inputs varies" }),
+    fixed: inWords.meta({ description: "What it pinned of its base" }),
+    changed: z
+      .string()
+      .optional()
+      .meta({ description: "Which inputs of its scenarios have changed since it pinned them" }),
     error: z.string().optional(),
     failures: z
       .array(z.object({ message: z.string(), trials: z.int() }))
       .meta({ description: "The commonest causes of failed trials" }),
     computed: z.int().meta({ description: "How often a task ran for it. All else was reused" }),
-    stale: z.boolean(),
-    reason: z.string().optional().meta({ description: "Why it is stale" }),
   })
   .meta({ id: "Study" });
 
@@ -191,7 +211,7 @@ export const studyRoutes = {
       cursor: count(2 ** 31 - 1).optional(),
       pipeline: words.optional(),
     }),
-    answer: z.object({ items: z.array(studySummary), nextCursor: z.string().nullable() }),
+    answer: z.object({ items: z.array(listedStudy), nextCursor: z.string().nullable() }),
   },
   getStudy: {
     method: "GET",
@@ -229,6 +249,13 @@ export const studyRoutes = {
     summary: "What a study's charts show, as far as it has come",
     answer: picture,
   },
+  countTrials: {
+    method: "GET",
+    path: `${STUDY}/count`,
+    summary: "How many trials gave an output, and how many of those are above a value",
+    query: z.object({ above: z.coerce.number() }),
+    answer: z.object({ trials: z.int(), above: z.int() }),
+  },
   downloadTrials: {
     method: "GET",
     path: `${STUDY}/download`,
@@ -251,6 +278,7 @@ export const studyRoutes = {
 
 export type StudyRequest = z.output<typeof newStudy>;
 export type StudySummary = z.infer<typeof studySummary>;
+export type ListedStudy = z.infer<typeof listedStudy>;
 export type StudyView = z.infer<typeof study>;
 export type StudyPlan = z.infer<typeof studyPlan>;
 export type StudyPicture = z.infer<typeof picture>;

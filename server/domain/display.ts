@@ -62,7 +62,7 @@ export function distinctStyleOf(values: unknown[], display: Display = {}): Colum
   return usual;
 }
 
-/** How a number differs from a baseline's, such as "+250 (+25.0%)". */
+/** How a number differs from a baseline's, such as "+250 (+25.0%)". A percentage differs by points. */
 export function changeText(
   { change = 0, relative }: { change?: number; relative?: number },
   display: Display,
@@ -71,7 +71,8 @@ export function changeText(
   const signed = (value: number, how: Display) =>
     `${value > 0 ? "+" : ""}${formatWith(value, how, { ...(style ?? styleOf([value])), isYear: false })}`;
   const share = relative === undefined ? "" : ` (${signed(relative, { percent: true })})`;
-  return signed(change, { ...display, unit: undefined }) + share;
+  const amount = signed(change, { ...display, unit: undefined });
+  return (display.percent ? amount.replace("%", " points") : amount) + share;
 }
 
 /** Whether a column of the node, or of its field, is one of numbers. While it is empty, its declaration tells. */

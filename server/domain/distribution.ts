@@ -1,4 +1,5 @@
 import { dataKind, type NodeDef } from "./definition";
+import { styleOf } from "./display";
 import { Refusal } from "./errors";
 import type { GivenValue } from "./json-text";
 import { type Distribution, isNumeric } from "./study";
@@ -64,13 +65,14 @@ export function distributionFromText(node: NodeDef, text: string): Distribution 
   throw new Refusal("invalid_value", `${node.name} cannot be varied as "${text}". Write ${wanted}.`);
 }
 
-/** What a form begins with: the node's choices, its `min` and `max`, or a fifth to either side of its value. */
+/** What a form begins with: the node's choices, its `min` and `max`, a fifth to either side of its value, or five years. */
 export function suggestedDistribution(node: NodeDef, value: unknown): Distribution | undefined {
   const choices = node.choices ?? (node.type === "boolean" ? [false, true] : undefined);
   if (choices) return { choices };
   if (!isNumeric(node)) return undefined;
   const middle = typeof value === "number" ? value : Number(node.min ?? node.max ?? 0);
-  const reach = Math.abs(middle) / 5 || 1;
+  const isYear = node.type === "integer" && styleOf([middle]).isYear && !node.unit;
+  const reach = isYear ? 5 : Math.abs(middle) / 5 || 1;
   const whole = (round: (n: number) => number, n: number) =>
     node.type === "integer" ? round(n) : Number(n.toPrecision(3));
   return {

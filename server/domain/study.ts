@@ -115,4 +115,10 @@ export function tornadoEnds(distribution: Distribution): number {
   return choices.every((each) => typeof each === "number") ? Math.min(2, choices.length) : choices.length;
 }
 
+/** Where a histogram's line begins: at 0 if the outputs lie on both sides of it, and else at their median. */
+export function usualLine(quantiles: number[]): number {
+  const [low = 0, high = 0, median = 0] = [quantiles[0], quantiles.at(-1), quantiles[quantiles.length >> 1]];
+  return low < 0 && high > 0 ? 0 : Number(median.toPrecision(6));
+}
+
 export const isNumeric = ({ type }: NodeDef) => type === "number" || type === "integer";

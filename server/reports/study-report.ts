@@ -1,30 +1,25 @@
 import type { Context } from "@/server/context";
 import type { StudyReport } from "@/server/contracts/report-routes";
-import { formatWith, labelOf } from "@/server/domain/display";
+import type { StudyView } from "@/server/contracts/study-routes";
 import { Refusal } from "@/server/domain/errors";
-import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
-import { clipped } from "@/server/domain/wording";
+import { usualLine } from "@/server/domain/study";
 import { contentOf } from "@/server/nodes/node-views";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type Factor, nameOf, openStudy } from "@/server/studies/design";
 import { getStudy } from "@/server/studies/read-studies";
-import { getStudyPicture } from "@/server/studies/read-trials";
+import { countTrials, getStudyPicture } from "@/server/studies/read-trials";
 import { versionsById } from "@/server/versions/known-versions";
 import { hideSecrets } from "./hide-secrets";
 import { codeOf, madeNow } from "./read-report";
 
-const textOf = (value: unknown) => (typeof value === "string" ? value : JSON.stringify(value));
+const choicesOf = ({ distribution, sides = [] }: Factor) =>
+  distribution && "choices" in distribution
+    ? distribution.choices.map((text) => JSON.parse(String(text)))
+    : sides.map(({ shown }) => shown);
 
-function howVaried({ distribution = { choices: [] }, sides }: Factor): string {
-  if (sides) return sides.map(({ shown }) => textOf(shown)).join(" → ");
-  return Object.entries(distribution)
-    .map(([shape, numbers]) => `${shape}(${numbers.join(", ")})`)
-    .join(", ");
-}
-
-export async function studyReport(ctx: Context, id: string): Promise<StudyReport> {
+export async function studyReport(ctx: Context, id: string, line?: number): Promise<StudyReport> {
   const study = await getStudy(ctx, id);
   if (!hasEnded(study.status)) throw new Refusal("conflict", "The study is still running. Save it once it has ended.");
   const { design, prepared } = await openStudy(ctx.db, id);
@@ -37,14 +32,12 @@ export async function studyReport(ctx: Context, id: string): Promise<StudyReport
       : [];
   });
   const values = pinned.filter(({ isValue }) => isValue);
+  const picture = await getStudyPicture(ctx, id);
+  const lineValue = line ?? usualLine(picture.quantiles);
   const report: StudyReport = {
     study,
-    picture: await getStudyPicture(ctx, id),
-    base: values.map(({ node, value }) => [
-      labelOf(node),
-      typeof value === "number" ? formatWith(value, node) : textOf(value),
-    ]),
-    varied: design.factors.map((factor) => [labelOf(labelledInput(pipeline, nameOf(factor))), howVaried(factor)]),
+    picture,
+    line: { value: lineValue, ...(await countTrials(ctx, id, lineValue)) },
     origin: {
       data: pinned
         .filter(({ isValue }) => !isValue)
@@ -56,10 +49,18 @@ export async function studyReport(ctx: Context, id: string): Promise<StudyReport
   };
   const inputs = [
     ...values.map(({ node, value }): [string, unknown] => [node.name, value]),
+    ...design.factors.flatMap((factor) =>
+      choicesOf(factor).map((choice): [string, unknown] => [nameOf(factor), choice]),
+    ),
     ...report.picture.trials.flatMap((trial) => Object.entries(trial.values)),
   ];
   const projectDir = (await ctx.workspace.find(pipeline.name))?.project.dir;
-  const hidden = hideSecrets(ctx, { projectDir, pipeline }, inputs, report);
-  // Only now, since a secret that is cut short would not be found.
-  return { ...hidden, base: hidden.base.map(([title, value]) => [title, clipped(value, 300)]) };
+  return hideSecrets(ctx, { projectDir, pipeline }, inputs, report);
+}
+
+/** The study of a saved comparison, which must be about two of its scenarios. */
+export async function explanationOf(ctx: Context, id: string, scenarios: string[]): Promise<StudyView> {
+  const { study } = await studyReport(ctx, id);
+  if ([study.scenario, study.other].every((each) => each && scenarios.includes(each))) return study;
+  throw new Refusal("invalid_request", "study: It does not explain two of these scenarios.");
 }

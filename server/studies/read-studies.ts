@@ -1,5 +1,7 @@
+import pMap from "p-map";
 import type { Context } from "@/server/context";
-import type { StudySummary, StudyView } from "@/server/contracts/study-routes";
+import type { ListedStudy, StudySummary, StudyView } from "@/server/contracts/study-routes";
+import type { PipelineDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { labelledInput } from "@/server/domain/fields";
@@ -7,6 +9,8 @@ import { hasEnded } from "@/server/domain/status";
 import { notify } from "@/server/platform/notices";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { nameOf, type OpenStudy, opened, openStudy } from "./design";
+import { resultOf } from "./read-result";
+import { questionView } from "./study-question";
 import { whyStale } from "./study-staleness";
 import { displayOfMeasure, summaryOf } from "./study-words";
 import { untilStudy } from "./until-study";
@@ -33,17 +37,46 @@ function summaryView({
   };
 }
 
+/** All that a list says of a study, and what its sentence is made from. */
+async function answerView(ctx: Context, study: OpenStudy, pipeline: PipelineDef) {
+  const { scenario, other, target, goal, constraints, measures, factors } = study.design;
+  const displays = [
+    ...factors.map(nameOf).map((name) => [name, displayOf(labelledInput(pipeline, name))] as const),
+    ...measures.map(({ label }) => [label, displayOfMeasure(pipeline, label)] as const),
+  ].map(([name, { title, unit, digits, percent }]) => [name, { title, unit, digits, percent }]);
+  const details = {
+    ...{ target, goal, constraints },
+    output: measures[0]?.label ?? "",
+    displays: Object.fromEntries(displays),
+    result: resultOf(study),
+  };
+  const nameWithId = async (id?: string) =>
+    id && (await ctx.db.scenario.findUnique({ where: { id }, select: { name: true } }))?.name;
+  const [summary, reason] = [summaryView(study), await whyStale(ctx, study)];
+  const listed: ListedStudy = {
+    ...summary,
+    scenarioName: await nameWithId(scenario),
+    otherName: await nameWithId(other),
+    summary: details.result ? summaryOf({ ...summary, ...details }) : undefined,
+    stale: reason !== undefined,
+    reason,
+  };
+  return { listed, details };
+}
+
 export async function listStudies(
-  { db }: Context,
+  ctx: Context,
   { limit, cursor, pipeline }: { limit: number; cursor?: number; pipeline?: string },
 ) {
-  const rows = await db.study.findMany({
+  const rows = await ctx.db.study.findMany({
     where: { seq: { lt: cursor }, pipelineName: pipeline },
     orderBy: { seq: "desc" },
     take: limit + 1,
   });
+  const listed = async (study: OpenStudy) =>
+    (await answerView(ctx, study, await storedPipeline(ctx.db, study.design.pipelineId))).listed;
   return {
-    items: rows.slice(0, limit).map((row) => summaryView(opened(row))),
+    items: await pMap(rows.slice(0, limit).map(opened), listed, { concurrency: 3 }),
     nextCursor: rows.length > limit ? String(rows[limit - 1]?.seq) : null,
   };
 }
@@ -56,27 +89,17 @@ export async function causesOf({ db }: Context, id: string): Promise<StudyView["
 
 export async function getStudy(ctx: Context, id: string): Promise<StudyView> {
   const study = await openStudy(ctx.db, id);
-  const { scenario, other, seed, target, goal, constraints, measures, factors, pipelineId } = study.design;
+  const { scenario, other, seed, factors, pipelineId } = study.design;
   const pipeline = await storedPipeline(ctx.db, pipelineId);
-  const displays = [
-    ...factors.map(nameOf).map((name) => [name, displayOf(labelledInput(pipeline, name))] as const),
-    ...measures.map(({ label }) => [label, displayOfMeasure(pipeline, label)] as const),
-  ].map(([name, { title, unit, digits, percent }]) => [name, { title, unit, digits, percent }]);
-  const reason = await whyStale(ctx, study);
-  const view = {
-    ...summaryView(study),
-    ...{ scenario, other, seed, target, goal, constraints },
-    output: measures[0]?.label ?? "",
+  const { listed, details } = await answerView(ctx, study, pipeline);
+  return {
+    ...{ ...listed, ...details, scenario, other, seed },
+    ...(await questionView(ctx, study, pipeline)),
     inputs: factors.map(nameOf),
-    displays: Object.fromEntries(displays),
-    result: JSON.parse(study.result ?? "null"),
     error: study.error ?? undefined,
     failures: study.failed > 0 ? await causesOf(ctx, id) : [],
     computed: study.computed,
-    stale: reason !== undefined,
-    reason,
   };
-  return { ...view, summary: view.result ? summaryOf(view) : undefined };
 }
 
 export async function awaitStudy(ctx: Context, id: string, signal: AbortSignal): Promise<void> {

@@ -61,6 +61,18 @@ async function spreadOf({ db }: Context, id: string): Promise<Omit<StudyPicture,
   };
 }
 
+export async function countTrials(
+  { db }: Context,
+  id: string,
+  above: number,
+): Promise<{ trials: number; above: number }> {
+  await openStudy(db, id);
+  const [counts] = await db.$queryRaw<{ trials: number; above: number }[]>`
+    SELECT count(*)::int AS trials, (count(*) FILTER (WHERE outputs[1] > ${above}::float8))::int AS above
+    FROM "Trial" WHERE "studyId" = ${id} AND status = 'completed'`;
+  return counts ?? { trials: 0, above: 0 };
+}
+
 /** Its size does not grow with the trials. */
 export async function getStudyPicture(ctx: Context, id: string): Promise<StudyPicture> {
   const { design, done, failed, result } = await openStudy(ctx.db, id);

@@ -1,6 +1,6 @@
 import type { StudyRequest, StudyView } from "@/server/contracts/study-routes";
 import type { Json, PipelineDef } from "@/server/domain/definition";
-import { AMOUNT, displayOf, formatWith } from "@/server/domain/display";
+import { AMOUNT, displayOf, distinctStyleOf, formatWith, styleOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { measureOf } from "@/server/domain/study";
 import { clipped, counted, listed } from "@/server/domain/wording";
@@ -26,15 +26,75 @@ export function questionOf(pipeline: PipelineDef, { kind, output, target = 0, go
 
 type Told = Pick<StudyView, "kind" | "output" | "target" | "goal" | "constraints" | "displays" | "result" | "trials">;
 
-function answerOf({ kind, output, target = 0, goal, constraints = {}, displays, result }: Told): string {
+/** How to write a study's names and numbers in a sentence. */
+function wordsFor({ output, displays }: Told) {
   const titleOf = (name: string) => displays[name]?.title ?? name;
-  const shown = (value: Json | undefined, name = output) =>
-    typeof value === "number"
-      ? formatWith(value, displays[name], name === output ? AMOUNT : undefined)
-      : clipped(typeof value === "string" ? value : JSON.stringify(value), 40);
-  const { base, other, parts = {}, bars = [], indices = {}, values = {}, ...found } = result ?? {};
-  const what = titleOf(output);
-  const setting = listed(Object.entries(values).map(([name, value]) => `${titleOf(name)} at ${shown(value, name)}`));
+  /** With enough digits to tell it from the values in `among`. */
+  function shown(value: Json | undefined, name = output, among: unknown[] = []): string {
+    if (typeof value !== "number") return clipped(typeof value === "string" ? value : JSON.stringify(value), 40);
+    const { extraDigits } = distinctStyleOf([value, ...among], displays[name]);
+    return formatWith(value, displays[name], { ...(name === output ? AMOUNT : styleOf([value])), extraDigits });
+  }
+  const setting = (values: Record<string, Json> = {}, among: Record<string, Json> = {}) =>
+    listed(Object.entries(values).map(([name, value]) => `${titleOf(name)} at ${shown(value, name, [among[name]])}`));
+  return { titleOf, shown, setting, what: titleOf(output) };
+}
+
+function tornadoAnswer(study: Told): string {
+  const { titleOf, shown, what } = wordsFor(study);
+  const { base, bars = [] } = study.result ?? {};
+  const titles = (some: typeof bars) => listed(some.map(({ input }) => titleOf(input)));
+  const untried = bars.filter(({ low, high }) => low === null || high === null);
+  const caveat = untried.length > 0 ? ` ${titles(untried)} could not be tried at both ends, and may matter more.` : "";
+  const [widest] = bars;
+  if (!widest || (untried.length === bars.length && !widest.span))
+    return "No input could be tried at both of its ends.";
+  if (!widest.span) return `No input moves ${what} by itself, at the values that were tried.${caveat}`;
+  const tied = bars.filter(({ span }) => span >= widest.span * (1 - 1e-9));
+  if (tied.length > 1) return `${titles(tied)} matter most: each moves ${what} by ${shown(widest.span)}.${caveat}`;
+  const { low, high } = widest;
+  const known = [base, low, high].filter((each) => typeof each === "number");
+  const [over, from, to] =
+    low !== null && high !== null && Math.abs(high - low) === widest.span
+      ? ["between its ends", low, high]
+      : ["over its ends and the base", Math.min(...known), Math.max(...known)];
+  const [first, second] = [from, to].map((each) => shown(each, study.output, known));
+  return `${titles(tied)} matters most: ${over}, ${what} goes from ${first} to ${second}.${caveat}`;
+}
+
+function seekAnswer(study: Told): string {
+  const { shown, setting, what } = wordsFor(study);
+  const { output: name, target = 0, trials } = study;
+  const { reached, jump, between: [below, above] = [], values, output = 0 } = study.result ?? {};
+  const exactly = (value?: number) => shown(value, name, [target]);
+  if (reached) {
+    const exact = output === target ? "" : ` Its exact value there is ${Number(output.toPrecision(target ? 17 : 3))}.`;
+    return `${what} reaches ${shown(target)} with ${setting(values)}.${exact}`;
+  }
+  if (below && above) {
+    const isOnePlace = Object.entries(below.values).every(([input, value]) => {
+      const other = above.values[input];
+      return value === other || (typeof value === "number" && !Number.isInteger(value - Number(other)) && jump);
+    });
+    const [from, to] = [exactly(below.output), exactly(above.output)];
+    const sides = isOnePlace
+      ? `${from} on one side of ${setting(below.values)}, and ${to} on the other`
+      : `${from} with ${setting(below.values, above.values)}, and ${to} with ${setting(above.values, below.values)}`;
+    return jump
+      ? `${what} jumps over ${shown(target)} without reaching it: it is ${sides}.`
+      : `${what} passes ${shown(target)}, but the search did not find where: it is ${sides}. Ask again with more trials or narrower ranges.`;
+  }
+  const nearest = `the nearest ${what} is ${exactly(output)}, with ${setting(values)}`;
+  // An earlier release did not record whether its trials lay on both sides of the target.
+  return jump === undefined
+    ? `No trial reached ${shown(target)}: ${nearest}.`
+    : `${shown(target)} is out of reach in these ranges, as far as ${counted(trials.done, "trial")} can tell: ${nearest}.`;
+}
+
+function answerOf(study: Told): string {
+  const { kind, goal, constraints = {}, result } = study;
+  const { titleOf, shown, setting, what } = wordsFor(study);
+  const { base, other, parts = {}, indices = {}, ...found } = result ?? {};
   switch (kind) {
     case "explain": {
       const [[input, amount] = []] = Object.entries(parts).sort(([, a], [, b]) => Math.abs(b) - Math.abs(a));
@@ -43,12 +103,8 @@ function answerOf({ kind, output, target = 0, goal, constraints = {}, displays, 
       const effect = `${amount > 0 ? "adds" : "takes away"} ${shown(Math.abs(amount))}`;
       return `${what} goes from ${shown(base)} to ${shown(other)}, and the largest part is ${titleOf(input)}, which ${effect}.`;
     }
-    case "tornado": {
-      const [widest] = bars;
-      if (!widest || widest.low === null || widest.high === null) return "No input could be tried at both of its ends.";
-      if (widest.low === widest.high) return `No input moves ${what} by itself.`;
-      return `${titleOf(widest.input)} matters most: between its ends, ${what} goes from ${shown(widest.low)} to ${shown(widest.high)}.`;
-    }
+    case "tornado":
+      return tornadoAnswer(study);
     case "simulate":
       return `${what} lies between ${shown(found.p10)} and ${shown(found.p90)} in eight trials of ten, with a median of ${shown(found.p50)}.`;
     case "sensitivity": {
@@ -58,11 +114,9 @@ function answerOf({ kind, output, target = 0, goal, constraints = {}, displays, 
       return found.tooFewTrials ? `There were too few trials to tell, but it seems that ${finding}.` : `${finding}.`;
     }
     case "seek":
-      return found.reached
-        ? `${what} reaches ${shown(target)} with ${setting}.`
-        : `${shown(target)} is out of reach in these ranges: the nearest ${what} is ${shown(found.output)}, with ${setting}.`;
+      return seekAnswer(study);
     case "optimize": {
-      const best = `${shown(found.output)}, with ${setting}`;
+      const best = `${shown(found.output)}, with ${setting(found.values)}`;
       if (!found.feasible) return `No trial kept the constraints. The one that came nearest has a ${what} of ${best}.`;
       const within = Object.keys(constraints).length > 0 ? " within the constraints" : "";
       return `The ${goal === "min" ? "lowest" : "highest"} ${what} that was found${within} is ${best}.`;

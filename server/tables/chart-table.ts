@@ -92,12 +92,12 @@ function pointsOf(
       note: (among) => `A sample of ${grouped(MAX_DOTS)} of ${among} rows.`,
     };
   }
-  const y = `${chart.aggregate}(v)::DOUBLE AS y`;
+  const y = `${chart.aggregate}(v)::DOUBLE AS y, count(*) > 1 AS combined`;
   if (chart.type === "bar" && !isTemporal(column)) {
     const largest = `SELECT x AS place, count(*) OVER () AS among FROM bars GROUP BY x ORDER BY sum(y) DESC NULLS LAST, x LIMIT ${MAX_BARS}`;
     return {
       sql: `WITH bars AS (SELECT x, series, ${y} FROM ${rows} GROUP BY x, series)
-        SELECT coalesce(place::VARCHAR, 'null') AS x, y, series, among FROM bars JOIN (${largest}) ON bars.x IS NOT DISTINCT FROM place ORDER BY place, series`,
+        SELECT coalesce(place::VARCHAR, 'null') AS x, y, combined, series, among FROM bars JOIN (${largest}) ON bars.x IS NOT DISTINCT FROM place ORDER BY place, series`,
       most: MAX_BARS,
       note: (among) => `The ${MAX_BARS} largest of ${among} bars.`,
     };
@@ -126,11 +126,18 @@ export async function chartTable(table: Table, asked: Partial<ChartDef> & RowCho
   const x = isNumeric(column) && chart.type !== "bar" ? finite(column) : identifier(column.name);
   const { rows, series, note: ofColors } = await seriesOf(table, from, x, chart);
   const { sql, most, note } = pointsOf(chart, column, rows);
-  const found = (await queryRows(sql)) as { x: string | number; y: number | null; series: number; among: number }[];
+  const found = (await queryRows(sql)) as {
+    x: string | number;
+    y: number | null;
+    combined?: boolean;
+    series: number;
+    among: number;
+  }[];
   const among = found[0]?.among ?? 0;
   return {
     ...chart,
     series,
+    combinesRows: found.some(({ combined }) => combined) || undefined,
     isOverTime: isTemporal(column) || undefined,
     points: found.map((point) => ({ x: point.x, y: point.y, series: series?.[point.series] })),
     note: [among > most && note(grouped(among)), ofColors].filter(Boolean).join(" ") || undefined,

@@ -45,7 +45,7 @@ for url in urls:
 
 test("a server with its own authority is refused with the remedy, and each remedy works for Hive's driver too @long", async () => {
   const folder = new Folder();
-  const postgres = await startPostgres(folder.dataDir);
+  const postgres = await startPostgres(folder.dir);
   onTestFinished(() => postgres.stop().then(() => folder.remove()));
   const [{ data_directory: dir }] = await query(postgres.url, "SHOW data_directory");
   const [key, certificate] = [join(dir, "server.key"), join(dir, "server.crt")];

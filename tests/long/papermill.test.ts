@@ -55,7 +55,7 @@ test.each(Object.entries(NOTEBOOKS))("%s", async (_, cells) => {
     ...FILES,
     "n.ipynb": notebook(...cells),
   });
-  const bin = join(process.env.TEST_PAPERMILL, "bin");
+  const bin = join(process.env.TEST_LONG_TOOLS, "bin");
   const [{ status }, theirs] = await Promise.all([
     s.run(),
     execa(join(bin, "python"), ["-m", "papermill", "n.ipynb", "executed.ipynb", "-p", "x", "5"], {

@@ -1,4 +1,5 @@
 import { expect } from "vitest";
+import { python } from "../support/days";
 import { exactPipeline } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 import { calling, number, studying } from "../support/studying";
@@ -7,7 +8,7 @@ import { test } from "../support/tiers";
 /** Each kind of study against a closed form. */
 
 const r = await sharedRookery();
-const { ask, trialsOf } = studying(r);
+const { ask, trialsOf, studyPackages } = studying(r);
 const within = (value: number, reach: number) => expect.toSatisfy((found) => Math.abs(found - value) <= reach);
 
 /** Makes the project one function, from these inputs to y. */
@@ -60,6 +61,96 @@ test("a tornado has each input's ends, P10 and P90 where it has none, widest fir
       { input: "size", low: 6.5, high: 7.5, lowValue: "l", highValue: "s" },
     ],
   });
+});
+
+test("a tornado ranks by the whole span, so a peak or a failed end is not taken for no effect", async () => {
+  model({ peak: number(0), line: number(0), risky: number(1) }, "line - peak ** 2 + 3 * sqrt(risky)");
+  const inputs = { line: { uniform: [-1, 1] }, peak: { uniform: [-3, 3] }, risky: { uniform: [-1, 4] } };
+  const { result, summary } = await ask({ kind: "tornado", inputs });
+  expect(result.bars.map(({ input, span }) => [input, span])).toEqual([
+    ["peak", 9],
+    ["risky", 3],
+    ["line", 2],
+  ]);
+  expect(summary).toMatch(
+    /^peak matters most: over its ends and the base, y goes from -6 to 3\. risky could not be tried at both ends/,
+  );
+});
+
+test("on generated functions, a tornado's spans are those of SciPy's percentiles @long", async () => {
+  const shapes = ["sin(X)", "X ** 2", "(X > 0.3)", "1e6 * X", "1 / (1 + X * X)"];
+  for (const first of [0, 1, 2, 3]) {
+    const names = ["a", "b", "c"];
+    const terms = names.map(
+      (name, n) => `${(first + 2 * n + 1) % 7} * ${shapes[(first + n) % shapes.length].replaceAll("X", name)}`,
+    );
+    model(Object.fromEntries(names.map((name) => [name, number(first / 4)])), terms.join(" + "));
+    const { result } = await ask({
+      kind: "tornado",
+      inputs: Object.fromEntries(names.map((name, n) => [name, { normal: [0, n + 1] }])),
+    });
+    const truth = await python(
+      r,
+      `import json, sys; sys.path.append(${JSON.stringify(await studyPackages())})
+from scipy.stats import norm
+from model import f
+base = dict.fromkeys("abc", ${first / 4})
+outputs = {name: [f(**base), *(f(**base | {name: x}) for x in norm(0, n + 1).ppf([0.1, 0.9]))] for n, name in enumerate("abc")}
+print(json.dumps(sorted(([name, float(max(ys) - min(ys))] for name, ys in outputs.items()), key=lambda each: -each[1])))`,
+    );
+    expect(result.bars.map(({ input, span }) => [input, span])).toEqual(
+      truth.map(([name, span]) => [name, within(span, 1e-6)]),
+    );
+  }
+});
+
+test("seek is not misled by an extreme trial, and reports a jump as a jump @long", async () => {
+  model({ rate: number(0.1) }, "-1000 + sum(150 / (1 + rate) ** year for year in range(1, 21))");
+  const study = await ask({ kind: "seek", target: 0, inputs: { rate: { uniform: [-0.9, 1] } } });
+  expect(study.result).toMatchObject({
+    reached: true,
+    values: { rate: within(0.138866, 1e-5) },
+    output: within(0, 1e-9),
+  });
+  // What release 0.5.0 stored for this question.
+  const earlier = JSON.stringify({ values: { rate: 1 }, trial: 1, output: -850, reached: true });
+  await r.ctx.db.study.update({ where: { id: study.id }, data: { result: earlier } });
+  expect((await r.api.getStudy({ id: study.id })).summary).toBe(
+    "No trial reached 0: the nearest y is -850, with rate at 1.",
+  );
+
+  model({ x: number(0), n: { type: "integer", default: 0 } }, "x + 10 * n + (20 if x > 2.5 else -20)");
+  const step = await ask({ kind: "seek", target: 0, inputs: { x: { uniform: [0, 7] } } });
+  expect([step.result.reached, step.result.jump, step.summary]).toEqual([
+    false,
+    true,
+    "y jumps over 0 without reaching it: it is -17.50 on one side of x at 2.50, and 22.50 on the other.",
+  ]);
+  expect((await ask({ kind: "seek", target: 5, inputs: { n: { uniform: [0, 9] } } })).summary).toBe(
+    "y jumps over 5 without reaching it: it is 0 with n at 2, and 10 with n at 3.",
+  );
+});
+
+test("a study shows its question, says when its base has changed, and outlives it", async () => {
+  model({ a: number(0.125, { percent: true }), b: number(2, { unit: "kg" }) }, "a + b");
+  const base = await r.scenario({ b: 3 });
+  const { id, ...study } = await ask({ kind: "tornado", scenario: base.id, inputs: { a: { uniform: [0, 0.3333] } } });
+  expect([study.varied[0].text, study.fixed.map(({ text }) => text), study.changed]).toEqual([
+    "0.0% to 33.33%",
+    ["12.5%", "3 kg"],
+    undefined,
+  ]);
+  await base.set("b", 4);
+  expect((await r.api.getStudy({ id })).changed).toBe("b changed in test");
+  expect((await r.api.listStudies({})).items[0]).toMatchObject({
+    id,
+    scenarioName: "test",
+    summary: study.summary,
+    stale: false,
+  });
+  await r.api.deleteScenario({ id: base.id });
+  expect((await r.api.getStudy({ id })).scenarioName).toBeUndefined();
+  expect([await r.api.countTrials({ id, query: { above: 3.125 } })]).toEqual([{ trials: 3, above: 1 }]);
 });
 
 test("simulate draws each distribution as it is defined @long", async () => {

@@ -1,4 +1,5 @@
 import { expect } from "vitest";
+import { extraPackages } from "@/worker/environments/extra-packages";
 import type { Rookery } from "./rookery";
 
 export const number = (value: number, more = {}) => ({ type: "number", default: value, ...more });
@@ -23,6 +24,9 @@ export function studying({ api, ctx }: Rookery) {
       expect(await ctx.db.trial.count({ where: { studyId: study.id, tries: { not: 1 } } })).toBe(0);
       return study;
     },
+    /** The folder that has SciPy and Optuna. */
+    studyPackages: () =>
+      extraPackages("studies", ctx.settings, { signal: new AbortController().signal, print() {}, report() {} }),
     trialsOf: async ({ id }) => (await api.listTrials({ id, query: { limit: 10_000 } })).items,
   };
 }

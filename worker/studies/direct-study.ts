@@ -52,7 +52,7 @@ async function resultOf(scope: StudyScope): Promise<object> {
   const { design, prepared: known } = scope.study;
   const prepared = known ?? (await prepareStudy(scope));
   let asked = 0;
-  const { point, bars, ...result } = await runMethod(scope, async (points) => {
+  const { point, bars, between, ...result } = await runMethod(scope, async (points) => {
     asked += points.length;
     return runTrials(scope, prepared, asked - points.length, points);
   });
@@ -63,6 +63,10 @@ async function resultOf(scope: StudyScope): Promise<object> {
   return {
     values: point && valuesAt(design, point as Point),
     ...result,
+    between: (between as { point: Point }[] | undefined)?.map(({ point: at, ...trial }) => ({
+      ...trial,
+      values: valuesAt(design, at),
+    })),
     bars: (bars as Parameters<typeof withValues>[0][] | undefined)?.map(withValues),
   };
 }

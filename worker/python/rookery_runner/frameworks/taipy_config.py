@@ -87,5 +87,10 @@ def data_node(taipy: Any, name: str, storage: str) -> Any:
     """The real data node, in a scenario that is kept in the folder `storage`."""
     folders = {"storage_folder": storage + os.sep, "root_folder": storage + os.sep}
     taipy.Config.configure_core(**folders, taipy_storage_folder=os.path.join(storage, "taipy", ""))
+    own = taipy.Config.data_nodes[name]
+    # Taipy's configuration resolves `ENV[NAME]` in every property, but its data nodes take these as they are written.
+    for key in ("default_data", "default_path", "path"):
+        if isinstance(given := own._properties.get(key), str | list | tuple | dict) and "ENV[" in str(given):
+            own._properties[key] = own.properties[key]
     config = next(each for each in scenarios_of(taipy).values() if name in {node.id for node in each.data_nodes})
     return taipy.create_scenario(config).data_nodes[name]

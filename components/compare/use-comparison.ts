@@ -1,0 +1,24 @@
+import { useQuery } from "@tanstack/react-query";
+import { api, comparisonQuery } from "@/components/api/queries";
+import { isGone } from "@/components/ui/page";
+
+/** The comparison of those of the scenarios that have not been deleted. */
+export function useComparison(asked: string[]) {
+  const whole = useQuery({ ...comparisonQuery(asked), enabled: asked.length > 1 });
+  const { data: remaining } = useQuery({
+    queryKey: ["many", "remaining", asked],
+    async queryFn() {
+      const found = asked.map((id) =>
+        api.getScenario({ id }).then(
+          () => [id],
+          (error) => (isGone(error) ? [] : [id]),
+        ),
+      );
+      return (await Promise.all(found)).flat();
+    },
+    enabled: isGone(whole.error),
+  });
+  const ids = remaining ?? asked;
+  const { data, error } = useQuery({ ...comparisonQuery(ids), enabled: ids.length > 1 });
+  return { ids, data, error: !remaining && isGone(error) ? null : error, deleted: asked.length - ids.length };
+}

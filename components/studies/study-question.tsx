@@ -1,0 +1,43 @@
+import type { ReactNode } from "react";
+import { Facts } from "@/components/reports/origin";
+import type { StudyView } from "@/server/contracts/study-routes";
+import { clipped, listed } from "@/server/domain/wording";
+import { shownIn, titleIn } from "./study-text";
+
+type Fact = readonly [name: string, value: ReactNode];
+
+const factsOf = (inputs: StudyView["varied"]) => inputs.map(({ title, text }): Fact => [title, clipped(text, 300)]);
+
+/** All that the study was asked. `named` shows one of its scenarios, which a page makes a link. */
+export function StudyQuestion({
+  study,
+  named = (_, name) => name,
+}: {
+  study: StudyView;
+  named?(id: string, name: string): ReactNode;
+}) {
+  const { kind, scenario, scenarioName, other, otherName, output, target, goal, constraints = {}, seed } = study;
+  const scenarioOf = (id: string, name?: string) =>
+    name === undefined ? "A scenario that has been deleted" : named(id, name);
+  const limits = Object.entries(constraints).map(([name, { min, max }]): Fact => {
+    const bound = (word: string, value?: number) =>
+      value === undefined ? [] : `${word} ${shownIn(study, name, value)}`;
+    return [titleIn(study, name), listed([bound("at least", min), bound("at most", max)].flat())];
+  });
+  const asked: (Fact | false)[] = [
+    [other ? "Baseline" : "Base", scenario ? scenarioOf(scenario, scenarioName) : `The defaults of ${study.pipeline}`],
+    other !== undefined && ["The other", scenarioOf(other, otherName)],
+    ["Output", titleIn(study, output)],
+    target !== undefined && ["Target", shownIn(study, output, target)],
+    goal !== undefined && ["Goal", goal === "min" ? "The lowest" : "The highest"],
+    kind !== "tornado" && ["Seed", seed],
+  ];
+  return (
+    <div className="card grid grid-cols-[repeat(auto-fit,minmax(min(16rem,100%),1fr))] gap-x-8 gap-y-3 p-4">
+      <Facts title="Question" facts={asked.filter((fact) => fact !== false)} />
+      <Facts title={other ? "Inputs that differ" : "Varied"} facts={factsOf(study.varied)} />
+      <Facts title="Constraints" facts={limits} />
+      <Facts title={other ? "The same in both" : "The base's inputs"} facts={factsOf(study.fixed)} />
+    </div>
+  );
+}

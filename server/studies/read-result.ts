@@ -1,0 +1,28 @@
+import type { StudyView } from "@/server/contracts/study-routes";
+import type { OpenStudy } from "./design";
+
+type Result = NonNullable<StudyView["result"]>;
+type Bar = NonNullable<Result["bars"]>[number];
+
+const hasFailedEnd = ({ low, high }: Bar) => low === null || high === null;
+
+/** Widest first, by all that is known of each: its two ends and the base. A bar with a failed end may be wider than that. */
+function ranked(bars: Bar[], base: Result["base"]): Bar[] {
+  return bars
+    .map((bar) => {
+      const known = [base, bar.low, bar.high].filter((output) => typeof output === "number");
+      return { ...bar, span: known.length > 0 ? Math.max(...known) - Math.min(...known) : 0 };
+    })
+    .sort((a, b) => b.span - a.span || Number(hasFailedEnd(b)) - Number(hasFailedEnd(a)));
+}
+
+/** Releases before 0.7.0 stored no `jump`, and one extreme trial could make them call any output 0. */
+const isFalselyReached = ({ reached, jump, output = 0 }: Result, target?: number) =>
+  reached && jump === undefined && target === 0 && Math.abs(output) >= 0.005;
+
+/** A study's result by today's rules, whichever release stored it. */
+export function resultOf({ result: text, design }: OpenStudy): Result | null {
+  const result: Result | null = JSON.parse(text ?? "null");
+  if (result?.bars) return { ...result, bars: ranked(result.bars, result.base) };
+  return result && isFalselyReached(result, design.target) ? { ...result, reached: false } : result;
+}

@@ -1,0 +1,116 @@
+import type { Context } from "@/server/context";
+import type { StudyView } from "@/server/contracts/study-routes";
+import { neededNodes, type PipelineDef } from "@/server/domain/definition";
+import { formatWith, labelOf } from "@/server/domain/display";
+import { Refusal } from "@/server/domain/errors";
+import { labelledInput } from "@/server/domain/fields";
+import { nodeNamed } from "@/server/domain/graph";
+import { counted, listed } from "@/server/domain/wording";
+import { contentOf } from "@/server/nodes/node-views";
+import type { Scenario, Version } from "@/server/platform/database";
+import { versionsById } from "@/server/versions/known-versions";
+import { tokenOf } from "@/server/versions/versions";
+import { type Factor, nameOf, type OpenStudy, sideIdsOf } from "./design";
+import { Base } from "./read-base";
+
+/** What a study asked, in words, and whether its scenarios still have the inputs that it was asked about. */
+
+const MAX_LISTED_CHOICES = 20;
+const MAX_VALUE_LENGTH = 5000;
+
+function textOf(pipeline: PipelineDef, name: string, value: unknown): string {
+  if (typeof value !== "number") return typeof value === "string" ? value : JSON.stringify(value);
+  const display = labelledInput(pipeline, name);
+  // What was asked is shown whole, since a rounded bound would be another question.
+  const places = Number((display.percent ? value * 100 : value).toPrecision(12))
+    .toFixed(12)
+    .replace(/^.*\.|0+$/g, "").length;
+  return formatWith(value, places > 0 ? { ...display, digits: Math.max(places, display.digits ?? 0) } : display);
+}
+
+function howVaried(pipeline: PipelineDef, factor: Factor): string {
+  const shown = (value: unknown) => textOf(pipeline, nameOf(factor), value);
+  const { distribution: given, sides = [] } = factor;
+  if (!given) return sides.map((side) => shown(side.shown)).join(" → ");
+  if ("uniform" in given) return given.uniform.map(shown).join(" to ");
+  if ("triangular" in given) {
+    const [low, mode, high] = given.triangular.map(shown);
+    return `${low} to ${high}, most likely ${mode}`;
+  }
+  if ("choices" in given) {
+    const { choices, weights } = given;
+    const texts = choices
+      .slice(0, MAX_LISTED_CHOICES)
+      .map((text, n) => shown(JSON.parse(String(text))) + (weights ? ` (weight ${weights[n]})` : ""));
+    const more = choices.length - texts.length;
+    return listed(more > 0 ? [...texts, counted(more, "other")] : texts, "or");
+  }
+  const [shape, [mean, sd]] = "normal" in given ? ["normal", given.normal] : ["lognormal", given.lognormal];
+  return `${shape}, with mean ${shown(mean)} and standard deviation ${shown(sd)}`;
+}
+
+function fixedText(pipeline: PipelineDef, name: string, version: Version): string {
+  const { value, fileName, rowCount } = contentOf(version, true);
+  if (version.kind !== "value")
+    return [fileName ?? nodeNamed(pipeline, name).path ?? [], rowCount === undefined ? [] : counted(rowCount, "row")]
+      .flat()
+      .join(", ");
+  const text = textOf(pipeline, name, value);
+  // It is not cut short, since a report could then not find a secret in it.
+  return text.length > MAX_VALUE_LENGTH ? "a large value" : text;
+}
+
+/** The inputs that the scenario has changed since the study pinned them. `side` is 1 for the other scenario of `explain`. */
+async function changedInputs(
+  ctx: Context,
+  study: OpenStudy,
+  versions: Map<string, Version>,
+  scenario: Scenario,
+  side: number,
+) {
+  const { pins, factors, measures } = study.design;
+  const found = await ctx.workspace.find(study.pipelineName);
+  if (!found) return [];
+  const { pipeline, project } = found;
+  const ran = pipeline.tasks.filter(({ name }) => Object.hasOwn(study.prepared?.recipes ?? {}, name));
+  const read = new Set([...ran.flatMap(neededNodes), ...measures.map(({ node }) => node)]);
+  const base = await Base.read(ctx, pipeline, project.dir, scenario);
+  const changed: string[] = [];
+  for (const node of pipeline.nodes.filter(({ name }) => read.has(name))) {
+    const factor = factors.find((each) => each.node === node.name);
+    const then = versions.get((factor?.sides ? factor.sides[side]?.versionId : pins[node.name]) ?? "");
+    // All trials set such an input. A file at a path is judged with the study's own staleness.
+    if ((factor && !factor.sides && !then) || (!base.isGiven(node.name) && (!then || then.origin === "source")))
+      continue;
+    const now = await base
+      .version(node.name)
+      .catch((error) => (error instanceof Refusal ? undefined : Promise.reject(error)));
+    if ((now && tokenOf(now)) !== (then && tokenOf(then))) changed.push(labelOf(node));
+  }
+  return changed;
+}
+
+export async function questionView(
+  ctx: Context,
+  study: OpenStudy,
+  pipeline: PipelineDef,
+): Promise<Pick<StudyView, "varied" | "fixed" | "changed">> {
+  const { pins, factors, scenario, other } = study.design;
+  const versions = await versionsById(ctx.db, [...Object.values(pins), ...sideIdsOf(factors)]);
+  const entry = (input: string, text: string) => ({ input, title: labelOf(labelledInput(pipeline, input)), text });
+  const changes: string[] = [];
+  for (const [side, id] of [scenario, other].entries()) {
+    const row = id && (await ctx.db.scenario.findUnique({ where: { id } }));
+    const inputs = row ? await changedInputs(ctx, study, versions, row, side) : [];
+    if (row && inputs.length > 0) changes.push(`${listed(inputs)} changed in ${row.name}`);
+  }
+  return {
+    varied: factors.map((factor) => entry(nameOf(factor), howVaried(pipeline, factor))),
+    fixed: Object.entries(pins).flatMap(([name, id]) => {
+      const version = versions.get(id);
+      const isCompared = factors.some(({ node, sides }) => node === name && sides);
+      return version && !isCompared ? entry(name, fixedText(pipeline, name, version)) : [];
+    }),
+    changed: changes.join("; ") || undefined,
+  };
+}
