@@ -27,18 +27,19 @@ export function checkable(ctx: Context, pipeline: PipelineDef, name: string, con
   return { token: tokenOf(version), content: { fingerprint: version.fingerprint, open } };
 }
 
-/** Raise this when verdicts that an earlier release stored may be wrong. */
+/** Raise this when verdicts that an earlier release stored may be wrong. Pages show those until a run evaluates the check. */
 const CHECK_RULES = 2;
 
 type Tables = ReadonlyMap<string, Checkable>;
 
-function keyOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): string {
+/** Its key today, and the one that releases before 0.7.0 gave it. */
+function keysOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): [key: string, earlier: string] {
   const { warns, ...rule } = named.check;
   const contents = tablesOf(named).map((name) => {
     const { format, read, columns, version } = nodeNamed(pipeline, name);
     return [name, tables.get(name)?.token, format, read, columns, version];
   });
-  return hashOf([CHECK_RULES, rule, contents]);
+  return [hashOf([CHECK_RULES, rule, contents]), hashOf([rule, contents])];
 }
 
 /**
@@ -59,8 +60,8 @@ export class Checker {
   async report(pipeline: PipelineDef, checks: NodeCheck[], tables: Tables): Promise<CheckReport> {
     const report: CheckReport = { failures: [], warnings: [], unknown: [] };
     for (const named of checks.filter((each) => tablesOf(each).every((name) => tables.has(name)))) {
-      const key = keyOf(pipeline, named, tables);
-      if (!this.verdicts.has(key)) this.verdicts.set(key, this.find(key, named, tables));
+      const [key, earlier] = keysOf(pipeline, named, tables);
+      if (!this.verdicts.has(key)) this.verdicts.set(key, this.find(key, earlier, named, tables));
       const verdict = await this.verdicts.get(key);
       const failure = verdict && failureOf(named, verdict);
       if (!verdict) report.unknown.push(named);
@@ -69,10 +70,12 @@ export class Checker {
     return report;
   }
 
-  private async find(key: string, named: NodeCheck, tables: Tables): Promise<Verdict | undefined> {
+  private async find(key: string, earlier: string, named: NodeCheck, tables: Tables): Promise<Verdict | undefined> {
     const { db, now } = this.ctx;
     if (this.options.acceptsLastVerdict || !("sql" in named.check && isVolatile(named.check.text))) {
-      const [stored] = await db.$queryRaw<{ text: string }[]>`SELECT text FROM "Verdict" WHERE key = ${key}`;
+      const keys = this.options.acceptsLastVerdict ? [key, earlier] : [key];
+      const [stored] = await db.$queryRaw<{ text: string }[]>`
+        SELECT text FROM "Verdict" WHERE key = ANY(${keys}::text[]) ORDER BY key <> ${key} LIMIT 1`;
       if (stored) return JSON.parse(stored.text);
     }
     const [opened, fingerprints]: [Map<string, Table>, string[]] = [new Map(), []];

@@ -125,6 +125,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   },
   simulate: varying("simulate", { trials: 4 }),
   tornado: varying("tornado"),
+  seek: varying("seek", { target: 0, trials: 3 }),
   explain(session) {
     const [base, other] = session.scenarios.map((scenario) => ({ ...scenario }));
     const ids = new Map(Object.keys({ ...base.inputs, ...other.inputs }).map((id) => [session.project.nameOf(id), id]));
