@@ -100,7 +100,7 @@ export function ComparePage() {
           <>
             <td />
             {scenarios.map(({ id, name }, n) => (
-              <th key={id} className="text-right">
+              <th key={id} className="wrap-anywhere min-w-32 whitespace-normal text-right">
                 <span className="mr-1.5">{n + 1}</span>
                 <Link href={`/scenarios/${id}`} className="link">
                   {name}

@@ -115,7 +115,7 @@ export function ComparisonReport({
 }: Props & { onlyDifferences?: boolean; children?: ReactNode }) {
   const { scenarios, origins } = report;
   const names = scenarios.map(({ id, name }, n) => (
-    <th key={id} className="text-right">
+    <th key={id} className="wrap-anywhere min-w-32 whitespace-normal text-right">
       {n + 1} {name}
     </th>
   ));

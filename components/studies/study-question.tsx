@@ -33,7 +33,7 @@ export function StudyQuestion({
     kind !== "tornado" && ["Seed", seed],
   ];
   return (
-    <div className="card grid grid-cols-[repeat(auto-fit,minmax(min(16rem,100%),1fr))] gap-x-8 gap-y-3 p-4">
+    <div className="card grid grid-cols-[repeat(auto-fit,minmax(min(13rem,100%),1fr))] gap-x-8 gap-y-3 p-4">
       <Facts title="Question" facts={asked.filter((fact) => fact !== false)} />
       <Facts title={other ? "Inputs that differ" : "Varied"} facts={factsOf(study.varied)} />
       <Facts title="Constraints" facts={limits} />

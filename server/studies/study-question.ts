@@ -60,6 +60,10 @@ function fixedText(pipeline: PipelineDef, name: string, version: Version): strin
   return text.length > MAX_VALUE_LENGTH ? "a large value" : text;
 }
 
+/** Whether every trial sets the node, so that the base's own value plays no part. A tornado's trials set one input each. */
+const isAlwaysSet = ({ design: { kind, factors } }: OpenStudy, name: string) =>
+  kind !== "tornado" && factors.some(({ node, field, distribution }) => node === name && distribution && !field);
+
 /** The inputs that the scenario has changed since the study pinned them. `side` is 1 for the other scenario of `explain`. */
 async function changedInputs(
   ctx: Context,
@@ -76,12 +80,11 @@ async function changedInputs(
   const read = new Set([...ran.flatMap(neededNodes), ...measures.map(({ node }) => node)]);
   const base = await Base.read(ctx, pipeline, project.dir, scenario);
   const changed: string[] = [];
-  for (const node of pipeline.nodes.filter(({ name }) => read.has(name))) {
+  for (const node of pipeline.nodes.filter(({ name }) => read.has(name) && !isAlwaysSet(study, name))) {
     const factor = factors.find((each) => each.node === node.name);
     const then = versions.get((factor?.sides ? factor.sides[side]?.versionId : pins[node.name]) ?? "");
-    // All trials set such an input. A file at a path is judged with the study's own staleness.
-    if ((factor && !factor.sides && !then) || (!base.isGiven(node.name) && (!then || then.origin === "source")))
-      continue;
+    // A file at a path is judged with the study's own staleness.
+    if (!base.isGiven(node.name) && (!then || then.origin === "source")) continue;
     const now = await base
       .version(node.name)
       .catch((error) => (error instanceof Refusal ? undefined : Promise.reject(error)));
@@ -109,7 +112,7 @@ export async function questionView(
     fixed: Object.entries(pins).flatMap(([name, id]) => {
       const version = versions.get(id);
       const isCompared = factors.some(({ node, sides }) => node === name && sides);
-      return version && !isCompared ? entry(name, fixedText(pipeline, name, version)) : [];
+      return version && !isCompared && !isAlwaysSet(study, name) ? entry(name, fixedText(pipeline, name, version)) : [];
     }),
     changed: changes.join("; ") || undefined,
   };
