@@ -124,8 +124,10 @@ test("it restores a backup of 0.1.0, and imports an export of it @long", async (
   }
 });
 
-test("every route, field, flag, YAML key, export and client method of 0.1.0 and 0.5.0 is still there", async () => {
-  const before = ["0.1.0", "0.5.0"].flatMap((release) => fixturesOf(release).unpacked("surface.txt").split("\n"));
+test("every route, field, flag, YAML key, export and client method of the releases is still there", async () => {
+  const before = ["0.1.0", "0.5.0", "0.6.0"].flatMap((release) =>
+    fixturesOf(release).unpacked("surface.txt").split("\n"),
+  );
   expect(before).toEqual(
     expect.arrayContaining([
       "rookery run --force",

@@ -1,0 +1,1 @@
+SELECT day, count(*) AS n FROM sales GROUP BY day

@@ -1,0 +1,1 @@
+SELECT sum(n)::INTEGER FROM counts

@@ -1,0 +1,1 @@
+SELECT * FROM shops WHERE name IS NULL
