@@ -7,13 +7,37 @@ import { treesIn } from "./parameter-files";
 /** A shorter value is in too many texts by chance. */
 const SHORTEST_SECRET = 4;
 
-const secretsOf = ({ variables }: Adopted) =>
-  Object.entries(variables)
-    .filter(([, value]) => value.length >= SHORTEST_SECRET)
-    .map(([name, value]) => ({ name, written: JSON.stringify(value).slice(1, -1) }));
+const entriesOf = (tree: unknown, key: string) => {
+  const map = tree instanceof Map && tree.get(key);
+  return map instanceof Map ? map : new Map();
+};
 
-export const withoutVariables = (json: string, adopted: Adopted) =>
-  secretsOf(adopted).reduce((text, { name, written }) => text.replaceAll(written, () => `\${env:${name}}`), json);
+/** The defaults that the file has for inputs which the framework takes from a variable. The variable may be unset by now. */
+function copiedDefaults(present: Tree, { project }: Adopted): [name: string, value: unknown][] {
+  return [...entriesOf(project, "pipelines")].flatMap(([pipeline, adopted]) =>
+    treesIn(adopted, "tasks").flatMap((task): [string, unknown][] => {
+      const [name] = entriesOf(task, task.has("taipy") ? "taipy" : "kedro").get("hide") ?? [];
+      const [output] = name ? (task.get("outputs") as string[]) : [];
+      const node = entriesOf(entriesOf(present, "pipelines").get(pipeline), "nodes").get(output);
+      return node instanceof Map ? [[name, node.get("default")]] : [];
+    }),
+  );
+}
+
+/** Each variable's name, with its value as JSON has it inside quotes. */
+function secretsOf(present: Tree, adopted: Adopted): { name: string; written: string }[] {
+  return [...Object.entries(adopted.variables), ...copiedDefaults(present, adopted)].flatMap(([name, value]) =>
+    typeof value === "string" && value.length >= SHORTEST_SECRET
+      ? { name, written: JSON.stringify(value).slice(1, -1) }
+      : [],
+  );
+}
+
+export const withoutVariables = (json: string, present: Tree, adopted: Adopted) =>
+  secretsOf(present, adopted).reduce(
+    (text, { name, written }) => text.replaceAll(written, () => `\${env:${name}}`),
+    json,
+  );
 
 function publishedPaths(project: Tree): unknown[] {
   return treesIn(project, "pipelines").flatMap((pipeline) => {
@@ -34,11 +58,12 @@ export function hazardsIn(present: Tree, adopted: Adopted, names: { file: string
       what: `${names.file} replaces all of ${path} with each run, but ${names.framework} writes it with ${option}, and keeps the other data there.`,
       advice: "Check that nothing is missing there, and replace the file with --force before the next run.",
     }));
-  const leaks = secretsOf(adopted)
-    .filter(({ written }) => text.includes(written) && !typedToJson(adopted.project, "").includes(written))
-    .map(({ name }) => ({
-      what: `${names.file} holds the value of the variable ${name}.`,
-      advice: "Replace the file with --force. If the value is a secret and the file was shared, change the secret.",
-    }));
+  const held = secretsOf(present, adopted).filter(
+    ({ written }) => text.includes(written) && !typedToJson(adopted.project, "").includes(written),
+  );
+  const leaks = [...new Set(held.map(({ name }) => name))].map((name) => ({
+    what: `${names.file} holds the value of the variable ${name}.`,
+    advice: "Replace the file with --force. If the value is a secret and the file was shared, change the secret.",
+  }));
   return [...overwrites, ...leaks];
 }

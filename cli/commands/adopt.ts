@@ -102,7 +102,7 @@ export async function adopt(given: string, options: Options): Promise<number> {
   if (present) {
     console.log(`${file} differs from the ${name} project (- only in the file, + only in the project, ~ changed):`);
     for (const change of changes)
-      console.log(`  ${plain(differenceLine(change, (text) => withoutVariables(text, adopted)))}`);
+      console.log(`  ${plain(differenceLine(change, (text) => withoutVariables(text, present, adopted)))}`);
     for (const { what, advice } of hazards) console.log(plain(`\nWarning: ${what}\n  ${advice}`));
     if (hazards.length > 0) console.log();
   }

@@ -162,7 +162,11 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
         </div>
       )}
       {kind !== "tornado" && (
-        <InlineNumber label="Trials at most" placeholder={String((body && !plan.isPlaceholderData && plan.data?.trials) || "")} {...field("trials")} />
+        <InlineNumber
+          label="Trials at most"
+          placeholder={String((body && !plan.isPlaceholderData && plan.data?.trials) || "")}
+          {...field("trials")}
+        />
       )}
       {problem ? (
         <ErrorText error={problem} />

@@ -144,10 +144,11 @@ count = Config.configure_data_node("count", default_data="ENV[SHOP_COUNT]:int")
 demand = Config.configure_csv_data_node("demand", "ENV[SHOP_FILE]")
 Config.configure_scenario("secret", [Config.configure_task("call", call, [token, login, count, demand], Config.configure_data_node("got"))])`;
   const env = { SHOP_ACCESS: token, SHOP_WORD: password, SHOP_COUNT: "41", SHOP_FILE: "data/demand.csv" };
-  const earlier = { pipelines: { secret: { nodes: { t: { type: "string", default: token } } } } };
+  const earlier = { pipelines: { secret: { nodes: { t: { type: "string", default: "tok-earlier-one" } } } } };
   r.folder.write({ "other.py": config, "rookery.yaml": earlier });
   const { stdout } = await command(r.folder, ["adopt", ".", "--config", "other.py", "--force"], env);
   expect(stdout).toContain("Warning: rookery.yaml holds the value of the variable SHOP_ACCESS.");
+  expect(stdout).not.toContain("tok-earlier-one");
   expect(r.yaml().pipelines.secret.nodes.demand).toMatchObject({ type: "table", path: "${env:SHOP_FILE}" });
 
   r.folder.write({

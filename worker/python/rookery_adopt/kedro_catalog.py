@@ -173,7 +173,8 @@ class Catalog:
         # Which of its versions is the latest, only the class can say.
         node = kedro_formats.file_node(config, is_output) if is_ours or not is_versioned else None
         if node:
-            return Mapped({**node, **place})
+            hidden = self.credentials.hidden(node, [name]) if self.credentials.is_secret("", node) else node
+            return Mapped({**hidden, **place})
         own = self._own_class(name, {key: each for key, each in config.items() if key != "versioned" or not is_ours})
         if "s3" in place:
             own.pop("credentials", None)

@@ -74,6 +74,8 @@ class Nodes:
         default = properties.pop("default_data", None)
         given = None if kind == "in_memory" else properties.pop("path", None) or properties.pop("default_path", None)
         in_path = taipy_templates(given)
+        if self._credentials.is_secret("", [properties, given]):
+            return Mapped({"type": "object"}, {"cache": False})
         # Rookery resolves a variable only in a path, and only from the project's own folder.
         if taipy_templates(properties) or (in_path and (default is not None or os.getcwd() != self._adoption.root)):
             return Mapped({"type": "object"}, {"cache": False})
