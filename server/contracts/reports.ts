@@ -71,6 +71,7 @@ export const versionEntry = z
     rowCount: z.int().optional(),
     sizeBytes: z.int().optional(),
     fileName: z.string().optional(),
+    uploaded: z.boolean().optional().meta({ description: "The table is a person's file, which fileName names" }),
     gone: z.boolean().meta({ description: "Its bytes are no longer there" }),
   })
   .meta({ id: "VersionEntry" });
@@ -150,11 +151,16 @@ export const sweep = sweepSummary
     figures: z
       .record(z.string(), figure)
       .meta({ description: "The node, and the key in it, behind each name in outputs" }),
+    fixed: row.optional().meta({ description: "The inputs that it does not vary: values, and the names of uploads" }),
     scenarios: z.array(
       z.object({
         id: z.string(),
         name: z.string(),
         values: row,
+        changed: z.object({ inputs: texts, swept: row }).optional().meta({
+          description:
+            "Present if the scenario's inputs differ from the sweep's: which ones, and the values that were swept",
+        }),
         status: z.enum(["idle", "stale", ...RUN_STATUSES]),
         outputs: row.meta({ description: "Only those that are fresh" }),
       }),
