@@ -75,11 +75,14 @@ export class Validator {
     const { reason: expired, expiresAtMs } = expiry(subject, lifetime, (readAt ?? createdAt).getTime(), this.nowMs());
     const isUnverifiable = result.unseen && !lifetime && this.purpose !== "show";
 
+    const ofKey = typeof key === "object" ? keyChange(task.name, result.parts as KeyParts, key) : key;
+    // An edited module or file must not hide a changed input.
+    const alsoOfKey = typeof key === "object" && !result.uncacheableReason ? (ofKey?.split("; ") ?? []) : [];
     const reason =
       (await this.outputsProblem(scope, result.outputs)) ??
-      change ??
+      (change && [change, ...alsoOfKey.filter((clause) => !change.includes(clause))].join("; ")) ??
       (replaced && `a later run of ${task.name} replaced ${replaced.node}`) ??
-      (typeof key === "object" ? keyChange(task.name, result.parts as KeyParts, key) : key) ??
+      ofKey ??
       (isUnverifiable ? `it reads ${result.unseen}, which cannot be fingerprinted` : expired);
     const readAtMs = readAt?.getTime();
     if (reason || !tables || checks.length === 0) return { reason, needsWorker, expiresAtMs, readAtMs };
