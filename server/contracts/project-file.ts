@@ -100,6 +100,7 @@ const check = z
     in: z.union([text, z.array(scalar).min(1)], "Expected a table and its column, as shops.id, or a list of values."),
     rows: z.strictObject({ min: z.int().min(0), max: z.int().min(0) }).partial(),
     sql: text.endsWith(".sql", "Expected a file that ends in .sql."),
+    tables: z.record(text, text),
     severity: z.enum(["block", "error", "warn"]),
   })
   .partial();

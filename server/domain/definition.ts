@@ -81,7 +81,8 @@ export type CheckDef = { warns?: boolean } & (
   | { column: string; among: Json[] }
   | { column: string; in: { node: string; column: string } }
   | { rows: { min?: number; max?: number } }
-  | { sql: string; text: string; tables: string[] }
+  /** `aliases` leads from a name in the query to the table that it means. */
+  | { sql: string; text: string; tables: string[]; aliases?: Record<string, string> }
 );
 
 /** Any of these may be a variable. */

@@ -9,13 +9,14 @@ const KINDS = ["not_null", "unique", "column", "rows", "sql"] as const;
 
 /** `tables` are those that a check may name beside its own. */
 function buildCheck(entry: CheckEntry, tables: string[], { files }: Inherited, report: Report): CheckDef | undefined {
-  const { not_null: notNull, unique, column, min, max, in: among, rows, sql } = entry;
+  const { not_null: notNull, unique, column, min, max, in: among, rows, sql, tables: aliases } = entry;
   const refuse = (message: string, ...path: string[]) => void report(path, message);
   if (KINDS.filter((kind) => entry[kind] !== undefined).length !== 1)
     return refuse("A check takes one of not_null, unique, column, rows and sql.");
   const hasBounds = (min ?? max) !== undefined;
   if (column === undefined ? hasBounds || among : hasBounds === (among !== undefined))
     return refuse("A check of a column takes min and max, or else in. No other check takes them.");
+  if (aliases && sql === undefined) return refuse("Only a sql check takes tables.", "tables");
   if (notNull) return { notNull: [notNull].flat() };
   if (unique) return { unique: [unique].flat() };
   if (rows) return (rows.min ?? rows.max) === undefined ? refuse("rows takes a min, a max or both.", "rows") : { rows };
@@ -39,7 +40,12 @@ function buildCheck(entry: CheckEntry, tables: string[], { files }: Inherited, r
       .split(/[^\w-]+/)
       .flatMap((word) => [word, ...word.split("-")]),
   );
-  return { sql: sql as string, text, tables: tables.filter((name) => words.has(name.toLowerCase())) };
+  const meant = Object.values(aliases ?? {});
+  const unknown = meant.find((name) => !tables.includes(name));
+  if (unknown) return refuse(`${unknown} is not a stored table. ${suggest(unknown, tables)}`.trim(), "tables");
+  for (const alias of Object.keys(aliases ?? {})) words.delete(alias.toLowerCase());
+  const named = tables.filter((name) => words.has(name.toLowerCase()) || meant.includes(name));
+  return { sql: sql as string, text, tables: named, ...(aliases && { aliases }) };
 }
 
 /** Gives the nodes their checks, and each task the other tables that those name, which it must then wait for. */

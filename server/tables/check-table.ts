@@ -72,11 +72,20 @@ async function ownQuery(tables: Tables, sql: string, signal?: AbortSignal): Prom
   }
 }
 
+function withAliases(tables: Tables, aliases: Record<string, string> = {}): Tables {
+  return new Map([
+    ...tables,
+    ...Object.entries(aliases).map(([alias, name]) => [alias, tables.get(name) as Table] as const),
+  ]);
+}
+
 /** `tables` are all that the check names. */
 export async function checkTable(named: NodeCheck, tables: Tables, signal?: AbortSignal): Promise<Verdict> {
   try {
     const sql = `SELECT count(*)::DOUBLE AS failures, to_json(min_by(failing, 0, ${SHOWN_ROWS}))::VARCHAR AS shown FROM (${failingRows(named, tables)}\n) failing`;
-    const [{ failures, shown } = {}] = await ("sql" in named.check ? ownQuery(tables, sql, signal) : queryRows(sql));
+    const [{ failures, shown } = {}] = await ("sql" in named.check
+      ? ownQuery(withAliases(tables, named.check.aliases), sql, signal)
+      : queryRows(sql));
     // What JavaScript would round, or cannot parse, becomes text.
     const text = String(shown ?? "[]").replace(
       /"(?:[^"\\]|\\.)*"|(?<![.\d])-?\d{16,}(?![.\deE])|NaN|-?Infinity/g,
