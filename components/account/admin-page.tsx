@@ -35,7 +35,9 @@ function AuditTrail() {
             <td className={entry.status < 400 ? "" : "text-failed"}>
               {entry.status < 400 ? "done" : `refused (${entry.status})`}
             </td>
-            <td className="text-soft">{entry.target.replace(/^\/api\/\w+/, "")}</td>
+            <td className="wrap-anywhere min-w-72 whitespace-normal text-soft">
+              {entry.target.replace(/^\/api\/\w+/, "")}
+            </td>
           </tr>
         ))}
       </TableCard>

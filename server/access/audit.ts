@@ -4,9 +4,13 @@ import { logger } from "@/server/platform/logger";
 
 type Entry = { actor: string; address: string; action: string; target: string; status: number };
 
+/** The target is cut short, since a caller chooses it. `scenarios` come from the database, and are all kept. */
+type Recorded = Entry & { scenarios?: string };
+
 /** What it records has been done already, so a failure here must not pass for a failure of that. */
-export async function audit({ db }: Context, entry: Entry): Promise<void> {
-  const data = { ...entry, target: clipped(entry.target, 500).replace(/[\0\p{Cs}]/gu, "\uFFFD") };
+export async function audit({ db }: Context, { scenarios, ...entry }: Recorded): Promise<void> {
+  const target = [clipped(entry.target, 500), scenarios].filter(Boolean).join(" ");
+  const data = { ...entry, target: target.replace(/[\0\p{Cs}]/gu, "\uFFFD") };
   await db.audit
     .create({ data })
     .catch((error) => logger.error({ err: error, ...data }, "An audit entry could not be stored"));
@@ -17,7 +21,7 @@ export async function listAudit(
   { limit, cursor, actor }: { limit: number; cursor?: number; actor?: string },
 ) {
   const found = await db.audit.findMany({
-    where: { id: { lt: cursor }, actor: { contains: actor } },
+    where: { id: { lt: cursor }, actor: { contains: actor, mode: "insensitive" } },
     orderBy: { id: "desc" },
     take: limit + 1,
   });

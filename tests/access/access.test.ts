@@ -136,6 +136,20 @@ test("work is recorded under its author, logs and downloads need a role, and a t
   expect(JSON.parse(await cli("run", "p", "--json")).status).toBe("completed");
 });
 
+test("the audit trail says who signed in, and names the scenarios that were acted on", async () => {
+  const { call } = await person("auditee@example.org", "editor");
+  const create = async (name: string) => (await admin.createScenario({ body: { pipeline: "p", name } })).id;
+  const [first, second] = [await create("First plan"), await create("Second plan")];
+  await call("PATCH", `/api/v1/scenarios/${first}`, { name: "Old plan" });
+  await call("POST", "/api/v1/scenarios/bulk", { action: "delete", ids: [first, second] });
+  const { items } = await admin.listAudit({ query: { actor: "AUDITEE" } });
+  expect(items.map(({ action, target }) => [action, target])).toEqual([
+    ["actOnScenarios", `/api/v1/scenarios/bulk delete ${first} "Old plan", ${second} "Second plan"`],
+    ["changeScenario", expect.stringContaining('"First plan" to "Old plan"')],
+    ["redeemLink", expect.any(String)],
+  ]);
+});
+
 test("a token is stored hashed, never outranks its owner, and ends when it is revoked", async () => {
   const owner = await person("owner@example.org", "editor");
   expect((await owner.call("POST", "/api/v1/tokens", { name: "high", role: "admin" })).status).toBe(403);
