@@ -1,5 +1,6 @@
 import { Hono } from "hono";
 import { audit } from "@/server/access/audit";
+import { describeScenarios, scenariosOf, signedInBy } from "@/server/access/audit-subjects";
 import { type Caller, identify, refusalFor } from "@/server/access/caller";
 import type { Context } from "@/server/context";
 import { editorRoutes } from "@/server/contracts/editor-routes";
@@ -84,6 +85,9 @@ async function serve(
   const caller = needsOf(route) === "nobody" ? undefined : await identify(shared, headers);
   const seen: unknown[] = [];
   const isEditing = name in editorRoutes;
+  const { pathname } = new URL(request.url);
+  const isRecorded = TAKING_OUT.includes(name) || (route.method !== "GET" && !CHANGING_NOTHING.includes(name));
+  let scenarios: Map<string, string> | undefined;
 
   async function answer(): Promise<Response> {
     const refusal = refusalFor(route, caller);
@@ -99,6 +103,7 @@ async function serve(
     };
     const call = { params, request, ...(await readRequest(route, request)) };
     seen.push(call.body, isEditing ? call.query : undefined);
+    if (shared.settings.signIn && isRecorded) scenarios = await scenariosOf(shared, pathname, call.body);
     const result = await handlers[name](call as never);
     if ("media" in route.answer) return result as Response;
     seen.push(result);
@@ -109,17 +114,18 @@ async function serve(
   const { status } = response;
   if (status === ERROR_STATUS.too_large) response.headers.set("connection", "close");
   else if (route.body === "bytes" && status >= 400) await drainBody(request).catch(() => {});
-  const { pathname } = new URL(request.url);
-  const actor = caller?.name ?? "nobody";
+  const signedIn = !caller && shared.settings.signIn ? await signedInBy(shared, response) : undefined;
+  const actor = caller?.name ?? signedIn ?? "nobody";
   logger.info(
     { method: route.method, path: pathname, status, actor, ms: Math.round(performance.now() - beganAtMs) },
     "Request",
   );
-  const isOfNote =
-    status === 403 || TAKING_OUT.includes(name) || (route.method !== "GET" && !CHANGING_NOTHING.includes(name));
+  const isOfNote = status === 403 || isRecorded;
   // Strangers must not be able to fill the trail. Their sign-ins are in it, up to the limit on those.
   const isKnown =
-    caller !== undefined || status < 300 || (route.root !== undefined && seen.length > 0 && status === 401);
+    (caller ?? signedIn) !== undefined ||
+    status < 300 ||
+    (route.root !== undefined && seen.length > 0 && status === 401);
   // An edit is code that will run, so it is recorded even where nobody signs in.
   if ((shared.settings.signIn || (isEditing && status < 300)) && isOfNote && isKnown)
     await audit(shared, {
@@ -127,6 +133,7 @@ async function serve(
       address: visitor.address,
       action: name,
       target: `${pathname} ${isEditing ? editOf(...seen) : detailsOf(...seen)}`.trim(),
+      scenarios: describeScenarios(scenarios ?? (await scenariosOf(shared, pathname, undefined)), pathname, seen[2]),
       status,
     });
   return response;
