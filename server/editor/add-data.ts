@@ -6,6 +6,8 @@ import { pipeline } from "node:stream/promises";
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { limited } from "@/server/nodes/uploads";
+import { fingerprintOf } from "@/server/store/fingerprint";
+import { list } from "@/server/store/listing";
 import { changeSource, type Opened, sourceOf } from "./edit-source";
 import { freeNodeName } from "./graph-changes";
 import { reachable, requireRevision } from "./project-files";
@@ -14,6 +16,36 @@ const FORMATS: Record<string, string> = {
   ...{ ".csv": "csv", ".tsv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json" },
   ...{ ".xlsx": "excel", ".xls": "excel", ".parquet": "parquet", ".orc": "orc" },
 };
+
+const MAX_NAMESAKES = 1000;
+
+const contentOf = async (path: string) => {
+  const listing = await list(path);
+  return listing && fingerprintOf(listing, "file");
+};
+
+/**
+ * Gives the draft its name in `data`, and never replaces a file. A file that the project no longer names, as after an
+ * undo, is used again if it has the same content. Otherwise the new one gets a number.
+ */
+async function place(opened: Opened, draft: string, name: string): Promise<{ file: string; isNew: boolean }> {
+  const { name: stem, ext } = parse(name);
+  for (let n = 1; n <= MAX_NAMESAKES; n++) {
+    const file = `data/${n === 1 ? name : `${stem}_${n}${ext}`}`;
+    const path = reachable(opened, file);
+    const isNew = await link(draft, path).then(
+      () => true,
+      (error) => (error.code === "EEXIST" ? false : Promise.reject(error)),
+    );
+    const isUsed = opened.text.includes(file);
+    if (isNew || (!isUsed && (await contentOf(path)) === (await contentOf(draft)))) return { file, isNew };
+    if (isUsed && n === 1) break;
+  }
+  throw new Refusal(
+    "conflict",
+    `data/${name} is there already, and a node reads it. Delete that node, or rename your file.`,
+  );
+}
 
 /** Puts the file into the project's `data` folder, and adds an input that reads it. Both happen, or neither. */
 export async function addDataFile(
@@ -42,21 +74,14 @@ export async function addDataFile(
   const format = FORMATS[ext.toLowerCase()];
   const draft = join(dirname(path), `.${randomUUID()}.draft`);
   await mkdir(dirname(path), { recursive: true });
+  const { file, isNew } = await pipeline(limited(bytes), createWriteStream(draft))
+    .then(() => place(opened, draft, name))
+    .finally(() => rm(draft, { force: true }));
   try {
-    await pipeline(limited(bytes), createWriteStream(draft));
-    await link(draft, path).catch((error) => {
-      throw error.code === "EEXIST"
-        ? new Refusal("conflict", `data/${name} is there already. Rename your file.`)
-        : error;
-    });
-  } finally {
-    await rm(draft, { force: true });
-  }
-  try {
-    const entry = { ...(format ? { type: "table", format } : { type: "file" }), path: `data/${name}` };
+    const entry = { ...(format ? { type: "table", format } : { type: "file" }), path: file };
     return { ...(await changeSource(ctx, opened, { revision, set: { [`nodes.${node}`]: entry } })), node };
   } catch (error) {
-    await rm(path);
+    if (isNew) await rm(reachable(opened, file));
     throw error;
   }
 }

@@ -5,6 +5,7 @@ import { checkProject } from "@/server/check/check-project";
 import { readTypeScript } from "@/server/check/read-typescript";
 import type { Context } from "@/server/context";
 import type { Findings, ProjectFunction, TextFile } from "@/server/contracts/editor-routes";
+import { hasCode } from "@/server/domain/defines-function";
 import { dataKind, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed, taskNamed } from "@/server/domain/graph";
@@ -108,12 +109,7 @@ export async function writeStub(ctx: Context, opened: Opened, taskName: string):
   if (task.kedro || task.taipy || !/^\.(py|sql|m?[jt]s)$/.test(extname(path)))
     throw new Refusal("invalid_request", "A stub is written only for Python, SQL and TypeScript.");
   const { text, revision } = readText(path);
-  const isThere = task.function
-    ? new RegExp(`(?<![\\w$])${task.function.replaceAll("$", "\\$")}(?![\\w$])`).test(
-        text.replace(/^[ \t]+.*|#.*|\/\/.*/gm, ""),
-      )
-    : text.trim() !== "";
-  if (isThere) throw new Refusal("conflict", `${task.file} has ${task.function ?? "its code"} already.`);
+  if (hasCode(text, task)) throw new Refusal("conflict", `${task.file} has ${task.function ?? "its code"} already.`);
   const gap = text.trim() ? `${text.endsWith("\n") ? "" : "\n"}${task.kind === "typescript" ? "\n" : "\n\n"}` : "";
   const added = (gap + stubOf(pipeline, task)).replaceAll("\n", text.includes("\r\n") ? "\r\n" : "\n");
   return writeText(path, { text: text + added, revision });

@@ -11,7 +11,7 @@ import { formatProblem } from "@/server/project/mistake";
 import { type Layer, parseLayers } from "@/server/project/parse-project";
 import { filesIn } from "@/server/project/read-files";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
-import { duplicating, removing, renaming } from "./graph-changes";
+import { duplicating, removing, renaming, setting } from "./graph-changes";
 import { moveValues } from "./move-values";
 import { type Reach, reachable, readText, requireRevision, writeText } from "./project-files";
 import { type Change, editYaml, valueAt } from "./yaml-edit";
@@ -59,6 +59,11 @@ const overlaysOf = ({ projectDir }: Reach): Layer[] =>
 function parsed({ projectDir }: Reach, text: string, overlay?: Layer) {
   const layers = [{ file: PROJECT_FILE, bytes: Buffer.from(text) }, ...(overlay ? [overlay] : [])];
   return parseLayers(layers, filesIn(projectDir));
+}
+
+function definitionOf(opened: Opened): PipelineDef | undefined {
+  const result = parsed(opened, opened.text);
+  return "project" in result ? result.project.pipelines.find(({ name }) => name === opened.name) : undefined;
 }
 
 const namedFiles = (pipelines: PipelineDef[]) =>
@@ -165,11 +170,14 @@ export async function changeSource(ctx: Context, opened: Opened, request: Source
     requireNoOverlay(ctx, opened, changes);
     text = editYaml(text, changes);
   }
-  if (rename) apply((entry) => renaming(entry, rename));
+  if (rename) apply((entry) => renaming(entry, rename, definitionOf(opened)));
   if (duplicate) apply((entry) => duplicating(entry, duplicate));
   if (remove) apply((entry) => removing(entry, remove.kind, remove.name));
   apply((entry) =>
-    Object.entries(set).map(([key, value]) => ({ path: stepsOf(entry, key), value: value ?? undefined })),
+    setting(
+      entry,
+      Object.entries(set).map(([key, value]) => ({ path: stepsOf(entry, key), value: value ?? undefined })),
+    ),
   );
   return saveSource(ctx, opened, { text, revision }, rename);
 }

@@ -1,4 +1,5 @@
 import type { Move } from "@/server/contracts/editor-routes";
+import { type PipelineDef, TASK_KINDS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { type Change, valueAt } from "./yaml-edit";
 import { isMapping } from "./yaml-splice";
@@ -112,9 +113,26 @@ function pathOf(entry: unknown, kind: Move["kind"], name: string, freeName?: str
   return [`${kind}s`, name];
 }
 
-export function renaming(entry: unknown, { kind, from, to }: Move): Change[] {
+/** A check's query still has the table's old name, so the check says which table that name means now. */
+function checkAliases(entry: unknown, pipeline: PipelineDef | undefined, from: string, to: string): Change[] {
+  return (pipeline?.nodes ?? []).flatMap(({ name, checks = [] }) =>
+    checks.flatMap((check, n) => {
+      if (!("sql" in check) || !check.tables.includes(from)) return [];
+      const pairs = Object.entries(check.aliases ?? {});
+      if (!pairs.some(([, table]) => table === from)) pairs.push([from, from]);
+      const renamed = pairs.map(([alias, table]) => [alias, table === from ? to : table]);
+      const needed = renamed.filter(([alias, table]) => alias !== table);
+      const tables = needed.length > 0 ? Object.fromEntries(needed) : undefined;
+      return setEach(entry, ["nodes", name, "checks", String(n)], { tables });
+    }),
+  );
+}
+
+/** `pipeline` is what the entry defines, unless it has a mistake. */
+export function renaming(entry: unknown, { kind, from, to }: Move, pipeline?: PipelineDef): Change[] {
   const path = pathOf(entry, kind, from, to);
-  return [...references(entry, kind, from, to), { path, renameTo: to }];
+  const aliases = kind === "node" ? checkAliases(entry, pipeline, from, to) : [];
+  return [...references(entry, kind, from, to), ...aliases, { path, renameTo: to }];
 }
 
 export function removing(entry: unknown, kind: Move["kind"], name: string): Change[] {
@@ -140,4 +158,21 @@ export function duplicating(entry: unknown, { kind, from, to }: Move): Change[] 
     task = { ...task, ...taskWithNode(task, valueAt(entry, ["nodes", output]), output, copy) };
   }
   return [...changes, ...setEach(entry, path, task).map((change) => ({ ...change, path: change.path.with(1, to) }))];
+}
+
+/**
+ * The changes that set these keys, each given by its path. A task's new kind takes the place of its old one, and so keeps
+ * its comments. A map of inputs or outputs gets the given order, since a function may take or return them by position.
+ */
+export function setting(entry: unknown, sets: { path: string[]; value: unknown }[]): Change[] {
+  const ofTasks = sets.filter(({ path }) => path.length === 3 && path[0] === "tasks");
+  const kinds = ofTasks.filter(({ path }) => TASK_KINDS.some((kind) => kind === path[2]));
+  const renames = kinds.flatMap(({ path, value }) => {
+    const next = kinds.find((each) => each.path[1] === path[1] && each.value && !valueAt(entry, each.path));
+    return value === undefined && valueAt(entry, path) && next ? { path, renameTo: next.path[2] as string } : [];
+  });
+  const orders = ofTasks.flatMap(({ path, value }) =>
+    isMapping(value) && ["inputs", "outputs"].includes(path[2] ?? "") ? { path, order: Object.keys(value) } : [],
+  );
+  return [...renames, ...sets, ...orders];
 }

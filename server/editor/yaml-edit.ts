@@ -9,13 +9,20 @@ import {
   copyEntry,
   type Entry,
   isMapping,
+  keyItems,
   removeItem,
   renameKey,
+  reorderItems,
   replaceValue,
 } from "./yaml-splice";
 
-/** A `value` of undefined removes the key. In a list, a step of the path is an item's place. */
-export type Change = { path: string[] } & ({ value: unknown } | { renameTo: string } | { copyTo: string });
+/** A `value` of undefined removes the key. In a list, a step of the path is an item's place. `order` sorts a map's keys. */
+export type Change = { path: string[] } & (
+  | { value: unknown }
+  | { renameTo: string }
+  | { copyTo: string }
+  | { order: string[] }
+);
 
 type Place = { parent: Collection; item: Entry | ParsedNode; node: ParsedNode | null };
 
@@ -55,6 +62,47 @@ function placesOf(text: string, path: string[]): { root: ParsedNode | null; plac
   return { root, places };
 }
 
+const isNames = (value: unknown): value is string[] =>
+  Array.isArray(value) &&
+  value.every((each) => typeof each === "string" && /^[\w-]+$/.test(each)) &&
+  new Set(value).size === value.length;
+
+/** `names` are the items of a list, or the keys of a map, as they stand. */
+function reordered(text: string, path: string[], names: string[], wanted: string[]): string {
+  const { node } = placesOf(text, path).places[path.length - 1] ?? {};
+  if (isDeepStrictEqual(names, wanted)) return text;
+  if (!isCollection(node) || node.items.length !== wanted.length)
+    throw refusal(path, `Its order comes from an anchor. ${BY_HAND}`);
+  return reorderItems(
+    text,
+    node,
+    wanted.map((name) => names.indexOf(name)),
+  );
+}
+
+/** Each name that stays keeps its comments wherever it moves. A new name takes the place of one that goes. */
+function setNames(text: string, path: string[], old: string[], value: string[]): string {
+  const gone = old.findIndex((name) => !value.includes(name));
+  const added = value.find((name) => !old.includes(name));
+  if (gone < 0 && added === undefined) return reordered(text, path, old, value);
+  return setValue(setValue(text, [...path, String(gone < 0 ? old.length : gone)], added), path, value);
+}
+
+const leavesOf = (value: unknown): unknown[] =>
+  typeof value === "object" && value !== null ? Object.values(value).flatMap(leavesOf) : [value];
+
+/** Of a list that gets shorter, the item to remove: the one with the least left of it, so that the others keep their comments. */
+function placeToRemove(old: unknown[], value: unknown[]): number {
+  const first = old.findIndex((each, place) => !isDeepStrictEqual(each, value[place]));
+  const kept = value.slice(first);
+  const shares = old.slice(first).map((item) => {
+    if (kept.some((each) => isDeepStrictEqual(each, item))) return 1;
+    const [leaves, left] = [leavesOf(item), leavesOf(kept)];
+    return leaves.filter((leaf) => left.includes(leaf)).length / (leaves.length + 1);
+  });
+  return first + shares.indexOf(Math.min(...shares));
+}
+
 /** The same change as changes of single keys and items, so that all that stays keeps its bytes. */
 function setByParts(text: string, path: string[], old: unknown, value: unknown): string | undefined {
   const set = (now: string, step: string | number, each: unknown) => setValue(now, [...path, String(step)], each);
@@ -62,10 +110,14 @@ function setByParts(text: string, path: string[], old: unknown, value: unknown):
     const changed = Object.keys({ ...value, ...old }).filter((key) => !isDeepStrictEqual(old[key], value[key]));
     return changed.reduce((now, key) => set(now, key, valueAt(value, [key])), text);
   }
+  if (isNames(old) && isMapping(value) && isNames(Object.values(value))) {
+    const { item, node } = placesOf(text, path).places.at(-1) as Place;
+    if (isPair(item) && isSeq(node)) return setValue(keyItems(text, node, old, item as Entry), path, value);
+  }
   if (!Array.isArray(old) || !Array.isArray(value)) return undefined;
+  if (isNames(old) && isNames(value)) return setNames(text, path, old, value);
   if (old.length <= value.length) return value.reduce((now, each, place) => set(now, place, each), text);
-  const first = old.findIndex((each, place) => !isDeepStrictEqual(each, value[place]));
-  return setValue(set(text, first, undefined), path, value);
+  return setValue(set(text, placeToRemove(old, value), undefined), path, value);
 }
 
 function setValue(text: string, path: string[], value: unknown): string {
@@ -97,6 +149,7 @@ function setValue(text: string, path: string[], value: unknown): string {
 
 /** What the file must mean afterwards. */
 function changed(content: unknown, change: Change): unknown {
+  if ("order" in change) return content;
   const [step, ...path] = change.path;
   if (step === undefined) return "value" in change ? change.value : content;
   const inner = changed(valueAt(content, [step]), { ...change, path });
@@ -111,6 +164,8 @@ function changed(content: unknown, change: Change): unknown {
 
 function spliced(text: string, change: Change): string {
   if ("value" in change) return setValue(text, change.path, change.value);
+  if ("order" in change)
+    return reordered(text, change.path, Object.keys(valueAt(contentOf(text), change.path) ?? {}), change.order);
   const { parent, item } = placesOf(text, change.path).places[change.path.length - 1] ?? {};
   if (!isMap(parent)) throw refusal(change.path, `It is merged in from an anchor with <<. ${BY_HAND}`);
   return "copyTo" in change

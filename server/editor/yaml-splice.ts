@@ -1,9 +1,11 @@
 import {
+  CST,
   isAlias,
   isCollection,
   isMap,
   isPair,
   isScalar,
+  Lexer,
   type Pair,
   type ParsedNode,
   Scalar,
@@ -78,19 +80,47 @@ function afterKey(text: string, value: unknown, column: number): string {
     .join("");
 }
 
+/** The comments that begin between two offsets. */
+function commentsBetween(text: string, start: number, end: number): string[] {
+  const comments: string[] = [];
+  let [offset, isScalarNext] = [0, false];
+  for (const token of new Lexer().lex(text)) {
+    // The lexer also gives markers that are not in the text, one of them before each plain or block scalar.
+    const isMarker: boolean = !isScalarNext && [CST.SCALAR, CST.DOCUMENT, CST.FLOW_END].includes(token);
+    if (!isScalarNext && token.startsWith("#") && offset >= start && offset < end) comments.push(token.trimEnd());
+    isScalarNext = isMarker && token === CST.SCALAR;
+    if (!isMarker) offset += token.length;
+  }
+  return comments;
+}
+
+/** Like `splice`, but comments inside the replaced text stay, on lines of their own after the new value. */
+function spliceKeepingComments(text: string, start: number, end: number, put: string, skip = 0): string {
+  const comments = commentsBetween(text, start + skip, end);
+  if (comments.length === 0) return splice(text, start, end, put);
+  const indent = text.slice(lineStart(text, start)).search(/\S/) + 2;
+  const lines = comments.map((comment) => newLine(text, indent) + comment).join("");
+  const rest = text.slice(end, lineEnd(text, end));
+  if (/^,?\s*(#.*)?$/.test(rest) && !put.includes("#"))
+    return splice(text, start, end + rest.length, put + rest + lines);
+  return splice(text, start, end, put + lines + (rest.trim() ? newLine(text, indent) : ""));
+}
+
 export function replaceValue(text: string, parent: Collection, item: Item, value: unknown): string {
   const old = isPair(item) ? (item as Entry).value : item;
   if (!isPair(item) || !(isBlank(old) || isBlock(old) || (!parent.flow && isMap(old) && old.items.length === 0))) {
     const node = old as ParsedNode;
     const quote = isScalar(node) && !isAlias(node) ? node.type : undefined;
-    return splice(text, node.range[0], endOf(text, node), inline(text, value, quote));
+    return spliceKeepingComments(text, node.range[0], endOf(text, node), inline(text, value, quote));
   }
   const put = parent.flow ? ` ${inline(text, value)}` : afterKey(text, value, columnOf(text, startOf(parent, item)));
   const [start, end] = [afterColon(text, item as Entry), endOf(text, item)];
   // A comment beside the key stays beside it.
   const comment = /^[ \t]+#[^\r\n]*/.exec(text.slice(isBlock(old) ? start : end))?.[0] ?? "";
   const whole = put.startsWith(" ") ? put + comment : comment + put;
-  return splice(text, start, isBlock(old) ? end : end + comment.length, whole);
+  if (isBlock(old)) return spliceKeepingComments(text, start, end, whole, comment.length);
+  const hasInner = commentsBetween(text, start, end).length > 0;
+  return hasInner ? spliceKeepingComments(text, start, end, put) : splice(text, start, end + comment.length, whole);
 }
 
 function append(text: string, parent: Collection, written: string): string {
@@ -140,4 +170,37 @@ export function removeItem(text: string, parent: Collection, item: Item): string
   // It shares its line with a dash, or begins the file. What follows that line takes its place, be it a comment.
   const below = lineEnd(text, end);
   return splice(text, start, below + text.slice(below).search(/\S/));
+}
+
+/** Turns a list into a map, with one key before each item. Every line and comment stays. */
+export function keyItems(text: string, list: YAMLSeq.Parsed, keys: string[], owner: Entry): string {
+  const pad = inline(text, { a: 1 }).startsWith("{ ") ? " " : "";
+  const [open, close] = [list.range[0], endOf(text, list) - 1];
+  const padding = (at: number) => (/\s/.test(text[at] ?? "") ? "" : pad);
+  let result = list.flow ? splice(text, close, close + 1, `${padding(close - 1)}}`) : text;
+  for (const [n, item] of [...list.items.entries()].reverse()) {
+    const [start, key] = [startOf(list, item), `${inline(text, keys[n])}:`];
+    // A list may stand at its key's own column, but a map may not.
+    const indent = !list.flow && columnOf(text, start) <= columnOf(text, owner.key.range[0]) ? "  " : "";
+    result = list.flow ? splice(result, start, start, `${key} `) : splice(result, start, start + 1, indent + key);
+  }
+  return list.flow ? splice(result, open, open + 1, `{${padding(open + 1)}`) : result;
+}
+
+/** Puts the item at `places[n]` in the nth place. Items that have their own lines take their comments along. */
+export function reorderItems(text: string, parent: Collection, places: number[]): string {
+  const spans = (parent.items as Item[]).map((item) => {
+    const [start, end] = [startOf(parent, item), endOf(text, item)];
+    const [, comma = "", beside] = /^([ \t]*,)?([ \t]+#.*|[ \t]*)$/.exec(text.slice(end, lineEnd(text, end))) ?? [];
+    const above = /(?:^[ \t]*#.*\r?\n)*[ \t]*$(?![\s\S])/m.exec(text.slice(0, start))?.[0] ?? "";
+    return { start, end, comma, beside, above, isAlone: beginsLine(text, start) && beside !== undefined };
+  });
+  const hasOwnLines = spans.every(({ isAlone }) => isAlone);
+  return spans.reduceRight((result, slot, n) => {
+    const moved = spans[places[n] ?? n] ?? slot;
+    const item = text.slice(moved.start, moved.end);
+    if (!hasOwnLines) return splice(result, slot.start, slot.end, item);
+    const lines = moved.above + item + slot.comma + moved.beside;
+    return splice(result, slot.start - slot.above.length, lineEnd(text, slot.end), lines);
+  }, text);
 }

@@ -271,3 +271,36 @@ test("a new pipeline gets a dropped file, a picked function and a stub, while th
     { problems: [], warnings: [] },
   ]);
 });
+
+test("a table with a SQL check can be renamed, and renamed back, with no change to the query", async () => {
+  const sales = { type: "table", format: "csv", path: "sales.csv", checks: [{ sql: "refunds.sql" }] };
+  const s = await r.define({
+    ...exactPipeline(
+      { sales, n: { type: "integer" } },
+      { count: { sql: "count.sql", engine: "duckdb", inputs: ["sales"], outputs: ["n"] } },
+    ),
+    "sales.csv": "amount\n5\n",
+    "refunds.sql": "SELECT * FROM sales WHERE amount < 0",
+    "count.sql": "SELECT count(*) AS n FROM sales",
+  });
+  await rename("node", "sales", "orders");
+  const { entry } = await rename("node", "orders", "bills");
+  expect(entry.nodes.bills.checks).toEqual([{ sql: "refunds.sql", tables: { sales: "bills" } }]);
+  await s.complete();
+  await s.upload("bills", "amount\n-5\n");
+  expect((await s.run()).jobs[0].error.message).toContain('bills fails the check "refunds.sql" in 1 row');
+  expect((await rename("node", "bills", "sales")).entry.nodes.sales).toEqual(sales);
+});
+
+test("a file can be dropped again after an undo, and no file is replaced", async () => {
+  r.folder.write(FILES);
+  async function dropAndUndo(content: string) {
+    const query = { name: "again.csv", revision: await revision() };
+    const added = await r.api.addDataFile({ name, query, body: new Blob([content]) });
+    await r.api.saveSource({ name, body: { text: YAML, revision: added.revision } });
+    return added.entry.nodes.again.path;
+  }
+  const paths = [await dropAndUndo("n\n1\n"), await dropAndUndo("n\n2\n"), await dropAndUndo("n\n1\n")];
+  expect(paths).toEqual(["data/again.csv", "data/again_2.csv", "data/again.csv"]);
+  expect(paths.map((path) => r.folder.read(path))).toEqual(["n\n1\n", "n\n2\n", "n\n1\n"]);
+});
