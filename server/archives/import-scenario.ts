@@ -7,6 +7,8 @@ import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
+import { checkNotes } from "@/server/nodes/check-upload";
+import { withDeclaredColumns } from "@/server/nodes/declared-columns";
 import { isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
 import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/uploads";
 import type { Transaction } from "@/server/platform/database";
@@ -154,6 +156,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
     const slotOf = await loadSlots(ctx.db, [draft.row]);
     const notes: string[] = [];
     const results = new Map<string, Draft>();
+    const given: string[] = [];
     const exportedNames = manifest.nodes.map(({ name }) => name);
     const names = await currentNames(ctx.db, pipeline, exportedNames, new Date(manifest.exportedAt ?? Date.now()));
     for (const entry of manifest.nodes) {
@@ -169,13 +172,16 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
         continue;
       }
       const isOverride = isFilledByRuns(pipeline, node);
-      const content = await draftOf(ctx, folder, node, entry);
+      const isResult = entry.role === "result" && isOverride;
+      const asExported = await draftOf(ctx, folder, node, entry);
+      const content = isResult ? asExported : await withDeclaredColumns(ctx, node, asExported);
+      if (!isResult) given.push(node.name);
       const owner = ownerOf(draft.row, pipeline, node);
       const local =
         entry.role === "source" && node.path && !isOverride
           ? await lookAtSource(ctx, project.dir, node).catch(() => undefined)
           : undefined;
-      if (entry.role === "result" && isOverride) results.set(node.name, content);
+      if (isResult) results.set(node.name, content);
       else if (
         local &&
         (local.value?.fingerprint ?? (await fingerprintOf(local.listing, filesKind(node)))) === content.fingerprint
@@ -198,6 +204,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
       await insertScenarios(tx, events, ctx.actor, [draft]);
       await keepResults(tx, draft.row.id, [...results.values()], ctx.now());
     });
-    return { id: draft.row.id, notes };
+    // A table that fails a check is kept, since the archive may be its only copy. The check still blocks its readers.
+    return { id: draft.row.id, notes: [...notes, ...(await checkNotes(ctx, draft.row.id, pipeline, given))] };
   });
 }

@@ -61,6 +61,10 @@ export const diffQuery = z.object({
 export const rowsEdit = z.strictObject({
   ...edit,
   fingerprint: words.meta({ description: "That of the table to which the row numbers refer" }),
+  overwrite: z.boolean().optional().meta({
+    description: "Edit `version`, or without one the file at the node's path, and replace what the node holds now",
+  }),
+  version: at.version,
   cells: z.array(z.strictObject({ row: z.int().min(0), column: z.string(), value: givenValue })).default([]),
   remove: z.array(z.int().min(0)).default([]),
   add: z.array(z.record(z.string(), givenValue)).default([]),

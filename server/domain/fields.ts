@@ -2,7 +2,7 @@ import type { Json, NodeDef, NodeType, PipelineDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed } from "./graph";
 import { floatText, type GivenValue, membersOf, parseExact, plainValue, stringifyExact } from "./json-text";
-import { isLargeInteger, valueProblem } from "./values";
+import { defaultOf, isLargeInteger, valueProblem } from "./values";
 import { clipped, listed } from "./wording";
 
 /**
@@ -115,9 +115,20 @@ function replaced(text: string, [first, ...rest]: string[], leaf: string): strin
   return `{${members}}`;
 }
 
-/** The node's value with one field changed. All else in it stays exactly as it was written. */
-export function withField(node: NodeDef, whole: GivenValue | undefined, key: string, value: GivenValue): GivenValue {
-  const { path, text } = found(node, whole, key);
+/**
+ * The node's value with one field changed. All else in it stays exactly as it was written. A field that is an integer in
+ * `original` is one again whenever it is whole, whatever fraction it has held since.
+ */
+export function withField(
+  node: NodeDef,
+  whole: GivenValue | undefined,
+  key: string,
+  value: GivenValue,
+  original = defaultOf(node),
+): GivenValue {
+  const { path, text: present } = found(node, whole, key);
+  const first = locate(stringifyExact(original), key)?.text ?? "";
+  const text = typeOf(present) === "number" && isWholeText(first) ? "0" : present;
   const type = isWholeText(text) && isLargeInteger(value) ? "integer" : typeOf(text);
   const problem = valueProblem(standIn(node, key, type), value);
   if (problem) throw new Refusal("invalid_value", problem);

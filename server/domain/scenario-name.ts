@@ -1,5 +1,5 @@
 import type { PipelineDef } from "./definition";
-import { splitField } from "./fields";
+import { fieldsOf, splitField } from "./fields";
 import { splitNodes } from "./graph";
 import { type GivenValue, stringifyExact } from "./json-text";
 import { valueToText } from "./values";
@@ -17,7 +17,8 @@ function fieldParts(node: string, values: Record<string, GivenValue | undefined>
 export function suggestedName(pipeline: PipelineDef, values: Record<string, GivenValue | undefined>): string {
   const parts = splitNodes(pipeline).inputs.flatMap((node) => {
     if (node.type === "json") return fieldParts(node.name, values);
-    const value = values[node.name] ?? node.default;
+    // A shared input may hold another value than its default, and others can change it.
+    const value = values[node.name] ?? ((node.scope ?? "scenario") === "scenario" ? node.default : undefined);
     if (value === undefined || value === "") return [];
     const text = clipped(valueToText(node, value), 30);
     return [node.type === "string" ? text : `${node.name} ${text}`];
@@ -30,4 +31,40 @@ export function suggestedName(pipeline: PipelineDef, values: Record<string, Give
       .replace(/[\p{Cc}\p{Cs}]/gu, " ")
       .trim() || pipeline.name
   );
+}
+
+type Values = Record<string, GivenValue | undefined>;
+
+/**
+ * The name for a scenario whose inputs change from `before` to `after`, both by node. A name that is the suggestion for
+ * `before`, or a copy of it, becomes the suggestion for `after`. Any other name was chosen by a person, and stays.
+ */
+export function followingName(pipeline: PipelineDef, name: string, before: Values, after: Values): string {
+  const [, stem = "", copies = ""] = /^(.*?)((?: \(copy\))*)$/s.exec(name) ?? [];
+  const fieldsIn = (values: Values) =>
+    pipeline.nodes.flatMap((node) => fieldsOf(node, values[node.name]).map((field) => ({ ...field, own: node.name })));
+  const placeOf = ({ own, node, value }: ReturnType<typeof fieldsIn>[number]) =>
+    ` · ${stem} · `.indexOf(` · ${fieldParts(own, { [node.name]: value })[0]} · `);
+  // A suggestion names only the fields that were given.
+  const named = fieldsIn(before)
+    .filter((field) => placeOf(field) >= 0)
+    .sort((a, b) => placeOf(a) - placeOf(b));
+  function suggestionFor(values: Values): string {
+    const fields = new Map(fieldsIn(values).map(({ node, value }) => [node.name, value]));
+    const given = named.flatMap(({ node }) => (fields.has(node.name) ? [[node.name, fields.get(node.name)]] : []));
+    return suggestedName(pipeline, { ...values, ...Object.fromEntries(given) });
+  }
+  return stem !== pipeline.name && stem === suggestionFor(before) ? clipped(suggestionFor(after) + copies, 200) : name;
+}
+
+export function searchTextOf({
+  name,
+  description = "",
+  tags,
+}: {
+  name: string;
+  description?: string;
+  tags: string[];
+}): string {
+  return [name, description, ...tags].join("\n").normalize("NFC").toLowerCase();
 }

@@ -3,6 +3,7 @@ import { durationMs } from "./duration";
 import { databaseInputs, nodeNamed, splitNodes } from "./graph";
 import type { Hashes } from "./key-parts";
 import type { NodeState } from "./status";
+import { listed } from "./wording";
 
 /** `reason` says why something is no longer valid. `readAtMs` is when it was read from a database, if it was. */
 export type Validity = { reason?: string; expiresAtMs?: number; readAtMs?: number };
@@ -47,6 +48,14 @@ export function databaseRowsValidity(
   return { ...(changed ? { reason } : expiry(name, lifetimeOfNode(node), read.atMs, nowMs)), readAtMs: read.atMs };
 }
 
+const MAX_NAMED_CAUSES = 5;
+
+function upstreamClause(nodes: string[], causes: string[]): string {
+  const hidden = causes.length - MAX_NAMED_CAUSES;
+  const named = [...causes.slice(0, MAX_NAMED_CAUSES), ...(hidden > 0 ? [`and ${hidden} more`] : [])];
+  return `${listed(nodes)} ${nodes.length > 1 ? "are" : "is"} stale: ${named.join("; ")}`;
+}
+
 /**
  * Passes staleness down the graph. `own` has the validity of each node that holds something, taken by itself. `computed`
  * names those that hold a task's result, and so are stale if one of that task's inputs is.
@@ -57,17 +66,23 @@ export function deriveFreshness(
   computed: ReadonlySet<string>,
 ): Map<string, Freshness> {
   const states = new Map<string, Freshness>();
-  /** The first thing that went wrong upstream, so that a reason stays short down a long chain. */
-  const causes = new Map<string, string>();
+  /** The original changes behind each stale node, so that a reason stays short down a long chain. */
+  const causes = new Map<string, string[]>();
 
   function stateOf(name: string, inputs: string[]): Freshness {
     const validity = own.get(name);
     if (!validity) return { state: "empty" };
-    const upstream = inputs.find((input) => causes.has(input));
-    const cause = validity.reason ?? causes.get(upstream ?? "");
-    if (!cause) return { state: "fresh", ...validity };
-    if (computed.has(name) || validity.readAtMs === undefined) causes.set(name, cause);
-    return { state: "stale", reason: validity.reason ?? `${upstream} is stale: ${cause}`, readAtMs: validity.readAtMs };
+    const direct = validity.reason?.split("; ") ?? [];
+    const upstream = [...new Set(inputs)].filter((input) =>
+      causes.get(input)?.some((cause) => !direct.includes(cause)),
+    );
+    const inherited = [...new Set(upstream.flatMap((input) => causes.get(input) ?? []))].filter(
+      (cause) => !direct.includes(cause),
+    );
+    if (!validity.reason && inherited.length === 0) return { state: "fresh", ...validity };
+    if (computed.has(name) || validity.readAtMs === undefined) causes.set(name, [...direct, ...inherited]);
+    const clauses = upstream.length > 0 ? [...direct, upstreamClause(upstream, inherited)] : direct;
+    return { state: "stale", reason: clauses.join("; "), readAtMs: validity.readAtMs };
   }
 
   for (const { name } of splitNodes(pipeline).inputs) states.set(name, stateOf(name, []));

@@ -2,7 +2,8 @@ import { daysAfter } from "./cycle";
 import type { NodeDef } from "./definition";
 import { Refusal } from "./errors";
 import { type GivenValue, membersOf, parseExact } from "./json-text";
-import { numberFromText, valueFromText, valueProblem, valueToText } from "./values";
+import { readNumber } from "./number-text";
+import { isNumberNode, valueFromText, valueProblem, valueToText } from "./values";
 
 export const MAX_SWEEP = 5000;
 
@@ -55,19 +56,36 @@ export function combinations(lists: [name: string, values: GivenValue[]][]): Rec
   );
 }
 
-const NUMBER = String.raw`[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?%?`;
-const END = String.raw`\s*(\d{4}-\d\d-\d\d|${NUMBER})\s*`;
-const RANGE = new RegExp(String.raw`^${END}\.\.${END}(?::\s*(${NUMBER})\s*)?$`);
+const RANGE = /^([^:]+?)\.\.([^.:][^:]*|\.\d[^:]*)(?::(.+))?$/;
 
-/** Reads "1..10", "0..1:0.25" or "10..0:-2" as a range. */
+/** Reads "1..10", "0..1:0.25", "10..0:-2" or "1,000..5,000:1,000" as a range. */
 function rangeFromText(node: NodeDef, text: string): Range | undefined {
-  const [, from, to, step] = RANGE.exec(text) ?? [];
-  const number = (part: string) => numberFromText(node, part) ?? Number.NaN;
-  const read = (end: string) => (/^\d{4}-/.test(end) ? end : number(end));
-  if (!from || !to || (text.includes("%") && !node.percent)) return undefined;
+  const [, ...parts] = RANGE.exec(text) ?? [];
+  const read = (part = "") => (/^\s*\d{4}-\d\d-\d\d\s*$/.test(part) ? part.trim() : readNumber(part, node).value);
+  const [from, to, step] = parts.map(read);
+  if (from === undefined || to === undefined || (parts[2] && typeof step !== "number")) return undefined;
   // The usual step of 1 would be 100%.
-  const usualStep = text.includes("%") ? 0.01 : undefined;
-  return { from: read(from), to: read(to), step: step ? number(step) : usualStep };
+  const usualStep = node.percent && text.includes("%") ? 0.01 : undefined;
+  return { from, to, step: typeof step === "number" ? step : usualStep };
+}
+
+/**
+ * A comma separates values, as in "100,200". It separates thousands where the values have another separator, as in
+ * "1,000, 2,500" or "1,500; 2,500", and where a group begins with a zero, as in "15,000".
+ */
+function numbersFromText(node: NodeDef, text: string): (GivenValue | undefined)[] {
+  const chunks = text.split(/,\s|;/);
+  const items = chunks.flatMap((chunk) => {
+    const hasZeroGroup = /\d,0\d\d(?!\d)/.test(chunk);
+    if ((hasZeroGroup || chunks.length > 1) && readNumber(chunk, node).value !== undefined) return chunk;
+    if (!hasZeroGroup) return chunk.split(",");
+    const advice = "Put a space after each comma between values, as in 1,000, 2,000.";
+    throw new Refusal("invalid_value", `The values of ${node.name} can be read in more than one way. ${advice}`);
+  });
+  return items.map((item) => {
+    const { value, exact } = readNumber(item, node);
+    return valueFromText(node, exact?.text ?? String(value ?? item.trim()));
+  });
 }
 
 /** Reads what a person typed: values between commas, a range, or * for all the node's choices. */
@@ -77,7 +95,9 @@ export function valuesFromText(node: NodeDef, text: string): GivenValue[] {
   const typed = () =>
     (node.type === "json"
       ? valueFromText(node, `[${text}]`) && membersOf(`[${text}]`).map(([, item]) => parseExact(item))
-      : text.split(",").map((part) => valueFromText(node, part.trim()))) as GivenValue[] | undefined;
+      : isNumberNode(node)
+        ? numbersFromText(node, text)
+        : text.split(",").map((part) => valueFromText(node, part.trim()))) as GivenValue[] | undefined;
   const given = all || range || typed();
   if (!given) throw new Refusal("invalid_value", `The values of ${node.name} must be valid JSON, between commas.`);
   const values = sweptValues(node, given);

@@ -31,3 +31,20 @@ test("a number that is no percentage takes no percent sign", () => {
   expect(() => valuesFromText(amount, "0%..30%")).toThrow('amount must be a number, not "0%..30%".');
   expect(() => distributionFromText(amount, "5%..25%")).toThrow("Write uniform(low,high).");
 });
+
+test.each([
+  ["1,000, 2,000", [1000, 2000]],
+  ["1,500; 2,500", [1500, 2500]],
+  ["15,000,000", [15_000_000]],
+  ["100,200,300", [100, 200, 300]],
+  ["1,2, 3", [1, 2, 3]],
+  ["$5, \u22126", [5, -6]],
+  ["1,000..3,000:1,000", [1000, 2000, 3000]],
+  ["1.001..1.003:0.001", [1.001, 1.002, 1.003]],
+])("a sweep reads %j as the pages print numbers", (text, values) => {
+  expect(valuesFromText(amount, text)).toEqual(values);
+});
+
+test("a sweep refuses commas that could separate either values or thousands", () => {
+  expect(() => valuesFromText(amount, "1,000,2,000")).toThrow("Put a space after each comma between values");
+});

@@ -100,7 +100,7 @@ export function numberFromText({ percent }: Pick<NodeDef, "percent">, text: stri
 
 /** Reads what a person typed. Text that does not fit the type is returned as it is, for valueProblem to refuse. */
 export function valueFromText(
-  node: Pick<NodeDef, "type" | "choices" | "percent">,
+  node: Pick<NodeDef, "type" | "choices" | "percent"> & { name?: string },
   text: string,
 ): GivenValue | undefined {
   const trimmed = text.trim();
@@ -108,6 +108,8 @@ export function valueFromText(
     case "number":
     case "integer": {
       if (node.type === "integer" && isLargeInteger(trimmed)) return trimmed;
+      // A field of a JSON value may hold an integer of any size.
+      if (node.name?.includes(".") && isLargeInteger(trimmed)) return new JsonText(trimmed);
       return numberFromText(node, text) ?? text;
     }
     case "boolean":

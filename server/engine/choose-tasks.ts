@@ -36,12 +36,16 @@ async function stale(ctx: Context, open: OpenScenario, edited: string[]): Promis
   return [...found];
 }
 
-async function undone({ db }: Context, { scenario, pipeline }: OpenScenario): Promise<string[]> {
-  const jobs = await db.job.findMany({ where: { runId: scenario.lastRunId ?? "" } });
+/** What the last run left undone, and the tasks before those whose results are no longer fresh. */
+async function undone(ctx: Context, open: OpenScenario, edited: string[]): Promise<string[]> {
+  const { scenario, pipeline } = open;
+  const jobs = await ctx.db.job.findMany({ where: { runId: scenario.lastRunId ?? "" } });
   const known = new Set(pipeline.tasks.map(({ name }) => name));
-  return jobs
+  const left = jobs
     .filter(({ task, status, copying }) => known.has(task) && (!hasSucceeded(status) || copying))
     .map(({ task }) => task);
+  const upstream = new Set(left.flatMap((task) => tasksUpTo(pipeline, `task.${task}`)));
+  return [...left, ...(await stale(ctx, open, edited)).filter((task) => upstream.has(task))];
 }
 
 /** `edited` are nodes that the run itself sets first. */
@@ -59,7 +63,7 @@ export async function chooseTasks(
       : namedIn(pipeline, "sequence", await sequencesOf(ctx, pipeline), sequence).tasks,
     upTo === undefined ? undefined : tasksUpTo(pipeline, upTo),
     from === undefined ? undefined : tasksFrom(pipeline, from),
-    only && (await (only === "stale" ? stale(ctx, open, edited) : undone(ctx, open))),
+    only && (await (only === "stale" ? stale : undone)(ctx, open, edited)),
   ].flatMap((names) => (names ? [new Set(names.map((name) => taskNamed(pipeline, name)))] : []));
   const chosen = pipeline.tasks.filter((task) => choices.every((choice) => choice.has(task)));
   if (chosen.length > 0) return chosen;

@@ -3,6 +3,7 @@ import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
 import { refuseConflict, valuePuts } from "@/server/nodes/edit-node";
+import { followInputs } from "@/server/nodes/follow-inputs";
 import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import { storablePut, withPuts } from "@/server/nodes/put-versions";
 import { openWithSlots } from "@/server/nodes/scenario-snapshot";
@@ -92,6 +93,8 @@ async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, 
     advanceJobs(ctx, ready, { queriesResults: hasOtherResults }).catch((error) =>
       logger.info(error, "A run is left to the workers"),
     );
+  if (edits.length > 0 && (await followInputs(ctx.db, open, stored, edits)))
+    await ctx.outbox.transaction(async (_, events) => events.push({ type: "scenario", scenarioId }));
   return run.id;
 }
 

@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
 import { checksOf, tablesOf } from "@/server/domain/checks";
+import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { lookAtSource } from "@/server/versions/sources";
 import { type Checkable, Checker, checkable } from "@/server/versions/verdicts";
@@ -18,19 +19,45 @@ async function present(ctx: Context, id: string, name: string): Promise<Checkabl
     : undefined;
 }
 
-/** Refuses a person's table that fails a check. A `sql` check is the project's code, and is left to a worker. */
+/**
+ * The blocking checks of a node that its table fails. `tableNamed` gives that table, and others that the checks name. A
+ * `sql` check is the project's code, and is left to a worker.
+ */
+export async function failedChecks(
+  ctx: Context,
+  pipeline: PipelineDef,
+  node: string,
+  tableNamed: (name: string) => Promise<Checkable | undefined>,
+): Promise<string[]> {
+  const checks = checksOf(pipeline).filter((each) => each.node === node && !("sql" in each.check));
+  const tables = new Map<string, Checkable>();
+  for (const name of new Set(checks.flatMap(tablesOf))) {
+    const table = await tableNamed(name);
+    if (table) tables.set(name, table);
+  }
+  return (await new Checker(ctx).report(pipeline, checks, tables)).failures;
+}
+
+/** Refuses a person's table that fails a check. */
 export async function checkUpload(
   ctx: Context,
   { open: { scenario, pipeline }, node }: OpenNode,
   draft: Draft,
 ): Promise<void> {
-  const checks = checksOf(pipeline).filter((each) => each.node === node.name && !("sql" in each.check));
-  if (checks.length === 0) return;
-  const tables = new Map([[node.name, checkable(ctx, pipeline, node.name, draft)]]);
-  for (const name of checks.flatMap(tablesOf)) {
-    const other = tables.get(name) ?? (await present(ctx, scenario.id, name));
-    if (other) tables.set(name, other);
-  }
-  const { failures } = await new Checker(ctx).report(pipeline, checks, tables);
+  const failures = await failedChecks(ctx, pipeline, node.name, async (name) =>
+    name === node.name ? checkable(ctx, pipeline, name, draft) : present(ctx, scenario.id, name),
+  );
   if (failures.length > 0) throw new Refusal("unreadable_data", failures.join("\n"));
+}
+
+/** What a person should know of the checks that these tables of a scenario fail. */
+export async function checkNotes(ctx: Context, id: string, pipeline: PipelineDef, nodes: string[]): Promise<string[]> {
+  const notes: string[] = [];
+  for (const node of nodes) {
+    const failures = await failedChecks(ctx, pipeline, node, (name) => present(ctx, id, name)).catch((error) =>
+      error instanceof Refusal ? [error.message] : Promise.reject(error),
+    );
+    if (failures.length > 0) notes.push(...failures, `Tasks that read ${node} will fail until it is corrected.`);
+  }
+  return notes;
 }

@@ -1,6 +1,4 @@
-import type { z } from "zod";
 import type { Context } from "@/server/context";
-import type { rowsEdit } from "@/server/contracts/node-routes";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
@@ -9,18 +7,17 @@ import { overrideProblem } from "@/server/domain/fixed-paths";
 import type { GivenValue } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
-import type { Transaction } from "@/server/platform/database";
+import type { Transaction, Version } from "@/server/platform/database";
 import { inputNamed } from "@/server/project/suggest";
-import { type Listing, list } from "@/server/store/listing";
-import { editTable } from "@/server/tables/edit-table";
 import { fileEnding } from "@/server/tables/write-table";
-import { lookAtSource } from "@/server/versions/sources";
-import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
 import { valueDraft } from "@/server/versions/value-versions";
-import { isIntact, misfit, type VersionSchema } from "@/server/versions/versions";
+import { isIntact, misfit } from "@/server/versions/versions";
 import { checkUpload } from "./check-upload";
-import { presentValues, wholeValues } from "./field-values";
-import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
+import { withDeclaredColumns } from "./declared-columns";
+import { originalValues, presentValues, wholeValues } from "./field-values";
+import { followInputs } from "./follow-inputs";
+import { recordSource, sourceToKeep } from "./keep-source";
+import { type NodeRef, type OpenNode, openNode } from "./node-files";
 import { lockScenario, type OpenScenario } from "./open-scenario";
 import { draftFrom, type Put, putVersions, storablePut } from "./put-versions";
 import { getNode } from "./read-node";
@@ -31,7 +28,7 @@ export type Edit = { comment?: string; revision?: number };
 /** `isOnTop`: the new content was made from the old, so that must still be what the node holds. */
 type Making = Edit & { isOnTop?: boolean };
 
-const changedMeanwhile = ({ name }: NodeDef) =>
+export const changedMeanwhile = ({ name }: NodeDef) =>
   new Refusal("conflict", `${name} has changed since you began to edit it, so your changes were not saved.`);
 
 export async function refuseConflict(
@@ -55,6 +52,7 @@ export async function refuseConflict(
   );
 }
 
+/** Every change that a person makes to one node. A table must fit its declared columns and pass its checks. */
 export async function edit(
   ctx: Context,
   ref: NodeRef,
@@ -70,19 +68,25 @@ export async function edit(
   // Once before a long upload, and once when it counts.
   await refuseConflict(ctx.db, owner, node.name, revision);
   const put = await make(opened);
-  if (typeof put.content === "object") await checkUpload(ctx, opened, put.content);
+  if (typeof put.content === "object") {
+    put.content = await withDeclaredColumns(ctx, node, put.content);
+    await checkUpload(ctx, opened, put.content);
+  }
   const ignored = put.action !== "reset" && overrideProblem(open.pipeline, node);
   if (ignored) throw new Refusal("invalid_value", ignored);
+  const source = put.content && !ref.version ? await sourceToKeep(ctx, opened) : undefined;
   await ctx.outbox.transaction(async (tx, events) => {
-    await lockScenario(tx, ref.id);
+    const scenario = await lockScenario(tx, ref.id);
     if (owner !== ref.id) await tx.$executeRaw`SELECT engine_lock_owners(${[owner]}::text[])`;
     await refuseConflict(tx, owner, node.name, revision);
     if (isOnTop && versionIn(await slotIn(tx), isFilled)?.fingerprint !== opened.version?.fingerprint)
       throw changedMeanwhile(node);
     const content = isApart && put.action === "reset" ? undefined : put.content;
-    await putVersions(tx, ctx.actor, [
-      storablePut({ ...put, content, owner, node: node.name, isOverride: isFilled || isApart, comment }),
-    ]);
+    const stored = storablePut({ ...put, content, owner, node: node.name, isOverride: isFilled || isApart, comment });
+    if (source) await recordSource(tx, ctx.actor, owner, source);
+    if (dataKind(node) === "value")
+      await followInputs(tx, { ...open, scenario }, await loadSlots(tx, [scenario]), [stored]);
+    await putVersions(tx, ctx.actor, [stored]);
     events.push({ type: "scenario", scenarioId: ref.id, shared: owner !== ref.id || undefined });
   });
   return getNode(ctx, ref);
@@ -101,7 +105,8 @@ export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: Given
   if (key === undefined) return edit(ctx, ref, given, async ({ node }) => ({ content: valueDraft(node, given.value) }));
   return edit(ctx, { ...ref, node: name }, { ...given, isOnTop: true }, async ({ node, open }) => {
     const whole = node.type === "json" ? await presentValues(ctx, open, open.scenario)(node) : undefined;
-    return { content: valueDraft(node, withField(node, whole, key, given.value)) };
+    const original = await originalValues(ctx, open, open.scenario)(node);
+    return { content: valueDraft(node, withField(node, whole, key, given.value, original)) };
   });
 }
 
@@ -114,7 +119,12 @@ export async function valuePuts(
   revisions: Record<string, number>,
 ): Promise<Put[]> {
   const { scenario, pipeline } = open;
-  const values = await wholeValues(pipeline, given, presentValues(ctx, open, scenario, slotOf));
+  const values = await wholeValues(
+    pipeline,
+    given,
+    presentValues(ctx, open, scenario, slotOf),
+    originalValues(ctx, open, scenario),
+  );
   const stray = Object.keys(revisions).find((name) => !Object.hasOwn(values, name));
   if (stray) throw new Refusal("invalid_request", `revisions: ${stray} is not among the values.`);
   return Object.entries(values).map(([name, value]) => {
@@ -146,8 +156,12 @@ export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { versi
     if (problem || node.format === "memory")
       throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);
     // An input ignores the results that runs left in it, so one that a person chooses becomes a version of their own.
-    const copy = version?.origin === "job" && !isFilled ? draftFrom(version) : undefined;
-    return { action: "restore", content: copy ?? given.version };
+    const isResult = version?.origin === "job";
+    const copy = draftFrom(version as Version);
+    if (isResult) return { action: "restore", content: isFilled ? given.version : copy };
+    // The node's columns may have been declared since the version was made.
+    const conformed = await withDeclaredColumns(ctx, node, copy);
+    return { action: "restore", content: conformed === copy ? given.version : conformed };
   });
 }
 
@@ -168,26 +182,4 @@ export function requireUploadable(node: NodeDef): void {
       "invalid_value",
       `${node.name} is a ${node.format ?? node.type} node, which one file cannot stand in for.`,
     );
-}
-
-export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rowsEdit>): Promise<NodeView> {
-  return edit(ctx, ref, { ...given, isOnTop: true }, async (opened) => {
-    const { node, version, open } = opened;
-    requireUploadable(node);
-    const table = await tableIn(ctx, opened);
-    const { fingerprint } = version ?? (await lookAtSource(ctx, open.projectDir ?? "", node));
-    if (fingerprint !== given.fingerprint) throw changedMeanwhile(node);
-    return ctx.store.add("uploads", safeName(node, undefined), async (path) => {
-      const edited = storedFormat(node) === "parquet" ? path : `${path}.edited`;
-      await editTable(table, given, edited);
-      const listing = (await list(edited)) as Listing;
-      const draft = await (edited === path
-        ? describedDraft(ctx, node, listing)
-        : convertedDraft(ctx, { ...node, write: undefined }, listing, path));
-      const notes = table.schema.pandas && [
-        "It was edited here, so Python gets these columns and no index or categories.",
-      ];
-      return { content: { ...draft, schema: { ...(draft.schema as VersionSchema), notes } } };
-    });
-  });
 }

@@ -45,15 +45,34 @@ export function startingValues(ctx: Context, served: ServedPipeline, date: Date)
     node.default !== undefined && ownerOf(scenario, pipeline, node) === scenario.id ? defaultOf(node) : present(node);
 }
 
+/** What tells the types of a node's fields: its default, or else the file at its path, or else the scenario's first value. */
+export function originalValues(ctx: Context, { pipeline, projectDir }: ServedPipeline, scenario?: Holder): ValueOf {
+  return async (node) => {
+    if (node.type !== "json" || node.default !== undefined) return defaultOf(node);
+    const isRead = node.path && projectDir && !isFilledByRuns(pipeline, node);
+    const source = isRead ? await lookAtSource(ctx, projectDir, node).catch(() => undefined) : undefined;
+    const firstEdit = (owner: string) =>
+      ctx.db.edit.findFirst({ where: { owner, node: node.name }, orderBy: { seq: "asc" }, include: { version: true } });
+    const stored = source?.value ?? (scenario && (await firstEdit(ownerOf(scenario, pipeline, node)))?.version);
+    return stored?.value ? parseExact(storedText(stored)) : undefined;
+  };
+}
+
 /** A field changes the whole value that is given beside it, or else the one that its node has. */
-export async function wholeValues(pipeline: PipelineDef, values: Values, valueIn: ValueOf): Promise<Values> {
+export async function wholeValues(
+  pipeline: PipelineDef,
+  values: Values,
+  valueIn: ValueOf,
+  originalOf?: ValueOf,
+): Promise<Values> {
   const wholes = new Map(Object.entries(values).filter(([name]) => splitField(name)[1] === undefined));
   for (const [name, value] of Object.entries(values)) {
     const [own, key] = splitField(name);
     if (key === undefined) continue;
     const node = inputNamed(pipeline, own);
     const whole = wholes.has(own) ? wholes.get(own) : node.type === "json" ? await valueIn(node) : undefined;
-    wholes.set(own, withField(node, whole, key, value));
+    const original = Object.hasOwn(values, own) ? values[own] : await originalOf?.(node);
+    wholes.set(own, withField(node, whole, key, value, original));
   }
   return Object.fromEntries(wholes);
 }

@@ -5,7 +5,7 @@ import type { Hashes, KeyParts } from "@/server/domain/key-parts";
 import { SOURCE_NAME } from "@/server/keys/code";
 import { sql, type Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
-import { isIntact } from "@/server/versions/versions";
+import { isIntact, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
 import { type NodeRef, openNode } from "./node-files";
 import { contentOf } from "./node-views";
@@ -76,14 +76,18 @@ export async function listVersions(
     }),
     fromRuns(ctx, scenario, node.name, readers, take),
   ]);
+  const isListedByRun = ({ action, versionId }: (typeof edits)[number]) =>
+    action === "read" && made.some((each) => each.versionId === versionId);
   const found: Found[] = [
-    ...edits.map(({ versionId, createdAt, action, author, comment }) => ({
-      versionId,
-      at: createdAt,
-      action: action as Found["action"],
-      author,
-      comment: comment ?? undefined,
-    })),
+    ...edits
+      .filter((each) => !isListedByRun(each))
+      .map(({ versionId, createdAt, action, author, comment }) => ({
+        versionId,
+        at: createdAt,
+        action: action as Found["action"],
+        author: (action !== "read" && author) || undefined,
+        comment: comment ?? undefined,
+      })),
     ...made.map(({ versionId, at, id, runId, task, status, author }): Found => {
       const action = readers.includes(task) ? "read" : "computed";
       return { versionId, at, action, author, job: { id, runId, task, reused: status === "skipped" } };
@@ -117,6 +121,8 @@ export async function listVersions(
       rowCount,
       sizeBytes,
       fileName,
+      uploaded:
+        (version?.origin === "person" && (version.schema as VersionSchema | null)?.given !== undefined) || undefined,
       ...(version && (await provenance(ctx, version))),
     };
   });

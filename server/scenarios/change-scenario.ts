@@ -4,6 +4,7 @@ import type { Context } from "@/server/context";
 import type { scenarioChange } from "@/server/contracts/scenario-routes";
 import { cycleOf, daysOfCycle, instantOf } from "@/server/domain/cycle";
 import { Refusal } from "@/server/domain/errors";
+import { searchTextOf } from "@/server/domain/scenario-name";
 import { ACTIVE } from "@/server/domain/status";
 import { checkedTags } from "@/server/domain/tags";
 import { clipped } from "@/server/domain/wording";
@@ -11,7 +12,7 @@ import { lockCycles, lockWithCycles, nextChoice, settlePrimaries } from "@/serve
 import { findScenario, lockScenario, openScenario } from "@/server/nodes/open-scenario";
 import { jsonb, type Node, type Prisma, type Scenario, type Transaction } from "@/server/platform/database";
 import { forgetSavings } from "@/server/runs/savings";
-import { checkedProperties, searchTextOf } from "./create-scenario";
+import { checkedProperties } from "./create-scenario";
 
 type Change = z.output<typeof scenarioChange>;
 

@@ -5,6 +5,7 @@ import type { newScenario } from "@/server/contracts/scenario-routes";
 import { cycleOf, instantOf } from "@/server/domain/cycle";
 import type { Json, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { searchTextOf } from "@/server/domain/scenario-name";
 import { checkedTags } from "@/server/domain/tags";
 import { defaultOf } from "@/server/domain/values";
 import { lockCycles, settlePrimaries } from "@/server/nodes/cycles";
@@ -25,18 +26,6 @@ const MAX_PROPERTIES_BYTES = 64 * 1024;
 
 /** A scenario that has been checked, and is not yet in Postgres. */
 export type ScenarioDraft = { row: Prisma.ScenarioCreateManyInput & Holder; pipeline: PipelineDef; puts: Put[] };
-
-export function searchTextOf({
-  name,
-  description = "",
-  tags,
-}: {
-  name: string;
-  description?: string;
-  tags: string[];
-}): string {
-  return [name, description, ...tags].join("\n").normalize("NFC").toLowerCase();
-}
 
 export function checkedProperties(properties: Record<string, Json>): Prisma.InputJsonObject {
   const text = jsonb(properties);

@@ -15,7 +15,7 @@ import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announce } from "@/server/engine/operation";
 import { pinInputs } from "@/server/engine/pin-inputs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
-import { presentValues, startingValues, wholeValues } from "@/server/nodes/field-values";
+import { originalValues, presentValues, startingValues, wholeValues } from "@/server/nodes/field-values";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
@@ -39,6 +39,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   const usual = remembered(
     base ? presentValues(ctx, place, base) : startingValues(ctx, place, dateOf(ctx, pipeline, date)),
   );
+  const original = remembered(originalValues(ctx, place, base));
 
   const inputs = Object.keys(request.values);
   const lists: { name: string; node: NodeDef; values: GivenValue[] }[] = [];
@@ -66,7 +67,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   async function draftOf(values: Record<string, GivenValue>) {
     const draft = draftScenario(ctx, pipeline, submission.pipelineId, {
       name: suggestedName(named, values),
-      values: await wholeValues(pipeline, values, usual),
+      values: await wholeValues(pipeline, values, usual, original),
       tags: request.tags,
       date,
     });

@@ -4,7 +4,6 @@ import type { ScenarioSummary } from "@/server/contracts/resources";
 import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { fieldValue, splitField } from "@/server/domain/fields";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
 import { ACTIVE } from "@/server/domain/status";
@@ -13,6 +12,7 @@ import { openScenarios } from "@/server/nodes/open-scenario";
 import { awaitRun } from "@/server/runs/run-views";
 import { summaries } from "@/server/scenarios/read-scenarios";
 import { exportRows } from "@/server/tables/export-rows";
+import { type AsSwept, asSwept, fixedInputs, inputValue } from "./swept-inputs";
 
 const LATEST = 50;
 
@@ -36,12 +36,6 @@ export const listSweeps = async (ctx: Context) => ({ items: await findSweeps(ctx
 
 const freshValue = ({ nodes }: ScenarioSummary, node: string) =>
   nodes.find(({ name, state }) => name === node && state === "fresh")?.value;
-
-function inputValue(scenario: ScenarioSummary, input: string): Json | undefined {
-  const [node, key] = splitField(input);
-  const { value } = viewOf(scenario, node);
-  return key === undefined ? value : fieldValue(value, key);
-}
 
 /** Each output that is a value, or each key of one. A key goes by its own name unless that is taken. */
 function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepView["figures"] {
@@ -68,21 +62,28 @@ export async function getSweep(ctx: Context, id: string, only?: string[]): Promi
     ctx.db.scenario.findMany({ where: { sweepId: id, id: only && { in: only } }, orderBy: { seq: "asc" } }),
   );
   const all = await summaries(ctx, opened);
-  const figures = opened[0] ? figuresOf(opened[0].pipeline, all) : {};
+  const pipeline = opened[0]?.pipeline;
+  if (!pipeline) return { ...sweep, figures: {}, scenarios: [] };
+  const [figures, swept] = [figuresOf(pipeline, all), await asSwept(ctx, pipeline, all)];
   const present = (entries: [string, Json | undefined][]) =>
     Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as Record<string, Json>;
-  const scenarios = all.map((scenario) => {
+  const scenarios = all.map((scenario, n) => {
+    const { changed, contentOf } = swept[n] as AsSwept;
+    const valuesIn = (content: typeof contentOf) =>
+      present(sweep.inputs.map((input) => [input, inputValue(content, input)]));
     return {
       id: scenario.id,
       name: scenario.name,
       status: scenarioStatus(scenario),
-      values: present(sweep.inputs.map((input) => [input, inputValue(scenario, input)])),
+      values: valuesIn((node) => viewOf(scenario, node)),
+      changed: changed.length > 0 ? { inputs: changed, swept: valuesIn(contentOf) } : undefined,
       outputs: present(
         Object.entries(figures).map(([label, { node, field }]) => [label, fieldOf(freshValue(scenario, node), field)]),
       ),
     } as const;
   });
-  return { ...sweep, figures, scenarios };
+  const typical = swept.find(({ changed }) => changed.length === 0) ?? (swept[0] as AsSwept);
+  return { ...sweep, figures, fixed: fixedInputs(splitNodes(pipeline).inputs, sweep.inputs, typical), scenarios };
 }
 
 export async function awaitSweep(ctx: Context, id: string, signal: AbortSignal): Promise<void> {
@@ -98,9 +99,11 @@ export async function awaitSweep(ctx: Context, id: string, signal: AbortSignal):
 
 export async function downloadSweep(ctx: Context, id: string, format: DownloadFormat): Promise<Download> {
   const { scenarios, name } = await getSweep(ctx, id);
+  const hasChanges = scenarios.some(({ changed }) => changed);
   const rows: Record<string, Json>[] = scenarios.map((each) => ({
     scenario: each.name,
     status: each.status,
+    ...(hasChanges && { "changed since the sweep": each.changed?.inputs.join(", ") ?? null }),
     ...each.values,
     ...each.outputs,
   }));

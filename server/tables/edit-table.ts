@@ -1,8 +1,9 @@
 import { type Json, MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
+import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { clipped, counted } from "@/server/domain/wording";
-import { columnNamed, isNested } from "./choose-rows";
+import { columnNamed, isNested, isNumeric } from "./choose-rows";
 import { identifier, literal, withDuckDb } from "./duckdb";
 import { type Column, relation, type Table, typeName } from "./table";
 import { writeQuery } from "./write-table";
@@ -13,8 +14,22 @@ export type TableEdit = {
   add: Record<string, GivenValue>[];
 };
 
+/** A number typed as the pages print it, in the form that DuckDB reads. Other text is returned as it is. */
+function plainNumber(text: string, format: NumberFormat): string {
+  const { value } = readNumber(text, format);
+  if (value === undefined) return text;
+  // The typed digits are kept where possible, since a decimal may have more of them than a float.
+  const digits = text.replace(/[, ]/g, "");
+  return Number(digits) === value ? digits : String(value);
+}
+
 /** Writes the edited table as Parquet. Rows are numbered from 0 as they are stored, and every column keeps its type. */
-export async function editTable(table: Table, { cells, remove, add }: TableEdit, path: string): Promise<void> {
+export async function editTable(
+  table: Table,
+  { cells, remove, add }: TableEdit,
+  path: string,
+  formatOf: (column: string) => NumberFormat,
+): Promise<void> {
   const { columns } = table.schema;
   if (table.rowCount + add.length > MAX_EDITED_ROWS || cells.length > MAX_EDITED_ROWS) {
     throw new Refusal(
@@ -34,7 +49,8 @@ export async function editTable(table: Table, { cells, remove, add }: TableEdit,
   await withDuckDb(async (connection) => {
     const place = identifier(`row ${columns.map(({ name }) => name).join().length}`);
     async function set(row: number, column: Column, value: Json): Promise<void> {
-      const text = typeof value === "object" ? JSON.stringify(value) : String(value);
+      const given = typeof value === "object" ? JSON.stringify(value) : String(value);
+      const text = isNumeric(column) ? plainNumber(given, formatOf(column.name)) : given;
       const refusal = new Refusal(
         "invalid_value",
         `${column.name} holds values of type ${typeName(column.sqlType)}, and ${clipped(JSON.stringify(value), 60)} is not one.`,

@@ -4,6 +4,16 @@ CREATE FUNCTION engine_put_versions(puts jsonb, author text) RETURNS void LANGUA
 BEGIN
   PERFORM engine_lock_owners(ARRAY(SELECT put ->> 'owner' FROM jsonb_array_elements(puts) put));
   INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", jsonb_path_query_array(puts, '$[*].version'));
+  -- A duplicate or a sweep's scenario inherits versions without their history. One that is replaced must stay in it.
+  INSERT INTO "Edit" (owner, node, "versionId", action, author, comment, "createdAt")
+  SELECT slot.owner, slot.name, held.id, CASE WHEN put."isOverride" THEN 'override' ELSE 'set' END,
+    coalesce(original.author, ''), original.comment, held."createdAt"
+  FROM jsonb_to_recordset(puts) put (owner text, node text, "isOverride" boolean)
+  JOIN "Node" slot ON slot.owner = put.owner AND slot.name = put.node
+  JOIN "Version" held ON held.id = CASE WHEN put."isOverride" THEN slot."overrideId" ELSE slot."versionId" END
+    AND (put."isOverride" OR held.origin <> 'job')
+  LEFT JOIN LATERAL (SELECT * FROM "Edit" WHERE "versionId" = held.id ORDER BY seq LIMIT 1) original ON true
+  WHERE NOT EXISTS (SELECT FROM "Edit" WHERE owner = slot.owner AND "Edit".node = slot.name AND "versionId" = held.id);
   WITH put AS (
     SELECT * FROM jsonb_to_recordset(puts) given (owner text, node text, "isOverride" boolean, "isDefault" boolean, comment text, id text, action text)
     WHERE "isDefault" IS NULL OR NOT EXISTS (

@@ -1,0 +1,47 @@
+import { dataKind } from "@/server/domain/definition";
+import { splitField } from "@/server/domain/fields";
+import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { followingName, searchTextOf } from "@/server/domain/scenario-name";
+import type { Transaction, Version } from "@/server/platform/database";
+import { versionsById } from "@/server/versions/known-versions";
+import { storedText } from "@/server/versions/value-versions";
+import { INLINE_VALUE_BYTES } from "./node-views";
+import type { OpenScenario } from "./open-scenario";
+import type { StorablePut } from "./put-versions";
+import type { SlotOf } from "./slots";
+
+const valueIn = (version?: Version | null) =>
+  version?.value && version.value.length <= INLINE_VALUE_BYTES ? parseExact(storedText(version)) : undefined;
+
+/**
+ * Renames a scenario that has its suggested name, so that the name still describes its inputs once `puts` are stored.
+ * `slotOf` is from before them. Returns whether the name changed.
+ */
+export async function followInputs(
+  db: Transaction,
+  { scenario, pipeline }: OpenScenario,
+  slotOf: SlotOf,
+  puts: StorablePut[],
+): Promise<boolean> {
+  const { id, sweepId } = scenario;
+  const before: Record<string, GivenValue | undefined> = {};
+  for (const node of pipeline.nodes.filter((each) => dataKind(each) === "value")) {
+    const slot = slotOf(scenario, node, pipeline);
+    if (slot?.owner === id) before[node.name] = valueIn(slot.version);
+  }
+  const after = { ...before };
+  for (const put of puts.filter(({ owner }) => owner === id))
+    after[put.node] = valueIn(put.version ?? (put.id ? (await versionsById(db, [put.id])).get(put.id) : undefined));
+  // A sweep's scenarios are named after the swept inputs alone.
+  const swept = sweepId ? (await db.sweep.findUnique({ where: { id: sweepId } }))?.inputs : undefined;
+  const varied = new Set(swept?.flatMap((input) => pipeline.nodes.filter(({ name }) => name === splitField(input)[0])));
+  const name = followingName(
+    swept ? { ...pipeline, nodes: [...varied], tasks: [] } : pipeline,
+    scenario.name,
+    before,
+    after,
+  );
+  if (name === scenario.name) return false;
+  const data = { name, searchText: searchTextOf({ ...scenario, name }) };
+  return (await db.scenario.updateMany({ where: { id, name: scenario.name }, data })).count > 0;
+}
