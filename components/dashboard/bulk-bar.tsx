@@ -8,14 +8,18 @@ import { TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import type { Client } from "@/server/contracts/client";
 import { counted } from "@/server/domain/wording";
+import { type Named, ScenarioNames, useScenarioNames } from "./scenario-names";
 
 type Action = Parameters<Client["actOnScenarios"]>[0]["body"]["action"];
 
 const AT_ONCE = { run: "Run", cancel: "Cancel", pin: "Pin", unpin: "Unpin" } as const;
 const MAX_COMPARED = 50;
 
+/** `listed` are the scenarios on the page. A selection outlasts a search, so `ids` may have others. */
+type Props = { ids: string[]; listed: Named[]; onDeleted(ids: string[]): void };
+
 /** Acts on several scenarios. What is refused for one is said, and the others go ahead. */
-export function BulkBar({ ids, onDeleted }: { ids: string[]; onDeleted(ids: string[]): void }) {
+export function BulkBar({ ids, listed, onDeleted }: Props) {
   const router = useRouter();
   const [asking, setAsking] = useState<"delete" | "tag" | "untag">();
   const [tag, setTag] = useState("");
@@ -25,6 +29,7 @@ export function BulkBar({ ids, onDeleted }: { ids: string[]; onDeleted(ids: stri
     onSuccess: ({ done }, action) => (action === "delete" ? onDeleted(done) : undefined),
   });
   const refusals = [...new Set(act.data?.refused.map(({ message }) => message))].slice(0, 5);
+  const { hiddenCount, isLoading, scenarios } = useScenarioNames(ids, listed, asking !== undefined);
   const these = counted(ids.length, "scenario");
   return (
     <fieldset
@@ -32,6 +37,7 @@ export function BulkBar({ ids, onDeleted }: { ids: string[]; onDeleted(ids: stri
       className="card sticky bottom-2 z-10 flex min-w-0 flex-wrap items-center gap-1.5 p-2 shadow-lg"
     >
       <span className="px-2 font-medium">{these}</span>
+      {hiddenCount > 0 && <span className="pr-2 text-stale">{hiddenCount} not in the list now</span>}
       <Button
         variant="primary"
         unavailable={(ids.length < 2 || ids.length > MAX_COMPARED) && `Select 2 to ${MAX_COMPARED} scenarios`}
@@ -66,10 +72,12 @@ export function BulkBar({ ids, onDeleted }: { ids: string[]; onDeleted(ids: stri
               : "Their other tags stay."
           }
           verb={asking === "delete" ? "Delete" : "Save"}
+          unavailable={isLoading && "The names are being loaded"}
           act={() => act.mutateAsync(asking)}
           onClose={() => setAsking(undefined)}
         >
           {asking !== "delete" && <TextField label="Tag" value={tag} onChange={setTag} />}
+          <ScenarioNames scenarios={scenarios} />
         </ActionDialog>
       )}
     </fieldset>

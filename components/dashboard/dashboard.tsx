@@ -82,7 +82,7 @@ export function Dashboard() {
               Show more scenarios
             </Button>
           )}
-          {picked.length > 0 && <BulkBar ids={picked} onDeleted={(ids) => pick(ids, false)} />}
+          {picked.length > 0 && <BulkBar ids={picked} listed={scenarios ?? []} onDeleted={(ids) => pick(ids, false)} />}
         </>
       )}
     </Page>

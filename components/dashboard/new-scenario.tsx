@@ -9,6 +9,7 @@ import { TextField } from "@/components/ui/fields";
 import { FileButton } from "@/components/ui/file-button";
 import { ErrorText } from "@/components/ui/notices";
 import { useSingleAction } from "@/components/ui/use-single-action";
+import { ReadOptions } from "@/components/uploads/read-options";
 import { sourceOf } from "@/components/values/format";
 import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
@@ -27,6 +28,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
   const router = useRouter();
   const [texts, setTexts] = useState<Record<string, string>>({});
   const [files, setFiles] = useState<Record<string, File>>({});
+  const [reads, setReads] = useState<Record<string, Record<string, string>>>({});
   const [name, setName] = useState("");
   const [date, setDate] = useState("");
   const [tried, setTried] = useState(false);
@@ -51,7 +53,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
       createWithFiles(
         api,
         { pipeline: pipeline.name, name: name.trim() || suggestion, values, date: date || undefined },
-        Object.entries(files).map(([node, file]) => ({ node, name: file.name, content: file })),
+        Object.entries(files).map(([node, file]) => ({ node, name: file.name, content: file, read: reads[node] })),
         async (id) => router.push(`/scenarios/${id}`),
       ),
   });
@@ -95,6 +97,14 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
                 onPick={(file) => setFiles({ ...files, [node.name]: file })}
               />
             </div>
+            {node.type === "table" && files[node.name] && (
+              <fieldset aria-label={`How to read ${node.name}`}>
+                <ReadOptions
+                  read={reads[node.name] ?? {}}
+                  onChange={(read) => setReads({ ...reads, [node.name]: read })}
+                />
+              </fieldset>
+            )}
           </FieldFrame>
         ))}
       <TextField label="Name" value={name} placeholder={suggestion} maxLength={200} onChange={setName} />

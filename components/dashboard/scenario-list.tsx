@@ -12,40 +12,11 @@ import { nothingIn } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
-import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
-import { type ColumnStyle, displayOf, holdsNumbers, labelOf, styleOf } from "@/server/domain/display";
-import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
-import { finalOutputs, splitNodes } from "@/server/domain/graph";
+import type { PipelineDef } from "@/server/domain/definition";
+import { displayOf, labelOf } from "@/server/domain/display";
+import { fieldOf, isHollow } from "@/server/domain/figures";
+import { type Column, useColumns } from "./scenario-columns";
 import { SweepRow } from "./sweep-row";
-
-const COLUMNS_OF_EACH = 5;
-
-type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumber: boolean; style: ColumnStyle };
-
-function columnsOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): Column[] {
-  const valuesOf = ({ name }: NodeDef) => scenarios.map((scenario) => viewOf(scenario, name).value);
-  const expand = (nodes: NodeDef[], isOutput: boolean) =>
-    nodes
-      .slice(0, COLUMNS_OF_EACH)
-      .flatMap((node) => {
-        const fields = isOutput ? sharedFields(valuesOf(node)) : [];
-        return (fields.length > 0 ? fields : [undefined]).map((field) => {
-          const values = valuesOf(node).map((value) => fieldOf(value, field));
-          return {
-            node,
-            field,
-            isOutput,
-            isNumber: holdsNumbers(values, displayOf(node, field)),
-            style: styleOf(values),
-          };
-        });
-      })
-      .slice(0, COLUMNS_OF_EACH);
-  const isChosen = (node: NodeDef) =>
-    dataKind(node) === "value" ||
-    scenarios.some((scenario) => viewOf(scenario, node.name).versionId && node.format !== "jdbc");
-  return [...expand(splitNodes(pipeline).inputs.filter(isChosen), false), ...expand(finalOutputs(pipeline), true)];
-}
 
 function Cell({
   scenario,
@@ -140,7 +111,7 @@ function ScenarioRow({
 export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPick }: Props) {
   const sweepOf = ({ sweepId, pinned }: ScenarioSummary) => sweeps.find(({ id }) => id === sweepId && !pinned);
   const single = scenarios.filter((scenario) => !sweepOf(scenario));
-  const columns = pipeline ? columnsOf(pipeline, single) : [];
+  const { columns, menu } = useColumns(pipeline, single);
   const ids = single.map(({ id }) => id);
   const cycles = [...new Map(scenarios.map(({ cycle }) => [cycle?.firstDay, cycle])).values()].sort(
     (a, b) => b?.firstDay.localeCompare(a?.firstDay ?? "") ?? 0,
@@ -162,7 +133,9 @@ export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPic
           {displayOf(node, field).title}
         </th>
       ))}
-      <th className="text-right">Date</th>
+      <th className="py-0.5 text-right">
+        <span className="flex items-center justify-end gap-2">Date {menu}</span>
+      </th>
     </>
   );
   return (

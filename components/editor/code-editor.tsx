@@ -9,6 +9,7 @@ import { EditorView, keymap } from "@codemirror/view";
 import { tags } from "@lezer/highlight";
 import { basicSetup } from "codemirror";
 import { useEffect, useEffectEvent, useRef } from "react";
+import { INDENT_KEYS } from "./indent-keys";
 
 export type Remark = { line: number; message: string; severity: "error" | "warning" };
 
@@ -63,7 +64,7 @@ export function CodeEditor({ file, text, remarks, onChange, onSave }: Props) {
     };
     const extensions = [
       ...[
-        keymap.of([{ key: "Mod-s", run }]),
+        keymap.of([{ key: "Mod-s", run }, INDENT_KEYS]),
         basicSetup,
         LOOK,
         languageOf(file),

@@ -15,6 +15,7 @@ import { Tabs } from "@/components/ui/tabs";
 import { mayRun } from "@/components/ui/unsaved-work";
 import type { Move } from "@/server/contracts/editor-routes";
 import type { PipelineDef } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
 import { counted, listed } from "@/server/domain/wording";
 import { EntryForm, NewEntryDialog } from "./entry-form";
 import { CodePane, YamlPane } from "./file-panes";
@@ -39,17 +40,25 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
 
   const [kind, entry = ""] = (selected.length === 1 ? (selected[0]?.split(".") ?? []) : []) as [Move["kind"]?, string?];
   const task = definition.tasks.find((each) => taskId(each.name) === selected[0]);
-  const addFile = (body: File) =>
+  /** One after another, since each changes the file's revision. A file that is refused does not stop the others. */
+  const addFiles = (files: File[]) =>
     action.mutate(async () => {
-      const added = await editing.save(({ revision }) =>
-        api.addDataFile({ name, query: { name: body.name, revision }, body }),
-      );
-      select([nodeId(added.node)]);
+      const refusals: string[] = [];
+      let last: string | undefined;
+      for (const body of files) {
+        await editing
+          .save(({ revision }) => api.addDataFile({ name, query: { name: body.name, revision }, body }))
+          .then(({ node }) => {
+            last = node;
+          })
+          .catch((error) => refusals.push(`${body.name}: ${messageOf(error)}`));
+      }
+      if (last) select([nodeId(last)]);
+      if (refusals.length > 0) throw new Error(refusals.join("\n"));
     });
   function onDrop(event: DragEvent): void {
     event.preventDefault();
-    const [file] = event.dataTransfer.files;
-    if (file) addFile(file);
+    addFiles([...event.dataTransfer.files]);
   }
   const { scenario } = trying;
   const drawn = { definition, nodes: scenario?.nodes, jobs: scenario?.jobs, selected };
@@ -67,20 +76,20 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
         <Button icon={Plus} aria-label="Add a task" onClick={() => setAdding("task")}>
           Task
         </Button>
-        <FileButton label="Data file" node="a new input" onPick={addFile} />
+        <FileButton label="Data file" node="a new input" onPick={(file) => addFiles([file])} />
         <Button
           icon={Undo2}
           aria-label="Undo"
-          unavailable={!undo && "Nothing to undo"}
+          unavailable={undo.unavailable}
           repeats
-          onClick={() => undo && action.mutateAsync(undo)}
+          onClick={() => action.mutateAsync(undo.run)}
         />
         <Button
           icon={Redo2}
           aria-label="Redo"
-          unavailable={!redo && "Nothing to redo"}
+          unavailable={redo.unavailable}
           repeats
-          onClick={() => redo && action.mutateAsync(redo)}
+          onClick={() => action.mutateAsync(redo.run)}
         />
         {findings && findings.problems.length > 0 && (
           <Button variant="quiet" className="text-failed!" onClick={() => setTab("YAML")}>
@@ -90,7 +99,7 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
         <span className="ml-auto text-soft">Try on</span>
         <Choice
           label="Scenario to try on"
-          value={trying.id}
+          value={trying.chosenId}
           none="the defaults"
           options={trying.scenarios.map((each) => [each.id, each.name] as const)}
           onChange={trying.choose}

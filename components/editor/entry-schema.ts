@@ -1,7 +1,8 @@
 import { parse, stringify } from "yaml";
 import { projectSchema } from "@/server/contracts/project-file";
 import type { Json } from "@/server/domain/definition";
-import { readNumber } from "@/server/domain/number-text";
+import type { GivenValue } from "@/server/domain/json-text";
+import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 
 /** The keys that a node or a task may have, from the JSON Schema of rookery.yaml, and how each is typed into a field. */
 
@@ -30,13 +31,16 @@ function keysOf({ properties = {} }: Schema = {}): Key[] {
 
 export const TASK_KEYS = keysOf(inside(PIPELINE, "tasks"));
 
+const FORMS_OF_DEFAULTS: Record<string, Key["form"]> = {
+  ...{ string: "text", date: "text", timestamp: "text" },
+  ...{ number: "number", integer: "number" },
+};
+
 export function nodeKeys(type: string): Key[] {
   const fits = ({ properties }: Schema) => (properties?.type?.enum ?? [properties?.type?.const]).includes(type);
   return keysOf(inside(PIPELINE, "nodes")?.oneOf?.find(fits))
     .filter(({ name }) => name !== "type")
-    .map((key) =>
-      key.name === "default" && ["string", "date", "timestamp"].includes(type) ? { ...key, form: "text" } : key,
-    );
+    .map((key) => (key.name === "default" ? { ...key, form: FORMS_OF_DEFAULTS[type] ?? key.form } : key));
 }
 
 export function textOf({ form }: Key, value: Json | undefined): string {
@@ -47,13 +51,13 @@ export function textOf({ form }: Key, value: Json | undefined): string {
 }
 
 /** Null for an empty field, which removes the key. It throws what is wrong with the text. */
-export function readKey({ name, form }: Key, text: string): Json {
+export function readKey({ name, form }: Key, text: string, format?: NumberFormat): GivenValue {
   if (text.trim() === "") return null;
   if (form === "text") return text;
   if (form === "number") {
-    const { value, problem } = readNumber(text);
+    const { value, exact, problem } = readNumber(text, format);
     if (value === undefined) throw new Error(`${name} ${problem}`);
-    return value;
+    return exact ?? value;
   }
   try {
     return parse(text);

@@ -4,6 +4,7 @@ import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText } from "@/components/ui/notices";
 import type { Findings, Source, TextFile } from "@/server/contracts/editor-routes";
+import { definitionLine, hasCode } from "@/server/domain/defines-function";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import type { Remark } from "./code-editor";
 import { TextPane } from "./text-pane";
@@ -57,18 +58,15 @@ export function CodePane({ editing, task, drafts }: { editing: Editing; task: Ta
   const text = saved?.text ?? "";
   // A finding is about a task in the YAML. Here it is at the line that it names, or else at the function.
   const remarks = useMemo(() => {
-    const defined = text
-      .split("\n")
-      .findIndex((line) => /^\S/.test(line) && line.split(/[^\w$]+/).includes(task.function ?? "-"));
+    const defined = task.function ? definitionLine(text, task) : undefined;
     const own = remarksOf(findings).filter(
       ({ message }) => message.includes(file) && (!message.includes(`${file}#`) || message.includes(entryPoint(task))),
     );
-    return own.map((each) => ({ ...each, line: Number(/\bline (\d+)/.exec(each.message)?.[1] ?? defined + 1) }));
+    return own.map((each) => ({ ...each, line: Number(/\bline (\d+)/.exec(each.message)?.[1] ?? defined ?? 1) }));
   }, [findings, file, task, text]);
   if (!saved) return <Awaited error={error} />;
   const drafting = drafts.of(file);
-  const isMissing = task.function ? !text.split(/[^\w$]+/).includes(task.function) : text.trim() === "";
-  const tools = isMissing && (
+  const tools = !hasCode(text, task) && (
     <Button unavailable={drafting.draft && "Save or discard your text first"} onClick={() => stub.mutateAsync()}>
       Write a stub
     </Button>

@@ -1,5 +1,6 @@
 import clsx from "clsx";
 import { type ReactNode, useId } from "react";
+import { NumberInput } from "@/components/ui/number-field";
 import type { Key } from "./entry-schema";
 
 const EXAMPLES: Record<string, string> = {
@@ -39,6 +40,8 @@ export function KeyField({ field: { name, form, options }, text, list, onChange 
               <option key={option}>{option}</option>
             ))}
           </select>
+        ) : form === "number" ? (
+          <NumberInput id={id} {...shared} />
         ) : text.includes("\n") ? (
           <textarea id={id} {...shared} rows={4} />
         ) : (

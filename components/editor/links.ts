@@ -5,13 +5,29 @@ import type { Fields } from "./use-source";
 
 export const linked = (names: Json | undefined) => Object.values(names ?? []) as string[];
 
-export function withLink(names: Json | undefined, name: string, isOn: boolean): Json {
+const pairsOf = (names: Json | undefined) =>
+  (Array.isArray(names) ? names.map((name) => [name, name]) : Object.entries(names ?? {})) as [string, string][];
+
+const like = (names: Json | undefined, pairs: [string, string][]): Json =>
+  !names || Array.isArray(names) ? pairs.map(([, name]) => name) : Object.fromEntries(pairs);
+
+/** A link that `saved` has comes back in its place and under its key, so unticking and ticking it changes nothing. */
+export function withLink(names: Json | undefined, name: string, isOn: boolean, saved?: Json): Json {
   if (linked(names).includes(name) === isOn) return names ?? [];
-  if (!names || Array.isArray(names))
-    return isOn ? [...linked(names), name] : linked(names).filter((each) => each !== name);
-  return Object.fromEntries(
-    isOn ? [...Object.entries(names), [name, name]] : Object.entries(names).filter(([, each]) => each !== name),
-  );
+  const pairs = pairsOf(names).filter(([, each]) => each !== name);
+  if (!isOn) return like(names, pairs);
+  const former = linked(saved).indexOf(name);
+  const followers = former < 0 ? [] : linked(saved).slice(former + 1);
+  const place = pairs.findIndex(([, each]) => followers.includes(each));
+  const earlier = linked(saved).slice(0, Math.max(former, 0));
+  const afterEarlier = former < 0 ? pairs.length : pairs.findLastIndex(([, each]) => earlier.includes(each)) + 1;
+  return like(names, pairs.toSpliced(place < 0 ? afterEarlier : place, 0, pairsOf(saved)[former] ?? [name, name]));
+}
+
+/** The links with the one at `place` moved one place forward. */
+export function movedUp(names: Json | undefined, place: number): Json {
+  const pairs = pairsOf(names);
+  return like(names, pairs.toSpliced(place - 1, 2, ...pairs.slice(place - 1, place + 1).reverse()));
 }
 
 /** The keys to set for a link that was drawn from one box to another. It throws why there can be none. */

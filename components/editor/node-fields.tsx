@@ -1,4 +1,5 @@
 import { NODE_TYPES } from "@/server/domain/definition";
+import { CheckFields } from "./check-fields";
 import { nodeKeys } from "./entry-schema";
 import { KeyField, KeyFields } from "./key-fields";
 import type { EntryDraft } from "./use-entry-draft";
@@ -22,10 +23,13 @@ export function NodeFields({ draft }: { draft: EntryDraft }) {
         onChange={setType}
       />
       <KeyFields
-        keys={keys}
+        keys={keys.filter(({ name }) => name !== "checks")}
         usual={keys.some(({ name }) => name === "default") ? USUAL : [...USUAL, "path"]}
         {...draft.fields}
       />
+      {keys.some(({ name }) => name === "checks") && (
+        <CheckFields checks={draft.current.checks} onChange={(checks) => draft.set({ checks })} />
+      )}
     </>
   );
 }

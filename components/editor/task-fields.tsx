@@ -6,11 +6,13 @@ import type { ProjectFunction } from "@/server/contracts/editor-routes";
 import { type Json, TASK_KINDS } from "@/server/domain/definition";
 import { TASK_KEYS } from "./entry-schema";
 import { KeyField, KeyFields, Labelled } from "./key-fields";
+import { LinkOrder } from "./link-order";
 import { linked, withLink } from "./links";
 import type { EntryDraft } from "./use-entry-draft";
 import type { Editing, Entries, Fields } from "./use-source";
 
 const LINKS = ["inputs", "outputs", "after"];
+const FUNCTION_KINDS = ["python", "pyspark", "typescript"];
 const USUAL: Record<string, string[]> = { submit: ["args"], sql: ["engine"] };
 
 export const OTHER_TASK_KEYS = TASK_KEYS.filter(({ name }) => ![...TASK_KINDS, ...LINKS].includes(name));
@@ -80,7 +82,7 @@ export function TaskFields({ editing, name: own, draft, added, onAdded }: Props)
         onChange={(next) => runs(next, task[kind])}
       />
       <KeyField
-        field={{ name: ["python", "pyspark", "typescript"].includes(kind) ? "file#function" : "file", form: "text" }}
+        field={{ name: FUNCTION_KINDS.includes(kind) ? "file#function" : "file", form: "text" }}
         {...{ list, text: String(task[kind] ?? "") }}
         onChange={(target) => runs(kind, target)}
       />
@@ -99,12 +101,30 @@ export function TaskFields({ editing, name: own, draft, added, onAdded }: Props)
                 key={each}
                 label={added[each] && key !== "after" ? `${each} (new)` : each}
                 checked={linked(task[key]).includes(each)}
-                onChange={(isOn) => draft.set({ [key]: withLink(task[key], each, isOn) })}
+                onChange={(isOn) =>
+                  draft.set({ [key]: withLink(task[key], each, isOn, own ? tasks[own]?.[key] : undefined) })
+                }
               />
             ))}
           </div>
         </fieldset>
       ))}
+      {Boolean(task.positional) && (
+        <LinkOrder
+          label="argument order"
+          hint="The function gets its inputs in this order."
+          names={task.inputs}
+          onChange={(inputs) => draft.set({ inputs })}
+        />
+      )}
+      {FUNCTION_KINDS.includes(kind) && (
+        <LinkOrder
+          label="return order"
+          hint="Values that are returned without names go to the outputs in this order."
+          names={task.outputs}
+          onChange={(outputs) => draft.set({ outputs })}
+        />
+      )}
       <KeyFields keys={OTHER_TASK_KEYS} usual={[...(USUAL[kind] ?? []), "title"]} {...draft.fields} />
     </>
   );

@@ -1,5 +1,6 @@
 import { useRef, useState } from "react";
 import type { Json } from "@/server/domain/definition";
+import type { GivenValue } from "@/server/domain/json-text";
 import { type Key, readKey, textOf } from "./entry-schema";
 import type { Editing, Fields } from "./use-source";
 
@@ -14,7 +15,9 @@ export function useEntryDraft(editing: Editing, entry: Fields) {
   return {
     texts,
     current: { ...entry, ...values },
-    isTouched: Object.keys({ ...texts, ...values }).length > 0,
+    isTouched:
+      Object.keys(texts).length > 0 ||
+      Object.entries(values).some(([key, value]) => JSON.stringify(value) !== JSON.stringify(entry[key] ?? null)),
     set(changes: Fields) {
       touch();
       setValues((now) => ({ ...now, ...changes }));
@@ -30,8 +33,15 @@ export function useEntryDraft(editing: Editing, entry: Fields) {
     },
     /** Saves the entry at `path`, with `more` beside it. A new one begins as `asNew`. After a conflict the draft stays. */
     async save(path: string, keys: Key[], more: Record<string, Json>, asNew?: Fields) {
-      const typed = keys.flatMap((key) => (key.name in texts ? [[key.name, readKey(key, texts[key.name] ?? "")]] : []));
-      const changes: [string, Json][] = Object.entries({ ...values, ...Object.fromEntries(typed) });
+      // A default or a limit may be typed as the node will show it.
+      const format = {
+        percent: String(texts.percent ?? entry.percent) === "true",
+        unit: String(texts.unit ?? entry.unit ?? ""),
+      };
+      const typed = keys.flatMap((key) =>
+        key.name in texts ? [[key.name, readKey(key, texts[key.name] ?? "", format)]] : [],
+      );
+      const changes: [string, GivenValue][] = Object.entries({ ...values, ...Object.fromEntries(typed) });
       const set = asNew
         ? { [path]: { ...asNew, ...Object.fromEntries(changes.filter(([, value]) => value !== null)) } as Json }
         : Object.fromEntries(changes.map(([key, value]) => [`${path}.${key}`, value]));

@@ -51,7 +51,13 @@ export function useSource(name: string) {
 
   function retrace(way: "undo" | "redo") {
     const step = steps[way].at(-1);
-    return step && (() => save(() => api.saveSource({ name, body: step }), step.rename, way));
+    const isOutdated = step !== undefined && step.revision !== source?.revision;
+    return {
+      unavailable: step
+        ? isOutdated && `The file was changed elsewhere since, so there is nothing to ${way}`
+        : `Nothing to ${way}`,
+      run: async () => step && save(() => api.saveSource({ name, body: step }), step.rename, way),
+    };
   }
   const entry = (source?.entry ?? {}) as { nodes?: Entries; tasks?: Entries };
   return {

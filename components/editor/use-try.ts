@@ -1,22 +1,54 @@
 import { useQuery } from "@tanstack/react-query";
 import { api, scenarioQuery } from "@/components/api/queries";
-import { useUrlParam } from "@/components/ui/use-url-param";
+import { isGone } from "@/components/ui/page";
+import { setUrlParams, useUrlParam } from "@/components/ui/use-url-param";
+import { exactValue } from "@/components/values/node-content";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
+import { dataKind } from "@/server/domain/definition";
+import { splitNodes } from "@/server/domain/graph";
+import { stringifyExact } from "@/server/domain/json-text";
+import { defaultOf } from "@/server/domain/values";
 
-/** The scenario on whose data tasks are tried. Without one, the first try makes one with the pipeline's defaults. */
+/** A scenario keeps the defaults that it was made with, so this one must be given those that have changed since. */
+async function takeDefaults(scenario: ScenarioView): Promise<void> {
+  for (const node of splitNodes(scenario.definition).inputs) {
+    if (dataKind(node) !== "value" || (node.scope ?? "scenario") !== "scenario") continue;
+    const view = viewOf(scenario, node.name);
+    const isOutdated =
+      node.default === undefined
+        ? view.overridden
+        : stringifyExact(exactValue(view)) !== stringifyExact(defaultOf(node));
+    if (isOutdated) await api.resetNode({ id: scenario.id, node: node.name });
+  }
+}
+
+/** The scenario on whose data tasks are tried. For "the defaults", the first try makes one, and later tries reuse it. */
 export function useTry(pipeline: string) {
   const [id, choose] = useUrlParam("on");
-  const { data: scenarios = [] } = useQuery({
+  const [defaultsId] = useUrlParam("defaults");
+  const { data: all = [] } = useQuery({
     queryKey: ["many", "others", pipeline],
     queryFn: async () => (await api.listScenarios({ query: { pipeline } })).items,
   });
   const { data: scenario } = useQuery({ ...scenarioQuery(id ?? ""), enabled: id !== undefined });
+  const chosenId = id === defaultsId ? undefined : id;
+
+  async function onDefaults(): Promise<string> {
+    const known =
+      defaultsId &&
+      (await api.getScenario({ id: defaultsId }).catch((error) => (isGone(error) ? undefined : Promise.reject(error))));
+    if (known) await takeDefaults(known);
+    const { id: on } = known || (await api.createScenario({ body: { pipeline, name: "Tried in the editor" } }));
+    setUrlParams({ on, defaults: on });
+    return on;
+  }
   return {
-    ...{ id, choose, scenarios, scenario },
+    ...{ chosenId, choose, scenario },
+    scenarios: all.filter((each) => each.id !== defaultsId),
     /** Runs the task, and those before it whose results are not there. */
     async run(task: string) {
-      const on = id ?? (await api.createScenario({ body: { pipeline, name: "Tried in the editor" } })).id;
-      choose(on);
-      await api.submitRun({ id: on, body: { upTo: `task.${task}` } });
+      await api.submitRun({ id: chosenId ?? (await onDefaults()), body: { upTo: `task.${task}` } });
     },
   };
 }

@@ -43,10 +43,18 @@ function at(shown: Shown, { id, value, rowCount, sizeBytes, fileName }: VersionE
   };
 }
 
-function Origin({ entry: { action, author, job, comment, inputs = [], code = {} } }: { entry: VersionEntry }) {
+function whatHappened({ action, job, uploaded, fileName, rowCount }: VersionEntry): string {
+  if (job?.reused && action === "computed") return "Reused";
+  if (action === "read") return fileName ? `Read from ${fileName}` : DONE.read;
+  if (uploaded) return action === "set" ? `Uploaded ${fileName}` : `${DONE[action]}: ${fileName}`;
+  return action === "set" && rowCount !== undefined ? "Edited" : DONE[action];
+}
+
+function Origin({ entry }: { entry: VersionEntry }) {
+  const { author, job, comment, inputs = [], code = {} } = entry;
   return (
     <>
-      {job?.reused && action === "computed" ? "Reused" : DONE[action]}
+      {whatHappened(entry)}
       {job ? (
         <>
           {" "}
@@ -121,7 +129,7 @@ export function NodeHistory(shown: Shown) {
             <span className="w-36 truncate font-medium">
               {entry.gone ? "Its bytes are gone" : entry.id && brief(node, at(shown, entry).view)}
             </span>
-            <span className="min-w-48 flex-1">
+            <span className="wrap-anywhere min-w-48 flex-1">
               <Origin entry={entry} />
             </span>
             {entry.current && <Tag>current</Tag>}

@@ -13,6 +13,7 @@ import { Tabs } from "@/components/ui/tabs";
 import { ReadAt } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { useUpload } from "@/components/uploads/use-upload";
+import { withReadableRows } from "@/components/values/failed-rows";
 import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
@@ -36,6 +37,7 @@ function Downloads({ scenarioId: id, node, view, runId }: Shown) {
     <Menu
       label="Download"
       icon={Download}
+      note="A download has all rows, whatever the search, filters and sorting."
       items={[
         ...DOWNLOAD_FORMATS.map((format) => ({ label: FORMAT_NAMES[format], act: () => save(format) })),
         ...(view.object ? [{ label: "Pickle", act: () => save() }] : []),
@@ -101,7 +103,9 @@ export function NodePanel({
         </>
       }
     >
-      {view.state === "stale" && <p className="border-b px-4 py-1.5 text-stale">Stale because {view.reason}.</p>}
+      {view.state === "stale" && (
+        <p className="border-b px-4 py-1.5 text-stale">Stale because {withReadableRows(view.reason ?? "")}.</p>
+      )}
       {/* A person's file has its notes beneath its rows. */}
       <NodeWarnings view={view} />
       {!View && (writer || node.type !== "table") && <NodeNotes view={view} isOpen />}

@@ -1,6 +1,6 @@
 import clsx from "clsx";
 import { Maximize2, Minimize2, X } from "lucide-react";
-import { type ComponentProps, type ReactNode, useState } from "react";
+import { type ComponentProps, type ReactNode, useEffect, useRef, useState } from "react";
 import { Button } from "@/components/ui/button";
 import { useDivider } from "@/components/ui/divider";
 import { Status, type StatusName } from "@/components/ui/status";
@@ -17,10 +17,16 @@ type Props = ComponentProps<"section"> & {
 export function PanelFrame({ title, status, tabs, facts, actions, onClose, children, ...rest }: Props) {
   const [isLarge, setLarge] = useState(false);
   const { divider, style } = useDivider("inspector", "top");
+  const panel = useRef<HTMLElement>(null);
+  // On a narrow screen the page is one long column, and the inspector opens below its end.
+  useEffect(() => {
+    if (matchMedia("(width < 48rem)").matches) panel.current?.scrollIntoView({ block: "nearest" });
+  }, []);
   return (
     <>
       {!isLarge && divider}
       <section
+        ref={panel}
         style={style}
         aria-label="Inspector"
         className={clsx(

@@ -6,6 +6,7 @@ import { ScrollArea } from "@/components/ui/scroll-area";
 import { Tabs } from "@/components/ui/tabs";
 import { Elapsed } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
+import { withReadableRows } from "@/components/values/failed-rows";
 import type { JobView } from "@/server/contracts/resources";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
@@ -32,7 +33,7 @@ function Failure({ error: { message, file, line, trace } }: { error: JobError })
       aria-label="Error"
       className="wrap-anywhere max-h-[50%] flex-none whitespace-pre-wrap border-b bg-failed/5 px-4 py-2"
     >
-      <p className="font-medium text-failed">{message}</p>
+      <p className="font-medium text-failed">{withReadableRows(message)}</p>
       {file && (
         <p>
           in {file}, line {line}
@@ -118,7 +119,9 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
             <Hint>{isPast ? "It was no part of this run." : "It has not run in this scenario. Press Run."}</Hint>
           )}
           {job?.error && <Failure error={job.error} />}
-          {explanation && <p className="border-b px-4 py-1.5 text-soft">{explanation}</p>}
+          {explanation && (
+            <p className="whitespace-pre-line border-b px-4 py-1.5 text-soft">{withReadableRows(explanation)}</p>
+          )}
           {job && job.status !== "blocked" && job.status !== "abandoned" && <LogView key={job.id} job={job} />}
         </>
       )}

@@ -11,6 +11,7 @@ import { Headings, Page, TableCard } from "@/components/ui/page";
 import { STATUS, Status } from "@/components/ui/status";
 import { Elapsed, When } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
+import { withReadableRows } from "@/components/values/failed-rows";
 import { labelOf } from "@/server/domain/display";
 import { type JobStatus, RUN_STATUSES, type RunStatus } from "@/server/domain/status";
 
@@ -57,17 +58,24 @@ export function RunsPage() {
           {runs.map((run) => (
             <tr key={run.id} className="hover:bg-hover">
               <td>
-                <Link href={`/runs/${run.id}`} prefetch={false} className="font-medium hover:underline">
-                  {run.scenario}
-                </Link>{" "}
-                <span className="text-soft">{run.pipeline}</span>
+                <span className="flex gap-1">
+                  <Link
+                    href={`/runs/${run.id}`}
+                    prefetch={false}
+                    title={run.scenario}
+                    className="max-w-72 truncate font-medium hover:underline"
+                  >
+                    {run.scenario}
+                  </Link>
+                  <span className="max-w-32 truncate text-soft">{run.pipeline}</span>
+                </span>
               </td>
               <td>
                 <Status status={run.status} />
               </td>
-              <td className="max-w-xl truncate" title={run.error}>
+              <td className="max-w-sm truncate" title={run.error}>
                 {run.error ? (
-                  <span className="text-failed">{run.error}</span>
+                  <span className="text-failed">{withReadableRows(run.error)}</span>
                 ) : (
                   Object.entries(run.jobs)
                     .map(([each, count]) => `${count} ${STATUS[each as JobStatus].word.toLowerCase()}`)
@@ -77,7 +85,7 @@ export function RunsPage() {
               <td>
                 <Elapsed from={run.createdAt} to={run.endedAt} />
               </td>
-              <td className="text-soft">{run.author}</td>
+              <td className="max-w-48 truncate text-soft">{run.author}</td>
               <td className="text-soft">
                 <When at={run.createdAt} />
               </td>

@@ -4,6 +4,7 @@ import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
+import { TextBox } from "@/components/ui/text-box";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { dayIn } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";
@@ -61,11 +62,11 @@ export function DetailsDialog({ scenario, onClose }: { scenario: ScenarioView; o
               value={key}
               onChange={({ target }) => setPairs(shownPairs.with(n, [target.value, value]))}
             />
-            <input
+            <TextBox
               aria-label={`Value of property ${n + 1}`}
               className="control"
               value={typeof value === "string" ? value : JSON.stringify(value)}
-              onChange={({ target }) => setPairs(shownPairs.with(n, [key, target.value]))}
+              onChange={(text) => setPairs(shownPairs.with(n, [key, text]))}
             />
             <Button
               variant="quiet"

@@ -5,6 +5,7 @@ import { useDivider } from "@/components/ui/divider";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
 import { ReadAt } from "@/components/ui/time";
+import { withReadableRows } from "@/components/values/failed-rows";
 import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
@@ -68,7 +69,11 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
                 </h2>
                 <Status status={nodeStatus(view)} />
                 <ReadAt view={view} />
-                {view.reason && <span className="text-stale">because {view.reason}. Run to bring it up to date.</span>}
+                {view.reason && (
+                  <span className="text-stale">
+                    because {withReadableRows(view.reason)}. Run to bring it up to date.
+                  </span>
+                )}
               </div>
               <NodeWarnings view={view} />
               <NodeNotes view={view} />

@@ -13,6 +13,7 @@ import { Status } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
 import { mayDiscard } from "@/components/ui/unsaved-work";
 import { useShortcut } from "@/components/ui/use-shortcut";
+import { withReadableRows } from "@/components/values/failed-rows";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
 import { labelOf } from "@/server/domain/display";
@@ -119,7 +120,12 @@ export function ScenarioHeader({
           .map(({ task, error: failure }) => (
             <Banner key={task} tone="failed">
               <span className="font-medium">{failure?.code === "copy_failed" ? task : `${task} failed`}:</span>{" "}
-              {clipped(failure?.message.split("\n")[0] ?? "", 300)}{" "}
+              {clipped(
+                withReadableRows(failure?.message.split("\n")[0] ?? "")
+                  .replace("\n", " ")
+                  .replaceAll("\n", "; "),
+                300,
+              )}{" "}
               <button type="button" className="cursor-pointer underline" onClick={() => onSelect([taskId(task)])}>
                 See the details
               </button>

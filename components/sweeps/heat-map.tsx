@@ -1,8 +1,10 @@
+import clsx from "clsx";
 import Link from "next/link";
 import { ScrollArea } from "@/components/ui/scroll-area";
+import { STATUS } from "@/components/ui/status";
 import type { SweepView } from "@/server/contracts/reports";
 import type { Display, Json } from "@/server/domain/definition";
-import { formatWith, styleOf } from "@/server/domain/display";
+import { distinctStyleOf, formatWith, styleOf } from "@/server/domain/display";
 
 /** With more columns than this a cell has only its colour, and its number on hover. */
 const MAX_NUMBERED = 12;
@@ -17,6 +19,11 @@ type Props = {
   display(name: string): Display & { title: string };
 };
 
+function whyNoNumber({ status, changed }: SweepView["scenarios"][number]): string {
+  if (changed) return "Changed";
+  return status === "completed" ? "none" : STATUS[status].word;
+}
+
 /** An output over two inputs. Each cell leads to its scenario. */
 export function HeatMap({ scenarios, across, down, output, display }: Props) {
   const keyOf = (...values: (Json | undefined)[]) => JSON.stringify(values);
@@ -25,7 +32,8 @@ export function HeatMap({ scenarios, across, down, output, display }: Props) {
     const values = [...new Map(scenarios.map(({ values }) => [keyOf(values[input]), values[input]])).values()];
     if (!values.every((value) => typeof value === "number"))
       return values.map((value) => [value, typeof value === "string" ? value : JSON.stringify(value)]);
-    return values.sort((a, b) => a - b).map((value) => [value, formatWith(value, display(input), styleOf(values))]);
+    const style = distinctStyleOf(values, display(input));
+    return values.sort((a, b) => a - b).map((value) => [value, formatWith(value, display(input), style)]);
   }
   const [columns, rows] = [axis(across), axis(down)];
   const numbers = scenarios.map(({ outputs }) => outputs[output]).filter((value) => typeof value === "number");
@@ -63,7 +71,7 @@ export function HeatMap({ scenarios, across, down, output, display }: Props) {
               {columns.map(([column]) => {
                 const scenario = cells.get(keyOf(column, row));
                 const value = scenario?.outputs[output];
-                const text = typeof value === "number" ? shown(value) : "none";
+                const text = typeof value === "number" ? shown(value) : scenario && whyNoNumber(scenario);
                 const background = typeof value === "number" ? shade((value - low) / (high - low || 1)) : undefined;
                 return (
                   <td key={keyOf(column)} className="p-0" style={{ background }}>
@@ -72,7 +80,11 @@ export function HeatMap({ scenarios, across, down, output, display }: Props) {
                         href={`/scenarios/${scenario.id}`}
                         prefetch={false}
                         title={`${scenario.name}: ${text}`}
-                        className="block h-7 truncate leading-7 hover:outline"
+                        className={clsx(
+                          "block h-7 truncate leading-7 hover:outline",
+                          scenario.status === "failed" && !scenario.changed && "bg-failed/10 text-failed",
+                          scenario.changed && "text-stale",
+                        )}
                       >
                         <span className={isNumbered ? "" : "sr-only"}>{text}</span>
                       </Link>

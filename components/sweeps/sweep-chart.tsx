@@ -10,12 +10,16 @@ const asText = (value: Json | undefined) => (typeof value === "string" ? value :
 
 /** Each combination of the other inputs is a series of its own. */
 export function SweepChart({
-  sweep: { inputs, figures, scenarios },
+  sweep: { inputs, figures, scenarios: rows },
   display,
 }: {
   sweep: SweepView;
   display(name: string): Display & { title: string };
 }) {
+  // A changed scenario keeps its place in the picture, but its answer is to another question.
+  const scenarios: typeof rows = rows.map((row) =>
+    row.changed ? { ...row, values: row.changed.swept, outputs: {} } : row,
+  );
   const varied = inputs.filter((name) => new Set(scenarios.map(({ values }) => asText(values[name]))).size > 1);
   const numbers = Object.keys(figures).filter((name) =>
     scenarios.some(({ outputs }) => typeof outputs[name] === "number"),

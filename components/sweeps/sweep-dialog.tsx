@@ -14,8 +14,9 @@ import { labelOf } from "@/server/domain/display";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
+import { numberToText } from "@/server/domain/number-text";
 import { MAX_SWEEP, valuesFromText } from "@/server/domain/sweep-values";
-import { counted } from "@/server/domain/wording";
+import { clipped, counted } from "@/server/domain/wording";
 
 const HINTS: Partial<Record<NodeDef["type"], string>> = {
   number: "Values between commas, or a range such as 0..1:0.25",
@@ -30,6 +31,18 @@ function valuesIn(node: NodeDef, given: string | Json[]): GivenValue[] | string 
   } catch (error) {
     return messageOf(error);
   }
+}
+
+const MAX_LISTED = 12;
+
+/** Once there are values, it lists them as they were read, so that a misread comma shows before the run. */
+function hintFor(node: NodeDef, values: GivenValue[] | string | undefined): string {
+  if (!Array.isArray(values)) return HINTS[node.type] ?? "Values between commas";
+  const texts = values.map((value) =>
+    typeof value === "number" ? numberToText(value, node) : clipped(textOf(node, value), 40),
+  );
+  const shown = texts.length > MAX_LISTED ? [...texts.slice(0, MAX_LISTED - 2), "…", texts.at(-1)] : texts;
+  return `${counted(values.length, "value")}: ${shown.join(" · ")}`;
 }
 
 /** `base` gives the inputs that are left alone. Without it, they take their defaults. */
@@ -87,7 +100,7 @@ export function SweepDialog({
             <TextField
               key={node.name}
               label={labelOf(node)}
-              hint={HINTS[node.type] ?? "Values between commas"}
+              hint={hintFor(node, read.find(([name]) => name === node.name)?.[1])}
               value={String(given[node.name] ?? textOf(node, value))}
               onChange={set}
             />

@@ -19,9 +19,9 @@ import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
-import { displayOf, holdsNumbers, styleOf } from "@/server/domain/display";
+import { displayOf, distinctStyleOf, holdsNumbers, styleOf } from "@/server/domain/display";
 import { labelledInput, splitField } from "@/server/domain/fields";
-import { counted } from "@/server/domain/wording";
+import { counted, listed } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
 
 const AT_ONCE = 200;
@@ -43,8 +43,15 @@ export function SweepPage({ id }: { id: string }) {
     (inputs.includes(name) ? values : outputs)[name];
   const valuesIn = (name: string) => scenarios.map((scenario) => cellOf(scenario, name));
   const numeric = columns.filter((name) => holdsNumbers(valuesIn(name), display(name)));
-  const styles = new Map(columns.map((name) => [name, styleOf(valuesIn(name))]));
+  const styles = new Map(
+    columns.map((name) => [
+      name,
+      inputs.includes(name) ? distinctStyleOf(valuesIn(name), display(name)) : styleOf(valuesIn(name)),
+    ]),
+  );
   const ended = scenarios.filter(({ status }) => status !== "queued" && status !== "running").length;
+  const changedCount = scenarios.filter(({ changed }) => changed).length;
+  const fixed = Object.entries(sweep.fixed ?? {});
   const downloads = DOWNLOAD_FORMATS.map((format) => ({
     label: format.toUpperCase(),
     act: () => saveAs(pathTo("downloadSweep", { id, query: { format } })),
@@ -66,6 +73,25 @@ export function SweepPage({ id }: { id: string }) {
           This sweep lacks {counted(sweep.unmade, "scenario")}. Unless it is still being made, start it again.
         </Banner>
       )}
+      {changedCount > 0 && (
+        <Banner tone="stale">
+          The inputs of {counted(changedCount, "scenario")} were changed after the sweep. The table shows the new inputs
+          and answers, and the picture leaves them out.
+        </Banner>
+      )}
+      {fixed.length > 0 && (
+        <section aria-label="Inputs that were not varied" className="flex flex-wrap gap-x-4 gap-y-1">
+          <h2 className="text-soft">Not varied</h2>
+          {fixed.map(([name, value]) => (
+            <p key={name} className="max-w-96 truncate">
+              {display(name).title}{" "}
+              <span className="font-medium">
+                <Scalar value={value} display={display(name)} />
+              </span>
+            </p>
+          ))}
+        </section>
+      )}
       <SweepChart sweep={sweep} display={display} />
       <TableCard
         label="Results"
@@ -84,12 +110,24 @@ export function SweepPage({ id }: { id: string }) {
         {scenarios.slice(0, shown).map((scenario) => (
           <tr key={scenario.id} className="hover:bg-hover">
             <td>
-              <Link href={`/scenarios/${scenario.id}`} prefetch={false} className="font-medium hover:underline">
+              <Link
+                href={`/scenarios/${scenario.id}`}
+                prefetch={false}
+                title={scenario.name}
+                className="block max-w-72 truncate font-medium hover:underline"
+              >
                 {scenario.name}
               </Link>
             </td>
             <td>
-              <Status status={scenario.status} />
+              <span className="flex items-center gap-2">
+                <Status status={scenario.status} />
+                {scenario.changed && (
+                  <span className="max-w-64 truncate text-stale">
+                    Changed: {listed(scenario.changed.inputs.map((name) => display(name).title))}
+                  </span>
+                )}
+              </span>
             </td>
             {columns.map((name) => (
               <td key={name} className={clsx("max-w-64 truncate", numeric.includes(name) && "text-right")}>
@@ -109,6 +147,7 @@ export function SweepPage({ id }: { id: string }) {
         </Button>
       )}
       <BulkBar
+        listed={scenarios}
         ids={scenarios.map((scenario) => scenario.id)}
         onDeleted={(ids) => ids.length === scenarios.length && router.replace("/")}
       />

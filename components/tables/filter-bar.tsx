@@ -2,6 +2,10 @@ import { Filter, X } from "lucide-react";
 import { useState } from "react";
 import { Button } from "@/components/ui/button";
 import { Choice, SearchBox } from "@/components/ui/fields";
+import type { NodeDef } from "@/server/domain/definition";
+import { displayOf } from "@/server/domain/display";
+import { readNumber } from "@/server/domain/number-text";
+import { type Column, isNumeric } from "./columns";
 
 export type RowChoice = { search?: string; filter?: string[]; sort?: string; order?: "asc" | "desc" };
 
@@ -18,16 +22,25 @@ const OPERATORS = [
 ] as const;
 
 export function FilterBar({
+  node,
   columns,
   choice,
   onChange,
 }: {
-  columns: string[];
+  node: NodeDef;
+  columns: Column[];
   choice: RowChoice;
   onChange(choice: RowChoice): void;
 }) {
   const [draft, setDraft] = useState<[column: string, operator: string, value: string]>();
   const { filter = [] } = choice;
+  /** A number may be typed as the table prints it. What is not one is left for the server to refuse. */
+  function conditionOf([name, operator, text]: [string, string, string]): string[] {
+    if (operator.endsWith("null")) return [name, operator];
+    const isNumber = operator !== "contains" && columns.some((column) => column.name === name && isNumeric(column));
+    const read = isNumber && Number.isNaN(Number(text)) ? readNumber(text, displayOf(node, name)) : undefined;
+    return [name, operator, read?.exact?.text ?? String(read?.value ?? text)];
+  }
   return (
     <>
       <SearchBox label="Search the rows" value={choice.search} onChange={(search) => onChange({ ...choice, search })} />
@@ -48,7 +61,7 @@ export function FilterBar({
             event.preventDefault();
             onChange({
               ...choice,
-              filter: [...new Set([...filter, JSON.stringify(draft[1].endsWith("null") ? draft.slice(0, 2) : draft)])],
+              filter: [...new Set([...filter, JSON.stringify(conditionOf(draft))])],
             });
             setDraft(undefined);
           }}
@@ -56,7 +69,7 @@ export function FilterBar({
           <Choice
             label="Column"
             value={draft[0]}
-            options={columns}
+            options={columns.map(({ name }) => name)}
             onChange={(column = "") => setDraft([column, draft[1], draft[2]])}
           />
           <Choice
@@ -77,7 +90,7 @@ export function FilterBar({
           <Button variant="quiet" icon={X} aria-label="Drop this filter" onClick={() => setDraft(undefined)} />
         </form>
       ) : (
-        <Button variant="quiet" icon={Filter} onClick={() => setDraft([columns[0] ?? "", "=", ""])}>
+        <Button variant="quiet" icon={Filter} onClick={() => setDraft([columns[0]?.name ?? "", "=", ""])}>
           Filter
         </Button>
       )}

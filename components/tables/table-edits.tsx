@@ -43,13 +43,10 @@ export function EditBar({
   const isOvertaken = latest.view.fingerprint !== view.fingerprint;
   // A file that changed at its path has no earlier version to go back to.
   const isLost = isOvertaken && !view.versionId && !latest.view.versionId;
-  const save = useScenarioChange(id, async () => {
-    const [ref, { revision }] = [{ id, node: node.name }, latest.view];
-    if (isOvertaken && view.versionId)
-      await api.restoreVersion({ ...ref, body: { version: view.versionId, revision } });
-    else if (isOvertaken) await api.resetNode({ ...ref, query: { revision } });
+  const save = useScenarioChange(id, () => {
+    const over = isOvertaken ? { overwrite: true, version: view.versionId, revision: latest.view.revision } : {};
     const body = { ...requestFor(edits, total), fingerprint: view.fingerprint ?? "", comment: comment || undefined };
-    return api.editRows({ ...ref, body });
+    return api.editRows({ id, node: node.name, body: { ...body, ...over } });
   });
   return (
     <>

@@ -5,6 +5,7 @@ import { useEffect, useState } from "react";
 import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { TextBox } from "@/components/ui/text-box";
 import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
@@ -88,16 +89,17 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
       );
     const typed = edits.cells[row]?.[column.name];
     return (
-      <input
+      <TextBox
+        rows={1}
         aria-label={`${column.name} of row ${row + 1}`}
         className={clsx(
-          "h-6 w-full min-w-24 rounded border px-1 [text-align:inherit]",
+          "block h-6 w-full min-w-24 resize-none rounded border px-1 [text-align:inherit]",
           typed !== undefined && "border-accent",
         )}
         value={typed ?? cellText(value)}
         disabled={edits.removed.includes(row)}
-        onChange={({ target }) =>
-          setEdits({ ...edits, cells: { ...edits.cells, [row]: { ...edits.cells[row], [column.name]: target.value } } })
+        onChange={(text) =>
+          setEdits({ ...edits, cells: { ...edits.cells, [row]: { ...edits.cells[row], [column.name]: text } } })
         }
       />
     );
@@ -169,7 +171,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
             <EditBar shown={shown} latest={latest} total={total} edits={edits} onChange={setEdits} />
           ) : (
             <>
-              <FilterBar columns={columns.map(({ name }) => name)} choice={choice} onChange={choose} />
+              <FilterBar node={node} columns={columns} choice={choice} onChange={choose} />
               <ErrorText error={head.error ?? loaded.find(({ error }) => error)?.error} />
               {notes.length > 0 && (
                 <span title={notes.join("\n")} className="max-w-md truncate">

@@ -1,4 +1,5 @@
-import { type ComponentProps, type ReactNode, useEffect, useRef, useState } from "react";
+import { type ComponentProps, type ReactNode, useEffect, useId, useRef, useState } from "react";
+import { TextBox } from "./text-box";
 
 const TYPING_PAUSE_MS = 200;
 
@@ -26,18 +27,14 @@ type TextProps = Omit<ComponentProps<"input">, "onChange" | "value"> & {
   onChange(value: string): void;
 };
 
-export function TextField({ label, hint, onChange, ...rest }: TextProps) {
+export function TextField({ label, hint, ...rest }: TextProps) {
+  const id = useId();
   return (
     <div className="flex flex-col gap-1">
-      <label className="flex flex-col gap-1">
-        <span className="font-medium">{label}</span>
-        <input
-          className="control placeholder:text-soft"
-          autoComplete="off"
-          onChange={({ target }) => onChange(target.value)}
-          {...rest}
-        />
+      <label htmlFor={id} className="font-medium">
+        {label}
       </label>
+      <TextBox id={id} className="control placeholder:text-soft" autoComplete="off" {...rest} />
       {hint && <p className="text-soft text-xs">{hint}</p>}
     </div>
   );

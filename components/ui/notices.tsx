@@ -1,6 +1,7 @@
 import clsx from "clsx";
 import Link from "next/link";
 import type { ReactNode } from "react";
+import { withReadableRows } from "@/components/values/failed-rows";
 import { buttonClass } from "./button";
 
 const TONES = { failed: "bg-failed/8 text-failed", stale: "bg-stale/8 text-stale" };
@@ -22,7 +23,7 @@ export function ErrorText({ error, id }: { error: Error | string | null | undefi
   const text = error instanceof TypeError ? "Rookery does not answer. Check that it is running." : error;
   return (
     <p id={id} role="alert" className="wrap-anywhere whitespace-pre-line text-failed">
-      {text instanceof Error ? text.message : text}
+      {withReadableRows(text instanceof Error ? text.message : text)}
     </p>
   );
 }

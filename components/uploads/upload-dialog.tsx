@@ -5,60 +5,23 @@ import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { isNumeric } from "@/components/tables/columns";
 import { ActionDialog } from "@/components/ui/dialog";
-import { Choice, TextField } from "@/components/ui/fields";
+import { TextField } from "@/components/ui/fields";
 import { ErrorText, Loading } from "@/components/ui/notices";
 import { TableCard } from "@/components/ui/page";
 import { Scalar } from "@/components/values/scalar";
-import { counted, formatBytes } from "@/server/domain/wording";
+import { counted, formatBytes, listed } from "@/server/domain/wording";
+import { ReadOptions } from "./read-options";
 import { stageFile } from "./stage-file";
 
-const CORRECTIONS = {
-  sep: [
-    "Separator",
-    [
-      [",", "comma"],
-      [";", "semicolon"],
-      ["\t", "tab"],
-      ["|", "pipe"],
-    ],
-  ],
-  encoding: [
-    "Encoding",
-    [
-      "utf-8",
-      "utf-16le",
-      "windows-1252",
-      "windows-1250",
-      "windows-1251",
-      "macintosh",
-      "shift_jis",
-      "gb18030",
-      "big5",
-      "euc-kr",
-    ],
-  ],
-  decimal: [
-    "Decimal sign",
-    [
-      [".", "point: 1,234.5"],
-      [",", "comma: 1.234,5"],
-    ],
-  ],
-  dateOrder: [
-    "Dates",
-    [
-      ["dmy", "day first"],
-      ["mdy", "month first"],
-    ],
-  ],
-  skipRows: ["Header", Array.from({ length: 20 }, (_, n) => [String(n), `in row ${n + 1}`] as const)],
-} as const;
+/** `others` are the names of files that were dropped with it. */
+type Props = { shown: Shown; file: File; others: string[]; onClose(): void };
 
 /** Sends the file, shows how it was read and lets the person correct that. The node changes only when they save. */
-export function UploadDialog({ shown, file, onClose }: { shown: Shown; file: File; onClose(): void }) {
+export function UploadDialog({ shown, file, others, onClose }: Props) {
   const { scenarioId: id, node } = shown;
   const ref = { id, node: node.name };
-  const [revision] = useState(shown.view.revision);
+  const { revision } = shown.view;
+  const [openedAt] = useState(revision);
   const [sent, setSent] = useState(0);
   const [read, setRead] = useState<Record<string, string>>({});
   const [comment, setComment] = useState("");
@@ -80,18 +43,18 @@ export function UploadDialog({ shown, file, onClose }: { shown: Shown; file: Fil
     api.saveUpload({ ...ref, upload, body: { read, revision, comment: comment || undefined } }),
   );
   const { table, notes = [], problem, sheets } = preview.data ?? {};
-  const correct = (option: string) => (value: string | undefined) =>
-    setRead(Object.fromEntries(Object.entries({ ...read, [option]: value ?? "" }).filter(([, each]) => each)));
+  const isOvertaken = revision !== openedAt && !save.isPending && !save.isSuccess;
   return (
     <ActionDialog
       wide={node.type === "table"}
       title={`${file.name} as ${node.name}`}
       description={`${formatBytes(file.size)}${table ? `, ${counted(table.total, "row")}` : ""}. Nothing changes until you save it.`}
-      verb="Save"
+      verb={isOvertaken ? "Save mine over it" : "Save"}
       unavailable={!preview.data ? "It has not been read yet" : problem && "It cannot be read"}
       act={save.mutateAsync}
       onClose={onClose}
     >
+      {others.length > 0 && <p className="text-stale">A node takes one file, so this leaves out {listed(others)}.</p>}
       {staged.isPending && <progress aria-label="Upload" className="w-full" value={sent} />}
       {preview.isLoading && <Loading />}
       <ErrorText error={staged.error ?? preview.error ?? problem} />
@@ -122,28 +85,11 @@ export function UploadDialog({ shown, file, onClose }: { shown: Shown; file: Fil
           ))}
         </TableCard>
       )}
-      {node.type === "table" && upload && (
-        <div className="flex flex-wrap gap-2">
-          {(sheets || read.sheet) && (
-            <Choice
-              label="Sheet"
-              none="Sheet: the first"
-              value={read.sheet}
-              options={sheets ?? [read.sheet ?? ""]}
-              onChange={correct("sheet")}
-            />
-          )}
-          {Object.entries(CORRECTIONS).map(([option, [label, options]]) => (
-            <Choice
-              key={option}
-              label={label}
-              none={`${label}: detect`}
-              value={read[option]}
-              options={options}
-              onChange={correct(option)}
-            />
-          ))}
-        </div>
+      {node.type === "table" && upload && <ReadOptions read={read} sheets={sheets} onChange={setRead} />}
+      {isOvertaken && (
+        <p role="alert" className="text-stale">
+          Someone changed {node.name} while this was open. Their version stays in the history if you save yours over it.
+        </p>
       )}
       <TextField label="Comment" placeholder="Why? (optional)" value={comment} onChange={setComment} />
     </ActionDialog>

@@ -7,7 +7,8 @@ import { UploadDialog } from "./upload-dialog";
 
 /** A button that takes a file for a node, and the props that make an element take one that is dropped on it. */
 export function useUpload(shown: Shown, label: string, isAllowed = true) {
-  const [file, setFile] = useState<File>();
+  const [[file, ...others], setFiles] = useState<File[]>([]);
+  const setFile = (picked: File) => setFiles([picked]);
   const [isOver, setOver] = useState(false);
   const lacking = useLacking();
   if (!isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node)) return { dropProps: {}, button: null };
@@ -20,7 +21,7 @@ export function useUpload(shown: Shown, label: string, isAllowed = true) {
     if (!event.dataTransfer.types.includes("Files")) return;
     event.preventDefault();
     setOver(event.type === "dragover");
-    if (event.type === "drop") setFile(event.dataTransfer.files[0]);
+    if (event.type === "drop") setFiles([...event.dataTransfer.files]);
   };
   return {
     dropProps: {
@@ -37,7 +38,8 @@ export function useUpload(shown: Shown, label: string, isAllowed = true) {
             key={`${file.name} ${file.lastModified}`}
             shown={shown}
             file={file}
-            onClose={() => setFile(undefined)}
+            others={others.map(({ name }) => name)}
+            onClose={() => setFiles([])}
           />
         )}
       </>

@@ -1,4 +1,5 @@
 import { TriangleAlert } from "lucide-react";
+import { withReadableRows } from "@/components/values/failed-rows";
 import type { NodeView } from "@/server/contracts/resources";
 
 /** The checks that a node fails, and the warnings of all that it follows from. */
@@ -15,7 +16,7 @@ export function NodeWarnings({
       {warnings.map((warning) => (
         <li key={warning} title={warning} className="wrap-anywhere flex max-w-prose gap-1">
           <TriangleAlert size={13} aria-hidden className="mt-px shrink-0" />
-          <span className="line-clamp-3 print:line-clamp-none">{warning}</span>
+          <span className="line-clamp-5 whitespace-pre-line print:line-clamp-none">{withReadableRows(warning)}</span>
         </li>
       ))}
     </ul>

@@ -1,0 +1,75 @@
+import { parse, stringify } from "yaml";
+import type { Json } from "@/server/domain/definition";
+import { readNumber } from "@/server/domain/number-text";
+
+/** The kinds of check, the fields of each, and how their text becomes YAML values. The server reports what is wrong. */
+
+export type CheckEntry = Record<string, Json | undefined>;
+
+/** `key` leads to the value in the check, through `inside` if that is given. */
+export type Part = { label: string; key: string; inside?: string; example: string; read(text: string): Json };
+
+const asText = (text: string) => text.trim();
+const asNames = (text: string) => text.split(",").map(asText).filter(Boolean);
+/** A limit may also be a date or text. */
+const asLimit = (text: string) => readNumber(text).value ?? text.trim();
+
+function asValues(text: string): Json {
+  try {
+    return parse(`[${text}]`);
+  } catch {
+    return asNames(text);
+  }
+}
+
+const columns = (key: string): Part => ({ label: "columns", key, example: "shop, day", read: asNames });
+const column: Part = { label: "column", key: "column", example: "amount", read: asText };
+const limits = (inside?: string): Part[] =>
+  ["min", "max"].map((key) => ({ label: key, key, inside, example: "none", read: asLimit }));
+
+export const CHECK_KINDS = {
+  "No nulls": { blank: { not_null: [] }, parts: [columns("not_null")] },
+  Unique: { blank: { unique: [] }, parts: [columns("unique")] },
+  "Within limits": { blank: { column: "" }, parts: [column, ...limits()] },
+  "One of some values": {
+    blank: { column: "", in: [] },
+    parts: [column, { label: "values", key: "in", example: "North, South", read: asValues }],
+  },
+  "In another table": {
+    blank: { column: "", in: "" },
+    parts: [column, { label: "table.column", key: "in", example: "shops.id", read: asText }],
+  },
+  "Number of rows": { blank: { rows: {} }, parts: limits("rows") },
+  "SQL query": {
+    blank: { sql: "" },
+    parts: [{ label: "file", key: "sql", example: "checks/refunds.sql", read: asText }],
+  },
+} satisfies Record<string, { blank: CheckEntry; parts: Part[] }>;
+
+export type CheckKind = keyof typeof CHECK_KINDS;
+
+export function kindOf(check: CheckEntry): CheckKind {
+  if ("not_null" in check) return "No nulls";
+  if ("unique" in check) return "Unique";
+  if ("rows" in check) return "Number of rows";
+  if ("sql" in check) return "SQL query";
+  if (!("in" in check)) return "Within limits";
+  return Array.isArray(check.in) ? "One of some values" : "In another table";
+}
+
+const valueOfPart = (check: CheckEntry, { key, inside }: Part) =>
+  ((inside ? check[inside] : check) as CheckEntry | undefined)?.[key];
+
+export function textOfPart(check: CheckEntry, part: Part): string {
+  const value = valueOfPart(check, part) ?? "";
+  if (!Array.isArray(value)) return String(value);
+  if (part.read === asNames) return value.join(", ");
+  return stringify(value, { collectionStyle: "flow", flowCollectionPadding: false, lineWidth: 0 }).trim().slice(1, -1);
+}
+
+export function withPart(check: CheckEntry, { key, inside, read }: Part, text: string): CheckEntry {
+  const value = read === asLimit && text.trim() === "" ? undefined : read(text);
+  return inside
+    ? { ...check, [inside]: { ...(check[inside] as object), [key]: value } as Json }
+    : { ...check, [key]: value };
+}
