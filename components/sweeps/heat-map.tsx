@@ -4,7 +4,7 @@ import { ScrollArea } from "@/components/ui/scroll-area";
 import { STATUS } from "@/components/ui/status";
 import type { SweepView } from "@/server/contracts/reports";
 import type { Display, Json } from "@/server/domain/definition";
-import { distinctStyleOf, formatWith, styleOf } from "@/server/domain/display";
+import { distinctStyleOf, formatWith, spreadStyleOf } from "@/server/domain/display";
 
 /** With more columns than this a cell has only its colour, and its number on hover. */
 const MAX_NUMBERED = 12;
@@ -37,7 +37,7 @@ export function HeatMap({ scenarios, across, down, output, display }: Props) {
   }
   const [columns, rows] = [axis(across), axis(down)];
   const numbers = scenarios.map(({ outputs }) => outputs[output]).filter((value) => typeof value === "number");
-  const [low, high, style] = [Math.min(...numbers), Math.max(...numbers), styleOf(numbers)];
+  const [low, high, style] = [Math.min(...numbers), Math.max(...numbers), spreadStyleOf(numbers, display(output))];
   const shown = (value: number) => formatWith(value, display(output), style);
   const shade = (share: number) => `color-mix(in srgb, var(--color-accent) ${4 + share * STRONGEST}%, transparent)`;
   const [isNumbered, every] = [columns.length <= MAX_NUMBERED, Math.ceil(columns.length / MAX_NUMBERED)];

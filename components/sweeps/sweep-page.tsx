@@ -19,7 +19,7 @@ import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
-import { displayOf, distinctStyleOf, holdsNumbers, styleOf } from "@/server/domain/display";
+import { displayOf, distinctStyleOf, holdsNumbers, spreadStyleOf } from "@/server/domain/display";
 import { labelledInput, splitField } from "@/server/domain/fields";
 import { counted, listed } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
@@ -46,7 +46,7 @@ export function SweepPage({ id }: { id: string }) {
   const styles = new Map(
     columns.map((name) => [
       name,
-      inputs.includes(name) ? distinctStyleOf(valuesIn(name), display(name)) : styleOf(valuesIn(name)),
+      (inputs.includes(name) ? distinctStyleOf : spreadStyleOf)(valuesIn(name), display(name)),
     ]),
   );
   const ended = scenarios.filter(({ status }) => status !== "queued" && status !== "running").length;

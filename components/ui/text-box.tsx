@@ -17,6 +17,7 @@ export function TextBox({ value, rows = 3, onChange, ...rest }: Props) {
     <textarea
       {...(rest as ComponentProps<"textarea">)}
       rows={rows}
+      title={rows === 1 ? value : rest.title}
       value={value.replace(/\r\n?/g, "\n")}
       onChange={({ target }) => onChange(target.value.replaceAll("\n", lineBreak))}
     />

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { distinctStyleOf, formatWith, styleOf } from "@/server/domain/display";
+import { distinctStyleOf, formatWith, spreadStyleOf, styleOf } from "@/server/domain/display";
 import { formatBytes } from "@/server/domain/wording";
 
 test.each([
@@ -34,6 +34,12 @@ test.each([
   [[-0.001, 5], { digits: 0 }, ["0", "5"]],
 ])("compared values get enough digits to differ: %j", (values, display, texts) => {
   expect(values.map((value) => formatWith(value, display, distinctStyleOf(values, display)))).toEqual(texts);
+});
+
+test("results get the digits that their spread needs, and not those of their two closest", () => {
+  const shown = (values: number[]) => formatWith(values[0], {}, spreadStyleOf(values));
+  expect(shown([2.002, 2.004, 2.006])).toBe("2.002");
+  expect(shown([1.5, 1.5000001, ...Array.from({ length: 100 }, (_, n) => n + 2)])).toBe("1.50");
 });
 
 test("sizes take the nearest unit", () => {

@@ -62,6 +62,16 @@ export function distinctStyleOf(values: unknown[], display: Display = {}): Colum
   return usual;
 }
 
+const MAX_TOLD_APART = 20;
+
+/** For results, of which there may be thousands with some very close: it tells apart an even sample of their range. */
+export function spreadStyleOf(values: unknown[], display: Display = {}): ColumnStyle {
+  const sorted = [...new Set(values.filter((value) => typeof value === "number"))].sort((a, b) => a - b);
+  const step = Math.ceil(sorted.length / MAX_TOLD_APART);
+  const sample = sorted.filter((_, n) => n % step === 0);
+  return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display).extraDigits };
+}
+
 /** How a number differs from a baseline's, such as "+250 (+25.0%)". */
 export function changeText(
   { change = 0, relative }: { change?: number; relative?: number },

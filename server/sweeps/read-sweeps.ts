@@ -7,6 +7,7 @@ import { Refusal } from "@/server/domain/errors";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
 import { ACTIVE } from "@/server/domain/status";
+import { listed } from "@/server/domain/wording";
 import type { Download } from "@/server/nodes/download-node";
 import { openScenarios } from "@/server/nodes/open-scenario";
 import { awaitRun } from "@/server/runs/run-views";
@@ -99,11 +100,10 @@ export async function awaitSweep(ctx: Context, id: string, signal: AbortSignal):
 
 export async function downloadSweep(ctx: Context, id: string, format: DownloadFormat): Promise<Download> {
   const { scenarios, name } = await getSweep(ctx, id);
-  const hasChanges = scenarios.some(({ changed }) => changed);
   const rows: Record<string, Json>[] = scenarios.map((each) => ({
     scenario: each.name,
-    status: each.status,
-    ...(hasChanges && { "changed since the sweep": each.changed?.inputs.join(", ") ?? null }),
+    // A stale row has no answer that could be taken for the sweep's.
+    status: each.changed && each.status !== "stale" ? `changed: ${listed(each.changed.inputs)}` : each.status,
     ...each.values,
     ...each.outputs,
   }));

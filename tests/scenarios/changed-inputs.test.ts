@@ -75,7 +75,7 @@ test("a sweep lists its other inputs, and marks a scenario whose inputs were cha
     ["a 3", undefined],
   ]);
   const csv = await (await r.api.downloadSweep({ id, query: { format: "csv" } })).text();
-  expect(csv).toMatch(/^scenario,status,changed since the sweep,a,.*\na 1,completed,b,1,/);
+  expect(csv).toMatch(/^scenario,status,a,.*\na 1,changed: b,1,/);
 });
 
 test("a stale reason names every change", async () => {
