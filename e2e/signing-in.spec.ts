@@ -64,6 +64,15 @@ test("the first admin lets in a viewer, who can look but not run @long", async (
     await field("Password").press("Enter");
     await expect(parts(page).outputs).toContainText("42");
     await expect(button("Run")).toHaveAttribute("title", /needs the role editor/);
+    await button("More about the scenario").click();
+    for (const name of ["Rename", "Pin", "Duplicate", "Sweep", "Delete"])
+      await expect(page.getByRole("menuitem", { name })).toContainText("needs the role editor");
+    await page.goto(`${server.url}/pipelines/p`);
+    await expect(button("New scenario")).toBeDisabled();
+    await page.goto(server.url);
+    await field("Select p").check();
+    for (const name of ["Import", "New scenario", "Sweep", "Pin", "Delete…"])
+      await expect(button(name)).toHaveAttribute("title", /needs the role editor/);
   } finally {
     await server.stop();
     folder.remove();
