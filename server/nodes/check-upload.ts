@@ -23,7 +23,7 @@ async function present(ctx: Context, id: string, name: string): Promise<Checkabl
  * The blocking checks of a node that its table fails. `tableNamed` gives that table, and others that the checks name. A
  * `sql` check is the project's code, and is left to a worker.
  */
-export async function failedChecks(
+async function failedChecks(
   ctx: Context,
   pipeline: PipelineDef,
   node: string,
