@@ -6,15 +6,16 @@ import { Graph } from "@/components/graph/graph";
 import { nodeId, taskId } from "@/components/graph/structure";
 import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
+import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { Button } from "@/components/ui/button";
 import { useDivider } from "@/components/ui/divider";
-import { Choice } from "@/components/ui/fields";
 import { FileButton } from "@/components/ui/file-button";
 import { Awaited, Banner, ErrorText, Hint } from "@/components/ui/notices";
 import { Tabs } from "@/components/ui/tabs";
 import { mayRun } from "@/components/ui/unsaved-work";
 import type { Move } from "@/server/contracts/editor-routes";
 import type { PipelineDef } from "@/server/domain/definition";
+import { messageOf } from "@/server/domain/errors";
 import { counted, listed } from "@/server/domain/wording";
 import { EntryForm, NewEntryDialog } from "./entry-form";
 import { CodePane, YamlPane } from "./file-panes";
@@ -39,17 +40,25 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
 
   const [kind, entry = ""] = (selected.length === 1 ? (selected[0]?.split(".") ?? []) : []) as [Move["kind"]?, string?];
   const task = definition.tasks.find((each) => taskId(each.name) === selected[0]);
-  const addFile = (body: File) =>
+  /** One after another, since each changes the file's revision. A file that is refused does not stop the others. */
+  const addFiles = (files: File[]) =>
     action.mutate(async () => {
-      const added = await editing.save(({ revision }) =>
-        api.addDataFile({ name, query: { name: body.name, revision }, body }),
-      );
-      select([nodeId(added.node)]);
+      const refusals: string[] = [];
+      let last: string | undefined;
+      for (const body of files) {
+        await editing
+          .save(({ revision }) => api.addDataFile({ name, query: { name: body.name, revision }, body }))
+          .then(({ node }) => {
+            last = node;
+          })
+          .catch((error) => refusals.push(`${body.name}: ${messageOf(error)}`));
+      }
+      if (last) select([nodeId(last)]);
+      if (refusals.length > 0) throw new Error(refusals.join("\n"));
     });
   function onDrop(event: DragEvent): void {
     event.preventDefault();
-    const [file] = event.dataTransfer.files;
-    if (file) addFile(file);
+    addFiles([...event.dataTransfer.files]);
   }
   const { scenario } = trying;
   const drawn = { definition, nodes: scenario?.nodes, jobs: scenario?.jobs, selected };
@@ -67,20 +76,20 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
         <Button icon={Plus} aria-label="Add a task" onClick={() => setAdding("task")}>
           Task
         </Button>
-        <FileButton label="Data file" node="a new input" onPick={addFile} />
+        <FileButton label="Data file" node="a new input" onPick={(file) => addFiles([file])} />
         <Button
           icon={Undo2}
           aria-label="Undo"
-          unavailable={!undo && "Nothing to undo"}
+          unavailable={undo.unavailable}
           repeats
-          onClick={() => undo && action.mutateAsync(undo)}
+          onClick={() => action.mutateAsync(undo.run)}
         />
         <Button
           icon={Redo2}
           aria-label="Redo"
-          unavailable={!redo && "Nothing to redo"}
+          unavailable={redo.unavailable}
           repeats
-          onClick={() => redo && action.mutateAsync(redo)}
+          onClick={() => action.mutateAsync(redo.run)}
         />
         {findings && findings.problems.length > 0 && (
           <Button variant="quiet" className="text-failed!" onClick={() => setTab("YAML")}>
@@ -88,11 +97,13 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
           </Button>
         )}
         <span className="ml-auto text-soft">Try on</span>
-        <Choice
+        <ScenarioPicker
+          isOptional
           label="Scenario to try on"
-          value={trying.id}
-          none="the defaults"
-          options={trying.scenarios.map((each) => [each.id, each.name] as const)}
+          placeholder="the defaults"
+          pipeline={name}
+          value={trying.chosenId}
+          except={[trying.defaultsId ?? ""]}
           onChange={trying.choose}
         />
         <Button

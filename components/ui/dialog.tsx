@@ -82,7 +82,10 @@ export function ActionDialog({ verb, danger, unavailable, needs, act, children, 
         </Button>
       }
     >
-      {children}
+      {/* The error was about what the form held before. */}
+      <div className="contents" onChange={() => action.isError && action.reset()}>
+        {children}
+      </div>
       <ErrorText error={action.error} />
     </FormDialog>
   );

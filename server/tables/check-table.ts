@@ -107,11 +107,18 @@ async function ownQuery(
   }
 }
 
+function withAliases(tables: Tables, aliases: Record<string, string> = {}): Tables {
+  return new Map([
+    ...tables,
+    ...Object.entries(aliases).map(([alias, name]) => [alias, tables.get(name) as Table] as const),
+  ]);
+}
+
 async function evaluate(named: NodeCheck, tables: Tables, rowsOf: RowsOf, signal?: AbortSignal): Promise<Verdict> {
   try {
     const sql = `SELECT count(*)::DOUBLE AS failures, to_json(min_by(failing, 0, ${SHOWN_ROWS}))::VARCHAR AS shown FROM (${failingRows(named, tables, rowsOf)}\n) failing`;
     const [{ failures, shown } = {}] = await ("sql" in named.check
-      ? ownQuery(tables, rowsOf, sql, signal)
+      ? ownQuery(withAliases(tables, named.check.aliases), rowsOf, sql, signal)
       : queryRows(sql));
     // What JavaScript would round, or cannot parse, becomes text.
     const text = String(shown ?? "[]").replace(
