@@ -33,7 +33,7 @@ export const manifest = z.object({
       /** For a person's file: what they said about it, if anything. */
       read: corrections.optional(),
       /** The rules that it was read by. Release 0.1.0 knew only the first. */
-      edition: z.literal([1, 2, 3]).optional(),
+      edition: z.literal([1, 2, 3, 4, 5]).optional(),
     }),
   ),
   /** SHA-256 by path. */

@@ -35,6 +35,8 @@ export type TableOptions = {
   dateOrder?: "dmy" | "mdy";
   /** How many rows stand above the header. */
   skipRows?: number;
+  /** Whether details or another table beneath the first are left out, or read as its rows. */
+  rowsBelow?: "skip" | "keep";
   ignoreLeadingWhiteSpace?: boolean;
   ignoreTrailingWhiteSpace?: boolean;
   inferSchema?: boolean;
