@@ -20,6 +20,7 @@ const CORRECTIONS = {
       [";", "semicolon"],
       ["\t", "tab"],
       ["|", "pipe"],
+      [" ", "spaces"],
     ],
   ],
   encoding: [
@@ -52,6 +53,13 @@ const CORRECTIONS = {
     ],
   ],
   skipRows: ["Header", Array.from({ length: 20 }, (_, n) => [String(n), `in row ${n + 1}`] as const)],
+  rowsBelow: [
+    "Rows beneath the table",
+    [
+      ["skip", "leave them out"],
+      ["keep", "read them as data"],
+    ],
+  ],
 } as const;
 
 /** Sends the file, shows how it was read and lets the person correct that. The node changes only when they save. */
