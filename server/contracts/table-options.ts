@@ -45,10 +45,12 @@ const sheet = {
 const encoding = z
   .string()
   .refine(isEncoding, "Expected an encoding such as utf-8, utf-16le, windows-1252 or shift_jis.");
+export const MAX_SKIPPED_ROWS = 150;
 const spelling = {
   decimal: z.enum([".", ","]),
   dateOrder: z.enum(["dmy", "mdy"]),
-  skipRows: z.coerce.number("Expected a number of rows.").int().min(0).max(150),
+  skipRows: z.coerce.number("Expected a number of rows.").int().min(0).max(MAX_SKIPPED_ROWS),
+  rowsBelow: z.enum(["skip", "keep"]),
   ignoreLeadingWhiteSpace: flag,
   ignoreTrailingWhiteSpace: flag,
   inferSchema: flag,

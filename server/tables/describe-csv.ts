@@ -79,10 +79,11 @@ async function columnNames(listing: Listing, read: TableOptions): Promise<string
 
 /** Unnamed and repeated columns get the names that Spark gives them. */
 export function distinctNames(cells: string[]): string[] {
-  const lower = cells.map((cell) => cell.toLowerCase());
+  const counts = new Map<string, number>();
+  for (const name of cells.map((cell) => cell.toLowerCase())) counts.set(name, (counts.get(name) ?? 0) + 1);
   return cells.map((cell, index) => {
     if (cell === "") return `_c${index}`;
-    return lower.indexOf(cell.toLowerCase()) === lower.lastIndexOf(cell.toLowerCase()) ? cell : `${cell}${index}`;
+    return counts.get(cell.toLowerCase()) === 1 ? cell : `${cell}${index}`;
   });
 }
 

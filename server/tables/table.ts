@@ -140,12 +140,19 @@ function scanParquet(listing: Listing, annotations: Record<string, Annotation>):
   return cells.length > 0 ? `(SELECT * REPLACE (${cells}) FROM ${from})` : from;
 }
 
+/** CSV goes by position, so a partition's column that the files have too is listed twice: in its place, and at the end. */
+export function columnsInFiles(listing: Listing, { columns, stored = columns }: TableSchema): Column[] {
+  const keys = partitionKeys(listing);
+  return stored.filter(
+    ({ name }, at) => !keys.includes(name) || stored.findLastIndex((each) => each.name === name) > at,
+  );
+}
+
 /** The files' own columns. */
 export function scanAs(listing: Listing, schema: TableSchema): string {
-  const { format, read, columns, stored = columns, annotations = {} } = schema;
+  const { format, read, annotations = {} } = schema;
   if (format === "parquet") return scanParquet(listing, annotations);
-  const keys = partitionKeys(listing);
-  const inFiles = stored.filter(({ name }) => !keys.includes(name));
+  const inFiles = columnsInFiles(listing, schema);
   const typed = `columns = {${inFiles.map(({ name, sqlType }) => `${literal(name)}: ${literal(sqlType)}`)}}`;
   if (format === "json") return scan(listing, format, [typed, "format = 'auto'", "records = true"]);
   return scan(listing, format, [
@@ -167,8 +174,9 @@ export function relation({ listing, schema }: Table): string {
   const isEmpty = dataFiles(listing).length === 0 || columns.length === 0;
   if (!isEmpty && !stored) return scanAs(listing, schema);
   const keys = partitionKeys(listing);
+  const inFiles = new Set(stored?.map(({ name }) => name));
   const cells = columns.map(({ name, sqlType }) => {
-    const source = !isEmpty && stored?.some((each) => each.name === name) ? identifier(name) : "NULL";
+    const source = !isEmpty && inFiles.has(name) ? identifier(name) : "NULL";
     return `CAST(${keys.includes(name) ? `nullif(${source}, '${NULL_PARTITION}')` : source} AS ${sqlType}) AS ${identifier(name)}`;
   });
   return `(SELECT ${cells.join() || "NULL AS _"} ${isEmpty ? "LIMIT 0" : `FROM ${scanAs(listing, schema)}`})`;

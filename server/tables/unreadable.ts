@@ -1,8 +1,9 @@
-import type { NodeDef } from "@/server/domain/definition";
+import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
-import { typeName } from "./table";
+import { formatOf, looksLikeWorkbook, wrongFormat } from "./file-formats";
+import { dataFiles, typeName } from "./table";
 
 /** DuckDB's cause, without its advice on options that a user of Rookery cannot set. */
 function cause(error: unknown, listing: Listing): string {
@@ -35,5 +36,15 @@ function cause(error: unknown, listing: Listing): string {
 }
 
 export function unreadable(error: unknown, listing: Listing, node: NodeDef): Refusal {
-  return new Refusal("unreadable_data", `${node.name} cannot be read as ${node.format}: ${cause(error, listing)}.`);
+  const path = listing.isFolder ? "" : (dataFiles(listing)[0]?.path ?? "");
+  const isWorkbook = looksLikeWorkbook(path);
+  const format = isWorkbook && node.format === "csv" && !node.read?.pandas ? "an Excel workbook" : node.format;
+  const found = formatOf(path);
+  const why =
+    found && found.readAs !== storedFormat(node)
+      ? wrongFormat(found)
+      : isWorkbook && node.format !== "csv" && node.format !== "excel"
+        ? "it is an Excel workbook. Give the node format: excel"
+        : cause(error, listing);
+  return new Refusal("unreadable_data", `${node.name} cannot be read as ${format}: ${why}.`);
 }

@@ -3,6 +3,7 @@ import { afterAll } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { list } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
+import type { Edition } from "@/server/tables/intake/edition";
 import { takeIn } from "@/server/tables/intake/take-in";
 import { readRows } from "@/server/tables/read-rows";
 import { typeName } from "@/server/tables/table";
@@ -15,20 +16,25 @@ export function intake() {
   const toolchain = JSON.parse(String(process.env.TEST_TOOLCHAIN));
   const tables = { settings: { packageDir, toolchain }, store: new Store(folder) };
 
-  async function readPath(path: string, { columns, ...node }: object = {}) {
+  async function readPath(path: string, { columns, ...node }: object = {}, edition?: Edition) {
     const declared =
       columns &&
       Object.entries(columns).map(([name, type]) => ({
         name,
         ...(Array.isArray(type) ? { type: "string", choices: type } : { type }),
       }));
-    const table = await takeIn(tables, await list(path), {
-      name: "data",
-      type: "table",
-      format: "csv",
-      ...node,
-      columns: declared,
-    });
+    const table = await takeIn(
+      tables,
+      await list(path),
+      {
+        name: "data",
+        type: "table",
+        format: "csv",
+        ...node,
+        columns: declared,
+      },
+      edition,
+    );
     return {
       rows: await readRows(table),
       types: table.schema.columns.map(({ sqlType }) => typeName(sqlType)).join(),

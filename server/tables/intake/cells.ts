@@ -17,6 +17,11 @@ export const isBlank = (cells: string[]) => cells.every((cell) => cell.trim() ==
 export const isUnit = (cell: string) => UNITS.test(cell);
 /** A number or a date, in any spelling. */
 export const isFigure = (cell: string) => /^[-+−]?[.,]?\d[\d\s.,'’:/TZ+-]*([eE][-+]?\d+)?$/.test(cell);
+/** Text that is neither a figure nor a sign for a missing value. */
+export const isWord = (cell: string) => !isFigure(cell) && !isMissing(cell) && !GAP_SIGNS.includes(cell);
+export const isYear = (cell: string) => /^(1[89]|20)\d\d$/.test(cell);
+export const isDate = (cell: string) =>
+  /^(\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([T ].*)?$/.test(cell) && !/^\d+\.\d+$/.test(cell);
 export const filled = (cells: string[]) => cells.filter((cell) => cell !== "");
 /** How many cells it has, less the empty ones at its end. */
 export const extent = (cells: string[]) => cells.findLastIndex((cell) => cell !== "") + 1;

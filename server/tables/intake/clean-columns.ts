@@ -7,11 +7,20 @@ import { type Column, relation, type Table, typeName } from "@/server/tables/tab
 import { GAP_SIGNS, isMissing } from "./cells";
 import { type Census, countOf, type Tally, takeCensus } from "./census";
 import type { Rules } from "./edition";
-import { type Matched, matchColumns, wantedColumns } from "./match-columns";
+import { type Matched, matchColumns, type Source, wantedColumns } from "./match-columns";
 import { question, quoted } from "./questions";
 import { AS_TEXT, MOMENTS, NUMBERS, type Reading, readingsFor } from "./readings";
 import { type CellTypes, judgeTextCells, withLongNumbers } from "./sheet-cells";
-import { converted, isAmong, isMissingSql, spellingOf, trimmed } from "./spellings";
+import {
+  converted,
+  hasPercentSign,
+  hundredthOf,
+  isAmong,
+  isMissingSql,
+  spellingOf,
+  trimmed,
+  withoutPercentSign,
+} from "./spellings";
 
 /** A table as its files have it, before any value has been judged. */
 export type Raw = {
@@ -34,12 +43,14 @@ const MAX_DISTINCT = 10_000;
 const A_VALUE: Record<string, string> = { integer: "whole number", boolean: "true or false", decimal: "number" };
 
 const isText = ({ kind }: Raw) => kind === "text" || kind === "sheet";
-const textOf = ({ name, sqlType }: Column) =>
+const writtenText = ({ name, sqlType }: Column) =>
   sqlType === "VARCHAR"
     ? identifier(name)
     : sqlType === "JSON"
       ? `(${identifier(name)} ->> '$')`
       : `${identifier(name)}::VARCHAR`;
+export const textOf = (source: Source) =>
+  source.hasPercentSigns ? withoutPercentSign(writtenText(source)) : writtenText(source);
 
 /** A typed column is looked at only if a cast could change its values. */
 function needsStats(raw: Raw, { source, wanted }: Matched): boolean {
@@ -301,6 +312,12 @@ export async function cleanColumns(
     }
     const way =
       source && tally ? await typed(column, source, tally) : { sqlType: (wanted ?? (source as Column)).sqlType };
+    if (source?.hasPercentSigns) {
+      const number = `(${("sql" in way && way.sql) || textOf(source)})::DOUBLE`;
+      const sql = `CASE WHEN ${hasPercentSign(writtenText(source))} THEN ${hundredthOf(number)} ELSE ${number} END`;
+      Object.assign(way, { sql });
+      note("Read percentages as fractions, so that 7% is 0.07", name);
+    }
     if (source && wanted?.choices) Object.assign(way, { sql: await chosen(column, source, way) });
     if (source && source.name !== name && read.header !== false)
       note("Matched by name", `${quoted(source.name)} as ${name}`);

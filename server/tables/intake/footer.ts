@@ -1,5 +1,5 @@
 import { stat } from "node:fs/promises";
-import { extent, filled, isBlank, isFigure, isMissing } from "./cells";
+import { extent, filled, isBlank, isFigure, isMissing, isWord } from "./cells";
 import type { Rules } from "./edition";
 import type { Layout } from "./layout";
 import { bytesAt } from "./plain-text";
@@ -68,12 +68,14 @@ export function isRemark(cells: string[], width: number, isAfterGap: boolean): b
 }
 
 /** Whether the last line needs a closer look. It is split roughly: a false alarm costs only time. */
-export async function mayHaveFooter(path: string, { read, header }: Layout): Promise<boolean> {
+export async function mayHaveFooter(path: string, { read, header }: Layout, rules: Rules): Promise<boolean> {
   const { size } = await stat(path);
   const lines = (await bytesAt(path, Math.max(0, size - TAIL_BYTES), TAIL_BYTES)).toString().split(/[\r\n]+/);
   const rows = lines.map((line) => line.split(read.sep).map((cell) => cell.replaceAll('"', "").trim()));
   const cells = rows.findLast((row) => !isBlank(row)) ?? [];
   const texts = filled(cells).filter((cell) => !isFigure(cell) && !isMissing(cell));
   if (header.length > 1 && extent(cells) === 1) return true;
+  const isLabelAmongFigures = isWord(cells[0] ?? "") && rows.some((row) => isFigure(row[0] ?? ""));
+  if (rules.isCurrent && isLabelAmongFigures && extent(cells) < header.length) return true;
   return texts.length === 0 ? cells.includes("") : texts.some((text) => LABEL.test(text));
 }

@@ -1,10 +1,10 @@
-import { extent, filled, isBlank, isFigure, isMissing, isUnit } from "./cells";
+import { extent, filled, isBlank, isDate, isFigure, isMissing, isUnit, isYear } from "./cells";
 import type { Rules } from "./edition";
 
 /** What the first rows of a table say about its header. */
 
 /** The columns in which, from this row down, there are figures and hardly anything else. */
-function figureColumns(rows: string[][], from: number): number[] {
+export function figureColumns(rows: string[][], from: number): number[] {
   const below = rows.slice(from, from + 30);
   return [...(rows[from - 1] ?? []).keys()].filter((at) => {
     const cells = below.map((row) => row[at] ?? "").filter((cell) => !isMissing(cell));
@@ -29,10 +29,7 @@ export function isUnitsRow(rows: string[][], at: number): boolean {
 }
 
 const MAX_TITLES = 50;
-const isYear = (cell: string) => /^(1[89]|20)\d\d$/.test(cell);
-const isDate = (cell: string) =>
-  /^(\d{4}[-/.]\d\d?([-/.]\d\d?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([T ].*)?$/.test(cell) && !/^\d+\.\d+$/.test(cell);
-const areNames = (row: string[]) =>
+export const areNames = (row: string[]) =>
   row.every((cell) => cell !== "" && !isFigure(cell)) && new Set(row).size === row.length;
 
 /** The row that is the header, if the one at `at` is only a title or a comment that has separators in it. */

@@ -2,10 +2,12 @@ import type { Options } from "csv-parse";
 import { parse } from "csv-parse/sync";
 import type { TableOptions } from "@/server/domain/definition";
 import { counted, looseName } from "@/server/domain/wording";
-import { extent, filled, isBlank, isFigure } from "./cells";
-import type { Rules } from "./edition";
+import { checkedHeaderRow } from "./blocks";
+import { extent, filled, isBlank, isFigure, isWord } from "./cells";
+import { LATEST, Rules } from "./edition";
 import { belowTitle, isUnitsRow, looksLikeData, namesFigures, stackedHeader } from "./header";
 import { MAX_COLUMNS, MAX_ROW_BYTES } from "./limits";
+import { otherSeparatorNote } from "./other-separators";
 import { bytesAt } from "./plain-text";
 import { quoted } from "./questions";
 
@@ -14,6 +16,10 @@ export type Layout = {
   read: TableOptions & { sep: string };
   /** Empty where a column has no name. */
   header: string[];
+  /** The header's cells as they are written, if it is one row of several names. */
+  headerLine?: string[];
+  /** How many rows the header takes, without a row of units. */
+  headerRows: number;
   /** How many rows stand above the header, and above the first row of data. */
   above: number;
   dataFrom: number;
@@ -134,13 +140,14 @@ function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
   return namesFigures(rows, full) || (isTitled && !filled(top[full] ?? []).every(isFigure)) ? full : first;
 }
 
-function bestSample(head: string, given: TableOptions, wanted: Set<string>): Sample {
+function bestSample(head: string, given: TableOptions, wanted: Set<string>, rules: Rules): Sample {
   // Spark escapes a quote with a backslash, and everyone else doubles it.
   const escapes = given.escape || given.quote || !head.includes('\\"') ? [given.escape] : [undefined, "\\"];
   const seps = given.sep ? [given.sep] : Object.keys(SEPARATORS);
   const samples = seps.flatMap((sep) => escapes.map((sign) => sampleOf(head, { ...given, sep, escape: sign })));
   const ranked = samples.map((sample) => {
-    const at = given.skipRows ?? headerRow(sample, wanted);
+    const likely = headerRow(sample, wanted);
+    const at = given.skipRows ?? (rules.isCurrent ? checkedHeaderRow(sample.rows, likely) : likely);
     const header = sample.rows[at] ?? [];
     const splits = header.length > 1;
     // A table of one column is read with a separator that it does not hold.
@@ -158,6 +165,16 @@ function bestSample(head: string, given: TableOptions, wanted: Set<string>): Sam
   return ranked[0]?.sample as Sample;
 }
 
+/** `skipped` rows at the top are known to be no part of the table. */
+function detectedHeaderRow(rows: string[][], likely: number, skipped: number, rules: Rules): number {
+  if (!rules.isCurrent) return belowTitle(rows, likely, rules);
+  const checked = (at: number) => skipped + checkedHeaderRow(rows.slice(skipped), at - skipped);
+  const best = belowTitle(rows, likely, new Rules(LATEST));
+  if (checked(best) === best) return belowTitle(rows, likely, rules);
+  rules.markChanged();
+  return checked(best);
+}
+
 /** `names` are those of the columns that the node declares. */
 export async function findLayout(path: string, given: TableOptions, names: string[], rules: Rules): Promise<Layout> {
   const head = await headOf(path);
@@ -165,14 +182,14 @@ export async function findLayout(path: string, given: TableOptions, names: strin
   if (/^\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/.test(head)) throw new Error("it is JSON");
   const wanted = new Set(names.map(looseName));
   const announced = /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(head)?.[1];
-  const sample = bestSample(head, { ...given, sep: given.sep ?? announced }, wanted);
+  const sample = bestSample(head, { ...given, sep: given.sep ?? announced }, wanted, rules);
   const { read, rows, ends } = sample;
   const skipped = announced ? 1 : 0;
   const usual =
     given.skipRows ??
     skipped + (given.header === false ? 0 : headerRow({ ...sample, rows: rows.slice(skipped) }, wanted));
   const isNamed = given.header === false || (wanted.size > 0 && matches(rows[usual] ?? [], wanted) === wanted.size);
-  const above = isNamed || given.skipRows !== undefined ? usual : belowTitle(rows, usual, rules);
+  const above = isNamed || given.skipRows !== undefined ? usual : detectedHeaderRow(rows, usual, skipped, rules);
   const cells = rows.slice(above).find((row) => !isBlank(row));
   if (!cells)
     throw new Error(
@@ -206,6 +223,10 @@ export async function findLayout(path: string, given: TableOptions, names: strin
       cells.length > 1 &&
       (read.sep !== "," || announced) &&
       `Separated by ${separator}${announced ? ", as its first line says" : ""}.`,
+    !given.sep &&
+      cells.length === 1 &&
+      rules.isCurrent &&
+      otherSeparatorNote(rows.slice(at).map((row) => row[0] ?? "")),
     !given.escape && read.escape && "Quotes are escaped with a backslash.",
     given.skipRows === undefined &&
       at > skipped &&
@@ -223,6 +244,8 @@ export async function findLayout(path: string, given: TableOptions, names: strin
   return {
     read: isData ? { ...read, header: false } : read,
     header: (joined?.names ?? cells).map((cell, column) => (hasHeader ? cell.normalize() : `_c${column}`)),
+    headerLine: hasHeader && !joined && filled(cells).length > 1 && cells.some(isWord) ? cells : undefined,
+    headerRows: hasHeader ? last + 1 - at : 0,
     above: at,
     dataFrom: last + Number(hasHeader) + Number(hasUnits),
     offset: ends[at - 1] ?? 0,

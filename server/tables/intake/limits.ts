@@ -9,3 +9,5 @@ export const MAX_UNPACKED_BYTES = 20 * 2 ** 30;
 export const MAX_PACKING = { ratio: 200, fromBytes: 128 * 2 ** 20 };
 /** JSON that is one object is held in memory, to look for its rows. */
 export const MAX_WRAPPED_BYTES = 128 * 2 ** 20;
+/** JSON is held in memory to be rewritten. python/json_tables.py refuses more. */
+export const MAX_REWRITTEN_BYTES = 2 ** 30;

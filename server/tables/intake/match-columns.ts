@@ -6,8 +6,10 @@ import { type Column, partitionKeys, type Table } from "@/server/tables/table";
 import { quoted } from "./questions";
 
 export type Wanted = Column & { choices?: Json[] };
+/** A column of the file. With `hasPercentSigns`, its values are judged without them. */
+export type Source = Column & { hasPercentSigns?: boolean };
 /** A column of the result. It has no `source` only in a file that has no rows to show it. */
-export type Matched = { name: string; source?: Column; wanted?: Wanted };
+export type Matched = { name: string; source?: Source; wanted?: Wanted };
 
 /** `read.schema` counts here only for text, which has no types of its own. */
 export function wantedColumns(node: NodeDef, isText: boolean): Wanted[] {

@@ -8,8 +8,9 @@ import { describeOnce } from "@/server/tables/describe";
 import { identifier } from "@/server/tables/duckdb";
 import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { dataFiles, partIn, relation, type Table } from "@/server/tables/table";
+import { GAP_SIGNS, MISSING } from "./cells";
 import type { Rules } from "./edition";
-import { MAX_FIELD_NAMES, MAX_NESTING, MAX_WRAPPED_BYTES } from "./limits";
+import { MAX_FIELD_NAMES, MAX_NESTING, MAX_REWRITTEN_BYTES, MAX_WRAPPED_BYTES } from "./limits";
 import { wantedColumns } from "./match-columns";
 import { within } from "./open-text";
 import { bytesAt, chunksOf, plainText, signatureOf, unzip } from "./plain-text";
@@ -18,6 +19,22 @@ import { quoted } from "./questions";
 const [QUOTE, BACKSLASH, COLON, POINT] = [0x22, 0x5c, 0x3a, 0x2e];
 /** Under these keys, services put their rows. */
 const USUAL_WRAPPERS = /^(results?|data|items|records|rows|values?|features|entries)$/i;
+
+const JSON_LINES = /\.(jsonl|ndjson)(\.gz)?$/i;
+
+/** The layouts of a table that is one object, under pandas' names. */
+const ORIENTS = {
+  columns: "with a key for each column, as pandas writes it",
+  index: "with a key for each row",
+  split: "with its columns and its data apart",
+  list: "with a list for each column",
+};
+const UNKNOWN_ORIENT =
+  'it is one object of objects, whose keys could be columns or rows. Save it as an array of objects, as to_json(orient="records") does, or give the node read.pandas, as {pandas: {orient: "columns"}} or {pandas: {orient: "index"}}';
+
+type Orient = keyof typeof ORIENTS;
+/** Where a file's rows are, unless they are its values: under these keys, or in this layout. */
+type Rows = { inside?: string[]; orient?: Orient };
 
 /** Hashes of the field names, as written and without case, and the length of the longest integer. */
 type Shape = { names: Set<number>; caseless: Set<number>; digits: number };
@@ -101,12 +118,7 @@ function listsIn(value: unknown, keys: string[] = []): string[][] {
 /** For a file that is one object, such as {"results": […]}: where its rows are, if that can be told. */
 async function wrappedRows(plain: Listing, original: Listing, notes: string[]): Promise<string[] | undefined> {
   const [file] = dataFiles(plain);
-  if (
-    !file ||
-    original.isFolder ||
-    /\.(jsonl|ndjson)(\.gz)?$/i.test(original.path) ||
-    file.sizeBytes > MAX_WRAPPED_BYTES
-  )
+  if (!file || original.isFolder || JSON_LINES.test(original.path) || file.sizeBytes > MAX_WRAPPED_BYTES)
     return undefined;
   if (!/^\s*\{/.test(await signatureOf(file.path))) return undefined;
   const lists = await readFile(file.path, "utf8")
@@ -131,30 +143,74 @@ export async function openJson(
 ): Promise<{ table: Table; notes: string[] }> {
   const { plain, listing, notes, shape } = await plainJson(tables, original, node, scratch, rules);
   const describe = (files: Listing) => describeOnce(tables, connection, files, { ...node, columns: undefined });
-  async function mended(inside: string[]): Promise<Table | undefined> {
-    const folder = join(scratch, `mended-${inside.length}`);
+  let copies = 0;
+  async function mended({ inside = [], orient }: Rows, mixed: string[] = []): Promise<Table | undefined> {
+    const folder = join(scratch, `mended-${copies++}`);
     const files = dataFiles(plain).map((file, n) => [file.path, partIn(folder, file, n)]);
-    notes.push(...(await pythonTool<string[]>(tables, "json.mend", { files, inside })));
+    const request = { files, inside, orient: orient ?? null, mixed, missing: [...MISSING, ...GAP_SIGNS, "nan"] };
+    notes.push(...(await pythonTool<string[]>(tables, "json.mend", request)));
     const copy = await list(folder);
     return copy && describe(copy);
   }
   if (!rules.corrects) return { table: await describe(listing), notes };
-
-  const mayBeOneObject = /^\s*\{/.test(await signatureOf(dataFiles(plain)[0]?.path ?? "")) && (await isOneValue(plain));
-  const inside = mayBeOneObject ? await wrappedRows(plain, original, notes) : undefined;
   const wanted = wantedColumns(node, true).map(({ name }) => looseName(name));
-  if (inside && !wanted.includes(looseName(inside[0] ?? ""))) {
-    const key = quoted(inside.join("."));
-    if (rules.betters(`its rows would be those under ${key}`)) {
-      notes.push(`Took the rows under ${key}, and left out the rest of the object.`);
-      return { table: (await mended(inside)) as Table, notes };
+
+  async function findRows(): Promise<Rows> {
+    const isObject = /^\s*\{/.test(await signatureOf(dataFiles(plain)[0]?.path ?? "")) && (await isOneValue(plain));
+    if (!isObject) return {};
+    const orient = rules.isCurrent ? await orientOf(tables, plain, original, wanted) : undefined;
+    if (orient && rules.betters("it would be read as a whole table, and not as one row")) {
+      if (orient === "unknown") throw new Error(UNKNOWN_ORIENT);
+      notes.push(`Read the object as a table ${ORIENTS[orient]}.`);
+      return { orient };
     }
+    const inside = await wrappedRows(plain, original, notes);
+    if (!inside || wanted.includes(looseName(inside[0] ?? ""))) return {};
+    const key = quoted(inside.join("."));
+    if (!rules.betters(`its rows would be those under ${key}`)) return {};
+    notes.push(`Took the rows under ${key}, and left out the rest of the object.`);
+    return { inside };
   }
-  if (shape.digits >= 20 || shape.names.size > shape.caseless.size)
-    return { table: (await mended([])) ?? (await describe(listing)), notes };
-  const table = await describe(listing);
-  const mayRound = shape.digits >= 16 && (await hasRounded(connection, table));
-  return { table: (mayRound && (await mended([]))) || table, notes };
+
+  async function exactly(rows: Rows): Promise<Table> {
+    if (rows.inside || rows.orient || shape.digits >= 20 || shape.names.size > shape.caseless.size)
+      return (await mended(rows)) ?? (await describe(listing));
+    const table = await describe(listing);
+    const mayRound = shape.digits >= 16 && (await hasRounded(connection, table));
+    return (mayRound && (await mended(rows))) || table;
+  }
+
+  const rows = await findRows();
+  const table = await exactly(rows);
+  const mixed = rules.isCurrent ? await mixedColumns(connection, table, wanted) : [];
+  const unified = mixed.length > 0 ? await mended(rows, mixed) : undefined;
+  if (unified) rules.markChanged();
+  return { table: unified ?? table, notes };
+}
+
+/** Undefined unless each file is one object that holds a whole table. */
+async function orientOf(tables: Tables, plain: Listing, original: Listing, wanted: string[]) {
+  const files = dataFiles(plain);
+  if (dataFiles(original).some(({ path }) => JSON_LINES.test(path))) return undefined;
+  if (files.some(({ sizeBytes }) => sizeBytes > MAX_WRAPPED_BYTES)) return undefined;
+  const request = { sources: files.map(({ path }) => path), wanted };
+  const orient = await pythonTool<Orient | "unknown" | null>(tables, "json.orient_of", request);
+  // A folder often has one record in each file.
+  return orient === null || (original.isFolder && (orient === "unknown" || orient === "list")) ? undefined : orient;
+}
+
+/** The columns in which DuckDB found several types, and so kept JSON text. A declared one is converted later. */
+async function mixedColumns(connection: DuckDBConnection, table: Table, wanted: string[]): Promise<string[]> {
+  // A nested field may only be empty throughout, which is no reason to refuse a file that is too large to rewrite.
+  const type = table.listing.sizeBytes > MAX_REWRITTEN_BYTES ? /^JSON$/ : /\bJSON\b/;
+  const suspects = table.schema.columns.filter(
+    ({ name, sqlType }) => type.test(sqlType) && !wanted.includes(looseName(name)),
+  );
+  if (suspects.length === 0) return [];
+  // That is also its type for a field that is always null.
+  const tests = suspects.map(({ name }) => `count(${identifier(name)}) > 0`);
+  const [found = []] = (await connection.runAndReadAll(`SELECT ${tests} FROM ${relation(table)}`)).getRows();
+  return suspects.filter((_, at) => found[at]).map(({ name }) => name);
 }
 
 /** False for JSON Lines, whose first line is a value in itself and is followed by more. */

@@ -15,11 +15,14 @@ import { extent } from "./cells";
 import { type ColumnStats, measureColumns, type Raw } from "./clean-columns";
 import type { Rules } from "./edition";
 import { mayHaveFooter } from "./footer";
+import { isInterrupted } from "./interruptions";
 import { findLayout, type Layout } from "./layout";
 import { wantedColumns } from "./match-columns";
+import { collapseSpaces, isAligned } from "./other-separators";
 import { plainText, signatureOf, unzip } from "./plain-text";
 import { quoted } from "./questions";
 import { rewriteRows, rowWith } from "./rewrite-rows";
+import { accountForRows, type RowAccount } from "./row-account";
 import { cellTypesOf, type SheetColumn } from "./sheet-cells";
 
 /** `isOriginal` says that `raw` reads the user's own files. */
@@ -85,6 +88,12 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
   }
   const read = node.read ?? {};
   const text = await plainText(file.path, target, rules, read.encoding);
+  if (read.sep === " " && rules.isCurrent && (await isAligned(text.path))) {
+    await collapseSpaces(text.path, `${target}.collapsed`);
+    Object.assign(text, { path: `${target}.collapsed`, isOnlyUnpacked: false });
+    rules.markChanged();
+    text.notes.push("Took each run of spaces for one separator.");
+  }
   const layout = await findLayout(
     text.path,
     read,
@@ -153,6 +162,9 @@ export async function openText(
   const notes = parts.flatMap((part) => part.notes);
   const repeated = new Set(layout.header.filter((cell, at) => cell !== "" && cell !== names[at]));
   if (repeated.size > 0) notes.push(`Numbered the columns that share a name: ${listed([...repeated].map(quoted))}.`);
+  const alsoFolders = partitionKeys(listing).filter((key) => names.includes(key));
+  if (alsoFolders.length > 0)
+    notes.push(`Took ${listed(alsoFolders)} from the names of the folders, and not from the files' own column.`);
   const cellsOf = (name: string) =>
     cellTypesOf(
       parts.map(({ columns, layout: { dataFrom } }, n) => ({
@@ -185,8 +197,9 @@ export async function openText(
     const { header, read, above, dataFrom, offset } = layout;
     for (const part of parts) {
       const isAlike = JSON.stringify([part.layout.header, part.layout.read]) === JSON.stringify([header, read]);
-      if (!isAlike || part.layout.dataFrom > part.layout.above + 1 || (await mayHaveFooter(part.path, part.layout)))
-        return undefined;
+      if (!isAlike || part.layout.dataFrom > part.layout.above + 1) return undefined;
+      if (await mayHaveFooter(part.path, part.layout, rules)) return undefined;
+      if (rules.isCurrent && (await isInterrupted(part.path, part.layout))) return undefined;
     }
     const isOriginal = parts.every((part) => part.isOriginal);
     if (!isOriginal && listing.isFolder) return undefined;
@@ -200,13 +213,28 @@ export async function openText(
     return emptyRows === 0 && (keepsSpaces || !tallies.some(({ isPadded }) => isPadded)) ? opened : undefined;
   }
 
+  const accounts = parts.map(
+    ({ layout: { above, headerRows, dataFrom } }): RowAccount => ({
+      header: headerRows,
+      leftOut: { above, units: dataFrom - above - headerRows },
+    }),
+  );
+  function accounted(opened: Opened): Opened {
+    if (rules.isCurrent) notes.push(...accountForRows(accounts, opened.stats.rowCount));
+    return opened;
+  }
+
   const opened = await directly();
-  if (opened) return opened;
+  if (opened) return accounted(opened);
   const folder = join(scratch, "rows");
   for (const [n, part] of parts.entries()) {
     const target = partIn(folder, part.file, n);
     await mkdir(dirname(target), { recursive: true });
-    notes.push(...(await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target, rules))));
+    const rewritten = await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target, rules));
+    const { header, leftOut } = accounts[n] as RowAccount;
+    accounts[n] = { all: rewritten.rows, header, leftOut: { ...leftOut, ...rewritten.leftOut } };
+    notes.push(...rewritten.notes);
   }
-  return surveyed((await list(folder)) as Listing, { header: false, nullValue: layout.read.nullValue }, false);
+  const copy = (await list(folder)) as Listing;
+  return accounted(await surveyed(copy, { header: false, nullValue: layout.read.nullValue }, false));
 }

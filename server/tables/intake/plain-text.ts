@@ -6,6 +6,7 @@ import { createGunzip } from "node:zlib";
 import iconv from "iconv-lite";
 import { messageOf } from "@/server/domain/errors";
 import { formatBytes } from "@/server/domain/wording";
+import { formatOf, wrongFormat } from "@/server/tables/file-formats";
 import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { guessCodePage } from "./code-pages";
 import type { Rules } from "./edition";
@@ -24,12 +25,6 @@ const MARKS: [RegExp, string][] = [
   [/^\xff\xfe|^([^\0]\0){3}/, "utf-16le"],
   [/^\xfe\xff|^(\0[^\0]){3}/, "utf-16be"],
 ];
-const NO_TEXT: [RegExp, string][] = [
-  [/^PAR1./s, "a Parquet file"],
-  [/^%PDF-/, "a PDF"],
-  [/^\x89PNG|^\xff\xd8\xff|^GIF8[79]a/, "an image"],
-  [/^\s*<(!doctype|html|\?xml|table)/i, "a web page or XML"],
-];
 
 export async function bytesAt(path: string, position: number, length: number): Promise<Buffer> {
   const file = await open(path);
@@ -40,11 +35,11 @@ export async function bytesAt(path: string, position: number, length: number): P
 export const signatureOf = async (path: string) => (await bytesAt(path, 0, 64)).toString("latin1");
 
 /** The file in pieces that split no UTF-8 character. Each is valid only until the next is asked for. */
-export async function* chunksOf(path: string): AsyncGenerator<Buffer> {
+export async function* chunksOf(path: string, start = 0): AsyncGenerator<Buffer> {
   const file = await open(path);
   const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   try {
-    for (let position = 0; ; ) {
+    for (let position = start; ; ) {
       let { bytesRead: end } = await file.read(buffer, 0, CHUNK_BYTES, position);
       if (end === 0) return;
       if (end === CHUNK_BYTES)
@@ -147,8 +142,8 @@ export async function plainText(original: string, target: string, rules: Rules, 
   const path = isPacked ? `${target}.unpacked` : original;
   if (isPacked) await unpack(original, path);
   const signature = await signatureOf(path);
-  const kind = NO_TEXT.find(([start]) => start.test(signature))?.[1];
-  if (kind) throw new Error(`it is ${kind}`);
+  const foreign = formatOf(path);
+  if (foreign && (rules.isCurrent || foreign.wasAlwaysRefused)) throw new Error(wrongFormat(foreign));
 
   const marked = MARKS.find(([mark]) => mark.test(signature))?.[1];
   let encoding = given ?? marked;

@@ -8,22 +8,25 @@ import type { Rules } from "./edition";
 import { ColumnSums, isRemark } from "./footer";
 import { type Layout, parserOptions } from "./layout";
 import { quoted } from "./questions";
+import type { LeftOut } from "./row-account";
+import { type Passed, type Row, tableRows } from "./table-end";
 
 /** The forgiving reader, for what DuckDB's will not take or would take wrongly. It is about twenty times slower. */
-
-type Row = { number: number; cells: string[]; raw: string };
 
 /** A footer is at most this many rows. */
 const HELD_BACK = 10;
 const WRITE_BYTES = 256 * 1024;
 
-async function* dataRows(path: string, { read, dataFrom }: Layout): AsyncGenerator<Row> {
+async function* dataRows(path: string, { read, dataFrom }: Layout, onRow?: () => void): AsyncGenerator<Row> {
   const parser = parse({ ...parserOptions(read), raw: true });
   // An error in either stream surfaces in the loop below.
   chain(createReadStream(path), parser, () => {});
   let number = 0;
   try {
-    for await (const { record, raw } of parser) if (++number > dataFrom) yield { number, cells: record, raw };
+    for await (const { record, raw } of parser) {
+      onRow?.();
+      if (++number > dataFrom) yield { number, cells: record, raw };
+    }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     const cause =
@@ -69,15 +72,16 @@ function checkRow({ number, cells, raw }: Row, { header, read, dataFrom }: Layou
   }
 }
 
-/** Writes the data as CSV with commas and no header, its columns in the given order. Returns notes. */
+/** Writes the data as CSV with commas and no header, its columns in the given order. `rows` counts all of the file's. */
 export async function rewriteRows(
   path: string,
   layout: Layout,
   order: number[],
   target: string,
   rules: Rules,
-): Promise<string[]> {
+): Promise<{ notes: string[]; rows: number; leftOut: LeftOut }> {
   const notes: string[] = [];
+  const passed: Passed = { below: 0, repeated: 0, notes, isChanged: false };
   const sums = new ColumnSums();
   const { sep, quote = '"', ignoreLeadingWhiteSpace, ignoreTrailingWhiteSpace } = layout.read;
   const isPadded = (raw: string) =>
@@ -88,7 +92,7 @@ export async function rewriteRows(
       .replace(/[\r\n]/g, "")
       .split(sep)
       .some((cell) => cell !== cell.trim());
-  let [blanks, trimmed] = [0, false];
+  let [rows, blanks, totals, trimmed] = [0, 0, 0, false];
   const short = { count: 0, first: 0 };
 
   function line(row: Row): string {
@@ -106,10 +110,13 @@ export async function rewriteRows(
       const isAfterGap = row.number > (held[at - 1]?.number ?? row.number) + 1;
       return at > 0 && held.slice(at).every((each) => isLone(each, isAfterGap));
     });
-    const [remark] = remarks > 0 ? held.splice(remarks) : [];
+    const beneath = remarks > 0 && layout.read.rowsBelow !== "keep" ? held.splice(remarks) : [];
+    const [remark] = beneath;
+    passed.below += beneath.length;
     const last = held.pop();
     const text = held.map(line).join("");
     const verdict = last && held.length > 0 ? sums.judge(last.cells, rules) : undefined;
+    totals = Number(verdict === "totals");
     if (verdict === "totals") notes.push(`Left out the totals in row ${last?.number}.`);
     if (verdict === "labelled")
       notes.push(`Row ${last?.number} is labelled like a total, but does not add up, so it was kept.`);
@@ -120,8 +127,9 @@ export async function rewriteRows(
 
   async function* lines(): AsyncGenerator<string> {
     const held: Row[] = [];
+    const all = dataRows(path, layout, () => rows++);
     let text = "";
-    for await (const row of dataRows(path, layout)) {
+    for await (const row of rules.isCurrent ? tableRows(all, layout, passed) : all) {
       // In a table of one column, "" is how a missing value is written.
       if (isBlank(row.cells) && !(order.length === 1 && row.raw.includes(quote))) blanks++;
       else if (held.push(row) > HELD_BACK) text += line(held.shift() as Row);
@@ -133,6 +141,7 @@ export async function rewriteRows(
   }
 
   await pipeline(lines, createWriteStream(target));
+  if (passed.isChanged) rules.markChanged();
   if (short.count > 0)
     notes.push(
       `Took the last cells to be empty in ${counted(short.count, "row")} with fewer than the header, from row ${short.first}.`,
@@ -140,5 +149,5 @@ export async function rewriteRows(
   if (blanks > 0) notes.push(`Left out ${counted(blanks, "empty row")}.`);
   if (trimmed && (ignoreLeadingWhiteSpace ?? ignoreTrailingWhiteSpace) === undefined)
     notes.push("Removed the spaces around values.");
-  return notes;
+  return { notes, rows, leftOut: { empty: blanks, totals, below: passed.below, repeated: passed.repeated } };
 }

@@ -48,6 +48,13 @@ export const isAmong = (value: string, texts: readonly string[]) => `list_contai
 export const isMissingSql = (value: string) => isAmong(`lower(${value})`, MISSING);
 export const trimmed = (value: string) => `trim(${value}, ${literal(" \t\r\n\u00a0")})`;
 
+const PERCENT = literal(String.raw`(\d)[ \x{a0}\x{202f}]?%\s*$`);
+export const hasPercentSign = (value: string) => `regexp_matches(${value}, ${PERCENT})`;
+export const withoutPercentSign = (value: string) => `regexp_replace(${value}, ${PERCENT}, '\\1')`;
+/** The point is moved in the text, since 1.1 / 100 is not the number that 0.011 is. */
+export const hundredthOf = (number: string) =>
+  `coalesce(try_cast((${number})::VARCHAR || 'e-2' AS DOUBLE), ${number} / 100)`;
+
 /** A value has the first spelling that fits it. */
 function tests(value: string) {
   const is = (pattern: string) => matching(value, pattern);

@@ -9,7 +9,7 @@ import { type Listing, list, listFile } from "@/server/store/listing";
 import { describeOnce, describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
 import type { Tables } from "@/server/tables/python-tool";
-import { dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
+import { columnsInFiles, dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { unreadable } from "@/server/tables/unreadable";
 import { writeQuery } from "@/server/tables/write-table";
 import { allowGapSigns, type Cleaned, cleanColumns, measureColumns, type Raw } from "./clean-columns";
@@ -17,6 +17,7 @@ import { type Edition, LATEST, Rules } from "./edition";
 import { MAX_COLUMNS } from "./limits";
 import { openJson } from "./open-json";
 import { type Opened, openText, tableAsText } from "./open-text";
+import { allowPercentSigns, percentColumns } from "./percentages";
 import { trimmed } from "./spellings";
 
 /** The one way in for a person's file, whether it was uploaded or lies at a path. What tasks write does not pass here. */
@@ -81,13 +82,15 @@ async function asTheyAre(
   if (raw.kind !== "text") return withColumns(raw.table, typed);
   const keys = partitionKeys(listing);
   const types = new Map(typed.map(({ name, sqlType }) => [name, sqlType]));
-  const inFiles = schema.columns.filter(({ name }) => !keys.includes(name));
   return withColumns(
     await tableAsText(
       connection,
       listing,
       schema.read,
-      inFiles.map(({ name }) => [name, types.get(name) ?? ""]),
+      columnsInFiles(listing, schema).map(({ name }) => [
+        name,
+        keys.includes(name) ? "VARCHAR" : (types.get(name) ?? ""),
+      ]),
     ),
     typed,
   );
@@ -106,6 +109,7 @@ async function clean(
   const isText = !isExact(listing, node) && node.format !== "json";
   const opened = await (isText ? openText : openTyped)(tables, connection, listing, node, scratch, rules);
   const { raw, stats, sheets } = opened;
+  await allowPercentSigns(connection, raw, node, stats);
   await allowGapSigns(connection, raw, node, stats, rules);
   const { columns, conventions, notes } = await cleanColumns(connection, raw, node, stats, rules);
   const same = await asTheyAre(connection, opened, columns);
@@ -172,6 +176,7 @@ export async function takeIn(
     format,
     read,
     columns,
+    ...percentColumns(node),
   ]);
   async function make(folder: string): Promise<void> {
     const report = await withDuckDb((connection) =>

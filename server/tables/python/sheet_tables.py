@@ -3,11 +3,12 @@
 import contextlib
 import csv
 import datetime
+import itertools
 import json
 import posixpath
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -24,6 +25,9 @@ _NO_DATA = re.compile(
     r"(read ?me|notes?|info(rmation)?|about|cover( ?(page|sheet))?|(table of )?contents|instructions|metadata)", re.I
 )
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL)
+_ERROR_TYPE = re.compile(rb"""t=["']e["']""")
+_ERROR_CELL = re.compile(rb"""<(?:\w+:)?c\b([^>]*\bt=["']e["'][^>]*)(?<!/)>(.*?)</(?:\w+:)?c>""", re.DOTALL)
+_ERRORS_SHOWN = 5
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>]*)?(?<!/)>[^<]")
 
@@ -41,7 +45,12 @@ def _open(source: str) -> Any:
     except PasswordError:
         raise ValueError("it is protected by a password. Save a copy without one") from None
     except CalamineError:
-        pass
+        return _open_repacked(source)
+
+
+def _open_repacked(source: str) -> Any:
+    from python_calamine import CalamineError, CalamineWorkbook
+
     try:
         return CalamineWorkbook.from_filelike(zip_tables.repacked(source))
     except (CalamineError, zipfile.BadZipFile):
@@ -83,6 +92,40 @@ def _check_cells(source: str, name: str) -> None:
                 rest = text[end:][-(2**20) :]
 
 
+def _error_cells(archive: zipfile.ZipFile, entry: str) -> Iterator[str]:
+    """Each cell that holds an error, such as "#REF! in B3"."""
+    rest = b""
+    with archive.open(entry) as sheet:
+        while chunk := sheet.read(2**20):
+            text, end = rest + chunk, 0
+            for cell in _ERROR_CELL.finditer(text) if _ERROR_TYPE.search(text) else ():
+                end = cell.end()
+                value, place = re.search(rb">(#[^<]*)</(?:\w+:)?v>", cell[2]), re.search(rb"\br=.(\w+)", cell[1])
+                yield (value[1].decode() if value else "an error") + (f" in {place[1].decode()}" if place else "")
+            rest = text[end:][-(2**16) :]
+
+
+def _error_notes(source: str, name: str, rows: list[list[object]]) -> list[str]:
+    """The reader gives an error as an empty cell, so errors are looked for in the sheet's XML."""
+    if zipfile.is_zipfile(source):
+        with zipfile.ZipFile(source) as archive:
+            entry = _sheet_entry(archive, name)
+            if entry and entry in archive.namelist():
+                errors = _error_cells(archive, entry)
+                first = list(itertools.islice(errors, _ERRORS_SHOWN))
+                more = sum(1 for _ in errors)
+                shown = ", ".join(first) + (f" and {more:,} more" if more else "")
+                return [f"Read the cells with errors as missing values: {shown}."] if first else []
+    has_gaps = any(
+        isinstance(above, int | float) and cell == ""
+        for upper, lower in itertools.pairwise(rows)
+        for pair in zip(upper, lower, strict=True)
+        for above, cell in (pair, pair[::-1])
+    )
+    advice = "In this format, errors such as #REF! are read as empty cells. Save it as .xlsx to have them listed."
+    return [advice] if has_gaps else []
+
+
 def _cell_text(cell: object, has_times: bool) -> str:
     if isinstance(cell, float) and abs(cell) < 10**_EXACT_DIGITS:
         return str(int(cell) if cell.is_integer() else cell)
@@ -96,8 +139,14 @@ def _cell_text(cell: object, has_times: bool) -> str:
 
 
 def _load(book: Any, source: str, name: str) -> Any:
+    from python_calamine import CalamineError
+
     _check_cells(source, name)
-    return book.get_sheet_by_name(name)
+    try:
+        return book.get_sheet_by_name(name)
+    except CalamineError:
+        # A sheet's entry in the zip is not opened until now, so its headers may only now turn out to be wrong.
+        return _open_repacked(source).get_sheet_by_name(name)
 
 
 def _choose(book: Any, source: str, columns: Sequence[str]) -> tuple[str, Any]:
@@ -174,6 +223,7 @@ def to_csv(source: str, target: str, sheet: str | int | None = None, names: Sequ
             raise ValueError(f"it has no sheet {json.dumps(sheet, ensure_ascii=False)}, only {', '.join(sheets)}")
         cells = _load(book, source, name)
     rows = cells.to_python(skip_empty_area=False)
+    notes.extend(_error_notes(source, name, rows))
     spans = [(top, bottom, left) for (top, left), (bottom, right) in cells.merged_cell_ranges or [] if left == right]
     # A number in merged cells is one amount, and repeating it would count it several times.
     labels = [(top, bottom, at) for top, bottom, at in spans if top < len(rows) and at < len(rows[top])]

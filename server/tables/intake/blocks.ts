@@ -1,0 +1,93 @@
+import { extent, filled, isBlank, isDate, isFigure, isWord, isYear } from "./cells";
+import { figureColumns } from "./header";
+
+/** Tells a table from the titles and details that stand around it. */
+
+const MAX_TITLES = 50;
+/** Two columns of labels and numbers are taken for details, such as balances, unless there are this many rows. */
+const MIN_LABELLED_ROWS = 3;
+
+const isPeriod = (cell: string) => isYear(cell) || isDate(cell);
+
+/** A label with at most one value, such as "Currency, EUR". */
+export const isDetail = (row: string[]) => filled(row).length <= 2 && isWord(filled(row)[0] ?? "");
+
+/** The rows directly beneath a header that fit under it. */
+function bodyOf(rows: string[][], at: number): string[][] {
+  const header = rows[at] ?? [];
+  const below = rows.slice(at + 1, at + 31);
+  const end = below.findIndex((row) => extent(row) < 2 || extent(row) > extent(header) || row.length !== header.length);
+  return end < 0 ? below : below.slice(0, end);
+}
+
+/** Whether this row names the figures beneath it: in words, in years or dates, or beside an empty corner. */
+function headsFigures(header: string[], body: string[][]): boolean {
+  const columns = figureColumns([header, ...body], 1);
+  const corner = header.findIndex(Boolean);
+  if (extent(header) < 2 || columns.length === 0) return false;
+  if (corner > 0 && body[0]?.[0] && header.slice(corner, extent(header)).every(Boolean)) return true;
+  const isName = (cell: string, at: number) =>
+    !isFigure(cell) || (isPeriod(cell) && !body.every((row) => isPeriod(row[at] ?? "") || !row[at]));
+  return header.every(isName) && columns.some((at) => header[at]);
+}
+
+/** How many rows of data the table has whose header is this row, up to 30. It is 0 if no table begins here. */
+export function tableHeight(rows: string[][], at: number): number {
+  const [header = [], body] = [rows[at], bodyOf(rows, at)];
+  if (!headsFigures(header, body)) {
+    const isOfWords = extent(header) > 2 && header.slice(0, extent(header)).every(isWord) && body.length > 1;
+    return isOfWords ? body.length : 0;
+  }
+  const numbers = body.filter((row) => filled(row).some((cell) => isFigure(cell) && !isDate(cell)));
+  const areDetails = [header, ...body].every(isDetail);
+  return areDetails && (numbers.length < MIN_LABELLED_ROWS || numbers.length < body.length) ? 0 : body.length;
+}
+
+/** The header of a table that would be left out if the header were the row `at`. */
+function tableAbove(rows: string[][], at: number): number | undefined {
+  const above = rows.slice(0, at);
+  const isSmallTable = rows.slice(at).filter((row) => !isBlank(row)).length <= 10 && tableHeight(rows, at) === 0;
+  const found = above.findIndex((row, n) => {
+    if (row[0]?.startsWith("#")) return false;
+    // One row under its labels is how statements give their account, unless what follows is even less of a table.
+    if (tableHeight(above, n) > 1) return true;
+    return isSmallTable && extent(row) > extent(rows[at] ?? []) && headsFigures(row, bodyOf(above, n));
+  });
+  return found < 0 ? undefined : found;
+}
+
+/** The header of a wider table, if the row `at` only begins the details above it. */
+function tableBelowDetails(rows: string[][], at: number): number | undefined {
+  const next = rows.slice(0, at + MAX_TITLES).findIndex((row, n) => n >= at && !isBlank(row) && !isDetail(row));
+  const isWider = next > at && extent(rows[next] ?? []) > 2 && isBlank(rows[next - 1] ?? []);
+  return isWider && tableHeight(rows, at) === 0 && tableHeight(rows, next) > 0 ? next : undefined;
+}
+
+/** A header of years, or one with an empty corner, if the row `at` is only a title above it. */
+function headerBelowTitle(rows: string[][], at: number): number | undefined {
+  const next = rows.slice(0, at + MAX_TITLES).findIndex((row, n) => n >= at && extent(row) > 1 && !isTitle(row, n));
+  function isTitle(row: string[], n: number): boolean {
+    return row[0] !== "" && row.length < (rows[n + 1]?.length ?? 0);
+  }
+  const header = rows[next] ?? [];
+  const hasNoWords = header[0] === "" || header.some(isPeriod);
+  return next > at && hasNoWords && headsFigures(header, bodyOf(rows, next)) ? next : undefined;
+}
+
+/** A header with an empty corner, if the row `at` is only the first row of data beneath it. */
+function headerAboveData(rows: string[][], at: number): number | undefined {
+  const previous = rows.findLastIndex((row, n) => n < at && !isBlank(row));
+  const [header = [], row = []] = [rows[previous], rows[at]];
+  const figures = figureColumns(rows, at + 1);
+  const isData = figures.length > 0 && !figures.some((column) => isWord(row[column] ?? ""));
+  const isHeader = headsFigures(row, bodyOf(rows, at)) && !header.some(isPeriod);
+  const fits = header[0] === "" && extent(header) >= extent(row);
+  return isData && !isHeader && fits && headsFigures(header, rows.slice(at, at + 30)) ? previous : undefined;
+}
+
+/** The row that is the header, given the one that looked most like it. */
+export function checkedHeaderRow(rows: string[][], at: number): number {
+  return (
+    tableAbove(rows, at) ?? tableBelowDetails(rows, at) ?? headerBelowTitle(rows, at) ?? headerAboveData(rows, at) ?? at
+  );
+}

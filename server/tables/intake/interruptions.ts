@@ -1,0 +1,50 @@
+import type { Layout } from "./layout";
+import { chunksOf } from "./plain-text";
+
+const [LINE_FEED, RETURN] = [0x0a, 0x0d];
+
+type LineScan = { isQuoted: boolean; lineEnds: number; last: number; hasGap: boolean };
+
+function scanForGap(chunk: Buffer, quote: number, before: LineScan): LineScan {
+  let { isQuoted, lineEnds, last, hasGap } = before;
+  for (let at = 0; at < chunk.length && !hasGap; at++) {
+    const byte = chunk[at] as number;
+    if (byte === RETURN || byte === LINE_FEED) {
+      if (!isQuoted && !(byte === LINE_FEED && last === RETURN)) lineEnds++;
+    } else {
+      hasGap = lineEnds > 1;
+      lineEnds = 0;
+      if (byte === quote) isQuoted = !isQuoted;
+    }
+    last = byte;
+  }
+  return { isQuoted, lineEnds, last, hasGap };
+}
+
+/**
+ * Whether an empty line or the header stands among the rows of data. DuckDB would pass over the first without a word,
+ * and take the second for data.
+ */
+export async function isInterrupted(path: string, { offset, headerLine, read }: Layout): Promise<boolean> {
+  const quote = read.quote ?? '"';
+  const headers = headerLine
+    ? ["", quote].map((sign) => headerLine.map((cell) => sign + cell + sign).join(read.sep))
+    : [];
+  const repeats = headers.map((line) => Buffer.from(`\n${line}`));
+  const overlap = Math.max(2, ...repeats.map(({ length }) => length));
+  let [mayHaveGap, tail] = [false, Buffer.alloc(0)];
+  for await (const chunk of chunksOf(path, offset)) {
+    const parts = [Buffer.concat([tail, chunk.subarray(0, overlap)]), chunk];
+    if (parts.some((part) => repeats.some((repeat) => part.includes(repeat)))) return true;
+    mayHaveGap ||= parts.some((part) => ["\n\n", "\n\r", "\r\r"].some((gap) => part.includes(gap)));
+    tail = Buffer.from(chunk.subarray(-overlap));
+  }
+  if (!mayHaveGap) return false;
+  // An empty line within quotes is part of a value.
+  let scan: LineScan = { isQuoted: false, lineEnds: 0, last: 0, hasGap: false };
+  for await (const chunk of chunksOf(path, offset)) {
+    scan = scanForGap(chunk, quote.charCodeAt(0), scan);
+    if (scan.hasGap) return true;
+  }
+  return false;
+}

@@ -1,0 +1,127 @@
+import { MAX_SKIPPED_ROWS } from "@/server/contracts/table-options";
+import { counted } from "@/server/domain/wording";
+import { isDetail, tableHeight } from "./blocks";
+import { extent, filled, isBlank, isFigure, isWord } from "./cells";
+import type { Layout } from "./layout";
+import { question, quoted } from "./questions";
+
+/** Finds where a table ends, if details or another table follow it in the same file. */
+
+export type Row = { number: number; cells: string[]; raw: string };
+
+/** What `tableRows` did not pass on. */
+export type Passed = { below: number; repeated: number; notes: string[]; isChanged: boolean };
+
+/** A block of details is at most this many rows. */
+const LOOKAHEAD = 40;
+const MAX_TITLES = 3;
+
+/** What the rows of data so far look like. */
+class Shape {
+  rows = 0;
+  private readonly hasFigures: boolean[] = [];
+  private readonly hasWords: boolean[] = [];
+  private readonly widths = new Set<number>();
+
+  add(cells: string[]): void {
+    this.rows++;
+    this.widths.add(cells.length);
+    for (const [at, cell] of cells.entries()) {
+      if (this.hasWords[at] || cell === "") continue;
+      if (isFigure(cell)) this.hasFigures[at] = true;
+      else this.hasWords[at] = isWord(cell);
+    }
+  }
+
+  /** `only` limits it to words of some kind. */
+  hasWordAmongFigures(cells: string[], only = /./): boolean {
+    return cells.some((cell, at) => this.hasFigures[at] && !this.hasWords[at] && isWord(cell) && only.test(cell));
+  }
+
+  hasNewWidth(cells: string[]): boolean {
+    return !this.widths.has(cells.length);
+  }
+}
+
+type Block = { rows: string[][]; isAfterGap: boolean; isLast: boolean };
+
+/** The place in the block of another table's header. */
+function otherHeaderIn({ rows, isAfterGap }: Block, shape: Shape, header: string[]): number | undefined {
+  const at = rows.findIndex((row) => extent(row) > 1);
+  const top = rows[at];
+  if (!top || rows.slice(0, at).flatMap(filled).length > MAX_TITLES) return undefined;
+  const isForeign = shape.hasWordAmongFigures(top);
+  const hasOtherExtent = extent(top) !== extent(header);
+  if (!isAfterGap) return isForeign && hasOtherExtent && tableHeight(rows, at) > 1 ? at : undefined;
+  if (!isForeign && !shape.hasNewWidth(top) && !(at > 0 && top.join() === header.join())) return undefined;
+  // In two columns, details cannot be told from data by their width.
+  const namesFigures = isForeign && !hasOtherExtent && !top.some(isFigure) && rows[at + 1]?.some(isFigure);
+  return tableHeight(rows, at) > 0 || namesFigures ? at : undefined;
+}
+
+function areDetails({ rows, isAfterGap, isLast }: Block, shape: Shape, header: string[]): boolean {
+  const details = rows.filter((row) => !isBlank(row));
+  // Lone remarks and a row of totals have rules of their own.
+  if (!isLast || !details.every(isDetail) || details.every((row) => extent(row) < 2)) return false;
+  const isLabelled = (row: string[]) => shape.hasWordAmongFigures(row.slice(0, 1), /^\D+$/);
+  if (extent(header) <= 2) return isAfterGap && details.length > 1 && details.every(isLabelled);
+  if (details.some((row) => extent(row) >= extent(header))) return false;
+  if (!isAfterGap) return details.length > 1 && details.every(isLabelled);
+  return details.some((row) => shape.hasWordAmongFigures(row)) || details.every((row) => shape.hasNewWidth(row));
+}
+
+function otherTableQuestion(header: Row): Error {
+  const cause = `it has more than one table: another begins in row ${header.number}, with ${quoted(filled(header.cells).join(", "))}. Save each in a file of its own`;
+  const second =
+    header.number - 1 <= MAX_SKIPPED_ROWS ? `, or {skipRows: ${header.number - 1}} for the second table` : "";
+  return new Error(question(cause, "rowsBelow", ["skip", "keep"]).message + second);
+}
+
+/** The rows of the table itself, empty ones included. What it leaves out is recorded in `passed`. */
+export async function* tableRows(source: AsyncIterable<Row>, layout: Layout, passed: Passed): AsyncGenerator<Row> {
+  const { header, headerLine, read } = layout;
+  const shape = new Shape();
+  const ahead: Row[] = [];
+  let previous: string[] = header;
+  let end: { row: Row; what: string } | undefined;
+
+  function checkForEnd(row: Row, isLast: boolean): void {
+    const isAfterGap = isBlank(previous);
+    if (read.rowsBelow === "keep" || shape.rows === 0 || header.length < 2) return;
+    if (!isAfterGap && (extent(row.cells) === extent(previous) || !shape.hasWordAmongFigures(row.cells))) return;
+    const block = { rows: ahead.map(({ cells }) => cells), isAfterGap, isLast };
+    const at = otherHeaderIn(block, shape, header);
+    if (at !== undefined && read.rowsBelow !== "skip") throw otherTableQuestion(ahead[at] as Row);
+    if (at !== undefined) end = { row, what: "another table" };
+    else if (areDetails(block, shape, header)) end = { row, what: "what is" };
+  }
+
+  /** Takes the first of the rows ahead, and returns it if it belongs to the table. */
+  function next(isLast: boolean): Row | undefined {
+    const row = ahead[0] as Row;
+    const isRepeat = headerLine?.length === row.cells.length && headerLine.every((cell, at) => cell === row.cells[at]);
+    if (!end && !isRepeat && !isBlank(row.cells)) checkForEnd(row, isLast);
+    ahead.shift();
+    previous = row.cells;
+    if (end) passed.below++;
+    else if (isRepeat) passed.repeated++;
+    else if (!isBlank(row.cells)) shape.add(row.cells);
+    return end || isRepeat ? undefined : row;
+  }
+
+  for await (const row of source) {
+    const kept = ahead.push(row) > LOOKAHEAD && next(false);
+    if (kept) yield kept;
+  }
+  while (ahead.length > 0) {
+    const kept = next(true);
+    if (kept) yield kept;
+  }
+  passed.isChanged = end !== undefined || passed.repeated > 0;
+  if (end)
+    passed.notes.push(
+      `Left out ${end.what} beneath the table, from row ${end.row.number}: ${quoted(filled(end.row.cells).join(", "))}.`,
+    );
+  if (passed.repeated > 0)
+    passed.notes.push(`Left out the header where it is repeated, in ${counted(passed.repeated, "row")}.`);
+}

@@ -1,0 +1,128 @@
+import { expect } from "vitest";
+import { accountForRows } from "@/server/tables/intake/row-account";
+import { intake } from "../support/intake";
+import { test } from "../support/tiers";
+
+/** Text files that hold more than one plain table. */
+
+const { read, readPath, folder } = intake();
+const lines = ({ rows }) =>
+  rows.map((row) =>
+    Object.entries(row)
+      .map(([name, value]) => `${name}=${value}`)
+      .join(" "),
+  );
+
+const TRIPS = "date,route,km\n2025-03-14,north,12.5\n2025-03-15,south,8\n2025-03-16,east,21\n";
+const TRIP_ROWS = [
+  "date=2025-03-14 route=north km=12.5",
+  "date=2025-03-15 route=south km=8",
+  "date=2025-03-16 route=east km=21",
+];
+const FUEL = "van,litres,price,station\nA,40,1.7,Quay\nB,35,1.8,Mill\n";
+
+test.each([
+  [
+    "details after an empty row",
+    `${TRIPS}\nDriver,Ines\nOdometer,5120\n`,
+    /left out 3 rows of 7: 1 empty and 2 beneath/,
+  ],
+  ["details directly beneath", `${TRIPS}Driver,Ines\nOdometer,5120\n`, /2 beneath the table/],
+  ["details with all their separators", `${TRIPS},,\nDriver,Ines,\nOdometer,5120,\n`, /from row 6: "Driver, Ines"/],
+  ["totals and details", `${TRIPS}Total,,41.5\n\nDriver,Ines\nOdometer,5120\n`, /1 of totals and 2 beneath/],
+  [
+    "details above and beneath",
+    `Van,A\nFrom,2025-03-01\nTo,2025-03-31\n\n${TRIPS}\nUnit,km\nSum,41\n`,
+    /4 above the header/,
+  ],
+  ["a summary above", `van,year,trips,depot\nA,2025,3,Quay\n\n${TRIPS}`, /3 above the header/],
+  [
+    "an empty line among the rows",
+    TRIPS.replace("8\n", "8\n\n"),
+    /Read 3 rows of data, and left out 1 row of 5: 1 empty/,
+  ],
+  ["its header repeated", TRIPS.replace("8\n", "8\ndate,route,km\n"), /1 repeating the header/],
+])("a table with %s is read, and the other rows are counted", async (_, text, note) => {
+  const table = await read(text);
+  expect([lines(table), table.notes]).toEqual([TRIP_ROWS, expect.stringMatching(note)]);
+});
+
+test("a table of one row is not replaced by the details beneath it", async () => {
+  expect(lines(await read("date,route,km\n2025-03-14,north,12.5\n\nDriver,Ines\nOdometer,5120\n"))).toEqual([
+    TRIP_ROWS[0],
+  ]);
+});
+
+test("rows after an empty one stay data if they are like the others", async () => {
+  expect(lines(await read("name,score\nAda,1\n\nBo,absent\n"))).toEqual(["name=Ada score=1", "name=Bo score=absent"]);
+  expect((await read("name,town,age\nAda,Graz,31\n\nBo,Linz,\nCy,Wels,\n")).rows).toHaveLength(3);
+  expect(await read('n,text\n1,"one\n\ntwo"\n2,x\n\n')).toMatchObject({ isOriginal: true, notes: "" });
+});
+
+test("of two tables the person chooses one", async () => {
+  const both = `${TRIPS}\nFuel\n${FUEL}`;
+  await expect(read(both)).rejects.toThrow(/more than one table: another begins in row 7.*"skip".*\{skipRows: 6\}/);
+  await expect(read(`${FUEL}\n${TRIPS}`)).rejects.toThrow("another begins in row 5");
+  await expect(read("a,b\nx,1\ny,2\n\nc,d\nz,3\n")).rejects.toThrow("another begins in row 5");
+  const first = await read(both, { read: { rowsBelow: "skip" } });
+  expect([lines(first), first.notes]).toEqual([TRIP_ROWS, expect.stringContaining("4 beneath the table")]);
+  expect((await read(both, { read: { skipRows: 6 } })).rows.map(({ litres }) => litres)).toEqual([40, 35]);
+  expect((await read(`${TRIPS}\nDriver,Ines\nOdometer,5120\n`, { read: { rowsBelow: "keep" } })).rows).toHaveLength(5);
+});
+
+test.each([
+  [
+    "Sheet 2\nBeds by year, ward;;\n;2018;2019\nEast;5;6\nWest;7;8\n",
+    ["2018=5 2019=6 _c0=East", "2018=7 2019=8 _c0=West"],
+  ],
+  ["Beds\nward\t2018\t2019\nEast\t5\t6\n", ["2018=5 2019=6 ward=East"]],
+  ["Beds, all wards\n;18;19\nEast;5;6\nWest;7;8\n", ["18=5 19=6 _c0=East", "18=7 19=8 _c0=West"]],
+  ["Sheet 2\nBeds;;\n;;2019\nEast;day;15\nEast;night;26\n", ["2019=15 _c0=East _c1=day", "2019=26 _c0=East _c1=night"]],
+  [
+    "All beds,,,\n,,,count\nEast,a,day,15\nEast,b,night,26\n",
+    ["_c0=East _c1=a _c2=day count=15", "_c0=East _c1=b _c2=night count=26"],
+  ],
+  ["film\nAlien, 1979\nHeat, 1995\n", ["film=Alien, 1979", "film=Heat, 1995"]],
+])("the header of %j is found", async (text, expected) => {
+  expect(lines(await read(text))).toEqual(expected);
+});
+
+test("a table that is separated by spaces gets a note, and is read with that separator", async () => {
+  const expected = ["hour=1 wind=4.5 gust=9", "hour=12 wind=6 gust=11"];
+  for (const text of ["hour wind gust\n1 4.5 9\n12 6 11\n", "hour  wind  gust\n   1   4.5     9\n  12     6    11\n"]) {
+    expect((await read(text)).notes).toContain('3 columns that are separated by spaces, read it with sep: " "');
+    expect(lines(await read(text, { read: { sep: " " } }))).toEqual(expected);
+  }
+  expect((await read("full name\nAda Byron\nBo Diddley\n")).notes).toBe("");
+});
+
+test("a partition's column may be in the files too", async () => {
+  folder.write({ "by/year=2024/a.csv": "n,year,m\n1,2024,x\n", "by/year=2025/a.csv": "n,year,m\n2,2025,y\n" });
+  const expected = ["n=1 m=x year=2024", "n=2 m=y year=2025"];
+  expect(lines(await readPath(folder.path("by")))).toEqual(expected);
+  folder.write({ "by/year=2025/a.csv": "n;year;m\n2;2025;y\n" });
+  expect(lines(await readPath(folder.path("by")))).toEqual(expected);
+  folder.write({ "by/year=2025/a.csv": "n,year,m\n2,2025,y\n", "by/_SUCCESS": "" });
+  expect(lines(await readPath(folder.path("by")))).toEqual(expected);
+});
+
+test("a declared column that is shown as a percentage takes the sign", async () => {
+  const node = { columns: { share: "number" }, fields: { share: { percent: true } } };
+  const shares = async (text: string) => (await read(text, node)).rows.map(({ share }) => share);
+  expect(await shares("k,share\na,7%\nb,1.1 %\nc,0.5\nd,NA\n")).toEqual([0.07, 0.011, 0.5, null]);
+  expect(await shares("k;share\na;7,5%\nb;-2%\n")).toEqual([0.075, -0.02]);
+  await expect(shares("k,share\na,7%\nb,most\n")).rejects.toThrow('row 3 has "most"');
+  await expect(read("k,share\na,7%\n", { columns: node.columns })).rejects.toThrow('"7%"');
+});
+
+test("a file keeps the reading of the edition that it was stored under", async () => {
+  folder.write({ "stored.csv": `${TRIPS}\nDriver,Ines\nOdometer,5120\n` });
+  expect(lines(await readPath(folder.path("stored.csv"), {}, 3))).toEqual(["Driver=Odometer Ines=5120"]);
+  expect(lines(await readPath(folder.path("stored.csv"), {}, 4))).toEqual(TRIP_ROWS);
+});
+
+test("rows that nothing accounts for are refused", () => {
+  expect(() => accountForRows([{ all: 9, header: 1, leftOut: { empty: 2 } }], 5)).toThrow(
+    "9 rows, but reading it accounts for 8",
+  );
+});
