@@ -6,11 +6,12 @@ import pathlib
 import sys
 import types
 import urllib.request
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from rookery_client import Rookery, RookeryError, RunFailedError, StaleError
+from rookery_client import FileNote, Rookery, RookeryError, RunFailedError, StaleError
 
 calls = []
 usual_open = urllib.request.OpenerDirector.open
@@ -85,6 +86,18 @@ assert scenario.run({"rate": 2}).jobs["text"] == "skipped"
 assert rookery.compare(scenario, other).loc[["rate", "total"]].to_numpy().tolist() == [[2, 3], [2, 9]]
 other.download("same", "same.csv")
 assert pathlib.Path("same.csv").read_text() == "n\n1\n2\n3\n"
+for ending, start in {"XLSX": b"PK", "parquet": b"PAR1", "json": b"[", "txt": b"n\n"}.items():
+    other.download("same", f"same.{ending}")
+    assert pathlib.Path(f"same.{ending}").read_bytes().startswith(start), ending
+
+pathlib.Path("titled.csv").write_text("Counted in May\n\nn,m\n1,2\n")
+titled = scenario.duplicate("Titled")
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always", FileNote)
+    titled["rows"] = "titled.csv"
+assert [str(each.message) for each in caught] == [f"rows: {note}" for note in titled.notes("rows")]
+assert "left out 2 rows of 4" in str(caught[-1].message)
+titled.delete()
 
 swept = rookery.sweep("p", other, rate=np.array([-1, 1, 2]))
 assert swept["status"].tolist() == ["failed", "completed", "completed"]

@@ -19,5 +19,9 @@ class RunFailedError(RookeryError):
         self.jobs = jobs
 
 
+class FileNote(UserWarning):
+    """What Rookery detected in a file and changed while reading it, such as rows that it left out."""
+
+
 class StaleError(RookeryError):
     """A node's content is not what the scenario's inputs and the project's code would give now."""

@@ -1,10 +1,12 @@
 """A scenario, whose nodes are read and set like the items of a dict."""
 
+import contextlib
 import datetime
 import json
 import os
 import pathlib
 import shutil
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -12,7 +14,7 @@ import pandas as pd
 
 from rookery_client import progress, tables
 from rookery_client.api import Api, Json, without_none
-from rookery_client.errors import RookeryError, StaleError
+from rookery_client.errors import FileNote, RookeryError, StaleError
 from rookery_client.run import Run
 
 _PARSERS: dict[str, Callable[[Any], object]] = {
@@ -21,6 +23,12 @@ _PARSERS: dict[str, Callable[[Any], object]] = {
     "integer": int,
     "number": float,
 }
+_FORMATS_BY_ENDING = {".csv": "csv", ".parquet": "parquet", ".xlsx": "xlsx", ".json": "json"}
+_DETECTED_FORMATS = ("csv", "excel", "json")
+
+
+def _has_rows(node: Json, view: Json) -> bool:
+    return node["type"] == "table" or "rowCount" in view
 
 
 def takes_file(node: Json) -> bool:
@@ -42,6 +50,8 @@ class Scenario:
     def __init__(self, api: Api, state: Json) -> None:
         self._api = api
         self._nodes: dict[str, Json] = {node["name"]: node for node in state["definition"]["nodes"]}
+        self._tasks: list[Json] = state["definition"]["tasks"]
+        self._warned: set[tuple[str, str]] = set()
         self.id: str = state["id"]
         self.name: str = state["name"]
         self.pipeline: str = state["pipeline"]
@@ -69,7 +79,9 @@ class Scenario:
             is_parquet = node["type"] == "table" and path.suffix == ".parquet"
             with path.open("rb") as file:
                 query = {"name": path.name, "format": "parquet" if is_parquet else None}
-                self._api.json(upload, self.id, name, query=query, body=file)
+                view = self._api.json(upload, self.id, name, query=query, body=file)
+            self._warned = {(each, note) for each, note in self._warned if each != name}
+            self._warn(name, view.get("notes", []))
         elif isinstance(value, pd.DataFrame | os.PathLike):
             raise RookeryError(f"{name} is of type {node['type']}, so it takes no table or file.", "invalid_value")
         else:
@@ -78,6 +90,23 @@ class Scenario:
     def __delitem__(self, name: str) -> None:
         """Returns an input to its default or its path, or drops an output's override."""
         self._api.json("DELETE /scenarios/{}/nodes/{}", self.id, name)
+
+    def notes(self, name: str) -> list[str]:
+        """What was detected in a node's file, and changed while reading it."""
+        view = self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
+        if "notes" not in view and view["state"] != "empty" and self._is_file_at_path(name):
+            view = self._api.json("GET /scenarios/{}/nodes/{}/rows", self.id, name, query={"limit": 0})
+        return list(view.get("notes", []))
+
+    def _is_file_at_path(self, name: str) -> bool:
+        node, is_output = self._node(name), any(name in task["outputs"] for task in self._tasks)
+        return "path" in node and node.get("format") in _DETECTED_FORMATS and not is_output
+
+    def _warn(self, name: str, notes: list[str]) -> None:
+        for note in notes:
+            if (name, note) not in self._warned:
+                self._warned.add((name, note))
+                warnings.warn(f"{name}: {note}", FileNote, stacklevel=3)
 
     def _view(self, name: str, allow_stale: bool) -> Json:
         view: Json = self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
@@ -101,7 +130,9 @@ class Scenario:
         if "value" in view:
             value = json.loads(view["exact"]) if "exact" in view else view["value"]
             return _PARSERS[kind](value) if kind in _PARSERS else value
-        has_rows = kind == "table" or "rowCount" in view
+        has_rows = _has_rows(self._node(name), view)
+        if self._is_file_at_path(name):
+            self._warn(name, self.notes(name))
         if kind == "object" and not has_rows:
             advice = "The client opens no pickle, since that runs code. If you trust it, download() it."
             raise RookeryError(f"{name} is a Python object. {advice}", "invalid_request")
@@ -113,8 +144,11 @@ class Scenario:
         return self.read(name)
 
     def download(self, name: str, path: str | os.PathLike[str], format: str | None = None) -> None:
-        """Writes a node to a file. For a table, `format` is csv, parquet, xlsx or json."""
-        with self._download(self._view(name, False), format=format) as response, open(path, "wb") as file:
+        """Writes a node to a file. A table is csv, parquet, xlsx or json: by `format`, or else by the file's ending."""
+        view = self._view(name, False)
+        if format is None and _has_rows(self._node(name), view):
+            format = _FORMATS_BY_ENDING.get(pathlib.Path(path).suffix.lower())
+        with self._download(view, format=format) as response, open(path, "wb") as file:
             shutil.copyfileobj(response, file)
 
     def report(self, path: str | os.PathLike[str], baseline: "Scenario | str | None" = None) -> None:
@@ -150,10 +184,17 @@ class Scenario:
         """Like `submit`, but waits, and raises RunFailedError if the run fails. An interrupt cancels the run."""
         run = self.submit(values, force=force, up_to=up_to, sequence=sequence)
         try:
-            return run.wait(timeout_s)
+            run.wait(timeout_s)
         except KeyboardInterrupt:
             run.cancel()
             raise
+        # A script reads its file itself, so that one is not opened for notes.
+        ran = [task for task in self._tasks if task["kind"] != "submit" and task["name"] in run.jobs]
+        read = {name for task in ran for name in task["inputs"].values() if isinstance(name, str)}
+        for name in filter(self._is_file_at_path, sorted(read & self._nodes.keys())):
+            with contextlib.suppress(RookeryError):
+                self._warn(name, self.notes(name))
+        return run
 
     def duplicate(self, name: str | None = None) -> "Scenario":
         return Scenario(
