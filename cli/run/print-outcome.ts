@@ -41,7 +41,7 @@ async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): P
     if (nodeNamed(pipeline, name).format === "memory") continue;
     const view = kind === "table" ? undefined : await client.getNode(ref);
     if (!view || view.rowCount !== undefined) {
-      const { columns, rows, total } = await client.getRows({ ...ref, query: { limit: JSON_ROWS } });
+      const { columns, rows, total } = await client.getRows({ ...ref, query: { limit: JSON_ROWS, whole: true } });
       outputs.push({
         name,
         value: rows,

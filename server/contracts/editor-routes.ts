@@ -11,6 +11,8 @@ const revision = z
 const text = z
   .string()
   .refine((each) => !/[\0\p{Cs}]/u.test(each), "It may not hold a NUL character, or half of a pair");
+/** Parsing YAML holds up the web process, for about a second for each megabyte. */
+const yamlText = text.max(2_000_000, "The editor takes YAML of 2,000,000 characters at most");
 
 const file = z.object({ text: z.string(), revision: z.string() });
 const source = file
@@ -79,7 +81,7 @@ export const editorRoutes = {
     summary: "Replace the whole file",
     body: z.strictObject({
       revision,
-      text,
+      text: yamlText,
       rename: move.optional().meta({ description: "One that the text has made, for values to follow" }),
     }),
   },
@@ -89,7 +91,7 @@ export const editorRoutes = {
     needs,
     answer: findings,
     summary: "What `rookery check` says of the file, or would of this text",
-    body: z.strictObject({ text: text.optional() }),
+    body: z.strictObject({ text: yamlText.optional() }),
   },
   listFunctions: {
     method: "GET",

@@ -35,6 +35,7 @@ export const rowsQuery = z.object({
   ...choice,
   sort: words.optional(),
   order: z.enum(["asc", "desc"]).optional(),
+  whole: flag.meta({ description: "Cut no cell, however large the page becomes" }),
 });
 export const chartQuery = z.object({
   ...choice,

@@ -85,6 +85,9 @@ export const diff = z
     rows: z.array(
       z.object({ change: z.enum(["added", "removed", "changed"]), before: row.optional(), after: row.optional() }),
     ),
+    changedCells: z
+      .array(z.object({ row: z.int(), columns: texts }))
+      .meta({ description: "For each changed row, by its place in `rows`: the columns whose cells differ" }),
   })
   .meta({ id: "Diff" });
 

@@ -322,6 +322,12 @@ export const rows = z
     rows: z.array(z.record(z.string(), json)),
     total: z.int().meta({ description: "How many rows match" }),
     notes: z.array(z.string()).optional().meta({ description: "What was detected in the file, and changed" }),
+    cut: z
+      .array(z.object({ row: z.int(), column: z.string(), sizeBytes: z.int() }))
+      .optional()
+      .meta({
+        description: "The cells that are cut because the page is over 16 MiB. A page of one row has them whole",
+      }),
   })
   .meta({ id: "Rows" });
 

@@ -64,7 +64,10 @@ export const newSweep = z.strictObject({
   pipeline: z.string(),
   values: z.record(
     z.string(),
-    z.union([z.array(givenValue).min(1), range], "Expected a list of values, or {from, to, step}"),
+    z.union(
+      [z.array(givenValue).min(1).meta({ maxItems: MAX_SWEEP }), range],
+      "Expected a list of values, or {from, to, step}",
+    ),
   ),
   name: label(100).optional(),
   base: words.optional().meta({ description: "A scenario that gives the inputs which are not varied" }),
