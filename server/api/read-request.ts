@@ -1,26 +1,38 @@
 import type { ReadableStream } from "node:stream/web";
 import type { z } from "zod";
 import type { Route } from "@/server/contracts/routes";
-import { Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal } from "@/server/domain/errors";
 import { membersOf, parseExact } from "@/server/domain/json-text";
+import { clipped, counted, listed } from "@/server/domain/wording";
 import { limited, refuseOversize } from "@/server/nodes/uploads";
 import { MAX_VALUE_BYTES } from "@/server/versions/value-versions";
+import { refuseOversizeBody } from "./body-limits";
 
-const MAX_JSON_DEPTH = 100;
 const MAX_SIGN_IN_BYTES = 4096;
+/** What JSON.parse may alter: a whole number written as a float, many digits, and the order of keys that are digits. */
+const MAY_BE_INEXACT = /\d[eE]|\.0+(?!\d)|\d[\d.]{15}|"\d+"\s*:|\\u003/;
 
-function validated(schema: z.ZodType, input: unknown, whole: string): unknown {
-  const parsed = schema.safeParse(input, {
-    error: (issue) => (issue.input === undefined && issue.code === "invalid_type" ? "It is required" : undefined),
-  });
-  if (parsed.success) return parsed.data;
-  const issues = parsed.error.issues.slice(0, 5).map(({ path, message }) => `${path.join(".") || whole}: ${message}.`);
-  throw new Refusal("invalid_request", issues.join(" "));
+const wordIssue: z.core.$ZodErrorMap = (issue) => {
+  if (issue.code === "invalid_type" && issue.input === undefined) return "It is required";
+  if (issue.code === "too_big" && issue.origin === "array")
+    return `It may have ${counted(Number(issue.maximum), "item")} at most`;
+  if (issue.code !== "unrecognized_keys") return undefined;
+  return `Unrecognized key${issue.keys.length > 1 ? "s" : ""}: ${listed(issue.keys.map((key) => `"${clipped(key, 100)}"`))}`;
+};
+
+/** A value that has one of a union's forms, and is only too large for it, is told the limit. */
+function causesOf(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
+  const form =
+    issue.code === "invalid_union" && issue.errors.find((each) => each.every(({ code }) => code === "too_big"));
+  return form ? form.map((inner) => ({ ...inner, path: [...issue.path, ...inner.path] })) : [issue];
 }
 
-function isTooDeep(value: unknown, allowed: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  return allowed === 0 || Object.values(value).some((inner) => isTooDeep(inner, allowed - 1));
+function validated(schema: z.ZodType, input: unknown, whole: string): unknown {
+  const parsed = schema.safeParse(input, { error: wordIssue });
+  if (parsed.success) return parsed.data;
+  const issues = parsed.error.issues.slice(0, 5).flatMap(causesOf);
+  const placeOf = (path: PropertyKey[]) => path.map((step) => clipped(String(step), 100)).join(".") || whole;
+  throw new Refusal("invalid_request", issues.map(({ path, message }) => `${placeOf(path)}: ${message}.`).join(" "));
 }
 
 export function bytesOf(request: Request): AsyncIterable<Uint8Array> | Uint8Array[] {
@@ -45,7 +57,15 @@ function withExact(parsed: unknown, text: string, [step, ...rest]: string[]): un
   return parsed;
 }
 
-async function jsonBody(request: Request, { root, exactAt = [] }: Route): Promise<unknown> {
+function asJson<T>(read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw new Refusal("invalid_request", `The body is not JSON in UTF-8: ${messageOf(error)}.`);
+  }
+}
+
+async function jsonBody(request: Request, schema: z.ZodType, { root, exactAt = [] }: Route): Promise<unknown> {
   const maxBytes = root ? MAX_SIGN_IN_BYTES : MAX_VALUE_BYTES;
   const tooLarge = new Refusal(
     "too_large",
@@ -59,18 +79,14 @@ async function jsonBody(request: Request, { root, exactAt = [] }: Route): Promis
     if (size > maxBytes) throw tooLarge;
     chunks.push(chunk);
   }
-  let body: unknown;
-  try {
-    const text = new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)) || "{}";
-    body = JSON.parse(text);
-    if (isTooDeep(body, MAX_JSON_DEPTH))
-      throw new Refusal("too_large", `JSON may nest ${MAX_JSON_DEPTH} levels deep at most.`);
-    for (const path of exactAt) withExact(body, text, path.split("."));
-  } catch (error) {
-    if (error instanceof Refusal) throw error;
-    throw new Refusal("invalid_request", `The body is not JSON in UTF-8: ${(error as Error).message}.`);
-  }
-  return body;
+  const text = asJson(() => new TextDecoder("utf-8", { fatal: true }).decode(Buffer.concat(chunks)) || "{}");
+  const body: unknown = asJson(() => JSON.parse(text));
+  refuseOversizeBody(schema, body);
+  const plain = validated(schema, body, "body");
+  // Reading values exactly costs the most, so it is left until the rest of the body is known to be right.
+  if (exactAt.length === 0 || !MAY_BE_INEXACT.test(text)) return plain;
+  for (const path of exactAt) asJson(() => withExact(body, text, path.split(".")));
+  return validated(schema, body, "body");
 }
 
 /** A request's query and body, checked against its route. */
@@ -97,6 +113,6 @@ export async function readRequest(route: Route, request: Request): Promise<{ que
         ),
         "query",
       ),
-    body: typeof route.body === "object" ? validated(route.body, await jsonBody(request, route), "body") : undefined,
+    body: typeof route.body === "object" ? await jsonBody(request, route.body, route) : undefined,
   };
 }

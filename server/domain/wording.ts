@@ -12,6 +12,16 @@ export function clipped(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length - 1)}…` : text;
 }
 
+const [MAX_WORD, MAX_MESSAGE] = [500, 8000];
+
+/** A message that may repeat what someone sent, at a length that can be read. It keeps its end, which says what to do. */
+export function shortened(message: string): string {
+  const text = message.replace(/\S+/g, (word) =>
+    word.length > MAX_WORD ? `${word.slice(0, 80)}…${word.slice(-20)}` : word,
+  );
+  return text.length > MAX_MESSAGE ? `${text.slice(0, 1000)} … ${text.slice(-500)}` : text;
+}
+
 export function counted(count: number, noun: string, plural = `${noun}s`): string {
   return `${count.toLocaleString("en-US")} ${count === 1 ? noun : plural}`;
 }

@@ -1,11 +1,13 @@
 import { closest, distance } from "fastest-levenshtein";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { type ErrorCode, Refusal } from "@/server/domain/errors";
-import { listed } from "@/server/domain/wording";
+import { clipped, listed } from "@/server/domain/wording";
 
 /** A sentence that offers the nearest known word or, where none is near, all of them. */
 export function suggest(word: string, known: readonly string[]): string {
   if (known.length === 0) return "";
+  // Comparing takes time for each letter, and a word of twice the length is never near.
+  if (known.every(({ length }) => word.length > 2 * length + 2)) return `Use ${listed(known, "or")}.`;
   const nearest = closest(word, known);
   const isNear = distance(word.toLowerCase(), nearest.toLowerCase()) <= Math.max(1, Math.ceil(word.length / 3));
   return isNear ? `Did you mean "${nearest}"?` : `Use ${listed(known, "or")}.`;
@@ -22,7 +24,10 @@ export function namedIn<Item extends { name: string }>(
   const found = items.find((item) => item.name === name);
   if (found) return found;
   const known = items.map((item) => item.name);
-  throw new Refusal(code, `The pipeline ${pipeline.name} has no ${noun} "${name}". ${suggest(name, known)}`.trim());
+  throw new Refusal(
+    code,
+    `The pipeline ${pipeline.name} has no ${noun} "${clipped(name, 200)}". ${suggest(name, known)}`.trim(),
+  );
 }
 
 export const inputNamed = (pipeline: PipelineDef, name: string): NodeDef =>
