@@ -19,14 +19,12 @@ export function keepSpelling(document: Document): void {
       const owner = ancestors.at(-1);
       const isInNode = top === "pipelines" && section === "nodes";
       const isColumn = isInNode && part === "columns" && keys.length === 6;
-      const type = isMap(owner) ? (owner.get("type") ?? (isColumn ? "string" : undefined)) : undefined;
+      // Finding a key takes a pass over the map, so it is not done for each of them.
+      const hasType = OF_THE_TYPE.includes(name) && isMap(owner);
+      const type = hasType ? (owner.get("type") ?? (isColumn ? "string" : undefined)) : undefined;
       // At these depths a key is a name that the user chose.
       const isNamed = top === "pipelines" && (keys.length === 1 || keys.length === 3 || part === "values");
-      if (
-        isInNode
-          ? type === "string" && OF_THE_TYPE.includes(name) && (isColumn || keys.length === 4)
-          : TEXTS.includes(name) && !isNamed
-      )
+      if (isInNode ? type === "string" && (isColumn || keys.length === 4) : TEXTS.includes(name) && !isNamed)
         asWritten(value);
       if (isInNode && keys.length === 5 && part === "columns") asWritten(key);
     },

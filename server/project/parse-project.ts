@@ -6,18 +6,22 @@ import {
   isScalar,
   isSeq,
   LineCounter,
-  parseDocument,
+  type Pair,
   type YAMLError,
+  type YAMLMap,
 } from "yaml";
 import { type ProjectFiles, projectFile, type Webhook } from "@/server/contracts/project-file";
 import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
+import { remembered } from "@/server/domain/remembered";
+import { shortened } from "@/server/domain/wording";
 import { buildPipeline } from "./build-pipeline";
 import { exactReader } from "./exact-values";
 import { keepSpelling } from "./keep-spelling";
 import type { Mistake, YamlPath } from "./mistake";
+import { parseYaml } from "./parse-yaml";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
 import { TYPED_YAML, typedAt } from "./typed-json";
 
@@ -33,6 +37,12 @@ export type ProjectDef = {
 };
 export type Parsed = { project: ProjectDef } | { problems: Problem[] };
 
+/** By key, since each of a map's many keys may have a mistake. */
+const pairsOf = remembered(
+  ({ items }: YAMLMap) =>
+    new Map<PropertyKey, Pair>(items.flatMap((pair) => (isScalar(pair.key) ? [[String(pair.key.value), pair]] : []))),
+);
+
 /** Where the deepest part of `path` that the document has begins. */
 function placeOf(document: Document, path: YamlPath): { offset: number; depth: number } {
   let node: unknown = document.contents;
@@ -40,7 +50,7 @@ function placeOf(document: Document, path: YamlPath): { offset: number; depth: n
   let depth = 0;
   for (const step of path) {
     if (isAlias(node)) node = node.resolve(document);
-    const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && String(key.value) === step) : undefined;
+    const pair = isMap(node) ? pairsOf(node).get(step) : undefined;
     const marker = pair?.key ?? (isSeq(node) ? node.items[Number(step)] : undefined);
     if (!isNode(marker)) break;
     offset = marker.range?.[0] ?? offset;
@@ -55,6 +65,7 @@ function syntaxMessage(error: YAMLError, line: string): string {
   if (line.includes("\u00a0"))
     return "This line has a no-break space, as text from a web page often does. Type a plain one.";
   if (line.startsWith("```")) return "This is a code fence, and no part of the YAML. Remove it.";
+  if (error.code === "RESOURCE_EXHAUSTION") return `${error.message}.`;
   if (error.code === "DUPLICATE_KEY") return "This key appears twice. Remove or rename one.";
   const advice = /[[,]\s*[^\s"']*\$\{/.test(line)
     ? "Inside [ ], put quotes around an item that holds a placeholder."
@@ -74,10 +85,10 @@ type Read = { document: Document; content: unknown; typed(): unknown; at(offset:
 function readLayer({ bytes, file }: Layer): Read | Problem {
   const text = decode(bytes);
   const lines = new LineCounter();
-  const document = parseDocument(text, { lineCounter: lines, prettyErrors: false, merge: true });
+  const document = parseYaml(text, { lineCounter: lines, merge: true });
   const at = (offset: number, message: string): Problem => {
     const { line, col } = lines.linePos(offset);
-    return { file, line: Math.max(line, 1), column: col, message };
+    return { file, line: Math.max(line, 1), column: col, message: shortened(message) };
   };
   const undecodable = text.search(/[\0\uFFFD]/);
   if (undecodable >= 0) return at(undecodable, "This is not UTF-8 text. Save the file as UTF-8.");
@@ -87,7 +98,7 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
     return at(error.pos[0], syntaxMessage(error, text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? ""));
   keepSpelling(document);
   try {
-    const typed = () => parseDocument(text, TYPED_YAML.parse).toJS(TYPED_YAML.toJS) ?? new Map();
+    const typed = () => parseYaml(text, TYPED_YAML.parse).toJS(TYPED_YAML.toJS) ?? new Map();
     return { document, content: document.toJS() ?? {}, typed, at };
   } catch (aliasError) {
     return at(Math.max(0, text.search(/(?<=[\s[,])\*\w/)), `${messageOf(aliasError)}.`);

@@ -1,13 +1,14 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { parse as parseToml, stringify as stringifyToml } from "smol-toml";
-import { parseDocument, visit } from "yaml";
+import { visit, YAMLError } from "yaml";
 import type { NodeDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
 import { indented, membersOf, parseExact, stringifyExact } from "@/server/domain/json-text";
 import { listed } from "@/server/domain/wording";
 import { sha256 } from "@/server/platform/hash";
+import { parseYaml } from "@/server/project/parse-yaml";
 import { TYPED_YAML, typedAt, typedToJson } from "@/server/project/typed-json";
 import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
@@ -28,15 +29,16 @@ function decoded(bytes: Uint8Array): string {
 
 function typedTree(text: string, format: string): unknown {
   if (format === "TOML") return parseToml(text, { integersAsBigInt: true });
-  const document = parseDocument(text, TYPED_YAML.parse);
+  const document = parseYaml(text, TYPED_YAML.parse);
   if (document.errors[0]) throw document.errors[0];
   return document.toJS(TYPED_YAML.toJS);
 }
 
 function syntaxError(error: unknown, text: string, format: string): Error {
   const [first = ""] = messageOf(error).split("\n");
-  const position = /position (\d+)/.exec(first)?.[1];
-  const line = position ? text.slice(0, Number(position)).split("\n").length : (error as { line?: number }).line;
+  const position = error instanceof YAMLError ? error.pos[0] : /position (\d+)/.exec(first)?.[1];
+  const line =
+    position !== undefined ? text.slice(0, Number(position)).split("\n").length : (error as { line?: number }).line;
   return new Error(`it is not valid ${format}${line ? `, at line ${line}` : ""} (${first.replace(/:$/, "")})`);
 }
 
@@ -101,7 +103,8 @@ export function valueAsFile(store: Store, json: string, path: string): Promise<L
   function content(): string {
     if (format === "JSON") return `${indented(json)}\n`;
     // PyYAML takes yes and no for booleans, so they keep their quotes.
-    const document = parseDocument(json, { ...TYPED_YAML.parse, compat: "yaml-1.1" });
+    const document = parseYaml(json, { ...TYPED_YAML.parse, compat: "yaml-1.1" });
+    if (document.errors[0]) throw document.errors[0];
     visit(document, { Scalar: (_, scalar) => void delete scalar.type });
     if (format === "YAML") return document.toString({ collectionStyle: "block" });
     // TOML would leave a null out without a word.
