@@ -1,6 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { parseDocument } from "yaml";
 import type { Context } from "@/server/context";
 import type { Move, Source, SourceChange, TextFile } from "@/server/contracts/editor-routes";
 import { isUri, type Json, type PipelineDef } from "@/server/domain/definition";
@@ -9,6 +8,7 @@ import { listed } from "@/server/domain/wording";
 import { keepSpelling } from "@/server/project/keep-spelling";
 import { formatProblem } from "@/server/project/mistake";
 import { type Layer, parseLayers } from "@/server/project/parse-project";
+import { parseYaml } from "@/server/project/parse-yaml";
 import { filesIn } from "@/server/project/read-files";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 import { duplicating, removing, renaming } from "./graph-changes";
@@ -41,7 +41,7 @@ export async function openSource(ctx: Context, name: string): Promise<Opened> {
 }
 
 export function sourceOf({ text, revision, name }: TextFile & { name: string }): Source {
-  const document = parseDocument(text, { merge: true });
+  const document = parseYaml(text, { merge: true });
   keepSpelling(document);
   try {
     return { text, revision, entry: (valueAt(document.toJS(), ["pipelines", name]) ?? null) as Json };
@@ -94,7 +94,7 @@ function requireNoHarm(opened: Opened, text: string): void {
 /** An environment's file is never edited. So a change is refused if that file would hide it, or be left naming what is gone. */
 function requireNoOverlay({ settings: { environment } }: Context, opened: Opened, changes: Change[]): void {
   for (const { file, bytes } of overlaysOf(opened)) {
-    const overlay = parseDocument(bytes.toString(), { merge: true });
+    const overlay = parseYaml(bytes.toString(), { merge: true });
     const isInUse = environment !== undefined && file === environmentFile(environment);
     for (const change of overlay.errors.length > 0 ? [] : changes) {
       const [content, { path }] = [overlay.toJS(), change];

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
-import { isAlias, isCollection, isMap, isPair, isScalar, isSeq, type ParsedNode, parseDocument } from "yaml";
+import { isAlias, isCollection, isMap, isPair, isScalar, isSeq, type ParsedNode } from "yaml";
 import { Refusal } from "@/server/domain/errors";
 import { JsonText } from "@/server/domain/json-text";
+import { parseYaml } from "@/server/project/parse-yaml";
 import {
   addEntry,
   addItem,
@@ -21,7 +22,7 @@ type Place = { parent: Collection; item: Entry | ParsedNode; node: ParsedNode | 
 
 const BY_HAND = "Make this change in the YAML itself.";
 const refusal = (path: string[], why: string) => new Refusal("invalid_request", `${path.join(".")}: ${why}`);
-const documentOf = (text: string) => parseDocument(text, { merge: true, keepSourceTokens: true });
+const documentOf = (text: string) => parseYaml(text, { merge: true, keepSourceTokens: true });
 
 /** A copy in which no two places share an object, as aliases make them do. */
 function unshared(value: unknown): unknown {
