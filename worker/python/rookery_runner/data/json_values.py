@@ -12,6 +12,12 @@ from rookery_runner.task.failures import kind_of
 from rookery_tables.errors import OBJECT_ADVICE, UnfitError
 
 _EXACT_TYPES = (bool, str, int, float, list, dict)
+# Python's own limit on recursion is reached a little below 500 levels.
+_MAX_DEPTH = 400
+
+
+def too_deep() -> UnfitError:
+    return UnfitError(f"it contains itself, or nests more than the {_MAX_DEPTH} levels that JSON may. {OBJECT_ADVICE}")
 
 
 class JsonWriter:
@@ -23,7 +29,10 @@ class JsonWriter:
         """By type, the first place at which a value became something else, as a clause."""
 
     def dumps(self, value: object) -> str:
-        return json.dumps(self._plain(value, ()))
+        try:
+            return json.dumps(self._plain(value, ()))
+        except RecursionError:
+            raise too_deep() from None
 
     def _name(self, place: tuple[object, ...]) -> str:
         return self._node + "".join(f"[{step!r}]" for step in place)
@@ -45,6 +54,8 @@ class JsonWriter:
         return str(JsonWriter(self._node, False)._plain(key, place))
 
     def _plain(self, value: Any, place: tuple[object, ...]) -> object:
+        if len(place) > _MAX_DEPTH:
+            raise too_deep()
         if value is None:
             return None
         is_numpy = type(value).__module__ == "numpy"
