@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from rookery_runner.data import dataset_classes, figures, objects, timestamps
-from rookery_runner.data.json_values import JsonWriter
+from rookery_runner.data.json_values import JsonWriter, too_deep
 from rookery_runner.recording import read_hooks
 from rookery_runner.task import notes
 from rookery_runner.task.channel import Message
@@ -101,7 +101,10 @@ def _with_text_keys(value: object) -> object:
 def _write(value: object, output: Message, frames: Frames, is_exact: bool) -> None:
     kind = output["type"]
     if output.get("textKeys"):
-        value = _with_text_keys(value)
+        try:
+            value = _with_text_keys(value)
+        except RecursionError:
+            raise too_deep() from None
     if kind == "object":
         objects.write(value, output)
     elif "dataset" in output:
