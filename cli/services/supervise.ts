@@ -5,6 +5,10 @@ import { logger } from "@/server/platform/logger";
 import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
 import { type Settings, settingsToEnv } from "@/server/platform/settings";
 
+/** A DuckDB query holds one of Node's threads while it runs. With the usual four, four slow ones would hold up every file read. */
+const threadPoolFor = (name: string) =>
+  name === "web" ? { UV_THREADPOOL_SIZE: process.env.UV_THREADPOOL_SIZE ?? "32" } : {};
+
 const STOP_GRACE_MS = 8000;
 const RESTART_PAUSE_MS = 500;
 
@@ -26,7 +30,7 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
 
   const ready = new Promise<void>(function start(resolve, reject) {
     const child = execa(process.execPath, [join(settings.packageDir, "dist", `${name}.js`), JSON.stringify(options)], {
-      env: settingsToEnv(settings),
+      env: { ...threadPoolFor(name), ...settingsToEnv(settings) },
       cwd: settings.packageDir,
       stdio: ["ignore", 2, 2],
       ipc: true,

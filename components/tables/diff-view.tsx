@@ -8,10 +8,11 @@ import { Awaited, ErrorText } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "@/components/values/scalar";
 import { styleOf } from "@/server/domain/display";
-import { listed } from "@/server/domain/wording";
+import { counted, listed } from "@/server/domain/wording";
 import { isNumeric } from "./columns";
 
 const PAGE_ROWS = 50;
+const WIDE_COLUMNS = 12;
 const COLORS = { added: "text-done", removed: "text-failed", changed: "text-stale" };
 
 /** `contents` is whatever changes when either table does. */
@@ -42,7 +43,14 @@ export function DiffView({
   const { added, removed, changed, same } = data.counts;
   const keyNow = key ?? data.key;
   const valuesIn = (name: string) => data.rows.flatMap(({ before, after }) => [before?.[name], after?.[name]]);
-  const styles = new Map(data.columns.map(({ name }) => [name, styleOf(valuesIn(name))]));
+  const changedIn = new Map(data.changedCells.map(({ row, columns }) => [row, new Set(columns)]));
+  // In a wide table a changed cell would be out of sight.
+  const changedNames = new Set(data.changedCells.flatMap(({ columns }) => columns));
+  const isNarrowed = data.columns.length > WIDE_COLUMNS && data.rows.every(({ change }) => change === "changed");
+  const columns = data.columns.filter(
+    ({ name }, at) => !isNarrowed || at === 0 || changedNames.has(name) || data.key.includes(name),
+  );
+  const styles = new Map(columns.map(({ name }) => [name, styleOf(valuesIn(name))]));
   return (
     <div className="flex min-h-0 flex-col">
       <div className="flex flex-wrap items-center gap-x-3 px-3 py-1.5">
@@ -52,6 +60,11 @@ export function DiffView({
         {data.addedColumns.length > 0 && <span className="text-done">New columns: {listed(data.addedColumns)}</span>}
         {data.removedColumns.length > 0 && (
           <span className="text-failed">Dropped columns: {listed(data.removedColumns)}</span>
+        )}
+        {data.rows.length > 0 && columns.length < data.columns.length && (
+          <span className="text-soft">
+            Not shown: {counted(data.columns.length - columns.length, "column")} with no change here
+          </span>
         )}
         <span className="ml-auto text-soft">Rows are matched by</span>
         {data.columns
@@ -76,7 +89,7 @@ export function DiffView({
             <thead>
               <tr>
                 <th>Change</th>
-                {data.columns.map((column) => (
+                {columns.map((column) => (
                   <th key={column.name} className={clsx(isNumeric(column) && "text-right")}>
                     {column.name}
                   </th>
@@ -87,15 +100,19 @@ export function DiffView({
               {[...data.rows.entries()].map(([n, { change, before, after }]) => (
                 <tr key={n}>
                   <td className={COLORS[change]}>{change}</td>
-                  {data.columns.map((column) => (
-                    <td key={column.name} className={clsx(isNumeric(column) && "text-right")}>
-                      {before &&
-                        after &&
-                        JSON.stringify(before[column.name]) !== JSON.stringify(after[column.name]) && (
-                          <del className="mr-2 text-soft">
-                            <Scalar value={before[column.name]} style={styles.get(column.name)} />
-                          </del>
-                        )}
+                  {columns.map((column) => (
+                    <td
+                      key={column.name}
+                      className={clsx(
+                        isNumeric(column) && "text-right",
+                        changedIn.get(n)?.has(column.name) && "bg-stale/10",
+                      )}
+                    >
+                      {before && changedIn.get(n)?.has(column.name) && (
+                        <del className="mr-2 text-soft">
+                          <Scalar value={before[column.name]} style={styles.get(column.name)} />
+                        </del>
+                      )}
                       <Scalar value={(after ?? before)?.[column.name]} style={styles.get(column.name)} />
                     </td>
                   ))}

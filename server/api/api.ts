@@ -7,9 +7,11 @@ import { needsOf } from "@/server/contracts/route";
 import { API_ROOT, PATH_PARAM, type Route, type RouteName, routes } from "@/server/contracts/routes";
 import { ERROR_STATUS, Refusal } from "@/server/domain/errors";
 import { withoutSecrets } from "@/server/domain/secret-text";
+import { shortened } from "@/server/domain/wording";
 import { ProjectWatch } from "@/server/events/watch-projects";
 import { openMetrics } from "@/server/operations/metrics";
 import { logger } from "@/server/platform/logger";
+import { cancelable } from "@/server/tables/cancellation";
 import { spellNonFinite } from "@/server/tables/read-rows";
 import { accessHandlers } from "./access-handlers";
 import { editorHandlers } from "./editor-handlers";
@@ -40,6 +42,24 @@ const CHANGING_NOTHING: string[] = [
   "warmSpark",
   "beginOidc",
 ] satisfies RouteName[];
+/** These only read tables, so their work is stopped when the client leaves. A change is always finished. */
+const STOPPING_WITH_CLIENT: string[] = [
+  "getRows",
+  "getProfile",
+  "getChart",
+  "diffRows",
+  "getDeltaHistory",
+  "previewUpload",
+  "download",
+  "downloadSweep",
+  "downloadTrials",
+  "getReport",
+  "saveReport",
+  "saveComparison",
+  "compare",
+] satisfies RouteName[];
+/** What nginx logs for a request whose client has left. Nobody receives it. */
+const CLIENT_LEFT = 499;
 
 function json(body: unknown, status: number, headers = new Headers()): Response {
   headers.set("content-type", "application/json");
@@ -49,7 +69,7 @@ function json(body: unknown, status: number, headers = new Headers()): Response 
 function refuse(error: unknown): Response {
   const { code, message } = asRefusal(error);
   return json(
-    { code, message: withoutSecrets(message) },
+    { code, message: shortened(withoutSecrets(message)) },
     ERROR_STATUS[code],
     new Headers(code === "unauthenticated" ? { "www-authenticate": "Bearer" } : {}),
   );
@@ -99,13 +119,18 @@ async function serve(
     };
     const call = { params, request, ...(await readRequest(route, request)) };
     seen.push(call.body, isEditing ? call.query : undefined);
-    const result = await handlers[name](call as never);
+    const handle = (): Promise<unknown> => handlers[name](call as never);
+    const result = await (STOPPING_WITH_CLIENT.includes(name) ? cancelable(request.signal, handle) : handle());
     if ("media" in route.answer) return result as Response;
     seen.push(result);
     return json(result, route.status ?? 200, visitor.reply);
   }
 
-  const response = await answer().catch(refuse);
+  const response = await answer().catch((error) =>
+    STOPPING_WITH_CLIENT.includes(name) && request.signal.aborted
+      ? new Response(null, { status: CLIENT_LEFT })
+      : refuse(error),
+  );
   const { status } = response;
   if (status === ERROR_STATUS.too_large) response.headers.set("connection", "close");
   else if (route.body === "bytes" && status >= 400) await drainBody(request).catch(() => {});

@@ -4,8 +4,9 @@ import type { chartQuery, diffQuery, rowsQuery } from "@/server/contracts/node-r
 import type { ChartData, DiffView } from "@/server/contracts/reports";
 import type { RowsView } from "@/server/contracts/resources";
 import { chartTable } from "@/server/tables/chart-table";
-import { chosenRows, ordering } from "@/server/tables/choose-rows";
+import { chosenRows } from "@/server/tables/choose-rows";
 import { diffTables } from "@/server/tables/diff-tables";
+import { cutNote, readSortedPage } from "@/server/tables/read-page";
 import { queryRows } from "@/server/tables/read-rows";
 import { type Table, typeName } from "@/server/tables/table";
 import { withRemotePage } from "@/server/versions/remote-tables";
@@ -26,13 +27,21 @@ export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof
 
 export async function pageOf(table: Table, query: z.output<typeof rowsQuery>): Promise<RowsView> {
   const { from, isAll } = chosenRows(table, query);
-  const [rows, total] = await Promise.all([
-    queryRows(`FROM ${from} ${ordering(table, query)} LIMIT ${query.limit} OFFSET ${query.offset}`),
+  const [page, total] = await Promise.all([
+    readSortedPage(table, from, query),
     isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
   ]);
   const columns = table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
-  const notes = [table.intake?.notes, table.schema.pandas?.notes, table.schema.notes].flatMap((each) => each ?? []);
-  return { columns, rows, total, notes: notes.length > 0 ? notes : undefined };
+  const notes = [table.intake?.notes, table.schema.pandas?.notes, table.schema.notes, cutNote(page)].flatMap(
+    (each) => each ?? [],
+  );
+  return {
+    columns,
+    rows: page.rows,
+    total,
+    notes: notes.length > 0 ? notes : undefined,
+    cut: page.cut.length > 0 ? page.cut : undefined,
+  };
 }
 
 /** With nothing asked for, it is the chart that the YAML declares, or else one that suits the table. */

@@ -2,11 +2,66 @@ import type { DiffView } from "@/server/contracts/reports";
 import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 import { columnNamed } from "./choose-rows";
-import { identifier } from "./duckdb";
+import { identifier, isWide, withDuckDb } from "./duckdb";
+import { joinEditedRows, matchRows, type Side } from "./match-rows";
+import { readPage, refuseTooManyCells } from "./read-page";
 import { queryRows, type Row } from "./read-rows";
+import { ROW_NUMBER, rowsNumbered } from "./row-numbers";
 import { type Column, relation, type Table, typeName } from "./table";
 
 const MAX_GUESSED_KEY = 5;
+/** Rows without a key are listed in the order of this many leading columns. */
+const ORDERING_COLUMNS = 5;
+/** DuckDB's hash tells all values of these types apart. Others are hashed as text. */
+const HASHED_AS_IS = /^(VARCHAR|BOOLEAN|(TINY|SMALL|BIG)INT|INTEGER|FLOAT|DOUBLE|DATE|TIMESTAMP.*)$/;
+
+type Comparable = Side & { columns: Column[] };
+type Match = { change: "added" | "removed" | "changed"; before: number | null; after: number | null };
+
+const typesOf = ({ schema }: Table) => new Map(schema.columns.map(({ name, sqlType }) => [name, sqlType]));
+
+/** The type that holds a column's values from both tables. */
+function sharedType(types: string[]): string {
+  if (new Set(types).size === 1) return types[0] as string;
+  if (types.every((type) => typeName(type) === "integer")) return "BIGINT";
+  return types.every((type) => ["integer", "number"].includes(typeName(type))) ? "DOUBLE" : "VARCHAR";
+}
+
+/** A table as only the shared columns, under the types that both tables have. `filled` are those that have columns. */
+function comparable(table: Table, filled: Table[], shared: Column[], key: string[]): Comparable {
+  const [own, all] = [typesOf(table), filled.map(typesOf)];
+  const columns = shared.map(({ name }) => ({ name, sqlType: sharedType(all.map((types) => types.get(name) ?? "")) }));
+  const cells = columns.map(({ name, sqlType }) => {
+    const cell = own.has(name) ? identifier(name) : "NULL";
+    return own.get(name) === sqlType ? cell : `${cell}::${sqlType} AS ${identifier(name)}`;
+  });
+  const hashes = columns.map(({ name, sqlType }) => {
+    const isPlain = HASHED_AS_IS.test(sqlType) && !sqlType.endsWith("]");
+    return `hash(${identifier(name)}${isPlain ? "" : "::VARCHAR"})`;
+  });
+  const keyColumns =
+    key.length > 0 ? columns.filter(({ name }) => key.includes(name)) : columns.slice(0, ORDERING_COLUMNS);
+  return {
+    columns,
+    from: `(SELECT ${cells} FROM ${relation(table)})`,
+    hashes: `[${hashes}]`,
+    key: `struct_pack(${keyColumns.map(({ name }) => identifier(name))})`,
+  };
+}
+
+/** By number: a row's cells, and a hash of each, which tells a change even in a cell that is cut. */
+async function rowsAt({ from, columns, hashes }: Comparable, wanted: (number | null)[]) {
+  const numbers = wanted.filter((number) => number !== null).sort((a, b) => a - b);
+  const found = new Map<number | null, { cells: Row; hashes: unknown[] }>();
+  if (numbers.length === 0) return found;
+  // The limit ends the scan early, but takes memory for each column.
+  const chosen = `${rowsNumbered(from, numbers)} ${isWide(columns) ? "" : `LIMIT ${numbers.length}`}`;
+  const { rows } = await readPage(`SELECT * EXCLUDE (${ROW_NUMBER}) FROM ${chosen}`, columns, numbers.length);
+  const hashed = await queryRows(`SELECT ${hashes} AS hashes FROM ${chosen}`);
+  for (const [n, number] of numbers.entries())
+    found.set(number, { cells: rows[n] as Row, hashes: hashed[n]?.hashes as unknown[] });
+  return found;
+}
 
 async function isUnique(tables: Table[], key: string[]): Promise<boolean> {
   const twice = tables.map(
@@ -34,13 +89,12 @@ export async function diffTables(
 ): Promise<DiffView> {
   const tables = [before, after];
   const [older, newer] = [before.schema.columns, after.schema.columns];
-  const lacking = (columns: Column[], others: Column[]) =>
-    columns.map(({ name }) => name).filter((name) => !others.some((other) => other.name === name));
+  const [inOlder, inNewer] = [typesOf(before), typesOf(after)];
+  const lacking = (columns: Column[], others: Map<string, string>) =>
+    columns.map(({ name }) => name).filter((name) => !others.has(name));
   // A table without rows may have no columns either.
   const shared =
-    older.length === 0 || newer.length === 0
-      ? [...older, ...newer]
-      : newer.filter(({ name }) => older.some((other) => other.name === name));
+    older.length === 0 || newer.length === 0 ? [...older, ...newer] : newer.filter(({ name }) => inOlder.has(name));
   const filled = tables.filter(({ schema }) => schema.columns.length > 0);
   for (const name of page.key ?? []) for (const table of filled) columnNamed(table, name);
   if (page.key && filled.length > 0 && !(await isUnique(filled, page.key))) {
@@ -48,42 +102,48 @@ export async function diffTables(
   }
   const key = page.key ?? (await guessKey(filled, shared));
   const columns = shared.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
-  const shape = { key, columns, addedColumns: lacking(newer, older), removedColumns: lacking(older, newer) };
+  const shape = { key, columns, addedColumns: lacking(newer, inOlder), removedColumns: lacking(older, inNewer) };
   if (shared.length === 0)
-    return { ...shape, counts: { added: after.rowCount, removed: before.rowCount, changed: 0, same: 0 }, rows: [] };
+    return {
+      ...shape,
+      counts: { added: after.rowCount, removed: before.rowCount, changed: 0, same: 0 },
+      rows: [],
+      changedCells: [],
+    };
 
-  const cell = (table: Table, { name, sqlType }: Column) => {
-    if (!filled.includes(table)) return `NULL::${sqlType}`;
-    const types = filled.map((each) => columnNamed(each, name).sqlType);
-    const areNumbers = types.every((type) => ["integer", "number"].includes(typeName(type)));
-    return `${identifier(name)}${new Set(types).size === 1 ? "" : !areNumbers ? "::VARCHAR" : types.every((type) => typeName(type) === "integer") ? "::BIGINT" : "::DOUBLE"}`;
-  };
-  const packed = (table: Table, of: Column[]) =>
-    `struct_pack(${of.map((column) => `${identifier(column.name)} := ${cell(table, column)}`)})`;
-  const keyColumns = key.length > 0 ? shared.filter(({ name }) => key.includes(name)) : shared;
-  // Without a key, equal rows are numbered, so that one of two counts as removed.
-  const side = (table: Table) =>
-    `(SELECT *, ${key.length > 0 ? "1" : "row_number() OVER (PARTITION BY k)"} AS n FROM (SELECT ${packed(table, keyColumns)} AS k, ${packed(table, shared)} AS r FROM ${relation(table)}))`;
-  const joined = `(SELECT a.r AS before, b.r AS after, coalesce(a.k, b.k) AS k,
-      CASE WHEN a.n IS NULL THEN 'added' WHEN b.n IS NULL THEN 'removed' WHEN a.r IS DISTINCT FROM b.r THEN 'changed' ELSE 'same' END AS change
-    FROM ${side(before)} a FULL JOIN ${side(after)} b ON a.k IS NOT DISTINCT FROM b.k AND a.n = b.n)`;
-  const counted = await queryRows(`SELECT change, count(*) AS n FROM ${joined} GROUP BY ALL`);
-  const rows = await queryRows(
-    `SELECT change, before, after FROM ${joined} WHERE change <> 'same' ORDER BY k, change LIMIT ${page.limit} OFFSET ${page.offset}`,
-  );
-  return {
-    ...shape,
-    counts: {
-      added: 0,
-      removed: 0,
-      changed: 0,
-      same: 0,
-      ...Object.fromEntries(counted.map(({ change, n }) => [change, n])),
-    },
-    rows: rows.map((row) => ({
-      change: row.change as "added",
-      before: (row.before as Row) ?? undefined,
-      after: (row.after as Row) ?? undefined,
-    })),
-  };
+  refuseTooManyCells(Math.min(page.limit, before.rowCount + after.rowCount), shared);
+  const sides = tables.map((table) => comparable(table, filled, shared, key)) as [Comparable, Comparable];
+  return withDuckDb(async (connection) => {
+    await matchRows(connection, sides, key.length > 0);
+    if (!page.key) await joinEditedRows(connection, sides, { columnCount: shared.length, hasKey: key.length > 0 });
+    const counted = await connection.runAndReadAll("SELECT change, count(*)::DOUBLE FROM matched GROUP BY ALL");
+    const { added = 0, removed = 0, changed = 0 } = Object.fromEntries(counted.getRowsJS());
+    const found = await connection.runAndReadAll(
+      `SELECT change, before::DOUBLE AS before, after::DOUBLE AS after FROM matched ORDER BY k, change, before, after LIMIT ${page.limit} OFFSET ${page.offset}`,
+    );
+    const matches = found.getRowObjectsJS() as Match[];
+    const olderRows = await rowsAt(
+      sides[0],
+      matches.map((match) => match.before),
+    );
+    const newerRows = await rowsAt(
+      sides[1],
+      matches.map((match) => match.after),
+    );
+    const pairs = matches.map((match) => [olderRows.get(match.before), newerRows.get(match.after)]);
+    const rows = matches.map(({ change }, n) => ({
+      change,
+      before: pairs[n]?.[0]?.cells,
+      after: pairs[n]?.[1]?.cells,
+    }));
+    const changedCells = pairs.flatMap(([a, b], row) =>
+      a && b ? { row, columns: shared.filter((_, at) => a.hashes[at] !== b.hashes[at]).map(({ name }) => name) } : [],
+    );
+    return {
+      ...shape,
+      counts: { added, removed, changed, same: after.rowCount - added - changed },
+      rows,
+      changedCells,
+    };
+  });
 }

@@ -1,6 +1,9 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
+import { cancelSignal } from "./cancellation";
+
+const INTERRUPT_EVERY_MS = 20;
 
 let instance: Promise<DuckDBInstance> | undefined;
 
@@ -25,13 +28,46 @@ export async function connect(): Promise<DuckDBConnection> {
   return (await instance).connect();
 }
 
-export async function withDuckDb<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+/** A connection whose queries are interrupted when their caller is canceled. `close` throws if it was. */
+export async function cancelableConnection(): Promise<{ connection: DuckDBConnection; close(): void }> {
+  const signal = cancelSignal();
   const connection = await connect();
+  let timer: NodeJS.Timeout | undefined;
+  // An interrupt ends only the query that is running, and the next may just be starting.
+  const interrupt = () => {
+    timer = setInterval(() => connection.interrupt(), INTERRUPT_EVERY_MS);
+  };
+  function close(): void {
+    signal?.removeEventListener("abort", interrupt);
+    clearInterval(timer);
+    connection.closeSync();
+    // The work may have taken an interrupted query for a fault in the file, so its result must not be used.
+    signal?.throwIfAborted();
+  }
+  if (signal?.aborted) close();
+  signal?.addEventListener("abort", interrupt);
+  return { connection, close };
+}
+
+export async function withDuckDb<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+  const { connection, close } = await cancelableConnection();
   try {
     return await work(connection);
   } finally {
-    connection.closeSync();
+    close();
   }
+}
+
+/** DuckDB keeps some 30 kB for each step of each expression in a query, whatever the number of rows. */
+const COLUMNS_PER_QUERY = 500;
+
+/** Sorting, and writing Parquet, keep up to 400 kB for each column. A table this wide needs ways that do not. */
+export const isWide = (columns: unknown[]) => columns.length > 1000;
+
+/** A wide table's columns in groups, for queries that have an expression for each. There is always at least one group. */
+export function columnGroups<Item>(columns: Item[], size = COLUMNS_PER_QUERY): Item[][] {
+  const length = Math.max(1, Math.ceil(columns.length / size));
+  return Array.from({ length }, (_, n) => columns.slice(n * size, (n + 1) * size));
 }
 
 export const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;

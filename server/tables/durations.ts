@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { columnsOf, identifier } from "./duckdb";
-import { DURATION, type Table, withColumns } from "./table";
+import { identifier } from "./duckdb";
+import { type Column, DURATION, type Table, withColumns } from "./table";
 
 /**
  * Parquet's own INTERVAL is of little use: neither Spark nor pandas reads it, and it holds whole milliseconds from 0 to
@@ -26,10 +26,11 @@ export function withDurationsAsText(table: Table): Table {
 export async function storableDurations(
   connection: DuckDBConnection,
   query: string,
+  columns: Column[],
   keepsIntervals: boolean,
 ): Promise<{ query: string; durations: string[] }> {
   const [cells, durations]: [string[], string[]] = [[], []];
-  for (const { name, sqlType } of await columnsOf(connection, `(${query})`)) {
+  for (const { name, sqlType } of columns) {
     if (sqlType !== DURATION) continue;
     const column = identifier(name);
     const part = (unit: string) => `date_part('${unit}', ${column})`;

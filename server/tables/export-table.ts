@@ -15,8 +15,9 @@ const NUMBER = String.raw`[-+]?\d+(\.\d+)?`;
 
 function asInertCell({ name, sqlType }: Column): string {
   const column = identifier(name);
-  const isFormula = `regexp_matches(${column}, '${FORMULA}') AND NOT regexp_full_match(${column}, '${NUMBER}')`;
-  const cell = sqlType === "VARCHAR" ? `CASE WHEN ${isFormula} THEN '''' || ${column} ELSE ${column} END` : column;
+  // With AND in place of this nesting, the time grows with the square of the number of columns.
+  const inert = `CASE WHEN regexp_full_match(${column}, '${NUMBER}') THEN ${column} ELSE regexp_replace(${column}, '${FORMULA}', '''\\0') END`;
+  const cell = sqlType === "VARCHAR" ? inert : column;
   return `${cell} AS ${identifier(new RegExp(FORMULA).test(name) ? `'${name}` : name)}`;
 }
 

@@ -1,7 +1,8 @@
-import { randomUUID } from "node:crypto";
 import type { ProfileView } from "@/server/contracts/reports";
+import type { Json } from "@/server/domain/definition";
+import { clipped } from "@/server/domain/wording";
 import { chosenRows, isNested, isNumeric, type RowChoice } from "./choose-rows";
-import { identifier, withDuckDb } from "./duckdb";
+import { identifier } from "./duckdb";
 import { queryRows } from "./read-rows";
 import { type Column, type Table, typeName } from "./table";
 
@@ -9,15 +10,19 @@ const BINS = 20;
 const COMMONEST = 8;
 /** Counting distinct values exactly takes memory for each of them. */
 const EXACT_UP_TO_ROWS = 200_000;
-const COLUMNS_AT_ONCE = 20;
-const LOADED_UP_TO_BYTES = 8 * 2 ** 20;
+const CELLS_AT_ONCE = 2_000_000;
+const MAX_EXTREME_LENGTH = 1000;
 
 export const finite = ({ name }: Column) =>
   `CASE WHEN isfinite(${identifier(name)}::DOUBLE) THEN ${identifier(name)}::DOUBLE END`;
 
 type Bar = { label: string; count: number };
 
-/** Bins of a round width between two values: how to number a row's bin, and all bins from the counts by number. */
+/** The number of a value's bin. `width` and `first` are SQL. */
+const binSql = (column: Column, width: string, first: string) =>
+  `(floor(${finite(column)} / ${width}) - ${first})::INTEGER`;
+
+/** Bins of a round width between two values. `all` gives each of them from the counts by number. */
 function binsBetween(low: unknown, high: unknown, column: Column) {
   if (typeof low !== "number" || typeof high !== "number") return undefined;
   const rough = Math.max(high / BINS - low / BINS, Math.abs(low) * 1e-9) || 1;
@@ -28,7 +33,8 @@ function binsBetween(low: unknown, high: unknown, column: Column) {
   );
   const first = Math.floor(low / width);
   return {
-    sql: `(floor(${finite(column)} / '${width}'::DOUBLE) - '${first}'::DOUBLE)::INTEGER`,
+    width,
+    first,
     all: (counts: Map<number, number>) =>
       Array.from({ length: Math.floor(high / width) - first + 1 }, (_, n) => ({
         edge: Number(((first + n) * width).toPrecision(12)),
@@ -45,103 +51,115 @@ export async function histogramOf(from: string, column: Column): Promise<{ edge:
   const bins = binsBetween(low, high, column);
   if (!bins) return [];
   const rows = await queryRows(
-    `SELECT ${bins.sql} AS bin, count(*) AS n FROM ${from} WHERE bin IS NOT NULL GROUP BY ALL`,
+    `SELECT ${binSql(column, `'${bins.width}'::DOUBLE`, `'${bins.first}'::DOUBLE`)} AS bin, count(*) AS n FROM ${from} WHERE bin IS NOT NULL GROUP BY ALL`,
   );
   return bins.all(new Map(rows.map(({ bin, n }) => [Number(bin), Number(n)])));
 }
 
-/** How to count a column's bars, as rows of `label` and `n`, and how to draw them from those. */
-function barsOf(from: string, column: Column, { low, high }: Record<string, unknown>, isLarge: boolean) {
-  if (isNested(column)) return undefined;
-  if (isNumeric(column)) {
-    const bins = binsBetween(low, high, column);
-    return (
-      bins && {
-        sql: `SELECT ${bins.sql}::VARCHAR AS label, count(*) AS n FROM ${from} WHERE ${finite(column)} IS NOT NULL GROUP BY ALL`,
-        draw: (counted: Bar[]) =>
-          bins
-            .all(new Map(counted.map(({ label, count }) => [Number(label), count])))
-            .map(({ edge, count }) => ({ label: String(edge), count })),
-      }
-    );
-  }
-  const text = `left(${identifier(column.name)}::VARCHAR, 80)`;
-  const among = isLarge
-    ? `${text} IN (SELECT unnest(approx_top_k(${text}, ${COMMONEST})) FROM ${from})`
-    : `${text} IS NOT NULL`;
-  return {
-    sql: `SELECT ${text} AS label, count(*) AS n FROM ${from} WHERE ${among} GROUP BY ALL ORDER BY 2 DESC, 1 LIMIT ${COMMONEST}`,
-    draw: (counted: Bar[]) => counted,
-  };
+type Facts = Record<string, unknown>;
+
+/** Columns of one type as rows of `place` and `cell`, so that a query's size does not grow with each thing it counts. */
+function stacked(from: string, columns: Column[]): string {
+  const cells = columns.map(({ name }) => identifier(name));
+  if (cells.length === 1) return `(SELECT 0 AS place, ${cells} AS cell FROM ${from})`;
+  return `(SELECT unnest(range(${cells.length})) AS place, unnest([${cells}]) AS cell FROM ${from})`;
 }
 
-/** Each query of a text file reads every column, so a small one is loaded once. */
-export async function profileTable(table: Table, choice: RowChoice): Promise<ProfileView> {
-  const { from } = chosenRows(table, choice);
-  const { format, columns } = table.schema;
-  if (format === "parquet" || columns.length === 0 || table.listing.sizeBytes > LOADED_UP_TO_BYTES)
-    return profileOf(table, from);
-  const loaded = identifier(randomUUID());
-  return withDuckDb(async (connection) => {
-    await connection.run(`CREATE TABLE ${loaded} AS FROM ${from}`);
-    return profileOf(table, loaded).finally(() => connection.run(`DROP TABLE ${loaded}`));
+async function factsOf(cells: string, cell: Column, isLarge: boolean): Promise<Map<unknown, Facts>> {
+  const wanted = {
+    total: "count(*)",
+    filled: "count(cell)",
+    different: isLarge ? "least(approx_count_distinct(cell), count(cell))" : "count(DISTINCT cell)",
+    ...(!isNested(cell) && { min: "min(cell)", max: "max(cell)" }),
+    ...(isNumeric(cell) && { mean: `avg(${finite(cell)})`, low: `min(${finite(cell)})`, high: `max(${finite(cell)})` }),
+  };
+  const selected = Object.entries(wanted).map(([name, sql]) => `${sql} AS ${name}`);
+  const rows = await queryRows(`SELECT place, ${selected} FROM ${cells} GROUP BY place`);
+  return new Map(rows.map((row) => [row.place, row]));
+}
+
+/** The rows of a query that gives `place`, `label` and `n`, by place. */
+async function countsByPlace(query: string): Promise<Map<unknown, Bar[]>> {
+  const bars = new Map<unknown, Bar[]>();
+  for (const { place, label, n } of await queryRows(`FROM (${query}) ORDER BY n DESC, label`))
+    bars.set(place, [...(bars.get(place) ?? []), { label: String(label), count: Number(n) }]);
+  return bars;
+}
+
+async function numberBars(cells: string, cell: Column, facts: Facts[]): Promise<Bar[][]> {
+  const bins = facts.map(({ low, high }) => binsBetween(low, high, cell));
+  const ofPlace = (part: "width" | "first") =>
+    `string_split('${bins.map((each) => each?.[part] ?? 1)}', ',')::DOUBLE[]`;
+  const bin = binSql(cell, `(${ofPlace("width")})[place + 1]`, `(${ofPlace("first")})[place + 1]`);
+  const counted = await countsByPlace(
+    `SELECT place, ${bin} AS label, count(*) AS n FROM ${cells} WHERE ${finite(cell)} IS NOT NULL GROUP BY ALL`,
+  );
+  return bins.map((each, place) => {
+    const counts = new Map(counted.get(place)?.map(({ label, count }) => [Number(label), count]));
+    return each?.all(counts).map(({ edge, count }) => ({ label: String(edge), count })) ?? [];
   });
 }
 
-function factsWanted(column: Column, isLarge: boolean): Record<string, string> {
-  const cell = identifier(column.name);
-  return {
-    total: "count(*)",
-    filled: `count(${cell})`,
-    different: isLarge ? `least(approx_count_distinct(${cell}), count(${cell}))` : `count(DISTINCT ${cell})`,
-    ...(!isNested(column) && { min: `min(${cell})`, max: `max(${cell})` }),
-    ...(isNumeric(column) && {
-      mean: `avg(${finite(column)})`,
-      low: `min(${finite(column)})`,
-      high: `max(${finite(column)})`,
-    }),
-  };
+async function commonestBars(cells: string, facts: Facts[], isLarge: boolean): Promise<Bar[][]> {
+  const text = "left(cell::VARCHAR, 80)";
+  const among = isLarge
+    ? `${text} IN (SELECT unnest(approx_top_k(${text}, ${COMMONEST})) FROM ${cells})`
+    : `${text} IS NOT NULL`;
+  const counted = await countsByPlace(
+    `FROM (SELECT place, ${text} AS label, count(*) AS n FROM ${cells} WHERE ${among} GROUP BY ALL)
+    QUALIFY row_number() OVER (PARTITION BY place ORDER BY n DESC, label) <= ${COMMONEST}`,
+  );
+  return facts.map((_, place) => counted.get(place) ?? []);
 }
 
+/** The least or the greatest value. Long text is shown by its beginning. */
+const extreme = (value: unknown) =>
+  typeof value === "string" ? clipped(value, MAX_EXTREME_LENGTH) : (value ?? undefined);
+
+/** The columns all have one type. Those of a large table come one at a time. */
 async function profileColumns(from: string, columns: Column[], isLarge: boolean): Promise<ProfileView> {
-  const wanted = columns.map((column) => Object.entries(factsWanted(column, isLarge)));
-  const selected = wanted.flatMap((facts, at) => facts.map(([name, sql]) => `${sql} AS ${name}${at}`));
-  const [row = {}] = await queryRows(`SELECT ${selected} FROM ${from}`);
-  const found = wanted.map((facts, at) => Object.fromEntries(facts.map(([name]) => [name, row[name + at]])));
-  const bars = columns.map((column, at) => barsOf(from, column, found[at] ?? {}, isLarge));
-  const counts = bars.flatMap((each, at) => (each ? `(SELECT ${at} AS place, * FROM (${each.sql}))` : []));
-  const counted = counts.length ? await queryRows(`FROM (${counts.join(" UNION ALL ")}) ORDER BY n DESC, label`) : [];
-  const total = Number(row.total0);
-  const profiles = columns.map(async ({ name, sqlType }, at) => {
-    const facts = found[at] ?? {};
-    // Few distinct values are counted in little memory, and an estimate of them would only look wrong.
-    const isFew = isLarge && Number(facts.different) < EXACT_UP_TO_ROWS / 2;
-    const [exact] = isFew ? await queryRows(`SELECT count(DISTINCT ${identifier(name)}) AS n FROM ${from}`) : [];
-    const own = counted.filter(({ place }) => place === at);
+  const cells = stacked(from, columns);
+  const cell = { ...(columns[0] as Column), name: "cell" };
+  const found = await factsOf(cells, cell, isLarge);
+  const facts = columns.map((_, place): Facts => found.get(place) ?? { total: 0, filled: 0, different: 0 });
+  const bars = isNested(cell)
+    ? []
+    : await (isNumeric(cell) ? numberBars(cells, cell, facts) : commonestBars(cells, facts, isLarge));
+  // Few distinct values are counted in little memory, and an estimate of them would only look wrong.
+  const isFew = isLarge && Number(facts[0]?.different) < EXACT_UP_TO_ROWS / 2;
+  const [exact] = isFew ? await queryRows(`SELECT count(DISTINCT cell) AS n FROM ${cells}`) : [];
+  const total = Number(facts[0]?.total);
+  const profiles = columns.map(({ name, sqlType }, place) => {
+    const { filled, different, min, max, mean } = facts[place] as Facts;
     return {
       name,
       type: typeName(sqlType),
-      nulls: total - Number(facts.filled),
-      distinct: Number(exact?.n ?? facts.different),
+      nulls: total - Number(filled),
+      distinct: Number(exact?.n ?? different),
       isEstimate: isLarge && !isFew,
-      min: facts.min ?? undefined,
-      max: facts.max ?? undefined,
-      mean: Number.isFinite(facts.mean) ? Number(facts.mean) : undefined,
-      histogram: bars[at]?.draw(own.map(({ label, n }) => ({ label: String(label), count: Number(n) }))) ?? [],
+      min: extreme(min) as Json | undefined,
+      max: extreme(max) as Json | undefined,
+      mean: Number.isFinite(mean) ? Number(mean) : undefined,
+      histogram: bars[place] ?? [],
     };
   });
-  return { total, columns: await Promise.all(profiles) };
+  return { total, columns: profiles };
 }
 
-async function profileOf({ rowCount, schema }: Table, from: string): Promise<ProfileView> {
-  const isLarge = rowCount > EXACT_UP_TO_ROWS;
-  // A small table's time goes into planning queries, and a large one's memory into counting.
-  const atOnce = isLarge ? 1 : COLUMNS_AT_ONCE;
-  const profile: ProfileView = { total: 0, columns: [] };
-  for (let at = 0; at < schema.columns.length; at += atOnce) {
-    const { total, columns } = await profileColumns(from, schema.columns.slice(at, at + atOnce), isLarge);
-    profile.total = total;
-    profile.columns.push(...columns);
+export async function profileTable(table: Table, choice: RowChoice): Promise<ProfileView> {
+  const { from } = chosenRows(table, choice);
+  const { columns } = table.schema;
+  const isLarge = table.rowCount > EXACT_UP_TO_ROWS;
+  const atOnce = isLarge ? 1 : Math.floor(CELLS_AT_ONCE / Math.max(1, table.rowCount));
+  const profiles = new Map<string, ProfileView["columns"][number]>();
+  let total = 0;
+  for (const type of new Set(columns.map(({ sqlType }) => sqlType))) {
+    const alike = columns.filter(({ sqlType }) => sqlType === type);
+    for (let at = 0; at < alike.length; at += atOnce) {
+      const part = await profileColumns(from, alike.slice(at, at + atOnce), isLarge);
+      total = part.total;
+      for (const profile of part.columns) profiles.set(profile.name, profile);
+    }
   }
-  return profile;
+  return { total, columns: columns.flatMap(({ name }) => profiles.get(name) ?? []) };
 }

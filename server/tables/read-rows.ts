@@ -1,6 +1,6 @@
 import type { DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
 import type { Json } from "@/server/domain/definition";
-import { connect } from "./duckdb";
+import { cancelableConnection } from "./duckdb";
 import { DURATION, relation, type Table } from "./table";
 
 export type Row = Record<string, Json>;
@@ -31,7 +31,8 @@ async function converter(): Promise<DuckDBValueConverter<Json>> {
 
 /** A query's rows in order, a few thousand at a time. A duration is text, but in the columns `inParts` an object. */
 export async function* rowBatches(query: string, inParts: string[] = []): AsyncGenerator<Row[]> {
-  const [connection, convert] = await Promise.all([connect(), converter()]);
+  const convert = await converter();
+  const { connection, close } = await cancelableConnection();
   try {
     const result = await connection.stream(query);
     const names = result.columnNames();
@@ -44,7 +45,7 @@ export async function* rowBatches(query: string, inParts: string[] = []): AsyncG
       yield rows.map((cells) => Object.fromEntries(names.map((name, at) => [name, cells[at] ?? null])));
     }
   } finally {
-    connection.closeSync();
+    close();
   }
 }
 

@@ -4,10 +4,13 @@ import type { DuckDBConnection } from "@duckdb/node-api";
 import type { TableFormat, TableOptions } from "@/server/domain/definition";
 import { listed } from "@/server/domain/wording";
 import { type Listing, list } from "@/server/store/listing";
-import { identifier, literal, withDuckDb } from "./duckdb";
+import { columnsOf, identifier, isWide, literal, withDuckDb } from "./duckdb";
 import { hasDurations, storableDurations, withDurationsAsText } from "./durations";
 import { pythonTool, type Tables } from "./python-tool";
 import { DURATIONS_KEY, datePatterns, NULL_PARTITION, type PlainFormat, relation, type Table } from "./table";
+
+/** Each column's dictionary, and each row of a group, is held in memory. */
+const WIDE_PARQUET = ["DICTIONARY_SIZE_LIMIT 0", "ROW_GROUP_SIZE 4096"];
 
 function copyOptions(format: PlainFormat, options: TableOptions): string[] {
   const {
@@ -46,12 +49,14 @@ export async function writeQuery(
   format: PlainFormat = "parquet",
   { keepsIntervals, ...options }: TableOptions & { keepsIntervals?: boolean } = {},
 ): Promise<string[]> {
-  const { query, durations } =
-    format === "parquet"
-      ? await storableDurations(connection, given, keepsIntervals === true)
-      : { query: given, durations: [] };
+  const columns = format === "parquet" ? await columnsOf(connection, `(${given})`) : [];
+  const { query, durations } = await storableDurations(connection, given, columns, keepsIntervals === true);
   const metadata = `KV_METADATA {${literal(DURATIONS_KEY)}: ${literal(JSON.stringify(durations))}}`;
-  const all = [...copyOptions(format, options), ...(durations.length > 0 ? [metadata] : [])];
+  const all = [
+    ...copyOptions(format, options),
+    ...(isWide(columns) ? WIDE_PARQUET : []),
+    ...(durations.length > 0 ? [metadata] : []),
+  ];
   await connection.run(`COPY (${query}) TO ${literal(path)} (${all})`);
   return durations;
 }

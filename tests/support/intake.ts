@@ -47,5 +47,10 @@ export function intake() {
     folder.write({ [name]: content });
     return readPath(folder.path(name), node);
   }
-  return { folder, toolchain, read, readPath };
+  async function tableOf(csv: string) {
+    const name = `${randomUUID()}.csv`;
+    folder.write({ [name]: csv });
+    return takeIn(tables, await list(folder.path(name)), { name: "data", type: "table", format: "csv" });
+  }
+  return { folder, toolchain, read, readPath, tableOf };
 }

@@ -1,5 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { TableOptions } from "@/server/domain/definition";
+import { columnGroups } from "@/server/tables/duckdb";
 import { quickCheck, type Spelling, spellingOf, trimmed } from "./spellings";
 
 /** How the values of one column are written. The counts are those of a sample where the rest has nothing new. */
@@ -62,11 +63,25 @@ function expected(sample: Tally): Spelling | undefined {
   return sample.spellings.size === 1 ? [...sample.spellings.keys()][0] : undefined;
 }
 
+/** `cells` are all the columns of a row, to count the rows that have nothing. */
+export async function takeCensus(
+  connection: DuckDBConnection,
+  from: string,
+  columns: Counted[],
+  read: TableOptions,
+  cells: string[],
+): Promise<Census> {
+  const groups: Census[] = [];
+  for (const group of columnGroups(columns))
+    groups.push(await censusOfGroup(connection, from, group, read, groups.length === 0 ? cells : []));
+  return { ...(groups[0] as Census), tallies: groups.flatMap(({ tallies }) => tallies) };
+}
+
 /**
  * Looks at every value. A sample says what to expect, one quick pass checks that, and only the columns that fail it
- * are gone through in full. `cells` are all the columns of a row, to count the rows that have nothing.
+ * are gone through in full.
  */
-export async function takeCensus(
+async function censusOfGroup(
   connection: DuckDBConnection,
   from: string,
   columns: Counted[],

@@ -40,6 +40,7 @@ export type Cleaned = Column & { source?: string; sql?: string };
 export type ColumnStats = Census & { matched: Matched[]; tallyOf: Map<Matched, Tally> };
 
 const MAX_DISTINCT = 10_000;
+const AMOUNT = /^[-+(]?(\p{Sc}\s?-?\d[\d\s.,]*|\d[\d\s.,]*[\p{Sc}%])\)?$/u;
 const A_VALUE: Record<string, string> = { integer: "whole number", boolean: "true or false", decimal: "number" };
 
 const isText = ({ kind }: Raw) => kind === "text" || kind === "sheet";
@@ -253,6 +254,9 @@ export async function cleanColumns(
 
   /** With no type declared nothing is wrong, but whoever expected numbers should learn why there are none. */
   async function noteStrays(source: Column, tally: Tally): Promise<void> {
+    const { example = "", count = 0 } = tally.spellings.get("text") ?? {};
+    if (AMOUNT.test(example) && count >= countOf(tally) * 0.75)
+      notes.push(`Read ${source.name} as text, because of the sign in values such as ${quoted(example)}.`);
     for (const family of [NUMBERS, MOMENTS]) {
       const [fitting, all] = [countOf(tally, family), countOf(tally) - countOf(tally, ["missing"])];
       if (fitting === 0 || fitting < all * 0.75 || tally.spellings.has("code")) continue;

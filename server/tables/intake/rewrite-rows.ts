@@ -3,6 +3,7 @@ import { pipeline as chain } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { CsvError, parse } from "csv-parse";
 import { counted } from "@/server/domain/wording";
+import { cancelSignal } from "@/server/tables/cancellation";
 import { extent, isBlank } from "./cells";
 import type { Rules } from "./edition";
 import { ColumnSums, isRemark } from "./footer";
@@ -140,7 +141,7 @@ export async function rewriteRows(
     yield text + lastLines(held);
   }
 
-  await pipeline(lines, createWriteStream(target));
+  await pipeline(lines, createWriteStream(target), { signal: cancelSignal() });
   if (passed.isChanged) rules.markChanged();
   if (short.count > 0)
     notes.push(

@@ -6,13 +6,14 @@ import { counted } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { type Listing, list, listFile } from "@/server/store/listing";
+import { SharedWork } from "@/server/tables/cancellation";
 import { describeOnce, describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
 import type { Tables } from "@/server/tables/python-tool";
 import { columnsInFiles, dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { unreadable } from "@/server/tables/unreadable";
-import { writeQuery } from "@/server/tables/write-table";
 import { allowGapSigns, type Cleaned, cleanColumns, measureColumns, type Raw } from "./clean-columns";
+import { writeCleanCopy } from "./clean-copy";
 import { type Edition, LATEST, Rules } from "./edition";
 import { MAX_COLUMNS } from "./limits";
 import { openJson } from "./open-json";
@@ -114,17 +115,7 @@ async function clean(
   const { columns, conventions, notes } = await cleanColumns(connection, raw, node, stats, rules);
   const same = await asTheyAre(connection, opened, columns);
   const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
-  if (!same) {
-    const cells = columns.map(
-      ({ name, sqlType, source, sql = source ? identifier(source) : "NULL" }) =>
-        `CAST(${sql} AS ${sqlType}) AS ${identifier(name)}`,
-    );
-    await writeQuery(
-      connection,
-      `SELECT ${cells.join() || "NULL AS _"} FROM ${relation(raw.table)}`,
-      join(folder, COPY),
-    );
-  }
+  if (!same) await writeCleanCopy(connection, raw.table, columns, join(folder, COPY), scratch);
   await rm(scratch, { recursive: true });
   const isMoved = typed.some(({ name }, at) => raw.table.schema.columns[at]?.name !== name);
   // DuckDB reads another separator as it is, so a copy for that is made only when a task needs one.
@@ -145,7 +136,7 @@ async function clean(
 }
 
 /** A request and a task may want the same file at once. */
-const underWay = new Map<string, Promise<Listing>>();
+const underWay = new SharedWork<Listing>();
 
 /** The table in a person's files: the files themselves if they are clean, or else a clean copy. */
 export async function takeIn(
@@ -188,9 +179,7 @@ export async function takeIn(
       throw new Error("it changed while it was being read. Try again");
     await writeFile(join(folder, REPORT), JSON.stringify(report));
   }
-  const place = tables.store.root + key;
-  const making = underWay.get(place) ?? tables.store.derived(key, make).finally(() => underWay.delete(place));
-  underWay.set(place, making);
+  const making = underWay.run(tables.store.root + key, () => tables.store.derived(key, make));
   const { path } = await making.catch((error) => Promise.reject(unreadable(error, listing, node)));
   const report: Report = JSON.parse(await readFile(join(path, REPORT), "utf8"));
   return { ...report, listing: (await list(join(path, COPY))) ?? listing };

@@ -1,0 +1,95 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
+import { MAX_EDITED_ROWS } from "@/server/domain/definition";
+import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
+
+/**
+ * Matches the rows of two tables, and lists those that differ in the temporary table `matched`. It holds the number
+ * that a row has on each side, `before` and `after`, and never the row itself, so that its size does not depend on the number of columns.
+ */
+
+/** SQL for one table. `hashes` is a list with a hash of each cell, and `key` is what rows are matched or ordered by. */
+export type Side = { from: string; hashes: string; key: string };
+
+/** Beyond this many cells in the unmatched rows, the tables differ by more than some edits. */
+const MAX_COMPARED_CELLS = 1_000_000;
+/** So many unmatched rows in the same place are compared with each other. */
+const NEARBY_ROWS = 10;
+/** Up to so many unmatched rows are all compared with each other, where no key tells them apart. */
+const FEW_ROWS = 50;
+
+/** Rows have the same `place` if as many matched rows precede them. */
+type Unmatched = { number: number; place: number; hashes: number[] };
+
+async function unmatchedRows(connection: DuckDBConnection, name: string, other: string, side: Side) {
+  const found = await connection.runAndReadAll(`SELECT ${name} FROM matched WHERE ${other} IS NULL ORDER BY 1`);
+  const numbers = found.getRows().map(([number]) => Number(number));
+  const cells = await connection.runAndReadAll(
+    `SELECT list_transform(${side.hashes}, lambda h: (h >> 12)::DOUBLE) FROM ${rowsNumbered(side.from, numbers)}`,
+  );
+  return cells.getRowsJS().map(([hashes], n): Unmatched => {
+    const number = numbers[n] as number;
+    return { number, place: number - n, hashes: hashes as number[] };
+  });
+}
+
+/** Pairs each removed row with the added row that differs from it least, if that is little enough to be an edit. */
+function editedPairs(removed: Unmatched[], added: Unmatched[], hasKey: boolean): [number, number][] {
+  const allowed = hasKey ? 1 : Math.max(1, (removed[0]?.hashes.length ?? 0) / 2);
+  const mayHaveMoved = !hasKey && Math.max(removed.length, added.length) <= FEW_ROWS;
+  const placeOf = (row: Unmatched) => (mayHaveMoved ? 0 : row.place);
+  const waiting = new Map<number, Unmatched[]>(added.map((row) => [placeOf(row), []]));
+  for (const row of added) waiting.get(placeOf(row))?.push(row);
+  return removed.flatMap((row): [number, number][] => {
+    const others = waiting.get(placeOf(row)) ?? [];
+    const differences = others.slice(0, mayHaveMoved ? FEW_ROWS : NEARBY_ROWS).map((other) => {
+      const count = row.hashes.filter((hash, at) => hash !== other.hashes[at]).length;
+      // Rows that share nothing are the same row only by their place.
+      return count === row.hashes.length && other.place !== row.place ? Number.POSITIVE_INFINITY : count;
+    });
+    const least = Math.min(...differences);
+    const [nearest] = least <= allowed ? others.splice(differences.indexOf(least), 1) : [];
+    return nearest ? [[row.number, nearest.number]] : [];
+  });
+}
+
+/** An edit of a cell that rows are matched by looks like one row removed and another added. This joins the two. */
+export async function joinEditedRows(
+  connection: DuckDBConnection,
+  [before, after]: [Side, Side],
+  { columnCount, hasKey }: { columnCount: number; hasKey: boolean },
+): Promise<void> {
+  const counted = await connection.runAndReadAll(
+    "SELECT count(*) - count(after), count(*) - count(before) FROM matched",
+  );
+  const counts = (counted.getRows()[0] ?? []).map(Number);
+  const most = Math.min(MAX_EDITED_ROWS, MAX_COMPARED_CELLS / columnCount);
+  if (counts.some((count) => count === 0 || count > most)) return;
+  const removed = await unmatchedRows(connection, "before", "after", before);
+  const pairs = editedPairs(removed, await unmatchedRows(connection, "after", "before", after), hasKey);
+  if (pairs.length === 0) return;
+  await connection.run(`
+    CREATE TEMP TABLE edited AS SELECT unnest([${pairs.map(([a]) => a)}]) AS a, unnest([${pairs.map(([, b]) => b)}]) AS b;
+    DELETE FROM matched WHERE after IN (SELECT b FROM edited);
+    UPDATE matched SET after = b, change = 'changed' FROM edited WHERE before = a`);
+}
+
+/** Without a key, rows match if all their cells do. */
+export async function matchRows(connection: DuckDBConnection, sides: [Side, Side], hasKey: boolean): Promise<void> {
+  for (const [n, { from, hashes, key }] of sides.entries())
+    await connection.run(
+      `CREATE TEMP TABLE side${n} AS SELECT ${ROW_NUMBER} AS number, ${key} AS k, hash(${hashes}) AS digest FROM ${numbered(from)}`,
+    );
+  // Equal rows are numbered, so that one of two counts as removed. One that has not moved matches itself.
+  const counted = (own: string, other: string) =>
+    `(SELECT own.*, CASE WHEN other.number IS NOT NULL THEN -own.number
+        ELSE row_number() OVER (PARTITION BY own.digest, other.number IS NULL ORDER BY own.number) END AS n
+      FROM ${own} own LEFT JOIN ${other} other ON own.number = other.number AND own.digest = other.digest)`;
+  const joined = hasKey
+    ? "side0 a FULL JOIN side1 b ON a.k IS NOT DISTINCT FROM b.k"
+    : `${counted("side0", "side1")} a FULL JOIN ${counted("side1", "side0")} b ON a.digest = b.digest AND a.n = b.n`;
+  await connection.run(`
+    CREATE TEMP TABLE matched AS SELECT a.number AS before, b.number AS after, coalesce(a.k, b.k) AS k,
+      CASE WHEN a.number IS NULL THEN 'added' WHEN b.number IS NULL THEN 'removed'
+        WHEN a.digest <> b.digest THEN 'changed' ELSE 'same' END AS change
+    FROM ${joined} WHERE change <> 'same'`);
+}

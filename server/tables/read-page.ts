@@ -1,0 +1,90 @@
+import type { RowsView } from "@/server/contracts/resources";
+import { cutCell } from "@/server/domain/cut-cells";
+import { Refusal } from "@/server/domain/errors";
+import { counted } from "@/server/domain/wording";
+import { columnNamed, isNested, ordering, type RowChoice } from "./choose-rows";
+import { identifier, isWide } from "./duckdb";
+import { queryRows, type Row } from "./read-rows";
+import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
+import { type Column, type Table, typeName } from "./table";
+
+/** Reads rows for one response, whose size is bounded however large the table's cells are. */
+
+const MAX_PAGE_BYTES = 16 * 2 ** 20;
+const MAX_PAGE_CELLS = 5_000_000;
+/** How many characters a cut cell keeps. It is fewer where the page has very many cells. */
+const KEPT = { most: 1000, least: 40 };
+const SIZES = "rookery sizes";
+
+export type Page = { rows: Row[]; cut: NonNullable<RowsView["cut"]> };
+
+const mayBeLong = (column: Column) => isNested(column) || typeName(column.sqlType) === "string";
+
+export function refuseTooManyCells(rowCount: number, columns: Column[]): void {
+  if (rowCount * columns.length <= MAX_PAGE_CELLS) return;
+  const rows = counted(Math.floor(MAX_PAGE_CELLS / columns.length), "row");
+  throw new Refusal(
+    "too_large",
+    `A page may have ${counted(MAX_PAGE_CELLS, "cell")}, which is ${rows} of this table. Lower the limit, or download the table.`,
+  );
+}
+
+/** `query` gives at most `rowCount` rows with these columns. A single row is never cut, so any cell can be had whole. */
+export async function readPage(query: string, columns: Column[], rowCount: number, whole = false): Promise<Page> {
+  if (!whole) refuseTooManyCells(rowCount, columns);
+  const long = columns.filter(mayBeLong);
+  if (whole || long.length === 0 || rowCount <= 1) return { rows: await queryRows(query), cut: [] };
+  const kept = Math.max(KEPT.least, Math.min(KEPT.most, Math.floor(MAX_PAGE_BYTES / (rowCount * long.length))));
+  const sizeOf = ({ name }: Column) => `strlen(${identifier(name)}::VARCHAR)`;
+  const cells = columns.map((column) => {
+    const name = identifier(column.name);
+    if (column.sqlType === "VARCHAR") return `left(${name}, ${kept}) AS ${name}`;
+    return isNested(column) ? `CASE WHEN ${sizeOf(column)} <= ${kept} THEN ${name} END AS ${name}` : name;
+  });
+  const measured = await queryRows(
+    `SELECT [${long.map(sizeOf)}]::INTEGER[] AS ${identifier(SIZES)}, ${cells} FROM (${query})`,
+  );
+  const page: Page = { rows: [], cut: [] };
+  let totalBytes = 0;
+  for (const [row, { [SIZES]: sizes, ...values }] of measured.entries()) {
+    for (const [at, column] of long.entries()) {
+      const sizeBytes = Number((sizes as number[])[at]);
+      totalBytes += sizeBytes;
+      const beginning = isNested(column) ? "" : String(values[column.name]);
+      if (sizeBytes <= kept || sizeBytes <= Buffer.byteLength(beginning)) continue;
+      values[column.name] = cutCell(beginning, sizeBytes);
+      page.cut.push({ row, column: column.name, sizeBytes });
+    }
+    page.rows.push(values);
+  }
+  const fitsWhole = page.cut.length > 0 && totalBytes <= MAX_PAGE_BYTES;
+  return fitsWhole ? { rows: await queryRows(query), cut: [] } : page;
+}
+
+type PageQuery = RowChoice & { offset: number; limit: number; whole?: boolean };
+
+/** A page of the rows in `from`. Of a wide table only the one column is sorted, and ties keep the stored order. */
+export async function readSortedPage(table: Table, from: string, query: PageQuery): Promise<Page> {
+  const { columns } = table.schema;
+  const { sort, order = "asc", offset, limit, whole } = query;
+  const range = `LIMIT ${limit} OFFSET ${offset}`;
+  if (sort === undefined || !isWide(columns))
+    return readPage(`FROM ${from} ${ordering(table, query)} ${range}`, columns, Math.min(limit, table.rowCount), whole);
+  const by = `${identifier(columnNamed(table, sort).name)} ${order} NULLS LAST, ${ROW_NUMBER}`;
+  const found = await queryRows(`SELECT ${ROW_NUMBER} FROM ${numbered(from)} ORDER BY ${by} ${range}`);
+  const sorted = found.map((row) => Number(Object.values(row)[0]));
+  const stored = sorted.toSorted((a, b) => a - b);
+  const chosen = `SELECT * EXCLUDE (${ROW_NUMBER}) FROM ${rowsNumbered(from, stored)}`;
+  const { rows, cut } = await readPage(chosen, columns, stored.length, whole);
+  const rowByNumber = new Map(stored.map((number, n) => [number, rows[n] as Row]));
+  const placeByNumber = new Map(sorted.map((number, n) => [number, n]));
+  return {
+    rows: sorted.map((number) => rowByNumber.get(number) as Row),
+    cut: cut.map((cell) => ({ ...cell, row: placeByNumber.get(stored[cell.row] as number) as number })),
+  };
+}
+
+export const cutNote = ({ cut }: Page) =>
+  cut.length > 0
+    ? `These rows are over 16 MiB, so ${counted(cut.length, "long cell is", "long cells are")} cut. To get them whole, download the table, ask for one row or give whole=true.`
+    : undefined;
