@@ -7,6 +7,7 @@ import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
+import { isCutCell } from "@/server/domain/cut-cells";
 import { type Json, MAX_EDITED_ROWS, takesUpload } from "@/server/domain/definition";
 import { displayOf, styleOf } from "@/server/domain/display";
 import { counted } from "@/server/domain/wording";
@@ -90,7 +91,8 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
           typed !== undefined && "border-accent",
         )}
         value={typed ?? cellText(value)}
-        disabled={edits.removed.includes(row)}
+        disabled={edits.removed.includes(row) || isCutCell(value)}
+        title={isCutCell(value) ? "This cell is too long to edit here. Download the table to edit it" : undefined}
         onChange={({ target }) =>
           setEdits({ ...edits, cells: { ...edits.cells, [row]: { ...edits.cells[row], [column.name]: target.value } } })
         }

@@ -1,3 +1,4 @@
+import { isCutCell } from "@/server/domain/cut-cells";
 import { type Json, MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
@@ -39,6 +40,11 @@ export async function editTable(table: Table, { cells, remove, add }: TableEdit,
         "invalid_value",
         `${column.name} holds values of type ${typeName(column.sqlType)}, and ${clipped(JSON.stringify(value), 60)} is not one.`,
       );
+      if (isCutCell(value))
+        throw new Refusal(
+          "invalid_value",
+          `The value for ${column.name} is a cell that was cut for display. Send it whole.`,
+        );
       // DuckDB would round it.
       if (value !== null && typeName(column.sqlType) === "integer" && !/^\s*[-+]?\d+\s*$/.test(text)) throw refusal;
       const cell = value === null ? "NULL" : `${literal(text)}${isNested(column) ? "::JSON" : ""}::${column.sqlType}`;
