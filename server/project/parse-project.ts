@@ -7,6 +7,7 @@ import {
   isSeq,
   LineCounter,
   type Pair,
+  parseDocument,
   type YAMLError,
   type YAMLMap,
 } from "yaml";
@@ -98,7 +99,9 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
     return at(error.pos[0], syntaxMessage(error, text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? ""));
   keepSpelling(document);
   try {
-    const typed = () => parseYaml(text, TYPED_YAML.parse).toJS(TYPED_YAML.toJS) ?? new Map();
+    // Its depth and its keys have been checked above.
+    const typed = () =>
+      parseDocument(text, { ...TYPED_YAML.parse, uniqueKeys: false }).toJS(TYPED_YAML.toJS) ?? new Map();
     return { document, content: document.toJS() ?? {}, typed, at };
   } catch (aliasError) {
     return at(Math.max(0, text.search(/(?<=[\s[,])\*\w/)), `${messageOf(aliasError)}.`);
@@ -130,7 +133,7 @@ function located(reads: Read[], mistakes: Mistake[]): Problem[] {
 
 /** For files that can be parsed. */
 export function locateMistakes(layers: Layer[], mistakes: Mistake[]): Problem[] {
-  return located(layers.map(readLayer) as Read[], mistakes);
+  return mistakes.length > 0 ? located(layers.map(readLayer) as Read[], mistakes) : [];
 }
 
 /** The project's file, then that of its environment if there is one. */

@@ -1,9 +1,10 @@
+import type { DuckDBConnection } from "@duckdb/node-api";
 import type { DiffView } from "@/server/contracts/reports";
 import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 import { columnNamed } from "./choose-rows";
 import { identifier, isWide, withDuckDb } from "./duckdb";
-import { joinEditedRows, matchRows, type Side } from "./match-rows";
+import { cellHashes, joinEditedRows, matchRows, type Side } from "./match-rows";
 import { readPage, refuseTooManyCells } from "./read-page";
 import { queryRows, type Row } from "./read-rows";
 import { ROW_NUMBER, rowsNumbered } from "./row-numbers";
@@ -44,22 +45,22 @@ function comparable(table: Table, filled: Table[], shared: Column[], key: string
   return {
     columns,
     from: `(SELECT ${cells} FROM ${relation(table)})`,
-    hashes: `[${hashes}]`,
+    hashes,
     key: `struct_pack(${keyColumns.map(({ name }) => identifier(name))})`,
   };
 }
 
 /** By number: a row's cells, and a hash of each, which tells a change even in a cell that is cut. */
-async function rowsAt({ from, columns, hashes }: Comparable, wanted: (number | null)[]) {
+async function rowsAt(connection: DuckDBConnection, side: Comparable, wanted: (number | null)[]) {
+  const { from, columns } = side;
   const numbers = wanted.filter((number) => number !== null).sort((a, b) => a - b);
-  const found = new Map<number | null, { cells: Row; hashes: unknown[] }>();
+  const found = new Map<number | null, { cells: Row; hashes: number[] }>();
   if (numbers.length === 0) return found;
   // The limit ends the scan early, but takes memory for each column.
   const chosen = `${rowsNumbered(from, numbers)} ${isWide(columns) ? "" : `LIMIT ${numbers.length}`}`;
   const { rows } = await readPage(`SELECT * EXCLUDE (${ROW_NUMBER}) FROM ${chosen}`, columns, numbers.length);
-  const hashed = await queryRows(`SELECT ${hashes} AS hashes FROM ${chosen}`);
-  for (const [n, number] of numbers.entries())
-    found.set(number, { cells: rows[n] as Row, hashes: hashed[n]?.hashes as unknown[] });
+  const hashed = await cellHashes(connection, side, chosen);
+  for (const [n, number] of numbers.entries()) found.set(number, { cells: rows[n] as Row, hashes: hashed[n] ?? [] });
   return found;
 }
 
@@ -123,10 +124,12 @@ export async function diffTables(
     );
     const matches = found.getRowObjectsJS() as Match[];
     const olderRows = await rowsAt(
+      connection,
       sides[0],
       matches.map((match) => match.before),
     );
     const newerRows = await rowsAt(
+      connection,
       sides[1],
       matches.map((match) => match.after),
     );

@@ -60,6 +60,8 @@ export async function withDuckDb<T>(work: (connection: DuckDBConnection) => Prom
 
 /** DuckDB keeps some 30 kB for each step of each expression in a query, whatever the number of rows. */
 const COLUMNS_PER_QUERY = 500;
+/** For expressions of only a step or two. */
+export const WIDE_GROUP = 1700;
 
 /** Sorting, and writing Parquet, keep up to 400 kB for each column. A table this wide needs ways that do not. */
 export const isWide = (columns: unknown[]) => columns.length > 1000;

@@ -1,5 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { MAX_EDITED_ROWS } from "@/server/domain/definition";
+import { columnGroups, WIDE_GROUP } from "./duckdb";
 import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
 
 /**
@@ -7,8 +8,8 @@ import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
  * that a row has on each side, `before` and `after`, and never the row itself, so that its size does not depend on the number of columns.
  */
 
-/** SQL for one table. `hashes` is a list with a hash of each cell, and `key` is what rows are matched or ordered by. */
-export type Side = { from: string; hashes: string; key: string };
+/** SQL for one table. `hashes` has a hash of each cell, and `key` is what rows are matched or ordered by. */
+export type Side = { from: string; hashes: string[]; key: string };
 
 /** Beyond this many cells in the unmatched rows, the tables differ by more than some edits. */
 const MAX_COMPARED_CELLS = 1_000_000;
@@ -20,16 +21,35 @@ const FEW_ROWS = 50;
 /** Rows have the same `place` if as many matched rows precede them. */
 type Unmatched = { number: number; place: number; hashes: number[] };
 
+/** For each of the side's rows in `from`, the hashes of its cells. They are shortened to what a number holds exactly. */
+export async function cellHashes(connection: DuckDBConnection, side: Side, from: string): Promise<number[][]> {
+  const rows: number[][] = [];
+  for (const group of columnGroups(side.hashes, WIDE_GROUP)) {
+    const found = await connection.runAndReadAll(
+      `SELECT list_transform([${group}], lambda h: (h >> 12)::DOUBLE) FROM ${from}`,
+    );
+    for (const [n, [hashes]] of found.getRowsJS().entries()) rows[n] = [...(rows[n] ?? []), ...(hashes as number[])];
+  }
+  return rows;
+}
+
+/** Makes a temporary table with each row's number, its key and a digest of its cells. */
+async function digestRows(connection: DuckDBConnection, name: string, { from, hashes, key }: Side): Promise<void> {
+  const [first, ...others] = columnGroups(hashes, WIDE_GROUP);
+  const rows = numbered(from);
+  await connection.run(
+    `CREATE TEMP TABLE ${name} AS SELECT ${ROW_NUMBER} AS number, ${key} AS k, hash([${first}]) AS digest FROM ${rows}`,
+  );
+  for (const group of others)
+    await connection.run(`UPDATE ${name} SET digest = hash(digest, more)
+      FROM (SELECT ${ROW_NUMBER} AS n, hash([${group}]) AS more FROM ${rows}) WHERE number = n`);
+}
+
 async function unmatchedRows(connection: DuckDBConnection, name: string, other: string, side: Side) {
   const found = await connection.runAndReadAll(`SELECT ${name} FROM matched WHERE ${other} IS NULL ORDER BY 1`);
   const numbers = found.getRows().map(([number]) => Number(number));
-  const cells = await connection.runAndReadAll(
-    `SELECT list_transform(${side.hashes}, lambda h: (h >> 12)::DOUBLE) FROM ${rowsNumbered(side.from, numbers)}`,
-  );
-  return cells.getRowsJS().map(([hashes], n): Unmatched => {
-    const number = numbers[n] as number;
-    return { number, place: number - n, hashes: hashes as number[] };
-  });
+  const hashes = await cellHashes(connection, side, rowsNumbered(side.from, numbers));
+  return numbers.map((number, n): Unmatched => ({ number, place: number - n, hashes: hashes[n] ?? [] }));
 }
 
 /** Pairs each removed row with the added row that differs from it least, if that is little enough to be an edit. */
@@ -75,10 +95,7 @@ export async function joinEditedRows(
 
 /** Without a key, rows match if all their cells do. */
 export async function matchRows(connection: DuckDBConnection, sides: [Side, Side], hasKey: boolean): Promise<void> {
-  for (const [n, { from, hashes, key }] of sides.entries())
-    await connection.run(
-      `CREATE TEMP TABLE side${n} AS SELECT ${ROW_NUMBER} AS number, ${key} AS k, hash(${hashes}) AS digest FROM ${numbered(from)}`,
-    );
+  for (const [n, side] of sides.entries()) await digestRows(connection, `side${n}`, side);
   // Equal rows are numbered, so that one of two counts as removed. One that has not moved matches itself.
   const counted = (own: string, other: string) =>
     `(SELECT own.*, CASE WHEN other.number IS NOT NULL THEN -own.number

@@ -3,10 +3,10 @@ import { cutCell } from "@/server/domain/cut-cells";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";
 import { columnNamed, isNested, ordering, type RowChoice } from "./choose-rows";
-import { identifier, isWide } from "./duckdb";
+import { columnGroups, identifier, isWide, WIDE_GROUP } from "./duckdb";
 import { queryRows, type Row } from "./read-rows";
 import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
-import { type Column, type Table, typeName } from "./table";
+import type { Column, Table } from "./table";
 
 /** Reads rows for one response, whose size is bounded however large the table's cells are. */
 
@@ -18,7 +18,7 @@ const SIZES = "rookery sizes";
 
 export type Page = { rows: Row[]; cut: NonNullable<RowsView["cut"]> };
 
-const mayBeLong = (column: Column) => isNested(column) || typeName(column.sqlType) === "string";
+const mayBeLong = (column: Column) => isNested(column) || column.sqlType === "VARCHAR";
 
 export function refuseTooManyCells(rowCount: number, columns: Column[]): void {
   if (rowCount * columns.length <= MAX_PAGE_CELLS) return;
@@ -29,24 +29,20 @@ export function refuseTooManyCells(rowCount: number, columns: Column[]): void {
   );
 }
 
-/** `query` gives at most `rowCount` rows with these columns. A single row is never cut, so any cell can be had whole. */
-export async function readPage(query: string, columns: Column[], rowCount: number, whole = false): Promise<Page> {
-  if (!whole) refuseTooManyCells(rowCount, columns);
+/** Adds these columns to the page, with `kept` characters of each cell. Returns the size that they have uncut. */
+async function addCutColumns(page: Page, query: string, columns: Column[], kept: number): Promise<number> {
   const long = columns.filter(mayBeLong);
-  if (whole || long.length === 0 || rowCount <= 1) return { rows: await queryRows(query), cut: [] };
-  const kept = Math.max(KEPT.least, Math.min(KEPT.most, Math.floor(MAX_PAGE_BYTES / (rowCount * long.length))));
   const sizeOf = ({ name }: Column) => `strlen(${identifier(name)}::VARCHAR)`;
   const cells = columns.map((column) => {
     const name = identifier(column.name);
     if (column.sqlType === "VARCHAR") return `left(${name}, ${kept}) AS ${name}`;
     return isNested(column) ? `CASE WHEN ${sizeOf(column)} <= ${kept} THEN ${name} END AS ${name}` : name;
   });
-  const measured = await queryRows(
-    `SELECT [${long.map(sizeOf)}]::INTEGER[] AS ${identifier(SIZES)}, ${cells} FROM (${query})`,
-  );
-  const page: Page = { rows: [], cut: [] };
+  const sizesSql = `[${long.map(sizeOf)}]::BIGINT[] AS ${identifier(SIZES)}`;
   let totalBytes = 0;
-  for (const [row, { [SIZES]: sizes, ...values }] of measured.entries()) {
+  for (const [row, { [SIZES]: sizes, ...values }] of (
+    await queryRows(`SELECT ${sizesSql}, ${cells} FROM (${query})`)
+  ).entries()) {
     for (const [at, column] of long.entries()) {
       const sizeBytes = Number((sizes as number[])[at]);
       totalBytes += sizeBytes;
@@ -55,8 +51,21 @@ export async function readPage(query: string, columns: Column[], rowCount: numbe
       values[column.name] = cutCell(beginning, sizeBytes);
       page.cut.push({ row, column: column.name, sizeBytes });
     }
-    page.rows.push(values);
+    const earlier = page.rows[row];
+    page.rows[row] = earlier ? Object.assign(earlier, values) : values;
   }
+  return totalBytes;
+}
+
+/** `query` gives at most `rowCount` rows with these columns. A single row is never cut, so any cell can be had whole. */
+export async function readPage(query: string, columns: Column[], rowCount: number, whole = false): Promise<Page> {
+  if (!whole) refuseTooManyCells(rowCount, columns);
+  const long = columns.filter(mayBeLong);
+  if (whole || long.length === 0 || rowCount <= 1) return { rows: await queryRows(query), cut: [] };
+  const kept = Math.max(KEPT.least, Math.min(KEPT.most, Math.floor(MAX_PAGE_BYTES / (rowCount * long.length))));
+  const page: Page = { rows: [], cut: [] };
+  let totalBytes = 0;
+  for (const group of columnGroups(columns, WIDE_GROUP)) totalBytes += await addCutColumns(page, query, group, kept);
   const fitsWhole = page.cut.length > 0 && totalBytes <= MAX_PAGE_BYTES;
   return fitsWhole ? { rows: await queryRows(query), cut: [] } : page;
 }
