@@ -35,6 +35,11 @@ test.each([
     `Van,A\nFrom,2025-03-01\nTo,2025-03-31\n\n${TRIPS}\nUnit,km\nSum,41\n`,
     /4 above the header/,
   ],
+  [
+    "details in three columns above",
+    `Log,Vans,March\nOwner,Depot,Quay\nState,Final,Yes\n\n${TRIPS}`,
+    /4 above the header/,
+  ],
   ["a summary above", `van,year,trips,depot\nA,2025,3,Quay\n\n${TRIPS}`, /3 above the header/],
   [
     "an empty line among the rows",
@@ -53,6 +58,11 @@ test("a table of one row is not replaced by the details beneath it", async () =>
   ]);
 });
 
+test("details beneath a table of two columns are told by the labels among its dates", async () => {
+  for (const details of ["Odometer,5120", "Driver,Ines\nOdometer,5120"])
+    expect(lines(await read(`date,km\n2025-03-14,12\n\n${details}\n`))).toEqual(["date=2025-03-14 km=12"]);
+});
+
 test("rows after an empty one stay data if they are like the others", async () => {
   expect(lines(await read("name,score\nAda,1\n\nBo,absent\n"))).toEqual(["name=Ada score=1", "name=Bo score=absent"]);
   expect((await read("name,town,age\nAda,Graz,31\n\nBo,Linz,\nCy,Wels,\n")).rows).toHaveLength(3);
@@ -64,6 +74,7 @@ test("of two tables the person chooses one", async () => {
   await expect(read(both)).rejects.toThrow(/more than one table: another begins in row 7.*"skip".*\{skipRows: 6\}/);
   await expect(read(`${FUEL}\n${TRIPS}`)).rejects.toThrow("another begins in row 5");
   await expect(read("a,b\nx,1\ny,2\n\nc,d\nz,3\n")).rejects.toThrow("another begins in row 5");
+  await expect(read(`name,town,role\n${"Ada,Graz,cook\n".repeat(6)}\n${TRIPS}`)).rejects.toThrow("begins in row 9");
   const first = await read(both, { read: { rowsBelow: "skip" } });
   expect([lines(first), first.notes]).toEqual([TRIP_ROWS, expect.stringContaining("4 beneath the table")]);
   expect((await read(both, { read: { skipRows: 6 } })).rows.map(({ litres }) => litres)).toEqual([40, 35]);
@@ -82,6 +93,7 @@ test.each([
     "All beds,,,\n,,,count\nEast,a,day,15\nEast,b,night,26\n",
     ["_c0=East _c1=a _c2=day count=15", "_c0=East _c1=b _c2=night count=26"],
   ],
+  ["Sheet 2\nBeds;;\n;;2019\nEast;day;15\n", ["2019=15 _c0=East _c1=day"]],
   ["film\nAlien, 1979\nHeat, 1995\n", ["film=Alien, 1979", "film=Heat, 1995"]],
 ])("the header of %j is found", async (text, expected) => {
   expect(lines(await read(text))).toEqual(expected);

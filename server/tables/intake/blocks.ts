@@ -6,6 +6,8 @@ import { figureColumns } from "./header";
 const MAX_TITLES = 50;
 /** Two columns of labels and numbers are taken for details, such as balances, unless there are this many rows. */
 const MIN_LABELLED_ROWS = 3;
+/** Above a table, fewer rows of only words than this are taken for its details. */
+const MIN_ROWS_OF_WORDS = 5;
 
 const isPeriod = (cell: string) => isYear(cell) || isDate(cell);
 
@@ -46,12 +48,14 @@ export function tableHeight(rows: string[][], at: number): number {
 /** The header of a table that would be left out if the header were the row `at`. */
 function tableAbove(rows: string[][], at: number): number | undefined {
   const above = rows.slice(0, at);
-  const isSmallTable = rows.slice(at).filter((row) => !isBlank(row)).length <= 10 && tableHeight(rows, at) === 0;
+  const isTable = tableHeight(rows, at) > 0;
+  const isShort = rows.slice(at).filter((row) => !isBlank(row)).length <= 10;
   const found = above.findIndex((row, n) => {
     if (row[0]?.startsWith("#")) return false;
+    const [height, hasFigures] = [tableHeight(above, n), headsFigures(row, bodyOf(above, n))];
+    if (!hasFigures) return height >= (isTable ? MIN_ROWS_OF_WORDS : 1);
     // One row under its labels is how statements give their account, unless what follows is even less of a table.
-    if (tableHeight(above, n) > 1) return true;
-    return isSmallTable && extent(row) > extent(rows[at] ?? []) && headsFigures(row, bodyOf(above, n));
+    return height > 1 || (isShort && !isTable && extent(row) > extent(rows[at] ?? []));
   });
   return found < 0 ? undefined : found;
 }
@@ -78,7 +82,7 @@ function headerBelowTitle(rows: string[][], at: number): number | undefined {
 function headerAboveData(rows: string[][], at: number): number | undefined {
   const previous = rows.findLastIndex((row, n) => n < at && !isBlank(row));
   const [header = [], row = []] = [rows[previous], rows[at]];
-  const figures = figureColumns(rows, at + 1);
+  const figures = figureColumns([header, ...rows.slice(at)], 1);
   const isData = figures.length > 0 && !figures.some((column) => isWord(row[column] ?? ""));
   const isHeader = headsFigures(row, bodyOf(rows, at)) && !header.some(isPeriod);
   const fits = header[0] === "" && extent(header) >= extent(row);

@@ -21,6 +21,16 @@ function scanForGap(chunk: Buffer, quote: number, before: LineScan): LineScan {
   return { isQuoted, lineEnds, last, hasGap };
 }
 
+/** Searching for the text alone is ten times as fast as with the line end before it. */
+function beginsLine(bytes: Buffer, text: Buffer): boolean {
+  for (let at = bytes.indexOf(text, 1); at > 0; at = bytes.indexOf(text, at + 1))
+    if (bytes[at - 1] === LINE_FEED || bytes[at - 1] === RETURN) return true;
+  return false;
+}
+
+const hasTwoLineEnds = (bytes: Buffer) =>
+  bytes.includes("\n\n") || (bytes.includes(RETURN) && (bytes.includes("\n\r") || bytes.includes("\r\r")));
+
 /**
  * Whether an empty line or the header stands among the rows of data. DuckDB would pass over the first without a word,
  * and take the second for data.
@@ -30,13 +40,13 @@ export async function isInterrupted(path: string, { offset, headerLine, read }: 
   const headers = headerLine
     ? ["", quote].map((sign) => headerLine.map((cell) => sign + cell + sign).join(read.sep))
     : [];
-  const repeats = headers.map((line) => Buffer.from(`\n${line}`));
-  const overlap = Math.max(2, ...repeats.map(({ length }) => length));
+  const repeats = headers.map((line) => Buffer.from(line));
+  const overlap = Math.max(2, ...repeats.map(({ length }) => length + 1));
   let [mayHaveGap, tail] = [false, Buffer.alloc(0)];
   for await (const chunk of chunksOf(path, offset)) {
     const parts = [Buffer.concat([tail, chunk.subarray(0, overlap)]), chunk];
-    if (parts.some((part) => repeats.some((repeat) => part.includes(repeat)))) return true;
-    mayHaveGap ||= parts.some((part) => ["\n\n", "\n\r", "\r\r"].some((gap) => part.includes(gap)));
+    if (parts.some((part) => repeats.some((repeat) => beginsLine(part, repeat)))) return true;
+    mayHaveGap ||= parts.some(hasTwoLineEnds);
     tail = Buffer.from(chunk.subarray(-overlap));
   }
   if (!mayHaveGap) return false;

@@ -1,7 +1,7 @@
 import { MAX_SKIPPED_ROWS } from "@/server/contracts/table-options";
 import { counted } from "@/server/domain/wording";
 import { isDetail, tableHeight } from "./blocks";
-import { extent, filled, isBlank, isFigure, isWord } from "./cells";
+import { extent, filled, isBlank, isDate, isFigure, isWord } from "./cells";
 import type { Layout } from "./layout";
 import { question, quoted } from "./questions";
 
@@ -19,12 +19,13 @@ const MAX_TITLES = 3;
 /** What the rows of data so far look like. */
 class Shape {
   rows = 0;
+  beginsWithDates = false;
   private readonly hasFigures: boolean[] = [];
   private readonly hasWords: boolean[] = [];
   private readonly widths = new Set<number>();
 
   add(cells: string[]): void {
-    this.rows++;
+    if (this.rows++ === 0) this.beginsWithDates = isDate(cells[0] ?? "");
     this.widths.add(cells.length);
     for (const [at, cell] of cells.entries()) {
       if (this.hasWords[at] || cell === "") continue;
@@ -33,9 +34,18 @@ class Shape {
     }
   }
 
-  /** `only` limits it to words of some kind. */
-  hasWordAmongFigures(cells: string[], only = /./): boolean {
-    return cells.some((cell, at) => this.hasFigures[at] && !this.hasWords[at] && isWord(cell) && only.test(cell));
+  hasWordAmongFigures(cells: string[]): boolean {
+    return cells.some((cell, at) => this.hasFigures[at] && !this.hasWords[at] && isWord(cell));
+  }
+
+  /** Whether the row has a figure in a column that has had only words. */
+  hasFigureAmongWords(cells: string[]): boolean {
+    return cells.some((cell, at) => this.hasWords[at] && !this.hasFigures[at] && isFigure(cell));
+  }
+
+  /** Whether the row begins with a label, such as "Balance", in a column of figures. */
+  isLabelled(cells: string[]): boolean {
+    return this.hasWordAmongFigures(cells.slice(0, 1)) && !/\d/.test(cells[0] ?? "");
   }
 
   hasNewWidth(cells: string[]): boolean {
@@ -53,9 +63,13 @@ function otherHeaderIn({ rows, isAfterGap }: Block, shape: Shape, header: string
   const isForeign = shape.hasWordAmongFigures(top);
   const hasOtherExtent = extent(top) !== extent(header);
   if (!isAfterGap) return isForeign && hasOtherExtent && tableHeight(rows, at) > 1 ? at : undefined;
-  if (!isForeign && !shape.hasNewWidth(top) && !(at > 0 && top.join() === header.join())) return undefined;
+  const below = rows.slice(at + 1, at + 3).filter((row) => !isBlank(row));
+  const hasOtherTypes = !top.some(isFigure) && below.length > 1 && below.every((row) => shape.hasFigureAmongWords(row));
+  const isTitledRepeat = at > 0 && top.join() === header.join();
+  if (!isForeign && !hasOtherTypes && !shape.hasNewWidth(top) && !isTitledRepeat) return undefined;
   // In two columns, details cannot be told from data by their width.
-  const namesFigures = isForeign && !hasOtherExtent && !top.some(isFigure) && rows[at + 1]?.some(isFigure);
+  const namesFigures =
+    isForeign && !hasOtherExtent && !top.some(isFigure) && below[0]?.some(isFigure) && !shape.isLabelled(below[0]);
   return tableHeight(rows, at) > 0 || namesFigures ? at : undefined;
 }
 
@@ -63,10 +77,10 @@ function areDetails({ rows, isAfterGap, isLast }: Block, shape: Shape, header: s
   const details = rows.filter((row) => !isBlank(row));
   // Lone remarks and a row of totals have rules of their own.
   if (!isLast || !details.every(isDetail) || details.every((row) => extent(row) < 2)) return false;
-  const isLabelled = (row: string[]) => shape.hasWordAmongFigures(row.slice(0, 1), /^\D+$/);
-  if (extent(header) <= 2) return isAfterGap && details.length > 1 && details.every(isLabelled);
+  const areLabelled = details.every((row) => shape.isLabelled(row));
+  if (extent(header) <= 2) return isAfterGap && areLabelled && (details.length > 1 || shape.beginsWithDates);
   if (details.some((row) => extent(row) >= extent(header))) return false;
-  if (!isAfterGap) return details.length > 1 && details.every(isLabelled);
+  if (!isAfterGap) return details.length > 1 && areLabelled;
   return details.some((row) => shape.hasWordAmongFigures(row)) || details.every((row) => shape.hasNewWidth(row));
 }
 
