@@ -59,7 +59,6 @@ async function addCutColumns(page: Page, query: string, columns: Column[], kept:
 
 /** `query` gives at most `rowCount` rows with these columns. A single row is never cut, so any cell can be had whole. */
 export async function readPage(query: string, columns: Column[], rowCount: number, whole = false): Promise<Page> {
-  if (!whole) refuseTooManyCells(rowCount, columns);
   const long = columns.filter(mayBeLong);
   if (whole || long.length === 0 || rowCount <= 1) return { rows: await queryRows(query), cut: [] };
   const kept = Math.max(KEPT.least, Math.min(KEPT.most, Math.floor(MAX_PAGE_BYTES / (rowCount * long.length))));
@@ -70,15 +69,24 @@ export async function readPage(query: string, columns: Column[], rowCount: numbe
   return fitsWhole ? { rows: await queryRows(query), cut: [] } : page;
 }
 
+/** Plain text holds no more than its own size, so no page of it needs to be measured. */
+const isSmallText = ({ schema, listing }: Table) =>
+  schema.format !== "parquet" &&
+  listing.sizeBytes <= MAX_PAGE_BYTES &&
+  !listing.files.some(({ path }) => path.endsWith(".gz"));
+
 type PageQuery = RowChoice & { offset: number; limit: number; whole?: boolean };
 
 /** A page of the rows in `from`. Of a wide table only the one column is sorted, and ties keep the stored order. */
 export async function readSortedPage(table: Table, from: string, query: PageQuery): Promise<Page> {
   const { columns } = table.schema;
-  const { sort, order = "asc", offset, limit, whole } = query;
+  const { sort, order = "asc", offset, limit } = query;
+  const rowCount = Math.min(limit, table.rowCount);
+  if (!query.whole) refuseTooManyCells(rowCount, columns);
+  const whole = query.whole || isSmallText(table);
   const range = `LIMIT ${limit} OFFSET ${offset}`;
   if (sort === undefined || !isWide(columns))
-    return readPage(`FROM ${from} ${ordering(table, query)} ${range}`, columns, Math.min(limit, table.rowCount), whole);
+    return readPage(`FROM ${from} ${ordering(table, query)} ${range}`, columns, rowCount, whole);
   const by = `${identifier(columnNamed(table, sort).name)} ${order} NULLS LAST, ${ROW_NUMBER}`;
   const found = await queryRows(`SELECT ${ROW_NUMBER} FROM ${numbered(from)} ORDER BY ${by} ${range}`);
   const sorted = found.map((row) => Number(Object.values(row)[0]));

@@ -15,9 +15,6 @@ export const LATEST = 5;
 
 export const editionAtPath = ({ version }: NodeDef): Edition => (version === 2 ? LATEST : 4);
 
-/** Whether it is one of the two editions by which new files are read. */
-export const isCurrentEdition = (edition: Edition) => edition >= 4;
-
 /** Ask it only at the point where a later rule would change the table. */
 export class Rules {
   /** Whether an earlier edition would give another table, so that results computed from that one must not be reused. */
@@ -31,8 +28,9 @@ export class Rules {
     return this.edition >= 2;
   }
 
+  /** Whether it is one of the two editions by which new files are read. */
   get isCurrent(): boolean {
-    return isCurrentEdition(this.edition);
+    return this.edition >= 4;
   }
 
   /** Call it where a rule of the current editions has changed the table. */
