@@ -8,6 +8,7 @@ import { idle } from "./idle";
 import { intake, uploads } from "./intake";
 import { largeData } from "./large-data";
 import { batchImports, lastRelease } from "./last-release";
+import { limits } from "./limits";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
 import { pandasOnSpark } from "./pandas-on-spark";
@@ -44,6 +45,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "table-page": tablePage,
   intake,
   uploads,
+  limits,
   scale,
   pages,
   chaos,
