@@ -9,6 +9,7 @@ import { TextBox } from "@/components/ui/text-box";
 import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
+import { isCutCell } from "@/server/domain/cut-cells";
 import { type Json, MAX_EDITED_ROWS, takesUpload } from "@/server/domain/definition";
 import { displayOf, labelOf, styleOf } from "@/server/domain/display";
 import { counted } from "@/server/domain/wording";
@@ -97,7 +98,8 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
           typed !== undefined && "border-accent",
         )}
         value={typed ?? cellText(value)}
-        disabled={edits.removed.includes(row)}
+        disabled={edits.removed.includes(row) || isCutCell(value)}
+        title={isCutCell(value) ? "This cell is too long to edit here. Download the table to edit it" : undefined}
         onChange={(text) =>
           setEdits({ ...edits, cells: { ...edits.cells, [row]: { ...edits.cells[row], [column.name]: text } } })
         }

@@ -8,6 +8,7 @@ const CORRECTIONS = {
       [";", "semicolon"],
       ["\t", "tab"],
       ["|", "pipe"],
+      [" ", "spaces"],
     ],
   ],
   encoding: [
@@ -40,6 +41,13 @@ const CORRECTIONS = {
     ],
   ],
   skipRows: ["Header", Array.from({ length: 20 }, (_, n) => [String(n), `in row ${n + 1}`] as const)],
+  rowsBelow: [
+    "Rows beneath the table",
+    [
+      ["skip", "leave them out"],
+      ["keep", "read them as data"],
+    ],
+  ],
 } as const;
 
 type Props = { read: Record<string, string>; sheets?: string[]; onChange(read: Record<string, string>): void };

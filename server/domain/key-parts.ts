@@ -1,15 +1,20 @@
-import type { TaskDef } from "./definition";
+import { inputNodes, type PipelineDef, type TaskDef } from "./definition";
+import { inlinedTasks, nodeNamed } from "./graph";
 import { listed } from "./wording";
 
 export type Hashes = Record<string, string>;
 
 /** Raise this, and say why in `keyChange`, when results that an earlier release made may be wrong. */
 export const RULES = 3;
-/** The same for notebooks and for tasks with `each`. It must stay above `RULES`. */
-const NOTEBOOK_AND_EACH_RULES = 4;
+/** The same for the tasks that `rulesFor` picks. It must stay above `RULES`. */
+const LATER_RULES = 4;
 
-export const rulesFor = ({ kind, each }: Pick<TaskDef, "kind" | "each">) =>
-  kind === "notebook" || each !== undefined ? NOTEBOOK_AND_EACH_RULES : RULES;
+/** Release 0.7.0 corrected only notebooks, tasks with `each`, and the reading of text files and workbooks. */
+export function rulesFor(pipeline: PipelineDef, task: TaskDef): number {
+  const inputs = [...inlinedTasks(pipeline, task), task].flatMap(inputNodes).map((name) => nodeNamed(pipeline, name));
+  const readsText = inputs.some(({ format = "", read }) => ["csv", "json", "excel"].includes(format) && !read?.pandas);
+  return task.kind === "notebook" || task.each !== undefined || readsText ? LATER_RULES : RULES;
+}
 
 /** The half of a task key that is the same in every scenario. */
 export type Recipe = {
@@ -41,13 +46,13 @@ export const recipeChange = (task: string, before: Recipe, now: Recipe) =>
 
 /** Why two keys differ, as a clause; undefined if they are equal. */
 export function keyChange(task: string, before: KeyParts, now: KeyParts): string | undefined {
-  if (before.rules === RULES && now.rules === NOTEBOOK_AND_EACH_RULES)
-    return "it was computed by a Rookery before 0.7.0, which could miss a notebook's error or change a partition's types";
-  if (before.rules !== now.rules)
+  if (before.rules !== now.rules && (before.rules ?? 0) < RULES)
     return before.rules === undefined
       ? "it was computed by Rookery 0.1.0, which could alter values between tasks and kept no record of the files that they read"
       : "it was computed by a Rookery before 0.5.0, which could change the order of rows in a file that needed cleaning";
   if (before.definition !== now.definition) return `the definition of ${task} changed`;
+  if (before.rules !== now.rules)
+    return "it was computed by a Rookery before 0.7.0, which could misread a file, miss a notebook's error or change a partition's types";
   const inputs = differing(before.inputs, now.inputs);
   const code = differing(before.code, now.code);
   const changes = [

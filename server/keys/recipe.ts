@@ -178,7 +178,7 @@ export async function applicationInS3(
 export async function readRecipe(scope: PipelineScope, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
   const { hashes, stamps } = await codeOf(scope, task);
   const recipe = {
-    rules: rulesFor(task),
+    rules: rulesFor(scope.pipeline, task),
     definition: definitionOf(scope.pipeline)(task),
     settings: settingsHash(scope, task),
     runtime: await runtimeHash(scope, task),

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import { usesSpark } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { type Hashes, RULES } from "@/server/domain/key-parts";
+import type { Hashes } from "@/server/domain/key-parts";
 import { inOrder } from "@/server/domain/partitions";
 import { listed } from "@/server/domain/wording";
 import type { ListedPartition } from "@/server/engine/partitions";
@@ -63,9 +63,7 @@ export async function planPartitions(
   if (!first) throw new Refusal("invalid_project", `${task} runs on each ${column}, but ${whyNotSplit(work, column)}`);
   const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
   const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
-  // What the newer rules for `each` corrected shows in a partition's own schema or content, so the others stay valid.
-  const recipe = { ...order.parts, rules: RULES };
-  const shared = taskKey(keyParts(work, work.task, recipe, (name) => schemas[name] ?? tokens[name]));
+  const shared = taskKey(keyParts(work, work.task, order.parts, (name) => schemas[name] ?? tokens[name]));
   // With no partition at all the task runs once on no rows, so that its outputs have columns.
   const partitions = (values.length > 0 ? values : [null]).map((value, position) => ({
     position,

@@ -6,17 +6,19 @@ import { counted } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { type Listing, list, listFile } from "@/server/store/listing";
+import { SharedWork } from "@/server/tables/cancellation";
 import { describeOnce, describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
 import type { Tables } from "@/server/tables/python-tool";
-import { dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
+import { columnsInFiles, dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { unreadable } from "@/server/tables/unreadable";
-import { writeQuery } from "@/server/tables/write-table";
 import { allowGapSigns, type Cleaned, cleanColumns, measureColumns, type Raw } from "./clean-columns";
+import { writeCleanCopy } from "./clean-copy";
 import { type Edition, LATEST, Rules } from "./edition";
 import { MAX_COLUMNS } from "./limits";
 import { openJson } from "./open-json";
 import { type Opened, openText, tableAsText } from "./open-text";
+import { allowPercentSigns, percentColumns } from "./percentages";
 import { trimmed } from "./spellings";
 
 /** The one way in for a person's file, whether it was uploaded or lies at a path. What tasks write does not pass here. */
@@ -81,13 +83,15 @@ async function asTheyAre(
   if (raw.kind !== "text") return withColumns(raw.table, typed);
   const keys = partitionKeys(listing);
   const types = new Map(typed.map(({ name, sqlType }) => [name, sqlType]));
-  const inFiles = schema.columns.filter(({ name }) => !keys.includes(name));
   return withColumns(
     await tableAsText(
       connection,
       listing,
       schema.read,
-      inFiles.map(({ name }) => [name, types.get(name) ?? ""]),
+      columnsInFiles(listing, schema).map(({ name }) => [
+        name,
+        keys.includes(name) ? "VARCHAR" : (types.get(name) ?? ""),
+      ]),
     ),
     typed,
   );
@@ -106,21 +110,12 @@ async function clean(
   const isText = !isExact(listing, node) && node.format !== "json";
   const opened = await (isText ? openText : openTyped)(tables, connection, listing, node, scratch, rules);
   const { raw, stats, sheets } = opened;
+  await allowPercentSigns(connection, raw, node, stats);
   await allowGapSigns(connection, raw, node, stats, rules);
   const { columns, conventions, notes } = await cleanColumns(connection, raw, node, stats, rules);
   const same = await asTheyAre(connection, opened, columns);
   const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
-  if (!same) {
-    const cells = columns.map(
-      ({ name, sqlType, source, sql = source ? identifier(source) : "NULL" }) =>
-        `CAST(${sql} AS ${sqlType}) AS ${identifier(name)}`,
-    );
-    await writeQuery(
-      connection,
-      `SELECT ${cells.join() || "NULL AS _"} FROM ${relation(raw.table)}`,
-      join(folder, COPY),
-    );
-  }
+  if (!same) await writeCleanCopy(connection, raw.table, columns, join(folder, COPY), scratch);
   await rm(scratch, { recursive: true });
   const isMoved = typed.some(({ name }, at) => raw.table.schema.columns[at]?.name !== name);
   // DuckDB reads another separator as it is, so a copy for that is made only when a task needs one.
@@ -141,7 +136,7 @@ async function clean(
 }
 
 /** A request and a task may want the same file at once. */
-const underWay = new Map<string, Promise<Listing>>();
+const underWay = new SharedWork<Listing>();
 
 /** The table in a person's files: the files themselves if they are clean, or else a clean copy. */
 export async function takeIn(
@@ -172,6 +167,7 @@ export async function takeIn(
     format,
     read,
     columns,
+    ...percentColumns(node),
   ]);
   async function make(folder: string): Promise<void> {
     const report = await withDuckDb((connection) =>
@@ -183,9 +179,7 @@ export async function takeIn(
       throw new Error("it changed while it was being read. Try again");
     await writeFile(join(folder, REPORT), JSON.stringify(report));
   }
-  const place = tables.store.root + key;
-  const making = underWay.get(place) ?? tables.store.derived(key, make).finally(() => underWay.delete(place));
-  underWay.set(place, making);
+  const making = underWay.run(tables.store.root + key, () => tables.store.derived(key, make));
   const { path } = await making.catch((error) => Promise.reject(unreadable(error, listing, node)));
   const report: Report = JSON.parse(await readFile(join(path, REPORT), "utf8"));
   return { ...report, listing: (await list(join(path, COPY))) ?? listing };
