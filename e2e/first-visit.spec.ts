@@ -49,7 +49,7 @@ test("an analyst asks about penguins, and Spark runs once", async ({ page }) => 
   await expect(outputs).toContainText("There is no such group");
 
   await page.getByRole("link", { name: "Rookery" }).click();
-  await expect(page.getByRole("row", { name: /Adelie · Torgersen · male/ })).toContainText(/Completed.*37\.55/);
+  await expect(page.getByRole("row", { name: /Adelie · Torgersen · female/ })).toContainText(/Completed.*37\.55/);
   await expect(page.getByRole("region", { name: "Saved by reuse" })).toContainText("over 3 jobs");
 });
 

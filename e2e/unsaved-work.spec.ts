@@ -77,3 +77,19 @@ test("table edits and dialogs are not lost without a question, and a double clic
   await question.getByRole("button", { name: "Discard" }).click();
   await expect(page.getByRole("heading", { name: "Scenarios" })).toBeVisible();
 });
+
+test("a tap on Run does not pass over a refused value, and a deleted scenario keeps what was typed @long", async ({
+  page,
+  lab,
+  rookery: { api },
+}) => {
+  const id = await lab();
+  const { button, field } = parts(page);
+  await field("size").fill("1,5");
+  await button("Run").click({ force: true });
+  await expect(button("Run")).toHaveAttribute("title", "Correct size first");
+  expect((await api.getScenario({ id })).latestRun).toBeFalsy();
+  await api.deleteScenario({ id });
+  await expect(page.getByText("This scenario has been deleted.")).toBeVisible();
+  await expect(field("size")).toHaveValue("1,5");
+});

@@ -42,7 +42,14 @@ function CheckForm({ check, place, onChange, onRemove }: CheckProps & { place: n
           checked={check.severity === "warn"}
           onChange={(isOn) => onChange({ ...check, severity: isOn ? "warn" : undefined })}
         />
-        <Button variant="quiet" className="ml-auto" icon={X} aria-label={`Remove check ${place}`} onClick={onRemove} />
+        <Button
+          removes
+          variant="quiet"
+          className="ml-auto"
+          icon={X}
+          aria-label={`Remove check ${place}`}
+          onClick={onRemove}
+        />
       </div>
       <div className="grid auto-cols-fr grid-flow-col gap-2">
         {CHECK_KINDS[kind].parts.map((part) => (

@@ -71,6 +71,7 @@ export function DetailsDialog({ scenario, onClose }: { scenario: ScenarioView; o
             <Button
               variant="quiet"
               icon={X}
+              removes
               aria-label={`Remove property ${n + 1}`}
               onClick={() => setPairs(shownPairs.toSpliced(n, 1))}
             />

@@ -5,7 +5,9 @@ import { scenarioQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
+import { Banner } from "@/components/ui/notices";
 import { isGone, Missing } from "@/components/ui/page";
+import { hasUnsavedWork } from "@/components/ui/unsaved-work";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { InputsPanel } from "./inputs-panel";
 import { OutputsPanel } from "./outputs-panel";
@@ -47,5 +49,13 @@ function Workbench({ scenario }: { scenario: ScenarioView }) {
 
 export function ScenarioPage({ id }: { id: string }) {
   const { data, error } = useQuery(scenarioQuery(id));
-  return data && !isGone(error) ? <Workbench scenario={data} /> : <Missing noun="scenario" error={error} />;
+  if (!data || (isGone(error) && !hasUnsavedWork())) return <Missing noun="scenario" error={error} />;
+  return (
+    <>
+      {isGone(error) && (
+        <Banner tone="failed">This scenario has been deleted. Copy what you have typed before you leave.</Banner>
+      )}
+      <Workbench scenario={data} />
+    </>
+  );
 }

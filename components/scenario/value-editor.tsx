@@ -1,4 +1,4 @@
-import { type RefObject, useEffect, useRef, useState } from "react";
+import { type RefObject, useLayoutEffect, useRef, useState } from "react";
 import type { Shown } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText } from "@/components/ui/notices";
@@ -31,7 +31,8 @@ function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...s
   const error = problem ?? save.error;
   const isUnsaved = Boolean(error);
   useUnsavedWork((isUnsaved || (draft !== undefined && draft !== committed)) && `Your value for ${labelOf(input)}`);
-  useEffect(() => {
+  // At once, since a tap on Run comes right after the field is left.
+  useLayoutEffect(() => {
     onUnsaved(name, isUnsaved);
     return () => onUnsaved(name, false);
   }, [onUnsaved, name, isUnsaved]);

@@ -1,8 +1,9 @@
 import type { ReactNode } from "react";
 import { Facts } from "@/components/reports/origin";
 import type { StudyView } from "@/server/contracts/study-routes";
+import { AMOUNT, exactStyleOf, formatWith } from "@/server/domain/display";
 import { clipped, listed } from "@/server/domain/wording";
-import { shownIn, titleIn } from "./study-text";
+import { titleIn } from "./study-text";
 
 type Fact = readonly [name: string, value: ReactNode];
 
@@ -19,16 +20,17 @@ export function StudyQuestion({
   const { kind, scenario, scenarioName, other, otherName, output, target, goal, constraints = {}, seed } = study;
   const scenarioOf = (id: string, name?: string) =>
     name === undefined ? "A scenario that has been deleted" : named(id, name);
+  const exactly = (name: string, value: number) =>
+    formatWith(value, study.displays[name], exactStyleOf(value, study.displays[name], AMOUNT));
   const limits = Object.entries(constraints).map(([name, { min, max }]): Fact => {
-    const bound = (word: string, value?: number) =>
-      value === undefined ? [] : `${word} ${shownIn(study, name, value)}`;
+    const bound = (word: string, value?: number) => (value === undefined ? [] : `${word} ${exactly(name, value)}`);
     return [titleIn(study, name), listed([bound("at least", min), bound("at most", max)].flat())];
   });
   const asked: (Fact | false)[] = [
     [other ? "Baseline" : "Base", scenario ? scenarioOf(scenario, scenarioName) : `The defaults of ${study.pipeline}`],
     other !== undefined && ["The other", scenarioOf(other, otherName)],
     ["Output", titleIn(study, output)],
-    target !== undefined && ["Target", shownIn(study, output, target)],
+    target !== undefined && ["Target", exactly(output, target)],
     goal !== undefined && ["Goal", goal === "min" ? "The lowest" : "The highest"],
     kind !== "tornado" && ["Seed", seed],
   ];

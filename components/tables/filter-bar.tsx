@@ -48,6 +48,7 @@ export function FilterBar({
         <Button
           key={each}
           icon={X}
+          removes
           title="Remove this filter"
           onClick={() => onChange({ ...choice, filter: filter.filter((other) => other !== each) })}
         >

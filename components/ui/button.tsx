@@ -31,6 +31,8 @@ type Props = Omit<ComponentProps<"button">, "disabled" | "onClick"> & {
   needs?: Role;
   /** Each click of a quick series counts, as for Undo. */
   repeats?: boolean;
+  /** It removes an item of a list, after which the next item's button lies under the pointer. */
+  removes?: boolean;
   /** Return the work's promise, such as `mutateAsync()`, and the button ignores clicks until it settles. */
   onClick?(event: MouseEvent<HTMLButtonElement>): unknown;
 };
@@ -52,6 +54,7 @@ function BaseButton({
   unavailable,
   needs,
   repeats,
+  removes,
   className,
   children,
   onClick,
@@ -62,7 +65,9 @@ function BaseButton({
   const reason = unavailable || (isWorking && WORKING);
   function click(event: MouseEvent<HTMLButtonElement>): void {
     if (reason || (event.detail > 1 && lastClickStartedWork && !repeats)) event.preventDefault();
-    else lastClickStartedWork = run(() => onClick?.(event)) || needs !== undefined || rest.type === "submit";
+    else
+      lastClickStartedWork =
+        run(() => onClick?.(event)) || removes === true || needs !== undefined || rest.type === "submit";
   }
   return (
     <button

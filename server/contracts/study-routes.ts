@@ -72,6 +72,7 @@ const result = z
         lowValue: json,
         highValue: json,
         span: z.number().meta({ description: "From the least to the most of its ends and the base" }),
+        isBaseOutside: z.boolean().optional().meta({ description: "The base's value is not within the input's range" }),
       }),
     ),
     ...(Object.fromEntries(["mean", "sd", "p10", "p50", "p90"].map((name) => [name, z.number()])) as Record<

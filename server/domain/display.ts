@@ -49,27 +49,37 @@ export function formatWith(value: number, { digits, percent, unit }: Display = {
 
 /**
  * Like `styleOf`, with as many more digits as `formatWith` needs to tell these values apart, such as 0.25 and 0.2501.
- * Values that differ only by floating-point noise count as equal.
+ * Values that differ only by floating-point noise count as equal. `share` is how many of them must read differently.
  */
-export function distinctStyleOf(values: unknown[], display: Display = {}): ColumnStyle {
+export function distinctStyleOf(values: unknown[], display: Display = {}, share = 1): ColumnStyle {
   const denoised = (value: number) => (Number.isSafeInteger(value) ? value : Number(value.toPrecision(14)));
   const numbers = [...new Set(values.filter((value) => typeof value === "number").map(denoised))];
   const usual = styleOf(values);
   for (let extraDigits = 0; extraDigits <= MAX_EXTRA_DIGITS; extraDigits++) {
     const style = { ...usual, extraDigits };
-    if (new Set(numbers.map((value) => formatWith(value, display, style))).size === numbers.length) return style;
+    if (new Set(numbers.map((value) => formatWith(value, display, style))).size >= share * numbers.length) return style;
+  }
+  return usual;
+}
+
+/** With as many more digits as it takes to show the whole value, as for a number that a person gave. */
+export function exactStyleOf(value: number, display: Display = {}, usual = styleOf([value])): ColumnStyle {
+  const wanted = Number((display.percent ? value * 100 : value).toPrecision(14));
+  for (let extraDigits = 0; extraDigits <= MAX_EXTRA_DIGITS; extraDigits++) {
+    const text = formatWith(value, { ...display, unit: undefined }, { ...usual, extraDigits });
+    if (Number(text.replace(/[,%]/g, "")) === wanted) return { ...usual, extraDigits };
   }
   return usual;
 }
 
 const MAX_TOLD_APART = 20;
 
-/** For results, of which there may be thousands with some very close: it tells apart an even sample of their range. */
+/** For results, of which there may be thousands with some very close: it tells apart most of an even sample of their range. */
 export function spreadStyleOf(values: unknown[], display: Display = {}): ColumnStyle {
   const sorted = [...new Set(values.filter((value) => typeof value === "number"))].sort((a, b) => a - b);
   const step = Math.ceil(sorted.length / MAX_TOLD_APART);
   const sample = sorted.filter((_, n) => n % step === 0);
-  return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display).extraDigits };
+  return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display, 0.6).extraDigits };
 }
 
 /** How a number differs from a baseline's, such as "+250 (+25.0%)". A percentage differs by points. */

@@ -78,7 +78,7 @@ export function refuseOutsideWrites(tasks: TaskDef[]): void {
 }
 
 /** How many trials the study will run, at most. `ends` is how many values a tornado tries of all inputs together. */
-export function plannedTrials(kind: StudyKind, inputs: number, ends: number, most?: number): number {
+export function plannedTrials(kind: StudyKind, inputs: number, ends: TornadoEnds, most?: number): number {
   function atLeast(needed: number): number {
     if (most !== undefined && most < needed)
       throw new Refusal(
@@ -96,7 +96,8 @@ export function plannedTrials(kind: StudyKind, inputs: number, ends: number, mos
       return 2 + Math.floor((Math.max(allowed, atLeast(inputs + 1)) - 2) / (inputs - 1)) * (inputs - 1);
     }
     case "tornado":
-      return atLeast(1 + ends);
+      atLeast(1 + ends.fewest);
+      return 1 + (1 + ends.all <= (most ?? MAX_TRIALS) ? ends.all : ends.fewest);
     case "sensitivity": {
       // Sobol's method takes a power of two of samples, each of which is this many trials.
       const each = inputs + 2;
@@ -108,11 +109,17 @@ export function plannedTrials(kind: StudyKind, inputs: number, ends: number, mos
   }
 }
 
-/** How many values of the input a tornado tries: its two ends, or all choices where they have no order. */
-export function tornadoEnds(distribution: Distribution): number {
-  if (!("choices" in distribution)) return 2;
-  const { choices } = distribution;
-  return choices.every((each) => typeof each === "number") ? Math.min(2, choices.length) : choices.length;
+type TornadoEnds = { all: number; fewest: number };
+
+/** How many values a tornado tries. It tries every choice, but if trials are short, only the two ends of those that are numbers. */
+export function tornadoEnds(distributions: Distribution[]): TornadoEnds {
+  const ends = { all: 0, fewest: 0 };
+  for (const distribution of distributions) {
+    const choices = "choices" in distribution ? distribution.choices : [0, 1];
+    ends.all += choices.length;
+    ends.fewest += choices.every((each) => typeof each === "number") ? Math.min(2, choices.length) : choices.length;
+  }
+  return ends;
 }
 
 /** Where a histogram's line begins: at 0 if the outputs lie on both sides of it, and else at their median. */

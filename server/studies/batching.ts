@@ -21,7 +21,7 @@ function distinctPoints(pipeline: PipelineDef, factors: Factor[]): number {
 
 /** The base, and each factor at its ends. */
 const tornadoPoints = (factors: Factor[]) =>
-  factors.reduce((sum, { distribution }) => sum + (distribution ? tornadoEnds(distribution) : 0), 1);
+  factors.reduce((sum, { distribution }) => sum + (distribution ? tornadoEnds([distribution]).all : 0), 1);
 
 /**
  * Those of the tasks that a varied input reaches, with how many distinct inputs each can get. A batched task is called for

@@ -183,7 +183,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
         bases,
       )
     : varied;
-  const ends = Object.values(request.inputs ?? {}).reduce((sum, each) => sum + tornadoEnds(each), 0);
+  const ends = tornadoEnds(Object.values(request.inputs ?? {}));
   const design = {
     ...{ kind, seed, target, goal, constraints, measures, factors },
     name: request.name ?? clipped(questionOf(pipeline, request), 200),

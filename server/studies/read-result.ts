@@ -1,17 +1,32 @@
 import type { StudyView } from "@/server/contracts/study-routes";
-import type { OpenStudy } from "./design";
+import { type Factor, nameOf, type OpenStudy } from "./design";
 
 type Result = NonNullable<StudyView["result"]>;
 type Bar = NonNullable<Result["bars"]>[number];
 
 const hasFailedEnd = ({ low, high }: Bar) => low === null || high === null;
 
+function isBaseOutside({ distribution = { choices: [] }, baseValue }: Factor): boolean {
+  const range =
+    "uniform" in distribution ? distribution.uniform : "triangular" in distribution ? distribution.triangular : [];
+  return (
+    typeof baseValue === "number" &&
+    range.length > 0 &&
+    (baseValue < Math.min(...range) || baseValue > Math.max(...range))
+  );
+}
+
 /** Widest first, by all that is known of each: its two ends and the base. A bar with a failed end may be wider than that. */
-function ranked(bars: Bar[], base: Result["base"]): Bar[] {
+function ranked(bars: Bar[], base: Result["base"], factors: Factor[]): Bar[] {
   return bars
     .map((bar) => {
       const known = [base, bar.low, bar.high].filter((output) => typeof output === "number");
-      return { ...bar, span: known.length > 0 ? Math.max(...known) - Math.min(...known) : 0 };
+      const factor = factors.find((each) => nameOf(each) === bar.input);
+      return {
+        ...bar,
+        isBaseOutside: (factor && isBaseOutside(factor)) || undefined,
+        span: known.length > 0 ? Math.max(...known) - Math.min(...known) : 0,
+      };
     })
     .sort((a, b) => b.span - a.span || Number(hasFailedEnd(b)) - Number(hasFailedEnd(a)));
 }
@@ -23,6 +38,6 @@ const isFalselyReached = ({ reached, jump, output = 0 }: Result, target?: number
 /** A study's result by today's rules, whichever release stored it. */
 export function resultOf({ result: text, design }: OpenStudy): Result | null {
   const result: Result | null = JSON.parse(text ?? "null");
-  if (result?.bars) return { ...result, bars: ranked(result.bars, result.base) };
+  if (result?.bars) return { ...result, bars: ranked(result.bars, result.base, design.factors) };
   return result && isFalselyReached(result, design.target) ? { ...result, reached: false } : result;
 }

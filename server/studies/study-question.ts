@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import type { StudyView } from "@/server/contracts/study-routes";
 import { neededNodes, type PipelineDef } from "@/server/domain/definition";
-import { formatWith, labelOf } from "@/server/domain/display";
+import { exactStyleOf, formatWith, labelOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
@@ -22,10 +22,7 @@ function textOf(pipeline: PipelineDef, name: string, value: unknown): string {
   if (typeof value !== "number") return typeof value === "string" ? value : JSON.stringify(value);
   const display = labelledInput(pipeline, name);
   // What was asked is shown whole, since a rounded bound would be another question.
-  const places = Number((display.percent ? value * 100 : value).toPrecision(12))
-    .toFixed(12)
-    .replace(/^.*\.|0+$/g, "").length;
-  return formatWith(value, places > 0 ? { ...display, digits: Math.max(places, display.digits ?? 0) } : display);
+  return formatWith(value, display, exactStyleOf(value, display));
 }
 
 function howVaried(pipeline: PipelineDef, factor: Factor): string {

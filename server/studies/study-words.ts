@@ -1,6 +1,6 @@
 import type { StudyRequest, StudyView } from "@/server/contracts/study-routes";
 import type { Json, PipelineDef } from "@/server/domain/definition";
-import { AMOUNT, displayOf, distinctStyleOf, formatWith, styleOf } from "@/server/domain/display";
+import { AMOUNT, displayOf, distinctStyleOf, exactStyleOf, formatWith, styleOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { measureOf } from "@/server/domain/study";
 import { clipped, counted, listed } from "@/server/domain/wording";
@@ -19,7 +19,7 @@ export function questionOf(pipeline: PipelineDef, { kind, output, target = 0, go
     tornado: `Which input moves ${title} most?`,
     simulate: `What might ${title} be?`,
     sensitivity: `Which inputs drive the spread of ${title}?`,
-    seek: `What brings ${title} to ${formatWith(target, display, AMOUNT)}?`,
+    seek: `What brings ${title} to ${formatWith(target, display, exactStyleOf(target, display, AMOUNT))}?`,
     optimize: `What gives the ${goal === "min" ? "lowest" : "highest"} ${title}?`,
   }[kind];
 }
@@ -45,7 +45,10 @@ function tornadoAnswer(study: Told): string {
   const { base, bars = [] } = study.result ?? {};
   const titles = (some: typeof bars) => listed(some.map(({ input }) => titleOf(input)));
   const untried = bars.filter(({ low, high }) => low === null || high === null);
-  const caveat = untried.length > 0 ? ` ${titles(untried)} could not be tried at both ends, and may matter more.` : "";
+  const outside = bars.filter(({ isBaseOutside }) => isBaseOutside);
+  const caveat =
+    (untried.length > 0 ? ` ${titles(untried)} could not be tried at both ends, and may matter more.` : "") +
+    (outside.length > 0 ? ` The base is outside the range of ${titles(outside)}, and the way there counts too.` : "");
   const [widest] = bars;
   if (!widest || (untried.length === bars.length && !widest.span))
     return "No input could be tried at both of its ends.";
@@ -66,10 +69,13 @@ function seekAnswer(study: Told): string {
   const { shown, setting, what } = wordsFor(study);
   const { output: name, target = 0, trials } = study;
   const { reached, jump, between: [below, above] = [], values, output = 0 } = study.result ?? {};
+  const display = study.displays[name];
+  const wanted = formatWith(target, display, exactStyleOf(target, display, AMOUNT));
+  const others = Object.keys(values ?? {}).length > 1 ? " Another combination of the inputs may still reach it." : "";
   const exactly = (value?: number) => shown(value, name, [target]);
   if (reached) {
     const exact = output === target ? "" : ` Its exact value there is ${Number(output.toPrecision(target ? 17 : 3))}.`;
-    return `${what} reaches ${shown(target)} with ${setting(values)}.${exact}`;
+    return `${what} reaches ${wanted} with ${setting(values)}.${exact}`;
   }
   if (below && above) {
     const isOnePlace = Object.entries(below.values).every(([input, value]) => {
@@ -81,14 +87,14 @@ function seekAnswer(study: Told): string {
       ? `${from} on one side of ${setting(below.values)}, and ${to} on the other`
       : `${from} with ${setting(below.values, above.values)}, and ${to} with ${setting(above.values, below.values)}`;
     return jump
-      ? `${what} jumps over ${shown(target)} without reaching it: it is ${sides}.`
-      : `${what} passes ${shown(target)}, but the search did not find where: it is ${sides}. Ask again with more trials or narrower ranges.`;
+      ? `${what} jumps over ${wanted} without reaching it: it is ${sides}.${others}`
+      : `${what} passes ${wanted}, but the search did not find where: it is ${sides}. Ask again with more trials or narrower ranges.`;
   }
   const nearest = `the nearest ${what} is ${exactly(output)}, with ${setting(values)}`;
   // An earlier release did not record whether its trials lay on both sides of the target.
   return jump === undefined
-    ? `No trial reached ${shown(target)}: ${nearest}.`
-    : `${shown(target)} is out of reach in these ranges, as far as ${counted(trials.done, "trial")} can tell: ${nearest}.`;
+    ? `No trial reached ${wanted}: ${nearest}.`
+    : `${wanted} is out of reach in these ranges, as far as ${counted(trials.done, "trial")} can tell: ${nearest}.`;
 }
 
 function answerOf(study: Told): string {

@@ -36,14 +36,22 @@ const outside = (value: string, { min, max }: { min?: Json; max?: Json }, limit 
 
 function outsideLimits(table: Table, column: Column, limits: { min?: Json; max?: Json }): string {
   const cell = identifier(column.name);
-  const isNumberInText =
-    column.sqlType === "VARCHAR" && [limits.min, limits.max].some((each) => typeof each === "number");
-  const value = isNumberInText ? `TRY_CAST(${cell} AS DOUBLE)` : cell;
-  const condition = outside(value, limits, (limit) => constantFor(table, column, limit));
-  // DuckDB takes NaN for the largest number, so it would pass any minimum. Text that is no number fails too.
-  return isNumberInText || isFloat(column)
-    ? `${condition} OR coalesce(isnan(${value}), ${cell} IS NOT NULL)`
-    : condition;
+  const given = [limits.min, limits.max];
+  const isText = column.sqlType === "VARCHAR";
+  const castTo =
+    isText &&
+    (given.some((each) => typeof each === "number")
+      ? "DOUBLE"
+      : given.some((each) => /^\d{4}-\d\d-\d\d/.test(String(each))) && "TIMESTAMPTZ");
+  const value = castTo ? `TRY_CAST(${cell} AS ${castTo})` : cell;
+  return [
+    outside(value, limits, (limit) => constantFor(table, column, limit)),
+    // DuckDB takes NaN for the largest number, so it would pass any minimum.
+    (isFloat(column) || castTo === "DOUBLE") && `isnan(${value})`,
+    castTo && `(${cell} IS NOT NULL AND ${value} IS NULL)`,
+  ]
+    .filter(Boolean)
+    .join(" OR ");
 }
 
 /** A query for the rows that fail. Only `not_null` minds a null. */

@@ -43,6 +43,7 @@ test.each([
   [{ column: "refund", min: 0 }, "item,refund\n", undefined],
   [{ sql: "own.sql" }, "item,refund\na,\n", undefined],
   [{ column: "code", max: 7 }, "code\n007\n008\nnone\n", "in 2 rows"],
+  [{ column: "day", min: "2024-01-15" }, "day\n9/1/2020\nunknown\n2024-02-01\n", "in 2 rows"],
   [{ column: "code", in: [7] }, "code\n007\n7\nx\n", "in 2 rows"],
 ])("%j goes by the values in %j, and not by the type that they happen to have", async (check, text, message) => {
   const files = { "sales.csv": text, "own.sql": "FROM sales WHERE refund < 0" };

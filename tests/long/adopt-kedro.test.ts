@@ -230,22 +230,27 @@ test("an output that Kedro overwrites only in part keeps the rest, and an earlie
   );
   const files = {
     ...lake,
+    "lake/history/old.csv": "n\n0\n",
     "lake/log.csv": "n\n1\n",
     "conf/base/catalog.yml": `${CATALOG}${spark("by_shop", "mode: overwrite, partitionOverwriteMode: dynamic")}
 ${spark("first", "mode: ignore")}
 log: { type: pandas.CSVDataset, filepath: lake/log.csv, save_args: { header: false }, fs_args: { open_args_save: { mode: a } } }
-kept: { type: json.JSONDataset, filepath: data/out/kept.json }`,
-    "conf/base/parameters_env.yml": "address: https://shop/${oc.env:SHOP_WORD}\n",
+history: { type: partitions.PartitionedDataset, path: lake/history, dataset: pandas.CSVDataset, filename_suffix: .csv }
+kept: { type: json.JSONDataset, filepath: "data/\${oc.env:SHOP_DIR}/kept.json" }`,
+    "conf/base/parameters_env.yml":
+      "address: https://shop/${oc.env:SHOP_WORD}\nloud: ${upper:${oc.env:SHOP_WORD}}\npin: ${oc.decode:${oc.env:SHOP_PIN}}\n",
     "src/shop/settings.py": `from omegaconf.resolvers import oc
-CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local", "custom_resolvers": {"oc.env": oc.env}}`,
+CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local", "custom_resolvers": {"oc.env": oc.env, "upper": lambda text: text.upper()}}`,
     "src/shop/pipeline_registry.py": `from kedro.pipeline import Node, Pipeline
 from shop.nodes import describe, pd
-def write(shops): return shops.select("shop", "size"), shops.select("shop", "size"), pd.DataFrame({"n": [2]})
-def read(by_shop, first, log, address): return [*map(describe, [by_shop, first, log]), address[::-1]]
+def write(shops): return shops.select("shop", "size"), shops.select("shop", "size"), pd.DataFrame({"n": [2]}), {"new": pd.DataFrame({"n": [3]})}
+def read(by_shop, first, log, history, address, loud, pin):
+    return [*map(describe, [by_shop, first, log]), sorted(history), address[::-1], loud[::-1], pin + 1]
 def register_pipelines():
-    nodes = [Node(write, "shops", ["by_shop", "first", "log"]), Node(read, ["by_shop", "first", "log", "params:address"], "kept")]
+    nodes = [Node(write, "shops", ["by_shop", "first", "log", "history"]), Node(read, ["by_shop", "first", "log", "history", "params:address", "params:loud", "params:pin"], "kept")]
     return {"__default__": Pipeline(nodes)}`,
   };
+  const env = { SHOP_WORD: "w0rd-of-entry", SHOP_PIN: "83749261", SHOP_DIR: "out" };
   const earlier = {
     nodes: { by_shop: { type: "table", path: "lake/by_shop", write: { partitionBy: "shop" } } },
     tasks: { write: { outputs: ["by_shop"] } },
@@ -253,20 +258,23 @@ def register_pipelines():
   r.folder.write({
     ...files,
     "rookery.yaml": { pipelines: { default: earlier } },
-    ".env": "SHOP_WORD=w0rd-of-entry\n",
+    ".env": Object.entries(env)
+      .map(([name, value]) => `${name}=${value}\n`)
+      .join(""),
   });
-  const adopt = (...flags: string[]) => command(r.folder, ["adopt", ".", ...flags], { SHOP_WORD: "w0rd-of-entry" });
+  const adopt = (...flags: string[]) => command(r.folder, ["adopt", ".", ...flags], env);
   expect((await adopt()).stdout).toContain(
     "Warning: rookery.yaml replaces all of lake/by_shop with each run, but Kedro writes it with partitionOverwriteMode: dynamic",
   );
   expect((await adopt("--force")).exitCode).toBe(0);
-  expect(r.folder.read("rookery.yaml")).not.toContain("w0rd");
+  expect(r.folder.read("rookery.yaml")).not.toMatch(/w0rd|83749261/i);
+  expect(r.yaml().pipelines.default.nodes.kept.path).toBe("data/${env:SHOP_DIR}/kept.json");
 
   const s = await r.scenario({}, "default");
   const [own] = await Promise.all([
     r.onItsOwn(
       `import json, os
-os.environ["SHOP_WORD"] = "w0rd-of-entry"
+os.environ.update(${JSON.stringify(env)})
 from kedro.framework.session import KedroSession
 from kedro.framework.startup import bootstrap_project
 bootstrap_project(os.getcwd())

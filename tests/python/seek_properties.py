@@ -122,6 +122,14 @@ def step(rng):
     check("whole step", found["jump"] and [each["point"] for each in found["between"]] == [[whole], [whole + 1]], found)
 
 
+def large_target(rng):
+    offset = 10 ** rng.randrange(7, 12)
+    found = ask(lambda x: offset + 100 * x, offset + 1003, between(0, 10))
+    check("just beyond a large output", not found["reached"], found)
+    found = ask(lambda n: 7 * n, 7 * offset + 3, between(0, 2 * offset, True))
+    check("between large whole outputs", found["jump"], found)
+
+
 def several(rng):
     fixed, seed = rng.uniform(1e6, 1e8), rng.randrange(1000)
 
@@ -147,6 +155,6 @@ def few_trials(rng):
 
 warnings.simplefilter("ignore")
 for number in range(int(sys.argv[1])):
-    for family in (smooth, peak, step, few_trials, *([several] if number % 10 == 0 else [])):
+    for family in (smooth, peak, step, large_target, few_trials, *([several] if number % 10 == 0 else [])):
         family(random.Random(number))
 print(json.dumps({"tally": tally, "wrong": wrong}))

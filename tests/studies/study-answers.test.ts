@@ -77,6 +77,18 @@ test("a tornado ranks by the whole span, so a peak or a failed end is not taken 
   );
 });
 
+test("a tornado tries the middle choices too, and says when the base is outside a range", async () => {
+  model({ x: number(10), z: number(-1) }, "4 * (x - 5) ** 2 + 3 * z");
+  const inputs = { x: { choices: [10, 0, 5] }, z: { uniform: [0, 10] } };
+  const { result, summary } = await ask({ kind: "tornado", inputs });
+  expect(result.bars.map(({ input, span }) => [input, span])).toEqual([
+    ["x", 100],
+    ["z", 33],
+  ]);
+  expect(summary).toContain("The base is outside the range of z");
+  expect((await ask({ kind: "tornado", inputs, trials: 5 })).trials.done).toBe(5);
+});
+
 test("on generated functions, a tornado's spans are those of SciPy's percentiles @long", async () => {
   const shapes = ["sin(X)", "X ** 2", "(X > 0.3)", "1e6 * X", "1 / (1 + X * X)"];
   for (const first of [0, 1, 2, 3]) {

@@ -165,7 +165,11 @@ test("a value in a path is one segment, and cannot name a file of the user's", a
 test("partitions that Rookery did not write are moved aside, once, and the job says where", async () => {
   const s = await writing(table("csv", { path: "lake/days", write: { partitionBy: "k" } }));
   await s.complete();
-  const theirs = { "k=a/part-0007.csv": "n\n7\n", "k=old/hour=1/part-0001.csv": "n\n9\n" };
+  const theirs = {
+    "part-00000-x.csv": "n\n8\n",
+    "k=a/part-0007.csv": "n\n7\n",
+    "k=old/hour=1/part-0001.csv": "n\n9\n",
+  };
   r.folder.write(Object.fromEntries(Object.entries(theirs).map(([name, text]) => [`lake/days/${name}`, text])));
   await s.set("k", "b");
   const { status, jobs } = await s.run();
@@ -173,7 +177,7 @@ test("partitions that Rookery did not write are moved aside, once, and the job s
   expect([status, others, jobs[0].note]).toEqual([
     "completed",
     ["days"],
-    `Publishing out replaced all of lake/days. It held 2 partitions that Rookery did not write (k=a, k=old/hour=1), now kept beside it in ${aside}.`,
+    `Publishing out replaced all of lake/days. It held 2 partitions (k=a, k=old/hour=1) and 1 file that another program wrote or changed, now kept beside it in ${aside}.`,
   ]);
   expect(aside).toMatch(/^_days\.replaced-\d{8}T/);
   const kept = globSync("**", { cwd: r.folder.path(`lake/${aside}`), dot: true });
@@ -181,6 +185,13 @@ test("partitions that Rookery did not write are moved aside, once, and the job s
 
   await s.set("k", "c");
   expect([(await s.run()).jobs[0].note, readdirSync(r.folder.path("lake"))]).toEqual([undefined, [aside, "days"]]);
+
+  // Another writer may use the very name that Rookery does.
+  const [own] = readdirSync(r.folder.path("lake/days/k=c"));
+  r.folder.write({ [`lake/days/k=c/${own}`]: "n\n10\n" });
+  await s.set("k", "d");
+  const [, later] = /kept beside it in (.*)\.$/.exec((await s.run()).jobs[0].note);
+  expect(r.folder.read(`lake/${later}/k=c/${own}`)).toBe("n\n10\n");
 });
 
 test("a folder is replaced whole, unless it holds something of the user's", async () => {

@@ -54,6 +54,21 @@ test("a cell that overwrites an input is named by the job and by check, and a ta
   expect([(await s.run()).jobs[0].note, await s.value("out")]).toEqual([undefined, 20]);
 });
 
+test.each([
+  ["%run ./settings", true],
+  ["from constants import *", true],
+  ["for rate in [1, 7]: print(rate)", true],
+  ["if rate > 1: rate = 1", false],
+  ["rate += 1; exit()", false],
+])("a run notices whether %j loses the input @long", async (cell, isLost) => {
+  const files = { "settings.ipynb": notebook("rate = 1"), "constants.py": "rate = 1" };
+  const [job] = (await (await define(notebook("out = 0", cell), {}, {}, files)).run()).jobs;
+  expect([job.status, job.note]).toEqual([
+    "completed",
+    isLost ? "Cell 2 of n.ipynb overwrites the input rate, so the scenario's value is lost." : undefined,
+  ]);
+});
+
 test("%run finds a notebook as Databricks does, and an edit of that one is seen", async () => {
   const exported =
     "# Databricks notebook source\n# MAGIC %run ./inner\n\n# COMMAND ----------\n\n# MAGIC %md Text\n\n# COMMAND ----------\n\nboth = rate + n";

@@ -13,7 +13,7 @@ import {
 } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
-import { type Hashes, RULES, recipeChange } from "@/server/domain/key-parts";
+import { type Hashes, recipeChange, rulesFor } from "@/server/domain/key-parts";
 import type { Failure } from "@/server/engine/fail";
 import type { Order } from "@/server/engine/types";
 import { readRecipe } from "@/server/keys/recipe";
@@ -103,7 +103,7 @@ export async function prepareWork(
   const change = now ? recipeChange(task.name, parts, now.recipe) : "its code cannot be read";
   // Other packages only call for a new key. Other code or settings are a copy that is out of step.
   const isOutOfStep = !now || recipeChange(task.name, parts, { ...now.recipe, runtime: parts.runtime });
-  if (isOutOfStep && isOther && (parts.rules ?? 0) >= RULES)
+  if (isOutOfStep && isOther && parts.rules === rulesFor(pipeline, task))
     return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
   if (change || !now) return OUTDATED;
 

@@ -1,11 +1,10 @@
-import { basename, dirname } from "node:path";
+import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { isS3, type NodeDef } from "@/server/domain/definition";
 import { type JobError, messageOf, Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
-import { counted } from "@/server/domain/wording";
 import { endCopying } from "@/server/engine/complete";
 import type { Version } from "@/server/platform/database";
 import { logger } from "@/server/platform/logger";
@@ -14,7 +13,7 @@ import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import { fingerprintOf } from "@/server/store/fingerprint";
-import { type Listing, list } from "@/server/store/listing";
+import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
 import type { Store } from "@/server/store/store";
 import { versionsById } from "@/server/versions/known-versions";
@@ -24,7 +23,7 @@ import { storedText, storedValue } from "@/server/versions/value-versions";
 import { filesKind, intactListing } from "@/server/versions/versions";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
-import { foreignPartitions, placeCopy, placeInS3, refuseIfForeign } from "./place-copy";
+import { foreignFiles, foreignText, placeCopy, placeInS3, refuseIfForeign } from "./place-copy";
 
 const PAUSES_MS = [250, 1000, 4000];
 
@@ -44,7 +43,7 @@ async function copyOnce(
   version: Version,
   path: string,
   runSeq: number,
-  onMoved: (partitions: string[], folder: string) => void,
+  onMoved: (files: ListedFile[], folder: string) => void,
 ): Promise<void> {
   const s3 = isS3(path) ? new S3(withVariables(scope, node.s3 ?? {})) : undefined;
   const listTarget = () => s3?.list(path) ?? list(path);
@@ -62,21 +61,13 @@ async function copyOnce(
     if (there) refuseIfForeign(node, there, last?.files ?? []);
     const source = await publishedFiles(store, node, version, path);
     if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");
-    const files = there ? foreignPartitions(there, last?.files ?? []) : [];
-    const kept = {
-      files,
-      onMoved: (folder: string) => onMoved([...new Set(files.map(({ name }) => dirname(name)))], folder),
-    };
+    const files = there ? await foreignFiles(node, there, last) : [];
+    const kept = { files, onMoved: (folder: string) => onMoved(files, folder) };
     await (s3 ? placeInS3(s3, source, path, there, kept) : placeCopy(source, path, there, kept));
   }
   const { stamp, files } = (await listTarget()) as Listing;
   const now = { runSeq, fingerprint, stamp, files: files.map(({ name }) => name) };
   await db.copy.upsert({ where: { path }, create: { path, ...now }, update: now });
-}
-
-function movedNote(node: NodeDef, partitions: string[], folder: string): string {
-  const names = `${partitions.slice(0, 3).join(", ")}${partitions.length > 3 ? ", …" : ""}`;
-  return `Publishing ${node.name} replaced all of ${node.path}. It held ${counted(partitions.length, "partition")} that Rookery did not write (${names}), now kept beside it in ${basename(folder)}.`;
 }
 
 async function withRetries(work: () => Promise<void>, signal: AbortSignal): Promise<void> {
@@ -113,8 +104,8 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
       value: storedValue(values.get(pins[name] ?? "") as Version),
     });
     const version = job.result.outputs.find((each) => each.node === node.name) as Version;
-    const onMoved = (partitions: string[], folder: string) => {
-      const note = movedNote(node, partitions, folder);
+    const onMoved = (files: ListedFile[], folder: string) => {
+      const note = `Publishing ${node.name} replaced all of ${node.path}. It held ${foreignText(files)} that another program wrote or changed, now kept beside it in ${basename(folder)}.`;
       notes.push(maskFor(scope, node)?.(note) ?? note);
       // The job's note is lost if its run is canceled now.
       logger.warn(notes.at(-1));

@@ -3,9 +3,15 @@ import { mkdir, rename, rm, rmdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { counted, listed } from "@/server/domain/wording";
 import { copyListed, flush } from "@/server/store/copy-files";
-import type { ListedFile, Listing } from "@/server/store/listing";
+import { fingerprintOf } from "@/server/store/fingerprint";
+import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
 import type { S3 } from "@/server/store/s3";
+import { filesKind } from "@/server/versions/versions";
+
+/** What Rookery last put at a path. */
+type LastCopy = { files: string[]; stamp: string; fingerprint: string };
 
 const TABLE_PART = /^(part-\d.*|_SUCCESS|\..*\.crc)$/;
 
@@ -23,11 +29,39 @@ export function refuseIfForeign(node: NodeDef, there: Listing, ours: string[]): 
   throw new Refusal("conflict", `${what}, and Rookery did not put it there. Move it, or change the path`);
 }
 
-/** The files in partition folders that Rookery did not write. A team's writer may only ever replace some of those. */
-export const foreignPartitions = (there: Listing, ours: string[]) => {
-  const own = new Set(ours);
-  return there.files.filter(({ name }) => name.includes("/") && !own.has(name));
-};
+const isBookkeeping = ({ name }: ListedFile) => /^(_SUCCESS|\..*\.crc)$/.test(basename(name));
+
+/**
+ * The files in a folder that Rookery cannot tell are its own, and so must not delete. If one of its own has been overwritten, it
+ * cannot tell which, and all count.
+ */
+export async function foreignFiles(node: NodeDef, there: Listing, last: LastCopy | null): Promise<ListedFile[]> {
+  if (!there.isFolder) return [];
+  const names = new Set(last?.files);
+  const own = narrowed(
+    there,
+    there.files.filter(({ name }) => names.has(name)),
+  );
+  const isIntact =
+    own.stamp === last?.stamp ||
+    (!there.s3 && own.files.length > 0 && (await fingerprintOf(own, filesKind(node))) === last?.fingerprint);
+  const foreign = there.files.filter(({ name }) => !isIntact || !names.has(name));
+  return foreign.every(isBookkeeping) ? [] : foreign;
+}
+
+/** Such as "2 partitions (day=1, day=2) and 1 file". */
+export function foreignText(files: ListedFile[]): string {
+  const folders = files.filter((file) => !isBookkeeping(file)).map(({ name }) => dirname(name));
+  const partitions = [...new Set(folders)].filter((folder) => folder !== ".");
+  const loose = folders.filter((folder) => folder === ".").length;
+  const names = `${partitions.slice(0, 3).join(", ")}${partitions.length > 3 ? ", …" : ""}`;
+  return listed(
+    [
+      partitions.length > 0 ? `${counted(partitions.length, "partition")} (${names})` : [],
+      loose > 0 ? counted(loose, "file") : [],
+    ].flat(),
+  );
+}
 
 /** Files at the target that must not be deleted. `onMoved` is told the folder that they have been moved to. */
 type Kept = { files: ListedFile[]; onMoved: (folder: string) => void };

@@ -172,11 +172,15 @@ export async function splitInput(
       "invalid_project",
       `${node.name} is read by Spark's own reader, so ${work.task.name} cannot split it. Remove its read.spark.`,
     );
+  if (node.read?.pandas && keys.includes(column) && !given.version.schema)
+    throw new Refusal(
+      "invalid_project",
+      `${node.name} is read by pandas, which takes no column from the names of folders, so ${work.task.name} cannot split it. Remove its read.pandas.`,
+    );
   const input = await here();
   const isForPandas = work.task.version === 2 && getsPandas(work.task, node.name);
   async function split(): Promise<Split | undefined> {
-    if (keys.includes(column) && !isDelta && !input.version.schema && !(isForPandas && node.read?.pandas))
-      return splitSource(tables, input, column, force);
+    if (keys.includes(column) && !isDelta && !input.version.schema) return splitSource(tables, input, column, force);
     const byManifest = await splitByManifest(tables, input, column);
     if (byManifest) return byManifest;
     const table = await tableOf(tables, node, input.listing, input.version);

@@ -85,9 +85,11 @@ async function notebookFor(work: Work): Promise<object> {
   const { cells, hash } = readNotebook(work.projectDir, work.task.file);
   if (!Object.values(work.recipe.code).includes(hash))
     throw new PassingTrouble("conflict", `${work.task.file} was edited just as ${work.task.name} began.`);
-  for (const warning of overwrittenInputs(work.task.file, cells, Object.keys(work.task.inputs)))
-    addNote(work.scratchDir, warning);
-  return { cells, packages: await extraPackages("notebooks", work.settings, work) };
+  const warningsOf = (input: string) => overwrittenInputs(work.task.file, cells, [input]);
+  // The runner watches the other inputs, for what the notebook's text does not show.
+  const overwritten = Object.keys(work.task.inputs).filter((input) => warningsOf(input).length > 0);
+  for (const warning of overwritten.flatMap(warningsOf)) addNote(work.scratchDir, warning);
+  return { cells, overwritten, packages: await extraPackages("notebooks", work.settings, work) };
 }
 
 /** How to call a task: the work's own, or one that builds a memory input inside it. */

@@ -86,7 +86,7 @@ class Catalog:
     def parameter(self, name: str) -> Mapped:
         key = name.removeprefix("params:") if name != "parameters" else None
         value = kedro_context.parameter(self._context, name)
-        if held := self._variables.inside(_plain(value)):
+        if held := sorted({*self._variables.inside(_plain(value)), *self._variables.behind(key)}):
             self._variables.used.update(held)
             advice = "To let scenarios change it, make it a value in rookery.yaml."
             self._adoption.note(f"{name} comes from the environment, so Kedro loads it and it has no field.", advice)
@@ -164,7 +164,10 @@ class Catalog:
         place = self._place(config, name)
         if place is None:
             return Mapped({"type": "object"}, self._own_class(name, config))
-        if is_output and (option := partial_writes.cause(config, self._is_dynamic)):
+        is_taken = os.path.isdir(place["path"]) and os.listdir(place["path"]) and place["path"] not in self._published
+        keeps_partitions = re.search("Partitioned|Incremental", short_type(config)) and not config.get("overwrite")
+        option = "overwrite: false" if keeps_partitions and is_taken else partial_writes.cause(config, self._is_dynamic)
+        if is_output and option:
             return self._written_in_place(name, config, place["path"], option)
         is_versioned = bool(config.get("versioned")) or short_type(config).startswith("tracking.")
         is_ours = is_output or is_made_elsewhere
@@ -178,12 +181,11 @@ class Catalog:
         own = self._own_class(name, {key: each for key, each in config.items() if key != "versioned" or not is_ours})
         if "s3" in place:
             own.pop("credentials", None)
-        is_taken = os.path.isdir(place["path"]) and os.listdir(place["path"]) and place["path"] not in self._published
         if is_output and is_taken:
-            advice = "To have it published there, empty the folder and give the node that path."
+            advice = "To have it published there, move those files elsewhere and give the node that path."
             self._adoption.note(f"{name} stays in Rookery's store, since {place['path']} holds files already.", advice)
             place = {}
-        elif is_output and "Partitioned" in short_type(config) and not config.get("overwrite"):
+        elif is_output and keeps_partitions:
             advice = "Kedro keeps the partitions of earlier runs. To keep them here, put a ${node} in the path."
             self._adoption.note(f"Each run replaces the partitions that Rookery published for {name}.", advice)
         is_plot = is_output and short_type(config) == "plotly.Plotly"

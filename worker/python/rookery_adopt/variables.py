@@ -8,6 +8,7 @@ from types import FrameType
 from typing import Any
 
 from rookery_adopt.adoption import Entry
+from rookery_runner.task import after_import
 
 # A shorter value, such as `eu`, is part of too many texts by chance.
 _SHORTEST_PART = 8
@@ -27,6 +28,11 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(each)
 
 
+def _holds(value: object, other: object) -> bool:
+    is_part = isinstance(value, str) and isinstance(other, str) and len(other) >= _SHORTEST_PART and other in value
+    return is_part or (type(value) is type(other) and value == other)
+
+
 def taipy_templates(value: object) -> list[str]:
     """The variables that Taipy puts in place of `ENV[NAME]` when the value is used."""
     return sorted({found[1] for found in map(_TAIPY_TEMPLATE.fullmatch, _texts(value)) if found})
@@ -39,6 +45,9 @@ class Variables:
         self._root = root + os.sep
         self._secret_name = re.compile(secret_name, re.IGNORECASE)
         self._read: dict[str, str] = {}
+        self._latest_reads: list[str] = []
+        self._interpolated: dict[str, tuple[object, set[str]]] = {}
+        """By key in Kedro's configuration: each value that a resolver made from variables, with their names."""
         self.used: set[str] = set()
         """Those that the adopted project needs when it runs."""
 
@@ -50,9 +59,38 @@ class Variables:
             value = usual(environment, name)
             if isinstance(value, str) and value and self._is_for_project(sys._getframe(1)):
                 self._read[name] = value
+                self._latest_reads.append(name)
             return value
 
         kind.__getitem__ = get
+        after_import.register("omegaconf.base", self._watch_resolvers)
+
+    def _watch_resolvers(self, module: Any) -> None:
+        """A resolver may decode or convert a variable, and its value can then not be found in the result."""
+        usual = module.Container._resolve_interpolation_from_parse_tree
+
+        def resolve(container: Any, *arguments: Any, **named: Any) -> Any:
+            first = len(self._latest_reads)
+            node = usual(container, *arguments, **named)
+            if node is not None and (source := named.get("value")) is not None:
+                value = node._value()
+                # Such as a global, which was resolved when its own file was loaded.
+                earlier = [names for other, names in self._interpolated.values() if _holds(value, other)]
+                if names := set(self._latest_reads[first:]).union(*earlier):
+                    self._interpolated[source._get_full_key(None)] = (value, names)
+                    self.used |= names
+            return node
+
+        module.Container._resolve_interpolation_from_parse_tree = resolve
+
+    def behind(self, key: str | None) -> list[str]:
+        """The variables that went into this key of Kedro's parameters, or into any if it is None."""
+
+        def overlaps(other: str) -> bool:
+            shorter, longer = sorted((key or other, other), key=len)
+            return longer == shorter or longer.startswith((f"{shorter}.", f"{shorter}["))
+
+        return sorted({name for other, (_, names) in self._interpolated.items() if overlaps(other) for name in names})
 
     def _is_for_project(self, frame: FrameType | None) -> bool:
         while frame and frame.f_globals.get("__name__") in _STANDARD:
@@ -83,12 +121,27 @@ class Variables:
             if held in texts or (len(held) >= _SHORTEST_PART and any(held in text for text in texts))
         )
 
+    def _template(self, key: str, text: str, names: set[str]) -> str:
+        """For what a resolver made. If it changed the variables' values, the result needs a variable of its own."""
+        if all(self._read[name] in text for name in names):
+            by_value = {self._read[name]: name for name in names}
+            values = "|".join(map(re.escape, sorted(by_value, key=len, reverse=True)))
+            return re.sub(values, lambda found: f"${{env:{by_value[found[0]]}}}", text)
+        own = "RESOLVED_" + re.sub(r"[^A-Z0-9]+", "_", key.upper()).strip("_")
+        self.used.add(own)
+        return f"${{env:{own}}}"
+
     def _with_placeholders(self, value: Any) -> Any:
         if isinstance(value, dict):
             return {key: self._with_placeholders(each) for key, each in value.items()}
         if isinstance(value, list):
             return [self._with_placeholders(each) for each in value]
-        known = self.values() if isinstance(value, str) else {}
+        if not isinstance(value, str):
+            return value
+        for key, (text, names) in self._interpolated.items():
+            if isinstance(text, str) and text and _holds(value, text):
+                value = value.replace(text, self._template(key, text, names))
+        known = self.values()
         for name in sorted(known, key=lambda each: -len(known[each])):
             if len(known[name]) >= _SHORTEST_PART and known[name] in value:
                 self.used.add(name)

@@ -14,8 +14,10 @@ from rookery_study.bracket import Bracket, Place, Trial, are_opposite, is_contin
 from rookery_study.factor import Factor
 from rookery_study.study import Result, Study
 
-# The output counts as the target within the first share of it. The search goes on until it is within the second.
-_TOLERANCE, _AIM = 1e-6, 1e-9
+# The share of the target that floating-point rounding can account for.
+_ROUNDING = 1e-14
+# The output also counts as the target within one of these shares of the scale.
+_TOUCHING, _CROSSING = 1e-6, 1e-9
 _GRID = 17
 _MAX_DIPS = 3
 _STEPS_TOWARDS_FAILURE = 12
@@ -52,21 +54,25 @@ class _Seeker:
             self._trials.setdefault(place, Trial(number, place, outputs[0] - self._target if outputs else math.nan))
             self._least_gap = min(self._least_gap, abs(outputs[0] - self._target)) if outputs else self._least_gap
         self._recorded = len(self._study.points)
-        if self._least_gap <= _AIM * abs(self._target):
+        if self._least_gap <= _ROUNDING * abs(self._target):
             raise _StopError
 
-    def _is_reached(self) -> bool:
-        if any(each.is_root for each in self._brackets):
-            return True
+    def _scale(self) -> float:
+        """What a tolerance is a share of. No extreme trial can raise it above the target, or for 0 above 1."""
         if self._target:
-            return self._least_gap <= _TOLERANCE * abs(self._target)
-        # A target of 0 has no size of its own, so the first trials give one. No extreme trial can raise it above 1.
-        gaps = (abs(each.gap) for each in self._trials.values() if each.number not in self._narrowing)
-        first = [gap for gap in itertools.islice(gaps, _GRID) if not math.isnan(gap)]
-        # An output that only touches 0 cannot be narrowed in on as closely as one that crosses it.
-        return self._least_gap <= (_AIM if self._brackets else _TOLERANCE) * min(
-            1.0, statistics.median_low(first or [0])
-        )
+            gaps = [each.gap for each in self._ended()]
+            return min(abs(self._target), max(gaps) - min(gaps))
+        scanned = (abs(each.gap) for each in self._trials.values() if each.number not in self._narrowing)
+        first = [gap for gap in itertools.islice(scanned, _GRID) if not math.isnan(gap)]
+        return min(1.0, statistics.median_low(first or [0]))
+
+    def _is_reached(self) -> bool:
+        if self._least_gap <= _ROUNDING * abs(self._target) or any(each.is_root for each in self._brackets):
+            return True
+        if any(each.is_jump and not each.is_on_continuous_inputs for each in self._brackets):
+            return False
+        # An output that only touches the target cannot be narrowed in on as closely as one that crosses it.
+        return self._least_gap <= (_CROSSING if self._brackets else _TOUCHING) * self._scale()
 
     def _ended(self) -> list[Trial]:
         return [each for each in self._trials.values() if not math.isnan(each.gap)]

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Mapping
 from typing import Any
 
+from rookery_runner.calls.notebook_inputs import InputWatch
 from rookery_runner.recording import read_hooks
 from rookery_runner.task import failures, modules, notes
 from rookery_runner.task.channel import Message
@@ -74,16 +75,23 @@ def run(call: Message, inputs: Mapping[str, object], offered: Mapping[str, Any])
     main = sys.modules["__main__"]
     shell = _open_shell(call)
     shell.provide(offered, os.path.dirname(call["path"]))
+    watch = InputWatch({})
     try:
         for count, cell in enumerate(code, 1):
             cell["execution_count"], outputs = count, cell["outputs"]
             if "number" not in cell:
                 shell.push(dict(inputs))
+                known = call["notebook"]["overwritten"]
+                watch = InputWatch({name: value for name, value in inputs.items() if name not in known})
+                shell.ast_transformers.append(watch)
                 continue
             if "skip-execution" in cell["metadata"]["tags"]:
                 cell["execution_count"] = None
                 continue
             error = shell.run(cell["source"], f"{call['label']}, cell {cell['number']}", count, outputs)
+            for name in watch.take_replaced(shell.user_ns):
+                place = f"Cell {cell['number']} of {call['label']}"
+                notes.add(f"{place} overwrites the input {name}, so the scenario's value is lost.")
             if error and shell.is_clean_exit(error):
                 if cell is not code[-1]:
                     notes.add(f"Cell {cell['number']} of {call['label']} exited, so the later cells were not run.")

@@ -126,6 +126,8 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
             install(f"!{line}") if re.search(r"\b(pip3?|conda|mamba) install\b", line) else system(line)
         )
         self.register_magic_function(lambda _, cell: display(Markdown(cell)), "cell", "md")
+        # IPython's own need a terminal or a kernel to close.
+        self.push({"exit": sys.exit, "quit": sys.exit})
         usual_run = self.find_line_magic("run")
         self.register_magic_function(lambda line: notebook_run.run(self, usual_run, folder, line), "line", "run")
         spark = offered.get("spark")

@@ -1,14 +1,13 @@
 import { delimiter, join } from "node:path";
 import { execa } from "execa";
-import { expect } from "vitest";
+import { expect, test } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { sharedRookery } from "../support/rookery";
 import { studying } from "../support/studying";
-import { test } from "../support/tiers";
 
 const r = await sharedRookery();
 
-test("on generated functions, seek finds SciPy's roots and peaks, and calls only a jump a jump @long", async () => {
+test("on generated functions, seek finds SciPy's roots and peaks, and calls only a jump a jump", async () => {
   const folders = [join(packageDir, "worker/python"), await studying(r).studyPackages()];
   const script = join(packageDir, "tests/python/seek_properties.py");
   const { stdout } = await execa(r.ctx.settings.toolchain.python, ["-B", script, "200"], {

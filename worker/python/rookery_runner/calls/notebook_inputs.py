@@ -1,0 +1,36 @@
+"""Notices when a notebook replaces an input before it has read it, however that happens, as under `%run`."""
+
+import ast
+from collections.abc import Mapping
+
+
+class InputWatch(ast.NodeTransformer):
+    """IPython shows it the code of each cell, also of those that `%run` runs. It changes nothing."""
+
+    def __init__(self, inputs: Mapping[str, object]) -> None:
+        self._watched = dict(inputs)
+        self._assigned: set[str] = set()
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if isinstance(node.ctx, ast.Store):
+            self._assigned.add(node.id)
+        elif node.id not in self._assigned:
+            self._watched.pop(node.id, None)
+        return node
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        if isinstance(node, ast.AugAssign) and isinstance(node.target, ast.Name):
+            self._watched.pop(node.target.id, None)
+        # A value is computed before its target is assigned.
+        first = (getattr(node, "value", None), getattr(node, "iter", None))
+        for child in sorted(ast.iter_child_nodes(node), key=lambda each: each not in first):
+            self.visit(child)
+        return node
+
+    def take_replaced(self, variables: Mapping[str, object]) -> list[str]:
+        """Call it after each cell."""
+        self._assigned.clear()
+        replaced = [name for name, value in self._watched.items() if variables.get(name, value) is not value]
+        for name in replaced:
+            del self._watched[name]
+        return replaced
