@@ -79,7 +79,7 @@ export function spreadStyleOf(values: unknown[], display: Display = {}): ColumnS
   const sorted = [...new Set(values.filter((value) => typeof value === "number"))].sort((a, b) => a - b);
   const step = Math.ceil(sorted.length / MAX_TOLD_APART);
   const sample = sorted.filter((_, n) => n % step === 0);
-  return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display, 0.6).extraDigits };
+  return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display, 0.75).extraDigits };
 }
 
 /** How a number differs from a baseline's, such as "+250 (+25.0%)". A percentage differs by points. */
