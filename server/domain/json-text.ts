@@ -7,6 +7,9 @@ import type { Json } from "./definition";
 
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|\s+|[[\]{},]/g;
 
+/** The tokens that may have another spelling. A string is matched whole, so that nothing inside it is. */
+const RESPELLED = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])(?:-?\d+[.eE][\d.eE+-]*|-0)|\s+/g;
+
 /** Compact, valid JSON for which no JavaScript value stands. JSON.stringify gives the API's form of it. */
 export class JsonText {
   constructor(readonly text: string) {}
@@ -24,7 +27,7 @@ export const plainValue = (value: GivenValue): Json => (value instanceof JsonTex
 const isLargeIntegerToken = (token: string) => /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token));
 
 function withLargeIntegers(text: string, spell: (digits: string) => string): string {
-  if (!/\d{16}/.test(text)) return text;
+  if (!/(?<![\d.])\d{16,}(?![\d.eE])/.test(text)) return text;
   return text.replace(TOKEN, (token) => (isLargeIntegerToken(token) ? spell(token) : token));
 }
 
@@ -42,7 +45,7 @@ export function floatText(value: number): string {
 
 /** One spelling for each value, so that equal values have equal fingerprints. */
 function compact(text: string): string {
-  return text.replace(TOKEN, (token) => {
+  return text.replace(RESPELLED, (token) => {
     if (token.startsWith('"')) return token.includes("\\") ? JSON.stringify(JSON.parse(token)) : token;
     if (/^-?\d/.test(token)) return /[.e]/i.test(token) ? floatText(Number(token)) : token.replace(/^-0$/, "0");
     return token.trim();
@@ -52,8 +55,9 @@ function compact(text: string): string {
 /** Like JSON.parse, but a JsonText where that would lose anything. */
 export function parseExact(text: string): GivenValue {
   const value = JSON.parse(text);
-  const exact = compact(text);
-  return exact === largeIntegersAsFloats(JSON.stringify(value)) ? value : new JsonText(exact);
+  const usual = largeIntegersAsFloats(JSON.stringify(value));
+  const exact = text === usual ? text : compact(text);
+  return exact === usual ? value : new JsonText(exact);
 }
 
 /** Like JSON.stringify, but a JsonText and a bigint are written as they are, and a large float as a float. */

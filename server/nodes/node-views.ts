@@ -3,7 +3,7 @@ import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
 import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
-import { stringifyExact } from "@/server/domain/json-text";
+import { largeIntegersAsFloats } from "@/server/domain/json-text";
 import type { KeyParts } from "@/server/domain/key-parts";
 import { databaseRowsValidity, deriveFreshness, type Validity } from "@/server/domain/staleness";
 import { defaultOf } from "@/server/domain/values";
@@ -24,7 +24,7 @@ type Holding = { node: NodeDef; version?: HeldVersion; token?: string; shown?: P
 function valueIn(version: { value: string | null; schema?: unknown }, whole: boolean) {
   if (version.value === null || (!whole && version.value.length > INLINE_VALUE_BYTES)) return {};
   const [value, text] = [storedValue(version), storedText(version)];
-  return { value, exact: text === stringifyExact(value) ? undefined : text };
+  return { value, exact: text === largeIntegersAsFloats(JSON.stringify(value)) ? undefined : text };
 }
 
 function notesOf({ schema, result }: Pick<HeldVersion, "result"> & { schema?: unknown }): string[] | undefined {
