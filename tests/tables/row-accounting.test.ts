@@ -69,6 +69,37 @@ test("rows after an empty one stay data if they are like the others", async () =
   expect(await read('n,text\n1,"one\n\ntwo"\n2,x\n\n')).toMatchObject({ isOriginal: true, notes: "" });
 });
 
+test.each([
+  ["a share", "name,n,rate\na,1,40%\nb,2,60%\nTotal,3,100%\n"],
+  ["the rows' unit", "name,n,unit\na,1,EUR\nb,2,EUR\nTotal,3,EUR\n"],
+  ["its label twice", "name,kind,n\na,x,1\nb,y,2\nTotal,Total,3\n"],
+  ["an average beneath it", "name,n\na,1\nb,2\nTotal,3\nAverage,1.5\n"],
+])("a row of totals with %s is left out", async (_, text) => {
+  const { rows, notes } = await read(text);
+  expect([rows.map(({ n }) => n), notes]).toEqual([[1, 2], expect.stringContaining("Left out the totals in row 4")]);
+});
+
+test.each([
+  ["name,a,b\nAda,1,2\nBo,3,4\n\nCy,5\n", 3],
+  ["name,a,b\nAda,1,2\nBo,3,4\n\nCy,absent,absent\nDi,5,6\nEd,7,8\n", 5],
+  ["firm,sector,n,m\nAcme,tools,1,5\nBolt,parts,2,6\nTotal,energy,3,4\n", 3],
+  ["name,n\na,1\nb,2\nTotal,9\nAverage,4\n", 4],
+])("every row of %j is data", async (text, count) => {
+  expect((await read(text)).rows).toHaveLength(count);
+});
+
+test("what could put a value in the wrong place is refused", async () => {
+  await expect(read("x    y    z\n1.0  2.0  3.0\n4.0       6.0\n", { read: { sep: " " } })).rejects.toThrow(
+    "row 3 has 2 values for 3 columns",
+  );
+  await expect(read('{"2023":{"n":1,"s":2},"2024":{"n":3,"s":4}}', { format: "json" }, "json")).rejects.toThrow(
+    "pandas",
+  );
+  const both = `name,n\nAda,1\nBo,2\n\n${FUEL}`;
+  await expect(read(both)).rejects.toThrow("more than one table");
+  expect(lines(await read(both, { read: { rowsBelow: "skip" } }))).toEqual(["name=Ada n=1", "name=Bo n=2"]);
+});
+
 test("of two tables the person chooses one", async () => {
   const both = `${TRIPS}\nFuel\n${FUEL}`;
   await expect(read(both)).rejects.toThrow(/more than one table: another begins in row 7.*"skip".*\{skipRows: 6\}/);

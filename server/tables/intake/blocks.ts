@@ -5,7 +5,7 @@ import { figureColumns } from "./header";
 
 const MAX_TITLES = 50;
 /** Two columns of labels and numbers are taken for details, such as balances, unless there are this many rows. */
-const MIN_LABELLED_ROWS = 3;
+const MIN_LABELLED_ROWS = 2;
 /** Above a table, fewer rows of only words than this are taken for its details. */
 const MIN_ROWS_OF_WORDS = 5;
 

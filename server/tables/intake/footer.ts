@@ -10,6 +10,8 @@ const LABEL =
   /^((grand|overall) )?(totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|totale|totalt|suma|итого|合計|合计|总计|합계)\b.{0,20}$|^(итого|合計|合计|总计|합계):?$/i;
 /** Nothing but the word, which no firm is called. */
 const BARE = /^((grand|overall) )?\p{L}+:?$/iu;
+/** Rows that may follow the totals. */
+const STATISTIC = /^(average|avg|mean|median|min(imum)?|max(imum)?|count|mittelwert|durchschnitt|moyenne|promedio):?$/i;
 const TAIL_BYTES = 4096;
 
 /** Read with a decimal point, and with a decimal comma. */
@@ -22,9 +24,11 @@ export class ColumnSums {
   private readonly sums: [number, number][] = [];
   private readonly hasText: boolean[] = [];
   private rows = 0;
+  private last: string[] = [];
 
   add(cells: string[]): void {
     this.rows++;
+    this.last = cells;
     for (const [at, cell] of cells.entries()) {
       if (this.hasText[at] || cell === "") continue;
       if (!isFigure(cell)) {
@@ -47,9 +51,18 @@ export class ColumnSums {
   /** A firm may be called Total, so the label alone is not enough. "labelled" is a row that is kept, in doubt. */
   judge(cells: string[], rules: Rules): "totals" | "labelled" | undefined {
     const [label, ...others] = cells.filter((cell) => !isMissing(cell) && !isFigure(cell));
-    if (others.length > 0 || (label !== undefined && !LABEL.test(label))) return undefined;
+    if (label !== undefined && !LABEL.test(label)) return undefined;
     const figures = [...cells.entries()].filter(([, cell]) => isFigure(cell));
     const adding = figures.filter(([at, cell]) => this.addsUp(cell, at)).length;
+    if (others.length > 0) {
+      if (!rules.isCurrent || adding === 0 || this.rows < 2 || !BARE.test(label ?? "")) return undefined;
+      // Beside a total may stand its label again, a share or an amount with its sign, or the unit of the rows above.
+      const belongs = (cell: string) =>
+        LABEL.test(cell) || /^\p{Sc}?[-\d][\d\s.,']*[%\p{Sc}]?$/u.test(cell) || this.last.includes(cell);
+      if (!others.every(belongs) && adding < figures.length) return undefined;
+      rules.markChanged();
+      return "totals";
+    }
     const lacksText = this.hasText.some((isText, at) => isText && !cells[at]);
     if (label === undefined)
       return lacksText && this.rows > 2 && adding > 0 && adding === figures.length ? "totals" : undefined;
@@ -58,6 +71,13 @@ export class ColumnSums {
     const isSum = BARE.test(label) ? adding > 0 : adding === figures.length && adding > 0 && this.rows > 1;
     return isSum || (isAmongFigures && (BARE.test(label) || adding > 0)) ? "totals" : "labelled";
   }
+}
+
+/** How many of the last rows are statistics, such as an average, beneath a row that is labelled as the total. */
+export function statisticsAtEnd(rows: string[][]): number {
+  const labelOf = (cells: string[] = []) => cells.find(isWord) ?? "";
+  const at = rows.findLastIndex((cells) => !STATISTIC.test(labelOf(cells)));
+  return LABEL.test(labelOf(rows[at])) ? rows.length - 1 - at : 0;
 }
 
 /** A lone remark, such as a source. In a row that has all its separators, only after an empty row. */
@@ -75,6 +95,7 @@ export async function mayHaveFooter(path: string, { read, header }: Layout, rule
   const cells = rows.findLast((row) => !isBlank(row)) ?? [];
   const texts = filled(cells).filter((cell) => !isFigure(cell) && !isMissing(cell));
   if (header.length > 1 && extent(cells) === 1) return true;
+  if (rules.isCurrent && statisticsAtEnd(rows.filter((row) => !isBlank(row))) > 0) return true;
   const isLabelAmongFigures = isWord(cells[0] ?? "") && rows.some((row) => isFigure(row[0] ?? ""));
   if (rules.isCurrent && isLabelAmongFigures && extent(cells) < header.length) return true;
   return texts.length === 0 ? cells.includes("") : texts.some((text) => LABEL.test(text));

@@ -25,6 +25,8 @@ export type Layout = {
   dataFrom: number;
   /** Where the header begins, in bytes. */
   offset: number;
+  /** Runs of spaces separated its columns, so an empty cell left no trace. */
+  isAligned?: boolean;
   notes: string[];
 };
 

@@ -88,7 +88,8 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
   }
   const read = node.read ?? {};
   const text = await plainText(file.path, target, rules, read.encoding);
-  if (read.sep === " " && rules.isCurrent && (await isAligned(text.path))) {
+  const isCollapsed = read.sep === " " && rules.isCurrent && (await isAligned(text.path));
+  if (isCollapsed) {
     await collapseSpaces(text.path, `${target}.collapsed`);
     Object.assign(text, { path: `${target}.collapsed`, isOnlyUnpacked: false });
     rules.markChanged();
@@ -109,7 +110,7 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
   return {
     file,
     path: text.path,
-    layout,
+    layout: { ...layout, isAligned: isCollapsed },
     notes: [...text.notes, ...layout.notes],
     isOriginal: isReadable && layout.above === 0 && node.format === "csv",
   };

@@ -6,7 +6,7 @@ import { counted } from "@/server/domain/wording";
 import { cancelSignal } from "@/server/tables/cancellation";
 import { extent, isBlank } from "./cells";
 import type { Rules } from "./edition";
-import { ColumnSums, isRemark } from "./footer";
+import { ColumnSums, isRemark, statisticsAtEnd } from "./footer";
 import { type Layout, parserOptions } from "./layout";
 import { quoted } from "./questions";
 import type { LeftOut } from "./row-account";
@@ -50,7 +50,11 @@ export async function rowWith(
   return undefined;
 }
 
-function checkRow({ number, cells, raw }: Row, { header, read, dataFrom }: Layout, hasShortRows: boolean): void {
+function checkRow(
+  { number, cells, raw }: Row,
+  { header, read, dataFrom, isAligned }: Layout,
+  hasShortRows: boolean,
+): void {
   const quote = read.quote ?? '"';
   // Two stray quotes would make one value of all the lines between them.
   if (
@@ -59,6 +63,10 @@ function checkRow({ number, cells, raw }: Row, { header, read, dataFrom }: Layou
     )
   )
     throw new Error(`row ${number} has a quote that is not closed`);
+  if (isAligned && cells.length < extent(header))
+    throw new Error(
+      `row ${number} has ${counted(cells.length, "value")} for ${counted(extent(header), "column")}, and spaces do not say which is missing. Write NA there, or save it as CSV`,
+    );
   // A last row that stops without a line end is what a download that broke off looks like.
   const isCutOff = cells.length < extent(header) && !hasShortRows && !/[\r\n]$/.test(raw);
   if (extent(cells) > header.length || isCutOff) {
@@ -114,6 +122,9 @@ export async function rewriteRows(
     const beneath = remarks > 0 && layout.read.rowsBelow !== "keep" ? held.splice(remarks) : [];
     const [remark] = beneath;
     passed.below += beneath.length;
+    const statistics = held.splice(
+      held.length - (rules.isCurrent ? statisticsAtEnd(held.map(({ cells }) => cells)) : 0),
+    );
     const last = held.pop();
     const text = held.map(line).join("");
     const verdict = last && held.length > 0 ? sums.judge(last.cells, rules) : undefined;
@@ -123,7 +134,10 @@ export async function rewriteRows(
       notes.push(`Row ${last?.number} is labelled like a total, but does not add up, so it was kept.`);
     if (remark)
       notes.push(`Left out what is beneath the table, from row ${remark.number}: ${quoted(remark.cells[0] ?? "")}.`);
-    return last && verdict !== "totals" ? text + line(last) : text;
+    if (last && verdict !== "totals") return text + [last, ...statistics].map(line).join("");
+    passed.below += statistics.length;
+    passed.isChanged ||= statistics.length > 0;
+    return text;
   }
 
   async function* lines(): AsyncGenerator<string> {

@@ -60,6 +60,9 @@ function otherHeaderIn({ rows, isAfterGap }: Block, shape: Shape, header: string
   const at = rows.findIndex((row) => extent(row) > 1);
   const top = rows[at];
   if (!top || rows.slice(0, at).flatMap(filled).length > MAX_TITLES) return undefined;
+  // No header gives two columns one name, but a row of data may say "absent" twice.
+  const words = filled(top).filter(isWord);
+  if (extent(top) === extent(header) && new Set(words).size < words.length) return undefined;
   const isForeign = shape.hasWordAmongFigures(top);
   const hasOtherExtent = extent(top) !== extent(header);
   if (!isAfterGap) return isForeign && hasOtherExtent && tableHeight(rows, at) > 1 ? at : undefined;
@@ -81,7 +84,10 @@ function areDetails({ rows, isAfterGap, isLast }: Block, shape: Shape, header: s
   if (extent(header) <= 2) return isAfterGap && areLabelled && (details.length > 1 || shape.beginsWithDates);
   if (details.some((row) => extent(row) >= extent(header))) return false;
   if (!isAfterGap) return details.length > 1 && areLabelled;
-  return details.some((row) => shape.hasWordAmongFigures(row)) || details.every((row) => shape.hasNewWidth(row));
+  if (details.some((row) => shape.hasWordAmongFigures(row))) return true;
+  // Rows whose values fit the columns are data that stops early.
+  const isForeign = (row: string[]) => shape.hasFigureAmongWords(row) || row[0]?.endsWith(":");
+  return details.every((row) => shape.hasNewWidth(row)) && details.some(isForeign);
 }
 
 function otherTableQuestion(header: Row): Error {

@@ -47,9 +47,11 @@ def orient_of(value: Any, wanted: list[str]) -> str | None:
         return "index"
     if _are_row_labels(inner) and (_count_from_zero(inner) or not _count_from_zero(value)):
         return "columns"
-    if _are_row_labels(value):
+    # Years name columns as often as rows.
+    if _are_row_labels(value) and not (len(members) > 1 and all(re.fullmatch(r"(19|20)\d\d", key) for key in value)):
         return "index"
-    return "unknown" if len(members) > 1 and all(len(each) == len(inner) for each in members) else None
+    is_table = _are_row_labels(value) or all(len(each) == len(inner) for each in members)
+    return "unknown" if len(members) > 1 and is_table else None
 
 
 def rows_of(value: dict[str, Any], orient: str) -> Iterator[dict[str, Any]]:
