@@ -9,6 +9,7 @@ import { listed } from "@/server/domain/wording";
 import { logger } from "@/server/platform/logger";
 import { runnerDir } from "@/server/platform/runner-dir";
 import { TYPED_YAML } from "@/server/project/typed-json";
+import { variablesOf } from "@/server/project/variables";
 import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
 
 /** What could not be carried over, or differs, and what to do about it. */
@@ -39,7 +40,15 @@ type Answer = { heldBack: string[] } & (Findings | { problem: string; missing?: 
 export async function askFramework(python: string, dir: string, request: Request, scratch: string): Promise<Adopted> {
   const [script, answerFile] = [join(runnerDir(packageDir), "rookery_adopt_project.py"), join(scratch, "answer.json")];
   const args = ["-B", script, JSON.stringify({ ...request, secretName: SECRET_NAME }), answerFile];
-  const env = { ROOKERY_PROJECT_DIR: dir, ROOKERY_PROJECT_VERSION: "2", MPLBACKEND: "Agg", KEDRO_ENV: undefined };
+  // The configuration may need the variables that the user was told to put into .env.
+  const variables = variablesOf({ settings: { environment: request.env }, projectDir: dir });
+  const env = {
+    ...variables,
+    ROOKERY_PROJECT_DIR: dir,
+    ROOKERY_PROJECT_VERSION: "2",
+    MPLBACKEND: "Agg",
+    KEDRO_ENV: undefined,
+  };
   const { failed, all } = await execa(python, args, { cwd: dir, env, reject: false, all: true, stdin: "ignore" });
   const refusal = (cause: string) =>
     new Refusal(
