@@ -32,7 +32,7 @@ type Props = Omit<ComponentProps<"input">, "type" | "value" | "onChange"> & {
 type TextProps = Props & { text: string; onChange(text: string): void };
 
 /** A labelled number with its unit, for a form that keeps the text. A mistake is shown once the person leaves the box. */
-export function NumberField({ label, hidesLabel, hint, format, isOptional, text, onChange, ...rest }: TextProps) {
+function NumberField({ label, hidesLabel, hint, format, isOptional, text, onChange, ...rest }: TextProps) {
   const id = useId();
   const [isTyping, setTyping] = useState(false);
   const problem = isTyping || (isOptional && text.trim() === "") ? undefined : readNumber(text, format).problem;

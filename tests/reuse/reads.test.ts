@@ -99,8 +99,9 @@ test.each([
   expect([await rerun(s), await s.value("out")]).toEqual([[], 1]);
 });
 
+/** It skips Python's orderly exit, which Arrow's threads sometimes abort. */
 const outside = (code: string) =>
-  execa(r.ctx.settings.toolchain.python, ["-c", `${IMPORTS}\nimport numpy as np, pandas as pd\n${code}`], {
+  execa(r.ctx.settings.toolchain.python, ["-c", `${IMPORTS}\nimport numpy as np, pandas as pd\n${code}\nos._exit(0)`], {
     cwd: r.folder.dir,
   });
 
