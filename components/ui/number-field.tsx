@@ -1,5 +1,5 @@
 import clsx from "clsx";
-import { type ComponentProps, type ReactNode, useId, useState } from "react";
+import { type ComponentProps, useId, useState } from "react";
 import { type NumberFormat, numberToText, readNumber } from "@/server/domain/number-text";
 import { ErrorText } from "./notices";
 
@@ -23,19 +23,16 @@ type Props = Omit<ComponentProps<"input">, "type" | "value" | "onChange"> & {
   label: string;
   /** Leaves the label to screen readers, where the text around the field already names it. */
   hidesLabel?: boolean;
-  hint?: ReactNode;
   format?: NumberFormat;
-  /** An empty box is then not a mistake. */
-  isOptional?: boolean;
 };
 
 type TextProps = Props & { text: string; onChange(text: string): void };
 
 /** A labelled number with its unit, for a form that keeps the text. A mistake is shown once the person leaves the box. */
-function NumberField({ label, hidesLabel, hint, format, isOptional, text, onChange, ...rest }: TextProps) {
+function NumberField({ label, hidesLabel, format, text, onChange, ...rest }: TextProps) {
   const id = useId();
   const [isTyping, setTyping] = useState(false);
-  const problem = isTyping || (isOptional && text.trim() === "") ? undefined : readNumber(text, format).problem;
+  const problem = isTyping ? undefined : readNumber(text, format).problem;
   return (
     <div className="flex min-w-0 flex-col gap-1">
       <label htmlFor={id} className={hidesLabel ? "sr-only" : "font-medium"}>
@@ -59,7 +56,6 @@ function NumberField({ label, hidesLabel, hint, format, isOptional, text, onChan
         />
         {format?.unit && <span className="shrink-0 text-soft">{format.unit}</span>}
       </span>
-      {hint && <p className="text-soft text-xs">{hint}</p>}
       <ErrorText id={`${id}-error`} error={problem && `${label} ${problem}`} />
     </div>
   );

@@ -26,7 +26,7 @@ import type { Version } from "@/server/platform/database";
 import { inputNamed } from "@/server/project/suggest";
 import { storedValue } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
-import type { Design, Factor } from "./design";
+import { type Design, type Factor, isAlwaysSet } from "./design";
 import { Base } from "./read-base";
 import { questionOf } from "./study-words";
 
@@ -151,14 +151,13 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   for (const measure of measures) checkMeasure(base, measure);
   const wanted = measures.map(({ node }) => node);
   const varied = await variedFactors(pipeline, base, request);
-  // A tornado's trials keep the base's value of all inputs but one, and a field is set in the base's value.
-  const isAlwaysSet = (node: string) => kind !== "tornado" && varied.some((each) => each.node === node && !each.field);
-  const tasks = tasksFor(pipeline, wanted, (node) => isAlwaysSet(node) || bases.every((each) => each.isGiven(node)));
+  const isSetByTrials = (node: string) => isAlwaysSet({ kind, factors: varied }, node);
+  const tasks = tasksFor(pipeline, wanted, (node) => isSetByTrials(node) || bases.every((each) => each.isGiven(node)));
   refuseOutsideWrites(tasks);
 
   const withFields = varied.flatMap(({ node, field }) => (field ? node : []));
   const read = [...new Set([...wanted, ...tasks.flatMap(neededNodes), ...withFields])].filter(
-    (node) => !isAlwaysSet(node),
+    (node) => !isSetByTrials(node),
   );
   const names = pipeline.nodes.map((node) => node.name).filter((node) => read.includes(node) || base.isGiven(node));
   const pins = new Map<string, Version>();

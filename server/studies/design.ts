@@ -72,6 +72,13 @@ export const sideIdsOf = (factors: Factor[]) =>
 
 export const nameOf = ({ node, field }: Factor) => (field ? `${node}.${field.key}` : node);
 
+/**
+ * Whether every trial sets the node, so that the base's own value plays no part. A tornado's trials keep the base's
+ * value of all inputs but one, and a field is set in the base's value.
+ */
+export const isAlwaysSet = ({ kind, factors }: Pick<Design, "kind" | "factors">, name: string) =>
+  kind !== "tornado" && factors.some(({ node, field, distribution }) => node === name && distribution && !field);
+
 export const drawsWholeNumbers = (pipeline: PipelineDef, { node, field }: Factor) =>
   field ? field.isWhole : nodeNamed(pipeline, node).type === "integer";
 

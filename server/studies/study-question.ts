@@ -10,7 +10,7 @@ import { contentOf } from "@/server/nodes/node-views";
 import type { Scenario, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
-import { type Factor, nameOf, type OpenStudy, sideIdsOf } from "./design";
+import { type Factor, isAlwaysSet, nameOf, type OpenStudy, sideIdsOf } from "./design";
 import { Base } from "./read-base";
 
 /** What a study asked, in words, and whether its scenarios still have the inputs that it was asked about. */
@@ -57,10 +57,6 @@ function fixedText(pipeline: PipelineDef, name: string, version: Version): strin
   return text.length > MAX_VALUE_LENGTH ? "a large value" : text;
 }
 
-/** Whether every trial sets the node, so that the base's own value plays no part. A tornado's trials set one input each. */
-const isAlwaysSet = ({ design: { kind, factors } }: OpenStudy, name: string) =>
-  kind !== "tornado" && factors.some(({ node, field, distribution }) => node === name && distribution && !field);
-
 /** The inputs that the scenario has changed since the study pinned them. `side` is 1 for the other scenario of `explain`. */
 async function changedInputs(
   ctx: Context,
@@ -77,7 +73,7 @@ async function changedInputs(
   const read = new Set([...ran.flatMap(neededNodes), ...measures.map(({ node }) => node)]);
   const base = await Base.read(ctx, pipeline, project.dir, scenario);
   const changed: string[] = [];
-  for (const node of pipeline.nodes.filter(({ name }) => read.has(name) && !isAlwaysSet(study, name))) {
+  for (const node of pipeline.nodes.filter(({ name }) => read.has(name) && !isAlwaysSet(study.design, name))) {
     const factor = factors.find((each) => each.node === node.name);
     const then = versions.get((factor?.sides ? factor.sides[side]?.versionId : pins[node.name]) ?? "");
     // A file at a path is judged with the study's own staleness.
@@ -109,7 +105,9 @@ export async function questionView(
     fixed: Object.entries(pins).flatMap(([name, id]) => {
       const version = versions.get(id);
       const isCompared = factors.some(({ node, sides }) => node === name && sides);
-      return version && !isCompared && !isAlwaysSet(study, name) ? entry(name, fixedText(pipeline, name, version)) : [];
+      return version && !isCompared && !isAlwaysSet(study.design, name)
+        ? entry(name, fixedText(pipeline, name, version))
+        : [];
     }),
     changed: changes.join("; ") || undefined,
   };

@@ -1,7 +1,8 @@
-import { readFile, rm } from "node:fs/promises";
+import { rm } from "node:fs/promises";
 import type { NodeDef } from "@/server/domain/definition";
 import type { PartitionValue } from "@/server/domain/partitions";
-import { hashOf, sha256 } from "@/server/platform/hash";
+import { hashOf } from "@/server/platform/hash";
+import { hashFile } from "@/server/store/fingerprint";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
@@ -34,7 +35,7 @@ export async function splitExactly(
   if (files.length === 0) return undefined;
   const byName = new Map(files.map((file) => [file.name, file]));
   const fileOf = (number: number) => byName.get(`${number}.parquet`) as ListedFile;
-  const hashOfPart = async (number: number) => sha256(await readFile(fileOf(number).path));
+  const hashOfPart = (number: number) => hashFile(fileOf(number));
   const numbers = new Map(values.map(({ value }, n) => [value as PartitionValue, n + 1]));
   const contents = new Map<PartitionValue, string>();
   for (const [value, number] of numbers) contents.set(value, await hashOfPart(number));

@@ -1,9 +1,8 @@
 import { extent, filled, isBlank, isDate, isFigure, isWord, isYear } from "./cells";
-import { figureColumns } from "./header";
+import { figureColumns, MAX_TITLES } from "./header";
 
 /** Tells a table from the titles and details that stand around it. */
 
-const MAX_TITLES = 50;
 /** Two columns of labels and numbers are taken for details, such as balances, unless there are this many rows. */
 const MIN_LABELLED_ROWS = 2;
 /** Above a table, fewer rows of only words than this are taken for its details. */

@@ -28,7 +28,7 @@ export function isUnitsRow(rows: string[][], at: number): boolean {
   );
 }
 
-const MAX_TITLES = 50;
+export const MAX_TITLES = 50;
 export const areNames = (row: string[]) =>
   row.every((cell) => cell !== "" && !isFigure(cell)) && new Set(row).size === row.length;
 
