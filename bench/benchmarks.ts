@@ -6,6 +6,7 @@ import { firstStart } from "./first-start";
 import { history } from "./history";
 import { idle } from "./idle";
 import { intake, uploads } from "./intake";
+import { kedroProject } from "./kedro-project";
 import { largeData } from "./large-data";
 import { batchImports, lastRelease } from "./last-release";
 import { limits } from "./limits";
@@ -52,6 +53,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   workers,
   history,
   peers,
+  "kedro-project": kedroProject,
   "large-data": largeData,
   idle,
   "first-start": firstStart,

@@ -10,6 +10,7 @@ export type WorkerFlags = {
   drivers: number;
   driverIdle: number;
   prewarm: boolean;
+  warmMemory?: number;
   lease: number;
   drain: number;
 };
@@ -29,6 +30,11 @@ export function withWorkerFlags(command: Command): Command {
     .option("--label <name>", "also take the tasks that ask for this label; may be repeated", addLabel, [])
     .option("--drivers <n>", "how many warm Spark drivers are kept at most", wholeNumber(1, 64), 2)
     .addOption(time("--driver-idle", "how long an unused driver is kept", "30m"))
+    .option(
+      "--warm-memory <MB>",
+      "the memory that warm Python processes may take (default: a quarter of the machine's, and 4096 at most)",
+      wholeNumber(0, 2 ** 30),
+    )
     .option("--no-prewarm", "start Spark only when a task needs it")
     .addOption(time("--lease", "how long a silent worker keeps its tasks", "30s"))
     .addOption(time("--drain", "how long running tasks may go on after SIGTERM", "15s"));
@@ -40,6 +46,7 @@ export function workerOptions({
   drivers,
   driverIdle,
   prewarm,
+  warmMemory,
   lease,
   drain,
 }: WorkerFlags): Partial<WorkerOptions> {
@@ -49,6 +56,7 @@ export function workerOptions({
     drivers,
     driverIdleMs: driverIdle,
     prewarm,
+    warmBytes: warmMemory === undefined ? undefined : warmMemory * 2 ** 20,
     leaseMs: lease,
     housekeepingMs: Math.min(5000, lease / ROUNDS_IN_A_LEASE),
     drainMs: drain,

@@ -1,4 +1,5 @@
 import { execa } from "execa";
+import { packageDir } from "@/bin/bootstrap.mjs";
 import { cacheFolder } from "@/bin/spark.mjs";
 import { SetupError } from "@/bin/step.mjs";
 import { postgresBinaries } from "@/cli/services/postgres-binaries";
@@ -9,6 +10,7 @@ import { findPython, findSpark } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
 import { messageOf } from "@/server/domain/errors";
 import { connectPostgres } from "@/server/platform/migrate";
+import { runnerDir } from "@/server/platform/runner-dir";
 import { checkRedis } from "@/server/queue/queue";
 
 async function checkDatabase(): Promise<string> {
@@ -28,6 +30,14 @@ async function checkBash(): Promise<string> {
   const { failed, stdout } = await execa("bash", ["-c", "echo $BASH_VERSION"], { reject: false });
   if (failed) throw new SetupError("spark-submit is a bash script, and there is no bash on PATH: install it.");
   return stdout;
+}
+
+/** Hooks are a fallback and no failure. */
+async function checkRecorder(python: string): Promise<string> {
+  const options = { cwd: runnerDir(packageDir), reject: false };
+  const { failed, stdout } = await execa(python, ["-B", "-m", "rookery_runner.recording.supervisor"], options);
+  const why = process.env.ROOKERY_READS === "hooks" ? "ROOKERY_READS says so" : failed ? "the recorder failed" : stdout;
+  return why ? `recorded by hooks, because ${why}` : "recorded in the kernel";
 }
 
 /** Completes set-up, going on past whatever fails, and reports on each part. */
@@ -62,6 +72,7 @@ export async function doctor({ json, all }: { json?: boolean; all?: boolean }): 
     ({ major, home }) => `${major}, ${home}`,
   );
   await examine("bash", checkBash);
+  if (python) await examine("Reads", () => checkRecorder(python.path));
   if (python && spark && java)
     await ensureClassArchive(cacheFolder(), { python: python.path, sparkHome: spark.home, javaHome: java.home });
   await examine("Database", checkDatabase);

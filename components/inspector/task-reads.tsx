@@ -9,9 +9,17 @@ const KINDS = {
   module: "Module",
   file: "File",
   exists: "Whether it exists",
+  size: "Size",
+  time: "Time and size",
+  link: "Where it leads",
   listing: "Folder's listing",
   glob: "Matching files",
   variable: "Variable",
+};
+
+const RECORDERS = {
+  kernel: "Recorded in the kernel, which sees every file that the task's own processes touch.",
+  hooks: "Recorded by hooks, which can miss what native libraries and other programs read.",
 };
 
 /** What a job's task read beside its inputs. A change of any of it makes the result stale. */
@@ -22,8 +30,8 @@ export function TaskReads({ job }: { job: JobView }) {
   });
   if (!data) return <Awaited error={error} />;
   if (!data.reads) return <Hint>What it read is known once it has succeeded.</Hint>;
-  const { items, total } = data.reads;
-  if (total === 0) return <Hint>It read nothing but its inputs and its code.</Hint>;
+  const { items, total, recorder } = data.reads;
+  if (total === 0) return <Hint>It read nothing but its inputs and its code. {RECORDERS[recorder]}</Hint>;
   return (
     <ScrollArea aria-label={`Reads of ${job.task}`}>
       <table className="sheet ml-1">
@@ -40,6 +48,7 @@ export function TaskReads({ job }: { job: JobView }) {
         </tbody>
       </table>
       {total > items.length && <Hint>And {counted(total - items.length, "other")}.</Hint>}
+      <Hint>{RECORDERS[recorder]}</Hint>
     </ScrollArea>
   );
 }

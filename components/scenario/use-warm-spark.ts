@@ -4,17 +4,21 @@ import { api } from "@/components/api/queries";
 import { useAnnouncePipeline } from "@/components/shell/pipeline-in-view";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { type PipelineDef, usesSpark } from "@/server/domain/definition";
+import { isPythonCall, type PipelineDef, usesSpark } from "@/server/domain/definition";
 
-/** Has the app bar speak of this pipeline's Spark. If a run is likely, a driver is started while the person thinks. */
+/**
+ * Has the app bar speak of this pipeline's Spark. Its Python libraries are imported while the person
+ * thinks. A driver costs more, and is started only if a run is likely to need it.
+ */
 export function usePipelineSpark(definition: PipelineDef | undefined, isRunLikely = true): void {
   useAnnouncePipeline(definition);
-  const pipeline = isRunLikely && definition?.tasks.some(usesSpark) ? definition.name : undefined;
+  const only = isRunLikely && definition?.tasks.some(usesSpark) ? undefined : "python";
+  const pipeline = !only || definition?.tasks.some(isPythonCall) ? definition?.name : undefined;
   const canRun = ["editor", "admin"].includes(useMe()?.role ?? "");
   useEffect(() => {
     // It is only a head start: the run itself reports whatever is wrong.
-    if (pipeline && canRun) api.warmSpark({ body: { pipeline } }).catch(() => {});
-  }, [pipeline, canRun]);
+    if (pipeline && canRun) api.warmSpark({ body: { pipeline, only } }).catch(() => {});
+  }, [pipeline, only, canRun]);
 }
 
 /** On a scenario's page, a run is likely once what Spark computed is stale. */

@@ -6,7 +6,8 @@ import { api } from "@/components/api/queries";
 import { Awaited } from "@/components/ui/notices";
 import { Page, Section, TableCard, Tag } from "@/components/ui/page";
 import { Elapsed, When } from "@/components/ui/time";
-import type { WorkersView } from "@/server/contracts/resources";
+import type { WorkersView } from "@/server/contracts/worker-views";
+import { formatBytes } from "@/server/domain/wording";
 
 /** A worker that dies sends no event. */
 const LOOK_MS = 3000;
@@ -61,6 +62,35 @@ function Workers({ workers }: WorkersView) {
       ))}
     </TableCard>
   );
+}
+
+function WarmPythons({ workers }: WorkersView) {
+  const warm = workers.filter(({ pythons }) => pythons.length > 0);
+  if (warm.length === 0) return <p className="text-soft">None yet. They start when a pipeline's page opens.</p>;
+  return warm.map(({ id, host, pid, pythons, warmBytes }) => (
+    <div key={id} className="space-y-1 pb-2">
+      <TableCard
+        label={`Warm Python processes of ${host}, process ${pid}`}
+        head={heads(["Project", "Has imported", "State", "Memory", "Reads are recorded by"])}
+      >
+        {pythons.map(({ project, libraries, state, memoryBytes, recorder }, n) => (
+          <tr key={n}>
+            <th scope="row">{project}</th>
+            <td className="whitespace-normal">
+              {libraries.join(", ") || <span className="text-soft">No library</span>}
+            </td>
+            <td>{state === "warm" ? "Warm" : "Starting"}</td>
+            <td className="tabular-nums">{state === "warm" && formatBytes(memoryBytes)}</td>
+            <td>{recorder && (recorder === "kernel" ? "The kernel" : "Hooks")}</td>
+          </tr>
+        ))}
+      </TableCard>
+      <p className="text-soft">
+        {formatBytes(pythons.reduce((sum, { memoryBytes }) => sum + memoryBytes, 0))} of {formatBytes(warmBytes ?? 0)}{" "}
+        on {host}, process {pid}. Beyond that, the ones used longest ago are ended.
+      </p>
+    </div>
+  ));
 }
 
 function Queue({ queue }: WorkersView) {
@@ -118,6 +148,9 @@ export function WorkersPage() {
       {data ? (
         <>
           <Workers {...data} />
+          <Section title="Warm Python processes">
+            <WarmPythons {...data} />
+          </Section>
           <Section title={`The queue, on ${data.broker}`}>
             <Queue {...data} />
           </Section>

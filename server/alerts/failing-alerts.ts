@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { WorkersView } from "@/server/contracts/resources";
+import type { WorkersView } from "@/server/contracts/worker-views";
 
 const MAX_LISTED = 50;
 

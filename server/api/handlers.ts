@@ -98,7 +98,7 @@ export function createHandlers(
     collectGarbage: ({ body }) => collectGarbage(ctx, body),
     listWorkers: async () => ({ ...(await listWorkers(ctx)), failingAlerts: await failingAlerts(ctx) }),
     getSpark: ({ query }) => getSpark(ctx, query.pipeline),
-    warmSpark: ({ body }) => warmSpark(ctx, body.pipeline),
+    warmSpark: ({ body }) => warmSpark(ctx, body.pipeline, body.only),
     async events({ query, request }) {
       const stream = eventStream(ctx, watch, {
         after: request.headers.get("last-event-id"),

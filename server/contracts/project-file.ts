@@ -268,6 +268,7 @@ const task = z.strictObject({
   files: z.array(text).default([]),
   retries: z.int().min(0).max(100).optional(),
   retry_delay: duration.optional(),
+  reads: z.literal("hooks", "Its only value is hooks, which turns the kernel's recorder off.").optional(),
   timeout: duration
     .refine((value) => (durationMs(value) ?? 0) < 2 ** 31, "A timeout may be 24 days at most.")
     .optional(),

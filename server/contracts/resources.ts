@@ -202,18 +202,23 @@ export const job = z
   })
   .meta({ id: "Job" });
 
+export const recorder = z.enum(["kernel", "hooks"]).meta({
+  description: "The kernel sees every file that a task's processes touch. Hooks see only the common libraries",
+});
+
 export const jobDetail = job
   .extend({
     reads: z
       .object({
         items: z.array(
           z.object({
-            kind: z.enum(["module", "file", "exists", "listing", "glob", "variable"]),
+            kind: z.enum(["module", "file", "exists", "size", "time", "link", "listing", "glob", "variable"]),
             name: z.string(),
             isMissing: z.boolean().meta({ description: "It was looked for, and was not there" }),
           }),
         ),
         total: z.int(),
+        recorder,
       })
       .optional()
       .meta({
@@ -230,54 +235,6 @@ export const jobDetail = job
     ),
   })
   .meta({ id: "JobDetail" });
-
-const driver = z.object({
-  id: z.string(),
-  state: z.enum(["starting", "warm", "busy"]),
-  project: z.string().meta({ description: "The folder of the project that it served last" }),
-  pipelines: z.array(z.string()).optional().meta({ description: "The pipelines that it is known to suit" }),
-  tasks: z.int(),
-});
-
-export const spark = z
-  .object({ state: z.enum(["off", "starting", "warm", "busy"]), drivers: z.array(driver) })
-  .meta({ id: "Spark" });
-
-const workerAbout = z.object({
-  host: z.string(),
-  pid: z.int(),
-  labels: z.array(z.string()),
-  concurrency: z.int(),
-  startedAt: instant,
-});
-
-export const workers = z.object({
-  workers: z.array(
-    workerAbout.extend({
-      id: z.string(),
-      drivers: z.array(driver),
-      tasks: z.array(z.object({ task: z.string(), runId: z.string(), startedAt: instant })),
-    }),
-  ),
-  queue: z.array(
-    z.object({
-      label: z.string().optional(),
-      waiting: z.int(),
-      since: instant,
-      workers: z.int().meta({ description: "How many workers could take these tasks" }),
-    }),
-  ),
-  broker: z.enum(["Postgres", "Redis"]),
-  failingAlerts: z.array(
-    z.object({
-      id: z.string(),
-      title: z.string(),
-      cause: z.string(),
-      tries: z.int(),
-      nextTryAt: instant.optional().meta({ description: "Absent once it is given up" }),
-    }),
-  ),
-});
 
 export const runSummary = z.object({
   id: z.string(),
@@ -369,9 +326,5 @@ export type RowsView = z.infer<typeof rows>;
 export type Activity = z.infer<typeof activity>;
 export type PartitionsView = z.infer<typeof partitions>;
 export type JobDetail = z.infer<typeof jobDetail>;
-export type DriverView = z.infer<typeof driver>;
-export type WorkerAbout = z.infer<typeof workerAbout>;
-export type WorkersView = z.infer<typeof workers>;
-export type SparkView = z.infer<typeof spark>;
 export type DeltaHistory = z.infer<typeof history>;
 export type ModelView = z.infer<typeof model>;

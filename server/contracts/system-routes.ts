@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { event } from "./event";
 import { freed, overview, pipelineDetail, storage, taskDetail } from "./reports";
-import { project, spark, workers } from "./resources";
+import { project } from "./resources";
 import { label, type Route, repeated, words } from "./route";
+import { spark, workers } from "./worker-views";
 
 export const systemRoutes = {
   health: {
@@ -90,8 +91,8 @@ export const systemRoutes = {
   warmSpark: {
     method: "POST",
     path: "/spark/warm",
-    summary: "Have a driver started for a pipeline, ahead of its run",
-    body: z.strictObject({ pipeline: z.string() }),
+    summary: "Have a pipeline's Spark driver and Python processes started, ahead of its run",
+    body: z.strictObject({ pipeline: z.string(), only: z.literal("python").optional() }),
     answer: spark,
   },
   events: {

@@ -225,6 +225,8 @@ export type TaskDef = {
   files: string[];
   retries?: number;
   retryDelay?: string;
+  /** It runs without the kernel's recorder, as `sudo` needs. */
+  reads?: "hooks";
   timeout?: string;
   /** The project's variables with the task's laid over them. */
   env?: Record<string, string>;

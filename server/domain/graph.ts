@@ -87,3 +87,13 @@ export function databaseInputs(pipeline: PipelineDef, task: TaskDef): NodeDef[] 
 export function copiedOutputs(pipeline: PipelineDef, task: TaskDef): NodeDef[] {
   return task.outputs.map((name) => nodeNamed(pipeline, name)).filter(isCopiedOut);
 }
+
+/** The tasks that use this one's outputs, directly or not. A pipeline's tasks are sorted, so one pass finds them all. */
+export function downstreamTasks({ tasks }: PipelineDef, from: TaskDef): TaskDef[] {
+  const reached = new Set(from.outputs);
+  return tasks.filter((task) => {
+    const isReached = inputNodes(task).some((name) => reached.has(name));
+    if (isReached) for (const name of task.outputs) reached.add(name);
+    return isReached;
+  });
+}

@@ -26,7 +26,7 @@ export async function completeAttempt(
   { lease, attempt }: Pick<Claim, "lease" | "attempt">,
   success: Success,
 ): Promise<AttemptEnd> {
-  const { loaded, unseen, uncacheableReason, notes = [], readAt, waitedMs = 0 } = success;
+  const { loaded, unseen, recorder, uncacheableReason, notes = [], readAt, waitedMs = 0 } = success;
   const [resultId, createdAt] = [randomUUID(), ctx.now()];
   const reads = success.reads && JSON.stringify(success.reads);
   const note = uncacheableReason
@@ -45,6 +45,7 @@ export async function completeAttempt(
       loaded,
       readsId: reads && sha256(reads),
       unseen,
+      recorder,
       uncacheableReason,
       notes,
       readAt,

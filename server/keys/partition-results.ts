@@ -36,8 +36,8 @@ export async function storePartitions(
   await tx.$executeRaw`
     WITH read AS (${insertReads})
     INSERT INTO "PartitionResult" SELECT * FROM jsonb_populate_recordset(NULL::"PartitionResult", ${jsonb(rows)}::jsonb) ORDER BY key
-    ON CONFLICT (key) DO UPDATE SET (outputs, loaded, "readsId", unseen, "uncacheableReason", notes, "computationId", "createdAt") =
-      (excluded.outputs, excluded.loaded, excluded."readsId", excluded.unseen, excluded."uncacheableReason", excluded.notes,
+    ON CONFLICT (key) DO UPDATE SET (outputs, loaded, "readsId", unseen, recorder, "uncacheableReason", notes, "computationId", "createdAt") =
+      (excluded.outputs, excluded.loaded, excluded."readsId", excluded.unseen, excluded.recorder, excluded."uncacheableReason", excluded.notes,
         excluded."computationId", excluded."createdAt")`;
 }
 

@@ -37,6 +37,9 @@ function describe({ kind, name, fingerprint }: Read, now: string): string {
   if (kind === "glob") return `the files that match ${name} have changed`;
   if (now === MISSING) return `${name} is gone`;
   if (fingerprint === MISSING) return `${name} has appeared`;
+  if (kind === "size") return `the size of ${name} has changed`;
+  if (kind === "time") return `the time or the size of ${name} has changed`;
+  if (kind === "link") return `the link ${name} has changed`;
   return kind === "listing"
     ? `the files in ${name === "." ? "the project's folder" : name} have changed`
     : `${name} has changed`;
@@ -102,7 +105,8 @@ export class ReadChecks {
         needsWorker = true;
         now = await this.seenByWorkers(set, read, label);
       }
-      if (now !== undefined && now !== read.fingerprint) changes.push(describe(read, now));
+      const isAsFound = now === read.fingerprint || (now === MISSING && read.mayBeMissing);
+      if (now !== undefined && !isAsFound) changes.push(describe(read, now));
     }
     return { change: asReason(changes), needsWorker };
   }

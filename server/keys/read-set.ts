@@ -1,5 +1,5 @@
 import { createHmac } from "node:crypto";
-import { readdirSync, statSync } from "node:fs";
+import { lstatSync, readdirSync, readlinkSync, statSync } from "node:fs";
 import { dirname, relative, resolve } from "node:path";
 import { globSync } from "tinyglobby";
 import type { Hashes } from "@/server/domain/key-parts";
@@ -8,7 +8,7 @@ import { listFile } from "@/server/store/listing";
 
 /** What a task read beside its inputs and its code, and how each of those things stood. */
 
-export type ReadKind = "file" | "exists" | "listing" | "glob" | "variable";
+export type ReadKind = "file" | "exists" | "size" | "time" | "link" | "listing" | "glob" | "variable";
 
 export type Read = {
   kind: ReadKind;
@@ -22,6 +22,8 @@ export type Read = {
   byStamp?: boolean;
   /** The paths in a listing or a glob that the task made itself, relative to the project. */
   own?: string[];
+  /** The task made it, because it was not there. So the result also holds while it is gone again. */
+  mayBeMissing?: boolean;
 };
 
 export type ReadSet = {
@@ -33,7 +35,7 @@ export type ReadSet = {
 };
 
 /** All that a result depends on beyond its key. The fields are those of a Result in prisma/schema.prisma. */
-export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; uncacheableReason?: string };
+export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; uncacheableReason?: string; recorder?: string };
 
 export const MISSING = "missing";
 
@@ -42,7 +44,7 @@ const NO_DATA = new Set(["__pycache__", ".rookery", ".git", ".DS_Store"]);
 const keyedHash = (key: string, text: string) =>
   createHmac("sha256", key).update(text).digest("base64url").slice(0, 22);
 
-function kindAt(path: string): "file" | "folder" | undefined {
+export function kindAt(path: string): "file" | "folder" | undefined {
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
     return stats && (stats.isDirectory() ? "folder" : "file");
@@ -72,6 +74,16 @@ export function entriesOf(kind: "listing" | "glob", path: string): string[] | un
   return readdirSync(path).flatMap((name) => (NO_DATA.has(name) ? [] : resolve(path, name)));
 }
 
+function detailOf(kind: "size" | "time" | "link", path: string, key: string): string {
+  try {
+    if (kind === "link") return keyedHash(key, lstatSync(path).isSymbolicLink() ? readlinkSync(path) : "");
+    const { size, mtimeNs } = statSync(path, { bigint: true });
+    return keyedHash(key, kind === "size" ? `${size}` : `${size} ${mtimeNs}`);
+  } catch {
+    return MISSING;
+  }
+}
+
 /** How the thing stands now on this machine. `known` is an earlier look at it. */
 export async function observe(
   key: string,
@@ -84,6 +96,7 @@ export async function observe(
     return process.env[name] === undefined ? MISSING : keyedHash(key, `${name}=${process.env[name]}`);
   const path = resolve(projectDir, name);
   if (kind === "exists") return kindAt(path) ?? MISSING;
+  if (kind === "size" || kind === "time" || kind === "link") return detailOf(kind, path, key);
   try {
     if (kind !== "file") {
       const own = new Set(read.own?.map((each) => resolve(projectDir, each)));

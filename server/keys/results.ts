@@ -34,11 +34,17 @@ export async function resultsFor(db: Transaction, keys: string[]): Promise<Resul
 }
 
 /** The columns that an audit fills in a result's row, and the statement that stores its read set. */
-export function auditRow({ loaded, reads, unseen, uncacheableReason }: Audit) {
+export function auditRow({ loaded, reads, unseen, uncacheableReason, recorder }: Audit) {
   const body = reads ? JSON.stringify(reads) : null;
   const readsId = body && sha256(body);
   return {
-    columns: { loaded, readsId, unseen: unseen ?? null, uncacheableReason: uncacheableReason ?? null },
+    columns: {
+      loaded,
+      readsId,
+      unseen: unseen ?? null,
+      uncacheableReason: uncacheableReason ?? null,
+      recorder: recorder ?? null,
+    },
     // The update changes nothing. It locks an existing row against a clean-up that found it unused.
     insertReads: sql`INSERT INTO "ReadSet" SELECT ${readsId}, ${body} WHERE ${body !== null}
       ON CONFLICT (id) DO UPDATE SET id = excluded.id WHERE false`,

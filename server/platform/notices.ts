@@ -10,7 +10,7 @@ export type Notice = (RookeryEvent & { eventId?: number }) | Request;
 /** Meant for workers and for the metrics only. */
 type Request =
   | { type: "stop"; computationId: string }
-  | { type: "warm"; pipeline: string }
+  | { type: "warm"; pipeline: string; only?: "python" }
   | { type: "attempt"; status: string; tookMs: number };
 
 export function isEvent(notice: Notice): notice is Exclude<Notice, Request> {

@@ -152,6 +152,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     retries: entry.retries,
     retryDelay: entry.retry_delay,
     timeout: entry.timeout,
+    reads: entry.reads,
     env: { ...project.env, ...(onSpark && project.spark?.env), ...entry.env, ...entry.spark?.env },
     spark: mergeSpark(project.spark, entry.spark),
   };

@@ -80,7 +80,7 @@ async function readsOf(ctx: Context, id: string): Promise<JobDetail["reads"]> {
     ...Object.keys(result?.loaded ?? {}).map((name) => ({ kind: "module" as const, name, isMissing: false })),
     ...(set?.reads ?? []).map(({ kind, name, fingerprint }) => ({ kind, name, isMissing: fingerprint === MISSING })),
   ];
-  return { items: all.slice(0, MAX_LISTED_READS), total: all.length };
+  return { items: all.slice(0, MAX_LISTED_READS), total: all.length, recorder: result?.recorder ? "kernel" : "hooks" };
 }
 
 export async function getJob(ctx: Context, id: string): Promise<JobDetail> {

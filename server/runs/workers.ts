@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { DriverView, SparkView, WorkerAbout, WorkersView } from "@/server/contracts/resources";
+import type { DriverView, SparkView, WarmPythonView, WorkerAbout, WorkersView } from "@/server/contracts/worker-views";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import type { Observations } from "@/server/keys/read-checks";
 import { jsonb } from "@/server/platform/database";
@@ -41,6 +41,10 @@ export async function reportDrivers({ db }: Context, workerId: string, drivers: 
   await notify(db, { type: "spark" });
 }
 
+export async function reportPythons({ db }: Context, workerId: string, pythons: WarmPythonView[]): Promise<void> {
+  await db.$executeRaw`UPDATE "Worker" SET about = about || ${jsonb({ pythons })}::jsonb WHERE id = ${workerId}`;
+}
+
 /** The drivers of all workers or, given a pipeline, those that its tasks could run in. */
 export async function getSpark({ db }: Context, pipeline?: string): Promise<SparkView> {
   const workers = await db.$queryRaw<
@@ -53,15 +57,15 @@ export async function getSpark({ db }: Context, pipeline?: string): Promise<Spar
   return { state: state ?? "off", drivers };
 }
 
-export async function warmSpark(ctx: Context, name: string): Promise<SparkView> {
+export async function warmSpark(ctx: Context, name: string, only?: "python"): Promise<SparkView> {
   const { pipeline } = await ctx.workspace.runnable(name);
-  await notify(ctx.db, { type: "warm", pipeline: pipeline.name });
+  await notify(ctx.db, { type: "warm", pipeline: pipeline.name, only });
   return getSpark(ctx);
 }
 
 export async function listWorkers({ db, settings }: Context): Promise<Omit<WorkersView, "failingAlerts">> {
   const [alive, running, waiting] = await Promise.all([
-    db.$queryRaw<{ id: string; about: WorkerAbout; drivers: DriverView[] }[]>`
+    db.$queryRaw<{ id: string; about: WorkerAbout & { pythons?: WarmPythonView[] }; drivers: DriverView[] }[]>`
       SELECT id, about, drivers FROM "Worker" WHERE "expiresAt" > now() ORDER BY about ->> 'startedAt'`,
     db.$queryRaw<{ workerId: string; task: string; runId: string; startedAt: Date }[]>`
       SELECT DISTINCT ON (attempt."startedAt", attempt.id) "workerId", task, "runId", attempt."startedAt"
@@ -78,6 +82,7 @@ export async function listWorkers({ db, settings }: Context): Promise<Omit<Worke
   const workers = alive.map(({ id, about, drivers }) => ({
     id,
     ...about,
+    pythons: about.pythons ?? [],
     drivers,
     tasks: running
       .filter(({ workerId }) => workerId === id)

@@ -24,8 +24,8 @@ export async function storeResults({ db, now }: Context, computed: Computed[], a
   if (results.length === 0) return [];
   await db.$executeRaw`
     WITH read AS (${insertReads}), stored AS (
-      INSERT INTO "Result" (id, key, rank, parts, loaded, "readsId", unseen, "uncacheableReason", notes, "tookMs", "createdAt")
-      SELECT id, key, nextval('"Computation_seq_seq"'), parts, loaded, "readsId", unseen, "uncacheableReason", notes, "tookMs", "createdAt"
+      INSERT INTO "Result" (id, key, rank, parts, loaded, "readsId", unseen, recorder, "uncacheableReason", notes, "tookMs", "createdAt")
+      SELECT id, key, nextval('"Computation_seq_seq"'), parts, loaded, "readsId", unseen, recorder, "uncacheableReason", notes, "tookMs", "createdAt"
       FROM jsonb_populate_recordset(NULL::"Result", ${jsonb(results.map(({ outputs, ...row }) => row))}::jsonb)
     )
     INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(results.flatMap(({ outputs }) => outputs))}::jsonb)`;

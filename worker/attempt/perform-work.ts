@@ -17,6 +17,7 @@ import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { collectSavedTables, readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
 import { runByPartition } from "@/worker/partitions/run-by-partition";
+import { withInputPaths } from "@/worker/scripts/input-paths";
 import { loadedModules } from "@/worker/task/python-report";
 import { reportedReads } from "@/worker/task/read-events";
 import { addNote, readNotes } from "@/worker/task/task-notes";
@@ -58,11 +59,13 @@ async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): 
     if (original && "listing" in original && !work.application?.known?.id)
       await copyListed(await ctx.store.fetch(original.listing), path);
   }
-  const { loaded, events = reportedReads(work.scratchDir) } = await runners.run(work).catch(async (error) => {
-    // Only a study uses this record, so failing to make it must not hide the task's own error.
-    if (error instanceof TaskFailure) await keepFailedReads(ctx, prepared).catch(() => {});
-    throw error;
-  });
+  const { loaded, events = reportedReads(work.scratchDir) } = await withInputPaths(ctx, work, runners.run).catch(
+    async (error) => {
+      // Only a study uses this record, so failing to make it must not hide the task's own error.
+      if (error instanceof TaskFailure) await keepFailedReads(ctx, prepared).catch(() => {});
+      throw error;
+    },
+  );
   await collectSavedTables(work, runners.transfer, events);
   const [drafts, audit] = await Promise.all([
     collectOutputs(ctx, work),

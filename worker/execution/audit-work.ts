@@ -41,12 +41,14 @@ export async function auditWork(
     if ((await (s3 ? new S3(s3).list(path) : list(path)))?.stamp !== stamp) changed.push(name);
   }
   const code = new Set([...modules, ...Object.keys(stamps).map((name) => resolve(projectDir, name))]);
-  const found = events.length > 0 ? await collectReads(readsKey, work, events, code, beganAtMs) : undefined;
+  const isEmpty = events.every(([kind]) => kind === "recorder");
+  const found = isEmpty ? undefined : await collectReads(readsKey, work, events, code, beganAtMs);
   const { reads = [], unseen = [] } = found ?? {};
   changed.push(...(found?.changed ?? []));
   return {
     loaded,
     reads: reads.length > 0 ? { host: hostname(), projectDir, isOtherCopy, reads } : undefined,
+    recorder: events.find(([kind]) => kind === "recorder")?.[1],
     unseen: listed(unseen.slice(0, NAMED)) || undefined,
     uncacheableReason:
       changed.length > 0 ? `${listed(changed.slice(0, NAMED))} changed while ${task.name} ran` : undefined,

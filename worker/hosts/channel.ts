@@ -1,26 +1,27 @@
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
 
-type Answer = { id: number; role?: string; news?: unknown; result?: unknown; error?: string };
+type Answer = { id: number; role?: string; about?: unknown; news?: unknown; result?: unknown; error?: string };
+type Greeting = { role: string; about: unknown };
 type Pending = { resolve(result: never): void; reject(error: Error): void; onNews?(news: never): void };
 
 /** Requests to a Python process and its answers, as lines of JSON. Its first line says what it is. */
 export class Channel {
-  readonly role: Promise<string>;
+  readonly greeting: Promise<Greeting>;
   private readonly pending = new Map<number, Pending>();
   private lastId = 0;
 
   constructor(private readonly socket: Socket) {
     const lines = createInterface({ input: socket }).on("error", () => {});
-    this.role = new Promise((resolve) => lines.on("line", (line) => this.take(JSON.parse(line), resolve)));
+    this.greeting = new Promise((resolve) => lines.on("line", (line) => this.take(JSON.parse(line), resolve)));
     socket.on("close", () => {
       for (const { reject } of this.pending.values()) reject(new Error("Its Python process ended."));
     });
   }
 
-  private take({ id, role, news, result, error }: Answer, onRole: (role: string) => void): void {
+  private take({ id, role, about, news, result, error }: Answer, onGreeting: (greeting: Greeting) => void): void {
     const pending = this.pending.get(id);
-    if (role) onRole(role);
+    if (role) onGreeting({ role, about });
     else if (news !== undefined) pending?.onNews?.(news as never);
     else {
       this.pending.delete(id);

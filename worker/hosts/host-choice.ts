@@ -1,50 +1,103 @@
-import { existsSync } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { existsSync, readFileSync } from "node:fs";
+import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
-import { dataKind, inputNodes } from "@/server/domain/definition";
+import { inputNodes, type NodeDef } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
-import type { Work } from "@/worker/task/work";
+import { editedSince } from "@/server/keys/code";
+import { hashOf } from "@/server/platform/hash";
+import { readNotebook } from "@/server/project/read-notebook";
+import { untilAborted } from "@/worker/task/task-process";
+import type { Launchable } from "@/worker/task/work";
+import type { ImportStep } from "./import-steps";
+import { environmentKey, type WarmHosts } from "./warm-hosts";
 
-/** The packages that a full host has imported before it forks. */
-const PRELOADED = /\b(pandas|numpy|pyarrow|pytz|dateutil)\b/;
 const MAX_REMEMBERED = 10_000;
 
-type ProjectTask = Pick<Work, "projectDir" | "pipeline" | "task">;
+/** As worker/python/rookery_runner/imports/survey.py writes it. `followed` has the hashes of the files that it read. */
+export type Survey = { steps: ImportStep[]; stoppedAt: string | null; gainsPrivileges: boolean; followed: Hashes };
 
-const idOf = ({ projectDir, task }: ProjectTask) => [projectDir, task.file, task.function].join("\0");
+/** The modules that the runner imports for a task, and that the task imports only once it runs. */
+type Imports = { forInputs: string[]; forOutputs: string[]; byTask: string[] };
 
-/**
- * Decides which `python` tasks are forked from a light host: an interpreter without pandas, NumPy or PyArrow, which
- * forks about ten times faster. A task can still import them there, but would pay for that on every run.
- */
+const NO_SURVEY: Survey = { steps: [], stoppedAt: null, gainsPrivileges: false, followed: {} };
+
+const idOf = ({ projectDir, pipeline, task }: Launchable) => [projectDir, pipeline.name, task.name].join("\0");
+
+const modulesFor = (node: NodeDef) => [
+  ...(node.type === "table" ? ["pandas"] : []),
+  ...(node.dataset ? ["kedro.io"] : []),
+];
+
+/** Decides which libraries are imported in the host that a `python` task is forked from. */
 export class HostChoice {
-  /** By the hash of a source file: whether its text names a preloaded package. */
-  private readonly namesPreloaded = new LRUCache<string, boolean>({ max: MAX_REMEMBERED });
-  /** Functions that imported NumPy on a light host, as through another library. */
-  private readonly importedNumpy = new LRUCache<string, true>({ max: MAX_REMEMBERED });
+  private readonly surveys = new LRUCache<string, Promise<Survey>>({ max: MAX_REMEMBERED });
+  /** What the runner had to import in a task's own process, such as the library of a model that it unpickled. */
+  private readonly learned = new LRUCache<string, Omit<Imports, "byTask">>({ max: MAX_REMEMBERED });
+
+  constructor(private readonly hosts: WarmHosts) {}
 
   /** `code` has the hashes of the task's file and of the project's files that it imports. */
-  async isLight(scope: ProjectTask, code: Hashes): Promise<boolean> {
-    const { projectDir, pipeline, task } = scope;
-    const nodes = [...inputNodes(task), ...task.outputs].map((name) => nodeNamed(pipeline, name));
-    if (task.kind === "notebook" || task.kedro || task.taipy) return false;
-    if (nodes.some((node) => dataKind(node) !== "value") || this.importedNumpy.get(idOf(scope))) return false;
-    for (const [file, hash] of Object.entries(code)) {
-      if (!file.endsWith(".py")) continue;
-      if (!this.namesPreloaded.has(hash))
-        this.namesPreloaded.set(hash, PRELOADED.test(await readFile(resolve(projectDir, file), "utf8").catch(String)));
-      if (this.namesPreloaded.get(hash)) return false;
-    }
-    return true;
+  async surveyOf(place: Launchable, code: Hashes, signal: AbortSignal): Promise<Survey> {
+    const question = this.questionFor(place, code);
+    const key = hashOf([await environmentKey(place), question, code]);
+    const known = await this.surveys.get(key)?.catch(() => undefined);
+    // It may have followed an import out of the project, or read a file just as that was edited.
+    const others = Object.entries(known?.followed ?? {}).filter(([name, hash]) => code[name] !== hash);
+    if (known && (await editedSince(place.projectDir, Object.fromEntries(others))).length === 0) return known;
+    const survey = this.ask(place, question, signal);
+    this.surveys.set(key, survey);
+    return survey;
   }
 
-  /** Call it after a task ran on a light host. Returns whether the task gets a full host from now on. */
-  learnFrom(work: Work): boolean {
-    // worker/python/rookery_runner/hosts/host.py writes this file.
-    const hasImported = existsSync(join(work.scratchDir, "imported-numpy"));
-    if (hasImported) this.importedNumpy.set(idOf(work), true);
-    return hasImported;
+  private questionFor(place: Launchable, code: Hashes): object {
+    const { projectDir, pipeline, task } = place;
+    const learned = this.learned.get(idOf(place));
+    const needed = (names: string[], more: string[] = []) => [
+      ...new Set([...names.flatMap((name) => modulesFor(nodeNamed(pipeline, name))), ...more]),
+    ];
+    return {
+      // Kedro and Taipy load the project in their own way.
+      path: task.kedro || task.taipy ? undefined : resolve(projectDir, task.file),
+      function: task.function,
+      files: Object.keys(code).filter((name) => name.endsWith(".py")),
+      forInputs: needed(inputNodes(task), learned?.forInputs),
+      forOutputs: needed(task.outputs, learned?.forOutputs),
+    };
+  }
+
+  /** In a fork of the host that has no libraries, since only the task's own Python can tell where a module is. */
+  private async ask(place: Launchable, question: object, signal: AbortSignal): Promise<Survey> {
+    const { projectDir, task } = place;
+    const cells = task.kind === "notebook" ? readNotebook(projectDir, task.file).cells : undefined;
+    const sources = cells?.flatMap(({ cell_type, source }) => (cell_type === "code" ? source : []));
+    const { host, release } = await this.hosts.hold(place, { steps: [] }, signal);
+    const reportDir = await mkdtemp(join(tmpdir(), "rookery-survey-"));
+    try {
+      const fork = host.fork({ survey: { ...question, cells: sources }, reportDir, logFile: join(reportDir, "log") });
+      const { code } = await untilAborted(signal, fork.exited, fork.stop);
+      // The task then imports everything by itself, and meets whatever is wrong with its code.
+      return code === 0 ? JSON.parse(await readFile(join(reportDir, "survey.json"), "utf8")) : NO_SURVEY;
+    } finally {
+      release();
+      await rm(reportDir, { recursive: true, force: true });
+    }
+  }
+
+  /** Call it after a task has run. Returns the large libraries that the task's own code had to import. */
+  learnFrom(place: Launchable, scratchDir: string): string[] {
+    // worker/python/rookery_runner/imports/late_imports.py writes this file.
+    const file = join(scratchDir, "late-imports");
+    if (!existsSync(file)) return [];
+    const imports: Imports = { forInputs: [], forOutputs: [], ...this.learned.get(idOf(place)), byTask: [] };
+    for (const line of readFileSync(file, "utf8").split("\n").slice(0, -1)) {
+      const [phase, names]: [keyof Imports, string[]] = JSON.parse(line);
+      imports[phase] = [...new Set([...imports[phase], ...names])];
+    }
+    const { byTask, ...forRunner } = imports;
+    this.learned.set(idOf(place), forRunner);
+    return byTask.filter((name) => !name.includes("."));
   }
 }

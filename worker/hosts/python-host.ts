@@ -21,6 +21,7 @@ export function runnerEnv(packageDir: string, projectDir: string, env: Record<st
   return {
     // No task has a screen to draw on.
     MPLBACKEND: process.env.MPLBACKEND ?? "Agg",
+    ...(process.env.ROOKERY_READS && { ROOKERY_READS: process.env.ROOKERY_READS }),
     ...env,
     PYTHONPATH: [runnerDir(packageDir), env.PYTHONPATH ?? process.env.PYTHONPATH].filter(Boolean).join(delimiter),
     ROOKERY_PROJECT_DIR: projectDir,
@@ -32,21 +33,38 @@ export function runnerEnv(packageDir: string, projectDir: string, env: Record<st
 }
 
 export function taskVariables(scope: ProjectScope, task: TaskDef): Record<string, string> {
-  return { ...withVariables(scope, task.env ?? {}), ...importVariables(task) };
+  return {
+    ...withVariables(scope, task.env ?? {}),
+    ...importVariables(task),
+    ...(task.reads && { ROOKERY_READS: task.reads }),
+  };
 }
 
 /** `batch` is a file of calls. `connect` is the Spark Connect session that it runs in. */
-export type ForkJob = ({ script: string; args: string[]; viewDir?: string } | { call: object } | { batch: string }) & {
+export type ForkJob = (
+  | { script: string; args: string[] }
+  | { call: object }
+  | { batch: string }
+  | { survey: object }
+) & {
   connect?: object;
 };
-/** `projectDir` is the host's own unless given. */
-export type ForkRequest = ForkJob & { logFile: string; reportDir: string; projectDir?: string };
+/** `projectDir` is the host's own unless given. `viewDir` is a view of it to work in. `entryFile` has the task's code. */
+export type ForkRequest = ForkJob & {
+  logFile: string;
+  reportDir: string;
+  projectDir?: string;
+  viewDir?: string;
+  entryFile?: string;
+};
 
 /** A fork's exit, or `hostDied` if the host went first. */
 export type ForkExit = Exit & { hostDied?: boolean };
 
 /** As worker/python/rookery_runner/hosts/fork_server.py reports it. */
 type ForkEnd = { code?: number; signal?: number; isParked?: boolean };
+
+type HostAbout = { bytes: number; isInKernel: boolean };
 
 type Launch = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
 
@@ -55,6 +73,8 @@ export class PythonHost {
   /** True once it takes requests; false if it ended before that. */
   readonly ready: Promise<boolean>;
   readonly exited: Promise<Exit>;
+  /** Known once it takes requests. */
+  about?: HostAbout;
   /** The end of what it printed. */
   tail = "";
   onOutput?: (chunk: Buffer) => void;
@@ -68,7 +88,9 @@ export class PythonHost {
       this.server.on("connection", async (socket) => {
         const channel = new Channel(socket);
         socket.once("close", () => sleep(JVM_EXIT_GRACE_MS, undefined, { ref: false }).then(() => this.stop()));
-        this.channels.set(await channel.role, channel);
+        const { role, about } = await channel.greeting;
+        this.channels.set(role, channel);
+        if (role === "forker") this.about = about as HostAbout;
         if (roles.every((role) => this.channels.has(role))) resolve(true);
       });
     });
@@ -111,7 +133,8 @@ export class PythonHost {
       onStarted = resolve;
     });
     const answer = (this.channels.get("forker") as Channel).ask<ForkEnd, number>(
-      { ...request, reuse: this.parked.pop() },
+      // A survey would use a parked fork up.
+      { ...request, reuse: "survey" in request ? undefined : this.parked.pop() },
       (id) => {
         pid = id;
         untie = tieToUs(id);

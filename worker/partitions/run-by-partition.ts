@@ -119,6 +119,7 @@ async function auditOf(ctx: Context, { work, isOtherCopy }: PreparedWork, result
       reads.size > 0
         ? { host: hostname(), projectDir: work.projectDir, isOtherCopy, reads: [...reads.values()] }
         : undefined,
+    recorder: results.every(({ recorder }) => recorder) ? (results[0]?.recorder ?? undefined) : undefined,
     unseen: results.find(({ unseen }) => unseen)?.unseen ?? undefined,
     uncacheableReason:
       results.find(({ uncacheableReason }) => uncacheableReason)?.uncacheableReason ??

@@ -1,15 +1,16 @@
-import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, lstatSync, realpathSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import picomatch from "picomatch";
-import { entriesOf, matchesOf, observe, type Read } from "@/server/keys/read-set";
+import { entriesOf, MISSING, matchesOf, observe, type Read } from "@/server/keys/read-set";
 import { isInherited } from "@/server/project/variables";
-import { SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
+import { hashFile, SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
 import { listFile } from "@/server/store/listing";
-import { Store } from "@/server/store/store";
 import type { ReadEvent } from "@/worker/task/read-events";
 import type { Work } from "@/worker/task/work";
+import { coveredBy } from "./covered-paths";
 import { isUnder } from "./is-under";
+import { literalPaths } from "./literal-paths";
 import { OwnFiles } from "./own-files";
 
 /** From what a task's processes reported to what its result depends on. */
@@ -27,38 +28,11 @@ const OURS = /^(PYSPARK_|_PYSPARK|_?SPARK_|PYTHON|JAVA_HOME$|MPLBACKEND$)/;
 /** These differ from one terminal to the next. A task meets them when it copies its whole environment. */
 const OF_THE_TERMINAL =
   /^(_|PWD|OLDPWD|SHLVL|INIT_CWD|TERM.*|COLUMNS|LINES|SSH_.*|TMUX.*|XDG_SESSION.*|DBUS_.*|npm_.*)$/;
-const DATA_PATH =
-  /(?<=['"])[^'"\n]{1,300}\.(csv|tsv|txt|json|jsonl|ndjson|parquet|xlsx|db|duckdb|sqlite)(\.gz|\.zst)?(?=['"])/g;
+
+/** These count in a folder that the task made, since someone else may put files into it. */
+const LISTINGS = ["list", "globbed", "glob"];
 
 const isGlob = (path: string) => /[*?[{]/.test(path) && !existsSync(path);
-
-/** Whether the key accounts for the path already, or it is Rookery's own. */
-function coveredBy(work: Work, code: Set<string>): (path: string) => boolean {
-  const { settings, inputs, outputs } = work;
-  const store = new Store(settings);
-  const folders = [
-    store.root,
-    join(settings.dataDir, "scratch"),
-    settings.cacheDir,
-    ...outputs.map(({ path }) => path),
-  ];
-  const listings = [...inputs.values()].flatMap((input) => ("listing" in input ? input.listing : []));
-  const files = new Set([...code, ...listings.flatMap((listing) => listing.files.map(({ path }) => path))]);
-  const all = [...folders, ...listings.map(({ path }) => path), store.bucket?.url ?? []].flat();
-  return (given) => {
-    const path = given.replace(/^s3a:/, "s3:");
-    return files.has(path) || all.some((folder) => isUnder(path, folder) && !isUnder(work.projectDir, folder));
-  };
-}
-
-function literalPaths(projectDir: string, code: Set<string>): ReadEvent[] {
-  const texts = [...code]
-    .filter((path) => /\.(py|sql)$/.test(path) && existsSync(path))
-    .map((path) => readFileSync(path, "utf8"));
-  return texts.flatMap((text) =>
-    [...text.matchAll(DATA_PATH)].map(([name]): ReadEvent => ["tree", resolve(projectDir, name), "old"]),
-  );
-}
 
 /** `code` has the absolute paths of the task's source files, and `beganAtMs` is a time before it read anything. */
 export async function collectReads(
@@ -77,6 +51,9 @@ export async function collectReads(
   const reads = new Map<string, Read>();
   const [changed, unseen] = [new Set<string>(), new Set<string>()];
 
+  const before = new Map(events.flatMap((event) => (event[0] === "was" ? [[event[1], event[2]] as const] : [])));
+  const opened = new Set(events.flatMap((event) => (event[0] === "file" ? `${event[3]} ${event[1]}` : [])));
+
   async function add(read: Omit<Read, "fingerprint">): Promise<string> {
     const fingerprint = await observe(key, projectDir, read);
     reads.set(`${read.kind} ${read.name}`, { ...read, fingerprint });
@@ -91,13 +68,23 @@ export async function collectReads(
     const stamp = file && Date.now() - file.changedAtMs > SETTLED_MS ? file.stamp : undefined;
     await add({ kind: "file", name, stamp, byStamp });
     const isAsRead = file ? file.changedAtMs < beganAtMs && (await listFile(path))?.stamp === file.stamp : !wasThere;
-    if (!isAsRead && (wasThere !== undefined || file?.sizeBytes)) changed.add(name);
+    if (isAsRead || (wasThere === undefined && !file?.sizeBytes)) return;
+    if (!file || !before.has(path) || before.get(path) !== (await hashFile(file))) changed.add(name);
+  }
+
+  async function addDetail(kind: "size" | "time" | "link", path: string): Promise<void> {
+    const name = nameOf(path);
+    if (own.mayHaveMade(path) || reads.has(`${kind} ${name}`)) return;
+    await add({ kind, name });
+    const found = (kind === "link" ? lstatSync : statSync)(path, { throwIfNoEntry: false });
+    if (!found || found.ctimeMs >= beganAtMs) changed.add(name);
   }
 
   async function addEntries(kind: "listing" | "glob", path: string): Promise<string[]> {
     const entries = entriesOf(kind, path) ?? [];
     const made = entries.filter((each) => own.has(each) || (own.mayHaveMade(each) && !seen.has(each)));
-    await add({ kind, name: nameOf(path), own: made.length > 0 ? made.map(nameOf) : undefined });
+    const mayBeMissing = own.isInNewFolder(path) || undefined;
+    await add({ kind, name: nameOf(path), own: made.length > 0 ? made.map(nameOf) : undefined, mayBeMissing });
     return entries.filter((each) => !made.includes(each));
   }
 
@@ -137,7 +124,9 @@ export async function collectReads(
       if (isInherited(name) && !OURS.test(name) && !OF_THE_TERMINAL.test(name) && !Object.hasOwn(task.env ?? {}, name))
         await add({ kind, name });
     } else if (kind === "unseen") unseen.add(name);
-    else if (isCovered(name) || own.has(name)) continue;
+    else if (isCovered(name) || (LISTINGS.includes(kind) ? own.isReplaced(name) : own.has(name))) continue;
+    else if (kind === "size" || kind === "time" || kind === "link") await addDetail(kind, name);
+    else if (event[0] === "stat" && !opened.has(`${event[2]} ${name}`)) await addDetail("time", name);
     else if (kind === "remote") unseen.add(name.replace(/\/\/[^/@]*@/, "//").replace(/\?.*/, ""));
     else if (event[0] === "file" && event[2] === "young" && isTemporary(name, projectDir)) continue;
     else if (event[0] === "file") await addFile(name, event[2] !== "missing");
@@ -153,9 +142,19 @@ export async function collectReads(
         changed.add(nameOf(pattern));
     }
   }
+  for (const { path, isCertain } of own.madeIfMissing)
+    if (!isCovered(path) && (isCertain || !isTemporary(path, projectDir)) && (await listFile(path)))
+      await add({ kind: "file", name: nameOf(path), mayBeMissing: true });
+  for (const path of own.consumed) changed.add(nameOf(path));
+  // A folder must be there for as long as what was found in it is.
+  const implied = new Set<string>();
+  for (const { kind, name, fingerprint } of reads.values())
+    if (kind !== "variable" && fingerprint !== MISSING)
+      for (let at = resolve(projectDir, name); !implied.has(at); at = dirname(at)) implied.add(at);
   for (const [path, found] of probes) {
     const name = nameOf(path);
     if (isCovered(path) || own.mayHaveMade(path) || isUnder(projectDir, path) || reads.has(`file ${name}`)) continue;
+    if (found !== "missing" && implied.has(path)) continue;
     if ((await add({ kind: "exists", name })) !== found) changed.add(name);
   }
   return { reads: [...reads.values()], changed: [...changed], unseen: [...unseen] };

@@ -12,10 +12,10 @@ import { clusterOf } from "@/worker/clusters/clusters";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import type { Installer } from "@/worker/environments/install";
 import { ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
-import type { Launchable } from "@/worker/spark/launch-spec";
 import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
+import type { Launchable } from "@/worker/task/work";
 import { type Runner, TaskFailure, type Work } from "@/worker/task/work";
-import type { PythonHosts } from "./python";
+import type { PythonRunner } from "./python";
 import { pythonCall } from "./python-call";
 import { applicationOf, argumentsOf } from "./script-call";
 
@@ -76,7 +76,7 @@ async function explained(work: Work, server: ConnectServer, error: unknown): Pro
 }
 
 /** A function, a query or a script, in a Python without a JVM and a session of its own on the server. */
-export function connectRunner(tables: Tables, hosts: PythonHosts): Runner {
+export function connectRunner(tables: Tables, hosts: PythonRunner): Runner {
   return async (work) => {
     const server = serverOf(work, work.task) as ConnectServer;
     const version = await currentVersion(work, server);

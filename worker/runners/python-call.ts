@@ -99,7 +99,9 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
     inputs[parameter] = await given(tables, work, name, task);
   return {
     label: entryPoint(task),
-    path: work.reach?.home ? `${work.reach.home}/project/${task.file}` : resolve(work.projectDir, task.file),
+    path: work.reach?.home
+      ? `${work.reach.home}/project/${task.file}`
+      : resolve(work.viewDir ?? work.projectDir, task.file),
     function: task.function,
     statements: task.kind === "sql" ? await statementsOf({ ...work, task }) : undefined,
     notebook: task.kind === "notebook" ? await notebookFor(work) : undefined,

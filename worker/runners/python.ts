@@ -1,118 +1,83 @@
-import { readFile, writeFile } from "node:fs/promises";
-import { join } from "node:path";
-import { isPythonCall, usesSpark } from "@/server/domain/definition";
+import { existsSync, readFileSync, rmSync } from "node:fs";
+import { readFile, rm, writeFile } from "node:fs/promises";
+import { availableParallelism } from "node:os";
+import { join, resolve } from "node:path";
+import { isPythonCall, type TaskDef, usesSpark } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
+import { downstreamTasks } from "@/server/domain/graph";
+import { listed } from "@/server/domain/wording";
 import { readCode } from "@/server/keys/code";
-import { projectEnvironment } from "@/server/keys/requirements";
-import { hashOf } from "@/server/platform/hash";
-import { runnerDir } from "@/server/platform/runner-dir";
 import type { Tables } from "@/server/tables/python-tool";
-import { HostChoice } from "@/worker/hosts/host-choice";
-import { type ForkJob, PythonHost, runnerEnv, taskVariables } from "@/worker/hosts/python-host";
-import type { Launchable } from "@/worker/spark/launch-spec";
-import { lastWords, outcomeOf } from "@/worker/task/python-report";
-import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
-import { TaskFailure, type Work } from "@/worker/task/work";
+import { HostChoice, type Survey } from "@/worker/hosts/host-choice";
+import { firstOtherLibrary, librariesOf, stepsBefore, TABLES } from "@/worker/hosts/import-steps";
+import type { ForkJob } from "@/worker/hosts/python-host";
+import { type HostSpec, interpreterLost, WarmHosts } from "@/worker/hosts/warm-hosts";
+import { outcomeOf } from "@/worker/task/python-report";
+import { addNote } from "@/worker/task/task-notes";
+import { untilAborted } from "@/worker/task/task-process";
+import type { Launchable, Work } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
 
-const IDLE_MS = 30 * 60_000;
-const MAX_IDLE_HOSTS = 6;
+const NAMED_LIBRARIES = 4;
 
-type Variables = Record<string, string>;
-/** `variables` are added to the task's own. A light host has not imported pandas, NumPy or PyArrow. */
-type HostOptions = { variables?: Variables; isLight?: boolean };
 /** How one call of a batch ended. For a trial, `values` has each output's JSON. */
 export type CallOutcome = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
-type PooledHost = { host: PythonHost; tasks: number; idleTimer: NodeJS.Timeout };
 
-/** Libraries read variables when they are imported, so each set of them needs an interpreter of its own. */
-async function hostKey(place: Launchable, options: HostOptions): Promise<string> {
-  const { projectDir, python, task } = place;
-  const packages = (await projectEnvironment(place))?.packages;
-  return hashOf([
-    projectDir,
-    python,
-    taskVariables(place, task),
-    options.variables,
-    Boolean(options.isLight),
-    packages,
-  ]);
+/** `notes` are about how the task was run. */
+type Ran = { loaded: string[]; notes: string[] };
+
+const specFor = ({ steps, gainsPrivileges }: Survey): HostSpec => ({
+  steps,
+  variables: gainsPrivileges ? { ROOKERY_READS: "hooks" } : undefined,
+});
+
+/** Why a fork has run nothing. worker/python/rookery_runner/imports/preload.py has the reasons. */
+function takeObjection({ scratchDir }: Work): string | undefined {
+  const file = join(scratchDir, "objection");
+  const objection = existsSync(file) ? readFileSync(file, "utf8") : undefined;
+  rmSync(file, { force: true });
+  return objection;
 }
 
-/** Runs Python functions without a JVM, each in a fork of a warm interpreter. */
-export class PythonHosts {
-  /** The one used longest ago comes first. */
-  private readonly hosts = new Map<string, PooledHost>();
-  private readonly choice = new HostChoice();
+/** Runs Python functions without a JVM, each in a fork of a host that has already imported its libraries. */
+export class PythonRunner {
+  readonly hosts: WarmHosts;
+  private readonly choice: HostChoice;
+  private readonly closing = new AbortController();
 
-  constructor(private readonly tables: Tables) {}
-
-  /** Starts a host ahead of need, unless the signal has fired. */
-  async warm(place: Launchable, options: HostOptions, signal: AbortSignal): Promise<void> {
-    const key = await hostKey(place, options);
-    if (!signal.aborted) this.hostFor(key, place, options);
+  constructor(
+    private readonly tables: Tables,
+    budgetBytes: number,
+  ) {
+    this.hosts = new WarmHosts(budgetBytes);
+    this.choice = new HostChoice(this.hosts);
   }
 
-  /** Starts the host of the pipeline's first light `python` task, and that of its first other one. */
-  async warmFunctions(place: Omit<Launchable, "task">, signal: AbortSignal): Promise<void> {
-    const started = new Set<boolean>();
-    for (const task of place.pipeline.tasks.filter((each) => isPythonCall(each) && !usesSpark(each))) {
-      const isLight = await this.choice.isLight({ ...place, task }, (await readCode(place.projectDir, task)).hashes);
-      if (!started.has(isLight)) await this.warm({ ...place, task }, { isLight }, signal);
-      if (started.add(isLight).size === 2) return;
-    }
+  /** Starts the host that `run` uses. */
+  async warm(place: Launchable, variables: HostSpec["variables"], signal: AbortSignal): Promise<void> {
+    (await this.hosts.hold(place, { steps: [TABLES], variables }, signal)).release();
   }
 
-  private hostFor(key: string, place: Launchable, options: HostOptions): PooledHost {
-    const pooled = this.hosts.get(key) ?? this.start(key, place, options);
-    this.hosts.delete(key);
-    for (const [other, { tasks }] of [...this.hosts].slice(0, 1 - MAX_IDLE_HOSTS))
-      if (tasks === 0) void this.retire(other);
-    this.hosts.set(key, pooled);
-    return pooled;
-  }
-
-  private start(key: string, place: Launchable, { variables, isLight }: HostOptions): PooledHost {
-    const {
-      settings: { packageDir },
-      projectDir,
-      python,
-      task,
-    } = place;
-    const own = {
-      PYTHONUNBUFFERED: "1",
-      PYTHONHASHSEED: "0",
-      ...runnerEnv(packageDir, projectDir, taskVariables(place, task)),
-      ...variables,
-      ...(isLight && { ROOKERY_LIGHT_HOST: "1" }),
+  /** Starts the hosts of these tasks, in their order, for as long as they fit the budget. */
+  async warmTasks(place: Omit<Launchable, "task">, tasks: TaskDef[], signal: AbortSignal): Promise<void> {
+    const waiting = tasks.filter((task) => isPythonCall(task) && !usesSpark(task));
+    const starting = new Set<string>();
+    const warmNext = async () => {
+      for (let task = waiting.shift(); task && this.hosts.hasRoom; task = waiting.shift()) {
+        const { hashes } = await readCode(place.projectDir, task);
+        const spec = specFor(await this.choice.surveyOf({ ...place, task }, hashes, signal));
+        const id = JSON.stringify([spec, task.env]);
+        if (!starting.has(id) && starting.add(id)) (await this.hosts.hold({ ...place, task }, spec, signal)).release();
+      }
     };
-    const host = new PythonHost(["forker"], (env, output) =>
-      startProcess(python, [join(runnerDir(packageDir), "rookery_host.py")], {
-        cwd: projectDir,
-        env: taskEnv({ ...own, ...env }),
-        output,
-      }),
-    );
-    const isPooled = () => this.hosts.get(key) === pooled;
-    const pooled = {
-      host,
-      tasks: 0,
-      idleTimer: setTimeout(() => isPooled() && pooled.tasks === 0 && this.retire(key), IDLE_MS).unref(),
-    };
-    void host.exited.then(() => (isPooled() ? this.retire(key) : undefined));
-    return pooled;
-  }
-
-  private async retire(key: string): Promise<void> {
-    const pooled = this.hosts.get(key);
-    this.hosts.delete(key);
-    clearTimeout(pooled?.idleTimer);
-    await pooled?.host.stop();
+    await Promise.all(Array.from({ length: availableParallelism() }, warmNext));
   }
 
   /** Calls a `python` task's function. */
   async call(work: Work): Promise<{ loaded: string[] }> {
-    return this.runOnChosen(work, { call: await pythonCall(this.tables, work) });
+    const { loaded, notes } = await this.runFunction(work, { call: await pythonCall(this.tables, work) });
+    for (const note of notes) addNote(work.scratchDir, note);
+    return { loaded };
   }
 
   /** Makes many calls of a `python` task's function, as worker/python/rookery_runner/calls/batch.py describes. */
@@ -123,50 +88,72 @@ export class PythonHosts {
   ): Promise<{ loaded: string[]; answers: CallOutcome[] }> {
     const file = join(work.scratchDir, "batch");
     await writeFile(file, JSON.stringify({ calls, of }));
-    const { loaded } = await this.runOnChosen(work, { batch: file });
+    await rm(`${file}.answers`, { force: true });
+    const { loaded, notes } = await this.runFunction(work, { batch: file });
     const lines = (await readFile(`${file}.answers`, "utf8")).split("\n").filter(Boolean);
     const answers = lines.map((line): CallOutcome => {
       const { failure, ...answer } = JSON.parse(line);
+      answer.notes.push(...notes);
       return failure ? { ...answer, failure: { code: "task_failed", ...failure } } : answer;
     });
     return { loaded, answers };
   }
 
-  private async runOnChosen(work: Work, job: ForkJob): Promise<{ loaded: string[] }> {
-    const isLight = await this.choice.isLight(work, work.recipe.code);
-    try {
-      return await this.runOn({ isLight }, work, job);
-    } finally {
-      if (isLight && this.choice.learnFrom(work)) await this.warm(work, {}, work.signal);
-    }
+  /** Runs a function or a script on a host that has pandas, and these variables too. */
+  run(work: Work, job: ForkJob, variables: HostSpec["variables"]): Promise<{ loaded: string[] }> {
+    return this.runOn({ steps: [TABLES], variables }, work, job);
   }
 
-  /** Runs a function or a script on a full host that has these variables too. */
-  run(work: Work, job: ForkJob, variables: Variables): Promise<{ loaded: string[] }> {
-    return this.runOn({ variables }, work, job);
+  private async runFunction(work: Work, job: ForkJob): Promise<Ran> {
+    const survey = await this.choice.surveyOf(work, work.recipe.code, work.signal);
+    const ran = await this.runOn(specFor(survey), work, job);
+    const late = this.choice.learnFrom(work, work.scratchDir).slice(0, NAMED_LIBRARIES);
+    if (late.length > 0 && survey.stoppedAt && ran.notes.length === 0)
+      work.print(
+        `Rookery: each call of this task imports ${listed(late)} again, because ${survey.stoppedAt} runs first and could affect that. Imports above it are made only once.\n`,
+      );
+    return ran;
   }
 
-  private async runOn(options: HostOptions, work: Work, job: ForkJob): Promise<{ loaded: string[] }> {
-    const pooled = this.hostFor(await hostKey(work, options), work, options);
-    const { host } = pooled;
-    pooled.tasks++;
+  /** While a task waits for its libraries, those of the tasks after it can be imported too. */
+  private onColdHost(work: Work, { steps }: HostSpec): void {
+    if (firstOtherLibrary(steps) < 0) return;
+    // The task's timeout covers an import that hangs.
+    work.begin();
+    work.report({ waitingFor: `Importing ${listed(librariesOf(steps))}` });
+    // Whatever is wrong, each of them will meet it again and report it.
+    this.warmTasks(work, downstreamTasks(work.pipeline, work.task), this.closing.signal).catch(() => {});
+  }
+
+  private async runOn(spec: HostSpec, work: Work, job: ForkJob, isRetry = false): Promise<Ran> {
+    const { signal, logFile, scratchDir, viewDir } = work;
+    const { host, unfit, release, discard } = await this.hosts.hold(work, spec, signal, () =>
+      this.onColdHost(work, spec),
+    );
+    let objection: string | undefined;
     try {
-      if (await untilAborted(work.signal, host.ready, async () => {})) {
-        work.begin();
-        const fork = host.fork({ ...job, logFile: work.logFile, reportDir: work.scratchDir });
-        const exit = await untilAborted(work.signal, fork.exited, fork.stop);
-        if (!exit.hostDied) return await outcomeOf(work, exit);
+      work.begin();
+      const entryFile = resolve(work.projectDir, work.task.file);
+      const fork = host.fork({ ...job, logFile, reportDir: scratchDir, viewDir, entryFile });
+      const exit = await untilAborted(signal, fork.exited, fork.stop);
+      if (exit.hostDied) {
+        work.print(host.tail);
+        throw await interpreterLost(host);
       }
-      work.print(host.tail);
-      const message = `The Python interpreter ${describeExit(await host.exited)}. ${lastWords(host.tail) ?? ""}`.trim();
-      throw new TaskFailure({ code: "task_failed", message });
+      objection = exit.code === 1 ? takeObjection(work) : undefined;
+      const notes = unfit ? [`${unfit}, so this task imports it afresh in each call, which takes longer.`] : [];
+      if (!objection) return { ...(await outcomeOf(work, exit)), notes };
+      if (objection === "outdated") discard();
     } finally {
-      pooled.tasks--;
-      pooled.idleTimer.refresh();
+      release();
     }
+    // A file that an import read has changed, or a module of the project has the name of one that it looked for.
+    const without = firstOtherLibrary(spec.steps) < 0 ? [] : stepsBefore(spec.steps, firstOtherLibrary(spec.steps));
+    return this.runOn(objection === "outdated" && !isRetry ? spec : { ...spec, steps: without }, work, job, true);
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.hosts.keys()].map((key) => this.retire(key)));
+    this.closing.abort();
+    await this.hosts.close();
   }
 }

@@ -3,31 +3,36 @@ import { readCode } from "@/server/keys/code";
 import type { Tables } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
+import { DEFAULT_WARM_BYTES, type WarmHosts } from "@/worker/hosts/warm-hosts";
 import { withFixedPaths } from "@/worker/scripts/fixed-paths";
 import { DriverPool, type PoolOptions } from "@/worker/spark/driver-pool";
 import { purposeOf } from "@/worker/spark/exercise";
-import { type Launchable, launchSpecFor } from "@/worker/spark/launch-spec";
-import type { Runner, Transfer, Work } from "@/worker/task/work";
+import { launchSpecFor } from "@/worker/spark/launch-spec";
+import type { Launchable, Runner, Transfer, Work } from "@/worker/task/work";
 import { connectRunner, connectVariables } from "./connect";
 import { placed } from "./on-cluster";
 import { pysparkRunner, transferRunner } from "./pyspark";
-import { PythonHosts } from "./python";
+import { PythonRunner } from "./python";
 import { submitRunner } from "./submit";
 import { TypeScriptHosts } from "./typescript";
 
+/** `warmBytes` is the memory that idle Python hosts may take between them. */
+export type RunnerOptions = PoolOptions & { warmBytes?: number };
+
 export type Runners = {
   pool: DriverPool;
+  pythonHosts: WarmHosts;
   run: Runner;
-  batch: PythonHosts["batch"];
+  batch: PythonRunner["batch"];
   transfer: Transfer;
-  warm(place: Omit<Launchable, "task">, installer: Installer): Promise<void>;
+  warm(place: Omit<Launchable, "task">, installer: Installer, only?: "python"): Promise<void>;
   close(): Promise<void>;
 };
 
-export function createRunners(tables: Tables, options: PoolOptions): Runners {
+export function createRunners(tables: Tables, options: RunnerOptions): Runners {
   const pool = new DriverPool(tables.settings, options);
   const nodes = new TypeScriptHosts(tables);
-  const pythons = new PythonHosts(tables);
+  const pythons = new PythonRunner(tables, options.warmBytes ?? DEFAULT_WARM_BYTES);
   const throughConnect = connectRunner(tables, pythons);
   const orConnect = (here: Runner): Runner =>
     placed(tables, (work) => (clusterOf(work).backend === "connect" ? throughConnect : here)(work));
@@ -43,11 +48,13 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
   }
   return {
     pool,
+    pythonHosts: pythons.hosts,
     run: (work) => byKind[kindOf(work.task)](underOwnNames(work)),
     batch: (...given) => pythons.batch(...given),
     transfer: transferRunner(pool),
-    async warm(place, installer) {
+    async warm(place, installer, only) {
       const { tasks } = place.pipeline;
+      if (only) return pythons.warmTasks(place, tasks, installer.signal);
       const remote = tasks.find((task) => usesSpark(task) && clusterOf({ ...place, task }).backend === "connect");
       const onSpark = tasks.find((task) => {
         const cluster = usesWarmDriver(task) && clusterOf({ ...place, task });
@@ -56,7 +63,7 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
       if (remote) {
         const client = { ...place, task: remote };
         const variables = await connectVariables(client, installer);
-        await pythons.warm(client, { variables }, installer.signal);
+        void pythons.warm(client, variables, installer.signal).catch(() => {});
       }
       const inNode = tasks.find((task) => kindOf(task) === "typescript");
       const spec = onSpark && (await launchSpecFor({ ...place, task: onSpark }, installer)).spec;
@@ -65,7 +72,7 @@ export function createRunners(tables: Tables, options: PoolOptions): Runners {
       installer.signal.throwIfAborted();
       if (spec && purpose) pool.warm(spec, purpose);
       if (code) nodes.warm(place.projectDir, inNode, code);
-      await pythons.warmFunctions(place, installer.signal);
+      await pythons.warmTasks(place, tasks, installer.signal);
     },
     async close() {
       await Promise.all([nodes.close(), pythons.close(), pool.close()]);

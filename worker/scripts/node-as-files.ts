@@ -14,8 +14,17 @@ import { storedText } from "@/server/versions/value-versions";
 import { notePortableForm } from "@/worker/task/given-values";
 import { type Input, TaskFailure, type Work } from "@/worker/task/work";
 
-/** An input as the file, or the folder, that is to have this name. A value that is still its file's keeps that file. */
-export async function filesOfInput(tables: Tables, work: Work, input: Input, name: string): Promise<Listing> {
+/**
+ * An input as the file, or the folder, that is to have this name. A value that is still its file's keeps that file,
+ * which is `sharedFile` if another value has been put into it.
+ */
+export async function filesOfInput(
+  tables: Tables,
+  work: Work,
+  input: Input,
+  name: string,
+  sharedFile?: Listing,
+): Promise<Listing> {
   const { store } = tables;
   const { node } = input;
   if ("listing" in input) {
@@ -24,7 +33,7 @@ export async function filesOfInput(tables: Tables, work: Work, input: Input, nam
   }
   const hasFile = node.path && !producers(work.pipeline.tasks).has(node.name);
   const source = hasFile ? await listSource(work, node) : undefined;
-  const file = source && (await store.fetch(source));
+  const file = sharedFile ?? (source && (await store.fetch(source)));
   const own = file && (await readValueFile(store, node, file).catch(() => undefined));
   if (file && own && storedText(own) === input.json) return file;
   return valueAsFile(store, node.key ? await withValueAtKey(node, file, input.json) : input.json, name);

@@ -47,6 +47,7 @@ export async function warmUp(
   runners: Runners,
   name: string | undefined,
   signal: AbortSignal,
+  only?: "python",
 ): Promise<void> {
   const found = await ctx.workspace.find(name ?? (await likeliestPipeline(ctx)) ?? "");
   if (!found) return;
@@ -55,6 +56,5 @@ export async function warmUp(
   const needsPython = pipeline.tasks.some(usesPython);
   const place = { settings: ctx.settings, pipeline, projectDir: project.dir };
   const { python } = needsPython ? await projectPython(place, installer) : ctx.settings.toolchain;
-  await runners.warm({ ...place, python }, installer);
-  await registerPipelines(ctx, runners, installer);
+  await Promise.all([runners.warm({ ...place, python }, installer, only), registerPipelines(ctx, runners, installer)]);
 }

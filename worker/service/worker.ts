@@ -3,26 +3,26 @@ import { setMaxListeners } from "node:events";
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
-import type { DriverView } from "@/server/contracts/resources";
+import type { DriverView, WarmPythonView } from "@/server/contracts/worker-views";
 import { messageOf } from "@/server/domain/errors";
 import { advanceRun, updateWaiters } from "@/server/engine/advance";
 import { logger } from "@/server/platform/logger";
 import { computationLane } from "@/server/queue/queue";
-import { reportAlive, reportDrivers, reportGone } from "@/server/runs/workers";
+import { reportAlive, reportDrivers, reportGone, reportPythons } from "@/server/runs/workers";
 import { runComputation } from "@/worker/attempt/run-attempt";
 import { copyOutputs } from "@/worker/outside/copy-outputs";
 import { helpWithPartitions } from "@/worker/partitions/help-with-partitions";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
-import { createRunners, type Runners } from "@/worker/runners/runners";
+import { createRunners, type RunnerOptions, type Runners } from "@/worker/runners/runners";
 import { Slots } from "@/worker/scheduling/slots";
-import { POOL_DEFAULTS, type PoolOptions } from "@/worker/spark/driver-pool";
+import { POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { directStudy } from "@/worker/studies/direct-study";
 import { helpWithStudy } from "@/worker/studies/work-on-trials";
 import { latestOnly } from "@/worker/task/latest-only";
 import { Housekeeper } from "./housekeeper";
 import { warmUp } from "./warm-up";
 
-export type WorkerOptions = PoolOptions & {
+export type WorkerOptions = RunnerOptions & {
   /** How many tasks run at once. A batch of trials or of partitions counts as one. */
   concurrency: number;
   /** It also takes the tasks that ask for one of these. */
@@ -75,6 +75,7 @@ export async function startWorker(
   setMaxListeners(0, stopping);
   const runners = started ?? createRunners(ctx, poolOptions);
   runners.pool.onChange = latestOnly((drivers: DriverView[]) => reportDrivers(ctx, workerId, drivers));
+  runners.pythonHosts.onChange = latestOnly((pythons: WarmPythonView[]) => reportPythons(ctx, workerId, pythons));
   const drainer = new AbortController();
   const housekeeper = new Housekeeper(ctx);
   const observations = new WorkerObservations(ctx.readsKey);
@@ -109,14 +110,21 @@ export async function startWorker(
       ),
     ),
   ]);
-  const about = { host: hostname(), pid: process.pid, labels, concurrency, startedAt: new Date().toISOString() };
+  const about = {
+    host: hostname(),
+    pid: process.pid,
+    labels,
+    concurrency,
+    warmBytes: runners.pythonHosts.budgetBytes,
+    startedAt: new Date().toISOString(),
+  };
   const stayAlive = async () => reportAlive(ctx, workerId, about, await observations.current(), 3 * housekeepingMs);
   await stayAlive();
-  const warm = (pipeline?: string) =>
-    warmUp(ctx, runners, pipeline, stopping).catch(
+  const warm = (pipeline?: string, only?: "python") =>
+    warmUp(ctx, runners, pipeline, stopping, only).catch(
       (error) => stopping.aborted || logger.warn(`Warming up failed: ${messageOf(error)}`),
     );
-  const unsubscribe = ctx.notices.subscribe((notice) => notice.type === "warm" && warm(notice.pipeline));
+  const unsubscribe = ctx.notices.subscribe((notice) => notice.type === "warm" && warm(notice.pipeline, notice.only));
   if (poolOptions.prewarm) void warm();
 
   const housekeeping = housekeeper.keep(stayAlive, { labels, housekeepingMs, schedules }, stopping);

@@ -1,6 +1,6 @@
 import { EventEmitter, once } from "node:events";
 import { basename } from "node:path";
-import type { DriverView } from "@/server/contracts/resources";
+import type { DriverView } from "@/server/contracts/worker-views";
 import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
 import type { Exit } from "@/worker/task/task-process";

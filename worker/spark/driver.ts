@@ -186,8 +186,13 @@ export class Driver {
   }
 
   private requestFor({ task, tag, pool }: RunningTask): ForkRequest {
-    const shared = { logFile: task.logFile, reportDir: task.scratchDir, projectDir: task.projectDir };
-    if ("script" in task) return { ...shared, script: task.script, args: task.args, viewDir: task.viewDir };
+    const shared = {
+      logFile: task.logFile,
+      reportDir: task.scratchDir,
+      projectDir: task.projectDir,
+      viewDir: task.viewDir,
+    };
+    if ("script" in task) return { ...shared, script: task.script, args: task.args };
     return { ...shared, call: { ...task.call, session: { tag, pool: `task-${pool}`, conf: task.sessionConf } } };
   }
 

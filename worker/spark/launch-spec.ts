@@ -12,7 +12,7 @@ import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { packageJars } from "@/worker/environments/maven-packages";
 import { connectorsFor } from "@/worker/outside/connectors";
-import type { Work } from "@/worker/task/work";
+import type { Launchable } from "@/worker/task/work";
 import { isProjectBound } from "./project-bound";
 
 /** All that is fixed when spark-submit starts. Tasks share a driver only if their `key` is the same. */
@@ -35,8 +35,6 @@ const STATIC_SQL =
 const USUALLY_SECRET = `(?i)token|${SECRET_NAME}`;
 
 const isPerSession = (key: string) => key.startsWith("spark.sql.") && !STATIC_SQL.test(key);
-
-export type Launchable = Pick<Work, "settings" | "projectDir" | "pipeline" | "task" | "python">;
 
 /** Splits a task's settings into those of a launch and those of a session. Jars are fetched if need be. */
 export async function launchSpecFor(place: Launchable, installer: Installer) {

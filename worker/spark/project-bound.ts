@@ -4,7 +4,7 @@ import { importVariables } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Cluster } from "@/worker/clusters/backend";
 import { sparkDefaults } from "@/worker/spark-settings/spark-defaults";
-import type { Launchable } from "./launch-spec";
+import type { Launchable } from "@/worker/task/work";
 
 /** Settings that may name files, and that are read once, as the JVM or its Python starts. */
 const READ_AT_LAUNCH =

@@ -8,14 +8,28 @@ export type Age = "missing" | "young" | "old";
 
 export type ReadEvent =
   /** A tree is a file, a folder of them or a glob. A journal counts only while it holds anything. */
-  | [kind: "file" | "tree" | "journal", path: string, age: Age]
-  /** It asked only whether something is there. */
-  | [kind: "probe", path: string, found: "missing" | "file" | "folder"]
+  | [kind: "file" | "tree" | "journal", path: string, age: Age, pid?: number]
+  /**
+   * It asked only whether something is there. Unless that was its own code, `by` is a library about a path of its own,
+   * native code or a library about a path that it was given (`callee`), or a program that the task started.
+   */
+  | [kind: "probe", path: string, found: "missing" | "file" | "folder", by?: "library" | "callee" | "program"]
+  /** It looked at a file's size, at its time, or at where a link leads. */
+  | [kind: "size" | "time" | "link", path: string]
+  /** A process was told a file's size and time. They count, unless the same process read the file. */
+  | [kind: "stat", path: string, pid: number]
   /** `globbed`: the folder was listed on behalf of a glob. */
   | [kind: "list" | "globbed", path: string, names: string[] | null]
   | [kind: "glob", pattern: string]
-  /** `write` replaces or makes a file or a folder, and `change` may keep some of what was there. */
-  | [kind: "write" | "change" | "remove", path: string]
+  /** `write` replaces a file or a folder, `change` may keep some of what was there, and `folder` makes one that was missing. */
+  | [kind: "write" | "change" | "remove" | "folder", path: string]
+  | [kind: "moved", path: string, from: string]
+  /** The SHA-256 of a file that it has read, and is about to replace. */
+  | [kind: "was", path: string, hash: string]
+  /** It started a program that needs more privileges than the task has, or opened the system's source of randomness. */
+  | [kind: "privileged" | "entropy", path: string]
+  /** The kernel's recorder watches this task. */
+  | [kind: "recorder", name: "kernel"]
   | [kind: "variable", name: string]
   /** A URI, and anything else that cannot be fingerprinted. */
   | [kind: "remote" | "unseen", what: string]

@@ -82,6 +82,9 @@ export type Work = {
   signal: AbortSignal;
 };
 
+/** What decides which process a task is started in. */
+export type Launchable = Pick<Work, "settings" | "projectDir" | "pipeline" | "task" | "python">;
+
 /** `loaded` holds the absolute paths of the user's own modules that the task imported. `events` replace those that it reported. */
 export type Runner = (work: Work) => Promise<{ loaded: string[]; events?: ReadEvent[] }>;
 

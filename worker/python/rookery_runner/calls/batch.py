@@ -1,19 +1,18 @@
 """Calls one function for many trials or partitions, each as if it were alone in a fresh process.
 
-Calls go to a fork, which takes one after another for as long as the code is self-contained (see isolation.py). Other
-code gets a fork for each call, and imports its libraries there. Importing them once, here, would change answers: a
-library may read a variable that the code sets first, or make a random generator that all calls would then share.
+It runs in a fork of the same host as a single call would, and forks again for each call. Only self-contained code (see
+isolation.py) has one fork take call after call.
 """
 
 import json
 import os
 import signal
-import sys
 import time
 from typing import NoReturn
 
 from rookery_runner.calls import function
-from rookery_runner.recording import read_hooks
+from rookery_runner.imports import generators
+from rookery_runner.recording import unwatched
 from rookery_runner.task import isolation, modules
 from rookery_runner.task.channel import Message
 
@@ -23,11 +22,11 @@ _NICENESS = 10
 
 def _take(path: str | None) -> str | None:
     """A file that a call has left, which the next call must not find."""
-    if not path or not os.path.lexists(path):
+    if not path or not unwatched.stat_or_none(path):
         return None
-    with open(path, encoding="utf-8") as file:
-        text = file.read()
-    os.remove(path)
+    with unwatched.open_file(path) as file:
+        text: str = file.read()
+    unwatched.remove(path)
     return text
 
 
@@ -35,17 +34,15 @@ def _answer(call: Message) -> Message:
     began = time.perf_counter()
     code = function.run(call)
     ms = (time.perf_counter() - began) * 1000
-    with read_hooks.unrecorded():
-        values = [_take(output["path"]) for output in call["outputs"] if output["type"] != "table"]
-        notes = [json.loads(line) for line in (_take(modules.report_path("notes")) or "").splitlines()]
-        failure = code and _take(modules.report_path("failure.json"))
+    values = [_take(output["path"]) for output in call["outputs"] if output["type"] != "table"]
+    notes = [json.loads(line) for line in (_take(modules.report_path("notes")) or "").splitlines()]
+    failure = code and _take(modules.report_path("failure.json"))
     return {"ms": ms, "notes": notes, **({"failure": json.loads(failure)} if failure else {"values": values})}
 
 
 def _call_in_fork(calls: list[Message], answers: int, report: int, keeps_log: bool) -> NoReturn:
     """Writes a line for each call that it has made, and reports a "+" for each. A "." says that it has ended well."""
-    if "numpy.random" in sys.modules:
-        sys.modules["numpy.random"].seed()
+    generators.reseed()
     baseline = isolation.Baseline()
     for call in calls:
         os.write(answers, json.dumps(_answer(call)).encode() + b"\n")
@@ -66,10 +63,9 @@ def _how_it_ended(status: int) -> str:
 
 def run(path: str) -> int:
     """`path` has the calls as JSON, and what they are of. An answer for each goes to a file beside it."""
-    with read_hooks.unrecorded():
-        with open(path, encoding="utf-8") as file:
-            batch = json.load(file)
-        answers = os.open(f"{path}.answers", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+    with unwatched.open_file(path) as file:
+        batch = json.load(file)
+    answers = unwatched.open_descriptor(f"{path}.answers", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
     calls, are_trials = batch["calls"], batch["of"] == "trials"
     if are_trials:
         os.nice(_NICENESS)

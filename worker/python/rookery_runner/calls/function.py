@@ -1,5 +1,6 @@
 """Calls a project's function with its inputs, and stores what it returns."""
 
+import functools
 import importlib
 import inspect
 import json
@@ -7,11 +8,12 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 from rookery_runner.calls import binding
 from rookery_runner.data import values
 from rookery_runner.data.values import Frames
+from rookery_runner.imports import late_imports
 from rookery_runner.task import failures, import_paths, modules
 from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError
@@ -57,7 +59,8 @@ def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
         # A memory node: its producer is called again here, and only builds the plan that this task will run.
         return values.by_output(given["builtBy"], _invoke(given["builtBy"], frames))[given["name"]]
 
-    return {name: read(given) for name, given in call["inputs"].items()}
+    with late_imports.reported_as("forInputs"):
+        return {name: read(given) for name, given in call["inputs"].items()}
 
 
 def _invoke(call: Message, frames: Frames) -> object:
@@ -67,34 +70,43 @@ def _invoke(call: Message, frames: Frames) -> object:
         import_paths.prepare(call["path"])
         notebook = importlib.import_module("rookery_runner.calls.notebook")
         return notebook.run(call, _arguments(call, frames), frames.offered)
-    function = _find(call)
+    with late_imports.reported_as("byTask"):
+        function = _find(call)
     bound = _bind(call, function, frames)
     in_order, by_name = bound.arguments({**frames.offered, **_arguments(call, frames)})
-    returned = function(*in_order, **by_name)
+    with late_imports.reported_as("byTask"):
+        returned = function(*in_order, **by_name)
     return importlib.import_module("asyncio").run(returned) if inspect.iscoroutine(returned) else returned
 
 
-class _NoFrames:
-    """For a task that has no table, and so needs no pandas."""
+class _LazyFrames:
+    """pandas is imported only for the first table, so that the task's own code can come before it."""
 
-    def __init__(self) -> None:
+    def __init__(self, call: Message) -> None:
         self.offered: dict[str, object] = {}
+        self._call = call
 
-    def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise NotImplementedError("This task has no tables")
+    @functools.cached_property
+    def _frames(self) -> Frames:
+        return _open_frames("data.pandas_frames", self._call)
 
-    read = write = query = _refuse
+    def read(self, given: Message) -> object:
+        return self._frames.read(given)
+
+    def write(self, returned: object, output: Message) -> None:
+        self._frames.write(returned, output)
+
+    def query(self, call: Message, arguments: dict[str, Any]) -> object:
+        return self._frames.query(call, arguments)
+
+
+def _open_frames(module: str, call: Message) -> Frames:
+    frames: Frames = importlib.import_module(f"rookery_runner.{module}").open_frames(call)
+    return frames
 
 
 def _frames(call: Message) -> Frames:
-    """Imported only now, since a Python of the user's may have no Spark, or no pandas."""
-    kinds = {each.get("type") for each in [*call["inputs"].values(), *call["outputs"]]}
-    if "session" not in call and not kinds & {"table", "model", "delta"}:
-        return _NoFrames()
-    name = "spark.spark_frames" if "session" in call else "data.pandas_frames"
-    module = importlib.import_module(f"rookery_runner.{name}")
-    frames: Frames = module.open_frames(call)
-    return frames
+    return _open_frames("spark.spark_frames", call) if "session" in call else _LazyFrames(call)
 
 
 def rehearse() -> None:
@@ -120,7 +132,9 @@ def run(call: Message) -> int:
     code = 1
     try:
         frames = _frames(call)
-        values.write_returned(call, _invoke(call, frames), frames)
+        returned = _invoke(call, frames)
+        with late_imports.reported_as("forOutputs"):
+            values.write_returned(call, returned, frames)
         code = 0
     except MisuseError as error:
         failures.report(error.detail)

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from rookery_runner.calls.notebook_inputs import InputWatch
-from rookery_runner.recording import read_hooks
-from rookery_runner.task import failures, modules, notes
+from rookery_runner.recording import reads
+from rookery_runner.task import failures, installed, modules, notes
 from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError
 
@@ -22,10 +22,10 @@ _MAX_FRAMES = 20
 
 def _open_shell(call: Message) -> Any:
     # After the project's packages, so that an IPython of its own wins.
-    sys.path.append(call["notebook"]["packages"])
+    installed.add(call["notebook"]["packages"])
     os.environ.update(IPYTHONDIR=str(modules.report_path("ipython")), PLOTLY_RENDERER="plotly_mimetype")
     os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
-    with read_hooks.unrecorded():
+    with reads.unrecorded():
         return importlib.import_module("rookery_runner.calls.notebook_shell").open_shell()
 
 
@@ -60,7 +60,7 @@ def _keep(cells: list[Message]) -> None:
     shown = [{key: value for key, value in cell.items() if key != "number"} for cell in cells]
     content = {"nbformat": 4, "nbformat_minor": 4, "metadata": {}, "cells": shown}
     path = str(modules.report_path(_EXECUTED))
-    with read_hooks.unrecorded():
+    with reads.unrecorded():
         with open(f"{path}.draft", "w", encoding="utf-8", errors="replace") as file:
             json.dump(content, file, ensure_ascii=False, default=str)
         os.replace(f"{path}.draft", path)

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from rookery_runner.data import dataset_classes, spark_objects
 from rookery_runner.data.json_values import JsonWriter
+from rookery_runner.recording import reads
 from rookery_runner.task import import_paths, modules
 from rookery_runner.task.channel import Message
 from rookery_tables.errors import UnfitError
@@ -26,6 +27,7 @@ _PICKLE, _ABOUT, _ROWS, _SAVED = "object.pickle", "about.json", "rows.parquet", 
 _SPARK_OBJECT_MODULES = (spark_objects.__name__, "rookery_runner.spark_objects")
 _MAX_REPR = 4000
 _MAX_VALUE_BYTES = 2**24
+_MAX_SEARCHED_BYTES = 2**20
 
 
 def _dump(pickler_class: Any, value: object, path: str, saver: spark_objects.Saver) -> set[str]:
@@ -84,6 +86,17 @@ def _repr(value: object) -> str:
     return text[:_MAX_REPR] + ("…" if len(text) > _MAX_REPR else "")
 
 
+def _pointed_at(pickle_path: str) -> list[str]:
+    """The data sets that the task opened and that the pickle names, as that of a lazy scan does."""
+    opened = reads.current.journal.names_of("tree") if reads.current.journal else []
+    if not opened:
+        return []
+    with open(pickle_path, "rb") as file:
+        start = file.read(_MAX_SEARCHED_BYTES)
+    named = [path for path in opened if os.fsencode(os.path.basename(path)) in start]
+    return [os.path.relpath(path, modules.project_dir()) for path in named]
+
+
 def write(value: object, output: Message) -> None:
     kind, folder = type(value), output["path"]
     os.makedirs(folder)
@@ -97,7 +110,7 @@ def write(value: object, output: Message) -> None:
         names = _pickle(value, os.path.join(folder, _PICKLE), saver)
     _write_rows(value, os.path.join(folder, _ROWS))
     files = {name: getattr(sys.modules.get(name), "__file__", None) for name in sorted(names - {None})}
-    about = {
+    about: Message = {
         "type": kind.__qualname__ if kind.__module__ == "builtins" else f"{kind.__module__}.{kind.__qualname__}",
         "repr": _repr(value),
         "json": _as_json(value),
@@ -107,6 +120,8 @@ def write(value: object, output: Message) -> None:
             if file and modules.is_users(file)
         },
     }
+    if "dataset" not in output and (pointed_at := _pointed_at(os.path.join(folder, _PICKLE))):
+        about["pointsAt"] = pointed_at
     with open(os.path.join(folder, _ABOUT), "w", encoding="utf-8") as file:
         json.dump(about, file)
 
@@ -140,8 +155,13 @@ def read(path: str, node: str, dataset: Message | None) -> object:
         return dataset_classes.open_dataset(node, dataset, saved if os.path.exists(saved) else path).load()
     own_modules = {}
     if os.path.isdir(path):
-        with open(os.path.join(path, _ABOUT), encoding="utf-8") as about:
-            own_modules = json.load(about)["modules"]
+        with open(os.path.join(path, _ABOUT), encoding="utf-8") as text:
+            about = json.load(text)
+        own_modules = about["modules"]
+        # The kernel's recorder sees for itself whether they are read.
+        for name in [] if reads.current.is_in_kernel else about.get("pointsAt", []):
+            source = os.path.normpath(os.path.join(modules.project_dir(), name))
+            reads.emit("tree", source, reads.age_of(source))
         path = os.path.join(path, _PICKLE)
     with open(path, "rb") as file:
         return _Unpickler(file, own_modules, os.path.dirname(path)).load()

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from rookery_runner.data import dataset_classes, figures, objects, timestamps
 from rookery_runner.data.json_values import JsonWriter, too_deep
-from rookery_runner.recording import read_hooks
+from rookery_runner.recording import reads, unwatched
 from rookery_runner.task import notes
 from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError, kind_of
@@ -39,7 +39,7 @@ def read(given: Message, frames: Frames) -> object:
     if "json" in given:
         return json.loads(given["json"])
     if "value" not in given:
-        with read_hooks.unrecorded():
+        with reads.unrecorded():
             return frames.read(given)
     kind, value = given["type"], given["value"]
     if kind == "object":
@@ -84,7 +84,7 @@ def _write_value(value: object, output: Message, is_exact: bool) -> None:
     if value is None:
         raise UnfitError(f"it needs a {kind} value")
     writer = JsonWriter(node, is_exact)
-    with open(output["path"], "w", encoding="utf-8") as file:
+    with unwatched.open_file(output["path"], "w") as file:
         file.write(writer.dumps(_as_scalar(value, kind, node)))
     if writer.changes:
         notes.add(f"{'; '.join(writer.changes.values())}. {OBJECT_ADVICE}.")

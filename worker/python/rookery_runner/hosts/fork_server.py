@@ -40,9 +40,9 @@ class _Forked(BaseException):
 
 
 class _Server:
-    def __init__(self, spare_delay_s: float) -> None:
+    def __init__(self, about: Message, spare_delay_s: float) -> None:
         self.spare_delay_s = spare_delay_s
-        self.channel = Channel("forker")
+        self.channel = Channel("forker", about)
         self.children: list[_Child] = []
         self.woken, self.wake = os.pipe()
         os.set_blocking(self.wake, False)
@@ -145,12 +145,12 @@ class Link:
         os._exit(code)
 
 
-def serve(spare_delay_s: float) -> Link:
-    """Returns only in a child. The server exits when the worker is gone.
+def serve(about: Message, spare_delay_s: float) -> Link:
+    """Returns only in a child. The server tells the worker `about` itself, and exits when the worker is gone.
 
     While tasks run, the next spare is forked once nothing has happened for `spare_delay_s`.
     """
-    server = _Server(spare_delay_s)
+    server = _Server(about, spare_delay_s)
     try:
         with contextlib.suppress(ConnectionError):
             server.run()

@@ -1,4 +1,7 @@
-"""Sees the files that PyArrow, Polars and DuckDB open in native code, where Python raises no audit event."""
+"""Sees the files that PyArrow, Polars and DuckDB open in native code, where Python raises no audit event.
+
+Under the kernel's recorder this still tells of URIs, and of the folders whose files are one data set.
+"""
 
 import functools
 import re
@@ -6,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rookery_runner.recording import reads
-from rookery_runner.recording.read_hooks import quietly
+from rookery_runner.recording.reads import quietly
 from rookery_runner.task import after_import
 
 _PATH_NAMES = ["source", "path", "where", "input_file", "output_file", "dest", "sink", "base_dir", "root_path", "file"]
@@ -33,7 +36,7 @@ _WRITERS = {
     "pyarrow.orc": {"ORCWriter.__init__": 1},
     "pyarrow.parquet": {"ParquetWriter.__init__": 1},
     "pyarrow.dataset": {"write_dataset": 1},
-    "polars": {f"DataFrame.write_{kind}": 1 for kind in _POLARS_FORMATS},
+    "polars": {f"{verb}_{kind}": 1 for verb in ("DataFrame.write", "LazyFrame.sink") for kind in _POLARS_FORMATS},
 }
 
 
@@ -94,9 +97,15 @@ def _patch(module: Any) -> None:
             watch(module, dotted, path_at(position, record))
 
 
+def _count_literals(library: str) -> None:
+    if not reads.current.is_in_kernel:
+        reads.emit("literals", library)
+
+
 def install() -> None:
     for name in _READERS:
         after_import.register(name, _patch)
     after_import.register("pyarrow", _watch_os_file)
     # DuckDB finds DataFrames among its caller's variables, so no wrapper may stand between the two.
-    after_import.register("duckdb", lambda _: reads.emit("literals", "duckdb"))
+    after_import.register("duckdb", lambda _: _count_literals("duckdb"))
+    after_import.register("polars", lambda _: _count_literals("polars"))

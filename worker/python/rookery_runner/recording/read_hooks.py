@@ -1,57 +1,59 @@
 """Sees the files, folders and variables that Python itself reads, through its audit events and a few wrappers."""
 
-import contextlib
-import functools
 import importlib.abc
 import os
-import stat
 import sys
-import threading
 import urllib.parse
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from types import FrameType, ModuleType
 from typing import Any
 
-from rookery_runner.recording import reads
+from rookery_runner.recording import places, reads, stat_hooks, unwatched
+from rookery_runner.recording.reads import quietly
 from rookery_runner.task import import_paths
 
-_busy = threading.local()
-_listdir = os.listdir
 _own_variables: set[str] = set()
-# Any other caller of os.stat asks only whether something is there.
-_SIZE_AND_TIME = {"getsize", "getmtime", "getctime", "stat"}
 
 
-def _on_open(path: object, _mode: object, flags: int) -> None:
+def _unseen_path(given: object) -> str | None:
+    """The path, unless the kernel's recorder has it. That leaves out the system's, as it cannot tell who asks."""
+    path, journal = reads.local_path(given), reads.current.journal
+    return path if path and journal and (not reads.current.is_in_kernel or journal.places.is_system(path)) else None
+
+
+def _on_open(given: object, _mode: object, flags: int) -> None:
+    path, journal = _unseen_path(given), reads.current.journal
+    if not path or not journal:
+        return
     if flags & os.O_ACCMODE != os.O_WRONLY and not flags & (os.O_TRUNC | os.O_EXCL):
         reads.read("file", path)
     if flags & (os.O_WRONLY | os.O_RDWR):
-        reads.wrote(path, "write" if flags & (os.O_TRUNC | os.O_EXCL) else "change")
-
-
-def _is_for_a_glob(frame: FrameType | None) -> bool:
-    while frame and reads.is_standard(frame):
-        if frame.f_globals.get("__name__") == "glob" or frame.f_code.co_name in ("glob", "rglob", "_select_from"):
-            return True
-        frame = frame.f_back
-    return False
+        journal.open_to_write(path, flags, unwatched.stat_or_none(path))
 
 
 def _on_list(given: object) -> None:
     path = reads.local_path("." if given is None else given)
-    asker = path and reads.who_asks(path)
-    # Libraries look through Python's path for their plug-ins.
-    if not path or not asker or not reads.counts(path, asker) or (asker == "library" and path in sys.path):
+    if not path:
         return
-    kind = "globbed" if _is_for_a_glob(sys._getframe(1)) else "list"
-    if not reads.has_emitted(kind, path):
-        reads.emit(kind, path, _listdir(path) if os.path.isdir(path) else None)
+    asker = reads.who_asks(path)
+    # Libraries look through Python's path for their plug-ins.
+    if reads.counts(path, asker, is_found=False) and not (asker == "library" and _is_on_pythons_path(path)):
+        kind = "globbed" if stat_hooks.is_for_a_glob(sys._getframe(1)) else "list"
+        stat_hooks.note_listing(path)
+        if not reads.has_emitted(kind, path):
+            reads.emit(kind, path, stat_hooks.names_in(path))
+    if reads.current.is_in_kernel:
+        unwatched.tell("explained")
+
+
+def _is_on_pythons_path(folder: str) -> bool:
+    return folder in map(os.path.abspath, sys.path)
 
 
 def _on_glob(pattern: object, root: object = None, is_recursive: bool = True) -> None:
     text = os.fsdecode(pattern)  # type: ignore[arg-type]
     path = reads.local_path(os.path.join(os.fsdecode(root or ""), text))  # type: ignore[arg-type]
-    if path and reads.counts(path, reads.who_asks(path)):
+    if path and reads.counts(path, reads.who_asks(path), is_found=False):
         reads.emit("glob", path if is_recursive else path.replace("**", "*"))
 
 
@@ -65,19 +67,23 @@ def _on_sqlite(database: object) -> None:
         reads.read("journal", f"{path}-wal")
 
 
-def _on_change(kind: str, at: int, folder_at: int) -> Callable[..., None]:
+def _on_remove(path: object, folder: int | None) -> None:
     """A path that is relative to an open folder, as in shutil.rmtree, says nothing by itself."""
-    return lambda *args: reads.wrote(args[at], kind) if args[folder_at] in (None, -1) else None
+    if folder in (None, -1):
+        reads.wrote(_unseen_path(path), "remove")
 
 
-def _on_mkdir(path: str, _mode: int, folder: int | None) -> None:
-    if folder in (None, -1) and not os.path.exists(path):
-        reads.wrote(path)
+def _on_mkdir(given: object, _mode: int, folder: int | None) -> None:
+    path = _unseen_path(given)
+    if path and folder in (None, -1) and not unwatched.stat_or_none(path):
+        reads.emit("folder", path)
 
 
-def _on_rename(*args: Any) -> None:
-    _on_change("remove", 0, 2)(*args)
-    _on_change("write", 1, 3)(*args)
+def _on_rename(old: object, new: object, old_folder: int | None, new_folder: int | None) -> None:
+    path, journal = _unseen_path(new), reads.current.journal
+    if path and journal and new_folder in (None, -1):
+        journal.replace(path)
+    _on_remove(old, old_folder)
 
 
 _HANDLERS: dict[str, Callable[..., None]] = {
@@ -93,86 +99,19 @@ _HANDLERS: dict[str, Callable[..., None]] = {
     "sqlite3.connect": _on_sqlite,
     "os.mkdir": _on_mkdir,
     "os.rename": _on_rename,
-    "os.remove": _on_change("remove", 0, 1),
+    "os.remove": _on_remove,
+    "tempfile.mkdtemp": reads.wrote,
+    "tempfile.mkstemp": reads.wrote,
     "shutil.rmtree": lambda path, *_: reads.wrote(path, "remove"),
     "os.putenv": lambda name, _: _own_variables.add(os.fsdecode(name)),
     "os.unsetenv": lambda name: _own_variables.add(os.fsdecode(name)),
 }
 
 
-def quietly(handler: Callable[..., None], *args: Any) -> None:
-    """What a handler looks at is no read of the task's. A call that Python will refuse is left for it to refuse."""
-    if not reads.is_on() or getattr(_busy, "is_set", False):
-        return
-    _busy.is_set = True
-    try:
-        handler(*args)
-    except (TypeError, ValueError, FileNotFoundError, PermissionError):
-        pass
-    finally:
-        _busy.is_set = False
-
-
-@contextlib.contextmanager
-def unrecorded() -> Iterator[None]:
-    """For the runner's own reading of inputs and writing of outputs."""
-    was_busy, _busy.is_set = getattr(_busy, "is_set", False), True
-    try:
-        yield
-    finally:
-        _busy.is_set = was_busy
-
-
 def _audit(event: str, args: tuple[Any, ...]) -> None:
-    if event in _HANDLERS:
+    # A thread that native code has started may have no frame beneath this one.
+    if event in _HANDLERS and getattr(sys._getframe().f_back, "f_globals", None) is not vars(unwatched):
         quietly(_HANDLERS[event], *args)
-
-
-def _on_probe(given: object, mode: int | None, caller: FrameType) -> None:
-    path = reads.local_path(given)
-    asker = path and reads.who_asks(path)
-    if not path or not (asker == "user" or (asker == "library" and mode is None and reads.is_in_project(path))):
-        return
-    if _is_for_a_glob(caller) or caller.f_code.co_name in ("_joinrealpath", "realpath", "resolve", "makedirs"):
-        return
-    is_measured = caller.f_code.co_name in _SIZE_AND_TIME and caller.f_back and reads.is_users(caller.f_back)
-    if mode is not None and stat.S_ISREG(mode) and (is_measured or reads.is_users(caller)):
-        reads.read("file", path)
-    else:
-        reads.emit("probe", path, "missing" if mode is None else "folder" if stat.S_ISDIR(mode) else "file")
-
-
-def _watch_stat(name: str) -> None:
-    """Python has no audit event for asking whether a file exists."""
-    usual, follow = getattr(os, name), os.stat
-
-    def note(path: object, caller: FrameType) -> None:
-        try:
-            mode = reads.local_path(path) and follow(path).st_mode  # type: ignore[arg-type]
-        except OSError:
-            mode = None
-        _on_probe(path, mode or None, caller)
-
-    @functools.wraps(usual)
-    def watched(path: object, *args: object, **options: object) -> Any:
-        if name != "stat" or options:
-            if options.get("dir_fd") is None:
-                quietly(note, path, sys._getframe(1))
-            return usual(path, *args, **options)
-        # The very answer that the task gets is recorded, since a second look might get another.
-        mode = None
-        try:
-            found = usual(path, *args)
-            mode = found.st_mode
-            return found
-        finally:
-            quietly(_on_probe, path, mode, sys._getframe(1))
-
-    watched.__module__ = "os"
-    setattr(os, name, watched)
-    for supported in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks, os.supports_effective_ids):
-        if usual in supported:
-            supported.add(watched)
 
 
 def _on_variable(name: object, frame: FrameType | None) -> None:
@@ -210,14 +149,15 @@ class _MissingModules(importlib.abc.MetaPathFinder):
                     reads.emit("probe", missing, "missing")
 
 
-def start(report_dir: str | None) -> None:
+def start(report_dir: str | None, is_tasks_process: bool = False) -> None:
     _own_variables.clear()
-    reads.start(report_dir)
+    stat_hooks.forget()
+    reads.start(report_dir, is_tasks_process)
 
 
 def install() -> None:
-    for name in ("lstat", "access", "stat"):
-        _watch_stat(name)
+    places.rehearse()
+    stat_hooks.install()
     _watch_variables()
     sys.meta_path.append(_MissingModules())
     sys.addaudithook(_audit)

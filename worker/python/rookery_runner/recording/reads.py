@@ -1,99 +1,123 @@
-"""Reports what a task reads beside its inputs, a JSON line for each event. worker/task/read-events.ts has their kinds.
+"""The journal of the task that this process works for, and who asked for each path.
 
-The hooks are in read_hooks.py, library_reads.py and spark_reads.py. This module decides which events count.
+The hooks are in read_hooks.py, stat_hooks.py, library_reads.py and spark_reads.py. Under the kernel's recorder they
+add only what it cannot know, such as a glob's pattern or a variable. Without it they are the whole record.
 """
 
-import json
+import contextlib
 import os
+import signal
 import sys
-import time
+import threading
+from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import Any
 
-from rookery_runner import OWN_FOLDERS
-from rookery_runner.task import modules
+from rookery_runner.recording import unwatched
+from rookery_runner.recording.journal import Journal
+from rookery_runner.task import installed, modules
 
-_stat = os.stat
-_STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
-_BUILT_IN = ("<frozen", *OWN_FOLDERS)
-_NEVER = ("/proc/", "/sys/", "/dev/", "/usr/share/zoneinfo/", _STANDARD_LIBRARY, *OWN_FOLDERS)
-# Here a file counts only if the task's own code named it. Otherwise it is the system's, or a library's cache.
-_SYSTEM = ("/etc/", "/usr/", "/lib", "/bin/", "/sbin/", "/var/", "/run/", "/tmp/", "/private/", "/System/", "/Library/")
 # What these modules of the standard library look at is Python's own business, whoever called them.
-_INTERNAL = ["importlib", "zipimport", "linecache", "tokenize", "inspect", "zoneinfo", "tempfile", "mimetypes", "ssl"]
-_INTERNAL += ["platform", "gettext", "sysconfig", "ctypes", "site", "multiprocessing", "subprocess", "uuid"]
+_INTERNAL = {"importlib", "zipimport", "linecache", "tokenize", "inspect", "zoneinfo", "tempfile", "mimetypes", "ssl"}
+_INTERNAL |= {"platform", "gettext", "sysconfig", "ctypes", "site", "multiprocessing", "subprocess", "uuid"}
+_INTERNAL |= {"frozen_importlib", "frozen_importlib_external"}
 # A pool may be handed a function of the standard library, such as Path.read_text, and then no frame is the task's.
 _POOLS = ("concurrent.futures.thread", "concurrent.futures.process", "multiprocessing.pool", "threading")
 
-# In a task's scratch folder: where a script with fixed paths has its view of the project and the folders above it.
-_VIEW = "/.view/"
 
-_report: str | None = None
-_ignored: tuple[str, ...] = ()
-_project = ""
-_began_ns = 0
-_last: dict[tuple[str, str], object] = {}
+class _Recording:
+    journal: Journal | None = None
+    is_in_kernel = False
 
 
-def start(report_dir: str | None) -> None:
-    """From now on, this process reads for the task that reports there."""
-    global _report, _ignored, _project, _began_ns  # noqa: PLW0603
-    _report = None
-    own = [*map(os.environ.get, ["ROOKERY_SCRATCH_DIR", "SPARK_HOME", "JAVA_HOME"]), report_dir]
-    _ignored = (*_NEVER, *(folder + os.sep for folder in own if folder))
-    _project = modules.project_dir() + os.sep
-    _began_ns = time.time_ns()
-    _last.clear()
-    _report = report_dir and os.path.join(report_dir, "reads")
+class _Busy(threading.local):
+    is_set = False
+
+
+current = _Recording()
+_busy = _Busy()
+
+
+def _stop_task() -> None:
+    # On a Spark executor the process is not the task's alone. There the worker fails the task afterwards.
+    if os.getpgid(0) == os.getpid() and "PYTHON_WORKER_FACTORY_SECRET" not in os.environ:
+        os.killpg(0, signal.SIGKILL)
+
+
+def start(report_dir: str | None, is_tasks_process: bool = False) -> None:
+    """From now on, this process reads for the task that reports there. Other processes join the one that began it."""
+    current.journal = None
+    if report_dir:
+        project = modules.project_dir()
+        current.is_in_kernel = unwatched.tell(*(["begin", report_dir, project] if is_tasks_process else ["hello"]))
+        current.journal = Journal(report_dir, project, _stop_task)
+
+
+def end() -> None:
+    """Has the kernel's recorder write down what it still knows."""
+    if current.journal and current.is_in_kernel:
+        unwatched.tell("end")
+    current.journal = None
 
 
 def is_on() -> bool:
-    return _report is not None
+    return current.journal is not None and not _busy.is_set
 
 
-def emit(kind: str, name: str, detail: object = None) -> None:
-    if _report is None or _last.get((kind, name), ...) == detail:
+def quietly(handler: Callable[..., None], *args: Any) -> None:
+    """What a handler looks at is no read of the task's. A call that Python will refuse is left for it to refuse."""
+    if current.journal is None or _busy.is_set:
         return
-    _last[kind, name] = detail
+    _busy.is_set = True
     try:
-        file = os.open(_report, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
-    except FileNotFoundError:
-        # The task has ended, and this process has outlived it.
-        return
-    os.write(file, f"{json.dumps([kind, name, detail])}\n".encode())
-    os.close(file)
+        handler(*args)
+    except (TypeError, ValueError, FileNotFoundError, PermissionError):
+        pass
+    finally:
+        _busy.is_set = False
+
+
+@contextlib.contextmanager
+def unrecorded() -> Iterator[None]:
+    """Turns the hooks off, for the runner's own reading of inputs and writing of outputs."""
+    was_busy, _busy.is_set = _busy.is_set, True
+    try:
+        yield
+    finally:
+        _busy.is_set = was_busy
+
+
+def emit(kind: str, name: str, *details: object) -> None:
+    if current.journal:
+        current.journal.emit(kind, name, *details)
 
 
 def has_emitted(kind: str, name: str) -> bool:
-    return (kind, name) in _last
+    return current.journal is not None and current.journal.has_emitted(kind, name)
 
 
 def local_path(given: object) -> str | None:
     """The absolute path, unless it is none, or one of Python's, Spark's or Rookery's own."""
-    if not isinstance(given, str | bytes | os.PathLike):
+    if not current.journal or not isinstance(given, str | bytes | os.PathLike):
         return None
     path = os.path.abspath(os.fsdecode(given))
-    if "\0" in path or "-packages/" in path or "/__pycache__" in path:
-        return None
-    is_viewed = _VIEW in path
-    return None if (path + os.sep).startswith(_ignored) and not is_viewed and not is_in_project(path) else path
-
-
-def is_in_project(path: str) -> bool:
-    return (path + os.sep).startswith(_project)
+    return None if "\0" in path or current.journal.places.is_ignored(path) else path
 
 
 def is_standard(frame: FrameType) -> bool:
     file = frame.f_code.co_filename
-    return file.startswith(_BUILT_IN) or (file.startswith(_STANDARD_LIBRARY) and "-packages" not in file)
+    return file.startswith("<frozen") or installed.is_standard(file)
+
+
+def is_internal(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).partition(".")[0].lstrip("_") in _INTERNAL and is_standard(frame)
 
 
 def is_users(frame: FrameType) -> bool:
     """By its name alone: the file of a function that was sent to an executor need not exist there."""
     file = frame.f_code.co_filename
-    is_library = (
-        is_standard(frame) or "-packages" in file or ".zip/py" in file or file.startswith(("<", "pandas/", "pyarrow/"))
-    )
-    return not is_library
+    is_library = installed.is_package(file) or ".zip/py" in file or file.startswith(("<", "pandas/", "pyarrow/"))
+    return not (is_library or is_standard(frame))
 
 
 def who_asks(path: str) -> str:
@@ -101,11 +125,12 @@ def who_asks(path: str) -> str:
     frame: FrameType | None = sys._getframe(1)
     callee = None
     while frame and not is_users(frame):
+        name = str(frame.f_globals.get("__name__"))
         if not is_standard(frame):
             callee = frame
-        elif callee is None and frame.f_globals.get("__name__") in _POOLS:
+        elif callee is None and (name in _POOLS or name.startswith("importlib.resources") or _is_package_data(frame)):
             return "library"
-        elif callee is None and str(frame.f_globals.get("__name__")).partition(".")[0].lstrip("_") in _INTERNAL:
+        elif callee is None and is_internal(frame):
             return "python"
         frame = frame.f_back
     if callee is None:
@@ -121,28 +146,39 @@ def who_asks(path: str) -> str:
     )
 
 
-def counts(path: str, asker: str) -> bool:
-    if asker != "library":
+def _is_package_data(frame: FrameType) -> bool:
+    """A loader's `get_data` reads both source files and data. Only the import system itself asks for the former."""
+    return frame.f_code.co_name == "get_data" and frame.f_back is not None and _is_outside_imports(frame.f_back)
+
+
+def _is_outside_imports(frame: FrameType) -> bool:
+    return not is_standard(frame) or frame.f_globals.get("__name__") == "pkgutil"
+
+
+def counts(path: str, asker: str, is_found: bool = True) -> bool:
+    """`is_found`: the path is a file that is being read."""
+    if asker != "library" or not current.journal:
         return asker == "user"
-    is_system = path.startswith((*_SYSTEM, os.environ.get("TMPDIR") or "/tmp/")) or "/." in path.rpartition(_VIEW)[2]
-    return is_in_project(path) or not is_system
+    places = current.journal.places
+    # Without the kernel, the temporary files that a library's native code writes would pass for data.
+    is_doubtful = not current.is_in_kernel and places.is_temporary(path)
+    return not (places.is_system(path) or is_doubtful or (not is_found and places.is_settings(path)))
 
 
 def age_of(path: str) -> str:
-    try:
-        return "young" if _stat(path).st_ctime_ns >= _began_ns - 10**7 else "old"
-    except OSError:
-        return "missing"
+    return current.journal.age_of(unwatched.stat_or_none(path)) if current.journal else "missing"
 
 
 def read(kind: str, given: object) -> None:
     """For a `file`, or a `tree` of them: a file, a folder or a glob."""
-    path = _report and local_path(given)
-    if path and (kind, path) not in _last and counts(path, who_asks(path)):
-        emit(kind, path, age_of(path))
+    path = local_path(given)
+    if path and not has_emitted(kind, path):
+        age = age_of(path)
+        if counts(path, who_asks(path), age != "missing"):
+            emit(kind, path, age, os.getpid())
 
 
 def wrote(given: object, kind: str = "write") -> None:
-    path = _report and local_path(given)
+    path = local_path(given)
     if path:
         emit(kind, path)

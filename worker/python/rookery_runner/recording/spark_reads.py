@@ -8,7 +8,7 @@ from typing import Any
 
 from rookery_runner.recording import reads
 from rookery_runner.recording.library_reads import local, path_at, read_paths, watch
-from rookery_runner.recording.read_hooks import quietly
+from rookery_runner.recording.reads import quietly
 from rookery_runner.task import after_import
 
 _FORMATS = ["csv", "json", "parquet", "orc", "text", "xml"]

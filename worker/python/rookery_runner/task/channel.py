@@ -10,12 +10,12 @@ Message = dict[str, Any]
 
 
 class Channel:
-    def __init__(self, role: str) -> None:
+    def __init__(self, role: str, about: Message | None = None) -> None:
         self.socket = socket.socket(socket.AF_UNIX)
         self.socket.connect(os.environ["ROOKERY_SOCKET"])
         self._unfinished = bytearray()
         self._sending = threading.Lock()
-        self.send({"role": role})
+        self.send({"role": role, "about": about})
 
     def send(self, message: Message) -> None:
         with self._sending:

@@ -8,7 +8,8 @@ import re
 import sys
 from types import ModuleType
 
-from rookery_runner.task import modules
+from rookery_runner.recording import unwatched
+from rookery_runner.task import installed, modules
 
 _PYTHONS_OWN = tuple(os.path.join(prefix, "lib", "python") for prefix in (sys.prefix, sys.base_prefix))
 _added: list[str] = []
@@ -69,7 +70,7 @@ def move_project(folder: str) -> None:
     """Has this process work in, and import from, another view of the project."""
     before = modules.project_dir()
     moved = [folder + each[len(before) :] if (each + os.sep).startswith(before + os.sep) else each for each in sys.path]
-    sys.path[:] = [new if "-packages" not in old else old for old, new in zip(sys.path, moved, strict=True)]
+    sys.path[:] = [old if installed.is_package(old) else new for old, new in zip(sys.path, moved, strict=True)]
     os.environ.update(ROOKERY_PROJECT_DIR=folder, PWD=folder)
     os.chdir(folder)
 
@@ -97,7 +98,7 @@ def _name_under(root: str, path: str) -> str | None:
 
 
 def _mentions(path: str, pattern: str) -> bool:
-    with open(path, "rb") as file:
+    with unwatched.open_file(path, "rb") as file:
         return re.search(rf"^\s*(?:{pattern})".encode(), file.read(), re.MULTILINE) is not None
 
 

@@ -1,14 +1,15 @@
 """Which of the user's own modules a task really loaded."""
 
+import contextlib
 import importlib.machinery
 import os
+import stat
 import sys
 from types import CodeType
 
-from rookery_runner import OWN_FOLDERS
-from rookery_runner.task import isolation
+from rookery_runner.recording import unwatched
+from rookery_runner.task import installed, isolation
 
-_STANDARD_LIBRARY = os.path.dirname(os.__file__)
 _loaded: set[str] = set()
 
 
@@ -25,11 +26,14 @@ def report_path(name: str) -> str | None:
 def is_users(path: str) -> bool:
     """Whether a file is the user's own code, and no part of Python, a package, Spark or Rookery."""
     path = os.path.abspath(path)
-    ours = [*OWN_FOLDERS, _STANDARD_LIBRARY, os.environ.get("SPARK_HOME"), os.environ.get("ROOKERY_SCRATCH_DIR")]
-    # A cold script's view of the project is inside the scratch folder.
-    if "/.view/" not in path and any(folder and path.startswith(os.path.join(folder, "")) for folder in ours):
+    if installed.is_package(path) or installed.is_standard(path):
         return False
-    return not {"site-packages", "dist-packages"} & set(path.split(os.sep)) and os.path.isfile(path)
+    scratch = os.environ.get("ROOKERY_SCRATCH_DIR")
+    # A cold script's view of the project is inside the scratch folder.
+    if scratch and path.startswith(os.path.join(scratch, "")) and "/.view/" not in path:
+        return False
+    found = unwatched.stat_or_none(path)
+    return found is not None and stat.S_ISREG(found.st_mode)
 
 
 def forget_users() -> None:
@@ -49,8 +53,9 @@ def take_loaded() -> set[str]:
 
 def record(path: str) -> None:
     report = report_path("loaded")
-    if report and os.path.isdir(os.path.dirname(report)):
-        with open(report, "ab") as file:
+    if report:
+        # The folder is gone if this process has outlived its task.
+        with contextlib.suppress(FileNotFoundError), unwatched.open_file(report, "ab") as file:
             file.write(os.fsencode(os.path.abspath(path)) + b"\0")
 
 
@@ -67,6 +72,7 @@ def track_imports() -> None:
             return usual(self, fullname)
         record(self.path)
         _loaded.add(fullname)
-        return isolation.compile_users(self.get_data(self.path), self.path)
+        with unwatched.open_file(self.path, "rb") as file:
+            return isolation.compile_users(file.read(), self.path)
 
     loader.get_code = get_code  # type: ignore[method-assign, assignment]

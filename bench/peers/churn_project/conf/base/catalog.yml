@@ -1,0 +1,10 @@
+customers: { type: pandas.CSVDataset, filepath: data/raw/customers.csv }
+invoices: { type: pandas.CSVDataset, filepath: data/raw/invoices.csv }
+features: { type: pandas.ParquetDataset, filepath: data/features.parquet }
+model: { type: pickle.PickleDataset, filepath: data/model.pickle }
+scores: { type: pandas.ParquetDataset, filepath: data/scores.parquet }
+metrics: { type: json.JSONDataset, filepath: data/metrics.json }
+drivers: { type: pandas.CSVDataset, filepath: data/drivers.csv }
+risk_by_plan: { type: pandas.CSVDataset, filepath: data/risk_by_plan.csv }
+risk_chart: { type: matplotlib.MatplotlibDataset, filepath: data/risk_chart.png }
+campaign: { type: json.JSONDataset, filepath: data/campaign.json }

@@ -1,0 +1,1 @@
+"""Which subscribers are likely to leave, and what an offer to them would save."""

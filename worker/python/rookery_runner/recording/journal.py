@@ -1,0 +1,98 @@
+"""One task's record of what it read and wrote, a JSON line for each event. worker/task/read-events.ts has their kinds.
+
+The kernel's recorder and the hooks in each of the task's processes append to the same file.
+"""
+
+import contextlib
+import importlib
+import json
+import os
+import stat
+import time
+from collections.abc import Callable
+
+from rookery_runner.recording import unwatched
+from rookery_runner.recording.places import Places
+
+# A file's time comes from a clock that may be this far behind.
+_CLOCK_LAG_NS = 10**7
+_MAX_COMPARED_BYTES = 2**26
+
+
+def kind_of(found: os.stat_result | None) -> str:
+    return "missing" if found is None else "folder" if stat.S_ISDIR(found.st_mode) else "file"
+
+
+def _stops(report_dir: str) -> list[tuple[str, list[str]]]:
+    """Paths, each with the kinds of event that must not happen there. worker/scripts/input-paths.ts writes them."""
+    try:
+        with unwatched.open_file(os.path.join(report_dir, "replaced.json")) as file:
+            return [(os.path.join(path, ""), kinds) for path, kinds in json.load(file)]
+    except FileNotFoundError:
+        return []
+
+
+class Journal:
+    def __init__(self, report_dir: str, project_dir: str, stop_task: Callable[[], None]) -> None:
+        """`stop_task` is called when the task is about to read a file that its scenario has replaced."""
+        self.report_dir = report_dir
+        self.places = Places(project_dir, report_dir)
+        self._stop_task = stop_task
+        self._began_ns = time.time_ns()
+        self._last: dict[tuple[str, str], tuple[object, ...]] = {}
+        self._stops: list[tuple[str, list[str]]] | None = None
+
+    def emit(self, kind: str, name: str, *details: object) -> None:
+        if self._last.get((kind, name)) == details:
+            return
+        self._last[kind, name] = details
+        path = os.path.join(self.report_dir, "reads")
+        try:
+            file = unwatched.open_descriptor(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+        except FileNotFoundError:
+            # The task has ended, and this process has outlived it.
+            return
+        try:
+            os.write(file, f"{json.dumps([kind, name, *details])}\n".encode())
+        finally:
+            os.close(file)
+        # A library may ask whether a file exists just before it writes it.
+        if kind != "recorder" and not (kind == "probe" and details[1:]) and self._is_stop(kind, name):
+            self._stop_task()
+
+    def _is_stop(self, kind: str, path: str) -> bool:
+        if self._stops is None:
+            self._stops = _stops(self.report_dir)
+        is_listed = any(kind in kinds and (path + os.sep).startswith(start) for start, kinds in self._stops)
+        return is_listed and not any(f"{path}/".startswith(f"{own}/") for own in self.names_of("write"))
+
+    def has_emitted(self, kind: str, name: str) -> bool:
+        return (kind, name) in self._last
+
+    def names_of(self, kind: str) -> list[str]:
+        return [name for each, name in self._last if each == kind]
+
+    def age_of(self, found: os.stat_result | None) -> str:
+        return "missing" if found is None else "young" if found.st_ctime_ns >= self._began_ns - _CLOCK_LAG_NS else "old"
+
+    def open_to_write(self, path: str, flags: int, found: os.stat_result | None) -> None:
+        """`found` is what is at the path before it is opened."""
+        if found and flags & os.O_EXCL:
+            self.emit("probe", path, kind_of(found))
+        elif flags & os.O_TRUNC:
+            self.replace(path)
+        elif found or flags & (os.O_APPEND | os.O_RDWR):
+            self.emit("change", path)
+        else:
+            # A file that was there would have been kept.
+            self.emit("probe", path, "missing", "library")
+            self.emit("write", path)
+
+    def replace(self, path: str) -> None:
+        """A cache is often read, and then written again with the same content. That is no change."""
+        if self._last.get(("file", path), ("",))[0] == "old" and not self.has_emitted("write", path):
+            found = unwatched.stat_or_none(path)
+            if found and self.age_of(found) == "old" and found.st_size <= _MAX_COMPARED_BYTES:
+                with contextlib.suppress(OSError), unwatched.open_file(path, "rb") as file:
+                    self.emit("was", path, importlib.import_module("hashlib").sha256(file.read()).hexdigest())
+        self.emit("write", path)

@@ -1,0 +1,30 @@
+"""Reads the arguments of a system call out of the process that is stopped in it."""
+
+import ctypes
+import os
+
+from rookery_runner.recording.kernel_filter import libc
+
+_PAGE = 4096
+_buffer = ctypes.create_string_buffer(_PAGE + 1)
+_ours = (ctypes.c_size_t * 2)(ctypes.addressof(_buffer), _PAGE)
+_theirs = (ctypes.c_size_t * 4)()
+_ONE, _TWO, _NO_FLAGS = map(ctypes.c_ulong, (1, 2, 0))
+
+
+def _fill(pid: int, address: int) -> None:
+    # In two parts, because the next page may not be mapped, and a part is read whole or not at all.
+    first = _PAGE - address % _PAGE
+    _theirs[:] = [address, first, address + first, _PAGE - first]
+    if libc.process_vm_readv(pid, _ours, _ONE, _theirs, _TWO, _NO_FLAGS) < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def text_at(pid: int, address: int) -> str:
+    _fill(pid, address)
+    return os.fsdecode(_buffer.value)
+
+
+def number_at(pid: int, address: int) -> int:
+    _fill(pid, address)
+    return int.from_bytes(_buffer.raw[:8], "little")

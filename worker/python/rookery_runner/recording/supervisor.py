@@ -1,0 +1,135 @@
+"""The kernel's recorder: a small process that sees each path which its child, or any descendant, gives to the kernel.
+
+It is the parent, because many systems let a process read only its descendants' memory. The filter is installed once and
+inherited, so it costs a task nothing to set up. Run this module to learn whether it works on a machine.
+"""
+
+import contextlib
+import ctypes
+import fcntl
+import os
+import select
+import signal
+import socket
+import struct
+from typing import NoReturn
+
+from rookery_runner.recording import kernel_filter, process_memory, unwatched
+from rookery_runner.recording.kernel_calls import Calls
+from rookery_runner.recording.kernel_filter import UnavailableError
+
+_RECEIVE, _SEND, _SET_FLAGS = 0xC0502100, 0xC0182101, 0x40082104
+_CALL, _ANSWER = struct.Struct("=QIIiIQ6Q"), struct.Struct("=QqiI")
+_CONTINUE = _WAKE_ON_SAME_CORE = 1
+_SET_CHILD_SUBREAPER = 36
+
+
+class _Recorder:
+    def __init__(self, listener: int, child: int) -> None:
+        self._listener, self._child = listener, child
+        self._machine = kernel_filter.machine()
+        self._calls = Calls(child)
+        self._poll = select.poll()
+        self._poll.register(listener, select.POLLIN)
+        # Linux has it from 6.6. It makes a stop several times shorter.
+        with contextlib.suppress(OSError):
+            fcntl.ioctl(listener, _SET_FLAGS, _WAKE_ON_SAME_CORE)
+
+    def _answer_call(self) -> None:
+        received = bytearray(_CALL.size)
+        # Either step fails if the caller has been interrupted meanwhile.
+        with contextlib.suppress(FileNotFoundError, InterruptedError):
+            fcntl.ioctl(self._listener, _RECEIVE, received)
+            call_id, thread, _, number, architecture, _, *arguments = _CALL.unpack(received)
+            name = self._machine.calls.get(number) if architecture == self._machine.architecture else None
+            is_message = self._calls.take(thread, name, arguments)
+            fcntl.ioctl(self._listener, _SEND, _ANSWER.pack(call_id, 0, 0, 0 if is_message else _CONTINUE))
+
+    def _reap(self) -> int | None:
+        """The child's exit code, once it has ended."""
+        code = None
+        with contextlib.suppress(ChildProcessError):
+            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+                code = os.waitstatus_to_exitcode(ended[1]) if ended[0] == self._child else code
+        return code
+
+    def run(self) -> int:
+        """Returns the child's exit code."""
+        woken, wake = os.pipe()
+        os.set_blocking(wake, False)
+        signal.set_wakeup_fd(wake)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        # The child gets the signal too, and this process ends after it.
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        self._poll.register(woken, select.POLLIN)
+        code = self._reap()
+        while code is None:
+            for descriptor, state in self._poll.poll():
+                if descriptor == woken:
+                    os.read(woken, 4096)
+                    code = self._reap()
+                elif state & select.POLLIN:
+                    self._answer_call()
+        self._poll.unregister(woken)
+        return code
+
+    def outlast_daemons(self) -> None:
+        """A daemon that a task started can open no file once nobody listens, so a copy of this process stays."""
+        if not any(state & select.POLLHUP for _, state in self._poll.poll(0)) and os.fork() == 0:
+            os.setsid()
+            os.closerange(0, self._listener)
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            while not self._poll.poll()[0][1] & select.POLLHUP:
+                self._answer_call()
+            os._exit(0)
+
+
+def _exit_like(code: int) -> NoReturn:
+    if code < 0:
+        with contextlib.suppress(OSError):
+            signal.signal(-code, signal.SIG_DFL)
+        os.kill(os.getpid(), -code)
+    os._exit(code)
+
+
+def _supervise(child: int, link: socket.socket, sample: int) -> NoReturn:
+    try:
+        process_memory.text_at(child, sample)
+        os.readlink(f"/proc/{child}/cwd")
+        link.send(b"+")
+    except OSError:
+        link.send(b"-")
+    _, listeners, _, _ = socket.recv_fds(link, 1, 1)
+    if not listeners:
+        _exit_like(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    # Orphans then stay its descendants.
+    kernel_filter.set_process_option(_SET_CHILD_SUBREAPER)
+    recorder = _Recorder(listeners[0], child)
+    code = recorder.run()
+    recorder.outlast_daemons()
+    _exit_like(code)
+
+
+def start() -> None:
+    """Returns in a child of this process, which from now on is the child's recorder. Or it raises UnavailableError."""
+    kernel_filter.machine()
+    ours, theirs = socket.socketpair()
+    sample = ctypes.create_string_buffer(1)
+    if child := os.fork():
+        theirs.close()
+        _supervise(child, ours, ctypes.addressof(sample))
+    ours.close()
+    with theirs:
+        if theirs.recv(1) != b"+":
+            raise UnavailableError("the system does not let a process read its child's memory")
+        listener = kernel_filter.install()
+        socket.send_fds(theirs, [b"+"], [listener])
+        os.close(listener)
+
+
+if __name__ == "__main__":
+    try:
+        start()
+        print("" if unwatched.tell("hello") else "the recorder does not answer")
+    except UnavailableError as error:
+        print(error)

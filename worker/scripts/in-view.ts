@@ -1,0 +1,111 @@
+import { existsSync, realpathSync, statSync } from "node:fs";
+import { basename, join, relative, resolve } from "node:path";
+import { kindAt } from "@/server/keys/read-set";
+import { type Listing, list } from "@/server/store/listing";
+import type { Tables } from "@/server/tables/python-tool";
+import type { Fixed } from "@/worker/outside/fixed-nodes";
+import { isUnder } from "@/worker/reads/is-under";
+import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
+import type { Input, Runner, Work } from "@/worker/task/work";
+import { filesOfInput, placeFiles } from "./node-as-files";
+import { ProjectView } from "./project-view";
+
+/** Runs a task in a view of the project that has the scenario's own versions at its nodes' paths. */
+
+export type Loaded = Awaited<ReturnType<Runner>>;
+
+const CATCH_UP_MS = 250;
+
+export const READING = ["file", "tree", "remote"];
+export const BYPASS = "it opens the project's own file, by an absolute path or on an executor";
+
+export const isGlobPath = ({ projectDir }: Work, path: string) =>
+  /[*?[{]/.test(relative(projectDir, path)) && !existsSync(path);
+
+/** Whether the task has such an event at one of the paths, before it has written that file itself. */
+export function opensAny(events: ReadEvent[], paths: string[], kinds = READING): boolean {
+  const real = [...paths, ...paths.filter(existsSync).map((path) => realpathSync(path))];
+  const written: string[] = [];
+  for (const [kind, name, , by] of events.filter((event) => real.some((path) => isUnder(event[1], path)))) {
+    if (kind === "write") written.push(name);
+    else if (kinds.includes(kind) && !(kind === "probe" && by) && !written.some((path) => isUnder(name, path)))
+      return true;
+  }
+  return false;
+}
+
+/** Where each of the input's files goes, and the project's own files that they replace. */
+async function placement(tables: Tables, work: Work, { node, path }: Fixed, sharedFile?: Listing) {
+  const listing = await filesOfInput(tables, work, work.inputs.get(node.name) as Input, path, sharedFile);
+  if (!isGlobPath(work, path)) {
+    const wantsFolder = !listing.isFolder && statSync(path, { throwIfNoEntry: false })?.isDirectory();
+    return { listing, target: wantsFolder ? join(path, basename(listing.path)) : path, replaced: [path] };
+  }
+  const there = await list(path);
+  const replaced = there?.files.map((file) => file.path) ?? [];
+  if (listing.isFolder && there) return { listing, target: there.base, replaced };
+  const matching = relative(work.projectDir, path).replace(
+    /\*+|\?|\[(.)[^\]]*\]|\{([^,}]*)[^}]*\}/g,
+    (_, sign, word) => sign ?? word ?? "0",
+  );
+  const target = resolve(work.projectDir, matching);
+  return { listing, target, replaced: [...replaced, target] };
+}
+
+/** Values with a `key` may share a file, and each is then put into what the one before it gave. */
+async function placements(tables: Tables, work: Work, inputs: Fixed[]) {
+  const byPath = new Map<string, { nodes: Fixed[] } & Awaited<ReturnType<typeof placement>>>();
+  for (const each of inputs) {
+    const before = byPath.get(each.path);
+    const placed = await placement(tables, work, each, each.node.key ? before?.listing : undefined);
+    byPath.set(each.path, { ...placed, nodes: [...(before?.nodes ?? []), each] });
+  }
+  return [...byPath.values()];
+}
+
+/** In `ran`, the modules and the events have their real paths. `bypassed` are inputs whose file in the project it read all the same. */
+export async function runInView<T extends Loaded>(
+  tables: Tables,
+  work: Work,
+  { inputs, outputs }: Record<"inputs" | "outputs", Fixed[]>,
+  run: (work: Work) => Promise<T>,
+): Promise<{ ran: T; bypassed: Fixed[]; view?: ProjectView }> {
+  const placing = await placements(tables, work, inputs);
+  const replaced = [...placing.flatMap((each) => each.replaced), ...outputs.map(({ path }) => path)];
+  if (replaced.length === 0) return { ran: await run(work), bypassed: [] };
+  const inPlace = work.outputs.map(({ path }) => path);
+  const view = new ProjectView(work.scratchDir, work.projectDir, new Set(replaced), inPlace);
+  const placed = new Set<string>();
+  for (const { listing, target } of placing) {
+    await placeFiles(listing, view.pathOf(target));
+    for (const { name } of listing.files) placed.add(join(target, name));
+  }
+
+  let reported: ReadEvent[] = [];
+  const catchingUp = setInterval(() => view.catchUp(), CATCH_UP_MS);
+  const ran = await run({ ...work, viewDir: view.dir }).finally(() => {
+    clearInterval(catchingUp);
+    reported = reportedReads(work.scratchDir);
+    const removed = reported.flatMap(([kind, path]) => (kind === "remove" ? view.realPathOf(path) : []));
+    if (!work.signal.aborted) view.carryBack(placed, removed);
+  });
+
+  // The rest of a file that holds a value at a key is still the project's.
+  const partial = inputs.flatMap(({ node, path }) => (node.key ? path : []));
+  const nodePaths = [...replaced, ...placed, ...inputs.map(({ path }) => path)].filter(
+    (each) => !partial.includes(each),
+  );
+  const events = reported.flatMap(([kind, name, ...rest]): ReadEvent[] => {
+    const path = view.realPathOf(name);
+    if (path === name) return [[kind, name, ...rest] as ReadEvent];
+    if (kind !== "write" && nodePaths.some((each) => isUnder(path, each))) return [];
+    const details = kind === "moved" ? [view.realPathOf(String(rest[0]))] : rest;
+    // The view's own links say nothing about the project's.
+    return [(kind === "link" ? ["probe", path, kindAt(path) ?? "missing"] : [kind, path, ...details]) as ReadEvent];
+  });
+  return {
+    ran: { ...ran, loaded: ran.loaded.map((path) => view.realPathOf(path)), events },
+    bypassed: placing.flatMap((each) => (opensAny(reported, each.replaced) ? each.nodes : [])),
+    view,
+  };
+}

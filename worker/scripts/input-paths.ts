@@ -1,0 +1,110 @@
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { basename, join, resolve } from "node:path";
+import { LRUCache } from "lru-cache";
+import { entryPoint, usesPython } from "@/server/domain/definition";
+import { producers } from "@/server/domain/graph";
+import { matchesOf } from "@/server/keys/read-set";
+import { hashOf } from "@/server/platform/hash";
+import type { Tables } from "@/server/tables/python-tool";
+import { type Fixed, fixedAmong } from "@/worker/outside/fixed-nodes";
+import { isUnder } from "@/worker/reads/is-under";
+import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
+import { TaskFailure, type Work } from "@/worker/task/work";
+import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView } from "./in-view";
+
+/**
+ * A function, a query or a notebook is handed its inputs, but may open an input's `path` all the same. Where the scenario
+ * has another version than that file, the task runs in a view of the project, or else fails. Making a view takes time, so
+ * a task gets one only if its code names the file, or once it has been stopped on its way to it.
+ */
+
+/** Any of these would tell the project's file from the scenario's. */
+const LOOKING = [...READING, "probe", "size", "time", "list", "glob"];
+/** What a stopped task has left in its scratch folder. */
+const REPORTS = ["reads", "loaded", "failure.json", "late-imports"];
+
+/** By a task's code and the paths: whether it looks at one of them. */
+const looksAtPaths = new LRUCache<string, boolean>({ max: 10_000 });
+
+/** An input, and the paths at which the project has another version of it. */
+type Replaced = Fixed & { paths: string[] };
+
+export function replacedInputs(work: Work): Replaced[] {
+  const made = producers(work.pipeline.tasks);
+  const inputs = [...work.inputs.values()].filter(
+    ({ node }) => node.path && (work.origins.get(node.name) === "person" || made.has(node.name)),
+  );
+  if (inputs.length === 0 || work.task.kind === "submit") return [];
+  return fixedAmong(
+    work,
+    inputs.map(({ node }) => node),
+  ).flatMap((each) => {
+    const input = work.inputs.get(each.node.name);
+    // A Delta table's version is read where it is.
+    if (input && "listing" in input && isUnder(input.listing.path, each.path)) return [];
+    const why = each.why ?? (usesPython(work.task) ? undefined : "only Python can be given a view of the project");
+    return { ...each, why, paths: [each.path, ...(isGlobPath(work, each.path) ? matchesOf(each.path) : [])] };
+  });
+}
+
+/** worker/python/rookery_runner/recording/journal.py stops the task at these events, before it can act on the wrong data. */
+export function stopAt(
+  { scratchDir }: Work,
+  inputs: Replaced[],
+  isInView = false,
+): (events: ReadEvent[]) => Replaced[] {
+  const kindsFor = ({ why }: Replaced) => (why || isInView ? READING : LOOKING);
+  const stops = inputs.flatMap((each) => each.paths.map((path) => [path, kindsFor(each)]));
+  writeFileSync(join(scratchDir, "replaced.json"), JSON.stringify(stops));
+  return (events) => inputs.filter((each) => opensAny(events, each.paths, kindsFor(each)));
+}
+
+function refusal({ task }: Work, { node, why = BYPASS }: Replaced): TaskFailure {
+  const message = `${entryPoint(task)} opens ${node.path}, the path of its input ${node.name}, and cannot be given this scenario's version there, since ${why}. Use the input that it is handed.`;
+  return new TaskFailure({ code: "bad_input", message });
+}
+
+function namesAny({ projectDir, recipe }: Work, inputs: Replaced[]): boolean {
+  const files = Object.keys(recipe.code).map((name) => resolve(projectDir, name));
+  const texts = files
+    .filter((path) => /\.(py|ipynb)$/.test(path) && existsSync(path))
+    .map((path) => readFileSync(path));
+  return inputs.some(({ path }) => basename(path).includes(".") && texts.some((text) => text.includes(basename(path))));
+}
+
+/** Resolves to the inputs that the task was stopped at, if there are any, and else as the task did. */
+async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run: () => Promise<T>) {
+  const reached = stopAt(work, inputs, isInView);
+  const [ended] = await Promise.allSettled([run()]);
+  const stoppedAt = work.signal.aborted ? [] : reached(reportedReads(work.scratchDir));
+  const refused = stoppedAt.find(({ why }) => why || isInView);
+  if (refused) throw refusal(work, refused);
+  if (stoppedAt.length > 0) return { stoppedAt };
+  if (ended.status === "rejected") throw ended.reason;
+  return { stoppedAt, ran: ended.value };
+}
+
+export async function withInputPaths<T extends Loaded>(
+  tables: Tables,
+  work: Work,
+  run: (work: Work) => Promise<T>,
+): Promise<T> {
+  const inputs = replacedInputs(work);
+  if (inputs.length === 0) return run(work);
+  const viewable = inputs.filter(({ why }) => !why);
+  const key = hashOf([work.projectDir, work.recipe.code, work.task.function, viewable.map(({ path }) => path)]);
+  if (!looksAtPaths.has(key)) looksAtPaths.set(key, namesAny(work, viewable));
+  if (!looksAtPaths.get(key)) {
+    const { ran, stoppedAt } = await guarded(work, inputs, false, () => run(work));
+    if (ran) return ran;
+    looksAtPaths.set(key, true);
+    work.print(
+      `Rookery: it opens ${stoppedAt[0]?.node.path}, so it starts again with this scenario's version there.\n`,
+    );
+    const written = work.outputs.flatMap(({ node, path }) => (node.from || node.inPlace ? [] : path));
+    for (const path of [...REPORTS.map((name) => join(work.scratchDir, name)), ...written])
+      rmSync(path, { recursive: true, force: true });
+  }
+  const inView = async (viewed: Work) => (await guarded(work, inputs, true, () => run(viewed))).ran as T;
+  return runInView(tables, work, { inputs: viewable, outputs: [] }, inView).then(({ ran }) => ran);
+}
