@@ -24,6 +24,7 @@ const daily = (code: string, more = {}) => ({
 
 /** To Rookery these are installed libraries, and no part of the project. */
 const LIBRARIES = {
+  "site-packages/noise-1.0.dist-info/METADATA": "",
   "site-packages/settings.py": "import os\nMODE = os.environ.get('MODE', 'unset')",
   "site-packages/noise.py": "import random\ngenerator = random.Random()",
 };

@@ -95,3 +95,9 @@ export const exactPipeline = (nodes: object, tasks: object, project: object = {}
 
 /** A task's `env`, for one that imports scikit-learn, matplotlib, seaborn or Plotly. */
 export const WITH_PACKAGES = { PYTHONPATH: String(process.env.TEST_PACKAGES) };
+
+/** The same for Polars, DuckDB, gRPC and h5py, which only the long tests have. */
+export const withNativePackages = () => {
+  const lib = join(String(process.env.TEST_LONG_TOOLS), "lib");
+  return { PYTHONPATH: `${WITH_PACKAGES.PYTHONPATH}:${join(lib, readdirSync(lib)[0] ?? "", "site-packages")}` };
+};

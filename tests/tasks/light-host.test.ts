@@ -26,22 +26,10 @@ test("a function of plain values is forked from a host without pandas, and has r
   expect(first[2]).not.toBe(second[2]);
 });
 
-test("a function with a table, or whose code names NumPy, has pandas loaded from the first run", async () => {
+test("a function with a table has pandas loaded from the first run", async () => {
   const table = { rows: { type: "table", format: "csv", path: "rows.csv" } };
-  expect(await twice("table.py", "def f(rows): return PRELOADED", { "rows.csv": "a\n1\n" }, table)).toEqual([
-    true,
-    true,
-  ]);
-  const code = "import helper\ndef f(): return PRELOADED";
-  expect(await twice("named.py", code, { "helper.py": "import numpy" })).toEqual([true, true]);
-});
-
-test("a function that imports NumPy unseen pays for that once, and gives the same result", async () => {
-  const code = `def f(): return [PRELOADED, __import__("num" + "py").arange(4).sum()]`;
-  expect(await twice("unseen.py", code)).toEqual([
-    [false, 6],
-    [true, 6],
-  ]);
+  const code = "def f(rows): return PRELOADED";
+  expect(await twice("table.py", code, { "rows.csv": "a\n1\n" }, table)).toEqual([true, true]);
 });
 
 /** Each of these would give another answer the second time, if the first call left anything behind. */

@@ -10,7 +10,7 @@ import { outputPath } from "./output-path";
 export type Fixed = { node: NodeDef; path: string; why?: string };
 
 export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
-  const task = { ...work.task, spark: clusterOf(work).spark };
+  const task = { ...work.task, spark: work.task.spark && clusterOf(work).spark };
   return nodes
     .filter(({ path, bound = [] }) => path && bound.every((name) => work.inputs.has(name)))
     .map((node) => ({

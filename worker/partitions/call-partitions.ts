@@ -42,7 +42,8 @@ async function inputOf(
 
 async function workOn({ splits }: PartitionPlan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
   const folder = join(batch.scratchDir, String(position));
-  await mkdir(folder);
+  // It is there already if the batch has started again, in a view of the project.
+  await mkdir(folder).catch(() => rm(folder, { recursive: true }).then(() => mkdir(folder)));
   const inputs = new Map(batch.inputs);
   for (const [name, split] of splits)
     inputs.set(

@@ -11,6 +11,7 @@ import { addParts } from "@/server/store/parts";
 import { auditWork } from "@/worker/execution/audit-work";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { runBatches } from "@/worker/scheduling/run-batches";
+import { withInputPaths } from "@/worker/scripts/input-paths";
 import { reportedReads } from "@/worker/task/read-events";
 import { type Channels, TaskFailure, type Work } from "@/worker/task/work";
 import { type Called, callPartitions } from "./call-partitions";
@@ -54,13 +55,9 @@ async function compute(runner: PartitionRunner, id: string, partitions: ListedPa
   const work = { ...prepared.work, ...channels, id, scratchDir: join(prepared.work.scratchDir, id) };
   await mkdir(work.scratchDir, { recursive: true, mode: 0o700 });
   try {
-    const { loaded, called } = await callPartitions(ctx, runners, plan, work, partitions);
-    const audit = await auditWork(
-      ctx.readsKey,
-      { ...prepared, work, beganAtMs },
-      loaded,
-      reportedReads(work.scratchDir),
-    );
+    const ran = await withInputPaths(ctx, work, (given) => callPartitions(ctx, runners, plan, given, partitions));
+    const { loaded, called, events = reportedReads(work.scratchDir) } = ran;
+    const audit = await auditWork(ctx.readsKey, { ...prepared, work, beganAtMs }, loaded, events);
     const mask = maskFor(work, work.pipeline) ?? String;
     const ends: PartitionEnd[] = [];
     const made: { key: string; pieces: LoosePiece[]; notes: string[] }[] = [];

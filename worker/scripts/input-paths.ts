@@ -29,7 +29,7 @@ const looksAtPaths = new LRUCache<string, boolean>({ max: 10_000 });
 /** An input, and the paths at which the project has another version of it. */
 type Replaced = Fixed & { paths: string[] };
 
-export function replacedInputs(work: Work): Replaced[] {
+function replacedInputs(work: Work): Replaced[] {
   const made = producers(work.pipeline.tasks);
   const inputs = [...work.inputs.values()].filter(
     ({ node }) => node.path && (work.origins.get(node.name) === "person" || made.has(node.name)),
@@ -48,11 +48,7 @@ export function replacedInputs(work: Work): Replaced[] {
 }
 
 /** worker/python/rookery_runner/recording/journal.py stops the task at these events, before it can act on the wrong data. */
-export function stopAt(
-  { scratchDir }: Work,
-  inputs: Replaced[],
-  isInView = false,
-): (events: ReadEvent[]) => Replaced[] {
+function stopAt({ scratchDir }: Work, inputs: Replaced[], isInView = false): (events: ReadEvent[]) => Replaced[] {
   const kindsFor = ({ why }: Replaced) => (why || isInView ? READING : LOOKING);
   const stops = inputs.flatMap((each) => each.paths.map((path) => [path, kindsFor(each)]));
   writeFileSync(join(scratchDir, "replaced.json"), JSON.stringify(stops));
@@ -72,6 +68,22 @@ function namesAny({ projectDir, recipe }: Work, inputs: Replaced[]): boolean {
   return inputs.some(({ path }) => basename(path).includes(".") && texts.some((text) => text.includes(basename(path))));
 }
 
+const keyOf = ({ projectDir, recipe, task }: Work, inputs: Replaced[]) =>
+  hashOf([projectDir, recipe.code, task.function, inputs.map(({ path }) => path)]);
+
+function mayLook(work: Work, inputs: Replaced[]): boolean {
+  const key = keyOf(work, inputs);
+  if (!looksAtPaths.has(key))
+    looksAtPaths.set(
+      key,
+      namesAny(
+        work,
+        inputs.filter(({ why }) => !why),
+      ),
+    );
+  return looksAtPaths.get(key) === true;
+}
+
 /** Resolves to the inputs that the task was stopped at, if there are any, and else as the task did. */
 async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run: () => Promise<T>) {
   const reached = stopAt(work, inputs, isInView);
@@ -79,25 +91,31 @@ async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run
   const stoppedAt = work.signal.aborted ? [] : reached(reportedReads(work.scratchDir));
   const refused = stoppedAt.find(({ why }) => why || isInView);
   if (refused) throw refusal(work, refused);
-  if (stoppedAt.length > 0) return { stoppedAt };
+  if (stoppedAt.length > 0) {
+    looksAtPaths.set(keyOf(work, inputs), true);
+    return { stoppedAt };
+  }
   if (ended.status === "rejected") throw ended.reason;
   return { stoppedAt, ran: ended.value };
+}
+
+/** For calls that share a process but not their inputs, so that no one view suits them. Undefined if they need one. */
+export async function unlessInputPaths<T>(work: Work, run: () => Promise<T>): Promise<T | undefined> {
+  const inputs = replacedInputs(work);
+  if (inputs.length === 0) return run();
+  return mayLook(work, inputs) ? undefined : (await guarded(work, inputs, false, run)).ran;
 }
 
 export async function withInputPaths<T extends Loaded>(
   tables: Tables,
   work: Work,
   run: (work: Work) => Promise<T>,
-): Promise<T> {
+): Promise<T & Loaded> {
   const inputs = replacedInputs(work);
   if (inputs.length === 0) return run(work);
-  const viewable = inputs.filter(({ why }) => !why);
-  const key = hashOf([work.projectDir, work.recipe.code, work.task.function, viewable.map(({ path }) => path)]);
-  if (!looksAtPaths.has(key)) looksAtPaths.set(key, namesAny(work, viewable));
-  if (!looksAtPaths.get(key)) {
+  if (!mayLook(work, inputs)) {
     const { ran, stoppedAt } = await guarded(work, inputs, false, () => run(work));
     if (ran) return ran;
-    looksAtPaths.set(key, true);
     work.print(
       `Rookery: it opens ${stoppedAt[0]?.node.path}, so it starts again with this scenario's version there.\n`,
     );
@@ -106,5 +124,7 @@ export async function withInputPaths<T extends Loaded>(
       rmSync(path, { recursive: true, force: true });
   }
   const inView = async (viewed: Work) => (await guarded(work, inputs, true, () => run(viewed))).ran as T;
-  return runInView(tables, work, { inputs: viewable, outputs: [] }, inView).then(({ ran }) => ran);
+  return runInView(tables, work, { inputs: inputs.filter(({ why }) => !why), outputs: [] }, inView).then(
+    ({ ran }) => ran,
+  );
 }

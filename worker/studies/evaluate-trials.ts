@@ -108,8 +108,9 @@ export async function evaluateTrials(
 
   async function compute(task: TaskDef, calls: TaskCall[]): Promise<TaskEnd[]> {
     if (calls.length === 0) return [];
-    if (varied.get(task)?.isBatched)
-      return scope.inSlot(() => runInBatch(scope, task, prepared.recipes[task.name] as Recipe, calls));
+    const inBatch = () => runInBatch(scope, task, prepared.recipes[task.name] as Recipe, calls);
+    const batched = varied.get(task)?.isBatched && (await scope.inSlot(inBatch));
+    if (batched) return batched;
     const pins = calls.map(({ inputs, checked }) => ({
       ...checked,
       ...Object.fromEntries([...inputs].map(([name, { id }]) => [name, id])),

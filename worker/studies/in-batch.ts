@@ -18,6 +18,7 @@ import { auditWork } from "@/worker/execution/audit-work";
 import { batchesDir, inputOf } from "@/worker/execution/prepare-work";
 import type { CallOutcome } from "@/worker/runners/python";
 import { pythonCall } from "@/worker/runners/python-call";
+import { unlessInputPaths } from "@/worker/scripts/input-paths";
 import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
 import { reportedReads } from "@/worker/task/read-events";
 import { takeNotes } from "@/worker/task/task-notes";
@@ -49,7 +50,17 @@ async function callAll(scope: StudyScope, work: Work, taskCalls: TaskCall[]) {
     calls.push(await pythonCall(scope.ctx, { ...work, inputs }));
     notes.push(takeNotes(work.scratchDir));
   }
-  const { loaded, answers: given } = await scope.runners.batch(work, calls, "trials");
+  const origins = new Map(
+    taskCalls.flatMap(({ inputs }) =>
+      [...inputs].flatMap(([name, { origin }]) => (origin === "person" ? [[name, origin] as const] : [])),
+    ),
+  );
+  const anyInputs = new Map([...known.values()].map((input) => [input.node.name, input]));
+  const ran = await unlessInputPaths({ ...work, inputs: anyInputs, origins }, () =>
+    scope.runners.batch(work, calls, "trials"),
+  );
+  if (!ran) return undefined;
+  const { loaded, answers: given } = ran;
   const answers = given.map((answer, n) => ({ ...answer, notes: [...(notes[n] ?? []), ...answer.notes] }));
   // The audit asks whether any of the calls' input files changed meanwhile.
   return {
@@ -79,13 +90,16 @@ function outcomeOf(
   }
 }
 
-/** Calls a `python` task for many trials in one process, each as if alone, and stores their results like any others. */
+/**
+ * Calls a `python` task for many trials in one process, each as if alone, and stores their results like any others.
+ * Undefined if the task opens the path of an input that the trials replace, since each then needs a view of its own.
+ */
 export async function runInBatch(
   scope: StudyScope,
   task: TaskDef,
   pinned: Recipe,
   calls: TaskCall[],
-): Promise<TaskEnd[]> {
+): Promise<TaskEnd[] | undefined> {
   const { ctx, settings, pipeline, projectDir, signal, isOtherCopy } = scope;
   const beganAtMs = Date.now();
   const channels = { signal, print() {}, report() {}, begin() {} };
@@ -106,7 +120,9 @@ export async function runInBatch(
   };
   await mkdir(scratchDir, { recursive: true, mode: 0o700 });
   try {
-    const { loaded, answers, inputs } = await callAll(scope, work, calls);
+    const called = await callAll(scope, work, calls);
+    if (!called) return undefined;
+    const { loaded, answers, inputs } = called;
     const prepared = { work: { ...work, inputs }, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined };
     const audit = await auditWork(ctx.readsKey, prepared, loaded, reportedReads(scratchDir));
     const mask = maskFor(scope, pipeline) ?? String;

@@ -13,6 +13,8 @@ from typing import Any
 from rookery_runner.task import installed
 
 _PASSES_ENTROPY_ON = ("random", "secrets", "uuid", __name__)
+# SciPy draws the examples in its docstrings, and Rich the first id of its links in a terminal. No answer has either.
+_HARMLESS_DRAWS = ("scipy.stats._distribution_infrastructure", "rich.style")
 _DAY_S = 86_400
 
 # By id: each unseeded generator, and the state that it had when it was made.
@@ -24,6 +26,12 @@ def _is_for_library(frame: FrameType | None) -> bool:
     while frame and frame.f_globals.get("__name__") in _PASSES_ENTROPY_ON:
         frame = frame.f_back
     return frame is not None and not installed.is_standard(frame.f_code.co_filename)
+
+
+def _is_harmless(frame: FrameType | None) -> bool:
+    while frame and frame.f_globals.get("__name__") not in _HARMLESS_DRAWS:
+        frame = None if frame.f_code.co_name == "<module>" else frame.f_back
+    return frame is not None
 
 
 def _is_from_clock(seed: object) -> bool:
@@ -68,11 +76,12 @@ class Watch:
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
-        usual_bytes, usual_seed, shared = os.urandom, random.Random.seed, random.getstate()
+        usual_bytes, usual_seed, usual_bits = os.urandom, random.Random.seed, random.getrandbits
+        shared = random.getstate()
 
         def urandom(size: int, /) -> bytes:
             drawn = usual_bytes(size)
-            if _is_for_library(sys._getframe(1)):
+            if _is_for_library(sys._getframe(1)) and not _is_harmless(sys._getframe(1)):
                 self._entropy.add(int.from_bytes(drawn, "big"))
             return drawn
 
@@ -83,8 +92,12 @@ class Watch:
             if a is None and _is_for_library(sys._getframe(1)):
                 _unseeded[id(generator)] = generator, _state_of(generator)
 
+        def getrandbits(count: int, /) -> int:
+            return (random.SystemRandom().getrandbits if _is_harmless(sys._getframe(1)) else usual_bits)(count)
+
         places: list[tuple[Any, str, Any, Any]] = [(os, "urandom", usual_bytes, urandom)]
         places += [(random, "_urandom", usual_bytes, urandom), (random.Random, "seed", usual_seed, seed)]
+        places += [(random, "getrandbits", usual_bits, getrandbits)]
         for owner, name, _, watched in places:
             setattr(owner, name, watched)
         try:

@@ -9,6 +9,8 @@ import sys
 from rookery_runner import OWN_FOLDERS
 
 STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+# Before the project's folders are put on it.
+_path_at_start = [entry for entry in sys.path if entry]
 _added: list[str] = []
 
 
@@ -29,7 +31,7 @@ def packages() -> tuple[str, ...]:
     """The folders that an installer has put packages into. A folder's name alone says nothing."""
     project = os.path.join(os.environ.get("ROOKERY_PROJECT_DIR") or os.getcwd(), "")
     usual = [*site.getsitepackages(), site.getusersitepackages()]
-    others = [entry for entry in sys.path if entry and entry not in usual and not entry.startswith(STANDARD_LIBRARY)]
+    others = [entry for entry in _path_at_start if entry not in usual and not entry.startswith(STANDARD_LIBRARY)]
     found = as_prefixes([*usual, *filter(_has_distributions, others), *_added, os.environ.get("SPARK_HOME")])
     return tuple(folder for folder in found if not project.startswith(folder))
 
