@@ -51,6 +51,11 @@ const inKernel = (cases) => cases.map((each) => ["kernel", ...each]);
 test.each([
   ...inBoth([
     ["a folder named like packages", "@/site-packages/a", "return open('@/site-packages/a').read()"],
+    [
+      "a folder with a temporary file",
+      "@/a",
+      "tempfile.NamedTemporaryFile(dir='@')\ntempfile.TemporaryFile(dir='@')\nreturn open('@/a').read()",
+    ],
     ["a package's data", "@/a", "return pkgutil.get_data('@', 'a').decode()"],
     ["a file that is open for updates", "@/a", "with open('@/a', 'a+') as file: return file.seek(0) or file.read()"],
   ]),
@@ -184,7 +189,7 @@ test.each(
 test.each(
   inBoth([
     ["Polars", "import polars as pl\nreturn pl.sql(\"select sum(v) from read_csv('@/d.csv')\").collect().item()"],
-    ["DuckDB", "import duckdb\nreturn int(duckdb.sql(\"select sum(v) from '@/d.csv'\").fetchone()[0])"],
+    ["DuckDB", "import duckdb\nreturn int(duckdb.sql(\"select sum(v) from '@/d.csv'\").fetchall()[0][0])"],
   ]),
 )("with the %s, a file that a query of %s names counts @long", async (recorder, _, body) => {
   const s = await completed(recorder, body, { "@/d.csv": "v\n1\n" }, { env: withNativePackages() });

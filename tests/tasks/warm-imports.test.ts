@@ -204,7 +204,7 @@ test.each([
     true,
   ],
   ["seaborn", "import seaborn, scipy.stats", "len(seaborn.barplot(x=['a', 'b'], y=[1, 2]).patches)", true],
-  ["DuckDB", "import duckdb", "duckdb.sql('SELECT sum(range)::BIGINT FROM range(5000000)').fetchone()", undefined],
+  ["DuckDB", "import duckdb", "duckdb.sql('SELECT sum(range)::BIGINT FROM range(5000000)').fetchall()", undefined],
   [
     "Polars",
     "import polars as pl",

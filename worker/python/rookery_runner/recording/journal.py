@@ -19,6 +19,11 @@ _CLOCK_LAG_NS = 10**7
 _MAX_COMPARED_BYTES = 2**26
 
 
+def keeps_existing(flags: int) -> bool:
+    """Whether these flags make a file only if there is none, as `touch` and the mode `x` do."""
+    return bool(flags & os.O_CREAT) and not flags & (os.O_TRUNC | os.O_APPEND)
+
+
 def kind_of(found: os.stat_result | None) -> str:
     return "missing" if found is None else "folder" if stat.S_ISDIR(found.st_mode) else "file"
 
@@ -77,15 +82,14 @@ class Journal:
 
     def open_to_write(self, path: str, flags: int, found: os.stat_result | None) -> None:
         """`found` is what is at the path before it is opened."""
-        if found and flags & os.O_EXCL:
+        # tempfile passes its folder to `open`, with an opener that makes a file in it.
+        if found and (flags & os.O_EXCL or stat.S_ISDIR(found.st_mode)):
             self.emit("probe", path, kind_of(found))
         elif flags & os.O_TRUNC:
             self.replace(path)
         elif found or flags & (os.O_APPEND | os.O_RDWR):
             self.emit("change", path)
         else:
-            # A file that was there would have been kept.
-            self.emit("probe", path, "missing", "library")
             self.emit("write", path)
 
     def replace(self, path: str) -> None:

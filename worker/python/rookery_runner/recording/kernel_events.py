@@ -7,7 +7,7 @@ import stat
 from typing import NamedTuple
 
 from rookery_runner.recording import unwatched
-from rookery_runner.recording.journal import Journal, kind_of
+from rookery_runner.recording.journal import Journal, keeps_existing, kind_of
 from rookery_runner.recording.update_watch import UpdateWatch
 
 _ENTROPY = ("/dev/urandom", "/dev/random")
@@ -88,6 +88,9 @@ class TaskEvents:
                 self._read(caller, path, found)
             else:
                 self._updates.add(path, self, lambda: self._read(caller, path, found))
+        # Native libraries make their outputs in this way too, so in the task's own process the hooks decide.
+        if not found and keeps_existing(flags) and caller.process != self.pid:
+            self.journal.emit("probe", path, "missing", "library")
         self.journal.open_to_write(path, flags, found)
 
     def list_folder(self, real_path: str) -> None:

@@ -9,6 +9,7 @@ from types import FrameType, ModuleType
 from typing import Any
 
 from rookery_runner.recording import places, reads, stat_hooks, unwatched
+from rookery_runner.recording.journal import keeps_existing
 from rookery_runner.recording.reads import quietly
 from rookery_runner.task import import_paths
 
@@ -22,6 +23,8 @@ def _unseen_path(given: object) -> str | None:
 
 
 def _on_open(given: object, _mode: object, flags: int) -> None:
+    if keeps_existing(flags) and (new := reads.local_path(given)) and not unwatched.stat_or_none(new):
+        reads.emit("probe", new, "missing", "library")
     path, journal = _unseen_path(given), reads.current.journal
     if not path or not journal:
         return

@@ -75,13 +75,17 @@ class _Recorder:
 
     def outlast_daemons(self) -> None:
         """A daemon that a task started can open no file once nobody listens, so a copy of this process stays."""
-        if not any(state & select.POLLHUP for _, state in self._poll.poll(0)) and os.fork() == 0:
-            os.setsid()
-            os.closerange(0, self._listener)
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            while not self._poll.poll()[0][1] & select.POLLHUP:
-                self._answer_call()
-            os._exit(0)
+        if any(state & select.POLLHUP for _, state in self._poll.poll(0)):
+            return
+        if copy := os.fork():
+            # The worker kills this process's group as soon as it has ended.
+            os.setpgid(copy, copy)
+            return
+        os.closerange(0, self._listener)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        while not self._poll.poll()[0][1] & select.POLLHUP:
+            self._answer_call()
+        os._exit(0)
 
 
 def _exit_like(code: int) -> NoReturn:
