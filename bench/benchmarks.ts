@@ -13,7 +13,7 @@ import { limits } from "./limits";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
 import { pandasOnSpark } from "./pandas-on-spark";
-import { manyPartitions, partitions } from "./partitions";
+import { duckDbPartitions, manyPartitions, partitions } from "./partitions";
 import { peers } from "./peers";
 import { reads } from "./reads";
 import { parameter, release } from "./release";
@@ -39,6 +39,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   trials,
   "many-trials": manyTrials,
   partitions,
+  "duckdb-partitions": duckDbPartitions,
   "many-partitions": manyPartitions,
   reads,
   "driver-memory": driverMemory,

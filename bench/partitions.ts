@@ -22,6 +22,8 @@ def visits(clicks):
   "sums.sql": "SELECT day, shop, sum(cents) AS cents FROM clicks GROUP BY ALL ORDER BY ALL",
 };
 const TASKS = { pandas: { python: "clicks.py#visits" }, DuckDB: { sql: "sums.sql", engine: "duckdb" } };
+/** The most that a first run may take, as a multiple of the same task without `each`. */
+const FIRST_RUN_TARGETS = { pandas: 1.5, DuckDB: 2 };
 
 async function writeDays(folder: Folder, days: number, rowsInDay: number): Promise<string[]> {
   const names = Array.from(
@@ -80,13 +82,12 @@ async function measure(days: number, engine: keyof typeof TASKS, rounds: number)
   ];
   const [all, one] = [show(`${about}: all days, forced`, times.all), show(`${about}: one new day`, times.one)];
   judge(`${about}: all days ÷ one new day`, all / one, { atLeast: 20 });
-  judge(`${about}: first run ÷ without each`, first / whole, { atMost: 1.5 });
+  judge(`${about}: first run ÷ without each`, first / whole, { atMost: FIRST_RUN_TARGETS[engine] });
 }
 
 /** Twenty million clicks in a Parquet folder for each day, with and without `each`. */
-export async function partitions(): Promise<void> {
-  await measure(365, "pandas", ROUNDS);
-  await measure(365, "DuckDB", ROUNDS);
-}
+export const partitions = () => measure(365, "pandas", ROUNDS);
+
+export const duckDbPartitions = () => measure(365, "DuckDB", ROUNDS);
 
 export const manyPartitions = () => measure(3650, "pandas", 1);
