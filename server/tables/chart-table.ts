@@ -1,11 +1,11 @@
 import type { ChartData } from "@/server/contracts/reports";
 import type { ChartDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { chosenRows, columnNamed, isNested, isNumeric, isTemporal, type RowChoice } from "./choose-rows";
+import { chosenRows, columnNamed, type RowChoice } from "./choose-rows";
 import { identifier } from "./duckdb";
 import { finite, histogramOf } from "./profile-table";
 import { queryRows } from "./read-rows";
-import type { Column, Table } from "./table";
+import { type Column, isNested, isNumeric, isTemporal, type Table } from "./table";
 
 const MAX_BARS = 40;
 const MAX_BARS_OVER_TIME = 400;

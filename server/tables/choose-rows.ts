@@ -2,7 +2,7 @@ import { z } from "zod";
 import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 import { identifier, literal } from "./duckdb";
-import { type Column, relation, type Table, typeName } from "./table";
+import { type Column, isNested, isNumeric, isTemporal, relation, type Table } from "./table";
 
 export type RowChoice = { search?: string; filter?: string[]; sort?: string; order?: "asc" | "desc" };
 
@@ -20,11 +20,6 @@ export function columnNamed({ schema }: Table, name: string): Column {
     `The table has no column "${name}". It has ${listed(schema.columns.map((column) => column.name))}.`,
   );
 }
-
-export const isNumeric = ({ sqlType }: Column) => ["integer", "number", "decimal"].includes(typeName(sqlType));
-export const isTemporal = ({ sqlType }: Column) => ["date", "timestamp"].includes(typeName(sqlType));
-export const isNested = ({ sqlType }: Column) =>
-  ["list", "struct", "map", "json", "binary"].includes(typeName(sqlType));
 
 const holds = (column: Column, text: string) =>
   `contains(lower(${identifier(column.name)}::VARCHAR), lower(${literal(text)}))`;

@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
@@ -7,10 +8,15 @@ const INTERRUPT_EVERY_MS = 20;
 
 let instance: Promise<DuckDBInstance> | undefined;
 
-/** A database of its own. DuckDB is loaded on first use: a process that never reads a table saves its memory and start-up time. */
+/**
+ * DuckDB is loaded on first use: a process that never reads a table saves its memory and start-up time. `import` would take
+ * twice as long, because it also scans each of the package's CommonJS files for its exports.
+ */
+export const duckDbApi = (): typeof import("@duckdb/node-api") => createRequire(import.meta.url)("@duckdb/node-api");
+
+/** A database of its own. */
 export async function openDuckDb(): Promise<DuckDBInstance> {
-  const { DuckDBInstance } = await import("@duckdb/node-api");
-  const database = await DuckDBInstance.create(":memory:", {
+  const database = await duckDbApi().DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
     autoload_known_extensions: "false",
     memory_limit: "1GB",

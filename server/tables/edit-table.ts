@@ -4,9 +4,9 @@ import { Refusal } from "@/server/domain/errors";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { clipped, counted } from "@/server/domain/wording";
-import { columnNamed, isNested, isNumeric } from "./choose-rows";
+import { columnNamed } from "./choose-rows";
 import { identifier, literal, withDuckDb } from "./duckdb";
-import { type Column, relation, type Table, typeName } from "./table";
+import { type Column, isNested, isNumeric, relation, type Table, typeName } from "./table";
 import { writeQuery } from "./write-table";
 
 export type TableEdit = {

@@ -1,8 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { isNested } from "./choose-rows";
 import { identifier } from "./duckdb";
 import { rowBatches, spellNonFinite } from "./read-rows";
-import { type Column, typeName } from "./table";
+import { type Column, isNested, typeName } from "./table";
 
 /** JavaScript has no type for a timestamp, a decimal or a whole float. A column that came in as one goes out as one. */
 

@@ -1,10 +1,10 @@
 import type { ProfileView } from "@/server/contracts/reports";
 import type { Json } from "@/server/domain/definition";
 import { clipped } from "@/server/domain/wording";
-import { chosenRows, isNested, isNumeric, type RowChoice } from "./choose-rows";
+import { chosenRows, type RowChoice } from "./choose-rows";
 import { identifier } from "./duckdb";
 import { queryRows } from "./read-rows";
-import { type Column, type Table, typeName } from "./table";
+import { type Column, isNested, isNumeric, type Table, typeName } from "./table";
 
 const BINS = 20;
 const COMMONEST = 8;

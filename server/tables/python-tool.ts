@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { execa } from "execa";
 import { tablesPythonDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Store } from "@/server/store/store";
@@ -10,6 +9,8 @@ export type Tables = { settings: Settings; store: Store };
 
 /** Calls a function of python/convert.py, which knows the formats that DuckDB does not. It runs no project's code. */
 export async function pythonTool<Answer>({ settings }: Tables, name: string, request: object): Promise<Answer> {
+  // Loaded on first use: a TypeScript host imports this module, never calls it, and would start more slowly.
+  const { execa } = await import("execa");
   const script = join(tablesPythonDir(settings.packageDir), "convert.py");
   const signal = cancelSignal();
   const { failed, stdout, stderr, shortMessage } = await execa(settings.toolchain.python, ["-B", script, name], {

@@ -2,11 +2,11 @@ import type { RowsView } from "@/server/contracts/resources";
 import { cutCell } from "@/server/domain/cut-cells";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";
-import { columnNamed, isNested, ordering, type RowChoice } from "./choose-rows";
+import { columnNamed, ordering, type RowChoice } from "./choose-rows";
 import { columnGroups, identifier, isWide, WIDE_GROUP } from "./duckdb";
 import { queryRows, type Row } from "./read-rows";
 import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
-import type { Column, Table } from "./table";
+import { type Column, isNested, type Table } from "./table";
 
 /** Reads rows for one response, whose size is bounded however large the table's cells are. */
 

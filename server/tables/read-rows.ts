@@ -1,6 +1,6 @@
 import type { DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
 import type { Json } from "@/server/domain/definition";
-import { cancelableConnection } from "./duckdb";
+import { cancelableConnection, duckDbApi } from "./duckdb";
 import { DURATION, relation, type Table } from "./table";
 
 export type Row = Record<string, Json>;
@@ -11,8 +11,8 @@ function isoTimestamp(text: string): string {
 }
 
 /** Safe integers are numbers; larger ones and decimals are strings. NaN and the infinities stay numbers. */
-async function converter(): Promise<DuckDBValueConverter<Json>> {
-  const duckdb = await import("@duckdb/node-api");
+function converter(): DuckDBValueConverter<Json> {
+  const duckdb = duckDbApi();
   duckdb.DuckDBTimestampTZValue.timezoneOffsetInMinutes = 0;
   return (value: DuckDBValue, type: DuckDBType, convert) => {
     if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
@@ -31,7 +31,7 @@ async function converter(): Promise<DuckDBValueConverter<Json>> {
 
 /** A query's rows in order, a few thousand at a time. A duration is text, but in the columns `inParts` an object. */
 export async function* rowBatches(query: string, inParts: string[] = []): AsyncGenerator<Row[]> {
-  const convert = await converter();
+  const convert = converter();
   const { connection, close } = await cancelableConnection();
   try {
     const result = await connection.stream(query);

@@ -210,3 +210,8 @@ const TYPE_NAMES: [RegExp, string][] = [
 export function typeName(sqlType: string): string {
   return TYPE_NAMES.find(([pattern]) => pattern.test(sqlType))?.[1] ?? "string";
 }
+
+export const isNumeric = ({ sqlType }: Column) => ["integer", "number", "decimal"].includes(typeName(sqlType));
+export const isTemporal = ({ sqlType }: Column) => ["date", "timestamp"].includes(typeName(sqlType));
+export const isNested = ({ sqlType }: Column) =>
+  ["list", "struct", "map", "json", "binary"].includes(typeName(sqlType));

@@ -3,7 +3,7 @@ import type { Json, NodeType } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import type { Statement } from "@/server/domain/sql-statements";
 import { hasZone, timestampMs } from "@/server/domain/timestamp";
-import { columnsOf, connect, identifier, openDuckDb } from "@/server/tables/duckdb";
+import { columnsOf, connect, duckDbApi, identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
 import type { Call } from "@/worker/task/node-protocol";
@@ -13,8 +13,8 @@ import { fileAccess, logFileAccess, mayOpenFiles } from "./duckdb-reads";
 
 const RESULT = "rookery_result";
 
-async function bindTimestamp(prepared: DuckDBPreparedStatement, at: number, text: string): Promise<void> {
-  const { timestampTZValue, timestampValue } = await import("@duckdb/node-api");
+function bindTimestamp(prepared: DuckDBPreparedStatement, at: number, text: string): void {
+  const { timestampTZValue, timestampValue } = duckDbApi();
   const fraction = /\.(\d+)/.exec(text)?.[1] ?? "";
   const micros = BigInt(timestampMs(text.replace(/\.\d+/, ""))) * 1000n + BigInt(fraction.padEnd(6, "0").slice(0, 6));
   if (hasZone(text)) prepared.bindTimestampTZ(at, timestampTZValue(micros));
@@ -35,7 +35,7 @@ async function execute(
     else if (type === "number") prepared.bindDouble(at, value as number);
     else if (type === "boolean") prepared.bindBoolean(at, value as boolean);
     else if (type === "date") prepared.bindDate(at, { days: Date.parse(value as string) / 86_400_000 } as never);
-    else if (type === "timestamp") await bindTimestamp(prepared, at, value as string);
+    else if (type === "timestamp") bindTimestamp(prepared, at, value as string);
     else prepared.bindVarchar(at, value as string);
   }
   await prepared.run();
