@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { Listing } from "@/server/store/listing";
-import { pathLiteral } from "./duckdb";
+import type { ListedFile, Listing } from "@/server/store/listing";
+import { pathLiteral, withDuckDb } from "./duckdb";
 import { type Annotation, DURATIONS_KEY, dataFiles, type TableSchema } from "./table";
 
 /** Parquet has no type for a duration, a period or a zone. Their writers say so in the footer, where DuckDB does not look. */
@@ -60,4 +60,23 @@ export async function parquetMetadata(
     annotations: annotations.length > 0 ? Object.fromEntries(annotations) : undefined,
     pandas: notes && files.length === 1 ? { notes } : undefined,
   };
+}
+
+/** Files with the same `schemaId` have the same columns, types and metadata, so one of them can be described for all. */
+export type Footer = { schemaId: string; rowCount: number };
+
+/** By path, from one query. It is only a shortcut: if any file is not Parquet it finds none, and describing that one says why. */
+export async function footersOf(files: ListedFile[]): Promise<Map<string, Footer>> {
+  if (files.length < 2) return new Map();
+  const rows = await withDuckDb((connection) =>
+    connection
+      .runAndReadAll(`SELECT parquet_file_metadata[1].file_name AS path, parquet_file_metadata[1].num_rows,
+          sha256(replace(to_json((parquet_schema, parquet_kv_metadata)), to_json(path), ''))
+        FROM parquet_full_metadata([${files.map(({ path }) => pathLiteral(path))}])`)
+      .then(
+        (found) => found.getRows(),
+        () => [],
+      ),
+  );
+  return new Map(rows.map(([path, count, id]) => [String(path), { schemaId: String(id), rowCount: Number(count) }]));
 }

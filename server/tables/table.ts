@@ -132,8 +132,8 @@ function decoded(column: string, { duration, period = "" }: Annotation): string 
   return `to_days((${all} // ${DAY_MICROSECONDS})::INTEGER) + to_microseconds(${all} % ${DAY_MICROSECONDS})`;
 }
 
-function scanParquet(listing: Listing, annotations: Record<string, Annotation>): string {
-  const from = scan(listing, "parquet", ["union_by_name = true"]);
+function scanParquet(listing: Listing, annotations: Record<string, Annotation>, options: string[]): string {
+  const from = scan(listing, "parquet", ["union_by_name = true", ...options]);
   const keys = partitionKeys(listing);
   const cells = Object.entries(annotations).flatMap(([name, annotation]) => {
     const cell = keys.includes(name) ? undefined : decoded(identifier(name), annotation);
@@ -151,9 +151,9 @@ export function columnsInFiles(listing: Listing, { columns, stored = columns }: 
 }
 
 /** The files' own columns. */
-export function scanAs(listing: Listing, schema: TableSchema): string {
+export function scanAs(listing: Listing, schema: TableSchema, parquetOptions: string[] = []): string {
   const { format, read, annotations = {} } = schema;
-  if (format === "parquet") return scanParquet(listing, annotations);
+  if (format === "parquet") return scanParquet(listing, annotations, parquetOptions);
   const inFiles = columnsInFiles(listing, schema);
   const typed = `columns = {${inFiles.map(({ name, sqlType }) => `${literal(name)}: ${literal(sqlType)}`)}}`;
   if (format === "json") return scan(listing, format, [typed, "format = 'auto'", "records = true"]);
@@ -171,17 +171,17 @@ export function scanAs(listing: Listing, schema: TableSchema): string {
 }
 
 /** A FROM clause for the table, also where it has no files. */
-export function relation({ listing, schema }: Table): string {
+export function relation({ listing, schema }: Pick<Table, "listing" | "schema">, parquetOptions?: string[]): string {
   const { columns, stored } = schema;
   const isEmpty = dataFiles(listing).length === 0 || columns.length === 0;
-  if (!isEmpty && !stored) return scanAs(listing, schema);
+  if (!isEmpty && !stored) return scanAs(listing, schema, parquetOptions);
   const keys = partitionKeys(listing);
   const inFiles = new Set(stored?.map(({ name }) => name));
   const cells = columns.map(({ name, sqlType }) => {
     const source = !isEmpty && inFiles.has(name) ? identifier(name) : "NULL";
     return `CAST(${keys.includes(name) ? `nullif(${source}, '${NULL_PARTITION}')` : source} AS ${sqlType}) AS ${identifier(name)}`;
   });
-  return `(SELECT ${cells.join() || "NULL AS _"} ${isEmpty ? "LIMIT 0" : `FROM ${scanAs(listing, schema)}`})`;
+  return `(SELECT ${cells.join() || "NULL AS _"} ${isEmpty ? "LIMIT 0" : `FROM ${scanAs(listing, schema, parquetOptions)}`})`;
 }
 
 /** A table that reads these files with other columns. */

@@ -7,7 +7,15 @@ import { type Listing, list } from "@/server/store/listing";
 import { columnsOf, identifier, isWide, literal, withDuckDb } from "./duckdb";
 import { hasDurations, storableDurations, withDurationsAsText } from "./durations";
 import { pythonTool, type Tables } from "./python-tool";
-import { DURATIONS_KEY, datePatterns, NULL_PARTITION, type PlainFormat, relation, type Table } from "./table";
+import {
+  type Column,
+  DURATIONS_KEY,
+  datePatterns,
+  NULL_PARTITION,
+  type PlainFormat,
+  relation,
+  type Table,
+} from "./table";
 
 /** Each column's dictionary, and each row of a group, is held in memory. */
 const WIDE_PARQUET = ["DICTIONARY_SIZE_LIMIT 0", "ROW_GROUP_SIZE 4096"];
@@ -40,16 +48,20 @@ function copyOptions(format: PlainFormat, options: TableOptions): string[] {
 
 /**
  * Writes a query's rows as one file or, with `partitionBy`, as a folder. Returns the columns of durations that Parquet
- * has as microseconds: durations.ts says which, and what `keepsIntervals` does.
+ * has as microseconds: durations.ts says which, and what `keepsIntervals` does. `knownColumns` saves describing the query.
  */
 export async function writeQuery(
   connection: DuckDBConnection,
   given: string,
   path: string,
   format: PlainFormat = "parquet",
-  { keepsIntervals, ...options }: TableOptions & { keepsIntervals?: boolean } = {},
+  {
+    keepsIntervals,
+    knownColumns,
+    ...options
+  }: TableOptions & { keepsIntervals?: boolean; knownColumns?: Column[] } = {},
 ): Promise<string[]> {
-  const columns = format === "parquet" ? await columnsOf(connection, `(${given})`) : [];
+  const columns = format === "parquet" ? (knownColumns ?? (await columnsOf(connection, `(${given})`))) : [];
   const { query, durations } = await storableDurations(connection, given, columns, keepsIntervals === true);
   const metadata = `KV_METADATA {${literal(DURATIONS_KEY)}: ${literal(JSON.stringify(durations))}}`;
   const all = [

@@ -1,6 +1,6 @@
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { type JobError, Refusal } from "@/server/domain/errors";
+import type { JobError } from "@/server/domain/errors";
 import { recordFailedReads } from "@/server/engine/fail";
 import { endPartitions, type ListedPartition, type PartitionEnd } from "@/server/engine/partitions";
 import type { Batch } from "@/server/engine/work-items";
@@ -13,9 +13,9 @@ import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { runBatches } from "@/worker/scheduling/run-batches";
 import { withInputPaths } from "@/worker/scripts/input-paths";
 import { reportedReads } from "@/worker/task/read-events";
-import { type Channels, TaskFailure, type Work } from "@/worker/task/work";
+import type { Channels, Work } from "@/worker/task/work";
 import { type Called, callPartitions } from "./call-partitions";
-import { type LoosePiece, loosePiece, move } from "./pieces";
+import { type LoosePiece, loosePieces, move } from "./pieces";
 import type { PartitionPlan } from "./plan-partitions";
 
 const BATCH_MS = 3000;
@@ -32,20 +32,22 @@ export type PartitionRunner = WorkerTools & {
 
 type Computed = { ends: PartitionEnd[]; storeResults?(tx: Transaction): Promise<void> };
 
+/** For each partition, a piece for each output, or else its error. */
 async function piecesOf(
   { ctx, plan }: PartitionRunner,
   work: Work,
-  { value }: ListedPartition,
-  called: Called,
-): Promise<LoosePiece[] | JobError> {
-  if (called.failure) return called.failure;
-  try {
-    return await Promise.all(called.outputs.map((output) => loosePiece(ctx, work, output, plan.column, value)));
-  } catch (error) {
-    if (error instanceof TaskFailure) return error.detail;
-    if (error instanceof Refusal) return { code: "bad_output", message: error.message };
-    throw error;
-  }
+  partitions: ListedPartition[],
+  called: Called[],
+): Promise<(LoosePiece[] | JobError)[]> {
+  const written = called.flatMap(({ outputs, failure }, n) =>
+    failure ? [] : outputs.map((output) => ({ ...output, value: (partitions[n] as ListedPartition).value })),
+  );
+  const all = await loosePieces(ctx, work, plan.column, written);
+  return called.map(({ outputs, failure }) => {
+    if (failure) return failure;
+    const pieces = all.splice(0, outputs.length);
+    return pieces.find((each) => "code" in each) ?? (pieces as LoosePiece[]);
+  });
 }
 
 async function compute(runner: PartitionRunner, id: string, partitions: ListedPartition[]): Promise<Computed> {
@@ -61,9 +63,8 @@ async function compute(runner: PartitionRunner, id: string, partitions: ListedPa
     const mask = maskFor(work, work.pipeline) ?? String;
     const ends: PartitionEnd[] = [];
     const made: { key: string; pieces: LoosePiece[]; notes: string[] }[] = [];
-    for (const [n, partition] of partitions.entries()) {
-      const { position, key } = partition;
-      const pieces = await piecesOf(runner, work, partition, called[n] as Called);
+    for (const [n, pieces] of (await piecesOf(runner, work, partitions, called)).entries()) {
+      const { position, key } = partitions[n] as ListedPartition;
       if (Array.isArray(pieces))
         made.push({ key, pieces, notes: [called[n], ...pieces].flatMap((each) => each?.notes ?? []) });
       ends.push(

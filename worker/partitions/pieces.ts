@@ -1,14 +1,19 @@
+import { randomUUID } from "node:crypto";
 import { copyFile, rename } from "node:fs/promises";
+import type { DuckDBValue } from "@duckdb/node-api";
 import { entryPoint } from "@/server/domain/definition";
+import { type JobError, Refusal } from "@/server/domain/errors";
+import { groupBy } from "@/server/domain/group-by";
 import type { PartitionValue } from "@/server/domain/partitions";
 import type { Piece } from "@/server/keys/partition-results";
-import { type ListedFile, type Listing, list } from "@/server/store/listing";
+import { type ListedFile, type Listing, list, narrowed } from "@/server/store/listing";
 import { describeParquet, describeWritten } from "@/server/tables/describe";
-import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
+import { identifier, isWide, literal, withDuckDb } from "@/server/tables/duckdb";
+import { footersOf } from "@/server/tables/parquet-metadata";
 import type { Tables } from "@/server/tables/python-tool";
 import { type Column, dataFiles, relation, type Table, type TableSchema } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
-import { type Output, TaskFailure, type Work } from "@/worker/task/work";
+import type { Output, Work } from "@/worker/task/work";
 import { valueSql, valueTextSql } from "./partition-values";
 
 /** From what the task wrote for one partition to what is stored of it. */
@@ -41,45 +46,112 @@ export async function writeLike(
   };
 }
 
+/** One output of one partition. */
+export type Written = Output & { value: PartitionValue };
+
+/** `own` is the partitions' column as the table has it. Pieces with the same `shape` can be scanned as one table. */
+type Described = { table: Table; own: Column; value: PartitionValue; notes: string[]; shape: string };
+
 /** Where the task left the column out, it is added, so that the union still says which partition each row came from. */
-export async function loosePiece(
+async function withPartitionColumn(table: Table, column: Column, { path, value }: Written) {
+  const { columns, needsCopy } = table.schema;
+  const own = columns.find(({ name }) => name.toLowerCase() === column.name.toLowerCase());
+  if (own && !needsCopy) return { table, own };
+  const cells = [
+    ...columns.map(({ name }) => identifier(name)),
+    ...(own ? [] : [`${valueSql(column, value)} AS ${identifier(column.name)}`]),
+  ];
+  const like = { ...table.schema, columns: own ? columns : [...columns, column] };
+  const copy = await writeLike(`SELECT ${cells} FROM ${relation(table)}`, like, `${path}.whole`);
+  return { table: { ...table, ...copy }, own: own ?? column };
+}
+
+/** Of the files whose footers have the same schema, only the first is described. */
+async function describeAll(tables: Tables, work: Work, column: Column, all: Written[]) {
+  const listings = await Promise.all(all.map(({ path }) => list(path)));
+  const footers = await footersOf(listings.flatMap((listing) => (listing?.isFolder === false ? listing.files : [])));
+  const schemas = new Map<string, TableSchema>();
+  async function tableIn(listing: Listing | undefined, name: string): Promise<Table> {
+    if (!listing)
+      throw new Refusal(
+        "unreadable_data",
+        `${entryPoint(work.task)} ended without an error, but did not write ${name}.`,
+      );
+    const footer = footers.get(listing.path);
+    if (!footer) return listing.isFolder ? describeParquet(tables, listing, name) : describeWritten(listing, name);
+    const schema = schemas.get(footer.schemaId) ?? (await describeWritten(listing, name)).schema;
+    schemas.set(footer.schemaId, schema);
+    return { listing, schema, rowCount: footer.rowCount };
+  }
+  const described: (Described | JobError)[] = [];
+  for (const [n, written] of all.entries()) {
+    const { node, path, value } = written;
+    try {
+      const found = await tableIn(listings[n], node.name);
+      const { table, own } = await withPartitionColumn(found, column, written);
+      const notes = found.schema.pandas?.notes.map((note) => `${node.name}: ${note}`) ?? [];
+      const footer = isWide(table.schema.columns) ? undefined : footers.get(path);
+      const shape = footer ? JSON.stringify([footer.schemaId, table.schema]) : path;
+      described.push({ table, own, value, notes, shape });
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      described.push({ code: "bad_output", message: error.message });
+    }
+  }
+  return described;
+}
+
+/** For pieces of one shape, in one query: the lowest and highest text in the partitions' column, and each column's count of values. */
+async function scanTogether(pieces: Described[]): Promise<(DuckDBValue[] | undefined)[]> {
+  const { table, own } = pieces[0] as Described;
+  const measures = `min(${valueTextSql(own)}), max(${valueTextSql(own)}), count(COLUMNS(*))`;
+  const rowsOf = (query: string) => withDuckDb(async (connection) => (await connection.runAndReadAll(query)).getRows());
+  if (pieces.length === 1) return rowsOf(`SELECT ${measures} FROM ${relation(table)}`);
+  const file = { name: randomUUID(), sqlType: "VARCHAR" };
+  const { columns, stored } = table.schema;
+  const together = {
+    listing: narrowed(
+      table.listing,
+      pieces.flatMap((piece) => piece.table.listing.files),
+    ),
+    schema: { ...table.schema, columns: [...columns, file], stored: stored && [...stored, file] },
+  };
+  const from = relation(together, [`filename = ${literal(file.name)}`]);
+  const rows = await rowsOf(`SELECT ${identifier(file.name)}, ${measures} FROM ${from} GROUP BY 1`);
+  const byPath = new Map(rows.map(([path, ...measured]) => [path, measured]));
+  return pieces.map((piece) => byPath.get(piece.table.listing.path));
+}
+
+/** `measured` is from `scanTogether`, which may have nothing for a piece with no rows. */
+function loosePiece({ table, own, value, notes }: Described, column: Column, measured: DuckDBValue[] = []): LoosePiece {
+  const { listing, rowCount } = table;
+  const { columns, annotations, stored } = table.schema;
+  const [lowest, highest, ...counts] = measured;
+  const filled = new Map(columns.map(({ name }, n) => [name, Number(counts[n] ?? 0)]));
+  const isConstant = lowest === value && highest === value && (value === null || filled.get(own.name) === rowCount);
+  return {
+    files: dataFiles(listing),
+    schema: { format: "parquet", read: {}, columns, annotations, stored },
+    rowCount,
+    blank: [...filled].flatMap(([name, count]) => (count === 0 ? name : [])),
+    keepsValue: (rowCount === 0 || isConstant) && own.name === column.name,
+    notes,
+  };
+}
+
+/** A query costs more than scanning a small piece does, so a batch's pieces share their queries. One that is unusable gets an error. */
+export async function loosePieces(
   tables: Tables,
   work: Work,
-  { node, path }: Output,
   column: Column,
-  value: PartitionValue,
-): Promise<LoosePiece> {
-  const listing = await list(path);
-  if (!listing)
-    throw new TaskFailure({
-      code: "bad_output",
-      message: `${entryPoint(work.task)} ended without an error, but did not write ${node.name}.`,
-    });
-  let table = await (listing.isFolder
-    ? describeParquet(tables, listing, node.name)
-    : describeWritten(listing, node.name));
-  const { pandas, columns } = table.schema;
-  const own = columns.find(({ name }) => name.toLowerCase() === column.name.toLowerCase());
-  if (!own || table.schema.needsCopy) {
-    const cells = [
-      ...columns.map(({ name }) => identifier(name)),
-      ...(own ? [] : [`${valueSql(column, value)} AS ${identifier(column.name)}`]),
-    ];
-    const like = { ...table.schema, columns: own ? columns : [...columns, column] };
-    table = { ...table, ...(await writeLike(`SELECT ${cells} FROM ${relation(table)}`, like, `${path}.whole`)) };
+  written: Written[],
+): Promise<(LoosePiece | JobError)[]> {
+  const described = await describeAll(tables, work, column, written);
+  const measured = new Map<Described, DuckDBValue[] | undefined>();
+  const usable = described.filter((each) => "table" in each);
+  for (const pieces of groupBy(usable, ({ shape }) => shape).values()) {
+    const rows = await scanTogether(pieces);
+    for (const [n, piece] of pieces.entries()) measured.set(piece, rows[n]);
   }
-  const isKept = `${valueTextSql(own ?? column)} IS NOT DISTINCT FROM ${value === null ? "NULL" : literal(value)}`;
-  const found = await withDuckDb((connection) =>
-    connection.runAndReadAll(`SELECT bool_and(${isKept}), count(COLUMNS(*)) FROM ${relation(table)}`),
-  );
-  const [keepsValue, ...filled] = found.getRows()[0] ?? [];
-  const { annotations, stored } = table.schema;
-  return {
-    files: dataFiles(table.listing),
-    schema: { format: "parquet", read: {}, columns: table.schema.columns, annotations, stored },
-    rowCount: table.rowCount,
-    blank: table.schema.columns.filter((_, n) => filled[n] === 0n).map(({ name }) => name),
-    keepsValue: keepsValue !== false && (own ?? column).name === column.name,
-    notes: pandas?.notes.map((note) => `${node.name}: ${note}`) ?? [],
-  };
+  return described.map((each) => ("table" in each ? loosePiece(each, column, measured.get(each)) : each));
 }

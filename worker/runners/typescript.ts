@@ -63,7 +63,7 @@ export class TypeScriptHosts {
       host.child.send(call, () => {});
     });
     const ended = await untilAborted(work.signal, Promise.race([answered, host.exited]), host.stop);
-    await ("loaded" in ended && ended.reusable ? this.pool.giveBack(host) : host.stop());
+    await ("loaded" in ended && ended.reusable ? this.pool.giveBack(host, call.statements !== undefined) : host.stop());
     if ("loaded" in ended) return ended;
     if ("error" in ended) throw new TaskFailure(ended.error);
     throw new TaskFailure({

@@ -72,10 +72,12 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     );
     if (mayOpenFiles(texts)) reportReads(call.reportDir, await fileAccess(connection, texts, values));
     // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
-    const columns = (await columnsOf(connection, RESULT)).map(
+    const columns = await columnsOf(connection, RESULT);
+    const cells = columns.map(
       ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
     );
-    await writeQuery(connection, `SELECT ${columns} FROM ${RESULT}`, output.path, "parquet", { keepsIntervals: true });
+    const options = { keepsIntervals: true, knownColumns: columns };
+    await writeQuery(connection, `SELECT ${cells} FROM ${RESULT}`, output.path, "parquet", options);
   } finally {
     connection.closeSync();
     database?.closeSync();

@@ -1,8 +1,10 @@
 import { join } from "node:path";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task/task-process";
 
-/** Node never frees an ES module, and each call loads the project's anew. */
+/** Node never frees an ES module, and each call of a function loads the project's anew. */
 const CALLS_PER_HOST = 200;
+/** A query loads none, and only fragments the memory. It counts as this share of a call. */
+const QUERY_WEAR = 1 / 32;
 const IDLE_MS = 30 * 60_000;
 const MAX_IDLE_HOSTS = 4;
 /** Beside a task that has run this long a spare is started, so that the next one need not wait for a start. */
@@ -32,18 +34,27 @@ export class HostPool {
     if (free) return Promise.resolve(this.handOut(free));
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {
-      const waiter = { launch, resolve };
+      const leave = () => this.waiters.delete(waiter) && reject(signal.reason);
+      const waiter: Waiter = {
+        launch,
+        resolve(host) {
+          signal.removeEventListener("abort", leave);
+          resolve(host);
+        },
+      };
       this.waiters.add(waiter);
-      signal.addEventListener("abort", () => this.waiters.delete(waiter) && reject(signal.reason), { once: true });
+      signal.addEventListener("abort", leave, { once: true });
       this.start(launch);
     });
   }
 
   /** For a host whose task left it clean. One that has had its calls serves until its successor has started. */
-  async giveBack(host: Host): Promise<void> {
+  async giveBack(host: Host, wasQuery: boolean): Promise<void> {
     if (host.isWornOut) return this.retire(host);
     this.offer(host);
-    if (++host.calls !== CALLS_PER_HOST) return;
+    if (host.calls >= CALLS_PER_HOST) return;
+    host.calls += wasQuery ? QUERY_WEAR : 1;
+    if (host.calls < CALLS_PER_HOST) return;
     void this.start(host).ready.then(() => {
       host.isWornOut = true;
       return this.idle.has(host) ? this.retire(host) : undefined;
