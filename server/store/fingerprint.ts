@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
+import { createReadStream, readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { LRUCache } from "lru-cache";
 import { hashOf } from "@/server/platform/hash";
@@ -11,6 +11,9 @@ export const SMALL_BYTES = 256 * 2 ** 20;
 /** The coarsest clock among file systems. A file younger than this could change again under the same stamp. */
 export const SETTLED_MS = 2000;
 
+/** For a file of up to this size, a stream's trips through the thread pool cost more than the reading. */
+const READ_AT_ONCE_BYTES = 64 * 1024;
+
 const remembered = new LRUCache<string, string>({ max: 50_000 });
 
 export async function hashFile(file: ListedFile): Promise<string> {
@@ -19,7 +22,8 @@ export async function hashFile(file: ListedFile): Promise<string> {
   if (known) return known;
   const settled = Date.now() - file.changedAtMs > SETTLED_MS;
   const hash = createHash("sha256");
-  for await (const chunk of createReadStream(file.path)) hash.update(chunk);
+  if (file.sizeBytes <= READ_AT_ONCE_BYTES) hash.update(readFileSync(file.path));
+  else for await (const chunk of createReadStream(file.path)) hash.update(chunk);
   const digest = hash.digest("hex");
   if (settled) remembered.set(key, digest);
   return digest;

@@ -91,6 +91,7 @@ export async function callPartitions(
   batch: Work,
   partitions: ListedPartition[],
 ): Promise<{ loaded: string[]; called: Called[] }> {
+  for (const split of plan.splits.values()) await split.prepare?.(partitions.map(({ value }) => value));
   if (batch.task.kind === "python") return callInPython(ctx, runners, plan, batch, partitions);
   const [loaded, called]: [Set<string>, Called[]] = [new Set(), []];
   for (const partition of partitions) {

@@ -4,48 +4,27 @@ import { producers } from "@/server/domain/graph";
 import { groupBy } from "@/server/domain/group-by";
 import type { PartitionValue } from "@/server/domain/partitions";
 import { hashOf } from "@/server/platform/hash";
-import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
+import type { Listing } from "@/server/store/listing";
 import { isManifest, readManifest } from "@/server/store/manifests";
 import { deltaState } from "@/server/tables/delta";
 import { describeParquet } from "@/server/tables/describe";
-import { columnsOf, withDuckDb } from "@/server/tables/duckdb";
 import { parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
 import { queryRows } from "@/server/tables/read-rows";
-import { type Column, partitionKeys, relation, scan, type Table, withColumns } from "@/server/tables/table";
+import { type Column, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { hashedFiles, listSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import type { Input, Work } from "@/worker/task/work";
 import { contentOf, type Resolved, resolvedOf, resolveFolder } from "./growing-folder";
-import { filesByValue, hasValueSql, valueTextSql } from "./partition-values";
+import { filesByValue, valueTextSql } from "./partition-values";
+import { filePicker, filesOf, type Groups, type Picker, pickerOf, rowPicker } from "./pick-partitions";
 import type { Split } from "./split";
 import { splitExactly, withNullableColumns } from "./split-for-pandas";
 
 type TableInput = Extract<Input, { listing: Listing }>;
-type Groups = Map<PartitionValue, ListedFile[]>;
 
 const columnIn = ({ columns }: Pick<Resolved, "columns">, name: string) => columns.find((each) => each.name === name);
-const filesOf = (groups: Groups, values: PartitionValue[]) => values.flatMap((value) => groups.get(value) ?? []);
 const contentsOf = (groups: Groups) => new Map([...groups].map(([value, files]) => [value, contentOf(files)]));
-
-/** Some files of a table under the schema of all. Parquet may lack a column that other files have. */
-async function someFiles(table: Table, files: ListedFile[]): Promise<Table> {
-  const { schema } = table;
-  const listing = narrowed(table.listing, files);
-  if (schema.format !== "parquet" || files.length === 0) return { ...table, listing };
-  const stored = await withDuckDb((connection) =>
-    columnsOf(connection, scan(listing, "parquet", ["union_by_name = true"])),
-  );
-  const annotations = Object.entries(schema.annotations ?? {}).filter(([name]) => columnIn({ columns: stored }, name));
-  return { ...table, listing, schema: { ...schema, stored, annotations: Object.fromEntries(annotations) } };
-}
-
-/** How to take one partition from a table: by its folders if it has kept them, and else by the column. */
-async function pickerOf(table: Table, column: Column): Promise<Split["rowsOf"]> {
-  const groups = partitionKeys(table.listing).includes(column.name) && (await filesByValue(table.listing, column));
-  if (groups) return async (...values) => ({ table: await someFiles(table, filesOf(groups, values)) });
-  return async (value) => ({ table, where: hasValueSql(column, value) });
-}
 
 /** For a table whose files do not tell its partitions. All rows are read, and each partition's are hashed in their order. */
 async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: string): Promise<Split | undefined> {
@@ -64,7 +43,7 @@ async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: st
     column,
     columns: given.schema.columns,
     contents: new Map(rows.map(({ value, content }) => [value as PartitionValue, String(content)])),
-    rowsOf: async (value) => ({ table, where: hasValueSql(column, value) }),
+    ...rowPicker(table, column),
   };
 }
 
@@ -79,7 +58,7 @@ async function splitByFolders(tables: Tables, node: NodeDef, table: Table, name:
     column,
     columns: table.schema.columns,
     contents: contentsOf(groups),
-    rowsOf: await pickerOf(table, column),
+    ...(await pickerOf(table, column)),
   };
 }
 
@@ -108,17 +87,19 @@ async function splitSource(
   if (!groups) return splitByRows(tables, node, await tableOf(tables, node, listing), name);
   const read = new Set(resolved.read?.of.files.map((file) => file.name));
   const fromRead = resolved.read && (await pickerOf(resolved.read.table, column));
-  let fromAll: Promise<Split["rowsOf"]> | undefined;
+  let fromAll: Promise<Picker> | undefined;
+  const pickerFor = async (values: PartitionValue[]) => {
+    if (fromRead && filesOf(groups, values).every((file) => read.has(file.name))) return fromRead;
+    fromAll ??= tableOf(tables, node, listing).then((table) => pickerOf(table, column));
+    return fromAll;
+  };
   return {
     schemaId: resolved.id,
     column,
     columns: resolved.columns,
     contents: contentsOf(groups),
-    async rowsOf(...values) {
-      if (fromRead && filesOf(groups, values).every((file) => read.has(file.name))) return fromRead(...values);
-      fromAll ??= tableOf(tables, node, listing).then((table) => pickerOf(table, column));
-      return (await fromAll)(...values);
-    },
+    prepare: async (values) => (await pickerFor(values)).prepare?.(values),
+    rowsOf: async (...values) => (await pickerFor(values)).rowsOf(...values),
   };
 }
 
@@ -138,7 +119,7 @@ async function splitByManifest(tables: Tables, input: TableInput, name: string):
     column: columnIn(table.schema, name) as Column,
     columns: table.schema.columns,
     contents: contentsOf(groups),
-    rowsOf: async (...values) => ({ table: { ...table, listing: narrowed(table.listing, filesOf(groups, values)) } }),
+    ...filePicker(table, groups),
   };
 }
 

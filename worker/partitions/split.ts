@@ -17,6 +17,8 @@ export type Split = {
   isExact?: boolean;
   /** The columns of integers or booleans that have a null in any partition. */
   nullable?: string[];
+  /** Finds out at once what `rowsOf` would have to find out for each of these values. */
+  prepare?(values: PartitionValue[]): Promise<void>;
   /** With `others`, the table has their rows too. */
   rowsOf(value: PartitionValue, ...others: PartitionValue[]): Promise<Rows>;
 };

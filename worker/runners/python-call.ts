@@ -103,7 +103,7 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
       ? `${work.reach.home}/project/${task.file}`
       : resolve(work.viewDir ?? work.projectDir, task.file),
     function: task.function,
-    statements: task.kind === "sql" ? await statementsOf({ ...work, task }) : undefined,
+    statements: task.kind === "sql" ? statementsOf({ ...work, task }) : undefined,
     notebook: task.kind === "notebook" ? await notebookFor(work) : undefined,
     kedro: withVariables(work, task.kedro),
     taipy: task.taipy,

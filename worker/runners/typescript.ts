@@ -29,7 +29,7 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
       given[parameter] = { table };
     } else given[parameter] = { value: input.listing.path, type: "file" };
   }
-  const statements = task.kind === "sql" ? await statementsOf(work) : undefined;
+  const statements = task.kind === "sql" ? statementsOf(work) : undefined;
   const path = resolve(projectDir, task.file);
   return {
     label: entryPoint(task),
@@ -56,7 +56,8 @@ export class TypeScriptHosts {
 
   async run(work: Work): Promise<{ loaded: string[] }> {
     const call = await callFor(this.tables, work);
-    const host = await this.pool.take(this.launchOf(work.projectDir, work.task, work.recipe.code), work.signal);
+    const launch = this.launchOf(work.projectDir, work.task, work.recipe.code);
+    const host = await this.pool.take(launch, work.signal, call.isPartition);
     work.begin();
     const answered = new Promise<Reply>((done) => {
       host.child.once("message", done);

@@ -1,12 +1,12 @@
-import { readFile } from "node:fs/promises";
+import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { type Statement, splitStatements } from "@/server/domain/sql-statements";
 import { listed } from "@/server/domain/wording";
 import { TaskFailure, type Work } from "@/worker/task/work";
 
-export async function statementsOf({ task, projectDir, inputs }: Work): Promise<Statement[]> {
+export function statementsOf({ task, projectDir, inputs }: Work): Statement[] {
   const { file, engine = "spark" } = task;
-  const bytes = await readFile(resolve(projectDir, file));
+  const bytes = readFileSync(resolve(projectDir, file));
   const sql = new TextDecoder().decode(bytes);
   const refuse = (message: string, line = 1) => new TaskFailure({ code: "bad_input", message, file, line });
   if (/[\0\uFFFD]/.test(sql)) throw refuse(`${file} is not UTF-8 text. Save it as UTF-8.`);

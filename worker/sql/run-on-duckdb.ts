@@ -27,6 +27,8 @@ async function execute(
   text: string,
   parameters: string[],
 ): Promise<void> {
+  // A prepared statement that reads files is planned twice. It is needed to bind values, and to refuse a second statement.
+  if (!/[$?;]/.test(text)) return void (await connection.run(text));
   const prepared = await connection.prepare(text);
   for (const name of parameters) {
     const { type, value } = inputs[name] as { type: NodeType; value: Json };

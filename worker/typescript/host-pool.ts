@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task/task-process";
 
@@ -15,28 +16,39 @@ export type Launch = { key: string; projectDir: string; variables?: Record<strin
 /** `timer` retires it while it is idle, and starts a spare while it is busy. */
 export type Host = TaskProcess & Launch & { calls: number; isWornOut?: boolean; timer?: NodeJS.Timeout };
 type Starting = { host: Host; ready: Promise<void> };
-type Waiter = { launch: Launch; resolve(host: Host): void };
+/** No host is started for one that `isPatient`. */
+type Waiter = { launch: Launch; isPatient: boolean; resolve(host: Host): void };
 
 /**
  * The processes that run host.ts. A task takes whichever is free first, and not the one that was started for it, since a
  * start takes as long as a hundred short tasks. For the same reason only one of each key is starting at a time.
  */
 export class HostPool {
+  private readonly alive = new Set<Host>();
   private readonly idle = new Set<Host>();
   private readonly starting = new Map<string, Starting>();
   private readonly waiters = new Set<Waiter>();
 
   constructor(private readonly packageDir: string) {}
 
-  /** A host that could not start is handed out too, and its exit says why. */
-  take(launch: Launch, signal: AbortSignal): Promise<Host> {
+  /**
+   * A host that could not start is handed out too, and its exit says why. Once each core has a host, another would only
+   * slow a task's partitions down. So a partition then waits for one to come free, unless that takes long.
+   */
+  take(launch: Launch, signal: AbortSignal, isPartition: boolean): Promise<Host> {
     const free = this.freeHost(launch);
     if (free) return Promise.resolve(this.handOut(free));
     signal.throwIfAborted();
     return new Promise((resolve, reject) => {
       const leave = () => this.waiters.delete(waiter) && reject(signal.reason);
+      const insist = () => {
+        waiter.isPatient = false;
+        if (this.waiters.has(waiter)) this.start(launch);
+      };
       const waiter: Waiter = {
         launch,
+        isPatient:
+          isPartition && [...this.alive].filter(({ key }) => key === launch.key).length >= availableParallelism(),
         resolve(host) {
           signal.removeEventListener("abort", leave);
           resolve(host);
@@ -44,7 +56,8 @@ export class HostPool {
       };
       this.waiters.add(waiter);
       signal.addEventListener("abort", leave, { once: true });
-      this.start(launch);
+      if (waiter.isPatient) setTimeout(insist, SPARE_AFTER_MS).unref();
+      else insist();
     });
   }
 
@@ -96,13 +109,15 @@ export class HostPool {
     const script = join(this.packageDir, "dist", "typescript-host.js");
     const started = startProcess(process.execPath, [script], { cwd: projectDir, env: taskEnv(variables), ipc: true });
     const host: Host = { ...started, key, projectDir, variables, calls: 0 };
+    this.alive.add(host);
+    void host.exited.then(() => this.alive.delete(host));
     host.child.send("ping", () => {});
     const answered = Promise.race([new Promise((done) => host.child.once("message", done)), host.exited]);
     const ready = answered.then(() => {
       if (!this.starting.delete(key)) return;
       void host.exited.then(() => this.retire(host));
       this.offer(host);
-      if ([...this.waiters].some(({ launch }) => launch.key === key)) this.start(host);
+      if ([...this.waiters].some(({ launch, isPatient }) => launch.key === key && !isPatient)) this.start(host);
     });
     this.starting.set(key, { host, ready });
     return { host, ready };

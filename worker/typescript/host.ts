@@ -110,7 +110,7 @@ process.on("message", (call: Call | "warm" | "ping") => {
   sendOutputTo(call.logFile);
   process.env.ROOKERY_REPORT_DIR = call.reportDir;
   (call.statements ? runQuery(call, call.statements) : invoke(call)).then(
-    () => reply({ loaded: reset(), reusable: running() <= before }),
+    () => reply({ loaded: call.statements ? [] : reset(), reusable: running() <= before }),
     fail,
   );
 });
