@@ -65,8 +65,15 @@ export async function parquetMetadata(
 /** Files with the same `schemaId` have the same columns, types and metadata, so one of them can be described for all. */
 export type Footer = { schemaId: string; rowCount: number };
 
-/** By path, from one query. It is only a shortcut: if any file is not Parquet it finds none, and describing that one says why. */
-export async function footersOf(files: ListedFile[]): Promise<Map<string, Footer>> {
+/** The query also lists each row group of each file, so a larger file is quicker to describe alone. */
+const SMALL_FILE_BYTES = 8 * 2 ** 20;
+
+/**
+ * By path, from one query. This is only a shortcut, and a file that it leaves out must be described alone. It leaves out all
+ * of them if one is not Parquet.
+ */
+export async function footersOf(all: ListedFile[]): Promise<Map<string, Footer>> {
+  const files = all.filter(({ sizeBytes }) => sizeBytes <= SMALL_FILE_BYTES);
   if (files.length < 2) return new Map();
   const rows = await withDuckDb((connection) =>
     connection

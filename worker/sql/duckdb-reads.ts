@@ -14,6 +14,11 @@ export async function logFileAccess(connection: DuckDBConnection): Promise<void>
   await connection.run("CALL enable_logging('FileSystem')");
 }
 
+/** For a database that outlives the query. */
+export async function clearFileAccess(connection: DuckDBConnection): Promise<void> {
+  await connection.run("CALL disable_logging(); CALL truncate_duckdb_logs()");
+}
+
 /** `texts` are the statements, and `values` the text that was bound in them. */
 export async function fileAccess(
   connection: DuckDBConnection,

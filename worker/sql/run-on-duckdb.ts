@@ -9,9 +9,16 @@ import { writeQuery } from "@/server/tables/write-table";
 import type { Call } from "@/worker/task/node-protocol";
 import { reportReads } from "@/worker/task/read-events";
 import { TaskFailure } from "@/worker/task/work";
-import { fileAccess, logFileAccess, mayOpenFiles } from "./duckdb-reads";
+import { clearFileAccess, fileAccess, logFileAccess, mayOpenFiles } from "./duckdb-reads";
 
 const RESULT = "rookery_result";
+
+/** The names by which a query can change its database's settings, look into its catalog or log, attach a file, or run SQL from a text. */
+const REACHES_DATABASE =
+  /\b((enable|disable|truncate|write|duckdb|pragma|pg|sqlite|json_execute)_\w+|information_schema|memory|show|query(_table)?|read_duckdb)\b|\.(duck|d)?db\b/i;
+
+/** A lone query leaves nothing behind but what its connection holds. */
+const isSelfContained = ([text = "", ...others]: string[]) => others.length === 0 && !REACHES_DATABASE.test(text);
 
 function bindTimestamp(prepared: DuckDBPreparedStatement, at: number, text: string): void {
   const { timestampTZValue, timestampValue } = duckDbApi();
@@ -45,19 +52,20 @@ async function execute(
 
 /**
  * In a database of its own, so that no table, macro or setting outlives the query. Opening one takes longer than a small
- * partition does. So there a lone query, which can leave nothing behind, only gets a connection of its own.
+ * partition does. So there a self-contained query only gets a connection of its own.
  */
 export async function runQuery(call: Call, statements: Statement[]): Promise<void> {
   const texts = statements.map(({ text }) => text);
-  const database = call.isPartition && texts.length === 1 && !mayOpenFiles(texts) ? undefined : await openDuckDb();
+  const database = call.isPartition && isSelfContained(texts) ? undefined : await openDuckDb();
   const connection = await (database?.connect() ?? connect());
   const create = database ? "CREATE" : "CREATE TEMP";
   const [output] = call.outputs;
+  const isLogged = mayOpenFiles(texts);
   try {
     for (const [name, input] of Object.entries(call.inputs)) {
       if ("table" in input) await connection.run(`${create} VIEW ${identifier(name)} AS FROM ${relation(input.table)}`);
     }
-    if (mayOpenFiles(texts)) await logFileAccess(connection);
+    if (isLogged) await logFileAccess(connection);
     for (const statement of statements) {
       const keeps = output && statement === statements.at(-1) ? `${create} TABLE ${RESULT} AS ` : "";
       await execute(connection, call, keeps + statement.text, statement.parameters).catch((error) => {
@@ -72,7 +80,7 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     const values = Object.values(call.inputs).flatMap((input) =>
       "value" in input && input.type === "string" ? String(input.value) : [],
     );
-    if (mayOpenFiles(texts)) reportReads(call.reportDir, await fileAccess(connection, texts, values));
+    if (isLogged) reportReads(call.reportDir, await fileAccess(connection, texts, values));
     // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
     const columns = await columnsOf(connection, RESULT);
     const cells = columns.map(
@@ -80,6 +88,8 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     );
     const options = { keepsIntervals: true, knownColumns: columns };
     await writeQuery(connection, `SELECT ${cells} FROM ${RESULT}`, output.path, "parquet", options);
+    // After a failure the host ends, and its log with it.
+    if (isLogged && !database) await clearFileAccess(connection);
   } finally {
     connection.closeSync();
     database?.closeSync();
