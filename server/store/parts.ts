@@ -87,10 +87,11 @@ async function storePart(store: Store, write: (path: string) => Promise<void>): 
     const part = { hash: await hashFile(written), sizeBytes: written.sizeBytes };
     await flushPath(draft);
     seal(draft);
-    if (!(await isHere(store, part))) await rename(draft, partPath(store, part));
+    await ((await isHere(store, part)) ? rm(draft, { force: true }) : rename(draft, partPath(store, part)));
     return part;
-  } finally {
+  } catch (error) {
     await rm(draft, { force: true });
+    throw error;
   }
 }
 

@@ -1,4 +1,5 @@
-import { mkdir, rm } from "node:fs/promises";
+import { mkdirSync, rmSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Context } from "@/server/context";
 import { type NodeDef, usesSpark } from "@/server/domain/definition";
@@ -43,7 +44,10 @@ async function inputOf(
 async function workOn({ splits }: PartitionPlan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
   const folder = join(batch.scratchDir, String(position));
   // It is there already if the batch has started again, in a view of the project.
-  await mkdir(folder).catch(() => rm(folder, { recursive: true }).then(() => mkdir(folder)));
+  if (!mkdirSync(folder, { recursive: true })) {
+    rmSync(folder, { recursive: true });
+    mkdirSync(folder);
+  }
   const inputs = new Map(batch.inputs);
   for (const [name, split] of splits)
     inputs.set(

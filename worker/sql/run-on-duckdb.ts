@@ -3,7 +3,7 @@ import type { Json, NodeType } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import type { Statement } from "@/server/domain/sql-statements";
 import { hasZone, timestampMs } from "@/server/domain/timestamp";
-import { columnsOf, connect, duckDbApi, identifier, openDuckDb } from "@/server/tables/duckdb";
+import { connect, duckDbApi, identifier, openDuckDb } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
 import type { Call } from "@/worker/task/node-protocol";
@@ -50,6 +50,23 @@ async function execute(
   await prepared.run();
 }
 
+async function writeResult(connection: DuckDBConnection, path: string): Promise<void> {
+  // This takes half as long as DESCRIBE. It names a type without its parameters, which is all that matters here.
+  const result = await connection.prepare(`FROM ${RESULT}`);
+  const knownColumns = Array.from({ length: result.columnCount }, (_, n) => ({
+    name: result.columnName(n),
+    sqlType: duckDbApi().DuckDBTypeId[result.columnTypeId(n)],
+  }));
+  // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
+  const cells = knownColumns.map(
+    ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
+  );
+  await writeQuery(connection, `SELECT ${cells} FROM ${RESULT}`, path, "parquet", {
+    keepsIntervals: true,
+    knownColumns,
+  });
+}
+
 /**
  * In a database of its own, so that no table, macro or setting outlives the query. Opening one takes longer than a small
  * partition does. So there a self-contained query only gets a connection of its own.
@@ -81,13 +98,7 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
       "value" in input && input.type === "string" ? String(input.value) : [],
     );
     if (isLogged) reportReads(call.reportDir, await fileAccess(connection, texts, values));
-    // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
-    const columns = await columnsOf(connection, RESULT);
-    const cells = columns.map(
-      ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
-    );
-    const options = { keepsIntervals: true, knownColumns: columns };
-    await writeQuery(connection, `SELECT ${cells} FROM ${RESULT}`, output.path, "parquet", options);
+    await writeResult(connection, output.path);
     // After a failure the host ends, and its log with it.
     if (isLogged && !database) await clearFileAccess(connection);
   } finally {
