@@ -4,6 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "vitest";
 import { dropIdleCopies } from "@/server/storage/clean-files";
 import { SETTLED_MS } from "@/server/store/fingerprint";
+import { withDuckDb } from "@/server/tables/duckdb";
+import { writeQuery } from "@/server/tables/write-table";
 import { computed, day, days, python, STEPS, salesFile, salesOf, totalsByPandas } from "../support/days";
 import { exactPipeline } from "../support/folder";
 import { openedDuring } from "../support/opened-files";
@@ -167,6 +169,8 @@ test("every input that is partitioned by the column is split, and any other is w
 });
 
 const THREE = { "in/day=1/a.csv": "n\n1\n", "in/day=2/a.csv": "n\n2\n", "in/day=3/a.csv": "n\n3\n" };
+/** Enough for batches of several partitions, and for more than one call to each host. */
+const MANY = Object.fromEntries(Array.from({ length: 24 }, (_, n) => [`in/day=${n}/a.csv`, "n\n1\n"]));
 const returning = (frames: string) =>
   single(
     { python: "step.py#step" },
@@ -195,10 +199,60 @@ def step(rows):
     calls.append(1)
     pd.seen = getattr(pd, "seen", 0) + 1
     return pd.DataFrame({"calls": [len(calls) * pd.seen]})`;
-  const files = Object.fromEntries(Array.from({ length: 24 }, (_, n) => [`in/day=${n}/a.csv`, "n\n1\n"]));
-  const s = await single({ python: "step.py#step" }, { ...files, "step.py": code });
+  const s = await single({ python: "step.py#step" }, { ...MANY, "step.py": code });
   await s.complete();
   expect((await s.rows("out")).map(({ calls }) => calls)).toEqual(Array(24).fill(1));
+});
+
+test.each([
+  ["a seed", "SELECT random() AS n, setseed(0.5) AS seed FROM rows", 24],
+  ["a macro", "CREATE MACRO one() AS 1; CREATE TABLE t AS FROM rows; SELECT one() * n AS n FROM t", 1],
+  ["the log", "SELECT (SELECT count(*) FROM duckdb_logs) AS n FROM rows LEFT JOIN enable_logging() ON true", 1],
+])("%s of one partition's SQL does not reach the next", async (_, sql, distinct) => {
+  const s = await duckdb(sql, MANY);
+  await s.complete();
+  expect(new Set((await s.rows("out")).map(({ n }) => n)).size).toBe(distinct);
+});
+
+test("a query that fails in one partition fails only there, and depends only on the files that it read itself", async () => {
+  const sql = (file: string) =>
+    `SELECT CASE WHEN n > 0 THEN n * factor ELSE error('none') END AS n FROM rows, '${file}'`;
+  const s = await duckdb(sql("first.csv"), { ...MANY, "in/day=17/a.csv": "n\n0\n", "first.csv": "factor\n2\n" });
+  expect((await s.run()).jobs[0]).toMatchObject({
+    error: { message: "In day=17: Invalid Input Error: none" },
+    partitions: { computed: 23, failed: 1 },
+  });
+  r.folder.write({ "step.sql": sql("second.csv"), "second.csv": "factor\n3\n", [`in${salt}/day=17/a.csv`]: "n\n1\n" });
+  await s.complete();
+  r.folder.write({ "first.csv": "factor\n4\n" });
+  expect(await computed(s)).toEqual(["skipped"]);
+  r.folder.write({ "second.csv": "factor\n5\n" });
+  expect(await computed(s)).toEqual(["24/24"]);
+  expect((await s.rows("out")).map(({ n }) => n)).toEqual(Array(24).fill(5));
+});
+
+test("a column that the Parquet files of some days lack is null there", async () => {
+  const s = await duckdb(
+    "SELECT n, extra FROM rows",
+    {},
+    { rows: { type: "table", format: "parquet", path: "mixed" } },
+  );
+  const all = Array.from({ length: 24 }, (_, n) => ({ n, extra: n % 3 === 0 ? null : n, day: n }));
+  for (const { n, extra } of all) {
+    const name = `mixed/day=${n}/a.parquet`;
+    r.folder.write({ [name]: "" });
+    const query = `SELECT ${n} AS n${extra === null ? "" : `, ${extra} AS extra`}`;
+    await withDuckDb((connection) => writeQuery(connection, query, r.folder.path(name)));
+  }
+  await s.complete();
+  expect(await s.rows("out")).toEqual(all);
+});
+
+test("a timeout stops the partitions that run, and those that wait for a host @long", async () => {
+  const s = await duckdb("SELECT sleep_ms(60000) AS n FROM rows", MANY, {}, { timeout: "1s" });
+  expect(await errorOf(s)).toMatchObject({ code: "timeout" });
+  r.folder.write({ "step.sql": "FROM rows" });
+  expect(await computed(s)).toEqual(["24/24"]);
 });
 
 test("a file that the function reads for itself is seen, for the whole and for its partitions", async () => {
