@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { createReadStream, readFileSync } from "node:fs";
 import { basename } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import { hashOf } from "@/server/platform/hash";
 import type { ListedFile, Listing } from "./listing";
@@ -22,8 +23,11 @@ export async function hashFile(file: ListedFile): Promise<string> {
   if (known) return known;
   const settled = Date.now() - file.changedAtMs > SETTLED_MS;
   const hash = createHash("sha256");
-  if (file.sizeBytes <= READ_AT_ONCE_BYTES) hash.update(readFileSync(file.path));
-  else for await (const chunk of createReadStream(file.path)) hash.update(chunk);
+  if (file.sizeBytes <= READ_AT_ONCE_BYTES) {
+    // Or a folder of many small files would keep requests and lease renewals waiting.
+    await setImmediate();
+    hash.update(readFileSync(file.path));
+  } else for await (const chunk of createReadStream(file.path)) hash.update(chunk);
   const digest = hash.digest("hex");
   if (settled) remembered.set(key, digest);
   return digest;
