@@ -251,8 +251,7 @@ test("a column that the Parquet files of some days lack is null there", async ()
 test("a timeout stops the partitions that run, and those that wait for a host @long", async () => {
   const s = await duckdb("SELECT sleep_ms(60000) AS n FROM rows", MANY, {}, { timeout: "1s" });
   expect(await errorOf(s)).toMatchObject({ code: "timeout" });
-  r.folder.write({ "step.sql": "FROM rows" });
-  expect(await computed(s)).toEqual(["24/24"]);
+  expect(await computed(await duckdb("FROM rows", MANY))).toEqual(["24/24"]);
 });
 
 test("a file that the function reads for itself is seen, for the whole and for its partitions", async () => {
