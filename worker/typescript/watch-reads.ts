@@ -77,6 +77,13 @@ function opened(path: string, flags: unknown = "r"): void {
     note([bits(O_TRUNC, /w/) ? "write" : "change", path]);
 }
 
+/** Nothing tells which part of the answer is used, so a file's size and time count. */
+function measured(path: string): void {
+  if (!statOf(path)?.isFile()) probe(path);
+  else if (caller() !== "user") read(path);
+  else if (counts(path)) note(["time", path]);
+}
+
 function listed(path: string, options: unknown): void {
   if (!counts(path)) return;
   if ((options as { recursive?: boolean } | undefined)?.recursive) note(["glob", `${path}/**`]);
@@ -101,11 +108,12 @@ const WATCHERS: Record<string, (path: string, second: unknown, third: unknown) =
   glob: (path) => counts(path) && note(["glob", path]),
   exists: probe,
   access: probe,
-  stat: (path) => (statOf(path)?.isFile() ? read(path) : probe(path)),
-  lstat: probe,
+  stat: measured,
+  lstat: measured,
+  readlink: (path) => counts(path) && note(["link", path]),
   writeFile: (path, _, options) => opened(path, (options as { flag?: string } | undefined)?.flag ?? "w"),
   appendFile: (path) => opened(path, "a"),
-  mkdir: (path) => !statOf(path) && wrote(path),
+  mkdir: (path) => !statOf(path) && note(["folder", path]),
   copyFile: paired(read),
   cp: paired((path) => read(path, "tree")),
   rename: paired((path) => note(["remove", path])),
