@@ -1,4 +1,7 @@
+import { spawn } from "node:child_process";
+import type { Socket } from "node:net";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
 import { tablesPythonDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Store } from "@/server/store/store";
@@ -7,19 +10,83 @@ import { cancelSignal } from "./cancellation";
 /** What reading and writing tables needs beyond the files. */
 export type Tables = { settings: Settings; store: Store };
 
+/** Importing pandas takes far longer than converting a small table, so a few processes stay for the next call. */
+const MAX_IDLE = 2;
+const IDLE_MS = 10 * 60_000;
+const TAIL_CHARACTERS = 4096;
+
+type Reply = { answer?: unknown; error?: string; isLast?: boolean };
+
+const idle = new Set<Converter>();
+
+/** A process that runs python/convert.py, one call at a time. It ends when its input closes, as it does when this process ends. */
+class Converter {
+  private readonly child;
+  private onReply?: (reply: Reply) => void;
+  private idleTimer?: NodeJS.Timeout;
+
+  constructor(
+    readonly python: string,
+    packageDir: string,
+  ) {
+    this.child = spawn(python, ["-B", join(tablesPythonDir(packageDir), "convert.py")], { cwd: "/" });
+    let tail = "";
+    const end = (cause: string) => {
+      idle.delete(this);
+      this.onReply?.({ error: cause, isLast: true });
+    };
+    this.child.stderr.on("data", (chunk) => {
+      tail = (tail + chunk).slice(-TAIL_CHARACTERS);
+    });
+    this.child.stdin.on("error", () => {});
+    this.child.on("error", ({ message }) => end(message));
+    this.child.on("close", (code, signal) =>
+      end(
+        signal ? `Python was killed by ${signal}` : tail.trim().split("\n").at(-1) || `Python exited with code ${code}`,
+      ),
+    );
+    createInterface({ input: this.child.stdout }).on("line", (line) => this.onReply?.(JSON.parse(line)));
+  }
+
+  async call(name: string, request: object, signal?: AbortSignal): Promise<Reply> {
+    idle.delete(this);
+    clearTimeout(this.idleTimer);
+    this.keepUsAlive("ref");
+    const kill = () => this.child.kill("SIGKILL");
+    signal?.addEventListener("abort", kill);
+    const reply = await new Promise<Reply>((resolve) => {
+      this.onReply = resolve;
+      this.child.stdin.write(`${JSON.stringify([name, request])}\n`);
+    });
+    signal?.removeEventListener("abort", kill);
+    this.keepUsAlive("unref");
+    if (reply.isLast || signal?.aborted || idle.size >= MAX_IDLE) this.end();
+    else {
+      idle.add(this);
+      this.idleTimer = setTimeout(() => this.end(), IDLE_MS).unref();
+    }
+    return reply;
+  }
+
+  private keepUsAlive(how: "ref" | "unref"): void {
+    const { stdin, stdout, stderr } = this.child;
+    for (const handle of [this.child, ...([stdin, stdout, stderr] as Socket[])]) handle[how]();
+  }
+
+  private end(): void {
+    idle.delete(this);
+    this.child.stdin.end();
+  }
+}
+
 /** Calls a function of python/convert.py, which knows the formats that DuckDB does not. It runs no project's code. */
 export async function pythonTool<Answer>({ settings }: Tables, name: string, request: object): Promise<Answer> {
-  // Loaded on first use: a TypeScript host imports this module, never calls it, and would start more slowly.
-  const { execa } = await import("execa");
-  const script = join(tablesPythonDir(settings.packageDir), "convert.py");
+  const { python } = settings.toolchain;
   const signal = cancelSignal();
-  const { failed, stdout, stderr, shortMessage } = await execa(settings.toolchain.python, ["-B", script, name], {
-    input: JSON.stringify(request),
-    cwd: "/",
-    reject: false,
-    cancelSignal: signal,
-  });
   signal?.throwIfAborted();
-  if (failed) throw new Error(stderr.trim().split("\n").at(-1) || shortMessage);
-  return JSON.parse(stdout);
+  const converter = [...idle].find((each) => each.python === python) ?? new Converter(python, settings.packageDir);
+  const { answer, error } = await converter.call(name, request, signal);
+  signal?.throwIfAborted();
+  if (error !== undefined) throw new Error(error);
+  return answer as Answer;
 }

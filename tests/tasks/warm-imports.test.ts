@@ -56,6 +56,7 @@ test.each([
   ],
   ["a setting after the import", `import os, LIB\nos.environ["FLAVOUR"] = "late"\n${GIVES_FLAVOUR}`, "unset", true],
   ["another module of the project", `import setup\nimport LIB\n${GIVES_FLAVOUR}`, "beside", true],
+  ["a package of the project", `import shop.parts\nimport LIB\n${GIVES_FLAVOUR}`, "beside", true],
   ["a computed value", `import os\nos.environ["FLAVOUR"] = "a".upper()\nimport LIB\n${GIVES_FLAVOUR}`, "A", false],
   [
     "a call",
@@ -72,7 +73,12 @@ test.each([
   ],
   ["an optional import", `try: import absent\nexcept ImportError: import LIB\n${GIVES_FLAVOUR}`, "unset", true],
 ])("with %s before it, a library sees what it would in a fresh process", async (_, code, mode, isWarm) => {
-  const s = await define(READS_FLAVOUR, code, { "setup.py": "import os\nos.environ['FLAVOUR'] = 'beside'" });
+  const s = await define(READS_FLAVOUR, code, {
+    "shop/parts/__init__.py": "from .steps import go",
+    "shop/parts/steps.py": "from .. import log\ndef go(): pass",
+    "shop/log.py": "import logging, setup\nlog = logging.getLogger(__name__)",
+    "setup.py": "import os\nos.environ['FLAVOUR'] = 'beside'",
+  });
   expect([await s.answer(), await s.answer(), await s.fresh()]).toEqual([
     [mode, isWarm],
     [mode, isWarm],

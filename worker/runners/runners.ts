@@ -1,6 +1,6 @@
 import { type TaskDef, usesSpark, usesWarmDriver } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
-import type { Tables } from "@/server/tables/python-tool";
+import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { DEFAULT_WARM_BYTES, type WarmHosts } from "@/worker/hosts/warm-hosts";
@@ -54,6 +54,8 @@ export function createRunners(tables: Tables, options: RunnerOptions): Runners {
     transfer: transferRunner(pool),
     async warm(place, installer, only) {
       const { tasks } = place.pipeline;
+      if (place.pipeline.nodes.some(({ read, write }) => read?.pandas || write?.pandas))
+        pythonTool(tables, "pandas.start", {}).catch(() => {});
       if (only) return pythons.warmTasks(place, tasks, installer.signal);
       const remote = tasks.find((task) => usesSpark(task) && clusterOf({ ...place, task }).backend === "connect");
       const onSpark = tasks.find((task) => {

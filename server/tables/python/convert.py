@@ -1,20 +1,37 @@
-"""Between Parquet and the formats that DuckDB does not know. `convert.py NAME` takes its arguments as JSON on stdin."""
+"""Between Parquet and the formats that DuckDB does not know. Each line of stdin is a call, and gets a line back."""
 
 import importlib
 import json
 import os
+import resource
 import sys
+
+# After a large table the process ends, which gives its memory back.
+_MAX_GROWTH_BYTES = 300 * 2**20
+
+
+def _peak_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _reply_to(name: str, request: dict[str, object]) -> dict[str, object]:
+    module, _, function = name.partition(".")
+    try:
+        return {"answer": getattr(importlib.import_module(f"{module}_tables"), function)(**request)}
+    except ModuleNotFoundError as error:
+        return {"error": f"{sys.executable} lacks the package {error.name}. Install it there, or unset PYSPARK_PYTHON"}
+    except Exception as error:
+        return {"error": " ".join(str(error).split()) or type(error).__name__}
 
 
 def main() -> None:
-    module, _, function = sys.argv[1].partition(".")
-    try:
-        answer = getattr(importlib.import_module(f"{module}_tables"), function)(**json.load(sys.stdin.buffer))
-    except ModuleNotFoundError as error:
-        sys.exit(f"{sys.executable} lacks the package {error.name}. Install it there, or unset PYSPARK_PYTHON")
-    except Exception as error:
-        sys.exit(" ".join(str(error).split()) or type(error).__name__)
-    print(json.dumps(answer), flush=True)
+    # Whatever a library prints must not pass for an answer.
+    replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)
+    limit = _peak_bytes() + _MAX_GROWTH_BYTES
+    for line in sys.stdin.buffer:
+        reply = _reply_to(*json.loads(line))
+        print(json.dumps({**reply, "isLast": _peak_bytes() > limit}), file=replies, flush=True)
     # Arrow's and Delta's threads can hold up, or abort, an orderly exit.
     os._exit(0)
 

@@ -10,6 +10,10 @@ import pyarrow.parquet as pq
 from rookery_tables import exact_tables, table_file
 
 
+def start() -> None:
+    """Nothing but the imports above, for a process that is to be ready ahead of need."""
+
+
 def read(sources: list[str], target: str, kind: str, options: dict[str, Any]) -> None:
     reader = getattr(pd, f"read_{kind}")
     if kind == "excel":

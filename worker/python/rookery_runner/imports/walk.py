@@ -82,7 +82,7 @@ class Walk:
             if not spec or (spec.origin and not spec.origin.endswith(".py")):
                 raise ImportError(partial)
             if spec.origin:
-                self.file(spec.origin, spec.parent or "")
+                self.file(spec.origin, partial if spec.submodule_search_locations else partial.rpartition(".")[0])
 
     def function(self, path: str, name: str | None) -> None:
         """Goes on into a function of a file that has been walked to its end."""
