@@ -46,6 +46,10 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--force", "run every task, even if its result is cached")
     .option("--dry-run", "say what would run and what would be reused, and change nothing")
     .action(async (pipeline, options) => exitWith((await import("./commands/run")).run(pipeline, options)));
+  asClient(program, "preview", "print what a scenario would give with other values, and change nothing")
+    .argument("<id>")
+    .option("--set <node=value>", "try this value for a node or a field; may be repeated", collect, [])
+    .action(async (id, options) => exitWith((await import("./commands/preview")).preview(id, options)));
   asClient(program, "sweep", "run a scenario for each combination of values, and print the results")
     .argument("<pipeline>")
     .requiredOption(

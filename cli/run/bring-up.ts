@@ -6,12 +6,12 @@ import { serveApiAlone } from "@/cli/services/serve-api";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { openContext } from "@/server/context";
 import { type Client, createClient } from "@/server/contracts/client";
-import type { Located } from "@/server/project/workspace";
 import { startWorker } from "@/worker/service/worker";
+import type { Needs } from "./connect";
 import { headStart } from "./head-start";
 
 /** A Rookery for the length of one command: the API and a worker inside this process. Its port answers only to this command, since others on the machine may have no account. */
-export async function bringUp(folders: Folders, toRun: Located | undefined, defer: Defer): Promise<Client> {
+export async function bringUp(folders: Folders, { toRun, needsWorker }: Needs, defer: Defer): Promise<Client> {
   const toolchain = await ensureToolchain();
   const runners = toRun && headStart(earlySettings(folders, toolchain), toRun, defer);
   const settings = await startBacking(folders, toolchain, defer);
@@ -21,6 +21,6 @@ export async function bringUp(folders: Folders, toRun: Located | undefined, defe
     signIn: { url: "http://localhost", isProxied: false, isExposed: false, isPassing: true, localKey },
   });
   defer(ctx.close);
-  if (toRun) defer((await startWorker(ctx, { schedules: false }, runners)).stop);
+  if (toRun || needsWorker) defer((await startWorker(ctx, { schedules: false }, runners)).stop);
   return createClient(await serveApiAlone(ctx, defer), { token: localKey });
 }

@@ -8,8 +8,8 @@ import { type Located, projectDirsIn, Workspace } from "@/server/project/workspa
 
 export type ClientOptions = { project?: string; dataDir?: string; env?: string; json?: boolean };
 
-/** `toRun`: without a running Rookery, a worker must be started for this. */
-type Needs = { projectDir?: string; toRun?: Located };
+/** Without a running Rookery, a worker is started if there is a pipeline `toRun`, or with `needsWorker` where that is not known yet. */
+export type Needs = { projectDir?: string; toRun?: Located; needsWorker?: boolean };
 
 /** A client of the Rookery on this data folder: the one that is running, or else our own. */
 async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Client> {
@@ -30,7 +30,7 @@ async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Cl
     if ("release" in lock) {
       defer(lock.release);
       // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
-      return (await import("./bring-up")).bringUp(folders, needs.toRun, defer);
+      return (await import("./bring-up")).bringUp(folders, needs, defer);
     }
     if (!waited) console.error(`Waiting for process ${lock.holder}, which has the data folder …`);
     await sleep(200);

@@ -38,18 +38,20 @@ const CHANGING_NOTHING: string[] = [
   "planRun",
   "planPipeline",
   "planStudy",
+  "previewScenario",
   "previewUpload",
   "checkSource",
   "warmSpark",
   "beginOidc",
 ] satisfies RouteName[];
-/** These only read tables, so their work is stopped when the client leaves. A change is always finished. */
+/** These change nothing, so their work is stopped when the client leaves. A change is always finished. */
 const STOPPING_WITH_CLIENT: string[] = [
   "getRows",
   "getProfile",
   "getChart",
   "diffRows",
   "getDeltaHistory",
+  "previewScenario",
   "previewUpload",
   "download",
   "downloadSweep",

@@ -21,6 +21,7 @@ import { openTable } from "@/server/nodes/node-files";
 import { getDeltaHistory, getModel, getNode, listFiles, previewFile } from "@/server/nodes/read-node";
 import { diffRows, getChart, getRows } from "@/server/nodes/read-table";
 import { previewUpload, saveUpload, stageUpload, uploadFile } from "@/server/nodes/uploads";
+import { previewScenario } from "@/server/previews/preview-scenario";
 import { listProjects } from "@/server/project/project-views";
 import { comparisonReport, scenarioReport } from "@/server/reports/read-report";
 import { reportFile } from "@/server/reports/report-file";
@@ -177,6 +178,8 @@ export function createHandlers(
 
     submitRun: async ({ params, query, body, request }) =>
       run(await submitRun(ctx, params.id, body, request.headers.get("idempotency-key") ?? undefined), query, request),
+    previewScenario: ({ params, query, body, request }) =>
+      previewScenario(ctx, params.id, { ...body, ...query }, request.signal),
     planRun: async ({ params, body }) => planRun(ctx, await openRunnable(ctx, params.id), body),
     planPipeline: ({ params, body }) => planPipeline(ctx, params.name, body),
     listRuns: ({ query }) => listRuns(ctx, query),

@@ -6,7 +6,7 @@ import type { StudyPicture, StudyView } from "./study-routes";
 
 const part = z.union([z.object({ text: z.string() }), z.object({ node: z.string() })]);
 
-const content = z
+export const content = z
   .object({
     value: json,
     chart: chartData,

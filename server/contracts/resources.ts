@@ -86,6 +86,7 @@ export const pipeline = z
         each: z.string().optional().meta({ description: "The column by whose partitions it runs" }),
         after: z.array(z.string()),
         cache: z.boolean(),
+        writesOutside: z.boolean().optional().meta({ description: "It writes outside the store, as to a database" }),
         files: z.array(z.string()),
       }),
     ),

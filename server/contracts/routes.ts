@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { accessRoutes, signInRoutes } from "./access-routes";
 import { editorRoutes } from "./editor-routes";
 import { nodeRoutes } from "./node-routes";
+import { previewRoutes } from "./preview-routes";
 import { reportRoutes } from "./report-routes";
 import type { Route } from "./route";
 import { runRoutes } from "./run-routes";
@@ -16,6 +17,7 @@ export const routes = {
   ...scenarioRoutes,
   ...nodeRoutes,
   ...runRoutes,
+  ...previewRoutes,
   ...studyRoutes,
   ...reportRoutes,
   ...editorRoutes,

@@ -10,6 +10,7 @@ export const ERROR_STATUS = {
   invalid_project: 409,
   too_large: 413,
   unreadable_data: 422,
+  task_failed: 422,
   too_many: 429,
   internal: 500,
   unavailable: 503,
@@ -54,6 +55,9 @@ export type JobError = {
   line?: number;
   trace?: string;
 };
+
+export const failureText = (task: string, { message, file, line }: Pick<JobError, "message" | "file" | "line">) =>
+  `${task}: ${message}${file ? ` (${file}, line ${line})` : ""}`;
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

@@ -1,6 +1,6 @@
 import { dataKind, type Json, type NodeDef, type PipelineDef, type ReportPart } from "./definition";
 import { figuresIn } from "./figures";
-import { finalOutputs, splitNodes } from "./graph";
+import { finalOutputs, nodeNamed, splitNodes } from "./graph";
 import { isNumeric } from "./study";
 
 /** Of each kind. A pipeline with more needs a layout of its own. */
@@ -27,3 +27,6 @@ export function reportLayout(pipeline: PipelineDef, valueIn: (node: string) => J
     ...parts(rest).map((part) => [part]),
   ].filter((row) => row.length > 0);
 }
+
+export const nodesIn = (pipeline: PipelineDef, layout: ReportPart[][]): NodeDef[] =>
+  layout.flat().flatMap((part) => ("node" in part ? nodeNamed(pipeline, part.node) : []));

@@ -11,8 +11,8 @@ export const MAX_TRIALS = 200_000;
 export const MAX_STUDY_INPUTS = 50;
 /** Up to so many inputs, `explain` tries every combination of them. */
 const EXACTLY_EXPLAINED = 10;
-/** What the scenario that holds a study's runs and versions has for a pipeline's name. No real one can be called so. */
-export const STUDY_HOLDER = "~study";
+/** The pipeline name of a hidden scenario, which holds the runs of a study or a preview. No real pipeline can have it. */
+export const HOLDER_PIPELINE = "~study";
 
 export type Distribution =
   | { uniform: [low: number, high: number] }

@@ -1,7 +1,8 @@
 import type { Context } from "@/server/context";
 import { revived } from "@/server/platform/database";
+import { logger } from "@/server/platform/logger";
 import { remember } from "@/server/versions/known-versions";
-import { deliveryOf, perform } from "./operation";
+import { deliveryOf, type OperationResult, perform } from "./operation";
 import { type PlanOptions, planJobs } from "./plan";
 import type { Claim, Claimant, ReadyJobs } from "./types";
 
@@ -31,6 +32,16 @@ export async function advanceJobs(
     queriesResults ||= answer.hasOtherResults;
   }
   return undefined;
+}
+
+/**
+ * For a new run that someone is waiting for, so that a cached answer never meets the queue. If this fails, a worker's
+ * housekeeping finds the run.
+ */
+export function advanceSoon(ctx: Context, { ready, hasOtherResults }: OperationResult): void {
+  advanceJobs(ctx, ready, { queriesResults: hasOtherResults }).catch((error) =>
+    logger.info(error, "A run is left to the workers"),
+  );
 }
 
 export async function advanceRun(ctx: Context, runId: string): Promise<void> {

@@ -8,7 +8,7 @@ import type { Transaction } from "@/server/platform/database";
 import { call, type OperationResult } from "./operation";
 import type { Submission } from "./prepare-submission";
 
-/** A run of a sweep is `background`, and gives way to others. An internal one, a comparator's or a study's, is in no list and publishes no copy. */
+/** A run of a sweep is `background`, and gives way to others. An internal one, of a comparator, a study or a preview, is in no list and publishes no copy. */
 export type RunFlags = { force?: boolean; background?: boolean; isSwept?: boolean; isInternal?: boolean };
 
 export const CLEARED_AWAY = "An input was cleared away just as the run was submitted. Run it again.";

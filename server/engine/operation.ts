@@ -8,6 +8,8 @@ import type { Claim, ReadyJobs } from "./types";
 type Operation =
   | "submit"
   | "queue_runs"
+  | "begin_preview"
+  | "drop_preview"
   | "advance"
   | "claim"
   | "complete"

@@ -3,6 +3,7 @@ import { queueReady } from "./advance";
 import { stopUnwanted } from "./cancel";
 import { failAttempt } from "./fail";
 import { deliveryOf, type PendingWork } from "./operation";
+import { dropAbandonedPreviews } from "./previews";
 import type { Lease, Order } from "./types";
 
 const REDELIVERED_AT_ONCE = 200;
@@ -26,6 +27,7 @@ export async function recover(ctx: Context): Promise<void> {
   const { db } = ctx;
   await takeBackLapsed(ctx);
   await db.$executeRaw`SELECT engine_drop_unwanted_items()`;
+  await dropAbandonedPreviews(ctx);
   await ctx.outbox.relay();
   const unwanted = await db.$queryRaw<
     { id: string }[]

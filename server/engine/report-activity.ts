@@ -9,7 +9,7 @@ const TOLD_JOBS = 20;
 
 const firstWaiters = (computationId: string): Sql => sql`(
   SELECT id, "runId", "scenarioId" FROM "Job" WHERE "computationId" = ${computationId} AND status = 'running'
-  ORDER BY background, "runSeq" LIMIT ${TOLD_JOBS}) job`;
+  AND NOT engine_is_preview("scenarioId") ORDER BY background, "runSeq" LIMIT ${TOLD_JOBS}) job`;
 
 /** Says what an attempt is doing. */
 export async function reportActivity(

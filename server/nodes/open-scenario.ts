@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { STUDY_HOLDER } from "@/server/domain/study";
+import { HOLDER_PIPELINE } from "@/server/domain/study";
 import type { Scenario, Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { locate } from "@/server/project/workspace";
@@ -16,7 +16,7 @@ export const noSuchScenario = (id: string) =>
 
 export async function findScenario(db: Transaction, id: string): Promise<Scenario> {
   const [scenario] = await db.$queryRaw<Scenario[]>`SELECT * FROM "Scenario" WHERE id = ${id}`;
-  if (!scenario || scenario.pipelineName === STUDY_HOLDER) throw noSuchScenario(id);
+  if (!scenario || scenario.pipelineName === HOLDER_PIPELINE) throw noSuchScenario(id);
   return scenario;
 }
 

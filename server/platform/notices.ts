@@ -7,14 +7,17 @@ import { logger } from "./logger";
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
 export type Notice = (RookeryEvent & { eventId?: number }) | Request;
 
-/** Meant for workers and for the metrics only. */
+/** Meant only for workers, the metrics and a request that waits for its preview. */
 type Request =
   | { type: "stop"; computationId: string }
   | { type: "warm"; pipeline: string }
+  | { type: "preview"; holderId: string }
   | { type: "attempt"; status: string; tookMs: number };
 
+const REQUESTS: string[] = ["stop", "warm", "preview", "attempt"] satisfies Request["type"][];
+
 export function isEvent(notice: Notice): notice is Exclude<Notice, Request> {
-  return notice.type !== "stop" && notice.type !== "warm" && notice.type !== "attempt";
+  return !REQUESTS.includes(notice.type);
 }
 
 export const CHANNEL = "rookery";

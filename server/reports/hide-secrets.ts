@@ -1,5 +1,8 @@
 import type { Context } from "@/server/context";
+import type { NodeView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
+import { splitNodes } from "@/server/domain/graph";
 import { hashOf } from "@/server/platform/hash";
 import { dataMaskFor } from "@/server/project/secrets";
 
@@ -11,6 +14,11 @@ function namedTexts(name: string, value: unknown): [name: string, text: string][
   if (typeof value === "string") return [[name, value]];
   return Object.entries(value ?? {}).flatMap(([key, each]) => namedTexts(key, each));
 }
+
+export const inputValues = (pipeline: PipelineDef, scenarios: { nodes: NodeView[] }[]) =>
+  scenarios.flatMap((scenario) =>
+    splitNodes(pipeline).inputs.map(({ name }): [string, unknown] => [name, viewOf(scenario, name).value]),
+  );
 
 /** A report is passed on, so each text in it is masked, values and cells too. `inputs` are values by node. */
 export function hideSecrets<Shown>(

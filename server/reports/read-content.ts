@@ -3,6 +3,7 @@ import type { Context } from "@/server/context";
 import { chartQuery, rowsQuery } from "@/server/contracts/node-routes";
 import type { ReportContent } from "@/server/contracts/report-routes";
 import type { NodeView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { formatBytes } from "@/server/domain/wording";
@@ -28,9 +29,17 @@ async function read(ctx: Context, id: string, node: NodeDef, view: NodeView): Pr
   return { rows: await getRows(ctx, ref, rowsQuery.parse({ limit: SHOWN_ROWS })) };
 }
 
-/** What a report shows of a node. One that cannot be read says why, and spoils no other. */
-export function readContent(ctx: Context, id: string, node: NodeDef, view: NodeView): Promise<ReportContent> {
-  return read(ctx, id, node, view).catch((error) =>
-    error instanceof Refusal ? { problem: error.message } : Promise.reject(error),
-  );
+/** What a report shows of these nodes, by name. One that cannot be read says why, and spoils no other. */
+export async function readContents(
+  ctx: Context,
+  scenario: { id: string; nodes: NodeView[] },
+  nodes: NodeDef[],
+): Promise<Record<string, ReportContent>> {
+  const contents = nodes.map(async (node) => [
+    node.name,
+    await read(ctx, scenario.id, node, viewOf(scenario, node.name)).catch((error) =>
+      error instanceof Refusal ? { problem: error.message } : Promise.reject(error),
+    ),
+  ]);
+  return Object.fromEntries(await Promise.all(contents));
 }

@@ -5,12 +5,12 @@ import type { Report, ReportOrigin } from "@/server/contracts/report-routes";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type PipelineDef } from "@/server/domain/definition";
-import { nodeNamed, splitNodes } from "@/server/domain/graph";
+import { splitNodes } from "@/server/domain/graph";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
-import { reportLayout } from "@/server/domain/report-layout";
+import { nodesIn, reportLayout } from "@/server/domain/report-layout";
 import { type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
-import { hideSecrets } from "./hide-secrets";
-import { readContent } from "./read-content";
+import { hideSecrets, inputValues } from "./hide-secrets";
+import { readContents } from "./read-content";
 
 export const madeNow = ({ now }: Context) => ({ at: now().toISOString(), version: manifest.version });
 
@@ -43,19 +43,10 @@ async function reportOf(ctx: Context, opened: [OpenScenario, ...OpenScenario[]])
   const layout = reportLayout(pipeline, (node) =>
     scenarios.map((each) => viewOf(each, node).value).findLast((value) => value !== undefined),
   );
-  const nodes = layout.flat().flatMap((part) => ("node" in part ? nodeNamed(pipeline, part.node) : []));
   const contents: Report["contents"] = [];
-  for (const scenario of scenarios) {
-    const read = nodes.map(async (node) => [
-      node.name,
-      await readContent(ctx, scenario.id, node, viewOf(scenario, node.name)),
-    ]);
-    contents.push(Object.fromEntries(await Promise.all(read)));
-  }
+  for (const scenario of scenarios) contents.push(await readContents(ctx, scenario, nodesIn(pipeline, layout)));
   const origins = await Promise.all(scenarios.map((scenario) => originOf(ctx, pipeline, scenario)));
-  const inputs = scenarios.flatMap((scenario) =>
-    splitNodes(pipeline).inputs.map(({ name }): [string, unknown] => [name, viewOf(scenario, name).value]),
-  );
+  const inputs = inputValues(pipeline, scenarios);
   return hideSecrets(ctx, opened[0], inputs, { ...comparison, layout, contents, origins, made: madeNow(ctx) });
 }
 

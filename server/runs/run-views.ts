@@ -98,9 +98,12 @@ export function runSummary({ id, scenarioId, status, force, author, createdAt, e
 
 /** A value as it is. Of a table or a file, only its size: its content is read from the node. */
 function outputOf(version: Version): Json {
-  const { value, rowCount, sizeBytes } = contentOf(revived(version), true);
+  const { value, rowCount, sizeBytes } = contentOf(version, true);
   return value === undefined ? JSON.parse(JSON.stringify({ rowCount, sizeBytes })) : value;
 }
+
+export const outputValues = (versions: Version[]) =>
+  Object.fromEntries(versions.map((version) => [version.node, outputOf(version)]));
 
 /** `withOutputs` adds what its succeeded jobs gave, whatever the scenario holds now. */
 export async function getRun({ db }: Context, id: string, withOutputs = false): Promise<RunView> {
@@ -116,7 +119,7 @@ export async function getRun({ db }: Context, id: string, withOutputs = false): 
   return {
     ...runSummary(revived(run)),
     jobs: jobs.map(revived).map(jobView),
-    outputs: withOutputs ? Object.fromEntries(outputs.map((version) => [version.node, outputOf(version)])) : undefined,
+    outputs: withOutputs ? outputValues(outputs.map(revived)) : undefined,
   };
 }
 

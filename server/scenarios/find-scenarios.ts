@@ -3,7 +3,7 @@ import type { scenarioQuery } from "@/server/contracts/scenario-routes";
 import { daysAfter, isTimeZone, startOfDay } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { STUDY_HOLDER } from "@/server/domain/study";
+import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
@@ -47,7 +47,7 @@ function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[]): Sql[] {
       .map((word) => sql`strpos(s."searchText", ${word}) > 0`),
     ...input.map((pair) => hasInput(pair, pipelines)),
     ...property.map(split).map(([key, value]) => sql`s.properties ->> ${key}::text = ${value}`),
-    sql`s."pipelineName" <> ${STUDY_HOLDER}`,
+    sql`s."pipelineName" <> ${HOLDER_PIPELINE}`,
     pipeline && sql`s."pipelineName" = ${pipeline}`,
     status && sql`s.status = ${status}`,
     tag && sql`s.tags @> ${tag}::text[]`,

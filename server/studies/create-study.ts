@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { StudyPlan, StudyRequest } from "@/server/contracts/study-routes";
 import { Refusal } from "@/server/domain/errors";
-import { STUDY_HOLDER } from "@/server/domain/study";
+import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { CLEARED_AWAY } from "@/server/engine/insert-runs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { jsonb } from "@/server/platform/database";
@@ -29,7 +29,14 @@ export async function createStudy(ctx: Context, request: StudyRequest): Promise<
       planned: design.trials,
       author: ctx.actor,
     };
-    const holder = { id, name: design.name, pipelineName: STUDY_HOLDER, pipelineId, date: design.date, searchText: "" };
+    const holder = {
+      id,
+      name: design.name,
+      pipelineName: HOLDER_PIPELINE,
+      pipelineId,
+      date: design.date,
+      searchText: "",
+    };
     await tx.scenario.create({ data: { ...holder, study: { create: study } } });
     await holdVersions(tx, id, Object.fromEntries(ids.map((each) => [each, each])));
     if (pipeline.notify) await tx.watch.create({ data: { id, kind: "study", pipelineName: pipeline.name } });

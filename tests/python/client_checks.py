@@ -66,6 +66,8 @@ assert scenario["gaps"]["n"].tolist() == [2**60 + 1, pd.NA]
 assert repr([scenario[name] for name in ("total", "day", "options")]) == repr(
     [4.0, dt.date(2024, 2, 29), {"scale": 1.0, "id": 2**60 + 1}]
 )
+assert repr([scenario.preview({"rate": 3})["total"], scenario["total"]]) == repr([6.0, 4.0])
+raises(RookeryError, "takes only values", lambda: scenario.preview({"rows": frame}))
 assert scenario["text"] == b"hello"
 raises(RookeryError, "opens no pickle", lambda: scenario["thing"])
 

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
-import { messageOf, Refusal } from "@/server/domain/errors";
+import { failureText, messageOf, Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
@@ -23,7 +23,6 @@ import { reportedReads } from "@/worker/task/read-events";
 import { takeNotes } from "@/worker/task/task-notes";
 import type { Input, Work } from "@/worker/task/work";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
-import { failureText } from "./through-engine";
 
 /** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
 export type TaskCall = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };

@@ -1,5 +1,5 @@
 import type { TaskDef } from "@/server/domain/definition";
-import { type JobError, Refusal } from "@/server/domain/errors";
+import { failureText, type JobError, Refusal } from "@/server/domain/errors";
 import type { Hashes, Recipe } from "@/server/domain/key-parts";
 import { ACTIVE } from "@/server/domain/status";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
@@ -9,9 +9,6 @@ import { lockScenario } from "@/server/nodes/open-scenario";
 import { jsonb, type Version } from "@/server/platform/database";
 import { untilStudy } from "@/server/studies/until-study";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
-
-export const failureText = (task: string, { message, file, line }: Pick<JobError, "message" | "file" | "line">) =>
-  `${task}: ${message}${file ? ` (${file}, line ${line})` : ""}`;
 
 /**
  * Runs these tasks once for each set of pins, as ordinary runs that give way to others. They share work with all

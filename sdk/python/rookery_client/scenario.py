@@ -31,6 +31,10 @@ def _has_rows(node: Json, view: Json) -> bool:
     return node["type"] == "table" or "rowCount" in view
 
 
+def _parsed(node: Json, value: object) -> Any:
+    return _PARSERS[node["type"]](value) if node["type"] in _PARSERS else value
+
+
 def takes_file(node: Json) -> bool:
     return node["type"] in ("table", "file")
 
@@ -129,7 +133,7 @@ class Scenario:
         kind, view = self._node(name)["type"], self._view(name, allow_stale)
         if "value" in view:
             value = json.loads(view["exact"]) if "exact" in view else view["value"]
-            return _PARSERS[kind](value) if kind in _PARSERS else value
+            return _parsed(self._node(name), value)
         has_rows = _has_rows(self._node(name), view)
         if self._is_file_at_path(name):
             self._warn(name, self.notes(name))
@@ -195,6 +199,14 @@ class Scenario:
             with contextlib.suppress(RookeryError):
                 self._warn(name, self.notes(name))
         return run
+
+    def preview(self, values: Mapping[str, object] | None = None) -> dict[str, Any]:
+        """The outputs that a run with these values would give. The scenario does not change, and no run is recorded."""
+        for name in values or {}:
+            if takes_file(self._node(name)):
+                raise RookeryError(f"A preview takes only values, and {name} takes a file.", "invalid_value")
+        answer = self._api.json("POST /scenarios/{}/preview", self.id, body={"values": dict(values or {})})
+        return {name: _parsed(self._node(name), value) for name, value in answer["outputs"].items()}
 
     def duplicate(self, name: str | None = None) -> "Scenario":
         return Scenario(

@@ -55,9 +55,10 @@ DECLARE
   is_notice CONSTANT jsonpath := '$[*] ? (@.type like_regex "^(scenario|run|job|attempt|stop)$")';
   is_work CONSTANT jsonpath := '$[*] ? (@.type like_regex "^(computation|ready|waiters|copy)$")';
   is_urgent CONSTANT jsonpath := '$[*] ? (@.type == "stop" || (@.type == "run" && @.status != "queued" && @.status != "running"))';
-  notices jsonb := jsonb_path_query_array(effects, is_notice);
+  shown jsonb := engine_hide_previews(effects);
+  notices jsonb := jsonb_path_query_array(shown, is_notice);
 BEGIN
   IF notices <> '[]' THEN INSERT INTO "Outbox" (notices) VALUES (notices); END IF;
   RETURN answer || jsonb_build_object('work', jsonb_path_query_array(effects, is_work),
-    'hasNotices', notices <> '[]', 'isUrgent', effects @? is_urgent);
+    'hasNotices', notices <> '[]', 'isUrgent', shown @? is_urgent);
 END $$;

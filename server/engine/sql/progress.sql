@@ -26,16 +26,19 @@ BEGIN
 END $$;
 
 -- Points the scenarios' nodes at the results of these jobs, unless a newer run has already given its answer.
+-- The jobs of a preview fill no nodes, and count for no savings.
 CREATE FUNCTION engine_show_results(succeeded "Job"[]) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   INSERT INTO "Node" (owner, name, "versionId", "runSeq")
   SELECT DISTINCT ON ("scenarioId", node) "scenarioId", node, version.id, "runSeq"
-  FROM unnest(succeeded) job JOIN "Version" version USING ("resultId") ORDER BY "scenarioId", node, "runSeq" DESC, position DESC
+  FROM unnest(succeeded) job JOIN "Version" version USING ("resultId") WHERE NOT engine_is_preview("scenarioId")
+  ORDER BY "scenarioId", node, "runSeq" DESC, position DESC
   ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "runSeq" = excluded."runSeq", "updatedAt" = now()
   WHERE "Node"."runSeq" <= excluded."runSeq";
 
   INSERT INTO "Saving" (jobs, ms) SELECT count(*), sum("tookMs")
-  FROM unnest(succeeded) job JOIN "Result" result ON result.id = job."resultId" WHERE job.status = 'skipped' HAVING count(*) > 0;
+  FROM unnest(succeeded) job JOIN "Result" result ON result.id = job."resultId"
+  WHERE job.status = 'skipped' AND NOT engine_is_preview("scenarioId") HAVING count(*) > 0;
 END $$;
 
 -- Call it with the jobs that an update has just moved. It looks only at them and at their dependants.

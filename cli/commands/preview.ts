@@ -1,0 +1,23 @@
+import { readAssignments } from "@/cli/run/assignments";
+import { type ClientOptions, withClient } from "@/cli/run/connect";
+import { stopSignals } from "@/cli/services/lifetime";
+import { plain, print } from "@/cli/terminal";
+import { Refusal } from "@/server/domain/errors";
+
+/** Prints what a run of the scenario would give with these values. */
+export function preview(id: string, options: ClientOptions & { set: string[] }): Promise<number> {
+  return withClient(options, { needsWorker: true }, async (client) => {
+    const { values, files } = await readAssignments((await client.getScenario({ id })).definition, options.set);
+    if (files[0])
+      throw new Refusal(
+        "invalid_value",
+        `A preview takes only values, and ${files[0].node} takes a file. Use rookery run to try another file.`,
+      );
+    const stopped = new AbortController();
+    void stopSignals().asked.then(() => stopped.abort(new Refusal("conflict", "The preview was canceled.")));
+    const answer = await client.previewScenario({ id, body: { values }, signal: stopped.signal });
+    const lines = Object.entries(answer.outputs).map(([name, value]) => `${name}: ${JSON.stringify(value, null, 2)}`);
+    print(options.json, answer, () => plain(lines.join("\n")));
+    return 0;
+  });
+}

@@ -1,0 +1,15 @@
+import { actsOutside, type TaskDef } from "./definition";
+import { Refusal } from "./errors";
+
+/** The start of the id of a hidden scenario that holds a preview's run. server/engine/sql/preview.sql has it too. */
+export const PREVIEW_PREFIX = "preview-";
+
+export function refuseOutsideEffects(tasks: TaskDef[]): void {
+  const task = tasks.find(actsOutside);
+  if (!task) return;
+  const effect = task.writesOutside ? "writes there" : "has no outputs, so it runs only for its effects";
+  throw new Refusal(
+    "conflict",
+    `A preview changes nothing outside the store, and the task ${task.name} ${effect}. Run the scenario instead.`,
+  );
+}

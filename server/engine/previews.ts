@@ -1,0 +1,29 @@
+import type { Context } from "@/server/context";
+import { Refusal } from "@/server/domain/errors";
+import { HOLDER_PIPELINE } from "@/server/domain/study";
+import { advanceSoon } from "./advance";
+import { stopUnwanted } from "./cancel";
+import type { draftRun } from "./draft-run";
+import { CLEARED_AWAY } from "./insert-runs";
+import { perform } from "./operation";
+
+/** Stores a drafted run in a hidden scenario of its own. The caller must drop that when it has read the answer. */
+export async function beginPreview(ctx: Context, rows: Awaited<ReturnType<typeof draftRun>>["rows"]): Promise<void> {
+  const answer = await perform(ctx, "begin_preview", { ...rows, holderPipeline: HOLDER_PIPELINE }, rows.run.id);
+  if (answer.refused) throw new Refusal("conflict", CLEARED_AWAY);
+  advanceSoon(ctx, answer);
+}
+
+/** Its results stay in the cache. A computation that is under way is stopped, unless another run waits on it. */
+export async function dropPreview(ctx: Context, holderId: string): Promise<void> {
+  const { computationIds = [] } = await perform(ctx, "drop_preview", { holderId });
+  await stopUnwanted(ctx, computationIds);
+}
+
+/** Drops the previews of processes that died while they waited. One that never ends is dropped after an hour. */
+export async function dropAbandonedPreviews(ctx: Context): Promise<void> {
+  const abandoned = await ctx.db.$queryRaw<{ id: string }[]>`
+    SELECT holder.id FROM "Scenario" holder JOIN "Run" run ON run."scenarioId" = holder.id
+    WHERE holder.status = 'preview' AND (run."endedAt" < now() - interval '1 minute' OR run."createdAt" < now() - interval '1 hour')`;
+  for (const { id } of abandoned) await dropPreview(ctx, id);
+}

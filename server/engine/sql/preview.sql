@@ -1,0 +1,50 @@
+-- A preview is an internal run in a hidden scenario of its own, which exists only until the answer has been read.
+-- Its computations and results are ordinary ones, so runs join and reuse them.
+
+CREATE FUNCTION engine_is_preview(scenario_id text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
+  SELECT starts_with(scenario_id, 'preview-')
+$$;
+
+-- Like engine_submit, but it stores the values only as versions for the run to pin. No node points at them.
+CREATE FUNCTION engine_begin_preview(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+  run jsonb := request -> 'run';
+BEGIN
+  PERFORM engine_lock_keys(ARRAY(SELECT miss ->> 'key' FROM jsonb_array_elements(request #> '{plan,misses}') miss));
+  IF NOT engine_hold_versions(ARRAY(SELECT jsonb_array_elements_text(request -> 'storedPins'))) THEN
+    RETURN engine_answer('[]', '{"refused": "cleared"}');
+  END IF;
+  INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", jsonb_path_query_array(request, '$.puts[*].version'));
+  INSERT INTO "Scenario" (id, name, "pipelineName", "pipelineId", date, "searchText", status)
+  VALUES (run ->> 'scenarioId', 'Preview', request ->> 'holderPipeline', run ->> 'pipelineId', now(), '', 'preview');
+  RETURN engine_apply_plan(run ->> 'id', request -> 'plan', NULL, engine_insert_runs(jsonb_build_array(run), request -> 'jobs'));
+END $$;
+
+-- Deletes the hidden scenario with its run and jobs. Returns the computations that those jobs still waited on.
+CREATE FUNCTION engine_drop_preview(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+  holder_id text := request ->> 'holderId';
+  ids text[];
+BEGIN
+  -- If a crash undoes this, housekeeping does it again.
+  SET LOCAL synchronous_commit = off;
+  PERFORM engine_lock_scenarios(ARRAY[holder_id]);
+  ids := ARRAY(SELECT DISTINCT "computationId" FROM "Job"
+    WHERE "scenarioId" = holder_id AND status IN ('queued', 'running') AND "computationId" IS NOT NULL);
+  DELETE FROM "Scenario" WHERE id = holder_id;
+  RETURN engine_answer('[]', jsonb_build_object('computationIds', ids));
+END $$;
+
+-- Returns the effects without the events of previews. The end of a preview is announced directly to the process that waits for it.
+CREATE FUNCTION engine_hide_previews(effects jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
+DECLARE
+  shown jsonb := jsonb_path_query_array(effects, '$[*] ? (!(@.scenarioId starts with "preview-"))');
+BEGIN
+  IF jsonb_array_length(shown) = jsonb_array_length(effects) THEN RETURN effects; END IF;
+  PERFORM pg_notify('rookery', jsonb_build_object('type', 'preview', 'holderId', holder_id)::text)
+  FROM jsonb_path_query(effects,
+    '$[*] ? (@.type == "run" && @.scenarioId starts with "preview-" && @.status != "queued" && @.status != "running").scenarioId') holder_id;
+  -- A step that only previews wait for need not wait for the disk. Any later commit that builds on it makes it durable too.
+  IF NOT shown @? '$[*].scenarioId' THEN SET LOCAL synchronous_commit = off; END IF;
+  RETURN shown;
+END $$;

@@ -1,0 +1,36 @@
+import { isDatabaseAway } from "./failures";
+import type { Notice, Notices } from "./notices";
+
+/** A notice can be lost, so a waiter also looks for itself this often. */
+const LOOK_AGAIN_MS = 1000;
+
+type Wait = {
+  signal: AbortSignal;
+  isNews(notice: Notice): boolean;
+  isDone(): Promise<boolean>;
+  /** Starts the work once notices are listened to. The first look is then left until there is news. */
+  begin?(): Promise<void>;
+};
+
+/** Asks `isDone` after each notice that is news, until it says so or the signal fires. It outlasts a restart of Postgres. */
+export async function untilDone(notices: Notices, { signal, isNews, isDone, begin }: Wait): Promise<void> {
+  let wake = () => {};
+  const rouse = () => wake();
+  const timer = setInterval(rouse, LOOK_AGAIN_MS);
+  signal.addEventListener("abort", rouse);
+  const unsubscribe = notices.subscribe((notice) => isNews(notice) && wake());
+  const look = () => isDone().catch((error) => (isDatabaseAway(error) ? false : Promise.reject(error)));
+  try {
+    for (let step: () => Promise<unknown> = begin ?? look; !signal.aborted; step = look) {
+      const woken = new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+      if (await step()) return;
+      if (!signal.aborted) await woken;
+    }
+  } finally {
+    clearInterval(timer);
+    signal.removeEventListener("abort", rouse);
+    unsubscribe();
+  }
+}

@@ -1,0 +1,38 @@
+import type { Context } from "@/server/context";
+import type { PreviewPage, PreviewView } from "@/server/contracts/preview-routes";
+import { viewOf } from "@/server/contracts/scenario-views";
+import { finalOutputs } from "@/server/domain/graph";
+import { nodesIn, reportLayout } from "@/server/domain/report-layout";
+import { viewsFrom } from "@/server/nodes/node-views";
+import type { Snapshot } from "@/server/nodes/scenario-snapshot";
+import type { HeldVersion, Slot, SlotOf } from "@/server/nodes/slots";
+import { hideSecrets, inputValues } from "@/server/reports/hide-secrets";
+import { readContents } from "@/server/reports/read-content";
+
+/**
+ * The scenario's nodes as they would be after the run, and the content of those that the page shows. They come in one answer,
+ * so that a page never draws a number of one preview beside a chart of another. `open` has the preview's values already.
+ */
+export async function previewForPage(
+  ctx: Context,
+  open: Snapshot,
+  outputs: HeldVersion[],
+  page: PreviewPage,
+): Promise<Omit<PreviewView, "outputs">> {
+  const { scenario, pipeline } = open;
+  const computed = new Map(outputs.map((version) => [version.node, version]));
+  const slotOf: SlotOf = (holder, node, definition) => {
+    const [slot, version] = [open.slotOf(holder, node, definition), computed.get(node.name)];
+    return version ? ({ ...slot, version } as Slot) : slot;
+  };
+  const [nodes = []] = await viewsFrom(ctx, [open], { slotOf, results: open.results });
+  const shown =
+    page === "report"
+      ? nodesIn(
+          pipeline,
+          reportLayout(pipeline, (name) => viewOf({ nodes }, name).value),
+        )
+      : finalOutputs(pipeline);
+  const answer = { nodes, contents: await readContents(ctx, { id: scenario.id, nodes }, shown) };
+  return page === "report" ? hideSecrets(ctx, open, inputValues(pipeline, [answer]), answer) : answer;
+}
