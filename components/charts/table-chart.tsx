@@ -4,6 +4,7 @@ import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { isNumeric } from "@/components/tables/columns";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited } from "@/components/ui/notices";
+import type { ChartData } from "@/server/contracts/reports";
 import { AGGREGATES, CHART_TYPES, type ChartDef } from "@/server/domain/definition";
 import { Chart } from "./chart";
 import { plotOf } from "./table-plot";
@@ -69,12 +70,12 @@ function Controls({ shown, chart: { type, x, y = [], aggregate, color, stack }, 
   );
 }
 
-/** `plain` shows the pipeline's own chart, without the controls. */
-export function TableChart({ plain, ...shown }: Shown & { plain?: boolean }) {
+/** `plain` shows the pipeline's own chart, without the controls. `given` is that chart's data, where the page has it already. */
+export function TableChart({ plain, given, ...shown }: Shown & { plain?: boolean; given?: ChartData }) {
   const [asked, ask] = useState<Partial<ChartDef>>({});
   const chart = contentQuery("chart", shown, asked, api.getChart);
   // The node's own chart is in the key, so that an edit of it shows at once.
-  const { data, error } = useQuery({ ...chart, queryKey: [...chart.queryKey, shown.node.chart] });
+  const { data, error } = useQuery({ ...chart, queryKey: [...chart.queryKey, shown.node.chart], initialData: given });
   const plot = useMemo(() => data && plotOf(shown.node, data), [shown.node, data]);
   return (
     <div className="flex min-h-0 flex-auto flex-col">

@@ -67,7 +67,13 @@ function Rows({ node, rows: { columns, rows, total } }: { node: NodeDef; rows: R
 
 type ContentProps = { node: NodeDef; view: NodeView; content?: ReportContent; Plotly: PlotlyBox };
 
-function Content({ node, view, content: { value, rows, png, plotly, problem } = {}, Plotly }: ContentProps) {
+/** A node's content that came with a report or a preview, and so needs no request. */
+export function GivenContent({
+  node,
+  view,
+  content: { value, rows, png, plotly, problem } = {},
+  Plotly,
+}: ContentProps) {
   if (view.state === "empty") return <Hint>It has not been computed. Run the scenario.</Hint>;
   if (rows) return <Rows node={node} rows={rows} />;
   if (png)
@@ -162,7 +168,7 @@ export function ReportNode({
             {shown.map(({ id, label, view, content }) => (
               <div key={id} className="min-w-0">
                 {isComparison && <h3 className="wrap-anywhere px-4 text-soft">{label}</h3>}
-                <Content {...{ node, view, content, Plotly }} />
+                <GivenContent {...{ node, view, content, Plotly }} />
               </div>
             ))}
           </div>

@@ -1,10 +1,14 @@
 "use client";
 
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
+import clsx from "clsx";
 import { Play, Printer } from "lucide-react";
 import Link from "next/link";
-import { useEffect, useState } from "react";
+import { useEffect, useMemo, useState } from "react";
 import { api, scenarioQuery } from "@/components/api/queries";
+import { fadeWhileBehind, PreviewNotice } from "@/components/previews/preview-notice";
+import { previewedReport } from "@/components/previews/previewed-report";
+import { Previews, usePreview } from "@/components/previews/previews";
 import { InputFields } from "@/components/scenario/inputs-panel";
 import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { useRunning } from "@/components/scenario/use-running";
@@ -17,11 +21,39 @@ import { Status } from "@/components/ui/status";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { PlotlyDrawing } from "@/components/values/figure-view";
 import { pathTo } from "@/server/contracts/client";
+import type { Report } from "@/server/contracts/report-routes";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
 import { hasEnded } from "@/server/domain/status";
 import { InputFacts, ScenarioReport } from "./report-body";
 import { SaveLink } from "./save-link";
+
+/** The report or, while a slider moves, its preview. `isReplaced`: it is being read again under another key. */
+function Answers({ scenario, report, isReplaced }: { scenario: ScenarioView; report: Report; isReplaced: boolean }) {
+  const { latestRun } = report.scenarios.at(-1) ?? {};
+  const hasCaughtUp = latestRun?.id === scenario.latestRun?.id && (!latestRun || hasEnded(latestRun.status));
+  const preview = usePreview(hasCaughtUp && !isReplaced);
+  const answer = preview?.shown?.answer;
+  const body = useMemo(
+    () => <ScenarioReport report={answer ? previewedReport(report, answer) : report} Plotly={PlotlyDrawing} />,
+    [report, answer],
+  );
+  return (
+    <div>
+      <PreviewNotice preview={preview} className="fixed inset-x-0 bottom-14 items-end" />
+      <div
+        aria-busy={isReplaced && !answer}
+        className={clsx(
+          "flex flex-col gap-3 aria-busy:opacity-50",
+          answer && "[&_article]:border-accent [&_article]:border-dashed",
+          fadeWhileBehind(preview),
+        )}
+      >
+        {body}
+      </div>
+    </div>
+  );
+}
 
 function LiveReport({ scenario }: { scenario: ScenarioView }) {
   const { id, pipeline, jobs, latestRun, nodes } = scenario;
@@ -87,9 +119,9 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
       )}
       <ErrorText error={running.error ?? (failure && `${failure.task} failed: ${failure.error?.message}`)} />
       <div className="flex flex-col items-start gap-3 md:flex-row-reverse print:flex-col-reverse">
-        <div aria-busy={isPlaceholderData} className="flex w-full min-w-0 flex-1 flex-col gap-3 aria-busy:opacity-50">
+        <div className="w-full min-w-0 flex-1">
           {report && !error ? (
-            <ScenarioReport report={report} Plotly={PlotlyDrawing} />
+            <Answers {...{ scenario, report }} isReplaced={isPlaceholderData} />
           ) : (
             <Awaited error={isBaselineGone ? null : error} />
           )}
@@ -99,7 +131,12 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
           className="card flex w-full shrink-0 flex-col gap-3 p-4 md:sticky md:top-4 md:w-64 print:hidden"
         >
           <h2 className="caption">Inputs</h2>
-          <InputFields {...{ scenario, unsaved }} onUnsaved={markUnsaved} onRunRefused={running.showRefusal} />
+          <InputFields
+            runsOnChange
+            {...{ scenario, unsaved }}
+            onUnsaved={markUnsaved}
+            onRunRefused={running.showRefusal}
+          />
         </section>
         <div className="hidden print:block">{report && <InputFacts report={report} />}</div>
       </div>
@@ -110,5 +147,10 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
 /** A scenario's inputs and answers with no graph. A changed input runs it. */
 export function ReportPage({ id }: { id: string }) {
   const { data, error } = useQuery(scenarioQuery(id));
-  return data && !isGone(error) ? <LiveReport scenario={data} /> : <Missing noun="scenario" error={error} />;
+  if (!data || isGone(error)) return <Missing noun="scenario" error={error} />;
+  return (
+    <Previews scenario={data} page="report">
+      <LiveReport scenario={data} />
+    </Previews>
+  );
 }

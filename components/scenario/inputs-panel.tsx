@@ -14,7 +14,7 @@ import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, isInDatabase } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { ResetButton } from "./node-editors";
-import { ValueEditor } from "./value-editor";
+import { type EditorOptions, ValueEditor } from "./value-editor";
 
 function FileInput(shown: Shown) {
   const { node, view } = shown;
@@ -34,15 +34,9 @@ function FileInput(shown: Shown) {
   );
 }
 
-type Props = {
-  scenario: ScenarioView;
-  unsaved: string[];
-  onUnsaved(name: string, isUnsaved: boolean): void;
-  onRunRefused?(error: Error): void;
-};
+type Props = EditorOptions & { scenario: ScenarioView };
 
-/** With `onRunRefused`, a changed value runs the scenario. */
-export function InputFields({ scenario, unsaved, onUnsaved, onRunRefused }: Props) {
+export function InputFields({ scenario, ...options }: Props) {
   const lacking = useLacking();
   const inputs = splitNodes(scenario.definition).inputs.map((node) => ({
     scenarioId: scenario.id,
@@ -55,7 +49,7 @@ export function InputFields({ scenario, unsaved, onUnsaved, onRunRefused }: Prop
       {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
       <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
         {values.map((input) => (
-          <ValueEditor key={input.node.name} {...input} {...{ unsaved, onUnsaved, onRunRefused }} />
+          <ValueEditor key={input.node.name} {...input} {...options} />
         ))}
       </fieldset>
       {inputs
@@ -67,7 +61,7 @@ export function InputFields({ scenario, unsaved, onUnsaved, onRunRefused }: Prop
   );
 }
 
-export function InputsPanel({ onRunRefused, ...fields }: Props) {
+export function InputsPanel(fields: Omit<Props, "runsOnChange">) {
   const { scenario } = fields;
   const hasValues = splitNodes(scenario.definition).inputs.some((node) => dataKind(node) === "value");
   const lacking = useLacking();
@@ -90,7 +84,7 @@ export function InputsPanel({ onRunRefused, ...fields }: Props) {
             />
           )}
         </div>
-        <InputFields {...fields} onRunRefused={auto ? onRunRefused : undefined} />
+        <InputFields {...fields} runsOnChange={Boolean(auto)} />
         {scenario.description && (
           <p className="wrap-anywhere mt-auto whitespace-pre-line border-t pt-3 text-soft">{scenario.description}</p>
         )}

@@ -1,15 +1,21 @@
 import clsx from "clsx";
+import type { Shown } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { nodeId } from "@/components/graph/structure";
+import { fadeWhileBehind, PreviewNotice } from "@/components/previews/preview-notice";
+import { usePreview } from "@/components/previews/previews";
+import { GivenContent } from "@/components/reports/report-node";
 import { useDivider } from "@/components/ui/divider";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
 import { ReadAt } from "@/components/ui/time";
 import { withReadableRows } from "@/components/values/failed-rows";
+import { PlotlyDrawing } from "@/components/values/figure-view";
 import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
 import { NodeWarnings } from "@/components/values/node-warnings";
+import type { ReportContent } from "@/server/contracts/report-routes";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
@@ -22,15 +28,38 @@ const MAX_SHOWN = 12;
 
 type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): void };
 
+type OutputProps = Shown & { rows: number; previewed?: ReportContent };
+
+/** `previewed` came with a preview. Fetching it again would leave a gap at each move of the slider. */
+function OutputContent({ rows, previewed, ...shown }: OutputProps) {
+  const { node, view } = shown;
+  if (node.chart && view.rowCount !== 0) return <TableChart plain given={previewed?.chart} {...shown} />;
+  if (!previewed || view.value !== undefined) return <NodeContent plain={rows} {...shown} />;
+  return (
+    <div className="flex min-h-0 flex-col overflow-hidden pt-2 [&_:is(figure,img)]:max-h-64">
+      <GivenContent
+        {...{ node, view }}
+        content={{
+          ...previewed,
+          rows: previewed.rows && { ...previewed.rows, rows: previewed.rows.rows.slice(0, rows) },
+        }}
+        Plotly={PlotlyDrawing}
+      />
+    </div>
+  );
+}
+
 /** The answer: the outputs that no task reads. The others are a click away, in the graph. */
 export function OutputsPanel({ scenario, compact, onSelect }: Props) {
-  const isWide = (node: NodeDef) => node.type === "figure" || hasRows(node, viewOf(scenario, node.name));
+  const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
+  const preview = usePreview(!isRunning);
+  const { nodes = scenario.nodes, contents } = preview?.shown?.answer ?? {};
+  const isWide = (node: NodeDef) => node.type === "figure" || hasRows(node, viewOf({ nodes }, node.name));
   const outputs = finalOutputs(scenario.definition).sort((a, b) => Number(isWide(a)) - Number(isWide(b)));
   const { divider, style } = useDivider("outputs", "bottom");
   if (outputs.length === 0) return null;
   // A table that has the panel to itself takes all that the graph leaves.
   const rows = outputs.length <= 3 && outputs.filter(isWide).length === 1 ? 15 : 6;
-  const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
   return (
     <>
       <section
@@ -47,7 +76,8 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
         )}
       >
         {outputs.slice(0, MAX_SHOWN).map((node) => {
-          const view = viewOf(scenario, node.name);
+          const view = viewOf({ nodes }, node.name);
+          const isChanged = view.fingerprint !== viewOf(scenario, node.name).fingerprint;
           return (
             <article
               key={node.name}
@@ -55,6 +85,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
               className={clsx(
                 "flex min-h-22 min-w-48 max-w-full flex-col pt-2 md:max-h-full",
                 isWide(node) ? "grow-[4] basis-96" : "grow",
+                fadeWhileBehind(preview),
               )}
             >
               <div className="flex flex-wrap items-center gap-x-2 px-4">
@@ -67,7 +98,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
                     {labelOf(node)}
                   </button>
                 </h2>
-                <Status status={nodeStatus(view)} />
+                <Status status={preview?.shown && nodeStatus(view) === "fresh" ? "preview" : nodeStatus(view)} />
                 <ReadAt view={view} />
                 {view.reason && (
                   <span className="text-stale">
@@ -86,11 +117,11 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
                     view.state === "stale" && "text-soft line-through [&_figure]:opacity-40",
                   )}
                 >
-                  {node.chart && view.rowCount !== 0 ? (
-                    <TableChart plain scenarioId={scenario.id} node={node} view={view} />
-                  ) : (
-                    <NodeContent plain={rows} scenarioId={scenario.id} node={node} view={view} />
-                  )}
+                  <OutputContent
+                    scenarioId={scenario.id}
+                    {...{ node, view, rows }}
+                    previewed={isChanged ? contents?.[node.name] : undefined}
+                  />
                 </div>
               )}
             </article>
@@ -98,6 +129,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
         })}
       </section>
       {!compact && divider}
+      <PreviewNotice preview={preview} className="relative top-2 max-md:fixed max-md:inset-x-0" />
     </>
   );
 }

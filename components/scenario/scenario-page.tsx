@@ -5,6 +5,7 @@ import { scenarioQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
+import { Previews } from "@/components/previews/previews";
 import { Banner } from "@/components/ui/notices";
 import { isGone, Missing } from "@/components/ui/page";
 import { hasUnsavedWork } from "@/components/ui/unsaved-work";
@@ -55,7 +56,9 @@ export function ScenarioPage({ id }: { id: string }) {
       {isGone(error) && (
         <Banner tone="failed">This scenario has been deleted. Copy what you have typed before you leave.</Banner>
       )}
-      <Workbench scenario={data} />
+      <Previews scenario={data} page="scenario">
+        <Workbench scenario={data} />
+      </Previews>
     </>
   );
 }

@@ -7,19 +7,16 @@ import { ApiError } from "@/server/contracts/client";
 import { splitField } from "@/server/domain/fields";
 import type { GivenValue } from "@/server/domain/json-text";
 
-type Saving = { name: string; value: GivenValue; comment?: string };
+/** With `onRunRefused`, one request sets the value and runs the scenario. */
+type Saving = { name: string; value: GivenValue; comment?: string; onRunRefused?(error: Error): void };
 
 /**
  * Saves from the revision at which the person began to edit, which `base` holds for all fields of the node. Told of a
- * conflict, they may save again over it. With `onRunRefused`, one request sets the value and runs the scenario.
+ * conflict, they may save again over it.
  */
-export function useSave(
-  { scenarioId: id, node, view }: Shown,
-  base: RefObject<number | undefined>,
-  onRunRefused?: (error: Error) => void,
-) {
+export function useSave({ scenarioId: id, node, view }: Shown, base: RefObject<number | undefined>) {
   const client = useQueryClient();
-  const save = useScenarioChange(id, async ({ name, ...body }: Saving) => {
+  const save = useScenarioChange(id, async ({ name, onRunRefused, ...body }: Saving) => {
     const revision = base.current;
     base.current = undefined;
     const set = async () => (await api.setNode({ id, node: name, body: { ...body, revision } })).revision;

@@ -1,5 +1,6 @@
 import { type RefObject, useLayoutEffect, useRef, useState } from "react";
 import type { Shown } from "@/components/api/queries";
+import { usePreviews } from "@/components/previews/previews";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText } from "@/components/ui/notices";
 import { useUnsavedWork } from "@/components/ui/unsaved-work";
@@ -12,22 +13,29 @@ import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { ResetButton } from "./node-editors";
 import { useSave } from "./use-save";
 
-type EditorProps = Shown & {
+/** A changed value runs the scenario with `runsOnChange`, and also when a slider that had previews is released. */
+export type EditorOptions = {
   unsaved: string[];
+  runsOnChange: boolean;
   onUnsaved(name: string, isUnsaved: boolean): void;
-  onRunRefused?(error: Error): void;
+  onRunRefused(error: Error): void;
 };
+
+type EditorProps = Shown & EditorOptions;
 
 /** `input` is the node itself, or one field of it. */
 type FieldProps = EditorProps & { input: NodeDef; value?: GivenValue; base: RefObject<number | undefined> };
 
 /** Saves a value as soon as the person has finished with it. What is refused stays in the field. */
-function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...shown }: FieldProps) {
+function SavedField({ input, value, base, unsaved, runsOnChange, onUnsaved, onRunRefused, ...shown }: FieldProps) {
   const { name } = input;
   const [draft, setDraft] = useState<string>();
   const [problem, setProblem] = useState<string>();
   const [committed, setCommitted] = useState<string>();
-  const { save, begin } = useSave(shown, base, unsaved.every((each) => each === name) ? onRunRefused : undefined);
+  const { save, begin } = useSave(shown, base);
+  const { session, quickInputs } = usePreviews();
+  // A run or a preview would use another value than a refused field shows.
+  const areOthersSaved = unsaved.every((each) => each === name);
   const error = problem ?? save.error;
   const isUnsaved = Boolean(error);
   useUnsavedWork((isUnsaved || (draft !== undefined && draft !== committed)) && `Your value for ${labelOf(input)}`);
@@ -42,7 +50,9 @@ function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...s
 
   function commit(text: string): void {
     setCommitted(text);
+    const onSettled = session.release(name);
     if (text === saved && !save.isPending) {
+      onSettled?.();
       setDraft(undefined);
       setProblem(undefined);
       save.reset();
@@ -52,15 +62,19 @@ function SavedField({ input, value, base, unsaved, onUnsaved, onRunRefused, ...s
     setProblem(read.problem);
     if (read.problem !== undefined) return;
     const onSuccess = () => setDraft((now) => (now === text ? undefined : now));
-    save.mutate({ name, value: read.value }, { onSuccess });
+    const runs = areOthersSaved && (runsOnChange || onSettled !== undefined);
+    save.mutate({ name, value: read.value, onRunRefused: runs ? onRunRefused : undefined }, { onSuccess, onSettled });
   }
-  const onChange = (text: string) => {
+  const onChange = (text: string, isSlider?: boolean) => {
+    const read = isSlider && areOthersSaved && quickInputs.includes(name) && readField(input, text);
+    if (read && read.problem === undefined) session.move({ input, value: read.value });
+    else session.clear();
     if (draft === undefined) begin();
     setDraft(text);
     setCommitted(undefined);
   };
   // Merely leaving the field must not save over someone else's value.
-  const onCommit = (text: string) => (save.error && text === draft ? undefined : commit(text));
+  const onCommit = (text: string) => (save.error && text === draft ? session.clear() : commit(text));
   return (
     <div className="flex flex-col gap-1">
       <ValueField

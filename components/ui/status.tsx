@@ -7,6 +7,7 @@ import {
   CircleSlash,
   CircleX,
   Clock,
+  Eye,
   Hourglass,
   LoaderCircle,
   type LucideIcon,
@@ -18,7 +19,7 @@ import { useOnline } from "@/components/api/live";
 import type { NodeView } from "@/server/contracts/resources";
 import type { JobStatus, NodeState } from "@/server/domain/status";
 
-export type StatusName = JobStatus | NodeState | "overridden" | "warned" | "idle";
+export type StatusName = JobStatus | NodeState | "overridden" | "preview" | "warned" | "idle";
 
 /** Every status has a word, an icon and a colour, and has them only here. */
 export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color: string }> = {
@@ -35,6 +36,7 @@ export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color:
   fresh: { word: "Fresh", icon: CircleCheck, color: "text-done" },
   stale: { word: "Stale", icon: TriangleAlert, color: "text-stale" },
   warned: { word: "Warning", icon: CircleAlert, color: "text-stale" },
+  preview: { word: "Preview", icon: Eye, color: "text-accent" },
   overridden: { word: "Overridden", icon: Pencil, color: "text-accent" },
 };
 

@@ -1,4 +1,4 @@
-import { type ReactNode, useId } from "react";
+import { type ReactNode, useId, useRef } from "react";
 import { ErrorText } from "@/components/ui/notices";
 import { NumberInput } from "@/components/ui/number-field";
 import type { NodeDef } from "@/server/domain/definition";
@@ -23,6 +23,11 @@ export function readField(
   const problem = valueProblem(node, value);
   return problem ? { problem } : { value };
 }
+
+const optionsOf = (node: NodeDef) => node.choices ?? (node.type === "boolean" ? [true, false] : undefined);
+
+export const hasSlider = (node: NodeDef): node is NodeDef & { min: number; max: number } =>
+  !optionsOf(node) && typeof node.min === "number" && typeof node.max === "number";
 
 const SHARED = { scenario: "", cycle: "shared by the cycle", global: "shared by all" };
 
@@ -61,17 +66,16 @@ type Props = {
   node: NodeDef;
   text: string;
   error?: Error | string | null;
-  onChange(text: string): void;
-  /** The person has finished: they chose, pressed Enter or left the field. */
+  onChange(text: string, isSlider?: boolean): void;
+  /** The person has finished: they chose, released the slider, pressed Enter or left the field. */
   onCommit?(text: string): void;
 };
 
 /** The control that suits a node's type. Its state is text, so that a half-typed value is never lost. */
 export function ValueField({ node, text, error, onChange, onCommit }: Props) {
   const id = useId();
-  const options = (node.choices ?? (node.type === "boolean" ? [true, false] : undefined))?.map((each) =>
-    textOf(node, each),
-  );
+  const options = optionsOf(node)?.map((each) => textOf(node, each));
+  const isSliding = useRef(false);
   const shared = {
     id,
     value: text,
@@ -84,6 +88,10 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
     },
   };
   const onBlur = () => onCommit?.(text);
+  const onRelease = () => {
+    if (isSliding.current) onCommit?.(text);
+    isSliding.current = false;
+  };
   const number = isNumberNode(node) ? readNumber(text, node).value : undefined;
   const reading = node.percent && number !== undefined ? formatWith(number, { ...node, unit: undefined }) : undefined;
   return (
@@ -121,7 +129,7 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
           onKeyDown={({ key }) => key === "Enter" && onBlur()}
         />
       )}
-      {!options && typeof node.min === "number" && typeof node.max === "number" && (
+      {hasSlider(node) && (
         <input
           type="range"
           aria-label={`${labelOf(node)} slider`}
@@ -129,9 +137,14 @@ export function ValueField({ node, text, error, onChange, onCommit }: Props) {
           max={node.max}
           step={node.type === "integer" ? 1 : 10 ** Math.floor(Math.log10((node.max - node.min) / 100 || 1))}
           value={number ?? 0}
-          onChange={shared.onChange}
-          onPointerUp={onBlur}
-          onKeyUp={({ key }) => key !== "Tab" && onBlur()}
+          onChange={({ target }) => {
+            isSliding.current = true;
+            onChange(target.value, true);
+          }}
+          onPointerUp={onRelease}
+          onPointerCancel={onRelease}
+          onKeyUp={onRelease}
+          onBlur={onRelease}
         />
       )}
       <ErrorText id={`${id}-error`} error={error} />

@@ -135,6 +135,7 @@ function narrowings({
     deleteStudy: { id: live("study") },
     createTrialScenario: { trial: oneOf(0, 1, 2) },
     submitRun: running,
+    previewScenario: running,
     planRun: running,
     planPipeline: running,
     getNode: { node: oneOf("n", "options", "rows", "out") },

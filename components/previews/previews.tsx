@@ -1,0 +1,61 @@
+import { useMutationState } from "@tanstack/react-query";
+import { createContext, type ReactNode, use, useEffect, useLayoutEffect, useMemo, useSyncExternalStore } from "react";
+import { api } from "@/components/api/queries";
+import type { PreviewPage } from "@/server/contracts/preview-routes";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { splitField } from "@/server/domain/fields";
+import { producers } from "@/server/domain/graph";
+import { PreviewSession, type PreviewState } from "./preview-session";
+import { useQuickInputs } from "./use-quick-inputs";
+
+const PreviewContext = createContext<{ session: PreviewSession; quickInputs: string[] } | undefined>(undefined);
+
+export function usePreviews() {
+  const previews = use(PreviewContext);
+  if (!previews) throw new Error("A page with sliders or previews needs <Previews> around them.");
+  return previews;
+}
+
+/** Joins a page's sliders to its answers. A moving slider then draws only those again, and not the whole page. */
+export function Previews({
+  scenario,
+  page,
+  children,
+}: {
+  scenario: ScenarioView;
+  page: PreviewPage;
+  children: ReactNode;
+}) {
+  const { id, definition, nodes } = scenario;
+  const session = useMemo(
+    () =>
+      new PreviewSession(({ input, value }, signal) =>
+        api.previewScenario({ id, query: { page }, body: { values: { [input.name]: value } }, signal }),
+      ),
+    [id, page],
+  );
+  useEffect(() => () => session.clear(), [session]);
+  const pending = useMutationState({
+    filters: { mutationKey: ["scenario", id], status: "pending" },
+    select: ({ state }) => splitField((state.variables as { name?: string } | undefined)?.name ?? "")[0],
+  });
+  useLayoutEffect(() => {
+    const given = nodes.filter(({ name, overridden }) => overridden || !producers(definition.tasks).has(name));
+    session.rebase({ fingerprints: given.map(({ name, fingerprint }) => [name, fingerprint]), pending });
+  }, [session, definition, nodes, pending]);
+  return <PreviewContext value={{ session, quickInputs: useQuickInputs(scenario) }}>{children}</PreviewContext>;
+}
+
+/**
+ * What to show in place of the scenario's answers, if anything. The last preview stays after the release until the page
+ * `isUpToDate`, so that the old answers do not come back while the run is under way.
+ */
+export function usePreview(isUpToDate: boolean): PreviewState | undefined {
+  const { session } = usePreviews();
+  const state = useSyncExternalStore(session.subscribe, session.current, session.current);
+  const isOver = state?.phase === "saved" && isUpToDate;
+  useEffect(() => {
+    if (isOver && session.current()?.phase === "saved") session.clear();
+  }, [session, isOver]);
+  return isOver ? undefined : state;
+}

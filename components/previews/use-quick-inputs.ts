@@ -1,0 +1,37 @@
+import { keepPreviousData, useQuery } from "@tanstack/react-query";
+import { useMe } from "@/components/account/use-me";
+import { api } from "@/components/api/queries";
+import { hasSlider } from "@/components/values/value-field";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { actsOutside } from "@/server/domain/definition";
+import { splitNodes } from "@/server/domain/graph";
+import { allows } from "@/server/domain/roles";
+import { tasksFrom } from "@/server/domain/selection";
+import { hasEnded } from "@/server/domain/status";
+
+const QUICK_MS = 2000;
+
+/**
+ * The inputs whose sliders get previews: the tasks that a new value would run took little time when they last ran. A task that
+ * has never run may take hours, so it counts as slow.
+ */
+export function useQuickInputs({ id, definition, nodes, latestRun }: ScenarioView): string[] {
+  const role = useMe()?.role;
+  const mayPreview = role !== undefined && allows(role, "editor") && !definition.tasks.some(actsOutside);
+  const sliders = mayPreview ? splitNodes(definition).inputs.filter(hasSlider) : [];
+  const { data: plan } = useQuery({
+    queryKey: ["preview-plan", id, latestRun?.id, nodes.map(({ state, reason }) => reason ?? state)],
+    queryFn: ({ signal }) => api.planRun({ id, body: {}, signal }),
+    enabled: sliders.length > 0 && (!latestRun || hasEnded(latestRun.status)),
+    placeholderData: keepPreviousData,
+    gcTime: 0,
+  });
+  if (!plan) return [];
+  return sliders
+    .map(({ name }) => name)
+    .filter((name) => {
+      const affected = tasksFrom(definition, `node.${name}`);
+      const toRun = plan.tasks.filter(({ task, action }) => action !== "reuse" || affected.includes(task));
+      return toRun.reduce((sum, { lastMs = Number.POSITIVE_INFINITY }) => sum + lastMs, 0) <= QUICK_MS;
+    });
+}
