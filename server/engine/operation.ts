@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
 import { jsonb, rawSql, revived, type Transaction, type Version } from "@/server/platform/database";
+import type { QueuedComputation } from "@/server/platform/notices";
 import { computationLane, type Delivery } from "@/server/queue/queue";
 import { remember } from "@/server/versions/known-versions";
 import type { Claim, ReadyJobs } from "./types";
@@ -21,14 +22,7 @@ type Operation =
 
 /** What an operation leaves for the workers. */
 export type PendingWork =
-  | {
-      type: "computation";
-      id: string;
-      tries: number;
-      notBefore: string | Date | null;
-      background: boolean;
-      label: string | null;
-    }
+  | QueuedComputation
   /** A run has jobs that can get their key. */
   | { type: "ready"; id: string; background: boolean }
   /** A computation has jobs that lag behind it. */

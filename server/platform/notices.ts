@@ -7,14 +7,24 @@ import { logger } from "./logger";
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
 export type Notice = (RookeryEvent & { eventId?: number }) | Request;
 
+export type QueuedComputation = {
+  type: "computation";
+  id: string;
+  tries: number;
+  notBefore: string | Date | null;
+  background: boolean;
+  label: string | null;
+};
+
 /** Meant only for workers, the metrics and a request that waits for its preview. */
 type Request =
   | { type: "stop"; computationId: string }
   | { type: "warm"; pipeline: string }
+  | { type: "offer"; work: QueuedComputation }
   | { type: "preview"; holderId: string }
   | { type: "attempt"; status: string; tookMs: number };
 
-const REQUESTS: string[] = ["stop", "warm", "preview", "attempt"] satisfies Request["type"][];
+const REQUESTS: string[] = ["stop", "warm", "offer", "preview", "attempt"] satisfies Request["type"][];
 
 export function isEvent(notice: Notice): notice is Exclude<Notice, Request> {
   return !REQUESTS.includes(notice.type);

@@ -1,17 +1,31 @@
 import { buffer } from "node:stream/consumers";
+import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
 import { chartQuery, rowsQuery } from "@/server/contracts/node-routes";
 import type { ReportContent } from "@/server/contracts/report-routes";
+import type { ChartData } from "@/server/contracts/reports";
 import type { NodeView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { remembered } from "@/server/domain/remembered";
 import { formatBytes } from "@/server/domain/wording";
 import { download } from "@/server/nodes/download-node";
+import type { NodeRef } from "@/server/nodes/node-files";
 import { getChart, getRows } from "@/server/nodes/read-table";
 
 const SHOWN_ROWS = 50;
 const MAX_FIGURE_BYTES = 20_000_000;
+
+/** For each definition of a node: its last few charts, by version. Most previews leave most charts as they are. */
+const chartsOf = remembered((_: NodeDef) => new LRUCache<string, ChartData>({ max: 4 }));
+
+async function chartOf(ctx: Context, ref: NodeRef, node: NodeDef): Promise<ChartData> {
+  const known = ref.version ? chartsOf(node).get(ref.version) : undefined;
+  const chart = known ?? (await getChart(ctx, ref, chartQuery.parse({})));
+  if (ref.version) chartsOf(node).set(ref.version, chart);
+  return chart;
+}
 
 async function read(ctx: Context, id: string, node: NodeDef, view: NodeView): Promise<ReportContent> {
   // By its version, so that it is the very content whose state the report gives.
@@ -25,7 +39,7 @@ async function read(ctx: Context, id: string, node: NodeDef, view: NodeView): Pr
   if (view.figure === "png") return { png: (await bytes()).toString("base64") };
   if (view.figure) return { plotly: JSON.parse(String(await bytes())) };
   if (node.type !== "table" && view.rowCount === undefined) return {};
-  if (node.chart && view.rowCount !== 0) return { chart: await getChart(ctx, ref, chartQuery.parse({})) };
+  if (node.chart && view.rowCount !== 0) return { chart: await chartOf(ctx, ref, node) };
   return { rows: await getRows(ctx, ref, rowsQuery.parse({ limit: SHOWN_ROWS })) };
 }
 

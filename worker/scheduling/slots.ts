@@ -19,6 +19,10 @@ export class Slots {
 
   constructor(private readonly count: number) {}
 
+  get hasFree(): boolean {
+    return this.running.size < this.count;
+  }
+
   async run<T>(work: () => Promise<T>, given: Request = {}): Promise<T> {
     const request = { ...given };
     await this.acquire(request);
@@ -36,7 +40,7 @@ export class Slots {
    * that finds no slot soon is dropped, and the next round of housekeeping offers it to all workers again.
    */
   async runDelivery(work: () => Promise<void>, isUrgent: boolean): Promise<void> {
-    if (this.running.size < this.count) return this.run(work);
+    if (this.hasFree) return this.run(work);
     const patience = new AbortController();
     const giveUp = setTimeout(() => patience.abort(), PATIENCE_MS);
     const insist = setTimeout(() => isUrgent && this.interruptOne() && clearTimeout(giveUp), INTERRUPT_AFTER_MS);
@@ -70,7 +74,7 @@ export class Slots {
         this.running.add(request);
         resolve();
       };
-      if (this.running.size < this.count) return enter();
+      if (this.hasFree) return enter();
       this.waiting.set(request, enter);
       signal?.addEventListener("abort", leave, { once: true });
     });

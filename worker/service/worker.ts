@@ -20,6 +20,7 @@ import { directStudy } from "@/worker/studies/direct-study";
 import { helpWithStudy } from "@/worker/studies/work-on-trials";
 import { latestOnly } from "@/worker/task/latest-only";
 import { Housekeeper } from "./housekeeper";
+import { takeOffers } from "./take-offers";
 import { warmUp } from "./warm-up";
 
 export type WorkerOptions = PoolOptions & {
@@ -108,6 +109,7 @@ export async function startWorker(
         ),
       ),
     ),
+    takeOffers(worker),
   ]);
   const about = { host: hostname(), pid: process.pid, labels, concurrency, startedAt: new Date().toISOString() };
   const stayAlive = async () => reportAlive(ctx, workerId, about, await observations.current(), 3 * housekeepingMs);

@@ -55,10 +55,11 @@ DECLARE
   is_notice CONSTANT jsonpath := '$[*] ? (@.type like_regex "^(scenario|run|job|attempt|stop)$")';
   is_work CONSTANT jsonpath := '$[*] ? (@.type like_regex "^(computation|ready|waiters|copy)$")';
   is_urgent CONSTANT jsonpath := '$[*] ? (@.type == "stop" || (@.type == "run" && @.status != "queued" && @.status != "running"))';
-  shown jsonb := engine_hide_previews(effects);
-  notices jsonb := jsonb_path_query_array(shown, is_notice);
+  notices jsonb;
 BEGIN
+  effects := engine_divert_previews(effects);
+  notices := jsonb_path_query_array(effects, is_notice);
   IF notices <> '[]' THEN INSERT INTO "Outbox" (notices) VALUES (notices); END IF;
   RETURN answer || jsonb_build_object('work', jsonb_path_query_array(effects, is_work),
-    'hasNotices', notices <> '[]', 'isUrgent', shown @? is_urgent);
+    'hasNotices', notices <> '[]', 'isUrgent', effects @? is_urgent);
 END $$;

@@ -35,16 +35,21 @@ BEGIN
   RETURN engine_answer('[]', jsonb_build_object('computationIds', ids));
 END $$;
 
--- Returns the effects without the events of previews. The end of a preview is announced directly to the process that waits for it.
-CREATE FUNCTION engine_hide_previews(effects jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
+-- Takes the events of previews out of an operation's effects, and tells the process that waits for a preview when it has ended.
+-- If only previews wait for the operation, it also goes without the queue, the outbox and the wait for the disk.
+CREATE FUNCTION engine_divert_previews(effects jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
-  shown jsonb := jsonb_path_query_array(effects, '$[*] ? (!(@.scenarioId starts with "preview-"))');
+  others jsonb := jsonb_path_query_array(effects, '$[*] ? (!(@.scenarioId starts with "preview-"))');
 BEGIN
-  IF jsonb_array_length(shown) = jsonb_array_length(effects) THEN RETURN effects; END IF;
+  IF jsonb_array_length(others) = jsonb_array_length(effects) THEN RETURN effects; END IF;
   PERFORM pg_notify('rookery', jsonb_build_object('type', 'preview', 'holderId', holder_id)::text)
   FROM jsonb_path_query(effects,
     '$[*] ? (@.type == "run" && @.scenarioId starts with "preview-" && @.status != "queued" && @.status != "running").scenarioId') holder_id;
-  -- A step that only previews wait for need not wait for the disk. Any later commit that builds on it makes it durable too.
-  IF NOT shown @? '$[*].scenarioId' THEN SET LOCAL synchronous_commit = off; END IF;
-  RETURN shown;
+  IF others @? '$[*].scenarioId' THEN RETURN others; END IF;
+
+  -- Any later commit that builds on this one makes it durable too.
+  SET LOCAL synchronous_commit = off;
+  PERFORM pg_notify('rookery', CASE effect ->> 'type' WHEN 'attempt' THEN effect ELSE jsonb_build_object('type', 'offer', 'work', effect) END::text)
+  FROM jsonb_path_query(others, '$[*] ? (@.type == "attempt" || (@.type == "computation" && @.notBefore == null))') effect;
+  RETURN jsonb_path_query_array(others, '$[*] ? (@.type != "attempt" && (@.type != "computation" || @.notBefore != null))');
 END $$;
