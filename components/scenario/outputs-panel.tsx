@@ -129,7 +129,11 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
         })}
       </section>
       {!compact && divider}
-      <PreviewNotice preview={preview} className="relative top-2 max-md:fixed max-md:inset-x-0" />
+      {/* The graph and the inspector come after it. They show the saved scenario, so they fade. */}
+      <PreviewNotice
+        preview={preview}
+        className={clsx("relative top-2 max-md:fixed max-md:inset-x-0", preview?.shown && "[&~*]:opacity-40")}
+      />
     </>
   );
 }

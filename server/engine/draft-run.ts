@@ -50,3 +50,6 @@ export async function draftRun(
   const storedPins = Object.values(run.pins).filter((id) => !puts.some((put) => put.id === id));
   return { edits, slotOf, rows: { run, jobs, plan, puts, storedPins } };
 }
+
+/** What sql/submit.sql and sql/preview.sql store. */
+export type DraftRows = Awaited<ReturnType<typeof draftRun>>["rows"];

@@ -3,12 +3,12 @@ import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { advanceSoon } from "./advance";
 import { stopUnwanted } from "./cancel";
-import type { draftRun } from "./draft-run";
+import type { DraftRows } from "./draft-run";
 import { CLEARED_AWAY } from "./insert-runs";
 import { perform } from "./operation";
 
 /** Stores a drafted run in a hidden scenario of its own. The caller must drop that when it has read the answer. */
-export async function beginPreview(ctx: Context, rows: Awaited<ReturnType<typeof draftRun>>["rows"]): Promise<void> {
+export async function beginPreview(ctx: Context, rows: DraftRows): Promise<void> {
   const answer = await perform(ctx, "begin_preview", { ...rows, holderPipeline: HOLDER_PIPELINE }, rows.run.id);
   if (answer.refused) throw new Refusal("conflict", CLEARED_AWAY);
   advanceSoon(ctx, answer);

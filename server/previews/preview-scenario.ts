@@ -5,7 +5,7 @@ import { failureText, type JobError, Refusal } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
 import { PREVIEW_PREFIX, refuseOutsideEffects } from "@/server/domain/preview";
 import { hasEnded, type RunStatus } from "@/server/domain/status";
-import { draftRun } from "@/server/engine/draft-run";
+import { type DraftRows, draftRun } from "@/server/engine/draft-run";
 import { beginPreview, dropPreview } from "@/server/engine/previews";
 import { runnable } from "@/server/engine/submit";
 import { openWithSlots } from "@/server/nodes/scenario-snapshot";
@@ -34,23 +34,19 @@ async function progressOf({ db }: Context, runId: string): Promise<Progress> {
   return progress;
 }
 
-/** The outputs of the drafted run. Nothing is left of it afterwards but its results, in the cache. */
-async function compute(ctx: Context, rows: Parameters<typeof beginPreview>[1], signal: AbortSignal) {
+/** Starts the drafted run, and returns its outputs. */
+async function compute(ctx: Context, rows: DraftRows, signal: AbortSignal): Promise<HeldVersion[]> {
   const { id: runId, scenarioId: holderId } = rows.run;
   let progress = undefined as Progress | undefined;
-  try {
-    await untilDone(ctx.notices, {
-      signal,
-      begin: () => beginPreview(ctx, rows),
-      isNews: (notice) => notice.type === "preview" && notice.holderId === holderId,
-      async isDone() {
-        progress = await progressOf(ctx, runId);
-        return hasEnded(progress.status);
-      },
-    });
-  } finally {
-    dropPreview(ctx, holderId).catch((error) => logger.info(error, "A preview is left for housekeeping to drop"));
-  }
+  await untilDone(ctx.notices, {
+    signal,
+    begin: () => beginPreview(ctx, rows),
+    isNews: (notice) => notice.type === "preview" && notice.holderId === holderId,
+    async isDone() {
+      progress = await progressOf(ctx, runId);
+      return hasEnded(progress.status);
+    },
+  });
   signal.throwIfAborted();
   if (progress?.failure) throw new Refusal("task_failed", failureText(progress.failure.task, progress.failure.error));
   if (progress?.status !== "completed") throw new Refusal("conflict", "The preview was canceled.");
@@ -66,10 +62,16 @@ export async function previewScenario(
 ): Promise<PreviewView> {
   const open = await runnable(ctx, await openWithSlots(ctx, id));
   refuseOutsideEffects(open.pipeline.tasks);
-  const { rows, slotOf } = await draftRun(ctx, open, { values, isInternal: true }, PREVIEW_PREFIX + randomUUID());
-  const outputs = await compute(ctx, rows, signal);
-  return {
-    outputs: outputValues(outputs),
-    ...(page && (await previewForPage(ctx, { ...open, slotOf }, outputs, page))),
-  };
+  const holderId = PREVIEW_PREFIX + randomUUID();
+  const { rows, slotOf } = await draftRun(ctx, open, { values, isInternal: true }, holderId);
+  try {
+    const outputs = await compute(ctx, rows, signal);
+    const forPage = page && (await previewForPage(ctx, { ...open, slotOf }, outputs, page));
+    return { outputs: outputValues(outputs), ...forPage };
+  } finally {
+    // The answer is sent first.
+    setImmediate(() =>
+      dropPreview(ctx, holderId).catch((error) => logger.info(error, "A preview is left for housekeeping to drop")),
+    );
+  }
 }

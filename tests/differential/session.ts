@@ -4,6 +4,7 @@ import { execa } from "execa";
 import { expect } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Client } from "@/server/contracts/client";
+import type { NodeView } from "@/server/contracts/resources";
 import type { Folder } from "../support/folder";
 import { type Dice, dice, Project, type Task } from "./project";
 
@@ -43,7 +44,7 @@ export class Session {
   readonly studies: Study[] = [];
   /** How many answers of each kind have been compared, so that the test can tell that it has tested something. */
   readonly compared = { nodes: 0, trials: 0, reused: 0 };
-  /** Each call of a task so far, as text that begins with the task's name, and whether a study made it. */
+  /** Each call of a task so far, as text that begins with the task's name, and whether a study or a preview made it. */
   readonly calls = new Map<string, { isTrial: boolean }>();
   private loggedLines = 0;
 
@@ -70,13 +71,19 @@ export class Session {
 
   /** Returns the ids of the fresh outputs. */
   async compareScenario({ id, inputs }: Scenario): Promise<string[]> {
+    return this.compareNodes(id, (await this.server.api.getScenario({ id })).nodes, inputs);
+  }
+
+  /** The same for nodes that are given, such as those of a preview. */
+  async compareNodes(id: string, nodes: NodeView[], inputs: Inputs): Promise<string[]> {
     const { api } = this.server;
-    const [{ nodes }, expected] = await Promise.all([api.getScenario({ id }), this.expected(inputs)]);
+    const expected = await this.expected(inputs);
     const fresh: string[] = [];
     for (const { output } of this.project.tasks) {
       const node = nodes.find(({ name }) => name === this.project.nameOf(output));
       if (node.state !== "fresh") continue;
-      const table = node.rowCount === undefined ? undefined : await api.getRows({ id, node: node.name });
+      const query = { version: node.versionId };
+      const table = node.rowCount === undefined ? undefined : await api.getRows({ id, node: node.name, query });
       const rows = table?.rows.map(({ day, shop, amount }) => [Number(day), shop, amount]);
       const found = rows
         ? rows.sort((a, b) => a[0] - b[0] || a[1].localeCompare(b[1]))

@@ -30,6 +30,22 @@ async function run(session: Session, scenario: Scenario, values?: object): Promi
   }
 }
 
+/** A preview must give what the reference does, or fail where a check blocks. A run with its values may follow. */
+async function preview(session: Session): Promise<void> {
+  const { dice, project, server } = session;
+  const [scenario, rate, a] = [dice.pick(session.scenarios), quarter(session), quarter(session)];
+  const inputs = { ...scenario.inputs, rate, options: { ...scenario.inputs.options, a } };
+  const values = { [project.nameOf("rate")]: rate, [`${project.nameOf("options")}.a`]: a };
+  const answer = server.api.previewScenario({ id: scenario.id, body: { values }, query: { page: "scenario" } });
+  const [expected] = await Promise.all([session.expected(inputs), answer.catch(() => {})]);
+  if (project.tasks.some(({ output }) => expected[output] === null)) await expect(answer).rejects.toThrow(/the check/);
+  else expect(await session.compareNodes(scenario.id, (await answer).nodes, inputs)).toHaveLength(project.tasks.length);
+  session.checkCalls(true);
+  if (dice.below(2) === 0) return;
+  scenario.inputs = inputs;
+  await run(session, scenario, values);
+}
+
 async function ask(session: Session, body: object, inputsOf: (values) => Inputs): Promise<void> {
   const { server, project, studies } = session;
   const study = await server.api.createStudy({ body: { output: project.nameOf("y"), ...body }, query: { wait: true } });
@@ -77,6 +93,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
     scenario.inputs = { ...scenario.inputs, options: { ...scenario.inputs.options, [key]: value } };
     return run(session, scenario, { [`${session.project.nameOf("options")}.${key}`]: value });
   },
+  preview,
   async upload({ scenarios: [scenario], server, project, dice }) {
     // The project's own file never has these weights, so no upload repeats its rows in other bytes.
     const shops = shopsCsv(0.75, dice.below(3));
@@ -147,7 +164,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   },
   async "clean up"({ server, calls }) {
     await server.api.collectGarbage({ body: { retention: "0" } });
-    // It frees what only trials have used.
+    // It frees what only trials and previews have used.
     for (const [call, { isTrial }] of calls) if (isTrial) calls.delete(call);
   },
   restart: ({ server }) => server.restart(),

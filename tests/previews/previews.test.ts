@@ -1,5 +1,6 @@
 import { expect, onTestFinished } from "vitest";
 import { isEvent } from "@/server/platform/notices";
+import { command } from "../support/command";
 import { exactPipeline, WITH_PACKAGES } from "../support/folder";
 import { isAlive, type Rookery, rookery, sharedRookery, statuses } from "../support/rookery";
 import { shop } from "../support/shop";
@@ -204,4 +205,13 @@ test("a labelled task waits for its worker, and housekeeping drops a preview tha
   expect((await waiting).outputs).toEqual({ y: 4 });
   await expect.poll(() => holders(own)).toBe(0);
   expect(await own.api.collectGarbage({ body: { retention: "0" } })).toMatchObject({ results: 1, versions: 3 });
+});
+
+test("the command line prints a preview, with a worker of its own @long", async () => {
+  const { folder } = await rookery(shop(), { worker: false });
+  const { scenarioId } = JSON.parse((await command(folder, ["run", "p", "--json"])).stdout);
+  const withValue = (assignment: string) => command(folder, ["preview", scenarioId, "--set", assignment]);
+  expect(await withValue("price=5")).toMatchObject({ exitCode: 0, stdout: expect.stringContaining("total: 15") });
+  expect(await withValue("tax=-1")).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("sum: ") });
+  expect((await withValue(`items=@${folder.path("items.csv")}`)).stderr).toContain("takes only values");
 });
