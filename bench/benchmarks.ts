@@ -14,6 +14,7 @@ import { pages } from "./pages";
 import { pandasOnSpark } from "./pandas-on-spark";
 import { manyPartitions, partitions } from "./partitions";
 import { peers } from "./peers";
+import { preview } from "./preview";
 import { reads } from "./reads";
 import { parameter, release } from "./release";
 import { scale } from "./scale";
@@ -32,6 +33,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "last-release": lastRelease,
   "batch-imports": batchImports,
   parameter,
+  preview,
   "ten-chains": tenChains,
   "distant-database": distantDatabase,
   "beside-sweep": besideSweep,

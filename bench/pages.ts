@@ -15,12 +15,14 @@ export async function hold() {
   return Math.random();
 }`;
 
-/** In the page: the time of day at which the frame that first has the element has been painted. */
-const paintedAt = (selector: string) => `new Promise((done) => {
-  const look = () => document.querySelector(${JSON.stringify(selector)})
+/** In the page: the time of day at which the first frame in which the condition holds has been painted. */
+export const paintedWhen = (condition: string) => `new Promise((done) => {
+  const look = () => (${condition})
     ? setTimeout(() => done(performance.timeOrigin + performance.now())) : requestAnimationFrame(look);
   requestAnimationFrame(look);
 })`;
+
+const paintedAt = (selector: string) => paintedWhen(`document.querySelector(${JSON.stringify(selector)})`);
 
 export async function openBrowser(): Promise<Browser> {
   const { executablePath, env } = await findChromium();
