@@ -83,6 +83,7 @@ function pointsOf(
   chart: ChartDef,
   column: Column,
   rows: string,
+  rowCount: number,
 ): { sql: string; most: number; note(among: string): string } {
   if (chart.type === "scatter") {
     const dots = `(FROM ${rows} WHERE x IS NOT NULL AND v IS NOT NULL)`;
@@ -105,9 +106,12 @@ function pointsOf(
   const most = chart.type === "bar" ? MAX_BARS_OVER_TIME : MAX_LINE_POINTS;
   const tiles = `SELECT x, ntile(${most}) OVER (ORDER BY x) AS tile, count(*) OVER () AS among FROM (SELECT DISTINCT x FROM ${rows} WHERE x IS NOT NULL)`;
   const places = `SELECT *, min(x) OVER (PARTITION BY tile) AS place FROM (${tiles})`;
+  const asText = isNumeric(column) || isTemporal(column) ? "" : "::VARCHAR";
+  // A small table has no points to merge, and the query that merges them takes far longer to plan.
+  const unmerged = `SELECT place${asText} AS x, ${y}, series, 0 AS among FROM (SELECT x AS place, v, series FROM ${rows} WHERE x IS NOT NULL)`;
+  const merged = `SELECT place${asText} AS x, ${y}, series, any_value(among) AS among FROM ${rows} JOIN (${places}) USING (x)`;
   return {
-    sql: `SELECT place${isNumeric(column) || isTemporal(column) ? "" : "::VARCHAR"} AS x, ${y}, series, any_value(among) AS among
-      FROM ${rows} JOIN (${places}) USING (x) GROUP BY place, series ORDER BY place, series`,
+    sql: `${rowCount <= most ? unmerged : merged} GROUP BY place, series ORDER BY place, series`,
     most,
     note: (among) => `${among} values of ${chart.x}, merged into ${grouped(most)} points.`,
   };
@@ -125,7 +129,7 @@ export async function chartTable(table: Table, asked: Partial<ChartDef> & RowCho
   if (chart.type === "scatter" && !isTemporal(column)) numeric(table, chart.x, "Each axis of a scatter chart");
   const x = isNumeric(column) && chart.type !== "bar" ? finite(column) : identifier(column.name);
   const { rows, series, note: ofColors } = await seriesOf(table, from, x, chart);
-  const { sql, most, note } = pointsOf(chart, column, rows);
+  const { sql, most, note } = pointsOf(chart, column, rows, table.rowCount);
   const found = (await queryRows(sql)) as {
     x: string | number;
     y: number | null;

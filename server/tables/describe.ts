@@ -72,11 +72,12 @@ async function inspect(
   listing: Listing,
   format: PlainFormat,
   read: TableOptions = {},
+  metadata?: Pick<TableSchema, "annotations" | "pandas">,
 ): Promise<Table> {
   const schema: TableSchema = { format, read, columns: [] };
   if (dataFiles(listing).length === 0) return { listing, schema, rowCount: 0 };
   if (format === "csv") return describeCsv(connection, listing, read);
-  if (format === "parquet") Object.assign(schema, await parquetMetadata(connection, listing));
+  if (format === "parquet") Object.assign(schema, metadata ?? (await parquetMetadata(connection, listing)));
   schema.columns =
     format === "json"
       ? await jsonColumns(connection, listing, read)
@@ -114,10 +115,13 @@ async function openParquet(
       const table = await inspect(connection, files, "parquet", read);
       return { ...table, schema: { ...table.schema, ...known } };
     }
-    const [inspected, odd] = await Promise.allSettled([inspect(connection, files, "parquet", read), odditiesOf(files)]);
+    const metadata = dataFiles(files).length > 0 ? await parquetMetadata(connection, files) : {};
+    const inspecting = inspect(connection, files, "parquet", read, metadata);
+    // Rookery wrote it from a DataFrame, so it has nothing odd.
+    if (metadata.pandas) return inspecting;
+    const [inspected, odd] = await Promise.allSettled([inspecting, odditiesOf(files)]);
     if (inspected.status === "rejected") throw inspected.reason;
     const table = inspected.value;
-    if (table.schema.pandas) return table;
     if (odd.status === "rejected") throw odd.reason;
     const { isForeign, ...oddities } = odd.value;
     if (isForeign) throw new Error("it has a codec, an encoding or a type that cannot be read");
