@@ -76,11 +76,14 @@ export function TableChart({ plain, given, ...shown }: Shown & { plain?: boolean
   const chart = contentQuery("chart", shown, asked, api.getChart);
   // The node's own chart is in the key, so that an edit of it shows at once.
   const { data, error } = useQuery({ ...chart, queryKey: [...chart.queryKey, shown.node.chart], initialData: given });
-  const plot = useMemo(() => data && plotOf(shown.node, data), [shown.node, data]);
+  const drawing = useMemo(
+    () => data && <Chart className={plain ? "h-52" : "min-h-0 flex-1"} plot={plotOf(shown.node, data)} />,
+    [shown.node, data, plain],
+  );
   return (
     <div className="flex min-h-0 flex-auto flex-col">
       {!plain && <Controls shown={shown} chart={data ?? asked} note={data?.note} onChange={ask} />}
-      {plot ? <Chart className={plain ? "h-52" : "min-h-0 flex-1"} plot={plot} /> : <Awaited error={error} />}
+      {drawing ?? <Awaited error={error} />}
       {plain && data?.note && <p className="px-4 pb-1 text-soft text-xs">{data.note}</p>}
     </div>
   );

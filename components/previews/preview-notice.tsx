@@ -5,10 +5,6 @@ import { labelOf } from "@/server/domain/display";
 import { plainValue } from "@/server/domain/json-text";
 import type { PreviewState } from "./preview-session";
 
-/** For the answers, which fade while they are for another value than the slider's. The delay keeps quick previews from flickering. */
-export const fadeWhileBehind = (preview?: PreviewState) =>
-  preview && preview.shown?.position !== preview.position && "opacity-50 transition-opacity delay-100";
-
 function words({ shown, problem }: PreviewState) {
   if (problem) return <span className="text-stale">No preview. {problem.message} These are the saved answers.</span>;
   if (!shown) return "Computing a preview. These are the saved answers.";
@@ -21,14 +17,14 @@ function words({ shown, problem }: PreviewState) {
 }
 
 /** Says which value the answers are for. It floats over the page, so that nothing moves under the pointer. */
-export function PreviewNotice({ preview, className }: { preview?: PreviewState; className: string }) {
+export function PreviewNotice({ preview, className }: { preview: PreviewState; className: string }) {
   return (
     <div
       role="status"
       aria-label="Preview"
       className={clsx("pointer-events-none z-10 flex h-0 justify-center", className)}
     >
-      {preview && (
+      {(preview.shown || preview.isBehind) && (
         <p className="card wrap-anywhere mx-4 flex h-fit items-center gap-1 border-accent px-3 py-1 shadow-md">
           {words(preview)}
         </p>

@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { ApiError } from "@/server/contracts/client";
 import { PreviewSession } from "./preview-session";
 
@@ -15,7 +15,7 @@ function session() {
     answer: async () => requests.at(-1).resolve({ outputs: {} }),
     fail: async (code: string) => requests.at(-1).reject(new ApiError(422, code, "No")),
     asked: () => requests.map(({ value }) => value),
-    shown: () => previews.current()?.shown?.position.value,
+    shown: () => previews.current().shown?.position.value,
   };
 }
 
@@ -49,5 +49,18 @@ test("after a failed task the next value is tried, and after any other error the
   move(2);
   await fail("conflict");
   move(3);
-  expect([asked(), previews.release("x"), previews.current()]).toEqual([[1, 2], undefined, undefined]);
+  expect([asked(), previews.release("x"), previews.current()]).toEqual([[1, 2], undefined, {}]);
+});
+
+test("answers are marked as behind until a preview has caught up with the slider", async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const { previews, move, answer } = session();
+  move(1, 2);
+  vi.advanceTimersToNextTimer();
+  await answer();
+  expect(previews.current().isBehind).toBe(true);
+  await answer();
+  vi.runAllTimers();
+  expect(previews.current().isBehind).toBe(false);
 });

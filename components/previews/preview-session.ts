@@ -5,18 +5,21 @@ import { messageOf } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
 
 const TIMEOUT_MS = 3000;
+const BEHIND_AFTER_MS = 200;
 
 /** A slider's input, and the value that it has been moved to. */
 export type Position = { input: NodeDef; value: GivenValue };
 
+/** What the page shows. It changes only when there is something new to draw, and not with each move. */
 export type PreviewState = {
-  /** Where the slider is now. */
-  position: Position;
-  phase: "moving" | "saving" | "saved";
   /** The latest preview, and the position that it is for. */
   shown?: { position: Position; answer: PreviewView };
   /** Why there is no preview. Unless it `isFinal`, the next position may have one. */
   problem?: { message: string; isFinal: boolean };
+  /** The answers have been for another position than the slider's for long enough to notice. */
+  isBehind?: boolean;
+  /** The slider has been released, and its value saved. */
+  isSaved?: boolean;
 };
 
 /** What else a preview depends on: the fingerprint of each input and override, and the changes that are not saved yet. */
@@ -27,9 +30,11 @@ export type Basis = { fingerprints: [node: string, fingerprint?: string][]; pend
  * is under way at a time, and the positions that the slider passes meanwhile are never computed.
  */
 export class PreviewSession {
-  private state?: PreviewState;
+  private state: PreviewState = {};
+  private slider?: { position: Position; isHeld: boolean };
   private basis: Basis = { fingerprints: [], pending: [] };
   private request?: { position: Position; controller: AbortController };
+  private behindTimer?: ReturnType<typeof setTimeout>;
   private readonly listeners = new Set<() => void>();
 
   constructor(private readonly compute: (position: Position, signal: AbortSignal) => Promise<PreviewView>) {}
@@ -42,10 +47,12 @@ export class PreviewSession {
   };
 
   move(position: Position): void {
-    if (this.state?.position.input.name !== position.input.name) this.clear();
-    const problem = this.state?.phase === "moving" ? this.state.problem : undefined;
-    this.set({ position, phase: "moving", shown: this.state?.shown, problem });
+    if (this.slider?.position.input.name !== position.input.name) this.clear();
+    const wasHeld = this.slider?.isHeld;
+    this.slider = { position, isHeld: true };
+    if (!wasHeld && (this.state.isSaved || this.state.problem)) this.set({ shown: this.state.shown });
     this.computeNewest();
+    this.fadeSoon();
   }
 
   /**
@@ -53,41 +60,53 @@ export class PreviewSession {
    * that is returned called when that is done.
    */
   release(name: string): (() => void) | undefined {
-    const { state } = this;
-    if (state?.position.input.name !== name || state.phase !== "moving") return undefined;
-    if (state.problem) return void this.clear();
+    const { slider } = this;
+    if (slider?.position.input.name !== name || !slider.isHeld) return undefined;
+    if (this.state.problem) return void this.clear();
     // The run joins the work of a request for the same value.
-    if (this.request?.position !== state.position) this.abort();
-    this.set({ ...state, phase: "saving" });
-    return () => this.state?.position === state.position && this.set({ ...this.state, phase: "saved" });
+    if (this.request?.position !== slider.position) this.abort();
+    slider.isHeld = false;
+    return () => this.slider === slider && this.set({ ...this.state, isSaved: true });
   }
 
   /** A preview is dropped, and computed again, when something that it depends on changes. */
   rebase(basis: Basis): void {
     const before = this.basis;
     this.basis = basis;
-    if (!this.state || JSON.stringify(this.others(before)) === JSON.stringify(this.others(basis))) return;
-    this.abort();
-    this.set(this.state.phase === "moving" ? { ...this.state, shown: undefined } : undefined);
-    this.computeNewest();
+    const { slider } = this;
+    if (!slider || JSON.stringify(this.others(before)) === JSON.stringify(this.others(basis))) return;
+    this.clear();
+    if (slider.isHeld) this.move(slider.position);
   }
 
   clear(): void {
+    if (!this.slider) return;
     this.abort();
-    this.set(undefined);
+    this.cancelFade();
+    this.slider = undefined;
+    this.set({});
   }
 
   private others({ fingerprints, pending }: Basis): Basis {
-    const own = this.state?.position.input.name;
+    const own = this.slider?.position.input.name;
     return {
       fingerprints: fingerprints.filter(([name]) => name !== own),
       pending: pending.filter((name) => name !== own),
     };
   }
 
-  private set(state: PreviewState | undefined): void {
+  private set(state: PreviewState): void {
     this.state = state;
     for (const listener of this.listeners) listener();
+  }
+
+  private fadeSoon(): void {
+    this.behindTimer ??= setTimeout(() => this.set({ ...this.state, isBehind: true }), BEHIND_AFTER_MS);
+  }
+
+  private cancelFade(): void {
+    clearTimeout(this.behindTimer);
+    this.behindTimer = undefined;
   }
 
   private abort(): void {
@@ -96,19 +115,24 @@ export class PreviewSession {
   }
 
   private computeNewest(): void {
-    const { state } = this;
-    if (state?.phase !== "moving" || state.problem?.isFinal || this.request) return;
+    if (!this.slider?.isHeld || this.state.problem?.isFinal || this.request) return;
     if (this.others(this.basis).pending.length > 0) return;
-    const request = { position: state.position, controller: new AbortController() };
+    const request = { position: this.slider.position, controller: new AbortController() };
     const { position, controller } = request;
     this.request = request;
     const timer = setTimeout(() => controller.abort(new Error("It takes too long to follow the slider.")), TIMEOUT_MS);
     const end = (outcome: Pick<PreviewState, "shown" | "problem">) => {
       clearTimeout(timer);
-      if (this.request !== request || !this.state) return;
+      if (this.request !== request) return;
       this.request = undefined;
-      this.set({ position: this.state.position, phase: this.state.phase, ...outcome });
-      if (this.state.position !== position) this.computeNewest();
+      this.cancelFade();
+      const hasMovedOn = this.slider?.position !== position;
+      // Faded answers stay so until they have caught up, or they would flicker.
+      const isBehind = outcome.problem !== undefined || (hasMovedOn && this.state.isBehind);
+      this.set({ ...outcome, isBehind, isSaved: this.state.isSaved });
+      if (!hasMovedOn) return;
+      this.computeNewest();
+      this.fadeSoon();
     };
     this.compute(position, controller.signal).then(
       (answer) => end({ shown: { position, answer } }),

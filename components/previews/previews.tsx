@@ -50,12 +50,12 @@ export function Previews({
  * What to show in place of the scenario's answers, if anything. The last preview stays after the release until the page
  * `isUpToDate`, so that the old answers do not come back while the run is under way.
  */
-export function usePreview(isUpToDate: boolean): PreviewState | undefined {
+export function usePreview(isUpToDate: boolean): PreviewState {
   const { session } = usePreviews();
   const state = useSyncExternalStore(session.subscribe, session.current, session.current);
-  const isOver = state?.phase === "saved" && isUpToDate;
+  const isOver = state.isSaved && isUpToDate;
   useEffect(() => {
-    if (isOver && session.current()?.phase === "saved") session.clear();
+    if (isOver && session.current().isSaved) session.clear();
   }, [session, isOver]);
-  return isOver ? undefined : state;
+  return isOver ? {} : state;
 }

@@ -6,7 +6,7 @@ import { Play, Printer } from "lucide-react";
 import Link from "next/link";
 import { useEffect, useMemo, useState } from "react";
 import { api, scenarioQuery } from "@/components/api/queries";
-import { fadeWhileBehind, PreviewNotice } from "@/components/previews/preview-notice";
+import { PreviewNotice } from "@/components/previews/preview-notice";
 import { previewedReport } from "@/components/previews/previewed-report";
 import { Previews, usePreview } from "@/components/previews/previews";
 import { InputFields } from "@/components/scenario/inputs-panel";
@@ -33,7 +33,7 @@ function Answers({ scenario, report, isReplaced }: { scenario: ScenarioView; rep
   const { latestRun } = report.scenarios.at(-1) ?? {};
   const hasCaughtUp = latestRun?.id === scenario.latestRun?.id && (!latestRun || hasEnded(latestRun.status));
   const preview = usePreview(hasCaughtUp && !isReplaced);
-  const answer = preview?.shown?.answer;
+  const answer = preview.shown?.answer;
   const body = useMemo(
     () => <ScenarioReport report={answer ? previewedReport(report, answer) : report} Plotly={PlotlyDrawing} />,
     [report, answer],
@@ -46,7 +46,7 @@ function Answers({ scenario, report, isReplaced }: { scenario: ScenarioView; rep
         className={clsx(
           "flex flex-col gap-3 aria-busy:opacity-50",
           answer && "[&_article]:border-accent [&_article]:border-dashed",
-          fadeWhileBehind(preview),
+          preview.isBehind && "opacity-50",
         )}
       >
         {body}

@@ -2,7 +2,7 @@ import clsx from "clsx";
 import type { Shown } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { nodeId } from "@/components/graph/structure";
-import { fadeWhileBehind, PreviewNotice } from "@/components/previews/preview-notice";
+import { PreviewNotice } from "@/components/previews/preview-notice";
 import { usePreview } from "@/components/previews/previews";
 import { GivenContent } from "@/components/reports/report-node";
 import { useDivider } from "@/components/ui/divider";
@@ -53,7 +53,7 @@ function OutputContent({ rows, previewed, ...shown }: OutputProps) {
 export function OutputsPanel({ scenario, compact, onSelect }: Props) {
   const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
   const preview = usePreview(!isRunning);
-  const { nodes = scenario.nodes, contents } = preview?.shown?.answer ?? {};
+  const { nodes = scenario.nodes, contents } = preview.shown?.answer ?? {};
   const isWide = (node: NodeDef) => node.type === "figure" || hasRows(node, viewOf({ nodes }, node.name));
   const outputs = finalOutputs(scenario.definition).sort((a, b) => Number(isWide(a)) - Number(isWide(b)));
   const { divider, style } = useDivider("outputs", "bottom");
@@ -85,7 +85,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
               className={clsx(
                 "flex min-h-22 min-w-48 max-w-full flex-col pt-2 md:max-h-full",
                 isWide(node) ? "grow-[4] basis-96" : "grow",
-                fadeWhileBehind(preview),
+                preview.isBehind && "opacity-50",
               )}
             >
               <div className="flex flex-wrap items-center gap-x-2 px-4">
@@ -98,7 +98,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
                     {labelOf(node)}
                   </button>
                 </h2>
-                <Status status={preview?.shown && nodeStatus(view) === "fresh" ? "preview" : nodeStatus(view)} />
+                <Status status={preview.shown && nodeStatus(view) === "fresh" ? "preview" : nodeStatus(view)} />
                 <ReadAt view={view} />
                 {view.reason && (
                   <span className="text-stale">
@@ -132,7 +132,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
       {/* The graph and the inspector come after it. They show the saved scenario, so they fade. */}
       <PreviewNotice
         preview={preview}
-        className={clsx("relative top-2 max-md:fixed max-md:inset-x-0", preview?.shown && "[&~*]:opacity-40")}
+        className={clsx("relative top-2 max-md:fixed max-md:inset-x-0", preview.shown && "[&~*]:opacity-40")}
       />
     </>
   );
