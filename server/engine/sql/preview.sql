@@ -39,9 +39,10 @@ END $$;
 -- If only previews wait for the operation, it also goes without the queue, the outbox and the wait for the disk.
 CREATE FUNCTION engine_divert_previews(effects jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
-  others jsonb := jsonb_path_query_array(effects, '$[*] ? (!(@.scenarioId starts with "preview-"))');
+  others jsonb;
 BEGIN
-  IF jsonb_array_length(others) = jsonb_array_length(effects) THEN RETURN effects; END IF;
+  IF NOT effects @? '$[*] ? (@.scenarioId starts with "preview-")' THEN RETURN effects; END IF;
+  others := jsonb_path_query_array(effects, '$[*] ? (!(@.scenarioId starts with "preview-"))');
   PERFORM pg_notify('rookery', jsonb_build_object('type', 'preview', 'holderId', holder_id)::text)
   FROM jsonb_path_query(effects,
     '$[*] ? (@.type == "run" && @.scenarioId starts with "preview-" && @.status != "queued" && @.status != "running").scenarioId') holder_id;
