@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Browser, Page } from "@playwright/test";
+import type { Browser } from "@playwright/test";
 import { Folder } from "@/tests/support/folder";
 import { timeMs } from "./measure";
 import { openBrowser, paintedWhen } from "./pages";
 import { inTurns } from "./release";
 import type { Stage } from "./stage";
 
-const ROUNDS = 30;
+const [ROUNDS, WARM_UPS] = [30, 40];
 /** For the pages and the workers of both sides to come to rest. */
 const PAUSE_MS = 400;
 
@@ -44,17 +44,23 @@ const moveScript = ({ slider, answers }: Move, value: number, isRelease: boolean
   return at - performance.timeOrigin - beganAt;
 })()`;
 
-async function ranScenario({ scenario, run, untilWarm }: Stage): Promise<string> {
-  await untilWarm();
-  const id = await scenario("pricing");
-  await run(id);
-  // The first run includes the start of Python, so the pages would take its tasks for slow.
-  await run(id, true);
+/** A preview or, in the release, a run that sets the values and returns the outputs. */
+const answer = ({ api, isRelease }: Stage, id: string, values: Record<string, number>) =>
+  isRelease
+    ? api.submitRun({ id, body: { values }, query: { wait: true, outputs: true } })
+    : api.previewScenario({ id, body: { values } });
+
+/** A scenario that has run, on a server that has already answered about as many values as one drag passes. */
+async function ranScenario(stage: Stage): Promise<string> {
+  await stage.untilWarm();
+  const [id, other] = [await stage.scenario("pricing"), await stage.scenario("pricing")];
+  for (let n = 1; n <= WARM_UPS; n++) await answer(stage, other, { demand: 1 + n / 100 });
+  await stage.run(id);
   return id;
 }
 
 const inPage = (browser: Browser, path: string, move: Move, offset: number) => async (stage: Stage) => {
-  const page: Page = await browser.newPage();
+  const page = await browser.newPage();
   await page.goto(`${stage.url}/scenarios/${await ranScenario(stage)}${path}`);
   await page.evaluate(paintedWhen(CHART));
   await sleep(PAUSE_MS);
@@ -70,15 +76,10 @@ const inPage = (browser: Browser, path: string, move: Move, offset: number) => a
 const inApi =
   ({ node, valueAt }: Move) =>
   async (stage: Stage) => {
-    const [{ api, isRelease }, id] = [stage, await ranScenario(stage)];
+    const id = await ranScenario(stage);
     return async (round: number) => {
-      const body = { values: { [node]: valueAt(round) + 0.05 } };
       await sleep(PAUSE_MS / 4);
-      return timeMs(() =>
-        isRelease
-          ? api.submitRun({ id, body, query: { wait: true, outputs: true } })
-          : api.previewScenario({ id, body }),
-      );
+      return timeMs(() => answer(stage, id, { [node]: valueAt(round) + 0.05 }));
     };
   };
 
