@@ -107,7 +107,7 @@ test("a task that acts outside the store is refused, and one with cache: false r
   expect((await preview(s, {})).outputs.y).not.toBe((await preview(s, {})).outputs.y);
 });
 
-test("a preview stops when its client leaves, unless a run has joined its work", async () => {
+test("a preview stops when its client leaves, unless a run has joined its work @long", async () => {
   const s = await r.define(shop());
   async function start(tax: number) {
     const client = new AbortController();
