@@ -15,6 +15,7 @@ import { pages } from "./pages";
 import { pandasOnSpark } from "./pandas-on-spark";
 import { duckDbPartitions, manyPartitions, partitions } from "./partitions";
 import { peers } from "./peers";
+import { preview } from "./preview";
 import { reads } from "./reads";
 import { parameter, release } from "./release";
 import { scale } from "./scale";
@@ -33,6 +34,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "last-release": lastRelease,
   "batch-imports": batchImports,
   parameter,
+  preview,
   "ten-chains": tenChains,
   "distant-database": distantDatabase,
   "beside-sweep": besideSweep,

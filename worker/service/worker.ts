@@ -20,6 +20,7 @@ import { directStudy } from "@/worker/studies/direct-study";
 import { helpWithStudy } from "@/worker/studies/work-on-trials";
 import { latestOnly } from "@/worker/task/latest-only";
 import { Housekeeper } from "./housekeeper";
+import { takeOffers } from "./take-offers";
 import { warmUp } from "./warm-up";
 
 export type WorkerOptions = RunnerOptions & {
@@ -109,6 +110,7 @@ export async function startWorker(
         ),
       ),
     ),
+    takeOffers(worker),
   ]);
   const about = {
     host: hostname(),
