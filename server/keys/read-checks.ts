@@ -71,7 +71,7 @@ export class ReadChecks {
   }
 
   private observeOnce(projectDir: string, read: Read): Promise<string> {
-    const key = `${projectDir}\0${observationKey(read)}\0${read.byStamp}\0${read.own}`;
+    const key = `${projectDir}\0${observationKey(read)}\0${read.byStamp}\0${read.own}\0${read.withKinds}`;
     if (!this.observations.has(key))
       this.observations.set(key, observe(this.services.readsKey, projectDir, read, read.fingerprint));
     return this.observations.get(key) as Promise<string>;

@@ -22,6 +22,8 @@ export type Read = {
   byStamp?: boolean;
   /** The paths in a listing or a glob that the task made itself, relative to the project. */
   own?: string[];
+  /** A listing also tells which of its entries are folders. Those of earlier releases do not. */
+  withKinds?: boolean;
   /** The task made it, because it was not there. So the result also holds while it is gone again. */
   mayBeMissing?: boolean;
 };
@@ -74,6 +76,9 @@ export function entriesOf(kind: "listing" | "glob", path: string): string[] | un
   return readdirSync(path).flatMap((name) => (NO_DATA.has(name) ? [] : resolve(path, name)));
 }
 
+const foldersIn = (path: string) =>
+  readdirSync(path, { withFileTypes: true }).flatMap((entry) => (entry.isDirectory() ? resolve(path, entry.name) : []));
+
 function detailOf(kind: "size" | "time" | "link", path: string, key: string): string {
   try {
     if (kind === "link") return keyedHash(key, lstatSync(path).isSymbolicLink() ? readlinkSync(path) : "");
@@ -101,11 +106,12 @@ export async function observe(
     if (kind !== "file") {
       const own = new Set(read.own?.map((each) => resolve(projectDir, each)));
       const entries = entriesOf(kind, path)?.filter((each) => !own.has(each));
+      const folders = new Set(entries && read.withKinds ? foldersIn(path) : []);
       return entries
         ? keyedHash(
             key,
             entries
-              .map((each) => relative(dirname(path), each))
+              .map((each) => relative(dirname(path), each) + (folders.has(each) ? "/" : ""))
               .sort()
               .join("\0"),
           )

@@ -1,5 +1,4 @@
-import { existsSync } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
 import { glob } from "tinyglobby";
 import type { Hashes } from "@/server/domain/key-parts";
@@ -29,7 +28,7 @@ export class RequirementFiles {
     const listing = name in this.hashes || !(await listFile(path)) ? undefined : await list(path);
     if (!listing) return;
     this.hashes[name] = await fingerprintOf(listing, "file");
-    if (/\.(txt|in|toml)$/.test(path)) await this.addNamedIn(await readFile(path, "utf8"), dirname(path));
+    if (/\.(txt|in|toml)$/.test(path)) await this.addNamedIn(readFileSync(path, "utf8"), dirname(path));
   }
 
   async addNamedIn(text: string, folder: string): Promise<void> {

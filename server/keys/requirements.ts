@@ -1,5 +1,4 @@
-import { existsSync } from "node:fs";
-import { readdir, readFile } from "node:fs/promises";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
@@ -40,11 +39,11 @@ export type ProjectEnvironment = {
   packages?: string[];
 };
 
-async function installedAt(home: string) {
+/** Every key of a Python task asks this, and a turn of the thread pool would cost more than the reading does. */
+function installedAt(home: string) {
   const marker = join(home, ".built");
-  const names = await readFile(marker, "utf8")
-    .then((site) => readdir(site))
-    .catch(() => undefined);
+  const site = existsSync(marker) ? readFileSync(marker, "utf8") : "";
+  const names = existsSync(site) ? readdirSync(site) : undefined;
   return {
     home,
     marker,
@@ -75,10 +74,10 @@ export async function projectEnvironment({
   const { python, pythonRuntime } = settings.toolchain;
   const id = hashOf([wanted, hashes, pythonRuntime]).slice(0, 32);
   const resolved = await resolvedPackages(new Store(settings), id);
-  const usual = await installedAt(join(settings.cacheDir, "projects", hashOf([projectDir, id, python]).slice(0, 16)));
+  const usual = installedAt(join(settings.cacheDir, "projects", hashOf([projectDir, id, python]).slice(0, 16)));
   // The cache is also that of other data folders, which may have resolved them at another time.
   const fits = !resolved || !usual.installed || usual.installed.join() === resolved.join();
-  const own = fits ? usual : await installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
+  const own = fits ? usual : installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
   return {
     ...own,
     wanted,

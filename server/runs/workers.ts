@@ -70,7 +70,8 @@ export async function listWorkers({ db, settings }: Context): Promise<Omit<Worke
     db.$queryRaw<{ workerId: string; task: string; runId: string; startedAt: Date }[]>`
       SELECT DISTINCT ON (attempt."startedAt", attempt.id) "workerId", task, "runId", attempt."startedAt"
       FROM "Attempt" attempt JOIN "Job" job USING ("computationId")
-      WHERE attempt.status = 'running' AND job.status = 'running' ORDER BY attempt."startedAt", attempt.id, "runSeq"`,
+      WHERE attempt.status = 'running' AND job.status = 'running' AND NOT engine_is_preview(job."scenarioId")
+      ORDER BY attempt."startedAt", attempt.id, "runSeq"`,
     db.computation.groupBy({
       by: ["label"],
       where: { status: "queued" },

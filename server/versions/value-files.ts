@@ -5,7 +5,7 @@ import { visit, YAMLError } from "yaml";
 import type { NodeDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
-import { indented, membersOf, parseExact, stringifyExact } from "@/server/domain/json-text";
+import { indented, membersOf, parseExact } from "@/server/domain/json-text";
 import { listed } from "@/server/domain/wording";
 import { sha256 } from "@/server/platform/hash";
 import { parseYaml } from "@/server/project/parse-yaml";
@@ -16,10 +16,10 @@ import { MAX_VALUE_BYTES, type ValueDraft, valueDraft } from "./value-versions";
 
 /** The file at a value node's `path`: YAML or TOML by its ending, and else JSON. */
 
-const formatOf = (path: string) =>
+export const formatOf = (path: string) =>
   ({ ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML" })[extname(path).toLowerCase()] ?? "JSON";
 
-function decoded(bytes: Uint8Array): string {
+export function decoded(bytes: Uint8Array): string {
   try {
     return new TextDecoder(markedEncoding(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
   } catch {
@@ -84,37 +84,30 @@ export async function readValueFile(store: Store, node: NodeDef, listing: Listin
   return { ...draft, schema: { ...draft.schema, notes: [note] } };
 }
 
-/** The JSON of the node's whole file, with this value under its `key`. */
-export async function withValueAtKey(node: NodeDef, file: Listing | undefined, json: string): Promise<string> {
-  const whole =
-    file && exactPart(decoded(await readFile(file.path)), formatOf(file.path), { ...node, key: undefined }, []);
-  const put = (text: string, [step, ...rest]: string[]): string => {
-    if (step === undefined) return json;
-    const members = new Map(membersOf(text));
-    members.set(step, put(members.get(step) ?? "{}", rest));
-    return `{${[...members].map(([key, member]) => `${JSON.stringify(key)}:${member}`)}}`;
-  };
-  return stringifyExact(parseExact(put(whole ?? "{}", node.key?.split(".") ?? [])));
+function asYamlDocument(json: string) {
+  // PyYAML takes yes and no for booleans, so they keep their quotes.
+  const document = parseYaml(json, { ...TYPED_YAML.parse, compat: "yaml-1.1" });
+  if (document.errors[0]) throw document.errors[0];
+  visit(document, { Scalar: (_, scalar) => void delete scalar.type });
+  return document;
 }
+
+/** TOML would leave a null out without a word. */
+export const asTomlTree = (json: string): unknown =>
+  asYamlDocument(json).toJS({
+    reviver(key, value) {
+      if (value === null) throw new Error(`TOML has no null, which ${key} is`);
+      return value;
+    },
+  });
 
 /** A value's exact JSON as the file that is to be published at `path`. */
 export function valueAsFile(store: Store, json: string, path: string): Promise<Listing> {
   const format = formatOf(path);
   function content(): string {
     if (format === "JSON") return `${indented(json)}\n`;
-    // PyYAML takes yes and no for booleans, so they keep their quotes.
-    const document = parseYaml(json, { ...TYPED_YAML.parse, compat: "yaml-1.1" });
-    if (document.errors[0]) throw document.errors[0];
-    visit(document, { Scalar: (_, scalar) => void delete scalar.type });
-    if (format === "YAML") return document.toString({ collectionStyle: "block" });
-    // TOML would leave a null out without a word.
-    const tree = document.toJS({
-      reviver(key, value) {
-        if (value === null) throw new Error(`TOML has no null, which ${key} is`);
-        return value;
-      },
-    });
-    return stringifyToml(tree, { numbersAsFloat: true });
+    if (format === "YAML") return asYamlDocument(json).toString({ collectionStyle: "block" });
+    return stringifyToml(asTomlTree(json), { numbersAsFloat: true });
   }
   return store.derived(`${sha256(json)}.${format.toLowerCase()}`, async (draft) => writeFile(draft, content()));
 }

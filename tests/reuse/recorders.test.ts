@@ -92,6 +92,12 @@ test.each([
       "@/rate",
       22,
     ],
+    [
+      "a file in a folder that it filled once",
+      "if not os.path.exists('@/in'): os.mkdir('@/in'); open('@/in/a', 'w').write('1')\nreturn int(open('@/in/a').read())",
+      "@/in/a",
+      22,
+    ],
     ["a size", "return os.path.getsize('@/.keep')", "@/.keep", 2],
   ]),
   ...inKernel([
@@ -162,6 +168,7 @@ test.each([
   ]),
   ...inKernel([
     ["a log that is open as a+", "with open('@/run.log', 'a+') as log: log.write('ran')"],
+    ["a hard link", "os.link('@/cache.json', f'@/link{n}')\nopen('@/cache.json').read()"],
     ["a shell's files", "sh(f'echo {n} >> @/run.log; t=$(mktemp); echo {n} > $t; sort $t > @/sorted; cat @/sorted')"],
     ["a child Python", "sh(f'{sys.executable} -c \"import json, csv\"')\nopen(f'new{n}.txt', 'w')"],
   ]),
@@ -212,6 +219,33 @@ def total(lazy): return sum(lazy.to_table()['v'].to_pylist())`,
   });
   await s.complete();
   await expectFollows(r, s, { "d.csv": "v\n20\n" }, "d.csv has changed", 20);
+});
+
+test.each(["kernel", "hooks"])(
+  "with the %s, a link counts that the task changes its folder through",
+  async (recorder) => {
+    r.folder.write({ [`case${made}/one/a`]: "1", [`case${made}/two/a`]: "2" });
+    symlinkSync("one", r.folder.path(`case${made}/now`));
+    const s = await completed(recorder, "os.chdir('@/now')\nreturn open('a').read()");
+    rmSync(s.path("@/now"));
+    symlinkSync("two", s.path("@/now"));
+    expect([await rerun(s), await s.value("out")]).toEqual([["t"], "2"]);
+  },
+);
+
+test("a file that becomes a folder changes a listing", async () => {
+  const s = await completed("kernel", "return [each.is_dir() for each in os.scandir('@/in')]", { "@/in/a": "" });
+  rmSync(s.path("@/in/a"));
+  r.folder.write({ [`case${made - 1}/in/a/b`]: "" });
+  expect([await rerun(s), await s.value("out")]).toEqual([["t"], [true]]);
+});
+
+test("a background job that ends does not make the shell miss a file", async () => {
+  const s = await completed(
+    "kernel",
+    "return sh('for i in $(seq 100); do sleep 0 & test -f t.py || echo missing; done; wait')",
+  );
+  expect(await s.value("out")).toBe("");
 });
 
 const FILTERS = "return [line.split()[1] for line in open('/proc/self/status') if line.startswith('Seccomp_filters')]";

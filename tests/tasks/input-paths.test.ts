@@ -1,3 +1,4 @@
+import { symlinkSync } from "node:fs";
 import { expect } from "vitest";
 import { days } from "../support/daily-files";
 import { exactPipeline, type Files } from "../support/folder";
@@ -62,6 +63,61 @@ test.each([
   const { error } = (await (await uploaded(task, files)).run()).jobs[0];
   expect(error).toMatchObject({ code: "bad_input", message: expect.stringContaining("opens sales.csv") });
   expect(error.message).toContain(why);
+});
+
+test.each([
+  ["writes over", "sales.to_csv(path, index=False)"],
+  ["appends to", "open(path, 'a').write('5')"],
+  ["moves", "os.rename(path, 'moved.csv')"],
+])("a task that %s its input's path leaves the project's file alone when it has an upload", async (_, change) => {
+  const code = `import os\ndef f(sales):\n  path = 'sales' + '.csv'\n  if sales.amount[0] > 1: ${change}\n  return int(sales.amount.sum())`;
+  const s = await uploaded({ python: "t.py#f" }, { "t.py": code });
+  await s.complete();
+  expect([await s.value("total"), r.folder.read("sales.csv")]).toEqual([300, "amount\n1\n2\n"]);
+});
+
+test("a link to the input's path leads to the upload", async () => {
+  symlinkSync("sales.csv", r.folder.path("latest"));
+  const s = await uploaded(...python(sumOf("'latest'")));
+  await s.complete();
+  expect(await s.value("total")).toBe(300);
+});
+
+test("an object that only points at the path of a replaced input is refused", async () => {
+  const s = await r.define({
+    ...exactPipeline({ sales: SALES, lazy: { type: "object" } }, calling("f", ["sales"], ["lazy"])),
+    "model.py": "import pathlib\ndef f(sales): return pathlib.Path('sales.csv')",
+    "sales.csv": "amount\n1\n",
+  });
+  await s.complete();
+  await s.upload("sales", "amount\n100\n", "other.csv");
+  expect((await s.run()).jobs[0].error.message).toContain("only points at sales.csv");
+});
+
+test.each([
+  [
+    "a.yml",
+    "off: no\nday: 2024-01-01 # kept\nin:\n  rate: &r 1\n  n: 1_000\n",
+    'off: no\nday: 2024-01-01 # kept\nin:\n  rate: &r {"x":1.0e-7}\n  n: 1_000\n',
+  ],
+  ["b.yml", "in:\n  rate:\n  - 1\n  - 2\nlimit: .inf\n", 'in:\n  rate: {"x":1.0e-7}\nlimit: .inf\n'],
+  [
+    "c.toml",
+    "day = 2024-01-01\n[in]\nrate = 1\nf = 1.0\n",
+    "day = 2024-01-01\n\n[in]\nf = 1.0\n\n[in.rate]\nx = 1e-7\n",
+  ],
+])("in %s, the values beside the one that is set keep their meaning", async (path, text, expected) => {
+  const nodes = { rate: { type: "json", path, key: "in.rate" }, seen: { type: "string" } };
+  const s = await r.define(
+    {
+      ...exactPipeline(nodes, calling("f", ["rate"], ["seen"])),
+      "model.py": `def f(rate): return open('${path}').read()`,
+      [path]: text,
+    },
+    { rate: { x: 1e-7 } },
+  );
+  await s.complete();
+  expect(await s.value("seen")).toBe(expected);
 });
 
 test("a task gets what the one before it returned, and not another scenario's published copy", async () => {

@@ -97,6 +97,14 @@ test("an option of another module takes effect, and code before a setting does n
   expect(await early.answer()).toEqual([null, "set", true]);
 });
 
+test.each([
+  ["sets", `import os\nos.environ["FLAVOUR"] = "task"\nimport LIB\ndef f(): return os.environ["FLAVOUR"]`],
+  ["reads", `import os\nBEFORE = os.getenv("FLAVOUR", "none")\nimport LIB\ndef f(): return BEFORE`],
+])("a variable that the task %s before a library changes it keeps that order", async (_, code) => {
+  const s = await define("os.environ['FLAVOUR'] = 'library'", code);
+  expect(await s.answer()).toEqual(await s.fresh());
+});
+
 test("a variable reaches NumPy and what pandas imports, though the task has a table", async () => {
   const code = `import os
 os.environ["PYTHONTZPATH"] = "/".join(["", "nowhere"])
@@ -129,9 +137,26 @@ seeded = [random.Random(1), np.random.default_rng(1), np.random.RandomState(1)]`
 });
 
 test.each([
-  ["draws random numbers", "import uuid\nvalue = lambda id=uuid.uuid4(): str(id)", "differs"],
-  ["draws random numbers", "import random, time\nvalue = random.Random(time.time()).random", "differs"],
-  ["draws random numbers", "import random\nrandom.seed(3)\nvalue = random.random", "repeats"],
+  [
+    "draws random numbers or seeds Python's generator",
+    "import uuid\nvalue = lambda id=uuid.uuid4(): str(id)",
+    "differs",
+  ],
+  [
+    "draws random numbers or seeds Python's generator",
+    "import random, time\nvalue = random.Random(time.time()).random",
+    "differs",
+  ],
+  [
+    "draws random numbers or seeds Python's generator",
+    "import random\nrandom.seed(3)\nvalue = random.random",
+    "repeats",
+  ],
+  [
+    "makes a temporary file or folder",
+    "import tempfile\nfolder = tempfile.mkdtemp()\nvalue = lambda: folder",
+    "differs",
+  ],
   ["keeps a file or a connection open", "file = open(__file__)\nvalue = file.readline", "repeats"],
   [
     "starts threads",

@@ -17,12 +17,12 @@ import { environmentKey, type WarmHosts } from "./warm-hosts";
 const MAX_REMEMBERED = 10_000;
 
 /** As worker/python/rookery_runner/imports/survey.py writes it. `followed` has the hashes of the files that it read. */
-export type Survey = { steps: ImportStep[]; stoppedAt: string | null; gainsPrivileges: boolean; followed: Hashes };
+export type Survey = { steps: ImportStep[]; stoppedAt: string | null; needsHooks: boolean; followed: Hashes };
 
 /** The modules that the runner imports for a task, and that the task imports only once it runs. */
 type Imports = { forInputs: string[]; forOutputs: string[]; byTask: string[] };
 
-const NO_SURVEY: Survey = { steps: [], stoppedAt: null, gainsPrivileges: false, followed: {} };
+const NO_SURVEY: Survey = { steps: [], stoppedAt: null, needsHooks: false, followed: {} };
 
 const idOf = ({ projectDir, pipeline, task }: Launchable) => [projectDir, pipeline.name, task.name].join("\0");
 

@@ -1,6 +1,30 @@
+import pg from "pg";
 import { sha256 } from "@/server/platform/hash";
-import { connectPostgres } from "@/server/platform/migrate";
 import type { Settings } from "@/server/platform/settings";
+
+const IDLE_MS = 10 * 60_000;
+
+/** By database. A new connection takes longer than publishing a small file does. */
+const pools = new Map<string, pg.Pool>();
+
+function poolFor(connectionString: string): pg.Pool {
+  // No limit, since a holder of one lock may need another. The number of slots and of copies bounds it.
+  const options = { max: Infinity, connectionTimeoutMillis: 10_000, idleTimeoutMillis: IDLE_MS, allowExitOnIdle: true };
+  const pool =
+    pools.get(connectionString) ??
+    new pg.Pool({ connectionString, ...options })
+      .on("error", () => {})
+      // A broken connection also fails the query that is using it.
+      .on("connect", (client) => client.on("error", () => {}));
+  pools.set(connectionString, pool);
+  return pool;
+}
+
+/** For a worker that stops. */
+export function closePathLocks({ databaseUrl }: Settings): void {
+  void pools.get(databaseUrl)?.end();
+  pools.delete(databaseUrl);
+}
 
 /** Has a path or a table to itself among all workers. The lock is a connection's, so it goes with a worker that dies. */
 export async function withPathLock<T>(
@@ -10,7 +34,7 @@ export async function withPathLock<T>(
   onWait = () => {},
 ): Promise<T> {
   const key = [BigInt.asIntN(64, BigInt(`0x${sha256(path).slice(0, 16)}`))];
-  const client = await connectPostgres(databaseUrl);
+  const client = await poolFor(databaseUrl).connect();
   try {
     const { rows } = await client.query<{ isOurs: boolean }>(`SELECT pg_try_advisory_lock($1) AS "isOurs"`, key);
     if (!rows[0]?.isOurs) {
@@ -19,6 +43,10 @@ export async function withPathLock<T>(
     }
     return await act();
   } finally {
-    await client.end();
+    // A connection that cannot unlock is closed, which does.
+    void client.query("SELECT pg_advisory_unlock_all()").then(
+      () => client.release(),
+      () => client.release(true),
+    );
   }
 }

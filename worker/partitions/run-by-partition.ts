@@ -108,7 +108,7 @@ async function auditOf(ctx: Context, { work, isOtherCopy }: PreparedWork, result
     if (!set) changed = "the record of what it read";
     for (const read of set?.reads ?? []) {
       // The same file may be known in one way to one partition, and in another to the next.
-      const key = JSON.stringify([observationKey(read), read.byStamp, read.own]);
+      const key = JSON.stringify([observationKey(read), read.byStamp, read.own, read.withKinds, read.mayBeMissing]);
       if ((reads.get(key) ?? read).fingerprint !== read.fingerprint) changed = read.name;
       reads.set(key, read);
     }

@@ -53,6 +53,7 @@ export async function collectReads(
 
   const before = new Map(events.flatMap((event) => (event[0] === "was" ? [[event[1], event[2]] as const] : [])));
   const opened = new Set(events.flatMap((event) => (event[0] === "file" ? `${event[3]} ${event[1]}` : [])));
+  const listed = new Set(events.flatMap(([kind, path]) => (kind === "list" ? path : [])));
 
   async function add(read: Omit<Read, "fingerprint">): Promise<string> {
     const fingerprint = await observe(key, projectDir, read);
@@ -84,7 +85,13 @@ export async function collectReads(
     const entries = entriesOf(kind, path) ?? [];
     const made = entries.filter((each) => own.has(each) || (own.mayHaveMade(each) && !seen.has(each)));
     const mayBeMissing = own.isInNewFolder(path) || undefined;
-    await add({ kind, name: nameOf(path), own: made.length > 0 ? made.map(nameOf) : undefined, mayBeMissing });
+    await add({
+      kind,
+      name: nameOf(path),
+      own: made.length > 0 ? made.map(nameOf) : undefined,
+      mayBeMissing,
+      withKinds: kind === "listing" || undefined,
+    });
     return entries.filter((each) => !made.includes(each));
   }
 
@@ -126,7 +133,8 @@ export async function collectReads(
     } else if (kind === "unseen") unseen.add(name);
     else if (isCovered(name) || (LISTINGS.includes(kind) ? own.isReplaced(name) : own.has(name))) continue;
     else if (kind === "size" || kind === "time" || kind === "link") await addDetail(kind, name);
-    else if (event[0] === "stat" && !opened.has(`${event[2]} ${name}`)) await addDetail("time", name);
+    else if (event[0] === "stat" && !opened.has(`${event[2]} ${name}`) && !listed.has(name))
+      await addDetail("time", name);
     else if (kind === "remote") unseen.add(name.replace(/\/\/[^/@]*@/, "//").replace(/\?.*/, ""));
     else if (event[0] === "file" && event[2] === "young" && isTemporary(name, projectDir)) continue;
     else if (event[0] === "file") await addFile(name, event[2] !== "missing");

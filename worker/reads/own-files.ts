@@ -81,8 +81,14 @@ export class OwnFiles {
 
   /** The files that it made only because they were missing, such as a memo. Its next run would read them. */
   get madeIfMissing(): { path: string; isCertain: boolean }[] {
-    return [...this.missed]
-      .filter(([path, by]) => this.has(path) && (by === "byTask" || this.readBack.has(path)))
-      .map(([path, by]) => ({ path, isCertain: by === "byTask" }));
+    const missed = [...this.missed].filter(
+      ([path, by]) => this.has(path) && (by === "byTask" || this.readBack.has(path)),
+    );
+    // It may have filled a folder only because the folder was missing.
+    const folders = new Set(missed.flatMap(([path, by]) => (by === "byTask" ? path : [])));
+    return [
+      ...missed.map(([path, by]) => ({ path, isCertain: by === "byTask" })),
+      ...[...this.readBack].filter((path) => isAtOrUnder(path, folders)).map((path) => ({ path, isCertain: true })),
+    ];
   }
 }

@@ -26,9 +26,9 @@ export type CallOutcome = { ms: number; notes: string[] } & ({ values: string[] 
 /** `notes` are about how the task was run. */
 type Ran = { loaded: string[]; notes: string[] };
 
-const specFor = ({ steps, gainsPrivileges }: Survey): HostSpec => ({
+const specFor = ({ steps, needsHooks }: Survey): HostSpec => ({
   steps,
-  variables: gainsPrivileges ? { ROOKERY_READS: "hooks" } : undefined,
+  variables: needsHooks ? { ROOKERY_READS: "hooks" } : undefined,
 });
 
 /** Why a fork has run nothing. worker/python/rookery_runner/imports/preload.py has the reasons. */

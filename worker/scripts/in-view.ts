@@ -22,14 +22,18 @@ export const BYPASS = "it opens the project's own file, by an absolute path or o
 export const isGlobPath = ({ projectDir }: Work, path: string) =>
   /[*?[{]/.test(relative(projectDir, path)) && !existsSync(path);
 
+export const withRealPaths = (paths: string[]) => [
+  ...new Set([...paths, ...paths.filter(existsSync).map((path) => realpathSync(path))]),
+];
+
 /** Whether the task has such an event at one of the paths, before it has written that file itself. */
 export function opensAny(events: ReadEvent[], paths: string[], kinds = READING): boolean {
-  const real = [...paths, ...paths.filter(existsSync).map((path) => realpathSync(path))];
+  const real = withRealPaths(paths);
   const written: string[] = [];
   for (const [kind, name, , by] of events.filter((event) => real.some((path) => isUnder(event[1], path)))) {
+    const isOwn = written.some((path) => isUnder(name, path));
+    if (kinds.includes(kind) && !(kind === "probe" && by) && !isOwn) return true;
     if (kind === "write") written.push(name);
-    else if (kinds.includes(kind) && !(kind === "probe" && by) && !written.some((path) => isUnder(name, path)))
-      return true;
   }
   return false;
 }

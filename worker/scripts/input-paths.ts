@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import { entryPoint, usesPython } from "@/server/domain/definition";
@@ -10,7 +10,7 @@ import { type Fixed, fixedAmong } from "@/worker/outside/fixed-nodes";
 import { isUnder } from "@/worker/reads/is-under";
 import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
 import { TaskFailure, type Work } from "@/worker/task/work";
-import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView } from "./in-view";
+import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView, withRealPaths } from "./in-view";
 
 /**
  * A function, a query or a notebook is handed its inputs, but may open an input's `path` all the same. Where the scenario
@@ -20,8 +20,13 @@ import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView } from ".
 
 /** Any of these would tell the project's file from the scenario's. */
 const LOOKING = [...READING, "probe", "size", "time", "list", "glob"];
+const WRITING = ["write", "change", "remove"];
 /** What a stopped task has left in its scratch folder. */
 const REPORTS = ["reads", "loaded", "failure.json", "late-imports"];
+
+/** The modules of paths and of lazy scans, as a pickle names them. */
+const POINTERS = /pathlib|polars\.lazyframe|pyarrow\._dataset|\b(dask|ibis|xarray)\./;
+const MAX_POINTER_BYTES = 2 ** 16;
 
 /** By a task's code and the paths: whether it looks at one of them. */
 const looksAtPaths = new LRUCache<string, boolean>({ max: 10_000 });
@@ -48,9 +53,17 @@ function replacedInputs(work: Work): Replaced[] {
 }
 
 /** worker/python/rookery_runner/recording/journal.py stops the task at these events, before it can act on the wrong data. */
-function stopAt({ scratchDir }: Work, inputs: Replaced[], isInView = false): (events: ReadEvent[]) => Replaced[] {
-  const kindsFor = ({ why }: Replaced) => (why || isInView ? READING : LOOKING);
-  const stops = inputs.flatMap((each) => each.paths.map((path) => [path, kindsFor(each)]));
+function stopAt(
+  { scratchDir, origins }: Work,
+  inputs: Replaced[],
+  isInView = false,
+): (events: ReadEvent[]) => Replaced[] {
+  const kindsFor = ({ why, node }: Replaced) => [
+    ...(why || isInView ? READING : LOOKING),
+    // What it made of a person's version must not replace the project's.
+    ...(origins.get(node.name) === "person" ? WRITING : []),
+  ];
+  const stops = inputs.flatMap((each) => withRealPaths(each.paths).map((path) => [path, kindsFor(each)]));
   writeFileSync(join(scratchDir, "replaced.json"), JSON.stringify(stops));
   return (events) => inputs.filter((each) => opensAny(events, each.paths, kindsFor(each)));
 }
@@ -84,6 +97,19 @@ function mayLook(work: Work, inputs: Replaced[]): boolean {
   return looksAtPaths.get(key) === true;
 }
 
+/** An object that only points at an input's path would lead its reader to the project's file. */
+function refusePointers(work: Work, inputs: Replaced[]): void {
+  for (const { node, path } of work.outputs.filter(({ node }) => node.type === "object")) {
+    const pickle = join(path, "object.pickle");
+    if ((statSync(pickle, { throwIfNoEntry: false })?.size ?? Infinity) > MAX_POINTER_BYTES) continue;
+    const bytes = readFileSync(pickle);
+    const input = POINTERS.test(bytes.toString("latin1")) && inputs.find((each) => bytes.includes(basename(each.path)));
+    if (!input) continue;
+    const message = `${entryPoint(work.task)} returned an object for ${node.name} that only points at ${input.node.path}, where its reader would not find this scenario's ${input.node.name}. Return the data itself.`;
+    throw new TaskFailure({ code: "bad_output", message });
+  }
+}
+
 /** Resolves to the inputs that the task was stopped at, if there are any, and else as the task did. */
 async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run: () => Promise<T>) {
   const reached = stopAt(work, inputs, isInView);
@@ -96,6 +122,7 @@ async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run
     return { stoppedAt };
   }
   if (ended.status === "rejected") throw ended.reason;
+  refusePointers(work, inputs);
   return { stoppedAt, ran: ended.value };
 }
 

@@ -9,7 +9,8 @@ import { type Listing, list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import { listSource } from "@/server/versions/sources";
 import { filesForScript } from "@/server/versions/table-versions";
-import { readValueFile, valueAsFile, withValueAtKey } from "@/server/versions/value-files";
+import { fileWithValue } from "@/server/versions/value-at-key";
+import { readValueFile, valueAsFile } from "@/server/versions/value-files";
 import { storedText } from "@/server/versions/value-versions";
 import { notePortableForm } from "@/worker/task/given-values";
 import { type Input, TaskFailure, type Work } from "@/worker/task/work";
@@ -36,7 +37,7 @@ export async function filesOfInput(
   const file = sharedFile ?? (source && (await store.fetch(source)));
   const own = file && (await readValueFile(store, node, file).catch(() => undefined));
   if (file && own && storedText(own) === input.json) return file;
-  return valueAsFile(store, node.key ? await withValueAtKey(node, file, input.json) : input.json, name);
+  return node.key ? fileWithValue(store, node, file, input.json, name) : valueAsFile(store, input.json, name);
 }
 
 /** A copy, so that no script can change the store. Large files are only linked. */

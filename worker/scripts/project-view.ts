@@ -6,11 +6,12 @@ import {
   lstatSync,
   mkdirSync,
   readdirSync,
+  readlinkSync,
   rmSync,
   statSync,
   symlinkSync,
 } from "node:fs";
-import { dirname, join, sep } from "node:path";
+import { dirname, join, resolve, sep } from "node:path";
 import { isUnder } from "@/worker/reads/is-under";
 
 /**
@@ -89,8 +90,16 @@ export class ProjectView {
 
   private stand(path: string, isCopy: boolean): void {
     if (isCopy) copyFileSync(path, this.pathOf(path), constants.COPYFILE_FICLONE);
-    else symlinkSync(path, this.pathOf(path));
+    else symlinkSync(this.leadsToReplaced(path) ?? path, this.pathOf(path));
     this.made.set(path, this.markOf(path));
+  }
+
+  /** A link to a replaced path must lead to the view's version of it. */
+  private leadsToReplaced(path: string): string | undefined {
+    const target = lstat(path)?.isSymbolicLink() ? resolve(dirname(path), readlinkSync(path)) : undefined;
+    return target && [...this.replaced].some((each) => isUnder(each, target) || isUnder(target, each))
+      ? this.pathOf(target)
+      : undefined;
   }
 
   private markOf(path: string): string {

@@ -11,6 +11,7 @@ import { computationLane } from "@/server/queue/queue";
 import { reportAlive, reportDrivers, reportGone, reportPythons } from "@/server/runs/workers";
 import { runComputation } from "@/worker/attempt/run-attempt";
 import { copyOutputs } from "@/worker/outside/copy-outputs";
+import { closePathLocks } from "@/worker/outside/path-lock";
 import { helpWithPartitions } from "@/worker/partitions/help-with-partitions";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
 import { createRunners, type RunnerOptions, type Runners } from "@/worker/runners/runners";
@@ -144,6 +145,7 @@ export async function startWorker(
       controller.abort();
       unsubscribe();
       await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
+      closePathLocks(ctx.settings);
       await runners.close();
       await housekeeper.close();
       await reportGone(ctx, workerId);

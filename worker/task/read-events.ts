@@ -23,6 +23,8 @@ export type ReadEvent =
   | [kind: "glob", pattern: string]
   /** `write` replaces a file or a folder, `change` may keep some of what was there, and `folder` makes one that was missing. */
   | [kind: "write" | "change" | "remove" | "folder", path: string]
+  /** `tempfile` chose this name. */
+  | [kind: "temporary", path: string]
   | [kind: "moved", path: string, from: string]
   /** The SHA-256 of a file that it has read, and is about to replace. */
   | [kind: "was", path: string, hash: string]

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from rookery_tables.arrow_columns import spark_type
 from rookery_tables.exact_tables import ExactTable
 
+_SMALL_BYTES = 2**20
 _MARK = b"RKY1"
 # server/tables/parquet-metadata.ts reads this key.
 _NOTES_KEY = "rookery.pandas"
@@ -44,7 +45,7 @@ def _appendix(table: ExactTable) -> Any:
     return sink.getvalue()
 
 
-def write_portable(table: ExactTable, path: str) -> None:
+def write_portable(table: ExactTable, path: Any) -> None:
     metadata = {_NOTES_KEY: json.dumps({"notes": table.notes}), **spark_metadata(table.portable.schema)}
     portable = table.portable.replace_schema_metadata(metadata)
     pq.write_table(portable, path, coerce_timestamps="us", allow_truncated_timestamps=True)
@@ -60,6 +61,24 @@ def write(table: ExactTable, path: str) -> None:
         file.writelines([appendix, len(appendix).to_bytes(8, "little"), _MARK, footer])
 
 
+def _read_appendix(stream: Any) -> Any:
+    return pa.ipc.open_stream(stream, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
+
+
+def rehearse(table: ExactTable) -> None:
+    """Goes through writing and reading in memory, and starts no thread."""
+    sink = pa.BufferOutputStream()
+    write_portable(table, sink)
+    pq.ParquetFile(sink.getvalue(), pre_buffer=False).read(use_threads=False)
+    _read_appendix(_appendix(table)).validate(full=True)
+
+
+def read_parquet(path: str) -> Any:
+    # For a small file, starting Arrow's threads takes longer than reading it.
+    is_large = os.path.getsize(path) > _SMALL_BYTES
+    return pq.ParquetFile(path, pre_buffer=is_large).read(use_threads=is_large)
+
+
 def read(path: str) -> ExactTable | None:
     """None for Parquet that has no appendix."""
     with open(path, "rb") as file:
@@ -68,7 +87,7 @@ def read(path: str) -> ExactTable | None:
         if file.read(len(_MARK)) != _MARK or length > end:
             return None
         file.seek(end - length)
-        appendix = pa.ipc.open_stream(file.read(length)).read_all()
+        appendix = _read_appendix(file.read(length))
     appendix.validate(full=True)
     extras = [column.chunk(0).values for column in appendix.columns]
-    return ExactTable(pq.ParquetFile(path).read(), json.loads(appendix.schema.metadata[b"layout"]), extras)
+    return ExactTable(read_parquet(path), json.loads(appendix.schema.metadata[b"layout"]), extras)

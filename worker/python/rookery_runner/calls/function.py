@@ -1,5 +1,6 @@
 """Calls a project's function with its inputs, and stores what it returns."""
 
+import contextlib
 import functools
 import importlib
 import inspect
@@ -125,6 +126,10 @@ def rehearse() -> None:
     frames = _frames(call)
     in_order, by_name = _bind(call, names["add"], frames).arguments(_arguments(call, frames))
     values.write_returned(call, names["add"](*in_order, **by_name), frames)
+    if tables := sys.modules.get("rookery_runner.data.pandas_frames"):
+        # A pandas that cannot do this must fail only the tasks that have tables.
+        with contextlib.suppress(Exception):
+            tables.rehearse()
 
 
 def run(call: Message) -> int:

@@ -7,7 +7,6 @@ import pandas as pd
 # Registers periods and intervals with Arrow, which would otherwise read a period in someone's Parquet as an integer.
 import pandas.core.arrays.arrow.extension_types  # type: ignore[import-not-found]
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rookery_runner.data.flatten import flatten
 from rookery_runner.task import notes
@@ -17,7 +16,7 @@ from rookery_tables.errors import OBJECT_ADVICE, UnfitError
 
 
 def _read_files(given: Message) -> Any:
-    table = pa.concat_tables([pq.ParquetFile(path).read() for path in given["files"]], promote_options="permissive")
+    table = pa.concat_tables([table_file.read_parquet(path) for path in given["files"]], promote_options="permissive")
     return table.select(given["columns"])
 
 
@@ -74,6 +73,14 @@ class PandasFrames:
 
     def query(self, call: Message, arguments: dict[str, Any]) -> object:
         raise NotImplementedError("SQL runs on Spark or DuckDB")
+
+
+def rehearse() -> None:
+    """See `rehearse` in calls/function.py."""
+    frame = pd.DataFrame({"count": [1, 2], "share": [0.5, None], "name": ["a", "b"], "flag": [True, False]})
+    table = exact_tables.encode(frame, {})
+    table_file.rehearse(table)
+    repr(exact_tables.decode(table, {}, table.portable.column_names))
 
 
 def open_frames(call: Message) -> PandasFrames:

@@ -1,5 +1,6 @@
 """Runs a survey's steps in the host, and hands each fork what a fresh process would have had from them."""
 
+import ast
 import contextlib
 import gc
 import importlib
@@ -81,15 +82,25 @@ class Preloaded:
         self._printed = b""
         # What the variables were before the task's own settings, which each fork makes again.
         self._variables: dict[str, str | None] = {}
+        # The names in those settings, and of the variables that the task reads before an import.
+        self._named: set[str] = set()
 
     def _import(self, code: str, folder: str) -> str | None:
         before, watch = fork_safety.holdings(), generators.Watch()
+        variables, working_folder = dict(os.environ), os.getcwd()
         sys.meta_path.insert(0, self._searches)
         with _without_project(), watch.watching():
             exec(code, {"__name__": "rookery_preload"})
         sys.meta_path.remove(self._searches)
-        if watch.is_random or any(kind == "entropy" for kind, *_ in _events_in(folder)):
-            return "draws random numbers"
+        events = _events_in(folder)
+        if watch.is_random or any(kind == "entropy" for kind, *_ in events):
+            return "draws random numbers or seeds Python's generator"
+        if any(kind == "temporary" and unwatched.stat_or_none(path) for kind, path, *_ in events):
+            return "makes a temporary file or folder"
+        if any(os.environ.get(name) != variables.get(name) for name in self._named):
+            return "changes a variable that the task has used"
+        if os.getcwd() != working_folder:
+            return "changes the working folder"
         return fork_safety.problem_since(before)
 
     def _take_step(self, step: Message, folder: str) -> str | None:
@@ -99,6 +110,9 @@ class Preloaded:
             return self._import(step["code"], folder)
         else:
             before = dict(os.environ)
+            for node in ast.walk(ast.parse(step["code"])):
+                name = node.arg if isinstance(node, ast.keyword) else getattr(node, "value", None)
+                self._named.update([name] if isinstance(name, str) and name.isidentifier() else [])
             exec(step["code"], {"__name__": "rookery_preload"})
             changed = {name: before.get(name) for name, value in os.environ.items() if before.get(name) != value}
             self._variables = changed | self._variables
@@ -126,7 +140,8 @@ class Preloaded:
         self._events = [event for event in _events_in(folder) if event[0] != "variable"]
         written = {path for kind, path, *_ in self._events if kind in ("write", "change", "folder", "remove")}
         for kind, path, *details in self._events:
-            if journal and kind in (*_LOOKS, "probe"):
+            # A file that an import wrote would be as new for each fresh process.
+            if journal and (kind in (*_LOOKS, "probe") or (kind == "write" and journal.places.is_in_project(path))):
                 found = unwatched.stat_or_none(path)
                 was_edited = details[:1] == ["old"] and journal.age_of(found) != "old"
                 was_missed = details[:1] == ["missing"] and found is not None

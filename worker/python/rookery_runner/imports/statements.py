@@ -11,7 +11,6 @@ _HARMLESS_BUILTINS |= {"str", "sum", "tuple", "zip"}
 _HARMLESS_MODULES = ("abc.", "collections.", "dataclasses.", "datetime.", "enum.", "math.", "os.path.", "typing.")
 _HARMLESS_CALLS = {
     "contextlib.contextmanager",
-    "decimal.Decimal",
     "fractions.Fraction",
     "functools.cache",
     "re.compile",
@@ -99,3 +98,11 @@ def as_setting(node: ast.stmt, names: Names) -> str | None:
     if (name in _REPEATABLE or ignores) and all(_is_constant(each, names) for each in given):
         return f"import {name.partition('.')[0]}; {ast.unparse(ast.Call(ast.Name(name), call.args, call.keywords))}"
     return None
+
+
+def variables_read(node: ast.stmt, names: Names) -> str | None:
+    """Code without an effect that tells the host which variables a harmless statement may read."""
+    parts = [] if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) else list(ast.walk(node))
+    if not any(dotted_name(each, names) in ("os.environ", "os.getenv") for each in parts if isinstance(each, ast.expr)):
+        return None
+    return repr([each.value for each in parts if isinstance(each, ast.Constant) and isinstance(each.value, str)])

@@ -15,7 +15,8 @@ _IN_NUMPY = ("numpy", "numpy.random")
 _IN_TABLES = (*_IN_NUMPY, "pandas", "pyarrow", "pyarrow.parquet")
 _MAGIC = re.compile(r"^%matplotlib\b.*$", re.MULTILINE)
 _COMPUTED_IMPORT = re.compile(rb"\b(__import__|import_module)\b")
-_GAINS_PRIVILEGES = re.compile(rb"""["' /](sudo|doas|pkexec)["' ]""")
+# The kernel's filter would stop these programs, and a timer's signals would interrupt the calls that it holds.
+_NEEDS_HOOKS = re.compile(rb"""["' /](sudo|doas|pkexec)["' ]|\bsetitimer\b""")
 
 
 def _walk_module(walk: Walk, task: Message) -> None:
@@ -105,7 +106,7 @@ def run(task: Message) -> int:
         "steps": [step._asdict() for step in _simplified(steps)],
         "stoppedAt": stop,
         "followed": walk.hashes,
-        "gainsPrivileges": any(_GAINS_PRIVILEGES.search(text) for text in texts),
+        "needsHooks": any(_NEEDS_HOOKS.search(text) for text in texts),
     }
     with open(str(modules.report_path("survey.json")), "w", encoding="utf-8") as answers:
         json.dump(answer, answers)

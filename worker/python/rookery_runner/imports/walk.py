@@ -144,6 +144,8 @@ class Walk:
         elif setting := statements.as_setting(node, names):
             self.steps.append(Step(setting))
         elif statements.is_harmless(node, names) and not _may_leave(node):
+            if variables := statements.variables_read(node, names):
+                self.steps.append(Step(variables))
             names.update(dict.fromkeys(statements.bound_names(node), ""))
         else:
             raise _stop_at(node, source)

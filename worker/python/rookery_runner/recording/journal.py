@@ -16,7 +16,7 @@ from rookery_runner.recording.places import Places
 
 # A file's time comes from a clock that may be this far behind.
 _CLOCK_LAG_NS = 10**7
-_MAX_COMPARED_BYTES = 2**26
+_MAX_COMPARED_BYTES = 2**24
 
 
 def keeps_existing(flags: int) -> bool:
@@ -50,6 +50,9 @@ class Journal:
     def emit(self, kind: str, name: str, *details: object) -> None:
         if self._last.get((kind, name)) == details:
             return
+        # A library may ask whether a file exists just before it writes it.
+        may_stop = kind != "recorder" and not (kind == "probe" and details[1:])
+        stop = self._stop_for(kind, name) if may_stop else None
         self._last[kind, name] = details
         path = os.path.join(self.report_dir, "reads")
         try:
@@ -58,18 +61,24 @@ class Journal:
             # The task has ended, and this process has outlived it.
             return
         try:
-            os.write(file, f"{json.dumps([kind, name, *details])}\n".encode())
+            os.write(file, f"{json.dumps([kind, stop or name, *details])}\n".encode())
         finally:
             os.close(file)
-        # A library may ask whether a file exists just before it writes it.
-        if kind != "recorder" and not (kind == "probe" and details[1:]) and self._is_stop(kind, name):
+        if stop:
             self._stop_task()
 
-    def _is_stop(self, kind: str, path: str) -> bool:
+    def _stop_for(self, kind: str, named: str) -> str | None:
+        """The path, or else the one that its links lead to, if the task must not touch it in this way."""
         if self._stops is None:
             self._stops = _stops(self.report_dir)
-        is_listed = any(kind in kinds and (path + os.sep).startswith(start) for start, kinds in self._stops)
-        return is_listed and not any(f"{path}/".startswith(f"{own}/") for own in self.names_of("write"))
+        starts = tuple(start for start, kinds in self._stops if kind in kinds)
+        for path in (named, os.path.realpath(named)) if starts and named.startswith(os.sep) else ():
+            folder = path + os.sep
+            if folder.startswith(starts) and not folder.startswith(
+                tuple(own + os.sep for own in self.names_of("write"))
+            ):
+                return path
+        return None
 
     def has_emitted(self, kind: str, name: str) -> bool:
         return (kind, name) in self._last
@@ -88,15 +97,34 @@ class Journal:
         elif flags & os.O_TRUNC:
             self.replace(path)
         elif found or flags & (os.O_APPEND | os.O_RDWR):
+            if flags & os.O_RDWR and not flags & os.O_APPEND:
+                self.note_content(path)
             self.emit("change", path)
         else:
             self.emit("write", path)
 
+    def note_content(self, path: str) -> None:
+        """For a file whose times are about to change, though its content may not."""
+        found = None if self.has_emitted("was", path) else unwatched.stat_or_none(path)
+        if (
+            found
+            and stat.S_ISREG(found.st_mode)
+            and self.age_of(found) == "old"
+            and found.st_size <= _MAX_COMPARED_BYTES
+        ):
+            with contextlib.suppress(OSError), unwatched.open_file(path, "rb") as file:
+                self.emit("was", path, importlib.import_module("hashlib").sha256(file.read()).hexdigest())
+
     def replace(self, path: str) -> None:
         """A cache is often read, and then written again with the same content. That is no change."""
-        if self._last.get(("file", path), ("",))[0] == "old" and not self.has_emitted("write", path):
-            found = unwatched.stat_or_none(path)
-            if found and self.age_of(found) == "old" and found.st_size <= _MAX_COMPARED_BYTES:
-                with contextlib.suppress(OSError), unwatched.open_file(path, "rb") as file:
-                    self.emit("was", path, importlib.import_module("hashlib").sha256(file.read()).hexdigest())
+        if self.has_emitted("file", path):
+            self.note_content(path)
         self.emit("write", path)
+
+    def note_links(self, folder: str) -> None:
+        """Paths that count from an open folder, or from the working one, no longer show the links that led there."""
+        while not self.places.is_system(folder) and folder != os.sep:
+            found = unwatched.stat_or_none(folder, follow_symlinks=False)
+            if found and stat.S_ISLNK(found.st_mode):
+                self.emit("link", folder)
+            folder = os.path.dirname(folder)

@@ -1,6 +1,7 @@
 """Finds the task that a stopped system call belongs to, and the paths that the call names."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Callable, Sequence
 
@@ -11,6 +12,7 @@ from rookery_runner.task import installed
 
 _AT_WORKING_FOLDER = -100
 _MAX_REMEMBERED_THREADS = 1000
+_SA_RESTART = 0x10000000
 
 # By call: its handler, and for each path the arguments that hold its folder, if it has one, and its text.
 _PLAIN, _AT = [(None, 0)], [(0, 1)]
@@ -19,7 +21,8 @@ _HANDLERS: dict[str, tuple[Callable[..., None], Sequence[tuple[int | None, int]]
     **dict.fromkeys(["openat", "openat2"], (TaskEvents.open, _AT)),
     **dict.fromkeys(["stat", "lstat"], (TaskEvents.stat, _PLAIN)),
     **dict.fromkeys(["newfstatat", "statx"], (TaskEvents.stat, _AT)),
-    **dict.fromkeys(["access", "chdir"], (TaskEvents.access, _PLAIN)),
+    "access": (TaskEvents.access, _PLAIN),
+    "chdir": (TaskEvents.enter_folder, _PLAIN),
     **dict.fromkeys(["faccessat", "faccessat2"], (TaskEvents.access, _AT)),
     **dict.fromkeys(["unlink", "rmdir"], (TaskEvents.remove, _PLAIN)),
     **dict.fromkeys(["renameat", "renameat2"], (TaskEvents.rename, [(0, 1), (2, 3)])),
@@ -61,6 +64,17 @@ def _path_of(thread: int, text: str, folder: int | None) -> str:
 def _status_of(pid: int) -> dict[bytes, bytes]:
     with open(f"/proc/{pid}/status", "rb") as file:
         return dict(line.partition(b":")[::2] for line in file)
+
+
+def _restart_after(thread: int, action: int) -> None:
+    """Has the kernel restart the calls that a SIGCHLD handler interrupts.
+
+    A signal can interrupt a call that waits for the recorder, and programs do not expect that of `stat`. dash would
+    take a file for missing whenever a background job had just ended. Calls that wait for signals are never restarted.
+    """
+    if action:
+        flags_at = action + 8
+        process_memory.put_number(thread, flags_at, process_memory.number_at(thread, flags_at) | _SA_RESTART)
 
 
 class Calls:
@@ -110,8 +124,8 @@ class Calls:
             for task in self._identify(thread)[1]:
                 task.explained.add(thread)
 
-    def take(self, thread: int, name: str | None, arguments: Sequence[int]) -> bool:
-        """`name` is None for a call of another architecture. Returns whether the call was a message to the recorder."""
+    def take(self, thread: int, name: str | None, arguments: Sequence[int]) -> int | None:
+        """`name` is None for a call of another architecture. Returns the call's result, or None to let it run."""
         self._updates.catch_up()
         try:
             return self._take(thread, name, arguments)
@@ -120,18 +134,20 @@ class Calls:
         except (OSError, ValueError):
             # The process has been killed, or the kernel is about to refuse the call.
             pass
-        return False
+        return None
 
     def _miss(self, thread: int, what: str) -> None:
         with contextlib.suppress(OSError):
             for task in self._identify(thread)[1]:
                 task.journal.emit("unseen", what)
 
-    def _take(self, thread: int, name: str | None, arguments: Sequence[int]) -> bool:
+    def _take(self, thread: int, name: str | None, arguments: Sequence[int]) -> int | None:
         if name is None:
             self._miss(thread, "files through a 32-bit program")
         elif name == "exit_group":
             self._end(thread)
+        elif name == "rt_sigaction":
+            _restart_after(thread, arguments[1])
         elif name == "mmap":
             if self._updates.is_waiting:
                 self._updates.count_as_read(_descriptor_path(thread, arguments[4]))
@@ -140,17 +156,17 @@ class Calls:
                 task.list_folder(_descriptor_path(thread, arguments[0]))
         else:
             return self._take_paths(thread, name, arguments)
-        return False
+        return None
 
-    def _take_paths(self, thread: int, name: str, arguments: Sequence[int]) -> bool:
+    def _take_paths(self, thread: int, name: str, arguments: Sequence[int]) -> int | None:
         handler, places = _HANDLERS[name]
         texts = [process_memory.text_at(thread, arguments[at]) for _, at in places]
         if texts[0].startswith(unwatched.MESSAGE_PREFIX):
             self._take_message(thread, *texts[0].removeprefix(unwatched.MESSAGE_PREFIX).split("\x01"))
-            return True
+            return 0
         # Most calls are those of an import.
         if all(text.startswith(installed.packages()) and "/../" not in text for text in texts) or not all(texts):
-            return False
+            return None
         caller, tasks = self._identify(thread)
         if tasks:
             folders = [None if at is None else arguments[at] for at, _ in places]
@@ -158,4 +174,5 @@ class Calls:
             flags = [_OPEN_FLAGS[name](thread, arguments)] if name in _OPEN_FLAGS else []
             for task in tasks:
                 handler(task, caller, *paths, *flags)
-        return False
+        # The signal that kills a stopped task would not keep this call from taking effect.
+        return -errno.EACCES if any(task.is_stopped for task in tasks) else None

@@ -30,8 +30,10 @@ class TaskEvents:
         # The threads whose next listing the hooks have recorded in a better way, or have found to be Python's own.
         self.explained: set[int] = set()
         self._has_made_links = False
+        self.is_stopped = False
 
     def _stop(self) -> None:
+        self.is_stopped = True
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self.pid, signal.SIGKILL)
 
@@ -68,6 +70,7 @@ class TaskEvents:
             self._folders.pop(real, None)
             if not is_explained:
                 self._folders[real] = path
+                self.journal.note_links(path)
                 self._probe(caller, path, found)
         elif flags & (os.O_DIRECTORY | os.O_PATH):
             if not is_explained:
@@ -104,12 +107,19 @@ class TaskEvents:
         if self._counts(path):
             found = unwatched.stat_or_none(path)
             self._probe(caller, path, found)
-            if found and stat.S_ISREG(found.st_mode) and not self.journal.places.is_settings(path):
+            # Programs look at many folders on their way. Only those that they list, as `ls -t` does, may be compared.
+            is_entry = caller.process != self.pid and self.journal.has_emitted("list", os.path.dirname(path))
+            if found and (stat.S_ISREG(found.st_mode) or is_entry) and not self.journal.places.is_settings(path):
                 self.journal.emit("stat", path, caller.process)
 
     def access(self, caller: Caller, path: str) -> None:
         if self._counts(path):
             self._probe(caller, path, unwatched.stat_or_none(path))
+
+    def enter_folder(self, caller: Caller, path: str) -> None:
+        self.access(caller, path)
+        if self._counts(path):
+            self.journal.note_links(path)
 
     def read_link(self, caller: Caller, path: str) -> None:
         if self._counts(path):
@@ -148,6 +158,7 @@ class TaskEvents:
 
     def hard_link(self, caller: Caller, old: str, new: str) -> None:
         self.open(caller, old, os.O_RDONLY)
+        self.journal.note_content(old)
         self.symbolic_link(caller, new)
 
     def symbolic_link(self, _: Caller, path: str) -> None:

@@ -4,6 +4,7 @@ import ctypes
 import errno
 import os
 import re
+import signal
 import struct
 import sys
 from typing import NamedTuple
@@ -30,14 +31,15 @@ _MACHINES = {
         _numbered(open=2, stat=4, lstat=6, mmap=9, access=21, execve=59, truncate=76, getdents=78, chdir=80, rename=82)
         | _numbered(mkdir=83, rmdir=84, creat=85, link=86, unlink=87, symlink=88, readlink=89, getdents64=217)
         | _numbered(exit_group=231, openat=257, mkdirat=258, newfstatat=262, unlinkat=263, renameat=264, linkat=265)
-        | _numbered(symlinkat=266, readlinkat=267, faccessat=269, renameat2=316, execveat=322, statx=332),
+        | _numbered(symlinkat=266, readlinkat=267, faccessat=269, renameat2=316, execveat=322, statx=332)
+        | _numbered(rt_sigaction=13),
     ),
     "aarch64": Machine(
         0xC00000B7,
         277,
         _numbered(mkdirat=34, unlinkat=35, symlinkat=36, linkat=37, renameat=38, truncate=45, faccessat=48, chdir=49)
         | _numbered(openat=56, getdents64=61, readlinkat=78, newfstatat=79, exit_group=94, execve=221, mmap=222)
-        | _numbered(renameat2=276, execveat=281, statx=291),
+        | _numbered(renameat2=276, execveat=281, statx=291, rt_sigaction=134),
     ),
 }
 _IO_URING_SETUP = 425
@@ -82,11 +84,15 @@ def _program(of: Machine) -> bytes:
         (_IF_EQUAL, of.architecture, "", "notify"),
         (_LOAD, _NUMBER_AT, "", ""),
         (_IF_EQUAL, _IO_URING_SETUP, "fail", ""),
-        *((_IF_EQUAL, number, name if name in _WITHOUT_PATH else "mark", "") for number, name in of.calls.items()),
+        *(
+            (_IF_EQUAL, number, name if name in (*_WITHOUT_PATH, "rt_sigaction") else "mark", "")
+            for number, name in of.calls.items()
+        ),
         (_RETURN, _ALLOW, "", ""),
     ]
     for name, (argument, bits) in _WITHOUT_PATH.items():
         lines += [name, (_LOAD, _ARGUMENTS_AT + 8 * argument, "", ""), (_IF_ANY_BIT, bits, "allow", "mark")]
+    lines += ["rt_sigaction", (_LOAD, _ARGUMENTS_AT, "", ""), (_IF_EQUAL, signal.SIGCHLD, "notify", "allow")]
     lines += ["mark", (_LOAD, _ARGUMENTS_AT, "", ""), (_IF_EQUAL, unwatched.MARK % 2**32, "allow", "notify")]
     lines += ["allow", (_RETURN, _ALLOW, "", ""), "notify", (_RETURN, _NOTIFY, "", "")]
     # io_uring opens files without a system call. Its users fall back when it is missing, as it is under Docker.

@@ -11,8 +11,9 @@ from rookery_runner.task import installed
 VIEW = "/.view/"
 
 _VIRTUAL = ("/proc/", "/sys/", "/dev/", "/usr/share/zoneinfo/")
+_IN_MEMORY = "/dev/shm/"
 _PARTS = ["bin", "sbin", "lib", "lib32", "lib64", "libexec", "share", "include", "ssl"]
-_SYSTEM = [f"{root}/{part}/" for root in ("", "/usr", "/usr/local") for part in _PARTS]
+_SYSTEM = [f"{root}/{part}/" for root in ("", "/usr", "/usr/local", "/usr/X11", "/usr/X11R6") for part in _PARTS]
 _SYSTEM += ["/etc/", "/run/systemd/", "/run/user/", "/var/run/", "/var/cache/", "/nix/store/", "/snap/"]
 _SYSTEM += ["/System/", "/Library/", "/private/etc/", "/opt/homebrew/"]
 # Every JVM lists this folder, and writes a file into it.
@@ -43,7 +44,7 @@ def _settings() -> tuple[str, ...]:
 
 @functools.cache
 def _temporary() -> tuple[str, ...]:
-    return installed.as_prefixes([os.environ.get("TMPDIR"), "/tmp", "/var/tmp"])
+    return installed.as_prefixes([os.environ.get("TMPDIR"), "/tmp", "/var/tmp", _IN_MEMORY])
 
 
 def rehearse() -> None:
@@ -66,8 +67,8 @@ class Places:
     def is_ignored(self, path: str) -> bool:
         """It never counts, whoever reads it."""
         folder = path + os.sep
-        is_outside_view = VIEW not in path and folder.startswith(self._ignored)
-        return is_outside_view or folder.startswith(installed.packages()) or "/__pycache__/" in folder
+        is_listed = folder.startswith(self._ignored) and VIEW not in path and not path.startswith(_IN_MEMORY)
+        return is_listed or folder.startswith(installed.packages()) or "/__pycache__/" in folder
 
     def is_system(self, path: str) -> bool:
         """The operating system's, or a library's cache. It counts only if the task's own code names it."""

@@ -28,3 +28,9 @@ def text_at(pid: int, address: int) -> str:
 def number_at(pid: int, address: int) -> int:
     _fill(pid, address)
     return int.from_bytes(_buffer.raw[:8], "little")
+
+
+def put_number(pid: int, address: int, number: int) -> None:
+    word = ctypes.c_uint64(number)
+    ours, theirs = ((ctypes.c_size_t * 2)(place, 8) for place in (ctypes.addressof(word), address))
+    libc.process_vm_writev(pid, ours, _ONE, theirs, _ONE, _NO_FLAGS)

@@ -9,7 +9,7 @@ from types import FrameType, ModuleType
 from typing import Any
 
 from rookery_runner.recording import places, reads, stat_hooks, unwatched
-from rookery_runner.recording.journal import keeps_existing
+from rookery_runner.recording.journal import Journal, keeps_existing
 from rookery_runner.recording.reads import quietly
 from rookery_runner.task import import_paths
 
@@ -89,6 +89,16 @@ def _on_rename(old: object, new: object, old_folder: int | None, new_folder: int
     _on_remove(old, old_folder)
 
 
+def _tell_journal(note: Callable[[Journal, str], None], path: str | None) -> None:
+    if path and reads.current.journal:
+        note(reads.current.journal, path)
+
+
+def _on_temporary(path: object) -> None:
+    reads.wrote(path)
+    reads.wrote(path, "temporary")
+
+
 _HANDLERS: dict[str, Callable[..., None]] = {
     "open": _on_open,
     "cpython.run_file": lambda path: (
@@ -103,8 +113,10 @@ _HANDLERS: dict[str, Callable[..., None]] = {
     "os.mkdir": _on_mkdir,
     "os.rename": _on_rename,
     "os.remove": _on_remove,
-    "tempfile.mkdtemp": reads.wrote,
-    "tempfile.mkstemp": reads.wrote,
+    "os.chdir": lambda path: _tell_journal(Journal.note_links, _unseen_path(path)),
+    "os.utime": lambda path, *_: _tell_journal(Journal.note_content, reads.local_path(path)),
+    "tempfile.mkdtemp": _on_temporary,
+    "tempfile.mkstemp": _on_temporary,
     "shutil.rmtree": lambda path, *_: reads.wrote(path, "remove"),
     "os.putenv": lambda name, _: _own_variables.add(os.fsdecode(name)),
     "os.unsetenv": lambda name: _own_variables.add(os.fsdecode(name)),

@@ -42,8 +42,10 @@ class _Recorder:
             fcntl.ioctl(self._listener, _RECEIVE, received)
             call_id, thread, _, number, architecture, _, *arguments = _CALL.unpack(received)
             name = self._machine.calls.get(number) if architecture == self._machine.architecture else None
-            is_message = self._calls.take(thread, name, arguments)
-            fcntl.ioctl(self._listener, _SEND, _ANSWER.pack(call_id, 0, 0, 0 if is_message else _CONTINUE))
+            result = self._calls.take(thread, name, arguments)
+            fcntl.ioctl(
+                self._listener, _SEND, _ANSWER.pack(call_id, 0, result or 0, _CONTINUE if result is None else 0)
+            )
 
     def _reap(self) -> int | None:
         """The child's exit code, once it has ended."""
