@@ -24,6 +24,7 @@ export function endedWatches({ db }: Context, pipelines: string[]): Promise<Ende
     WHEN 'study' THEN EXISTS (SELECT FROM "Study" WHERE id = watch.id AND status ${isActive})
     WHEN 'sweep' THEN EXISTS (SELECT FROM "Sweep" WHERE id = watch.id AND unmade > 0 AND "createdAt" > now() - ${MAKING_MS} * interval '1 millisecond')
       OR EXISTS (SELECT FROM "Scenario" scenario JOIN "Run" run ON run."scenarioId" = scenario.id WHERE "sweepId" = watch.id AND run.status ${isActive})
+    WHEN 'approval' THEN EXISTS (SELECT FROM "Approval" WHERE id = watch.id AND publishing = 'pending' AND "dueAt" IS NOT NULL)
     ELSE false END ORDER BY "pipelineName" <> ALL(${pipelines}::text[]), "dropAt" NULLS FIRST LIMIT 100`;
 }
 
@@ -59,6 +60,32 @@ const TELLERS: Record<News["kind"], (ctx: Context, id: string) => Promise<Told |
     return scenario
       ? { event: "failed", title: `${scenario.name} failed`, cause: scenario.description, path: `/scenarios/${id}` }
       : undefined;
+  },
+  async approval({ db }, id) {
+    const { scenario, author, comment } = await db.approval.findUniqueOrThrow({
+      where: { id },
+      include: { scenario: true },
+    });
+    return {
+      event: "approved",
+      title: `${scenario.name} was approved by ${author}`,
+      cause: comment ?? undefined,
+      path: `/scenarios/${scenario.id}`,
+    };
+  },
+  async publishing({ db }, id) {
+    const approval = await db.approval.findFirst({
+      where: { id: id.split("/")[0], publishing: "failed" },
+      include: { scenario: true },
+    });
+    if (!approval) return undefined;
+    const { scenario, outcome } = approval;
+    return {
+      event: "failed",
+      title: `${scenario.name} is approved, but could not be published`,
+      cause: outcome ?? undefined,
+      path: `/scenarios/${scenario.id}`,
+    };
   },
   async sweep(ctx, id) {
     const sweep = await ctx.db.sweep.findUnique({

@@ -3,7 +3,7 @@ import type { AlertEvent } from "@/server/contracts/project-file";
 
 export type News = {
   event: AlertEvent;
-  kind: "run" | "sweep" | "study" | "schedule";
+  kind: "run" | "sweep" | "study" | "schedule" | "approval" | "publishing";
   id: string;
   pipeline: string;
   title: string;

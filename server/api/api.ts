@@ -19,6 +19,7 @@ import { editorHandlers } from "./editor-handlers";
 import { asRefusal } from "./errors";
 import { ADDRESS_HEADER, foreignRequest } from "./guard";
 import { createHandlers, type SharedServices } from "./handlers";
+import { planHandlers, resolveApproved } from "./plan-handlers";
 import { drainBody, readRequest } from "./read-request";
 
 export type Api = (request: Request) => Response | Promise<Response>;
@@ -122,8 +123,11 @@ async function serve(
       ...createHandlers(ctx, services, isStillLetIn),
       ...accessHandlers(ctx, caller as Caller, visitor),
       ...editorHandlers(ctx),
+      ...planHandlers(ctx),
     };
     const call = { params, request, ...(await readRequest(route, request)) };
+    if (route.method === "GET")
+      for (const given of [call.params, call.query]) await resolveApproved(ctx, given, async () => true);
     seen.push(call.body, isEditing ? call.query : undefined);
     if (shared.settings.signIn && isRecorded) scenarios = await scenariosOf(shared, pathname, call.body);
     const handle = (): Promise<unknown> => handlers[name](call as never);

@@ -34,8 +34,9 @@ import { planRun } from "@/server/runs/plan-run";
 import { awaitRun, getJob, getRun } from "@/server/runs/run-views";
 import { checkHealth, getSpark, listWorkers, warmSpark } from "@/server/runs/workers";
 import { actOnScenarios } from "@/server/scenarios/act-on-scenarios";
-import { changeScenario, deleteScenario, duplicateScenario } from "@/server/scenarios/change-scenario";
+import { changeScenario, deleteScenario } from "@/server/scenarios/change-scenario";
 import { createScenario } from "@/server/scenarios/create-scenario";
+import { duplicateScenario } from "@/server/scenarios/duplicate-scenario";
 import { planPipeline } from "@/server/scenarios/plan-pipeline";
 import { getScenario, listScenarios } from "@/server/scenarios/read-scenarios";
 import { collectGarbage, getStorage } from "@/server/storage/collect-garbage";
@@ -51,6 +52,7 @@ import { profileTable } from "@/server/tables/profile-table";
 import type { AccessRoute } from "./access-handlers";
 import type { Handlers } from "./handler-types";
 import { openApiDocument } from "./open-api";
+import type { PlanRoute } from "./plan-handlers";
 import { bytesOf } from "./read-request";
 
 /** What outlives a request. */
@@ -74,7 +76,7 @@ export function createHandlers(
   ctx: Context,
   { watch, metrics }: SharedServices,
   isStillLetIn: () => Promise<boolean>,
-): Omit<Handlers, AccessRoute | EditorRoute> {
+): Omit<Handlers, AccessRoute | EditorRoute | PlanRoute> {
   const run = (id: string, { wait, outputs }: { wait: boolean; outputs: boolean }, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal, outputs) : getRun(ctx, id, outputs);
   const sweep = async (id: string, wait: boolean, request: Request, only?: string[]) => {

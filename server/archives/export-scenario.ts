@@ -4,20 +4,27 @@ import { basename, dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { create as createTar } from "tar";
 import type { Context } from "@/server/context";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import { asAnswered, goneText, viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { JsonText, parseExact, plainValue } from "@/server/domain/json-text";
 import { type Download, valueTextOf } from "@/server/nodes/download-node";
-import { filesOf } from "@/server/nodes/node-files";
+import { loadSlots } from "@/server/nodes/load-slots";
+import { filesOf, type OpenNode } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
-import { isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
+import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
+import type { Version } from "@/server/platform/database";
+import { filesOfResult, resultsByTask } from "@/server/scenarios/answer-code";
+import { summaries } from "@/server/scenarios/read-scenarios";
 import { hashFile } from "@/server/store/fingerprint";
 import type { Listing } from "@/server/store/listing";
+import { versionsById } from "@/server/versions/known-versions";
 import { editionOf } from "@/server/versions/table-versions";
 import type { FileSchema, VersionSchema } from "@/server/versions/versions";
-import { MANIFEST, type Manifest } from "./manifest";
+import { MANIFEST, type Manifest, type ManifestEntry } from "./manifest";
 
-/** The scenario with all that its nodes hold, streamed. It has neither code, nor pickles, nor credentials. */
+/** The scenario's answers with the inputs that they came from, streamed. It has neither code, nor pickles, nor credentials. */
 export async function exportScenario(ctx: Context, id: string): Promise<Download> {
   const open = await openScenario(ctx, id);
   const { scenario, pipeline } = open;
@@ -30,9 +37,19 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
     date: scenario.date.toISOString(),
     properties: scenario.properties as Record<string, Json>,
   };
-  const exportedAt = new Date().toISOString();
-  const manifest: Manifest = { format: 1, exportedAt, scenario: details, nodes: [], files: {} };
-  const slotOf = await loadSlots(ctx.db, [scenario]);
+  const [{ nodes, frozen, approved, superseded }] = (await summaries(ctx, [open])) as [ScenarioSummary];
+  const answered = { nodes: nodes.map(asAnswered) };
+  const results = [...(await resultsByTask(ctx.db, pipeline, answered)).values()];
+  const manifest: Manifest = {
+    format: 1,
+    exportedAt: new Date().toISOString(),
+    scenario: details,
+    nodes: [],
+    record: { code: Object.assign({}, ...results.map(filesOfResult)), frozen, approved: approved ?? superseded },
+    files: {},
+  };
+  const notes: string[] = [];
+  const slotOf = await loadSlots(ctx.db, [open]);
   const links = await ctx.store.draftPath();
   await mkdir(links);
   const statCache = new Map<string, Stats>();
@@ -48,52 +65,69 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
     }
     return path;
   }
+
+  /** `folder` keeps a later edit's files apart from those that the answers came from. */
+  async function entryOf(
+    opened: OpenNode,
+    role: ManifestEntry["role"],
+    folder = "",
+  ): Promise<ManifestEntry | undefined> {
+    const { node, version, isFilled } = opened;
+    if (!version && (isFilled || (!node.path && node.default === undefined))) return undefined;
+    if (node.type === "object" || (version?.schema as FileSchema | null)?.object)
+      return { name: node.name, role, isObject: true };
+    if ((version?.kind ?? dataKind(node)) === "value") {
+      const text = await valueTextOf(ctx, opened).catch((error) =>
+        error instanceof Refusal ? undefined : Promise.reject(error),
+      );
+      if (text === undefined) return undefined;
+      const given = parseExact(text);
+      const exact = given instanceof JsonText ? given.text : undefined;
+      return { name: node.name, role: version || node.path ? role : "given", value: plainValue(given), exact };
+    }
+    // What can be computed or read again may be missing. What a person gave may not.
+    const listing = await filesOf(ctx, opened).catch((error) =>
+      error instanceof Refusal && role !== "given" ? undefined : Promise.reject(error),
+    );
+    if (!listing && version && role === "source")
+      notes.push(`${goneText(node.name)}, so the archive does not have it.`);
+    if (!listing || listing.files.length === 0) return undefined;
+    const { twin, given } = (version?.schema ?? {}) as Partial<VersionSchema>;
+    const fileName = listing.base === listing.path ? basename(listing.path) : node.name;
+    return {
+      name: node.name,
+      role,
+      read: given && (given.read ?? {}),
+      edition: node.type === "table" && (given || role === "source") ? editionOf(node, given) : undefined,
+      path: await add(listing, `${folder}data/${node.name}/${fileName}`),
+      twin:
+        twin &&
+        (await add(
+          (await ctx.store.fetchPath(twin.path, twin.sizeBytes)) as Listing,
+          `${folder}types/${node.name}.parquet`,
+        )),
+    };
+  }
+
   try {
     for (const node of pipeline.nodes.filter(({ format }) => format !== "memory")) {
       const isFilled = isFilledByRuns(pipeline, node);
       const slot = slotOf(scenario, node, pipeline);
-      const version = versionIn(slot, isFilled);
-      const role = !version ? "source" : isFilled && !slot?.override ? "result" : "given";
-      if (!version && (isFilled || (!node.path && node.default === undefined))) continue;
-      if (node.type === "object" || (version?.schema as FileSchema | null)?.object) {
-        manifest.nodes.push({ name: node.name, role, isObject: true });
-        continue;
-      }
-      if ((version?.kind ?? dataKind(node)) === "value") {
-        const text = await valueTextOf(ctx, { open, node, isFilled, version }).catch((error) =>
-          error instanceof Refusal ? undefined : Promise.reject(error),
-        );
-        const given = text === undefined ? undefined : parseExact(text);
-        const exact = given instanceof JsonText ? given.text : undefined;
-        if (given !== undefined)
-          manifest.nodes.push({
-            name: node.name,
-            role: version || node.path ? role : "given",
-            value: plainValue(given),
-            exact,
-          });
-        continue;
-      }
-      // What can be computed or read again may be missing. What a person gave may not.
-      const listing = await filesOf(ctx, { open, node, isFilled, version }).catch((error) =>
-        error instanceof Refusal && role !== "given" ? undefined : Promise.reject(error),
-      );
-      if (!listing || listing.files.length === 0) continue;
-      const { twin, given } = (version?.schema ?? {}) as Partial<VersionSchema>;
-      manifest.nodes.push({
-        name: node.name,
-        role,
-        read: given && (given.read ?? {}),
-        edition: node.type === "table" && (given || !version) ? editionOf(node, given) : undefined,
-        path: await add(
-          listing,
-          `data/${node.name}/${listing.base === listing.path ? basename(listing.path) : node.name}`,
-        ),
-        twin:
-          twin &&
-          (await add((await ctx.store.fetchPath(twin.path, twin.sizeBytes)) as Listing, `types/${node.name}.parquet`)),
-      });
+      const now = versionIn(slot, isFilled);
+      const roleOf = (version?: Version) => {
+        if (!version || version.origin === "source") return "source";
+        return isFilled && version.resultId && version.id !== slot?.overrideId ? "result" : "given";
+      };
+      const { versionId, changedTo } = viewOf(answered, node.name);
+      const version = changedTo ? (await versionsById(ctx.db, [versionId ?? ""])).get(versionId ?? "") : now;
+      if (changedTo && !version) notes.push(`${goneText(node.name)}, so the archive does not have it.`);
+      const entry = (version || !changedTo) && (await entryOf({ open, node, isFilled, version }, roleOf(version)));
+      if (entry) manifest.nodes.push(entry);
+      const isEdited = changedTo && roleOf(now) === "given" && !slot?.approvedIn;
+      const later = isEdited && (await entryOf({ open, node, isFilled, version: now }, "given", "later/"));
+      if (later) manifest.laterEdits = [...(manifest.laterEdits ?? []), later];
     }
+    if (notes.length > 0) manifest.notes = notes;
     await writeFile(join(links, MANIFEST), JSON.stringify(manifest, null, 2));
   } catch (error) {
     await cleanUp();

@@ -9,9 +9,11 @@ import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { checkNotes } from "@/server/nodes/check-upload";
 import { withDeclaredColumns } from "@/server/nodes/declared-columns";
-import { isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
+import { loadSlots } from "@/server/nodes/load-slots";
+import { insertVersions, type StorablePut, storablePut } from "@/server/nodes/put-versions";
+import { isFilledByRuns, ownerOf } from "@/server/nodes/slots";
 import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/uploads";
-import type { Transaction } from "@/server/platform/database";
+import type { Transaction, Version } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 import { fingerprintOf, hashFile } from "@/server/store/fingerprint";
@@ -22,7 +24,7 @@ import { describedDraft, givenDraft, withTwin } from "@/server/versions/table-ve
 import { valueDraft } from "@/server/versions/value-versions";
 import { type Draft, filesKind } from "@/server/versions/versions";
 import { currentNames } from "./follow-renames";
-import { isContained, MANIFEST, type Manifest, manifest as manifestShape } from "./manifest";
+import { isContained, MANIFEST, type Manifest, type ManifestEntry, manifest as manifestShape } from "./manifest";
 
 const MAX_UNPACKED_BYTES = 2 * MAX_UPLOAD_BYTES;
 const MAX_ENTRIES = 200_000;
@@ -105,7 +107,7 @@ function exactValue(name: string, text: string): GivenValue {
   }
 }
 
-async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manifest["nodes"][number]): Promise<Draft> {
+async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: ManifestEntry): Promise<Draft> {
   if (dataKind(node) === "value")
     return valueDraft(node, entry.exact === undefined ? entry.value : exactValue(entry.name, entry.exact));
   const [listing, twin] = await Promise.all(
@@ -147,18 +149,34 @@ async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[],
     });
 }
 
+/** A person can restore these from the node's history. */
+async function keepInHistory(tx: Transaction, author: string, puts: StorablePut[]): Promise<void> {
+  if (puts.length === 0) return;
+  await insertVersions(
+    tx,
+    puts.map(({ version }) => version as Version),
+  );
+  const comment = "Imported. It was set after the scenario last ran";
+  await tx.edit.createMany({
+    data: puts.map(({ owner, node, id, action }) => ({ owner, node, versionId: id, action, author, comment })),
+  });
+}
+
 /** All of it or nothing. `notes` say where the scenario here differs from the one that was exported. */
 export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string; notes: string[] }> {
   return ctx.store.add("uploads", "archive", async (folder) => {
     const manifest = await unpack(bytes, folder);
     const { project, pipeline } = await ctx.workspace.runnable(manifest.scenario.pipeline);
     const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), manifest.scenario);
-    const slotOf = await loadSlots(ctx.db, [draft.row]);
-    const notes: string[] = [];
+    const slotOf = await loadSlots(ctx.db, [{ scenario: draft.row, pipeline }]);
+    const notes = [...(manifest.notes ?? [])];
     const results = new Map<string, Draft>();
     const given: string[] = [];
-    const exportedNames = manifest.nodes.map(({ name }) => name);
-    const names = await currentNames(ctx.db, pipeline, exportedNames, new Date(manifest.exportedAt ?? Date.now()));
+    const { laterEdits = [], record } = manifest;
+    const exportedNames = [...new Set([...manifest.nodes, ...laterEdits].map(({ name }) => name))];
+    // A frozen scenario has the names of the day on which it was frozen.
+    const namedAt = new Date(record?.frozen?.at ?? manifest.exportedAt ?? Date.now());
+    const names = await currentNames(ctx.db, pipeline, exportedNames, namedAt);
     for (const entry of manifest.nodes) {
       const node = pipeline.nodes.find(({ name }) => name === names.get(entry.name));
       if (!node) {
@@ -200,7 +218,19 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
           );
       }
     }
+    const history: StorablePut[] = [];
+    for (const entry of laterEdits) {
+      const node = pipeline.nodes.find(({ name }) => name === names.get(entry.name));
+      if (!node || node.type === "object") continue;
+      const content = await withDeclaredColumns(ctx, node, await draftOf(ctx, folder, node, entry));
+      history.push(storablePut({ owner: draft.row.id, node: node.name, isOverride: false, content }));
+      notes.push(
+        `${node.name} is as the scenario's answers had it. A later edit of it, which had not been run, is in its history.`,
+      );
+    }
+    if (record?.frozen) notes.push("The exported scenario was frozen. This copy is not, and is not approved.");
     await ctx.outbox.transaction(async (tx, events) => {
+      await keepInHistory(tx, ctx.actor, history);
       await insertScenarios(tx, events, ctx.actor, [draft]);
       await keepResults(tx, draft.row.id, [...results.values()], ctx.now());
     });

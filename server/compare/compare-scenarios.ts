@@ -1,9 +1,16 @@
 import type { Context } from "@/server/context";
 import { comparisonLines } from "@/server/contracts/comparison-lines";
 import type { Comparison } from "@/server/contracts/reports";
+import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import { asAnswered, goneText } from "@/server/contracts/scenario-views";
 import { Refusal } from "@/server/domain/errors";
-import { findScenario, type OpenScenario, openScenarios } from "@/server/nodes/open-scenario";
+import type { Hashes } from "@/server/domain/key-parts";
+import { listed } from "@/server/domain/wording";
+import { freezeOf } from "@/server/nodes/frozen";
+import { findScenario, nameToday, type OpenScenario, openScenarios, ownName } from "@/server/nodes/open-scenario";
+import type { Result } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
+import { filesOfResult, resultsByTask } from "@/server/scenarios/answer-code";
 import { summaries } from "@/server/scenarios/read-scenarios";
 
 export async function openComparable(ctx: Context, ids: string[]): Promise<[OpenScenario, ...OpenScenario[]]> {
@@ -20,10 +27,68 @@ export async function openComparable(ctx: Context, ids: string[]): Promise<[Open
 }
 
 export const compareScenarios = async (ctx: Context, ids: string[]) =>
-  compareOpened(ctx, await openComparable(ctx, ids));
+  (await compareOpened(ctx, await openComparable(ctx, ids))).comparison;
 
-export async function compareOpened(ctx: Context, opened: [OpenScenario, ...OpenScenario[]]): Promise<Comparison> {
-  const [{ pipeline }] = opened;
-  const scenarios = await summaries(ctx, opened);
-  return { definition: publicPipeline(pipeline), scenarios, ...comparisonLines(pipeline, scenarios) };
+/** A scenario that is not frozen has today's nodes. Among frozen ones, the last to be frozen comes nearest to them. */
+const newestDefinition = (opened: OpenScenario[]) =>
+  opened.reduce((best, each) => (frozenAt(each) > frozenAt(best) ? each : best));
+const frozenAt = ({ scenario }: OpenScenario) => freezeOf(scenario)?.at ?? "today";
+
+/** The name that a node of `from` has in `to`, across the renames between their freezes. */
+export const nameIn = (to: OpenScenario, from: OpenScenario, name: string) =>
+  to.pipeline === from.pipeline ? name : ownName(to, nameToday(from, name));
+
+function notesOn({ name, nodes }: ScenarioSummary, leftOut: string[]): string[] {
+  const namesOf = (test: (view: NodeView) => unknown) => nodes.filter(test).map((view) => view.name);
+  const changed = namesOf(({ ranWith }) => ranWith && !ranWith.isMixed);
+  const mixed = namesOf(({ ranWith }) => ranWith?.isMixed);
+  return [
+    changed.length > 0 && `${name} is shown as it ran. Since then, ${listed(changed)} changed.`,
+    ...namesOf(({ ranWith }) => ranWith?.isGone).map((node) => `In ${name}, ${goneText(node)}.`),
+    mixed.length > 0 &&
+      `The stale answers of ${name} came from an earlier ${listed(mixed)} than the one shown. Run it again to bring them together.`,
+    leftOut.length > 0 && `${name} also has ${listed(leftOut)}, which the other scenarios' pipeline does not.`,
+  ].filter((note) => note !== false);
+}
+
+function differingCode(results: Result[][]): Comparison["code"] {
+  const files: Hashes[] = results.map((own) => Object.assign({}, ...own.map(filesOfResult)));
+  return [...new Set(files.flatMap(Object.keys))]
+    .sort()
+    .map((file) => ({ file, hashes: files.map((own) => own[file] ?? null) }))
+    .filter(({ hashes }) => new Set(hashes.filter(Boolean)).size > 1);
+}
+
+/**
+ * Each scenario with the inputs that its answers came from. The lines follow the pipeline of `lead`, and the other scenarios'
+ * nodes are given the names that they have there. `results` are those that each scenario's outputs hold.
+ */
+export async function compareOpened(ctx: Context, opened: OpenScenario[], lead = newestDefinition(opened)) {
+  const { pipeline } = lead;
+  const [scenarios, results, notes]: [ScenarioSummary[], Result[][], string[]] = [[], [], []];
+  for (const [n, summary] of (await summaries(ctx, opened)).entries()) {
+    const open = opened[n] as OpenScenario;
+    const answered = summary.nodes.map(asAnswered);
+    const nameOf = ({ name }: NodeView) => pipeline.nodes.find((node) => node.name === nameIn(lead, open, name))?.name;
+    scenarios.push({
+      ...summary,
+      nodes: answered.flatMap((view) => (nameOf(view) ? { ...view, name: nameOf(view) as string } : [])),
+    });
+    results.push([...(await resultsByTask(ctx.db, open.pipeline, { nodes: answered })).values()]);
+    notes.push(
+      ...notesOn(
+        summary,
+        answered.flatMap((view) => (nameOf(view) ? [] : view.name)),
+      ),
+    );
+  }
+  const lines = comparisonLines(pipeline, scenarios);
+  const comparison: Comparison = {
+    definition: publicPipeline(pipeline),
+    scenarios,
+    ...lines,
+    code: differingCode(results),
+    notes,
+  };
+  return { comparison, results, lead };
 }

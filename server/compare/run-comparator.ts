@@ -8,6 +8,7 @@ import { announce } from "@/server/engine/operation";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { emptyNode, openNode } from "@/server/nodes/node-files";
 import { lockScenario } from "@/server/nodes/open-scenario";
+import { answeredRef } from "@/server/nodes/read-node";
 import { namedIn } from "@/server/project/suggest";
 import { awaitRun } from "@/server/runs/run-views";
 import { pinSource } from "@/server/versions/sources";
@@ -18,7 +19,7 @@ import { openComparable } from "./compare-scenarios";
 const RESERVED = "~";
 
 async function versionOf(ctx: Context, id: string, projectDir: string, node: NodeDef): Promise<string> {
-  const { version, isFilled } = await openNode(ctx, { id, node: node.name });
+  const { version, isFilled } = await openNode(ctx, await answeredRef(ctx, { id, node: node.name }));
   if (version) return version.id;
   if (node.default !== undefined)
     return (await ctx.db.version.create({ data: { ...valueDraft(node, defaultOf(node)), origin: "person" } })).id;

@@ -2,9 +2,11 @@ import { z } from "zod";
 import { isTimeZone } from "@/server/domain/cycle";
 import {
   AGGREGATES,
+  APPROVED_CYCLES,
   CHART_TYPES,
   COLUMN_TYPES,
   FREQUENCIES,
+  PUBLISH_RULES,
   SCOPES,
   TABLE_FORMATS,
   WORKER_LABEL,
@@ -49,6 +51,7 @@ const chart = z
   })
   .refine(({ type, color }) => type !== "histogram" || !color, "A histogram has one colour. Use a bar chart.")
   .refine(({ type, stack }) => !stack || type === "bar" || type === "line", "Only bars and lines can be stacked.");
+const publish = z.enum(PUBLISH_RULES).optional();
 const anyNode = {
   ...labels,
   ...display,
@@ -56,6 +59,10 @@ const anyNode = {
   scope: z.enum(SCOPES).optional(),
   whenEmpty: text.optional(),
   validity: duration.optional(),
+  publish,
+  approved: z
+    .strictObject({ node: text, pipeline: text.optional(), cycle: z.enum(APPROVED_CYCLES).optional() })
+    .optional(),
 };
 
 /** Which of them a format takes is in table-options.ts. */
@@ -293,6 +300,14 @@ const pipeline = z.strictObject({
   nodes: z.record(name, node).default({}),
   tasks: z.record(name, task),
   frequency: z.enum(FREQUENCIES).optional(),
+  publish,
+  approval: z
+    .strictObject({
+      by: z.array(text, "Expected a list of email addresses.").min(1, "Name at least one person, or leave it out."),
+      second_person: z.boolean(),
+    })
+    .partial()
+    .optional(),
   tags: z.array(scalar.transform(String)).optional(),
   sequences: z.record(name, z.array(z.string()).min(1, "A sequence needs a task.")).optional(),
   comparators: z
@@ -320,7 +335,7 @@ const webhook = z.strictObject({
     .string()
     .regex(/^(https?:\/\/|\$\{env:)/, "Expected an address that begins with https:// or http://, or a variable."),
   on: z
-    .array(z.enum(["failed", "completed", "warned"]))
+    .array(z.enum(["failed", "completed", "warned", "approved"]))
     .min(1)
     .default(["failed"]),
   secret: text.optional(),
@@ -345,6 +360,7 @@ export const projectFile = z.strictObject({
   spark: spark.optional(),
   s3: s3.optional(),
   notify: z.array(webhook).optional(),
+  publish,
   pipelines: z.record(name, pipeline),
 });
 
@@ -365,7 +381,7 @@ export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
 export type Inherited = Pick<
   ProjectFile,
-  "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags" | "notify"
+  "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags" | "notify" | "publish"
 > & { files?: ProjectFiles };
 /** Whether a notebook's code uses Spark, and a query's text, if it has one. */
 export type ProjectFiles = { usesSpark(file: string): boolean; text(file: string): string | undefined };

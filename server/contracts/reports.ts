@@ -183,7 +183,16 @@ const cell = z.object({
 const line = figure.extend({ differs: z.boolean(), cells: z.array(cell) });
 
 export const comparison = z
-  .object({ definition: pipeline, scenarios: z.array(scenarioSummary), inputs: z.array(line), outputs: z.array(line) })
+  .object({
+    definition: pipeline,
+    scenarios: z.array(scenarioSummary),
+    inputs: z.array(line),
+    outputs: z.array(line),
+    code: z
+      .array(z.object({ file: z.string(), hashes: z.array(z.string().nullable()) }))
+      .meta({ description: "The source files in which the answers differ, with a hash for each scenario" }),
+    notes: z.array(z.string()).meta({ description: "What a reader should know before trusting the lines" }),
+  })
   .meta({ id: "Comparison" });
 
 const listedRun = runSummary.extend({

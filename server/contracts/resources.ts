@@ -1,6 +1,7 @@
 import { z } from "zod";
 import {
   AGGREGATES,
+  APPROVED_CYCLES,
   CHART_TYPES,
   FIGURE_FORMATS,
   FREQUENCIES,
@@ -14,7 +15,7 @@ import {
 import { JOB_ERROR_CODES } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
 import { PARTITION_STATUSES } from "@/server/domain/partitions";
-import { JOB_STATUSES, NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
+import { JOB_STATUSES, NODE_STATES, PUBLISHING_STATUSES, RUN_STATUSES } from "@/server/domain/status";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
 export const json = z.unknown().meta({ description: "Any JSON value" }) as z.ZodType<Json, Json>;
@@ -66,6 +67,10 @@ export const pipeline = z
         path: z.string().optional(),
         from: z.string().optional(),
         bound: z.array(z.string()).optional(),
+        publish: z.enum(["defaults", "approved", "never"]).optional().meta({ description: "Absent for always" }),
+        approved: z
+          .object({ node: z.string(), pipeline: z.string(), cycle: z.enum(APPROVED_CYCLES).optional() })
+          .optional(),
       }),
     ),
     tasks: z.array(
@@ -109,6 +114,20 @@ export const project = z
   })
   .meta({ id: "Project" });
 
+const otherContent = z
+  .object({
+    versionId: z.string(),
+    value: json,
+    exact: z.string(),
+    fingerprint: z.string(),
+    rowCount: z.int(),
+    sizeBytes: z.int(),
+    fileName: z.string(),
+    overridden: z.boolean(),
+    madeAt: instant,
+  })
+  .partial();
+
 export const node = z
   .object({
     name: z.string(),
@@ -140,6 +159,22 @@ export const node = z
     readAt: instant
       .optional()
       .meta({ description: "When the oldest rows that it came from were read from a database" }),
+    ranWith: otherContent
+      .extend({
+        isGone: z.boolean().optional().meta({ description: "It was not stored, and can no longer be read" }),
+        isMixed: z.boolean().optional().meta({ description: "Only some of the answers came from it" }),
+      })
+      .optional()
+      .meta({ description: "What the scenario's answers were computed from, if the node has changed since" }),
+    changedTo: otherContent
+      .optional()
+      .meta({
+        description: "In comparisons and reports, which show what the answers came from: what the node holds now",
+      }),
+    approvedIn: z
+      .object({ id: z.string(), name: z.string() })
+      .optional()
+      .meta({ description: "The approved scenario that this input comes from" }),
   })
   .meta({ id: "Node" });
 
@@ -257,6 +292,8 @@ export const run = runSummary
   })
   .meta({ id: "Run" });
 
+export const approval = z.object({ at: instant, by: z.string(), comment: z.string().optional() });
+
 export const scenarioSummary = z
   .object({
     id: z.string(),
@@ -273,6 +310,21 @@ export const scenarioSummary = z
     createdAt: instant,
     nodes: z.array(node).meta({ description: "A value of more than 16 KiB is left out here: ask for the node" }),
     latestRun: runSummary.optional(),
+    frozen: z.object({ at: instant, by: z.string() }).optional(),
+    notKept: z
+      .array(z.object({ node: z.string(), reason: z.string() }))
+      .optional()
+      .meta({ description: "For a frozen scenario: the nodes whose data Rookery has no copy of" }),
+    approved: approval.optional().meta({ description: "Present while its approval is the one in force for its cycle" }),
+    superseded: approval.optional().meta({ description: "Its own last approval, once another has taken its place" }),
+    publishing: z
+      .object({
+        status: z.enum(PUBLISHING_STATUSES),
+        message: z.string().optional().meta({ description: "Why it failed, or which paths it left alone" }),
+        retryAt: instant.optional(),
+      })
+      .optional()
+      .meta({ description: "For an approved scenario: the writing of the outputs that have publish: approved" }),
   })
   .meta({ id: "ScenarioSummary" });
 
@@ -280,6 +332,10 @@ export const scenario = scenarioSummary
   .extend({
     definition: pipeline,
     jobs: z.array(job).meta({ description: "The newest job of each task that has one" }),
+    changedSince: z
+      .array(z.string())
+      .optional()
+      .meta({ description: "For a frozen scenario: how today's data and code differ from what it was frozen with" }),
   })
   .meta({ id: "Scenario" });
 

@@ -2,6 +2,7 @@ import type { z } from "zod";
 import { accessRoutes, signInRoutes } from "./access-routes";
 import { editorRoutes } from "./editor-routes";
 import { nodeRoutes } from "./node-routes";
+import { planRoutes } from "./plan-routes";
 import { previewRoutes } from "./preview-routes";
 import { reportRoutes } from "./report-routes";
 import type { Route } from "./route";
@@ -15,6 +16,7 @@ export { API_ROOT, type Route } from "./route";
 export const routes = {
   ...systemRoutes,
   ...scenarioRoutes,
+  ...planRoutes,
   ...nodeRoutes,
   ...runRoutes,
   ...previewRoutes,

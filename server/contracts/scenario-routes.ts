@@ -31,6 +31,12 @@ export const newScenario = optionalDetails.extend({
 export const scenarioChange = optionalDetails.extend({
   primary: z.literal(true, "Promote another scenario of the cycle instead").optional(),
 });
+export const duplication = optionalDetails.pick({ name: true, date: true }).extend({
+  inputs: z.enum(["current", "frozen"]).optional().meta({
+    description:
+      "Whether the copy of a frozen scenario takes today's files and shared values, or keeps the frozen ones",
+  }),
+});
 export const scenarioQuery = z.object({
   limit: count(1000).min(1).default(50),
   cursor: words.optional(),
@@ -47,6 +53,7 @@ export const scenarioQuery = z.object({
   input: repeated(pair).meta({ description: "node:value" }),
   property: repeated(pair).meta({ description: "key:value" }),
   primary: flag,
+  approved: flag.meta({ description: "Whether its approval is in force" }),
   sweep: words.optional(),
   fold: flag.meta({
     description: "Of each sweep list only the newest scenario and the pinned ones, and give `sweeps`",
@@ -134,7 +141,7 @@ export const scenarioRoutes = {
     method: "POST",
     path: "/scenarios/{id}/duplicate",
     summary: "A new scenario with the same inputs, details and results",
-    body: optionalDetails.pick({ name: true, date: true }),
+    body: duplication,
     status: 201,
     answer: scenario,
   },

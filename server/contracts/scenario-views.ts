@@ -5,6 +5,23 @@ export function viewOf({ nodes }: { nodes: NodeView[] }, name: string): NodeView
   return nodes.find((node) => node.name === name) ?? { name, state: "empty", overridden: false, revision: 0 };
 }
 
+/** The node as it was when the scenario's answers were computed. What it holds now moves to `changedTo`. */
+export function asAnswered(view: NodeView): NodeView {
+  if (!view.ranWith || view.ranWith.isMixed) return view;
+  const { name, revision, ranWith, versionId, value, exact, fingerprint, rowCount, sizeBytes, fileName, overridden } =
+    view;
+  const { isGone, ...then } = ranWith;
+  return {
+    ...{ name, revision, overridden: false, ...then },
+    state: isGone && then.fingerprint === undefined ? "empty" : "fresh",
+    reason: isGone ? goneText(name) : undefined,
+    changedTo: { versionId, value, exact, fingerprint, rowCount, sizeBytes, fileName, overridden },
+  };
+}
+
+export const goneText = (node: string) =>
+  `${node} has changed since the scenario ran, and Rookery has no copy of what it ran with`;
+
 /** The last run's status, unless its answer has gone stale since. */
 export function scenarioStatus({ latestRun, nodes }: ScenarioSummary): RunStatus | "idle" | "stale" {
   if (!latestRun) return "idle";

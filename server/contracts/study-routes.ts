@@ -61,7 +61,10 @@ const display = z.object({
 const result = z
   .object({
     base: z.number().nullable().meta({ description: "explain and tornado" }),
-    parts: z.record(z.string(), z.number()).meta({ description: "explain. They add up to other minus base" }),
+    parts: z
+      .record(z.string(), z.number())
+      .meta({ description: "explain. They add up to other minus base. $code is what the inputs do not account for" }),
+    codeNote: z.string().meta({ description: "explain: what is behind the part $code" }),
     other: z.number(),
     isExact: z.boolean().meta({ description: "explain: every combination was tried" }),
     bars: z.array(

@@ -9,6 +9,9 @@ export const DOWNLOAD_FORMATS = ["csv", "parquet", "xlsx", "json"] as const;
 export const FIGURE_FORMATS = ["png", "json"] as const;
 export const SCOPES = ["scenario", "cycle", "global"] as const;
 export const FREQUENCIES = ["daily", "weekly", "monthly", "quarterly", "yearly"] as const;
+/** Which scenarios write an output's path. */
+export const PUBLISH_RULES = ["always", "defaults", "approved", "never"] as const;
+export const APPROVED_CYCLES = ["previous", "current"] as const;
 export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
 export const AGGREGATES = ["mean", "sum", "count", "min", "max"] as const;
 export const MAX_EDITED_ROWS = 10_000;
@@ -96,6 +99,15 @@ export type S3Access = {
   sessionToken?: string;
 };
 
+/** A node of an approved scenario. Without `cycle`, it is that of the latest cycle that has one. */
+export type ApprovedSource = {
+  node: string;
+  pipeline: string;
+  cycle?: (typeof APPROVED_CYCLES)[number];
+  /** That of the other pipeline, which decides what its cycles are. */
+  frequency?: (typeof FREQUENCIES)[number];
+};
+
 export type NodeDef = Display & {
   name: string;
   type: NodeType;
@@ -137,6 +149,10 @@ export type NodeDef = Display & {
   bound?: string[];
   /** A task with `each` reads it. */
   feedsEach?: boolean;
+  /** For an output with a path. It is absent for `always`. */
+  publish?: Exclude<(typeof PUBLISH_RULES)[number], "always">;
+  /** For an input. Its `default` or `path` applies only while there is no such approval. */
+  approved?: ApprovedSource;
 };
 
 export type SparkSettings = {
@@ -253,6 +269,8 @@ export type PipelineDef = {
   /** Each takes the inputs baseline and other, which are the node `compares` of two scenarios. */
   comparators?: (TaskDef & { compares: string })[];
   schedules?: ScheduleDef[];
+  /** Who may approve its scenarios. The addresses are in lower case. */
+  approval?: { by?: string[]; secondPerson?: boolean };
   /** Rows of parts, from the top. */
   report?: ReportPart[][];
   /** Present if its project has webhooks: the variables that those name, which are thereby masked like any others. */
@@ -308,9 +326,9 @@ export function isWrittenOutside(node: NodeDef): boolean {
 export const NO_CHANGE_IN_S3 =
   "In S3 an output can only be replaced whole: Rookery neither appends nor commits to a Delta table there.";
 
-/** For an output: a copy is published at its path. */
+/** For an output: a run may publish a copy at its path. */
 export function isCopiedOut(node: NodeDef): boolean {
-  return node.path !== undefined && !isWrittenOutside(node);
+  return node.path !== undefined && !isWrittenOutside(node) && node.publish !== "approved" && node.publish !== "never";
 }
 
 /** What it does cannot be taken for done, nor be done again unasked. */

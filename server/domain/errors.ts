@@ -6,6 +6,7 @@ export const ERROR_STATUS = {
   foreign_request: 403,
   not_found: 404,
   conflict: 409,
+  frozen: 409,
   missing_input: 409,
   invalid_project: 409,
   too_large: 413,

@@ -56,6 +56,13 @@ function upstreamClause(nodes: string[], causes: string[]): string {
   return `${listed(nodes)} ${nodes.length > 1 ? "are" : "is"} stale: ${named.join("; ")}`;
 }
 
+/** The changes that a stale node's reason names for the node itself, without those that it inherits. */
+export const directCauses = (reason: string) =>
+  reason
+    .replace(/(^|; )[^;]* (is|are) stale: .*/s, "")
+    .split("; ")
+    .filter(Boolean);
+
 /**
  * Passes staleness down the graph. `own` has the validity of each node that holds something, taken by itself. `computed`
  * names those that hold a task's result, and so are stale if one of that task's inputs is.

@@ -15,3 +15,7 @@ export function hasEnded(status: JobStatus): boolean {
 export function hasSucceeded(status: JobStatus): boolean {
   return status === "completed" || status === "skipped";
 }
+
+/** How far an approval's outputs are on their way to their paths. */
+export const PUBLISHING_STATUSES = ["pending", "failed", "published"] as const;
+export type PublishingStatus = (typeof PUBLISHING_STATUSES)[number];

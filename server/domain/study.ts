@@ -129,3 +129,6 @@ export function usualLine(quantiles: number[]): number {
 }
 
 export const isNumeric = ({ type }: NodeDef) => type === "number" || type === "integer";
+
+/** In `explain`: the part that the inputs do not account for, because the two answers came from different code. */
+export const CODE_PART = "$code";

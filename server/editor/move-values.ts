@@ -26,6 +26,8 @@ export async function moveValues(tx: Transaction, pipelineName: string, { kind, 
     await tx.$executeRaw`UPDATE "Node" SET name = ${next} WHERE name = ${old} AND ${isOwn}`;
     await tx.$executeRaw`UPDATE "Edit" SET node = ${next} WHERE node = ${old} AND ${isOwn}`;
   }
+  await tx.$executeRaw`UPDATE "Comment" SET node = ${to}
+    WHERE node = ${from} AND "scenarioId" IN (SELECT id FROM "Scenario" WHERE "pipelineName" = ${pipelineName})`;
   // An input may be a field, as node.key.
   await tx.$executeRaw`UPDATE "Sweep" SET inputs = ARRAY(
     SELECT CASE WHEN split_part(input, '.', 1) = ${from} THEN ${to} || substr(input, length(${from}) + 1) ELSE input END

@@ -2,6 +2,7 @@ import pTimeout from "p-timeout";
 import type { Context } from "@/server/context";
 import type { GivenValue } from "@/server/domain/json-text";
 import { valuePuts } from "@/server/nodes/edit-node";
+import type { RunnableScenario } from "@/server/nodes/open-scenario";
 import { storablePut, withPuts } from "@/server/nodes/put-versions";
 import type { Snapshot } from "@/server/nodes/scenario-snapshot";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
@@ -23,7 +24,7 @@ export type SubmitRequest = RunRequest &
  */
 export async function draftRun(
   ctx: Context,
-  open: Required<Snapshot>,
+  open: Snapshot & RunnableScenario,
   request: SubmitRequest,
   holderId = open.scenario.id,
 ) {

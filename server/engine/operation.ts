@@ -28,7 +28,9 @@ export type PendingWork =
   /** A computation has jobs that lag behind it. */
   | { type: "waiters"; id: string }
   /** A job's outputs are to be copied to their paths. */
-  | { type: "copy"; id: string };
+  | { type: "copy"; id: string }
+  /** An approval's outputs are to be written to their paths. */
+  | { type: "publish"; id: string };
 
 export type OperationResult = {
   work: PendingWork[];
@@ -40,13 +42,14 @@ export type OperationResult = {
   inputs?: Version[];
   isAccepted?: boolean;
   hasOtherResults?: boolean;
-  refused?: "deleted" | "cleared" | "edited";
+  refused?: "deleted" | "frozen" | "cleared" | "edited";
   computationIds?: string[];
 };
 
 export function deliveryOf(work: PendingWork): Delivery {
   const { id } = work;
   if (work.type === "copy") return { lane: "copies", id, dedupe: id };
+  if (work.type === "publish") return { lane: "copies", id, kind: "approval" };
   // These two have no dedupe: one that a worker has in hand may be past the point at which it would see what is new.
   if (work.type === "ready") return { lane: "runs", id, background: work.background };
   if (work.type === "waiters") return { lane: "runs", id, kind: "waiters" };

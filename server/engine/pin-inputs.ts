@@ -4,8 +4,10 @@ import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
+import { whyNotApproved } from "@/server/nodes/approved-inputs";
+import { loadSlots } from "@/server/nodes/load-slots";
 import { putVersions, type StorablePut, storablePut } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import { type Holder, isFilledByRuns, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
 import type { Transaction, Version } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
 import { misfit } from "@/server/versions/versions";
@@ -33,6 +35,11 @@ export function heldInputs(
     const problem = version && misfit(node, version);
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
     if (version || node.default !== undefined) held.set(node, version);
+    else if (node.approved && node.path === undefined)
+      throw new Refusal(
+        "missing_input",
+        `${whyNotApproved({ scenario, pipeline }, node)}. Approve one, or give ${name} a value.`,
+      );
     else if (node.path === undefined || written.has(name)) empty.push(name);
   }
   if (empty.length === 0) return held;
@@ -58,7 +65,8 @@ export function pinsOf(
       defaults.get(`${owner} ${node.name}`) ??
       storablePut({
         owner,
-        node: node.name,
+        // An input that waits for an approval must not keep the default that stands in for it.
+        node: node.approved ? `~${node.name}` : node.name,
         isOverride: false,
         isDefault: true,
         content: valueDraft(node, defaultOf(node)),
@@ -82,7 +90,8 @@ export async function pinInputs(
   submission: { pipeline: PipelineDef; tasks: TaskDef[] },
   scenarios: Holder[],
 ): Promise<Hashes[]> {
-  const { pins, defaults } = pinsOf(await loadSlots(tx, scenarios), scenarios, submission);
+  const placed = scenarios.map((scenario) => ({ scenario, pipeline: submission.pipeline }));
+  const { pins, defaults } = pinsOf(await loadSlots(tx, placed), scenarios, submission);
   await putVersions(tx, author, defaults);
   return pins;
 }

@@ -51,6 +51,7 @@ export async function recover(ctx: Context): Promise<void> {
       WHERE "computationId" IS NULL AND status = 'queued' ORDER BY background, "runSeq" LIMIT ${REDELIVERED_AT_ONCE})
     UNION ALL SELECT 'waiters', id, false FROM "Computation" WHERE "hasLaggingJobs"
     UNION ALL SELECT 'copy', job.id, false FROM "Run" run JOIN "Job" job ON "runId" = run.id
-      WHERE run.status IN ('queued', 'running') AND copying = 'pending' AND job.status IN ('completed', 'skipped')`;
+      WHERE run.status IN ('queued', 'running') AND copying = 'pending' AND job.status IN ('completed', 'skipped')
+    UNION ALL SELECT 'publish', id, false FROM "Approval" WHERE "dueAt" <= ${ctx.now()}`;
   await ctx.queue.deliver([...computations, ...others].map((work) => ({ dedupe: work.id, ...deliveryOf(work) })));
 }

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { refuseConflict } from "@/server/nodes/edit-node";
 import { followInputs } from "@/server/nodes/follow-inputs";
+import { refuseFrozen } from "@/server/nodes/frozen";
 import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import { openWithSlots } from "@/server/nodes/scenario-snapshot";
 import { hashOf } from "@/server/platform/hash";
@@ -11,6 +12,7 @@ import { CLEARED_AWAY } from "./insert-runs";
 import { perform } from "./operation";
 
 export async function runnable<Open extends OpenScenario>({ workspace }: Context, open: Open) {
+  refuseFrozen(open.scenario, "run");
   const { project, pipeline } = await workspace.runnable(open.scenario.pipelineName);
   return { ...open, pipeline, projectDir: project.dir };
 }
@@ -40,7 +42,9 @@ async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, 
   const answer = await perform(ctx, "submit", { ...rows, run: { ...run, ...once }, events }, run.id);
   const { refused, ready } = answer;
   if (refused) {
-    await findScenario(ctx.db, scenarioId);
+    refuseFrozen(await findScenario(ctx.db, scenarioId), "run");
+    if (refused === "frozen")
+      throw new Refusal("conflict", "The scenario was frozen just as the run was submitted. Run it again.");
     for (const { owner, node, revision } of edits) await refuseConflict(ctx.db, owner, node, revision);
     throw new Refusal("conflict", CLEARED_AWAY);
   }

@@ -16,12 +16,14 @@ import { checkUpload } from "./check-upload";
 import { withDeclaredColumns } from "./declared-columns";
 import { originalValues, presentValues, wholeValues } from "./field-values";
 import { followInputs } from "./follow-inputs";
+import { refuseFrozen } from "./frozen";
 import { recordSource, sourceToKeep } from "./keep-source";
+import { loadSlots } from "./load-slots";
 import { type NodeRef, type OpenNode, openNode } from "./node-files";
 import { lockScenario, type OpenScenario } from "./open-scenario";
 import { draftFrom, type Put, putVersions, storablePut } from "./put-versions";
 import { getNode } from "./read-node";
-import { isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "./slots";
+import { isFilledByRuns, ownerOf, type SlotOf, versionIn } from "./slots";
 
 export type Edit = { comment?: string; revision?: number };
 
@@ -61,7 +63,8 @@ export async function edit(
 ): Promise<NodeView> {
   const opened = await openNode(ctx, ref);
   const { open, node, isFilled } = opened;
-  const slotIn = async (db: Transaction) => (await loadSlots(db, [open.scenario]))(open.scenario, node, open.pipeline);
+  refuseFrozen(open.scenario, "be changed");
+  const slotIn = async (db: Transaction) => (await loadSlots(db, [open]))(open.scenario, node, open.pipeline);
   const usual = ownerOf(open.scenario, open.pipeline, node);
   const isApart = usual !== ref.id && (await slotIn(ctx.db))?.isApart === true;
   const owner = isApart ? ref.id : usual;
@@ -77,6 +80,7 @@ export async function edit(
   const source = put.content && !ref.version ? await sourceToKeep(ctx, opened) : undefined;
   await ctx.outbox.transaction(async (tx, events) => {
     const scenario = await lockScenario(tx, ref.id);
+    refuseFrozen(scenario, "be changed");
     if (owner !== ref.id) await tx.$executeRaw`SELECT engine_lock_owners(${[owner]}::text[])`;
     await refuseConflict(tx, owner, node.name, revision);
     if (isOnTop && versionIn(await slotIn(tx), isFilled)?.fingerprint !== opened.version?.fingerprint)
@@ -85,7 +89,7 @@ export async function edit(
     const stored = storablePut({ ...put, content, owner, node: node.name, isOverride: isFilled || isApart, comment });
     if (source) await recordSource(tx, ctx.actor, owner, source);
     if (dataKind(node) === "value")
-      await followInputs(tx, { ...open, scenario }, await loadSlots(tx, [scenario]), [stored]);
+      await followInputs(tx, { ...open, scenario }, await loadSlots(tx, [{ ...open, scenario }]), [stored]);
     await putVersions(tx, ctx.actor, [stored]);
     events.push({ type: "scenario", scenarioId: ref.id, shared: owner !== ref.id || undefined });
   });
@@ -145,7 +149,7 @@ export async function valuePuts(
 export function resetNode(ctx: Context, ref: NodeRef, given: Edit): Promise<NodeView> {
   return edit(ctx, ref, given, async ({ node }) => ({
     action: "reset",
-    content: node.default === undefined ? undefined : valueDraft(node, defaultOf(node)),
+    content: node.default === undefined || node.approved ? undefined : valueDraft(node, defaultOf(node)),
   }));
 }
 

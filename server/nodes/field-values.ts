@@ -9,9 +9,10 @@ import { defaultOf } from "@/server/domain/values";
 import { inputNamed } from "@/server/project/suggest";
 import { lookAtSource } from "@/server/versions/sources";
 import { storedText } from "@/server/versions/value-versions";
-import { INLINE_VALUE_BYTES } from "./node-views";
+import { loadBaseSlots } from "./load-slots";
 import type { OpenScenario } from "./open-scenario";
-import { type Holder, isFilledByRuns, loadSlots, ownerOf, type SlotOf, versionIn } from "./slots";
+import { type Holder, isFilledByRuns, ownerOf, type SlotOf, versionIn } from "./slots";
+import { INLINE_VALUE_BYTES } from "./version-content";
 
 /** Turns values for fields, such as `options.rate`, into whole values of their nodes. Only those are ever stored. */
 
@@ -27,7 +28,7 @@ export function presentValues(
   slots?: SlotOf,
 ): ValueOf {
   return async (node) => {
-    slots ??= await loadSlots(ctx.db, [scenario]);
+    slots ??= await loadBaseSlots(ctx.db, scenario, pipeline);
     const isFilled = isFilledByRuns(pipeline, node);
     const version = versionIn(slots(scenario, node, pipeline), isFilled);
     if (!version && (node.default !== undefined || isFilled || !node.path || !projectDir)) return defaultOf(node);
@@ -42,7 +43,9 @@ export function startingValues(ctx: Context, served: ServedPipeline, date: Date)
   const scenario = { id: "", pipelineName: pipeline.name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
   const present = presentValues(ctx, served, scenario);
   return async (node) =>
-    node.default !== undefined && ownerOf(scenario, pipeline, node) === scenario.id ? defaultOf(node) : present(node);
+    node.default !== undefined && !node.approved && ownerOf(scenario, pipeline, node) === scenario.id
+      ? defaultOf(node)
+      : present(node);
 }
 
 /** What tells the types of a node's fields: its default, or else the file at its path, or else the scenario's first value. */

@@ -5,10 +5,10 @@ import { followingName, searchTextOf } from "@/server/domain/scenario-name";
 import type { Transaction, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedText } from "@/server/versions/value-versions";
-import { INLINE_VALUE_BYTES } from "./node-views";
 import type { OpenScenario } from "./open-scenario";
 import type { StorablePut } from "./put-versions";
 import type { SlotOf } from "./slots";
+import { INLINE_VALUE_BYTES } from "./version-content";
 
 const valueIn = (version?: Version | null) =>
   version?.value && version.value.length <= INLINE_VALUE_BYTES ? parseExact(storedText(version)) : undefined;

@@ -1,5 +1,23 @@
 import type { Transaction } from "@/server/platform/database";
 
+export type RenameRow = { seq: number; pipelineName: string; from: string; to: string; at: Date };
+
+/** The renames that the editor has made in these pipelines, the oldest first. */
+export async function renamesIn(db: Transaction, pipelineNames: string[]): Promise<RenameRow[]> {
+  if (pipelineNames.length === 0) return [];
+  return db.rename.findMany({ where: { pipelineName: { in: pipelineNames } }, orderBy: { seq: "asc" } });
+}
+
+/** A node's name after these renames. Undefined if it was deleted, and another node then took its name. */
+export function laterName(renames: RenameRow[], first: string): string | undefined {
+  let name = first;
+  for (const { from, to } of renames) {
+    if (from === name) name = to;
+    else if (to === name) return undefined;
+  }
+  return name;
+}
+
 /**
  * The names that a node had before it was renamed in the editor, each with the time until which it had it, the latest first.
  * Runs and versions keep the name of their time, since other pipelines may share them.

@@ -8,8 +8,9 @@ import { versionsById } from "@/server/versions/known-versions";
 import { isIntact, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
 import { type NodeRef, openNode } from "./node-files";
-import { contentOf } from "./node-views";
+import { nameToday } from "./open-scenario";
 import { type Holder, ownerOf } from "./slots";
+import { contentOf } from "./version-content";
 
 type Found = Omit<VersionEntry, "id" | "at" | "current" | "gone"> & { versionId: string | null; at: Date };
 type Made = { versionId: string; at: Date; id: string; runId: string; task: string; status: string; author: string };
@@ -68,13 +69,15 @@ export async function listVersions(
   const { scenario, pipeline } = open;
   const take = page.offset + page.limit + 1;
   const readers = pipeline.tasks.filter((task) => inputNodes(task).includes(node.name)).map(({ name }) => name);
+  // Edits follow a rename, also where the scenario is frozen.
+  const name = nameToday(open, node.name) ?? node.name;
   const [edits, made] = await Promise.all([
     ctx.db.edit.findMany({
-      where: { owner: { in: [scenario.id, ownerOf(scenario, pipeline, node)] }, node: node.name },
+      where: { owner: { in: [scenario.id, ownerOf(scenario, pipeline, node)] }, node: name },
       orderBy: { seq: "desc" },
       take,
     }),
-    fromRuns(ctx, scenario, node.name, readers, take),
+    fromRuns(ctx, scenario, name, readers, take),
   ]);
   const isListedByRun = ({ action, versionId }: (typeof edits)[number]) =>
     action === "read" && made.some((each) => each.versionId === versionId);

@@ -9,10 +9,11 @@ import type { Table } from "@/server/tables/table";
 import { rowsOfObject } from "@/server/versions/object-versions";
 import { lookAtSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
-import { locateVersion, type VersionSchema } from "@/server/versions/versions";
+import { isPointer, locateVersion, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
-import { type OpenScenario, openScenario } from "./open-scenario";
-import { isFilledByRuns, loadSlots, versionIn } from "./slots";
+import { loadSlots } from "./load-slots";
+import { type OpenScenario, openScenario, ownName } from "./open-scenario";
+import { isFilledByRuns, versionIn } from "./slots";
 
 /** `version` and `run` say which content is meant, and under which definition, if not the present ones. */
 export type NodeRef = { id: string; node: string; version?: string; run?: string };
@@ -20,20 +21,28 @@ export type NodeRef = { id: string; node: string; version?: string; run?: string
 /** `version` is absent for an input that is empty, has only its default, or is read from its path. */
 export type OpenNode = { open: OpenScenario; node: NodeDef; isFilled: boolean; version?: Version };
 
+/** A node of a frozen scenario is also found by the name that it has today. */
+export function nodeIn(open: OpenScenario, name: string): NodeDef {
+  const isOwn = open.pipeline.nodes.some((node) => node.name === name);
+  return nodeNamed(open.pipeline, isOwn ? name : (ownName(open, name) ?? name));
+}
+
 export async function openNode(ctx: Context, ref: NodeRef): Promise<OpenNode> {
   const open = await openScenario(ctx, ref.id);
   const run = ref.run && (await ctx.db.run.findUnique({ where: { id: ref.run, scenarioId: ref.id } }));
   if (ref.run && !run) throw new Refusal("not_found", `The scenario has no run ${ref.run}.`);
   const pipeline = run ? await storedPipeline(ctx.db, run.pipelineId) : open.pipeline;
-  const node = nodeNamed(pipeline, ref.node);
+  const node = run ? nodeNamed(pipeline, ref.node) : nodeIn(open, ref.node);
   const isFilled = isFilledByRuns(pipeline, node);
-  if (!ref.version) {
-    const slotOf = await loadSlots(ctx.db, [open.scenario]);
-    return { open, node, isFilled, version: versionIn(slotOf(open.scenario, node, pipeline), isFilled) };
-  }
+  const held = async () => versionIn((await loadSlots(ctx.db, [open]))(open.scenario, node, pipeline), isFilled);
+  if (!ref.version) return { open, node, isFilled, version: await held() };
   const version = await ctx.db.version.findUnique({ where: { id: ref.version } });
-  const isOwn = async ({ node: name }: Version) =>
-    name === node.name || (await formerNames(ctx.db, pipeline.name, node.name)).some((each) => each.name === name);
+  const hadName = async (pipelineName: string, now: string, name: string) =>
+    name === now || (await formerNames(ctx.db, pipelineName, now)).some((each) => each.name === name);
+  const isOwn = async ({ id, node: name }: Version) =>
+    (await hadName(pipeline.name, node.name, name)) ||
+    (node.approved && (await hadName(node.approved.pipeline, node.approved.node, name))) ||
+    id === (await held())?.id;
   if (!version || !(await isOwn(version)))
     throw new Refusal("not_found", `${node.name} has no version ${ref.version}.`);
   return { open, node, isFilled, version };
@@ -54,6 +63,11 @@ export async function locateFiles(ctx: Context, { open, node, isFilled, version 
     if (listing) return listing;
     if (version.kind === "value")
       throw new Refusal("invalid_request", `${node.name} holds a value, and so has no files.`);
+    if (isPointer(version))
+      throw new Refusal(
+        "conflict",
+        `${node.name} has changed or gone since the scenario read it. It was too large to copy, or in S3, so that content cannot be read any more.`,
+      );
     throw new Refusal(
       "conflict",
       `The files of ${node.name} are missing or damaged. Run the scenario, or upload them again.`,

@@ -3,52 +3,25 @@ import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
 import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
-import { largeIntegersAsFloats } from "@/server/domain/json-text";
 import type { KeyParts } from "@/server/domain/key-parts";
 import { databaseRowsValidity, deriveFreshness, type Validity } from "@/server/domain/staleness";
 import { defaultOf } from "@/server/domain/values";
 import { type Results, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
-import { storedText, storedValue, valueDraft } from "@/server/versions/value-versions";
-import { type FileSchema, tokenOf, type VersionSchema } from "@/server/versions/versions";
+import { valueDraft } from "@/server/versions/value-versions";
+import { tokenOf } from "@/server/versions/versions";
+import { whyNotApproved } from "./approved-inputs";
 import { checkWarnings } from "./check-warnings";
+import { type FreezeRecord, freezeOf } from "./frozen";
+import { loadSlots } from "./load-slots";
 import type { OpenScenario } from "./open-scenario";
 import { ProjectState } from "./project-state";
-import { type HeldVersion, isFilledByRuns, loadSlots, type Slot, type SlotOf, versionIn } from "./slots";
-
-export const INLINE_VALUE_BYTES = 16 * 1024;
+import { addRanWith, type Viewed } from "./ran-with";
+import { type HeldVersion, isFilledByRuns, type Slot, type SlotOf, versionIn } from "./slots";
+import { contentOf, notesOf, valueIn } from "./version-content";
 
 /** What a node holds. `token` is what that adds to the key of a task that reads it, and is absent if the node is empty. */
 type Holding = { node: NodeDef; version?: HeldVersion; token?: string; shown?: Partial<NodeView> };
-
-function valueIn(version: { value: string | null; schema?: unknown }, whole: boolean) {
-  if (version.value === null || (!whole && version.value.length > INLINE_VALUE_BYTES)) return {};
-  const [value, text] = [storedValue(version), storedText(version)];
-  return { value, exact: text === largeIntegersAsFloats(JSON.stringify(value)) ? undefined : text };
-}
-
-function notesOf({ schema, result }: Pick<HeldVersion, "result"> & { schema?: unknown }): string[] | undefined {
-  const { given, pandas, notes } = (schema ?? {}) as Partial<VersionSchema & FileSchema>;
-  const all = [given?.notes, pandas?.notes, notes, result?.notes].flatMap((each) => each ?? []);
-  return given || all.length > 0 ? all : undefined;
-}
-
-/** What a version holds. A large value is left out, unless it is wanted `whole`. */
-export function contentOf(version: HeldVersion, whole = false) {
-  const { object, figure } = (version.schema ?? {}) as FileSchema;
-  return {
-    versionId: version.id,
-    ...valueIn(version, whole),
-    object: object && { type: object.type, repr: object.repr },
-    figure,
-    fingerprint: version.fingerprint,
-    rowCount: version.rowCount === null ? undefined : Number(version.rowCount),
-    sizeBytes: object?.sizeBytes ?? (version.sizeBytes === null ? undefined : Number(version.sizeBytes)),
-    fileName: version.path === null || version.resultId ? undefined : basename(version.path),
-    notes: notesOf(version),
-    madeAt: version.createdAt.toISOString(),
-  };
-}
 
 /** Whether the version is what a task last read from the node's database. */
 const isDatabaseRows = ({ pipeline }: OpenScenario, node: NodeDef, version: HeldVersion) =>
@@ -64,9 +37,11 @@ async function holdingOf(
   const isFilled = isFilledByRuns(open.pipeline, node);
   const version = versionIn(slot, isFilled);
   if (version) {
-    const overridden = isFilled ? Boolean(slot?.override) : node.path !== undefined || slot?.isApart === true;
+    const { override, isApart = false, approvedIn } = slot ?? {};
+    const replacesSource = (node.path !== undefined || node.approved !== undefined) && !approvedIn;
+    const overridden = isFilled ? Boolean(override) : replacesSource || isApart;
     const token = isDatabaseRows(open, node, version) ? project.databaseToken(node) : tokenOf(version);
-    return { node, version, token, shown: { ...contentOf(version, whole), overridden } };
+    return { node, version, token, shown: { ...contentOf(version, whole), overridden, approvedIn } };
   }
   if (node.default !== undefined) {
     const { fingerprint } = valueDraft(node, defaultOf(node));
@@ -74,7 +49,8 @@ async function holdingOf(
   }
   if (isInDatabase(node) && !producers(open.pipeline.tasks).has(node.name))
     return { node, shown: { reason: `${node.name} is read from its database when a task needs it` } };
-  if (isFilled || node.path === undefined || !open.projectDir) return { node };
+  if (isFilled || node.path === undefined || !open.projectDir)
+    return { node, shown: { reason: whyNotApproved(open, node) } };
   const source = await project.source(node);
   if (typeof source === "string") return { node, shown: { reason: source } };
   const { fingerprint, value, listing } = source;
@@ -82,30 +58,41 @@ async function holdingOf(
   return { node, token: tokenOf(source), shown: { fingerprint, fileName: basename(node.path), ...content } };
 }
 
+/** Nothing about a frozen scenario is derived from the project, so it is never stale. */
+function frozenViews({ scenario, pipeline }: OpenScenario, freeze: FreezeRecord, slotOf: SlotOf, whole?: string) {
+  return pipeline.nodes.map((node): NodeView => {
+    const version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
+    const content = version && contentOf(version, node.name === whole);
+    const facts = { revision: 0, overridden: false, ...content, ...freeze.nodes[node.name] };
+    return { name: node.name, state: version ? "fresh" : "empty", ...facts };
+  });
+}
+
 /** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
 export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?: string): Promise<NodeView[][]> {
-  const slotOf = await loadSlots(
-    ctx.db,
-    scenarios.map(({ scenario }) => scenario),
-  );
+  const slotOf = await loadSlots(ctx.db, scenarios);
   const keys = scenarios.flatMap(({ scenario, pipeline }) =>
-    pipeline.nodes.flatMap((node) => slotOf(scenario, node, pipeline)?.version?.result?.key ?? []),
+    scenario.frozen
+      ? []
+      : pipeline.nodes.flatMap((node) => slotOf(scenario, node, pipeline)?.version?.result?.key ?? []),
   );
   return viewsFrom(ctx, scenarios, { slotOf, results: await resultsFor(ctx.db, keys) }, whole);
 }
 
-/** Like `nodeViews`, from rows that have been read already. */
-export function viewsFrom(
+/** Like `nodeViews`, from rows that have been read already. With `isBrief`, `ranWith` is left out, which saves its queries. */
+export async function viewsFrom(
   ctx: Context,
   scenarios: OpenScenario[],
-  { slotOf, results }: { slotOf: SlotOf; results: Results },
+  { slotOf, results, isBrief }: { slotOf: SlotOf; results: Results; isBrief?: boolean },
   whole?: string,
 ): Promise<NodeView[][]> {
   const validator = new Validator(ctx, "show");
   const projects = new Map<PipelineDef, ProjectState>();
 
-  async function viewsOf(open: OpenScenario): Promise<NodeView[]> {
+  async function viewsOf(open: OpenScenario): Promise<Viewed> {
     const { scenario, pipeline, projectDir } = open;
+    const freeze = freezeOf(scenario);
+    if (freeze) return { open, views: frozenViews(open, freeze, slotOf, whole), tokens: new Map() };
     const project = projects.get(pipeline) ?? new ProjectState(ctx, projectDir ?? "", pipeline);
     projects.set(pipeline, project);
     const slots = pipeline.nodes.map((node) => slotOf(scenario, node, pipeline));
@@ -143,7 +130,7 @@ export function viewsFrom(
     const own = await Promise.all(held.map(async (each) => [each.node.name, await validityOf(each)] as const));
     const states = deriveFreshness(pipeline, new Map(own), computed);
     const warnings = await checkWarnings(validator.checker, pipeline, tables, computed);
-    return holdings.map(({ node: { name }, shown }, n) => {
+    const views = holdings.map(({ node: { name }, shown }, n) => {
       const { state = "empty", reason, expiresAtMs, readAtMs } = states.get(name) ?? {};
       const [expiresAt, readAt] = [expiresAtMs, readAtMs].map((ms) =>
         ms === undefined ? undefined : new Date(ms).toISOString(),
@@ -160,6 +147,9 @@ export function viewsFrom(
         warnings: warnings.get(name)?.length ? warnings.get(name) : undefined,
       };
     });
+    return { open, views, tokens };
   }
-  return Promise.all(scenarios.map(viewsOf));
+  const viewed = await Promise.all(scenarios.map(viewsOf));
+  if (!isBrief) await addRanWith(ctx, viewed, slotOf, whole);
+  return viewed.map(({ views }) => views);
 }

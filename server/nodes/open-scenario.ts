@@ -5,11 +5,28 @@ import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
 import type { Scenario, Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { locate } from "@/server/project/workspace";
+import { type Located, locate } from "@/server/project/workspace";
 import { regroupCycles } from "./cycles";
+import { type RenameRow, renamesIn } from "./former-names";
+import { freezeOf, namesToday } from "./frozen";
 
-/** `projectDir` is absent when no project has the pipeline now. The scenario still opens, as it last ran. */
-export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string };
+/**
+ * `projectDir` is absent when no project has the pipeline now: the scenario still opens, as it last ran. It is also absent for
+ * a frozen scenario, whose `pipeline` is the one that it was frozen with, and which must read nothing from the project.
+ */
+export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string; today?: Today };
+
+/** For a frozen scenario: its pipeline as the project has it now, if it does, and the names that its nodes have there. */
+export type Today = Partial<Located> & { names: Map<string, string> };
+
+export type RunnableScenario = OpenScenario & { projectDir: string };
+
+/** The name that one of the scenario's nodes has in today's pipeline. */
+export const nameToday = ({ today }: OpenScenario, name: string) => (today ? today.names.get(name) : name);
+
+/** The name under which the scenario has a node of today's pipeline. */
+export const ownName = ({ today }: OpenScenario, name: string | undefined) =>
+  today ? [...today.names].find(([, now]) => now === name)?.[0] : name;
 
 export const noSuchScenario = (id: string) =>
   new Refusal("not_found", `There is no scenario ${id}. It may have been deleted.`);
@@ -27,26 +44,32 @@ export async function lockScenario(tx: Transaction, id: string): Promise<Scenari
   return scenario;
 }
 
-/** Each with its pipeline as the YAML has it now, and in the cycle that follows from that. */
+/** Each with its pipeline as the YAML has it now, unless it is frozen, and in the cycle that follows from the YAML. */
 export async function openScenarios(ctx: Context, load: () => Promise<Scenario[]>): Promise<OpenScenario[]> {
   const projects = await ctx.workspace.projects();
-  const open = async (scenario: Scenario) => {
-    const found = locate(projects, scenario.pipelineName);
-    return {
-      scenario,
-      pipeline: found?.pipeline ?? (await storedPipeline(ctx.db, scenario.pipelineId)),
-      projectDir: found?.project.dir,
-    };
+  const open = async (scenario: Scenario, renames: RenameRow[]): Promise<OpenScenario> => {
+    const [found, freeze] = [locate(projects, scenario.pipelineName), freezeOf(scenario)];
+    if (found && !freeze) return { scenario, pipeline: found.pipeline, projectDir: found.project.dir };
+    const pipeline = await storedPipeline(ctx.db, scenario.pipelineId);
+    const own = renames.filter(({ pipelineName }) => pipelineName === pipeline.name);
+    return { scenario, pipeline, today: freeze && { ...found, names: namesToday(pipeline, freeze, own) } };
   };
-  const opened = await Promise.all((await load()).map(open));
-  const misplaced = opened.filter(
-    ({ scenario, pipeline, projectDir }) =>
-      projectDir && scenario.cycle !== (cycleOf(pipeline, scenario.date)?.key ?? null),
-  );
-  if (misplaced.length === 0) return opened;
-  for (const pipeline of new Set(misplaced.map((each) => each.pipeline)))
-    await ctx.db.$transaction((tx) => regroupCycles(tx, pipeline));
-  return Promise.all((await load()).map(open));
+  async function openAll(): Promise<OpenScenario[]> {
+    const scenarios = await load();
+    const renames = await renamesIn(
+      ctx.db,
+      scenarios.flatMap(({ frozen, pipelineName }) => (frozen ? pipelineName : [])),
+    );
+    return Promise.all(scenarios.map((scenario) => open(scenario, renames)));
+  }
+  const opened = await openAll();
+  const toRegroup = opened.flatMap(({ scenario, pipeline, projectDir, today }) => {
+    const current = projectDir ? pipeline : today?.pipeline;
+    return current && scenario.cycle !== (cycleOf(current, scenario.date)?.key ?? null) ? current : [];
+  });
+  if (toRegroup.length === 0) return opened;
+  for (const pipeline of new Set(toRegroup)) await ctx.db.$transaction((tx) => regroupCycles(tx, pipeline));
+  return openAll();
 }
 
 export async function openScenario(ctx: Context, id: string): Promise<OpenScenario> {

@@ -33,6 +33,16 @@ const UNSET = {
 export const newVersion = (content: Draft, origin: Version["origin"]) =>
   ({ ...UNSET, ...content, id: randomUUID(), origin, createdAt: new Date() }) as Version;
 
+export async function insertVersions(tx: Transaction, versions: Version[]): Promise<void> {
+  await tx.$executeRaw`INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(versions)}::jsonb)`;
+}
+
+/** Keeps these versions from being cleaned up until the transaction ends. False if one is gone already. */
+export async function lockVersions(tx: Transaction, ids: string[]): Promise<boolean> {
+  const [held] = await tx.$queryRaw<{ all: boolean }[]>`SELECT engine_hold_versions(${ids}::text[]) AS all`;
+  return held?.all === true;
+}
+
 /** The content of a version, for a new one that shares its files. */
 export function draftFrom(version: Version): Draft {
   const { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } = version;

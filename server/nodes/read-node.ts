@@ -2,12 +2,12 @@ import { basename, extname } from "node:path";
 import type { Readable } from "node:stream";
 import type { Context } from "@/server/context";
 import type { DeltaHistory, ModelView, NodeView } from "@/server/contracts/resources";
+import { goneText } from "@/server/contracts/scenario-views";
 import { Refusal } from "@/server/domain/errors";
-import { nodeNamed } from "@/server/domain/graph";
 import { readPart } from "@/server/store/read-part";
 import { deltaState } from "@/server/tables/delta";
 import { readModel } from "@/server/versions/read-model";
-import { filesOf, locateFiles, type NodeRef, openNode } from "./node-files";
+import { filesOf, locateFiles, type NodeRef, nodeIn, openNode } from "./node-files";
 import { viewsFrom } from "./node-views";
 import { openWithSlots } from "./scenario-snapshot";
 
@@ -24,9 +24,17 @@ const IMAGES: Record<string, string> = {
 
 export async function getNode(ctx: Context, ref: NodeRef): Promise<NodeView> {
   const open = await openWithSlots(ctx, ref.id);
-  const { name } = nodeNamed(open.pipeline, ref.node);
+  const { name } = nodeIn(open, ref.node);
   const [views = []] = await viewsFrom(ctx, [open], open, name);
   return views.find((view) => view.name === name) as NodeView;
+}
+
+/** Points at the content that the scenario's answers came from, unless a version is named already. */
+export async function answeredRef(ctx: Context, ref: NodeRef): Promise<NodeRef> {
+  const { ranWith } = ref.version ? {} : await getNode(ctx, ref);
+  if (!ranWith || ranWith.isMixed) return ref;
+  if (ranWith.isGone) throw new Refusal("conflict", `${goneText(ref.node)}. Run the scenario again to use today's.`);
+  return { ...ref, version: ranWith.versionId };
 }
 
 export async function getDeltaHistory(ctx: Context, ref: NodeRef): Promise<DeltaHistory> {

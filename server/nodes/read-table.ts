@@ -11,6 +11,8 @@ import { queryRows } from "@/server/tables/read-rows";
 import { type Table, typeName } from "@/server/tables/table";
 import { withRemotePage } from "@/server/versions/remote-tables";
 import { locateFiles, type NodeRef, openNode, openTable, tableIn } from "./node-files";
+import { nameToday } from "./open-scenario";
+import { answeredRef } from "./read-node";
 
 export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof rowsQuery>): Promise<RowsView> {
   const opened = await openNode(ctx, ref);
@@ -55,6 +57,11 @@ export async function diffRows(
   { id, node }: NodeRef,
   query: z.output<typeof diffQuery>,
 ): Promise<DiffView> {
-  const before = await openTable(ctx, { id: query.baseline ?? id, node, version: query.baselineVersion });
-  return diffTables(before, await openTable(ctx, { id, node, version: query.version }), query);
+  const before = { id: query.baseline ?? id, node, version: query.baselineVersion };
+  const after = { id, node, version: query.version };
+  if (before.id === id) return diffTables(await openTable(ctx, before), await openTable(ctx, after), query);
+  // Two scenarios are compared by what their answers came from.
+  const opened = await openNode(ctx, await answeredRef(ctx, after));
+  const baseline = await answeredRef(ctx, { ...before, node: nameToday(opened.open, opened.node.name) ?? node });
+  return diffTables(await openTable(ctx, baseline), await tableIn(ctx, opened), query);
 }

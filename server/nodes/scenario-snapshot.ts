@@ -2,6 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
 import { byKey, type FullResult, type Results, resultsSql } from "@/server/keys/results";
 import { type Database, revived, type Scenario, sql } from "@/server/platform/database";
+import { withApprovedInputs } from "./approved-inputs";
 import { noSuchScenario, type OpenScenario, openScenarios } from "./open-scenario";
 import { ownersOf, type SlotOf, type SlotRow, slotsFrom, slotsSql } from "./slots";
 
@@ -36,5 +37,6 @@ export async function openWithSlots(ctx: Context, id: string): Promise<Snapshot>
     last = await read(ctx.db, id);
     return [last.scenario];
   });
-  return { ...(open as OpenScenario), slotOf: slotsFrom(last?.slots ?? []), results: byKey(last?.results ?? []) };
+  const slotOf = await withApprovedInputs(ctx.db, [open as OpenScenario], slotsFrom(last?.slots ?? []));
+  return { ...(open as OpenScenario), slotOf, results: byKey(last?.results ?? []) };
 }

@@ -3,13 +3,22 @@ import { producers } from "@/server/domain/graph";
 import type { Node, Result, Scenario, Transaction, Version } from "@/server/platform/database";
 import { revived, sql } from "@/server/platform/database";
 import { formerCycles, overlappingCycles } from "./former-cycles";
+import { frozenOwner } from "./frozen";
 
 export type HeldVersion = Version & { result?: Result | null };
-/** `isApart`: the input is shared, but this scenario has a value of its own, as a sweep gives it. */
-export type Slot = Node & { version: HeldVersion | null; override: Version | null; isApart?: boolean };
+/**
+ * `isApart`: the input is shared, but this scenario has a value of its own, as a sweep gives it. `approvedIn`: the version is
+ * that of an approved scenario, which the input follows.
+ */
+export type Slot = Node & {
+  version: HeldVersion | null;
+  override: Version | null;
+  isApart?: boolean;
+  approvedIn?: { id: string; name: string };
+};
 
 /** A scenario, as far as it decides who owns its nodes. */
-export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & { date?: Date | string };
+export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & { date?: Date | string; frozen?: unknown };
 
 const everyone = (pipelineName: string) => `global/${pipelineName}`;
 
@@ -30,7 +39,8 @@ const ownersOfOne = ({ id, cycle, pipelineName }: Holder) => [id, ...(cycle ? [c
 /** All whose nodes these scenarios may use: themselves, their cycles under any frequency, and their pipelines. */
 export function ownersOf(scenarios: Holder[]): string[] {
   const overlapping = [...new Set(scenarios.map(overlappingCycles))].flat().map(({ key }) => key);
-  return [...new Set([...scenarios.flatMap(ownersOfOne), ...overlapping])];
+  const frozen = scenarios.flatMap(({ id, frozen }) => (frozen ? frozenOwner(id) : []));
+  return [...new Set([...scenarios.flatMap(ownersOfOne), ...overlapping, ...frozen])];
 }
 
 export type SlotRow = Slot & { result: Result | null };
@@ -41,11 +51,11 @@ export const slotsSql = (owners: string[]) => sql`
     (SELECT to_json(result) FROM "Version" version JOIN "Result" result ON result.id = "resultId" WHERE version.id = "versionId") AS result
   FROM "Node" node WHERE owner = ANY(${owners}::text[])`;
 
-export async function loadSlots(db: Transaction, scenarios: Holder[]): Promise<SlotOf> {
+export async function readSlotRows(db: Transaction, owners: string[]): Promise<SlotRow[]> {
   const [row] = await db.$queryRaw<
     { text: string | null }[]
-  >`SELECT json_agg(slot)::text AS text FROM (${slotsSql(ownersOf(scenarios))}) slot`;
-  return slotsFrom(JSON.parse(row?.text ?? "[]"));
+  >`SELECT json_agg(slot)::text AS text FROM (${slotsSql(owners)}) slot`;
+  return JSON.parse(row?.text ?? "[]");
 }
 
 /** A result that is left from when an input was an output is not its value. What a person put in its place then still is. */
@@ -66,6 +76,7 @@ export function slotsFrom(rows: SlotRow[]): SlotOf {
   }
   const inCycles = new Set(rows.flatMap(({ owner, name }) => (owner.startsWith("cycle/") ? name : [])));
   return (scenario, node, pipeline) => {
+    if (scenario.frozen) return slots.get(`${frozenOwner(scenario.id)} ${node.name}`);
     if (isFilledByRuns(pipeline, node)) return slots.get(`${scenario.id} ${node.name}`);
     const at = (owner: string) => asInput(slots.get(`${owner} ${node.name}`));
     const owner = ownerOf(scenario, pipeline, node);

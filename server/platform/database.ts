@@ -5,7 +5,10 @@ import { withOptions } from "./postgres-url";
 import { Prisma, PrismaClient } from "./prisma/client";
 
 export type {
+  Approval,
   Attempt,
+  Comment,
+  Copy,
   Job,
   Node,
   PartitionResult,

@@ -25,7 +25,7 @@ export async function previewForPage(
     const [slot, version] = [open.slotOf(holder, node, definition), computed.get(node.name)];
     return version ? ({ ...slot, version } as Slot) : slot;
   };
-  const [nodes = []] = await viewsFrom(ctx, [open], { slotOf, results: open.results });
+  const [nodes = []] = await viewsFrom(ctx, [open], { slotOf, results: open.results, isBrief: true });
   const shown =
     page === "report"
       ? nodesIn(

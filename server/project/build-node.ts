@@ -19,7 +19,10 @@ import type { Report } from "./build-task";
 import { exactEntry, type ReadExact } from "./exact-values";
 import { shapeMistakes, wordIssue } from "./shape-mistakes";
 
-type TableEntry = Extract<NodeEntry, { type: "table" }>;
+/** `publish` and `approved` depend on other entries, so build-plans.ts adds them. */
+type WithoutPlans<Entry> = Entry extends unknown ? Omit<Entry, "publish" | "approved"> : never;
+type OwnEntry = WithoutPlans<NodeEntry>;
+type TableEntry = Extract<OwnEntry, { type: "table" }>;
 
 const PARSERS = { schema: parseSchema, dateFormat: strftimePattern, timestampFormat: strftimePattern };
 
@@ -113,7 +116,7 @@ function checkTable(node: NodeDef, writer: string | undefined, report: Report): 
 /** Turns a well-shaped entry into a definition, and reports what is wrong with it alone. */
 export function buildNode(
   name: string,
-  entry: NodeEntry,
+  entry: OwnEntry,
   project: Inherited,
   writer: string | undefined,
   report: Report,

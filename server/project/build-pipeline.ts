@@ -5,6 +5,7 @@ import { variablesIn } from "@/server/domain/template";
 import { buildChecks } from "./build-checks";
 import { buildExtras } from "./build-extras";
 import { buildNode } from "./build-node";
+import { applyPublishRules } from "./build-plans";
 import { buildTask, type Report } from "./build-task";
 import type { ReadExact } from "./exact-values";
 import { checkReferences, inlineMemory, linkEach, linkTask, needsSpark } from "./link-nodes";
@@ -29,7 +30,7 @@ export function buildPipeline(
 
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));
-  const nodes = Object.entries(entry.nodes).map(([nodeName, node]) =>
+  const nodes = Object.entries(entry.nodes).map(([nodeName, { publish, approved, ...node }]) =>
     buildNode(nodeName, node, project, writers.get(nodeName), under("nodes", nodeName), readExact),
   );
   for (const node of nodes) if (project.version === 2 && node.type === "table" && node.path) node.version = 2;
@@ -67,10 +68,15 @@ export function buildPipeline(
     timezone: project.timezone,
     tags: entry.tags ?? project.tags,
     requirements: project.requirements,
+    approval: entry.approval && {
+      by: entry.approval.by?.map((email) => email.toLowerCase()),
+      secondPerson: entry.approval.second_person,
+    },
     notify: project.notify
       ?.flatMap(({ url, secret = "" }) => variablesIn(`${url} ${secret}`))
       .map((each) => `\${env:${each}}`),
   };
+  applyPublishRules({ ...core, tasks }, entry, project, report);
   return { ...core, ...buildExtras(core, entry, project, report, readExact) };
 }
 

@@ -19,6 +19,7 @@ import { messageOf } from "@/server/domain/errors";
 import { remembered } from "@/server/domain/remembered";
 import { shortened } from "@/server/domain/wording";
 import { buildPipeline } from "./build-pipeline";
+import { linkApprovedInputs } from "./build-plans";
 import { exactReader } from "./exact-values";
 import { keepSpelling } from "./keep-spelling";
 import type { Mistake, YamlPath } from "./mistake";
@@ -162,6 +163,10 @@ export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
     };
     return buildPipeline(pipeline, entry, { ...shaped.data, files }, into(mistakes), exactReader(tree, into(warnings)));
   });
+  for (const [n, [name, entry]] of Object.entries(shaped.data.pipelines).entries())
+    linkApprovedInputs(pipelines[n] as PipelineDef, entry, pipelines, (path, message) => {
+      mistakes.push({ path: ["pipelines", name, ...path], message });
+    });
   if (mistakes.length > 0) return refuse(mistakes);
   return {
     project: { name, description, order, retention, notify, pipelines, ...(warnings.length > 0 && { warnings }) },

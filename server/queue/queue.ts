@@ -22,9 +22,10 @@ export type Delivery = {
 
 /**
  * In the lane of runs, `waiters` says that the id is a computation's, whose jobs lag behind it. In a lane of computations,
- * `partitions` says that it is an attempt's, which has partitions to spare.
+ * `partitions` says that it is an attempt's, which has partitions to spare. In the lane of copies, `approval` says that it is an
+ * approval's and not a job's.
  */
-type Payload = { id: string; kind?: "waiters" | "partitions" };
+type Payload = { id: string; kind?: "waiters" | "partitions" | "approval" };
 type Backend = [options: QueueOptions, factory: BackendFactory];
 
 /** A delivery that a crash of Postgres loses is made again, so none waits for the disk. */

@@ -17,7 +17,10 @@ function namedTexts(name: string, value: unknown): [name: string, text: string][
 
 export const inputValues = (pipeline: PipelineDef, scenarios: { nodes: NodeView[] }[]) =>
   scenarios.flatMap((scenario) =>
-    splitNodes(pipeline).inputs.map(({ name }): [string, unknown] => [name, viewOf(scenario, name).value]),
+    splitNodes(pipeline).inputs.flatMap(({ name }) => {
+      const view = viewOf(scenario, name);
+      return [view, view.changedTo, view.ranWith].map((each): [string, unknown] => [name, each?.value]);
+    }),
   );
 
 /** A report is passed on, so each text in it is masked, values and cells too. `inputs` are values by node. */

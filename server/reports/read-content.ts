@@ -27,10 +27,11 @@ async function chartOf(ctx: Context, ref: NodeRef, node: NodeDef): Promise<Chart
   return chart;
 }
 
-async function read(ctx: Context, id: string, node: NodeDef, view: NodeView): Promise<ReportContent> {
+async function read(ctx: Context, own: NodeRef, node: NodeDef, view: NodeView): Promise<ReportContent> {
   // By its version, so that it is the very content whose state the report gives.
-  const ref = { id, node: node.name, version: view.versionId };
+  const ref = { ...own, version: view.versionId };
   const bytes = async () => buffer((await download(ctx, ref)).body);
+  if (view.changedTo && view.reason) return { problem: `${view.reason}.` };
   if (view.state === "empty" || node.format === "memory") return {};
   if (view.value !== undefined) return { value: view.value };
   if (dataKind(node) === "value") return { value: JSON.parse(String(await bytes())) };
@@ -43,17 +44,24 @@ async function read(ctx: Context, id: string, node: NodeDef, view: NodeView): Pr
   return { rows: await getRows(ctx, ref, rowsQuery.parse({ limit: SHOWN_ROWS })) };
 }
 
-/** What a report shows of these nodes, by name. One that cannot be read says why, and spoils no other. */
+/**
+ * What a report shows of these nodes, by name. One that cannot be read says why, and spoils no other.
+ * `ownName` gives a node's name in the scenario, where that was frozen before a rename.
+ */
 export async function readContents(
   ctx: Context,
   scenario: { id: string; nodes: NodeView[] },
   nodes: NodeDef[],
+  ownName: (name: string) => string | undefined = (name) => name,
 ): Promise<Record<string, ReportContent>> {
   const contents = nodes.map(async (node) => [
     node.name,
-    await read(ctx, scenario.id, node, viewOf(scenario, node.name)).catch((error) =>
-      error instanceof Refusal ? { problem: error.message } : Promise.reject(error),
-    ),
+    await read(
+      ctx,
+      { id: scenario.id, node: ownName(node.name) ?? node.name },
+      node,
+      viewOf(scenario, node.name),
+    ).catch((error) => (error instanceof Refusal ? { problem: error.message } : Promise.reject(error))),
   ]);
   return Object.fromEntries(await Promise.all(contents));
 }

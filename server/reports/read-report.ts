@@ -1,14 +1,17 @@
 import manifest from "@/package.json";
-import { compareOpened, openComparable } from "@/server/compare/compare-scenarios";
+import { compareOpened, nameIn, openComparable } from "@/server/compare/compare-scenarios";
 import type { Context } from "@/server/context";
 import type { Report, ReportOrigin } from "@/server/contracts/report-routes";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type PipelineDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
-import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import type { Hashes } from "@/server/domain/key-parts";
 import { nodesIn, reportLayout } from "@/server/domain/report-layout";
+import { approvalsOf, inForce, previousApproval } from "@/server/nodes/approvals";
 import { type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
+import type { Result, Scenario } from "@/server/platform/database";
+import { filesOfResult } from "@/server/scenarios/answer-code";
 import { hideSecrets, inputValues } from "./hide-secrets";
 import { readContents } from "./read-content";
 
@@ -20,42 +23,55 @@ export function codeOf(hashes: Hashes[]): ReportOrigin["code"] {
   return [...pairs.values()].sort((a, b) => a.file.localeCompare(b.file));
 }
 
-/** From the results themselves, so that a stale answer names the code that gave it and not today's. */
-async function originOf({ db }: Context, pipeline: PipelineDef, scenario: ScenarioSummary): Promise<ReportOrigin> {
-  const ids = scenario.nodes.flatMap(({ versionId }) => versionId ?? []);
-  const results = await db.result.findMany({
-    where: { outputs: { some: { id: { in: ids } } } },
-    orderBy: { createdAt: "asc" },
-  });
+function originOf(pipeline: PipelineDef, scenario: ScenarioSummary, results: Result[]): ReportOrigin {
   const data = splitNodes(pipeline).inputs.flatMap((node) => {
-    const { fingerprint, fileName, overridden } = viewOf(scenario, node.name);
-    const source = overridden ? fileName : (node.path ?? fileName);
+    const { fingerprint, fileName, overridden, approvedIn } = viewOf(scenario, node.name);
+    const source = approvedIn?.name ?? (overridden ? fileName : (node.path ?? fileName));
     return fingerprint && dataKind(node) !== "value" ? { node: node.name, source, fingerprint } : [];
   });
-  const code = codeOf(results.flatMap(({ parts, loaded }) => [(parts as KeyParts).code, loaded as Hashes]));
-  return { data, code, computedAt: results.at(-1)?.createdAt.toISOString() };
+  const times = results.map(({ createdAt }) => createdAt.toISOString());
+  return { data, code: codeOf(results.map(filesOfResult)), computedAt: times.sort().at(-1) };
 }
 
-async function reportOf(ctx: Context, opened: [OpenScenario, ...OpenScenario[]]): Promise<Report> {
-  const [{ pipeline }] = opened;
-  const comparison = await compareOpened(ctx, opened);
-  const { scenarios } = comparison;
+/** `subject` is the scenario whose report it is. A frozen one keeps the layout that it was frozen with. */
+async function reportOf(ctx: Context, opened: OpenScenario[], subject?: OpenScenario): Promise<Report> {
+  const { comparison, results, lead } = await compareOpened(ctx, opened, subject);
+  const [{ scenarios }, { pipeline, projectDir, today }] = [comparison, lead];
   const layout = reportLayout(pipeline, (node) =>
     scenarios.map((each) => viewOf(each, node).value).findLast((value) => value !== undefined),
   );
   const contents: Report["contents"] = [];
-  for (const scenario of scenarios) contents.push(await readContents(ctx, scenario, nodesIn(pipeline, layout)));
-  const origins = await Promise.all(scenarios.map((scenario) => originOf(ctx, pipeline, scenario)));
-  const inputs = inputValues(pipeline, scenarios);
-  return hideSecrets(ctx, opened[0], inputs, { ...comparison, layout, contents, origins, made: madeNow(ctx) });
+  for (const [n, scenario] of scenarios.entries())
+    contents.push(
+      await readContents(ctx, scenario, nodesIn(pipeline, layout), (name) =>
+        nameIn(opened[n] as OpenScenario, lead, name),
+      ),
+    );
+  const origins = scenarios.map((scenario, n) => originOf(pipeline, scenario, results[n] ?? []));
+  const report = { ...comparison, layout, contents, origins, made: madeNow(ctx) };
+  return hideSecrets(
+    ctx,
+    { pipeline, projectDir: projectDir ?? today?.project?.dir },
+    inputValues(pipeline, scenarios),
+    report,
+  );
+}
+
+async function usualBaseline({ db }: Context, scenario: Scenario): Promise<string> {
+  const { cycle, pipelineName } = scenario;
+  const approvals = await approvalsOf(db, [pipelineName]);
+  // The approved scenario itself is measured against the plan that it replaced.
+  const approved = previousApproval(approvals, scenario);
+  if (approved || inForce(approvals, scenario)) return approved?.scenarioId ?? "none";
+  const primary = cycle && (await db.scenario.findFirst({ where: { cycle, primary: true }, select: { id: true } }));
+  return primary ? primary.id : "none";
 }
 
 export async function scenarioReport(ctx: Context, id: string, baseline?: string): Promise<Report> {
   const open = await openScenario(ctx, id);
-  const { cycle } = open.scenario;
-  const primary = cycle && (await ctx.db.scenario.findFirst({ where: { cycle, primary: true }, select: { id: true } }));
-  const against = baseline ?? (primary ? primary.id : "none");
-  return reportOf(ctx, against === "none" || against === id ? [open] : await openComparable(ctx, [against, id]));
+  const against = baseline ?? (await usualBaseline(ctx, open.scenario));
+  const opened = against === "none" || against === id ? [open] : await openComparable(ctx, [against, id]);
+  return reportOf(ctx, opened, opened.at(-1));
 }
 
 export const comparisonReport = async (ctx: Context, ids: string[]) => reportOf(ctx, await openComparable(ctx, ids));

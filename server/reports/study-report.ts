@@ -5,7 +5,7 @@ import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 import { usualLine } from "@/server/domain/study";
-import { contentOf } from "@/server/nodes/node-views";
+import { contentOf } from "@/server/nodes/version-content";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type Factor, nameOf, openStudy } from "@/server/studies/design";
 import { getStudy } from "@/server/studies/read-studies";

@@ -4,7 +4,7 @@ import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { ACTIVE, hasSucceeded, type RunStatus } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
-import { contentOf } from "@/server/nodes/node-views";
+import { contentOf } from "@/server/nodes/version-content";
 import type { Prisma } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
 import { storedPipeline } from "@/server/project/stored-pipelines";

@@ -18,8 +18,9 @@ import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { resultsFor } from "@/server/keys/results";
 import { keyParts, taskKey } from "@/server/keys/task-key";
 import { Validator } from "@/server/keys/validator";
-import type { OpenScenario } from "@/server/nodes/open-scenario";
-import { loadSlots, type SlotOf } from "@/server/nodes/slots";
+import { loadSlots } from "@/server/nodes/load-slots";
+import type { RunnableScenario } from "@/server/nodes/open-scenario";
+import type { SlotOf } from "@/server/nodes/slots";
 import { lookAtSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
@@ -44,14 +45,14 @@ export async function lastDurations({ db }: Context, pipeline: string, tasks: Ta
 /** What a run would do, from the same keys as it would make. `given` holds tokens that stand in for what nodes hold. */
 export async function planRun(
   ctx: Context,
-  open: Required<OpenScenario>,
+  open: RunnableScenario,
   request: RunRequest,
   given: Hashes = {},
 ): Promise<PlanView> {
   const { scenario, pipeline, projectDir } = open;
   const scope: PipelineScope = { settings: ctx.settings, projectDir, pipeline, fileChecks: new Map() };
   const tasks = await chooseTasks(ctx, open, request);
-  const slotOf: SlotOf = await loadSlots(ctx.db, [scenario]);
+  const slotOf: SlotOf = await loadSlots(ctx.db, [open]);
   const validator = new Validator(ctx, "plan");
   const supplied = producers(tasks);
   const tokens = new Map(Object.entries(given));

@@ -5,7 +5,7 @@ import { type JobError, Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
 import { readSetById } from "@/server/keys/read-checks";
 import { MISSING } from "@/server/keys/read-set";
-import { contentOf } from "@/server/nodes/node-views";
+import { contentOf } from "@/server/nodes/version-content";
 import type { Attempt, Job, Run, Version } from "@/server/platform/database";
 import { revived, sql } from "@/server/platform/database";
 import { isDatabaseAway } from "@/server/platform/failures";

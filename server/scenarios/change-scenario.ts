@@ -1,4 +1,3 @@
-import { randomUUID } from "node:crypto";
 import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { scenarioChange } from "@/server/contracts/scenario-routes";
@@ -7,10 +6,10 @@ import { Refusal } from "@/server/domain/errors";
 import { searchTextOf } from "@/server/domain/scenario-name";
 import { ACTIVE } from "@/server/domain/status";
 import { checkedTags } from "@/server/domain/tags";
-import { clipped } from "@/server/domain/wording";
 import { lockCycles, lockWithCycles, nextChoice, settlePrimaries } from "@/server/nodes/cycles";
-import { findScenario, lockScenario, openScenario } from "@/server/nodes/open-scenario";
-import { jsonb, type Node, type Prisma, type Scenario, type Transaction } from "@/server/platform/database";
+import { refuseFrozen } from "@/server/nodes/frozen";
+import { lockScenario, openScenario } from "@/server/nodes/open-scenario";
+import type { Scenario } from "@/server/platform/database";
 import { forgetSavings } from "@/server/runs/savings";
 import { checkedProperties } from "./create-scenario";
 
@@ -22,7 +21,8 @@ export async function changeScenario(
   id: string,
   change: Change | ((scenario: Scenario) => Pick<Change, "tags">),
 ): Promise<void> {
-  const { scenario, pipeline } = await openScenario(ctx, id);
+  const { scenario, today, ...open } = await openScenario(ctx, id);
+  const pipeline = today?.pipeline ?? open.pipeline;
   await ctx.outbox.transaction(async (tx, events) => {
     if (typeof change !== "function" && (change.date || change.primary !== undefined)) {
       const joins = change.date ? cycleOf(pipeline, instantOf(change.date, pipeline.timezone))?.key : undefined;
@@ -37,6 +37,7 @@ export async function changeScenario(
       ...given
     }: Change = typeof change === "function" ? change(before) : change;
     const date = given.date ? instantOf(given.date, pipeline.timezone) : before.date;
+    if (date.getTime() !== before.date.getTime()) refuseFrozen(before, "get another date");
     const cycle = given.date ? (cycleOf(pipeline, date)?.key ?? null) : before.cycle;
     if (primary && !cycle)
       throw new Refusal(
@@ -66,53 +67,17 @@ export async function changeScenario(
   });
 }
 
-type Pointer = Pick<Node, "name" | "versionId" | "overrideId">;
-
-export const pointersOf = (db: Transaction, owner: string): Promise<Pointer[]> =>
-  db.node.findMany({ where: { owner }, select: { name: true, versionId: true, overrideId: true } });
-
-/** Points scenarios' nodes at another's versions. No bytes are copied. */
-export function shareNodes(tx: Transaction, pointers: Pointer[], to: string[]): Promise<number> {
-  return tx.$executeRaw`INSERT INTO "Node" (owner, name, "versionId", "overrideId")
-    SELECT target, name, "versionId", "overrideId" FROM jsonb_populate_recordset(NULL::"Node", ${jsonb(pointers)}::jsonb), unnest(${to}::text[]) AS target
-    ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "overrideId" = excluded."overrideId"`;
-}
-
-/** Returns the new scenario's id. It has the results, but none of the runs. */
-export async function duplicateScenario(
-  ctx: Context,
-  original: string,
-  given: Pick<Change, "name" | "date">,
-): Promise<string> {
-  const { pipeline } = await openScenario(ctx, original);
-  const id = randomUUID();
-  await ctx.outbox.transaction(async (tx, events) => {
-    if (pipeline.frequency) await lockCycles(tx, pipeline.name);
-    const { pipelineName, pipelineId, description, tags, properties, ...from } = await findScenario(tx, original);
-    const name = given.name ?? `${clipped(from.name, 193)} (copy)`;
-    const date = given.date ? instantOf(given.date, pipeline.timezone) : from.date;
-    const cycle = cycleOf(pipeline, date)?.key ?? null;
-    const details = {
-      name,
-      description,
-      tags,
-      properties: properties as Prisma.InputJsonObject,
-      searchText: searchTextOf({ name, description, tags }),
-    };
-    await tx.scenario.create({ data: { id, pipelineName, pipelineId, date, cycle, ...details } });
-    await shareNodes(tx, await pointersOf(tx, original), [id]);
-    await settlePrimaries(tx, [cycle]);
-    events.push({ type: "scenario", scenarioId: id });
-  });
-  return id;
-}
-
 /** Its runs go with it, and its cycle if it was the last there. Results stay in the cache, for other scenarios. */
 export async function deleteScenario(ctx: Context, id: string) {
   const { scenario } = await openScenario(ctx, id);
   return ctx.outbox.transaction(async (tx, events) => {
     if (scenario.cycle) await lockCycles(tx, scenario.pipelineName);
-    const { name, cycle, primary, sweepId } = await lockScenario(tx, id);
+    const { name, cycle, primary, sweepId, frozen } = await lockScenario(tx, id);
+    if (frozen) {
+      const isKept = (await tx.approval.count({ where: { scenarioId: id } })) > 0;
+      const why = isKept ? "It has been approved, so it is kept for good." : "Unfreeze it first.";
+      throw new Refusal("frozen", `${name} is frozen, so it cannot be deleted. ${why}`);
+    }
     if ((await tx.run.count({ where: { scenarioId: id, status: { in: ACTIVE } } })) > 0) {
       throw new Refusal("conflict", `${name} is running. Cancel its run, then delete it.`);
     }

@@ -10,8 +10,9 @@ import { checkedTags } from "@/server/domain/tags";
 import { defaultOf } from "@/server/domain/values";
 import { lockCycles, settlePrimaries } from "@/server/nodes/cycles";
 import { startingValues, wholeValues } from "@/server/nodes/field-values";
+import { loadSlots } from "@/server/nodes/load-slots";
 import { type Put, putVersions, storablePut } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
+import { type Holder, isFilledByRuns, ownerOf } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import { jsonb, type Prisma } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
@@ -75,7 +76,7 @@ export function draftScenario(
   );
   const puts = pipeline.nodes.flatMap((node) => {
     const owner = ownerOf(row, pipeline, node);
-    const value = given.has(node) ? given.get(node) : owner === row.id ? defaultOf(node) : undefined;
+    const value = given.has(node) ? given.get(node) : owner === row.id && !node.approved ? defaultOf(node) : undefined;
     return value === undefined
       ? []
       : [{ owner, node: node.name, isOverride: isFilledByRuns(pipeline, node), content: valueDraft(node, value) }];
@@ -90,13 +91,18 @@ async function withoutRepeats(tx: Transaction, drafts: ScenarioDraft[]): Promise
     shared.length > 0
       ? await loadSlots(
           tx,
-          shared.map(({ row }) => row),
+          shared.map(({ row, pipeline }) => ({ scenario: row, pipeline })),
         )
       : undefined;
   const wanted = drafts.flatMap(({ row, pipeline, puts }) =>
     puts.filter(({ owner, node, content }) => {
       const slot = owner === row.id ? undefined : slotOf?.(row, inputNamed(pipeline, node), pipeline);
-      return slot?.owner !== owner || typeof content !== "object" || slot.version?.fingerprint !== content.fingerprint;
+      return (
+        slot?.owner !== owner ||
+        slot.approvedIn !== undefined ||
+        typeof content !== "object" ||
+        slot.version?.fingerprint !== content.fingerprint
+      );
     }),
   );
   return [...new Map(wanted.map((put) => [`${put.owner} ${put.node}`, put])).values()];

@@ -4,6 +4,7 @@ import { daysAfter, isTimeZone, startOfDay } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
+import { APPROVED_IDS } from "@/server/nodes/approvals";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
@@ -30,7 +31,8 @@ function hasInput(pair: string, pipelines: PipelineDef[]): Sql {
     .filter((pipeline) => pipeline.nodes.some((each) => each.name === node && !isFilledByRuns(pipeline, each)))
     .map(({ name }) => name);
   return sql`EXISTS (SELECT 1 FROM "Node" node JOIN "Version" version ON version.id = coalesce(node."overrideId", node."versionId")
-    WHERE node.owner IN (s.id, s.cycle, 'global/' || s."pipelineName") AND node.name = ${node} AND version.fingerprint = ANY(${spellings.map(sha256)}::text[])
+    WHERE node.owner = ANY(CASE WHEN s.frozen IS NULL THEN ARRAY[s.id, s.cycle, 'global/' || s."pipelineName"] ELSE ARRAY['frozen/' || s.id] END)
+      AND node.name = ${node} AND version.fingerprint = ANY(${spellings.map(sha256)}::text[])
       AND (version.origin <> 'job' OR node."overrideId" IS NOT NULL OR s."pipelineName" <> ALL(${whereInput}::text[])))`;
 }
 
@@ -54,6 +56,7 @@ function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[]): Sql[] {
     from && sql`s.date >= ${from.includes("T") ? new Date(from) : startOfDay(from, timezone)}`,
     to && (to.includes("T") ? sql`s.date <= ${new Date(to)}` : sql`s.date < ${startOfDay(daysAfter(to, 1), timezone)}`),
     primary !== undefined && sql`s."primary" = ${primary}`,
+    query.approved !== undefined && sql`(s.id IN (${APPROVED_IDS})) = ${query.approved}`,
     sweep && sql`s."sweepId" = ${sweep}`,
     query.fold &&
       sql`(s."sweepId" IS NULL OR s.pinned OR s.seq IN (SELECT max(seq) FROM "Scenario" WHERE "sweepId" IS NOT NULL AND NOT pinned GROUP BY "sweepId"))`,

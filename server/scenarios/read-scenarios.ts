@@ -3,11 +3,16 @@ import type { ScenarioSummary, ScenarioView } from "@/server/contracts/resources
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { daysOfCycle } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";
+import { SOURCE_NAME } from "@/server/keys/code";
+import { approvalsOf } from "@/server/nodes/approvals";
 import { nodeViews } from "@/server/nodes/node-views";
 import { type OpenScenario, openScenario, openScenarios } from "@/server/nodes/open-scenario";
+import type { Result } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
 import { ACTIVITY, type JobRow, jobView, runSummary } from "@/server/runs/run-views";
+import { filesOfResult, resultsByTask } from "./answer-code";
 import { findScenarios, type ScenarioQuery } from "./find-scenarios";
+import { changedSince, planFacts } from "./plan-facts";
 
 export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promise<ScenarioSummary[]> {
   // Runs are read before nodes, so a run that shows as completed never comes without its outputs.
@@ -16,6 +21,10 @@ export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promis
   });
   const latest = new Map(runs.map((run) => [run.scenarioId, runSummary(run)]));
   const nodes = await nodeViews(ctx, scenarios);
+  const approvals = await approvalsOf(
+    ctx.db,
+    scenarios.flatMap(({ scenario }) => (scenario.frozen ? scenario.pipelineName : [])),
+  );
   return scenarios.map(({ scenario }, index) => {
     const { id, name, description, tags, pinned, primary } = scenario;
     return {
@@ -33,6 +42,7 @@ export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promis
       createdAt: scenario.createdAt.toISOString(),
       nodes: nodes[index] ?? [],
       latestRun: latest.get(id),
+      ...planFacts(scenario, approvals),
     };
   });
 }
@@ -43,7 +53,21 @@ export async function getScenario(ctx: Context, id: string): Promise<ScenarioVie
   const jobs = await ctx.db.$queryRaw<JobRow[]>`
     SELECT job.*, ${ACTIVITY} FROM unnest(${open.pipeline.tasks.map(({ name }) => name)}::text[]) AS wanted (task),
     LATERAL (SELECT * FROM "Job" WHERE "scenarioId" = ${id} AND task = wanted.task ORDER BY "runSeq" DESC LIMIT 1) AS job`;
-  return { ...(summary as ScenarioSummary), definition: publicPipeline(open.pipeline), jobs: jobs.map(jobView) };
+  return {
+    ...(summary as ScenarioSummary),
+    definition: publicPipeline(open.pipeline),
+    jobs: jobs.map(jobView),
+    changedSince: await changedSince(ctx, open),
+  };
+}
+
+export async function getScenarioCode(ctx: Context, id: string) {
+  const open = await openScenario(ctx, id);
+  const [nodes = []] = await nodeViews(ctx, [open]);
+  const results = await resultsByTask(ctx.db, open.pipeline, { nodes });
+  const sourcesOf = (result: Result) =>
+    Object.entries(filesOfResult(result)).filter(([name]) => SOURCE_NAME.test(name));
+  return { items: [...results].map(([task, result]) => ({ task, files: Object.fromEntries(sourcesOf(result)) })) };
 }
 
 function sweepsOf({ db }: Context, scenarios: ScenarioSummary[]): Promise<FoldedSweep[]> {

@@ -42,7 +42,10 @@ export async function getStorage(ctx: Context): Promise<StorageView> {
 
 type Unused = { results: string[]; versions: string[]; computations: string[] };
 
-/** What is older than `before`, and is referred to by no node, no node's history, no run and no computation under way. */
+/**
+ * What is older than `before`, and is referred to by no node, no node's history, no run and no computation under way. A
+ * duplicate has answers without runs, so the inputs of every answer that a scenario holds stay too.
+ */
 async function findUnused(
   tx: Transaction,
   before: Date,
@@ -54,6 +57,9 @@ async function findUnused(
       UNION SELECT value FROM "Run", jsonb_each_text(pins)
       UNION SELECT value FROM "Job", jsonb_each_text(inputs) WHERE jsonb_typeof(inputs) = 'object'
       UNION SELECT value FROM "Computation", jsonb_each_text("order" -> 'inputs') WHERE status IN ('queued', 'running')
+      UNION SELECT input.id FROM "Result" result JOIN "Computation" work ON work.id = result."computationId",
+        jsonb_each_text("order" -> 'inputs') given JOIN "Version" input ON input.id = given.value AND input.origin <> 'job'
+        WHERE result.id IN (SELECT "resultId" FROM "Node" JOIN "Version" held ON held.id = "versionId" WHERE name NOT LIKE '~%')
     ), results AS (
       SELECT id, "computationId" FROM "Result" result WHERE "createdAt" < ${before} AND ${among(locked?.results)}
         AND NOT EXISTS (SELECT 1 FROM "Job" WHERE "resultId" = result.id OR "computationId" = result."computationId")
@@ -82,7 +88,7 @@ async function entriesOf(
       WHERE ("computationId" IN (SELECT unnest(${computations}::text[]))) = ${gone}
     UNION SELECT area || id FROM "Attempt", unnest(ARRAY['outputs/', 'exchange/']) AS area WHERE status = 'running' AND NOT ${gone}
     UNION SELECT 'code/' || value FROM "Job", jsonb_each_text(code) WHERE NOT ${gone}
-    UNION SELECT 'code/' || value FROM "Result", jsonb_each_text(parts -> 'code') WHERE NOT ${gone} AND id NOT IN (SELECT unnest(${results}::text[]))`;
+    UNION SELECT 'code/' || value FROM "Result", jsonb_each_text((parts -> 'code') || loaded) WHERE NOT ${gone} AND id NOT IN (SELECT unnest(${results}::text[]))`;
   return new Set(rows.map(({ entry }) => entry));
 }
 

@@ -5,7 +5,7 @@ import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { CLEARED_AWAY } from "@/server/engine/insert-runs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
-import { jsonb } from "@/server/platform/database";
+import { insertVersions, lockVersions } from "@/server/nodes/put-versions";
 import { notify } from "@/server/platform/notices";
 import { lastDurations } from "@/server/runs/plan-run";
 import { variedTasks } from "./batching";
@@ -19,9 +19,8 @@ export async function createStudy(ctx: Context, request: StudyRequest): Promise<
   const { pipelineId } = await prepareSubmission(ctx, design.projectDir, pipeline, tasks);
   const [id, ids] = [randomUUID(), versions.map((version) => version.id)];
   await ctx.db.$transaction(async (tx) => {
-    await tx.$executeRaw`INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(unstored)}::jsonb)`;
-    const [held] = await tx.$queryRaw<{ all: boolean }[]>`SELECT engine_hold_versions(${ids}::text[]) AS all`;
-    if (!held?.all) throw new Refusal("conflict", CLEARED_AWAY);
+    await insertVersions(tx, unstored);
+    if (!(await lockVersions(tx, ids))) throw new Refusal("conflict", CLEARED_AWAY);
     const study = {
       kind: design.kind,
       pipelineName: pipeline.name,

@@ -27,6 +27,7 @@ import { inputNamed } from "@/server/project/suggest";
 import { storedValue } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
 import { type Design, type Factor, isAlwaysSet } from "./design";
+import { storedAnswers } from "./explain-answers";
 import { Base } from "./read-base";
 import { questionOf } from "./study-words";
 
@@ -142,12 +143,13 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   const { project, pipeline } = await ctx.workspace.runnable(name);
   const date = scenario?.date ?? ctx.now();
   const holder = scenario ?? { id: "", pipelineName: name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
+  const measures = [request.output, ...Object.keys(constraints ?? {})].map((label) => measureOf(pipeline, label));
+  const explained = other && measures[0];
   const bases = await Promise.all(
-    [holder, other ?? []].flat().map((each) => Base.read(ctx, pipeline, project.dir, each)),
+    [holder, other ?? []].flat().map((each) => Base.read(ctx, pipeline, project.dir, each, explained?.node)),
   );
   const [base] = bases as [Base];
 
-  const measures = [request.output, ...Object.keys(constraints ?? {})].map((label) => measureOf(pipeline, label));
   for (const measure of measures) checkMeasure(base, measure);
   const wanted = measures.map(({ node }) => node);
   const varied = await variedFactors(pipeline, base, request);
@@ -194,6 +196,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
     trials: plannedTrials(kind, factors.length, ends, request.trials),
     pins: Object.fromEntries([...pins].map(([node, { id }]) => [node, id])),
     sourceIds: [...sourceIds],
+    answers: explained && storedAnswers(bases, explained),
   };
   return { design, pipeline, tasks, versions, unstored: bases.flatMap((each) => each.unstored) };
 }

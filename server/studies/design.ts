@@ -26,6 +26,16 @@ export type Factor = {
 /** A trial's place along each factor: a number, or the index of a choice or a side. Null is the base's own value. */
 export type Point = (number | null)[];
 
+/** What the two scenarios of `explain` had answered. */
+export type StoredAnswers = {
+  /** The base's and the other's. One is null if that scenario has no answer of its own, and is computed like a mix. */
+  values: (number | null)[];
+  /** Whether both came from the same code, settings and packages, and read the same files. */
+  isSameCode: boolean;
+  /** The source files in which they differ. */
+  files: string[];
+};
+
 /** All that is fixed when a study is asked for. It is stored as JSON text. */
 export type Design = Origin &
   Pick<StudyRequest, "kind" | "seed" | "target" | "goal" | "constraints" | "scenario" | "other"> & {
@@ -42,6 +52,8 @@ export type Design = Origin &
     sourceIds?: string[];
     /** What 0.5.0 stored instead: the names of those nodes, in the base alone. */
     sources?: string[];
+    /** For `explain`. Studies of releases before 0.8.0 have none, and took the inputs of their own day. */
+    answers?: StoredAnswers;
   };
 
 /** What the first worker adds: the code that all trials run, and the version ids of the outputs that they share. */

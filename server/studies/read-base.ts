@@ -1,42 +1,90 @@
 import type { Context } from "@/server/context";
+import { goneText } from "@/server/contracts/scenario-views";
 import { dataKind, isInDatabase, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { nodeNamed, producers } from "@/server/domain/graph";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
+import { isDraft, type Lineage, lineagesOf, type Used } from "@/server/nodes/lineage";
+import { loadBaseSlots } from "@/server/nodes/load-slots";
 import { newVersion } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, loadSlots, versionIn } from "@/server/nodes/slots";
-import type { Version } from "@/server/platform/database";
-import { pinSource } from "@/server/versions/sources";
+import { type Holder, isFilledByRuns, versionIn } from "@/server/nodes/slots";
+import type { Result, Version } from "@/server/platform/database";
+import { lookAtSource, pinSource } from "@/server/versions/sources";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
-import { misfit } from "@/server/versions/versions";
+import { isIntact, isPointer, misfit, tokenOf } from "@/server/versions/versions";
+
+type BaseScenario = Holder & { name?: string; pipelineId?: string; lastRunId?: string | null };
 
 /** What a study takes from a scenario. */
 export class Base {
   /** The versions of defaults, which are not in Postgres yet. */
   readonly unstored: Version[] = [];
+  /** What its runs last gave, by node. */
+  readonly outputs = new Map<string, Version>();
+  /** Present if the base is a stored answer with the inputs that it came from: the results that led to it. */
+  results?: Result[];
+  private readonly held = new Map<string, Version>();
   private readonly versions = new Map<string, Version | undefined>();
 
   private constructor(
     private readonly ctx: Context,
     private readonly pipeline: PipelineDef,
     private readonly projectDir: string,
-    private readonly held: Map<string, Version>,
-    /** What its runs last gave, by node. */
-    readonly outputs: Map<string, Version>,
   ) {}
 
-  static async read(ctx: Context, pipeline: PipelineDef, projectDir: string, scenario: Holder): Promise<Base> {
-    const slotOf = await loadSlots(ctx.db, [scenario]);
-    const [held, outputs] = [new Map<string, Version>(), new Map<string, Version>()];
+  /** With `answer`, which names an output, the inputs are those that the scenario's value of it was computed from. */
+  static async read(
+    ctx: Context,
+    pipeline: PipelineDef,
+    projectDir: string,
+    scenario: BaseScenario,
+    answer?: string,
+  ): Promise<Base> {
+    const slotOf = await loadBaseSlots(ctx.db, scenario, pipeline);
+    const base = new Base(ctx, pipeline, projectDir);
     for (const node of pipeline.nodes) {
       const [slot, isFilled] = [slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)];
       const version = versionIn(slot, isFilled);
-      if (version) (isFilled && !slot?.override ? outputs : held).set(node.name, version);
+      if (version) (isFilled && !slot?.override ? base.outputs : base.held).set(node.name, version);
     }
-    return new Base(ctx, pipeline, projectDir, held, outputs);
+    const traced = { scenario, pipeline, slotOf, from: [answer ?? ""] };
+    if (answer !== undefined && base.outputs.has(answer) && !isDraft(traced))
+      await base.rewind((await lineagesOf(ctx.db, [traced]))[0] as Lineage, scenario.name ?? "");
+    return base;
   }
 
-  /** Whether a person has given the node its content, in place of a task, a path or a default. */
+  private async rewind({ used, results }: Lineage, scenarioName: string): Promise<void> {
+    this.results = results;
+    const written = producers(this.pipeline.tasks);
+    const refuse = (why: string) =>
+      new Refusal("conflict", `${scenarioName} cannot be explained: ${why}. Run it again to use today's.`);
+    for (const [name, [first, second]] of used) {
+      const { version } = first as Used;
+      if (second) throw refuse(`its answer came from two different versions of ${name}`);
+      if (written.has(name) && version?.resultId && version.id !== this.held.get(name)?.id) this.held.delete(name);
+      else if (!version || !(await isIntact(this.ctx.store, version))) throw refuse(goneText(name));
+      else if (await this.isAtPath(name, version)) this.versions.set(name, version);
+      else this.held.set(name, version);
+    }
+    // A database has moved on. A query that takes values must be asked again, since it differs between the mixes.
+    for (const node of this.pipeline.nodes.filter(
+      (each) => isInDatabase(each) && !written.has(each.name) && !each.bound,
+    )) {
+      const rows = this.outputs.get(node.name);
+      if (rows && !this.held.has(node.name)) this.held.set(node.name, rows);
+    }
+  }
+
+  /** Whether the input still follows its path, and that still has this version. */
+  private async isAtPath(name: string, version: Version): Promise<boolean> {
+    const node = nodeNamed(this.pipeline, name);
+    if (version.origin !== "source" || this.held.has(name) || !node.path) return false;
+    const source = await lookAtSource(this.ctx, this.projectDir, node).catch(() => undefined);
+    return source !== undefined && tokenOf(source) === tokenOf(version);
+  }
+
+  /** Whether the node has a content of its own, in place of a task, a path or a default. */
   isGiven = (name: string) => this.held.has(name);
 
   /** The version that a run would pin now. Undefined for a node that a task or a database fills, or that is empty. */
@@ -50,6 +98,8 @@ export class Base {
     const held = this.held.get(name);
     const problem = node && held && misfit(node, held);
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then ask again.`);
+    if (held && isPointer(held) && !(await isIntact(this.ctx.store, held)))
+      throw new Refusal("conflict", `${goneText(name)}.`);
     if (held || !node || isFilledByRuns(this.pipeline, node) || isInDatabase(node)) return held;
     if (node.default === undefined) return node.path ? pinSource(this.ctx, this.projectDir, node) : undefined;
     const version = newVersion(valueDraft(node, defaultOf(node)), "person");

@@ -1,5 +1,6 @@
 import type { StudyView } from "@/server/contracts/study-routes";
 import { type Factor, nameOf, type OpenStudy } from "./design";
+import { withStoredAnswers } from "./explain-answers";
 
 type Result = NonNullable<StudyView["result"]>;
 type Bar = NonNullable<Result["bars"]>[number];
@@ -39,5 +40,6 @@ const isFalselyReached = ({ reached, jump, output = 0 }: Result, target?: number
 export function resultOf({ result: text, design }: OpenStudy): Result | null {
   const result: Result | null = JSON.parse(text ?? "null");
   if (result?.bars) return { ...result, bars: ranked(result.bars, result.base, design.factors) };
+  if (result && design.answers) return withStoredAnswers(result, design.answers);
   return result && isFalselyReached(result, design.target) ? { ...result, reached: false } : result;
 }

@@ -6,6 +6,7 @@ import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { labelledInput } from "@/server/domain/fields";
 import { hasEnded } from "@/server/domain/status";
+import { CODE_PART } from "@/server/domain/study";
 import { notify } from "@/server/platform/notices";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { nameOf, type OpenStudy, opened, openStudy } from "./design";
@@ -44,11 +45,12 @@ async function answerView(ctx: Context, study: OpenStudy, pipeline: PipelineDef)
     ...factors.map(nameOf).map((name) => [name, displayOf(labelledInput(pipeline, name))] as const),
     ...measures.map(({ label }) => [label, displayOfMeasure(pipeline, label)] as const),
   ].map(([name, { title, unit, digits, percent }]) => [name, { title, unit, digits, percent }]);
+  const result = resultOf(study);
   const details = {
     ...{ target, goal, constraints },
     output: measures[0]?.label ?? "",
-    displays: Object.fromEntries(displays),
-    result: resultOf(study),
+    displays: Object.fromEntries(result?.codeNote ? [...displays, [CODE_PART, { title: "Code" }]] : displays),
+    result,
   };
   const nameWithId = async (id?: string) =>
     id && (await ctx.db.scenario.findUnique({ where: { id }, select: { name: true } }))?.name;

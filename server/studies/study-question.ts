@@ -6,7 +6,7 @@ import { Refusal } from "@/server/domain/errors";
 import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { counted, listed } from "@/server/domain/wording";
-import { contentOf } from "@/server/nodes/node-views";
+import { contentOf } from "@/server/nodes/version-content";
 import type { Scenario, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
@@ -65,22 +65,23 @@ async function changedInputs(
   scenario: Scenario,
   side: number,
 ) {
-  const { pins, factors, measures } = study.design;
+  const { pins, factors, measures, answers } = study.design;
   const found = await ctx.workspace.find(study.pipelineName);
   if (!found) return [];
   const { pipeline, project } = found;
   const ran = pipeline.tasks.filter(({ name }) => Object.hasOwn(study.prepared?.recipes ?? {}, name));
   const read = new Set([...ran.flatMap(neededNodes), ...measures.map(({ node }) => node)]);
-  const base = await Base.read(ctx, pipeline, project.dir, scenario);
+  const unlessRefused = (error: unknown) => (error instanceof Refusal ? undefined : Promise.reject(error));
+  const answer = answers?.values[side] === null ? undefined : answers && measures[0]?.node;
+  const base = await Base.read(ctx, pipeline, project.dir, scenario, answer).catch(unlessRefused);
+  if (!base) return [];
   const changed: string[] = [];
   for (const node of pipeline.nodes.filter(({ name }) => read.has(name) && !isAlwaysSet(study.design, name))) {
     const factor = factors.find((each) => each.node === node.name);
     const then = versions.get((factor?.sides ? factor.sides[side]?.versionId : pins[node.name]) ?? "");
     // A file at a path is judged with the study's own staleness.
     if (!base.isGiven(node.name) && (!then || then.origin === "source")) continue;
-    const now = await base
-      .version(node.name)
-      .catch((error) => (error instanceof Refusal ? undefined : Promise.reject(error)));
+    const now = await base.version(node.name).catch(unlessRefused);
     if ((now && tokenOf(now)) !== (then && tokenOf(then))) changed.push(labelOf(node));
   }
   return changed;

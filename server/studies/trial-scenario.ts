@@ -1,8 +1,9 @@
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
+import { loadSlots } from "@/server/nodes/load-slots";
 import type { Put } from "@/server/nodes/put-versions";
-import { isFilledByRuns, loadSlots, ownerOf } from "@/server/nodes/slots";
+import { isFilledByRuns, ownerOf } from "@/server/nodes/slots";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 import { versionsById } from "@/server/versions/known-versions";
@@ -33,7 +34,7 @@ export async function createTrialScenario(
   const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { name, date: design.date });
   const { row } = draft;
   const versions = await versionsById(ctx.db, [...Object.values(design.pins), ...sideIdsOf(design.factors)]);
-  const slotOf = await loadSlots(ctx.db, [row]);
+  const slotOf = await loadSlots(ctx.db, [{ scenario: row, pipeline }]);
   const values = nodeValuesAt(pipeline, design.factors, point, (node) => versions.get(design.pins[node] ?? ""));
 
   const puts = pipeline.nodes.flatMap((node): Put[] => {
@@ -51,8 +52,10 @@ export async function createTrialScenario(
       ? (slotOf(row, node, pipeline)?.version?.fingerprint ??
         (node.default !== undefined && valueDraft(node, node.default).fingerprint))
       : undefined;
-    return version && version.origin !== "source" && version.fingerprint !== usual
-      ? [{ ...put, content: version.id }]
+    const followsPath = version?.origin === "source" && (design.sourceIds?.includes(version.id) ?? true);
+    const isFollowed = followsPath || version?.id === slotOf(row, node, pipeline)?.versionId;
+    return version && !isFollowed && version.fingerprint !== usual
+      ? [{ ...put, isOverride: put.isOverride || version.origin === "job", content: version.id }]
       : [];
   });
   const defaults = draft.puts.filter(({ node }) => !puts.some((put) => put.node === node));

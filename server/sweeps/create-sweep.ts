@@ -21,8 +21,8 @@ import { isFilledByRuns } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { inputNamed } from "@/server/project/suggest";
-import { pointersOf, shareNodes } from "@/server/scenarios/change-scenario";
 import { dateOf, draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
+import { basePointers, shareNodes } from "@/server/scenarios/duplicate-scenario";
 
 /** So that its first runs begin at once, and no transaction is long. */
 const BATCH = 50;
@@ -85,7 +85,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   const unvaried = pipeline.nodes.filter((node) => !varied.includes(node));
   const sharedNames = unvaried.flatMap((node) => (isShared(node) ? node.name : []));
   /** How the base and the shared inputs stood at the first batch, so that no later edit splits the sweep. */
-  let first: { pointers: Awaited<ReturnType<typeof pointersOf>>; pins: Hashes } | undefined;
+  let first: { pointers: Awaited<ReturnType<typeof basePointers>>; pins: Hashes } | undefined;
 
   async function make(tx: Transaction, events: Notice[], start: number) {
     const batch = drafts.slice(start, start + BATCH);
@@ -102,7 +102,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     await insertScenarios(tx, events, ctx.actor, batch);
     const pointers =
       first?.pointers ??
-      (base ? await pointersOf(tx, (await findScenario(tx, base.id)).id) : []).filter((each) =>
+      (base ? await basePointers(tx, await findScenario(tx, base.id), pipeline) : []).filter((each) =>
         unvaried.some((node) => node.name === each.name),
       );
     if (pointers.length > 0) await shareNodes(tx, pointers, ids);

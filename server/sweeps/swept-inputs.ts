@@ -5,8 +5,8 @@ import type { Json, NodeDef, PipelineDef } from "@/server/domain/definition";
 import { fieldsOf, fieldValue, splitField } from "@/server/domain/fields";
 import { plainValue } from "@/server/domain/json-text";
 import type { Hashes } from "@/server/domain/key-parts";
-import { contentOf } from "@/server/nodes/node-views";
 import { isFilledByRuns } from "@/server/nodes/slots";
+import { contentOf } from "@/server/nodes/version-content";
 import type { Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 

@@ -79,6 +79,9 @@ export async function listInS3(uri: string, { s3 = {}, ...scope }: SourceAccess)
   return new S3(withVariables(scope, s3)).list(uri);
 }
 
+/** The store has no copy of its files: they are too large, or in S3. */
+export const isPointer = ({ path }: Pick<Version, "path">) => path !== null && (isAbsolute(path) || isS3(path));
+
 /** Where the version's files are, here or in S3, if they are still exactly what was fingerprinted. */
 export async function locateVersion(store: Store, version: Version): Promise<Listing | undefined> {
   if (version.path === null || version.kind === "value") return undefined;

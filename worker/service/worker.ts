@@ -12,6 +12,7 @@ import { reportAlive, reportDrivers, reportGone, reportPythons } from "@/server/
 import { runComputation } from "@/worker/attempt/run-attempt";
 import { copyOutputs } from "@/worker/outside/copy-outputs";
 import { closePathLocks } from "@/worker/outside/path-lock";
+import { publishApproval } from "@/worker/outside/publish-approval";
 import { helpWithPartitions } from "@/worker/partitions/help-with-partitions";
 import { WorkerObservations } from "@/worker/reads/worker-observations";
 import { createRunners, type RunnerOptions, type Runners } from "@/worker/runners/runners";
@@ -99,7 +100,9 @@ export async function startWorker(
     ctx.queue.consume("runs", { concurrency: RUNS_AT_ONCE, leaseMs }, (id, kind) =>
       (kind === "waiters" ? updateWaiters : advanceRun)(ctx, id),
     ),
-    ctx.queue.consume("copies", { concurrency: COPIES_AT_ONCE, leaseMs }, (jobId) => copyOutputs(ctx, jobId, stopping)),
+    ctx.queue.consume("copies", { concurrency: COPIES_AT_ONCE, leaseMs }, (id, kind) =>
+      (kind === "approval" ? publishApproval : copyOutputs)(ctx, id, stopping),
+    ),
     ctx.queue.consume("studies", { concurrency: STUDIES_AT_ONCE, leaseMs }, (id) => directStudy(worker, id)),
     // Trials take a slot only while their code runs, because they also wait for ordinary jobs, which need one.
     ctx.queue.consume("trials", { concurrency, leaseMs }, (id) => helpWithStudy(worker, id)),

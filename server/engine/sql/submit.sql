@@ -76,10 +76,12 @@ CREATE FUNCTION engine_submit(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   run jsonb := request -> 'run';
   effects jsonb;
+  is_frozen boolean;
 BEGIN
   PERFORM engine_lock_keys(ARRAY(SELECT miss ->> 'key' FROM jsonb_array_elements(request #> '{plan,misses}') miss));
-  PERFORM FROM "Scenario" WHERE id = run ->> 'scenarioId' FOR NO KEY UPDATE;
+  SELECT frozen IS NOT NULL INTO is_frozen FROM "Scenario" WHERE id = run ->> 'scenarioId' FOR NO KEY UPDATE;
   IF NOT FOUND THEN RETURN engine_answer('[]', '{"refused": "deleted"}'); END IF;
+  IF is_frozen THEN RETURN engine_answer('[]', '{"refused": "frozen"}'); END IF;
   IF NOT engine_hold_versions(ARRAY(SELECT jsonb_array_elements_text(request -> 'storedPins'))) THEN
     RETURN engine_answer('[]', '{"refused": "cleared"}');
   END IF;

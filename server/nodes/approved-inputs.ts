@@ -1,0 +1,80 @@
+import { type Cycle, cycleOf, daysAfter, instantOf } from "@/server/domain/cycle";
+import type { ApprovedSource, NodeDef, PipelineDef } from "@/server/domain/definition";
+import type { Transaction } from "@/server/platform/database";
+import { storedPipeline } from "@/server/project/stored-pipelines";
+import { approvalsOf, type CycleApproval } from "./approvals";
+import { renamesIn } from "./former-names";
+import { type FreezeRecord, freezeOf, frozenOwner, namesToday } from "./frozen";
+import { type Holder, readSlotRows, type SlotOf, slotsFrom } from "./slots";
+
+/** Inputs that are a node of an approved scenario. */
+
+export type Placed = { scenario: Holder; pipeline: PipelineDef };
+
+function wantedCycle({ scenario, pipeline: { timezone } }: Placed, source: ApprovedSource): Cycle | undefined {
+  if (!source.cycle || scenario.date === undefined) return undefined;
+  const other = { name: source.pipeline, frequency: source.frequency, timezone };
+  const current = cycleOf(other, new Date(scenario.date));
+  if (!current || source.cycle === "current") return current;
+  return cycleOf(other, instantOf(daysAfter(current.firstDay, -1), timezone));
+}
+
+/** A scenario never takes an input from itself. */
+function approvalFor(approvals: CycleApproval[], placed: Placed, source: ApprovedSource): CycleApproval | undefined {
+  const cycle = wantedCycle(placed, source);
+  return approvals.find(
+    (each) =>
+      each.pipelineName === source.pipeline &&
+      each.scenarioId !== placed.scenario.id &&
+      (!cycle || each.cycle === cycle.key),
+  );
+}
+
+/** Why such an input is empty, as a clause. */
+export function whyNotApproved(placed: Placed, { name, approved }: NodeDef): string | undefined {
+  if (!approved) return undefined;
+  const cycle = wantedCycle(placed, approved);
+  const when = cycle ? ` for ${cycle.firstDay} to ${cycle.lastDay}` : "";
+  return `${name} comes from an approved scenario, and ${approved.pipeline} has none${when} that holds ${approved.node}`;
+}
+
+/** What an approved scenario holds, by today's names of its nodes. */
+async function approvedVersions(db: Transaction, id: string) {
+  const scenario = await db.scenario.findUniqueOrThrow({ where: { id } });
+  const pipeline = await storedPipeline(db, scenario.pipelineId);
+  const names = namesToday(pipeline, freezeOf(scenario) as FreezeRecord, await renamesIn(db, [pipeline.name]));
+  const slotOf = slotsFrom(await readSlotRows(db, [frozenOwner(id)]));
+  return new Map(
+    pipeline.nodes.map((node) => {
+      const slot = slotOf(scenario, node, pipeline);
+      return [names.get(node.name), slot?.override ?? slot?.version];
+    }),
+  );
+}
+
+/** Fills the inputs with `approved` that nobody has given a value. A pipeline without such inputs costs no query. */
+export async function withApprovedInputs(db: Transaction, all: Placed[], slotOf: SlotOf): Promise<SlotOf> {
+  const wanted = all.flatMap((placed) =>
+    placed.scenario.frozen
+      ? []
+      : placed.pipeline.nodes.flatMap(({ approved }) => (approved ? { placed, approved } : [])),
+  );
+  if (wanted.length === 0) return slotOf;
+  const approvals = await approvalsOf(db, [...new Set(wanted.map(({ approved }) => approved.pipeline))]);
+  const held = new Map<string, Awaited<ReturnType<typeof approvedVersions>>>();
+  for (const id of new Set(
+    wanted.flatMap(({ placed, approved }) => approvalFor(approvals, placed, approved)?.scenarioId ?? []),
+  ))
+    held.set(id, await approvedVersions(db, id));
+
+  return (scenario, node, pipeline) => {
+    const own = slotOf(scenario, node, pipeline);
+    if (!node.approved || own?.version || scenario.frozen) return own;
+    const approval = approvalFor(approvals, { scenario, pipeline }, node.approved);
+    const version = approval && held.get(approval.scenarioId)?.get(node.approved.node);
+    if (!version) return own;
+    const unset = { owner: scenario.id, name: node.name, overrideId: null, override: null, runSeq: 0, revision: 0 };
+    const approvedIn = { id: approval.scenarioId, name: approval.name };
+    return { ...unset, updatedAt: approval.createdAt, ...own, version, versionId: version.id, approvedIn };
+  };
+}

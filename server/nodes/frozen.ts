@@ -1,0 +1,45 @@
+import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import type { PipelineDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import type { Scenario } from "@/server/platform/database";
+import { laterName, type RenameRow } from "./former-names";
+
+/** What a node's view said at the freeze, beyond the content of its version. */
+export type FrozenFacts = Pick<NodeView, "overridden" | "revision" | "fileName" | "warnings" | "readAt" | "approvedIn">;
+
+/** What is stored in a frozen scenario's row. */
+export type FreezeRecord = {
+  at: string;
+  by: string;
+  /** The number of the last rename before the freeze. The scenario keeps the names of that time. */
+  renameSeq: number;
+  nodes: Record<string, FrozenFacts>;
+  notKept?: ScenarioSummary["notKept"];
+};
+
+type Freezable = { frozen?: unknown };
+
+export const freezeOf = ({ frozen }: Freezable) => (frozen ?? undefined) as FreezeRecord | undefined;
+
+/** A frozen scenario's versions are nodes of this owner. Its own nodes stay as they were, for when it is unfrozen. */
+export const frozenOwner = (scenarioId: string) => `frozen/${scenarioId}`;
+
+export function refuseFrozen(scenario: Pick<Scenario, "name"> & Freezable, action: string): void {
+  if (scenario.frozen)
+    throw new Refusal("frozen", `${scenario.name} is frozen, so it cannot ${action}. Duplicate it to try a what-if.`);
+}
+
+/** By a frozen node's name: the name that it has today. A node that was deleted, and whose name another took, is left out. */
+export function namesToday(
+  { nodes }: PipelineDef,
+  { renameSeq }: FreezeRecord,
+  renames: RenameRow[],
+): Map<string, string> {
+  const later = renames.filter(({ seq }) => seq > renameSeq);
+  return new Map(
+    nodes.flatMap(({ name }) => {
+      const today = laterName(later, name);
+      return today === undefined ? [] : [[name, today]];
+    }),
+  );
+}

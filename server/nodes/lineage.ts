@@ -1,0 +1,118 @@
+import { isInDatabase, type PipelineDef } from "@/server/domain/definition";
+import { finalOutputs, producers, splitNodes } from "@/server/domain/graph";
+import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import type { Result, Transaction } from "@/server/platform/database";
+import { versionsById } from "@/server/versions/known-versions";
+import { tokenOf } from "@/server/versions/versions";
+import { laterName, type RenameRow, renamesIn } from "./former-names";
+import { type HeldVersion, type Holder, isFilledByRuns, type SlotOf, versionIn } from "./slots";
+
+/** Follows a scenario's answers back to the versions that they were computed from, whatever its nodes hold now. */
+
+/** `token` is what a node added to its reader's key. `version` is absent if that has been cleaned up. */
+export type Used = { token: string; version?: HeldVersion };
+
+/** `used` has, by node, each distinct content that went into the answers. `results` are all that lie on the way. */
+export type Lineage = { used: Map<string, Used[]>; results: Result[] };
+
+/** `from` names the outputs to begin with. Without it, they are all that hold a result. */
+export type Traced = { scenario: Holder; pipeline: PipelineDef; slotOf: SlotOf; from?: string[] };
+
+type Wanted = { scenarioId: string; resultId: string };
+
+/** For each result, the ids of its input versions: as the scenario's own job had them or, for a duplicate, as they were first computed. */
+export async function inputIdsOf(db: Transaction, wanted: Wanted[]): Promise<Hashes[]> {
+  if (wanted.length === 0) return [];
+  const rows = await db.$queryRaw<{ inputs: Hashes | null }[]>`SELECT coalesce(
+      (SELECT inputs FROM "Job" WHERE "scenarioId" = wanted.scenario AND "resultId" = wanted.result ORDER BY "runSeq" DESC LIMIT 1),
+      (SELECT "order" -> 'inputs' FROM "Result" result JOIN "Computation" work ON work.id = "computationId" WHERE result.id = wanted.result),
+      (SELECT inputs FROM "Job" WHERE "resultId" = wanted.result LIMIT 1)) AS inputs
+    FROM unnest(${wanted.map(({ scenarioId }) => scenarioId)}::text[], ${wanted.map(({ resultId }) => resultId)}::text[])
+      WITH ORDINALITY wanted (scenario, result, place) ORDER BY place`;
+  return rows.map(({ inputs }) => inputs ?? {});
+}
+
+const heldIn = ({ scenario, pipeline, slotOf }: Traced) =>
+  new Map(
+    pipeline.nodes.map((node) => [
+      node.name,
+      versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)),
+    ]),
+  );
+
+async function trace(
+  db: Transaction,
+  traced: Traced,
+  renames: RenameRow[],
+  known: Map<string, Hashes>,
+): Promise<Lineage> {
+  const { scenario, pipeline, slotOf } = traced;
+  const [held, written] = [heldIn(traced), producers(pipeline.tasks)];
+  const used = new Map<string, Used[]>();
+  const results = new Map<string, Result>();
+
+  async function versionWith(name: string, token: string, id?: string): Promise<HeldVersion | undefined> {
+    const now = held.get(name);
+    if (now && tokenOf(now) === token) return now;
+    const version = id ? (await versionsById(db, [id])).get(id) : undefined;
+    if (!version?.resultId || !written.has(name)) return version;
+    return { ...version, result: await db.result.findUnique({ where: { id: version.resultId } }) };
+  }
+
+  async function visit(result: Result | null | undefined): Promise<void> {
+    if (!result || results.has(result.id)) return;
+    results.set(result.id, result);
+    const wanted = { scenarioId: scenario.id, resultId: result.id };
+    const ids = known.get(`${scenario.id} ${result.id}`) ?? (await inputIdsOf(db, [wanted]))[0] ?? {};
+    const later = renames.filter(({ pipelineName, at }) => pipelineName === pipeline.name && at > result.createdAt);
+    for (const [nameThen, token] of Object.entries((result.parts as KeyParts).inputs)) {
+      const names = [laterName(later, nameThen), nameThen];
+      const node = names.flatMap((name) => pipeline.nodes.find((each) => each.name === name) ?? [])[0];
+      if (!node || node.format === "memory" || used.get(node.name)?.some((each) => each.token === token)) continue;
+      // A task reads a database for itself. The node keeps those rows, unless a person has since put a table in their place.
+      const wasReadLive = isInDatabase(node) && !written.has(node.name) && !ids[nameThen];
+      const slot = slotOf(scenario, node, pipeline);
+      if (wasReadLive && !slot?.override) continue;
+      const version = wasReadLive ? (slot?.version ?? undefined) : await versionWith(node.name, token, ids[nameThen]);
+      used.set(node.name, [...(used.get(node.name) ?? []), { token, version }]);
+      if (written.has(node.name)) await visit(version?.result);
+    }
+  }
+
+  const last = finalOutputs(pipeline).map(({ name }) => name);
+  const inner = pipeline.tasks.toReversed().flatMap(({ outputs }) => outputs);
+  // An inner output counts only if no answer was computed from it, as when the last task has never succeeded.
+  for (const name of traced.from ?? [...last, ...inner])
+    if (written.has(name) && !used.has(name)) await visit(held.get(name)?.result);
+  return { used, results: [...results.values()] };
+}
+
+/** The usual case costs three queries, however many scenarios there are. */
+export async function lineagesOf(db: Transaction, all: Traced[]): Promise<Lineage[]> {
+  const wanted = all.flatMap((traced) => {
+    const held = heldIn(traced);
+    const ids = splitNodes(traced.pipeline).outputs.flatMap(({ name }) => held.get(name)?.result?.id ?? []);
+    return [...new Set(ids)].map((resultId) => ({ scenarioId: traced.scenario.id, resultId }));
+  });
+  const [ids, renames] = await Promise.all([
+    inputIdsOf(db, wanted),
+    renamesIn(db, [...new Set(all.map(({ pipeline }) => pipeline.name))]),
+  ]);
+  await versionsById(db, [...new Set(ids.flatMap(Object.values))]);
+  const known = new Map(wanted.map(({ scenarioId, resultId }, n) => [`${scenarioId} ${resultId}`, ids[n] ?? {}]));
+  const lineages: Lineage[] = [];
+  for (const traced of all) lineages.push(await trace(db, traced, renames, known));
+  return lineages;
+}
+
+/**
+ * A copy that a person has changed, and that has never run, has no answer of its own. It stands for its inputs as they are
+ * now, and not for those of the results that it inherited.
+ */
+export function isDraft({ scenario, pipeline, slotOf }: Traced & { scenario: { lastRunId?: string | null } }): boolean {
+  if (scenario.lastRunId || scenario.frozen) return false;
+  return pipeline.nodes.some((node) => {
+    const slot = slotOf(scenario, node, pipeline);
+    return slot?.owner === scenario.id && slot.revision > 0;
+  });
+}

@@ -1,0 +1,41 @@
+import type { Context } from "@/server/context";
+import { Refusal } from "@/server/domain/errors";
+import { defaultOf } from "@/server/domain/values";
+import { listed } from "@/server/domain/wording";
+import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
+import type { Transaction } from "@/server/platform/database";
+import { valueDraft } from "@/server/versions/value-versions";
+import type { Examined } from "./freeze-scenario";
+
+/** A token acts for the person who owns it. */
+const personOf = (actor: string) => actor.replace(/ \(token .*\)$/s, "").toLowerCase();
+
+/** Whoever changed one of its own nodes, or entered a value that it has from a shared node or from the scenario that it was copied from. */
+async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }: Examined): Promise<string[]> {
+  const entered = pipeline.nodes.flatMap((node, n) => {
+    const version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
+    const isDefault =
+      node.default !== undefined && valueDraft(node, defaultOf(node)).fingerprint === version?.fingerprint;
+    return version?.origin === "person" && !isDefault && !nodes[n]?.approvedIn ? version.id : [];
+  });
+  const edits = await db.edit.findMany({
+    where: { action: { not: "read" }, OR: [{ owner: scenario.id }, { versionId: { in: entered } }] },
+    distinct: "author",
+    select: { author: true },
+  });
+  return edits.map(({ author }) => personOf(author));
+}
+
+/** Today's policy applies, also to a scenario that was frozen under another. */
+export async function refuseUnauthorised({ actor }: Context, db: Transaction, examined: Examined): Promise<void> {
+  const { scenario, pipeline, today } = examined;
+  const { by, secondPerson } = (today?.pipeline ?? pipeline).approval ?? {};
+  const person = personOf(actor);
+  if (by && !by.includes(person))
+    throw new Refusal(
+      "forbidden",
+      `Only ${listed(by, "or")} may approve scenarios of ${pipeline.name}, and you are ${person}.`,
+    );
+  if (secondPerson && (await editorsOf(db, examined)).includes(person))
+    throw new Refusal("forbidden", `You have edited ${scenario.name}, so a second person must approve it.`);
+}

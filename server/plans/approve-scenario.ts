@@ -1,0 +1,109 @@
+import type { z } from "zod";
+import { compareScenarios } from "@/server/compare/compare-scenarios";
+import type { Context } from "@/server/context";
+import type { ApprovalReview, approvalRequest } from "@/server/contracts/plan-routes";
+import { Refusal } from "@/server/domain/errors";
+import { withoutSecrets } from "@/server/domain/secret-text";
+import { approvalsOf, approvalView, type CycleApproval, inForce, previousApproval } from "@/server/nodes/approvals";
+import { lockCycles } from "@/server/nodes/cycles";
+import { lockScenario, type OpenScenario } from "@/server/nodes/open-scenario";
+import { hashOf } from "@/server/platform/hash";
+import { refuseUnauthorised } from "./approval-policy";
+import {
+  changedMeanwhile,
+  type Examined,
+  examine,
+  prepareFreeze,
+  refuseChanged,
+  refuseUnfreezable,
+  storeFreeze,
+} from "./freeze-scenario";
+import { publishedOutputs, publishSoon } from "./publishing";
+
+const currentPipeline = ({ pipeline, today }: OpenScenario) => today?.pipeline ?? pipeline;
+
+/** Stands for all that an approver looks at: every node's content, the cycle, and the approval that this one would replace. */
+const fingerprintOf = ({ scenario, nodes }: Examined, approvals: CycleApproval[]) =>
+  hashOf([
+    scenario.id,
+    scenario.cycle,
+    inForce(approvals, scenario)?.id,
+    nodes.map(({ name, fingerprint }) => [name, fingerprint]),
+  ]);
+
+/** The policy and the paths come from today's YAML, so that must be there and valid. */
+async function refuseUnapprovable(ctx: Context, examined: Examined): Promise<void> {
+  const { scenario, today } = examined;
+  if (today && !today.pipeline)
+    throw new Refusal(
+      "conflict",
+      `The pipeline ${scenario.pipelineName} is not in the project now, so nothing of it can be approved.`,
+    );
+  if (today) await ctx.workspace.runnable(scenario.pipelineName);
+  await refuseUnauthorised(ctx, ctx.db, examined);
+}
+
+export async function reviewApproval(ctx: Context, id: string): Promise<ApprovalReview> {
+  const examined = await examine(ctx, id);
+  const { scenario } = examined;
+  const approvals = await approvalsOf(ctx.db, [scenario.pipelineName]);
+  const previous = previousApproval(approvals, scenario);
+  const refusal = await refuseUnapprovable(ctx, examined)
+    .then(() => (scenario.frozen ? undefined : refuseUnfreezable(ctx, examined)))
+    .catch((error) => (error instanceof Refusal ? withoutSecrets(error.message) : Promise.reject(error)));
+  return {
+    fingerprint: fingerprintOf(examined, approvals),
+    refusal: refusal ?? undefined,
+    comparison: previous && (await compareScenarios(ctx, [previous.scenarioId, id])),
+    publishes: publishedOutputs(currentPipeline(examined)).map(({ name, path = "" }) => ({
+      node: name,
+      path: withoutSecrets(path),
+    })),
+    history: approvals
+      .filter(({ cycle }) => cycle === scenario.cycle)
+      .map((each) => ({ ...approvalView(each), scenarioId: each.scenarioId, scenarioName: each.name })),
+  };
+}
+
+/** The freeze, the approval and the duty to publish and to notify are one transaction. Approving a superseded scenario reinstates it. */
+export async function approveScenario(
+  ctx: Context,
+  id: string,
+  { comment, fingerprint }: z.output<typeof approvalRequest>,
+): Promise<void> {
+  const examined = await examine(ctx, id);
+  const { scenario } = examined;
+  const pipeline = currentPipeline(examined);
+  const refuseUnseen = (approvals: CycleApproval[]) => {
+    if (fingerprint !== undefined && fingerprint !== fingerprintOf(examined, approvals))
+      throw changedMeanwhile(scenario);
+  };
+  await refuseUnapprovable(ctx, examined);
+  refuseUnseen(await approvalsOf(ctx.db, [pipeline.name]));
+  const freeze = scenario.frozen ? undefined : await prepareFreeze(ctx, examined);
+
+  const approval = await ctx.outbox.transaction(async (tx, events) => {
+    // Under this lock a pipeline's approvals are numbered in the order of their commits.
+    await lockCycles(tx, pipeline.name);
+    const locked = await lockScenario(tx, id);
+    await refuseChanged(tx, examined, locked);
+    refuseUnseen(await approvalsOf(tx, [pipeline.name]));
+    if (freeze && !locked.frozen) await storeFreeze(ctx, tx, examined, freeze);
+    const publishing = publishedOutputs(pipeline).length > 0 ? { publishing: "pending", dueAt: ctx.now() } : {};
+    const made = await tx.approval.create({
+      data: { scenarioId: id, author: ctx.actor, comment: comment || null, createdAt: ctx.now(), ...publishing },
+    });
+    if (pipeline.notify)
+      await tx.watch.create({ data: { id: made.id, kind: "approval", pipelineName: pipeline.name } });
+    events.push({ type: "scenario", scenarioId: id, shared: true });
+    return made;
+  });
+  if (approval.publishing) await publishSoon(ctx, approval);
+}
+
+/** The id that `approved:PIPELINE` stands for. `isVisible` is false for a pipeline that the caller must not learn of. */
+export async function approvedScenarioId(ctx: Context, pipelineName: string, isVisible: boolean): Promise<string> {
+  const [latest] = isVisible && !pipelineName.includes("\0") ? await approvalsOf(ctx.db, [pipelineName]) : [];
+  if (latest) return latest.scenarioId;
+  throw new Refusal("not_found", `There is no approved scenario of a pipeline named "${pipelineName}".`);
+}

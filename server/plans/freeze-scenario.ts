@@ -1,0 +1,158 @@
+import type { Context } from "@/server/context";
+import type { NodeView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
+import { isInDatabase, isS3, type NodeDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { splitNodes } from "@/server/domain/graph";
+import { ACTIVE } from "@/server/domain/status";
+import { defaultOf } from "@/server/domain/values";
+import { formatBytes } from "@/server/domain/wording";
+import { type FreezeRecord, frozenOwner } from "@/server/nodes/frozen";
+import { loadSlots } from "@/server/nodes/load-slots";
+import { viewsFrom } from "@/server/nodes/node-views";
+import { findScenario, lockScenario } from "@/server/nodes/open-scenario";
+import { insertVersions, lockVersions, newVersion } from "@/server/nodes/put-versions";
+import { openWithSlots, type Snapshot } from "@/server/nodes/scenario-snapshot";
+import { isFilledByRuns, ownersOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import { jsonb, type Scenario, type Transaction, type Version } from "@/server/platform/database";
+import { storePipeline } from "@/server/project/stored-pipelines";
+import { SMALL_BYTES } from "@/server/store/fingerprint";
+import { pinSource } from "@/server/versions/sources";
+import { valueDraft } from "@/server/versions/value-versions";
+import { isPointer } from "@/server/versions/versions";
+
+/** A scenario with the state of its nodes, at one moment. */
+export type Examined = Snapshot & { nodes: NodeView[] };
+
+/** All that a freeze will store. `unstored` are the versions of defaults, which are not in Postgres yet. */
+type Freeze = { pipelineId: string; versions: Map<NodeDef, Version>; unstored: Version[] };
+
+export async function examine(ctx: Context, id: string): Promise<Examined> {
+  const open = await openWithSlots(ctx, id);
+  const [nodes = []] = await viewsFrom(ctx, [open], { ...open, isBrief: true });
+  return { ...open, nodes };
+}
+
+export const changedMeanwhile = ({ name }: Scenario) =>
+  new Refusal("conflict", `${name} changed while you were looking at it, so nothing was done. Look at it again first.`);
+
+async function refuseRunning(db: Transaction, { id, name }: Scenario): Promise<void> {
+  if ((await db.run.count({ where: { scenarioId: id, isComparison: false, status: { in: ACTIVE } } })) > 0)
+    throw new Refusal("conflict", `${name} is running. Wait for the run to end, or cancel it.`);
+}
+
+/** Only a complete and current answer can be frozen. */
+export async function refuseUnfreezable(ctx: Context, examined: Examined): Promise<void> {
+  const { scenario, pipeline, projectDir } = examined;
+  await refuseRunning(ctx.db, scenario);
+  for (const { name } of splitNodes(pipeline).outputs) {
+    const { state, reason } = viewOf(examined, name);
+    if (state !== "fresh")
+      throw new Refusal("conflict", `${name} is ${state}${reason ? ` (${reason})` : ""}. Run ${scenario.name} first.`);
+  }
+  // While the YAML has a mistake, nobody can say what is fresh.
+  if (projectDir) await ctx.workspace.runnable(scenario.pipelineName);
+}
+
+/** Finds a version for every node. The files that its runs read are in the store already, so it copies none of them. */
+export async function prepareFreeze(ctx: Context, examined: Examined): Promise<Freeze> {
+  const { scenario, pipeline, projectDir, slotOf } = examined;
+  await refuseUnfreezable(ctx, examined);
+  const freeze: Freeze = { pipelineId: await storePipeline(ctx.db, pipeline), versions: new Map(), unstored: [] };
+  for (const node of pipeline.nodes) {
+    const { state, fingerprint } = viewOf(examined, node.name);
+    if (state === "empty") continue;
+    let version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
+    if (!version && node.default !== undefined) {
+      version = newVersion(valueDraft(node, defaultOf(node)), "person");
+      freeze.unstored.push(version);
+    }
+    version ??= await pinSource(ctx, projectDir as string, node);
+    if (version.fingerprint !== fingerprint) throw changedMeanwhile(scenario);
+    freeze.versions.set(node, version);
+  }
+  return freeze;
+}
+
+function whyNotKept(node: NodeDef, version: Version | undefined): string | undefined {
+  if (!version)
+    return isInDatabase(node) ? "Its tasks read it from the database, and its rows were not stored." : undefined;
+  if (!isPointer(version)) return undefined;
+  const why = isS3(version.path ?? "") ? "It is in S3" : `It is larger than ${formatBytes(SMALL_BYTES)}`;
+  return `${why}, so Rookery keeps its fingerprint and no copy. Once it changes, it cannot be shown or explained. The outputs stay.`;
+}
+
+function recordOf(ctx: Context, { pipeline, nodes }: Examined, { versions }: Freeze, renameSeq: number): FreezeRecord {
+  const notKept = pipeline.nodes.flatMap((node) => {
+    const reason = whyNotKept(node, versions.get(node));
+    return reason ? { node: node.name, reason } : [];
+  });
+  const facts = nodes.map(({ name, overridden, revision, fileName, warnings, readAt, approvedIn }) => [
+    name,
+    { overridden, revision, fileName, warnings, readAt, approvedIn },
+  ]);
+  const [at, by] = [ctx.now().toISOString(), ctx.actor];
+  return { at, by, renameSeq, nodes: Object.fromEntries(facts), notKept: notKept.length > 0 ? notKept : undefined };
+}
+
+/**
+ * Refuses if a node no longer holds what was examined. The caller has locked the scenario, and this locks the nodes that it
+ * shares with others.
+ */
+export async function refuseChanged(tx: Transaction, examined: Examined, locked: Scenario): Promise<void> {
+  const { scenario, pipeline } = examined;
+  await tx.$executeRaw`SELECT engine_lock_owners(${ownersOf([locked])}::text[])`;
+  const heldBy = (holder: Scenario, slotOf: SlotOf) =>
+    pipeline.nodes.map((node) => versionIn(slotOf(holder, node, pipeline), isFilledByRuns(pipeline, node))?.id);
+  const before = heldBy(scenario, examined.slotOf);
+  const now = heldBy(locked, await loadSlots(tx, [{ scenario: locked, pipeline }]));
+  // Where someone else has frozen it meanwhile, its files and defaults have become versions.
+  const isJustFrozen = Boolean(locked.frozen) && !scenario.frozen;
+  const isSame = now.every((id, n) => id === before[n] || (isJustFrozen && before[n] === undefined));
+  const isMoved = locked.cycle !== scenario.cycle || (scenario.frozen && !locked.frozen);
+  await refuseRunning(tx, locked);
+  if (!isSame || isMoved) throw changedMeanwhile(scenario);
+}
+
+/** For a transaction that has locked the scenario, and has called `refuseChanged`. */
+export async function storeFreeze(ctx: Context, tx: Transaction, examined: Examined, freeze: Freeze): Promise<void> {
+  const { scenario, pipeline, slotOf } = examined;
+  const ids = [...freeze.versions.values()].map(({ id }) => id);
+  await insertVersions(tx, freeze.unstored);
+  if (!(await lockVersions(tx, ids)))
+    throw new Refusal("conflict", "An input was cleaned up just as the scenario was frozen. Try again.");
+  const data = [...freeze.versions].map(([node, { id }]) => {
+    const isOverride = isFilledByRuns(pipeline, node) && slotOf(scenario, node, pipeline)?.override;
+    return { owner: frozenOwner(scenario.id), name: node.name, [isOverride ? "overrideId" : "versionId"]: id };
+  });
+  await tx.node.createMany({ data });
+  const { _max: last } = await tx.rename.aggregate({ _max: { seq: true } });
+  const record = jsonb(recordOf(ctx, examined, freeze, last.seq ?? 0));
+  await tx.$executeRaw`UPDATE "Scenario" SET frozen = ${record}::jsonb, "pipelineId" = ${freeze.pipelineId} WHERE id = ${scenario.id}`;
+}
+
+/** A scenario that is frozen already stays as it is. */
+export async function freezeScenario(ctx: Context, id: string): Promise<void> {
+  const examined = await examine(ctx, id);
+  if (examined.scenario.frozen) return;
+  const freeze = await prepareFreeze(ctx, examined);
+  await ctx.outbox.transaction(async (tx, events) => {
+    const locked = await lockScenario(tx, id);
+    if (locked.frozen) return;
+    await refuseChanged(tx, examined, locked);
+    await storeFreeze(ctx, tx, examined, freeze);
+    events.push({ type: "scenario", scenarioId: id });
+  });
+}
+
+export async function unfreezeScenario(ctx: Context, id: string): Promise<void> {
+  await findScenario(ctx.db, id);
+  await ctx.outbox.transaction(async (tx, events) => {
+    const { name } = await lockScenario(tx, id);
+    if ((await tx.approval.count({ where: { scenarioId: id } })) > 0)
+      throw new Refusal("frozen", `${name} has been approved, so it stays frozen. Duplicate it to try a what-if.`);
+    await tx.node.deleteMany({ where: { owner: frozenOwner(id) } });
+    await tx.$executeRaw`UPDATE "Scenario" SET frozen = NULL WHERE id = ${id}`;
+    events.push({ type: "scenario", scenarioId: id });
+  });
+}

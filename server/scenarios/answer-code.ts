@@ -1,0 +1,31 @@
+import type { NodeView } from "@/server/contracts/resources";
+import { viewOf } from "@/server/contracts/scenario-views";
+import type { PipelineDef } from "@/server/domain/definition";
+import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import type { Result, Transaction } from "@/server/platform/database";
+
+/** The hashes of a result's source files, by their path in the project. */
+export const filesOfResult = ({ parts, loaded }: Result): Hashes => ({
+  ...(parts as KeyParts).code,
+  ...(loaded as Hashes),
+});
+
+/** By task, the result that its outputs hold. It comes from the versions, so a stale answer names its own code and not today's. */
+export async function resultsByTask(
+  db: Transaction,
+  { tasks }: PipelineDef,
+  scenario: { nodes: NodeView[] },
+): Promise<Map<string, Result>> {
+  const idsOf = (outputs: string[]) => outputs.flatMap((name) => viewOf(scenario, name).versionId ?? []);
+  const versions = await db.version.findMany({
+    where: { id: { in: idsOf(tasks.flatMap(({ outputs }) => outputs)) } },
+    select: { id: true, result: true },
+  });
+  const results = new Map(versions.map(({ id, result }) => [id, result]));
+  return new Map(
+    tasks.flatMap(({ name, outputs }) => {
+      const [result] = idsOf(outputs).flatMap((id) => results.get(id) ?? []);
+      return result ? [[name, result]] : [];
+    }),
+  );
+}

@@ -1,0 +1,65 @@
+import type { StudyView } from "@/server/contracts/study-routes";
+import { differing, type Hashes, type KeyParts } from "@/server/domain/key-parts";
+import { CODE_PART, type Measure, measured } from "@/server/domain/study";
+import { listed } from "@/server/domain/wording";
+import type { Result } from "@/server/platform/database";
+import { hashOf } from "@/server/platform/hash";
+import { filesOfResult } from "@/server/scenarios/answer-code";
+import { storedValue } from "@/server/versions/value-versions";
+import type { StoredAnswers } from "./design";
+import type { Base } from "./read-base";
+
+/**
+ * `explain` runs today's code on mixes of two scenarios' inputs, but it must account for the answers that they really have.
+ * These may have come from other code, and what the inputs then leave over is a part of its own.
+ */
+
+type StudyResult = NonNullable<StudyView["result"]>;
+
+/** Smaller remainders than this, relative to the answers, are the rounding of floats. */
+const NOISE = 1e-9;
+
+function allButInputs({ parts, loaded, readsId }: Result): string {
+  const { inputs, ...recipe } = parts as KeyParts;
+  return hashOf([recipe, loaded, readsId]);
+}
+
+export function storedAnswers(bases: Base[], measure: Measure): StoredAnswers {
+  const values = bases.map(({ outputs, results }) => {
+    const version = results && outputs.get(measure.node);
+    const value = version?.value ? measured(storedValue(version), measure) : undefined;
+    return typeof value === "number" ? value : null;
+  });
+  const [first = [], second = []] = bases.map(({ results }) => results);
+  const [before, after] = [first, second].map(
+    (results): Hashes => Object.assign({}, ...results.map(filesOfResult)),
+  ) as [Hashes, Hashes];
+  const isRecorded = [...first, ...second].every(({ uncacheableReason }) => !uncacheableReason);
+  const recipesOf = (results: Result[]) => results.map(allButInputs).sort().join();
+  return {
+    values,
+    isSameCode: !values.includes(null) && isRecorded && recipesOf(first) === recipesOf(second),
+    files: differing(before, after).filter((file) => file in before && file in after),
+  };
+}
+
+function codeNote({ isSameCode, files }: StoredAnswers): string {
+  if (files.length > 0)
+    return `The answers came from different versions of ${listed(files)}. The inputs' parts were measured with today's code.`;
+  return isSameCode
+    ? "Both answers came from the same code, but today's gives other values on their inputs, so this much cannot be assigned to an input."
+    : "Beside their inputs, the answers differ in a task's definition, settings or packages, or in other data that it read.";
+}
+
+/** The result of the mixes, with its ends replaced by the stored answers, and its parts still adding up. */
+export function withStoredAnswers(result: StudyResult, answers: StoredAnswers): StudyResult {
+  const { base: mixedBase, other: mixedOther, parts = {} } = result;
+  if (typeof mixedBase !== "number" || mixedOther === undefined) return result;
+  const [base, other] = [answers.values[0] ?? mixedBase, answers.values[1] ?? mixedOther];
+  const rest = other - base - (mixedOther - mixedBase);
+  if (Math.abs(rest) <= NOISE * Math.max(Math.abs(base), Math.abs(other))) return { ...result, base, other };
+  const [only, ...more] = Object.keys(parts);
+  if (answers.isSameCode && only && more.length === 0)
+    return { ...result, base, other, parts: { [only]: other - base } };
+  return { ...result, base, other, parts: { ...parts, [CODE_PART]: rest }, codeNote: codeNote(answers) };
+}
