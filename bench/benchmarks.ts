@@ -3,6 +3,7 @@ import { chaos } from "./chaos";
 import { driverMemory } from "./driver-memory";
 import { besideSweep, distantDatabase, tenChains } from "./engine";
 import { firstStart } from "./first-start";
+import { freeze } from "./freeze";
 import { history } from "./history";
 import { idle } from "./idle";
 import { intake, uploads } from "./intake";
@@ -55,6 +56,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   chaos,
   workers,
   history,
+  freeze,
   peers,
   "kedro-project": kedroProject,
   "large-data": largeData,

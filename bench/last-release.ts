@@ -60,7 +60,7 @@ export async function lastRelease(): Promise<void> {
   await against(penguinsFolder, { "One parameter": setAndRun, "The penguin script": penguins }, 14);
 }
 
-/** A batch of 0.5.0 imported a function's libraries once for all calls, which could change their results. This is what that saved. */
+/** Each call in a batch gets a fork of its own. In 0.5.0 the calls shared their libraries' state, which could change their results. */
 export async function batchImports(): Promise<void> {
   const compare = (project: () => Folder, cases: Parameters<typeof inTurns>[1]) =>
     inTurns(project, cases, 2, 1, "0.5.0");

@@ -4,6 +4,7 @@ import { MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
 import { addAdminCommands } from "./admin-program";
 import type { StartOptions } from "./commands/start";
 import { anyNumber, asClient, collect, DIR, dataDir, environment, wholeNumber } from "./options";
+import { addPlanCommands } from "./plan-program";
 import { withWorkerFlags } from "./worker-flags";
 
 /** Runs the command that the arguments name and returns its exit code. Each is loaded only when it is wanted. */
@@ -87,6 +88,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--pipeline <name>", "of this pipeline")
     .option("--status <status>", "of the last run: idle, queued, running, completed, failed or canceled")
     .option("--tag <tag>", "with this tag; may be repeated", collect)
+    .option("--approved", "only those whose approval is in force")
     .option("--limit <n>", "how many at most", wholeNumber(1, 1000), 50)
     .action(async (options) => exitWith((await scenarios()).list(options)));
   asClient(program, "compare", "show scenarios side by side")
@@ -95,7 +97,10 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient(program, "report", "write a scenario's report, or a study's, as one HTML file")
     .argument("<id>")
     .argument("<file>", "it must not exist yet")
-    .option("--baseline <id>", "the scenario to show changes against, or none (default: its cycle's primary)")
+    .option(
+      "--baseline <id>",
+      "the scenario to show changes against, or none (default: the approved one, else the primary)",
+    )
     .option("--compare <id>", "write a comparison with this scenario; may be repeated", collect, [])
     .action(async (id, file, options) => exitWith((await import("./commands/report")).report(id, file, options)));
   asClient(program, "export", "write a scenario with its data to an archive")
@@ -105,6 +110,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient(program, "import", "make a scenario from an archive, and print its id")
     .argument("<file>")
     .action(async (file, options) => exitWith((await scenarios()).importFrom(file, options)));
+  addPlanCommands(program, exitWith);
   asClient(program, "workers", "list the workers and the queue").action(async (options) =>
     exitWith((await import("./commands/workers")).workers(options)),
   );

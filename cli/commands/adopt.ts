@@ -10,6 +10,7 @@ import { FRAMEWORK_NAMES, type Framework, findFramework } from "@/cli/adopt/find
 import { hazardsIn, withoutVariables } from "@/cli/adopt/hazards";
 import { nodesIn, settleParameterFiles } from "@/cli/adopt/parameter-files";
 import { projectText } from "@/cli/adopt/project-text";
+import { addPublishRules } from "@/cli/adopt/publish-rules";
 import { userPath } from "@/cli/folders";
 import { plain } from "@/cli/terminal";
 import { Refusal } from "@/server/domain/errors";
@@ -48,6 +49,7 @@ async function describe(dir: string, framework: Framework, options: Options, scr
   async function ask(env?: string): Promise<Adopted> {
     const adopted = await askFramework(python, dir, { framework, config, env, paths }, scratch);
     settleParameterFiles(dir, adopted.project);
+    addPublishRules(adopted.project, present);
     return adopted;
   }
   const base = await ask();

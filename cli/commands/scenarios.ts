@@ -4,28 +4,38 @@ import { type ClientOptions, withClient } from "@/cli/run/connect";
 import { newFile, saveDownload } from "@/cli/run/save-download";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Comparison } from "@/server/contracts/reports";
+import { planStatus } from "@/server/contracts/scenario-views";
 import { Refusal } from "@/server/domain/errors";
 
-type Filters = { search?: string; pipeline?: string; status?: "idle"; tag?: string[]; limit: number };
+type Filters = {
+  search?: string;
+  pipeline?: string;
+  status?: "idle";
+  tag?: string[];
+  approved?: boolean;
+  limit: number;
+};
 
 export function list({
   search,
   pipeline: name,
   status,
   tag,
+  approved,
   limit,
   ...options
 }: ClientOptions & Filters): Promise<number> {
   return withClient(options, {}, async (client) => {
-    const page = await client.listScenarios({ query: { search, pipeline: name, status, tag, limit } });
+    const page = await client.listScenarios({ query: { search, pipeline: name, status, tag, approved, limit } });
     const rows = page.items.map((each) => [
       each.id,
       each.pipeline,
       each.latestRun?.status ?? "idle",
       each.name,
       each.tags.join(", "),
+      planStatus(each) ?? "",
     ]);
-    print(options.json, page, () => gridText([["id", "pipeline", "last run", "name", "tags"], ...rows], 60));
+    print(options.json, page, () => gridText([["id", "pipeline", "last run", "name", "tags", "plan"], ...rows], 60));
     return 0;
   });
 }
@@ -43,12 +53,17 @@ function cellText({ state, value, differs, relative }: Comparison["outputs"][num
   return `${shown}${relative ? ` (${relative > 0 ? "+" : ""}${(relative * 100).toFixed(1)}%)` : ""}${state === "stale" ? " STALE" : ""}`;
 }
 
+export function comparisonText({ scenarios, inputs, outputs, notes, code }: Comparison): string {
+  const lines = [...inputs.filter(({ differs }) => differs), ...outputs];
+  const rows = lines.map(({ node, field, cells }) => [field ? `${node}.${field}` : node, ...cells.map(cellText)]);
+  const ofCode = code.map(({ file }) => `The answers came from different versions of ${file}.`);
+  return [gridText([["", ...scenarios.map(({ name }) => name)], ...rows]), ...notes, ...ofCode].join("\n");
+}
+
 export function compare(ids: string[], options: ClientOptions): Promise<number> {
   return withClient(options, {}, async (client) => {
     const answer = await client.compare({ query: { id: ids } });
-    const lines = [...answer.inputs.filter(({ differs }) => differs), ...answer.outputs];
-    const rows = lines.map(({ node, field, cells }) => [field ? `${node}.${field}` : node, ...cells.map(cellText)]);
-    print(options.json, answer, () => gridText([["", ...answer.scenarios.map(({ name }) => name)], ...rows]));
+    print(options.json, answer, () => comparisonText(answer));
     return 0;
   });
 }

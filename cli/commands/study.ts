@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
+import { type ClientOptions, findPipeline, scenarioId, withClient } from "@/cli/run/connect";
 import { readInput } from "@/cli/run/read-input";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, plain, print } from "@/cli/terminal";
@@ -90,6 +90,7 @@ export async function study(kind: StudyKind, pipelineName: string, options: Opti
   };
   const needs = { projectDir: project.dir, toRun: dryRun ? undefined : { project, pipeline } };
   return withClient(options, needs, async (client) => {
+    for (const key of ["scenario", "other"] as const) body[key] &&= await scenarioId(client, body[key]);
     if (dryRun) {
       const plan = await client.planStudy({ body });
       const time = plan.likelyMs === undefined ? "not known until they have run" : formatDuration(plan.likelyMs);

@@ -3,6 +3,7 @@ import { type Folders, findFolders } from "@/cli/folders";
 import { lockDataFolder, requireEnvironment, runningInstance } from "@/cli/services/data-folder";
 import { type Defer, withCleanUp } from "@/cli/services/lifetime";
 import { type Client, createClient } from "@/server/contracts/client";
+import { APPROVED_PREFIX } from "@/server/contracts/plan-routes";
 import { Refusal } from "@/server/domain/errors";
 import { type Located, projectDirsIn, Workspace } from "@/server/project/workspace";
 
@@ -39,6 +40,11 @@ async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Cl
 
 export function withClient<T>(options: ClientOptions, needs: Needs, work: (client: Client) => Promise<T>): Promise<T> {
   return withCleanUp(async (defer) => work(await connect(findFolders(options.project, options), needs, defer)));
+}
+
+/** The API takes `approved:PIPELINE` only where it reads. A command that starts something from that scenario looks it up first. */
+export async function scenarioId(client: Client, id: string): Promise<string> {
+  return id.startsWith(APPROVED_PREFIX) ? (await client.getScenario({ id })).id : id;
 }
 
 /** As the project's files have it, so that a mistake in a command is found before anything is started. */

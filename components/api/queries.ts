@@ -81,6 +81,9 @@ export const scenarioQuery = (id: string) =>
     ...NOT_KEPT,
   });
 
+export const commentsQuery = (id: string) =>
+  queryOptions({ queryKey: ["scenario", id, "comments"], queryFn: async () => (await api.listComments({ id })).items });
+
 /** A node's content as a page shows it: a scenario's present one, a version from its history, or that of an old run. */
 export type Shown = { scenarioId: string; node: NodeDef; view: NodeView; runId?: string };
 

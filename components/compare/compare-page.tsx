@@ -9,15 +9,17 @@ import { DiffView } from "@/components/tables/diff-view";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
+import { Status } from "@/components/ui/status";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
 import { hasRows } from "@/components/values/format";
 import { pathTo } from "@/server/contracts/client";
-import { viewOf } from "@/server/contracts/scenario-views";
+import { planStatus, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
 import { Comparators } from "./comparators";
+import { ComparisonNotes } from "./comparison-notes";
 import { Figures } from "./figures";
 import { type Line, Lines } from "./lines";
 import { OverlaidCharts } from "./overlaid-charts";
@@ -99,12 +101,17 @@ export function ComparePage() {
         head={
           <>
             <td />
-            {scenarios.map(({ id, name }, n) => (
-              <th key={id} className="wrap-anywhere min-w-32 whitespace-normal text-right">
+            {scenarios.map((scenario, n) => (
+              <th key={scenario.id} className="wrap-anywhere min-w-32 whitespace-normal text-right">
                 <span className="mr-1.5">{n + 1}</span>
-                <Link href={`/scenarios/${id}`} className="link">
-                  {name}
+                <Link href={`/scenarios/${scenario.id}`} className="link">
+                  {scenario.name}
                 </Link>
+                {planStatus(scenario) && (
+                  <span className="ml-2 align-middle">
+                    <Status status={scenarioStatus(scenario)} />
+                  </span>
+                )}
               </th>
             ))}
           </>
@@ -113,6 +120,7 @@ export function ComparePage() {
         <Lines title="Inputs" lines={data.inputs} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
         <Lines title="Outputs" lines={data.outputs} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
       </TableCard>
+      <ComparisonNotes comparison={data} />
       <div className="grid grid-cols-[repeat(auto-fill,minmax(18rem,1fr))] gap-2">
         {data.outputs
           .filter(({ cells }) => cells.some(({ value }) => typeof value === "number"))

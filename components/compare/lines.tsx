@@ -5,6 +5,7 @@ import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { changeText, displayOf, distinctStyleOf, labelOf } from "@/server/domain/display";
+import { fieldOf } from "@/server/domain/figures";
 import { nodeNamed } from "@/server/domain/graph";
 import { withNestedFields } from "./nested-lines";
 
@@ -44,6 +45,9 @@ export function Lines({
             </th>
             {scenarios.map((scenario, n) => {
               const { state, reason, value, differs, change, relative } = cells[n] as Line["cells"][number];
+              const { changedTo } = viewOf(scenario, name);
+              const now = fieldOf(changedTo?.value, field);
+              const hasChanged = changedTo && (field === undefined || JSON.stringify(now) !== JSON.stringify(value));
               return (
                 <td key={scenario.id} className={clsx("text-right", differs && "bg-accent/6")}>
                   {state === "stale" && (
@@ -74,6 +78,17 @@ export function Lines({
                       {changeText({ change, relative }, display, style)}
                     </span>
                   ) : null}
+                  {hasChanged && path === undefined && (
+                    <span className="block text-stale text-xs">
+                      {now === undefined || typeof now === "object" ? (
+                        "changed since it ran"
+                      ) : (
+                        <>
+                          now <Scalar value={now} display={display} style={style} />
+                        </>
+                      )}
+                    </span>
+                  )}
                 </td>
               );
             })}

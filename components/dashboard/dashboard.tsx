@@ -10,6 +10,7 @@ import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { Page } from "@/components/ui/page";
 import { WORKING } from "@/components/ui/use-single-action";
 import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
+import type { ScenarioSummary } from "@/server/contracts/resources";
 import { BulkBar } from "./bulk-bar";
 import { Filters, useScenarioFilters } from "./filters";
 import { Overview } from "./overview";
@@ -18,11 +19,21 @@ import { ScenarioList } from "./scenario-list";
 
 export function Dashboard() {
   const { data: projects, error: projectsError } = useQuery(projectsQuery);
-  const { query, isFiltered } = useScenarioFilters();
+  const { query = {}, isFiltered } = useScenarioFilters();
   const { data, error, hasNextPage, fetchNextPage } = useInfiniteQuery(scenariosQuery(query));
   const picked = useUrlParams().getAll("pick");
   const importing = useMutation({ mutationFn: (body: File) => api.importScenario({ body }) });
-  const scenarios = data?.pages.flatMap(({ items }) => items);
+  const loaded = data?.pages.flatMap(({ items }) => items);
+  // An approved scenario leads its cycle, also where it is too old to be on the pages that are loaded.
+  const wantsLeaders = hasNextPage && !query.approved;
+  const leaders = useInfiniteQuery({
+    ...scenariosQuery({ ...query, approved: true, limit: 100 }),
+    enabled: wantsLeaders,
+  });
+  const isMissing = ({ id, pipeline, cycle }: ScenarioSummary) =>
+    loaded?.some((each) => each.pipeline === pipeline && each.cycle?.firstDay === cycle?.firstDay) &&
+    !loaded.some((each) => each.id === id);
+  const scenarios = loaded?.concat((wantsLeaders && leaders.data?.pages[0]?.items.filter(isMissing)) || []);
   const pipelines = projects?.flatMap((project) => project.pipelines) ?? [];
   const isFirstVisit = scenarios?.length === 0 && !isFiltered;
   const pick = (ids: string[], isPicked: boolean) =>

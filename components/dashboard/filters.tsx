@@ -9,7 +9,7 @@ import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { RUN_STATUSES } from "@/server/domain/status";
 
-const RARER = ["tag", "input", "property", "from", "to", "primary"];
+const RARER = ["tag", "input", "property", "from", "to", "primary", "approved"];
 const ALL = ["search", "pipeline", "status", "sweep", ...RARER];
 const SORTS = [
   ["date", "By date"],
@@ -79,6 +79,11 @@ export function Filters({ pipelines }: { pipelines: PipelineDef[] }) {
               />
             </label>
           ))}
+          <Check
+            label="Only approved"
+            checked={params.has("approved")}
+            onChange={(isOn) => setUrlParams({ approved: isOn ? "true" : undefined })}
+          />
           <Check
             label="Only primaries"
             checked={params.has("primary")}

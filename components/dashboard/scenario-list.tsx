@@ -11,7 +11,7 @@ import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
-import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
+import { asAnswered, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { fieldOf, isHollow } from "@/server/domain/figures";
@@ -25,12 +25,12 @@ function Cell({
   scenario: ScenarioSummary;
   column: Column;
 }) {
-  const view = viewOf(scenario, node.name);
+  const view = asAnswered(viewOf(scenario, node.name));
   const value = fieldOf(view.value, field);
   const isPlain = value !== undefined && typeof value !== "object";
   return (
     <td
-      title={view.state === "stale" ? `Stale: ${view.reason}` : undefined}
+      title={view.state === "stale" ? `Stale: ${view.reason}` : view.changedTo && "As it was when the scenario ran"}
       className={clsx(
         "max-w-48 truncate",
         isNumber && "text-right",
@@ -88,6 +88,7 @@ function ScenarioRow({
           >
             {scenario.name}
           </Link>
+          {scenario.publishing?.status === "failed" && <span className="text-failed text-xs">publishing failed</span>}
           {scenario.primary && <Tag>primary</Tag>}
           {scenario.tags.slice(0, 4).map((tag) => (
             <Tag key={tag}>{tag}</Tag>
@@ -109,7 +110,8 @@ function ScenarioRow({
 
 /** One pipeline's scenarios, under their cycles if it has any. */
 export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPick }: Props) {
-  const sweepOf = ({ sweepId, pinned }: ScenarioSummary) => sweeps.find(({ id }) => id === sweepId && !pinned);
+  const sweepOf = ({ sweepId, pinned, frozen }: ScenarioSummary) =>
+    sweeps.find(({ id }) => id === sweepId && !pinned && !frozen);
   const single = scenarios.filter((scenario) => !sweepOf(scenario));
   const { columns, menu } = useColumns(pipeline, single);
   const ids = single.map(({ id }) => id);
@@ -151,6 +153,7 @@ export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPic
           )}
           {scenarios
             .filter((each) => each.cycle?.firstDay === cycle?.firstDay)
+            .sort((a, b) => Number(Boolean(b.approved)) - Number(Boolean(a.approved)))
             .map((scenario) =>
               sweepOf(scenario) ? (
                 <SweepRow

@@ -13,10 +13,19 @@ type Props = Drawn & { scenarioId?: string; runId?: string; selected: string[]; 
 export function Inspector({ definition, nodes = [], jobs, scenarioId, runId, selected, ...frame }: Props) {
   const [id] = selected.length === 1 ? selected : [];
   const task = definition.tasks.find(({ name }) => taskId(name) === id);
-  if (task)
+  if (task) {
+    const isStale = task.outputs.some((name) => viewOf({ nodes }, name).state === "stale");
+    const answer = scenarioId ? { scenarioId, isStale } : undefined;
     return (
-      <TaskPanel key={id} pipeline={definition.name} task={task} jobs={jobs} isPast={runId !== undefined} {...frame} />
+      <TaskPanel
+        key={id}
+        pipeline={definition.name}
+        {...{ task, jobs, answer }}
+        isPast={runId !== undefined}
+        {...frame}
+      />
     );
+  }
   const node = definition.nodes.find(({ name }) => nodeId(name) === id);
   if (!node) return null;
   if (scenarioId)

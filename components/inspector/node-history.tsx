@@ -3,6 +3,7 @@ import Link from "next/link";
 import { useState } from "react";
 import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { useIsFrozen } from "@/components/plans/frozen";
 import { DiffView } from "@/components/tables/diff-view";
 import { Button } from "@/components/ui/button";
 import { FormDialog } from "@/components/ui/dialog";
@@ -108,6 +109,7 @@ export function NodeHistory(shown: Shown) {
     queryFn: () => api.listVersions({ id, node: node.name, query: { limit } }),
     placeholderData: keepPreviousData,
   });
+  const isFrozen = useIsFrozen();
   const restore = useScenarioChange(id, (version: string) =>
     api.restoreVersion({ id, node: node.name, body: { version, revision: view.revision } }),
   );
@@ -142,7 +144,7 @@ export function NodeHistory(shown: Shown) {
                 >
                   Diff
                 </Button>
-                {node.type !== "object" && (
+                {node.type !== "object" && !isFrozen && (
                   <Button needs="editor" onClick={() => restore.mutateAsync(entry.id ?? "")}>
                     Restore
                   </Button>

@@ -2,12 +2,15 @@ import { Download, Pencil } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { Shown } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
+import { Comments } from "@/components/plans/comments";
+import { useIsFrozen } from "@/components/plans/frozen";
 import { EditValueDialog, ResetButton } from "@/components/scenario/node-editors";
 import { ColumnProfiles } from "@/components/tables/profile-view";
 import { Button } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
 import { Hint } from "@/components/ui/notices";
 import { saveAs } from "@/components/ui/save-as";
+import { ScrollArea } from "@/components/ui/scroll-area";
 import { nodeStatus } from "@/components/ui/status";
 import { Tabs } from "@/components/ui/tabs";
 import { ReadAt } from "@/components/ui/time";
@@ -27,7 +30,18 @@ import { NodeHistory } from "./node-history";
 import { PanelFrame } from "./panel-frame";
 
 const FORMAT_NAMES = { csv: "CSV", parquet: "Parquet", xlsx: "Excel", json: "JSON" };
-const VIEWS = { Profile: ColumnProfiles, Chart: TableChart, Commits: DeltaCommits, History: NodeHistory };
+const NodeComments = ({ scenarioId, node }: Shown) => (
+  <ScrollArea aria-label={`Comments on ${node.name}`} className="p-4">
+    <Comments scenarioId={scenarioId} node={node.name} />
+  </ScrollArea>
+);
+const VIEWS = {
+  Profile: ColumnProfiles,
+  Chart: TableChart,
+  Commits: DeltaCommits,
+  History: NodeHistory,
+  Comments: NodeComments,
+};
 
 function Downloads({ scenarioId: id, node, view, runId }: Shown) {
   const save = (format?: keyof typeof FORMAT_NAMES) =>
@@ -59,6 +73,7 @@ export function NodePanel({
 }) {
   const { node, view } = shown;
   const isPresent = shown.runId === undefined;
+  const canEdit = !useIsFrozen() && isPresent;
   const hasContent = view.state !== "empty" && node.format !== "memory";
   const [editing, setEditing] = useState(false);
   const [wanted, setTab] = useUrlParam("tab");
@@ -67,7 +82,7 @@ export function NodePanel({
     "Data",
     ...(hasRows(node, view) && hasContent ? ["Profile", "Chart"] : []),
     ...(node.format === "delta" && hasContent ? ["Commits"] : []),
-    ...(isPresent ? ["History"] : []),
+    ...(isPresent ? ["History", "Comments"] : []),
   ];
   const tab = tabs.find((name) => name === wanted) ?? "Data";
   const View = VIEWS[tab as keyof typeof VIEWS];
@@ -94,7 +109,7 @@ export function NodePanel({
           {actions}
           {isPresent && <ResetButton {...shown} />}
           {button}
-          {isPresent && dataKind(node) === "value" && (
+          {canEdit && dataKind(node) === "value" && (
             <Button icon={Pencil} needs="editor" onClick={() => setEditing(true)}>
               {writer ? "Override" : "Edit"}
             </Button>
@@ -120,7 +135,7 @@ export function NodePanel({
               : `${view.reason ?? "Give it a value under Inputs"}.`}
         </Hint>
       ) : (
-        <NodeContent {...shown} canEdit={isPresent} />
+        <NodeContent {...shown} canEdit={canEdit} />
       )}
       {editing && <EditValueDialog {...shown} isOutput={writer !== undefined} onClose={() => setEditing(false)} />}
     </PanelFrame>

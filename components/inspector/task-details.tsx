@@ -6,23 +6,10 @@ import { ScrollArea } from "@/components/ui/scroll-area";
 import { Status } from "@/components/ui/status";
 import { Elapsed, When } from "@/components/ui/time";
 import type { TaskDetail } from "@/server/contracts/reports";
+import { SourceText } from "./task-source";
 
 export const DETAILS = {
-  Source: ({ source }: TaskDetail) =>
-    source === undefined ? (
-      <Hint>There is no text to show for it.</Hint>
-    ) : (
-      <pre className="flex gap-4 px-4 py-2 text-xs leading-[18px]">
-        <span aria-hidden className="select-none text-right text-soft">
-          {source
-            .trimEnd()
-            .split("\n")
-            .map((_, n) => n + 1)
-            .join("\n")}
-        </span>
-        <code>{source}</code>
-      </pre>
-    ),
+  Source: ({ source }: TaskDetail) => <SourceText source={source} />,
   Spark: ({ spark }: TaskDetail) =>
     !spark ? (
       <Hint>It does not use Spark.</Hint>

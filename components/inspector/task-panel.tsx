@@ -18,6 +18,7 @@ import { PanelFrame } from "./panel-frame";
 import { PartitionStrip } from "./partition-strip";
 import { DETAILS, TaskDetails } from "./task-details";
 import { TaskReads } from "./task-reads";
+import { SourceAsRun } from "./task-source";
 
 const ExecutedNotebook = dynamic(() => import("@/components/notebooks/executed-notebook"));
 
@@ -50,11 +51,13 @@ type Props = {
   task: TaskDef;
   jobs?: JobView[];
   isPast: boolean;
+  /** On a scenario's page: its id, and whether the task's outputs are stale there. */
+  answer?: { scenarioId: string; isStale: boolean };
   actions?: ReactNode;
   onClose(): void;
 };
 
-export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
+export function TaskPanel({ pipeline, task, jobs, isPast, answer, ...frame }: Props) {
   const job = jobs?.find((each) => each.task === task.name);
   const { activity } = job ?? {};
   const explanation = job && (job.note ?? EXPLAINED[job.status]);
@@ -111,6 +114,10 @@ export function TaskPanel({ pipeline, task, jobs, isPast, ...frame }: Props) {
         </>
       ) : job && tab === "Reads" ? (
         <TaskReads job={job} />
+      ) : answer && tab === "Source" ? (
+        <SourceAsRun {...answer} task={task}>
+          <TaskDetails pipeline={pipeline} task={task.name} tab={tab} />
+        </SourceAsRun>
       ) : tab !== "Log" ? (
         <TaskDetails pipeline={pipeline} task={task.name} tab={tab as keyof typeof DETAILS} />
       ) : (

@@ -18,5 +18,7 @@ export function previewedReport(report: Report, { nodes = [], contents = {} }: P
     scenarios,
     contents: report.contents.with(own, { ...contents, ...Object.fromEntries(kept) }),
     origins: [],
+    notes: [],
+    code: [],
   };
 }

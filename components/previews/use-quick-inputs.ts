@@ -15,9 +15,9 @@ const QUICK_MS = 2000;
  * The inputs whose sliders get previews: the tasks that a new value would run took little time when they last ran. A task that
  * has never run may take hours, so it counts as slow.
  */
-export function useQuickInputs({ id, definition, nodes, latestRun }: ScenarioView): string[] {
+export function useQuickInputs({ id, definition, nodes, latestRun, frozen }: ScenarioView): string[] {
   const role = useMe()?.role;
-  const mayPreview = role !== undefined && allows(role, "editor") && !definition.tasks.some(actsOutside);
+  const mayPreview = !frozen && role !== undefined && allows(role, "editor") && !definition.tasks.some(actsOutside);
   const sliders = mayPreview ? splitNodes(definition).inputs.filter(hasSlider) : [];
   const { data: plan } = useQuery({
     queryKey: ["preview-plan", id, latestRun?.id, nodes.map(({ state, reason }) => reason ?? state)],

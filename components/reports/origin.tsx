@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import type { Report, ReportOrigin } from "@/server/contracts/report-routes";
 
 /** A report is read in other places than where it was made. */
-const inUtc = (instant: string) => `${instant.slice(0, 16).replace("T", " ")} UTC`;
+export const inUtc = (instant: string) => `${instant.slice(0, 16).replace("T", " ")} UTC`;
 
 export function Facts({ title, facts }: { title: string; facts: (readonly [name: string, value: ReactNode])[] }) {
   if (facts.length === 0) return null;

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { ComparisonNotes } from "@/components/compare/comparison-notes";
 import { Lines } from "@/components/compare/lines";
 import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
@@ -101,6 +102,7 @@ export function ScenarioReport({ report, Plotly }: Props) {
       {report.scenarios.length > 1 && (
         <p className="wrap-anywhere text-soft">Changes are against {report.scenarios[0]?.name}.</p>
       )}
+      <ComparisonNotes comparison={report} />
       <Rows {...{ report, Plotly }} />
       <ReportFooter made={report.made}>{origin && <Origin origin={origin} />}</ReportFooter>
     </>
@@ -134,6 +136,7 @@ export function ComparisonReport({
         <Lines title="Inputs" lines={report.inputs} comparison={report} onlyDifferences={onlyDifferences} />
         <Lines title="Outputs" lines={report.outputs} comparison={report} onlyDifferences={onlyDifferences} />
       </TableCard>
+      <ComparisonNotes comparison={report} />
       {children}
       <Rows isComparison {...{ report, Plotly }} />
       <ReportFooter made={report.made}>

@@ -6,6 +6,9 @@ import { Play, Printer } from "lucide-react";
 import Link from "next/link";
 import { useEffect, useMemo, useState } from "react";
 import { api, scenarioQuery } from "@/components/api/queries";
+import { Frozen } from "@/components/plans/frozen";
+import { PlanBanner } from "@/components/plans/plan-banner";
+import { WhatIfButton } from "@/components/plans/what-if-button";
 import { PreviewNotice } from "@/components/previews/preview-notice";
 import { previewedReport } from "@/components/previews/previewed-report";
 import { Previews, usePreview } from "@/components/previews/previews";
@@ -80,7 +83,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
     setBaseline("none");
   }, [isBaselineGone, setBaseline]);
   const [against] = report?.scenarios.slice(0, -1) ?? [];
-  const failure = latestRun?.status === "failed" ? jobs.find((job) => job.error) : undefined;
+  const failure = scenarioStatus(scenario) === "failed" ? jobs.find((job) => job.error) : undefined;
   const actions = (
     <div className="flex flex-wrap items-center gap-1.5 print:hidden">
       <span role="status" aria-label="Scenario status" className="mr-2 flex">
@@ -104,14 +107,19 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
         href={pathTo("saveReport", { id, query: { baseline } })}
         isWaiting={latestRun ? !hasEnded(latestRun.status) : false}
       />
-      <Button variant="primary" icon={Play} unavailable={running.blocked} onClick={() => running.run()}>
-        Run
-      </Button>
+      {scenario.frozen ? (
+        <WhatIfButton scenario={scenario} page="/report" attempt={running.attempt} />
+      ) : (
+        <Button variant="primary" icon={Play} unavailable={running.blocked} onClick={() => running.run()}>
+          Run
+        </Button>
+      )}
     </div>
   );
   return (
     <Page title={scenario.name} actions={actions}>
       {scenario.description && <p className="wrap-anywhere whitespace-pre-line text-soft">{scenario.description}</p>}
+      <PlanBanner scenario={scenario} className="card" />
       {hasLostBaseline && baseline === "none" && (
         <p role="status" className="text-stale print:hidden">
           The baseline has been deleted, so no changes are shown.
@@ -150,7 +158,9 @@ export function ReportPage({ id }: { id: string }) {
   if (!data || isGone(error)) return <Missing noun="scenario" error={error} />;
   return (
     <Previews scenario={data} page="report">
-      <LiveReport scenario={data} />
+      <Frozen value={data.frozen !== undefined}>
+        <LiveReport scenario={data} />
+      </Frozen>
     </Previews>
   );
 }

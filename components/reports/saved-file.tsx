@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { renderToStaticMarkup } from "react-dom/server";
+import { PlanRecord } from "@/components/plans/plan-record";
 import { Waterfall } from "@/components/studies/bar-pictures";
 import { StudyOutcome } from "@/components/studies/study-outcome";
 import { StudyPictures } from "@/components/studies/study-pictures";
@@ -8,7 +9,7 @@ import { Hint } from "@/components/ui/notices";
 import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "@/components/values/plotly-figure";
 import type { Saved, StudyReport } from "@/server/contracts/report-routes";
 import { labelOf } from "@/server/domain/display";
-import { Origin, ReportFooter } from "./origin";
+import { inUtc, Origin, ReportFooter } from "./origin";
 import { ComparisonReport, InputFacts, ScenarioReport } from "./report-body";
 
 /** Runs on the server: see server/reports/report-file.ts. The file has a script only if it has a figure of Plotly's. */
@@ -55,9 +56,11 @@ function partsOf(saved: Saved): { title: string; about?: string; body: ReactNode
     return { title, body };
   }
   const { scenario: report } = saved;
-  const { name = "", description } = report.scenarios.at(-1) ?? {};
+  const own = report.scenarios.at(-1);
+  const { name = "", description } = own ?? {};
   const body = (
     <>
+      {own && <PlanRecord scenario={own} Time={({ at }) => <time dateTime={at}>{inUtc(at)}</time>} />}
       <InputFacts report={report} />
       <ScenarioReport report={report} Plotly={SavedPlotly} />
     </>

@@ -44,6 +44,7 @@ export function DetailsDialog({ scenario, onClose }: { scenario: ScenarioView; o
       <TextField
         label="Date"
         type="date"
+        disabled={scenario.frozen !== undefined}
         hint={definition.frequency && "The date decides its cycle, and so the values that the cycle shares."}
         {...field("date")}
       />

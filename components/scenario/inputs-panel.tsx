@@ -1,5 +1,6 @@
 import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
+import { IS_FROZEN } from "@/components/plans/frozen";
 import { useDivider } from "@/components/ui/divider";
 import { Check } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
@@ -14,6 +15,7 @@ import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, isInDatabase } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { ResetButton } from "./node-editors";
+import { RanWith } from "./ran-with";
 import { type EditorOptions, ValueEditor } from "./value-editor";
 
 function FileInput(shown: Shown) {
@@ -29,6 +31,7 @@ function FileInput(shown: Shown) {
         </div>
         {isInDatabase(node) ? <ReadAt view={view} /> : <ErrorText error={view.reason} />}
         <NodeWarnings view={view} className="" />
+        <RanWith {...shown} />
       </FieldFrame>
     </div>
   );
@@ -37,7 +40,7 @@ function FileInput(shown: Shown) {
 type Props = EditorOptions & { scenario: ScenarioView };
 
 export function InputFields({ scenario, ...options }: Props) {
-  const lacking = useLacking();
+  const lacking = useLacking() ?? (scenario.frozen && IS_FROZEN);
   const inputs = splitNodes(scenario.definition).inputs.map((node) => ({
     scenarioId: scenario.id,
     node,
@@ -76,7 +79,7 @@ export function InputsPanel(fields: Omit<Props, "runsOnChange">) {
       >
         <div className="flex items-center justify-between text-soft text-xs">
           <h2 className="caption">Inputs</h2>
-          {hasValues && !lacking && (
+          {hasValues && !lacking && !scenario.frozen && (
             <Check
               label="Run on change"
               checked={auto !== undefined}

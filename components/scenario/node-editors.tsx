@@ -2,12 +2,14 @@ import { Undo2 } from "lucide-react";
 import { useRef, useState } from "react";
 import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { useIsFrozen } from "@/components/plans/frozen";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { useWholeValue } from "@/components/values/node-content";
 import { readField, textOf, ValueField } from "@/components/values/value-field";
+import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { useSave } from "./use-save";
 
@@ -47,16 +49,22 @@ export function EditValueDialog({ isOutput, onClose, ...shown }: Shown & { isOut
   );
 }
 
+/** What a node has unless the scenario gives it something of its own. */
+export function usualContent({ approved, path, scope = "scenario" }: NodeDef): string {
+  if (approved) return `the approved ${approved.node}`;
+  return path ?? (scope === "scenario" ? "the computed result" : "the shared value");
+}
+
 /** What is dropped stays in the node's history, so this needs no confirmation. */
 export function ResetButton({ scenarioId: id, node, view }: Shown) {
   const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name, query: { revision: view.revision } }));
-  if (!view.overridden) return null;
+  if (useIsFrozen() || !view.overridden) return null;
   return (
     <>
       <Button
         icon={Undo2}
         needs="editor"
-        title={`Go back to ${node.path ?? (node.scope && node.scope !== "scenario" ? "the shared value" : "the computed result")}. Yours stays in the history`}
+        title={`Go back to ${usualContent(node)}. Yours stays in the history`}
         onClick={() => reset.mutateAsync()}
       >
         Reset

@@ -1,9 +1,14 @@
 import { useQuery } from "@tanstack/react-query";
-import { ChevronDown, FileText, MessageCircleQuestion, Pin, Play, Square } from "lucide-react";
+import { BadgeCheck, ChevronDown, FileText, MessageCircleQuestion, Pin, Play, Square } from "lucide-react";
 import Link from "next/link";
 import { useState } from "react";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { taskId } from "@/components/graph/structure";
+import { ApproveDialog } from "@/components/plans/approve-dialog";
+import { CommentsButton } from "@/components/plans/comments";
+import { notFreezable } from "@/components/plans/frozen";
+import { PlanBanner } from "@/components/plans/plan-banner";
+import { WhatIfButton } from "@/components/plans/what-if-button";
 import { StudyDialog } from "@/components/studies/study-dialog";
 import { Button, buttonClass } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
@@ -32,11 +37,12 @@ export function ScenarioHeader({
   running: Running;
   onSelect(ids: string[]): void;
 }) {
-  const { id, latestRun, cycle } = scenario;
+  const { id, latestRun, cycle, frozen, approved, superseded } = scenario;
   const { active, blocked, error, run, attempt } = running;
   const sequences = useQuery(pipelineQuery(scenario.pipeline)).data?.sequences ?? [];
   const [showsPlan, setShowsPlan] = useState(false);
   const [isAsking, setIsAsking] = useState(false);
+  const [isApproving, setApproving] = useState(false);
   const status = scenarioStatus(scenario);
   useShortcut("r", () => blocked || run());
   const ways = [
@@ -81,6 +87,7 @@ export function ScenarioHeader({
         )}
         <div className="ml-auto flex flex-wrap justify-end gap-1.5">
           <ScenarioMenu scenario={scenario} isRunning={active !== undefined} attempt={attempt} />
+          <CommentsButton scenarioId={id} />
           <Link href={`/scenarios/${id}/report`} prefetch={false} className={buttonClass()}>
             <FileText size={14} aria-hidden /> Report
           </Link>
@@ -92,20 +99,38 @@ export function ScenarioHeader({
           >
             Ask
           </Button>
-          <Button
-            icon={Square}
-            needs="editor"
-            unavailable={!active && "Nothing is running"}
-            onClick={() => active && attempt(() => api.cancelRun({ id: active.id }))}
-          >
-            Cancel
-          </Button>
-          <Button variant="primary" icon={Play} title="Run (R)" unavailable={blocked} onClick={() => run()}>
-            Run
-          </Button>
-          <Menu label="Other ways to run" icon={ChevronDown} items={ways} />
+          {!approved && (
+            <Button
+              icon={BadgeCheck}
+              needs="editor"
+              unavailable={notFreezable(scenario)}
+              onClick={async () => setApproving(await mayDiscard())}
+            >
+              {superseded ? "Reinstate…" : "Approve…"}
+            </Button>
+          )}
+          {frozen ? (
+            <WhatIfButton scenario={scenario} attempt={attempt} />
+          ) : (
+            <>
+              <Button
+                icon={Square}
+                needs="editor"
+                unavailable={!active && "Nothing is running"}
+                onClick={() => active && attempt(() => api.cancelRun({ id: active.id }))}
+              >
+                Cancel
+              </Button>
+              <Button variant="primary" icon={Play} title="Run (R)" unavailable={blocked} onClick={() => run()}>
+                Run
+              </Button>
+              <Menu label="Other ways to run" icon={ChevronDown} items={ways} />
+            </>
+          )}
         </div>
       </PageBar>
+      <PlanBanner scenario={scenario} className="max-h-40 overflow-y-auto border-b" />
+      {isApproving && <ApproveDialog scenario={scenario} onClose={() => setApproving(false)} />}
       {showsPlan && <PlanDialog id={id} run={running.runAndWait} onClose={() => setShowsPlan(false)} />}
       {isAsking && <StudyDialog scenario={scenario} onClose={() => setIsAsking(false)} />}
       {error && (
@@ -113,7 +138,7 @@ export function ScenarioHeader({
           <ErrorText error={error} />
         </Banner>
       )}
-      {latestRun?.status === "failed" &&
+      {status === "failed" &&
         scenario.jobs
           .filter((job) => job.error)
           .slice(0, 3)

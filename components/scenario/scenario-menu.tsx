@@ -2,6 +2,7 @@ import { Ellipsis } from "lucide-react";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
+import { notFreezable } from "@/components/plans/frozen";
 import { SweepDialog } from "@/components/sweeps/sweep-dialog";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Menu, type MenuItem } from "@/components/ui/menu";
@@ -16,7 +17,8 @@ import { DetailsDialog } from "./details-dialog";
 type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () => Promise<unknown>): Promise<void> };
 
 export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
-  const { id, name, pinned, cycle, primary } = scenario;
+  const { id, name, pinned, cycle, primary, frozen, approved, superseded, definition } = scenario;
+  const isKept = (approved ?? superseded) && "It has been approved, so it is kept for good";
   const router = useRouter();
   const navigate = useNavigate();
   const [open, setOpen] = useState<"details" | "sweep" | "delete">();
@@ -35,8 +37,27 @@ export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
       unavailable: primary && "It is already",
       act: () => attempt(() => api.changeScenario({ id, body: { primary: true } })),
     },
+    frozen
+      ? {
+          label: "Unfreeze",
+          needs: "editor",
+          unavailable: isKept,
+          act: () => attempt(() => api.unfreezeScenario({ id })),
+        }
+      : {
+          label: "Freeze",
+          needs: "editor",
+          unavailable: notFreezable(scenario),
+          act: async () => (await mayDiscard()) && attempt(() => api.freezeScenario({ id })),
+        },
+    approved &&
+      definition.nodes.some(({ path }) => path) && {
+        label: "Publish again",
+        needs: "editor",
+        act: () => attempt(() => api.publishScenario({ id })),
+      },
     {
-      label: "Duplicate",
+      label: frozen ? "Duplicate, on today's data" : "Duplicate",
       needs: "editor",
       act: async () => (await mayDiscard()) && attempt(duplicate),
     },
@@ -47,7 +68,7 @@ export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
     {
       label: "Delete…",
       needs: "editor",
-      unavailable: isRunning && "Cancel its run first",
+      unavailable: isKept ?? (frozen ? "Unfreeze it first" : isRunning && "Cancel its run first"),
       act: () => setOpen("delete"),
     },
   ];

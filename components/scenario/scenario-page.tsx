@@ -5,6 +5,7 @@ import { scenarioQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
+import { Frozen } from "@/components/plans/frozen";
 import { Previews } from "@/components/previews/previews";
 import { Banner } from "@/components/ui/notices";
 import { isGone, Missing } from "@/components/ui/page";
@@ -57,7 +58,9 @@ export function ScenarioPage({ id }: { id: string }) {
         <Banner tone="failed">This scenario has been deleted. Copy what you have typed before you leave.</Banner>
       )}
       <Previews scenario={data} page="scenario">
-        <Workbench scenario={data} />
+        <Frozen value={data.frozen !== undefined}>
+          <Workbench scenario={data} />
+        </Frozen>
       </Previews>
     </>
   );

@@ -1,6 +1,7 @@
 import { useLacking } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { IS_FROZEN } from "@/components/plans/frozen";
 import { mayRun } from "@/components/ui/unsaved-work";
 import type { Client } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
@@ -10,7 +11,7 @@ import { listed } from "@/server/domain/wording";
 type Request = Parameters<Client["submitRun"]>[0]["body"];
 
 /** `unsaved` are the inputs whose field shows something that was refused: a run would use another value than is shown. */
-export function useRunning({ id, latestRun }: ScenarioView, unsaved: string[]) {
+export function useRunning({ id, latestRun, frozen }: ScenarioView, unsaved: string[]) {
   const change = useScenarioChange(id, (act: () => Promise<unknown>) => act());
   const lacking = useLacking();
   const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
@@ -22,6 +23,7 @@ export function useRunning({ id, latestRun }: ScenarioView, unsaved: string[]) {
     error: change.error,
     blocked:
       lacking ||
+      (frozen && IS_FROZEN) ||
       (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
       ((active || change.isPending) && "A run is under way") ||
       undefined,

@@ -25,5 +25,5 @@ export function usePipelineSpark(definition: PipelineDef | undefined, isRunLikel
 export function useWarmSpark(scenario: ScenarioView | undefined): void {
   const outputs = scenario?.definition.tasks.filter(usesSpark).flatMap((task) => task.outputs) ?? [];
   const isStale = scenario !== undefined && outputs.some((name) => viewOf(scenario, name).state === "stale");
-  usePipelineSpark(scenario?.definition, isStale);
+  usePipelineSpark(scenario?.frozen ? undefined : scenario?.definition, isStale);
 }

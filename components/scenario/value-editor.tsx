@@ -10,7 +10,8 @@ import { FieldFrame, readField, textOf, ValueField } from "@/components/values/v
 import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
-import { ResetButton } from "./node-editors";
+import { ResetButton, usualContent } from "./node-editors";
+import { RanWith } from "./ran-with";
 import { useSave } from "./use-save";
 
 /** A changed value runs the scenario with `runsOnChange`, and also when a slider that had previews is released. */
@@ -125,9 +126,10 @@ export function ValueEditor(props: EditorProps) {
       )}
       {toggle}
       <ErrorText error={error} />
-      {(node.path || view.overridden) && (
+      <RanWith {...props} />
+      {(node.path || view.overridden || view.approvedIn) && (
         <span className="wrap-anywhere flex items-center justify-between gap-2 text-soft text-xs">
-          {view.overridden ? `In place of ${node.path ?? "the shared value"}` : `From ${node.path}`}
+          {view.overridden ? `In place of ${usualContent(node)}` : `From ${view.approvedIn?.name ?? node.path}`}
           <ResetButton {...props} />
         </span>
       )}

@@ -12,6 +12,9 @@ export function StudyOutcome({ study }: { study: StudyView }) {
   return (
     <div className="flex flex-col gap-1.5">
       {summary && <p className="wrap-anywhere font-semibold text-base">{summary}</p>}
+      {study.result?.codeNote && (
+        <p className="wrap-anywhere text-soft">About the part Code: {study.result.codeNote}</p>
+      )}
       <p role="status" aria-label="Study status" className="flex flex-wrap items-center gap-x-3 text-soft">
         <Status status={reason && status === "completed" ? "stale" : status} />
         {!hasEnded(status) && (

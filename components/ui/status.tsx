@@ -1,5 +1,6 @@
 import clsx from "clsx";
 import {
+  BadgeCheck,
   Ban,
   CircleAlert,
   CircleCheck,
@@ -8,8 +9,10 @@ import {
   CircleX,
   Clock,
   Eye,
+  History,
   Hourglass,
   LoaderCircle,
+  Lock,
   type LucideIcon,
   Pencil,
   Recycle,
@@ -17,9 +20,10 @@ import {
 } from "lucide-react";
 import { useOnline } from "@/components/api/live";
 import type { NodeView } from "@/server/contracts/resources";
+import type { PlanStatus } from "@/server/contracts/scenario-views";
 import type { JobStatus, NodeState } from "@/server/domain/status";
 
-export type StatusName = JobStatus | NodeState | "overridden" | "preview" | "warned" | "idle";
+export type StatusName = JobStatus | NodeState | "overridden" | "preview" | "warned" | "idle" | PlanStatus;
 
 /** Every status has a word, an icon and a colour, and has them only here. */
 export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color: string }> = {
@@ -37,6 +41,9 @@ export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color:
   stale: { word: "Stale", icon: TriangleAlert, color: "text-stale" },
   warned: { word: "Warning", icon: CircleAlert, color: "text-stale" },
   preview: { word: "Preview", icon: Eye, color: "text-accent" },
+  frozen: { word: "Frozen", icon: Lock, color: "text-accent" },
+  approved: { word: "Approved", icon: BadgeCheck, color: "text-done" },
+  superseded: { word: "Superseded", icon: History, color: "text-soft" },
   overridden: { word: "Overridden", icon: Pencil, color: "text-accent" },
 };
 

@@ -1,6 +1,7 @@
 import { type DragEvent, useState } from "react";
 import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
+import { useIsFrozen } from "@/components/plans/frozen";
 import { FileButton } from "@/components/ui/file-button";
 import { isInDatabase, takesUpload } from "@/server/domain/definition";
 import { UploadDialog } from "./upload-dialog";
@@ -11,7 +12,8 @@ export function useUpload(shown: Shown, label: string, isAllowed = true) {
   const setFile = (picked: File) => setFiles([picked]);
   const [isOver, setOver] = useState(false);
   const lacking = useLacking();
-  if (!isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node)) return { dropProps: {}, button: null };
+  if (useIsFrozen() || !isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node))
+    return { dropProps: {}, button: null };
   if (lacking)
     return {
       dropProps: {},

@@ -21,6 +21,12 @@ export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeByt
 }
 
 /** Where an input's files come from. */
-export function sourceOf(node: NodeDef, { fileName }: { fileName?: string }): string {
-  return fileName ?? node.path ?? (isInDatabase(node) ? "From a database" : "No file yet");
+export function sourceOf(node: NodeDef, { fileName, approvedIn }: Pick<NodeView, "fileName" | "approvedIn">): string {
+  if (approvedIn) return `From ${approvedIn.name}`;
+  const otherwise = isInDatabase(node)
+    ? "From a database"
+    : node.approved
+      ? "From an approved scenario"
+      : "No file yet";
+  return fileName ?? node.path ?? otherwise;
 }

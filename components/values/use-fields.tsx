@@ -30,11 +30,11 @@ export function useStartingValues(pipeline: PipelineDef): ValueIn {
   const { data } = useQuery({
     queryKey: ["starting-values", pipeline.name],
     queryFn: async () => new Map(Object.entries((await api.listStartingValues({ name: pipeline.name })).values)),
-    enabled: splitNodes(pipeline).inputs.some((node) => dataKind(node) === "value" && node.path),
+    enabled: splitNodes(pipeline).inputs.some((node) => dataKind(node) === "value" && (node.path || node.approved)),
     gcTime: 0,
   });
   return (node) => {
-    const text = node.path && data?.get(node.name);
+    const text = (node.path || node.approved) && data?.get(node.name);
     return text ? parseExact(text) : defaultOf(node);
   };
 }

@@ -23,7 +23,7 @@ const review = z
       .string()
       .meta({ description: "Send it with the approval, which is refused if anything has changed" }),
     refusal: z.string().optional().meta({ description: "Why the caller cannot approve the scenario now" }),
-    comparison: comparison.optional().meta({ description: "The previous approval, and then this scenario" }),
+    comparison: comparison.meta({ description: "The previous approval if there is one, and then this scenario" }),
     publishes: z.array(z.object({ node: z.string(), path: z.string() })),
     history: z
       .array(approval.extend({ scenarioId: z.string(), scenarioName: z.string() }))

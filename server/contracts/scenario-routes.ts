@@ -56,7 +56,7 @@ export const scenarioQuery = z.object({
   approved: flag.meta({ description: "Whether its approval is in force" }),
   sweep: words.optional(),
   fold: flag.meta({
-    description: "Of each sweep list only the newest scenario and the pinned ones, and give `sweeps`",
+    description: "Of each sweep list only the newest scenario and the pinned and frozen ones, and give `sweeps`",
   }),
   sort: z.enum(["created", "name", "date", "status"]).default("created"),
   order: z.enum(["asc", "desc"]).optional(),

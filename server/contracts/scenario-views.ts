@@ -22,8 +22,18 @@ export function asAnswered(view: NodeView): NodeView {
 export const goneText = (node: string) =>
   `${node} has changed since the scenario ran, and Rookery has no copy of what it ran with`;
 
-/** The last run's status, unless its answer has gone stale since. */
-export function scenarioStatus({ latestRun, nodes }: ScenarioSummary): RunStatus | "idle" | "stale" {
+export type PlanStatus = "frozen" | "approved" | "superseded";
+
+export function planStatus({ frozen, approved, superseded }: ScenarioSummary): PlanStatus | undefined {
+  return approved ? "approved" : superseded ? "superseded" : frozen && "frozen";
+}
+
+/** The last run's status, unless its answer has gone stale since. The answers of a frozen scenario are complete. */
+export function runStatus({ latestRun, nodes, frozen }: ScenarioSummary): RunStatus | "idle" | "stale" {
+  if (frozen) return "completed";
   if (!latestRun) return "idle";
   return latestRun.status === "completed" && nodes.some(({ state }) => state === "stale") ? "stale" : latestRun.status;
 }
+
+/** The one word that the pages show for a scenario. */
+export const scenarioStatus = (scenario: ScenarioSummary) => planStatus(scenario) ?? runStatus(scenario);

@@ -11,7 +11,7 @@ import { type Layer, parseLayers } from "@/server/project/parse-project";
 import { parseYaml } from "@/server/project/parse-yaml";
 import { filesIn } from "@/server/project/read-files";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
-import { duplicating, removing, renaming, setting } from "./graph-changes";
+import { duplicating, relinkingApproved, removing, renaming, setting } from "./graph-changes";
 import { moveValues } from "./move-values";
 import { type Reach, reachable, readText, requireRevision, writeText } from "./project-files";
 import { type Change, editYaml, valueAt } from "./yaml-edit";
@@ -170,7 +170,10 @@ export async function changeSource(ctx: Context, opened: Opened, request: Source
     requireNoOverlay(ctx, opened, changes);
     text = editYaml(text, changes);
   }
-  if (rename) apply((entry) => renaming(entry, rename, definitionOf(opened)));
+  if (rename) {
+    apply((entry) => renaming(entry, rename, definitionOf(opened)));
+    text = editYaml(text, relinkingApproved(parseYaml(text, { merge: true }).toJS(), opened.name, rename));
+  }
   if (duplicate) apply((entry) => duplicating(entry, duplicate));
   if (remove) apply((entry) => removing(entry, remove.kind, remove.name));
   apply((entry) =>

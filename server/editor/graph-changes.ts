@@ -135,6 +135,18 @@ export function renaming(entry: unknown, { kind, from, to }: Move, pipeline?: Pi
   return [...references(entry, kind, from, to), ...aliases, { path, renameTo: to }];
 }
 
+/** Makes the inputs with `approved`, in all of a file's pipelines, follow a node's new name. Paths begin at the file. */
+export function relinkingApproved(content: unknown, pipelineName: string, { kind, from, to }: Move): Change[] {
+  return entriesAt(content, "pipelines").flatMap(([name, entry]) =>
+    entriesAt(entry, "nodes").flatMap(([node, { approved }]) => {
+      const isLinked = isMapping(approved) && approved.node === from && (approved.pipeline ?? name) === pipelineName;
+      return kind === "node" && isLinked
+        ? { path: ["pipelines", name, "nodes", node, "approved", "node"], value: to }
+        : [];
+    }),
+  );
+}
+
 export function removing(entry: unknown, kind: Move["kind"], name: string): Change[] {
   const path = pathOf(entry, kind, name);
   return [...references(entry, kind, name), { path, value: undefined }];

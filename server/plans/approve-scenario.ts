@@ -1,12 +1,12 @@
 import type { z } from "zod";
-import { compareScenarios } from "@/server/compare/compare-scenarios";
+import { compareOpened } from "@/server/compare/compare-scenarios";
 import type { Context } from "@/server/context";
 import type { ApprovalReview, approvalRequest } from "@/server/contracts/plan-routes";
 import { Refusal } from "@/server/domain/errors";
 import { withoutSecrets } from "@/server/domain/secret-text";
 import { approvalsOf, approvalView, type CycleApproval, inForce, previousApproval } from "@/server/nodes/approvals";
 import { lockCycles } from "@/server/nodes/cycles";
-import { lockScenario, type OpenScenario } from "@/server/nodes/open-scenario";
+import { lockScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import { hashOf } from "@/server/platform/hash";
 import { refuseUnauthorised } from "./approval-policy";
 import {
@@ -54,7 +54,9 @@ export async function reviewApproval(ctx: Context, id: string): Promise<Approval
   return {
     fingerprint: fingerprintOf(examined, approvals),
     refusal: refusal ?? undefined,
-    comparison: previous && (await compareScenarios(ctx, [previous.scenarioId, id])),
+    comparison: (
+      await compareOpened(ctx, previous ? [await openScenario(ctx, previous.scenarioId), examined] : [examined])
+    ).comparison,
     publishes: publishedOutputs(currentPipeline(examined)).map(({ name, path = "" }) => ({
       node: name,
       path: withoutSecrets(path),

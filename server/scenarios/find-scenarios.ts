@@ -59,7 +59,8 @@ function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[]): Sql[] {
     query.approved !== undefined && sql`(s.id IN (${APPROVED_IDS})) = ${query.approved}`,
     sweep && sql`s."sweepId" = ${sweep}`,
     query.fold &&
-      sql`(s."sweepId" IS NULL OR s.pinned OR s.seq IN (SELECT max(seq) FROM "Scenario" WHERE "sweepId" IS NOT NULL AND NOT pinned GROUP BY "sweepId"))`,
+      sql`(s."sweepId" IS NULL OR s.pinned OR s.frozen IS NOT NULL OR s.seq IN (
+        SELECT max(seq) FROM "Scenario" WHERE "sweepId" IS NOT NULL AND NOT pinned AND frozen IS NULL GROUP BY "sweepId"))`,
   ].filter((each) => typeof each === "object");
 }
 

@@ -22,7 +22,7 @@ import type { Transaction } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { inputNamed } from "@/server/project/suggest";
 import { dateOf, draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
-import { basePointers, shareNodes } from "@/server/scenarios/duplicate-scenario";
+import { basePointers, frozenInputs, shareNodes } from "@/server/scenarios/duplicate-scenario";
 
 /** So that its first runs begin at once, and no transaction is long. */
 const BATCH = 50;
@@ -62,6 +62,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
 
   const submission = await prepareSubmission(ctx, project.dir, pipeline);
   const varied = [...new Set(lists.map(({ node }) => node))];
+  const kept = base ? await frozenInputs(ctx, base, { project, pipeline }) : [];
   const id = randomUUID();
   const named = { ...pipeline, nodes: varied, tasks: [] };
   async function draftOf(values: Record<string, GivenValue>) {
@@ -102,7 +103,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     await insertScenarios(tx, events, ctx.actor, batch);
     const pointers =
       first?.pointers ??
-      (base ? await basePointers(tx, await findScenario(tx, base.id), pipeline) : []).filter((each) =>
+      (base ? await basePointers(tx, (await findScenario(tx, base.id)).id, kept) : []).filter((each) =>
         unvaried.some((node) => node.name === each.name),
       );
     if (pointers.length > 0) await shareNodes(tx, pointers, ids);

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import type { SweepSummary, SweepView } from "@/server/contracts/reports";
 import type { ScenarioSummary } from "@/server/contracts/resources";
-import { scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
+import { runStatus, viewOf } from "@/server/contracts/scenario-views";
 import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
@@ -75,7 +75,7 @@ export async function getSweep(ctx: Context, id: string, only?: string[]): Promi
     return {
       id: scenario.id,
       name: scenario.name,
-      status: scenarioStatus(scenario),
+      status: runStatus(scenario),
       values: valuesIn((node) => viewOf(scenario, node)),
       changed: changed.length > 0 ? { inputs: changed, swept: valuesIn(contentOf) } : undefined,
       outputs: present(

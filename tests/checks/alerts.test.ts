@@ -1,30 +1,15 @@
-import { once } from "node:events";
-import { createServer } from "node:http";
-import { text } from "node:stream/consumers";
 import { expect, onTestFinished, test } from "vitest";
 import { signatureOf } from "@/server/alerts/webhook";
 import { command } from "../support/command";
 import { exactPipeline, Folder } from "../support/folder";
 import { rookeryWithWarmHosts } from "../support/rookery";
 import { studying } from "../support/studying";
+import { receiver } from "../support/webhook";
 
 const rookery = rookeryWithWarmHosts();
 
 const SECRET = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw";
 const WORKER = { worker: { housekeepingMs: 100 } };
-
-/** Stands in for a chat's incoming webhook, on loopback. It answers with `statuses` in turn, and then with 200. */
-async function receiver(statuses: number[] = [], headers = {}) {
-  const heard = [];
-  const server = createServer(async (request, response) => {
-    const raw = await text(request);
-    heard.push({ path: request.url, headers: request.headers, raw, ...JSON.parse(raw) });
-    response.writeHead(statuses.shift() ?? 200, headers).end();
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => void server.close());
-  return { heard, url: `http://127.0.0.1:${server.address().port}` };
-}
 
 function project(url: string, on: string[]) {
   const nodes = {

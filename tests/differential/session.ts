@@ -15,6 +15,8 @@ export type Inputs = { rate: number; size: number; options: { a: number; b: numb
 export type Scenario = { id: string; inputs: Inputs };
 /** `inputsOf` gives the inputs of the trial with these values. */
 export type Study = { id: string; inputsOf(values: Record<string, unknown>): Inputs };
+/** A frozen scenario, with the reference's answers and its outputs' names of that time. */
+export type Plan = { id: string; expected: Record<string, unknown>; names: Map<string, string> };
 export type Server = { folder: Folder; api: Client; restart(): Promise<void> };
 
 export function startReference() {
@@ -42,6 +44,7 @@ export class Session {
   readonly project: Project;
   readonly scenarios: Scenario[] = [];
   readonly studies: Study[] = [];
+  readonly plans: Plan[] = [];
   /** How many answers of each kind have been compared, so that the test can tell that it has tested something. */
   readonly compared = { nodes: 0, trials: 0, reused: 0 };
   /** Each call of a task so far, as text that begins with the task's name, and whether a study or a preview made it. */
@@ -67,6 +70,10 @@ export class Session {
   async compareAll(): Promise<void> {
     for (const scenario of this.scenarios) await this.compareScenario(scenario);
     for (const study of this.studies) await this.compareStudy(study);
+    for (const { id, expected, names } of this.plans) {
+      const { nodes } = await this.server.api.getScenario({ id });
+      expect(await this.compareWith(id, nodes, expected, (output) => names.get(output))).toEqual([...names.keys()]);
+    }
   }
 
   /** Returns the ids of the fresh outputs. */
@@ -76,11 +83,19 @@ export class Session {
 
   /** The same for nodes that are given, such as those of a preview. */
   async compareNodes(id: string, nodes: NodeView[], inputs: Inputs): Promise<string[]> {
+    return this.compareWith(id, nodes, await this.expected(inputs), (output) => this.project.nameOf(output));
+  }
+
+  private async compareWith(
+    id: string,
+    nodes: NodeView[],
+    expected,
+    nameOf: (output: string) => string,
+  ): Promise<string[]> {
     const { api } = this.server;
-    const expected = await this.expected(inputs);
     const fresh: string[] = [];
     for (const { output } of this.project.tasks) {
-      const node = nodes.find(({ name }) => name === this.project.nameOf(output));
+      const node = nodes.find(({ name }) => name === nameOf(output));
       if (node.state !== "fresh") continue;
       const query = { version: node.versionId };
       const table = node.rowCount === undefined ? undefined : await api.getRows({ id, node: node.name, query });

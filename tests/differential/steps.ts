@@ -143,7 +143,10 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   simulate: varying("simulate", { trials: 4 }),
   tornado: varying("tornado"),
   seek: varying("seek", { target: 0, trials: 3 }),
-  explain(session) {
+  async explain(session) {
+    // It takes the inputs that the answers came from, which the reference knows only while those are today's.
+    for (const scenario of session.scenarios) await run(session, scenario);
+    for (const { inputs } of session.scenarios) if ((await session.expected(inputs)).y === null) return;
     const [base, other] = session.scenarios.map((scenario) => ({ ...scenario }));
     const ids = new Map(Object.keys({ ...base.inputs, ...other.inputs }).map((id) => [session.project.nameOf(id), id]));
     return ask(session, { kind: "explain", scenario: base.id, other: other.id }, (values) => {
@@ -151,6 +154,37 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
       const { shops = "base", ...rest } = Object.fromEntries(given);
       return { ...base.inputs, ...rest, shops: (shops === "base" ? base : other).inputs.shops };
     });
+  },
+  async "approve a copy"(session) {
+    const { dice, project, server } = session;
+    const scenario = dice.pick(session.scenarios);
+    await run(session, scenario);
+    const { id } = await server.api.duplicateScenario({ id: scenario.id, body: {} });
+    const approval = server.api.approveScenario({ id, body: {} });
+    const [expected] = await Promise.all([session.expected(scenario.inputs), approval.catch(() => {})]);
+    if (project.tasks.some(({ output }) => expected[output] === null))
+      return expect(approval).rejects.toMatchObject({ status: 409 });
+    await approval;
+    session.plans.push({
+      id,
+      expected,
+      names: new Map(project.tasks.map(({ output }) => [output, project.nameOf(output)])),
+    });
+  },
+  async "explain the way from a plan"(session) {
+    const { dice, project, plans, server } = session;
+    const [plan, other] = [plans.at(-1), dice.pick(session.scenarios)];
+    await run(session, other);
+    const { y } = await session.expected(other.inputs);
+    if (!plan || y === null) return;
+    const body = { kind: "explain", scenario: plan.id, other: other.id, output: project.nameOf("y") };
+    const { result, error } = await server.api.createStudy({ body, query: { wait: true } });
+    session.checkCalls(true);
+    if (!result) return expect(error).toMatch(/the check/);
+    const sum = Object.values(result.parts).reduce((a, b) => a + b, 0);
+    expect([result.base, result.other, sum]).toEqual(
+      [plan.expected.y, y, y - plan.expected.y].map((each) => expect.closeTo(each, 5)),
+    );
   },
   async rename({ server: { api }, project, dice, calls }) {
     const id = dice.pick([...project.kinds.keys()]);
@@ -187,6 +221,8 @@ export function roundOfSteps({ dice }: Session): string[] {
   return dice.shuffled(Object.keys(STEPS)).flatMap((step) => {
     if (step === "add a check") return [step, "run", ...dice.pick([[], ["remove the checks"], ["remove the checks"]])];
     if (step === "explain") return ["upload", step, "block an input for a while", "edit a table"];
+    if (step === "explain the way from a plan")
+      return ["remove the checks", "approve a copy", dice.pick(EDITS), dice.pick(EDITS), step];
     if (step === "simulate" || step === "tornado")
       return [step, dice.pick([...EDITS, "clean up", "add a check"]), "remove the checks"];
     return EDITS.includes(step) || step === "rename" || step === "clean up" ? [step, "run"] : [step];

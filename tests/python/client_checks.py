@@ -129,6 +129,20 @@ raises(RunFailedError, "canceled", held.wait)
 other.delete()
 assert "Other" not in [each.name for each in rookery.scenarios("p")]
 
+plan = rookery.create("p", "Plan", rate=2)
+raises(RookeryError, "is empty", plan.freeze)
+plan.run()
+plan.freeze()
+assert plan.frozen["by"] and plan.approved is None
+raises(RookeryError, "is frozen", plan.run)
+assert plan.duplicate(date=dt.date(2027, 2, 1), frozen_inputs=True).frozen is None
+plan.unfreeze()
+plan.approve("Agreed", fingerprint=plan.review()["fingerprint"])
+assert plan.approved["comment"] == "Agreed" and rookery.approved("p")["total"] == plan["total"]
+raises(RookeryError, "nothing to write", plan.publish)
+plan.comment("Too low", node="total")
+assert [each["text"] for each in plan.comments("total")] == ["Too low"]
+
 # Stands in for a notebook's kernel, which only shows what it is handed.
 shown = []
 handle = types.SimpleNamespace(update=lambda data, raw: shown.append(data))

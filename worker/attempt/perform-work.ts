@@ -51,6 +51,14 @@ async function keepFailedReads({ db, readsKey }: Context, prepared: PreparedWork
   if (reads || Object.keys(loaded).length > 0) await recordFailedReads(db, id, { loaded, reads });
 }
 
+/** The kernel's filter keeps a setuid program from gaining privileges, and its own error would not say why. */
+function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailure {
+  const [, program] = reportedReads(scratchDir).find(([kind]) => kind === "privileged") ?? [];
+  if (!program) return error;
+  const advice = `It started ${program}, which cannot gain privileges while the kernel records reads. Give the task reads: hooks.`;
+  return new TaskFailure({ ...error.detail, message: `${error.detail.message}\n${advice}` });
+}
+
 async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): Promise<Ran> {
   const { work } = prepared;
   for (const { node, path } of work.outputs) {
@@ -61,9 +69,10 @@ async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): 
   }
   const { loaded, events = reportedReads(work.scratchDir) } = await withInputPaths(ctx, work, runners.run).catch(
     async (error) => {
+      if (!(error instanceof TaskFailure)) throw error;
       // Only a study uses this record, so failing to make it must not hide the task's own error.
-      if (error instanceof TaskFailure) await keepFailedReads(ctx, prepared).catch(() => {});
-      throw error;
+      await keepFailedReads(ctx, prepared).catch(() => {});
+      throw explainPrivileges(work, error);
     },
   );
   await collectSavedTables(work, runners.transfer, events);

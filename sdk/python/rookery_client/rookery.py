@@ -45,6 +45,10 @@ class Rookery:
     def scenario(self, id: str) -> Scenario:
         return Scenario(self._api, self._api.json("GET /scenarios/{}", id))
 
+    def approved(self, pipeline: str) -> Scenario:
+        """The approved scenario of the pipeline's latest cycle that has one."""
+        return self.scenario(f"approved:{pipeline}")
+
     def scenarios(self, pipeline: str | None = None, search: str | None = None) -> Iterator[Scenario]:
         """The pinned ones, then the newest first."""
         query = {"pipeline": pipeline, "search": search, "cursor": None}

@@ -156,7 +156,7 @@ class Scenario:
             shutil.copyfileobj(response, file)
 
     def report(self, path: str | os.PathLike[str], baseline: "Scenario | str | None" = None) -> None:
-        """Writes its report as one HTML file. Changes are against `baseline`, or else its cycle's primary."""
+        """Writes its report as one HTML file. Changes are against `baseline`, or else the approved scenario."""
         query = {"baseline": baseline.id if isinstance(baseline, Scenario) else baseline}
         with self._api.open("GET /scenarios/{}/report", self.id, query=query) as response:
             pathlib.Path(path).write_bytes(response.read())
@@ -208,10 +208,62 @@ class Scenario:
         answer = self._api.json("POST /scenarios/{}/preview", self.id, body={"values": dict(values or {})})
         return {name: _parsed(self._node(name), value) for name, value in answer["outputs"].items()}
 
-    def duplicate(self, name: str | None = None) -> "Scenario":
-        return Scenario(
-            self._api, self._api.json("POST /scenarios/{}/duplicate", self.id, body=without_none(name=name))
-        )
+    def duplicate(
+        self, name: str | None = None, *, date: datetime.date | str | None = None, frozen_inputs: bool = False
+    ) -> "Scenario":
+        """The copy of a frozen scenario takes today's files and shared values, unless `frozen_inputs` is set."""
+        day = date.isoformat() if isinstance(date, datetime.date) else date
+        body = without_none(name=name, date=day, inputs="frozen" if frozen_inputs else None)
+        return Scenario(self._api, self._api.json("POST /scenarios/{}/duplicate", self.id, body=body))
+
+    @property
+    def frozen(self) -> Json | None:
+        """Who froze it and when, as `by` and `at`. None if it is not frozen."""
+        record: Json | None = self._api.json("GET /scenarios/{}", self.id).get("frozen")
+        return record
+
+    @property
+    def approved(self) -> Json | None:
+        """Its approval, as `by`, `at` and `comment`. None unless that is the one in force for its cycle."""
+        record: Json | None = self._api.json("GET /scenarios/{}", self.id).get("approved")
+        return record
+
+    def _keep(self, call: str, body: Json | None = None) -> None:
+        state = self._api.json(call, self.id, body=body)
+        for each in state.get("notKept", []):
+            warnings.warn(f"{each['node']} is not kept. {each['reason']}", FileNote, stacklevel=3)
+        if state.get("publishing", {}).get("status") == "failed":
+            cause = state["publishing"]["message"]
+            raise RookeryError(
+                f"{self.name} is approved, but publishing failed, and is tried again: {cause}", "copy_failed"
+            )
+
+    def freeze(self) -> None:
+        """Keeps its inputs, outputs, graph and code as they are. Every output must be fresh."""
+        self._keep("POST /scenarios/{}/freeze")
+
+    def unfreeze(self) -> None:
+        self._api.json("DELETE /scenarios/{}/freeze", self.id)
+
+    def review(self) -> Json:
+        """What approving it would change. Pass its `fingerprint` to `approve`, to approve exactly that."""
+        review: Json = self._api.json("GET /scenarios/{}/approval", self.id)
+        return review
+
+    def approve(self, comment: str | None = None, *, fingerprint: str | None = None) -> None:
+        """Freezes it, makes it the plan of its cycle, and publishes the outputs that have `publish: approved`."""
+        self._keep("POST /scenarios/{}/approve", without_none(comment=comment, fingerprint=fingerprint))
+
+    def publish(self) -> None:
+        """Writes an approved scenario's outputs to their paths again."""
+        self._keep("POST /scenarios/{}/publish")
+
+    def comment(self, text: str, node: str | None = None) -> None:
+        self._api.json("POST /scenarios/{}/comments", self.id, body=without_none(text=text, node=node))
+
+    def comments(self, node: str | None = None) -> list[Json]:
+        """Each has `text`, `by`, `at` and perhaps `node`. The oldest comes first."""
+        return list(self._api.json("GET /scenarios/{}/comments", self.id, query={"node": node})["items"])
 
     def delete(self) -> None:
         self._api.json("DELETE /scenarios/{}", self.id)

@@ -1,0 +1,25 @@
+import { GitBranch } from "lucide-react";
+import { useRouter } from "next/navigation";
+import { api } from "@/components/api/queries";
+import { Button } from "@/components/ui/button";
+import type { ScenarioView } from "@/server/contracts/resources";
+import { clipped } from "@/server/domain/wording";
+
+type Props = { scenario: ScenarioView; page?: "/report"; attempt(change: () => Promise<unknown>): Promise<void> };
+
+/** The main action of a frozen scenario. The copy keeps the frozen data, so only the person's own change makes a difference. */
+export function WhatIfButton({ scenario: { id, name }, page, attempt }: Props) {
+  const router = useRouter();
+  async function branch(): Promise<void> {
+    const copy = await api.duplicateScenario({
+      id,
+      body: { name: `${clipped(name, 185)} (what-if)`, inputs: "frozen" },
+    });
+    router.push(`/scenarios/${copy.id}${page ?? ""}`);
+  }
+  return (
+    <Button variant="primary" icon={GitBranch} needs="editor" onClick={() => attempt(branch)}>
+      Try a what-if from this
+    </Button>
+  );
+}
