@@ -2,6 +2,7 @@ import type { Json } from "@/server/domain/definition";
 
 /** What the package exports. Programs rely on it, so nothing here is ever taken away. */
 
+export type { Me, TokenView, UserView } from "@/server/contracts/access-routes";
 export { ApiError, type Client, createClient } from "@/server/contracts/client";
 export type { PreviewView } from "@/server/contracts/preview-routes";
 export type { JobView, NodeView, RowsView, RunView, ScenarioView } from "@/server/contracts/resources";

@@ -4,6 +4,7 @@ import { hashOf } from "@/server/platform/hash";
 import { Notices } from "@/server/platform/notices";
 import { Outbox } from "@/server/platform/outbox";
 import type { Settings } from "@/server/platform/settings";
+import type { Visibility } from "@/server/project/visibility";
 import { Workspace } from "@/server/project/workspace";
 import { Deliveries } from "@/server/queue/queue";
 import { Store } from "@/server/store/store";
@@ -21,6 +22,8 @@ export type Context = {
   readsKey: string;
   /** Who is recorded as the author of what is done. */
   actor: string;
+  /** Present while serving a caller who is limited to some projects. `workspace` then has only those. */
+  visible?: Visibility;
   /** The clock by which results age. Leases go by the clock of Postgres. */
   now(): Date;
   close(): Promise<void>;

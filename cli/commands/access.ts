@@ -2,7 +2,7 @@ import { type ClientOptions, withClient } from "@/cli/run/connect";
 import { gridText, print } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
 import { Refusal } from "@/server/domain/errors";
-import type { Role } from "@/server/domain/roles";
+import { limitText, type Role } from "@/server/domain/roles";
 
 /** Whoever can read the data folder acts as an admin. */
 async function printing<T>(
@@ -26,17 +26,22 @@ function linkText({ link }: { link: string }): string {
   return link;
 }
 
-type WithRole = ClientOptions & { role: Role };
+type WithRole = ClientOptions & { role: Role; only?: string[] };
+type WithChange = Partial<WithRole> & { allProjects?: boolean };
+
+/** Null removes the limit, and undefined leaves it as it is. */
+const limitIn = ({ only, allProjects }: WithChange) => (allProjects ? null : only);
 
 export const tokens = {
   create: ({
     role,
+    only,
     name = `${role} ${new Date().toISOString().slice(0, 16)}`,
     ...options
   }: WithRole & { name?: string }) =>
     printing(
       options,
-      (client) => client.createToken({ body: { name, role } }),
+      (client) => client.createToken({ body: { name, role, only } }),
       ({ secret }) => secret,
     ),
   list: (options: ClientOptions) =>
@@ -44,11 +49,30 @@ export const tokens = {
       options,
       (client) => client.listTokens({}),
       ({ items }) =>
-        gridText([
-          ["id", "name", "role", "owner", "last used"],
-          ...items.map(({ id, name, role, owner, usedAt }) => [id, name, role, owner ?? "", usedAt ?? "never"]),
-        ]),
+        gridText(
+          [
+            ["id", "name", "role", "owner", "last used", "projects"],
+            ...items.map(({ id, name, role, owner, usedAt, only }) => [
+              id,
+              name,
+              role,
+              owner ?? "",
+              usedAt ?? "never",
+              limitText(only),
+            ]),
+          ],
+          254,
+        ),
     ),
+  async change(id: string, options: WithChange) {
+    const only = limitIn(options);
+    if (only === undefined) throw new Refusal("invalid_request", "Give --only PROJECT or --all-projects.");
+    return printing(
+      options,
+      (client) => client.changeToken({ id, body: { only } }),
+      (token) => `The token ${token.name} has the role ${token.role} in ${limitText(token.only)}.`,
+    );
+  },
   revoke: (id: string, options: ClientOptions) =>
     printing(
       options,
@@ -58,27 +82,56 @@ export const tokens = {
 };
 
 export const users = {
-  add: (email: string, { role, ...options }: WithRole) =>
-    printing(options, (client) => client.addUser({ body: { email, role } }), linkText),
+  add: (email: string, { role, only, ...options }: WithRole) =>
+    printing(options, (client) => client.addUser({ body: { email, role, only } }), linkText),
   link: (email: string, options: ClientOptions) =>
     printing(options, async (client) => client.inviteUser({ id: await idOf(client, email) }), linkText),
   list: (options: ClientOptions) =>
     printing(
       options,
       (client) => client.listUsers({}),
-      ({ items }) => gridText([["email", "role"], ...items.map(({ email, role }) => [email, role])], 254),
+      ({ items }) =>
+        gridText(
+          [["email", "role", "projects"], ...items.map(({ email, role, only }) => [email, role, limitText(only)])],
+          254,
+        ),
     ),
-  change: (email: string, { role, ...options }: WithRole) =>
-    printing(
+  async change(email: string, options: WithChange) {
+    const body = { role: options.role, only: limitIn(options) };
+    if (body.role === undefined && body.only === undefined)
+      throw new Refusal("invalid_request", "Give --role ROLE, --only PROJECT or --all-projects.");
+    return printing(
       options,
-      async (client) => client.changeUser({ id: await idOf(client, email), body: { role } }),
-      () => `${email} has the role ${role}.`,
-    ),
+      async (client) => client.changeUser({ id: await idOf(client, email), body }),
+      ({ role, only }) => `${email} has the role ${role}${only ? ` in ${limitText(only)}` : ""}.`,
+    );
+  },
   remove: (email: string, options: ClientOptions) =>
     printing(
       options,
       async (client) => client.removeUser({ id: await idOf(client, email) }),
       () => `Removed ${email}.`,
+    ),
+};
+
+export const moved = {
+  list: (options: ClientOptions) =>
+    printing(
+      options,
+      (client) => client.listMovedPipelines({}),
+      ({ items }) =>
+        items.length === 0
+          ? "No pipeline has moved between projects."
+          : gridText([
+              ["pipeline", "now in", "was in"],
+              ...items.map(({ name, project, from }) => [name, project, from.join(", ") || "unknown"]),
+            ]),
+    ),
+  confirm: (name: string, options: ClientOptions) =>
+    printing(
+      options,
+      (client) => client.confirmMove({ name }),
+      ({ project }) => `The pipeline ${name} and its scenarios now belong to ${project}.`,
     ),
 };
 

@@ -9,6 +9,7 @@ import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { ErrorText, Loading } from "@/components/ui/notices";
 import { Page } from "@/components/ui/page";
+import { isServerAdmin, limitText } from "@/server/domain/roles";
 import { Tokens } from "./tokens";
 import { useMe } from "./use-me";
 
@@ -19,7 +20,7 @@ export function AccountPage() {
   if (!me) return <Loading />;
   const actions = (
     <>
-      {me.role === "admin" && (
+      {isServerAdmin(me) && (
         <Link href="/admin" className={buttonClass()}>
           Accounts and audit trail
         </Link>
@@ -35,7 +36,9 @@ export function AccountPage() {
   return (
     <Page title={me.name} actions={actions}>
       <p className="text-soft">
-        {me.via === "local" ? "Sign-in is off. Tokens count once it is on." : `Your role is ${me.role}.`}
+        {me.via === "local"
+          ? "Sign-in is off. Tokens count once it is on."
+          : `Your role is ${me.role}${me.only ? `, in ${limitText(me.only)}` : ""}.`}
       </p>
       <ErrorText error={signOut.error} />
       <Tokens me={me} />

@@ -8,6 +8,9 @@ import { DeadEnd, ErrorText, Loading } from "@/components/ui/notices";
 import { Headings, Page, Section, TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
+import { limitText } from "@/server/domain/roles";
+import { MovedPipelines } from "./moved-pipelines";
+import { Tokens } from "./tokens";
 import { useMe } from "./use-me";
 import { Users } from "./users";
 
@@ -54,9 +57,15 @@ export function AdminPage() {
   const me = useMe();
   if (!me) return <Loading />;
   if (me.role !== "admin") return <DeadEnd title="This page is for admins">Your role is {me.role}.</DeadEnd>;
+  if (me.only)
+    return (
+      <DeadEnd title="This page is for admins of all projects">Your role applies to {limitText(me.only)}.</DeadEnd>
+    );
   return (
     <Page title="Administration">
+      <MovedPipelines />
       <Users />
+      <Tokens me={me} />
       <AuditTrail />
     </Page>
   );

@@ -9,12 +9,13 @@ import { Awaited, Hint } from "@/components/ui/notices";
 import { Headings, Section, TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import type { Me, TokenView } from "@/server/contracts/access-routes";
-import { allows, ROLES, type Role } from "@/server/domain/roles";
+import { allows, isServerAdmin, limitText, ROLES, type Role } from "@/server/domain/roles";
+import { LimitButton, LimitField, limitProblem } from "./project-limit";
 import { SecretDialog } from "./secret-dialog";
 
 export function Tokens({ me }: { me: Me }) {
   const { data, error, refetch } = useQuery({ queryKey: ["tokens"], queryFn: () => api.listTokens({}) });
-  const [draft, setDraft] = useState<{ name: string; role: Role }>();
+  const [draft, setDraft] = useState<{ name: string; role: Role; only?: string[] }>();
   const [secret, setSecret] = useState<string>();
   const [revoking, setRevoking] = useState<TokenView>();
   const add = (
@@ -23,17 +24,31 @@ export function Tokens({ me }: { me: Me }) {
     </Button>
   );
   return (
-    <Section title={me.role === "admin" ? "Everyone's API tokens" : "Your API tokens"} actions={add}>
+    <Section title={isServerAdmin(me) ? "Everyone's API tokens" : "Your API tokens"} actions={add}>
       {!data ? (
         <Awaited error={error} />
       ) : data.items.length === 0 ? (
         <Hint>There is none. Make one for each program that calls the API.</Hint>
       ) : (
-        <TableCard label="Tokens" head={<Headings words={["Name", "Role", "Owner", "Last used", "Action"]} />}>
+        <TableCard
+          label="Tokens"
+          head={<Headings words={["Name", "Role", "Projects", "Owner", "Last used", "Action"]} />}
+        >
           {data.items.map((token) => (
             <tr key={token.id}>
               <th scope="row">{token.name}</th>
               <td>{token.role}</td>
+              <td>
+                {isServerAdmin(me) ? (
+                  <LimitButton
+                    of={token.name}
+                    only={token.only}
+                    save={(only) => api.changeToken({ id: token.id, body: { only } }).then(() => refetch())}
+                  />
+                ) : (
+                  limitText(token.only)
+                )}
+              </td>
               <td>{token.owner ?? "the command line"}</td>
               <td className="text-soft">{token.usedAt ? <When at={token.usedAt} /> : "never"}</td>
               <td>
@@ -48,6 +63,7 @@ export function Tokens({ me }: { me: Me }) {
           title="New token"
           description="What it does is recorded under your name and its own."
           verb="Create"
+          unavailable={limitProblem(draft.only)}
           act={async () => {
             setSecret((await api.createToken({ body: draft })).secret);
             void refetch();
@@ -61,6 +77,7 @@ export function Tokens({ me }: { me: Me }) {
             options={ROLES.filter((role) => allows(me.role, role))}
             onChange={(role) => setDraft({ ...draft, role: role as Role })}
           />
+          <LimitField only={draft.only} onChange={(only) => setDraft({ ...draft, only })} />
         </ActionDialog>
       )}
       {secret && (

@@ -9,12 +9,13 @@ import { ErrorText } from "@/components/ui/notices";
 import { Headings, Section, TableCard } from "@/components/ui/page";
 import type { UserView } from "@/server/contracts/access-routes";
 import { ROLES, type Role } from "@/server/domain/roles";
+import { LimitButton, LimitField, limitProblem } from "./project-limit";
 import { SecretDialog } from "./secret-dialog";
 
 export function Users() {
   const client = useQueryClient();
   const { data, error } = useQuery({ queryKey: ["users"], queryFn: () => api.listUsers({}) });
-  const [draft, setDraft] = useState<{ email: string; role: Role }>();
+  const [draft, setDraft] = useState<{ email: string; role: Role; only?: string[] }>();
   const [link, setLink] = useState<string>();
   const [removing, setRemoving] = useState<UserView>();
   const refresh = () => client.invalidateQueries();
@@ -28,7 +29,7 @@ export function Users() {
   return (
     <Section title="Accounts" actions={add}>
       <ErrorText error={error ?? change.error} />
-      <TableCard label="List of accounts" head={<Headings words={["Email", "Role", "Actions"]} />}>
+      <TableCard label="List of accounts" head={<Headings words={["Email", "Role", "Projects", "Actions"]} />}>
         {data?.items.map((user) => (
           <tr key={user.id}>
             <th scope="row">{user.email}</th>
@@ -38,6 +39,13 @@ export function Users() {
                 value={user.role}
                 options={ROLES}
                 onChange={(role) => change.mutate(() => api.changeUser({ id: user.id, body: { role: role as Role } }))}
+              />
+            </td>
+            <td>
+              <LimitButton
+                of={user.email}
+                only={user.only}
+                save={(only) => api.changeUser({ id: user.id, body: { only } }).then(refresh)}
               />
             </td>
             <td className="space-x-1">
@@ -52,8 +60,9 @@ export function Users() {
       {draft && (
         <ActionDialog
           title="New account"
-          description="A viewer reads everything. An editor also changes and runs scenarios. An admin also looks after accounts and storage."
+          description="A viewer reads. An editor also changes and runs scenarios. An admin of all projects also looks after accounts and storage."
           verb="Create"
+          unavailable={limitProblem(draft.only)}
           act={() =>
             api
               .addUser({ body: draft })
@@ -74,6 +83,7 @@ export function Users() {
             options={ROLES}
             onChange={(role) => setDraft({ ...draft, role: role as Role })}
           />
+          <LimitField only={draft.only} onChange={(only) => setDraft({ ...draft, only })} />
         </ActionDialog>
       )}
       {link && (

@@ -6,7 +6,7 @@ import { useMe } from "@/components/account/use-me";
 import { Button, buttonClass } from "@/components/ui/button";
 import { useNavigate } from "@/components/ui/use-navigate";
 import { useShortcut } from "@/components/ui/use-shortcut";
-import { NAV_LINKS } from "./nav-links";
+import { useNavLinks } from "./nav-links";
 import { SparkState } from "./spark-state";
 import { ThemeButton } from "./theme-button";
 
@@ -15,6 +15,7 @@ const Palette = lazy(() => import("./palette"));
 export function AppBar() {
   const [navigate, path] = [useNavigate(), usePathname()];
   const me = useMe();
+  const links = useNavLinks();
   const [isOpen, setOpen] = useState(false);
   useShortcut("d", () => navigate("/"));
   useShortcut("u", () => navigate("/runs"));
@@ -35,7 +36,7 @@ export function AppBar() {
         <span className="max-sm:hidden">Rookery</span>
       </Link>
       <nav className="mr-auto flex min-w-0 overflow-x-auto">
-        {NAV_LINKS.map(({ label, href }) => (
+        {links.map(({ label, href }) => (
           <Link
             key={href}
             href={href}

@@ -5,7 +5,7 @@ import { useState } from "react";
 import { projectsQuery, scenariosQuery } from "@/components/api/queries";
 import { useNavigate } from "@/components/ui/use-navigate";
 import { labelOf } from "@/server/domain/display";
-import { NAV_LINKS } from "./nav-links";
+import { useNavLinks } from "./nav-links";
 import { switchTheme } from "./theme-button";
 
 const SHORTCUTS = [
@@ -21,6 +21,7 @@ const SHORTCUTS = [
 
 export default function Palette({ onClose }: { onClose(): void }) {
   const navigate = useNavigate();
+  const links = useNavLinks();
   const [search, setSearch] = useState("");
   const pipelines = useQuery(projectsQuery).data?.flatMap((project) => project.pipelines) ?? [];
   // Without the last search's answers in the meantime, one of which Enter might open.
@@ -28,7 +29,7 @@ export default function Palette({ onClose }: { onClose(): void }) {
   const scenarios = found.data?.pages[0]?.items ?? [];
   const go = (href: string) => () => navigate(href);
   const commands = [
-    ...NAV_LINKS.map(({ label, href }) => ({ label: `Go to ${label}`, act: go(href) })),
+    ...links.map(({ label, href }) => ({ label: `Go to ${label}`, act: go(href) })),
     ...pipelines.flatMap((pipeline) => [
       { label: `New scenario: ${labelOf(pipeline)}`, act: go(`/?new=${pipeline.name}`) },
       { label: `Show the pipeline ${labelOf(pipeline)}`, act: go(`/pipelines/${pipeline.name}`) },

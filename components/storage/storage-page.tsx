@@ -1,10 +1,11 @@
 "use client";
 
 import { useMutation, useQuery } from "@tanstack/react-query";
+import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
-import { Awaited, ErrorText } from "@/components/ui/notices";
+import { Awaited, DeadEnd, ErrorText, Loading } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { formatBytes, freedText } from "@/server/domain/wording";
 
@@ -22,6 +23,13 @@ const AREAS: Record<string, string> = {
 };
 
 export function StoragePage() {
+  const me = useMe();
+  if (!me) return <Loading />;
+  if (!me.only) return <DiskUse />;
+  return <DeadEnd title="Storage is shared by all projects">Its figures need access to all of them.</DeadEnd>;
+}
+
+function DiskUse() {
   const { data, error, refetch } = useQuery({ queryKey: ["storage"], queryFn: () => api.getStorage({}) });
   const plan = useMutation({ mutationFn: () => api.collectGarbage({ body: { dryRun: true } }) });
   const clean = useMutation({ mutationFn: () => api.collectGarbage({ body: {} }), onSuccess: () => refetch() });

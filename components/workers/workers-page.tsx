@@ -54,7 +54,7 @@ function Workers({ workers }: WorkersView) {
           <td>
             {drivers.map((driver) => (
               <div key={driver.id}>
-                {driver.project}: {driver.state}
+                {driver.project || "Shared"}: {driver.state}
               </div>
             ))}
           </td>

@@ -3,8 +3,9 @@ import type { Context } from "@/server/context";
 import type { Me } from "@/server/contracts/access-routes";
 import { needsOf, type Route } from "@/server/contracts/route";
 import { Refusal } from "@/server/domain/errors";
-import { allows } from "@/server/domain/roles";
+import { allows, isServerAdmin } from "@/server/domain/roles";
 import { sha256 } from "@/server/platform/hash";
+import { limitOf, tokenLimit } from "./project-limits";
 import { sessionsOf } from "./sessions";
 
 export type Caller = Me & { userId?: string };
@@ -26,7 +27,13 @@ async function bearer({ db, settings, actor }: Context, secret: string): Promise
     await db.token.updateMany({ where: { id }, data: { usedAt: new Date() } });
   // A token never outranks its owner.
   const role = !owner || allows(owner.role, token.role) ? token.role : owner.role;
-  return { name: owner ? `${owner.email} (token ${name})` : `token ${name}`, role, via: "token", userId: owner?.id };
+  return {
+    name: owner ? `${owner.email} (token ${name})` : `token ${name}`,
+    role,
+    only: tokenLimit(token),
+    via: "token",
+    userId: owner?.id,
+  };
 }
 
 /** Undefined for nobody. Without sign-in, everyone is whoever started Rookery. */
@@ -37,7 +44,7 @@ export async function identify(ctx: Context, headers: Headers): Promise<Caller |
   if (!headers.has("cookie")) return undefined;
   const session = await (await sessionsOf(ctx)).api.getSession({ headers });
   const user = session && (await ctx.db.user.findUnique({ where: { id: session.user.id } }));
-  return user ? { name: user.email, role: user.role, via: "session", userId: user.id } : undefined;
+  return user ? { name: user.email, role: user.role, only: limitOf(user), via: "session", userId: user.id } : undefined;
 }
 
 export function refusalFor(route: Route, caller: Caller | undefined): Refusal | undefined {
@@ -47,7 +54,7 @@ export function refusalFor(route: Route, caller: Caller | undefined): Refusal | 
     return new Refusal("unauthenticated", "Sign in, or send a valid API token as Authorization: Bearer TOKEN.");
   if (needs === "person") {
     // Otherwise a token could make another that outlives its revocation.
-    return caller.via === "token" && caller.role !== "admin"
+    return caller.via === "token" && !isServerAdmin(caller)
       ? new Refusal("forbidden", "A token cannot do this. Sign in, and do it on the account page.")
       : undefined;
   }

@@ -3,6 +3,7 @@ import { Refusal } from "@/server/domain/errors";
 import { lockByName } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 import { inTime, sessionsOf } from "./sessions";
+import { hasServerAdmin } from "./users";
 
 /** The browser at the other end. Cookies for it go into `reply`. */
 export type Visitor = { address: string; headers: Headers; reply: Headers };
@@ -91,11 +92,11 @@ export async function redeemLink(
         where: { hash: sha256(given.secret), expiresAt: { gt: ctx.now() } },
         include: { user: true },
       });
-      if (!link || (!link.user && (await tx.user.count({ where: { role: "admin" } })) > 0))
+      if (!link || (!link.user && (await hasServerAdmin(tx))))
         throw new Refusal("unauthenticated", "This link has been used, or has expired. Ask an admin for a new one.");
       if (link.user && link.user.email !== email)
         throw new Refusal("invalid_value", "This link is for another email address.");
-      const create = { email, name: email, role: "admin" as const };
+      const create = { email, name: email, role: "admin" as const, onlyProjects: [] };
       const { id: userId } = link.user ?? (await tx.user.upsert({ where: { email }, create, update: create }));
       await tx.link.delete({ where: { hash: link.hash } });
       await tx.session.deleteMany({ where: { userId } });

@@ -1,17 +1,22 @@
 import type { Context } from "@/server/context";
 import type { UserView } from "@/server/contracts/access-routes";
 import { Refusal } from "@/server/domain/errors";
-import type { Role } from "@/server/domain/roles";
+import { isServerAdmin, type Role } from "@/server/domain/roles";
 import { lockByName, type Transaction, type User } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
+import { notify } from "@/server/platform/notices";
 import { newSecret } from "./caller";
+import { limitOf, storableLimit } from "./project-limits";
 
 const LINK_MS = 3 * 86_400_000;
 
-const userView = ({ id, email, role, createdAt }: User): UserView => ({
+type Access = { role: Role; only?: string[] | null };
+
+const userView = ({ id, email, role, onlyProjects, createdAt }: User): UserView => ({
   id,
   email,
   role,
+  only: limitOf({ onlyProjects }),
   createdAt: createdAt.toISOString(),
 });
 
@@ -31,9 +36,12 @@ async function newLink({ db, settings, now }: Context, user?: User): Promise<str
   return `${settings.signIn && !settings.signIn.isPassing ? settings.signIn.url : ""}/sign-in#${new URLSearchParams({ secret, ...(user && { email: user.email }) })}`;
 }
 
-/** Undefined once there is an admin. */
+export const hasServerAdmin = async (db: Transaction) =>
+  (await db.user.findMany({ where: { role: "admin" } })).map(userView).some(isServerAdmin);
+
+/** Undefined once there is an admin of all projects. */
 export async function firstAdminLink(ctx: Context): Promise<string | undefined> {
-  return (await ctx.db.user.count({ where: { role: "admin" } })) > 0 ? undefined : newLink(ctx);
+  return (await hasServerAdmin(ctx.db)) ? undefined : newLink(ctx);
 }
 
 export async function listUsers({ db }: Context): Promise<{ items: UserView[] }> {
@@ -42,9 +50,10 @@ export async function listUsers({ db }: Context): Promise<{ items: UserView[] }>
 
 export async function addUser(
   ctx: Context,
-  { email, role }: { email: string; role: Role },
+  { email, role, only }: Access & { email: string },
 ): Promise<UserView & { link: string }> {
-  const [user] = await ctx.db.user.createManyAndReturn({ data: { email, name: email, role }, skipDuplicates: true });
+  const data = { email, name: email, role, onlyProjects: await storableLimit(ctx, only) };
+  const [user] = await ctx.db.user.createManyAndReturn({ data, skipDuplicates: true });
   if (!user)
     throw new Refusal("conflict", `${email} has an account already. Change its role, or make a new link for it.`);
   return { ...userView(user), link: await newLink(ctx, user) };
@@ -54,15 +63,25 @@ export async function inviteUser(ctx: Context, id: string): Promise<{ link: stri
   return { link: await newLink(ctx, await findUser(ctx.db, id)) };
 }
 
-/** Without a role, the account is removed. */
-export function changeUser({ db }: Context, id: string, role?: Role): Promise<UserView> {
+/** Applies a change to an account, unless that would leave nobody to look after accounts. */
+function keepingAnAdmin({ db }: Context, id: string, change: (tx: Transaction) => Promise<User>): Promise<UserView> {
   return db.$transaction(async (tx) => {
     await lockByName(tx, "users");
-    const user = await findUser(tx, id);
-    if (user.role === "admin" && role !== "admin" && (await tx.user.count({ where: { role: "admin" } })) === 1)
-      throw new Refusal("conflict", `${user.email} is the only admin. Make another first.`);
-    return userView(
-      await (role ? tx.user.update({ where: { id }, data: { role } }) : tx.user.delete({ where: { id } })),
-    );
+    const before = userView(await findUser(tx, id));
+    const changed = await change(tx);
+    if (isServerAdmin(before) && !(await hasServerAdmin(tx)))
+      throw new Refusal("conflict", `${before.email} is the only admin of all projects. Make another first.`);
+    await notify(tx, { type: "access" });
+    return userView(changed);
   });
 }
+
+/** What is left out stays as it is. */
+export async function changeUser(ctx: Context, id: string, { role, only }: Partial<Access>): Promise<UserView> {
+  const current = (await findUser(ctx.db, id)).onlyProjects;
+  const onlyProjects = only === undefined ? undefined : await storableLimit(ctx, only, current);
+  return keepingAnAdmin(ctx, id, (tx) => tx.user.update({ where: { id }, data: { role, onlyProjects } }));
+}
+
+export const removeUser = (ctx: Context, id: string) =>
+  keepingAnAdmin(ctx, id, (tx) => tx.user.delete({ where: { id } }));

@@ -1,11 +1,16 @@
 import type { Context } from "@/server/context";
 import type { WorkersView } from "@/server/contracts/worker-views";
+import { visiblePipelines } from "@/server/project/visibility";
 
 const MAX_LISTED = 50;
 
 /** The alerts whose last try failed, the latest first. */
-export async function failingAlerts({ db }: Context): Promise<WorkersView["failingAlerts"]> {
-  const rows = await db.alert.findMany({ where: { cause: { not: null } }, orderBy: { id: "desc" }, take: MAX_LISTED });
+export async function failingAlerts(ctx: Context): Promise<WorkersView["failingAlerts"]> {
+  const rows = await ctx.db.alert.findMany({
+    where: { cause: { not: null }, pipelineName: visiblePipelines(ctx) },
+    orderBy: { id: "desc" },
+    take: MAX_LISTED,
+  });
   return rows.map(({ id, body, cause, tries, isGivenUp, dueAt }) => ({
     id,
     title: JSON.parse(body).data.title,

@@ -1,5 +1,6 @@
 import { listAudit } from "@/server/access/audit";
 import type { Caller } from "@/server/access/caller";
+import { confirmMove, listMovedPipelines } from "@/server/access/pipeline-homes";
 import {
   beginOidc,
   changePassword,
@@ -9,8 +10,8 @@ import {
   signOut,
   type Visitor,
 } from "@/server/access/sign-in";
-import { createToken, listTokens, revokeToken } from "@/server/access/tokens";
-import { addUser, changeUser, inviteUser, listUsers } from "@/server/access/users";
+import { changeToken, createToken, listTokens, revokeToken } from "@/server/access/tokens";
+import { addUser, changeUser, inviteUser, listUsers, removeUser } from "@/server/access/users";
 import type { Context } from "@/server/context";
 import type { accessRoutes, signInRoutes } from "@/server/contracts/access-routes";
 import type { Handlers } from "./handler-types";
@@ -21,15 +22,24 @@ export type AccessRoute = keyof typeof accessRoutes | keyof typeof signInRoutes;
 export function accessHandlers(ctx: Context, caller: Caller, visitor: Visitor): Pick<Handlers, AccessRoute> {
   const done = () => ({});
   return {
-    getMe: async () => ({ name: caller.name, role: caller.role, via: caller.via, isEditingOn: ctx.settings.edit }),
+    getMe: async () => ({
+      name: caller.name,
+      role: caller.role,
+      only: caller.only,
+      via: caller.via,
+      isEditingOn: ctx.settings.edit,
+    }),
     listUsers: () => listUsers(ctx),
     addUser: ({ body }) => addUser(ctx, body),
-    changeUser: ({ params, body }) => changeUser(ctx, params.id, body.role),
-    removeUser: ({ params }) => changeUser(ctx, params.id),
+    changeUser: ({ params, body }) => changeUser(ctx, params.id, body),
+    removeUser: ({ params }) => removeUser(ctx, params.id),
     inviteUser: ({ params }) => inviteUser(ctx, params.id),
     listTokens: () => listTokens(ctx, caller),
     createToken: ({ body }) => createToken(ctx, caller, body),
+    changeToken: ({ params, body }) => changeToken(ctx, params.id, body.only),
     revokeToken: ({ params }) => revokeToken(ctx, caller, params.id),
+    listMovedPipelines: () => listMovedPipelines(ctx),
+    confirmMove: ({ params }) => confirmMove(ctx, params.name),
     listAudit: ({ query }) => listAudit(ctx, query),
 
     getSignIn: async () => ({ oidc: ctx.settings.signIn?.oidc !== undefined }),

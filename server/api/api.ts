@@ -2,6 +2,10 @@ import { Hono } from "hono";
 import { audit } from "@/server/access/audit";
 import { describeScenarios, scenariosOf, signedInBy } from "@/server/access/audit-subjects";
 import { type Caller, identify, refusalFor } from "@/server/access/caller";
+import { requireOpenRoute, requireVisibleSubjects } from "@/server/access/guard-request";
+import { hideSharedWork } from "@/server/access/hide-shared-work";
+import { limitedContext } from "@/server/access/limited-context";
+import { StreamReader } from "@/server/access/stream-reader";
 import type { Context } from "@/server/context";
 import { editorRoutes } from "@/server/contracts/editor-routes";
 import { needsOf } from "@/server/contracts/route";
@@ -80,8 +84,9 @@ function refuse(error: unknown): Response {
 
 /** What the path does not say of a change: what it made, or whom it is about. Never a value or a secret. */
 function detailsOf(...parts: unknown[]): string {
-  const { id, email, role, action } = Object.assign({}, ...parts);
-  return [id, email, role, action].filter((each) => typeof each === "string").join(" ");
+  const { id, email, role, action, only } = Object.assign({}, ...parts);
+  const limit = Array.isArray(only) ? `only ${only.join(", ")}` : only === null && "all projects";
+  return [id, email, role, limit, action].filter((each) => typeof each === "string").join(" ");
 }
 
 /** The keys, names and files that an edit is about. Never a value or a text. */
@@ -116,20 +121,23 @@ async function serve(
     if (refusal) throw refusal;
     if (isEditing && !shared.settings.edit)
       throw new Refusal("forbidden", "Editing is off. To turn it on, start Rookery with `rookery start --edit`.");
-    const ctx = { ...shared, actor: caller?.name ?? "nobody" };
-    const isStillLetIn = async () => !refusalFor(route, await identify(shared, headers));
+    const ctx = { ...(await limitedContext(shared, caller?.only)), actor: caller?.name ?? "nobody" };
+    requireOpenRoute(ctx, name, route);
+    const identifyAgain = () => identify(shared, headers).then((now) => (refusalFor(route, now) ? undefined : now));
     const handlers = {
-      ...createHandlers(ctx, services, isStillLetIn),
+      ...createHandlers(ctx, services, () => new StreamReader(shared, caller?.only, identifyAgain)),
       ...accessHandlers(ctx, caller as Caller, visitor),
       ...editorHandlers(ctx),
     };
     const call = { params, request, ...(await readRequest(route, request)) };
     seen.push(call.body, isEditing ? call.query : undefined);
+    await requireVisibleSubjects(ctx, name, route, call);
     if (shared.settings.signIn && isRecorded) scenarios = await scenariosOf(shared, pathname, call.body);
     const handle = (): Promise<unknown> => handlers[name](call as never);
     const result = await (STOPPING_WITH_CLIENT.includes(name) ? cancelable(request.signal, handle) : handle());
     if ("media" in route.answer) return result as Response;
     seen.push(result);
+    await hideSharedWork(ctx, result);
     return json(result, route.status ?? 200, visitor.reply);
   }
 

@@ -10,7 +10,7 @@ import type { EditorRoute } from "@/server/contracts/editor-routes";
 import type { Saved } from "@/server/contracts/report-routes";
 import { cancelRun } from "@/server/engine/cancel";
 import { openRunnable, submitRun } from "@/server/engine/submit";
-import { eventStream } from "@/server/events/event-stream";
+import { eventStream, type Reader } from "@/server/events/event-stream";
 import type { ProjectWatch } from "@/server/events/watch-projects";
 import { type Download, download } from "@/server/nodes/download-node";
 import { resetNode, restoreVersion, setNode } from "@/server/nodes/edit-node";
@@ -73,7 +73,7 @@ function attachment({ body, fileName }: Download, media = "application/octet-str
 export function createHandlers(
   ctx: Context,
   { watch, metrics }: SharedServices,
-  isStillLetIn: () => Promise<boolean>,
+  openReader: () => Reader,
 ): Omit<Handlers, AccessRoute | EditorRoute> {
   const run = (id: string, { wait, outputs }: { wait: boolean; outputs: boolean }, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal, outputs) : getRun(ctx, id, outputs);
@@ -104,7 +104,7 @@ export function createHandlers(
       const stream = eventStream(ctx, watch, {
         after: request.headers.get("last-event-id"),
         scenarios: query.scenario,
-        isStillLetIn,
+        reader: openReader(),
       });
       return new Response(stream, { headers: { "content-type": "text/event-stream" } });
     },

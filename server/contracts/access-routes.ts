@@ -9,29 +9,48 @@ const role = z.enum(ROLES);
 const email = z.email().max(254).toLowerCase();
 const password = z.string().min(12, "It must have 12 characters or more").max(128);
 const done = z.object({});
+const only = z
+  .array(z.string())
+  .optional()
+  .meta({ description: "The names of the projects that the role applies to. Absent if it applies to all" });
+const givenOnly = z
+  .array(words.min(1))
+  .min(1, "Name at least one project, or give null for all projects")
+  .max(1000)
+  .nullable()
+  .meta({ description: "Limits the role to the projects with these names. Null for all projects" });
 
 export const me = z
   .object({
     name: z.string().meta({ description: "What is recorded as the author" }),
     role,
+    only,
     via: z
       .enum(["session", "token", "local"])
       .meta({ description: "local: there is no sign-in, or it is the command line" }),
     isEditingOn: z.boolean().optional().meta({ description: "Rookery was started with --edit" }),
   })
   .meta({ id: "Me" });
-const user = z.object({ id: z.string(), email: z.string(), role, createdAt: instant }).meta({ id: "User" });
+const user = z.object({ id: z.string(), email: z.string(), role, only, createdAt: instant }).meta({ id: "User" });
 const link = z.string().meta({ description: "A one-time address at which the person chooses a password" });
 const token = z
   .object({
     id: z.string(),
     name: z.string(),
     role,
+    only,
     owner: z.string().optional(),
     createdAt: instant,
     usedAt: instant.optional(),
   })
   .meta({ id: "Token" });
+const movedPipeline = z
+  .object({
+    name: z.string(),
+    project: z.string().meta({ description: "The project that has it now" }),
+    from: z.array(z.string()).meta({ description: "The other projects that it was used in, as far as they are known" }),
+  })
+  .meta({ id: "MovedPipeline" });
 const auditEntry = z
   .object({
     at: instant,
@@ -57,7 +76,7 @@ export const accessRoutes = {
     path: "/users",
     needs: "admin",
     summary: "Make an account",
-    body: z.strictObject({ email, role }),
+    body: z.strictObject({ email, role, only: givenOnly.optional() }),
     status: 201,
     answer: user.extend({ link }),
   },
@@ -65,8 +84,10 @@ export const accessRoutes = {
     method: "PATCH",
     path: "/users/{id}",
     needs: "admin",
-    summary: "Change an account's role",
-    body: z.strictObject({ role }),
+    summary: "Change an account's role, or the projects that it is limited to",
+    body: z
+      .strictObject({ role: role.optional(), only: givenOnly.optional() })
+      .refine((body) => body.role !== undefined || body.only !== undefined, "Give role, only or both"),
     answer: user,
   },
   removeUser: {
@@ -87,7 +108,7 @@ export const accessRoutes = {
     method: "GET",
     path: "/tokens",
     needs: "person",
-    summary: "Your API tokens or, for an admin, all",
+    summary: "Your API tokens or, for an admin of all projects, everyone's",
     answer: z.object({ items: z.array(token) }),
   },
   createToken: {
@@ -95,9 +116,17 @@ export const accessRoutes = {
     path: "/tokens",
     needs: "person",
     summary: "Make an API token. Its secret is shown only here",
-    body: z.strictObject({ name: label(100), role }),
+    body: z.strictObject({ name: label(100), role, only: givenOnly.optional() }),
     status: 201,
     answer: token.extend({ secret: z.string() }),
+  },
+  changeToken: {
+    method: "PATCH",
+    path: "/tokens/{id}",
+    needs: "admin",
+    summary: "Change the projects that an API token is limited to",
+    body: z.strictObject({ only: givenOnly }),
+    answer: token,
   },
   revokeToken: {
     method: "DELETE",
@@ -105,6 +134,21 @@ export const accessRoutes = {
     needs: "person",
     summary: "Revoke an API token",
     answer: token,
+  },
+  listMovedPipelines: {
+    method: "GET",
+    path: "/moved-pipelines",
+    needs: "admin",
+    summary:
+      "Pipelines that came from another project, and are hidden from accounts and tokens limited to their new one",
+    answer: z.object({ items: z.array(movedPipeline) }),
+  },
+  confirmMove: {
+    method: "POST",
+    path: "/moved-pipelines/{name}/confirm",
+    needs: "admin",
+    summary: "Give a moved pipeline, with its scenarios and history, to the project that has it now",
+    answer: movedPipeline,
   },
   listAudit: {
     method: "GET",
@@ -175,4 +219,5 @@ export const signInRoutes = {
 
 export type Me = z.infer<typeof me>;
 export type UserView = z.infer<typeof user>;
+export type MovedPipeline = z.infer<typeof movedPipeline>;
 export type TokenView = z.infer<typeof token>;

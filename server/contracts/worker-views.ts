@@ -6,7 +6,9 @@ import { instant, recorder } from "./resources";
 const driver = z.object({
   id: z.string(),
   state: z.enum(["starting", "warm", "busy"]),
-  project: z.string().meta({ description: "The folder of the project that it served last" }),
+  project: z
+    .string()
+    .meta({ description: "The folder of the project that it served last. Empty if you may not see that" }),
   pipelines: z.array(z.string()).optional().meta({ description: "The pipelines that it is known to suit" }),
   tasks: z.int(),
 });

@@ -239,6 +239,8 @@ export type ReportPart = { text: string } | { node: string };
 
 export type PipelineDef = {
   name: string;
+  /** The project that it was read from, and the name of that project's folder. */
+  home?: { project: string; folder: string };
   title?: string;
   description?: string;
   nodes: NodeDef[];

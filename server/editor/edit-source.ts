@@ -12,6 +12,7 @@ import { parseYaml } from "@/server/project/parse-yaml";
 import { filesIn } from "@/server/project/read-files";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 import { duplicating, removing, renaming, setting } from "./graph-changes";
+import { requireWithinProject } from "./limited-edits";
 import { moveValues } from "./move-values";
 import { type Reach, reachable, readText, requireRevision, writeText } from "./project-files";
 import { type Change, editYaml, valueAt } from "./yaml-edit";
@@ -124,6 +125,7 @@ export async function saveSource(
   const { path, name } = opened;
   requireRevision(path, revision);
   requireNoHarm(opened, text);
+  await requireWithinProject(ctx, opened, text);
   const hasOnly = (inText: string, there: string, gone: string) => {
     const names = Object.keys(valueAt(sourceOf({ text: inText, revision, name }).entry, [`${rename?.kind}s`]) ?? {});
     return names.includes(there) && !names.includes(gone);

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import type { RookeryEvent } from "@/server/contracts/event";
 import { Refusal } from "@/server/domain/errors";
-import { isEvent } from "@/server/platform/notices";
+import { type EventNotice, isEvent } from "@/server/platform/notices";
 import type { ProjectWatch } from "./watch-projects";
 
 const KEEP_ALIVE_MS = 15_000;
@@ -14,7 +14,11 @@ const MAX_STREAMS = 500;
 
 let openStreams = 0;
 
-type Numbered = RookeryEvent & { eventId?: number };
+/** Whoever has a stream open. Their access may change while they read. */
+export type Reader = {
+  checkAccess(): Promise<"same" | "changed" | "ended">;
+  maySee(event: EventNotice): Promise<boolean>;
+};
 
 /** The newest event always stays, so that a reader can be told whether it has missed any. */
 export async function pruneEvents({ db, now }: Context): Promise<void> {
@@ -26,7 +30,7 @@ export async function pruneEvents({ db, now }: Context): Promise<void> {
 export function eventStream(
   ctx: Context,
   watch: ProjectWatch,
-  { after, scenarios, isStillLetIn }: { after: string | null; scenarios?: string[]; isStillLetIn(): Promise<boolean> },
+  { after, scenarios, reader }: { after: string | null; scenarios?: string[]; reader: Reader },
 ): ReadableStream<Uint8Array> {
   if (after && !/^\d{1,15}$/.test(after))
     throw new Refusal("invalid_request", "Last-Event-ID must be the id of an event.");
@@ -62,41 +66,56 @@ export function eventStream(
       };
       const isWanted = (event: RookeryEvent) =>
         !scenarios || event.type === "ready" || ("scenarioId" in event && scenarios.includes(event.scenarioId));
-      function send({ eventId, ...event }: Numbered): void {
+      async function send(notice: EventNotice): Promise<void> {
+        const { eventId, pipeline, projects, ...event } = notice;
         if (eventId !== undefined && eventId <= (lastId ?? 0)) return;
         lastId = eventId ?? lastId;
-        if (isWanted(event))
+        if (!isOver && isWanted(event) && (await reader.maySee(notice)))
           write(
             `${eventId !== undefined || event.type === "ready" ? `id: ${lastId}\n` : ""}data: ${JSON.stringify(event)}\n\n`,
           );
       }
+      /** Returns whether the reader's access has changed. */
+      async function checkAccess(): Promise<boolean> {
+        const access = await reader.checkAccess();
+        if (access === "ended") close();
+        return access === "changed";
+      }
       async function catchUp(): Promise<void> {
+        // A change of access may have been missed along with the events.
+        await checkAccess();
         await ctx.outbox.relay();
         const { _min, _max } = await ctx.db.event.aggregate({ _min: { id: true }, _max: { id: true } });
         const missed = lastId !== undefined && (lastId < Number(_min.id ?? 1) - 1 || lastId > Number(_max.id ?? 0));
         lastId = Math.min(lastId ?? Number.POSITIVE_INFINITY, Number(_max.id ?? 0));
-        if (missed) send({ type: "ready", missed });
+        if (missed) await send({ type: "ready", missed });
         while (!isOver && lastId < Number(_max.id ?? 0)) {
           const page = await ctx.db.event.findMany({
             where: { id: { gt: lastId } },
             orderBy: { id: "asc" },
             take: REPLAY_PAGE,
           });
-          for (const { id, body } of page) send({ ...(body as RookeryEvent), eventId: Number(id) });
+          for (const { id, body } of page) await send({ ...(body as RookeryEvent), eventId: Number(id) });
           if (page.length === 0) break;
         }
-        send({ type: "ready" });
+        await send({ type: "ready" });
       }
       // Live events wait their turn behind a replay, which also follows each loss of the connection to Postgres.
       let turn: Promise<unknown> = Promise.resolve();
-      const take = (event: Numbered) => {
-        turn = turn.then(() => (event.type === "ready" ? catchUp() : send(event))).catch(close);
+      const inTurn = (step: () => Promise<void>) => {
+        turn = turn.then(step).catch(close);
       };
-      const unsubscribe = ctx.notices.subscribe((notice) => isEvent(notice) && take(notice));
-      const timer = setInterval(
-        () => isStillLetIn().then((is) => (is ? write(":\n\n") : close()), close),
-        KEEP_ALIVE_MS,
-      ).unref();
+      const take = (event: EventNotice) => inTurn(() => (event.type === "ready" ? catchUp() : send(event)));
+      // `ready` makes a page read everything again, and so drop what it may no longer see.
+      const recheck = () => inTurn(async () => ((await checkAccess()) ? send({ type: "ready" }) : undefined));
+      const unsubscribe = ctx.notices.subscribe((notice) => {
+        if (isEvent(notice)) take(notice);
+        else if (notice.type === "access") recheck();
+      });
+      const timer = setInterval(() => {
+        recheck();
+        write(":\n\n");
+      }, KEEP_ALIVE_MS).unref();
       release = () => {
         clearInterval(timer);
         unsubscribe();

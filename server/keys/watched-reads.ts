@@ -14,14 +14,14 @@ export function watchReads({ db }: Services, shown: Shown): void {
   shownIn(db).set([shown.projectDir, shown.readsId, shown.label].join("\0"), shown);
 }
 
-/** Whether any of them has another verdict than when it was last shown, or last asked about here. */
-export async function haveReadsChanged(services: Services): Promise<boolean> {
+/** The folders of the projects in which one has another verdict than when it was last shown, or last asked about here. */
+export async function dirsWithChangedReads(services: Services): Promise<string[]> {
   const checks = new ReadChecks(services);
-  let hasChanged = false;
+  const dirs = new Set<string>();
   for (const shown of [...shownIn(services.db).values()]) {
     const { change } = await checks.check(shown.projectDir, shown.readsId, shown.label);
-    hasChanged ||= change !== shown.change;
+    if (change !== shown.change) dirs.add(shown.projectDir);
     shown.change = change;
   }
-  return hasChanged;
+  return [...dirs];
 }

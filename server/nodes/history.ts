@@ -4,6 +4,7 @@ import { inputNodes } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
 import { SOURCE_NAME } from "@/server/keys/code";
 import { sql, type Version } from "@/server/platform/database";
+import { maySeeWork } from "@/server/project/visibility";
 import { versionsById } from "@/server/versions/known-versions";
 import { isIntact, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
@@ -43,10 +44,12 @@ async function fromRuns(
 }
 
 /** The inputs and the code from which a version was computed, whichever scenario did that. */
-async function provenance({ db }: Context, { resultId }: Version): Promise<Pick<VersionEntry, "inputs" | "code">> {
+async function provenance(ctx: Context, { resultId }: Version): Promise<Pick<VersionEntry, "inputs" | "code">> {
+  const { db } = ctx;
   const result = resultId && (await db.result.findUnique({ where: { id: resultId }, include: { computation: true } }));
   if (!result) return {};
-  const { inputs = {} } = (result.computation?.order ?? {}) as { inputs?: Hashes };
+  const order = (await maySeeWork(ctx, result.computationId)) ? result.computation?.order : undefined;
+  const { inputs = {} } = (order ?? {}) as { inputs?: Hashes };
   const versions = await versionsById(db, Object.values(inputs));
   const files = Object.entries({ ...(result.parts as KeyParts).code, ...(result.loaded as Hashes) });
   return {

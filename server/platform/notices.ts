@@ -5,7 +5,10 @@ import type { Transaction } from "./database";
 import { logger } from "./logger";
 
 /** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
-export type Notice = (RookeryEvent & { eventId?: number }) | Request;
+export type Notice = EventNotice | Request;
+
+/** `pipeline` and `projects` decide who may see an event whose subject cannot be looked up. They are not sent to readers. */
+export type EventNotice = RookeryEvent & { eventId?: number; pipeline?: string; projects?: string[] };
 
 export type QueuedComputation = {
   type: "computation";
@@ -16,17 +19,18 @@ export type QueuedComputation = {
   label: string | null;
 };
 
-/** Meant only for workers, the metrics and a request that waits for its preview. */
+/** Meant only for workers, the metrics, a request that waits for its preview, and streams that check their reader's access. */
 type Request =
   | { type: "stop"; computationId: string }
   | { type: "warm"; pipeline: string; only?: "python" }
   | { type: "offer"; work: QueuedComputation }
   | { type: "preview"; holderId: string }
+  | { type: "access" }
   | { type: "attempt"; status: string; tookMs: number };
 
-const REQUESTS: string[] = ["stop", "warm", "offer", "preview", "attempt"] satisfies Request["type"][];
+const REQUESTS: string[] = ["stop", "warm", "offer", "preview", "access", "attempt"] satisfies Request["type"][];
 
-export function isEvent(notice: Notice): notice is Exclude<Notice, Request> {
+export function isEvent(notice: Notice): notice is EventNotice {
   return !REQUESTS.includes(notice.type);
 }
 

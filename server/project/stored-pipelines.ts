@@ -8,12 +8,14 @@ const parsed = new LRUCache<string, PipelineDef>({ max: 200 });
 
 const storedIn = remembered((_: Database) => new WeakMap<PipelineDef, string>());
 
-/** Keeps a definition for good and returns its id. */
+/** Keeps a definition for good, records the project that it is used in, and returns its id. */
 export async function storePipeline(db: Database, pipeline: PipelineDef): Promise<string> {
   const known = storedIn(db).get(pipeline);
   if (known) return known;
   const body = JSON.stringify(pipeline);
   const id = sha256(body);
+  if (pipeline.home)
+    await db.pipelineHome.createMany({ data: { pipelineName: pipeline.name, ...pipeline.home }, skipDuplicates: true });
   await db.$executeRaw`
     INSERT INTO "Pipeline" (id, name, body) VALUES (${id}, ${pipeline.name}, ${body}) ON CONFLICT DO NOTHING`;
   storedIn(db).set(pipeline, id);

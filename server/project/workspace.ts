@@ -82,6 +82,12 @@ export class Workspace {
     return locate(await this.projects(), name);
   }
 
+  /** Whether a project other than the one in `dir` has a pipeline of this name. */
+  async isNameTaken(pipeline: string, dir: string): Promise<boolean> {
+    const found = await this.find(pipeline);
+    return found !== undefined && found.project.dir !== dir;
+  }
+
   /** The pipeline as its file has it now. One whose file is broken is refused: its last valid state is out of date. */
   async runnable(name: string): Promise<Located> {
     const projects = await this.projects();
@@ -122,6 +128,7 @@ export class Workspace {
       "project" in parsed
         ? { ...parsed.project, dir, name: parsed.project.name ?? basename(dir), problems: [] }
         : { dir, name: basename(dir), pipelines: [], ...last?.project, problems: parsed.problems };
+    for (const pipeline of project.pipelines) pipeline.home = { project: project.name, folder: basename(dir) };
     this.known.set(dir, { hash, files, project });
     return project;
   }

@@ -8,19 +8,24 @@ import { contentOf } from "@/server/nodes/node-views";
 import type { Prisma } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
 import { storedPipeline } from "@/server/project/stored-pipelines";
+import { visiblePipelines } from "@/server/project/visibility";
 import { versionsById } from "@/server/versions/known-versions";
 import { attemptView, getRun, jobView, runSummary } from "./run-views";
-import { totalSavings } from "./savings";
+import { savingsOf, totalSavings } from "./savings";
 
 const AT_A_GLANCE = 5;
 
+const visibleRuns = (ctx: Context): Prisma.RunWhereInput =>
+  ctx.visible ? { pipeline: { name: visiblePipelines(ctx) } } : {};
+
 async function findRuns(
-  { db }: Context,
+  ctx: Context,
   where: Prisma.RunWhereInput,
   take: number,
 ): Promise<(ListedRun & { seq: number })[]> {
+  const { db } = ctx;
   const runs = await db.run.findMany({
-    where: { ...where, isComparison: false },
+    where: { ...where, ...visibleRuns(ctx), isComparison: false },
     orderBy: { seq: "desc" },
     take,
     include: { scenario: { select: { name: true, pipelineName: true } } },
@@ -69,16 +74,16 @@ export async function listRuns(
 /** A failure counts until its scenario runs again. */
 export async function getOverview(ctx: Context): Promise<Overview> {
   const failing = await ctx.db.scenario.findMany({
-    where: { status: "failed" },
+    where: { status: "failed", pipelineName: visiblePipelines(ctx) },
     select: { lastRunId: true },
     take: 1000,
     orderBy: { seq: "desc" },
   });
   const [active, running, failed, saved] = await Promise.all([
-    ctx.db.run.count({ where: { status: { in: ACTIVE }, isComparison: false } }),
+    ctx.db.run.count({ where: { status: { in: ACTIVE }, ...visibleRuns(ctx), isComparison: false } }),
     findRuns(ctx, { status: { in: ACTIVE } }, AT_A_GLANCE),
     findRuns(ctx, { id: { in: failing.flatMap(({ lastRunId }) => lastRunId ?? []) } }, AT_A_GLANCE),
-    totalSavings(ctx.db),
+    ctx.visible ? savingsOf(ctx.db, ctx.visible.pipelines) : totalSavings(ctx.db),
   ]);
   return { active, running: shown(running), failed: shown(failed), ...saved };
 }

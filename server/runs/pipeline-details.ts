@@ -106,10 +106,13 @@ export async function getTask(ctx: Context, pipelineName: string, name: string):
   };
 }
 
+export const noSuchCode = () =>
+  new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
+
 /** The store of release 0.1.0 also has the other files that tasks listed, so the name that a hash was kept under decides. */
 export async function getCode({ db, store }: Context, hash: string): Promise<Readable> {
   const isSource = /^[\da-f]{64}$/.test(hash) && (await db.sourceFile.findUnique({ where: { hash } }));
   const file = isSource && (await store.fetchPath(`code/${hash}`));
-  if (!file) throw new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
+  if (!file) throw noSuchCode();
   return createReadStream(file.path);
 }

@@ -20,6 +20,7 @@ import { keyParts, taskKey } from "@/server/keys/task-key";
 import { Validator } from "@/server/keys/validator";
 import type { OpenScenario } from "@/server/nodes/open-scenario";
 import { loadSlots, type SlotOf } from "@/server/nodes/slots";
+import { maySeeWork } from "@/server/project/visibility";
 import { lookAtSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
@@ -87,7 +88,9 @@ export async function planRun(
     const tables = new Map([...tokens].map(([name, token]) => [name, { token }]));
     const { result, reason, checks } = await validator.findReusable(scope, task, results, tables);
     if (!result) {
-      const change = reason ?? (last?.code && keyChange(task.name, last, parts));
+      // The reason can name files that only another project's run of the same code has read.
+      const maySee = await Promise.all(results.map(({ computationId }) => maySeeWork(ctx, computationId)));
+      const change = (maySee.every(Boolean) ? reason : undefined) ?? (last?.code && keyChange(task.name, last, parts));
       return { action: "run", reason: change || "it has not run with these inputs and this code" };
     }
     const reused = "it has run with these inputs and this code";

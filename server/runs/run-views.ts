@@ -9,10 +9,16 @@ import { contentOf } from "@/server/nodes/node-views";
 import type { Attempt, Job, Run, Version } from "@/server/platform/database";
 import { revived, sql } from "@/server/platform/database";
 import { isDatabaseAway } from "@/server/platform/failures";
+import { maySeeWork } from "@/server/project/visibility";
 
 /** A notice can be lost, so a waiter also looks for itself this often. */
 const LOOK_AGAIN_MS = 2000;
 const MAX_LISTED_READS = 1000;
+
+export const noSuchJob = (id: string) =>
+  new Refusal("not_found", `There is no job ${id}. Its scenario may have been deleted.`);
+export const noSuchRun = (id: string) =>
+  new Refusal("not_found", `There is no run ${id}. Its scenario may have been deleted.`);
 
 /** The added fields are those of its last attempt. */
 export type JobRow = Job & { activity?: unknown; partitionCounts?: unknown };
@@ -62,19 +68,22 @@ export function attemptView({ number, status, error, startedAt, endedAt }: Attem
   };
 }
 
-/** A job, and the attempts behind it: for a skipped job, those of the work that it reused. */
-export async function findJob({ db }: Context, id: string): Promise<{ job: Job; attempts: Attempt[] }> {
+/** A job, and the attempts behind it: for a skipped job, those of the work that it reused, if the caller may see that. */
+export async function findJob(ctx: Context, id: string): Promise<{ job: Job; attempts: Attempt[] }> {
+  const { db } = ctx;
   const job = await db.job.findUnique({ where: { id }, include: { result: { select: { computationId: true } } } });
-  if (!job) throw new Refusal("not_found", `There is no job ${id}. Its scenario may have been deleted.`);
+  if (!job) throw noSuchJob(id);
   const computationId = job.computationId ?? job.result?.computationId;
-  const attempts = computationId
-    ? await db.attempt.findMany({ where: { computationId }, orderBy: { number: "asc" } })
-    : [];
+  const attempts =
+    computationId && (await maySeeWork(ctx, computationId))
+      ? await db.attempt.findMany({ where: { computationId }, orderBy: { number: "asc" } })
+      : [];
   return { job, attempts };
 }
 
 async function readsOf(ctx: Context, id: string): Promise<JobDetail["reads"]> {
   const result = await ctx.db.result.findUnique({ where: { id } });
+  if (!(await maySeeWork(ctx, result?.computationId))) return undefined;
   const set = result?.readsId ? await readSetById(ctx, result.readsId) : undefined;
   const all = [
     ...Object.keys(result?.loaded ?? {}).map((name) => ({ kind: "module" as const, name, isMissing: false })),
@@ -114,7 +123,7 @@ export async function getRun({ db }: Context, id: string, withOutputs = false): 
       'outputs', ARRAY(SELECT to_json(version) FROM "Job" job, LATERAL (SELECT * FROM "Version" WHERE "resultId" = job."resultId" OFFSET 0) version
         WHERE "runId" = run.id AND ${withOutputs} ORDER BY position))::text AS text
     FROM "Run" run WHERE id = ${id}`;
-  if (!row) throw new Refusal("not_found", `There is no run ${id}. Its scenario may have been deleted.`);
+  if (!row) throw noSuchRun(id);
   const { run, jobs, outputs }: { run: Run; jobs: JobRow[]; outputs: Version[] } = JSON.parse(row.text);
   return {
     ...runSummary(revived(run)),

@@ -7,6 +7,15 @@ export async function totalSavings(db: Transaction): Promise<{ reusedJobs: numbe
   return { reusedJobs: _sum.jobs ?? 0, savedMs: _sum.ms ?? 0 };
 }
 
+/** The rows do not say whose savings they are, so those of some pipelines are added up from their jobs. */
+export async function savingsOf(db: Transaction, pipelines: string[]): ReturnType<typeof totalSavings> {
+  const [sums] = await db.$queryRaw<{ reusedJobs: number; savedMs: number }[]>`
+    SELECT count(*)::int AS "reusedJobs", coalesce(sum("tookMs"), 0)::float8 AS "savedMs"
+    FROM "Scenario" scenario JOIN "Job" job ON job."scenarioId" = scenario.id JOIN "Result" result ON result.id = job."resultId"
+    WHERE "pipelineName" = ANY(${pipelines}::text[]) AND job.status = 'skipped'`;
+  return sums ?? { reusedJobs: 0, savedMs: 0 };
+}
+
 /** Keeps the rows few. */
 export async function mergeSavings(db: Transaction): Promise<void> {
   await db.$executeRaw`

@@ -2,8 +2,9 @@ import type { Context } from "@/server/context";
 import type { DriverView, SparkView, WarmPythonView, WorkerAbout, WorkersView } from "@/server/contracts/worker-views";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import type { Observations } from "@/server/keys/read-checks";
-import { jsonb } from "@/server/platform/database";
+import { jsonb, sql } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
+import { isVisibleSql, isVisibleWorkSql, visiblePipelines } from "@/server/project/visibility";
 
 export async function reportAlive(
   { db }: Context,
@@ -45,13 +46,24 @@ export async function reportPythons({ db }: Context, workerId: string, pythons: 
   await db.$executeRaw`UPDATE "Worker" SET about = about || ${jsonb({ pythons })}::jsonb WHERE id = ${workerId}`;
 }
 
+/** Projects share drivers. One that last served another project is shown only as ready for the caller's pipelines. */
+function visibleDrivers({ visible }: Context, drivers: DriverView[]): DriverView[] {
+  if (!visible) return drivers;
+  return drivers.flatMap((driver): DriverView[] => {
+    const pipelines = driver.pipelines?.filter((name) => visible.pipelines.includes(name));
+    if (visible.folders.includes(driver.project)) return [{ ...driver, pipelines }];
+    const state = driver.state === "busy" ? "warm" : driver.state;
+    return pipelines?.length ? [{ id: driver.id, state, project: "", pipelines, tasks: 0 }] : [];
+  });
+}
+
 /** The drivers of all workers or, given a pipeline, those that its tasks could run in. */
-export async function getSpark({ db }: Context, pipeline?: string): Promise<SparkView> {
-  const workers = await db.$queryRaw<
+export async function getSpark(ctx: Context, pipeline?: string): Promise<SparkView> {
+  const workers = await ctx.db.$queryRaw<
     { drivers: DriverView[] }[]
   >`SELECT drivers FROM "Worker" WHERE "expiresAt" > now()`;
   const drivers = workers
-    .flatMap((worker) => worker.drivers)
+    .flatMap((worker) => visibleDrivers(ctx, worker.drivers))
     .filter((driver) => !pipeline || driver.pipelines?.includes(pipeline));
   const state = (["busy", "warm", "starting"] as const).find((each) => drivers.some((driver) => driver.state === each));
   return { state: state ?? "off", drivers };
@@ -63,7 +75,8 @@ export async function warmSpark(ctx: Context, name: string, only?: "python"): Pr
   return getSpark(ctx);
 }
 
-export async function listWorkers({ db, settings }: Context): Promise<Omit<WorkersView, "failingAlerts">> {
+export async function listWorkers(ctx: Context): Promise<Omit<WorkersView, "failingAlerts">> {
+  const { db, settings, visible } = ctx;
   const [alive, running, waiting] = await Promise.all([
     db.$queryRaw<{ id: string; about: WorkerAbout & { pythons?: WarmPythonView[] }; drivers: DriverView[] }[]>`
       SELECT id, about, drivers FROM "Worker" WHERE "expiresAt" > now() ORDER BY about ->> 'startedAt'`,
@@ -71,10 +84,12 @@ export async function listWorkers({ db, settings }: Context): Promise<Omit<Worke
       SELECT DISTINCT ON (attempt."startedAt", attempt.id) "workerId", task, "runId", attempt."startedAt"
       FROM "Attempt" attempt JOIN "Job" job USING ("computationId")
       WHERE attempt.status = 'running' AND job.status = 'running' AND NOT engine_is_preview(job."scenarioId")
+        AND ${isVisibleWorkSql(ctx, sql`(SELECT "order" FROM "Computation" WHERE id = job."computationId")`)}
+        AND ${isVisibleSql(ctx, sql`(SELECT name FROM "Pipeline" WHERE id = (SELECT "pipelineId" FROM "Run" WHERE id = "runId"))`)}
       ORDER BY attempt."startedAt", attempt.id, "runSeq"`,
     db.computation.groupBy({
       by: ["label"],
-      where: { status: "queued" },
+      where: { status: "queued", jobs: visible && { some: { run: { pipeline: { name: visiblePipelines(ctx) } } } } },
       _count: true,
       _min: { createdAt: true },
       orderBy: { label: "desc" },
@@ -83,8 +98,8 @@ export async function listWorkers({ db, settings }: Context): Promise<Omit<Worke
   const workers = alive.map(({ id, about, drivers }) => ({
     id,
     ...about,
-    pythons: about.pythons ?? [],
-    drivers,
+    pythons: (about.pythons ?? []).filter(({ project }) => !visible || visible.folders.includes(project)),
+    drivers: visibleDrivers(ctx, drivers),
     tasks: running
       .filter(({ workerId }) => workerId === id)
       .map(({ task, runId, startedAt }) => ({ task, runId, startedAt: startedAt.toISOString() })),

@@ -6,7 +6,8 @@ import { Refusal } from "@/server/domain/errors";
 import { ACTIVE } from "@/server/domain/status";
 import { cancelRun } from "@/server/engine/cancel";
 import { submitRun } from "@/server/engine/submit";
-import { findScenario } from "@/server/nodes/open-scenario";
+import { findScenario, noSuchScenario } from "@/server/nodes/open-scenario";
+import { visiblePipelines } from "@/server/project/visibility";
 import { changeScenario, deleteScenario } from "./change-scenario";
 
 export async function actOnScenarios(
@@ -29,14 +30,15 @@ export async function actOnScenarios(
     untag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: tags.filter((each) => each !== tag) })),
   }[action];
   // Primaries last, so that a whole cycle can be deleted at once.
-  const primaries = new Set(
-    (await ctx.db.scenario.findMany({ where: { id: { in: ids }, primary: true }, select: { id: true } })).map(
-      ({ id }) => id,
-    ),
-  );
+  const found = await ctx.db.scenario.findMany({
+    where: { id: { in: ids }, pipelineName: visiblePipelines(ctx) },
+    select: { id: true, primary: true },
+  });
+  const primaries = new Set(found.flatMap(({ id, primary }) => (primary ? id : [])));
   const outcome: BulkOutcome = { done: [], refused: [] };
   for (const id of [...new Set(ids)].sort((a, b) => Number(primaries.has(a)) - Number(primaries.has(b)))) {
     try {
+      if (!found.some((each) => each.id === id)) throw noSuchScenario(id);
       await act(id);
       outcome.done.push(id);
     } catch (error) {

@@ -128,7 +128,7 @@ export async function deleteScenario(ctx: Context, id: string) {
     await forgetSavings(tx, id);
     await tx.scenario.delete({ where: { id } });
     if (sweepId) await tx.sweep.deleteMany({ where: { id: sweepId, scenarios: { none: {} } } });
-    events.push({ type: "scenario", scenarioId: id });
+    events.push({ type: "scenario", scenarioId: id, pipeline: scenario.pipelineName });
     return { id, name, primary, cycle: daysOfCycle(cycle) };
   });
 }

@@ -7,6 +7,7 @@ import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
+import { isVisibleSql, type Visibility } from "@/server/project/visibility";
 
 export type ScenarioQuery = z.output<typeof scenarioQuery>;
 
@@ -65,6 +66,7 @@ export async function findScenarios(
   db: Transaction,
   query: ScenarioQuery,
   pipelines: PipelineDef[],
+  visible?: Visibility,
 ): Promise<{ found: Scenario[]; nextCursor: string | null }> {
   const { column, cast, order: usual } = SORTS[query.sort];
   const order = query.order ?? usual;
@@ -84,7 +86,7 @@ export async function findScenarios(
   } catch {
     throw new Refusal("invalid_request", "cursor: Pass the nextCursor of the page before, with the same sort.");
   }
-  const conditions = conditionsOf(query, pipelines);
+  const conditions = [...conditionsOf(query, pipelines), isVisibleSql({ visible }, sql`s."pipelineName"`)];
   const found: Scenario[] = [];
   for (const pinned of cursor?.[1] === false ? [false] : [true, false]) {
     const after =

@@ -56,7 +56,7 @@ export async function listScenarios(ctx: Context, query: ScenarioQuery) {
   let nextCursor: string | null = null;
   const opened = await openScenarios(ctx, async () => {
     const pipelines = query.input ? (await ctx.workspace.projects()).flatMap((each) => each.pipelines) : [];
-    const page = await findScenarios(ctx.db, query, pipelines);
+    const page = await findScenarios(ctx.db, query, pipelines, ctx.visible);
     nextCursor = page.nextCursor;
     return page.found;
   });

@@ -60,9 +60,12 @@ export const opened = (row: Study): OpenStudy => ({
   prepared: row.prepared as StudySetup | null,
 });
 
+export const noSuchStudy = (id: string) =>
+  new Refusal("not_found", `There is no study ${id}. It may have been deleted.`);
+
 export async function openStudy(db: Transaction, id: string): Promise<OpenStudy> {
   const row = await db.study.findUnique({ where: { id } });
-  if (!row) throw new Refusal("not_found", `There is no study ${id}. It may have been deleted.`);
+  if (!row) throw noSuchStudy(id);
   return opened(row);
 }
 

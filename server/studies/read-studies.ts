@@ -8,6 +8,7 @@ import { labelledInput } from "@/server/domain/fields";
 import { hasEnded } from "@/server/domain/status";
 import { notify } from "@/server/platform/notices";
 import { storedPipeline } from "@/server/project/stored-pipelines";
+import { visiblePipelines } from "@/server/project/visibility";
 import { nameOf, type OpenStudy, opened, openStudy } from "./design";
 import { resultOf } from "./read-result";
 import { questionView } from "./study-question";
@@ -69,7 +70,7 @@ export async function listStudies(
   { limit, cursor, pipeline }: { limit: number; cursor?: number; pipeline?: string },
 ) {
   const rows = await ctx.db.study.findMany({
-    where: { seq: { lt: cursor }, pipelineName: pipeline },
+    where: { seq: { lt: cursor }, pipelineName: visiblePipelines(ctx, pipeline) },
     orderBy: { seq: "desc" },
     take: limit + 1,
   });
@@ -117,6 +118,6 @@ export async function deleteStudy(ctx: Context, id: string): Promise<StudySummar
     ctx.db.scenario.deleteMany({ where: { id } }),
     ctx.db.node.deleteMany({ where: { owner: id } }),
   ]);
-  await notify(ctx.db, { type: "study", studyId: id, hasEnded: true });
+  await notify(ctx.db, { type: "study", studyId: id, hasEnded: true, pipeline: study.pipelineName });
   return summaryView(study);
 }

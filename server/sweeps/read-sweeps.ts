@@ -10,6 +10,7 @@ import { ACTIVE } from "@/server/domain/status";
 import { listed } from "@/server/domain/wording";
 import type { Download } from "@/server/nodes/download-node";
 import { openScenarios } from "@/server/nodes/open-scenario";
+import { visiblePipelines } from "@/server/project/visibility";
 import { awaitRun } from "@/server/runs/run-views";
 import { summaries } from "@/server/scenarios/read-scenarios";
 import { exportRows } from "@/server/tables/export-rows";
@@ -17,9 +18,12 @@ import { type AsSwept, asSwept, fixedInputs, inputValue } from "./swept-inputs";
 
 const LATEST = 50;
 
-async function findSweeps({ db }: Context, id?: string): Promise<SweepSummary[]> {
-  const found = await db.sweep.findMany({
-    where: { id },
+export const noSuchSweep = (id: string) =>
+  new Refusal("not_found", `There is no sweep ${id}. Its scenarios may have been deleted.`);
+
+async function findSweeps(ctx: Context, id?: string): Promise<SweepSummary[]> {
+  const found = await ctx.db.sweep.findMany({
+    where: { id, pipelineName: visiblePipelines(ctx) },
     orderBy: { createdAt: "desc" },
     take: LATEST,
     include: { _count: { select: { scenarios: true } } },
@@ -58,7 +62,7 @@ function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepVi
 /** `only` are the scenarios that the caller needs, such as those that have changed. */
 export async function getSweep(ctx: Context, id: string, only?: string[]): Promise<SweepView> {
   const [sweep] = await findSweeps(ctx, id);
-  if (!sweep) throw new Refusal("not_found", `There is no sweep ${id}. Its scenarios may have been deleted.`);
+  if (!sweep) throw noSuchSweep(id);
   const opened = await openScenarios(ctx, () =>
     ctx.db.scenario.findMany({ where: { sweepId: id, id: only && { in: only } }, orderBy: { seq: "asc" } }),
   );

@@ -64,7 +64,9 @@ test("every route and every page is closed to those who lack its role", async ()
   const least = (method: string, path: string) =>
     path === "/health"
       ? "nobody"
-      : /^\/(users|tokens|audit|storage\/gc|pipelines$|pipelines\/.*\/(source|functions|code|stub|data))/.test(path)
+      : /^\/(users|tokens|audit|moved-pipelines|storage\/gc|pipelines$|pipelines\/.*\/(source|functions|code|stub|data))/.test(
+            path,
+          )
         ? "admin"
         : method === "GET"
           ? "viewer"

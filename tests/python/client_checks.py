@@ -37,6 +37,7 @@ def raises(kind, words, act):
 
 rookery = Rookery(sys.argv[1])
 assert rookery.pipelines() == ["p"]
+assert (rookery.projects(), rookery.limited_to()) == (["project"], None)
 
 frame = pd.DataFrame(
     {

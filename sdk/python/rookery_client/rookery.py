@@ -20,6 +20,15 @@ class Rookery:
         """Where people sign in, `token` is an API token. It is ROOKERY_TOKEN unless given."""
         self._api = Api(url, token or os.environ.get("ROOKERY_TOKEN"))
 
+    def projects(self) -> list[str]:
+        """The names of the projects that this token may see."""
+        return [project["name"] for project in self._api.json("GET /projects")["items"]]
+
+    def limited_to(self) -> list[str] | None:
+        """The project names that this token is limited to, or None if it may see every project."""
+        only: list[str] | None = self._api.json("GET /me").get("only")
+        return only
+
     def pipelines(self) -> list[str]:
         return [each["name"] for project in self._api.json("GET /projects")["items"] for each in project["pipelines"]]
 

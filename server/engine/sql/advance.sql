@@ -90,7 +90,9 @@ BEGIN
     END IF;
     UPDATE "Job" SET status = work.status::text::"JobStatus", "computationId" = work.id, inputs = miss #> '{order,inputs}',
       code = miss #> '{order,parts,code}', note = coalesce(miss ->> 'note', note),
-      "hasOwnTerms" = coalesce(work."order" -> 'terms', '{}') <> miss #> '{order,terms}',
+      -- A failure names the files of the project that it happened in, so a job of another project does not share it.
+      "hasOwnTerms" = coalesce(work."order" -> 'terms', '{}') <> miss #> '{order,terms}'
+        OR work."order" -> 'projectDir' <> miss #> '{order,projectDir}',
       "startedAt" = CASE WHEN work.status = 'running' THEN clock_timestamp() END
     WHERE id = job.id RETURNING * INTO job;
     admitted := admitted || job;
