@@ -26,17 +26,12 @@ export function planHandlers(ctx: Context): Pick<Handlers, PlanRoute> {
 const SCENARIO_KEYS = ["id", "baseline", "scenario"];
 
 /** Replaces each `approved:PIPELINE` among a call's path or query parameters by the id that it stands for. */
-export async function resolveApproved(
-  ctx: Context,
-  parameters: unknown,
-  isVisible: (pipelineName: string) => Promise<boolean>,
-): Promise<void> {
+export async function resolveApproved(ctx: Context, parameters: unknown): Promise<void> {
   const given = (parameters ?? {}) as Record<string, unknown>;
   async function resolve(value: unknown): Promise<unknown> {
     if (Array.isArray(value)) return Promise.all(value.map(resolve));
     if (typeof value !== "string" || !value.startsWith(APPROVED_PREFIX)) return value;
-    const name = value.slice(APPROVED_PREFIX.length);
-    return approvedScenarioId(ctx, name, await isVisible(name));
+    return approvedScenarioId(ctx, value.slice(APPROVED_PREFIX.length));
   }
   for (const key of SCENARIO_KEYS) if (key in given) given[key] = await resolve(given[key]);
 }

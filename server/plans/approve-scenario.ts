@@ -8,6 +8,7 @@ import { approvalsOf, approvalView, type CycleApproval, inForce, previousApprova
 import { lockCycles } from "@/server/nodes/cycles";
 import { lockScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import { hashOf } from "@/server/platform/hash";
+import { maySeePipeline } from "@/server/project/visibility";
 import { refuseUnauthorised } from "./approval-policy";
 import {
   changedMeanwhile,
@@ -103,9 +104,10 @@ export async function approveScenario(
   if (approval.publishing) await publishSoon(ctx, approval);
 }
 
-/** The id that `approved:PIPELINE` stands for. `isVisible` is false for a pipeline that the caller must not learn of. */
-export async function approvedScenarioId(ctx: Context, pipelineName: string, isVisible: boolean): Promise<string> {
-  const [latest] = isVisible && !pipelineName.includes("\0") ? await approvalsOf(ctx.db, [pipelineName]) : [];
+/** The id that `approved:PIPELINE` stands for. */
+export async function approvedScenarioId(ctx: Context, pipelineName: string): Promise<string> {
+  const mayExist = maySeePipeline(ctx, pipelineName) && !pipelineName.includes("\0");
+  const [latest] = mayExist ? await approvalsOf(ctx.db, [pipelineName]) : [];
   if (latest) return latest.scenarioId;
   throw new Refusal("not_found", `There is no approved scenario of a pipeline named "${pipelineName}".`);
 }

@@ -8,6 +8,7 @@ import { APPROVED_IDS } from "@/server/nodes/approvals";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
+import { isVisibleSql, type Visibility } from "@/server/project/visibility";
 
 export type ScenarioQuery = z.output<typeof scenarioQuery>;
 
@@ -69,6 +70,7 @@ export async function findScenarios(
   db: Transaction,
   query: ScenarioQuery,
   pipelines: PipelineDef[],
+  visible?: Visibility,
 ): Promise<{ found: Scenario[]; nextCursor: string | null }> {
   const { column, cast, order: usual } = SORTS[query.sort];
   const order = query.order ?? usual;
@@ -88,7 +90,7 @@ export async function findScenarios(
   } catch {
     throw new Refusal("invalid_request", "cursor: Pass the nextCursor of the page before, with the same sort.");
   }
-  const conditions = conditionsOf(query, pipelines);
+  const conditions = [...conditionsOf(query, pipelines), isVisibleSql({ visible }, sql`s."pipelineName"`)];
   const found: Scenario[] = [];
   for (const pinned of cursor?.[1] === false ? [false] : [true, false]) {
     const after =
