@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { gunzipSync } from "node:zlib";
-import { afterAll, expect, test } from "vitest";
+import { afterAll, expect, test, vi } from "vitest";
 import { TABLES } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 import { query } from "../support/postgres";
@@ -31,7 +31,7 @@ afterAll(r.close);
 
 const foreign = await fillProject(r, "zebra");
 await (await r.scenario({ rate: 99 }, foreign.pipeline)).submit();
-await r.reached("zebra-folder/held");
+await vi.waitUntil(() => r.folder.read("zebra-folder/held.reached"), { timeout: 180_000 });
 const tables = TABLES.filter((table) => !["Installation", "Worker"].includes(table));
 const rows = await Promise.all(
   tables.map((table) => query(r.ctx.settings.databaseUrl, `SELECT t::text FROM "${table}" t`)),
@@ -157,6 +157,7 @@ test("a limited caller can read all of its own project, and counts only that", a
     `${node}/items/rows?version=${source.id}`,
     `scenarios/${own.scenario}/report/content?baseline=none`,
     `compare?id=${own.baseline}&id=${own.scenario}`,
+    `scenarios/approved:${own.pipeline}/comments`,
   ])
     expect(await call({ method: "GET", url: `/api/v1/${path}` }), path).toEqual({
       status: 200,
@@ -178,6 +179,19 @@ test("no operation tells an outsider anything about another project, or changes 
     problems.push(...(await problemsOf(operation)));
   expect(problems).toEqual([]);
   expect(await foreignState()).toEqual(before);
+});
+
+test("the fixed address of another project's approved plan answers like that of an unknown pipeline", async () => {
+  const ask = (subjects: Subjects) =>
+    Promise.all(
+      [
+        `scenarios/approved:${subjects.pipeline}/nodes/total`,
+        `compare?id=approved:${subjects.pipeline}&id=${own.baseline}`,
+      ].map((path) => call({ method: "GET", url: `/api/v1/${path}` }, subjects)),
+    );
+  expect((await r.api.getScenario({ id: `approved:${foreign.pipeline}` })).name).toBe("zebra plan");
+  expect(await ask(foreign)).toEqual(await ask(absent));
+  expect((await ask(foreign)).map(({ status }) => status)).toEqual([404, 404]);
 });
 
 test("an archive of another project's scenario is refused like one of an unknown pipeline", async () => {

@@ -45,7 +45,7 @@ test("a frozen scenario gives the same bytes whatever becomes of the data, the c
   const changes = [
     ["prices changed", () => r.folder.write({ "prices.csv": pricesCsv(250) })],
     ["uplift changed", () => other.set("uplift", 2)],
-    ["total.sql was edited", () => r.folder.write({ "total.sql": "SELECT 1 AS margin FROM plan" })],
+    ["total.sql was edited", () => r.folder.write({ "total.sql": "SELECT max(margin) AS margin FROM plan" })],
     ["the definition of", () => rename("prices", "tariff").then(() => rename("margin", "prices"))],
     ["the definition of", () => other.complete({ force: true }).then(cleanUp)],
     ["not in the project now", () => r.folder.write({ "rookery.yaml": { version: 2, pipelines: {} } })],
@@ -145,7 +145,7 @@ test("a what-if, a sweep and a study begin from the frozen inputs, and a plain d
   const { inputs } = await r.api.compare({ query: { id: [plan.id, today.id] } });
   expect(inputs[0]).toMatchObject({ node: "tariff", differs: true, cells: [{ state: "fresh" }, { state: "fresh" }] });
   expect(
-    (await r.api.diffRows({ id: today.id, node: "tariff", query: { baseline: plan.id, key: ["sku"] } })).changed,
+    (await r.api.diffRows({ id: today.id, node: "tariff", query: { baseline: plan.id, key: ["sku"] } })).counts.changed,
   ).toBe(1);
   const report = await r.api.getReport({ id: plan.id, query: { baseline: today.id } });
   expect(report.contents.map(({ margin }) => margin.value)).toEqual([1050, 600]);

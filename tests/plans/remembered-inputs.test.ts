@@ -45,7 +45,7 @@ test("last month's answer keeps last month's prices in a comparison, a diff, a r
   expect(notes).toEqual(["January is shown as it ran. Since then, prices changed."]);
 
   const diff = await r.api.diffRows({ id: next.id, node: "prices", query: { baseline: old.id, key: ["sku"] } });
-  expect(diff).toMatchObject({ changed: 1, added: 0, removed: 0 });
+  expect(diff.rows).toMatchObject([{ before: { sku: "B", price: 200 }, after: { sku: "B", price: 250 } }]);
 
   const report = await r.api.getReport({ id: old.id, query: { baseline: "none" } });
   expect([report.contents[0].margin.value, pricesIn(report.contents[0].prices.rows)]).toEqual([300, [100, 200]]);

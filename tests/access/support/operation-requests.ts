@@ -107,11 +107,11 @@ function takesText(given: Schema): boolean {
     : typeOf(schema) === "string" && !schema.enum && !schema.const;
 }
 
-/** The fields of its query and body that could name something. */
+/** The fields of its query and body that could name something of another project. A node is looked up in its scenario. */
 export const referenceFields = ({ query, body }: Operation): string[] =>
   [query, body === "bytes" ? undefined : body]
     .flatMap((schema) => Object.entries<Schema>(schema?.properties ?? {}))
-    .filter(([field, schema]) => takesText(schema) && !DATA_FIELDS.has(field))
+    .filter(([field, schema]) => takesText(schema) && !DATA_FIELDS.has(field) && field !== "node")
     .map(([field]) => field);
 
 /** A request about `subjects`. With `swap`, that one field names another's subject, or its scenario if its kind is not known. */

@@ -54,6 +54,9 @@ export async function fillProject(r: Rookery, word: string) {
   const run = await s.run();
   await s.complete();
   await (await r.scenario({ rate: -1 }, pipeline, details)).run();
+  const plan = await api.duplicateScenario({ id: primary.id, body: { name: `${word} plan` } });
+  await api.approveScenario({ id: plan.id, body: { comment: `${word} approval` } });
+  await api.addComment({ id: plan.id, body: { text: `${word} comment` } });
   const query = { wait: true };
   const sweep = await api.createSweep({ query, body: { pipeline, name: `${word} sweep`, values: { rate: [1, 2] } } });
   const study = await api.createStudy({
