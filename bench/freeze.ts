@@ -9,7 +9,12 @@ const query = (sql: string, inputs: string[], output: string) => ({ sql, engine:
 
 /** Freezing copies no stored data, so a scenario with large tables must freeze as fast as one with small ones. */
 export function freeze(): Promise<void> {
-  const nodes = { rows: { type: "integer" }, orders: { type: "table" }, lines: { type: "table" }, margin: { type: "number" } };
+  const nodes = {
+    rows: { type: "integer" },
+    orders: { type: "table" },
+    lines: { type: "table" },
+    margin: { type: "number" },
+  };
   const tasks = {
     order: query("orders.sql", ["rows"], "orders"),
     price: query("lines.sql", ["orders"], "lines"),

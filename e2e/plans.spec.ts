@@ -1,12 +1,14 @@
 import { expect } from "@playwright/test";
+import { createClient } from "@/server/contracts/client";
 import { started } from "@/tests/support/command";
 import { Folder } from "@/tests/support/folder";
-import { createClient } from "@/server/contracts/client";
 import { planFiles, planning, pricesCsv } from "@/tests/support/monthly-plan";
 import { parts, test } from "./fixtures";
 
 // An approved scenario can never be deleted, so this journey has a Rookery of its own.
-test("a plan is approved, stays through new data, and is replaced by a what-if that was reviewed against it @long", async ({ page }) => {
+test("a plan is approved, stays through new data, and is replaced by a what-if that was reviewed against it @long", async ({
+  page,
+}) => {
   const folder = new Folder(planFiles({ pipeline: { publish: "approved" } }));
   const server = await started(folder, ["--port", "0", "--no-prewarm"]);
   const api = createClient(server.url);

@@ -39,12 +39,10 @@ const report = comparison
   });
 
 const query = z.object({
-  baseline: words
-    .optional()
-    .meta({
-      description:
-        "A scenario's id, or none. Unless given, its cycle's approved scenario, else the latest earlier one, else its cycle's primary",
-    }),
+  baseline: words.optional().meta({
+    description:
+      "A scenario's id, or none. Unless given, its cycle's approved scenario, else the latest earlier one, else its cycle's primary",
+  }),
 });
 const page = { media: "text/html" };
 

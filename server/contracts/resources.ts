@@ -166,11 +166,9 @@ export const node = z
       })
       .optional()
       .meta({ description: "What the scenario's answers were computed from, if the node has changed since" }),
-    changedTo: otherContent
-      .optional()
-      .meta({
-        description: "In comparisons and reports, which show what the answers came from: what the node holds now",
-      }),
+    changedTo: otherContent.optional().meta({
+      description: "In comparisons and reports, which show what the answers came from: what the node holds now",
+    }),
     approvedIn: z
       .object({ id: z.string(), name: z.string() })
       .optional()

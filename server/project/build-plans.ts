@@ -15,7 +15,7 @@ import { suggest } from "./suggest";
 /** The keys that tie a pipeline to approvals: `publish` on outputs, and `approved` on inputs. */
 
 /** Why the task itself writes the output where others see it, so that no rule could hold it back. */
-export function whyWrittenByTask(pipeline: PipelineDef, task: TaskDef, node: NodeDef): string | undefined {
+function whyWrittenByTask(pipeline: PipelineDef, task: TaskDef, node: NodeDef): string | undefined {
   if (isInDatabase(node)) return "is a table in a database";
   if (isWrittenOutside(node)) return node.format === "delta" ? "is a Delta table at a path" : "is appended to";
   const isFixed = node.path !== undefined && unpassedNodes(pipeline, task).outputs.includes(node);

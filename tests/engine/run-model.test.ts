@@ -24,7 +24,7 @@ test("with callers, workers and clean-up at once, every run ends rightly and a r
   for (let seed = 1; seed <= SEEDS; seed++) {
     const { runs, events, seen, eventsAfter } = await playCrowd(r, seed);
     const stored = await db.event.findMany({ where: { id: { gt: eventsAfter } }, orderBy: { id: "asc" } });
-    expect(events).toEqual(stored.map(({ id, body }) => ({ id: Number(id), ...body })));
+    expect(events).toEqual(stored.map(({ id, body }) => ({ id: Number(id), ...body, pipeline: undefined })));
 
     for (const run of await db.run.findMany({ where: { id: { in: runs } }, include: { jobs: true } })) {
       for (const { id, status } of run.jobs) {

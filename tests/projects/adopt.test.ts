@@ -26,7 +26,7 @@ def register_pipelines():
 `,
 });
 
-test("adopting a Kedro project writes only rookery.yaml, and its pipeline then runs with other parameters", async () => {
+test("adopting a Kedro project writes only rookery.yaml, and a what-if leaves its own files alone", async () => {
   const before = r.contents();
   const { exitCode, stdout } = await r.adopt(...KEDRO);
   expect([exitCode, stdout]).toEqual([0, expect.stringContaining("with default (1 task)")]);
@@ -40,7 +40,15 @@ test("adopting a Kedro project writes only rookery.yaml, and its pipeline then r
   await s.complete();
   expect(await s.value("total")).toBe(60);
   await s.complete({ values: { rate: 0.5 } });
-  expect([await s.value("total"), JSON.parse(r.folder.read("data/total.json"))]).toEqual([15, 15]);
+  expect([await s.value("total"), JSON.parse(r.folder.read("data/total.json"))]).toEqual([15, 60]);
+
+  expect(r.yaml().publish).toBe("defaults");
+  const written = r.folder.read("rookery.yaml");
+  // A file from a release without `publish` is no different from the framework's project either.
+  for (const text of [written, written.replace("publish: defaults\n", "")]) {
+    r.folder.write({ "rookery.yaml": text });
+    expect([(await r.adopt(...KEDRO)).exitCode, r.folder.read("rookery.yaml")]).toEqual([0, text]);
+  }
 });
 
 test("adopting again shows a change in the Kedro project, and leaves the file alone", async () => {

@@ -67,8 +67,9 @@ test("a comparison gives changes from the baseline, marks what is stale, diffs t
   await b.upload("items", "item,n\na,1\nb,2\nb,2\n");
   await Promise.all([a.complete(), b.complete()]);
   await a.set("tax", 1);
-  const { inputs, outputs } = await r.api.compare({ query: { id: [a.id, b.id] } });
-  expect(inputs.filter(({ differs }) => differs).map(({ node }) => node)).toEqual(["items", "price", "tax"]);
+  const { inputs, outputs, scenarios } = await r.api.compare({ query: { id: [a.id, b.id] } });
+  expect(inputs.filter(({ differs }) => differs).map(({ node }) => node)).toEqual(["items", "price"]);
+  expect(scenarios[0].nodes[2]).toMatchObject({ name: "tax", value: 0, changedTo: { value: 1 } });
   expect(outputs[1].cells).toMatchObject([
     { value: 6, state: "stale" },
     { value: 15, change: 9, relative: 1.5, state: "fresh" },

@@ -152,7 +152,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
     const reader = eventStream(
       ctx,
       { join: async () => () => {} },
-      { after, isStillLetIn: async () => true },
+      { after, reader: { checkAccess: async () => "same", maySee: async () => true } },
     ).getReader();
     let left = toTheEnd ? Number.POSITIVE_INFINITY : 1 + below(30);
     const parser = createParser({

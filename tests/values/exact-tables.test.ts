@@ -153,15 +153,17 @@ test.each([
 });
 
 test("with read.pandas a file, and an upload in its place, is what pandas reads", async () => {
+  const text =
+    ",flag,day,stamp,count,code\n4,t,2024-01-01,2024-01-01 03:00:00,1,NA\n9,f,2024-01-02,2024-01-02 06:00:00,,007\n";
   const options = { index_col: 0, parse_dates: ["stamp"] };
   const s = await r.define({
     ...pipeline(
       { t: { ...table, format: "csv", path: "in.csv", read: { pandas: options } }, seen: json },
       { look: { python: "t.py#look", inputs: ["t"], outputs: ["seen"] } },
     ),
-    "in.csv":
-      ",flag,day,stamp,count,code\n4,t,2024-01-01,2024-01-01 03:00:00,1,NA\n9,f,2024-01-02,2024-01-02 06:00:00,,007\n",
-    "t.py": `${HEAD}def look(t): return pd.testing.assert_frame_equal(t, pd.read_csv("in.csv", **${JSON.stringify(options)})) or "same"`,
+    "in.csv": text,
+    "expected.csv": text,
+    "t.py": `${HEAD}def look(t): return pd.testing.assert_frame_equal(t, pd.read_csv("expected.csv", **${JSON.stringify(options)})) or "same"`,
   });
   await s.complete();
   expect((await s.rows("t"))[1]).toEqual({

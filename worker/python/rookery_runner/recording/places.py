@@ -36,6 +36,11 @@ def _system() -> tuple[str, ...]:
 
 
 @functools.cache
+def _home() -> str:
+    return os.path.expanduser("~")
+
+
+@functools.cache
 def _settings() -> tuple[str, ...]:
     """Where programs look for a user's settings, and for other programs."""
     folders = [os.environ.get("XDG_CONFIG_HOME"), *os.environ.get("PATH", "").split(os.pathsep)]
@@ -77,7 +82,8 @@ class Places:
 
     def is_settings(self, path: str) -> bool:
         """Here a library looks in many places, so only the files that it finds count."""
-        return (path + os.sep).startswith(_settings()) and not self.is_in_project(path)
+        is_there = (path + os.sep).startswith(_settings()) or path == _home()
+        return is_there and not self.is_in_project(path)
 
     def is_temporary(self, path: str) -> bool:
         return path.startswith(_temporary()) and not self.is_in_project(path)

@@ -124,8 +124,12 @@ _HANDLERS: dict[str, Callable[..., None]] = {
 
 
 def _audit(event: str, args: tuple[Any, ...]) -> None:
+    # The kernel's recorder stays on while the hooks are off, and would take a search of Python's path for a listing.
+    if event == "os.listdir" and reads.current.is_in_kernel and reads.is_unrecorded():
+        if isinstance(args[0], str) and _is_on_pythons_path(os.path.abspath(args[0])):
+            unwatched.tell("explained")
     # A thread that native code has started may have no frame beneath this one.
-    if event in _HANDLERS and getattr(sys._getframe().f_back, "f_globals", None) is not vars(unwatched):
+    elif event in _HANDLERS and getattr(sys._getframe().f_back, "f_globals", None) is not vars(unwatched):
         quietly(_HANDLERS[event], *args)
 
 

@@ -64,6 +64,10 @@ def is_on() -> bool:
     return current.journal is not None and not _busy.is_set
 
 
+def is_unrecorded() -> bool:
+    return current.journal is not None and _busy.is_set
+
+
 def quietly(handler: Callable[..., None], *args: Any) -> None:
     """What a handler looks at is no read of the task's. A call that Python will refuse is left for it to refuse."""
     if current.journal is None or _busy.is_set:
