@@ -27,7 +27,7 @@ for (const name of [
   delete process.env[name];
 
 /** What the tests' own tasks import, and Hypothesis. */
-const PACKAGES = ["pandas==2.3.3", "hypothesis<7", "scikit-learn<2", "seaborn<1", "plotly<8"];
+const PACKAGES = ["pandas==2.3.3", "hypothesis<7", "scikit-learn<2", "seaborn<1", "plotly<8", "openpyxl<4"];
 const KEDRO = ["kedro==1.7.0", "kedro-datasets==9.6.0"];
 const LONG_TOOLS = ["papermill==2.7.0", "ipykernel<8", "pypdfium2<6"];
 /** Libraries that read files in native code, or that have threads. */

@@ -22,6 +22,7 @@ const DONE = {
   override: "Overridden",
   restore: "Restored",
   reset: "Reset",
+  change: "Changed",
   computed: "Computed",
   read: "Read from its path",
 };

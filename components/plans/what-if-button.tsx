@@ -7,14 +7,11 @@ import { clipped } from "@/server/domain/wording";
 
 type Props = { scenario: ScenarioView; page?: "/report"; attempt(change: () => Promise<unknown>): Promise<void> };
 
-/** The main action of a frozen scenario. The copy keeps the frozen data, so only the person's own change makes a difference. */
+/** The main action of a frozen scenario. The variant has the frozen data, so only the person's own change makes a difference. */
 export function WhatIfButton({ scenario: { id, name }, page, attempt }: Props) {
   const router = useRouter();
   async function branch(): Promise<void> {
-    const copy = await api.duplicateScenario({
-      id,
-      body: { name: `${clipped(name, 185)} (what-if)`, inputs: "frozen" },
-    });
+    const copy = await api.createScenario({ body: { name: `${clipped(name, 185)} (what-if)`, parents: [id] } });
     router.push(`/scenarios/${copy.id}${page ?? ""}`);
   }
   return (

@@ -24,6 +24,7 @@ export const FIELD_SUBJECTS = new Map<string, SubjectKind>([
   ["scenario", "scenario"],
   ["baseline", "scenario"],
   ["base", "scenario"],
+  ["parents", "scenario"],
   ["other", "scenario"],
   ["pipeline", "pipeline"],
   ["run", "run"],
@@ -37,7 +38,22 @@ export const FIELD_SUBJECTS = new Map<string, SubjectKind>([
 /** Fields that hold the user's own text or values, and are never looked up. An id in any field of neither list is refused. */
 export const DATA_FIELDS = new Set([
   ...["name", "description", "comment", "text", "tag", "tags", "properties", "property", "search", "cursor", "path"],
-  ...["value", "values", "input", "inputs", "files", "set", "cells", "add", "filter"],
+  ...[
+    "value",
+    "values",
+    "input",
+    "inputs",
+    "files",
+    "set",
+    "cells",
+    "add",
+    "remove",
+    "filter",
+    "rule",
+    "rules",
+    "column",
+    "replaces",
+  ],
 ]);
 
 /**

@@ -31,7 +31,7 @@ const hasValue = (object: Sql, value: string) =>
 
 /** Projects can share a version, so it is visible if any visible pipeline has held, made or used it. The indexed ways come first. */
 const isVisibleVersion = (ctx: Context, id: string) => sql`
-  EXISTS (SELECT FROM "Node" WHERE ("versionId" = ${id} OR "overrideId" = ${id}) AND ${hasVisibleOwner(ctx)})
+  EXISTS (SELECT FROM "Node" WHERE ("versionId" = ${id} OR "overrideId" = ${id} OR "changesId" = ${id}) AND ${hasVisibleOwner(ctx)})
   OR EXISTS (SELECT FROM "Edit" WHERE "versionId" = ${id} AND ${hasVisibleOwner(ctx)})
   OR EXISTS (SELECT FROM "Version" version JOIN "Job" job USING ("resultId")
     WHERE version.id = ${id} AND "scenarioId" IN ${visibleScenarios(ctx)})

@@ -25,6 +25,7 @@ import { ADDRESS_HEADER, foreignRequest } from "./guard";
 import { createHandlers, type SharedServices } from "./handlers";
 import { planHandlers, resolveApproved } from "./plan-handlers";
 import { drainBody, readRequest } from "./read-request";
+import { variantHandlers } from "./variant-handlers";
 
 export type Api = (request: Request) => Response | Promise<Response>;
 
@@ -34,6 +35,7 @@ const TAKING_OUT: string[] = [
   "downloadSweep",
   "downloadTrials",
   "exportScenario",
+  "getWorkbook",
   "saveReport",
   "saveComparison",
   "saveStudy",
@@ -45,6 +47,7 @@ const CHANGING_NOTHING: string[] = [
   "planStudy",
   "previewScenario",
   "previewUpload",
+  "tryRule",
   "checkSource",
   "warmSpark",
   "beginOidc",
@@ -56,6 +59,9 @@ const STOPPING_WITH_CLIENT: string[] = [
   "getChart",
   "diffRows",
   "getDeltaHistory",
+  "tryRule",
+  "listColumnValues",
+  "getWorkbook",
   "previewScenario",
   "previewUpload",
   "download",
@@ -75,9 +81,9 @@ function json(body: unknown, status: number, headers = new Headers()): Response 
 }
 
 function refuse(error: unknown): Response {
-  const { code, message } = asRefusal(error);
+  const { code, message, details } = asRefusal(error);
   return json(
-    { code, message: shortened(withoutSecrets(message)) },
+    { ...details, code, message: shortened(withoutSecrets(message)) },
     ERROR_STATUS[code],
     new Headers(code === "unauthenticated" ? { "www-authenticate": "Bearer" } : {}),
   );
@@ -85,9 +91,10 @@ function refuse(error: unknown): Response {
 
 /** What the path does not say of a change: what it made, or whom it is about. Never a value or a secret. */
 function detailsOf(...parts: unknown[]): string {
-  const { id, email, role, action, only } = Object.assign({}, ...parts);
+  const { id, email, role, action, only, parents } = Object.assign({}, ...parts);
+  const followed = Array.isArray(parents) && parents.length > 0 && `parents ${parents.join(", ")}`;
   const limit = Array.isArray(only) ? `only ${only.join(", ")}` : only === null && "all projects";
-  return [id, email, role, limit, action].filter((each) => typeof each === "string").join(" ");
+  return [id, email, role, limit, action, followed].filter((each) => typeof each === "string").join(" ");
 }
 
 /** The keys, names and files that an edit is about. Never a value or a text. */
@@ -130,6 +137,7 @@ async function serve(
       ...accessHandlers(ctx, caller as Caller, visitor),
       ...editorHandlers(ctx),
       ...planHandlers(ctx),
+      ...variantHandlers(ctx),
     };
     const call = { params, request, ...(await readRequest(route, request)) };
     if (route.method === "GET") for (const given of [call.params, call.query]) await resolveApproved(ctx, given);

@@ -1,5 +1,3 @@
-import { Readable } from "node:stream";
-import { create as contentDisposition } from "content-disposition";
 import { failingAlerts } from "@/server/alerts/failing-alerts";
 import { exportScenario } from "@/server/archives/export-scenario";
 import { importScenario } from "@/server/archives/import-scenario";
@@ -12,7 +10,7 @@ import { cancelRun } from "@/server/engine/cancel";
 import { openRunnable, submitRun } from "@/server/engine/submit";
 import { eventStream, type Reader } from "@/server/events/event-stream";
 import type { ProjectWatch } from "@/server/events/watch-projects";
-import { type Download, download } from "@/server/nodes/download-node";
+import { download } from "@/server/nodes/download-node";
 import { resetNode, restoreVersion, setNode } from "@/server/nodes/edit-node";
 import { editRows } from "@/server/nodes/edit-rows";
 import { listStartingValues } from "@/server/nodes/field-values";
@@ -54,29 +52,20 @@ import type { Handlers } from "./handler-types";
 import { openApiDocument } from "./open-api";
 import type { PlanRoute } from "./plan-handlers";
 import { bytesOf } from "./read-request";
+import { attachment, streamed } from "./responses";
+import type { VariantRoute } from "./variant-handlers";
 
 /** What outlives a request. */
 export type SharedServices = { watch: ProjectWatch; metrics(): Promise<Response> };
 
 const TEXT = "text/plain; charset=utf-8";
 
-/** Should a browser ever open it as a page, it can run nothing. */
-function streamed(body: Readable, media: string, headers: Record<string, string> = {}): Response {
-  return new Response(Readable.toWeb(body) as ReadableStream, {
-    headers: { "content-type": media, "content-security-policy": "sandbox", ...headers },
-  });
-}
-
-function attachment({ body, fileName }: Download, media = "application/octet-stream"): Response {
-  return streamed(body, media, { "content-disposition": contentDisposition(fileName) });
-}
-
 /** Each route, joined to its use case. */
 export function createHandlers(
   ctx: Context,
   { watch, metrics }: SharedServices,
   openReader: () => Reader,
-): Omit<Handlers, AccessRoute | EditorRoute | PlanRoute> {
+): Omit<Handlers, AccessRoute | EditorRoute | PlanRoute | VariantRoute> {
   const run = (id: string, { wait, outputs }: { wait: boolean; outputs: boolean }, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal, outputs) : getRun(ctx, id, outputs);
   const sweep = async (id: string, wait: boolean, request: Request, only?: string[]) => {
@@ -120,7 +109,7 @@ export function createHandlers(
       importScenario(ctx, bytesOf(request)).then(async ({ id, notes }) => ({ ...(await getScenario(ctx, id)), notes })),
     getScenario: ({ params }) => getScenario(ctx, params.id),
     changeScenario: ({ params, body }) => changeScenario(ctx, params.id, body).then(() => getScenario(ctx, params.id)),
-    deleteScenario: ({ params }) => deleteScenario(ctx, params.id),
+    deleteScenario: ({ params, query }) => deleteScenario(ctx, params.id, query),
     duplicateScenario: async ({ params, body }) => getScenario(ctx, await duplicateScenario(ctx, params.id, body)),
     exportScenario: async ({ params }) => attachment(await exportScenario(ctx, params.id), "application/gzip"),
     createSweep: async ({ query, body, request }) => sweep(await createSweep(ctx, body), query.wait, request),

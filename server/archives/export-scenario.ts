@@ -10,8 +10,11 @@ import { dataKind, type Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { JsonText, parseExact, plainValue } from "@/server/domain/json-text";
 import { type Download, valueTextOf } from "@/server/nodes/download-node";
+import { rulesIn } from "@/server/nodes/layers";
+import { lineagesOf } from "@/server/nodes/lineage";
 import { loadSlots } from "@/server/nodes/load-slots";
-import { filesOf, type OpenNode } from "@/server/nodes/node-files";
+import type { NodeContent } from "@/server/nodes/node-files";
+import { filesOf } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
 import type { Version } from "@/server/platform/database";
@@ -49,7 +52,12 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
     files: {},
   };
   const notes: string[] = [];
-  const slotOf = await loadSlots(ctx.db, [open]);
+  const slotOf = await loadSlots(ctx, [open]);
+  const traced = { scenario, pipeline, slotOf };
+  const hasRanWith = nodes.some(({ ranWith }) => ranWith);
+  const beneath = hasRanWith ? (await lineagesOf(ctx.db, [traced]))[0]?.beneath : undefined;
+  const parents = await ctx.db.scenario.findMany({ where: { id: { in: scenario.parents } }, select: { name: true } });
+  if (parents.length > 0 && manifest.record) manifest.record.parents = parents.map((parent) => parent.name);
   const links = await ctx.store.draftPath();
   await mkdir(links);
   const statCache = new Map<string, Stats>();
@@ -68,7 +76,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
 
   /** `folder` keeps a later edit's files apart from those that the answers came from. */
   async function entryOf(
-    opened: OpenNode,
+    opened: NodeContent,
     role: ManifestEntry["role"],
     folder = "",
   ): Promise<ManifestEntry | undefined> {
@@ -119,14 +127,27 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
         return isFilled && version.resultId && version.id !== slot?.overrideId ? "result" : "given";
       };
       const { versionId, changedTo } = viewOf(answered, node.name);
-      const version = changedTo ? (await versionsById(ctx.db, [versionId ?? ""])).get(versionId ?? "") : now;
+      const parts = changedTo && beneath?.get(node.name);
+      const shown = changedTo && (await versionsById(ctx.db, [versionId ?? ""])).get(versionId ?? "");
+      const version = parts ? parts.table : changedTo ? shown : now;
+      const [rulesThen, rulesNow] = [changedTo ? parts?.rules : slot?.rules?.version, slot?.rules?.version];
+      const listOf = (rules?: Version) =>
+        rulesIn(rules).map(({ rule }) => rule) as NonNullable<Manifest["rules"]>[string];
+      if (rulesThen) manifest.rules = { ...manifest.rules, [node.name]: listOf(rulesThen) };
+      if (rulesThen?.fingerprint !== rulesNow?.fingerprint)
+        manifest.laterRules = { ...manifest.laterRules, [node.name]: listOf(rulesNow) };
       if (changedTo && !version) notes.push(`${goneText(node.name)}, so the archive does not have it.`);
       const entry = (version || !changedTo) && (await entryOf({ open, node, isFilled, version }, roleOf(version)));
       if (entry) manifest.nodes.push(entry);
-      const isEdited = changedTo && roleOf(now) === "given" && !slot?.approvedIn;
+      // An output's answer is what its rules made of it.
+      const answer = isFilled && rulesThen && (shown || slot?.adjusted);
+      const adjusted = answer && (await entryOf({ open, node, isFilled, version: answer }, "result", "adjusted/"));
+      if (adjusted) manifest.adjusted = [...(manifest.adjusted ?? []), adjusted];
+      const isEdited = changedTo && now?.id !== version?.id && roleOf(now) === "given" && !slot?.approvedIn;
       const later = isEdited && (await entryOf({ open, node, isFilled, version: now }, "given", "later/"));
       if (later) manifest.laterEdits = [...(manifest.laterEdits ?? []), later];
     }
+    if (manifest.rules || manifest.laterRules) manifest.format = 2;
     if (notes.length > 0) manifest.notes = notes;
     await writeFile(join(links, MANIFEST), JSON.stringify(manifest, null, 2));
   } catch (error) {

@@ -3,13 +3,17 @@ import { mkdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { extract, type ReadEntry } from "tar";
 import type { Context } from "@/server/context";
-import { dataKind, type NodeDef } from "@/server/domain/definition";
+import { adjustedName, dataKind, type NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { takesRules } from "@/server/domain/rule-steps";
 import { defaultOf } from "@/server/domain/values";
+import { listed } from "@/server/domain/wording";
 import { checkNotes } from "@/server/nodes/check-upload";
 import { withDeclaredColumns } from "@/server/nodes/declared-columns";
+import { IMPORTED_KEY } from "@/server/nodes/lineage";
 import { loadSlots } from "@/server/nodes/load-slots";
+import { changesPut, ownRules } from "@/server/nodes/own-changes";
 import { insertVersions, type StorablePut, storablePut } from "@/server/nodes/put-versions";
 import { isFilledByRuns, ownerOf } from "@/server/nodes/slots";
 import { type Bytes, limited, MAX_UPLOAD_BYTES } from "@/server/nodes/uploads";
@@ -22,6 +26,7 @@ import { deltaState } from "@/server/tables/delta";
 import { lookAtSource } from "@/server/versions/sources";
 import { describedDraft, givenDraft, withTwin } from "@/server/versions/table-versions";
 import { valueDraft } from "@/server/versions/value-versions";
+import type { VersionSchema } from "@/server/versions/versions";
 import { type Draft, filesKind } from "@/server/versions/versions";
 import { currentNames } from "./follow-renames";
 import { isContained, MANIFEST, type Manifest, type ManifestEntry, manifest as manifestShape } from "./manifest";
@@ -126,7 +131,7 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
 /** They can be read and compared, but are never fresh and never reused: nothing here vouches for them. */
 async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[], now: Date): Promise<void> {
   if (drafts.length === 0) return;
-  const key = `imported-${randomUUID()}`;
+  const key = IMPORTED_KEY + randomUUID();
   const parts = { definition: "", settings: "", runtime: "", code: {}, inputs: {} };
   const { id: resultId } = await tx.result.create({
     data: {
@@ -168,12 +173,17 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
     const manifest = await unpack(bytes, folder);
     const { project, pipeline } = await ctx.workspace.runnable(manifest.scenario.pipeline);
     const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), manifest.scenario);
-    const slotOf = await loadSlots(ctx.db, [{ scenario: draft.row, pipeline }]);
+    const slotOf = await loadSlots(ctx, [{ scenario: draft.row, pipeline }]);
     const notes = [...(manifest.notes ?? [])];
     const results = new Map<string, Draft>();
     const given: string[] = [];
     const { laterEdits = [], record } = manifest;
-    const exportedNames = [...new Set([...manifest.nodes, ...laterEdits].map(({ name }) => name))];
+    const exportedNames = [
+      ...new Set([
+        ...[...manifest.nodes, ...laterEdits].map(({ name }) => name),
+        ...Object.keys({ ...manifest.rules, ...manifest.laterRules }),
+      ]),
+    ];
     // A frozen scenario has the names of the day on which it was frozen.
     const namedAt = new Date(record?.frozen?.at ?? manifest.exportedAt ?? Date.now());
     const names = await currentNames(ctx.db, pipeline, exportedNames, namedAt);
@@ -228,10 +238,39 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
         `${node.name} is as the scenario's answers had it. A later edit of it, which had not been run, is in its history.`,
       );
     }
+    const tableNamed = (name: string) =>
+      pipeline.nodes.find((node) => node.name === names.get(name) && takesRules(node));
+    const rulesFrom = (byTable: Manifest["rules"] = {}) =>
+      Object.entries(byTable).flatMap(([name, own]) => {
+        const node = tableNamed(name);
+        if (!node) notes.push(`The rules of ${name} were left out: the pipeline has no such table here.`);
+        return node
+          ? storablePut({ ...changesPut(draft.row.id, node.name, { rules: ownRules(own) }), comment: "Imported" })
+          : [];
+      });
+    const rules = rulesFrom(manifest.rules);
+    for (const put of rulesFrom(manifest.laterRules).filter(({ version }) => version)) {
+      history.push(put);
+      notes.push(
+        `${put.node} has the rules that the scenario's answers had. Later ones, which had not been run, are in its history.`,
+      );
+    }
+    for (const entry of manifest.adjusted ?? []) {
+      const [node, listing] = [tableNamed(entry.name), entry.path && (await list(join(folder, entry.path)))];
+      if (!node || !listing) continue;
+      const name = adjustedName(node.name);
+      const content = await describedDraft(ctx, { name, type: "table", format: "parquet" }, listing);
+      results.set(name, {
+        ...content,
+        schema: { ...(content.schema as VersionSchema), adjustment: { unmatched: [] } },
+      });
+    }
+    if (record?.parents)
+      notes.push(`It was a variant of ${listed(record.parents)}. Here it has their values and rules as its own.`);
     if (record?.frozen) notes.push("The exported scenario was frozen. This copy is not, and is not approved.");
     await ctx.outbox.transaction(async (tx, events) => {
       await keepInHistory(tx, ctx.actor, history);
-      await insertScenarios(tx, events, ctx.actor, [draft]);
+      await insertScenarios(ctx, tx, events, [{ ...draft, stored: rules }]);
       await keepResults(tx, draft.row.id, [...results.values()], ctx.now());
     });
     // A table that fails a check is kept, since the archive may be its only copy. The check still blocks its readers.

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { approval, json } from "@/server/contracts/resources";
+import { rule } from "@/server/contracts/rules";
 import { newScenario } from "@/server/contracts/scenario-routes";
 import { corrections } from "@/server/contracts/table-options";
 
@@ -31,11 +32,18 @@ const entry = z.object({
 
 /** An archive is a gzipped tar of this file and of the files that it lists. */
 export const manifest = z.object({
-  format: z.literal(1, "It was made by a newer Rookery"),
+  /** 2 if it has rules, which an older Rookery would leave out. */
+  format: z.literal([1, 2], "It was made by a newer Rookery"),
   /** Archives of release 0.5.0 and earlier have only the time of this file. */
   exportedAt: z.iso.datetime().optional(),
-  scenario: newScenario.omit({ values: true, pinned: true }),
+  scenario: newScenario.omit({ values: true, pinned: true, parents: true }).extend({ pipeline: z.string() }),
   nodes: z.array(entry),
+  /** By table: the rules that its answers came from, the inherited ones too. `nodes` has the table before them. */
+  rules: z.record(z.string(), z.array(rule)).optional(),
+  /** The outputs among those tables, as Parquet with the rules applied. */
+  adjusted: z.array(entry).optional(),
+  /** The scenario's rules as they are now, where those differ. */
+  laterRules: z.record(z.string(), z.array(rule)).optional(),
   /** Where a person changed a node after the scenario last ran: `nodes` has what its answers came from, and this the later content. */
   laterEdits: z.array(entry).optional(),
   /** The hashes of the source files that the answers came from, and who froze and approved them. An import takes none of it over. */
@@ -44,6 +52,8 @@ export const manifest = z.object({
       code: z.record(z.string(), z.string()),
       frozen: z.object({ at: z.iso.datetime(), by: z.string() }).optional(),
       approved: approval.optional(),
+      /** Their names. What the scenario inherits from them is among its own values and rules here. */
+      parents: z.array(z.string()).optional(),
     })
     .optional(),
   /** What the archive could not hold. */

@@ -2,24 +2,38 @@ import type { Context } from "@/server/context";
 import { isInDatabase, type Json, type NodeDef, type PipelineDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import { parseExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announce } from "@/server/engine/operation";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { emptyNode, openNode } from "@/server/nodes/node-files";
 import { lockScenario } from "@/server/nodes/open-scenario";
-import { answeredRef } from "@/server/nodes/read-node";
+import { answeredRef, getNode } from "@/server/nodes/read-node";
 import { namedIn } from "@/server/project/suggest";
 import { awaitRun } from "@/server/runs/run-views";
 import { pinSource } from "@/server/versions/sources";
-import { storedValue, valueDraft } from "@/server/versions/value-versions";
+import { storedText, storedValue, valueDraft } from "@/server/versions/value-versions";
 import { openComparable } from "./compare-scenarios";
 
 /** No name in the YAML can begin like this, so a comparator's job and result never pass for the scenario's own. */
 const RESERVED = "~";
 
 async function versionOf(ctx: Context, id: string, projectDir: string, node: NodeDef): Promise<string> {
-  const { version, isFilled } = await openNode(ctx, await answeredRef(ctx, { id, node: node.name }));
+  const ref = await answeredRef(ctx, { id, node: node.name });
+  const { version, isFilled, rules, open } = await openNode(ctx, ref);
+  if (rules) {
+    const { versionId, step } = await getNode(ctx, ref);
+    if (versionId && (isFilled || step?.state === "fresh")) return versionId;
+    throw new Refusal(
+      "conflict",
+      `The rules of ${node.name} have not been applied yet. Run ${open.scenario.name} first.`,
+    );
+  }
+  if (version?.isUnstored)
+    return (
+      await ctx.db.version.create({ data: { ...valueDraft(node, parseExact(storedText(version))), origin: "person" } })
+    ).id;
   if (version) return version.id;
   if (node.default !== undefined)
     return (await ctx.db.version.create({ data: { ...valueDraft(node, defaultOf(node)), origin: "person" } })).id;

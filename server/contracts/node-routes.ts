@@ -35,6 +35,9 @@ export const rowsQuery = z.object({
   ...choice,
   sort: words.optional(),
   order: z.enum(["asc", "desc"]).optional(),
+  marks: flag.meta({
+    description: "For a table with rules: apply them as they are now, and tell which cells they change",
+  }),
   whole: flag.meta({ description: "Cut no cell, however large the page becomes" }),
 });
 export const chartQuery = z.object({
@@ -54,11 +57,14 @@ export const diffQuery = z.object({
   baselineVersion: words.optional(),
   version: at.version,
   key: repeated(words).meta({
-    description: "The columns that tell a row. Unless given, the fewest leading ones that do",
+    description: "The columns that tell a row. Unless given, the primary_key or the fewest leading ones that do",
   }),
   offset,
   limit: count(1000).default(100),
 });
+const rowOrKey = z
+  .union([z.int().min(0), z.record(z.string(), z.union([z.string(), z.number(), z.boolean()]))])
+  .meta({ description: "The row's number from 0, or the values of its primary_key" });
 export const rowsEdit = z.strictObject({
   ...edit,
   fingerprint: words.meta({ description: "That of the table to which the row numbers refer" }),
@@ -66,8 +72,8 @@ export const rowsEdit = z.strictObject({
     description: "Edit `version`, or without one the file at the node's path, and replace what the node holds now",
   }),
   version: at.version,
-  cells: z.array(z.strictObject({ row: z.int().min(0), column: z.string(), value: givenValue })).default([]),
-  remove: z.array(z.int().min(0)).default([]),
+  cells: z.array(z.strictObject({ row: rowOrKey, column: z.string(), value: givenValue })).default([]),
+  remove: z.array(rowOrKey).default([]),
   add: z.array(z.record(z.string(), givenValue)).default([]),
 });
 
@@ -76,7 +82,7 @@ export const nodeRoutes = {
   setNode: {
     method: "PUT",
     path: NODE,
-    summary: "Set an input's value, or as node.key one field of it, or override an output",
+    summary: "Set an input's value, or as node.key one field of it or a rule's number, or override an output",
     body: z.strictObject({ value: givenValue, ...edit }),
     exactAt: ["value"],
     answer: node,
@@ -84,7 +90,8 @@ export const nodeRoutes = {
   resetNode: {
     method: "DELETE",
     path: NODE,
-    summary: "Drop an output's override, or return an input to its default or its path",
+    summary:
+      "Drop an override and the own rules, so that an input follows its parents, default or path again. As node.key, a variant's field",
     query: editInQuery,
     answer: node,
   },
@@ -123,7 +130,8 @@ export const nodeRoutes = {
   editRows: {
     method: "PATCH",
     path: `${NODE}/rows`,
-    summary: "Change cells and rows of a small table, as a new version",
+    summary:
+      "Change cells and rows: as rules in a table with a primary_key, and otherwise as a new version of a small table",
     body: rowsEdit,
     exactAt: ["cells.[].value", "add.[].*"],
     answer: node,

@@ -139,6 +139,7 @@ const node = z.discriminatedUnion("type", [
     write: options.optional(),
     columns: z.record(text, column).optional(),
     checks: z.array(check).optional(),
+    primary_key: z.array(text).min(1).optional(),
     from: text.optional(),
     in_place: z.boolean().optional(),
   }),

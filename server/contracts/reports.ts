@@ -59,7 +59,7 @@ export const plan = z
 export const versionEntry = z
   .object({
     id: z.string().optional().meta({ description: "Absent where the node was reset to nothing" }),
-    action: z.enum(["set", "override", "restore", "reset", "computed", "read"]),
+    action: z.enum(["set", "override", "restore", "reset", "computed", "read", "change"]),
     at: instant,
     current: z.boolean(),
     author: z.string().optional(),
@@ -71,6 +71,10 @@ export const versionEntry = z
     rowCount: z.int().optional(),
     sizeBytes: z.int().optional(),
     fileName: z.string().optional(),
+    changes: z
+      .array(z.string())
+      .optional()
+      .meta({ description: "For `change`: the scenario's own rules or fields after it, in words" }),
     uploaded: z.boolean().optional().meta({ description: "The table is a person's file, which fileName names" }),
     gone: z.boolean().meta({ description: "Its bytes are no longer there" }),
   })

@@ -16,6 +16,7 @@ import { JOB_ERROR_CODES } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
 import { PARTITION_STATUSES } from "@/server/domain/partitions";
 import { JOB_STATUSES, NODE_STATES, PUBLISHING_STATUSES, RUN_STATUSES } from "@/server/domain/status";
+import { relative, ruleSummary } from "./rules";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
 export const json = z.unknown().meta({ description: "Any JSON value" }) as z.ZodType<Json, Json>;
@@ -67,6 +68,7 @@ export const pipeline = z
         path: z.string().optional(),
         from: z.string().optional(),
         bound: z.array(z.string()).optional(),
+        primaryKey: z.array(z.string()).optional(),
         publish: z.enum(["defaults", "approved", "never"]).optional().meta({ description: "Absent for always" }),
         approved: z
           .object({ node: z.string(), pipeline: z.string(), cycle: z.enum(APPROVED_CYCLES).optional() })
@@ -76,7 +78,7 @@ export const pipeline = z
     tasks: z.array(
       z.object({
         ...labels,
-        kind: z.enum(TASK_KINDS),
+        kind: z.enum([...TASK_KINDS, "rules"]),
         group: z.string().optional(),
         file: z.string(),
         function: z.string().optional(),
@@ -125,6 +127,7 @@ const otherContent = z
     fileName: z.string(),
     overridden: z.boolean(),
     madeAt: instant,
+    rules: z.array(ruleSummary),
   })
   .partial();
 
@@ -169,10 +172,33 @@ export const node = z
     changedTo: otherContent.optional().meta({
       description: "In comparisons and reports, which show what the answers came from: what the node holds now",
     }),
-    approvedIn: z
-      .object({ id: z.string(), name: z.string() })
+    approvedIn: relative.optional().meta({ description: "The approved scenario that this input comes from" }),
+    isOwn: z.boolean().optional().meta({ description: "In a variant: it has set this node itself, as a whole" }),
+    inheritedFrom: relative
       .optional()
-      .meta({ description: "The approved scenario that this input comes from" }),
+      .meta({ description: "In a variant: the ancestor that gives this node's content" }),
+    fields: z
+      .array(z.object({ key: z.string(), from: relative.optional() }))
+      .optional()
+      .meta({
+        description: "In a variant: the fields that it, or the ancestor `from`, has set. The others follow the whole",
+      }),
+    clashes: z
+      .array(z.string())
+      .optional()
+      .meta({ description: "Where two parents set the same thing: which one wins" }),
+    rules: z
+      .array(ruleSummary)
+      .optional()
+      .meta({ description: "A table's rules, in order. The node's content has them applied" }),
+    step: z
+      .object({ state: z.enum(NODE_STATES), reason: z.string().optional() })
+      .optional()
+      .meta({ description: "With rules: the state of the table that a run has made by applying them" }),
+    isBaseChanged: z
+      .boolean()
+      .optional()
+      .meta({ description: "It was edited as a whole, and the table that it began from has changed since" }),
   })
   .meta({ id: "Node" });
 
@@ -304,6 +330,7 @@ export const scenarioSummary = z
     cycle: z.object({ firstDay: z.iso.date(), lastDay: z.iso.date() }).optional(),
     primary: z.boolean(),
     sweepId: z.string().optional(),
+    parents: z.array(z.string()).meta({ description: "The ids of the scenarios whose inputs it follows" }),
     date: instant,
     createdAt: instant,
     nodes: z.array(node).meta({ description: "A value of more than 16 KiB is left out here: ask for the node" }),
@@ -348,6 +375,19 @@ export const rows = z
       .optional()
       .meta({
         description: "The cells that are cut because the page is over 16 MiB. A page of one row has them whole",
+      }),
+    marks: z
+      .array(
+        z.object({
+          row: z.int(),
+          isAdded: z.boolean().optional(),
+          before: z.record(z.string(), z.string().nullable()),
+        }),
+      )
+      .optional()
+      .meta({
+        description:
+          "With marks=true: the rows of this page that rules have changed, and what those cells held, as text",
       }),
   })
   .meta({ id: "Rows" });

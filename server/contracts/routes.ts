@@ -10,6 +10,7 @@ import { runRoutes } from "./run-routes";
 import { scenarioRoutes } from "./scenario-routes";
 import { studyRoutes } from "./study-routes";
 import { systemRoutes } from "./system-routes";
+import { variantRoutes } from "./variant-routes";
 
 export { API_ROOT, type Route } from "./route";
 
@@ -18,6 +19,7 @@ export const routes = {
   ...scenarioRoutes,
   ...planRoutes,
   ...nodeRoutes,
+  ...variantRoutes,
   ...runRoutes,
   ...previewRoutes,
   ...studyRoutes,

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { MAX_ANCESTORS } from "@/server/domain/rules";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { MAX_SWEEP } from "@/server/domain/sweep-values";
 import { bulkOutcome, comparison, sweep, sweepSummary } from "./reports";
@@ -23,20 +24,21 @@ const range = z.strictObject({
 });
 const pair = words.regex(/^[^:]+:/, "Expected name:value");
 
+const parents = z.array(words).max(MAX_ANCESTORS).optional().meta({
+  description: "The ids of the scenarios whose inputs it follows. Where two set the same input, the later one wins",
+});
+
 export const newScenario = optionalDetails.extend({
-  pipeline: z.string(),
+  pipeline: z.string().optional().meta({ description: "It may be left out with parents" }),
+  parents,
   name: details.name,
   values: z.record(z.string(), givenValue).optional(),
 });
 export const scenarioChange = optionalDetails.extend({
+  parents,
   primary: z.literal(true, "Promote another scenario of the cycle instead").optional(),
 });
-export const duplication = optionalDetails.pick({ name: true, date: true }).extend({
-  inputs: z.enum(["current", "frozen"]).optional().meta({
-    description:
-      "Whether the copy of a frozen scenario takes today's files and shared values, or keeps the frozen ones",
-  }),
-});
+export const duplication = optionalDetails.pick({ name: true, date: true });
 export const scenarioQuery = z.object({
   limit: count(1000).min(1).default(50),
   cursor: words.optional(),
@@ -91,7 +93,7 @@ export const scenarioRoutes = {
   createScenario: {
     method: "POST",
     path: "/scenarios",
-    summary: "Create a scenario. Inputs without a value take their default",
+    summary: "Create a scenario. Inputs without a value follow its parents, or take their default",
     body: newScenario,
     exactAt: ["values.*"],
     status: 201,
@@ -135,6 +137,11 @@ export const scenarioRoutes = {
     method: "DELETE",
     path: "/scenarios/{id}",
     summary: "Delete a scenario and its runs. Cached results stay",
+    query: z.object({
+      variants: z.literal("keep").optional().meta({
+        description: "Needed if it has variants. They take over its values and rules, so their inputs stay the same",
+      }),
+    }),
     answer: scenarioSummary.pick({ id: true, name: true, primary: true, cycle: true }),
   },
   duplicateScenario: {

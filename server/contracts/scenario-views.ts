@@ -8,14 +8,29 @@ export function viewOf({ nodes }: { nodes: NodeView[] }, name: string): NodeView
 /** The node as it was when the scenario's answers were computed. What it holds now moves to `changedTo`. */
 export function asAnswered(view: NodeView): NodeView {
   if (!view.ranWith || view.ranWith.isMixed) return view;
-  const { name, revision, ranWith, versionId, value, exact, fingerprint, rowCount, sizeBytes, fileName, overridden } =
-    view;
+  const {
+    name,
+    revision,
+    ranWith,
+    versionId,
+    value,
+    exact,
+    fingerprint,
+    rowCount,
+    sizeBytes,
+    fileName,
+    overridden,
+    rules,
+  } = view;
   const { isGone, ...then } = ranWith;
+  // Only its rules have changed, so it is still the stale answer that it was.
+  if (view.state === "stale" && then.versionId === versionId)
+    return { ...view, rules: then.rules, changedTo: { rules } };
   return {
     ...{ name, revision, overridden: false, ...then },
     state: isGone && then.fingerprint === undefined ? "empty" : "fresh",
     reason: isGone ? goneText(name) : undefined,
-    changedTo: { versionId, value, exact, fingerprint, rowCount, sizeBytes, fileName, overridden },
+    changedTo: { versionId, value, exact, fingerprint, rowCount, sizeBytes, fileName, overridden, rules },
   };
 }
 

@@ -28,9 +28,9 @@ export const checksOf = remembered(({ nodes }: Pick<PipelineDef, "nodes">): Node
 /** What must hold for a task's job to succeed: the checks of all that it reads and writes. */
 export function checksFor(pipeline: Pick<PipelineDef, "nodes">, task: TaskDef): NodeCheck[] {
   const all = checksOf(pipeline);
-  return all.length === 0
-    ? all
-    : all.filter(({ node }) => task.outputs.includes(node) || inputNodes(task).includes(node));
+  // A rule may repair a table, so only the result of the rules is checked.
+  const inputs = all.length === 0 || task.kind === "rules" ? [] : inputNodes(task);
+  return all.filter(({ node }) => task.outputs.includes(node) || inputs.includes(node));
 }
 
 function bounds({ min, max }: { min?: Json; max?: Json }): string {

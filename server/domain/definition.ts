@@ -153,6 +153,11 @@ export type NodeDef = Display & {
   publish?: Exclude<(typeof PUBLISH_RULES)[number], "always">;
   /** For an input. Its `default` or `path` applies only while there is no such approval. */
   approved?: ApprovedSource;
+  /** The columns that identify a table's rows. */
+  primaryKey?: string[];
+  /** For the nodes that rule-steps.ts adds: the table whose rules this one holds, or whose adjusted rows. */
+  rulesOf?: string;
+  adjusts?: string;
 };
 
 export type SparkSettings = {
@@ -194,7 +199,8 @@ export type SparkSettings = {
 
 export type TaskDef = {
   name: string;
-  kind: TaskKind;
+  /** `rules` is a step that rule-steps.ts adds. */
+  kind: TaskKind | "rules";
   title?: string;
   description?: string;
   /** Tasks of one group can be drawn as one. */
@@ -232,6 +238,8 @@ export type TaskDef = {
   unlisted?: string[];
   /** Other tables that the checks of its nodes name. It waits for them, but they are not in its key. */
   checked?: string[];
+  /** Those of its tables that have rules in the scenario at hand. It gets them adjusted, under their usual names. */
+  adjusted?: string[];
   /** It reads a database that cannot say whether it changed, and no `validity` says for how long that does not matter. */
   readsLive?: boolean;
   /** It changes something outside the store. */
@@ -306,9 +314,33 @@ export function inputNodes(task: Pick<TaskDef, "inputs" | "unlisted">): string[]
   return [...new Set([...Object.values(task.inputs), ...(task.unlisted ?? [])])];
 }
 
+/** No name in the YAML has a space, and these read well in the reason why something is stale. */
+export const rulesName = (table: string) => `the rules of ${table}`;
+export const adjustedName = (table: string) => `adjusted ${table}`;
+export const stepName = (table: string) => `adjust ${table}`;
+
+/** The node that supplies what the task knows by this name. */
+export const supplierOf = ({ adjusted }: TaskDef, name: string) =>
+  adjusted?.includes(name) ? adjustedName(name) : name;
+
+/** Its inputs, and the other tables that its checks name, by the names that it knows them by. */
+export const namedNodes = (task: TaskDef) => (task.checked ? [...inputNodes(task), ...task.checked] : inputNodes(task));
+
 /** All that must be there before its job can begin. */
 export const neededNodes = (task: TaskDef) =>
-  task.checked ? [...inputNodes(task), ...task.checked] : inputNodes(task);
+  task.adjusted ? namedNodes(task).map((name) => supplierOf(task, name)) : namedNodes(task);
+
+/** What the nodes hold, under the names that the task knows them by. */
+export function asReadBy<Content>(task: TaskDef, held: ReadonlyMap<string, Content>): ReadonlyMap<string, Content> {
+  if (!task.adjusted) return held;
+  const read = new Map(held);
+  for (const name of task.adjusted) {
+    const content = held.get(adjustedName(name));
+    if (content === undefined) read.delete(name);
+    else read.set(name, content);
+  }
+  return read;
+}
 
 /** A table in a database. As an input it is read anew by each task that needs it. */
 export function isInDatabase({ format }: NodeDef): boolean {

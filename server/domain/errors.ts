@@ -27,6 +27,8 @@ export class Refusal extends Error {
   constructor(
     readonly code: ErrorCode,
     message: string,
+    /** More members for the answer's JSON. */
+    readonly details?: object,
   ) {
     super(message);
   }

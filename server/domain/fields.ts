@@ -2,12 +2,16 @@ import type { Json, NodeDef, NodeType, PipelineDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed } from "./graph";
 import { floatText, type GivenValue, membersOf, parseExact, plainValue, stringifyExact } from "./json-text";
+import { declaredName } from "./rule-steps";
+import { numberOf, type Rule, withNumber } from "./rules";
 import { defaultOf, isLargeInteger, valueProblem } from "./values";
 import { clipped, listed } from "./wording";
 
 /**
  * A field is one key of a `json` node's object, at any depth, and is named `node.key`. It can be set, swept and studied
  * by itself. Nothing declares it: it exists where the node's value has it, and its type is that of what it holds.
+ *
+ * The number of a table's rule is a field too, named `table.rule`. The whole value is then the table's list of rules.
  */
 
 /** `node` stands in for the field wherever an input is checked or shown, under the field's full name. */
@@ -72,8 +76,26 @@ export function fieldsOf(node: NodeDef, whole: GivenValue | undefined): Field[] 
   return isAmbiguous || leaves.length > MAX_IN_A_FORM ? [] : leaves.map(([key, text]) => fieldFrom(node, key, text));
 }
 
+export const hasRuleFields = ({ type, rulesOf }: NodeDef) => type === "table" || rulesOf !== undefined;
+
+const rulesIn = (whole: GivenValue | undefined) => plainValue(whole ?? []) as Rule[];
+
+const ruleField = (node: NodeDef, key: string): NodeDef => ({
+  name: `${declaredName(node.name)}.${key}`,
+  type: "number",
+});
+
+function ruleNamed(node: NodeDef, rules: Rule[], key: string): Rule {
+  const withNumbers = rules.filter((rule) => numberOf(rule) !== undefined);
+  const rule = withNumbers.find(({ name }) => name === key);
+  if (rule) return rule;
+  const others = withNumbers.length > 0 ? ` It has ${listed(withNumbers.map(({ name }) => name))}.` : "";
+  throw new Refusal("invalid_value", `${declaredName(node.name)} has no rule "${key}" with a number.${others}`);
+}
+
 export function requireKeys({ name, type }: NodeDef, key: string): void {
-  if (type !== "json") throw new Refusal("invalid_value", `${name} is of type ${type}, so it has no key "${key}".`);
+  if (type !== "json" && type !== "table")
+    throw new Refusal("invalid_value", `${name} is of type ${type}, so it has no key "${key}".`);
 }
 
 function found(node: NodeDef, whole: GivenValue | undefined, key: string) {
@@ -90,8 +112,24 @@ function found(node: NodeDef, whole: GivenValue | undefined, key: string) {
 
 /** It refuses a key that the value does not have, since a mistyped one would change nothing in silence. */
 export function fieldNamed(node: NodeDef, whole: GivenValue | undefined, key: string): Field & { isWhole: boolean } {
+  if (hasRuleFields(node))
+    return {
+      node: ruleField(node, key),
+      key,
+      value: numberOf(ruleNamed(node, rulesIn(whole), key)) as number,
+      isWhole: false,
+    };
   const { text } = found(node, whole, key);
   return { ...fieldFrom(node, key, text), isWhole: isWholeText(text) };
+}
+
+/** A field's JSON, as it was written. */
+export const fieldText = (wholeText: string, key: string) => locate(wholeText, key)?.text;
+
+/** The value with this JSON in the place of a field, whatever that held. Undefined if it has no such field. */
+export function withFieldText(wholeText: string, key: string, text: string): string | undefined {
+  const place = locate(wholeText, key);
+  return place && replaced(wholeText, place.path, text);
 }
 
 export function fieldValue(whole: GivenValue | undefined, key: string): Json | undefined {
@@ -126,6 +164,12 @@ export function withField(
   value: GivenValue,
   original = defaultOf(node),
 ): GivenValue {
+  if (hasRuleFields(node)) {
+    const rules = rulesIn(whole);
+    const [named, problem] = [ruleNamed(node, rules, key), valueProblem(ruleField(node, key), value)];
+    if (problem) throw new Refusal("invalid_value", problem);
+    return rules.map((rule) => (rule === named ? withNumber(rule, Number(plainValue(value))) : rule)) as Json;
+  }
   const { path, text: present } = found(node, whole, key);
   const first = locate(stringifyExact(original), key)?.text ?? "";
   const text = typeOf(present) === "number" && isWholeText(first) ? "0" : present;
@@ -146,5 +190,6 @@ export function refuseOverlap(names: string[]): void {
 /** An input, or a field of one, as far as it can be known without its value: enough to label it and to show numbers. */
 export function labelledInput(pipeline: PipelineDef, name: string): NodeDef {
   const [own, key] = splitField(name);
-  return key === undefined ? nodeNamed(pipeline, own) : standIn(nodeNamed(pipeline, own), key, "json");
+  const node = nodeNamed(pipeline, own);
+  return key === undefined ? node : hasRuleFields(node) ? ruleField(node, key) : standIn(node, key, "json");
 }

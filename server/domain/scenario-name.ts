@@ -16,7 +16,7 @@ function fieldParts(node: string, values: Record<string, GivenValue | undefined>
 /** A name that tells a scenario by its inputs, such as "Adelie · Torgersen · male". */
 export function suggestedName(pipeline: PipelineDef, values: Record<string, GivenValue | undefined>): string {
   const parts = splitNodes(pipeline).inputs.flatMap((node) => {
-    if (node.type === "json") return fieldParts(node.name, values);
+    if (node.type === "json" || node.type === "table") return fieldParts(node.name, values);
     // A shared input may hold another value than its default, and others can change it.
     const value = values[node.name] ?? ((node.scope ?? "scenario") === "scenario" ? node.default : undefined);
     if (value === undefined || value === "") return [];

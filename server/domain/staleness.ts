@@ -1,4 +1,4 @@
-import { inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import { inputNodes, type NodeDef, type PipelineDef, supplierOf, type TaskDef } from "./definition";
 import { durationMs } from "./duration";
 import { databaseInputs, nodeNamed, splitNodes } from "./graph";
 import type { Hashes } from "./key-parts";
@@ -96,7 +96,7 @@ export function deriveFreshness(
   for (const task of pipeline.tasks) {
     const databases = databaseInputs(pipeline, task).map((node) => node.name);
     for (const name of task.outputs) {
-      const inputs = computed.has(name) ? inputNodes(task) : [];
+      const inputs = computed.has(name) ? inputNodes(task).map((input) => supplierOf(task, input)) : [];
       const times = inputs.flatMap(
         (input) => (databases.includes(input) ? own.get(name) : states.get(input))?.readAtMs ?? [],
       );

@@ -1,4 +1,5 @@
 import type { Move } from "@/server/contracts/editor-routes";
+import { adjustedName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { ACTIVE } from "@/server/domain/status";
 import { sql, type Transaction } from "@/server/platform/database";
@@ -22,7 +23,8 @@ export async function moveValues(tx: Transaction, pipelineName: string, { kind, 
     [to, "~moving"],
     [from, to],
     ["~moving", from],
-  ]) {
+  ] as const) {
+    await tx.$executeRaw`UPDATE "Node" SET name = ${adjustedName(next)} WHERE name = ${adjustedName(old)} AND ${isOwn}`;
     await tx.$executeRaw`UPDATE "Node" SET name = ${next} WHERE name = ${old} AND ${isOwn}`;
     await tx.$executeRaw`UPDATE "Edit" SET node = ${next} WHERE node = ${old} AND ${isOwn}`;
   }

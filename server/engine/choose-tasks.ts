@@ -2,8 +2,10 @@ import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { runRequest } from "@/server/contracts/run-routes";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
+import { adjustedName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
+import { withTheirSteps } from "@/server/domain/rule-steps";
 import { tasksFrom, tasksUpTo } from "@/server/domain/selection";
 import { hasSucceeded } from "@/server/domain/status";
 import { nodeViews } from "@/server/nodes/node-views";
@@ -25,37 +27,41 @@ export async function sequencesOf(
 }
 
 /** Tasks with an output that is not fresh, and all that follows from them. */
-async function stale(ctx: Context, open: OpenScenario, edited: string[]): Promise<string[]> {
+async function stale(ctx: Context, open: OpenScenario, pipeline: PipelineDef, edited: string[]): Promise<string[]> {
   const [views = []] = await nodeViews(ctx, [open]);
-  const fresh = new Set(views.filter(({ state }) => state === "fresh").map(({ name }) => name));
-  const found = new Set(edited.flatMap((node) => tasksFrom(open.pipeline, `node.${node}`)));
-  for (const { name, outputs } of open.pipeline.tasks) {
+  const fresh = new Set(
+    views.flatMap(({ name, state, step }) =>
+      [state === "fresh" ? name : [], step?.state === "fresh" ? adjustedName(name) : []].flat(),
+    ),
+  );
+  const found = new Set(edited.flatMap((node) => tasksFrom(pipeline, `node.${node}`)));
+  for (const { name, outputs } of pipeline.tasks) {
     if (!found.has(name) && outputs.some((output) => !fresh.has(output)))
-      for (const each of tasksFrom(open.pipeline, `task.${name}`)) found.add(each);
+      for (const each of tasksFrom(pipeline, `task.${name}`)) found.add(each);
   }
   return [...found];
 }
 
 /** What the last run left undone, and the tasks before those whose results are no longer fresh. */
-async function undone(ctx: Context, open: OpenScenario, edited: string[]): Promise<string[]> {
-  const { scenario, pipeline } = open;
+async function undone(ctx: Context, open: OpenScenario, pipeline: PipelineDef, edited: string[]): Promise<string[]> {
+  const { scenario } = open;
   const jobs = await ctx.db.job.findMany({ where: { runId: scenario.lastRunId ?? "" } });
   const known = new Set(pipeline.tasks.map(({ name }) => name));
   const left = jobs
     .filter(({ task, status, copying }) => known.has(task) && (!hasSucceeded(status) || copying))
     .map(({ task }) => task);
   const upstream = new Set(left.flatMap((task) => tasksUpTo(pipeline, `task.${task}`)));
-  return [...left, ...(await stale(ctx, open, edited)).filter((task) => upstream.has(task))];
+  return [...left, ...(await stale(ctx, open, pipeline, edited)).filter((task) => upstream.has(task))];
 }
 
-/** `edited` are nodes that the run itself sets first. */
+/** `pipeline` has the scenario's rule steps. `edited` are nodes that the run itself sets first. */
 export async function chooseTasks(
   ctx: Context,
   open: OpenScenario,
+  pipeline: PipelineDef,
   { tasks, sequence, upTo, from, only }: RunRequest,
   edited: string[] = [],
 ): Promise<TaskDef[]> {
-  const { pipeline } = open;
   const choices = [
     tasks,
     sequence === undefined
@@ -63,10 +69,10 @@ export async function chooseTasks(
       : namedIn(pipeline, "sequence", await sequencesOf(ctx, pipeline), sequence).tasks,
     upTo === undefined ? undefined : tasksUpTo(pipeline, upTo),
     from === undefined ? undefined : tasksFrom(pipeline, from),
-    only && (await (only === "stale" ? stale : undone)(ctx, open, edited)),
+    only && (await (only === "stale" ? stale : undone)(ctx, open, pipeline, edited)),
   ].flatMap((names) => (names ? [new Set(names.map((name) => taskNamed(pipeline, name)))] : []));
   const chosen = pipeline.tasks.filter((task) => choices.every((choice) => choice.has(task)));
-  if (chosen.length > 0) return chosen;
+  if (chosen.length > 0) return withTheirSteps(pipeline, chosen);
   const why =
     only === "stale"
       ? "Nothing is stale"

@@ -1,10 +1,10 @@
 import pTimeout from "p-timeout";
 import type { Context } from "@/server/context";
 import type { GivenValue } from "@/server/domain/json-text";
-import { valuePuts } from "@/server/nodes/edit-node";
+import { pipelineToRun } from "@/server/nodes/load-slots";
 import type { RunnableScenario } from "@/server/nodes/open-scenario";
-import { storablePut, withPuts } from "@/server/nodes/put-versions";
 import type { Snapshot } from "@/server/nodes/scenario-snapshot";
+import { valuePuts } from "@/server/nodes/value-puts";
 import { chooseTasks, type RunRequest } from "./choose-tasks";
 import { newRun, type RunFlags } from "./insert-runs";
 import { pinsOf } from "./pin-inputs";
@@ -28,12 +28,13 @@ export async function draftRun(
   request: SubmitRequest,
   holderId = open.scenario.id,
 ) {
-  const { scenario, pipeline, projectDir, slotOf: stored, results } = open;
-  const edits = (await valuePuts(ctx, open, stored, request.values ?? {}, request.revisions ?? {})).map(storablePut);
-  const slotOf = withPuts(stored, edits);
+  const { scenario, projectDir, results } = open;
+  const { puts: edits, slotOf } = await valuePuts(ctx, open, open.slotOf, request.values ?? {}, request.revisions);
+  const pipeline = pipelineToRun(open, slotOf);
   const tasks = await chooseTasks(
     ctx,
     open,
+    pipeline,
     request,
     edits.map(({ node }) => node),
   );

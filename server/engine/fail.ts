@@ -3,6 +3,7 @@ import { warningNotes } from "@/server/domain/checks";
 import type { JobError } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
+import { withStepsOf } from "@/server/domain/rule-steps";
 import { clipped, joinNotes } from "@/server/domain/wording";
 import type { Audit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
@@ -37,7 +38,7 @@ async function consequences({ db }: Context, { lease, attempt, order }: Attempte
       outcome: { resultId, reuseNote: joinNotes(...notes, ...warningNotes(failure.warnings)), dependsOnReads: true },
     };
   }
-  const task = taskNamed(await storedPipeline(db, order.pipelineId), order.task);
+  const task = taskNamed(withStepsOf(await storedPipeline(db, order.pipelineId), order.inputs), order.task);
   // Only the lease's holder ends an attempt, so this count cannot change before the transaction.
   const where = { computationId: lease.computationId, status: attemptStatus(failure) } as const;
   const times = 1 + (attempt > 1 ? await db.attempt.count({ where }) : 0);

@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
 import { checksFor } from "@/server/domain/checks";
-import { alwaysRuns, neededNodes, type TaskDef } from "@/server/domain/definition";
+import { alwaysRuns, namedNodes, supplierOf, type TaskDef } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
@@ -38,7 +38,11 @@ export type RunFacts = {
 
 /** Such an input has no version to pin: the task's own attempt reads it. */
 function isReadLive(run: SubmittedRun, { pipeline }: PipelineScope, task: TaskDef, name: string): boolean {
-  return !(run.pins as Hashes)[name] && databaseInputs(pipeline, task).some((node) => node.name === name);
+  return (
+    !(run.pins as Hashes)[name] &&
+    !task.adjusted?.includes(name) &&
+    databaseInputs(pipeline, task).some((node) => node.name === name)
+  );
 }
 
 async function inputsOf(
@@ -47,16 +51,17 @@ async function inputsOf(
   task: TaskDef,
 ): Promise<Map<string, Version>> {
   const pins = run.pins as Hashes;
-  const names = neededNodes(task).filter((name) => !isReadLive(run, scope, task, name));
-  const unknown = names.flatMap((name) => pins[name] ?? []).filter((id) => !pinned.has(id));
+  const names = namedNodes(task).filter((name) => !isReadLive(run, scope, task, name));
+  const unknown = names.flatMap((name) => pins[supplierOf(task, name)] ?? []).filter((id) => !pinned.has(id));
   for (const [id, version] of await versionsById(ctx.db, unknown)) pinned.set(id, version);
 
   const inputs = new Map<string, Version>();
   for (const name of names) {
+    const supplier = supplierOf(task, name);
     const version =
-      pinned.get(pins[name] ?? "") ??
-      made.get(name) ??
-      (await pinSource(ctx, scope.projectDir, nodeNamed(scope.pipeline, name)));
+      pinned.get(pins[supplier] ?? "") ??
+      made.get(supplier) ??
+      (await pinSource(ctx, scope.projectDir, nodeNamed(scope.pipeline, supplier)));
     if (!(await isIntact(ctx.store, version))) {
       throw new Refusal(
         "missing_input",

@@ -1,3 +1,4 @@
+import type { Context } from "@/server/context";
 import { isInDatabase, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
@@ -6,8 +7,10 @@ import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { whyNotApproved } from "@/server/nodes/approved-inputs";
 import { loadSlots } from "@/server/nodes/load-slots";
-import { putVersions, type StorablePut, storablePut } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import { draftFrom, putVersions, type StorablePut, storablePut } from "@/server/nodes/put-versions";
+import type { HeldVersion } from "@/server/nodes/slots";
+import { type Holder, isFilledByRuns, isVariant, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import { composedName } from "@/server/nodes/variant-slots";
 import type { Transaction, Version } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
 import { misfit } from "@/server/versions/versions";
@@ -21,16 +24,17 @@ export function heldInputs(
   scenario: Holder,
   pipeline: PipelineDef,
   tasks: TaskDef[],
-): Map<NodeDef, Version | undefined> {
+): Map<NodeDef, HeldVersion | undefined> {
   const written = producers(pipeline.tasks);
   const supplied = producers(tasks);
-  const held = new Map<NodeDef, Version | undefined>();
+  const held = new Map<NodeDef, HeldVersion | undefined>();
   const empty: string[] = [];
   const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
   for (const name of new Set([...tasks.flatMap(neededNodes), ...inPaths])) {
     const node = nodeNamed(pipeline, name);
     const slot = slotOf(scenario, node, pipeline);
     if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;
+    if (slot?.problem) throw new Refusal("invalid_value", `${slot.problem}.`);
     const version = versionIn(slot, isFilledByRuns(pipeline, node));
     const problem = version && misfit(node, version);
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
@@ -51,7 +55,7 @@ export function heldInputs(
 
 /**
  * Each scenario's inputs as version ids, and those versions. A default becomes the node's value with the run, so that a
- * later change of it changes nothing: the caller stores `defaults`.
+ * later change of it changes nothing. The caller stores `defaults`, which also has the values that were put together from fields and rules.
  */
 export function pinsOf(
   slotOf: SlotOf,
@@ -65,8 +69,8 @@ export function pinsOf(
       defaults.get(`${owner} ${node.name}`) ??
       storablePut({
         owner,
-        // An input that waits for an approval must not keep the default that stands in for it.
-        node: node.approved ? `~${node.name}` : node.name,
+        // An input that waits for an approval, or follows a parent, must not keep the default that stands in for it.
+        node: node.approved || (owner === scenario.id && isVariant(scenario)) ? `~${node.name}` : node.name,
         isOverride: false,
         isDefault: true,
         content: valueDraft(node, defaultOf(node)),
@@ -74,9 +78,15 @@ export function pinsOf(
     defaults.set(`${owner} ${node.name}`, put);
     return put.version as Version;
   }
+  function stored({ id: owner }: Holder, { name }: NodeDef, version: HeldVersion): Version {
+    if (!version.isUnstored) return version;
+    const put = storablePut({ owner, node: composedName(name), isOverride: false, content: draftFrom(version) });
+    defaults.set(`${owner} ${name}`, put);
+    return put.version as Version;
+  }
   const held = scenarios.map((scenario) =>
     [...heldInputs(slotOf, scenario, pipeline, tasks)].map(
-      ([node, version]) => [node.name, version ?? defaultFor(scenario, node)] as const,
+      ([node, version]) => [node.name, version ? stored(scenario, node, version) : defaultFor(scenario, node)] as const,
     ),
   );
   const pins: Hashes[] = held.map((inputs) => Object.fromEntries(inputs.map(([name, { id }]) => [name, id])));
@@ -85,13 +95,13 @@ export function pinsOf(
 
 /** Like `pinsOf`, in a transaction that has made these scenarios. It stores the defaults. */
 export async function pinInputs(
+  ctx: Context,
   tx: Transaction,
-  author: string,
-  submission: { pipeline: PipelineDef; tasks: TaskDef[] },
+  submission: { pipeline: PipelineDef; projectDir: string; tasks: TaskDef[] },
   scenarios: Holder[],
 ): Promise<Hashes[]> {
-  const placed = scenarios.map((scenario) => ({ scenario, pipeline: submission.pipeline }));
-  const { pins, defaults } = pinsOf(await loadSlots(tx, placed), scenarios, submission);
-  await putVersions(tx, author, defaults);
+  const placed = scenarios.map((scenario) => ({ ...submission, scenario }));
+  const { pins, defaults } = pinsOf(await loadSlots(ctx, placed, tx), scenarios, submission);
+  await putVersions(tx, ctx.actor, defaults);
   return pins;
 }

@@ -6,6 +6,7 @@ import { type JobError, Refusal, refusedJob } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { afterFailure } from "@/server/domain/retries";
+import { withStepsOf } from "@/server/domain/rule-steps";
 import { joinNotes } from "@/server/domain/wording";
 import { type Results, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
@@ -65,7 +66,7 @@ async function graphOf({ db }: Context, runId: string): Promise<Map<string, Grap
 /** Follows cache hits down the graph without changing anything, so that a cached pipeline costs one transaction. */
 export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, options: PlanOptions): Promise<Plan> {
   const plan: Plan = { from: jobs.map(({ id }) => id), hits: [], misses: [], failures: [] };
-  const pipeline = await storedPipeline(ctx.db, run.pipelineId);
+  const pipeline = withStepsOf(await storedPipeline(ctx.db, run.pipelineId), run.pins);
   const { projectDir, isOther } = await ownCopy(ctx, run, pipeline.name);
   const facts: RunFacts = {
     run,

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import type { NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
 import { copiedOutputs, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { declaredPipeline } from "@/server/domain/rule-steps";
 import { keepCode } from "@/server/keys/keep-code";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { requirePlace } from "@/server/project/place-task";
@@ -49,7 +50,7 @@ export async function prepareSubmission(
   await keepCode(ctx, projectDir, Object.assign({}, ...code));
   return {
     pipeline,
-    pipelineId: await storePipeline(ctx.db, pipeline),
+    pipelineId: await storePipeline(ctx.db, declaredPipeline(pipeline)),
     projectDir,
     tasks,
     code,

@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { refuseConflict } from "@/server/nodes/edit-node";
+import { hasVariants } from "@/server/nodes/family";
 import { followInputs } from "@/server/nodes/follow-inputs";
 import { refuseFrozen } from "@/server/nodes/frozen";
 import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
@@ -34,10 +35,15 @@ async function earlierRun({ db }: Context, { requestKey, request }: Idempotency)
 
 /** One query reads the scenario, and one transaction sets the values, makes the run, skips its hits and queues its misses. */
 async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, once?: Idempotency): Promise<string> {
-  const open = await runnable(ctx, await openWithSlots(ctx, scenarioId));
+  const setsValues = Object.keys(request.values ?? {}).length > 0;
+  const [snapshot, followed] = await Promise.all([
+    openWithSlots(ctx, scenarioId),
+    setsValues && hasVariants(ctx.db, scenarioId),
+  ]);
+  const open = await runnable(ctx, snapshot);
   const { edits, rows } = await draftRun(ctx, open, request);
   const { run } = rows;
-  const isShared = edits.some(({ owner }) => owner !== scenarioId) || undefined;
+  const isShared = edits.some(({ owner }) => owner !== scenarioId) || followed || undefined;
   const events = edits.length > 0 ? [{ type: "scenario", scenarioId, shared: isShared }] : [];
   const answer = await perform(ctx, "submit", { ...rows, run: { ...run, ...once }, events }, run.id);
   const { refused, ready } = answer;

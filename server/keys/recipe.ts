@@ -62,6 +62,7 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
     worker,
     s3,
     checked,
+    adjusted,
     ...meaning
   } = task;
   // A function may take its inputs by their order.
@@ -151,6 +152,7 @@ function objectMakers(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
 /** The code of the task, and of those that build its memory inputs inside it. */
 export async function codeOf(scope: PipelineScope, task: TaskDef): Promise<Code> {
   const code: Code = { hashes: {}, stamps: {} };
+  if (task.kind === "rules") return code;
   for (const each of [...inlinedTasks(scope.pipeline, task), ...objectMakers(scope.pipeline, task), task]) {
     const check = once(scope, [each.kind, each.file, each.files, addedFiles(each)], () =>
       readCode(scope.projectDir, each),

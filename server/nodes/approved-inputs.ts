@@ -1,15 +1,16 @@
 import { type Cycle, cycleOf, daysAfter, instantOf } from "@/server/domain/cycle";
 import type { ApprovedSource, NodeDef, PipelineDef } from "@/server/domain/definition";
+import { adjustedName } from "@/server/domain/definition";
 import type { Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { approvalsOf, type CycleApproval } from "./approvals";
 import { renamesIn } from "./former-names";
 import { type FreezeRecord, freezeOf, frozenOwner, namesToday } from "./frozen";
-import { type Holder, readSlotRows, type SlotOf, slotsFrom } from "./slots";
+import { emptySlot, type Holder, readSlotRows, rowsByName, type SlotOf } from "./slots";
 
 /** Inputs that are a node of an approved scenario. */
 
-export type Placed = { scenario: Holder; pipeline: PipelineDef };
+export type Placed = { scenario: Holder; pipeline: PipelineDef; projectDir?: string };
 
 function wantedCycle({ scenario, pipeline: { timezone } }: Placed, source: ApprovedSource): Cycle | undefined {
   if (!source.cycle || scenario.date === undefined) return undefined;
@@ -43,11 +44,11 @@ async function approvedVersions(db: Transaction, id: string) {
   const scenario = await db.scenario.findUniqueOrThrow({ where: { id } });
   const pipeline = await storedPipeline(db, scenario.pipelineId);
   const names = namesToday(pipeline, freezeOf(scenario) as FreezeRecord, await renamesIn(db, [pipeline.name]));
-  const slotOf = slotsFrom(await readSlotRows(db, [frozenOwner(id)]));
+  const rowOf = rowsByName(await readSlotRows(db, [frozenOwner(id)]));
   return new Map(
-    pipeline.nodes.map((node) => {
-      const slot = slotOf(scenario, node, pipeline);
-      return [names.get(node.name), slot?.override ?? slot?.version];
+    pipeline.nodes.map(({ name }) => {
+      const slot = rowOf(frozenOwner(id), adjustedName(name)) ?? rowOf(frozenOwner(id), name);
+      return [names.get(name), slot?.override ?? slot?.version];
     }),
   );
 }
@@ -73,8 +74,7 @@ export async function withApprovedInputs(db: Transaction, all: Placed[], slotOf:
     const approval = approvalFor(approvals, { scenario, pipeline }, node.approved);
     const version = approval && held.get(approval.scenarioId)?.get(node.approved.node);
     if (!version) return own;
-    const unset = { owner: scenario.id, name: node.name, overrideId: null, override: null, runSeq: 0, revision: 0 };
     const approvedIn = { id: approval.scenarioId, name: approval.name };
-    return { ...unset, updatedAt: approval.createdAt, ...own, version, versionId: version.id, approvedIn };
+    return { ...emptySlot(scenario.id, node.name), ...own, version, versionId: version.id, approvedIn };
   };
 }

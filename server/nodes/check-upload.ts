@@ -6,11 +6,14 @@ import { lookAtSource } from "@/server/versions/sources";
 import { type Checkable, Checker, checkable } from "@/server/versions/verdicts";
 import { type Draft, tokenOf } from "@/server/versions/versions";
 import { type OpenNode, openNode, tableIn } from "./node-files";
+import { changesIn } from "./own-changes";
 
 /** What the scenario has in another table now. Undefined if it has nothing there yet. */
 async function present(ctx: Context, id: string, name: string): Promise<Checkable | undefined> {
   const other = await openNode(ctx, { id, node: name });
   const { open, node, version, isFilled } = other;
+  // The run evaluates a check that names a table with rules, since it needs those applied.
+  if (other.rules) return undefined;
   if (version) return checkable(ctx, open.pipeline, name, version);
   const source =
     !isFilled && node.path && open.projectDir && (await lookAtSource(ctx, open.projectDir, node).catch(() => {}));
@@ -38,12 +41,13 @@ async function failedChecks(
   return (await new Checker(ctx).report(pipeline, checks, tables)).failures;
 }
 
-/** Refuses a person's table that fails a check. */
+/** Refuses a person's table that fails a check. If the scenario has rules of its own for it, those may still repair it. */
 export async function checkUpload(
   ctx: Context,
-  { open: { scenario, pipeline }, node }: OpenNode,
+  { open: { scenario, pipeline }, node, slot }: OpenNode,
   draft: Draft,
 ): Promise<void> {
+  if (changesIn(slot?.changes).rules) return;
   const failures = await failedChecks(ctx, pipeline, node.name, async (name) =>
     name === node.name ? checkable(ctx, pipeline, name, draft) : present(ctx, scenario.id, name),
   );

@@ -2,14 +2,15 @@ import { checksOf } from "@/server/domain/checks";
 import { inputNodes, type PipelineDef } from "@/server/domain/definition";
 import type { Checkable, Checker } from "@/server/versions/verdicts";
 
-/** By node: its own failed checks, and the warnings of all that it was computed from. */
+/** By node: its own failed checks, those of `others`, and the warnings of all that it was computed from. */
 export async function checkWarnings(
   checker: Checker,
   pipeline: PipelineDef,
   tables: Map<string, Checkable>,
   computed: Set<string>,
+  others: ReadonlyMap<string, string[]>,
 ): Promise<Map<string, string[]>> {
-  const [warnings, passedOn] = [new Map<string, string[]>(), new Map<string, string[]>()];
+  const [warnings, passedOn] = [new Map(others), new Map(others)];
   const checks = checksOf(pipeline);
   for (const node of new Set(checks.map((each) => each.node))) {
     const own = await checker.report(
@@ -17,10 +18,10 @@ export async function checkWarnings(
       checks.filter((each) => each.node === node),
       tables,
     );
-    warnings.set(node, [...own.failures, ...own.warnings]);
-    passedOn.set(node, own.warnings);
+    passedOn.set(node, [...(others.get(node) ?? []), ...own.warnings]);
+    warnings.set(node, [...own.failures, ...(passedOn.get(node) ?? [])]);
   }
-  for (const task of checks.length > 0 ? pipeline.tasks : []) {
+  for (const task of passedOn.size > 0 ? pipeline.tasks : []) {
     const inherited = inputNodes(task).flatMap((name) => passedOn.get(name) ?? []);
     for (const name of task.outputs.filter((each) => computed.has(each)))
       for (const each of [warnings, passedOn]) each.set(name, [...new Set([...(each.get(name) ?? []), ...inherited])]);

@@ -13,12 +13,18 @@ import { pickleOf } from "@/server/versions/object-versions";
 import { lookAtSource } from "@/server/versions/sources";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
 import type { FileSchema } from "@/server/versions/versions";
-import { emptyNode, filesOf, type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
+import type { NodeContent } from "./node-files";
+import { emptyNode, filesOf, type NodeRef, openNode, tableIn } from "./node-files";
+import type { Slot } from "./slots";
 
 export type Download = { fileName: string; body: Readable };
 
 /** The exact JSON of a value node: what it holds, or else its default, or else what is at its path. */
-export async function valueTextOf(ctx: Context, { open, node, version, isFilled }: OpenNode): Promise<string> {
+export async function valueTextOf(
+  ctx: Context,
+  { open, node, version, isFilled, slot }: NodeContent & { slot?: Slot },
+): Promise<string> {
+  if (slot?.problem && !version) throw new Refusal("conflict", `${slot.problem}.`);
   if (version) return storedText(version);
   if (node.default !== undefined) return storedText(valueDraft(node, defaultOf(node)));
   const source = !isFilled && node.path && open.projectDir ? await lookAtSource(ctx, open.projectDir, node) : undefined;

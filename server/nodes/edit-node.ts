@@ -2,28 +2,31 @@ import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { splitField, withField } from "@/server/domain/fields";
+import { splitField } from "@/server/domain/fields";
 import { overrideProblem } from "@/server/domain/fixed-paths";
 import type { GivenValue } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
 import type { Transaction, Version } from "@/server/platform/database";
-import { inputNamed } from "@/server/project/suggest";
 import { fileEnding } from "@/server/tables/write-table";
 import { valueDraft } from "@/server/versions/value-versions";
 import { isIntact, misfit } from "@/server/versions/versions";
 import { checkUpload } from "./check-upload";
 import { withDeclaredColumns } from "./declared-columns";
-import { originalValues, presentValues, wholeValues } from "./field-values";
+import { hasVariants } from "./family";
 import { followInputs } from "./follow-inputs";
 import { refuseFrozen } from "./frozen";
 import { recordSource, sourceToKeep } from "./keep-source";
 import { loadSlots } from "./load-slots";
 import { type NodeRef, type OpenNode, openNode } from "./node-files";
 import { lockScenario, type OpenScenario } from "./open-scenario";
+import { changesIn, changesPut, isChanges } from "./own-changes";
+import type { StorablePut } from "./put-versions";
 import { draftFrom, type Put, putVersions, storablePut } from "./put-versions";
 import { getNode } from "./read-node";
-import { isFilledByRuns, ownerOf, type SlotOf, versionIn } from "./slots";
+import type { Slot } from "./slots";
+import { isVariant, ownerOf, versionIn } from "./slots";
+import { valuePuts } from "./value-puts";
 
 export type Edit = { comment?: string; revision?: number };
 
@@ -54,45 +57,94 @@ export async function refuseConflict(
   );
 }
 
-/** Every change that a person makes to one node. A table must fit its declared columns and pass its checks. */
-export async function edit(
+/** A change to one node that has been checked, and is ready to be stored. `source` is the file that it replaces. */
+export type PreparedEdit = { opened: OpenNode; put: StorablePut; isOnTop?: boolean; source?: Version };
+
+export type Make = (opened: OpenNode) => Promise<Pick<Put, "content" | "action" | "isChanges">>;
+
+/** All that a change on top of a node depends on: what it holds or inherits, and its rules. */
+const stateOf = (slot: Slot | undefined, isFilled: boolean) =>
+  [versionIn(slot, isFilled), slot?.rules?.version, slot?.changes].map((version) => version?.fingerprint).join();
+
+/** A table must fit its declared columns and pass its checks. */
+export async function prepareEdit(
   ctx: Context,
-  ref: NodeRef,
+  opened: OpenNode,
   { comment, revision, isOnTop }: Making,
-  make: (opened: OpenNode) => Promise<Pick<Put, "content" | "action">>,
-): Promise<NodeView> {
-  const opened = await openNode(ctx, ref);
-  const { open, node, isFilled } = opened;
+  make: Make,
+): Promise<PreparedEdit> {
+  const { open, node, isFilled, slot } = opened;
+  const { id } = open.scenario;
   refuseFrozen(open.scenario, "be changed");
-  const slotIn = async (db: Transaction) => (await loadSlots(db, [open]))(open.scenario, node, open.pipeline);
   const usual = ownerOf(open.scenario, open.pipeline, node);
-  const isApart = usual !== ref.id && (await slotIn(ctx.db))?.isApart === true;
-  const owner = isApart ? ref.id : usual;
+  const isApart = usual !== id && slot?.isApart === true;
+  const owner = isApart ? id : usual;
   // Once before a long upload, and once when it counts.
   await refuseConflict(ctx.db, owner, node.name, revision);
   const put = await make(opened);
+  const ignored = put.action !== "reset" && (put.content || !put.isChanges) && overrideProblem(open.pipeline, node);
+  if (ignored) throw new Refusal("invalid_value", ignored);
+  if (put.isChanges) {
+    const own = {
+      owner: id,
+      node: node.name,
+      isOverride: false,
+      comment,
+      revision: owner === id ? revision : undefined,
+    };
+    return { opened, put: storablePut({ ...put, ...own }), isOnTop };
+  }
   if (typeof put.content === "object") {
     put.content = await withDeclaredColumns(ctx, node, put.content);
     await checkUpload(ctx, opened, put.content);
   }
-  const ignored = put.action !== "reset" && overrideProblem(open.pipeline, node);
-  if (ignored) throw new Refusal("invalid_value", ignored);
-  const source = put.content && !ref.version ? await sourceToKeep(ctx, opened) : undefined;
-  await ctx.outbox.transaction(async (tx, events) => {
-    const scenario = await lockScenario(tx, ref.id);
-    refuseFrozen(scenario, "be changed");
-    if (owner !== ref.id) await tx.$executeRaw`SELECT engine_lock_owners(${[owner]}::text[])`;
-    await refuseConflict(tx, owner, node.name, revision);
-    if (isOnTop && versionIn(await slotIn(tx), isFilled)?.fingerprint !== opened.version?.fingerprint)
-      throw changedMeanwhile(node);
-    const content = isApart && put.action === "reset" ? undefined : put.content;
-    const stored = storablePut({ ...put, content, owner, node: node.name, isOverride: isFilled || isApart, comment });
-    if (source) await recordSource(tx, ctx.actor, owner, source);
-    if (dataKind(node) === "value")
-      await followInputs(tx, { ...open, scenario }, await loadSlots(tx, [{ ...open, scenario }]), [stored]);
-    await putVersions(tx, ctx.actor, [stored]);
-    events.push({ type: "scenario", scenarioId: ref.id, shared: owner !== ref.id || undefined });
+  const isReset = put.action === "reset";
+  const stored = storablePut({
+    ...{ ...put, owner, node: node.name, comment, revision },
+    content: isApart && isReset ? undefined : put.content,
+    isOverride: isFilled || isApart,
+    keepsChanges: node.type === "table" && !isReset,
   });
+  return {
+    opened,
+    put: stored,
+    isOnTop,
+    source: put.content && put.action !== "restore" ? await sourceToKeep(ctx, opened) : undefined,
+  };
+}
+
+/** Stores changes to nodes of one scenario, all or none. */
+export async function storeEdits(ctx: Context, open: OpenScenario, edits: PreparedEdit[]): Promise<void> {
+  const { id } = open.scenario;
+  const puts = edits.map(({ put }) => put);
+  await ctx.outbox.transaction(async (tx, events) => {
+    const scenario = await lockScenario(tx, id);
+    refuseFrozen(scenario, "be changed");
+    const shared = puts.flatMap(({ owner }) => (owner === id ? [] : owner));
+    if (shared.length > 0) await tx.$executeRaw`SELECT engine_lock_owners(${shared}::text[])`;
+    const slotOf = await loadSlots(ctx, [{ ...open, scenario }], tx);
+    for (const { opened, put, isOnTop, source } of edits) {
+      const { node, isFilled, slot } = opened;
+      await refuseConflict(tx, put.owner, node.name, put.revision);
+      if (isOnTop && stateOf(slotOf(scenario, node, open.pipeline), isFilled) !== stateOf(slot, isFilled))
+        throw changedMeanwhile(node);
+      if (source) await recordSource(tx, ctx.actor, put.owner, source);
+    }
+    if (edits.some(({ opened }) => dataKind(opened.node) === "value"))
+      await followInputs(tx, { ...open, scenario }, slotOf, puts);
+    await putVersions(tx, ctx.actor, puts);
+    events.push({
+      type: "scenario",
+      scenarioId: id,
+      shared: shared.length > 0 || (await hasVariants(tx, id)) || undefined,
+    });
+  });
+}
+
+/** Every change that a person makes to one node. */
+export async function edit(ctx: Context, ref: NodeRef, making: Making, make: Make): Promise<NodeView> {
+  const prepared = await prepareEdit(ctx, await openNode(ctx, ref), making, make);
+  await storeEdits(ctx, prepared.opened.open, [prepared]);
   return getNode(ctx, ref);
 }
 
@@ -104,58 +156,55 @@ function refuseObject({ name, type }: NodeDef): void {
     );
 }
 
+/** What to store for values of one node, which are by its name or by those of its fields. */
+export const settingOf =
+  (ctx: Context, values: Record<string, GivenValue>): Make =>
+  async ({ open, slotOf }) => {
+    const { puts } = await valuePuts(ctx, open, slotOf, values);
+    const [{ version, isChanges }] = puts as [StorablePut];
+    return { content: version && draftFrom(version), isChanges, action: isChanges && "change" };
+  };
+
 export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: GivenValue }): Promise<NodeView> {
   const [name, key] = splitField(ref.node);
   if (key === undefined) return edit(ctx, ref, given, async ({ node }) => ({ content: valueDraft(node, given.value) }));
-  return edit(ctx, { ...ref, node: name }, { ...given, isOnTop: true }, async ({ node, open }) => {
-    const whole = node.type === "json" ? await presentValues(ctx, open, open.scenario)(node) : undefined;
-    const original = await originalValues(ctx, open, open.scenario)(node);
-    return { content: valueDraft(node, withField(node, whole, key, given.value, original)) };
-  });
+  return edit(ctx, { ...ref, node: name }, { ...given, isOnTop: true }, settingOf(ctx, { [ref.node]: given.value }));
 }
 
-/** What `setNode` would store for each of these values, for a run that sets them itself. */
-export async function valuePuts(
-  ctx: Context,
-  open: OpenScenario,
-  slotOf: SlotOf,
-  given: Record<string, GivenValue>,
-  revisions: Record<string, number>,
-): Promise<Put[]> {
-  const { scenario, pipeline } = open;
-  const values = await wholeValues(
-    pipeline,
-    given,
-    presentValues(ctx, open, scenario, slotOf),
-    originalValues(ctx, open, scenario),
-  );
-  const stray = Object.keys(revisions).find((name) => !Object.hasOwn(values, name));
-  if (stray) throw new Refusal("invalid_request", `revisions: ${stray} is not among the values.`);
-  return Object.entries(values).map(([name, value]) => {
-    const node = inputNamed(pipeline, name);
-    const content = valueDraft(node, value);
-    const ignored = overrideProblem(pipeline, node);
-    if (ignored) throw new Refusal("invalid_value", ignored);
-    const slot = slotOf(scenario, node, pipeline);
-    const isApart = slot?.isApart === true;
-    const owner = isApart ? scenario.id : ownerOf(scenario, pipeline, node);
-    // A field was set in the value as it was read, so that must not have changed since.
-    const read = Object.hasOwn(given, name) ? undefined : (slot?.revision ?? 0);
-    const revision = Object.hasOwn(revisions, name) ? revisions[name] : read;
-    return { owner, node: name, isOverride: isApart || isFilledByRuns(pipeline, node), content, revision };
+/** Lets a variant's field, or the number of a rule that it inherits, follow its parents again. */
+function withoutField({ open: { scenario }, node, slot }: OpenNode, key: string): Put {
+  const { rules, numbers = {}, fields = [] } = changesIn(slot?.changes);
+  const ruleId = slot?.rules?.held.find(({ rule }) => rule.name === key)?.id ?? "";
+  if (!Object.hasOwn(numbers, ruleId) && !fields.some(([each]) => each === key))
+    throw new Refusal(
+      "conflict",
+      `${scenario.name} has not set ${node.name}.${key} apart from the rest of ${node.name}, so it cannot be reset by itself.`,
+    );
+  const { [ruleId]: _, ...others } = numbers;
+  return changesPut(scenario.id, node.name, {
+    rules,
+    numbers: others,
+    fields: fields.filter(([each]) => each !== key),
   });
 }
 
 export function resetNode(ctx: Context, ref: NodeRef, given: Edit): Promise<NodeView> {
-  return edit(ctx, ref, given, async ({ node }) => ({
-    action: "reset",
-    content: node.default === undefined || node.approved ? undefined : valueDraft(node, defaultOf(node)),
-  }));
+  const [name, key] = splitField(ref.node);
+  if (key !== undefined)
+    return edit(ctx, { ...ref, node: name }, { ...given, isOnTop: true }, async (opened) => withoutField(opened, key));
+  return edit(ctx, ref, given, async ({ node, open: { scenario, pipeline } }) => {
+    const follows = node.approved || (isVariant(scenario) && ownerOf(scenario, pipeline, node) === scenario.id);
+    return {
+      action: "reset",
+      content: node.default === undefined || follows ? undefined : valueDraft(node, defaultOf(node)),
+    };
+  });
 }
 
 export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { version: string }): Promise<NodeView> {
   return edit(ctx, { ...ref, version: given.version }, given, async ({ node, version, isFilled }) => {
     refuseObject(node);
+    if (version && isChanges(version)) return { action: "change", isChanges: true, content: given.version };
     const problem = version && (await isIntact(ctx.store, version)) ? misfit(node, version) : "its bytes are gone";
     if (problem || node.format === "memory")
       throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);

@@ -4,13 +4,58 @@ import type { rowsEdit } from "@/server/contracts/node-routes";
 import type { NodeView } from "@/server/contracts/resources";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
-import { editTable } from "@/server/tables/edit-table";
+import { editTable, type TableEdit } from "@/server/tables/edit-table";
 import { lookAtSource } from "@/server/versions/sources";
+import type { VersionSchema } from "@/server/versions/versions";
+import { cellRules, type KeyedEdit } from "./cell-rules";
 import { rowsDraft } from "./declared-columns";
-import { changedMeanwhile, edit, requireUploadable } from "./edit-node";
-import { type NodeRef, openNode, tableIn } from "./node-files";
+import { changedMeanwhile, edit, type Make, requireUploadable } from "./edit-node";
+import { rulesPut } from "./edit-rules";
+import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
+import { adjustedFingerprint } from "./rule-views";
 
 const LOSES_INDEX = "It was edited here, so Python gets these columns and no index or categories.";
+
+async function fingerprintBeneath(ctx: Context, { open, node, version }: OpenNode): Promise<string> {
+  return (version ?? (await lookAtSource(ctx, open.projectDir ?? "", node))).fingerprint;
+}
+
+/** The one that the node's view has. */
+async function shownFingerprint(ctx: Context, opened: OpenNode): Promise<string> {
+  const { rules, adjusted } = opened.rules ? (opened.slot ?? {}) : {};
+  if (opened.isFilled && adjusted) return adjusted.fingerprint;
+  const own = await fingerprintBeneath(ctx, opened);
+  return rules && !opened.isFilled ? adjustedFingerprint(own, rules.version.fingerprint) : own;
+}
+
+/** The whole edited table as a new version, which remembers what it began from. */
+async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): ReturnType<Make> {
+  const { node, version, slot } = base;
+  requireUploadable(node);
+  if ([...given.cells.map(({ row }) => row), ...given.remove].some((row) => typeof row !== "number"))
+    throw new Refusal(
+      "invalid_request",
+      `${node.name} has no primary_key, so its rows can be named only by their numbers.`,
+    );
+  if (base.rules)
+    throw new Refusal(
+      "conflict",
+      `${node.name} has rules and no primary_key, so an edited cell could not be found again beneath them. Add a rule that sets the cell, or give the node a primary_key.`,
+    );
+  const table = await tableIn(ctx, base);
+  const write = (path: string) => editTable(table, given as TableEdit, path, (column) => displayOf(node, column));
+  const draft = await rowsDraft(ctx, node, write, table.schema.pandas && [LOSES_INDEX]);
+  const isOwn = version && version.origin === "person" && !slot?.inheritedFrom;
+  const editedFrom = isOwn ? (version.schema as VersionSchema | null)?.editedFrom : await fingerprintBeneath(ctx, base);
+  return { content: { ...draft, schema: { ...(draft.schema as VersionSchema), editedFrom } } };
+}
+
+/** What to store for these edits of the table as `opened` has it: rules if it has a primary key, and otherwise a version. */
+export async function rowsChange(ctx: Context, opened: OpenNode, given: KeyedEdit): ReturnType<Make> {
+  if (!opened.node.primaryKey) return editedVersion(ctx, opened, given);
+  const { unmatched, ...put } = await rulesPut(ctx, opened, await cellRules(opened, await tableIn(ctx, opened), given));
+  return put;
+}
 
 /** With `overwrite`, the rows are those of an earlier version, and the result replaces whatever the node holds now. */
 export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rowsEdit>): Promise<NodeView> {
@@ -18,15 +63,17 @@ export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rows
   if (given.version !== undefined && !overwrite)
     throw new Refusal("invalid_request", "version: It is used only with overwrite.");
   return edit(ctx, ref, { ...given, isOnTop: !overwrite }, async (current) => {
-    const { node, open } = current;
-    requireUploadable(node);
+    if (current.node.type !== "table") requireUploadable(current.node);
+    const isByKey =
+      current.node.primaryKey &&
+      [...given.cells.map(({ row }) => row), ...given.remove].every((row) => typeof row !== "number");
+    // Rows that are named by their key are the same rows, whatever has happened to the table.
+    if (overwrite && isByKey) return rowsChange(ctx, current, given);
     const base = given.version
       ? await openNode(ctx, { ...ref, version: given.version })
       : { ...current, version: overwrite ? undefined : current.version };
-    const table = await tableIn(ctx, base);
-    const { fingerprint } = base.version ?? (await lookAtSource(ctx, open.projectDir ?? "", node));
-    if (fingerprint !== expected) throw changedMeanwhile(node);
-    const write = (path: string) => editTable(table, given, path, (column) => displayOf(node, column));
-    return { content: await rowsDraft(ctx, node, write, table.schema.pandas && [LOSES_INDEX]) };
+    if (!base.version) await tableIn(ctx, { ...base, rules: undefined });
+    if ((await shownFingerprint(ctx, base)) !== expected) throw changedMeanwhile(current.node);
+    return overwrite ? editedVersion(ctx, { ...base, rules: current.rules }, given) : rowsChange(ctx, base, given);
   });
 }

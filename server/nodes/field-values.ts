@@ -1,8 +1,9 @@
 import type { Context } from "@/server/context";
 import { cycleOf } from "@/server/domain/cycle";
+import type { Json } from "@/server/domain/definition";
 import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { splitField, withField } from "@/server/domain/fields";
+import { requireKeys, splitField, withField } from "@/server/domain/fields";
 import { splitNodes } from "@/server/domain/graph";
 import { type GivenValue, parseExact, stringifyExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
@@ -14,13 +15,13 @@ import type { OpenScenario } from "./open-scenario";
 import { type Holder, isFilledByRuns, ownerOf, type SlotOf, versionIn } from "./slots";
 import { INLINE_VALUE_BYTES } from "./version-content";
 
-/** Turns values for fields, such as `options.rate`, into whole values of their nodes. Only those are ever stored. */
+/** Turns values for fields, such as `options.rate`, into whole values of their nodes. */
 
 type Values = Record<string, GivenValue>;
 type ServedPipeline = Pick<OpenScenario, "pipeline" | "projectDir">;
 type ValueOf = (node: NodeDef) => Promise<GivenValue | undefined>;
 
-/** What the scenario's value nodes hold: a stored version, or else the default, or else what the file at the path says. */
+/** What the scenario's value nodes hold: a version, or else the default, or else what the file at the path says. Of a table, its rules. */
 export function presentValues(
   ctx: Context,
   { pipeline, projectDir }: ServedPipeline,
@@ -28,9 +29,11 @@ export function presentValues(
   slots?: SlotOf,
 ): ValueOf {
   return async (node) => {
-    slots ??= await loadBaseSlots(ctx.db, scenario, pipeline);
-    const isFilled = isFilledByRuns(pipeline, node);
-    const version = versionIn(slots(scenario, node, pipeline), isFilled);
+    slots ??= await loadBaseSlots(ctx, { scenario, pipeline, projectDir });
+    const [slot, isFilled] = [slots(scenario, node, pipeline), isFilledByRuns(pipeline, node)];
+    if (node.type === "table") return (slot?.rules?.held.map(({ rule }) => rule) ?? []) as Json;
+    if (slot?.problem) throw new Refusal("conflict", `${slot.problem}.`);
+    const version = versionIn(slot, isFilled);
     if (!version && (node.default !== undefined || isFilled || !node.path || !projectDir)) return defaultOf(node);
     const stored = version ?? (await lookAtSource(ctx, projectDir as string, node)).value;
     return stored?.value ? parseExact(storedText(stored)) : undefined;
@@ -55,7 +58,11 @@ export function originalValues(ctx: Context, { pipeline, projectDir }: ServedPip
     const isRead = node.path && projectDir && !isFilledByRuns(pipeline, node);
     const source = isRead ? await lookAtSource(ctx, projectDir, node).catch(() => undefined) : undefined;
     const firstEdit = (owner: string) =>
-      ctx.db.edit.findFirst({ where: { owner, node: node.name }, orderBy: { seq: "asc" }, include: { version: true } });
+      ctx.db.edit.findFirst({
+        where: { owner, node: node.name, action: { not: "change" } },
+        orderBy: { seq: "asc" },
+        include: { version: true },
+      });
     const stored = source?.value ?? (scenario && (await firstEdit(ownerOf(scenario, pipeline, node)))?.version);
     return stored?.value ? parseExact(storedText(stored)) : undefined;
   };
@@ -73,7 +80,8 @@ export async function wholeValues(
     const [own, key] = splitField(name);
     if (key === undefined) continue;
     const node = inputNamed(pipeline, own);
-    const whole = wholes.has(own) ? wholes.get(own) : node.type === "json" ? await valueIn(node) : undefined;
+    requireKeys(node, key);
+    const whole = wholes.has(own) ? wholes.get(own) : await valueIn(node);
     const original = Object.hasOwn(values, own) ? values[own] : await originalOf?.(node);
     wholes.set(own, withField(node, whole, key, value, original));
   }

@@ -8,6 +8,7 @@ import { storedText } from "@/server/versions/value-versions";
 import type { OpenScenario } from "./open-scenario";
 import type { StorablePut } from "./put-versions";
 import type { SlotOf } from "./slots";
+import { isVariant } from "./slots";
 import { INLINE_VALUE_BYTES } from "./version-content";
 
 const valueIn = (version?: Version | null) =>
@@ -24,13 +25,14 @@ export async function followInputs(
   puts: StorablePut[],
 ): Promise<boolean> {
   const { id, sweepId } = scenario;
+  if (isVariant(scenario) && !sweepId) return false;
   const before: Record<string, GivenValue | undefined> = {};
   for (const node of pipeline.nodes.filter((each) => dataKind(each) === "value")) {
     const slot = slotOf(scenario, node, pipeline);
     if (slot?.owner === id) before[node.name] = valueIn(slot.version);
   }
   const after = { ...before };
-  for (const put of puts.filter(({ owner }) => owner === id))
+  for (const put of puts.filter(({ owner, isChanges }) => owner === id && !isChanges))
     after[put.node] = valueIn(put.version ?? (put.id ? (await versionsById(db, [put.id])).get(put.id) : undefined));
   // A sweep's scenarios are named after the swept inputs alone.
   const swept = sweepId ? (await db.sweep.findUnique({ where: { id: sweepId } }))?.inputs : undefined;

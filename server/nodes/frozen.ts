@@ -5,7 +5,11 @@ import type { Scenario } from "@/server/platform/database";
 import { laterName, type RenameRow } from "./former-names";
 
 /** What a node's view said at the freeze, beyond the content of its version. */
-export type FrozenFacts = Pick<NodeView, "overridden" | "revision" | "fileName" | "warnings" | "readAt" | "approvedIn">;
+export type FrozenFacts = Pick<
+  NodeView,
+  "overridden" | "revision" | "fileName" | "warnings" | "readAt" | "approvedIn" | keyof VariantFacts
+>;
+type VariantFacts = Pick<NodeView, "isOwn" | "inheritedFrom" | "fields" | "clashes" | "rules" | "step" | "fingerprint">;
 
 /** What is stored in a frozen scenario's row. */
 export type FreezeRecord = {

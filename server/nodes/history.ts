@@ -10,6 +10,8 @@ import { isIntact, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
 import { type NodeRef, openNode } from "./node-files";
 import { nameToday } from "./open-scenario";
+import { changesIn } from "./own-changes";
+import { changesInWords } from "./rule-views";
 import { type Holder, ownerOf } from "./slots";
 import { contentOf } from "./version-content";
 
@@ -68,7 +70,8 @@ export async function listVersions(
   ref: NodeRef,
   page: { limit: number; offset: number },
 ): Promise<{ items: VersionEntry[]; hasMore: boolean }> {
-  const { open, node, version: held } = await openNode(ctx, ref);
+  const { open, node, version: holding, slot } = await openNode(ctx, ref);
+  const held = holding?.isUnstored || slot?.fields ? undefined : holding;
   const { scenario, pipeline } = open;
   const take = page.offset + page.limit + 1;
   const readers = pipeline.tasks.filter((task) => inputNodes(task).includes(node.name)).map(({ name }) => name);
@@ -105,6 +108,7 @@ export async function listVersions(
     found.push({ versionId: held.id, at: held.createdAt, action: held.resultId ? "computed" : "set" });
 
   const current = found.find(({ versionId }) => held && versionId === held.id);
+  const currentChanges = found.find(({ versionId }) => versionId !== null && versionId === slot?.changes?.id);
   const shown = found.slice(page.offset, page.offset + page.limit);
   const versions = await versionsById(
     ctx.db,
@@ -113,15 +117,16 @@ export async function listVersions(
   const items = shown.map(async (entry) => {
     const { versionId, at, ...rest } = entry;
     const version = versions.get(versionId ?? "");
-    const { value, rowCount, sizeBytes, fileName } = version
-      ? contentOf(version)
-      : ({} as ReturnType<typeof contentOf>);
+    const isChange = entry.action === "change";
+    const { value, rowCount, sizeBytes, fileName } =
+      version && !isChange ? contentOf(version) : ({} as ReturnType<typeof contentOf>);
     const gone = versionId !== null && !(version && (await isIntact(ctx.store, version)));
     return {
       ...rest,
       id: versionId ?? undefined,
       at: at.toISOString(),
-      current: entry === current,
+      current: entry === current || entry === currentChanges,
+      changes: isChange ? changesInWords(node, changesIn(version), slot) : undefined,
       gone,
       value,
       rowCount,

@@ -1,22 +1,34 @@
-import { isInDatabase, type PipelineDef } from "@/server/domain/definition";
-import { finalOutputs, producers, splitNodes } from "@/server/domain/graph";
+import { isInDatabase, type PipelineDef, rulesName } from "@/server/domain/definition";
+import { finalOutputs, nodeNamed, producers, splitNodes } from "@/server/domain/graph";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import { declaredName } from "@/server/domain/rule-steps";
 import type { Result, Transaction } from "@/server/platform/database";
+import { adjustmentOf } from "@/server/versions/adjusted-versions";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
 import { laterName, type RenameRow, renamesIn } from "./former-names";
-import { type HeldVersion, type Holder, isFilledByRuns, type SlotOf, versionIn } from "./slots";
+import { answerIn, type HeldVersion, type Holder, isFilledByRuns, isVariant, type SlotOf } from "./slots";
 
 /** Follows a scenario's answers back to the versions that they were computed from, whatever its nodes hold now. */
 
 /** `token` is what a node added to its reader's key. `version` is absent if that has been cleaned up. */
 export type Used = { token: string; version?: HeldVersion };
 
-/** `used` has, by node, each distinct content that went into the answers. `results` are all that lie on the way. */
-export type Lineage = { used: Map<string, Used[]>; results: Result[] };
+/** What an adjusted table was made from. A part is absent if it has been cleaned up. */
+export type Beneath = { table?: HeldVersion; rules?: HeldVersion };
+
+/**
+ * `used` has, by node, each distinct content that went into the answers. Where that is a table with rules applied, `beneath` has
+ * its parts. `results` are those of all tasks on the way.
+ */
+export type Lineage = { used: Map<string, Used[]>; beneath: Map<string, Beneath>; results: Result[] };
 
 /** `from` names the outputs to begin with. Without it, they are all that hold a result. */
 export type Traced = { scenario: Holder; pipeline: PipelineDef; slotOf: SlotOf; from?: string[] };
+
+/** An import keeps an answer for reading. Nothing here knows what it was computed from. */
+export const isImported = (version?: HeldVersion) => version?.result?.key.startsWith(IMPORTED_KEY) === true;
+export const IMPORTED_KEY = "imported-";
 
 type Wanted = { scenarioId: string; resultId: string };
 
@@ -36,7 +48,7 @@ const heldIn = ({ scenario, pipeline, slotOf }: Traced) =>
   new Map(
     pipeline.nodes.map((node) => [
       node.name,
-      versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)),
+      answerIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)),
     ]),
   );
 
@@ -49,21 +61,48 @@ async function trace(
   const { scenario, pipeline, slotOf } = traced;
   const [held, written] = [heldIn(traced), producers(pipeline.tasks)];
   const used = new Map<string, Used[]>();
+  const beneath = new Map<string, Beneath>();
   const results = new Map<string, Result>();
 
   async function versionWith(name: string, token: string, id?: string): Promise<HeldVersion | undefined> {
     const now = held.get(name);
     if (now && tokenOf(now) === token) return now;
+    return withResult(name, id);
+  }
+
+  async function withResult(name: string, id?: string): Promise<HeldVersion | undefined> {
     const version = id ? (await versionsById(db, [id])).get(id) : undefined;
-    if (!version?.resultId || !written.has(name)) return version;
+    if (!version?.resultId || !(written.has(name) || adjustmentOf(version))) return version;
     return { ...version, result: await db.result.findUnique({ where: { id: version.resultId } }) };
+  }
+
+  async function inputIds({ id: resultId }: Result): Promise<Hashes> {
+    return (
+      known.get(`${scenario.id} ${resultId}`) ??
+      (await inputIdsOf(db, [{ scenarioId: scenario.id, resultId }]))[0] ??
+      {}
+    );
+  }
+
+  /** Goes on to what the node's version was made from. An input that follows an approval takes that plan's table as it is. */
+  async function follow(name: string, version: HeldVersion | undefined): Promise<void> {
+    const node = nodeNamed(pipeline, name);
+    const slot = slotOf(scenario, node, pipeline);
+    const isOwnStep = adjustmentOf(version) && version?.id !== slot?.versionId && version?.id !== slot?.overrideId;
+    const isApproved = node.approved && declaredName(version?.node ?? "") !== name;
+    if (!isOwnStep || isApproved || !version?.result) return written.has(name) ? visit(version?.result) : undefined;
+    const [ids, nameThen] = [await inputIds(version.result), declaredName(version.node)];
+    // The step has read a database for itself, and the node keeps those rows.
+    const table =
+      ids[nameThen] || !isInDatabase(node) ? await withResult(name, ids[nameThen]) : (slot?.version ?? undefined);
+    beneath.set(name, { table, rules: await withResult(name, ids[rulesName(nameThen)]) });
+    if (written.has(name)) await visit(table?.result);
   }
 
   async function visit(result: Result | null | undefined): Promise<void> {
     if (!result || results.has(result.id)) return;
     results.set(result.id, result);
-    const wanted = { scenarioId: scenario.id, resultId: result.id };
-    const ids = known.get(`${scenario.id} ${result.id}`) ?? (await inputIdsOf(db, [wanted]))[0] ?? {};
+    const ids = await inputIds(result);
     const later = renames.filter(({ pipelineName, at }) => pipelineName === pipeline.name && at > result.createdAt);
     for (const [nameThen, token] of Object.entries((result.parts as KeyParts).inputs)) {
       const names = [laterName(later, nameThen), nameThen];
@@ -75,7 +114,7 @@ async function trace(
       if (wasReadLive && !slot?.override) continue;
       const version = wasReadLive ? (slot?.version ?? undefined) : await versionWith(node.name, token, ids[nameThen]);
       used.set(node.name, [...(used.get(node.name) ?? []), { token, version }]);
-      if (written.has(node.name)) await visit(version?.result);
+      await follow(node.name, version);
     }
   }
 
@@ -83,8 +122,8 @@ async function trace(
   const inner = pipeline.tasks.toReversed().flatMap(({ outputs }) => outputs);
   // An inner output counts only if no answer was computed from it, as when the last task has never succeeded.
   for (const name of traced.from ?? [...last, ...inner])
-    if (written.has(name) && !used.has(name)) await visit(held.get(name)?.result);
-  return { used, results: [...results.values()] };
+    if (written.has(name) && !used.has(name)) await follow(name, held.get(name));
+  return { used, beneath, results: [...results.values()] };
 }
 
 /** The usual case costs three queries, however many scenarios there are. */
@@ -106,11 +145,12 @@ export async function lineagesOf(db: Transaction, all: Traced[]): Promise<Lineag
 }
 
 /**
- * A copy that a person has changed, and that has never run, has no answer of its own. It stands for its inputs as they are
+ * A variant that has never run, or such a copy that a person has changed, has no answer of its own. It stands for its inputs as they are
  * now, and not for those of the results that it inherited.
  */
 export function isDraft({ scenario, pipeline, slotOf }: Traced & { scenario: { lastRunId?: string | null } }): boolean {
   if (scenario.lastRunId || scenario.frozen) return false;
+  if (isVariant(scenario)) return true;
   return pipeline.nodes.some((node) => {
     const slot = slotOf(scenario, node, pipeline);
     return slot?.owner === scenario.id && slot.revision > 0;

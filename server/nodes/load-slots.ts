@@ -1,36 +1,50 @@
+import type { Context } from "@/server/context";
 import type { PipelineDef } from "@/server/domain/definition";
+import { declaredPipeline, withRuleSteps } from "@/server/domain/rule-steps";
 import type { Transaction } from "@/server/platform/database";
-import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type Placed, withApprovedInputs } from "./approved-inputs";
-import { renamesIn } from "./former-names";
-import { freezeOf, namesToday } from "./frozen";
-import { type Holder, isFilledByRuns, ownersOf, readSlotRows, type SlotOf, slotsFrom } from "./slots";
+import { type Holder, ownersOf, readSlotRows, type SlotOf, type SlotRow, slotsFrom } from "./slots";
+import { frozenNodesOf, withStepSlots, withVariants } from "./variant-slots";
+
+/** From the scenarios' own rows to all that their nodes hold. */
+export async function resolveSlots(
+  ctx: Context,
+  all: Placed[],
+  rows: SlotRow[],
+  db: Transaction = ctx.db,
+): Promise<SlotOf> {
+  return withStepSlots(await withVariants(ctx, db, all, await withApprovedInputs(db, all, slotsFrom(rows)), rows));
+}
 
 /** What the nodes of these scenarios hold. A frozen one must come with the pipeline that it was frozen with. */
-export async function loadSlots(db: Transaction, all: Placed[]): Promise<SlotOf> {
-  const rows = await readSlotRows(db, ownersOf(all.map(({ scenario }) => scenario)));
-  return withApprovedInputs(db, all, slotsFrom(rows));
+export async function loadSlots(ctx: Context, all: Placed[], db: Transaction = ctx.db): Promise<SlotOf> {
+  return resolveSlots(ctx, all, await readSlotRows(db, ownersOf(all.map(({ scenario }) => scenario))), db);
 }
 
-/** Like `loadSlots`, for work that begins from a scenario and runs today's `pipeline`. A frozen one gives what it was frozen with. */
+/** Like `loadSlots`, for work that begins from a scenario and runs today's pipeline. A frozen one gives what it was frozen with. */
 export async function loadBaseSlots(
-  db: Transaction,
-  scenario: Holder & { pipelineId?: string },
-  pipeline: PipelineDef,
+  ctx: Context,
+  placed: Placed & { scenario: { pipelineId?: string } },
 ): Promise<SlotOf> {
-  const freeze = freezeOf(scenario);
-  if (!freeze || !scenario.pipelineId) return loadSlots(db, [{ scenario, pipeline }]);
-  const then = await storedPipeline(db, scenario.pipelineId);
-  const names = namesToday(then, freeze, await renamesIn(db, [pipeline.name]));
+  const { scenario, pipeline } = placed;
+  const { frozen, pipelineId } = scenario;
+  if (!frozen || !pipelineId) return loadSlots(ctx, [placed]);
+  const { then, formerOf } = await frozenNodesOf(ctx.db, { frozen, pipelineId }, declaredPipeline(pipeline));
   const thawed = { ...scenario, frozen: null };
-  const [frozen, current] = await Promise.all([
-    loadSlots(db, [{ scenario, pipeline: then }]),
-    loadSlots(db, [{ scenario: thawed, pipeline }]),
+  const [asFrozen, current] = await Promise.all([
+    loadSlots(ctx, [{ scenario, pipeline: then }]),
+    loadSlots(ctx, [{ ...placed, scenario: thawed }]),
   ]);
-  return (_, node) => {
-    const former = then.nodes.find(({ name }) => names.get(name) === node.name);
-    // A node that is new, or has changed between input and output, has nothing frozen that applies to it.
-    const isSame = former && isFilledByRuns(then, former) === isFilledByRuns(pipeline, node);
-    return isSame ? frozen(scenario, former, then) : current(thawed, node, pipeline);
-  };
+  return withStepSlots((_, node) => {
+    const former = formerOf(node);
+    return former ? asFrozen(scenario, former.node, then) : current(thawed, node, pipeline);
+  });
 }
+
+/** The names of the tables that have rules in the scenario. */
+export const ruledTables = (scenario: Holder, pipeline: PipelineDef, slotOf: SlotOf) =>
+  pipeline.nodes.flatMap((node) => (node.type === "table" && slotOf(scenario, node, pipeline)?.rules ? node.name : []));
+
+/** The pipeline as this scenario runs it: with a step for each table that has rules. */
+export const pipelineToRun = ({ scenario, pipeline }: Placed, slotOf: SlotOf) =>
+  withRuleSteps(pipeline, ruledTables(scenario, pipeline, slotOf));

@@ -2,10 +2,13 @@ import type { Context } from "@/server/context";
 import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import { declaredName } from "@/server/domain/rule-steps";
+import type { Rule } from "@/server/domain/rules";
 import type { Version } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import type { Listing } from "@/server/store/listing";
 import type { Table } from "@/server/tables/table";
+import { adjustedForDisplay } from "@/server/versions/adjusted-versions";
 import { rowsOfObject } from "@/server/versions/object-versions";
 import { lookAtSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
@@ -13,13 +16,27 @@ import { isPointer, locateVersion, type VersionSchema } from "@/server/versions/
 import { formerNames } from "./former-names";
 import { loadSlots } from "./load-slots";
 import { type OpenScenario, openScenario, ownName } from "./open-scenario";
+import type { HeldVersion, Slot, SlotOf } from "./slots";
 import { isFilledByRuns, versionIn } from "./slots";
 
 /** `version` and `run` say which content is meant, and under which definition, if not the present ones. */
 export type NodeRef = { id: string; node: string; version?: string; run?: string };
 
-/** `version` is absent for an input that is empty, has only its default, or is read from its path. */
-export type OpenNode = { open: OpenScenario; node: NodeDef; isFilled: boolean; version?: Version };
+/**
+ * `version` is absent for an input that is empty, has only its default, or is read from its path. It is the table before its
+ * rules. `rules` is present unless a version was asked for.
+ */
+export type OpenNode = {
+  open: OpenScenario;
+  node: NodeDef;
+  isFilled: boolean;
+  version?: HeldVersion;
+  rules?: Rule[];
+  slot?: Slot;
+  slotOf: SlotOf;
+};
+
+export type NodeContent = Pick<OpenNode, "open" | "node" | "isFilled" | "version">;
 
 /** A node of a frozen scenario is also found by the name that it has today. */
 export function nodeIn(open: OpenScenario, name: string): NodeDef {
@@ -34,30 +51,33 @@ export async function openNode(ctx: Context, ref: NodeRef): Promise<OpenNode> {
   const pipeline = run ? await storedPipeline(ctx.db, run.pipelineId) : open.pipeline;
   const node = run ? nodeNamed(pipeline, ref.node) : nodeIn(open, ref.node);
   const isFilled = isFilledByRuns(pipeline, node);
-  const held = async () => versionIn((await loadSlots(ctx.db, [open]))(open.scenario, node, pipeline), isFilled);
-  if (!ref.version) return { open, node, isFilled, version: await held() };
+  const slotOf = await loadSlots(ctx, [open]);
+  const slot = slotOf(open.scenario, node, pipeline);
+  const opened = { open, node, isFilled, slot, slotOf };
+  if (!ref.version)
+    return { ...opened, version: versionIn(slot, isFilled), rules: slot?.rules?.held.map(({ rule }) => rule) };
   const version = await ctx.db.version.findUnique({ where: { id: ref.version } });
   const hadName = async (pipelineName: string, now: string, name: string) =>
     name === now || (await formerNames(ctx.db, pipelineName, now)).some((each) => each.name === name);
   const isOwn = async ({ id, node: name }: Version) =>
-    (await hadName(pipeline.name, node.name, name)) ||
-    (node.approved && (await hadName(node.approved.pipeline, node.approved.node, name))) ||
-    id === (await held())?.id;
+    (await hadName(pipeline.name, node.name, declaredName(name))) ||
+    (node.approved && (await hadName(node.approved.pipeline, node.approved.node, declaredName(name)))) ||
+    id === versionIn(slot, isFilled)?.id;
   if (!version || !(await isOwn(version)))
     throw new Refusal("not_found", `${node.name} has no version ${ref.version}.`);
-  return { open, node, isFilled, version };
+  return { ...opened, version };
 }
 
 export function emptyNode(name: string): Refusal {
   return new Refusal("missing_input", `${name} is empty. Run the scenario or, if it is an input, give it a value.`);
 }
 
-export async function filesOf(ctx: Context, opened: OpenNode): Promise<Listing> {
+export async function filesOf(ctx: Context, opened: NodeContent): Promise<Listing> {
   return ctx.store.fetch(await locateFiles(ctx, opened));
 }
 
 /** They may be in S3. */
-export async function locateFiles(ctx: Context, { open, node, isFilled, version }: OpenNode): Promise<Listing> {
+export async function locateFiles(ctx: Context, { open, node, isFilled, version }: NodeContent): Promise<Listing> {
   if (version) {
     const listing = await locateVersion(ctx.store, version);
     if (listing) return listing;
@@ -77,7 +97,8 @@ export async function locateFiles(ctx: Context, { open, node, isFilled, version 
   return (await lookAtSource(ctx, open.projectDir, node)).listing;
 }
 
-export async function tableIn(ctx: Context, opened: OpenNode): Promise<Table> {
+/** The table before its rules. */
+export async function unadjustedTable(ctx: Context, opened: NodeContent): Promise<Table> {
   const { node, version } = opened;
   if (node.type !== "table") {
     const rows = node.type === "object" && (await rowsOfObject(ctx, node, await filesOf(ctx, opened)));
@@ -88,6 +109,15 @@ export async function tableIn(ctx: Context, opened: OpenNode): Promise<Table> {
   const { of = node.format } = (version?.schema ?? {}) as Partial<VersionSchema>;
   const asWritten = of === storedFormat(node) || !version?.schema ? node : { ...node, format: of, read: undefined };
   return tableOf(ctx, asWritten, await filesOf(ctx, opened), version);
+}
+
+/** An input has its rules applied as they are now. An output is the last answer, since an answer is never altered for display. */
+export async function tableIn(ctx: Context, opened: OpenNode): Promise<Table> {
+  const { open, node, rules, slot, isFilled } = opened;
+  const isStored = isFilled || Boolean(open.scenario.frozen);
+  if (!rules || isStored)
+    return unadjustedTable(ctx, { ...opened, version: (rules && slot?.adjusted) ?? opened.version });
+  return adjustedForDisplay(ctx, node, await unadjustedTable(ctx, opened), rules);
 }
 
 export const openTable = async (ctx: Context, ref: NodeRef) => tableIn(ctx, await openNode(ctx, ref));

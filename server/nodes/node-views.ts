@@ -1,23 +1,34 @@
 import { basename } from "node:path";
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
-import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
+import {
+  adjustedName,
+  asReadBy,
+  isInDatabase,
+  type NodeDef,
+  type PipelineDef,
+  rulesName,
+} from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import type { KeyParts } from "@/server/domain/key-parts";
+import { unmatchedWarning } from "@/server/domain/rules";
 import { databaseRowsValidity, deriveFreshness, type Validity } from "@/server/domain/staleness";
 import { defaultOf } from "@/server/domain/values";
 import { type Results, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
+import { adjustmentOf } from "@/server/versions/adjusted-versions";
 import { valueDraft } from "@/server/versions/value-versions";
+import type { VersionSchema } from "@/server/versions/versions";
 import { tokenOf } from "@/server/versions/versions";
 import { whyNotApproved } from "./approved-inputs";
 import { checkWarnings } from "./check-warnings";
 import { type FreezeRecord, freezeOf } from "./frozen";
-import { loadSlots } from "./load-slots";
+import { loadSlots, pipelineToRun } from "./load-slots";
 import type { OpenScenario } from "./open-scenario";
 import { ProjectState } from "./project-state";
 import { addRanWith, type Viewed } from "./ran-with";
-import { type HeldVersion, isFilledByRuns, type Slot, type SlotOf, versionIn } from "./slots";
+import { foldedView } from "./rule-views";
+import { answerIn, type HeldVersion, isFilledByRuns, type Slot, type SlotOf, versionIn } from "./slots";
 import { contentOf, notesOf, valueIn } from "./version-content";
 
 /** What a node holds. `token` is what that adds to the key of a task that reads it, and is absent if the node is empty. */
@@ -26,6 +37,21 @@ type Holding = { node: NodeDef; version?: HeldVersion; token?: string; shown?: P
 /** Whether the version is what a task last read from the node's database. */
 const isDatabaseRows = ({ pipeline }: OpenScenario, node: NodeDef, version: HeldVersion) =>
   Boolean(version.result) && isInDatabase(node) && !producers(pipeline.tasks).has(node.name);
+
+/** Whether the table was edited as a whole, and the file or the parent's table that it began from has changed since. */
+async function isBaseChanged(
+  project: ProjectState,
+  open: OpenScenario,
+  node: NodeDef,
+  slot: Slot | undefined,
+  version: HeldVersion,
+) {
+  const { editedFrom } = (version.schema ?? {}) as Partial<VersionSchema>;
+  if (!editedFrom || slot?.inheritedFrom) return undefined;
+  const isRead = node.path && open.projectDir && !isFilledByRuns(open.pipeline, node);
+  const beneath = slot?.beneath ?? (isRead ? await project.source(node) : undefined);
+  return (typeof beneath === "object" && beneath.fingerprint !== editedFrom) || undefined;
+}
 
 async function holdingOf(
   project: ProjectState,
@@ -36,12 +62,24 @@ async function holdingOf(
 ): Promise<Holding> {
   const isFilled = isFilledByRuns(open.pipeline, node);
   const version = versionIn(slot, isFilled);
+  if (slot?.problem) return { node, shown: { reason: slot.problem } };
   if (version) {
-    const { override, isApart = false, approvedIn } = slot ?? {};
+    const { override, isApart = false, approvedIn, inheritedFrom } = slot ?? {};
+    const isAsFrozen = inheritedFrom !== undefined && version.origin !== "person";
     const replacesSource = (node.path !== undefined || node.approved !== undefined) && !approvedIn;
-    const overridden = isFilled ? Boolean(override) : replacesSource || isApart;
+    const overridden = !isAsFrozen && (isFilled ? Boolean(override) : replacesSource || isApart);
     const token = isDatabaseRows(open, node, version) ? project.databaseToken(node) : tokenOf(version);
-    return { node, version, token, shown: { ...contentOf(version, whole), overridden, approvedIn } };
+    return {
+      node,
+      version,
+      token,
+      shown: {
+        ...contentOf(version, whole),
+        overridden,
+        approvedIn,
+        isBaseChanged: await isBaseChanged(project, open, node, slot, version),
+      },
+    };
   }
   if (node.default !== undefined) {
     const { fingerprint } = valueDraft(node, defaultOf(node));
@@ -61,7 +99,7 @@ async function holdingOf(
 /** Nothing about a frozen scenario is derived from the project, so it is never stale. */
 function frozenViews({ scenario, pipeline }: OpenScenario, freeze: FreezeRecord, slotOf: SlotOf, whole?: string) {
   return pipeline.nodes.map((node): NodeView => {
-    const version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
+    const version = answerIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
     const content = version && contentOf(version, node.name === whole);
     const facts = { revision: 0, overridden: false, ...content, ...freeze.nodes[node.name] };
     return { name: node.name, state: version ? "fresh" : "empty", ...facts };
@@ -70,11 +108,14 @@ function frozenViews({ scenario, pipeline }: OpenScenario, freeze: FreezeRecord,
 
 /** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
 export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?: string): Promise<NodeView[][]> {
-  const slotOf = await loadSlots(ctx.db, scenarios);
+  const slotOf = await loadSlots(ctx, scenarios);
   const keys = scenarios.flatMap(({ scenario, pipeline }) =>
     scenario.frozen
       ? []
-      : pipeline.nodes.flatMap((node) => slotOf(scenario, node, pipeline)?.version?.result?.key ?? []),
+      : pipeline.nodes.flatMap((node) => {
+          const { version, adjusted } = slotOf(scenario, node, pipeline) ?? {};
+          return [version, adjusted].flatMap((each) => each?.result?.key ?? []);
+        }),
   );
   return viewsFrom(ctx, scenarios, { slotOf, results: await resultsFor(ctx.db, keys) }, whole);
 }
@@ -90,14 +131,15 @@ export async function viewsFrom(
   const projects = new Map<PipelineDef, ProjectState>();
 
   async function viewsOf(open: OpenScenario): Promise<Viewed> {
-    const { scenario, pipeline, projectDir } = open;
+    const { scenario, projectDir } = open;
     const freeze = freezeOf(scenario);
     if (freeze) return { open, views: frozenViews(open, freeze, slotOf, whole), tokens: new Map() };
+    const pipeline = pipelineToRun(open, slotOf);
     const project = projects.get(pipeline) ?? new ProjectState(ctx, projectDir ?? "", pipeline);
     projects.set(pipeline, project);
     const slots = pipeline.nodes.map((node) => slotOf(scenario, node, pipeline));
     const holdings = await Promise.all(
-      pipeline.nodes.map((node, n) => holdingOf(project, open, node, slots[n], node.name === whole)),
+      pipeline.nodes.map((node, n) => holdingOf(project, { ...open, pipeline }, node, slots[n], node.name === whole)),
     );
     const held = holdings.filter(({ token }) => token !== undefined);
     const tokens = new Map(held.map(({ node, token = "" }) => [node.name, token]));
@@ -108,6 +150,11 @@ export async function viewsFrom(
           : [],
       ),
     );
+    // Until a run has applied new rules, their readers are stale because of those, and not for want of a table.
+    const unapplied = pipeline.nodes.flatMap(({ name, adjusts = "" }) =>
+      tokens.has(adjusts) && !tokens.has(name) ? adjusts : [],
+    );
+    for (const name of unapplied) tokens.set(adjustedName(name), tokens.get(name) as string);
     const written = producers(pipeline.tasks);
     const computed = new Set(
       held.flatMap(({ node, version }) => (version?.result && written.has(node.name) ? node.name : [])),
@@ -124,13 +171,30 @@ export async function viewsFrom(
       if (!projectDir) return { reason: "its pipeline is not in the project now" };
       // The node may have been renamed since the version was made.
       const outputs = [{ ...version, node: node.name }];
-      const current = { key: await project.key(task, tokens), results: results.get(result.key), tables };
+      const current = {
+        key: await project.key(task, asReadBy(task, tokens)),
+        results: results.get(result.key),
+        tables: asReadBy(task, tables),
+      };
       return validator.judge(project.scope, task, { ...result, outputs }, current);
     }
     const own = await Promise.all(held.map(async (each) => [each.node.name, await validityOf(each)] as const));
-    const states = deriveFreshness(pipeline, new Map(own), computed);
-    const warnings = await checkWarnings(validator.checker, pipeline, tables, computed);
-    const views = holdings.map(({ node: { name }, shown }, n) => {
+    const pending = unapplied.map((name) => [adjustedName(name), { reason: `${rulesName(name)} changed` }] as const);
+    const states = deriveFreshness(pipeline, new Map([...own, ...pending]), computed);
+    const adjusted = held.flatMap(({ node: { adjusts }, version }) =>
+      adjusts && version ? [[adjusts, version] as const] : [],
+    );
+    const unmatched = adjusted.flatMap(([name, version]) => {
+      const names = adjustmentOf(version)?.unmatched ?? [];
+      return names.length > 0 ? [[name, [unmatchedWarning(name, names)]] as [string, string[]]] : [];
+    });
+    const checked = new Map([
+      ...tables,
+      ...adjusted.map(([name, version]) => [name, { token: tokenOf(version) }] as const),
+    ]);
+    const warnings = await checkWarnings(validator.checker, open.pipeline, checked, computed, new Map(unmatched));
+    const views = holdings.map(({ node: { name }, shown }, n): NodeView => {
+      const { revision = 0, isOwn, inheritedFrom, fields, clashes } = slots[n] ?? {};
       const { state = "empty", reason, expiresAtMs, readAtMs } = states.get(name) ?? {};
       const [expiresAt, readAt] = [expiresAtMs, readAtMs].map((ms) =>
         ms === undefined ? undefined : new Date(ms).toISOString(),
@@ -139,7 +203,7 @@ export async function viewsFrom(
         name,
         state,
         reason,
-        revision: slots[n]?.revision ?? 0,
+        ...{ revision, isOwn, inheritedFrom, fields, clashes },
         overridden: false,
         ...shown,
         expiresAt,
@@ -147,7 +211,17 @@ export async function viewsFrom(
         warnings: warnings.get(name)?.length ? warnings.get(name) : undefined,
       };
     });
-    return { open, views, tokens };
+    if (pipeline === open.pipeline) return { open, views, tokens };
+    const byName = new Map(views.map((view) => [view.name, view]));
+    const folded = open.pipeline.nodes.map((node) => {
+      const slot = slotOf(scenario, node, pipeline);
+      if (!slot?.rules) return byName.get(node.name) as NodeView;
+      const view = foldedView(open.pipeline, node, byName, slot, scenario.id);
+      const isApplied = isFilledByRuns(pipeline, node) || view.step?.state === "fresh";
+      tokens.set(node.name, (isApplied && tokens.get(adjustedName(node.name))) || "unapplied");
+      return view;
+    });
+    return { open, views: folded, tokens };
   }
   const viewed = await Promise.all(scenarios.map(viewsOf));
   if (!isBrief) await addRanWith(ctx, viewed, slotOf, whole);

@@ -2,7 +2,6 @@ import { randomUUID } from "node:crypto";
 import type { Transaction, Version } from "@/server/platform/database";
 import { jsonb } from "@/server/platform/database";
 import type { Draft } from "@/server/versions/versions";
-import type { Slot, SlotOf } from "./slots";
 
 /** What a person gives a node: a new version, the id of one that exists, or nothing. */
 export type Put = {
@@ -10,7 +9,11 @@ export type Put = {
   node: string;
   isOverride: boolean;
   content?: Draft | string;
-  action?: "restore" | "reset";
+  action?: "restore" | "reset" | "change";
+  /** The content is the scenario's own rules or fields for the node, and what the node holds stays. */
+  isChanges?: true;
+  /** Otherwise a new content ends the scenario's own rules and fields. */
+  keepsChanges?: boolean;
   comment?: string;
   /** It is refused unless the node still has this revision. */
   revision?: number;
@@ -59,16 +62,9 @@ export function storablePut({ content, action, ...put }: Put): StorablePut {
   return { ...stored, id: version.id, version };
 }
 
-/** The slots as they will be once these puts are stored. All of them are for the scenario that is asked about. */
-export function withPuts(slotOf: SlotOf, puts: StorablePut[]): SlotOf {
-  return (scenario, node, pipeline) => {
-    const slot = slotOf(scenario, node, pipeline);
-    const { version, isOverride } = puts.find((put) => put.node === node.name) ?? {};
-    return version ? ({ ...slot, version, override: isOverride ? version : null } as Slot) : slot;
-  };
-}
-
 /** Stores the versions, points the nodes at them and records who did it. The caller has locked, or made, the scenario. */
 export async function putVersions(tx: Transaction, author: string, puts: StorablePut[]): Promise<void> {
-  if (puts.length > 0) await tx.$executeRaw`SELECT engine_put_versions(${jsonb(puts)}::jsonb, ${author})`;
+  // One statement can change a node's row only once.
+  for (const some of [puts.filter(({ isChanges }) => !isChanges), puts.filter(({ isChanges }) => isChanges)])
+    if (some.length > 0) await tx.$executeRaw`SELECT engine_put_versions(${jsonb(some)}::jsonb, ${author})`;
 }

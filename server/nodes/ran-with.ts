@@ -2,15 +2,23 @@ import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/resources";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { isIntact } from "@/server/versions/versions";
+import { rulesIn } from "./layers";
 import { isDraft, lineagesOf, type Used } from "./lineage";
 import type { OpenScenario } from "./open-scenario";
-import { isFilledByRuns, type SlotOf } from "./slots";
+import { adjustedFingerprint, summariesOf } from "./rule-views";
+import { answerIn, isFilledByRuns, type SlotOf } from "./slots";
 import { contentOf } from "./version-content";
 
 /** A scenario's views, and what each of its nodes would add to a key now. */
 export type Viewed = { open: OpenScenario; views: NodeView[]; tokens: ReadonlyMap<string, string> };
 
-async function ranWith(ctx: Context, pipeline: PipelineDef, node: NodeDef, { version }: Used, isWhole: boolean) {
+async function ranWith(
+  ctx: Context,
+  pipeline: PipelineDef,
+  node: NodeDef,
+  { version }: Pick<Used, "version">,
+  isWhole: boolean,
+) {
   if (!version) return { isGone: true };
   const { object, figure, notes, ...content } = contentOf(version, isWhole);
   const overridden = version.origin === "person" && (node.path !== undefined || isFilledByRuns(pipeline, node));
@@ -23,13 +31,23 @@ export async function addRanWith(ctx: Context, all: Viewed[], slotOf: SlotOf, wh
     .map((viewed) => ({ ...viewed, ...viewed.open, slotOf }))
     .filter((each) => each.views.some(({ state }) => state === "stale") && !isDraft(each));
   const lineages = await lineagesOf(ctx.db, stale);
-  for (const [n, { pipeline, views, tokens }] of stale.entries()) {
+  for (const [n, { scenario, pipeline, views, tokens }] of stale.entries()) {
     for (const [place, node] of pipeline.nodes.entries()) {
       const used = lineages[n]?.used.get(node.name) ?? [];
-      const former = used.find(({ token }) => token !== tokens.get(node.name));
+      const view = views[place] as NodeView;
+      const [slot, isFilled] = [slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)];
+      const { table, rules } = lineages[n]?.beneath.get(node.name) ?? {};
+      const answer =
+        isFilled && rules?.fingerprint !== slot?.rules?.version.fingerprint ? answerIn(slot, true) : undefined;
+      const former =
+        used.find(({ token }) => token !== tokens.get(node.name)) ?? (answer?.result && { version: answer });
       if (!former) continue;
-      const content = await ranWith(ctx, pipeline, node, former, node.name === whole);
-      (views[place] as NodeView).ranWith = { ...content, isMixed: used.length > 1 || undefined };
+      view.ranWith = {
+        ...(await ranWith(ctx, pipeline, node, former, node.name === whole)),
+        ...(rules && { rules: summariesOf(node, rulesIn(rules), scenario.id, slot?.rules?.names) }),
+        ...(rules && table && !isFilled && { fingerprint: adjustedFingerprint(table.fingerprint, rules.fingerprint) }),
+        isMixed: used.length > 1 || undefined,
+      };
     }
   }
 }

@@ -3,20 +3,27 @@ import type { Context } from "@/server/context";
 import type { chartQuery, diffQuery, rowsQuery } from "@/server/contracts/node-routes";
 import type { ChartData, DiffView } from "@/server/contracts/reports";
 import type { RowsView } from "@/server/contracts/resources";
+import { isCutCell } from "@/server/domain/cut-cells";
 import { chartTable } from "@/server/tables/chart-table";
-import { chosenRows } from "@/server/tables/choose-rows";
+import { chosenRows, columnNamed } from "@/server/tables/choose-rows";
 import { diffTables } from "@/server/tables/diff-tables";
+import { identifier } from "@/server/tables/duckdb";
 import { cutNote, readSortedPage } from "@/server/tables/read-page";
 import { queryRows } from "@/server/tables/read-rows";
+import { MARKS } from "@/server/tables/rules/adjust-table";
 import { type Table, typeName } from "@/server/tables/table";
+import { adjustedForDisplay } from "@/server/versions/adjusted-versions";
 import { withRemotePage } from "@/server/versions/remote-tables";
-import { locateFiles, type NodeRef, openNode, openTable, tableIn } from "./node-files";
+import type { OpenNode } from "./node-files";
+import { locateFiles, type NodeRef, openNode, openTable, tableIn, unadjustedTable } from "./node-files";
 import { nameToday } from "./open-scenario";
 import { answeredRef } from "./read-node";
 
 export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof rowsQuery>): Promise<RowsView> {
   const opened = await openNode(ctx, ref);
-  const isPlain = opened.node.type === "table" && !query.sort && !query.search && !query.filter?.length;
+  if (query.marks && opened.rules) return markedPage(ctx, opened, query);
+  const isPlain =
+    opened.node.type === "table" && !opened.rules && !query.sort && !query.search && !query.filter?.length;
   const mayBeRemote = ctx.store.bucket !== undefined || opened.node.path !== undefined;
   const remote =
     isPlain &&
@@ -27,8 +34,29 @@ export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof
   return remote || pageOf(await tableIn(ctx, opened), query);
 }
 
-export async function pageOf(table: Table, query: z.output<typeof rowsQuery>): Promise<RowsView> {
-  const { from, isAll } = chosenRows(table, query);
+/** A frozen scenario may have lost the table beneath its rules, and then has its rows without marks. */
+async function markedPage(ctx: Context, opened: OpenNode, query: z.output<typeof rowsQuery>): Promise<RowsView> {
+  const { open, node, rules = [] } = opened;
+  const before = await unadjustedTable(ctx, opened).catch((error) =>
+    open.scenario.frozen ? undefined : Promise.reject(error),
+  );
+  if (!before) return pageOf(await tableIn(ctx, opened), query);
+  const page = await pageOf(await adjustedForDisplay(ctx, node, before, rules, true), query, MARKS);
+  const marks = page.rows.flatMap(({ [MARKS]: text }, row) => {
+    if (text === "true") return { row, isAdded: true, before: {} };
+    return text === "{}" || isCutCell(text) ? [] : { row, before: JSON.parse(String(text)) };
+  });
+  return {
+    ...page,
+    columns: page.columns.slice(0, -1),
+    rows: page.rows.map(({ [MARKS]: _, ...cells }) => cells),
+    marks,
+  };
+}
+
+/** `unsearched` names a column that a search leaves out. */
+export async function pageOf(table: Table, query: z.output<typeof rowsQuery>, unsearched?: string): Promise<RowsView> {
+  const { from, isAll } = chosenRows(table, query, unsearched);
   const [page, total] = await Promise.all([
     readSortedPage(table, from, query),
     isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
@@ -59,9 +87,26 @@ export async function diffRows(
 ): Promise<DiffView> {
   const before = { id: query.baseline ?? id, node, version: query.baselineVersion };
   const after = { id, node, version: query.version };
-  if (before.id === id) return diffTables(await openTable(ctx, before), await openTable(ctx, after), query);
   // Two scenarios are compared by what their answers came from.
-  const opened = await openNode(ctx, await answeredRef(ctx, after));
-  const baseline = await answeredRef(ctx, { ...before, node: nameToday(opened.open, opened.node.name) ?? node });
-  return diffTables(await openTable(ctx, baseline), await tableIn(ctx, opened), query);
+  const asRan = async (ref: NodeRef) => (before.id === id ? ref : answeredRef(ctx, ref));
+  const opened = await openNode(ctx, await asRan(after));
+  const name = before.id === id ? node : (nameToday(opened.open, opened.node.name) ?? node);
+  const baseline = await openTable(ctx, await asRan({ ...before, node: name }));
+  return diffTables(baseline, await tableIn(ctx, opened), query, opened.node.primaryKey);
+}
+
+const MAX_CHOICES = 200;
+
+export async function listColumnValues(
+  ctx: Context,
+  ref: NodeRef,
+  { column, search }: { column: string; search?: string },
+) {
+  const table = await openTable(ctx, ref);
+  const { from } = chosenRows(table, { filter: search ? [JSON.stringify([column, "contains", search])] : [] });
+  const cell = identifier(columnNamed(table, column).name);
+  const rows = await queryRows(
+    `FROM (SELECT ${cell} AS value FROM ${from} GROUP BY 1 ORDER BY count(*) DESC, 1 LIMIT ${MAX_CHOICES + 1}) ORDER BY value`,
+  );
+  return { items: rows.slice(0, MAX_CHOICES).map(({ value }) => value ?? null), hasMore: rows.length > MAX_CHOICES };
 }

@@ -2,9 +2,9 @@ import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
 import { byKey, type FullResult, type Results, resultsSql } from "@/server/keys/results";
 import { type Database, revived, type Scenario, sql } from "@/server/platform/database";
-import { withApprovedInputs } from "./approved-inputs";
+import { resolveSlots } from "./load-slots";
 import { noSuchScenario, type OpenScenario, openScenarios } from "./open-scenario";
-import { ownersOf, type SlotOf, type SlotRow, slotsFrom, slotsSql } from "./slots";
+import { ownersOf, type SlotOf, type SlotRow, slotsSql } from "./slots";
 
 /** `results` are those of the keys that its outputs were made under, which its next run is likely to ask for again. */
 export type Snapshot = OpenScenario & { slotOf: SlotOf; results: Results };
@@ -37,6 +37,6 @@ export async function openWithSlots(ctx: Context, id: string): Promise<Snapshot>
     last = await read(ctx.db, id);
     return [last.scenario];
   });
-  const slotOf = await withApprovedInputs(ctx.db, [open as OpenScenario], slotsFrom(last?.slots ?? []));
+  const slotOf = await resolveSlots(ctx, [open as OpenScenario], last?.slots ?? []);
   return { ...(open as OpenScenario), slotOf, results: byKey(last?.results ?? []) };
 }

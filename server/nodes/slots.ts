@@ -1,24 +1,53 @@
+import type { NodeView } from "@/server/contracts/resources";
 import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
-import type { Node, Result, Scenario, Transaction, Version } from "@/server/platform/database";
+import type { Rule } from "@/server/domain/rules";
+import type { Node, Result, Scenario, Sql, Transaction, Version } from "@/server/platform/database";
 import { revived, sql } from "@/server/platform/database";
 import { formerCycles, overlappingCycles } from "./former-cycles";
 import { frozenOwner } from "./frozen";
 
-export type HeldVersion = Version & { result?: Result | null };
+/** `isUnstored`: it was put together from a variant's fields or a table's rules, and is stored only when something pins it. */
+export type HeldVersion = Version & { result?: Result | null; isUnstored?: true };
+
+/** A rule as it applies in one scenario. `from` is the id of the scenario that has it, and `id` stays the same in every copy. */
+export type HeldRule = { rule: Rule; id: string; from: string; numberFrom?: string };
+
+/** What a node has from the scenario's ancestors, and from its own fields and rules. See inherit.ts. */
+export type Inheritance = Pick<NodeView, "isOwn" | "inheritedFrom" | "fields" | "clashes"> & {
+  /** Present if there are any. `version` holds their JSON, and `names` those of the scenarios that they are from. */
+  rules?: { held: HeldRule[]; version: HeldVersion; names: ReadonlyMap<string, string> };
+  /** What a run last made by applying the rules. */
+  adjusted?: HeldVersion;
+  /** What the node would inherit if the scenario had no content of its own. */
+  beneath?: Version;
+  /** Why its value cannot be put together. */
+  problem?: string;
+};
+
 /**
  * `isApart`: the input is shared, but this scenario has a value of its own, as a sweep gives it. `approvedIn`: the version is
  * that of an approved scenario, which the input follows.
  */
-export type Slot = Node & {
-  version: HeldVersion | null;
-  override: Version | null;
-  isApart?: boolean;
-  approvedIn?: { id: string; name: string };
-};
+export type Slot = Node &
+  Inheritance & {
+    version: HeldVersion | null;
+    override: HeldVersion | null;
+    /** The scenario's own rules and fields. */
+    changes?: Version | null;
+    isApart?: boolean;
+    approvedIn?: { id: string; name: string };
+  };
 
 /** A scenario, as far as it decides who owns its nodes. */
-export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & { date?: Date | string; frozen?: unknown };
+export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & {
+  name?: string;
+  date?: Date | string;
+  frozen?: unknown;
+  parents?: string[];
+};
+
+export const isVariant = ({ parents }: Holder) => Boolean(parents?.length);
 
 const everyone = (pipelineName: string) => `global/${pipelineName}`;
 
@@ -45,9 +74,11 @@ export function ownersOf(scenarios: Holder[]): string[] {
 
 export type SlotRow = Slot & { result: Result | null };
 
-export const slotsSql = (owners: string[]) => sql`
+/** `owners` is an array, or SQL that gives one. */
+export const slotsSql = (owners: string[] | Sql) => sql`
   SELECT node.*, (SELECT to_json(version) FROM "Version" version WHERE id = "versionId") AS version,
     (SELECT to_json(version) FROM "Version" version WHERE id = "overrideId") AS override,
+    (SELECT to_json(version) FROM "Version" version WHERE id = "changesId") AS changes,
     (SELECT to_json(result) FROM "Version" version JOIN "Result" result ON result.id = "resultId" WHERE version.id = "versionId") AS result
   FROM "Node" node WHERE owner = ANY(${owners}::text[])`;
 
@@ -59,13 +90,15 @@ export async function readSlotRows(db: Transaction, owners: string[]): Promise<S
 }
 
 /** A result that is left from when an input was an output is not its value. What a person put in its place then still is. */
-function asInput(slot: Slot | undefined): Slot | undefined {
+export function asInput(slot: Slot | undefined): Slot | undefined {
   if (!slot || (slot.version && slot.version.origin !== "job")) return slot;
   return { ...slot, version: slot.override, versionId: slot.overrideId };
 }
 
-/** Where the YAML has changed a node's scope or the frequency, and nothing was set under the new one yet, a scenario keeps the value that it had. */
-export function slotsFrom(rows: SlotRow[]): SlotOf {
+/** A node's row, by its owner and its name. */
+export type RowOf = (owner: string, name: string) => Slot | undefined;
+
+export function rowsByName(rows: SlotRow[]): RowOf {
   const slots = new Map<string, Slot>();
   for (const { version, override, result, ...node } of rows) {
     slots.set(`${node.owner} ${node.name}`, {
@@ -74,11 +107,16 @@ export function slotsFrom(rows: SlotRow[]): SlotOf {
       override: override && revived(override),
     });
   }
+  return (owner, name) => slots.get(`${owner} ${name}`);
+}
+
+/** Where the YAML has changed a node's scope or the frequency, and nothing was set under the new one yet, a scenario keeps the value that it had. */
+export function slotsFrom(rows: SlotRow[], rowOf = rowsByName(rows)): SlotOf {
   const inCycles = new Set(rows.flatMap(({ owner, name }) => (owner.startsWith("cycle/") ? name : [])));
   return (scenario, node, pipeline) => {
-    if (scenario.frozen) return slots.get(`${frozenOwner(scenario.id)} ${node.name}`);
-    if (isFilledByRuns(pipeline, node)) return slots.get(`${scenario.id} ${node.name}`);
-    const at = (owner: string) => asInput(slots.get(`${owner} ${node.name}`));
+    if (scenario.frozen) return rowOf(frozenOwner(scenario.id), node.name);
+    if (isFilledByRuns(pipeline, node)) return rowOf(scenario.id, node.name);
+    const at = (owner: string) => asInput(rowOf(owner, node.name));
     const owner = ownerOf(scenario, pipeline, node);
     const apart = owner === scenario.id ? undefined : at(scenario.id);
     if (apart?.override) return { ...apart, version: apart.override, isApart: true };
@@ -96,3 +134,12 @@ export function versionIn(slot: Slot | undefined, isFilled: boolean): HeldVersio
   if (!isFilled) return slot?.version ?? undefined;
   return slot?.override ?? (slot?.version?.result ? slot.version : undefined);
 }
+
+/** Like `versionIn`, but for a table with rules it is what a run last made by applying them, if one has. */
+export const answerIn = (slot: Slot | undefined, isFilled: boolean) => slot?.adjusted ?? versionIn(slot, isFilled);
+
+/** For a node of which the scenario has no row. */
+export const emptySlot = (owner: string, name: string): Slot => ({
+  ...{ owner, name, runSeq: 0, revision: 0, updatedAt: new Date(0) },
+  ...{ version: null, versionId: null, override: null, overrideId: null, changesId: null },
+});

@@ -22,7 +22,7 @@ export function notesOf({ schema, result }: Pick<HeldVersion, "result"> & { sche
 export function contentOf(version: HeldVersion, whole = false) {
   const { object, figure } = (version.schema ?? {}) as FileSchema;
   return {
-    versionId: version.id,
+    versionId: version.isUnstored ? undefined : version.id,
     ...valueIn(version, whole),
     object: object && { type: object.type, repr: object.repr },
     figure,
@@ -31,6 +31,6 @@ export function contentOf(version: HeldVersion, whole = false) {
     sizeBytes: object?.sizeBytes ?? (version.sizeBytes === null ? undefined : Number(version.sizeBytes)),
     fileName: version.path === null || version.resultId ? undefined : basename(version.path),
     notes: notesOf(version),
-    madeAt: version.createdAt.toISOString(),
+    madeAt: version.isUnstored ? undefined : version.createdAt.toISOString(),
   };
 }

@@ -6,7 +6,7 @@ import type { Project } from "@/server/project/workspace";
 const STORED = `SELECT scenario."pipelineName" AS pipeline, node.name, count(DISTINCT scenario.id)::int AS scenarios
   FROM "Scenario" scenario, unnest(ARRAY[scenario.id, scenario.cycle, 'global/' || scenario."pipelineName"]) AS holder
   JOIN "Node" node ON node.owner = holder LEFT JOIN "Version" version ON version.id = node."versionId"
-  WHERE (node."overrideId" IS NOT NULL OR version.origin <> 'job') AND node.name NOT LIKE '~%' GROUP BY 1, 2 ORDER BY 1, 2`;
+  WHERE (node."overrideId" IS NOT NULL OR node."changesId" IS NOT NULL OR version.origin <> 'job') AND node.name NOT LIKE '~%' GROUP BY 1, 2 ORDER BY 1, 2`;
 
 /**
  * A warning for each pipeline whose scenarios have values under names that its YAML does not have. After a restore that is

@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
+import { withAncestors } from "@/server/nodes/family";
 import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
@@ -10,7 +11,7 @@ import type { Examined } from "./freeze-scenario";
 /** A token acts for the person who owns it. */
 const personOf = (actor: string) => actor.replace(/ \(token .*\)$/s, "").toLowerCase();
 
-/** Whoever changed one of its own nodes, or entered a value that it has from a shared node or from the scenario that it was copied from. */
+/** Whoever changed one of its own nodes, or entered a value or a rule that it has from a shared node, an ancestor or the scenario that it was copied from. */
 async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }: Examined): Promise<string[]> {
   const entered = pipeline.nodes.flatMap((node, n) => {
     const version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
@@ -18,8 +19,16 @@ async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }:
       node.default !== undefined && valueDraft(node, defaultOf(node)).fingerprint === version?.fingerprint;
     return version?.origin === "person" && !isDefault && !nodes[n]?.approvedIn ? version.id : [];
   });
+  const family = [scenario.id, ...(await withAncestors(db, scenario.parents)).keys()];
+  const changed = await db.node.findMany({ where: { owner: { in: family } }, select: { changesId: true } });
+  const versionIds = [...entered, ...changed.flatMap(({ changesId }) => changesId ?? [])];
   const edits = await db.edit.findMany({
-    where: { action: { not: "read" }, OR: [{ owner: scenario.id }, { versionId: { in: entered } }] },
+    where: {
+      action: { not: "read" },
+      // A run keeps what it has pinned under such names.
+      NOT: { node: { startsWith: "~" } },
+      OR: [{ owner: scenario.id }, { versionId: { in: versionIds } }],
+    },
     distinct: "author",
     select: { author: true },
   });

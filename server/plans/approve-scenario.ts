@@ -29,7 +29,7 @@ const fingerprintOf = ({ scenario, nodes }: Examined, approvals: CycleApproval[]
     scenario.id,
     scenario.cycle,
     inForce(approvals, scenario)?.id,
-    nodes.map(({ name, fingerprint }) => [name, fingerprint]),
+    nodes.map(({ name, fingerprint, rules }) => [name, fingerprint, rules?.map(({ sentence }) => sentence)]),
   ]);
 
 /** The policy and the paths come from today's YAML, so that must be there and valid. */
@@ -89,7 +89,7 @@ export async function approveScenario(
     // Under this lock a pipeline's approvals are numbered in the order of their commits.
     await lockCycles(tx, pipeline.name);
     const locked = await lockScenario(tx, id);
-    await refuseChanged(tx, examined, locked);
+    await refuseChanged(ctx, tx, examined, locked);
     refuseUnseen(await approvalsOf(tx, [pipeline.name]));
     if (freeze && !locked.frozen) await storeFreeze(ctx, tx, examined, freeze);
     const publishing = publishedOutputs(pipeline).length > 0 ? { publishing: "pending", dueAt: ctx.now() } : {};

@@ -4,16 +4,20 @@ import { viewOf } from "@/server/contracts/scenario-views";
 import { isInDatabase, isS3, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
+import { declaredName } from "@/server/domain/rule-steps";
 import { ACTIVE } from "@/server/domain/status";
 import { defaultOf } from "@/server/domain/values";
 import { formatBytes } from "@/server/domain/wording";
+import { hasVariants } from "@/server/nodes/family";
 import { type FreezeRecord, frozenOwner } from "@/server/nodes/frozen";
-import { loadSlots } from "@/server/nodes/load-slots";
+import { loadSlots, pipelineToRun } from "@/server/nodes/load-slots";
 import { viewsFrom } from "@/server/nodes/node-views";
 import { findScenario, lockScenario } from "@/server/nodes/open-scenario";
-import { insertVersions, lockVersions, newVersion } from "@/server/nodes/put-versions";
+import { insertVersions, lockVersions } from "@/server/nodes/put-versions";
+import { adjustedFingerprint } from "@/server/nodes/rule-views";
 import { openWithSlots, type Snapshot } from "@/server/nodes/scenario-snapshot";
 import { isFilledByRuns, ownersOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import { unstored } from "@/server/nodes/variant-slots";
 import { jsonb, type Scenario, type Transaction, type Version } from "@/server/platform/database";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
@@ -24,7 +28,7 @@ import { isPointer } from "@/server/versions/versions";
 /** A scenario with the state of its nodes, at one moment. */
 export type Examined = Snapshot & { nodes: NodeView[] };
 
-/** All that a freeze will store. `unstored` are the versions of defaults, which are not in Postgres yet. */
+/** All that a freeze will store. `unstored` are the versions of defaults, fields and rules, which are not in Postgres yet. */
 type Freeze = { pipelineId: string; versions: Map<NodeDef, Version>; unstored: Version[] };
 
 export async function examine(ctx: Context, id: string): Promise<Examined> {
@@ -50,25 +54,40 @@ export async function refuseUnfreezable(ctx: Context, examined: Examined): Promi
     if (state !== "fresh")
       throw new Refusal("conflict", `${name} is ${state}${reason ? ` (${reason})` : ""}. Run ${scenario.name} first.`);
   }
+  const unapplied = examined.nodes.find(({ step }) => step && step.state !== "fresh");
+  if (unapplied)
+    throw new Refusal(
+      "conflict",
+      `The rules of ${unapplied.name} have not been applied yet. Run ${scenario.name} first.`,
+    );
   // While the YAML has a mistake, nobody can say what is fresh.
   if (projectDir) await ctx.workspace.runnable(scenario.pipelineName);
 }
 
 /** Finds a version for every node. The files that its runs read are in the store already, so it copies none of them. */
 export async function prepareFreeze(ctx: Context, examined: Examined): Promise<Freeze> {
-  const { scenario, pipeline, projectDir, slotOf } = examined;
+  const { scenario, projectDir, slotOf } = examined;
   await refuseUnfreezable(ctx, examined);
-  const freeze: Freeze = { pipelineId: await storePipeline(ctx.db, pipeline), versions: new Map(), unstored: [] };
+  const freeze: Freeze = {
+    pipelineId: await storePipeline(ctx.db, examined.pipeline),
+    versions: new Map(),
+    unstored: [],
+  };
+  const pipeline = pipelineToRun(examined, slotOf);
   for (const node of pipeline.nodes) {
-    const { state, fingerprint } = viewOf(examined, node.name);
+    const { state, fingerprint } = viewOf(examined, declaredName(node.name));
     if (state === "empty") continue;
-    let version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
-    if (!version && node.default !== undefined) {
-      version = newVersion(valueDraft(node, defaultOf(node)), "person");
-      freeze.unstored.push(version);
+    const slot = slotOf(scenario, node, pipeline);
+    let version = versionIn(slot, isFilledByRuns(pipeline, node));
+    if (!version && node.default !== undefined) version = unstored(valueDraft(node, defaultOf(node)));
+    if (version?.isUnstored) freeze.unstored.push(version);
+    if (!version) {
+      version = await pinSource(ctx, projectDir as string, node);
+      const now = slot?.rules
+        ? adjustedFingerprint(version.fingerprint, slot.rules.version.fingerprint)
+        : version.fingerprint;
+      if (now !== fingerprint) throw changedMeanwhile(scenario);
     }
-    version ??= await pinSource(ctx, projectDir as string, node);
-    if (version.fingerprint !== fingerprint) throw changedMeanwhile(scenario);
     freeze.versions.set(node, version);
   }
   return freeze;
@@ -84,28 +103,40 @@ function whyNotKept(node: NodeDef, version: Version | undefined): string | undef
 
 function recordOf(ctx: Context, { pipeline, nodes }: Examined, { versions }: Freeze, renameSeq: number): FreezeRecord {
   const notKept = pipeline.nodes.flatMap((node) => {
+    // Its adjusted copy is in the store.
+    if (viewOf({ nodes }, node.name).rules) return [];
     const reason = whyNotKept(node, versions.get(node));
     return reason ? { node: node.name, reason } : [];
   });
-  const facts = nodes.map(({ name, overridden, revision, fileName, warnings, readAt, approvedIn }) => [
-    name,
-    { overridden, revision, fileName, warnings, readAt, approvedIn },
-  ]);
+  const facts = nodes.map(({ name, overridden, revision, fileName, warnings, readAt, approvedIn, ...view }) => {
+    const { isOwn, inheritedFrom, fields, clashes, rules, step, fingerprint } = view;
+    const own = { overridden, revision, fileName, warnings, readAt, approvedIn, isOwn, inheritedFrom, fields, clashes };
+    return [name, rules ? { ...own, rules, step, fingerprint } : own];
+  });
   const [at, by] = [ctx.now().toISOString(), ctx.actor];
   return { at, by, renameSeq, nodes: Object.fromEntries(facts), notKept: notKept.length > 0 ? notKept : undefined };
 }
 
 /**
  * Refuses if a node no longer holds what was examined. The caller has locked the scenario, and this locks the nodes that it
- * shares with others.
+ * shares with others. An edit of an ancestor needs no lock: it comes either before the freeze, and is seen here, or after it.
  */
-export async function refuseChanged(tx: Transaction, examined: Examined, locked: Scenario): Promise<void> {
+export async function refuseChanged(
+  ctx: Context,
+  tx: Transaction,
+  examined: Examined,
+  locked: Scenario,
+): Promise<void> {
   const { scenario, pipeline } = examined;
   await tx.$executeRaw`SELECT engine_lock_owners(${ownersOf([locked])}::text[])`;
   const heldBy = (holder: Scenario, slotOf: SlotOf) =>
-    pipeline.nodes.map((node) => versionIn(slotOf(holder, node, pipeline), isFilledByRuns(pipeline, node))?.id);
+    pipeline.nodes.flatMap((node) => {
+      const slot = slotOf(holder, node, pipeline);
+      const held = [versionIn(slot, isFilledByRuns(pipeline, node)), slot?.rules?.version, slot?.adjusted];
+      return held.map((version) => (version?.kind === "value" ? version.fingerprint : version?.id));
+    });
   const before = heldBy(scenario, examined.slotOf);
-  const now = heldBy(locked, await loadSlots(tx, [{ scenario: locked, pipeline }]));
+  const now = heldBy(locked, await loadSlots(ctx, [{ ...examined, scenario: locked }], tx));
   // Where someone else has frozen it meanwhile, its files and defaults have become versions.
   const isJustFrozen = Boolean(locked.frozen) && !scenario.frozen;
   const isSame = now.every((id, n) => id === before[n] || (isJustFrozen && before[n] === undefined));
@@ -116,7 +147,8 @@ export async function refuseChanged(tx: Transaction, examined: Examined, locked:
 
 /** For a transaction that has locked the scenario, and has called `refuseChanged`. */
 export async function storeFreeze(ctx: Context, tx: Transaction, examined: Examined, freeze: Freeze): Promise<void> {
-  const { scenario, pipeline, slotOf } = examined;
+  const { scenario, slotOf } = examined;
+  const pipeline = pipelineToRun(examined, slotOf);
   const ids = [...freeze.versions.values()].map(({ id }) => id);
   await insertVersions(tx, freeze.unstored);
   if (!(await lockVersions(tx, ids)))
@@ -139,9 +171,9 @@ export async function freezeScenario(ctx: Context, id: string): Promise<void> {
   await ctx.outbox.transaction(async (tx, events) => {
     const locked = await lockScenario(tx, id);
     if (locked.frozen) return;
-    await refuseChanged(tx, examined, locked);
+    await refuseChanged(ctx, tx, examined, locked);
     await storeFreeze(ctx, tx, examined, freeze);
-    events.push({ type: "scenario", scenarioId: id });
+    events.push({ type: "scenario", scenarioId: id, shared: (await hasVariants(tx, id)) || undefined });
   });
 }
 
@@ -153,6 +185,6 @@ export async function unfreezeScenario(ctx: Context, id: string): Promise<void> 
       throw new Refusal("frozen", `${name} has been approved, so it stays frozen. Duplicate it to try a what-if.`);
     await tx.node.deleteMany({ where: { owner: frozenOwner(id) } });
     await tx.$executeRaw`UPDATE "Scenario" SET frozen = NULL WHERE id = ${id}`;
-    events.push({ type: "scenario", scenarioId: id });
+    events.push({ type: "scenario", scenarioId: id, shared: (await hasVariants(tx, id)) || undefined });
   });
 }

@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import type { PreviewPage, PreviewView } from "@/server/contracts/preview-routes";
 import { viewOf } from "@/server/contracts/scenario-views";
+import { adjustedName } from "@/server/domain/definition";
 import { finalOutputs } from "@/server/domain/graph";
 import { nodesIn, reportLayout } from "@/server/domain/report-layout";
 import { viewsFrom } from "@/server/nodes/node-views";
@@ -22,8 +23,9 @@ export async function previewForPage(
   const { scenario, pipeline } = open;
   const computed = new Map(outputs.map((version) => [version.node, version]));
   const slotOf: SlotOf = (holder, node, definition) => {
-    const [slot, version] = [open.slotOf(holder, node, definition), computed.get(node.name)];
-    return version ? ({ ...slot, version } as Slot) : slot;
+    const slot = open.slotOf(holder, node, definition);
+    const [version, adjusted] = [computed.get(node.name), computed.get(adjustedName(node.name))];
+    return version || adjusted ? ({ ...slot, ...(version && { version }), adjusted } as Slot) : slot;
   };
   const [nodes = []] = await viewsFrom(ctx, [open], { slotOf, results: open.results, isBrief: true });
   const shown =

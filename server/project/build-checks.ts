@@ -68,7 +68,8 @@ export function buildChecks(
       const check = buildCheck(entry, names, project, (path, message) => report(at(n, ...path), message));
       return check ? { ...check, warns: entry.severity === "warn" || undefined } : [];
     });
-    if (built.length > 0) node.checks = built;
+    const all = node.primaryKey ? [{ notNull: node.primaryKey }, { unique: node.primaryKey }, ...built] : built;
+    if (all.length > 0) node.checks = all;
   }
   const pipeline = { nodes };
   for (const task of tasks) {

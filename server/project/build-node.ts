@@ -103,6 +103,8 @@ function checkTable(node: NodeDef, writer: string | undefined, report: Report): 
       ["from"],
       "from changes a copy in the store, which has no path. To change an outside table, use path and in_place alone.",
     );
+  if (format === "memory" && node.primaryKey)
+    report(["primary_key"], `${name} is never stored, so it has no rows to identify.`);
   if (format === "memory" && (path || !writer))
     report(["format"], `A memory node is never stored, so ${name} needs a task that writes it, and no path.`);
   if (node.write?.mode === "append" && writer && !isInDatabase(node) && (!path || format === "excel")) {
@@ -127,7 +129,7 @@ export function buildNode(
   const s3 = "path" in entry && /^(s3a?:|\$\{env:)/.test(entry.path ?? "") ? buildS3(project.s3, own) : undefined;
   let node: NodeDef;
   if (entry.type === "table") {
-    const { in_place: inPlace, columns, checks, ...rest } = entry;
+    const { in_place: inPlace, primary_key: primaryKey, columns, checks, ...rest } = entry;
     const [read, write] = [optionsOf(entry, "read", report), optionsOf(entry, "write", report)];
     node = {
       name,
@@ -136,6 +138,7 @@ export function buildNode(
       read,
       write,
       inPlace,
+      primaryKey,
       columns: columns && Object.entries(columns).map(([column, needs]) => ({ name: column, ...needs })),
     };
     // One connection usually serves both ways, and it need be written only once.

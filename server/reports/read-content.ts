@@ -31,7 +31,7 @@ async function read(ctx: Context, own: NodeRef, node: NodeDef, view: NodeView): 
   // By its version, so that it is the very content whose state the report gives.
   const ref = { ...own, version: view.versionId };
   const bytes = async () => buffer((await download(ctx, ref)).body);
-  if (view.changedTo && view.reason) return { problem: `${view.reason}.` };
+  if (view.changedTo && view.reason && view.state !== "stale") return { problem: `${view.reason}.` };
   if (view.state === "empty" || node.format === "memory") return {};
   if (view.value !== undefined) return { value: view.value };
   if (dataKind(node) === "value") return { value: JSON.parse(String(await bytes())) };

@@ -1,9 +1,12 @@
 import type { Context } from "@/server/context";
 import type { ListedRun, Overview, RunState } from "@/server/contracts/reports";
+import { adjustedName, rulesName } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { ACTIVE, hasSucceeded, type RunStatus } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
+import { rulesIn } from "@/server/nodes/layers";
+import { summariesOf } from "@/server/nodes/rule-views";
 import { contentOf } from "@/server/nodes/version-content";
 import type { Prisma } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
@@ -111,15 +114,21 @@ export async function getRunState(ctx: Context, id: string): Promise<RunState> {
   const made = new Map(
     run.jobs.flatMap(({ result }) => result?.outputs ?? []).map((version) => [version.node, version]),
   );
-  const nodes = pipeline.nodes.map(({ name }) => {
-    const version = versions.get(used[name] ?? "") ?? made.get(name);
-    const overridden = version !== undefined && made.has(name) && made.get(name)?.id !== version.id;
+  const nodes = pipeline.nodes.map((node) => {
+    const { name } = node;
+    const [adjusted, rules] = [made.get(adjustedName(name)), versions.get(used[rulesName(name)] ?? "")];
+    const version = adjusted ?? versions.get(used[name] ?? "") ?? made.get(name);
+    const overridden = version !== undefined && !adjusted && made.has(name) && made.get(name)?.id !== version.id;
     return {
       name,
       state: version ? ("fresh" as const) : ("empty" as const),
       overridden,
       revision: 0,
       ...(version && contentOf(version, true)),
+      ...(rules && {
+        rules: summariesOf(node, rulesIn(rules), run.scenarioId),
+        step: { state: adjusted ? ("fresh" as const) : ("empty" as const) },
+      }),
     };
   });
   const ended = new Map(

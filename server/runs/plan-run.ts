@@ -3,9 +3,11 @@ import type { PlanView } from "@/server/contracts/reports";
 import {
   actsOutside,
   alwaysRuns,
+  asReadBy,
   inputNodes,
   isInDatabase,
   neededNodes,
+  supplierOf,
   type TaskDef,
 } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
@@ -18,9 +20,8 @@ import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { resultsFor } from "@/server/keys/results";
 import { keyParts, taskKey } from "@/server/keys/task-key";
 import { Validator } from "@/server/keys/validator";
-import { loadSlots } from "@/server/nodes/load-slots";
+import { loadSlots, pipelineToRun } from "@/server/nodes/load-slots";
 import type { RunnableScenario } from "@/server/nodes/open-scenario";
-import type { SlotOf } from "@/server/nodes/slots";
 import { maySeeWork } from "@/server/project/visibility";
 import { lookAtSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
@@ -50,10 +51,11 @@ export async function planRun(
   request: RunRequest,
   given: Hashes = {},
 ): Promise<PlanView> {
-  const { scenario, pipeline, projectDir } = open;
+  const { scenario, projectDir } = open;
+  const slotOf = await loadSlots(ctx, [open]);
+  const pipeline = pipelineToRun(open, slotOf);
   const scope: PipelineScope = { settings: ctx.settings, projectDir, pipeline, fileChecks: new Map() };
-  const tasks = await chooseTasks(ctx, open, request);
-  const slotOf: SlotOf = await loadSlots(ctx.db, [open]);
+  const tasks = await chooseTasks(ctx, open, pipeline, request);
   const validator = new Validator(ctx, "plan");
   const supplied = producers(tasks);
   const tokens = new Map(Object.entries(given));
@@ -77,16 +79,19 @@ export async function planRun(
     const last = slotOf(scenario, nodeNamed(pipeline, task.outputs[0] ?? ""), pipeline)?.version?.result?.parts as
       | KeyParts
       | undefined;
-    const awaited = inputNodes(task).filter((name) => supplied.has(name) && !tokens.has(name));
+    const awaited = inputNodes(task)
+      .map((name) => supplierOf(task, name))
+      .filter((name) => supplied.has(name) && !tokens.has(name));
     if (awaited.length > 0)
       return {
         action: "maybe",
         reason: `it depends on ${listed(awaited)}, which ${awaited.length > 1 ? "are" : "is"} not computed yet`,
       };
 
-    const parts = keyParts(scope, task, recipe, (name) => tokens.get(name));
+    const read = asReadBy(task, tokens);
+    const parts = keyParts(scope, task, recipe, (name) => read.get(name));
     const [results = []] = (await resultsFor(ctx.db, [taskKey(parts)])).values();
-    const tables = new Map([...tokens].map(([name, token]) => [name, { token }]));
+    const tables = new Map([...read].map(([name, token]) => [name, { token }]));
     const { result, reason, checks } = await validator.findReusable(scope, task, results, tables);
     if (!result) {
       // The reason can name files that only another project's run of the same code has read.

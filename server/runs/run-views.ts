@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server/contracts/resources";
 import type { Json } from "@/server/domain/definition";
 import { type JobError, Refusal } from "@/server/domain/errors";
+import { declaredName } from "@/server/domain/rule-steps";
 import { hasEnded } from "@/server/domain/status";
 import { readSetById } from "@/server/keys/read-checks";
 import { MISSING } from "@/server/keys/read-set";
@@ -111,8 +112,15 @@ function outputOf(version: Version): Json {
   return value === undefined ? JSON.parse(JSON.stringify({ rowCount, sizeBytes })) : value;
 }
 
-export const outputValues = (versions: Version[]) =>
-  Object.fromEntries(versions.map((version) => [version.node, outputOf(version)]));
+/** An output with rules is what its step made of it. `versions` are in the order of their jobs. */
+export function outputValues(versions: Version[]) {
+  const made = new Set(versions.map(({ node }) => node));
+  return Object.fromEntries(
+    versions.flatMap((version) =>
+      made.has(declaredName(version.node)) ? [[declaredName(version.node), outputOf(version)]] : [],
+    ),
+  );
+}
 
 /** `withOutputs` adds what its succeeded jobs gave, whatever the scenario holds now. */
 export async function getRun({ db }: Context, id: string, withOutputs = false): Promise<RunView> {

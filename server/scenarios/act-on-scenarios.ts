@@ -6,6 +6,7 @@ import { Refusal } from "@/server/domain/errors";
 import { ACTIVE } from "@/server/domain/status";
 import { cancelRun } from "@/server/engine/cancel";
 import { submitRun } from "@/server/engine/submit";
+import { lineOf } from "@/server/nodes/family";
 import { findScenario, noSuchScenario } from "@/server/nodes/open-scenario";
 import { visiblePipelines } from "@/server/project/visibility";
 import { changeScenario, deleteScenario } from "./change-scenario";
@@ -29,16 +30,22 @@ export async function actOnScenarios(
     tag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: [...tags, tag as string] })),
     untag: (id: string) => changeScenario(ctx, id, ({ tags }) => ({ tags: tags.filter((each) => each !== tag) })),
   }[action];
-  // Primaries last, so that a whole cycle can be deleted at once.
+  // Variants before their parents and primaries last, so that a whole family or cycle can be deleted at once.
   const found = await ctx.db.scenario.findMany({
     where: { id: { in: ids }, pipelineName: visiblePipelines(ctx) },
-    select: { id: true, primary: true },
+    select: { id: true, primary: true, parents: true },
   });
   const primaries = new Set(found.flatMap(({ id, primary }) => (primary ? id : [])));
   const outcome: BulkOutcome = { done: [], refused: [] };
-  for (const id of [...new Set(ids)].sort((a, b) => Number(primaries.has(a)) - Number(primaries.has(b)))) {
+  const members = new Map(found.map((each) => [each.id, each]));
+  const depthOf = new Map(
+    found.map(({ id, parents }) => [id, action === "delete" ? lineOf(parents, members).length : 0]),
+  );
+  const inOrder = (a: string, b: string) =>
+    (depthOf.get(b) ?? 0) - (depthOf.get(a) ?? 0) || Number(primaries.has(a)) - Number(primaries.has(b));
+  for (const id of [...new Set(ids)].sort(inOrder)) {
     try {
-      if (!found.some((each) => each.id === id)) throw noSuchScenario(id);
+      if (!members.has(id)) throw noSuchScenario(id);
       await act(id);
       outcome.done.push(id);
     } catch (error) {

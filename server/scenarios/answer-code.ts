@@ -3,6 +3,8 @@ import { viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
 import type { Result, Transaction } from "@/server/platform/database";
+import { adjustmentOf } from "@/server/versions/adjusted-versions";
+import { versionsById } from "@/server/versions/known-versions";
 
 /** The hashes of a result's source files, by their path in the project. */
 export const filesOfResult = ({ parts, loaded }: Result): Hashes => ({
@@ -17,11 +19,14 @@ export async function resultsByTask(
   scenario: { nodes: NodeView[] },
 ): Promise<Map<string, Result>> {
   const idsOf = (outputs: string[]) => outputs.flatMap((name) => viewOf(scenario, name).versionId ?? []);
-  const versions = await db.version.findMany({
-    where: { id: { in: idsOf(tasks.flatMap(({ outputs }) => outputs)) } },
+  const shown = await versionsById(db, idsOf(tasks.flatMap(({ outputs }) => outputs)));
+  // The task made the table beneath the rules.
+  const madeIds = new Map([...shown].map(([id, version]) => [id, adjustmentOf(version)?.fromId ?? id]));
+  const made = await db.version.findMany({
+    where: { id: { in: [...madeIds.values()] } },
     select: { id: true, result: true },
   });
-  const results = new Map(versions.map(({ id, result }) => [id, result]));
+  const results = new Map([...madeIds].map(([id, madeId]) => [id, made.find((each) => each.id === madeId)?.result]));
   return new Map(
     tasks.flatMap(({ name, outputs }) => {
       const [result] = idsOf(outputs).flatMap((id) => results.get(id) ?? []);

@@ -7,11 +7,13 @@ import { searchTextOf } from "@/server/domain/scenario-name";
 import { ACTIVE } from "@/server/domain/status";
 import { checkedTags } from "@/server/domain/tags";
 import { lockCycles, lockWithCycles, nextChoice, settlePrimaries } from "@/server/nodes/cycles";
+import { hasVariants } from "@/server/nodes/family";
 import { refuseFrozen } from "@/server/nodes/frozen";
 import { lockScenario, openScenario } from "@/server/nodes/open-scenario";
 import type { Scenario } from "@/server/platform/database";
 import { forgetSavings } from "@/server/runs/savings";
 import { checkedProperties } from "./create-scenario";
+import { handOver, setParents } from "./parents";
 
 type Change = z.output<typeof scenarioChange>;
 
@@ -24,6 +26,7 @@ export async function changeScenario(
   const { scenario, today, ...open } = await openScenario(ctx, id);
   const pipeline = today?.pipeline ?? open.pipeline;
   await ctx.outbox.transaction(async (tx, events) => {
+    if (typeof change !== "function" && change.parents) await lockCycles(tx, scenario.pipelineName);
     if (typeof change !== "function" && (change.date || change.primary !== undefined)) {
       const joins = change.date ? cycleOf(pipeline, instantOf(change.date, pipeline.timezone))?.key : undefined;
       await lockWithCycles(tx, scenario, joins);
@@ -38,6 +41,11 @@ export async function changeScenario(
     }: Change = typeof change === "function" ? change(before) : change;
     const date = given.date ? instantOf(given.date, pipeline.timezone) : before.date;
     if (date.getTime() !== before.date.getTime()) refuseFrozen(before, "get another date");
+    const isReparented = given.parents !== undefined && given.parents.join() !== before.parents.join();
+    if (isReparented) {
+      refuseFrozen(before, "get other parents");
+      await setParents(ctx, tx, before, pipeline, given.parents ?? []);
+    }
     const cycle = given.date ? (cycleOf(pipeline, date)?.key ?? null) : before.cycle;
     if (primary && !cycle)
       throw new Refusal(
@@ -63,16 +71,23 @@ export async function changeScenario(
       },
     });
     if (cycle !== before.cycle) await settlePrimaries(tx, [cycle, before.cycle]);
-    events.push({ type: "scenario", scenarioId: id, shared: primary || cycle !== before.cycle || undefined });
+    // Both can change what the scenario runs with, so a second person must approve it.
+    const moved = [cycle !== before.cycle && "its cycle", isReparented && "its parents"].filter(
+      (each) => each !== false,
+    );
+    await tx.edit.createMany({ data: moved.map((node) => ({ owner: id, node, action: "set", author: ctx.actor })) });
+    const isSeenByOthers = primary || moved.length > 0 || (name !== before.name && (await hasVariants(tx, id)));
+    events.push({ type: "scenario", scenarioId: id, shared: isSeenByOthers || undefined });
   });
 }
 
 /** Its runs go with it, and its cycle if it was the last there. Results stay in the cache, for other scenarios. */
-export async function deleteScenario(ctx: Context, id: string) {
-  const { scenario } = await openScenario(ctx, id);
+export async function deleteScenario(ctx: Context, id: string, { variants }: { variants?: "keep" } = {}) {
+  const { scenario, ...open } = await openScenario(ctx, id);
   return ctx.outbox.transaction(async (tx, events) => {
-    if (scenario.cycle) await lockCycles(tx, scenario.pipelineName);
-    const { name, cycle, primary, sweepId, frozen } = await lockScenario(tx, id);
+    await lockCycles(tx, scenario.pipelineName);
+    const locked = await lockScenario(tx, id);
+    const { name, cycle, primary, sweepId, frozen } = locked;
     if (frozen) {
       const isKept = (await tx.approval.count({ where: { scenarioId: id } })) > 0;
       const why = isKept ? "It has been approved, so it is kept for good." : "Unfreeze it first.";
@@ -81,8 +96,11 @@ export async function deleteScenario(ctx: Context, id: string) {
     if ((await tx.run.count({ where: { scenarioId: id, status: { in: ACTIVE } } })) > 0) {
       throw new Refusal("conflict", `${name} is running. Cancel its run, then delete it.`);
     }
+    const isFollowed = await hasVariants(tx, id);
+    if (isFollowed) await handOver(ctx, tx, open, locked, variants === "keep");
     const hasSiblings = cycle !== null && (await tx.scenario.findFirst({ where: { cycle, id: { not: id } } })) !== null;
-    if (primary && hasSiblings)
+    // A variant that takes over from a primary scenario can take that part too.
+    if (primary && hasSiblings && !isFollowed)
       throw new Refusal(
         "conflict",
         `${name} is the primary scenario of a cycle that has others. Make one of them primary, then delete it.`,
@@ -92,8 +110,9 @@ export async function deleteScenario(ctx: Context, id: string) {
     await tx.edit.deleteMany({ where: owners });
     await forgetSavings(tx, id);
     await tx.scenario.delete({ where: { id } });
+    if (primary && hasSiblings) await settlePrimaries(tx, [cycle]);
     if (sweepId) await tx.sweep.deleteMany({ where: { id: sweepId, scenarios: { none: {} } } });
-    events.push({ type: "scenario", scenarioId: id, pipeline: scenario.pipelineName });
+    events.push({ type: "scenario", scenarioId: id, pipeline: scenario.pipelineName, shared: isFollowed || undefined });
     return { id, name, primary, cycle: daysOfCycle(cycle) };
   });
 }

@@ -11,22 +11,33 @@ import { defaultOf } from "@/server/domain/values";
 import { lockCycles, settlePrimaries } from "@/server/nodes/cycles";
 import { startingValues, wholeValues } from "@/server/nodes/field-values";
 import { loadSlots } from "@/server/nodes/load-slots";
+import { findScenario } from "@/server/nodes/open-scenario";
+import type { StorablePut } from "@/server/nodes/put-versions";
 import { type Put, putVersions, storablePut } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, ownerOf } from "@/server/nodes/slots";
-import type { Transaction } from "@/server/platform/database";
+import { type Holder, isFilledByRuns, isVariant, ownerOf } from "@/server/nodes/slots";
+import { valuePuts } from "@/server/nodes/value-puts";
+import type { Scenario, Transaction } from "@/server/platform/database";
 import { jsonb, type Prisma } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { inputNamed } from "@/server/project/suggest";
 import type { Located } from "@/server/project/workspace";
 import { valueDraft } from "@/server/versions/value-versions";
+import { checkParents } from "./parents";
+import { shareResults } from "./share-nodes";
 
 export type NewScenario = z.output<typeof newScenario>;
 
 const MAX_PROPERTIES_BYTES = 64 * 1024;
 
 /** A scenario that has been checked, and is not yet in Postgres. */
-export type ScenarioDraft = { row: Prisma.ScenarioCreateManyInput & Holder; pipeline: PipelineDef; puts: Put[] };
+export type ScenarioDraft = {
+  row: Prisma.ScenarioCreateManyInput & Holder;
+  pipeline: PipelineDef;
+  puts: Put[];
+  /** More puts, which have their versions already. */
+  stored?: StorablePut[];
+};
 
 export function checkedProperties(properties: Record<string, Json>): Prisma.InputJsonObject {
   const text = jsonb(properties);
@@ -44,14 +55,17 @@ export function valuesFor(ctx: Context, { project, pipeline }: Located, request:
   return wholeValues(pipeline, request.values ?? {}, starting);
 }
 
-/** Defaults are stored as values, so a later change of a default leaves the scenario as it is. A shared one is not touched. */
+/**
+ * Defaults are stored as values, so a later change of a default leaves the scenario as it is. A shared one is not touched, and a
+ * variant stores none.
+ */
 export function draftScenario(
   ctx: Context,
   pipeline: PipelineDef,
   pipelineId: string,
   request: Omit<NewScenario, "pipeline">,
 ): ScenarioDraft {
-  const { name, description, pinned } = request;
+  const { name, description, pinned, parents = [] } = request;
   const date = dateOf(ctx, pipeline, request.date);
   const tags = checkedTags(pipeline, request.tags ?? []);
   const properties = checkedProperties(request.properties ?? {});
@@ -69,6 +83,7 @@ export function draftScenario(
     id: randomUUID(),
     pipelineName: pipeline.name,
     pipelineId,
+    parents,
     cycle: cycleOf(pipeline, date)?.key ?? null,
   };
   const given = new Map(
@@ -76,7 +91,8 @@ export function draftScenario(
   );
   const puts = pipeline.nodes.flatMap((node) => {
     const owner = ownerOf(row, pipeline, node);
-    const value = given.has(node) ? given.get(node) : owner === row.id && !node.approved ? defaultOf(node) : undefined;
+    const hasOwnDefault = owner === row.id && !node.approved && parents.length === 0;
+    const value = given.has(node) ? given.get(node) : hasOwnDefault ? defaultOf(node) : undefined;
     return value === undefined
       ? []
       : [{ owner, node: node.name, isOverride: isFilledByRuns(pipeline, node), content: valueDraft(node, value) }];
@@ -85,13 +101,14 @@ export function draftScenario(
 }
 
 /** Giving a shared node the value that it has is no edit. */
-async function withoutRepeats(tx: Transaction, drafts: ScenarioDraft[]): Promise<Put[]> {
+async function withoutRepeats(ctx: Context, tx: Transaction, drafts: ScenarioDraft[]): Promise<Put[]> {
   const shared = drafts.filter(({ row, puts }) => puts.some(({ owner }) => owner !== row.id));
   const slotOf =
     shared.length > 0
       ? await loadSlots(
-          tx,
+          ctx,
           shared.map(({ row, pipeline }) => ({ scenario: row, pipeline })),
+          tx,
         )
       : undefined;
   const wanted = drafts.flatMap(({ row, pipeline, puts }) =>
@@ -109,30 +126,52 @@ async function withoutRepeats(tx: Transaction, drafts: ScenarioDraft[]): Promise
 }
 
 export async function insertScenarios(
+  ctx: Context,
   tx: Transaction,
   events: Notice[],
-  author: string,
   drafts: ScenarioDraft[],
 ): Promise<void> {
   const rows = drafts.map(({ row }) => row);
-  const inCycle = rows.find(({ cycle }) => cycle);
-  if (inCycle) await lockCycles(tx, inCycle.pipelineName);
-  const puts = await withoutRepeats(tx, drafts);
+  const related = rows.find((row) => row.cycle || isVariant(row));
+  if (related) await lockCycles(tx, related.pipelineName);
+  // The scenarios of one call have the same parents.
+  if (related && isVariant(related)) await checkParents(tx, related, related.parents as string[]);
+  const puts = [
+    ...(await withoutRepeats(ctx, tx, drafts)).map(storablePut),
+    ...drafts.flatMap(({ stored = [] }) => stored),
+  ];
   await tx.scenario.createMany({ data: rows });
   await settlePrimaries(
     tx,
     rows.map(({ cycle }) => cycle),
   );
-  await putVersions(tx, author, puts.map(storablePut));
+  await putVersions(tx, ctx.actor, puts);
   const shared = puts.some(({ owner }) => !rows.some(({ id }) => id === owner)) || undefined;
   for (const { id } of rows) events.push({ type: "scenario", scenarioId: id, shared });
 }
 
+/** It is in the cycle of its last parent unless it is given a date, and begins with that one's results. */
+async function createVariant(ctx: Context, request: NewScenario, parent: Scenario): Promise<string> {
+  const { project, pipeline } = await ctx.workspace.runnable(request.pipeline ?? parent.pipelineName);
+  const details = { ...request, values: {}, date: request.date ?? parent.date.toISOString() };
+  const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), details);
+  const placed = { scenario: draft.row, pipeline, projectDir: project.dir };
+  const { puts } = await valuePuts(ctx, placed, await loadSlots(ctx, [placed]), request.values ?? {});
+  await ctx.outbox.transaction(async (tx, events) => {
+    await insertScenarios(ctx, tx, events, [{ ...draft, stored: puts }]);
+    await shareResults(tx, parent.id, [draft.row.id]);
+  });
+  return draft.row.id;
+}
+
 /** Returns its id. */
 export async function createScenario(ctx: Context, request: NewScenario): Promise<string> {
+  const parentId = request.parents?.at(-1);
+  if (parentId !== undefined) return createVariant(ctx, request, await findScenario(ctx.db, parentId));
+  if (request.pipeline === undefined) throw new Refusal("invalid_request", "pipeline: It is required");
   const located = await ctx.workspace.runnable(request.pipeline);
   const [{ pipeline }, values] = [located, await valuesFor(ctx, located, request)];
   const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { ...request, values });
-  await ctx.outbox.transaction((tx, events) => insertScenarios(tx, events, ctx.actor, [draft]));
+  await ctx.outbox.transaction((tx, events) => insertScenarios(ctx, tx, events, [draft]));
   return draft.row.id;
 }

@@ -1,14 +1,18 @@
 import { z } from "zod";
+import type { Context } from "@/server/context";
 import type { scenarioQuery } from "@/server/contracts/scenario-routes";
 import { daysAfter, isTimeZone, startOfDay } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { APPROVED_IDS } from "@/server/nodes/approvals";
-import { isFilledByRuns } from "@/server/nodes/slots";
+import { loadSlots } from "@/server/nodes/load-slots";
+import type { OpenScenario } from "@/server/nodes/open-scenario";
+import { openScenarios } from "@/server/nodes/open-scenario";
+import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
 import { joinSql, rawSql, type Scenario, type Sql, sql, type Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
-import { isVisibleSql, type Visibility } from "@/server/project/visibility";
+import { isVisibleSql, type Visibility, visiblePipelines } from "@/server/project/visibility";
 
 export type ScenarioQuery = z.output<typeof scenarioQuery>;
 
@@ -23,21 +27,39 @@ const cursorShape = z.tuple([z.string(), z.boolean(), z.string().regex(/^[^\0]*$
 
 const split = (pair: string) => [pair.slice(0, pair.indexOf(":")), pair.slice(pair.indexOf(":") + 1)] as const;
 
-/** The value as text, or as the number or flag that the text spells. Shared nodes count too. */
+/** Of the value as text, or as the number or flag that the text spells. */
+const fingerprintsOf = (text: string) =>
+  [JSON.stringify(text), text, ...(text.trim() ? [JSON.stringify(Number(text))] : [])].map(sha256);
+
+/** The ids of the variants that have all of the query's inputs. What they inherit is in no row of their own, so SQL cannot tell. */
+export async function variantsWithInputs(ctx: Context, { input = [], pipeline }: ScenarioQuery): Promise<string[]> {
+  if (input.length === 0) return [];
+  const where = { parents: { isEmpty: false }, pipelineName: visiblePipelines(ctx, pipeline) };
+  const variants = await openScenarios(ctx, () => ctx.db.scenario.findMany({ where }));
+  const slotOf = await loadSlots(ctx, variants);
+  const matches = ({ scenario, pipeline }: OpenScenario) =>
+    input.map(split).every(([name, text]) => {
+      const node = pipeline.nodes.find((each) => each.name === name);
+      const version = node && versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
+      return fingerprintsOf(text).includes(version?.fingerprint ?? "");
+    });
+  return variants.filter(matches).map(({ scenario }) => scenario.id);
+}
+
+/** Shared nodes count too. */
 function hasInput(pair: string, pipelines: PipelineDef[]): Sql {
   const [node, text] = split(pair);
-  const spellings = [JSON.stringify(text), text, ...(text.trim() ? [JSON.stringify(Number(text))] : [])];
   // In these, a result is left from when the node was an output, and is not its value.
   const whereInput = pipelines
     .filter((pipeline) => pipeline.nodes.some((each) => each.name === node && !isFilledByRuns(pipeline, each)))
     .map(({ name }) => name);
   return sql`EXISTS (SELECT 1 FROM "Node" node JOIN "Version" version ON version.id = coalesce(node."overrideId", node."versionId")
     WHERE node.owner = ANY(CASE WHEN s.frozen IS NULL THEN ARRAY[s.id, s.cycle, 'global/' || s."pipelineName"] ELSE ARRAY['frozen/' || s.id] END)
-      AND node.name = ${node} AND version.fingerprint = ANY(${spellings.map(sha256)}::text[])
+      AND node.name = ${node} AND version.fingerprint = ANY(${fingerprintsOf(text)}::text[])
       AND (version.origin <> 'job' OR node."overrideId" IS NOT NULL OR s."pipelineName" <> ALL(${whereInput}::text[])))`;
 }
 
-function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[]): Sql[] {
+function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[], variantIds: string[]): Sql[] {
   const { search = "", pipeline, status, tag, from, to, timezone, input = [], property = [], primary, sweep } = query;
   if (timezone && !isTimeZone(timezone))
     throw new Refusal("invalid_request", `timezone: "${timezone}" is not a time zone such as Europe/Oslo.`);
@@ -48,7 +70,7 @@ function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[]): Sql[] {
       .split(/\s+/)
       .filter(Boolean)
       .map((word) => sql`strpos(s."searchText", ${word}) > 0`),
-    ...input.map((pair) => hasInput(pair, pipelines)),
+    ...input.map((pair) => sql`(s.id = ANY(${variantIds}::text[]) OR ${hasInput(pair, pipelines)})`),
     ...property.map(split).map(([key, value]) => sql`s.properties ->> ${key}::text = ${value}`),
     sql`s."pipelineName" <> ${HOLDER_PIPELINE}`,
     pipeline && sql`s."pipelineName" = ${pipeline}`,
@@ -71,6 +93,7 @@ export async function findScenarios(
   query: ScenarioQuery,
   pipelines: PipelineDef[],
   visible?: Visibility,
+  variantIds: string[] = [],
 ): Promise<{ found: Scenario[]; nextCursor: string | null }> {
   const { column, cast, order: usual } = SORTS[query.sort];
   const order = query.order ?? usual;
@@ -90,7 +113,7 @@ export async function findScenarios(
   } catch {
     throw new Refusal("invalid_request", "cursor: Pass the nextCursor of the page before, with the same sort.");
   }
-  const conditions = [...conditionsOf(query, pipelines), isVisibleSql({ visible }, sql`s."pipelineName"`)];
+  const conditions = [...conditionsOf(query, pipelines, variantIds), isVisibleSql({ visible }, sql`s."pipelineName"`)];
   const found: Scenario[] = [];
   for (const pinned of cursor?.[1] === false ? [false] : [true, false]) {
     const after =

@@ -3,15 +3,17 @@ import type { ScenarioSummary, ScenarioView } from "@/server/contracts/resources
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { daysOfCycle } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";
+import { withRuleSteps } from "@/server/domain/rule-steps";
 import { SOURCE_NAME } from "@/server/keys/code";
 import { approvalsOf } from "@/server/nodes/approvals";
+import { withAncestors, withDescendants } from "@/server/nodes/family";
 import { nodeViews } from "@/server/nodes/node-views";
-import { type OpenScenario, openScenario, openScenarios } from "@/server/nodes/open-scenario";
+import { findScenario, type OpenScenario, openScenario, openScenarios } from "@/server/nodes/open-scenario";
 import type { Result } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
 import { ACTIVITY, type JobRow, jobView, runSummary } from "@/server/runs/run-views";
 import { filesOfResult, resultsByTask } from "./answer-code";
-import { findScenarios, type ScenarioQuery } from "./find-scenarios";
+import { findScenarios, type ScenarioQuery, variantsWithInputs } from "./find-scenarios";
 import { changedSince, planFacts } from "./plan-facts";
 
 export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promise<ScenarioSummary[]> {
@@ -26,7 +28,7 @@ export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promis
     scenarios.flatMap(({ scenario }) => (scenario.frozen ? scenario.pipelineName : [])),
   );
   return scenarios.map(({ scenario }, index) => {
-    const { id, name, description, tags, pinned, primary } = scenario;
+    const { id, name, description, tags, pinned, primary, parents } = scenario;
     return {
       id,
       name,
@@ -34,6 +36,7 @@ export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promis
       tags,
       pinned,
       primary,
+      parents,
       pipeline: scenario.pipelineName,
       properties: scenario.properties as Record<string, Json>,
       cycle: daysOfCycle(scenario.cycle),
@@ -50,8 +53,12 @@ export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promis
 export async function getScenario(ctx: Context, id: string): Promise<ScenarioView> {
   const open = await openScenario(ctx, id);
   const [summary] = await summaries(ctx, [open]);
+  const { tasks } = withRuleSteps(
+    open.pipeline,
+    summary?.nodes.flatMap(({ name, rules }) => (rules ? name : [])) ?? [],
+  );
   const jobs = await ctx.db.$queryRaw<JobRow[]>`
-    SELECT job.*, ${ACTIVITY} FROM unnest(${open.pipeline.tasks.map(({ name }) => name)}::text[]) AS wanted (task),
+    SELECT job.*, ${ACTIVITY} FROM unnest(${tasks.map(({ name }) => name)}::text[]) AS wanted (task),
     LATERAL (SELECT * FROM "Job" WHERE "scenarioId" = ${id} AND task = wanted.task ORDER BY "runSeq" DESC LIMIT 1) AS job`;
   return {
     ...(summary as ScenarioSummary),
@@ -59,6 +66,23 @@ export async function getScenario(ctx: Context, id: string): Promise<ScenarioVie
     jobs: jobs.map(jobView),
     changedSince: await changedSince(ctx, open),
   };
+}
+
+/** A sweep's scenarios are left out, unless they lead to this one. */
+export async function getFamily(ctx: Context, id: string): Promise<{ items: ScenarioSummary[] }> {
+  const opened = await openScenarios(ctx, async () => {
+    const line = await withAncestors(ctx.db, [(await findScenario(ctx.db, id)).id]);
+    const related = (await withDescendants(ctx.db, [...line.keys()])).filter(
+      (each) => line.has(each.id) || !each.sweepId,
+    );
+    // A variant that combines two families brings the other one's ancestors along.
+    const all = await withAncestors(
+      ctx.db,
+      related.map((each) => each.id),
+    );
+    return (await withDescendants(ctx.db, [...all.keys()])).filter((each) => all.has(each.id));
+  });
+  return { items: await summaries(ctx, opened) };
 }
 
 export async function getScenarioCode(ctx: Context, id: string) {
@@ -80,7 +104,7 @@ export async function listScenarios(ctx: Context, query: ScenarioQuery) {
   let nextCursor: string | null = null;
   const opened = await openScenarios(ctx, async () => {
     const pipelines = query.input ? (await ctx.workspace.projects()).flatMap((each) => each.pipelines) : [];
-    const page = await findScenarios(ctx.db, query, pipelines, ctx.visible);
+    const page = await findScenarios(ctx.db, query, pipelines, ctx.visible, await variantsWithInputs(ctx, query));
     nextCursor = page.nextCursor;
     return page.found;
   });

@@ -53,7 +53,8 @@ async function findUnused(
 ): Promise<Unused> {
   const among = (ids?: string[]) => (ids ? sql`id IN (SELECT unnest(${ids}::text[]))` : sql`true`);
   const [found] = await tx.$queryRaw<Unused[]>`WITH used AS (
-      SELECT unnest(${locked?.busy ?? []}::text[]) AS id UNION SELECT "versionId" FROM "Node" UNION SELECT "overrideId" FROM "Node" UNION SELECT "versionId" FROM "Edit"
+      SELECT unnest(${locked?.busy ?? []}::text[]) AS id UNION SELECT "versionId" FROM "Node" UNION SELECT "overrideId" FROM "Node"
+      UNION SELECT "changesId" FROM "Node" UNION SELECT "versionId" FROM "Edit"
       UNION SELECT value FROM "Run", jsonb_each_text(pins)
       UNION SELECT value FROM "Job", jsonb_each_text(inputs) WHERE jsonb_typeof(inputs) = 'object'
       UNION SELECT value FROM "Computation", jsonb_each_text("order" -> 'inputs') WHERE status IN ('queued', 'running')

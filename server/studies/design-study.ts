@@ -2,12 +2,13 @@ import { hostname } from "node:os";
 import type { Context } from "@/server/context";
 import type { StudyRequest } from "@/server/contracts/study-routes";
 import { cycleOf } from "@/server/domain/cycle";
-import { neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { neededNodes, type PipelineDef, rulesName, type TaskDef } from "@/server/domain/definition";
 import { checkDistribution } from "@/server/domain/distribution";
 import { Refusal } from "@/server/domain/errors";
 import { fieldNamed, refuseOverlap, splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { plainValue, stringifyExact } from "@/server/domain/json-text";
+import { withRuleSteps } from "@/server/domain/rule-steps";
 import {
   MAX_STUDY_INPUTS,
   type Measure,
@@ -29,6 +30,7 @@ import { tokenOf } from "@/server/versions/versions";
 import { type Design, type Factor, isAlwaysSet } from "./design";
 import { storedAnswers } from "./explain-answers";
 import { Base } from "./read-base";
+import { ruleFactors } from "./rule-factors";
 import { questionOf } from "./study-words";
 
 /** A study that has been checked. `versions` are all that it pins, and `unstored` those that are not in Postgres yet. */
@@ -94,7 +96,8 @@ async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }:
   for (const [name, given] of inOrder) {
     const [own, key] = splitField(name);
     const node = inputNamed(pipeline, own);
-    const field = key === undefined ? undefined : fieldNamed(node, await base.value(own), key);
+    const holder = node.type === "table" && key !== undefined ? rulesName(own) : own;
+    const field = key === undefined ? undefined : fieldNamed(node, await base.value(holder), key);
     checkDistribution(field?.node ?? node, given);
     const distribution =
       "choices" in given ? { ...given, choices: given.choices.map((each) => stringifyExact(each)) } : given;
@@ -102,7 +105,7 @@ async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }:
     // Nothing declares a field an integer. So it is one only if the question too is all in whole numbers.
     const isWhole = field?.isWhole === true && Object.values(given).flat().every(Number.isInteger);
     factors.push({
-      node: own,
+      node: holder,
       field: field && { key: field.key, isWhole },
       distribution,
       baseValue: baseValue === undefined ? undefined : plainValue(baseValue),
@@ -111,11 +114,16 @@ async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }:
   return factors;
 }
 
-async function differingFactors(names: string[], bases: Base[]): Promise<Factor[]> {
+async function differingFactors(pipeline: PipelineDef, names: string[], bases: Base[]): Promise<Factor[]> {
   const factors: Factor[] = [];
   for (const node of names) {
     const versions = await Promise.all(bases.map((base) => base.version(node)));
     if (new Set(versions.map((version) => version && tokenOf(version))).size === 1) continue;
+    const { rulesOf } = nodeNamed(pipeline, node);
+    if (rulesOf) {
+      factors.push(...ruleFactors(nodeNamed(pipeline, rulesOf), node, versions as Version[]));
+      continue;
+    }
     const sides = versions.map((version, n) => ({
       versionId: version?.id ?? null,
       shown: !version ? "computed" : version.kind === "value" ? storedValue(version) : n ? "other" : "base",
@@ -140,15 +148,19 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   if (name === undefined) throw new Refusal("invalid_request", "Give the scenario to begin from, or a pipeline.");
   if ((request.pipeline ?? name) !== name || (other?.pipelineName ?? name) !== name)
     throw new Refusal("invalid_request", "A study's scenarios must be of one pipeline, and of the one that it names.");
-  const { project, pipeline } = await ctx.workspace.runnable(name);
+  const { project, pipeline: declared } = await ctx.workspace.runnable(name);
   const date = scenario?.date ?? ctx.now();
-  const holder = scenario ?? { id: "", pipelineName: name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
-  const measures = [request.output, ...Object.keys(constraints ?? {})].map((label) => measureOf(pipeline, label));
+  const holder = scenario ?? { id: "", pipelineName: name, date, cycle: cycleOf(declared, date)?.key ?? null };
+  const measures = [request.output, ...Object.keys(constraints ?? {})].map((label) => measureOf(declared, label));
   const explained = other && measures[0];
   const bases = await Promise.all(
-    [holder, other ?? []].flat().map((each) => Base.read(ctx, pipeline, project.dir, each, explained?.node)),
+    [holder, other ?? []].flat().map((each) => Base.read(ctx, declared, project.dir, each, explained?.node)),
   );
   const [base] = bases as [Base];
+  const pipeline = withRuleSteps(
+    declared,
+    bases.flatMap((each) => each.ruledTables()),
+  );
 
   for (const measure of measures) checkMeasure(base, measure);
   const wanted = measures.map(({ node }) => node);
@@ -180,6 +192,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   }
   const factors = other
     ? await differingFactors(
+        pipeline,
         names.filter((node) => read.includes(node)),
         bases,
       )

@@ -3,8 +3,12 @@ import type { Json, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { withField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
+import { groupBy } from "@/server/domain/group-by";
 import { type GivenValue, parseExact, plainValue } from "@/server/domain/json-text";
 import type { Hashes, Recipe } from "@/server/domain/key-parts";
+import { declaredName } from "@/server/domain/rule-steps";
+import type { Rule } from "@/server/domain/rules";
+import { mixRules } from "@/server/domain/rules";
 import type { Distribution, Measure } from "@/server/domain/study";
 import type { Study, Transaction, Version } from "@/server/platform/database";
 import type { Origin } from "@/server/project/own-copy";
@@ -21,6 +25,8 @@ export type Factor = {
   baseValue?: Json;
   /** For `explain`: the two scenarios' versions, or null where one leaves the node to its task, and what to call them. */
   sides?: { versionId: string | null; shown: Json }[];
+  /** For `explain`, where the node is a table's rules: the names of those that this factor takes from a side, and what to call them. */
+  rules?: { label: string; names: string[] };
 };
 
 /** A trial's place along each factor: a number, or the index of a choice or a side. Null is the base's own value. */
@@ -85,7 +91,10 @@ export async function openStudy(db: Transaction, id: string): Promise<OpenStudy>
 export const sideIdsOf = (factors: Factor[]) =>
   factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
 
-export const nameOf = ({ node, field }: Factor) => (field ? `${node}.${field.key}` : node);
+export function nameOf({ node, field, rules }: Factor): string {
+  const key = field?.key ?? rules?.label;
+  return key === undefined ? node : `${declaredName(node)}.${key}`;
+}
 
 /**
  * Whether every trial sets the node, so that the base's own value plays no part. A tornado's trials keep the base's
@@ -103,19 +112,29 @@ function valueAt({ distribution }: Factor, place: number | null | undefined): Gi
   return "choices" in distribution ? parseExact(String(distribution.choices[place])) : place;
 }
 
-/** By node, the values that a trial sets. `pinned` gives the base's version, in which a field is changed. */
+/** By node, the values that a trial sets. `versions` has, by id, those of the base, in which a field is changed, and of the sides. */
 export function nodeValuesAt(
   pipeline: PipelineDef,
-  factors: Factor[],
+  { factors, pins }: Pick<Design, "factors" | "pins">,
   point: Point,
-  pinned: (node: string) => Version | undefined,
+  versions: ReadonlyMap<string, Version>,
 ): Map<string, GivenValue> {
   const values = new Map<string, GivenValue>();
+  const valueIn = (id?: string | null) => parseExact(storedText(versions.get(id ?? "") as Version));
+  for (const [node, own] of groupBy(
+    factors.filter(({ rules }) => rules),
+    (factor) => factor.node,
+  )) {
+    const [base = [], other = []] =
+      own[0]?.sides?.map(({ versionId }) => plainValue(valueIn(versionId)) as Rule[]) ?? [];
+    const taken = own.flatMap((factor) => (point[factors.indexOf(factor)] ? (factor.rules?.names ?? []) : []));
+    values.set(node, mixRules(base, other, new Set(taken)) as Json);
+  }
   for (const [n, factor] of factors.entries()) {
     const { node, field } = factor;
     const value = valueAt(factor, point[n]);
     if (value === undefined) continue;
-    const whole = () => values.get(node) ?? parseExact(storedText(pinned(node) as Version));
+    const whole = () => values.get(node) ?? valueIn(pins[node]);
     values.set(node, field ? withField(nodeNamed(pipeline, node), whole(), field.key, value) : value);
   }
   return values;

@@ -1,14 +1,17 @@
 import type { Context } from "@/server/context";
 import { goneText } from "@/server/contracts/scenario-views";
-import { dataKind, isInDatabase, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { declaredName, tableOfStep } from "@/server/domain/rule-steps";
 import { defaultOf } from "@/server/domain/values";
-import { isDraft, type Lineage, lineagesOf, type Used } from "@/server/nodes/lineage";
+import { isDraft, isImported, type Lineage, lineagesOf, type Used } from "@/server/nodes/lineage";
 import { loadBaseSlots } from "@/server/nodes/load-slots";
 import { newVersion } from "@/server/nodes/put-versions";
+import type { HeldVersion } from "@/server/nodes/slots";
 import { type Holder, isFilledByRuns, versionIn } from "@/server/nodes/slots";
+import { rulesDraft, unstored } from "@/server/nodes/variant-slots";
 import type { Result, Version } from "@/server/platform/database";
 import { lookAtSource, pinSource } from "@/server/versions/sources";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
@@ -18,13 +21,14 @@ type BaseScenario = Holder & { name?: string; pipelineId?: string; lastRunId?: s
 
 /** What a study takes from a scenario. */
 export class Base {
-  /** The versions of defaults, which are not in Postgres yet. */
+  /** The versions of defaults, fields and rules, which are not in Postgres yet. */
   readonly unstored: Version[] = [];
   /** What its runs last gave, by node. */
-  readonly outputs = new Map<string, Version>();
+  readonly outputs = new Map<string, HeldVersion>();
   /** Present if the base is a stored answer with the inputs that it came from: the results that led to it. */
   results?: Result[];
-  private readonly held = new Map<string, Version>();
+  private readonly held = new Map<string, HeldVersion>();
+  private readonly problems = new Map<string, string>();
   private readonly versions = new Map<string, Version | undefined>();
 
   private constructor(
@@ -41,27 +45,39 @@ export class Base {
     scenario: BaseScenario,
     answer?: string,
   ): Promise<Base> {
-    const slotOf = await loadBaseSlots(ctx.db, scenario, pipeline);
+    const slotOf = await loadBaseSlots(ctx, { scenario, pipeline, projectDir });
     const base = new Base(ctx, pipeline, projectDir);
     for (const node of pipeline.nodes) {
       const [slot, isFilled] = [slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)];
       const version = versionIn(slot, isFilled);
       if (version) (isFilled && !slot?.override ? base.outputs : base.held).set(node.name, version);
+      if (slot?.rules) base.held.set(rulesName(node.name), slot.rules.version);
+      if (slot?.problem) base.problems.set(node.name, slot.problem);
     }
     const traced = { scenario, pipeline, slotOf, from: [answer ?? ""] };
+    if (isImported(base.outputs.get(answer ?? "")))
+      throw new Refusal(
+        "conflict",
+        `${scenario.name} cannot be explained: its answers were imported, and not computed here. Run it first.`,
+      );
     if (answer !== undefined && base.outputs.has(answer) && !isDraft(traced))
       await base.rewind((await lineagesOf(ctx.db, [traced]))[0] as Lineage, scenario.name ?? "");
     return base;
   }
 
-  private async rewind({ used, results }: Lineage, scenarioName: string): Promise<void> {
+  private async rewind({ used, beneath, results }: Lineage, scenarioName: string): Promise<void> {
     this.results = results;
     const written = producers(this.pipeline.tasks);
     const refuse = (why: string) =>
       new Refusal("conflict", `${scenarioName} cannot be explained: ${why}. Run it again to use today's.`);
     for (const [name, [first, second]] of used) {
-      const { version } = first as Used;
+      const parts = beneath.get(name);
+      const version = parts ? parts.table : (first as Used).version;
       if (second) throw refuse(`its answer came from two different versions of ${name}`);
+      if (parts && !parts.rules) throw refuse(goneText(rulesName(name)));
+      if (parts?.rules) this.held.set(rulesName(name), parts.rules);
+      else this.held.delete(rulesName(name));
+      this.problems.delete(name);
       if (written.has(name) && version?.resultId && version.id !== this.held.get(name)?.id) this.held.delete(name);
       else if (!version || !(await isIntact(this.ctx.store, version))) throw refuse(goneText(name));
       else if (await this.isAtPath(name, version)) this.versions.set(name, version);
@@ -84,6 +100,8 @@ export class Base {
     return source !== undefined && tokenOf(source) === tokenOf(version);
   }
 
+  ruledTables = () => [...this.held.keys()].flatMap((name) => tableOfStep(name) ?? []);
+
   /** Whether the node has a content of its own, in place of a task, a path or a default. */
   isGiven = (name: string) => this.held.has(name);
 
@@ -95,8 +113,11 @@ export class Base {
 
   private async find(name: string): Promise<Version | undefined> {
     const node = this.pipeline.nodes.find((each) => each.name === name);
-    const held = this.held.get(name);
-    const problem = node && held && misfit(node, held);
+    const table = declaredName(name);
+    // A table without rules has an empty list of them.
+    const held = this.held.get(name) ?? (name === rulesName(table) ? unstored(rulesDraft(table, [])) : undefined);
+    if (held?.isUnstored) this.unstored.push(held);
+    const problem = this.problems.get(name) ?? (node && held && misfit(node, held));
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then ask again.`);
     if (held && isPointer(held) && !(await isIntact(this.ctx.store, held)))
       throw new Refusal("conflict", `${goneText(name)}.`);
@@ -109,7 +130,7 @@ export class Base {
 
   async value(name: string): Promise<GivenValue | undefined> {
     const node = this.pipeline.nodes.find((each) => each.name === name);
-    const version = node && dataKind(node) === "value" ? await this.version(name) : undefined;
+    const version = !node || dataKind(node) === "value" ? await this.version(name) : undefined;
     return version && parseExact(storedText(version));
   }
 }

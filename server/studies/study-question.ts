@@ -1,11 +1,14 @@
 import type { Context } from "@/server/context";
 import type { StudyView } from "@/server/contracts/study-routes";
-import { neededNodes, type PipelineDef } from "@/server/domain/definition";
+import { namedNodes, type PipelineDef } from "@/server/domain/definition";
 import { exactStyleOf, formatWith, labelOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
+import { declaredName, tableOfStep, withRuleSteps, withStepsOf } from "@/server/domain/rule-steps";
 import { counted, listed } from "@/server/domain/wording";
+import { rulesIn } from "@/server/nodes/layers";
+import { summariesOf } from "@/server/nodes/rule-views";
 import { contentOf } from "@/server/nodes/version-content";
 import type { Scenario, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
@@ -47,6 +50,13 @@ function howVaried(pipeline: PipelineDef, factor: Factor): string {
 }
 
 function fixedText(pipeline: PipelineDef, name: string, version: Version): string {
+  const { rulesOf } = nodeNamed(pipeline, name);
+  if (rulesOf)
+    return (
+      summariesOf(nodeNamed(pipeline, rulesOf), rulesIn(version), "")
+        .map(({ sentence }) => sentence)
+        .join("; ") || "none"
+    );
   const { value, fileName, rowCount } = contentOf(version, true);
   if (version.kind !== "value")
     return [fileName ?? nodeNamed(pipeline, name).path ?? [], rowCount === undefined ? [] : counted(rowCount, "row")]
@@ -68,15 +78,20 @@ async function changedInputs(
   const { pins, factors, measures, answers } = study.design;
   const found = await ctx.workspace.find(study.pipelineName);
   if (!found) return [];
-  const { pipeline, project } = found;
-  const ran = pipeline.tasks.filter(({ name }) => Object.hasOwn(study.prepared?.recipes ?? {}, name));
-  const read = new Set([...ran.flatMap(neededNodes), ...measures.map(({ node }) => node)]);
   const unlessRefused = (error: unknown) => (error instanceof Refusal ? undefined : Promise.reject(error));
   const answer = answers?.values[side] === null ? undefined : answers && measures[0]?.node;
-  const base = await Base.read(ctx, pipeline, project.dir, scenario, answer).catch(unlessRefused);
+  const base = await Base.read(ctx, found.pipeline, found.project.dir, scenario, answer).catch(unlessRefused);
   if (!base) return [];
+  const pipeline = withRuleSteps(found.pipeline, [
+    ...Object.keys(pins).flatMap((name) => tableOfStep(name) ?? []),
+    ...base.ruledTables(),
+  ]);
+  const ran = pipeline.tasks.filter(({ name }) => Object.hasOwn(study.prepared?.recipes ?? {}, name));
+  const read = new Set([...ran.flatMap(namedNodes), ...measures.map(({ node }) => node)]);
   const changed: string[] = [];
-  for (const node of pipeline.nodes.filter(({ name }) => read.has(name) && !isAlwaysSet(study.design, name))) {
+  for (const node of pipeline.nodes.filter(
+    ({ name }) => read.has(declaredName(name)) && !isAlwaysSet(study.design, name),
+  )) {
     const factor = factors.find((each) => each.node === node.name);
     const then = versions.get((factor?.sides ? factor.sides[side]?.versionId : pins[node.name]) ?? "");
     // A file at a path is judged with the study's own staleness.
@@ -90,9 +105,10 @@ async function changedInputs(
 export async function questionView(
   ctx: Context,
   study: OpenStudy,
-  pipeline: PipelineDef,
+  declared: PipelineDef,
 ): Promise<Pick<StudyView, "varied" | "fixed" | "changed">> {
   const { pins, factors, scenario, other } = study.design;
+  const pipeline = withStepsOf(declared, pins);
   const versions = await versionsById(ctx.db, [...Object.values(pins), ...sideIdsOf(factors)]);
   const entry = (input: string, text: string) => ({ input, title: labelOf(labelledInput(pipeline, input)), text });
   const changes: string[] = [];

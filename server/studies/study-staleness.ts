@@ -1,8 +1,10 @@
 import type { Context } from "@/server/context";
 import { checksFor, type NodeCheck, tablesOf } from "@/server/domain/checks";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
+import { asReadBy, supplierOf } from "@/server/domain/definition";
 import { databaseInputs, producers } from "@/server/domain/graph";
 import { type KeyParts, recipeChange } from "@/server/domain/key-parts";
+import { withStepsOf } from "@/server/domain/rule-steps";
 import { type FullResult, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
 import { ProjectState } from "@/server/nodes/project-state";
@@ -47,9 +49,9 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
   const { recipes = {}, made = {}, sharedLibraries } = study.prepared ?? {};
   const found = await ctx.workspace.find(study.pipelineName);
   if (!found) return "its pipeline is not in the project now";
-  const { pipeline } = found;
+  const pipeline = withStepsOf(found.pipeline, design.pins);
   const project = new ProjectState(ctx, found.project.dir, pipeline);
-  const before = await storedPipeline(ctx.db, design.pipelineId);
+  const before = withStepsOf(await storedPipeline(ctx.db, design.pipelineId), design.pins);
   const ran = before.tasks.filter(({ name }) => Object.hasOwn(recipes, name));
   // 0.5.0 batched the tasks of every kind of study as it did a simulation's.
   const variedThen = sharedLibraries ? variedTasks(before, { ...design, kind: "simulate" }, ran).values() : [];
@@ -97,7 +99,9 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
     const dropped = checksThen.find((each) => !each.check.warns && !isAmong(checksNow, each));
     if (dropped && failed > 0) return `the checks of ${dropped.node} changed`;
     // Each trial has evaluated the earlier checks on its own tables.
-    const checks = checksNow.filter((each) => tablesOf(each).every(tokenIn) || !isAmong(checksThen, each));
+    const checks = checksNow.filter(
+      (each) => tablesOf(each).every((name) => tokenIn(supplierOf(task, name))) || !isAmong(checksThen, each),
+    );
     for (const failure of failures.filter((each) => each.task === then.name)) {
       const { reason } = await validator.judge(project.scope, task, { ...failure, outputs: [] });
       if (reason) return reason;
@@ -109,7 +113,12 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
       for (const node of databaseInputs(pipeline, task))
         if (result.outputs.some((output) => output.node === node.name))
           tokens.set(node.name, project.databaseToken(node));
-      const current = { key: await project.key(task, tokens), results: results.get(result.key), tables, checks };
+      const current = {
+        key: await project.key(task, tokens),
+        results: results.get(result.key),
+        tables: asReadBy(task, tables),
+        checks,
+      };
       const { reason } = await validator.judge(project.scope, task, { ...result, outputs }, current);
       if (reason) return reason;
     }

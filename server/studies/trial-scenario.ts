@@ -1,13 +1,19 @@
 import type { Context } from "@/server/context";
+import { rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { plainValue } from "@/server/domain/json-text";
+import { declaredName, withStepsOf } from "@/server/domain/rule-steps";
+import type { Rule } from "@/server/domain/rules";
 import { clipped } from "@/server/domain/wording";
 import { loadSlots } from "@/server/nodes/load-slots";
+import { changesPut, ownRules } from "@/server/nodes/own-changes";
 import type { Put } from "@/server/nodes/put-versions";
+import { storablePut } from "@/server/nodes/put-versions";
 import { isFilledByRuns, ownerOf } from "@/server/nodes/slots";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 import { versionsById } from "@/server/versions/known-versions";
-import { valueDraft } from "@/server/versions/value-versions";
+import { storedValue, valueDraft } from "@/server/versions/value-versions";
 import { nodeValuesAt, openStudy, type Point, sideIdsOf } from "./design";
 
 /** Returns the id of a new scenario with the study's base and a trial's values. It changes no input that others share. */
@@ -24,18 +30,18 @@ export async function createTrialScenario(
   if (!trial) throw new Refusal("not_found", `The study has no trial ${number}.`);
   const point: Point = JSON.parse(trial.point);
   const { pipeline } = await ctx.workspace.runnable(pipelineName);
-  const gone = design.factors.find(({ node }) => !pipeline.nodes.some((each) => each.name === node));
+  const gone = design.factors.find(({ node }) => !pipeline.nodes.some((each) => each.name === declaredName(node)));
   if (gone)
     throw new Refusal(
       "conflict",
-      `The pipeline has no node ${gone.node} any more, so no scenario can have this trial's values.`,
+      `The pipeline has no node ${declaredName(gone.node)} any more, so no scenario can have this trial's values.`,
     );
   const name = request.name ?? `${clipped(design.name, 180)} Trial ${number}`;
   const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), { name, date: design.date });
   const { row } = draft;
   const versions = await versionsById(ctx.db, [...Object.values(design.pins), ...sideIdsOf(design.factors)]);
-  const slotOf = await loadSlots(ctx.db, [{ scenario: row, pipeline }]);
-  const values = nodeValuesAt(pipeline, design.factors, point, (node) => versions.get(design.pins[node] ?? ""));
+  const slotOf = await loadSlots(ctx, [{ scenario: row, pipeline }]);
+  const values = nodeValuesAt(withStepsOf(pipeline, design.pins), design, point, versions);
 
   const puts = pipeline.nodes.flatMap((node): Put[] => {
     const place = design.factors.findIndex((factor) => factor.node === node.name);
@@ -58,9 +64,14 @@ export async function createTrialScenario(
       ? [{ ...put, isOverride: put.isOverride || version.origin === "job", content: version.id }]
       : [];
   });
+  const rules = pipeline.nodes.flatMap(({ name }) => {
+    const pinned = versions.get(design.pins[rulesName(name)] ?? "");
+    const own = plainValue(values.get(rulesName(name)) ?? (pinned ? storedValue(pinned) : [])) as Rule[];
+    return own.length > 0 ? changesPut(row.id, name, { rules: ownRules(own) }) : [];
+  });
   const defaults = draft.puts.filter(({ node }) => !puts.some((put) => put.node === node));
   await ctx.outbox.transaction((tx, events) =>
-    insertScenarios(tx, events, ctx.actor, [{ ...draft, puts: [...defaults, ...puts] }]),
+    insertScenarios(ctx, tx, events, [{ ...draft, puts: [...defaults, ...puts], stored: rules.map(storablePut) }]),
   );
   return row.id;
 }

@@ -16,13 +16,18 @@ import { announce } from "@/server/engine/operation";
 import { pinInputs } from "@/server/engine/pin-inputs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { originalValues, presentValues, startingValues, wholeValues } from "@/server/nodes/field-values";
+import { loadSlots, pipelineToRun } from "@/server/nodes/load-slots";
 import { findScenario } from "@/server/nodes/open-scenario";
+import type { Put } from "@/server/nodes/put-versions";
 import { isFilledByRuns } from "@/server/nodes/slots";
+import { valuePuts } from "@/server/nodes/value-puts";
 import type { Transaction } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { inputNamed } from "@/server/project/suggest";
+import type { ScenarioDraft } from "@/server/scenarios/create-scenario";
 import { dateOf, draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
-import { basePointers, frozenInputs, shareNodes } from "@/server/scenarios/duplicate-scenario";
+import type { Pointer } from "@/server/scenarios/share-nodes";
+import { pointersOf, shareNodes } from "@/server/scenarios/share-nodes";
 
 /** So that its first runs begin at once, and no transaction is long. */
 const BATCH = 50;
@@ -35,11 +40,20 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     throw new Refusal("invalid_request", `${base.name} is a scenario of another pipeline.`);
   const date = request.date ?? (base?.date ?? ctx.now()).toISOString();
   const place = { pipeline, projectDir: project.dir };
+  // The scenarios begin as copies of a live base, and as variants of a frozen one.
+  const parents = base?.frozen ? [base.id] : (base?.parents ?? []);
+  const template = {
+    ...place,
+    scenario: base && !base.frozen ? base : draftScenario(ctx, pipeline, "", { name: "", date, parents }).row,
+  };
+  const templateSlots = await loadSlots(ctx, [template]);
   // Read once, so that all combinations change the same value.
   const usual = remembered(
-    base ? presentValues(ctx, place, base) : startingValues(ctx, place, dateOf(ctx, pipeline, date)),
+    base
+      ? presentValues(ctx, place, template.scenario, templateSlots)
+      : startingValues(ctx, place, dateOf(ctx, pipeline, date)),
   );
-  const original = remembered(originalValues(ctx, place, base));
+  const original = remembered(originalValues(ctx, place));
 
   const inputs = Object.keys(request.values);
   const lists: { name: string; node: NodeDef; values: GivenValue[] }[] = [];
@@ -53,40 +67,44 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   if (lists.length === 0)
     throw new Refusal("invalid_request", "values: Name at least one input, with the values that it is to take.");
   const isShared = (node: NodeDef) => (node.scope ?? "scenario") !== "scenario" && !isFilledByRuns(pipeline, node);
-  const shared = lists.find(({ node, values }) => values.length > 1 && isShared(node));
+  const shared = lists.find(({ node, values }) => values.length > 1 && isShared(node) && node.type !== "table");
   if (shared)
     throw new Refusal(
       "invalid_value",
       `${shared.node.name} has one value for several scenarios (its scope is ${shared.node.scope}), so it cannot be swept.`,
     );
 
-  const submission = await prepareSubmission(ctx, project.dir, pipeline);
+  const submission = await prepareSubmission(ctx, project.dir, pipelineToRun(template, templateSlots));
   const varied = [...new Set(lists.map(({ node }) => node))];
-  const kept = base ? await frozenInputs(ctx, base, { project, pipeline }) : [];
   const id = randomUUID();
   const named = { ...pipeline, nodes: varied, tasks: [] };
-  async function draftOf(values: Record<string, GivenValue>) {
+  async function draftOf(values: Record<string, GivenValue>): Promise<ScenarioDraft> {
     const draft = draftScenario(ctx, pipeline, submission.pipelineId, {
       name: suggestedName(named, values),
-      values: await wholeValues(pipeline, values, usual, original),
+      values: base ? {} : await wholeValues(pipeline, values, usual, original),
       tags: request.tags,
       date,
+      parents,
     });
-    return {
-      ...draft,
-      row: { ...draft.row, sweepId: id },
-      // A shared input gets this value in the sweep's scenarios alone.
-      puts: draft.puts
-        .filter(({ node }) => !base || varied.some(({ name }) => name === node))
-        .map((put) => (put.owner === draft.row.id ? put : { ...put, owner: draft.row.id, isOverride: true })),
-    };
+    const row = { ...draft.row, sweepId: id };
+    // A shared input gets this value in the sweep's scenarios alone.
+    const asOwn = <Given extends Pick<Put, "owner" | "isOverride">>(put: Given, own: string): Given => ({
+      ...put,
+      owner: row.id,
+      isOverride: put.isOverride || put.owner !== own,
+    });
+    if (!base) return { ...draft, row, puts: draft.puts.map((put) => asOwn(put, row.id)) };
+    const { puts } = await valuePuts(ctx, template, templateSlots, values);
+    return { ...draft, row, puts: [], stored: puts.map((put) => asOwn(put, template.scenario.id)) };
   }
   const drafts = await Promise.all(combinations(lists.map(({ name, values }) => [name, values])).map(draftOf));
   const name = request.name ?? clipped(`Sweep of ${listed(inputs)}`, 100);
   const unvaried = pipeline.nodes.filter((node) => !varied.includes(node));
-  const sharedNames = unvaried.flatMap((node) => (isShared(node) ? node.name : []));
+  const replaced = drafts[0]?.stored?.flatMap(({ node, isChanges }) => (isChanges ? [] : node)) ?? [];
+  const isInherited = (node: NodeDef) => templateSlots(template.scenario, node, pipeline)?.inheritedFrom !== undefined;
+  const sharedNames = unvaried.flatMap((node) => (isShared(node) || isInherited(node) ? node.name : []));
   /** How the base and the shared inputs stood at the first batch, so that no later edit splits the sweep. */
-  let first: { pointers: Awaited<ReturnType<typeof basePointers>>; pins: Hashes } | undefined;
+  let first: { pointers: Pointer[]; pins: Hashes } | undefined;
 
   async function make(tx: Transaction, events: Notice[], start: number) {
     const batch = drafts.slice(start, start + BATCH);
@@ -100,14 +118,14 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     });
     if (start === 0 && pipeline.notify)
       await tx.watch.create({ data: { id, kind: "sweep", pipelineName: pipeline.name } });
-    await insertScenarios(tx, events, ctx.actor, batch);
+    await insertScenarios(ctx, tx, events, batch);
+    const isCopied = ({ name }: Pointer) =>
+      !replaced.includes(name) && pipeline.nodes.some((node) => node.name === name);
     const pointers =
       first?.pointers ??
-      (base ? await basePointers(tx, (await findScenario(tx, base.id)).id, kept) : []).filter((each) =>
-        unvaried.some((node) => node.name === each.name),
-      );
+      (base && !base.frozen ? await pointersOf(tx, (await findScenario(tx, base.id)).id) : []).filter(isCopied);
     if (pointers.length > 0) await shareNodes(tx, pointers, ids);
-    const own = await pinInputs(tx, ctx.actor, submission, rows);
+    const own = await pinInputs(ctx, tx, submission, rows);
     const pins =
       first?.pins ?? Object.fromEntries(Object.entries(own[0] ?? {}).filter(([node]) => sharedNames.includes(node)));
     const runs = ids.map((each, n) =>

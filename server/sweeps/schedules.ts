@@ -42,7 +42,7 @@ async function fire(
   const asRefusal = (error: unknown) => (error instanceof Refusal ? error : Promise.reject(error));
   const submission = await prepareSubmission(ctx, projectDir, pipeline).catch(asRefusal);
   async function submit(tx: Transaction, what: Submission) {
-    const [pins = {}] = await pinInputs(tx, author, what, [draft.row]);
+    const [pins = {}] = await pinInputs({ ...ctx, actor: author }, tx, what, [draft.row]);
     return queueRuns(tx, [newRun(what, author, draft.row.id, pins, {})]);
   }
   const queued = await ctx.outbox.transaction(async (tx, events) => {
@@ -51,7 +51,7 @@ async function fire(
       data: { doneUntil: due },
     });
     if (count === 0 || (missed === "skip" && ctx.now().getTime() - due.getTime() > ON_TIME_MS)) return undefined;
-    await insertScenarios(tx, events, author, [draft]);
+    await insertScenarios({ ...ctx, actor: author }, tx, events, [draft]);
     const outcome = submission instanceof Refusal ? submission : await submit(tx, submission).catch(asRefusal);
     if (!(outcome instanceof Refusal)) return outcome;
     // Nobody is there to hear a refusal, so the scenario is kept and tells of it.

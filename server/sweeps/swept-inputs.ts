@@ -2,9 +2,13 @@ import type { Context } from "@/server/context";
 import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { Json, NodeDef, PipelineDef } from "@/server/domain/definition";
+import { rulesName } from "@/server/domain/definition";
 import { fieldsOf, fieldValue, splitField } from "@/server/domain/fields";
+import { nodeNamed } from "@/server/domain/graph";
 import { plainValue } from "@/server/domain/json-text";
 import type { Hashes } from "@/server/domain/key-parts";
+import { rulesIn } from "@/server/nodes/layers";
+import { adjustedFingerprint, summariesOf } from "@/server/nodes/rule-views";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import { contentOf } from "@/server/nodes/version-content";
 import type { Version } from "@/server/platform/database";
@@ -12,15 +16,15 @@ import { versionsById } from "@/server/versions/known-versions";
 
 /** A sweep's scenarios can be edited like any others. What the sweep gave each is what its first run was pinned to. */
 
-type Content = Pick<NodeView, "value" | "fileName">;
+type Content = Pick<NodeView, "value" | "fileName" | "rules">;
 
 /** `changed` names the inputs, fields and overrides that differ now. `contentOf` tells what a node held in the sweep. */
 export type AsSwept = { changed: string[]; contentOf(node: string): Content };
 
 export function inputValue(content: (node: string) => Content, input: string): Json | undefined {
   const [node, key] = splitField(input);
-  const { value } = content(node);
-  return key === undefined ? value : fieldValue(value, key);
+  const { value, rules } = content(node);
+  return key === undefined ? value : rules ? rules.find(({ name }) => name === key)?.number : fieldValue(value, key);
 }
 
 function changedParts(node: NodeDef, before: Json | undefined, now: Json | undefined): string[] {
@@ -32,11 +36,22 @@ function changedParts(node: NodeDef, before: Json | undefined, now: Json | undef
 function compared(pipeline: PipelineDef, scenario: ScenarioSummary, pinned: Map<string, Version>, at: Date): AsSwept {
   const views = new Map(scenario.nodes.map((view) => [view.name, view]));
   const then = (node: string): Content => {
-    const version = pinned.get(node);
-    return version ? contentOf(version) : viewOf(scenario, node);
+    const [version, rules] = [pinned.get(node), pinned.get(rulesName(node))];
+    const content = version ? contentOf(version) : viewOf(scenario, node);
+    return { ...content, rules: rules && summariesOf(nodeNamed(pipeline, node), rulesIn(rules), scenario.id) };
   };
   const changed = pipeline.nodes.flatMap((node) => {
     const [view, version] = [views.get(node.name), pinned.get(node.name)];
+    const rules = pinned.get(rulesName(node.name));
+    if (rules || view?.rules) {
+      const [before, now] = [then(node.name), view].map((each) => String(each?.rules?.map(({ sentence }) => sentence)));
+      const isReplaced =
+        version &&
+        rules &&
+        !isFilledByRuns(pipeline, node) &&
+        adjustedFingerprint(version.fingerprint, rules.fingerprint) !== view?.fingerprint;
+      return before !== now || isReplaced ? node.name : [];
+    }
     const isGiven = isFilledByRuns(pipeline, node) ? view?.overridden : view?.versionId;
     // No run pins an input that is read from its path, or that no task reads.
     const isChanged = version ? version.fingerprint !== view?.fingerprint : isGiven && new Date(view?.madeAt ?? 0) > at;

@@ -50,9 +50,14 @@ function condition(table: Table, written: string): string {
 }
 
 /** A FROM clause for the rows that match. `isAll` says that no row was left out. */
-export function chosenRows(table: Table, { search, filter = [] }: RowChoice): { from: string; isAll: boolean } {
+export function chosenRows(
+  table: Table,
+  { search, filter = [] }: RowChoice,
+  unsearched?: string,
+): { from: string; isAll: boolean } {
   const conditions = filter.map((each) => condition(table, each));
-  if (search) conditions.push(table.schema.columns.map((column) => holds(column, search)).join(" OR ") || "false");
+  const searched = table.schema.columns.filter(({ name }) => name !== unsearched);
+  if (search) conditions.push(searched.map((column) => holds(column, search)).join(" OR ") || "false");
   if (conditions.length === 0) return { from: relation(table), isAll: true };
   return {
     from: `(FROM ${relation(table)} WHERE ${conditions.map((each) => `(${each})`).join(" AND ")})`,

@@ -87,6 +87,7 @@ export async function diffTables(
   before: Table,
   after: Table,
   page: { key?: string[]; offset: number; limit: number },
+  primaryKey?: string[],
 ): Promise<DiffView> {
   const tables = [before, after];
   const [older, newer] = [before.schema.columns, after.schema.columns];
@@ -101,7 +102,11 @@ export async function diffTables(
   if (page.key && filled.length > 0 && !(await isUnique(filled, page.key))) {
     throw new Refusal("invalid_request", `Several rows have the same ${listed(page.key)}. Add a column to the key.`);
   }
-  const key = page.key ?? (await guessKey(filled, shared));
+  // A version from before the node had its primary key need not keep to it.
+  const isDeclared =
+    !page.key && primaryKey?.every((name) => shared.some((column) => column.name === name)) && filled.length > 0;
+  const declared = isDeclared && primaryKey && (await isUnique(filled, primaryKey)) ? primaryKey : undefined;
+  const key = page.key ?? declared ?? (await guessKey(filled, shared));
   const columns = shared.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
   const shape = { key, columns, addedColumns: lacking(newer, inOlder), removedColumns: lacking(older, inNewer) };
   if (shared.length === 0)
@@ -116,7 +121,8 @@ export async function diffTables(
   const sides = tables.map((table) => comparable(table, filled, shared, key)) as [Comparable, Comparable];
   return withDuckDb(async (connection) => {
     await matchRows(connection, sides, key.length > 0);
-    if (!page.key) await joinEditedRows(connection, sides, { columnCount: shared.length, hasKey: key.length > 0 });
+    if (!page.key && !declared)
+      await joinEditedRows(connection, sides, { columnCount: shared.length, hasKey: key.length > 0 });
     const counted = await connection.runAndReadAll("SELECT change, count(*)::DOUBLE FROM matched GROUP BY ALL");
     const { added = 0, removed = 0, changed = 0 } = Object.fromEntries(counted.getRowsJS());
     const found = await connection.runAndReadAll(

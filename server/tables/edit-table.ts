@@ -16,7 +16,7 @@ export type TableEdit = {
 };
 
 /** A number typed as the pages print it, in the form that DuckDB reads. Other text is returned as it is. */
-function plainNumber(text: string, format: NumberFormat): string {
+export function plainNumber(text: string, format: NumberFormat): string {
   const { value } = readNumber(text, format);
   if (value === undefined) return text;
   // The typed digits are kept where possible, since a decimal may have more of them than a float.
@@ -35,7 +35,7 @@ export async function editTable(
   if (table.rowCount + add.length > MAX_EDITED_ROWS || cells.length > MAX_EDITED_ROWS) {
     throw new Refusal(
       "too_large",
-      `A table can be edited here up to ${counted(MAX_EDITED_ROWS, "row")}. Download it, edit it and upload it.`,
+      `A table can be edited here up to ${counted(MAX_EDITED_ROWS, "row")}. Give its node a primary_key, which lifts the limit, or download it, edit it and upload it.`,
     );
   }
   if (columns.length === 0)

@@ -12,6 +12,7 @@ import { describeTable } from "@/server/tables/describe";
 import type { Tables } from "@/server/tables/python-tool";
 import { describeRemote, fetchRows } from "@/server/tables/remote-parquet";
 import { dataFiles, type Table, withColumns } from "@/server/tables/table";
+import { adjustmentOf } from "./adjusted-versions";
 import { editionOf, settingsOf, takeInWith } from "./table-versions";
 import type { Draft, VersionSchema } from "./versions";
 
@@ -44,7 +45,7 @@ export async function remoteParquet(
   const rowCount = Number(version?.rowCount);
   if (kept) return { listing: kept, schema: schema as VersionSchema, rowCount };
   if (of !== "parquet") return undefined;
-  if (readsAs === settingsOf(node)) return { listing, schema: schema as VersionSchema, rowCount };
+  if (readsAs === settingsOf(node) || schema.adjustment) return { listing, schema: schema as VersionSchema, rowCount };
   // What is no Parquet at all is left for intake to explain.
   const table = await describeRemote(tables, listing, node.name).catch((error) =>
     error instanceof Refusal && error.code === "unreadable_data" ? undefined : Promise.reject(error),
@@ -132,7 +133,9 @@ export async function withRemotePage<T>(
   const parquet = await remoteParquet(tables, node, listing, version);
   if (!parquet) {
     const head =
-      ["csv", "json"].includes(storedFormat(node)) && (await headTable(tables, node, listing, page, version));
+      ["csv", "json"].includes(storedFormat(node)) &&
+      !adjustmentOf(version) &&
+      (await headTable(tables, node, listing, page, version));
     return head ? use(head, page.offset) : undefined;
   }
   const folder = await tables.store.draftPath();

@@ -14,6 +14,7 @@ import { takeIn } from "@/server/tables/intake/take-in";
 import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { type Table, withColumns } from "@/server/tables/table";
 import { fileEnding, writeForeignParquet, writeTable } from "@/server/tables/write-table";
+import { adjustmentOf, inOwnFormat } from "./adjusted-versions";
 import { figureDraft } from "./figure-versions";
 import { objectDraft } from "./object-versions";
 import { readModel } from "./read-model";
@@ -143,9 +144,11 @@ export async function tableOf(
   listing: Listing,
   version?: Pick<Version, "schema" | "rowCount">,
 ): Promise<Table> {
-  const { of, readsAs, twin, typed, given, ...schema } = (version?.schema ?? {}) as VersionSchema;
+  const { of, readsAs, twin, typed, given, adjustment, editedFrom, ...schema } = (version?.schema ??
+    {}) as VersionSchema;
   if (given || !version?.schema) return takeInWith(tables, node, listing, given?.read, editionOf(node, given));
   const rowCount = Number(version?.rowCount ?? 0);
+  if (adjustment) return { listing, schema, rowCount };
   if (twin) {
     const kept = (await tables.store.fetchPath(twin.path, twin.sizeBytes)) as Listing;
     if (!node.read?.schema && !node.columns) return { listing: kept, schema, rowCount };
@@ -166,6 +169,7 @@ export async function filesForScript(
 ): Promise<Listing> {
   const { given } = (version.schema ?? {}) as Partial<VersionSchema>;
   if (node.type !== "table") return listing;
+  if (adjustmentOf(version)) return inOwnFormat(tables, node, await tableOf(tables, node, listing, version));
   if (version.schema && !given) {
     if (storedFormat(node) !== "parquet" || listing.isFolder) return listing;
     const table = await tableOf(tables, node, listing, version);

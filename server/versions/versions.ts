@@ -34,6 +34,10 @@ export type VersionSchema = TableSchema & {
   given?: { read?: Corrections; notes: string[]; edition?: Edition };
   /** A hash of what the files alone do not say. */
   typed?: string;
+  /** For the result of rules: the version that they were applied to, and the names of those that matched no row. */
+  adjustment?: { fromId?: string; unmatched: string[] };
+  /** For a table that was edited as a whole: the fingerprint of the file, or of the parent's table, that it began from. */
+  editedFrom?: string;
 };
 
 /** What the version of an object or a figure records. */
@@ -122,8 +126,8 @@ export function misfit(node: NodeDef, version: Version): string | undefined {
   // Above all, a file that a person uploaded must never be unpickled.
   if (held !== node.type && [held, node.type].some((type) => type === "object" || type === "figure"))
     return `${node.name} holds ${object ? "an" : "a"} ${held}, but its type is now ${node.type}`;
-  const format = (version.schema as VersionSchema | null)?.of;
-  return format && format !== storedFormat(node)
+  const { of: format, adjustment } = (version.schema ?? {}) as Partial<VersionSchema>;
+  return format && !adjustment && !node.adjusts && format !== storedFormat(node)
     ? `${node.name} holds ${format}, but its format is now ${node.format}`
     : undefined;
 }

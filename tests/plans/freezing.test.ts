@@ -6,6 +6,7 @@ import { restoreBackup } from "@/server/operations/restore";
 import { Folder } from "../support/folder";
 import { planFiles, planning, planYaml, pricesCsv, refusalOf } from "../support/monthly-plan";
 import { createDatabase } from "../support/postgres";
+import { varying } from "../support/price-list";
 import { rookery } from "../support/rookery";
 import { studying } from "../support/studying";
 import { test } from "../support/tiers";
@@ -114,7 +115,7 @@ test("a what-if, a sweep and a study begin from the frozen inputs, and a plain d
   r.folder.write({ "prices.csv": pricesCsv(250) });
   await other.set("uplift", 2);
 
-  const [whatIf, today] = [await copyOf(plan, { inputs: "frozen" }), await copyOf(plan)];
+  const [whatIf, today] = [await varying(r).variant("What if", [plan]), await copyOf(plan)];
   expect(await whatIf.node("margin")).toMatchObject({ state: "fresh", value: 600 });
   expect(await whatIf.get()).not.toHaveProperty("frozen");
   await whatIf.complete({ values: { uplift: 3 } });
@@ -124,7 +125,7 @@ test("a what-if, a sweep and a study begin from the frozen inputs, and a plain d
   ]);
   // Next month's copy of that what-if must not stay on the old file.
   await freeze(whatIf);
-  const next = await copyOf(whatIf);
+  const next = r.handle((await r.api.rollScenario({ id: whatIf.id, body: { date: "2027-02-01" } })).id);
   await next.complete();
   expect(await next.value("margin")).toBe(1400);
 

@@ -9,6 +9,7 @@ import type { Audit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
 import { tableOf } from "@/server/versions/table-versions";
 import { type Draft, tokenOf } from "@/server/versions/versions";
+import { applyRules } from "@/worker/execution/apply-rules";
 import { auditWork } from "@/worker/execution/audit-work";
 import { tableChecker } from "@/worker/execution/check-tables";
 import { collectOutputs } from "@/worker/execution/collect-outputs";
@@ -61,6 +62,8 @@ function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailur
 
 async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): Promise<Ran> {
   const { work } = prepared;
+  if (work.task.kind === "rules")
+    return { drafts: [await applyRules(ctx, work)], audit: await auditWork(ctx.readsKey, prepared, [], []) };
   for (const { node, path } of work.outputs) {
     const original = node.from && work.inputs.get(node.from);
     // An adopted application is changing its copy already.

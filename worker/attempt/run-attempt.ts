@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type JobError, messageOf, Refusal, refusedJob } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
+import { withStepsOf } from "@/server/domain/rule-steps";
 import { advanceJobs } from "@/server/engine/advance";
 import { adopt } from "@/server/engine/applications";
 import { claim, renewLease } from "@/server/engine/claim";
@@ -57,7 +58,7 @@ async function perform(
   controller: AbortController,
 ): Promise<Outcome> {
   const { order } = claimed;
-  const pipeline = await storedPipeline(ctx.db, order.pipelineId);
+  const pipeline = withStepsOf(await storedPipeline(ctx.db, order.pipelineId), order.inputs);
   const { projectDir } = await ownCopy(ctx, order, pipeline.name);
   const mask = maskFor({ settings: ctx.settings, projectDir }, pipeline);
   let reporter: Reporter | undefined;

@@ -29,7 +29,7 @@ import { clusterOf } from "@/worker/clusters/clusters";
 import { projectPython } from "@/worker/environments/project-python";
 import { boundValue } from "@/worker/outside/databases";
 import { outputPath } from "@/worker/outside/output-path";
-import type { Channels, Input, Output, Work } from "@/worker/task/work";
+import { type Channels, type Input, type Output, originOf, type Work } from "@/worker/task/work";
 
 /** The work, and how its code stood when it began. `tables` are the versions that its checks go by. */
 export type PreparedWork = {
@@ -141,7 +141,7 @@ export async function prepareWork(
     recipe: now.recipe,
     python,
     inputs,
-    origins: new Map(Object.entries(order.inputs).map(([name, id]) => [name, versions.get(id)?.origin])),
+    origins: new Map(Object.entries(order.inputs).map(([name, id]) => [name, originOf(versions.get(id))])),
     outputs: [],
     now: ctx.now,
   };

@@ -23,7 +23,7 @@ export async function changedInputs(
   run: Run,
 ): Promise<string[]> {
   const scenario = await ctx.db.scenario.findUniqueOrThrow({ where: { id: run.scenarioId } });
-  const slotOf = await loadSlots(ctx.db, [{ scenario, pipeline }]);
+  const slotOf = await loadSlots(ctx, [{ scenario, pipeline, projectDir }]);
   const [changed, seen] = [new Set<string>(), new Set<string>()];
 
   async function isUsual(node: NodeDef, version: Version): Promise<boolean> {

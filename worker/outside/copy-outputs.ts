@@ -2,6 +2,7 @@ import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
 import { copiedOutputs, taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { declaredName, withStepsOf } from "@/server/domain/rule-steps";
 import { listed } from "@/server/domain/wording";
 import { endCopying } from "@/server/engine/complete";
 import type { Copy, Version } from "@/server/platform/database";
@@ -18,7 +19,7 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
     include: { run: true, result: { include: { outputs: true } } },
   });
   if (!job?.result) return;
-  const pipeline = await storedPipeline(ctx.db, job.run.pipelineId);
+  const pipeline = withStepsOf(await storedPipeline(ctx.db, job.run.pipelineId), job.run.pins);
   const scope = { settings: ctx.settings, projectDir: (await ownCopy(ctx, job.run, pipeline.name)).projectDir };
   const pins = job.run.pins as Hashes;
   const writer = { runSeq: job.runSeq, yieldsTo: (last: Copy) => last.runSeq > job.runSeq };
@@ -27,7 +28,7 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
   const withheld = outputs.filter(({ publish }) => publish === "defaults" && changed.length > 0);
   const notes = withheld.map(
     ({ name }) =>
-      `${name} was not written to its path: it has publish: defaults, and this scenario changes ${listed(changed)}.`,
+      `${declaredName(name)} was not written to its path: it has publish: defaults, and this scenario changes ${listed([...new Set(changed.map(declaredName))])}.`,
   );
   let error: JobError | undefined;
   for (const node of outputs.filter((each) => !withheld.includes(each))) {

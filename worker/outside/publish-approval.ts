@@ -4,7 +4,7 @@ import { nodeNamed } from "@/server/domain/graph";
 import { approvalsOf, inForce } from "@/server/nodes/approvals";
 import { loadSlots } from "@/server/nodes/load-slots";
 import { openScenario, ownName } from "@/server/nodes/open-scenario";
-import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
+import { answerIn, isFilledByRuns } from "@/server/nodes/slots";
 import { endPublishing, publishedOutputs } from "@/server/plans/publishing";
 import type { Copy } from "@/server/platform/database";
 import { misfit } from "@/server/versions/versions";
@@ -26,11 +26,11 @@ export async function publishApproval(ctx: Context, id: string, stopping: AbortS
   if (typeof found === "string") return endPublishing(ctx, approval, { errors: [found], notes: [] });
 
   const { project, pipeline } = found;
-  const slotOf = await loadSlots(ctx.db, [open]);
+  const slotOf = await loadSlots(ctx, [open]);
   const versionOf = (name: string) => {
     const own = ownName(open, name);
     const node = own === undefined ? undefined : nodeNamed(open.pipeline, own);
-    return node && versionIn(slotOf(scenario, node, open.pipeline), isFilledByRuns(open.pipeline, node));
+    return node && answerIn(slotOf(scenario, node, open.pipeline), isFilledByRuns(open.pipeline, node));
   };
   const [errors, notes]: [string[], string[]] = [[], []];
   for (const node of publishedOutputs(pipeline)) {

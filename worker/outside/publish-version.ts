@@ -11,8 +11,9 @@ import { type ProjectScope, withVariables } from "@/server/project/variables";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
-import type { Store } from "@/server/store/store";
+import { adjustmentOf, inOwnFormat } from "@/server/versions/adjusted-versions";
 import { pickleOf } from "@/server/versions/object-versions";
+import { tableOf } from "@/server/versions/table-versions";
 import { valueAsFile } from "@/server/versions/value-files";
 import { storedText, storedValue } from "@/server/versions/value-versions";
 import { filesKind, intactListing } from "@/server/versions/versions";
@@ -27,17 +28,19 @@ type Writer = { runSeq?: number; approvalId?: string; yieldsTo(last: Copy): bool
 
 type Publishing = { scope: ProjectScope; pipeline: PipelineDef; writer: Writer; stopping: AbortSignal };
 
-async function publishedFiles(store: Store, node: NodeDef, version: Version, path: string) {
+async function publishedFiles(ctx: Context, node: NodeDef, version: Version, path: string) {
+  const { store } = ctx;
   if (version.kind === "value")
     return valueAsFile(store, storedText(version), path).catch((error) => {
       throw new Refusal("invalid_value", messageOf(error));
     });
   const listing = await intactListing(store, version);
+  if (listing && adjustmentOf(version)) return inOwnFormat(ctx, node, await tableOf(ctx, node, listing, version));
   return listing && node.type === "object" ? pickleOf(listing) : listing;
 }
 
 async function copyOnce(
-  { db, store }: Context,
+  ctx: Context,
   scope: ProjectScope,
   node: NodeDef,
   version: Version,
@@ -45,6 +48,7 @@ async function copyOnce(
   writer: Writer,
   onMoved: (files: ListedFile[], folder: string) => void,
 ): Promise<void> {
+  const { db } = ctx;
   const s3 = isS3(path) ? new S3(withVariables(scope, node.s3 ?? {})) : undefined;
   const listTarget = () => s3?.list(path) ?? list(path);
   const [last, there] = await Promise.all([db.copy.findUnique({ where: { path } }), listTarget()]);
@@ -59,7 +63,7 @@ async function copyOnce(
     if (there && node.write?.mode === "error")
       throw new Refusal("conflict", "something is there already, and its mode is error");
     if (there) refuseIfForeign(node, there, last?.files ?? []);
-    const source = await publishedFiles(store, node, version, path);
+    const source = await publishedFiles(ctx, node, version, path);
     if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");
     const files = there ? await foreignFiles(node, there, last) : [];
     const kept = { files, onMoved: (folder: string) => onMoved(files, folder) };

@@ -1,3 +1,4 @@
+import type { Context } from "@/server/context";
 import type { NodeDef, TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
@@ -12,16 +13,17 @@ import { parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
 import { queryRows } from "@/server/tables/read-rows";
 import { type Column, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
+import { adjustmentOf } from "@/server/versions/adjusted-versions";
+import { versionsById } from "@/server/versions/known-versions";
 import { hashedFiles, listSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
-import type { Input, Work } from "@/worker/task/work";
+import { intactListing } from "@/server/versions/versions";
+import type { FilesInput, Input, Work } from "@/worker/task/work";
 import { contentOf, type Resolved, resolvedOf, resolveFolder } from "./growing-folder";
 import { filesByValue, valueTextSql } from "./partition-values";
 import { filePicker, filesOf, type Groups, type Picker, pickerOf, rowPicker } from "./pick-partitions";
 import type { Split } from "./split";
 import { splitExactly, withNullableColumns } from "./split-for-pandas";
-
-type TableInput = Extract<Input, { listing: Listing }>;
 
 const columnIn = ({ columns }: Pick<Resolved, "columns">, name: string) => columns.find((each) => each.name === name);
 const contentsOf = (groups: Groups) => new Map([...groups].map(([value, files]) => [value, contentOf(files)]));
@@ -74,7 +76,7 @@ async function keepsFolderValues(table: Table, listing: Listing, name: string): 
 /** For a folder at a node's path. Its old partitions are read only if one of them has to be computed. */
 async function splitSource(
   tables: Tables,
-  input: TableInput,
+  input: FilesInput,
   name: string,
   force: boolean,
 ): Promise<Split | undefined> {
@@ -104,7 +106,7 @@ async function splitSource(
 }
 
 /** For the output of a task that ran on the same partitions. */
-async function splitByManifest(tables: Tables, input: TableInput, name: string): Promise<Split | undefined> {
+async function splitByManifest(tables: Tables, input: FilesInput, name: string): Promise<Split | undefined> {
   const { path } = input.version;
   const manifest = path && isManifest(path) ? await readManifest(tables.store, path) : undefined;
   if (manifest?.by !== name) return undefined;
@@ -131,17 +133,48 @@ async function isMeantToBe(work: Work, node: NodeDef, name: string): Promise<boo
   return usual ? partitionKeys(usual).includes(name) : false;
 }
 
-const getsPandas = (task: TaskDef, node: string) => task.kind === "python" || task.pandas?.includes(node) === true;
+const getsExactPandas = (task: TaskDef, node: string) =>
+  task.version === 2 && (task.kind === "python" || task.pandas?.includes(node) === true);
+
+/**
+ * A partition that the rules left as it was keeps its content from before them, and so its key. If that earlier table is
+ * gone, or a column has another type now, every partition counts as new.
+ */
+async function splitAdjusted(ctx: Context, work: Work, input: FilesInput, by: { column: string; force: boolean }) {
+  const { node } = input;
+  const fromId = adjustmentOf(input.version)?.fromId ?? "";
+  const version = (await versionsById(ctx.db, [fromId])).get(fromId);
+  const listing = version && (await intactListing(ctx.store, version));
+  const origins = new Map(work.origins).set(node.name, version?.origin);
+  const before = version && listing && (await splitInput(ctx, { ...work, origins }, { node, version, listing }, by));
+  if (version && listing && !before) return undefined;
+  const table = await tableOf(ctx, node, await ctx.store.fetch(input.listing), input.version);
+  const column = columnIn(table.schema, by.column);
+  const isForPandas = getsExactPandas(work.task, node.name);
+  const exact = column && isForPandas && (await splitExactly(ctx, node, table, column));
+  if (exact) return exact;
+  const rows = await splitByRows(ctx, node, table, by.column);
+  const after = rows && isForPandas ? await withNullableColumns(ctx, node, rows) : rows;
+  if (!version || !listing || !before || !after) return after;
+  const rowsBefore = await splitByRows(ctx, node, await tableOf(ctx, node, listing, version), by.column);
+  if (rowsBefore?.schemaId !== rows?.schemaId || String(before.nullable) !== String(after.nullable)) return after;
+  const contents = [...after.contents].map(([value, content]) => {
+    const isUntouched = rowsBefore?.contents.get(value) === content;
+    return [value, (isUntouched && before.contents.get(value)) || content] as const;
+  });
+  return { ...after, schemaId: before.schemaId, contents: new Map(contents) };
+}
 
 /** Undefined if the input is not partitioned by the column, and so is given whole. */
 export async function splitInput(
-  tables: Tables,
+  tables: Context,
   work: Work,
   given: Input,
   { column, force }: { column: string; force: boolean },
 ): Promise<Split | undefined> {
   const { node } = given;
   if (!("listing" in given) || node.type !== "table" || node.format === "memory") return undefined;
+  if (adjustmentOf(given.version)) return splitAdjusted(tables, work, given, { column, force });
   const isDelta = node.format === "delta";
   const here = async () => ({ ...given, listing: await tables.store.fetch(given.listing) });
   const keys = isDelta
@@ -159,7 +192,7 @@ export async function splitInput(
       `${node.name} is read by pandas, which takes no column from the names of folders, so ${work.task.name} cannot split it. Remove its read.pandas.`,
     );
   const input = await here();
-  const isForPandas = work.task.version === 2 && getsPandas(work.task, node.name);
+  const isForPandas = getsExactPandas(work.task, node.name);
   async function split(): Promise<Split | undefined> {
     if (keys.includes(column) && !isDelta && !input.version.schema) return splitSource(tables, input, column, force);
     const byManifest = await splitByManifest(tables, input, column);

@@ -5,26 +5,29 @@ import { nodeNamed, producers } from "@/server/domain/graph";
 import { overwrittenInputs } from "@/server/domain/notebook";
 import { readNotebook } from "@/server/project/read-notebook";
 import { withVariables } from "@/server/project/variables";
-import type { Listing } from "@/server/store/listing";
 import { isReadAsItIs, parquetFiles, retypedColumns } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
 import { dataFiles } from "@/server/tables/table";
 import { remoteParquet } from "@/server/versions/remote-tables";
-import { tableOf } from "@/server/versions/table-versions";
+import { filesForScript, tableOf } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { givenToPython, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
 import { addNote } from "@/worker/task/task-notes";
-import type { Input, Work } from "@/worker/task/work";
+import type { FilesInput, Input, Work } from "@/worker/task/work";
 
 /** For a node with `read.spark`. A person's upload may be in any format, so it is read by Rookery like any other. */
-async function forSparksReader(work: Work, input: Extract<Input, { listing: Listing }>): Promise<object | undefined> {
-  const { node, listing, version } = input;
-  const { given: upload, twin } = (version.schema ?? {}) as VersionSchema;
+async function forSparksReader(tables: Tables, work: Work, input: FilesInput): Promise<object | undefined> {
+  const { node, version } = input;
+  const { given: upload, twin, adjustment } = (version.schema ?? {}) as VersionSchema;
   if (!node.read?.spark || upload) return undefined;
+  const listing = adjustment
+    ? await filesForScript(tables, node, await tables.store.fetch(input.listing), version)
+    : input.listing;
   // Rookery wrote a task's output, and doubles a quote in it where Spark would put a backslash.
-  const asWritten = twin && node.format === "csv" && { multiLine: true, escape: node.write?.escape ?? '"' };
+  const asWritten = (twin ?? adjustment) &&
+    node.format === "csv" && { multiLine: true, escape: node.write?.escape ?? '"' };
   const options = { ...withVariables(work, node.read.spark), ...asWritten };
   const path = (await work.reach?.forSpark(listing)) ?? listing.path;
   return { type: "table", native: { format: node.format, options, schema: node.read.schema, path } };
@@ -49,7 +52,7 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
     };
   if (format === "memory")
     return { type, name, builtBy: await invocation(tables, work, producers(work.pipeline.tasks).get(name) as TaskDef) };
-  const native = onSpark && !asPandas && (await forSparksReader(work, input));
+  const native = onSpark && !asPandas && (await forSparksReader(tables, work, input));
   if (native) return native;
   const remote = await remoteParquet(tables, input.node, input.listing, input.version);
   const table =

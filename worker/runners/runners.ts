@@ -1,4 +1,4 @@
-import { type TaskDef, usesSpark, usesWarmDriver } from "@/server/domain/definition";
+import { type TaskDef, type TaskKind, usesSpark, usesWarmDriver } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
 import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
@@ -36,13 +36,14 @@ export function createRunners(tables: Tables, options: RunnerOptions): Runners {
   const throughConnect = connectRunner(tables, pythons);
   const orConnect = (here: Runner): Runner =>
     placed(tables, (work) => (clusterOf(work).backend === "connect" ? throughConnect : here)(work));
-  const byKind: Record<Exclude<TaskDef["kind"], "sql" | "notebook">, Runner> = {
+  const byKind: Record<Exclude<TaskKind, "sql" | "notebook">, Runner> = {
     submit: withFixedPaths(tables, orConnect(submitRunner(tables, pool))),
     pyspark: orConnect(pysparkRunner(tables, pool)),
     python: (work) => pythons.call(work),
     typescript: (work) => nodes.run(work),
   };
   function kindOf({ kind, engine }: TaskDef): keyof typeof byKind {
+    if (kind === "rules") throw new Error("A rule step needs no runner.");
     if (kind !== "sql" && kind !== "notebook") return kind;
     return engine === "spark" ? "pyspark" : kind === "sql" ? "typescript" : "python";
   }

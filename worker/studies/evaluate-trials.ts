@@ -1,5 +1,5 @@
 import { checksFor } from "@/server/domain/checks";
-import { alwaysRuns, inputNodes, type TaskDef } from "@/server/domain/definition";
+import { alwaysRuns, asReadBy, inputNodes, supplierOf, type TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import type { Recipe } from "@/server/domain/key-parts";
@@ -42,12 +42,13 @@ async function startTrials({ ctx, study: { design }, pipeline }: StudyScope, { m
   const running = trials.map(({ number, point }): RunningTrial => {
     const nodes = new Map(base);
     try {
-      for (const [name, value] of nodeValuesAt(pipeline, factors, point, (node) => stored.get(pins[node] ?? ""))) {
+      for (const [name, value] of nodeValuesAt(pipeline, design, point, stored)) {
         const version = newVersion(valueDraft(nodeNamed(pipeline, name), value), "person");
         nodes.set(name, version);
         unstored.add(version);
       }
-      for (const [n, { node, sides }] of factors.entries()) {
+      for (const [n, { node, sides, rules }] of factors.entries()) {
+        if (rules) continue;
         const version = stored.get(sides?.[point[n] ?? 0]?.versionId ?? "");
         if (version) nodes.set(node, version);
         else if (sides) nodes.delete(node);
@@ -111,10 +112,10 @@ export async function evaluateTrials(
     const inBatch = () => runInBatch(scope, task, prepared.recipes[task.name] as Recipe, calls);
     const batched = varied.get(task)?.isBatched && (await scope.inSlot(inBatch));
     if (batched) return batched;
-    const pins = calls.map(({ inputs, checked }) => ({
-      ...checked,
-      ...Object.fromEntries([...inputs].map(([name, { id }]) => [name, id])),
-    }));
+    const pins = calls.map(({ inputs, checked = {} }) => {
+      const ids = [...Object.entries(checked), ...[...inputs].map(([name, { id }]) => [name, id] as const)];
+      return Object.fromEntries(ids.map(([name, id]) => [supplierOf(task, name), id]));
+    });
     const values = calls.flatMap(({ inputs }) => [...inputs.values()].filter((version) => unstored.has(version)));
     return (await runThroughEngine(scope, prepared.recipes, [task], pins, values)).flat();
   }
@@ -123,11 +124,12 @@ export async function evaluateTrials(
     const isWaiting = (trial: RunningTrial) => !trial.error && trial.tasks.has(task);
     async function check(trials: RunningTrial[]): Promise<void> {
       for (const trial of checksFor(pipeline, task).length > 0 ? trials : [])
-        trial.error ??= (await checkTables(task, trial.nodes)).error?.message;
+        trial.error ??= (await checkTables(task, asReadBy(task, trial.nodes))).error?.message;
     }
     await check(running.filter(isWaiting));
     const waiting = running.filter(isWaiting);
-    const calls = waiting.map(({ nodes }): TaskCall => {
+    const calls = waiting.map((trial): TaskCall => {
+      const nodes = asReadBy(task, trial.nodes);
       const inputs = new Map(
         inputNodes(task).flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name) as Version] as const] : [])),
       );

@@ -23,6 +23,7 @@ import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
 import { reportedReads } from "@/worker/task/read-events";
 import { takeNotes } from "@/worker/task/task-notes";
 import type { Input, Work } from "@/worker/task/work";
+import { originOf } from "@/worker/task/work";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
 
 /** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
@@ -51,7 +52,7 @@ async function callAll(scope: StudyScope, work: Work, taskCalls: TaskCall[]) {
   }
   const origins = new Map(
     taskCalls.flatMap(({ inputs }) =>
-      [...inputs].flatMap(([name, { origin }]) => (origin === "person" ? [[name, origin] as const] : [])),
+      [...inputs].flatMap(([name, version]) => (originOf(version) === "person" ? [[name, "person"] as const] : [])),
     ),
   );
   const anyInputs = new Map([...known.values()].map((input) => [input.node.name, input]));

@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import { type Recipe, recipeChange } from "@/server/domain/key-parts";
+import { withStepsOf } from "@/server/domain/rule-steps";
 import { lifetimeOf } from "@/server/domain/staleness";
 import type { Audit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
@@ -58,7 +59,7 @@ export async function withStudy(
   );
   try {
     stopping.throwIfAborted();
-    const pipeline = await storedPipeline(ctx.db, study.design.pipelineId);
+    const pipeline = withStepsOf(await storedPipeline(ctx.db, study.design.pipelineId), study.design.pins);
     const { projectDir, isOther } = await ownCopy(ctx, study.design, pipeline.name);
     const { signal } = controller;
     await work(

@@ -6,13 +6,20 @@ import type { Handle } from "@/server/engine/types";
 import type { Version } from "@/server/platform/database";
 import type { Settings } from "@/server/platform/settings";
 import type { Listing } from "@/server/store/listing";
+import { adjustmentOf } from "@/server/versions/adjusted-versions";
 import type { ReadEvent } from "./read-events";
+
+/** A table with rules is a person's own version, like an upload. */
+export const originOf = (version?: Version) => (adjustmentOf(version) ? "person" : version?.origin);
 
 /** `value` is as the API has it, and `json` exact. */
 export type ValueInput = { node: NodeDef; value: Json; json: string };
-export type Input =
-  | ValueInput
-  | { node: NodeDef; listing: Listing; version: Pick<Version, "schema" | "rowCount"> & Partial<Pick<Version, "path">> };
+export type FilesInput = {
+  node: NodeDef;
+  listing: Listing;
+  version: Pick<Version, "schema" | "rowCount"> & Partial<Pick<Version, "id" | "path">>;
+};
+export type Input = ValueInput | FilesInput;
 /** A function writes every table as Parquet. Where the node wants something else, that is made from `path`, at `final`. */
 export type Output = {
   node: NodeDef;

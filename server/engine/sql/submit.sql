@@ -6,26 +6,34 @@ BEGIN
   INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", jsonb_path_query_array(puts, '$[*].version'));
   -- A duplicate or a sweep's scenario inherits versions without their history. One that is replaced must stay in it.
   INSERT INTO "Edit" (owner, node, "versionId", action, author, comment, "createdAt")
-  SELECT slot.owner, slot.name, held.id, CASE WHEN put."isOverride" THEN 'override' ELSE 'set' END,
+  SELECT slot.owner, slot.name, held.id, CASE WHEN put."isChanges" THEN 'change' WHEN put."isOverride" THEN 'override' ELSE 'set' END,
     coalesce(original.author, ''), original.comment, held."createdAt"
-  FROM jsonb_to_recordset(puts) put (owner text, node text, "isOverride" boolean)
+  FROM jsonb_to_recordset(puts) put (owner text, node text, "isOverride" boolean, "isChanges" boolean)
   JOIN "Node" slot ON slot.owner = put.owner AND slot.name = put.node
-  JOIN "Version" held ON held.id = CASE WHEN put."isOverride" THEN slot."overrideId" ELSE slot."versionId" END
+  JOIN "Version" held ON held.id = CASE WHEN put."isChanges" THEN slot."changesId" WHEN put."isOverride" THEN slot."overrideId" ELSE slot."versionId" END
     AND (put."isOverride" OR held.origin <> 'job')
   LEFT JOIN LATERAL (SELECT * FROM "Edit" WHERE "versionId" = held.id ORDER BY seq LIMIT 1) original ON true
   WHERE NOT EXISTS (SELECT FROM "Edit" WHERE owner = slot.owner AND "Edit".node = slot.name AND "versionId" = held.id);
   WITH put AS (
-    SELECT * FROM jsonb_to_recordset(puts) given (owner text, node text, "isOverride" boolean, "isDefault" boolean, comment text, id text, action text)
+    SELECT *, (SELECT "changesId" FROM "Node" WHERE "keepsChanges" AND owner = given.owner AND name = given.node) AS kept
+    FROM jsonb_to_recordset(puts) given (owner text, node text, "isOverride" boolean, "isDefault" boolean, "isChanges" boolean,
+      "keepsChanges" boolean, comment text, id text, action text)
     WHERE "isDefault" IS NULL OR NOT EXISTS (
       SELECT FROM "Node" JOIN "Version" held ON held.id = "versionId" WHERE owner = given.owner AND name = given.node AND origin <> 'job')
   ), edits AS (
     INSERT INTO "Edit" (owner, node, "versionId", action, author, comment) SELECT owner, node, id, action, author, comment FROM put
   ), overrides AS (
-    INSERT INTO "Node" (owner, name, "overrideId", revision) SELECT owner, node, id, 1 FROM put WHERE "isOverride"
-    ON CONFLICT (owner, name) DO UPDATE SET "overrideId" = excluded."overrideId", revision = "Node".revision + 1, "updatedAt" = now()
+    INSERT INTO "Node" (owner, name, "overrideId", "changesId", revision) SELECT owner, node, id, kept, 1 FROM put WHERE "isOverride"
+    ON CONFLICT (owner, name) DO UPDATE SET "overrideId" = excluded."overrideId", "changesId" = excluded."changesId",
+      revision = "Node".revision + 1, "updatedAt" = now()
+  ), changes AS (
+    INSERT INTO "Node" (owner, name, "changesId", revision) SELECT owner, node, id, 1 FROM put WHERE "isChanges"
+    ON CONFLICT (owner, name) DO UPDATE SET "changesId" = excluded."changesId", revision = "Node".revision + 1, "updatedAt" = now()
   )
-  INSERT INTO "Node" (owner, name, "versionId", revision) SELECT owner, node, id, 1 FROM put WHERE NOT "isOverride"
-  ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "overrideId" = NULL, revision = "Node".revision + 1, "updatedAt" = now();
+  INSERT INTO "Node" (owner, name, "versionId", "changesId", revision) SELECT owner, node, id, kept, 1 FROM put
+  WHERE NOT "isOverride" AND "isChanges" IS NULL
+  ON CONFLICT (owner, name) DO UPDATE SET "versionId" = excluded."versionId", "overrideId" = NULL, "changesId" = excluded."changesId",
+    revision = "Node".revision + 1, "updatedAt" = now();
 END $$;
 
 -- The nodes of a cycle or of a whole pipeline have no scenario to guard them, and may have no row yet.

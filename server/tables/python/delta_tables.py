@@ -13,7 +13,7 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import DeltaTable, QueryBuilder
+from deltalake import DeltaTable, QueryBuilder, write_deltalake
 
 _MAX_COMMITS = 200
 _WIDENING = {"typeWidening", "typeWidening-preview"}
@@ -116,6 +116,10 @@ def _readable(path: str, version: int) -> Iterator[DeltaTable]:
 def _as_json(variants: Any) -> Any:
     to_json = importlib.import_module("pyspark.sql.variant_utils").VariantUtils.to_json
     return pa.array([each and to_json(each["value"], each["metadata"]) for each in variants.to_pylist()], pa.string())
+
+
+def from_parquet(source: str, target: str) -> None:
+    write_deltalake(target, pq.read_table(source))
 
 
 def to_parquet(path: str, version: int, target: str, with_rows: bool) -> None:

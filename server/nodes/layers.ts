@@ -1,0 +1,92 @@
+import { isInDatabase, type NodeDef, type PipelineDef, rulesName } from "@/server/domain/definition";
+import { fieldText } from "@/server/domain/fields";
+import { producers } from "@/server/domain/graph";
+import { numberOf, type Rule } from "@/server/domain/rules";
+import { defaultOf } from "@/server/domain/values";
+import type { Version } from "@/server/platform/database";
+import { storedText, valueDraft } from "@/server/versions/value-versions";
+import type { Member } from "./family";
+import { type FreezeRecord, frozenOwner } from "./frozen";
+import { changesIn } from "./own-changes";
+import { asInput, type HeldRule, type HeldVersion, isFilledByRuns, type RowOf } from "./slots";
+
+/** What each scenario of a family contributes to one node. inherit.ts lays the contributions over one another. */
+
+/** `origin` is the id of the scenario that made the change, and `giver` that of the one which hands it down. They differ for a frozen giver. */
+export type Layer = { origin?: string; giver: string; isDefault?: boolean } & (
+  | { content: HeldVersion }
+  | { field: string; text: string }
+  | { id: string; rule: Rule }
+  | { id: string; number: number }
+);
+
+/** A frozen scenario's node, under the name and the definition that it had then. */
+export type FrozenNode = { record: FreezeRecord; node: NodeDef };
+
+/** What the scenario has put in the node's place, as a whole. */
+export function ownContent(rowOf: RowOf, id: string, node: NodeDef, pipeline: PipelineDef): HeldVersion | undefined {
+  const row = rowOf(id, node.name);
+  const isOverride = isFilledByRuns(pipeline, node) || (node.scope ?? "scenario") !== "scenario";
+  return (isOverride ? row?.override : asInput(row)?.version) ?? undefined;
+}
+
+/** A scenario without parents stores every default as its own value, though nobody has set it. */
+export const isMereDefault = ({ parents = [] }: Partial<Member>, node: NodeDef, { fingerprint }: Version) =>
+  parents.length === 0 && node.default !== undefined && valueDraft(node, defaultOf(node)).fingerprint === fingerprint;
+
+export function ownLayers(
+  rowOf: RowOf,
+  member: Pick<Member, "id"> & Partial<Member>,
+  node: NodeDef,
+  pipeline: PipelineDef,
+): Layer[] {
+  const row = rowOf(member.id, node.name);
+  if (!row) return [];
+  const content = ownContent(rowOf, member.id, node, pipeline);
+  const { rules = [], numbers = {}, fields = [] } = changesIn(row.changes);
+  const by = { origin: member.id, giver: member.id };
+  return [
+    ...(content ? [{ ...by, content, isDefault: isMereDefault(member, node, content) }] : []),
+    ...(node.type === "json" ? fields.map(([field, text]) => ({ ...by, field, text })) : []),
+    ...(node.type === "table" ? Object.entries(numbers).map(([id, number]) => ({ ...by, id, number })) : []),
+    ...(node.type === "table" ? rules.map((each) => ({ ...by, ...each })) : []),
+  ];
+}
+
+/** The rules in a version that inherit.ts has made. One that a study has made does not say where they are from. */
+export function rulesIn(version: Version | null | undefined): HeldRule[] {
+  const { sources = [] } = (version?.schema ?? {}) as { sources?: [string, string, string | null][] };
+  return (JSON.parse(version?.value ?? "[]") as Rule[]).map((rule, n) => {
+    const [id = rule.name, from = "", numberFrom] = sources[n] ?? [];
+    return { rule, id, from, numberFrom: numberFrom ?? undefined };
+  });
+}
+
+/** All that the node held when the member was frozen, with each part under the scenario that it had come from. */
+export function frozenLayers(
+  rowOf: RowOf,
+  member: Member,
+  then: FrozenNode,
+  node: NodeDef,
+  pipeline: PipelineDef,
+): Layer[] {
+  const giver = member.id;
+  const row = rowOf(frozenOwner(giver), then.node.name);
+  const facts = then.record.nodes[then.node.name];
+  // A query that takes values must be asked again when those change.
+  const isComputed = producers(pipeline.tasks).has(node.name) || (isInDatabase(node) && node.bound !== undefined);
+  const content = row?.override ?? (isComputed ? undefined : row?.version);
+  const own = ownContent(rowOf, giver, node, pipeline);
+  const origin = own && !isMereDefault(member, node, own) ? giver : facts?.inheritedFrom?.id;
+  const fields = (facts?.fields ?? []).flatMap(({ key, from }) => {
+    const text = content?.value ? fieldText(storedText(content), key) : undefined;
+    return text === undefined ? [] : { giver, origin: from?.id ?? giver, field: key, text };
+  });
+  const rules = rulesIn(rowOf(frozenOwner(giver), rulesName(then.node.name))?.version).flatMap(
+    ({ rule, id, from, numberFrom }): Layer[] => [
+      { giver, origin: from, id, rule },
+      ...(numberFrom ? [{ giver, origin: numberFrom, id, number: numberOf(rule) as number }] : []),
+    ],
+  );
+  return [...(content ? [{ giver, origin, content }] : []), ...fields, ...rules];
+}

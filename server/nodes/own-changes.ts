@@ -1,0 +1,79 @@
+import { randomUUID } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import type { GivenRule } from "@/server/contracts/rules";
+import { Refusal } from "@/server/domain/errors";
+import { operationOf, type Rule } from "@/server/domain/rules";
+import type { Version } from "@/server/platform/database";
+import { sha256 } from "@/server/platform/hash";
+import { MAX_VALUE_BYTES } from "@/server/versions/value-versions";
+import type { Put } from "./put-versions";
+
+/** What a scenario changes in a node without replacing it. It is stored as one value, so it has a history like any other. */
+export type OwnChanges = {
+  /** For a table. An `id` lets a descendant give the rule another number, whatever becomes of its name. */
+  rules?: { id: string; rule: Rule }[];
+  /** For a table: by the id of an inherited rule, the number that it has here. */
+  numbers?: Record<string, number>;
+  /** For a JSON value: each field's key and its JSON, in the order in which they were set. */
+  fields?: [key: string, text: string][];
+};
+
+const parsed = new LRUCache<string, OwnChanges>({ maxSize: 64 * 2 ** 20 });
+
+export const isChanges = ({ schema }: Pick<Version, "schema">) =>
+  (schema as { isChanges?: true } | null)?.isChanges === true;
+
+export function changesIn(version: Version | null | undefined): OwnChanges {
+  if (!version?.value) return {};
+  const changes: OwnChanges = parsed.get(version.id) ?? JSON.parse(version.value);
+  parsed.set(version.id, changes, { size: version.value.length });
+  return changes;
+}
+
+export function changesPut(owner: string, node: string, { rules = [], numbers = {}, fields = [] }: OwnChanges): Put {
+  const parts = Object.entries({ rules, numbers, fields }).filter(([, part]) => Object.keys(part).length > 0);
+  const value = JSON.stringify(Object.fromEntries(parts));
+  if (value.length > MAX_VALUE_BYTES)
+    throw new Refusal("too_large", `The rules of ${node} may take 16 MiB at most. Upload the table instead.`);
+  const content = { node, kind: "value" as const, value, fingerprint: sha256(value), schema: { isChanges: true } };
+  return {
+    owner,
+    node,
+    isOverride: false,
+    isChanges: true,
+    action: "change",
+    content: parts.length > 0 ? content : undefined,
+  };
+}
+
+/** `name`, or else the first of `name_2`, `name_3` and so on that is not taken. It is taken afterwards. */
+export function claimName(name: string, taken: Set<string>): string {
+  let free = name;
+  for (let n = 2; taken.has(free); n++) free = `${name}_${n}`;
+  taken.add(free);
+  return free;
+}
+
+/** Rules to be stored in the place of `before`. One that keeps its name keeps its id. `inherited` are names that a new one avoids. */
+export function ownRules(given: GivenRule[], before: OwnChanges["rules"] = [], inherited: string[] = []) {
+  const ids = new Map(before.map(({ id, rule }) => [rule.name, id]));
+  const taken = new Set<string>();
+  for (const { name } of given) {
+    if (name !== undefined && taken.has(name))
+      throw new Refusal("invalid_value", `Two rules are named ${name}. Give each a name of its own.`);
+    if (name !== undefined) taken.add(name);
+  }
+  for (const name of inherited) taken.add(name);
+  return given.map(({ name: own, ...rest }) => {
+    const name =
+      own ??
+      claimName(
+        (rest.column ?? operationOf(rest))
+          .replace(/[./\p{Cc}]/gu, "_")
+          .slice(0, 50)
+          .trim() || "rule",
+        taken,
+      );
+    return { id: ids.get(name) ?? randomUUID().slice(0, 13), rule: { name, ...rest } };
+  });
+}
