@@ -8,7 +8,6 @@ export function addPlanCommands(program: Command, exitWith: (ending: Promise<num
     .argument("<id>")
     .option("--name <name>", "the copy's name")
     .option("--date <date>", "the copy's day or instant (default: the original's)")
-    .option("--frozen-inputs", "for a frozen scenario: keep its files and shared values, instead of taking today's")
     .action(async (id, options) => exitWith((await plans()).duplicate(id, options)));
   asClient(program, "freeze", "keep a scenario's inputs, outputs, graph and code as they are")
     .argument("<id>")

@@ -5,6 +5,7 @@ import { addAdminCommands } from "./admin-program";
 import type { StartOptions } from "./commands/start";
 import { anyNumber, asClient, collect, DIR, dataDir, environment, wholeNumber } from "./options";
 import { addPlanCommands } from "./plan-program";
+import { addVariantCommands } from "./variant-program";
 import { withWorkerFlags } from "./worker-flags";
 
 /** Runs the command that the arguments name and returns its exit code. Each is loaded only when it is wanted. */
@@ -39,13 +40,33 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
       collect,
       [],
     )
+    .option("--parent <id>", "make it a variant, which follows this scenario; may be repeated", collect)
+    .option(
+      "--rule <node=json>",
+      "add a rule to a table, or with node=@file the rules in that file; may be repeated",
+      collect,
+    )
+    .addOption(
+      new Option("--scenario <id>", "change and run this scenario, instead of making one").conflicts([
+        "parent",
+        "name",
+        "tag",
+        "date",
+      ]),
+    )
     .option("--name <name>", "the scenario's name (default: made from its inputs)")
     .option("--tag <tag>", "tag the scenario; may be repeated", collect)
     .option("--date <date>", "the scenario's day or instant (default: now)")
     .option("--sequence <name>", "run only this sequence")
     .option("--up-to <name>", "run only what leads to this node or task")
     .option("--force", "run every task, even if its result is cached")
-    .option("--dry-run", "say what would run and what would be reused, and change nothing")
+    .addOption(
+      new Option("--dry-run", "say what would run and what would be reused, and change nothing").conflicts([
+        "parent",
+        "rule",
+        "scenario",
+      ]),
+    )
     .action(async (pipeline, options) => exitWith((await import("./commands/run")).run(pipeline, options)));
   asClient(program, "preview", "print what a scenario would give with other values, and change nothing")
     .argument("<id>")
@@ -58,6 +79,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
       "a,b,c or from..to[:step] or * for all its choices; may be repeated",
       collect,
     )
+    .option("--scenario <id>", "it gives the inputs that are not varied (default: the pipeline's defaults)")
     .option("--name <name>", "the sweep's name")
     .option("--tag <tag>", "tag its scenarios; may be repeated", collect)
     .action(async (pipeline, options) => exitWith((await import("./commands/sweep")).sweep(pipeline, options)));
@@ -111,6 +133,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .argument("<file>")
     .action(async (file, options) => exitWith((await scenarios()).importFrom(file, options)));
   addPlanCommands(program, exitWith);
+  addVariantCommands(program, exitWith);
   asClient(program, "workers", "list the workers and the queue").action(async (options) =>
     exitWith((await import("./commands/workers")).workers(options)),
   );

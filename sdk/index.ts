@@ -7,6 +7,8 @@ export { ApiError, type Client, createClient } from "@/server/contracts/client";
 export type { ApprovalReview, CommentView } from "@/server/contracts/plan-routes";
 export type { PreviewView } from "@/server/contracts/preview-routes";
 export type { JobView, NodeView, RowsView, RunView, ScenarioView } from "@/server/contracts/resources";
+export type { GivenRule as Rule } from "@/server/contracts/rules";
+export type { RuleEffect, RulesView, WorkbookOutcome } from "@/server/contracts/variant-routes";
 export type { Json };
 
 /** A row of a table. Dates, timestamps, decimals and integers beyond 2⁵³ are strings. */

@@ -37,24 +37,24 @@ async function published(client: Client, first: ScenarioView): Promise<ScenarioV
   return scenario;
 }
 
-export function duplicate(
-  id: string,
-  options: ClientOptions & { name?: string; date?: string; frozenInputs?: boolean },
-) {
-  const { name, date, frozenInputs } = options;
+export function duplicate(id: string, options: ClientOptions & { name?: string; date?: string }) {
+  const { name, date } = options;
   return withClient(options, {}, async (client) => {
-    const body = { name, date, inputs: frozenInputs ? ("frozen" as const) : undefined };
-    const copy = await client.duplicateScenario({ id: await scenarioId(client, id), body });
+    const copy = await client.duplicateScenario({ id: await scenarioId(client, id), body: { name, date } });
     print(options.json, copy, () => copy.id);
     return 0;
   });
 }
 
 export const freeze = (id: string, options: ClientOptions) =>
-  withClient(options, {}, async (client) => printState(await client.freezeScenario({ id }), options));
+  withClient(options, {}, async (client) =>
+    printState(await client.freezeScenario({ id: await scenarioId(client, id) }), options),
+  );
 
 export const unfreeze = (id: string, options: ClientOptions) =>
-  withClient(options, {}, async (client) => printState(await client.unfreezeScenario({ id }), options));
+  withClient(options, {}, async (client) =>
+    printState(await client.unfreezeScenario({ id: await scenarioId(client, id) }), options),
+  );
 
 export function approve(
   id: string,
@@ -64,7 +64,10 @@ export function approve(
   return withClient(options, { needsWorker: !dryRun }, async (client) => {
     if (!dryRun)
       return printState(
-        await published(client, await client.approveScenario({ id, body: { comment, fingerprint } })),
+        await published(
+          client,
+          await client.approveScenario({ id: await scenarioId(client, id), body: { comment, fingerprint } }),
+        ),
         options,
       );
     const review = await client.reviewApproval({ id });
@@ -90,7 +93,7 @@ export function comment(id: string, text: string | undefined, { node, ...options
     const lines = ("items" in answer ? answer.items : [answer]).map(
       (each) => `${each.at} ${each.by}${each.node ? ` on ${each.node}` : ""}: ${each.text}`,
     );
-    print(options.json, answer, () => lines.join("\n") || "There are no comments.");
+    print(options.json, answer, () => plain(lines.join("\n")) || "There are no comments.");
     return 0;
   });
 }

@@ -1,11 +1,13 @@
-import { readAssignments } from "@/cli/run/assignments";
-import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
+import { readAssignments, readRules } from "@/cli/run/assignments";
+import { type ClientOptions, findPipeline, scenarioId, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
 import { printNotes, printOutcome } from "@/cli/run/print-outcome";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, print } from "@/cli/terminal";
-import { createWithFiles } from "@/server/contracts/create-with-files";
+import { createWithFiles, uploadFiles } from "@/server/contracts/create-with-files";
 import { formatDuration } from "@/server/domain/duration";
+import { Refusal } from "@/server/domain/errors";
+import { nodeNamed } from "@/server/domain/graph";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
@@ -13,6 +15,9 @@ import { type Listing, list } from "@/server/store/listing";
 type Options = ClientOptions & {
   set: string[];
   read: string[];
+  parent?: string[];
+  rule?: string[];
+  scenario?: string;
   name?: string;
   tag?: string[];
   date?: string;
@@ -26,6 +31,11 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
   const { force, sequence, upTo, date, dryRun } = options;
   const { project, pipeline } = await findPipeline(options, pipelineName);
   const { values, files } = await readAssignments(pipeline, options.set, options.read);
+  const rules = (options.rule ?? []).map((option) => {
+    const [, node, text = ""] = /^([^={]+)=(.*)$/s.exec(option) ?? [];
+    if (!node) throw new Refusal("invalid_request", `--rule takes node=JSON or node=@file, not "${option}".`);
+    return { node: nodeNamed(pipeline, node).name, added: readRules(text) };
+  });
   const request = { force, sequence, upTo };
   const needs = { projectDir: project.dir, toRun: dryRun ? undefined : { project, pipeline } };
 
@@ -48,16 +58,31 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
       print(options.json, plan, () => gridText([["task", "plan", "last time", "why"], ...lines], 200));
       return 0;
     }
+    const submit = async (id: string, toSet: typeof values) => {
+      for (const { node, added } of rules) {
+        const { rules: own, revision } = await client.getRules({ id, node });
+        await client.setRules({ id, node, body: { rules: [...own, ...added] as never, revision } });
+      }
+      return client.submitRun({ id, body: { ...request, values: toSet } });
+    };
+    const change = async (id: string) => {
+      const { name, pipeline: its } = await client.getScenario({ id });
+      if (its !== pipeline.name)
+        throw new Refusal("invalid_request", `${name} is a scenario of ${its}, not of ${pipeline.name}.`);
+      await uploadFiles(client, id, files);
+      return submit(id, values);
+    };
     const scenario = {
+      parents: options.parent,
       pipeline: pipeline.name,
       name: options.name ?? suggestedName(pipeline, values),
       values,
       tags: options.tag,
       date,
     };
-    const { id } = await createWithFiles(client, scenario, files, (scenarioId) =>
-      client.submitRun({ id: scenarioId, body: request }),
-    );
+    const { id } = await (options.scenario
+      ? change(await scenarioId(client, options.scenario))
+      : createWithFiles(client, scenario, files, (made) => submit(made, {})));
     stopSignals()
       .asked.then(() => client.cancelRun({ id }))
       .catch(() => {});

@@ -1,11 +1,8 @@
-import { openAsBlob, statSync } from "node:fs";
-import { userPath } from "@/cli/folders";
 import { type ClientOptions, withClient } from "@/cli/run/connect";
-import { newFile, saveDownload } from "@/cli/run/save-download";
+import { fileToSend, newFile, saveDownload } from "@/cli/run/save-download";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Comparison } from "@/server/contracts/reports";
 import { planStatus } from "@/server/contracts/scenario-views";
-import { Refusal } from "@/server/domain/errors";
 
 type Filters = {
   search?: string;
@@ -77,11 +74,10 @@ export function exportTo(id: string, file: string, options: ClientOptions): Prom
   });
 }
 
-export function importFrom(file: string, options: ClientOptions): Promise<number> {
-  const path = userPath(file);
-  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw new Refusal("not_found", `There is no file ${path}.`);
+export async function importFrom(file: string, options: ClientOptions): Promise<number> {
+  const body = await fileToSend(file);
   return withClient(options, {}, async (client) => {
-    const scenario = await client.importScenario({ body: await openAsBlob(path) });
+    const scenario = await client.importScenario({ body });
     for (const note of scenario.notes) console.error(plain(note));
     print(options.json, scenario, () => scenario.id);
     return 0;

@@ -7,7 +7,7 @@ import { Refusal } from "@/server/domain/errors";
 import { valuesFromText } from "@/server/domain/sweep-values";
 import { counted } from "@/server/domain/wording";
 
-type Options = ClientOptions & { vary: string[]; name?: string; tag?: string[] };
+type Options = ClientOptions & { vary: string[]; scenario?: string; name?: string; tag?: string[] };
 
 export async function sweep(pipelineName: string, options: Options): Promise<number> {
   const { project, pipeline } = await findPipeline(options, pipelineName);
@@ -18,7 +18,13 @@ export async function sweep(pipelineName: string, options: Options): Promise<num
   });
   return withClient(options, { projectDir: project.dir, toRun: { project, pipeline } }, async (client) => {
     const { id, scenarios } = await client.createSweep({
-      body: { pipeline: pipeline.name, values: Object.fromEntries(values), name: options.name, tags: options.tag },
+      body: {
+        pipeline: pipeline.name,
+        base: options.scenario,
+        values: Object.fromEntries(values),
+        name: options.name,
+        tags: options.tag,
+      },
     });
     console.error(`Submitted ${counted(scenarios.length, "scenario")}.`);
     stopSignals()

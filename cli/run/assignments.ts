@@ -1,8 +1,10 @@
 import { openAsBlob, readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
+import { z } from "zod";
 import { userPath } from "@/cli/folders";
 import { plain } from "@/cli/terminal";
 import type { Upload } from "@/server/contracts/create-with-files";
+import { rule } from "@/server/contracts/rules";
 import { corrections } from "@/server/contracts/table-options";
 import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
@@ -11,7 +13,7 @@ import { splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import type { GivenValue } from "@/server/domain/json-text";
 import { valueFromText, valueProblem } from "@/server/domain/values";
-import { listed } from "@/server/domain/wording";
+import { clipped, listed } from "@/server/domain/wording";
 import { readInput } from "./read-input";
 
 type Assignments = { values: Record<string, GivenValue>; files: (Upload & { path: string })[] };
@@ -87,4 +89,22 @@ export async function readAssignments(
   }
   for (const option of reads) correct(assignments, option);
   return assignments;
+}
+
+/** One rule or a list of them, as JSON or from `@file`. */
+export function readRules(option: string): z.input<typeof rule>[] {
+  let given: unknown;
+  try {
+    given = JSON.parse(option.startsWith("@") ? textOf(existingFile(option)) : option);
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw error;
+    throw new Refusal(
+      "invalid_request",
+      `A rule is JSON, such as {"column": "price", "multiply": 1.05}. ${error.message}.`,
+    );
+  }
+  const { data, error } = z.array(rule).safeParse([given].flat());
+  if (error)
+    throw new Refusal("invalid_request", `${clipped(option, 80)} is not a valid rule. ${z.prettifyError(error)}`);
+  return data;
 }

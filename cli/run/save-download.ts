@@ -1,4 +1,4 @@
-import { createWriteStream, existsSync } from "node:fs";
+import { createWriteStream, existsSync, openAsBlob, statSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { userPath } from "@/cli/folders";
@@ -19,4 +19,10 @@ export async function saveDownload({ body }: Response, path: string): Promise<vo
       throw new Refusal("conflict", `${path} could not be written: ${error.message}.`);
     },
   );
+}
+
+export async function fileToSend(file: string): Promise<Blob> {
+  const path = userPath(file);
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw new Refusal("not_found", `There is no file ${path}.`);
+  return openAsBlob(path);
 }

@@ -107,3 +107,12 @@ export function contentQuery<Query extends object, Answer>(
     gcTime: 30_000,
   });
 }
+
+/** With `isMarked`, a table has its rules applied as they are now, before any run, and tells which cells they change. */
+export function rowsQuery(shown: Shown, query: NonNullable<QueryOf<"getRows">>, isMarked: boolean) {
+  const { view, runId } = shown;
+  const marks = isMarked && Boolean(view.rules?.length) && !runId;
+  const content = JSON.stringify([view.fingerprint, view.revision, view.rules, view.step]);
+  const asked = marks ? { ...shown, view: { ...view, versionId: undefined, fingerprint: content } } : shown;
+  return contentQuery("rows", asked, { ...query, marks: marks || undefined }, api.getRows);
+}

@@ -1,4 +1,5 @@
 import clsx from "clsx";
+import { RuleSentences } from "@/components/rules/rule-sentences";
 import { Status } from "@/components/ui/status";
 import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
@@ -78,6 +79,7 @@ export function Lines({
                       {changeText({ change, relative }, display, style)}
                     </span>
                   ) : null}
+                  {field === undefined && <RuleSentences view={viewOf(scenario, name)} />}
                   {hasChanged && path === undefined && (
                     <span className="block text-stale text-xs">
                       {now === undefined || typeof now === "object" ? (

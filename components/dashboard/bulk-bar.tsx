@@ -6,6 +6,7 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
+import { VariantDialog } from "@/components/variants/variant-dialog";
 import type { Client } from "@/server/contracts/client";
 import { counted } from "@/server/domain/wording";
 import { type Named, ScenarioNames, useScenarioNames } from "./scenario-names";
@@ -22,6 +23,7 @@ type Props = { ids: string[]; listed: Named[]; onDeleted(ids: string[]): void };
 export function BulkBar({ ids, listed, onDeleted }: Props) {
   const router = useRouter();
   const [asking, setAsking] = useState<"delete" | "tag" | "untag">();
+  const [isCombining, setCombining] = useState(false);
   const [tag, setTag] = useState("");
   const act = useMutation({
     mutationFn: (action: Action) =>
@@ -45,6 +47,15 @@ export function BulkBar({ ids, listed, onDeleted }: Props) {
       >
         Compare
       </Button>
+      <Button
+        needs="editor"
+        title="A variant that has the changes of all of them"
+        unavailable={ids.length < 2 && "Select at least 2 scenarios"}
+        onClick={() => setCombining(true)}
+      >
+        Combine…
+      </Button>
+      {isCombining && <VariantDialog parents={ids} onClose={() => setCombining(false)} />}
       {Object.entries(AT_ONCE).map(([action, label]) => (
         <Button key={action} needs="editor" onClick={() => act.mutateAsync(action as Action)}>
           {label}

@@ -1,5 +1,5 @@
 import clsx from "clsx";
-import { Pin } from "lucide-react";
+import { CornerDownRight, Pin } from "lucide-react";
 import Link from "next/link";
 import { Fragment } from "react";
 import { cycleText } from "@/components/scenario/cycle-text";
@@ -9,24 +9,34 @@ import { When } from "@/components/ui/time";
 import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
+import { asTree, changesOf } from "@/components/variants/family-tree";
+import { changeFrom } from "@/server/contracts/comparison-lines";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { asAnswered, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
-import { displayOf, labelOf } from "@/server/domain/display";
+import { changeText, displayOf, labelOf } from "@/server/domain/display";
 import { fieldOf, isHollow } from "@/server/domain/figures";
+import { listed } from "@/server/domain/wording";
 import { type Column, useColumns } from "./scenario-columns";
 import { SweepRow } from "./sweep-row";
 
+const MAX_INDENT = 6;
+
 function Cell({
   scenario,
+  parent,
   column: { node, field, isNumber, isOutput, style },
 }: {
   scenario: ScenarioSummary;
+  parent?: ScenarioSummary;
   column: Column;
 }) {
   const view = asAnswered(viewOf(scenario, node.name));
   const value = fieldOf(view.value, field);
+  const theirs = parent && viewOf(parent, node.name);
+  const base = isOutput && view.state === "fresh" && theirs?.state === "fresh" && fieldOf(theirs.value, field);
+  const change = typeof value === "number" && typeof base === "number" && value !== base && changeFrom(base, value);
   const isPlain = value !== undefined && typeof value !== "object";
   return (
     <td
@@ -47,6 +57,11 @@ function Cell({
       ) : (
         field === undefined && brief(node, view)
       )}
+      {change && (
+        <span title={`Against ${parent?.name}`} className="block font-normal text-soft text-xs tabular-nums">
+          {changeText(change, displayOf(node, field), style)}
+        </span>
+      )}
     </td>
   );
 }
@@ -63,10 +78,19 @@ type Props = {
 
 function ScenarioRow({
   scenario,
+  depth,
   columns,
+  pipeline,
+  scenarios,
   picked,
   onPick,
-}: { scenario: ScenarioSummary; columns: Column[] } & Pick<Props, "picked" | "onPick">) {
+}: { scenario: ScenarioSummary; depth: number; columns: Column[] } & Omit<Props, "title" | "sweeps">) {
+  const parents = scenario.parents.map((id) => scenarios.find((each) => each.id === id));
+  const names = parents.map((parent) => parent?.name ?? "a scenario that is not listed");
+  const changes = [
+    ...(names.length > (depth > 0 ? 1 : 0) ? [`Follows ${listed(names)}`] : []),
+    ...(pipeline ? changesOf(scenario, pipeline) : []),
+  ];
   return (
     <tr className="hover:bg-hover">
       <td className="pr-0">
@@ -78,28 +102,40 @@ function ScenarioRow({
         />
       </td>
       <td>
-        <span className="flex items-center gap-1.5">
-          {scenario.pinned && <Pin size={12} aria-label="Pinned" className="text-soft" />}
-          <Link
-            href={`/scenarios/${scenario.id}`}
-            prefetch={false}
-            title={scenario.description}
-            className="max-w-72 truncate font-medium hover:underline"
-          >
-            {scenario.name}
-          </Link>
-          {scenario.publishing?.status === "failed" && <span className="text-failed text-xs">publishing failed</span>}
-          {scenario.primary && <Tag>primary</Tag>}
-          {scenario.tags.slice(0, 4).map((tag) => (
-            <Tag key={tag}>{tag}</Tag>
-          ))}
-        </span>
+        <div className="flex gap-1" style={{ paddingLeft: `${Math.max(0, Math.min(depth, MAX_INDENT) - 1)}rem` }}>
+          {depth > 0 && <CornerDownRight size={13} aria-label="Variant" className="mt-0.5 shrink-0 text-soft" />}
+          <div>
+            <span className="flex items-center gap-1.5">
+              {scenario.pinned && <Pin size={12} aria-label="Pinned" className="text-soft" />}
+              <Link
+                href={`/scenarios/${scenario.id}`}
+                prefetch={false}
+                title={scenario.description}
+                className="max-w-72 truncate font-medium hover:underline"
+              >
+                {scenario.name}
+              </Link>
+              {scenario.publishing?.status === "failed" && (
+                <span className="text-failed text-xs">publishing failed</span>
+              )}
+              {scenario.primary && <Tag>primary</Tag>}
+              {scenario.tags.slice(0, 4).map((tag) => (
+                <Tag key={tag}>{tag}</Tag>
+              ))}
+            </span>
+            {changes.length > 0 && (
+              <p title={changes.join("\n")} className="max-w-80 truncate text-soft text-xs">
+                {changes.join("; ")}
+              </p>
+            )}
+          </div>
+        </div>
       </td>
       <td>
         <Status status={scenarioStatus(scenario)} />
       </td>
       {columns.map((column) => (
-        <Cell key={`${column.node.name} ${column.field}`} scenario={scenario} column={column} />
+        <Cell key={`${column.node.name} ${column.field}`} {...{ scenario, column }} parent={parents[0]} />
       ))}
       <td className="text-right text-soft">
         <When at={scenario.date} />
@@ -151,21 +187,22 @@ export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPic
               </th>
             </tr>
           )}
-          {scenarios
-            .filter((each) => each.cycle?.firstDay === cycle?.firstDay)
-            .sort((a, b) => Number(Boolean(b.approved)) - Number(Boolean(a.approved)))
-            .map((scenario) =>
-              sweepOf(scenario) ? (
-                <SweepRow
-                  key={scenario.id}
-                  sweep={sweepOf(scenario) as FoldedSweep}
-                  date={scenario.date}
-                  columns={columns.length + 1}
-                />
-              ) : (
-                <ScenarioRow key={scenario.id} {...{ scenario, columns, picked, onPick }} />
-              ),
-            )}
+          {asTree(
+            scenarios
+              .filter((each) => each.cycle?.firstDay === cycle?.firstDay)
+              .sort((a, b) => Number(Boolean(b.approved)) - Number(Boolean(a.approved))),
+          ).map(({ scenario, depth }) =>
+            sweepOf(scenario) ? (
+              <SweepRow
+                key={scenario.id}
+                sweep={sweepOf(scenario) as FoldedSweep}
+                date={scenario.date}
+                columns={columns.length + 1}
+              />
+            ) : (
+              <ScenarioRow key={scenario.id} {...{ scenario, depth, columns, pipeline, scenarios, picked, onPick }} />
+            ),
+          )}
         </Fragment>
       ))}
     </TableCard>

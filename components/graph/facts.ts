@@ -45,7 +45,8 @@ export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> 
           : dataKind(node) === "value" && isInput
             ? "input"
             : dataKind(node);
-    const detail = view ? (view.state === "stale" ? view.reason : brief(node, view)) : (node.format ?? node.type);
+    const content = view && (node.adjusts ? counted(view.rules?.length ?? 0, "rule") : brief(node, view));
+    const detail = view?.state === "stale" ? view.reason : (content ?? node.format ?? node.type);
     facts.set(nodeId(node.name), {
       kind,
       label: labelOf(node),

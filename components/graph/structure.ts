@@ -1,4 +1,4 @@
-import { dataKind, inputNodes, type PipelineDef } from "@/server/domain/definition";
+import { dataKind, inputNodes, type PipelineDef, supplierOf } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";
 
 /** A node and a task may share a name. */
@@ -19,7 +19,10 @@ function linksOf({ nodes, tasks }: PipelineDef): Link[] {
   );
   return bound.concat(
     tasks.flatMap((task) => [
-      ...[...inputNodes(task), ...task.outputs.flatMap((name) => originals.get(name) ?? [])].map((name) => ({
+      ...[
+        ...inputNodes(task).map((name) => supplierOf(task, name)),
+        ...task.outputs.flatMap((name) => originals.get(name) ?? []),
+      ].map((name) => ({
         source: nodeId(name),
         target: taskId(task.name),
       })),

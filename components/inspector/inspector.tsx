@@ -1,6 +1,7 @@
 import type { ReactNode } from "react";
 import type { Drawn } from "@/components/graph/facts";
 import { nodeId, taskId } from "@/components/graph/structure";
+import { declaredId } from "@/components/graph/use-rule-steps";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { producers } from "@/server/domain/graph";
 import { NodePanel } from "./node-panel";
@@ -26,7 +27,7 @@ export function Inspector({ definition, nodes = [], jobs, scenarioId, runId, sel
       />
     );
   }
-  const node = definition.nodes.find(({ name }) => nodeId(name) === id);
+  const node = definition.nodes.find(({ name }) => nodeId(name) === declaredId(id ?? ""));
   if (!node) return null;
   if (scenarioId)
     return (

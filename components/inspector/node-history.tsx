@@ -53,7 +53,7 @@ function whatHappened({ action, job, uploaded, fileName, rowCount }: VersionEntr
 }
 
 function Origin({ entry }: { entry: VersionEntry }) {
-  const { author, job, comment, inputs = [], code = {} } = entry;
+  const { author, job, comment, changes, inputs = [], code = {} } = entry;
   return (
     <>
       {whatHappened(entry)}
@@ -69,6 +69,7 @@ function Origin({ entry }: { entry: VersionEntry }) {
       {author && ` by ${author}`}
       {comment && <q className="ml-2">{comment}</q>}
       <span className="flex flex-wrap gap-x-3 text-soft text-xs">
+        {changes && <span>{changes.join("; ") || "No rules or fields of its own"}</span>}
         {inputs.map(({ node, value }) => (
           <span key={node}>{value === undefined ? node : `${node} = ${clipped(JSON.stringify(value), 40)}`}</span>
         ))}
@@ -130,7 +131,7 @@ export function NodeHistory(shown: Shown) {
               <When at={entry.at} />
             </span>
             <span className="w-36 truncate font-medium">
-              {entry.gone ? "Its bytes are gone" : entry.id && brief(node, at(shown, entry).view)}
+              {entry.gone ? "Its bytes are gone" : entry.id && !entry.changes && brief(node, at(shown, entry).view)}
             </span>
             <span className="wrap-anywhere min-w-48 flex-1">
               <Origin entry={entry} />
@@ -138,13 +139,17 @@ export function NodeHistory(shown: Shown) {
             {entry.current && <Tag>current</Tag>}
             {entry.id && !entry.gone && !entry.current && (
               <span className="flex gap-1">
-                <Button onClick={() => setOpen({ entry, asDiff: false })}>View</Button>
-                <Button
-                  unavailable={view.state === "empty" && "The node holds nothing now"}
-                  onClick={() => setOpen({ entry, asDiff: true })}
-                >
-                  Diff
-                </Button>
+                {!entry.changes && (
+                  <>
+                    <Button onClick={() => setOpen({ entry, asDiff: false })}>View</Button>
+                    <Button
+                      unavailable={view.state === "empty" && "The node holds nothing now"}
+                      onClick={() => setOpen({ entry, asDiff: true })}
+                    >
+                      Diff
+                    </Button>
+                  </>
+                )}
                 {node.type !== "object" && !isFrozen && (
                   <Button needs="editor" onClick={() => restore.mutateAsync(entry.id ?? "")}>
                     Restore

@@ -4,6 +4,7 @@ import type { Shown } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { Comments } from "@/components/plans/comments";
 import { useIsFrozen } from "@/components/plans/frozen";
+import { RuleList } from "@/components/rules/rule-list";
 import { EditValueDialog, ResetButton } from "@/components/scenario/node-editors";
 import { ColumnProfiles } from "@/components/tables/profile-view";
 import { Button } from "@/components/ui/button";
@@ -124,6 +125,7 @@ export function NodePanel({
       {/* A person's file has its notes beneath its rows. */}
       <NodeWarnings view={view} />
       {!View && (writer || node.type !== "table") && <NodeNotes view={view} isOpen />}
+      {!View && <RuleList {...shown} canEdit={canEdit} />}
       {View ? (
         <View {...shown} />
       ) : view.state === "empty" ? (

@@ -66,8 +66,8 @@ export function TaskPanel({ pipeline, task, jobs, isPast, answer, ...frame }: Pr
   const tabs = [
     ...(hasNotebook ? ["Notebook"] : []),
     ...(jobs ? ["Log"] : []),
-    ...(job ? ["Reads"] : []),
-    ...(isPast ? [] : Object.keys(DETAILS)),
+    ...(job && task.kind !== "rules" ? ["Reads"] : []),
+    ...(isPast || task.kind === "rules" ? [] : Object.keys(DETAILS)),
   ];
   const tab = tabs.find((name) => name === wanted) ?? tabs[0] ?? "";
   return (

@@ -1,6 +1,7 @@
 import type { ReactNode } from "react";
 import { ComparisonNotes } from "@/components/compare/comparison-notes";
 import { Lines } from "@/components/compare/lines";
+import { RuleSentences } from "@/components/rules/rule-sentences";
 import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
 import { brief } from "@/components/values/format";
@@ -69,7 +70,9 @@ function Rows({ report, isComparison, Plotly }: Props & { isComparison?: boolean
 
 /** The inputs of the last scenario, each with the baseline's where that differs. */
 export function InputFacts({ report: { definition, scenarios } }: { report: Report }) {
-  const facts = splitNodes(definition).inputs.map((node) => {
+  const { inputs, outputs } = splitNodes(definition);
+  const adjusted = outputs.filter(({ name }) => viewOf(scenarios.at(-1) ?? { nodes: [] }, name).rules?.length);
+  const facts = [...inputs, ...adjusted].map((node) => {
     const [own, base] = [scenarios.at(-1), scenarios[0]].map((each) => viewOf(each ?? { nodes: [] }, node.name));
     const shown = (view = own) =>
       view?.value !== undefined ? (
@@ -88,6 +91,7 @@ export function InputFacts({ report: { definition, scenarios } }: { report: Repo
       <span key={node.name}>
         {shown()}
         {was}
+        {own && <RuleSentences view={own} />}
       </span>,
     ] as const;
   });

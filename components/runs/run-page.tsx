@@ -5,6 +5,7 @@ import { Square } from "lucide-react";
 import Link from "next/link";
 import { api, runQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
+import { useRuleSteps } from "@/components/graph/use-rule-steps";
 import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
 import { Button } from "@/components/ui/button";
@@ -14,12 +15,22 @@ import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
 import { Timeline } from "./timeline";
 
+function RunGraph({ run }: { run: Awaited<ReturnType<typeof api.getRunState>> }) {
+  const [selected, select] = useSelection();
+  const drawn = { ...useRuleSteps(run.definition, run.nodes), jobs: run.jobs, selected };
+  return (
+    <div className="relative flex flex-1 flex-col md:min-h-0">
+      <Timeline run={run} onSelect={select} />
+      <Graph {...drawn} onSelect={select} />
+      <Inspector {...drawn} scenarioId={run.scenarioId} runId={run.id} onClose={() => select([])} />
+    </div>
+  );
+}
+
 export function RunPage({ id }: { id: string }) {
   const { data: run, error } = useQuery(runQuery(id));
-  const [selected, select] = useSelection();
   const cancel = useMutation({ mutationFn: () => api.cancelRun({ id }) });
   if (!run || isGone(error)) return <Missing noun="run" error={error} />;
-  const drawn = { definition: run.definition, nodes: run.nodes, jobs: run.jobs, selected };
   return (
     <>
       <PageBar title={`A run of ${run.scenario}`}>
@@ -42,11 +53,7 @@ export function RunPage({ id }: { id: string }) {
           Cancel
         </Button>
       </PageBar>
-      <div className="relative flex flex-1 flex-col md:min-h-0">
-        <Timeline run={run} onSelect={select} />
-        <Graph {...drawn} onSelect={select} />
-        <Inspector {...drawn} scenarioId={run.scenarioId} runId={id} onClose={() => select([])} />
-      </div>
+      <RunGraph run={run} />
     </>
   );
 }

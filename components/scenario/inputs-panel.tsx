@@ -1,6 +1,7 @@
 import { useLacking } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { IS_FROZEN } from "@/components/plans/frozen";
+import { RuleNumbers } from "@/components/rules/rule-numbers";
 import { useDivider } from "@/components/ui/divider";
 import { Check } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
@@ -10,15 +11,16 @@ import { useUpload } from "@/components/uploads/use-upload";
 import { sourceOf } from "@/components/values/format";
 import { NodeWarnings } from "@/components/values/node-warnings";
 import { FieldFrame } from "@/components/values/value-field";
+import { From, InheritanceNotes } from "@/components/variants/inheritance";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { dataKind, isInDatabase } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type NodeDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { ResetButton } from "./node-editors";
 import { RanWith } from "./ran-with";
 import { type EditorOptions, ValueEditor } from "./value-editor";
 
-function FileInput(shown: Shown) {
+function FileInput({ lacking, ...shown }: Shown & EditorOptions & { lacking?: string }) {
   const { node, view } = shown;
   const { dropProps, button } = useUpload(shown, "Upload");
   return (
@@ -29,6 +31,15 @@ function FileInput(shown: Shown) {
           <ResetButton {...shown} />
           {button}
         </div>
+        {view.inheritedFrom && (
+          <span className="wrap-anywhere text-soft text-xs">
+            <From relative={view.inheritedFrom} />
+          </span>
+        )}
+        <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
+          <RuleNumbers {...shown} />
+        </fieldset>
+        <InheritanceNotes view={view} />
         {isInDatabase(node) ? <ReadAt view={view} /> : <ErrorText error={view.reason} />}
         <NodeWarnings view={view} className="" />
         <RanWith {...shown} />
@@ -41,11 +52,11 @@ type Props = EditorOptions & { scenario: ScenarioView };
 
 export function InputFields({ scenario, ...options }: Props) {
   const lacking = useLacking() ?? (scenario.frozen && IS_FROZEN);
-  const inputs = splitNodes(scenario.definition).inputs.map((node) => ({
-    scenarioId: scenario.id,
-    node,
-    view: viewOf(scenario, node.name),
-  }));
+  const shownOf = (node: NodeDef) => ({ scenarioId: scenario.id, node, view: viewOf(scenario, node.name) });
+  const nodes = splitNodes(scenario.definition);
+  const inputs = nodes.inputs.map(shownOf);
+  // An output's rules are the person's own say, so they stand with the inputs.
+  const outputs = nodes.outputs.map(shownOf).filter(({ view }) => view.rules?.length);
   const values = inputs.filter(({ node }) => dataKind(node) === "value");
   return (
     <>
@@ -58,8 +69,15 @@ export function InputFields({ scenario, ...options }: Props) {
       {inputs
         .filter((input) => !values.includes(input))
         .map((input) => (
-          <FileInput key={input.node.name} {...input} />
+          <FileInput key={input.node.name} {...input} {...options} lacking={lacking} />
         ))}
+      {outputs.map((output) => (
+        <fieldset key={output.node.name} disabled={lacking !== undefined} title={lacking} className="contents">
+          <FieldFrame node={output.node}>
+            <RuleNumbers {...output} {...options} />
+          </FieldFrame>
+        </fieldset>
+      ))}
     </>
   );
 }

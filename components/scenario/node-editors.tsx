@@ -58,13 +58,15 @@ export function usualContent({ approved, path, scope = "scenario" }: NodeDef): s
 /** What is dropped stays in the node's history, so this needs no confirmation. */
 export function ResetButton({ scenarioId: id, node, view }: Shown) {
   const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name, query: { revision: view.revision } }));
-  if (useIsFrozen() || !view.overridden) return null;
+  const hasOwnChanges = [...(view.rules ?? []), ...(view.fields ?? [])].some(({ from }) => !from);
+  const isOwn = view.isOwn || (view.overridden && !view.inheritedFrom);
+  if (useIsFrozen() || !(isOwn || hasOwnChanges)) return null;
   return (
     <>
       <Button
         icon={Undo2}
         needs="editor"
-        title={`Go back to ${usualContent(node)}. Yours stays in the history`}
+        title={`Go back to ${view.isOwn || view.inheritedFrom ? "what the parents give" : usualContent(node)}. Yours stays in the history`}
         onClick={() => reset.mutateAsync()}
       >
         Reset

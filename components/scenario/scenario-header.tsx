@@ -19,6 +19,7 @@ import { Elapsed } from "@/components/ui/time";
 import { mayDiscard } from "@/components/ui/unsaved-work";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { withReadableRows } from "@/components/values/failed-rows";
+import { ParentLinks } from "@/components/variants/parent-list";
 import type { ScenarioView } from "@/server/contracts/resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
 import { labelOf } from "@/server/domain/display";
@@ -75,6 +76,7 @@ export function ScenarioHeader({
             {active ? "for" : "last run"} <Elapsed from={latestRun.createdAt} to={latestRun.endedAt} />
           </Link>
         )}
+        <ParentLinks ids={scenario.parents} />
         {cycle && <Tag>{cycleText(cycle)}</Tag>}
         {scenario.primary && <Tag>primary</Tag>}
         {scenario.tags.map((tag) => (

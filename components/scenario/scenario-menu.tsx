@@ -2,27 +2,31 @@ import { Ellipsis } from "lucide-react";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
-import { notFreezable } from "@/components/plans/frozen";
+import { IS_FROZEN, notFreezable } from "@/components/plans/frozen";
 import { SweepDialog } from "@/components/sweeps/sweep-dialog";
-import { ActionDialog } from "@/components/ui/dialog";
 import { Menu, type MenuItem } from "@/components/ui/menu";
 import { saveAs } from "@/components/ui/save-as";
 import { mayDiscard } from "@/components/ui/unsaved-work";
 import { useNavigate } from "@/components/ui/use-navigate";
+import { RollDialog } from "@/components/variants/roll-dialog";
+import { ParentsDialog, VariantDialog } from "@/components/variants/variant-dialog";
+import { WorkbookDialog } from "@/components/variants/workbook-dialog";
 import { pathTo } from "@/server/contracts/client";
 import type { ScenarioView } from "@/server/contracts/resources";
+import { DeleteDialog } from "./delete-dialog";
 import { DetailsDialog } from "./details-dialog";
 
 /** `attempt` does a change and shows its refusal, if there is one. */
 type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () => Promise<unknown>): Promise<void> };
 
 export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
-  const { id, name, pinned, cycle, primary, frozen, approved, superseded, definition } = scenario;
+  const { id, pinned, cycle, primary, frozen, approved, superseded, definition } = scenario;
   const isKept = (approved ?? superseded) && "It has been approved, so it is kept for good";
   const router = useRouter();
   const navigate = useNavigate();
-  const [open, setOpen] = useState<"details" | "sweep" | "delete">();
+  const [open, setOpen] = useState<"details" | "sweep" | "variant" | "parents" | "roll" | "workbook" | "delete">();
   const onClose = () => setOpen(undefined);
+  const openIfSaved = (dialog: typeof open) => async () => (await mayDiscard()) && setOpen(dialog);
   const duplicate = async () => router.push(`/scenarios/${(await api.duplicateScenario({ id, body: {} })).id}`);
   const items: MenuItem[] = [
     { label: "Rename, date, tag…", needs: "editor", act: () => setOpen("details") },
@@ -61,9 +65,14 @@ export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
       needs: "editor",
       act: async () => (await mayDiscard()) && attempt(duplicate),
     },
-    { label: "Sweep from it…", needs: "editor", act: async () => (await mayDiscard()) && setOpen("sweep") },
+    { label: "New variant…", needs: "editor", act: openIfSaved("variant") },
+    { label: "Parents…", needs: "editor", unavailable: frozen && IS_FROZEN, act: openIfSaved("parents") },
+    { label: "Roll forward…", needs: "editor", act: openIfSaved("roll") },
+    { label: "Sweep from it…", needs: "editor", act: openIfSaved("sweep") },
     { label: "Compare with…", act: () => navigate(`/?pipeline=${scenario.pipeline}&pick=${id}`) },
     { label: "Its runs", act: () => navigate(`/runs?scenario=${id}`) },
+    { label: "Download as a workbook", act: () => saveAs(pathTo("getWorkbook", { id })) },
+    { label: "Apply a workbook…", needs: "editor", unavailable: frozen && IS_FROZEN, act: openIfSaved("workbook") },
     { label: "Export", act: () => saveAs(pathTo("exportScenario", { id })) },
     {
       label: "Delete…",
@@ -77,16 +86,11 @@ export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
       <Menu label="More about the scenario" icon={Ellipsis} items={items} />
       {open === "details" && <DetailsDialog scenario={scenario} onClose={onClose} />}
       {open === "sweep" && <SweepDialog pipeline={scenario.definition} base={scenario} onClose={onClose} />}
-      {open === "delete" && (
-        <ActionDialog
-          danger
-          title={`Delete ${name}?`}
-          description="Its inputs and its runs go for good. Results that other scenarios can reuse stay."
-          verb="Delete"
-          act={() => api.deleteScenario({ id }).then(() => router.replace("/"))}
-          onClose={onClose}
-        />
-      )}
+      {open === "variant" && <VariantDialog parents={[id]} onClose={onClose} />}
+      {open === "parents" && <ParentsDialog scenario={scenario} onClose={onClose} />}
+      {open === "roll" && <RollDialog scenario={scenario} onClose={onClose} />}
+      {open === "workbook" && <WorkbookDialog id={id} onClose={onClose} />}
+      {open === "delete" && <DeleteDialog scenario={scenario} onClose={onClose} />}
     </>
   );
 }

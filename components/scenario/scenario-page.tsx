@@ -3,6 +3,7 @@
 import { useQuery } from "@tanstack/react-query";
 import { scenarioQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
+import { declaredId, useRuleSteps } from "@/components/graph/use-rule-steps";
 import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
 import { Frozen } from "@/components/plans/frozen";
@@ -25,7 +26,7 @@ function Workbench({ scenario }: { scenario: ScenarioView }) {
   const [unsaved, markUnsaved] = useUnsaved();
   const running = useRunning(scenario, unsaved);
   useWarmSpark(scenario);
-  const drawn = { definition, nodes, jobs, selected };
+  const drawn = { ...useRuleSteps(definition, nodes), jobs, selected };
   return (
     <>
       <ScenarioHeader scenario={scenario} running={running} onSelect={select} />
@@ -38,7 +39,11 @@ function Workbench({ scenario }: { scenario: ScenarioView }) {
             onSelect={select}
             tools={
               selected.length > 0 && (
-                <SelectionActions pipeline={scenario.pipeline} selected={selected} running={running} />
+                <SelectionActions
+                  pipeline={scenario.pipeline}
+                  selected={[...new Set(selected.map(declaredId))]}
+                  running={running}
+                />
               )
             }
           />

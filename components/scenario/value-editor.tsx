@@ -1,4 +1,4 @@
-import { type RefObject, useLayoutEffect, useRef, useState } from "react";
+import { Fragment, type RefObject, useLayoutEffect, useRef, useState } from "react";
 import type { Shown } from "@/components/api/queries";
 import { usePreviews } from "@/components/previews/previews";
 import { Button } from "@/components/ui/button";
@@ -7,6 +7,7 @@ import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { useWholeValue } from "@/components/values/node-content";
 import { useFields } from "@/components/values/use-fields";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
+import { FieldSource, From, InheritanceNotes } from "@/components/variants/inheritance";
 import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
@@ -28,7 +29,16 @@ type EditorProps = Shown & EditorOptions;
 type FieldProps = EditorProps & { input: NodeDef; value?: GivenValue; base: RefObject<number | undefined> };
 
 /** Saves a value as soon as the person has finished with it. What is refused stays in the field. */
-function SavedField({ input, value, base, unsaved, runsOnChange, onUnsaved, onRunRefused, ...shown }: FieldProps) {
+export function SavedField({
+  input,
+  value,
+  base,
+  unsaved,
+  runsOnChange,
+  onUnsaved,
+  onRunRefused,
+  ...shown
+}: FieldProps) {
   const { name } = input;
   const [draft, setDraft] = useState<string>();
   const [problem, setProblem] = useState<string>();
@@ -95,6 +105,14 @@ function SavedField({ input, value, base, unsaved, runsOnChange, onUnsaved, onRu
   );
 }
 
+function sourceText({ node, view }: Shown) {
+  if (view.inheritedFrom) return <From relative={view.inheritedFrom} />;
+  if (view.isOwn) return "Set here";
+  if (view.overridden) return `In place of ${usualContent(node)}`;
+  const name = view.approvedIn?.name ?? node.path;
+  return name && `From ${name}`;
+}
+
 /** An input's control or, for an object, one for each of its fields. */
 export function ValueEditor(props: EditorProps) {
   const { node, view } = props;
@@ -105,12 +123,15 @@ export function ValueEditor(props: EditorProps) {
   const { inputs, toggle } = useFields([node], () => last.current);
   const base = useRef<number>(undefined);
   if (isLeftOut && last.current === undefined) return <Awaited error={error} />;
+  const source = sourceText(props);
   const controls = inputs.map(({ node: input, key, value }) => (
-    <SavedField
-      key={input.name}
-      {...{ ...props, value, base }}
-      input={key === undefined ? input : { title: key, ...input, scope: undefined }}
-    />
+    <Fragment key={input.name}>
+      <SavedField
+        {...{ ...props, value, base }}
+        input={key === undefined ? input : { title: key, ...input, scope: undefined }}
+      />
+      {key !== undefined && <FieldSource {...props} field={key} />}
+    </Fragment>
   ));
   return (
     <div className="flex flex-col gap-1">
@@ -127,9 +148,10 @@ export function ValueEditor(props: EditorProps) {
       {toggle}
       <ErrorText error={error} />
       <RanWith {...props} />
-      {(node.path || view.overridden || view.approvedIn) && (
+      <InheritanceNotes view={view} />
+      {source && (
         <span className="wrap-anywhere flex items-center justify-between gap-2 text-soft text-xs">
-          {view.overridden ? `In place of ${usualContent(node)}` : `From ${view.approvedIn?.name ?? node.path}`}
+          <span>{source}</span>
           <ResetButton {...props} />
         </span>
       )}

@@ -2,6 +2,7 @@ import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
+import { ruleInputs } from "@/components/rules/rule-inputs";
 import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice } from "@/components/ui/fields";
@@ -51,10 +52,16 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
   );
   const [kind, setKind] = useState<StudyKind>("tornado");
   const [changed, setChanged] = useState(new Map<string, Variation>());
-  const suggested = inputs.map(({ node, value: exact }) => {
+  const ofRules = ruleInputs(scenario.nodes);
+  const suggested = [...inputs, ...ofRules].map((input) => {
+    const { node, value: exact } = input;
     const value = exact === undefined ? undefined : plainValue(exact);
     // A field such as a seed takes only whole numbers, and a study draws those if its range is whole.
-    const isWhole = node.type === "number" && node.name.includes(".") && Number.isInteger(exact);
+    const isWhole =
+      node.type === "number" &&
+      node.name.includes(".") &&
+      Number.isInteger(exact) &&
+      !ofRules.some((each) => each === input);
     const like: NodeDef = isWhole ? { ...node, type: "integer" } : node;
     return { node, like, value, variation: suggestedVariation(like, value) };
   });

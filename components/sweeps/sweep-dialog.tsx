@@ -1,6 +1,7 @@
 import { useRouter } from "next/navigation";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
+import { ruleInputs } from "@/components/rules/rule-inputs";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Check, TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
@@ -58,17 +59,18 @@ export function SweepDialog({
   const router = useRouter();
   const [given, setGiven] = useState<Record<string, string | Json[]>>({});
   const starting = useStartingValues(pipeline);
-  const { inputs, toggle } = useFields(
+  const { inputs: values, toggle } = useFields(
     splitNodes(pipeline).inputs.filter(
       (node) => dataKind(node) === "value" && (node.scope ?? "scenario") === "scenario",
     ),
     (node) => (base ? exactValue(viewOf(base, node.name)) : starting(node)),
   );
+  const inputs = [...values, ...ruleInputs(base?.nodes)];
   const read = inputs.flatMap(({ node }) =>
     node.name in given ? [[node.name, valuesIn(node, given[node.name] ?? "")] as const] : [],
   );
-  const problem = read.map(([, values]) => values).find((values) => typeof values === "string");
-  const count = problem ? 0 : read.reduce((product, [, values]) => product * values.length, 1);
+  const problem = read.map(([, list]) => list).find((list) => typeof list === "string");
+  const count = problem ? 0 : read.reduce((product, [, list]) => product * list.length, 1);
   const start = async () => {
     const { id } = await api.createSweep({
       body: {

@@ -4,11 +4,22 @@ import { api, type Shown } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
+import { MAX_EDITED_ROWS } from "@/server/domain/definition";
+import { counted } from "@/server/domain/wording";
 
 /** Typed text by row and column. Rows past the table's own are new ones. */
 export type Edits = { cells: Record<number, Record<string, string>>; removed: number[]; added: number };
 
 export const NO_EDITS: Edits = { cells: {}, removed: [], added: 0 };
+
+/** With a primary key, edits are stored as rules, whatever the table's size. */
+export function whyNotEditable({ node, view }: Shown, total: number): string | false {
+  if (node.primaryKey) return false;
+  if (view.rules?.length) return "A table with rules needs a primary_key for edits of its cells. Use Adjust instead";
+  return (
+    total > MAX_EDITED_ROWS && `Without a primary_key, up to ${counted(MAX_EDITED_ROWS, "row")} can be edited here`
+  );
+}
 
 function requestFor({ cells, removed, added }: Edits, total: number) {
   const valuesOf = (row: number) =>
@@ -80,7 +91,11 @@ export function EditBar({
         }
         onClick={() => save.mutateAsync(undefined, { onSuccess: () => onChange(undefined) })}
       >
-        {isOvertaken && !save.isPending ? "Save mine over it" : "Save as a new version"}
+        {isOvertaken && !save.isPending
+          ? "Save mine over it"
+          : node.primaryKey
+            ? "Save as rules"
+            : "Save as a new version"}
       </Button>
     </>
   );

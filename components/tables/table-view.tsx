@@ -1,8 +1,9 @@
 import { keepPreviousData, useQueries, useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
-import { Pencil, Trash2, Undo2 } from "lucide-react";
+import { ListChecks, Pencil, Trash2, Undo2 } from "lucide-react";
 import { useEffect, useState } from "react";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
+import { rowsQuery, type Shown } from "@/components/api/queries";
+import { AdjustButton } from "@/components/rules/adjust-button";
 import { Button } from "@/components/ui/button";
 import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { TextBox } from "@/components/ui/text-box";
@@ -10,14 +11,15 @@ import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import { isCutCell } from "@/server/domain/cut-cells";
-import { type Json, MAX_EDITED_ROWS, takesUpload } from "@/server/domain/definition";
+import { type Json, takesUpload } from "@/server/domain/definition";
 import { displayOf, labelOf, styleOf } from "@/server/domain/display";
+import { takesRules } from "@/server/domain/rule-steps";
 import { counted } from "@/server/domain/wording";
 import { type Column, isNumeric } from "./columns";
 import { FilterBar, type RowChoice } from "./filter-bar";
 import { Heading } from "./heading";
 import { HEAD_PX, ROW_PX, RowWindow, useRowWindow } from "./row-window";
-import { EditBar, type Edits, NO_EDITS } from "./table-edits";
+import { EditBar, type Edits, NO_EDITS, whyNotEditable } from "./table-edits";
 
 const PAGE_ROWS = 200;
 
@@ -45,8 +47,9 @@ export function EditableTable({ shown: latest, ...props }: Props) {
 function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & Editing) {
   const { node } = shown;
   const [choice, setChoice] = useState<RowChoice>({});
+  const [selected, setSelected] = useState<ReadonlyMap<number, Record<string, Json>>>();
   const pageQuery = (page: number) =>
-    contentQuery("rows", shown, { ...choice, offset: page * PAGE_ROWS, limit: PAGE_ROWS }, api.getRows);
+    rowsQuery(shown, { ...choice, offset: page * PAGE_ROWS, limit: PAGE_ROWS }, !plain);
   const head = useQuery({ ...pageQuery(0), placeholderData: keepPreviousData });
   const { columns = [], total = 0 } = head.data ?? {};
   // An output's own notes stand above it.
@@ -54,8 +57,20 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
   const { first, last, frame } = useRowWindow(total + (edits?.added ?? 0));
   const pages = [...new Set([first, Math.max(first, last - 1)].map((row) => Math.floor(row / PAGE_ROWS)))];
   const loaded = useQueries({ queries: pages.map(pageQuery) });
-  const rowAt = (row: number) =>
-    row >= total ? {} : loaded[pages.indexOf(Math.floor(row / PAGE_ROWS))]?.data?.rows[row % PAGE_ROWS];
+  const pageAt = (row: number) => loaded[pages.indexOf(Math.floor(row / PAGE_ROWS))]?.data;
+  const rowAt = (row: number) => (row >= total ? {} : pageAt(row)?.rows[row % PAGE_ROWS]);
+  /** What a rule has done to a cell, in words. */
+  function markAt(row: number, column: string): string | undefined {
+    const mark = pageAt(row)?.marks?.find((each) => each.row === row % PAGE_ROWS);
+    if (mark?.isAdded) return "Added by a rule";
+    return mark && Object.hasOwn(mark.before, column) ? `Was ${mark.before[column] ?? "empty"}` : undefined;
+  }
+  function select(row: number, isOn: boolean): void {
+    const next = new Map(selected);
+    if (isOn) next.set(row, rowAt(row) ?? {});
+    else next.delete(row);
+    setSelected(next);
+  }
   const added = edits?.added;
   useEffect(() => {
     if (added) frame.box.current?.scrollTo({ top: frame.box.current.scrollHeight });
@@ -65,6 +80,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
   if (!head.data && !isChosen) return <Awaited error={head.error} />;
   const choose = (next: RowChoice) => {
     setChoice(next);
+    setSelected(selected && new Map());
     frame.box.current?.scrollTo({ top: 0 });
   };
   const toggleRow = (row: number) =>
@@ -116,6 +132,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
         <table className="whitespace-nowrap" aria-rowcount={total + 1}>
           <thead>
             <tr style={{ height: HEAD_PX }}>
+              {selected && <td />}
               {columns.map((column) => (
                 <Heading
                   key={column.name}
@@ -136,13 +153,26 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
                 style={{ height: ROW_PX }}
                 className={clsx("border-t hover:bg-hover", edits?.removed.includes(row) && "opacity-40")}
               >
+                {selected && (
+                  <td className="w-px py-0 pl-4">
+                    <input
+                      type="checkbox"
+                      aria-label={`Select row ${row + 1}`}
+                      disabled={!rowAt(row)}
+                      checked={selected.has(row)}
+                      onChange={({ target }) => select(row, target.checked)}
+                    />
+                  </td>
+                )}
                 {columns.map((column) => (
                   <td
                     key={column.name}
+                    title={markAt(row, column.name)}
                     className={clsx(
                       "max-w-96 truncate py-0",
                       edits ? "px-1" : "px-4",
                       isNumeric(column) && "text-right",
+                      markAt(row, column.name) && "bg-accent/12 font-semibold",
                     )}
                   >
                     {cell(row, column)}
@@ -184,6 +214,19 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
                 {total > 0 && `${(first + 1).toLocaleString("en-US")} to ${last.toLocaleString("en-US")} of `}
                 {counted(total, "row")}
               </span>
+              {canEdit && takesRules(node) && (
+                <>
+                  <Button
+                    variant="quiet"
+                    icon={ListChecks}
+                    aria-pressed={selected !== undefined}
+                    onClick={() => setSelected(selected ? undefined : new Map())}
+                  >
+                    {selected ? `${selected.size} selected` : "Select"}
+                  </Button>
+                  <AdjustButton {...{ shown, columns, choice }} rows={[...(selected?.values() ?? [])]} />
+                </>
+              )}
               {canEdit && takesUpload(node) && (
                 <Button
                   variant="quiet"
@@ -192,9 +235,12 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
                   unavailable={
                     isChosen || choice.sort
                       ? "Clear the search, the filters and the sorting first"
-                      : total > MAX_EDITED_ROWS && `Up to ${counted(MAX_EDITED_ROWS, "row")} can be edited here`
+                      : whyNotEditable(shown, total)
                   }
-                  onClick={() => setEdits(NO_EDITS)}
+                  onClick={() => {
+                    setSelected(undefined);
+                    setEdits(NO_EDITS);
+                  }}
                 >
                   Edit
                 </Button>

@@ -63,12 +63,14 @@ type ActionProps = Omit<Props, "onSubmit" | "actions"> & {
   unavailable?: string | false;
   /** The role that the action needs. */
   needs?: Role;
+  /** The action leads to another view, so success does not call `onClose`. */
+  staysOpen?: boolean;
   act(): Promise<unknown>;
 };
 
 /** A form with one action. It closes when that has succeeded, and otherwise stays, with the reason and all that was typed. */
-export function ActionDialog({ verb, danger, unavailable, needs, act, children, ...rest }: ActionProps) {
-  const action = useMutation({ mutationFn: act, onSuccess: rest.onClose });
+export function ActionDialog({ verb, danger, unavailable, needs, staysOpen, act, children, ...rest }: ActionProps) {
+  const action = useMutation({ mutationFn: act, onSuccess: staysOpen ? undefined : rest.onClose });
   const { isWorking, run } = useSingleAction();
   const lacking = useLacking(needs ?? "viewer");
   const blocked = lacking || unavailable || (isWorking && WORKING);

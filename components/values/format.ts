@@ -7,11 +7,12 @@ import { clipped, counted, formatBytes } from "@/server/domain/wording";
 export const hasRows = ({ type }: NodeDef, { rowCount }: NodeView) => type === "table" || rowCount !== undefined;
 
 /** What a node holds, in a few words. */
-export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes, object }: NodeView): string {
+export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes, object, rules }: NodeView): string {
   if (state === "empty") return "";
   if (node.format === "memory") return "not stored";
   if (node.type === "model" || node.type === "figure") return node.type;
   if (rowCount !== undefined) return counted(rowCount, "row");
+  if (rules?.length) return `a table with ${counted(rules.length, "rule")}`;
   if (object && value === undefined) return object.type.replace(/.*\./, "");
   if (sizeBytes !== undefined && !object) return fileName ?? formatBytes(sizeBytes);
   if (value === undefined) return "a large value";

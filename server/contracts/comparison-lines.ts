@@ -15,9 +15,13 @@ function lineOf(node: NodeDef, views: NodeView[], field?: string): Line {
     const value = fieldOf(view.value, field);
     const cell = { state: view.state, reason: view.reason, value, differs: contentOf(view) !== contentOf(views[0]) };
     if (typeof value !== "number" || typeof base !== "number") return cell;
-    return { ...cell, change: value - base, relative: base === 0 ? undefined : (value - base) / Math.abs(base) };
+    return { ...cell, ...changeFrom(base, value) };
   });
   return { node: node.name, field, differs: cells.some(({ differs }) => differs), cells };
+}
+
+export function changeFrom(base: number, value: number) {
+  return { change: value - base, relative: base === 0 ? undefined : (value - base) / Math.abs(base) };
 }
 
 /** A line for each node or field, with each scenario's change against the first. */

@@ -3,6 +3,11 @@ import type { Corrections } from "./table-options";
 
 export type Upload = { node: string; name: string; content: Blob; read?: Corrections };
 
+export async function uploadFiles(client: Client, id: string, files: Upload[]): Promise<void> {
+  for (const { node, name, content, read } of files)
+    await client.uploadFile({ id, node, query: { ...read, name }, body: content });
+}
+
 /** Creates a scenario, gives it its files and goes on with `then`. If any of that is refused, the scenario goes again. */
 export async function createWithFiles<T>(
   client: Client,
@@ -12,8 +17,7 @@ export async function createWithFiles<T>(
 ): Promise<T> {
   const { id } = await client.createScenario({ body });
   try {
-    for (const { node, name, content, read } of files)
-      await client.uploadFile({ id, node, query: { ...read, name }, body: content });
+    await uploadFiles(client, id, files);
     return await then(id);
   } catch (error) {
     await client.deleteScenario({ id }).catch(() => {});

@@ -27,8 +27,11 @@ export function toCell(type: string, value: Json | undefined): SheetCell {
   return instant ? { time: new Date(timestampMs(instant)).toISOString().slice(0, -1) } : text.slice(0, MAX_TEXT_LENGTH);
 }
 
-/** Programs differ in how they keep line ends and control characters. */
-const plainText = (text: string) => text.replace(/_x(005F_x)?00[01][\dA-F]_|[^\P{Cc}\n\t]/giu, "");
+/** Programs differ in how they keep line ends, control characters and text that looks like Excel's `_xHHHH_` escapes. */
+function plainText(text: string): string {
+  const decoded = text.replace(/_x([\dA-F]{4})_/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
+  return decoded === text ? text.replace(/[^\P{Cc}\n\t]/gu, "") : plainText(decoded);
+}
 
 const msOf = ({ time }: { time: string }) => Date.parse(`${time.includes("T") ? time : `${time}T00:00:00`}Z`);
 

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from rookery_client import FileNote, Rookery, RookeryError, RunFailedError, StaleError
+from rookery_client import FileNote, Rookery, RookeryError, RuleWarning, RunFailedError, StaleError
 
 calls = []
 usual_open = urllib.request.OpenerDirector.open
@@ -136,13 +136,35 @@ plan.run()
 plan.freeze()
 assert plan.frozen["by"] and plan.approved is None
 raises(RookeryError, "is frozen", plan.run)
-assert plan.duplicate(date=dt.date(2027, 2, 1), frozen_inputs=True).frozen is None
+assert plan.duplicate(date=dt.date(2027, 2, 1)).frozen is None
 plan.unfreeze()
 plan.approve("Agreed", fingerprint=plan.review()["fingerprint"])
 assert plan.approved["comment"] == "Agreed" and rookery.approved("p")["total"] == plan["total"]
 raises(RookeryError, "nothing to write", plan.publish)
 plan.comment("Too low", node="total")
 assert [each["text"] for each in plan.comments("total")] == ["Too low"]
+
+base = rookery.create("p", "Base", rate=2)
+longer, dearer = base.variant("Longer"), base.variant("Dearer", rate=3)
+longer.adjust("rows", append=[{"n": np.int64(5)}])
+longer.adjust("rows", name="double", where={"n": {"min": 2}}, column="n", multiply=2)
+both = longer.variant("Both", dearer)
+both.run({"rows.double": 3})
+assert (both["total"], both["rows.double"], longer["rows.double"], list(both["same"].n)) == (6, 3, 2, [1, 15])
+assert both.rules("rows") == [] and len(both.rules("rows", inherited=True)) == 2
+both.parents = [dearer]
+assert [each.name for each in both.parents] == ["Dearer"]
+with warnings.catch_warnings(record=True) as said:
+    warnings.simplefilter("always")
+    dearer.set_rules("rows", [{"name": "none", "where": {"n": 9}, "drop": True}])
+    copies = dearer.roll(dt.date(2027, 3, 1))
+assert [each.name for each in copies] == ["Dearer", "Both"]
+assert [each.category for each in said[:2]] == [RuleWarning] * 2 and "Dearer: The rule none" in str(said[1].message)
+base.download_workbook("inputs.xlsx")
+assert base.apply_workbook("inputs.xlsx", dry_run=True)["changes"] == []
+raises(RookeryError, "follow Base", base.delete)
+base.delete(keep_variants=True)
+assert longer["rate"] == 2 and longer.parents == []
 
 # Stands in for a notebook's kernel, which only shows what it is handed.
 shown = []

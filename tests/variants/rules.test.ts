@@ -139,7 +139,7 @@ test("a rule's number is swept, sought and simulated, and explain has a part for
     body: { pipeline: "p", base: grandchild.id, values: { "prices.north": [1, 4] } },
     query: { wait: true },
   });
-  expect(sweep.scenarios.map(({ inputs, outputs }) => [inputs["prices.north"], outputs.margin])).toEqual([
+  expect(sweep.scenarios.map(({ values, outputs }) => [values["prices.north"], outputs.margin])).toEqual([
     [1, 45],
     [4, 195],
   ]);

@@ -19,6 +19,10 @@ class RunFailedError(RookeryError):
         self.jobs = jobs
 
 
+class RuleWarning(UserWarning):
+    """A rule matches no row."""
+
+
 class FileNote(UserWarning):
     """What Rookery detected in a file and changed while reading it, such as rows that it left out."""
 

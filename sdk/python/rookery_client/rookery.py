@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import pandas as pd
 
 from rookery_client.api import Api, without_none
-from rookery_client.scenario import Scenario, takes_file
+from rookery_client.scenario import Scenario, created, takes_file
 from rookery_client.study import Study
 from rookery_client.sweep import Sweep
 
@@ -37,19 +37,10 @@ class Rookery:
         nodes = self._api.json("GET /pipelines/{}", pipeline)["definition"]["nodes"]
         if name is None and "name" not in {node["name"] for node in nodes} and "name" in values:
             name = str(values.pop("name"))
-        files = {
-            node["name"]: values.pop(node["name"]) for node in nodes if takes_file(node) and node["name"] in values
-        }
-        title = name or " ".join(", ".join(str(value) for value in values.values()).split())[:100] or pipeline
-        body = {"pipeline": pipeline, "name": title, "values": values}
-        scenario = Scenario(self._api, self._api.json("POST /scenarios", body=body))
-        try:
-            for node, value in files.items():
-                scenario[node] = value
-        except BaseException:
-            scenario.delete()
-            raise
-        return scenario
+        files = {node["name"] for node in nodes if takes_file(node)}
+        words = ", ".join(str(value) for key, value in values.items() if key not in files)
+        title = name or " ".join(words.split())[:100] or pipeline
+        return created(self._api, {"pipeline": pipeline, "name": title}, nodes, values)
 
     def scenario(self, id: str) -> Scenario:
         return Scenario(self._api, self._api.json("GET /scenarios/{}", id))

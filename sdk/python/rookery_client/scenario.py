@@ -7,14 +7,14 @@ import os
 import pathlib
 import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from rookery_client import progress, tables
 from rookery_client.api import Api, Json, without_none
-from rookery_client.errors import FileNote, RookeryError, StaleError
+from rookery_client.errors import FileNote, RookeryError, RuleWarning, StaleError
 from rookery_client.run import Run
 
 _PARSERS: dict[str, Callable[[Any], object]] = {
@@ -69,16 +69,20 @@ class Scenario:
             self._nodes = Scenario(self._api, self._api.json("GET /scenarios/{}", self.id))._nodes
         return self._nodes[name]
 
+    def _takes_file(self, name: str) -> bool:
+        """`table.rule` is the number of a rule."""
+        return takes_file(self._node(name)) and "." not in name
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._nodes)
 
     def __setitem__(self, name: str, value: object) -> None:
         """A value; or for a table or a file, a DataFrame or a path. On an output it is an override."""
         node, upload = self._node(name), "PUT /scenarios/{}/nodes/{}/file"
-        if takes_file(node) and isinstance(value, pd.DataFrame | pd.Series):
+        if self._takes_file(name) and isinstance(value, pd.DataFrame | pd.Series):
             query = {"name": f"{name}.parquet", "format": "parquet" if node["type"] == "table" else None}
             self._api.json(upload, self.id, name, query=query, body=tables.to_parquet(value))
-        elif takes_file(node) and isinstance(value, str | os.PathLike):
+        elif self._takes_file(name) and isinstance(value, str | os.PathLike):
             path = pathlib.Path(value)
             is_parquet = node["type"] == "table" and path.suffix == ".parquet"
             with path.open("rb") as file:
@@ -92,7 +96,7 @@ class Scenario:
             self._api.json("PUT /scenarios/{}/nodes/{}", self.id, name, body={"value": value})
 
     def __delitem__(self, name: str) -> None:
-        """Returns an input to its default or its path, or drops an output's override."""
+        """Returns an input to its parents, its default or its path, or drops an output's override. Own rules go too."""
         self._api.json("DELETE /scenarios/{}/nodes/{}", self.id, name)
 
     def notes(self, name: str) -> list[str]:
@@ -129,6 +133,9 @@ class Scenario:
         """A DataFrame for a table, a value as its task would get it, and the bytes of a file or a figure."""
         if "." in name:
             node, _, key = name.partition(".")
+            if self._node(node)["type"] == "table":
+                rules = self._api.json("GET /scenarios/{}/nodes/{}", self.id, node).get("rules", [])
+                return _field({rule["name"]: rule["number"] for rule in rules if "number" in rule}, key, node)
             return _field(self.read(node, allow_stale=allow_stale), key, node)
         kind, view = self._node(name)["type"], self._view(name, allow_stale)
         if "value" in view:
@@ -170,7 +177,7 @@ class Scenario:
         sequence: str | None = None,
     ) -> Run:
         """Starts a run, and does not wait for it. `values` are set first."""
-        plain = {name: value for name, value in (values or {}).items() if not takes_file(self._node(name))}
+        plain = {name: value for name, value in (values or {}).items() if not self._takes_file(name)}
         for name in (values or {}).keys() - plain.keys():
             self[name] = (values or {})[name]
         body = without_none(values=plain, force=force, upTo=up_to, sequence=sequence)
@@ -203,18 +210,69 @@ class Scenario:
     def preview(self, values: Mapping[str, object] | None = None) -> dict[str, Any]:
         """The outputs that a run with these values would give. The scenario does not change, and no run is recorded."""
         for name in values or {}:
-            if takes_file(self._node(name)):
+            if self._takes_file(name):
                 raise RookeryError(f"A preview takes only values, and {name} takes a file.", "invalid_value")
         answer = self._api.json("POST /scenarios/{}/preview", self.id, body={"values": dict(values or {})})
         return {name: _parsed(self._node(name), value) for name, value in answer["outputs"].items()}
 
-    def duplicate(
-        self, name: str | None = None, *, date: datetime.date | str | None = None, frozen_inputs: bool = False
-    ) -> "Scenario":
-        """The copy of a frozen scenario takes today's files and shared values, unless `frozen_inputs` is set."""
-        day = date.isoformat() if isinstance(date, datetime.date) else date
-        body = without_none(name=name, date=day, inputs="frozen" if frozen_inputs else None)
+    def duplicate(self, name: str | None = None, *, date: datetime.date | str | None = None) -> "Scenario":
+        """The copy of a frozen scenario takes today's files and shared values. A `variant` keeps the frozen ones."""
+        body = without_none(name=name, date=date)
         return Scenario(self._api, self._api.json("POST /scenarios/{}/duplicate", self.id, body=body))
+
+    def variant(self, name: str, /, *others: "Scenario", **values: object) -> "Scenario":
+        """A new scenario that follows this one, and then `others`. Each keyword sets an input of its own."""
+        body = {"name": name, "parents": [each.id for each in (self, *others)]}
+        return created(self._api, body, self._nodes.values(), values)
+
+    def _with_id(self, id: str) -> "Scenario":
+        return Scenario(self._api, self._api.json("GET /scenarios/{}", id))
+
+    @property
+    def parents(self) -> list["Scenario"]:
+        return [self._with_id(each) for each in self._api.json("GET /scenarios/{}", self.id)["parents"]]
+
+    @parents.setter
+    def parents(self, parents: list["Scenario"]) -> None:
+        self._api.json("PATCH /scenarios/{}", self.id, body={"parents": [each.id for each in parents]})
+
+    def rules(self, name: str, *, inherited: bool = False) -> list[Json]:
+        """The scenario's own rules for a table or, with `inherited`, those of its ancestors."""
+        answer = self._api.json("GET /scenarios/{}/nodes/{}/rules", self.id, name)
+        return list(answer["inherited" if inherited else "rules"])
+
+    def _edit_rules(self, call: str, name: str, body: Json) -> None:
+        for warning in self._api.json(call, self.id, name, body=body).get("warnings", []):
+            warnings.warn(warning, RuleWarning, stacklevel=3)
+
+    def set_rules(self, name: str, rules: Iterable[Json]) -> None:
+        """Replaces the scenario's own rules for a table."""
+        self._edit_rules("PUT /scenarios/{}/nodes/{}/rules", name, {"rules": list(rules)})
+
+    def adjust(self, table: str, /, **rule: object) -> None:
+        """Adds a rule, such as `adjust("prices", where={"region": "North"}, column="price", multiply=1.05)`."""
+        self._edit_rules("POST /scenarios/{}/nodes/{}/rules", table, {"rule": rule})
+
+    def roll(self, date: datetime.date | str) -> list["Scenario"]:
+        """Copies it and its variants into that date's cycle. Its own copy comes first."""
+        rolled = self._api.json("POST /scenarios/{}/roll", self.id, body={"date": date})
+        for each in rolled["unmatched"]:
+            warnings.warn(f"{each['scenario']['name']}: {each['message']}", RuleWarning, stacklevel=2)
+        others = [self._with_id(each["id"]) for each in rolled["copies"] if each["id"] != rolled["id"]]
+        return [Scenario(self._api, rolled), *others]
+
+    def download_workbook(self, path: str | os.PathLike[str]) -> None:
+        """Writes all its inputs to one Excel workbook."""
+        with self._api.open("GET /scenarios/{}/workbook", self.id) as response:
+            pathlib.Path(path).write_bytes(response.read())
+
+    def apply_workbook(
+        self, path: str | os.PathLike[str], *, dry_run: bool = False, conflicts: str | None = None
+    ) -> Json:
+        """Applies what was changed in it. A conflict raises an error, unless `conflicts` is "skip" or "overwrite"."""
+        with open(path, "rb") as file:
+            query = {"dryRun": dry_run, "conflicts": conflicts}
+            return dict(self._api.json("POST /scenarios/{}/workbook", self.id, query=query, body=file))
 
     @property
     def frozen(self) -> Json | None:
@@ -265,11 +323,26 @@ class Scenario:
         """Each has `text`, `by`, `at` and perhaps `node`. The oldest comes first."""
         return list(self._api.json("GET /scenarios/{}/comments", self.id, query={"node": node})["items"])
 
-    def delete(self) -> None:
-        self._api.json("DELETE /scenarios/{}", self.id)
+    def delete(self, *, keep_variants: bool = False) -> None:
+        """A parent is deleted only with `keep_variants`. Its variants then take over its values and rules."""
+        self._api.json("DELETE /scenarios/{}", self.id, query={"variants": "keep" if keep_variants else None})
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r} {self.url}>"
 
     def _repr_html_(self) -> str:
         return progress.link(self.url, self.name)
+
+
+def created(api: Api, body: Json, nodes: Iterable[Json], values: Mapping[str, object]) -> Scenario:
+    """A new scenario with these values and files. If a file is refused, the scenario is deleted again."""
+    files = [node["name"] for node in nodes if takes_file(node) and node["name"] in values]
+    plain = {name: value for name, value in values.items() if name not in files}
+    scenario = Scenario(api, api.json("POST /scenarios", body={**body, "values": plain}))
+    try:
+        for name in files:
+            scenario[name] = values[name]
+    except BaseException:
+        scenario.delete()
+        raise
+    return scenario

@@ -38,6 +38,7 @@ const ALIASES = {
   ids: "scenario",
   base: "scenario",
   other: "scenario",
+  parents: "scenario",
   baselineVersion: "version",
   only: "project",
   path: "file",
@@ -52,6 +53,10 @@ const EXAMPLES: Record<string, (subjects: Subjects) => object> = {
   createStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),
   planStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),
   createTrialScenario: () => ({ trial: 0 }),
+  addRule: () => ({ rule: { drop: true } }),
+  tryRule: () => ({ rule: { drop: true } }),
+  setRules: () => ({ rules: [{ drop: true }] }),
+  rollScenario: () => ({ date: "2027-02-01" }),
   changeUser: () => ({ only: null }),
 };
 

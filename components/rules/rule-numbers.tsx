@@ -1,0 +1,34 @@
+import { useRef } from "react";
+import type { Shown } from "@/components/api/queries";
+import { type EditorOptions, SavedField } from "@/components/scenario/value-editor";
+import { From, ResetField } from "@/components/variants/inheritance";
+import { ruleInput } from "./rule-inputs";
+
+/** A table's rules among the inputs. A number can be changed here, also that of an inherited rule. */
+export function RuleNumbers(props: Shown & EditorOptions) {
+  const { scenarioId, node, view } = props;
+  const base = useRef<number>(undefined);
+  if (!view.rules?.length) return null;
+  return (
+    <ul aria-label={`Rules of ${node.name}`} className="flex flex-col gap-2 border-l pl-3">
+      {view.rules.map((rule) => (
+        <li key={rule.name} className="wrap-anywhere flex flex-col gap-1">
+          {rule.number !== undefined && (
+            <SavedField
+              {...props}
+              base={base}
+              input={{ ...ruleInput(node.name, rule), title: rule.name }}
+              value={rule.number}
+            />
+          )}
+          <span className="flex items-center justify-between gap-2 text-soft text-xs">
+            <span>
+              {rule.sentence}. {rule.from && <From relative={rule.from} />}
+            </span>
+            {rule.from && rule.numberFrom?.id === scenarioId && <ResetField {...props} field={rule.name} />}
+          </span>
+        </li>
+      ))}
+    </ul>
+  );
+}

@@ -1,0 +1,40 @@
+import { brief } from "@/components/values/format";
+import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { PipelineDef } from "@/server/domain/definition";
+import { labelOf } from "@/server/domain/display";
+import { fieldValue } from "@/server/domain/fields";
+import { groupBy } from "@/server/domain/group-by";
+import { clipped } from "@/server/domain/wording";
+
+/** Each scenario followed by its variants, oldest first. A variant of several parents stands beneath the first that is listed. */
+export function asTree(scenarios: ScenarioSummary[]): { scenario: ScenarioSummary; depth: number }[] {
+  const ids = new Set(scenarios.map(({ id }) => id));
+  // An approved plan leads its cycle, whatever it came from.
+  const beneath = groupBy(
+    scenarios,
+    ({ parents, approved }) => (approved ? undefined : parents.find((id) => ids.has(id))) ?? "",
+  );
+  const branch = (scenario: ScenarioSummary, depth: number): ReturnType<typeof asTree> => [
+    { scenario, depth },
+    ...(beneath.get(scenario.id) ?? [])
+      .toSorted((a, b) => a.createdAt.localeCompare(b.createdAt))
+      .flatMap((child) => branch(child, depth + 1)),
+  ];
+  return (beneath.get("") ?? []).flatMap((root) => branch(root, 0));
+}
+
+/** What the scenario itself changes, each in a few words. */
+export function changesOf({ id, nodes }: ScenarioSummary, pipeline: PipelineDef): string[] {
+  return nodes.flatMap((view) => {
+    const node = pipeline.nodes.find(({ name }) => name === view.name);
+    if (!node) return [];
+    const { isOwn, value, fileName, fields = [], rules = [] } = view;
+    return [
+      ...(isOwn ? [`${labelOf(node)}: ${fileName ?? brief(node, view)}`] : []),
+      ...fields.flatMap(({ key, from }) =>
+        from ? [] : `${key}: ${clipped(JSON.stringify(fieldValue(value, key)) ?? "set", 40)}`,
+      ),
+      ...rules.flatMap(({ sentence, from, numberFrom }) => (!from || numberFrom?.id === id ? sentence : [])),
+    ];
+  });
+}

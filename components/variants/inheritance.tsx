@@ -1,0 +1,60 @@
+import { Undo2 } from "lucide-react";
+import Link from "next/link";
+import { api, type Shown } from "@/components/api/queries";
+import { useScenarioChange } from "@/components/api/use-scenario-change";
+import { useIsFrozen } from "@/components/plans/frozen";
+import { Button } from "@/components/ui/button";
+import { ErrorText } from "@/components/ui/notices";
+import type { Relative } from "@/server/contracts/rules";
+
+export function From({ relative: { id, name } }: { relative: Relative }) {
+  return (
+    <>
+      From{" "}
+      <Link href={`/scenarios/${id}`} prefetch={false} className="underline">
+        {name}
+      </Link>
+    </>
+  );
+}
+
+/** Lets one field, or the number of one inherited rule, follow the parents again. */
+export function ResetField({ scenarioId: id, node, view, field }: Shown & { field: string }) {
+  const reset = useScenarioChange(id, () =>
+    api.resetNode({ id, node: `${node.name}.${field}`, query: { revision: view.revision } }),
+  );
+  if (useIsFrozen()) return null;
+  return (
+    <>
+      <Button icon={Undo2} needs="editor" aria-label={`Reset ${field}`} onClick={() => reset.mutateAsync()} />
+      <ErrorText error={reset.error} />
+    </>
+  );
+}
+
+/** Beneath a field that a variant or one of its ancestors has set by itself. */
+export function FieldSource({ field, ...shown }: Shown & { field: string }) {
+  const set = shown.view.fields?.find(({ key }) => key === field || field.startsWith(`${key}.`));
+  if (!set) return null;
+  return (
+    <span className="wrap-anywhere flex items-center justify-between gap-2 text-soft text-xs">
+      <span>{set.from ? <From relative={set.from} /> : "Set here"}</span>
+      {!set.from && <ResetField {...shown} field={set.key} />}
+    </span>
+  );
+}
+
+/** What a person might overlook: two parents that disagree, or an edited copy of a table that has since changed. */
+export function InheritanceNotes({ view: { clashes = [], isBaseChanged } }: Pick<Shown, "view">) {
+  const notes = isBaseChanged
+    ? [
+        ...clashes,
+        "The table beneath these edits has changed since they were made. Reset takes the new one, without the edits.",
+      ]
+    : clashes;
+  return notes.map((note) => (
+    <p key={note} className="wrap-anywhere text-stale text-xs">
+      {note}
+    </p>
+  ));
+}
