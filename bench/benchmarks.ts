@@ -23,6 +23,7 @@ import { scale } from "./scale";
 import { secondProject } from "./second-project";
 import { manyTrials, trials } from "./studies";
 import { tablePage } from "./table-page";
+import { variants } from "./variants";
 import { warmScript } from "./warm-script";
 import { workers } from "./workers";
 
@@ -57,6 +58,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   workers,
   history,
   freeze,
+  variants,
   peers,
   "kedro-project": kedroProject,
   "large-data": largeData,

@@ -7,6 +7,7 @@ import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
 import { freezeOf } from "@/server/nodes/frozen";
+import { IMPORTED_KEY } from "@/server/nodes/lineage";
 import { findScenario, nameToday, type OpenScenario, openScenarios, ownName } from "@/server/nodes/open-scenario";
 import type { Result } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
@@ -38,7 +39,7 @@ const frozenAt = ({ scenario }: OpenScenario) => freezeOf(scenario)?.at ?? "toda
 export const nameIn = (to: OpenScenario, from: OpenScenario, name: string) =>
   to.pipeline === from.pipeline ? name : ownName(to, nameToday(from, name));
 
-function notesOn({ name, nodes }: ScenarioSummary, leftOut: string[]): string[] {
+function notesOn({ name, nodes }: ScenarioSummary, leftOut: string[], results: Result[]): string[] {
   const namesOf = (test: (view: NodeView) => unknown) => nodes.filter(test).map((view) => view.name);
   const changed = namesOf(({ ranWith }) => ranWith && !ranWith.isMixed);
   const mixed = namesOf(({ ranWith }) => ranWith?.isMixed);
@@ -47,6 +48,8 @@ function notesOn({ name, nodes }: ScenarioSummary, leftOut: string[]): string[] 
     ...namesOf(({ ranWith }) => ranWith?.isGone).map((node) => `In ${name}, ${goneText(node)}.`),
     mixed.length > 0 &&
       `The stale answers of ${name} came from an earlier ${listed(mixed)} than the one shown. Run it again to bring them together.`,
+    results.some(({ key }) => key.startsWith(IMPORTED_KEY)) &&
+      `The answers of ${name} were imported, and not computed here. The inputs that it shares with other scenarios are shown as they are today.`,
     leftOut.length > 0 && `${name} also has ${listed(leftOut)}, which the other scenarios' pipeline does not.`,
   ].filter((note) => note !== false);
 }
@@ -79,6 +82,7 @@ export async function compareOpened(ctx: Context, opened: OpenScenario[], lead =
       ...notesOn(
         summary,
         answered.flatMap((view) => (nameOf(view) ? [] : view.name)),
+        results[n] ?? [],
       ),
     );
   }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { counted } from "@/server/domain/wording";
 import { comparison } from "./reports";
 import { approval, instant, scenario } from "./resources";
 import { type Route, words } from "./route";
@@ -10,7 +11,7 @@ const MAX_COMMENT_LENGTH = 10_000;
 const commentText = z
   .string()
   .trim()
-  .max(MAX_COMMENT_LENGTH)
+  .max(MAX_COMMENT_LENGTH, `A comment may have ${counted(MAX_COMMENT_LENGTH, "character")}`)
   .refine((text) => !/[\0\p{Cs}]/u.test(text), "It may not hold a NUL character");
 
 const comment = z

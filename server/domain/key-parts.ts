@@ -50,16 +50,19 @@ export function keyChange(task: string, before: KeyParts, now: KeyParts): string
     return before.rules === undefined
       ? "it was computed by Rookery 0.1.0, which could alter values between tasks and kept no record of the files that they read"
       : "it was computed by a Rookery before 0.5.0, which could change the order of rows in a file that needed cleaning";
-  if (before.definition !== now.definition) return `the definition of ${task} changed`;
-  if (before.rules !== now.rules)
+  const isRedefined = before.definition !== now.definition;
+  if (!isRedefined && before.rules !== now.rules)
     return "it was computed by a Rookery before 0.7.0, which could misread a file, miss a notebook's error or change a partition's types";
-  const inputs = differing(before.inputs, now.inputs);
-  const code = differing(before.code, now.code);
+  // A new definition accounts for the inputs and files that have come or gone, but not for new content in the others.
+  const changedIn = (part: "inputs" | "code") =>
+    differing(before[part], now[part]).filter((name) => !isRedefined || (before[part][name] && now[part][name]));
+  const [inputs, code] = [changedIn("inputs"), changedIn("code")];
   const changes = [
+    isRedefined && `the definition of ${task} changed`,
     inputs.length > 0 && `${listed(inputs)} changed`,
     code.length > 0 && edited(code),
-    before.settings !== now.settings && `the settings of ${task} changed`,
-    before.runtime !== now.runtime && `the packages that ${task} runs on changed`,
+    !isRedefined && before.settings !== now.settings && `the settings of ${task} changed`,
+    !isRedefined && before.runtime !== now.runtime && `the packages that ${task} runs on changed`,
   ].filter((change) => change !== false);
   return changes.join("; ") || undefined;
 }

@@ -1,4 +1,5 @@
 import type { Context } from "@/server/context";
+import { APPROVED_PREFIX } from "@/server/contracts/plan-routes";
 import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
@@ -29,7 +30,12 @@ export const ownName = ({ today }: OpenScenario, name: string | undefined) =>
   today ? [...today.names].find(([, now]) => now === name)?.[0] : name;
 
 export const noSuchScenario = (id: string) =>
-  new Refusal("not_found", `There is no scenario ${id}. It may have been deleted.`);
+  new Refusal(
+    "not_found",
+    id.startsWith(APPROVED_PREFIX)
+      ? `${id} cannot be used here, since a new approval would change what it means. Give the scenario's id.`
+      : `There is no scenario ${id}. It may have been deleted.`,
+  );
 
 export async function findScenario(db: Transaction, id: string): Promise<Scenario> {
   const [scenario] = await db.$queryRaw<Scenario[]>`SELECT * FROM "Scenario" WHERE id = ${id}`;

@@ -46,5 +46,8 @@ export async function refuseUnauthorised({ actor }: Context, db: Transaction, ex
       `Only ${listed(by, "or")} may approve scenarios of ${pipeline.name}, and you are ${person}.`,
     );
   if (secondPerson && (await editorsOf(db, examined)).includes(person))
-    throw new Refusal("forbidden", `You have edited ${scenario.name}, so a second person must approve it.`);
+    throw new Refusal(
+      "forbidden",
+      `You have created or edited ${scenario.name}, or entered one of its inputs, so a second person must approve it.`,
+    );
 }

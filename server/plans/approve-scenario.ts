@@ -23,14 +23,17 @@ import { publishedOutputs, publishSoon } from "./publishing";
 
 const currentPipeline = ({ pipeline, today }: OpenScenario) => today?.pipeline ?? pipeline;
 
-/** Stands for all that an approver looks at: every node's content, the cycle, and the approval that this one would replace. */
-const fingerprintOf = ({ scenario, nodes }: Examined, approvals: CycleApproval[]) =>
-  hashOf([
+/** Stands for all that an approver looks at: every node's content, the cycle, the paths, and the approval that this one would replace. */
+function fingerprintOf(examined: Examined, approvals: CycleApproval[]): string {
+  const { scenario, nodes } = examined;
+  return hashOf([
+    publishedOutputs(currentPipeline(examined)).map(({ name, path }) => [name, path]),
     scenario.id,
     scenario.cycle,
     inForce(approvals, scenario)?.id,
     nodes.map(({ name, fingerprint, rules }) => [name, fingerprint, rules?.map(({ sentence }) => sentence)]),
   ]);
+}
 
 /** The policy and the paths come from today's YAML, so that must be there and valid. */
 async function refuseUnapprovable(ctx: Context, examined: Examined): Promise<void> {

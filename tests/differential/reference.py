@@ -42,6 +42,9 @@ def compute(folder, tasks, checks, inputs):
         "shops": pd.read_csv(io.StringIO(inputs["shops"]) if "shops" in inputs else os.path.join(folder, "shops.csv")),
     }
 
+    if "north" in inputs:
+        nodes["shops"].loc[nodes["shops"].shop == "north", "weight"] *= inputs["north"]
+
     def is_blocked(name):
         own = [check for check in checks if check["node"] == name and not check.get("warns")]
         return nodes[name] is None or any(fails(check, nodes[name]) for check in own)

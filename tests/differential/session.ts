@@ -10,8 +10,8 @@ import { type Dice, dice, Project, type Task } from "./project";
 
 /** One generated project in a running Rookery, what has been done to it, and the comparison with the reference. */
 
-/** By node id. `shops` is the text of an upload, and is absent where the scenario follows the file. */
-export type Inputs = { rate: number; size: number; options: { a: number; b: number }; shops?: string };
+/** By node id. `shops` is the text of an upload, and is absent where the scenario follows the file. `north` is the factor of a rule on it. */
+export type Inputs = { rate: number; size: number; options: { a: number; b: number }; shops?: string; north?: number };
 export type Scenario = { id: string; inputs: Inputs };
 /** `inputsOf` gives the inputs of the trial with these values. */
 export type Study = { id: string; inputsOf(values: Record<string, unknown>): Inputs };
@@ -43,6 +43,8 @@ export class Session {
   readonly dice: Dice;
   readonly project: Project;
   readonly scenarios: Scenario[] = [];
+  /** Their `inputs` follow those of their parents. */
+  readonly variants: Scenario[] = [];
   readonly studies: Study[] = [];
   readonly plans: Plan[] = [];
   /** How many answers of each kind have been compared, so that the test can tell that it has tested something. */
@@ -68,7 +70,7 @@ export class Session {
 
   /** Everything that is called fresh must equal the reference. */
   async compareAll(): Promise<void> {
-    for (const scenario of this.scenarios) await this.compareScenario(scenario);
+    for (const scenario of [...this.scenarios, ...this.variants]) await this.compareScenario(scenario);
     for (const study of this.studies) await this.compareStudy(study);
     for (const { id, expected, names } of this.plans) {
       const { nodes } = await this.server.api.getScenario({ id });

@@ -186,6 +186,29 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
       [plan.expected.y, y, y - plan.expected.y].map((each) => expect.closeTo(each, 5)),
     );
   },
+  async "combine two variants"(session) {
+    const { dice, project, server, variants } = session;
+    // No file has the weights that these factors give.
+    const [base, north, b] = [dice.pick(session.scenarios), dice.pick([1.13, 1.37]), quarter(session)];
+    const variant = async (parents: string[], values = {}) =>
+      (await server.api.createScenario({ body: { name: "variant", parents, values } })).id;
+    const [ruled, withField] = [
+      await variant([base.id]),
+      await variant([base.id], { [`${project.nameOf("options")}.b`]: b }),
+    ];
+    const rules = [{ where: { shop: "north" }, column: "weight", multiply: north }];
+    await server.api.setRules({ id: ruled, node: project.nameOf("shops"), body: { rules } });
+    variants[0] = {
+      id: await variant([ruled, withField]),
+      get inputs() {
+        return { ...base.inputs, north, options: { ...base.inputs.options, b } };
+      },
+    };
+    await run(session, variants[0]);
+  },
+  async "run the variant"(session) {
+    for (const variant of session.variants) await run(session, variant);
+  },
   async rename({ server: { api }, project, dice, calls }) {
     const id = dice.pick([...project.kinds.keys()]);
     const [name, from] = [project.pipeline, project.nameOf(id)];
@@ -223,6 +246,7 @@ export function roundOfSteps({ dice }: Session): string[] {
     if (step === "explain") return ["upload", step, "block an input for a while", "edit a table"];
     if (step === "explain the way from a plan")
       return ["remove the checks", "approve a copy", dice.pick(EDITS), dice.pick(EDITS), step];
+    if (step === "combine two variants") return ["remove the checks", step, dice.pick(EDITS), "run the variant"];
     if (step === "simulate" || step === "tornado")
       return [step, dice.pick([...EDITS, "clean up", "add a check"]), "remove the checks"];
     return EDITS.includes(step) || step === "rename" || step === "clean up" ? [step, "run"] : [step];

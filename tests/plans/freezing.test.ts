@@ -6,10 +6,10 @@ import { restoreBackup } from "@/server/operations/restore";
 import { Folder } from "../support/folder";
 import { planFiles, planning, planYaml, pricesCsv, refusalOf } from "../support/monthly-plan";
 import { createDatabase } from "../support/postgres";
-import { varying } from "../support/price-list";
 import { rookery } from "../support/rookery";
 import { studying } from "../support/studying";
 import { test } from "../support/tiers";
+import { varying } from "../support/varying";
 
 const SHARED = { nodes: { uplift: { type: "number", default: 0, scope: "global" } } };
 

@@ -1,5 +1,3 @@
-import type { Rookery } from "./rookery";
-
 export const PRICES = "region,shop,price,units\nNorth,1,10,3\nNorth,2,20,1\nSouth,3,40,2\n";
 
 type More = { nodes?: object; prices?: object; tasks?: object; pipeline?: object };
@@ -47,18 +45,3 @@ export const north = (multiply = 2, name = "north") => ({
   column: "price",
   multiply,
 });
-
-export function varying(r: Rookery) {
-  const { api } = r;
-  return {
-    base: (values = {}, name = "Base") => r.scenario(values, "p", { name, date: "2027-01-15" }),
-    variant: async (name: string, parents: { id: string }[], values = {}) =>
-      r.handle((await api.createScenario({ body: { name, parents: parents.map(({ id }) => id), values } })).id),
-    setRules: ({ id }, rules: object[], node = "prices") => api.setRules({ id, node, body: { rules } }),
-    /** Runs it. */
-    async margin(scenario) {
-      await scenario.complete();
-      return scenario.value("margin");
-    },
-  };
-}

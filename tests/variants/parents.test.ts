@@ -2,8 +2,9 @@ import { createParser } from "eventsource-parser";
 import { expect, test } from "vitest";
 import { MAX_ANCESTORS } from "@/server/domain/rules";
 import { planning, refusalOf } from "../support/monthly-plan";
-import { north, PRICES, priceFiles, varying } from "../support/price-list";
+import { north, PRICES, priceFiles } from "../support/price-list";
 import { rookeryWithWarmHosts } from "../support/rookery";
+import { varying } from "../support/varying";
 
 const rookery = rookeryWithWarmHosts();
 

@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { expect } from "vitest";
 import { exactPipeline } from "../support/folder";
 import { refusalOf } from "../support/monthly-plan";
-import { varying } from "../support/price-list";
 import { sharedRookery } from "../support/rookery";
 import { test } from "../support/tiers";
+import { varying } from "../support/varying";
 
 const r = await sharedRookery();
 const JUDGE = readFileSync(new URL("rules_in_pandas.py", import.meta.url), "utf8");

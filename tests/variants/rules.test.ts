@@ -8,10 +8,11 @@ import { day, days } from "../support/daily-files";
 import { exactPipeline, Folder } from "../support/folder";
 import { planning, refusalOf } from "../support/monthly-plan";
 import { createDatabase } from "../support/postgres";
-import { north, PRICES, priceFiles, varying } from "../support/price-list";
+import { north, PRICES, priceFiles } from "../support/price-list";
 import { rookery as ownRookery, rookeryWithWarmHosts } from "../support/rookery";
 import { studying } from "../support/studying";
 import { test } from "../support/tiers";
+import { varying } from "../support/varying";
 
 const rookery = rookeryWithWarmHosts();
 const KEYED = { prices: { primary_key: ["shop"] } };

@@ -3,8 +3,9 @@ import { execa } from "execa";
 import { expect, test } from "vitest";
 import { WITH_PACKAGES } from "../support/folder";
 import { refusalOf } from "../support/monthly-plan";
-import { north, PRICES, priceFiles, varying } from "../support/price-list";
+import { north, PRICES, priceFiles } from "../support/price-list";
 import { type Rookery, rookery } from "../support/rookery";
+import { varying } from "../support/varying";
 
 /** openpyxl stands in for the person and their spreadsheet program. */
 
