@@ -10,7 +10,7 @@ export function RuleNumbers(props: Shown & EditorOptions) {
   const base = useRef<number>(undefined);
   if (!view.rules?.length) return null;
   return (
-    <ul aria-label={`Rules of ${node.name}`} className="flex flex-col gap-2 border-l pl-3">
+    <ul aria-label={`Rules of ${node.name}`} className="mt-1 flex flex-col gap-2 border-l pl-3">
       {view.rules.map((rule) => (
         <li key={rule.name} className="wrap-anywhere flex flex-col gap-1">
           {rule.number !== undefined && (

@@ -59,7 +59,7 @@ export function usualContent({ approved, path, scope = "scenario" }: NodeDef): s
 export function ResetButton({ scenarioId: id, node, view }: Shown) {
   const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name, query: { revision: view.revision } }));
   const hasOwnChanges = [...(view.rules ?? []), ...(view.fields ?? [])].some(({ from }) => !from);
-  const isOwn = view.isOwn || (view.overridden && !view.inheritedFrom);
+  const isOwn = view.isOwn || (view.overridden && !view.inheritedFrom && !view.fields?.length);
   if (useIsFrozen() || !(isOwn || hasOwnChanges)) return null;
   return (
     <>

@@ -18,7 +18,8 @@ export function changeLine({
   after,
   reason,
 }: WorkbookChange & { reason?: string }): string {
-  const place = [cell ? `${sheet}!${cell}` : sheet, row, column].filter(Boolean).join(", ");
+  const label = [column, row].filter(Boolean).join(" of ");
+  const place = `${cell ? `${sheet}!${cell}` : sheet}${label && ` (${label})`}`;
   const what = { set: `${cellText(before)} → ${cellText(after)}`, add: "a new row", remove: "the row is removed" }[
     action
   ];

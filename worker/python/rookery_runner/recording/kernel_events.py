@@ -83,18 +83,21 @@ class TaskEvents:
         if access == os.O_RDONLY or not (found or flags & os.O_CREAT):
             self._read(caller, path, found)
             return
+        is_update = access == os.O_RDWR and not flags & (os.O_EXCL | os.O_TRUNC)
+        is_new_database = is_update and not found and not flags & os.O_APPEND
         if flags & os.O_TRUNC:
             self._updates.forget(self, path)
-        elif access == os.O_RDWR and not flags & os.O_EXCL:
-            # A new database is only written, and would have been read if it had been there.
-            if not found and not flags & os.O_APPEND:
-                self._read(caller, path, found)
-            else:
-                self._updates.add(path, self, lambda: self._read(caller, path, found))
+        elif is_new_database:
+            # It is only written, and would have been read if it had been there.
+            self._read(caller, path, found)
         # Native libraries make their outputs in this way too, so in the task's own process the hooks decide.
         if not found and keeps_existing(flags) and caller.process != self.pid:
             self.journal.emit("probe", path, "missing", "library")
         self.journal.open_to_write(path, flags, found)
+        if is_update and not is_new_database:
+            # The journal may just have read the file itself, which must not count as the task's read.
+            self._updates.catch_up()
+            self._updates.add(path, self, lambda: self._read(caller, path, found))
 
     def list_folder(self, real_path: str) -> None:
         path = self._folders.pop(real_path, None)

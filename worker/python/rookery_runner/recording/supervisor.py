@@ -72,19 +72,19 @@ class _Recorder:
                     code = self._reap()
                 elif state & select.POLLIN:
                     self._answer_call()
-        self._poll.unregister(woken)
         return code
 
-    def outlast_daemons(self) -> None:
-        """A daemon that a task started can open no file once nobody listens, so a copy of this process stays."""
-        if any(state & select.POLLHUP for _, state in self._poll.poll(0)):
+    def leave_deputy(self) -> None:
+        """A task's daemon can open no file once nobody listens, so a copy takes over when this process ends."""
+        ended, alive = os.pipe()
+        if deputy := os.fork():
+            # The worker kills this process's group, often without warning.
+            os.setpgid(deputy, deputy)
+            os.close(ended)
             return
-        if copy := os.fork():
-            # The worker kills this process's group as soon as it has ended.
-            os.setpgid(copy, copy)
-            return
-        os.closerange(0, self._listener)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        os.closerange(0, 3)
+        os.close(alive)
+        os.read(ended, 1)
         while not self._poll.poll()[0][1] & select.POLLHUP:
             self._answer_call()
         os._exit(0)
@@ -111,9 +111,8 @@ def _supervise(child: int, link: socket.socket, sample: int) -> NoReturn:
     # Orphans then stay its descendants.
     kernel_filter.set_process_option(_SET_CHILD_SUBREAPER)
     recorder = _Recorder(listeners[0], child)
-    code = recorder.run()
-    recorder.outlast_daemons()
-    _exit_like(code)
+    recorder.leave_deputy()
+    _exit_like(recorder.run())
 
 
 def start() -> None:
