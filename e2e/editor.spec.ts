@@ -101,7 +101,8 @@ test("the tutorial's pipeline is built from an empty project, in the browser, an
 
     await box("add_up").click();
     await button("Try the task").click();
-    await expect(inspector).toContainText("Completed", { timeout: 240_000 });
+    await expect(inspector).toContainText(/Completed|Abandoned|Failed/, { timeout: 240_000 });
+    await expect(inspector).toContainText("Completed");
     await page.goto(`${server.url}/scenarios/${new URL(page.url()).searchParams.get("on")}`);
     await expect(outputs).toContainText("60");
     await expect(page.getByText("20.0% · 0 to 0.5")).toBeVisible();

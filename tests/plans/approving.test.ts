@@ -1,7 +1,7 @@
 import { expect } from "vitest";
 import { createClient } from "@/server/contracts/client";
 import { browser } from "../support/browser";
-import { planFiles, planning, planYaml, pricesCsv, query, refusalOf } from "../support/monthly-plan";
+import { planFiles, planning, planYaml, planYaml, pricesCsv, query, refusalOf } from "../support/monthly-plan";
 import { rookery } from "../support/rookery";
 import { test } from "../support/tiers";
 import { receiver } from "../support/webhook";
@@ -73,6 +73,7 @@ test("an approval is refused if the scenario, or the plan that it would replace,
     () => Promise.resolve(r.folder.write({ "prices.csv": pricesCsv(7) })).then(() => plan.complete()),
     () => rival.complete().then(() => approve(rival)),
     () => plan.change({ date: "2027-03-01" }),
+    () => r.folder.write(planYaml({ pipeline: { publish: "approved" } })),
   ];
   for (const change of changes) {
     const { fingerprint } = await r.api.reviewApproval({ id: plan.id });

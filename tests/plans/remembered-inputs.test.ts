@@ -57,7 +57,9 @@ test("last month's answer keeps last month's prices in a comparison, a diff, a r
   expect([await imported.value("margin"), pricesIn(await imported.table("prices"))]).toEqual([300, [100, 200]]);
 
   expect(await explain()).toMatchObject({ base: 300, other: 350, parts: { prices: 50 } });
-  expect(await explain(imported)).toMatchObject({ base: 300, other: 350, parts: { prices: 50 } });
+  await expect(explain(imported)).rejects.toThrow("its answers were imported");
+  const withImported = await r.api.compare({ query: { id: [imported.id, next.id] } });
+  expect(withImported.notes.join()).toContain("were imported, and not computed here");
 });
 
 test("files, values and code each get their part, and the parts add up to the stored answers", async () => {

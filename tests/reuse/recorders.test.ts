@@ -280,11 +280,12 @@ test("where the kernel refuses the filter, hooks record and doctor says so @long
   folder.remove();
 });
 
+// With the task's environment, the worker would find the daemon and end it.
 test("a daemon that a task started can still open files when its host has ended @long", async () => {
   const folder = new Folder({
     ...exactPipeline({}, { t: { python: "t.py#f" } }),
     "t.py": `import subprocess as s
-def f(): s.Popen("until test -e go; do sleep 0.1; done; cat go > seen", shell=True, start_new_session=True)`,
+def f(): s.Popen("until test -e go; do sleep 0.1; done; cat go > seen", shell=True, start_new_session=True, env={})`,
   });
   expect((await command(folder, ["run", "p"])).exitCode).toBe(0);
   await execa("sh", ["-c", "printf yes > draft; mv draft go"], { cwd: folder.dir });

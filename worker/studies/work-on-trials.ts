@@ -53,8 +53,11 @@ async function runBatch(studyScope: StudyScope, setup: StudySetup, batch: Batch,
     return slots.run(begin, { signal, interrupt });
   }
   try {
+    // Room may come back between a trial's failure and the look at the disk that follows it.
+    const wasFull = tries > 1 && (await fullFolder(ctx)) !== undefined;
     const { ends: all, computed, isInternal } = await evaluate({ ...studyScope, signal, inSlot }, setup, batch);
-    const maxTries = (error: string) => (namesFullDisk(error) ? MAX_TRIES_ON_FULL_DISK : isInternal ? MAX_TRIES : 0);
+    const maxTries = (error: string) =>
+      wasFull || namesFullDisk(error) ? MAX_TRIES_ON_FULL_DISK : isInternal ? MAX_TRIES : 0;
     const ends = all.filter((end, n) => !("error" in end) || (batch.items[n]?.tries ?? 0) >= maxTries(end.error));
     leaseSignal.throwIfAborted();
     await endTrials(ctx, batch, {

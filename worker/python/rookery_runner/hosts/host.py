@@ -84,7 +84,8 @@ def _run_while_self_contained(link: fork_server.Link, request: Message) -> int:
 
 def _import_ahead(steps: list[Message]) -> preload.Preloaded:
     preload.import_known(_STANDARD)
-    if "PYSPARK_GATEWAY_PORT" in os.environ:
+    is_driver = "PYSPARK_GATEWAY_PORT" in os.environ
+    if is_driver:
         preload.import_known(["pyspark"])
         _start_keeper()
         preload.import_known(_FOR_SPARK)
@@ -98,7 +99,8 @@ def _import_ahead(steps: list[Message]) -> preload.Preloaded:
         # worker/hosts/warm-hosts.ts reads this line, and starts a host with fewer steps.
         print(f"\nUnfit step: {json.dumps(error.about)}", flush=True)
         os._exit(1)
-    return preloaded
+    # A driver imports only pandas, which reads no project. What was recorded meanwhile is the work of its keeper.
+    return preload.Preloaded() if is_driver else preloaded
 
 
 def main(at_start: set[str]) -> None:

@@ -1,0 +1,16 @@
+import { expect, test } from "vitest";
+import { keyChange, RULES } from "./key-parts";
+
+const before = {
+  rules: RULES,
+  definition: "1",
+  settings: "",
+  runtime: "",
+  code: { "a.py": "1" },
+  inputs: { x: "1", y: "1" },
+};
+
+test("a new definition does not hide changed inputs and code, and a renamed input is no change of its own", () => {
+  const now = { ...before, definition: "2", code: { "a.py": "2" }, inputs: { x: "2", z: "1" } };
+  expect(keyChange("t", before, now)).toBe("the definition of t changed; x changed; a.py was edited");
+});
