@@ -77,6 +77,11 @@ for (const [release, tier] of [
     const { jobs } = await first.run();
     expect(jobs.flatMap(({ partitions }) => partitions ?? [])).toMatchObject(Array(2).fill({ computed: 1, total: 4 }));
     expect([await first.value("rows"), await first.value("demand")]).toEqual([10, (27 * 1.5) / 2]);
+
+    // A scenario of that release becomes a plan, which later data leaves alone.
+    await r.api.freezeScenario({ id: first.id });
+    r.folder.write({ "sales/day=2024-01-05/part.csv": "shop,amount\n007,1\n" });
+    expect(await first.node("rows")).toMatchObject({ state: "fresh", value: 10 });
   });
 
   test(`it restores a backup of ${release}, and imports an export of it @long`, async () => {

@@ -86,7 +86,6 @@ export const variantRoutes = {
     method: "POST",
     path: `${NODE}/rule-effect`,
     summary: "What adding a rule would do. It changes nothing",
-    needs: "viewer",
     body: z.strictObject({ rule, replaces: ruleName.optional() }),
     answer: ruleEffect,
   },

@@ -76,7 +76,7 @@ export function fieldsOf(node: NodeDef, whole: GivenValue | undefined): Field[] 
   return isAmbiguous || leaves.length > MAX_IN_A_FORM ? [] : leaves.map(([key, text]) => fieldFrom(node, key, text));
 }
 
-export const hasRuleFields = ({ type, rulesOf }: NodeDef) => type === "table" || rulesOf !== undefined;
+const hasRuleFields = ({ type, rulesOf }: NodeDef) => type === "table" || rulesOf !== undefined;
 
 const rulesIn = (whole: GivenValue | undefined) => plainValue(whole ?? []) as Rule[];
 

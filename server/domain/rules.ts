@@ -27,7 +27,7 @@ export type Operation = (typeof OPERATIONS)[number];
 
 /** For one table, with the inherited ones. */
 export const MAX_RULES = 200;
-export const MAX_CELL_EDITS = 50_000;
+const MAX_CELL_EDITS = 50_000;
 export const MAX_ANCESTORS = 50;
 
 export const operationOf = (rule: Omit<Rule, "name">) =>
@@ -66,7 +66,7 @@ export function operandsOf(rule: Rule): Map<string, Json[]> {
   );
 }
 
-export const isWhole = (value: Json) => value === null || /^\s*[-+]?\d+\s*$/.test(String(value));
+const isWhole = (value: Json) => value === null || /^\s*[-+]?\d+\s*$/.test(String(value));
 
 export const ruleRefusal = (table: string, { name }: Pick<Rule, "name">, why: string) =>
   new Refusal("invalid_value", `The rule ${name} of ${table} ${why}.`);

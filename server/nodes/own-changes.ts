@@ -54,9 +54,20 @@ export function claimName(name: string, taken: Set<string>): string {
   return free;
 }
 
-/** Rules to be stored in the place of `before`. One that keeps its name keeps its id. `inherited` are names that a new one avoids. */
+/**
+ * Rules to be stored in the place of `before`. `inherited` are names that a new one avoids. A rule keeps its id, and so its descendants'
+ * numbers, if it does the same to the same column and has either its name or its conditions still.
+ */
 export function ownRules(given: GivenRule[], before: OwnChanges["rules"] = [], inherited: string[] = []) {
-  const ids = new Map(before.map(({ id, rule }) => [rule.name, id]));
+  const keyOf = (rule: GivenRule, trait: unknown) => JSON.stringify([operationOf(rule), rule.column, trait ?? {}]);
+  const names = new Set(given.map(({ name }) => name));
+  const ids = new Map(before.map(({ id, rule }) => [keyOf(rule, names.has(rule.name) ? rule.name : rule.where), id]));
+  function takeId(rule: Rule): string {
+    const key = [rule.name, rule.where].map((trait) => keyOf(rule, trait)).find((each) => ids.has(each)) ?? "";
+    const id = ids.get(key) ?? randomUUID().slice(0, 13);
+    ids.delete(key);
+    return id;
+  }
   const taken = new Set<string>();
   for (const { name } of given) {
     if (name !== undefined && taken.has(name))
@@ -74,6 +85,7 @@ export function ownRules(given: GivenRule[], before: OwnChanges["rules"] = [], i
           .trim() || "rule",
         taken,
       );
-    return { id: ids.get(name) ?? randomUUID().slice(0, 13), rule: { name, ...rest } };
+    const rule = { name, ...rest };
+    return { id: takeId(rule), rule };
   });
 }

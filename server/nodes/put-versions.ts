@@ -48,7 +48,11 @@ export async function lockVersions(tx: Transaction, ids: string[]): Promise<bool
 
 /** The content of a version, for a new one that shares its files. */
 export function draftFrom(version: Version): Draft {
-  const { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } = version;
+  const { node, kind, fingerprint, value, path, access, stamp, schema } = version;
+  // Prisma gives these as BigInt, which JSON cannot carry to the engine.
+  const [sizeBytes, rowCount] = [version.sizeBytes, version.rowCount].map((each) =>
+    each === null ? null : Number(each),
+  );
   return { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } as Draft;
 }
 

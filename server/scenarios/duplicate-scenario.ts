@@ -7,8 +7,12 @@ import type { PipelineDef } from "@/server/domain/definition";
 import { searchTextOf } from "@/server/domain/scenario-name";
 import { clipped } from "@/server/domain/wording";
 import { lockCycles, settlePrimaries } from "@/server/nodes/cycles";
+import { lineOf, type Member, withAncestors } from "@/server/nodes/family";
 import { findScenario, openScenario } from "@/server/nodes/open-scenario";
+import { putVersions, storablePut } from "@/server/nodes/put-versions";
+import { readSlotRows, rowsByName } from "@/server/nodes/slots";
 import type { Prisma, Scenario, Transaction } from "@/server/platform/database";
+import { takeoverPuts } from "./parents";
 import { pointersOf, shareNodes } from "./share-nodes";
 
 /** A copy with the original's own values, rules and results, but none of its runs. It is not frozen. */
@@ -28,7 +32,28 @@ export async function insertCopy(
   return copy;
 }
 
-/** Returns the new scenario's id. The duplicate of a variant has the same parents. */
+/** A copy without parents. It takes over what its ancestors have set, but not the files that a frozen one has kept. */
+export async function insertStandaloneCopy(
+  ctx: Context,
+  tx: Transaction,
+  pipeline: PipelineDef,
+  from: Scenario,
+  details: Pick<Scenario, "name" | "date">,
+): Promise<Scenario> {
+  const ancestors = await withAncestors(tx, from.parents);
+  const rowOf = rowsByName(await readSlotRows(tx, [from.id, ...ancestors.keys()]));
+  const givers = lineOf(from.parents, ancestors).map((id) => ancestors.get(id) as Member);
+  const copy = await insertCopy(tx, pipeline, from, { ...details, parents: [] });
+  const puts = takeoverPuts(rowOf, pipeline, givers, from, []);
+  await putVersions(
+    tx,
+    ctx.actor,
+    puts.map((put) => storablePut({ ...put, owner: copy.id })),
+  );
+  return copy;
+}
+
+/** Returns the new scenario's id. The duplicate of a variant has the same parents, unless those would keep a frozen one from today's data. */
 export async function duplicateScenario(
   ctx: Context,
   original: string,
@@ -41,7 +66,10 @@ export async function duplicateScenario(
     const from = await findScenario(tx, original);
     const name = given.name ?? `${clipped(from.name, 193)} (copy)`;
     const date = given.date ? instantOf(given.date, pipeline.timezone) : from.date;
-    const { id } = await insertCopy(tx, pipeline, from, { name, date, parents: from.parents });
+    const ancestors = from.frozen ? [...(await withAncestors(tx, from.parents)).values()] : [];
+    const { id } = await (ancestors.some(({ frozen }) => frozen)
+      ? insertStandaloneCopy(ctx, tx, pipeline, from, { name, date })
+      : insertCopy(tx, pipeline, from, { name, date, parents: from.parents }));
     events.push({ type: "scenario", scenarioId: id });
     return id;
   });

@@ -5,15 +5,12 @@ import { Refusal } from "@/server/domain/errors";
 import { unmatchedWarning } from "@/server/domain/rules";
 import { lockCycles } from "@/server/nodes/cycles";
 import { tableIfAny } from "@/server/nodes/edit-rules";
-import { lineOf, type Member, withAncestors, withDescendants } from "@/server/nodes/family";
+import { lineOf, withAncestors, withDescendants } from "@/server/nodes/family";
 import { loadSlots, ruledTables } from "@/server/nodes/load-slots";
 import { openNode } from "@/server/nodes/node-files";
 import { findScenario, openScenario } from "@/server/nodes/open-scenario";
-import { putVersions, storablePut } from "@/server/nodes/put-versions";
-import { readSlotRows, rowsByName } from "@/server/nodes/slots";
 import { tryRules } from "@/server/tables/rules/adjust-table";
-import { insertCopy } from "./duplicate-scenario";
-import { takeoverPuts } from "./parents";
+import { insertCopy, insertStandaloneCopy } from "./duplicate-scenario";
 
 /** Each rule is reported once, under the scenario that has it. An output's rules are tried on the rows that it last had. */
 async function unmatchedIn(ctx: Context, id: string): Promise<Rolled["unmatched"]> {
@@ -44,8 +41,9 @@ async function unmatchedIn(ctx: Context, id: string): Promise<Rolled["unmatched"
 }
 
 /**
- * Copies a scenario and its descendants into a date's cycle. The copies follow one another as their originals do. An ancestor that is not
- * copied, and may be frozen on last month's data, hands its values and rules down instead. The scenarios of sweeps stay behind.
+ * Copies a scenario and its descendants into a date's cycle. The copies follow one another as their originals do. The root's copy
+ * takes over what its ancestors have set. If a descendant also follows another scenario, all ancestors are copied instead, since only that
+ * keeps the order in which their changes apply. The scenarios of sweeps stay behind.
  */
 export async function rollFamily(ctx: Context, rootId: string, day: string): Promise<Rolled & { id: string }> {
   const { pipeline } = await ctx.workspace.runnable((await findScenario(ctx.db, rootId)).pipelineName);
@@ -54,33 +52,22 @@ export async function rollFamily(ctx: Context, rootId: string, day: string): Pro
     await lockCycles(tx, pipeline.name);
     await findScenario(tx, rootId);
     const originals = (await withDescendants(tx, [rootId])).filter(({ id, sweepId }) => id === rootId || !sweepId);
-    const members = await withAncestors(
-      tx,
-      originals.map(({ id }) => id),
-    );
-    const rowOf = rowsByName(await readSlotRows(tx, [...members.keys()]));
-    const made = new Map<string, { id: string; name: string; of: string }>();
-    for (const original of originals) {
-      const line = lineOf(original.parents, members);
-      const nearest = (ids: string[]): string[] =>
-        ids.flatMap((id) => (made.has(id) ? id : nearest(members.get(id)?.parents ?? [])));
-      const followed = [...new Set(nearest(original.parents))];
-      const parents = followed.map((id) => made.get(id)?.id as string);
-      const copy = await insertCopy(tx, pipeline, original, { name: original.name, date, parents });
-      const covered = new Set(lineOf(followed, members));
-      const givers = line.filter((id) => !covered.has(id)).map((id) => members.get(id) as Member);
-      const puts = takeoverPuts(rowOf, pipeline, givers, original, parents);
-      await putVersions(
-        tx,
-        ctx.actor,
-        puts.map((put) => storablePut({ ...put, owner: copy.id })),
-      );
-      made.set(original.id, { id: copy.id, name: copy.name, of: original.id });
+    const ids = originals.map(({ id }) => id);
+    const isClosed = originals.every(({ id, parents }) => id === rootId || parents.every((each) => ids.includes(each)));
+    const made = new Map<string, Rolled["copies"][number]>();
+    for (const id of isClosed ? ids : lineOf(ids, await withAncestors(tx, ids))) {
+      const original = await findScenario(tx, id);
+      const details = { name: original.name, date };
+      const parents = original.parents.map((each) => made.get(each)?.id as string);
+      const copy = await (isClosed && id === rootId
+        ? insertStandaloneCopy(ctx, tx, pipeline, original, details)
+        : insertCopy(tx, pipeline, original, { ...details, parents }));
+      made.set(id, { id: copy.id, name: copy.name, of: id });
       events.push({ type: "scenario", scenarioId: copy.id });
     }
     return [...made.values()];
   });
   const unmatched: Rolled["unmatched"] = [];
   for (const { id } of copies) unmatched.push(...(await unmatchedIn(ctx, id)));
-  return { id: copies[0]?.id as string, copies, unmatched };
+  return { id: copies.find(({ of }) => of === rootId)?.id as string, copies, unmatched };
 }

@@ -9,7 +9,7 @@ import { splitField } from "@/server/domain/fields";
 import { groupBy } from "@/server/domain/group-by";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { valueProblem } from "@/server/domain/values";
-import { clipped, counted, listed } from "@/server/domain/wording";
+import { counted, listed } from "@/server/domain/wording";
 import type { KeyedEdit } from "@/server/nodes/cell-rules";
 import { type Make, type PreparedEdit, prepareEdit, settingOf, storeEdits } from "@/server/nodes/edit-node";
 import { rowsChange } from "@/server/nodes/edit-rows";
@@ -17,7 +17,7 @@ import { refuseFrozen } from "@/server/nodes/frozen";
 import { type OpenNode, openNode } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
 import { type Bytes, limited } from "@/server/nodes/uploads";
-import { cellAddress, cellKey, fromCell, isSameCell, type SheetCell } from "./cells";
+import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell } from "./cells";
 import { type Found, isUntouched, mergeTable, refuseUnusable } from "./merge-table";
 import { tableCells, type ValueLine, valueLines } from "./read-inputs";
 import { baselineIn, OWN_SHEETS, type ReadSheet, readSheets, refuseWorkbook } from "./sheets";
@@ -55,7 +55,7 @@ function mergeValue(
   const after = type === "string" && cell === null ? "" : fromCell(type, cell, line.input, isInstant);
   const problem =
     after === undefined
-      ? `${input} is of type ${type}, and ${clipped(JSON.stringify(cell), 60)} is not`
+      ? `${input} is of type ${type}, and ${quotedCell(cell)} is not`
       : valueProblem(line.input, after);
   if (after === undefined || problem) throw refuseWorkbook(`in ${sheet}!${address}, ${problem}`);
   const value = type === "json" && typeof cell === "string" ? parseExact(cell) : after;

@@ -1,6 +1,7 @@
 import type { Display, Json } from "@/server/domain/definition";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { normalTimestamp, timestampMs } from "@/server/domain/timestamp";
+import { clipped } from "@/server/domain/wording";
 
 /** Between Rookery's values and Excel's cells. A `type` is one of the API's names for a column's or a node's type. */
 
@@ -78,6 +79,9 @@ export function fromCell(type: string, cell: SheetCell, format: NumberFormat, is
     return undefined;
   }
 }
+
+export const quotedCell = (cell: SheetCell) =>
+  isTime(cell) ? `the date ${cell.time}` : clipped(JSON.stringify(cell), 60);
 
 /** Excel's number format for a column or an input. */
 export function numberFormat(type: string, { digits, percent, unit }: Display = {}): string {

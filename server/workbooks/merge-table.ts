@@ -4,7 +4,7 @@ import { displayOf } from "@/server/domain/display";
 import type { Cell } from "@/server/domain/rules";
 import { clipped, listed } from "@/server/domain/wording";
 import type { KeyedEdit } from "@/server/nodes/cell-rules";
-import { cellAddress, cellKey, fromCell, isSameCell, type SheetCell, toCell } from "./cells";
+import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell, toCell } from "./cells";
 import { pairByKey, pairByLikeness, rowKey } from "./pair-rows";
 import type { TableCells } from "./read-inputs";
 import { type Baseline, type ReadSheet, refuseWorkbook } from "./sheets";
@@ -72,9 +72,11 @@ export function mergeTable(node: NodeDef, sheet: ReadSheet, base: Baseline["tabl
       columns[n],
     ];
     const value = fromCell(type, cell, displayOf(node, base.columns[n]), isInstant);
-    if (value !== undefined) return value;
+    // Only a rule, which needs a key, can turn a column of integers into one of numbers.
+    const isFraction = !key && type === "integer" && typeof value === "number" && !Number.isInteger(value);
+    if (value !== undefined && !isFraction) return value;
     throw refuseWorkbook(
-      `${sheet.name}!${placeOf(row, n)} has ${clipped(JSON.stringify(cell), 60)}, and ${base.columns[n]} holds values of type ${type}`,
+      `${sheet.name}!${placeOf(row, n)} has ${quotedCell(cell)}, and ${base.columns[n]} holds values of type ${type}`,
     );
   }
   const before = base.rows.filter((row) => !isBlank(row));

@@ -1,7 +1,7 @@
 import { expect } from "vitest";
 import { createClient } from "@/server/contracts/client";
 import { browser } from "../support/browser";
-import { planFiles, planning, planYaml, planYaml, pricesCsv, query, refusalOf } from "../support/monthly-plan";
+import { planFiles, planning, planYaml, pricesCsv, query, refusalOf } from "../support/monthly-plan";
 import { rookery } from "../support/rookery";
 import { test } from "../support/tiers";
 import { receiver } from "../support/webhook";

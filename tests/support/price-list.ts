@@ -2,7 +2,7 @@ export const PRICES = "region,shop,price,units\nNorth,1,10,3\nNorth,2,20,1\nSout
 
 type More = { nodes?: object; prices?: object; tasks?: object; pipeline?: object };
 
-export function priceYaml({ nodes, prices, tasks, pipeline }: More = {}) {
+function priceYaml({ nodes, prices, tasks, pipeline }: More = {}) {
   const sql = (file: string, inputs: string[], output: string) => ({
     sql: file,
     engine: "duckdb",

@@ -212,3 +212,34 @@ test("a family rolls into the next cycle on today's data, and the rules that mat
   const alone = await r.api.rollScenario({ id: child.id, body: { date: "2027-03-01" } });
   expect([alone.parents, await margin(r.handle(alone.id))]).toEqual([[], 220]);
 });
+
+test("a roll keeps the order of parents outside the family, and a duplicate of an approved what-if takes today's data", async () => {
+  const r = await rookery(priceFiles());
+  const { base, variant, setRules, margin } = varying(r);
+  const root = await base();
+  const [doubled, raised] = [await variant("N", [root], { cost: 2 }), await variant("C", [root], { cost: 3 })];
+  await setRules(doubled, [north()]);
+  await setRules(raised, [{ column: "price", add: 100 }]);
+  const both = await variant("CN", [raised, doubled]);
+  const { id, copies } = await r.api.rollScenario({ id: doubled.id, body: { date: "2027-02-01" } });
+  expect(copies.find((copy) => copy.id === id).name).toBe("N");
+  const copy = r.handle(copies.find(({ of }) => of === both.id).id);
+  expect([await margin(both), await margin(copy)]).toEqual([1178, 1178]);
+
+  for (const each of [root, doubled]) await each.complete().then(() => planning(r).approve(each));
+  r.folder.write({ "prices.csv": `${PRICES}North,4,1,1\n` });
+  const next = await r.api.duplicateScenario({ id: doubled.id, body: { date: "2027-03-01" } });
+  expect(await margin(r.handle(next.id))).toBe(180);
+});
+
+test("a variant's number follows a renamed rule, but not one that now does something else", async () => {
+  const r = await rookery(priceFiles());
+  const { base, variant, setRules, margin } = varying(r);
+  const root = await base();
+  await setRules(root, [north()]);
+  const child = await variant("Triple", [root], { "prices.north": 3 });
+  await r.api.addRule({ id: root.id, node: "prices", body: { replaces: "north", rule: north(2, "uplift") } });
+  expect(await margin(child)).toBe(230);
+  await setRules(root, [{ name: "uplift", where: { region: "North" }, column: "price", add: 1 }]);
+  expect(await margin(child)).toBe(134);
+});

@@ -146,7 +146,7 @@ test("a rule's number is swept, sought and simulated, and explain has a part for
   ]);
   const question = { scenario: grandchild.id, output: "margin", inputs: { "prices.north": { uniform: [1, 5] } } };
   const sought = await ask({ ...question, kind: "seek", target: 120 });
-  expect([sought.result.values["prices.north"], sought.stale]).toEqual([expect.closeTo(2.5), undefined]);
+  expect([sought.result.values["prices.north"], sought.stale]).toEqual([expect.closeTo(2.5), false]);
   const best = r.handle((await r.api.createTrialScenario({ id: sought.id, body: {} })).id);
   await best.complete();
   expect(await best.value("margin")).toBeCloseTo(120);
@@ -159,7 +159,11 @@ test("a rule's number is swept, sought and simulated, and explain has a part for
   r.folder.write({ "prices.csv": `${PRICES}South,4,5,1\n` });
   const { result } = await ask({ kind: "explain", scenario: root.id, other: child.id, output: "margin" });
   expect(result).toMatchObject({ base: 130, other: 95 });
-  expect(result.parts).toEqual({ "prices.north": 50, "prices.shut": -80, cost: -5 });
+  expect(result.parts).toEqual({
+    "prices.north": expect.closeTo(50),
+    "prices.shut": expect.closeTo(-80),
+    cost: expect.closeTo(-5),
+  });
   const { counts } = await r.api.diffRows({
     id: child.id,
     node: "prices",

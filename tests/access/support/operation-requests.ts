@@ -49,6 +49,7 @@ const ALIASES = {
 const EXAMPLES: Record<string, (subjects: Subjects) => object> = {
   compare: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
   saveComparison: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
+  createScenario: ({ pipeline }) => ({ pipeline }),
   createSweep: () => ({ values: { rate: [1] } }),
   createStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),
   planStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),

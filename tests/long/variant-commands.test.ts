@@ -1,10 +1,9 @@
-import { expect, onTestFinished } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { command, started } from "../support/command";
 import { Folder } from "../support/folder";
 import { north, priceFiles } from "../support/price-list";
-import { test } from "../support/tiers";
 
-test("the command line makes variants, edits their rules, sweeps and rolls them, and takes a workbook back @long", async () => {
+test("the command line makes variants, edits their rules, sweeps and rolls them, and takes a workbook back", async () => {
   const folder = new Folder(priceFiles());
   const server = await started(folder, ["--port", "0", "--no-prewarm"]);
   onTestFinished(async () => {
