@@ -17,7 +17,7 @@ import { refuseFrozen } from "@/server/nodes/frozen";
 import { type OpenNode, openNode } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
 import { type Bytes, limited } from "@/server/nodes/uploads";
-import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell } from "./cells";
+import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell, toCell } from "./cells";
 import { type Found, isUntouched, mergeTable, refuseUnusable } from "./merge-table";
 import { tableCells, type ValueLine, valueLines } from "./read-inputs";
 import { baselineIn, OWN_SHEETS, type ReadSheet, readSheets, refuseWorkbook } from "./sheets";
@@ -58,6 +58,8 @@ function mergeValue(
       ? `${input} is of type ${type}, and ${quotedCell(cell)} is not`
       : valueProblem(line.input, after);
   if (after === undefined || problem) throw refuseWorkbook(`in ${sheet}!${address}, ${problem}`);
+  // A number or a date that was typed as text may still be the one that was there.
+  if (type !== "json" && [was, line.cell].some((each) => isSameCell(toCell(type, after), each))) return [];
   const value = type === "json" && typeof cell === "string" ? parseExact(cell) : after;
   const conflict = isSameCell(was, line.cell)
     ? undefined
@@ -124,7 +126,8 @@ export async function applyWorkbook(
   const valuesSheet = sheets.find(({ name }) => name === base.valuesSheet);
   const cellsWritten = new Map(base.values.map(({ input, cell }) => [input, cell]));
   const changed = (valuesSheet?.rows ?? []).flatMap(([name, cell = null], row): ChangedValue[] => {
-    const [input, address] = [cellKey(name), cellAddress(row, 1)];
+    const [typed, address] = [cellKey(name), cellAddress(row, 1)];
+    const input = cellsWritten.has(typed) ? typed : typed.trim();
     const was = cellsWritten.get(input);
     if (was === undefined && row > 0 && input && cell !== null) leftOut.push(input);
     if (was !== undefined) refuseUnusable(valuesSheet as ReadSheet, (each) => each === address);

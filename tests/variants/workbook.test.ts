@@ -157,3 +157,16 @@ test("what cannot be applied is refused with its cell, and nothing else is appli
   expect(await refusalOf(apply(s, { body: new Blob([PRICES]) }))).toMatch(/^422 .*not an .xlsx file/);
   expect(await s.value("cost")).toBe(0);
 });
+
+test("a value that is typed again as text is no change, and spaces around an input's name do not hide its change", async () => {
+  const r = await rookery(priceFiles({ nodes: { start: { type: "date", default: "2027-01-15" } } }), { worker: false });
+  const { edited, apply } = workbooks(r);
+  const s = await varying(r).base();
+  const book = await edited(
+    s,
+    `rows = {row[0].value: row for row in book["Values"].iter_rows()}
+rows["start"][1].value, rows["growth"][1].value = "2027-01-15", "1"
+rows["cost"][0].value, rows["cost"][1].value = " cost ", 7`,
+  );
+  expect(await apply(s, book)).toMatchObject({ changes: [{ node: "cost", after: 7 }], summary: "1 cell changed" });
+});
