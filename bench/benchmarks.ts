@@ -1,3 +1,4 @@
+import { breakdown } from "./breakdown";
 import { chain } from "./chain";
 import { chaos } from "./chaos";
 import { driverMemory } from "./driver-memory";
@@ -59,6 +60,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   history,
   freeze,
   variants,
+  breakdown,
   peers,
   "kedro-project": kedroProject,
   "large-data": largeData,

@@ -1,6 +1,7 @@
 import { Argument, Command, Option } from "commander";
 import manifest from "@/package.json";
 import { MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
+import { MAX_GROUPS } from "@/server/domain/variance";
 import { addAdminCommands } from "./admin-program";
 import type { StartOptions } from "./commands/start";
 import { anyNumber, asClient, collect, DIR, dataDir, environment, wholeNumber } from "./options";
@@ -116,6 +117,27 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient(program, "compare", "show scenarios side by side")
     .argument("<ids...>", "the baseline first")
     .action(async (ids, options) => exitWith((await scenarios()).compare(ids, options)));
+  asClient(
+    program,
+    "breakdown",
+    "sum a table's column by groups in each scenario, or say where its change is concentrated",
+  )
+    .argument("<node>")
+    .argument("<ids...>", "the baseline first")
+    .option("--measure <column>", "the column to sum (default: the first of the table's measures)")
+    .option("--by <column>", "group by this column; may be repeated", collect)
+    .option("--where <column=value>", "only the rows with this value; may be repeated", collect, [])
+    .option("--shared <column>", "leave out the values of this column that a scenario lacks; may be repeated", collect)
+    .option("--limit <n>", "how many groups at most", wholeNumber(1, MAX_GROUPS), 50)
+    .action(async (node, ids, options) =>
+      exitWith((await import("./commands/breakdown")).breakdown(node, ids, options)),
+    );
+  asClient(program, "impact", "run the saved scenarios on other code, and print what changes as Markdown")
+    .argument("[dir]", "the project's folder with the other code")
+    .option("--ref <ref>", "take the other code from this git commit or branch instead")
+    .option("--tag <tag>", "only the scenarios with this tag; may be repeated", collect)
+    .option("--max-change <percent>", "exit with 1 if a number changes by more than this, such as 1%")
+    .action(async (dir, options) => exitWith((await import("./commands/impact")).impact(dir, options)));
   asClient(program, "report", "write a scenario's report, or a study's, as one HTML file")
     .argument("<id>")
     .argument("<file>", "it must not exist yet")

@@ -3,6 +3,7 @@ import type { Json } from "@/server/domain/definition";
 /** What the package exports. Programs rely on it, so nothing here is ever taken away. */
 
 export type { Me, TokenView, UserView } from "@/server/contracts/access-routes";
+export type { Breakdown } from "@/server/contracts/breakdown-routes";
 export { ApiError, type Client, createClient } from "@/server/contracts/client";
 export type { ApprovalReview, CommentView } from "@/server/contracts/plan-routes";
 export type { PreviewView } from "@/server/contracts/preview-routes";

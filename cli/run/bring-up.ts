@@ -4,14 +4,18 @@ import { earlySettings, startBacking } from "@/cli/services/backing";
 import type { Defer } from "@/cli/services/lifetime";
 import { serveApiAlone } from "@/cli/services/serve-api";
 import { ensureToolchain } from "@/cli/setup/toolchain";
-import { openContext } from "@/server/context";
+import { type Context, openContext } from "@/server/context";
 import { type Client, createClient } from "@/server/contracts/client";
 import { startWorker } from "@/worker/service/worker";
 import type { Needs } from "./connect";
 import { headStart } from "./head-start";
 
-/** A Rookery for the length of one command: the API and a worker inside this process. Its port answers only to this command, since others on the machine may have no account. */
-export async function bringUp(folders: Folders, { toRun, needsWorker }: Needs, defer: Defer): Promise<Client> {
+/** The database and, if it is needed, a worker inside this process, for the length of one command. */
+export async function contextWithWorker(
+  folders: Folders,
+  { toRun, needsWorker }: Needs,
+  defer: Defer,
+): Promise<Context> {
   const toolchain = await ensureToolchain();
   const runners = toRun && headStart(earlySettings(folders, toolchain), toRun, defer);
   const settings = await startBacking(folders, toolchain, defer);
@@ -22,5 +26,11 @@ export async function bringUp(folders: Folders, { toRun, needsWorker }: Needs, d
   });
   defer(ctx.close);
   if (toRun || needsWorker) defer((await startWorker(ctx, { schedules: false }, runners)).stop);
-  return createClient(await serveApiAlone(ctx, defer), { token: localKey });
+  return ctx;
+}
+
+/** The same with the API. Its port answers only to this command, since others on the machine may have no account. */
+export async function bringUp(folders: Folders, needs: Needs, defer: Defer): Promise<Client> {
+  const ctx = await contextWithWorker(folders, needs, defer);
+  return createClient(await serveApiAlone(ctx, defer), { token: ctx.settings.signIn?.localKey });
 }

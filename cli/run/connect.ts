@@ -12,16 +12,20 @@ export type ClientOptions = { project?: string; dataDir?: string; env?: string; 
 /** Without a running Rookery, a worker is started if there is a pipeline `toRun`, or with `needsWorker` where that is not known yet. */
 export type Needs = { projectDir?: string; toRun?: Located; needsWorker?: boolean };
 
-/** A client of the Rookery on this data folder: the one that is running, or else our own. */
-async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Client> {
+type Ways<T> = {
+  running(instance: NonNullable<Awaited<ReturnType<typeof runningInstance>>>): T | Promise<T>;
+  own(): Promise<T>;
+};
+
+/** Reaches the Rookery on this data folder: the one that is `running`, or else our `own`, once the folder is locked. */
+export async function reach<T>(folders: Folders, needs: Needs, defer: Defer, ways: Ways<T>): Promise<T> {
   for (let waited = false; ; waited = true) {
     const instance = await runningInstance(folders.dataDir);
     if (instance) {
       if (needs.projectDir || folders.environment) requireEnvironment(instance, folders.environment);
       const served = instance.settings.projectsDir;
       const { projectDir } = needs;
-      if (!projectDir || projectDirsIn(served).includes(projectDir))
-        return createClient(instance.url, { token: instance.settings.signIn?.localKey });
+      if (!projectDir || projectDirsIn(served).includes(projectDir)) return ways.running(instance);
       throw new Refusal(
         "conflict",
         `The Rookery on ${folders.dataDir} serves ${served}, not ${projectDir}: name that with --project, or choose another --data-dir.`,
@@ -30,8 +34,7 @@ async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Cl
     const lock = await lockDataFolder(folders.dataDir);
     if ("release" in lock) {
       defer(lock.release);
-      // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
-      return (await import("./bring-up")).bringUp(folders, needs, defer);
+      return ways.own();
     }
     if (!waited) console.error(`Waiting for process ${lock.holder}, which has the data folder …`);
     await sleep(200);
@@ -39,7 +42,15 @@ async function connect(folders: Folders, needs: Needs, defer: Defer): Promise<Cl
 }
 
 export function withClient<T>(options: ClientOptions, needs: Needs, work: (client: Client) => Promise<T>): Promise<T> {
-  return withCleanUp(async (defer) => work(await connect(findFolders(options.project, options), needs, defer)));
+  return withCleanUp(async (defer) => {
+    const folders = findFolders(options.project, options);
+    const client = await reach<Client>(folders, needs, defer, {
+      running: ({ url, settings }) => createClient(url, { token: settings.signIn?.localKey }),
+      // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
+      own: async () => (await import("./bring-up")).bringUp(folders, needs, defer),
+    });
+    return work(client);
+  });
 }
 
 /** The API takes `approved:PIPELINE` only where it reads. A command that starts something from that scenario looks it up first. */

@@ -1,17 +1,18 @@
 "use client";
 
+import dynamic from "next/dynamic";
 import Link from "next/link";
 import { Chart } from "@/components/charts/chart";
 import { SaveLink } from "@/components/reports/save-link";
 import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { Explanation, useExplanation } from "@/components/studies/explanation";
-import { DiffView } from "@/components/tables/diff-view";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited, DeadEnd } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
 import { hasRows } from "@/components/values/format";
+import { Variance } from "@/components/variance/variance";
 import { pathTo } from "@/server/contracts/client";
 import { planStatus, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import { displayOf, labelOf } from "@/server/domain/display";
@@ -25,9 +26,12 @@ import { type Line, Lines } from "./lines";
 import { OverlaidCharts } from "./overlaid-charts";
 import { useComparison } from "./use-comparison";
 
+const DifferenceGraph = dynamic(() => import("./difference-graph"));
+
 export function ComparePage() {
   const { ids, data, error, deleted } = useComparison([...new Set(useUrlParams().getAll("id"))]);
   const [onlyDifferences, setOnlyDifferences] = useUrlParam("differences");
+  const [showsEqual, setShowsEqual] = useUrlParam("equal");
   const [against, setAgainst] = useUrlParam("against");
   const [baseline, ...others] = data?.scenarios ?? [];
   const other = others.find(({ id }) => id === against) ?? others[0];
@@ -54,7 +58,16 @@ export function ComparePage() {
   const { definition, scenarios } = data;
   const shown = (lines: Line[]) => lines.filter(({ differs }) => differs || !onlyDifferences);
   const named = (list: typeof scenarios) => list.map(({ id, name }) => [id, name] as const);
-  const tables = [...data.inputs, ...data.outputs].filter(
+  const isNumber = ({ cells }: Line) => cells.some(({ value }) => typeof value === "number");
+  const headlinesFirst = data.outputs.toSorted((a, b) => Number(isNumber(b)) - Number(isNumber(a)));
+  const equalCount = data.inputs.filter(({ differs }) => !differs).length;
+  const withRows = (node: string) => [
+    baseline,
+    ...others.filter((each) => each !== other && viewOf(each, node).state !== "empty"),
+    other,
+  ];
+  // The last outputs are the nearest to the answer.
+  const tables = [...data.outputs.toReversed(), ...data.inputs].filter(
     ({ node, cells }) =>
       [baseline, other].every((scenario) => hasRows(nodeNamed(definition, node), viewOf(scenario, node))) &&
       [0, scenarios.indexOf(other)].every((n) => cells[n]?.state !== "empty") &&
@@ -117,13 +130,48 @@ export function ComparePage() {
           </>
         }
       >
-        <Lines title="Inputs" lines={data.inputs} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
-        <Lines title="Outputs" lines={data.outputs} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
+        <Lines title="Outputs" lines={headlinesFirst} onlyDifferences={Boolean(onlyDifferences)} comparison={data} />
+        <Lines
+          title="Inputs"
+          lines={data.inputs}
+          onlyDifferences={Boolean(onlyDifferences) || !showsEqual}
+          comparison={data}
+        />
+        {equalCount > 0 && !onlyDifferences && (
+          <tr className="print:hidden">
+            <td colSpan={scenarios.length + 1}>
+              <button
+                type="button"
+                className="link min-h-6"
+                aria-expanded={Boolean(showsEqual)}
+                onClick={() => setShowsEqual(showsEqual ? undefined : "on")}
+              >
+                {showsEqual ? "Hide" : "Show"} {counted(equalCount, "equal input")}
+              </button>
+            </td>
+          </tr>
+        )}
       </TableCard>
       <ComparisonNotes comparison={data} />
+      {others.length > 1 && (
+        <div className="flex items-center gap-2 text-soft">
+          In detail, the baseline against{" "}
+          <Choice label="Scenario in detail" value={other.id} options={named(others)} onChange={setAgainst} />
+        </div>
+      )}
+      <Explanation pipeline={definition} baseline={baseline} other={other} study={study} />
+      {tables.map(({ node }) => (
+        <section key={`${node} ${other.id}`} aria-label={`Rows of ${node}`} className="card">
+          <h2 className="px-3 pt-2 font-semibold">
+            {labelOf(nodeNamed(definition, node))} <span className="font-normal text-soft">in {other.name}</span>
+          </h2>
+          <Variance node={nodeNamed(definition, node)} scenarios={withRows(node)} />
+        </section>
+      ))}
+      <DifferenceGraph comparison={data} other={scenarios.indexOf(other)} />
       <div className="grid grid-cols-[repeat(auto-fill,minmax(18rem,1fr))] gap-2">
         {data.outputs
-          .filter(({ cells }) => cells.some(({ value }) => typeof value === "number"))
+          .filter(isNumber)
           .slice(0, 12)
           .map(({ node, field, cells }) => {
             const display = displayOf(nodeNamed(definition, node), field);
@@ -142,26 +190,6 @@ export function ComparePage() {
       </div>
       <OverlaidCharts lines={shown([...data.inputs, ...data.outputs])} comparison={data} />
       <Figures lines={shown(data.outputs)} comparison={data} />
-      {others.length > 1 && (
-        <div className="flex items-center gap-2 text-soft">
-          In detail, the baseline against{" "}
-          <Choice label="Scenario in detail" value={other.id} options={named(others)} onChange={setAgainst} />
-        </div>
-      )}
-      <Explanation pipeline={definition} baseline={baseline} other={other} study={study} />
-      {tables.map(({ node }) => (
-        <section key={`${node} ${other.id}`} aria-label={`Rows of ${node}`} className="card">
-          <h2 className="px-3 pt-2 font-semibold">
-            {labelOf(nodeNamed(definition, node))} <span className="font-normal text-soft">in {other.name}</span>
-          </h2>
-          <DiffView
-            id={other.id}
-            node={node}
-            against={{ baseline: baseline.id }}
-            contents={[baseline, other].map((scenario) => viewOf(scenario, node).fingerprint)}
-          />
-        </section>
-      ))}
       <Comparators baseline={baseline} other={other} />
     </Page>
   );

@@ -52,6 +52,7 @@ const LOOKS: Record<Kind, [LucideIcon, string]> = {
 const BORDERS: Partial<Record<StatusName, string>> = {
   running: "border-running",
   failed: "border-failed",
+  differs: "border-2 border-accent",
   stale: "border-stale",
 };
 

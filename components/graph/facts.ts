@@ -7,8 +7,13 @@ import { producers } from "@/server/domain/graph";
 import { counted } from "@/server/domain/wording";
 import { groupId, nodeId, taskId } from "./structure";
 
-/** A pipeline alone, or with a scenario's or a run's state. */
-export type Drawn = { definition: PipelineDef; nodes?: NodeView[]; jobs?: JobView[] };
+/** A pipeline alone, with a scenario's or a run's state, or with whether each node differs between two scenarios. */
+export type Drawn = {
+  definition: PipelineDef;
+  nodes?: NodeView[];
+  jobs?: JobView[];
+  differences?: ReadonlyMap<string, boolean | undefined>;
+};
 
 export type Kind =
   "spark" | "function" | "group" | "table" | "database" | "file" | "model" | "object" | "figure" | "input" | "value";
@@ -28,7 +33,7 @@ const MOST_TELLING: StatusName[] = [
   "skipped",
 ];
 
-export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> {
+export function factsOf({ definition, nodes, jobs, differences }: Drawn): Map<string, Facts> {
   const written = producers(definition.tasks);
   const views = new Map(nodes?.map((view) => [view.name, view]));
   const newest = new Map(jobs?.map((job) => [job.task, job]));
@@ -36,7 +41,8 @@ export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> 
   for (const node of definition.nodes) {
     const view = views.get(node.name);
     const isInput = !written.has(node.name);
-    const status = view && nodeStatus(view);
+    const differs = differences?.get(node.name);
+    const status = differs === undefined ? view && nodeStatus(view) : differs ? "differs" : "same";
     const kind =
       node.type === "model" || node.type === "object" || node.type === "figure"
         ? node.type
@@ -51,7 +57,7 @@ export function factsOf({ definition, nodes, jobs }: Drawn): Map<string, Facts> 
       kind,
       label: labelOf(node),
       status: status === "fresh" && view?.warnings ? "warned" : isInput && status === "fresh" ? undefined : status,
-      detail,
+      detail: differences ? undefined : detail,
       reason: view?.reason ?? view?.warnings?.join("\n"),
     });
   }

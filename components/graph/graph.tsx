@@ -52,12 +52,15 @@ function nodesOf({ placed }: Layout): Node[] {
   }));
 }
 
-function Canvas({ definition, nodes: views, jobs, selected, onSelect, tools, onConnect }: Props) {
+function Canvas({ definition, nodes: views, jobs, differences, selected, onSelect, tools, onConnect }: Props) {
   const [foldedText, setFoldedText] = useUrlParam("folded");
   const folded = useMemo(() => foldedText?.split("\n") ?? [], [foldedText]);
   const layout = useLayout(useMemo(() => structureOf(definition, folded), [definition, folded]));
   const nodes = useMemo(() => (layout ? nodesOf(layout) : []), [layout]);
-  const facts = useMemo(() => factsOf({ definition, nodes: views, jobs }), [definition, views, jobs]);
+  const facts = useMemo(
+    () => factsOf({ definition, nodes: views, jobs, differences }),
+    [definition, views, jobs, differences],
+  );
   const [search, setSearch] = useState("");
   const only = selected.length === 1 && nodes.some(({ id }) => id === selected[0]) ? selected[0] : undefined;
   const lineage = useMemo(() => (layout && only ? lineageOf(layout.structure, only) : undefined), [layout, only]);

@@ -22,6 +22,7 @@ import { hasRows } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
 import { NodeWarnings } from "@/components/values/node-warnings";
+import { Pivot } from "@/components/variance/pivot";
 import { pathTo } from "@/server/contracts/client";
 import { DOWNLOAD_FORMATS, dataKind } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
@@ -39,6 +40,7 @@ const NodeComments = ({ scenarioId, node }: Shown) => (
 const VIEWS = {
   Profile: ColumnProfiles,
   Chart: TableChart,
+  Pivot,
   Commits: DeltaCommits,
   History: NodeHistory,
   Comments: NodeComments,
@@ -82,6 +84,7 @@ export function NodePanel({
   const tabs = [
     "Data",
     ...(hasRows(node, view) && hasContent ? ["Profile", "Chart"] : []),
+    ...(hasRows(node, view) && hasContent && isPresent ? ["Pivot"] : []),
     ...(node.format === "delta" && hasContent ? ["Commits"] : []),
     ...(isPresent ? ["History", "Comments"] : []),
   ];

@@ -3,7 +3,7 @@ import type { PreviewView } from "@/server/contracts/preview-routes";
 import type { Report } from "@/server/contracts/report-routes";
 import { viewOf } from "@/server/contracts/scenario-views";
 
-/** The report with a preview in place of its own scenario's answers. It has no origins, since those describe the saved ones. */
+/** The report with a preview in place of its own scenario's answers. It has no origins or variances, since those describe the saved ones. */
 export function previewedReport(report: Report, { nodes = [], contents = {} }: PreviewView): Report {
   const own = report.scenarios.length - 1;
   const scenarios = report.scenarios.map((each, n) => (n === own ? { ...each, nodes } : each));
@@ -17,6 +17,7 @@ export function previewedReport(report: Report, { nodes = [], contents = {} }: P
     ...comparisonLines(report.definition, scenarios),
     scenarios,
     contents: report.contents.with(own, { ...contents, ...Object.fromEntries(kept) }),
+    variances: [],
     origins: [],
     notes: [],
     code: [],

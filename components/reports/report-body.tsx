@@ -6,6 +6,7 @@ import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
 import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
+import { VarianceTable } from "@/components/variance/variance-table";
 import type { Report } from "@/server/contracts/report-routes";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -68,6 +69,24 @@ function Rows({ report, isComparison, Plotly }: Props & { isComparison?: boolean
   ));
 }
 
+function Variances({ report: { variances = [], definition, scenarios } }: { report: Report }) {
+  return variances.map(({ node: name, summary, breakdown }) => {
+    const node = nodeNamed(definition, name);
+    return (
+      <section
+        key={name}
+        aria-label={`Where ${name} differs`}
+        className="card flex break-inside-avoid flex-col gap-2 p-3"
+      >
+        <h2 className="wrap-anywhere">
+          <span className="font-semibold">{labelOf(node)}:</span> {summary}
+        </h2>
+        <VarianceTable node={node} breakdown={breakdown} names={scenarios.map((each) => each.name)} />
+      </section>
+    );
+  });
+}
+
 /** The inputs of the last scenario, each with the baseline's where that differs. */
 export function InputFacts({ report: { definition, scenarios } }: { report: Report }) {
   const { inputs, outputs } = splitNodes(definition);
@@ -108,6 +127,7 @@ export function ScenarioReport({ report, Plotly }: Props) {
       )}
       <ComparisonNotes comparison={report} />
       <Rows {...{ report, Plotly }} />
+      <Variances report={report} />
       <ReportFooter made={report.made}>{origin && <Origin origin={origin} />}</ReportFooter>
     </>
   );
@@ -137,11 +157,12 @@ export function ComparisonReport({
           </>
         }
       >
-        <Lines title="Inputs" lines={report.inputs} comparison={report} onlyDifferences={onlyDifferences} />
         <Lines title="Outputs" lines={report.outputs} comparison={report} onlyDifferences={onlyDifferences} />
+        <Lines title="Inputs" lines={report.inputs} comparison={report} onlyDifferences={onlyDifferences} />
       </TableCard>
       <ComparisonNotes comparison={report} />
       {children}
+      <Variances report={report} />
       <Rows isComparison {...{ report, Plotly }} />
       <ReportFooter made={report.made}>
         {scenarios.map(({ id, name }, n) => origins[n] && <Origin key={id} origin={origins[n]} of={name} />)}

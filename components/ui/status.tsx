@@ -8,6 +8,8 @@ import {
   CircleSlash,
   CircleX,
   Clock,
+  Equal,
+  EqualNot,
   Eye,
   History,
   Hourglass,
@@ -23,7 +25,8 @@ import type { NodeView } from "@/server/contracts/resources";
 import type { PlanStatus } from "@/server/contracts/scenario-views";
 import type { JobStatus, NodeState } from "@/server/domain/status";
 
-export type StatusName = JobStatus | NodeState | "overridden" | "preview" | "warned" | "idle" | PlanStatus;
+export type StatusName =
+  JobStatus | NodeState | "overridden" | "preview" | "warned" | "idle" | "differs" | "same" | PlanStatus;
 
 /** Every status has a word, an icon and a colour, and has them only here. */
 export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color: string }> = {
@@ -36,6 +39,8 @@ export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color:
   failed: { word: "Failed", icon: CircleX, color: "text-failed" },
   canceled: { word: "Canceled", icon: Ban, color: "text-soft" },
   abandoned: { word: "Abandoned", icon: CircleSlash, color: "text-soft" },
+  differs: { word: "Differs", icon: EqualNot, color: "text-accent" },
+  same: { word: "Same", icon: Equal, color: "text-soft" },
   empty: { word: "Empty", icon: CircleDashed, color: "text-soft" },
   fresh: { word: "Fresh", icon: CircleCheck, color: "text-done" },
   stale: { word: "Stale", icon: TriangleAlert, color: "text-stale" },

@@ -22,6 +22,7 @@ export const FIELD_SUBJECTS = new Map<string, SubjectKind>([
   ["id", "scenario"],
   ["ids", "scenario"],
   ["scenario", "scenario"],
+  ["scenarios", "scenario"],
   ["baseline", "scenario"],
   ["base", "scenario"],
   ["parents", "scenario"],
@@ -53,6 +54,10 @@ export const DATA_FIELDS = new Set([
     "rules",
     "column",
     "replaces",
+    "measure",
+    "by",
+    "where",
+    "shared",
   ],
 ]);
 
@@ -70,6 +75,8 @@ const RULES: Partial<Record<RouteName, Rule>> = {
   createStudy: "guarded",
   planStudy: "guarded",
   compare: "guarded",
+  breakDown: "guarded",
+  downloadBreakdown: "guarded",
   runComparator: "guarded",
   saveComparison: "guarded",
   warmSpark: "guarded",

@@ -19,6 +19,7 @@ import { logger } from "@/server/platform/logger";
 import { cancelable } from "@/server/tables/cancellation";
 import { spellNonFinite } from "@/server/tables/read-rows";
 import { accessHandlers } from "./access-handlers";
+import { breakdownHandlers } from "./breakdown-handlers";
 import { editorHandlers } from "./editor-handlers";
 import { asRefusal } from "./errors";
 import { ADDRESS_HEADER, foreignRequest } from "./guard";
@@ -34,6 +35,7 @@ const TAKING_OUT: string[] = [
   "download",
   "downloadSweep",
   "downloadTrials",
+  "downloadBreakdown",
   "exportScenario",
   "getWorkbook",
   "saveReport",
@@ -48,6 +50,7 @@ const CHANGING_NOTHING: string[] = [
   "previewScenario",
   "previewUpload",
   "tryRule",
+  "breakDown",
   "checkSource",
   "warmSpark",
   "beginOidc",
@@ -59,6 +62,8 @@ const STOPPING_WITH_CLIENT: string[] = [
   "getChart",
   "diffRows",
   "getDeltaHistory",
+  "breakDown",
+  "downloadBreakdown",
   "tryRule",
   "listColumnValues",
   "getWorkbook",
@@ -138,6 +143,7 @@ async function serve(
       ...editorHandlers(ctx),
       ...planHandlers(ctx),
       ...variantHandlers(ctx),
+      ...breakdownHandlers(ctx),
     };
     const call = { params, request, ...(await readRequest(route, request)) };
     if (route.method === "GET") for (const given of [call.params, call.query]) await resolveApproved(ctx, given);

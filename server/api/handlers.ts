@@ -48,6 +48,7 @@ import { createSweep } from "@/server/sweeps/create-sweep";
 import { awaitSweep, downloadSweep, getSweep, listSweeps } from "@/server/sweeps/read-sweeps";
 import { profileTable } from "@/server/tables/profile-table";
 import type { AccessRoute } from "./access-handlers";
+import type { BreakdownRoute } from "./breakdown-handlers";
 import type { Handlers } from "./handler-types";
 import { openApiDocument } from "./open-api";
 import type { PlanRoute } from "./plan-handlers";
@@ -65,7 +66,7 @@ export function createHandlers(
   ctx: Context,
   { watch, metrics }: SharedServices,
   openReader: () => Reader,
-): Omit<Handlers, AccessRoute | EditorRoute | PlanRoute | VariantRoute> {
+): Omit<Handlers, AccessRoute | EditorRoute | PlanRoute | VariantRoute | BreakdownRoute> {
   const run = (id: string, { wait, outputs }: { wait: boolean; outputs: boolean }, request: Request) =>
     wait ? awaitRun(ctx, id, request.signal, outputs) : getRun(ctx, id, outputs);
   const sweep = async (id: string, wait: boolean, request: Request, only?: string[]) => {

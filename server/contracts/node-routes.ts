@@ -55,6 +55,7 @@ export const chartQuery = z.object({
 export const diffQuery = z.object({
   baseline: words.optional().meta({ description: "The scenario to compare with. This one unless given" }),
   baselineVersion: words.optional(),
+  filter: choice.filter,
   version: at.version,
   key: repeated(words).meta({
     description: "The columns that tell a row. Unless given, the primary_key or the fewest leading ones that do",

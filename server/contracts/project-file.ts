@@ -139,6 +139,8 @@ const node = z.discriminatedUnion("type", [
     write: options.optional(),
     columns: z.record(text, column).optional(),
     checks: z.array(check).optional(),
+    dimensions: z.array(text).optional(),
+    measures: z.array(text).min(1).optional(),
     primary_key: z.array(text).min(1).optional(),
     from: text.optional(),
     in_place: z.boolean().optional(),

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { breakdown } from "./breakdown-routes";
 import { chartData, comparison } from "./reports";
 import { instant, json, rows } from "./resources";
 import { type Route, repeated, words } from "./route";
@@ -30,6 +31,10 @@ const report = comparison
   .extend({
     layout: z.array(z.array(part)).meta({ description: "Rows of parts, from the top" }),
     contents: z.array(z.record(z.string(), content)).meta({ description: "For each of the scenarios, by node" }),
+    variances: z
+      .array(z.object({ node: z.string(), summary: z.string(), breakdown }))
+      .optional()
+      .meta({ description: "For the output tables that differ: where the change is, by the column that tells most" }),
     origins: z.array(origin).meta({ description: "For each of the scenarios" }),
     made,
   })

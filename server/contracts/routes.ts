@@ -1,5 +1,6 @@
 import type { z } from "zod";
 import { accessRoutes, signInRoutes } from "./access-routes";
+import { breakdownRoutes } from "./breakdown-routes";
 import { editorRoutes } from "./editor-routes";
 import { nodeRoutes } from "./node-routes";
 import { planRoutes } from "./plan-routes";
@@ -20,6 +21,7 @@ export const routes = {
   ...planRoutes,
   ...nodeRoutes,
   ...variantRoutes,
+  ...breakdownRoutes,
   ...runRoutes,
   ...previewRoutes,
   ...studyRoutes,

@@ -17,6 +17,11 @@ const condition = z.union(
   "Expected a value, a list of values, or {min, max}. Write an integer beyond 2⁵³ as a string",
 );
 
+export const where = z
+  .record(text, condition)
+  .optional()
+  .meta({ description: "By column: a value, a list, or {min, max} with both ends included" });
+
 export const ruleName = label(60).refine((name) => !/[./]/.test(name), "It may not hold a dot or a slash");
 
 export const rule = z
@@ -24,10 +29,7 @@ export const rule = z
     name: ruleName
       .optional()
       .meta({ description: "Its number is the field NODE.NAME. Without a name it is named after its column" }),
-    where: z
-      .record(text, condition)
-      .optional()
-      .meta({ description: "By column: a value, a list, or {min, max} with both ends included" }),
+    where,
     column: text.optional(),
     multiply: exactNumber.optional(),
     add: exactNumber.optional(),

@@ -155,6 +155,9 @@ export type NodeDef = Display & {
   approved?: ApprovedSource;
   /** The columns that identify a table's rows. */
   primaryKey?: string[];
+  /** The columns that a variance table groups by, and those that it sums. Without them, the types decide. */
+  dimensions?: string[];
+  measures?: string[];
   /** For the nodes that rule-steps.ts adds: the table whose rules this one holds, or whose adjusted rows. */
   rulesOf?: string;
   adjusts?: string;

@@ -5,6 +5,9 @@ import type { Workspace } from "./workspace";
 /** Where a run was submitted. */
 export type Origin = { host: string; projectDir: string };
 
+/** The start of the name of a temporary folder in which `rookery impact` has put a project together. No other copy can stand in for it. */
+export const TRIAL_FOLDER_PREFIX = "rookery-impact-";
+
 /** This process's copy of a run's project. `isOther` says that it is not the very folder that the run was submitted from. */
 export async function ownCopy(
   { workspace, settings }: { workspace: Workspace; settings: { projectsDir: string } },
@@ -12,6 +15,9 @@ export async function ownCopy(
   pipeline: string,
 ): Promise<{ projectDir: string; isOther: boolean }> {
   const isServed = `${projectDir}${sep}`.startsWith(`${settings.projectsDir}${sep}`);
-  const own = isServed ? projectDir : ((await workspace.find(pipeline))?.project.dir ?? projectDir);
+  const own =
+    isServed || projectDir.includes(sep + TRIAL_FOLDER_PREFIX)
+      ? projectDir
+      : ((await workspace.find(pipeline))?.project.dir ?? projectDir);
   return { projectDir: own, isOther: own !== projectDir || host !== hostname() };
 }

@@ -40,7 +40,7 @@ export function hideSecrets<Shown>(
     if (Array.isArray(value)) return value.map((each) => walk(each, key, isUsers));
     const entries = Object.entries(value).map(([name, each]) => [
       isUsers ? hidden(name) : name,
-      walk(each, name, isUsers || ["value", "values", "rows", "plotly"].includes(name)),
+      walk(each, name, isUsers || ["value", "values", "rows", "group", "plotly"].includes(name)),
     ]);
     // A value's fingerprint is a plain hash, from which a weak secret could be guessed. A keyed one still tells values apart.
     if (!isUsers && "value" in value && "fingerprint" in value)

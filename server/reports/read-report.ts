@@ -14,6 +14,7 @@ import type { Result, Scenario } from "@/server/platform/database";
 import { filesOfResult } from "@/server/scenarios/answer-code";
 import { hideSecrets, inputValues } from "./hide-secrets";
 import { readContents } from "./read-content";
+import { readVariances } from "./read-variances";
 
 export const madeNow = ({ now }: Context) => ({ at: now().toISOString(), version: manifest.version });
 
@@ -48,7 +49,8 @@ async function reportOf(ctx: Context, opened: OpenScenario[], subject?: OpenScen
       ),
     );
   const origins = scenarios.map((scenario, n) => originOf(pipeline, scenario, results[n] ?? []));
-  const report = { ...comparison, layout, contents, origins, made: madeNow(ctx) };
+  const variances = await readVariances(ctx, pipeline, comparison);
+  const report = { ...comparison, layout, contents, variances, origins, made: madeNow(ctx) };
   return hideSecrets(
     ctx,
     { pipeline, projectDir: projectDir ?? today?.project?.dir },

@@ -2,13 +2,14 @@ import type { DuckDBConnection } from "@duckdb/node-api";
 import type { DiffView } from "@/server/contracts/reports";
 import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
-import { columnNamed } from "./choose-rows";
+import { chosenRows, columnNamed } from "./choose-rows";
 import { identifier, isWide, withDuckDb } from "./duckdb";
 import { cellHashes, joinEditedRows, matchRows, type Side } from "./match-rows";
 import { readPage, refuseTooManyCells } from "./read-page";
 import { queryRows, type Row } from "./read-rows";
 import { ROW_NUMBER, rowsNumbered } from "./row-numbers";
-import { type Column, relation, type Table, typeName } from "./table";
+import { withoutEqualPartitions } from "./shared-files";
+import { type Column, partitionKeys, relation, type Table, typeName } from "./table";
 
 const MAX_GUESSED_KEY = 5;
 /** Rows without a key are listed in the order of this many leading columns. */
@@ -16,20 +17,22 @@ const ORDERING_COLUMNS = 5;
 /** DuckDB's hash tells all values of these types apart. Others are hashed as text. */
 const HASHED_AS_IS = /^(VARCHAR|BOOLEAN|(TINY|SMALL|BIG)INT|INTEGER|FLOAT|DOUBLE|DATE|TIMESTAMP.*)$/;
 
+/** The rows of a table that pass the filters. */
+type Chosen = Table & { from: string };
 type Comparable = Side & { columns: Column[] };
 type Match = { change: "added" | "removed" | "changed"; before: number | null; after: number | null };
 
 const typesOf = ({ schema }: Table) => new Map(schema.columns.map(({ name, sqlType }) => [name, sqlType]));
 
 /** The type that holds a column's values from both tables. */
-function sharedType(types: string[]): string {
+export function sharedType(types: string[]): string {
   if (new Set(types).size === 1) return types[0] as string;
   if (types.every((type) => typeName(type) === "integer")) return "BIGINT";
   return types.every((type) => ["integer", "number"].includes(typeName(type))) ? "DOUBLE" : "VARCHAR";
 }
 
 /** A table as only the shared columns, under the types that both tables have. `filled` are those that have columns. */
-function comparable(table: Table, filled: Table[], shared: Column[], key: string[]): Comparable {
+function comparable(table: Chosen, filled: Table[], shared: Column[], key: string[]): Comparable {
   const [own, all] = [typesOf(table), filled.map(typesOf)];
   const columns = shared.map(({ name }) => ({ name, sqlType: sharedType(all.map((types) => types.get(name) ?? "")) }));
   const cells = columns.map(({ name, sqlType }) => {
@@ -44,7 +47,7 @@ function comparable(table: Table, filled: Table[], shared: Column[], key: string
     key.length > 0 ? columns.filter(({ name }) => key.includes(name)) : columns.slice(0, ORDERING_COLUMNS);
   return {
     columns,
-    from: `(SELECT ${cells} FROM ${relation(table)})`,
+    from: `(SELECT ${cells} FROM ${table.from})`,
     hashes,
     key: `struct_pack(${keyColumns.map(({ name }) => identifier(name))})`,
   };
@@ -57,46 +60,61 @@ async function rowsAt(connection: DuckDBConnection, side: Comparable, wanted: (n
   const found = new Map<number | null, { cells: Row; hashes: number[] }>();
   if (numbers.length === 0) return found;
   // The limit ends the scan early, but takes memory for each column.
-  const chosen = `${rowsNumbered(from, numbers)} ${isWide(columns) ? "" : `LIMIT ${numbers.length}`}`;
-  const { rows } = await readPage(`SELECT * EXCLUDE (${ROW_NUMBER}) FROM ${chosen}`, columns, numbers.length);
-  const hashed = await cellHashes(connection, side, chosen);
+  const picked = `${rowsNumbered(from, numbers)} ${isWide(columns) ? "" : `LIMIT ${numbers.length}`}`;
+  const { rows } = await readPage(`SELECT * EXCLUDE (${ROW_NUMBER}) FROM ${picked}`, columns, numbers.length);
+  const hashed = await cellHashes(connection, side, picked);
   for (const [n, number] of numbers.entries()) found.set(number, { cells: rows[n] as Row, hashes: hashed[n] ?? [] });
   return found;
 }
 
-async function isUnique(tables: Table[], key: string[]): Promise<boolean> {
+async function isUnique(tables: Chosen[], key: string[]): Promise<boolean> {
   const twice = tables.map(
-    (table) => `EXISTS (SELECT 1 FROM ${relation(table)} GROUP BY ${key.map(identifier)} HAVING count(*) > 1)`,
+    (table) => `EXISTS (SELECT 1 FROM ${table.from} GROUP BY ${key.map(identifier)} HAVING count(*) > 1)`,
   );
   return (await queryRows(`SELECT ${twice.join(" OR ")} AS twice`))[0]?.twice === false;
 }
 
-/** The fewest leading columns, measurements aside, that tell rows apart. With none, whole rows are compared. */
-async function guessKey(tables: Table[], shared: Column[]): Promise<string[]> {
+/** The fewest leading columns, measurements aside, that tell rows apart. With none, whole rows are compared. `partitions` are columns that it must have. */
+async function guessKey(tables: Chosen[], shared: Column[], partitions: string[]): Promise<string[]> {
   const names = shared
     .filter(({ sqlType }) => ["string", "integer", "date", "timestamp", "boolean"].includes(typeName(sqlType)))
     .map(({ name }) => name);
   for (let size = 1; size <= Math.min(MAX_GUESSED_KEY, names.length, shared.length - 1); size++) {
-    if (await isUnique(tables, names.slice(0, size))) return names.slice(0, size);
+    const key = [...new Set([...names.slice(0, size), ...partitions])];
+    if (await isUnique(tables, key)) return key;
   }
   return [];
 }
 
+async function chosen(table: Table, filter: string[] | undefined): Promise<Chosen> {
+  if (!filter?.length || table.schema.columns.length === 0) return { ...table, from: relation(table) };
+  const { from } = chosenRows(table, { filter });
+  return { ...table, from, rowCount: Number((await queryRows(`SELECT count(*) AS n FROM ${from}`))[0]?.n) };
+}
+
 /** The rows that were added, removed or changed from `before` to `after`, over the columns that both have. */
 export async function diffTables(
-  before: Table,
-  after: Table,
-  page: { key?: string[]; offset: number; limit: number },
+  older: Table,
+  newer: Table,
+  page: { key?: string[]; filter?: string[]; offset: number; limit: number },
   primaryKey?: string[],
 ): Promise<DiffView> {
+  // A key that was asked for must be unique in the whole table, and a filter's rows must be counted there.
+  const differing = page.key || page.filter?.length ? undefined : await withoutEqualPartitions(older, newer);
+  const [before, after] = [
+    await chosen(differing?.[0] ?? older, page.filter),
+    await chosen(differing?.[1] ?? newer, page.filter),
+  ];
   const tables = [before, after];
-  const [older, newer] = [before.schema.columns, after.schema.columns];
+  const [oldColumns, newColumns] = [before.schema.columns, after.schema.columns];
   const [inOlder, inNewer] = [typesOf(before), typesOf(after)];
   const lacking = (columns: Column[], others: Map<string, string>) =>
     columns.map(({ name }) => name).filter((name) => !others.has(name));
   // A table without rows may have no columns either.
   const shared =
-    older.length === 0 || newer.length === 0 ? [...older, ...newer] : newer.filter(({ name }) => inOlder.has(name));
+    oldColumns.length === 0 || newColumns.length === 0
+      ? [...oldColumns, ...newColumns]
+      : newColumns.filter(({ name }) => inOlder.has(name));
   const filled = tables.filter(({ schema }) => schema.columns.length > 0);
   for (const name of page.key ?? []) for (const table of filled) columnNamed(table, name);
   if (page.key && filled.length > 0 && !(await isUnique(filled, page.key))) {
@@ -106,9 +124,14 @@ export async function diffTables(
   const isDeclared =
     !page.key && primaryKey?.every((name) => shared.some((column) => column.name === name)) && filled.length > 0;
   const declared = isDeclared && primaryKey && (await isUnique(filled, primaryKey)) ? primaryKey : undefined;
-  const key = page.key ?? declared ?? (await guessKey(filled, shared));
+  const key = page.key ?? declared ?? (await guessKey(filled, shared, differing ? partitionKeys(newer.listing) : []));
   const columns = shared.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
-  const shape = { key, columns, addedColumns: lacking(newer, inOlder), removedColumns: lacking(older, inNewer) };
+  const shape = {
+    key,
+    columns,
+    addedColumns: lacking(newColumns, inOlder),
+    removedColumns: lacking(oldColumns, inNewer),
+  };
   if (shared.length === 0)
     return {
       ...shape,
@@ -150,7 +173,7 @@ export async function diffTables(
     );
     return {
       ...shape,
-      counts: { added, removed, changed, same: after.rowCount - added - changed },
+      counts: { added, removed, changed, same: (differing ? newer : after).rowCount - added - changed },
       rows,
       changedCells,
     };

@@ -1,4 +1,4 @@
-import type { DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
+import type { DuckDBConnection, DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
 import type { Json } from "@/server/domain/definition";
 import { cancelableConnection, duckDbApi } from "./duckdb";
 import { DURATION, relation, type Table } from "./table";
@@ -53,6 +53,11 @@ export async function queryRows(query: string, inParts?: string[]): Promise<Row[
   const batches: Row[][] = [];
   for await (const batch of rowBatches(query, inParts)) batches.push(batch);
   return batches.flat();
+}
+
+/** For a small answer from a connection that has temporary tables or variables. */
+export async function rowsOn(connection: DuckDBConnection, query: string): Promise<Row[]> {
+  return (await connection.runAndReadAll(query)).convertRowObjects(converter()) as Row[];
 }
 
 export const readRows = (table: Table) => queryRows(`FROM ${relation(table)}`);

@@ -68,7 +68,7 @@ test("every route and every page is closed to those who lack its role", async ()
             path,
           )
         ? "admin"
-        : method === "GET"
+        : method === "GET" || path === "/breakdown"
           ? "viewer"
           : "editor";
   const ranks = ["nobody", "viewer", "editor", "admin"];

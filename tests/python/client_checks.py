@@ -152,6 +152,9 @@ both = longer.variant("Both", dearer)
 both.run({"rows.double": 3})
 assert (both["total"], both["rows.double"], longer["rows.double"], list(both["same"].n)) == (6, 3, 2, [1, 15])
 assert both.rules("rows") == [] and len(both.rules("rows", inherited=True)) == 2
+base.run()
+sums = rookery.breakdown("same", base, both, measure="n", by="n")
+assert sums.fillna(0).values.tolist() == [[15, 0, 15], [1, 1, 1]] and sums.attrs["total"] == [1, 16]
 both.parents = [dearer]
 assert [each.name for each in both.parents] == ["Dearer"]
 with warnings.catch_warnings(record=True) as said:

@@ -1,5 +1,6 @@
 """The way in: a Rookery at an address."""
 
+import decimal
 import os
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -13,6 +14,10 @@ from rookery_client.sweep import Sweep
 
 def _id_of(scenario: Scenario | str) -> str:
     return scenario if isinstance(scenario, str) else scenario.id
+
+
+def _sums(values: list[object]) -> list[object]:
+    return [decimal.Decimal(each) if isinstance(each, str) else each for each in values]
 
 
 class Rookery:
@@ -102,3 +107,27 @@ class Rookery:
             columns=[each["name"] for each in found["scenarios"]],
             dtype=object,
         )
+
+    def breakdown(
+        self,
+        node: str,
+        *scenarios: Scenario | str,
+        measure: str | None = None,
+        by: Iterable[str] = (),
+        where: Mapping[str, object] | None = None,
+        shared: Iterable[str] = (),
+    ) -> pd.DataFrame:
+        """A table's sums, with a column for each scenario and a row for each group, or without `by` for each segment.
+
+        `attrs` has the `total` and, without `by`, the `summary`. Groups beyond the limit are together in `rest`.
+        """
+        found = [each if isinstance(each, Scenario) else self.scenario(each) for each in scenarios]
+        by, shared = ([names] if isinstance(names, str) else list(names) for names in (by, shared))
+        body = without_none(node=node, measure=measure, by=by, where=where, shared=shared)
+        answer = self._api.json("POST /breakdown", body={**body, "scenarios": [each.id for each in found]})
+        lines = answer["rows" if by else "segments"]
+        groups = pd.DataFrame([line["group"] for line in lines], columns=by or None)
+        sums = pd.DataFrame([_sums(line["values"]) for line in lines], columns=[each.name for each in found])
+        table = pd.concat([groups, sums], axis="columns")
+        table.attrs = without_none(total=_sums(answer["total"]), summary=answer.get("summary"), rest=answer.get("rest"))
+        return table

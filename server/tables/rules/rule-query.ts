@@ -72,12 +72,14 @@ export class RuleQuery {
 
   /** SQL that is true for the rows that the rule is about. */
   condition(rule: Rule): Promise<string> {
-    return this.blaming([rule], async () => {
-      const parts: string[] = [];
-      for (const [name, given] of Object.entries(rule.where ?? {}))
-        parts.push(await this.matches(this.columnNamed(name), given));
-      return parts.length > 0 ? `(${parts.join(" AND ")})` : "true";
-    });
+    return this.blaming([rule], () => this.matching(rule.where));
+  }
+
+  /** The same for conditions alone. It throws `UnfitValue` for one that does not suit the table. */
+  async matching(where: Rule["where"] = {}): Promise<string> {
+    const parts: string[] = [];
+    for (const [name, given] of Object.entries(where)) parts.push(await this.matches(this.columnNamed(name), given));
+    return parts.length > 0 ? `(${parts.join(" AND ")})` : "true";
   }
 
   /** A result that does not fit its column is found only when the rows are computed. */

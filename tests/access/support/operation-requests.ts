@@ -39,6 +39,7 @@ const ALIASES = {
   base: "scenario",
   other: "scenario",
   parents: "scenario",
+  scenarios: "scenario",
   baselineVersion: "version",
   only: "project",
   path: "file",
@@ -49,6 +50,7 @@ const ALIASES = {
 const EXAMPLES: Record<string, (subjects: Subjects) => object> = {
   compare: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
   saveComparison: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
+  downloadBreakdown: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
   createScenario: ({ pipeline }) => ({ pipeline }),
   createSweep: () => ({ values: { rate: [1] } }),
   createStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),

@@ -1,0 +1,72 @@
+import { constants, existsSync } from "node:fs";
+import { cp, mkdir, readdir, realpath, stat, symlink } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { groupBy } from "@/server/domain/group-by";
+import { SMALL_BYTES } from "@/server/store/fingerprint";
+import { trackedFiles } from "./git";
+
+/** Puts together the project as it would be after a merge: the other code, with the live project's untracked data. */
+
+const NO_PART = new Set([".git", ".rookery", "__pycache__"]);
+const SOURCE = /\.(py|sql|[cm]?[jt]s|ipynb|scala|java)$|(^|\/)(rookery(\.[^/]+)?\.yaml|requirements[^/]*\.txt)$/;
+
+/** `isLinked` is for what is not worth a copy: a folder of packages, or a link to a folder. */
+type Entry = { path: string; sizeBytes: number; isLinked?: boolean };
+
+async function entriesIn(root: string, dataDir: string, folder = "", found = new Map<string, Entry>()) {
+  for (const entry of await readdir(join(root, folder), { withFileTypes: true })) {
+    const [name, path] = [join(folder, entry.name), join(root, folder, entry.name)];
+    const stats = NO_PART.has(entry.name) || path === dataDir ? undefined : await stat(path).catch(() => undefined);
+    if (stats?.isFile()) found.set(name, { path, sizeBytes: stats.size });
+    else if (stats?.isDirectory()) {
+      const isLinked = entry.isSymbolicLink() || entry.name === "node_modules" || existsSync(join(path, "pyvenv.cfg"));
+      if (isLinked) found.set(name, { path, sizeBytes: 0, isLinked });
+      else await entriesIn(root, dataDir, name, found);
+    }
+  }
+  return found;
+}
+
+type Sources = { liveDir: string; otherDir: string; dataDir: string; isFromGit: boolean };
+
+async function chosenEntries({ liveDir, otherDir, dataDir, isFromGit }: Sources): Promise<Map<string, Entry>> {
+  const [chosen, live] = [await entriesIn(otherDir, dataDir), await entriesIn(liveDir, dataDir)];
+  const [inLive, inOther] = [
+    await trackedFiles(liveDir),
+    isFromGit ? new Set(chosen.keys()) : await trackedFiles(otherDir),
+  ];
+  const folders = new Set(
+    [...chosen.keys()].flatMap((name) => name.split("/").map((_, n, parts) => parts.slice(0, n).join("/"))),
+  );
+  for (const [name, entry] of live) {
+    // Without git, a source file that the other folder lacks has been deleted, and any other file is data.
+    const isUntracked = inLive ? !inLive.has(name) : !SOURCE.test(name);
+    const isOthers = chosen.has(name) && (!inLive || inOther?.has(name) || SOURCE.test(name));
+    // Nothing may be put beneath a link, since that would write into the folder which it leads to.
+    const isInTheWay =
+      folders.has(name) || name.split("/").some((_, n, parts) => chosen.has(parts.slice(0, n).join("/")));
+    if (isUntracked && !isOthers && !isInTheWay && !`${entry.path}/`.startsWith(`${otherDir}/`))
+      chosen.set(name, entry);
+  }
+  return chosen;
+}
+
+/** Files are copied, so that a task which writes beside its code changes nothing live. Only large data is linked. Returns the project's folder. */
+export async function stageProject(sources: Sources, scratch: string): Promise<string> {
+  const { liveDir } = sources;
+  const staged = join(scratch, "staged", basename(liveDir));
+  await mkdir(staged, { recursive: true });
+  // A path such as ../data then leads where it does from the live project.
+  for (const name of await readdir(dirname(liveDir)).catch(() => []))
+    if (name !== basename(liveDir)) await symlink(join(dirname(liveDir), name), join(dirname(staged), name));
+  for (const entries of groupBy([...(await chosenEntries(sources))], ([name]) => name.split("/")[0]).values()) {
+    const isLarge = entries.reduce((sum, [, { sizeBytes }]) => sum + sizeBytes, 0) > SMALL_BYTES;
+    for (const [name, { path, isLinked }] of entries) {
+      const target = join(staged, name);
+      await mkdir(dirname(target), { recursive: true });
+      if (isLinked || (isLarge && !SOURCE.test(name))) await symlink(await realpath(path), target);
+      else await cp(path, target, { dereference: true, preserveTimestamps: true, mode: constants.COPYFILE_FICLONE });
+    }
+  }
+  return staged;
+}

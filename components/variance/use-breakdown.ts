@@ -1,0 +1,20 @@
+import { useQuery } from "@tanstack/react-query";
+import { api } from "@/components/api/queries";
+import { type Client, pathTo } from "@/server/contracts/client";
+
+export type Question = Parameters<Client["breakDown"]>[0]["body"];
+
+/** `contents` is whatever changes when one of the tables does. */
+export const useBreakdown = (question: Question, contents: unknown, enabled = true) =>
+  useQuery({
+    queryKey: ["breakdown", question, contents],
+    queryFn: ({ signal }) => api.breakDown({ body: question, signal }),
+    staleTime: Number.POSITIVE_INFINITY,
+    gcTime: 60_000,
+    enabled,
+  });
+
+export const excelPath = ({ scenarios, node, measure, by, where, shared }: Question) =>
+  pathTo("downloadBreakdown", {
+    query: { id: scenarios, node, measure, by, where: where && JSON.stringify(where), shared },
+  });

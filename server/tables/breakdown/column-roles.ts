@@ -1,0 +1,34 @@
+import type { NodeDef } from "@/server/domain/definition";
+import { type Column, isNested, isNumeric, type Table, typeName } from "@/server/tables/table";
+
+/** Integers with such names are labels, and their sum means nothing. */
+const LABEL_NAME = /(^|[_ ])(id|key|code|no|number|sku|shop|store|zip|year|quarter|month|week|day|hour|index)$/i;
+
+/** The columns that all the tables have. A table without rows may have no columns, and then has no say. */
+function commonColumns(tables: Table[]): Column[][] {
+  const filled = tables.map(({ schema }) => schema.columns).filter((columns) => columns.length > 0);
+  const byName = filled.map((columns) => new Map(columns.map((column) => [column.name, column])));
+  return (filled.at(-1) ?? []).flatMap(({ name }) =>
+    byName.every((each) => each.has(name)) ? [byName.map((each) => each.get(name) as Column)] : [],
+  );
+}
+
+/** What to offer for grouping and for summing: what the node declares, or else what the types suggest. */
+export function columnRoles(node: NodeDef, tables: Table[]): { dimensions: string[]; measures: string[] } {
+  const common = commonColumns(tables);
+  const namesOf = (test: (column: Column) => boolean) =>
+    common.flatMap((sides) => (sides.every(test) ? (sides[0] as Column).name : []));
+  const [plain, numeric] = [namesOf((column) => !isNested(column)), namesOf(isNumeric)];
+  const integers = namesOf(({ sqlType }) => typeName(sqlType) === "integer");
+  const isLabel = (name: string) =>
+    node.dimensions?.includes(name) ||
+    node.primaryKey?.includes(name) ||
+    (integers.includes(name) && LABEL_NAME.test(name));
+  const amounts = numeric.filter((name) => !isLabel(name));
+  // A computed amount usually stands after those that it came from.
+  const measures = node.measures?.filter((name) => numeric.includes(name)) ?? amounts.toReversed();
+  const dimensions =
+    node.dimensions?.filter((name) => plain.includes(name)) ??
+    plain.filter((name) => !amounts.includes(name) && !measures.includes(name));
+  return { dimensions, measures };
+}
