@@ -44,7 +44,7 @@ export async function breakdown(): Promise<void> {
         if (!summary.startsWith("region 3, category 7 accounts"))
           throw new Error(`The planted segment was missed: ${summary}`);
       }
-      const peakMb = await peakMbDuring(await pidOf(/web/), async () => {
+      const peakMb = await peakMbDuring(await pidOf(/rookery web/), async () => {
         for (let round = 0; round <= ROUNDS; round++) {
           times.alone.push(await timeMs(() => withDuckDb((connection) => connection.runAndReadAll(plain))));
           times.grouped.push(

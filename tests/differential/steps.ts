@@ -209,6 +209,25 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   async "run the variant"(session) {
     for (const variant of session.variants) await run(session, variant);
   },
+  async "break a table down"(session) {
+    const { dice, project, scenarios, server } = session;
+    const node = dice.pick(project.nodesOf("table"));
+    for (const scenario of scenarios) await run(session, scenario);
+    const tables = [];
+    for (const { inputs } of scenarios) tables.push((await session.expected(inputs))[node]);
+    if (tables.includes(null)) return;
+    const body = {
+      scenarios: scenarios.map(({ id }) => id),
+      node: project.nameOf(node),
+      measure: "amount",
+      by: ["shop"],
+    };
+    const { rows } = await server.api.breakDown({ body });
+    const sumIn = (table, shop) => table.reduce((sum, row) => sum + (row[1] === shop ? row[2] : 0), 0);
+    expect(rows.map(({ group }) => group.shop).sort()).toEqual([...new Set(tables.flat().map((row) => row[1]))].sort());
+    for (const { group, values } of rows)
+      expect(values.map(Number)).toEqual(tables.map((table) => expect.closeTo(sumIn(table, group.shop), 5)));
+  },
   async rename({ server: { api }, project, dice, calls }) {
     const id = dice.pick([...project.kinds.keys()]);
     const [name, from] = [project.pipeline, project.nameOf(id)];
