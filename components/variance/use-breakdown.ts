@@ -14,7 +14,7 @@ export const useBreakdown = (question: Question, contents: unknown, enabled = tr
     enabled,
   });
 
-export const excelPath = ({ scenarios, node, measure, by, where, shared }: Question) =>
+export const excelPath = ({ scenarios, node, measure, by, where, shared }: Question, rows?: true) =>
   pathTo("downloadBreakdown", {
-    query: { id: scenarios, node, measure, by, where: where && JSON.stringify(where), shared },
+    query: { id: scenarios, node, measure, by, where: where && JSON.stringify(where), shared, rows },
   });

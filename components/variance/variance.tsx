@@ -9,7 +9,7 @@ import type { ScenarioSummary } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
 import type { Cell } from "@/server/domain/rules";
-import { groupLabel } from "@/server/domain/variance";
+import { filtersOf, groupLabel } from "@/server/domain/variance";
 import { listed } from "@/server/domain/wording";
 import { excelPath, useBreakdown } from "./use-breakdown";
 import { useVarianceView, type VarianceView } from "./use-variance-view";
@@ -57,9 +57,7 @@ export function Variance({ node, scenarios }: { node: NodeDef; scenarios: Scenar
   const isUnsummable =
     overview.error !== null && path.length === 0 && view.measure === undefined && shared.length === 0;
   const showsRows = view.showsRows || isUnsummable || (overview.data !== undefined && !hasGroups);
-  const filter = path.map(([column, value]) =>
-    JSON.stringify(value === null ? [column, "null"] : [column, "=", String(value)]),
-  );
+  const filter = filtersOf(base.where);
   return (
     <>
       {!isUnsummable && (
@@ -129,13 +127,20 @@ export function Variance({ node, scenarios }: { node: NodeDef; scenarios: Scenar
         </div>
       )}
       {showsRows && (
-        <DiffView
-          key={filter.join()}
-          id={ids.at(-1) as string}
-          node={node.name}
-          against={{ baseline: ids[0], filter }}
-          contents={contents}
-        />
+        <>
+          <DiffView
+            key={filter.join()}
+            id={ids.at(-1) as string}
+            node={node.name}
+            against={{ baseline: ids[0], filter }}
+            contents={contents}
+          />
+          <p className="border-t px-3 py-1.5 text-right print:hidden">
+            <a href={excelPath(base, true)} className="link">
+              Download these rows
+            </a>
+          </p>
+        </>
       )}
     </>
   );

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { breakDown, downloadBreakdown } from "@/server/compare/breakdown";
+import { breakDown, downloadBreakdown, downloadChangedRows } from "@/server/compare/breakdown";
 import type { Context } from "@/server/context";
 import { breakdownQuestion, type breakdownRoutes } from "@/server/contracts/breakdown-routes";
 import { Refusal } from "@/server/domain/errors";
@@ -19,10 +19,10 @@ function whereIn(text = "{}"): unknown {
 export function breakdownHandlers(ctx: Context): Pick<Handlers, BreakdownRoute> {
   return {
     breakDown: ({ body }) => breakDown(ctx, body),
-    async downloadBreakdown({ query: { id, where, ...rest } }) {
+    async downloadBreakdown({ query: { id, where, rows, ...rest } }) {
       const { data, error } = breakdownQuestion.safeParse({ ...rest, scenarios: id, where: whereIn(where) });
       if (error) throw new Refusal("invalid_request", z.prettifyError(error));
-      return attachment(await downloadBreakdown(ctx, data));
+      return attachment(await (rows ? downloadChangedRows : downloadBreakdown)(ctx, data));
     },
   };
 }

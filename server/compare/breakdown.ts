@@ -1,10 +1,16 @@
 import type { Context } from "@/server/context";
 import { breakdownLines } from "@/server/contracts/breakdown-lines";
 import type { Breakdown, BreakdownQuestion } from "@/server/contracts/breakdown-routes";
+import type { Json } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import type { Cell } from "@/server/domain/rules";
+import { filtersOf, MAX_GROUPS } from "@/server/domain/variance";
+import { counted } from "@/server/domain/wording";
 import type { Download } from "@/server/nodes/download-node";
 import { type OpenNode, openNode, tableIn } from "@/server/nodes/node-files";
 import { findScenario, nameToday, openScenario } from "@/server/nodes/open-scenario";
 import { answeredRef } from "@/server/nodes/read-node";
+import { diffRows } from "@/server/nodes/read-table";
 import { breakDownTables } from "@/server/tables/breakdown/break-down";
 import { exportRows } from "@/server/tables/export-rows";
 import type { Table } from "@/server/tables/table";
@@ -29,10 +35,7 @@ export async function breakDown(ctx: Context, { scenarios, node, ...question }: 
   return breakDownTables(last.node, tables, question);
 }
 
-export async function downloadBreakdown(ctx: Context, question: BreakdownQuestion): Promise<Download> {
-  const answer = await breakDown(ctx, question);
-  const names = await Promise.all(question.scenarios.map(async (id) => (await findScenario(ctx.db, id)).name));
-  const [headings = [], ...lines] = breakdownLines(answer, names);
+async function workbookOf(ctx: Context, fileName: string, [headings = [], ...lines]: Json[][]): Promise<Download> {
   // Excel's columns are told apart whatever their case.
   const taken = new Set<string>();
   const columns = headings.map((heading) => {
@@ -42,5 +45,42 @@ export async function downloadBreakdown(ctx: Context, question: BreakdownQuestio
     return name;
   });
   const rows = lines.map((cells) => Object.fromEntries(cells.map((cell, n) => [columns[n], cell])));
-  return { fileName: `${question.node}-variance.xlsx`, body: await exportRows(ctx, rows, "xlsx") };
+  return { fileName, body: await exportRows(ctx, rows, "xlsx") };
+}
+
+export async function downloadBreakdown(ctx: Context, question: BreakdownQuestion): Promise<Download> {
+  const answer = await breakDown(ctx, question);
+  const names = await Promise.all(question.scenarios.map(async (id) => (await findScenario(ctx.db, id)).name));
+  return workbookOf(ctx, `${question.node}-variance.xlsx`, breakdownLines(answer, names));
+}
+
+/** One group's rows that differ. A column with a changed cell is there twice: as it was, and as it is. */
+export async function downloadChangedRows(
+  ctx: Context,
+  { scenarios, node, where = {} }: BreakdownQuestion,
+): Promise<Download> {
+  if (Object.values(where).some((condition) => typeof condition === "object" && condition !== null))
+    throw new Refusal("invalid_request", "where: With rows, each column takes one value.");
+  const opened = await openComparable(ctx, scenarios);
+  const query = {
+    baseline: opened[0].scenario.id,
+    filter: filtersOf(where as Record<string, Cell>),
+    offset: 0,
+    limit: MAX_GROUPS,
+  };
+  const { rows, columns, changedCells, counts } = await diffRows(ctx, { id: scenarios.at(-1) as string, node }, query);
+  if (counts.added + counts.removed + counts.changed > rows.length)
+    throw new Refusal("too_large", `More than ${counted(MAX_GROUPS, "row")} differ here. Open a smaller group.`);
+  const changed = new Set(changedCells.flatMap((each) => each.columns));
+  const headings = columns.flatMap(({ name }) => (changed.has(name) ? [`${name} before`, `${name} after`] : name));
+  const lines = rows.map(({ change, before, after }) => [
+    change,
+    ...columns.flatMap(({ name }) =>
+      (changed.has(name) ? [before, after] : [after ?? before]).map((row) => row?.[name] ?? null),
+    ),
+  ]);
+  return workbookOf(ctx, `${node}-rows.xlsx`, [
+    ["change", ...headings],
+    ...(lines.length > 0 ? lines : [["No row differs"]]),
+  ]);
 }

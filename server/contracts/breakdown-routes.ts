@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MAX_GROUPS } from "@/server/domain/variance";
 import { json } from "./resources";
-import { type Route, repeated, words } from "./route";
+import { flag, type Route, repeated, words } from "./route";
 import { where } from "./rules";
 
 const MAX_SCENARIOS = 50;
@@ -71,6 +71,9 @@ export const breakdownRoutes = {
       by: repeated(words),
       where: z.string().optional().meta({ description: "As JSON" }),
       shared: repeated(words),
+      rows: flag.meta({
+        description: "In place of the sums: the rows in which the last scenario differs from the first",
+      }),
     }),
     answer: { media: "application/octet-stream" },
   },

@@ -1,4 +1,5 @@
 import type { Json } from "./definition";
+import type { Cell } from "./rules";
 import { clipped } from "./wording";
 
 export const MAX_GROUPS = 10_000;
@@ -9,7 +10,7 @@ export type Sum = number | string | null;
 const placesIn = (text: string) => text.split(".")[1]?.length ?? 0;
 
 /** `value` minus `base`. Sums that are text are subtracted digit by digit, so a small change of a large sum is exact. */
-export function differenceOf(base: Sum = null, value: Sum = null): number {
+function differenceOf(base: Sum = null, value: Sum = null): number {
   const texts = [base, value].map((each) => String(each ?? 0));
   const isExact =
     [base, value].some((each) => typeof each === "string") && texts.every((text) => /^-?\d+(\.\d+)?$/.test(text));
@@ -59,3 +60,9 @@ export function concentrationSentence(
     ? `${label} accounts for more than all of the change in ${measure}. Other groups partly offset it.`
     : `${label} accounts for ${percent}% of the change in ${measure}.`;
 }
+
+/** The filters of the API that pick one group's rows. */
+export const filtersOf = (group: Record<string, Cell>) =>
+  Object.entries(group).map(([column, value]) =>
+    JSON.stringify(value === null ? [column, "null"] : [column, "=", String(value)]),
+  );

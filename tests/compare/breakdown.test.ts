@@ -122,9 +122,13 @@ test("months that one plan lacks are new or gone, can be left out, and download 
   const file = await r.api.downloadBreakdown({
     query: { id: ids, node: "lines", by: ["category"], where: '{"month": 2}' },
   });
-  const xml = Object.values(unzipSync(new Uint8Array(await file.arrayBuffer())))
-    .map((part) => Buffer.from(part).toString())
-    .join();
+  const xmlOf = async (file) =>
+    Object.values(unzipSync(new Uint8Array(await file.arrayBuffer())))
+      .map((part) => Buffer.from(part).toString())
+      .join();
+  const xml = await xmlOf(file);
+  const inMay = await r.api.downloadBreakdown({ query: { id: ids, node: "lines", where: '{"month": 5}', rows: true } });
+  expect(await xmlOf(inMay)).toContain("margin before");
   expect([xml.includes("=Fish"), xml.includes("<f>"), xml.includes("<v>-2.5</v>")]).toEqual([true, false, true]);
 });
 

@@ -129,5 +129,5 @@ class Rookery:
         groups = pd.DataFrame([line["group"] for line in lines], columns=by or None)
         sums = pd.DataFrame([_sums(line["values"]) for line in lines], columns=[each.name for each in found])
         table = pd.concat([groups, sums], axis="columns")
-        table.attrs = without_none(total=_sums(answer["total"]), summary=answer.get("summary"), rest=answer.get("rest"))
+        table.attrs = {"total": _sums(answer["total"]), "summary": answer.get("summary"), "rest": answer.get("rest")}
         return table
