@@ -1,10 +1,8 @@
-import { existsSync, realpathSync } from "node:fs";
 import { mkdtemp, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { findFolders, userPath } from "@/cli/folders";
 import { figuresBeyond } from "@/cli/impact/figures";
-import { checkOut } from "@/cli/impact/git";
 import { impactMarkdown } from "@/cli/impact/markdown";
 import { stageProject } from "@/cli/impact/stage-project";
 import { contextWithWorker } from "@/cli/run/bring-up";
@@ -17,7 +15,7 @@ import { listed } from "@/server/domain/wording";
 import { measureImpact } from "@/server/previews/impact";
 import { formatProblem } from "@/server/project/mistake";
 import { TRIAL_FOLDER_PREFIX } from "@/server/project/own-copy";
-import { PROJECT_FILE, projectDirsIn, Workspace } from "@/server/project/workspace";
+import { projectDirsIn, Workspace } from "@/server/project/workspace";
 
 type Options = ClientOptions & { ref?: string; tag?: string[]; maxChange?: string };
 
@@ -33,20 +31,13 @@ export function impact(dir: string | undefined, { ref, tag, maxChange, ...option
     throw new Refusal("invalid_request", "Give either a folder with the other code, or --ref.");
   const share = maxChange === undefined ? undefined : shareIn(maxChange);
   const folders = findFolders(options.project, options);
-  const { projectsDir: liveDir, dataDir } = folders;
   return withCleanUp(async (defer) => {
     const stopping = new AbortController();
     void stopSignals().asked.then(() => stopping.abort(new Refusal("conflict", "It was stopped.")));
     const scratch = await realpath(await mkdtemp(join(tmpdir(), TRIAL_FOLDER_PREFIX)));
     defer(() => rm(scratch, { recursive: true, force: true }));
-    const given = ref === undefined ? userPath(dir ?? "") : await checkOut(liveDir, ref, scratch);
-    if (!existsSync(given) || projectDirsIn(given).length === 0)
-      throw new Refusal("not_found", `There is no ${PROJECT_FILE} in ${ref ?? given}.`);
-    const staged = await stageProject(
-      { liveDir, otherDir: realpathSync(given), dataDir, isFromGit: ref !== undefined },
-      scratch,
-    );
-    const ctx = await reach(folders, { projectDir: projectDirsIn(liveDir)[0] }, defer, {
+    const { dir: staged, notes } = await stageProject(folders, { dir: dir && userPath(dir), ref }, scratch);
+    const ctx = await reach(folders, { projectDir: projectDirsIn(folders.projectsDir)[0] }, defer, {
       async running({ settings }) {
         const joined = await openContext({ ...settings, signIn: undefined });
         defer(joined.close);
@@ -65,12 +56,14 @@ export function impact(dir: string | undefined, { ref, tag, maxChange, ...option
       onScenario: (name, position, count) => console.error(plain(`${position} of ${count}: ${name}`)),
     });
     if (tag && found.scenarios.length === 0) throw new Refusal("not_found", `No scenario has the tag ${listed(tag)}.`);
-    print(options.json, found, () => impactMarkdown(found));
+    print(options.json, { ...found, notes }, () => impactMarkdown(found, notes));
     const beyond = share === undefined ? [] : figuresBeyond(found, share);
-    const unchecked = share === undefined ? [] : found.pipelines.flatMap(({ skipped }) => skipped);
+    const unchecked = share === undefined ? [] : found.pipelines.flatMap(({ uncheckedNodes }) => uncheckedNodes);
     if (beyond.length > 0) console.error(plain(`Changed by more than ${maxChange}: ${listed(beyond)}.`));
     if (unchecked.length > 0)
-      console.error(plain(`--max-change cannot be checked for ${listed(unchecked)}, which did not run.`));
+      console.error(
+        plain(`--max-change cannot be checked for ${listed(unchecked)}, which the other code did not compute here.`),
+      );
     return beyond.length + unchecked.length > 0 || found.scenarios.some(({ errors }) => errors.after) ? 1 : 0;
   });
 }

@@ -11,26 +11,45 @@ export async function trackedFiles(dir: string): Promise<Set<string> | undefined
   return failed || !stdout ? undefined : new Set(stdout.split("\0").filter(Boolean));
 }
 
-/** Writes what `dir` holds at `ref` into a folder in `scratch`, and returns that. The repository's index and working tree stay as they are. */
-export async function checkOut(dir: string, ref: string, scratch: string): Promise<string> {
-  const git = (cwd: string, args: string[], why: string) =>
-    execa("git", args, { cwd, env: { GIT_INDEX_FILE: join(scratch, "index") } }).then(
-      ({ stdout }) => stdout,
-      (error) =>
-        Promise.reject(
-          new Refusal("invalid_request", `--ref: ${why}. ${error.stderr ?? error.originalMessage}`.trim()),
-        ),
-    );
+/** The top of the repository that tracks `dir`, and the way from there to it. Undefined if git tracks nothing in it. */
+export async function repositoryOf(dir: string): Promise<{ root: string; prefix: string } | undefined> {
+  if (!(await trackedFiles(dir))) return undefined;
   const [root = "", prefix = ""] = (
-    await git(dir, ["rev-parse", "--show-toplevel", "--show-prefix"], `${dir} is in no git repository`)
-  ).split("\n");
-  const commit = await git(
-    root,
-    ["rev-parse", "--quiet", "--verify", "--end-of-options", `${ref}^{commit}`],
-    `There is no commit ${ref}`,
-  );
-  const target = join(scratch, "checkout");
-  await git(root, ["read-tree", `${commit}:${prefix}`], `${ref} has no folder ${prefix}`);
-  await git(root, ["checkout-index", "--all", `--prefix=${target}/`], `${ref} cannot be checked out`);
-  return target;
+    await execa("git", ["rev-parse", "--show-toplevel", "--show-prefix"], { cwd: dir })
+  ).stdout.split("\n");
+  return { root, prefix };
+}
+
+/**
+ * Writes the repository at `ref` into a folder in `scratch`. Its index and working tree stay as they are. `notes` say where the
+ * difference from the working tree is more than the ref's own changes.
+ */
+export async function checkOut(root: string, ref: string, scratch: string): Promise<{ dir: string; notes: string[] }> {
+  const git = (args: string[], env = {}) => execa("git", args, { cwd: root, env, reject: false });
+  const { stdout: commit, failed } = await git([
+    "rev-parse",
+    "--quiet",
+    "--verify",
+    "--end-of-options",
+    `${ref}^{commit}`,
+  ]);
+  if (failed) throw new Refusal("invalid_request", `--ref: There is no commit ${ref}.`);
+  const dir = join(scratch, "checkout");
+  for (const args of [
+    ["read-tree", commit],
+    ["checkout-index", "--all", `--prefix=${dir}/`],
+  ]) {
+    const step = await git(args, { GIT_INDEX_FILE: join(scratch, "index") });
+    if (step.failed) throw new Refusal("invalid_request", `--ref: ${ref} cannot be checked out. ${step.stderr}`);
+  }
+  const [isBehind, isEdited] = [
+    await git(["merge-base", "--is-ancestor", "HEAD", commit]),
+    await git(["--no-optional-locks", "diff", "--quiet", "HEAD"]),
+  ];
+  const notes = [
+    isBehind.failed &&
+      `${ref} lacks commits of the live project, so their effect shows as undone. Merge them into it first.`,
+    isEdited.failed && `The live project has uncommitted edits that ${ref} lacks, so their effect shows as undone.`,
+  ];
+  return { dir, notes: notes.filter((note) => note !== false) };
 }

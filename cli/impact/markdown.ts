@@ -125,14 +125,14 @@ function scenarioText({ name, pipeline, outputs, errors }: ScenarioImpact): stri
 }
 
 /** For a pull request. Scenarios that change or fail come first. */
-export function impactMarkdown({ pipelines, scenarios }: Impact): string {
+export function impactMarkdown({ pipelines, scenarios }: Impact, notes: string[]): string {
   const [changed, failed] = [scenarios.filter(hasChanged), scenarios.filter(hasFailed)];
   const same = scenarios.filter((each) => !hasChanged(each) && !hasFailed(each));
   const summary = `${counted(scenarios.length, "scenario")} tried: ${changed.length} changed, ${failed.length} failed, ${same.length} the same.`;
   const parts = [
     "## Impact on the saved scenarios",
     summary,
-    pipelines.flatMap(pipelineNotes).join("\n"),
+    [...notes.map((note) => `- ${text(note)}`), ...pipelines.flatMap(pipelineNotes)].join("\n"),
     ...[...failed, ...changed, ...same].flatMap(scenarioText),
   ];
   return parts.filter(Boolean).join("\n\n");

@@ -1,9 +1,11 @@
 import { constants, existsSync } from "node:fs";
 import { cp, mkdir, readdir, realpath, stat, symlink } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
+import { Refusal } from "@/server/domain/errors";
 import { groupBy } from "@/server/domain/group-by";
+import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
-import { trackedFiles } from "./git";
+import { checkOut, repositoryOf, trackedFiles } from "./git";
 
 /** Puts together the project as it would be after a merge: the other code, with the live project's untracked data. */
 
@@ -51,8 +53,8 @@ async function chosenEntries({ liveDir, otherDir, dataDir, isFromGit }: Sources)
   return chosen;
 }
 
-/** Files are copied, so that a task which writes beside its code changes nothing live. Only large data is linked. Returns the project's folder. */
-export async function stageProject(sources: Sources, scratch: string): Promise<string> {
+/** Files are copied, so that a task which writes beside its code changes nothing live. Only large data is linked. */
+async function stage(sources: Sources, scratch: string): Promise<string> {
   const { liveDir } = sources;
   const staged = join(scratch, "staged", basename(liveDir));
   await mkdir(staged, { recursive: true });
@@ -69,4 +71,23 @@ export async function stageProject(sources: Sources, scratch: string): Promise<s
     }
   }
   return staged;
+}
+
+/** The other code is a `dir` or a `ref`. A project in a repository is staged with all of that, since it may use files beside its folder. */
+export async function stageProject(
+  { projectsDir: liveDir, dataDir }: { projectsDir: string; dataDir: string },
+  { dir = "", ref }: { dir?: string; ref?: string },
+  scratch: string,
+): Promise<{ dir: string; notes: string[] }> {
+  const live = await repositoryOf(liveDir);
+  if (ref !== undefined && !live) throw new Refusal("invalid_request", `--ref: git tracks nothing in ${liveDir}.`);
+  const checkout = live && ref !== undefined ? await checkOut(live.root, ref, scratch) : undefined;
+  const given = checkout ? join(checkout.dir, live?.prefix ?? "") : dir;
+  if (projectDirsIn(given).length === 0)
+    throw new Refusal("not_found", `There is no ${PROJECT_FILE} in ${ref ?? given}.`);
+  const other = checkout ? { root: checkout.dir, prefix: live?.prefix } : await repositoryOf(given);
+  const isWhole = live && other && live.prefix === other.prefix;
+  const roots = isWhole ? { liveDir: live.root, otherDir: other.root } : { liveDir, otherDir: await realpath(given) };
+  const staged = await stage({ ...roots, dataDir, isFromGit: checkout !== undefined }, scratch);
+  return { dir: isWhole ? resolve(staged, live.prefix) : staged, notes: checkout?.notes ?? [] };
 }

@@ -20,7 +20,7 @@ export function breakdownLines({ by, rows = [], segments = [], rest, total }: Br
     [...labels, ...names, ...others.flatMap((n) => [`change${suffix(n)}`, `change${suffix(n)} in %`])],
     ...rows.map(({ group, values }) =>
       line(
-        by.map((name) => group[name] ?? null),
+        by.map((name) => group[name] ?? `(no ${name})`),
         values,
       ),
     ),

@@ -48,6 +48,7 @@ export function concentrationSentence(
 ): string {
   const changeOf = (values: Sum[]) => changeAt(values, values.length - 1).change;
   const whole = changeOf(total);
+  if (!Number.isFinite(whole)) return `The total of ${measure} is not a finite number.`;
   if (!strongest)
     return whole === 0
       ? `The total of ${measure} has not changed.`
@@ -56,6 +57,8 @@ export function concentrationSentence(
   if (whole === 0)
     return `The total of ${measure} has not changed, but ${label} has ${own > 0 ? "risen" : "fallen"}, and other groups make up for it.`;
   const percent = Math.round((100 * own) / whole);
+  if (percent < 50)
+    return `${label} stands out most for its size, and accounts for ${percent}% of the change in ${measure}.`;
   return percent > 100
     ? `${label} accounts for more than all of the change in ${measure}. Other groups partly offset it.`
     : `${label} accounts for ${percent}% of the change in ${measure}.`;

@@ -35,8 +35,11 @@ export type ScenarioImpact = {
   errors: { before?: string; after?: string };
 };
 
-/** `refused` are the tasks that were not run, since they act outside the store, and `skipped` those that follow from them. */
-export type PipelineImpact = Record<"addedNodes" | "removedNodes" | "refused" | "skipped", string[]> & {
+/** `refused` are the tasks that were not run, since they act outside the store, and `skipped` those that follow from them. `uncheckedNodes` are their outputs, or all those of a removed pipeline. */
+export type PipelineImpact = Record<
+  "addedNodes" | "removedNodes" | "refused" | "skipped" | "uncheckedNodes",
+  string[]
+> & {
   name: string;
   change?: "added" | "removed";
   hasOtherRequirements: boolean;
@@ -62,6 +65,11 @@ async function pipelineImpact(
     from && to
       ? from.pipeline.nodes.flatMap(({ name }) => (to.pipeline.nodes.some((node) => node.name === name) ? [] : name))
       : [];
+  const leftOut = tasksLeftOut(other?.pipeline);
+  const untried =
+    other?.pipeline.tasks.filter((task) => Object.values(leftOut).flat().includes(task.name)) ??
+    live?.pipeline.tasks ??
+    [];
   // Whatever is wrong with the requirements, the first task that needs them reports it.
   const requirementsOf = ({ project, pipeline }: Located) =>
     projectEnvironment({ settings, projectDir: project.dir, pipeline }).then(
@@ -74,7 +82,8 @@ async function pipelineImpact(
     addedNodes: lacking(other, live),
     removedNodes: lacking(live, other),
     hasOtherRequirements: Boolean(live && other && (await requirementsOf(live)) !== (await requirementsOf(other))),
-    ...tasksLeftOut(other?.pipeline),
+    ...leftOut,
+    uncheckedNodes: untried.flatMap(({ outputs }) => outputs),
   };
 }
 

@@ -150,3 +150,30 @@ test("a diff of partitioned outputs counts the equal partitions, and matches row
     counts: { added: 2, removed: 0, changed: 1, same: 5 },
   });
 });
+
+test("columns whose types differ between scenarios, durations, an infinity and one very large group get true answers", async () => {
+  const s = await r.define({
+    ...exactPipeline(
+      { n: { type: "integer", default: 0 }, lines: { type: "table" } },
+      { make: { python: "t.py#make", inputs: ["n"], outputs: ["lines"] } },
+    ),
+    "t.py": `import pandas as pd
+def make(n):
+    days = pd.date_range("2024-01-01", periods=3)
+    return pd.DataFrame({
+        "day": days if n else days.date, "sku": ["1", "2", "X9"] if n == 1 else [1, 2, 3], "wait": pd.to_timedelta([1, 2, 3], unit="h"),
+        "v": [[9700, 200, 100.0], [9700, 200, 105.0], [8000, 200, 100.0], [9700, 200, float("inf")]][n]})`,
+  });
+  const [base, retyped, large, infinite] = await ran(s, { n: 1 }, { n: 2 }, { n: 3 });
+  expect((await ask([base, retyped], { by: ["day"], shared: ["day"] })).rows[0]).toEqual({
+    group: { day: "2024-01-03T00:00:00" },
+    values: [100, 105],
+  });
+  expect((await ask([base, retyped])).summary).toMatch(/^X9 accounts for more than all/);
+  expect((await ask([base, retyped], { where: { sku: "X9", wait: "03:00:00" } })).total).toEqual([0, 105]);
+  expect((await ask([base, large])).summary).toMatch(/^2024-01-01T00:00:00 accounts for 100%/);
+  expect(await ask([base, infinite])).toMatchObject({
+    total: [10000, "Infinity"],
+    summary: "The total of v is not a finite number.",
+  });
+});

@@ -164,3 +164,29 @@ test("without git or a running Rookery, it reports added and removed nodes, refu
     expect.stringMatching(/requirements have changed.*fails after the change.*No price/s),
   ]);
 });
+
+test("a change beside the project's folder counts, and the gate fails for an output that could not be computed", async () => {
+  const folder = project();
+  const git = (...args) =>
+    execa("git", ["-c", "user.name=t", "-c", "user.email=t@example.org", ...args], { cwd: folder.root });
+  folder.write({
+    "../fee.txt": "0",
+    "add.py": "def f(lines): return float(lines.amount.sum()) + float(open('../fee.txt').read())",
+  });
+  await git("init", "-b", "main");
+  await git("add", "fee.txt", folder.dir);
+  await git("commit", "-m", "first");
+  const appending = yaml({ lines: { type: "table", format: "csv", path: "out/lines", write: { mode: "append" } } });
+  for (const [branch, files] of Object.entries({ fee: { "../fee.txt": "5" }, appending })) {
+    await git("checkout", "-b", branch);
+    folder.write(files);
+    await git("commit", "-am", branch);
+    await git("checkout", "main");
+  }
+  await git("commit", "--allow-empty", "-m", "later");
+  await command(folder, ["run", "p"]);
+  const { stdout } = await command(folder, ["impact", "--ref", "fee"]);
+  for (const part of ["| total | 40 | 45 |", "fee lacks commits of the live project"]) expect(stdout).toContain(part);
+  const gate = await command(folder, ["impact", "--ref", "appending", "--max-change", "1%"]);
+  expect([gate.exitCode, gate.stderr]).toEqual([1, expect.stringContaining("cannot be checked for lines and total")]);
+});

@@ -26,9 +26,13 @@ export function columnRoles(node: NodeDef, tables: Table[]): { dimensions: strin
     (integers.includes(name) && LABEL_NAME.test(name));
   const amounts = numeric.filter((name) => !isLabel(name));
   // A computed amount usually stands after those that it came from.
-  const measures = node.measures?.filter((name) => numeric.includes(name)) ?? amounts.toReversed();
+  const measures =
+    node.measures?.filter((name) => numeric.includes(name)) ??
+    amounts.toReversed().sort((a, b) => Number(integers.includes(a)) - Number(integers.includes(b)));
   const dimensions =
     node.dimensions?.filter((name) => plain.includes(name)) ??
     plain.filter((name) => !amounts.includes(name) && !measures.includes(name));
-  return { dimensions, measures };
+  // In a table of numbers alone, some of the integers must be the labels.
+  const isAllNumbers = dimensions.length === 0 && !node.dimensions;
+  return { dimensions: isAllNumbers && plain.length > 1 ? integers : dimensions, measures };
 }

@@ -47,11 +47,13 @@ export async function findSegments(
   const size = Number(whole.a0);
   const excess = `(${changeSql(last)}::DOUBLE - ${size > 0 ? `a0 * (${change / size})::DOUBLE` : "0"})`;
   const strength = change === 0 ? `abs(${excess})` : `${excess} * ${Math.sign(change)}`;
+  // A group that is nearly everything can exceed its share only a little, however much the change is its own.
+  const least = size > 0 ? `greatest(1e-9, least(${MIN_STRENGTH}, (1 - a0 / ${size}) / 2))` : MIN_STRENGTH;
   async function strongest(name: string, by: string[], within: Record<string, Json>): Promise<Segment[]> {
     const keys = by.map((_, n) => `k${n}`);
     const rows = await sums.read(
       `SELECT *, ${strength} AS strength FROM ${sums.sideBySide(name, ["dimension", ...keys])}
-        WHERE strength > ${Math.abs(change) * MIN_STRENGTH} ORDER BY strength DESC, dimension, ${keys} LIMIT ${MAX_SEGMENTS}`,
+        WHERE strength > ${Math.abs(change)} * ${least} ORDER BY strength DESC, dimension, ${keys} LIMIT ${MAX_SEGMENTS}`,
     );
     return rows.map((row) => ({
       group: { ...within, [by[Number(row.dimension)] as string]: row[`k${row.dimension}`] ?? null },

@@ -10,10 +10,31 @@ import { type Row, rowsOn } from "@/server/tables/read-rows";
 import { UnfitValue } from "@/server/tables/rules/bound-values";
 import { decimalParts } from "@/server/tables/rules/number-types";
 import { RuleQuery } from "@/server/tables/rules/rule-query";
-import { isNested, isNumeric, relation, type Table, typeName } from "@/server/tables/table";
+import {
+  type Column,
+  DURATION,
+  INSTANT,
+  isNested,
+  isNumeric,
+  isTemporal,
+  relation,
+  type Table,
+  typeName,
+} from "@/server/tables/table";
 
 /** Two sums of floats are the same if they differ by less than this share of the sum of their terms' sizes. */
 const NOISE = { DOUBLE: 1e-13, FLOAT: 2e-7 };
+
+const MEASURE = '"rookery measure"';
+
+/** The type in which a column's values are the same group in every table, such as a date and its midnight. */
+function keyType(sides: Column[]): string {
+  const types = [...new Set(sides.map(({ sqlType }) => sqlType))];
+  if (types.includes(DURATION)) return "VARCHAR";
+  if (types.length > 1 && sides.every(isTemporal)) return types.includes(INSTANT) ? INSTANT : "TIMESTAMP";
+  const type = sharedType(types);
+  return type === "VARCHAR" && sides.every(isNumeric) ? "DOUBLE" : type;
+}
 
 /** Sums one column of several tables by groups. Its methods must not be called at the same time. */
 export class GroupedSums {
@@ -45,21 +66,32 @@ export class GroupedSums {
     this.sumType = this.noise ? "DOUBLE" : scales.length > 0 ? `DECIMAL(38,${Math.max(...scales)})` : "HUGEINT";
   }
 
-  /** The column as the type that holds its values in all the tables. As in pandas, NaN is a missing value. */
-  private key(table: Table, name: string): string {
-    const columns = this.filled.map((each) => columnNamed(each, name));
-    if (columns.some(isNested))
-      throw new Refusal("invalid_request", `Rows cannot be grouped by ${name}, which holds lists or objects.`);
-    const [own, type] = [columnNamed(table, name).sqlType, sharedType(columns.map(({ sqlType }) => sqlType))];
-    const cell = own === type ? identifier(name) : `${identifier(name)}::${type}`;
-    return typeName(type) === "number" ? `nullif(${cell}, 'NaN')` : cell;
+  /** These columns of the table, each as the type that holds its values in all the tables, and the measure. */
+  private unified(table: Table, names: string[]): { from: string; columns: Column[] } {
+    const columns = [...new Set(names)].map((name) => {
+      const sides = this.filled.map((each) => columnNamed(each, name));
+      if (sides.some(isNested))
+        throw new Refusal("invalid_request", `Rows cannot be grouped by ${name}, which holds lists or objects.`);
+      return { name, sqlType: keyType(sides) };
+    });
+    const cellOf = ({ name, sqlType }: Column) => {
+      const cell = columnNamed(table, name).sqlType === sqlType ? identifier(name) : `${identifier(name)}::${sqlType}`;
+      // As in pandas, NaN is a missing value.
+      return typeName(sqlType) === "number" ? `nullif(${cell}, 'NaN')` : cell;
+    };
+    const measure = this.noise ? cellOf({ name: this.measure, sqlType: "DOUBLE" }) : identifier(this.measure);
+    const cells = [
+      ...columns.map((column) => `${cellOf(column)} AS ${identifier(column.name)}`),
+      `${measure} AS ${MEASURE}`,
+    ];
+    return { from: `(SELECT ${cells} FROM ${relation(table)})`, columns };
   }
 
   /** From now on, only the rows count whose values in these columns all the tables have. */
   async keepShared(columns: string[]): Promise<void> {
     if (columns.length === 0 || this.filled.length === 0) return;
     const keysOf = (table: Table) =>
-      `SELECT DISTINCT ${columns.map((name, n) => `${this.key(table, name)} AS "rookery shared ${n}"`)} FROM ${relation(table)}`;
+      `SELECT DISTINCT ${columns.map((name, n) => `${identifier(name)} AS "rookery shared ${n}"`)} FROM ${this.unified(table, columns).from}`;
     const isAnyEmpty = this.tables.some((table) => !this.filled.includes(table));
     await this.connection.run(
       `CREATE TEMP TABLE shared AS FROM (${this.filled.map(keysOf).join(" INTERSECT ")}) WHERE ${!isAnyEmpty}`,
@@ -67,14 +99,22 @@ export class GroupedSums {
     this.shared = columns;
   }
 
-  private async rowsOf(table: Table, where: Rule["where"]): Promise<string> {
-    const condition = await new RuleQuery(this.connection, this.node, table).matching(where).catch((error) => {
+  private async rowsOf(table: Table, by: string[], where: Rule["where"] = {}): Promise<string> {
+    const { from, columns } = this.unified(table, [...by, ...Object.keys(where), ...this.shared]);
+    const query = new RuleQuery(this.connection, this.node, table);
+    query.columns = columns;
+    const condition = await query.matching(where).catch((error) => {
       throw error instanceof UnfitValue ? new Refusal("invalid_request", `where: It ${error.message}.`) : error;
     });
-    const isShared = this.shared.map(
-      (name, n) => `${this.key(table, name)} IS NOT DISTINCT FROM "rookery shared ${n}"`,
-    );
-    return `${relation(table)} ${isShared.length > 0 ? `SEMI JOIN shared ON ${isShared.join(" AND ")}` : ""} WHERE ${condition}`;
+    const isShared = this.shared.map((name, n) => `${identifier(name)} IS NOT DISTINCT FROM "rookery shared ${n}"`);
+    return `${from} ${isShared.length > 0 ? `SEMI JOIN shared ON ${isShared.join(" AND ")}` : ""} WHERE ${condition}`;
+  }
+
+  /** The compensated sum of floats would turn an infinity into NaN. */
+  private sumOf(cell: string, filter = ""): string {
+    return this.noise
+      ? `coalesce(nullif(fsum(${cell}) ${filter}, 'NaN'), sum(${cell}) ${filter})`
+      : `sum(${cell}) ${filter}`;
   }
 
   /**
@@ -85,7 +125,6 @@ export class GroupedSums {
   async scan(by: string[], where: Rule["where"], isEachAlone = false): Promise<string> {
     const name = `sums_${this.made++}`;
     const keys = by.map((_, n) => `k${n}`);
-    const cell = identifier(this.measure);
     const dimension = isEachAlone
       ? `CASE ${keys.map((key, n) => `WHEN grouping(${key}) = 0 THEN ${n}`).join(" ")} END`
       : "0";
@@ -95,14 +134,11 @@ export class GroupedSums {
         `CREATE TEMP TABLE ${name} AS SELECT ${["side", "dimension", "v", "a", ...keys].map((each) => `0 AS ${each}`)} WHERE false`,
       );
     for (const [n, table] of this.filled.entries()) {
-      const cells = [
-        ...by.map((column, at) => `${this.key(table, column)} AS k${at}`),
-        `${this.noise ? `nullif(${cell}::DOUBLE, 'NaN')` : cell} AS m`,
-      ];
-      const sums = `coalesce(${this.noise ? "fsum" : "sum"}(m), 0)::${this.sumType} AS v, coalesce(sum(abs(m::DOUBLE)), 0) AS a`;
+      const cells = [...by.map((column, at) => `${identifier(column)} AS k${at}`), `${MEASURE} AS m`];
+      const sums = `coalesce(${this.sumOf("m")}, 0)::${this.sumType} AS v, coalesce(sum(abs(m::DOUBLE)), 0) AS a`;
       await this.connection.run(
         `${n === 0 ? `CREATE TEMP TABLE ${name} AS` : `INSERT INTO ${name}`} SELECT ${[`${n} AS side`, `${dimension} AS dimension`, ...keys, sums]}
-          FROM (SELECT ${cells} FROM ${await this.rowsOf(table, where)}) ${grouping}`,
+          FROM (SELECT ${cells} FROM ${await this.rowsOf(table, by, where)}) ${grouping}`,
       );
     }
     return name;
@@ -115,7 +151,7 @@ export class GroupedSums {
   sideBySide(scanned: string, keys: string[]): string {
     const sums = this.tables.flatMap((table, n) => {
       const isOwn = `FILTER (side = ${this.filled.indexOf(table)})`;
-      return [`${this.noise ? "fsum" : "sum"}(v) ${isOwn} AS v${n}`, `coalesce(sum(a) ${isOwn}, 0) AS a${n}`];
+      return [`${this.sumOf("v", isOwn)} AS v${n}`, `coalesce(sum(a) ${isOwn}, 0) AS a${n}`];
     });
     const grouped = `(SELECT ${[...keys, ...sums]} FROM ${scanned} GROUP BY GROUPING SETS ((${keys})))`;
     const calmed = this.tables.map(
