@@ -7,7 +7,7 @@ import type { Cell } from "@/server/domain/rules";
 import { filtersOf, MAX_GROUPS } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";
 import type { Download } from "@/server/nodes/download-node";
-import { type OpenNode, openNode, tableIn } from "@/server/nodes/node-files";
+import { openNode, tableIn } from "@/server/nodes/node-files";
 import { findScenario, nameToday, openScenario } from "@/server/nodes/open-scenario";
 import { answeredRef } from "@/server/nodes/read-node";
 import { diffRows } from "@/server/nodes/read-table";
@@ -22,16 +22,15 @@ export async function breakDown(ctx: Context, { scenarios, node, ...question }: 
   const opened = isAlone ? [await openScenario(ctx, scenarios[0] as string)] : await openComparable(ctx, scenarios);
   const last = await openNode(ctx, { id: opened.at(-1)?.scenario.id as string, node });
   const name = nameToday(last.open, last.node.name) ?? node;
-  const byFiles = new Map<string, Table>();
-  const tables: Table[] = [];
-  for (const { scenario } of opened) {
-    const ref = { id: scenario.id, node: scenario.id === last.open.scenario.id ? node : name };
-    const own: OpenNode = await openNode(ctx, isAlone ? ref : await answeredRef(ctx, ref));
-    const table = await tableIn(ctx, own);
-    const files = JSON.stringify([table.listing.files.map(({ path }) => path), table.schema]);
-    if (!byFiles.has(files)) byFiles.set(files, table);
-    tables.push(byFiles.get(files) as Table);
-  }
+  const all = await Promise.all(
+    opened.map(async ({ scenario }) => {
+      const ref = { id: scenario.id, node: scenario.id === last.open.scenario.id ? node : name };
+      return tableIn(ctx, await openNode(ctx, isAlone ? ref : await answeredRef(ctx, ref)));
+    }),
+  );
+  // Equal tables become one object, which is read once.
+  const ids = all.map(({ listing, schema }) => JSON.stringify([listing.files.map(({ path }) => path), schema]));
+  const tables = ids.map((id) => all[ids.indexOf(id)] as Table);
   return breakDownTables(last.node, tables, question);
 }
 

@@ -67,6 +67,10 @@ export async function findSegments(
   const idOf = ({ group }: Segment) => JSON.stringify(Object.entries(group).sort());
   for (const single of singles) found.set(idOf(single), single);
   for (const { group } of columns.length > 1 ? singles.slice(0, REFINED) : []) {
+    const [best] = [...found.values()].sort((a, b) => b.strength - a.strength);
+    const isInBest = Object.entries(group).every(([name, value]) => best?.group[name] === value);
+    // The strongest pair has explained this group already.
+    if (isInBest && best !== singles[0]) break;
     const others = columns.filter((name) => !Object.hasOwn(group, name));
     const inside = await sums.scan(others, { ...where, ...(group as Record<string, Cell>) }, true);
     for (const pair of await strongest(inside, others, group)) {

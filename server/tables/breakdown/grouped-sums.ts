@@ -42,6 +42,8 @@ export class GroupedSums {
   /** The type in which the measure is summed. It is exact unless a table has floats. */
   private readonly sumType: string;
   private readonly noise: number;
+  /** Floats get the compensated sum, unless that has turned an infinity into NaN. */
+  private sum: "fsum" | "sum";
   private shared: string[] = [];
   private made = 0;
 
@@ -63,6 +65,7 @@ export class GroupedSums {
     const types = columns.map(({ sqlType }) => sqlType);
     const scales = types.flatMap((type) => decimalParts(type)?.scale ?? []);
     this.noise = types.includes("FLOAT") ? NOISE.FLOAT : types.includes("DOUBLE") ? NOISE.DOUBLE : 0;
+    this.sum = this.noise ? "fsum" : "sum";
     this.sumType = this.noise ? "DOUBLE" : scales.length > 0 ? `DECIMAL(38,${Math.max(...scales)})` : "HUGEINT";
   }
 
@@ -110,13 +113,6 @@ export class GroupedSums {
     return `${from} ${isShared.length > 0 ? `SEMI JOIN shared ON ${isShared.join(" AND ")}` : ""} WHERE ${condition}`;
   }
 
-  /** The compensated sum of floats would turn an infinity into NaN. */
-  private sumOf(cell: string, filter = ""): string {
-    return this.noise
-      ? `coalesce(nullif(fsum(${cell}) ${filter}, 'NaN'), sum(${cell}) ${filter})`
-      : `sum(${cell}) ${filter}`;
-  }
-
   /**
    * Scans each table once, and returns the name of a temporary table with a row for each table and group. It has `side`, the keys
    * `k0`, `k1` and so on, the sum `v`, and `a`, the sum of the terms' sizes. With `isEachAlone` it groups by each column
@@ -135,13 +131,16 @@ export class GroupedSums {
       );
     for (const [n, table] of this.filled.entries()) {
       const cells = [...by.map((column, at) => `${identifier(column)} AS k${at}`), `${MEASURE} AS m`];
-      const sums = `coalesce(${this.sumOf("m")}, 0)::${this.sumType} AS v, coalesce(sum(abs(m::DOUBLE)), 0) AS a`;
+      const sums = `coalesce(${this.sum}(m), 0)::${this.sumType} AS v, coalesce(sum(abs(m::DOUBLE)), 0) AS a`;
       await this.connection.run(
         `${n === 0 ? `CREATE TEMP TABLE ${name} AS` : `INSERT INTO ${name}`} SELECT ${[`${n} AS side`, `${dimension} AS dimension`, ...keys, sums]}
           FROM (SELECT ${cells} FROM ${await this.rowsOf(table, by, where)}) ${grouping}`,
       );
     }
-    return name;
+    if (this.sum === "sum" || (await this.read(`SELECT 1 FROM ${name} WHERE NOT isfinite(a) LIMIT 1`)).length === 0)
+      return name;
+    this.sum = "sum";
+    return this.scan(by, where, isEachAlone);
   }
 
   /**
@@ -151,7 +150,7 @@ export class GroupedSums {
   sideBySide(scanned: string, keys: string[]): string {
     const sums = this.tables.flatMap((table, n) => {
       const isOwn = `FILTER (side = ${this.filled.indexOf(table)})`;
-      return [`${this.sumOf("v", isOwn)} AS v${n}`, `coalesce(sum(a) ${isOwn}, 0) AS a${n}`];
+      return [`${this.sum}(v) ${isOwn} AS v${n}`, `coalesce(sum(a) ${isOwn}, 0) AS a${n}`];
     });
     const grouped = `(SELECT ${[...keys, ...sums]} FROM ${scanned} GROUP BY GROUPING SETS ((${keys})))`;
     const calmed = this.tables.map(
