@@ -6,9 +6,10 @@ import type { Report } from "@/server/contracts/report-routes";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
-import { Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal } from "@/server/domain/errors";
 import { nodesIn } from "@/server/domain/report-layout";
 import { hashOf } from "@/server/platform/hash";
+import { logger } from "@/server/platform/logger";
 
 const MAX_TABLES = 3;
 const SHOWN_GROUPS = 12;
@@ -40,13 +41,15 @@ export async function readVariances(
   const found: Variances = [];
   for (const node of shown.filter((each) => each.type === "table" && differs(each)).slice(0, MAX_TABLES)) {
     const key = hashOf([node, scenarios.map((each) => [each.id, viewOf(each, node.name).fingerprint])]);
-    const own =
-      known.get(key) ??
-      (await varianceOf(ctx, ids, node.name).catch<Variances>((error) =>
-        error instanceof Refusal ? [] : Promise.reject(error),
-      ));
-    known.set(key, own);
-    found.push(...own);
+    try {
+      const own = known.get(key) ?? (await varianceOf(ctx, ids, node.name));
+      known.set(key, own);
+      found.push(...own);
+    } catch (error) {
+      // The report is whole without it.
+      if (!(error instanceof Refusal))
+        logger.warn({ cause: messageOf(error) }, "A report goes without a variance table");
+    }
   }
   return found;
 }
