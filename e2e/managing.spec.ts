@@ -24,7 +24,6 @@ test("scenarios are renamed, duplicated, found, compared and deleted together", 
   await field("Select all of lab").check();
   await button("Compare").click();
   await expect(page.getByRole("row", { name: /^sum/ })).toContainText(/10\s*15\s*\+5 \(\+50/);
-  await button("Show the rows").click();
   await expect(page.getByRole("region", { name: "Rows of numbers" })).toContainText("1 added");
   await expect(page.getByRole("region", { name: "growth" })).toContainText("1.5");
 

@@ -16,6 +16,8 @@ import { useVarianceView, type VarianceView } from "./use-variance-view";
 import { VarianceTable } from "./variance-table";
 
 const SHOWN_GROUPS = 200;
+/** A table of up to so many rows shows them from the start. */
+const SMALL_ROWS = 50;
 
 function Path({ path, onChange }: { path: VarianceView["path"]; onChange(path: VarianceView["path"]): void }) {
   const labels = ["All rows", ...path.map(([column, value]) => groupLabel({ [column]: value }))];
@@ -56,7 +58,8 @@ export function Variance({ node, scenarios }: { node: NodeDef; scenarios: Scenar
   const isLopsided = grouped.data?.rows?.some(({ values }) => values.includes(null));
   const isUnsummable =
     overview.error !== null && path.length === 0 && view.measure === undefined && shared.length === 0;
-  const showsRows = view.showsRows || isUnsummable || (overview.data !== undefined && !hasGroups);
+  const isSmall = scenarios.every((scenario) => (viewOf(scenario, node.name).rowCount ?? Infinity) <= SMALL_ROWS);
+  const showsRows = (view.showsRows ?? isSmall) || isUnsummable || (overview.data !== undefined && !hasGroups);
   const filter = filtersOf(base.where);
   return (
     <>
