@@ -1,7 +1,7 @@
 import { type ClientOptions, withClient } from "@/cli/run/connect";
+import { splitOption } from "@/cli/run/split-option";
 import { gridText, plain, print } from "@/cli/terminal";
 import { breakdownLines } from "@/server/contracts/breakdown-lines";
-import { Refusal } from "@/server/domain/errors";
 
 type Options = ClientOptions & { measure?: string; by?: string[]; where: string[]; shared?: string[]; limit: number };
 
@@ -12,8 +12,7 @@ export function breakdown(
 ): Promise<number> {
   const conditions = new Map<string, string[]>();
   for (const option of where) {
-    const [, column, value = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
-    if (!column) throw new Refusal("invalid_request", `--where takes column=value, not "${option}".`);
+    const [column, value] = splitOption(option, "--where takes column=value");
     conditions.set(column, [...(conditions.get(column) ?? []), value]);
   }
   return withClient(options, {}, async (client) => {

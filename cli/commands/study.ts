@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ClientOptions, findPipeline, scenarioId, withClient } from "@/cli/run/connect";
 import { readInput } from "@/cli/run/read-input";
+import { splitOption } from "@/cli/run/split-option";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
@@ -25,9 +26,7 @@ const [LOOK_AGAIN_MS, LINE_EVERY_MS] = [200, 5000];
 
 function inputsOf(pipeline: PipelineDef, options: string[]): StudyRequest["inputs"] {
   const inputs = options.map((option) => {
-    const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
-    if (!name)
-      throw new Refusal("invalid_request", `--vary takes node=uniform(low,high) or node=a,b,c, not "${option}".`);
+    const [name, text] = splitOption(option, "--vary takes node=uniform(low,high) or node=a,b,c");
     return readInput(pipeline, name, (node) => {
       const distribution = distributionFromText(node, text);
       checkDistribution(node, distribution);

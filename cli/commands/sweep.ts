@@ -1,9 +1,9 @@
 import { type ClientOptions, findPipeline, withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
 import { readInput } from "@/cli/run/read-input";
+import { splitOption } from "@/cli/run/split-option";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, print } from "@/cli/terminal";
-import { Refusal } from "@/server/domain/errors";
 import { valuesFromText } from "@/server/domain/sweep-values";
 import { counted } from "@/server/domain/wording";
 
@@ -12,8 +12,7 @@ type Options = ClientOptions & { vary: string[]; scenario?: string; name?: strin
 export async function sweep(pipelineName: string, options: Options): Promise<number> {
   const { project, pipeline } = await findPipeline(options, pipelineName);
   const values = options.vary.map((option) => {
-    const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
-    if (!name) throw new Refusal("invalid_request", `--vary takes node=a,b,c or node=from..to, not "${option}".`);
+    const [name, text] = splitOption(option, "--vary takes node=a,b,c or node=from..to");
     return [name, readInput(pipeline, name, (node) => valuesFromText(node, text))];
   });
   return withClient(options, { projectDir: project.dir, toRun: { project, pipeline } }, async (client) => {

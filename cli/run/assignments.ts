@@ -15,6 +15,7 @@ import type { GivenValue } from "@/server/domain/json-text";
 import { valueFromText, valueProblem } from "@/server/domain/values";
 import { clipped, listed } from "@/server/domain/wording";
 import { readInput } from "./read-input";
+import { splitOption } from "./split-option";
 
 type Assignments = { values: Record<string, GivenValue>; files: (Upload & { path: string })[] };
 
@@ -66,8 +67,7 @@ export async function readAssignments(
 ): Promise<Assignments> {
   const assignments: Assignments = { values: {}, files: [] };
   for (const option of options) {
-    const [, name, text = ""] = /^([^=]+)=(.*)$/s.exec(option) ?? [];
-    if (!name) throw new Refusal("invalid_request", `--set takes node=value or node=@file, not "${option}".`);
+    const [name, text] = splitOption(option, "--set takes node=value or node=@file");
     const [own, key] = splitField(name);
     const node = nodeNamed(pipeline, own);
     const path = /^@[^@]/.test(text) ? existingFile(text) : undefined;

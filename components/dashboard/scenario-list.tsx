@@ -10,13 +10,13 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import { asTree, changesOf } from "@/components/variants/family-tree";
-import { changeFrom } from "@/server/contracts/comparison-lines";
 import type { ScenarioSummary } from "@/server/contracts/resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { asAnswered, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import { changeText, displayOf, labelOf } from "@/server/domain/display";
 import { fieldOf, isHollow } from "@/server/domain/figures";
+import { changeAt } from "@/server/domain/variance";
 import { listed } from "@/server/domain/wording";
 import { type Column, useColumns } from "./scenario-columns";
 import { SweepRow } from "./sweep-row";
@@ -36,7 +36,7 @@ function Cell({
   const value = fieldOf(view.value, field);
   const theirs = parent && viewOf(parent, node.name);
   const base = isOutput && view.state === "fresh" && theirs?.state === "fresh" && fieldOf(theirs.value, field);
-  const change = typeof value === "number" && typeof base === "number" && value !== base && changeFrom(base, value);
+  const change = typeof value === "number" && typeof base === "number" && value !== base && changeAt([base, value], 1);
   const isPlain = value !== undefined && typeof value !== "object";
   return (
     <td

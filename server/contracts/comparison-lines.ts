@@ -1,6 +1,7 @@
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { fieldOf, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
+import { changeAt } from "@/server/domain/variance";
 import type { Comparison } from "./reports";
 import type { NodeView } from "./resources";
 import { viewOf } from "./scenario-views";
@@ -15,13 +16,10 @@ function lineOf(node: NodeDef, views: NodeView[], field?: string): Line {
     const value = fieldOf(view.value, field);
     const cell = { state: view.state, reason: view.reason, value, differs: contentOf(view) !== contentOf(views[0]) };
     if (typeof value !== "number" || typeof base !== "number") return cell;
-    return { ...cell, ...changeFrom(base, value) };
+    const { change, relative } = changeAt([base, value], 1);
+    return { ...cell, change, relative };
   });
   return { node: node.name, field, differs: cells.some(({ differs }) => differs), cells };
-}
-
-export function changeFrom(base: number, value: number) {
-  return { change: value - base, relative: base === 0 ? undefined : (value - base) / Math.abs(base) };
 }
 
 /** A line for each node or field, with each scenario's change against the first. */
