@@ -11,7 +11,7 @@ const CANDIDATES = ["python3", "python", "python3.14", "python3.13", "python3.12
 const UV = "uv==0.13.15";
 
 /** PySpark comes as source, and is built into a wheel first. Compressing its jars for that would double the time. */
-const UNCOMPRESSED_SPARK = "--config-settings-package=pyspark:--build-option=--compression=stored";
+export const UNCOMPRESSED_SPARK = "--config-settings-package=pyspark:--build-option=--compression=stored";
 
 const PROBE = `import importlib.metadata as m, importlib.util as u, json, sys
 spark = u.find_spec("pyspark")

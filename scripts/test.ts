@@ -1,18 +1,26 @@
 import { globSync } from "tinyglobby";
 import { ensureEnvironment } from "@/bin/python.mjs";
 import { cacheFolder } from "@/bin/spark.mjs";
+import { SetupError } from "@/bin/step.mjs";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
+import { isSparkVersion, SPARK_VERSIONS } from "@/server/domain/spark-versions";
+import { listed } from "@/server/domain/wording";
+import { toolchainOf } from "@/server/platform/toolchains";
+import { installSpark } from "@/worker/environments/install-spark";
 import { findChromium } from "./chromium";
 import { runSideBySide } from "./steps";
 
 /**
  * `npm test` runs the main suites and journeys. `npm test -- ARGS` gives ARGS to Vitest, and `npm test -- e2e ARGS` to
  * Playwright. With `--suite=NAME,NAME` first, Vitest takes those folders of `tests` instead, and the suite `long` also
- * has the journeys tagged `@long`.
+ * has the journeys tagged `@long`. With `--spark=VERSION` next, the tests' projects and clusters use that Spark.
  */
 const args = process.argv.slice(2);
 const suites = args[0]?.startsWith("--suite=") ? (args.shift()?.split(/[=,]/).slice(1) ?? []) : [];
+const spark = args[0]?.startsWith("--spark=") ? (args.shift()?.split("=")[1] ?? "") : undefined;
+if (spark !== undefined && !isSparkVersion(spark))
+  throw new SetupError(`--spark takes ${listed([...SPARK_VERSIONS], "or")}.`);
 
 // The tests make databases of their own, and must never touch the user's.
 for (const name of [
@@ -63,6 +71,9 @@ async function installTools() {
 
 const [toolchain, tools] = await Promise.all([ensureToolchain(), installTools(), ensureWebBuild()]);
 
+const onSpark = { settings: { cacheDir: cacheFolder(), toolchain }, pipeline: { sparkVersion: spark } };
+await installSpark(onSpark, { signal: new AbortController().signal, print() {}, report() {} });
+
 function commands(): string[][] {
   if (args[0] === "e2e") return [["playwright", "test", ...args.slice(1)]];
   const vitest = ["vitest", "run", ...args];
@@ -84,6 +95,8 @@ const JVM_OPTIONS = [
 await runSideBySide(commands(), {
   TEST_SUITES: suites.join(),
   TEST_TOOLCHAIN: JSON.stringify(toolchain),
+  TEST_SPARK: spark ?? "",
+  TEST_SPARK_TOOLCHAIN: JSON.stringify(toolchainOf(onSpark)),
   ...tools,
   // Nothing may ask a cloud's metadata address for credentials.
   AWS_EC2_METADATA_DISABLED: "true",

@@ -3,8 +3,6 @@ import { packageDir } from "@/bin/bootstrap.mjs";
 import { cacheFolder } from "@/bin/spark.mjs";
 import { SetupError } from "@/bin/step.mjs";
 import { postgresBinaries } from "@/cli/services/postgres-binaries";
-import { ensureClassArchive } from "@/cli/setup/class-archive";
-import { findJava } from "@/cli/setup/java";
 import { installOptionalParts } from "@/cli/setup/optional-parts";
 import { findPython, findSpark } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
@@ -12,6 +10,8 @@ import { messageOf } from "@/server/domain/errors";
 import { connectPostgres } from "@/server/platform/migrate";
 import { runnerDir } from "@/server/platform/runner-dir";
 import { checkRedis } from "@/server/queue/queue";
+import { ensureClassArchive } from "@/worker/environments/class-archive";
+import { findJava } from "@/worker/environments/java";
 
 async function checkDatabase(): Promise<string> {
   const { DATABASE_URL } = process.env;
@@ -68,7 +68,7 @@ export async function doctor({ json, all }: { json?: boolean; all?: boolean }): 
     ));
   const java = await examine(
     "Java",
-    () => findJava(cacheFolder()),
+    () => findJava(cacheFolder(), spark?.javas),
     ({ major, home }) => `${major}, ${home}`,
   );
   await examine("bash", checkBash);

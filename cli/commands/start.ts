@@ -7,7 +7,6 @@ import { startBacking } from "@/cli/services/backing";
 import { announceInstance, ownDataFolder } from "@/cli/services/data-folder";
 import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
 import { type Supervised, supervise } from "@/cli/services/supervise";
-import { ensureClassArchive } from "@/cli/setup/class-archive";
 import { ensurePrograms } from "@/cli/setup/toolchain";
 import { ensureWebBuild } from "@/cli/setup/web-build";
 import { isEveryAddress, signInSettings, urlOf } from "@/cli/sign-in-settings";
@@ -18,6 +17,7 @@ import { freePort } from "@/server/platform/ports";
 import type { Settings } from "@/server/platform/settings";
 import { formatProblem } from "@/server/project/mistake";
 import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
+import { ensureClassArchive } from "@/worker/environments/class-archive";
 
 /** What a worker may take to stop, after its drain. */
 const STOPPING_MS = 8000;

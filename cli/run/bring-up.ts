@@ -3,12 +3,17 @@ import type { Folders } from "@/cli/folders";
 import { earlySettings, startBacking } from "@/cli/services/backing";
 import type { Defer } from "@/cli/services/lifetime";
 import { serveApiAlone } from "@/cli/services/serve-api";
-import { ensureToolchain } from "@/cli/setup/toolchain";
+import { ensurePrograms, ensureToolchain } from "@/cli/setup/toolchain";
 import { type Context, openContext } from "@/server/context";
 import { type Client, createClient } from "@/server/contracts/client";
+import type { PipelineDef } from "@/server/domain/definition";
 import { startWorker } from "@/worker/service/worker";
 import type { Needs } from "./connect";
 import { headStart } from "./head-start";
+
+/** Only then is it worth waiting for that Spark's class archive. */
+const usesDefaultSpark = ({ tasks, sparkVersion = "4.2" }: PipelineDef) =>
+  sparkVersion === "4.2" && tasks.some(({ spark }) => spark);
 
 /** The database and, if it is needed, a worker inside this process, for the length of one command. */
 export async function contextWithWorker(
@@ -16,7 +21,7 @@ export async function contextWithWorker(
   { toRun, needsWorker }: Needs,
   defer: Defer,
 ): Promise<Context> {
-  const toolchain = await ensureToolchain();
+  const toolchain = await (toRun && !usesDefaultSpark(toRun.pipeline) ? ensurePrograms() : ensureToolchain());
   const runners = toRun && headStart(earlySettings(folders, toolchain), toRun, defer);
   const settings = await startBacking(folders, toolchain, defer);
   const localKey = randomBytes(32).toString("base64url");

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import type { Defer } from "@/cli/services/lifetime";
 import { asksForPackages } from "@/server/keys/requirements";
 import type { Settings } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
 import type { Located } from "@/server/project/workspace";
 import { Store } from "@/server/store/store";
 import { usesHive } from "@/worker/outside/connectors";
@@ -20,7 +21,9 @@ export function headStart(
 ): Runners | undefined {
   const hasDatabase = process.env.DATABASE_URL || existsSync(join(early.dataDir, "postgres"));
   const needsDatabase =
-    pipeline.tasks.some((task) => usesHive(pipeline, task.spark)) || asksForPackages(project.dir, pipeline);
+    pipeline.tasks.some((task) => usesHive(pipeline, task.spark)) ||
+    asksForPackages(project.dir, pipeline) ||
+    toolchainOf({ settings: early, pipeline }).chosen;
   if (hasDatabase || needsDatabase) return undefined;
   const settings = { ...early, databaseUrl: "" };
   const runners = createRunners({ settings, store: new Store(settings) }, { ...POOL_DEFAULTS, exercises: 0 });

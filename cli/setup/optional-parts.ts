@@ -1,6 +1,6 @@
 import { cacheFolder } from "@/bin/spark.mjs";
 import { EXTRA_NAMES, extraPackages } from "@/worker/environments/extra-packages";
-import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, S3_JARS } from "@/worker/environments/pinned-jars";
+import { deltaJars, JDBC_DRIVERS, pinnedJars, s3Jars } from "@/worker/environments/pinned-jars";
 import { ensurePrograms } from "./toolchain";
 
 /** Installs now what a worker would install on first need, as for an image or a machine with no network. */
@@ -8,7 +8,11 @@ export async function installOptionalParts(): Promise<string> {
   const settings = { cacheDir: cacheFolder(), toolchain: await ensurePrograms() };
   const installer = { signal: new AbortController().signal, print() {}, report() {} };
   for (const name of EXTRA_NAMES) await extraPackages(name, settings, installer);
-  for (const jars of [DELTA_JARS, S3_JARS, ...Object.values(JDBC_DRIVERS).map((each) => each.jars)])
+  for (const jars of [
+    deltaJars(settings.toolchain),
+    s3Jars(settings.toolchain),
+    ...Object.values(JDBC_DRIVERS).map((each) => each.jars),
+  ])
     await pinnedJars(settings, jars, [], installer);
   return "SciPy, Optuna, IPython, Spark Connect's client, and the jars for Delta, S3 and databases";
 }

@@ -4,11 +4,12 @@ import { join, resolve } from "node:path";
 import { type Python, probePython } from "@/bin/python.mjs";
 import { cacheFolder, ensureSpark } from "@/bin/spark.mjs";
 import { SetupError } from "@/bin/step.mjs";
+import { isSparkVersion, SPARKS, versionOfRelease } from "@/server/domain/spark-versions";
 import { hashOf } from "@/server/platform/hash";
 import type { Toolchain } from "@/server/platform/settings";
+import { classArchivePath, ensureClassArchive } from "@/worker/environments/class-archive";
+import { findJava } from "@/worker/environments/java";
 import { sparkDefaultsFile } from "@/worker/spark-settings/spark-defaults";
-import { classArchivePath, ensureClassArchive } from "./class-archive";
-import { findJava } from "./java";
 
 async function privatePython(): Promise<Python> {
   const home = await ensureSpark();
@@ -29,29 +30,46 @@ export async function findPython(): Promise<Python> {
   return python;
 }
 
-export async function findSpark(python: Python): Promise<{ home: string; version: string; jars: string[] }> {
-  const home = resolve(process.env.SPARK_HOME || python.pyspark || ((await privatePython()).pyspark as string));
+/** `javas` is absent for a version that Rookery does not know. */
+type Spark = { home: string; version: string; scala: string; jars: string[]; javas?: number[] };
+
+async function sparkAt(home: string): Promise<Spark | undefined> {
   const jars = (await readdir(join(home, "jars")).catch(() => [])).sort();
-  const version = jars.map((jar) => /^spark-core_[\d.]+-(.+)\.jar$/.exec(jar)?.[1]).find(Boolean);
-  if (!version || !existsSync(join(home, "bin", "spark-submit"))) {
-    throw new SetupError(
-      `${home} is not a Spark installation: change SPARK_HOME, or unset it and Rookery brings its own.`,
-    );
-  }
-  return { home, version, jars };
+  const [, scala = "", version] = jars.map((jar) => /^spark-core_([\d.]+)-(.+)\.jar$/.exec(jar)).find(Boolean) ?? [];
+  if (!version || !existsSync(join(home, "bin", "spark-submit"))) return undefined;
+  const known = versionOfRelease(version);
+  return { home, version, scala, jars, javas: isSparkVersion(known) ? SPARKS[known].javas : undefined };
+}
+
+export async function findSpark(python: Python): Promise<Spark> {
+  const home = resolve(process.env.SPARK_HOME || python.pyspark || ((await privatePython()).pyspark as string));
+  const spark = await sparkAt(home);
+  if (spark) return spark;
+  throw new SetupError(
+    `${home} is not a Spark installation: change SPARK_HOME, or unset it and Rookery brings its own.`,
+  );
+}
+
+/** The release of the default Spark. It installs nothing. */
+export async function usualSparkRelease(): Promise<string> {
+  const { SPARK_HOME, PYSPARK_PYTHON } = process.env;
+  const home = SPARK_HOME || (PYSPARK_PYTHON && (await probePython(PYSPARK_PYTHON))?.pyspark);
+  return (home && (await sparkAt(resolve(home)))?.version) || SPARKS["4.2"].release;
 }
 
 /** Finds Python, Spark and Java, installing what is missing. The class archive is only named. */
 export async function ensurePrograms(): Promise<Toolchain> {
   const python = await findPython();
   const spark = await findSpark(python);
-  const java = await findJava(cacheFolder());
+  const java = await findJava(cacheFolder(), spark.javas);
   const defaults = await readFile(sparkDefaultsFile(spark.home), "utf8").catch(() => "");
   const programs = { python: python.path, javaHome: java.home, sparkHome: spark.home };
   return {
     ...programs,
     classArchive: await classArchivePath(cacheFolder(), programs),
+    javaMajor: java.major,
     sparkVersion: spark.version,
+    scalaVersion: spark.scala,
     pythonRuntime: hashOf([python.version, python.packages]),
     sparkRuntime: hashOf([spark.jars, java.major, defaults]),
   };

@@ -94,9 +94,10 @@ function checkedTasks(scope: ProjectScope, pipeline: PipelineDef): Checked[] {
   );
 }
 
-function projectMistakes(dir: string, { requirements, tasks }: PipelineDef): Mistake[] {
+function projectMistakes(dir: string, { requirements, python, tasks }: PipelineDef): Mistake[] {
   const named = [
     ...(typeof requirements === "string" ? [{ path: ["requirements"], name: requirements }] : []),
+    ...(python ? [{ path: ["python"], name: python }] : []),
     ...(tasks[0]?.sources ?? []).map((name, n) => ({ path: ["sources", n], name })),
   ];
   return named

@@ -2,6 +2,7 @@ import type { Findings } from "@/server/contracts/editor-routes";
 import { type Layer, locateMistakes, type ProjectDef } from "@/server/project/parse-project";
 import { checkCode } from "./check-code";
 import type { Checker } from "./check-python";
+import { checkSparkVersion } from "./check-spark-version";
 import { versionChanges } from "./version-changes";
 
 /** What `rookery check` finds in a project whose YAML is valid, each at its line in `layers`. */
@@ -24,8 +25,9 @@ export async function checkProject(
     .flatMap((pipeline) =>
       versionChanges(pipeline).map((message) => ({ path: ["pipelines", pipeline.name], message })),
     );
+  const spark = await checkSparkVersion(project, checker.sparkRelease);
   return {
-    problems: locateMistakes(layers, [...empty, ...found.mistakes]),
-    warnings: locateMistakes(layers, [...warnings, ...found.warnings, ...changes]),
+    problems: locateMistakes(layers, [...empty, ...found.mistakes, ...spark.mistakes]),
+    warnings: locateMistakes(layers, [...warnings, ...found.warnings, ...changes, ...spark.warnings]),
   };
 }

@@ -7,7 +7,7 @@ import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 export type Finding = { level: "certain" | "layout" | "uninstalled" | "possible"; message: string };
 
 /** `python` is asked for only if the project has a Python task. */
-export type Checker = { packageDir: string; environment?: string; python(): Promise<string> };
+export type Checker = { packageDir: string; environment?: string; python(): Promise<string>; sparkRelease: string };
 
 /** `inputs` are the names that the function is called with. Returns each task's findings. */
 export async function checkPython(

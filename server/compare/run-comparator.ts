@@ -63,6 +63,8 @@ export async function runComparator(
   const own: PipelineDef = {
     name: pipeline.name,
     requirements: pipeline.requirements,
+    python: pipeline.python,
+    sparkVersion: pipeline.sparkVersion,
     nodes: [side("baseline"), side("other"), { name: result, type: "json" }],
     tasks: [{ ...found, name: RESERVED + name, outputs: [result] }],
   };

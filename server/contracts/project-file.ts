@@ -12,6 +12,7 @@ import {
   WORKER_LABEL,
 } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
+import { SPARK_VERSIONS } from "@/server/domain/spark-versions";
 import { normalTimestamp } from "@/server/domain/timestamp";
 
 /** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
@@ -222,6 +223,14 @@ const spark = z.strictObject({
     .optional(),
 });
 
+/** Without quotes, YAML reads 4.0 as the number 4. */
+const sparkVersion = z
+  .preprocess(
+    (given) => (typeof given === "number" ? given.toFixed(Math.max(1, String(given).length - 2)) : given),
+    z.enum(SPARK_VERSIONS, `Expected one of the Spark versions ${SPARK_VERSIONS.join(", ")}, with no third number.`),
+  )
+  .meta({ type: ["string", "number"], examples: [...SPARK_VERSIONS] });
+
 const task = z.strictObject({
   ...labels,
   group: text.optional(),
@@ -359,8 +368,9 @@ export const projectFile = z.strictObject({
       "Expected a list of packages, or the name of a requirements file or a pyproject.toml.",
     )
     .optional(),
+  python: text.optional(),
   env: env.optional(),
-  spark: spark.optional(),
+  spark: spark.extend({ version: sparkVersion.optional() }).optional(),
   s3: s3.optional(),
   notify: z.array(webhook).optional(),
   publish,
@@ -384,7 +394,17 @@ export type SparkEntry = z.infer<typeof spark>;
 /** What a project gives to each of its tasks. */
 export type Inherited = Pick<
   ProjectFile,
-  "version" | "sources" | "requirements" | "env" | "spark" | "s3" | "timezone" | "tags" | "notify" | "publish"
+  | "version"
+  | "sources"
+  | "requirements"
+  | "python"
+  | "env"
+  | "spark"
+  | "s3"
+  | "timezone"
+  | "tags"
+  | "notify"
+  | "publish"
 > & { files?: ProjectFiles };
 /** Whether a notebook's code uses Spark, and a query's text, if it has one. */
 export type ProjectFiles = { usesSpark(file: string): boolean; text(file: string): string | undefined };

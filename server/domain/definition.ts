@@ -1,3 +1,5 @@
+import type { SparkVersion } from "./spark-versions";
+
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
 const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp", "json"] as const;
@@ -290,7 +292,14 @@ export type PipelineDef = {
   notify?: string[];
   /** The project's packages, or the file that lists them. */
   requirements?: string | string[];
+  /** An environment of the user's that tasks run in, in place of `requirements`. */
+  python?: string;
+  /** The project's `spark.version`. */
+  sparkVersion?: SparkVersion;
 };
+
+/** What decides which Python and which Spark a pipeline's tasks get. */
+export type Runtime = Pick<PipelineDef, "requirements" | "python" | "sparkVersion">;
 
 export type ScheduleDef = {
   name: string;

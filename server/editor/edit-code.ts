@@ -41,6 +41,7 @@ export async function checkSource(
   return checkProject({ ...parsed.project, dir }, layers, {
     ...settings,
     python: async () => settings.toolchain.python,
+    sparkRelease: settings.toolchain.sparkVersion,
   });
 }
 

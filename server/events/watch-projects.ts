@@ -20,9 +20,9 @@ async function signature(ctx: Context, project: Project): Promise<Signature> {
   const { dir, pipelines } = project;
   // Stamps and not contents: a page may have seen an edit that was taken back between two looks.
   const names = [PROJECT_FILE, environmentFile(ctx.settings.environment ?? ""), ".env"];
-  const checks = pipelines.flatMap(({ nodes, tasks, requirements }) => [
+  const checks = pipelines.flatMap(({ nodes, tasks, ...pipeline }) => [
     Promise.all(names.map(async (name) => (await list(resolve(dir, name)))?.stamp)),
-    projectEnvironment({ settings: ctx.settings, projectDir: dir, pipeline: { requirements } }).then((own) => own?.id),
+    projectEnvironment({ settings: ctx.settings, projectDir: dir, pipeline }).then((own) => own?.id),
     ...tasks.map(async (task) => Object.entries((await readCode(dir, task)).stamps).sort()),
     ...nodes
       .filter((node) => node.path && !tasks.some(({ outputs }) => outputs.includes(node.name)))

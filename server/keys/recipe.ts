@@ -16,6 +16,7 @@ import { type Hashes, type Recipe, rulesFor } from "@/server/domain/key-parts";
 import { remembered } from "@/server/domain/remembered";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { withVariables } from "@/server/project/variables";
 import type { Listing } from "@/server/store/listing";
 import { INTAKE_VERSION } from "@/server/tables/intake/take-in";
@@ -113,7 +114,7 @@ function settingsHash(scope: PipelineScope, task: TaskDef): string {
 const TIME_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 async function runtimeHash(scope: PipelineScope, task: TaskDef): Promise<string> {
-  const { sparkRuntime, pythonRuntime } = scope.settings.toolchain;
+  const { sparkRuntime, pythonRuntime } = toolchainOf(scope);
   const own = usesPython(task) ? await once(scope, ["packages"], () => projectEnvironment(scope)) : undefined;
   const server = usesSpark(task) ? serverOf(scope, task) : undefined;
   return hashOf({

@@ -19,6 +19,8 @@ export class RequirementFiles {
   readonly hashes: Hashes = {};
   /** Those that are copied when they are installed. An editable one is imported where it lies. */
   readonly localPackages: string[] = [];
+  /** The text of each list of packages, with the name of its file if it has one. */
+  readonly lists: { text: string; file?: string }[] = [];
 
   constructor(private readonly projectDir: string) {}
 
@@ -28,10 +30,11 @@ export class RequirementFiles {
     const listing = name in this.hashes || !(await listFile(path)) ? undefined : await list(path);
     if (!listing) return;
     this.hashes[name] = await fingerprintOf(listing, "file");
-    if (/\.(txt|in|toml)$/.test(path)) await this.addNamedIn(readFileSync(path, "utf8"), dirname(path));
+    if (/\.(txt|in|toml)$/.test(path)) await this.addNamedIn(readFileSync(path, "utf8"), dirname(path), name);
   }
 
-  async addNamedIn(text: string, folder: string): Promise<void> {
+  async addNamedIn(text: string, folder: string, file?: string): Promise<void> {
+    this.lists.push({ text, file });
     const places = [...new Set([this.projectDir, folder])];
     for (const [word] of text.matchAll(/[^\s="']+\.(txt|in|whl|zip|tar\.gz)\b/g))
       for (const from of places) await this.addFile(resolve(from, word));
@@ -55,5 +58,12 @@ export class RequirementFiles {
     if (!isEditable) this.localPackages.push(folder);
   }
 }
+
+/** The lines of a requirements file, without comments. */
+export const linesOf = (text: string) =>
+  text
+    .split(/[\r\n]+/)
+    .map((line) => line.replace(/(^|\s)#.*/, "").trim())
+    .filter(Boolean);
 
 const isPackageFolder = (folder: string) => MANIFESTS.slice(0, 2).some((name) => existsSync(join(folder, name)));

@@ -1,24 +1,28 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { Runtime } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { Store } from "@/server/store/store";
-import { RequirementFiles } from "./requirement-files";
+import { findOwnPython, type OwnPython } from "./own-python";
+import { linesOf, RequirementFiles } from "./requirement-files";
 import { resolvedPackages } from "./resolved-packages";
 
 const USUAL_FILE = "requirements.txt";
 
-export type PackagesScope = { settings: Settings; projectDir: string; pipeline: Pick<PipelineDef, "requirements"> };
+export type PackagesScope = { settings: Settings; projectDir: string; pipeline: Runtime };
 
-export const asksForPackages = (projectDir: string, { requirements }: PackagesScope["pipeline"]) =>
-  requirements !== undefined || existsSync(join(projectDir, USUAL_FILE));
+export const asksForPackages = (projectDir: string, { requirements, python }: Runtime) =>
+  (requirements ?? python) !== undefined || existsSync(join(projectDir, USUAL_FILE));
 
 export type ProjectEnvironment = {
   /** The packages, or the file that lists them. */
   wanted: string | string[];
+  /** The user's own environment, which this one then lies over. */
+  own?: OwnPython;
   /** The folders of packages that are built from source. */
   localPackages: string[];
   /** For messages. */
@@ -27,7 +31,7 @@ export type ProjectEnvironment = {
   python: string;
   /** Written last: the path of the folder that holds the packages. */
   marker: string;
-  /** Hashes of the wheels, archives and source folders that the requirements name by path. */
+  /** Hashes of the wheels, archives and source folders that the requirements name by path, or of the user's environment. */
   localFiles: Hashes;
   /** Does not depend on the host. */
   id: string;
@@ -52,44 +56,58 @@ function installedAt(home: string) {
   };
 }
 
-/** Where the project's packages are, or will be. Undefined if it asks for none. */
-export async function projectEnvironment({
-  settings,
-  projectDir,
-  pipeline: { requirements },
-}: PackagesScope): Promise<ProjectEnvironment | undefined> {
-  const wanted = requirements ?? USUAL_FILE;
+/** What the project asks for, and the files that say so. Undefined if it asks for nothing. */
+export async function readRequirements(projectDir: string, { requirements, python }: Runtime) {
   const files = new RequirementFiles(projectDir);
-  const { hashes, localPackages } = files;
+  if (python !== undefined) return { wanted: [], files, own: findOwnPython(projectDir, python) };
+  const wanted = requirements ?? USUAL_FILE;
   if (typeof wanted === "string") {
     await files.addFile(resolve(projectDir, wanted));
-    const isThere = Object.keys(hashes).length > 0;
+    const isThere = Object.keys(files.hashes).length > 0;
     if (!isThere && requirements)
       throw new Refusal("invalid_project", `requirements names ${wanted}, which does not exist.`);
-    if (!isThere) return undefined;
-  } else {
-    if (wanted.length === 0) return undefined;
-    await files.addNamedIn(wanted.join("\n"), projectDir);
+    return isThere ? { wanted, files } : undefined;
   }
-  const { python, pythonRuntime } = settings.toolchain;
+  await files.addNamedIn(wanted.join("\n"), projectDir);
+  return wanted.length > 0 ? { wanted, files } : undefined;
+}
+
+/** Projects whose lists have the same lines share an environment, unless a package comes from a folder of the project. */
+function sharingKey(projectDir: string, { lists, hashes }: RequirementFiles, localFiles: Hashes): unknown {
+  const hasFolders = Object.keys(hashes).some((name) => name.endsWith("/"));
+  const lines = lists.map(({ text, file }) => (file?.endsWith(".toml") ? [text] : linesOf(text).sort()));
+  return [lines.map((each) => each.join("\n")).sort(), localFiles, hasFolders && projectDir];
+}
+
+/** Where the project's packages are, or will be. Undefined if it asks for none. */
+export async function projectEnvironment(scope: PackagesScope): Promise<ProjectEnvironment | undefined> {
+  const { settings, projectDir, pipeline } = scope;
+  const asked = await readRequirements(projectDir, pipeline);
+  if (!asked) return undefined;
+  const { wanted, files, own } = asked;
+  const hashes = own ? { python: hashOf(own) } : files.hashes;
+  const localFiles = Object.fromEntries(Object.entries(hashes).filter(([name]) => !/\.(txt|in|toml)$/.test(name)));
+  const { python, pythonRuntime } = toolchainOf(scope);
   const id = hashOf([wanted, hashes, pythonRuntime]).slice(0, 32);
   const resolved = await resolvedPackages(new Store(settings), id);
-  const usual = installedAt(join(settings.cacheDir, "projects", hashOf([projectDir, id, python]).slice(0, 16)));
+  const name = hashOf([sharingKey(projectDir, files, localFiles), pythonRuntime, python]).slice(0, 16);
+  const usual = installedAt(join(settings.cacheDir, "projects", name));
   // The cache is also that of other data folders, which may have resolved them at another time.
   const fits = !resolved || !usual.installed || usual.installed.join() === resolved.join();
-  const own = fits ? usual : installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
+  const place = fits ? usual : installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
   return {
-    ...own,
+    ...place,
     wanted,
-    localPackages,
-    label: typeof wanted === "string" ? wanted : "requirements",
+    own,
+    localPackages: files.localPackages,
+    label: own ? `what Rookery adds to ${pipeline.python}` : typeof wanted === "string" ? wanted : "requirements",
     id,
     formerId: hashOf([
       Object.fromEntries(Object.entries(hashes).filter(([name]) => !name.endsWith("/"))),
       pythonRuntime,
     ]).slice(0, 32),
     resolved,
-    localFiles: Object.fromEntries(Object.entries(hashes).filter(([name]) => !/\.(txt|in|toml)$/.test(name))),
-    packages: own.installed ?? resolved,
+    localFiles,
+    packages: place.installed ?? resolved,
   };
 }

@@ -5,14 +5,19 @@ import type { Role } from "@/server/domain/roles";
 export type Toolchain = {
   python: string;
   javaHome: string;
+  javaMajor: number;
   sparkHome: string;
+  /** The whole number of the release, such as 4.2.0. */
   sparkVersion: string;
+  scalaVersion: string;
   /** For -XX:SharedArchiveFile. The file may not be there. */
   classArchive?: string;
   /** A hash of the Python version and its packages' versions. */
   pythonRuntime: string;
   /** A hash of the Spark and Java versions and of Spark's default settings. */
   sparkRuntime: string;
+  /** For a Spark that a project has chosen: its folder, and the packages that lie over the default Python there. */
+  chosen?: { home: string; packages: string[] };
 };
 
 export type SignIn = {

@@ -68,6 +68,8 @@ export function buildPipeline(
     timezone: project.timezone,
     tags: entry.tags ?? project.tags,
     requirements: project.requirements,
+    python: project.python,
+    sparkVersion: project.spark?.version,
     approval: entry.approval && {
       by: entry.approval.by?.map((email) => email.toLowerCase()),
       secondPerson: entry.approval.second_person,

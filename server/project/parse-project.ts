@@ -153,6 +153,8 @@ export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
 
   const { name, description, order, retention, notify } = shaped.data;
   const [mistakes, warnings]: [Mistake[], Mistake[]] = [[], []];
+  if (shaped.data.python && shaped.data.requirements)
+    mistakes.push({ path: ["python"], message: "Tasks get either the packages of python, or requirements. Keep one." });
   let typed: unknown;
   const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) => {
     const into = (found: Mistake[]) => (path: YamlPath, message: string) =>

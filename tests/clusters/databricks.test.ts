@@ -1,8 +1,8 @@
 import { describe, expect, onTestFinished, test } from "vitest";
-import { S3_JARS } from "@/worker/environments/pinned-jars";
+import { s3Jars } from "@/worker/environments/pinned-jars";
 import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
 import { pipeline } from "../support/folder";
-import { buildJar, jarsOf } from "../support/java";
+import { buildJar, jarsOf, toolchain } from "../support/java";
 import { rookery } from "../support/rookery";
 import { contract } from "./support/contract";
 import { startDatabricks } from "./support/databricks";
@@ -18,7 +18,7 @@ const workspace = await startDatabricks({
   "spark.hadoop.fs.s3a.path.style.access": "true",
   "spark.hadoop.fs.s3a.access.key": "cluster-key",
   "spark.hadoop.fs.s3a.secret.key": "cluster-secret",
-  "spark.driver.extraClassPath": [SPARK_JARS, ...(await jarsOf(S3_JARS))].join(":"),
+  "spark.driver.extraClassPath": [SPARK_JARS, ...(await jarsOf(s3Jars(toolchain)))].join(":"),
 });
 const { host, ended, runs } = workspace;
 const place = { host, volume: "/Volumes/main/default/rookery" };

@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
 import { kubernetes } from "@/worker/clusters/kubernetes";
-import { S3_JARS } from "@/worker/environments/pinned-jars";
+import { s3Jars } from "@/worker/environments/pinned-jars";
 import { pipeline } from "../support/folder";
-import { jarsOf } from "../support/java";
+import { jarsOf, toolchain } from "../support/java";
 import { rookery } from "../support/rookery";
 import { contract } from "./support/contract";
 import { startKubernetes } from "./support/kubernetes";
@@ -13,7 +13,7 @@ const s3 = await startS3();
 const cluster = await startKubernetes(
   "the-bearer-token",
   { warehouse: { password: "hidden-in-the-cluster" }, s3: { id: "pod-key", secret: "pod-secret" } },
-  { SPARK_DIST_CLASSPATH: (await jarsOf(S3_JARS)).join(":") },
+  { SPARK_DIST_CLASSPATH: (await jarsOf(s3Jars(toolchain))).join(":") },
 );
 const template = (role: string) => ({
   apiVersion: "v1",

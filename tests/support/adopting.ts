@@ -1,4 +1,4 @@
-import { readFileSync, rmSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { execa } from "execa";
 import { globSync } from "tinyglobby";
 import { afterAll } from "vitest";
@@ -14,11 +14,7 @@ export async function toAdopt(files: Files) {
   const r = await openRookery(files);
   const { folder } = r;
   const environment = () => projectEnvironment({ settings: r.ctx.settings, projectDir: folder.dir, pipeline: {} });
-  afterAll(async () => {
-    const own = await environment();
-    await r.close();
-    if (own) rmSync(own.home, { recursive: true, force: true });
-  });
+  afterAll(r.close);
   return {
     ...r,
     adopt: (...flags: string[]) => command(folder, ["adopt", ".", ...flags]),

@@ -11,7 +11,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { stringify } from "yaml";
+import { parseDocument, stringify } from "yaml";
 import { packageDir } from "@/bin/bootstrap.mjs";
 
 export type Files = Record<string, string | Uint8Array | object>;
@@ -29,6 +29,11 @@ export class Folder {
         recursive: true,
         filter: (path) => !path.endsWith(".rookery"),
       });
+    if (example && process.env.TEST_SPARK) {
+      const document = parseDocument(this.read("rookery.yaml"));
+      document.setIn(["spark", "version"], process.env.TEST_SPARK);
+      this.write({ "rookery.yaml": String(document) });
+    }
     this.write(files);
   }
 
@@ -68,9 +73,13 @@ export class Folder {
   }
 }
 
+/** `npm run test:spark` names the Spark that every test's project is to use. */
+const onTestedSpark = (project: { spark?: object }) =>
+  process.env.TEST_SPARK ? { ...project, spark: { version: process.env.TEST_SPARK, ...project.spark } } : project;
+
 /** A project with the one pipeline `p`. */
 export const pipeline = (nodes: object, tasks: object, project: object = {}) => ({
-  "rookery.yaml": { ...project, pipelines: { p: { nodes, tasks } } },
+  "rookery.yaml": { ...onTestedSpark(project), pipelines: { p: { nodes, tasks } } },
 });
 
 /** For tasks that a test holds up: `await gate("x")` writes its process id to x.reached and waits for x.open. */

@@ -6,7 +6,7 @@ import { cacheFolder } from "@/bin/spark.mjs";
 import { packageJars } from "@/worker/environments/maven-packages";
 import type { Folder } from "./folder";
 
-export const toolchain = JSON.parse(String(process.env.TEST_TOOLCHAIN));
+export const toolchain = JSON.parse(String(process.env.TEST_SPARK_TOOLCHAIN));
 export const JAVA = join(toolchain.javaHome, "bin", "java");
 
 /** If `alone`, without what they depend on. */

@@ -1,13 +1,10 @@
 import type { Context } from "@/server/context";
 import { alwaysRuns } from "@/server/domain/definition";
-import type { JobError } from "@/server/domain/errors";
 import { lifetimeOf } from "@/server/domain/staleness";
-import { clipped, listed } from "@/server/domain/wording";
 import { recordFailedReads } from "@/server/engine/fail";
 import type { Claim } from "@/server/engine/types";
 import type { Audit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
-import { tableOf } from "@/server/versions/table-versions";
 import { type Draft, tokenOf } from "@/server/versions/versions";
 import { applyRules } from "@/worker/execution/apply-rules";
 import { auditWork } from "@/worker/execution/audit-work";
@@ -22,26 +19,9 @@ import { withInputPaths } from "@/worker/scripts/input-paths";
 import { loadedModules } from "@/worker/task/python-report";
 import { reportedReads } from "@/worker/task/read-events";
 import { addNote, readNotes } from "@/worker/task/task-notes";
-import { TaskFailure, type Work } from "@/worker/task/work";
+import { TaskFailure } from "@/worker/task/work";
+import { explainPrivileges, ignoredPin, withColumnsNamed, withVersionAdvice } from "./explain-failure";
 import type { Outcome } from "./outcome";
-
-/** How Spark, DuckDB and pandas say that a column is missing. */
-const NO_COLUMN =
-  /UNRESOLVED_COLUMN.*? name (?:`.*?`\.)?`(.+?)`|Referenced column "(.+?)"|^KeyError: .*?'(.+?)'|'DataFrame' object has no attribute '(.+?)'|Attribute `(.+?)` is not supported|FIELD_NOT_FOUND.*?`(.+?)`/;
-
-/** None of them knows which node a table came from. */
-async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError): Promise<JobError> {
-  const column = NO_COLUMN.exec(error.message)?.slice(1).find(Boolean);
-  if (!column) return error;
-  const lacking: string[] = [];
-  for (const input of inputs.values()) {
-    if (!("listing" in input) || input.node.type !== "table" || input.listing.s3) continue;
-    const names = (await tableOf(ctx, input.node, input.listing, input.version)).schema.columns.map(({ name }) => name);
-    if (!names.includes(column)) lacking.push(`${input.node.name} has no column ${column}, only ${listed(names)}.`);
-  }
-  const [first = ""] = error.message.split(/\n(?=\W*'?[A-Z]\w+ [[(])/);
-  return lacking.length > 0 ? { ...error, message: clipped([first, ...lacking].join("\n"), 3000) } : error;
-}
 
 /** `readAt` is when the oldest of what the drafts hold was computed, where that was before this attempt. */
 type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
@@ -50,14 +30,6 @@ async function keepFailedReads({ db, readsKey }: Context, prepared: PreparedWork
   const { id, scratchDir } = prepared.work;
   const { loaded, reads } = await auditWork(readsKey, prepared, loadedModules(scratchDir), reportedReads(scratchDir));
   if (reads || Object.keys(loaded).length > 0) await recordFailedReads(db, id, { loaded, reads });
-}
-
-/** The kernel's filter keeps a setuid program from gaining privileges, and its own error would not say why. */
-function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailure {
-  const [, program] = reportedReads(scratchDir).find(([kind]) => kind === "privileged") ?? [];
-  if (!program) return error;
-  const advice = `It started ${program}, which cannot gain privileges while the kernel records reads. Give the task reads: hooks.`;
-  return new TaskFailure({ ...error.detail, message: `${error.detail.message}\n${advice}` });
 }
 
 async function runWhole({ ctx, runners }: WorkerTools, prepared: PreparedWork): Promise<Ran> {
@@ -103,10 +75,12 @@ export function performWork(
     const readTokens = () => Object.fromEntries(read.map((draft) => [draft.node, tokenOf({ ...draft, path: null })]));
     const running = work.task.each ? runByPartition(worker, claim, prepared, readTokens()) : runWhole(worker, prepared);
     const { drafts, audit, readAt }: Ran = await running.catch(async (error) => {
-      throw error instanceof TaskFailure
-        ? new TaskFailure(await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail))
-        : error;
+      if (!(error instanceof TaskFailure)) throw error;
+      const named = await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail);
+      throw new TaskFailure(await withVersionAdvice(work, named));
     });
+    const pinNote = await ignoredPin(work);
+    if (pinNote) addNote(work.scratchDir, pinNote);
     if (audit.unseen && !lifetimeOf(work.pipeline, work.task))
       addNote(
         work.scratchDir,

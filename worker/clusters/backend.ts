@@ -1,12 +1,13 @@
 import type { SparkSettings } from "@/server/domain/definition";
 import type { Placement } from "@/server/domain/placement";
 import type { Handle } from "@/server/engine/types";
-import type { Settings } from "@/server/platform/settings";
+import type { Settings, Toolchain } from "@/server/platform/settings";
 import type { Work } from "@/worker/task/work";
 
 /** A cluster as a task's settings name it, with the variables filled in. */
 export type Cluster = Placement & {
   settings: Settings;
+  toolchain: Toolchain;
   projectDir: string;
   spark: SparkSettings;
   env: Record<string, string>;

@@ -1,9 +1,10 @@
-import type { SparkSettings, TaskDef } from "@/server/domain/definition";
+import type { SparkSettings } from "@/server/domain/definition";
 import { placementOf } from "@/server/domain/placement";
-import type { Settings } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { requirePlace } from "@/server/project/place-task";
 import { taskVariables } from "@/worker/hosts/python-host";
 import { effective } from "@/worker/spark-settings/spark-defaults";
+import type { Launchable } from "@/worker/task/work";
 import type { Backend, Cluster } from "./backend";
 import { databricks } from "./databricks";
 import { kubernetes } from "./kubernetes";
@@ -13,11 +14,18 @@ import { yarn } from "./yarn";
 const BACKENDS = { standalone, yarn, kubernetes, databricks };
 
 /** Where a task that has Spark settings runs. The master may also come from spark-defaults.conf. */
-export function clusterOf(place: { settings: Settings; projectDir: string; task: TaskDef }): Cluster {
+export function clusterOf(place: Omit<Launchable, "python">): Cluster {
   const { settings, projectDir, task } = place;
   const master = task.spark?.master ?? effective(settings, { conf: {} }, "spark.master");
   const spark = requirePlace(place, task, master) as SparkSettings;
-  return { ...placementOf(task, spark), settings, projectDir, spark, env: taskVariables(place, task) };
+  return {
+    ...placementOf(task, spark),
+    settings,
+    toolchain: toolchainOf(place),
+    projectDir,
+    spark,
+    env: taskVariables(place, task),
+  };
 }
 
 export function backendOf(cluster: Cluster): Backend {

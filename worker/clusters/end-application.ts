@@ -30,7 +30,7 @@ export async function endApplication(ctx: Context, { attemptId, order, handle }:
     return maskFor(place, pipeline)?.(text) ?? text;
   };
   try {
-    const cluster = clusterOf({ ...place, task: taskNamed(pipeline, order.task) });
+    const cluster = clusterOf({ ...place, pipeline, task: taskNamed(pipeline, order.task) });
     if (cluster.address !== handle.address) throw new Error("the project names another cluster now");
     const backend = backendOf(cluster);
     const isUnknown = !handle.id && !backend.findsAll;

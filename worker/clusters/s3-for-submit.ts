@@ -2,7 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { delimiter, join } from "node:path";
 import { S3 } from "@/server/store/s3";
 import { xmlText } from "@/worker/environments/maven-packages";
-import { pinnedJars, S3_JARS } from "@/worker/environments/pinned-jars";
+import { pinnedJars, s3Jars } from "@/worker/environments/pinned-jars";
 import { defined } from "@/worker/spark-settings/conf";
 import type { Application, Cluster, Launching } from "./backend";
 
@@ -13,13 +13,13 @@ const LISTS = ["spark.files", "spark.archives", "spark.submit.pyFiles"];
  * The keys are in a file on its class path, since all of its settings go to the pod.
  */
 export async function s3ForSubmit(
-  { settings, spark }: Cluster,
+  { settings, toolchain, spark }: Cluster,
   { jars, conf }: Application,
   { scratchDir, signal, print }: Launching,
 ): Promise<Record<string, string>> {
   const uri = [...jars, ...LISTS.flatMap((key) => conf[key]?.split(",") ?? [])].find((each) => each.startsWith("s3a:"));
   if (!uri) return {};
-  const connector = await pinnedJars(settings, S3_JARS, spark.repositories, { signal, print, report() {} });
+  const connector = await pinnedJars(settings, s3Jars(toolchain), spark.repositories, { signal, print, report() {} });
   const { accessKey, secretKey, sessionToken } = await new S3(settings.store?.s3 ?? {}).keys(uri);
   const properties = Object.entries(
     defined({ "access.key": accessKey, "secret.key": secretKey, "session.token": sessionToken }),

@@ -17,7 +17,7 @@ const NOT_IN_CHARGE = "Current state is not alive";
  * A jar in cluster mode, through the master's REST server. The master picks the id and keeps no name, so the request is
  * sent from here: with spark-submit in between, the id would be unknown for seconds and not for milliseconds.
  */
-export function standalone({ address, spark, settings, projectDir }: Cluster): Backend {
+export function standalone({ address, spark, toolchain, projectDir }: Cluster): Backend {
   const hosts = address
     .replace("spark://", "")
     .split(",")
@@ -55,7 +55,7 @@ export function standalone({ address, spark, settings, projectDir }: Cluster): B
         method: "POST",
         json: {
           action: "CreateSubmissionRequest",
-          clientSparkVersion: settings.toolchain.sparkVersion,
+          clientSparkVersion: toolchain.sparkVersion,
           appResource,
           mainClass,
           appArgs: args,

@@ -10,11 +10,11 @@ const SUBMITTED_WITHIN_MINUTES = 30;
 
 /** Has spark-submit hand an application to a cluster, and end. Its exit code tells only whether that worked. */
 export async function submitToCluster(
-  { settings, projectDir, env, isOnLoopback }: Cluster,
+  { settings, toolchain, projectDir, env, isOnLoopback }: Cluster,
   { file, mainClass, args, jars, conf }: Application,
   { scratchDir, signal, print }: Launching,
 ): Promise<void> {
-  const { sparkHome, javaHome } = settings.toolchain;
+  const { sparkHome, javaHome } = toolchain;
   const all = defined({ ...conf, "spark.jars": jars.join(), "spark.submit.deployMode": "cluster" });
   const properties = await writeProperties(settings, scratchDir, all);
   const step = {

@@ -1,11 +1,11 @@
-import { existsSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { findUv } from "@/bin/python.mjs";
-import { clipped } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
-import { type Installer, installing, runStep } from "./install";
+import type { Launchable } from "@/worker/task/work";
+import { type Installer, installing } from "./install";
+import { installTools } from "./layers";
 
 const byPython = (name: string, forOldest: string, forOthers: string) => [
   `${name}==${forOldest}; python_version < "3.11"`,
@@ -29,30 +29,34 @@ const EXTRAS = {
 
 export const EXTRA_NAMES = Object.keys(EXTRAS) as (keyof typeof EXTRAS)[];
 
-/** The folder that has them, for a Python to add to its path. */
+/** The folder that has them, for a Python to add to its path. `other` is one that may be of another version than Rookery's. */
 export async function extraPackages(
   name: keyof typeof EXTRAS,
   { cacheDir, toolchain }: Pick<Settings, "cacheDir" | "toolchain">,
   installer: Installer,
+  other?: string,
 ): Promise<string> {
   const { label, packages } = EXTRAS[name];
-  const home = join(cacheDir, `extra-${name}-${hashOf([packages, toolchain.pythonRuntime]).slice(0, 12)}`);
+  const python = other ? realpathSync(other) : toolchain.python;
+  const home = join(
+    cacheDir,
+    `extra-${name}-${hashOf([packages, other ? python : toolchain.pythonRuntime]).slice(0, 12)}`,
+  );
   // By this name the runner tells a library from the user's own code, whose files and reads go into a result's key.
   const folder = join(home, "site-packages");
   if (existsSync(folder)) return folder;
   await installing(installer, `Installing ${label}`, `${home}.lock`, async () => {
     if (existsSync(folder)) return;
-    const { uv, env } = await findUv(cacheDir);
+    // uv's lines are no part of what the task printed.
+    const { uv } = await installTools(cacheDir, cacheDir, label, { ...installer, print() {} });
     const draft = join(home, "draft");
     await rm(draft, { recursive: true, force: true });
-    const args = ["pip", "install", "--python", toolchain.python, "--target", draft, "--compile-bytecode", ...packages];
-    await runStep(
-      // uv's lines are no part of what the task printed.
-      { ...installer, print() {} },
-      { file: uv, args, cwd: cacheDir, env: { ...env, NO_COLOR: "1" } },
-      (output) => `${label} could not be installed: ${clipped(output.replace(/\s+/g, " "), 800)}`,
-    );
+    await uv(["pip", "install", "--python", python, "--target", draft, "--compile-bytecode", ...packages]);
     await rename(draft, folder);
   });
   return folder;
 }
+
+/** Like `extraPackages`, for the Python that a task runs in. */
+export const extrasForTask = (name: keyof typeof EXTRAS, place: Launchable, installer: Installer) =>
+  extraPackages(name, place.settings, installer, place.pipeline.python && place.python);

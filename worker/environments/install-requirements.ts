@@ -1,45 +1,56 @@
 import { readdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { findUv } from "@/bin/python.mjs";
 import { messageOf } from "@/server/domain/errors";
-import { clipped } from "@/server/domain/wording";
 import type { PackagesScope, ProjectEnvironment } from "@/server/keys/requirements";
 import { resolvedPackages } from "@/server/keys/resolved-packages";
 import { runnerDir } from "@/server/platform/runner-dir";
-import type { Settings } from "@/server/platform/settings";
+import type { Toolchain } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { Store } from "@/server/store/store";
 import { TaskFailure } from "@/worker/task/work";
-import { type Installer, runStep } from "./install";
+import type { Installer } from "./install";
+import { installFailure, installTools, layOver } from "./layers";
 
 /**
  * A project's environment lies over Rookery's own Python, so it has pandas for free, and pyspark always matches Spark.
  * Where it replaces a package that pandas or PyArrow stands on, those two are resolved together with it.
  */
 
-const RUNNER_NEEDS = ["pandas>=1.5,<3", "pyarrow>=14,<27"];
+const RUNNER_NEEDS = ["pandas>=1.5", "pyarrow>=10"];
 const BENEATH_THE_RUNNER = /^(numpy|pandas|pyarrow|python_dateutil|pytz|tzdata)-/i;
 
 /**
  * Limits that no package declares, tried in turn until the imports work. PyArrow 26 needs NumPy 2, and what was
  * compiled before NumPy 2 cannot be imported with it.
  */
-const UNDECLARED = [["pyarrow<26"], ["pyarrow<26", "numpy<2"]];
-
-const SITE_FOLDERS = "import json, sys; print(json.dumps([p for p in sys.path if p.endswith('-packages')]))";
+const UNDECLARED = [[], ["pyarrow<26"], ["pyarrow<26", "numpy<2"]];
 
 /** What worker/python/rookery_probe.py prints. */
 type Broken = { message: string; isNeeded: boolean };
 
 const asPins = (distInfos: string[] = []) => distInfos.map((name) => name.replace(/-([^-]+)\.dist-info$/, "==$1"));
 
-function explained(label: string, cause: string): string {
-  const plain = cause.slice(Math.max(0, cause.search(/^\s*(error|×)/m))).replace(/[×╰─▶│├]/g, "");
-  return `${label} could not be installed: ${clipped(plain.replace(/\s+/g, " ").trim(), 800)}`;
+const refusal = (message: string) => new TaskFailure({ code: "task_failed", message });
+const unfitForRunner = (cause: string) => refusal(`${cause} Rookery's runner needs ${RUNNER_NEEDS.join(" and ")}.`);
+
+/** Why a step of uv failed. Undefined if it did not. */
+const failureOf = (step: Promise<unknown>) =>
+  step.then(
+    () => undefined,
+    (error) => (error instanceof TaskFailure ? messageOf(error) : Promise.reject(error)),
+  );
+
+/** Limits that hold unless the project asks for more. The first set that can be resolved is taken. */
+function preferences({ sparkVersion }: Toolchain): string[][] {
+  const usual = [["pandas<3", "pyarrow<27"], ["pyarrow<27"], []];
+  return sparkVersion.startsWith("3.")
+    ? [["pandas<3", "pyarrow<26", 'numpy<2; python_version < "3.13"'], ...usual]
+    : usual;
 }
 
 /** Code that starts Spark itself looks for spark-submit beside its Python, where pip would have put it. */
-function sparkSubmitScript({ toolchain: { sparkHome, javaHome } }: Settings, python: string): string {
+function sparkSubmitScript({ sparkHome, javaHome }: Toolchain, python: string): string {
   const quoted = (text: string) => `'${text.replaceAll("'", `'\\''`)}'`;
   const variables = Object.entries({ SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python });
   const exports = variables.map(([name, value]) => `export ${name}=${quoted(value)}`);
@@ -48,71 +59,75 @@ function sparkSubmitScript({ toolchain: { sparkHome, javaHome } }: Settings, pyt
 }
 
 export async function installRequirements(
-  { settings, projectDir }: PackagesScope,
-  { home, python, marker, label, wanted, resolved, formerId, localPackages }: ProjectEnvironment,
+  scope: PackagesScope,
+  { home, python, marker, label, wanted, own, resolved, formerId, localPackages }: ProjectEnvironment,
   installer: Installer,
 ): Promise<void> {
-  const { uv, env } = await findUv(settings.cacheDir);
-  const run = (file: string, args: string[], to = installer) =>
-    runStep(to, { file, args, cwd: projectDir, env: { ...env, NO_COLOR: "1" } }, (output) => explained(label, output));
-  const ask = async <T>(of: string, args: string[]): Promise<T> =>
-    JSON.parse((await run(of, ["-I", ...args], { ...installer, print() {} })).trim().split("\n").at(-1) ?? "");
+  const { settings, projectDir } = scope;
+  const toolchain = toolchainOf(scope);
+  const { uv, uvSilently, ask, about } = await installTools(settings.cacheDir, projectDir, label, installer);
   /** As a URL, since uv splits some options at spaces. */
   async function listFile(name: string, lines: string[]): Promise<string> {
     await writeFile(join(home, name), lines.join("\n"));
     return pathToFileURL(join(home, name)).href;
   }
-  async function install(more: string[], constraints: string[]): Promise<void> {
-    const limits = ["--excludes", await listFile("excludes.txt", ["pyspark", "py4j"])];
-    limits.push("--constraints", await listFile("constraints.txt", ["pandas<3", ...asPins(resolved), ...constraints]));
-    const file = typeof wanted === "string" ? wanted : await listFile("requirements.txt", wanted);
-    await run(uv, [
-      "pip",
-      "install",
-      "--python",
-      python,
-      "--compile-bytecode",
-      ...limits,
-      `--requirements=${file}`,
-      ...more,
-    ]);
-  }
-  const probe = () => ask<Broken | null>(python, ["-B", join(runnerDir(settings.packageDir), "rookery_probe.py")]);
-  /** Returns why it could not be resolved. */
-  const attempt = (more: string[], constraints: string[]) =>
-    install(more, constraints).then(
-      () => undefined,
-      (error) => (error instanceof TaskFailure ? messageOf(error) : Promise.reject(error)),
-    );
+  // Delta's Python package must match the jar, and Spark 3 has an older one than the newest.
+  const brought = ["pyspark", "py4j", ...(toolchain.sparkVersion.startsWith("3.") ? ["delta-spark"] : [])];
+  const excluded = [...brought, ...(own?.packages ?? []).map((name) => name.replace(/(-.*|\.egg-info)$/, ""))];
+  const pipInstall = async (more: string[], constraints: string[]) => [
+    ...["pip", "install", "--python", python, "--compile-bytecode"],
+    ...["--excludes", await listFile("excludes.txt", excluded)],
+    ...["--constraints", await listFile("constraints.txt", [...asPins(resolved), ...constraints])],
+    `--requirements=${typeof wanted === "string" ? wanted : await listFile("requirements.txt", wanted)}`,
+    ...more,
+  ];
+  const resolve = async (more: string[], constraints: string[]) =>
+    uvSilently([...(await pipInstall(more, constraints)), "--dry-run"]);
 
-  await rm(home, { recursive: true, force: true });
-  await run(uv, ["venv", "--quiet", "--no-project", "--python", settings.toolchain.python, home]);
-  const [site = ""] = await ask<string[]>(python, ["-c", SITE_FOLDERS]);
-  // uv builds a folder again only if it is named on the command line, or if its pyproject.toml has changed.
-  await install(
-    localPackages,
-    resolved ? [] : localPackages.length > 0 ? [] : asPins(await resolvedPackages(new Store(settings), formerId)),
-  );
-  const beneath = await ask<string[]>(settings.toolchain.python, ["-c", SITE_FOLDERS]);
-  const lines = beneath.map((folder) => `import site; site.addsitedir(${JSON.stringify(folder)})\n`);
-  await writeFile(join(site, "zz-rookery.pth"), lines.join(""));
-
-  await writeFile(join(home, "bin", "spark-submit"), sparkSubmitScript(settings, python), { mode: 0o755 });
-
-  if ((await readdir(site)).some((name) => BENEATH_THE_RUNNER.test(name))) {
-    const conflict = await attempt(RUNNER_NEEDS, []);
-    const first = await probe();
-    let broken = first;
-    for (const constraints of conflict ? [] : UNDECLARED)
-      if (broken && !(await attempt(RUNNER_NEEDS, constraints))) broken = await probe();
-    if (broken?.isNeeded) {
-      const advice = `Rookery's runner needs ${RUNNER_NEEDS.join(" and ")}.`;
-      const cause =
-        conflict ?? explained(label, `${(first?.isNeeded ? first : broken).message} Change one of the two.`);
-      throw new TaskFailure({ code: "task_failed", message: `${cause} ${advice}` });
+  /** It refuses before anything large is downloaded. */
+  async function chooseLimits(): Promise<string[]> {
+    let conflict: string | undefined;
+    for (const limits of preferences(toolchain)) {
+      conflict = await failureOf(resolve(RUNNER_NEEDS, limits));
+      if (!conflict) return limits;
     }
+    await resolve([], []);
+    throw unfitForRunner(String(conflict));
+  }
+
+  /** Installs pandas and PyArrow beside the project's packages, in versions that can all be imported. */
+  async function fitRunner(limits: string[]): Promise<void> {
+    const probe = () => ask<Broken | null>(python, ["-B", join(runnerDir(settings.packageDir), "rookery_probe.py")]);
+    let broken = own && (await probe());
+    let first: Broken | null | undefined;
+    for (const constraints of UNDECLARED) {
+      if (broken === null) break;
+      if (await failureOf(uv(await pipInstall(RUNNER_NEEDS, [...limits, ...constraints])))) continue;
+      broken = await probe();
+      first ??= broken;
+    }
+    if (broken?.isNeeded)
+      throw unfitForRunner(
+        installFailure(label, `${(first?.isNeeded ? first : broken).message} Change one of the two.`),
+      );
     // A package that no task imports does no harm.
     if (broken) installer.print(`${broken.message}\n`);
   }
+
+  await rm(home, { recursive: true, force: true });
+  await uv(["venv", "--quiet", "--no-project", "--python", own?.python ?? toolchain.python, home]);
+  const [{ version, folders }, ours] = await Promise.all([about(python), about(toolchain.python)]);
+  const [site = ""] = folders;
+  if (version[1] < 10) throw refusal(`${own?.python} is Python ${version.join(".")}, and tasks need 3.10 or later.`);
+  const limits = own ? (preferences(toolchain)[0] as string[]) : await chooseLimits();
+  if (!own) {
+    const former = resolved || localPackages.length > 0 ? [] : await resolvedPackages(new Store(settings), formerId);
+    // uv builds a folder again only if it is named on the command line, or if its pyproject.toml has changed.
+    await uv(await pipInstall(localPackages, [...limits, ...asPins(former)]));
+  }
+  // Compiled packages fit only the version of Python that they were installed for.
+  await layOver(site, [...(own?.folders ?? []), ...(version[1] === ours.version[1] ? ours.folders : [])]);
+  await writeFile(join(home, "bin", "spark-submit"), sparkSubmitScript(toolchain, python), { mode: 0o755 });
+  if (own || (await readdir(site)).some((name) => BENEATH_THE_RUNNER.test(name))) await fitRunner(limits);
   await writeFile(marker, site);
 }

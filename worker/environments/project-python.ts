@@ -1,8 +1,10 @@
 import { type PackagesScope, projectEnvironment } from "@/server/keys/requirements";
 import { recordPackages } from "@/server/keys/resolved-packages";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { Store } from "@/server/store/store";
 import { type Installer, installing } from "./install";
 import { installRequirements } from "./install-requirements";
+import { installSpark } from "./install-spark";
 
 /** The Python for a project's tasks. `isNew` says that its packages were not there yet, and so are in no key. */
 export async function projectPython(
@@ -10,9 +12,10 @@ export async function projectPython(
   installer: Installer,
 ): Promise<{ python: string; isNew: boolean }> {
   const { settings } = scope;
+  await installSpark(scope, installer);
   const own = await projectEnvironment(scope);
   if (!own || (own.installed && own.resolved))
-    return { python: own?.python ?? settings.toolchain.python, isNew: false };
+    return { python: own?.python ?? toolchainOf(scope).python, isNew: false };
   await installing(installer, `Installing ${own.label}`, `${own.home}.lock`, async () => {
     if (!(await projectEnvironment(scope))?.installed) await installRequirements(scope, own, installer);
     const { id, installed, resolved } = (await projectEnvironment(scope)) ?? own;

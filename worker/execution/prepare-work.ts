@@ -18,6 +18,7 @@ import type { Failure } from "@/server/engine/fail";
 import type { Order } from "@/server/engine/types";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { ownCopy } from "@/server/project/own-copy";
 import type { Listing } from "@/server/store/listing";
 import { fileEnding } from "@/server/tables/write-table";
@@ -26,6 +27,7 @@ import { databaseToken } from "@/server/versions/sources";
 import { storedText, storedValue } from "@/server/versions/value-versions";
 import { intactListing, locateVersion, misfit } from "@/server/versions/versions";
 import { clusterOf } from "@/worker/clusters/clusters";
+import { installSpark } from "@/worker/environments/install-spark";
 import { projectPython } from "@/worker/environments/project-python";
 import { boundValue } from "@/worker/outside/databases";
 import { outputPath } from "@/worker/outside/output-path";
@@ -91,9 +93,10 @@ export async function prepareWork(
   const { projectDir, isOther } = await ownCopy(ctx, order, pipeline.name);
   const task = taskNamed(pipeline, order.task);
   const place = { settings: ctx.settings, projectDir, pipeline };
+  if (task.spark) await installSpark(place, channels);
   const { python, isNew } = usesPython(task)
     ? await projectPython(place, channels)
-    : { python: ctx.settings.toolchain.python, isNew: false };
+    : { python: toolchainOf(place).python, isNew: false };
   if (isNew && !handle) return OUTDATED;
   const [now, versions] = await Promise.all([
     // If the code cannot be read any more, making the new key reports why.

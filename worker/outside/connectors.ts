@@ -7,7 +7,7 @@ import { variablesOf } from "@/server/project/variables";
 import type { Cluster } from "@/worker/clusters/backend";
 import { bringsOwnS3 } from "@/worker/clusters/cluster-conf";
 import type { Installer } from "@/worker/environments/install";
-import { DELTA_JARS, JDBC_DRIVERS, pinnedJars, S3_JARS, schemeOf } from "@/worker/environments/pinned-jars";
+import { deltaJars, JDBC_DRIVERS, pinnedJars, s3Jars, schemeOf } from "@/worker/environments/pinned-jars";
 import { sparkDefaultsFile } from "@/worker/spark-settings/spark-defaults";
 import { defaultMetastore } from "./hive-metastore";
 
@@ -31,21 +31,23 @@ function jdbcSchemes(settings: Settings, projectDir: string, { nodes }: Pipeline
  * share one driver. A jar that the project names itself is not fetched a second time.
  */
 export async function connectorsFor(cluster: Cluster, pipeline: PipelineDef, installer: Installer) {
-  const { settings, projectDir, spark, backend } = cluster;
+  const { settings, toolchain, projectDir, spark, backend } = cluster;
   // Databricks has all of these built in.
   if (backend === "databricks") return { jars: [], conf: spark.conf };
   const has = (format: string) => pipeline.nodes.some((node) => node.format === format);
   const own = [...spark.jars, ...spark.packages].join();
-  const fetch = (names: string[] = []) =>
-    own.includes(names[0]?.split(/[:_]/)[1] ?? "") ? [] : pinnedJars(settings, names, spark.repositories, installer);
+  const fetch = (names: string[]) => pinnedJars(settings, names, spark.repositories, installer);
   const jars: string[] = [];
   const conf: Record<string, string> = {};
-  for (const scheme of jdbcSchemes(settings, projectDir, pipeline))
-    jars.push(...(await fetch(JDBC_DRIVERS[scheme]?.jars)));
+  for (const scheme of jdbcSchemes(settings, projectDir, pipeline)) {
+    const [driver] = JDBC_DRIVERS[scheme]?.jars ?? [];
+    if (driver && !own.includes(driver.split(":")[1] as string)) jars.push(...(await fetch([driver])));
+  }
 
-  if (backend !== "local" && settings.store?.s3 && !bringsOwnS3(cluster)) jars.push(...(await fetch(S3_JARS)));
+  if (backend !== "local" && settings.store?.s3 && !bringsOwnS3(cluster) && !own.includes("hadoop-aws"))
+    jars.push(...(await fetch(s3Jars(toolchain))));
   if (has("delta")) {
-    jars.push(...(await fetch(DELTA_JARS)));
+    if (!own.includes("delta-spark")) jars.push(...(await fetch(deltaJars(toolchain))));
     Object.assign(conf, {
       "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
       // Delta's parser does not hand a query's values on, and this has them bound after parsing instead.

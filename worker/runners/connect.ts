@@ -8,8 +8,9 @@ import { HARMLESS, readRecipe } from "@/server/keys/recipe";
 import { type ConnectServer, interruptTag, releaseSession } from "@/server/platform/spark-connect";
 import type { Tables } from "@/server/tables/python-tool";
 import { forwardedEnv, s3Conf } from "@/worker/clusters/cluster-conf";
+import { checkServerVersion } from "@/worker/clusters/cluster-version";
 import { clusterOf } from "@/worker/clusters/clusters";
-import { extraPackages } from "@/worker/environments/extra-packages";
+import { extrasForTask } from "@/worker/environments/extra-packages";
 import type { Installer } from "@/worker/environments/install";
 import { ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
 import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
@@ -27,7 +28,7 @@ const NEEDS_JVM = /JVM_ATTRIBUTE_NOT_SUPPORTED|NOT_IMPLEMENTED\]|SESSION_OR_CONT
 export async function connectVariables(place: Launchable, installer: Installer): Promise<Record<string, string>> {
   const caFile = serverOf(place, place.task)?.caFile;
   return {
-    ROOKERY_CONNECT_PACKAGES: await extraPackages("connect", place.settings, installer),
+    ROOKERY_CONNECT_PACKAGES: await extrasForTask("connect", place, installer),
     SPARK_CONNECT_MODE_ENABLED: "1",
     ...(caFile && { GRPC_DEFAULT_SSL_ROOTS_FILE_PATH: caFile }),
   };
@@ -86,6 +87,7 @@ export function connectRunner(tables: Tables, hosts: PythonRunner): Runner {
         "unavailable",
         `The server at ${server.endpoint} has become Spark ${version} since ${work.task.name} was submitted.`,
       );
+    checkServerVersion(work, `The server at ${server.endpoint}`, version);
     const variables = await connectVariables(work, work);
     const connect = sessionFor(work, server);
     const job =

@@ -9,6 +9,7 @@ import { list } from "@/server/store/listing";
 import type { Tables } from "@/server/tables/python-tool";
 import type { Application, Cluster } from "@/worker/clusters/backend";
 import { forwardedEnv } from "@/worker/clusters/cluster-conf";
+import { checkVersions } from "@/worker/clusters/cluster-version";
 import { backendOf, clusterOf } from "@/worker/clusters/clusters";
 import { Exchange } from "@/worker/clusters/exchange";
 import { attach, follow } from "@/worker/clusters/follow-application";
@@ -67,6 +68,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
     env: forwardedEnv(cluster),
     // There the session is the platform's, and is running already.
     givenSession: cluster.backend === "databricks" ? sessionConf : undefined,
+    sparkVersion: pipeline.sparkVersion,
     downloads: exchange.downloads,
     returnTo: await exchange.returnAddress(),
   };
@@ -119,6 +121,7 @@ async function runInCluster(
 export function placed(tables: Tables, here: Runner): Runner {
   return async (given) => {
     const cluster = clusterOf(given);
+    await checkVersions(given, cluster);
     if (cluster.backend === "local") return here({ ...given, sparkFiles: await sparkFilesOf(tables, given) });
     const exchange = new Exchange(tables.store, cluster, given, usesPython(given.task) && !isOutOfSight(given.task));
     const work = { ...given, reach: exchange };

@@ -11,7 +11,7 @@ import { dataFiles } from "@/server/tables/table";
 import { remoteParquet } from "@/server/versions/remote-tables";
 import { filesForScript, tableOf } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
-import { extraPackages } from "@/worker/environments/extra-packages";
+import { extrasForTask } from "@/worker/environments/extra-packages";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { givenToPython, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
 import { addNote } from "@/worker/task/task-notes";
@@ -92,7 +92,7 @@ async function notebookFor(work: Work): Promise<object> {
   // The runner watches the other inputs, for what the notebook's text does not show.
   const overwritten = Object.keys(work.task.inputs).filter((input) => warningsOf(input).length > 0);
   for (const warning of overwritten.flatMap(warningsOf)) addNote(work.scratchDir, warning);
-  return { cells, overwritten, packages: await extraPackages("notebooks", work.settings, work) };
+  return { cells, overwritten, packages: await extrasForTask("notebooks", work, work) };
 }
 
 /** How to call a task: the work's own, or one that builds a memory input inside it. */

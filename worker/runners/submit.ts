@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { usesWarmDriver } from "@/server/domain/definition";
 import { variablesIn } from "@/server/domain/template";
 import { freePort } from "@/server/platform/ports";
-import type { Settings } from "@/server/platform/settings";
+import type { Settings, Toolchain } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
 import type { Tables } from "@/server/tables/python-tool";
 import type { DriverPool } from "@/worker/spark/driver-pool";
 import { filesConf, scriptTask } from "@/worker/spark/driver-tasks";
@@ -59,7 +60,7 @@ async function runCold(
   return untilAborted(work.signal, launched.exited, launched.stop);
 }
 
-function requireSparkR({ toolchain: { sparkHome } }: Settings, file: string): void {
+function requireSparkR({ sparkHome }: Toolchain, file: string): void {
   if (existsSync(join(sparkHome, "R", "lib", "SparkR"))) return;
   const message = `${file} needs SparkR, which this Spark installation does not have. Install R, and set SPARK_HOME to a Spark that has it.`;
   throw new TaskFailure({ code: "bad_input", message });
@@ -70,7 +71,7 @@ export function submitRunner(tables: Tables, pool: DriverPool): Runner {
   const { settings } = tables;
   return async (work) => {
     const { task } = work;
-    if (/\.r$/i.test(task.file)) requireSparkR(settings, task.file);
+    if (/\.r$/i.test(task.file)) requireSparkR(toolchainOf(work), task.file);
     const prepared = await launchSpecFor(work, work);
     const { spec, sessionConf } = prepared;
     const [application, args] = [await applicationOf(tables, work), await argumentsOf(tables, work)];

@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import { type PipelineDef, usesPython, usesWarmDriver } from "@/server/domain/definition";
 import { asksForPackages } from "@/server/keys/requirements";
+import { toolchainOf } from "@/server/platform/toolchains";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { projectPython } from "@/worker/environments/project-python";
@@ -30,7 +31,7 @@ async function registerPipelines({ settings, workspace }: Context, { pool }: Run
     for (const pipeline of pipelines) {
       const task = pipeline.tasks.find(usesWarmDriver);
       if (!task || asksForPackages(projectDir, pipeline) || needsJars(pipeline)) continue;
-      const place = { settings, projectDir, pipeline, task, python: settings.toolchain.python };
+      const place = { settings, projectDir, pipeline, task, python: toolchainOf({ settings, pipeline }).python };
       try {
         const { backend, spark } = clusterOf(place);
         if (backend === "local" && spark.packages.length === 0 && !usesHive(pipeline, spark))
@@ -55,6 +56,6 @@ export async function warmUp(
   const installer = { signal, print() {}, report() {} };
   const needsPython = pipeline.tasks.some(usesPython);
   const place = { settings: ctx.settings, pipeline, projectDir: project.dir };
-  const { python } = needsPython ? await projectPython(place, installer) : ctx.settings.toolchain;
+  const { python } = needsPython ? await projectPython(place, installer) : toolchainOf(place);
   await Promise.all([runners.warm({ ...place, python }, installer, only), registerPipelines(ctx, runners, installer)]);
 }

@@ -61,7 +61,7 @@ export class Driver {
     const application = join(runnerDir(settings.packageDir), "rookery_host.py");
     this.scratchDir = scratchDir;
     this.projectDir = spec.projectDir;
-    const javaOptions = folderChangeOptions(settings.toolchain);
+    const javaOptions = folderChangeOptions(spec.toolchain);
     this.host = new PythonHost(["forker", "keeper"], (env, output) =>
       sparkSubmit(settings, { spec, application, args: [], javaOptions, scratchDir, env, output }),
     );

@@ -6,6 +6,7 @@ import { variablesIn } from "@/server/domain/template";
 import { addedFiles, filesAt } from "@/server/keys/code";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
+import type { Toolchain } from "@/server/platform/settings";
 import { hashFile } from "@/server/store/fingerprint";
 import { clusterConf } from "@/worker/clusters/cluster-conf";
 import { clusterOf } from "@/worker/clusters/clusters";
@@ -23,6 +24,7 @@ export type LaunchSpec = {
   /** In the key only if the driver cannot be moved to another project: see `isProjectBound`. */
   projectDir: string;
   python: string;
+  toolchain: Toolchain;
   isOnLoopback: boolean;
   env: Record<string, string>;
   conf: Record<string, string>;
@@ -64,6 +66,7 @@ export async function launchSpecFor(place: Launchable, installer: Installer) {
   ] as [string, string][];
   const launch = {
     python,
+    toolchain: cluster.toolchain,
     isOnLoopback: cluster.isOnLoopback,
     env,
     conf: Object.fromEntries(entries.filter(([key]) => !isPerSession(key))),

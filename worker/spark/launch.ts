@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { Settings, Toolchain } from "@/server/platform/settings";
@@ -47,8 +47,8 @@ function javaOptions({ classArchive }: Toolchain, scratchDir: string, more: stri
 
 /** Starts spark-submit. Settings may hold secrets, so they go into a private file and never onto the command line. */
 export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Promise<TaskProcess> {
-  const { toolchain, packageDir } = settings;
   const { spec, scratchDir } = launch;
+  const { toolchain } = spec;
   await mkdir(scratchDir, { recursive: true, mode: 0o700 });
   const ours = {
     "spark.ui.showConsoleProgress": "false",
@@ -62,8 +62,9 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
   const env = taskEnv({
     // Left alone, Spark listens on the machine's outside address even with a local master.
     ...(spec.isOnLoopback && { SPARK_LOCAL_IP: process.env.SPARK_LOCAL_IP ?? "127.0.0.1" }),
-    ...runnerEnv(packageDir, spec.projectDir, spec.env),
-    SPARK_HOME: toolchain.sparkHome,
+    ...runnerEnv(settings.packageDir, spec.projectDir, spec.env),
+    // With no link in it, the runner can tell that its Python has this very pyspark.
+    SPARK_HOME: toolchain.chosen ? realpathSync(toolchain.sparkHome) : toolchain.sparkHome,
     JAVA_HOME: toolchain.javaHome,
     PYSPARK_PYTHON: spec.python,
     PYSPARK_DRIVER_PYTHON: spec.python,

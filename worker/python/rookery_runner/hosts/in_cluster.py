@@ -47,6 +47,15 @@ def _share_code(home: str, plan: Message, spark: Any) -> None:
         add_to(spark.sparkContext)
 
 
+def _version_problem(wanted: str | None) -> str | None:
+    """The cluster has started this driver with its own Spark."""
+    release = importlib.import_module("pyspark").__version__ if wanted else ""
+    if not wanted or release.startswith(f"{wanted}."):
+        return None
+    advice = "Set spark.version to that version, or choose an image or a runtime with the project's."
+    return f"The cluster runs Spark {release}, and this project uses {wanted}. {advice}"
+
+
 def _run_script(plan: Message) -> int:
     sys.excepthook = failures.report_and_print
     try:
@@ -73,6 +82,9 @@ def run(home: str) -> int:
     import_paths.arrange()
     session = None
     try:
+        if problem := _version_problem(plan.get("sparkVersion")):
+            failures.report(failures.MisuseError("bad_input", problem).detail)
+            return 1
         if "givenSession" in plan:
             session = importlib.import_module("pyspark.sql").SparkSession.builder.getOrCreate()
         for name, address in plan["downloads"].items():

@@ -1,14 +1,13 @@
 """Makes each session that a task asks for the one that the worker has named on a Spark Connect server."""
 
 import functools
+import importlib
 import sys
 from typing import Any, NoReturn
 
 import pyspark
 from pyspark.serializers import CloudPickleSerializer
 from pyspark.sql import SparkSession
-from pyspark.sql.connect.client import DefaultChannelBuilder
-from pyspark.sql.connect.client.retries import DefaultPolicy
 from pyspark.sql.connect.session import SparkSession as ConnectSession
 
 from rookery_runner.recording import connect_reads
@@ -16,23 +15,44 @@ from rookery_runner.spark import spark_patches
 from rookery_runner.task import failures
 from rookery_runner.task.channel import Message
 
+_IS_SPARK_3 = pyspark.__version__.startswith("3.")
+_client: Any = importlib.import_module("pyspark.sql.connect.client")
 # A connection that has fallen silent is found by a ping. gRPC's servers refuse more frequent ones.
 _KEEP_ALIVE = [("grpc.keepalive_time_ms", 300_000), ("grpc.keepalive_timeout_ms", 30_000)]
 
 
-def _open(given: Message) -> Any:
+def _channel(given: Message) -> Any:
     host, _, port = given["endpoint"].rpartition(":")
-    # Only under this name does pyspark send a token unencrypted.
-    host = "localhost" if "token" in given["parameters"] and not given["isEncrypted"] else host
-    channel = DefaultChannelBuilder(f"sc://{host}:{port}", _KEEP_ALIVE)
     parameters = {**given["parameters"], "session_id": given["id"], "use_ssl": str(given["isEncrypted"])}
+    is_plain_token = "token" in parameters and not given["isEncrypted"]
+    if _IS_SPARK_3:
+        channel = _client.ChannelBuilder(f"sc://{host}:{port}", _KEEP_ALIVE)
+        if is_plain_token:
+            # This client would turn on TLS for a token, but passes any other parameter on as a header.
+            parameters["authorization"] = f"Bearer {parameters.pop('token')}"
+        channel.params.update(parameters)
+        return channel
+    # Only under this name does pyspark send a token unencrypted.
+    channel = _client.DefaultChannelBuilder(f"sc://{'localhost' if is_plain_token else host}:{port}", _KEEP_ALIVE)
     for name, value in parameters.items():
         channel.set(name, value)
-    spark: Any = ConnectSession.builder.channelBuilder(channel).create()
+    return channel
+
+
+def _limit_retries(client: Any) -> None:
+    """pyspark would wait ten minutes for a server that is gone. The worker decides on another attempt."""
+    limits = {"max_retries": 6, "max_backoff": 2000}
+    if _IS_SPARK_3:
+        client._retry_policy.update(limits)
+    else:
+        client.set_retry_policies([_client.retries.DefaultPolicy(**limits)])
+
+
+def _open(given: Message) -> Any:
+    spark: Any = ConnectSession.builder.channelBuilder(_channel(given)).create()
     ConnectSession._set_default_and_active_session(spark)
     client = spark.client
-    # pyspark would wait ten minutes for a server that is gone. The worker decides on another attempt.
-    client.set_retry_policies([DefaultPolicy(max_retries=6, max_backoff=2000)])
+    _limit_retries(client)
     # Tags belong to a thread, and this one is for all of them.
     own_tags = client.get_tags
     client.get_tags = lambda: {*own_tags(), given["tag"]}

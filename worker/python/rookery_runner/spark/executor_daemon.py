@@ -8,15 +8,16 @@ import importlib
 import json
 import os
 import sys
-from typing import IO, Any
+from collections.abc import Callable
+from typing import Any
 
-from pyspark import TaskContext, daemon, worker_util
+import pyspark
+from pyspark import TaskContext, daemon
 
 from rookery_runner.recording import read_hooks
 from rookery_runner.spark.spark_session import TASK_PROPERTY
 from rookery_runner.task import import_paths, modules, task_log
 
-_setup_broadcasts = worker_util.setup_broadcasts
 _environment = dict(os.environ)
 _serving: list[str] = []
 
@@ -35,16 +36,25 @@ def _switch_task(task: dict[str, str]) -> None:
     read_hooks.start(task["reportDir"])
 
 
-def _setup_task(infile: IO[Any]) -> None:
-    """Spark calls this for each of its own tasks, once their properties are known and before any code is unpickled."""
-    context = TaskContext.get()
-    task = context and context.getLocalProperty(TASK_PROPERTY)
-    if task and _serving != [task]:
-        _serving[:] = [task]
-        _switch_task(json.loads(task))
-    _setup_broadcasts(infile)
+def _after_switching(usual: Callable[..., object]) -> Callable[..., object]:
+    """For a function that Spark calls in each of its own tasks, once their properties are known and before any code
+    is unpickled."""
+
+    def switch_and_call(*arguments: object) -> object:
+        context = TaskContext.get()
+        task = context and context.getLocalProperty(TASK_PROPERTY)
+        if task and _serving != [task]:
+            _serving[:] = [task]
+            _switch_task(json.loads(task))
+        return usual(*arguments)
+
+    return switch_and_call
 
 
 if __name__ == "__main__":
-    worker_util.setup_broadcasts = _setup_task
+    # In Spark 3.5 the worker does it all in one function, which puts the folder of Spark's files on the path there.
+    is_spark_3 = pyspark.__version__.startswith("3.")
+    module, name = ("worker", "add_path") if is_spark_3 else ("worker_util", "setup_broadcasts")
+    owner: Any = importlib.import_module(f"pyspark.{module}")
+    setattr(owner, name, _after_switching(getattr(owner, name)))
     daemon.manager()

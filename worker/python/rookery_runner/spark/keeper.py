@@ -122,7 +122,9 @@ class Keeper:
     def end_function(self, tag: str) -> bool:
         """Stops the function's jobs. Returns whether the context now holds anything that the next one could see."""
         context = active_context(self._jvm)
-        context.cancelJobGroupAndFutureJobs(tag)
+        # Spark 3.5 cannot refuse a group's future jobs. There the loop below cancels those that it sees.
+        if not context.version().startswith("3."):
+            context.cancelJobGroupAndFutureJobs(tag)
 
         def has_none() -> bool:
             context.cancelJobsWithTag(tag)

@@ -9,7 +9,7 @@ import { runnerDir } from "@/server/platform/runner-dir";
 import type { Toolchain } from "@/server/platform/settings";
 import { list } from "@/server/store/listing";
 
-type Programs = Pick<Toolchain, "python" | "javaHome" | "sparkHome">;
+type Programs = Pick<Toolchain, "python" | "javaHome" | "sparkHome" | "classArchive">;
 
 /** The archive is laid over Java's own, which a trimmed Java lacks, and holds classes from Spark's jars. */
 const ingredients = ({ javaHome, sparkHome }: Programs) =>
@@ -47,12 +47,13 @@ export async function classArchivePath(cacheDir: string, programs: Programs): Pr
 }
 
 /**
- * Makes the archive at {@link classArchivePath}, unless that was done or has failed before. With `behind`, it is made in
+ * Makes the archive at the programs' own path, or else at {@link classArchivePath}, unless that was done or has failed before. With `behind`, it is made in
  * silence while Rookery serves, and `behind` says when Rookery is stopping.
  */
 export async function ensureClassArchive(cacheDir: string, programs: Programs, behind?: AbortSignal): Promise<void> {
-  const archive = await classArchivePath(cacheDir, programs);
-  if (!archive) return;
+  const usual = await classArchivePath(cacheDir, programs);
+  if (!usual) return;
+  const archive = programs.classArchive ?? usual;
   const home = dirname(archive);
   const draft = join(home, "draft");
   // What the JVM itself checks. A stamp would also change with each copy, as in a container's image.

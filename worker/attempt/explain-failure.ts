@@ -1,0 +1,55 @@
+import { readFile } from "node:fs/promises";
+import type { Context } from "@/server/context";
+import { usesSpark } from "@/server/domain/definition";
+import type { JobError } from "@/server/domain/errors";
+import { clipped, listed } from "@/server/domain/wording";
+import { pinWarning } from "@/server/keys/spark-pin";
+import { tableOf } from "@/server/versions/table-versions";
+import { versionAdvice } from "@/worker/clusters/cluster-version";
+import { clusterOf } from "@/worker/clusters/clusters";
+import { reportedReads } from "@/worker/task/read-events";
+import { TaskFailure, type Work } from "@/worker/task/work";
+
+/** Adds to a task's error what Rookery knows and the task's own libraries do not. */
+
+/** How Spark, DuckDB and pandas say that a column is missing. */
+const NO_COLUMN =
+  /UNRESOLVED_COLUMN.*? name (?:`.*?`\.)?`(.+?)`|Referenced column "(.+?)"|^KeyError: .*?'(.+?)'|'DataFrame' object has no attribute '(.+?)'|Attribute `(.+?)` is not supported|FIELD_NOT_FOUND.*?`(.+?)`/;
+
+/** None of them knows which node a table came from. */
+export async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError): Promise<JobError> {
+  const column = NO_COLUMN.exec(error.message)?.slice(1).find(Boolean);
+  if (!column) return error;
+  const lacking: string[] = [];
+  for (const input of inputs.values()) {
+    if (!("listing" in input) || input.node.type !== "table" || input.listing.s3) continue;
+    const names = (await tableOf(ctx, input.node, input.listing, input.version)).schema.columns.map(({ name }) => name);
+    if (!names.includes(column)) lacking.push(`${input.node.name} has no column ${column}, only ${listed(names)}.`);
+  }
+  const [first = ""] = error.message.split(/\n(?=\W*'?[A-Z]\w+ [[(])/);
+  return lacking.length > 0 ? { ...error, message: clipped([first, ...lacking].join("\n"), 3000) } : error;
+}
+
+/** The kernel's filter keeps a setuid program from gaining privileges, and its own error would not say why. */
+export function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailure {
+  const [, program] = reportedReads(scratchDir).find(([kind]) => kind === "privileged") ?? [];
+  if (!program) return error;
+  const advice = `It started ${program}, which cannot gain privileges while the kernel records reads. Give the task reads: hooks.`;
+  return new TaskFailure({ ...error.detail, message: `${error.detail.message}\n${advice}` });
+}
+
+/** What the versions in use may have to do with a failure of a task on Spark. */
+export async function withVersionAdvice(work: Work, error: JobError): Promise<JobError> {
+  if (!usesSpark(work.task)) return error;
+  const log = await readFile(work.logFile, "utf8").catch(() => "");
+  const advice = [versionAdvice(work, `${error.message}\n${log}`), await ignoredPin(work)].filter(Boolean);
+  return { ...error, message: [error.message, ...advice].join("\n") };
+}
+
+/** A cluster that runs the driver, and a Spark Connect server, have a Spark of their own. */
+export async function ignoredPin(work: Work): Promise<string | undefined> {
+  if (!usesSpark(work.task)) return undefined;
+  const { backend, isClusterMode, toolchain } = clusterOf(work);
+  if (backend === "connect" || (isClusterMode && backend !== "yarn")) return undefined;
+  return pinWarning(work.projectDir, work.pipeline, toolchain.sparkVersion);
+}
