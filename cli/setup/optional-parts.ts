@@ -1,4 +1,5 @@
 import { cacheFolder } from "@/bin/spark.mjs";
+import { icebergPython } from "@/server/tables/iceberg";
 import { EXTRA_NAMES, extraPackages } from "@/worker/environments/extra-packages";
 import { deltaJars, JDBC_DRIVERS, pinnedJars, s3Jars } from "@/worker/environments/pinned-jars";
 import { ensurePrograms } from "./toolchain";
@@ -14,5 +15,6 @@ export async function installOptionalParts(): Promise<string> {
     ...Object.values(JDBC_DRIVERS).map((each) => each.jars),
   ])
     await pinnedJars(settings, jars, [], installer);
-  return "SciPy, Optuna, IPython, Spark Connect's client, and the jars for Delta, S3 and databases";
+  await icebergPython(settings);
+  return "SciPy, Optuna, IPython, PyIceberg, Spark Connect's client, and the jars for Delta, S3 and databases";
 }

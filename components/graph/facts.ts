@@ -1,7 +1,7 @@
 import { nodeStatus, type StatusName } from "@/components/ui/status";
 import { brief } from "@/components/values/format";
 import type { JobView, NodeView } from "@/server/contracts/resources";
-import { dataKind, isInDatabase, type PipelineDef, usesSpark } from "@/server/domain/definition";
+import { dataKind, isInCatalog, type PipelineDef, usesSpark } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { producers } from "@/server/domain/graph";
 import { counted } from "@/server/domain/wording";
@@ -46,7 +46,7 @@ export function factsOf({ definition, nodes, jobs, differences }: Drawn): Map<st
     const kind =
       node.type === "model" || node.type === "object" || node.type === "figure"
         ? node.type
-        : isInDatabase(node)
+        : isInCatalog(node)
           ? "database"
           : dataKind(node) === "value" && isInput
             ? "input"

@@ -212,7 +212,8 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
       if (isResult) results.set(node.name, content);
       else if (
         local &&
-        (local.value?.fingerprint ?? (await fingerprintOf(local.listing, filesKind(node)))) === content.fingerprint
+        (local.value?.fingerprint ?? (await fingerprintOf(await local.files(), filesKind(node)))) ===
+          content.fingerprint
       )
         await rm(join(folder, "data", entry.name), { recursive: true, force: true });
       else if (owner === draft.row.id)

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import { isInDatabase, type Json, type NodeDef, type PipelineDef, storedFormat } from "@/server/domain/definition";
+import { isInCatalog, type Json, type NodeDef, type PipelineDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
@@ -56,7 +56,7 @@ export async function runComparator(
     name: as,
     type: node.type,
     format: node.format && storedFormat(node),
-    read: isInDatabase(node) ? undefined : node.read,
+    read: isInCatalog(node) ? undefined : node.read,
     columns: node.columns,
   });
   const result = `${RESERVED}result`;

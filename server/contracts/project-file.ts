@@ -231,6 +231,8 @@ const sparkVersion = z
   )
   .meta({ type: ["string", "number"], examples: [...SPARK_VERSIONS] });
 
+const frames = z.enum(["pandas", "polars"]).optional();
+
 const task = z.strictObject({
   ...labels,
   group: text.optional(),
@@ -267,6 +269,7 @@ const task = z.strictObject({
     )
     .optional(),
   pandas: z.array(z.string()).optional(),
+  frames,
   args: z.array(scalar.transform(String)).optional(),
   inputs: z
     .union(
@@ -311,6 +314,7 @@ const pipeline = z.strictObject({
   ...labels,
   nodes: z.record(name, node).default({}),
   tasks: z.record(name, task),
+  frames,
   frequency: z.enum(FREQUENCIES).optional(),
   publish,
   approval: z
@@ -342,6 +346,12 @@ const pipeline = z.strictObject({
     .optional(),
 });
 
+/** An Iceberg catalog, with PyIceberg's names for its properties. */
+const catalog = z
+  .object({ type: z.enum(["rest", "sql", "glue", "hive"]) })
+  .catchall(scalar.transform(String))
+  .refine((given) => given.type === "glue" || "uri" in given, "A catalog needs a uri.");
+
 const webhook = z.strictObject({
   url: z
     .string()
@@ -372,6 +382,7 @@ export const projectFile = z.strictObject({
   env: env.optional(),
   spark: spark.extend({ version: sparkVersion.optional() }).optional(),
   s3: s3.optional(),
+  catalogs: z.record(name, catalog).optional(),
   notify: z.array(webhook).optional(),
   publish,
   pipelines: z.record(name, pipeline),
@@ -401,6 +412,7 @@ export type Inherited = Pick<
   | "env"
   | "spark"
   | "s3"
+  | "catalogs"
   | "timezone"
   | "tags"
   | "notify"

@@ -72,6 +72,10 @@ const pandas = z.union(
 );
 const spark = z.record(z.string(), passed, "Expected the options for Spark's reader.");
 
+const icebergTable = z
+  .string()
+  .regex(/^[^.]+(\.[^.]+){2,}$/, "Expected a catalog, a namespace and a table, such as lake.shop.orders.");
+
 const only = (shape: z.ZodRawShape) => z.strictObject(shape).partial();
 const open = (shape: z.ZodRawShape) => z.object(shape).partial().catchall(passed);
 
@@ -105,6 +109,7 @@ export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodTy
     read: only({ versionAsOf: z.coerce.number("Expected a version number.").int().min(0) }),
     write: open({ partitionBy, mode }),
   },
+  iceberg: { read: only({ table: icebergTable, snapshot: text }), write: only({ table: icebergTable, mode }) },
   jdbc: { read: open({ url: text, dbtable: text, query: text }), write: open({ url: text, dbtable: text, mode }) },
   hive: { read: only({ dbtable: text, query: text }), write: open({ dbtable: text, partitionBy, mode }) },
   memory: { read: only({}), write: only({}) },

@@ -4,7 +4,18 @@ export type Json = string | number | boolean | null | Json[] | { [key: string]: 
 
 const VALUE_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp", "json"] as const;
 export const NODE_TYPES = [...VALUE_TYPES, "table", "file", "model", "object", "figure"] as const;
-export const TABLE_FORMATS = ["parquet", "csv", "json", "excel", "orc", "delta", "jdbc", "hive", "memory"] as const;
+export const TABLE_FORMATS = [
+  "parquet",
+  "csv",
+  "json",
+  "excel",
+  "orc",
+  "delta",
+  "iceberg",
+  "jdbc",
+  "hive",
+  "memory",
+] as const;
 export const COLUMN_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp"] as const;
 export const DOWNLOAD_FORMATS = ["csv", "parquet", "xlsx", "json"] as const;
 /** A picture, or what Plotly draws. */
@@ -54,6 +65,9 @@ export type TableOptions = {
   /** A pyspark function gets the file from Spark's own reader, with these options. */
   spark?: Record<string, Json>;
   versionAsOf?: number;
+  /** An Iceberg table, as catalog.namespace.name, and a snapshot's id or the name of a branch or a tag. */
+  table?: string;
+  snapshot?: string;
   partitionBy?: string[];
   compression?: string;
   mode?: "overwrite" | "append" | "ignore" | "error";
@@ -134,6 +148,8 @@ export type NodeDef = Display & {
   key?: string;
   /** The project's settings with the node's laid over them. */
   s3?: S3Access;
+  /** For an Iceberg table, the properties of its catalog. As an input it has the `path` iceberg://catalog.namespace.name. */
+  catalog?: Record<string, string>;
   read?: TableOptions;
   write?: TableOptions;
   columns?: ColumnDef[];
@@ -236,6 +252,8 @@ export type TaskDef = {
   outputKeys?: string[];
   /** Inputs that a task on Spark gets as pandas DataFrames. */
   pandas?: string[];
+  /** Tables reach its function or notebook as Polars DataFrames. */
+  frames?: "polars";
   /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks/frameworks.py does that. */
   kedro?: { node?: string; pipeline?: string; load?: Json; save?: Json; env?: string; hide?: string[] };
   taipy?: { task?: string; read?: string; write?: string; hide?: string[] };
@@ -359,14 +377,17 @@ export function isInDatabase({ format }: NodeDef): boolean {
   return format === "jdbc" || format === "hive";
 }
 
+/** A table that has a name and no files of its own: one in a database, or an Iceberg table. */
+export const isInCatalog = (node: NodeDef) => isInDatabase(node) || node.format === "iceberg";
+
 /** The format of its files in the store. */
 export function storedFormat(node: NodeDef): TableFormat {
-  return isInDatabase(node) || node.format === "memory" ? "parquet" : (node.format ?? "parquet");
+  return isInCatalog(node) || node.format === "memory" ? "parquet" : (node.format ?? "parquet");
 }
 
 /** For an output: its task writes it outside the store, which is not the same as publishing a copy of it. */
 export function isWrittenOutside(node: NodeDef): boolean {
-  return isInDatabase(node) || (node.path !== undefined && (node.format === "delta" || node.write?.mode === "append"));
+  return isInCatalog(node) || (node.path !== undefined && (node.format === "delta" || node.write?.mode === "append"));
 }
 
 export const NO_CHANGE_IN_S3 =

@@ -1,4 +1,13 @@
-import { dataKind, isS3, isWrittenOutside, type NodeDef, type PipelineDef, type TaskDef } from "./definition";
+import {
+  dataKind,
+  isInCatalog,
+  isS3,
+  isUri,
+  isWrittenOutside,
+  type NodeDef,
+  type PipelineDef,
+  type TaskDef,
+} from "./definition";
 import { nodeNamed } from "./graph";
 import { placementOf } from "./placement";
 import { nodesIn } from "./template";
@@ -21,6 +30,7 @@ export function unpassedNodes(pipeline: PipelineDef, task: TaskDef): { inputs: N
 export function whyNotAtPath(task: TaskDef, path: string): string | undefined {
   if (task.spark && placementOf(task, task.spark).backend !== "local") return "it runs on a cluster";
   if (isS3(path)) return "that path is in S3";
+  if (isUri(path)) return "that is no file";
   return path.startsWith("/") ? "that path is absolute" : undefined;
 }
 
@@ -54,6 +64,8 @@ export function unreachableNodes(pipeline: PipelineDef, task: TaskDef): string[]
       .flatMap((node) => {
         if (!node.path)
           return `${task.file} has no way to reach its input ${node.name}. ${advice(node, ", or give it the path that the script reads")}`;
+        if (node.format === "iceberg")
+          return `${task.file} is not given ${node.name}, which has no files. ${advice(node, "")}`;
         const why = isElsewhere(node);
         return why
           ? `${task.file} gets only what lies at ${node.path}, never a scenario's own ${node.name}, since ${why}. ${advice(node, "")}`
@@ -63,7 +75,7 @@ export function unreachableNodes(pipeline: PipelineDef, task: TaskDef): string[]
       .filter((node) => node.format !== "hive" && (!node.path || whyNotAtPath(task, isS3(node.path) ? node.path : "")))
       .map((node) => {
         const more =
-          node.path || (dataKind(node) === "table" && node.format === "jdbc")
+          node.path || (dataKind(node) === "table" && isInCatalog(node))
             ? ""
             : ", or give it the path that the script writes";
         return `${task.file} has no way to reach its output ${node.name}. ${advice(node, more)}`;

@@ -10,7 +10,8 @@ type SparkFacts = {
 };
 
 export const SPARKS: Record<SparkVersion, SparkFacts> = {
-  "3.5": { release: "3.5.10", scala: "2.12", javas: [17] },
+  // 3.5.10 rejects the padding in small Parquet files that DuckDB wrote.
+  "3.5": { release: "3.5.9", scala: "2.12", javas: [17] },
   "4.0": { release: "4.0.5", scala: "2.13", javas: [17, 21] },
   "4.1": { release: "4.1.4", scala: "2.13", javas: [17, 21] },
   "4.2": { release: "4.2.0", scala: "2.13", javas: [17, 21, 25] },

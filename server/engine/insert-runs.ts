@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { neededNodes } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { copiedOutputs, producers } from "@/server/domain/graph";
+import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import type { Transaction } from "@/server/platform/database";
 import { call, type OperationResult } from "./operation";
@@ -20,12 +20,9 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
     const suppliers = neededNodes(task).flatMap((name) => (pins[name] ? [] : (supplied.get(name)?.name ?? [])));
     const waitsFor = [...new Set([...suppliers, ...task.after.filter((name) => names.has(name))])];
     // A task that waits on another may find its file made by then.
-    const lacking = waitsFor.length === 0 && absent.find(({ name }) => neededNodes(task).includes(name) && !pins[name]);
-    if (lacking)
-      throw new Refusal(
-        "missing_input",
-        `${lacking.name} has no value: there is nothing at ${lacking.path}. Put it there, or upload a file.`,
-      );
+    const mayAppear = (name: string) => waitsFor.length > 0 && nodeNamed(pipeline, name).format !== "iceberg";
+    const lacking = absent.find(({ name }) => neededNodes(task).includes(name) && !pins[name] && !mayAppear(name));
+    if (lacking) throw lacking.why;
     const copying = !isInternal && copiedOutputs(pipeline, task).length > 0 ? "pending" : null;
     const dependants: string[] = [];
     return {
@@ -47,8 +44,8 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
 /** The rows of a run, not yet stored. */
 export function newRun(submission: Submission, author: string, scenarioId: string, given: Hashes, flags: RunFlags) {
   const { force = false, background = false, isInternal = false } = flags;
-  const { pipeline, pipelineId, projectDir, pathValues } = submission;
-  const [id, pins] = [randomUUID(), { ...pathValues, ...given }];
+  const { pipeline, pipelineId, projectDir, sources } = submission;
+  const [id, pins] = [randomUUID(), { ...sources, ...given }];
   const jobs = jobsOf(submission, id, pins, isInternal);
   const run = {
     id,

@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
-import type { NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
+import { type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { declaredPipeline } from "@/server/domain/rule-steps";
@@ -16,25 +17,48 @@ export type Submission = {
   projectDir: string;
   tasks: TaskDef[];
   code: Hashes[];
-  absent: NodeDef[];
-  /** Version ids of the values from files that name an output's path. No task reads them, so no job would pin them. */
-  pathValues: Hashes;
+  /** The inputs that their paths do not supply, each with the reason. A scenario may have its own in their place. */
+  absent: { name: string; why: Error }[];
+  /** Version ids of the sources that are pinned for the whole run, and not by each job. */
+  sources: Hashes;
 };
 
-async function absentSources({ pipeline, ...home }: PipelineScope): Promise<NodeDef[]> {
-  const { inputs } = splitNodes(pipeline);
-  const isThere = async (node: NodeDef) => node.path === undefined || (await listSource(home, node)) !== undefined;
-  // Any other trouble with a source is left for its job to report: an upload may stand in for it.
-  const found = await Promise.all(inputs.map((node) => isThere(node).catch(() => true)));
-  return inputs.filter((_, index) => !found[index]);
+/** Any other trouble with a file is left for its job to report. */
+async function absentFiles({ pipeline, ...home }: PipelineScope): Promise<Submission["absent"]> {
+  const inputs = splitNodes(pipeline).inputs.filter(({ path, format }) => path !== undefined && format !== "iceberg");
+  const found = await Promise.all(inputs.map((node) => listSource(home, node).catch(() => true)));
+  return inputs
+    .filter((_, index) => !found[index])
+    .map(({ name, path }) => ({
+      name,
+      why: new Refusal(
+        "missing_input",
+        `${name} has no value: there is nothing at ${path}. Put it there, or upload a file.`,
+      ),
+    }));
 }
 
-async function pathValues(ctx: Context, { pipeline, projectDir }: PipelineScope, tasks: TaskDef[]): Promise<Hashes> {
-  const names = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
-  const nodes = pipeline.nodes.filter(({ name, path }) => path && names.includes(name));
-  return Object.fromEntries(
-    await Promise.all(nodes.map(async (node) => [node.name, (await pinSource(ctx, projectDir, node)).id])),
+/**
+ * No task reads the values that name an output's path, so no job would pin them. And all tasks of a run must get one
+ * snapshot of an Iceberg table, whatever is committed meanwhile.
+ */
+async function pinSources(ctx: Context, { pipeline, projectDir }: PipelineScope, tasks: TaskDef[]) {
+  const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
+  const isRead = (name: string) => tasks.some((task) => neededNodes(task).includes(name));
+  const nodes = pipeline.nodes.filter(
+    ({ name, path, format }) => path && (format === "iceberg" ? isRead(name) : inPaths.includes(name)),
   );
+  const [sources, absent]: [Hashes, Submission["absent"]] = [{}, []];
+  async function pin(node: NodeDef): Promise<void> {
+    try {
+      sources[node.name] = (await pinSource(ctx, projectDir, node)).id;
+    } catch (why) {
+      if (node.format !== "iceberg" || !(why instanceof Refusal)) throw why;
+      absent.push({ name: node.name, why });
+    }
+  }
+  await Promise.all(nodes.map(pin));
+  return { sources, absent };
 }
 
 export async function prepareSubmission(
@@ -48,13 +72,14 @@ export async function prepareSubmission(
   for (const task of tasks) requirePlace(scope, task);
   const code = await Promise.all(tasks.map(async (task) => (await readRecipe(scope, task)).recipe.code));
   await keepCode(ctx, projectDir, Object.assign({}, ...code));
+  const { sources, absent } = await pinSources(ctx, scope, tasks);
   return {
     pipeline,
     pipelineId: await storePipeline(ctx.db, declaredPipeline(pipeline)),
     projectDir,
     tasks,
     code,
-    absent: await absentSources(scope),
-    pathValues: await pathValues(ctx, scope, tasks),
+    absent: [...(await absentFiles(scope)), ...absent],
+    sources,
   };
 }

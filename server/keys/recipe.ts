@@ -86,7 +86,7 @@ function settingsHash(scope: PipelineScope, task: TaskDef): string {
   const { args, env, spark, targets, kedro, datasets } = withVariables(scope, {
     ...task,
     datasets: classes.length > 0 ? classes : undefined,
-    targets: outside.map(({ path, write }) => [path, write]),
+    targets: outside.map(({ path, write, catalog }) => [path, write, ...(catalog ? [catalog.uri] : [])]),
   });
   return hashOf({
     args,

@@ -94,7 +94,7 @@ export async function locateFiles(ctx: Context, { open, node, isFilled, version 
     );
   }
   if (isFilled || node.path === undefined || !open.projectDir) throw emptyNode(node.name);
-  return (await lookAtSource(ctx, open.projectDir, node)).listing;
+  return (await lookAtSource(ctx, open.projectDir, node)).files();
 }
 
 /** The table before its rules. */

@@ -91,8 +91,8 @@ async function holdingOf(
     return { node, shown: { reason: whyNotApproved(open, node) } };
   const source = await project.source(node);
   if (typeof source === "string") return { node, shown: { reason: source } };
-  const { fingerprint, value, listing } = source;
-  const content = value ? { ...valueIn(value, whole), notes: notesOf(value) } : { sizeBytes: listing.sizeBytes };
+  const { fingerprint, value, sizeBytes } = source;
+  const content = value ? { ...valueIn(value, whole), notes: notesOf(value) } : { sizeBytes };
   return { node, token: tokenOf(source), shown: { fingerprint, fileName: basename(node.path), ...content } };
 }
 

@@ -1,6 +1,7 @@
 import type { Inherited, NodeEntry } from "@/server/contracts/project-file";
 import { OPTION_ALIASES, TABLE_OPTIONS } from "@/server/contracts/table-options";
 import {
+  isInCatalog,
   isInDatabase,
   isS3,
   isUri,
@@ -14,6 +15,7 @@ import { parseSchema, strftimePattern } from "@/server/domain/spark-schema";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { nodesIn } from "@/server/domain/template";
 import { valueProblem } from "@/server/domain/values";
+import { linkCatalog } from "./build-iceberg";
 import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
 import type { Report } from "./build-task";
 import { exactEntry, type ReadExact } from "./exact-values";
@@ -29,7 +31,7 @@ const PARSERS = { schema: parseSchema, dateFormat: strftimePattern, timestampFor
 function optionsOf(entry: TableEntry, side: "read" | "write", report: Report): TableOptions | undefined {
   if (!entry[side]) return undefined;
   const given = Object.entries(entry[side]).map(([key, value]) => [
-    Object.hasOwn(OPTION_ALIASES, key) ? OPTION_ALIASES[key] : key,
+    Object.hasOwn(OPTION_ALIASES, key) && entry.format !== "iceberg" ? OPTION_ALIASES[key] : key,
     value,
   ]);
   const parsed = TABLE_OPTIONS[entry.format][side].safeParse(Object.fromEntries(given), { error: wordIssue });
@@ -107,7 +109,7 @@ function checkTable(node: NodeDef, writer: string | undefined, report: Report): 
     report(["primary_key"], `${name} is never stored, so it has no rows to identify.`);
   if (format === "memory" && (path || !writer))
     report(["format"], `A memory node is never stored, so ${name} needs a task that writes it, and no path.`);
-  if (node.write?.mode === "append" && writer && !isInDatabase(node) && (!path || format === "excel")) {
+  if (node.write?.mode === "append" && writer && !isInCatalog(node) && (!path || format === "excel")) {
     report(
       ["write", "mode"],
       path ? "An Excel file cannot be appended to." : `There is nothing to append to. Give ${name} a path.`,
@@ -128,6 +130,7 @@ export function buildNode(
   // A path that begins with a variable may turn out to be in S3.
   const s3 = "path" in entry && /^(s3a?:|\$\{env:)/.test(entry.path ?? "") ? buildS3(project.s3, own) : undefined;
   let node: NodeDef;
+  let hasValidOptions = true;
   if (entry.type === "table") {
     const { in_place: inPlace, primary_key: primaryKey, columns, checks, ...rest } = entry;
     const [read, write] = [optionsOf(entry, "read", report), optionsOf(entry, "write", report)];
@@ -143,7 +146,8 @@ export function buildNode(
     };
     // One connection usually serves both ways, and it need be written only once.
     if (isInDatabase(node) && writer) Object.assign(node, { read: undefined, write: { ...read, ...write } });
-    if ((read || !entry.read) && (write || !entry.write)) checkTable(node, writer, report);
+    hasValidOptions = Boolean((read || !entry.read) && (write || !entry.write));
+    if (hasValidOptions) checkTable(node, writer, report);
   } else {
     const { text_keys: textKeys, ...rest } = entry as typeof entry & { text_keys?: boolean };
     node = { name, ...rest, s3, textKeys, ...exactEntry(name, entry, readExact) };
@@ -160,6 +164,7 @@ export function buildNode(
     report(["path"], "A path must be on the file system, or begin with s3:// or s3a://.");
   if (isS3(node.path ?? "") && writer && isWrittenOutside(node)) report(["path"], NO_CHANGE_IN_S3);
   if (![s3?.secretKey, s3?.sessionToken].every(isVariable)) report(["s3"], SECRET_ADVICE);
+  if (node.format === "iceberg" && hasValidOptions) linkCatalog(node, project, writer !== undefined, report);
   const bound = [
     ...new Set([...inPath, ...nodeQuery(node.format, node.read?.query ?? "").flatMap(({ parameters }) => parameters)]),
   ];

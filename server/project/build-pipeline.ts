@@ -1,5 +1,13 @@
 import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
-import { dataKind, inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import {
+  dataKind,
+  inputNodes,
+  isPythonCall,
+  type NodeDef,
+  type PipelineDef,
+  type TaskDef,
+  usesSpark,
+} from "@/server/domain/definition";
 import { sortTasks } from "@/server/domain/graph";
 import { variablesIn } from "@/server/domain/template";
 import { buildChecks } from "./build-checks";
@@ -27,6 +35,13 @@ export function buildPipeline(
   const tasks = Object.entries(entry.tasks).flatMap(
     ([taskName, task]) => buildTask(taskName, task, project, under("tasks", taskName)) ?? [],
   );
+
+  for (const task of tasks) {
+    const [own, takesFrames] = [entry.tasks[task.name]?.frames, isPythonCall(task) && !usesSpark(task)];
+    if (own && !takesFrames)
+      report(["tasks", task.name, "frames"], "Only a python function, or a notebook without Spark, takes frames.");
+    if (takesFrames && (own ?? entry.frames) === "polars") task.frames = "polars";
+  }
 
   const writers = new Map<string, string>();
   for (const task of tasks) checkLinks(task, entry, writers, under("tasks", task.name));

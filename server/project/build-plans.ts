@@ -1,5 +1,6 @@
 import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
 import {
+  isInCatalog,
   isInDatabase,
   isWrittenOutside,
   type NodeDef,
@@ -16,7 +17,7 @@ import { suggest } from "./suggest";
 
 /** Why the task itself writes the output where others see it, so that no rule could hold it back. */
 function whyWrittenByTask(pipeline: PipelineDef, task: TaskDef, node: NodeDef): string | undefined {
-  if (isInDatabase(node)) return "is a table in a database";
+  if (isInCatalog(node)) return node.format === "iceberg" ? "is an Iceberg table" : "is a table in a database";
   if (isWrittenOutside(node)) return node.format === "delta" ? "is a Delta table at a path" : "is appended to";
   const isFixed = node.path !== undefined && unpassedNodes(pipeline, task).outputs.includes(node);
   const why = isFixed && whyNotAtPath(task, node.path?.replace(/^\$\{env:/, "/") ?? "");
@@ -33,7 +34,7 @@ export function applyPublishRules(
   for (const node of pipeline.nodes) {
     const own = entry.nodes[node.name]?.publish;
     const task = producers(pipeline.tasks).get(node.name);
-    if (!task || (node.path === undefined && !isInDatabase(node))) {
+    if (!task || (node.path === undefined && !isInCatalog(node))) {
       const advice = task ? `Give ${node.name} a path` : `${node.name} is an input, so remove it`;
       if (own)
         report(["nodes", node.name, "publish"], `publish says which scenarios write an output's path. ${advice}.`);
@@ -55,7 +56,7 @@ export function applyPublishRules(
 function takeReadingFrom(source: NodeDef, node: NodeDef): void {
   if (node.type !== "table") node.dataset ??= source.dataset;
   else node.format = storedFormat(source);
-  if (node.type !== "table" || isInDatabase(source)) return;
+  if (node.type !== "table" || isInCatalog(source)) return;
   node.read ??= source.read;
   node.write ??= source.write;
   node.version ??= source.version;
@@ -90,7 +91,7 @@ export function linkApprovedInputs(
         "node",
         `${source.name} has the type ${source.type}, and ${node.name} has ${node.type}. Give them the same type.`,
       );
-    else if (node.type === "table" && node.path && node.format !== storedFormat(source))
+    else if (node.type === "table" && node.path && storedFormat(node) !== storedFormat(source))
       refuse(
         "node",
         `${source.name} is stored as ${storedFormat(source)}, so the file at ${node.path} needs that format too.`,

@@ -1,7 +1,7 @@
 import { type Document, isCollection, isMap, isPair, isScalar, visit } from "yaml";
 
 /** Everything under these keys is text. */
-const TEXTS = ["args", "env", "conf", "hadoop", "tags"];
+const TEXTS = ["args", "env", "conf", "hadoop", "tags", "catalogs"];
 const OF_THE_TYPE = ["choices", "default"];
 
 function asWritten(node: unknown): void {
@@ -26,6 +26,8 @@ export function keepSpelling(document: Document): void {
       const isNamed = top === "pipelines" && (keys.length === 1 || keys.length === 3 || part === "values");
       if (isInNode ? type === "string" && (isColumn || keys.length === 4) : TEXTS.includes(name) && !isNamed)
         asWritten(value);
+      // An Iceberg snapshot's id has more digits than a JavaScript number.
+      if (isInNode && part === "read" && name === "snapshot") asWritten(value);
       if (isInNode && keys.length === 5 && part === "columns") asWritten(key);
     },
   });

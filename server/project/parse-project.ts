@@ -18,6 +18,7 @@ import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
 import { remembered } from "@/server/domain/remembered";
 import { shortened } from "@/server/domain/wording";
+import { secretsInCatalogs } from "./build-iceberg";
 import { buildPipeline } from "./build-pipeline";
 import { linkApprovedInputs } from "./build-plans";
 import { exactReader } from "./exact-values";
@@ -155,6 +156,7 @@ export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
   const [mistakes, warnings]: [Mistake[], Mistake[]] = [[], []];
   if (shaped.data.python && shaped.data.requirements)
     mistakes.push({ path: ["python"], message: "Tasks get either the packages of python, or requirements. Keep one." });
+  mistakes.push(...secretsInCatalogs(shaped.data));
   let typed: unknown;
   const pipelines = Object.entries(shaped.data.pipelines).map(([pipeline, entry]) => {
     const into = (found: Mistake[]) => (path: YamlPath, message: string) =>

@@ -31,7 +31,7 @@ function spellings(secret: string): string[] {
 }
 
 /** Under these keys of a definition, people give settings by names of their own. */
-const SETTINGS = ["conf", "env", "read", "write", "credentials"];
+const SETTINGS = ["conf", "env", "read", "write", "credentials", "catalog"];
 
 /** A value to hide, and what is shown in its place. `isCertain` says that its name or its place leaves no doubt. */
 type Secret = { value: string; shown: string; isCertain: boolean };

@@ -60,7 +60,8 @@ class Converter {
     });
     signal?.removeEventListener("abort", kill);
     this.keepUsAlive("unref");
-    if (reply.isLast || signal?.aborted || idle.size >= MAX_IDLE) this.end();
+    if (reply.isLast || signal?.aborted || [...idle].filter(({ python }) => python === this.python).length >= MAX_IDLE)
+      this.end();
     else {
       idle.add(this);
       this.idleTimer = setTimeout(() => this.end(), IDLE_MS).unref();
@@ -80,8 +81,12 @@ class Converter {
 }
 
 /** Calls a function of python/convert.py, which knows the formats that DuckDB does not. It runs no project's code. */
-export async function pythonTool<Answer>({ settings }: Tables, name: string, request: object): Promise<Answer> {
-  const { python } = settings.toolchain;
+export async function pythonTool<Answer>(
+  { settings }: Tables,
+  name: string,
+  request: object,
+  python = settings.toolchain.python,
+): Promise<Answer> {
   const signal = cancelSignal();
   signal?.throwIfAborted();
   const converter = [...idle].find((each) => each.python === python) ?? new Converter(python, settings.packageDir);

@@ -19,13 +19,16 @@ function corrections({ sep, encoding, decimal, skipRows, quote, nullValue, sheet
   }).filter(([, value]) => value !== undefined);
 }
 
-/** For a node with `read.pandas`: the Parquet of the DataFrame that pandas makes of its files. */
-export function readByPandas(tables: Tables, listing: Listing, { format, read = {} }: NodeDef): Promise<Listing> {
-  const request = {
-    sources: dataFiles(listing).map(({ path }) => path),
-    kind: format,
-    options: { ...read.pandas, ...Object.fromEntries(corrections(read)) },
-  };
+/** For a node with `read.pandas`: the arguments of `read` in python/rookery_tables/pandas_files.py. */
+export const pandasRequest = (listing: Listing, { format, read = {} }: NodeDef) => ({
+  sources: dataFiles(listing).map(({ path }) => path),
+  kind: format,
+  options: { ...read.pandas, ...Object.fromEntries(corrections(read)) },
+});
+
+/** The Parquet of the DataFrame that pandas makes of such a node's files. */
+export function readByPandas(tables: Tables, listing: Listing, node: NodeDef): Promise<Listing> {
+  const request = pandasRequest(listing, node);
   const name = hashOf([request, listing.stamp, tables.settings.toolchain.pythonRuntime]);
   return tables.store.derived(`${name}.parquet`, (target) => pythonTool(tables, "pandas.read", { ...request, target }));
 }

@@ -38,7 +38,7 @@ function cause(error: unknown, listing: Listing): string {
 export function unreadable(error: unknown, listing: Listing, node: NodeDef): Refusal {
   const path = listing.isFolder ? "" : (dataFiles(listing)[0]?.path ?? "");
   const isWorkbook = looksLikeWorkbook(path);
-  const format = isWorkbook && node.format === "csv" && !node.read?.pandas ? "an Excel workbook" : node.format;
+  const format = isWorkbook && node.format === "csv" && !node.read?.pandas ? "an Excel workbook" : storedFormat(node);
   const found = formatOf(path);
   const why =
     found && found.readAs !== storedFormat(node)

@@ -10,7 +10,7 @@ import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { maskFor } from "@/server/project/secrets";
 import { type ProjectScope, variablesOf, withVariables } from "@/server/project/variables";
-import { copyListed } from "@/server/store/copy-files";
+import { copyListed, linkListed } from "@/server/store/copy-files";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { withHashes } from "@/server/store/known-hashes";
 import { isPartitioned, type Listing, list } from "@/server/store/listing";
@@ -19,13 +19,22 @@ import { addParts, type Part } from "@/server/store/parts";
 import { withPartsKept } from "@/server/store/parts-lock";
 import type { Store } from "@/server/store/store";
 import { deltaState } from "@/server/tables/delta";
+import { icebergFingerprint, icebergRows, icebergState } from "@/server/tables/iceberg";
 import type { Tables } from "@/server/tables/python-tool";
 import { readValueFile } from "./value-files";
 import type { ValueDraft } from "./value-versions";
 import { type Draft, filesDraft, filesKind, isIntact, listInS3, type SourceAccess } from "./versions";
 
 /** What lies at an input's `path` now. `path` is only the name that tasks know it by. A value node's file has been read. */
-export type Source = { listing: Listing; kind: DataKind; fingerprint: string; path: string; value?: ValueDraft };
+export type Source = {
+  kind: DataKind;
+  fingerprint: string;
+  path: string;
+  sizeBytes: number;
+  /** An Iceberg table's are made only when they are asked for. */
+  files(): Promise<Listing>;
+  value?: ValueDraft;
+};
 
 /** Where the node's `path` leads. `segment` gives the text for a `${node}` in it. */
 export function pathOf(scope: ProjectScope, node: NodeDef, segment?: (name: string) => string): string {
@@ -34,7 +43,9 @@ export function pathOf(scope: ProjectScope, node: NodeDef, segment?: (name: stri
   return isS3(path) ? path : resolve(scope.projectDir, path);
 }
 
-export function listSource(scope: ProjectScope, node: NodeDef): Promise<Listing | undefined> {
+/** Undefined for an Iceberg table too, which has no files at its path. */
+export async function listSource(scope: ProjectScope, node: NodeDef): Promise<Listing | undefined> {
+  if (node.format === "iceberg") return undefined;
   const path = pathOf(scope, node);
   return isS3(path) ? listInS3(path, { ...scope, s3: node.s3 }) : list(path);
 }
@@ -55,30 +66,37 @@ async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing
   return hashOf(foldersMislead ? [id, version, "log"] : [id, version]);
 }
 
+async function atPath(tables: Tables, scope: ProjectScope, node: NodeDef): Promise<Source | undefined> {
+  const found = await listSource(scope, node);
+  if (!found) return undefined;
+  const listing = sharesParts(node, found) ? await hashedFiles(tables.store, node, found) : found;
+  const common = { sizeBytes: listing.sizeBytes, files: async () => listing };
+  if (dataKind(node) === "value") {
+    const value = await readValueFile(tables.store, node, listing);
+    return { ...common, kind: "value", path: node.name, fingerprint: value.fingerprint, value };
+  }
+  // A glob is no name for the copy of its files.
+  const path = listing.base !== listing.path && !listing.s3 ? node.name : basename(listing.path);
+  return { ...common, kind: filesKind(node), path, fingerprint: await fingerprintSource(tables, node, listing) };
+}
+
 export async function lookAtSource(tables: Tables, projectDir: string, node: NodeDef): Promise<Source> {
   const scope = { settings: tables.settings, projectDir };
-  const path = pathOf(scope, node);
-  try {
-    const found = await listSource(scope, node);
-    const listing = found && sharesParts(node, found) ? await hashedFiles(tables.store, node, found) : found;
-    if (listing && dataKind(node) === "value") {
-      const value = await readValueFile(tables.store, node, listing);
-      return { listing, kind: "value", path: node.name, fingerprint: value.fingerprint, value };
-    }
-    // A glob is no name for the copy of its files.
-    const name = listing && listing.base !== listing.path && !listing.s3 ? node.name : basename(listing?.path ?? path);
-    if (listing)
-      return {
-        listing,
-        kind: filesKind(node),
-        path: name,
-        fingerprint: await fingerprintSource(tables, node, listing),
-      };
-  } catch (error) {
+  function refuse(error: unknown): never {
     const cause = (maskFor(scope, node)?.(messageOf(error)) ?? messageOf(error)).replace(/\.$/, "");
     const message = withoutSecrets(`${node.name} cannot be read from ${node.path}: ${cause}.`);
     throw new (error instanceof PassingTrouble ? PassingTrouble : Refusal)("missing_input", message);
   }
+  if (node.format === "iceberg") {
+    const state = await icebergState(tables, projectDir, node).catch(refuse);
+    const files = () => icebergRows(tables, projectDir, node, state).catch(refuse);
+    const path = `${node.name}.parquet`;
+    return { kind: "table", path, fingerprint: icebergFingerprint(state), sizeBytes: state.sizeBytes, files };
+  }
+  // A variable that is not set has a message of its own.
+  pathOf(scope, node);
+  const source = await atPath(tables, scope, node).catch(refuse);
+  if (source) return source;
   throw new Refusal("missing_input", withoutSecrets(`${node.name} has no value: there is nothing at ${node.path}.`));
 }
 
@@ -88,7 +106,7 @@ const underWay = new Map<string, Promise<Version>>();
 /** A version for what lies at the node's path now: a copy in the store or, if it is large or remote, a pointer to it. */
 export async function pinSource(ctx: Context, projectDir: string, node: NodeDef): Promise<Version> {
   const source = await lookAtSource(ctx, projectDir, node);
-  const key = [ctx.store.root, node.name, source.listing.path, source.kind, source.fingerprint].join("\0");
+  const key = [ctx.store.root, node.name, projectDir, node.path, source.kind, source.fingerprint].join("\0");
   const pinning = underWay.get(key) ?? findOrAdd(ctx, projectDir, node, source).finally(() => underWay.delete(key));
   underWay.set(key, pinning);
   return pinning;
@@ -98,21 +116,29 @@ async function findOrAdd(
   ctx: Context,
   projectDir: string,
   node: NodeDef,
-  { kind, fingerprint, listing, path: name, value }: Source,
+  { kind, fingerprint, files, path: name, value }: Source,
 ): Promise<Version> {
   const { db, store } = ctx;
   const alike = await ctx.db.$queryRaw<Version[]>`
     SELECT * FROM "Version" WHERE fingerprint = ${fingerprint} AND origin = 'source' AND kind::text = ${kind}
       AND node = ${node.name}`;
   if (value) return alike[0] ?? db.version.create({ data: { ...value, origin: "source" } });
+  const place = node.format === "iceberg" ? undefined : (await files()).path;
   for (const known of alike) {
-    const isNamedSo = known.path === listing.path || basename(known.path ?? "") === name;
+    const isNamedSo = known.path === place || basename(known.path ?? "") === name;
     if (isNamedSo && (await isIntact(store, known))) return known;
   }
+  const listing = await files();
+  const create = (draft: Draft) => db.version.create({ data: { ...draft, origin: "source" } });
+  // A snapshot is kept whatever its size, since the catalog may expire it.
+  if (node.format === "iceberg")
+    return store.add("sources", name, async (target) =>
+      create(await filesDraft(store, node, await linkListed(listing, target), fingerprint)),
+    );
   // The copy is fingerprinted afresh, so an edit during the copying cannot pass under the old fingerprint.
   async function copy(target: string): Promise<Draft> {
     const copied = await copyListed(listing, target);
-    return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
+    return filesDraft(store, node, copied, await fingerprintSource(ctx, node, copied));
   }
   async function share(): Promise<Draft> {
     const parts = await addParts(store, listing.files, (from, to) => copyFile(from, to, constants.COPYFILE_FICLONE));
@@ -128,7 +154,6 @@ async function findOrAdd(
       fingerprint: await fingerprintSource(ctx, node, view),
     };
   }
-  const create = (draft: Draft) => db.version.create({ data: { ...draft, origin: "source" } });
   if (sharesParts(node, listing)) return withPartsKept(ctx.settings.databaseUrl, () => share().then(create));
   const { path, stamp, sizeBytes } = listing;
   const access =

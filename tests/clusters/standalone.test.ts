@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { freePort } from "@/server/platform/ports";
 import { descendants } from "../support/command";
 import { pipeline } from "../support/folder";
+import { toolchain } from "../support/java";
 import { rookery } from "../support/rookery";
 import { contract, SMALL } from "./support/contract";
 import { startS3 } from "./support/s3";
@@ -31,6 +32,21 @@ const { r } = await contract({
     return { launched: activedrivers.length + completeddrivers.length, left: activedrivers.length };
   },
 });
+
+test.each(["rest_url", "web_url"])(
+  "a project on another Spark than the master's is refused, as its %s tells",
+  async (key) => {
+    const version = toolchain.sparkVersion.startsWith("3.") ? "4.2" : "3.5";
+    const spark = { version, master: cluster.spark.master, standalone: { [key]: cluster.spark.standalone[key] } };
+    const own = await rookery({
+      ...pipeline({ n: { type: "integer" } }, { count: { sql: "n.sql", outputs: ["n"] } }, { spark }),
+      "n.sql": "SELECT 1",
+    });
+    const { message } = (await (await own.scenario()).run()).jobs[0].error;
+    expect(message).toContain(`runs Spark ${toolchain.sparkVersion}, and this project uses ${version}`);
+    expect(message).toContain(`Set spark.version to "${toolchain.sparkVersion.slice(0, 3)}"`);
+  },
+);
 
 test("with the store in S3, Spark reads and writes there, and a large table never comes to the worker", async () => {
   const spark = { ...cluster.spark, conf: { ...SMALL, "spark.cores.max": 1 } };

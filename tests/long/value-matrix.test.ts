@@ -1,6 +1,6 @@
 import { execa } from "execa";
 import { expect, test } from "vitest";
-import { exactPipeline } from "../support/folder";
+import { exactPipeline, withNativePackages } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 
 /** Every kind of writer against every kind of reader, as docs/values.md has it. */
@@ -11,6 +11,7 @@ const ID = "1152921504606846977";
 
 const WRITERS = {
   python: { python: "write.py#frame" },
+  polars: { python: "write.py#in_polars", env: withNativePackages() },
   spark: { pyspark: "write.py#on_spark" },
   spark_sql: { sql: "write_spark.sql" },
   duckdb: { sql: "write_duckdb.sql", engine: "duckdb" },
@@ -24,6 +25,7 @@ const SELECTED = `${ID} AS id, 2.0::DOUBLE AS price, '2024-01' AS month, 'north'
 
 const READERS = {
   in_python: { python: "read.py#in_pandas" },
+  in_polars: { python: "read.py#in_polars", frames: "polars", env: withNativePackages() },
   in_spark: { pyspark: "read.py#on_spark" },
   in_spark_sql: { sql: "read_spark.sql" },
   in_duckdb: { sql: "read_duckdb.sql", engine: "duckdb" },
@@ -37,6 +39,11 @@ def frame():
     return pd.DataFrame({"id": [${ID}], "price": [2.0], "month": pd.period_range("2024-01", periods=1, freq="M"),
         "sold": pd.to_datetime(["2024-07-01 00:30"]).tz_localize("Europe/Oslo"), "wait": pd.to_timedelta(["36h"])},
         index=pd.Index(["north"], name="shop"))
+def in_polars():
+    import polars as pl
+    sold = pl.Series([datetime.datetime(2024, 7, 1, 0, 30)]).dt.replace_time_zone("Europe/Oslo")
+    shop = pl.Series(["north"], dtype=pl.Enum(["south", "north"]))
+    return pl.DataFrame({"id": [${ID}], "price": [2.0], "month": ["2024-01"], "shop": shop, "sold": sold, "wait": [datetime.timedelta(hours=36)]})
 def on_spark(spark):
     sold = datetime.datetime(2024, 6, 30, 22, 30, tzinfo=datetime.timezone.utc)
     return spark.createDataFrame([(${ID}, 2.0, "2024-01", "north", sold, datetime.timedelta(hours=36))], "id price month shop sold wait".split())`,
@@ -50,6 +57,8 @@ def summary(rows):
 def in_pandas(**tables):
     assert all(each.price.dtype == float for each in tables.values())
     return summary({name: each.reset_index().iloc[0] for name, each in tables.items()})
+def in_polars(**tables):
+    return summary({name: each.row(0, named=True) for name, each in tables.items()})
 def on_spark(**tables):
     return summary({name: each.first() for name, each in tables.items()})`,
   "read_script.py": `import sys, pandas, read
@@ -115,6 +124,7 @@ test("a value passes from every writer to every reader", async () => {
   const made = `{"id": ${ID}, "share": 1.0}`;
   const writers = {
     python: { python: "v.py#make" },
+    polars: { python: "v.py#make", frames: "polars" },
     spark: { pyspark: "v.py#make" },
     spark_sql: { sql: "v.sql" },
     duckdb: { sql: "v.sql", engine: "duckdb" },

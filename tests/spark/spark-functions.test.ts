@@ -65,7 +65,7 @@ def f():
 test("what is no DataFrame is refused, naming the function", async () => {
   const { error } = await call("def f(): return [1]", {}, {}, table);
   expect(error.message).toBe(
-    "t.py#f returned a list for out, but a table must be a Spark, pandas-on-Spark or pandas DataFrame.",
+    "t.py#f returned a list for out, but a table must be a Spark, pandas-on-Spark, pandas or Polars DataFrame.",
   );
 });
 
@@ -78,12 +78,12 @@ def on_executor(_):
     return seen
 def f(spark):
     seen = [
-        spark.conf.get("spark.sql.ansi.enabled"), os.environ.get("LEFT"), spark.catalog.tableExists("left"),
+        spark.conf.get("spark.sql.adaptive.enabled"), os.environ.get("LEFT"), spark.catalog.tableExists("left"),
         spark.catalog.tableExists("global_temp.left"), spark.catalog.functionExists("left_udf"),
         spark.sparkContext._jsc.getPersistentRDDs().size(), spark._jsc.hadoopConfiguration().get("left"),
         spark.sparkContext.parallelize([0], 1).map(on_executor).first(),
     ]
-    spark.conf.set("spark.sql.ansi.enabled", "false")
+    spark.conf.set("spark.sql.adaptive.enabled", "false")
     os.environ["LEFT"] = "x"
     spark.range(3).cache().createTempView("left")
     spark.table("left").count()
@@ -186,8 +186,7 @@ test.each(["spark", "duckdb"])("SQL on %s binds values, and gives a table or val
       sum: { sql: "sum.sql", engine, inputs: { t: "chosen" }, outputs: ["total", "note"] },
     }),
     "people.csv": "name,n,day\nx' OR '1'='1,1,2023-01-01\nann,2,2024-01-01\nbob,3,2023-12-31\n",
-    "choose.sql":
-      "-- not :this; nor that\nSELECT name, n::int AS n FROM people\nWHERE name = :name OR (n >= :least AND day >= :since) ORDER BY n;\n",
+    "choose.sql": `-- not :this; nor that\nSELECT name, ${engine === "spark" && process.env.TEST_SPARK === "3.5" ? "n" : "n::int AS n"} FROM people\nWHERE name = :name OR (n >= :least AND day >= :since) ORDER BY n;\n`,
     "sum.sql":
       "CREATE TEMP VIEW v AS SELECT sum(n) AS total FROM t;\nSELECT total, 'at :noon; sharp' AS note FROM v -- the end",
   });

@@ -27,13 +27,13 @@ test("nothing of one script reaches the next in the same driver", async () => {
   const look = `${START}import helper
 spark = SparkSession.builder.getOrCreate()
 json.dump([
-    spark.conf.get("spark.sql.ansi.enabled"), spark.conf.get("spark.left", None), os.environ.get("LEFT"),
+    spark.conf.get("spark.sql.adaptive.enabled"), spark.conf.get("spark.left", None), os.environ.get("LEFT"),
     spark._jsc.hadoopConfiguration().get("left"), spark.catalog.tableExists("global_temp.left"),
     spark.catalog.functionExists("left_udf"), spark.sparkContext._jsc.getPersistentRDDs().size(),
     spark.sparkContext.parallelize([0], 1).map(helper.version).first(),
 ], open(sys.argv[1], "w"))
 `;
-  const leave = `spark.conf.set("spark.sql.ansi.enabled", "false")
+  const leave = `spark.conf.set("spark.sql.adaptive.enabled", "false")
 spark._jvm.System.setProperty("spark.left", "x")
 os.environ["LEFT"] = "x"
 spark._jsc.hadoopConfiguration().set("left", "x")

@@ -69,7 +69,7 @@ test.each([
   [
     "def f(n): return 1",
     { out: { type: "table" } },
-    `t.py#f returned an int for out, but a table must be a pandas DataFrame or Series, or a 1-D or 2-D array. ${AS_OBJECT}`,
+    `t.py#f returned an int for out, but a table must be a DataFrame or Series of pandas or Polars, or a 1-D or 2-D array. ${AS_OBJECT}`,
   ],
   [
     "def f(n): return 1",

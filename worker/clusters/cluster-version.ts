@@ -68,6 +68,8 @@ export function versionAdvice(work: Work, log: string): string | undefined {
   const { sparkVersion, scalaVersion } = toolchainOf(work);
   if (OTHER_SCALA.test(log))
     return `A jar seems to be built for another Scala than ${scalaVersion}, which Spark ${sparkVersion} uses. Build it for that, or change spark.version: 3.5 has Scala 2.12, and later versions 2.13.`;
+  if (log.includes("Invalid bit-packed run"))
+    return "Spark 3.5.10 rejects small Parquet files that DuckDB wrote. Use another release, or set spark.sql.parquet.enableVectorizedReader to false.";
   return OTHER_MASTER.test(log)
     ? `A cluster of another version than Spark ${sparkVersion} does not answer either. If it is one, set spark.version to its version.`
     : undefined;

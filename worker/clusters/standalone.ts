@@ -9,6 +9,17 @@ type Answer = { success?: boolean; message?: string; submissionId?: string; driv
 
 type Worker = { id: string; webuiaddress: string };
 
+/** What Spark needs of Java 17. A 3.5 master does not add these for a driver, and an older Java passes over them. */
+const OPEN_MODULES = [
+  "-XX:+IgnoreUnrecognizedVMOptions",
+  "--add-opens=java.security.jgss/sun.security.krb5=ALL-UNNAMED",
+  ...[
+    ...["java.lang", "java.lang.invoke", "java.lang.reflect", "java.io", "java.net", "java.nio", "java.util"],
+    ...["java.util.concurrent", "java.util.concurrent.atomic", "jdk.internal.ref", "sun.nio.ch", "sun.nio.cs"],
+    ...["sun.security.action", "sun.util.calendar"],
+  ].map((name) => `--add-opens=java.base/${name}=ALL-UNNAMED`),
+];
+
 const LOG_BYTES = 2 ** 20;
 /** How a master on standby, or one that is recovering, begins its answer. */
 const NOT_IN_CHARGE = "Current state is not alive";
@@ -64,6 +75,9 @@ export function standalone({ address, spark, toolchain, projectDir }: Cluster): 
             "spark.app.name": title,
             ...OUR_DEFAULTS,
             ...(await withFilesAt(conf, projectDir, located)),
+            ...(toolchain.sparkVersion.startsWith("3.") && {
+              "spark.driver.extraJavaOptions": [...OPEN_MODULES, conf["spark.driver.extraJavaOptions"] ?? ""].join(" "),
+            }),
             "spark.jars": [...others, appResource].join(),
             "spark.submit.deployMode": "cluster",
             "spark.driver.supervise": "false",

@@ -30,11 +30,12 @@ function ivySettings(repositories: (string | undefined)[], cache: string): strin
 
 function ivyModule(packages: string[], alone = false): string {
   const needs = packages.map((coordinates) => {
-    const [org, name, rev] = coordinates.split(":").map(xmlText);
-    return `<dependency org="${org}" name="${name}" rev="${rev}" transitive="${!alone}" conf="default->default"/>`;
+    const [org, name, rev, classifier] = coordinates.split(":").map(xmlText);
+    const artifact = classifier ? `<artifact name="${name}" type="jar" m:classifier="${classifier}"/>` : "";
+    return `<dependency org="${org}" name="${name}" rev="${rev}" transitive="${!alone}" conf="default->default">${artifact}</dependency>`;
   });
   const excluded = PROVIDED.map(([org, name]) => `<exclude org="${org}" module="${name}" matcher="regexp"/>`);
-  return `<ivy-module version="2.0"><info organisation="rookery" module="task"/>
+  return `<ivy-module version="2.0" xmlns:m="http://ant.apache.org/ivy/maven"><info organisation="rookery" module="task"/>
 <dependencies>${needs.join("")}${excluded.join("")}</dependencies></ivy-module>`;
 }
 

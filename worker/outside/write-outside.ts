@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { mkdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { isInDatabase, isWrittenOutside, type NodeDef, storedFormat } from "@/server/domain/definition";
-import { Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
 import { withVariables } from "@/server/project/variables";
 import { copyListed, flush } from "@/server/store/copy-files";
@@ -10,6 +10,7 @@ import { SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet, describeTable } from "@/server/tables/describe";
 import { withDurationsAsText } from "@/server/tables/durations";
+import { writeIceberg } from "@/server/tables/iceberg";
 import { parquetFiles } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
 import { dataFiles, type Table, type TableSchema } from "@/server/tables/table";
@@ -18,13 +19,13 @@ import { describedDraft, tableOf, withTwin } from "@/server/versions/table-versi
 import type { Draft } from "@/server/versions/versions";
 import { addNote } from "@/worker/task/task-notes";
 import { untilAborted } from "@/worker/task/task-process";
-import type { Output, Transfer, Work } from "@/worker/task/work";
+import { type Output, TaskFailure, type Transfer, type Work } from "@/worker/task/work";
 import { boundValue, savedTables, sparkOptions } from "./databases";
 import { sharedOutputPaths } from "./fixed-nodes";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
 
-/** What a task changes beyond the store: a database, a Delta table, or a folder that is appended to. */
+/** What a task changes beyond the store: a database, a Delta or Iceberg table, or a folder that is appended to. */
 
 /**
  * Has the task's outside Delta tables and database tables to itself while `act` runs. So what it leaves for later
@@ -33,6 +34,7 @@ import { withPathLock } from "./path-lock";
 export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<T> {
   const targets = work.outputs.flatMap(({ node }) => {
     if (!isWrittenOutside(node)) return [];
+    if (node.format === "iceberg") return withVariables(work, `${node.catalog?.uri} ${node.write?.table}`);
     const { url, dbtable } = withVariables(work, node.write ?? {});
     return isInDatabase(node) ? `${url} ${dbtable}` : outputPath(work, node, (name) => boundValue(work, name));
   });
@@ -101,6 +103,16 @@ async function withReturned(tables: Tables, work: Work, node: NodeDef, draft: Dr
   return withTwin(tables, node, (await list(tables.store.absolute(draft.path ?? ""))) as Listing, kept);
 }
 
+async function commitToIceberg(tables: Tables, work: Work, node: NodeDef, table: Table): Promise<void> {
+  // Iceberg has no type for a duration.
+  const { files, columns } = await parquetFiles(tables.store, withDurationsAsText(table), "pandas");
+  work.signal.throwIfAborted();
+  await writeIceberg(tables, work.projectDir, node, { files, columns }).catch((error) => {
+    const message = `${node.name} could not be written to ${node.write?.table}: ${messageOf(error)}.`;
+    throw new TaskFailure({ code: "task_failed", message });
+  });
+}
+
 /** Takes an output from where the task left it to where it belongs. `draft` is its version, unless that is a Delta table. */
 export async function writeOutside(
   tables: Tables,
@@ -129,7 +141,8 @@ export async function writeOutside(
   }
   if (!isWrittenOutside(node) || savedTables(work).includes(node)) return draft;
   const listing = (await list(tables.store.absolute(draft.path ?? ""))) as Listing;
-  if (isInDatabase(node)) await write(await tableOf(tables, node, listing));
+  if (node.format === "iceberg") await commitToIceberg(tables, work, node, await tableOf(tables, node, listing));
+  else if (isInDatabase(node)) await write(await tableOf(tables, node, listing));
   else
     await appendFiles(
       node,

@@ -7,6 +7,7 @@ import { readNotebook } from "@/server/project/read-notebook";
 import { withVariables } from "@/server/project/variables";
 import { isReadAsItIs, parquetFiles, retypedColumns } from "@/server/tables/parquet-twin";
 import type { Tables } from "@/server/tables/python-tool";
+import { pandasRequest } from "@/server/tables/read-by-pandas";
 import { dataFiles } from "@/server/tables/table";
 import { remoteParquet } from "@/server/versions/remote-tables";
 import { filesForScript, tableOf } from "@/server/versions/table-versions";
@@ -31,6 +32,14 @@ async function forSparksReader(tables: Tables, work: Work, input: FilesInput): P
   const options = { ...withVariables(work, node.read.spark), ...asWritten };
   const path = (await work.reach?.forSpark(listing)) ?? listing.path;
   return { type: "table", native: { format: node.format, options, schema: node.read.schema, path } };
+}
+
+/** For a task whose pandas is of another major version than Rookery's, and so reads the file itself. */
+function fileForPandas({ node, listing, version }: FilesInput): object | undefined {
+  const { given: upload, adjustment, editedFrom, twin } = (version.schema ?? {}) as VersionSchema;
+  const isAsRead = !adjustment && !editedFrom && !node.columns && (!twin || node.write?.pandas);
+  if (!node.read?.pandas || !isAsRead || listing.s3) return undefined;
+  return pandasRequest(listing, { ...node, read: { ...node.read, ...upload?.read } });
 }
 
 async function given(tables: Tables, work: Work, name: string, task: TaskDef): Promise<object> {
@@ -70,11 +79,13 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
     retyped: retypedColumns(table),
     // What pandas read from a person's file was never flattened by any release.
     isPandasReading: input.node.read?.pandas !== undefined,
+    pandasFile: fileForPandas(input),
   };
   return {
     type,
     node: name,
     asPandas,
+    asPolars: task.frames === "polars" || undefined,
     nullable: table.schema.nullable,
     ...parquet,
     files,

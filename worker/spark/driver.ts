@@ -71,7 +71,8 @@ export class Driver {
       this.isReady = isReady;
       onChange();
     });
-    this.gone = this.host.exited.then(() => {
+    this.gone = this.host.exited.then((exit) => {
+      if (!this.isRetiring) logger.info(`A Spark driver ${describeExit(exit)}: ${this.host.tail.slice(-2000)}`);
       this.isRetiring = true;
       return rm(scratchDir, { recursive: true, force: true, maxRetries: 3 }).catch((error) => logger.warn(error));
     });

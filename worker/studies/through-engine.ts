@@ -30,7 +30,7 @@ export async function runThroughEngine(
     tasks,
     code,
     absent: [],
-    pathValues: {},
+    sources: {},
   };
   const runs = pins.map((each) =>
     newRun(submission, study.author, study.id, each, { background: true, isInternal: true }),

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rookery_tables import exact_tables, table_file
+from rookery_tables import exact_tables, polars_layout, table_file
 
 
 @dataclasses.dataclass
@@ -135,8 +135,8 @@ def _splice_arrow(table: Any, changes: _Changes) -> Any:
         new = changes.rows[name].filter(is_new)
         is_wider = name in changes.flags and (pa.types.is_floating(new.type) or pa.types.is_decimal(new.type))
         kind = new.type if is_wider else kept.type
-        if name in changes.retyped:
-            columns[name] = new
+        if name in changes.retyped or changes.is_untouched(name):
+            columns[name] = new if name in changes.retyped else kept
         else:
             pool = pa.chunked_array([*kept.cast(kind).chunks, *new.cast(kind).chunks], kind)
             columns[name] = pool.take(changes.positions(is_new))
@@ -150,6 +150,9 @@ def splice(
     rows = pq.read_table(adjusted)
     changes = _Changes(rows, rows[source_row].drop_null().to_numpy(), changed, retyped)
     stored = table_file.read(source)
+    if stored and "polars" in stored.layout:
+        table_file.write(polars_layout.with_rows(stored, _splice_arrow(polars_layout.decode(stored), changes)), target)
+        return
     if stored:
         _splice_exact(stored, changes, target)
         return

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rookery_tables import exact_tables, table_file
+from rookery_tables import exact_tables, pandas_files, table_file
 
 
 def start() -> None:
@@ -15,16 +15,7 @@ def start() -> None:
 
 
 def read(sources: list[str], target: str, kind: str, options: dict[str, Any]) -> None:
-    reader = getattr(pd, f"read_{kind}")
-    if kind == "excel":
-        # The one engine that comes with Rookery, and it reads every kind of workbook.
-        options = {**options, "engine": "calamine"}
-    frames = [reader(source, **options) for source in sources]
-    if not all(exact_tables.is_table(frame) for frame in frames):
-        raise ValueError(f"with these options pandas.read_{kind} gives no single table")
-    is_numbered = all(isinstance(frame.index, pd.RangeIndex) for frame in frames)
-    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=is_numbered)
-    table_file.write(exact_tables.encode(frame, {}), target)
+    table_file.write(exact_tables.encode(pandas_files.read(sources, kind, options), {}), target)
 
 
 def _frame_in(source: str) -> Any:

@@ -1,4 +1,4 @@
-"""Splits a table that pandas wrote into smaller ones, each of which keeps its index and its exact types."""
+"""Splits a table that pandas or Polars wrote into smaller ones, each of which keeps its index and its exact types."""
 
 import os
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from rookery_tables import exact_tables, table_file
+from rookery_tables import exact_tables, polars_layout, table_file
 
 
 def by_group(source: str, groups: str, target: str) -> None:
@@ -19,10 +19,16 @@ def by_group(source: str, groups: str, target: str) -> None:
     if not stored and not pq.read_schema(source).pandas_metadata:
         return
     portable = stored.portable if stored else pq.ParquetFile(source).read()
-    whole = exact_tables.decode(stored, {}, portable.column_names) if stored else portable.to_pandas()
-    came_as = dict(zip(portable.column_names, portable.schema.types, strict=True))
     numbers = pq.read_table(groups).column(0).to_numpy()
     positions = {0: np.array([], dtype=int), **pd.Series(numbers).groupby(numbers).indices}
+    if stored and "polars" in stored.layout:
+        exact = polars_layout.decode(stored)
+        for number, rows in positions.items():
+            piece = polars_layout.with_rows(stored, exact.take(rows))
+            table_file.write(piece, os.path.join(target, f"{number}.parquet"))
+        return
+    whole = exact_tables.decode(stored, {}, portable.column_names) if stored else portable.to_pandas()
+    came_as = dict(zip(portable.column_names, portable.schema.types, strict=True))
     is_array = isinstance(whole, np.ndarray)
     # Plain row numbers start again, or a row added to one partition would change all later ones.
     is_numbered = not is_array and whole.index.name is None and whole.index.equals(pd.RangeIndex(len(whole)))

@@ -6,7 +6,7 @@ import { createServer } from "node:tls";
 import { execa } from "execa";
 import { afterAll } from "vitest";
 import { freePort } from "@/server/platform/ports";
-import { toolchain } from "@/tests/support/java";
+import { jarsOf, toolchain } from "@/tests/support/java";
 import { daemon, getJson, scratch, until } from "./servers";
 
 const CERTIFICATE = `import datetime, ipaddress
@@ -31,10 +31,14 @@ export async function startConnect(token: string) {
     "local.dir": dir,
     "python.task.killTimeout": "200ms",
   };
+  // Spark 3.5 does not ship its Connect server, and has no token of its own.
+  const isSpark3 = toolchain.sparkVersion.startsWith("3.");
+  const jars = isSpark3 ? ["--jars", ...(await jarsOf(["org.apache.spark:spark-connect_2.12:3.5.7"]))] : [];
   const server = daemon(
     join(toolchain.sparkHome, "bin", "spark-submit"),
     [
       ...Object.entries(conf).flatMap(([key, value]) => ["--conf", `spark.${key}=${value}`]),
+      ...jars,
       ...[
         "--master",
         "local[2]",

@@ -29,6 +29,11 @@ def values_of(column: Any) -> Any:
     return column.to_numpy() if is_plain else column.array
 
 
+def _as_numpy(array: Any) -> Any:
+    """Before PyArrow 13, a chunked array takes no option here."""
+    return array.to_numpy() if isinstance(array, pa.ChunkedArray) else array.to_numpy(zero_copy_only=False)
+
+
 class Encoder:
     def __init__(self) -> None:
         self.extras: list[Any] = []
@@ -177,15 +182,15 @@ class Decoder:
         """A NumPy array or one of pandas' own. It may share memory with Arrow, and so be read-only."""
         array: Any = self._extras[spec["at"]] if "at" in spec else self._table[name] if name is not None else None
         if "numpy" in spec:
-            return array.to_numpy(zero_copy_only=False).astype(spec["numpy"], copy=False)
+            return _as_numpy(array).astype(spec["numpy"], copy=False)
         if "objects" in spec:
             is_text = pa.types.is_string(array.type)
-            values = array.to_numpy(zero_copy_only=False) if is_text else cells.object_array(array.to_pylist())
+            values = _as_numpy(array) if is_text else cells.object_array(array.to_pylist())
             return np.where(pd.isna(values), cells.object_array([cells.decode(spec["objects"])]), values)
         if "cells" in spec:
             return cells.object_array([cells.decode(json.loads(each)) for each in array.to_pylist()])
         if "times" in spec:
-            times: Any = pd.array(array.to_numpy(zero_copy_only=False).astype(spec["times"]))
+            times: Any = pd.array(_as_numpy(array).astype(spec["times"]))
             zone = cells.decode_zone(spec["zone"])
             return times.tz_localize("UTC").tz_convert(zone) if zone else times
         return self._of_pandas(spec, name, array)
@@ -196,7 +201,7 @@ class Decoder:
             return kinds(spec["masked"]).__from_arrow__(array)
         if "string" in spec:
             options: Any = {"na_value": np.nan} if spec["isNan"] else {}
-            return pd.array(array.to_numpy(zero_copy_only=False), pd.StringDtype(spec["string"], **options))
+            return pd.array(_as_numpy(array), pd.StringDtype(spec["string"], **options))
         if "categories" in spec:
             known = self.column(spec["categories"])
             categories = pd.Index(known, dtype=known.dtype, copy=True, tupleize_cols=False)

@@ -51,7 +51,7 @@ def data_levels(frame: Any) -> list[int]:
     return [n for n in range(frame.index.nlevels) if is_data(frame.index.get_level_values(n))]
 
 
-def _distinct_names(wanted: list[str]) -> list[str]:
+def distinct_names(wanted: list[str]) -> list[str]:
     """SQL does not tell t from T, and has no use for an empty name."""
     cleaned = [name.replace("\0", " ").encode(errors="replace").decode() or "column" for name in wanted]
     reserved = {name.lower() for name in cleaned}
@@ -107,7 +107,7 @@ def encode(value: Any, came_as: Mapping[str, Any], rows_read: int = 0) -> ExactT
     wanted += [unnamed[n] if index.names[n] is None else label_text(index.names[n]) for n in levels]
     if not wanted:
         raise UnfitError("it has no columns")
-    names = _distinct_names(wanted)
+    names = distinct_names(wanted)
     take_notes("The table")
 
     encoded = []

@@ -67,13 +67,16 @@ def _as_json(value: object) -> str | None:
 
 
 def _write_rows(value: object, path: str) -> None:
-    if type(value).__module__.partition(".")[0] not in ("pandas", "numpy"):
+    if type(value).__module__.partition(".")[0] not in ("pandas", "numpy", "polars"):
         return
     exact_tables, table_file = (importlib.import_module(f"rookery_tables.{n}") for n in ("exact_tables", "table_file"))
+    polars_frames = importlib.import_module("rookery_runner.data.polars_frames")
     # The rows are only for looking at, so an object that no table can hold is still stored.
     with contextlib.suppress(UnfitError):
         if exact_tables.is_table(value):
             table_file.write(exact_tables.encode(value, {}), path)
+        elif polars_frames.is_frame(value) and type(value).__name__ != "LazyFrame":
+            table_file.write(polars_frames.encode(value), path)
 
 
 def _repr(value: object) -> str:

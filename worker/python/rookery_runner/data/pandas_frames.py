@@ -1,5 +1,7 @@
-"""Tables as pandas DataFrames. They come and go as Parquet, whatever their node's format."""
+"""Tables as pandas DataFrames, or as those of Polars. They come and go as Parquet, whatever their node's format."""
 
+import contextlib
+import itertools
 from typing import Any
 
 import pandas as pd
@@ -8,26 +10,66 @@ import pandas as pd
 import pandas.core.arrays.arrow.extension_types  # type: ignore[import-not-found]
 import pyarrow as pa
 
+from rookery_runner.data import polars_frames
 from rookery_runner.data.flatten import flatten
 from rookery_runner.task import notes
 from rookery_runner.task.channel import Message
-from rookery_tables import arrow_columns, exact_tables, table_file
+from rookery_tables import arrow_columns, exact_tables, pandas_files, table_file
 from rookery_tables.errors import OBJECT_ADVICE, UnfitError
+
+_ARROW_MAJOR = int(pa.__version__.partition(".")[0])
+_PANDAS_MAJOR = int(pd.__version__.partition(".")[0])
 
 
 def _read_files(given: Message) -> Any:
-    table = pa.concat_tables([table_file.read_parquet(path) for path in given["files"]], promote_options="permissive")
+    widening = {"promote_options": "permissive"} if _ARROW_MAJOR >= 14 else {"promote": True}
+    table = pa.concat_tables([table_file.read_parquet(path) for path in given["files"]], **widening)
     return table.select(given["columns"])
 
 
-def _series(column: Any, name: str, given: Message) -> Any:
+def _typed(column: Any, name: str, given: Message) -> Any:
     """Only Arrow's own files say that an integer is a duration, or in which zone an instant was."""
     unit, zone = given["durations"].get(name), given["zones"].get(name)
     if unit and pa.types.is_integer(column.type):
         column = column.cast(pa.duration(unit))
     if zone and pa.types.is_timestamp(column.type) and column.type.tz:
         column = column.cast(pa.timestamp(column.type.unit, zone))
-    return arrow_columns.to_series(column, name in given.get("nullable", []))
+    return column
+
+
+def _series(column: Any, name: str, given: Message) -> Any:
+    return arrow_columns.to_series(_typed(column, name, given), name in given.get("nullable", []))
+
+
+def _as_this_pandas_reads(found: Any, file: Message | None) -> Any:
+    """Rookery's pandas 2 has read a file. Another pandas gives its text and its dates other types."""
+    if _PANDAS_MAJOR == 2:
+        return found
+    # It may lack the engine for a workbook, and an upload may be in another format than its node.
+    with contextlib.suppress(Exception):
+        own = pandas_files.read(**file) if file else None
+        if own is not None and own.shape == found.shape:
+            return own
+    return found.infer_objects() if _PANDAS_MAJOR > 2 else found
+
+
+def _read_as_polars(given: Message) -> object:
+    if not given["files"]:
+        return polars_frames.from_arrow(pa.table({}))
+    # A union of partitions has a file for each.
+    parts = list(
+        itertools.takewhile(lambda each: each and "polars" in each.layout, map(table_file.read, given["files"]))
+    )
+    if len(parts) == len(given["files"]) and all(
+        each and each.portable.column_names == given["columns"] for each in parts
+    ):
+        return polars_frames.concat([polars_frames.decode(each, given["node"]) for each in parts if each])
+    table = _read_files(given)
+    columns = {name: _typed(table[name], name, given) for name in table.column_names}
+    # pandas' periods and intervals are text for every other reader too.
+    labels = [name for name, each in columns.items() if getattr(each.type, "extension_name", "").startswith("pandas.")]
+    columns |= {name: arrow_columns.as_text(columns[name].to_pandas()) for name in labels}
+    return polars_frames.from_arrow(pa.table(columns))
 
 
 class PandasFrames:
@@ -43,6 +85,8 @@ class PandasFrames:
         self._rows_read = max(self._rows_read, table.num_rows)
 
     def read(self, given: Message) -> object:
+        if given.get("asPolars"):
+            return _read_as_polars(given)
         if not given["files"]:
             return pd.DataFrame()
         exact: Any = given.get("exact")
@@ -52,7 +96,9 @@ class PandasFrames:
             declared = _read_files(given) if exact["retyped"] else {}
             retyped = {name: _series(declared[name], name, given) for name in exact["retyped"]}
             found = exact_tables.decode(stored, retyped, given["columns"])
-            is_flattened = isinstance(found, pd.DataFrame) and not self._is_exact and not exact["isPandasReading"]
+            if exact["isPandasReading"]:
+                return _as_this_pandas_reads(found, exact.get("pandasFile"))
+            is_flattened = isinstance(found, pd.DataFrame) and not self._is_exact
             return flatten(found, given["node"]) if is_flattened else found
         table = _read_files(given)
         self._remember(table)
@@ -62,10 +108,15 @@ class PandasFrames:
         return pd.DataFrame({name: _series(table[name], name, given) for name in table.column_names})
 
     def write(self, returned: object, output: Message) -> None:
+        if polars_frames.is_frame(returned):
+            table_file.write(polars_frames.encode(returned), output["path"])
+            return
         if output.get("isConverted") and isinstance(returned, list | tuple | dict):
             returned = pd.DataFrame(returned)
         if not exact_tables.is_table(returned):
-            raise UnfitError(f"a table must be a pandas DataFrame or Series, or a 1-D or 2-D array. {OBJECT_ADVICE}")
+            raise UnfitError(
+                f"a table must be a DataFrame or Series of pandas or Polars, or a 1-D or 2-D array. {OBJECT_ADVICE}"
+            )
         table = exact_tables.encode(returned, self._came_as, self._rows_read)
         table_file.write(table, output["path"])
         if table.losses:

@@ -22,6 +22,12 @@ def _kind(value: object) -> str | None:
     return "model" if is_model else None
 
 
+def load_model(path: str, spark: Any) -> object:
+    """Spark 3.5 reads through the context, which a session of Spark Connect does not have."""
+    through = spark.sparkContext if sys.modules["pyspark"].__version__.startswith("3.") else spark
+    return importlib.import_module("pyspark.ml.util").DefaultParamsReader.loadParamsInstance(path, through)
+
+
 def load(kind: str, name: str, levels: list[Any], folder: str = "") -> object:
     """Stands in the pickle for what was saved. The unpickler fills in `folder`."""
     spark = "pyspark.sql" in sys.modules and sys.modules["pyspark.sql"].SparkSession.getActiveSession()
@@ -29,7 +35,7 @@ def load(kind: str, name: str, levels: list[Any], folder: str = "") -> object:
         raise MisuseError("bad_input", f"An input holds a Spark {kind}, so its reader must be a pyspark task.")
     path = os.path.join(folder, name)
     if kind == "model":
-        return importlib.import_module("pyspark.ml.util").DefaultParamsReader.loadParamsInstance(path, spark)
+        return load_model(path, spark)
     frame = spark.read.parquet(importlib.import_module("rookery_runner.spark.spark_frames").unglobbed(path))
     if kind == "frame":
         return frame

@@ -10,6 +10,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession, functions
 from pyspark.sql.types import StringType, StructField, StructType
 
+from rookery_runner.data import spark_objects
 from rookery_runner.spark import spark_session
 from rookery_runner.task import failures
 from rookery_runner.task.channel import Message
@@ -58,9 +59,7 @@ class SparkFrames:
 
     def read(self, given: Message) -> object:
         if given["type"] == "model":
-            return importlib.import_module("pyspark.ml.util").DefaultParamsReader.loadParamsInstance(
-                given["path"], self.spark
-            )
+            return spark_objects.load_model(given["path"], self.spark)
         if "asPandas" in given:
             return self._as_pandas(given)
         if "native" in given:
@@ -115,14 +114,14 @@ class SparkFrames:
             return
         if output.get("schemaOnly"):
             returned = self.as_lazy(returned).limit(0)
-        if _is_a(returned, "pandas") or type(returned).__module__ == "numpy":
+        if _is_a(returned, "pandas") or type(returned).__module__.partition(".")[0] in ("numpy", "polars"):
             importlib.import_module("rookery_runner.data.pandas_frames").PandasFrames().write(returned, output)
             return
         if _is_a(returned, "pyspark.pandas"):
             frame = returned.to_frame() if returned.ndim == 1 else returned
             returned = frame.to_spark(index_col=_label_levels(frame))
         if not isinstance(returned, DataFrame):
-            raise UnfitError("a table must be a Spark, pandas-on-Spark or pandas DataFrame")
+            raise UnfitError("a table must be a Spark, pandas-on-Spark, pandas or Polars DataFrame")
         # Parquet has no type for a column of bare NULLs.
         untyped = {name: returned[quoted(name)].cast("string") for name, kind in returned.dtypes if kind == "void"}
         (returned.withColumns(untyped) if untyped else returned).write.parquet(output["sparkPath"])

@@ -55,7 +55,8 @@ def describe(error: BaseException) -> dict[str, str | int]:
 def in_statement(error: BaseException, file: str, first_line: int) -> MisuseError:
     """Spark counts lines from the start of a statement, and appends its plan."""
     print(error, file=sys.stderr)
-    message = _message(error).split("\n")[0]
+    # Spark 3.5 begins the text of a syntax error on a new line.
+    message = re.sub(r"^(\w+: )\n", r"\1", _message(error)).split("\n")[0]
     line = re.search(r"\bline (\d+),? pos", str(error))
     place = first_line + (int(line[1]) - 1 if line else 0)
     return MisuseError("task_failed", re.sub(r"; line \d+ pos \d+;?$", "", message), file=file, line=place)
