@@ -23,19 +23,21 @@ function redraw(finished) {
 /**
  * @template T
  * @param {string} title
- * @param {() => Promise<T>} work
+ * @param {(showStage: (stage: string) => void) => Promise<T>} work it may say what it is doing, in place of the title
  * @returns {Promise<T>}
  */
 export async function withProgress(title, work) {
   const step = { title, beganMs: Date.now() };
   const { isTTY } = process.stderr;
-  const show = (/** @type {string} */ tail) => (isTTY ? redraw() : process.stderr.write(`${title} … ${tail}\n`));
+  const show = (/** @type {string} */ tail) => (isTTY ? redraw() : process.stderr.write(`${step.title} … ${tail}\n`));
   underWay.add(step);
   show("");
   const timer = setInterval(() => show(elapsed(step.beganMs)), isTTY ? 1000 : 15_000);
   let verdict = "failed after";
   try {
-    const result = await work();
+    const result = await work((stage) => {
+      step.title = stage;
+    });
     verdict = "done in";
     return result;
   } finally {

@@ -171,15 +171,20 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .action(async (dir, options) => exitWith((await import("./commands/init")).init(dir, options)));
   program
     .command("adopt")
-    .description("write a rookery.yaml for a Kedro project or a Taipy app. It runs the project's configuration code")
-    .argument("<dir>")
+    .description(
+      "write a rookery.yaml for a Kedro project, a Taipy app, a notebook or a Spark script. It runs their code",
+    )
+    .argument("<path>", "the project's folder, or the notebook or script")
     .option(
       "--python <path>",
-      "the Python to ask in (default: the project's virtual environment, else its requirements)",
+      "the Python or the environment that tasks run in (default: the project's virtual environment, else its requirements)",
     )
     .option("--with <package>", "a package to install in place of the project's own list; may be repeated", collect, [])
     .option("--config <file>", "Taipy's configuration, in Python or TOML (default: the one that is found)")
     .option("--env <name>", "write what this Kedro environment changes, as rookery.NAME.yaml")
+    .option("--prefix <text>", "begin each pipeline's name with this, to serve several projects together")
+    .option("--verify", "run the project in its framework and in Rookery, both on copies, and compare every output")
+    .option("--yes", "do not ask before running what may write outside the copy")
     .option("--force", "replace a file that is there already")
     .action(async (dir, options) => exitWith((await import("./commands/adopt")).adopt(dir, options)));
   program

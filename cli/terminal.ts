@@ -1,4 +1,6 @@
+import { createInterface } from "node:readline/promises";
 import type { Json } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
 
 /** Data must not be able to move the cursor or retitle the terminal. */
@@ -21,6 +23,16 @@ export function gridText(rows: (Json | undefined)[][], maxWidth = 40): string {
         .trimEnd(),
     )
     .join("\n");
+}
+
+/** Asks at the terminal. Without one, it refuses and names the flag that says yes beforehand. */
+export async function requireConsent(warning: string, isAgreed?: boolean): Promise<void> {
+  console.error(plain(warning));
+  if (isAgreed) return;
+  if (!process.stdin.isTTY) throw new Refusal("invalid_request", "Nothing was run. To agree, add --yes.");
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await terminal.question("Run it? [y/N] ").finally(() => terminal.close());
+  if (!/^y(es)?$/i.test(answer.trim())) throw new Refusal("invalid_request", "Nothing was run.");
 }
 
 export function print(asJson: boolean | undefined, answer: unknown, text: () => string): void {

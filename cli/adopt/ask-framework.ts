@@ -10,7 +10,7 @@ import { logger } from "@/server/platform/logger";
 import { runnerDir } from "@/server/platform/runner-dir";
 import { TYPED_YAML } from "@/server/project/typed-json";
 import { variablesOf } from "@/server/project/variables";
-import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
+import { FRAMEWORK_NAMES, type Framework, SUPPORTED, versionRefusal } from "./find-framework";
 
 /** What could not be carried over, or differs, and what to do about it. */
 export type Note = { what: string; advice: string };
@@ -18,13 +18,33 @@ export type Note = { what: string; advice: string };
 /** YAML as a typed tree: maps keep their order, integers are bigints and floats numbers. */
 export type Tree = Map<string, unknown>;
 
-/** `paths` are those that the project's rookery.yaml has already. */
-export type Request = { framework: Framework; env?: string; config?: string; paths: unknown[] };
+export type Request = {
+  framework: Framework;
+  env?: string;
+  config?: string;
+  /** What each pipeline's name begins with. */
+  prefix: string;
+  /** Those that the project's rookery.yaml has already. */
+  paths: unknown[];
+  /** The parameters that Kedro is to load in tasks. */
+  unresolved?: string[];
+};
+
+/** A pipeline's name in the framework, and there the name of each node. Taipy's has the files that it was read from. */
+export type Origin = {
+  name: string;
+  inputs: Record<string, string>;
+  outputs: Record<string, string>;
+  config?: string;
+  app?: string;
+};
 
 type Findings = {
   notes: Note[];
-  /** Pins of the packages that the project was seen to import. */
-  packages: string[];
+  origins: Record<string, Origin>;
+  /** The files and folders that the framework's own run reads or writes, and the outputs that it writes elsewhere. */
+  localPaths: string[];
+  remoteWrites: string[];
   /** By path, the outputs of which the framework replaces only a part, each with the option that says so. */
   partialWrites: Record<string, string>;
   /** The environment variables that the configuration uses, with their values. */
@@ -39,7 +59,8 @@ type Answer = { heldBack: string[] } & (Findings | { problem: string; missing?: 
 /** Runs the project's configuration code in this Python, and has the framework describe the graph. */
 export async function askFramework(python: string, dir: string, request: Request, scratch: string): Promise<Adopted> {
   const [script, answerFile] = [join(runnerDir(packageDir), "rookery_adopt_project.py"), join(scratch, "answer.json")];
-  const args = ["-B", script, JSON.stringify({ ...request, secretName: SECRET_NAME }), answerFile];
+  const versions = { supported: SUPPORTED[request.framework], refusal: versionRefusal(request.framework, "{}") };
+  const args = ["-B", script, JSON.stringify({ ...request, versions, secretName: SECRET_NAME }), answerFile];
   // The configuration may need the variables that the user was told to put into .env.
   const variables = variablesOf({ settings: { environment: request.env }, projectDir: dir });
   const env = {

@@ -1,81 +1,100 @@
 import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { isAbsolute, join, relative } from "node:path";
 import { execa } from "execa";
 import { globSync } from "tinyglobby";
 import { packageDir } from "@/bin/bootstrap.mjs";
-import { withLock } from "@/bin/lock.mjs";
+import { withProgress } from "@/bin/progress.mjs";
 import { cacheFolder } from "@/bin/spark.mjs";
-import { ensureToolchain } from "@/cli/setup/toolchain";
+import { ensurePrograms } from "@/cli/setup/toolchain";
+import type { Runtime } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { linesOf } from "@/server/keys/requirement-files";
 import { projectEnvironment } from "@/server/keys/requirements";
-import type { Settings } from "@/server/platform/settings";
-import { installRequirements } from "@/worker/environments/install-requirements";
+import type { Settings, Toolchain } from "@/server/platform/settings";
+import { toolchainOf } from "@/server/platform/toolchains";
+import { projectPython } from "@/worker/environments/project-python";
 import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
 
-export type Requirements = string | string[];
-
-/** The file in which the project lists its packages. */
+/** The file in which the project lists its packages. What it asks for directly comes before a lock file that was made of that. */
 export function requirementsFile(dir: string): string | undefined {
-  const files = globSync("**/requirements.txt", { cwd: dir, deep: 3, ignore: ["**/{docs,tests,node_modules}/**"] });
-  const [nearest] = files.sort((a, b) => a.split("/").length - b.split("/").length);
+  const names = ["requirements.txt", "requirements.in"];
+  const files = globSync(`**/{${names}}`, {
+    cwd: dir,
+    deep: 3,
+    ignore: ["**/{docs,tests,node_modules,site-packages}/**"],
+  });
+  const rank = (name: string) => 2 * name.split("/").length + Number(name.endsWith(".in"));
+  const [nearest] = files.sort((a, b) => rank(a) - rank(b));
   const manifest = join(dir, "pyproject.toml");
-  const listsThem = existsSync(manifest) && /^dependencies\s*=/m.test(readFileSync(manifest, "utf8"));
+  const listsThem = existsSync(manifest) && /^dependencies\s*=\s*\[/m.test(readFileSync(manifest, "utf8"));
   return nearest === "requirements.txt" || !listsThem ? nearest : "pyproject.toml";
 }
 
-async function has(python: string, framework: Framework): Promise<boolean> {
-  const probe = `import importlib.util as u, sys; sys.exit(sys.version_info < (3, 10) or not u.find_spec("${framework}"))`;
+async function has(python: string, framework?: Framework): Promise<boolean> {
+  const probe = `import importlib.util as u, sys; sys.exit(sys.version_info < (3, 10) or not u.find_spec("${framework ?? "os"}"))`;
   return !(await execa(python, ["-c", probe], { reject: false, cwd: "/" })).failed;
 }
 
-/** The Python that the user works with: the one named, a virtual environment in the project, or the active one. */
-export async function ownPython(dir: string, framework: Framework, named?: string): Promise<string | undefined> {
+/**
+ * The environment that the user works with, as `python` in rookery.yaml names it: the one that was named, a virtual
+ * environment in the project, or the active one.
+ */
+export async function ownEnvironment(dir: string, framework?: Framework, named?: string): Promise<string | undefined> {
   const { VIRTUAL_ENV, CONDA_PREFIX } = process.env;
-  const homes = [join(dir, ".venv"), join(dir, "venv"), VIRTUAL_ENV ?? [], CONDA_PREFIX ?? []].flat();
-  for (const python of named ? [named] : homes.map((home) => join(home, "bin", "python")))
-    if (await has(python, framework)) return python;
+  // A script may well run in any Python, so an environment that only happens to be active says nothing about it.
+  const active = framework ? [VIRTUAL_ENV ?? [], CONDA_PREFIX ?? []].flat() : [];
+  for (const given of named ? [named] : [join(dir, ".venv"), join(dir, "venv"), ...active]) {
+    const python = existsSync(join(given, "bin", "python")) ? join(given, "bin", "python") : given;
+    if (!(await has(python, framework))) continue;
+    // A name on PATH may be a shim.
+    const { stdout } = await execa(python, ["-c", "import sys; print(sys.executable)"], { cwd: "/" });
+    const home = stdout.replace(/\/bin\/python$/, "");
+    return isAbsolute(home) && !relative(dir, home).startsWith("..") ? relative(dir, home) : home;
+  }
   if (named)
-    throw new Refusal("not_found", `${named} is no Python of 3.10 or later with ${FRAMEWORK_NAMES[framework]}.`);
+    throw new Refusal(
+      "not_found",
+      `${named} is no Python of 3.10 or later${framework ? ` with ${FRAMEWORK_NAMES[framework]}` : ""}.`,
+    );
   return undefined;
 }
 
 /** The same packages without their pins, as flags. */
-function unpinned(dir: string, requirements: Requirements, framework: Framework): string {
+function unpinned(dir: string, requirements: string | string[]): string {
   const lines =
-    typeof requirements === "string" ? readFileSync(join(dir, requirements), "utf8").split("\n") : requirements;
-  const names = requirements === "pyproject.toml" ? [] : lines.flatMap((line) => /^\w[\w.-]*/.exec(line.trim()) ?? []);
-  return [...new Set([framework, ...names])].map((name) => `--with ${name}`).join(" ");
+    typeof requirements === "string" ? linesOf(readFileSync(join(dir, requirements), "utf8")) : requirements;
+  const names =
+    requirements === "pyproject.toml" ? ["PACKAGE"] : lines.flatMap((line) => /^\w[\w.-]*/.exec(line) ?? []);
+  return [...new Set(names)].map((name) => `--with ${name}`).join(" ");
 }
 
-/**
- * The very environment that the project's tasks will get, so the first run finds it installed. `scratch` stands in for
- * the data folder, which adopting must not make.
- */
-export async function installedPython(
-  dir: string,
-  framework: Framework,
-  requirements: Requirements,
-  scratch: string,
-): Promise<string> {
-  const toolchain = await ensureToolchain();
-  const settings: Settings = {
-    packageDir,
-    projectsDir: dir,
-    dataDir: scratch,
-    cacheDir: cacheFolder(),
-    databaseUrl: "",
-    toolchain,
-  };
-  const scope = { settings, projectDir: dir, pipeline: { requirements } };
-  const own = await projectEnvironment(scope);
-  if (!own || own.installed) return own?.python ?? toolchain.python;
-  console.error(`Installing ${typeof requirements === "string" ? requirements : requirements.join(", ")} …`);
-  const installer = { signal: new AbortController().signal, print() {}, report() {} };
-  const install = async () =>
-    (await projectEnvironment(scope))?.installed ?? installRequirements(scope, own, installer);
-  await withLock(`${own.home}.lock`, () => {}, install).catch((error) => {
-    const advice = `Name packages that work in their place, such as: ${unpinned(dir, requirements, framework)}`;
-    throw new Refusal("invalid_project", `${messageOf(error)}\n${advice}`);
+export type Programs = { python: string; toolchain: Toolchain };
+
+/** `scratch` stands in for the data folder, which adopting must not make. */
+export async function scratchSettings(dir: string, scratch: string): Promise<Settings> {
+  const toolchain = await ensurePrograms();
+  return { packageDir, projectsDir: dir, dataDir: scratch, cacheDir: cacheFolder(), databaseUrl: "", toolchain };
+}
+
+/** The very environment that the project's tasks will get, so the first run finds it installed. */
+export async function programsFor(dir: string, runtime: Runtime, scratch: string): Promise<Programs> {
+  const settings = await scratchSettings(dir, scratch);
+  const scope = { settings, projectDir: dir, pipeline: runtime };
+  const [own, toolchain] = [await projectEnvironment(scope), toolchainOf(scope)];
+  const install = (show: (stage: string) => void) =>
+    projectPython(scope, {
+      signal: new AbortController().signal,
+      print() {},
+      report: ({ waitingFor }) => waitingFor && show(waitingFor),
+    });
+  const isThere = (!own || own.installed) && existsSync(toolchain.python);
+  const { python } = await (isThere
+    ? install(() => {})
+    : withProgress("Installing the project's packages", install)
+  ).catch((error) => {
+    const { requirements } = runtime;
+    const advice = requirements && `\nName packages that work in their place, such as: ${unpinned(dir, requirements)}`;
+    throw new Refusal("invalid_project", `${messageOf(error)}${advice ?? ""}`);
   });
-  return own.python;
+  return { python, toolchain };
 }

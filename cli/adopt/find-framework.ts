@@ -2,10 +2,18 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { globSync } from "tinyglobby";
 import { Refusal } from "@/server/domain/errors";
+import { listed } from "@/server/domain/wording";
 
 export type Framework = "kedro" | "taipy";
 
 export const FRAMEWORK_NAMES = { kedro: "Kedro", taipy: "Taipy" };
+
+/** The beginnings of the version numbers that `adopt` takes. tests/long/*-versions.test.ts try the oldest and newest of each. */
+export const SUPPORTED = { kedro: ["0.18", "0.19", "1"], taipy: ["3", "4"] };
+
+/** `version` may be a range. */
+export const versionRefusal = (framework: Framework, version: string) =>
+  `This project has ${FRAMEWORK_NAMES[framework]} ${version}, and Rookery adopts ${listed(SUPPORTED[framework].map((each) => `${each}.x`))}. Upgrade it, or write rookery.yaml by hand.`;
 
 const LEFT_OUT = ["**/{node_modules,site-packages,venv,env}/**"];
 
@@ -24,6 +32,6 @@ export function findFramework(dir: string): Framework {
     "not_found",
     inner
       ? `${dir} is no Kedro project, but ${join(dir, inner, "..")} is. Adopt that folder.`
-      : `${dir} is neither a Kedro project, whose pyproject.toml has [tool.kedro], nor a Taipy app that configures a scenario. A notebook needs no adopting: name it under a task's \`notebook\`.`,
+      : `${dir} is neither a Kedro project, whose pyproject.toml has [tool.kedro], nor a Taipy app that configures a scenario. To adopt a notebook or a Spark script, name that file.`,
   );
 }

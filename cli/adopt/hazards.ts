@@ -1,6 +1,6 @@
 import { typedToJson } from "@/server/project/typed-json";
 import type { Adopted, Note, Tree } from "./ask-framework";
-import { treesIn } from "./parameter-files";
+import { outputsOf, treesIn } from "./trees";
 
 /** What an existing rookery.yaml does that can destroy data or leak a secret, as a file from an earlier `adopt` may. */
 
@@ -43,8 +43,7 @@ function publishedPaths(project: Tree): unknown[] {
   return treesIn(project, "pipelines").flatMap((pipeline) => {
     const nodes = pipeline.get("nodes");
     return treesIn(pipeline, "tasks")
-      .map((task) => task.get("outputs"))
-      .flatMap((outputs) => (outputs instanceof Map ? [...outputs.values()] : (outputs ?? [])))
+      .flatMap(outputsOf)
       .map((name) => nodes instanceof Map && nodes.get(name))
       .map((node) => node instanceof Map && node.get("path"));
   });

@@ -1,23 +1,13 @@
 import type { Tree } from "./ask-framework";
+import { mapsIn, outputsOf, treesIn } from "./trees";
 
 /** A new adoption gets `publish: defaults`, so that a what-if leaves the project's own files alone. */
-
-const mapsIn = (tree: unknown, key: string): [string, Tree][] => {
-  const found = tree instanceof Map ? tree.get(key) : undefined;
-  return found instanceof Map ? [...found].filter(([, each]) => each instanceof Map) : [];
-};
 
 /** Its task writes it where others see it, so no rule can hold that back. */
 function isWrittenByTask(node: Tree): boolean {
   const [format, write] = [node.get("format"), node.get("write")];
   const appends = write instanceof Map && write.get("mode") === "append";
   return format === "jdbc" || format === "hive" || (node.has("path") && (format === "delta" || appends));
-}
-
-function outputsOf(pipeline: Tree): string[] {
-  return mapsIn(pipeline, "tasks").flatMap(
-    ([, task]) => [...((task.get("outputs") ?? []) as string[] | Tree).values()] as string[],
-  );
 }
 
 /**
@@ -34,7 +24,8 @@ export function addPublishRules(project: Tree, present: Tree | undefined): void 
     const isHeldBack = (pipeline.get("publish") ?? project.get("publish") ?? "always") !== "always";
     for (const [nodeName, node] of mapsIn(pipeline, "nodes")) {
       keep(new Map(mapsIn(before, "nodes")).get(nodeName), node);
-      if (isHeldBack && isWrittenByTask(node) && outputsOf(pipeline).includes(nodeName)) node.set("publish", "always");
+      if (isHeldBack && isWrittenByTask(node) && treesIn(pipeline, "tasks").flatMap(outputsOf).includes(nodeName))
+        node.set("publish", "always");
     }
   }
 }

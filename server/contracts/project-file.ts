@@ -34,6 +34,8 @@ const pythonEntry = z
   .string()
   .regex(/^[^#]+(#[A-Za-z_$][\w$]*)?$/, "Expected a file and a function, as file#function.");
 
+const pythonClass = z.string().regex(/^[^#]+\.py#[A-Za-z_]\w*$/, "Expected a file and a class, as file.py#Class.");
+
 const labels = { title: z.string().optional(), description: z.string().optional() };
 const display = {
   title: z.string().optional(),
@@ -82,6 +84,10 @@ const valueNode = {
   choices: z.array(z.json()).min(1).optional(),
   path: text.optional(),
   key: text.optional(),
+  kedro: z
+    .string()
+    .regex(/^(parameters|params:.+)$/, "Expected a parameter of Kedro's, such as params:rate.")
+    .optional(),
   s3: s3.optional(),
 };
 const moment = z
@@ -115,7 +121,12 @@ const check = z
 
 const node = z.discriminatedUnion("type", [
   z.strictObject({ type: z.enum(["string", "boolean"]), ...valueNode }),
-  z.strictObject({ type: z.literal("json"), ...valueNode, text_keys: z.boolean().optional() }),
+  z.strictObject({
+    type: z.literal("json"),
+    ...valueNode,
+    text_keys: z.boolean().optional(),
+    class: pythonClass.optional(),
+  }),
   z.strictObject({
     type: z.enum(["number", "integer"]),
     ...valueNode,
@@ -252,7 +263,12 @@ const task = z.strictObject({
     .union(
       [
         z.strictObject({ node: text, pipeline: text.optional() }),
-        z.strictObject({ load: z.union([text, dataset]), env: text.optional(), hide: z.array(text).optional() }),
+        z.strictObject({
+          load: z.union([text, dataset]),
+          env: text.optional(),
+          hide: z.array(text).optional(),
+          from: z.record(name, text).optional(),
+        }),
         z.strictObject({ save: dataset }),
       ],
       "Expected a node and its pipeline, a dataset to load, or one to save.",
@@ -270,6 +286,8 @@ const task = z.strictObject({
     .optional(),
   pandas: z.array(z.string()).optional(),
   frames,
+  random: z.strictObject({ from: text, to: text }).partial().optional(),
+  fixed_paths: z.boolean().optional(),
   args: z.array(scalar.transform(String)).optional(),
   inputs: z
     .union(
@@ -352,6 +370,17 @@ const catalog = z
   .catchall(scalar.transform(String))
   .refine((given) => given.type === "glue" || "uri" in given, "A catalog needs a uri.");
 
+/** How Kedro's configuration loader is set up. The defaults are Kedro's own since 0.19. */
+const kedroLoader = z.strictObject({
+  conf: text.default("conf"),
+  base_env: z.string().default("base"),
+  env: z.string().default("local"),
+  loader: z.enum(["omegaconf", "templated", "plain"]).default("omegaconf"),
+  merge: z.enum(["destructive", "soft"]).default("destructive"),
+  parameters: z.array(text).default(["parameters*", "parameters*/**", "**/parameters*"]),
+  globals: z.array(text).default(["globals.yml"]),
+});
+
 const webhook = z.strictObject({
   url: z
     .string()
@@ -379,6 +408,8 @@ export const projectFile = z.strictObject({
     )
     .optional(),
   python: text.optional(),
+  setup: z.array(text.endsWith(".py", "Expected a file that ends in .py.")).optional(),
+  kedro: kedroLoader.prefault({}),
   env: env.optional(),
   spark: spark.extend({ version: sparkVersion.optional() }).optional(),
   s3: s3.optional(),
@@ -413,6 +444,8 @@ export type Inherited = Pick<
   | "spark"
   | "s3"
   | "catalogs"
+  | "setup"
+  | "kedro"
   | "timezone"
   | "tags"
   | "notify"

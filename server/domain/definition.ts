@@ -124,6 +124,16 @@ export type ApprovedSource = {
   frequency?: (typeof FREQUENCIES)[number];
 };
 
+export type KedroLoader = {
+  /** Folders inside the configuration, of which the second overrides the first. */
+  environments: [base: string, run: string];
+  loader: "omegaconf" | "templated" | "plain";
+  merge: "destructive" | "soft";
+  /** Patterns of files. */
+  parameters: string[];
+  globals: string[];
+};
+
 export type NodeDef = Display & {
   name: string;
   type: NodeType;
@@ -146,6 +156,10 @@ export type NodeDef = Display & {
   path?: string;
   /** For a value: the keys, with dots between them, under which the file at its path has it. */
   key?: string;
+  /** For a Kedro parameter: how the files in the folder at its path give its value. */
+  kedro?: KedroLoader;
+  /** For a json node: the dataclass, as file#Class, of which Python tasks get an instance. */
+  class?: string;
   /** The project's settings with the node's laid over them. */
   s3?: S3Access;
   /** For an Iceberg table, the properties of its catalog. As an input it has the `path` iceberg://catalog.namespace.name. */
@@ -254,8 +268,22 @@ export type TaskDef = {
   pandas?: string[];
   /** Tables reach its function or notebook as Polars DataFrames. */
   frames?: "polars";
+  /** The project's files that are imported before its function. */
+  setup?: string[];
+  /** Objects with the state of Python's and NumPy's global generators: one to begin with, and an output to end in. */
+  random?: { from?: string; to?: string };
+  /** A notebook that reads and writes its nodes at their paths, as a script does. */
+  fixedPaths?: boolean;
   /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks/frameworks.py does that. */
-  kedro?: { node?: string; pipeline?: string; load?: Json; save?: Json; env?: string; hide?: string[] };
+  kedro?: {
+    node?: string;
+    pipeline?: string;
+    load?: Json;
+    save?: Json;
+    env?: string;
+    hide?: string[];
+    from?: Record<string, string>;
+  };
   taipy?: { task?: string; read?: string; write?: string; hide?: string[] };
   /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
   unlisted?: string[];

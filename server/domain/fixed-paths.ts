@@ -16,15 +16,21 @@ import { nodesIn } from "./template";
 
 export const sparkFileNodes = ({ spark }: Pick<TaskDef, "spark">) => (spark?.nodeFiles ?? []).flatMap(nodesIn);
 
-/** The inputs and outputs of a script that `args` does not pass. */
+/** The inputs and outputs of a script that `args` does not pass, or those with a path of a notebook with `fixed_paths`. */
 export function unpassedNodes(pipeline: PipelineDef, task: TaskDef): { inputs: NodeDef[]; outputs: NodeDef[] } {
   const passed = task.args.flatMap(nodesIn).map((name) => task.inputs[name] ?? name);
   const among = (names: string[]) =>
-    task.kind === "submit"
-      ? [...new Set(names)].filter((name) => !passed.includes(name)).map((name) => nodeNamed(pipeline, name))
+    task.kind === "submit" || task.fixedPaths
+      ? [...new Set(names)]
+          .map((name) => nodeNamed(pipeline, name))
+          .filter(({ name, path }) => (task.fixedPaths ? path : !passed.includes(name)))
       : [];
   return { inputs: among(Object.values(task.inputs)), outputs: among(task.outputs) };
 }
+
+/** Whether the task writes the output's files itself, in the node's own format. */
+export const writesOwnFiles = (task: TaskDef, node: NodeDef) =>
+  task.kind === "submit" || (task.fixedPaths === true && node.path !== undefined);
 
 /** Why a scenario's own version cannot be put at this path for the task, if it cannot. Variables must be filled in. */
 export function whyNotAtPath(task: TaskDef, path: string): string | undefined {

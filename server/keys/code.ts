@@ -60,7 +60,7 @@ export async function filesAt(projectDir: string, task: TaskDef, patterns: strin
 export const importRoots = ({ sources = [] }: TaskDef) => [".", ...sources, "src"];
 
 /** Importing a function runs the `__init__.py` of each package that it is in. */
-function packageFiles(projectDir: string, { kind, file }: TaskDef): string[] {
+function packageFiles(projectDir: string, { kind, file }: Pick<TaskDef, "kind" | "file">): string[] {
   const folders = kind === "python" || kind === "pyspark" ? file.split("/").slice(0, -1) : [];
   return folders.map((_, n) => resolve(projectDir, ...folders.slice(0, n + 1), "__init__.py"));
 }
@@ -92,11 +92,12 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
     await Promise.all(possibleImports(`${entry}.py`, text, roots).map(visit));
   }
   const manifests = task.kind === "typescript" ? NODE_MANIFESTS.map((name) => join(projectDir, name)) : [];
-  const declared = await filesAt(projectDir, task, [...task.files, ...addedFiles(task)]);
+  const declared = await filesAt(projectDir, task, [...task.files, ...(task.setup ?? []), ...addedFiles(task)]);
   await Promise.all(
     [
       ...(isUri(task.file) ? [] : [entry]),
       ...packageFiles(projectDir, task),
+      ...(task.setup ?? []).flatMap((file) => packageFiles(projectDir, { kind: "python", file })),
       ...manifests,
       ...declared.map(({ path }) => path),
     ].map(visit),

@@ -47,6 +47,7 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
       textKeys,
       path: fixed?.path,
       key: fixed?.key,
+      class: nodeNamed(pipeline, name).class,
     };
   });
   const {
@@ -155,7 +156,7 @@ export async function codeOf(scope: PipelineScope, task: TaskDef): Promise<Code>
   const code: Code = { hashes: {}, stamps: {} };
   if (task.kind === "rules") return code;
   for (const each of [...inlinedTasks(scope.pipeline, task), ...objectMakers(scope.pipeline, task), task]) {
-    const check = once(scope, [each.kind, each.file, each.files, addedFiles(each)], () =>
+    const check = once(scope, [each.kind, each.file, each.files, each.setup, addedFiles(each)], () =>
       readCode(scope.projectDir, each),
     );
     Object.assign(code.hashes, (await check).hashes);

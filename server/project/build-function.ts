@@ -2,11 +2,11 @@ import type { TaskEntry } from "@/server/contracts/project-file";
 import type { TaskDef, TaskKind } from "@/server/domain/definition";
 import type { Report } from "./build-task";
 
-type Part = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy">;
+type Part = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy" | "random" | "fixedPaths">;
 
 /** The keys of a task that only Python's functions have. Most are there for what `rookery adopt` writes. */
 export function buildFunctionKeys(entry: TaskEntry, kind: TaskKind, hasFunction: boolean, report: Report): Part {
-  const { outputs, pandas, kedro, taipy } = entry;
+  const { outputs, pandas, kedro, taipy, random } = entry;
   const isFunction = kind === "python" || kind === "pyspark";
   const framework = kedro ? "kedro" : taipy && "taipy";
   if (framework && !isFunction) report([framework], `Only a python or pyspark task takes ${framework}.`);
@@ -19,8 +19,13 @@ export function buildFunctionKeys(entry: TaskEntry, kind: TaskKind, hasFunction:
     report(["pandas"], "Only a pyspark function or a notebook takes pandas. Other tasks get no Spark DataFrames.");
   for (const [index, name] of (pandas ?? []).entries())
     if (!Object.values(entry.inputs).includes(name)) report(["pandas", index], `"${name}" is not among its inputs.`);
+  if (random && (!isFunction || entry.each)) report(["random"], "Only a function without each takes random.");
+  if (entry.fixed_paths && kind !== "notebook")
+    report(["fixed_paths"], "Only a notebook takes fixed_paths. A script finds its nodes at their paths without it.");
   return {
-    outputs: Object.values(outputs),
+    outputs: [...Object.values(outputs), ...(random?.to ? [random.to] : [])],
+    random,
+    fixedPaths: entry.fixed_paths || undefined,
     outputKeys: Array.isArray(outputs) ? undefined : Object.keys(outputs),
     pandas,
     kedro,

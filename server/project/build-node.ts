@@ -6,6 +6,7 @@ import {
   isS3,
   isUri,
   isWrittenOutside,
+  type KedroLoader,
   NO_CHANGE_IN_S3,
   type NodeDef,
   type TableOptions,
@@ -117,6 +118,11 @@ function checkTable(node: NodeDef, writer: string | undefined, report: Report): 
   }
 }
 
+export function asKedroParameter(parameter: string, { conf, base_env, env, ...loader }: Inherited["kedro"]) {
+  const key = parameter === "parameters" ? undefined : parameter.slice("params:".length);
+  return { path: conf, key, kedro: { ...loader, environments: [base_env, env] } satisfies KedroLoader };
+}
+
 /** Turns a well-shaped entry into a definition, and reports what is wrong with it alone. */
 export function buildNode(
   name: string,
@@ -149,8 +155,11 @@ export function buildNode(
     hasValidOptions = Boolean((read || !entry.read) && (write || !entry.write));
     if (hasValidOptions) checkTable(node, writer, report);
   } else {
-    const { text_keys: textKeys, ...rest } = entry as typeof entry & { text_keys?: boolean };
+    const { text_keys: textKeys, kedro, ...rest } = entry as typeof entry & { text_keys?: boolean; kedro?: string };
     node = { name, ...rest, s3, textKeys, ...exactEntry(name, entry, readExact) };
+    if (kedro && (node.path || node.key || writer))
+      report(["kedro"], "A Kedro parameter is an input that Kedro's files supply, so it takes no path and no key.");
+    else if (kedro) Object.assign(node, asKedroParameter(kedro, project.kedro));
     if (node.dataset && node.type !== "object" && node.type !== "figure")
       report(["dataset"], "Only an object or a figure takes a dataset.");
     if (node.dataset && !writer && !node.path) report(["dataset"], `Give ${name} the path that its dataset loads.`);

@@ -3,6 +3,7 @@ import type { Inherited, SparkEntry, TaskEntry } from "@/server/contracts/projec
 import {
   inputNodes,
   isOutOfSight,
+  isPythonCall,
   isS3,
   isUri,
   type SparkSettings,
@@ -144,6 +145,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     positional: entry.positional ? (Array.isArray(entry.inputs) ? entry.inputs : Object.keys(entry.inputs)) : undefined,
     version: project.version === 2 ? 2 : undefined,
     sources: project.sources?.map((folder) => posix.normalize(folder)),
+    setup: isPythonCall({ kind }) ? project.setup?.map((path) => posix.normalize(path)) : undefined,
     ...buildFunctionKeys(entry, kind, fn !== undefined, report),
     each: entry.each,
     after: entry.after,

@@ -50,7 +50,11 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
         nodes.map((node) => node.name),
       )}`,
     );
+  for (const [key, name] of Object.entries(task.random ?? {}))
+    if (among(nodes, [name])[0]?.type !== "object")
+      report(["random", key], `"${name}" is not a node of the type object.`);
   const unlisted = [
+    ...among(nodes, task.random?.from ? [task.random.from] : []).map(({ name }) => name),
     ...among(nodes, fileNodes).map(({ name }) => name),
     ...outputs.flatMap(({ from }) => from ?? []),
     ...[...live, ...outside].flatMap(({ bound = [] }) => bound),

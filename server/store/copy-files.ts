@@ -1,5 +1,5 @@
 import { constants, mkdirSync, symlinkSync } from "node:fs";
-import { copyFile, link, mkdir, open } from "node:fs/promises";
+import { copyFile, mkdir, open } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { type Listing, list } from "./listing";
 
@@ -10,14 +10,6 @@ export async function copyListed(listing: Listing, target: string): Promise<List
     await mkdir(dirname(path), { recursive: true });
     await copyFile(file.path, path, constants.COPYFILE_FICLONE);
   }
-  return (await list(target)) as Listing;
-}
-
-/** Like `copyListed`, for a flat folder of the store whose files never change, and so can be shared. */
-export async function linkListed(listing: Listing, target: string): Promise<Listing> {
-  await mkdir(target, { recursive: true });
-  for (const { path, name } of listing.files)
-    await link(path, join(target, name)).catch(() => copyFile(path, join(target, name), constants.COPYFILE_FICLONE));
   return (await list(target)) as Listing;
 }
 

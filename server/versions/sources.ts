@@ -10,7 +10,7 @@ import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { maskFor } from "@/server/project/secrets";
 import { type ProjectScope, variablesOf, withVariables } from "@/server/project/variables";
-import { copyListed, linkListed } from "@/server/store/copy-files";
+import { copyListed } from "@/server/store/copy-files";
 import { fingerprintOf, SMALL_BYTES } from "@/server/store/fingerprint";
 import { withHashes } from "@/server/store/known-hashes";
 import { isPartitioned, type Listing, list } from "@/server/store/listing";
@@ -123,22 +123,19 @@ async function findOrAdd(
     SELECT * FROM "Version" WHERE fingerprint = ${fingerprint} AND origin = 'source' AND kind::text = ${kind}
       AND node = ${node.name}`;
   if (value) return alike[0] ?? db.version.create({ data: { ...value, origin: "source" } });
-  const place = node.format === "iceberg" ? undefined : (await files()).path;
+  // A snapshot is kept whatever its size, since the catalog may expire it.
+  const isSnapshot = node.format === "iceberg";
+  const place = isSnapshot ? undefined : (await files()).path;
   for (const known of alike) {
     const isNamedSo = known.path === place || basename(known.path ?? "") === name;
     if (isNamedSo && (await isIntact(store, known))) return known;
   }
   const listing = await files();
   const create = (draft: Draft) => db.version.create({ data: { ...draft, origin: "source" } });
-  // A snapshot is kept whatever its size, since the catalog may expire it.
-  if (node.format === "iceberg")
-    return store.add("sources", name, async (target) =>
-      create(await filesDraft(store, node, await linkListed(listing, target), fingerprint)),
-    );
   // The copy is fingerprinted afresh, so an edit during the copying cannot pass under the old fingerprint.
   async function copy(target: string): Promise<Draft> {
     const copied = await copyListed(listing, target);
-    return filesDraft(store, node, copied, await fingerprintSource(ctx, node, copied));
+    return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
   }
   async function share(): Promise<Draft> {
     const parts = await addParts(store, listing.files, (from, to) => copyFile(from, to, constants.COPYFILE_FICLONE));
@@ -151,10 +148,11 @@ async function findOrAdd(
       kind,
       path,
       sizeBytes: view.sizeBytes,
-      fingerprint: await fingerprintSource(ctx, node, view),
+      fingerprint: isSnapshot ? fingerprint : await fingerprintSource(ctx, node, view),
     };
   }
-  if (sharesParts(node, listing)) return withPartsKept(ctx.settings.databaseUrl, () => share().then(create));
+  if (isSnapshot || sharesParts(node, listing))
+    return withPartsKept(ctx.settings.databaseUrl, () => share().then(create));
   const { path, stamp, sizeBytes } = listing;
   const access =
     listing.s3 &&

@@ -12,6 +12,7 @@ import { parseYaml } from "@/server/project/parse-yaml";
 import { TYPED_YAML, typedAt, typedToJson } from "@/server/project/typed-json";
 import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
+import { kedroParameter } from "./kedro/parameters";
 import { MAX_VALUE_BYTES, type ValueDraft, valueDraft } from "./value-versions";
 
 /** The file at a value node's `path`: YAML or TOML by its ending, and else JSON. */
@@ -73,6 +74,7 @@ export function exactPart(text: string, format: string, node: NodeDef, changedKe
 }
 
 export async function readValueFile(store: Store, node: NodeDef, listing: Listing): Promise<ValueDraft> {
+  if (node.kedro) return valueDraft(node, parseExact(kedroParameter(listing, { ...node, kedro: node.kedro })));
   if (listing.isFolder) throw new Error("it is a folder, and a value comes from one file");
   if (listing.sizeBytes > MAX_VALUE_BYTES) throw new Error("it is over 16 MiB. Make it a table or a file node");
   const text = decoded(await readFile((await store.fetch(listing)).path));

@@ -53,10 +53,10 @@ export function filesKind(node: NodeDef): "table" | "file" {
   return node.type === "table" ? "table" : "file";
 }
 
-/** For files in the store. Their fingerprint is that of their content, unless one is `known`. */
-export async function filesDraft(store: Store, node: NodeDef, listing: Listing, known?: string): Promise<Draft> {
+/** For files in the store. */
+export async function filesDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
   const kind = filesKind(node);
-  const [fingerprint] = await Promise.all([known ?? fingerprintOf(listing, kind), store.keep(listing)]);
+  const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), store.keep(listing)]);
   const { stamp, sizeBytes } = listing;
   return { node: node.name, kind, fingerprint, path: store.relative(listing.path), stamp, sizeBytes };
 }
@@ -86,8 +86,6 @@ export async function listInS3(uri: string, { s3 = {}, ...scope }: SourceAccess)
 /** The store has no copy of its files: they are too large, or in S3. */
 export const isPointer = ({ path }: Pick<Version, "path">) => path !== null && (isAbsolute(path) || isS3(path));
 
-const ICEBERG_PART = /^part-\d{6}-iceberg(-[\da-f]{32})?\.parquet$/;
-
 /** Where the version's files are, here or in S3, if they are still exactly what was fingerprinted. */
 export async function locateVersion(store: Store, version: Version): Promise<Listing | undefined> {
   if (version.path === null || version.kind === "value") return undefined;
@@ -105,8 +103,6 @@ export async function locateVersion(store: Store, version: Version): Promise<Lis
   // A data folder that was copied has new stamps. Large files in it are taken on their size.
   if (isAbsolute(version.path) || listing.sizeBytes !== Number(version.sizeBytes)) return undefined;
   if (listing.sizeBytes > SMALL_BYTES) return listing;
-  // The fingerprint of an Iceberg table is that of its snapshot, which its files cannot confirm.
-  if (version.origin === "source" && listing.files.every(({ name }) => ICEBERG_PART.test(name))) return listing;
   return (await fingerprintOf(listing, version.kind)) === version.fingerprint ? listing : undefined;
 }
 

@@ -148,6 +148,7 @@ def late(orders, first): return [first, float(orders.amount.sum())]`,
   r.open("early");
   expect((await r.ended(run)).status).toBe("completed");
   expect(await s.node("both")).toMatchObject({ value: [10, 10], state: "stale" });
+  expect((await s.node("first")).reason).toBe("orders changed");
 });
 
 test("a frozen scenario and explain keep their snapshot after it expires, and a node that names it says so", async () => {
@@ -172,7 +173,7 @@ test("a frozen scenario and explain keep their snapshot after it expires, and a 
   expect(await frozen.rows("orders")).toEqual([{ id: 1, amount: 10 }]);
   const body = { kind: "explain", scenario: frozen.id, other: today.id, output: "total" };
   const { result } = await r.api.createStudy({ body, query: { wait: true } });
-  expect(result.parts).toMatchObject([{ input: "orders", effect: 15 }]);
+  expect(result.parts).toEqual({ orders: 15 });
 });
 
 test("rules and uploads change an Iceberg input for one scenario alone", async () => {

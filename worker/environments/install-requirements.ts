@@ -26,6 +26,13 @@ const BENEATH_THE_RUNNER = /^(numpy|pandas|pyarrow|python_dateutil|pytz|tzdata)-
  */
 const UNDECLARED = [[], ["pyarrow<26"], ["pyarrow<26", "numpy<2"]];
 
+/** By what was resolved: what an old package needs, and could not know when it was released. */
+const HINDSIGHT: [RegExp, string][] = [
+  [/ taipy(-rest)?==3\./, "marshmallow<4"],
+  // These import pkg_resources, which later releases lack.
+  [/ (taipy(-core)?==3\.|kedro==0\.18\.|setuptools==)/, "setuptools<81"],
+];
+
 /** What worker/python/rookery_probe.py prints. */
 type Broken = { message: string; isNeeded: boolean };
 
@@ -74,11 +81,14 @@ export async function installRequirements(
   // Delta's Python package must match the jar, and Spark 3 has an older one than the newest.
   const brought = ["pyspark", "py4j", ...(toolchain.sparkVersion.startsWith("3.") ? ["delta-spark"] : [])];
   const excluded = [...brought, ...(own?.packages ?? []).map((name) => name.replace(/(-.*|\.egg-info)$/, ""))];
+  const [buildLimits, implied]: [string[], string[]] = [[], []];
   const pipInstall = async (more: string[], constraints: string[]) => [
     ...["pip", "install", "--python", python, "--compile-bytecode"],
+    ...["--build-constraints", await listFile("building.txt", buildLimits)],
     ...["--excludes", await listFile("excludes.txt", excluded)],
     ...["--constraints", await listFile("constraints.txt", [...asPins(resolved), ...constraints])],
     `--requirements=${typeof wanted === "string" ? wanted : await listFile("requirements.txt", wanted)}`,
+    ...implied,
     ...more,
   ];
   const resolve = async (more: string[], constraints: string[]) =>
@@ -88,8 +98,16 @@ export async function installRequirements(
   async function chooseLimits(): Promise<string[]> {
     let conflict: string | undefined;
     for (const limits of preferences(toolchain)) {
-      conflict = await failureOf(resolve(RUNNER_NEEDS, limits));
-      if (!conflict) return limits;
+      let plan = "";
+      const attempt = () => failureOf(resolve(RUNNER_NEEDS, limits).then((output) => (plan = output)));
+      conflict = await attempt();
+      // PyYAML 5, which the first releases of Kedro 0.18 need, does not build with Cython 3.
+      if (conflict?.includes("Failed to build `pyyaml==5") && buildLimits.push("cython<3")) conflict = await attempt();
+      if (conflict) continue;
+      // The project's own pins come first.
+      for (const [pattern, need] of HINDSIGHT)
+        if (pattern.test(plan) && !(await failureOf(resolve([...RUNNER_NEEDS, need], limits)))) implied.push(need);
+      return limits;
     }
     await resolve([], []);
     throw unfitForRunner(String(conflict));

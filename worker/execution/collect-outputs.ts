@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { writesOwnFiles } from "@/server/domain/fixed-paths";
 import { parseExact } from "@/server/domain/json-text";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
@@ -21,7 +22,9 @@ async function collect(tables: Tables, work: Work, { node, path, final, remote }
     const advice =
       task.kind === "submit"
         ? ` It must write to the path that \${${node.name}} gives it in args${node.path ? `, or to ${node.path}` : ""}.`
-        : "";
+        : writesOwnFiles(task, node)
+          ? ` It must write to ${node.path}.`
+          : "";
     throw badOutput(`${entryPoint(task)} ended without an error, but did not write ${node.name}.${advice}`);
   }
   if (listing.files.some((file) => file.name.split("/").includes("_temporary"))) {
@@ -41,7 +44,7 @@ async function collect(tables: Tables, work: Work, { node, path, final, remote }
     throw badOutput(`${node.name} is over 16 MiB. Make it a table or a file node.`);
   const text = readFileSync(path, "utf8");
   // A script writes plain text, as it would print it. A function's value comes as JSON.
-  const value = task.kind === "submit" ? valueFromText(node, text.replace(/\r?\n$/, "")) : parseExact(text);
+  const value = writesOwnFiles(task, node) ? valueFromText(node, text.replace(/\r?\n$/, "")) : parseExact(text);
   if (value === undefined) throw badOutput(`${task.file} wrote something that is not JSON for ${node.name}.`);
   return valueDraft(node, value);
 }

@@ -12,6 +12,7 @@ import {
   usesSpark,
 } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { writesOwnFiles } from "@/server/domain/fixed-paths";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { type Hashes, recipeChange, rulesFor } from "@/server/domain/key-parts";
 import type { Failure } from "@/server/engine/fail";
@@ -57,7 +58,7 @@ function outputFor(work: Work, node: NodeDef): Output {
     !node.write?.pandas &&
     !node.write?.compression &&
     (!node.write?.partitionBy || isInDatabase(node));
-  if (task.kind === "submit" || node.from || node.inPlace || isAsWritten) return { node, path };
+  if (writesOwnFiles(task, node) || node.from || node.inPlace || isAsWritten) return { node, path };
   return { node, path: join(scratch, `${node.name}.parquet`), final: path };
 }
 

@@ -62,6 +62,7 @@ export class HostChoice {
       // Kedro and Taipy load the project in their own way.
       path: task.kedro || task.taipy ? undefined : resolve(projectDir, task.file),
       function: task.function,
+      setup: task.setup?.map((file) => resolve(projectDir, file)),
       files: Object.keys(code).filter((name) => name.endsWith(".py")),
       forInputs: needed(inputNodes(task), learned?.forInputs),
       forOutputs: needed(task.outputs, learned?.forOutputs),

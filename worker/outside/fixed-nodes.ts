@@ -12,7 +12,7 @@ export type Fixed = { node: NodeDef; path: string; why?: string };
 export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
   const task = { ...work.task, spark: work.task.spark && clusterOf(work).spark };
   return nodes
-    .filter(({ path, bound = [] }) => path && bound.every((name) => work.inputs.has(name)))
+    .filter(({ path, kedro, bound = [] }) => path && !kedro && bound.every((name) => work.inputs.has(name)))
     .map((node) => ({
       node,
       path: outputPath(work, node, (name) => boundValue(work, name)),

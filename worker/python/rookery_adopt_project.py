@@ -10,9 +10,8 @@ import os
 import sys
 import traceback
 
-from rookery_adopt import read_only
+from rookery_adopt import read_only, versions
 from rookery_adopt.adoption import Adoption, CannotAdoptError
-from rookery_adopt.packages import imported_packages
 from rookery_adopt.variables import Variables
 from rookery_runner.task import failures
 
@@ -31,12 +30,15 @@ def main() -> None:
     variables.watch()
     answer: dict[str, object]
     try:
+        versions.require(request["framework"], **request["versions"])
         importlib.import_module(f"rookery_adopt.{request['framework']}_project").adopt(adoption, variables, request)
         variables.settle(adoption.project)
         for name in sorted(variables.used):
             adoption.note(f"The value of the variable {name} was not copied.", "Set it, or put it in .env.")
-        answer = {"project": adoption.project, "packages": imported_packages(adoption), "notes": adoption.notes}
+        answer = {"project": adoption.project, "notes": adoption.notes}
         answer["partialWrites"] = adoption.partial_writes
+        answer |= {"origins": adoption.origins, "localPaths": sorted(adoption.local_paths)}
+        answer["remoteWrites"] = sorted(adoption.remote_writes)
         answer["variables"] = {name: os.environ.get(name, "") for name in sorted(variables.used)}
     except CannotAdoptError as error:
         answer = {"problem": str(error)}

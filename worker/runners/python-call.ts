@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/definition";
 import { PassingTrouble } from "@/server/domain/errors";
+import { unpassedNodes, writesOwnFiles } from "@/server/domain/fixed-paths";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { overwrittenInputs } from "@/server/domain/notebook";
 import { readNotebook } from "@/server/project/read-notebook";
@@ -109,13 +110,16 @@ async function notebookFor(work: Work): Promise<object> {
 /** How to call a task: the work's own, or one that builds a memory input inside it. */
 async function invocation(tables: Tables, work: Work, task: TaskDef) {
   const inputs: Record<string, object> = {};
+  const atPaths = unpassedNodes(work.pipeline, task).inputs.map(({ name }) => name);
   for (const [parameter, name] of Object.entries(task.inputs))
-    inputs[parameter] = await given(tables, work, name, task);
+    if (!atPaths.includes(name)) inputs[parameter] = await given(tables, work, name, task);
+  const located = (file: string) =>
+    work.reach?.home ? `${work.reach.home}/project/${file}` : resolve(work.viewDir ?? work.projectDir, file);
   return {
     label: entryPoint(task),
-    path: work.reach?.home
-      ? `${work.reach.home}/project/${task.file}`
-      : resolve(work.viewDir ?? work.projectDir, task.file),
+    path: located(task.file),
+    setup: task.setup?.map(located),
+    randomFrom: task.random?.from && (await given(tables, work, task.random.from, task)),
     function: task.function,
     statements: task.kind === "sql" ? statementsOf({ ...work, task }) : undefined,
     notebook: task.kind === "notebook" ? await notebookFor(work) : undefined,
@@ -125,7 +129,7 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
     inputs,
     positional: task.positional,
     isExact: task.version === 2,
-    outputs: task.outputs.map((name) => ({ name })),
+    outputs: task.outputs.filter((name) => name !== task.random?.to).map((name) => ({ name })),
   };
 }
 
@@ -140,8 +144,8 @@ export async function pythonCall(tables: Tables, work: Work): Promise<object> {
     const version = node.from && nodeNamed(work.pipeline, node.from).read?.versionAsOf;
     call.inputs[node.name] = { type: "delta", node: node.name, path, version };
   }
-  const outputs = work.outputs
-    .filter((output) => !changed.includes(output))
+  const all = work.outputs
+    .filter((output) => !changed.includes(output) && !writesOwnFiles(work.task, output.node))
     .map((output) => ({
       name: output.node.name,
       type: output.node.type,
@@ -152,7 +156,9 @@ export async function pythonCall(tables: Tables, work: Work): Promise<object> {
       textKeys: output.node.textKeys,
       isConverted: output.node.write?.pandas && true,
     }));
+  const randomTo = all.find(({ name }) => name === work.task.random?.to);
+  const outputs = all.filter((output) => output !== randomTo);
   // A query gives one table, from which its values are then taken.
   const asTable = outputs.slice(0, 1).map((output) => ({ ...output, type: "table" }));
-  return { ...call, outputs: call.statements ? asTable : outputs, logFile: work.logFile };
+  return { ...call, randomTo, outputs: call.statements ? asTable : outputs, logFile: work.logFile };
 }

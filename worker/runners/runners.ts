@@ -50,7 +50,10 @@ export function createRunners(tables: Tables, options: RunnerOptions): Runners {
   return {
     pool,
     pythonHosts: pythons.hosts,
-    run: (work) => byKind[kindOf(work.task)](underOwnNames(work)),
+    run(work) {
+      const run: Runner = (given) => byKind[kindOf(given.task)](underOwnNames(given));
+      return (work.task.fixedPaths ? withFixedPaths(tables, run) : run)(work);
+    },
     batch: (...given) => pythons.batch(...given),
     transfer: transferRunner(pool),
     async warm(place, installer, only) {

@@ -37,9 +37,9 @@ type Replaced = Fixed & { paths: string[] };
 function replacedInputs(work: Work): Replaced[] {
   const made = producers(work.pipeline.tasks);
   const inputs = [...work.inputs.values()].filter(
-    ({ node }) => node.path && (work.origins.get(node.name) === "person" || made.has(node.name)),
+    ({ node }) => node.path && !node.kedro && (work.origins.get(node.name) === "person" || made.has(node.name)),
   );
-  if (inputs.length === 0 || work.task.kind === "submit") return [];
+  if (inputs.length === 0 || work.task.kind === "submit" || work.task.fixedPaths) return [];
   return fixedAmong(
     work,
     inputs.map(({ node }) => node),

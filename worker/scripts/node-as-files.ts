@@ -32,12 +32,14 @@ export async function filesOfInput(
     notePortableForm(work, node, input.version);
     return filesForScript(tables, node, await store.fetch(input.listing), input.version);
   }
-  const hasFile = node.path && !producers(work.pipeline.tasks).has(node.name);
+  const hasFile = node.path && !node.kedro && !producers(work.pipeline.tasks).has(node.name);
   const source = hasFile ? await listSource(work, node) : undefined;
   const file = sharedFile ?? (source && (await store.fetch(source)));
   const own = file && (await readValueFile(store, node, file).catch(() => undefined));
   if (file && own && storedText(own) === input.json) return file;
-  return node.key ? fileWithValue(store, node, file, input.json, name) : valueAsFile(store, input.json, name);
+  return node.key && !node.kedro
+    ? fileWithValue(store, node, file, input.json, name)
+    : valueAsFile(store, input.json, name);
 }
 
 /** A copy, so that no script can change the store. Large files are only linked. */

@@ -20,7 +20,8 @@ export function givenText({ task, scratchDir }: Work, { node, value, json }: Val
 export function givenToPython(work: Work, input: ValueInput): object {
   const { node, value } = input;
   const { type } = node;
-  if (type === "json") return { type, json: givenText(work, input) };
+  if (type === "json")
+    return { type, json: givenText(work, input), ...(node.class && { class: node.class, node: node.name }) };
   if (type !== "number") return { type, value };
   if (work.task.version === 2) return { type: "float", value };
   if (/^-?\d+$/.test(String(value)))

@@ -31,7 +31,7 @@ def _snapshot(table: Table, wanted: str) -> Snapshot:
 
 
 def state(place: Place, wanted: str | None = None) -> dict[str, object]:
-    """`shape` is the schema to read with, as JSON. As in Spark, a past snapshot or a tag has the columns of its time."""
+    """`shape` is the schema to read with. As in Spark, a past snapshot or a tag has the columns of its time."""
     with table_at(place) as table:
         snapshot = _snapshot(table, wanted) if wanted else table.current_snapshot()
         reference = table.refs().get(wanted or "main")
@@ -108,7 +108,7 @@ def to_parquet(
         scan = ArrowScan(table.metadata, table.io, projection, AlwaysTrue())
         for n, task in enumerate(tasks):
             name = _part_name(task, shape)
-            path = os.path.join(target, f"part-{n:06}-iceberg-{name}")
+            path = os.path.join(target, f"part-{n:06}-{name}")
             try:
                 os.link(os.path.join(earlier, known[name]), path)
             except (KeyError, OSError):
@@ -116,7 +116,7 @@ def to_parquet(
                     for batch in scan.to_record_batches([task]):
                         writer.write_batch(_plain_batch(batch, schema))
     if not tasks:
-        pq.write_table(schema.empty_table(), os.path.join(target, "part-000000-iceberg.parquet"))
+        pq.write_table(schema.empty_table(), os.path.join(target, "part-000000.parquet"))
 
 
 def _fitted(rows: Any, table: Table) -> Any:

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { connect, type Socket } from "node:net";
 import { join } from "node:path";
 import { createServer } from "node:tls";
@@ -19,6 +19,25 @@ made = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now +
 open("cert.pem", "wb").write(made.sign(key, hashes.SHA256()).public_bytes(s.Encoding.PEM))
 open("key.pem", "wb").write(key.private_bytes(s.Encoding.PEM, s.PrivateFormat.PKCS8, s.NoEncryption()))`;
 
+const SERVER = ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"];
+
+const SERVICE_ON_LOOPBACK = `from pyspark.sql import SparkSession
+spark = SparkSession.builder.getOrCreate()
+jvm, package = spark._jvm, spark._jvm.org.apache.spark.sql.connect.service
+address = jvm.java.net.InetSocketAddress("127.0.0.1", int(spark.conf.get("spark.connect.grpc.binding.port")))
+builder = jvm.org.sparkproject.connect.grpc.netty.NettyServerBuilder.forAddress(address)
+builder.maxInboundMessageSize(128 * 1024 * 1024).addService(package.SparkConnectService(False)).build().start().awaitTermination()`;
+
+/**
+ * Spark 3.5 does not ship its Connect server. That server has no token, and listens on every address whatever the
+ * settings say. So its service is started by a script, which binds it to loopback.
+ */
+async function serverOfSpark3(dir: string) {
+  const [jar] = await jarsOf(["org.apache.spark:spark-connect_2.12:3.5.7"]);
+  writeFileSync(join(dir, "serve.py"), SERVICE_ON_LOOPBACK);
+  return ["--driver-class-path", jar, "--name", "SparkConnectServer", "serve.py"];
+}
+
 /** Spark's own Connect server, which asks for the token. */
 export async function startConnect(token: string) {
   const dir = scratch();
@@ -31,21 +50,14 @@ export async function startConnect(token: string) {
     "local.dir": dir,
     "python.task.killTimeout": "200ms",
   };
-  // Spark 3.5 does not ship its Connect server, and has no token of its own.
-  const isSpark3 = toolchain.sparkVersion.startsWith("3.");
-  const jars = isSpark3 ? ["--jars", ...(await jarsOf(["org.apache.spark:spark-connect_2.12:3.5.7"]))] : [];
+  const program = toolchain.sparkVersion.startsWith("3.") ? await serverOfSpark3(dir) : SERVER;
   const server = daemon(
     join(toolchain.sparkHome, "bin", "spark-submit"),
     [
       ...Object.entries(conf).flatMap(([key, value]) => ["--conf", `spark.${key}=${value}`]),
-      ...jars,
-      ...[
-        "--master",
-        "local[2]",
-        "--class",
-        "org.apache.spark.sql.connect.service.SparkConnectServer",
-        "spark-internal",
-      ],
+      "--master",
+      "local[2]",
+      ...program,
     ],
     dir,
   );

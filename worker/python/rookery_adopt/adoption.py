@@ -45,8 +45,12 @@ class Adoption:
         self.project: Entry = {"version": 2}
         self.notes: list[dict[str, str]] = []
         """What could not be carried over, or differs, each with what to do."""
-        self.needed_modules: set[str] = set()
-        """Those that the project needs without importing them."""
+        self.origins: dict[str, Entry] = {}
+        """By pipeline: its `name` in the framework, and the framework's name for each of its `inputs` and `outputs`."""
+        self.local_paths: set[str] = set()
+        """The absolute paths of all files and folders that the framework's own run reads or writes."""
+        self.remote_writes: set[str] = set()
+        """The outputs that the framework writes where no copy of the project can hold them, such as in a database."""
 
     def note(self, what: str, advice: str) -> None:
         if {"what": what, "advice": advice} not in self.notes:

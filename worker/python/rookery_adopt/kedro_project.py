@@ -3,11 +3,16 @@
 import importlib
 import importlib.metadata
 import os
+import re
+import sys
+import warnings
 from typing import Any
 
 from rookery_adopt.adoption import Adoption, CannotAdoptError, Entry, Names
 from rookery_adopt.kedro_catalog import Catalog
-from rookery_adopt.kedro_pipeline import PipelineAdopter, base_name
+from rookery_adopt.kedro_parameters import Parameters
+from rookery_adopt.kedro_pipeline import PipelineAdopter
+from rookery_adopt.kedro_sharing import base_name
 from rookery_adopt.variables import Variables
 from rookery_runner.frameworks import kedro_context
 
@@ -37,32 +42,59 @@ def _note_hooks(adoption: Adoption, settings: Any, has_spark_settings: bool) -> 
             adoption.note(f"The hooks of the plug-in {plugin.name} are not run.", "Call it from a task if you need it.")
 
 
+def _registered(adoption: Adoption, project: Any) -> Entry:
+    """`find_pipelines` only warns of a pipeline that it cannot import, and goes on without it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = {name: each for name, each in project.pipelines.items() if getattr(each, "nodes", None)}
+    for text in (str(each.message).strip() for each in caught if "find_pipelines" in str(each.message)):
+        module = re.search(r"'([\w.]+\.[\w.]+)' module", text)
+        cause = text.splitlines()[-1] if "Traceback" in text else text
+        name = module[1].rpartition(".")[2] if module else "of a module"
+        what = f"The pipeline {name} is left out, as in Kedro: {cause}"
+        adoption.note(what, "Once it can be imported, adopt again.")
+    if not found:
+        causes = [note["what"] for note in adoption.notes]
+        raise CannotAdoptError("\n".join(["register_pipelines gives no pipeline that has a node.", *causes]))
+    return found
+
+
+def _setup(adoption: Adoption, package: str) -> Entry:
+    """Kedro imports settings.py before any node."""
+    file = adoption.file_of(sys.modules.get(f"{package}.settings"))
+    return {"setup": [file]} if file else {}
+
+
 def adopt(adoption: Adoption, variables: Variables, request: Entry) -> None:
     metadata = kedro_context.bootstrap(adoption.root)
     project = importlib.import_module("kedro.framework.project")
     env, source_folder = request.get("env"), os.path.join(adoption.root, project.settings.CONF_SOURCE)
     if env and not os.path.isdir(os.path.join(source_folder, env)):
         raise CannotAdoptError(f"There is no environment {env} in {adoption.relative(source_folder)}.")
+    registered = _registered(adoption, project)
     context = kedro_context.open_context(adoption.root, metadata.package_name, env)
-    catalog = Catalog(adoption, variables, context, request)
-    registered = {name: each for name, each in project.pipelines.items() if getattr(each, "nodes", None)}
-    if not registered:
-        raise CannotAdoptError("register_pipelines gives no pipeline that has a node.")
+    catalog = Catalog(adoption, context, request)
+    parameters = Parameters(adoption, variables, catalog.credentials, context, request.get("unresolved", []))
     registry = str(adoption.file_of(importlib.import_module(f"{metadata.package_name}.pipeline_registry")))
     order = sorted(registered, key=lambda name: name != "__default__")
     names = Names()
-    ours = {name: names.give(name, "default" if name == "__default__" else name) for name in order}
+    ours = {
+        name: names.give(name, request["prefix"] + ("default" if name == "__default__" else name)) for name in order
+    }
     makers = {base_name(data): ours[name] for name in reversed(order) for data in registered[name].all_outputs()}
 
     source = adoption.relative(str(metadata.source_dir))
     spark = _spark_settings(adoption, catalog)
-    adoption.needed_modules.add("kedro")
     adoption.project |= {"name": metadata.project_name, **({} if source in (".", "src") else {"sources": [source]})}
-    adoption.project |= spark
-    adoption.project["pipelines"] = {
-        ours[name]: PipelineAdopter(adoption, catalog, registry, name, env).adopt(registered[name], makers)
-        for name in order
-    }
+    adoption.project |= _setup(adoption, metadata.package_name)
+    adoption.project |= {**({"kedro": parameters.loader} if parameters.loader else {}), **spark, "pipelines": {}}
+    for name in order:
+        adopter = PipelineAdopter(adoption, catalog, parameters, registry, name, env)
+        adoption.project["pipelines"][ours[name]] = adopter.adopt(registered[name], makers)
+        adoption.origins[ours[name]] = {"name": name, "inputs": {}, "outputs": adopter.outputs}
+    if not project.settings.DATA_CATALOG_CLASS.__module__.startswith("kedro."):
+        what = f"The catalog's class {project.settings.DATA_CATALOG_CLASS.__name__} is not used."
+        adoption.note(what, "Check with rookery adopt --verify that the answers are the same without it.")
     _note_hooks(adoption, project.settings, bool(spark))
     for other in [] if env else sorted(set(next(os.walk(source_folder))[1]) - {"base", "local"}):
         advice = f"`rookery adopt --env {other}` writes its differences to rookery.{other}.yaml."

@@ -11,6 +11,13 @@ from rookery_adopt.credentials import Credentials
 from rookery_adopt.variables import Variables, taipy_templates
 
 _IN_FILES = ("csv", "excel", "parquet", "json", "pickle", "in_memory")
+# A data node with any other property is read and written by Taipy itself.
+_UNDERSTOOD = {
+    "csv": {"has_header", "exposed_type", "encoding"},
+    "excel": {"has_header", "exposed_type", "sheet_name"},
+    "parquet": {"exposed_type", "engine", "compression", "read_kwargs", "write_kwargs"},
+    "json": {"encoding", "encoder", "decoder"},
+}
 
 
 @dataclasses.dataclass
@@ -32,17 +39,24 @@ def _table(kind: str, properties: Entry, is_output: bool) -> Entry | None:
     """What Taipy asks of pandas, Rookery asks too."""
     has_header = properties.get("has_header", True)
     read: Entry = {} if has_header or kind == "parquet" else {"header": None}
-    write: Entry = {"index": False, **({} if has_header else {"header": False})}
+    write: Entry = {"index": False}
     if kind == "csv" and properties.get("encoding", "utf-8") != "utf-8":
         read["encoding"] = write["encoding"] = properties["encoding"]
     if kind == "parquet":
         read, write = dict(properties.get("read_kwargs") or {}), dict(properties.get("write_kwargs") or {})
+        if (codec := properties.get("compression", "snappy")) != "snappy":
+            write = {"compression": None if codec == "none" else codec, **write}
+        if {each.get("engine", "pyarrow") for each in (properties, read, write)} != {"pyarrow"}:
+            return None
     if kind == "excel":
         # Without one sheet's name, Taipy gives a dict of all sheets.
         if not isinstance(properties.get("sheet_name"), str):
             return None
         read["sheet_name"] = write["sheet_name"] = properties["sheet_name"]
-    if properties.get("exposed_type", "pandas") not in ("pandas", "modin") and properties["exposed_type"] is not None:
+    if properties.get("exposed_type", "pandas") not in ("pandas", None):
+        return None
+    # Whether a header is then written differs between releases of Taipy.
+    if is_output and not has_header:
         return None
     if {"partition_cols", "append"} & set(write) or not value_nodes.is_json([read, write]):
         return None
@@ -51,10 +65,13 @@ def _table(kind: str, properties: Entry, is_output: bool) -> Entry | None:
 
 
 def _in_file(kind: str, properties: Entry, is_output: bool) -> Entry | None:
+    if not {key for key, value in properties.items() if value is not None} <= _UNDERSTOOD.get(kind, set()):
+        return None
     if kind in ("csv", "excel", "parquet"):
         return _table(kind, properties, is_output)
     if kind == "json":
-        is_usual = not properties.get("encoder") and not properties.get("decoder")
+        has_own_coders = properties.get("encoder") or properties.get("decoder")
+        is_usual = not has_own_coders and properties.get("encoding", "utf-8") == "utf-8"
         return {"type": "json", **({"text_keys": True} if is_output else {})} if is_usual else None
     return {"type": "object"}
 
@@ -69,11 +86,15 @@ class Nodes:
         kind, properties = config.storage_type or "pickle", dict(config._properties)
         self._variables.used.update(taipy_templates(properties), self._variables.inside(properties))
         if kind not in _IN_FILES:
+            self._adoption.remote_writes.update([f"{config.id} ({kind})"] if is_output else [])
             is_remembered = config.validity_period is not None and not is_output
             return Mapped({"type": "object"}, {} if is_remembered else {"cache": False})
         default = properties.pop("default_data", None)
         given = None if kind == "in_memory" else properties.pop("path", None) or properties.pop("default_path", None)
+        properties.pop("default_path", None)
         in_path = taipy_templates(given)
+        if given:
+            self._adoption.local_paths.add(os.path.abspath(os.environ.get(in_path[0], ".") if in_path else given))
         if self._credentials.is_secret("", [properties, given]):
             return Mapped({"type": "object"}, {"cache": False})
         # Rookery resolves a variable only in a path, and only from the project's own folder.
@@ -89,11 +110,16 @@ class Nodes:
             watched = {"cache": False} if in_path else {"files": [place["path"]]}
             return Mapped({**node, **place}) if node else Mapped({"type": "object"}, watched)
         if default is None:
-            return Mapped(node if node and node["type"] == "table" else value_nodes.for_annotation(annotation))
+            is_table = node and node["type"] == "table"
+            by_class = value_nodes.for_class(self._adoption, annotation) if kind in ("pickle", "in_memory") else None
+            return Mapped(node if node and is_table else by_class or value_nodes.for_annotation(annotation))
         return self._with_default(config.id, node, default)
 
     def _with_default(self, name: str, node: Entry | None, default: object) -> Mapped:
         hide = sorted({*taipy_templates(default), *self._variables.inside(default)})
         is_plain = node and node["type"] != "table" and not hide and not self._credentials.is_secret(name, default)
-        value = value_nodes.for_value(default) if is_plain else None
+        value = is_plain and (value_nodes.for_value(default) or value_nodes.for_instance(self._adoption, default))
+        if value and "class" in value:
+            hide = self._variables.inside(value["default"])
+            value = not hide and not self._credentials.is_secret(name, value["default"]) and value
         return Mapped(value) if value else Mapped({"type": "object"}, {}, hide)

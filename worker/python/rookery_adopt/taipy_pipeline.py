@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rookery_adopt import functions, taipy_nodes
+from rookery_adopt import functions, seeds, taipy_nodes
 from rookery_adopt.adoption import Adoption, Entry, Names
 
 _SCOPES = ["scenario", "cycle", "global"]
@@ -51,6 +51,9 @@ class PipelineAdopter:
             self._add_transfer("read", config, {"outputs": [name], **mapped.through_taipy}, mapped.hide)
             advice = "To let scenarios change it, make it a table with a path, or a value."
             self._adoption.note(f"Taipy itself reads {config.id}, so it has no field and takes no upload.", advice)
+        elif "class" in mapped.node and config._properties.get("default_data") is None:
+            advice = "Set its fields in each scenario, or fill in its default in rookery.yaml."
+            self._adoption.note(f"{config.id} has no value in the configuration, as the app sets it.", advice)
         elif not {"path", "default"} & set(mapped.node):
             advice = "Set it in each scenario, or give it a default or a path in rookery.yaml."
             self._adoption.note(f"{config.id} has no value in the configuration, as the app sets it.", advice)
@@ -68,16 +71,32 @@ class PipelineAdopter:
         self._add_transfer("write", config, {**links, **mapped.through_taipy}, [])
         return unwritten
 
+    def _annotation_of(self, config: Any) -> object:
+        """The first that any of its readers has for it."""
+        found = (
+            functions.annotations(task.function).get(parameter)
+            for task in sorted(self._scenario.tasks, key=lambda each: each.id)
+            for parameter, given in zip(functions.parameters(task.function), task.inputs, strict=False)
+            if given.id == config.id
+        )
+        return next(filter(None, found), None)
+
+    def origin(self) -> Entry:
+        """See `Adoption.origins`."""
+        written = {config.id for task in self._scenario.tasks for config in task.outputs}
+        names = {self._node_names.give(each, each): each for each in self._widths}
+        inputs = {ours: theirs for ours, theirs in names.items() if theirs not in written}
+        outputs = {ours: theirs for ours, theirs in names.items() if theirs in written}
+        return {"name": self._scenario.id, "inputs": inputs, "outputs": outputs}
+
     def _add_task(self, task: Any) -> None:
         entry_point = functions.entry_point(self._adoption, task.function)
         words = functions.words_in(self._adoption, task.function)
         kind = "pyspark" if "SparkSession" in words and not _STARTS_PROGRAMS & words else "python"
         entry: Entry = {kind: entry_point} if entry_point else {kind: self._config_file, "taipy": {"task": task.id}}
-        hints = functions.annotations(task.function)
-        parameters = functions.parameters(task.function)
-        for n, config in enumerate(task.inputs):
+        for config in task.inputs:
             if config.id not in self._widths:
-                self._add_input(config, hints.get(parameters[n]) if n < len(parameters) else None)
+                self._add_input(config, self._annotation_of(config))
         inputs = [self._name(config) for config in task.inputs]
         widest = min((self._widths[config.id] for config in task.inputs), default=2)
         outputs = [self._add_output(config, widest) for config in task.outputs]
@@ -89,6 +108,14 @@ class PipelineAdopter:
         if _STARTS_PROGRAMS & words and any("spark-submit" in word for word in words):
             advice = "Put `submit: ITS_SCRIPT.py` and `args` in place of `python`, and it runs in a warm driver."
             self._adoption.note(f"{task.id} starts spark-submit in a subprocess, and so waits for Spark.", advice)
+
+    def _note_seeds(self, tasks: list[Any]) -> None:
+        """Taipy may run tasks in any order, and in several processes, so no state is handed on."""
+        uses = {task.id: seeds.use_of(self._adoption, task.function) for task in tasks}
+        seeder = next((name for name, use in uses.items() if use.seeds), None)
+        if seeder and (others := [name for name, use in uses.items() if use.continues and name != seeder]):
+            what = f"{seeder} sets a random seed, which does not reach {', '.join(others)} here."
+            self._adoption.note(what, "Seed each function that draws.")
 
     def _in_order(self) -> list[Any] | None:
         """Each task after those that write its inputs. None, with a note, if the graph is no DAG of Rookery's."""
@@ -130,6 +157,7 @@ class PipelineAdopter:
             self._task_names.give(task.id, task.id)
         for task in tasks:
             self._add_task(task)
+        self._note_seeds(tasks)
         for config in getattr(scenario, "additional_data_nodes", []):
             if config.id not in self._widths:
                 self._add_input(config, None)

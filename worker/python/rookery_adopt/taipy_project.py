@@ -82,15 +82,20 @@ def adopt(adoption: Adoption, variables: Variables, request: Entry) -> None:
     os.chdir(app)
     taipy, path = _configured(adoption, paths, app)
     names, nodes = Names(), Nodes(adoption, variables, Credentials(adoption, {}, request["secretName"]))
-    adopted = {
-        names.give(name, name): PipelineAdopter(adoption, nodes, adoption.relative(path), scenario).adopt()
-        for name, scenario in taipy_config.scenarios_of(taipy).items()
-    }
-    pipelines = {name: pipeline for name, pipeline in adopted.items() if pipeline}
+    pipelines = {}
+    for name, scenario in taipy_config.scenarios_of(taipy).items():
+        adopter = PipelineAdopter(adoption, nodes, adoption.relative(path), scenario)
+        if pipeline := adopter.adopt():
+            ours = names.give(name, request["prefix"] + name)
+            pipelines[ours] = pipeline
+            adoption.origins[ours] = {
+                **adopter.origin(),
+                "config": adoption.relative(path),
+                "app": adoption.relative(app),
+            }
     if not pipelines:
         causes = [f"{note['what']} {note['advice']}" for note in adoption.notes]
         raise CannotAdoptError(" ".join([f"{adoption.relative(path)} gives no scenario with tasks.", *causes]))
-    adoption.needed_modules.add("taipy")
     adoption.project |= {**({"sources": sources} if sources else {}), "pipelines": pipelines}
     if sources:
         advice = f"If a function opens a file by a relative path, adopt {sources[0]} itself."

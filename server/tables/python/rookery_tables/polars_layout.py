@@ -26,7 +26,7 @@ def _in_microseconds(kind: Any) -> Any:
 
 
 def encode(exact: Any, about: Spec) -> ExactTable:
-    """`exact` is an Arrow table. `about` has the Polars `schema`, and the Arrow `types` that the columns had under it."""
+    """`exact` is an Arrow table. `about` has the Polars `schema`, and the `types` that were stored for it."""
     encoder, names = Encoder(), exact_tables.distinct_names(exact.column_names)
     layout: Spec = {
         "attrs": encoder.label({}),

@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from rookery_runner.calls import binding
+from rookery_runner.calls import binding, random_state
 from rookery_runner.data import values
 from rookery_runner.data.values import Frames
 from rookery_runner.imports import late_imports
@@ -67,6 +67,9 @@ def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
 def _invoke(call: Message, frames: Frames) -> object:
     if "statements" in call:
         return frames.query(call, _arguments(call, frames))
+    with late_imports.reported_as("byTask"):
+        for path in call.get("setup", []):
+            import_paths.load(path)
     if "notebook" in call:
         import_paths.prepare(call["path"])
         notebook = importlib.import_module("rookery_runner.calls.notebook")
@@ -75,9 +78,9 @@ def _invoke(call: Message, frames: Frames) -> object:
         function = _find(call)
     bound = _bind(call, function, frames)
     in_order, by_name = bound.arguments({**frames.offered, **_arguments(call, frames)})
-    with late_imports.reported_as("byTask"):
+    with late_imports.reported_as("byTask"), random_state.carried(call):
         returned = function(*in_order, **by_name)
-    return importlib.import_module("asyncio").run(returned) if inspect.iscoroutine(returned) else returned
+        return importlib.import_module("asyncio").run(returned) if inspect.iscoroutine(returned) else returned
 
 
 class _LazyFrames:

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import types
 from typing import Any
 
 from rookery_runner.task.channel import Message
@@ -10,16 +11,27 @@ from rookery_runner.task.channel import Message
 _FILE_KEYS = ("filepath", "path")
 
 
-def _file_key(config: Message) -> str:
+def file_key(config: Message) -> str:
     return next((key for key in _FILE_KEYS if key in config), _FILE_KEYS[0])
 
 
 def file_name(config: Message) -> str:
     """A dataset may go by its file's ending, and a versioned one by its whole name."""
-    return os.path.basename(str(config.get(_file_key(config), "data")).rstrip("/"))
+    return os.path.basename(str(config.get(file_key(config), "data")).rstrip("/"))
+
+
+def base_class() -> Any:
+    """Until Kedro 0.18.12 it was spelled AbstractDataSet."""
+    io = importlib.import_module("kedro.io")
+    return getattr(io, "AbstractDataset", None) or io.AbstractDataSet
 
 
 def open_dataset(name: str, config: Message, path: str | None = None) -> Any:
     """With `path`, the dataset has its file there and not where its configuration says."""
-    placed = {**config, _file_key(config): path} if path else config
-    return importlib.import_module("kedro.io").AbstractDataset.from_config(name, placed)
+    placed = {**config, file_key(config): path} if path else config
+    io = importlib.import_module("kedro.io")
+    if "validator" not in config:
+        return base_class().from_config(name, placed)
+    # A validator is the catalog's business, and not the dataset's.
+    catalog = io.DataCatalog.from_config({"data": placed})
+    return types.SimpleNamespace(load=lambda: catalog.load("data"), save=lambda data: catalog.save("data", data))

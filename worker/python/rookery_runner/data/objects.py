@@ -100,13 +100,18 @@ def _pointed_at(pickle_path: str) -> list[str]:
     return [os.path.relpath(path, modules.project_dir()) for path in named]
 
 
+def saved_file(folder: str, dataset: Message) -> str:
+    """Where in an object's folder its Kedro dataset has saved it."""
+    return os.path.join(folder, _SAVED, dataset_classes.file_name(dataset))
+
+
 def write(value: object, output: Message) -> None:
     kind, folder = type(value), output["path"]
     os.makedirs(folder)
     names: set[str] = set()
     if "dataset" in output:
         os.mkdir(os.path.join(folder, _SAVED))
-        path = os.path.join(folder, _SAVED, dataset_classes.file_name(output["dataset"]))
+        path = saved_file(folder, output["dataset"])
         dataset_classes.open_dataset(output["name"], output["dataset"], path).save(value)
     else:
         saver = spark_objects.Saver(folder if output["sparkPath"] == folder else None, value, _ROWS)
@@ -154,7 +159,7 @@ class _Unpickler(pickle.Unpickler):
 def read(path: str, node: str, dataset: Message | None) -> object:
     """`path` is such a folder or, for an input with a `path`, the project's own file."""
     if dataset:
-        saved = os.path.join(path, _SAVED, dataset_classes.file_name(dataset))
+        saved = saved_file(path, dataset)
         return dataset_classes.open_dataset(node, dataset, saved if os.path.exists(saved) else path).load()
     own_modules = {}
     if os.path.isdir(path):

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import importlib
 import json
 import os
 import shutil
@@ -36,6 +37,9 @@ class Frames(Protocol):
 
 
 def read(given: Message, frames: Frames) -> object:
+    if "class" in given:
+        instances = importlib.import_module("rookery_runner.data.instances")
+        return instances.read(given["class"], json.loads(given["json"]), given["node"])
     if "json" in given:
         return json.loads(given["json"])
     if "value" not in given:

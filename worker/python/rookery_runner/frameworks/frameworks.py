@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rookery_runner.data import dataset_classes
-from rookery_runner.frameworks import kedro_context, taipy_config
+from rookery_runner.frameworks import kedro_context, shared_files, taipy_config
 from rookery_runner.frameworks.hidden_variables import WithVariables
 from rookery_runner.task import import_paths, modules
 from rookery_runner.task.channel import Message
@@ -31,6 +31,10 @@ def _writes_and_reads(write: Callable[[object], None], read: Callable[[], object
 def _from_kedro(call: Message, wanted: Message) -> Any:
     os.environ.update(kedro_context.NO_TELEMETRY)
     config = wanted.get("load") or wanted.get("save")
+    if isinstance(config, dict) and "from" in wanted:
+        # Their files are wanted, and not what their own datasets load from those.
+        inputs, call["inputs"] = call["inputs"], {}
+        return lambda: shared_files.load(call["label"], config, wanted["from"], inputs)
     if isinstance(config, dict):
         dataset = dataset_classes.open_dataset(call["label"], config)
         return dataset.load if "load" in wanted else _writes_and_reads(dataset.save, dataset.load, call)
@@ -41,7 +45,7 @@ def _from_kedro(call: Message, wanted: Message) -> Any:
     if config:
         # The catalog lacks it, so only a hook can supply it.
         sessions = importlib.import_module("kedro.framework.session").KedroSession
-        session = sessions.create(modules.project_dir(), save_on_close=False, env=wanted.get("env"))
+        session = sessions.create(project_path=modules.project_dir(), save_on_close=False, env=wanted.get("env"))
         return lambda: session.load_context().catalog.load(config)
     pipeline = importlib.import_module("kedro.framework.project").pipelines.get(wanted.get("pipeline", "__default__"))
     found = [node.func for node in (pipeline.nodes if pipeline else []) if node.name == wanted["node"]]

@@ -83,10 +83,15 @@ def load(path: str, find_function: Callable[[str], str] = str) -> Any:
     return taipy
 
 
+def store_in(taipy: Any, storage: str) -> None:
+    """Has Taipy keep its scenarios in this folder, whatever the app has configured."""
+    folders = {"storage_folder": storage + os.sep, "root_folder": storage + os.sep, "repository_type": "filesystem"}
+    taipy.Config.configure_core(**folders, taipy_storage_folder=os.path.join(storage, "taipy", ""))
+
+
 def data_node(taipy: Any, name: str, storage: str) -> Any:
     """The real data node, in a scenario that is kept in the folder `storage`."""
-    folders = {"storage_folder": storage + os.sep, "root_folder": storage + os.sep}
-    taipy.Config.configure_core(**folders, taipy_storage_folder=os.path.join(storage, "taipy", ""))
+    store_in(taipy, storage)
     own = taipy.Config.data_nodes[name]
     # Taipy's configuration resolves `ENV[NAME]` in every property, but its data nodes take these as they are written.
     for key in ("default_data", "default_path", "path"):

@@ -75,6 +75,8 @@ def _steps_for(walk: Walk, task: Message, texts: list[bytes]) -> tuple[list[Step
     if "cells" in task:
         walk.steps += _for_runner(walk, task["forInputs"], is_safe=True)
     try:
+        for path in task.get("setup", []):
+            _walk_module(walk, {"path": path})
         # A framework decides what is loaded, and in which order.
         if "path" in task:
             _walk_module(walk, task)

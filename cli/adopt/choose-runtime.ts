@@ -1,0 +1,90 @@
+import { resolve } from "node:path";
+import { userPath } from "@/cli/folders";
+import type { Runtime } from "@/server/domain/definition";
+import { Refusal } from "@/server/domain/errors";
+import { isSparkVersion, SPARK_VERSIONS } from "@/server/domain/spark-versions";
+import { allows, pinOf } from "@/server/keys/pins";
+import { versionFor } from "@/server/keys/spark-pin";
+import type { Note, Tree } from "./ask-framework";
+import { ownEnvironment, requirementsFile } from "./choose-python";
+import { type Framework, SUPPORTED, versionRefusal } from "./find-framework";
+
+/** Which packages and which Spark an adopted project gets. */
+
+export type RuntimeOptions = { python?: string; with: string[]; force?: boolean };
+
+const USUAL_PACKAGES = { kedro: ["kedro", "kedro-datasets"], taipy: ["taipy"] };
+
+export function runtimeIn(project: Tree): Runtime {
+  const spark = project.get("spark");
+  const written = spark instanceof Map ? spark.get("version") : undefined;
+  const version = typeof written === "number" ? written.toFixed(1) : String(written);
+  return {
+    requirements: project.get("requirements") as Runtime["requirements"],
+    python: project.get("python") as string | undefined,
+    sparkVersion: isSparkVersion(version) ? version : undefined,
+  };
+}
+
+async function packagesFor(
+  dir: string,
+  options: RuntimeOptions,
+  present?: Tree,
+  framework?: Framework,
+): Promise<Runtime> {
+  if (options.with.length > 0) return { requirements: options.with };
+  const kept = present && runtimeIn(present);
+  const named = options.python?.includes("/") ? userPath(options.python) : options.python;
+  if (!named && (kept?.python ?? kept?.requirements)) return { python: kept?.python, requirements: kept?.requirements };
+  const python = named || !present ? await ownEnvironment(dir, framework, named) : undefined;
+  return python ? { python } : { requirements: requirementsFile(dir) };
+}
+
+/** `present` is the file of an earlier adoption, whose choices stand unless a flag overrules them. */
+export async function chooseRuntime(
+  dir: string,
+  options: RuntimeOptions,
+  present?: Tree,
+  framework?: Framework,
+): Promise<{ runtime: Runtime; notes: Note[] }> {
+  const runtime = await packagesFor(dir, options, present, framework);
+  const notes: Note[] = [];
+  if (framework && !runtime.python && !runtime.requirements) {
+    runtime.requirements = USUAL_PACKAGES[framework];
+    notes.push({
+      what: "The project lists no requirements.",
+      advice: "Add any package that its functions need to `requirements` in rookery.yaml.",
+    });
+  }
+  const own = framework && (await pinOf(framework, dir, runtime));
+  if (own && !SUPPORTED[framework].some((start) => allows(own, start)))
+    throw new Refusal("invalid_project", versionRefusal(framework, own.range.replace(/^==/, "")));
+
+  const pin = await pinOf("pyspark", dir, runtime);
+  const pinned = pin && versionFor(pin);
+  if (pin && !pinned)
+    notes.push({
+      what: `${pin.where} has pyspark${pin.range}, and Rookery has only Spark ${SPARK_VERSIONS.join(", ")}.`,
+      advice: "The nearest was chosen. Check the answers with --verify, or set SPARK_HOME and remove spark.version.",
+    });
+  const nearest = pin && (allows(pin, "3") || allows(pin, "2") ? "3.5" : "4.2");
+  return {
+    runtime: { ...runtime, sparkVersion: (present && runtimeIn(present).sparkVersion) ?? pinned ?? nearest },
+    notes,
+  };
+}
+
+/** The project with the keys for its runtime, ahead of its pipelines. */
+export function withRuntime(dir: string, project: Tree, { requirements, python, sparkVersion }: Runtime): Tree {
+  const { pipelines, spark, ...top } = Object.fromEntries(project);
+  const isUsual = typeof requirements === "string" && resolve(dir, requirements) === resolve(dir, "requirements.txt");
+  const versioned = sparkVersion ? new Map([["version", sparkVersion], ...((spark as Tree | undefined) ?? [])]) : spark;
+  const entries = Object.entries({
+    ...top,
+    python,
+    requirements: isUsual ? undefined : requirements,
+    spark: versioned,
+    pipelines,
+  });
+  return new Map(entries.filter(([, value]) => value !== undefined));
+}

@@ -1,0 +1,113 @@
+import { statSync } from "node:fs";
+import { basename, dirname, extname, isAbsolute, join, relative, resolve } from "node:path";
+import { glob } from "tinyglobby";
+import type { NodeDef, TableFormat } from "@/server/domain/definition";
+import { matchesOf } from "@/server/keys/read-set";
+import { PROJECT_FILE } from "@/server/project/workspace";
+import { list } from "@/server/store/listing";
+import { describeTable } from "@/server/tables/describe";
+import type { Tables } from "@/server/tables/python-tool";
+import { isUnder } from "@/worker/reads/is-under";
+import type { Note, Tree } from "./ask-framework";
+import type { Mirror } from "./mirror";
+import { treeOf } from "./trees";
+
+/** Nodes for the files that one run of a notebook or a script read and wrote. */
+
+const FORMATS: Record<string, TableFormat> = {
+  csv: "csv",
+  parquet: "parquet",
+  orc: "orc",
+  json: "json",
+  jsonl: "json",
+  xlsx: "excel",
+};
+/** What Spark, Jupyter and Rookery leave beside the code. */
+const LEFTOVER = /(^|\/)(\.[^/]+|spark-warehouse|metastore_db|derby\.log|__pycache__)(\/|$)/;
+const IN_A_TABLE = /(^|\/)([^/]+=[^/]*|_delta_log|_SUCCESS|part-\d{5}[^/]*)(\/.*)?$/;
+
+/** As rookery.yaml takes one. */
+export const nameFor = (text: string) =>
+  text
+    .normalize("NFKD")
+    .replace(/[^\w-]+/g, "_")
+    .replace(/^[_-]+|_+$/g, "")
+    .replace(/^(?![A-Za-z])/, "n")
+    .slice(0, 90);
+
+/** By path, for each file in the folder, something that changes when it is written. */
+export async function stampsIn(folder: string): Promise<Map<string, number>> {
+  const paths = await glob("**", { cwd: folder, absolute: true, dot: true, followSymbolicLinks: false });
+  return new Map(paths.map((path) => [path, statSync(path).ctimeMs]));
+}
+
+/** The files of a table that Spark wrote stand for its folder. */
+const wholeOf = (path: string) => path.replace(IN_A_TABLE, "");
+
+/** A table only if Rookery can read it as one, since a node that it cannot read would fail the task. */
+async function nodeFor(tables: Tables, path: string): Promise<object> {
+  const listing = await list(path);
+  const names = listing?.isFolder ? listing.files.map(({ name }) => name) : [path];
+  const isDelta = names.some((name) => name.startsWith("_delta_log/"));
+  const format = isDelta ? "delta" : names.map((name) => FORMATS[extname(name).slice(1).toLowerCase()]).find(Boolean);
+  if (!listing || !format) return { type: "file" };
+  const node: NodeDef = { name: "table", type: "table", format };
+  const table = await describeTable(tables, listing, node).catch(() => undefined);
+  // One JSON object is more likely a setting or a figure than a table.
+  const isTable = table && (format !== "json" || table.rowCount > 1 || listing.isFolder);
+  return isTable ? { type: "table", format: format === "parquet" ? undefined : format } : { type: "file" };
+}
+
+type Trial = {
+  tables: Tables;
+  mirror: Mirror;
+  dir: string;
+  reads: { kind: string; name: string; isMissing: boolean }[];
+  /** The stamps from before the run. */
+  before: Map<string, number>;
+};
+
+export async function proposeNodes({ tables, mirror, dir, reads, before }: Trial) {
+  const copy = mirror.pathOf(dir);
+  const isData = (path: string) =>
+    !LEFTOVER.test(relative(copy, path).replace(/^(\.\.\/)+/, "")) && path !== join(copy, PROJECT_FILE);
+  const changed = [...(await stampsIn(mirror.root))].flatMap(([path, stamp]) =>
+    before.get(path) === stamp ? [] : path,
+  );
+  const written = [...new Set(changed.filter(isData).map(wholeOf))].sort();
+  const pathsOf = (kind: string) =>
+    reads.flatMap((read) => (read.kind === kind && !read.isMissing ? resolve(copy, read.name) : []));
+  const globs = pathsOf("glob").filter((pattern) => matchesOf(pattern).length > 0);
+  const matched = globs.flatMap(matchesOf);
+  const files = pathsOf("file").filter((path) => !matched.some((each) => isUnder(path, each)));
+  // Outside the copy it also reads the machine's own files, such as its time zones.
+  const isOwn = (path: string) => isUnder(path, mirror.root) || Object.hasOwn(FORMATS, extname(path).slice(1));
+  const read = [...new Set([...globs, ...files.filter(isOwn).map(wholeOf)])].filter(isData).sort();
+
+  const [nodes, notes]: [Tree, Note[]] = [new Map(), []];
+  async function add(path: string): Promise<string> {
+    const stem = basename(path, extname(path));
+    const wanted = nameFor(/[*?[{]/.test(stem) ? `${basename(dirname(path))}_files` : stem);
+    const name = [wanted, ...Array.from(nodes, (_, n) => `${wanted}_${n + 2}`)].find(
+      (each) => !nodes.has(each),
+    ) as string;
+    const shown = isUnder(path, mirror.root) ? relative(copy, path) : path;
+    nodes.set(name, treeOf({ ...(await nodeFor(tables, path)), path: shown.replaceAll("${", () => "$${") }));
+    if (isAbsolute(shown))
+      notes.push({
+        what: `It reads ${shown} by its absolute path, so no scenario can replace that.`,
+        advice: "Use a relative path.",
+      });
+    return name;
+  }
+  const [inputs, outputs]: [string[], string[]] = [[], []];
+  const isBoth = (path: string) => read.includes(path) && written.includes(path);
+  for (const path of read.filter((each) => !isBoth(each))) inputs.push(await add(path));
+  for (const path of written.filter((each) => !isBoth(each))) outputs.push(await add(path));
+  for (const path of read.filter(isBoth))
+    notes.push({
+      what: `It both reads and writes ${relative(copy, path)}, so that is no node, and every scenario changes the project's own.`,
+      advice: "Have it write to another file.",
+    });
+  return { nodes, inputs, outputs, notes };
+}

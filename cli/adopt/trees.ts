@@ -1,0 +1,33 @@
+import { existsSync, readFileSync } from "node:fs";
+import { parse } from "yaml";
+import { TYPED_YAML } from "@/server/project/typed-json";
+import type { Tree } from "./ask-framework";
+
+/** The maps under a key of a project, a pipeline or the like, each with its name. */
+export function mapsIn(tree: unknown, key: string): [string, Tree][] {
+  const found = tree instanceof Map ? tree.get(key) : undefined;
+  return found instanceof Map ? [...found].filter(([, each]) => each instanceof Map) : [];
+}
+
+export const treesIn = (tree: unknown, key: string) => mapsIn(tree, key).map(([, each]) => each);
+
+export const nodesIn = (project?: Tree) => treesIn(project, "pipelines").flatMap((each) => treesIn(each, "nodes"));
+
+export const outputsOf = (task: Tree) => [...((task.get("outputs") ?? []) as string[] | Tree).values()] as string[];
+
+/** Plain objects as a tree. Members that are undefined are left out. */
+export function treeOf(value: object): Tree {
+  const members = Object.entries(value).filter(([, each]) => each !== undefined);
+  return new Map(members.map(([key, each]) => [key, each?.constructor === Object ? treeOf(each) : each]));
+}
+
+/** Undefined if there is no such file. One that is no YAML has no keys. */
+export function readTree(path: string): Tree | undefined {
+  if (!existsSync(path)) return undefined;
+  try {
+    const tree = parse(readFileSync(path, "utf8"), { ...TYPED_YAML.parse, ...TYPED_YAML.toJS });
+    return tree instanceof Map ? tree : new Map();
+  } catch {
+    return new Map();
+  }
+}

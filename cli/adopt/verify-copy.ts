@@ -1,0 +1,90 @@
+import { mkdir, writeFile } from "node:fs/promises";
+import { isAbsolute, join, resolve } from "node:path";
+import { isUri } from "@/server/domain/definition";
+import { withVariables } from "@/server/project/variables";
+import { isUnder } from "@/worker/reads/is-under";
+import type { Adopted, Tree } from "./ask-framework";
+import { Mirror } from "./mirror";
+import { mapsIn, nodesIn, outputsOf, treeOf, treesIn } from "./trees";
+
+/** The copies of a project that `adopt --verify` runs, and the rookery.yaml for one of them. */
+
+const TASKS_FILE = "rookery_verify_tasks.py";
+const GUARD_FILE = "rookery_verify_guard.py";
+
+/** The folder in which a glob begins. */
+const baseOf = (path: string) => path.replace(/\/[^/]*[*?[{].*/, "");
+
+function localPath(dir: string, given: unknown): string | undefined {
+  const path = typeof given === "string" ? withVariables({ settings: {}, projectDir: dir }, given) : undefined;
+  return path === undefined || isUri(path.replace(/^file:\/\//, ""))
+    ? undefined
+    : resolve(dir, path.replace(/^file:\/\//, ""));
+}
+
+/** Each map of the project that names a file, with the key that does. */
+function placesIn(project: Tree): [Tree, string][] {
+  const tasks = treesIn(project, "pipelines").flatMap((pipeline) => treesIn(pipeline, "tasks"));
+  const entries = tasks.flatMap((task) => treesIn(task, "kedro"));
+  const withKeys = (map: Tree) =>
+    map.has("type") ? ["path", "filepath"].filter((key) => map.has(key)) : [...map.keys()];
+  return [...nodesIn(project), ...entries].flatMap((map) => withKeys(map).map((key): [Tree, string] => [map, key]));
+}
+
+/** The project's folder, and the files elsewhere that the framework or the project's file names. */
+export function pathsToCopy(dir: string, project: Tree, { localPaths }: Adopted): string[] {
+  const named = placesIn(project).flatMap(([map, key]) => localPath(dir, map.get(key)) ?? []);
+  const all = [...new Set([dir, ...localPaths, ...named].map(baseOf))].sort();
+  return all.filter((path) => !all.some((other) => other !== path && isUnder(path, other)));
+}
+
+export async function copyOf(root: string, paths: string[]): Promise<Mirror> {
+  const mirror = new Mirror(root);
+  for (const path of paths) await mirror.add(path);
+  return mirror;
+}
+
+/** The outputs that Rookery would write to a database, a catalog or a bucket. */
+export function remoteOutputs(dir: string, project: Tree): string[] {
+  return treesIn(project, "pipelines").flatMap((pipeline) => {
+    const outputs = treesIn(pipeline, "tasks").flatMap(outputsOf);
+    const isRemote = (node: Tree) =>
+      ["jdbc", "hive", "iceberg"].includes(String(node.get("format"))) ||
+      (node.has("path") && !localPath(dir, node.get("path")));
+    return mapsIn(pipeline, "nodes").flatMap(([name, node]) => (outputs.includes(name) && isRemote(node) ? name : []));
+  });
+}
+
+/** For each pipeline, the nodes whose values are wanted, and whether each is a DataFrame of Spark's. */
+export type Wanted = Record<string, { node: string; isSpark: boolean }[]>;
+
+/** Changes `project` to run in the mirror, with one more task for each output, which keeps what that holds in `results`. */
+export async function prepareTrial(dir: string, project: Tree, mirror: Mirror, wanted: Wanted, results: string) {
+  for (const [map, key] of placesIn(project)) {
+    const [given, path] = [String(map.get(key)), localPath(dir, map.get(key))];
+    if (path && (isAbsolute(given) || /^file:|\$\{env:/.test(given))) map.set(key, mirror.pathOf(path));
+  }
+  if (project.has("python")) project.set("python", resolve(dir, String(project.get("python"))));
+  project
+    .set("setup", [GUARD_FILE, ...((project.get("setup") as string[] | undefined) ?? [])])
+    .set("publish", "always");
+  project.delete("notify");
+  const functions: string[] = [];
+  for (const [name, pipeline] of mapsIn(project, "pipelines")) {
+    for (const each of [pipeline, ...treesIn(pipeline, "nodes")]) each.delete("publish");
+    pipeline.delete("schedules");
+    await mkdir(join(results, name), { recursive: true });
+    for (const { node, isSpark } of wanted[name] ?? []) {
+      const entry = `${TASKS_FILE}#keep_${functions.length}`;
+      functions.push(`def keep_${functions.length}(value): keep(value, ${JSON.stringify(join(results, name, node))})`);
+      const task = { [isSpark ? "pyspark" : "python"]: entry, inputs: { value: node } };
+      (pipeline.get("tasks") as Tree).set(`verify_${node}`.slice(0, 100), treeOf(task));
+    }
+  }
+  const copy = mirror.pathOf(dir);
+  await writeFile(join(copy, TASKS_FILE), ["from rookery_verify.snapshots import keep", ...functions].join("\n"));
+  await writeFile(
+    join(copy, GUARD_FILE),
+    `from rookery_adopt import read_only\nread_only.protect(${JSON.stringify(dir)})\n`,
+  );
+}

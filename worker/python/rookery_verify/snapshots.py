@@ -1,0 +1,149 @@
+"""All that a later function could tell of a value, in a form that can be kept and compared in another process.
+
+A snapshot has, by place in the value, such as `['model'].coef_`, an array of floats or else one of texts.
+"""
+
+import contextlib
+import hashlib
+import io
+import json
+import os
+import pickle
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_MAX_DEPTH = 30
+# A sum in another order, as on another number of threads, differs by about this much.
+_TOLERANCE = 1e-9
+
+
+def is_spark_frame(value: object) -> bool:
+    return type(value).__module__.startswith("pyspark.sql") and hasattr(value, "toPandas")
+
+
+def _text(value: object) -> str:
+    return re.sub(r" at 0x[0-9a-f]+", "", repr(value))
+
+
+def _cells(values: Any) -> Any:
+    array = np.asarray(values)
+    return (
+        array if array.dtype.kind in "fc" else np.array([_text(each) for each in array.ravel().tolist()], dtype=object)
+    )
+
+
+def _frame(frame: Any, place: str) -> Iterator[tuple[str, Any]]:
+    yield f"{place} columns".strip(), _cells(frame.columns.to_flat_index())
+    yield f"{place} index".strip(), _cells(frame.index.to_flat_index())
+    for n, label in enumerate(frame.columns):
+        yield f"{place} type of column {label}".strip(), _cells([str(frame.dtypes.iloc[n])])
+        yield f"{place} column {label}".strip(), _cells(frame.iloc[:, n])
+
+
+def _as_known(value: Any) -> Any:
+    """A table or a figure of another library, as what shows its content."""
+    library = type(value).__module__.partition(".")[0]
+    if is_spark_frame(value):
+        # Spark promises no order. Floats that differ in their last digits must not change the order either.
+        rows = sorted(value.collect(), key=lambda row: [f"{c:.9g}" if isinstance(c, float) else _text(c) for c in row])
+        return {"schema": value.schema.simpleString(), "rows": pd.DataFrame(map(tuple, rows), columns=value.columns)}
+    if library == "polars" and hasattr(value, "lazy"):
+        frame = value.lazy().collect()
+        return {"schema": str(frame.schema), "rows": pd.DataFrame(frame.to_dict(as_series=False))}
+    if library == "plotly" and hasattr(value, "to_json"):
+        return json.loads(value.to_json())
+    figure = getattr(value, "figure", value) if library in ("matplotlib", "seaborn") else None
+    if figure is not None and hasattr(figure, "savefig"):
+        figure.savefig(picture := io.BytesIO(), format="rgba")
+        return picture.getvalue()
+    return value.to_frame() if isinstance(value, pd.Series) else value
+
+
+def _parts(given: Any, place: str, above: tuple[int, ...]) -> Iterator[tuple[str, Any]]:
+    if id(given) in above or len(above) > _MAX_DEPTH:
+        return
+    value, above = _as_known(given), (*above, id(given))
+    if isinstance(value, pd.DataFrame):
+        yield from _frame(value, place)
+    elif isinstance(value, np.ndarray) and value.dtype.names:
+        for name in value.dtype.names:
+            yield from _parts(value[name], f"{place}[{name!r}]", above)
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield f"{place} shape".strip(), _cells([f"{value.dtype} {value.shape}"])
+        yield place, _cells(value.ravel())
+    elif isinstance(value, Mapping):
+        yield f"{place} keys".strip(), _cells(sorted(map(_text, value)))
+        # A partitioned dataset gives a function for each partition.
+        is_lazy = bool(value) and all(map(callable, value.values()))
+        for key, each in value.items():
+            with contextlib.suppress(TypeError):
+                each = each() if is_lazy else each  # noqa: PLW2901
+            yield from _parts(each, f"{place}[{key!r}]", above)
+    elif isinstance(value, list | tuple | np.ndarray):
+        yield f"{place} length".strip(), _cells([f"{type(value).__name__} of {len(value)}"])
+        for n, each in enumerate(value):
+            yield from _parts(each, f"{place}[{n}]", above)
+    elif isinstance(value, float):
+        yield place, np.array([value])
+    elif (state := _state_of(value)) is not None:
+        yield f"{place} type".strip(), _cells([type(value).__name__])
+        for name, each in state.items():
+            yield from _parts(each, f"{place}.{name}", above)
+    else:
+        yield place, _cells([_text(sorted(map(_text, value)) if isinstance(value, set | frozenset) else value)])
+
+
+def _state_of(value: Any) -> Mapping[str, Any] | None:
+    """What a pickle would keep of an object. None for one that has no such parts."""
+    if callable(value) or type(value).__module__.startswith(("py4j", "pyspark")):
+        return None
+    with contextlib.suppress(Exception):
+        state = value.__getstate__() if hasattr(value, "__getstate__") else vars(value)
+        return state if isinstance(state, Mapping) else None if state is None else {"state": state}
+    return None
+
+
+def keep(value: object, path: str) -> None:
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    with open(path, "wb") as file:
+        pickle.dump(dict(_parts(value, "", ())), file)
+
+
+def keep_file(source: str, path: str) -> None:
+    """For a file, or a folder of them."""
+    files = [os.path.join(folder, name) for folder, _, names in os.walk(source) for name in names] or [source]
+    digests = {}
+    for each in files:
+        with open(each, "rb") as file:
+            digests[os.path.relpath(each, os.path.dirname(source))] = hashlib.sha256(file.read()).hexdigest()[:16]
+    keep(digests, path)
+
+
+def _difference(first: Any, other: Any) -> str | None:
+    if len(first) != len(other):
+        return f"{len(first)} items against {len(other)}"
+    if first.dtype.kind in "fc" and other.dtype.kind in "fc":
+        is_equal = np.isclose(first, other, rtol=_TOLERANCE, atol=0, equal_nan=True)
+    else:
+        is_equal = _cells(first.astype(object)) == _cells(other.astype(object))
+    if is_equal.all():
+        return None
+    at = int(np.argmin(is_equal))
+    return f"{str(first[at])[:60]} against {str(other[at])[:60]}" + (f" at position {at}" if len(first) > 1 else "")
+
+
+def differences(first_path: str, other_path: str) -> dict[str, str]:
+    """By place: the first value that differs there."""
+    if not os.path.exists(other_path):
+        return {"": "it was not made"}
+    with open(first_path, "rb") as one, open(other_path, "rb") as two:
+        first, other = pickle.load(one), pickle.load(two)
+    found = {
+        place: _difference(first[place], other[place]) if place in first and place in other else "only one has it"
+        for place in {**first, **other}
+    }
+    return {place: how for place, how in found.items() if how}
