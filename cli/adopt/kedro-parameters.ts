@@ -5,14 +5,12 @@ import type { NodeType } from "@/server/domain/definition";
 import { asKedroParameter } from "@/server/project/build-node";
 import { typedToJson } from "@/server/project/typed-json";
 import { kedroParameter } from "@/server/versions/kedro/parameters";
+import { parsePythonYaml } from "@/server/versions/kedro/python-yaml";
 import type { Tree } from "./ask-framework";
 import { nodesIn } from "./trees";
 
-/** With each number as it is written, so that 1.0 is not 1. */
-const exactly = (json: string): unknown =>
-  JSON.parse(json, (_, value, context?: { source?: string }) =>
-    typeof value === "number" ? { number: context?.source } : value,
-  );
+/** As a tree, in which 1.0 is not 1. */
+const exactly = (json: string) => parsePythonYaml(json, true);
 
 /**
  * Each parameter comes with the value that Kedro gave it, and this takes that away again, so that the node follows the

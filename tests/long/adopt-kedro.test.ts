@@ -142,10 +142,10 @@ test("adopting writes one file, runs no hook, copies no credential, and says wha
     ["default", "plain"],
   ]);
   expect(pipelines.default.nodes).toMatchObject({
-    rate: { type: "number", path: "conf/base/parameters.yml", key: "rate" },
-    label: { type: "string", path: "conf/local/parameters.yml" },
-    strict: { type: "boolean", default: false },
-    from_globals: { type: "integer", default: 7 },
+    rate: { type: "number", kedro: "params:rate" },
+    label: { type: "string", kedro: "params:label" },
+    strict: { type: "boolean", kedro: "params:strict" },
+    from_globals: { type: "integer", kedro: "params:from_globals" },
     north_dated: { type: "table", path: "data/mid/north.csv", title: "north.dated" },
     by_year: { type: "json", path: "data/out/by_year.json" },
   });
@@ -199,7 +199,7 @@ test("a parameter can be set and swept, and an edit of its file or of a dataset'
 });
 
 test("adopting again shows what has changed, and replaces the file only when asked", async () => {
-  expect((await r.adopt("--python", await r.python())).stdout).toBe("rookery.yaml is as the Kedro project has it.");
+  expect((await r.adopt()).stdout).toBe("rookery.yaml is as the Kedro project has it.");
   r.folder.replace(
     "src/shop/pipeline_registry.py",
     'Node(lazy, "shops"',

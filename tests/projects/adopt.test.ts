@@ -8,8 +8,6 @@ const KEDRO = ["--python", join(String(process.env.TEST_KEDRO), "bin", "python")
 
 const r = await toAdopt({
   "pyproject.toml": '[tool.kedro]\npackage_name = "shop"\nproject_name = "Shop"\nkedro_init_version = "1.7.0"\n',
-  // Its functions need no package, so a run installs nothing.
-  "requirements.txt": "",
   "conf/base/catalog.yml": `amounts: { type: json.JSONDataset, filepath: data/amounts.json }
 total: { type: json.JSONDataset, filepath: data/total.json }
 `,
@@ -32,7 +30,7 @@ test("adopting a Kedro project writes only rookery.yaml, and a what-if leaves it
   expect([exitCode, stdout]).toEqual([0, expect.stringContaining("with default (1 task)")]);
   expect(r.contents()).toEqual({ ...before, "rookery.yaml": expect.any(String) });
   expect(r.yaml().pipelines.default).toMatchObject({
-    nodes: { rate: { type: "number", path: "conf/local/parameters.yml", key: "rate" } },
+    nodes: { rate: { type: "number", kedro: "params:rate" } },
     tasks: { add: { python: "src/shop/nodes.py#add_up" } },
   });
 

@@ -9,12 +9,12 @@ import { command } from "./command";
 import { type Files, Folder } from "./folder";
 import { openRookery } from "./rookery";
 
-/** A Rookery on a project that has no rookery.yaml yet, for all the tests of a file. */
-export async function toAdopt(files: Files) {
+/** A Rookery on a project that has no rookery.yaml yet, for all the tests of a file, or until `atEnd` closes it. */
+export async function toAdopt(files: Files, atEnd: (close: () => Promise<unknown>) => void = afterAll) {
   const r = await openRookery(files);
   const { folder } = r;
   const environment = () => projectEnvironment({ settings: r.ctx.settings, projectDir: folder.dir, pipeline: {} });
-  afterAll(r.close);
+  atEnd(r.close);
   return {
     ...r,
     adopt: (...flags: string[]) => command(folder, ["adopt", ".", ...flags]),

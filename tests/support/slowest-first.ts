@@ -8,6 +8,8 @@ const SLOWEST = [
   "clusters/kubernetes",
   "clusters/databricks",
   "clusters/connect",
+  "long/taipy-versions",
+  "long/kedro-versions",
   "long/spark-catalog",
   "long/spark-tasks",
   "long/examples",

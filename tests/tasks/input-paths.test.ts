@@ -177,12 +177,16 @@ test("each partition gets the scenario's version of another input", async () => 
   expect((await s.rows("out")).map(({ rate }) => rate)).toEqual([9, 9]);
 });
 
-test("on Spark, Python gets the upload, and the JVM's read of the project's file fails the job @long", async () => {
+test("on Spark, Python and a reader get the upload, and SQL that names the project's file fails the job @long", async () => {
   const inPython = await uploaded({ pyspark: "s.py#f" }, { "s.py": `def f(sales): return ${sumOf("'sales.csv'")}` });
   await inPython.complete();
   expect(await inPython.value("total")).toBe(300);
   const code =
     "def f(spark, sales): return sum(int(row[0]) for row in spark.read.csv('sales.csv', header=True).collect())";
   const inJvm = await uploaded({ pyspark: "s.py#f" }, { "s.py": code });
-  expect((await inJvm.run()).jobs[0].error.message).toContain("opens sales.csv");
+  await inJvm.complete();
+  expect(await inJvm.value("total")).toBe(300);
+  const query = "def f(spark, sales): return spark.sql('SELECT * FROM csv.`sales.csv`').count()";
+  const inSql = await uploaded({ pyspark: "s.py#f" }, { "s.py": query });
+  expect((await inSql.run()).jobs[0].error.message).toContain("opens sales.csv");
 });

@@ -102,7 +102,7 @@ export async function installRequirements(
       const attempt = () => failureOf(resolve(RUNNER_NEEDS, limits).then((output) => (plan = output)));
       conflict = await attempt();
       // PyYAML 5, which the first releases of Kedro 0.18 need, does not build with Cython 3.
-      if (conflict?.includes("Failed to build `pyyaml==5") && buildLimits.push("cython<3")) conflict = await attempt();
+      if (/[ `]pyyaml==5\./.test(conflict ?? plan) && buildLimits.push("cython<3")) conflict = await attempt();
       if (conflict) continue;
       // The project's own pins come first.
       for (const [pattern, need] of HINDSIGHT)

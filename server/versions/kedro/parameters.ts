@@ -11,7 +11,7 @@ import { Moment, parsePythonYaml } from "./python-yaml";
 
 /**
  * A Kedro project's parameters as its configuration loader resolves them, but with none of the project's code. Whatever
- * this cannot resolve is an error. tests/long/kedro-versions.test.ts holds it against Kedro itself.
+ * this cannot resolve is an error. tests/projects/kedro-parameters.test.ts holds it against Kedro itself.
  */
 
 /** By the folder's stamp, since all parameters of a request come from the same files. */

@@ -59,6 +59,9 @@ def _pandas(config: Entry, is_output: bool) -> Entry | None:
     is_compressed = form != "parquet" and (str(config["filepath"]).endswith(_COMPRESSED) or "compression" in save)
     if any(each.get("engine") not in _ENGINES[form] for each in (load, save)) or (is_compressed and is_output):
         return None
+    # Some releases of kedro-datasets open the file as text themselves, and pandas then ignores the encoding.
+    if "encoding" in save:
+        return None
     if form == "excel":
         load.pop("engine", None)
     if form == "parquet" and not load and set(save) <= {"engine"}:

@@ -75,7 +75,7 @@ class Parameters:
             return Mapped({"type": "object"}, name, held)
         node = self._node(name, value)
         if not node:
-            why = "is no plain JSON"
+            why = "is not plain JSON"
         elif self._credentials.is_secret(key or "", node["default"]):
             why = "holds a secret"
         elif self.loader is None or name in self._unresolved:

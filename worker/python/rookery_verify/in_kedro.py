@@ -58,6 +58,13 @@ def _keeper(trial: Trial, pipeline: Message, entries: dict[str, Message]) -> obj
     return Keeper()
 
 
+def _remove_telemetry(hooks: Any) -> None:
+    """Early releases of the plug-in ignore the variables that turn it off."""
+    for plugin in hooks.get_plugins():
+        if type(plugin).__module__.startswith("kedro_telemetry"):
+            hooks.unregister(plugin)
+
+
 def run(trial: Trial, pipelines: list[Message]) -> None:
     root = os.getcwd()
     kedro_context.bootstrap(root)
@@ -71,6 +78,7 @@ def run(trial: Trial, pipelines: list[Message]) -> None:
         chosen = {"pipeline_names": [pipeline["name"]]} if takes_several else {"pipeline_name": pipeline["name"]}
         try:
             with sessions.create(project_path=root, save_on_close=False) as session:
+                _remove_telemetry(session._hook_manager)
                 session._hook_manager.register(_keeper(trial, pipeline, entries))
                 session.run(**chosen)
         except Exception as error:

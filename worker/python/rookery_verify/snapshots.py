@@ -94,7 +94,8 @@ def _parts(given: Any, place: str, above: tuple[int, ...]) -> Iterator[tuple[str
         for name, each in state.items():
             yield from _parts(each, f"{place}.{name}", above)
     else:
-        yield place, _cells([_text(sorted(map(_text, value)) if isinstance(value, set | frozenset) else value)])
+        text = _text(sorted(map(_text, value)) if isinstance(value, set | frozenset) else value)
+        yield place, np.array([text], dtype=object)
 
 
 def _state_of(value: Any) -> Mapping[str, Any] | None:

@@ -57,6 +57,8 @@ def _enter_task(request: Message) -> None:
         import_paths.switch_project(request["projectDir"])
     if "viewDir" in request:
         import_paths.move_project(request["viewDir"])
+        if "session" in request.get("call", {}) and "PYSPARK_GATEWAY_PORT" in os.environ:
+            importlib.import_module("rookery_runner.spark.view_paths").install(request["viewDir"])
     read_hooks.start(request["reportDir"], is_tasks_process=True)
     with reads.unrecorded():
         import_paths.refresh()
