@@ -322,6 +322,8 @@ test("a Hive table is written by one driver and read by a second, which starts l
   );
 });
 
+/** The Delta of Spark 3.5 cannot write such a table. */
+const HAS_WIDENING = process.env.TEST_SPARK !== "3.5";
 const WIDENING = "'delta.enableTypeWidening' = 'true'";
 const DELETION_VECTORS = "'delta.enableDeletionVectors' = 'true'";
 const WIDEN = [
@@ -333,34 +335,36 @@ const WIDEN = [
 ];
 const ODD_TEXT = ["NULL", "null", "007", "a/b=c%20 é+", " x "].map((text, n) => `(${n}, '${text}')`);
 
-test.each([
+test.each(
   [
-    "text partitions",
     [
-      `CREATE TABLE $t USING delta PARTITIONED BY (p) AS FROM VALUES ${ODD_TEXT}, (8, ''), (9, NULL) AS t (n, p) SELECT *`,
+      "text partitions",
+      [
+        `CREATE TABLE $t USING delta PARTITIONED BY (p) AS FROM VALUES ${ODD_TEXT}, (8, ''), (9, NULL) AS t (n, p) SELECT *`,
+      ],
     ],
-  ],
-  [
-    "partitions that were written in another zone",
     [
-      "SET TIME ZONE 'Europe/Oslo'",
-      "CREATE TABLE $t USING delta PARTITIONED BY (at, x, m) AS SELECT 1 AS n, TIMESTAMP '2024-07-01 00:00:00.5' AS at, 1e10 AS x, 1.50 AS m",
+      "partitions that were written in another zone",
+      [
+        "SET TIME ZONE 'Europe/Oslo'",
+        "CREATE TABLE $t USING delta PARTITIONED BY (at, x, m) AS SELECT 1 AS n, TIMESTAMP '2024-07-01 00:00:00.5' AS at, 1e10 AS x, 1.50 AS m",
+      ],
     ],
-  ],
-  [
-    "widened types",
-    [`CREATE TABLE $t (n INT, x FLOAT, m DECIMAL(5,2)) USING delta TBLPROPERTIES (${WIDENING})`, ...WIDEN],
-  ],
-  [
-    "widened types, deleted rows and renamed columns",
     [
-      `CREATE TABLE $t (n INT, x FLOAT, m DECIMAL(5,2)) USING delta TBLPROPERTIES (${WIDENING}, ${DELETION_VECTORS}, 'delta.columnMapping.mode' = 'name')`,
-      ...WIDEN,
-      "DELETE FROM $t WHERE n = 2",
-      "ALTER TABLE $t RENAME COLUMN x TO `a share`",
+      "widened types",
+      [`CREATE TABLE $t (n INT, x FLOAT, m DECIMAL(5,2)) USING delta TBLPROPERTIES (${WIDENING})`, ...WIDEN],
     ],
-  ],
-])("a Delta table with %s is read as Spark reads it", async (name, statements) => {
+    [
+      "widened types, deleted rows and renamed columns",
+      [
+        `CREATE TABLE $t (n INT, x FLOAT, m DECIMAL(5,2)) USING delta TBLPROPERTIES (${WIDENING}, ${DELETION_VECTORS}, 'delta.columnMapping.mode' = 'name')`,
+        ...WIDEN,
+        "DELETE FROM $t WHERE n = 2",
+        "ALTER TABLE $t RENAME COLUMN x TO `a share`",
+      ],
+    ],
+  ].filter(([name]) => HAS_WIDENING || !name.includes("widened")),
+)("a Delta table with %s is read as Spark reads it", async (name, statements) => {
   const path = r.folder.path(name.replace(/\W+/g, "_"));
   const given = { type: "json", default: statements.map((text) => text.replace("$t", `delta.\`${path}\``)) };
   const writer = await define(

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { GATE, pipeline } from "../support/folder";
+import { GATE, onTestedSpark, pipeline } from "../support/folder";
 import { isAlive, sharedRookery } from "../support/rookery";
 import { sparkTasks } from "../support/spark-tasks";
 
@@ -111,6 +111,7 @@ test("functions run side by side, each with its own pool, settings, log and prog
   const nodes = { name: { type: "string" }, out: json };
   r.folder.write({
     "rookery.yaml": {
+      ...onTestedSpark({}),
       pipelines: { a: { nodes, tasks: { t: task("Asia/Tokyo") } }, b: { nodes, tasks: { t: task("Europe/Oslo") } } },
     },
     ...GATE,

@@ -73,8 +73,8 @@ export class Folder {
   }
 }
 
-/** `npm run test:spark` names the Spark that every test's project is to use. */
-const onTestedSpark = (project: { spark?: object }) =>
+/** `npm test -- --spark=VERSION` names the Spark that every test's project is to use. */
+export const onTestedSpark = (project: { spark?: object }) =>
   process.env.TEST_SPARK ? { ...project, spark: { version: process.env.TEST_SPARK, ...project.spark } } : project;
 
 /** A project with the one pipeline `p`. */

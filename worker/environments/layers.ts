@@ -19,9 +19,9 @@ function withProgress(installer: Installer, label: string): Installer {
   let total = "";
   function stageOf(line: string): string | undefined {
     total = /^Resolved (\d+ packages?)/.exec(line)?.[1] ?? total;
-    if (/^(Downloading|Building) /.test(line))
-      return `${total}, ${line.replace(/^\w/, (first) => first.toLowerCase())}`;
-    return /^Resolved /.test(line) ? total : /^Installed /.test(line) ? `${total}, compiling` : undefined;
+    const withTotal = (stage: string) => [total, stage].filter(Boolean).join(", ");
+    if (/^(Downloading|Building) /.test(line)) return withTotal(line.replace(/^\w/, (first) => first.toLowerCase()));
+    return /^Resolved /.test(line) ? total : /^Installed /.test(line) ? withTotal("compiling") : undefined;
   }
   return {
     ...installer,
