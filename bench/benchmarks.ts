@@ -24,6 +24,7 @@ import { scale } from "./scale";
 import { secondProject } from "./second-project";
 import { manyTrials, trials } from "./studies";
 import { tablePage } from "./table-page";
+import { tableTrials } from "./table-trials";
 import { variants } from "./variants";
 import { warmScript } from "./warm-script";
 import { workers } from "./workers";
@@ -43,6 +44,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "beside-sweep": besideSweep,
   trials,
   "many-trials": manyTrials,
+  "table-trials": tableTrials,
   partitions,
   "duckdb-partitions": duckDbPartitions,
   "many-partitions": manyPartitions,

@@ -87,7 +87,13 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
   asClient(program, "study", "ask a question about one output, and print the answer")
     .addArgument(new Argument("<kind>").choices(STUDY_KINDS))
     .argument("<pipeline>")
-    .requiredOption("--output <node>", "a number node, or node.key in an object")
+    .requiredOption("--output <node>", "a number node, node.key in an object, or table.column for that column's sum")
+    .option("--where <column=value>", "sum only the rows with this value; may be repeated", collect, [])
+    .option("--by <columns>", "for simulate and backtest: the columns to group by, with commas between them")
+    .option("--correlate <a,b=rank>", "for simulate: the rank correlation of two inputs; may be repeated", collect, [])
+    .option("--time <table.column>", "for backtest: the date by which a table is cut off; may be repeated", collect, [])
+    .option("--cutoffs <dates>", "for backtest: the last day that each trial sees, with commas between them")
+    .option("--actual <table.column>", "for backtest: what the output is compared with")
     .option(
       "--vary <node=how>",
       "uniform(low,high), triangular(low,mode,high), normal(mean,sd), lognormal(mean,sd), a,b,c or *; may be repeated",
@@ -97,6 +103,9 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--scenario <id>", "it gives the inputs that are not varied (default: the pipeline's defaults)")
     .option("--other <id>", "for explain: the scenario to explain the way to")
     .option("--target <number>", "for seek", anyNumber)
+    .addOption(
+      new Option("--target-scenario <id>", "for seek: reach this scenario's value of the output").conflicts("target"),
+    )
     .addOption(new Option("--goal <goal>", "for optimize").choices(["min", "max"]))
     .option("--constraint <limit>", "for optimize: output<=number or output>=number; may be repeated", collect, [])
     .option("--trials <n>", "the most that it may run", wholeNumber(1, MAX_TRIALS))

@@ -66,6 +66,7 @@ export async function adoptFile(given: string, options: Options, scratch: string
 
   const settings = await scratchSettings(dir, scratch);
   const found = await proposeNodes({
+    code,
     tables: { settings, store: new Store(settings) },
     mirror,
     dir,

@@ -26,7 +26,7 @@ export function findFramework(dir: string): Framework {
   const isKedro = (path: string) => holds(path, /^\[tool\.kedro\]/m);
   if (isKedro(join(dir, "pyproject.toml"))) return "kedro";
   const files = globSync("**/*.{py,toml}", { cwd: dir, ignore: LEFT_OUT, deep: 5 });
-  if (files.some((name) => holds(join(dir, name), /configure_scenario|^\[SCENARIO\./m))) return "taipy";
+  if (files.some((name) => holds(join(dir, name), /configure_(scenario|pipeline)|^\[SCENARIO\./m))) return "taipy";
   const inner = files.find((name) => name.endsWith("/pyproject.toml") && isKedro(join(dir, name)));
   throw new Refusal(
     "not_found",

@@ -1,5 +1,7 @@
-import { statSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { createReadStream, existsSync, statSync } from "node:fs";
 import { basename, dirname, extname, isAbsolute, join, relative, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { glob } from "tinyglobby";
 import type { NodeDef, TableFormat } from "@/server/domain/definition";
 import { matchesOf } from "@/server/keys/read-set";
@@ -58,7 +60,27 @@ async function nodeFor(tables: Tables, path: string): Promise<object> {
   return isTable ? { type: "table", format: format === "parquet" ? undefined : format } : { type: "file" };
 }
 
+/** Code that may add to a file or to a table of Spark's. */
+const APPENDS = /(mode\s*[=(]\s*|open\(.*,\s*|\.open\()["'](a[bt+]*|append|ignore)["']|partitionOverwriteMode/;
+
+/** Whether the run kept what was there and added to it. `real` is as it was before the run. */
+async function wasAddedTo(real: string, copy: string, changed: string[]): Promise<boolean> {
+  const before = await list(real);
+  if (!before || before.sizeBytes === 0) return false;
+  if (before.isFolder)
+    return before.files.some(({ name }) => existsSync(join(copy, name)) && !changed.includes(join(copy, name)));
+  if (statSync(copy).size <= before.sizeBytes) return false;
+  const hashes = [real, copy].map((path) =>
+    createReadStream(path, { end: before.sizeBytes - 1 })
+      .pipe(createHash("sha256"))
+      .toArray(),
+  );
+  const [earlier, now] = await Promise.all(hashes);
+  return isDeepStrictEqual(earlier, now);
+}
+
 type Trial = {
+  code: string;
   tables: Tables;
   mirror: Mirror;
   dir: string;
@@ -67,7 +89,7 @@ type Trial = {
   before: Map<string, number>;
 };
 
-export async function proposeNodes({ tables, mirror, dir, reads, before }: Trial) {
+export async function proposeNodes({ code, tables, mirror, dir, reads, before }: Trial) {
   const copy = mirror.pathOf(dir);
   const isData = (path: string) =>
     !LEFTOVER.test(relative(copy, path).replace(/^(\.\.\/)+/, "")) && path !== join(copy, PROJECT_FILE);
@@ -101,13 +123,26 @@ export async function proposeNodes({ tables, mirror, dir, reads, before }: Trial
     return name;
   }
   const [inputs, outputs]: [string[], string[]] = [[], []];
-  const isBoth = (path: string) => read.includes(path) && written.includes(path);
-  for (const path of read.filter((each) => !isBoth(each))) inputs.push(await add(path));
-  for (const path of written.filter((each) => !isBoth(each))) outputs.push(await add(path));
-  for (const path of read.filter(isBoth))
+  const realOf = (path: string) => path.slice(mirror.root.length);
+  for (const path of read.filter((each) => !written.includes(each))) inputs.push(await add(path));
+  for (const path of written) {
+    const shown = relative(copy, path);
+    if (read.includes(path) || (await wasAddedTo(realOf(path), path, changed))) {
+      notes.push({
+        what: `It ${read.includes(path) ? "both reads and writes" : "adds to"} ${shown}, so that is no node, and every scenario changes the project's own.`,
+        advice: "Have it write a whole file of its own.",
+      });
+      continue;
+    }
+    const name = await add(path);
+    outputs.push(name);
+    // With nothing there before, one run cannot tell adding from replacing.
+    if (!APPENDS.test(code) || (await list(realOf(path)))?.sizeBytes) continue;
+    (nodes.get(name) as Tree).set("publish", "never");
     notes.push({
-      what: `It both reads and writes ${relative(copy, path)}, so that is no node, and every scenario changes the project's own.`,
-      advice: "Have it write to another file.",
+      what: `It may add to ${shown}. A run would replace all that it holds, so the output ${name} is not written to its path.`,
+      advice: "If the code writes it whole, remove publish: never from that node.",
     });
+  }
   return { nodes, inputs, outputs, notes };
 }

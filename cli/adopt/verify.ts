@@ -16,7 +16,7 @@ import type { Adopted, Origin, Tree } from "./ask-framework";
 import { type Programs, programsFor } from "./choose-python";
 import { runtimeIn } from "./choose-runtime";
 import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
-import { mapsIn, readTree } from "./trees";
+import { mapsIn, readTree, treesIn } from "./trees";
 import { withTrialRookery } from "./trial-run";
 import { copyOf, pathsToCopy, prepareTrial, remoteOutputs, type Wanted } from "./verify-copy";
 
@@ -45,7 +45,17 @@ function choosePipelines(project: Tree, origins: Record<string, Origin>) {
     if (!origin || (!origin.config && outputs.every(([, name]) => seen.has(name)))) return [];
     for (const [, name] of outputs) seen.add(name);
     const inputs = Object.entries(origin.inputs).map(([node, name]) => [name, typedToJson(nodes.get(node), node)]);
-    return { ...origin, pipeline, outputs: Object.fromEntries(outputs), inputs: Object.fromEntries(inputs) };
+    // Such a node holds what its function returned, and a task of its own adds that to the dataset.
+    const asReturned = treesIn(entry, "tasks").flatMap((task) =>
+      (task.get("kedro") as Tree | undefined)?.has("save") ? (task.get("inputs") as string[]) : [],
+    );
+    return {
+      ...origin,
+      pipeline,
+      asReturned,
+      outputs: Object.fromEntries(outputs),
+      inputs: Object.fromEntries(inputs),
+    };
   });
 }
 
@@ -156,23 +166,24 @@ export async function verify(subject: Subject): Promise<boolean> {
   const mirror = await copyOf(join(scratch, "framework"), paths);
   await prepareTrial(dir, project, mirror, wanted, resultsOf("rookery"));
   const failures = await runInRookery(mirror.pathOf(dir), project, Object.keys(theirs), join(scratch, "data"));
-  const compare = (side: string) =>
+  const compare = (repeats: string[]) =>
     inPython<Comparison>(subject, programs, scratch, {
       compare: theirs,
       first: resultsOf("1"),
-      other: resultsOf(side),
+      other: resultsOf("rookery"),
+      repeats: repeats.map(resultsOf),
     });
-  const differences = await compare("rookery");
+  const differences = await compare([]);
   await rm(mirror.root, { recursive: true });
 
-  const real = structuredClone(differences);
+  let real = differences;
   const hasReal = () =>
     Object.values(real).some((nodes) => Object.values(nodes).some((each) => Object.keys(each).length > 0));
-  for (let n = 2; n <= FRAMEWORK_RUNS && hasReal() && failures.size === 0; n++) {
-    await runInFramework(String(n));
-    for (const [pipeline, nodes] of Object.entries(await compare(String(n))))
-      for (const [node, places] of Object.entries(nodes))
-        for (const place of Object.keys(places)) delete real[pipeline]?.[node]?.[place];
+  for (const repeats: string[] = []; repeats.length + 1 < FRAMEWORK_RUNS && hasReal() && failures.size === 0; ) {
+    const side = String(repeats.length + 2);
+    await runInFramework(side);
+    repeats.push(side);
+    real = await compare(repeats);
   }
   return report(name, { theirs, failures, differences, real });
 }

@@ -1,5 +1,5 @@
 import { type ClientOptions, withClient } from "@/cli/run/connect";
-import { splitOption } from "@/cli/run/split-option";
+import { whereOptions } from "@/cli/run/split-option";
 import { gridText, plain, print } from "@/cli/terminal";
 import { breakdownLines } from "@/server/contracts/breakdown-lines";
 
@@ -10,11 +10,7 @@ export function breakdown(
   ids: string[],
   { measure, by, where, shared, limit, ...options }: Options,
 ): Promise<number> {
-  const conditions = new Map<string, string[]>();
-  for (const option of where) {
-    const [column, value] = splitOption(option, "--where takes column=value");
-    conditions.set(column, [...(conditions.get(column) ?? []), value]);
-  }
+  const conditions = whereOptions(where);
   return withClient(options, {}, async (client) => {
     const scenarios = await Promise.all(ids.map((id) => client.getScenario({ id })));
     const body = {
@@ -22,7 +18,7 @@ export function breakdown(
       node,
       measure,
       by,
-      where: Object.fromEntries(conditions),
+      where: conditions,
       shared,
       limit,
     };

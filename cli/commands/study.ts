@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ClientOptions, findPipeline, scenarioId, withClient } from "@/cli/run/connect";
 import { readInput } from "@/cli/run/read-input";
-import { splitOption } from "@/cli/run/split-option";
+import { splitOption, whereOptions } from "@/cli/run/split-option";
 import { stopSignals } from "@/cli/services/lifetime";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
@@ -12,13 +12,18 @@ import { formatDuration } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { hasEnded } from "@/server/domain/status";
 import type { Bounds, StudyKind } from "@/server/domain/study";
+import { resultTable } from "@/server/domain/study-table";
 import { counted, listed } from "@/server/domain/wording";
 
 type Options = ClientOptions &
-  Partial<Pick<StudyRequest, "scenario" | "other" | "target" | "goal" | "trials" | "seed" | "name">> & {
+  Partial<Pick<StudyRequest, "scenario" | "other" | "target" | "goal" | "trials" | "seed" | "name" | "actual">> &
+  Partial<Record<"by" | "cutoffs" | "targetScenario", string>> & {
     output: string;
     vary: string[];
     constraint: string[];
+    where: string[];
+    correlate: string[];
+    time: string[];
     dryRun?: boolean;
   };
 
@@ -47,6 +52,15 @@ function constraintsOf(options: string[]): StudyRequest["constraints"] {
   return constraints.size > 0 ? Object.fromEntries(constraints) : undefined;
 }
 
+function correlationOf(option: string) {
+  const [, first, second, rank] = /^\s*([^,]+?)\s*,\s*(.+?)\s*=\s*(\S+)\s*$/.exec(option) ?? [];
+  if (!first || !second || !Number.isFinite(Number(rank)))
+    throw new Refusal("invalid_request", `--correlate takes input,input=number, not "${option}".`);
+  return { inputs: [first, second] as [string, string], rank: Number(rank) };
+}
+
+const commaList = (text?: string) => text?.split(",").map((each) => each.trim());
+
 async function follow(client: Client, id: string): Promise<StudyView> {
   const { isTTY } = process.stderr;
   for (let saidAtMs = Date.now(); ; await sleep(LOOK_AGAIN_MS)) {
@@ -64,6 +78,8 @@ async function follow(client: Client, id: string): Promise<StudyView> {
 
 function resultRows({ result, output }: StudyView): (Json | undefined)[][] {
   const { parts, bars, indices, values, mean, sd, p10, p50, p90 } = result ?? {};
+  const table = resultTable(result ?? {});
+  if (table) return [Object.keys(table[0] ?? {}), ...table.map((row) => Object.values(row).map((cell) => cell ?? ""))];
   if (parts) return [["input", "part"], ...Object.entries(parts)];
   if (bars)
     return [
@@ -81,15 +97,22 @@ function resultRows({ result, output }: StudyView): (Json | undefined)[][] {
 /** Returns 0 only if the study completed. */
 export async function study(kind: StudyKind, pipelineName: string, options: Options): Promise<number> {
   const { project, pipeline } = await findPipeline(options, pipelineName);
-  const { output, scenario, other, target, goal, trials, seed, name, dryRun } = options;
+  const { output, scenario, other, target, goal, trials, seed, name, actual, dryRun } = options;
+  const { where, correlate, time, targetScenario } = options;
   const body = {
-    ...{ kind, pipeline: pipeline.name, output, scenario, other, target, goal, trials, seed, name },
+    ...{ kind, pipeline: pipeline.name, output, scenario, other, target, goal, trials, seed, name, actual },
+    where: where.length > 0 ? whereOptions(where) : undefined,
+    by: commaList(options.by),
+    correlations: correlate.length > 0 ? correlate.map(correlationOf) : undefined,
+    time: time.length > 0 ? time : undefined,
+    cutoffs: commaList(options.cutoffs),
     inputs: inputsOf(pipeline, options.vary),
     constraints: constraintsOf(options.constraint),
   };
   const needs = { projectDir: project.dir, toRun: dryRun ? undefined : { project, pipeline } };
   return withClient(options, needs, async (client) => {
     for (const key of ["scenario", "other"] as const) body[key] &&= await scenarioId(client, body[key]);
+    if (targetScenario) body.target = { scenario: await scenarioId(client, targetScenario) };
     if (dryRun) {
       const plan = await client.planStudy({ body });
       const time = plan.likelyMs === undefined ? "not known until they have run" : formatDuration(plan.likelyMs);
@@ -99,6 +122,7 @@ export async function study(kind: StudyKind, pipelineName: string, options: Opti
         ["run for each", listed(plan.each)],
         ["likely time", time],
       ];
+      for (const warning of plan.warnings ?? []) console.error(plain(`Warning: ${warning}`));
       print(options.json, plan, () => gridText(rows, 200));
       return 0;
     }
@@ -109,6 +133,7 @@ export async function study(kind: StudyKind, pipelineName: string, options: Opti
     const ended = await follow(client, id);
     for (const { message, trials: count } of ended.failures)
       console.error(plain(`${counted(count, "trial")} failed: ${message}`));
+    for (const warning of ended.result?.warnings ?? []) console.error(plain(`Warning: ${warning}`));
     if (!ended.result) console.error(plain(ended.error ?? "The study was canceled."));
     if (ended.result || options.json)
       print(options.json, ended, () => `${plain(ended.summary ?? "")}\n\n${gridText(resultRows(ended))}`);

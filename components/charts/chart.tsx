@@ -2,13 +2,13 @@ import clsx from "clsx";
 import { type PointerEvent, useMemo, useState } from "react";
 import { Hint } from "@/components/ui/notices";
 import { distinctStyleOf, formatWith } from "@/server/domain/display";
-import { colorOf, Marks } from "./marks";
+import { Marks, seriesColor } from "./marks";
 import { layOutPlot, type Mark, type Plot, type PlotLayout } from "./plot-layout";
 
 const MAX_IN_LEGEND = 20;
 
-function Swatch({ place }: { place: number }) {
-  return <span className="size-2.5 shrink-0 rounded-xs" style={{ background: colorOf(place) }} />;
+function Swatch({ plot, name, place }: { plot: Plot; name: string; place: number }) {
+  return <span className="size-2.5 shrink-0 rounded-xs" style={{ background: seriesColor(plot, name, place) }} />;
 }
 
 /** The values of all series where the pointer is. Of dots, only the nearest one's. */
@@ -31,7 +31,7 @@ function Values({ plot, layout, pointed }: { plot: Plot; layout: PlotLayout; poi
       <p className="truncate font-medium">{typeof x === "number" ? formatWith(x, plot.xDisplay) : x}</p>
       {found.slice(0, MAX_IN_LEGEND).map(({ name, place, y }) => (
         <p key={name} className="flex items-center gap-1.5">
-          <Swatch place={place} />
+          <Swatch {...{ plot, name, place }} />
           <span className="wrap-anywhere mr-auto">{name || plot.yLabel}</span>
           <span className="whitespace-nowrap tabular-nums">{formatWith(y, plot.yDisplay, style)}</span>
         </p>
@@ -73,7 +73,7 @@ export function Chart({ className, plot }: { plot: Plot; className: string }) {
           <ul aria-label="Legend" className="flex min-w-0 flex-wrap gap-x-3 text-ink">
             {series.map(({ name }, n) => (
               <li key={name} className="flex min-w-0 items-center gap-1">
-                <Swatch place={n} />
+                <Swatch {...{ plot, name }} place={n} />
                 <span className="wrap-anywhere">{name}</span>
               </li>
             ))}

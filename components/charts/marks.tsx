@@ -34,9 +34,21 @@ function Bars({ plot: { type, stack }, layout: { series, band } }: Props) {
   );
 }
 
-function Lines({ plot: { type, stack }, layout: { series } }: Props) {
+const RANGE_COLOR = "color-mix(in oklab, var(--color-accent) 22%, transparent)";
+
+export const seriesColor = ({ range }: Plot, name: string, place: number) =>
+  range?.includes(name) ? RANGE_COLOR : colorOf(place);
+
+function Range({ plot: { range = ["", ""] }, layout: { series } }: Props) {
+  const [low = [], high = []] = range.map((name) => drawn(series.find((each) => each.name === name)?.marks ?? []));
+  const outline = [...low, ...high.toReversed()].map(({ at, top }) => xy(at, top));
+  return <path d={`M${outline.join("L")}Z`} fill={RANGE_COLOR} />;
+}
+
+function Lines({ plot: { type, stack, range }, layout: { series } }: Props) {
   const pen = { fill: "none", vectorEffect: "non-scaling-stroke", strokeLinecap: "round" } as const;
   return series.map(({ name, marks }, n) => {
+    if (range?.includes(name)) return null;
     const joins = (place: number) => typeof marks[place]?.top === "number";
     const line = marks.map(({ at, top }, k) => (top === null ? "" : `${joins(k - 1) ? "L" : "M"}${xy(at, top)}`));
     const back = marks.toReversed().map(({ at, base }) => `L${xy(at, base)}`);
@@ -64,6 +76,7 @@ export function Marks(props: Props) {
       preserveAspectRatio="none"
       className="absolute size-full overflow-visible"
     >
+      {props.plot.range && <Range {...props} />}
       <Shapes {...props} />
     </svg>
   );

@@ -9,6 +9,8 @@ export type Plot = Pick<ChartDef, "type" | "stack"> & {
   points: Point[];
   /** Their order, where it is not that of the points. */
   series?: string[];
+  /** Two series of a line chart that are drawn as the shaded area between them. */
+  range?: [low: string, high: string];
   isOverTime?: boolean;
   xLabel: string;
   yLabel: string;

@@ -14,6 +14,7 @@ import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { nodeNamed, splitNodes } from "@/server/domain/graph";
 import { Facts, Origin, ReportFooter } from "./origin";
+import { ReportBand } from "./report-band";
 import { type PlotlyBox, ReportNode } from "./report-node";
 
 type Props = { report: Report; Plotly: PlotlyBox };
@@ -62,6 +63,7 @@ function Rows({ report, isComparison, Plotly }: Props & { isComparison?: boolean
               <ReportMarkdown text={part.text} />
             </div>
           );
+        if ("band" in part) return !isComparison && <ReportBand key={column} report={report} output={part.band} />;
         const node = nodeNamed(report.definition, part.node);
         return isShown(node) && <ReportNode key={column} {...{ report, node, isComparison, Plotly }} />;
       })}

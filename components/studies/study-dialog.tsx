@@ -21,6 +21,8 @@ import { isNumeric, type StudyKind } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
 import { numbersOf } from "./numbers";
 import { formatOf, requestOf, type Typed } from "./study-request";
+import { columnOptions, withDefaults } from "./table-defaults";
+import { CorrelationFields, TableFields } from "./table-fields";
 import { InlineNumber, suggestedVariation, type Variation, VariedInput } from "./varied-input";
 
 const QUESTIONS: Record<StudyKind, string> = {
@@ -30,6 +32,7 @@ const QUESTIONS: Record<StudyKind, string> = {
   seek: "Which value reaches a target?",
   optimize: "What is best?",
   explain: "Why does another scenario differ?",
+  backtest: "How accurate has the forecast been?",
 };
 
 function planText({ trials, once, each, likelyMs }: StudyPlan): string {
@@ -45,7 +48,13 @@ function planText({ trials, once, each, likelyMs }: StudyPlan): string {
 export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onClose(): void }) {
   const router = useRouter();
   const { definition: pipeline } = scenario;
-  const numbers = numbersOf(pipeline, scenario);
+  const { data: { items: tables = [] } = {} } = useQuery({
+    queryKey: ["study-tables", scenario.id],
+    queryFn: ({ signal }) => api.listStudyTables({ id: scenario.id, signal }),
+    gcTime: 0,
+  });
+  const columns = columnOptions(pipeline, tables);
+  const numbers = [...numbersOf(pipeline, scenario), ...columns];
   const { inputs, toggle } = useFields(
     splitNodes(pipeline).inputs.filter((node) => dataKind(node) === "value"),
     ({ name }) => exactValue(viewOf(scenario, name)),
@@ -73,10 +82,12 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
     variation:
       changed.get(row.node.name) ?? (kind === "seek" ? { ...row.variation, isOn: row === sought } : row.variation),
   }));
-  const [typed, setTyped] = useState<Typed>({ output: numbers[0]?.[0], goal: "max" });
-  const field = (key: keyof Typed) => ({
+  const [own, setOwn] = useState<Typed>({ goal: "max" });
+  const typed = withDefaults(pipeline, tables, kind, own, numbers[0]?.[0]);
+  const change = (part: Typed) => setOwn({ ...own, ...part });
+  const field = (key: Exclude<keyof Typed, "by" | "pairs">) => ({
     value: typed[key],
-    onChange: (value?: string) => setTyped({ ...typed, [key]: value }),
+    onChange: (value?: string) => change({ [key]: value }),
   });
   const unitOf = (output?: string) => output && formatOf(pipeline, output).unit;
   let [body, problem]: [StudyRequest?, string?] = [];
@@ -110,7 +121,15 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
             key={name}
             className="flex cursor-pointer items-center gap-2 rounded-md border p-2 has-checked:border-accent has-checked:bg-accent/8"
           >
-            <input type="radio" name="kind" checked={kind === name} onChange={() => setKind(name as StudyKind)} />
+            <input
+              type="radio"
+              name="kind"
+              checked={kind === name}
+              onChange={() => {
+                setKind(name as StudyKind);
+                change({ by: undefined });
+              }}
+            />
             {question}
           </label>
         ))}
@@ -128,8 +147,23 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
         ) : (
           "About"
         )}
-        <Choice label="Output" options={numbers} {...field("output")} />
-        {kind === "seek" && <InlineNumber label="should be" unit={unitOf(typed.output)} {...field("target")} />}
+        <Choice label="Output" options={kind === "backtest" ? columns : numbers} {...field("output")} />
+        {kind === "seek" && !typed.targetScenario && (
+          <InlineNumber label="should be" unit={unitOf(typed.output)} {...field("target")} />
+        )}
+        {kind === "seek" && (
+          <>
+            {typed.targetScenario ? "should be as in" : "or as in"}
+            <ScenarioPicker
+              isOptional
+              label="Target scenario"
+              placeholder="another scenario"
+              pipeline={scenario.pipeline}
+              except={[scenario.id]}
+              {...field("targetScenario")}
+            />
+          </>
+        )}
         {kind === "explain" && (
           <ScenarioPicker
             label="Other scenario"
@@ -154,7 +188,8 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
           </>
         )}
       </div>
-      {kind !== "explain" && (
+      <TableFields {...{ pipeline, tables, kind, typed }} onChange={change} />
+      {kind !== "explain" && kind !== "backtest" && (
         <div className="flex flex-col gap-1.5 border-y py-3">
           {rows.map(({ like, value, variation }) => (
             <VariedInput
@@ -166,9 +201,16 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
             />
           ))}
           {toggle}
+          {kind === "simulate" && (
+            <CorrelationFields
+              typed={typed}
+              inputs={rows.flatMap(({ node, variation }) => (variation.isOn ? node : []))}
+              onChange={change}
+            />
+          )}
         </div>
       )}
-      {kind !== "tornado" && (
+      {kind !== "tornado" && kind !== "backtest" && (
         <InlineNumber
           label="Trials at most"
           placeholder={String((body && !plan.isPlaceholderData && plan.data?.trials) || "")}
@@ -180,6 +222,11 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
       ) : (
         <p role="status" aria-label="Plan" className="text-soft">
           {plan.data && planText(plan.data)}
+          {plan.data?.warnings?.map((warning) => (
+            <span key={warning} className="block text-stale">
+              {warning}
+            </span>
+          ))}
         </p>
       )}
     </ActionDialog>

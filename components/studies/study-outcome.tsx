@@ -30,6 +30,11 @@ export function StudyOutcome({ study }: { study: StudyView }) {
       {changed && reason !== changed && (
         <p className="text-stale">Since it was asked, {changed}. This answer is for the earlier inputs.</p>
       )}
+      {study.result?.warnings?.map((warning) => (
+        <p key={warning} className="wrap-anywhere text-stale">
+          {warning}
+        </p>
+      ))}
       {error && (
         <p role="alert" className="wrap-anywhere text-failed">
           {error}

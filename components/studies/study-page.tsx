@@ -18,6 +18,7 @@ import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { hasEnded } from "@/server/domain/status";
 import { usualLine } from "@/server/domain/study";
+import { resultTable } from "@/server/domain/study-table";
 import { counted } from "@/server/domain/wording";
 import { axesOf, type Brush, isBrushed, isFeasible } from "./axes";
 import type { HistogramLine } from "./histogram";
@@ -80,10 +81,11 @@ export function StudyPage({ id }: { id: string }) {
   const line = useLine(id, study, picture);
   if (!study || isGone(error)) return <Missing noun="study" error={error} />;
   const { scenario, other, pipeline } = study;
-  const downloads = DOWNLOAD_FORMATS.map((format) => ({
-    label: format.toUpperCase(),
-    act: () => saveAs(pathTo("downloadTrials", { id, query: { format } })),
-  }));
+  const downloads = (of: "trials" | "result") =>
+    DOWNLOAD_FORMATS.map((format) => ({
+      label: format.toUpperCase(),
+      act: () => saveAs(pathTo("downloadTrials", { id, query: { format, of } })),
+    }));
   const [href, origin] = other
     ? [`/compare?id=${scenario}&id=${other}`, "The comparison"]
     : scenario
@@ -105,7 +107,15 @@ export function StudyPage({ id }: { id: string }) {
               {origin}
             </Link>
           )}
-          <Menu showsLabel label="Download trials" icon={Download} items={downloads} />
+          {study.result && resultTable(study.result) && (
+            <Menu
+              showsLabel
+              label={study.result.groups ? "Download bands" : "Download scores"}
+              icon={Download}
+              items={downloads("result")}
+            />
+          )}
+          <Menu showsLabel label="Download trials" icon={Download} items={downloads("trials")} />
           {hasEnded(study.status) && (
             <SaveLink
               href={pathTo("saveStudy", { id, query: study.kind === "simulate" ? { line: line.value } : {} })}

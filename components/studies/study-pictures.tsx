@@ -1,12 +1,20 @@
 import { useMemo } from "react";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { axesOf, type Brush, isBrushed } from "./axes";
+import { BacktestPicture } from "./backtest-picture";
+import { BandPicture } from "./band-picture";
 import { SobolBars, Tornado, Waterfall } from "./bar-pictures";
 import { Histogram, type HistogramLine } from "./histogram";
 import { ParallelCoordinates } from "./parallel-coordinates";
 import { SearchPath } from "./search-path";
 
-const BARS = { explain: Waterfall, tornado: Tornado, sensitivity: SobolBars };
+const BARS = {
+  explain: Waterfall,
+  tornado: Tornado,
+  sensitivity: SobolBars,
+  simulate: BandPicture,
+  backtest: BacktestPicture,
+};
 
 type Props = {
   study: StudyView;

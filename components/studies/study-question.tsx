@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import { Facts } from "@/components/reports/origin";
 import type { StudyView } from "@/server/contracts/study-routes";
 import { AMOUNT, exactStyleOf, formatWith } from "@/server/domain/display";
+import { whereText } from "@/server/domain/rule-words";
 import { clipped, listed } from "@/server/domain/wording";
 import { titleIn } from "./study-text";
 
@@ -18,6 +19,10 @@ export function StudyQuestion({
   named?(id: string, name: string): ReactNode;
 }) {
   const { kind, scenario, scenarioName, other, otherName, output, target, goal, constraints = {}, seed } = study;
+  const { where, by, actual, targetScenario, correlations = [] } = study;
+  const together = correlations.map(
+    ({ inputs, rank }): Fact => [listed(inputs.map((name) => titleIn(study, name))), rank],
+  );
   const scenarioOf = (id: string, name?: string) =>
     name === undefined ? "A scenario that has been deleted" : named(id, name);
   const exactly = (name: string, value: number) =>
@@ -30,14 +35,21 @@ export function StudyQuestion({
     [other ? "Baseline" : "Base", scenario ? scenarioOf(scenario, scenarioName) : `The defaults of ${study.pipeline}`],
     other !== undefined && ["The other", scenarioOf(other, otherName)],
     ["Output", titleIn(study, output)],
-    target !== undefined && ["Target", exactly(output, target)],
+    where !== undefined && ["Rows", whereText(where)],
+    by !== undefined && ["By", listed(by)],
+    actual !== undefined && ["Actuals", actual],
+    target !== undefined && [
+      "Target",
+      `${exactly(output, target)}${targetScenario ? `, as in ${targetScenario.name}` : ""}`,
+    ],
     goal !== undefined && ["Goal", goal === "min" ? "The lowest" : "The highest"],
-    kind !== "tornado" && ["Seed", seed],
+    kind !== "tornado" && kind !== "backtest" && ["Seed", seed],
   ];
   return (
     <div className="card grid grid-cols-[repeat(auto-fit,minmax(min(13rem,100%),1fr))] gap-x-8 gap-y-3 p-4">
       <Facts title="Question" facts={asked.filter((fact) => fact !== false)} />
       <Facts title={other ? "Inputs that differ" : "Varied"} facts={factsOf(study.varied)} />
+      <Facts title="Rank correlations" facts={together} />
       <Facts title="Constraints" facts={limits} />
       <Facts title={other ? "The same in both" : "The base's inputs"} facts={factsOf(study.fixed)} />
     </div>

@@ -3,13 +3,21 @@ import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { MAX_TRIALS, type StudyKind } from "@/server/domain/study";
+import { isDay } from "@/server/domain/timestamp";
 import { distributionOf, numberOf, type Variation } from "./varied-input";
 
 /** From what a person has filled in to a request. It reads only the fields that the question shows, and throws what is wrong. */
 
 export type Typed = Partial<
-  Record<"output" | "target" | "goal" | "other" | "limited" | "min" | "max" | "trials", string>
->;
+  Record<
+    | ("output" | "target" | "targetScenario" | "goal" | "other" | "limited" | "min" | "max" | "trials")
+    | ("filterColumn" | "filterValue" | "time" | "cutoffs" | "actual"),
+    string
+  >
+> & { by?: string[]; pairs?: TypedPair[] };
+
+/** Two inputs that move together. */
+export type TypedPair = { key: number; first?: string; second?: string; rank: string };
 
 export function formatOf(pipeline: PipelineDef, output: string) {
   const [node = "", ...keys] = output.split(".");
@@ -34,26 +42,54 @@ function constraintsIn(pipeline: PipelineDef, { limited, min = "", max = "" }: T
   return { [limited]: { min: low, max: high } };
 }
 
+function backtestIn({ time, cutoffs = "", actual, by = [] }: Typed) {
+  const days = cutoffs.split(/[\s,;]+/).filter(Boolean);
+  const unfit = days.find((day) => !isDay(day));
+  if (!time || !actual)
+    throw new Error(
+      "A back-test needs an input with a column of dates, and a table of actuals. Run the scenario first.",
+    );
+  if (unfit !== undefined || days.length === 0) throw new Error("Write each cut-off as a date, such as 2026-03-31.");
+  if (by.length === 0) throw new Error("Tick the columns on which the forecast and the actuals are matched.");
+  return { time, cutoffs: days, actual, by };
+}
+
+function correlationsIn({ pairs = [] }: Typed): StudyRequest["correlations"] {
+  const correlations = pairs.map(({ first, second, rank: text }) => {
+    const rank = numberOf("A rank correlation", text);
+    if (!first || !second) throw new Error("Pick both inputs that move together.");
+    if (Math.abs(rank) > 1) throw new Error("A rank correlation lies between -1 and 1.");
+    return { inputs: [first, second] as [string, string], rank };
+  });
+  return correlations.length > 0 ? correlations : undefined;
+}
+
 export function requestOf(
   { id, definition: pipeline }: { id: string; definition: PipelineDef },
   kind: StudyKind,
   typed: Typed,
   rows: { node: NodeDef; variation: Variation }[],
 ): StudyRequest {
-  const { output, other } = typed;
+  const { output, other, filterColumn, filterValue = "", targetScenario, by = [] } = typed;
   if (!output) throw new Error("A study is about a number. Run the scenario first, if one of its outputs holds some.");
   const common = {
     kind,
     output,
     scenario: id,
     seed: 0,
-    trials: kind === "tornado" ? undefined : trialsIn(typed.trials),
+    where: filterColumn ? { [filterColumn]: filterValue } : undefined,
+    trials: kind === "tornado" || kind === "backtest" ? undefined : trialsIn(typed.trials),
   };
+  if (filterColumn && !filterValue) throw new Error(`Type the value of ${filterColumn} whose rows count.`);
+  if (kind === "backtest") return { ...common, ...backtestIn(typed) };
   if (kind === "explain" && !other) throw new Error("Pick the other scenario.");
   if (kind === "explain") return { ...common, other };
   const varied = rows.filter(({ variation }) => variation.isOn);
   if (varied.length === 0) throw new Error("Tick an input to vary.");
   const inputs = Object.fromEntries(varied.map(({ node, variation }) => [node.name, distributionOf(node, variation)]));
+  if (kind === "simulate")
+    return { ...common, inputs, by: by.length > 0 ? by : undefined, correlations: correlationsIn(typed) };
+  if (kind === "seek" && targetScenario) return { ...common, inputs, target: { scenario: targetScenario } };
   if (kind === "seek")
     return { ...common, inputs, target: numberOf("The target", typed.target ?? "", formatOf(pipeline, output)) };
   if (kind !== "optimize") return { ...common, inputs };

@@ -66,6 +66,7 @@ const STOPPING_WITH_CLIENT: string[] = [
   "downloadBreakdown",
   "tryRule",
   "listColumnValues",
+  "listStudyTables",
   "getWorkbook",
   "previewScenario",
   "previewUpload",

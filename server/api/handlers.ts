@@ -40,9 +40,11 @@ import { getScenario, listScenarios } from "@/server/scenarios/read-scenarios";
 import { collectGarbage, getStorage } from "@/server/storage/collect-garbage";
 import { createStudy, planStudy } from "@/server/studies/create-study";
 import { openStudy } from "@/server/studies/design";
+import { downloadResult } from "@/server/studies/download-result";
 import { endStudy } from "@/server/studies/leases";
 import { awaitStudy, deleteStudy, getStudy, listStudies } from "@/server/studies/read-studies";
 import { countTrials, downloadTrials, getStudyPicture, listTrials } from "@/server/studies/read-trials";
+import { listStudyTables } from "@/server/studies/study-tables";
 import { createTrialScenario } from "@/server/studies/trial-scenario";
 import { createSweep } from "@/server/sweeps/create-sweep";
 import { awaitSweep, downloadSweep, getSweep, listSweeps } from "@/server/sweeps/read-sweeps";
@@ -133,7 +135,9 @@ export function createHandlers(
     listTrials: ({ params, query }) => listTrials(ctx, params.id, query),
     countTrials: ({ params, query }) => countTrials(ctx, params.id, query.above),
     getStudyPicture: ({ params }) => getStudyPicture(ctx, params.id),
-    downloadTrials: async ({ params, query }) => attachment(await downloadTrials(ctx, params.id, query.format)),
+    downloadTrials: async ({ params, query }) =>
+      attachment(await (query.of === "result" ? downloadResult : downloadTrials)(ctx, params.id, query.format)),
+    listStudyTables: async ({ params }) => ({ items: await listStudyTables(ctx, params.id) }),
     createTrialScenario: async ({ params, body }) => getScenario(ctx, await createTrialScenario(ctx, params.id, body)),
 
     getReport: ({ params, query }) => scenarioReport(ctx, params.id, query.baseline),

@@ -323,10 +323,14 @@ const schedule = z.strictObject({
   missed: z.enum(["run", "skip"]).default("run"),
 });
 
-const [textPart, nodePart] = [z.strictObject({ text: z.string() }), z.strictObject({ node: text })];
-const PARTS = "Expected {text: Markdown}, {node: name} or {row: […]}.";
-const innerRow = z.strictObject({ row: z.array(z.union([textPart, nodePart], PARTS)).min(1) });
-const row = z.strictObject({ row: z.array(z.union([textPart, nodePart, innerRow], PARTS)).min(1) });
+const blocks = [
+  z.strictObject({ text: z.string() }),
+  z.strictObject({ node: text }),
+  z.strictObject({ band: text }),
+] as const;
+const PARTS = "Expected {text: Markdown}, {node: name}, {band: table.column} or {row: […]}.";
+const innerRow = z.strictObject({ row: z.array(z.union(blocks, PARTS)).min(1) });
+const row = z.strictObject({ row: z.array(z.union([...blocks, innerRow], PARTS)).min(1) });
 
 const pipeline = z.strictObject({
   ...labels,
@@ -359,7 +363,7 @@ const pipeline = z.strictObject({
     .optional(),
   schedules: z.record(name, schedule).optional(),
   report: z
-    .array(z.union([textPart, nodePart, row], PARTS))
+    .array(z.union([...blocks, row], PARTS))
     .min(1)
     .optional(),
 });

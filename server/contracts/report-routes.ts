@@ -3,9 +3,9 @@ import { breakdown } from "./breakdown-routes";
 import { chartData, comparison } from "./reports";
 import { instant, json, rows } from "./resources";
 import { type Route, repeated, words } from "./route";
-import type { StudyPicture, StudyView } from "./study-routes";
+import { type StudyPicture, type StudyView, study } from "./study-routes";
 
-const part = z.union([z.object({ text: z.string() }), z.object({ node: z.string() })]);
+const part = z.union([z.object({ text: z.string() }), z.object({ node: z.string() }), z.object({ band: z.string() })]);
 
 export const content = z
   .object({
@@ -35,6 +35,7 @@ const report = comparison
       .array(z.object({ node: z.string(), summary: z.string(), breakdown }))
       .optional()
       .meta({ description: "For the output tables that differ: where the change is, by the column that tells most" }),
+    bands: z.array(study).optional().meta({ description: "The scenario's latest simulation with by, for each output" }),
     origins: z.array(origin).meta({ description: "For each of the scenarios" }),
     made,
   })

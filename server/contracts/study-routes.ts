@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { RUN_STATUSES } from "@/server/domain/status";
-import { type Distribution, MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
-import { givenValue, instant, json, scenario } from "./resources";
+import { type Distribution, MAX_CUTOFFS, MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
+import { givenValue, instant, scenario } from "./resources";
 import { count, label, type Route, wait, words } from "./route";
+import { where } from "./rules";
+import { pair, studyResult, values } from "./study-result";
 
-const pair = z.tuple([z.number(), z.number()]);
 const distribution = z.union(
   [
     z.strictObject({ uniform: pair }),
@@ -21,7 +22,28 @@ const distribution = z.union(
 
 const question = {
   kind: z.enum(STUDY_KINDS),
-  output: words.meta({ description: "A number node, or node.key in an object" }),
+  output: words.meta({ description: "A number node, node.key in an object, or table.column for that column's sum" }),
+  where,
+  by: z.array(words).min(1).max(10).optional().meta({
+    description:
+      "For simulate: the columns whose groups each get a band. For backtest: those on which output and actual are matched",
+  }),
+  correlations: z
+    .array(z.strictObject({ inputs: z.tuple([words, words]), rank: z.number().min(-1).max(1) }))
+    .max(1225)
+    .optional()
+    .meta({ description: "For simulate: Spearman's rank correlation between pairs of inputs" }),
+  time: z
+    .union([words, z.array(words).min(1).max(20)])
+    .optional()
+    .meta({ description: "For backtest: table.column, the date of each table that is cut off" }),
+  cutoffs: z
+    .array(z.iso.date("Expected a date, such as 2026-03-31"))
+    .min(1)
+    .max(MAX_CUTOFFS)
+    .optional()
+    .meta({ description: "For backtest: the last day whose rows each trial sees" }),
+  actual: words.optional().meta({ description: "For backtest: table.column, taken from the run on all data" }),
   target: z.number().optional().meta({ description: "For seek" }),
   goal: z.enum(["min", "max"]).optional().meta({ description: "For optimize" }),
   constraints: z
@@ -32,6 +54,10 @@ const question = {
 
 export const newStudy = z.strictObject({
   ...question,
+  target: z
+    .union([z.number(), z.strictObject({ scenario: words })])
+    .optional()
+    .meta({ description: "For seek: a number, or the scenario whose value of the output is to be reached" }),
   scenario: words.optional().meta({ description: "It gives the inputs that are not varied" }),
   pipeline: words.optional().meta({ description: "In place of a scenario: its defaults give them" }),
   other: words.optional().meta({ description: "For explain: the scenario to explain the way to" }),
@@ -50,62 +76,12 @@ export const newStudy = z.strictObject({
   name: label(200).optional(),
 });
 
-const values = z.record(z.string(), json);
 const display = z.object({
   title: z.string(),
   unit: z.string().optional(),
   digits: z.int().optional(),
   percent: z.boolean().optional(),
 });
-
-const result = z
-  .object({
-    base: z.number().nullable().meta({ description: "explain and tornado" }),
-    parts: z
-      .record(z.string(), z.number())
-      .meta({ description: "explain. They add up to other minus base. $code is what the inputs do not account for" }),
-    codeNote: z.string().meta({ description: "explain: what is behind the part $code" }),
-    other: z.number(),
-    isExact: z.boolean().meta({ description: "explain: every combination was tried" }),
-    bars: z.array(
-      z.object({
-        input: z.string(),
-        low: z.number().nullable(),
-        high: z.number().nullable(),
-        lowValue: json,
-        highValue: json,
-        span: z.number().meta({ description: "From the least to the most of its ends and the base" }),
-        isBaseOutside: z.boolean().optional().meta({ description: "The base's value is not within the input's range" }),
-      }),
-    ),
-    ...(Object.fromEntries(["mean", "sd", "p10", "p50", "p90"].map((name) => [name, z.number()])) as Record<
-      "mean" | "sd" | "p10" | "p50" | "p90",
-      z.ZodNumber
-    >),
-    indices: z.record(
-      z.string(),
-      z
-        .object({ first: z.number(), total: z.number(), firstInterval: pair, totalInterval: pair })
-        .meta({ description: "With 95% intervals" }),
-    ),
-    tooFewTrials: z.boolean().meta({ description: "sensitivity: the intervals are too wide to tell" }),
-    trial: z
-      .int()
-      .meta({ description: "seek and optimize: the number of the best trial, whose values and output follow" }),
-    values,
-    output: z.number(),
-    reached: z.boolean().meta({ description: "seek. If false, the trial is the nearest" }),
-    jump: z
-      .boolean()
-      .meta({ description: "seek: the output jumps over the target, from one trial of between to the other" }),
-    between: z
-      .array(z.object({ trial: z.int(), values, output: z.number() }))
-      .meta({ description: "seek, if it passed the target without meeting it: the closest trials below and above" }),
-    feasible: z
-      .boolean()
-      .meta({ description: "optimize. If false, no trial kept the constraints, and this one came nearest" }),
-  })
-  .partial();
 
 const studySummary = z.object({
   id: z.string(),
@@ -133,15 +109,19 @@ const listedStudy = studySummary.extend({
 });
 const inWords = z.array(z.object({ input: z.string(), title: z.string(), text: z.string() }));
 
-const study = listedStudy
+export const study = listedStudy
   .extend({
     ...question,
     scenario: z.string().optional(),
     other: z.string().optional(),
+    targetScenario: z
+      .object({ id: z.string(), name: z.string() })
+      .optional()
+      .meta({ description: "Where the target came from" }),
     seed: z.int(),
     inputs: z.array(z.string()).meta({ description: "The nodes and fields that it varies" }),
     displays: z.record(z.string(), display).meta({ description: "How to label and show each input and output" }),
-    result: result.nullable().meta({ description: "Null until it has completed" }),
+    result: studyResult.nullable().meta({ description: "Null until it has completed" }),
     varied: inWords.meta({ description: "How each of its inputs varies" }),
     fixed: inWords.meta({ description: "What it pinned of its base" }),
     changed: z
@@ -182,6 +162,16 @@ const studyPlan = z.object({
   once: z.array(z.string()).meta({ description: "The tasks that no varied input reaches" }),
   each: z.array(z.string()).meta({ description: "The tasks that run for each trial, unless their result is there" }),
   likelyMs: z.number().optional().meta({ description: "Absent until those tasks have run once" }),
+  warnings: z.array(z.string()).optional(),
+});
+
+const studyTable = z.object({
+  node: z.string(),
+  measures: z.array(z.string()).meta({ description: "The columns to sum" }),
+  dimensions: z.array(z.string()).meta({ description: "The columns to group or filter by" }),
+  dates: z
+    .array(z.object({ column: z.string(), cutoffs: z.array(z.string()) }))
+    .meta({ description: "The columns of dates, each with suggested cut-offs" }),
 });
 
 const STUDY = "/studies/{id}";
@@ -205,6 +195,12 @@ export const studyRoutes = {
     body: newStudy,
     exactAt,
     answer: studyPlan,
+  },
+  listStudyTables: {
+    method: "GET",
+    path: "/scenarios/{id}/study-tables",
+    summary: "The columns of a scenario's tables that a study could ask about",
+    answer: z.object({ items: z.array(studyTable) }),
   },
   listStudies: {
     method: "GET",
@@ -263,8 +259,11 @@ export const studyRoutes = {
   downloadTrials: {
     method: "GET",
     path: `${STUDY}/download`,
-    summary: "All trials as a table",
-    query: z.object({ format: z.enum(DOWNLOAD_FORMATS).default("csv") }),
+    summary: "All trials as a table, or else the bands of a simulation or the scores of a back-test",
+    query: z.object({
+      format: z.enum(DOWNLOAD_FORMATS).default("csv"),
+      of: z.enum(["trials", "result"]).default("trials"),
+    }),
     answer: { media: "application/octet-stream" },
   },
   createTrialScenario: {
@@ -284,6 +283,7 @@ export type StudyRequest = z.output<typeof newStudy>;
 export type StudySummary = z.infer<typeof studySummary>;
 export type ListedStudy = z.infer<typeof listedStudy>;
 export type StudyView = z.infer<typeof study>;
+export type StudyTable = z.infer<typeof studyTable>;
 export type StudyPlan = z.infer<typeof studyPlan>;
 export type StudyPicture = z.infer<typeof picture>;
 export type TrialView = z.infer<typeof trial>;

@@ -310,7 +310,7 @@ export type TaskDef = {
 };
 
 /** Markdown, or a node. */
-export type ReportPart = { text: string } | { node: string };
+export type ReportPart = { text: string } | { node: string } | { band: string };
 
 export type PipelineDef = {
   name: string;

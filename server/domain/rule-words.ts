@@ -29,9 +29,14 @@ function actionText({ column, multiply, add, set, append, drop }: Omit<Rule, "na
     : `Multiply ${column} by ${multiply}`;
 }
 
+export const whereText = (where: Rule["where"] = {}) =>
+  Object.entries(where)
+    .map(([column, condition]) => conditionText(column, condition))
+    .join(" and ");
+
 /** Such as "Raise price by 5% where region is North". */
 export function ruleSentence(rule: Omit<Rule, "name">): string {
-  const conditions = Object.entries(rule.where ?? {}).map(([column, condition]) => conditionText(column, condition));
-  if (conditions.length === 0 && rule.drop) return "Drop all rows";
-  return actionText(rule) + (conditions.length > 0 ? ` where ${conditions.join(" and ")}` : "");
+  const conditions = whereText(rule.where);
+  if (!conditions && rule.drop) return "Drop all rows";
+  return actionText(rule) + (conditions && ` where ${conditions}`);
 }

@@ -1,14 +1,18 @@
-import { actsOutside, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "./definition";
+import { actsOutside, type Json, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed, producers } from "./graph";
 import type { GivenValue } from "./json-text";
+import type { Rule } from "./rules";
 import { counted } from "./wording";
 
-export const STUDY_KINDS = ["explain", "tornado", "simulate", "sensitivity", "seek", "optimize"] as const;
+export const STUDY_KINDS = ["explain", "tornado", "simulate", "sensitivity", "seek", "optimize", "backtest"] as const;
 export type StudyKind = (typeof STUDY_KINDS)[number];
 
 export const MAX_TRIALS = 200_000;
 export const MAX_STUDY_INPUTS = 50;
+/** Every trial of a band stores a sum for each group, which is why both are limited. */
+export const [MAX_BAND_GROUPS, MAX_BAND_TRIALS] = [1000, 10_000];
+export const [MAX_CUTOFFS, MAX_BACKTEST_GROUPS] = [120, 200_000];
 /** Up to so many inputs, `explain` tries every combination of them. */
 const EXACTLY_EXPLAINED = 10;
 /** The pipeline name of a hidden scenario, which holds the runs of a study or a preview. No real pipeline can have it. */
@@ -23,13 +27,28 @@ export type Distribution =
 
 export type Bounds = { min?: number; max?: number };
 
-/** A number that trials give: a node, or the keys with dots between them that lead to it in one. */
-export type Measure = { label: string; node: string; key?: string };
+/** A number that trials give: a node, a value inside one, or the sum of a table's column. */
+export type Measure = {
+  label: string;
+  node: string;
+  /** The keys that lead to the value, with dots between them, or the column's name. */
+  key?: string;
+  /** Present for a column: which rows count, and the groups that also get a sum of their own. */
+  sum?: { where?: Rule["where"]; by?: string[]; maxGroups?: number };
+};
+
+/** A group's values in the columns of `by`, and its sum. That is null if the column has only nulls there. */
+export type GroupSum = [keys: Json[], sum: number | null];
 
 export function measureOf(pipeline: PipelineDef, label: string): Measure {
   const [name = "", ...keys] = label.split(".");
-  const { type } = nodeNamed(pipeline, name);
+  const { type, format } = nodeNamed(pipeline, name);
   const refuse = (why: string) => new Refusal("invalid_value", `A study needs a number, and ${why}.`);
+  if (type === "table") {
+    if (format === "memory") throw refuse(`${name} is a memory node, whose rows are never stored`);
+    if (keys.length === 0) throw refuse(`${name} is a table. Name the column to sum, as ${name}.COLUMN`);
+    return { label, node: name, key: keys.join("."), sum: {} };
+  }
   if (keys.length > 0 && type !== "json" && type !== "object")
     throw refuse(`${name} is of type ${type}, which has no keys`);
   if (keys.length === 0 && type === "json") throw refuse(`${name} is JSON. Name one of its keys, as ${name}.KEY`);

@@ -49,6 +49,8 @@ function taskWithNode(task: Fields, node: unknown, from: string, to?: string): F
 
 function reportWith(parts: unknown, from: string, to?: string): unknown[] | undefined {
   const kept = ((parts ?? []) as Fields[]).flatMap((part) => {
+    const band = String(part.band);
+    if (band.startsWith(`${from}.`)) return to ? [{ band: to + band.slice(from.length) }] : [];
     if (!part.row) return part.node !== from ? [part] : to ? [{ node: to }] : [];
     const row = reportWith(part.row, from, to);
     return row ? [{ row }] : [];

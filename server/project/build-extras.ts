@@ -91,6 +91,7 @@ export function buildExtras(
   function partsOf(item: NonNullable<PipelineEntry["report"]>[number], path: PropertyKey[]): ReportPart[] {
     if ("row" in item) return item.row.flatMap((each, n) => partsOf(each, [...path, "row", n]));
     if ("node" in item) check([...path, "node"], "node", item.node, nodeNames);
+    if ("band" in item) check([...path, "band"], "node", item.band.split(".")[0] ?? "", nodeNames);
     return [item];
   }
   return { sequences, comparators, schedules, report: entry.report?.map((item, n) => partsOf(item, ["report", n])) };

@@ -13,6 +13,7 @@ import { type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import type { Result, Scenario } from "@/server/platform/database";
 import { filesOfResult } from "@/server/scenarios/answer-code";
 import { hideSecrets, inputValues } from "./hide-secrets";
+import { readBands } from "./read-bands";
 import { readContents } from "./read-content";
 import { readVariances } from "./read-variances";
 
@@ -50,7 +51,9 @@ async function reportOf(ctx: Context, opened: OpenScenario[], subject?: OpenScen
     );
   const origins = scenarios.map((scenario, n) => originOf(pipeline, scenario, results[n] ?? []));
   const variances = await readVariances(ctx, pipeline, comparison);
-  const report = { ...comparison, layout, contents, variances, origins, made: madeNow(ctx) };
+  const bands = subject && (await readBands(ctx, subject.scenario, pipeline.report));
+  if (bands && !pipeline.report) layout.push(...bands.map(({ output }) => [{ band: output }]));
+  const report = { ...comparison, layout, contents, bands, variances, origins, made: madeNow(ctx) };
   return hideSecrets(
     ctx,
     { pipeline, projectDir: projectDir ?? today?.project?.dir },

@@ -29,12 +29,16 @@ export class Store {
   /** What is not whole yet. Each name there tells its process. */
   readonly draftsDir: string;
 
+  /** Where batches of trials work. Their tables are dropped when the batch ends, and never enter the store. */
+  readonly batchesDir: string;
+
   /** Where the store really is, if the folder holds only this machine's copies. */
   readonly bucket?: Bucket;
 
   constructor({ dataDir, store }: Pick<Settings, "dataDir" | "store">) {
     this.root = store && !store.s3 ? store.location : join(dataDir, "store");
     this.draftsDir = join(this.root, "drafts");
+    this.batchesDir = join(dataDir, "batches");
     this.bucket = store?.s3 && new Bucket(new S3(store.s3), store.location, this);
   }
 

@@ -1,4 +1,11 @@
-import { dataKind, type PipelineDef, type TaskDef } from "@/server/domain/definition";
+import {
+  dataKind,
+  isWrittenOutside,
+  type NodeDef,
+  neededNodes,
+  type PipelineDef,
+  type TaskDef,
+} from "@/server/domain/definition";
 import { databaseInputs, nodeNamed } from "@/server/domain/graph";
 import { tornadoEnds, variedUpstream } from "@/server/domain/study";
 import { type Design, drawsWholeNumbers, type Factor } from "./design";
@@ -6,11 +13,14 @@ import { type Design, drawsWholeNumbers, type Factor } from "./design";
 /** With so few distinct inputs many trials share each result, and only the engine makes sure that it is computed once. */
 const FEW_POINTS = 256;
 
+/** The name under which a trial's key holds what was measured in the tables that it dropped. No scenario's key has it. */
+export const MEASURED_PART = "~measured";
+
 /** How many combinations these of the study's factors can have. */
 function distinctPoints(pipeline: PipelineDef, factors: Factor[]): number {
   const sizes = factors.map((factor) => {
     const { distribution } = factor;
-    if (!distribution || "choices" in distribution) return distribution?.choices.length ?? 2;
+    if (!distribution || "choices" in distribution) return distribution?.choices.length ?? (factor.cut ? 1 : 2);
     const ends =
       "uniform" in distribution ? distribution.uniform : "triangular" in distribution && distribution.triangular;
     const isWhole = ends && drawsWholeNumbers(pipeline, factor);
@@ -23,28 +33,54 @@ function distinctPoints(pipeline: PipelineDef, factors: Factor[]): number {
 const tornadoPoints = (factors: Factor[]) =>
   factors.reduce((sum, { distribution }) => sum + (distribution ? tornadoEnds([distribution]).all : 0), 1);
 
+/** Whether a batch can hold the output in a folder of its own, and drop it afterwards. */
+function canBeDropped(node: NodeDef, measured: string[]): boolean {
+  if (node.type === "object") return !measured.includes(node.name);
+  return node.type === "table" && !isWrittenOutside(node) && !["delta", "memory"].includes(node.format ?? "");
+}
+
+/** `passesFiles`: it gives tables or objects that only its batch has, or it reads such. */
+export type VariedTask = { points: number; isBatched: boolean; passesFiles: boolean };
+
 /**
  * Those of the tasks that a varied input reaches, with how many distinct inputs each can get. A batched task is called for
- * many trials in one Python process. Any other gets a run for each trial.
+ * many trials at once, and its tables are not stored. Any other gets a run for each trial.
  */
 export function variedTasks(
   pipeline: PipelineDef,
-  { kind, factors }: Pick<Design, "kind" | "factors">,
+  { kind, factors, measures }: Pick<Design, "kind" | "factors" | "measures">,
   tasks: TaskDef[],
-) {
+): Map<TaskDef, VariedTask> {
   const upstream = variedUpstream(
     tasks,
     factors.map(({ node }) => node),
   );
-  const varied = new Map<TaskDef, { points: number; isBatched: boolean }>();
+  const measured = measures.map(({ node }) => node);
+  const filesOf = (task: TaskDef) =>
+    task.outputs.map((name) => nodeNamed(pipeline, name)).filter((node) => dataKind(node) !== "value");
+  const reads = (reader: TaskDef, writer: TaskDef) =>
+    filesOf(writer).some(({ name }) => neededNodes(reader).includes(name));
+  const varied = new Map<TaskDef, VariedTask>();
   for (const task of tasks) {
     const reaching = factors.filter(({ node }) => upstream.get(task.name)?.includes(node));
     const points = kind === "tornado" ? tornadoPoints(reaching) : distinctPoints(pipeline, reaching);
-    const givesValues = task.outputs.every((name) => dataKind(nodeNamed(pipeline, name)) === "value");
     const needsJob =
-      task.spark || task.worker || task.timeout || task.retries || databaseInputs(pipeline, task).length > 0;
-    const isBatched = task.kind === "python" && !needsJob && givesValues && points > FEW_POINTS;
-    if (reaching.length > 0) varied.set(task, { points, isBatched });
+      task.spark ||
+      task.worker ||
+      task.timeout ||
+      task.retries ||
+      task.each ||
+      databaseInputs(pipeline, task).length > 0;
+    const isPlainCall = ["python", "typescript", "sql", "rules"].includes(task.kind) && !needsJob;
+    const isBatched = isPlainCall && points > FEW_POINTS && filesOf(task).every((node) => canBeDropped(node, measured));
+    if (reaching.length > 0) varied.set(task, { points, isBatched, passesFiles: false });
   }
+  // A task that gets a run of its own may be on another worker, so its inputs must be in the store.
+  for (const [task, own] of [...varied].reverse()) {
+    const readers = [...varied].flatMap(([reader, state]) => (reads(reader, task) ? state : []));
+    own.isBatched &&= readers.every(({ isBatched }) => isBatched);
+    if (own.isBatched && filesOf(task).length > 0) for (const each of [own, ...readers]) each.passesFiles = true;
+  }
+  for (const [task, own] of varied) own.isBatched &&= own.passesFiles || task.kind === "python";
   return varied;
 }

@@ -62,6 +62,7 @@ export async function planStudy(ctx: Context, request: StudyRequest): Promise<St
   const likelyMs = costs.reduce((sum, ms) => sum + ms, START_MS);
   return {
     trials: design.trials,
+    warnings: design.warnings,
     once: tasks.filter((task) => !each.includes(task)).map(({ name }) => name),
     each: each.map(({ name }) => name),
     likelyMs: Number.isNaN(likelyMs) ? undefined : Math.round(likelyMs),

@@ -8,27 +8,27 @@ import { Refusal } from "@/server/domain/errors";
 import { fieldNamed, refuseOverlap, splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { plainValue, stringifyExact } from "@/server/domain/json-text";
-import { withRuleSteps } from "@/server/domain/rule-steps";
+import { declaredName, withRuleSteps } from "@/server/domain/rule-steps";
 import {
   MAX_STUDY_INPUTS,
   type Measure,
-  measured,
-  measureOf,
   plannedTrials,
   refuseOutsideWrites,
-  type StudyKind,
   tasksFor,
   tornadoEnds,
 } from "@/server/domain/study";
-import { clipped, listed } from "@/server/domain/wording";
+import { clipped } from "@/server/domain/wording";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns } from "@/server/nodes/slots";
 import type { Version } from "@/server/platform/database";
 import { inputNamed } from "@/server/project/suggest";
 import { storedValue } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
-import { type Design, type Factor, isAlwaysSet } from "./design";
+import { checkRequest } from "./check-request";
+import { type Design, type Factor, isAlwaysSet, measuredNodes } from "./design";
+import { cutoffFactors, leakWarnings } from "./design-backtest";
 import { storedAnswers } from "./explain-answers";
+import { afterRules, checkMeasure, measuresOf, targetOf } from "./measures";
 import { Base } from "./read-base";
 import { ruleFactors } from "./rule-factors";
 import { questionOf } from "./study-words";
@@ -41,51 +41,6 @@ export type Designed = {
   versions: Version[];
   unstored: Version[];
 };
-
-const OWN_KEYS: Partial<Record<keyof StudyRequest, [kind: StudyKind, isNeeded: boolean]>> = {
-  other: ["explain", true],
-  target: ["seek", true],
-  goal: ["optimize", true],
-  constraints: ["optimize", false],
-};
-
-function checkKeys(request: StudyRequest): void {
-  const { kind, inputs = {}, constraints = {} } = request;
-  const refuse = (message: string) => new Refusal("invalid_request", message);
-  for (const [key, [owner, isNeeded]] of Object.entries(OWN_KEYS)) {
-    const isGiven = request[key as keyof StudyRequest] !== undefined;
-    if (isGiven && owner !== kind) throw refuse(`${key}: Only ${owner} takes it, and this is ${kind}.`);
-    if (!isGiven && owner === kind && isNeeded) throw refuse(`${key}: It is missing, and ${kind} needs it.`);
-  }
-  const count = Object.keys(inputs).length;
-  if (kind === "explain" && count > 0) throw refuse("inputs: explain takes those in which the two scenarios differ.");
-  if (kind !== "explain" && count === 0) throw refuse("inputs: Name at least one input, with how it is to vary.");
-  if (count > MAX_STUDY_INPUTS) throw refuse(`inputs: A study may vary ${MAX_STUDY_INPUTS} at most.`);
-  for (const [name, { min, max }] of Object.entries(constraints))
-    if (
-      (min === undefined && max === undefined) ||
-      (min ?? Number.NEGATIVE_INFINITY) > (max ?? Number.POSITIVE_INFINITY)
-    )
-      throw refuse(`constraints: ${name} needs a min, a max, or a min that is not above its max.`);
-}
-
-/** Where the base has run, a key that is not there is found now and not by every trial. */
-function checkMeasure({ outputs }: Base, measure: Measure): void {
-  const last = outputs.get(measure.node);
-  const value = last?.value ? storedValue(last) : undefined;
-  const isHollow = typeof value === "object" && value !== null && Object.keys(value).length === 0;
-  const found = measured(value, measure);
-  if (!last || isHollow || found === null || typeof found === "number" || (last.kind === "value" && !measure.key))
-    return;
-  const numbers = Object.entries(value ?? {}).flatMap(([key, each]) =>
-    typeof each === "number" ? `${measure.node}.${key}` : [],
-  );
-  const advice = numbers.length > 0 ? ` Use ${listed(numbers, "or")}.` : "";
-  throw new Refusal(
-    "invalid_value",
-    `A study needs a number, and ${measure.label} was none when it last ran.${advice}`,
-  );
-}
 
 async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }: StudyRequest): Promise<Factor[]> {
   const factors: Factor[] = [];
@@ -140,8 +95,8 @@ async function differingFactors(pipeline: PipelineDef, names: string[], bases: B
 
 /** Checks a request against the project and the base as they are now. It stores nothing but copies of source files. */
 export async function designStudy(ctx: Context, request: StudyRequest): Promise<Designed> {
-  checkKeys(request);
-  const { kind, seed, target, goal, constraints } = request;
+  checkRequest(request);
+  const { kind, seed, goal, constraints, correlations } = request;
   const scenario = request.scenario === undefined ? undefined : await findScenario(ctx.db, request.scenario);
   const other = request.other === undefined ? undefined : await findScenario(ctx.db, request.other);
   const name = scenario?.pipelineName ?? request.pipeline;
@@ -151,20 +106,25 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   const { project, pipeline: declared } = await ctx.workspace.runnable(name);
   const date = scenario?.date ?? ctx.now();
   const holder = scenario ?? { id: "", pipelineName: name, date, cycle: cycleOf(declared, date)?.key ?? null };
-  const measures = [request.output, ...Object.keys(constraints ?? {})].map((label) => measureOf(declared, label));
-  const explained = other && measures[0];
+  const asked = measuresOf(declared, request);
+  const [output] = asked.measures as [Measure];
+  const explained = other && output;
   const bases = await Promise.all(
     [holder, other ?? []].flat().map((each) => Base.read(ctx, declared, project.dir, each, explained?.node)),
   );
   const [base] = bases as [Base];
-  const pipeline = withRuleSteps(
-    declared,
-    bases.flatMap((each) => each.ruledTables()),
-  );
+  const cuts = await cutoffFactors(declared, base, request);
+  const pipeline = withRuleSteps(declared, [
+    ...bases.flatMap((each) => each.ruledTables()),
+    ...cuts.map(({ node }) => declaredName(node)),
+  ]);
 
-  for (const measure of measures) checkMeasure(base, measure);
-  const wanted = measures.map(({ node }) => node);
-  const varied = await variedFactors(pipeline, base, request);
+  for (const measure of [asked.measures, asked.actual ?? []].flat()) await checkMeasure(base, measure);
+  const measures = asked.measures.map((measure) => afterRules(pipeline, measure));
+  const actual = asked.actual && afterRules(pipeline, asked.actual);
+  const wanted = measuredNodes({ measures, actual });
+  const target = await targetOf(ctx, request, output);
+  const varied = [...cuts, ...(await variedFactors(pipeline, base, request))];
   const isSetByTrials = (node: string) => isAlwaysSet({ kind, factors: varied }, node);
   const tasks = tasksFor(pipeline, wanted, (node) => isSetByTrials(node) || bases.every((each) => each.isGiven(node)));
   refuseOutsideWrites(tasks);
@@ -199,17 +159,19 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
     : varied;
   const ends = tornadoEnds(Object.values(request.inputs ?? {}));
   const design = {
-    ...{ kind, seed, target, goal, constraints, measures, factors },
-    name: request.name ?? clipped(questionOf(pipeline, request), 200),
+    ...{ kind, seed, goal, constraints, correlations, measures, actual, factors },
+    ...target,
+    name: request.name ?? clipped(questionOf(pipeline, { ...request, ...target }), 200),
+    warnings: actual && (await leakWarnings(pipeline, base, measures[0] as Measure, cuts)),
     scenario: scenario?.id,
     other: other?.id,
     host: hostname(),
     projectDir: project.dir,
     date: date.toISOString(),
-    trials: plannedTrials(kind, factors.length, ends, request.trials),
+    trials: cuts[0]?.cut?.days.length ?? plannedTrials(kind, factors.length, ends, request.trials),
     pins: Object.fromEntries([...pins].map(([node, { id }]) => [node, id])),
     sourceIds: [...sourceIds],
-    answers: explained && storedAnswers(bases, explained),
+    answers: explained && (await storedAnswers(ctx, bases, [scenario?.id, other?.id], explained)),
   };
   return { design, pipeline, tasks, versions, unstored: bases.flatMap((each) => each.unstored) };
 }

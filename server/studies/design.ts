@@ -1,4 +1,5 @@
 import type { StudyRequest } from "@/server/contracts/study-routes";
+import { cutoffRules, type DateColumn } from "@/server/domain/cutoffs";
 import type { Json, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { withField } from "@/server/domain/fields";
@@ -27,6 +28,8 @@ export type Factor = {
   sides?: { versionId: string | null; shown: Json }[];
   /** For `explain`, where the node is a table's rules: the names of those that this factor takes from a side, and what to call them. */
   rules?: { label: string; names: string[] };
+  /** For `backtest`, where the node is a table's rules: the column by which the table is cut off, and at which days. */
+  cut?: DateColumn & { days: string[] };
 };
 
 /** A trial's place along each factor: a number, or the index of a choice or a side. Null is the base's own value. */
@@ -44,7 +47,13 @@ export type StoredAnswers = {
 
 /** All that is fixed when a study is asked for. It is stored as JSON text. */
 export type Design = Origin &
-  Pick<StudyRequest, "kind" | "seed" | "target" | "goal" | "constraints" | "scenario" | "other"> & {
+  Pick<StudyRequest, "kind" | "seed" | "goal" | "constraints" | "scenario" | "other" | "correlations"> & {
+    target?: number;
+    targetScenario?: { id: string; name: string };
+    /** For `backtest`. It is measured once, on all data. */
+    actual?: Measure;
+    /** What was found when the study was asked for, and goes into its result. */
+    warnings?: string[];
     name: string;
     pipelineId: string;
     date: string;
@@ -91,8 +100,8 @@ export async function openStudy(db: Transaction, id: string): Promise<OpenStudy>
 export const sideIdsOf = (factors: Factor[]) =>
   factors.flatMap(({ sides = [] }) => sides.flatMap(({ versionId }) => versionId ?? []));
 
-export function nameOf({ node, field, rules }: Factor): string {
-  const key = field?.key ?? rules?.label;
+export function nameOf({ node, field, rules, cut }: Factor): string {
+  const key = field?.key ?? rules?.label ?? cut?.column;
   return key === undefined ? node : `${declaredName(node)}.${key}`;
 }
 
@@ -102,6 +111,10 @@ export function nameOf({ node, field, rules }: Factor): string {
  */
 export const isAlwaysSet = ({ kind, factors }: Pick<Design, "kind" | "factors">, name: string) =>
   kind !== "tornado" && factors.some(({ node, field, distribution }) => node === name && distribution && !field);
+
+/** The nodes that the study needs from its tasks. */
+export const measuredNodes = ({ measures, actual }: Pick<Design, "measures" | "actual">) =>
+  [...measures, ...(actual ? [actual] : [])].map(({ node }) => node);
 
 export const drawsWholeNumbers = (pipeline: PipelineDef, { node, field }: Factor) =>
   field ? field.isWhole : nodeNamed(pipeline, node).type === "integer";
@@ -131,16 +144,19 @@ export function nodeValuesAt(
     values.set(node, mixRules(base, other, new Set(taken)) as Json);
   }
   for (const [n, factor] of factors.entries()) {
-    const { node, field } = factor;
+    const { node, field, cut } = factor;
+    const whole = () => values.get(node) ?? valueIn(pins[node]);
+    const cutoff = cut?.days[point[n] ?? -1];
+    if (cut && cutoff) values.set(node, [...(plainValue(whole()) as Rule[]), ...cutoffRules(cut, cutoff)] as Json);
     const value = valueAt(factor, point[n]);
     if (value === undefined) continue;
-    const whole = () => values.get(node) ?? valueIn(pins[node]);
     values.set(node, field ? withField(nodeNamed(pipeline, node), whole(), field.key, value) : value);
   }
   return values;
 }
 
 export function shownAt(factor: Factor, place: number | null | undefined): Json {
+  if (factor.cut) return factor.cut.days[place ?? -1] ?? null;
   if (factor.sides) return factor.sides[place ?? 0]?.shown ?? null;
   const value = valueAt(factor, place);
   return value === undefined ? (factor.baseValue ?? null) : plainValue(value);

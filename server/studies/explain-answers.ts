@@ -1,4 +1,5 @@
-import type { StudyView } from "@/server/contracts/study-routes";
+import type { Context } from "@/server/context";
+import type { StudyResult } from "@/server/contracts/study-result";
 import { differing, type Hashes, type KeyParts } from "@/server/domain/key-parts";
 import { CODE_PART, type Measure, measured } from "@/server/domain/study";
 import { listed } from "@/server/domain/wording";
@@ -7,14 +8,13 @@ import { hashOf } from "@/server/platform/hash";
 import { filesOfResult } from "@/server/scenarios/answer-code";
 import { storedValue } from "@/server/versions/value-versions";
 import type { StoredAnswers } from "./design";
+import { sumInScenario } from "./measures";
 import type { Base } from "./read-base";
 
 /**
  * `explain` runs today's code on mixes of two scenarios' inputs, but it must account for the answers that they really have.
  * These may have come from other code, and what the inputs then leave over is a part of its own.
  */
-
-type StudyResult = NonNullable<StudyView["result"]>;
 
 /** Smaller remainders than this, relative to the answers, are the rounding of floats. */
 const NOISE = 1e-9;
@@ -24,12 +24,21 @@ function allButInputs({ parts, loaded, readsId }: Result): string {
   return hashOf([recipe, loaded, readsId]);
 }
 
-export function storedAnswers(bases: Base[], measure: Measure): StoredAnswers {
-  const values = bases.map(({ outputs, results }) => {
-    const version = results && outputs.get(measure.node);
-    const value = version?.value ? measured(storedValue(version), measure) : undefined;
-    return typeof value === "number" ? value : null;
-  });
+/** `ids` are those of the bases' scenarios. A pipeline's defaults have none. */
+export async function storedAnswers(
+  ctx: Context,
+  bases: Base[],
+  ids: (string | undefined)[],
+  measure: Measure,
+): Promise<StoredAnswers> {
+  const values = await Promise.all(
+    bases.map(async ({ outputs, results }, n) => {
+      const version = results && outputs.get(measure.node);
+      if (version && measure.sum) return sumInScenario(ctx, ids[n] ?? "", measure);
+      const value = version?.value ? measured(storedValue(version), measure) : undefined;
+      return typeof value === "number" ? value : null;
+    }),
+  );
   const [first = [], second = []] = bases.map(({ results }) => results);
   const [before, after] = [first, second].map(
     (results): Hashes => Object.assign({}, ...results.map(filesOfResult)),

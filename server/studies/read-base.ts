@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
 import { goneText } from "@/server/contracts/scenario-views";
-import { dataKind, isInDatabase, type PipelineDef, rulesName } from "@/server/domain/definition";
+import { dataKind, isInDatabase, type NodeDef, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
@@ -13,9 +13,11 @@ import type { HeldVersion } from "@/server/nodes/slots";
 import { type Holder, isFilledByRuns, versionIn } from "@/server/nodes/slots";
 import { rulesDraft, unstored } from "@/server/nodes/variant-slots";
 import type { Result, Version } from "@/server/platform/database";
+import type { Table } from "@/server/tables/table";
 import { lookAtSource, pinSource } from "@/server/versions/sources";
+import { tableOf } from "@/server/versions/table-versions";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
-import { isIntact, isPointer, misfit, tokenOf } from "@/server/versions/versions";
+import { intactListing, isIntact, isPointer, misfit, tokenOf } from "@/server/versions/versions";
 
 type BaseScenario = Holder & { name?: string; pipelineId?: string; lastRunId?: string | null };
 
@@ -126,6 +128,14 @@ export class Base {
     const version = newVersion(valueDraft(node, defaultOf(node)), "person");
     this.unstored.push(version);
     return version;
+  }
+
+  /** The table before its rules, as it is or as the last run left it. Undefined if there is none. */
+  async table(name: string): Promise<{ node: NodeDef; table: Table } | undefined> {
+    const node = nodeNamed(this.pipeline, name);
+    const version = (await this.version(name)) ?? this.outputs.get(name);
+    const listing = version?.kind === "table" && (await intactListing(this.ctx.store, version));
+    return listing ? { node, table: await tableOf(this.ctx, node, listing, version) } : undefined;
   }
 
   async value(name: string): Promise<GivenValue | undefined> {

@@ -1,8 +1,7 @@
-import type { StudyView } from "@/server/contracts/study-routes";
+import type { StudyResult as Result } from "@/server/contracts/study-result";
 import { type Factor, nameOf, type OpenStudy } from "./design";
 import { withStoredAnswers } from "./explain-answers";
 
-type Result = NonNullable<StudyView["result"]>;
 type Bar = NonNullable<Result["bars"]>[number];
 
 const hasFailedEnd = ({ low, high }: Bar) => low === null || high === null;

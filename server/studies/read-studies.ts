@@ -2,9 +2,7 @@ import pMap from "p-map";
 import type { Context } from "@/server/context";
 import type { ListedStudy, StudySummary, StudyView } from "@/server/contracts/study-routes";
 import type { PipelineDef } from "@/server/domain/definition";
-import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
-import { labelledInput } from "@/server/domain/fields";
 import { hasEnded } from "@/server/domain/status";
 import { CODE_PART } from "@/server/domain/study";
 import { notify } from "@/server/platform/notices";
@@ -14,7 +12,7 @@ import { nameOf, type OpenStudy, opened, openStudy } from "./design";
 import { resultOf } from "./read-result";
 import { questionView } from "./study-question";
 import { whyStale } from "./study-staleness";
-import { displayOfMeasure, summaryOf } from "./study-words";
+import { displayOfFactor, displayOfMeasure, summaryOf } from "./study-words";
 import { untilStudy } from "./until-study";
 
 const SHOWN_CAUSES = 5;
@@ -41,14 +39,18 @@ function summaryView({
 
 /** All that a list says of a study, and what its sentence is made from. */
 async function answerView(ctx: Context, study: OpenStudy, pipeline: PipelineDef) {
-  const { scenario, other, target, goal, constraints, measures, factors } = study.design;
+  const { scenario, other, target, targetScenario, goal, constraints, correlations, measures, actual, factors } =
+    study.design;
+  const { where, by } = measures[0]?.sum ?? {};
+  const cut = factors.filter((factor) => factor.cut);
   const displays = [
-    ...factors.map(nameOf).map((name) => [name, displayOf(labelledInput(pipeline, name))] as const),
+    ...factors.map((factor) => [nameOf(factor), displayOfFactor(pipeline, factor)] as const),
     ...measures.map(({ label }) => [label, displayOfMeasure(pipeline, label)] as const),
   ].map(([name, { title, unit, digits, percent }]) => [name, { title, unit, digits, percent }]);
   const result = resultOf(study);
   const details = {
-    ...{ target, goal, constraints },
+    ...{ target, targetScenario, goal, constraints, correlations, where, by },
+    ...(actual && { actual: actual.label, time: cut.map(nameOf), cutoffs: cut[0]?.cut?.days }),
     output: measures[0]?.label ?? "",
     displays: Object.fromEntries(result?.codeNote ? [...displays, [CODE_PART, { title: "Code" }]] : displays),
     result,

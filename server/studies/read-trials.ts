@@ -4,11 +4,13 @@ import type { DownloadFormat, Json } from "@/server/domain/definition";
 import type { RunStatus } from "@/server/domain/status";
 import { runningPositions } from "@/server/engine/work-items";
 import type { Download } from "@/server/nodes/download-node";
-import type { Trial } from "@/server/platform/database";
+import type { Trial as TrialRow } from "@/server/platform/database";
 import { exportRows } from "@/server/tables/export-rows";
 import { type Design, nameOf, openStudy, valuesAt } from "./design";
 
 const [MAX_DRAWN, BINS, QUANTILES] = [2000, 40, 1000];
+
+type Trial = Pick<TrialRow, "number" | "status" | "point" | "outputs" | "error">;
 
 function trialView(design: Design, { number, status, point, outputs, error }: Trial): TrialView {
   const others = design.measures.slice(1).map(({ label }, n) => [label, outputs[n + 1]]);
@@ -34,6 +36,7 @@ export async function listTrials(
   const isRunning = (row: Trial) => row.status === "queued" && running.includes(row.number);
   const rows = await db.trial.findMany({
     where: { studyId: id, status: status === "running" ? "queued" : status, number: { gte: cursor, ...numbers } },
+    omit: { groups: true },
     orderBy: { number: "asc" },
     take: limit + 1,
   });
@@ -81,7 +84,7 @@ export async function getStudyPicture(ctx: Context, id: string): Promise<StudyPi
   const step = design.kind === "seek" || design.kind === "optimize" ? Math.ceil((done + failed + 1) / MAX_DRAWN) : 1;
   const rows = await ctx.db.$queryRaw<
     Trial[]
-  >`SELECT * FROM "Trial" WHERE "studyId" = ${id} AND status IN ('completed', 'failed')
+  >`SELECT number, status, point, outputs, error FROM "Trial" WHERE "studyId" = ${id} AND status IN ('completed', 'failed')
     AND (number % ${step} = 0 OR number = ${best}) ORDER BY number LIMIT ${MAX_DRAWN}`;
   const spread = design.kind === "simulate" ? await spreadOf(ctx, id) : { quantiles: [], bins: [] };
   return { trials: rows.map((row) => trialView(design, row)), ...spread };

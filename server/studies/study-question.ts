@@ -15,6 +15,7 @@ import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
 import { type Factor, isAlwaysSet, nameOf, type OpenStudy, sideIdsOf } from "./design";
 import { Base } from "./read-base";
+import { displayOfFactor } from "./study-words";
 
 /** What a study asked, in words, and whether its scenarios still have the inputs that it was asked about. */
 
@@ -31,6 +32,7 @@ function textOf(pipeline: PipelineDef, name: string, value: unknown): string {
 function howVaried(pipeline: PipelineDef, factor: Factor): string {
   const shown = (value: unknown) => textOf(pipeline, nameOf(factor), value);
   const { distribution: given, sides = [] } = factor;
+  if (factor.cut) return listed(factor.cut.days);
   if (!given) return sides.map((side) => shown(side.shown)).join(" → ");
   if ("uniform" in given) return given.uniform.map(shown).join(" to ");
   if ("triangular" in given) {
@@ -79,7 +81,7 @@ async function changedInputs(
   const found = await ctx.workspace.find(study.pipelineName);
   if (!found) return [];
   const unlessRefused = (error: unknown) => (error instanceof Refusal ? undefined : Promise.reject(error));
-  const answer = answers?.values[side] === null ? undefined : answers && measures[0]?.node;
+  const answer = answers?.values[side] === null ? undefined : answers && declaredName(measures[0]?.node ?? "");
   const base = await Base.read(ctx, found.pipeline, found.project.dir, scenario, answer).catch(unlessRefused);
   if (!base) return [];
   const pipeline = withRuleSteps(found.pipeline, [
@@ -87,7 +89,7 @@ async function changedInputs(
     ...base.ruledTables(),
   ]);
   const ran = pipeline.tasks.filter(({ name }) => Object.hasOwn(study.prepared?.recipes ?? {}, name));
-  const read = new Set([...ran.flatMap(namedNodes), ...measures.map(({ node }) => node)]);
+  const read = new Set([...ran.flatMap(namedNodes), ...measures.map(({ node }) => declaredName(node))]);
   const changed: string[] = [];
   for (const node of pipeline.nodes.filter(
     ({ name }) => read.has(declaredName(name)) && !isAlwaysSet(study.design, name),
@@ -118,10 +120,15 @@ export async function questionView(
     if (row && inputs.length > 0) changes.push(`${listed(inputs)} changed in ${row.name}`);
   }
   return {
-    varied: factors.map((factor) => entry(nameOf(factor), howVaried(pipeline, factor))),
+    varied: factors.map((factor) => ({
+      ...entry(nameOf(factor), howVaried(pipeline, factor)),
+      title: displayOfFactor(pipeline, factor).title,
+    })),
     fixed: Object.entries(pins).flatMap(([name, id]) => {
       const version = versions.get(id);
-      const isCompared = factors.some(({ node, sides }) => node === name && sides);
+      const isCompared = factors.some(
+        ({ node, sides, cut }) => node === name && (sides || (cut && version?.value === "[]")),
+      );
       return version && !isCompared && !isAlwaysSet(study.design, name)
         ? entry(name, fixedText(pipeline, name, version))
         : [];

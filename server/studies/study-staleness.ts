@@ -13,7 +13,7 @@ import { hashOf } from "@/server/platform/hash";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
-import { variedTasks } from "./batching";
+import { MEASURED_PART, variedTasks } from "./batching";
 import { type Design, type OpenStudy, sideIdsOf } from "./design";
 import { recomputedResults, sampledResults } from "./evidence";
 
@@ -55,7 +55,7 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
   const ran = before.tasks.filter(({ name }) => Object.hasOwn(recipes, name));
   // 0.5.0 batched the tasks of every kind of study as it did a simulation's.
   const variedThen = sharedLibraries ? variedTasks(before, { ...design, kind: "simulate" }, ran).values() : [];
-  if ([...variedThen].some(({ isBatched }) => isBatched)) return SHARED_LIBRARIES;
+  if ([...variedThen].some(({ isBatched, passesFiles }) => isBatched && !passesFiles)) return SHARED_LIBRARIES;
 
   const pairs: [then: TaskDef, now: TaskDef][] = [];
   for (const then of ran) {
@@ -109,7 +109,8 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
     for (const result of [...samples, ...recomputed]) {
       const outputs = result.outputs.filter(({ node }) => task.outputs.includes(node));
       if (outputs.length === 0) continue;
-      const tokens = new Map(Object.entries((result.parts as KeyParts).inputs));
+      const { [MEASURED_PART]: _, ...inputs } = (result.parts as KeyParts).inputs;
+      const [parts, tokens] = [{ ...(result.parts as KeyParts), inputs }, new Map(Object.entries(inputs))];
       for (const node of databaseInputs(pipeline, task))
         if (result.outputs.some((output) => output.node === node.name))
           tokens.set(node.name, project.databaseToken(node));
@@ -119,7 +120,7 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
         tables: asReadBy(task, tables),
         checks,
       };
-      const { reason } = await validator.judge(project.scope, task, { ...result, outputs }, current);
+      const { reason } = await validator.judge(project.scope, task, { ...result, parts, outputs }, current);
       if (reason) return reason;
     }
   }

@@ -1,26 +1,35 @@
-import type { StudyRequest, StudyView } from "@/server/contracts/study-routes";
-import type { Json, PipelineDef } from "@/server/domain/definition";
+import type { StudyView } from "@/server/contracts/study-routes";
+import type { Display, Json, PipelineDef } from "@/server/domain/definition";
 import { AMOUNT, displayOf, distinctStyleOf, exactStyleOf, formatWith, styleOf } from "@/server/domain/display";
+import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { measureOf } from "@/server/domain/study";
 import { clipped, counted, listed } from "@/server/domain/wording";
+import { type Factor, nameOf } from "./design";
 
 export function displayOfMeasure(pipeline: PipelineDef, label: string) {
   const { node, key } = measureOf(pipeline, label);
   return displayOf(nodeNamed(pipeline, node), key);
 }
 
+export const displayOfFactor = (pipeline: PipelineDef, factor: Factor): Display & { title: string } =>
+  factor.cut ? { title: `Cut-off of ${nameOf(factor)}` } : displayOf(labelledInput(pipeline, nameOf(factor)));
+
 /** The question that a study asks, which is its name unless it is given one. */
-export function questionOf(pipeline: PipelineDef, { kind, output, target = 0, goal }: StudyRequest): string {
+export function questionOf(
+  pipeline: PipelineDef,
+  { kind, output, target = 0, goal, by }: Pick<StudyView, "kind" | "output" | "target" | "goal" | "by">,
+): string {
   const display = displayOfMeasure(pipeline, output);
   const { title } = display;
   return {
     explain: `Why does ${title} differ?`,
     tornado: `Which input moves ${title} most?`,
-    simulate: `What might ${title} be?`,
+    simulate: `What might ${title} be${by ? `, by ${listed(by)}` : ""}?`,
     sensitivity: `Which inputs drive the spread of ${title}?`,
     seek: `What brings ${title} to ${formatWith(target, display, exactStyleOf(target, display, AMOUNT))}?`,
     optimize: `What gives the ${goal === "min" ? "lowest" : "highest"} ${title}?`,
+    backtest: `How accurate has the forecast of ${title} been?`,
   }[kind];
 }
 
@@ -97,6 +106,22 @@ function seekAnswer(study: Told): string {
     : `${wanted} is out of reach in these ranges, as far as ${counted(trials.done, "trial")} can tell: ${nearest}.`;
 }
 
+function backtestAnswer(study: Told): string {
+  const { wape, bias, naive, cutoffs = [] } = study.result ?? {};
+  const over = `Over ${counted(cutoffs.filter(({ rows }) => rows > 0).length, "cut-off")}`;
+  const { what } = wordsFor(study);
+  if (typeof wape !== "number" || typeof bias !== "number")
+    return `${over}, the actual ${what} was always 0, so the forecast's error cannot be given as a share of it.`;
+  const percent = (share: number) => formatWith(Math.abs(share), { percent: true });
+  const lean =
+    Math.abs(bias) < 0.0005 ? "had no bias" : `was ${percent(bias)} too ${bias > 0 ? "high" : "low"} overall`;
+  const against =
+    typeof naive?.wape === "number"
+      ? `, where repeating the last period would have missed by ${percent(naive.wape)}`
+      : "";
+  return `${over}, the forecast of ${what} ${lean} and missed by ${percent(wape)} on average${against}.`;
+}
+
 function answerOf(study: Told): string {
   const { kind, goal, constraints = {}, result } = study;
   const { titleOf, shown, setting, what } = wordsFor(study);
@@ -119,6 +144,8 @@ function answerOf(study: Told): string {
       const finding = `${titleOf(input)} drives ${what} most, with a part in ${Math.round(top.total * 100)}% of its variance`;
       return found.tooFewTrials ? `There were too few trials to tell, but it seems that ${finding}.` : `${finding}.`;
     }
+    case "backtest":
+      return backtestAnswer(study);
     case "seek":
       return seekAnswer(study);
     case "optimize": {
@@ -136,7 +163,7 @@ export function summaryOf(study: Told): string {
   const answer = answerOf(study);
   const leftOut =
     failed > 0
-      ? ` ${failed.toLocaleString("en-US")} of ${counted(done + failed, "trial")} failed, and this leaves them out.`
+      ? ` ${failed.toLocaleString("en-US")} of ${counted(done + failed, study.kind === "backtest" ? "cut-off" : "trial")} failed, and this leaves them out.`
       : "";
   return answer + leftOut;
 }

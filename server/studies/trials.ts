@@ -1,4 +1,5 @@
 import type { Context } from "@/server/context";
+import type { GroupSum } from "@/server/domain/study";
 import { type Batch, endBatch } from "@/server/engine/work-items";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
@@ -7,7 +8,10 @@ import { nameOf, type OpenStudy, type Point } from "./design";
 
 export type Trial = { number: number; point: Point };
 /** `outputs` are in the order of the study's measures. */
-export type TrialEnd = { number: number; resultIds?: string[] } & ({ outputs: number[] } | { error: string });
+export type TrialEnd = { number: number; resultIds?: string[] } & (
+  | { outputs: number[]; groups?: GroupSum[] }
+  | { error: string }
+);
 
 const INSERTED_AT_ONCE = 5000;
 
@@ -60,7 +64,11 @@ export function endTrials(
 ): Promise<boolean> {
   const { ownerId: studyId, items } = batch;
   const tries = new Map(items.map((item) => [item.position, item.tries]));
-  const rows = ends.map((end) => ({ ...end, tries: tries.get(end.number) }));
+  const rows = ends.map((end) => ({
+    ...end,
+    tries: tries.get(end.number),
+    groups: "groups" in end ? JSON.stringify(end.groups) : undefined,
+  }));
   const failed = ends.filter((end) => "error" in end).length;
   return db.$transaction(async (tx) => {
     // The study's row is locked before its trials', as when it is canceled.
@@ -77,12 +85,12 @@ export function endTrials(
     // An upsert finds each row by its key, whatever the planner believes about a table that has only just been filled.
     await tx.$executeRaw`
       WITH ended AS (
-        INSERT INTO "Trial" ("studyId", number, point, status, outputs, error, tries, "resultIds")
-        SELECT ${studyId}, number, '', CASE WHEN error IS NULL THEN 'completed' ELSE 'failed' END::"RunStatus", coalesce(outputs, '{}'), error, tries,
+        INSERT INTO "Trial" ("studyId", number, point, status, outputs, groups, error, tries, "resultIds")
+        SELECT ${studyId}, number, '', CASE WHEN error IS NULL THEN 'completed' ELSE 'failed' END::"RunStatus", coalesce(outputs, '{}'), groups, error, tries,
           coalesce("resultIds", '{}')
-        FROM jsonb_to_recordset(${jsonb(rows)}::jsonb) given (number int, outputs float8[], error text, tries int, "resultIds" text[])
-        ON CONFLICT ("studyId", number) DO UPDATE SET (status, outputs, error, tries, "resultIds") =
-          (excluded.status, excluded.outputs, excluded.error, excluded.tries, excluded."resultIds")
+        FROM jsonb_to_recordset(${jsonb(rows)}::jsonb) given (number int, outputs float8[], groups text, error text, tries int, "resultIds" text[])
+        ON CONFLICT ("studyId", number) DO UPDATE SET (status, outputs, groups, error, tries, "resultIds") =
+          (excluded.status, excluded.outputs, excluded.groups, excluded.error, excluded.tries, excluded."resultIds")
       )
       UPDATE "Study" SET done = done + ${ends.length - failed}, failed = failed + ${failed}, computed = computed + ${computed} WHERE id = ${studyId}`;
     await notify(tx, { type: "study", studyId });

@@ -9,7 +9,7 @@ import { hashOf } from "@/server/platform/hash";
 import { checkTable } from "@/server/tables/check-table";
 import type { Table } from "@/server/tables/table";
 import { tableOf } from "./table-versions";
-import { type Draft, intactListing, tokenOf } from "./versions";
+import { type Draft, intactListing, isDropped, tokenOf } from "./versions";
 
 /** A table that a check names. Without `content`, only a stored verdict can be had. */
 export type Checkable = { token: string; content?: { fingerprint: string; open(): Promise<Table> } };
@@ -19,6 +19,7 @@ export type CheckReport = { failures: string[]; warnings: string[]; unknown: Nod
 
 export function checkable(ctx: Context, pipeline: PipelineDef, name: string, content: Version | Draft): Checkable {
   const version = content as Version;
+  if (isDropped(version)) return { token: tokenOf(version) };
   async function open(): Promise<Table> {
     const listing = await intactListing(ctx.store, version);
     if (!listing) throw new Refusal("missing_input", `The files of ${name} are missing or damaged.`);

@@ -1,4 +1,4 @@
-import { basename, isAbsolute } from "node:path";
+import { basename, isAbsolute, sep } from "node:path";
 import type { Corrections } from "@/server/contracts/table-options";
 import {
   dataKind,
@@ -53,11 +53,14 @@ export function filesKind(node: NodeDef): "table" | "file" {
   return node.type === "table" ? "table" : "file";
 }
 
-/** For files in the store. */
+/** For files in the store, or in the folder of a batch of trials. */
 export async function filesDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
   const kind = filesKind(node);
+  const { path, stamp, sizeBytes } = listing;
+  // No other computation has such a path, so it can stand for the content.
+  if (path.startsWith(store.batchesDir + sep))
+    return { node: node.name, kind, fingerprint: hashOf([path, stamp]), path, stamp, sizeBytes };
   const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), store.keep(listing)]);
-  const { stamp, sizeBytes } = listing;
   return { node: node.name, kind, fingerprint, path: store.relative(listing.path), stamp, sizeBytes };
 }
 
@@ -117,8 +120,13 @@ export async function isIntact(store: Store, version: Version): Promise<boolean>
   return version.kind === "value" || (await locateVersion(store, version)) !== undefined;
 }
 
+/** It stands for a trial's table or object, which was not stored. It has the same token, and holds what was measured in it. */
+export const isDropped = ({ schema }: { schema?: unknown }) =>
+  (schema as { isDropped?: true } | null)?.isDropped === true;
+
 /** Why a version no longer suits its node, as after an edit of the YAML. */
 export function misfit(node: NodeDef, version: Version): string | undefined {
+  if (isDropped(version)) return undefined;
   if (version.kind !== dataKind(node)) return `${node.name} holds a ${version.kind}, but its type is now ${node.type}`;
   if (version.kind === "value") return valueProblem(node, storedValue(version))?.replace(/\.$/, "");
   const { object, figure } = (version.schema ?? {}) as FileSchema;

@@ -85,7 +85,7 @@ test("the server's version is in the key, and its token is not; results outlast 
     3,
   ]);
   const { version } = gateway;
-  gateway.version = version.replace(/.$/, "9");
+  gateway.version = version.replace(/.$/, "7");
   await expect.poll(async () => (await s.node("out")).reason).toBe("the packages that t runs on changed");
   expect(await s.complete()).toEqual({ t: "completed" });
 

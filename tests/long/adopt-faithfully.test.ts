@@ -54,14 +54,19 @@ test("--verify tells chance from a real difference, and leaves the real outputs 
   const lake = new Folder({ "fixed.json": "theirs" });
   onTestFinished(() => lake.remove());
   const r = await kedroProject(
-    `fixed: {type: json.JSONDataset, filepath: ${lake.path("fixed.json")}}\nhooked: {type: json.JSONDataset, filepath: data/hooked.json}`,
+    `fixed: {type: json.JSONDataset, filepath: ${lake.path("fixed.json")}}\nhooked: {type: json.JSONDataset, filepath: data/hooked.json}\nlog: {type: pandas.CSVDataset, filepath: data/log.csv, save_args: {header: false}, fs_args: {open_args_save: {mode: a}}}`,
     `import os, random
 def chance(rate): return random.random()
 def fixed(rate): return rate * 2
 def hooked(rate): return {"same": 1, "mode": os.environ.get("SHOP_MODE", "none")}
-NODES = [Node(each, "params:rate", each.__name__) for each in (chance, fixed, hooked)]`,
+def metrics(rate): return pd.DataFrame({"value": [random.random(), 100 if "SHOP_MODE" in os.environ else 1]})
+def maybe(rate): return random.random() if "SHOP_MODE" in os.environ else None
+def levels(rate): return pd.Series(pd.Categorical(["lo"], ordered="SHOP_MODE" in os.environ))
+def log(rate): return pd.DataFrame({"n": [rate]})
+NODES = [Node(each, "params:rate", each.__name__) for each in (chance, fixed, hooked, metrics, maybe, levels, log)]`,
     {
       "data/hooked.json": "theirs",
+      "data/log.csv": "n\n1\n",
       "src/shop/settings.py": `import os
 from kedro.framework.hooks import hook_impl
 class Mode:
@@ -73,8 +78,14 @@ CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local"}`,
   );
   const before = r.contents();
   const { exitCode, stdout } = await r.adopt("--verify");
-  expect([exitCode, stdout]).toEqual([1, expect.stringContaining("default: 1 of 3 outputs the same as in Kedro.")]);
+  expect([exitCode, stdout]).toEqual([1, expect.stringContaining("default: 2 of 7 outputs the same as in Kedro.")]);
   expect(stdout).toMatch(/unseeded +chance also differs between two runs in Kedro/);
+  expect([...stdout.matchAll(/DIFFERENT +(\w+)/g)].map(([, node]) => node).sort()).toEqual([
+    "hooked",
+    "levels",
+    "maybe",
+    "metrics",
+  ]);
   expect(stdout).toMatch(/DIFFERENT +hooked, in 1 place\. .*mode.*live.*none/);
   expect([r.contents(), lake.read("fixed.json")]).toEqual([
     { ...before, "rookery.yaml": expect.any(String) },
@@ -166,4 +177,14 @@ test.each([
     [{ shop: "A", amount: 30 }],
     { ...before, "rookery.yaml": expect.any(String) },
   ]);
+});
+
+test("a file that a script adds to keeps its earlier rows", async () => {
+  const code = 'for name in ("history.csv", "new.csv"):\n    with open(name, "a") as file: file.write("run\\n")';
+  const r = await toAdopt({ "job.py": code, "history.csv": "old\n" }, onTestFinished);
+  const { stdout } = await command(r.folder, ["adopt", "job.py", "--yes"]);
+  expect(stdout).toMatch(/It adds to history\.csv.*It may add to new\.csv/s);
+  r.folder.write({ "new.csv": "added since\n" });
+  await (await r.scenario({}, "job")).complete();
+  expect([r.folder.read("history.csv"), r.folder.read("new.csv")]).toEqual(["old\nrun\n", "added since\n"]);
 });

@@ -224,6 +224,28 @@ def make(n):
   expect(await read("lake.shop.log")).toHaveLength(3);
 });
 
+test.each([
+  ["DATE", 'pd.Timestamp("2024-01-01 10:30")', 'pd.Timestamp("2024-01-01")'],
+  ["DECIMAL(9, 2)", "1.005", "1.1"],
+  ["FLOAT", "16777217.0", "0.5"],
+  ["BOOLEAN", "5", "1"],
+  ["BIGINT", '"007"', "7.0"],
+  ["STRUCT<a: BIGINT>", '{"a": 1, "b": 2}', '{"a": 1}'],
+])("a column of type %s refuses %s, which it would change, and takes %s", async (type, changed, kept) => {
+  const table = `lake.shop.${type.replace(/\W/g, "").toLowerCase()}_column`;
+  await lake.sql(`CREATE TABLE ${table} (v ${type}) USING iceberg`);
+  const nodes = {
+    fits: { type: "boolean", default: false },
+    out: { type: "table", format: "iceberg", write: { table } },
+  };
+  const s = await r.define({
+    ...exactPipeline(nodes, { t: { python: "t.py#f", inputs: ["fits"], outputs: ["out"] } }, REST),
+    "t.py": `import pandas as pd\ndef f(fits): return pd.DataFrame({"v": [${kept} if fits else ${changed}]})`,
+  });
+  expect((await s.run()).jobs[0].error.message).toMatch(/v does not fit the table's type .* would become/);
+  await s.complete({ values: { fits: true } });
+});
+
 test("what cannot be read is refused with its cause", async () => {
   await lake.sql(
     create("in_avro", "TBLPROPERTIES ('write.format.default' = 'avro')"),

@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { toAdopt } from "../support/adopting";
+import { Folder } from "../support/folder";
 
 /** The oldest and the newest release of each supported Taipy, against that release itself. */
 
@@ -14,11 +15,11 @@ def interest(loan: Loan, fees):
 def doubled(fees): return fees.assign(fee=fees.fee * 2)
 `;
 
-const CONFIG = `from taipy import Config
+const config = (outside: string) => `from taipy import Config
 from steps import Loan, doubled, interest
 loan = Config.configure_data_node("loan")
 fees = Config.configure_csv_data_node("fees", default_path="fees.csv")
-higher, due = Config.configure_csv_data_node("higher"), Config.configure_data_node("due")
+higher, due = Config.configure_csv_data_node("higher", ${JSON.stringify(outside)}), Config.configure_data_node("due")
 tasks = [Config.configure_task("double", doubled, fees, higher), Config.configure_task("interest", interest, [loan, higher], due)]
 scenario = Config.configure_scenario("lending", tasks)
 `;
@@ -35,10 +36,12 @@ print(json.dumps({"due": made.due.read()}))`;
 test.each(["3.0.0", "3.1.1", "4.0.0", "4.1.1"])(
   "an app on Taipy %s gives Taipy's answer, with an instance of its dataclass",
   async (version) => {
+    const lake = new Folder({ "higher.csv": "theirs" });
+    onTestFinished(() => lake.remove());
     const files = {
       "requirements.txt": `taipy==${version}\n`,
       "steps.py": STEPS,
-      "config.py": CONFIG,
+      "config.py": config(lake.path("higher.csv")),
       "fees.csv": "name,fee\na,1\nb,2.5\n",
     };
     const r = await toAdopt(files, onTestFinished);
@@ -52,6 +55,7 @@ test.each(["3.0.0", "3.1.1", "4.0.0", "4.1.1"])(
     });
     r.folder.replace("rookery.yaml", "amount: null, rate: null", "amount: 100, rate: 0.5");
     expect((await r.adopt("--verify")).stdout).toContain("lending: 2 of 2 outputs the same as in Taipy.");
+    expect(lake.read("higher.csv")).toBe("theirs");
 
     const s = await r.scenario({ loan: { amount: 200, rate: 0.25, start: "2024-01-03" } }, "lending");
     const [theirs] = await Promise.all([r.onItsOwn(TAIPY_RUN), s.complete()]);

@@ -3,7 +3,7 @@ import { readdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
 import { leftByTheDead } from "@/server/store/own-name";
-import { batchesDir, scratchDir } from "@/worker/execution/prepare-work";
+import { scratchDir } from "@/worker/execution/prepare-work";
 
 /** An attempt that was just canceled is still being stopped by its worker, which then clears up after it. */
 const STOPPING_MS = 5000;
@@ -82,7 +82,7 @@ export async function clearLeftovers(ctx: Context, withProcesses: boolean): Prom
     if (status !== "running" && (status === "lost" || Date.now() - (endedAt?.getTime() ?? 0) > STOPPING_MS))
       await clearAttempt(ctx, id, status === "completed");
   }
-  for (const folder of [scratch, batchesDir(ctx.settings)])
+  for (const folder of [scratch, ctx.store.batchesDir])
     for (const path of await leftByTheDead(folder)) await remove(path);
   await clearDrafts(ctx);
 }

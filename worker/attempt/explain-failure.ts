@@ -7,8 +7,7 @@ import { pinWarning } from "@/server/keys/spark-pin";
 import { tableOf } from "@/server/versions/table-versions";
 import { versionAdvice } from "@/worker/clusters/cluster-version";
 import { clusterOf } from "@/worker/clusters/clusters";
-import { reportedReads } from "@/worker/task/read-events";
-import { TaskFailure, type Work } from "@/worker/task/work";
+import type { Work } from "@/worker/task/work";
 
 /** Adds to a task's error what Rookery knows and the task's own libraries do not. */
 
@@ -28,14 +27,6 @@ export async function withColumnsNamed(ctx: Context, { inputs }: Work, error: Jo
   }
   const [first = ""] = error.message.split(/\n(?=\W*'?[A-Z]\w+ [[(])/);
   return lacking.length > 0 ? { ...error, message: clipped([first, ...lacking].join("\n"), 3000) } : error;
-}
-
-/** The kernel's filter keeps a setuid program from gaining privileges, and its own error would not say why. */
-export function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailure {
-  const [, program] = reportedReads(scratchDir).find(([kind]) => kind === "privileged") ?? [];
-  if (!program) return error;
-  const advice = `It started ${program}, which cannot gain privileges while the kernel records reads. Give the task reads: hooks.`;
-  return new TaskFailure({ ...error.detail, message: `${error.detail.message}\n${advice}` });
 }
 
 /** What the versions in use may have to do with a failure of a task on Spark. */

@@ -141,7 +141,7 @@ export async function installRequirements(
   if (!own) {
     const former = resolved || localPackages.length > 0 ? [] : await resolvedPackages(new Store(settings), formerId);
     // uv builds a folder again only if it is named on the command line, or if its pyproject.toml has changed.
-    await uv(await pipInstall(localPackages, [...limits, ...asPins(former)]));
+    await uv(await pipInstall(localPackages, [...limits, ...RUNNER_NEEDS, ...asPins(former)]));
   }
   // Compiled packages fit only the version of Python that they were installed for.
   await layOver(site, [...(own?.folders ?? []), ...(version[1] === ours.version[1] ? ours.folders : [])]);

@@ -10,7 +10,7 @@ type Tables = ReadonlyMap<string, Version>;
 
 /**
  * Returns a function that evaluates those of a task's checks whose tables are among `tables` and `outputs`. `error` is that of
- * the checks that block. Each verdict is looked up or evaluated once, however often the function is called.
+ * the checks that block, and `isIncomplete` means that a check needs a table which a trial has dropped. Each verdict is looked up or evaluated once, however often the function is called.
  */
 export function tableChecker(ctx: Context, { pipeline, signal }: { pipeline: PipelineDef; signal: AbortSignal }) {
   const checker = new Checker(ctx, { signal });
@@ -18,12 +18,16 @@ export function tableChecker(ctx: Context, { pipeline, signal }: { pipeline: Pip
     task: TaskDef,
     tables: Tables,
     outputs: (Draft | undefined)[] = [],
-  ): Promise<{ error?: JobError; warnings: string[] }> => {
+  ): Promise<{ error?: JobError; warnings: string[]; isIncomplete?: true }> => {
     const checks = checksFor(pipeline, task);
     if (checks.length === 0) return { warnings: [] };
     const all = [...tables, ...outputs.flatMap((each) => (each ? [[each.node, each] as const] : []))];
     const there = new Map(all.map(([name, version]) => [name, checkable(ctx, pipeline, name, version)]));
-    const { failures, warnings } = await checker.report(pipeline, checks, there);
-    return { error: failures.length > 0 ? checkFailure(failures) : undefined, warnings };
+    const { failures, warnings, unknown } = await checker.report(pipeline, checks, there);
+    return {
+      error: failures.length > 0 ? checkFailure(failures) : undefined,
+      warnings,
+      isIncomplete: unknown.length > 0 || undefined,
+    };
   };
 }

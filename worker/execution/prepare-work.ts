@@ -43,7 +43,7 @@ export type PreparedWork = {
   isOtherCopy?: boolean;
 };
 
-function outputFor(work: Work, node: NodeDef): Output {
+export function outputFor(work: Work, node: NodeDef): Output {
   const { task, outputsDir, scratchDir: scratch } = work;
   if (dataKind(node) === "value")
     return { node, path: join(scratch, task.kind === "sql" ? "query.parquet" : `${node.name}.value`) };
@@ -73,9 +73,6 @@ export function inputOf(node: NodeDef, version: Version, listing?: Listing): Inp
 export function scratchDir(ctx: Context, attemptId: string): string {
   return join(ctx.settings.dataDir, "scratch", attemptId);
 }
-
-/** Where batches of trials have their scratch folders. */
-export const batchesDir = ({ dataDir }: { dataDir: string }) => join(dataDir, "batches");
 
 type Unfit = Failure & { status: "outdated" | "declined" };
 

@@ -15,7 +15,7 @@ from rookery_verify.trial import Trial
 
 
 def _run(request: Message) -> Message:
-    read_only.protect(request["real"])
+    read_only.protect(request["real"], *request["paths"])
     trial = Trial(request)
     importlib.import_module(f"rookery_verify.in_{request['framework']}").run(trial, request["pipelines"])
     return trial.answer
@@ -27,11 +27,12 @@ def _compare(request: Message) -> Message:
         found[pipeline] = {}
         for node, output in run["outputs"].items():
             first, other = (os.path.join(request[side], pipeline, node) for side in ("first", "other"))
+            repeats = [os.path.join(folder, pipeline, node) for folder in request["repeats"]]
             # Rookery has published its own at the same place.
             if os.path.exists(output.get("file", "")):
                 snapshots.keep_file(output["file"], other)
             if "unfit" not in output:
-                found[pipeline][node] = snapshots.differences(first, other)
+                found[pipeline][node] = snapshots.differences(first, other, repeats)
     return found
 
 

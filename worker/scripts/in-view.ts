@@ -19,7 +19,7 @@ const CATCH_UP_MS = 250;
 export const READING = ["file", "tree", "remote"];
 export const BYPASS = "it opens the project's own file, by an absolute path or on an executor";
 
-export const isGlobPath = ({ projectDir }: Work, path: string) =>
+export const isGlobPath = ({ projectDir }: Pick<Work, "projectDir">, path: string) =>
   /[*?[{]/.test(relative(projectDir, path)) && !existsSync(path);
 
 export const withRealPaths = (paths: string[]) => [

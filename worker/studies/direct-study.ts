@@ -1,4 +1,5 @@
 import { messageOf, Refusal } from "@/server/domain/errors";
+import type { Measure } from "@/server/domain/study";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
 import { type Point, type StudySetup, shownAt, valuesAt } from "@/server/studies/design";
@@ -11,6 +12,7 @@ import { TaskFailure } from "@/worker/task/work";
 import { runMethod } from "./method-process";
 import { prepareStudy } from "./prepare-study";
 import { StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./study-scope";
+import { backtestOf, bandsOf, emptyFilterWarning } from "./table-results";
 import { workOnTrials } from "./work-on-trials";
 
 /** A search asks for a few trials at a time. The director then runs them too, which saves the way through the queue. */
@@ -48,9 +50,8 @@ async function runTrials(scope: StudyScope, prepared: StudySetup, first: number,
   return JSON.parse(row?.text ?? "[]");
 }
 
-async function resultOf(scope: StudyScope): Promise<object> {
-  const { design, prepared: known } = scope.study;
-  const prepared = known ?? (await prepareStudy(scope));
+async function methodResult(scope: StudyScope, prepared: StudySetup): Promise<object> {
+  const { design } = scope.study;
   let asked = 0;
   const { point, bars, between, ...result } = await runMethod(scope, async (points) => {
     asked += points.length;
@@ -69,6 +70,25 @@ async function resultOf(scope: StudyScope): Promise<object> {
     })),
     bars: (bars as Parameters<typeof withValues>[0][] | undefined)?.map(withValues),
   };
+}
+
+async function resultOf(scope: StudyScope): Promise<object> {
+  const { design, prepared: known } = scope.study;
+  const prepared = known ?? (await prepareStudy(scope));
+  const [output] = design.measures as [Measure];
+  if (design.actual) {
+    await runTrials(
+      scope,
+      prepared,
+      0,
+      Array.from({ length: design.trials }, (_, n) => design.factors.map(() => n)),
+    );
+    return backtestOf(scope, prepared, design.actual);
+  }
+  const result = await methodResult(scope, prepared);
+  const bands = output.sum?.by && (await bandsOf(scope, prepared, output));
+  const warnings = [...(bands?.warnings ?? []), ...(await emptyFilterWarning(scope, output))];
+  return { ...result, ...bands, warnings: warnings.length > 0 ? warnings : undefined };
 }
 
 /** For a delivery in the lane of studies: sees one through to its end, unless this worker stops first. */

@@ -1,174 +1,226 @@
+import { randomUUID } from "node:crypto";
+import { rm } from "node:fs/promises";
+import { join } from "node:path";
 import { checksFor } from "@/server/domain/checks";
 import { alwaysRuns, asReadBy, inputNodes, supplierOf, type TaskDef } from "@/server/domain/definition";
-import { messageOf } from "@/server/domain/errors";
-import { nodeNamed } from "@/server/domain/graph";
+import { groupBy } from "@/server/domain/group-by";
 import type { Recipe } from "@/server/domain/key-parts";
-import { type Measure, measured, tasksFor } from "@/server/domain/study";
-import { isLargeInteger } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
 import { resultsFor } from "@/server/keys/results";
 import { keyParts, taskKey, tokensOf } from "@/server/keys/task-key";
 import { Validator } from "@/server/keys/validator";
 import { newVersion } from "@/server/nodes/put-versions";
 import type { Version } from "@/server/platform/database";
-import { variedTasks } from "@/server/studies/batching";
-import { nodeValuesAt, type StudySetup, sideIdsOf } from "@/server/studies/design";
+import { maskFor } from "@/server/project/secrets";
+import { OWN_NAME } from "@/server/store/own-name";
+import { MEASURED_PART, type VariedTask, variedTasks } from "@/server/studies/batching";
+import type { StudySetup } from "@/server/studies/design";
 import { recordFailure } from "@/server/studies/evidence";
+import { storeResults } from "@/server/studies/store-results";
 import type { Trial, TrialEnd } from "@/server/studies/trials";
-import { versionsById } from "@/server/versions/known-versions";
-import { storedValue, valueDraft } from "@/server/versions/value-versions";
 import { tableChecker } from "@/worker/execution/check-tables";
-import { runInBatch, type TaskCall } from "./in-batch";
-import { type BatchScope, holdSample, type StudyScope, type TaskEnd } from "./study-scope";
+import { type CallEnd, TaskBatch, type TaskCall } from "./in-batch";
+import { type RunningTrial, startTrials } from "./start-trials";
+import { type BatchScope, holdSample, type TaskEnd } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
+import { TrialMeasures } from "./trial-measures";
 
-/** A trial on its way down the graph. `nodes` are the versions that it has so far. */
-type RunningTrial = {
-  number: number;
-  nodes: Map<string, Version>;
-  tasks: Set<TaskDef>;
-  resultIds: string[];
-  error?: string;
-};
+/** How many trials have their tables on disk at the same time. */
+const WITH_FILES_AT_ONCE = 24;
 
-async function startTrials({ ctx, study: { design }, pipeline }: StudyScope, { made }: StudySetup, trials: Trial[]) {
-  const { factors, pins, measures } = design;
-  const stored = await versionsById(ctx.db, [...Object.values(pins), ...Object.values(made), ...sideIdsOf(factors)]);
-  const named = (ids: Record<string, string>) =>
-    Object.entries(ids).map(([name, id]) => [name, stored.get(id) as Version] as const);
-  const [base, shared] = [named(pins), named(made)];
-  const unstored = new Set<Version>();
-  const needs = new Map<string, Set<TaskDef>>();
-  const running = trials.map(({ number, point }): RunningTrial => {
-    const nodes = new Map(base);
-    try {
-      for (const [name, value] of nodeValuesAt(pipeline, design, point, stored)) {
-        const version = newVersion(valueDraft(nodeNamed(pipeline, name), value), "person");
-        nodes.set(name, version);
-        unstored.add(version);
-      }
-      for (const [n, { node, sides, rules }] of factors.entries()) {
-        if (rules) continue;
-        const version = stored.get(sides?.[point[n] ?? 0]?.versionId ?? "");
-        if (version) nodes.set(node, version);
-        else if (sides) nodes.delete(node);
-      }
-    } catch (error) {
-      return { number, nodes, tasks: new Set(), resultIds: [], error: messageOf(error) };
-    }
-    for (const [name, version] of shared) if (!nodes.has(name)) nodes.set(name, version);
-    // Which tasks a trial needs depends only on which of the varied nodes it is given.
-    const given = factors.map(({ node }) => Number(nodes.has(node))).join("");
-    const tasks =
-      needs.get(given) ??
-      new Set(
-        tasksFor(
-          pipeline,
-          measures.map(({ node }) => node),
-          (name) => nodes.has(name),
-        ),
-      );
-    needs.set(given, tasks);
-    return { number, nodes, tasks, resultIds: [] };
-  });
-  return { running, unstored };
-}
+/** Takes trials down the graph together, a task at a time. */
+class Descent {
+  /** How often a task ran. */
+  computed = 0;
+  private readonly measures: TrialMeasures;
+  private readonly checkTables: ReturnType<typeof tableChecker>;
+  private readonly folder: string;
+  private unstored = new Set<Version>();
 
-/** By key, the valid results that the cache has. */
-async function cached(scope: StudyScope, task: TaskDef, keys: string[]): Promise<Map<string, TaskEnd>> {
-  const found = new Map<string, TaskEnd>();
-  const validator = new Validator(scope.ctx, task.worker ? "plan" : "run");
-  for (const [key, results] of await resultsFor(scope.ctx.db, alwaysRuns(task) ? [] : keys)) {
-    const { result, needsWorker } = await validator.findReusable(scope, task, results);
-    if (result && !needsWorker) found.set(key, { result });
+  /** Without `hasFiles`, a task that passes files is only looked up in the cache. With it, such a task always runs. */
+  constructor(
+    private readonly scope: BatchScope,
+    private readonly prepared: StudySetup,
+    private readonly hasFiles: boolean,
+  ) {
+    this.measures = new TrialMeasures(scope);
+    this.checkTables = tableChecker(scope.ctx, scope);
+    this.folder = join(scope.ctx.store.batchesDir, `${OWN_NAME}-${randomUUID()}`);
   }
-  return found;
+
+  /** A trial that needs files has no end. */
+  async run(trials: Trial[]): Promise<(TrialEnd | undefined)[]> {
+    const { pipeline, study } = this.scope;
+    const { running, unstored } = await startTrials(this.scope, this.prepared, trials);
+    this.unstored = unstored;
+    const varied = variedTasks(
+      pipeline,
+      study.design,
+      pipeline.tasks.filter(({ name }) => name in this.prepared.recipes),
+    );
+    try {
+      for (const task of pipeline.tasks) await this.step(task, running, varied.get(task));
+      const ends = [];
+      for (const trial of running) ends.push(trial.needsFiles ? undefined : await this.endOf(trial));
+      return ends;
+    } finally {
+      await rm(this.folder, { recursive: true, force: true });
+    }
+  }
+
+  private async endOf({ number, nodes, resultIds, error }: RunningTrial): Promise<TrialEnd> {
+    const readings = error
+      ? [error]
+      : await Promise.all(
+          this.scope.study.design.measures.map((measure) => this.measures.read(nodes.get(measure.node), measure)),
+        );
+    const [problem, sums] = [
+      readings.find((each) => typeof each === "string"),
+      readings.filter((each) => typeof each !== "string"),
+    ];
+    if (problem) return { number, resultIds, error: clipped(problem, 1000) };
+    return { number, resultIds, outputs: sums.map(({ total }) => total), groups: sums[0]?.groups };
+  }
+
+  private async check(task: TaskDef, trials: RunningTrial[]): Promise<void> {
+    for (const trial of checksFor(this.scope.pipeline, task).length > 0 ? trials : []) {
+      const { error, isIncomplete } = await this.checkTables(task, asReadBy(task, trial.nodes));
+      trial.error ??= error?.message;
+      trial.needsFiles ??= isIncomplete;
+    }
+  }
+
+  private callFor(task: TaskDef, trial: RunningTrial, passesFiles?: boolean): TaskCall {
+    const nodes = asReadBy(task, trial.nodes);
+    const inputs = new Map(
+      inputNodes(task).flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name) as Version] as const] : [])),
+    );
+    const parts = keyParts(this.scope, task, this.prepared.recipes[task.name] as Recipe, tokensOf(inputs));
+    if (passesFiles) parts.inputs[MEASURED_PART] = this.measures.tokenFor(task.outputs);
+    const checked = task.checked?.flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name)?.id as string]] : []));
+    return { key: taskKey(parts), parts, inputs, checked: Object.fromEntries(checked ?? []) };
+  }
+
+  /** By key, the valid results that the cache has. */
+  private async cached(task: TaskDef, calls: TaskCall[]): Promise<Map<string, TaskEnd>> {
+    const { scope } = this;
+    const found = new Map<string, TaskEnd>();
+    const validator = new Validator(scope.ctx, task.worker ? "plan" : "run");
+    for (const [key, results] of await resultsFor(scope.ctx.db, alwaysRuns(task) ? [] : calls.map(({ key }) => key))) {
+      const { result, needsWorker } = await validator.findReusable(scope, task, results);
+      if (result && !needsWorker) found.set(key, { result });
+    }
+    return found;
+  }
+
+  private async step(task: TaskDef, running: RunningTrial[], varied?: VariedTask): Promise<void> {
+    const { scope, hasFiles } = this;
+    const passesFiles = varied?.passesFiles;
+    const waitingTrials = () => running.filter((trial) => !trial.error && !trial.needsFiles && trial.tasks.has(task));
+    await this.check(task, waitingTrials());
+    const waiting = waitingTrials();
+    const calls = waiting.map((trial) => this.callFor(task, trial, passesFiles));
+    // A task that always runs does so for each trial, as it would for each scenario.
+    const idOf = (n: number) => (alwaysRuns(task) ? String(n) : (calls[n] as TaskCall).key);
+    const ends = await this.cached(task, passesFiles && hasFiles ? [] : calls);
+    const missing = new Map(calls.flatMap((call, n) => (ends.has(idOf(n)) ? [] : [[idOf(n), call] as const])));
+    const fresh =
+      missing.size === 0 || (passesFiles && !hasFiles) ? [] : await this.compute(task, [...missing.values()], varied);
+    const ids = [...missing.keys()];
+    for (const [n, end] of fresh.entries()) ends.set(ids[n] as string, end);
+    this.computed += fresh.filter((end) => "error" in end || end.wasComputed).length;
+    // The calls of one batch may have one audit between them.
+    for (const audit of new Set(fresh.flatMap((end) => ("error" in end && end.audit) || [])))
+      await recordFailure(scope.ctx, scope.study.id, task.name, audit);
+
+    for (const [n, trial] of waiting.entries()) {
+      const end = ends.get(idOf(n));
+      if (!end) trial.needsFiles = true;
+      else await this.take(task, trial, end);
+    }
+    await this.check(
+      task,
+      waiting.filter(({ needsFiles }) => !needsFiles),
+    );
+  }
+
+  private async take(task: TaskDef, trial: RunningTrial, end: TaskEnd): Promise<void> {
+    const result = "error" in end ? end.blocked : end.result;
+    if ("error" in end) trial.error = end.error;
+    if (result) {
+      trial.resultIds.push(result.id);
+      await holdSample(this.scope, task, result);
+    }
+    for (const version of "result" in end ? [...(end.files ?? []), ...end.result.outputs] : [])
+      if (task.outputs.includes(version.node) && !trial.nodes.has(version.node)) trial.nodes.set(version.node, version);
+  }
+
+  private async compute(task: TaskDef, calls: TaskCall[], varied?: VariedTask): Promise<TaskEnd[]> {
+    const { scope, prepared } = this;
+    async function inBatch(folder: string): Promise<CallEnd[] | undefined> {
+      const batch = await TaskBatch.open(scope, task, prepared.recipes[task.name] as Recipe, folder);
+      const together = task.kind === "python" ? await batch.callTogether(calls) : undefined;
+      return together ?? (varied?.passesFiles ? batch.callInTurn(calls) : undefined);
+    }
+    const called = varied?.isBatched && (await scope.inSlot(() => inBatch(this.folder)));
+    if (called) return this.store(calls, called);
+    const pins = calls.map(({ inputs, checked }) => {
+      const ids = [...Object.entries(checked), ...[...inputs].map(([name, { id }]) => [name, id] as const)];
+      return Object.fromEntries(ids.map(([name, id]) => [supplierOf(task, name), id]));
+    });
+    const values = calls.flatMap(({ inputs }) => [...inputs.values()].filter((version) => this.unstored.has(version)));
+    return (await runThroughEngine(scope, prepared.recipes, [task], pins, values)).flat();
+  }
+
+  /** Stores the results of a batch like any others, but without their files. */
+  private async store(calls: TaskCall[], called: CallEnd[]): Promise<TaskEnd[]> {
+    const { scope, measures } = this;
+    const mask = maskFor(scope, scope.pipeline) ?? String;
+    const ends: TaskEnd[] = [];
+    const numbered = called.map((end, n) => ({ ...(calls[n] as TaskCall), ...end, n }));
+    const texts = new Map(
+      [...new Set(called.map(({ audit }) => audit))].map((audit) => [audit, JSON.stringify(audit)]),
+    );
+    for (const [text, group] of groupBy(numbered, ({ audit }) => texts.get(audit) as string)) {
+      const audit = JSON.parse(text);
+      audit.unseen &&= mask(audit.unseen);
+      const succeeded = [];
+      for (const end of group) {
+        if ("error" in end) {
+          ends[end.n] = { error: mask(end.error), audit };
+          continue;
+        }
+        const files = end.outputs.flatMap((draft) => (draft.kind === "value" ? [] : newVersion(draft, "job")));
+        const outputs = end.outputs.filter(({ kind }) => kind === "value");
+        for (const version of files) outputs.push(await measures.dropped(version));
+        succeeded.push({ ...end, files, outputs, notes: end.notes.map((note) => mask(note)) });
+      }
+      const results = await storeResults(scope.ctx, succeeded, audit);
+      for (const [at, { n, files }] of succeeded.entries())
+        ends[n] = { result: results[at] as never, files, wasComputed: true };
+    }
+    return ends;
+  }
 }
 
-function numberIn(version: Version | undefined, measure: Measure): number | string {
-  const value = version?.value ? measured(storedValue(version), measure) : undefined;
-  if (typeof value === "number" || isLargeInteger(value)) return Number(value);
-  return `${measure.label} is no number, but ${value === undefined ? "missing" : clipped(JSON.stringify(value), 60)}.`;
-}
-
-/** Takes trials down the graph together, a task at a time. `computed` is how often a task ran for them. */
+/**
+ * A trial's tables are not stored, so no task can go on from one that is in the cache. Each trial is therefore first looked up
+ * to its end. If that fails, all of its tasks that pass files run again. `computed` is how often a task ran.
+ */
 export async function evaluateTrials(
   scope: BatchScope,
   prepared: StudySetup,
   trials: Trial[],
 ): Promise<{ ends: TrialEnd[]; computed: number }> {
-  const {
-    pipeline,
-    study: { design },
-  } = scope;
-  const { running, unstored } = await startTrials(scope, prepared, trials);
-  const tasks = pipeline.tasks.filter((task) => running.some((trial) => trial.tasks.has(task)));
-  const varied = variedTasks(pipeline, design, tasks);
-  const checkTables = tableChecker(scope.ctx, scope);
-  let computed = 0;
-
-  async function compute(task: TaskDef, calls: TaskCall[]): Promise<TaskEnd[]> {
-    if (calls.length === 0) return [];
-    const inBatch = () => runInBatch(scope, task, prepared.recipes[task.name] as Recipe, calls);
-    const batched = varied.get(task)?.isBatched && (await scope.inSlot(inBatch));
-    if (batched) return batched;
-    const pins = calls.map(({ inputs, checked = {} }) => {
-      const ids = [...Object.entries(checked), ...[...inputs].map(([name, { id }]) => [name, id] as const)];
-      return Object.fromEntries(ids.map(([name, id]) => [supplierOf(task, name), id]));
-    });
-    const values = calls.flatMap(({ inputs }) => [...inputs.values()].filter((version) => unstored.has(version)));
-    return (await runThroughEngine(scope, prepared.recipes, [task], pins, values)).flat();
+  const first = new Descent(scope, prepared, false);
+  const ends = await first.run(trials);
+  let { computed } = first;
+  const left = [...trials.keys()].filter((n) => !ends[n]);
+  for (let start = 0; start < left.length; start += WITH_FILES_AT_ONCE) {
+    const [places, descent] = [left.slice(start, start + WITH_FILES_AT_ONCE), new Descent(scope, prepared, true)];
+    const own = await descent.run(places.map((n) => trials[n] as Trial));
+    for (const [at, n] of places.entries()) ends[n] = own[at];
+    computed += descent.computed;
   }
-
-  for (const task of tasks) {
-    const isWaiting = (trial: RunningTrial) => !trial.error && trial.tasks.has(task);
-    async function check(trials: RunningTrial[]): Promise<void> {
-      for (const trial of checksFor(pipeline, task).length > 0 ? trials : [])
-        trial.error ??= (await checkTables(task, asReadBy(task, trial.nodes))).error?.message;
-    }
-    await check(running.filter(isWaiting));
-    const waiting = running.filter(isWaiting);
-    const calls = waiting.map((trial): TaskCall => {
-      const nodes = asReadBy(task, trial.nodes);
-      const inputs = new Map(
-        inputNodes(task).flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name) as Version] as const] : [])),
-      );
-      const parts = keyParts(scope, task, prepared.recipes[task.name] as Recipe, tokensOf(inputs));
-      const checked = task.checked?.flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name)?.id as string]] : []));
-      return { key: taskKey(parts), parts, inputs, checked: Object.fromEntries(checked ?? []) };
-    });
-    // A task that always runs does so for each trial, as it would for each scenario.
-    const idOf = (n: number) => (alwaysRuns(task) ? String(n) : (calls[n] as TaskCall).key);
-    const ends = await cached(
-      scope,
-      task,
-      calls.map(({ key }) => key),
-    );
-    const missing = new Map(calls.flatMap((call, n) => (ends.has(idOf(n)) ? [] : [[idOf(n), call] as const])));
-    const fresh = await compute(task, [...missing.values()]);
-    for (const [n, id] of [...missing.keys()].entries()) ends.set(id, fresh[n] as TaskEnd);
-    computed += fresh.filter((end) => "error" in end || end.wasComputed).length;
-    // The calls of one batch have one audit between them.
-    for (const audit of new Set(fresh.flatMap((end) => ("error" in end && end.audit) || [])))
-      await recordFailure(scope.ctx, scope.study.id, task.name, audit);
-    for (const [n, trial] of waiting.entries()) {
-      const end = ends.get(idOf(n)) as TaskEnd;
-      const result = "error" in end ? end.blocked : end.result;
-      if ("error" in end) trial.error = end.error;
-      if (result) {
-        trial.resultIds.push(result.id);
-        await holdSample(scope, task, result);
-      }
-      for (const version of "result" in end ? end.result.outputs : [])
-        if (task.outputs.includes(version.node) && !trial.nodes.has(version.node))
-          trial.nodes.set(version.node, version);
-    }
-    await check(waiting);
-  }
-  const ends = running.map(({ number, nodes, resultIds, error }): TrialEnd => {
-    const outputs = error ? [error] : design.measures.map((measure) => numberIn(nodes.get(measure.node), measure));
-    const problem = outputs.find((each) => typeof each === "string");
-    return { number, resultIds, ...(problem ? { error: clipped(problem, 1000) } : { outputs: outputs as number[] }) };
-  });
-  return { ends, computed };
+  return { ends: ends as TrialEnd[], computed };
 }

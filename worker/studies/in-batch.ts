@@ -1,147 +1,167 @@
 import { randomUUID } from "node:crypto";
-import { mkdir, rm } from "node:fs/promises";
+import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { entryPoint, type TaskDef } from "@/server/domain/definition";
+import { dataKind, entryPoint, type TaskDef, usesPython } from "@/server/domain/definition";
 import { failureText, messageOf, Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
+import type { Audit } from "@/server/keys/read-set";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";
-import { maskFor } from "@/server/project/secrets";
-import { OWN_NAME } from "@/server/store/own-name";
-import { type Computed, storeResults } from "@/server/studies/store-results";
 import { valueDraft } from "@/server/versions/value-versions";
-import { intactListing } from "@/server/versions/versions";
+import { type Draft, intactListing } from "@/server/versions/versions";
 import { projectPython } from "@/worker/environments/project-python";
 import { auditWork } from "@/worker/execution/audit-work";
-import { batchesDir, inputOf } from "@/worker/execution/prepare-work";
+import { collectOutputs } from "@/worker/execution/collect-outputs";
+import { inputOf, outputFor, type PreparedWork } from "@/worker/execution/prepare-work";
+import { runWhole } from "@/worker/execution/run-whole";
 import type { CallOutcome } from "@/worker/runners/python";
 import { pythonCall } from "@/worker/runners/python-call";
 import { unlessInputPaths } from "@/worker/scripts/input-paths";
 import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
+import { loadedModules } from "@/worker/task/python-report";
 import { reportedReads } from "@/worker/task/read-events";
-import { takeNotes } from "@/worker/task/task-notes";
-import type { Input, Work } from "@/worker/task/work";
-import { originOf } from "@/worker/task/work";
-import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
+import { readNotes, takeNotes } from "@/worker/task/task-notes";
+import { type Input, originOf, TaskFailure, type Work } from "@/worker/task/work";
+import { requireSameCode, type StudyScope } from "./study-scope";
 
 /** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
 export type TaskCall = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };
 
-async function inputsOf({ ctx, pipeline }: StudyScope, versions: Map<string, Version>, known: Map<string, Input>) {
-  const inputs = new Map<string, Input>();
-  for (const [name, version] of versions) {
-    const id = `${name} ${version.id}`;
-    const listing = version.kind === "value" || known.has(id) ? undefined : await intactListing(ctx.store, version);
-    if (version.kind !== "value" && !listing && !known.has(id))
-      throw new Refusal("missing_input", `The files of ${name} are missing or damaged.`);
-    known.set(id, known.get(id) ?? inputOf(nodeNamed(pipeline, name), version, listing));
-    inputs.set(name, known.get(id) as Input);
-  }
-  return inputs;
-}
+/** How a call ended. Its tables and objects are files in the batch's folder. */
+export type CallEnd = { audit: Audit } & ({ outputs: Draft[]; notes: string[]; tookMs: number } | { error: string });
 
-async function callAll(scope: StudyScope, work: Work, taskCalls: TaskCall[]) {
-  const known = new Map<string, Input>();
-  const [calls, notes]: [object[], string[][]] = [[], []];
-  for (const { inputs: versions } of taskCalls) {
-    const inputs = await inputsOf(scope, versions, known);
-    calls.push(await pythonCall(scope.ctx, { ...work, inputs }));
-    notes.push(takeNotes(work.scratchDir));
-  }
-  const origins = new Map(
-    taskCalls.flatMap(({ inputs }) =>
-      [...inputs].flatMap(([name, version]) => (originOf(version) === "person" ? [[name, "person"] as const] : [])),
-    ),
-  );
-  const anyInputs = new Map([...known.values()].map((input) => [input.node.name, input]));
-  const ran = await unlessInputPaths({ ...work, inputs: anyInputs, origins }, () =>
-    scope.runners.batch(work, calls, "trials"),
-  );
-  if (!ran) return undefined;
-  const { loaded, answers: given } = ran;
-  const answers = given.map((answer, n) => ({ ...answer, notes: [...(notes[n] ?? []), ...answer.notes] }));
-  // The audit asks whether any of the calls' input files changed meanwhile.
-  return {
-    loaded,
-    answers,
-    inputs: new Map(
-      [...known.values()].map((input, n) => [
-        `${input.node.name}${n && input.node.type === "table" ? ` (${n})` : ""}`,
-        input,
-      ]),
-    ),
-  };
-}
+/** Calls a task for many trials, each as if it were alone, with no job and no log. */
+export class TaskBatch {
+  private readonly inputs = new Map<string, Input>();
 
-function outcomeOf(
-  { pipeline, task }: Work,
-  answer: CallOutcome,
-  full?: string,
-): Pick<Computed, "outputs"> | { error: string } {
-  if ("failure" in answer) return { error: failureText(task.name, withDiskCause(answer.failure, full)) };
-  try {
-    return {
-      outputs: task.outputs.map((name, n) => valueDraft(nodeNamed(pipeline, name), parseExact(answer.values[n] ?? ""))),
-    };
-  } catch (error) {
-    return { error: `${task.name}: ${entryPoint(task)} gave a wrong output: ${messageOf(error)}` };
-  }
-}
+  private constructor(
+    private readonly scope: StudyScope,
+    private readonly prepared: PreparedWork,
+  ) {}
 
-/**
- * Calls a `python` task for many trials in one process, each as if alone, and stores their results like any others.
- * Undefined if the task opens the path of an input that the trials replace, since each then needs a view of its own.
- */
-export async function runInBatch(
-  scope: StudyScope,
-  task: TaskDef,
-  pinned: Recipe,
-  calls: TaskCall[],
-): Promise<TaskEnd[] | undefined> {
-  const { ctx, settings, pipeline, projectDir, signal, isOtherCopy } = scope;
-  const beganAtMs = Date.now();
-  const channels = { signal, print() {}, report() {}, begin() {} };
-  const { python } = await projectPython(scope, channels);
-  const { recipe, stamps } = await readRecipe(scope, task);
-  requireSameCode(task, pinned, recipe);
-  const id = randomUUID();
-  const scratchDir = join(batchesDir(settings), `${OWN_NAME}-${id}`);
-  const work: Work = {
-    ...{ ...channels, settings, pipeline, projectDir, task, recipe, python, scratchDir },
-    id,
-    logFile: join(scratchDir, "log"),
-    outputsDir: scratchDir,
-    inputs: new Map(),
-    origins: new Map(),
-    outputs: task.outputs.map((name) => ({ node: nodeNamed(pipeline, name), path: join(scratchDir, `${name}.value`) })),
-    now: ctx.now,
-  };
-  await mkdir(scratchDir, { recursive: true, mode: 0o700 });
-  try {
-    const called = await callAll(scope, work, calls);
-    if (!called) return undefined;
-    const { loaded, answers, inputs } = called;
-    const prepared = { work: { ...work, inputs }, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined };
-    const audit = await auditWork(ctx.readsKey, prepared, loaded, reportedReads(scratchDir));
-    const mask = maskFor(scope, pipeline) ?? String;
-    const full = answers.some((answer) => "failure" in answer) ? await fullFolder(ctx) : undefined;
-    const outcomes = answers.map((answer, n) => ({
-      ...(calls[n] as TaskCall),
-      ...outcomeOf(work, answer, full),
-      tookMs: Math.round(answer.ms),
-      notes: answer.notes.map((note) => mask(note)),
-    }));
-    const succeeded = outcomes.filter((each) => "outputs" in each);
-    const masked = { ...audit, unseen: audit.unseen && mask(audit.unseen) };
-    const results = await storeResults(ctx, succeeded, masked);
-    return outcomes.map((each) =>
-      "error" in each
-        ? { error: mask(each.error), audit: masked }
-        : { result: results.shift() as never, wasComputed: true },
+  /** The caller removes `folder` once no task needs the files in it. */
+  static async open(scope: StudyScope, task: TaskDef, pinned: Recipe, folder: string): Promise<TaskBatch> {
+    const { ctx, settings, pipeline, projectDir, signal, isOtherCopy } = scope;
+    const beganAtMs = Date.now();
+    const channels = { signal, print() {}, report() {}, begin() {} };
+    const { python } = usesPython(task) ? await projectPython(scope, channels) : settings.toolchain;
+    const { recipe, stamps } = await readRecipe(scope, task);
+    requireSameCode(task, pinned, recipe);
+    const id = randomUUID();
+    const place = { settings, pipeline, projectDir, task, recipe, python, id, now: ctx.now };
+    const work = inFolder({ ...channels, ...place, inputs: new Map(), origins: new Map() }, join(folder, id));
+    return new TaskBatch(scope, { work, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined });
+  }
+
+  private async withInputs(work: Work, { inputs: versions }: TaskCall): Promise<Work> {
+    const { ctx, pipeline } = this.scope;
+    const inputs = new Map<string, Input>();
+    for (const [name, version] of versions) {
+      const id = `${name} ${version.id}`;
+      if (!this.inputs.has(id)) {
+        const listing = version.kind === "value" ? undefined : await intactListing(ctx.store, version);
+        if (version.kind !== "value" && !listing)
+          throw new Refusal("missing_input", `The files of ${name} are missing or damaged.`);
+        this.inputs.set(id, inputOf(nodeNamed(pipeline, name), version, listing));
+      }
+      inputs.set(name, this.inputs.get(id) as Input);
+    }
+    return { ...work, inputs, origins: new Map([...versions].map(([name, version]) => [name, originOf(version)])) };
+  }
+
+  private folderFor(n: number): Work {
+    return inFolder(this.prepared.work, join(this.prepared.work.scratchDir, `${n}-${randomUUID()}`));
+  }
+
+  private async outputsOf(work: Work, answer: CallOutcome, givesFiles: boolean) {
+    const { ctx, pipeline } = this.scope;
+    const { task } = work;
+    if ("failure" in answer)
+      return { error: failureText(task.name, withDiskCause(answer.failure, await fullFolder(ctx))) };
+    try {
+      if (givesFiles) return { outputs: (await collectOutputs(ctx, work)) as Draft[] };
+      return {
+        outputs: task.outputs.map((name, n) =>
+          valueDraft(nodeNamed(pipeline, name), parseExact(answer.values[n] ?? "")),
+        ),
+      };
+    } catch (error) {
+      if (error instanceof TaskFailure) return { error: failureText(task.name, error.detail) };
+      if (givesFiles) throw error;
+      return { error: `${task.name}: ${entryPoint(task)} gave a wrong output: ${messageOf(error)}` };
+    }
+  }
+
+  /** For a `python` task: all calls in one process. Undefined if it opens the path of an input that the trials replace. */
+  async callTogether(taskCalls: TaskCall[]): Promise<CallEnd[] | undefined> {
+    const { ctx, runners } = this.scope;
+    const { work: shared } = this.prepared;
+    const givesFiles = shared.outputs.some(({ node }) => dataKind(node) !== "value");
+    const [works, calls, notes]: [Work[], object[], string[][]] = [[], [], []];
+    for (const [n, call] of taskCalls.entries()) {
+      const work = await this.withInputs(givesFiles ? this.folderFor(n) : shared, call);
+      works.push(work);
+      calls.push({ ...(await pythonCall(ctx, work)), logFile: shared.logFile, keepsFiles: givesFiles });
+      notes.push(takeNotes(work.scratchDir));
+    }
+    const all = [...this.inputs.values()];
+    const origins = new Map(works.flatMap((work) => [...work.origins].filter(([, origin]) => origin === "person")));
+    const inputs = new Map(all.map((input) => [input.node.name, input]));
+    const ran = await unlessInputPaths({ ...shared, inputs, origins }, () => runners.batch(shared, calls, "trials"));
+    if (!ran) return undefined;
+    // The audit asks whether any of the calls' input files changed meanwhile, so each needs a name of its own.
+    const audited = new Map(
+      all.map((input, n) => [`${input.node.name}${n && "listing" in input ? ` (${n})` : ""}`, input]),
     );
-  } finally {
-    await rm(scratchDir, { recursive: true, force: true });
+    const prepared = { ...this.prepared, work: { ...shared, inputs: audited } };
+    const audit = await auditWork(ctx.readsKey, prepared, ran.loaded, reportedReads(shared.scratchDir));
+    const ends: CallEnd[] = [];
+    for (const [n, answer] of ran.answers.entries()) {
+      const outcome = await this.outputsOf(works[n] as Work, answer, givesFiles);
+      ends.push({ ...outcome, audit, tookMs: Math.round(answer.ms), notes: [...(notes[n] ?? []), ...answer.notes] });
+    }
+    return ends;
   }
+
+  /** For any task: one call after the other, each as a job would make it. */
+  async callInTurn(taskCalls: TaskCall[]): Promise<CallEnd[]> {
+    const { ctx } = this.scope;
+    const ends: CallEnd[] = [];
+    for (const [n, call] of taskCalls.entries()) {
+      const work = await this.withInputs(this.folderFor(n), call);
+      const [prepared, beganAtMs] = [{ ...this.prepared, work }, Date.now()];
+      try {
+        const { drafts, audit } = await runWhole(this.scope, prepared);
+        ends.push({
+          outputs: drafts as Draft[],
+          audit,
+          notes: readNotes(work.scratchDir),
+          tookMs: Date.now() - beganAtMs,
+        });
+      } catch (error) {
+        const isRuleRefused = error instanceof Refusal && work.task.kind === "rules";
+        if (!(error instanceof TaskFailure) && !isRuleRefused) throw error;
+        const audit = await auditWork(
+          ctx.readsKey,
+          prepared,
+          loadedModules(work.scratchDir),
+          reportedReads(work.scratchDir),
+        );
+        const detail =
+          error instanceof TaskFailure ? error.detail : ({ code: "bad_input", message: error.message } as const);
+        ends.push({ audit, error: failureText(work.task.name, withDiskCause(detail, await fullFolder(ctx))) });
+      }
+    }
+    return ends;
+  }
+}
+
+function inFolder(given: Omit<Work, "scratchDir" | "outputsDir" | "logFile" | "outputs">, scratchDir: string): Work {
+  const outputsDir = join(scratchDir, "outputs");
+  mkdirSync(outputsDir, { recursive: true, mode: 0o700 });
+  const work: Work = { ...given, scratchDir, outputsDir, logFile: join(scratchDir, "log"), outputs: [] };
+  work.outputs = work.task.outputs.map((name) => outputFor(work, nodeNamed(work.pipeline, name)));
+  return work;
 }

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { execa } from "execa";
+import { correlationMatrix } from "@/server/domain/correlations";
 import { labelledInput } from "@/server/domain/fields";
 import { runnerDir } from "@/server/platform/runner-dir";
 import { drawsWholeNumbers, nameOf, type Point } from "@/server/studies/design";
@@ -15,7 +16,7 @@ type MethodMessage = { ask: Point[] } | { result: Record<string, unknown> } | { 
 export type Evaluate = (points: Point[]) => Promise<(number[] | null)[]>;
 
 function questionFor({ study: { design }, pipeline }: StudyScope): object {
-  const { kind, seed, trials, target, goal, constraints = {} } = design;
+  const { kind, seed, trials, target, goal, constraints = {}, correlations } = design;
   const factors = design.factors.map((factor) => {
     const [name, { distribution }] = [nameOf(factor), factor];
     const { min, max } = labelledInput(pipeline, name);
@@ -30,7 +31,13 @@ function questionFor({ study: { design }, pipeline }: StudyScope): object {
       max,
     };
   });
-  return { kind, seed, trials, target, goal, factors, constraints: Object.values(constraints) };
+  const ranks =
+    correlations &&
+    correlationMatrix(
+      factors.map(({ name }) => name),
+      correlations,
+    );
+  return { kind, seed, trials, target, goal, factors, ranks, correlations, constraints: Object.values(constraints) };
 }
 
 /**

@@ -2,7 +2,7 @@ import { usesPython } from "@/server/domain/definition";
 import { tasksFor } from "@/server/domain/study";
 import { readRecipe } from "@/server/keys/recipe";
 import { variedTasks } from "@/server/studies/batching";
-import { holdVersions, type StudySetup } from "@/server/studies/design";
+import { holdVersions, measuredNodes, type StudySetup } from "@/server/studies/design";
 import { projectPython } from "@/worker/environments/project-python";
 import { holdSample, StudyFailure, type StudyScope } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
@@ -10,17 +10,13 @@ import { runThroughEngine } from "./through-engine";
 /** Fixes the code that all trials are to run, and runs once the tasks that no varied input reaches. */
 export async function prepareStudy(scope: StudyScope): Promise<StudySetup> {
   const { ctx, study, pipeline, signal } = scope;
-  const { factors, pins, measures, kind } = study.design;
+  const { factors, pins, kind } = study.design;
   const isAlwaysGiven = (name: string) => {
     const factor = factors.find(({ node }) => node === name);
     if (factor?.sides) return factor.sides.every(({ versionId }) => versionId !== null);
     return name in pins || (factor !== undefined && kind !== "tornado");
   };
-  const tasks = tasksFor(
-    pipeline,
-    measures.map(({ node }) => node),
-    isAlwaysGiven,
-  );
+  const tasks = tasksFor(pipeline, measuredNodes(study.design), isAlwaysGiven);
   // The project's packages are in each key, so they must be there first.
   if (tasks.some(usesPython)) await projectPython(scope, { signal, print() {}, report() {} });
   const recipes: StudySetup["recipes"] = {};

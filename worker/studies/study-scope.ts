@@ -5,6 +5,7 @@ import { withStepsOf } from "@/server/domain/rule-steps";
 import { lifetimeOf } from "@/server/domain/staleness";
 import type { Audit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
+import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { ownCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
@@ -36,8 +37,8 @@ export type StudyScope = StudyWorker & {
 /** The scope of one batch of trials. `inSlot` waits for one of the worker's slots, and holds it while the work runs. */
 export type BatchScope = StudyScope & { inSlot<T>(work: () => Promise<T>): Promise<T> };
 
-/** What a task gave for one trial: its result, or why it has none. */
-export type TaskEnd = { result: FullResult; wasComputed?: boolean } | TaskError;
+/** What a task gave for one trial: its result, or why it has none. `files` are the outputs that only the batch's folder has. */
+export type TaskEnd = { result: FullResult; wasComputed?: boolean; files?: Version[] } | TaskError;
 
 /** `audit` is what the task had read by then. `blocked` is a result that failed a check. */
 type TaskError = { error: string; audit?: Audit; blocked?: FullResult };

@@ -85,6 +85,8 @@ class Rookery:
         """Starts a study of a scenario, or of a pipeline by its name. Other keywords are those of the HTTP API."""
         start = {"pipeline": base} if isinstance(base, str) else {"scenario": base.id}
         asked = {key: each.id if isinstance(each, Scenario) else each for key, each in question.items()}
+        if isinstance(question.get("target"), Scenario):
+            asked["target"] = {"scenario": asked["target"]}
         body = {"kind": kind, "output": output, **start, **without_none(**asked)}
         return Study(self._api, self._api.json("POST /studies", body=body))
 

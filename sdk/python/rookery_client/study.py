@@ -1,6 +1,7 @@
 """A question that Rookery answers by trials."""
 
 import html
+import io
 import os
 import pathlib
 from typing import Any
@@ -66,6 +67,13 @@ class Study:
     def summary(self) -> str:
         """The result in one sentence."""
         return str(self._answered()["summary"])
+
+    def table(self) -> pd.DataFrame:
+        """The bands of a simulation with `by`, or the scores of a back-test."""
+        self._answered()
+        query = {"of": "result", "format": "parquet"}
+        with self._api.open("GET /studies/{}/download", self.id, query=query) as response:
+            return pd.read_parquet(io.BytesIO(response.read()))
 
     def trials(self) -> pd.DataFrame:
         """A row for each trial, by its number: its values, its outputs, and the error of one that failed."""

@@ -2,6 +2,7 @@ import type { DuckDBConnection } from "@duckdb/node-api";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Rule } from "@/server/domain/rules";
+import type { GroupSum } from "@/server/domain/study";
 import type { Sum } from "@/server/domain/variance";
 import { columnNamed } from "@/server/tables/choose-rows";
 import { sharedType } from "@/server/tables/diff-tables";
@@ -111,6 +112,17 @@ export class GroupedSums {
     });
     const isShared = this.shared.map((name, n) => `${identifier(name)} IS NOT DISTINCT FROM "rookery shared ${n}"`);
     return `${from} ${isShared.length > 0 ? `SEMI JOIN shared ON ${isShared.join(" AND ")}` : ""} WHERE ${condition}`;
+  }
+
+  /** For a single table: the sum of each group, or of all rows if `by` is empty. A sum of nothing is null. */
+  async sumsBy(by: string[], where: Rule["where"], limit: number): Promise<GroupSum[]> {
+    const [table] = this.filled;
+    if (!table) return [];
+    const cells = [...by.map((column, n) => `${identifier(column)} AS k${n}`), `${this.sum}(${MEASURE})::DOUBLE AS v`];
+    const rows = await this.read(
+      `SELECT ${cells} FROM ${await this.rowsOf(table, by, where)} GROUP BY ALL ORDER BY ALL LIMIT ${limit}`,
+    );
+    return rows.map((row) => [by.map((_, n) => row[`k${n}`] ?? null), row.v as number | null]);
   }
 
   /**

@@ -119,6 +119,21 @@ def to_parquet(
         pq.write_table(schema.empty_table(), os.path.join(target, "part-000000.parquet"))
 
 
+def _require_same(column: Any, fitted: Any) -> None:
+    """Arrow's safe casts still round floats, cut a time off a date and drop a struct's fields."""
+    if fitted.type == column.type or column.null_count == len(column):
+        return
+    # Its own way from a decimal to a float can miss the last digit.
+    is_by_text = pa.types.is_decimal(fitted.type) and pa.types.is_floating(column.type)
+    back = (fitted.cast(pa.string()) if is_by_text else fitted).cast(column.type)
+    if back.equals(column):
+        return
+    # To Arrow, NaN equals nothing.
+    for given, kept in zip(column.to_pylist(), back.to_pylist(), strict=True):
+        if repr(given) != repr(kept):
+            raise ValueError(f"{given} would become {kept}")
+
+
 def _fitted(rows: Any, table: Table) -> Any:
     """The rows under the table's own types, where no value changes by that."""
     own = {field.name: field for field in table.schema().as_arrow()}
@@ -131,6 +146,7 @@ def _fitted(rows: Any, table: Table) -> Any:
             if kind == pa.uuid() and pa.types.is_string(column.type):
                 column = pa.array([each and uuids.UUID(each).bytes for each in column.to_pylist()], pa.binary(16))
             fitted = column.cast(kind)
+            _require_same(column, fitted)
         except (pa.ArrowException, ValueError) as error:
             raise ValueError(f"{name} does not fit the table's type {kind} ({error})") from None
         if pa.types.is_timestamp(kind) and bool(kind.tz) != bool(getattr(column.type, "tz", None)):

@@ -64,7 +64,8 @@ def _pandas(config: Entry, is_output: bool) -> Entry | None:
         return None
     if form == "excel":
         load.pop("engine", None)
-    if form == "parquet" and not load and set(save) <= {"engine"}:
+    # An output is read back as Kedro reads it, which turns a NaN among text into None.
+    if form == "parquet" and not load and not is_output:
         return {"type": "table"}
     write = {"index": False, **save} if form in ("csv", "excel") else save
     written = {"write": {"pandas": write or True}} if is_output else {}

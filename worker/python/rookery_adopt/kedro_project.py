@@ -96,6 +96,9 @@ def adopt(adoption: Adoption, variables: Variables, request: Entry) -> None:
         what = f"The catalog's class {project.settings.DATA_CATALOG_CLASS.__name__} is not used."
         adoption.note(what, "Check with rookery adopt --verify that the answers are the same without it.")
     _note_hooks(adoption, project.settings, bool(spark))
+    for file in (name for name, text in adoption.texts(".yml") if "catalog" in name and "${globals:" in text):
+        what = f"{file} uses globals. Parameters follow an edit of them, but its entries are copied as they are now."
+        adoption.note(what, "After such an edit, adopt again.")
     for other in [] if env else sorted(set(next(os.walk(source_folder))[1]) - {"base", "local"}):
         advice = f"`rookery adopt --env {other}` writes its differences to rookery.{other}.yaml."
         adoption.note(f"The environment {other} is not in this file.", advice)

@@ -9,14 +9,14 @@ from typing import Any
 _CHANGES = {"os.remove", "os.rmdir", "os.rename", "os.truncate", "shutil.rmtree", "shutil.move"}
 
 
-def protect(root: str) -> set[str]:
-    """From now on, what Python writes under `root` goes nowhere, and other changes are refused. Returns their paths."""
+def protect(root: str, *others: str) -> set[str]:
+    """From now on, what Python writes under these paths is dropped, and other changes are refused. Returns where."""
     held_back: set[str] = set()
     usual_open, usual_mkdir = builtins.open, os.mkdir
 
     def is_held(path: object) -> bool:
         whole = os.path.realpath(os.fsdecode(path)) if isinstance(path, str | bytes | os.PathLike) else ""
-        is_inside = whole.startswith(root + os.sep)
+        is_inside = whole.startswith(root + os.sep) or any(f"{whole}/".startswith(f"{each}/") for each in others)
         if is_inside and "-packages" not in whole:
             held_back.add(os.path.relpath(whole, root))
         return is_inside

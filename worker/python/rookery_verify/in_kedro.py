@@ -43,8 +43,11 @@ def _keeper(trial: Trial, pipeline: Message, entries: dict[str, Message]) -> obj
             self.catalog = catalog
 
         @hook  # type: ignore[untyped-decorator]
-        def after_dataset_saved(self, dataset_name: str) -> None:
+        def after_dataset_saved(self, dataset_name: str, data: object) -> None:
             if dataset_name not in nodes:
+                return
+            if nodes[dataset_name] in pipeline["asReturned"]:
+                trial.keep(name, nodes[dataset_name], data)
                 return
             entry = entries.get(dataset_name, {})
             try:

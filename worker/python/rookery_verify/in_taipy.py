@@ -26,6 +26,16 @@ def _given_by_rookery(trial: Trial, root: str, name: str, node: Message) -> obje
     return instances.build(kinds.get(node["type"], Any), node.get("default"), name)
 
 
+def _redirect_paths(trial: Trial, taipy: Any) -> None:
+    of_scenarios = [each for scenario in taipy_config.scenarios_of(taipy).values() for each in scenario.data_nodes]
+    of_tasks = [each for task in taipy.Config.tasks.values() for each in (*task.inputs, *task.outputs)]
+    for config in [*taipy.Config.data_nodes.values(), *of_scenarios, *of_tasks]:
+        for key in {"path", "default_path"} & set(config._properties):
+            config._properties[key] = trial.mirrored(config.properties[key])
+            # An app makes its folders when it starts.
+            os.makedirs(os.path.dirname(config._properties[key] or "") or ".", exist_ok=True)
+
+
 def _configure(trial: Trial, root: str, first: Message) -> Any:
     app = os.path.normpath(os.path.join(root, first["app"]))
     os.environ["ROOKERY_SOURCES"] = "" if first["app"] == "." else first["app"]
@@ -33,19 +43,20 @@ def _configure(trial: Trial, root: str, first: Message) -> Any:
     sys.path.insert(0, app)
     os.chdir(app)
     taipy = taipy_config.load(os.path.join(root, first["config"]))
-    for config in taipy.Config.data_nodes.values():
-        for key in {"path", "default_path"} & set(config._properties):
-            config._properties[key] = trial.mirrored(config.properties[key])
-            # An app makes its folders when it starts.
-            os.makedirs(os.path.dirname(config._properties[key] or "") or ".", exist_ok=True)
     taipy_config.store_in(taipy, os.path.join(root, ".verify"))
     taipy.Config.configure_job_executions(mode="development")
     (getattr(taipy, "Orchestrator", None) or taipy.Core)().run()
+    # Last, because each of the calls above builds the configuration anew.
+    _redirect_paths(trial, taipy)
     return taipy
 
 
 def _submit(trial: Trial, taipy: Any, root: str, pipeline: Message) -> None:
     scenario = taipy.create_scenario(taipy.Config.scenarios[pipeline["name"]])
+    for name, node in scenario.data_nodes.items():
+        if trial.mirrored(path := getattr(node, "path", None)) != path:
+            trial.fail(pipeline["pipeline"], f"{name} cannot be moved to the copy, so nothing was run.")
+            return
     needed = {name for task in scenario.tasks.values() for name in task.input}
     for name, node in pipeline["inputs"].items():
         if name in needed and not scenario.data_nodes[name].is_ready_for_reading:

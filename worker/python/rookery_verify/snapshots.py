@@ -36,11 +36,17 @@ def _cells(values: Any) -> Any:
     )
 
 
+def _type_text(kind: Any) -> str:
+    if not isinstance(kind, pd.CategoricalDtype):
+        return str(kind)
+    return f"{'ordered ' if kind.ordered else ''}categories {kind.categories.tolist()}"
+
+
 def _frame(frame: Any, place: str) -> Iterator[tuple[str, Any]]:
     yield f"{place} columns".strip(), _cells(frame.columns.to_flat_index())
     yield f"{place} index".strip(), _cells(frame.index.to_flat_index())
     for n, label in enumerate(frame.columns):
-        yield f"{place} type of column {label}".strip(), _cells([str(frame.dtypes.iloc[n])])
+        yield f"{place} type of column {label}".strip(), _cells([_type_text(frame.dtypes.iloc[n])])
         yield f"{place} column {label}".strip(), _cells(frame.iloc[:, n])
 
 
@@ -75,6 +81,8 @@ def _parts(given: Any, place: str, above: tuple[int, ...]) -> Iterator[tuple[str
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield f"{place} shape".strip(), _cells([f"{value.dtype} {value.shape}"])
         yield place, _cells(value.ravel())
+        if np.ma.is_masked(value):
+            yield f"{place} mask".strip(), _cells(np.ma.getmaskarray(value).ravel())
     elif isinstance(value, Mapping):
         yield f"{place} keys".strip(), _cells(sorted(map(_text, value)))
         # A partitioned dataset gives a function for each partition.
@@ -124,27 +132,53 @@ def keep_file(source: str, path: str) -> None:
     keep(digests, path)
 
 
-def _difference(first: Any, other: Any) -> str | None:
-    if len(first) != len(other):
-        return f"{len(first)} items against {len(other)}"
-    if first.dtype.kind in "fc" and other.dtype.kind in "fc":
-        is_equal = np.isclose(first, other, rtol=_TOLERANCE, atol=0, equal_nan=True)
-    else:
-        is_equal = _cells(first.astype(object)) == _cells(other.astype(object))
-    if is_equal.all():
+def _is_float(cells: Any) -> bool:
+    return bool(cells.dtype.kind in "fc")
+
+
+def _unequal(first: Any, other: Any) -> Any:
+    """For each cell, whether it differs. None if the two have no cells to pair."""
+    if first is None or other is None or len(first) != len(other):
         return None
-    at = int(np.argmin(is_equal))
+    if _is_float(first) and _is_float(other):
+        return ~np.isclose(first, other, rtol=_TOLERANCE, atol=0, equal_nan=True)
+    return _cells(first.astype(object)) != _cells(other.astype(object))
+
+
+def _difference(first: Any, other: Any, repeats: list[Any]) -> str | None:
+    """The first difference from `other` that chance does not explain. `repeats` are from more runs like the first."""
+    unequal, noises = _unequal(first, other), [_unequal(first, each) for each in repeats]
+    if any(
+        noise is None and (first is not None or each is not None) for noise, each in zip(noises, repeats, strict=True)
+    ):
+        return None
+    if unequal is None:
+        return "only one has it" if first is None or other is None else f"{len(first)} items against {len(other)}"
+    noisy = np.any([np.zeros(len(first), dtype=bool), *noises], axis=0)
+    if noisy.any() and all(_is_float(each) != _is_float(other) for each in (first, *repeats)):
+        noisy[:] = False
+    # Whole numbers and labels can repeat by chance, so among those a steady cell proves nothing.
+    elif noisy.any() and not (_is_float(first) and np.any(first[noisy].real % 1 > 0)):
+        return None
+    if not (unequal & ~noisy).any():
+        return None
+    at = int(np.argmax(unequal & ~noisy))
     return f"{str(first[at])[:60]} against {str(other[at])[:60]}" + (f" at position {at}" if len(first) > 1 else "")
 
 
-def differences(first_path: str, other_path: str) -> dict[str, str]:
+def _load(path: str) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        snapshot: dict[str, Any] = pickle.load(file)
+    return snapshot
+
+
+def differences(first_path: str, other_path: str, repeat_paths: list[str]) -> dict[str, str]:
     """By place: the first value that differs there."""
     if not os.path.exists(other_path):
         return {"": "it was not made"}
-    with open(first_path, "rb") as one, open(other_path, "rb") as two:
-        first, other = pickle.load(one), pickle.load(two)
+    first, other, *repeats = map(_load, [first_path, other_path, *filter(os.path.exists, repeat_paths)])
     found = {
-        place: _difference(first[place], other[place]) if place in first and place in other else "only one has it"
+        place: _difference(first.get(place), other.get(place), [each.get(place) for each in repeats])
         for place in {**first, **other}
     }
     return {place: how for place, how in found.items() if how}

@@ -34,7 +34,8 @@ def _answer(call: Message) -> Message:
     began = time.perf_counter()
     code = function.run(call)
     ms = (time.perf_counter() - began) * 1000
-    values = [_take(output["path"]) for output in call["outputs"] if output["type"] != "table"]
+    taken = [] if call.get("keepsFiles") else [each for each in call["outputs"] if each["type"] != "table"]
+    values = [_take(output["path"]) for output in taken]
     notes = [json.loads(line) for line in (_take(modules.report_path("notes")) or "").splitlines()]
     failure = code and _take(modules.report_path("failure.json"))
     return {"ms": ms, "notes": notes, **({"failure": json.loads(failure)} if failure else {"values": values})}

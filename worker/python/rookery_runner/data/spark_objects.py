@@ -10,7 +10,9 @@ from rookery_tables.errors import UnfitError
 
 
 def is_frame(value: object) -> bool:
-    return "pyspark.sql" in sys.modules and isinstance(value, sys.modules["pyspark.sql"].DataFrame)
+    """In Spark 3.5, Spark Connect's DataFrame is no subclass of the usual one."""
+    modules = [sys.modules[name] for name in ("pyspark.sql", "pyspark.sql.connect.dataframe") if name in sys.modules]
+    return any(isinstance(value, module.DataFrame) for module in modules)
 
 
 def _kind(value: object) -> str | None:

@@ -120,14 +120,14 @@ class SparkFrames:
         if _is_a(returned, "pyspark.pandas"):
             frame = returned.to_frame() if returned.ndim == 1 else returned
             returned = frame.to_spark(index_col=_label_levels(frame))
-        if not isinstance(returned, DataFrame):
+        if not spark_objects.is_frame(returned):
             raise UnfitError("a table must be a Spark, pandas-on-Spark, pandas or Polars DataFrame")
         # Parquet has no type for a column of bare NULLs.
         untyped = {name: returned[quoted(name)].cast("string") for name, kind in returned.dtypes if kind == "void"}
         (returned.withColumns(untyped) if untyped else returned).write.parquet(output["sparkPath"])
 
-    def as_lazy(self, returned: object) -> DataFrame:
-        if not isinstance(returned, DataFrame):
+    def as_lazy(self, returned: Any) -> Any:
+        if not spark_objects.is_frame(returned):
             raise UnfitError("a memory node must be a Spark DataFrame")
         return returned
 

@@ -1,0 +1,1 @@
+ALTER TABLE "Trial" ADD COLUMN "groups" TEXT;

@@ -1,0 +1,117 @@
+import { isMonthEnd } from "./cutoffs";
+import { daysAfter } from "./cycle";
+import type { Json } from "./definition";
+import { groupBy } from "./group-by";
+import type { GroupSum } from "./study";
+
+/** Compares the forecasts of a back-test with the actuals. A row here is one combination of the values in `by`. */
+
+/** A failed cut-off has `error`, and no rows. */
+export type Forecast = { cutoff: string; rows: GroupSum[]; error?: string };
+
+/** `period` is the row's date, if `by` has a column of dates. `series` stands for its other values. */
+type Row = { id: string; keys: Json[]; period?: string; series: string; value: number };
+type Scored = Row & { actual: number; naive?: number; horizon?: number };
+
+const MAX_SERIES = 1000;
+const DATE = /^\d{4}-\d\d(-\d\d|$)/;
+
+/** A date, its midnight and the text of its month all match, and so do a number and its digits. */
+function comparable(key: Json): string | null {
+  if (key === null) return null;
+  return String(key)
+    .replace(/^(\d{4}-\d\d-\d\d)[T ]00:00:00(\.0+)?Z?$/, "$1")
+    .replace(/^\d{4}-\d\d$/, "$&-01");
+}
+
+function rowsOf(sums: GroupSum[], timeAt: number): Row[] {
+  return sums.flatMap(([keys, value]) => {
+    const texts = keys.map(comparable);
+    const series = JSON.stringify(texts.filter((_, n) => n !== timeAt));
+    return value === null ? [] : { id: JSON.stringify(texts), keys, period: texts[timeAt] ?? undefined, series, value };
+  });
+}
+
+const total = <Item>(items: Item[], of: (item: Item) => number) => items.reduce((sum, item) => sum + of(item), 0);
+
+function errorsOf(rows: Scored[], forecastOf: (row: Scored) => number) {
+  const size = total(rows, ({ actual }) => Math.abs(actual));
+  const share = (of: (row: Scored) => number) => (size > 0 ? total(rows, of) / size : null);
+  return {
+    wape: share((row) => Math.abs(forecastOf(row) - row.actual)),
+    bias: share((row) => forecastOf(row) - row.actual),
+  };
+}
+
+function scoreOf(rows: Scored[]) {
+  const hasNaive = rows.length > 0 && rows.every(({ naive }) => naive !== undefined);
+  return {
+    ...errorsOf(rows, ({ value }) => value),
+    naive: hasNaive ? errorsOf(rows, ({ naive = 0 }) => naive) : undefined,
+    rows: rows.length,
+  };
+}
+
+const totalsByPeriod = (rows: Row[]) =>
+  [...groupBy(rows, ({ period = "" }) => period)]
+    .flatMap(([period, own]) => (period ? { period, value: total(own, ({ value }) => value) } : []))
+    .sort((a, b) => (a.period < b.period ? -1 : 1));
+
+/** The last period that had ended by the cut-off. A period ends where the next begins, or on its own date if that ends a month. */
+function lastWholePeriod(periods: string[], cutoff: string): string | undefined {
+  const nextDay = daysAfter(cutoff, 1);
+  return periods.findLast((period, n) => {
+    const next = periods[n + 1];
+    return period < nextDay && ((next !== undefined && next <= nextDay) || isMonthEnd(period.slice(0, 10)));
+  });
+}
+
+export function scoreBacktest(by: string[], actualSums: GroupSum[], forecasts: Forecast[]) {
+  const isDated = (keys: Json[], n: number) => keys[n] === null || DATE.test(String(keys[n]));
+  const timeAt = by.findIndex(
+    (_, n) => actualSums.some(([keys]) => keys[n] !== null) && actualSums.every(([keys]) => isDated(keys, n)),
+  );
+  const actuals = rowsOf(actualSums, timeAt);
+  const actualOf = new Map(actuals.map(({ id, value }) => [id, value]));
+  const inPeriod = groupBy(actuals, ({ period = "" }) => period);
+  const periods = [...inPeriod.keys()].filter(Boolean).sort();
+  const places = new Map(periods.map((period, n) => [period, n]));
+
+  const cutoffs = forecasts.map(({ cutoff, rows: sums, error }) => {
+    const rows = rowsOf(sums, timeAt);
+    const last = lastWholePeriod(periods, cutoff);
+    const lastValues = new Map(inPeriod.get(last ?? "")?.map(({ series, value }) => [series, value]));
+    const scored = rows.flatMap((row): Scored[] => {
+      const [actual, place] = [actualOf.get(row.id), places.get(row.period ?? "")];
+      if (actual === undefined) return [];
+      if (last === undefined || place === undefined) return [{ ...row, actual }];
+      return [{ ...row, actual, naive: lastValues.get(row.series) ?? 0, horizon: place - (places.get(last) ?? 0) }];
+    });
+    const forecast = totalsByPeriod(rows);
+    const covered = timeAt < 0 ? [] : forecast.flatMap(({ period }) => inPeriod.get(period) ?? []);
+    const ids = new Set(rows.map(({ id }) => id));
+    const unforecast = covered.filter(({ id }) => !ids.has(id)).length;
+    return { cutoff, error, scored, forecast, unmatched: rows.length - scored.length, unforecast };
+  });
+
+  const all = cutoffs.flatMap(({ scored }) => scored);
+  const groupOf = ({ keys }: Row) =>
+    Object.fromEntries(by.flatMap((name, n) => (n === timeAt ? [] : [[name, keys[n] ?? null]])));
+  const missedBy = (rows: Scored[]) => total(rows, ({ value, actual }) => Math.abs(value - actual));
+  const series = by.length > Number(timeAt >= 0) ? [...groupBy(all, (row) => row.series).values()] : [];
+  return {
+    ...scoreOf(all),
+    unmatched: total(cutoffs, ({ unmatched }) => unmatched),
+    unforecast: total(cutoffs, ({ unforecast }) => unforecast),
+    cutoffs: cutoffs.map(({ scored, unforecast, ...rest }) => ({ ...rest, ...scoreOf(scored) })),
+    horizons: [...groupBy(all, ({ horizon }) => String(horizon ?? ""))]
+      .flatMap(([horizon, rows]) => (horizon ? { horizon: Number(horizon), ...scoreOf(rows) } : []))
+      .sort((a, b) => a.horizon - b.horizon),
+    series: series
+      .map((rows) => ({ rows, missed: missedBy(rows) }))
+      .sort((a, b) => b.missed - a.missed)
+      .slice(0, MAX_SERIES)
+      .map(({ rows }) => ({ group: groupOf(rows[0] as Row), ...scoreOf(rows) })),
+    actuals: totalsByPeriod(actuals),
+  };
+}

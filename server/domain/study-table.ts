@@ -1,0 +1,49 @@
+import type { Json } from "./definition";
+
+type Errors = { wape: number | null; bias: number | null };
+type Score = Errors & { naive?: Errors; rows: number };
+type Group = Record<string, Json>;
+
+type Tabular = Partial<Score> & {
+  groups?: ({ group: Group } & Record<"mean" | "sd" | "p10" | "p50" | "p90", number> & { base?: number })[];
+  cutoffs?: (Score & { cutoff: string; error?: string })[];
+  horizons?: (Score & { horizon: number })[];
+  series?: (Score & { group: Group })[];
+};
+
+/** A figure gives way to a column of the user's that has its name. */
+function beside(group: Group, figures: Group): Group {
+  const taken = Object.keys(group).map((name) => name.toLowerCase());
+  const named = Object.entries(figures).map(([name, value]) => [
+    taken.includes(name) ? `${name} (of the study)` : name,
+    value,
+  ]);
+  return { ...group, ...Object.fromEntries(named) };
+}
+
+/** The bands of a simulation or the scores of a back-test, as rows that all have the same columns. Other results have none. */
+export function resultTable(result: Tabular): Group[] | undefined {
+  const { groups, cutoffs, horizons = [], series = [] } = result;
+  if (groups) return groups.map(({ group, base = null, ...figures }) => beside(group, { ...figures, base }));
+  if (!cutoffs) return undefined;
+  const noGroup = Object.fromEntries(Object.keys(series[0]?.group ?? {}).map((name) => [name, null]));
+  const lines: (Partial<Score> & Partial<{ cutoff: string; horizon: number; group: Group; error: string }>)[] = [
+    result,
+    ...cutoffs,
+    ...horizons,
+    ...series,
+  ];
+  return lines.map(
+    ({ group = noGroup, cutoff = null, horizon = null, wape = null, bias = null, naive, rows = 0, error = null }) =>
+      beside(group, {
+        cutoff,
+        horizon,
+        wape,
+        bias,
+        "naive wape": naive?.wape ?? null,
+        "naive bias": naive?.bias ?? null,
+        rows,
+        error,
+      }),
+  );
+}
