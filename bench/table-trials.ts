@@ -10,7 +10,7 @@ import { marginProject } from "@/tests/support/margin-model";
 import { judge, show, timeMs } from "./measure";
 import { onRookery } from "./stage";
 
-const [ROWS, TRIALS, ROUNDS] = [100_000, Number(process.env.TRIALS ?? 1000), Number(process.env.ROUNDS ?? 3)];
+const [ROWS, TRIALS, ROUNDS] = [100_000, 1000, 1];
 
 /** A band through two pandas steps and a DuckDB step, against a plain Python loop over the same trials. */
 export async function tableTrials(): Promise<void> {

@@ -36,7 +36,7 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
     path,
     function: task.function ?? "",
     statements,
-    isPartition: task.each !== undefined,
+    isRepeated: task.each !== undefined || work.isTrial === true,
     inputs: given,
     positional: task.positional,
     isExact: task.version === 2,
@@ -57,7 +57,7 @@ export class TypeScriptHosts {
   async run(work: Work): Promise<{ loaded: string[] }> {
     const call = await callFor(this.tables, work);
     const launch = this.launchOf(work.projectDir, work.task, work.recipe.code);
-    const host = await this.pool.take(launch, work.signal, call.isPartition);
+    const host = await this.pool.take(launch, work.signal, call.isRepeated);
     work.begin();
     const answered = new Promise<Reply>((done) => {
       host.child.once("message", done);

@@ -69,11 +69,11 @@ async function writeResult(connection: DuckDBConnection, path: string): Promise<
 
 /**
  * In a database of its own, so that no table, macro or setting outlives the query. Opening one takes longer than a small
- * partition does. So there a self-contained query only gets a connection of its own.
+ * partition or a trial does. So there a self-contained query only gets a connection of its own.
  */
 export async function runQuery(call: Call, statements: Statement[]): Promise<void> {
   const texts = statements.map(({ text }) => text);
-  const database = call.isPartition && isSelfContained(texts) ? undefined : await openDuckDb();
+  const database = call.isRepeated && isSelfContained(texts) ? undefined : await openDuckDb();
   const connection = await (database?.connect() ?? connect());
   const create = database ? "CREATE" : "CREATE TEMP";
   const [output] = call.outputs;

@@ -50,7 +50,7 @@ export class TaskBatch {
     const { recipe, stamps } = await readRecipe(scope, task);
     requireSameCode(task, pinned, recipe);
     const id = randomUUID();
-    const place = { settings, pipeline, projectDir, task, recipe, python, id, now: ctx.now };
+    const place = { settings, pipeline, projectDir, task, recipe, python, id, now: ctx.now, isTrial: true as const };
     const work = inFolder({ ...channels, ...place, inputs: new Map(), origins: new Map() }, join(folder, id));
     return new TaskBatch(scope, { work, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined });
   }

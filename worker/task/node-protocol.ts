@@ -13,8 +13,8 @@ export type Call = {
   function: string;
   /** A query for DuckDB, in place of a function. */
   statements?: Statement[];
-  /** The call is one of many, for a task with `each`. */
-  isPartition: boolean;
+  /** The call is one of many, for a task with `each` or a batch of trials. */
+  isRepeated: boolean;
   /** By parameter name. A file node's value is its path, and for a query a json node's is its text. */
   inputs: Record<string, { value: Json; type: NodeType } | { table: Table }>;
   /** The inputs that the function takes as its arguments, in place of one object. */

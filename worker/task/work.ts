@@ -68,6 +68,8 @@ export type Work = {
   reach?: Reach;
   /** For a script with fixed paths: its own view of the project, in which it runs. */
   viewDir?: string;
+  /** It is one of a batch of trials, and has no job. */
+  isTrial?: true;
   /** URIs of the nodes that are to be among `SparkFiles`. */
   sparkFiles?: string[];
   /** A zip that executors import the project's code from. */

@@ -33,9 +33,9 @@ export class HostPool {
 
   /**
    * A host that could not start is handed out too, and its exit says why. Once each core has a host, another would only
-   * slow a task's partitions down. So a partition then waits for one to come free, unless that takes long.
+   * slow a task's partitions down. So a partition or a trial then waits for one to come free, unless that takes long.
    */
-  take(launch: Launch, signal: AbortSignal, isPartition: boolean): Promise<Host> {
+  take(launch: Launch, signal: AbortSignal, isRepeated: boolean): Promise<Host> {
     const free = this.freeHost(launch);
     if (free) return Promise.resolve(this.handOut(free));
     signal.throwIfAborted();
@@ -48,7 +48,7 @@ export class HostPool {
       const waiter: Waiter = {
         launch,
         isPatient:
-          isPartition && [...this.alive].filter(({ key }) => key === launch.key).length >= availableParallelism(),
+          isRepeated && [...this.alive].filter(({ key }) => key === launch.key).length >= availableParallelism(),
         resolve(host) {
           signal.removeEventListener("abort", leave);
           resolve(host);

@@ -34,6 +34,18 @@ def _as_numpy(array: Any) -> Any:
     return array.to_numpy() if isinstance(array, pa.ChunkedArray) else array.to_numpy(zero_copy_only=False)
 
 
+def _text_or_dates(values: Any, came_as: Any) -> Any:
+    """The commonest object columns need none of the checks that others do. None for any other column."""
+    kinds = set(map(type, values)) - {type(None)}
+    kind = _PLAIN_OBJECTS[kinds.pop()] if kinds in ({str}, {datetime.date}) else None
+    if kind is None or (came_as is not None and came_as != kind):
+        return None
+    try:
+        return pa.array(values, kind)
+    except ARROW_ERRORS:
+        return None
+
+
 class Encoder:
     def __init__(self) -> None:
         self.extras: list[Any] = []
@@ -118,6 +130,8 @@ class Encoder:
         return arrow_columns.portable(exact), spec
 
     def _objects(self, values: Any, came_as: Any) -> tuple[Any, Spec]:
+        if (column := _text_or_dates(values, came_as)) is not None:
+            return column, {"objects": cells.encode(None)}
         absent = pd.isna(values)
         kinds, null_kinds = set(map(type, values[~absent])), set(map(type, values[absent]))
         try:
@@ -184,8 +198,11 @@ class Decoder:
         if "numpy" in spec:
             return _as_numpy(array).astype(spec["numpy"], copy=False)
         if "objects" in spec:
-            is_text = pa.types.is_string(array.type)
-            values = _as_numpy(array) if is_text else cells.object_array(array.to_pylist())
+            # This way equal values share one object, which is many times faster.
+            is_shared = pa.types.is_string(array.type) or pa.types.is_date32(array.type)
+            values = array.to_pandas().to_numpy(object) if is_shared else cells.object_array(array.to_pylist())
+            if array.null_count == 0:
+                return values
             return np.where(pd.isna(values), cells.object_array([cells.decode(spec["objects"])]), values)
         if "cells" in spec:
             return cells.object_array([cells.decode(json.loads(each)) for each in array.to_pylist()])
