@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { execa } from "execa";
 import { ensureToolchain } from "@/cli/setup/toolchain";
 import { type Client, createClient } from "@/server/contracts/client";
-import type { RunView } from "@/server/contracts/resources";
+import type { RunView } from "@/server/contracts/run-resources";
 import { descendants, started } from "@/tests/support/command";
 import type { Folder } from "@/tests/support/folder";
 

@@ -9,12 +9,8 @@ import { addPlanCommands } from "./plan-program";
 import { addVariantCommands } from "./variant-program";
 import { withWorkerFlags } from "./worker-flags";
 
-/** Runs the command that the arguments name and returns its exit code. Each is loaded only when it is wanted. */
-export async function runProgram(args: string[], dev?: StartOptions["dev"]): Promise<number> {
-  let code = 0;
-  const exitWith = async (ending: Promise<number>) => {
-    code = await ending;
-  };
+/** Each command's code is loaded only when it is run. It hands its exit code to `exitWith`. */
+export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>, dev?: StartOptions["dev"]): Command {
   const program = new Command("rookery")
     .description(manifest.description)
     .version(manifest.version)
@@ -32,7 +28,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .action(async (dir, options) => exitWith((await import("./commands/start")).start(dir, { ...options, dev })));
   const scenarios = () => import("./commands/scenarios");
 
-  asClient(program, "run", "make a scenario, run it and print its outputs")
+  asClient(program, "run", "make a scenario, run it and print its final outputs")
     .argument("<pipeline>")
     .option("--set <node=value>", "give a node a value, or with node=@file a file; may be repeated", collect, [])
     .option(
@@ -58,6 +54,7 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .option("--name <name>", "the scenario's name (default: made from its inputs)")
     .option("--tag <tag>", "tag the scenario; may be repeated", collect)
     .option("--date <date>", "the scenario's day or instant (default: now)")
+    .option("--all", "also print the intermediate tables")
     .option("--sequence <name>", "run only this sequence")
     .option("--up-to <name>", "run only what leads to this node or task")
     .option("--force", "run every task, even if its result is cached")
@@ -220,7 +217,15 @@ export async function runProgram(args: string[], dev?: StartOptions["dev"]): Pro
     .action(async (options) => exitWith((await import("./commands/doctor")).doctor(options)));
 
   addAdminCommands(program, exitWith);
+  return program;
+}
 
-  await program.parseAsync(args, { from: "user" });
+/** Runs the command that the arguments name, and returns its exit code. */
+export async function runProgram(args: string[], dev?: StartOptions["dev"]): Promise<number> {
+  let code = 0;
+  const exitWith = async (ending: Promise<number>) => {
+    code = await ending;
+  };
+  await buildProgram(exitWith, dev).parseAsync(args, { from: "user" });
   return code;
 }

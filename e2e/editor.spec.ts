@@ -6,7 +6,7 @@ import { started } from "@/tests/support/command";
 import { Folder } from "@/tests/support/folder";
 import { parts, test } from "./fixtures";
 
-const TUTORIAL = readFileSync("docs/tutorial.md", "utf8");
+const TUTORIAL = readFileSync("docs/guides/wrap-a-spark-script.md", "utf8");
 const fileOf = (name: string) => new RegExp(`^\`shop/${name}\`\n\n\`\`\`\\w+\n(.*?)^\`\`\``, "ms").exec(TUTORIAL)[1];
 
 test("without --edit the page says how to turn editing on, and loads no editor", async ({ page }) => {

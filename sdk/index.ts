@@ -5,10 +5,13 @@ import type { Json } from "@/server/domain/definition";
 export type { Me, TokenView, UserView } from "@/server/contracts/access-routes";
 export type { Breakdown } from "@/server/contracts/breakdown-routes";
 export { ApiError, type Client, createClient } from "@/server/contracts/client";
+export type { NodeView } from "@/server/contracts/node-resources";
 export type { ApprovalReview, CommentView } from "@/server/contracts/plan-routes";
 export type { PreviewView } from "@/server/contracts/preview-routes";
-export type { JobView, NodeView, RowsView, RunView, ScenarioView } from "@/server/contracts/resources";
 export type { GivenRule as Rule } from "@/server/contracts/rules";
+export type { JobView, RunView } from "@/server/contracts/run-resources";
+export type { ScenarioView } from "@/server/contracts/scenario-resources";
+export type { RowsView } from "@/server/contracts/table-resources";
 export type { RuleEffect, RulesView, WorkbookOutcome } from "@/server/contracts/variant-routes";
 export type { Json };
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { withClient } from "@/cli/run/connect";
 import { followRun } from "@/cli/run/follow-run";
 import type { Client } from "@/server/contracts/client";
-import type { RunView } from "@/server/contracts/resources";
+import type { RunView } from "@/server/contracts/run-resources";
 import { PROJECT_FILE } from "@/server/project/workspace";
 import type { Tree } from "./ask-framework";
 import { projectText } from "./project-text";

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type ClientOptions, scenarioId, withClient } from "@/cli/run/connect";
 import { plain, print } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { planStatus } from "@/server/contracts/scenario-views";
 import { comparisonText } from "./scenarios";
 

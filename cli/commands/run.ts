@@ -24,6 +24,7 @@ type Options = ClientOptions & {
   sequence?: string;
   upTo?: string;
   force?: boolean;
+  all?: boolean;
   dryRun?: boolean;
 };
 
@@ -88,7 +89,7 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
       .catch(() => {});
     const ended = await followRun(client, id);
     await printNotes(client, pipeline, ended);
-    await printOutcome(client, pipeline, ended, options.json ?? false);
+    await printOutcome(client, pipeline, ended, options);
     return ended.status === "completed" ? 0 : 1;
   });
 }

@@ -6,6 +6,7 @@ import { type Client, createClient } from "@/server/contracts/client";
 import { APPROVED_PREFIX } from "@/server/contracts/plan-routes";
 import { Refusal } from "@/server/domain/errors";
 import { type Located, projectDirsIn, Workspace } from "@/server/project/workspace";
+import { takingNames } from "./scenario-names";
 
 export type ClientOptions = { project?: string; dataDir?: string; env?: string; json?: boolean };
 
@@ -49,7 +50,7 @@ export function withClient<T>(options: ClientOptions, needs: Needs, work: (clien
       // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
       own: async () => (await import("./bring-up")).bringUp(folders, needs, defer),
     });
-    return work(client);
+    return work(takingNames(client));
   });
 }
 

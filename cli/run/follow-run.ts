@@ -3,7 +3,7 @@ import { createParser } from "eventsource-parser";
 import { plain } from "@/cli/terminal";
 import { ApiError, type Client } from "@/server/contracts/client";
 import type { RookeryEvent } from "@/server/contracts/event";
-import type { JobView, RunView } from "@/server/contracts/resources";
+import type { JobView, RunView } from "@/server/contracts/run-resources";
 import { formatDuration } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { partitionsText, shareDone } from "@/server/domain/partitions";

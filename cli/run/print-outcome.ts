@@ -1,11 +1,12 @@
 import { gridText, plain } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
-import type { NodeView, RunView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
+import type { RunView } from "@/server/contracts/run-resources";
 import { dataKind, inputNodes, type Json, type PipelineDef } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { indented } from "@/server/domain/json-text";
 import { hasSucceeded } from "@/server/domain/status";
-import { counted } from "@/server/domain/wording";
+import { counted, listed } from "@/server/domain/wording";
 
 const JSON_ROWS = 1000;
 const PRINTED_ROWS = 10;
@@ -31,11 +32,9 @@ function printed({ value, exact, object, figure, sizeBytes }: NodeView): Omit<Ou
   return { value: { sizeBytes }, text: size };
 }
 
-/** Only what this run gave: the outputs of a job that did not succeed are left out. */
-async function outputsOf(client: Client, pipeline: PipelineDef, run: RunView): Promise<Output[]> {
-  const succeeded = run.jobs.filter(({ status }) => hasSucceeded(status)).map(({ task }) => task);
+async function outputsOf(client: Client, pipeline: PipelineDef, names: string[], run: RunView): Promise<Output[]> {
   const outputs: Output[] = [];
-  for (const name of pipeline.tasks.filter((task) => succeeded.includes(task.name)).flatMap((task) => task.outputs)) {
+  for (const name of names) {
     const ref = { id: run.scenarioId, node: name };
     const kind = dataKind(nodeNamed(pipeline, name));
     if (nodeNamed(pipeline, name).format === "memory") continue;
@@ -93,14 +92,26 @@ export async function printNotes(
   }
 }
 
+/** Prints what the succeeded jobs gave. Tables and objects that another of them read are left out, unless `all` are asked for. */
 export async function printOutcome(
   client: Client,
   pipeline: PipelineDef,
   run: RunView,
-  asJson: boolean,
+  { json: asJson, all }: { json?: boolean; all?: boolean },
 ): Promise<void> {
   await printFailures(client, run);
-  const outputs = await outputsOf(client, pipeline, run);
+  const succeeded = run.jobs.filter(({ status }) => hasSucceeded(status)).map(({ task }) => task);
+  const tasks = pipeline.tasks.filter((task) => succeeded.includes(task.name));
+  const [names, read] = [tasks.flatMap(({ outputs }) => outputs), tasks.flatMap(inputNodes)];
+  const isIntermediate = (name: string) => read.includes(name) && dataKind(nodeNamed(pipeline, name)) !== "value";
+  const leftOut = asJson || all ? [] : names.filter(isIntermediate);
+  const outputs = await outputsOf(
+    client,
+    pipeline,
+    names.filter((name) => !leftOut.includes(name)),
+    run,
+  );
+  if (leftOut.length > 0) console.error(plain(`Add --all to print ${listed(leftOut)} too.`));
   if (asJson)
     console.log(
       JSON.stringify({ ...run, outputs: Object.fromEntries(outputs.map(({ name, value }) => [name, value])) }),

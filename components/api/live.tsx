@@ -1,7 +1,8 @@
 import { hashKey, QueryCache, QueryClient, QueryClientProvider, type QueryKey } from "@tanstack/react-query";
 import { createContext, type ReactNode, use, useEffect, useState } from "react";
 import { ApiError } from "@/server/contracts/client";
-import type { JobView, ScenarioView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { scenarioQuery } from "./queries";
 import { type Signal, subscribeToEvents } from "./shared-events";
 import { noteForSweeps } from "./sweep-query";

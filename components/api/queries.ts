@@ -1,6 +1,7 @@
 import { infiniteQueryOptions, keepPreviousData, queryOptions } from "@tanstack/react-query";
 import { type Client, createClient } from "@/server/contracts/client";
-import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { NodeDef } from "@/server/domain/definition";
 
 export const api = createClient("");

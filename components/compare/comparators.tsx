@@ -3,7 +3,7 @@ import { useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { Awaited } from "@/components/ui/notices";
 import { ValueView } from "@/components/values/value-view";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { labelOf } from "@/server/domain/display";
 

@@ -10,7 +10,7 @@ import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
 import { Page } from "@/components/ui/page";
 import { WORKING } from "@/components/ui/use-single-action";
 import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { BulkBar } from "./bulk-bar";
 import { Filters, useScenarioFilters } from "./filters";
 import { Overview } from "./overview";

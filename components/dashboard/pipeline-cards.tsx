@@ -11,7 +11,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { createWithFiles } from "@/server/contracts/create-with-files";
-import type { ProjectView } from "@/server/contracts/resources";
+import type { ProjectView } from "@/server/contracts/pipeline-resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { suggestedName } from "@/server/domain/scenario-name";
@@ -54,6 +54,15 @@ export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectVie
           >
             Try {labelOf(first)}
           </Button>
+          {all.some(({ pipeline, project }) => pipeline.name === "retail" && project.name === "Retail") && (
+            <p className="basis-full text-soft">
+              Or see how a team plans from month to month:{" "}
+              <Link href="/help/examples/retail/README" prefetch={false} className="link">
+                follow the retail example
+              </Link>
+              .
+            </p>
+          )}
         </div>
       )}
       <ul aria-label="Pipelines" className="grid grid-cols-[repeat(auto-fill,minmax(15rem,1fr))] gap-2">

@@ -1,7 +1,7 @@
 import { Columns3 } from "lucide-react";
 import { Menu } from "@/components/ui/menu";
 import { useUrlParam } from "@/components/ui/use-url-param";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { type ColumnStyle, displayOf, distinctStyleOf, holdsNumbers, labelOf, styleOf } from "@/server/domain/display";

@@ -10,7 +10,7 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import { asTree, changesOf } from "@/components/variants/family-tree";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { asAnswered, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";

@@ -8,7 +8,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { useSingleAction } from "@/components/ui/use-single-action";
 import type { Move } from "@/server/contracts/editor-routes";
-import { entryName } from "@/server/contracts/project-file";
+import { name as entryName } from "@/server/contracts/project-values";
 import { KeyField } from "./key-fields";
 import { keysOfNode, NodeFields } from "./node-fields";
 import { nodesToAdd, OTHER_TASK_KEYS, TaskFields } from "./task-fields";

@@ -3,7 +3,7 @@ import { api, scenarioQuery } from "@/components/api/queries";
 import { isGone } from "@/components/ui/page";
 import { setUrlParams, useUrlParam } from "@/components/ui/use-url-param";
 import { exactValue } from "@/components/values/node-content";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";

@@ -1,6 +1,7 @@
 import { nodeStatus, type StatusName } from "@/components/ui/status";
 import { brief } from "@/components/values/format";
-import type { JobView, NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { dataKind, isInCatalog, type PipelineDef, usesSpark } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { producers } from "@/server/domain/graph";

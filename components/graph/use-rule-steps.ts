@@ -1,5 +1,5 @@
 import { useMemo } from "react";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { adjustedName, type PipelineDef } from "@/server/domain/definition";
 import { tableOfStep, withRuleSteps } from "@/server/domain/rule-steps";
 import { nodeId } from "./structure";

@@ -3,7 +3,7 @@ import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { When } from "@/components/ui/time";
-import type { DeltaHistory } from "@/server/contracts/resources";
+import type { DeltaHistory } from "@/server/contracts/table-resources";
 
 const COUNTS = {
   inserted: ["numTargetRowsInserted", "num_target_rows_inserted"],

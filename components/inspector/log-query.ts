@@ -1,6 +1,6 @@
 import { queryOptions } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
-import type { JobView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { isSparkNoise } from "@/server/domain/spark-noise";
 
 /** A page cannot hold more, nor a browser scroll through them. */

@@ -6,7 +6,7 @@ import { Check } from "@/components/ui/fields";
 import { Awaited, Hint } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
-import type { JobView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { isSparkNoise } from "@/server/domain/spark-noise";
 import { hasEnded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";

@@ -2,7 +2,7 @@ import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
-import type { JobView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { PARTITION_STATUSES, type PartitionStatus, partitionName } from "@/server/domain/partitions";
 import { counted } from "@/server/domain/wording";
 

@@ -7,7 +7,7 @@ import { Tabs } from "@/components/ui/tabs";
 import { Elapsed } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { withReadableRows } from "@/components/values/failed-rows";
-import type { JobView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import type { JobError } from "@/server/domain/errors";

@@ -2,7 +2,7 @@ import { useQuery } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
 import { Awaited, Hint } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
-import type { JobView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { counted } from "@/server/domain/wording";
 
 const KINDS = {

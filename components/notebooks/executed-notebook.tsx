@@ -5,7 +5,7 @@ import { NotebookMarkdown } from "@/components/ui/markup";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
-import type { JobView } from "@/server/contracts/resources";
+import type { JobView } from "@/server/contracts/run-resources";
 import { CellOutput, type Output } from "./cell-output";
 
 type Cell = { cell_type: string; source: string; execution_count?: number | null; outputs?: Output[] };

@@ -13,7 +13,7 @@ import { TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { ApiError } from "@/server/contracts/client";
 import type { ApprovalReview } from "@/server/contracts/plan-routes";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { listed } from "@/server/domain/wording";
 
 function Review({ comparison, publishes, history }: ApprovalReview) {

@@ -1,5 +1,5 @@
 import { createContext, use } from "react";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { splitNodes } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";

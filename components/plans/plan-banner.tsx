@@ -3,7 +3,7 @@ import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
 import { When } from "@/components/ui/time";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { PlanRecord } from "./plan-record";
 
 const MAX_CHANGES = 6;

@@ -2,7 +2,7 @@ import { GitBranch } from "lucide-react";
 import { useRouter } from "next/navigation";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { clipped } from "@/server/domain/wording";
 
 type Props = { scenario: ScenarioView; page?: "/report"; attempt(change: () => Promise<unknown>): Promise<void> };

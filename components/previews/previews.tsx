@@ -2,7 +2,7 @@ import { useMutationState } from "@tanstack/react-query";
 import { createContext, type ReactNode, use, useEffect, useLayoutEffect, useMemo, useSyncExternalStore } from "react";
 import { api } from "@/components/api/queries";
 import type { PreviewPage } from "@/server/contracts/preview-routes";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { splitField } from "@/server/domain/fields";
 import { producers } from "@/server/domain/graph";
 import { PreviewSession, type PreviewState } from "./preview-session";

@@ -2,7 +2,7 @@ import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { hasSlider } from "@/components/values/value-field";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { actsOutside } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { allows } from "@/server/domain/roles";

@@ -8,7 +8,7 @@ import { brief } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { VarianceTable } from "@/components/variance/variance-table";
 import type { Report } from "@/server/contracts/report-routes";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";

@@ -25,7 +25,7 @@ import { useUrlParam } from "@/components/ui/use-url-param";
 import { PlotlyDrawing } from "@/components/values/figure-view";
 import { pathTo } from "@/server/contracts/client";
 import type { Report } from "@/server/contracts/report-routes";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
 import { hasEnded } from "@/server/domain/status";
 import { InputFacts, ScenarioReport } from "./report-body";

@@ -1,4 +1,4 @@
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { RuleSummary } from "@/server/contracts/rules";
 import type { NodeDef } from "@/server/domain/definition";
 

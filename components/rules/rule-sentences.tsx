@@ -1,4 +1,4 @@
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 
 /** Beneath a table's name in a comparison or a report. */
 export function RuleSentences({ view: { rules = [] } }: { view: NodeView }) {

@@ -3,7 +3,7 @@ import { useRouter } from "next/navigation";
 import { api } from "@/components/api/queries";
 import { ActionDialog } from "@/components/ui/dialog";
 import { ErrorText } from "@/components/ui/notices";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { listed } from "@/server/domain/wording";
 
 export function DeleteDialog({ scenario: { id, name }, onClose }: { scenario: ScenarioView; onClose(): void }) {

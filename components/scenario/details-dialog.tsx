@@ -5,7 +5,7 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { TextBox } from "@/components/ui/text-box";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { dayIn } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";
 import { listed } from "@/server/domain/wording";

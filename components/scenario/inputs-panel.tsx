@@ -12,7 +12,7 @@ import { sourceOf } from "@/components/values/format";
 import { NodeWarnings } from "@/components/values/node-warnings";
 import { FieldFrame } from "@/components/values/value-field";
 import { From, InheritanceNotes } from "@/components/variants/inheritance";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, isInDatabase, type NodeDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";

@@ -16,7 +16,7 @@ import { NodeContent } from "@/components/values/node-content";
 import { NodeNotes } from "@/components/values/node-notes";
 import { NodeWarnings } from "@/components/values/node-warnings";
 import type { ReportContent } from "@/server/contracts/report-routes";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";

@@ -20,7 +20,7 @@ import { mayDiscard } from "@/components/ui/unsaved-work";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { withReadableRows } from "@/components/values/failed-rows";
 import { ParentLinks } from "@/components/variants/parent-list";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { scenarioStatus } from "@/server/contracts/scenario-views";
 import { labelOf } from "@/server/domain/display";
 import { clipped } from "@/server/domain/wording";

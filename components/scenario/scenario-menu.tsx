@@ -12,7 +12,7 @@ import { RollDialog } from "@/components/variants/roll-dialog";
 import { ParentsDialog, VariantDialog } from "@/components/variants/variant-dialog";
 import { WorkbookDialog } from "@/components/variants/workbook-dialog";
 import { pathTo } from "@/server/contracts/client";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { DeleteDialog } from "./delete-dialog";
 import { DetailsDialog } from "./details-dialog";
 

@@ -11,7 +11,7 @@ import { Previews } from "@/components/previews/previews";
 import { Banner } from "@/components/ui/notices";
 import { isGone, Missing } from "@/components/ui/page";
 import { hasUnsavedWork } from "@/components/ui/unsaved-work";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { InputsPanel } from "./inputs-panel";
 import { OutputsPanel } from "./outputs-panel";
 import { ScenarioHeader } from "./scenario-header";

@@ -4,7 +4,7 @@ import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { IS_FROZEN } from "@/components/plans/frozen";
 import { mayRun } from "@/components/ui/unsaved-work";
 import type { Client } from "@/server/contracts/client";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { hasEnded } from "@/server/domain/status";
 import { listed } from "@/server/domain/wording";
 

@@ -2,7 +2,7 @@ import { useEffect } from "react";
 import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { useAnnouncePipeline } from "@/components/shell/pipeline-in-view";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { isPythonCall, type PipelineDef, usesSpark } from "@/server/domain/definition";
 

@@ -1,8 +1,9 @@
-import { Bird, Search, UserRound } from "lucide-react";
+import { Bird, CircleHelp, Search, UserRound } from "lucide-react";
 import Link from "next/link";
 import { usePathname } from "next/navigation";
 import { lazy, Suspense, useEffect, useState } from "react";
 import { useMe } from "@/components/account/use-me";
+import { helpFor } from "@/components/help/help-link";
 import { Button, buttonClass } from "@/components/ui/button";
 import { useNavigate } from "@/components/ui/use-navigate";
 import { useShortcut } from "@/components/ui/use-shortcut";
@@ -50,6 +51,15 @@ export function AppBar() {
       <SparkState />
       <span className="flex">
         <Button variant="quiet" icon={Search} aria-label="Commands and search (Ctrl K)" onClick={() => setOpen(true)} />
+        <Link
+          href={helpFor(path)}
+          prefetch={false}
+          aria-label="Help for this page"
+          title="Help for this page"
+          className={`${buttonClass("quiet")} w-7 px-0!`}
+        >
+          <CircleHelp size={14} aria-hidden />
+        </Link>
         <ThemeButton />
         {me && me.via !== "local" && (
           <Link

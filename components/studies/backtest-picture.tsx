@@ -82,7 +82,7 @@ export function BacktestPicture({ study }: { study: StudyView }) {
       <p className="text-soft text-xs">
         WAPE is the sum of the absolute errors as a share of the actuals. A positive bias means that the forecast was
         too high. The naive forecast repeats the last whole period before each cut-off.
-        {unmatched > 0 && ` Left out: ${counted(unmatched, "forecast row")} with no actual yet.`}
+        {unmatched > 0 && ` Left out: ${counted(unmatched, "forecast row")} with no actual.`}
         {series.length > MAX_SERIES && " The download has more groups."}
       </p>
     </>

@@ -6,7 +6,7 @@ import { Button } from "@/components/ui/button";
 import { Choice } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { useUrlParam } from "@/components/ui/use-url-param";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { StudyView } from "@/server/contracts/study-routes";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Waterfall } from "./bar-pictures";

@@ -1,4 +1,4 @@
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import { displayOf, labelOf } from "@/server/domain/display";

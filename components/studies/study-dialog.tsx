@@ -9,7 +9,7 @@ import { Choice } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { exactValue } from "@/components/values/node-content";
 import { useFields } from "@/components/values/use-fields";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { StudyPlan, StudyRequest } from "@/server/contracts/study-routes";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
@@ -220,7 +220,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
       {problem ? (
         <ErrorText error={problem} />
       ) : (
-        <p role="status" aria-label="Plan" className="text-soft">
+        <p role="status" aria-label="Plan" aria-busy={plan.isPlaceholderData} className="text-soft aria-busy:opacity-40">
           {plan.data && planText(plan.data)}
           {plan.data?.warnings?.map((warning) => (
             <span key={warning} className="block text-stale">

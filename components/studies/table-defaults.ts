@@ -26,12 +26,13 @@ export function columnOptions(pipeline: PipelineDef, tables: StudyTable[]): Opti
     });
 }
 
-/** The date columns of the inputs that lead to the output. */
+/** The date columns of the tables that the output begins from: inputs, and what a task loads without reading a table. */
 export function timeOptions(pipeline: PipelineDef, tables: StudyTable[], output = "") {
   const tasks = tasksFor(pipeline, [splitField(output)[0]], () => false);
   const [read, made] = [tasks.flatMap(({ inputs }) => Object.values(inputs)), producers(pipeline.tasks)];
+  const isFirst = (node: string) => !Object.values(made.get(node)?.inputs ?? {}).some((name) => tableFor(tables, name));
   return tables
-    .filter(({ node }) => read.includes(node) && !made.has(node))
+    .filter(({ node }) => read.includes(node) && isFirst(node))
     .flatMap(({ node, dates }) => dates.map(({ column, cutoffs }) => ({ label: `${node}.${column}`, cutoffs })));
 }
 
@@ -41,29 +42,24 @@ export function groupOptions(tables: StudyTable[], kind: StudyKind, { output, ac
   return kind === "backtest" ? own.filter((name) => tableFor(tables, actual)?.dimensions.includes(name)) : own;
 }
 
-/** A forecast and its actuals are likely two dated tables with a column of one name, of which the first is made from the second. */
+/** A forecast is likely the first table with later dates than a table that it is made from, which then has the actuals. */
 function likelyPair(pipeline: PipelineDef, tables: StudyTable[], chosen?: string): Typed {
-  const labels = columnOptions(
-    pipeline,
-    tables.filter(({ dates }) => dates.length > 0),
-  ).map(([label]) => label);
-  const pairs = (chosen ? [chosen] : labels).flatMap((output) => {
-    const [node, column] = splitField(output);
-    const [maker] = tasksFor(pipeline, [node], () => false).slice(-1);
-    const sources = Object.values(maker?.inputs ?? {}).map((name) => `${name}.${column}`);
-    const depth = tasksFor(pipeline, [node], () => false).length;
-    const actual = labels.find(
-      (label) => sources.includes(label) && groupOptions(tables, "backtest", { output, actual: label }).length > 0,
-    );
-    // The first step after the inputs usually only sums them.
-    return actual ? { output, actual, depth: depth === 1 ? Number.POSITIVE_INFINITY : depth } : [];
-  });
-  const [best] = pairs.sort((a, b) => a.depth - b.depth);
-  const output = best?.output ?? chosen ?? labels[0];
-  return {
-    output,
-    actual: best?.actual ?? labels.find((label) => tableFor(tables, label) !== tableFor(tables, output)),
-  };
+  const lastDay = (table?: StudyTable) => table?.dates[0]?.last ?? "";
+  const labels = columnOptions(pipeline, tables).map(([label]) => label);
+  const pairs = pipeline.tasks.flatMap(({ inputs, outputs }) =>
+    labels
+      .filter((label) => outputs.includes(splitField(label)[0]))
+      .flatMap((output) => {
+        const sources = Object.values(inputs).map((name) => `${name}.${splitField(output)[1]}`);
+        const actual = sources.find(
+          (label) => labels.includes(label) && lastDay(tableFor(tables, label)) < lastDay(tableFor(tables, output)),
+        );
+        return actual ? { output, actual } : [];
+      }),
+  );
+  const output = chosen ?? pairs[0]?.output ?? labels[0];
+  const other = labels.find((label) => tableFor(tables, label) !== tableFor(tables, output));
+  return { output, actual: (pairs.find((pair) => pair.output === output) ?? pairs[0])?.actual ?? other };
 }
 
 /** What was typed, with a default for each field that was not, and without what does not suit the chosen output. */

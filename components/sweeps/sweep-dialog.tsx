@@ -8,7 +8,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { exactValue } from "@/components/values/node-content";
 import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { textOf } from "@/components/values/value-field";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";

@@ -1,4 +1,4 @@
-import type { RowsView } from "@/server/contracts/resources";
+import type { RowsView } from "@/server/contracts/table-resources";
 
 export type Column = RowsView["columns"][number];
 

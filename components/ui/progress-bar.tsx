@@ -1,5 +1,5 @@
 import clsx from "clsx";
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 import { progressText } from "@/server/domain/wording";
 
 export function ProgressBar({

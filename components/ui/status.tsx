@@ -21,7 +21,7 @@ import {
   TriangleAlert,
 } from "lucide-react";
 import { useOnline } from "@/components/api/live";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { PlanStatus } from "@/server/contracts/scenario-views";
 import type { JobStatus, NodeState } from "@/server/domain/status";
 

@@ -1,4 +1,4 @@
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { isInDatabase, type NodeDef } from "@/server/domain/definition";
 import { formatWith } from "@/server/domain/display";
 import { clipped, counted, formatBytes } from "@/server/domain/wording";

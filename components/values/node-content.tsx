@@ -3,7 +3,7 @@ import { api, contentQuery, type Shown } from "@/components/api/queries";
 import { EditableTable } from "@/components/tables/table-view";
 import { Awaited } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { type GivenValue, JsonText, parseExact, plainValue } from "@/server/domain/json-text";
 import { FigureView } from "./figure-view";
 import { FileView } from "./file-view";

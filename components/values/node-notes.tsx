@@ -1,5 +1,5 @@
 import { Info } from "lucide-react";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { counted } from "@/server/domain/wording";
 
 /** What did not pass unchanged. Among the outputs it is folded away, so that the answer stays first. */

@@ -1,6 +1,6 @@
 import { TriangleAlert } from "lucide-react";
 import { withReadableRows } from "@/components/values/failed-rows";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 
 /** The checks that a node fails, and the warnings of all that it follows from. */
 export function NodeWarnings({

@@ -5,7 +5,7 @@ import { Button, buttonClass } from "@/components/ui/button";
 import { Check, Choice } from "@/components/ui/fields";
 import { Awaited } from "@/components/ui/notices";
 import type { GroupSums } from "@/server/contracts/breakdown-routes";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
 import type { Cell } from "@/server/domain/rules";

@@ -1,5 +1,5 @@
 import { brief } from "@/components/values/format";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { fieldValue } from "@/server/domain/fields";

@@ -4,7 +4,7 @@ import { api } from "@/components/api/queries";
 import { buttonClass } from "@/components/ui/button";
 import { ActionDialog, FormDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import type { Rolled } from "@/server/contracts/variant-routes";
 import { counted } from "@/server/domain/wording";
 

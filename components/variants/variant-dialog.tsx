@@ -4,7 +4,7 @@ import { api } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
-import type { ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { clipped } from "@/server/domain/wording";
 import { ParentList, useScenarios } from "./parent-list";
 

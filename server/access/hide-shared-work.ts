@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { JobDetail } from "@/server/contracts/resources";
+import type { JobDetail } from "@/server/contracts/run-resources";
 import { sql } from "@/server/platform/database";
 import { isVisibleWorkSql } from "@/server/project/visibility";
 

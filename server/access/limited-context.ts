@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import type { Context } from "@/server/context";
-import type { Problem } from "@/server/contracts/resources";
+import type { Problem } from "@/server/contracts/pipeline-resources";
 import { type Project, Workspace } from "@/server/project/workspace";
 import { formerHomes } from "./pipeline-homes";
 

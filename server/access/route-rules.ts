@@ -95,6 +95,7 @@ const RULES: Partial<Record<RouteName, Rule>> = {
 
   openApi: "personal",
   getMe: "personal",
+  getHelp: "personal",
   listTokens: "personal",
   createToken: "personal",
   revokeToken: "personal",

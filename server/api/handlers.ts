@@ -52,6 +52,7 @@ import { profileTable } from "@/server/tables/profile-table";
 import type { AccessRoute } from "./access-handlers";
 import type { BreakdownRoute } from "./breakdown-handlers";
 import type { Handlers } from "./handler-types";
+import { helpFile } from "./help";
 import { openApiDocument } from "./open-api";
 import type { PlanRoute } from "./plan-handlers";
 import { bytesOf } from "./read-request";
@@ -83,6 +84,7 @@ export function createHandlers(
   return {
     health: () => checkHealth(ctx),
     listProjects: async () => ({ items: await listProjects(ctx.workspace) }),
+    getHelp: async ({ query }) => helpFile(ctx.settings.packageDir, query.path),
     getPipeline: ({ params }) => getPipeline(ctx, params.name),
     listStartingValues: ({ params }) => listStartingValues(ctx, params.name),
     getTask: ({ params }) => getTask(ctx, params.name, params.task),

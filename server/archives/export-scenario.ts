@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 import { Readable } from "node:stream";
 import { create as createTar } from "tar";
 import type { Context } from "@/server/context";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { asAnswered, goneText, viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";

@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { approval, json } from "@/server/contracts/resources";
+import { json } from "@/server/contracts/resources";
 import { rule } from "@/server/contracts/rules";
+import { approval } from "@/server/contracts/scenario-resources";
 import { newScenario } from "@/server/contracts/scenario-routes";
 import { corrections } from "@/server/contracts/table-options";
 

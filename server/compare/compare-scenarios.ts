@@ -1,7 +1,8 @@
 import type { Context } from "@/server/context";
 import { comparisonLines } from "@/server/contracts/comparison-lines";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { Comparison } from "@/server/contracts/reports";
-import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { asAnswered, goneText } from "@/server/contracts/scenario-views";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";

@@ -2,8 +2,8 @@ import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { fieldOf, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
 import { changeAt } from "@/server/domain/variance";
+import type { NodeView } from "./node-resources";
 import type { Comparison } from "./reports";
-import type { NodeView } from "./resources";
 import { viewOf } from "./scenario-views";
 
 type Line = Comparison["outputs"][number];

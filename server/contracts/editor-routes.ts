@@ -1,6 +1,7 @@
 import { z } from "zod";
-import { entryName } from "./project-file";
-import { givenValue, json, problem } from "./resources";
+import { problem } from "./pipeline-resources";
+import { name as entryName } from "./project-values";
+import { givenValue, json } from "./resources";
 import { type Route, words } from "./route";
 
 const kind = z.enum(["node", "task"]);

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { JOB_STATUSES, RUN_STATUSES } from "@/server/domain/status";
-import { activity } from "./resources";
+import { activity } from "./run-resources";
 
 /** What the event stream sends. */
 

@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { AGGREGATES, CHART_TYPES, DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { node } from "./node-resources";
 import { chartData, diff, fileList, profile, uploadPreview, versionEntry } from "./reports";
-import { givenValue, history, model, node, rows } from "./resources";
+import { givenValue } from "./resources";
 import { count, flag, label, MAX_PAGE_ROWS, NODE, offset, type Route, repeated, words } from "./route";
 import { corrections } from "./table-options";
+import { history, model, rows } from "./table-resources";
 
 const edit = {
   comment: words.optional(),

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { counted } from "@/server/domain/wording";
 import { comparison } from "./reports";
-import { approval, instant, scenario } from "./resources";
+import { instant } from "./resources";
 import { type Route, words } from "./route";
+import { approval, scenario } from "./scenario-resources";
 
 /** In a GET, this and a pipeline's name stand for the id of its approved scenario. */
 export const APPROVED_PREFIX = "approved:";

@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { node } from "./node-resources";
 import { content } from "./report-routes";
-import { givenValue, json, node } from "./resources";
+import { givenValue, json } from "./resources";
 import type { Route } from "./route";
 
 const page = z.enum(["scenario", "report"]);

@@ -1,9 +1,10 @@
 import { z } from "zod";
 import { breakdown } from "./breakdown-routes";
 import { chartData, comparison } from "./reports";
-import { instant, json, rows } from "./resources";
+import { instant, json } from "./resources";
 import { type Route, repeated, words } from "./route";
 import { type StudyPicture, type StudyView, study } from "./study-routes";
+import { rows } from "./table-resources";
 
 const part = z.union([z.object({ text: z.string() }), z.object({ node: z.string() }), z.object({ band: z.string() })]);
 

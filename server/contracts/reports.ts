@@ -1,18 +1,11 @@
 import { z } from "zod";
 import { NODE_STATES, RUN_STATUSES } from "@/server/domain/status";
-import {
-  apiError,
-  chart,
-  instant,
-  job,
-  jobDetail,
-  json,
-  node,
-  pipeline,
-  rows,
-  runSummary,
-  scenarioSummary,
-} from "./resources";
+import { node } from "./node-resources";
+import { chart, pipeline } from "./pipeline-resources";
+import { apiError, instant, json } from "./resources";
+import { job, jobDetail, runSummary } from "./run-resources";
+import { scenarioSummary } from "./scenario-resources";
+import { rows } from "./table-resources";
 
 /** Answers that are worked out from several resources. */
 

@@ -1,8 +1,9 @@
 import { z } from "zod";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { plan, runList, runState } from "./reports";
-import { givenValue, jobDetail, partitions, run } from "./resources";
+import { givenValue } from "./resources";
 import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
+import { jobDetail, partitions, run } from "./run-resources";
 import { corrections } from "./table-options";
 
 /** Given several ways, the tasks that all of them choose. */

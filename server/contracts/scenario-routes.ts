@@ -4,8 +4,9 @@ import { MAX_ANCESTORS } from "@/server/domain/rules";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { MAX_SWEEP } from "@/server/domain/sweep-values";
 import { bulkOutcome, comparison, sweep, sweepSummary } from "./reports";
-import { givenValue, json, scenario, scenarioSummary } from "./resources";
+import { givenValue, json } from "./resources";
 import { count, dayOrInstant, flag, label, type Route, repeated, wait, words } from "./route";
+import { scenario, scenarioSummary } from "./scenario-resources";
 
 const tags = z.array(label(60)).max(100);
 const details = {

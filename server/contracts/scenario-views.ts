@@ -1,5 +1,6 @@
 import type { RunStatus } from "@/server/domain/status";
-import type { NodeView, ScenarioSummary } from "./resources";
+import type { NodeView } from "./node-resources";
+import type { ScenarioSummary } from "./scenario-resources";
 
 export function viewOf({ nodes }: { nodes: NodeView[] }, name: string): NodeView {
   return nodes.find((node) => node.name === name) ?? { name, state: "empty", overridden: false, revision: 0 };

@@ -2,9 +2,10 @@ import { z } from "zod";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { type Distribution, MAX_CUTOFFS, MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
-import { givenValue, instant, scenario } from "./resources";
+import { givenValue, instant } from "./resources";
 import { count, label, type Route, wait, words } from "./route";
 import { where } from "./rules";
+import { scenario } from "./scenario-resources";
 import { pair, studyResult, values } from "./study-result";
 
 const distribution = z.union(
@@ -170,7 +171,7 @@ const studyTable = z.object({
   measures: z.array(z.string()).meta({ description: "The columns to sum" }),
   dimensions: z.array(z.string()).meta({ description: "The columns to group or filter by" }),
   dates: z
-    .array(z.object({ column: z.string(), cutoffs: z.array(z.string()) }))
+    .array(z.object({ column: z.string(), last: z.string(), cutoffs: z.array(z.string()) }))
     .meta({ description: "The columns of dates, each with suggested cut-offs" }),
 });
 

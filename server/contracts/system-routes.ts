@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { event } from "./event";
+import { project } from "./pipeline-resources";
 import { freed, overview, pipelineDetail, storage, taskDetail } from "./reports";
-import { project } from "./resources";
 import { label, type Route, repeated, words } from "./route";
 import { spark, workers } from "./worker-views";
 
@@ -18,6 +18,13 @@ export const systemRoutes = {
     path: "/projects",
     summary: "The projects being served, with their pipelines and any mistakes in their YAML",
     answer: z.object({ items: z.array(project) }),
+  },
+  getHelp: {
+    method: "GET",
+    path: "/help",
+    summary: "A page or a picture of this release's manual",
+    query: z.object({ path: z.string().meta({ description: "Such as docs/guides/README.md" }) }),
+    answer: { media: "application/octet-stream" },
   },
   getPipeline: {
     method: "GET",

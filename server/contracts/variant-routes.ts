@@ -1,7 +1,8 @@
 import { z } from "zod";
-import { json, scenario } from "./resources";
+import { json } from "./resources";
 import { count, dayOrInstant, flag, NODE, type Route, words } from "./route";
 import { relative, rule, ruleName } from "./rules";
+import { scenario } from "./scenario-resources";
 
 const revision = z
   .int()

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { instant, recorder } from "./resources";
+import { instant } from "./resources";
+import { recorder } from "./run-resources";
 
 /** Workers, and the processes that they keep warm. */
 

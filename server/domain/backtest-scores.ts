@@ -1,8 +1,10 @@
 import { isMonthEnd } from "./cutoffs";
 import { daysAfter } from "./cycle";
 import type { Json } from "./definition";
+import { formatWith } from "./display";
 import { groupBy } from "./group-by";
 import type { GroupSum } from "./study";
+import { counted, listed } from "./wording";
 
 /** Compares the forecasts of a back-test with the actuals. A row here is one combination of the values in `by`. */
 
@@ -66,6 +68,25 @@ function lastWholePeriod(periods: string[], cutoff: string): string | undefined 
   });
 }
 
+/** `unsold` are forecast rows of periods in which only other groups have actuals. `inside` are the cut-offs that fall within a period. */
+function warningsFor(scored: Scored[], unsold: Scored[], unforecast: number, inside: string[]): string[] {
+  const past = scored.filter(({ horizon = 1 }) => horizon < 1).length;
+  const { wape, bias } = errorsOf([...scored, ...unsold], ({ value }) => value);
+  const percent = (share: number | null) => formatWith(share ?? 0, { percent: true });
+  const ifZero =
+    wape === null ? "" : ` If those actuals are 0, the WAPE is ${percent(wape)} and the bias ${percent(bias)}.`;
+  return [
+    unsold.length > 0 &&
+      `The scores leave out ${counted(unsold.length, "forecast row")} of groups that have no actual in a period where other groups do.${ifZero}`,
+    past > 0 &&
+      `The scores include ${counted(past, "row")} for periods that had ended by the cut-off, which makes the forecast look better than it is.`,
+    unforecast > 0 &&
+      `The forecast has no row for ${counted(unforecast, "actual row")} in its periods. The scores leave those out.`,
+    inside.length > 0 &&
+      `At ${listed(inside)} a period had begun but not ended. The pipeline saw its rows and the naive forecast did not. Use the last day of a period as the cut-off.`,
+  ].filter((warning) => warning !== false);
+}
+
 export function scoreBacktest(by: string[], actualSums: GroupSum[], forecasts: Forecast[]) {
   const isDated = (keys: Json[], n: number) => keys[n] === null || DATE.test(String(keys[n]));
   const timeAt = by.findIndex(
@@ -91,7 +112,20 @@ export function scoreBacktest(by: string[], actualSums: GroupSum[], forecasts: F
     const covered = timeAt < 0 ? [] : forecast.flatMap(({ period }) => inPeriod.get(period) ?? []);
     const ids = new Set(rows.map(({ id }) => id));
     const unforecast = covered.filter(({ id }) => !ids.has(id)).length;
-    return { cutoff, error, scored, forecast, unmatched: rows.length - scored.length, unforecast };
+    const unsold = rows.flatMap((row) =>
+      !actualOf.has(row.id) && places.has(row.period ?? "") ? { ...row, actual: 0 } : [],
+    );
+    const isInsidePeriod = !error && periods.some((period) => period.slice(0, 10) <= cutoff && period > (last ?? ""));
+    return {
+      cutoff,
+      error,
+      scored,
+      unsold,
+      isInsidePeriod,
+      forecast,
+      unmatched: rows.length - scored.length,
+      unforecast,
+    };
   });
 
   const all = cutoffs.flatMap(({ scored }) => scored);
@@ -99,11 +133,20 @@ export function scoreBacktest(by: string[], actualSums: GroupSum[], forecasts: F
     Object.fromEntries(by.flatMap((name, n) => (n === timeAt ? [] : [[name, keys[n] ?? null]])));
   const missedBy = (rows: Scored[]) => total(rows, ({ value, actual }) => Math.abs(value - actual));
   const series = by.length > Number(timeAt >= 0) ? [...groupBy(all, (row) => row.series).values()] : [];
+  const [unsold, unforecast] = [cutoffs.flatMap((each) => each.unsold), total(cutoffs, (each) => each.unforecast)];
+  const inside = cutoffs.flatMap(({ cutoff, isInsidePeriod }) => (isInsidePeriod ? cutoff : []));
   return {
     ...scoreOf(all),
+    warnings: warningsFor(all, unsold, unforecast, inside),
     unmatched: total(cutoffs, ({ unmatched }) => unmatched),
-    unforecast: total(cutoffs, ({ unforecast }) => unforecast),
-    cutoffs: cutoffs.map(({ scored, unforecast, ...rest }) => ({ ...rest, ...scoreOf(scored) })),
+    unforecast,
+    cutoffs: cutoffs.map(({ cutoff, error, forecast, unmatched, scored }) => ({
+      cutoff,
+      error,
+      forecast,
+      unmatched,
+      ...scoreOf(scored),
+    })),
     horizons: [...groupBy(all, ({ horizon }) => String(horizon ?? ""))]
       .flatMap(([horizon, rows]) => (horizon ? { horizon: Number(horizon), ...scoreOf(rows) } : []))
       .sort((a, b) => a.horizon - b.horizon),

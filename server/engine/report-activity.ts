@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 import { jsonb, type Sql, sql } from "@/server/platform/database";
 import { CHANNEL } from "@/server/platform/notices";
 import type { Lease } from "./types";

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { splitField } from "@/server/domain/fields";

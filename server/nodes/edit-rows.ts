@@ -1,7 +1,7 @@
 import type { z } from "zod";
 import type { Context } from "@/server/context";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { rowsEdit } from "@/server/contracts/node-routes";
-import type { NodeView } from "@/server/contracts/resources";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { editTable, type TableEdit } from "@/server/tables/edit-table";

@@ -1,4 +1,5 @@
-import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Scenario } from "@/server/platform/database";

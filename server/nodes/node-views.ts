@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import type { Context } from "@/server/context";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import {
   adjustedName,
   asReadBy,

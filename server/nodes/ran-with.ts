@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { isIntact } from "@/server/versions/versions";
 import { rulesIn } from "./layers";

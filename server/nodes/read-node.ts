@@ -1,8 +1,9 @@
 import { basename, extname } from "node:path";
 import type { Readable } from "node:stream";
 import type { Context } from "@/server/context";
-import type { DeltaHistory, ModelView, NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { goneText } from "@/server/contracts/scenario-views";
+import type { DeltaHistory, ModelView } from "@/server/contracts/table-resources";
 import { Refusal } from "@/server/domain/errors";
 import { readPart } from "@/server/store/read-part";
 import { deltaState } from "@/server/tables/delta";

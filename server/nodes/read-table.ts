@@ -2,7 +2,7 @@ import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { chartQuery, diffQuery, rowsQuery } from "@/server/contracts/node-routes";
 import type { ChartData, DiffView } from "@/server/contracts/reports";
-import type { RowsView } from "@/server/contracts/resources";
+import type { RowsView } from "@/server/contracts/table-resources";
 import { isCutCell } from "@/server/domain/cut-cells";
 import { chartTable } from "@/server/tables/chart-table";
 import { chosenRows, columnNamed } from "@/server/tables/choose-rows";

@@ -1,4 +1,4 @@
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { RuleSummary } from "@/server/contracts/rules";
 import { adjustedName, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";

@@ -1,4 +1,4 @@
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import type { Rule } from "@/server/domain/rules";

@@ -1,4 +1,5 @@
-import type { CheckEntry, Inherited } from "@/server/contracts/project-file";
+import type { CheckEntry } from "@/server/contracts/node-entry";
+import type { Inherited } from "@/server/contracts/project-file";
 import { checksFor, tablesOf } from "@/server/domain/checks";
 import { type CheckDef, inputNodes, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
 import { splitStatements } from "@/server/domain/sql-statements";

@@ -1,4 +1,4 @@
-import type { TaskEntry } from "@/server/contracts/project-file";
+import type { TaskEntry } from "@/server/contracts/task-entry";
 import type { TaskDef, TaskKind } from "@/server/domain/definition";
 import type { Report } from "./build-task";
 

@@ -1,4 +1,5 @@
-import type { Inherited, NodeEntry } from "@/server/contracts/project-file";
+import type { NodeEntry } from "@/server/contracts/node-entry";
+import type { Inherited } from "@/server/contracts/project-file";
 import { OPTION_ALIASES, TABLE_OPTIONS } from "@/server/contracts/table-options";
 import {
   isInCatalog,

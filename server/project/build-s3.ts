@@ -1,4 +1,4 @@
-import type { S3Entry } from "@/server/contracts/project-file";
+import type { S3Entry } from "@/server/contracts/project-values";
 import type { S3Access } from "@/server/domain/definition";
 
 /** Keys go together: a node that has its own takes none of the project's. */

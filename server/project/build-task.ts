@@ -1,5 +1,7 @@
 import { posix } from "node:path";
-import type { Inherited, SparkEntry, TaskEntry } from "@/server/contracts/project-file";
+import type { Inherited } from "@/server/contracts/project-file";
+import type { SparkEntry } from "@/server/contracts/spark-entry";
+import type { TaskEntry } from "@/server/contracts/task-entry";
 import {
   inputNodes,
   isOutOfSight,

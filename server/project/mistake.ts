@@ -1,4 +1,4 @@
-import type { Problem } from "@/server/contracts/resources";
+import type { Problem } from "@/server/contracts/pipeline-resources";
 
 export type YamlPath = readonly PropertyKey[];
 

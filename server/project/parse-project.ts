@@ -11,8 +11,8 @@ import {
   type YAMLError,
   type YAMLMap,
 } from "yaml";
+import type { Problem } from "@/server/contracts/pipeline-resources";
 import { type ProjectFiles, projectFile, type Webhook } from "@/server/contracts/project-file";
-import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";

@@ -1,4 +1,4 @@
-import { type ProjectView, pipeline as pipelineShape } from "@/server/contracts/resources";
+import { type ProjectView, pipeline as pipelineShape } from "@/server/contracts/pipeline-resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { namedArguments, shownSetting, withoutSecrets } from "@/server/domain/secret-text";
 import type { Workspace } from "./workspace";

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, join, relative } from "node:path";
+import type { Problem } from "@/server/contracts/pipeline-resources";
 import type { Webhook } from "@/server/contracts/project-file";
-import type { Problem } from "@/server/contracts/resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";

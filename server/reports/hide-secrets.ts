@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";

@@ -1,10 +1,10 @@
 import { buffer } from "node:stream/consumers";
 import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { chartQuery, rowsQuery } from "@/server/contracts/node-routes";
 import type { ReportContent } from "@/server/contracts/report-routes";
 import type { ChartData } from "@/server/contracts/reports";
-import type { NodeView } from "@/server/contracts/resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";

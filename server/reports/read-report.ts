@@ -2,7 +2,7 @@ import manifest from "@/package.json";
 import { compareOpened, nameIn, openComparable } from "@/server/compare/compare-scenarios";
 import type { Context } from "@/server/context";
 import type { Report, ReportOrigin } from "@/server/contracts/report-routes";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type PipelineDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { PartitionsView } from "@/server/contracts/resources";
+import type { PartitionsView } from "@/server/contracts/run-resources";
 import type { JobError } from "@/server/domain/errors";
 import { listedValues } from "@/server/engine/partition-lists";
 import { runningPositions } from "@/server/engine/work-items";

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server/contracts/resources";
+import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server/contracts/run-resources";
 import type { Json } from "@/server/domain/definition";
 import { type JobError, Refusal } from "@/server/domain/errors";
 import { declaredName } from "@/server/domain/rule-steps";

@@ -1,4 +1,4 @@
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";

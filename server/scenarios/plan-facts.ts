@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { splitNodes } from "@/server/domain/graph";
 import { directCauses } from "@/server/domain/staleness";
 import type { PublishingStatus } from "@/server/domain/status";

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { ScenarioSummary, ScenarioView } from "@/server/contracts/resources";
+import type { ScenarioSummary, ScenarioView } from "@/server/contracts/scenario-resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { daysOfCycle } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";

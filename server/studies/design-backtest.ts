@@ -1,5 +1,5 @@
 import type { StudyRequest } from "@/server/contracts/study-routes";
-import { namedNodes, type PipelineDef, rulesName } from "@/server/domain/definition";
+import { type NodeDef, namedNodes, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
@@ -26,7 +26,7 @@ export async function cutoffFactors(
     if (column === undefined || !takesRules(nodeNamed(pipeline, name)))
       throw refuse(`It takes a stored table and its column of dates, as table.column, and not ${label}`);
     const found = await base.table(name);
-    if (!found) throw refuse(`${name} has no rows yet. Run the scenario first`);
+    if (!found) throw refuse(`${name} has no rows yet. Ask about a scenario that has been run`);
     const dates = await dateColumns(found.table);
     const own = dates.find((each) => each.column === column);
     const advice =
@@ -40,6 +40,25 @@ export async function cutoffFactors(
     factors.push({ node: rulesName(name), cut: { column, hasMonths: own.hasMonths, days } });
   }
   return factors;
+}
+
+const TIME_NAME = /(^|[_ ])(date|day|week|month|period|quarter|year|time)$/i;
+
+/** How an input that is not cut off may hold the future, if it may. */
+async function riskOf(base: Base, { name, type }: NodeDef, firstCutoff: string): Promise<string | undefined> {
+  if (type === "file") return "a file cannot be cut off. If it has dated rows, the future leaks in";
+  const { table } = (await base.table(name)) ?? {};
+  const dates = table ? await dateColumns(table) : [];
+  const later = dates.find(({ last }) => last > firstCutoff);
+  if (later)
+    return `its column ${later.column} goes up to ${later.last}. Unless those rows were known in advance, the future leaks in: add ${name}.${later.column} to time`;
+  const other = table?.schema.columns.find(
+    (each) => TIME_NAME.test(each.name) && !dates.some(({ column }) => column === each.name),
+  );
+  return (
+    other &&
+    `its column ${other.name} may date its rows. If so, the future leaks in: make that a column of dates, and add it to time`
+  );
 }
 
 /** Refuses a cut that does not reach the forecast, and warns of the other dated tables that the forecast sees in full. */
@@ -59,13 +78,10 @@ export async function leakWarnings(
   const [firstCutoff = ""] = factors[0]?.cut?.days ?? [];
   const warnings: string[] = [];
   for (const name of new Set(tasks.flatMap(namedNodes))) {
-    const found = !cut.includes(name) && !made.includes(name) && (await base.table(name));
-    const [later] = found ? (await dateColumns(found.table)).filter(({ last }) => last > firstCutoff) : [];
+    if (cut.includes(name) || made.includes(name)) continue;
     const readers = tasks.filter((task) => namedNodes(task).includes(name)).map((task) => task.name);
-    if (later)
-      warnings.push(
-        `${name} is read in full by ${listed(readers)}, and its column ${later.column} goes up to ${later.last}. Unless those rows were known in advance, the future leaks in: add ${name}.${later.column} to time.`,
-      );
+    const risk = await riskOf(base, nodeNamed(pipeline, name), firstCutoff);
+    if (risk) warnings.push(`${name} is read in full by ${listed(readers)}, and ${risk}.`);
   }
   return warnings;
 }

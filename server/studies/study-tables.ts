@@ -19,6 +19,7 @@ export async function listStudyTables(ctx: Context, id: string): Promise<StudyTa
     if (!table) continue;
     const dates = (await dateColumns(table)).map(({ column, first, last }) => ({
       column,
+      last,
       cutoffs: suggestedCutoffs(first, last),
     }));
     found.push({ node: node.name, ...columnRoles(node, [table]), dates });

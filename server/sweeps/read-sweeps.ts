@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
 import type { SweepSummary, SweepView } from "@/server/contracts/reports";
-import type { ScenarioSummary } from "@/server/contracts/resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { runStatus, viewOf } from "@/server/contracts/scenario-views";
 import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";

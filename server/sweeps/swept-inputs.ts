@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
-import type { NodeView, ScenarioSummary } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
+import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { Json, NodeDef, PipelineDef } from "@/server/domain/definition";
 import { rulesName } from "@/server/domain/definition";

@@ -1,6 +1,6 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { DeltaHistory } from "@/server/contracts/resources";
+import type { DeltaHistory } from "@/server/contracts/table-resources";
 import type { NodeDef } from "@/server/domain/definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";

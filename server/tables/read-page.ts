@@ -1,4 +1,4 @@
-import type { RowsView } from "@/server/contracts/resources";
+import type { RowsView } from "@/server/contracts/table-resources";
 import { cutCell } from "@/server/domain/cut-cells";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";

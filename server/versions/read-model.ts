@@ -1,5 +1,5 @@
 import { readFile } from "node:fs/promises";
-import type { ModelView } from "@/server/contracts/resources";
+import type { ModelView } from "@/server/contracts/table-resources";
 import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Listing } from "@/server/store/listing";

@@ -1,8 +1,9 @@
 import { request } from "node:http";
 import { createParser } from "eventsource-parser";
 import { expect, onTestFinished, test } from "vitest";
-import { run as runShape, scenario as scenarioShape } from "@/server/contracts/resources";
 import { routes } from "@/server/contracts/routes";
+import { run as runShape } from "@/server/contracts/run-resources";
+import { scenario as scenarioShape } from "@/server/contracts/scenario-resources";
 import { pipeline } from "../support/folder";
 import { rookeryWithWarmHosts } from "../support/rookery";
 

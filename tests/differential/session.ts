@@ -4,7 +4,7 @@ import { execa } from "execa";
 import { expect } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Client } from "@/server/contracts/client";
-import type { NodeView } from "@/server/contracts/resources";
+import type { NodeView } from "@/server/contracts/node-resources";
 import type { Folder } from "../support/folder";
 import { type Dice, dice, Project, type Task } from "./project";
 

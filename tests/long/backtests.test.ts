@@ -148,6 +148,25 @@ test("a failed cut-off is shown, and actuals of zero give no share", async () =>
   );
 });
 
+test("a file input, a table with numbered months and another file that is opened get warnings too", async () => {
+  const steps = STEPS.replace(
+    "def predict(monthly):",
+    'def predict(monthly, raw, targets):\n    pd.read_csv("later.csv")',
+  );
+  await r.define(
+    project(
+      { "steps.py": steps, "targets.csv": "month,units\n202606,1", "later.csv": "n\n1" },
+      { raw: { type: "file", path: "orders.csv" }, targets: { ...table, format: "csv", path: "targets.csv" } },
+      { predict: { python: "steps.py#predict", inputs: ["monthly", "raw", "targets"], outputs: ["forecast"] } },
+    ),
+  );
+  expect((await ask(QUESTION)).result.warnings).toEqual(
+    [/^raw is read in full/, /^targets .* its column month may date/, /^predict reads later\.csv/].map((each) =>
+      expect.stringMatching(each),
+    ),
+  );
+});
+
 test("another dated input and a direct read of the file get warnings", async () => {
   const steps = STEPS.replace("def predict(monthly):", 'def predict(monthly, weather):\n    pd.read_csv("orders.csv")');
   const s = await r.define(
@@ -171,6 +190,12 @@ test("another dated input and a direct read of the file get warnings", async () 
     node: "orders",
     measures: ["units"],
     dimensions: ["day", "shop"],
-    dates: [{ column: "day", cutoffs: ["2026-01-31", "2026-02-28", "2026-03-31", "2026-04-30", "2026-05-31"] }],
+    dates: [
+      {
+        column: "day",
+        last: "2026-06-30",
+        cutoffs: ["2026-01-31", "2026-02-28", "2026-03-31", "2026-04-30", "2026-05-31"],
+      },
+    ],
   });
 });

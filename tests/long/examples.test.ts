@@ -14,6 +14,7 @@ test("every example is valid, and the penguins come first", async () => {
   const projects = await new Workspace(`${packageDir}/examples`).projects();
   expect(projects.map(({ name, problems }) => [name, ...problems])).toEqual([
     ["Penguins"],
+    ["Retail"],
     ["Vehicles"],
     ["Weather"],
     ["Classifier"],

@@ -4,10 +4,12 @@ import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { packageDir } from "@/bin/bootstrap.mjs";
+import { apiReference } from "@/scripts/reference/api-reference";
+import { commandReference } from "@/scripts/reference/command-reference";
 import { parseProject } from "@/server/project/parse-project";
 
 const read = (page: string) => readFileSync(join(packageDir, page), "utf8");
-const PAGES = globSync(["README.md", "docs/*.md", "examples/*/README.md"], { cwd: packageDir });
+const PAGES = globSync(["README.md", "docs/**/*.md", "examples/*/README.md"], { cwd: packageDir });
 const BLOCKS = PAGES.flatMap((page) =>
   [...read(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, yaml], n) => [page, n + 1, yaml]),
 );
@@ -18,6 +20,11 @@ function asProject(given) {
   const { spark, s3, env, ...pipeline } = given;
   return { spark, s3, env, pipelines: { p: { tasks: { t: { submit: "t.py" } }, ...pipeline } } };
 }
+
+test("the generated references are up to date. If not, run npm run docs", () => {
+  expect(read("docs/reference/api.md")).toBe(apiReference());
+  expect(read("docs/reference/commands.md")).toBe(commandReference());
+});
 
 test("the docs have YAML to check", () => expect(BLOCKS.length).toBeGreaterThan(5));
 

@@ -6,7 +6,7 @@ import { cacheFolder } from "@/bin/spark.mjs";
 import { serveApiAlone } from "@/cli/services/serve-api";
 import { type Context, openContext } from "@/server/context";
 import { createClient } from "@/server/contracts/client";
-import type { RunView } from "@/server/contracts/resources";
+import type { RunView } from "@/server/contracts/run-resources";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
 import { createRunners, type Runners } from "@/worker/runners/runners";
 import { startWorker, type WorkerOptions } from "@/worker/service/worker";

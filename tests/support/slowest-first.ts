@@ -8,6 +8,7 @@ const SLOWEST = [
   "clusters/kubernetes",
   "clusters/databricks",
   "clusters/connect",
+  "long/guides",
   "long/taipy-versions",
   "long/kedro-versions",
   "long/spark-catalog",

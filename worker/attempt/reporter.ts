@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync, truncateSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 import type { TaskDef } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 import { messageOf } from "@/server/domain/errors";

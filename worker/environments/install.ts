@@ -1,5 +1,5 @@
 import { withLock } from "@/bin/lock.mjs";
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
 import { TaskFailure } from "@/worker/task/work";
 

@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { type PartitionCounts, partitionName } from "@/server/domain/partitions";

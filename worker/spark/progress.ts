@@ -1,4 +1,4 @@
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 
 export type Stage = { id: number; done: number; total: number };
 

@@ -5,9 +5,9 @@ import { Bands } from "@/server/domain/bands";
 import { nodeNamed } from "@/server/domain/graph";
 import { declaredName } from "@/server/domain/rule-steps";
 import { type GroupSum, MAX_BAND_GROUPS, type Measure, tasksFor } from "@/server/domain/study";
-import { clipped, counted, listed } from "@/server/domain/wording";
+import { clipped, listed } from "@/server/domain/wording";
 import { readSetById } from "@/server/keys/read-checks";
-import { matchesOf } from "@/server/keys/read-set";
+import { MISSING, matchesOf } from "@/server/keys/read-set";
 import { withVariables } from "@/server/project/variables";
 import type { Factor, StudySetup } from "@/server/studies/design";
 import { sampledResults } from "@/server/studies/evidence";
@@ -19,7 +19,8 @@ import { StudyFailure, type StudyScope } from "./study-scope";
 
 /** The results that are worked out from the trials' sums by group: bands and back-tests. */
 
-const READ_AT_ONCE = 200;
+const [READ_AT_ONCE, MAX_WARNINGS] = [200, 10];
+const DATA_FILE = /\.(csv|tsv|parquet|orc|xlsx|jsonl|feather|sqlite|duckdb)(\.gz)?$/i;
 
 async function* endedTrials({ ctx, study }: StudyScope) {
   for (let first = 0; first < study.planned; first += READ_AT_ONCE) {
@@ -66,32 +67,30 @@ export async function bandsOf(scope: StudyScope, prepared: StudySetup, measure: 
     : { groups: bands.summarize(base.groups), base: base.outputs[0] };
 }
 
-/** A task that opens the file of a table that was cut off, and was not handed that table, sees all of it. */
+/** A task that opens a file by itself sees all of it, whatever has been cut off. */
 async function directReadWarnings(scope: StudyScope, output: Measure): Promise<string[]> {
   const { ctx, study, pipeline, projectDir } = scope;
   const tasks = tasksFor(pipeline, [output.node], (name) => name in study.design.pins);
-  const samples = await sampledResults(ctx, study);
-  const warnings: string[] = [];
-  for (const factor of study.design.factors) {
+  const cut = study.design.factors.flatMap((factor) => {
     const { name, path } = nodeNamed(pipeline, declaredName(factor.node));
-    if (!path) continue;
-    const own = resolve(projectDir, withVariables(scope, path));
-    const files = isGlobPath(scope, own) ? matchesOf(own) : [own];
-    const readers = new Set<string>();
-    for (const { readsId, outputs } of samples) {
-      const task = tasks.find((each) => outputs.some(({ node }) => each.outputs.includes(node)));
-      const { reads = [] } = (task && readsId && (await readSetById(ctx, readsId))) || {};
-      const isRead = reads.some(
-        (read) => read.kind === "file" && files.some((file) => isUnder(resolve(projectDir, read.name), file)),
-      );
-      if (task && isRead) readers.add(task.name);
+    const own = path && resolve(projectDir, withVariables(scope, path));
+    return own ? { name, path, files: isGlobPath(scope, own) ? matchesOf(own) : [own] } : [];
+  });
+  const warnings = new Set<string>();
+  for (const { readsId, outputs } of await sampledResults(ctx, study)) {
+    const task = tasks.find((each) => outputs.some(({ node }) => each.outputs.includes(node)));
+    const { reads = [] } = (task && readsId && (await readSetById(ctx, readsId))) || {};
+    for (const { name } of reads.filter(({ kind, fingerprint }) => kind === "file" && fingerprint !== MISSING)) {
+      const table = cut.find(({ files }) => files.some((file) => isUnder(resolve(projectDir, name), file)));
+      if (table)
+        warnings.add(
+          `${task?.name} reads ${table.path} directly, so it sees the rows after each cut-off. Give it ${table.name} as an input.`,
+        );
+      else if (DATA_FILE.test(name))
+        warnings.add(`${task?.name} reads ${name} directly and in full. If that has dated rows, the future leaks in.`);
     }
-    for (const task of readers)
-      warnings.push(
-        `${task} reads ${path} directly, so it sees the rows after each cut-off. Give it ${name} as an input.`,
-      );
   }
-  return warnings;
+  return [...warnings].slice(0, MAX_WARNINGS);
 }
 
 export async function backtestOf(scope: StudyScope, prepared: StudySetup, actual: Measure): Promise<StudyResult> {
@@ -112,14 +111,7 @@ export async function backtestOf(scope: StudyScope, prepared: StudySetup, actual
       `No row of the forecast has an actual. By ${listed(by)}, ${output.label} has ${example(forecasts.find(({ error }) => !error)?.rows)} and ${actual.label} has ${example(base.groups)}. Use earlier cut-offs, or other columns.`,
     );
   }
-  const past = scores.horizons.filter(({ horizon }) => horizon < 1).reduce((sum, { rows }) => sum + rows, 0);
-  const notes = [
-    past > 0 &&
-      `The scores include ${counted(past, "row")} for periods that had ended by the cut-off, which makes the forecast look better than it is.`,
-    scores.unforecast > 0 &&
-      `The forecast has no row for ${counted(scores.unforecast, "actual row")} in its periods. The scores leave those out.`,
-  ].filter((note) => note !== false);
-  return { ...scores, warnings: [...warnings, ...(await directReadWarnings(scope, output)), ...notes] };
+  return { ...scores, warnings: [...warnings, ...(await directReadWarnings(scope, output)), ...scores.warnings] };
 }
 
 /** A filter with a typo in it matches no row, and the sum is then 0 with no error. */

@@ -1,4 +1,4 @@
-import type { Activity } from "@/server/contracts/resources";
+import type { Activity } from "@/server/contracts/run-resources";
 import type { Json, NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Recipe } from "@/server/domain/key-parts";

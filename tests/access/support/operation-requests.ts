@@ -55,6 +55,7 @@ const EXAMPLES: Record<string, (subjects: Subjects) => object> = {
   createSweep: () => ({ values: { rate: [1] } }),
   createStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),
   planStudy: ({ baseline, scenario }) => ({ kind: "explain", output: "total", scenario: baseline, other: scenario }),
+  getHelp: () => ({ path: "README.md" }),
   createTrialScenario: () => ({ trial: 0 }),
   addRule: () => ({ rule: { drop: true } }),
   tryRule: () => ({ rule: { drop: true } }),
