@@ -38,7 +38,7 @@ export function runQuietly(file, args, { cwd, env } = {}) {
       else
         reject(
           new SetupError(
-            `${output.trim()}\n\nSet-up stopped because the command above failed. Once the cause is mended, it goes on from here.`,
+            `${output.trim()}\n\nSet-up stopped because the command above failed. Once the cause is fixed, it goes on from here.`,
           ),
         );
     });

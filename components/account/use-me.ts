@@ -9,7 +9,7 @@ export function lackingRole(role: Role | undefined, needed: Role): string | unde
   return role && !allows(role, needed) ? `This needs the role ${needed}, and yours is ${role}` : undefined;
 }
 
-export const useLacking = (needed: Role = "editor") => lackingRole(useMe()?.role, needed);
+export const useRoleRefusal = (needed: Role = "editor") => lackingRole(useMe()?.role, needed);
 
 export function useCanEdit(): boolean {
   const me = useMe();

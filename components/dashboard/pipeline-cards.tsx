@@ -3,7 +3,7 @@ import { Grid2x2, Play, Plus } from "lucide-react";
 import Link from "next/link";
 import { useRouter } from "next/navigation";
 import { useState } from "react";
-import { useLacking } from "@/components/account/use-me";
+import { useRoleRefusal } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { SweepDialog } from "@/components/sweeps/sweep-dialog";
 import { Button } from "@/components/ui/button";
@@ -19,14 +19,14 @@ import { NewScenario } from "./new-scenario";
 
 /** `isFirstVisit`: there is no scenario yet, so one click on the first pipeline leads to an answer. */
 export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectView[]; isFirstVisit: boolean }) {
-  const lacking = useLacking();
+  const roleRefusal = useRoleRefusal();
   const router = useRouter();
   const [creating, setCreating] = useUrlParam("new");
   const [sweeping, setSweeping] = useState<PipelineDef>();
   const all = projects.flatMap((project) => project.pipelines.map((pipeline) => ({ project, pipeline })));
   const chosen = all.find(({ pipeline }) => pipeline.name === creating)?.pipeline;
   const first = all[0]?.pipeline;
-  useShortcut("n", () => lacking || setCreating(first?.name));
+  useShortcut("n", () => roleRefusal || setCreating(first?.name));
   const tryIt = useMutation({
     mutationFn: (pipeline: PipelineDef) =>
       createWithFiles(api, { pipeline: pipeline.name, name: suggestedName(pipeline, {}) }, [], async (id) => {
@@ -49,7 +49,7 @@ export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectVie
           <Button
             variant="primary"
             icon={Play}
-            unavailable={lacking ?? ((tryIt.isPending || tryIt.isSuccess) && "It is starting")}
+            unavailable={roleRefusal ?? ((tryIt.isPending || tryIt.isSuccess) && "It is starting")}
             onClick={() => tryIt.mutateAsync(first)}
           >
             Try {labelOf(first)}
@@ -67,7 +67,7 @@ export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectVie
       )}
       <ul aria-label="Pipelines" className="grid grid-cols-[repeat(auto-fill,minmax(15rem,1fr))] gap-2">
         {all.map(({ project, pipeline }) => {
-          const unavailable = lacking ?? (project.problems.length > 0 && "Mend the project's mistake first");
+          const unavailable = roleRefusal ?? (project.problems.length > 0 && "Fix the project's mistake first");
           const description = pipeline.description ?? project.description;
           return (
             <li key={pipeline.name} aria-label={labelOf(pipeline)} className="card flex flex-col gap-1 p-3">

@@ -4,7 +4,7 @@ import { useQuery, useQueryClient } from "@tanstack/react-query";
 import { Plus, X } from "lucide-react";
 import Link from "next/link";
 import { lazy, Suspense, useState } from "react";
-import { useCanEdit, useLacking, useMe } from "@/components/account/use-me";
+import { useCanEdit, useMe, useRoleRefusal } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
 import { Graph } from "@/components/graph/graph";
 import { taskId } from "@/components/graph/structure";
@@ -26,7 +26,7 @@ export function PipelinePage({ name }: { name: string }) {
   const { data, error } = useQuery(pipelineQuery(name));
   const [selected, select] = useSelection();
   const [doomed, setDoomed] = useState<string>();
-  const [me, canEdit, lacking] = [useMe(), useCanEdit(), useLacking()];
+  const [me, canEdit, roleRefusal] = [useMe(), useCanEdit(), useRoleRefusal()];
   usePipelineSpark(data?.definition);
   if (!data || isGone(error)) return <Missing noun="pipeline" error={error} />;
   const { definition, sequences, schedules } = data;
@@ -50,8 +50,8 @@ export function PipelinePage({ name }: { name: string }) {
         <Link href={`/?pipeline=${name}`} className={buttonClass()}>
           Its scenarios
         </Link>
-        {lacking ? (
-          <Button variant="primary" icon={Plus} unavailable={lacking}>
+        {roleRefusal ? (
+          <Button variant="primary" icon={Plus} unavailable={roleRefusal}>
             New scenario
           </Button>
         ) : (

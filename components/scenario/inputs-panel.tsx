@@ -1,4 +1,4 @@
-import { useLacking } from "@/components/account/use-me";
+import { useRoleRefusal } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { IS_FROZEN } from "@/components/plans/frozen";
 import { RuleNumbers } from "@/components/rules/rule-numbers";
@@ -20,7 +20,7 @@ import { ResetButton } from "./node-editors";
 import { RanWith } from "./ran-with";
 import { type EditorOptions, ValueEditor } from "./value-editor";
 
-function FileInput({ lacking, ...shown }: Shown & EditorOptions & { lacking?: string }) {
+function FileInput({ roleRefusal, ...shown }: Shown & EditorOptions & { roleRefusal?: string }) {
   const { node, view } = shown;
   const { dropProps, button } = useUpload(shown, "Upload");
   return (
@@ -36,7 +36,7 @@ function FileInput({ lacking, ...shown }: Shown & EditorOptions & { lacking?: st
             <From relative={view.inheritedFrom} />
           </span>
         )}
-        <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
+        <fieldset disabled={roleRefusal !== undefined} title={roleRefusal} className="contents">
           <RuleNumbers {...shown} />
         </fieldset>
         <InheritanceNotes view={view} />
@@ -51,7 +51,7 @@ function FileInput({ lacking, ...shown }: Shown & EditorOptions & { lacking?: st
 type Props = EditorOptions & { scenario: ScenarioView };
 
 export function InputFields({ scenario, ...options }: Props) {
-  const lacking = useLacking() ?? (scenario.frozen && IS_FROZEN);
+  const roleRefusal = useRoleRefusal() ?? (scenario.frozen && IS_FROZEN);
   const shownOf = (node: NodeDef) => ({ scenarioId: scenario.id, node, view: viewOf(scenario, node.name) });
   const nodes = splitNodes(scenario.definition);
   const inputs = nodes.inputs.map(shownOf);
@@ -61,7 +61,7 @@ export function InputFields({ scenario, ...options }: Props) {
   return (
     <>
       {inputs.length === 0 && <p className="text-soft">This pipeline takes no inputs. Press Run.</p>}
-      <fieldset disabled={lacking !== undefined} title={lacking} className="contents">
+      <fieldset disabled={roleRefusal !== undefined} title={roleRefusal} className="contents">
         {values.map((input) => (
           <ValueEditor key={input.node.name} {...input} {...options} />
         ))}
@@ -69,10 +69,10 @@ export function InputFields({ scenario, ...options }: Props) {
       {inputs
         .filter((input) => !values.includes(input))
         .map((input) => (
-          <FileInput key={input.node.name} {...input} {...options} lacking={lacking} />
+          <FileInput key={input.node.name} {...input} {...options} roleRefusal={roleRefusal} />
         ))}
       {outputs.map((output) => (
-        <fieldset key={output.node.name} disabled={lacking !== undefined} title={lacking} className="contents">
+        <fieldset key={output.node.name} disabled={roleRefusal !== undefined} title={roleRefusal} className="contents">
           <FieldFrame node={output.node}>
             <RuleNumbers {...output} {...options} />
           </FieldFrame>
@@ -85,7 +85,7 @@ export function InputFields({ scenario, ...options }: Props) {
 export function InputsPanel(fields: Omit<Props, "runsOnChange">) {
   const { scenario } = fields;
   const hasValues = splitNodes(scenario.definition).inputs.some((node) => dataKind(node) === "value");
-  const lacking = useLacking();
+  const roleRefusal = useRoleRefusal();
   const [auto, setAuto] = useUrlParam("auto");
   const { divider, style } = useDivider("inputs", "right");
   return (
@@ -97,7 +97,7 @@ export function InputsPanel(fields: Omit<Props, "runsOnChange">) {
       >
         <div className="flex items-center justify-between text-soft text-xs">
           <h2 className="caption">Inputs</h2>
-          {hasValues && !lacking && !scenario.frozen && (
+          {hasValues && !roleRefusal && !scenario.frozen && (
             <Check
               label="Run on change"
               checked={auto !== undefined}

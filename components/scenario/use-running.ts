@@ -1,4 +1,4 @@
-import { useLacking } from "@/components/account/use-me";
+import { useRoleRefusal } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { IS_FROZEN } from "@/components/plans/frozen";
@@ -13,7 +13,7 @@ type Request = Parameters<Client["submitRun"]>[0]["body"];
 /** `unsaved` are the inputs whose field shows something that was refused: a run would use another value than is shown. */
 export function useRunning({ id, latestRun, frozen }: ScenarioView, unsaved: string[]) {
   const change = useScenarioChange(id, (act: () => Promise<unknown>) => act());
-  const lacking = useLacking();
+  const roleRefusal = useRoleRefusal();
   const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
   const submit = (body: Request) => () => api.submitRun({ id, body });
   /** A refusal is shown through `error`. */
@@ -22,7 +22,7 @@ export function useRunning({ id, latestRun, frozen }: ScenarioView, unsaved: str
     active,
     error: change.error,
     blocked:
-      lacking ||
+      roleRefusal ||
       (frozen && IS_FROZEN) ||
       (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
       ((active || change.isPending) && "A run is under way") ||

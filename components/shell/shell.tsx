@@ -20,7 +20,7 @@ function Warnings() {
   if (problems.length === 0) return null;
   return (
     <Banner tone="failed">
-      <p className="font-medium">A project has a mistake, and cannot run until it is mended. Its scenarios are kept.</p>
+      <p className="font-medium">A project has a mistake, and cannot run until it is fixed. Its scenarios are kept.</p>
       {problems.map(({ file, line, column, message }) => (
         <p key={`${file}:${line}:${column}:${message}`}>
           <code>

@@ -1,7 +1,7 @@
 import clsx from "clsx";
 import type { LucideIcon } from "lucide-react";
 import type { ComponentProps, MouseEvent } from "react";
-import { useLacking } from "@/components/account/use-me";
+import { useRoleRefusal } from "@/components/account/use-me";
 import type { Role } from "@/server/domain/roles";
 import { useSingleAction, WORKING } from "./use-single-action";
 
@@ -45,7 +45,7 @@ export function Button(props: Props) {
 }
 
 function ButtonForRole(props: Props) {
-  return <BaseButton {...props} unavailable={useLacking(props.needs) ?? props.unavailable} />;
+  return <BaseButton {...props} unavailable={useRoleRefusal(props.needs) ?? props.unavailable} />;
 }
 
 function BaseButton({

@@ -2,7 +2,7 @@ import * as Radix from "@radix-ui/react-dialog";
 import { useMutation } from "@tanstack/react-query";
 import clsx from "clsx";
 import { type ReactNode, useState } from "react";
-import { useLacking } from "@/components/account/use-me";
+import { useRoleRefusal } from "@/components/account/use-me";
 import type { Role } from "@/server/domain/roles";
 import { Button } from "./button";
 import { ErrorText } from "./notices";
@@ -72,8 +72,8 @@ type ActionProps = Omit<Props, "onSubmit" | "actions"> & {
 export function ActionDialog({ verb, danger, unavailable, needs, staysOpen, act, children, ...rest }: ActionProps) {
   const action = useMutation({ mutationFn: act, onSuccess: staysOpen ? undefined : rest.onClose });
   const { isWorking, run } = useSingleAction();
-  const lacking = useLacking(needs ?? "viewer");
-  const blocked = lacking || unavailable || (isWorking && WORKING);
+  const roleRefusal = useRoleRefusal(needs ?? "viewer");
+  const blocked = roleRefusal || unavailable || (isWorking && WORKING);
   return (
     <FormDialog
       {...rest}

@@ -1,5 +1,5 @@
 import { type DragEvent, useState } from "react";
-import { useLacking } from "@/components/account/use-me";
+import { useRoleRefusal } from "@/components/account/use-me";
 import type { Shown } from "@/components/api/queries";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { FileButton } from "@/components/ui/file-button";
@@ -11,10 +11,10 @@ export function useUpload(shown: Shown, label: string, isAllowed = true) {
   const [[file, ...others], setFiles] = useState<File[]>([]);
   const setFile = (picked: File) => setFiles([picked]);
   const [isOver, setOver] = useState(false);
-  const lacking = useLacking();
+  const roleRefusal = useRoleRefusal();
   if (useIsFrozen() || !isAllowed || !takesUpload(shown.node) || isInDatabase(shown.node))
     return { dropProps: {}, button: null };
-  if (lacking)
+  if (roleRefusal)
     return {
       dropProps: {},
       button: <FileButton label={label} node={shown.node.name} needs="editor" onPick={setFile} />,

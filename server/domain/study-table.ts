@@ -11,7 +11,7 @@ type Tabular = Partial<Score> & {
   series?: (Score & { group: Group })[];
 };
 
-/** A figure gives way to a column of the user's that has its name. */
+/** A figure is renamed if a column of the user's has its name. */
 function beside(group: Group, figures: Group): Group {
   const taken = Object.keys(group).map((name) => name.toLowerCase());
   const named = Object.entries(figures).map(([name, value]) => [

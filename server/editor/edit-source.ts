@@ -75,7 +75,7 @@ const namedFiles = (pipelines: PipelineDef[]) =>
     ...tasks.flatMap(({ file, files }) => [file, ...files]),
   ]);
 
-/** What was valid, alone or in any environment, must stay so. A file that is broken may be mended step by step. */
+/** What was valid, alone or in any environment, must stay so. A file that is broken may be fixed step by step. */
 function requireNoHarm(opened: Opened, text: string): void {
   for (const overlay of [undefined, ...overlaysOf(opened)]) {
     const [before, after] = [parsed(opened, opened.text, overlay), parsed(opened, text, overlay)];

@@ -187,7 +187,7 @@ function contentOf(text: string): unknown {
 export function editYaml(text: string, changes: Change[]): string {
   return changes.reduce((before, change) => {
     const content = contentOf(before);
-    if (content === undefined) throw new Refusal("invalid_project", "The file is not valid YAML. Mend that first.");
+    if (content === undefined) throw new Refusal("invalid_project", "The file is not valid YAML. Fix that first.");
     const after = (() => {
       try {
         return spliced(before, change);

@@ -33,10 +33,13 @@ export function questionOf(
   }[kind];
 }
 
-type Told = Pick<StudyView, "kind" | "output" | "target" | "goal" | "constraints" | "displays" | "result" | "trials">;
+type AnsweredStudy = Pick<
+  StudyView,
+  "kind" | "output" | "target" | "goal" | "constraints" | "displays" | "result" | "trials"
+>;
 
 /** How to write a study's names and numbers in a sentence. */
-function wordsFor({ output, displays }: Told) {
+function wordsFor({ output, displays }: AnsweredStudy) {
   const titleOf = (name: string) => displays[name]?.title ?? name;
   /** With enough digits to tell it from the values in `among`. */
   function shown(value: Json | undefined, name = output, among: unknown[] = []): string {
@@ -49,7 +52,7 @@ function wordsFor({ output, displays }: Told) {
   return { titleOf, shown, setting, what: titleOf(output) };
 }
 
-function tornadoAnswer(study: Told): string {
+function tornadoAnswer(study: AnsweredStudy): string {
   const { titleOf, shown, what } = wordsFor(study);
   const { base, bars = [] } = study.result ?? {};
   const titles = (some: typeof bars) => listed(some.map(({ input }) => titleOf(input)));
@@ -74,7 +77,7 @@ function tornadoAnswer(study: Told): string {
   return `${titles(tied)} matters most: ${over}, ${what} goes from ${first} to ${second}.${caveat}`;
 }
 
-function seekAnswer(study: Told): string {
+function seekAnswer(study: AnsweredStudy): string {
   const { shown, setting, what } = wordsFor(study);
   const { output: name, target = 0, trials } = study;
   const { reached, jump, between: [below, above] = [], values, output = 0 } = study.result ?? {};
@@ -106,7 +109,7 @@ function seekAnswer(study: Told): string {
     : `${wanted} is out of reach in these ranges, as far as ${counted(trials.done, "trial")} can tell: ${nearest}.`;
 }
 
-function backtestAnswer(study: Told): string {
+function backtestAnswer(study: AnsweredStudy): string {
   const { wape, bias, naive, cutoffs = [] } = study.result ?? {};
   const over = `Over ${counted(cutoffs.filter(({ rows }) => rows > 0).length, "cut-off")}`;
   const { what } = wordsFor(study);
@@ -122,7 +125,7 @@ function backtestAnswer(study: Told): string {
   return `${over}, the forecast of ${what} ${lean} and missed by ${percent(wape)} on average${against}.`;
 }
 
-function answerOf(study: Told): string {
+function answerOf(study: AnsweredStudy): string {
   const { kind, goal, constraints = {}, result } = study;
   const { titleOf, shown, setting, what } = wordsFor(study);
   const { base, other, parts = {}, indices = {}, ...found } = result ?? {};
@@ -158,7 +161,7 @@ function answerOf(study: Told): string {
 }
 
 /** The result in one plain sentence, and a second if trials failed. */
-export function summaryOf(study: Told): string {
+export function summaryOf(study: AnsweredStudy): string {
   const { done, failed } = study.trials;
   const answer = answerOf(study);
   const leftOut =

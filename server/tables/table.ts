@@ -37,6 +37,7 @@ export type TableSchema = {
 
 /** How a person's file was taken in. `isChanged` says that the table is not simply what the file has. */
 export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] } & Partial<{
+  /** A newer way of reading gave other rows than the first did. Reports in the store have this name. */
   isBettered: boolean;
   withheld: string[];
   /** A hash of what settled how its values are read, such as the decimal sign. */

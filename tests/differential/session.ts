@@ -14,7 +14,8 @@ import { type Dice, dice, Project, type Task } from "./project";
 export type Inputs = { rate: number; size: number; options: { a: number; b: number }; shops?: string; north?: number };
 export type Scenario = { id: string; inputs: Inputs };
 /** `inputsOf` gives the inputs of the trial with these values. */
-export type Study = { id: string; inputsOf(values: Record<string, unknown>): Inputs };
+/** With `table`, it is about the sum of that node's amounts, and not about `y`. */
+export type Study = { id: string; table?: string; inputsOf(values: Record<string, unknown>): Inputs };
 /** A frozen scenario, with the reference's answers and its outputs' names of that time. */
 export type Plan = { id: string; expected: Record<string, unknown>; names: Map<string, string> };
 export type Server = { folder: Folder; api: Client; restart(): Promise<void> };
@@ -112,26 +113,30 @@ export class Session {
     return fresh;
   }
 
-  async compareStudy({ id, inputsOf }: Study): Promise<void> {
+  async compareStudy({ id, table, inputsOf }: Study): Promise<void> {
     const { api } = this.server;
     const { stale, status, kind } = await api.getStudy({ id });
     if (stale || status !== "completed") return;
     for (const { values, output } of (await api.listTrials({ id })).items) {
-      expect(output, `a study of the kind ${kind} is called fresh`).toEqual(
-        near((await this.expected(inputsOf(values))).y),
-      );
+      const expected = await this.expected(inputsOf(values));
+      const wanted = table ? expected[table].reduce((sum, [, , amount]) => sum + amount, 0) : expected.y;
+      expect(output, `a study of the kind ${kind} is called fresh`).toEqual(near(wanted));
       this.compared.trials++;
     }
   }
 
-  /** No Python function may have been called twice with the same code, inputs and files. */
-  checkCalls(isTrial: boolean): void {
+  /**
+   * No Python function may have been called twice with the same code, inputs and files. The trials of a simulation keep no
+   * tables or objects, so with `dropsFiles` a task that gives or takes those may repeat what an earlier trial did.
+   */
+  checkCalls(isTrial: boolean, dropsFiles = false): void {
     const lines = this.server.folder.read(`${this.project.pipeline}-calls.log`).split("\n").filter(Boolean);
     for (const line of lines.slice(this.loggedLines)) {
       const call = JSON.parse(line)
         .join(" ")
         .replace(/^'(\w+)'/, "$1");
-      expect(this.calls.has(call), `it computed this again: ${call}`).toBe(false);
+      const mayRepeat = dropsFiles && this.calls.get(call)?.isTrial && /^(fit|apply|peak)/.test(call);
+      expect(this.calls.has(call) && !mayRepeat, `it computed this again: ${call}`).toBe(false);
       this.calls.set(call, { isTrial });
     }
     this.loggedLines = lines.length;

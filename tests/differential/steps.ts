@@ -46,13 +46,14 @@ async function preview(session: Session): Promise<void> {
   await run(session, scenario, values);
 }
 
-async function ask(session: Session, body: object, inputsOf: (values) => Inputs): Promise<void> {
+async function ask(session: Session, { table, ...body }, inputsOf: (values) => Inputs): Promise<void> {
   const { server, project, studies } = session;
-  const study = await server.api.createStudy({ body: { output: project.nameOf("y"), ...body }, query: { wait: true } });
+  const output = table ? `${project.nameOf(table)}.amount` : project.nameOf("y");
+  const study = await server.api.createStudy({ body: { output, ...body }, query: { wait: true } });
   if (study.status === "completed") expect(study.reason, "why a new study is stale").toBeUndefined();
   else expect(study.error).toMatch(/the check/);
-  studies.push({ id: study.id, inputsOf });
-  session.checkCalls(true);
+  studies.push({ id: study.id, table, inputsOf });
+  session.checkCalls(true, body.kind === "simulate");
 }
 
 /** A study of `rate` and of the field `options.a`. */
@@ -141,6 +142,10 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
     setChecks(session, checks);
   },
   simulate: varying("simulate", { trials: 4 }),
+  band(session) {
+    const table = session.project.nodesOf("table").at(-1);
+    return varying("simulate", { trials: 4, by: ["shop"], table })(session);
+  },
   tornado: varying("tornado"),
   seek: varying("seek", { target: 0, trials: 3 }),
   async explain(session) {
@@ -266,7 +271,7 @@ export function roundOfSteps({ dice }: Session): string[] {
     if (step === "explain the way from a plan")
       return ["remove the checks", "approve a copy", dice.pick(EDITS), dice.pick(EDITS), step];
     if (step === "combine two variants") return ["remove the checks", step, dice.pick(EDITS), "run the variant"];
-    if (step === "simulate" || step === "tornado")
+    if (["simulate", "band", "tornado"].includes(step))
       return [step, dice.pick([...EDITS, "clean up", "add a check"]), "remove the checks"];
     return EDITS.includes(step) || step === "rename" || step === "clean up" ? [step, "run"] : [step];
   });

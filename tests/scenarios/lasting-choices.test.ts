@@ -181,7 +181,7 @@ const withTerms = (terms: object, code: string) => ({
   "t.ts": `import { gate } from "./gate";\nimport fs from "node:fs";\nexport async function f() { ${code} }`,
 });
 
-test("a mended label frees the new run, and the old one", async () => {
+test("a fixed label frees the new run, and the old one", async () => {
   const r = await rookery(withTerms({ worker: "mistyped" }, "return 1;"));
   const stuck = await (await r.scenario()).submit();
   await expect.poll(() => r.ctx.db.computation.count()).toBe(1);

@@ -5,7 +5,7 @@ import { effective } from "@/worker/spark-settings/spark-defaults";
 import type { DriverTask, TaskEnvironment } from "./driver";
 import type { LaunchSpec } from "./launch-spec";
 
-type Prepared = { spec: LaunchSpec; sessionConf: Record<string, string> };
+type DriverSettings = { spec: LaunchSpec; sessionConf: Record<string, string> };
 
 /**
  * Has a context hand its executors the task's own files, and the project's code.
@@ -36,7 +36,7 @@ const ON_DEMAND = {
 /** What spark-submit would have set for this script, had it launched the script itself. */
 export function scriptTask(
   settings: Settings,
-  { spec, sessionConf }: Prepared,
+  { spec, sessionConf }: DriverSettings,
   work: TaskEnvironment,
   script: string,
   args: string[],
@@ -59,7 +59,7 @@ export function isLocal(settings: Settings, spec: LaunchSpec): boolean {
 /** Only on this machine can executors' Python workers be made to forget old code. Elsewhere new code needs a new context. */
 export function functionTask(
   settings: Settings,
-  { spec, sessionConf }: Prepared,
+  { spec, sessionConf }: DriverSettings,
   work: TaskEnvironment,
   call: object,
 ): DriverTask {

@@ -144,11 +144,11 @@ export async function openJson(
   const { plain, listing, notes, shape } = await plainJson(tables, original, node, scratch, rules);
   const describe = (files: Listing) => describeOnce(tables, connection, files, { ...node, columns: undefined });
   let copies = 0;
-  async function mended({ inside = [], orient }: Rows, mixed: string[] = []): Promise<Table | undefined> {
-    const folder = join(scratch, `mended-${copies++}`);
+  async function fixed({ inside = [], orient }: Rows, mixed: string[] = []): Promise<Table | undefined> {
+    const folder = join(scratch, `fixed-${copies++}`);
     const files = dataFiles(plain).map((file, n) => [file.path, partIn(folder, file, n)]);
     const request = { files, inside, orient: orient ?? null, mixed, missing: [...MISSING, ...GAP_SIGNS, "nan"] };
-    notes.push(...(await pythonTool<string[]>(tables, "json.mend", request)));
+    notes.push(...(await pythonTool<string[]>(tables, "json.fix", request)));
     const copy = await list(folder);
     return copy && describe(copy);
   }
@@ -174,16 +174,16 @@ export async function openJson(
 
   async function exactly(rows: Rows): Promise<Table> {
     if (rows.inside || rows.orient || shape.digits >= 20 || shape.names.size > shape.caseless.size)
-      return (await mended(rows)) ?? (await describe(listing));
+      return (await fixed(rows)) ?? (await describe(listing));
     const table = await describe(listing);
     const mayRound = shape.digits >= 16 && (await hasRounded(connection, table));
-    return (mayRound && (await mended(rows))) || table;
+    return (mayRound && (await fixed(rows))) || table;
   }
 
   const rows = await findRows();
   const table = await exactly(rows);
   const mixed = rules.isCurrent ? await mixedColumns(connection, table, wanted) : [];
-  const unified = mixed.length > 0 ? await mended(rows, mixed) : undefined;
+  const unified = mixed.length > 0 ? await fixed(rows, mixed) : undefined;
   if (unified) rules.markChanged();
   return { table: unified ?? table, notes };
 }

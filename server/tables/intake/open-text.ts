@@ -193,7 +193,7 @@ export async function openText(
     return { raw, stats: await measureColumns(connection, raw, node), notes, isOriginal, sheets };
   }
 
-  /** DuckDB's own reader, where the rows need no mending. */
+  /** DuckDB's own reader, where the rows need no fixing. */
   async function directly(): Promise<Opened | undefined> {
     const { header, read, above, dataFrom, offset } = layout;
     for (const part of parts) {

@@ -153,7 +153,7 @@ class _Survey:
         return json.dumps(value)
 
 
-def mend(
+def fix(
     files: list[tuple[str, str]], inside: list[str], orient: str | None, mixed: list[str], missing: list[str]
 ) -> list[str]:
     """Writes each file as JSON Lines, and returns notes.
