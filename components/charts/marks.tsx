@@ -9,7 +9,7 @@ const MAX_DOTTED = 60;
 /** In percent of the chart's width. */
 const WIDEST_BAR = 9;
 
-export const colorOf = (place: number) => COLORS[place % COLORS.length];
+const colorOf = (place: number) => COLORS[place % COLORS.length];
 
 type Props = { plot: Plot; layout: PlotLayout };
 type Drawn = Mark & { top: number };

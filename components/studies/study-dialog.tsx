@@ -220,7 +220,12 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
       {problem ? (
         <ErrorText error={problem} />
       ) : (
-        <p role="status" aria-label="Plan" aria-busy={plan.isPlaceholderData} className="text-soft aria-busy:opacity-40">
+        <p
+          role="status"
+          aria-label="Plan"
+          aria-busy={plan.isPlaceholderData}
+          className="text-soft aria-busy:opacity-40"
+        >
           {plan.data && planText(plan.data)}
           {plan.data?.warnings?.map((warning) => (
             <span key={warning} className="block text-stale">

@@ -10,7 +10,7 @@ import type { Typed } from "./study-request";
 
 type Option = [value: string, text: string];
 
-export const tableFor = (tables: StudyTable[], label = "") => tables.find(({ node }) => node === splitField(label)[0]);
+const tableFor = (tables: StudyTable[], label = "") => tables.find(({ node }) => node === splitField(label)[0]);
 
 /** The columns that can be summed, those of final outputs first and those of inputs last. */
 export function columnOptions(pipeline: PipelineDef, tables: StudyTable[]): Option[] {

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from sklearn.linear_model import LinearRegression  # type: ignore[import-not-found]
+from sklearn.linear_model import LinearRegression
 
 MONTHS_AHEAD = 6
 

@@ -7,7 +7,7 @@ export type DateColumn = { column: string; hasMonths?: boolean };
 const SUGGESTED = 6;
 const DAY_MS = 86_400_000;
 
-export const firstOfMonth = (day: string) => `${day.slice(0, 7)}-01`;
+const firstOfMonth = (day: string) => `${day.slice(0, 7)}-01`;
 export const isMonthEnd = (day: string) => daysAfter(day, 1).endsWith("-01");
 
 /** The rules that leave only the rows up to and including the cut-off. A row with no date might be of any time, so it goes too. */

@@ -119,6 +119,8 @@ assert "total reaches 6" in pathlib.Path("study.html").read_text()
 assert "+7 (+350.0%)" in pathlib.Path("other.html").read_text()
 parts = rookery.study("explain", other, "total", other=study.scenario(0)).result["parts"]
 assert parts == {"rate": -9}
+bands = rookery.study("simulate", other, "same.n", by=["n"], inputs={"rate": {"uniform": [0, 5]}}, trials=3).table()
+assert bands[["n", "p50"]].to_numpy().tolist() == [[1, 1], [2, 2], [3, 3]], bands
 stopped = rookery.submit_study("simulate", "p", "total", inputs={"rate": {"choices": [7]}})
 stopped.cancel()
 raises(RunFailedError, "canceled", stopped.wait)

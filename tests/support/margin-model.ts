@@ -2,7 +2,7 @@ import { exactPipeline } from "./folder";
 
 /** Two pandas steps and a DuckDB step, from order lines to the margin by month and region. */
 
-export const MARGIN_STEPS = `def sell(lines, uplift, demand):
+const MARGIN_STEPS = `def sell(lines, uplift, demand):
     price = lines.price * (1 + uplift)
     return lines.assign(price=price, units=lines.units * demand * (price / lines.price) ** lines.elasticity)
 
@@ -12,10 +12,10 @@ def earn(sold, fee):
     return sold[["month", "region"]].assign(revenue=revenue, margin=revenue - sold.units * sold.cost - shipping)
 `;
 
-export const MARGIN_QUERY =
+const MARGIN_QUERY =
   "SELECT month, region, sum(revenue) AS revenue, sum(margin) AS margin FROM earned GROUP BY ALL ORDER BY ALL";
 
-export function orderLines(rows: number): string {
+function orderLines(rows: number): string {
   const line = (n: number) =>
     `2026-${String((n % 12) + 1).padStart(2, "0")}-01,${["North", "South", "East", "West", "Centre"][n % 5]},${1 + (n % 7)},${10 + (n % 97) / 4},${6 + (n % 11) / 2},${-1 - (n % 3) / 2}`;
   return ["month,region,units,price,cost,elasticity", ...Array.from({ length: rows }, (_, n) => line(n))].join("\n");

@@ -16,7 +16,7 @@ def _redirect_datasets(trial: Trial) -> dict[str, Message]:
     base, made = dataset_classes.base_class(), {}
     usual = base.from_config.__func__
 
-    def from_config(kind: type, name: str, config: Message, *versions: object, **named: object) -> object:
+    def from_config(kind: type, /, name: str, config: Message, *versions: object, **named: object) -> object:
         made[name] = _mirrored(trial, config)
         return usual(kind, name, made[name], *versions, **named)
 
@@ -25,7 +25,7 @@ def _redirect_datasets(trial: Trial) -> dict[str, Message]:
 
 
 def _mirrored(trial: Trial, config: Message) -> Message:
-    paths = {key: trial.mirrored(config[key]) for key in ("filepath", "path") if key in config}
+    paths: Message = {key: trial.mirrored(config[key]) for key in ("filepath", "path") if key in config}
     return {**config, **paths}
 
 
