@@ -14,8 +14,22 @@ pipelines:
     publish: approved
     nodes:
       actuals_until: { type: date, title: Actuals until, min: 2026-01-31, max: 2027-12-31, default: 2026-12-31 }
-      demand: { type: number, title: Demand, min: 0.8, max: 1.2, default: 1, percent: true, description: Against the forecast. }
-      cost: { type: number, title: Unit costs, min: 0.8, max: 1.2, default: 1, percent: true, description: Against the price list. }
+      demand:
+        type: number
+        title: Demand
+        min: 0.8
+        max: 1.2
+        default: 1
+        percent: true
+        description: Against the forecast.
+      cost:
+        type: number
+        title: Unit costs
+        min: 0.8
+        max: 1.2
+        default: 1
+        percent: true
+        description: Against the price list.
       prices:
         type: table
         title: Price list

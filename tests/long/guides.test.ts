@@ -7,7 +7,7 @@ import { started } from "../support/command";
 import { Folder } from "../support/folder";
 
 /**
- * Follows the guides in the order of their index, in a copy of the retail example. A code block under a file's name is
+ * Follows the guides in their order, and then the README, in a copy of the retail example. A code block under a file's name is
  * written to that file. In a `console` block each command is run, and must print what follows it. UPDATE_DOCS=1 rewrites that.
  */
 
@@ -71,7 +71,7 @@ async function printedBy(line: string): Promise<string> {
 
 test("there are at least ten guides", () => expect(pages.length).toBeGreaterThanOrEqual(10));
 
-test.each(pages)(
+test.each([...pages, "../../README.md"])(
   "%s",
   async (page) => {
     const text = readFileSync(join(GUIDES, page), "utf8");

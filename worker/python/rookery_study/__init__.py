@@ -1,1 +1,1 @@
-"""The six kinds of study. Each module has `run`, which asks for trials and returns the result."""
+"""The methods of studies. The module of each kind has `run`, which asks for trials and returns the result."""
