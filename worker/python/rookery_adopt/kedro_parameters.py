@@ -21,7 +21,7 @@ _DEFAULT_PATTERNS = {"parameters": ["parameters*", "parameters*/**", "**/paramet
 def loader_settings(adoption: Adoption, context: Any) -> Entry | None:
     """How server/versions/kedro/parameters.ts is to resolve them. None where only the project's own code can."""
     settings = importlib.import_module("kedro.framework.project").settings
-    loader, arguments = context.config_loader, settings.CONFIG_LOADER_ARGS
+    loader, arguments = kedro_context.loader_of(context), settings.CONFIG_LOADER_ARGS
     is_own = not all(type(each).__module__.startswith("kedro.") for each in (loader, context))
     merging = {key: str(each).lower() for key, each in (arguments.get("merge_strategy") or {}).items()}
     if is_own or arguments.get("globals_dict") or merging.get("globals") == "soft":

@@ -35,9 +35,14 @@ def environments() -> tuple[str, str]:
     return setting("base_env"), setting("default_run_env")
 
 
+def loader_of(context: Any) -> Any:
+    """Kedro 0.18.0 keeps its configuration loader private."""
+    return context.config_loader if hasattr(context, "config_loader") else context._config_loader
+
+
 def section(context: Any, name: str) -> Any:
     """A part of the configuration, merged and with its variables resolved. Empty if the project has none."""
-    loader = context.config_loader
+    loader = loader_of(context)
     try:
         # Before Kedro 0.18.4 a loader knows no patterns of its own.
         return (
