@@ -34,6 +34,7 @@ const RESOLVED = {
   "anchors and merge keys": base("_d: &d {a: 1, b: 2}\nm: {<<: *d, b: 3}\nn: *d"),
   "large integers and text": base("a: 9007199254740993\nb: |\n  two\n  lines\nc: é"),
   "an empty file": base("a: 1", { "base/parameters_none.yml": "# nothing\n" }),
+  "old Macintosh line ends": base("a: 1\rm:\r  b: 2\r"),
 };
 
 const REFUSED = {

@@ -82,11 +82,15 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
     isPandasReading: input.node.read?.pandas !== undefined,
     pandasFile: fileForPandas(input),
   };
+  const asPolars = task.frames === "polars" || undefined;
+  // What Polars wrote is restored from the files themselves, even where other readers need a converted copy.
+  const keepsOwnTypes = asPolars && table.schema.format === "parquet" && !input.node.columns && !input.node.read;
   return {
     type,
     node: name,
     asPandas,
-    asPolars: task.frames === "polars" || undefined,
+    asPolars,
+    ownFiles: keepsOwnTypes ? dataFiles(table.listing).map(({ path }) => path) : undefined,
     nullable: table.schema.nullable,
     ...parquet,
     files,

@@ -35,7 +35,7 @@ const leafKeys = (tree: Tree): string[] =>
 function readFile(conf: string, path: string, { loader }: KedroLoader): Tree {
   try {
     if (!/\.(ya?ml|json)$/.test(path)) throw new Error("only Kedro itself reads this format");
-    const text = readFileSync(path, "utf8");
+    const text = readFileSync(path, "utf8").replace(/\r\n?/g, "\n");
     if (loader === "templated" && /\{[{%#]/.test(text)) throw new Error("only Kedro itself runs Jinja");
     const tree = parsePythonYaml(text, loader === "omegaconf" || path.endsWith(".json")) ?? new Map();
     if (!isTree(tree)) throw new Error("it is no map of keys");

@@ -57,12 +57,9 @@ def _read_as_polars(given: Message) -> object:
     if not given["files"]:
         return polars_frames.from_arrow(pa.table({}))
     # A union of partitions has a file for each.
-    parts = list(
-        itertools.takewhile(lambda each: each and "polars" in each.layout, map(table_file.read, given["files"]))
-    )
-    if len(parts) == len(given["files"]) and all(
-        each and each.portable.column_names == given["columns"] for each in parts
-    ):
+    files = given.get("ownFiles") or given["files"]
+    parts = list(itertools.takewhile(lambda each: each and "polars" in each.layout, map(table_file.read, files)))
+    if len(parts) == len(files) and all(each and each.portable.column_names == given["columns"] for each in parts):
         return polars_frames.concat([polars_frames.decode(each, given["node"]) for each in parts if each])
     table = _read_files(given)
     columns = {name: _typed(table[name], name, given) for name in table.column_names}
