@@ -56,6 +56,8 @@ def f():
     spark = SparkSession.builder.getOrCreate()
     frame = spark.sql("SELECT '7' AS k, 2 AS n")
     spark.stop()
+    # Spark 4.0 refuses the pandas API in ANSI mode.
+    if spark.version.startswith("4.0."): spark.conf.set("spark.sql.ansi.enabled", False)
     return {"a": frame, "b": frame.pandas_api().groupby("k").sum(), "c": pd.DataFrame({"k": ["7"], "n": [2]})}`,
   });
   await s.complete();

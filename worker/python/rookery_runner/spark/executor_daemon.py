@@ -56,5 +56,9 @@ if __name__ == "__main__":
     is_spark_3 = pyspark.__version__.startswith("3.")
     module, name = ("worker", "add_path") if is_spark_3 else ("worker_util", "setup_broadcasts")
     owner: Any = importlib.import_module(f"pyspark.{module}")
-    setattr(owner, name, _after_switching(getattr(owner, name)))
+    switching = _after_switching(getattr(owner, name))
+    # Some versions' daemon has already imported the worker, which then holds the function under its own name.
+    for holder in (owner, sys.modules.get("pyspark.worker")):
+        if hasattr(holder, name):
+            setattr(holder, name, switching)
     daemon.manager()
