@@ -7,8 +7,7 @@ import type { Cluster } from "./backend";
 
 /** Refuses to mix one Spark with another's cluster or jars, which would otherwise hang or fail with a linker's error. */
 
-/** A busy master takes a while over its first page. A guessed port gets less time, since a firewall may never answer there. */
-const [NAMED_WITHIN_MS, GUESSED_WITHIN_MS] = [30_000, 3000];
+const ANSWER_WITHIN_MS = 3000;
 
 /** By the master's addresses. An answer is kept only briefly, since a cluster may be upgraded. */
 const asked = new LRUCache<string, Promise<string | undefined>>({ max: 100, ttl: 60_000 });
@@ -16,25 +15,24 @@ const asked = new LRUCache<string, Promise<string | undefined>>({ max: 100, ttl:
 const refusal = (message: string) => new TaskFailure({ code: "bad_input", message });
 
 /** Its REST server says so in every answer, and its web page beside the logo. */
-async function releaseAt(url: string, withinMs: number): Promise<string> {
-  const text = await (await fetch(url, { signal: AbortSignal.timeout(withinMs) })).text();
-  const release = /(?:"serverSparkVersion"\s*:\s*"|class="version"[^>]*>\s*)(\d[\w.-]*)/.exec(text)?.[1];
-  if (!release) throw new Error(`${url} names no version of Spark.`);
-  return release;
+async function releaseAt(url: string): Promise<string | undefined> {
+  const answer = fetch(url, { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
+  const text = await answer.then((each) => each.text()).catch(() => "");
+  return /(?:"serverSparkVersion"\s*:\s*"|class="version\b[^>]*>\s*)(\d[\w.-]*)/.exec(text)?.[1];
 }
 
-/** The first answer counts. A master on the usual port is taken to have its other usual ports too. */
+/** A master on the usual port is taken to have its other usual ports too. */
 function releaseOfMaster({ address, spark }: Cluster): Promise<string | undefined> {
   const usual = [...address.matchAll(/([^/,]+):7077(?=,|$)/g)].map(([, host]) => host);
   const { rest_url, web_url } = spark.standalone ?? {};
-  const ask = (named: string | undefined, port: number, path = "") =>
-    named?.split(",").map((url) => releaseAt(url.trim() + path, NAMED_WITHIN_MS)) ??
-    usual.map((host) => releaseAt(`http://${host}:${port}${path}`, GUESSED_WITHIN_MS));
-  const key = JSON.stringify([address, rest_url, web_url]);
-  const release =
-    asked.get(key) ??
-    Promise.any([...ask(rest_url, 6066, "/v1/submissions"), ...ask(web_url, 8080)]).catch(() => undefined);
-  asked.set(key, release, { noUpdateTTL: true });
+  const urls = [
+    ...(rest_url?.split(",") ?? usual.map((host) => `http://${host}:6066`)).map(
+      (url) => `${url.trim()}/v1/submissions`,
+    ),
+    ...(web_url?.split(",") ?? usual.map((host) => `http://${host}:8080`)),
+  ];
+  const release = asked.get(urls.join()) ?? Promise.all(urls.map(releaseAt)).then((found) => found.find(Boolean));
+  asked.set(urls.join(), release, { noUpdateTTL: true });
   return release;
 }
 
