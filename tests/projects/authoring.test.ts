@@ -41,7 +41,7 @@ test("the examples pass the check and the JSON Schema, which refuses a wrong key
   const fits = new Ajv({ strict: false, validateFormats: false }).compile(JSON.parse(projectSchema()));
   const examples = globSync("examples/*/rookery.yaml", { cwd: packageDir, absolute: true });
   expect(examples.map((path) => fits(parse(readFileSync(path, "utf8"), { merge: true })) || fits.errors)).toEqual(
-    Array(5).fill(true),
+    Array(6).fill(true),
   );
   expect(fits({ pipelines: { p: { tasks: { t: { pyspak: "t.py#f" } } } } })).toBe(false);
 });
