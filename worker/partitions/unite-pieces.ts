@@ -59,9 +59,7 @@ async function rewritten(
 
 /** Every file of the union has the same columns of the same types, so that Spark, pandas and DuckDB all read it alike. */
 async function uniformMembers(ctx: Context, work: Work, pieces: PlacedPiece[], columns: Column[]): Promise<Member[]> {
-  const shapes = new Map(
-    pieces.map(({ schema }) => [JSON.stringify({ ...schema, pandas: schema.pandas && {} }), schema]),
-  );
+  const shapes = new Map(pieces.map(({ schema }) => [JSON.stringify(schema), schema]));
   // A rewritten piece stores such a column in DuckDB's way, which may not be the way of the others.
   const isDelicate = [...shapes.values()].some(
     ({ stored, annotations = {} }) =>
