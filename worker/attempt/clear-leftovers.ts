@@ -5,12 +5,12 @@ import type { Context } from "@/server/context";
 import { leftByTheDead } from "@/server/store/own-name";
 import { scratchDir } from "@/worker/execution/prepare-work";
 
-/** An attempt that was just canceled is still being stopped by its worker, which then clears up after it. */
+/** The worker of a just-canceled attempt gets this long to stop it and clean up after it. */
 const STOPPING_MS = 5000;
 const TINY_FILE = /^(loaded|reads|notes|log|.*\.value)$/;
 const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 5 });
 
-/** A folder of a few reports and values costs far less to remove at once than through the thread pool. */
+/** Removing a folder of a few reports and values synchronously is much cheaper than using the thread pool. */
 function removeIfTiny(folder: string): boolean {
   try {
     const names = readdirSync(folder);
@@ -23,7 +23,7 @@ function removeIfTiny(folder: string): boolean {
   }
 }
 
-/** The outputs go first, since the scratch folder is the sign that there is something to clear. */
+/** Removes the outputs first, because the scratch folder is the marker that cleanup is still needed. */
 export async function clearAttempt(ctx: Context, attemptId: string, isPublished: boolean): Promise<void> {
   const { store } = ctx;
   if (!isPublished) await store.discard(store.outputsDir(attemptId));
@@ -33,8 +33,8 @@ export async function clearAttempt(ctx: Context, attemptId: string, isPublished:
 }
 
 /**
- * By process id, the attempt that each descends from. A program that a task starts in a session of its own escapes its
- * process group, but still has the task's environment. Only Linux shows that.
+ * Maps each process id to the attempt that the process descends from. A program that a task starts in its own session
+ * escapes the task's process group, but keeps its environment. Only Linux exposes that environment.
  */
 function taskProcesses(ctx: Context): Map<number, string> {
   const mark = `ROOKERY_REPORT_DIR=${dirname(scratchDir(ctx, "any"))}/`;
@@ -46,7 +46,7 @@ function taskProcesses(ctx: Context): Map<number, string> {
         .find((each) => each.startsWith(mark));
       if (entry) found.set(pid, entry.slice(mark.length).replace(/\/.*/, ""));
     } catch {
-      // It has ended, or is someone else's.
+      // The process has exited, or belongs to another user.
     }
   }
   return found;
@@ -61,10 +61,10 @@ async function clearDrafts({ db, store }: Context): Promise<void> {
   }
 }
 
-/** Ends the processes, and removes the folders, that ended attempts and dead processes have left behind. */
+/** Kills the processes and removes the folders that finished attempts and dead processes left behind. */
 export async function clearLeftovers(ctx: Context, withProcesses: boolean): Promise<void> {
   const scratch = join(ctx.settings.dataDir, "scratch");
-  // Both are read before the database is, so that an attempt which has just begun is known there.
+  // List folders and processes before querying the database, so that the query also finds a just-started attempt.
   const folders = (await readdir(scratch).catch(() => [])).filter((name) => /^[\da-f-]{36}$/.test(name));
   const processes = withProcesses || folders.length > 0 ? taskProcesses(ctx) : new Map<number, string>();
   const ids = [...new Set([...folders, ...processes.values()])];
@@ -74,7 +74,7 @@ export async function clearLeftovers(ctx: Context, withProcesses: boolean): Prom
     try {
       if (statusOf(id)?.status !== "running") process.kill(pid, "SIGKILL");
     } catch {
-      // It has ended by itself.
+      // The process has already exited.
     }
   }
   for (const id of folders) {

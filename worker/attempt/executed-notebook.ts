@@ -3,7 +3,10 @@ import { join } from "node:path";
 import type { Mask } from "@/server/project/secrets";
 import type { Store } from "@/server/store/store";
 
-/** Puts the notebook that worker/python/rookery_runner/calls/notebook.py left beside the attempt's log, without secrets. */
+/**
+ * Masks secrets in the notebook that worker/python/rookery_runner/calls/notebook.py wrote, and stores it next to the
+ * attempt's log.
+ */
 export async function keepExecutedNotebook(
   store: Store,
   attemptId: string,

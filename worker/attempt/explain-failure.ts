@@ -9,13 +9,13 @@ import { versionAdvice } from "@/worker/clusters/cluster-version";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Work } from "@/worker/task/work";
 
-/** Adds to a task's error what Rookery knows and the task's own libraries do not. */
+/** Extends a task's error with context that Rookery has and the task's own libraries lack. */
 
-/** How Spark, DuckDB and pandas say that a column is missing. */
+/** The "missing column" messages of Spark, DuckDB and pandas. */
 const NO_COLUMN =
   /UNRESOLVED_COLUMN.*? name (?:`.*?`\.)?`(.+?)`|Referenced column "(.+?)"|^KeyError: .*?'(.+?)'|'DataFrame' object has no attribute '(.+?)'|Attribute `(.+?)` is not supported|FIELD_NOT_FOUND.*?`(.+?)`/;
 
-/** None of them knows which node a table came from. */
+/** Names the inputs that lack the column, since those libraries do not know which node a table came from. */
 export async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError): Promise<JobError> {
   const column = NO_COLUMN.exec(error.message)?.slice(1).find(Boolean);
   if (!column) return error;
@@ -29,7 +29,7 @@ export async function withColumnsNamed(ctx: Context, { inputs }: Work, error: Jo
   return lacking.length > 0 ? { ...error, message: clipped([first, ...lacking].join("\n"), 3000) } : error;
 }
 
-/** What the versions in use may have to do with a failure of a task on Spark. */
+/** Adds advice when the versions in use may explain the failure of a Spark task. */
 export async function withVersionAdvice(work: Work, error: JobError): Promise<JobError> {
   if (!usesSpark(work.task)) return error;
   const log = await readFile(work.logFile, "utf8").catch(() => "");
@@ -37,7 +37,7 @@ export async function withVersionAdvice(work: Work, error: JobError): Promise<Jo
   return { ...error, message: [error.message, ...advice].join("\n") };
 }
 
-/** A cluster that runs the driver, and a Spark Connect server, have a Spark of their own. */
+/** Does not apply to a cluster that runs the driver, or to a Spark Connect server: both use their own Spark. */
 export async function ignoredPin(work: Work): Promise<string | undefined> {
   if (!usesSpark(work.task)) return undefined;
   const { backend, isClusterMode, toolchain } = clusterOf(work);

@@ -2,16 +2,16 @@ import { existsSync } from "node:fs";
 import type { Bucket } from "@/server/store/bucket";
 
 const SHORTEST_PAUSE_MS = 1000;
-/** An object cannot be appended to, so a long log is sent less often. */
+/** S3 objects cannot be appended to, so the longer a log is, the less often it is uploaded. */
 const BYTES_A_MS = 200;
 
 export type LogUploader = {
-  /** False if it is too soon. */
+  /** Uploads the log, or returns false if the next upload is not due yet. */
   ifDue(sizeBytes: number): Promise<boolean>;
   last(): Promise<void>;
 };
 
-/** Keeps the bucket's copy of a growing log close behind it. Uploads take turns, so the last one stays. */
+/** Keeps the bucket's copy of a growing log up to date. Uploads run one at a time, so the newest always wins. */
 export function logUploader(bucket: Bucket, path: string): LogUploader {
   let dueAtMs = 0;
   let sending = Promise.resolve();

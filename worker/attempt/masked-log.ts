@@ -12,7 +12,7 @@ function attempted<T>(work: () => T): T | undefined {
   }
 }
 
-/** The task writes to a private file, and only what has been through the mask reaches the log that people can read. */
+/** The task writes to a private file. Only masked text is copied from there to the log that users can read. */
 export class MaskedLog {
   private readonly fd: number;
   private readonly watcher?: FSWatcher;
@@ -27,11 +27,11 @@ export class MaskedLog {
     private readonly mask: Mask,
   ) {
     this.fd = openSync(privateFile, "a+", 0o600);
-    // So that a line shows at once. Where this fails, the reporter's regular pass does the work, and reports its errors.
+    // Watching makes a line appear immediately. If it fails, the reporter's polling copies the log and reports errors.
     this.watcher = attempted(() => watch(privateFile, () => this.passSoon()).on("error", () => {}));
   }
 
-  /** A task that prints fast causes thousands of events in a row. One pass for each would starve the lease's timer. */
+  /** A task that prints fast fires thousands of events in a row. One pass per event would starve the lease timer. */
   private passSoon(): void {
     this.soon ??= setImmediate(() => {
       this.soon = undefined;
@@ -39,7 +39,10 @@ export class MaskedLog {
     });
   }
 
-  /** Passes one chunk on, and says whether there was one. A line is held back until it ends, since a secret may be only half written. */
+  /**
+   * Copies one chunk, and returns whether there was one. An incomplete line is held back, because it may end with half
+   * of a secret.
+   */
   pass(): boolean {
     const size = readSync(this.fd, this.chunk);
     const text = this.unfinished + this.chunk.toString("latin1", 0, size);
@@ -56,7 +59,7 @@ export class MaskedLog {
     this.writtenBytes += masked.length;
   }
 
-  /** Passes on what is left, until the log has `enoughBytes`. */
+  /** Copies the remaining text, stopping once the log has `enoughBytes`. */
   async close(enoughBytes = Number.POSITIVE_INFINITY): Promise<void> {
     this.watcher?.close();
     clearImmediate(this.soon);

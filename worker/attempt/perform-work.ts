@@ -14,7 +14,7 @@ import { TaskFailure } from "@/worker/task/work";
 import { ignoredPin, withColumnsNamed, withVersionAdvice } from "./explain-failure";
 import type { Outcome } from "./outcome";
 
-/** From an attempt's inputs to its outputs: read from outside, run, check, and only then write outside. */
+/** Turns an attempt's inputs into outputs: reads external data, runs, checks, and only then writes externally. */
 export function performWork(
   worker: WorkerTools,
   claim: Claim,
@@ -42,7 +42,7 @@ export function performWork(
         work.scratchDir,
         `It read ${audit.unseen}, which cannot be fingerprinted, so its result is not reused. To reuse it, give an output a validity.`,
       );
-    // Any other task's result is kept though a check blocks it, so that an edit of the check does not compute it again.
+    // Other tasks keep their result even if a check blocks it, so that editing the check does not recompute it.
     const blocked = alwaysRuns(work.task) && (await check(drafts)).error;
     if (blocked) throw new TaskFailure(blocked);
     const outputs: Draft[] = [];

@@ -19,16 +19,16 @@ import { logUploader } from "./log-uploader";
 import { MaskedLog } from "./masked-log";
 
 const POLL_MS = 250;
-/** Of a log that outgrew its limit, this share of the limit is kept. */
+/** The fraction of the size limit that is kept when a log exceeds the limit. */
 const KEPT_SHARE = 1 / 64;
 
 export type Reporter = Channels & {
-  /** How long the task waited for Spark or for packages, which is no part of what its work costs. */
+  /** Time spent waiting for Spark or for packages, which does not count towards the task's cost. */
   waitedMs(): number;
   end(): Promise<void>;
 };
 
-/** Tells those who watch an attempt how it is doing, and stops a task that runs too long or would fill the disk. */
+/** Reports an attempt's progress to its watchers, and stops a task that runs too long or would fill the disk. */
 export function openReporter(
   ctx: Context,
   { lease, attempt, handle }: Claim,
@@ -75,7 +75,7 @@ export function openReporter(
     }
   }
   if (attempt > 1 && !handle) print(`\n--- Attempt ${attempt} ---\n`);
-  // A follower that misses a notice catches up with the next one.
+  // A client that misses a notice catches up with the next one.
   const timer = setInterval(() => poll().catch(() => {}), POLL_MS);
 
   return {

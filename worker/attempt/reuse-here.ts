@@ -10,7 +10,10 @@ import type { WorkerObservations } from "@/worker/reads/worker-observations";
 import { TaskFailure } from "@/worker/task/work";
 import type { Outcome } from "./outcome";
 
-/** For a key with a result that only a worker can judge: that result, if all that it read still stands here, and its checks hold. */
+/**
+ * Reuses a cached result that only a worker can validate, provided that everything it read is unchanged on this worker
+ * and its checks pass.
+ */
 export async function reuseHere(
   ctx: Context,
   observations: WorkerObservations,

@@ -27,7 +27,7 @@ import { openReporter, type Reporter } from "./reporter";
 import { reuseHere } from "./reuse-here";
 import { applicationOf, settleApplication } from "./settle-application";
 
-/** After this long, a run takes its place in the queue again, behind those that have been waiting. */
+/** After this long, a run goes back into the queue, behind the runs that have been waiting. */
 const TURN_MS = 2000;
 const RETRY_MS = 250;
 
@@ -35,7 +35,7 @@ export type WorkerState = WorkerTools & {
   workerId: string;
   labels: string[];
   maxLogBytes: number;
-  /** When this fires, no new work is begun. When `stopping` does, that in hand is ended too. */
+  /** After `draining` fires, no new work starts. After `stopping` fires, running work is aborted too. */
   draining: AbortSignal;
   stopping: AbortSignal;
   housekeeper: { hasWorked: boolean; clearBehind(work: Promise<unknown>): void };
@@ -92,7 +92,10 @@ async function perform(
   }
 }
 
-/** Work that is done is not given up for a restart of Postgres. After a lease's length it has been taken back anyway. */
+/**
+ * Retries while Postgres restarts, so that finished work is not lost. Gives up after one lease period, since the lease
+ * has been revoked by then.
+ */
 async function finishPatiently({ ctx, leaseMs, stopping }: WorkerState, claimed: Claim, outcome: Outcome) {
   for (const beganAtMs = Date.now(); ; await sleep(RETRY_MS)) {
     try {
@@ -105,7 +108,7 @@ async function finishPatiently({ ctx, leaseMs, stopping }: WorkerState, claimed:
   }
 }
 
-/** One try at a computation, from its claim to its end. Returns the jobs that it released. */
+/** Runs one attempt at a computation, from claim to finish. Returns the jobs that it unblocked. */
 async function runAttempt(
   worker: WorkerState,
   claimed: Claim,
@@ -121,12 +124,12 @@ async function runAttempt(
   );
   try {
     const performed = await perform(worker, claimed, controller);
-    // Its processes were killed because this one froze, which is no fault of the task's.
+    // The task's processes were killed because the worker froze, so the failure is not the task's fault.
     const ended: Outcome = performed.status === "failed" && held.wasFrozen() ? { status: "lost" } : performed;
     const outcome = await settleApplication(ctx, claimed, ended);
     if (!outcome) return undefined;
     const { isAccepted: accepted, ready } = await finishPatiently(worker, claimed, outcome);
-    // A commit may have gone through, and only its answer been lost.
+    // The commit may have succeeded even though its response was lost.
     const status = accepted
       ? outcome.status
       : (await ctx.db.attempt.findUnique({ where: { id: lease.attemptId } }))?.status;
@@ -134,7 +137,7 @@ async function runAttempt(
     const { handle } = claimed;
     const clearing =
       handle && accepted && status === "completed" ? endApplication(ctx, { ...lease, order, handle }) : undefined;
-    // One that is still running has been taken over, with its folder.
+    // An attempt that is still running has been taken over by another worker, along with its folder.
     if (status !== "running")
       worker.housekeeper.clearBehind(
         Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]),
@@ -146,7 +149,7 @@ async function runAttempt(
   }
 }
 
-/** Runs a computation. Then, for a while, it goes straight on with one that this released, and so on down the graph. */
+/** Runs a computation. Then, for a limited time, continues directly with one that it unblocked, down the graph. */
 export async function runComputation(worker: WorkerState, computationId: string): Promise<void> {
   const { ctx, draining, stopping } = worker;
   if (draining.aborted) return;
@@ -155,7 +158,7 @@ export async function runComputation(worker: WorkerState, computationId: string)
   let current: { id: string; controller: AbortController } | undefined;
   const check = () => current && (stopping.aborted || canceled.has(current.id)) && current.controller.abort();
   stopping.addEventListener("abort", check);
-  // Listening begins before the claim, so that no cancel can fall in between.
+  // Subscribe before claiming, so that a cancellation between the two is not missed.
   const unsubscribe = ctx.notices.subscribe(
     (notice) => notice.type === "stop" && canceled.add(notice.computationId) && check(),
   );

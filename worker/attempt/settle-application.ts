@@ -5,7 +5,7 @@ import { endApplication } from "@/worker/clusters/end-application";
 import type { ApplicationRecord } from "@/worker/task/work";
 import type { Outcome } from "./outcome";
 
-/** Keeps `claimed.handle` and Postgres in step with what a runner launches. */
+/** Records the application that a runner launches, both in `claimed.handle` and in Postgres. */
 export function applicationOf(ctx: Context, claimed: Claim, controller: AbortController): ApplicationRecord {
   return {
     known: claimed.handle,
@@ -22,8 +22,9 @@ export function applicationOf(ctx: Context, claimed: Claim, controller: AbortCon
 }
 
 /**
- * For an attempt that has an application in a cluster. If only this worker is leaving, the application goes on for the
- * next one, and there is no outcome yet. Otherwise it is ended before the attempt is, so that a retry never meets it.
+ * Handles an attempt's cluster application when the attempt ends. If this worker is merely shutting down, the
+ * application keeps running for the next worker and there is no outcome yet. Otherwise the application is stopped
+ * before the attempt ends, so that it never overlaps with a retry.
  */
 export async function settleApplication(
   ctx: Context,
@@ -38,12 +39,12 @@ export async function settleApplication(
     await handOver(ctx, lease);
     return undefined;
   }
-  // Until the result is published, the next worker must be able to ask the cluster how it ended.
+  // Until the result is published, the next worker must be able to ask the cluster how the application ended.
   if (!isOver && outcome.status === "completed") return outcome;
   const warning = await endApplication(ctx, { attemptId, computationId, order, handle });
   if (warning && isOver) await noteOnJobs(ctx, computationId, warning);
   if (outcome.status === "failed" && warning)
     return { ...outcome, error: { ...outcome.error, message: `${outcome.error.message}\n${warning}` } };
-  // It was launched with the old code, and may have acted already.
+  // The application was launched with the old code, and may already have had side effects.
   return outcome.status === "outdated" || outcome.status === "declined" ? { status: "lost" } : outcome;
 }

@@ -4,7 +4,7 @@ import type { Handle } from "@/server/engine/types";
 import type { Settings, Toolchain } from "@/server/platform/settings";
 import type { Work } from "@/worker/task/work";
 
-/** A cluster as a task's settings name it, with the variables filled in. */
+/** The cluster that a task's settings describe, with variables substituted. */
 export type Cluster = Placement & {
   settings: Settings;
   toolchain: Toolchain;
@@ -13,7 +13,7 @@ export type Cluster = Placement & {
   env: Record<string, string>;
 };
 
-/** What is to run. Each file is a path on this machine, or a URI. */
+/** The application to run. Each file is a local path or a URI. */
 export type Application = {
   title: string;
   file: string;
@@ -21,18 +21,18 @@ export type Application = {
   args: string[];
   jars: string[];
   conf: Record<string, string>;
-  /** For its driver, where the application does not bring them along. */
+  /** Environment variables for the driver, when the application does not carry them itself. */
   env: Record<string, string>;
 };
 
 export type Launching = Pick<Work, "scratchDir" | "signal" | "print"> & {
-  /** Puts a file of this machine where the cluster can read it. `signed`: by a URL that needs no credentials. */
+  /** Copies a local file to where the cluster can read it. With `signed`, returns a URL that needs no credentials. */
   share(path: string, how?: "signed"): Promise<string>;
 };
 
 export type ApplicationState = {
   state: "waiting" | "running" | "succeeded" | "failed";
-  /** What it waits for, or why it failed. */
+  /** What the application is waiting for, or why it failed. */
   reason?: string;
   url?: string;
 };
@@ -40,20 +40,20 @@ export type ApplicationState = {
 /** A launched application's handle. */
 export type Launched = Required<Handle>;
 
-/** What Rookery needs of a cluster that runs the driver too. Each method may be called again, by any worker. */
+/** The interface to a cluster that also runs the driver. Any worker may call any method more than once. */
 export type Backend = {
   /** Returns the cluster's id for the application. */
   launch(application: Application, handle: Handle, launching: Launching): Promise<string>;
-  /** The id, for a launch that was cut short. Undefined if launching now cannot make a second application. */
+  /** Finds the id after an interrupted launch. Undefined if launching now cannot create a duplicate application. */
   find(handle: Handle): Promise<string | undefined>;
   watch(handle: Launched): Promise<ApplicationState>;
-  /** What the driver has printed so far, by stream. */
+  /** The driver's output so far, by stream. */
   logs(handle: Launched): Promise<Record<string, string>>;
-  /** Asks for it to be stopped. `watch` tells when it has. */
+  /** Requests that the application stop. `watch` reports when it has stopped. */
   cancel(handle: Launched): Promise<void>;
-  /** Removes what an ended application has left in the cluster. */
+  /** Removes the resources that a finished application left in the cluster. */
   clear?(handle: Handle): Promise<void>;
-  /** False where `find` cannot see an application that is there. */
+  /** False if `find` can miss an application that exists. */
   findsAll: boolean;
 };
 

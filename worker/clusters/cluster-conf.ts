@@ -6,13 +6,13 @@ import { defined, prefixed } from "@/worker/spark-settings/conf";
 import type { Cluster } from "./backend";
 import { kubernetesConf } from "./kubernetes";
 
-/** These tell spark-submit where the cluster is, and mean nothing inside it. */
+/** These variables tell spark-submit where the cluster is, and are meaningless inside it. */
 const FOR_THE_LAUNCHER = /^((HADOOP|YARN)_CONF_DIR|KUBECONFIG|PYTHONPATH)$/;
 
 export const forwardedEnv = ({ env }: Cluster) =>
   Object.fromEntries(Object.entries(env).filter(([name]) => !FOR_THE_LAUNCHER.test(name)));
 
-/** Its machines are not ours to give jars to before Spark starts, so they need S3's connector themselves. */
+/** Whether the cluster must provide its own S3 connector, because Rookery cannot add jars before Spark starts there. */
 export const bringsOwnS3 = ({ backend, isClusterMode }: Cluster) => isClusterMode && backend !== "yarn";
 
 function bucketConf(
@@ -20,7 +20,7 @@ function bucketConf(
   uri: string,
   { endpoint, region, accessKey, secretKey, sessionToken }: S3Access = {},
 ) {
-  // The others keep an application's settings where strangers can read or use them, and have their own ways to hold a secret.
+  // Other back ends expose an application's settings to other users, and have their own ways to store secrets.
   const hasKeys = accessKey && (cluster.backend === "standalone" || cluster.backend === "yarn");
   const provider = `org.apache.hadoop.fs.s3a.${sessionToken ? "Temporary" : "Simple"}AWSCredentialsProvider`;
   return prefixed(
@@ -38,7 +38,7 @@ function bucketConf(
   );
 }
 
-/** For the store's bucket, and those of the pipeline's sources. Spark takes one set of keys for a bucket. */
+/** S3 settings for the store's bucket and for the buckets of the sources. Spark takes one set of keys per bucket. */
 export function s3Conf(cluster: Cluster, { nodes, tasks }: PipelineDef): Record<string, string> {
   const { store } = cluster.settings;
   if (!store?.s3) return {};
@@ -48,14 +48,14 @@ export function s3Conf(cluster: Cluster, { nodes, tasks }: PipelineDef): Record<
       const uri = pathOf(cluster, node);
       return isS3(uri) ? bucketConf(cluster, uri, withVariables(cluster, node.s3)) : {};
     } catch {
-      // A variable that is not set fails only the tasks that need it.
+      // An unset variable should fail only the tasks that need it.
       return {};
     }
   });
   return Object.assign({}, ...confs, bucketConf(cluster, store.location, store.s3));
 }
 
-/** What Spark must be told when its executors are not in the driver's JVM. The project's own settings win. */
+/** The settings that Spark needs when executors run outside the driver's JVM. The project's own settings win. */
 export function clusterConf(cluster: Cluster, pipeline: PipelineDef, python: string): Record<string, string> {
   const { backend, isOnLoopback, isClusterMode, spark } = cluster;
   if (backend === "local") return {};

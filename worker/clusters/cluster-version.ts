@@ -5,23 +5,23 @@ import { addNote } from "@/worker/task/task-notes";
 import { TaskFailure, type Work } from "@/worker/task/work";
 import type { Cluster } from "./backend";
 
-/** Refuses to mix one Spark with another's cluster or jars, which would otherwise hang or fail with a linker's error. */
+/** Rejects a cluster or jars of a different Spark version, which would otherwise hang or fail with a linkage error. */
 
 const ANSWER_WITHIN_MS = 3000;
 
-/** By the master's addresses. An answer is kept only briefly, since a cluster may be upgraded. */
+/** Spark releases, keyed by the master's addresses. Cached only briefly, since a cluster may be upgraded. */
 const asked = new LRUCache<string, Promise<string | undefined>>({ max: 100, ttl: 60_000 });
 
 const refusal = (message: string) => new TaskFailure({ code: "bad_input", message });
 
-/** Its REST server says so in every answer, and its web page beside the logo. */
+/** The master reports its release in every REST response, and next to the logo on its web page. */
 async function releaseAt(url: string): Promise<string | undefined> {
   const answer = fetch(url, { signal: AbortSignal.timeout(ANSWER_WITHIN_MS) });
   const text = await answer.then((each) => each.text()).catch(() => "");
   return /(?:"serverSparkVersion"\s*:\s*"|class="version\b[^>]*>\s*)(\d[\w.-]*)/.exec(text)?.[1];
 }
 
-/** A master on the usual port is taken to have its other usual ports too. */
+/** A master on the default port is assumed to use the default REST and web ports too. */
 function releaseOfMaster({ address, spark }: Cluster): Promise<string | undefined> {
   const usual = [...address.matchAll(/([^/,]+):7077(?=,|$)/g)].map(([, host]) => host);
   const { rest_url, web_url } = spark.standalone ?? {};
@@ -36,7 +36,10 @@ function releaseOfMaster({ address, spark }: Cluster): Promise<string | undefine
   return release;
 }
 
-/** A Spark Connect client often works with another version, so a project that has chosen none only gets a note. */
+/**
+ * A Spark Connect client often works with another server version, so a mismatch is only a note unless the project sets
+ * a version.
+ */
 export function checkServerVersion(work: Work, server: string, release: string): void {
   const { sparkVersion } = toolchainOf(work);
   if (versionOfRelease(release) === versionOfRelease(sparkVersion)) return;
@@ -45,7 +48,7 @@ export function checkServerVersion(work: Work, server: string, release: string):
   addNote(work.scratchDir, message);
 }
 
-/** Where a cluster runs the driver with a Spark of its own, only a version that the project has chosen is held against it. */
+/** A cluster that runs the driver with its own Spark is checked only if the project sets a Spark version. */
 export async function checkVersions(work: Work, cluster: Cluster): Promise<void> {
   const { backend, isClusterMode, address, spark } = cluster;
   const { sparkVersion, scalaVersion } = toolchainOf(work);
@@ -63,7 +66,7 @@ export async function checkVersions(work: Work, cluster: Cluster): Promise<void>
 const OTHER_SCALA = /(NoSuchMethodError|NoClassDefFoundError|ClassNotFoundException): '?(\S+ )?scala[./]/;
 const OTHER_MASTER = /All masters are unresponsive|InvalidClassException: org\.apache\.spark/;
 
-/** Advice for a failure whose log shows a mix that could not be seen beforehand. */
+/** Advice for a failure whose log shows a version mismatch that could not be detected in advance. */
 export function versionAdvice(work: Work, log: string): string | undefined {
   const { sparkVersion, scalaVersion } = toolchainOf(work);
   if (OTHER_SCALA.test(log))

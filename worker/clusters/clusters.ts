@@ -13,7 +13,7 @@ import { yarn } from "./yarn";
 
 const BACKENDS = { standalone, yarn, kubernetes, databricks };
 
-/** Where a task that has Spark settings runs. The master may also come from spark-defaults.conf. */
+/** The cluster for a task that has Spark settings. The master may also come from spark-defaults.conf. */
 export function clusterOf(place: Omit<Launchable, "python">): Cluster {
   const { settings, projectDir, task } = place;
   const master = task.spark?.master ?? effective(settings, { conf: {} }, "spark.master");

@@ -7,8 +7,9 @@ import { type ListedFile, listFile } from "@/server/store/listing";
 import { ifAbsent, type Question } from "./http";
 
 /**
- * A job's jars stay on an existing cluster until they are uninstalled and it is restarted, and the oldest class of a name wins.
- * So each jar has one place, by its content, beside a list of its classes. No job runs behind other versions of its classes.
+ * A job's jars stay on an existing cluster until they are uninstalled and the cluster restarts, and the oldest class
+ * with a given name wins. So each jar is stored at a content-addressed path, next to an index of its classes, and a job
+ * never runs while other versions of its classes would shadow them.
  */
 
 export type Workspace = {
@@ -37,7 +38,7 @@ export async function libraryOf(python: string, volume: string, path: string): P
 export const putIndex = ({ put }: Workspace, { target, classes }: Library) =>
   put(`${dirname(target)}/${INDEX}`, new Blob([JSON.stringify(classes)]));
 
-/** Uninstalls what would hide these libraries' classes, and refuses to go on until the cluster has let go of it. */
+/** Uninstalls jars that would shadow these libraries' classes, and throws until the cluster has unloaded them. */
 export async function makeWayFor(
   workspace: Workspace,
   clusterId: string,
@@ -50,7 +51,7 @@ export async function makeWayFor(
   const inTheWay: string[] = [];
   for (const jar of installed.flatMap(({ library }) => library.jar ?? [])) {
     if (!jar.startsWith(`${volume}/`) || libraries.some(({ target }) => target === jar)) continue;
-    // Release 0.1.0 left no list.
+    // Release 0.1.0 wrote no class index.
     const theirs = await call<Classes>(fileAt(`${dirname(jar)}/${INDEX}`)).catch(ifAbsent);
     const differs = ({ classes }: Library) =>
       Object.entries(theirs ?? {}).some(([name, sum]) => (classes[name] ?? sum) !== sum);

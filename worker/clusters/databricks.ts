@@ -13,14 +13,14 @@ type Run = {
     termination_details?: { code?: string; message?: string };
     queue_details?: { message?: string };
   };
-  /** Deprecated, but all that some workspaces send. */
+  /** Deprecated, but some workspaces send only this field. */
   state?: { life_cycle_state?: string; result_state?: string; state_message?: string };
   tasks?: { run_id: number }[];
 };
 
 const RENEWED_EARLY_MS = 60_000;
 
-/** Any state that is not known to be an end is taken for a wait. */
+/** Any state that is not known to be running or terminal is treated as waiting. */
 function sightingOf({ status, state, run_page_url: url }: Run): ApplicationState {
   const now = status?.state ?? state?.life_cycle_state ?? "PENDING";
   if (["RUNNING", "TERMINATING"].includes(now)) return { state: "running", url };
@@ -35,7 +35,7 @@ function sightingOf({ status, state, run_page_url: url }: Run): ApplicationState
     : { state: "failed", reason: message ? `${code}: ${message}` : code, url };
 }
 
-/** Jobs API 2.2. The run's idempotency token is the handle's name, so a second launch gives the first one's run. */
+/** Uses Jobs API 2.2. The handle's name is the idempotency token, so a second launch returns the first run. */
 export function databricks({ address, settings, spark: { databricks: given = {} } }: Cluster): Backend {
   let bearer = { token: given.token, untilMs: given.token ? Number.POSITIVE_INFINITY : 0 };
 
@@ -77,7 +77,7 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
   }
   const workspace = { call, fileAt, put };
 
-  /** Returns the paths by which the workspace knows them. */
+  /** Returns the files' paths in the workspace. */
   async function upload(paths: string[], handle: Handle): Promise<string[]> {
     const lasting = given.cluster_id ? paths.filter((path) => !isUri(path) && path.endsWith(".jar")) : [];
     const libraries = await Promise.all(lasting.map((path) => libraryOf(settings.toolchain.python, volume, path)));
@@ -101,7 +101,7 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
     const task = {
       task_key: "task",
       max_retries: 0,
-      // Serverless compute would otherwise try a failed task again by itself.
+      // Otherwise serverless compute would retry a failed task by itself.
       disable_auto_optimization: true,
       ...(mainClass
         ? { spark_jar_task: { main_class_name: mainClass, parameters: args } }
@@ -137,7 +137,7 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
     async logs({ id }): Promise<Record<string, string>> {
       const found = await run(id);
       const task = found.tasks?.at(-1)?.run_id;
-      // There is no output before the end.
+      // Output is only available once the run has ended.
       if (!task || ["waiting", "running"].includes(sightingOf(found).state)) return {};
       const { logs, error, error_trace } = await call<Record<string, string | undefined>>(
         `2.2/jobs/runs/get-output?run_id=${task}`,

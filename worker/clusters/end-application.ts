@@ -21,7 +21,7 @@ async function stop(backend: Backend, handle: Launched): Promise<void> {
   }
 }
 
-/** Stops an attempt's application if it still runs, and clears it away. If that fails, it returns what to tell the user. */
+/** Stops an attempt's application if it is still running, and cleans it up. Returns a warning if that fails. */
 export async function endApplication(ctx: Context, { attemptId, order, handle }: Stray): Promise<string | undefined> {
   const pipeline = await storedPipeline(ctx.db, order.pipelineId);
   const place = { settings: ctx.settings, projectDir: (await ownCopy(ctx, order, pipeline.name)).projectDir };
@@ -36,7 +36,7 @@ export async function endApplication(ctx: Context, { attemptId, order, handle }:
     const isUnknown = !handle.id && !backend.findsAll;
     const id = isUnknown ? undefined : (handle.id ?? (await backend.find(handle)));
     if (id) await stop(backend, { ...handle, id });
-    // What cannot be removed now is tried again with the strays.
+    // If cleanup fails now, `endStrays` retries it later.
     const isCleared = await (backend.clear?.(handle) ?? Promise.resolve()).then(
       () => true,
       (error) => logger.warn(`${handle.name} could not be cleared away: ${messageOf(error)}`),
@@ -48,7 +48,7 @@ export async function endApplication(ctx: Context, { attemptId, order, handle }:
   }
 }
 
-/** For those that were canceled, or could not be stopped, while no worker held them. */
+/** Ends the applications that were canceled, or could not be stopped, while no worker owned them. */
 export async function endStrays(ctx: Context, labels: string[]): Promise<void> {
   for (const stray of await takeStrays(ctx, labels)) {
     const warning = await endApplication(ctx, stray);

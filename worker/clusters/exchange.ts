@@ -15,23 +15,23 @@ import type { Cluster } from "./backend";
 const asHadoop = (uri: string) => uri.replace(/^s3:/, "s3a:");
 const RETURNED = "returned.tar";
 
-/** A signed URL and, for when that has expired, the URI by which Spark reaches the same object. In a folder store, its path. */
+/** A signed URL, and the same object's Spark URI for when the URL has expired. In a folder store, the URI is a path. */
 type Address = { url?: string; uri: string };
 
 const KEPT_AREAS = ["outputs", "uploads", "sources"];
 
 /**
- * The way between an attempt's files and a cluster. What is in the store is named where it lies. Anything else passes
- * through a folder of the store that belongs to the attempt.
+ * Transfers an attempt's files to and from a cluster. Files already in the store are referenced in place. All others
+ * pass through a folder in the store that belongs to the attempt.
  */
 export class Exchange implements Reach {
-  /** By a path under `home`: where the driver fetches it from before the task begins. */
+  /** The files that the driver downloads before the task starts, keyed by their path under `home`. */
   readonly downloads: Record<string, Address> = {};
   readonly dir: string;
-  /** Stands for the folder that the application unpacks itself into. No user's value can hold it. */
+  /** A placeholder for the folder that the application unpacks itself into. It cannot occur in a user's value. */
   readonly home?: string;
 
-  /** `isWrapped`: Rookery's own Python runs first in the driver, and can fetch and send files for it. */
+  /** `isWrapped` means that Rookery's Python wrapper runs first in the driver, and can download and upload files. */
   constructor(
     private readonly store: Store,
     private readonly cluster: Cluster,
@@ -50,7 +50,7 @@ export class Exchange implements Reach {
     return this.store.bucket ? asHadoop(this.store.bucket.uri(path)) : path;
   }
 
-  /** The path in the store that stands for these files. They are put there if need be. */
+  /** Returns the path of these files in the store, copying them there if necessary. */
   private async put(listing: Listing, isReached = this.cluster.isOnLoopback): Promise<string> {
     const { bucket } = this.store;
     const area = this.areaOf(listing.base);
@@ -106,14 +106,17 @@ export class Exchange implements Reach {
     return this.store.bucket && this.home ? `${this.home}/out/${basename(output.path)}` : this.bySpark(output);
   }
 
-  /** Where the application's wrapper leaves its report, with what the driver wrote to its own disk. */
+  /** Where the application's wrapper uploads its report, together with the files that the driver wrote locally. */
   async returnAddress(): Promise<Address> {
     const { bucket } = this.store;
     const path = join(this.dir, RETURNED);
     return { url: await bucket?.s3.signedUrl("PUT", bucket.uri(path)), uri: this.named(path) };
   }
 
-  /** The path of that archive on this machine. worker/python/rookery_runner/hosts/store_files.py has its two forms. */
+  /**
+   * Fetches the wrapper's archive and returns its local path. See worker/python/rookery_runner/hosts/store_files.py for
+   * its two formats.
+   */
   async fetchReturned(): Promise<string | undefined> {
     const fetched = async (name: string) => {
       const path = join(this.dir, name);
@@ -129,7 +132,7 @@ export class Exchange implements Reach {
     return path;
   }
 
-  /** Before the task: its folders, and the Delta tables that it is to change. */
+  /** Before the task: creates its folders, and uploads the Delta tables that it will modify. */
   async open(): Promise<void> {
     const { bucket } = this.store;
     if (!bucket) await mkdir(join(this.dir, "out"), { recursive: true });
@@ -137,7 +140,9 @@ export class Exchange implements Reach {
       await bucket?.push((await list(path)) as Listing);
   }
 
-  /** After it: brings each output to where a local task would have left it. Large Parquet stays in the bucket. */
+  /**
+   * After the task: moves each output to where a local task would have written it. Large Parquet stays in the bucket.
+   */
   async collect(): Promise<void> {
     const { bucket } = this.store;
     for (const output of this.work.outputs) {
@@ -151,7 +156,7 @@ export class Exchange implements Reach {
         output.remote = written;
       else if (!bucket) await copyListed(written, path);
       else {
-        // The bucket's is the whole table, also where it began as a copy from here.
+        // The bucket holds the whole table, even if the table started as a copy of the local one.
         await rm(path, { recursive: true, force: true });
         await bucket.pull(written, path);
       }

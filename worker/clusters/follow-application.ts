@@ -6,7 +6,7 @@ import { TaskFailure, type Work } from "@/worker/task/work";
 import { type ApplicationState, type Backend, type Cluster, hasEnded, type Launched } from "./backend";
 
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [500, 10_000];
-/** An application outlasts a restart of its cluster's manager, and so does the wait for it. */
+/** An application survives a restart of the cluster manager, so keep waiting this long for a response. */
 const SILENCE_MS = 10 * 60_000;
 /** A log can only be fetched whole, so a long one is fetched less often. */
 const LOG_CHARACTERS_A_MS = 50;
@@ -14,7 +14,7 @@ const COMPARED_CHARACTERS = 1000;
 
 const lost = (message: string) => new TaskFailure({ code: "driver_lost", message });
 
-/** Finds the attempt's application again, or launches it. Postgres has its name before the cluster does. */
+/** Reattaches to the attempt's application, or launches it. Its name is stored in Postgres before the launch. */
 export async function attach(
   work: Work,
   cluster: Cluster,
@@ -40,10 +40,10 @@ export async function attach(
   }
 }
 
-/** Until it has ended. An abort leaves it running: whether it is to be stopped is not decided here. */
+/** Polls the application until it ends. An abort leaves it running, since the caller decides whether to stop it. */
 export async function follow(work: Work, backend: Backend, handle: Launched): Promise<ApplicationState> {
   const { signal } = work;
-  /** By stream: how much has been printed, and the end of that. */
+  /** For each stream: the length of the text printed so far, and its last characters. */
   const printed = new Map<string, { length: number; end: string }>();
   let [heardAtMs, logsDueMs] = [Date.now(), 0];
   let url: string | undefined;

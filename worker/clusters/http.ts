@@ -12,7 +12,7 @@ export class ClusterError extends Error {
   constructor(
     message: string,
     readonly status?: number,
-    /** The request was not carried out, and another server of the same cluster may be the one in charge. */
+    /** The request was not carried out, and another server of the same cluster may be the active one. */
     readonly isElsewhere = false,
   ) {
     super(message);
@@ -24,13 +24,13 @@ export type Question = {
   headers?: Record<string, string>;
   json?: unknown;
   body?: Blob | URLSearchParams;
-  /** A repeat does no harm, so it is also sent again when no answer came. A GET always is. */
+  /** The request is idempotent, so it is also retried when no response arrived. True by default for a GET. */
   isRepeatable?: boolean;
-  /** Other servers can be asked in its place, so one that is down is not tried again. */
+  /** Other servers are available as fallbacks, so a server that is down is not retried. */
   hasOthers?: boolean;
 };
 
-/** The body of a successful answer. A server that is busy is asked again, as late as it says. */
+/** Returns the body of a successful response. Retries a busy server after the delay that it asks for. */
 export async function ask(
   url: string,
   { method = "GET", headers, json, body, hasOthers, isRepeatable = method === "GET" }: Question = {},
@@ -72,13 +72,16 @@ export async function askJson<T>(url: string, question?: Question): Promise<T> {
   return JSON.parse((await ask(url, question)) || "{}");
 }
 
-/** For `catch`: undefined where the thing is not there. */
+/** For use in `catch`: turns a 404 into undefined. */
 export function ifAbsent(error: unknown): undefined {
   if (error instanceof ClusterError && error.status === 404) return undefined;
   throw error;
 }
 
-/** For a cluster's managers, of which one is in charge and the others stand by or are down. The last to answer is asked first. */
+/**
+ * Sends requests to whichever cluster manager is active, while the others are on standby or down. The one that
+ * responded last is tried first.
+ */
 export function inChargeAmong(
   urls: string,
 ): <T>(request: (url: string, question: Question) => Promise<T>) => Promise<T> {

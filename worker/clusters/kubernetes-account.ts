@@ -6,7 +6,7 @@ import { Refusal } from "@/server/domain/errors";
 import { defined } from "@/worker/spark-settings/conf";
 import type { Cluster } from "./backend";
 
-/** Rookery and spark-submit must speak to the API server as the same account, or one cannot see what the other made. */
+/** Rookery and spark-submit must use the same API server account, or neither can see what the other created. */
 
 const SERVICE_ACCOUNT = "/var/run/secrets/kubernetes.io/serviceaccount/token";
 const SUBMISSION = "spark.kubernetes.authenticate.submission.";
@@ -15,13 +15,13 @@ const ANSWER_WITHIN_MS = 30_000;
 
 export type Account = {
   api: CoreV1Api;
-  /** What makes spark-submit use it. */
+  /** The settings and variables that make spark-submit use this account. */
   forSpark(scratchDir: string): Promise<{ conf: Record<string, string>; env: Record<string, string> }>;
 };
 
 const origin = (server = "") => (URL.canParse(server) ? new URL(server).origin : "");
 
-/** The one that the settings name, else the current one if it is for this server, else the first that is. */
+/** The context named in the settings, else the current one if it is for this server, else the first for this server. */
 function contextFor({ address, spark }: Cluster, known: KubeConfig): string | undefined {
   const named = spark.conf[CONTEXT];
   if (named && !known.getContextObject(named))
@@ -68,7 +68,7 @@ export async function accountFor(cluster: Cluster): Promise<Account> {
       ...(caFile && { caFile }),
       name: "cluster",
       server: address,
-      // The library wants this said before it speaks plain HTTP.
+      // The client library refuses plain HTTP unless this is set.
       skipTLSVerify: address.startsWith("http:") || found.cluster?.skipTLSVerify === true,
     },
     { token, certFile, keyFile, ...found.user, name: "user" },
@@ -93,10 +93,10 @@ export async function accountFor(cluster: Cluster): Promise<Account> {
     api,
     async forSpark(scratchDir) {
       if (context) return { conf: { [CONTEXT]: context }, env: defined({ KUBECONFIG: files.join(delimiter) }) };
-      // In a file, since Spark hands every setting on to the pod.
+      // Pass the token in a file, since Spark forwards every setting to the pod.
       const path = spark.kubernetes?.token && join(scratchDir, "token");
       if (path) await writeFile(path, token ?? "", { mode: 0o600 });
-      // Spark would add the certificate of whichever context is current.
+      // Hide the kubeconfig, or Spark would add the certificate of the current context.
       return {
         conf: defined({ [`${SUBMISSION}oauthTokenFile`]: path }),
         env: { KUBECONFIG: join(scratchDir, "none") },

@@ -11,10 +11,10 @@ import { s3ForSubmit } from "./s3-for-submit";
 import { submitToCluster } from "./submit-to-cluster";
 
 const LOG_BYTES = 16 * 2 ** 20;
-/** A pod that waits for one of these waits for ever. */
+/** A pod that is waiting for one of these reasons will never start. */
 const HOPELESS = ["ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull", "CreateContainerConfigError"];
 
-/** From the driver's own container, since a sidecar may keep the pod running, or fail it. */
+/** Reads the state of the driver's container, since a sidecar may keep the pod running or make it fail. */
 function sighting({ spec, status }: V1Pod): ApplicationState {
   const { waiting, running, terminated } =
     status?.containerStatuses?.find(({ name }) => name === driverIn(spec))?.state ?? {};
@@ -33,7 +33,7 @@ function sighting({ spec, status }: V1Pod): ApplicationState {
 
 const driverIn = (spec: V1Pod["spec"]) => spec?.containers.find(({ args }) => args?.[0] === "driver")?.name;
 
-/** Settings for client mode too, where only the executors are pods. */
+/** These settings also apply in client mode, where only the executors are pods. */
 export function kubernetesConf({
   spark: { kubernetes = {} },
   projectDir,
@@ -76,7 +76,7 @@ export function kubernetes(cluster: Cluster): Backend {
       .catch(ifAbsent);
   }
   const pod = (name: string) => call((core) => core.readNamespacedPod({ namespace, name }));
-  // Its executors, its service and its settings belong to the driver's pod, and go with it.
+  // The driver's pod owns the executors, the service and the config maps, so they are deleted with it.
   const remove = async ({ name }: { name: string }) =>
     void (await call((core) => core.deleteNamespacedPod({ namespace, name })));
 
@@ -85,7 +85,7 @@ export function kubernetes(cluster: Cluster): Backend {
     async find({ name }) {
       const found = await pod(name);
       if (!found) return undefined;
-      // spark-submit makes the pod first. If it never came to the pod's settings, that pod cannot begin.
+      // spark-submit creates the pod first. If it stopped before creating the config maps, the pod cannot start.
       const maps = found.spec?.volumes?.flatMap(({ configMap }) => configMap?.name ?? []) ?? [];
       const there = await Promise.all(
         maps.map((map) => call((core) => core.readNamespacedConfigMap({ namespace, name: map }))),

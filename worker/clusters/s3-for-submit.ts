@@ -9,8 +9,8 @@ import type { Application, Cluster, Launching } from "./backend";
 const LISTS = ["spark.files", "spark.archives", "spark.submit.pyFiles"];
 
 /**
- * spark-submit looks up each jar and file itself, also for a driver in a pod. Returns the variables that let it do so in S3.
- * The keys are in a file on its class path, since all of its settings go to the pod.
+ * spark-submit resolves each jar and file itself, even for a driver in a pod. Returns the variables that let it do so
+ * in S3. The keys go in a file on its class path, since all of its settings are forwarded to the pod.
  */
 export async function s3ForSubmit(
   { settings, toolchain, spark }: Cluster,

@@ -11,7 +11,7 @@ import type { Work } from "@/worker/task/work";
 
 type Files = Record<string, Uint8Array>;
 
-/** The files of the task's key, and no others, so that a cluster cannot run code that the key does not know. */
+/** Only the files in the task's key, so that a cluster cannot run code that the key does not cover. */
 async function keyedFiles({ recipe, projectDir, task }: Work): Promise<Files> {
   const files: Files = {};
   for (const [name, hash] of Object.entries(recipe.code)) {
@@ -39,7 +39,7 @@ function zipped(files: Files): Uint8Array {
   return zipSync({ ...Object.fromEntries(folders.map((name) => [name, new Uint8Array()])), ...files });
 }
 
-/** What executors import from: the project's files and, at the top as well, those of its other import folders. */
+/** The zip that executors import from: the project's files, plus those of its other import folders at the top level. */
 function importable({ task }: Work, files: Files): Uint8Array {
   const under = (folder: string): Files => {
     const prefix = folder === "." ? "" : `${folder.replace(/\/$/, "")}/`;
@@ -49,13 +49,13 @@ function importable({ task }: Work, files: Files): Uint8Array {
   const rooted: Files = Object.assign({}, ...importRoots(task).reverse().map(under));
   const beside = under(posix.dirname(task.file));
   if (task.kind === "submit") return zipped({ ...rooted, ...beside });
-  // At the top, calc/calc.py would hide the folder that it is imported from.
+  // At the top level, calc/calc.py would shadow the folder that it is imported from.
   const name = posix.basename(task.file, ".py");
   if (Object.keys(rooted).some((each) => each.startsWith(`${name}/`))) delete beside[`${name}.py`];
   return zipped({ ...beside, ...rooted });
 }
 
-/** For a driver on this machine. Undefined if the task has no Python that an executor could need. */
+/** The executors' code, for a local driver. Undefined if the task has no Python code that an executor could need. */
 export async function executorsCode(store: Store, work: Work): Promise<string | undefined> {
   const { recipe, task } = work;
   if (!Object.keys(recipe.code).some((name) => name.endsWith(".py"))) return undefined;
@@ -63,7 +63,7 @@ export async function executorsCode(store: Store, work: Work): Promise<string | 
   return (await store.derived(name, async (path) => writeFile(path, importable(work, await keyedFiles(work))))).path;
 }
 
-/** For a driver in the cluster: one Python file that holds the project's code, Rookery's runner and the plan. */
+/** For a driver in the cluster: writes one Python file containing the project's code, Rookery's runner and the plan. */
 export async function writeWrapper(work: Work, plan: object, script?: string): Promise<string> {
   const ours = runnerDir(work.settings.packageDir);
   const project = await keyedFiles(work);

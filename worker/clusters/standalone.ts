@@ -9,7 +9,7 @@ type Answer = { success?: boolean; message?: string; submissionId?: string; driv
 
 type Worker = { id: string; webuiaddress: string };
 
-/** What Spark needs of Java 17. A 3.5 master does not add these for a driver, and an older Java passes over them. */
+/** The options that Spark needs on Java 17. A 3.5 master does not add them for a driver. Older Javas ignore them. */
 const OPEN_MODULES = [
   "-XX:+IgnoreUnrecognizedVMOptions",
   "--add-opens=java.security.jgss/sun.security.krb5=ALL-UNNAMED",
@@ -21,12 +21,12 @@ const OPEN_MODULES = [
 ];
 
 const LOG_BYTES = 2 ** 20;
-/** How a master on standby, or one that is recovering, begins its answer. */
+/** The start of the response from a master that is on standby or recovering. */
 const NOT_IN_CHARGE = "Current state is not alive";
 
 /**
- * A jar in cluster mode, through the master's REST server. The master picks the id and keeps no name, so the request is
- * sent from here: with spark-submit in between, the id would be unknown for seconds and not for milliseconds.
+ * Runs a jar in cluster mode through the master's REST server. The master picks the id and stores no name, so Rookery
+ * sends the request itself: through spark-submit, the id would be unknown for seconds instead of milliseconds.
  */
 export function standalone({ address, spark, toolchain, projectDir }: Cluster): Backend {
   const hosts = address

@@ -5,10 +5,10 @@ import { writeProperties } from "@/worker/spark-settings/spark-defaults";
 import { lastWords } from "@/worker/task/python-report";
 import type { Application, Cluster, Launching } from "./backend";
 
-/** Time enough to upload Spark's own jars, as YARN may need. */
+/** Long enough to upload Spark's own jars, which YARN may need. */
 const SUBMITTED_WITHIN_MINUTES = 30;
 
-/** Has spark-submit hand an application to a cluster, and end. Its exit code tells only whether that worked. */
+/** Runs spark-submit to hand an application to a cluster and exit. The exit code covers only the submission. */
 export async function submitToCluster(
   { settings, toolchain, projectDir, env, isOnLoopback }: Cluster,
   { file, mainClass, args, jars, conf }: Application,
@@ -26,7 +26,7 @@ export async function submitToCluster(
       ...env,
       SPARK_HOME: sparkHome,
       JAVA_HOME: javaHome,
-      // spark-submit would pass on these paths of this machine.
+      // spark-submit would forward these local paths to the cluster.
       PYSPARK_PYTHON: undefined,
       PYSPARK_DRIVER_PYTHON: undefined,
       PYTHONPATH: undefined,

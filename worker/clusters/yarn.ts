@@ -7,14 +7,14 @@ type App = { id: string; state: string; finalStatus: string; diagnostics?: strin
 type Attempts = { appAttempts?: { appAttempt?: { nodeHttpAddress?: string; containerId?: string }[] } };
 
 const ENDED = ["FINISHED", "FAILED", "KILLED"];
-/** A NodeManager puts a few lines of its own around a log. */
+/** A NodeManager wraps a log in a few lines of its own. */
 const FRAMED = /^LogContents:\n([\s\S]*)\nEnd of LogType:/m;
 
 export function yarn(cluster: Cluster): Backend {
   const { address, spark } = cluster;
   const at = (url: string, query: Record<string, string> = {}) =>
     `${url}?${new URLSearchParams({ ...query, ...(spark.yarn?.user && { "user.name": spark.yarn.user }) })}`;
-  // One on standby redirects to the one in charge.
+  // A standby ResourceManager redirects to the active one.
   const manager = inChargeAmong(address);
   let answered = "";
   const apps = <T>(path: string, query?: Record<string, string>, question?: Question) =>
@@ -34,7 +34,7 @@ export function yarn(cluster: Cluster): Backend {
         ...prefixed("spark.yarn.appMasterEnv.", application.env),
         ...application.conf,
         "spark.yarn.tags": [handle.name, application.conf["spark.yarn.tags"] ?? []].flat().join(),
-        // Retries are Rookery's, each in a folder of its own.
+        // Rookery handles retries itself, and gives each one its own folder.
         "spark.yarn.maxAppAttempts": "1",
         "spark.yarn.submit.waitAppCompletion": "false",
       };

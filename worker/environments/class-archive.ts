@@ -11,13 +11,13 @@ import { list } from "@/server/store/listing";
 
 type Programs = Pick<Toolchain, "python" | "javaHome" | "sparkHome" | "classArchive">;
 
-/** The archive is laid over Java's own, which a trimmed Java lacks, and holds classes from Spark's jars. */
+/** The archive extends Java's base archive, which a trimmed Java lacks, and contains classes from Spark's jars. */
 const ingredients = ({ javaHome, sparkHome }: Programs) =>
   Promise.all([list(join(javaHome, "lib", "server", "classes.jsa")), list(join(sparkHome, "jars"))]);
 
 const sampleJob = () => join(runnerDir(packageDir), "rookery_exercise.py");
 
-/** Runs a sample job on this machine alone, whatever Spark is set up to do, and has the JVM write down what it loaded. */
+/** Runs a sample job locally, regardless of Spark's configuration, and has the JVM archive the classes it loaded. */
 async function record({ python, javaHome, sparkHome }: Programs, folder: string): Promise<void> {
   const options = [
     ...["--master", "local[2]", "--properties-file", "none"],
@@ -38,8 +38,8 @@ async function record({ python, javaHome, sparkHome }: Programs, folder: string)
 }
 
 /**
- * Where Spark's classes are kept, parsed once, for every later JVM to map into memory. Undefined where no archive can be
- * made, which costs only time. A JVM passes over an archive that does not fit it.
+ * The path of the archive of pre-parsed Spark classes that later JVMs map into memory. Undefined if no archive can be
+ * built, which only makes startup slower. A JVM ignores an incompatible archive.
  */
 export async function classArchivePath(cacheDir: string, programs: Programs): Promise<string | undefined> {
   const [base, jars] = await ingredients(programs);
@@ -47,8 +47,8 @@ export async function classArchivePath(cacheDir: string, programs: Programs): Pr
 }
 
 /**
- * Makes the archive at the programs' own path, or else at {@link classArchivePath}, unless that was done or has failed before. With `behind`, it is made in
- * silence while Rookery serves, and `behind` says when Rookery is stopping.
+ * Builds the archive at `programs.classArchive`, or else at {@link classArchivePath}, unless an earlier build succeeded
+ * or failed. With `behind`, it builds silently in the background, and that signal fires when Rookery stops.
  */
 export async function ensureClassArchive(cacheDir: string, programs: Programs, behind?: AbortSignal): Promise<void> {
   const usual = await classArchivePath(cacheDir, programs);
@@ -56,11 +56,11 @@ export async function ensureClassArchive(cacheDir: string, programs: Programs, b
   const archive = programs.classArchive ?? usual;
   const home = dirname(archive);
   const draft = join(home, "draft");
-  // What the JVM itself checks. A stamp would also change with each copy, as in a container's image.
+  // Use what the JVM itself checks. A file stamp would also change with every copy, as in a container image.
   const sizes = (await ingredients(programs))
     .flatMap((listing) => listing?.files ?? [])
     .map(({ path, sizeBytes }) => [sizeBytes, Math.floor(statSync(path).mtimeMs / 1000)]);
-  // A failure is remembered too, so another sample job must get its own try.
+  // Failures are cached too, so a changed sample job must trigger a new build.
   const state = hashOf([sizes, readFileSync(sampleJob(), "utf8")]);
   const title = behind ? undefined : "Preparing Spark to start faster";
   const passOver = (error: unknown) => logger.debug(error, "No class archive could be made");
@@ -71,7 +71,7 @@ export async function ensureClassArchive(cacheDir: string, programs: Programs, b
       .then(() => rename(join(draft, "archive"), archive))
       .catch(passOver);
     await rm(draft, { recursive: true, force: true });
-    // Ctrl-C reaches the sample job too, and that is no failure to remember.
+    // Ctrl-C also kills the sample job, and that must not be cached as a failure.
     behind?.throwIfAborted();
   }).catch(passOver);
 }

@@ -12,14 +12,14 @@ const byPython = (name: string, forOldest: string, forOthers: string) => [
   `${name}==${forOthers}; python_version >= "3.11"`,
 ];
 
-/** Libraries that only some tasks need. Each set is installed on first need, apart from the project's packages. */
+/** Libraries that only some tasks need. Each set is installed on first use, separately from the project's packages. */
 const EXTRAS = {
   // What pyspark's `connect` extra needs beyond pandas and PyArrow.
   connect: {
     label: "Spark Connect's client",
     packages: ["grpcio>=1.76,<2", "grpcio-status>=1.76,<2", "googleapis-common-protos>=1.71,<2", "zstandard>=0.25,<1"],
   },
-  // These choose a study's trials, which must be the same on every worker.
+  // Pinned because they choose a study's trials, which must be the same on every worker.
   studies: {
     label: "SciPy and Optuna",
     packages: [...byPython("scipy", "1.15.3", "1.17.1"), ...byPython("numpy", "2.2.6", "2.4.6"), "optuna==5.1.0"],
@@ -29,7 +29,10 @@ const EXTRAS = {
 
 export const EXTRA_NAMES = Object.keys(EXTRAS) as (keyof typeof EXTRAS)[];
 
-/** The folder that has them, for a Python to add to its path. `other` is one that may be of another version than Rookery's. */
+/**
+ * Returns the folder containing the packages, to add to Python's path. `other` is an interpreter whose version may
+ * differ from Rookery's.
+ */
 export async function extraPackages(
   name: keyof typeof EXTRAS,
   { cacheDir, toolchain }: Pick<Settings, "cacheDir" | "toolchain">,
@@ -42,12 +45,12 @@ export async function extraPackages(
     cacheDir,
     `extra-${name}-${hashOf([packages, other ? python : toolchain.pythonRuntime]).slice(0, 12)}`,
   );
-  // By this name the runner tells a library from the user's own code, whose files and reads go into a result's key.
+  // The runner uses this folder name to tell libraries from user code, whose files and reads go into a result's key.
   const folder = join(home, "site-packages");
   if (existsSync(folder)) return folder;
   await installing(installer, `Installing ${label}`, `${home}.lock`, async () => {
     if (existsSync(folder)) return;
-    // uv's lines are no part of what the task printed.
+    // Keep uv's output out of the task's log.
     const { uv } = await installTools(cacheDir, cacheDir, label, { ...installer, print() {} });
     const draft = join(home, "draft");
     await rm(draft, { recursive: true, force: true });

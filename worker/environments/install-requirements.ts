@@ -13,27 +13,27 @@ import type { Installer } from "./install";
 import { installFailure, installTools, layOver } from "./layers";
 
 /**
- * A project's environment lies over Rookery's own Python, so it has pandas for free, and pyspark always matches Spark.
- * Where it replaces a package that pandas or PyArrow stands on, those two are resolved together with it.
+ * A project's environment is layered on Rookery's own Python, so it inherits pandas, and pyspark always matches Spark.
+ * If it replaces a dependency of pandas or PyArrow, those two are resolved together with it.
  */
 
 const RUNNER_NEEDS = ["pandas>=1.5", "pyarrow>=10"];
 const BENEATH_THE_RUNNER = /^(numpy|pandas|pyarrow|python_dateutil|pytz|tzdata)-/i;
 
 /**
- * Limits that no package declares, tried in turn until the imports work. PyArrow 26 needs NumPy 2, and what was
+ * Constraints that no package declares, tried in order until the imports work. PyArrow 26 needs NumPy 2, and packages
  * compiled before NumPy 2 cannot be imported with it.
  */
 const UNDECLARED = [[], ["pyarrow<26"], ["pyarrow<26", "numpy<2"]];
 
-/** By what was resolved: what an old package needs, and could not know when it was released. */
+/** Upper bounds that old packages need but could not declare at release time, matched against the resolved packages. */
 const HINDSIGHT: [RegExp, string][] = [
   [/ taipy(-rest)?==3\./, "marshmallow<4"],
   // These import pkg_resources, which later releases lack.
   [/ (taipy(-core)?==3\.|kedro==0\.18\.|setuptools==)/, "setuptools<81"],
 ];
 
-/** What worker/python/rookery_probe.py prints. */
+/** The output of worker/python/rookery_probe.py. */
 type Broken = { message: string; isNeeded: boolean };
 
 const asPins = (distInfos: string[] = []) => distInfos.map((name) => name.replace(/-([^-]+)\.dist-info$/, "==$1"));
@@ -41,14 +41,14 @@ const asPins = (distInfos: string[] = []) => distInfos.map((name) => name.replac
 const refusal = (message: string) => new TaskFailure({ code: "task_failed", message });
 const unfitForRunner = (cause: string) => refusal(`${cause} Rookery's runner needs ${RUNNER_NEEDS.join(" and ")}.`);
 
-/** Why a step of uv failed. Undefined if it did not. */
+/** The error message of a uv step, or undefined if it succeeded. */
 const failureOf = (step: Promise<unknown>) =>
   step.then(
     () => undefined,
     (error) => (error instanceof TaskFailure ? messageOf(error) : Promise.reject(error)),
   );
 
-/** Limits that hold unless the project asks for more. The first set that can be resolved is taken. */
+/** Default constraints, relaxed if the project needs newer versions. The first set that resolves is used. */
 function preferences({ sparkVersion }: Toolchain): string[][] {
   const usual = [["pandas<3", "pyarrow<27"], ["pyarrow<27"], []];
   return sparkVersion.startsWith("3.")
@@ -56,7 +56,7 @@ function preferences({ sparkVersion }: Toolchain): string[][] {
     : usual;
 }
 
-/** Code that starts Spark itself looks for spark-submit beside its Python, where pip would have put it. */
+/** Code that starts Spark itself looks for spark-submit next to its Python, where pip would have installed it. */
 function sparkSubmitScript({ sparkHome, javaHome }: Toolchain, python: string): string {
   const quoted = (text: string) => `'${text.replaceAll("'", `'\\''`)}'`;
   const variables = Object.entries({ SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python });
@@ -73,12 +73,12 @@ export async function installRequirements(
   const { settings, projectDir } = scope;
   const toolchain = toolchainOf(scope);
   const { uv, uvSilently, ask, about } = await installTools(settings.cacheDir, projectDir, label, installer);
-  /** As a URL, since uv splits some options at spaces. */
+  /** Returns the file as a URL, since uv splits some options at spaces. */
   async function listFile(name: string, lines: string[]): Promise<string> {
     await writeFile(join(home, name), lines.join("\n"));
     return pathToFileURL(join(home, name)).href;
   }
-  // Delta's Python package must match the jar, and Spark 3 has an older one than the newest.
+  // Delta's Python package must match the jar, and Spark 3 uses an older release.
   const brought = ["pyspark", "py4j", ...(toolchain.sparkVersion.startsWith("3.") ? ["delta-spark"] : [])];
   const excluded = [...brought, ...(own?.packages ?? []).map((name) => name.replace(/(-.*|\.egg-info)$/, ""))];
   const [buildLimits, implied]: [string[], string[]] = [[], []];
@@ -94,7 +94,7 @@ export async function installRequirements(
   const resolve = async (more: string[], constraints: string[]) =>
     uvSilently([...(await pipInstall(more, constraints)), "--dry-run"]);
 
-  /** It refuses before anything large is downloaded. */
+  /** Fails before anything large is downloaded. */
   async function chooseLimits(): Promise<string[]> {
     let conflict: string | undefined;
     for (const limits of preferences(toolchain)) {
@@ -104,7 +104,7 @@ export async function installRequirements(
       // PyYAML 5, which the first releases of Kedro 0.18 need, does not build with Cython 3.
       if (/[ `]pyyaml==5\./.test(conflict ?? plan) && buildLimits.push("cython<3")) conflict = await attempt();
       if (conflict) continue;
-      // The project's own pins come first.
+      // The project's own pins take priority.
       for (const [pattern, need] of HINDSIGHT)
         if (pattern.test(plan) && !(await failureOf(resolve([...RUNNER_NEEDS, need], limits)))) implied.push(need);
       return limits;
@@ -113,7 +113,7 @@ export async function installRequirements(
     throw unfitForRunner(String(conflict));
   }
 
-  /** Installs pandas and PyArrow beside the project's packages, in versions that can all be imported. */
+  /** Installs pandas and PyArrow next to the project's packages, in versions that can all be imported together. */
   async function fitRunner(limits: string[]): Promise<void> {
     const probe = () => ask<Broken | null>(python, ["-B", join(runnerDir(settings.packageDir), "rookery_probe.py")]);
     let broken = own && (await probe());
@@ -128,7 +128,7 @@ export async function installRequirements(
       throw unfitForRunner(
         installFailure(label, `${(first?.isNeeded ? first : broken).message} Change one of the two.`),
       );
-    // A package that no task imports does no harm.
+    // A broken package is harmless if no task imports it.
     if (broken) installer.print(`${broken.message}\n`);
   }
 
@@ -140,10 +140,10 @@ export async function installRequirements(
   const limits = own ? (preferences(toolchain)[0] as string[]) : await chooseLimits();
   if (!own) {
     const former = resolved || localPackages.length > 0 ? [] : await resolvedPackages(new Store(settings), formerId);
-    // uv builds a folder again only if it is named on the command line, or if its pyproject.toml has changed.
+    // uv rebuilds a local package only if it is named on the command line, or if its pyproject.toml has changed.
     await uv(await pipInstall(localPackages, [...limits, ...RUNNER_NEEDS, ...asPins(former)]));
   }
-  // Compiled packages fit only the version of Python that they were installed for.
+  // Compiled packages work only with the Python version that they were installed for.
   await layOver(site, [...(own?.folders ?? []), ...(version[1] === ours.version[1] ? ours.folders : [])]);
   await writeFile(join(home, "bin", "spark-submit"), sparkSubmitScript(toolchain, python), { mode: 0o755 });
   if (own || (await readdir(site)).some((name) => BENEATH_THE_RUNNER.test(name))) await fitRunner(limits);

@@ -8,14 +8,14 @@ import { type Installer, installing } from "./install";
 import { anyJava } from "./java";
 import { installTools, layOver } from "./layers";
 
-/** Installs the Spark that a project has chosen, and a Java that it runs on, unless they are there. */
+/** Installs the project's chosen Spark and a compatible Java, unless they are already installed. */
 export async function installSpark(scope: ToolchainScope, installer: Installer): Promise<void> {
   const { cacheDir, toolchain: usual } = scope.settings;
   const toolchain = toolchainOf(scope);
   const { chosen, python, sparkHome, javaHome, javaMajor, sparkVersion } = toolchain;
   if (!chosen) return;
   const marker = join(chosen.home, ".built");
-  // The links break when the Python or the Java that they lead to is removed.
+  // The symbolic links break when the Python or Java that they point to is removed.
   const hasSpark = () => existsSync(marker) && existsSync(python);
   if (hasSpark() && existsSync(javaHome)) return;
   const label = `Spark ${sparkVersion}`;

@@ -3,14 +3,16 @@ import type { Activity } from "@/server/contracts/run-resources";
 import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
 import { TaskFailure } from "@/worker/task/work";
 
-/** For whom something is installed: a job, or a driver that is being warmed. */
+/** The requester of an installation: a job, or a driver that is warming up. */
 export type Installer = { signal: AbortSignal; print(text: string): void; report(activity: Activity): void };
 
 const TAIL_CHARACTERS = 8000;
 
 export type Step = { file: string; args: string[]; cwd: string; env?: Record<string, string | undefined> };
 
-/** Runs a program of an installation and returns its output. `explain` makes the job's error from that. */
+/**
+ * Runs one installation command and returns its output. On failure, `explain` turns the output into the job's error.
+ */
 export async function runStep(
   installer: Installer,
   { file, args, cwd, env }: Step,
@@ -27,7 +29,7 @@ export async function runStep(
   throw new TaskFailure({ code: "task_failed", message: explain(tail.trim() || `${file} ${describeExit(exit)}`) });
 }
 
-/** Installs under a lock that all of this machine's workers share, and says so while it lasts. */
+/** Installs under a lock shared by all workers on this machine, and reports the wait until it is done. */
 export async function installing<T>(
   installer: Installer,
   what: string,
@@ -40,6 +42,6 @@ export async function installing<T>(
     return work();
   };
   const done = withLock(lock, () => {}, guarded);
-  // A cancel need not wait for another's installation. Our own ends by the same signal.
+  // A cancellation need not wait for another job's installation. Our own installation is aborted by the same signal.
   return untilAborted(installer.signal, done, async () => void done.catch(() => {}));
 }

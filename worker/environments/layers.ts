@@ -4,7 +4,7 @@ import { findUv } from "@/bin/python.mjs";
 import { clipped } from "@/server/domain/wording";
 import { type Installer, runStep } from "./install";
 
-/** An environment that Rookery makes lies over another Python, whose packages it sees behind its own. */
+/** An environment that Rookery creates is layered on another Python, whose packages come after its own on the path. */
 
 const ABOUT = `import json, sys
 print(json.dumps({"version": sys.version_info[:2], "folders": [p for p in sys.path if p.endswith("-packages")]}))`;
@@ -14,7 +14,7 @@ export function installFailure(label: string, cause: string): string {
   return `${label} could not be installed: ${clipped(plain.replace(/\s+/g, " ").trim(), 800)}`;
 }
 
-/** Turns what uv prints into what the job is said to wait for. */
+/** Turns uv's output into the job's "waiting for" status. */
 function withProgress(installer: Installer, label: string): Installer {
   let total = "";
   function stageOf(line: string): string | undefined {
@@ -36,7 +36,9 @@ function withProgress(installer: Installer, label: string): Installer {
   };
 }
 
-/** The programs with which to install what `label` names. A failure of any of them is said to be a failure of that. */
+/**
+ * The commands for installing what `label` names. If any of them fails, the error says that `label` failed to install.
+ */
 export async function installTools(cacheDir: string, cwd: string, label: string, installer: Installer) {
   const { uv, env } = await findUv(cacheDir);
   const run = (file: string, args: string[], to: Installer) =>
@@ -53,7 +55,7 @@ export async function installTools(cacheDir: string, cwd: string, label: string,
   };
 }
 
-/** Has the Python whose packages are in `site` look in these folders next. */
+/** Makes the Python whose packages are in `site` search these folders next. */
 export function layOver(site: string, folders: string[]): Promise<void> {
   const lines = folders.map((folder) => `import site; site.addsitedir(${JSON.stringify(folder)})\n`);
   return writeFile(join(site, "zz-rookery.pth"), lines.join(""));

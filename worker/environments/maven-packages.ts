@@ -6,7 +6,7 @@ import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { type Installer, installing, runStep } from "./install";
 
-/** Spark brings these itself, and a second copy would clash with its own. */
+/** Spark ships these itself, and a second copy would conflict. */
 const PROVIDED = [
   ["org.scala-lang", "scala-library"],
   [
@@ -17,7 +17,7 @@ const PROVIDED = [
 
 export const xmlText = (text: string) => text.replace(/[&<>"]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-/** Only these repositories are asked: not ~/.m2, where a POM without its jar would end the search. */
+/** Search only these repositories, and not ~/.m2, where a POM without its jar would end the search. */
 function ivySettings(repositories: (string | undefined)[], cache: string): string {
   const resolvers = repositories.map(
     (root, n) =>
@@ -39,14 +39,14 @@ function ivyModule(packages: string[], alone = false): string {
 <dependencies>${needs.join("")}${excluded.join("")}</dependencies></ivy-module>`;
 }
 
-/** The jars of Maven packages and, unless `alone`, of all they need, resolved once by the Ivy that Spark ships. */
+/** The jars of Maven packages and, unless `alone`, of their dependencies. Resolved once, with Spark's bundled Ivy. */
 export async function packageJars(
   { cacheDir, toolchain }: Pick<Settings, "cacheDir" | "toolchain">,
   { packages, repositories: own, alone }: { packages: string[]; repositories: string[]; alone?: boolean },
   installer: Installer,
 ): Promise<string[]> {
   if (packages.length === 0) return [];
-  // Without a root, Ivy asks Maven Central.
+  // Without a root, Ivy uses Maven Central.
   const repositories = own.length > 0 ? own : [process.env.ROOKERY_MAVEN_REPOSITORY || undefined];
   const home = join(cacheDir, "maven");
   const found = join(home, `${hashOf([packages, repositories, alone]).slice(0, 16)}.classpath`);

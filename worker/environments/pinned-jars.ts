@@ -7,7 +7,7 @@ import { TaskFailure } from "@/worker/task/work";
 import type { Installer } from "./install";
 import { packageJars } from "./maven-packages";
 
-/** The jars that Rookery fetches by itself, with their SHA-256. Nothing that they depend on is fetched. */
+/** The jars that Rookery downloads automatically, with their SHA-256. Their dependencies are not downloaded. */
 const CHECKSUMS: Record<string, string> = {
   "io.delta:delta-spark_4.2_2.13:4.4.1": "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be",
   "io.delta:delta-spark_4.1_2.13:4.4.1": "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979",
@@ -46,7 +46,7 @@ const deltaForSpark4 = (version: SparkVersion) => [
   ...pinned(/^io\.(delta:delta-(storage|kernel.*):4|unitycatalog:)/),
 ];
 
-/** S3's connector must be of the very Hadoop that the Spark ships, and the AWS SDK the one that it was built with. */
+/** The S3 connector must match Spark's bundled Hadoop exactly, and the AWS SDK must be the one it was built with. */
 const CONNECTORS: Record<SparkVersion, Record<"Delta" | "S3", string[]>> = {
   "3.5": { Delta: pinned(/^io\.delta:.*:3\.3\.3$/), S3: pinned(/hadoop-aws:3\.3\.4$|aws-java-sdk-bundle/) },
   "4.0": { Delta: deltaForSpark4("4.0"), S3: pinned(/(hadoop-aws:3\.4\.1|bundle:2\.24\.6)$/) },
@@ -64,7 +64,9 @@ function connectorJars(kind: "Delta" | "S3", { sparkVersion }: Toolchain): strin
 export const deltaJars = (toolchain: Toolchain) => connectorJars("Delta", toolchain);
 export const s3Jars = (toolchain: Toolchain) => connectorJars("S3", toolchain);
 
-/** By the word after jdbc: in a URL. `usual` limits the wait for a connection, where the driver itself does not. */
+/**
+ * Keyed by the scheme after jdbc: in a URL. `usual` sets a connection timeout for drivers that have none by default.
+ */
 export const JDBC_DRIVERS: Record<string, { jars: string[]; driver: string; usual?: Record<string, string> }> = {
   postgresql: {
     jars: pinned(/^org\.postgresql:/),

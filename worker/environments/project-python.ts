@@ -6,7 +6,9 @@ import { type Installer, installing } from "./install";
 import { installRequirements } from "./install-requirements";
 import { installSpark } from "./install-spark";
 
-/** The Python for a project's tasks. `isNew` says that its packages were not there yet, and so are in no key. */
+/**
+ * The Python for a project's tasks. `isNew` means that its packages were just installed, so no key includes them yet.
+ */
 export async function projectPython(
   scope: PackagesScope,
   installer: Installer,

@@ -17,7 +17,7 @@ import type { FilesInput, Output, ValueInput, Work } from "@/worker/task/work";
 
 const LOGGED_RULES = 200;
 
-/** Does the work of a rule step. It runs none of the project's code, so it needs no process of its own. */
+/** Executes a rule step. It runs no project code, so it needs no separate process. */
 export async function applyRules(ctx: Context, work: Work): Promise<Draft> {
   const { task, inputs, pipeline } = work;
   const node = nodeNamed(pipeline, declaredName(task.name));
@@ -25,7 +25,7 @@ export async function applyRules(ctx: Context, work: Work): Promise<Draft> {
   const { listing, version } = inputs.get(node.name) as FilesInput;
   const rules = (inputs.get(task.inputs.rules as string) as ValueInput).value as Rule[];
   work.begin();
-  // One side of `explain` may have no rules. Its readers then find the results that they gave on the table as it is.
+  // One side of `explain` may have no rules. Reusing the version lets downstream tasks find their cached results.
   if (rules.length === 0 && version.id) return { ...draftFrom(version as Version), node: output.name };
   return cancelable(work.signal, async () => {
     for (const rule of rules.slice(0, LOGGED_RULES)) work.print(`${rule.name}: ${ruleSentence(rule)}\n`);

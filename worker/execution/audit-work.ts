@@ -14,8 +14,9 @@ import type { PreparedWork } from "./prepare-work";
 const NAMED = 5;
 
 /**
- * After a task: fingerprints the modules that it loaded and all else that it read beyond its key, and looks whether any
- * of that changed under it. Stamps are compared, not contents, since a file may have been edited and put back.
+ * Runs after a task: fingerprints the modules that it loaded and everything else that it read outside its key, and
+ * checks whether any of them changed while it ran. Compares file stamps instead of contents, since a file may have been
+ * edited and then restored.
  */
 export async function auditWork(
   readsKey: string,

@@ -9,8 +9,9 @@ import type { Draft } from "@/server/versions/versions";
 type Tables = ReadonlyMap<string, Version>;
 
 /**
- * Returns a function that evaluates those of a task's checks whose tables are among `tables` and `outputs`. `error` is that of
- * the checks that block, and `isIncomplete` means that a check needs a table which a trial has dropped. Each verdict is looked up or evaluated once, however often the function is called.
+ * Returns a function that evaluates a task's checks, limited to those whose tables are in `tables` or `outputs`.
+ * `error` comes from the blocking checks. `isIncomplete` means that a check needs a table that a trial has dropped.
+ * Each verdict is looked up or evaluated once, however often the function is called.
  */
 export function tableChecker(ctx: Context, { pipeline, signal }: { pipeline: PipelineDef; signal: AbortSignal }) {
   const checker = new Checker(ctx, { signal });

@@ -43,15 +43,14 @@ async function collect(tables: Tables, work: Work, { node, path, final, remote }
   if (listing.sizeBytes > MAX_VALUE_BYTES)
     throw badOutput(`${node.name} is over 16 MiB. Make it a table or a file node.`);
   const text = readFileSync(path, "utf8");
-  // A script writes plain text, as it would print it. A function's value comes as JSON.
+  // A script writes a value as plain text, as it would print it. A function's value arrives as JSON.
   const value = writesOwnFiles(task, node) ? valueFromText(node, text.replace(/\r?\n$/, "")) : parseExact(text);
   if (value === undefined) throw badOutput(`${task.file} wrote something that is not JSON for ${node.name}.`);
   return valueDraft(node, value);
 }
 
 /**
- * A task has succeeded only if every output that it declares is there and can be read. A Delta table
- * has no version yet.
+ * A task succeeds only if every declared output exists and is readable. A Delta table gets no version at this point.
  */
 export async function collectOutputs(tables: Tables, work: Work): Promise<(Draft | undefined)[]> {
   try {

@@ -34,7 +34,7 @@ import { boundValue } from "@/worker/outside/databases";
 import { outputPath } from "@/worker/outside/output-path";
 import { type Channels, type Input, type Output, originOf, type Work } from "@/worker/task/work";
 
-/** The work, and how its code stood when it began. `tables` are the versions that its checks go by. */
+/** The work, and the state of its code when it started. `tables` are the versions that its checks use. */
 export type PreparedWork = {
   work: Work;
   tables?: Map<string, Version>;
@@ -62,9 +62,9 @@ export function outputFor(work: Work, node: NodeDef): Output {
   return { node, path: join(scratch, `${node.name}.parquet`), final: path };
 }
 
-/** `listing` has the version's files, unless it is a value. */
+/** `listing` holds the version's files. A value has none. */
 export function inputOf(node: NodeDef, version: Version, listing?: Listing): Input {
-  // Only a task's own pickle, or the project's, is ever loaded.
+  // Only load pickles that a task wrote or that belong to the project.
   const problem = node.type === "object" && version.origin !== "source" && misfit(node, version);
   if (problem) throw new Refusal("invalid_value", `${problem}. Reset it, then run again.`);
   return listing ? { node, version, listing } : { node, value: storedValue(version), json: storedText(version) };
@@ -78,7 +78,7 @@ type Unfit = Failure & { status: "outdated" | "declined" };
 
 const OUTDATED: Unfit = { status: "outdated" };
 
-/** It begins nothing unless the code and the inputs here are those of the key. They may change while a computation waits. */
+/** Starts nothing unless the local code and inputs match the key, since they can change while a computation waits. */
 export async function prepareWork(
   ctx: Context,
   attemptId: string,
@@ -97,12 +97,12 @@ export async function prepareWork(
     : { python: toolchainOf(place).python, isNew: false };
   if (isNew && !handle) return OUTDATED;
   const [now, versions] = await Promise.all([
-    // If the code cannot be read any more, making the new key reports why.
+    // If the code is no longer readable, computing the new key will report why.
     readRecipe(place, task).catch(() => undefined),
     versionsById(ctx.db, Object.values({ ...order.inputs, ...order.checked })),
   ]);
   const change = now ? recipeChange(task.name, parts, now.recipe) : "its code cannot be read";
-  // Other packages only call for a new key. Other code or settings are a copy that is out of step.
+  // Different packages only need a new key. Different code or settings mean that this project copy is out of sync.
   const isOutOfStep = !now || recipeChange(task.name, parts, { ...now.recipe, runtime: parts.runtime });
   if (isOutOfStep && isOther && parts.rules === rulesFor(pipeline, task))
     return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
@@ -111,14 +111,14 @@ export async function prepareWork(
   const isAsKeyed = (node: NodeDef) =>
     node.name in order.inputs || parts.inputs[node.name] === databaseToken(place, node);
   if (!databaseInputs(pipeline, task).every(isAsKeyed)) return OUTDATED;
-  // What a running application was given from a database is not what a second reading would record.
+  // Reading the database again could record different data than the running application was given.
   if (handle && databaseInputs(pipeline, task).some(({ name }) => !(name in order.inputs))) return OUTDATED;
   const readsInS3 = ctx.store.bucket && usesSpark(task) && clusterOf({ ...place, task }).backend !== "local";
 
   const inputs = new Map<string, Input>();
   for (const [name, id] of Object.entries(order.inputs)) {
     const stored = versions.get(id);
-    // The keys of a source in S3 are in this copy's .env.
+    // The credentials for an S3 source are in the .env of this project copy.
     const version = stored?.access ? { ...stored, access: { ...(stored.access as object), projectDir } } : stored;
     const listing = version && (await (readsInS3 ? locateVersion : intactListing)(ctx.store, version));
     if (!version || (version.kind !== "value" && !listing)) return OUTDATED;

@@ -16,7 +16,7 @@ import type { WorkerTools } from "./worker-tools";
 
 /** Runs a task once on its whole inputs, and collects its outputs and what it read. */
 
-/** The kernel's filter keeps a setuid program from gaining privileges, and its own error would not say why. */
+/** The seccomp filter stops a setuid program from gaining privileges, and the program's own error would not say why. */
 function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailure {
   const [, program] = reportedReads(scratchDir).find(([kind]) => kind === "privileged") ?? [];
   if (!program) return error;
@@ -24,7 +24,7 @@ function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailur
   return new TaskFailure({ ...error.detail, message: `${error.detail.message}\n${advice}` });
 }
 
-/** `readAt` is when the oldest of what the drafts hold was computed, where that was before this attempt. */
+/** `readAt` is when the oldest data in the drafts was computed, if that was before this attempt. */
 export type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
 
 async function keepFailedReads({ db, readsKey }: Context, prepared: PreparedWork): Promise<void> {
@@ -42,14 +42,14 @@ export async function runWhole(
     return { drafts: [await applyRules(ctx, work)], audit: await auditWork(ctx.readsKey, prepared, [], []) };
   for (const { node, path } of work.outputs) {
     const original = node.from && work.inputs.get(node.from);
-    // An adopted application is changing its copy already.
+    // An adopted application is already modifying its copy.
     if (original && "listing" in original && !work.application?.known?.id)
       await copyListed(await ctx.store.fetch(original.listing), path);
   }
   const { loaded, events = reportedReads(work.scratchDir) } = await withInputPaths(ctx, work, runners.run).catch(
     async (error) => {
       if (!(error instanceof TaskFailure)) throw error;
-      // Only a study uses this record, so failing to make it must not hide the task's own error.
+      // Only studies use this record, so a failure to write it must not hide the task's own error.
       await keepFailedReads(ctx, prepared).catch(() => {});
       throw explainPrivileges(work, error);
     },

@@ -5,7 +5,7 @@ type Answer = { id: number; role?: string; about?: unknown; news?: unknown; resu
 type Greeting = { role: string; about: unknown };
 type Pending = { resolve(result: never): void; reject(error: Error): void; onNews?(news: never): void };
 
-/** Requests to a Python process and its answers, as lines of JSON. Its first line says what it is. */
+/** Requests to a Python process and its responses, as JSON lines. The process's first line states its role. */
 export class Channel {
   readonly greeting: Promise<Greeting>;
   private readonly pending = new Map<number, Pending>();

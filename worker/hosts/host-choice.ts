@@ -16,10 +16,10 @@ import { environmentKey, type WarmHosts } from "./warm-hosts";
 
 const MAX_REMEMBERED = 10_000;
 
-/** As worker/python/rookery_runner/imports/survey.py writes it. `followed` has the hashes of the files that it read. */
+/** Written by worker/python/rookery_runner/imports/survey.py. `followed` has the hashes of the files that it read. */
 export type Survey = { steps: ImportStep[]; stoppedAt: string | null; needsHooks: boolean; followed: Hashes };
 
-/** The modules that the runner imports for a task, and that the task imports only once it runs. */
+/** The modules that the runner imports for a task's inputs and outputs, and those the task imports at run time. */
 type Imports = { forInputs: string[]; forOutputs: string[]; byTask: string[] };
 
 const NO_SURVEY: Survey = { steps: [], stoppedAt: null, needsHooks: false, followed: {} };
@@ -34,7 +34,7 @@ const modulesFor = (node: NodeDef) => [
 /** Decides which libraries are imported in the host that a `python` task is forked from. */
 export class HostChoice {
   private readonly surveys = new LRUCache<string, Promise<Survey>>({ max: MAX_REMEMBERED });
-  /** What the runner had to import in a task's own process, such as the library of a model that it unpickled. */
+  /** Modules that the runner had to import in a task's own process, such as the library of an unpickled model. */
   private readonly learned = new LRUCache<string, Omit<Imports, "byTask">>({ max: MAX_REMEMBERED });
 
   constructor(private readonly hosts: WarmHosts) {}
@@ -44,7 +44,7 @@ export class HostChoice {
     const question = this.questionFor(place, code);
     const key = hashOf([await environmentKey(place), question, code]);
     const known = await this.surveys.get(key)?.catch(() => undefined);
-    // It may have followed an import out of the project, or read a file just as that was edited.
+    // The survey may have followed an import out of the project, or read a file while it was being edited.
     const others = Object.entries(known?.followed ?? {}).filter(([name, hash]) => code[name] !== hash);
     if (known && (await editedSince(place.projectDir, Object.fromEntries(others))).length === 0) return known;
     const survey = this.ask(place, question, signal);
@@ -69,7 +69,7 @@ export class HostChoice {
     };
   }
 
-  /** In a fork of the host that has no libraries, since only the task's own Python can tell where a module is. */
+  /** Runs the survey in a fork of the library-free host, since only the task's own Python can locate a module. */
   private async ask(place: Launchable, question: object, signal: AbortSignal): Promise<Survey> {
     const { projectDir, task } = place;
     const cells = task.kind === "notebook" ? readNotebook(projectDir, task.file).cells : undefined;
@@ -79,7 +79,7 @@ export class HostChoice {
     try {
       const fork = host.fork({ survey: { ...question, cells: sources }, reportDir, logFile: join(reportDir, "log") });
       const { code } = await untilAborted(signal, fork.exited, fork.stop);
-      // The task then imports everything by itself, and meets whatever is wrong with its code.
+      // Without a survey the task imports everything itself, and so reports any error in its code.
       return code === 0 ? JSON.parse(await readFile(join(reportDir, "survey.json"), "utf8")) : NO_SURVEY;
     } finally {
       release();
@@ -87,7 +87,7 @@ export class HostChoice {
     }
   }
 
-  /** Call it after a task has run. Returns the large libraries that the task's own code had to import. */
+  /** Call this after a task has run. Returns the large libraries that the task's own code had to import. */
   learnFrom(place: Launchable, scratchDir: string): string[] {
     // worker/python/rookery_runner/imports/late_imports.py writes this file.
     const file = join(scratchDir, "late-imports");

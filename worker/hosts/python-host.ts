@@ -13,21 +13,21 @@ import type { Exit, Stoppable } from "@/worker/task/task-process";
 import { Channel } from "./channel";
 
 const TAIL_CHARACTERS = 64 * 1024;
-/** A JVM that dies takes a moment longer than its Python does, and its exit has the better reason. */
+/** A dying JVM exits slightly after its Python process, and the JVM's exit gives the more useful reason. */
 const JVM_EXIT_GRACE_MS = 2000;
 
-/** What makes any Python process of a task load Rookery's runner. */
+/** The environment that makes every Python process of a task load Rookery's runner. */
 export function runnerEnv(packageDir: string, projectDir: string, env: Record<string, string>): Record<string, string> {
   return {
-    // No task has a screen to draw on.
+    // Tasks have no display.
     MPLBACKEND: process.env.MPLBACKEND ?? "Agg",
     ...(process.env.ROOKERY_READS && { ROOKERY_READS: process.env.ROOKERY_READS }),
     ...env,
     PYTHONPATH: [runnerDir(packageDir), env.PYTHONPATH ?? process.env.PYTHONPATH].filter(Boolean).join(delimiter),
     ROOKERY_PROJECT_DIR: projectDir,
-    // Packages come compiled, and neither Rookery's folder nor the project's is ours to write in.
+    // Packages are precompiled, and tasks must not write bytecode into Rookery's folder or the project's.
     PYTHONDONTWRITEBYTECODE: "1",
-    // On macOS a fork of a process that has touched the system's frameworks would abort.
+    // On macOS, a fork of a process that has used the system frameworks would otherwise abort.
     OBJC_DISABLE_INITIALIZE_FORK_SAFETY: "YES",
   };
 }
@@ -40,7 +40,7 @@ export function taskVariables(scope: ProjectScope, task: TaskDef): Record<string
   };
 }
 
-/** `batch` is a file of calls. `connect` is the Spark Connect session that it runs in. */
+/** `batch` is a file of calls. `connect` is the Spark Connect session that the job runs in. */
 export type ForkJob = (
   | { script: string; args: string[] }
   | { call: object }
@@ -49,7 +49,7 @@ export type ForkJob = (
 ) & {
   connect?: object;
 };
-/** `projectDir` is the host's own unless given. `viewDir` is a view of it to work in. `entryFile` has the task's code. */
+/** `projectDir` defaults to the host's. `viewDir` is a project view to work in. `entryFile` has the task's code. */
 export type ForkRequest = ForkJob & {
   logFile: string;
   reportDir: string;
@@ -58,29 +58,29 @@ export type ForkRequest = ForkJob & {
   entryFile?: string;
 };
 
-/** A fork's exit, or `hostDied` if the host went first. */
+/** A fork's exit status, or `hostDied` if the host exited first. */
 export type ForkExit = Exit & { hostDied?: boolean };
 
-/** As worker/python/rookery_runner/hosts/fork_server.py reports it. */
+/** Reported by worker/python/rookery_runner/hosts/fork_server.py. */
 type ForkEnd = { code?: number; signal?: number; isParked?: boolean };
 
 type HostAbout = { bytes: number; isInKernel: boolean };
 
 type Launch = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
 
-/** A process that runs worker/python/rookery_host.py, alone or under spark-submit. It ends when this process does. */
+/** A process that runs worker/python/rookery_host.py, directly or under spark-submit. It exits with the worker. */
 export class PythonHost {
-  /** True once it takes requests; false if it ended before that. */
+  /** Resolves to true once the host accepts requests, or to false if it exited before that. */
   readonly ready: Promise<boolean>;
   readonly exited: Promise<Exit>;
-  /** Known once it takes requests. */
+  /** Set once the host accepts requests. */
   about?: HostAbout;
-  /** The end of what it printed. */
+  /** The last part of the host's output. */
   tail = "";
   onOutput?: (chunk: Buffer) => void;
   private readonly channels = new Map<string, Channel>();
   private readonly process: Promise<Stoppable>;
-  /** The ids of the forks that can take another task. */
+  /** The ids of idle forks that can run another task. */
   private readonly parked: number[] = [];
 
   constructor(roles: ("forker" | "keeper")[], launch: Launch) {
@@ -118,7 +118,7 @@ export class PythonHost {
 
   private readonly server = createServer();
 
-  /** A request to the keeper: one of the public methods of worker/python/rookery_runner/spark/keeper.py. */
+  /** Calls one of the public methods of the keeper, worker/python/rookery_runner/spark/keeper.py. */
   keeper<Result>(method: string, ...args: unknown[]): Promise<Result> {
     return (this.channels.get("keeper") as Channel).ask({ do: method, args });
   }
@@ -133,7 +133,7 @@ export class PythonHost {
       onStarted = resolve;
     });
     const answer = (this.channels.get("forker") as Channel).ask<ForkEnd, number>(
-      // A survey would use a parked fork up.
+      // A parked fork could not be reused after a survey.
       { ...request, reuse: "survey" in request ? undefined : this.parked.pop() },
       (id) => {
         pid = id;
@@ -145,7 +145,7 @@ export class PythonHost {
       .then(
         ({ code, signal, isParked }): ForkExit => {
           if (isParked && pid && !isStopped) this.parked.push(pid);
-          // Once its task has ended, its id may belong to someone else.
+          // Once the task has ended, its process id may be reused.
           pid = undefined;
           return { code, signal: Object.entries(constants.signals).find(([, n]) => n === signal)?.[0] };
         },
@@ -174,7 +174,7 @@ export class PythonHost {
     );
   }
 
-  /** For a host that has failed a request: waits briefly for its exit, then stops it. Undefined if it had to be stopped. */
+  /** After a failed request: waits briefly for the host to exit, then stops it. Undefined if it had to be stopped. */
   async exitOrStop(): Promise<Exit | undefined> {
     const exit = await Promise.race([this.exited, sleep(JVM_EXIT_GRACE_MS / 2, undefined, { ref: false })]);
     await this.stop();

@@ -13,9 +13,9 @@ import { firstOtherLibrary, type ImportStep, librariesOf, stepsBefore } from "./
 import { PythonHost, runnerEnv, taskVariables } from "./python-host";
 
 const IDLE_MS = 30 * 60_000;
-/** For the recorder's process and the spare fork, beside what the host itself reports. */
+/** Memory for the recorder's process and the spare fork, on top of what the host itself reports. */
 const OVERHEAD_BYTES = 20 * 2 ** 20;
-/** Tasks begin and end much more often than anyone needs to hear of it. */
+/** Tasks start and end much more often than the status needs updating. */
 const REPORT_DELAY_MS = 500;
 
 export const DEFAULT_WARM_BYTES = Math.min(
@@ -26,7 +26,7 @@ export const DEFAULT_WARM_BYTES = Math.min(
 /** `variables` are added to the task's own. */
 export type HostSpec = { steps: ImportStep[]; variables?: Record<string, string> };
 
-/** A host that is ready, and that is kept until `release`. `unfit` says why it lacks some of the steps that were asked for. */
+/** A ready host, kept alive until `release`. `unfit` says why it skipped some of the requested steps. */
 export type HeldHost = { host: PythonHost; unfit?: string; release(): void; discard(): void };
 
 type UnfitStep = { position: number; reason: string | null };
@@ -41,7 +41,10 @@ type Pooled = {
 
 const bytesOf = ({ host }: Pooled) => (host.about?.bytes ?? 0) + OVERHEAD_BYTES;
 
-/** Libraries read variables when they are imported, so each set of them needs a host of its own. Some also note the date. */
+/**
+ * Libraries read environment variables on import, so each set of variables needs its own host. Some libraries also
+ * cache the date.
+ */
 export async function environmentKey(place: Launchable, variables?: HostSpec["variables"]): Promise<string> {
   const { projectDir, python, task } = place;
   const environment = await projectEnvironment(place);
@@ -49,12 +52,12 @@ export async function environmentKey(place: Launchable, variables?: HostSpec["va
   return hashOf([projectDir, python, taskVariables(place, task), variables, installed, new Date().toDateString()]);
 }
 
-/** A worker's Python hosts, one for each environment and list of imports, within a budget of memory. */
+/** A worker's Python hosts, one for each environment and list of imports, within a memory budget. */
 export class WarmHosts {
   onChange?: (views: WarmPythonView[]) => void;
-  /** The one used longest ago comes first. */
+  /** Ordered from least to most recently used. */
   private readonly hosts = new Map<string, Pooled>();
-  /** Those that take no more tasks, and still run some. */
+  /** Hosts that accept no new tasks but are still running some. */
   private readonly leaving = new Set<Pooled>();
   private readonly unfit = new LRUCache<string, UnfitStep>({ max: 1000, ttl: IDLE_MS });
   private reporting?: NodeJS.Timeout;
@@ -62,13 +65,13 @@ export class WarmHosts {
 
   constructor(readonly budgetBytes: number) {}
 
-  /** Whether another host like the largest one would fit. */
+  /** Whether another host the size of the largest would fit in the budget. */
   get hasRoom(): boolean {
     const sizes = [...this.hosts.values()].map(bytesOf);
     return sizes.reduce((sum, bytes) => sum + bytes, Math.max(0, ...sizes)) <= this.budgetBytes;
   }
 
-  /** `onWait` is called if the host has yet to import its libraries. */
+  /** `onWait` is called if the host is still importing its libraries. */
   async hold(place: Launchable, spec: HostSpec, signal: AbortSignal, onWait?: () => void): Promise<HeldHost> {
     const key = hashOf([await environmentKey(place, spec.variables), spec.steps]);
     if (!this.unfit.has(key)) {
@@ -87,7 +90,7 @@ export class WarmHosts {
     return { ...fewer, unfit: fewer.unfit ?? reason ?? undefined };
   }
 
-  /** If a library has crashed the host, the task imports it by itself, and so gets the error in its own log. */
+  /** If a library crashed the host, the task imports it itself, so that the error appears in the task's log. */
   private async unfitStep(host: PythonHost, steps: ImportStep[]): Promise<UnfitStep> {
     await host.exited;
     const [, reported] = /^Unfit step: (.+)$/m.exec(host.tail) ?? [];
@@ -142,7 +145,7 @@ export class WarmHosts {
     }
   }
 
-  /** It takes no more tasks, and ends after its last one. */
+  /** The host accepts no new tasks, and exits after its last one. */
   private retire(pooled: Pooled): void {
     if (this.hosts.get(pooled.key) === pooled) this.hosts.delete(pooled.key);
     clearTimeout(pooled.idleTimer);

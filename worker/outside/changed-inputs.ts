@@ -13,8 +13,8 @@ import { valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
 
 /**
- * The nodes in which a run differs from a scenario that changes nothing. A run of some tasks alone begins from earlier
- * results, so what those were computed from counts too.
+ * The nodes in which a run differs from a scenario with default values. A partial run starts from earlier results, so
+ * the inputs of those results count too.
  */
 export async function changedInputs(
   ctx: Context,

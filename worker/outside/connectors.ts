@@ -21,14 +21,14 @@ export function usesHive({ nodes }: PipelineDef, spark?: SparkSettings): boolean
 function jdbcSchemes(settings: Settings, projectDir: string, { nodes }: PipelineDef): string[] {
   const urls = nodes.flatMap(({ format, read, write }) => (format === "jdbc" ? ((write ?? read)?.url ?? []) : []));
   const variables = urls.length > 0 ? variablesOf({ settings, projectDir }) : {};
-  // A variable that is not set fails only the tasks that need it.
+  // An unset variable should fail only the tasks that need it.
   const lenient = new Proxy(variables, { get: (known, name: string) => known[name] ?? "" });
   return [...new Set(urls.map((url) => schemeOf(fill(url, lenient))))];
 }
 
 /**
- * The jars and settings for a pipeline's Delta, JDBC and Hive nodes, and for a cluster's way to S3. All of its tasks get them, so that they can
- * share one driver. A jar that the project names itself is not fetched a second time.
+ * The jars and settings for a pipeline's Delta, JDBC and Hive nodes, and for a cluster's S3 access. All tasks of the
+ * pipeline get them, so that they can share one driver. A jar that the project already lists is not fetched again.
  */
 export async function connectorsFor(cluster: Cluster, pipeline: PipelineDef, installer: Installer) {
   const { settings, toolchain, projectDir, spark, backend } = cluster;
@@ -50,7 +50,7 @@ export async function connectorsFor(cluster: Cluster, pipeline: PipelineDef, ins
     if (!own.includes("delta-spark")) jars.push(...(await fetch(deltaJars(toolchain))));
     Object.assign(conf, {
       "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
-      // Delta's parser does not hand a query's values on, and this has them bound after parsing instead.
+      // Delta's parser does not forward query parameters. This setting binds them after parsing instead.
       "spark.sql.legacy.parameterSubstitution.constantsOnly": "true",
       // The default of 50 is for logs of gigabytes, and makes every action on a small table take seconds.
       "spark.databricks.delta.snapshotPartitions": "2",

@@ -12,7 +12,7 @@ import { versionsById } from "@/server/versions/known-versions";
 import { changedInputs } from "./changed-inputs";
 import { publishVersion } from "./publish-version";
 
-/** Puts copies of a succeeded job's outputs at their paths, where they are not yet. The latest run wins. */
+/** Copies a successful job's outputs to their paths, unless they are already there. The latest run wins. */
 export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSignal): Promise<void> {
   const job = await ctx.db.job.findUnique({
     where: { id: jobId, copying: "pending" },
@@ -40,7 +40,7 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
     const outcome = await publishVersion(ctx, { scope, pipeline, writer, stopping }, node, version, (name) =>
       values.get(pins[name] ?? ""),
     );
-    // The next worker's housekeeping finds it still pending.
+    // The copy stays pending, so the next worker's housekeeping picks it up.
     if (outcome.error && stopping.aborted) return;
     notes.push(...outcome.notes);
     if (outcome.error) error ??= { code: "copy_failed", message: outcome.error };

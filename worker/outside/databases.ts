@@ -20,15 +20,15 @@ export function boundValue({ inputs }: Work, name: string): ValueInput {
 }
 
 /**
- * Spark has no dialect for jdbc:mariadb:, and would quote names in a way that MariaDB takes for text. Its dialect for MySQL
- * fits, and MariaDB's driver takes that scheme when told to.
+ * Spark has no dialect for jdbc:mariadb:, and would quote names in a way that MariaDB reads as strings. Spark's MySQL
+ * dialect works, and MariaDB's driver accepts that scheme with `permitMysqlScheme`.
  */
 function urlForSpark(url: string): string {
   if (schemeOf(url) !== "mariadb") return url;
   return `${url.replace("mariadb", "mysql")}${url.includes("?") ? "&" : "?"}permitMysqlScheme`;
 }
 
-/** A node's options as Spark is to get them. */
+/** A node's options in the form that is passed to Spark. */
 export function sparkOptions(work: Work, node: NodeDef, given: TableOptions | undefined): TableOptions {
   const options = withVariables(work, given ?? {});
   if (node.format !== "jdbc") return options;
@@ -39,7 +39,7 @@ export function sparkOptions(work: Work, node: NodeDef, given: TableOptions | un
 function readOptions(work: Work, node: NodeDef): { options: TableOptions; values?: object } {
   const options = sparkOptions(work, node, node.read);
   const scheme = schemeOf(withVariables(work, node.read?.url));
-  // Otherwise SQLite would create a file that is missing.
+  // Otherwise SQLite would create the file if it is missing.
   if (scheme === "sqlite") options.open_mode ??= 1;
   if (!options.query) return { options };
   const literal = (name: string) =>
@@ -47,11 +47,11 @@ function readOptions(work: Work, node: NodeDef): { options: TableOptions; values
   const [statement] = nodeQuery(node.format, options.query, node.format === "jdbc" ? literal : undefined);
   const values =
     node.format === "jdbc" ? [] : (node.bound ?? []).map((name) => [name, givenToPython(work, boundValue(work, name))]);
-  // Spark trims it and puts a bracket after it, which a last comment must not swallow.
+  // Spark trims the query and appends a parenthesis, which a trailing SQL comment must not swallow.
   return { options: { ...options, query: `${statement?.text}\n/**/` }, values: Object.fromEntries(values) };
 }
 
-/** Reads each of the task's database inputs into the store, and adds it to the inputs as any other table. */
+/** Reads each of the task's database inputs into the store, and adds it to the inputs like any other table. */
 export async function readDatabases(tables: Tables, work: Work, transfer: Transfer): Promise<Draft[]> {
   const drafts: Draft[] = [];
   for (const node of databaseInputs(work.pipeline, work.task).filter(({ name }) => !work.inputs.has(name))) {
@@ -70,11 +70,11 @@ export async function readDatabases(tables: Tables, work: Work, transfer: Transf
   return drafts;
 }
 
-/** The outputs that a script saves to Spark's catalog by itself. */
+/** The outputs that a script saves to Spark's catalog itself. */
 export const savedTables = ({ pipeline, task }: Work) =>
   unpassedNodes(pipeline, task).outputs.filter(({ format }) => format === "hive");
 
-/** Reads those into the store, as the script left them. */
+/** Reads the tables that the script saved to the catalog into the store. */
 export async function collectSavedTables(work: Work, transfer: Transfer, events: ReadEvent[]): Promise<void> {
   const saved = events.flatMap(([kind, name]) => (kind === "table" || kind === "changedTable" ? name : []));
   for (const node of savedTables(work)) {

@@ -6,7 +6,7 @@ import type { Work } from "@/worker/task/work";
 import { boundValue } from "./databases";
 import { outputPath } from "./output-path";
 
-/** A node whose path is written into a script. `why` says why the script's view of the project cannot hold it. */
+/** A node whose path is hard-coded in a script. `why` explains why the script's project view cannot contain it. */
 export type Fixed = { node: NodeDef; path: string; why?: string };
 
 export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
@@ -20,7 +20,7 @@ export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
     }));
 }
 
-/** The outputs that the script writes where every scenario's run does, so that runs must take turns. */
+/** The output paths that the script writes in every scenario, so that runs must not use them concurrently. */
 export function sharedOutputPaths(work: Work): string[] {
   const outputs = unpassedNodes(work.pipeline, work.task).outputs.filter(isCollectedAtPath);
   return outputs.length === 0

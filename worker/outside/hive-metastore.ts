@@ -10,8 +10,8 @@ import { prefixed, propertiesText } from "@/worker/spark-settings/conf";
 import { TaskFailure } from "@/worker/task/work";
 
 /**
- * Spark's own default, Derby, admits one JVM at a time. So Hive's metastore is a database in Rookery's Postgres,
- * under a role that can reach nothing else.
+ * Spark's default metastore, Derby, allows only one JVM at a time. So the Hive metastore is a database in Rookery's
+ * Postgres, under a role that can access nothing else.
  */
 
 const READY = "Hive metastore of Rookery";
@@ -28,7 +28,7 @@ function connectionOf({ databaseUrl }: Settings) {
   };
 }
 
-/** Left to make each table when it is first wanted, Hive deadlocks with itself on Postgres. */
+/** Creates the tables up front, because Hive deadlocks with itself on Postgres when it creates them lazily. */
 async function createTables(settings: Settings, driverJars: string[], installer: Installer): Promise<void> {
   const { sparkHome, javaHome } = settings.toolchain;
   const cwd = join(settings.dataDir, "scratch", "metastore");
@@ -78,7 +78,7 @@ async function prepare(settings: Settings, driverJars: string[], installer: Inst
   }
 }
 
-/** Spark's settings for the metastore, which is created on first need. */
+/** Spark's settings for the metastore, which is created on first use. */
 export async function defaultMetastore(
   settings: Settings,
   driverJars: string[],

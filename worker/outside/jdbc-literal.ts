@@ -6,12 +6,12 @@ import { TaskFailure } from "@/worker/task/work";
 const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
 const inHex = (text: string) => `_utf8mb4 X'${Buffer.from(text).toString("hex")}'`;
 
-/** For each database, a way to write text that no setting of the server can make mean anything else. */
+/** For each database, a form of string literal whose meaning does not depend on any server setting. */
 const TEXT: Record<string, (text: string) => string> = {
   postgresql: (text) => `E${quoted(text.replaceAll("\\", "\\\\"))}`,
   mysql: inHex,
   mariadb: inHex,
-  // It drops a backslash together with the line break after it.
+  // SQL Server drops a backslash together with the line break after it.
   sqlserver: (text) =>
     `(${text
       .split(/(?<=\\)(?=[\r\n])/)
@@ -28,19 +28,19 @@ function timestampLiteral(scheme: string, iso: string): string {
   const moment = iso.replace("T", " ");
   if (scheme === "sqlite") return quoted(moment);
   const zoned = hasZone(moment) ? moment.replace("Z", "+00:00") : undefined;
-  // SQL Server takes JDBC's escape for a DATETIME, which has only milliseconds.
+  // SQL Server reads JDBC's escape as a DATETIME, which has only millisecond precision.
   if (scheme === "sqlserver") return `CAST(${quoted(zoned ?? moment)} AS ${zoned ? "DATETIMEOFFSET" : "DATETIME2"})`;
   if (!zoned) return `{ts ${quoted(moment)}}`;
-  // JDBC's escape has no zone. MariaDB would cut one off, and Oracle read the text by its session's format.
+  // JDBC's escape has no time zone. MariaDB would truncate one, and Oracle would parse with its session's format.
   const [local, offset] = [zoned.slice(0, -6), zoned.slice(-6)];
   if (scheme === "mariadb" || scheme === "mysql")
     return `CONVERT_TZ(${quoted(local)}, ${quoted(offset)}, @@session.time_zone)`;
   return scheme === "oracle" ? `TIMESTAMP ${quoted(`${local} ${offset}`)}` : quoted(zoned);
 }
 
-/** Spark's JDBC source takes no parameters, so a value enters the query as one literal of its node's type. */
+/** Spark's JDBC source takes no parameters, so a value is inlined in the query as one literal of its node's type. */
 export function jdbcLiteral(scheme: string, node: NodeDef, value: Json): string {
-  // A sign binds less tightly than some operators, and LIMIT takes no brackets.
+  // A minus sign binds less tightly than some operators, but LIMIT does not accept parentheses.
   if (node.type === "number" || node.type === "integer") return Number(value) < 0 ? `(${value})` : String(value);
   if (node.type === "boolean") return ["sqlserver", "oracle"].includes(scheme) ? String(Number(value)) : String(value);
   if (node.type === "date") return scheme === "sqlite" ? quoted(String(value)) : `{d ${quoted(String(value))}}`;

@@ -6,7 +6,7 @@ import { pathOf } from "@/server/versions/sources";
 
 const MAX_SEGMENT_BYTES = 200;
 
-/** One segment of a path, different for each text, that is neither hidden nor a glob. */
+/** Escapes text as one path segment that is unique to that text, and is neither a hidden name nor a glob. */
 function pathSegment(text: string): string {
   const escaped = text.replace(/^[._]|[^\p{L}\p{N}\p{M} ._+@-]/gu, (sign) =>
     Buffer.from(sign).toString("hex").toUpperCase().replace(/../g, "%$&"),
@@ -14,7 +14,7 @@ function pathSegment(text: string): string {
   return escaped || "%";
 }
 
-/** Where an output is to go, for these values of the nodes that its path names. */
+/** An output's destination, given the values of the nodes that its path refers to. */
 export function outputPath(
   home: ProjectScope,
   node: NodeDef,

@@ -4,11 +4,11 @@ import type { Settings } from "@/server/platform/settings";
 
 const IDLE_MS = 10 * 60_000;
 
-/** By database. A new connection takes longer than publishing a small file does. */
+/** One pool per database, since opening a connection takes longer than publishing a small file. */
 const pools = new Map<string, pg.Pool>();
 
 function poolFor(connectionString: string): pg.Pool {
-  // No limit, since a holder of one lock may need another. The number of slots and of copies bounds it.
+  // No limit, since the holder of one lock may need another. The number of slots and copies bounds the pool.
   const options = { max: Infinity, connectionTimeoutMillis: 10_000, idleTimeoutMillis: IDLE_MS, allowExitOnIdle: true };
   const pool =
     pools.get(connectionString) ??
@@ -20,13 +20,13 @@ function poolFor(connectionString: string): pg.Pool {
   return pool;
 }
 
-/** For a worker that stops. */
+/** Called when the worker stops. */
 export function closePathLocks({ databaseUrl }: Settings): void {
   void pools.get(databaseUrl)?.end();
   pools.delete(databaseUrl);
 }
 
-/** Has a path or a table to itself among all workers. The lock is a connection's, so it goes with a worker that dies. */
+/** Locks a path or table across all workers. The lock belongs to a connection, so it is released if the worker dies. */
 export async function withPathLock<T>(
   { databaseUrl }: Settings,
   path: string,
@@ -43,7 +43,7 @@ export async function withPathLock<T>(
     }
     return await act();
   } finally {
-    // A connection that cannot unlock is closed, which does.
+    // If unlocking fails, close the connection, which releases the lock.
     void client.query("SELECT pg_advisory_unlock_all()").then(
       () => client.release(),
       () => client.release(true),

@@ -10,14 +10,14 @@ import { type ListedFile, type Listing, narrowed } from "@/server/store/listing"
 import type { S3 } from "@/server/store/s3";
 import { filesKind } from "@/server/versions/versions";
 
-/** What Rookery last put at a path. */
+/** The files that Rookery last wrote to a path. */
 type LastCopy = { files: string[]; stamp: string; fingerprint: string };
 
 const TABLE_PART = /^(part-\d.*|_SUCCESS|\..*\.crc)$/;
 
 /**
- * A path in the YAML tells Rookery to write that file, or a table's parts in that folder. It does not tell it to clear
- * a folder of other things, nor to replace whatever file a scenario's value happens to name.
+ * A path in the YAML permits Rookery to write that file, or a table's parts in that folder. It does not permit clearing
+ * other files from the folder, or replacing whichever file a scenario's value happens to name.
  */
 export function refuseIfForeign(node: NodeDef, there: Listing, ours: string[]): void {
   const isMeant = ({ name }: ListedFile) =>
@@ -32,8 +32,8 @@ export function refuseIfForeign(node: NodeDef, there: Listing, ours: string[]): 
 const isBookkeeping = ({ name }: ListedFile) => /^(_SUCCESS|\..*\.crc)$/.test(basename(name));
 
 /**
- * The files in a folder that Rookery cannot tell are its own, and so must not delete. If one of its own has been overwritten, it
- * cannot tell which, and all count.
+ * The files in a folder that Rookery cannot prove it wrote, and so must not delete. If one of its own files was
+ * overwritten, it cannot tell which one, so all files count as foreign.
  */
 export async function foreignFiles(node: NodeDef, there: Listing, last: LastCopy | null): Promise<ListedFile[]> {
   if (!there.isFolder) return [];
@@ -49,7 +49,7 @@ export async function foreignFiles(node: NodeDef, there: Listing, last: LastCopy
   return foreign.every(isBookkeeping) ? [] : foreign;
 }
 
-/** Such as "2 partitions (day=1, day=2) and 1 file". */
+/** For example, "2 partitions (day=1, day=2) and 1 file". */
 export function foreignText(files: ListedFile[]): string {
   const folders = files.filter((file) => !isBookkeeping(file)).map(({ name }) => dirname(name));
   const partitions = [...new Set(folders)].filter((folder) => folder !== ".");
@@ -63,16 +63,16 @@ export function foreignText(files: ListedFile[]): string {
   );
 }
 
-/** Files at the target that must not be deleted. `onMoved` is told the folder that they have been moved to. */
+/** Files at the target that must not be deleted. `onMoved` receives the folder that they were moved to. */
 type Kept = { files: ListedFile[]; onMoved: (folder: string) => void };
 
-/** Spark, Hive and PyArrow skip a name with a leading underscore, so a table that contains the target does not gain rows. */
+/** Spark, Hive and PyArrow skip names with a leading underscore, so a table that contains the target gains no rows. */
 function folderForKept(target: string): string {
   const time = new Date().toISOString().replace(/[-:]|\..*/g, "");
   return target.replace(/([^/]+)\/*$/, (_, name) => `_${name}.replaced-${time}-${randomUUID().slice(0, 4)}`);
 }
 
-/** Nobody ever finds half a copy at the path. A folder is swapped for the old one by two renames. */
+/** Readers never see a partial copy at the path. A folder replaces the old one through two renames. */
 export async function placeCopy(
   source: Listing,
   target: string,
@@ -99,14 +99,14 @@ export async function placeCopy(
   }
 }
 
-/** Removes a file, and the folders that this leaves empty. */
+/** Removes a file, and any parent folders that become empty. */
 async function removeWithFolders(root: string, name: string): Promise<void> {
   await rm(join(root, name), { force: true });
   for (let folder = dirname(name); folder !== "."; folder = dirname(folder))
     await rmdir(join(root, folder)).catch(() => {});
 }
 
-/** S3 cannot swap a folder. As with Spark's own writes, _SUCCESS is there only while the parts are whole. */
+/** S3 cannot swap folders. As with Spark's own writes, _SUCCESS exists only while the parts are complete. */
 export async function placeInS3(
   s3: S3,
   source: Listing,

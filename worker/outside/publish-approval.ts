@@ -11,8 +11,8 @@ import { misfit } from "@/server/versions/versions";
 import { publishVersion } from "./publish-version";
 
 /**
- * Writes an approved scenario's outputs to the paths that today's YAML gives them. Doing it twice changes nothing. Where
- * cycles share a path, it holds the latest cycle's plan, as `approved:PIPELINE` does.
+ * Writes an approved scenario's outputs to the paths in the current YAML. This is idempotent. If cycles share a path,
+ * the path holds the latest cycle's plan, like `approved:PIPELINE`.
  */
 export async function publishApproval(ctx: Context, id: string, stopping: AbortSignal): Promise<void> {
   const approval = await ctx.db.approval.findUnique({ where: { id, dueAt: { not: null } } });
@@ -54,7 +54,7 @@ export async function publishApproval(ctx: Context, id: string, stopping: AbortS
       version,
       versionOf,
     );
-    // The next worker's housekeeping finds it still due.
+    // The approval stays due, so the next worker's housekeeping picks it up.
     if (outcome.error && stopping.aborted) return;
     notes.push(...outcome.notes);
     if (outcome.error) errors.push(outcome.error);

@@ -23,7 +23,10 @@ import { foreignFiles, foreignText, placeCopy, placeInS3, refuseIfForeign } from
 
 const PAUSES_MS = [250, 1000, 4000];
 
-/** The run or the approval that publishes. `yieldsTo` says whether what is at the path must stay, and is asked under the path's lock. */
+/**
+ * The run or approval that is publishing. `yieldsTo` returns whether the existing copy must stay, and is called under
+ * the path's lock.
+ */
 type Writer = { runSeq?: number; approvalId?: string; yieldsTo(last: Copy): boolean | Promise<boolean> };
 
 type Publishing = { scope: ProjectScope; pipeline: PipelineDef; writer: Writer; stopping: AbortSignal };
@@ -87,7 +90,7 @@ async function withRetries(work: () => Promise<void>, signal: AbortSignal): Prom
   return work();
 }
 
-/** Puts a copy of one version at its output's path. `versionOf` gives the versions of the nodes that the path names. */
+/** Copies one version to its output's path. `versionOf` returns the versions of the nodes that the path refers to. */
 export async function publishVersion(
   ctx: Context,
   { scope, pipeline, writer, stopping }: Publishing,
@@ -108,14 +111,14 @@ export async function publishVersion(
         `Publishing ${node.name} replaced all of ${node.path}. It held ${foreignText(files)} that another program wrote or changed, now kept beside it in ${basename(folder)}.`,
       ),
     );
-    // The job's note is lost if its run is canceled now.
+    // Log it too, since the job's note is lost if its run is canceled now.
     logger.warn(notes.at(-1));
   };
   try {
     const path = outputPath(scope, node, bound);
     const copy = () =>
       withPathLock(ctx.settings, path, () => copyOnce(ctx, scope, node, version, path, writer, onMoved));
-    // An approval has pauses of its own between its tries, and its first failure should be shown at once.
+    // An approval has its own retry schedule, and its first failure should be shown immediately.
     await (writer.approvalId ? copy() : withRetries(copy, stopping));
     return { notes };
   } catch (cause) {

@@ -25,11 +25,11 @@ import { sharedOutputPaths } from "./fixed-nodes";
 import { outputPath } from "./output-path";
 import { withPathLock } from "./path-lock";
 
-/** What a task changes beyond the store: a database, a Delta or Iceberg table, or a folder that is appended to. */
+/** Writes outside the store: to a database, a Delta or Iceberg table, or a folder that is appended to. */
 
 /**
- * Has the task's outside Delta tables and database tables to itself while `act` runs. So what it leaves for later
- * tasks is the table as it changed it, and never as another scenario did.
+ * Locks the task's external Delta and database tables while `act` runs. Later tasks therefore get each table as this
+ * task left it, and never with another scenario's changes.
  */
 export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<T> {
   const targets = work.outputs.flatMap(({ node }) => {
@@ -45,7 +45,7 @@ export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<
     return act();
   };
   const onWait = () => work.report({ waitingFor: "Waiting for another task that writes the same table" });
-  // In one order everywhere, so that two tasks cannot wait for each other.
+  // Always lock in the same order, so that two tasks cannot deadlock.
   const locked = [...new Set([...targets, ...sharedOutputPaths(work)])]
     .sort()
     .reduce((inner, target) => () => withPathLock(work.settings, target, inner, onWait), begin);
@@ -53,7 +53,7 @@ export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<
   return untilAborted(work.signal, done, async () => (hasBegun ? done.catch(() => {}) : void done.catch(() => {})));
 }
 
-/** New files appear in the folder under names of their own. Nothing that is there is touched. */
+/** Adds the files to the folder under unique names. Existing files are not touched. */
 async function appendFiles(node: NodeDef, listing: Listing, folder: string): Promise<void> {
   if ((await list(folder))?.isFolder === false)
     throw new Refusal("conflict", `${node.name} is appended to ${node.path}, which must be a folder, but is a file.`);
@@ -72,7 +72,7 @@ async function appendFiles(node: NodeDef, listing: Listing, folder: string): Pro
   await rm(draft.path, { recursive: true, force: true });
 }
 
-/** A Delta table as it is now, as a version. One outside the store is copied in, unless it is large. */
+/** A version for the current state of a Delta table. An external table is copied into the store unless it is large. */
 async function deltaDraft(tables: Tables, work: Work, node: NodeDef, path: string): Promise<Draft> {
   const listing = await list(path);
   if (!listing) throw new Refusal("missing_input", `there is no Delta table for ${node.name}.`);
@@ -91,7 +91,9 @@ async function deltaDraft(tables: Tables, work: Work, node: NodeDef, path: strin
   };
 }
 
-/** Where a Delta table is now just what pandas returned, later tasks read that, with its index and its types. */
+/**
+ * If the Delta table now holds exactly the returned DataFrame, later tasks read that frame, with its index and types.
+ */
 async function withReturned(tables: Tables, work: Work, node: NodeDef, draft: Draft, returned: Table): Promise<Draft> {
   if (!returned.schema.pandas) return draft;
   const { columns } = (draft.schema ?? {}) as Partial<TableSchema>;
@@ -104,7 +106,7 @@ async function withReturned(tables: Tables, work: Work, node: NodeDef, draft: Dr
 }
 
 async function commitToIceberg(tables: Tables, work: Work, node: NodeDef, table: Table): Promise<void> {
-  // Iceberg has no type for a duration.
+  // Iceberg has no duration type.
   const { files, columns } = await parquetFiles(tables.store, withDurationsAsText(table), "pandas");
   work.signal.throwIfAborted();
   await writeIceberg(tables, work.projectDir, node, { files, columns }).catch((error) => {
@@ -113,7 +115,9 @@ async function commitToIceberg(tables: Tables, work: Work, node: NodeDef, table:
   });
 }
 
-/** Takes an output from where the task left it to where it belongs. `draft` is its version, unless that is a Delta table. */
+/**
+ * Moves an output from where the task wrote it to its destination. `draft` is its version, except for a Delta table.
+ */
 export async function writeOutside(
   tables: Tables,
   work: Work,

@@ -17,12 +17,12 @@ import { writeLike } from "./pieces";
 import type { PartitionPlan } from "./plan-partitions";
 import type { Rows, Split } from "./split";
 
-/** Runs the task's own code on some partitions, each as if it were all there is. */
+/** Runs the task's code on some partitions, passing each one as if it were the whole input. */
 
-/** The outputs are written, unless there is a failure. */
+/** The outputs have been written unless `failure` is set. */
 export type Called = { outputs: Output[]; notes: string[]; failure?: JobError };
 
-/** DuckDB reads a partition where it lies. pandas and Spark get a copy at `path`, unless it is plain Parquet. */
+/** DuckDB reads a partition in place. pandas and Spark get a copy at `path`, unless the partition is plain Parquet. */
 async function inputOf(
   { task }: Work,
   name: string,
@@ -43,7 +43,7 @@ async function inputOf(
 
 async function workOn({ splits }: PartitionPlan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
   const folder = join(batch.scratchDir, String(position));
-  // It is there already if the batch has started again, in a view of the project.
+  // The folder already exists if the batch was restarted in a project view.
   if (!mkdirSync(folder, { recursive: true })) {
     rmSync(folder, { recursive: true });
     mkdirSync(folder);
@@ -60,7 +60,7 @@ async function workOn({ splits }: PartitionPlan, batch: Work, { position, value 
       path: join(folder, `${name}.parquet`),
     }),
   );
-  // Under an id of its own, it passes through a folder of its own on its way to a cluster.
+  // A separate id gives each partition its own exchange folder for a cluster.
   return { ...batch, id: `${batch.id}-${position}`, inputs, outputs };
 }
 
@@ -87,7 +87,9 @@ async function callInPython(
   return { loaded, called };
 }
 
-/** `batch` is the attempt's work, with a scratch folder of its own. `loaded` has the modules that any of the calls loaded. */
+/**
+ * `batch` is the attempt's work, with its own scratch folder. `loaded` has the modules that any of the calls loaded.
+ */
 export async function callPartitions(
   ctx: Context,
   runners: Runners,

@@ -21,18 +21,18 @@ import type { PartitionPlan } from "./plan-partitions";
 const BATCH_MS = 3000;
 const MAX_BATCH = 200;
 
-/** One slot's work on a plan. A helper's `takeLog` gives what the task has printed since the last call. */
+/** One slot's work on a plan. In a helper, `takeLog` returns the task's output since the previous call. */
 export type PartitionRunner = WorkerTools & {
   plan: PartitionPlan;
   channels: Channels;
   takeLog?(): Promise<string | undefined>;
-  /** The most that one batch may take, so that some are left for the others. */
+  /** The largest batch that this slot may claim, so that partitions are left for other slots. */
   share: number;
 };
 
 type Computed = { ends: PartitionEnd[]; storeResults?(tx: Transaction): Promise<void> };
 
-/** For each partition, a piece for each output, or else its error. */
+/** Returns, for each partition, either one piece per output or an error. */
 async function piecesOf(
   { ctx, plan }: PartitionRunner,
   work: Work,
@@ -91,7 +91,7 @@ async function compute(runner: PartitionRunner, id: string, partitions: ListedPa
     const masked = { ...audit, unseen: audit.unseen && mask(audit.unseen) };
     async function storeResults(tx: Transaction): Promise<void> {
       await storePartitions(tx, origin, results, masked);
-      // One failed partition fails the task, so the reads of any batch with one explain that.
+      // One failed partition fails the task, so the reads of any batch with a failure explain the task's failure.
       if (results.length < partitions.length) await recordFailedReads(tx, prepared.work.id, masked);
     }
     return { ends, storeResults };
@@ -108,7 +108,7 @@ async function runBatch(runner: PartitionRunner, batch: Batch, signal: AbortSign
       throw new Error("This worker splits the inputs differently from the one that listed the partitions.");
     return partition;
   });
-  // Another attempt may have computed some since this one began.
+  // Another attempt may have computed some of these partitions since this one started.
   const valid = await validPartitions(
     ctx,
     plan.prepared.work,
@@ -126,7 +126,7 @@ async function runBatch(runner: PartitionRunner, batch: Batch, signal: AbortSign
   await endPartitions(ctx, batch, ends, storeResults);
 }
 
-/** Computes queued partitions for as long as `goesOn`. Returns false once it finds none to take. */
+/** Computes queued partitions while `goesOn` returns true. Returns false once there are none left to claim. */
 export function computePartitions(runner: PartitionRunner, goesOn: () => boolean | Promise<boolean>): Promise<boolean> {
   const { plan, channels, share } = runner;
   return runBatches(

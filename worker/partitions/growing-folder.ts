@@ -10,13 +10,14 @@ import { settingsOf, tableOf } from "@/server/versions/table-versions";
 import { filesByFolder } from "./partition-values";
 
 /**
- * Finds the schema of a partitioned folder without reading the partitions that it had before.
+ * Infers the schema of a partitioned folder without rereading the partitions that it already had.
  *
- * A table's types are the narrowest that fit all of its files. The old files fit the old schema. So if some of today's
- * files, with all the new ones among them, come to that very schema, then so does the whole folder. If not, all are read.
+ * A table's types are the narrowest that fit all of its files, and the old files fit the old schema. So if a subset of
+ * the current files that includes all new ones yields exactly that schema, the whole folder does too. Otherwise all
+ * files are read.
  */
 
-/** `id` is a hash of all that decides which rows a partition's files stand for. */
+/** `id` is a hash of everything that determines which rows a partition's files are read as. */
 export type Resolved = { id: string; columns: Column[] };
 
 type Known = Resolved & { contents: string[] };
@@ -25,11 +26,11 @@ export function resolvedOf({ schema: { columns, annotations }, intake }: Table):
   return { id: hashOf([columns, annotations, intake?.conventions]), columns };
 }
 
-/** For files with their hashes. What they are called counts only as far as it says something of their rows. */
+/** Hashes files that already have content hashes. Only the parts of a name that affect the rows are included. */
 export const contentOf = (files: ListedFile[]) =>
   hashOf(files.map(({ name, hash }) => [dirname(name), extname(name), hash]));
 
-/** The listing with only these of its data files. Markers such as _SUCCESS stay. */
+/** Narrows the listing to these data files. Markers such as _SUCCESS are kept. */
 function withOnly(listing: Listing, files: ListedFile[]): Listing {
   const wanted = new Set(files.map(({ name }) => name));
   const data = new Set(dataFiles(listing));
@@ -39,7 +40,9 @@ function withOnly(listing: Listing, files: ListedFile[]): Listing {
   );
 }
 
-/** `read` is the table of the files that had to be read, if any. `isTrusted` says whether a reading may be built on. */
+/**
+ * `read` is the table of the files that had to be read, if any. `isTrusted` says whether that table can be relied on.
+ */
 export async function resolveFolder(
   tables: Tables,
   node: NodeDef,
@@ -64,9 +67,9 @@ export async function resolveFolder(
     return { ...resolvedOf(table), read: { table, of } };
   }
   const before = new Set(known?.contents);
-  // The first file gives the order of the columns.
+  // The first file determines the column order.
   const fresh = partitions.filter(({ id }, n) => !before.has(id) || (n === 0 && id !== known?.contents[0]));
-  // A day of whole numbers does not show that its column has fractions, but its neighbours may.
+  // A day with only whole numbers does not reveal that its column is decimal, but neighbouring days may.
   const samples = [fresh, [...new Set([...partitions.slice(0, 1), ...partitions.slice(-3), ...fresh])]];
   for (const sample of samples.filter(({ length }) => known && length > 0 && length < partitions.length)) {
     const some = withOnly(

@@ -18,26 +18,30 @@ import type { Channels } from "@/worker/task/work";
 import { computePartitions } from "./compute-partitions";
 import { type PartitionPlan, planPartitions } from "./plan-partitions";
 
-/** After this long a helper gives its slot back, and stands in the queue again. */
+/** After this long, a helper releases its slot and rejoins the queue. */
 const TURN_MS = 10_000;
 const WATCH_MS = 500;
-/** Of what one batch prints on a helper, this much reaches the attempt's log. */
+/** The most output from one helper batch that is copied to the attempt's log. */
 const MAX_LOG_LENGTH = 1_000_000;
 
 type Helper = WorkerTools & { maxLogBytes: number; draining: AbortSignal; stopping: AbortSignal };
 
-/** By the attempts' scratch folders: the plans of those that this process runs, which its other slots need not make again. */
+/**
+ * The plans of the attempts that this process runs, keyed by scratch folder, so that its other slots can reuse them.
+ */
 export const localPlans = new Map<string, PartitionPlan>();
 
 export const shareOf = (partitions: number, slots: number) => Math.ceil(partitions / slots / 2);
 
-/** Undefined if this worker's copy of the project is not what the attempt's key was made from. */
+/** Undefined if this worker's copy of the project does not match the attempt's key. */
 async function planHere(ctx: Context, attemptId: string, computationId: string, order: Order, channels: Channels) {
   const prepared = await prepareWork(ctx, attemptId, order, await storedPipeline(ctx.db, order.pipelineId), channels);
   return "status" in prepared ? undefined : planPartitions(ctx, prepared, { order, computationId });
 }
 
-/** Computes partitions of an attempt that another slot runs. Whatever goes wrong here, that one then takes them itself. */
+/**
+ * Computes partitions for an attempt that another slot runs. If anything fails here, that slot computes them itself.
+ */
 export async function helpWithPartitions(helper: Helper, attemptId: string): Promise<void> {
   const { ctx, draining, stopping, maxLogBytes } = helper;
   const where = { id: attemptId, status: "running", partitions: { some: { status: "queued" } } } as const;

@@ -7,22 +7,22 @@ import { identifier, literal } from "@/server/tables/duckdb";
 import { queryRows } from "@/server/tables/read-rows";
 import { type Column, dataFiles, NULL_PARTITION, partitionsIn } from "@/server/tables/table";
 
-/** Between the names of `key=value` folders, a column's values and their text. */
+/** Conversions between `key=value` folder names, a column's values and their text. */
 
 export const valueSql = ({ sqlType }: Column, value: PartitionValue) =>
   `CAST(${value === null ? "NULL" : literal(value)} AS ${sqlType})`;
 
-/** The text that names a row's partition. -0.0 equals 0.0, so they are one partition. */
+/** The text that identifies a row's partition. -0.0 equals 0.0, so they share a partition. */
 export const valueTextSql = ({ name, sqlType }: Column, cell = identifier(name)) =>
   `(${/^(FLOAT|DOUBLE)$/.test(sqlType) ? `CASE WHEN ${cell} = 0 THEN abs(${cell}) ELSE ${cell} END` : cell})::VARCHAR`;
 
-/** The text decides, so that no row is in two partitions. The first comparison lets DuckDB skip row groups. */
+/** Matches on the text, so that no row is in two partitions. The first comparison lets DuckDB skip row groups. */
 export const hasValueSql = (column: Column, value: PartitionValue) =>
   value === null
     ? `${identifier(column.name)} IS NULL`
     : `${identifier(column.name)} = ${valueSql(column, value)} AND ${valueTextSql(column)} = ${literal(value)}`;
 
-/** The data files by the value that their folder's name has for the column. */
+/** Groups the data files by the column's value in their folder name. */
 export function filesByFolder(listing: Listing, column: string): Map<PartitionValue, ListedFile[]> {
   return groupBy(dataFiles(listing), (file) => {
     const [, text = NULL_PARTITION] = partitionsIn(dirname(file.name)).find(([key]) => key === column) ?? [];
@@ -30,7 +30,7 @@ export function filesByFolder(listing: Listing, column: string): Map<PartitionVa
   });
 }
 
-/** The same under the column's own type, which may take the folder 01 for 1. Undefined if one does not fit that. */
+/** Like `filesByFolder`, but casts to the column's type, so the folder 01 may mean 1. Undefined if a cast fails. */
 export async function filesByValue(
   listing: Listing,
   column: Column,

@@ -11,9 +11,9 @@ export type Picker = Pick<Split, "prepare" | "rowsOf">;
 
 export const filesOf = (groups: Groups, values: PartitionValue[]) => values.flatMap((value) => groups.get(value) ?? []);
 
-/** Some files of a table under the schema of all. Parquet may lack a column that other files have. */
+/** Reads some of a table's files with the whole table's schema. A Parquet file may lack columns that others have. */
 function parquetPicker(table: Table, groups: Groups): Picker {
-  /** By path, for the files that `prepare` has read. */
+  /** Keyed by path, for the files that `prepare` has read. */
   const schemaIds = new Map<string, string>();
   const known = new Map<string, Column[]>();
   async function columnsIn(listing: Listing): Promise<Column[]> {
@@ -40,7 +40,7 @@ function parquetPicker(table: Table, groups: Groups): Picker {
   };
 }
 
-/** For a table whose files all have the columns of the whole. */
+/** For a table in which every file has all of the columns. */
 export const filePicker = (table: Table, groups: Groups): Picker => ({
   rowsOf: async (...values) => ({ table: { ...table, listing: narrowed(table.listing, filesOf(groups, values)) } }),
 });
@@ -49,7 +49,7 @@ export const rowPicker = (table: Table, column: Column): Picker => ({
   rowsOf: async (value) => ({ table, where: hasValueSql(column, value) }),
 });
 
-/** How to take one partition from a table: by its folders if it has kept them, and else by the column. */
+/** Selects one partition of a table by folder if the table still has partition folders, and otherwise by the column. */
 export async function pickerOf(table: Table, column: Column): Promise<Picker> {
   const groups = partitionKeys(table.listing).includes(column.name) && (await filesByValue(table.listing, column));
   if (!groups) return rowPicker(table, column);

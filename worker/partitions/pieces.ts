@@ -16,7 +16,7 @@ import { writeQuery } from "@/server/tables/write-table";
 import type { Output, Work } from "@/worker/task/work";
 import { valueSql, valueTextSql } from "./partition-values";
 
-/** From what the task wrote for one partition to what is stored of it. */
+/** Converts a task's output for one partition into the piece that is stored. */
 
 /** A piece whose files are still in the scratch folder. */
 export type LoosePiece = Omit<Piece, "parts"> & { files: ListedFile[]; notes: string[] };
@@ -24,7 +24,7 @@ export type LoosePiece = Omit<Piece, "parts"> & { files: ListedFile[]; notes: st
 /** The store may be on another file system than the scratch folder. */
 export const move = (from: string, to: string) => rename(from, to).catch(() => copyFile(from, to));
 
-/** Writes a query's rows as one Parquet file. They have the columns of `like`, whose time zones are kept. */
+/** Writes a query's rows as one Parquet file. The rows have the columns of `like`, whose time zones are kept. */
 export async function writeLike(
   query: string,
   like: Pick<TableSchema, "columns" | "annotations">,
@@ -49,10 +49,10 @@ export async function writeLike(
 /** One output of one partition. */
 export type Written = Output & { value: PartitionValue };
 
-/** `own` is the partitions' column as the table has it. Pieces with the same `shape` can be scanned as one table. */
+/** `own` is the partition column as it appears in the table. Pieces with the same `shape` can be scanned together. */
 type Described = { table: Table; own: Column; value: PartitionValue; notes: string[]; shape: string };
 
-/** Where the task left the column out, it is added, so that the union still says which partition each row came from. */
+/** Adds the partition column if the task left it out, so that the union still shows each row's partition. */
 async function withPartitionColumn(table: Table, column: Column, { path, value }: Written) {
   const { columns, needsCopy } = table.schema;
   const own = columns.find(({ name }) => name.toLowerCase() === column.name.toLowerCase());
@@ -66,7 +66,7 @@ async function withPartitionColumn(table: Table, column: Column, { path, value }
   return { table: { ...table, ...copy }, own: own ?? column };
 }
 
-/** Of the files whose footers have the same schema, only the first is described. */
+/** Among files whose footers have the same schema, only the first is described. */
 async function describeAll(tables: Tables, work: Work, column: Column, all: Written[]) {
   const listings = await Promise.all(all.map(({ path }) => list(path)));
   const footers = await footersOf(listings.flatMap((listing) => (listing?.isFolder === false ? listing.files : [])));
@@ -101,7 +101,10 @@ async function describeAll(tables: Tables, work: Work, column: Column, all: Writ
   return described;
 }
 
-/** For pieces of one shape, in one query: the lowest and highest text in the partitions' column, and each column's count of values. */
+/**
+ * Scans pieces of one shape in one query, for the minimum and maximum text of the partition column and the number of
+ * non-null values in each column.
+ */
 async function scanTogether(pieces: Described[]): Promise<(DuckDBValue[] | undefined)[]> {
   const { table, own } = pieces[0] as Described;
   const measures = `min(${valueTextSql(own)}), max(${valueTextSql(own)}), count(COLUMNS(*))`;
@@ -122,7 +125,7 @@ async function scanTogether(pieces: Described[]): Promise<(DuckDBValue[] | undef
   return pieces.map((piece) => byPath.get(piece.table.listing.path));
 }
 
-/** `measured` is from `scanTogether`, which may have nothing for a piece with no rows. */
+/** `measured` comes from `scanTogether`, which may return nothing for an empty piece. */
 function loosePiece({ table, own, value, notes }: Described, column: Column, measured: DuckDBValue[] = []): LoosePiece {
   const { listing, rowCount } = table;
   const { columns, annotations, stored } = table.schema;
@@ -139,7 +142,10 @@ function loosePiece({ table, own, value, notes }: Described, column: Column, mea
   };
 }
 
-/** A query costs more than scanning a small piece does, so a batch's pieces share their queries. One that is unusable gets an error. */
+/**
+ * A query's overhead exceeds the cost of scanning a small piece, so a batch's pieces share their queries. An unusable
+ * piece yields an error.
+ */
 export async function loosePieces(
   tables: Tables,
   work: Work,

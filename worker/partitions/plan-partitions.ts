@@ -14,14 +14,14 @@ import type { Work } from "@/worker/task/work";
 import { compareSpellings, type Split } from "./split";
 import { splitInput } from "./split-table";
 
-/** The partitions of one attempt at a task with `each`. Every worker that plans them comes to the same. */
+/** The partitions of one attempt at a task with `each`. Every worker computes the same plan. */
 export type PartitionPlan = {
   prepared: PreparedWork;
   computationId: string;
-  /** Set where only what this very computation has made may be reused. */
+  /** Set when only results from this same computation may be reused. */
   madeBy?: string;
   column: Column;
-  /** By node name. */
+  /** Keyed by node name. */
   splits: Map<string, Split>;
   partitions: ListedPartition[];
   note?: string;
@@ -29,7 +29,7 @@ export type PartitionPlan = {
 
 function whyNotSplit(work: Work, column: string): string {
   const tables = [...work.inputs.values()].filter(({ node }) => node.type === "table");
-  // Partitions are found by their files, so a folder of empty files seems to have none.
+  // Partitions are discovered through their files, so a folder of empty files appears to have none.
   const empty = tables.find(
     (input) => "listing" in input && input.listing.isFolder && dataFiles(input.listing).length === 0,
   );
@@ -38,7 +38,7 @@ function whyNotSplit(work: Work, column: string): string {
   return `${listed(names)} ${names.length > 1 ? "are" : "is"} not partitioned by that column. A partitioned table has folders such as ${column}=…, or is written with partitionBy.`;
 }
 
-/** `tokens` stand in the keys for the inputs that are given whole. */
+/** `tokens` represent the unsplit inputs in the partitions' keys. */
 export async function planPartitions(
   ctx: Context,
   prepared: PreparedWork,
@@ -64,7 +64,7 @@ export async function planPartitions(
   const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
   const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
   const shared = taskKey(keyParts(work, work.task, order.parts, (name) => schemas[name] ?? tokens[name]));
-  // With no partition at all the task runs once on no rows, so that its outputs have columns.
+  // With no partitions, the task runs once on an empty table, so that its outputs still have columns.
   const partitions = (values.length > 0 ? values : [null]).map((value, position) => ({
     position,
     value,

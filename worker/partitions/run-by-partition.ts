@@ -24,11 +24,11 @@ import { localPlans, shareOf } from "./help-with-partitions";
 import { type PartitionPlan, planPartitions } from "./plan-partitions";
 import { unitePieces } from "./unite-pieces";
 
-/** The attempt of a task with `each`. It lists the partitions, has the missing ones computed, and unites them all. */
+/** Runs an attempt at a task with `each`: lists the partitions, computes the missing ones, and combines them all. */
 
 const WAIT_MS = 25;
 const SURVEY_MS = 500;
-/** If this many have failed and none has succeeded, the fault is not in the data, and the rest are not begun. */
+/** If this many partitions fail and none succeeds, the data is not the cause, so the rest are not started. */
 const HOPELESS = 20;
 const NAMED = 5;
 
@@ -44,7 +44,7 @@ async function computeMissing(
   const { ctx } = worker;
   const { work } = plan.prepared;
   let [own, partitions]: [Activity, PartitionCounts | undefined] = [{}, undefined];
-  // Spark's progress is that of one partition, and would begin again with each.
+  // Spark's progress is dropped, because it covers one partition and would restart with each.
   const report = ({ waitingFor, sparkUi } = own) => {
     own = { waitingFor, sparkUi };
     work.report({ ...own, partitions });
@@ -62,7 +62,7 @@ async function computeMissing(
     report();
     return !isOver(counts);
   }
-  // One at a time, or a helper's log could be printed twice.
+  // Poll one at a time, or a helper's log could be printed twice.
   const goesOn = () => {
     surveyed = surveyed.then(survey, survey);
     return surveyed;
@@ -107,7 +107,7 @@ async function auditOf(ctx: Context, { work, isOtherCopy }: PreparedWork, result
     const set = await readSetById(ctx, id);
     if (!set) changed = "the record of what it read";
     for (const read of set?.reads ?? []) {
-      // The same file may be known in one way to one partition, and in another to the next.
+      // Different partitions may have fingerprinted the same file in different ways.
       const key = JSON.stringify([observationKey(read), read.byStamp, read.own, read.withKinds, read.mayBeMissing]);
       if ((reads.get(key) ?? read).fingerprint !== read.fingerprint) changed = read.name;
       reads.set(key, read);
@@ -127,7 +127,10 @@ async function auditOf(ctx: Context, { work, isOtherCopy }: PreparedWork, result
   };
 }
 
-/** `readTokens` stand for the tables that this attempt has read from a database. No other worker has those, so none helps. */
+/**
+ * `readTokens` represent the tables that this attempt read from a database. No other worker has those tables, so none
+ * can help.
+ */
 export async function runByPartition(
   worker: WorkerTools,
   { lease, order }: Claim,

@@ -12,9 +12,9 @@ import { type Column, dataFiles, relation, type Table, typeName } from "@/server
 import { valueTextSql } from "./partition-values";
 import type { Split } from "./split";
 
-/** What it takes for pandas to get a partition with the very types that the whole table would have. */
+/** Ensures that pandas gets a partition with exactly the types that the whole table would have. */
 
-/** For one Parquet file. Undefined unless pandas wrote it, and so may have kept an index or categories in it. */
+/** Splits one Parquet file. Undefined unless pandas wrote the file, which may then hold an index or categories. */
 export async function splitExactly(
   tables: Tables,
   node: NodeDef,
@@ -54,8 +54,8 @@ export async function splitExactly(
 }
 
 /**
- * A column of integers or booleans gets one of pandas' nullable types if it has a null in any partition. Which ones have nulls
- * is remembered by each partition's content, so that an unchanged partition is not read.
+ * An integer or boolean column gets a nullable pandas type if it has a null in any partition. The columns with nulls
+ * are cached by each partition's content hash, so that an unchanged partition is not read.
  */
 export async function withNullableColumns({ store }: Tables, node: NodeDef, split: Split): Promise<Split> {
   const { column, columns, contents, schemaId } = split;

@@ -28,7 +28,7 @@ import { splitExactly, withNullableColumns } from "./split-for-pandas";
 const columnIn = ({ columns }: Pick<Resolved, "columns">, name: string) => columns.find((each) => each.name === name);
 const contentsOf = (groups: Groups) => new Map([...groups].map(([value, files]) => [value, contentOf(files)]));
 
-/** For a table whose files do not tell its partitions. All rows are read, and each partition's are hashed in their order. */
+/** For a table whose file layout does not show its partitions. Reads all rows, and hashes each partition's in order. */
 async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: string): Promise<Split | undefined> {
   const column = columnIn(given.schema, name);
   if (!column) return undefined;
@@ -49,7 +49,7 @@ async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: st
   };
 }
 
-/** For a table that was described when it was written, or that has a log. */
+/** For a table that was described when it was written, or that has a transaction log. */
 async function splitByFolders(tables: Tables, node: NodeDef, table: Table, name: string): Promise<Split | undefined> {
   const column = columnIn(table.schema, name);
   const hasFolders = column && !table.intake && partitionKeys(table.listing).includes(name);
@@ -64,7 +64,9 @@ async function splitByFolders(tables: Tables, node: NodeDef, table: Table, name:
   };
 }
 
-/** Whether the values in a table are those of the folders that it was read from. Intake may have cleaned them. */
+/**
+ * Whether a table's values still match the names of the folders that it was read from. Intake may have cleaned them.
+ */
 async function keepsFolderValues(table: Table, listing: Listing, name: string): Promise<boolean> {
   const column = columnIn(table.schema, name);
   const groups = column && (await filesByValue(listing, column));
@@ -113,7 +115,7 @@ async function splitByManifest(tables: Tables, input: FilesInput, name: string):
   const table = await tableOf(tables, input.node, input.listing, input.version);
   if (table.listing.path !== input.listing.path) return undefined;
   const values = new Map(manifest.files.map((file) => [file.name, file.value]));
-  // The one file of a union with no rows belongs to no partition.
+  // The single file of an empty union belongs to no partition.
   const files = input.listing.files.filter((file) => values.get(file.name) !== undefined);
   const groups = groupBy(files, (file) => values.get(file.name) ?? null);
   return {
@@ -125,7 +127,9 @@ async function splitByManifest(tables: Tables, input: FilesInput, name: string):
   };
 }
 
-/** Whether the node is partitioned by the column, though these files are not: they are an upload, or in another format. */
+/**
+ * Whether the node is normally partitioned by the column, although these files (an upload, or another format) are not.
+ */
 async function isMeantToBe(work: Work, node: NodeDef, name: string): Promise<boolean> {
   const producer = producers(work.pipeline.tasks).get(node.name);
   if (producer) return producer.each === name || node.write?.partitionBy?.includes(name) === true;
@@ -137,8 +141,8 @@ const getsExactPandas = (task: TaskDef, node: string) =>
   task.version === 2 && (task.kind === "python" || task.pandas?.includes(node) === true);
 
 /**
- * A partition that the rules left as it was keeps its content from before them, and so its key. If that earlier table is
- * gone, or a column has another type now, every partition counts as new.
+ * A partition that the rules did not change keeps its original content hash, and so its key. If the original table is
+ * gone, or a column's type has changed, every partition counts as new.
  */
 async function splitAdjusted(ctx: Context, work: Work, input: FilesInput, by: { column: string; force: boolean }) {
   const { node } = input;
@@ -165,7 +169,7 @@ async function splitAdjusted(ctx: Context, work: Work, input: FilesInput, by: { 
   return { ...after, schemaId: before.schemaId, contents: new Map(contents) };
 }
 
-/** Undefined if the input is not partitioned by the column, and so is given whole. */
+/** Undefined if the input is not partitioned by the column, in which case it is passed whole. */
 export async function splitInput(
   tables: Context,
   work: Work,

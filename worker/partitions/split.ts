@@ -2,28 +2,31 @@ import { Refusal } from "@/server/domain/errors";
 import { type PartitionValue, partitionName } from "@/server/domain/partitions";
 import { type Column, type Table, typeName } from "@/server/tables/table";
 
-/** Some partitions' rows: all of `table`, or those of it that meet `where`. */
+/** The rows of some partitions: all of `table`, or the rows that match `where`. */
 export type Rows = { table: Table; where?: string };
 
-/** An input as its partitions. */
+/** An input, split into partitions. */
 export type Split = {
   schemaId: string;
-  /** The column that it is split by. */
+  /** The partition column. */
   column: Column;
   columns: Column[];
-  /** A hash for each partition. A value that is not here has no rows. */
+  /** A content hash for each partition. A value with no entry has no rows. */
   contents: Map<PartitionValue, string>;
   /** Each partition is a file that restores pandas' own index and types. */
   isExact?: boolean;
-  /** The columns of integers or booleans that have a null in any partition. */
+  /** The integer and boolean columns that have a null in any partition. */
   nullable?: string[];
-  /** Finds out at once what `rowsOf` would have to find out for each of these values. */
+  /** Loads in one pass the metadata that `rowsOf` would otherwise load for each of these values. */
   prepare?(values: PartitionValue[]): Promise<void>;
-  /** With `others`, the table has their rows too. */
+  /** The table also includes the rows of `others`. */
   rowsOf(value: PartitionValue, ...others: PartitionValue[]): Promise<Rows>;
 };
 
-/** The same for 1, 01 and 1.0, for a date with or without its zeros or midnight, and for true and True. */
+/**
+ * Normalizes a value, so that these are equal: 1, 01 and 1.0; a date with or without leading zeros or a midnight time;
+ * true and True.
+ */
 const meaningOf = (text: string) =>
   text
     .trim()
@@ -35,8 +38,8 @@ const meaningOf = (text: string) =>
     .replace(/^(\d{4})-0?(\d\d?)-0?(\d\d?)([ T]00:00(:00)?)?$/, "$1-$2-$3");
 
 /**
- * Two inputs that spell one value differently would never meet in a partition, and a join of them would find nothing. Where the
- * column has one type in both, the spellings may be different codes, so this only returns a note.
+ * Two inputs that spell a value differently would never share a partition, so joining them would match nothing. If the
+ * column has the same type in both, the spellings may be distinct codes, so this only returns a note.
  */
 export function compareSpellings(task: string, splits: Map<string, Split>): string | undefined {
   const onlyIn = (own: Split, other: Split) =>

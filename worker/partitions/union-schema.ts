@@ -6,7 +6,7 @@ import { TaskFailure } from "@/worker/task/work";
 
 export type PlacedPiece = Piece & { value: PartitionValue };
 
-/** Types of one family have a common one that keeps their values. */
+/** Types in one family have a common type that preserves their values. */
 function familyOf(sqlType: string): string {
   if (sqlType === INSTANT) return "timestamp with a zone";
   return ["integer", "decimal"].includes(typeName(sqlType)) ? "number" : typeName(sqlType);
@@ -20,9 +20,9 @@ async function commonTypeOf(types: string[]): Promise<string | undefined> {
   return found[0]?.sqlType;
 }
 
-/** The columns of all pieces, in the order in which they appear. It refuses types that cannot be one column's. */
+/** The columns of all pieces, in order of first appearance. Throws if a column has incompatible types. */
 export async function unionColumns(node: string, by: string, pieces: PlacedPiece[]): Promise<Column[]> {
-  /** By column: each type that it has values of, with the first partition that does. */
+  /** For each column: every type in which it has values, and the first partition with that type. */
   const seen = new Map<string, { fallback: string; types: Map<string, PartitionValue> }>();
   for (const { schema, blank, value } of pieces) {
     for (const { name, sqlType } of schema.columns) {

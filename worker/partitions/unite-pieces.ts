@@ -17,10 +17,10 @@ import type { Output, Work } from "@/worker/task/work";
 import { move, writeLike } from "./pieces";
 import { type PlacedPiece, unionColumns } from "./union-schema";
 
-/** Puts an output together from its partitions' pieces. As long as it is Parquet, it holds the pieces' own parts. */
+/** Assembles an output from its partitions' pieces. A Parquet output reuses the pieces' stored parts. */
 
 type Named = Part & { name: string };
-/** The files that stand for one piece in the union. */
+/** The files that represent one piece in the union. */
 type Member = { files: Named[]; schema: TableSchema };
 
 const cleanedUp = () =>
@@ -33,7 +33,7 @@ async function tableOfParts({ store }: Context, parts: Part[], schema: TableSche
   return { listing: listingOf(folder, folder, true, files as ListedFile[]), schema, rowCount };
 }
 
-/** A piece under other columns, or in another layout. That is made once for each. */
+/** Rewrites a piece with other columns or in another layout. Each combination is written once and cached. */
 async function rewritten(
   ctx: Context,
   work: Work,
@@ -57,10 +57,10 @@ async function rewritten(
   return member;
 }
 
-/** Every file of the union has the same columns of the same types, so that Spark, pandas and DuckDB all read it alike. */
+/** Gives every file of the union the same columns and types, so that Spark, pandas and DuckDB all read it alike. */
 async function uniformMembers(ctx: Context, work: Work, pieces: PlacedPiece[], columns: Column[]): Promise<Member[]> {
   const shapes = new Map(pieces.map(({ schema }) => [JSON.stringify(schema), schema]));
-  // A rewritten piece stores such a column in DuckDB's way, which may not be the way of the others.
+  // A rewritten piece stores such a column in DuckDB's encoding, which may differ from that of the other pieces.
   const isDelicate = [...shapes.values()].some(
     ({ stored, annotations = {} }) =>
       stored || Object.values(annotations).some((each) => !each.zone || each.hasNanoseconds),
@@ -92,8 +92,8 @@ const isPlainParquet = (node: NodeDef) =>
   storedFormat(node) === "parquet" && !isWrittenOutside(node) && !node.read && !node.columns && !node.write?.pandas;
 
 /**
- * The output's version. Where its node asks for what parts cannot give, such as CSV or a database, there is none yet: the
- * union is then written to the output's path, as if the task had returned it.
+ * Returns the output's version. If the node needs something that stored parts cannot provide, such as CSV or a
+ * database, returns undefined and writes the union to the output's path, as if the task had returned it.
  */
 export async function unitePieces(
   ctx: Context,
@@ -103,7 +103,7 @@ export async function unitePieces(
   all: PlacedPiece[],
 ): Promise<Draft | undefined> {
   const { node } = output;
-  // The types of a table with no rows say little.
+  // The column types of an empty table are unreliable.
   const filled = all.filter(({ rowCount }) => rowCount > 0);
   const pieces = filled.length > 0 ? filled : all.slice(0, 1);
   const columns = await unionColumns(node.name, by, pieces);

@@ -13,28 +13,28 @@ import { isUnder } from "./is-under";
 import { literalPaths } from "./literal-paths";
 import { OwnFiles } from "./own-files";
 
-/** From what a task's processes reported to what its result depends on. */
+/** Turns the events that a task's processes reported into the dependencies of its result. */
 
 export type Collected = {
   reads: Read[];
-  /** Names of what changed while the task ran. */
+  /** The names of the dependencies that changed while the task ran. */
   changed: string[];
-  /** What it read that has no fingerprint. */
+  /** Things that the task read and that cannot be fingerprinted. */
   unseen: string[];
 };
 
-/** Set for each process, by Rookery or by Spark. */
+/** Variables that Rookery or Spark sets for each process. */
 const OURS = /^(PYSPARK_|_PYSPARK|_?SPARK_|PYTHON|JAVA_HOME$|MPLBACKEND$)/;
-/** These differ from one terminal to the next. A task meets them when it copies its whole environment. */
+/** These differ between terminals. A task reads them when it copies its whole environment. */
 const OF_THE_TERMINAL =
   /^(_|PWD|OLDPWD|SHLVL|INIT_CWD|TERM.*|COLUMNS|LINES|SSH_.*|TMUX.*|XDG_SESSION.*|DBUS_.*|npm_.*)$/;
 
-/** These count in a folder that the task made, since someone else may put files into it. */
+/** These events count even in a folder that the task created, since someone else may add files to it. */
 const LISTINGS = ["list", "globbed", "glob"];
 
 const isGlob = (path: string) => /[*?[{]/.test(path) && !existsSync(path);
 
-/** `code` has the absolute paths of the task's source files, and `beganAtMs` is a time before it read anything. */
+/** `code` has the absolute paths of the task's source files. `beganAtMs` is a time before the task's first read. */
 export async function collectReads(
   key: string,
   work: Work,
@@ -102,7 +102,7 @@ export async function collectReads(
     const inside: string[] = [];
     for (const root of roots.filter(isFolder)) inside.push(...(await addEntries("glob", join(root, "**"))));
     const folders = [...roots, ...inside].filter(isFolder);
-    // A folder's own time says that a part came or went.
+    // A folder's change time shows that a part was added or removed.
     if (folders.some((each) => statSync(each).ctimeMs >= beganAtMs && !isUnder(projectDir, each)))
       changed.add(nameOf(path));
     const files = (await Promise.all([...roots, ...inside].map(listFile))).flatMap((file) => file ?? []);
@@ -110,7 +110,7 @@ export async function collectReads(
     for (const file of files) await addFile(file.path, true, isLarge || undefined);
   }
 
-  /** The paths that have come into a folder, or left it, since the task listed it. */
+  /** The paths that were added to or removed from a folder since the task listed it. */
   function differences(folder: string, names: string[] | null): string[] {
     const [then, now] = [new Set(names?.map((name) => join(folder, name))), new Set(entriesOf("listing", folder))];
     const differing = [...now].filter((each) => !then.has(each)).concat([...then].filter((each) => !existsSync(each)));
@@ -123,7 +123,7 @@ export async function collectReads(
     ),
   );
   const globs = events.flatMap(([kind, pattern]) => (kind === "glob" ? pattern : []));
-  // A task that waits for a file has acted on what it saw last.
+  // A task that polls for a file acted on the last result, so keep only that one.
   const probes = new Map(events.flatMap(([kind, path, found]) => (kind === "probe" ? [[path, found] as const] : [])));
   for (const event of events) {
     const [kind, name] = event;
@@ -154,7 +154,7 @@ export async function collectReads(
     if (!isCovered(path) && (isCertain || !isTemporary(path, projectDir)) && (await listFile(path)))
       await add({ kind: "file", name: nameOf(path), mayBeMissing: true });
   for (const path of own.consumed) changed.add(nameOf(path));
-  // A folder must be there for as long as what was found in it is.
+  // A file that exists implies that its parent folders exist.
   const implied = new Set<string>();
   for (const { kind, name, fingerprint } of reads.values())
     if (kind !== "variable" && fingerprint !== MISSING)
@@ -168,7 +168,9 @@ export async function collectReads(
   return { reads: [...reads.values()], changed: [...changed], unseen: [...unseen] };
 }
 
-/** Written while the task ran, as by a program that it started, where programs keep such files. */
+/**
+ * For a file written while the task ran, for example by a subprocess: whether it is in the system's temporary folder.
+ */
 const isTemporary = (path: string, projectDir: string) =>
   !isUnder(path, projectDir) && [tmpdir(), realpathSync(tmpdir())].includes(dirname(path));
 

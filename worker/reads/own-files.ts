@@ -7,18 +7,20 @@ function isAtOrUnder(path: string, folders: Set<string>): boolean {
   return false;
 }
 
-/** What a task made itself is no input of it, unless the task would have used what it found there. */
+/**
+ * Tracks the files that a task created. They are not inputs, unless the task would have used an existing file there.
+ */
 export class OwnFiles {
-  /** Files that it renamed and then read, under their old names. */
+  /** Files that the task renamed and then read, under their old names. */
   readonly consumed = new Set<string>();
-  /** It wrote or removed these, whatever was there. */
+  /** Paths that the task wrote or removed regardless of their previous contents. */
   private readonly replaced = new Set<string>();
-  /** Folders that it made because they were not there. */
+  /** Folders that the task created because they were missing. */
   private readonly folders = new Set<string>();
   private readonly touched = new Set<string>();
   private readonly firstAge = new Map<string, string>();
   private readonly readBack = new Set<string>();
-  /** What it looked for in vain. Libraries do that before they write, too, so that alone says less. */
+  /** Paths that were looked up and not found. Libraries also do that before writing, so their lookups say less. */
   private readonly missed = new Map<string, "byTask" | "byLibrary">();
   private readonly movedFrom = new Map<string, string>();
   private readonly isInKernel: boolean;
@@ -42,7 +44,7 @@ export class OwnFiles {
 
   private onRead(path: string, age: string): void {
     if (age === "missing") this.onMiss(path, "byTask");
-    // The first read of a file that was opened for updates is reported after the opening.
+    // For a file opened for update, the first read is reported after the open.
     if (age === "missing" && this.touched.has(path)) this.replaced.add(path);
     if (this.replaced.has(path)) this.readBack.add(path);
     if (!this.firstAge.has(path)) this.firstAge.set(path, age);
@@ -53,24 +55,27 @@ export class OwnFiles {
   private onWrite(kind: "write" | "change" | "remove", path: string): void {
     this.touched.add(path);
     const before = this.firstAge.get(path);
-    // A young file that it then removes was a temporary one of a program that it started.
+    // A recently created file that the task then removes was a temporary file of one of its subprocesses.
     const isMade =
       before === undefined ? kind !== "change" : before === "missing" || (before === "young" && kind === "remove");
     if (isMade) this.replaced.add(path);
   }
 
-  /** What is there does not depend on what was there before the task. */
+  /** Whether the path's contents are independent of what was there before the task ran. */
   isReplaced(path: string): boolean {
     return isAtOrUnder(path, this.replaced);
   }
 
-  /** It made the file, or a folder that the file is in. The hooks miss native writers, so there all of a new folder is its own. */
+  /**
+   * Whether the task created the file or a folder containing it. Hooks miss writes by native code, so without the
+   * kernel's recorder everything in a new folder counts as the task's own.
+   */
   has(path: string): boolean {
     if (this.isReplaced(path) || this.folders.has(path)) return true;
     return !this.isInKernel && isAtOrUnder(path, this.folders) && existsSync(path);
   }
 
-  /** It may have brought the file into being, as by appending to it. So its being there says nothing. */
+  /** Whether the task may have created the file, for example by appending. If so, its existence is not a dependency. */
   mayHaveMade(path: string): boolean {
     return this.touched.has(path) || this.has(path);
   }
@@ -79,12 +84,14 @@ export class OwnFiles {
     return isAtOrUnder(path, this.folders);
   }
 
-  /** The files that it made only because they were missing, such as a memo. Its next run would read them. */
+  /**
+   * The files that the task created only because they were missing, such as a cache file. Its next run would read them.
+   */
   get madeIfMissing(): { path: string; isCertain: boolean }[] {
     const missed = [...this.missed].filter(
       ([path, by]) => this.has(path) && (by === "byTask" || this.readBack.has(path)),
     );
-    // It may have filled a folder only because the folder was missing.
+    // The task may have filled a folder only because the folder was missing.
     const folders = new Set(missed.flatMap(([path, by]) => (by === "byTask" ? path : [])));
     return [
       ...missed.map(([path, by]) => ({ path, isCertain: by === "byTask" })),

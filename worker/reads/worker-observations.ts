@@ -3,13 +3,16 @@ import { LRUCache } from "lru-cache";
 import { type Observations, observationKey } from "@/server/keys/read-checks";
 import { observe, type Read, type ReadSet } from "@/server/keys/read-set";
 
-/** What only this worker can see. It says how those things stand with each sign of life, so that pages can tell what is stale. */
+/**
+ * Files and variables that only this worker can see. It reports their state with each heartbeat, so that pages can tell
+ * which results are stale.
+ */
 export class WorkerObservations {
   private readonly files = new LRUCache<string, { projectDir: string; read: Read }>({ max: 2000 });
 
   constructor(private readonly readsKey: string) {}
 
-  /** For a result that this worker made or checked, of a run from another host or folder. */
+  /** Tracks the reads of a result that this worker computed or validated for a run from another host or folder. */
   watch({ reads }: Pick<ReadSet, "reads">, projectDir: string): void {
     const outsideLast = reads.toSorted((a, b) => Number(isAbsolute(a.name)) - Number(isAbsolute(b.name)));
     for (const read of outsideLast)

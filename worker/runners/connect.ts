@@ -20,11 +20,11 @@ import type { PythonRunner } from "./python";
 import { pythonCall } from "./python-call";
 import { applicationOf, argumentsOf } from "./script-call";
 
-/** How pyspark says that the server went away, or came back without the session. */
+/** The pyspark errors that mean the server went away, or restarted and lost the session. */
 const LOST = /RETRIES_EXCEEDED|StatusCode\.UNAVAILABLE|INVALID_HANDLE\.|NO_ACTIVE_SESSION|server side session ID/;
 const NEEDS_JVM = /JVM_ATTRIBUTE_NOT_SUPPORTED|NOT_IMPLEMENTED\]|SESSION_OR_CONTEXT_NOT_EXISTS|CONTEXT_UNAVAILABLE/;
 
-/** For the interpreter that a pipeline's Spark Connect tasks are forked from. */
+/** Environment variables for the interpreter that a pipeline's Spark Connect tasks are forked from. */
 export async function connectVariables(place: Launchable, installer: Installer): Promise<Record<string, string>> {
   const caFile = serverOf(place, place.task)?.caFile;
   return {
@@ -34,7 +34,7 @@ export async function connectVariables(place: Launchable, installer: Installer):
   };
 }
 
-/** What worker/python/rookery_runner/spark/connect_session.py needs. */
+/** The session settings for worker/python/rookery_runner/spark/connect_session.py. */
 function sessionFor(work: Work, server: ConnectServer) {
   const cluster = clusterOf(work);
   const { "spark.files": files, "spark.archives": archives, ...own } = cluster.spark.conf;
@@ -50,7 +50,7 @@ function sessionFor(work: Work, server: ConnectServer) {
     ...server,
     id: randomUUID(),
     tag: `rookery-${work.id}`,
-    // A session gives Hadoop its settings under their bare names.
+    // A session passes settings to Hadoop under their unprefixed names.
     conf: Object.fromEntries(
       conf.flatMap(([key, value]) => (HARMLESS.test(key) ? [] : [[key.replace(/^spark\.hadoop\./, ""), value]])),
     ),
@@ -76,7 +76,7 @@ async function explained(work: Work, server: ConnectServer, error: unknown): Pro
   );
 }
 
-/** A function, a query or a script, in a Python without a JVM and a session of its own on the server. */
+/** Runs a function, query or script in a Python process with no JVM, using its own session on the server. */
 export function connectRunner(tables: Tables, hosts: PythonRunner): Runner {
   return async (work) => {
     const server = serverOf(work, work.task) as ConnectServer;
@@ -102,13 +102,13 @@ export function connectRunner(tables: Tables, hosts: PythonRunner): Runner {
     try {
       return await hosts.run({ ...work, begin }, { ...job, connect }, variables);
     } catch (error) {
-      // From here, since the task's process may have been killed.
+      // Interrupt from the worker, since the task's process may have been killed.
       await interruptTag(server, connect.id, connect.tag).catch((cause) =>
         work.print(`It could not be interrupted. ${messageOf(cause)}\n`),
       );
       throw await explained(work, server, error);
     } finally {
-      // The server also closes a session that is idle.
+      // Failure is harmless, since the server also closes idle sessions.
       await releaseSession(server, connect.id).catch(() => {});
     }
   };

@@ -23,12 +23,12 @@ import type { Runner, Work } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
 import { applicationOf, argumentsOf } from "./script-call";
 
-/** YARN and Databricks fill in the first two, and Kubernetes the last, with what a user must not be able to ask for. */
+/** YARN and Databricks expand the first two patterns, and Kubernetes the last, into values that users must not see. */
 const EXPANDED = /\{\{|<CPS>|\$\(/;
 
 const asPath = (uri: string) => (uri.startsWith("file:") ? fileURLToPath(uri) : uri);
 
-/** A Python task becomes a wrapper that brings all it needs. A jar, or what Rookery cannot read, goes as it is. */
+/** A Python task is packed into a self-contained wrapper. A jar, or a file that Rookery cannot read, is sent as is. */
 async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: Exchange): Promise<Application> {
   const { task, projectDir, pipeline } = work;
   const { spec, sessionConf } = await launchSpecFor(work, work);
@@ -66,7 +66,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
     code: `code-${work.id}.zip`,
     pyFiles,
     env: forwardedEnv(cluster),
-    // There the session is the platform's, and is running already.
+    // On Databricks the session belongs to the platform and is already running.
     givenSession: cluster.backend === "databricks" ? sessionConf : undefined,
     sparkVersion: pipeline.sparkVersion,
     downloads: exchange.downloads,
@@ -75,7 +75,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
   return { ...common, file: await writeWrapper(work, plan, file), args: [], env: {} };
 }
 
-/** Puts the wrapper's report, and what the driver wrote, where a local task would have left them. False if none came. */
+/** Moves the wrapper's report and the driver's files to where a local task would write them. False if none arrived. */
 async function takeReturned({ scratchDir, outputs }: Work, exchange: Exchange): Promise<boolean> {
   const archive = await exchange.fetchReturned();
   if (!archive) return false;
@@ -113,11 +113,11 @@ async function runInCluster(
   const isFailed = state === "failed" || (await list(join(scratchDir, "failure.json"))) !== undefined;
   const how = `${entryPoint(work.task)} failed on ${cluster.backend} as ${handle.id}: ${reason ?? "it ended without a report"}`;
   if (isFailed || !hasReturned) throw await failureOf(work, how);
-  // It had no code but that of its key.
+  // The application had only the code in its key.
   return { loaded: [] };
 }
 
-/** Runs a Spark task where its settings say. `here` runs it in a driver on this machine. */
+/** Runs a Spark task on the cluster that its settings name. `here` runs it in a driver on this machine. */
 export function placed(tables: Tables, here: Runner): Runner {
   return async (given) => {
     const cluster = clusterOf(given);
@@ -132,7 +132,7 @@ export function placed(tables: Tables, here: Runner): Runner {
       outcome = await here({
         ...work,
         executorsCode: await executorsCode(tables.store, work),
-        // Spark Connect's client sends them itself.
+        // The Spark Connect client uploads these files itself.
         sparkFiles: await sparkFilesOf(tables, cluster.backend === "connect" ? given : work),
       });
     }

@@ -10,7 +10,7 @@ import { outcomeOf } from "@/worker/task/python-report";
 import type { Runner, Transfer, Work } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
 
-/** With `warm: false` it gets a driver that nothing else ever uses. */
+/** A task with `warm: false` gets a dedicated driver that is never reused. */
 async function callInDriver(shared: DriverPool, work: Work, call: object): Promise<{ loaded: string[] }> {
   const prepared = await launchSpecFor(work, work);
   const task = functionTask(work.settings, prepared, work, call);
@@ -18,7 +18,7 @@ async function callInDriver(shared: DriverPool, work: Work, call: object): Promi
   return outcomeOf(work, await (own ?? shared).run(prepared.spec, task).finally(() => own?.close()));
 }
 
-/** A function or a query in a Spark driver. */
+/** Runs a function or a query in a Spark driver. */
 export function pysparkRunner(tables: Tables, pool: DriverPool): Runner {
   return async (work) => callInDriver(pool, work, await pythonCall(tables, work));
 }
@@ -36,7 +36,7 @@ export function transferRunner(pool: DriverPool): Transfer {
       outputs: [],
       logFile: work.logFile,
     };
-    // Its files are this machine's, so it runs here wherever the task does.
+    // A transfer uses local files, so it runs on this machine even if the task runs elsewhere.
     const { task } = work;
     const isLocal = clusterOf(work).backend === "local";
     const spark = isLocal ? task.spark : task.spark && { ...task.spark, master: "local[*]", deployMode: undefined };

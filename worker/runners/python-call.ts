@@ -19,7 +19,7 @@ import { givenToPython, noteOtherReading, notePortableForm } from "@/worker/task
 import { addNote } from "@/worker/task/task-notes";
 import type { FilesInput, Input, Work } from "@/worker/task/work";
 
-/** For a node with `read.spark`. A person's upload may be in any format, so it is read by Rookery like any other. */
+/** For a node with `read.spark`. An upload may be in any format, so Rookery reads it like any other table instead. */
 async function forSparksReader(tables: Tables, work: Work, input: FilesInput): Promise<object | undefined> {
   const { node, version } = input;
   const { given: upload, twin, adjustment } = (version.schema ?? {}) as VersionSchema;
@@ -27,7 +27,7 @@ async function forSparksReader(tables: Tables, work: Work, input: FilesInput): P
   const listing = adjustment
     ? await filesForScript(tables, node, await tables.store.fetch(input.listing), version)
     : input.listing;
-  // Rookery wrote a task's output, and doubles a quote in it where Spark would put a backslash.
+  // Rookery wrote this file, and escapes a quote by doubling it, whereas Spark uses a backslash.
   const asWritten = (twin ?? adjustment) &&
     node.format === "csv" && { multiLine: true, escape: node.write?.escape ?? '"' };
   const options = { ...withVariables(work, node.read.spark), ...asWritten };
@@ -35,7 +35,7 @@ async function forSparksReader(tables: Tables, work: Work, input: FilesInput): P
   return { type: "table", native: { format: node.format, options, schema: node.read.schema, path } };
 }
 
-/** For a task whose pandas is of another major version than Rookery's, and so reads the file itself. */
+/** For a task whose pandas has a different major version than Rookery's, and so reads the file itself. */
 function fileForPandas({ node, listing, version }: FilesInput): object | undefined {
   const { given: upload, adjustment, editedFrom, twin } = (version.schema ?? {}) as VersionSchema;
   const isAsRead = !adjustment && !editedFrom && !node.columns && (!twin || node.write?.pandas);
@@ -70,7 +70,7 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
       ? remote
       : await tableOf(tables, input.node, await here(), input.version);
   const { listing, ...parquet } = await parquetFiles(tables.store, table, onSpark ? "spark" : "pandas");
-  // A glob's files keep their names under the folder that it starts in.
+  // A glob's files keep their paths relative to its base folder.
   const base = (await reach?.forSpark({ ...listing, path: listing.base })) ?? listing.base;
   const files = parquet.files.map((file) => base + file.slice(listing.base.length));
   if (onSpark) notePortableForm(work, input.node, table);
@@ -78,12 +78,12 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
   const exact = table.schema.pandas && {
     file: dataFiles(table.listing)[0]?.path,
     retyped: retypedColumns(table),
-    // What pandas read from a person's file was never flattened by any release.
+    // No release has ever flattened a table that pandas read from a user's file.
     isPandasReading: input.node.read?.pandas !== undefined,
     pandasFile: fileForPandas(input),
   };
   const asPolars = task.frames === "polars" || undefined;
-  // What Polars wrote is restored from the files themselves, even where other readers need a converted copy.
+  // Polars output is restored from the original files, even if other readers need a converted copy.
   const keepsOwnTypes = asPolars && table.schema.format === "parquet" && !input.node.columns && !input.node.read;
   return {
     type,
@@ -99,19 +99,19 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
   };
 }
 
-/** The very cells of the key, whatever is saved over the file from now on. */
+/** Passes exactly the cells that the key was computed from, even if the file is overwritten later. */
 async function notebookFor(work: Work): Promise<object> {
   const { cells, hash } = readNotebook(work.projectDir, work.task.file);
   if (!Object.values(work.recipe.code).includes(hash))
     throw new PassingTrouble("conflict", `${work.task.file} was edited just as ${work.task.name} began.`);
   const warningsOf = (input: string) => overwrittenInputs(work.task.file, cells, [input]);
-  // The runner watches the other inputs, for what the notebook's text does not show.
+  // The runner watches the other inputs, for overwrites that the notebook's source does not reveal.
   const overwritten = Object.keys(work.task.inputs).filter((input) => warningsOf(input).length > 0);
   for (const warning of overwritten.flatMap(warningsOf)) addNote(work.scratchDir, warning);
   return { cells, overwritten, packages: await extrasForTask("notebooks", work, work) };
 }
 
-/** How to call a task: the work's own, or one that builds a memory input inside it. */
+/** Describes how to call a task: either the work's own task, or one that builds a memory input for it. */
 async function invocation(tables: Tables, work: Work, task: TaskDef) {
   const inputs: Record<string, object> = {};
   const atPaths = unpassedNodes(work.pipeline, task).inputs.map(({ name }) => name);
@@ -137,7 +137,7 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
   };
 }
 
-/** What worker/python/rookery_runner/calls/function.py needs to call a function, or to run a query on Spark. */
+/** The request that worker/python/rookery_runner/calls/function.py needs to call a function or run a Spark query. */
 export async function pythonCall(tables: Tables, work: Work): Promise<object> {
   const call = await invocation(tables, work, work.task);
   const changed = work.outputs.filter(({ node }) => node.from || node.inPlace);
@@ -162,7 +162,7 @@ export async function pythonCall(tables: Tables, work: Work): Promise<object> {
     }));
   const randomTo = all.find(({ name }) => name === work.task.random?.to);
   const outputs = all.filter((output) => output !== randomTo);
-  // A query gives one table, from which its values are then taken.
+  // A query returns one table, from which its output values are then extracted.
   const asTable = outputs.slice(0, 1).map((output) => ({ ...output, type: "table" }));
   return { ...call, randomTo, outputs: call.statements ? asTable : outputs, logFile: work.logFile };
 }

@@ -23,7 +23,7 @@ const NAMED_LIBRARIES = 4;
 /** How one call of a batch ended. For a trial, `values` has each output's JSON. */
 export type CallOutcome = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
 
-/** `notes` are about how the task was run. */
+/** `notes` describe how the task was run. */
 type Ran = { loaded: string[]; notes: string[] };
 
 const specFor = ({ steps, needsHooks }: Survey): HostSpec => ({
@@ -31,7 +31,7 @@ const specFor = ({ steps, needsHooks }: Survey): HostSpec => ({
   variables: needsHooks ? { ROOKERY_READS: "hooks" } : undefined,
 });
 
-/** Why a fork has run nothing. worker/python/rookery_runner/imports/preload.py has the reasons. */
+/** Why a fork refused to run the task. The reasons are defined in worker/python/rookery_runner/imports/preload.py. */
 function takeObjection({ scratchDir }: Work): string | undefined {
   const file = join(scratchDir, "objection");
   const objection = existsSync(file) ? readFileSync(file, "utf8") : undefined;
@@ -58,7 +58,7 @@ export class PythonRunner {
     (await this.hosts.hold(place, { steps: [TABLES], variables }, signal)).release();
   }
 
-  /** Starts the hosts of these tasks, in their order, for as long as they fit the budget. */
+  /** Starts the hosts for these tasks in order, for as long as they fit in the memory budget. */
   async warmTasks(place: Omit<Launchable, "task">, tasks: TaskDef[], signal: AbortSignal): Promise<void> {
     const waiting = tasks.filter((task) => isPythonCall(task) && !usesSpark(task));
     const starting = new Set<string>();
@@ -80,7 +80,7 @@ export class PythonRunner {
     return { loaded };
   }
 
-  /** Makes many calls of a `python` task's function, as worker/python/rookery_runner/calls/batch.py describes. */
+  /** Calls a `python` task's function many times. See worker/python/rookery_runner/calls/batch.py. */
   async batch(
     work: Work,
     calls: object[],
@@ -99,7 +99,7 @@ export class PythonRunner {
     return { loaded, answers };
   }
 
-  /** Runs a function or a script on a host that has pandas, and these variables too. */
+  /** Runs a function or a script on a host that has imported pandas and has these extra variables. */
   run(work: Work, job: ForkJob, variables: HostSpec["variables"]): Promise<{ loaded: string[] }> {
     return this.runOn({ steps: [TABLES], variables }, work, job);
   }
@@ -115,13 +115,13 @@ export class PythonRunner {
     return ran;
   }
 
-  /** While a task waits for its libraries, those of the tasks after it can be imported too. */
+  /** While a task waits for its libraries, start importing those of its downstream tasks too. */
   private onColdHost(work: Work, { steps }: HostSpec): void {
     if (firstOtherLibrary(steps) < 0) return;
-    // The task's timeout covers an import that hangs.
+    // Start the timeout now, so that it covers an import that hangs.
     work.begin();
     work.report({ waitingFor: `Importing ${listed(librariesOf(steps))}` });
-    // Whatever is wrong, each of them will meet it again and report it.
+    // Ignore errors: each task will hit the same error when it runs, and report it then.
     this.warmTasks(work, downstreamTasks(work.pipeline, work.task), this.closing.signal).catch(() => {});
   }
 
@@ -147,7 +147,7 @@ export class PythonRunner {
     } finally {
       release();
     }
-    // A file that an import read has changed, or a module of the project has the name of one that it looked for.
+    // Either a file that an import read has changed, or a project module shadows one that an import looked for.
     const without = firstOtherLibrary(spec.steps) < 0 ? [] : stepsBefore(spec.steps, firstOtherLibrary(spec.steps));
     return this.runOn(objection === "outdated" && !isRetry ? spec : { ...spec, steps: without }, work, job, true);
   }

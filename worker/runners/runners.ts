@@ -16,7 +16,7 @@ import { PythonRunner } from "./python";
 import { submitRunner } from "./submit";
 import { TypeScriptHosts } from "./typescript";
 
-/** `warmBytes` is the memory that idle Python hosts may take between them. */
+/** `warmBytes` is the total memory that idle Python hosts may use. */
 export type RunnerOptions = PoolOptions & { warmBytes?: number };
 
 export type Runners = {
@@ -86,7 +86,9 @@ export function createRunners(tables: Tables, options: RunnerOptions): Runners {
   };
 }
 
-/** With a map of outputs, a query's columns, a notebook's variables and a TypeScript object's keys go by the map's keys. */
+/**
+ * If outputs are a map, a query's columns, a notebook's variables and a TypeScript object's keys use the map's keys.
+ */
 function underOwnNames(work: Work): Work {
   const { outputKeys, ...task } = work.task;
   if (!outputKeys || task.kind === "python" || task.kind === "pyspark") return work;

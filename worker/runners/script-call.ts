@@ -10,10 +10,10 @@ import type { VersionSchema } from "@/server/versions/versions";
 import { givenText, notePortableForm } from "@/worker/task/given-values";
 import { type Input, TaskFailure, type Work } from "@/worker/task/work";
 
-/** Linux refuses a longer argument. */
+/** Linux rejects longer arguments. */
 const MAX_ARGUMENT_BYTES = 128 * 1024 - 1;
 
-/** Tables and models are read and written by Spark, and all else by the driver's own code. */
+/** Spark reads and writes tables and models. The driver's own code handles everything else. */
 const isSparks = (node: NodeDef) => node.type === "model" || dataKind(node) === "table";
 
 async function inputText(tables: Tables, work: Work, input: Input): Promise<string> {
@@ -50,7 +50,10 @@ export async function argumentsOf(tables: Tables, work: Work): Promise<string[]>
   return task.args.map((arg) => fill(arg, variablesOf(work), (name) => texts.get(name) ?? ""));
 }
 
-/** An absolute path or a URI, neither of which can pass for an option. One in S3 is fetched, as it was fingerprinted. */
+/**
+ * Returns an absolute path or a URI, so that it cannot be mistaken for an option. An application in S3 is downloaded,
+ * in the version that was fingerprinted.
+ */
 export async function applicationOf({ store }: Tables, work: Work): Promise<string> {
   const { task, projectDir, recipe } = work;
   if (!isS3(task.file)) return isUri(task.file) ? task.file : resolve(work.viewDir ?? projectDir, task.file);

@@ -17,7 +17,7 @@ import { type Exit, untilAborted } from "@/worker/task/task-process";
 import { type Runner, TaskFailure, type Work } from "@/worker/task/work";
 import { applicationOf, argumentsOf } from "./script-call";
 
-/** Spark cannot be asked which port its UI took, so a cold one is given a port that is free. */
+/** Spark cannot be asked which port its UI bound, so a cold application is given a free port. */
 async function uiFor(settings: Settings, spec: LaunchSpec): Promise<{ port: string; url?: string }> {
   const port = effective(settings, spec, "spark.ui.port") ?? String(await freePort());
   const isOn = effective(settings, spec, "spark.ui.enabled") !== "false" && port !== "0";
@@ -37,7 +37,7 @@ async function runCold(
   const { scratchDir } = work;
   const ui = await uiFor(settings, spec);
   const progress = new Progress();
-  // Anyone on the machine can read a command line, so arguments that hold a variable reach Python through a file.
+  // Any local user can read a command line, so arguments that contain a variable reach Python through a file.
   const argsFile = work.task.args.some((arg) => variablesIn(arg).length > 0)
     ? join(scratchDir, "arguments.json")
     : undefined;
@@ -66,7 +66,7 @@ function requireSparkR({ sparkHome }: Toolchain, file: string): void {
   throw new TaskFailure({ code: "bad_input", message });
 }
 
-/** An existing Spark application, unchanged. */
+/** Runs an existing Spark application unchanged. */
 export function submitRunner(tables: Tables, pool: DriverPool): Runner {
   const { settings } = tables;
   return async (work) => {

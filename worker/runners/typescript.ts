@@ -46,7 +46,10 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
   };
 }
 
-/** Runs TypeScript functions and DuckDB queries in warm children. A child that failed, or whose packages changed, is not used again. */
+/**
+ * Runs TypeScript functions and DuckDB queries in warm child processes. A child is not reused after a failure, or after
+ * its packages change.
+ */
 export class TypeScriptHosts {
   private readonly pool: HostPool;
 

@@ -3,14 +3,14 @@ import { logger } from "@/server/platform/logger";
 import { guardAgainstFreezing } from "@/server/platform/process-group";
 
 const RENEWALS = 6;
-/** As shares of the lease. Both end the task's processes well before another worker can begin it again. */
+/** Fractions of the lease period. Both stop the task's processes well before another worker can restart the task. */
 const [CUT_OFF, FROZEN] = [0.8, 0.6];
 
 export type LeaseHold = { wasFrozen(): boolean; release(): void };
 
 /**
- * Keeps the lease on an attempt, a study or a batch until it is released. `onLost` is called when `renew` returns false, and
- * also when Postgres has been out of reach for so long that the lease may soon be taken away.
+ * Renews the lease on an attempt, study or batch until it is released. `onLost` is called when `renew` returns false,
+ * or when Postgres has been unreachable for so long that the lease may soon be revoked.
  */
 export function holdLease(renew: () => Promise<boolean>, leaseMs: number, onLost: () => void): LeaseHold {
   const deadline = setTimeout(onLost, leaseMs * CUT_OFF);

@@ -3,28 +3,28 @@ import type { Context } from "@/server/context";
 import { type Batch, claimBatch, endBatch, renewBatch } from "@/server/engine/work-items";
 import { holdLease, type LeaseHold } from "./hold-lease";
 
-/** Batches grow by steps, since items that were all cached say nothing about the next ones. */
+/** Batches grow gradually, since the speed of cached items says nothing about the next ones. */
 const GROWTH = 8;
 
-/** By owner: how many items this process takes at a time. */
+/** How many items this process claims at a time, keyed by owner. */
 const sizes = new LRUCache<string, number>({ max: 1000 });
 
 /** The trials of a study, or the partitions of an attempt. */
 export type BatchSource = {
   ownerId: string;
   signal: AbortSignal;
-  /** A batch is sized to take about this long, so that progress shows and a lost worker loses little. */
+  /** A batch is sized to take about this long, so that progress is visible and a lost worker loses little work. */
   targetMs: number;
   maxSize: number;
-  /** For items that share work when they are in the same batch. */
+  /** Rounds the batch size up to a multiple, for items that share work when they are in the same batch. */
   sizeMultiple?: number;
   /** Computes the items and ends the batch. `waitedMs` is the time that it spent waiting for a slot. */
   run(batch: Batch, signal: AbortSignal): Promise<{ waitedMs: number } | undefined>;
 };
 
 /**
- * Takes one batch after another, each under a lease, for as long as `goesOn`. Returns false once it finds nothing to take.
- * If `run` throws, the batch's items go back to the queue.
+ * Claims and runs batches one after another, each under a lease, while `goesOn` returns true. Returns false once there
+ * is nothing to claim. If `run` throws, the batch's items return to the queue.
  */
 export async function runBatches(
   { ctx, leaseMs }: { ctx: Context; leaseMs: number },
@@ -36,7 +36,7 @@ export async function runBatches(
     const batch = await claimBatch(ctx, ownerId, Math.ceil(size / sizeMultiple) * sizeMultiple, leaseMs);
     if (!batch) return false;
     const [lost, beganAtMs] = [new AbortController(), Date.now()];
-    // If this process froze, the batch's processes were killed, and what they seem to have given must not be recorded.
+    // If this process froze, the batch's processes were killed, so their apparent results must not be recorded.
     const renew = async () => !held.wasFrozen() && renewBatch(ctx, batch, leaseMs);
     const held: LeaseHold = holdLease(renew, leaseMs, () => lost.abort());
     try {

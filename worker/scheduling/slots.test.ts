@@ -4,7 +4,7 @@ import { Slots } from "./slots";
 beforeEach(() => void vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers());
 
-/** Work that notes its start, and goes on until `end` is called. */
+/** Work that records its start, and keeps running until `end` is called. */
 function held(started: string[], name: string) {
   let end = () => {};
   const ended = new Promise<void>((resolve) => {

@@ -1,18 +1,18 @@
-/** How long urgent work waits for a slot before it interrupts a batch of trials. Most batches end sooner. */
+/** How long urgent work waits for a slot before it interrupts a batch of trials. Most batches finish sooner. */
 const INTERRUPT_AFTER_MS = 1500;
 /** How long a delivery waits for a slot before it is left to other workers. */
 const PATIENCE_MS = 2000;
 
 type Request = {
-  /** A person is waiting for it, so it goes before other work. */
+  /** A user is waiting for this work, so it has priority. */
   isUrgent?: boolean;
-  /** Gives up waiting when it fires, by throwing its reason. */
+  /** Aborts the wait for a slot, throwing the signal's reason. */
   signal?: AbortSignal;
   /** Asks the work to end early, because urgent work needs its slot. */
   interrupt?(): void;
 };
 
-/** A worker's `--concurrency`. The project's code runs only in a slot, whether as a job, a trial or a partition. */
+/** Enforces a worker's `--concurrency`. Project code runs only in a slot, whether as a job, a trial or a partition. */
 export class Slots {
   private readonly running = new Set<Request>();
   private readonly waiting = new Map<Request, () => void>();
@@ -36,8 +36,9 @@ export class Slots {
   }
 
   /**
-   * Each of a worker's lanes may deliver as many tasks as it has slots, so it can be given more than it can begin. A delivery
-   * that finds no slot soon is dropped, and the next round of housekeeping offers it to all workers again.
+   * Each of a worker's lanes may deliver as many tasks as the worker has slots, so it can receive more than it can
+   * start. A delivery that gets no slot soon is dropped, and the next housekeeping round offers it to all workers
+   * again.
    */
   async runDelivery(work: () => Promise<void>, isUrgent: boolean): Promise<void> {
     if (this.hasFree) return this.run(work);
@@ -55,7 +56,7 @@ export class Slots {
   }
 
   private interruptOne(): boolean {
-    // The newest has the least work to lose.
+    // The newest request has the least work to lose.
     const request = [...this.running].findLast(({ interrupt }) => interrupt);
     if (!request) return false;
     request.interrupt?.();

@@ -15,7 +15,7 @@ import { type Fixed, fixedAmong } from "@/worker/outside/fixed-nodes";
 import { type Output, type Runner, TaskFailure } from "@/worker/task/work";
 import { BYPASS, runInView } from "./in-view";
 
-/** Runs a script that has its nodes' paths written into it, in a view of the project that has the scenario's own. */
+/** Runs a script with hard-coded node paths in a project view that has the scenario's versions at those paths. */
 
 const badInput = (message: string) => new TaskFailure({ code: "bad_input", message });
 
@@ -54,7 +54,7 @@ export function withFixedPaths(tables: Tables, run: Runner): Runner {
         throw badInput(ignoredOverride(task, each.node, BYPASS));
     for (const [n, { node, path, why }] of outputs.entries()) {
       const output = work.outputs.find((each) => each.node === node) as Output;
-      // What an earlier run left at a shared path is not this one's answer.
+      // A file that an earlier run left at a shared path is not this run's output.
       if (!why || (await list(path))?.stamp !== before[n])
         await collect(tables, output, why ? path : (view?.pathOf(path) as string));
     }

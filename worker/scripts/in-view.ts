@@ -10,7 +10,7 @@ import type { Input, Runner, Work } from "@/worker/task/work";
 import { filesOfInput, placeFiles } from "./node-as-files";
 import { ProjectView } from "./project-view";
 
-/** Runs a task in a view of the project that has the scenario's own versions at its nodes' paths. */
+/** Runs a task in a project view that has the scenario's versions at its nodes' paths. */
 
 export type Loaded = Awaited<ReturnType<Runner>>;
 
@@ -26,7 +26,7 @@ export const withRealPaths = (paths: string[]) => [
   ...new Set([...paths, ...paths.filter(existsSync).map((path) => realpathSync(path))]),
 ];
 
-/** Whether the task has such an event at one of the paths, before it has written that file itself. */
+/** Whether the task has an event of one of these kinds at one of the paths, before it wrote that file itself. */
 export function opensAny(events: ReadEvent[], paths: string[], kinds = READING): boolean {
   const real = withRealPaths(paths);
   const written: string[] = [];
@@ -38,7 +38,7 @@ export function opensAny(events: ReadEvent[], paths: string[], kinds = READING):
   return false;
 }
 
-/** Where each of the input's files goes, and the project's own files that they replace. */
+/** Where the input's files go in the view, and which of the project's files they replace. */
 async function placement(tables: Tables, work: Work, { node, path }: Fixed, sharedFile?: Listing) {
   const listing = await filesOfInput(tables, work, work.inputs.get(node.name) as Input, path, sharedFile);
   if (!isGlobPath(work, path)) {
@@ -56,7 +56,7 @@ async function placement(tables: Tables, work: Work, { node, path }: Fixed, shar
   return { listing, target, replaced: [...replaced, target] };
 }
 
-/** Values with a `key` may share a file, and each is then put into what the one before it gave. */
+/** Values with a `key` may share a file. Each is then written into the file that the previous one produced. */
 async function placements(tables: Tables, work: Work, inputs: Fixed[]) {
   const byPath = new Map<string, { nodes: Fixed[] } & Awaited<ReturnType<typeof placement>>>();
   for (const each of inputs) {
@@ -67,7 +67,10 @@ async function placements(tables: Tables, work: Work, inputs: Fixed[]) {
   return [...byPath.values()];
 }
 
-/** In `ran`, the modules and the events have their real paths. `bypassed` are inputs whose file in the project it read all the same. */
+/**
+ * In `ran`, modules and events have their real paths. `bypassed` lists the inputs that the task still read from the
+ * project's own file.
+ */
 export async function runInView<T extends Loaded>(
   tables: Tables,
   work: Work,
@@ -94,7 +97,7 @@ export async function runInView<T extends Loaded>(
     if (!work.signal.aborted) view.carryBack(placed, removed);
   });
 
-  // The rest of a file that holds a value at a key is still the project's.
+  // When a value is stored at a key in a file, the rest of that file still comes from the project.
   const partial = inputs.flatMap(({ node, path }) => (node.key ? path : []));
   const nodePaths = [...replaced, ...placed, ...inputs.map(({ path }) => path)].filter(
     (each) => !partial.includes(each),
@@ -104,7 +107,7 @@ export async function runInView<T extends Loaded>(
     if (path === name) return [[kind, name, ...rest] as ReadEvent];
     if (kind !== "write" && nodePaths.some((each) => isUnder(path, each))) return [];
     const details = kind === "moved" ? [view.realPathOf(String(rest[0]))] : rest;
-    // The view's own links say nothing about the project's.
+    // The view's own symbolic links say nothing about links in the project.
     return [(kind === "link" ? ["probe", path, kindAt(path) ?? "missing"] : [kind, path, ...details]) as ReadEvent];
   });
   return {

@@ -13,25 +13,25 @@ import { TaskFailure, type Work } from "@/worker/task/work";
 import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView, withRealPaths } from "./in-view";
 
 /**
- * A function, a query or a notebook is handed its inputs, but may open an input's `path` all the same. Where the scenario
- * has another version than that file, the task runs in a view of the project, or else fails. Making a view takes time, so
- * a task gets one only if its code names the file, or once it has been stopped on its way to it.
+ * A function, query or notebook receives its inputs as arguments, but may still open an input's `path`. If the
+ * scenario's version differs from that file, the task must run in a project view, or else fail. Building a view is
+ * slow, so a task gets one only if its code names the file, or after it was stopped while accessing the file.
  */
 
-/** Any of these would tell the project's file from the scenario's. */
+/** Any of these events could distinguish the project's file from the scenario's. */
 const LOOKING = [...READING, "probe", "size", "time", "list", "glob"];
 const WRITING = ["write", "change", "remove"];
-/** What a stopped task has left in its scratch folder. */
+/** The reports that a stopped task leaves in its scratch folder. */
 const REPORTS = ["reads", "loaded", "failure.json", "late-imports"];
 
-/** The modules of paths and of lazy scans, as a pickle names them. */
+/** The modules that define paths and lazy scans, as they appear in a pickle. */
 const POINTERS = /pathlib|polars\.lazyframe|pyarrow\._dataset|\b(dask|ibis|xarray)\./;
 const MAX_POINTER_BYTES = 2 ** 16;
 
-/** By a task's code and the paths: whether it looks at one of them. */
+/** Whether a task accesses one of the paths, keyed by its code and those paths. */
 const looksAtPaths = new LRUCache<string, boolean>({ max: 10_000 });
 
-/** An input, and the paths at which the project has another version of it. */
+/** An input, and the paths at which the project has a different version of it. */
 type Replaced = Fixed & { paths: string[] };
 
 function replacedInputs(work: Work): Replaced[] {
@@ -45,14 +45,16 @@ function replacedInputs(work: Work): Replaced[] {
     inputs.map(({ node }) => node),
   ).flatMap((each) => {
     const input = work.inputs.get(each.node.name);
-    // A Delta table's version is read where it is.
+    // A version of a Delta table is read in place.
     if (input && "listing" in input && isUnder(input.listing.path, each.path)) return [];
     const why = each.why ?? (usesPython(work.task) ? undefined : "only Python can be given a view of the project");
     return { ...each, why, paths: [each.path, ...(isGlobPath(work, each.path) ? matchesOf(each.path) : [])] };
   });
 }
 
-/** worker/python/rookery_runner/recording/journal.py stops the task at these events, before it can act on the wrong data. */
+/**
+ * worker/python/rookery_runner/recording/journal.py stops the task at these events, before it can use the wrong data.
+ */
 function stopAt(
   { scratchDir, origins }: Work,
   inputs: Replaced[],
@@ -60,7 +62,7 @@ function stopAt(
 ): (events: ReadEvent[]) => Replaced[] {
   const kindsFor = ({ why, node }: Replaced) => [
     ...(why || isInView ? READING : LOOKING),
-    // What it made of a person's version must not replace the project's.
+    // Data derived from a user's version must not overwrite the project's file.
     ...(origins.get(node.name) === "person" ? WRITING : []),
   ];
   const stops = inputs.flatMap((each) => withRealPaths(each.paths).map((path) => [path, kindsFor(each)]));
@@ -97,7 +99,7 @@ function mayLook(work: Work, inputs: Replaced[]): boolean {
   return looksAtPaths.get(key) === true;
 }
 
-/** An object that only points at an input's path would lead its reader to the project's file. */
+/** An object that merely refers to an input's path would make its reader open the project's file. */
 function refusePointers(work: Work, inputs: Replaced[]): void {
   for (const { node, path } of work.outputs.filter(({ node }) => node.type === "object")) {
     const pickle = join(path, "object.pickle");
@@ -110,7 +112,7 @@ function refusePointers(work: Work, inputs: Replaced[]): void {
   }
 }
 
-/** Resolves to the inputs that the task was stopped at, if there are any, and else as the task did. */
+/** Resolves to the inputs at which the task was stopped, if any. Otherwise it settles as the task did. */
 async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run: () => Promise<T>) {
   const reached = stopAt(work, inputs, isInView);
   const [ended] = await Promise.allSettled([run()]);
@@ -126,7 +128,7 @@ async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run
   return { stoppedAt, ran: ended.value };
 }
 
-/** For calls that share a process but not their inputs, so that no one view suits them. Undefined if they need one. */
+/** For calls that share a process but have different inputs, and so cannot share a view. Undefined if they need one. */
 export async function unlessInputPaths<T>(work: Work, run: () => Promise<T>): Promise<T | undefined> {
   const inputs = replacedInputs(work);
   if (inputs.length === 0) return run();

@@ -16,8 +16,8 @@ import { notePortableForm } from "@/worker/task/given-values";
 import { type Input, TaskFailure, type Work } from "@/worker/task/work";
 
 /**
- * An input as the file, or the folder, that is to have this name. A value that is still its file's keeps that file,
- * which is `sharedFile` if another value has been put into it.
+ * Converts an input to a file or folder with this name. A value that still matches its file keeps that file, or
+ * `sharedFile` if another value has already been written into it.
  */
 export async function filesOfInput(
   tables: Tables,
@@ -42,7 +42,7 @@ export async function filesOfInput(
     : valueAsFile(store, input.json, name);
 }
 
-/** A copy, so that no script can change the store. Large files are only linked. */
+/** Copies the files, so that a script cannot modify the store. Large files are only linked. */
 export async function placeFiles(listing: Listing, target: string): Promise<void> {
   if (listing.sizeBytes <= SMALL_BYTES) return void (await copyListed(listing, target));
   for (const file of listing.files) {
@@ -51,7 +51,7 @@ export async function placeFiles(listing: Listing, target: string): Promise<void
   }
 }
 
-/** The URIs of the nodes under `spark.files`. Each has the name after its `#`, or else that of its `path`. */
+/** The URIs of the nodes in `spark.files`. Each is named by the text after its `#`, or else by its `path`. */
 export async function sparkFilesOf(tables: Tables, work: Work): Promise<string[]> {
   const uris: string[] = [];
   for (const item of work.task.spark?.nodeFiles ?? []) {

@@ -15,12 +15,13 @@ import { dirname, join, resolve, sep } from "node:path";
 import { isUnder } from "@/worker/reads/is-under";
 
 /**
- * A script's own view of the project, in its scratch folder, in which some paths hold other files. Folders are made
- * again and their files are links, so the rest is read and written where it is. Python files are copies, so that a path
- * worked out from `__file__` stays in the view. The folders above the project are mirrored too, for `../` to work.
+ * A script's private view of the project, in its scratch folder, in which some paths hold different files. Folders are
+ * recreated and their files are symbolic links, so everything else is read and written in place. Python files are
+ * copied, so that a path derived from `__file__` stays in the view. The folders above the project are mirrored too, so
+ * that `../` works.
  */
 
-/** Beyond this many entries, further folders are links themselves. */
+/** Beyond this many entries, the remaining folders are linked instead of mirrored. */
 const MAX_MIRRORED = 3000;
 const NEVER_MIRRORED = /^(\..*|node_modules|__pycache__|venv)$/;
 
@@ -36,19 +37,19 @@ function entriesIn(folder: string): Dirent[] {
 
 export class ProjectView {
   private readonly root: string;
-  /** By real path, the inode and time of what stands for it in the view. */
+  /** For each real path, the inode and time of its counterpart in the view. */
   private readonly made = new Map<string, string>();
-  /** The project's folders that were made again, with the time at which each last gained or lost an entry. */
+  /** The mirrored project folders, with the time at which each last gained or lost an entry. */
   private readonly mirrored = new Map<string, number | undefined>();
 
-  /** `replaced` are real paths that the view is not to show. `linked` are folders that stay where they are, whole. */
+  /** `replaced` are real paths that the view hides. `linked` are folders that are linked whole instead of mirrored. */
   constructor(
     scratchDir: string,
     private readonly projectDir: string,
     private readonly replaced: Set<string>,
     linked: string[],
   ) {
-    // The runner knows this name.
+    // The Python runner relies on this name.
     this.root = join(scratchDir, ".view");
     const needed = new Set<string>([sep]);
     for (const path of [join(projectDir, "_"), ...replaced])
@@ -71,18 +72,20 @@ export class ProjectView {
     }
   }
 
-  /** Shows what has come into the project since, as a script may be waiting for it. */
+  /**
+   * Adds entries that have appeared in the project since the view was built, since a script may be waiting for them.
+   */
   catchUp(): void {
     for (const [folder, seenAtMs] of this.mirrored) {
       const changedAtMs = lstat(folder)?.mtimeMs;
       if (changedAtMs === seenAtMs) continue;
-      // A folder's time is too coarse to tell two changes in one moment apart.
+      // A folder's modification time is too coarse to distinguish two changes in quick succession.
       if (Date.now() - (changedAtMs ?? 0) > 100) this.mirrored.set(folder, changedAtMs);
       for (const path of entriesIn(folder).map(({ name }) => join(folder, name))) {
         try {
           if (!this.made.has(path) && !this.replaced.has(path)) this.stand(path, false);
         } catch {
-          // The script has made its own of that name, or has removed the folder.
+          // The script has created its own entry with that name, or has removed the folder.
         }
       }
     }
@@ -94,7 +97,7 @@ export class ProjectView {
     this.made.set(path, this.markOf(path));
   }
 
-  /** A link to a replaced path must lead to the view's version of it. */
+  /** A link to a replaced path must point to the view's version of that path. */
   private leadsToReplaced(path: string): string | undefined {
     const target = lstat(path)?.isSymbolicLink() ? resolve(dirname(path), readlinkSync(path)) : undefined;
     return target && [...this.replaced].some((each) => isUnder(each, target) || isUnder(target, each))
@@ -107,7 +110,7 @@ export class ProjectView {
     return stats ? `${stats.ino} ${stats.isDirectory() ? stats.birthtimeMs : stats.ctimeMs}` : "gone";
   }
 
-  /** Where the script works. */
+  /** The script's working directory. */
   get dir(): string {
     return this.pathOf(this.projectDir);
   }
@@ -116,14 +119,15 @@ export class ProjectView {
     return join(this.root, real);
   }
 
-  /** A path that is not in the view is returned as it is. */
+  /** A path outside the view is returned unchanged. */
   realPathOf(path: string): string {
     return isUnder(path, this.root) ? path.slice(this.root.length) || sep : path;
   }
 
   /**
-   * Does to the project what the script did to the view, but for the replaced paths and the `placed` ones. `removed` is
-   * what the script was seen to remove. Being gone is no evidence of that: the scratch folder may have been cleared away.
+   * Applies the script's changes in the view to the project, except at replaced and `placed` paths. `removed` lists the
+   * paths that the script was observed to remove. A missing file alone is no proof of removal, since the scratch folder
+   * may have been cleaned up.
    */
   carryBack(placed: Set<string>, removed: string[]): void {
     const kept = [...this.replaced, ...placed, this.projectDir];
@@ -139,7 +143,7 @@ export class ProjectView {
       }
     };
     visit(sep);
-    // Before anything is removed, and through links: a file that the script moved is still where it was.
+    // Copy before removing anything, and follow links: the data of a file that the script moved is at its old path.
     const copies = written.flatMap((path, n) => {
       const copy = `${this.root}-back-${n}`;
       if (!statSync(this.pathOf(path), { throwIfNoEntry: false })) return [];

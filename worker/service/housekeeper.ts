@@ -14,15 +14,15 @@ import { endStrays } from "@/worker/clusters/end-application";
 
 const HOUR_MS = 3_600_000;
 
-/** What a worker does beside its tasks: recovery, schedules, alerts and clearing up. */
+/** A worker's background chores: recovery, schedules, alerts and cleanup. */
 export class Housekeeper {
-  /** Looking through all processes is only worth it after a task. */
+  /** Scanning all processes is only worthwhile after a task has run. */
   hasWorked = true;
   private readonly tidying = new Set<Promise<unknown>>();
 
   constructor(private readonly ctx: Context) {}
 
-  /** For tidying that the next task need not wait for. */
+  /** Runs cleanup in the background, so that the next task need not wait for it. */
   clearBehind(work: Promise<unknown>): void {
     const done = work
       .catch((error) => logger.warn(`Clearing up failed: ${messageOf(error)}`))
@@ -30,7 +30,7 @@ export class Housekeeper {
     this.tidying.add(done);
   }
 
-  /** Does its chores in rounds, until the signal fires. */
+  /** Runs the chores in rounds until the signal fires. */
   async keep(
     stayAlive: () => Promise<void>,
     { labels, housekeepingMs, schedules }: { labels: string[]; housekeepingMs: number; schedules: boolean },
@@ -64,7 +64,7 @@ export class Housekeeper {
 
   async close(): Promise<void> {
     await Promise.all(this.tidying);
-    // A worker that lives for one command has no next round.
+    // A worker that lives for a single command has no next round.
     await sendAlerts(this.ctx).catch(() => {});
     await clearLeftovers(this.ctx, this.hasWorked);
   }

@@ -4,9 +4,9 @@ import { runComputation, type WorkerState } from "@/worker/attempt/run-attempt";
 import type { Slots } from "@/worker/scheduling/slots";
 
 /**
- * A preview's computations are offered to all workers at once by a notice, which is faster than the queue. The first claim
- * wins. A worker with no free slot puts the offer in the queue, and housekeeping delivers one that no worker heard.
- * Returns a function that stops taking offers and waits for those in hand.
+ * A preview's computations are offered to all workers at once through a notice, which is faster than the queue. The
+ * first claim wins. A worker with no free slot puts the offer in the queue, and housekeeping delivers any offer that no
+ * worker received. Returns a function that stops taking offers and waits for those in progress.
  */
 export function takeOffers(worker: WorkerState & { slots: Slots }): () => Promise<void> {
   const { ctx, labels, slots } = worker;

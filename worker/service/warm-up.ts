@@ -9,7 +9,7 @@ import { usesHive } from "@/worker/outside/connectors";
 import type { Runners } from "@/worker/runners/runners";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
 
-/** The pipeline most likely to be run next: that of the last run, or else the first one that needs Spark. */
+/** The pipeline most likely to run next: that of the last run, or else the first one that needs Spark. */
 async function likeliestPipeline(ctx: Context): Promise<string | undefined> {
   const pipelines = (await ctx.workspace.projects()).flatMap((project) => project.pipelines);
   const last = await ctx.db.run.findFirst({
@@ -23,8 +23,8 @@ async function likeliestPipeline(ctx: Context): Promise<string | undefined> {
 const needsJars = ({ nodes }: PipelineDef) => nodes.some(({ format }) => format === "delta" || format === "jdbc");
 
 /**
- * Tells the pool which driver each pipeline would use, so that it can report for whom Spark is warm. A pipeline whose
- * launch settings cannot be known without installing something is left until it is warmed or run.
+ * Tells the pool which driver each pipeline would use, so that it can report which pipelines have a warm Spark. If a
+ * pipeline's launch settings depend on installing something, it is skipped until it is warmed or run.
  */
 async function registerPipelines({ settings, workspace }: Context, { pool }: Runners, installer: Installer) {
   for (const { dir: projectDir, pipelines } of await workspace.projects())
@@ -37,12 +37,12 @@ async function registerPipelines({ settings, workspace }: Context, { pool }: Run
         if (backend === "local" && spark.packages.length === 0 && !usesHive(pipeline, spark))
           pool.register((await launchSpecFor(place, installer)).spec);
       } catch {
-        // A mistake in one pipeline's settings is reported by its own run.
+        // An error in a pipeline's settings is reported when that pipeline runs.
       }
     }
 }
 
-/** Starts what a pipeline's first task of each kind will run in. */
+/** Starts the host or driver for a pipeline's first task of each kind. */
 export async function warmUp(
   ctx: Context,
   runners: Runners,

@@ -28,16 +28,16 @@ import { warmUp } from "./warm-up";
 export type WorkerOptions = RunnerOptions & {
   /** How many tasks run at once. A batch of trials or of partitions counts as one. */
   concurrency: number;
-  /** It also takes the tasks that ask for one of these. */
+  /** The worker also takes tasks that require one of these labels. */
   labels: string[];
-  /** How long a silent worker keeps its attempts. */
+  /** How long an unresponsive worker keeps its attempts. */
   leaseMs: number;
   housekeepingMs: number;
-  /** How long the tasks in hand may go on when the worker is asked to drain. */
+  /** How long running tasks may continue after the worker is asked to drain. */
   drainMs: number;
-  /** A task that prints more is stopped. */
+  /** A task that prints more than this is stopped. */
   maxLogBytes: number;
-  /** A worker that lives for one command leaves them alone. */
+  /** Whether to start scheduled runs. A worker that lives for a single command does not. */
   schedules: boolean;
 };
 
@@ -56,13 +56,13 @@ const COPIES_AT_ONCE = 4;
 const STUDIES_AT_ONCE = 4;
 
 export type RunningWorker = {
-  /** Begins nothing new, and waits a while for the tasks in hand. */
+  /** Starts nothing new, and waits a limited time for running tasks. */
   drain(): Promise<void>;
-  /** Ends the tasks in hand and gives their computations back, for the next worker to begin again. */
+  /** Stops running tasks and releases their computations, so that the next worker restarts them. */
   stop(): Promise<void>;
 };
 
-/** `started` are runners that have had a head start. */
+/** `started` are runners that were created early, to save startup time. */
 export async function startWorker(
   ctx: Context,
   options: Partial<WorkerOptions> = {},
@@ -104,7 +104,7 @@ export async function startWorker(
       (kind === "approval" ? publishApproval : copyOutputs)(ctx, id, stopping),
     ),
     ctx.queue.consume("studies", { concurrency: STUDIES_AT_ONCE, leaseMs }, (id) => directStudy(worker, id)),
-    // Trials take a slot only while their code runs, because they also wait for ordinary jobs, which need one.
+    // Trials hold a slot only while their code runs, because they also wait for ordinary jobs, which need slots.
     ctx.queue.consume("trials", { concurrency, leaseMs }, (id) => helpWithStudy(worker, id)),
     ...[undefined, ...labels].map((label) =>
       ctx.queue.consume(computationLane(label), { concurrency, leaseMs }, (id, kind, isBackground) =>

@@ -8,7 +8,7 @@ export const prefixed = (prefix: string, entries: Record<string, string> = {}) =
 export const defined = (entries: Record<string, string | undefined>) =>
   Object.fromEntries(Object.entries(entries).filter(([, value]) => value)) as Record<string, string>;
 
-/** As a Java properties file. */
+/** Formats settings as a Java properties file. */
 export function propertiesText(conf: Record<string, string>): string {
   const escaped = (text: string) =>
     text
@@ -20,7 +20,7 @@ export function propertiesText(conf: Record<string, string>): string {
     .join("");
 }
 
-/** For a driver elsewhere: the settings, with each of the files that they list where `located` puts it. */
+/** For a remote driver: the settings, with each listed file replaced by the location that `located` returns. */
 export async function withFilesAt(
   conf: Record<string, string>,
   projectDir: string,

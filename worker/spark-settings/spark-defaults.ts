@@ -4,10 +4,10 @@ import { join } from "node:path";
 import type { Settings } from "@/server/platform/settings";
 import { propertiesText } from "./conf";
 
-/** For every launch. The user's own settings win over these. */
+/** Defaults for every launch. The user's own settings override them. */
 export const OUR_DEFAULTS = {
   "spark.log.level": "WARN",
-  // In Spark 4.2.0 a plain Python UDF straight over a Parquet scan waits for ever with this on.
+  // With this enabled, Spark 4.2.0 hangs on a plain Python UDF directly over a Parquet scan.
   "spark.sql.execution.arrow.pythonUDF.columnarInput.enabled": "false",
 };
 
@@ -20,7 +20,7 @@ export function sparkDefaults({ toolchain }: Settings): string {
   return existsSync(file) ? readFileSync(file, "utf8") : "";
 }
 
-/** A setting as spark-submit will see it: the project's, or else that of spark-defaults.conf. */
+/** A setting as spark-submit will see it: from the project, or else from spark-defaults.conf. */
 export function effective(
   settings: Settings,
   { conf }: { conf: Record<string, string> },
@@ -31,8 +31,8 @@ export function effective(
 }
 
 /**
- * Writes the file for --properties-file, and returns its path. That option switches spark-defaults.conf off, so this is
- * copied in, between Rookery's settings and the user's: of two equal keys the later wins.
+ * Writes the file for --properties-file and returns its path. That option disables spark-defaults.conf, so its contents
+ * are copied in between Rookery's settings and the user's. If a key is repeated, the last value wins.
  */
 export async function writeProperties(
   settings: Settings,

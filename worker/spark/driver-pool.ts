@@ -9,14 +9,14 @@ import { exercise, type Purpose } from "./exercise";
 import type { LaunchSpec } from "./launch-spec";
 
 export type PoolOptions = {
-  /** The most drivers that are kept at once. */
+  /** The maximum number of drivers kept at once. */
   drivers: number;
   driverIdleMs: number;
-  /** After this many tasks a driver is replaced, with whatever has piled up in its JVM. */
+  /** A driver is replaced after this many tasks, to discard whatever has accumulated in its JVM. */
   driverTasks: number;
-  /** How long a task waits for a busy driver before another is started for it, which takes longer than most tasks. */
+  /** How long a task waits for a busy driver before another is started. A start takes longer than most tasks. */
   growAfterMs: number;
-  /** Whether drivers are started, exercised and replaced ahead of need. */
+  /** Whether drivers are started, exercised and replaced before they are needed. */
   prewarm: boolean;
   /** How many sample jobs a driver runs before it counts as warm. */
   exercises: number;
@@ -32,10 +32,10 @@ export const POOL_DEFAULTS: PoolOptions = {
 };
 
 const MAX_AGE_MS = 24 * 3_600_000;
-/** After a task its dependants usually follow, so exercising does not go on at once. */
+/** A task is usually followed by its dependants, so exercising resumes only after this pause. */
 const EXERCISE_PAUSE_MS = 3000;
 const TICK_MS = 500;
-/** For this long after its last task, a project counts as being worked on. */
+/** A project counts as in use for this long after its last task. */
 const IN_USE_MS = 60_000;
 
 type Member = {
@@ -46,23 +46,23 @@ type Member = {
   hasWorked: boolean;
   exercised: number;
   exercising?: AbortController;
-  /** By project folder, when its last task here ended. */
+  /** When each project's last task on this driver ended, keyed by project folder. */
   projectUsedAtMs: Map<string, number>;
-  /** The pool stopped it on purpose, so it is not replaced. */
+  /** The pool stopped this driver deliberately, so it is not replaced. */
   isReleased?: boolean;
 };
 
 type Waiter = { spec: LaunchSpec };
 
-/** A worker's warm drivers. Tasks with equal launch settings, of any project, take turns in order of arrival. */
+/** A worker's warm drivers. Tasks with equal launch settings share them across projects, in order of arrival. */
 export class DriverPool {
   private readonly members = new Set<Member>();
   private readonly waiters = new Set<Waiter>();
   private readonly changes = new EventEmitter().setMaxListeners(0);
   private readonly ticker = setInterval(() => this.members.size > 0 && this.changed(), TICK_MS).unref();
-  /** By pipeline name, the launch settings that it last asked for. */
+  /** The launch settings that each pipeline last requested, keyed by pipeline name. */
   private readonly specs = new Map<string, LaunchSpec>();
-  /** False once a driver has failed to move to another project. From then on each project has its own. */
+  /** False once a driver has failed to switch projects. From then on, each project gets its own driver. */
   private canMove = true;
   private isClosed = false;
   onChange: (drivers: DriverView[]) => void = () => {};
@@ -72,14 +72,14 @@ export class DriverPool {
     private readonly options: PoolOptions,
   ) {}
 
-  /** Records which drivers would serve the spec's pipeline, for the report of their state. */
+  /** Records which drivers would serve the spec's pipeline, for status reports. */
   register(spec: LaunchSpec): void {
     const isNew = this.specs.get(spec.pipeline)?.key !== spec.key;
     this.specs.set(spec.pipeline, spec);
     if (isNew && this.members.size > 0) queueMicrotask(() => this.changed());
   }
 
-  /** Starts a driver ahead of need, unless there is one for these settings. In a full pool, one that is not in use gives way. */
+  /** Starts a driver in advance, unless one exists for these settings. If the pool is full, evicts an unused driver. */
   warm(spec: LaunchSpec, purpose: Purpose): void {
     this.register(spec);
     const [known] = this.membersFor(spec);
@@ -99,7 +99,7 @@ export class DriverPool {
     if (this.hasRoom() && this.waiters.size === 0 && this.membersFor(spec).length === 0) this.launch(spec, purpose);
   }
 
-  /** Among the drivers that run no task, other than an exercise, and that are not stopping. */
+  /** Considers only drivers that are not stopping and that run nothing, or only an exercise. */
   private longestIdle(isCandidate: (member: Member) => boolean): Member | undefined {
     return [...this.members]
       .filter((each) => (each.driver.tasks === 0 || each.exercising) && !each.driver.isRetiring && isCandidate(each))
@@ -146,7 +146,9 @@ export class DriverPool {
     }
   }
 
-  /** Each move costs a new context, so two projects that keep taking turns at one driver get one each, if there is room. */
+  /**
+   * Each project switch needs a new context, so two projects that alternate on a driver get one each if there is room.
+   */
   private splitIfContested({ driver, projectUsedAtMs, purpose }: Member, spec: LaunchSpec): void {
     const isComingBack =
       driver.projectDir !== spec.projectDir && Date.now() - (projectUsedAtMs.get(spec.projectDir) ?? 0) < IN_USE_MS;
@@ -154,7 +156,7 @@ export class DriverPool {
       this.launch({ ...spec, projectDir: driver.projectDir }, purpose);
   }
 
-  /** Returns undefined if the driver proved unusable before the task began. */
+  /** Returns undefined if the driver turned out to be unusable before the task started. */
   private async runOn(member: Member, task: DriverTask): Promise<Exit | undefined> {
     Object.assign(member, { hasWorked: true, exercising: undefined });
     if (!("script" in task)) member.purpose = "function";
@@ -188,7 +190,7 @@ export class DriverPool {
     return [...this.members].filter(({ driver }) => this.serves(driver, spec) && !driver.isRetiring);
   }
 
-  /** Starts a driver if there is room. If not, it makes room by releasing the one that has been idle longest. */
+  /** Starts a driver if there is room. Otherwise makes room by releasing the driver that has been idle longest. */
   private grow(spec: LaunchSpec, purpose: Purpose): Driver | undefined {
     if (this.members.size < this.options.drivers) return this.launch(spec, purpose);
     const all = [...this.members];
@@ -219,7 +221,7 @@ export class DriverPool {
     this.members.add(member);
     void driver.gone.then(() => {
       this.members.delete(member);
-      // A driver that died before it was warm is not replaced, as the next would fail the same way.
+      // A driver that died before it was warm is not replaced, since the next one would fail the same way.
       const needsReplacing = !member.isReleased && (member.hasWorked || member.exercised >= this.options.exercises);
       if (needsReplacing && this.options.prewarm)
         this.launchIfMissing({ ...spec, projectDir: driver.projectDir }, member.purpose);

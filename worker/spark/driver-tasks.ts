@@ -8,7 +8,7 @@ import type { LaunchSpec } from "./launch-spec";
 type DriverSettings = { spec: LaunchSpec; sessionConf: Record<string, string> };
 
 /**
- * Has a context hand its executors the task's own files, and the project's code.
+ * Settings that make a context send the task's files and the project's code to its executors.
  * worker/python/rookery_runner/spark/spark_patches.py does the rest.
  */
 export function filesConf(
@@ -22,10 +22,10 @@ export function filesConf(
   };
 }
 
-/** The default, INT96, does not say whether a timestamp has a zone. */
+/** The default, INT96, does not record whether a timestamp has a time zone. */
 export const ZONED_TIMESTAMPS = { "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS" };
 
-/** A context that stays must not keep a cluster's cores from others while it is idle. */
+/** A long-lived context must not hold on to a cluster's cores while it is idle. */
 const ON_DEMAND = {
   "spark.dynamicAllocation.enabled": "true",
   "spark.dynamicAllocation.initialExecutors": "1",
@@ -33,7 +33,7 @@ const ON_DEMAND = {
   "spark.dynamicAllocation.shuffleTracking.timeout": "2m",
 };
 
-/** What spark-submit would have set for this script, had it launched the script itself. */
+/** Sets the properties that spark-submit would have set if it had launched this script itself. */
 export function scriptTask(
   settings: Settings,
   { spec, sessionConf }: DriverSettings,
@@ -46,7 +46,7 @@ export function scriptTask(
     ...filesConf(spec, work),
     "spark.app.name": effective(settings, spec, "spark.app.name") ?? basename(script),
     "spark.executorEnv.ROOKERY_REPORT_DIR": work.scratchDir,
-    // Hadoop takes a relative path from here, whatever folder the JVM was started in.
+    // Hadoop resolves relative paths against this property, regardless of the folder that the JVM started in.
     ...(work.viewDir && { "user.dir": work.viewDir }),
   };
   return { ...work, projectDir: spec.projectDir, script, args, properties };
@@ -56,7 +56,7 @@ export function isLocal(settings: Settings, spec: LaunchSpec): boolean {
   return /^local(\[|$)/.test(effective(settings, spec, "spark.master") ?? "local");
 }
 
-/** Only on this machine can executors' Python workers be made to forget old code. Elsewhere new code needs a new context. */
+/** Only local executors can make their Python workers unload old code. On a cluster, new code needs a new context. */
 export function functionTask(
   settings: Settings,
   { spec, sessionConf }: DriverSettings,
@@ -67,7 +67,7 @@ export function functionTask(
   const conf = {
     "spark.app.name": `Rookery: ${basename(spec.projectDir)}`,
     "spark.scheduler.mode": "FAIR",
-    // Isolation would give each session its own class loader and Python workers, at seconds a task.
+    // Isolation would give each session its own class loader and Python workers, which costs seconds per task.
     "spark.sql.artifact.isolation.enabled": "false",
     ...ZONED_TIMESTAMPS,
     "spark.sql.ui.retainedExecutions": "50",

@@ -16,12 +16,15 @@ import type { LaunchSpec } from "./launch-spec";
 import { Progress, type Stage } from "./progress";
 
 const PROGRESS_POLL_MS = 300;
-/** Classes that Spark generated for a task are freed only by a full collection, which a roomy heap never needs. */
+/** Only a full garbage collection frees Spark's generated classes, and a large heap never triggers one. */
 const TASKS_PER_COLLECTION = 10;
 
 export type TaskEnvironment = Channels & Pick<Work, "scratchDir" | "executorsCode" | "sparkFiles" | "viewDir">;
 
-/** A script has the JVM to itself and makes its own context. Functions share one that has their `key`; without a key, any. */
+/**
+ * A script has the JVM to itself and creates its own context. Functions with the same `key` share a context, and a
+ * function with no key can use any.
+ */
 export type DriverTask = TaskEnvironment & { projectDir: string } & (
     | { script: string; args: string[]; properties: Record<string, string> }
     | { call: object; sessionConf: Record<string, string>; context: { key?: string; conf: Record<string, string> } }
@@ -29,26 +32,28 @@ export type DriverTask = TaskEnvironment & { projectDir: string } & (
 
 type RunningTask = { task: DriverTask; tag: string; pool: number; isEnding: boolean; prepared?: Promise<void> };
 
-/** The driver proved unusable before the task began, which can therefore go to another. */
+/** The driver turned out to be unusable before the task started, so the task can move to another driver. */
 export class DriverUnusable extends Error {}
 
 /** This Java does not let a driver change its working folder. */
 export class DriverImmovable extends DriverUnusable {}
 
-/** One JVM, launched by spark-submit, with a Python host beside it. */
+/** One JVM launched by spark-submit, together with its Python host. */
 export class Driver {
   readonly id = randomUUID();
   readonly host: PythonHost;
-  /** Settles when the JVM has ended and its folder is gone. */
+  /** Settles when the JVM has exited and its folder has been removed. */
   readonly gone: Promise<void>;
   isReady = false;
-  /** It takes no more tasks, and stops when the last one has ended. */
+  /** The driver accepts no new tasks, and stops when its last one ends. */
   isRetiring = false;
   served = 0;
-  /** The project that the JVM works in now. It was launched for that of its `spec`. */
+  /** The project that the JVM currently works in. It was launched for the project in `spec`. */
   projectDir: string;
   private readonly running = new Set<RunningTask>();
-  /** `isDirty`: a function left state on the context, such as cached data, so no other may join until it is reset. */
+  /**
+   * `isDirty` means that a function left state, such as cached data, so no other may join until the context is reset.
+   */
   private context?: { key?: string; opened: Promise<unknown>; isDirty: boolean; hasOwnFiles: boolean };
   readonly scratchDir: string;
 
@@ -65,7 +70,7 @@ export class Driver {
     this.host = new PythonHost(["forker", "keeper"], (env, output) =>
       sparkSubmit(settings, { spec, application, args: [], javaOptions, scratchDir, env, output }),
     );
-    // The JVM's output does not say which task it is about, so it goes to a task's log only while that task runs alone.
+    // The JVM's output does not identify a task, so it goes to a task's log only while that task runs alone.
     this.host.onOutput = (chunk) => this.running.size === 1 && [...this.running][0]?.task.print(chunk);
     void this.host.ready.then((isReady) => {
       this.isReady = isReady;
@@ -82,11 +87,11 @@ export class Driver {
     return this.running.size;
   }
 
-  /** Whether the task would find the driver as it needs it, with no context to stop or start. */
+  /** Whether the task can run on this driver as it is, with no context to stop or start. */
   isPreparedFor(task: DriverTask): boolean {
     if (task.projectDir !== this.projectDir) return false;
     if (!("context" in task)) return !this.context;
-    // A context with one task's own files serves no other.
+    // A context that holds one task's own files cannot serve other tasks.
     const { key } = task.context;
     return this.context !== undefined && (key === this.context.key || (!key && !this.context.hasOwnFiles));
   }
@@ -108,7 +113,9 @@ export class Driver {
     return this.gone;
   }
 
-  /** Call it only if `canTake`. After a success it returns at once, and the driver is cleared up behind it. */
+  /**
+   * Call only if `canTake` is true. On success it returns immediately, and the driver is cleaned up in the background.
+   */
   async run(task: DriverTask): Promise<Exit> {
     const taken = [...this.running].map(({ pool }) => pool);
     const pool = [...Array(taken.length + 1).keys()].find((each) => !taken.includes(each)) as number;
@@ -126,7 +133,7 @@ export class Driver {
       task.begin();
       const fork = this.host.fork(this.requestFor(entry));
       void this.reportProgress(entry);
-      // The task's process goes first, or it would answer each canceled job with another.
+      // Stop the task's process first, or it would respond to each canceled Spark job by starting another.
       const stop = () => fork.stop().then(() => Promise.race([cleanUp(), sleep(1000, undefined, { ref: false })]));
       const exit = await untilAborted(task.signal, fork.exited, stop);
       if (exit.code !== 0 && (exit.hostDied || !(await this.isResponding()))) throw await this.describeLoss();
@@ -143,7 +150,7 @@ export class Driver {
     );
   }
 
-  /** Stops a context that does not suit the task, moves to its project, and opens the context that it needs. */
+  /** Stops an unsuitable context, switches to the task's project, and opens the context that the task needs. */
   private async prepare(task: DriverTask): Promise<void> {
     const { host } = this;
     const clear = async () => {
@@ -201,7 +208,7 @@ export class Driver {
     const progress = new Progress();
     const tag = "script" in entry.task ? null : entry.tag;
     for (await sleep(PROGRESS_POLL_MS); !entry.isEnding; await sleep(PROGRESS_POLL_MS)) {
-      // The request fails when it meets a context that is just stopping.
+      // The request fails if the context is stopping.
       const seen = await this.host.keeper<{ stages: Stage[]; uiUrl?: string }>("progress", tag).catch(() => undefined);
       if (seen && !entry.isEnding) entry.task.report({ progress: progress.update(seen.stages), sparkUi: seen.uiUrl });
     }
@@ -211,7 +218,7 @@ export class Driver {
     const { host, context } = this;
     entry.isEnding = true;
     try {
-      // A task that was canceled early may still have requests on their way, which must not reach the next task.
+      // A task that was canceled early may still have requests in flight, which must not affect the next task.
       await entry.prepared?.catch(() => {});
       if ("script" in entry.task || !context) await host.keeper("clear");
       else {
@@ -233,7 +240,7 @@ export class Driver {
     this.onChange();
   }
 
-  /** Why the driver is gone, as the failure of a task that needed it. */
+  /** Explains why the driver is gone, as the failure of a task that needed it. */
   async describeLoss(): Promise<TaskFailure> {
     this.isRetiring = true;
     const exit = await this.host.exitOrStop();

@@ -20,8 +20,8 @@ export async function purposeOf(projectDir: string, task: TaskDef): Promise<Purp
 }
 
 /**
- * A JVM that has only started is slow: it has yet to load and compile what a query needs. This makes it do so.
- * The driver is taken before this returns its promise.
+ * A fresh JVM is slow, because it has yet to load and compile the code that a query needs. This runs a sample job to
+ * make it do so. The driver is reserved synchronously, before the promise is returned.
  */
 export async function exercise(
   settings: Settings,
@@ -35,7 +35,7 @@ export async function exercise(
   const work = { logFile, scratchDir, signal, print() {}, report() {}, begin() {} };
   const spec = { ...driver.spec, projectDir: driver.projectDir };
   const call = { label: "Warming up", path, function: "as_function", inputs: {}, outputs: [], logFile };
-  // It never takes a cluster's cores, nor writes to its file system.
+  // An exercise must not use a cluster's cores or write to its file system.
   const sessionConf = { "spark.master": "local[2]", "spark.hadoop.fs.defaultFS": "file:///" };
   const task =
     purpose === "function" && isLocal(settings, spec)

@@ -16,12 +16,12 @@ import { connectorsFor } from "@/worker/outside/connectors";
 import type { Launchable } from "@/worker/task/work";
 import { isProjectBound } from "./project-bound";
 
-/** All that is fixed when spark-submit starts. Tasks share a driver only if their `key` is the same. */
+/** Everything that is fixed when spark-submit starts. Tasks share a driver only if they have the same `key`. */
 export type LaunchSpec = {
   key: string;
-  /** The pipeline that asked for it, which is no part of the key. */
+  /** The pipeline that requested the launch. Not part of the key. */
   pipeline: string;
-  /** In the key only if the driver cannot be moved to another project: see `isProjectBound`. */
+  /** Part of the key only if the driver cannot switch to another project. See `isProjectBound`. */
   projectDir: string;
   python: string;
   toolchain: Toolchain;
@@ -30,7 +30,7 @@ export type LaunchSpec = {
   conf: Record<string, string>;
 };
 
-/** SQL settings that a running context cannot take. */
+/** SQL settings that cannot be changed on a running context. */
 const STATIC_SQL =
   /^spark\.sql\.(warehouse|catalogImplementation|catalog\.|globalTempDatabase|extensions|queryExecutionListeners|cache\.serializer|hive\.|ui\.|streaming\.(ui|streamingQueryListeners)|codegen\.(cache|comments)|sources\.schemaString|filesourceTable|defaultUrlStream|metadataCache|.*maxThreadThreshold|debug$|event\.)/;
 
@@ -38,7 +38,7 @@ const USUALLY_SECRET = `(?i)token|${SECRET_NAME}`;
 
 const isPerSession = (key: string) => key.startsWith("spark.sql.") && !STATIC_SQL.test(key);
 
-/** Splits a task's settings into those of a launch and those of a session. Jars are fetched if need be. */
+/** Splits a task's settings into launch settings and session settings. Downloads jars if necessary. */
 export async function launchSpecFor(place: Launchable, installer: Installer) {
   const { settings, projectDir, pipeline, task, python } = place;
   const cluster = clusterOf(place);
@@ -56,7 +56,7 @@ export async function launchSpecFor(place: Launchable, installer: Installer) {
     "spark.submit.deployMode": "client",
     "spark.jars": located([...spark.jars, ...fetched, ...connectors.jars]).join(),
     "spark.submit.pyFiles": located(spark.pyFiles).join(),
-    // The Spark UI lists every setting.
+    // Redact secrets, since the Spark UI lists every setting.
     "spark.redaction.regex":
       secret.length > 0 ? [spark.conf["spark.redaction.regex"] ?? USUALLY_SECRET, ...secret].join("|") : "",
   };
@@ -72,7 +72,7 @@ export async function launchSpecFor(place: Launchable, installer: Installer) {
     conf: Object.fromEntries(entries.filter(([key]) => !isPerSession(key))),
   };
 
-  // A JVM keeps the jars, and a host the packages, that it was started with.
+  // A JVM keeps the jars that it started with, and a host keeps its packages, so both are part of the key.
   const added = await Promise.all((await filesAt(projectDir, task, addedFiles(task))).map(hashFile));
   const packages = (await projectEnvironment(place))?.packages;
   const boundTo = isProjectBound(place, cluster, launch.conf) && projectDir;

@@ -9,23 +9,23 @@ import type { LaunchSpec } from "./launch-spec";
 
 export type SparkLaunch = {
   spec: LaunchSpec;
-  /** Rookery's own settings for this launch. The user's win over them. */
+  /** Rookery's own settings for this launch. The user's settings override them. */
   defaults?: Record<string, string>;
-  /** More options for the JVM. */
+  /** Extra options for the JVM. */
   javaOptions?: string[];
   mainClass?: string;
   application: string;
   args: string[];
-  /** For the settings file and Spark's temporary files. */
+  /** Holds the settings file and Spark's temporary files. */
   scratchDir: string;
   env: Record<string, string>;
   output(chunk: Buffer): void;
 };
 
-/** What worker/python/rookery_runner/spark/jvm_folder.py needs to change the JVM's working folder. */
+/** The JVM options that worker/python/rookery_runner/spark/jvm_folder.py needs to change the JVM's working folder. */
 export function folderChangeOptions({ javaHome }: Toolchain): string[] {
   const release = join(javaHome, "release");
-  // Later Javas have this built in, and refuse to start if asked for it.
+  // Later Java versions have this module built in, and refuse to start if it is requested.
   const hasModule = existsSync(release) && readFileSync(release, "utf8").includes("jdk.incubator.foreign");
   return [
     "--add-opens=java.base/sun.nio.fs=ALL-UNNAMED",
@@ -35,10 +35,10 @@ export function folderChangeOptions({ javaHome }: Toolchain): string[] {
 
 function javaOptions({ classArchive }: Toolchain, scratchDir: string, more: string[] = []): string {
   const options = [
-    // After running out of memory a JVM may limp on, and give wrong answers or none.
+    // After running out of memory a JVM may keep running, and hang or give wrong results.
     "-XX:+ExitOnOutOfMemoryError",
     `-Djava.io.tmpdir=${scratchDir}`,
-    // It may still be in the making. One that does not fit, as with another class path, is nothing for a task's log.
+    // The archive may still be being built. Warnings about a mismatch, such as another class path, stay out of the log.
     ...(classArchive && existsSync(classArchive) ? [`-XX:SharedArchiveFile=${classArchive}`, "-Xlog:cds*=off"] : []),
     ...more,
   ];
@@ -60,10 +60,10 @@ export async function sparkSubmit(settings: Settings, launch: SparkLaunch): Prom
   const file = await writeProperties(settings, scratchDir, spec.conf, ours);
 
   const env = taskEnv({
-    // Left alone, Spark listens on the machine's outside address even with a local master.
+    // By default Spark listens on the machine's external address, even with a local master.
     ...(spec.isOnLoopback && { SPARK_LOCAL_IP: process.env.SPARK_LOCAL_IP ?? "127.0.0.1" }),
     ...runnerEnv(settings.packageDir, spec.projectDir, spec.env),
-    // With no link in it, the runner can tell that its Python has this very pyspark.
+    // Resolve symbolic links, so that the runner can tell that its Python has this same pyspark.
     SPARK_HOME: toolchain.chosen ? realpathSync(toolchain.sparkHome) : toolchain.sparkHome,
     JAVA_HOME: toolchain.javaHome,
     PYSPARK_PYTHON: spec.python,

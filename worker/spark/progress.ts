@@ -2,15 +2,15 @@ import type { Activity } from "@/server/contracts/run-resources";
 
 export type Stage = { id: number; done: number; total: number };
 
-/** How much of what is left of the bar the known tasks may take. More stages may always come. */
+/** The share of the remaining bar that the known tasks may fill, since more stages can always follow. */
 const SHARE = 0.8;
 
-/** Spark's totals grow as jobs start, so a plain ratio would go backwards. This spends only what is left of the bar. */
+/** Spark's totals grow as jobs start, so a plain ratio would go backwards. This only ever fills the remaining bar. */
 export class Progress {
   private readonly seen = new Map<number, Stage>();
   private fraction = 0;
 
-  /** Takes the stages that run now. One that no longer does counts as finished. */
+  /** Takes the currently active stages. A stage that is no longer active counts as finished. */
   update(active: Stage[]): Activity["progress"] {
     const sum = (key: "done" | "total") => [...this.seen.values()].reduce((all, stage) => all + stage[key], 0);
     const doneBefore = sum("done");
@@ -41,7 +41,10 @@ export class Progress {
 const BAR = /\r((?:\[Stage \d+:[^\]\r\n]*\])+| {20,})\r?/g;
 const STAGE = /\[Stage (\d+):[^(]*\((\d+) \+ -?\d+\) \/ (\d+)\]/g;
 
-/** Takes Spark's console progress bar out of its output. That is all that a cold application of any language tells. */
+/**
+ * Extracts Spark's console progress bar from its output. It is the only progress that a cold application reports, in
+ * any language.
+ */
 export function splitConsoleBar(chunk: Buffer): { rest: Buffer; stages?: Stage[] } {
   let stages: Stage[] | undefined;
   const rest = chunk.toString("latin1").replace(BAR, (bar) => {

@@ -6,7 +6,7 @@ import type { Cluster } from "@/worker/clusters/backend";
 import { sparkDefaults } from "@/worker/spark-settings/spark-defaults";
 import type { Launchable } from "@/worker/task/work";
 
-/** Settings that may name files, and that are read once, as the JVM or its Python starts. */
+/** Settings that may name files, and that are read only when the JVM or its Python starts. */
 const READ_AT_LAUNCH =
   /^\s*spark\.(driver\.(extra|default)|jars|files(?![.\w])|archives|submit\.pyFiles|pyspark\.|kerberos\.|sql\.hive\.metastore\.jars)/m;
 const SEARCH_PATHS = ["PYTHONPATH", "CLASSPATH", "SPARK_CONF_DIR", "HADOOP_CONF_DIR"];
@@ -14,8 +14,9 @@ const SEARCH_PATHS = ["PYTHONPATH", "CLASSPATH", "SPARK_CONF_DIR", "HADOOP_CONF_
 const hasRelativeEntry = (list?: string) => Boolean(list) && !list?.split(delimiter).every(isAbsolute);
 
 /**
- * Whether a driver with these settings can only serve the project that it was launched for. That is so if its launch
- * may have read a relative path, which would be another file in another project. Any variable could hold one.
+ * Whether a driver with these settings can only serve the project that it was launched for. This is the case if its
+ * launch may have read a relative path, which would be a different file in another project. Any environment variable
+ * could hold such a path.
  */
 export function isProjectBound(
   { settings, task }: { settings: Settings; task: Launchable["task"] },

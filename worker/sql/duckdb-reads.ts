@@ -4,9 +4,9 @@ import type { DuckDBConnection } from "@duckdb/node-api";
 import { matchesOf } from "@/server/keys/read-set";
 import type { ReadEvent } from "@/worker/task/read-events";
 
-/** The files that a query opened, from DuckDB's own log. The log has no globs, so those are taken from its text. */
+/** Finds the files that a query opened, from DuckDB's log. The log omits globs, so those come from the query's text. */
 
-/** A query names a file in quotes, by a value, or bare, as in `FROM fees.csv`. */
+/** A query can name a file in quotes, through a parameter, or unquoted, as in `FROM fees.csv`. */
 export const mayOpenFiles = (texts: string[]) =>
   texts.some((text) => /['"$]|\.(csv|tsv|json|jsonl|ndjson|parquet)\b/i.test(text));
 
@@ -14,12 +14,12 @@ export async function logFileAccess(connection: DuckDBConnection): Promise<void>
   await connection.run("CALL enable_logging('FileSystem')");
 }
 
-/** For a database that outlives the query. */
+/** Needed when the database outlives the query. */
 export async function clearFileAccess(connection: DuckDBConnection): Promise<void> {
   await connection.run("CALL disable_logging(); CALL truncate_duckdb_logs()");
 }
 
-/** `texts` are the statements, and `values` the text that was bound in them. */
+/** `texts` are the statements, and `values` are the strings bound to their parameters. */
 export async function fileAccess(
   connection: DuckDBConnection,
   texts: string[],
@@ -43,7 +43,7 @@ export async function fileAccess(
     ...named.map((each) => resolve(each)),
     ...used.flatMap((pattern) => matched.get(pattern) ?? []),
   ]);
-  // A file that no text names came from a pattern that the query put together.
+  // A file that no statement names must have matched a pattern that the query built.
   const isPutTogether = texts.some((text) => /[*?][^']*'/.test(text) && /\|\||concat|format|printf/i.test(text));
   const siblings = [...opened].flatMap(([path, isWritten]) =>
     isPutTogether && !isWritten && !known.has(path) ? join(dirname(path), `*${extname(path)}`) : [],

@@ -13,11 +13,14 @@ import { clearFileAccess, fileAccess, logFileAccess, mayOpenFiles } from "./duck
 
 const RESULT = "rookery_result";
 
-/** The names by which a query can change its database's settings, look into its catalog or log, attach a file, or run SQL from a text. */
+/**
+ * Names through which a query can change database settings, inspect the catalog or log, attach a file, or run dynamic
+ * SQL.
+ */
 const REACHES_DATABASE =
   /\b((enable|disable|truncate|write|duckdb|pragma|pg|sqlite|json_execute)_\w+|information_schema|memory|show|query(_table)?|read_duckdb)\b|\.(duck|d)?db\b/i;
 
-/** A lone query leaves nothing behind but what its connection holds. */
+/** A single query leaves no state outside its own connection. */
 const isSelfContained = ([text = "", ...others]: string[]) => others.length === 0 && !REACHES_DATABASE.test(text);
 
 function bindTimestamp(prepared: DuckDBPreparedStatement, at: number, text: string): void {
@@ -34,7 +37,8 @@ async function execute(
   text: string,
   parameters: string[],
 ): Promise<void> {
-  // A prepared statement that reads files is planned twice. It is needed to bind values, and to refuse a second statement.
+  // A prepared statement that reads files is planned twice, so prepare only to bind values or reject a second
+  // statement.
   if (!/[$?;]/.test(text)) return void (await connection.run(text));
   const prepared = await connection.prepare(text);
   for (const name of parameters) {
@@ -51,13 +55,13 @@ async function execute(
 }
 
 async function writeResult(connection: DuckDBConnection, path: string): Promise<void> {
-  // This takes half as long as DESCRIBE. It names a type without its parameters, which is all that matters here.
+  // This takes half as long as DESCRIBE. It omits type parameters, which do not matter here.
   const result = await connection.prepare(`FROM ${RESULT}`);
   const knownColumns = Array.from({ length: result.columnCount }, (_, n) => ({
     name: result.columnName(n),
     sqlType: duckDbApi().DuckDBTypeId[result.columnTypeId(n)],
   }));
-  // A sum of integers has 128 bits, which Parquet would round to a double. Spark's has 64.
+  // DuckDB sums integers to 128 bits, which Parquet would round to a double. Spark's sums have 64 bits.
   const cells = knownColumns.map(
     ({ name, sqlType }) => `${identifier(name)}${sqlType === "HUGEINT" ? "::BIGINT" : ""} AS ${identifier(name)}`,
   );
@@ -68,8 +72,8 @@ async function writeResult(connection: DuckDBConnection, path: string): Promise<
 }
 
 /**
- * In a database of its own, so that no table, macro or setting outlives the query. Opening one takes longer than a small
- * partition or a trial does. So there a self-contained query only gets a connection of its own.
+ * Runs a query in its own database, so that no table, macro or setting outlives it. Opening a database takes longer
+ * than running a small partition or trial, so in those cases a self-contained query only gets its own connection.
  */
 export async function runQuery(call: Call, statements: Statement[]): Promise<void> {
   const texts = statements.map(({ text }) => text);
@@ -99,7 +103,7 @@ export async function runQuery(call: Call, statements: Statement[]): Promise<voi
     );
     if (isLogged) reportReads(call.reportDir, await fileAccess(connection, texts, values));
     await writeResult(connection, output.path);
-    // After a failure the host ends, and its log with it.
+    // After a failure the host exits, which discards the log anyway.
     if (isLogged && !database) await clearFileAccess(connection);
   } finally {
     connection.closeSync();

@@ -11,7 +11,7 @@ import { type Table, typeName } from "@/server/tables/table";
 import { addNote } from "@/worker/task/task-notes";
 import type { Work } from "@/worker/task/work";
 
-/** A whole number in a column of floats stays a float, and a large integer an integer. */
+/** A whole number in a float column stays a float, and a large integer stays an integer. */
 function exactRow({ task, scratchDir }: Work, { schema }: Table, row: Row): GivenValue {
   const cells = schema.columns.map(({ name, sqlType }) => {
     const [cell, type] = [row[name], typeName(sqlType)];
@@ -26,7 +26,10 @@ function exactRow({ task, scratchDir }: Work, { schema }: Table, row: Row): Give
   return parseExact(stringifyExact(Object.fromEntries(cells)));
 }
 
-/** A value comes from the query's one row: the column of its name, or the only column. A lone json output takes the row. */
+/**
+ * Takes a value from the query's single row: from the column with its name, or the only column. A sole json output
+ * takes the whole row.
+ */
 export async function valueInResult(
   tables: Tables,
   work: Work,

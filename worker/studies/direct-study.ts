@@ -15,11 +15,13 @@ import { StudyFailure, type StudyScope, type StudyWorker, withStudy } from "./st
 import { backtestOf, bandsOf, emptyFilterWarning } from "./table-results";
 import { workOnTrials } from "./work-on-trials";
 
-/** A search asks for a few trials at a time. The director then runs them too, which saves the way through the queue. */
+/**
+ * A search requests a few trials at a time. The director then also runs them itself, which avoids the queue's latency.
+ */
 const FEW_TRIALS = 8;
 const OFFER_AGAIN_MS = 250;
 
-/** Adds these trials after those that have been asked for, and returns their outputs once all have ended. */
+/** Appends these trials to those already requested, and returns their outputs once all have finished. */
 async function runTrials(scope: StudyScope, prepared: StudySetup, first: number, points: Point[]) {
   const { ctx, study, signal } = scope;
   const { id } = study;
@@ -91,14 +93,14 @@ async function resultOf(scope: StudyScope): Promise<object> {
   return { ...result, ...bands, warnings: warnings.length > 0 ? warnings : undefined };
 }
 
-/** For a delivery in the lane of studies: sees one through to its end, unless this worker stops first. */
+/** Handles a delivery in the studies lane: directs the study until it ends or this worker stops. */
 export async function directStudy(worker: StudyWorker, id: string): Promise<void> {
   const { ctx, leaseMs, draining } = worker;
   const study = draining.aborted ? undefined : await claimStudy(ctx, id, leaseMs);
   if (!study) return;
   await withStudy(worker, study, async (scope, abort) => {
     const held = holdLease(() => renewStudy(ctx, study, leaseMs), leaseMs, abort);
-    // Another worker can direct it at once, so a drain need not wait for its end.
+    // Another worker can take over immediately, so a drain need not wait for the study to finish.
     draining.addEventListener("abort", abort);
     try {
       await endStudy(ctx, id, { status: "completed", result: await resultOf(scope) });

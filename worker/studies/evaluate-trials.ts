@@ -25,12 +25,12 @@ import { type BatchScope, holdSample, type TaskEnd } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
 import { TrialMeasures } from "./trial-measures";
 
-/** How many trials have their tables on disk at the same time. */
+/** How many trials may have their tables on disk at the same time. */
 const WITH_FILES_AT_ONCE = 24;
 
-/** Takes trials down the graph together, a task at a time. */
+/** Evaluates trials through the graph together, one task at a time. */
 class Descent {
-  /** How often a task ran. */
+  /** The number of task calls that were computed. */
   computed = 0;
   private readonly measures: TrialMeasures;
   private readonly checkTables: ReturnType<typeof tableChecker>;
@@ -48,7 +48,7 @@ class Descent {
     this.folder = join(scope.ctx.store.batchesDir, `${OWN_NAME}-${randomUUID()}`);
   }
 
-  /** A trial that needs files has no end. */
+  /** The entry is undefined for a trial that needs files. */
   async run(trials: Trial[]): Promise<(TrialEnd | undefined)[]> {
     const { pipeline, study } = this.scope;
     const { running, unstored } = await startTrials(this.scope, this.prepared, trials);
@@ -101,7 +101,7 @@ class Descent {
     return { key: taskKey(parts), parts, inputs, checked: Object.fromEntries(checked ?? []) };
   }
 
-  /** By key, the valid results that the cache has. */
+  /** The valid cached results, by key. */
   private async cached(task: TaskDef, calls: TaskCall[]): Promise<Map<string, TaskEnd>> {
     const { scope } = this;
     const found = new Map<string, TaskEnd>();
@@ -120,7 +120,7 @@ class Descent {
     await this.check(task, waitingTrials());
     const waiting = waitingTrials();
     const calls = waiting.map((trial) => this.callFor(task, trial, passesFiles));
-    // A task that always runs does so for each trial, as it would for each scenario.
+    // A task that always runs is run once per trial, as it would be once per scenario.
     const idOf = (n: number) => (alwaysRuns(task) ? String(n) : (calls[n] as TaskCall).key);
     const ends = await this.cached(task, passesFiles && hasFiles ? [] : calls);
     const missing = new Map(calls.flatMap((call, n) => (ends.has(idOf(n)) ? [] : [[idOf(n), call] as const])));
@@ -129,7 +129,7 @@ class Descent {
     const ids = [...missing.keys()];
     for (const [n, end] of fresh.entries()) ends.set(ids[n] as string, end);
     this.computed += fresh.filter((end) => "error" in end || end.wasComputed).length;
-    // The calls of one batch may have one audit between them.
+    // The calls of one batch may share an audit.
     for (const audit of new Set(fresh.flatMap((end) => ("error" in end && end.audit) || [])))
       await recordFailure(scope.ctx, scope.study.id, task.name, audit);
 
@@ -172,7 +172,7 @@ class Descent {
     return (await runThroughEngine(scope, prepared.recipes, [task], pins, values)).flat();
   }
 
-  /** Stores the results of a batch like any others, but without their files. */
+  /** Stores a batch's results like any others, but without their files. */
   private async store(calls: TaskCall[], called: CallEnd[]): Promise<TaskEnd[]> {
     const { scope, measures } = this;
     const mask = maskFor(scope, scope.pipeline) ?? String;
@@ -204,8 +204,9 @@ class Descent {
 }
 
 /**
- * A trial's tables are not stored, so no task can go on from one that is in the cache. Each trial is therefore first looked up
- * to its end. If that fails, all of its tasks that pass files run again. `computed` is how often a task ran.
+ * A trial's tables are not stored, so no task can continue from a cached one. Each trial is therefore first looked up
+ * in the cache all the way to its outputs. If that fails, all of its tasks that pass files run again. `computed` is the
+ * number of task calls that ran.
  */
 export async function evaluateTrials(
   scope: BatchScope,

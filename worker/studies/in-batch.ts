@@ -32,7 +32,7 @@ export type TaskCall = { key: string; parts: KeyParts; inputs: Map<string, Versi
 /** How a call ended. Its tables and objects are files in the batch's folder. */
 export type CallEnd = { audit: Audit } & ({ outputs: Draft[]; notes: string[]; tookMs: number } | { error: string });
 
-/** Calls a task for many trials, each as if it were alone, with no job and no log. */
+/** Calls a task for many trials, each as if it ran alone, with no job and no log. */
 export class TaskBatch {
   private readonly inputs = new Map<string, Input>();
 
@@ -94,7 +94,9 @@ export class TaskBatch {
     }
   }
 
-  /** For a `python` task: all calls in one process. Undefined if it opens the path of an input that the trials replace. */
+  /**
+   * Runs all calls of a `python` task in one process. Undefined if it opens the path of an input that trials replace.
+   */
   async callTogether(taskCalls: TaskCall[]): Promise<CallEnd[] | undefined> {
     const { ctx, runners } = this.scope;
     const { work: shared } = this.prepared;
@@ -111,7 +113,7 @@ export class TaskBatch {
     const inputs = new Map(all.map((input) => [input.node.name, input]));
     const ran = await unlessInputPaths({ ...shared, inputs, origins }, () => runners.batch(shared, calls, "trials"));
     if (!ran) return undefined;
-    // The audit asks whether any of the calls' input files changed meanwhile, so each needs a name of its own.
+    // The audit checks whether any call's input files changed in the meantime, so each input needs a unique name.
     const audited = new Map(
       all.map((input, n) => [`${input.node.name}${n && "listing" in input ? ` (${n})` : ""}`, input]),
     );
@@ -125,7 +127,7 @@ export class TaskBatch {
     return ends;
   }
 
-  /** For any task: one call after the other, each as a job would make it. */
+  /** Runs the calls of any kind of task one after another, each as a job would. */
   async callInTurn(taskCalls: TaskCall[]): Promise<CallEnd[]> {
     const { ctx } = this.scope;
     const ends: CallEnd[] = [];

@@ -9,7 +9,7 @@ import { extraPackages } from "@/worker/environments/extra-packages";
 import { taskEnv } from "@/worker/task/task-process";
 import { StudyFailure, type StudyScope } from "./study-scope";
 
-/** What worker/python/rookery_study_method.py prints, a line each. In a result, `trial` and `ends` are numbers of trials. */
+/** The lines that worker/python/rookery_study_method.py prints. In a result, `trial` and `ends` are trial numbers. */
 type MethodMessage = { ask: Point[] } | { result: Record<string, unknown> } | { problem: string };
 
 /** For each point, the trial's outputs, or null if it failed. */
@@ -41,14 +41,15 @@ function questionFor({ study: { design }, pipeline }: StudyScope): object {
 }
 
 /**
- * Has SciPy or Optuna choose the trials and work out the result. The process sees no project. It asks for the same points
- * whenever it gets the same outputs, so a worker that takes a study over begins again, and is answered from its trials.
+ * Runs the SciPy or Optuna method that chooses the trials and computes the result. Its process has no access to the
+ * project. Given the same outputs it requests the same points, so a worker that takes over a study restarts the method
+ * and replays the stored trials.
  */
 export async function runMethod(scope: StudyScope, evaluate: Evaluate): Promise<Record<string, unknown>> {
   const { settings, signal } = scope;
   const packages = await extraPackages("studies", settings, { signal, print() {}, report() {} });
   const script = join(runnerDir(settings.packageDir), "rookery_study_method.py");
-  // It ends by itself when its input closes, as when this process dies.
+  // The process exits when its standard input closes, for example when the worker dies.
   const child = execa(settings.toolchain.python, ["-B", "-s", script], {
     cwd: "/",
     env: taskEnv({ PYTHONPATH: packages, PYTHONHASHSEED: "0", OMP_NUM_THREADS: "1", OPENBLAS_NUM_THREADS: "1" }),

@@ -7,7 +7,7 @@ import { projectPython } from "@/worker/environments/project-python";
 import { holdSample, StudyFailure, type StudyScope } from "./study-scope";
 import { runThroughEngine } from "./through-engine";
 
-/** Fixes the code that all trials are to run, and runs once the tasks that no varied input reaches. */
+/** Pins the code that all trials must run, and runs the tasks that depend on no varied input once. */
 export async function prepareStudy(scope: StudyScope): Promise<StudySetup> {
   const { ctx, study, pipeline, signal } = scope;
   const { factors, pins, kind } = study.design;
@@ -17,7 +17,7 @@ export async function prepareStudy(scope: StudyScope): Promise<StudySetup> {
     return name in pins || (factor !== undefined && kind !== "tornado");
   };
   const tasks = tasksFor(pipeline, measuredNodes(study.design), isAlwaysGiven);
-  // The project's packages are in each key, so they must be there first.
+  // The project's packages are part of every key, so they must be installed first.
   if (tasks.some(usesPython)) await projectPython(scope, { signal, print() {}, report() {} });
   const recipes: StudySetup["recipes"] = {};
   for (const task of tasks) recipes[task.name] = (await readRecipe(scope, task)).recipe;

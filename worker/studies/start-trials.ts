@@ -10,14 +10,14 @@ import { versionsById } from "@/server/versions/known-versions";
 import { valueDraft } from "@/server/versions/value-versions";
 import type { StudyScope } from "./study-scope";
 
-/** A trial on its way down the graph. `nodes` are the versions that it has so far. */
+/** A trial that is being evaluated. `nodes` are the versions that it has so far. */
 export type RunningTrial = {
   number: number;
   nodes: Map<string, Version>;
   tasks: Set<TaskDef>;
   resultIds: string[];
   error?: string;
-  /** The cache lacks one of its results, and the tables that would be needed to compute that were dropped. */
+  /** One of the trial's results is not cached, and the tables needed to compute it were dropped. */
   needsFiles?: true;
 };
 

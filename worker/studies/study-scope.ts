@@ -22,7 +22,7 @@ export type StudyWorker = {
   stopping: AbortSignal;
 };
 
-/** A study as one worker has it in hand. The signal fires when it has ended, or when this worker must let go of it. */
+/** A study that one worker is working on. The signal fires when the study ends or this worker must release it. */
 export type StudyScope = StudyWorker & {
   study: OpenStudy;
   settings: Context["settings"];
@@ -30,20 +30,20 @@ export type StudyScope = StudyWorker & {
   projectDir: string;
   isOtherCopy: boolean;
   signal: AbortSignal;
-  /** For each set of reads of which the study is known to hold a result: when that result was made. */
+  /** For each read set for which the study is known to hold a result, the time at which that result was computed. */
   samples: Map<string, number>;
 };
 
 /** The scope of one batch of trials. `inSlot` waits for one of the worker's slots, and holds it while the work runs. */
 export type BatchScope = StudyScope & { inSlot<T>(work: () => Promise<T>): Promise<T> };
 
-/** What a task gave for one trial: its result, or why it has none. `files` are the outputs that only the batch's folder has. */
+/** A task's result for one trial, or its error. `files` are the outputs that exist only in the batch's folder. */
 export type TaskEnd = { result: FullResult; wasComputed?: boolean; files?: Version[] } | TaskError;
 
-/** `audit` is what the task had read by then. `blocked` is a result that failed a check. */
+/** `audit` records what the task read before it failed. `blocked` is a result that failed a check. */
 type TaskError = { error: string; audit?: Audit; blocked?: FullResult };
 
-/** No trial can be trusted to go on after it, so the whole study fails with this message. */
+/** An error after which no trial can be trusted, so the whole study fails with this message. */
 export class StudyFailure extends Error {}
 
 export async function withStudy(
@@ -82,13 +82,13 @@ export async function withStudy(
   }
 }
 
-/** Trials of two versions of the code would be no answer to anything. */
+/** Trials that ran different versions of the code cannot be combined into a meaningful result. */
 export function requireSameCode(task: TaskDef, pinned: Recipe, now: Recipe): void {
   const change = recipeChange(task.name, pinned, now);
   if (change) throw new StudyFailure(`The study was stopped, since ${change} while it ran. Ask again.`);
 }
 
-/** Holds one result for each distinct set of things that a task read, by which the study is later found stale. */
+/** Keeps one result for each distinct read set of a task. These results later show whether the study is stale. */
 export async function holdSample(
   { ctx, study, pipeline, samples }: StudyScope,
   task: TaskDef,

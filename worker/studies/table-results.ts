@@ -17,7 +17,7 @@ import { isGlobPath } from "@/worker/scripts/in-view";
 import { evaluateTrials } from "./evaluate-trials";
 import { StudyFailure, type StudyScope } from "./study-scope";
 
-/** The results that are worked out from the trials' sums by group: bands and back-tests. */
+/** The results that are computed from the trials' grouped sums: bands and back-tests. */
 
 const [READ_AT_ONCE, MAX_WARNINGS] = [200, 10];
 const DATA_FILE = /\.(csv|tsv|parquet|orc|xlsx|jsonl|feather|sqlite|duckdb)(\.gz)?$/i;
@@ -34,10 +34,10 @@ async function* endedTrials({ ctx, study }: StudyScope) {
   }
 }
 
-/** Whether the base has no value of its own that could take the place of the factor's. */
+/** Whether the base scenario has no value of its own to use in place of the factor's. */
 const lacksBase = ({ distribution, field, baseValue }: Factor) => distribution && !field && baseValue === undefined;
 
-/** Measures the base itself, with nothing varied. It is computed like a trial, but is not one. */
+/** Measures the base scenario with nothing varied. It is computed like a trial, but does not count as one. */
 async function measureBase(scope: StudyScope, prepared: StudySetup, measure: Measure) {
   const { ctx, study, slots, signal } = scope;
   const factors = study.design.factors.map((factor) => ({
@@ -67,7 +67,7 @@ export async function bandsOf(scope: StudyScope, prepared: StudySetup, measure: 
     : { groups: bands.summarize(base.groups), base: base.outputs[0] };
 }
 
-/** A task that opens a file by itself sees all of it, whatever has been cut off. */
+/** A task that opens a file directly sees all of its rows, including those that the back-test cut off. */
 async function directReadWarnings(scope: StudyScope, output: Measure): Promise<string[]> {
   const { ctx, study, pipeline, projectDir } = scope;
   const tasks = tasksFor(pipeline, [output.node], (name) => name in study.design.pins);
@@ -114,7 +114,7 @@ export async function backtestOf(scope: StudyScope, prepared: StudySetup, actual
   return { ...scores, warnings: [...warnings, ...(await directReadWarnings(scope, output)), ...scores.warnings] };
 }
 
-/** A filter with a typo in it matches no row, and the sum is then 0 with no error. */
+/** A filter with a typo matches no rows, so the sum is silently 0. */
 export async function emptyFilterWarning({ ctx, study }: StudyScope, { label, sum }: Measure): Promise<string[]> {
   if (!sum?.where) return [];
   const others = await ctx.db.$queryRaw<

@@ -11,8 +11,9 @@ import { untilStudy } from "@/server/studies/until-study";
 import { requireSameCode, type StudyScope, type TaskEnd } from "./study-scope";
 
 /**
- * Runs these tasks once for each set of pins, as ordinary runs that give way to others. They share work with all
- * scenarios, and publish no copy. `unstored` are pinned versions that are not in Postgres yet. Each run's jobs are in order.
+ * Runs these tasks once for each set of pins, as ordinary runs with lower priority. They share work with all scenarios,
+ * and publish no copies. `unstored` are pinned versions that are not in Postgres yet. Each run's jobs are returned in
+ * order.
  */
 export async function runThroughEngine(
   { ctx, study, pipeline, projectDir, signal }: StudyScope,

@@ -11,7 +11,7 @@ import { storedValue } from "@/server/versions/value-versions";
 import { type Draft, intactListing, isDropped, tokenOf } from "@/server/versions/versions";
 import type { StudyScope } from "./study-scope";
 
-/** A measure's value in one trial, or why it has none. */
+/** A measure's value in one trial, or the reason why it has none. */
 type Reading = ColumnSum | string;
 
 const idOf = ({ key, sum }: Measure) => hashOf([key, sum]);
@@ -24,7 +24,7 @@ export class TrialMeasures {
 
   private of = (node: string) => this.scope.study.design.measures.filter((measure) => measure.node === node);
 
-  /** It is part of the key of a result whose tables are dropped, since only these sums of them remain. */
+  /** Part of the key of a result whose tables are dropped, since only these sums of the tables remain. */
   tokenFor = (nodes: string[]) => hashOf(nodes.map((node) => this.of(node).map(idOf)));
 
   private async sum(version: Version, measure: Measure): Promise<Reading> {
@@ -48,7 +48,7 @@ export class TrialMeasures {
     return `${measure.label} is no number, but ${value === undefined ? "missing" : clipped(JSON.stringify(value), 60)}.`;
   }
 
-  /** What is stored in place of a trial's table or object. */
+  /** The draft that is stored in place of a trial's table or object. */
   async dropped(version: Version): Promise<Draft> {
     const sums = [];
     for (const measure of this.of(version.node)) sums.push([idOf(measure), await this.read(version, measure)]);

@@ -13,15 +13,15 @@ import { type BatchScope, StudyFailure, type StudyScope, type StudyWorker, withS
 /** Short, because a single run may be waiting for the batch's slot. */
 const BATCH_MS = 1000;
 const MAX_BATCH = 500;
-/** After this long a delivery ends, so that several studies take turns. */
+/** A delivery ends after this long, so that several studies take turns. */
 const TURN_MS = 5000;
-/** How often a trial is begun if Rookery itself fails each time. */
+/** How many times a trial is tried if it keeps failing with an internal error. */
 const MAX_TRIES = 5;
-/** The same for a full disk. With pauses that double up to the longest, that is about ten minutes. */
+/** The limit for a full disk. With pauses that double up to the maximum, this is about ten minutes. */
 const MAX_TRIES_ON_FULL_DISK = 25;
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [250, 30_000];
 
-/** A failure that is not the trials' own becomes the error of each, with `isInternal`. */
+/** A failure that the trials did not cause becomes the error of each trial, with `isInternal` set. */
 async function evaluate(scope: BatchScope, setup: StudySetup, batch: Batch) {
   const { ctx, study, signal } = scope;
   try {
@@ -41,7 +41,7 @@ async function runBatch(studyScope: StudyScope, setup: StudySetup, batch: Batch,
   const interrupted = new AbortController();
   const signal = AbortSignal.any([leaseSignal, interrupted.signal]);
   const tries = Math.max(...batch.items.map((item) => item.tries));
-  // A trial is interrupted at most once, so that a stream of single runs cannot keep a slow one from ever ending.
+  // A trial is interrupted at most once, so that a stream of single runs cannot starve a slow trial.
   const interrupt = tries === 1 ? () => interrupted.abort() : undefined;
   let waitedMs = 0;
   function inSlot<T>(work: () => Promise<T>): Promise<T> {
@@ -53,7 +53,7 @@ async function runBatch(studyScope: StudyScope, setup: StudySetup, batch: Batch,
     return slots.run(begin, { signal, interrupt });
   }
   try {
-    // Room may come back between a trial's failure and the look at the disk that follows it.
+    // Space may be freed between a trial's failure and the disk check that follows it.
     const wasFull = tries > 1 && (await fullFolder(ctx)) !== undefined;
     const { ends: all, computed, isInternal } = await evaluate({ ...studyScope, signal, inSlot }, setup, batch);
     const maxTries = (error: string) =>
@@ -73,7 +73,7 @@ async function runBatch(studyScope: StudyScope, setup: StudySetup, batch: Batch,
   return { waitedMs };
 }
 
-/** Runs waiting trials, one batch after another, until none is left or its turn is over. */
+/** Runs queued trials, one batch after another, until none are left or the turn is over. */
 export async function workOnTrials(scope: StudyScope, setup: StudySetup): Promise<void> {
   const { study, signal, draining } = scope;
   const endsAtMs = Date.now() + TURN_MS;
@@ -84,7 +84,7 @@ export async function workOnTrials(scope: StudyScope, setup: StudySetup): Promis
       signal,
       targetMs: BATCH_MS,
       maxSize: MAX_BATCH,
-      // The trials of one Sobol sample differ in one input each, so many of their tasks' results are the same.
+      // The trials of one Sobol sample differ in one input each, so they share many task results.
       sizeMultiple: study.design.kind === "sensitivity" ? study.design.factors.length + 2 : 1,
       run: (batch, leaseSignal) => runBatch(scope, setup, batch, leaseSignal),
     },
@@ -92,7 +92,7 @@ export async function workOnTrials(scope: StudyScope, setup: StudySetup): Promis
   ).catch((error) => signal.aborted || Promise.reject(error));
 }
 
-/** For a delivery in the lane of trials. */
+/** Handles a delivery in the trials lane. */
 export async function helpWithStudy(worker: StudyWorker, id: string): Promise<void> {
   const row = await worker.ctx.db.study.findUnique({ where: { id, status: "running" } });
   const study = row && opened(row);

@@ -7,12 +7,12 @@ import { isDiskFull } from "@/server/platform/failures";
 import { OWN_NAME } from "@/server/store/own-name";
 
 const PROBE = Buffer.alloc(128 * 1024);
-/** Narrower than `isDiskFull`, because a task's own error may speak of some other quota. */
+/** Narrower than `isDiskFull`, because a task's own error may refer to some other quota. */
 const NAMES_FULL_DISK = /The disk is full|No space left on device|Disk quota exceeded/;
 
 export const namesFullDisk = (message: string) => NAMES_FULL_DISK.test(message);
 
-/** The data folder or the store, if it has no room now. It tries a write, since free blocks say nothing about a quota. */
+/** Names the data folder or the store if it is full. Tests with a write, since free blocks do not reflect a quota. */
 export async function fullFolder({
   settings,
   store,
@@ -32,7 +32,7 @@ export async function fullFolder({
   return undefined;
 }
 
-/** A task on a full disk can write neither its error nor its log, so all that is known of it may be an exit code. */
+/** On a full disk a task can write neither its error nor its log, so its exit code may be the only information. */
 export function withDiskCause(error: JobError, full: string | undefined): JobError {
   if (!full || error.code === "check_failed" || namesFullDisk(error.message)) return error;
   return { ...error, message: `The disk is full: ${full} has no room left. ${error.message}` };

@@ -5,9 +5,11 @@ import type { Table, TableSchema } from "@/server/tables/table";
 import { addNote } from "./task-notes";
 import type { ValueInput, Work } from "./work";
 
-/** A value as a task gets it. A project without `version: 2` gets the flattened form, and its job a note. */
+/**
+ * Converts values to the form that a task receives. Without `version: 2`, values are flattened and the job gets a note.
+ */
 
-/** For a query or an argument. */
+/** The value as text, for a query or a command-line argument. */
 export function givenText({ task, scratchDir }: Work, { node, value, json }: ValueInput): string {
   if (node.type !== "json") return valueToText(node, value);
   const text = task.version === 2 ? json : largeIntegersAsStrings(json);
@@ -16,7 +18,7 @@ export function givenText({ task, scratchDir }: Work, { node, value, json }: Val
   return text;
 }
 
-/** For `read` in worker/python/rookery_runner/data/values.py. */
+/** The value in the form that `read` in worker/python/rookery_runner/data/values.py expects. */
 export function givenToPython(work: Work, input: ValueInput): object {
   const { node, value } = input;
   const { type } = node;
@@ -29,12 +31,12 @@ export function givenToPython(work: Work, input: ValueInput): object {
   return { type, value };
 }
 
-/** For a task outside pandas, which gets only the columns of a table that pandas wrote. */
+/** Adds notes for a task that does not use pandas, and so gets only the columns of a table that pandas wrote. */
 export function notePortableForm({ scratchDir }: Work, node: NodeDef, { schema }: { schema?: unknown }): void {
   for (const note of (schema as TableSchema | null)?.pandas?.notes ?? []) addNote(scratchDir, `${node.name}: ${note}`);
 }
 
-/** For a file at a path, which `version: 2` would read in another way. */
+/** Adds notes for a file at a path that `version: 2` would read differently. */
 export function noteOtherReading({ scratchDir }: Work, node: NodeDef, table: Table): void {
   for (const note of table.intake?.withheld ?? []) addNote(scratchDir, `${node.name}: ${note}`);
 }

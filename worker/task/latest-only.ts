@@ -1,6 +1,6 @@
 import { logger } from "@/server/platform/logger";
 
-/** Publishes a changing state, one write at a time and in order. A state equal to the last, or already outdated, is passed over. */
+/** Publishes a changing state in order, one write at a time. Skips states that are unchanged or already superseded. */
 export function latestOnly<State>(
   publish: (state: State) => Promise<unknown>,
   initial?: State,

@@ -4,10 +4,10 @@ import type { Statement } from "@/server/domain/sql-statements";
 import type { Table } from "@/server/tables/table";
 import type { Output } from "./work";
 
-/** What the worker and a TypeScript host send each other. */
+/** The messages between the worker and a TypeScript host. */
 
 export type Call = {
-  /** As in the YAML, for messages. */
+  /** The task's entry point as written in the YAML, for error messages. */
   label: string;
   path: string;
   function: string;
@@ -15,15 +15,15 @@ export type Call = {
   statements?: Statement[];
   /** The call is one of many, for a task with `each` or a batch of trials. */
   isRepeated: boolean;
-  /** By parameter name. A file node's value is its path, and for a query a json node's is its text. */
+  /** Keyed by parameter name. A file node's value is its path. For a query, a json node's value is its text. */
   inputs: Record<string, { value: Json; type: NodeType } | { table: Table }>;
-  /** The inputs that the function takes as its arguments, in place of one object. */
+  /** The inputs that the function takes as positional arguments, instead of as one object. */
   positional?: string[];
   /** The project has `version: 2`. */
   isExact: boolean;
   outputs: Output[];
   logFile: string;
-  /** The mark by which programs that the task starts are found again. */
+  /** Also serves as the marker that identifies the task's subprocesses. */
   reportDir: string;
 };
 

@@ -9,7 +9,7 @@ import { listFile } from "@/server/store/listing";
 import { describeExit, type Exit } from "./task-process";
 import { TaskFailure, type Work } from "./work";
 
-/** Reads what rookery_runner leaves in a task's scratch folder: the modules it loaded, and its exception. */
+/** Reads the reports that rookery_runner writes to a task's scratch folder: loaded modules, and any exception. */
 
 const TAIL_BYTES = 64 * 1024;
 
@@ -19,11 +19,11 @@ export function loadedModules(scratchDir: string): string[] {
   return [...new Set(paths.split("\0").filter(Boolean))];
 }
 
-/** The last thing a process said for itself: a JVM's uncaught exception, or else its last line that is not Spark's. */
+/** A process's last meaningful output: an uncaught JVM exception, or else the last line that is not Spark's logging. */
 export function lastWords(output: string): string | undefined {
   const [, thrown, trace = ""] =
     /^(?:Exception in thread "main"|Error:) (.+)((?:\n(?:\s+|Caused by: ).*)*)/m.exec(output) ?? [];
-  // Reflection and Spark wrap what was thrown.
+  // Reflection and Spark wrap the original exception.
   const cause = [...trace.matchAll(/^Caused by: (.+)/gm)].at(-1)?.[1];
   const line =
     (cause ? `${thrown} (${cause})` : thrown) ??
@@ -36,13 +36,13 @@ async function tailOf(logFile: string): Promise<string> {
   return size ? text(createReadStream(logFile, { start: Math.max(0, size - TAIL_BYTES) })) : "";
 }
 
-/** The modules that a Python task loaded or, if it did not succeed, its failure. */
+/** Returns the modules that a Python task loaded, or throws its failure. */
 export async function outcomeOf(work: Work, exit: Exit): Promise<{ loaded: string[] }> {
   if (exit.code === 0) return { loaded: loadedModules(work.scratchDir) };
   throw await failureOf(work, `${entryPoint(work.task)} ${describeExit(exit)}`);
 }
 
-/** The task's own exception if it reported one, and else how it ended. */
+/** The task's own exception if it reported one, and otherwise a description of how it exited. */
 export async function failureOf({ scratchDir, logFile }: Work, how: string): Promise<TaskFailure> {
   const reported = await readFile(join(scratchDir, "failure.json"), "utf8").catch(() => undefined);
   if (reported) return new TaskFailure({ code: "task_failed", ...JSON.parse(reported) });

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { clipped } from "@/server/domain/wording";
 
 /**
- * What a job says about values that did not pass unchanged. The worker and the task's own process append them to one
- * file in the attempt's scratch folder, a JSON string to a line.
+ * A job's notes about values that were altered in transit. The worker and the task's process both append them to one
+ * file in the attempt's scratch folder, one JSON string per line.
  */
 
 const NOTES_FILE = "notes";
@@ -21,7 +21,7 @@ export function readNotes(scratchDir: string): string[] {
   return notes.length > MAX_NOTES ? [...notes.slice(0, MAX_NOTES), `And ${notes.length - MAX_NOTES} more.`] : notes;
 }
 
-/** Like `readNotes`, but what it has read is gone. */
+/** Like `readNotes`, but also deletes the notes. */
 export function takeNotes(scratchDir: string): string[] {
   const notes = readNotes(scratchDir);
   if (notes.length > 0) unlinkSync(join(scratchDir, NOTES_FILE));

@@ -23,8 +23,8 @@ export type TaskProcess = Stoppable & { child: ResultPromise };
 type Launch = { cwd: string; env: Record<string, string>; output?(chunk: Buffer): void } & Pick<Options, "ipc">;
 
 /**
- * Starts a program from an argument list, never through a shell, in a process group of its own. Both its streams are
- * always drained, into `output`. Whatever it leaves behind in the group ends with it.
+ * Starts a program from an argument list, never through a shell, in its own process group. Both output streams are
+ * always drained into `output`. Any processes left in the group are killed when the program exits.
  */
 export function startProcess(file: string, args: string[], { output, ...options }: Launch): TaskProcess {
   const stream = output ? "pipe" : "ignore";
@@ -43,10 +43,10 @@ export function startProcess(file: string, args: string[], { output, ...options 
   const untie = pid === undefined ? undefined : tieToUs(pid);
   child.once("exit", () => {
     if (pid !== undefined) signalGroup(pid, "SIGKILL");
-    // Once it has ended, its id may belong to someone else.
+    // Once the process has exited, its id may be reused.
     pid = undefined;
     untie?.();
-    // A process that left the group may hold the pipes open for ever.
+    // A process that left the group may hold the pipes open forever.
     setTimeout(() => streams.map((each) => each?.destroy()), DRAIN_MS).unref();
   });
   const exited = child.then(

@@ -9,10 +9,10 @@ import type { Listing } from "@/server/store/listing";
 import { adjustmentOf } from "@/server/versions/adjusted-versions";
 import type { ReadEvent } from "./read-events";
 
-/** A table with rules is a person's own version, like an upload. */
+/** A table with rules counts as a user's own version, like an upload. */
 export const originOf = (version?: Version) => (adjustmentOf(version) ? "person" : version?.origin);
 
-/** `value` is as the API has it, and `json` exact. */
+/** `value` is the form that the API uses, and `json` is the exact JSON text. */
 export type ValueInput = { node: NodeDef; value: Json; json: string };
 export type FilesInput = {
   node: NodeDef;
@@ -20,27 +20,27 @@ export type FilesInput = {
   version: Pick<Version, "schema" | "rowCount"> & Partial<Pick<Version, "id" | "path">>;
 };
 export type Input = ValueInput | FilesInput;
-/** A function writes every table as Parquet. Where the node wants something else, that is made from `path`, at `final`. */
+/** A function writes every table to `path` as Parquet. If the node needs another format, it is converted to `final`. */
 export type Output = {
   node: NodeDef;
   path: string;
   final?: string;
-  /** Set by a runner that left it in the store's bucket, and not at `path`. */
+  /** Set by a runner that left the output in the store's bucket instead of at `path`. */
   remote?: Listing;
 };
 
-/** What files are called by a Spark whose executors, or whose driver too, are on other machines. */
+/** Maps files to the names used by a Spark whose executors, and possibly its driver, are on other machines. */
 export type Reach = {
   forSpark(listing: Listing): Promise<string>;
   /** For code that opens the files itself. */
   forDriver(listing: Listing): Promise<string>;
   bySpark(output: Output): string;
   byDriver(output: Output): string;
-  /** Where the driver is elsewhere: the folder that holds `project` there. */
+  /** For a remote driver: the remote folder that contains `project`. */
   home?: string;
 };
 
-/** The record of what an attempt launches in a cluster. `known` is what an earlier worker left. */
+/** Records the application that an attempt launches in a cluster. `known` is the handle left by an earlier worker. */
 export type ApplicationRecord = {
   known?: Handle;
   announce(handle: Handle): Promise<void>;
@@ -49,52 +49,55 @@ export type ApplicationRecord = {
 
 /** An attempt, a batch or one partition, as a runner sees it. A runner knows nothing of Postgres or the queue. */
 export type Work = {
-  /** Unique. It names the work's folder in the store's exchange area, and its application in a cluster. */
+  /** A unique id that names the work's folder in the store's exchange area, and its application in a cluster. */
   id: string;
   settings: Settings;
   pipeline: PipelineDef;
   task: TaskDef;
   recipe: Recipe;
   projectDir: string;
-  /** With the project's own packages, if it has any. */
+  /** The Python interpreter, with the project's own packages if it has any. */
   python: string;
-  /** By node name. For a task on a cluster, the files may still be in S3. */
+  /** Keyed by node name. For a task on a cluster, the files may still be in S3. */
   inputs: Map<string, Input>;
-  /** Who gave each input its version: a person, its path or a job. */
+  /** Where each input's version came from: a user, the node's path or a job. */
   origins: Map<string, Version["origin"] | undefined>;
-  /** Nothing is at these paths yet, but for a Delta table that is to be changed. A value is written as a file too. */
+  /** These paths do not exist yet, except for a Delta table that will be modified. Values are written as files too. */
   outputs: Output[];
   outputsDir: string;
   reach?: Reach;
-  /** For a script with fixed paths: its own view of the project, in which it runs. */
+  /** For a script with fixed paths: the project view that it runs in. */
   viewDir?: string;
-  /** It is one of a batch of trials, and has no job. */
+  /** The work belongs to a batch of trials, and has no job. */
   isTrial?: true;
-  /** URIs of the nodes that are to be among `SparkFiles`. */
+  /** URIs of the nodes to make available through `SparkFiles`. */
   sparkFiles?: string[];
   /** A zip that executors import the project's code from. */
   executorsCode?: string;
-  /** Only a whole attempt has one, and so only that can run in cluster mode. */
+  /** Only a whole attempt has this, so only a whole attempt can run in cluster mode. */
   application?: ApplicationRecord;
   now(): Date;
-  /** For the task's processes to append to. */
+  /** The file that the task's processes append their output to. */
   logFile: string;
   /** Appends to the log. */
   print(text: string | Buffer): void;
-  /** Says what the task is doing, in place of what was said before. */
+  /** Reports the task's current activity, replacing the previous report. */
   report(activity: Activity): void;
-  /** The task's own code is about to run. Its timeout counts from here, or from that long ago. */
+  /** Marks that the task's own code is about to run. The timeout counts from now, or from `sinceMs` ago. */
   begin(sinceMs?: number): void;
-  /** Empty, and removed afterwards. */
+  /** Starts empty, and is removed afterwards. */
   scratchDir: string;
-  /** When it fires, the runner ends the task's processes before it returns or throws. */
+  /** When this fires, the runner stops the task's processes before it returns or throws. */
   signal: AbortSignal;
 };
 
-/** What decides which process a task is started in. */
+/** The fields that determine which process a task starts in. */
 export type Launchable = Pick<Work, "settings" | "projectDir" | "pipeline" | "task" | "python">;
 
-/** `loaded` holds the absolute paths of the user's own modules that the task imported. `events` replace those that it reported. */
+/**
+ * `loaded` has the absolute paths of the user's modules that the task imported. `events`, if set, replace the events
+ * that the task reported.
+ */
 export type Runner = (work: Work) => Promise<{ loaded: string[]; events?: ReadEvent[] }>;
 
 /** Calls a function of worker/python/rookery_transfer.py in a driver with the task's Spark settings. */
@@ -106,5 +109,5 @@ export class TaskFailure extends Error {
   }
 }
 
-/** The ways in which a running task and its attempt reach each other. */
+/** The communication channels between a running task and its attempt. */
 export type Channels = Pick<Work, "logFile" | "signal" | "print" | "report" | "begin">;

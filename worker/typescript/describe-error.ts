@@ -7,10 +7,10 @@ import { CALL_PARAM, isPackage } from "@/worker/task/node-protocol";
 import { TaskFailure } from "@/worker/task/work";
 
 const CALL_SUFFIX = new RegExp(`(\\?|%3F)${CALL_PARAM}=\\d+`, "g");
-/** A frame of a stack, or a line of a compiler's complaint. */
+/** Matches a stack frame, or a line of a compiler error. */
 const PLACE = /^(?:\s+at (?:async )?(?:.*? \()?)?((?:file:\/\/)?\/.+?):(\d+):\d+/;
 
-/** The user's own exception and line, without the frames of Node, of packages and of the host. */
+/** The user's own exception and line, without the frames of Node, packages and the host. */
 export function describeError(error: unknown, projectDir: string, hostDir: string): JobError {
   if (error instanceof TaskFailure) return error.detail;
   if (!(error instanceof Error)) return { code: "task_failed", message: clipped(`Threw ${inspect(error)}`, 2000) };

@@ -7,7 +7,7 @@ import { createPathsMatcher, getTsconfig } from "get-tsconfig";
 import { scriptFiles } from "@/server/keys/imports";
 import { CALL_PARAM, isPackage } from "@/worker/task/node-protocol";
 
-/** Module hooks of a TypeScript host. They touch only what a call imports from the project. */
+/** Module hooks for a TypeScript host. They affect only the modules that a call imports from the project. */
 
 let port: MessagePort;
 
@@ -21,7 +21,7 @@ const callOf = (url = "") => new RegExp(`[?&]${CALL_PARAM}=(\\d+)`).exec(url)?.[
 
 let aliases: ((specifier: string) => string[]) | undefined;
 
-/** What TypeScript would take an import for where Node finds nothing: a file without its ending, or a tsconfig path. */
+/** The files that TypeScript would resolve an import to when Node cannot: an omitted extension, or a tsconfig path. */
 function alternatives(specifier: string, parentURL: string | undefined): string[] {
   if (specifier.startsWith(".")) return scriptFiles(fileURLToPath(new URL(specifier, parentURL)));
   if (!aliases) {
@@ -31,7 +31,7 @@ function alternatives(specifier: string, parentURL: string | undefined): string[
   return aliases(specifier).flatMap(scriptFiles);
 }
 
-/** Hands a call's number down to each project module it imports, so that none is ever an old copy, and reports them. */
+/** Appends the call's number to each project module that it imports, so that none is stale, and reports the modules. */
 export const resolve: ResolveHook = async (specifier, context, next) => {
   const call = callOf(specifier) ?? callOf(context.parentURL);
   if (!call) return next(specifier, context);
@@ -52,7 +52,7 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
 
 const compiled = new Map<string, { text: string; source: string }>();
 
-/** A project's TypeScript is an ES module with or without a package.json, and is compiled when its text changes. */
+/** A project's TypeScript is an ES module with or without a package.json, and is recompiled when its text changes. */
 export const load: LoadHook = async (url, context, next) => {
   const path = callOf(url) && fileURLToPath(url);
   const loader = /\.m?(ts|tsx|json)$/.exec(path ?? "")?.[1] as "ts" | "tsx" | "json" | undefined;

@@ -2,26 +2,26 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { startProcess, type TaskProcess, taskEnv } from "@/worker/task/task-process";
 
-/** Node never frees an ES module, and each call of a function loads the project's anew. */
+/** Node never frees an ES module, and each function call reloads the project's modules. */
 const CALLS_PER_HOST = 200;
-/** A query loads none, and only fragments the memory. It counts as this share of a call. */
+/** A query loads no modules and only fragments memory, so it counts as this fraction of a call. */
 const QUERY_WEAR = 1 / 32;
 const IDLE_MS = 30 * 60_000;
 const MAX_IDLE_HOSTS = 4;
-/** Beside a task that has run this long a spare is started, so that the next one need not wait for a start. */
+/** Once a task has run this long, a spare host is started so that the next task need not wait for one. */
 const SPARE_AFTER_MS = 500;
 
-/** Hosts with the same `key` can stand in for each other. */
+/** Hosts with the same `key` are interchangeable. */
 export type Launch = { key: string; projectDir: string; variables?: Record<string, string> };
-/** `timer` retires it while it is idle, and starts a spare while it is busy. */
+/** `timer` retires the host when it is idle, and starts a spare when it is busy. */
 export type Host = TaskProcess & Launch & { calls: number; isWornOut?: boolean; timer?: NodeJS.Timeout };
 type Starting = { host: Host; ready: Promise<void> };
-/** No host is started for one that `isPatient`. */
+/** No new host is started for a waiter with `isPatient`. */
 type Waiter = { launch: Launch; isPatient: boolean; resolve(host: Host): void };
 
 /**
- * The processes that run host.ts. A task takes whichever is free first, and not the one that was started for it, since a
- * start takes as long as a hundred short tasks. For the same reason only one of each key is starting at a time.
+ * The processes that run host.ts. Starting one takes as long as a hundred short tasks, so a task takes whichever host
+ * is free first, not necessarily the one started for it. For the same reason, only one host per key starts at a time.
  */
 export class HostPool {
   private readonly alive = new Set<Host>();
@@ -32,8 +32,8 @@ export class HostPool {
   constructor(private readonly packageDir: string) {}
 
   /**
-   * A host that could not start is handed out too, and its exit says why. Once each core has a host, another would only
-   * slow a task's partitions down. So a partition or a trial then waits for one to come free, unless that takes long.
+   * A host that failed to start is returned too, and its exit says why. Once there is a host per core, another would
+   * only slow a task's partitions down, so a partition or trial waits for a free host unless the wait gets long.
    */
   take(launch: Launch, signal: AbortSignal, isRepeated: boolean): Promise<Host> {
     const free = this.freeHost(launch);
@@ -61,7 +61,9 @@ export class HostPool {
     });
   }
 
-  /** For a host whose task left it clean. One that has had its calls serves until its successor has started. */
+  /**
+   * Returns a clean host to the pool. A host that has reached its call limit serves until its successor has started.
+   */
   async giveBack(host: Host, wasQuery: boolean): Promise<void> {
     if (host.isWornOut) return this.retire(host);
     this.offer(host);
@@ -74,7 +76,7 @@ export class HostPool {
     });
   }
 
-  /** Has a host ready, with DuckDB loaded. */
+  /** Prepares a host, with DuckDB loaded. */
   warm(launch: Launch): void {
     (this.freeHost(launch) ?? this.start(launch).host).child.send("warm", () => {});
   }

@@ -15,7 +15,7 @@ import { describeError } from "./describe-error";
 import { recording, watchReads } from "./watch-reads";
 import { writeReturned } from "./write-returned";
 
-/** The child of a worker that runs one project's TypeScript functions and DuckDB queries, one at a time. */
+/** A worker's child process that runs one project's TypeScript functions and DuckDB queries, one at a time. */
 
 const projectDir = process.cwd();
 const pristineEnv = { ...process.env };
@@ -27,7 +27,7 @@ register(new URL("typescript-hooks.js", import.meta.url), { data: { port }, tran
 process.setSourceMapsEnabled(true);
 watchReads(projectDir);
 
-/** Node has no dup2, but a new file takes the lowest free number. Programs that a task starts inherit it too. */
+/** Node has no dup2, but a newly opened file takes the lowest free descriptor. Subprocesses inherit it too. */
 function sendOutputTo(logFile: string): void {
   for (const fd of [1, 2]) {
     closeSync(fd);
@@ -35,7 +35,7 @@ function sendOutputTo(logFile: string): void {
   }
 }
 
-/** A name that is no input would only give undefined, and a wrong answer further on. */
+/** Throws on an unknown input name, which would otherwise give undefined and a wrong result later. */
 function guarded(inputs: Record<string, unknown>, label: string): unknown {
   return new Proxy(inputs, {
     get(target, name) {
@@ -48,7 +48,7 @@ function guarded(inputs: Record<string, unknown>, label: string): unknown {
   });
 }
 
-/** Without `version: 2`, an INTERVAL that DuckDB wrote comes as {months, days, micros}. */
+/** Without `version: 2`, an INTERVAL that DuckDB wrote arrives as {months, days, micros}. */
 function rowsFor({ isExact, reportDir }: Call, name: string, table: Table): Promise<Row[]> {
   const { columns, annotations } = table.schema;
   const inParts = columns.filter(
@@ -81,7 +81,7 @@ async function invoke(call: Call): Promise<void> {
   reportReads(call.reportDir, [...onImport, ...events, ...copied.map((path): ReadEvent => ["tree", path, "old"])]);
 }
 
-/** Forgets what the call loaded and changed, and returns the project files among the former. */
+/** Undoes the call's imports and its changes to the process, and returns the project files that it loaded. */
 function reset(): string[] {
   const loaded = Object.keys(required).filter((path) => !isPackage(path));
   for (const path of loaded) delete required[path];

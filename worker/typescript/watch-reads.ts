@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { isPackage } from "@/worker/task/node-protocol";
 import type { Age, ReadEvent } from "@/worker/task/read-events";
 
-/** Sees what a TypeScript function reads through node:fs and process.env, while `recording` runs it. */
+/** Records what a TypeScript function reads through node:fs and process.env while `recording` runs it. */
 
 const { statSync, readdirSync } = fs;
 const OWN_FOLDER = fileURLToPath(new URL(".", import.meta.url));
@@ -23,7 +23,7 @@ function statOf(path: string): fs.Stats | undefined {
   }
 }
 
-/** Who made the call: the task's own code, a package, or Node for itself, as when it loads a module. */
+/** Who made the call: the task's own code, a package, or Node itself, for example while loading a module. */
 function caller(): "user" | "package" | "node" {
   const { prepareStackTrace, stackTraceLimit } = Error;
   Object.assign(Error, { stackTraceLimit: 12, prepareStackTrace: (_: Error, sites: NodeJS.CallSite[]) => sites });
@@ -34,7 +34,7 @@ function caller(): "user" | "package" | "node" {
     if (!file || file.startsWith(OWN_FOLDER) || /^node:(internal\/)?(fs|util)/.test(file)) continue;
     return file.startsWith("node:") ? "node" : isPackage(file) ? "package" : "user";
   }
-  // A stream opens its file later, with no caller.
+  // A stream opens its file asynchronously, with no caller on the stack.
   return "package";
 }
 
@@ -77,7 +77,7 @@ function opened(path: string, flags: unknown = "r"): void {
     note([bits(O_TRUNC, /w/) ? "write" : "change", path]);
 }
 
-/** Nothing tells which part of the answer is used, so a file's size and time count. */
+/** There is no way to tell which field of a stat is used, so both the file's size and its time count. */
 function measured(path: string): void {
   if (!statOf(path)?.isFile()) probe(path);
   else if (caller() !== "user") read(path);
@@ -97,7 +97,7 @@ function paired(onSource: (path: string) => unknown) {
   };
 }
 
-/** By the function's name, with or without Sync. Each gets the path and the second argument. */
+/** Keyed by function name, with or without Sync. Each watcher gets the path and the following arguments. */
 const WATCHERS: Record<string, (path: string, second: unknown, third: unknown) => unknown> = {
   readFile: (path) => read(path),
   createReadStream: (path) => read(path),
@@ -129,7 +129,7 @@ function watch(owner: object, name: string, watcher: (typeof WATCHERS)[string]):
       const path = events && pathOf(args[0]);
       if (path && name !== "existsSync") watcher(path, args[1], args[2]);
       const answer = Reflect.apply(target, self, args);
-      // The very answer that the task gets is recorded, since a second look might get another.
+      // Record the exact answer that the task gets, since a second check might differ.
       if (path && name === "existsSync") noteProbe(path, answer === true);
       return answer;
     },
@@ -169,7 +169,7 @@ export function watchReads(dir: string): void {
   watchVariables();
 }
 
-/** Runs the work, and returns its result with what it read. */
+/** Runs the work, and returns its result along with its read events. */
 export async function recording<T>(work: () => Promise<T>): Promise<[T, ReadEvent[]]> {
   const seen = new Map<string, ReadEvent>();
   [events, beganAtMs] = [seen, Date.now()];

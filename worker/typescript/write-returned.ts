@@ -17,7 +17,7 @@ function kindOf(value: unknown): string {
   return isPlainObject(value) ? "an object" : `a ${typeof value === "object" ? value.constructor?.name : typeof value}`;
 }
 
-/** JSON.stringify would quietly turn NaN into null, a Map into {} and a Date into text. */
+/** JSON.stringify would silently turn NaN into null, a Map into {} and a Date into text. */
 function asJson({ reportDir }: Call, node: NodeDef, value: unknown): string {
   const changed = new Set<string>();
   const text = stringifyExact(value, (key, each, raw) => {
@@ -78,8 +78,8 @@ async function write(call: Call, output: Output, value: unknown): Promise<void> 
 }
 
 /**
- * With one output a function returns it. Several are an object of them by name, or an array in their order.
- * Returns the paths of the files that it copied.
+ * A function returns a single output directly, and several as an object keyed by name or an array in order. Returns the
+ * paths of the files that were copied.
  */
 export async function writeReturned(call: Call, returned: unknown): Promise<string[]> {
   const { label, outputs } = call;
