@@ -11,14 +11,14 @@ import { counted, listed } from "./wording";
 /** A failed cut-off has `error`, and no rows. */
 export type Forecast = { cutoff: string; rows: GroupSum[]; error?: string };
 
-/** `period` is the row's date, if `by` has a column of dates. `series` stands for its other values. */
+/** `period` is the row's date, if `by` has a date column. `series` identifies the row's other key values. */
 type Row = { id: string; keys: Json[]; period?: string; series: string; value: number };
 type Scored = Row & { actual: number; naive?: number; horizon?: number };
 
 const MAX_SERIES = 1000;
 const DATE = /^\d{4}-\d\d(-\d\d|$)/;
 
-/** A date, its midnight and the text of its month all match, and so do a number and its digits. */
+/** Normalizes a key, so that a date matches its midnight and its month as text, and a number matches its digits. */
 function comparable(key: Json): string | null {
   if (key === null) return null;
   return String(key)
@@ -59,7 +59,10 @@ const totalsByPeriod = (rows: Row[]) =>
     .flatMap(([period, own]) => (period ? { period, value: total(own, ({ value }) => value) } : []))
     .sort((a, b) => (a.period < b.period ? -1 : 1));
 
-/** The last period that had ended by the cut-off. A period ends where the next begins, or on its own date if that ends a month. */
+/**
+ * The last period that had ended by the cut-off. A period ends where the next one begins, or on its own date if that is
+ * the last day of a month.
+ */
 function lastWholePeriod(periods: string[], cutoff: string): string | undefined {
   const nextDay = daysAfter(cutoff, 1);
   return periods.findLast((period, n) => {
@@ -68,7 +71,10 @@ function lastWholePeriod(periods: string[], cutoff: string): string | undefined 
   });
 }
 
-/** `unsold` are forecast rows of periods in which only other groups have actuals. `inside` are the cut-offs that fall within a period. */
+/**
+ * `unsold` are forecast rows in periods where only other groups have actuals. `inside` are the cut-offs that fall in
+ * the middle of a period.
+ */
 function warningsFor(scored: Scored[], unsold: Scored[], unforecast: number, inside: string[]): string[] {
   const past = scored.filter(({ horizon = 1 }) => horizon < 1).length;
   const { wape, bias } = errorsOf([...scored, ...unsold], ({ value }) => value);

@@ -1,7 +1,7 @@
 import type { Json } from "./definition";
 import type { GroupSum } from "./study";
 
-/** As NumPy's default, which the simulation's own percentiles use. */
+/** Interpolates linearly like NumPy's default method, which the simulation's own percentiles use. */
 function percentile(sorted: Float64Array, share: number): number {
   const place = share * (sorted.length - 1);
   const [low = 0, high = 0] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
@@ -14,7 +14,7 @@ function compareKeys(a: Json[], b: Json[]): number {
   return at < 0 ? 0 : one === null ? 1 : other === null || one < other ? -1 : 1;
 }
 
-/** Collects the sums of a simulation's trials by group. In a trial that has no row of a group, that group's sum is 0. */
+/** Collects the sums of a simulation's trials by group. A group with no rows in a trial has the sum 0 in that trial. */
 export class Bands {
   private readonly groups = new Map<string, { keys: Json[]; sums: Float64Array }>();
   private added = 0;
@@ -38,7 +38,7 @@ export class Bands {
     this.added++;
   }
 
-  /** In the order of the groups' values. `base` has the sums of the scenario itself. */
+  /** Sorted by the groups' values. `base` holds the sums of the scenario itself. */
   summarize(base?: GroupSum[]) {
     const own = base && new Map(base.map(([keys, sum]) => [JSON.stringify(keys), sum]));
     const ordered = [...this.groups].sort(([, a], [, b]) => compareKeys(a.keys, b.keys));

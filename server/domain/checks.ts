@@ -3,13 +3,15 @@ import type { JobError } from "./errors";
 import { remembered } from "./remembered";
 import { clipped, counted, listed } from "./wording";
 
-/** A check with the table that has it. */
+/** A check and the table that declares it. */
 export type NodeCheck = { node: string; check: CheckDef };
 
-/** How a check came out on given content. `problem` says why it could not be evaluated, which counts as failing. */
+/**
+ * The result of a check on specific content. `problem` says why it could not be evaluated, which counts as a failure.
+ */
 export type Verdict = { failures: number; rows: Record<string, Json>[]; problem?: string };
 
-/** A job's note has this before each warning. */
+/** The prefix of each warning in a job's note. */
 export const WARNING_MARK = "Warning: ";
 
 export const warningNotes = (warnings: string[] = []) => warnings.map((each) => WARNING_MARK + each);
@@ -25,7 +27,7 @@ export const checksOf = remembered(({ nodes }: Pick<PipelineDef, "nodes">): Node
   nodes.flatMap(({ name, checks = [] }) => checks.map((check) => ({ node: name, check }))),
 );
 
-/** What must hold for a task's job to succeed: the checks of all that it reads and writes. */
+/** The checks that must pass for a task's job to succeed: those of every table that the task reads or writes. */
 export function checksFor(pipeline: Pick<PipelineDef, "nodes">, task: TaskDef): NodeCheck[] {
   const all = checksOf(pipeline);
   // A rule may repair a table, so only the result of the rules is checked.
@@ -46,11 +48,11 @@ function ruleOf(check: CheckDef): string {
   return `${check.column}: ${"among" in check ? `one of ${clipped(check.among.join(", "), 80)}` : bounds(check)}`;
 }
 
-/** A text with the rows, and any error that may quote a cell, taken out of each message of `failureOf` in it. */
+/** Removes the sample rows, and any error that may quote a cell, from each `failureOf` message in the text. */
 export const withoutRows = (text: string) =>
   text.replace(/(" in [\d,]+ rows?)(?:, such as|:) [^\n]*/g, "$1.").replace(/(" cannot be evaluated): [^\n]*/g, "$1.");
 
-/** It names the check, counts the rows and shows some. Undefined if the check holds. */
+/** A message that names the check, counts the failing rows and shows a sample. Undefined if the check passes. */
 export function failureOf({ node, check }: NodeCheck, { failures, rows, problem }: Verdict): string | undefined {
   const which = `the check "${ruleOf(check)}"`;
   if (problem) return `On ${node}, ${which} cannot be evaluated: ${problem}`;

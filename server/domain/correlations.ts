@@ -2,7 +2,7 @@ import { Refusal } from "./errors";
 import type { Distribution } from "./study";
 import { listed } from "./wording";
 
-/** Spearman's rank correlation between two of a simulation's inputs. A pair that is not listed has none. */
+/** Spearman's rank correlation between two of a simulation's inputs. Pairs that are not listed are uncorrelated. */
 export type Correlation = { inputs: [string, string]; rank: number };
 
 const ROUNDING = 1e-9;
@@ -45,7 +45,7 @@ export function checkCorrelations(inputs: Record<string, Distribution>, correlat
   const canHold = (names: string[]) => isPossible(correlationMatrix(names, correlations));
   let names = Object.keys(inputs);
   if (canHold(names)) return;
-  // Only the inputs that the contradiction needs are named.
+  // Narrow the message down to the inputs that cause the contradiction.
   for (const name of names) {
     const others = names.filter((each) => each !== name);
     if (!canHold(others)) names = others;

@@ -1,4 +1,4 @@
-/** A cell that is too long for a page is sent as its beginning and a mark, by which it is known wherever it turns up. */
+/** A cell that is too long for a page is truncated and given this suffix, so that it can be recognized anywhere. */
 
 const MARK = /… \[cut from [\d,]+ bytes\]$/;
 

@@ -5,7 +5,7 @@ export type Cycle = { key: string; firstDay: string; lastDay: string };
 const DAY_MS = 86_400_000;
 const formats = new Map<string, Intl.DateTimeFormat>();
 
-/** What a clock in the zone shows at an instant, as if that were UTC. */
+/** The wall-clock time in the zone at an instant, expressed as if it were UTC. */
 function wallClockMs(instantMs: number, timeZone: string): number {
   const format =
     formats.get(timeZone) ??
@@ -29,7 +29,7 @@ const asDay = (ms: number) => new Date(ms).toISOString().slice(0, 10);
 export const dayIn = (instant: Date, timeZone = "UTC") => asDay(wallClockMs(instant.getTime(), timeZone));
 export const daysAfter = (day: string, days: number) => asDay(Date.parse(day) + days * DAY_MS);
 
-/** The first instant of a day in a zone, also where the clocks skip midnight. */
+/** The first instant of a day in a zone, even when a clock change skips midnight. */
 export function startOfDay(day: string, timeZone = "UTC"): Date {
   const wanted = Date.parse(day);
   const candidates = [-DAY_MS, DAY_MS].map(
@@ -38,7 +38,7 @@ export function startOfDay(day: string, timeZone = "UTC"): Date {
   return new Date(Math.min(...candidates.filter((ms) => wallClockMs(ms, timeZone) >= wanted)));
 }
 
-/** A day stands for its noon, so that it shows as the same day in nearly every browser. */
+/** A plain date is taken as noon, so that it displays as the same day in nearly every browser. */
 export function instantOf(dayOrInstant: string, timeZone = "UTC"): Date {
   return dayOrInstant.includes("T")
     ? new Date(dayOrInstant)

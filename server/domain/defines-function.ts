@@ -3,7 +3,7 @@ import type { TaskDef } from "./definition";
 const PYTHON_NOISE = /"""[\s\S]*?"""|'''[\s\S]*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|#.*/g;
 const SCRIPT_NOISE = /`(?:\\.|[^`\\])*`|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|\/\*[\s\S]*?\*\/|\/\/.*/g;
 
-/** Each matches a statement that gives the file this name. */
+/** Patterns for the statements that bind this name at the top level of a file. */
 const pythonBindings = (name: string) => [
   `^(?:async\\s+)?(?:def|class)\\s+${name}`,
   `^${name}[ \\t]*(?::[^=\\n]+)?=(?!=)`,
@@ -18,8 +18,8 @@ const scriptBindings = (name: string) => [
 ];
 
 /**
- * The line, from 1, on which a file defines or imports a task's function. Undefined if it does not: the same word in a
- * comment, a string, a parameter or a local variable does not count.
+ * The 1-based line on which a file defines or imports a task's function, or undefined. The same word in a comment, a
+ * string, a parameter or a local variable does not count.
  */
 export function definitionLine(text: string, { kind, function: name = "" }: TaskDef): number | undefined {
   const [noise, bindings] = kind === "typescript" ? [SCRIPT_NOISE, scriptBindings] : [PYTHON_NOISE, pythonBindings];
@@ -29,6 +29,6 @@ export function definitionLine(text: string, { kind, function: name = "" }: Task
   return found ? code.slice(0, found.index + found[0].length).split("\n").length : undefined;
 }
 
-/** Whether the file has what the task runs, so that there is no stub to write. */
+/** Whether the file already contains the task's code, so that no stub needs to be written. */
 export const hasCode = (text: string, task: TaskDef) =>
   task.function ? definitionLine(text, task) !== undefined : text.trim() !== "";

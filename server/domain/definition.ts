@@ -18,11 +18,11 @@ export const TABLE_FORMATS = [
 ] as const;
 export const COLUMN_TYPES = ["string", "number", "integer", "boolean", "date", "timestamp"] as const;
 export const DOWNLOAD_FORMATS = ["csv", "parquet", "xlsx", "json"] as const;
-/** A picture, or what Plotly draws. */
+/** An image, or a Plotly figure. */
 export const FIGURE_FORMATS = ["png", "json"] as const;
 export const SCOPES = ["scenario", "cycle", "global"] as const;
 export const FREQUENCIES = ["daily", "weekly", "monthly", "quarterly", "yearly"] as const;
-/** Which scenarios write an output's path. */
+/** Which scenarios may write an output to its path. */
 export const PUBLISH_RULES = ["always", "defaults", "approved", "never"] as const;
 export const APPROVED_CYCLES = ["previous", "current"] as const;
 export const CHART_TYPES = ["bar", "line", "scatter", "histogram"] as const;
@@ -38,7 +38,7 @@ export type FigureFormat = (typeof FIGURE_FORMATS)[number];
 export type TaskKind = (typeof TASK_KINDS)[number];
 export type DataKind = "value" | "table" | "file";
 
-/** Under Spark's names. server/contracts/table-options.ts says which format takes which. */
+/** The options use Spark's names. server/contracts/table-options.ts lists the options of each format. */
 export type TableOptions = {
   sep?: string;
   header?: boolean;
@@ -49,9 +49,9 @@ export type TableOptions = {
   encoding?: string;
   decimal?: "." | ",";
   dateOrder?: "dmy" | "mdy";
-  /** How many rows stand above the header. */
+  /** The number of rows above the header. */
   skipRows?: number;
-  /** Whether details or another table beneath the first are left out, or read as its rows. */
+  /** Whether notes or a second table below the first table are skipped, or read as more rows. */
   rowsBelow?: "skip" | "keep";
   ignoreLeadingWhiteSpace?: boolean;
   ignoreTrailingWhiteSpace?: boolean;
@@ -62,10 +62,10 @@ export type TableOptions = {
   sheet?: string | number;
   /** pandas reads or writes the file, with these arguments. */
   pandas?: Record<string, Json>;
-  /** A pyspark function gets the file from Spark's own reader, with these options. */
+  /** A pyspark function reads the file through Spark's own reader, with these options. */
   spark?: Record<string, Json>;
   versionAsOf?: number;
-  /** An Iceberg table, as catalog.namespace.name, and a snapshot's id or the name of a branch or a tag. */
+  /** An Iceberg table, as catalog.namespace.name. `snapshot` is a snapshot id, or the name of a branch or tag. */
   table?: string;
   snapshot?: string;
   partitionBy?: string[];
@@ -77,10 +77,10 @@ export type TableOptions = {
   [passedToSpark: string]: Json | undefined;
 };
 
-/** What the tasks need of a table's column. */
+/** What tasks require of a table's column. */
 export type ColumnDef = { name: string; type: (typeof COLUMN_TYPES)[number]; choices?: Json[] };
 
-/** How a number is shown. It is never what is stored. */
+/** How a number is displayed. This never affects the stored value. */
 export type Display = { title?: string; unit?: string; digits?: number; percent?: boolean };
 
 export type ChartDef = {
@@ -88,13 +88,13 @@ export type ChartDef = {
   x: string;
   /** Each column is a series. */
   y?: string | string[];
-  /** A column, each of whose values is a series. */
+  /** A column that splits the data into one series per value. */
   color?: string;
   stack?: boolean;
   aggregate?: (typeof AGGREGATES)[number];
 };
 
-/** One that fails blocks, unless it only `warns`. A query has its `text`, and the tables whose names are in that. */
+/** A failed check blocks the job, unless `warns` is set. A SQL check has its `text` and the tables that it names. */
 export type CheckDef = { warns?: boolean } & (
   | { notNull: string[] }
   | { unique: string[] }
@@ -102,11 +102,11 @@ export type CheckDef = { warns?: boolean } & (
   | { column: string; among: Json[] }
   | { column: string; in: { node: string; column: string } }
   | { rows: { min?: number; max?: number } }
-  /** `aliases` leads from a name in the query to the table that it means. */
+  /** `aliases` maps a name in the query to the table that it refers to. */
   | { sql: string; text: string; tables: string[]; aliases?: Record<string, string> }
 );
 
-/** Any of these may be a variable. */
+/** Any of these may refer to an environment variable. */
 export type S3Access = {
   endpoint?: string;
   region?: string;
@@ -115,21 +115,21 @@ export type S3Access = {
   sessionToken?: string;
 };
 
-/** A node of an approved scenario. Without `cycle`, it is that of the latest cycle that has one. */
+/** A node of an approved scenario. Without `cycle`, the latest cycle that has an approval is used. */
 export type ApprovedSource = {
   node: string;
   pipeline: string;
   cycle?: (typeof APPROVED_CYCLES)[number];
-  /** That of the other pipeline, which decides what its cycles are. */
+  /** The frequency of the other pipeline, which determines its cycles. */
   frequency?: (typeof FREQUENCIES)[number];
 };
 
 export type KedroLoader = {
-  /** Folders inside the configuration, of which the second overrides the first. */
+  /** Folders inside the configuration folder. The second overrides the first. */
   environments: [base: string, run: string];
   loader: "omegaconf" | "templated" | "plain";
   merge: "destructive" | "soft";
-  /** Patterns of files. */
+  /** File patterns. */
   parameters: string[];
   globals: string[];
 };
@@ -138,31 +138,33 @@ export type NodeDef = Display & {
   name: string;
   type: NodeType;
   scope?: (typeof SCOPES)[number];
-  /** By a table's column, or by an object's key. */
+  /** Keyed by a table's column or an object's key. */
   fields?: Record<string, Display>;
   chart?: ChartDef;
   description?: string;
-  /** What the page says in place of an empty object, list or table. */
+  /** The text that the page shows instead of an empty object, list or table. */
   whenEmpty?: string;
   validity?: string;
   default?: Json;
   choices?: Json[];
-  /** The default, and those of the choices, whose JSON says more than a JavaScript value can. */
+  /** The JSON text of the default and the choices, where a JavaScript value would lose information. */
   exactDefault?: string;
   exactChoices?: string[];
   min?: number | string;
   max?: number | string;
   format?: TableFormat;
   path?: string;
-  /** For a value: the keys, with dots between them, under which the file at its path has it. */
+  /** For a value: the dotted key under which it is found in the file at `path`. */
   key?: string;
-  /** For a Kedro parameter: how the files in the folder at its path give its value. */
+  /** For a Kedro parameter: how to load its value from the files in the folder at `path`. */
   kedro?: KedroLoader;
-  /** For a json node: the dataclass, as file#Class, of which Python tasks get an instance. */
+  /** For a json node: a dataclass, as file#Class. Python tasks receive an instance of it. */
   class?: string;
-  /** The project's settings with the node's laid over them. */
+  /** The project's settings, overridden by the node's. */
   s3?: S3Access;
-  /** For an Iceberg table, the properties of its catalog. As an input it has the `path` iceberg://catalog.namespace.name. */
+  /**
+   * For an Iceberg table: the properties of its catalog. As an input, its `path` is iceberg://catalog.namespace.name.
+   */
   catalog?: Record<string, string>;
   read?: TableOptions;
   write?: TableOptions;
@@ -170,34 +172,36 @@ export type NodeDef = Display & {
   checks?: CheckDef[];
   /** A Kedro catalog entry, whose class loads and saves the node's file. */
   dataset?: Record<string, Json>;
-  /** For a json output: keys that are not text become text, as in json.dump. */
+  /** For a json output: non-string keys are converted to strings, as json.dump does. */
   textKeys?: boolean;
-  /** The Delta table that this one begins as a copy of. */
+  /** The Delta table that is copied to initialize this one. */
   from?: string;
   inPlace?: boolean;
-  /** For a table at a path, its project's `version`. */
+  /** For a table at a path: the project's `version`. */
   version?: 2;
-  /** The value nodes that its query, or its path, takes. */
+  /** The value nodes that its query or its path refers to. */
   bound?: string[];
-  /** A task with `each` reads it. */
+  /** Whether a task with `each` reads this node. */
   feedsEach?: boolean;
-  /** For an output with a path. It is absent for `always`. */
+  /** For an output with a path. Absent means `always`. */
   publish?: Exclude<(typeof PUBLISH_RULES)[number], "always">;
-  /** For an input. Its `default` or `path` applies only while there is no such approval. */
+  /** For an input. Its `default` or `path` applies only while no matching approval exists. */
   approved?: ApprovedSource;
   /** The columns that identify a table's rows. */
   primaryKey?: string[];
-  /** The columns that a variance table groups by, and those that it sums. Without them, the types decide. */
+  /** The columns that a variance table groups by, and the columns that it sums. If absent, the column types decide. */
   dimensions?: string[];
   measures?: string[];
-  /** For the nodes that rule-steps.ts adds: the table whose rules this one holds, or whose adjusted rows. */
+  /**
+   * For the nodes that rule-steps.ts adds: the table whose rules (`rulesOf`) or adjusted rows (`adjusts`) this holds.
+   */
   rulesOf?: string;
   adjusts?: string;
 };
 
 export type SparkSettings = {
   master?: string;
-  /** Hadoop's settings too, under spark.hadoop. */
+  /** Includes Hadoop's settings, under spark.hadoop. */
   conf: Record<string, string>;
   jars: string[];
   packages: string[];
@@ -215,7 +219,7 @@ export type SparkSettings = {
     service_account?: string;
     driver_template?: string;
     executor_template?: string;
-    /** By variable, a secret's name and key, as name:key. */
+    /** Maps an environment variable to a secret's name and key, as name:key. */
     secrets?: Record<string, string>;
     token?: string;
     ca_file?: string;
@@ -238,7 +242,7 @@ export type TaskDef = {
   kind: TaskKind | "rules";
   title?: string;
   description?: string;
-  /** Tasks of one group can be drawn as one. */
+  /** Tasks in the same group can be drawn collapsed into one. */
   group?: string;
   /** Relative to the project. An application to submit may be a URI instead. */
   file: string;
@@ -251,30 +255,36 @@ export type TaskDef = {
   class?: string;
   engine?: "spark" | "duckdb";
   args: string[];
-  /** Node names by parameter name. */
+  /** Maps parameter names to node names. */
   inputs: Record<string, string>;
   /** With `positional`: the names in `inputs`, in the order in which they are passed. */
   positional?: string[];
-  /** The project's. With 2, values reach the task exactly as they were returned. */
+  /** The project's `version`. With 2, values reach the task exactly as they were returned. */
   version?: 2;
-  /** More folders that Python imports from. */
+  /** Additional folders that Python imports from. */
   sources?: string[];
   outputs: string[];
-  /** The column by whose values it runs, on one partition at a time. */
+  /** The partition column. The task runs on one partition at a time. */
   each?: string;
   /** For each output, its key in the dict that the function returns, where that is not the node's name. */
   outputKeys?: string[];
   /** Inputs that a task on Spark gets as pandas DataFrames. */
   pandas?: string[];
-  /** Tables reach its function or notebook as Polars DataFrames. */
+  /** Tables are passed to the function or notebook as Polars DataFrames. */
   frames?: "polars";
-  /** The project's files that are imported before its function. */
+  /** Project files that are imported before the task's function. */
   setup?: string[];
-  /** Objects with the state of Python's and NumPy's global generators: one to begin with, and an output to end in. */
+  /**
+   * Object nodes that hold the state of Python's and NumPy's global random generators: `from` is the initial state, and
+   * the output `to` receives the final state.
+   */
   random?: { from?: string; to?: string };
   /** A notebook that reads and writes its nodes at their paths, as a script does. */
   fixedPaths?: boolean;
-  /** What to ask the framework for, in place of a `function`. worker/python/rookery_runner/frameworks/frameworks.py does that. */
+  /**
+   * What to load from the framework, instead of a `function`. See
+   * worker/python/rookery_runner/frameworks/frameworks.py.
+   */
   kedro?: {
     node?: string;
     pipeline?: string;
@@ -285,27 +295,29 @@ export type TaskDef = {
     from?: Record<string, string>;
   };
   taipy?: { task?: string; read?: string; write?: string; hide?: string[] };
-  /** Nodes that it depends on unlisted: through `from`, a query's values, or the making of a memory input. */
+  /** Implicit dependencies: nodes used through `from`, a query's parameters, or the task that builds a memory input. */
   unlisted?: string[];
-  /** Other tables that the checks of its nodes name. It waits for them, but they are not in its key. */
+  /** Other tables that the checks of its nodes refer to. The task waits for them, but they are not in its key. */
   checked?: string[];
-  /** Those of its tables that have rules in the scenario at hand. It gets them adjusted, under their usual names. */
+  /**
+   * The task's tables that have rules in the current scenario. It receives the adjusted tables under their usual names.
+   */
   adjusted?: string[];
-  /** It reads a database that cannot say whether it changed, and no `validity` says for how long that does not matter. */
+  /** The task reads a database that cannot report changes, and no `validity` says how long a result may be reused. */
   readsLive?: boolean;
-  /** It changes something outside the store. */
+  /** The task changes something outside the store. */
   writesOutside?: boolean;
   after: string[];
   cache: boolean;
   files: string[];
   retries?: number;
   retryDelay?: string;
-  /** It runs without the kernel's recorder, as `sudo` needs. */
+  /** The task runs without the kernel's recorder, which `sudo` requires. */
   reads?: "hooks";
   timeout?: string;
-  /** The project's variables with the task's laid over them. */
+  /** The project's variables, overridden by the task's. */
   env?: Record<string, string>;
-  /** The project's settings with the task's laid over them. Absent where neither it nor its nodes need Spark. */
+  /** The project's settings, overridden by the task's. Absent if neither the task nor its nodes need Spark. */
   spark?: SparkSettings;
 };
 
@@ -314,44 +326,46 @@ export type ReportPart = { text: string } | { node: string } | { band: string };
 
 export type PipelineDef = {
   name: string;
-  /** The project that it was read from, and the name of that project's folder. */
+  /** The project that the pipeline was read from, and the name of that project's folder. */
   home?: { project: string; folder: string };
   title?: string;
   description?: string;
   nodes: NodeDef[];
-  /** Every task comes after all those it depends on. */
+  /** In topological order: every task comes after its dependencies. */
   tasks: TaskDef[];
   frequency?: (typeof FREQUENCIES)[number];
   timezone?: string;
   /** The only tags that its scenarios may have. */
   tags?: string[];
-  /** Tasks by the sequence's name. */
+  /** Maps each sequence's name to its tasks. */
   sequences?: Record<string, string[]>;
-  /** Each takes the inputs baseline and other, which are the node `compares` of two scenarios. */
+  /** Each takes the inputs `baseline` and `other`, which are the `compares` node of two scenarios. */
   comparators?: (TaskDef & { compares: string })[];
   schedules?: ScheduleDef[];
   /** Who may approve its scenarios. The addresses are in lower case. */
   approval?: { by?: string[]; secondPerson?: boolean };
-  /** Rows of parts, from the top. */
+  /** Rows of parts, from top to bottom. */
   report?: ReportPart[][];
-  /** Present if its project has webhooks: the variables that those name, which are thereby masked like any others. */
+  /**
+   * Present if the project has webhooks. Lists the variables that they use, so that those are masked like any others.
+   */
   notify?: string[];
   /** The project's packages, or the file that lists them. */
   requirements?: string | string[];
-  /** An environment of the user's that tasks run in, in place of `requirements`. */
+  /** The user's own Python environment, which tasks run in instead of one built from `requirements`. */
   python?: string;
   /** The project's `spark.version`. */
   sparkVersion?: SparkVersion;
 };
 
-/** What decides which Python and which Spark a pipeline's tasks get. */
+/** The settings that determine which Python and which Spark a pipeline's tasks use. */
 export type Runtime = Pick<PipelineDef, "requirements" | "python" | "sparkVersion">;
 
 export type ScheduleDef = {
   name: string;
   cron: string;
   values?: Record<string, Json>;
-  /** JSON text, for the values that it says more of than a JavaScript value can. */
+  /** The JSON text of those values for which a JavaScript value would lose information. */
   exactValues?: Record<string, string>;
   tags?: string[];
   missed: "run" | "skip";
@@ -360,7 +374,7 @@ export type ScheduleDef = {
 export const isUri = (path: string) => /^[a-z][\w+.-]*:\//i.test(path);
 export const isS3 = (path: string) => /^s3a?:\/\//.test(path);
 
-/** Rookery cannot read such an application, and hands its name on as it is. */
+/** Rookery cannot read such an application, and passes its URI on unchanged. */
 export const isOutOfSight = ({ file }: Pick<TaskDef, "file">) => isUri(file) && !isS3(file);
 
 export function dataKind(node: Pick<NodeDef, "type">): DataKind {
@@ -372,23 +386,23 @@ export function inputNodes(task: Pick<TaskDef, "inputs" | "unlisted">): string[]
   return [...new Set([...Object.values(task.inputs), ...(task.unlisted ?? [])])];
 }
 
-/** No name in the YAML has a space, and these read well in the reason why something is stale. */
+/** Names in the YAML cannot contain a space, so these never collide. They also read well in staleness reasons. */
 export const rulesName = (table: string) => `the rules of ${table}`;
 export const adjustedName = (table: string) => `adjusted ${table}`;
 export const stepName = (table: string) => `adjust ${table}`;
 
-/** The node that supplies what the task knows by this name. */
+/** The node that supplies the input that the task calls `name`. */
 export const supplierOf = ({ adjusted }: TaskDef, name: string) =>
   adjusted?.includes(name) ? adjustedName(name) : name;
 
-/** Its inputs, and the other tables that its checks name, by the names that it knows them by. */
+/** The task's inputs and the other tables that its checks refer to, under the names that the task uses. */
 export const namedNodes = (task: TaskDef) => (task.checked ? [...inputNodes(task), ...task.checked] : inputNodes(task));
 
-/** All that must be there before its job can begin. */
+/** The nodes that must be available before the task's job can start. */
 export const neededNodes = (task: TaskDef) =>
   task.adjusted ? namedNodes(task).map((name) => supplierOf(task, name)) : namedNodes(task);
 
-/** What the nodes hold, under the names that the task knows them by. */
+/** The nodes' contents, keyed by the names that the task uses, so that adjusted tables replace their originals. */
 export function asReadBy<Content>(task: TaskDef, held: ReadonlyMap<string, Content>): ReadonlyMap<string, Content> {
   if (!task.adjusted) return held;
   const read = new Map(held);
@@ -400,7 +414,7 @@ export function asReadBy<Content>(task: TaskDef, held: ReadonlyMap<string, Conte
   return read;
 }
 
-/** A table in a database. As an input it is read anew by each task that needs it. */
+/** A table in a database. As an input, it is read again by each task that needs it. */
 export function isInDatabase({ format }: NodeDef): boolean {
   return format === "jdbc" || format === "hive";
 }
@@ -408,12 +422,12 @@ export function isInDatabase({ format }: NodeDef): boolean {
 /** A table that has a name and no files of its own: one in a database, or an Iceberg table. */
 export const isInCatalog = (node: NodeDef) => isInDatabase(node) || node.format === "iceberg";
 
-/** The format of its files in the store. */
+/** The format of the node's files in the store. */
 export function storedFormat(node: NodeDef): TableFormat {
   return isInCatalog(node) || node.format === "memory" ? "parquet" : (node.format ?? "parquet");
 }
 
-/** For an output: its task writes it outside the store, which is not the same as publishing a copy of it. */
+/** For an output: whether its task writes it outside the store. This differs from publishing a copy. */
 export function isWrittenOutside(node: NodeDef): boolean {
   return isInCatalog(node) || (node.path !== undefined && (node.format === "delta" || node.write?.mode === "append"));
 }
@@ -421,12 +435,12 @@ export function isWrittenOutside(node: NodeDef): boolean {
 export const NO_CHANGE_IN_S3 =
   "In S3 an output can only be replaced whole: Rookery neither appends nor commits to a Delta table there.";
 
-/** For an output: a run may publish a copy at its path. */
+/** For an output: whether a run may publish a copy at its path. */
 export function isCopiedOut(node: NodeDef): boolean {
   return node.path !== undefined && !isWrittenOutside(node) && node.publish !== "approved" && node.publish !== "never";
 }
 
-/** What it does cannot be taken for done, nor be done again unasked. */
+/** The task has side effects, so it cannot be skipped as cached, and is not repeated unless the user asks. */
 export function actsOutside(task: TaskDef): boolean {
   return task.outputs.length === 0 || task.writesOutside === true;
 }
@@ -443,7 +457,7 @@ export function usesPython(task: TaskDef): boolean {
   return task.file.endsWith(".py") || task.engine === "spark" || isPythonCall(task);
 }
 
-/** It is given Python objects, and gives some back. */
+/** Whether the task receives and returns Python objects. */
 export function isPythonCall({ kind }: Pick<TaskDef, "kind">): boolean {
   return kind === "python" || kind === "pyspark" || kind === "notebook";
 }
@@ -453,12 +467,12 @@ export function usesWarmDriver(task: TaskDef): boolean {
   return task.spark?.warm === true && (task.kind !== "submit" || (usesPython(task) && !isOutOfSight(task)));
 }
 
-/** As it is written in the YAML. */
+/** The entry point as it is written in the YAML. */
 export function entryPoint(task: Pick<TaskDef, "file" | "function">): string {
   return task.function ? `${task.file}#${task.function}` : task.file;
 }
 
-/** A model and a Delta table are folders, a memory node is never stored, and an object's pickle is code. */
+/** Models and Delta tables are folders, a memory node is never stored, and an object's pickle can run code. */
 export function takesUpload({ type, format }: NodeDef): boolean {
   return type === "file" || (type === "table" && format !== "memory" && format !== "delta");
 }

@@ -2,7 +2,7 @@ import type { Display, NodeDef } from "./definition";
 
 /** How nodes are labelled, and their numbers rounded for reading. */
 
-/** Making a format is slow, so each is kept. A number that rounds to zero gets no minus sign. */
+/** Creating a number format is slow, so each is cached. A number that rounds to zero gets no minus sign. */
 function formats(optionsFor: (digits: number) => Intl.NumberFormatOptions): (digits: number) => Intl.NumberFormat {
   const made: Intl.NumberFormat[] = [];
   return (digits) => {
@@ -16,7 +16,9 @@ const withSignificant = formats((digits) => ({ maximumSignificantDigits: digits 
 const MAX_EXTRA_DIGITS = 14;
 const YEARS = [1800, 2200] as const;
 
-/** What the numbers of one column have in common. If any has decimals all get them, and years get no thousands mark. */
+/**
+ * The formatting shared by a column's numbers. If any has decimals, all show them. Years get no thousands separator.
+ */
 export type ColumnStyle = { hasFractions: boolean; isYear: boolean; extraDigits?: number };
 
 export function styleOf(values: unknown[]): ColumnStyle {
@@ -25,7 +27,7 @@ export function styleOf(values: unknown[]): ColumnStyle {
   return { hasFractions, isYear: !hasFractions && numbers.every((each) => each >= YEARS[0] && each <= YEARS[1]) };
 }
 
-/** For a number that is no year, whatever it looks like. */
+/** For a number that is not a year, even if it looks like one. */
 export const AMOUNT: ColumnStyle = { hasFractions: false, isYear: false };
 
 function rounded(value: number, { hasFractions, isYear, extraDigits = 0 }: ColumnStyle): string {
@@ -36,7 +38,7 @@ function rounded(value: number, { hasFractions, isYear, extraDigits = 0 }: Colum
   return (size >= 1 ? withPlaces(2 + extraDigits) : withSignificant(3 + extraDigits)).format(value);
 }
 
-/** A number as its node or field declares it: with its digits, as a percentage, with its unit. */
+/** Formats a number with the digits, percentage and unit that its node or field declares. */
 export function formatWith(value: number, { digits, percent, unit }: Display = {}, style = styleOf([value])): string {
   const scaled = percent ? value * 100 : value;
   const places = digits ?? (percent ? 1 : undefined);
@@ -48,8 +50,9 @@ export function formatWith(value: number, { digits, percent, unit }: Display = {
 }
 
 /**
- * Like `styleOf`, with as many more digits as `formatWith` needs to tell these values apart, such as 0.25 and 0.2501.
- * Values that differ only by floating-point noise count as equal. `share` is how many of them must read differently.
+ * Like `styleOf`, with as many extra digits as `formatWith` needs to distinguish these values, such as 0.25 and 0.2501.
+ * Values that differ only by floating-point noise count as equal. `share` is the fraction that must display
+ * differently.
  */
 export function distinctStyleOf(values: unknown[], display: Display = {}, share = 1): ColumnStyle {
   const denoised = (value: number) => (Number.isSafeInteger(value) ? value : Number(value.toPrecision(14)));
@@ -62,7 +65,7 @@ export function distinctStyleOf(values: unknown[], display: Display = {}, share 
   return usual;
 }
 
-/** With as many more digits as it takes to show the whole value, as for a number that a person gave. */
+/** A style with enough extra digits to show the value exactly, for example for a number that a user entered. */
 export function exactStyleOf(value: number, display: Display = {}, usual = styleOf([value])): ColumnStyle {
   const wanted = Number((display.percent ? value * 100 : value).toPrecision(14));
   for (let extraDigits = 0; extraDigits <= MAX_EXTRA_DIGITS; extraDigits++) {
@@ -74,7 +77,10 @@ export function exactStyleOf(value: number, display: Display = {}, usual = style
 
 const MAX_TOLD_APART = 20;
 
-/** For results, of which there may be thousands with some very close: it tells apart most of an even sample of their range. */
+/**
+ * For results, which may number thousands and be very close together. The style distinguishes most values of an evenly
+ * spaced sample.
+ */
 export function spreadStyleOf(values: unknown[], display: Display = {}): ColumnStyle {
   const sorted = [...new Set(values.filter((value) => typeof value === "number"))].sort((a, b) => a - b);
   const step = Math.ceil(sorted.length / MAX_TOLD_APART);
@@ -82,7 +88,7 @@ export function spreadStyleOf(values: unknown[], display: Display = {}): ColumnS
   return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display, 0.75).extraDigits };
 }
 
-/** How a number differs from a baseline's, such as "+250 (+25.0%)". A percentage differs by points. */
+/** Formats a change from a baseline, such as "+250 (+25.0%)". A change in a percentage is given in points. */
 export function changeText(
   { change = 0, relative }: { change?: number; relative?: number },
   display: Display,
@@ -95,7 +101,7 @@ export function changeText(
   return (display.percent ? amount.replace("%", " points") : amount) + share;
 }
 
-/** Whether a column of the node, or of its field, is one of numbers. While it is empty, its declaration tells. */
+/** Whether a node's or field's column is numeric. While the column is empty, the declaration decides. */
 export function holdsNumbers(values: unknown[], { type, unit, digits, percent }: Display & { type?: string }): boolean {
   const isDeclared = type === "number" || type === "integer" || (unit ?? digits ?? percent) !== undefined;
   return isDeclared || values.some((value) => typeof value === "number");

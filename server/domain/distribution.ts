@@ -38,7 +38,10 @@ function shapeProblem(node: NodeDef, shape: Shape, numbers: number[]): string | 
   return valueProblem(node, first) ?? valueProblem(node, last);
 }
 
-/** Refuses one that the node could not take every draw of. A normal one is cut off at the node's `min` and `max`. */
+/**
+ * Rejects a distribution that could draw a value which is invalid for the node. A normal distribution is truncated at
+ * the node's `min` and `max`.
+ */
 export function checkDistribution(node: NodeDef, distribution: Distribution): void {
   const [[shape, numbers]] = Object.entries(distribution) as [[Shape, number[]]];
   const problem =
@@ -50,7 +53,7 @@ export function checkDistribution(node: NodeDef, distribution: Distribution): vo
   if (problem) throw new Refusal("invalid_value", `${node.name} cannot be varied so: ${problem.replace(/\.$/, "")}.`);
 }
 
-/** Reads what a person typed: `uniform(0, 1)`, `0..1`, `choices(a, b)`, or what a sweep takes, such as `a,b` or `*`. */
+/** Parses user input: `uniform(0, 1)`, `0..1`, `choices(a, b)`, or a sweep's syntax, such as `a,b` or `*`. */
 export function distributionFromText(node: NodeDef, text: string): Distribution {
   const range = isNumeric(node) && /^\s*(\S+?)\s*\.\.\s*([^\s:]+)\s*$/.exec(text);
   const [, name = "choices", inside = text] = range
@@ -65,7 +68,10 @@ export function distributionFromText(node: NodeDef, text: string): Distribution 
   throw new Refusal("invalid_value", `${node.name} cannot be varied as "${text}". Write ${wanted}.`);
 }
 
-/** What a form begins with: the node's choices, its `min` and `max`, a fifth to either side of its value, or five years. */
+/**
+ * A form's initial distribution: the node's choices, its `min` and `max`, or else 20% (for a year, five years) on
+ * either side of its value.
+ */
 export function suggestedDistribution(node: NodeDef, value: unknown): Distribution | undefined {
   const choices = node.choices ?? (node.type === "boolean" ? [false, true] : undefined);
   if (choices) return { choices };

@@ -20,21 +20,21 @@ export const ERROR_STATUS = {
 
 export type ErrorCode = keyof typeof ERROR_STATUS;
 
-/** A refusal whose message is written for the user and says what to do. */
+/** An error whose message is written for the user and says what to do. */
 export class Refusal extends Error {
   override readonly name = "Refusal";
 
   constructor(
     readonly code: ErrorCode,
     message: string,
-    /** More members for the answer's JSON. */
+    /** Extra members for the JSON response. */
     readonly details?: object,
   ) {
     super(message);
   }
 }
 
-/** A service that is away or busy. The same request may well succeed in a moment. */
+/** A service is unreachable or busy. The same request may succeed shortly. */
 export class PassingTrouble extends Refusal {}
 
 export const JOB_ERROR_CODES = [
@@ -53,7 +53,7 @@ export const JOB_ERROR_CODES = [
 export type JobError = {
   code: (typeof JOB_ERROR_CODES)[number];
   message: string;
-  /** Where in the project's own code it went wrong. */
+  /** The location of the error in the project's own code. */
   file?: string;
   line?: number;
   trace?: string;
@@ -66,7 +66,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** For a job that was refused before or after its own code. */
+/** The error of a job that failed before or after its own code ran. */
 export const refusedJob = (error: unknown): JobError => ({
   code: error instanceof PassingTrouble ? "unavailable" : "bad_input",
   message: messageOf(error),

@@ -9,27 +9,29 @@ import { clipped, listed } from "./wording";
 
 /**
  * A field is one key of a `json` node's object, at any depth, and is named `node.key`. It can be set, swept and studied
- * by itself. Nothing declares it: it exists where the node's value has it, and its type is that of what it holds.
+ * on its own. Fields are not declared: a field exists if the node's value has the key, and takes its type from the
+ * value.
  *
- * The number of a table's rule is a field too, named `table.rule`. The whole value is then the table's list of rules.
+ * The numeric operand of a table's rule is also a field, named `table.rule`. The whole value is then the table's list
+ * of rules.
  */
 
-/** `node` stands in for the field wherever an input is checked or shown, under the field's full name. */
+/** `node` is a synthetic node with the field's full name, used wherever an input is validated or displayed. */
 export type Field = { node: NodeDef; key: string; value: GivenValue };
 
-/** An object with more is edited as JSON, since a form of it would not be read. */
+/** An object with more fields is edited as JSON, because its form would be too long to read. */
 const MAX_IN_A_FORM = 40;
 
-/** A node's name has no dot, so the first one ends it. */
+/** Node names contain no dots, so the first dot ends the node's name. */
 export function splitField(name: string): [node: string, key?: string] {
   const dot = name.indexOf(".");
   return dot < 0 ? [name] : [name.slice(0, dot), name.slice(dot + 1)];
 }
 
-/** Of a key that is written twice, the last counts. */
+/** If a key appears twice, the last one wins. */
 const entriesOf = (text: string) => new Map(text.startsWith("{") ? membersOf(text) : []);
 
-/** The keys that lead to the field, and its JSON. A key may itself have a dot in it. */
+/** The path of keys to the field, and the field's JSON. A key may itself contain a dot. */
 function locate(text: string, key: string): { path: string[]; text: string } | undefined {
   const entries = entriesOf(text);
   const own = entries.get(key);
@@ -41,7 +43,7 @@ function locate(text: string, key: string): { path: string[]; text: string } | u
   return undefined;
 }
 
-/** The members that are not objects with keys of their own. */
+/** The leaves of the value: all members except non-empty objects. */
 function leavesOf(text: string): [key: string, text: string][] {
   return [...entriesOf(text)].flatMap(([key, inner]): [string, string][] => {
     const below = leavesOf(inner);
@@ -51,7 +53,10 @@ function leavesOf(text: string): [key: string, text: string][] {
 
 const isWholeText = (text: string) => /^-?\d+$/.test(text);
 
-/** Whoever wrote `10` may well try 10.5, so a whole number is a number too. Only one too large for that is an integer. */
+/**
+ * A user who wrote `10` may want to try 10.5, so a whole number gets the type `number`. Only one that is too large for
+ * a float gets `integer`.
+ */
 function typeOf(text: string): NodeType {
   if (text.startsWith('"')) return "string";
   if (text === "true" || text === "false") return "boolean";
@@ -69,7 +74,7 @@ const fieldFrom = (node: NodeDef, key: string, text: string): Field => ({
   value: parseExact(text),
 });
 
-/** The fields that a form shows in the node's place. With none, it shows the node itself. */
+/** The fields that a form shows instead of the node. If there are none, the form shows the node itself. */
 export function fieldsOf(node: NodeDef, whole: GivenValue | undefined): Field[] {
   const leaves = node.type === "json" && !node.choices && whole !== undefined ? leavesOf(stringifyExact(whole)) : [];
   const isAmbiguous = new Set(leaves.map(([key]) => key)).size < leaves.length;
@@ -110,7 +115,7 @@ function found(node: NodeDef, whole: GivenValue | undefined, key: string) {
   throw new Refusal("invalid_value", `${node.name} has no key "${key}". ${advice}.`);
 }
 
-/** It refuses a key that the value does not have, since a mistyped one would change nothing in silence. */
+/** Throws if the value has no such key, because a mistyped key would silently change nothing. */
 export function fieldNamed(node: NodeDef, whole: GivenValue | undefined, key: string): Field & { isWhole: boolean } {
   if (hasRuleFields(node))
     return {
@@ -126,7 +131,7 @@ export function fieldNamed(node: NodeDef, whole: GivenValue | undefined, key: st
 /** A field's JSON, as it was written. */
 export const fieldText = (wholeText: string, key: string) => locate(wholeText, key)?.text;
 
-/** The value with this JSON in the place of a field, whatever that held. Undefined if it has no such field. */
+/** Replaces a field with this JSON, whatever its previous type. Undefined if the value has no such field. */
 export function withFieldText(wholeText: string, key: string, text: string): string | undefined {
   const place = locate(wholeText, key);
   return place && replaced(wholeText, place.path, text);
@@ -154,8 +159,8 @@ function replaced(text: string, [first, ...rest]: string[], leaf: string): strin
 }
 
 /**
- * The node's value with one field changed. All else in it stays exactly as it was written. A field that is an integer in
- * `original` is one again whenever it is whole, whatever fraction it has held since.
+ * The node's value with one field changed. Everything else stays exactly as it was written. A field that is an integer
+ * in `original` is written as an integer whenever its value is whole, even if it has held a fraction since.
  */
 export function withField(
   node: NodeDef,
@@ -179,7 +184,7 @@ export function withField(
   return parseExact(replaced(stringifyExact(whole), path, textLike(text, value)));
 }
 
-/** Of two inputs of which one lies inside the other, only one could have its way. */
+/** Rejects two inputs of which one contains the other, because only one of them could take effect. */
 export function refuseOverlap(names: string[]): void {
   for (const outer of names) {
     const inner = names.find((name) => name.startsWith(`${outer}.`));
@@ -187,7 +192,7 @@ export function refuseOverlap(names: string[]): void {
   }
 }
 
-/** An input, or a field of one, as far as it can be known without its value: enough to label it and to show numbers. */
+/** Describes an input or one of its fields without knowing its value. This is enough for labels and number formats. */
 export function labelledInput(pipeline: PipelineDef, name: string): NodeDef {
   const [own, key] = splitField(name);
   const node = nodeNamed(pipeline, own);

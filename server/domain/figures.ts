@@ -2,7 +2,7 @@ import type { Json } from "./definition";
 
 const MAX_FIGURES = 24;
 
-/** The entries of an object that holds nothing but a few plain values. */
+/** The entries of an object that contains only a few scalar values. */
 export function figuresIn(value: Json | undefined): [string, Json][] | undefined {
   if (typeof value !== "object" || value === null || Array.isArray(value)) return undefined;
   const entries = Object.entries(value);
@@ -15,7 +15,7 @@ export function isHollow(value: Json | undefined): boolean {
   return typeof value === "object" && value !== null && Object.keys(value).length === 0;
 }
 
-/** The keys under which a node's values in several scenarios line up. Empty if they do not. */
+/** The keys by which a node's values in several scenarios can be aligned. Empty if they cannot be. */
 export function sharedFields(values: (Json | undefined)[]): string[] {
   const known = values.filter((value) => value !== undefined && !isHollow(value)).map(figuresIn);
   return known.every((entries) => entries !== undefined) ? [...new Set(known.flat().map(([key]) => key))] : [];

@@ -12,11 +12,14 @@ import { nodeNamed } from "./graph";
 import { placementOf } from "./placement";
 import { nodesIn } from "./template";
 
-/** A script reaches a node through `args` or `spark.files`, or else at the node's own `path`: a fixed path. */
+/** A script accesses a node through `args` or `spark.files`, or else at the node's own `path`, called a fixed path. */
 
 export const sparkFileNodes = ({ spark }: Pick<TaskDef, "spark">) => (spark?.nodeFiles ?? []).flatMap(nodesIn);
 
-/** The inputs and outputs of a script that `args` does not pass, or those with a path of a notebook with `fixed_paths`. */
+/**
+ * For a script: the inputs and outputs that `args` does not pass. For a notebook with `fixed_paths`: those that have a
+ * path.
+ */
 export function unpassedNodes(pipeline: PipelineDef, task: TaskDef): { inputs: NodeDef[]; outputs: NodeDef[] } {
   const passed = task.args.flatMap(nodesIn).map((name) => task.inputs[name] ?? name);
   const among = (names: string[]) =>
@@ -32,7 +35,9 @@ export function unpassedNodes(pipeline: PipelineDef, task: TaskDef): { inputs: N
 export const writesOwnFiles = (task: TaskDef, node: NodeDef) =>
   task.kind === "submit" || (task.fixedPaths === true && node.path !== undefined);
 
-/** Why a scenario's own version cannot be put at this path for the task, if it cannot. Variables must be filled in. */
+/**
+ * Why a scenario's own version cannot be placed at this path for the task, if so. Variables must already be expanded.
+ */
 export function whyNotAtPath(task: TaskDef, path: string): string | undefined {
   if (task.spark && placementOf(task, task.spark).backend !== "local") return "it runs on a cluster";
   if (isS3(path)) return "that path is in S3";
@@ -44,7 +49,7 @@ export function ignoredOverride(task: TaskDef, { name, path }: NodeDef, why: str
   return `${task.file} reads ${name} at ${path}, and cannot be given another there, since ${why}. Pass \${${name}} in its args.`;
 }
 
-/** Why a person cannot give the node a version of their own, if a script would not get it. */
+/** Why a user cannot override the node, if a script would not receive the override. */
 export function overrideProblem(pipeline: PipelineDef, node: NodeDef): string | undefined {
   for (const task of node.path ? pipeline.tasks : []) {
     const isFixed = unpassedNodes(pipeline, task).inputs.includes(node) && !sparkFileNodes(task).includes(node.name);
@@ -54,11 +59,11 @@ export function overrideProblem(pipeline: PipelineDef, node: NodeDef): string | 
   return undefined;
 }
 
-/** A script writes a Delta table at its path itself, and that stays where it is. */
+/** A script writes a Delta table directly at its path, and the table stays there. */
 export const isCollectedAtPath = (node: NodeDef) =>
   node.path !== undefined && !(node.format === "delta" && isWrittenOutside(node));
 
-/** For `rookery check`: the nodes that a script has no way to reach. */
+/** For `rookery check`: a message for each node that a script cannot access. */
 export function unreachableNodes(pipeline: PipelineDef, task: TaskDef): string[] {
   const { inputs, outputs } = unpassedNodes(pipeline, task);
   const bound = [...inputs, ...outputs].flatMap((node) => node.bound ?? []);

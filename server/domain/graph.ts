@@ -24,7 +24,7 @@ export function splitNodes(pipeline: PipelineDef): { inputs: NodeDef[]; outputs:
   };
 }
 
-/** The outputs that no task reads: what the pipeline is for. */
+/** The outputs that no task reads, which are the pipeline's final results. */
 export function finalOutputs(pipeline: PipelineDef): NodeDef[] {
   const read = new Set([...pipeline.tasks.flatMap(inputNodes), ...pipeline.nodes.flatMap(({ from }) => from ?? [])]);
   return splitNodes(pipeline).outputs.filter((node) => !read.has(node.name));
@@ -42,7 +42,10 @@ function named<T extends { name: string }>(pipeline: PipelineDef, noun: string, 
 export const nodeNamed = (pipeline: PipelineDef, name: string) => named(pipeline, "node", pipeline.nodes, name);
 export const taskNamed = (pipeline: PipelineDef, name: string) => named(pipeline, "task", pipeline.tasks, name);
 
-/** Dependencies first, otherwise as declared; or the names along a cycle, with the first repeated last. */
+/**
+ * Sorts dependencies first, and otherwise keeps the declared order. If there is a cycle, returns the names along it,
+ * with the first repeated at the end.
+ */
 export function sortTasks(tasks: readonly TaskDef[]): { sorted: TaskDef[] } | { cycle: string[] } {
   const written = producers(tasks);
   const byName = new Map(tasks.map((task) => [task.name, task]));
@@ -70,13 +73,15 @@ export function sortTasks(tasks: readonly TaskDef[]): { sorted: TaskDef[] } | { 
   return { sorted: [...done] };
 }
 
-/** The tasks that build a task's memory inputs inside it, each after those that it needs. */
+/** The tasks that run inside this task to build its memory inputs, in dependency order. */
 export function inlinedTasks(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
   const lazy = inputNodes(task).filter((name) => nodeNamed(pipeline, name).format === "memory");
   return lazy.length === 0 ? [] : pipeline.tasks.filter(({ outputs }) => outputs.some((name) => lazy.includes(name)));
 }
 
-/** The inputs that a task reads from a database. What another task wrote to one is read from the store instead. */
+/**
+ * The inputs that a task reads from a database. A table that another task wrote there is read from the store instead.
+ */
 export function databaseInputs(pipeline: PipelineDef, task: TaskDef): NodeDef[] {
   const nodes = inputNodes(task)
     .map((name) => nodeNamed(pipeline, name))
@@ -88,7 +93,7 @@ export function copiedOutputs(pipeline: PipelineDef, task: TaskDef): NodeDef[] {
   return task.outputs.map((name) => nodeNamed(pipeline, name)).filter(isCopiedOut);
 }
 
-/** The tasks that use this one's outputs, directly or not. A pipeline's tasks are sorted, so one pass finds them all. */
+/** The tasks that use this task's outputs, directly or indirectly. Tasks are sorted, so one pass finds them all. */
 export function downstreamTasks({ tasks }: PipelineDef, from: TaskDef): TaskDef[] {
   const reached = new Set(from.outputs);
   return tasks.filter((task) => {

@@ -1,16 +1,18 @@
 import type { Json } from "./definition";
 
 /**
- * JSON as it was written. JavaScript's own values lose what Python's keep: that `1.0` is a float, the digits of a large
- * integer, and the order of keys that look like numbers.
+ * Preserves JSON as it was written. JavaScript values lose information that Python keeps: that `1.0` is a float, the
+ * digits of a large integer, and the order of keys that look like numbers.
  */
 
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|\s+|[[\]{},]/g;
 
-/** The tokens that may have another spelling. A string is matched whole, so that nothing inside it is. */
+/** The tokens that may need normalizing. Strings are matched whole, so that nothing inside them matches. */
 const RESPELLED = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])(?:-?\d+[.eE][\d.eE+-]*|-0)|\s+/g;
 
-/** Compact, valid JSON for which no JavaScript value stands. JSON.stringify gives the API's form of it. */
+/**
+ * Compact, valid JSON that no JavaScript value represents exactly. JSON.stringify returns the form that the API uses.
+ */
 export class JsonText {
   constructor(readonly text: string) {}
 
@@ -19,7 +21,7 @@ export class JsonText {
   }
 }
 
-/** A value as a person or a task gave it. */
+/** A value exactly as a user or a task supplied it. */
 export type GivenValue = Json | JsonText;
 
 export const plainValue = (value: GivenValue): Json => (value instanceof JsonText ? value.toJSON() : value);
@@ -36,14 +38,14 @@ export const largeIntegersAsStrings = (text: string) => withLargeIntegers(text, 
 /** For text from JSON.stringify, which writes the float 1e20 as if it were an integer. */
 export const largeIntegersAsFloats = (text: string) => withLargeIntegers(text, (digits) => floatText(Number(digits)));
 
-/** Spelled so that Python reads a float. */
+/** Formats the number so that Python parses it as a float. */
 export function floatText(value: number): string {
   if (!Number.isFinite(value)) throw new RangeError(`JSON cannot hold ${value}`);
   if (Number.isSafeInteger(value)) return `${Object.is(value, -0) ? "-0" : value}.0`;
   return Number.isInteger(value) ? value.toExponential() : String(value);
 }
 
-/** One spelling for each value, so that equal values have equal fingerprints. */
+/** Normalizes the text, so that equal values have equal fingerprints. */
 function compact(text: string): string {
   return text.replace(RESPELLED, (token) => {
     if (token.startsWith('"')) return token.includes("\\") ? JSON.stringify(JSON.parse(token)) : token;
@@ -52,7 +54,7 @@ function compact(text: string): string {
   });
 }
 
-/** Like JSON.parse, but a JsonText where that would lose anything. */
+/** Like JSON.parse, but returns a JsonText if parsing would lose information. */
 export function parseExact(text: string): GivenValue {
   const value = JSON.parse(text);
   const usual = largeIntegersAsFloats(JSON.stringify(value));
@@ -60,7 +62,7 @@ export function parseExact(text: string): GivenValue {
   return exact === usual ? value : new JsonText(exact);
 }
 
-/** Like JSON.stringify, but a JsonText and a bigint are written as they are, and a large float as a float. */
+/** Like JSON.stringify, but writes a JsonText or a bigint verbatim, and a large float as a float. */
 export function stringifyExact(value: unknown, replace = (_key: string, each: unknown, _raw: unknown) => each): string {
   const mark = `exact${Math.random().toString(36).slice(2)}`;
   const texts: string[] = [];
@@ -73,7 +75,7 @@ export function stringifyExact(value: unknown, replace = (_key: string, each: un
   return largeIntegersAsFloats(text ?? "null").replace(marked, (_, n) => texts[Number(n)] as string);
 }
 
-/** The members of a valid array or object, by position or by key, each as it was written. Anything else has none. */
+/** The members of a valid array or object, by index or key, each as it was written. Other values have no members. */
 export function membersOf(text: string): [key: string, text: string][] {
   const members: [string, string][] = [];
   const isObject = text.trimStart().startsWith("{");
@@ -94,7 +96,7 @@ export function membersOf(text: string): [key: string, text: string][] {
   return members;
 }
 
-/** Compact JSON laid out as JSON.stringify does with two spaces. */
+/** Indents compact JSON by two spaces, as JSON.stringify does. */
 export function indented(text: string): string {
   let depth = 0;
   const line = (change: number) => {

@@ -4,9 +4,9 @@ import { listed } from "./wording";
 
 export type Hashes = Record<string, string>;
 
-/** Raise this, and say why in `keyChange`, when results that an earlier release made may be wrong. */
+/** Increase this, and give the reason in `keyChange`, when results computed by an earlier release may be wrong. */
 export const RULES = 3;
-/** The same for the tasks that `rulesFor` picks. It must stay above `RULES`. */
+/** Like `RULES`, for the tasks that `rulesFor` selects. It must stay greater than `RULES`. */
 const LATER_RULES = 4;
 
 /** Release 0.7.0 corrected only notebooks, tasks with `each`, and the reading of text files and workbooks. */
@@ -18,7 +18,7 @@ export function rulesFor(pipeline: PipelineDef, task: TaskDef): number {
 
 /** The half of a task key that is the same in every scenario. */
 export type Recipe = {
-  /** The `RULES` of the release that made the key. 0.1.0 had none. */
+  /** The `RULES` of the release that computed the key. Absent for 0.1.0. */
   rules?: number;
   /** The task's definition, and how its nodes are read and written. */
   definition: string;
@@ -26,7 +26,7 @@ export type Recipe = {
   settings: string;
   /** Versions of Spark, Python, Java, Node and their packages. */
   runtime: string;
-  /** By project path. */
+  /** Hashes by project path. */
   code: Hashes;
 };
 
@@ -53,7 +53,7 @@ export function keyChange(task: string, before: KeyParts, now: KeyParts): string
   const isRedefined = before.definition !== now.definition;
   if (!isRedefined && before.rules !== now.rules)
     return "it was computed by a Rookery before 0.7.0, which could misread a file, miss a notebook's error or change a partition's types";
-  // A new definition accounts for the inputs and files that have come or gone, but not for new content in the others.
+  // A changed definition explains added or removed inputs and files, but not changed content in the others.
   const changedIn = (part: "inputs" | "code") =>
     differing(before[part], now[part]).filter((name) => !isRedefined || (before[part][name] && now[part][name]));
   const [inputs, code] = [changedIn("inputs"), changedIn("code")];

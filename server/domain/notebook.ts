@@ -1,6 +1,6 @@
-/** Jupyter's .ipynb format, as far as running a notebook needs it. */
+/** The parts of Jupyter's .ipynb format that are needed to run a notebook. */
 
-/** `number` counts all cells of the file, from 1. */
+/** `number` is the cell's 1-based position among all cells of the file. */
 export type Cell = { cell_type: string; source: string; metadata: { tags: string[] }; number: number };
 
 const textOf = (source: unknown) => (Array.isArray(source) ? source.join("") : source);
@@ -8,7 +8,9 @@ const textOf = (source: unknown) => (Array.isArray(source) ? source.join("") : s
 /** Python writes NaN and Infinity into saved outputs, and Jupyter reads them. */
 const asStrictJson = (text: string) => text.replace(/^( *(?:"[^"\n]*": )?)(?:NaN|-?Infinity)(?=,?\r?$)/gm, "$1null");
 
-/** Without outputs, and without the cell that an earlier run of papermill put in. It throws the cause as a clause. */
+/**
+ * Drops outputs and any cell that an earlier papermill run injected. An error's message is a clause giving the cause.
+ */
 export function parseNotebook(text: string): Cell[] {
   let notebook: { cells?: unknown; nbformat?: number; metadata?: { kernelspec?: { language?: string } } } | null;
   try {
@@ -26,7 +28,7 @@ export function parseNotebook(text: string): Cell[] {
     const [source, tags] = [textOf(cell?.source), cell?.metadata?.tags];
     if (typeof source !== "string" || typeof cell.cell_type !== "string")
       throw new Error(`its cell ${index + 1} has no type or no source`);
-    // A cell that was passed over in silence might have been code.
+    // Silently skipping the cell could skip code.
     if (!["code", "markdown", "raw"].includes(cell.cell_type))
       throw new Error(`its cell ${index + 1} has the unknown type "${cell.cell_type}"`);
     return {
@@ -46,7 +48,9 @@ const [isParameters, isInjected, isSkipped] = [
   hasTag("skip-execution"),
 ];
 
-/** papermill puts the inputs where its earlier run left them, so the cell before that place takes the tag `parameters`. */
+/**
+ * papermill injects the inputs where its earlier run did, so the cell before that position gets the tag `parameters`.
+ */
 function withoutInjected(cells: Cell[]): Cell[] {
   const place = cells.findIndex(isInjected);
   if (place < 0) return cells;
@@ -60,12 +64,12 @@ function withoutInjected(cells: Cell[]): Cell[] {
 
 const codeIn = (cell: Cell) => (cell.cell_type === "code" && !isSkipped(cell) ? cell.source : "");
 
-/** All that decides what it computes: the code cells, and which of them takes the inputs. */
+/** Everything that determines the notebook's result: the code cells, and which of them receives the inputs. */
 export function notebookCode(cells: Cell[]): string {
   return cells
     .filter((cell) => codeIn(cell).trim() !== "" || isParameters(cell))
     .map((cell) => {
-      // A line of the cell's own must not pass for the start of another.
+      // A line inside the cell must not look like the start of another cell.
       const body = codeIn(cell).replace(/^# %%/gm, "# # %%");
       return `# %%${isParameters(cell) ? " parameters" : ""}\n${body}\n`;
     })
@@ -80,7 +84,10 @@ export function mentionsSpark(code: string): boolean {
   return isSparkSql || ON_SPARK.test(code.replace(/^\s*[!%](pip|conda)\b.*/gm, "").replace(COMMENT_OR_TEXT, ""));
 }
 
-/** A cell's statements, one on each line, with no comments. Of a string, only what an f-string or a query may fill in is left. */
+/**
+ * A cell's statements, one per line, without comments. Strings are reduced to the placeholders that an f-string or a
+ * query may fill in.
+ */
 function statementsIn(cell: Cell): string[] {
   const code = codeIn(cell).replace(COMMENT_OR_TEXT, (text) =>
     text.startsWith("#") ? "" : `""${text.match(/\{[^{}\n]*\}|[@$]\w+/g)?.join("") ?? ""}`,
@@ -98,7 +105,7 @@ function statementsIn(cell: Cell): string[] {
 const ASSIGNMENT = /^((?:[\p{L}\w\s,()]+(?::[^=]+)?=(?!=))+)(.*)$/su;
 const CONSTANT = /^([\s\d.,:_+()[\]{}"-]|True|False|None)+$/;
 
-/** A warning for each input that the notebook replaces before it has read it, or with a constant. */
+/** A warning for each input that the notebook overwrites before reading it, or overwrites with a constant. */
 export function overwrittenInputs(file: string, cells: Cell[], inputs: string[]): string[] {
   const place = cells.findIndex(isParameters);
   const statements = cells.slice(place + 1).flatMap((cell) => statementsIn(cell).map((text) => ({ cell, text })));

@@ -1,7 +1,7 @@
 import { JsonText } from "./json-text";
 import { clipped } from "./wording";
 
-/** What decides how typed text is read. A node's definition fits. */
+/** The settings that affect how typed text is parsed. A node's definition satisfies this type. */
 export type NumberFormat = { percent?: boolean; unit?: string };
 
 /**
@@ -28,9 +28,9 @@ const normalized = (text: string) =>
     .replace(/\s+/g, " ")
     .trim();
 
-/** Removes the field's own unit, or else one currency sign that does not contradict it. */
+/** Removes the field's own unit, or else one currency sign that does not contradict the unit. */
 function withoutUnit(text: string, unit: string): string {
-  // What is left must end in a digit or %, so that "5 kg" is not 5k of the unit g.
+  // The remainder must end in a digit or %, so that "5 kg" is not parsed as 5k with the unit g.
   const before = text.endsWith(unit) && text.slice(0, text.length - unit.length);
   if (unit && before && /[\d.%] ?$| $/.test(before)) return before.trim();
   if (unit && text.startsWith(unit)) return text.slice(unit.length).trim();
@@ -48,8 +48,8 @@ function scaled(sign: string, digits: string, exponent: number): NumberReading {
 }
 
 /**
- * Reads a number as a person types it or as the pages print it: `15,000,000`, `−5`, `25%`, `$1.2M` or `4,050 g`. It
- * refuses text that could mean two different numbers, such as `1,5`.
+ * Parses a number as a user types it or as the pages print it: `15,000,000`, `−5`, `25%`, `$1.2M` or `4,050 g`. Rejects
+ * ambiguous text, such as `1,5`.
  */
 export function readNumber(typed: string, { percent, unit = "" }: NumberFormat = {}): NumberReading {
   const text = normalized(typed);
@@ -66,7 +66,7 @@ export function readNumber(typed: string, { percent, unit = "" }: NumberFormat =
   return scaled(sign, digits.replace(/[,' _]/g, ""), Number(exponent) + shift);
 }
 
-/** Text that `readNumber` reads back as exactly this value, for a field to begin with. */
+/** The initial text for a field. `readNumber` parses it back to exactly this value. */
 export function numberToText(value: number, { percent }: NumberFormat = {}): string {
   const [digits, exponent] = value.toExponential().split("e");
   const text = percent

@@ -2,7 +2,7 @@ export const PARTITION_STATUSES = ["queued", "running", "computed", "reused", "f
 
 export type PartitionStatus = (typeof PARTITION_STATUSES)[number];
 
-/** The value of the column in a partition, as text. Rows without one make a partition too. */
+/** The partition column's value, as text. Rows where it is null form a partition too. */
 export type PartitionValue = string | null;
 
 export type PartitionCounts = { total: number; computed: number; reused: number; failed: number };
@@ -11,16 +11,16 @@ export const partitionName = (column: string, value: PartitionValue) => `${colum
 
 const shown = (count: number) => count.toLocaleString("en-US");
 
-/** Such as: 3 of 365 computed. */
+/** For example, "3 of 365 computed". */
 export function partitionsText({ total, computed, failed }: PartitionCounts): string {
   return `${shown(computed)} of ${shown(total)} computed${failed > 0 ? `, ${shown(failed)} failed` : ""}`;
 }
 
-/** From 0 to 1: how much of what there is to compute has ended. */
+/** The fraction, from 0 to 1, of the partitions to compute that have finished. */
 export const shareDone = ({ total, computed, reused, failed }: PartitionCounts) =>
   (computed + failed) / Math.max(1, total - reused);
 
-/** Whole numbers by their size, anything else by its text, and null last. It is the order of a union's rows. */
+/** Sorts integers numerically, other values as text, and null last. A union's rows are in this order. */
 export function inOrder(values: Iterable<PartitionValue>): PartitionValue[] {
   const all = [...new Set(values)];
   const texts = all.filter((value) => value !== null).sort();

@@ -5,7 +5,7 @@ export type Backend = "local" | "standalone" | "yarn" | "kubernetes" | "databric
 /** Where a task's Spark runs. */
 export type Placement = {
   backend: Backend;
-  /** Where the cluster is asked about its applications. */
+  /** The address at which the cluster is queried about its applications. */
   address: string;
   /** The driver runs in the cluster too, and outlives the worker. */
   isClusterMode: boolean;
@@ -16,7 +16,7 @@ const LOOPBACK = /^(?:[a-z0-9]+:\/\/)*(localhost|127(\.\d+){3}|\[::1\])(:\d+)?(\
 
 export const isConnect = (spark?: Pick<SparkSettings, "master">) => spark?.master?.startsWith("sc://") === true;
 
-/** For settings whose variables are filled in. A master that is none of these is left for Spark to judge. */
+/** The settings' variables must already be expanded. An unrecognized master is left for Spark to validate. */
 export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSettings): Placement {
   const { master = "local", deployMode } = spark;
   const at = (backend: Backend, address = "", isClusterMode = false): Placement => ({
@@ -26,7 +26,7 @@ export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSetting
     isOnLoopback: address.split(",").every((each) => LOOPBACK.test(each.trim())),
   });
   if (isConnect(spark)) return at("connect", master.replace(/\/?;.*/s, ""));
-  // A standalone master runs no Python driver.
+  // A standalone master cannot run a Python driver.
   if (master.startsWith("spark://")) return at("standalone", master, deployMode === "cluster" && file.endsWith(".jar"));
   if (master === "yarn") return at("yarn", spark.yarn?.url, deployMode === "cluster");
   if (master.startsWith("k8s://"))
@@ -40,7 +40,7 @@ export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSetting
   return { ...at("local"), isOnLoopback: true };
 }
 
-/** What a task asks for that takes a JVM beside its own code. */
+/** Why the task cannot use Spark Connect, if it asks for something that needs a JVM next to its own code. */
 export function connectProblem({ name, file }: TaskDef, spark: SparkSettings): string | undefined {
   const problem = (what: string, advice: string) => `${name} would run through Spark Connect, which ${what}. ${advice}`;
   if (!/\.(py|sql|ipynb)$/.test(file) || isOutOfSight({ file }))
@@ -72,7 +72,9 @@ function lacking(
     : "just one of cluster_id, new_cluster and serverless under spark.databricks";
 }
 
-/** Why the task cannot run where its settings say. `hasSharedStore` is false for the data folder's own. */
+/**
+ * Why the task cannot run where its settings say. `hasSharedStore` is false if the store is in the local data folder.
+ */
 export function placementProblem(task: TaskDef, spark: SparkSettings, hasSharedStore: boolean): string | undefined {
   if (![undefined, "client", "cluster"].includes(spark.deployMode))
     return `The deploy_mode of ${task.name} must be client or cluster.`;

@@ -1,7 +1,7 @@
 import { actsOutside, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
 
-/** The start of the id of a hidden scenario that holds a preview's run. server/engine/sql/preview.sql has it too. */
+/** The id prefix of the hidden scenario that holds a preview's run. Repeated in server/engine/sql/preview.sql. */
 export const PREVIEW_PREFIX = "preview-";
 
 export function refuseOutsideEffects(tasks: TaskDef[]): void {

@@ -1,4 +1,4 @@
-/** For what follows from a part of a definition, which never changes once it is built, and is asked for again and again. */
+/** Memoizes a function of a part of a definition. Definitions never change once built, so the cache is by identity. */
 export function remembered<Part extends object, Answer>(derive: (part: Part) => Answer): (part: Part) => Answer {
   const known = new WeakMap<Part, Answer>();
   return (part) => {

@@ -3,16 +3,16 @@ import { figuresIn } from "./figures";
 import { finalOutputs, nodeNamed, splitNodes } from "./graph";
 import { isNumeric } from "./study";
 
-/** Of each kind. A pipeline with more needs a layout of its own. */
+/** The limit for each kind of part. A pipeline with more needs its own layout. */
 const MAX_SHOWN = 12;
 
-/** The pipeline's own, or else: the numbers side by side, then charts and plots in pairs, then tables and the rest. */
+/** The pipeline's own layout, or the default: numbers side by side, then charts and plots in pairs, then the rest. */
 export function reportLayout(pipeline: PipelineDef, valueIn: (node: string) => Json | undefined): ReportPart[][] {
   if (pipeline.report) return pipeline.report;
   const final = finalOutputs(pipeline);
   const { outputs } = splitNodes(pipeline);
   const parts = (nodes: NodeDef[]) => nodes.slice(0, MAX_SHOWN).map(({ name }) => ({ node: name }));
-  // What a Python object holds is known only once it has been made.
+  // The content of a Python object is known only after it has been computed.
   const isValue = (node: NodeDef) => dataKind(node) === "value" || figuresIn(valueIn(node.name)) !== undefined;
   const values = [
     ...final.filter(isValue),

@@ -4,15 +4,17 @@ import type { JobError } from "./errors";
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;
-/** How often a computation may lose its worker. It may be the very thing that brings workers down. */
+/** How many times a computation may lose its worker. The computation itself may be what crashes the workers. */
 const MAX_LOSSES = 3;
 const MAX_DECLINES = 18;
-/** Retries that a task gets when a service failed it. */
+/** The number of retries that a task gets when a service was unavailable. */
 const WHILE_UNAVAILABLE = 3;
 
 type Next = { pauseMs: number } | { error: JobError };
 
-/** `failures` counts this one. Each pause is twice the last. A wrong input would be wrong again, so it is not retried. */
+/**
+ * `failures` includes this failure. The pause doubles each time. A bad input would fail again, so it is not retried.
+ */
 export function afterFailure(task: TaskDef, error: JobError, failures: number): Next {
   const unasked = error.code === "unavailable" && !actsOutside(task) ? WHILE_UNAVAILABLE : 0;
   if (failures > Math.max(task.retries ?? 0, unasked) || error.code === "bad_input" || error.code === "check_failed")
@@ -34,7 +36,10 @@ export function afterLoss(task: TaskDef, losses: number): Next {
   );
 }
 
-/** In all about two minutes, for a worker with the right copy to become free or a deployment to finish. */
+/**
+ * Retries for about two minutes in total, so that a worker with the right copy of the project can become free, or a
+ * deployment can finish.
+ */
 export function afterDecline(reason: string, declines: number): Next {
   if (declines < MAX_DECLINES) return { pauseMs: Math.min(100 * 2 ** declines, 10_000) };
   const message = `No worker had the project as it was submitted: ${reason}. Give all hosts the same files, then run again.`;

@@ -16,9 +16,10 @@ import { producers } from "./graph";
 import { remembered } from "./remembered";
 
 /**
- * A scenario's rules are applied by steps that are added to its pipeline. For the table `prices`, the task `adjust prices`
- * reads it and `the rules of prices`, and gives `adjusted prices`, which the table's readers then get. So rules are keyed,
- * cached, judged and studied like any other work. Only the declared pipeline is ever stored.
+ * A scenario's rules are applied by steps that are added to its pipeline. For the table `prices`, the task
+ * `adjust prices` reads it and `the rules of prices`, and outputs `adjusted prices`, which the table's readers receive
+ * instead. Rules are therefore keyed, cached, validated and studied like any other task. Only the declared pipeline is
+ * stored.
  */
 
 const declared = new WeakMap<PipelineDef, PipelineDef>();
@@ -28,10 +29,10 @@ export const declaredPipeline = (pipeline: PipelineDef) => declared.get(pipeline
 
 export const takesRules = ({ type, format, adjusts }: NodeDef) => type === "table" && format !== "memory" && !adjusts;
 
-/** The table that one of the added nodes or tasks belongs to. */
+/** The table that an added node or task belongs to. */
 export const tableOfStep = (name: string) => /^(?:the rules of|adjusted|adjust) (.+)$/.exec(name)?.[1];
 
-/** The declared node's name, for one that may have been added. */
+/** Maps the name of an added node to the declared node's name. Other names are returned unchanged. */
 export const declaredName = (name: string) => tableOfStep(name) ?? name;
 
 /** The same check, on the adjusted table. */
@@ -43,7 +44,7 @@ function movedCheck(check: CheckDef, table: string): CheckDef {
   return { ...check, tables: check.tables.map(moved), aliases: Object.fromEntries(aliases) };
 }
 
-/** An input's readers evaluate its checks. An output's path and checks pass to the adjusted table. */
+/** An input's checks are evaluated by its readers. An output's path and checks move to the adjusted table. */
 function adjustedNode(node: NodeDef, isOutput: boolean): NodeDef {
   const { name, title, fields, chart, primaryKey } = node;
   const isPublished = isOutput && node.path !== undefined && !isWrittenOutside(node);
@@ -61,7 +62,7 @@ function stepFor({ tasks }: PipelineDef, node: NodeDef, adjusted: NodeDef): Task
   const { name, version } = node;
   const named = (adjusted.checks ?? []).flatMap((check) => tablesOf({ node: adjusted.name, check }));
   const checked = [...new Set(named)].filter((each) => each !== adjusted.name);
-  // The step reads a database in the place of the table's readers, so it needs their settings.
+  // The step reads the database on behalf of the table's readers, so it needs their settings.
   const isRead = isInDatabase(node) && !producers(tasks).has(name);
   const { spark, env, worker } = (isRead && tasks.find((task) => inputNodes(task).includes(name))) || ({} as TaskDef);
   return {
@@ -110,7 +111,7 @@ function derive(pipeline: PipelineDef, ruled: NodeDef[]): PipelineDef {
   return result;
 }
 
-/** The pipeline with a step for each of these tables. With none it is the very same object. */
+/** The pipeline with a step for each of these tables. Without any, returns the declared pipeline object itself. */
 export function withRuleSteps(given: PipelineDef, tables: Iterable<string>): PipelineDef {
   const [pipeline, names] = [declaredPipeline(given), new Set(tables)];
   const ruled = names.size === 0 ? [] : pipeline.nodes.filter((node) => names.has(node.name) && takesRules(node));
@@ -120,7 +121,7 @@ export function withRuleSteps(given: PipelineDef, tables: Iterable<string>): Pip
   return known.get(key) as PipelineDef;
 }
 
-/** The pipeline that a run, an order or a study had, told by the names of the nodes that it pinned. */
+/** Reconstructs the pipeline of a run, an order or a study from the names of the nodes that it pinned. */
 export const withStepsOf = (pipeline: PipelineDef, pins: unknown) =>
   withRuleSteps(
     pipeline,

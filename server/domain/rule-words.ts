@@ -15,7 +15,7 @@ function conditionText(column: string, condition: Condition): string {
   return `${column} is ${values.length > MAX_LISTED ? `one of ${counted(values.length, "value")}` : listed(values.map(cellText), "or")}`;
 }
 
-/** Without the noise that subtracting from a float leaves. */
+/** Rounds away the floating-point noise that a subtraction leaves. */
 const amount = (value: number) =>
   Number(Math.abs(value).toPrecision(10)).toLocaleString("en-US", { maximumFractionDigits: 10 });
 

@@ -10,7 +10,7 @@ export type Cell = string | number | boolean | null;
 export type Range = { min?: string | number; max?: string | number };
 export type Condition = Cell | Cell[] | Range;
 
-/** It has exactly one of the `OPERATIONS`. The first three also need a `column`. */
+/** A rule has exactly one of the `OPERATIONS`. The first three also need a `column`. */
 export type Rule = {
   name: string;
   where?: Record<string, Condition>;
@@ -25,7 +25,7 @@ export type Rule = {
 export const OPERATIONS = ["multiply", "add", "set", "drop", "append"] as const;
 export type Operation = (typeof OPERATIONS)[number];
 
-/** For one table, with the inherited ones. */
+/** The limit per table, including inherited rules. */
 export const MAX_RULES = 200;
 const MAX_CELL_EDITS = 50_000;
 export const MAX_ANCESTORS = 50;
@@ -36,7 +36,7 @@ export const operationOf = (rule: Omit<Rule, "name">) =>
 export const isRange = (condition: Condition): condition is Range =>
   typeof condition === "object" && condition !== null && !Array.isArray(condition);
 
-/** The rule's number, which can be set, swept and studied as a field. */
+/** The rule's numeric operand, which can be set, swept and studied as a field. */
 export function numberOf(rule: Rule): number | undefined {
   const operand = rule[operationOf(rule)];
   return typeof operand === "number" ? operand : undefined;
@@ -47,7 +47,10 @@ export const withNumber = <Given extends Rule>(rule: Given, number: number): Giv
   [operationOf(rule)]: number,
 });
 
-/** Whether the rule sets one cell, or drops one row, that it finds by exactly these columns. Many of those are applied at once. */
+/**
+ * Whether the rule sets one cell or drops one row, matched by exactly these key columns. Such rules are applied in
+ * bulk.
+ */
 export function isCellEdit({ where = {}, column, set, drop }: Rule, key: string[] | undefined): boolean {
   const isFoundByKey =
     key !== undefined &&
@@ -56,7 +59,7 @@ export function isCellEdit({ where = {}, column, set, drop }: Rule, key: string[
   return isFoundByKey && (drop === true || (set !== undefined && !key.includes(column as string)));
 }
 
-/** The columns that the rule writes, each with the values that it puts or computes with. */
+/** The columns that the rule writes, each with the values that the rule assigns or uses as operands. */
 export function operandsOf(rule: Rule): Map<string, Json[]> {
   if (rule.column !== undefined) return new Map([[rule.column, [rule[operationOf(rule)] as Json]]]);
   const rows = rule.append ?? [];
@@ -79,7 +82,7 @@ function declaredIntegers({ columns = [], read }: NodeDef): string[] {
   ].map(({ name }) => name);
 }
 
-/** Refuses what the node's definition rules out, whatever its table holds. */
+/** Rejects rules that conflict with the node's definition, regardless of the table's content. */
 export function refuseUndeclared(node: NodeDef, rules: Rule[]): void {
   const cellEdits = rules.filter((rule) => isCellEdit(rule, node.primaryKey)).length;
   if (cellEdits > MAX_CELL_EDITS || rules.length - cellEdits > MAX_RULES)
@@ -116,8 +119,8 @@ export const unmatchedWarning = (table: string, names: string[]) =>
     : `The rule ${names[0]} of ${table} matches no row.`;
 
 /**
- * The rules of a table between two scenarios: `other`'s version of those named in `taken`, and `base`'s of the rest. The rules
- * that both have must be in the same order in both.
+ * Mixes two scenarios' rules for a table: the rules named in `taken` come from `other`, and the rest from `base`. Rules
+ * that both scenarios have must be in the same order in both.
  */
 export function mixRules(base: Rule[], other: Rule[], taken: ReadonlySet<string>): Rule[] {
   const places = new Map(other.map(({ name }, n) => [name, n]));

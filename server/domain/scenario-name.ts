@@ -13,11 +13,11 @@ function fieldParts(node: string, values: Record<string, GivenValue | undefined>
   });
 }
 
-/** A name that tells a scenario by its inputs, such as "Adelie · Torgersen · male". */
+/** A name that describes a scenario by its inputs, such as "Adelie · Torgersen · male". */
 export function suggestedName(pipeline: PipelineDef, values: Record<string, GivenValue | undefined>): string {
   const parts = splitNodes(pipeline).inputs.flatMap((node) => {
     if (node.type === "json" || node.type === "table") return fieldParts(node.name, values);
-    // A shared input may hold another value than its default, and others can change it.
+    // A shared input may differ from its default, and other scenarios can change it.
     const value = values[node.name] ?? ((node.scope ?? "scenario") === "scenario" ? node.default : undefined);
     if (value === undefined || value === "") return [];
     const text = clipped(valueToText(node, value), 30);
@@ -36,8 +36,9 @@ export function suggestedName(pipeline: PipelineDef, values: Record<string, Give
 type Values = Record<string, GivenValue | undefined>;
 
 /**
- * The name for a scenario whose inputs change from `before` to `after`, both by node. A name that is the suggestion for
- * `before`, or a copy of it, becomes the suggestion for `after`. Any other name was chosen by a person, and stays.
+ * The name for a scenario whose inputs change from `before` to `after`, both keyed by node. If the name is the
+ * suggestion for `before`, or a copy of it, it becomes the suggestion for `after`. Any other name was chosen by a user,
+ * and is kept.
  */
 export function followingName(pipeline: PipelineDef, name: string, before: Values, after: Values): string {
   const [, stem = "", copies = ""] = /^(.*?)((?: \(copy\))*)$/s.exec(name) ?? [];

@@ -1,7 +1,7 @@
 import { neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { nodeNamed, producers, taskNamed } from "./graph";
 
-/** A node or a task, by its name alone or as node.NAME or task.NAME. A bare name means a node if there is one. */
+/** Resolves NAME, node.NAME or task.NAME. A bare name means the node, if there is one with that name. */
 function locate(pipeline: PipelineDef, target: string): { node?: string; task?: TaskDef } {
   const [, kind, name = ""] = /^(?:(node|task)\.)?(.*)$/s.exec(target) ?? [];
   const has = (items: { name: string }[]) => items.some((item) => item.name === name);

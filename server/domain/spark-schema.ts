@@ -1,4 +1,4 @@
-/** Spark's way of writing a schema and a date pattern, in DuckDB's terms. Both throw an Error that says what is wrong. */
+/** Translates Spark's schemas and date patterns for DuckDB. Both functions throw an Error that says what is wrong. */
 
 const SIMPLE: Record<string, string> = {
   STRING: "VARCHAR",
@@ -23,7 +23,7 @@ const SIMPLE: Record<string, string> = {
   TIMESTAMP_NTZ: "TIMESTAMP",
 };
 
-/** Reads "id BIGINT, tags ARRAY<STRING>". */
+/** Parses a schema such as "id BIGINT, tags ARRAY<STRING>". */
 export function parseSchema(ddl: string): { name: string; sqlType: string }[] {
   const tokens = ddl.match(/`(?:[^`]|``)*`|[\p{L}\d_]+|\S/gu) ?? [];
   let at = 0;
@@ -94,7 +94,7 @@ const PATTERN_LETTERS: Record<string, string> = {
   Z: "%z",
 };
 
-/** "dd.MM.yyyy" as "%d.%m.%Y". */
+/** Converts "dd.MM.yyyy" to "%d.%m.%Y". */
 export function strftimePattern(pattern: string): string {
   return pattern.replace(/'([^']*)'|([A-Za-z])\2*|%/g, (part, quoted: string | undefined) => {
     if (quoted !== undefined || part === "%") return (quoted ?? part).replaceAll("%", "%%");

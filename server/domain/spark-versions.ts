@@ -22,7 +22,7 @@ export const versionOfRelease = (release: string) => /^\d+\.\d+/.exec(release)?.
 
 export const isSparkVersion = (text: string): text is SparkVersion => Object.hasOwn(SPARKS, text);
 
-/** What to do about a cluster, a server or a pin that is of another Spark than the project. */
+/** Advice for a cluster, server or pinned requirement whose Spark version differs from the project's. */
 export function adviceFor(release: string): string {
   const version = versionOfRelease(release);
   return isSparkVersion(version)
@@ -30,7 +30,7 @@ export function adviceFor(release: string): string {
     : `Rookery can install Spark ${SPARK_VERSIONS.join(", ")}. For another, set SPARK_HOME to it and leave out spark.version.`;
 }
 
-/** The first of these jars or Maven packages whose name says that it is for another Scala, as a message with the remedy. */
+/** A message, with the fix, for the first jar or Maven package whose name shows that it needs another Scala version. */
 export function scalaProblem(names: string[], release: string, scala: string): string | undefined {
   for (const name of names) {
     const theirs = /_(2\.1[1-3])(?=[-:]|\.jar$)[^/]*$/.exec(name)?.[1];

@@ -1,9 +1,9 @@
-/** `parameters` are the inputs that it binds. `line` is where its text begins in the file. */
+/** `parameters` are the inputs that the statement binds. `line` is where it starts in the file. */
 export type Statement = { text: string; line: number; parameters: string[] };
 
 type Engine = "spark" | "duckdb";
 
-/** What a colon or a semicolon means nothing inside of. Spark escapes with a backslash; DuckDB only in E'…'. */
+/** Quoted text, inside which a colon or semicolon has no meaning. Spark has backslash escapes; DuckDB only in E'…'. */
 const OPAQUE: Record<Engine, string> = {
   spark: String.raw`\b[rR]'[^']*'|'(?:[^'\\]|\\[^])*'|"(?:[^"\\]|\\[^])*"|${"`[^`]*`"}`,
   duckdb: String.raw`\b[eE]'(?:[^'\\]|\\[^])*'|'[^']*'|"[^"]*"|\$(?<tag>\w*)\$[^]*?\$\k<tag>\$`,
@@ -14,7 +14,7 @@ const PARAMETER = String.raw`(?<![:\w\])'"}])\:(?<name>[A-Za-z_]\w*)`;
 
 const NATIVE = { spark: (name: string) => `:${name}`, duckdb: (name: string) => `$${name}` };
 
-/** Splits a file into statements, and has each `:name` written by `spell`: unless given, as its engine binds it. */
+/** Splits a file into statements, and rewrites each `:name` with `spell`, by default to the engine's own syntax. */
 export function splitStatements(sql: string, engine: Engine, spell = NATIVE[engine]): Statement[] {
   const statements: Statement[] = [];
   const tokens = new RegExp(`${COMMENT}|${OPAQUE[engine]}|${PARAMETER}|;|$(?![^])`, "g");
@@ -34,7 +34,7 @@ export function splitStatements(sql: string, engine: Engine, spell = NATIVE[engi
   return statements;
 }
 
-/** The query of a jdbc or hive node. It may name a value as :name, or as ${name} with or without quotes. */
+/** The query of a jdbc or hive node. It may refer to a value as :name, or as ${name} with or without quotes. */
 export function nodeQuery(format: string | undefined, query: string, spell?: (name: string) => string): Statement[] {
   const named = query.replace(/(?<!\$)('?)\$\{(\w+)\}\1/g, " :$2");
   // DuckDB quotes as standard SQL does.

@@ -17,7 +17,7 @@ function lifetimeOfNode({ validity: text }: NodeDef): Lifetime | undefined {
   return text && ms ? { text, ms } : undefined;
 }
 
-/** A result lives as long as the shortest `validity` among its task's outputs and the databases that it read. */
+/** A result is valid for the shortest `validity` among its task's outputs and the databases that the task read. */
 export function lifetimeOf(pipeline: PipelineDef, task: TaskDef): Lifetime | undefined {
   return [...task.outputs.map((name) => nodeNamed(pipeline, name)), ...databaseInputs(pipeline, task)]
     .flatMap((node) => lifetimeOfNode(node) ?? [])
@@ -33,8 +33,8 @@ export function expiry(subject: string, lifetime: Lifetime | undefined, sinceMs:
 }
 
 /**
- * For the rows that a task last read from a database, which are kept only to be looked at. Old rows make nothing else
- * stale: each task reads for itself, and its own result says whether it must read again.
+ * The validity of the rows that a task last read from a database, which are kept only for viewing. Old rows make
+ * nothing else stale: each task reads the database itself, and its own result determines whether it must read again.
  */
 export function databaseRowsValidity(
   node: NodeDef,
@@ -56,7 +56,7 @@ function upstreamClause(nodes: string[], causes: string[]): string {
   return `${listed(nodes)} ${nodes.length > 1 ? "are" : "is"} stale: ${named.join("; ")}`;
 }
 
-/** The changes that a stale node's reason names for the node itself, without those that it inherits. */
+/** The causes in a stale node's reason that concern the node itself, without those inherited from upstream. */
 export const directCauses = (reason: string) =>
   reason
     .replace(/(^|; )[^;]* (is|are) stale: .*/s, "")
@@ -64,8 +64,8 @@ export const directCauses = (reason: string) =>
     .filter(Boolean);
 
 /**
- * Passes staleness down the graph. `own` has the validity of each node that holds something, taken by itself. `computed`
- * names those that hold a task's result, and so are stale if one of that task's inputs is.
+ * Propagates staleness down the graph. `own` holds the validity of each non-empty node, ignoring its inputs. `computed`
+ * names the nodes that hold a task's result, which are stale if any input of that task is.
  */
 export function deriveFreshness(
   pipeline: PipelineDef,
@@ -73,7 +73,7 @@ export function deriveFreshness(
   computed: ReadonlySet<string>,
 ): Map<string, Freshness> {
   const states = new Map<string, Freshness>();
-  /** The original changes behind each stale node, so that a reason stays short down a long chain. */
+  /** The root causes for each stale node, so that a reason stays short at the end of a long chain. */
   const causes = new Map<string, string[]>();
 
   function stateOf(name: string, inputs: string[]): Freshness {

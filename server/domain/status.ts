@@ -16,6 +16,6 @@ export function hasSucceeded(status: JobStatus): boolean {
   return status === "completed" || status === "skipped";
 }
 
-/** How far an approval's outputs are on their way to their paths. */
+/** The status of writing an approval's outputs to their paths. */
 export const PUBLISHING_STATUSES = ["pending", "failed", "published"] as const;
 export type PublishingStatus = (typeof PUBLISHING_STATUSES)[number];

@@ -11,7 +11,7 @@ type Tabular = Partial<Score> & {
   series?: (Score & { group: Group })[];
 };
 
-/** A figure is renamed if a column of the user's has its name. */
+/** Renames a computed column if one of the user's columns has the same name. */
 function beside(group: Group, figures: Group): Group {
   const taken = Object.keys(group).map((name) => name.toLowerCase());
   const named = Object.entries(figures).map(([name, value]) => [
@@ -21,7 +21,7 @@ function beside(group: Group, figures: Group): Group {
   return { ...group, ...Object.fromEntries(named) };
 }
 
-/** The bands of a simulation or the scores of a back-test, as rows that all have the same columns. Other results have none. */
+/** A simulation's bands or a back-test's scores, as rows with identical columns. Undefined for other results. */
 export function resultTable(result: Tabular): Group[] | undefined {
   const { groups, cutoffs, horizons = [], series = [] } = result;
   if (groups) return groups.map(({ group, base = null, ...figures }) => beside(group, { ...figures, base }));

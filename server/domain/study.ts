@@ -13,7 +13,7 @@ export const MAX_STUDY_INPUTS = 50;
 /** Every trial of a band stores a sum for each group, which is why both are limited. */
 export const [MAX_BAND_GROUPS, MAX_BAND_TRIALS] = [1000, 10_000];
 export const [MAX_CUTOFFS, MAX_BACKTEST_GROUPS] = [120, 200_000];
-/** Up to so many inputs, `explain` tries every combination of them. */
+/** With up to this many inputs, `explain` tries every combination of them. */
 const EXACTLY_EXPLAINED = 10;
 /** The pipeline name of a hidden scenario, which holds the runs of a study or a preview. No real pipeline can have it. */
 export const HOLDER_PIPELINE = "~study";
@@ -27,17 +27,17 @@ export type Distribution =
 
 export type Bounds = { min?: number; max?: number };
 
-/** A number that trials give: a node, a value inside one, or the sum of a table's column. */
+/** A number that is measured in each trial: a node, a value inside a node, or the sum of a table's column. */
 export type Measure = {
   label: string;
   node: string;
-  /** The keys that lead to the value, with dots between them, or the column's name. */
+  /** The dotted path to the value, or the column's name. */
   key?: string;
   /** Present for a column: which rows count, and the groups that also get a sum of their own. */
   sum?: { where?: Rule["where"]; by?: string[]; maxGroups?: number };
 };
 
-/** A group's values in the columns of `by`, and its sum. That is null if the column has only nulls there. */
+/** A group's values in the `by` columns, and its sum. The sum is null if the column is null in all the group's rows. */
 export type GroupSum = [keys: Json[], sum: number | null];
 
 export function measureOf(pipeline: PipelineDef, label: string): Measure {
@@ -56,7 +56,7 @@ export function measureOf(pipeline: PipelineDef, label: string): Measure {
   return { label, node: name, key: keys.length > 0 ? keys.join(".") : undefined };
 }
 
-/** The part of a node's value that the measure names. A key may itself have a dot in it. */
+/** The part of a node's value that the measure refers to. A key may itself contain a dot. */
 export function measured(value: unknown, { key }: Pick<Measure, "key">): unknown {
   if (key === undefined) return value;
   if (typeof value !== "object" || value === null) return undefined;
@@ -65,7 +65,7 @@ export function measured(value: unknown, { key }: Pick<Measure, "key">): unknown
   return rest.length > 0 ? measured(measured(value, { key: first }), { key: rest.join(".") }) : undefined;
 }
 
-/** The tasks that lead to these nodes, in order, where the nodes that are `given` need no task. */
+/** The tasks needed to compute these nodes, in order. Nodes for which `isGiven` is true need no task. */
 export function tasksFor(pipeline: PipelineDef, nodes: string[], isGiven: (node: string) => boolean): TaskDef[] {
   const written = producers(pipeline.tasks);
   const makers = (names: string[]) => names.flatMap((name) => (isGiven(name) ? [] : (written.get(name)?.name ?? [])));
@@ -75,7 +75,7 @@ export function tasksFor(pipeline: PipelineDef, nodes: string[], isGiven: (node:
   return pipeline.tasks.filter(({ name }) => needed.has(name));
 }
 
-/** By task: which of the varied nodes it depends on. One that depends on none gives the same in every trial. */
+/** Maps each task to the varied nodes that it depends on. A task with none has the same result in every trial. */
 export function variedUpstream(tasks: TaskDef[], varied: string[]): Map<string, string[]> {
   const behind = new Map(varied.map((name) => [name, [name]]));
   const found = new Map<string, string[]>();
@@ -96,7 +96,9 @@ export function refuseOutsideWrites(tasks: TaskDef[]): void {
     );
 }
 
-/** How many trials the study will run, at most. `ends` is how many values a tornado tries of all inputs together. */
+/**
+ * The maximum number of trials that the study will run. `ends` counts the values that a tornado tries over all inputs.
+ */
 export function plannedTrials(kind: StudyKind, inputs: number, ends: TornadoEnds, most?: number): number {
   function atLeast(needed: number): number {
     if (most !== undefined && most < needed)
@@ -111,14 +113,14 @@ export function plannedTrials(kind: StudyKind, inputs: number, ends: TornadoEnds
       const all = 2 ** inputs;
       const allowed = most ?? (inputs <= EXACTLY_EXPLAINED ? all : 2000);
       if (all <= allowed) return all;
-      // The two scenarios, and the steps between them in each order of the inputs.
+      // The two scenarios, plus the steps between them for each ordering of the inputs.
       return 2 + Math.floor((Math.max(allowed, atLeast(inputs + 1)) - 2) / (inputs - 1)) * (inputs - 1);
     }
     case "tornado":
       atLeast(1 + ends.fewest);
       return 1 + (1 + ends.all <= (most ?? MAX_TRIALS) ? ends.all : ends.fewest);
     case "sensitivity": {
-      // Sobol's method takes a power of two of samples, each of which is this many trials.
+      // Sobol's method needs the number of samples to be a power of two. Each sample takes this many trials.
       const each = inputs + 2;
       atLeast(2 * each);
       return each * 2 ** Math.floor(Math.log2((most ?? 1024 * each) / each));
@@ -130,7 +132,10 @@ export function plannedTrials(kind: StudyKind, inputs: number, ends: TornadoEnds
 
 type TornadoEnds = { all: number; fewest: number };
 
-/** How many values a tornado tries. It tries every choice, but if trials are short, only the two ends of those that are numbers. */
+/**
+ * How many values a tornado tries. It tries every choice, or only the two extremes of numeric choices if there are too
+ * few trials.
+ */
 export function tornadoEnds(distributions: Distribution[]): TornadoEnds {
   const ends = { all: 0, fewest: 0 };
   for (const distribution of distributions) {
@@ -141,7 +146,7 @@ export function tornadoEnds(distributions: Distribution[]): TornadoEnds {
   return ends;
 }
 
-/** Where a histogram's line begins: at 0 if the outputs lie on both sides of it, and else at their median. */
+/** The initial position of a histogram's line: 0 if there are outputs on both sides of it, otherwise their median. */
 export function usualLine(quantiles: number[]): number {
   const [low = 0, high = 0, median = 0] = [quantiles[0], quantiles.at(-1), quantiles[quantiles.length >> 1]];
   return low < 0 && high > 0 ? 0 : Number(median.toPrecision(6));
@@ -149,5 +154,5 @@ export function usualLine(quantiles: number[]): number {
 
 export const isNumeric = ({ type }: NodeDef) => type === "number" || type === "integer";
 
-/** In `explain`: the part that the inputs do not account for, because the two answers came from different code. */
+/** In `explain`: the part of the change that is due to different code rather than to the inputs. */
 export const CODE_PART = "$code";

@@ -9,7 +9,7 @@ export const MAX_SWEEP = 5000;
 
 export type Range = { from: number | string; to: number | string; step?: number };
 
-/** The values that an input takes in a sweep, each once. A range may fall, and one of dates steps in days. */
+/** The distinct values that an input takes in a sweep. A range may be descending, and a date range steps in days. */
 export function sweptValues(node: NodeDef, given: GivenValue[] | Range): GivenValue[] {
   const identity = (value: GivenValue) => (node.type === "json" ? valueToText(node, value) : JSON.stringify(value));
   if (Array.isArray(given)) return [...new Map(given.map((value) => [identity(value), value])).values()];
@@ -22,7 +22,7 @@ export function sweptValues(node: NodeDef, given: GivenValue[] | Range): GivenVa
     throw new Refusal("invalid_value", `The range of ${node.name} never reaches its end in steps of ${given.step}.`);
   const size = Math.abs(given.step ?? 1);
   const step = span < 0 ? -size : size;
-  // So that 0.1 to 0.3 in steps of 0.1 reaches its end, and has no 0.30000000000000004 in it.
+  // Allow for rounding, so that 0.1 to 0.3 in steps of 0.1 reaches its end and does not contain 0.30000000000000004.
   const count = Math.floor(span / step + 1e-9) + 1;
   if (!(count >= 1))
     throw new Refusal("invalid_value", `The range of ${node.name} has an end that is no ${node.type}.`);
@@ -64,7 +64,7 @@ function rangeFromText(node: NodeDef, text: string): Range | undefined {
   const read = (part = "") => (/^\s*\d{4}-\d\d-\d\d\s*$/.test(part) ? part.trim() : readNumber(part, node).value);
   const [from, to, step] = parts.map(read);
   if (from === undefined || to === undefined || (parts[2] && typeof step !== "number")) return undefined;
-  // The usual step of 1 would be 100%.
+  // The default step of 1 would be 100%.
   const usualStep = node.percent && text.includes("%") ? 0.01 : undefined;
   return { from, to, step: typeof step === "number" ? step : usualStep };
 }
@@ -88,7 +88,7 @@ function numbersFromText(node: NodeDef, text: string): (GivenValue | undefined)[
   });
 }
 
-/** Reads what a person typed: values between commas, a range, or * for all the node's choices. */
+/** Parses user input: comma-separated values, a range, or * for all the node's choices. */
 export function valuesFromText(node: NodeDef, text: string): GivenValue[] {
   const all = text.trim() === "*" && (node.choices ?? (node.type === "boolean" ? [true, false] : undefined));
   const range = node.type !== "string" && rangeFromText(node, text);

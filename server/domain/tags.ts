@@ -2,7 +2,7 @@ import type { PipelineDef } from "./definition";
 import { Refusal } from "./errors";
 import { listed } from "./wording";
 
-/** Each tag once. Those in `held` may stay, although the YAML no longer allows them. */
+/** Removes duplicates. Tags in `held` are accepted even if the YAML no longer allows them. */
 export function checkedTags(
   { name, tags: allowed }: Pick<PipelineDef, "name" | "tags">,
   tags: string[],

@@ -11,7 +11,9 @@ export function variablesIn(template: string): string[] {
   return [...template.matchAll(PLACEHOLDER)].flatMap(([, env, name]) => (env && name !== undefined ? [name] : []));
 }
 
-/** Fills in one pass, so a value that looks like a placeholder stays text. Without `node`, nodes stay as written. */
+/**
+ * Expands in one pass, so a value that looks like a placeholder stays text. Without `node`, node placeholders are kept.
+ */
 export function fill(
   template: string,
   env: Record<string, string | undefined>,

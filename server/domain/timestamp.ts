@@ -9,7 +9,7 @@ export function isDay(value: unknown): value is string {
   return !Number.isNaN(parsed.getTime()) && parsed.toISOString().startsWith(value);
 }
 
-/** The one spelling of a timestamp, such as 2024-01-31T09:30:00+01:00. Undefined if the text is none. */
+/** The canonical form of a timestamp, such as 2024-01-31T09:30:00+01:00. Undefined if the text is not a timestamp. */
 export function normalTimestamp(text: unknown): string | undefined {
   const [, day, time = "00:00", seconds = "00", fraction = "", zone = ""] = WRITTEN.exec(String(text)) ?? [];
   if (typeof text !== "string" || !isDay(day) || day.startsWith("0000") || time >= "24") return undefined;
@@ -20,5 +20,5 @@ export function normalTimestamp(text: unknown): string | undefined {
 
 export const hasZone = (timestamp: string) => /(Z|[+-]\d\d:\d\d)$/.test(timestamp);
 
-/** For putting timestamps in order. A local time counts as UTC. */
+/** For sorting timestamps. A local time counts as UTC. */
 export const timestampMs = (timestamp: string) => Date.parse(hasZone(timestamp) ? timestamp : `${timestamp}Z`);

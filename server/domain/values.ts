@@ -18,7 +18,7 @@ const EXPECTED = {
   figure: "a figure that a task made",
 };
 
-/** What was given, as the node's type has it. What does not fit is returned as it is, for valueProblem to refuse. */
+/** Converts a value to the node's type. An invalid value is returned unchanged, for valueProblem to reject. */
 export function nodeValue({ type }: Pick<NodeDef, "type">, given: GivenValue): Json {
   if (type === "timestamp") return normalTimestamp(given) ?? plainValue(given);
   return type === "number" && given instanceof JsonText ? JSON.parse(given.text) : plainValue(given);
@@ -48,7 +48,7 @@ function hasType(type: NodeDef["type"], value: unknown): boolean {
 
 export const isNumberNode = ({ type }: Pick<NodeDef, "type">) => type === "number" || type === "integer";
 
-/** An integer that a JavaScript number cannot hold travels as a string. */
+/** An integer that is too large for a JavaScript number is passed as a string. */
 export function isLargeInteger(value: unknown): boolean {
   return typeof value === "string" && /^-?[1-9]\d*$/.test(value) && !Number.isSafeInteger(Number(value));
 }
@@ -63,7 +63,7 @@ function allowedRange({ min, max, type }: NodeDef): string {
   return min !== undefined ? `at least ${min}` : `at most ${max}`;
 }
 
-/** Why the node cannot hold the value, naming what is allowed. */
+/** Why the value is invalid for the node, in a message that says what is allowed. */
 export function valueProblem(node: NodeDef, given: GivenValue | undefined): string | undefined {
   const value = given === undefined ? undefined : nodeValue(node, given);
   const refuse = (allowed: string) => `${node.name} must be ${allowed}, not ${shown(value)}.`;
@@ -80,7 +80,7 @@ export function valueProblem(node: NodeDef, given: GivenValue | undefined): stri
   return undefined;
 }
 
-/** The one choice that the text is, but for its case and spacing. */
+/** The only choice that matches the text, ignoring case and spacing. */
 export function choiceMeant(choices: readonly Json[], text: string): string | undefined {
   if (choices.includes(text)) return text;
   const plain = (each: string) => each.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
@@ -90,15 +90,15 @@ export function choiceMeant(choices: readonly Json[], text: string): string | un
 
 const NUMBER = /^([+-]?(?:\d+\.?\d*|\.\d+))(?:e([+-]?\d+))?\s*(%?)$/i;
 
-/** A typed number. Where the node is shown as a percentage, "20%" is 0.2. */
+/** Parses a typed number. If the node is shown as a percentage, "20%" is 0.2. */
 export function numberFromText({ percent }: Pick<NodeDef, "percent">, text: string): number | undefined {
   const [, digits, exponent = "0", sign] = NUMBER.exec(text.trim()) ?? [];
   if (!digits || (sign && !percent)) return undefined;
-  // The point is moved in the text, since 1.1 / 100 is not the number that 0.011 is.
+  // The decimal point is moved in the text, because 1.1 / 100 is not the same float as 0.011.
   return Number(`${digits}e${BigInt(exponent) - BigInt(sign ? 2 : 0)}`);
 }
 
-/** Reads what a person typed. Text that does not fit the type is returned as it is, for valueProblem to refuse. */
+/** Parses user input. Text that does not fit the type is returned unchanged, for valueProblem to reject. */
 export function valueFromText(
   node: Pick<NodeDef, "type" | "choices" | "percent"> & { name?: string },
   text: string,
@@ -122,7 +122,7 @@ export function valueFromText(
       try {
         return parseExact(trimmed);
       } catch {
-        // Any string is valid JSON content, so broken JSON must not pass as one.
+        // A string is a valid JSON value, so returning the text would accept malformed JSON as a string.
         return undefined;
       }
     default:

@@ -4,12 +4,12 @@ import { clipped } from "./wording";
 
 export const MAX_GROUPS = 10_000;
 
-/** The sum of a group in one scenario. A decimal or a very large integer is text, and a group without rows has null. */
+/** A group's sum in one scenario: a string for a decimal or a very large integer, and null for a group without rows. */
 export type Sum = number | string | null;
 
 const placesIn = (text: string) => text.split(".")[1]?.length ?? 0;
 
-/** `value` minus `base`. Sums that are text are subtracted digit by digit, so a small change of a large sum is exact. */
+/** `value` minus `base`. String sums are subtracted as integers, so a small change in a large sum is exact. */
 function differenceOf(base: Sum = null, value: Sum = null): number {
   const texts = [base, value].map((each) => String(each ?? 0));
   const isExact =
@@ -28,7 +28,7 @@ export function changeAt(values: Sum[], n: number) {
   return { change, relative: presence || Number(base) === 0 ? undefined : change / Math.abs(Number(base)), presence };
 }
 
-/** A number or a truth value says little without its column. */
+/** Numbers and booleans are prefixed with their column's name, because they mean little alone. */
 export function groupLabel(group: Record<string, Json>): string {
   const parts = Object.entries(group).map(([column, value]) =>
     value === null || value === ""
@@ -64,7 +64,7 @@ export function concentrationSentence(
     : `${label} accounts for ${percent}% of the change in ${measure}.`;
 }
 
-/** The filters of the API that pick one group's rows. */
+/** The API filters that select one group's rows. */
 export const filtersOf = (group: Record<string, Cell>) =>
   Object.entries(group).map(([column, value]) =>
     JSON.stringify(value === null ? [column, "null"] : [column, "=", String(value)]),

@@ -5,7 +5,7 @@ const FUNCTIONS =
 const KEYWORDS = /\b(current_(date|time|timestamp)|(current_)?localtime(stamp)?|using\s+sample|tablesample)\b/i;
 
 /**
- * Whether a DuckDB query may give another answer on the same tables. Strings and comments are searched too, since `query()`
- * runs a string, and a false alarm costs only another evaluation.
+ * Whether a DuckDB query may return a different result on the same tables. Strings and comments are searched too,
+ * because `query()` runs a string and a false positive only costs another evaluation.
  */
 export const isVolatile = (sql: string) => FUNCTIONS.test(sql) || KEYWORDS.test(sql);

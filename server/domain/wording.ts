@@ -14,7 +14,7 @@ export function clipped(text: string, length: number): string {
 
 const [MAX_WORD, MAX_MESSAGE] = [500, 8000];
 
-/** A message that may repeat what someone sent, at a length that can be read. It keeps its end, which says what to do. */
+/** Shortens a message that may echo long user input. The end is kept, because it says what to do. */
 export function shortened(message: string): string {
   const text = message.replace(/\S+/g, (word) =>
     word.length > MAX_WORD ? `${word.slice(0, 80)}…${word.slice(-20)}` : word,
@@ -50,11 +50,11 @@ export function freedText({
   return `${dryRun ? "Would free" : "Freed"} ${what} that nothing refers to${/^0/.test(retention) ? "" : `, older than ${retention}`}.`;
 }
 
-/** A name without its case, its spaces and its signs, so that "Body Mass (g)" is body_mass_g. */
+/** Strips case, spaces and punctuation from a name, so that "Body Mass (g)" matches body_mass_g. */
 export function looseName(name: string): string {
   const plain = name.normalize("NFKC").toLowerCase();
   return plain.replace(/[^\p{L}\p{N}\p{M}]/gu, "") || plain.trim();
 }
 
-/** Sentences as one note. Undefined if there are none. */
+/** Joins sentences into one note. Undefined if there are none. */
 export const joinNotes = (...notes: (string | undefined)[]) => notes.filter(Boolean).join(" ") || undefined;

@@ -6,13 +6,13 @@ import { deliveryOf, type OperationResult, perform } from "./operation";
 import { type PlanOptions, planJobs } from "./plan";
 import type { Claim, Claimant, ReadyJobs } from "./types";
 
-/** Leaves a run's ready jobs to whichever worker is free. */
+/** Queues a run's ready jobs for any free worker. */
 export const queueReady = ({ queue }: Context, { run: { id, background } }: ReadyJobs) =>
   queue.deliver([deliveryOf({ type: "ready", id, background })]);
 
 /**
- * Takes ready jobs, and those after them, as far as they can go without computing. It is safe to call at any time, and
- * from many workers at once. A claimant is given the first new computation, which saves it the way through the queue.
+ * Advances ready jobs and their dependants as far as possible without computing anything. Safe to call at any time, and
+ * from many workers at once. A claimant receives the first new computation directly, bypassing the queue.
  */
 export async function advanceJobs(
   ctx: Context,
@@ -25,7 +25,7 @@ export async function advanceJobs(
     const { id: runId, scenarioId } = ready.run;
     const plan = await planJobs(ctx, ready, { queriesResults });
     const answer = await perform(ctx, "advance", { runId, scenarioId, plan, claimant }, runId);
-    // Nobody renews the lease until this returns.
+    // Queue the remaining jobs, because nobody renews the claim's lease until this function returns.
     if (answer.claim && answer.ready) await queueReady(ctx, answer.ready);
     if (answer.claim) return answer.claim;
     ready = answer.ready;
@@ -35,8 +35,8 @@ export async function advanceJobs(
 }
 
 /**
- * For a new run that someone is waiting for, so that a cached answer never meets the queue. If this fails, a worker's
- * housekeeping finds the run.
+ * Advances a new run in this process, so that a user waiting for a cached result never waits for the queue. If this
+ * fails, a worker's housekeeping finds the run.
  */
 export function advanceSoon(ctx: Context, { ready, hasOtherResults }: OperationResult): void {
   advanceJobs(ctx, ready, { queriesResults: hasOtherResults }).catch((error) =>
@@ -50,7 +50,7 @@ export async function advanceRun(ctx: Context, runId: string): Promise<void> {
   await advanceJobs(ctx, row?.ready ?? undefined, { queriesResults: true });
 }
 
-/** Brings the next batch of a computation's jobs into step with it. */
+/** Updates the next batch of a computation's waiting jobs to match its status. */
 export async function updateWaiters(ctx: Context, computationId: string): Promise<void> {
   await perform(ctx, "next_waiters", { computationId });
 }

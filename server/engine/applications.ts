@@ -2,9 +2,11 @@ import type { Context } from "@/server/context";
 import { jsonb } from "@/server/platform/database";
 import type { Claim, Claimant, Handle, Lease, Order } from "./types";
 
-/** An attempt's application on a cluster. It outlives its worker, so Postgres knows of it until it has been cleared away. */
+/**
+ * An attempt's application on a cluster. It outlives its worker, so Postgres tracks it until it has been cleaned up.
+ */
 
-/** Before the launch. False if the lease is lost, and then nothing may be launched. */
+/** Call this before the launch. Returns false if the lease is lost, in which case nothing may be launched. */
 export async function announceApplication({ db }: Context, lease: Lease, handle: Handle): Promise<boolean> {
   const stored = await db.$executeRaw`
     INSERT INTO "Application" ("attemptId", handle)
@@ -13,7 +15,7 @@ export async function announceApplication({ db }: Context, lease: Lease, handle:
   return stored > 0;
 }
 
-/** Whatever has become of the lease: whoever has to stop the application needs its id. */
+/** Ignores the lease, because whichever worker has to stop the application needs its id. */
 export async function confirmApplication({ db }: Context, attemptId: string, handle: Handle): Promise<void> {
   await db.application.upsert({ where: { attemptId }, create: { attemptId, handle }, update: { handle } });
 }
@@ -22,13 +24,13 @@ export async function forgetApplication({ db }: Context, attemptId: string): Pro
   await db.application.deleteMany({ where: { attemptId } });
 }
 
-/** Lets the lease run out now, so that the next worker need not wait for it. */
+/** Expires the lease now, so that the next worker need not wait for it. */
 export async function handOver({ db }: Context, lease: Lease): Promise<void> {
   await db.$executeRaw`
     UPDATE "Attempt" SET lease = lease + 1, "leaseExpiresAt" = now() WHERE id = ${lease.attemptId} AND lease = ${lease.number} AND status = 'running'`;
 }
 
-/** Takes over an attempt whose worker is gone and whose application may be running still. */
+/** Takes over an attempt whose worker is gone and whose application may still be running. */
 export async function adopt(
   { db }: Context,
   computationId: string,
@@ -48,7 +50,7 @@ export async function adopt(
 
 export type Stray = { attemptId: string; computationId: string; order: Order; handle: Handle };
 
-/** Applications of ended attempts that no worker is seeing to. Each is offered again after a while, for a day. */
+/** Applications of ended attempts that no worker is handling. Each is returned again every five minutes, for a day. */
 export function takeStrays({ db }: Context, labels: string[]): Promise<Stray[]> {
   return db.$queryRaw<Stray[]>`
     UPDATE "Attempt" attempt SET "leaseExpiresAt" = now() + interval '5 minutes'
@@ -58,7 +60,7 @@ export function takeStrays({ db }: Context, labels: string[]): Promise<Stray[]> 
     RETURNING "attemptId", "computationId", "order", handle`;
 }
 
-/** On jobs that have ended, whose status stays. */
+/** Sets the note of the computation's ended jobs, without changing their status. */
 export async function noteOnJobs({ db }: Context, computationId: string, note: string): Promise<void> {
   await db.job.updateMany({ where: { computationId, endedAt: { not: null } }, data: { note } });
 }

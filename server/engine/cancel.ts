@@ -1,16 +1,18 @@
 import type { Context } from "@/server/context";
 import { perform } from "./operation";
 
-/** Postgres has room for only so many locks. */
+/** Postgres can hold only a limited number of locks. */
 const STOPPED_AT_ONCE = 100;
 
-/** Of these computations, stops those that no job waits on. */
+/** Stops those of these computations that no job is waiting for. */
 export async function stopUnwanted(ctx: Context, ids: string[]): Promise<void> {
   for (let first = 0; first < ids.length; first += STOPPED_AT_ONCE)
     await perform(ctx, "stop_unwanted", { computationIds: ids.slice(first, first + STOPPED_AT_ONCE) });
 }
 
-/** Ends a run at once. A computation is stopped only if no other run waits on it. An ended run stays as it is. */
+/**
+ * Ends a run immediately. A computation is stopped only if no other run waits for it. An ended run is left unchanged.
+ */
 export async function cancelRun(ctx: Context, runId: string): Promise<void> {
   const { computationIds = [] } = await perform(ctx, "cancel", { runId });
   await stopUnwanted(ctx, computationIds);

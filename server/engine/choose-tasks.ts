@@ -26,7 +26,7 @@ export async function sequencesOf(
   return [...declared, ...saved.map(({ name, tasks }) => ({ name, tasks, saved: true }))];
 }
 
-/** Tasks with an output that is not fresh, and all that follows from them. */
+/** Tasks with an output that is not fresh, and everything downstream of them. */
 async function stale(ctx: Context, open: OpenScenario, pipeline: PipelineDef, edited: string[]): Promise<string[]> {
   const [views = []] = await nodeViews(ctx, [open]);
   const fresh = new Set(
@@ -42,7 +42,7 @@ async function stale(ctx: Context, open: OpenScenario, pipeline: PipelineDef, ed
   return [...found];
 }
 
-/** What the last run left undone, and the tasks before those whose results are no longer fresh. */
+/** The tasks that the last run did not finish, and those upstream of them whose results are no longer fresh. */
 async function undone(ctx: Context, open: OpenScenario, pipeline: PipelineDef, edited: string[]): Promise<string[]> {
   const { scenario } = open;
   const jobs = await ctx.db.job.findMany({ where: { runId: scenario.lastRunId ?? "" } });
@@ -54,7 +54,7 @@ async function undone(ctx: Context, open: OpenScenario, pipeline: PipelineDef, e
   return [...left, ...(await stale(ctx, open, pipeline, edited)).filter((task) => upstream.has(task))];
 }
 
-/** `pipeline` has the scenario's rule steps. `edited` are nodes that the run itself sets first. */
+/** `pipeline` includes the scenario's rule steps. `edited` are the nodes that the run itself sets first. */
 export async function chooseTasks(
   ctx: Context,
   open: OpenScenario,

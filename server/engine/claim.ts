@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import { perform } from "./operation";
 import type { Claim, Claimant, Lease } from "./types";
 
-/** Undefined if the computation is not waiting for such a worker. */
+/** Undefined if the computation is not queued, or needs a label that this worker lacks. */
 export async function claim(
   ctx: Context,
   computationId: string,
@@ -11,7 +11,7 @@ export async function claim(
   return (await perform(ctx, "claim", { computationId, claimant: { workerId, leaseMs, labels } })).claim;
 }
 
-/** False once the attempt is no longer this worker's to go on with: it was canceled, or given up for lost. */
+/** Returns false once this worker no longer owns the attempt, because it was canceled or declared lost. */
 export async function renewLease({ db }: Context, lease: Lease, leaseMs: number): Promise<boolean> {
   const renewed = await db.$executeRaw`
     UPDATE "Attempt" SET "leaseExpiresAt" = clock_timestamp() + ${leaseMs} * interval '1 millisecond'

@@ -14,13 +14,16 @@ export type Success = Audit & {
   outputs: Draft[];
   notes?: string[];
   readAt?: Date;
-  /** Of its checks, which are no part of the result. With an error the result is kept for reuse, and its jobs fail. */
+  /**
+   * The outcome of the checks, which is not part of the result. On an error the result is still cached, but its jobs
+   * fail.
+   */
   checked?: { error?: JobError; warnings: string[] };
-  /** How long it waited for Spark or for packages. */
+  /** How long the attempt waited for Spark or for packages. */
   waitedMs?: number;
 };
 
-/** Publishes the outputs and the result, and releases the jobs that follow, in one transaction. */
+/** Publishes the outputs and the result, and unblocks the dependent jobs, in one transaction. */
 export async function completeAttempt(
   ctx: Context,
   { lease, attempt }: Pick<Claim, "lease" | "attempt">,
@@ -62,7 +65,7 @@ export async function completeAttempt(
   return { isAccepted, ready };
 }
 
-/** A run is over once its outputs are at their paths too, or could not be put there. */
+/** A run ends only when its outputs have been copied to their paths, or the copying has failed. */
 export async function endCopying(ctx: Context, jobId: string, notes: string[], error?: JobError): Promise<void> {
   await perform(ctx, "end_copying", { jobId, note: joinNotes(...notes), error });
 }

@@ -14,13 +14,13 @@ import { prepareSubmission } from "./prepare-submission";
 /** If computing keys takes longer than this, as when a large file must be read, the run is stored first. */
 const PLANNED_WITHIN_MS = 100;
 
-/** `values` are set first. Each of `revisions` is the one that its node must still have. */
+/** `values` are set first. `revisions` holds the revision that each node must still have. */
 export type SubmitRequest = RunRequest &
   RunFlags & { values?: Record<string, GivenValue>; revisions?: Record<string, number> };
 
 /**
- * A run of the scenario with the request's values, and the plan for its first jobs. None of it is stored yet. `holderId` is
- * the scenario that the run will belong to.
+ * Builds a run of the scenario with the request's values, and the plan for its first jobs, without storing anything.
+ * `holderId` is the scenario that the run will belong to.
  */
 export async function draftRun(
   ctx: Context,
@@ -53,5 +53,5 @@ export async function draftRun(
   return { edits, slotOf, rows: { run, jobs, plan, puts, storedPins } };
 }
 
-/** What sql/submit.sql and sql/preview.sql store. */
+/** The rows that sql/submit.sql and sql/preview.sql store. */
 export type DraftRows = Awaited<ReturnType<typeof draftRun>>["rows"];

@@ -15,20 +15,22 @@ import type { AttemptEnd, Claim } from "./types";
 /** The ways in which an attempt ends without a new result. */
 export type Failure =
   | { status: "failed"; error: JobError }
-  /** The worker stopped, or went silent. */
+  /** The worker stopped, or stopped responding. */
   | { status: "lost" }
-  /** This worker's copy of the project is not what the key was made from. Another's may be. */
+  /**
+   * This worker's copy of the project differs from the one that the key was computed from. Another worker's may match.
+   */
   | { status: "declined"; reason: string }
-  /** The code or an input is no longer what the key was made from, and the task was not started. */
+  /** The code or an input has changed since the key was computed, so the task was not started. */
   | { status: "outdated" }
-  /** The worker found that an earlier result still stands, and ran nothing. */
+  /** The worker found that an earlier result is still valid, and ran nothing. */
   | { status: "reused"; result: FullResult; warnings: string[] };
 
 type Attempted = Pick<Claim, "lease" | "attempt" | "order">;
 
 const attemptStatus = ({ status }: Failure) => (status === "failed" || status === "lost" ? status : "canceled");
 
-/** What becomes of the computation, and what its jobs are told. */
+/** The computation's next status, and the outcome to report to its jobs. */
 async function consequences({ db }: Context, { lease, attempt, order }: Attempted, failure: Failure): Promise<object> {
   if (failure.status === "outdated") return { next: "canceled", outcome: {} };
   if (failure.status === "reused") {
@@ -39,7 +41,7 @@ async function consequences({ db }: Context, { lease, attempt, order }: Attempte
     };
   }
   const task = taskNamed(withStepsOf(await storedPipeline(db, order.pipelineId), order.inputs), order.task);
-  // Only the lease's holder ends an attempt, so this count cannot change before the transaction.
+  // Only the lease holder can end an attempt, so this count cannot change before the transaction.
   const where = { computationId: lease.computationId, status: attemptStatus(failure) } as const;
   const times = 1 + (attempt > 1 ? await db.attempt.count({ where }) : 0);
   const [next, cause] =
@@ -60,7 +62,7 @@ async function consequences({ db }: Context, { lease, attempt, order }: Attempte
   return { next: "queued", notBefore: new Date(Date.now() + next.pauseMs), outcome: { note } };
 }
 
-/** Ends the attempt. Its computation is tried again, fails with its jobs, or sends them back for a new key. */
+/** Ends the attempt. Its computation is retried, fails together with its jobs, or returns them to get a new key. */
 export async function failAttempt(ctx: Context, attempted: Attempted, failure: Failure): Promise<AttemptEnd> {
   const { isAccepted = false, ready } = await perform(ctx, "fail", {
     lease: attempted.lease,
@@ -71,7 +73,7 @@ export async function failAttempt(ctx: Context, attempted: Attempted, failure: F
   return { isAccepted, ready };
 }
 
-/** Keeps what an attempt's task had read when it failed. */
+/** Records the files that an attempt's task had read when it failed. */
 export async function recordFailedReads(db: Transaction, attemptId: string, audit: Audit): Promise<void> {
   await db.$executeRaw`UPDATE "Attempt" SET audit = ${jsonb(audit)}::jsonb WHERE id = ${attemptId}`;
 }

@@ -8,7 +8,10 @@ import type { Transaction } from "@/server/platform/database";
 import { call, type OperationResult } from "./operation";
 import type { Submission } from "./prepare-submission";
 
-/** A run of a sweep is `background`, and gives way to others. An internal one, of a comparator, a study or a preview, is in no list and publishes no copy. */
+/**
+ * A sweep's runs are `background`, and have lower priority. An internal run (of a comparator, a study or a preview)
+ * appears in no list and publishes no copies.
+ */
 export type RunFlags = { force?: boolean; background?: boolean; isSwept?: boolean; isInternal?: boolean };
 
 export const CLEARED_AWAY = "An input was cleared away just as the run was submitted. Run it again.";
@@ -19,7 +22,7 @@ function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pi
   const jobs = tasks.map((task, position) => {
     const suppliers = neededNodes(task).flatMap((name) => (pins[name] ? [] : (supplied.get(name)?.name ?? [])));
     const waitsFor = [...new Set([...suppliers, ...task.after.filter((name) => names.has(name))])];
-    // A task that waits on another may find its file made by then.
+    // If the task waits for another task, that one may create the file in the meantime.
     const mayAppear = (name: string) => waitsFor.length > 0 && nodeNamed(pipeline, name).format !== "iceberg";
     const lacking = absent.find(({ name }) => neededNodes(task).includes(name) && !pins[name] && !mayAppear(name));
     if (lacking) throw lacking.why;
@@ -58,13 +61,16 @@ export function newRun(submission: Submission, author: string, scenarioId: strin
     author,
     background,
     isComparison: isInternal,
-    // Webhooks hear of a sweep or a study as a whole.
+    // Webhooks are notified of a sweep or a study as a whole, not of each run.
     watchedAs: pipeline.notify && !isInternal && !flags.isSwept ? pipeline.name : undefined,
   };
   return { run: { ...run, openJobs: jobs.length }, jobs };
 }
 
-/** For a transaction that has made or locked the runs' scenarios. Workers make their keys, once the answer is announced. */
+/**
+ * Call this in a transaction that has created or locked the runs' scenarios. Workers compute the keys once the returned
+ * result is passed to `announce`.
+ */
 export async function queueRuns(tx: Transaction, runs: ReturnType<typeof newRun>[]): Promise<OperationResult> {
   const answer = await call(tx, "queue_runs", {
     runs: runs.map(({ run }) => run),

@@ -16,7 +16,7 @@ import { pinSource } from "@/server/versions/sources";
 import { isIntact, tokenOf } from "@/server/versions/versions";
 import type { JobToKey, Order, SubmittedRun } from "./types";
 
-/** `isShared` is false where the job must run whatever the cache holds, and whoever else is computing its key. */
+/** `isShared` is false if the job must run even when its key is cached or is already being computed. */
 export type KeyedJob = {
   job: JobToKey;
   key: string;
@@ -30,9 +30,9 @@ export type RunFacts = {
   run: SubmittedRun;
   scope: PipelineScope;
   isOtherCopy: boolean;
-  /** Pinned versions that are at hand, by id. */
+  /** The pinned versions that are already loaded, by id. */
   pinned: Map<string, Version>;
-  /** By node: the outputs of the jobs that those being keyed waited for. */
+  /** The outputs of the upstream jobs, by node. */
   made: Map<string, Version>;
 };
 
@@ -73,14 +73,14 @@ async function inputsOf(
   return inputs;
 }
 
-/** Makes a ready job's key from its inputs and the code as it is now. It changes no status. */
+/** Computes a ready job's key from its inputs and the current code. Changes no status. */
 export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Promise<KeyedJob> {
   const { run, scope } = facts;
   const task = taskNamed(scope.pipeline, job.task);
   const [tables, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(scope, task)]);
   const inputs = task.checked ? new Map([...tables].filter(([name]) => !task.checked?.includes(name))) : tables;
   const [checks, others] = [checksFor(scope.pipeline, task), [...tables].filter(([name]) => !inputs.has(name))];
-  // Other code in the run's own folder is an edit. In another copy of the project it is only that copy's.
+  // In the run's own folder, different code means an edit. In another copy of the project, only that copy differs.
   if (facts.isOtherCopy) recipe.code = job.code as Hashes;
   const parts = keyParts(scope, task, recipe, tokensOf(inputs));
   const order = {

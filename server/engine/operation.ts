@@ -5,7 +5,7 @@ import { computationLane, type Delivery } from "@/server/queue/queue";
 import { remember } from "@/server/versions/known-versions";
 import type { Claim, ReadyJobs } from "./types";
 
-/** Each operation is one function of the folder sql, and so one round trip and one transaction. */
+/** Each operation is one function in the sql folder, so it takes one round trip and one transaction. */
 type Operation =
   | "submit"
   | "queue_runs"
@@ -20,12 +20,12 @@ type Operation =
   | "next_waiters"
   | "end_copying";
 
-/** What an operation leaves for the workers. */
+/** Follow-up work that an operation leaves for the workers. */
 export type PendingWork =
   | QueuedComputation
-  /** A run has jobs that can get their key. */
+  /** A run has jobs whose keys can now be computed. */
   | { type: "ready"; id: string; background: boolean }
-  /** A computation has jobs that lag behind it. */
+  /** A computation has jobs that have not yet been updated to its status. */
   | { type: "waiters"; id: string }
   /** A job's outputs are to be copied to their paths. */
   | { type: "copy"; id: string }
@@ -50,7 +50,8 @@ export function deliveryOf(work: PendingWork): Delivery {
   const { id } = work;
   if (work.type === "copy") return { lane: "copies", id, dedupe: id };
   if (work.type === "publish") return { lane: "copies", id, kind: "approval" };
-  // These two have no dedupe: one that a worker has in hand may be past the point at which it would see what is new.
+  // These two are not deduplicated: a worker handling an earlier delivery may already be too far along to see the
+  // change.
   if (work.type === "ready") return { lane: "runs", id, background: work.background };
   if (work.type === "waiters") return { lane: "runs", id, kind: "waiters" };
   const { tries, notBefore, background, label } = work;
@@ -75,8 +76,8 @@ export async function call(db: Transaction, operation: Operation, request: objec
 }
 
 /**
- * After the commit: tells the listeners and the queue. If the process dies before that, a worker's housekeeping does.
- * `ownRunId` is a run whose ready jobs the caller sees to itself.
+ * Notifies the listeners and the queue after the commit. If the process dies first, a worker's housekeeping does it.
+ * `ownRunId` is a run whose ready jobs the caller handles itself.
  */
 export async function announce({ outbox, queue }: Context, answer: OperationResult, ownRunId?: string): Promise<void> {
   if (answer.hasNotices) outbox.relaySoon(answer.isUrgent);
@@ -84,7 +85,7 @@ export async function announce({ outbox, queue }: Context, answer: OperationResu
   await queue.deliver([...new Map(work.map((each) => [each.type + each.id, deliveryOf(each)])).values()]);
 }
 
-/** The caller must see to the `ready` jobs that it is answered with. */
+/** The caller must handle the `ready` jobs in the result. */
 export async function perform(
   ctx: Context,
   operation: Operation,

@@ -3,13 +3,13 @@ import type { Transaction } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 
 /**
- * The list of an attempt's partitions is stored as a tree whose nodes are named by their content. Nodes end where a hash says
- * so, and not at fixed positions. One new or removed partition therefore adds only the few nodes above it.
+ * The list of an attempt's partitions is stored as a content-addressed tree. Node boundaries are chosen by hash rather
+ * than by position, so adding or removing one partition creates only the few nodes above it.
  */
 
 export type ListNode = { id: string; children: string[]; keys: string[]; values: PartitionValue[] };
 
-/** About sixteen to a group, and at least two, so that each level is smaller than the one below. */
+/** Groups average about sixteen entries and have at least two, so that each level is smaller than the one below. */
 function grouped<T>(entries: T[], hashFor: (entry: T) => string): T[][] {
   const groups: T[][] = [[]];
   for (const [n, entry] of entries.entries()) {

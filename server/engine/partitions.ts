@@ -9,7 +9,7 @@ import { type Batch, endBatch } from "./work-items";
 export type ListedPartition = { position: number; value: PartitionValue; key: string };
 export type PartitionEnd = { position: number; status: PartitionStatus; error?: JobError; log?: string };
 
-/** Records all of an attempt's partitions, and queues the missing ones. Only those get a row each. */
+/** Records the list of an attempt's partitions, and queues the missing ones. Only those get their own row. */
 export async function addPartitions(
   { db }: Context,
   attemptId: string,
@@ -17,7 +17,8 @@ export async function addPartitions(
   missing: ListedPartition[],
 ): Promise<void> {
   const nodes = listNodes(all);
-  // The update of a list's node changes nothing. It locks an existing row against a clean-up that found it unused.
+  // The update on conflict changes nothing. It locks the existing row, so that a clean-up that found it unused cannot
+  // delete it.
   await db.$executeRaw`
     WITH nodes AS (
       INSERT INTO "PartitionList" SELECT * FROM jsonb_populate_recordset(NULL::"PartitionList", ${jsonb(nodes)}::jsonb) ORDER BY id
@@ -57,7 +58,9 @@ export function endPartitions(
   });
 }
 
-/** How the attempt's `total` partitions stand, and what helpers have printed since the last call. */
+/**
+ * The status counts of the attempt's `total` partitions, and the output that helpers have logged since the last call.
+ */
 export async function surveyPartitions(
   { db }: Context,
   attemptId: string,

@@ -16,8 +16,8 @@ import { valueDraft } from "@/server/versions/value-versions";
 import { misfit } from "@/server/versions/versions";
 
 /**
- * The version of every node that the tasks read and that neither they, a path nor a database will supply. An input
- * that has only its default has none yet. It refuses if one has no value at all, or one that no longer suits it.
+ * The version of every node that the tasks read and that is not supplied by one of them, a path or a database. An input
+ * that has only its default has no version yet. Throws if an input has no value, or a value that is no longer valid.
  */
 export function heldInputs(
   slotOf: SlotOf,
@@ -54,8 +54,9 @@ export function heldInputs(
 }
 
 /**
- * Each scenario's inputs as version ids, and those versions. A default becomes the node's value with the run, so that a
- * later change of it changes nothing. The caller stores `defaults`, which also has the values that were put together from fields and rules.
+ * Each scenario's inputs as version ids, and those versions. The run stores a default as the node's value, so that
+ * editing the default later has no effect. The caller stores `defaults`, which also includes the values composed from
+ * fields and rules.
  */
 export function pinsOf(
   slotOf: SlotOf,
@@ -69,7 +70,8 @@ export function pinsOf(
       defaults.get(`${owner} ${node.name}`) ??
       storablePut({
         owner,
-        // An input that waits for an approval, or follows a parent, must not keep the default that stands in for it.
+        // An input that waits for an approval, or inherits from a parent, must not keep the default that is used
+        // meanwhile.
         node: node.approved || (owner === scenario.id && isVariant(scenario)) ? `~${node.name}` : node.name,
         isOverride: false,
         isDefault: true,
@@ -93,7 +95,7 @@ export function pinsOf(
   return { pins, versions: held.flat().map(([, version]) => version), defaults: [...defaults.values()] };
 }
 
-/** Like `pinsOf`, in a transaction that has made these scenarios. It stores the defaults. */
+/** Like `pinsOf`, within the transaction that created these scenarios. Also stores the defaults. */
 export async function pinInputs(
   ctx: Context,
   tx: Transaction,

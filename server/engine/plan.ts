@@ -16,11 +16,17 @@ import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type KeyedJob, keyJob, type RunFacts } from "./key-job";
 import type { JobToKey, Order, ReadyJobs } from "./types";
 
-/** What is to become of a run's ready jobs (`from`), and of those that their cached results release. sql/advance.sql applies it. */
+/**
+ * The decisions for a run's ready jobs (`from`), and for the jobs that their cached results unblock. sql/advance.sql
+ * applies the plan.
+ */
 export type Plan = {
   from: string[];
   hits: { id: string; resultId: string; inputs: Hashes; code: Hashes; note?: string }[];
-  /** `isShared`: it may join another's computation. `newestSeen` is the key's newest result, as far as the planner knows. */
+  /**
+   * `isShared`: the job may join another job's computation. `newestSeen` is the key's newest result that the planner
+   * saw.
+   */
   misses: { id: string; key: string; order: Order; note?: string; isShared: boolean; newestSeen?: string }[];
   failures: { id: string; error: JobError }[];
 };
@@ -30,7 +36,10 @@ export const EMPTY_PLAN: Plan = { from: [], hits: [], misses: [], failures: [] }
 export type GraphJob = JobToKey & Pick<Job, "waitsFor" | "dependants">;
 
 export type PlanOptions = {
-  /** Otherwise a key that is not among `results` is taken for new, which saves a query. The transaction tells if it is not. */
+  /**
+   * If false, a key that is not in `results` is assumed to be new, which saves a query. The transaction detects a wrong
+   * guess.
+   */
   queriesResults?: boolean;
   /** For a run that is not stored yet: its jobs, the versions that it pins, and the results that its scenario shows. */
   graph?: GraphJob[];
@@ -39,13 +48,13 @@ export type PlanOptions = {
   fileChecks?: RunFacts["scope"]["fileChecks"];
 };
 
-/** So that a long pipeline shows progress, and a transaction holds few locks. */
+/** Limited so that a long pipeline shows progress, and a transaction holds few locks. */
 const [MAX_HITS, MAX_MISSES] = [200, 50];
 const LONGEST_PAUSE_MS = 5000;
 
 const byId = (jobs: GraphJob[]) => new Map(jobs.map((job) => [job.id, job]));
 
-/** A run's graph is fixed at its submit. */
+/** A run's graph never changes after it is submitted, so it can be cached. */
 const graphs = new LRUCache<string, Map<string, GraphJob>>({
   maxSize: 20_000,
   sizeCalculation: ({ size }) => size + 1,
@@ -82,11 +91,11 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
     try {
       return [await keyJob(ctx, facts, job)];
     } catch (error) {
-      // Trouble with the project's files fails the job. Anything else, such as a lost connection, is tried again.
+      // A problem with the project's files fails the job. Any other error, such as a lost connection, is retried.
       if (!(error instanceof Refusal) && (error as NodeJS.ErrnoException).path === undefined) throw error;
       const next = afterFailure(taskNamed(pipeline, job.task), refusedJob(error), failures);
       if ("error" in next) plan.failures.push({ id: job.id, error: next.error });
-      // Other runs wait behind this one.
+      // The pause is capped because other runs wait behind this one.
       return "error" in next
         ? []
         : sleep(Math.min(next.pauseMs, LONGEST_PAUSE_MS)).then(() => withKey(job, failures + 1));
@@ -127,7 +136,7 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
   }
 
   let graph = options.graph && byId(options.graph);
-  /** By job: how many of those that it waits for are skipped in this plan. */
+  /** For each job, how many of its dependencies this plan skips. */
   const freed = new Map<string, number>();
   for (let level = jobs; level.length > 0 && plan.hits.length < MAX_HITS; ) {
     const keyed = (await Promise.all(level.slice(0, MAX_HITS).map((job) => withKey(job)))).flat();

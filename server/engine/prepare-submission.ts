@@ -10,20 +10,22 @@ import { requirePlace } from "@/server/project/place-task";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { listSource, pinSource } from "@/server/versions/sources";
 
-/** All of a submit that is the same for every scenario, and needs the disk. */
+/** The part of a submission that is the same for every scenario and needs disk access. */
 export type Submission = {
   pipeline: PipelineDef;
   pipelineId: string;
   projectDir: string;
   tasks: TaskDef[];
   code: Hashes[];
-  /** The inputs that their paths do not supply, each with the reason. A scenario may have its own in their place. */
+  /**
+   * The inputs that are missing from their paths, each with the reason. A scenario may supply its own version instead.
+   */
   absent: { name: string; why: Error }[];
-  /** Version ids of the sources that are pinned for the whole run, and not by each job. */
+  /** Version ids of the sources that are pinned once for the whole run, rather than by each job. */
   sources: Hashes;
 };
 
-/** Any other trouble with a file is left for its job to report. */
+/** Any other problem with a file is left for its job to report. */
 async function absentFiles({ pipeline, ...home }: PipelineScope): Promise<Submission["absent"]> {
   const inputs = splitNodes(pipeline).inputs.filter(({ path, format }) => path !== undefined && format !== "iceberg");
   const found = await Promise.all(inputs.map((node) => listSource(home, node).catch(() => true)));
@@ -39,8 +41,8 @@ async function absentFiles({ pipeline, ...home }: PipelineScope): Promise<Submis
 }
 
 /**
- * No task reads the values that name an output's path, so no job would pin them. And all tasks of a run must get one
- * snapshot of an Iceberg table, whatever is committed meanwhile.
+ * Pins two kinds of source. No task reads the values used in an output's path, so no job would pin them. And all tasks
+ * of a run must see the same snapshot of an Iceberg table, whatever is committed in the meantime.
  */
 async function pinSources(ctx: Context, { pipeline, projectDir }: PipelineScope, tasks: TaskDef[]) {
   const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);

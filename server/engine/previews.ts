@@ -7,20 +7,20 @@ import type { DraftRows } from "./draft-run";
 import { CLEARED_AWAY } from "./insert-runs";
 import { perform } from "./operation";
 
-/** Stores a drafted run in a hidden scenario of its own. The caller must drop that when it has read the answer. */
+/** Stores a drafted run in its own hidden scenario. The caller must drop that scenario after reading the result. */
 export async function beginPreview(ctx: Context, rows: DraftRows): Promise<void> {
   const answer = await perform(ctx, "begin_preview", { ...rows, holderPipeline: HOLDER_PIPELINE }, rows.run.id);
   if (answer.refused) throw new Refusal("conflict", CLEARED_AWAY);
   advanceSoon(ctx, answer);
 }
 
-/** Its results stay in the cache. A computation that is under way is stopped, unless another run waits on it. */
+/** The preview's results stay cached. A running computation is stopped, unless another run is waiting for it. */
 export async function dropPreview(ctx: Context, holderId: string): Promise<void> {
   const { computationIds = [] } = await perform(ctx, "drop_preview", { holderId });
   await stopUnwanted(ctx, computationIds);
 }
 
-/** Drops the previews of processes that died while they waited. One that never ends is dropped after an hour. */
+/** Drops the previews of processes that died while waiting. A preview that never ends is dropped after an hour. */
 export async function dropAbandonedPreviews(ctx: Context): Promise<void> {
   const abandoned = await ctx.db.$queryRaw<{ id: string }[]>`
     SELECT holder.id FROM "Scenario" holder JOIN "Run" run ON run."scenarioId" = holder.id

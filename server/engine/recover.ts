@@ -22,7 +22,7 @@ async function takeBackLapsed(ctx: Context): Promise<void> {
   }
 }
 
-/** Takes work back from silent workers, and finishes what a process left half done. It delivers again whatever is waiting. */
+/** Reclaims work from unresponsive workers, finishes what a process left half done, and redelivers all waiting work. */
 export async function recover(ctx: Context): Promise<void> {
   const { db } = ctx;
   await takeBackLapsed(ctx);
@@ -38,7 +38,8 @@ export async function recover(ctx: Context): Promise<void> {
     unwanted.map(({ id }) => id),
   );
 
-  // For each label, so that work which no worker can take keeps none back. An application without a worker is adopted.
+  // Limited per label, so that work which no worker can take does not block other work. Applications without a worker
+  // are delivered too, to be adopted.
   const computations = await db.$queryRaw<PendingWork[]>`
     SELECT 'computation' AS type, id, tries, "notBefore", background, label FROM (
       SELECT *, row_number() OVER (PARTITION BY label ORDER BY background, seq) AS place FROM "Computation" WHERE status = 'queued'

@@ -4,14 +4,14 @@ import { jsonb, type Sql, sql } from "@/server/platform/database";
 import { CHANNEL } from "@/server/platform/notices";
 import type { Lease } from "./types";
 
-/** An event names one job. The pages of any others that wait on the computation go by its id. */
+/** The maximum number of jobs to send an event for. Pages of other waiting jobs match on the computation's id. */
 const TOLD_JOBS = 20;
 
 const firstWaiters = (computationId: string): Sql => sql`(
   SELECT id, "runId", "scenarioId" FROM "Job" WHERE "computationId" = ${computationId} AND status = 'running'
   AND NOT engine_is_preview("scenarioId") ORDER BY background, "runSeq" LIMIT ${TOLD_JOBS}) job`;
 
-/** Says what an attempt is doing. */
+/** Records and broadcasts what an attempt is doing. */
 export async function reportActivity(
   { db }: Context,
   { attemptId, computationId, number }: Lease,
@@ -25,7 +25,7 @@ export async function reportActivity(
       'computationId', "computationId", 'activity', activity)::text) FROM attempt, ${firstWaiters(computationId)}`;
 }
 
-/** Tells those who follow the log of a job that waits on the computation that there is more. */
+/** Notifies clients that follow the log of a waiting job that the computation has more output. */
 export async function announceLog({ db }: Context, computationId: string): Promise<void> {
   await db.$executeRaw`SELECT pg_notify(${CHANNEL}, jsonb_build_object('type', 'log', 'jobId', id, 'computationId', ${computationId}::text)::text)
     FROM ${firstWaiters(computationId)}`;

@@ -18,7 +18,7 @@ export async function runnable<Open extends OpenScenario>({ workspace }: Context
   return { ...open, pipeline, projectDir: project.dir };
 }
 
-/** A scenario whose project is as its file has it now, and can run. */
+/** Opens a scenario with the current definition from its project file, and checks that it can run. */
 export const openRunnable = async (ctx: Context, id: string) => runnable(ctx, await openScenario(ctx, id));
 
 type Idempotency = { requestKey: string; request: string };
@@ -33,7 +33,10 @@ async function earlierRun({ db }: Context, { requestKey, request }: Idempotency)
   return run?.id;
 }
 
-/** One query reads the scenario, and one transaction sets the values, makes the run, skips its hits and queues its misses. */
+/**
+ * One query reads the scenario. One transaction then sets the values, creates the run, skips its cache hits and queues
+ * its misses.
+ */
 async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, once?: Idempotency): Promise<string> {
   const setsValues = Object.keys(request.values ?? {}).length > 0;
   const [snapshot, followed] = await Promise.all([
@@ -61,7 +64,7 @@ async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, 
   return run.id;
 }
 
-/** Returns the run's id: a new one's, unless the same author has sent this `key` before. */
+/** Returns the new run's id, or the earlier run's if the same author has sent this `key` before. */
 export async function submitRun(
   ctx: Context,
   scenarioId: string,
@@ -70,7 +73,7 @@ export async function submitRun(
 ): Promise<string> {
   if (!key) return submit(ctx, scenarioId, request);
   const once = { requestKey: hashOf([ctx.actor, key]), request: hashOf([scenarioId, request]) };
-  // Of two requests at once, the second fails on the unique key.
+  // Of two concurrent requests, the second fails on the unique key.
   const afterRival = async (error: unknown) => (await earlierRun(ctx, once)) ?? Promise.reject(error);
   return (await earlierRun(ctx, once)) ?? submit(ctx, scenarioId, request, once).catch(afterRival);
 }

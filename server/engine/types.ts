@@ -3,7 +3,9 @@ import type { Terms } from "@/server/domain/terms";
 import type { Job, Run, Version } from "@/server/platform/database";
 import type { Origin } from "@/server/project/own-copy";
 
-/** All that a worker needs for a computation. It is stored with it, and outlives the job that asked for it. */
+/**
+ * Everything that a worker needs for a computation. It is stored with the computation, and outlives the requesting job.
+ */
 export type Order = Origin & {
   pipelineId: string;
   task: string;
@@ -13,16 +15,22 @@ export type Order = Origin & {
   /** Version ids by node. */
   inputs: Hashes;
   parts: KeyParts;
-  /** Version ids of the other tables that its checks name, and a hash of those checks. Jobs share work only under the same. */
+  /**
+   * Version ids of the other tables that the checks refer to, and a hash of the checks. Jobs share a computation only
+   * if the hash matches.
+   */
   checked?: Hashes;
   checks?: string;
-  /** Present for a task with `each`. With `force`, no partition that an earlier computation gave is reused. */
+  /** Present for a task with `each`. With `force`, no partition from an earlier computation is reused. */
   each?: { force: boolean };
-  /** The key has a result that read what only a worker can see, or that is still to be checked, so the worker checks that before it runs anything. */
+  /**
+   * The key has a result whose reads only a worker can validate, or whose checks have not been evaluated. The worker
+   * does that before it runs anything.
+   */
   mayReuse?: boolean;
 };
 
-/** A worker's right to act for an attempt. Whoever raises its number shuts out the last holder. */
+/** A worker's right to act on an attempt. Raising its number fences off the previous holder. */
 export type Lease = { attemptId: string; computationId: string; number: number };
 
 /** An attempt's application in a cluster. */
@@ -31,7 +39,7 @@ export type Handle = {
   name: string;
   address: string;
   sinceMs: number;
-  /** What the cluster calls it. Present once the launch has gone through. */
+  /** The cluster's id for the application. Present once the launch has succeeded. */
   id?: string;
 };
 
@@ -40,7 +48,7 @@ export type Claimant = { workerId: string; leaseMs: number; labels: string[] };
 /** `handle` is present for as long as the attempt has an application in a cluster. */
 export type Claim = { lease: Lease; order: Order; attempt: number; handle?: Handle };
 
-/** What is fixed at the submit. */
+/** The fields that are fixed when the run is submitted. */
 export type SubmittedRun = Pick<
   Run,
   "id" | "scenarioId" | "pipelineId" | "projectDir" | "host" | "force" | "background" | "pins"
@@ -48,8 +56,8 @@ export type SubmittedRun = Pick<
 
 export type JobToKey = Pick<Job, "id" | "task" | "position" | "code">;
 
-/** Jobs of one run that can get their key now. `outputs` are those of the jobs that they waited for. */
+/** Jobs of one run whose keys can now be computed. `outputs` come from the jobs that they waited for. */
 export type ReadyJobs = { run: SubmittedRun; jobs: JobToKey[]; outputs: Version[] };
 
-/** `isAccepted` is false if the lease was not held any more, and then nothing changed. */
+/** `isAccepted` is false if the lease had been lost, in which case nothing changed. */
 export type AttemptEnd = { isAccepted: boolean; ready?: ReadyJobs };

@@ -3,17 +3,17 @@ import type { Context } from "@/server/context";
 import type { Transaction } from "@/server/platform/database";
 
 /**
- * The queue of small work: a study's trials, and an attempt's partitions. Their owner adds them together with its own rows.
- * Any worker takes some at a time, as a batch under a lease.
+ * The queue of small work: a study's trials and an attempt's partitions. The owner inserts the items together with its
+ * own rows. Any worker can claim several at a time, as a batch under a lease.
  */
 
-/** `tries` counts this one. */
+/** `tries` includes the current try. */
 export type WorkItem = { position: number; key: string | null; tries: number };
 
-/** Its id is never used again, and so fences off a worker that has lost the lease. */
+/** A batch's id is never reused, which fences off a worker that has lost the lease. */
 export type Batch = { id: string; ownerId: string; items: WorkItem[] };
 
-/** It also takes the items of a worker that has gone silent. It leaves an item whose key another owner is computing. */
+/** Also reclaims the items of an unresponsive worker. Skips items whose key another owner is computing. */
 export async function claimBatch(
   { db }: Context,
   ownerId: string,
@@ -35,8 +35,8 @@ export async function renewBatch({ db }: Context, { id }: Batch, leaseMs: number
 }
 
 /**
- * Removes the items at the positions in `done` from the queue, and frees the rest after `pauseMs`. Call it in the transaction
- * that records what they gave, and record nothing if it returns false: the lease was lost.
+ * Removes the items at the positions in `done` from the queue, and frees the rest after `pauseMs`. Call it in the
+ * transaction that records their results, and record nothing if it returns false, which means that the lease was lost.
  */
 export async function endBatch(tx: Transaction, { id }: Batch, done: number[] = [], pauseMs = 0): Promise<boolean> {
   const [row] = await tx.$queryRaw<{ isHeld: boolean }[]>`

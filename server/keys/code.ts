@@ -10,14 +10,14 @@ import { hashFile } from "@/server/store/fingerprint";
 import { type ListedFile, list, listFile } from "@/server/store/listing";
 import { isSourceCode, possibleImports } from "./imports";
 
-/** A task's files by project path: their hashes, and their stamps at the time. */
+/** A task's files by project path: their hashes, and their stamps when they were hashed. */
 export type Code = { hashes: Hashes; stamps: Hashes };
 
 /** These decide which packages a TypeScript task gets, and how its imports resolve. */
 export const NODE_MANIFESTS = ["package.json", "package-lock.json", "pnpm-lock.yaml", "yarn.lock", "tsconfig.json"];
 const NOT_CODE = /(^|\/)(__pycache__|node_modules|\.rookery|\.git)\//;
 
-/** Only these are kept and shown. Any other file that a task lists may be a credential. */
+/** Only source files are stored and shown. Any other file that a task lists could be a credential. */
 export const SOURCE_NAME = /\.(py|sql|[cm]?[jt]sx?|r|scala|java|ipynb)$/i;
 
 const scanned = new LRUCache<string, string[]>({ max: 5000 });
@@ -32,7 +32,7 @@ async function importsOf(file: ListedFile, hash: string, roots: string[]): Promi
   return imports;
 }
 
-/** The local files that spark-submit is given beside the application. */
+/** The local files that are passed to spark-submit in addition to the application. */
 export function addedFiles({ spark }: TaskDef): string[] {
   const inConf = ["spark.files", "spark.archives"].flatMap((key) => spark?.conf[key]?.split(",") ?? []);
   const all = [
@@ -43,7 +43,7 @@ export function addedFiles({ spark }: TaskDef): string[] {
   return all.filter((path) => path && !isUri(path) && !path.includes("${"));
 }
 
-/** The files that paths, folders and globs stand for. */
+/** Expands paths, folders and globs into files. */
 export async function filesAt(projectDir: string, task: TaskDef, patterns: string[]): Promise<ListedFile[]> {
   const found = await Promise.all(
     patterns.map(async (pattern) => {
@@ -56,7 +56,7 @@ export async function filesAt(projectDir: string, task: TaskDef, patterns: strin
   return found.flat();
 }
 
-/** The folders of the project that Python imports from, in its order. */
+/** The project folders that Python imports from, in search order. */
 export const importRoots = ({ sources = [] }: TaskDef) => [".", ...sources, "src"];
 
 /** Importing a function runs the `__init__.py` of each package that it is in. */
@@ -87,7 +87,7 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
   if (task.kind === "notebook") {
     const { code: text, hash } = readNotebook(projectDir, task.file);
     seen.add(entry);
-    // Its stamp is its hash too, so that Jupyter may save it while the task runs.
+    // The code's hash also serves as the stamp, so that Jupyter can save the notebook while the task runs.
     code.hashes[relative(projectDir, entry)] = code.stamps[relative(projectDir, entry)] = hash;
     await Promise.all(possibleImports(`${entry}.py`, text, roots).map(visit));
   }
@@ -108,7 +108,7 @@ export async function readCode(projectDir: string, task: TaskDef): Promise<Code>
   return code;
 }
 
-/** Those of the files whose content is no longer what the hash says. */
+/** The files whose content no longer matches their hash. */
 export async function editedSince(projectDir: string, hashes: Hashes): Promise<string[]> {
   const now = await Promise.all(
     Object.keys(hashes).map(async (name) => {

@@ -11,9 +11,9 @@ import { recordPackages, resolvedPackages } from "./resolved-packages";
 
 /** A Spark Connect server's version is in the key of each task that it runs. */
 
-/** No server is replaced by another in less. */
+/** How long a reported version is cached. A server cannot be replaced faster than this. */
 const TRUSTED_MS = 2000;
-/** For so long a server that kept silent holds up no further request. */
+/** A server that did not respond is not asked again for this long, so that it delays no further requests. */
 const SILENT_MS = 30_000;
 const CA_FILE = "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH";
 
@@ -31,7 +31,7 @@ export function serverOf(scope: ConnectScope, { spark, env }: TaskDef): ConnectS
 
 const recordOf = ({ endpoint }: ConnectServer) => `connect-${hashOf(endpoint).slice(0, 24)}`;
 
-/** Asks now, and throws if it does not answer. */
+/** Queries the server now, and throws if it does not respond. */
 export async function currentVersion({ settings }: ConnectScope, server: ConnectServer): Promise<string> {
   const [store, version] = [new Store(settings), await sparkVersionOf(server)];
   if ((await resolvedPackages(store, recordOf(server)))?.[0] !== version)
@@ -40,7 +40,7 @@ export async function currentVersion({ settings }: ConnectScope, server: Connect
   return version;
 }
 
-/** While the server is away it is the last one that any process heard, so that its results stay fresh. */
+/** While the server is unreachable, returns the last version that any process saw, so that its results stay fresh. */
 export function keyedVersion(scope: ConnectScope, server: ConnectServer): Promise<string | undefined> {
   const [key, askedAtMs] = [hashOf(server), Date.now()];
   const known = asked.get(key);

@@ -1,8 +1,8 @@
 import { dirname, join, resolve } from "node:path";
 
 /**
- * The files that a source file may import. Reading text with patterns finds too much, such as an import inside a
- * string, which costs at most a rerun. What it misses, a computed import, the task reports when it runs.
+ * Finds the files that a source file may import. Pattern matching has false positives, such as an import inside a
+ * string, which cost at most a rerun. It misses dynamic imports, which the task reports when it runs.
  */
 
 const SCRIPT_IMPORT = /\b(?:from|import|require)\s*\(?\s*["'`](\.\.?(?:\/[^"'`\n]*)?)["'`]/g;
@@ -10,7 +10,7 @@ const SCRIPT_ENDINGS = ["", ".ts", ".tsx", ".mts", ".js", ".mjs", ".json", "/ind
 
 const PYTHON_IMPORT = /(?:^|[;:])[ \t]*(?:from[ \t]+([.\p{ID_Continue}]+)[ \t]+)?import\b[ \t]*(\([^)]*\)|[^\n;]*)/gmu;
 
-/** The files that an import of this path may mean. */
+/** The files that an import of this path may resolve to. */
 export function scriptFiles(base: string): string[] {
   return [...SCRIPT_ENDINGS.map((ending) => base + ending), base.replace(/\.([cm]?)js$/, ".$1ts")];
 }
@@ -45,7 +45,7 @@ export function isSourceCode(file: string): boolean {
   return /\.(py|[cm]?[jt]sx?)$/.test(file);
 }
 
-/** Paths that need not exist. `pythonRoots` are the folders that absolute Python imports start from. */
+/** The returned paths may not exist. `pythonRoots` are the folders that absolute Python imports start from. */
 export function possibleImports(file: string, text: string, pythonRoots: string[]): string[] {
   return [...new Set(file.endsWith(".py") ? pythonImports(file, text, pythonRoots) : scriptImports(file, text))];
 }

@@ -12,7 +12,7 @@ import { SOURCE_NAME } from "./code";
 /** The store paths of the files that are known to have their row in `SourceFile`. */
 const recorded = new LRUCache<string, true>({ max: 10_000 });
 
-/** Never its outputs, which may show anything. */
+/** Excludes the notebook's outputs, which could contain anything. */
 const codeOfNotebook = async (projectDir: string, name: string) => Buffer.from(readNotebook(projectDir, name).code);
 
 /** Copies source files into the store under their hashes, so that a run's record says exactly what ran. */

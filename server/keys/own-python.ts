@@ -2,10 +2,13 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { Refusal } from "@/server/domain/errors";
 
-/** The environment that a project names under `python`. It is only looked at, since running it could run the project's code. */
+/**
+ * The environment that a project names under `python`. It is inspected but never run, because that could run the
+ * project's code.
+ */
 export type OwnPython = {
   python: string;
-  /** Where its packages are, in the order in which Python searches. */
+  /** The package folders, in Python's search order. */
   folders: string[];
   /** The names of their `.dist-info` and `.egg-info` folders. */
   packages: string[];
@@ -13,7 +16,7 @@ export type OwnPython = {
 
 const namesIn = (folder: string) => (existsSync(folder) ? readdirSync(folder).sort() : []);
 
-/** Debian has its packages in dist-packages, some of them under `local`. */
+/** Debian keeps its packages in dist-packages, some of them under `local`. */
 function packageFolders(prefix: string): string[] {
   return [join(prefix, "local", "lib"), join(prefix, "lib")].flatMap((lib) =>
     namesIn(lib)
@@ -23,7 +26,7 @@ function packageFolders(prefix: string): string[] {
   );
 }
 
-/** A virtual environment may also see the packages of the Python that it was made from. */
+/** A virtual environment may also see the packages of the Python that it was created from. */
 function systemPrefix(prefix: string): string | undefined {
   const file = join(prefix, "pyvenv.cfg");
   const text = existsSync(file) ? readFileSync(file, "utf8") : "";

@@ -8,16 +8,16 @@ import type { PipelineScope } from "./recipe";
 import { auditRow } from "./results";
 import { Validator } from "./validator";
 
-/** The cache of tasks with `each`, by the key of one partition. */
+/** The result cache for tasks with `each`, by partition key. */
 
-/** What a partition gave for one output. It is Parquet, and has the partitions' column. */
+/** One partition's share of one output. It is Parquet, and includes the partition column. */
 export type Piece = {
   parts: Part[];
   schema: TableSchema;
   rowCount: number;
-  /** The columns that hold nothing but nulls, whose type therefore says nothing. */
+  /** The columns that contain only nulls, whose types are therefore meaningless. */
   blank: string[];
-  /** In all of its rows that column still has the partition's own value. */
+  /** Whether the partition column still has the partition's value in every row. */
   keepsValue: boolean;
 };
 
@@ -47,7 +47,9 @@ export async function storedPartitions({ db }: Context, keys: string[]): Promise
   return new Map((JSON.parse(row?.text ?? "[]") as StoredPartition[]).map((each) => [each.key, revived(each)]));
 }
 
-/** The results of these keys that are still valid, as this worker sees it. With `madeBy`, only that computation's own count. */
+/**
+ * The results for these keys that are still valid on this worker. With `madeBy`, only that computation's results count.
+ */
 export async function validPartitions(
   ctx: Context,
   scope: PipelineScope & { task: TaskDef },

@@ -4,10 +4,10 @@ import type { Runtime } from "@/server/domain/definition";
 import { linesOf } from "./requirement-files";
 import { readRequirements } from "./requirements";
 
-/** Which versions of a package a project asks for, and where it says so. */
+/** The versions of a package that a project requires, and where it declares them. */
 export type Pin = { range: string; where: string };
 
-/** No package of interest has had more minor versions, or more releases of one. */
+/** No relevant package has had more minor versions than this, or more patch releases of one minor version. */
 const NUMBERS = Array.from({ length: 30 }, (_, n) => n);
 
 function dependenciesIn(toml: string): string[] {
@@ -15,12 +15,12 @@ function dependenciesIn(toml: string): string[] {
     const { project } = parseToml(toml) as { project?: { dependencies?: unknown[] } };
     return project?.dependencies?.map(String) ?? [];
   } catch {
-    // Installing them reports what is wrong with the file.
+    // The installer will report what is wrong with the file.
     return [];
   }
 }
 
-/** `name` is a word in lower case. In an environment of the user's, what is installed counts as the pin. */
+/** `name` must be a lower-case word. In the user's own environment, the installed version counts as the pin. */
 export async function pinOf(name: string, projectDir: string, runtime: Runtime): Promise<Pin | undefined> {
   const asked = await readRequirements(projectDir, runtime).catch(() => undefined);
   const [folder, requirement] = [`^${name}-(\\d+(\\.\\d+)+)`, `^${name}\\s*(?:\\[.*?\\])?[\\s(]*([=~!<>][^;\\\\)-]+)`];
@@ -34,7 +34,7 @@ export async function pinOf(name: string, projectDir: string, runtime: Runtime):
   return undefined;
 }
 
-/** Whether the pin allows any release whose number begins so, such as `3.5` or `1`. */
+/** Whether the pin allows any release whose number starts with `start`, such as `3.5` or `1`. */
 export function allows(pin: Pin, start: string): boolean {
   if (start.split(".").length >= 3) return satisfies(start, pin.range);
   return NUMBERS.some((n) => allows(pin, `${start}.${n}`));

@@ -5,19 +5,19 @@ import { counted, listed } from "@/server/domain/wording";
 import type { Transaction } from "@/server/platform/database";
 import { MISSING, observe, type Read, type ReadSet } from "./read-set";
 
-/** Whether what a result's task read still stands. */
+/** Checks whether the files and variables that a result's task read are unchanged. */
 
 type Services = { db: Transaction; readsKey: string };
 
-/** What a worker tells the others of the things that only it can see, by `observationKey`. */
+/** Fingerprints that a worker publishes for the things that only it can see, by `observationKey`. */
 export type Observations = Record<string, string>;
 
-/** `change` is why the result is out of date. `needsWorker`: some of it can be settled only where the task would run. */
+/** `change` is why the result is stale. `needsWorker`: some reads can be checked only where the task would run. */
 export type ReadsVerdict = { change?: string; needsWorker?: boolean };
 
 const NAMED = 3;
 
-/** Its id is the hash of its body, so it never changes. */
+/** A read set's id is the hash of its body, so a cached entry never changes. */
 const sets = new LRUCache<string, ReadSet>({ maxSize: 300_000, sizeCalculation: ({ reads }) => reads.length + 1 });
 
 export async function readSetById({ db }: Pick<Services, "db">, id: string): Promise<ReadSet | undefined> {
@@ -50,13 +50,13 @@ function asReason(changes: string[]): string | undefined {
   return listed([...changes.slice(0, NAMED), ...more]) || undefined;
 }
 
-/** One request's checks. Each thing is looked at once, however many results read it. */
+/** The checks of one request. Each file or variable is examined once, however many results read it. */
 export class ReadChecks {
   private readonly verdicts = new Map<string, Promise<ReadsVerdict>>();
   private readonly observations = new Map<string, Promise<string>>();
   private workers?: Promise<{ about: { host: string; labels: string[] }; observations: Observations }[]>;
 
-  /** `isOnWorker`: this is the worker that would run the task, so its own view settles everything. */
+  /** `isOnWorker`: this is the worker that would run the task, so its own observations are conclusive. */
   constructor(
     private readonly services: Services,
     private readonly isOnWorker = false,
@@ -77,7 +77,7 @@ export class ReadChecks {
     return this.observations.get(key) as Promise<string>;
   }
 
-  /** As the workers that could run the task last said. Undefined if none has said anything. */
+  /** The fingerprint last reported by the workers that could run the task. Undefined if none has reported one. */
   private async seenByWorkers(set: ReadSet, read: Read, label?: string): Promise<string | undefined> {
     this.workers ??= this.services.db.$queryRaw`SELECT about, observations FROM "Worker" WHERE "expiresAt" > now()`;
     const seen = (await this.workers).flatMap(({ about, observations }) => {
@@ -95,12 +95,12 @@ export class ReadChecks {
     let needsWorker = false;
     for (const read of set.reads) {
       const isOutside = isAbsolute(read.name);
-      // A path such as ../rates.csv leads elsewhere from another folder.
+      // A path such as ../rates.csv resolves to a different file from another folder.
       if (isOutside && isSameHost && set.projectDir !== projectDir && (this.isOnWorker || !set.isOtherCopy))
         return { change: `it read ${read.name} for a project in another folder` };
       const isHidden = !this.isOnWorker && (read.kind === "variable" || (isOutside && !isSameHost));
       let now = isHidden ? undefined : await this.observeOnce(projectDir, read);
-      // A worker's copy of the project may have files that are in no other, such as keys.
+      // A worker's copy of the project may have files that no other copy has, such as keys.
       if (isHidden || (!this.isOnWorker && set.isOtherCopy && now === MISSING && read.fingerprint !== MISSING)) {
         needsWorker = true;
         now = await this.seenByWorkers(set, read, label);

@@ -6,7 +6,7 @@ import type { Hashes } from "@/server/domain/key-parts";
 import { hashFile, SMALL_BYTES } from "@/server/store/fingerprint";
 import { listFile } from "@/server/store/listing";
 
-/** What a task read beside its inputs and its code, and how each of those things stood. */
+/** What a task read besides its inputs and its code, with a fingerprint of each. */
 
 export type ReadKind = "file" | "exists" | "size" | "time" | "link" | "listing" | "glob" | "variable";
 
@@ -16,27 +16,27 @@ export type Read = {
   name: string;
   /** `MISSING`, or a keyed hash. What was read may be a credential, so this is never shown. */
   fingerprint: string;
-  /** While a file has this stamp, it is not read again. */
+  /** The file is not hashed again while it has this stamp. */
   stamp?: string;
-  /** The file is part of so much data that only its stamp is compared. */
+  /** The file belongs to so much data that only its stamp is compared. */
   byStamp?: boolean;
-  /** The paths in a listing or a glob that the task made itself, relative to the project. */
+  /** The paths in a listing or a glob that the task created itself, relative to the project. */
   own?: string[];
-  /** A listing also tells which of its entries are folders. Those of earlier releases do not. */
+  /** The listing's fingerprint also covers which entries are folders. Listings from earlier releases do not. */
   withKinds?: boolean;
-  /** The task made it, because it was not there. So the result also holds while it is gone again. */
+  /** The task created the path because it was missing, so the result is also valid if the path is missing again. */
   mayBeMissing?: boolean;
 };
 
 export type ReadSet = {
-  /** Where the task ran. `isOtherCopy`: not in the folder that its run was submitted from. */
+  /** Where the task ran. `isOtherCopy`: in a folder other than the one that its run was submitted from. */
   host: string;
   projectDir: string;
   isOtherCopy?: boolean;
   reads: Read[];
 };
 
-/** All that a result depends on beyond its key. The fields are those of a Result in prisma/schema.prisma. */
+/** Everything that a result depends on beyond its key. The fields are those of Result in prisma/schema.prisma. */
 export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; uncacheableReason?: string; recorder?: string };
 
 export const MISSING = "missing";
@@ -55,14 +55,17 @@ export function kindAt(path: string): "file" | "folder" | undefined {
   }
 }
 
-/** The paths that a pattern matches. It begins below the last folder that exists, as a real name may hold a bracket. */
+/**
+ * The paths that a pattern matches. The pattern starts below the deepest existing folder, because a real folder name
+ * may contain a bracket.
+ */
 export function matchesOf(pattern: string): string[] {
   let base = dirname(pattern);
   while (kindAt(base) !== "folder") base = dirname(base);
   const options = { cwd: base, dot: true, onlyFiles: false, expandDirectories: false };
   const ignore = [...NO_DATA].map((name) => `**/${name}/**`);
   const found = globSync(relative(base, pattern).replace(/[()]/g, "\\$&"), { ...options, ignore });
-  // As in a shell, a wildcard passes over hidden names unless the pattern has one.
+  // As in a shell, a wildcard skips hidden names unless the pattern contains one.
   const isHidden = (name: string) => /(^|\/)\./.test(name);
   return found
     .filter((name) => !isHidden(name) || isHidden(relative(base, pattern)))
@@ -89,7 +92,9 @@ function detailOf(kind: "size" | "time" | "link", path: string, key: string): st
   }
 }
 
-/** How the thing stands now on this machine. `known` is an earlier look at it. */
+/**
+ * The current fingerprint of a read on this machine. `known` is an earlier one, reused if a file's stamp is unchanged.
+ */
 export async function observe(
   key: string,
   projectDir: string,

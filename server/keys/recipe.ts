@@ -25,14 +25,14 @@ import { addedFiles, type Code, readCode } from "./code";
 import { keyedVersion, serverOf } from "./connect-version";
 import { projectEnvironment } from "./requirements";
 
-/** Settings that cannot change a result. Every other one is in the key. */
+/** Spark settings that cannot change a result. All others are in the key. */
 export const HARMLESS = /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|executor)\.memory(Overhead)?$)/;
 
 function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
   const unpassed = Object.values(unpassedNodes(pipeline, task)).flat();
   const nodes = [...inputNodes(task), ...task.outputs].sort().map((name) => {
     const { type, format, read, write, columns, from, inPlace, dataset, textKeys } = nodeNamed(pipeline, name);
-    // Only to a script that is not passed the node does its path matter.
+    // The path matters only to a script that does not receive the node as an argument.
     const fixed = unpassed.find((node) => node.name === name);
     return {
       name,
@@ -67,7 +67,7 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
     adjusted,
     ...meaning
   } = task;
-  // A function may take its inputs by their order.
+  // The order counts, because a function may take its inputs by position.
   return hashOf({ INTAKE_VERSION, ...meaning, order: Object.keys(task.inputs), nodes });
 }
 
@@ -95,9 +95,9 @@ function settingsHash(scope: PipelineScope, task: TaskDef): string {
     targets,
     kedro,
     datasets,
-    // A Spark Connect token may be renewed.
+    // A Spark Connect token may be renewed, so it is left out.
     master: spark?.master?.replace(/;token=[^;]*/, ""),
-    // Which machines run it decides which Spark and which packages it gets.
+    // The cluster determines which Spark and which packages the task gets.
     cluster: spark && [
       spark.deployMode,
       spark.yarn?.url,
@@ -132,7 +132,7 @@ export type PipelineScope = {
   settings: Settings;
   projectDir: string;
   pipeline: PipelineDef;
-  /** A cache by which tasks with the same files share one check of them. It must live no longer than one request. */
+  /** Lets tasks with the same files share one check of those files. It must not outlive one request. */
   fileChecks?: Map<string, Promise<unknown>>;
 };
 
@@ -143,7 +143,7 @@ function once<T>({ fileChecks }: PipelineScope, what: unknown[], check: () => Pr
   return seen;
 }
 
-/** A cluster is sent only the code in a task's key, and an object cannot be read without its classes. */
+/** A cluster receives only the code in a task's key, and an object cannot be loaded without its classes. */
 function objectMakers(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
   if (/^local(\[|$)/.test(task.spark?.master ?? "local")) return [];
   const objects = inputNodes(task).filter((name) => nodeNamed(pipeline, name).type === "object");
@@ -151,7 +151,7 @@ function objectMakers(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
   return makers.flatMap((maker) => [...objectMakers(pipeline, { ...maker, spark: task.spark }), maker]);
 }
 
-/** The code of the task, and of those that build its memory inputs inside it. */
+/** The code of the task, and of the tasks that run inside it to build its memory inputs. */
 export async function codeOf(scope: PipelineScope, task: TaskDef): Promise<Code> {
   const code: Code = { hashes: {}, stamps: {} };
   if (task.kind === "rules") return code;

@@ -7,24 +7,24 @@ import { fingerprintOf, hashFile } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
 
 const MANIFESTS = ["pyproject.toml", "setup.py", "setup.cfg"];
-/** What building a package leaves in its folder, and what is no part of one. */
+/** Build artifacts and other folders that are not part of a package's source. */
 const NOT_SOURCE = ["{build,dist,target,venv}/**", "**/{*.egg-info,__pycache__,node_modules}/**"];
 /** `./lib`, `-e lib`, `name @ file:///lib` and, in a pyproject.toml, `path = "lib"`, each with any extras. */
 const LOCAL_PACKAGE =
   /^\s*(-e|--editable)?[\s=]*(?:[\w.[\],-]+\s*@\s*)?(?:file:(?:\/\/)?)?([^\s#[;"]+)|@\s*file:(?:\/\/)?([^\s"';]+)|\bpath\s*=\s*["']([^"']+)/gm;
 
-/** The local files that a project's requirements are made of. */
+/** The local files that a project's requirements consist of. */
 export class RequirementFiles {
-  /** By project path. That of a package's folder ends in a slash. */
+  /** By project path. The path of a package's folder ends in a slash. */
   readonly hashes: Hashes = {};
-  /** Those that are copied when they are installed. An editable one is imported where it lies. */
+  /** The local packages that are copied on installation. An editable package is imported in place. */
   readonly localPackages: string[] = [];
   /** The text of each list of packages, with the name of its file if it has one. */
   readonly lists: { text: string; file?: string }[] = [];
 
   constructor(private readonly projectDir: string) {}
 
-  /** A requirements file with all that it names, such as `-r more.txt`, or a wheel. */
+  /** Adds a wheel, or a requirements file with everything that it refers to, such as `-r more.txt`. */
   async addFile(path: string): Promise<void> {
     const name = relative(this.projectDir, path);
     const listing = name in this.hashes || !(await listFile(path)) ? undefined : await list(path);
@@ -39,7 +39,7 @@ export class RequirementFiles {
     for (const [word] of text.matchAll(/[^\s="']+\.(txt|in|whl|zip|tar\.gz)\b/g))
       for (const from of places) await this.addFile(resolve(from, word));
     for (const [, editable, line, url, source] of text.matchAll(LOCAL_PACKAGE)) {
-      // A bare word is a package's name, also where a folder is called the same.
+      // A bare word is a package name, even if a folder has the same name.
       const path = url ?? source ?? (editable || /^\.|\//.test(line ?? "") ? line : undefined);
       const found = path && places.map((from) => resolve(from, path.replaceAll("%20", " "))).find(isPackageFolder);
       if (found) await this.addPackage(found, editable !== undefined);
@@ -47,7 +47,7 @@ export class RequirementFiles {
   }
 
   private async addPackage(folder: string, isEditable: boolean): Promise<void> {
-    // A folder that holds the project also holds its data and its outputs.
+    // A folder that contains the project also contains its data and outputs, so only its Python files count.
     const sources = relative(folder, this.projectDir).startsWith("..") ? "**" : "**/*.py";
     const names = await glob([...MANIFESTS, ...(isEditable ? [] : [sources])], { cwd: folder, ignore: NOT_SOURCE });
     const files = names.sort().map(async (name) => {

@@ -21,7 +21,7 @@ export const asksForPackages = (projectDir: string, { requirements, python }: Ru
 export type ProjectEnvironment = {
   /** The packages, or the file that lists them. */
   wanted: string | string[];
-  /** The user's own environment, which this one then lies over. */
+  /** The user's own environment, which this one is layered on. */
   own?: OwnPython;
   /** The folders of packages that are built from source. */
   localPackages: string[];
@@ -29,21 +29,26 @@ export type ProjectEnvironment = {
   label: string;
   home: string;
   python: string;
-  /** Written last: the path of the folder that holds the packages. */
+  /** A file that is written last, and contains the path of the packages' folder. */
   marker: string;
   /** Hashes of the wheels, archives and source folders that the requirements name by path, or of the user's environment. */
   localFiles: Hashes;
   /** Does not depend on the host. */
   id: string;
-  /** Under this id 0.1.0 recorded the versions. It never tried their imports, so they are only a starting point. */
+  /**
+   * The id under which release 0.1.0 recorded the versions. It never tested their imports, so they are only a starting
+   * point.
+   */
   formerId: string;
-  /** Each of these has names with versions: those on this machine, those of the store's record, and those for a key. */
+  /**
+   * Package names with versions: those installed on this machine, those recorded in the store, and those used in keys.
+   */
   installed?: string[];
   resolved?: string[];
   packages?: string[];
 };
 
-/** Every key of a Python task asks this, and a turn of the thread pool would cost more than the reading does. */
+/** Synchronous, because every Python task's key needs this, and the thread pool would cost more than the reads do. */
 function installedAt(home: string) {
   const marker = join(home, ".built");
   const site = existsSync(marker) ? readFileSync(marker, "utf8") : "";
@@ -56,7 +61,7 @@ function installedAt(home: string) {
   };
 }
 
-/** What the project asks for, and the files that say so. Undefined if it asks for nothing. */
+/** The project's requirements, and the files that declare them. Undefined if it has none. */
 export async function readRequirements(projectDir: string, { requirements, python }: Runtime) {
   const files = new RequirementFiles(projectDir);
   if (python !== undefined) return { wanted: [], files, own: findOwnPython(projectDir, python) };
@@ -79,7 +84,7 @@ function sharingKey(projectDir: string, { lists, hashes }: RequirementFiles, loc
   return [lines.map((each) => each.join("\n")).sort(), localFiles, hasFolders && projectDir];
 }
 
-/** Where the project's packages are, or will be. Undefined if it asks for none. */
+/** Where the project's packages are, or will be, installed. Undefined if it requires none. */
 export async function projectEnvironment(scope: PackagesScope): Promise<ProjectEnvironment | undefined> {
   const { settings, projectDir, pipeline } = scope;
   const asked = await readRequirements(projectDir, pipeline);
@@ -92,7 +97,7 @@ export async function projectEnvironment(scope: PackagesScope): Promise<ProjectE
   const resolved = await resolvedPackages(new Store(settings), id);
   const name = hashOf([sharingKey(projectDir, files, localFiles), pythonRuntime, python]).slice(0, 16);
   const usual = installedAt(join(settings.cacheDir, "projects", name));
-  // The cache is also that of other data folders, which may have resolved them at another time.
+  // Other data folders share the cache, and may have resolved the same requirements to other versions.
   const fits = !resolved || !usual.installed || usual.installed.join() === resolved.join();
   const place = fits ? usual : installedAt(`${usual.home}-${hashOf(resolved).slice(0, 8)}`);
   return {

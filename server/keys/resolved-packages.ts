@@ -5,7 +5,10 @@ import { LRUCache } from "lru-cache";
 import { list } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
 
-/** What a project's requirements came to when they were first installed. It is in the store, so that all hosts agree. */
+/**
+ * The versions that a project's requirements resolved to when first installed. Kept in the store, so that all hosts
+ * agree.
+ */
 
 const known = new LRUCache<string, string[]>({ max: 200, ttl: 60_000 });
 

@@ -6,13 +6,13 @@ import type { Audit } from "./read-set";
 
 export type FullResult = Result & { outputs: Version[] };
 
-/** By key, the newest first. */
+/** By key, newest first. */
 export type Results = Map<string, FullResult[]>;
 
-/** However long a key's history is, only so many of its results are considered. */
+/** Only this many of a key's newest results are considered. */
 const NEWEST = 50;
 
-/** A JSON array of the keys' results, the newest first. One that read the same as a newer one is left out. */
+/** A JSON array of the keys' results, newest first. A result with the same reads as a newer one is omitted. */
 export const resultsSql = (keys: Sql) => sql`(
   SELECT coalesce(json_agg(found ORDER BY found.rank DESC), '[]') FROM unnest(${keys}) wanted (key), LATERAL (
     SELECT DISTINCT ON ("readsId", loaded, "uncacheableReason" IS NULL) * FROM (
@@ -45,7 +45,7 @@ export function auditRow({ loaded, reads, unseen, uncacheableReason, recorder }:
       uncacheableReason: uncacheableReason ?? null,
       recorder: recorder ?? null,
     },
-    // The update changes nothing. It locks an existing row against a clean-up that found it unused.
+    // The update changes nothing. It locks the existing row, so that a clean-up that found it unused cannot delete it.
     insertReads: sql`INSERT INTO "ReadSet" SELECT ${readsId}, ${body} WHERE ${body !== null}
       ON CONFLICT (id) DO UPDATE SET id = excluded.id WHERE false`,
   };

@@ -9,8 +9,8 @@ import { tokenOf } from "@/server/versions/versions";
 import type { PipelineScope } from "./recipe";
 
 /**
- * What a task's key is made of. `tokenFor` says what each input holds. It may leave out a table in a database, which the
- * task reads for itself, and which is in the key by its definition.
+ * The components of a task's key. `tokenFor` identifies each input's content. It may return undefined for a table in a
+ * database, which the task reads itself and which is keyed by its definition.
  */
 export function keyParts(
   scope: PipelineScope,
@@ -27,7 +27,7 @@ export function keyParts(
   return { ...recipe, inputs: Object.fromEntries(inputs) };
 }
 
-/** For `keyParts`, where the inputs are versions. */
+/** The `tokenFor` argument of `keyParts`, for inputs that are versions. */
 export const tokensOf = (versions: ReadonlyMap<string, Version>) => (input: string) => {
   const version = versions.get(input);
   return version && tokenOf(version);
@@ -36,8 +36,8 @@ export const tokensOf = (versions: ReadonlyMap<string, Version>) => (input: stri
 export const taskKey = (parts: KeyParts): string => hashOf(parts);
 
 /**
- * The key of one partition of a task with `each`. In `sharedKey`, the inputs that are split count by their schemas alone.
- * `contents` has a hash of this partition's rows in each of them, or null where one has none.
+ * The key of one partition of a task with `each`. `sharedKey` covers only the schemas of the split inputs. `contents`
+ * has a hash of this partition's rows in each split input, or null if the input has no such rows.
  */
 export const partitionKey = (sharedKey: string, value: PartitionValue, contents: unknown[]): string =>
   hashOf([sharedKey, value, contents]);

@@ -14,9 +14,9 @@ import type { FullResult } from "./results";
 import { watchReads } from "./watched-reads";
 
 /**
- * - `show`: an answer is on display. It stays fresh even if a run would compute it again, as with `cache: false`.
- * - `plan`: a result is to be reused, as far as that can be told away from the worker that would run the task.
- * - `run`: the same on that worker, which sees everything and evaluates checks.
+ * - `show`: the result is displayed. It stays fresh even if a run would recompute it, as with `cache: false`.
+ * - `plan`: the result is to be reused, as far as a process other than the task's worker can tell.
+ * - `run`: like `plan`, but on the task's worker, which sees everything and evaluates checks.
  */
 export type Purpose = "show" | "plan" | "run";
 
@@ -24,13 +24,13 @@ export type Purpose = "show" | "plan" | "run";
 export type Judged = Pick<Result, "uncacheableReason" | "loaded" | "readsId" | "unseen" | "createdAt"> &
   Partial<Pick<Result, "parts" | "rank" | "readAt">> & { outputs: Version[] };
 
-/** What a result is compared with. Whatever is left out is not compared. */
+/** The current state that a result is compared with. Omitted fields are not compared. */
 export type Current = {
-  /** The task's key as it is now, or why it has none. A result that was looked up by that key does not need it. */
+  /** The task's current key, or the reason why it has none. Not needed for a result that was looked up by that key. */
   key?: KeyParts | string;
-  /** All results under the result's own key, the newest first. */
+  /** All results with the same key as this result, newest first. */
   results?: FullResult[];
-  /** The tables that the task's checks name. Without `checks`, all of the task's checks count. */
+  /** The tables that the task's checks refer to. Without `checks`, all of the task's checks apply. */
   tables?: ReadonlyMap<string, Checkable>;
   checks?: NodeCheck[];
 };
@@ -38,12 +38,12 @@ export type Current = {
 /** With `needsWorker`, only the worker that would run the task can tell for certain. */
 export type Judgement = Validity & { needsWorker?: boolean; checks?: CheckReport };
 
-/** `result` need not be computed again. It is still no answer if `checks` has a failure. */
+/** `result` need not be recomputed, but it cannot be used if `checks` has a failure. */
 export type Reuse = Judgement & { result?: FullResult };
 
 /**
- * Decides whether a result is still valid, for runs, plans, pages, studies and partitions alike. It looks at each file only
- * once, so an instance must not outlive the request or the batch that made it.
+ * Decides whether a result is still valid, for runs, plans, pages, studies and partitions alike. It examines each file
+ * only once, so an instance must not outlive the request or the batch that created it.
  */
 export class Validator {
   readonly checker: Checker;
@@ -65,7 +65,7 @@ export class Validator {
     const { change, needsWorker } = await this.dependencies(scope, task, result);
     const newest = alwaysRuns(task) ? undefined : (await this.newestUnchanged(scope, task, results)).result;
     const later = newest && newest.rank > (result.rank ?? newest.rank) ? newest : undefined;
-    // A later result with equal content changes nothing, except that the answer's lifetime starts again.
+    // A later result with equal content changes nothing, except that it restarts the result's lifetime.
     const replaced = result.outputs.find((own) =>
       later?.outputs.some(({ node, fingerprint }) => node === own.node && fingerprint !== own.fingerprint),
     );
@@ -98,7 +98,10 @@ export class Validator {
     };
   }
 
-  /** Which of a key's results can be reused, or why none can. `inputs` are the tables that the task's checks name, beside its outputs. */
+  /**
+   * Which of a key's results can be reused, or why none can. `inputs` are the tables that the task's checks refer to,
+   * besides its outputs.
+   */
   async findReusable(
     scope: PipelineScope,
     task: TaskDef,
@@ -124,7 +127,7 @@ export class Validator {
     );
   }
 
-  /** Why a version cannot be used, whoever made it. */
+  /** Why a version cannot be used, regardless of its origin. */
   async versionProblem(node: NodeDef, version: Version): Promise<string | undefined> {
     const hasFiles = await this.once(`files ${version.id}`, () => isIntact(this.ctx.store, version));
     return hasFiles ? misfit(node, version) : `the files of ${node.name} are missing from the store, or damaged`;
@@ -145,7 +148,9 @@ export class Validator {
     return undefined;
   }
 
-  /** What has changed among the things that the result depends on beyond its key: the modules it loaded, and all that it read. */
+  /**
+   * Finds changes in the result's dependencies beyond its key: the modules that it loaded and everything that it read.
+   */
   private async dependencies({ projectDir }: PipelineScope, task: TaskDef, result: Judged): Promise<ReadsVerdict> {
     const { uncacheableReason, loaded, readsId } = result;
     if (uncacheableReason) return { change: uncacheableReason };
@@ -160,7 +165,10 @@ export class Validator {
     });
   }
 
-  /** The newest result whose dependencies are unchanged. If there is none, `change` is what changed for the newest of all. */
+  /**
+   * The newest result whose dependencies are unchanged. If there is none, `change` is what changed for the newest
+   * result.
+   */
   private async newestUnchanged(scope: PipelineScope, task: TaskDef, results: FullResult[]) {
     const found: ReadsVerdict & { result?: FullResult } = {};
     for (const result of results) {

@@ -3,7 +3,7 @@ import { remembered } from "@/server/domain/remembered";
 import type { Transaction } from "@/server/platform/database";
 import { ReadChecks } from "./read-checks";
 
-/** The read sets behind the nodes that were lately shown, so that open pages can be told when one stops standing. */
+/** Tracks the read sets of recently shown nodes, so that open pages can be notified when one becomes invalid. */
 
 type Services = { db: Transaction; readsKey: string };
 type Shown = { projectDir: string; readsId: string; label?: string; change?: string };
@@ -14,7 +14,7 @@ export function watchReads({ db }: Services, shown: Shown): void {
   shownIn(db).set([shown.projectDir, shown.readsId, shown.label].join("\0"), shown);
 }
 
-/** The folders of the projects in which one has another verdict than when it was last shown, or last asked about here. */
+/** The project folders in which a read set's verdict has changed since it was last shown or last checked here. */
 export async function dirsWithChangedReads(services: Services): Promise<string[]> {
   const checks = new ReadChecks(services);
   const dirs = new Set<string>();

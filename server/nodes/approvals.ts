@@ -18,7 +18,10 @@ export const inForce = (
   { pipelineName, cycle }: Pick<Scenario, "pipelineName" | "cycle">,
 ) => approvals.find((each) => each.pipelineName === pipelineName && each.cycle === cycle);
 
-/** What a scenario is measured against: the last approval of another scenario in its cycle, or else of the latest earlier cycle. */
+/**
+ * The approval that a scenario is compared with: the latest of another scenario in its cycle, or else that of the
+ * latest earlier cycle.
+ */
 export const previousApproval = (approvals: CycleApproval[], { id, cycle }: Pick<Scenario, "id" | "cycle">) =>
   approvals.find((each) => each.scenarioId !== id && (each.cycle ?? "") <= (cycle ?? ""));
 

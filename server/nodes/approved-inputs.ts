@@ -8,7 +8,7 @@ import { renamesIn } from "./former-names";
 import { type FreezeRecord, freezeOf, frozenOwner, namesToday } from "./frozen";
 import { emptySlot, type Holder, readSlotRows, rowsByName, type SlotOf } from "./slots";
 
-/** Inputs that are a node of an approved scenario. */
+/** Inputs that take their value from a node of an approved scenario. */
 
 export type Placed = { scenario: Holder; pipeline: PipelineDef; projectDir?: string };
 
@@ -39,7 +39,7 @@ export function whyNotApproved(placed: Placed, { name, approved }: NodeDef): str
   return `${name} comes from an approved scenario, and ${approved.pipeline} has none${when} that holds ${approved.node}`;
 }
 
-/** What an approved scenario holds, by today's names of its nodes. */
+/** An approved scenario's versions, by the current names of its nodes. */
 async function approvedVersions(db: Transaction, id: string) {
   const scenario = await db.scenario.findUniqueOrThrow({ where: { id } });
   const pipeline = await storedPipeline(db, scenario.pipelineId);
@@ -53,7 +53,7 @@ async function approvedVersions(db: Transaction, id: string) {
   );
 }
 
-/** Fills the inputs with `approved` that nobody has given a value. A pipeline without such inputs costs no query. */
+/** Fills the inputs with `approved` that nobody has set. A pipeline without such inputs needs no query. */
 export async function withApprovedInputs(db: Transaction, all: Placed[], slotOf: SlotOf): Promise<SlotOf> {
   const wanted = all.flatMap((placed) =>
     placed.scenario.frozen

@@ -17,9 +17,12 @@ import { ownRulesOf } from "./edit-rules";
 import type { OpenNode } from "./node-files";
 import { claimName } from "./own-changes";
 
-/** Turns edits of the cells and rows of a table with a primary key into rules, which survive a new version of that table. */
+/**
+ * Converts cell and row edits of a table with a primary key into rules, which still apply to a new version of the
+ * table.
+ */
 
-/** A row's number from 0, or the values of its key. */
+/** A row's 0-based number, or its key values. */
 type RowName = number | Record<string, Cell>;
 
 export type KeyedEdit = {
@@ -64,7 +67,7 @@ async function wholeRow({ node }: OpenNode, table: Table, where: Record<string, 
   return row;
 }
 
-/** The scenario's own rules with these edits after them. An earlier edit of the same cell goes. */
+/** The scenario's own rules followed by these edits. An earlier edit of the same cell is removed. */
 export async function cellRules(
   opened: OpenNode,
   table: Table,
@@ -107,7 +110,7 @@ export async function cellRules(
     Object.fromEntries(Object.entries(row).map(([name, value]) => [name, cellOf(name, value)])),
   );
   for (const row of added) whereOf(row as Record<string, Cell>);
-  // With another key it is another row.
+  // Editing a key column makes it a different row, so the old row is dropped and a new one added.
   for (const { where } of edits.filter(({ column }) => key.includes(column))) {
     if (dropped.has(idOf(where))) continue;
     const own = edits.filter((each) => idOf(each.where) === idOf(where)).map(({ column, set }) => [column, set]);

@@ -8,11 +8,11 @@ import { type Draft, tokenOf } from "@/server/versions/versions";
 import { type OpenNode, openNode, tableIn } from "./node-files";
 import { changesIn } from "./own-changes";
 
-/** What the scenario has in another table now. Undefined if it has nothing there yet. */
+/** The scenario's current content of another table. Undefined if it has none yet. */
 async function present(ctx: Context, id: string, name: string): Promise<Checkable | undefined> {
   const other = await openNode(ctx, { id, node: name });
   const { open, node, version, isFilled } = other;
-  // The run evaluates a check that names a table with rules, since it needs those applied.
+  // A check that refers to a table with rules is left to the run, because the rules must be applied first.
   if (other.rules) return undefined;
   if (version) return checkable(ctx, open.pipeline, name, version);
   const source =
@@ -23,8 +23,8 @@ async function present(ctx: Context, id: string, name: string): Promise<Checkabl
 }
 
 /**
- * The blocking checks of a node that its table fails. `tableNamed` gives that table, and others that the checks name. A
- * `sql` check is the project's code, and is left to a worker.
+ * The node's blocking checks that its table fails. `tableNamed` returns that table and any others that the checks refer
+ * to. A `sql` check is the project's code, and is left to a worker.
  */
 async function failedChecks(
   ctx: Context,
@@ -41,7 +41,9 @@ async function failedChecks(
   return (await new Checker(ctx).report(pipeline, checks, tables)).failures;
 }
 
-/** Refuses a person's table that fails a check. If the scenario has rules of its own for it, those may still repair it. */
+/**
+ * Rejects a user's table that fails a check, unless the scenario has its own rules for it, which may still repair it.
+ */
 export async function checkUpload(
   ctx: Context,
   { open: { scenario, pipeline }, node, slot }: OpenNode,
@@ -54,7 +56,7 @@ export async function checkUpload(
   if (failures.length > 0) throw new Refusal("unreadable_data", failures.join("\n"));
 }
 
-/** What a person should know of the checks that these tables of a scenario fail. */
+/** Notes for the user about the checks that these tables of a scenario fail. */
 export async function checkNotes(ctx: Context, id: string, pipeline: PipelineDef, nodes: string[]): Promise<string[]> {
   const notes: string[] = [];
   for (const node of nodes) {

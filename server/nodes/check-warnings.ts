@@ -2,7 +2,7 @@ import { checksOf } from "@/server/domain/checks";
 import { inputNodes, type PipelineDef } from "@/server/domain/definition";
 import type { Checkable, Checker } from "@/server/versions/verdicts";
 
-/** By node: its own failed checks, those of `others`, and the warnings of all that it was computed from. */
+/** For each node: its own failed checks, its warnings in `others`, and the warnings of everything upstream of it. */
 export async function checkWarnings(
   checker: Checker,
   pipeline: PipelineDef,

@@ -2,7 +2,10 @@ import { cycleOf } from "@/server/domain/cycle";
 import type { PipelineDef } from "@/server/domain/definition";
 import { lockByName, type Scenario, type Transaction } from "@/server/platform/database";
 
-/** Leaves each of these cycles with one primary: the one that it has or, for a regrouping, the last that was chosen. Else the oldest. */
+/**
+ * Ensures that each of these cycles has one primary scenario: its current one or, when regrouping, the most recently
+ * chosen one. The fallback is the oldest.
+ */
 async function elect(tx: Transaction, cycles: (string | null | undefined)[], isLasting: boolean): Promise<void> {
   const keys = [...new Set(cycles.filter(Boolean))];
   if (keys.length === 0) return;
@@ -14,10 +17,10 @@ async function elect(tx: Transaction, cycles: (string | null | undefined)[], isL
     ) AS chosen WHERE "Scenario".cycle = chosen.cycle AND "primary" <> (id = chosen.first)`;
 }
 
-/** Take it before any scenario's lock, to add to a pipeline's cycles or to change who is in them, or their primaries. */
+/** Take this lock, before any scenario's, to add to a pipeline's cycles or to change their members or primaries. */
 export const lockCycles = (tx: Transaction, pipelineName: string) => lockByName(tx, `cycles of ${pipelineName}`);
 
-/** Locks a scenario, and all whose being primary may change with it. In the order of their ids, as the engine does. */
+/** Locks a scenario, and all others whose primary flag may change with it. Locks in id order, as the engine does. */
 export async function lockWithCycles(
   tx: Transaction,
   { id, pipelineName }: Pick<Scenario, "id" | "pipelineName">,
@@ -28,15 +31,17 @@ export async function lockWithCycles(
     SELECT id FROM "Scenario" WHERE cycle IN (${joins ?? null}, (SELECT cycle FROM "Scenario" WHERE id = ${id}))))`;
 }
 
-/** After scenarios were made or moved. */
+/** Call this after creating or moving scenarios. */
 export const settlePrimaries = (tx: Transaction, cycles: (string | null | undefined)[]) => elect(tx, cycles, true);
 
-/** The claim of a scenario that a person makes primary now. */
+/** The `choice` value for a scenario that a user is making primary now. */
 export async function nextChoice(tx: Transaction, pipelineName: string): Promise<number> {
   return ((await tx.scenario.aggregate({ where: { pipelineName }, _max: { choice: true } }))._max.choice ?? 0) + 1;
 }
 
-/** Puts all of a pipeline's scenarios into their cycles, after its frequency or time zone has changed. It changes no `choice`. */
+/**
+ * Reassigns all of a pipeline's scenarios to cycles, after its frequency or time zone has changed. Changes no `choice`.
+ */
 export async function regroupCycles(tx: Transaction, pipeline: PipelineDef): Promise<void> {
   await lockCycles(tx, pipeline.name);
   await tx.$executeRaw`SELECT engine_lock_scenarios(ARRAY(SELECT id FROM "Scenario" WHERE "pipelineName" = ${pipeline.name}))`;

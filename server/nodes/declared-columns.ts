@@ -29,13 +29,13 @@ export function rowsDraft(
 }
 
 /**
- * Applies the node's declared columns to a table that did not come as a file: an edit, a restored version or an import.
- * They are read as an upload's are, so "Male" becomes the choice "male", and a value that fits no choice is refused.
- * Returns the same draft if nothing has to change.
+ * Applies the node's declared columns to a table that did not arrive as a file: an edit, a restored version or an
+ * import. The columns are read as in an upload, so "Male" becomes the choice "male", and a value that matches no choice
+ * is rejected. Returns the same draft if nothing has to change.
  */
 export async function withDeclaredColumns(ctx: Context, node: NodeDef, draft: Draft): Promise<Draft> {
   const schema = draft.schema as VersionSchema | null | undefined;
-  // A person's file goes through intake whenever it is read.
+  // A user's file goes through intake whenever it is read.
   if (!node.columns || !takesUpload(node) || !schema || schema.given) return draft;
   const { path, sizeBytes } = schema.twin ?? draft;
   const listing = (await ctx.store.fetchPath(path as string, Number(sizeBytes))) as Listing;

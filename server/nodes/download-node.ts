@@ -19,7 +19,7 @@ import type { Slot } from "./slots";
 
 export type Download = { fileName: string; body: Readable };
 
-/** The exact JSON of a value node: what it holds, or else its default, or else what is at its path. */
+/** The exact JSON of a value node: its version, or else its default, or else the content at its path. */
 export async function valueTextOf(
   ctx: Context,
   { open, node, version, isFilled, slot }: NodeContent & { slot?: Slot },
@@ -32,7 +32,7 @@ export async function valueTextOf(
   return storedText(source.value);
 }
 
-/** The store has a large float with an exponent, to tell it from an integer. */
+/** The store writes a large float with an exponent, to distinguish it from an integer. */
 const asJavaScriptWritesIt = (json: string) =>
   json.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|([\d.]+e\+(?:1\d|20))\b/g, (all, float) =>
     float ? String(Number(float)) : all,

@@ -30,7 +30,7 @@ import { valuePuts } from "./value-puts";
 
 export type Edit = { comment?: string; revision?: number };
 
-/** `isOnTop`: the new content was made from the old, so that must still be what the node holds. */
+/** `isOnTop`: the new content was derived from the old, so the node must still hold the old content. */
 type Making = Edit & { isOnTop?: boolean };
 
 export const changedMeanwhile = ({ name }: NodeDef) =>
@@ -57,16 +57,16 @@ export async function refuseConflict(
   );
 }
 
-/** A change to one node that has been checked, and is ready to be stored. `source` is the file that it replaces. */
+/** A validated change to one node, ready to be stored. `source` is the file that it replaces. */
 export type PreparedEdit = { opened: OpenNode; put: StorablePut; isOnTop?: boolean; source?: Version };
 
 export type Make = (opened: OpenNode) => Promise<Pick<Put, "content" | "action" | "isChanges">>;
 
-/** All that a change on top of a node depends on: what it holds or inherits, and its rules. */
+/** The state that an `isOnTop` change depends on: the node's own or inherited content, and its rules. */
 const stateOf = (slot: Slot | undefined, isFilled: boolean) =>
   [versionIn(slot, isFilled), slot?.rules?.version, slot?.changes].map((version) => version?.fingerprint).join();
 
-/** A table must fit its declared columns and pass its checks. */
+/** A table must match its declared columns and pass its checks. */
 export async function prepareEdit(
   ctx: Context,
   opened: OpenNode,
@@ -79,7 +79,7 @@ export async function prepareEdit(
   const usual = ownerOf(open.scenario, open.pipeline, node);
   const isApart = usual !== id && slot?.isApart === true;
   const owner = isApart ? id : usual;
-  // Once before a long upload, and once when it counts.
+  // Checked here to fail before a long upload, and again in the transaction.
   await refuseConflict(ctx.db, owner, node.name, revision);
   const put = await make(opened);
   const ignored = put.action !== "reset" && (put.content || !put.isChanges) && overrideProblem(open.pipeline, node);
@@ -113,7 +113,7 @@ export async function prepareEdit(
   };
 }
 
-/** Stores changes to nodes of one scenario, all or none. */
+/** Stores changes to nodes of one scenario atomically. */
 export async function storeEdits(ctx: Context, open: OpenScenario, edits: PreparedEdit[]): Promise<void> {
   const { id } = open.scenario;
   const puts = edits.map(({ put }) => put);
@@ -141,7 +141,7 @@ export async function storeEdits(ctx: Context, open: OpenScenario, edits: Prepar
   });
 }
 
-/** Every change that a person makes to one node. */
+/** Every change that a user makes to a single node goes through here. */
 export async function edit(ctx: Context, ref: NodeRef, making: Making, make: Make): Promise<NodeView> {
   const prepared = await prepareEdit(ctx, await openNode(ctx, ref), making, make);
   await storeEdits(ctx, prepared.opened.open, [prepared]);
@@ -156,7 +156,7 @@ function refuseObject({ name, type }: NodeDef): void {
     );
 }
 
-/** What to store for values of one node, which are by its name or by those of its fields. */
+/** What to store for values of one node, which are keyed by its name or by its fields' names. */
 export const settingOf =
   (ctx: Context, values: Record<string, GivenValue>): Make =>
   async ({ open, slotOf }) => {
@@ -171,7 +171,7 @@ export function setNode(ctx: Context, ref: NodeRef, given: Edit & { value: Given
   return edit(ctx, { ...ref, node: name }, { ...given, isOnTop: true }, settingOf(ctx, { [ref.node]: given.value }));
 }
 
-/** Lets a variant's field, or the number of a rule that it inherits, follow its parents again. */
+/** Resets a variant's field, or the number of an inherited rule, so that it follows the parents again. */
 function withoutField({ open: { scenario }, node, slot }: OpenNode, key: string): Put {
   const { rules, numbers = {}, fields = [] } = changesIn(slot?.changes);
   const ruleId = slot?.rules?.held.find(({ rule }) => rule.name === key)?.id ?? "";
@@ -208,17 +208,17 @@ export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { versi
     const problem = version && (await isIntact(ctx.store, version)) ? misfit(node, version) : "its bytes are gone";
     if (problem || node.format === "memory")
       throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);
-    // An input ignores the results that runs left in it, so one that a person chooses becomes a version of their own.
+    // An input ignores results that runs left in it, so a result that a user restores is copied into a user version.
     const isResult = version?.origin === "job";
     const copy = draftFrom(version as Version);
     if (isResult) return { action: "restore", content: isFilled ? given.version : copy };
-    // The node's columns may have been declared since the version was made.
+    // The node's columns may have been declared after the version was created.
     const conformed = await withDeclaredColumns(ctx, node, copy);
     return { action: "restore", content: conformed === copy ? given.version : conformed };
   });
 }
 
-/** One harmless path segment. Spark passes over a name that starts with . or _, and takes some signs for a glob or a URI. */
+/** A safe path segment. Spark skips names that start with . or _, and treats some characters as glob or URI syntax. */
 export function safeName(node: NodeDef, given: string | undefined): string {
   const last = (given ?? "").split(/[/\\]/).at(-1) ?? "";
   let name = last.replace(/[*?[\]{}:%#,=]/g, "-").replace(/^[._-]+/, "");

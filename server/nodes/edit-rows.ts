@@ -20,7 +20,7 @@ async function fingerprintBeneath(ctx: Context, { open, node, version }: OpenNod
   return (version ?? (await lookAtSource(ctx, open.projectDir ?? "", node))).fingerprint;
 }
 
-/** The one that the node's view has. */
+/** The fingerprint that the node's view reports. */
 async function shownFingerprint(ctx: Context, opened: OpenNode): Promise<string> {
   const { rules, adjusted } = opened.rules ? (opened.slot ?? {}) : {};
   if (opened.isFilled && adjusted) return adjusted.fingerprint;
@@ -28,7 +28,7 @@ async function shownFingerprint(ctx: Context, opened: OpenNode): Promise<string>
   return rules && !opened.isFilled ? adjustedFingerprint(own, rules.version.fingerprint) : own;
 }
 
-/** The whole edited table as a new version, which remembers what it began from. */
+/** The whole edited table as a new version, which records the table that it was based on. */
 async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): ReturnType<Make> {
   const { node, version, slot } = base;
   requireUploadable(node);
@@ -50,14 +50,16 @@ async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): Re
   return { content: { ...draft, schema: { ...(draft.schema as VersionSchema), editedFrom } } };
 }
 
-/** What to store for these edits of the table as `opened` has it: rules if it has a primary key, and otherwise a version. */
+/** What to store for these edits of the opened table: rules if it has a primary key, otherwise a new version. */
 export async function rowsChange(ctx: Context, opened: OpenNode, given: KeyedEdit): ReturnType<Make> {
   if (!opened.node.primaryKey) return editedVersion(ctx, opened, given);
   const { unmatched, ...put } = await rulesPut(ctx, opened, await cellRules(opened, await tableIn(ctx, opened), given));
   return put;
 }
 
-/** With `overwrite`, the rows are those of an earlier version, and the result replaces whatever the node holds now. */
+/**
+ * With `overwrite`, the edits refer to an earlier version's rows, and the result replaces the node's current content.
+ */
 export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rowsEdit>): Promise<NodeView> {
   const { overwrite, fingerprint: expected } = given;
   if (given.version !== undefined && !overwrite)
@@ -67,7 +69,7 @@ export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rows
     const isByKey =
       current.node.primaryKey &&
       [...given.cells.map(({ row }) => row), ...given.remove].every((row) => typeof row !== "number");
-    // Rows that are named by their key are the same rows, whatever has happened to the table.
+    // Rows that are identified by key are the same rows, however the table has changed.
     if (overwrite && isByKey) return rowsChange(ctx, current, given);
     const base = given.version
       ? await openNode(ctx, { ...ref, version: given.version })

@@ -31,13 +31,16 @@ export const ownRulesOf = ({ slot, open, rules }: OpenNode): Rule[] =>
 const inheritedOf = ({ slot, open }: OpenNode) =>
   slot?.rules?.held.filter(({ from }) => from !== open.scenario.id) ?? [];
 
-/** Undefined while the node has no table, as an output that has not been computed. The run then tries the rules. */
+/**
+ * Undefined while the node has no table, such as an output that has not been computed. The run then validates the
+ * rules.
+ */
 export const tableIfAny = (ctx: Context, opened: OpenNode): Promise<Table | undefined> =>
   unadjustedTable(ctx, opened).catch((error) =>
     error instanceof Refusal && error.code === "missing_input" ? undefined : Promise.reject(error),
   );
 
-/** What to store for these to be the scenario's own rules. It refuses those that do not suit the table as it is now. */
+/** What to store to make these the scenario's own rules. Rejects rules that are invalid for the current table. */
 export async function rulesPut(
   ctx: Context,
   opened: OpenNode,
@@ -118,7 +121,7 @@ export function addRule(ctx: Context, ref: NodeRef, { rule, replaces, ...edit }:
   );
 }
 
-/** It is not refused for what is wrong with the other rules, so that broken ones can be removed one by one. */
+/** The remaining rules are not validated, so that broken rules can be removed one at a time. */
 export const deleteRule = (ctx: Context, { rule, ...ref }: NodeRef & { rule: string }, edit: Edit) =>
   changeRules(ctx, ref, edit, (own) => own.toSpliced(placeOf(own, ref.node, rule), 1), false);
 

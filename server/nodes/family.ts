@@ -1,7 +1,7 @@
 import { type Scenario, sql, type Transaction } from "@/server/platform/database";
 import { type Holder, type SlotRow, slotsSql } from "./slots";
 
-/** Variants and the scenarios that they follow. */
+/** Variants and the scenarios that they inherit from. */
 
 export type Member = Pick<Scenario, "id" | "name" | "parents" | "pipelineId" | "frozen">;
 export type Members = ReadonlyMap<string, Pick<Member, "parents">>;
@@ -18,7 +18,7 @@ export async function withAncestors(db: Transaction, ids: string[]): Promise<Map
   return new Map(members.map((member) => [member.id, member]));
 }
 
-/** The scenarios' ancestors, with the rows that a descendant can inherit from. It is one query, however deep they are. */
+/** The scenarios' ancestors, with the rows that a descendant can inherit. Takes one query at any depth. */
 export async function readAncestors(db: Transaction, scenarios: Holder[]) {
   const parents = [...new Set(scenarios.flatMap(({ parents = [], frozen }) => (frozen ? [] : parents)))];
   if (parents.length === 0) return { members: new Map<string, Member>(), rows: [] };
@@ -32,7 +32,7 @@ export async function readAncestors(db: Transaction, scenarios: Holder[]) {
   return { members: new Map(members.map((member) => [member.id, member])), rows };
 }
 
-/** The ids of all that these parents bring along, each after its own ancestors, and a shared one only once. */
+/** The ids of these parents and all their ancestors, each only once and after its own ancestors. */
 export function lineOf(parents: string[], members: Members): string[] {
   const line = new Set<string>();
   const entered = new Set<string>();
@@ -46,7 +46,7 @@ export function lineOf(parents: string[], members: Members): string[] {
   return [...line];
 }
 
-/** These scenarios and all that follow them, each parent before its children. */
+/** These scenarios and all their descendants, each parent before its children. */
 export async function withDescendants(db: Transaction, ids: string[]): Promise<Scenario[]> {
   const found = await db.$queryRaw<Scenario[]>`WITH RECURSIVE descendant AS (
       SELECT unnest(${ids}::text[]) AS id UNION SELECT child.id FROM descendant JOIN "Scenario" child ON child.parents @> ARRAY[descendant.id])

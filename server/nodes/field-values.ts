@@ -21,7 +21,10 @@ type Values = Record<string, GivenValue>;
 type ServedPipeline = Pick<OpenScenario, "pipeline" | "projectDir">;
 type ValueOf = (node: NodeDef) => Promise<GivenValue | undefined>;
 
-/** What the scenario's value nodes hold: a version, or else the default, or else what the file at the path says. Of a table, its rules. */
+/**
+ * Looks up a value node's content in the scenario: its version, or else its default, or else the file at its path. For
+ * a table, it returns the rules.
+ */
 export function presentValues(
   ctx: Context,
   { pipeline, projectDir }: ServedPipeline,
@@ -40,7 +43,7 @@ export function presentValues(
   };
 }
 
-/** Like `presentValues`, for a scenario that would be made at that date. */
+/** Like `presentValues`, for a new scenario with this date. */
 export function startingValues(ctx: Context, served: ServedPipeline, date: Date): ValueOf {
   const { pipeline } = served;
   const scenario = { id: "", pipelineName: pipeline.name, date, cycle: cycleOf(pipeline, date)?.key ?? null };
@@ -51,7 +54,10 @@ export function startingValues(ctx: Context, served: ServedPipeline, date: Date)
       : present(node);
 }
 
-/** What tells the types of a node's fields: its default, or else the file at its path, or else the scenario's first value. */
+/**
+ * The value that determines the types of a node's fields: its default, or else the file at its path, or else the
+ * scenario's first value.
+ */
 export function originalValues(ctx: Context, { pipeline, projectDir }: ServedPipeline, scenario?: Holder): ValueOf {
   return async (node) => {
     if (node.type !== "json" || node.default !== undefined) return defaultOf(node);
@@ -68,7 +74,9 @@ export function originalValues(ctx: Context, { pipeline, projectDir }: ServedPip
   };
 }
 
-/** A field changes the whole value that is given beside it, or else the one that its node has. */
+/**
+ * A field is applied to the node's whole value in `values` if there is one, and otherwise to the node's current value.
+ */
 export async function wholeValues(
   pipeline: PipelineDef,
   values: Values,
@@ -88,7 +96,7 @@ export async function wholeValues(
   return Object.fromEntries(wholes);
 }
 
-/** For a form to begin with. A larger value is left out, and so is one whose file cannot be read. */
+/** A form's initial values. Large values are omitted, as are those whose file cannot be read. */
 export async function listStartingValues(ctx: Context, name: string): Promise<{ values: Record<string, string> }> {
   const { project, pipeline } = (await ctx.workspace.find(name)) ?? (await ctx.workspace.runnable(name));
   const starting = startingValues(ctx, { pipeline, projectDir: project.dir }, ctx.now());

@@ -16,7 +16,7 @@ const valueIn = (version?: Version | null) =>
 
 /**
  * Renames a scenario that has its suggested name, so that the name still describes its inputs once `puts` are stored.
- * `slotOf` is from before them. Returns whether the name changed.
+ * `slotOf` is the state before the puts. Returns whether the name changed.
  */
 export async function followInputs(
   db: Transaction,

@@ -2,16 +2,16 @@ import { LRUCache } from "lru-cache";
 import { type Cycle, cycleOf, dayIn, daysAfter, daysOfCycle } from "@/server/domain/cycle";
 import { FREQUENCIES } from "@/server/domain/definition";
 
-/** Values that were set for the cycles of another frequency stay where they are, and still count. */
+/** Values that were set for the cycles of an earlier frequency stay where they are, and still apply. */
 
 type Dated = { pipelineName: string; cycle?: string | null; date?: Date | string };
 
 const known = new LRUCache<string, Cycle[]>({ max: 500 });
 
-/** The cycles of every frequency that share a day with the scenario's own or, if it has none, with its date. */
+/** The cycles of every frequency that overlap the scenario's cycle or, if it has none, its date. */
 export function overlappingCycles({ pipelineName: name, cycle, date }: Dated): Cycle[] {
   const day = date === undefined ? undefined : new Date(date).toISOString().slice(0, 10);
-  // Its day in the pipeline's time zone may be one off.
+  // The date in the pipeline's time zone may differ by one day.
   const span = daysOfCycle(cycle ?? null) ?? (day && { firstDay: daysAfter(day, -1), lastDay: daysAfter(day, 1) });
   if (!span) return [];
   const key = [name, span.firstDay, span.lastDay].join();
@@ -28,7 +28,7 @@ export function overlappingCycles({ pipelineName: name, cycle, date }: Dated): C
   return found;
 }
 
-/** Their keys: first those that hold the scenario's own day, and the shortest of them first. */
+/** The keys of the overlapping cycles. Those that contain the scenario's date come first, shortest first. */
 export function formerCycles(scenario: Dated, timezone: string | undefined): string[] {
   const day = scenario.date === undefined ? "" : dayIn(new Date(scenario.date), timezone);
   const all = overlappingCycles(scenario);

@@ -2,7 +2,7 @@ import type { Transaction } from "@/server/platform/database";
 
 export type RenameRow = { seq: number; pipelineName: string; from: string; to: string; at: Date };
 
-/** The renames that the editor has made in these pipelines, the oldest first. */
+/** The renames that the editor has made in these pipelines, oldest first. */
 export async function renamesIn(db: Transaction, pipelineNames: string[]): Promise<RenameRow[]> {
   if (pipelineNames.length === 0) return [];
   return db.rename.findMany({ where: { pipelineName: { in: pipelineNames } }, orderBy: { seq: "asc" } });
@@ -19,8 +19,8 @@ export function laterName(renames: RenameRow[], first: string): string | undefin
 }
 
 /**
- * The names that a node had before it was renamed in the editor, each with the time until which it had it, the latest first.
- * Runs and versions keep the name of their time, since other pipelines may share them.
+ * A node's former names, latest first, each with the time when the editor renamed it. Runs and versions keep the name
+ * that they were created with, because other pipelines may share them.
  */
 export async function formerNames(
   db: Transaction,
@@ -31,7 +31,7 @@ export async function formerNames(
   for (const { from, to, at } of await db.rename.findMany({ where: { pipelineName }, orderBy: { seq: "desc" } })) {
     const current = found.at(-1)?.name ?? name;
     if (to === current) found.push({ name: from, until: at });
-    // Before that, the name was another node's.
+    // Before this rename, the name belonged to another node.
     else if (from === current) return [...found, { name: "", until: at }];
   }
   return found;

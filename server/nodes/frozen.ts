@@ -5,7 +5,7 @@ import { Refusal } from "@/server/domain/errors";
 import type { Scenario } from "@/server/platform/database";
 import { laterName, type RenameRow } from "./former-names";
 
-/** What a node's view said at the freeze, beyond the content of its version. */
+/** The parts of a node's view at the time of the freeze that its version does not contain. */
 export type FrozenFacts = Pick<
   NodeView,
   "overridden" | "revision" | "fileName" | "warnings" | "readAt" | "approvedIn" | keyof VariantFacts
@@ -34,7 +34,7 @@ export function refuseFrozen(scenario: Pick<Scenario, "name"> & Freezable, actio
     throw new Refusal("frozen", `${scenario.name} is frozen, so it cannot ${action}. Duplicate it to try a what-if.`);
 }
 
-/** By a frozen node's name: the name that it has today. A node that was deleted, and whose name another took, is left out. */
+/** Maps each frozen node's name to its current name. Omits a deleted node whose name another node has taken. */
 export function namesToday(
   { nodes }: PipelineDef,
   { renameSeq }: FreezeRecord,

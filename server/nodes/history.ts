@@ -19,8 +19,8 @@ type Found = Omit<VersionEntry, "id" | "at" | "current" | "gone"> & { versionId:
 type Made = { versionId: string; at: Date; id: string; runId: string; task: string; status: string; author: string };
 
 /**
- * What runs put into the node, and what they took from its path. A version that came again at once counts once.
- * Postgres reads the runs from the newest, by their index, and stops when it has enough.
+ * The versions that runs put into the node or read from its path. Consecutive repeats of a version count once. Postgres
+ * scans the runs by index from the newest, and stops when it has enough.
  */
 async function fromRuns(
   { db }: Context,
@@ -75,7 +75,7 @@ export async function listVersions(
   const { scenario, pipeline } = open;
   const take = page.offset + page.limit + 1;
   const readers = pipeline.tasks.filter((task) => inputNodes(task).includes(node.name)).map(({ name }) => name);
-  // Edits follow a rename, also where the scenario is frozen.
+  // Edits are stored under the node's current name, even if the scenario is frozen.
   const name = nameToday(open, node.name) ?? node.name;
   const [edits, made] = await Promise.all([
     ctx.db.edit.findMany({
@@ -102,7 +102,7 @@ export async function listVersions(
       return { versionId, at, action, author, job: { id, runId, task, reused: status === "skipped" } };
     }),
   ].sort((a, b) => b.at.getTime() - a.at.getTime());
-  // A duplicate and an import begin with results that no run of theirs has made.
+  // A duplicated or imported scenario starts with results that none of its own runs computed.
   const isComplete = edits.length < take && made.length < take;
   if (held && isComplete && !found.some(({ versionId }) => versionId === held.id))
     found.push({ versionId: held.id, at: held.createdAt, action: held.resultId ? "computed" : "set" });

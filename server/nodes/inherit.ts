@@ -5,8 +5,8 @@ import { claimName } from "./own-changes";
 import type { HeldRule } from "./slots";
 
 /**
- * Lays a family's contributions to one node over one another, ancestors first. A whole content replaces all that came before
- * it. A field, or a rule's number, replaces only itself. A rule comes after the earlier ones, and only once.
+ * Merges a family's contributions to one node, ancestors first. Whole content replaces everything before it. A field or
+ * a rule's number replaces only itself. A rule is appended after the earlier rules, and only once.
  */
 
 type Content = Extract<Layer, { content: unknown }>;
@@ -19,7 +19,7 @@ export type Family = {
   isAncestor(id: string, of: string): boolean;
 };
 
-/** `beneath` is the content that the last one replaced. */
+/** `beneath` is the content that `content` replaced. */
 export type Inherited = {
   content?: Content;
   beneath?: Content;
@@ -28,7 +28,10 @@ export type Inherited = {
   clashes: string[];
 };
 
-/** A default gives way to everything, and what a frozen ancestor took from a file or a shared node to all that anyone has set. */
+/**
+ * A default has the lowest priority. Next comes what a frozen ancestor took from a file or a shared node, which
+ * anything set explicitly overrides.
+ */
 const [DEFAULT_RANK, UNSET_RANK] = [-2, -1];
 
 function inOrder(layers: Layer[], line: string[]): Layer[] {
@@ -36,14 +39,14 @@ function inOrder(layers: Layer[], line: string[]): Layer[] {
   const rankOf = ({ origin = "", isDefault }: Layer) => (isDefault ? DEFAULT_RANK : (places.get(origin) ?? UNSET_RANK));
   const first = new Map<string, number>();
   for (const layer of layers) first.set(layer.giver, Math.min(rankOf(layer), first.get(layer.giver) ?? Infinity));
-  // A content must not replace the rules and fields that its own giver has laid on it.
+  // Content must not replace the rules and fields that the same giver has applied to it.
   const placeOf = (layer: Layer) => ("content" in layer ? (first.get(layer.giver) as number) - 0.5 : rankOf(layer));
   return layers.toSorted((a, b) => placeOf(a) - placeOf(b));
 }
 
 const withoutNumber = ({ rule }: HeldRule) => JSON.stringify(numberOf(rule) === undefined ? rule : withNumber(rule, 0));
 
-/** The closest of several rules with one name keeps it. */
+/** Of several rules with the same name, the one from the closest scenario keeps it. */
 function withDistinctNames<Held extends HeldRule>(rules: Held[]): Held[] {
   const all = new Set(rules.map(({ rule }) => rule.name));
   if (all.size === rules.length) return rules;
@@ -59,7 +62,9 @@ export function inherit(node: string, layers: Layer[], family: Family): Inherite
   let [content, beneath]: (Content | undefined)[] = [];
   const fields = new Map<string, Field>();
   const rules = new Map<string, HeldRule & { giver: string }>();
-  /** By what was set: who has the last word, and who set it otherwise without being that one's ancestor. */
+  /**
+   * For each node, field or rule: the scenario whose value wins, and the non-ancestors of it that set another value.
+   */
   const contests = new Map<string, { winner: string; losers: string[] }>();
 
   function contest(subject: string, { origin: winner }: Layer, overruled: (string | undefined)[]): void {
@@ -101,7 +106,7 @@ export function inherit(node: string, layers: Layer[], family: Family): Inherite
     } else {
       const next = { rule: layer.rule, id: layer.id, from: origin, giver };
       const twin = rules.get(layer.id);
-      // A duplicate has its original's rules. Once one has been made into another rule, both apply.
+      // A duplicate has its original's rules. If one copy has been changed into a different rule, both apply.
       const isOther = twin && twin.from !== origin && withoutNumber(twin) !== withoutNumber(next);
       if (twin && !isOther && numberOf(twin.rule) !== numberOf(next.rule))
         contest(`${node}.${next.rule.name}`, layer, [twin.numberFrom ?? twin.from]);

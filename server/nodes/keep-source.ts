@@ -4,14 +4,17 @@ import type { Transaction, Version } from "@/server/platform/database";
 import { pinSource } from "@/server/versions/sources";
 import type { OpenNode } from "./node-files";
 
-/** The file at a table's path enters the history when a person replaces it, so that the two can be compared before any run. */
+/**
+ * The file at a table's path enters the history when a user replaces it, so that the two can be compared before any
+ * run.
+ */
 
 export async function sourceToKeep(
   ctx: Context,
   { open: { projectDir }, node, isFilled, version }: OpenNode,
 ): Promise<Version | undefined> {
   if (version || isFilled || node.type !== "table" || !node.path || !projectDir) return undefined;
-  // An upload may stand in for a file that is missing or unreadable.
+  // An upload may replace a file that is missing or unreadable.
   return pinSource(ctx, projectDir, node).catch((error) =>
     error instanceof Refusal ? undefined : Promise.reject(error),
   );

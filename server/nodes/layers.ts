@@ -10,9 +10,12 @@ import { type FreezeRecord, frozenOwner } from "./frozen";
 import { changesIn } from "./own-changes";
 import { asInput, type HeldRule, type HeldVersion, isFilledByRuns, type RowOf } from "./slots";
 
-/** What each scenario of a family contributes to one node. inherit.ts lays the contributions over one another. */
+/** What each scenario of a family contributes to one node. inherit.ts merges the contributions. */
 
-/** `origin` is the id of the scenario that made the change, and `giver` that of the one which hands it down. They differ for a frozen giver. */
+/**
+ * `origin` is the id of the scenario that made the change, and `giver` is the id of the one that passes it down. They
+ * differ if the giver is frozen.
+ */
 export type Layer = { origin?: string; giver: string; isDefault?: boolean } & (
   | { content: HeldVersion }
   | { field: string; text: string }
@@ -20,17 +23,17 @@ export type Layer = { origin?: string; giver: string; isDefault?: boolean } & (
   | { id: string; number: number }
 );
 
-/** A frozen scenario's node, under the name and the definition that it had then. */
+/** A frozen scenario's node, with the name and definition that it had at the freeze. */
 export type FrozenNode = { record: FreezeRecord; node: NodeDef };
 
-/** What the scenario has put in the node's place, as a whole. */
+/** The whole content that the scenario itself has set for the node. */
 export function ownContent(rowOf: RowOf, id: string, node: NodeDef, pipeline: PipelineDef): HeldVersion | undefined {
   const row = rowOf(id, node.name);
   const isOverride = isFilledByRuns(pipeline, node) || (node.scope ?? "scenario") !== "scenario";
   return (isOverride ? row?.override : asInput(row)?.version) ?? undefined;
 }
 
-/** A scenario without parents stores every default as its own value, though nobody has set it. */
+/** A scenario without parents stores every default as its own value, although nobody has set it. */
 export const isMereDefault = ({ parents = [] }: Partial<Member>, node: NodeDef, { fingerprint }: Version) =>
   parents.length === 0 && node.default !== undefined && valueDraft(node, defaultOf(node)).fingerprint === fingerprint;
 
@@ -53,7 +56,7 @@ export function ownLayers(
   ];
 }
 
-/** The rules in a version that inherit.ts has made. One that a study has made does not say where they are from. */
+/** The rules in a version created by inherit.ts. A version created by a study does not record where they came from. */
 export function rulesIn(version: Version | null | undefined): HeldRule[] {
   const { sources = [] } = (version?.schema ?? {}) as { sources?: [string, string, string | null][] };
   return (JSON.parse(version?.value ?? "[]") as Rule[]).map((rule, n) => {
@@ -62,7 +65,10 @@ export function rulesIn(version: Version | null | undefined): HeldRule[] {
   });
 }
 
-/** All that the node held when the member was frozen, with each part under the scenario that it had come from. */
+/**
+ * Everything that the node held when the member was frozen, with each part attributed to the scenario that it came
+ * from.
+ */
 export function frozenLayers(
   rowOf: RowOf,
   member: Member,
@@ -73,7 +79,7 @@ export function frozenLayers(
   const giver = member.id;
   const row = rowOf(frozenOwner(giver), then.node.name);
   const facts = then.record.nodes[then.node.name];
-  // A query that takes values must be asked again when those change.
+  // A query with parameters must run again when they change.
   const isComputed = producers(pipeline.tasks).has(node.name) || (isInDatabase(node) && node.bound !== undefined);
   const content = row?.override ?? (isComputed ? undefined : row?.version);
   const own = ownContent(rowOf, giver, node, pipeline);

@@ -9,30 +9,33 @@ import { tokenOf } from "@/server/versions/versions";
 import { laterName, type RenameRow, renamesIn } from "./former-names";
 import { answerIn, type HeldVersion, type Holder, isFilledByRuns, isVariant, type SlotOf } from "./slots";
 
-/** Follows a scenario's answers back to the versions that they were computed from, whatever its nodes hold now. */
+/** Traces a scenario's results back to the versions that they were computed from, whatever its nodes hold now. */
 
-/** `token` is what a node added to its reader's key. `version` is absent if that has been cleaned up. */
+/** `token` is the node's contribution to its reader's key. `version` is absent if it has been cleaned up. */
 export type Used = { token: string; version?: HeldVersion };
 
-/** What an adjusted table was made from. A part is absent if it has been cleaned up. */
+/** The table and rules that an adjusted table was computed from. Each is absent if it has been cleaned up. */
 export type Beneath = { table?: HeldVersion; rules?: HeldVersion };
 
 /**
- * `used` has, by node, each distinct content that went into the answers. Where that is a table with rules applied, `beneath` has
- * its parts. `results` are those of all tasks on the way.
+ * `used` lists, by node, each distinct content that went into the results. For a table with rules applied, `beneath`
+ * has its components. `results` are those of all tasks along the way.
  */
 export type Lineage = { used: Map<string, Used[]>; beneath: Map<string, Beneath>; results: Result[] };
 
-/** `from` names the outputs to begin with. Without it, they are all that hold a result. */
+/** `from` names the outputs to start from. The default is all outputs that hold a result. */
 export type Traced = { scenario: Holder; pipeline: PipelineDef; slotOf: SlotOf; from?: string[] };
 
-/** An import keeps an answer for reading. Nothing here knows what it was computed from. */
+/** An imported result is kept only for viewing. Its lineage is unknown. */
 export const isImported = (version?: HeldVersion) => version?.result?.key.startsWith(IMPORTED_KEY) === true;
 export const IMPORTED_KEY = "imported-";
 
 type Wanted = { scenarioId: string; resultId: string };
 
-/** For each result, the ids of its input versions: as the scenario's own job had them or, for a duplicate, as they were first computed. */
+/**
+ * For each result, the ids of its input versions: from the scenario's own job or, for a duplicate, from the original
+ * computation.
+ */
 export async function inputIdsOf(db: Transaction, wanted: Wanted[]): Promise<Hashes[]> {
   if (wanted.length === 0) return [];
   const rows = await db.$queryRaw<{ inputs: Hashes | null }[]>`SELECT coalesce(
@@ -84,7 +87,10 @@ async function trace(
     );
   }
 
-  /** Goes on to what the node's version was made from. An input that follows an approval takes that plan's table as it is. */
+  /**
+   * Continues to the inputs of the node's version. An input that comes from an approval uses that plan's table as it
+   * is.
+   */
   async function follow(name: string, version: HeldVersion | undefined): Promise<void> {
     const node = nodeNamed(pipeline, name);
     const slot = slotOf(scenario, node, pipeline);
@@ -92,7 +98,7 @@ async function trace(
     const isApproved = node.approved && declaredName(version?.node ?? "") !== name;
     if (!isOwnStep || isApproved || !version?.result) return written.has(name) ? visit(version?.result) : undefined;
     const [ids, nameThen] = [await inputIds(version.result), declaredName(version.node)];
-    // The step has read a database for itself, and the node keeps those rows.
+    // The step read a database itself, and the node keeps those rows.
     const table =
       ids[nameThen] || !isInDatabase(node) ? await withResult(name, ids[nameThen]) : (slot?.version ?? undefined);
     beneath.set(name, { table, rules: await withResult(name, ids[rulesName(nameThen)]) });
@@ -108,7 +114,8 @@ async function trace(
       const names = [laterName(later, nameThen), nameThen];
       const node = names.flatMap((name) => pipeline.nodes.find((each) => each.name === name) ?? [])[0];
       if (!node || node.format === "memory" || used.get(node.name)?.some((each) => each.token === token)) continue;
-      // A task reads a database for itself. The node keeps those rows, unless a person has since put a table in their place.
+      // A task reads a database itself. The node keeps those rows, unless a user has since overridden them with a
+      // table.
       const wasReadLive = isInDatabase(node) && !written.has(node.name) && !ids[nameThen];
       const slot = slotOf(scenario, node, pipeline);
       if (wasReadLive && !slot?.override) continue;
@@ -120,7 +127,8 @@ async function trace(
 
   const last = finalOutputs(pipeline).map(({ name }) => name);
   const inner = pipeline.tasks.toReversed().flatMap(({ outputs }) => outputs);
-  // An inner output counts only if no answer was computed from it, as when the last task has never succeeded.
+  // An intermediate output is traced only if no final result used it, for example when the last task has never
+  // succeeded.
   for (const name of traced.from ?? [...last, ...inner])
     if (written.has(name) && !used.has(name)) await follow(name, held.get(name));
   return { used, beneath, results: [...results.values()] };
@@ -145,8 +153,8 @@ export async function lineagesOf(db: Transaction, all: Traced[]): Promise<Lineag
 }
 
 /**
- * A variant that has never run, or such a copy that a person has changed, has no answer of its own. It stands for its inputs as they are
- * now, and not for those of the results that it inherited.
+ * A variant that has never run, or an edited duplicate that has never run, has no results of its own. It represents its
+ * current inputs, not the inputs of the results that it inherited.
  */
 export function isDraft({ scenario, pipeline, slotOf }: Traced & { scenario: { lastRunId?: string | null } }): boolean {
   if (scenario.lastRunId || scenario.frozen) return false;

@@ -6,7 +6,7 @@ import { type Placed, withApprovedInputs } from "./approved-inputs";
 import { type Holder, ownersOf, readSlotRows, type SlotOf, type SlotRow, slotsFrom } from "./slots";
 import { frozenNodesOf, withStepSlots, withVariants } from "./variant-slots";
 
-/** From the scenarios' own rows to all that their nodes hold. */
+/** Resolves the scenarios' own rows into the full contents of their nodes. */
 export async function resolveSlots(
   ctx: Context,
   all: Placed[],
@@ -16,12 +16,17 @@ export async function resolveSlots(
   return withStepSlots(await withVariants(ctx, db, all, await withApprovedInputs(db, all, slotsFrom(rows)), rows));
 }
 
-/** What the nodes of these scenarios hold. A frozen one must come with the pipeline that it was frozen with. */
+/**
+ * Loads the contents of these scenarios' nodes. A frozen scenario must come with the pipeline that it was frozen with.
+ */
 export async function loadSlots(ctx: Context, all: Placed[], db: Transaction = ctx.db): Promise<SlotOf> {
   return resolveSlots(ctx, all, await readSlotRows(db, ownersOf(all.map(({ scenario }) => scenario))), db);
 }
 
-/** Like `loadSlots`, for work that begins from a scenario and runs today's pipeline. A frozen one gives what it was frozen with. */
+/**
+ * Like `loadSlots`, for work that starts from a scenario but runs the current pipeline. A frozen scenario supplies its
+ * frozen contents.
+ */
 export async function loadBaseSlots(
   ctx: Context,
   placed: Placed & { scenario: { pipelineId?: string } },

@@ -19,12 +19,12 @@ import { type OpenScenario, openScenario, ownName } from "./open-scenario";
 import type { HeldVersion, Slot, SlotOf } from "./slots";
 import { isFilledByRuns, versionIn } from "./slots";
 
-/** `version` and `run` say which content is meant, and under which definition, if not the present ones. */
+/** `version` and `run` select a content and a definition other than the current ones. */
 export type NodeRef = { id: string; node: string; version?: string; run?: string };
 
 /**
- * `version` is absent for an input that is empty, has only its default, or is read from its path. It is the table before its
- * rules. `rules` is present unless a version was asked for.
+ * `version` is the table before its rules. It is absent for an input that is empty, has only its default, or is read
+ * from its path. `rules` is omitted if a specific version was requested.
  */
 export type OpenNode = {
   open: OpenScenario;
@@ -38,7 +38,7 @@ export type OpenNode = {
 
 export type NodeContent = Pick<OpenNode, "open" | "node" | "isFilled" | "version">;
 
-/** A node of a frozen scenario is also found by the name that it has today. */
+/** A node of a frozen scenario can also be found by its current name. */
 export function nodeIn(open: OpenScenario, name: string): NodeDef {
   const isOwn = open.pipeline.nodes.some((node) => node.name === name);
   return nodeNamed(open.pipeline, isOwn ? name : (ownName(open, name) ?? name));
@@ -76,7 +76,7 @@ export async function filesOf(ctx: Context, opened: NodeContent): Promise<Listin
   return ctx.store.fetch(await locateFiles(ctx, opened));
 }
 
-/** They may be in S3. */
+/** The files may be in S3. */
 export async function locateFiles(ctx: Context, { open, node, isFilled, version }: NodeContent): Promise<Listing> {
   if (version) {
     const listing = await locateVersion(ctx.store, version);
@@ -105,13 +105,16 @@ export async function unadjustedTable(ctx: Context, opened: NodeContent): Promis
     if (rows) return rows;
     throw new Refusal("invalid_request", `${node.name} is not a table, so it has no rows.`);
   }
-  // A version from before the YAML changed the node's format is still in its own.
+  // A version from before the YAML changed the node's format is still in the old format.
   const { of = node.format } = (version?.schema ?? {}) as Partial<VersionSchema>;
   const asWritten = of === storedFormat(node) || !version?.schema ? node : { ...node, format: of, read: undefined };
   return tableOf(ctx, asWritten, await filesOf(ctx, opened), version);
 }
 
-/** An input has its rules applied as they are now. An output is the last answer, since an answer is never altered for display. */
+/**
+ * An input is shown with its current rules applied. An output is shown as last computed, because a result is never
+ * altered for display.
+ */
 export async function tableIn(ctx: Context, opened: OpenNode): Promise<Table> {
   const { open, node, rules, slot, isFilled } = opened;
   const isStored = isFilled || Boolean(open.scenario.frozen);

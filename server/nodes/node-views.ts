@@ -31,14 +31,16 @@ import { foldedView } from "./rule-views";
 import { answerIn, type HeldVersion, isFilledByRuns, type Slot, type SlotOf, versionIn } from "./slots";
 import { contentOf, notesOf, valueIn } from "./version-content";
 
-/** What a node holds. `token` is what that adds to the key of a task that reads it, and is absent if the node is empty. */
+/**
+ * A node's content. `token` is its contribution to the key of a task that reads it, and is absent if the node is empty.
+ */
 type Holding = { node: NodeDef; version?: HeldVersion; token?: string; shown?: Partial<NodeView> };
 
 /** Whether the version is what a task last read from the node's database. */
 const isDatabaseRows = ({ pipeline }: OpenScenario, node: NodeDef, version: HeldVersion) =>
   Boolean(version.result) && isInDatabase(node) && !producers(pipeline.tasks).has(node.name);
 
-/** Whether the table was edited as a whole, and the file or the parent's table that it began from has changed since. */
+/** Whether the table was edited as a whole, and the file or parent's table that it was based on has changed since. */
 async function isBaseChanged(
   project: ProjectState,
   open: OpenScenario,
@@ -106,7 +108,9 @@ function frozenViews({ scenario, pipeline }: OpenScenario, freeze: FreezeRecord,
   });
 }
 
-/** Every node of each scenario, with its state derived from what is true now. `whole` names a node whose value is never left out. */
+/**
+ * Every node of each scenario, with its current state. `whole` names a node whose value is included whatever its size.
+ */
 export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?: string): Promise<NodeView[][]> {
   const slotOf = await loadSlots(ctx, scenarios);
   const keys = scenarios.flatMap(({ scenario, pipeline }) =>
@@ -120,7 +124,7 @@ export async function nodeViews(ctx: Context, scenarios: OpenScenario[], whole?:
   return viewsFrom(ctx, scenarios, { slotOf, results: await resultsFor(ctx.db, keys) }, whole);
 }
 
-/** Like `nodeViews`, from rows that have been read already. With `isBrief`, `ranWith` is left out, which saves its queries. */
+/** Like `nodeViews`, from rows that are already loaded. `isBrief` omits `ranWith`, which saves its queries. */
 export async function viewsFrom(
   ctx: Context,
   scenarios: OpenScenario[],
@@ -150,7 +154,7 @@ export async function viewsFrom(
           : [],
       ),
     );
-    // Until a run has applied new rules, their readers are stale because of those, and not for want of a table.
+    // Until a run has applied new rules, their readers are reported as stale because of the rules, not a missing table.
     const unapplied = pipeline.nodes.flatMap(({ name, adjusts = "" }) =>
       tokens.has(adjusts) && !tokens.has(name) ? adjusts : [],
     );
@@ -169,7 +173,7 @@ export async function viewsFrom(
       }
       if (!result || !task) return { reason: await validator.versionProblem(node, version) };
       if (!projectDir) return { reason: "its pipeline is not in the project now" };
-      // The node may have been renamed since the version was made.
+      // The node may have been renamed since the version was created.
       const outputs = [{ ...version, node: node.name }];
       const current = {
         key: await project.key(task, asReadBy(task, tokens)),

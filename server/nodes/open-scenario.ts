@@ -12,20 +12,21 @@ import { type RenameRow, renamesIn } from "./former-names";
 import { freezeOf, namesToday } from "./frozen";
 
 /**
- * `projectDir` is absent when no project has the pipeline now: the scenario still opens, as it last ran. It is also absent for
- * a frozen scenario, whose `pipeline` is the one that it was frozen with, and which must read nothing from the project.
+ * `projectDir` is absent when no project has the pipeline any more, and the scenario then opens as it last ran. It is
+ * also absent for a frozen scenario, which has the `pipeline` that it was frozen with and must read nothing from the
+ * project.
  */
 export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string; today?: Today };
 
-/** For a frozen scenario: its pipeline as the project has it now, if it does, and the names that its nodes have there. */
+/** For a frozen scenario: the project's current pipeline, if it still exists, and the current names of the nodes. */
 export type Today = Partial<Located> & { names: Map<string, string> };
 
 export type RunnableScenario = OpenScenario & { projectDir: string };
 
-/** The name that one of the scenario's nodes has in today's pipeline. */
+/** The name of one of the scenario's nodes in the current pipeline. */
 export const nameToday = ({ today }: OpenScenario, name: string) => (today ? today.names.get(name) : name);
 
-/** The name under which the scenario has a node of today's pipeline. */
+/** The scenario's own name for a node of the current pipeline. */
 export const ownName = ({ today }: OpenScenario, name: string | undefined) =>
   today ? [...today.names].find(([, now]) => now === name)?.[0] : name;
 
@@ -50,7 +51,10 @@ export async function lockScenario(tx: Transaction, id: string): Promise<Scenari
   return scenario;
 }
 
-/** Each with its pipeline as the YAML has it now, unless it is frozen, and in the cycle that follows from the YAML. */
+/**
+ * Opens each scenario with its current pipeline from the YAML, unless it is frozen, and in the cycle that the YAML
+ * implies.
+ */
 export async function openScenarios(ctx: Context, load: () => Promise<Scenario[]>): Promise<OpenScenario[]> {
   const projects = await ctx.workspace.projects();
   const open = async (scenario: Scenario, renames: RenameRow[]): Promise<OpenScenario> => {

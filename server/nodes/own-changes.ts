@@ -8,11 +8,11 @@ import { sha256 } from "@/server/platform/hash";
 import { MAX_VALUE_BYTES } from "@/server/versions/value-versions";
 import type { Put } from "./put-versions";
 
-/** What a scenario changes in a node without replacing it. It is stored as one value, so it has a history like any other. */
+/** A scenario's changes to a node that do not replace it. They are stored as one value, so they have a history too. */
 export type OwnChanges = {
-  /** For a table. An `id` lets a descendant give the rule another number, whatever becomes of its name. */
+  /** For a table. The `id` lets a descendant override the rule's number, even if the rule is renamed. */
   rules?: { id: string; rule: Rule }[];
-  /** For a table: by the id of an inherited rule, the number that it has here. */
+  /** For a table: this scenario's numbers for inherited rules, by rule id. */
   numbers?: Record<string, number>;
   /** For a JSON value: each field's key and its JSON, in the order in which they were set. */
   fields?: [key: string, text: string][];
@@ -46,7 +46,7 @@ export function changesPut(owner: string, node: string, { rules = [], numbers = 
   };
 }
 
-/** `name`, or else the first of `name_2`, `name_3` and so on that is not taken. It is taken afterwards. */
+/** Returns `name`, or else the first free one of `name_2`, `name_3` and so on, and adds it to `taken`. */
 export function claimName(name: string, taken: Set<string>): string {
   let free = name;
   for (let n = 2; taken.has(free); n++) free = `${name}_${n}`;
@@ -55,8 +55,8 @@ export function claimName(name: string, taken: Set<string>): string {
 }
 
 /**
- * Rules to be stored in the place of `before`. `inherited` are names that a new one avoids. A rule keeps its id, and so its descendants'
- * numbers, if it does the same to the same column and has either its name or its conditions still.
+ * The rules to store instead of `before`. New rules avoid the names in `inherited`. A rule keeps its id, and so its
+ * descendants' numbers, if it has the same operation and column, and either the same name or the same conditions.
  */
 export function ownRules(given: GivenRule[], before: OwnChanges["rules"] = [], inherited: string[] = []) {
   const keyOf = (rule: GivenRule, trait: unknown) => JSON.stringify([operationOf(rule), rule.column, trait ?? {}]);

@@ -9,8 +9,8 @@ import { databaseToken, lookAtSource, type Source } from "@/server/versions/sour
 const asClause = (error: unknown) => messageOf(error).replace(/\.$/, "");
 
 /**
- * A pipeline's code and source files as they are now, each read once for a whole request. Where something cannot be read,
- * the answer is the reason, as a clause.
+ * A pipeline's current code and source files, each read once per request. If something cannot be read, the methods
+ * return the reason as a clause.
  */
 export class ProjectState {
   readonly scope: PipelineScope;
@@ -31,7 +31,7 @@ export class ProjectState {
     return found;
   }
 
-  /** `tokens` say what the nodes hold. */
+  /** `tokens` identify the nodes' contents. */
   async key(task: TaskDef, tokens: ReadonlyMap<string, string>): Promise<KeyParts | string> {
     const recipe = await this.recipe(task);
     if (typeof recipe === "string") return recipe;

@@ -3,21 +3,21 @@ import type { Transaction, Version } from "@/server/platform/database";
 import { jsonb } from "@/server/platform/database";
 import type { Draft } from "@/server/versions/versions";
 
-/** What a person gives a node: a new version, the id of one that exists, or nothing. */
+/** A user's write to a node: a new version, the id of an existing one, or nothing. */
 export type Put = {
   owner: string;
   node: string;
   isOverride: boolean;
   content?: Draft | string;
   action?: "restore" | "reset" | "change";
-  /** The content is the scenario's own rules or fields for the node, and what the node holds stays. */
+  /** The content is the scenario's own rules or fields for the node. The node's base content stays. */
   isChanges?: true;
-  /** Otherwise a new content ends the scenario's own rules and fields. */
+  /** Without this, new content discards the scenario's own rules and fields. */
   keepsChanges?: boolean;
   comment?: string;
-  /** It is refused unless the node still has this revision. */
+  /** The put is rejected unless the node still has this revision. */
   revision?: number;
-  /** It is a default that a run has used, and gives way to a value that someone has set meanwhile. */
+  /** The content is a default that a run has used. It never replaces a value that someone has set in the meantime. */
   isDefault?: true;
 };
 
@@ -40,16 +40,16 @@ export async function insertVersions(tx: Transaction, versions: Version[]): Prom
   await tx.$executeRaw`INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(versions)}::jsonb)`;
 }
 
-/** Keeps these versions from being cleaned up until the transaction ends. False if one is gone already. */
+/** Locks these versions against clean-up until the transaction ends. False if one has already been deleted. */
 export async function lockVersions(tx: Transaction, ids: string[]): Promise<boolean> {
   const [held] = await tx.$queryRaw<{ all: boolean }[]>`SELECT engine_hold_versions(${ids}::text[]) AS all`;
   return held?.all === true;
 }
 
-/** The content of a version, for a new one that shares its files. */
+/** The content of a version, as a draft for a new version that shares its files. */
 export function draftFrom(version: Version): Draft {
   const { node, kind, fingerprint, value, path, access, stamp, schema } = version;
-  // Prisma gives these as BigInt, which JSON cannot carry to the engine.
+  // Prisma returns these as BigInt, which cannot be sent to the engine as JSON.
   const [sizeBytes, rowCount] = [version.sizeBytes, version.rowCount].map((each) =>
     each === null ? null : Number(each),
   );
@@ -66,7 +66,9 @@ export function storablePut({ content, action, ...put }: Put): StorablePut {
   return { ...stored, id: version.id, version };
 }
 
-/** Stores the versions, points the nodes at them and records who did it. The caller has locked, or made, the scenario. */
+/**
+ * Stores the versions, points the nodes at them and records the author. The caller has locked or created the scenario.
+ */
 export async function putVersions(tx: Transaction, author: string, puts: StorablePut[]): Promise<void> {
   // One statement can change a node's row only once.
   for (const some of [puts.filter(({ isChanges }) => !isChanges), puts.filter(({ isChanges }) => isChanges)])

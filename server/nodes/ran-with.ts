@@ -9,7 +9,7 @@ import { adjustedFingerprint, summariesOf } from "./rule-views";
 import { answerIn, isFilledByRuns, type SlotOf } from "./slots";
 import { contentOf } from "./version-content";
 
-/** A scenario's views, and what each of its nodes would add to a key now. */
+/** A scenario's node views, and each node's current contribution to a key. */
 export type Viewed = { open: OpenScenario; views: NodeView[]; tokens: ReadonlyMap<string, string> };
 
 async function ranWith(
@@ -25,7 +25,7 @@ async function ranWith(
   return { ...content, overridden, isGone: !(await isIntact(ctx.store, version)) || undefined };
 }
 
-/** Adds `ranWith` to the nodes that have changed since the answers were computed. Scenarios that are fresh cost nothing. */
+/** Adds `ranWith` to the nodes that have changed since the results were computed. Fresh scenarios need no queries. */
 export async function addRanWith(ctx: Context, all: Viewed[], slotOf: SlotOf, whole?: string): Promise<void> {
   const stale = all
     .map((viewed) => ({ ...viewed, ...viewed.open, slotOf }))

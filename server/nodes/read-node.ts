@@ -14,7 +14,7 @@ import { openWithSlots } from "./scenario-snapshot";
 
 const MAX_LISTED_FILES = 2000;
 const PREVIEW_BYTES = 256 * 1024;
-/** No SVG and no HTML: they can hold script, and so are shown as their text. */
+/** SVG and HTML can contain scripts, so they are shown as text. */
 const IMAGES: Record<string, string> = {
   ".png": "image/png",
   ".jpg": "image/jpeg",
@@ -30,7 +30,7 @@ export async function getNode(ctx: Context, ref: NodeRef): Promise<NodeView> {
   return views.find((view) => view.name === name) as NodeView;
 }
 
-/** Points at the content that the scenario's answers came from, unless a version is named already. */
+/** Refers to the content that the scenario's results were computed from, unless `ref` already names a version. */
 export async function answeredRef(ctx: Context, ref: NodeRef): Promise<NodeRef> {
   const { ranWith } = ref.version ? {} : await getNode(ctx, ref);
   if (!ranWith || ranWith.isMixed) return ref;
@@ -65,7 +65,7 @@ export async function listFiles(ctx: Context, ref: NodeRef) {
   };
 }
 
-/** The name is only ever looked up in the node's own listing. An image is told by its first bytes, or by its name. */
+/** The name is only looked up in the node's own listing. An image is recognized by its first bytes, or by its name. */
 export async function previewFile(
   ctx: Context,
   ref: NodeRef,

@@ -34,7 +34,7 @@ export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof
   return remote || pageOf(await tableIn(ctx, opened), query);
 }
 
-/** A frozen scenario may have lost the table beneath its rules, and then has its rows without marks. */
+/** A frozen scenario may no longer have the table from before its rules. Its rows are then returned without marks. */
 async function markedPage(ctx: Context, opened: OpenNode, query: z.output<typeof rowsQuery>): Promise<RowsView> {
   const { open, node, rules = [] } = opened;
   const before = await unadjustedTable(ctx, opened).catch((error) =>
@@ -74,7 +74,7 @@ export async function pageOf(table: Table, query: z.output<typeof rowsQuery>, un
   };
 }
 
-/** With nothing asked for, it is the chart that the YAML declares, or else one that suits the table. */
+/** By default, returns the chart that the YAML declares, or else one that suits the table. */
 export async function getChart(ctx: Context, ref: NodeRef, query: z.output<typeof chartQuery>): Promise<ChartData> {
   const opened = await openNode(ctx, ref);
   return chartTable(await tableIn(ctx, opened), { ...query, ...(query.type ? {} : opened.node.chart) });
@@ -87,7 +87,7 @@ export async function diffRows(
 ): Promise<DiffView> {
   const before = { id: query.baseline ?? id, node, version: query.baselineVersion };
   const after = { id, node, version: query.version };
-  // Two scenarios are compared by what their answers came from.
+  // Two scenarios are compared by the contents that their results were computed from.
   const asRan = async (ref: NodeRef) => (before.id === id ? ref : answeredRef(ctx, ref));
   const opened = await openNode(ctx, await asRan(after));
   const name = before.id === id ? node : (nameToday(opened.open, opened.node.name) ?? node);

@@ -11,7 +11,7 @@ import { type HeldRule, isFilledByRuns, type Slot } from "./slots";
 
 /** How a table with rules is shown. */
 
-/** With more edits of single cells than this, a scenario's are shown as one entry. */
+/** If a scenario has more single-cell edits than this, they are shown as one entry. */
 const MAX_LISTED_EDITS = 10;
 
 function editsText(edits: Rule[]): string {
@@ -79,10 +79,10 @@ export function changesInWords(
   ];
 }
 
-/** An input with rules is known by its table and its rules, so that it has the same fingerprint before and after a run. */
+/** An input with rules is fingerprinted by its table and its rules, so that a run does not change the fingerprint. */
 export const adjustedFingerprint = (table: string, rules: string) => hashOf([table, rules]);
 
-/** One view for a table with rules, from the views of all nodes of the pipeline with its steps. */
+/** Combines the views of a table and of its rule step's nodes into one view. */
 export function foldedView(
   pipeline: PipelineDef,
   node: NodeDef,

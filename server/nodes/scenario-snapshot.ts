@@ -6,10 +6,12 @@ import { resolveSlots } from "./load-slots";
 import { noSuchScenario, type OpenScenario, openScenarios } from "./open-scenario";
 import { ownersOf, type SlotOf, type SlotRow, slotsSql } from "./slots";
 
-/** `results` are those of the keys that its outputs were made under, which its next run is likely to ask for again. */
+/** `results` are those for the keys of the scenario's current outputs, which its next run is likely to need again. */
 export type Snapshot = OpenScenario & { slotOf: SlotOf; results: Results };
 
-/** Who owned each scenario's nodes when it was last read. That seldom changes, and knowing it saves a round trip. */
+/**
+ * The owners of each scenario's nodes when it was last read. They rarely change, and caching them saves a round trip.
+ */
 const knownOwners = new LRUCache<string, string[]>({ max: 5000 });
 
 async function read(
@@ -30,7 +32,7 @@ async function read(
   return actual.join() === owners.join() ? { ...found, scenario } : read(db, id);
 }
 
-/** A scenario with its nodes and results, as they were at one moment. */
+/** A consistent snapshot of a scenario with its nodes and results. */
 export async function openWithSlots(ctx: Context, id: string): Promise<Snapshot> {
   let last: Awaited<ReturnType<typeof read>> | undefined;
   const [open] = await openScenarios(ctx, async () => {

@@ -7,27 +7,34 @@ import { revived, sql } from "@/server/platform/database";
 import { formerCycles, overlappingCycles } from "./former-cycles";
 import { frozenOwner } from "./frozen";
 
-/** `isUnstored`: it was put together from a variant's fields or a table's rules, and is stored only when something pins it. */
+/**
+ * `isUnstored`: the version was composed from a variant's fields or a table's rules, and is stored only when pinned.
+ */
 export type HeldVersion = Version & { result?: Result | null; isUnstored?: true };
 
-/** A rule as it applies in one scenario. `from` is the id of the scenario that has it, and `id` stays the same in every copy. */
+/**
+ * A rule as it applies in one scenario. `from` is the id of the scenario that defines it. `id` is the same in every
+ * copy.
+ */
 export type HeldRule = { rule: Rule; id: string; from: string; numberFrom?: string };
 
-/** What a node has from the scenario's ancestors, and from its own fields and rules. See inherit.ts. */
+/** What a node gets from the scenario's ancestors, and from its own fields and rules. See inherit.ts. */
 export type Inheritance = Pick<NodeView, "isOwn" | "inheritedFrom" | "fields" | "clashes"> & {
-  /** Present if there are any. `version` holds their JSON, and `names` those of the scenarios that they are from. */
+  /**
+   * Present if there are rules. `version` holds their JSON, and `names` the names of the scenarios that they come from.
+   */
   rules?: { held: HeldRule[]; version: HeldVersion; names: ReadonlyMap<string, string> };
-  /** What a run last made by applying the rules. */
+  /** The table that a run last computed by applying the rules. */
   adjusted?: HeldVersion;
   /** What the node would inherit if the scenario had no content of its own. */
   beneath?: Version;
-  /** Why its value cannot be put together. */
+  /** Why the node's value cannot be composed. */
   problem?: string;
 };
 
 /**
- * `isApart`: the input is shared, but this scenario has a value of its own, as a sweep gives it. `approvedIn`: the version is
- * that of an approved scenario, which the input follows.
+ * `isApart`: the input is shared, but this scenario has its own value, for example from a sweep. `approvedIn`: the
+ * input takes its version from this approved scenario.
  */
 export type Slot = Node &
   Inheritance & {
@@ -39,7 +46,7 @@ export type Slot = Node &
     approvedIn?: { id: string; name: string };
   };
 
-/** A scenario, as far as it decides who owns its nodes. */
+/** The fields of a scenario that determine who owns its nodes. */
 export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & {
   name?: string;
   date?: Date | string;
@@ -51,7 +58,7 @@ export const isVariant = ({ parents }: Holder) => Boolean(parents?.length);
 
 const everyone = (pipelineName: string) => `global/${pipelineName}`;
 
-/** Runs fill an output, and also an input that is read from a database. What a person puts there is an override. */
+/** Runs fill outputs, and inputs that are read from a database. Content that a user puts there is an override. */
 export function isFilledByRuns(pipeline: PipelineDef, node: NodeDef): boolean {
   return isInDatabase(node) || producers(pipeline.tasks).has(node.name);
 }
@@ -65,7 +72,9 @@ export type SlotOf = (scenario: Holder, node: NodeDef, pipeline: PipelineDef) =>
 
 const ownersOfOne = ({ id, cycle, pipelineName }: Holder) => [id, ...(cycle ? [cycle] : []), everyone(pipelineName)];
 
-/** All whose nodes these scenarios may use: themselves, their cycles under any frequency, and their pipelines. */
+/**
+ * Every owner whose nodes these scenarios may use: themselves, their cycles under any frequency, and their pipelines.
+ */
 export function ownersOf(scenarios: Holder[]): string[] {
   const overlapping = [...new Set(scenarios.map(overlappingCycles))].flat().map(({ key }) => key);
   const frozen = scenarios.flatMap(({ id, frozen }) => (frozen ? frozenOwner(id) : []));
@@ -74,7 +83,7 @@ export function ownersOf(scenarios: Holder[]): string[] {
 
 export type SlotRow = Slot & { result: Result | null };
 
-/** `owners` is an array, or SQL that gives one. */
+/** `owners` is an array, or SQL that evaluates to one. */
 export const slotsSql = (owners: string[] | Sql) => sql`
   SELECT node.*, (SELECT to_json(version) FROM "Version" version WHERE id = "versionId") AS version,
     (SELECT to_json(version) FROM "Version" version WHERE id = "overrideId") AS override,
@@ -89,7 +98,7 @@ export async function readSlotRows(db: Transaction, owners: string[]): Promise<S
   return JSON.parse(row?.text ?? "[]");
 }
 
-/** A result that is left from when an input was an output is not its value. What a person put in its place then still is. */
+/** Ignores a result left from when the input was an output. A user's override from that time still applies. */
 export function asInput(slot: Slot | undefined): Slot | undefined {
   if (!slot || (slot.version && slot.version.origin !== "job")) return slot;
   return { ...slot, version: slot.override, versionId: slot.overrideId };
@@ -110,7 +119,10 @@ export function rowsByName(rows: SlotRow[]): RowOf {
   return (owner, name) => slots.get(`${owner} ${name}`);
 }
 
-/** Where the YAML has changed a node's scope or the frequency, and nothing was set under the new one yet, a scenario keeps the value that it had. */
+/**
+ * If the YAML has changed a node's scope or the frequency, a scenario keeps its old value until one is set under the
+ * new scope or frequency.
+ */
 export function slotsFrom(rows: SlotRow[], rowOf = rowsByName(rows)): SlotOf {
   const inCycles = new Set(rows.flatMap(({ owner, name }) => (owner.startsWith("cycle/") ? name : [])));
   return (scenario, node, pipeline) => {
@@ -129,16 +141,16 @@ export function slotsFrom(rows: SlotRow[], rowOf = rowsByName(rows)): SlotOf {
   };
 }
 
-/** What the node holds. A value left from when an output was an input is no answer. */
+/** The node's content. A value left from when an output was an input does not count as a result. */
 export function versionIn(slot: Slot | undefined, isFilled: boolean): HeldVersion | undefined {
   if (!isFilled) return slot?.version ?? undefined;
   return slot?.override ?? (slot?.version?.result ? slot.version : undefined);
 }
 
-/** Like `versionIn`, but for a table with rules it is what a run last made by applying them, if one has. */
+/** Like `versionIn`, but for a table with rules, returns the adjusted table if a run has computed one. */
 export const answerIn = (slot: Slot | undefined, isFilled: boolean) => slot?.adjusted ?? versionIn(slot, isFilled);
 
-/** For a node of which the scenario has no row. */
+/** The slot of a node for which the scenario has no row. */
 export const emptySlot = (owner: string, name: string): Slot => ({
   ...{ owner, name, runSeq: 0, revision: 0, updatedAt: new Date(0) },
   ...{ version: null, versionId: null, override: null, overrideId: null, changesId: null },

@@ -39,7 +39,7 @@ async function receive(bytes: Bytes, path: string): Promise<Listing> {
   return (await list(path)) as Listing;
 }
 
-/** A file that is refused leaves the node as it was. */
+/** A rejected file leaves the node unchanged. */
 export function uploadFile(
   ctx: Context,
   ref: NodeRef,
@@ -55,10 +55,10 @@ export function uploadFile(
   });
 }
 
-/** No file's own name begins with a dot. */
+/** This cannot collide with the uploaded file, whose name never starts with a dot. */
 const stagedFor = ({ id, node }: NodeRef) => `.for ${id} ${node}`;
 
-/** One that is never saved goes with the next clean-up. */
+/** An upload that is never saved is deleted by the next clean-up. */
 export async function stageUpload(
   ctx: Context,
   ref: NodeRef,
@@ -70,7 +70,7 @@ export async function stageUpload(
   return ctx.store.add("uploads", safeName(node, name), async (path) => {
     await receive(bytes, path);
     await writeFile(join(dirname(path), stagedFor(ref)), "");
-    // Another web process may be asked for it next.
+    // Another web process may receive the next request for it.
     await ctx.store.bucket?.push((await list(dirname(path))) as Listing);
     return { upload: basename(dirname(path)) };
   });

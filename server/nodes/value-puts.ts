@@ -14,12 +14,12 @@ import { type Put, type StorablePut, storablePut } from "./put-versions";
 import { emptySlot, type HeldVersion, isFilledByRuns, isVariant, ownerOf, type Slot, type SlotOf } from "./slots";
 import { rulesDraft, unstored, withStepSlots } from "./variant-slots";
 
-/** From values that a person gives, by node or by field, to what is stored for them. */
+/** Converts the values that a user gives, by node or by field, into puts. */
 
 /** A put, and the node's slot once it is stored. */
 type Setting = { put: StorablePut; slot: Slot };
 
-/** A variant stores only the field, so that the others go on following its parents or the file. */
+/** A variant stores only the field, so that the other fields keep following its parents or the file. */
 function storesFields({ scenario, pipeline }: Placed, node: NodeDef, slot: Slot): boolean {
   const isShared = ownerOf(scenario, pipeline, node) !== scenario.id && !slot.isApart;
   return isVariant(scenario) && !slot.isOwn && !isShared && !isFilledByRuns(pipeline, node);
@@ -71,7 +71,10 @@ function fieldsSetting(
   ];
 }
 
-/** Each of `revisions` is the one that its node must still have. Returns the puts, and the slots as they will be afterwards. */
+/**
+ * `revisions` holds the revision that each node must still have. Returns the puts, and the slots as they will be
+ * afterwards.
+ */
 export async function valuePuts(
   ctx: Context,
   placed: Placed,
@@ -99,7 +102,7 @@ export async function valuePuts(
     const content = isWhole || node.type !== "table" ? valueDraft(node, value) : undefined;
     const ignored = overrideProblem(pipeline, node);
     if (ignored) throw new Refusal("invalid_value", ignored);
-    // A field was set in the value as it was read, so that must not have changed since.
+    // A field was applied to the value as it was read, so that value must not have changed since.
     const revision = Object.hasOwn(revisions, name) ? revisions[name] : isWhole ? undefined : slot.revision;
     if (!content || (!isWhole && storesFields(placed, node, slot))) {
       const [put, after] = content

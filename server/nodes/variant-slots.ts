@@ -34,21 +34,21 @@ import {
   versionIn,
 } from "./slots";
 
-/** Gives nodes what they inherit, and their fields and rules. A scenario with none of these costs nothing here. */
+/** Applies inheritance, fields and rules to nodes. A scenario that has none of these costs nothing here. */
 
-/** Under this name a scenario keeps the value that was last put together for a node, so that each run does not store it again. */
+/** A scenario keeps a node's last composed value under this name, so that each run does not store it again. */
 export const composedName = (name: string) => `~composed ${name}`;
 
 export const unstored = (draft: Draft): HeldVersion => ({ ...newVersion(draft, "person"), isUnstored: true });
 
-/** Where the rules are from is no part of the fingerprint, so scenarios with equal rules share their work. */
+/** The rules' origins are not in the fingerprint, so scenarios with equal rules share their results. */
 export function rulesDraft(table: string, held: HeldRule[]): Draft {
   const value = JSON.stringify(held.map(({ rule }) => rule));
   const sources = held.map(({ id, from, numberFrom }) => [id, from, numberFrom ?? null]);
   return { node: rulesName(table), kind: "value", value, fingerprint: sha256(value), schema: { sources } };
 }
 
-/** Also answers for the nodes that rule steps add, from the slot of their table. */
+/** Extends `slotOf` to the nodes that rule steps add, using the slot of their table. */
 export function withStepSlots(slotOf: SlotOf): SlotOf {
   return (scenario, node, pipeline) => {
     const table = node.rulesOf ?? node.adjusts;
@@ -59,7 +59,10 @@ export function withStepSlots(slotOf: SlotOf): SlotOf {
   };
 }
 
-/** Finds a frozen scenario's node for one of today's. A node that is new, or has changed between input and output, has none. */
+/**
+ * Maps current nodes to a frozen scenario's nodes. A node that is new, or has changed between input and output, has no
+ * match.
+ */
 export async function frozenNodesOf(
   db: Transaction,
   { frozen, pipelineId }: Pick<Member, "frozen" | "pipelineId">,
@@ -90,7 +93,7 @@ function familyOf({ scenario }: Placed, members: ReadonlyMap<string, Member>): F
   };
 }
 
-/** The value beneath a node's fields, with those set in it. */
+/** The node's base value with its fields applied. */
 async function withFields(
   ctx: Context,
   { projectDir }: Placed,
@@ -186,7 +189,7 @@ function frozenSlots({ scenario, pipeline }: Placed, slotOf: SlotOf, rowOf: RowO
   });
 }
 
-/** `rows` are those that `slotOf` was made from. */
+/** `rows` are the rows that `slotOf` was built from. */
 export async function withVariants(
   ctx: Context,
   db: Transaction,
@@ -208,7 +211,7 @@ export async function withVariants(
     const { scenario, pipeline } = placed;
     const family = familyOf(placed, members);
     const ancestors = family.line.flatMap((id) => (id === scenario.id ? [] : (members.get(id) as Member)));
-    // A frozen ancestor stands for its own ancestors as they were.
+    // A frozen ancestor replaces its own ancestors, since it holds their state at the freeze.
     const hidden = new Set(
       lineOf(
         ancestors.flatMap(({ frozen, parents }) => (frozen ? parents : [])),

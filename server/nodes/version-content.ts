@@ -18,7 +18,7 @@ export function notesOf({ schema, result }: Pick<HeldVersion, "result"> & { sche
   return given || all.length > 0 ? all : undefined;
 }
 
-/** What a version holds. A large value is left out, unless it is wanted `whole`. */
+/** A version's content. A large value is omitted, unless `whole` is set. */
 export function contentOf(version: HeldVersion, whole = false) {
   const { object, figure } = (version.schema ?? {}) as FileSchema;
   return {

@@ -19,7 +19,7 @@ export const adjustmentOf = (version?: Pick<Version, "schema"> | null) =>
 const derivedName = (table: Table, ...about: unknown[]) =>
   hashOf([table.listing.path, table.listing.stamp, table.schema, ...about]);
 
-/** For someone who looks at a table whose rules no run has applied yet. With `isMarked`, it has the column `MARKS` too. */
+/** For viewing a table whose rules no run has applied yet. With `isMarked`, the result also has the column `MARKS`. */
 export async function adjustedForDisplay(
   tables: Tables,
   node: NodeDef,
@@ -36,7 +36,7 @@ export async function adjustedForDisplay(
   };
 }
 
-/** The ways of reading a file that Rookery cannot write a file for. */
+/** The first read option, if any, for which Rookery cannot write a matching file. */
 function unwritableOption({ read = {}, write }: NodeDef): string | undefined {
   const isUtf8 = /^utf-?8$/i.test(read.encoding ?? "utf8");
   const hasPandasOptions = Object.keys(read.pandas ?? {}).length > 0 && !write?.pandas;

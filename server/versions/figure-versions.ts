@@ -16,7 +16,7 @@ function formatOf(bytes: Buffer): FigureFormat | undefined {
   }
 }
 
-/** For a PNG, or a Plotly figure's JSON, in the store. */
+/** For a PNG or a Plotly figure's JSON that is in the store. */
 export async function figureDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
   if (listing.sizeBytes > MAX_FIGURE_BYTES)
     throw new Refusal("too_large", `${node.name} is over 64 MiB, more than a page can draw. Plot fewer points.`);

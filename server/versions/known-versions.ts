@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Transaction, Version } from "@/server/platform/database";
 
-/** A version never changes, so one that was read a moment ago need not be read again. */
+/** Versions are immutable, so recently read ones can be cached. */
 const known = new LRUCache<string, Version>({
   maxSize: 32 * 2 ** 20,
   sizeCalculation: ({ value }) => 2000 + (value?.length ?? 0),

@@ -13,7 +13,7 @@ import { type Draft, type FileSchema, filesDraft } from "./versions";
 
 type About = { type: string; repr: string; json: string | null };
 
-/** The pickle, or what the node's `dataset` saved in its place. An input's `path` leads to that itself. */
+/** The pickle, or whatever the node's `dataset` saved instead. An input's `path` points directly at it. */
 export async function pickleOf(listing: Listing): Promise<Listing> {
   const saved = listing.files.find(({ name }) => name.startsWith("saved/"))?.name.split("/", 2) ?? ["object.pickle"];
   return (listing.isFolder && (await list(join(listing.path, ...saved)))) || listing;
@@ -28,7 +28,7 @@ export async function rowsOfObject(tables: Tables, node: NodeDef, listing: Listi
 export async function objectDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
   const { type, repr, json }: About = JSON.parse(await readFile(join(listing.path, "about.json"), "utf8"));
   const value = json === null ? undefined : stringifyExact(parseExact(json));
-  // Postgres holds neither a NUL nor half of a surrogate pair in JSON.
+  // Postgres accepts neither a NUL nor a lone surrogate in JSON.
   const object = { type, repr: repr.replace(/[\0\p{Cs}]/gu, "\uFFFD"), sizeBytes: (await pickleOf(listing)).sizeBytes };
   return {
     ...(await filesDraft(tables.store, node, listing)),

@@ -4,7 +4,10 @@ import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Listing } from "@/server/store/listing";
 
-/** A saved model's stages in order, from the JSON that Spark ML keeps beside each. Those inside another have a depth. */
+/**
+ * A saved model's stages in order, from the JSON metadata that Spark ML stores with each. Nested stages have a greater
+ * depth.
+ */
 export async function readModel(node: NodeDef, { files }: Listing): Promise<ModelView> {
   const records = files.filter(({ name, sizeBytes }) => sizeBytes > 0 && /(^|\/)metadata\/part-[^/]*$/.test(name));
   const folderOf = ({ name }: { name: string }) => name.replace(/metadata\/[^/]*$/, "");

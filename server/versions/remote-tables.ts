@@ -16,7 +16,7 @@ import { adjustmentOf } from "./adjusted-versions";
 import { editionOf, settingsOf, takeInWith } from "./table-versions";
 import type { Draft, VersionSchema } from "./versions";
 
-/** A table in S3 up to this size is simply fetched. A larger one stays there for as long as it can. */
+/** A table in S3 up to this size is always downloaded. A larger one is read remotely where possible. */
 const FETCHED_BYTES = 16 * 2 ** 20;
 const FIRST_HEAD_BYTES = 2 ** 20;
 
@@ -25,7 +25,7 @@ type Page = { offset: number; limit: number };
 
 export const staysRemote = (listing: Listing) => listing.s3 !== undefined && listing.sizeBytes > FETCHED_BYTES;
 
-/** The table as Parquet in S3, if it can be used as it lies there: nothing in it has to be cleaned or converted. */
+/** The table as Parquet in S3, if it can be used in place without cleaning or conversion. */
 export async function remoteParquet(
   tables: Tables,
   node: NodeDef,
@@ -46,14 +46,14 @@ export async function remoteParquet(
   if (kept) return { listing: kept, schema: schema as VersionSchema, rowCount };
   if (of !== "parquet") return undefined;
   if (readsAs === settingsOf(node) || schema.adjustment) return { listing, schema: schema as VersionSchema, rowCount };
-  // What is no Parquet at all is left for intake to explain.
+  // If the file is not Parquet at all, leave it to intake to report the error.
   const table = await describeRemote(tables, listing, node.name).catch((error) =>
     error instanceof Refusal && error.code === "unreadable_data" ? undefined : Promise.reject(error),
   );
   return table?.schema.needsCopy ? undefined : table;
 }
 
-/** For Parquet that Spark wrote into the bucket, at what would be `path` in the store's folder. */
+/** For Parquet that Spark wrote into the bucket, at the location that corresponds to `path` in the store's folder. */
 export async function remoteDraft(tables: Tables, node: NodeDef, remote: Listing, path: string): Promise<Draft> {
   const { schema, rowCount } = await describeRemote(tables, remote, node.name);
   return {
@@ -71,7 +71,7 @@ export async function remoteDraft(tables: Tables, node: NodeDef, remote: Listing
   };
 }
 
-/** The first whole lines of a table of text, up to this many bytes. */
+/** Downloads the first complete lines of a text table, up to this many bytes. */
 function headOf({ store }: Tables, remote: Listing, bytes: number): Promise<Listing> {
   const name = remote.isFolder ? "head" : basename(remote.path);
   const fetch = async (folder: string) => {
@@ -92,7 +92,9 @@ function headOf({ store }: Tables, remote: Listing, bytes: number): Promise<List
     .then(({ path }) => list(join(path, name)) as Promise<Listing>);
 }
 
-/** Undefined where no head will do: it is packed, it is one JSON array, or the page lies far into it. */
+/**
+ * Undefined if the start of the file is not enough: it is compressed, it is one JSON array, or the page is too far in.
+ */
 async function headTable(
   tables: Tables,
   node: NodeDef,
@@ -109,7 +111,7 @@ async function headTable(
         ? describeTable(tables, head, node)
         : takeInWith(tables, node, head, known?.given?.read, editionOf(node, known?.given));
     const table = await reading.catch(() => undefined);
-    // Intake may take the last rows for a footer, and drop them.
+    // Intake may mistake the last rows for a footer, and drop them.
     if (!table || table.rowCount <= page.offset + page.limit + 20) continue;
     if (known) {
       const isSame = JSON.stringify(table.schema.columns) === JSON.stringify(known.columns);
@@ -121,7 +123,9 @@ async function headTable(
   return undefined;
 }
 
-/** Gives `use` a table that holds the page, and the offset at which it does. Undefined if that takes all of the table. */
+/**
+ * Calls `use` with a table that contains the page, and the page's offset in it. Undefined if the whole table is needed.
+ */
 export async function withRemotePage<T>(
   tables: Tables,
   { node, version }: { node: NodeDef; version?: Described },

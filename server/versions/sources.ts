@@ -25,18 +25,21 @@ import { readValueFile } from "./value-files";
 import type { ValueDraft } from "./value-versions";
 import { type Draft, filesDraft, filesKind, isIntact, listInS3, type SourceAccess } from "./versions";
 
-/** What lies at an input's `path` now. `path` is only the name that tasks know it by. A value node's file has been read. */
+/**
+ * The current content at an input's `path`. Here `path` is only the name that tasks see. For a value node, the file has
+ * been read into `value`.
+ */
 export type Source = {
   kind: DataKind;
   fingerprint: string;
   path: string;
   sizeBytes: number;
-  /** An Iceberg table's are made only when they are asked for. */
+  /** For an Iceberg table, the files are created on demand. */
   files(): Promise<Listing>;
   value?: ValueDraft;
 };
 
-/** Where the node's `path` leads. `segment` gives the text for a `${node}` in it. */
+/** Resolves the node's `path`. `segment` returns the text for each `${node}` in it. */
 export function pathOf(scope: ProjectScope, node: NodeDef, segment?: (name: string) => string): string {
   const { path: given = "" } = node;
   const path = given.includes("${") ? fill(given, variablesOf(scope), segment) : given;
@@ -50,19 +53,19 @@ export async function listSource(scope: ProjectScope, node: NodeDef): Promise<Li
   return isS3(path) ? listInS3(path, { ...scope, s3: node.s3 }) : list(path);
 }
 
-/** Whether its copy in the store shares the files that have not changed with earlier copies. */
+/** Whether the source's copy in the store shares its unchanged files with earlier copies. */
 const sharesParts = (node: NodeDef, listing: Listing) =>
   node.feedsEach === true && !listing.s3 && listing.sizeBytes <= SMALL_BYTES && isPartitioned(listing);
 
 export const hashedFiles = (store: Store, { name, path }: NodeDef, listing: Listing) =>
   withHashes(store, [name, path], listing);
 
-/** A Delta table is its id and its version, whatever has been added to it since. */
+/** A Delta table is identified by its id and version, regardless of what has been added to it since. */
 async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing): Promise<string> {
   if (listing.s3) return hashOf([listing.s3.endpoint, listing.path, listing.stamp]);
   if (node.format !== "delta") return fingerprintOf(listing, filesKind(node));
   const { id, version, foldersMislead } = await deltaState(tables, listing, node);
-  // No result is reused that may have been computed from the names of its folders.
+  // Change the fingerprint, so that no result is reused that may have been computed from the folder names.
   return hashOf(foldersMislead ? [id, version, "log"] : [id, version]);
 }
 
@@ -75,7 +78,7 @@ async function atPath(tables: Tables, scope: ProjectScope, node: NodeDef): Promi
     const value = await readValueFile(tables.store, node, listing);
     return { ...common, kind: "value", path: node.name, fingerprint: value.fingerprint, value };
   }
-  // A glob is no name for the copy of its files.
+  // A glob cannot serve as the name of the copy, so the node's name is used.
   const path = listing.base !== listing.path && !listing.s3 ? node.name : basename(listing.path);
   return { ...common, kind: filesKind(node), path, fingerprint: await fingerprintSource(tables, node, listing) };
 }
@@ -93,7 +96,7 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
     const path = `${node.name}.parquet`;
     return { kind: "table", path, fingerprint: icebergFingerprint(state), sizeBytes: state.sizeBytes, files };
   }
-  // A variable that is not set has a message of its own.
+  // Called outside the `catch`, so that an unset variable keeps its own error message.
   pathOf(scope, node);
   const source = await atPath(tables, scope, node).catch(refuse);
   if (source) return source;
@@ -103,7 +106,7 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
 /** Many jobs may become ready at once, and they should share one copy. */
 const underWay = new Map<string, Promise<Version>>();
 
-/** A version for what lies at the node's path now: a copy in the store or, if it is large or remote, a pointer to it. */
+/** A version for the current content at the node's path: a copy in the store, or a pointer if it is large or remote. */
 export async function pinSource(ctx: Context, projectDir: string, node: NodeDef): Promise<Version> {
   const source = await lookAtSource(ctx, projectDir, node);
   const key = [ctx.store.root, node.name, projectDir, node.path, source.kind, source.fingerprint].join("\0");
@@ -123,7 +126,7 @@ async function findOrAdd(
     SELECT * FROM "Version" WHERE fingerprint = ${fingerprint} AND origin = 'source' AND kind::text = ${kind}
       AND node = ${node.name}`;
   if (value) return alike[0] ?? db.version.create({ data: { ...value, origin: "source" } });
-  // A snapshot is kept whatever its size, since the catalog may expire it.
+  // A snapshot is copied whatever its size, because the catalog may expire it.
   const isSnapshot = node.format === "iceberg";
   const place = isSnapshot ? undefined : (await files()).path;
   for (const known of alike) {
@@ -132,7 +135,7 @@ async function findOrAdd(
   }
   const listing = await files();
   const create = (draft: Draft) => db.version.create({ data: { ...draft, origin: "source" } });
-  // The copy is fingerprinted afresh, so an edit during the copying cannot pass under the old fingerprint.
+  // The copy is fingerprinted again, so that an edit during copying is not stored under the old fingerprint.
   async function copy(target: string): Promise<Draft> {
     const copied = await copyListed(listing, target);
     return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
@@ -164,7 +167,9 @@ async function findOrAdd(
   return create(draft);
 }
 
-/** A database cannot be fingerprinted. This stands for what is asked of it, and the task's own key for the values. */
+/**
+ * A database cannot be fingerprinted. This token covers the query, and the task's own key covers the query's values.
+ */
 export function databaseToken(scope: ProjectScope, node: NodeDef): string {
   return hashOf([node.format, withVariables(scope, node.read)]);
 }

@@ -22,7 +22,7 @@ import { type Draft, filesDraft, type VersionSchema } from "./versions";
 
 export const settingsOf = ({ read, columns }: NodeDef) => hashOf({ read, columns });
 
-/** For files in the store, which must be readable as what the node is. */
+/** For files in the store, which must be readable as the node's type. */
 export async function describedDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
   if (node.type === "object") return objectDraft(tables, node, listing);
   if (node.type === "figure") return figureDraft(tables.store, node, listing);
@@ -41,7 +41,7 @@ function corrected(node: NodeDef, read?: Corrections): NodeDef {
   return read ? { ...node, read: { ...node.read, ...read } } : node;
 }
 
-/** The same bytes under other corrections are another table. */
+/** The same bytes with different corrections are a different table. */
 export const correctionsHash = (read: Corrections = {}) => (Object.keys(read).length > 0 ? hashOf(read) : undefined);
 
 export function takeInWith(
@@ -54,11 +54,11 @@ export function takeInWith(
   return takeIn(tables, listing, corrected(node, correctionsHash(read) ? read : undefined), edition);
 }
 
-/** That of a person's file, or else of the node's path. */
+/** The edition stored with a user's file, or else the one for the node's path. */
 export const editionOf = (node: NodeDef, given: VersionSchema["given"]) =>
   given ? (given.edition ?? 1) : editionAtPath(node);
 
-/** For a person's file in the store. The version is the file as it came: its clean copy can be made again. */
+/** For a user's file in the store. The version is the original file, because its cleaned copy can be recreated. */
 export async function givenDraft(
   tables: Tables,
   node: NodeDef,
@@ -77,7 +77,7 @@ export async function givenDraft(
   };
 }
 
-/** For a node with `write.pandas`. Later tasks get what pandas reads back, as they would where files pass between them. */
+/** For a node with `write.pandas`. Later tasks get what pandas reads back, as they would if they exchanged files. */
 async function pandasDraft(tables: Tables, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
   const [kind, twin] = [node.format, `${path}.parquet`];
   try {
@@ -97,7 +97,7 @@ export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Lis
   const table = await describeParquet(tables, parquet, node.name);
   const { columns } = table.schema;
   const { sep, header, nullValue, quote, escape: escapeSign } = node.read ?? {};
-  // A script that reads the files will expect the dialect under `read`.
+  // A script that reads the files expects the dialect given under `read`.
   const options = { sep, header, nullValue, quote, escape: escapeSign, ...node.write };
   await (columns.length === 0 ? copyListed(parquet, path) : writeTable(tables, table, path, of, options)).catch(
     (error) => {
@@ -108,7 +108,7 @@ export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Lis
     },
   );
   const listing = (await list(path)) as Listing;
-  // Only the file that pandas wrote has its index, its order of rows and its exact types.
+  // Only the file that pandas wrote preserves the index, the row order and the exact types.
   if (of !== "parquet" || table.schema.pandas) {
     await rename(parquet.path, `${path}.parquet`);
     return withTwin(tables, node, listing, (await list(`${path}.parquet`)) as Listing);
@@ -122,7 +122,7 @@ export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Lis
   };
 }
 
-/** For files in the store whose rows are read from the Parquet that they were made from. */
+/** For files in the store whose rows are read from the Parquet that they were converted from (their twin). */
 export async function withTwin(tables: Tables, node: NodeDef, listing: Listing, parquet: Listing): Promise<Draft> {
   const { schema, rowCount } = await describeParquet(tables, parquet, node.name);
   const [draft, kept] = await Promise.all([
@@ -137,7 +137,7 @@ export async function withTwin(tables: Tables, node: NodeDef, listing: Listing, 
   };
 }
 
-/** The table in a version's files, or in a source's, under the node's settings of today. */
+/** The table in a version's or a source's files, read with the node's current settings. */
 export async function tableOf(
   tables: Tables,
   node: NodeDef,
@@ -158,8 +158,8 @@ export async function tableOf(
 }
 
 /**
- * The files for a script, which reads them itself and may expect their own dialect. It gets a clean copy only where
- * the node declares its columns, or where the file is known not to be as the node says.
+ * The files for a script, which reads them itself and may expect their original dialect. It gets a cleaned copy only if
+ * the node declares its columns, or if the file is known not to match the node's definition.
  */
 export async function filesForScript(
   tables: Tables,
@@ -173,7 +173,7 @@ export async function filesForScript(
   if (version.schema && !given) {
     if (storedFormat(node) !== "parquet" || listing.isFolder) return listing;
     const table = await tableOf(tables, node, listing, version);
-    // DuckDB's own durations would be integers or bytes to the script.
+    // The script would see durations in DuckDB's encoding as integers or bytes.
     if (!hasDurations(table) || (table.schema.pandas && table.listing.path === listing.path)) return listing;
     const name = `${hashOf([table.listing.path, table.listing.stamp, "foreign"])}.parquet`;
     return tables.store.derived(name, (path) => writeForeignParquet(tables, table, path));

@@ -9,7 +9,7 @@ import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
 import { asTomlTree, decoded, exactPart, formatOf, valueAsFile } from "./value-files";
 
-/** Puts a value under its node's `key` in a file, whose other values must keep their meaning for any reader. */
+/** Writes a value under its node's `key` in a file, without changing how any reader interprets the other values. */
 
 function inJson(text: string, [step, ...rest]: string[], json: string): string {
   if (step === undefined) return json;
@@ -24,13 +24,18 @@ function inToml(tree: unknown, [step, ...rest]: string[], json: string): unknown
   return { ...table, [step]: inToml(table[step], rest, json) };
 }
 
-/** JSON is YAML, but PyYAML takes a number with an exponent for text unless it has a point and a sign. */
+/**
+ * JSON is YAML, but PyYAML parses a number with an exponent as a string unless it has a point and a signed exponent.
+ */
 const asFlowYaml = (json: string) =>
   json.replace(/"(?:[^"\\]|\\.)*"|(\d+)(\.\d+)?[eE]([+-]?)|\n/g, (text, whole, fraction, sign) =>
     whole ? `${whole}${fraction ?? ".0"}e${sign || "+"}` : text.trim(),
   );
 
-/** Only the value's own text changes. Undefined if the key is not written at its place, as when it comes from a merge. */
+/**
+ * Replaces only the value's own text. Undefined if the key is not written in place, for example if it comes from a
+ * merge.
+ */
 function inYaml(text: string, steps: string[], json: string): string | undefined {
   let node = parseYaml(text, {}).contents as ParsedNode | null;
   let entry: Pair<ParsedNode, ParsedNode | null> | undefined;
@@ -44,7 +49,7 @@ function inYaml(text: string, steps: string[], json: string): string | undefined
   return `${text.slice(0, from)} ${anchor}${asFlowYaml(json)}${text[to - 1] === "\n" ? "\n" : ""}${text.slice(to)}`;
 }
 
-/** The file that is to be at `path`. `file` is the one that is there now. */
+/** The new content for the file at `path`. `file` is the current file. */
 export async function fileWithValue(
   store: Store,
   node: NodeDef,

@@ -15,7 +15,7 @@ import type { Store } from "@/server/store/store";
 import { kedroParameter } from "./kedro/parameters";
 import { MAX_VALUE_BYTES, type ValueDraft, valueDraft } from "./value-versions";
 
-/** The file at a value node's `path`: YAML or TOML by its ending, and else JSON. */
+/** The format of the file at a value node's `path`: YAML or TOML by extension, otherwise JSON. */
 
 export const formatOf = (path: string) =>
   ({ ".yaml": "YAML", ".yml": "YAML", ".toml": "TOML" })[extname(path).toLowerCase()] ?? "JSON";
@@ -46,7 +46,7 @@ function syntaxError(error: unknown, text: string, format: string): Error {
 const missingKey = (step: string, keys: unknown[]) =>
   new Error(`it has no key ${step}${keys.length > 0 ? `, only ${listed(keys.map(String))}` : ""}`);
 
-/** Only the part under the node's `key` has to be JSON. */
+/** Only the part under the node's `key` has to be representable as JSON. */
 export function exactPart(text: string, format: string, node: NodeDef, changedKeys: string[]): string {
   const steps = node.key?.split(".") ?? [];
   let tree: unknown;
@@ -87,14 +87,14 @@ export async function readValueFile(store: Store, node: NodeDef, listing: Listin
 }
 
 function asYamlDocument(json: string) {
-  // PyYAML takes yes and no for booleans, so they keep their quotes.
+  // PyYAML parses yes and no as booleans, so those strings keep their quotes.
   const document = parseYaml(json, { ...TYPED_YAML.parse, compat: "yaml-1.1" });
   if (document.errors[0]) throw document.errors[0];
   visit(document, { Scalar: (_, scalar) => void delete scalar.type });
   return document;
 }
 
-/** TOML would leave a null out without a word. */
+/** Throws on null, which the TOML writer would silently omit. */
 export const asTomlTree = (json: string): unknown =>
   asYamlDocument(json).toJS({
     reviver(key, value) {

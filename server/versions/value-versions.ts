@@ -14,7 +14,7 @@ import { sha256 } from "@/server/platform/hash";
 export const MAX_VALUE_BYTES = 16 * 2 ** 20;
 
 export type ValueSchema = {
-  /** Without it, an integer beyond 2⁵³ in the text is a float as JSON.stringify writes one. */
+  /** If unset, an integer beyond 2⁵³ in the text is a float, as written by JSON.stringify. */
   hasLargeIntegers?: boolean;
   notes?: string[];
 };
@@ -27,7 +27,7 @@ type Stored = Pick<Version, "value"> & { schema?: unknown };
 
 export const hasLargeIntegers = (text: string) => largeIntegersAsStrings(text) !== text;
 
-/** A choice is the one in the YAML, however the caller spelled its numbers. */
+/** A choice is stored as it is written in the YAML, however the caller formatted its numbers. */
 function exactText(node: NodeDef, given: GivenValue): string {
   const plain = node.exactChoices && JSON.stringify(given);
   return node.exactChoices?.find((text) => JSON.stringify(new JsonText(text)) === plain) ?? stringifyExact(given);
@@ -47,5 +47,5 @@ export function storedText({ value, schema }: Stored): string {
   return (schema as ValueSchema | null)?.hasLargeIntegers ? (value as string) : largeIntegersAsFloats(value ?? "null");
 }
 
-/** The value as the API and TypeScript have it, with large integers as strings. */
+/** The value as the API and TypeScript represent it, with large integers as strings. */
 export const storedValue = (version: Stored): Json => new JsonText(storedText(version)).toJSON();

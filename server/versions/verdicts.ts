@@ -11,7 +11,7 @@ import type { Table } from "@/server/tables/table";
 import { tableOf } from "./table-versions";
 import { type Draft, intactListing, isDropped, tokenOf } from "./versions";
 
-/** A table that a check names. Without `content`, only a stored verdict can be had. */
+/** A table that a check refers to. Without `content`, the check cannot be evaluated, only looked up. */
 export type Checkable = { token: string; content?: { fingerprint: string; open(): Promise<Table> } };
 
 /** The messages of the checks that fail, and the checks that have no verdict yet. */
@@ -28,12 +28,15 @@ export function checkable(ctx: Context, pipeline: PipelineDef, name: string, con
   return { token: tokenOf(version), content: { fingerprint: version.fingerprint, open } };
 }
 
-/** Raise this when verdicts that an earlier release stored may be wrong. Pages show those until a run evaluates the check. */
+/**
+ * Increase this when verdicts stored by an earlier release may be wrong. Pages show those until a run evaluates the
+ * check.
+ */
 const CHECK_RULES = 2;
 
 type Tables = ReadonlyMap<string, Checkable>;
 
-/** Its key today, and the one that releases before 0.7.0 gave it. */
+/** The verdict's current key, and the key that releases before 0.7.0 used. */
 function keysOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): [key: string, earlier: string] {
   const { warns, ...rule } = named.check;
   const contents = tablesOf(named).map((name) => {
@@ -44,10 +47,10 @@ function keysOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): [key: 
 }
 
 /**
- * Looks up or evaluates checks, each at most once, for one request, attempt or batch. Verdicts are stored by content, apart
- * from tasks' results, so an edit of a check computes no table again.
+ * Looks up or evaluates checks, each at most once, for one request, attempt or batch. Verdicts are stored by content,
+ * separately from task results, so editing a check recomputes no table.
  *
- * A check that reads the clock is evaluated anew for each job. Its last verdict is stored only for pages to show.
+ * A check that reads the clock is evaluated again for each job. Its last verdict is stored only for pages to show.
  */
 export class Checker {
   private readonly verdicts = new Map<string, Promise<Verdict | undefined>>();

@@ -22,25 +22,25 @@ import type { Edition } from "@/server/tables/intake/edition";
 import type { TableSchema } from "@/server/tables/table";
 import { storedValue, type ValueSchema } from "./value-versions";
 
-/** What a table's version records, beside its files. */
+/** The metadata of a table's version. */
 export type VersionSchema = TableSchema & {
   /** The format of the version's own files. */
   of: TableFormat;
-  /** Whether the rest of this schema describes those very files, and under which of the node's settings. */
+  /** Present if the rest of this schema describes the version's own files. It is a hash of the node's read settings. */
   readsAs?: string;
-  /** The Parquet that a function wrote, where the node's own format would lose types or values. */
+  /** The Parquet that a function wrote, kept when the node's own format would lose types or values. */
   twin?: { path: string; sizeBytes: number };
-  /** For a person's file: what they said about it, and what intake found. */
+  /** For a user's file: their corrections, and the notes from intake. */
   given?: { read?: Corrections; notes: string[]; edition?: Edition };
-  /** A hash of what the files alone do not say. */
+  /** A hash of the type information that the files alone do not contain. */
   typed?: string;
-  /** For the result of rules: the version that they were applied to, and the names of those that matched no row. */
+  /** For the result of rules: the version that they were applied to, and the names of the rules that matched no row. */
   adjustment?: { fromId?: string; unmatched: string[] };
-  /** For a table that was edited as a whole: the fingerprint of the file, or of the parent's table, that it began from. */
+  /** For a table that was edited as a whole: the fingerprint of the file or parent's table that it was based on. */
   editedFrom?: string;
 };
 
-/** What the version of an object or a figure records. */
+/** The metadata of an object's or a figure's version. */
 export type FileSchema = ValueSchema & {
   object?: { type: string; repr: string; sizeBytes: number };
   figure?: FigureFormat;
@@ -57,39 +57,41 @@ export function filesKind(node: NodeDef): "table" | "file" {
 export async function filesDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
   const kind = filesKind(node);
   const { path, stamp, sizeBytes } = listing;
-  // No other computation has such a path, so it can stand for the content.
+  // The path is unique to this computation, so it can identify the content.
   if (path.startsWith(store.batchesDir + sep))
     return { node: node.name, kind, fingerprint: hashOf([path, stamp]), path, stamp, sizeBytes };
   const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), store.keep(listing)]);
   return { node: node.name, kind, fingerprint, path: store.relative(listing.path), stamp, sizeBytes };
 }
 
-/** What a version adds to the key of a task that reads it. A task may act on a file's name, so that counts too. */
+/**
+ * A version's contribution to the key of a task that reads it. A task may depend on a file's name, so that is included.
+ */
 export function tokenOf({
   kind,
   fingerprint,
   path,
   schema,
 }: Pick<Version, "kind" | "fingerprint" | "path"> & { schema?: unknown }): string {
-  // The same CSV text, or the same folder's name, can stand for a number or a string.
+  // The same CSV text, or the same folder name, can represent a number or a string.
   const { typed, given } = (schema ?? {}) as Partial<VersionSchema>;
-  // The same bytes may be another table today.
+  // The current edition may read the same bytes as a different table.
   if (given && (given.edition ?? 1) === 1) return hashOf([fingerprint, typed, "edition 1"]);
   if (typed) return hashOf([fingerprint, typed]);
   return kind === "file" ? hashOf([fingerprint, basename(path ?? "")]) : fingerprint;
 }
 
-/** How a source in S3 is asked for. Its keys stay in the project's variables. */
+/** How to access a source in S3. The credentials stay in the project's variables. */
 export type SourceAccess = ProjectScope & { s3?: S3Access };
 
 export async function listInS3(uri: string, { s3 = {}, ...scope }: SourceAccess): Promise<Listing | undefined> {
   return new S3(withVariables(scope, s3)).list(uri);
 }
 
-/** The store has no copy of its files: they are too large, or in S3. */
+/** Whether the store has no copy of the version's files, because they are too large or in S3. */
 export const isPointer = ({ path }: Pick<Version, "path">) => path !== null && (isAbsolute(path) || isS3(path));
 
-/** Where the version's files are, here or in S3, if they are still exactly what was fingerprinted. */
+/** The version's files, locally or in S3, if they are unchanged since they were fingerprinted. */
 export async function locateVersion(store: Store, version: Version): Promise<Listing | undefined> {
   if (version.path === null || version.kind === "value") return undefined;
   if (isManifest(version.path)) return viewOf(store, version.path);
@@ -99,17 +101,17 @@ export async function locateVersion(store: Store, version: Version): Promise<Lis
   }
   const twin = (version.schema as VersionSchema | null)?.twin;
   if (twin && !(await store.find(twin.path, twin.sizeBytes))) return undefined;
-  // Objects never change, and every machine's copy has stamps of its own.
+  // Objects in the bucket never change, and each machine's copy has its own stamps.
   if (store.bucket && !isAbsolute(version.path)) return store.find(version.path, Number(version.sizeBytes));
   const listing = await list(store.absolute(version.path));
   if (!listing || listing.stamp === version.stamp) return listing;
-  // A data folder that was copied has new stamps. Large files in it are taken on their size.
+  // Copying a data folder changes its stamps. Large files in it are then compared by size only.
   if (isAbsolute(version.path) || listing.sizeBytes !== Number(version.sizeBytes)) return undefined;
   if (listing.sizeBytes > SMALL_BYTES) return listing;
   return (await fingerprintOf(listing, version.kind)) === version.fingerprint ? listing : undefined;
 }
 
-/** The listing of an intact version, whose files are then on this machine. */
+/** The listing of an intact version, after fetching its files to this machine. */
 export async function intactListing(store: Store, version: Version): Promise<Listing | undefined> {
   const found = await locateVersion(store, version);
   return found && store.fetch(found);
@@ -120,18 +122,21 @@ export async function isIntact(store: Store, version: Version): Promise<boolean>
   return version.kind === "value" || (await locateVersion(store, version)) !== undefined;
 }
 
-/** It stands for a trial's table or object, which was not stored. It has the same token, and holds what was measured in it. */
+/**
+ * A placeholder for a trial's table or object that was not stored. It has the same token, and holds the measured
+ * values.
+ */
 export const isDropped = ({ schema }: { schema?: unknown }) =>
   (schema as { isDropped?: true } | null)?.isDropped === true;
 
-/** Why a version no longer suits its node, as after an edit of the YAML. */
+/** Why a version no longer matches its node, for example after an edit of the YAML. */
 export function misfit(node: NodeDef, version: Version): string | undefined {
   if (isDropped(version)) return undefined;
   if (version.kind !== dataKind(node)) return `${node.name} holds a ${version.kind}, but its type is now ${node.type}`;
   if (version.kind === "value") return valueProblem(node, storedValue(version))?.replace(/\.$/, "");
   const { object, figure } = (version.schema ?? {}) as FileSchema;
   const held = object ? "object" : figure ? "figure" : version.kind;
-  // Above all, a file that a person uploaded must never be unpickled.
+  // In particular, a file that a user uploaded must never be unpickled.
   if (held !== node.type && [held, node.type].some((type) => type === "object" || type === "figure"))
     return `${node.name} holds ${object ? "an" : "a"} ${held}, but its type is now ${node.type}`;
   const { of: format, adjustment } = (version.schema ?? {}) as Partial<VersionSchema>;

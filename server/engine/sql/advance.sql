@@ -1,6 +1,7 @@
--- Applies a plan (plan.ts): skips the jobs that have a result, fails those that can get no key, and gives each of the others a computation.
+-- Applies a plan (plan.ts): skips the jobs that have a cached result, fails those whose key cannot be computed, and
+-- assigns a computation to each of the others.
 
--- Joins a ready job to the computation that has its key, or makes one. Returns that computation.
+-- Joins a ready job to the computation for its key, or creates one. Returns that computation.
 CREATE FUNCTION engine_admit(job "Job", miss jsonb, claimant jsonb) RETURNS "Computation" LANGUAGE plpgsql AS $$
 DECLARE
   terms jsonb := miss #> '{order,terms}';
@@ -8,12 +9,13 @@ DECLARE
   work "Computation";
 BEGIN
   IF (miss -> 'isShared')::boolean THEN
-    -- A job can wait for work that runs on other terms, unless that may outlast its own timeout.
+    -- A job can join a computation with different terms, unless that computation may exceed the job's own timeout.
     SELECT * INTO work FROM "Computation" other WHERE key = miss ->> 'key' AND status IN ('queued', 'running')
       AND "order" -> 'checks' IS NOT DISTINCT FROM miss #> '{order,checks}' AND CASE
       WHEN status = 'running' THEN NOT miss -> 'order' ? 'timeoutMs' OR ("order" -> 'timeoutMs')::float8 <= (miss #> '{order,timeoutMs}')::float8
       WHEN coalesce("order" -> 'terms', '{}') = terms THEN true
-      -- It has not begun, and only earlier runs of this task wait for it, perhaps under a mistyped label. It gets the present terms.
+      -- The computation has not started, and only earlier runs of this task wait for it, perhaps under a mistyped
+      -- label. It is switched to the new terms.
       ELSE NOT EXISTS (SELECT FROM "Job" waiter JOIN "Run" run ON run.id = waiter."runId" WHERE waiter."computationId" = other.id
         AND waiter.status = 'queued' AND (seq > job."runSeq" OR task <> job.task OR "projectDir" <> miss #>> '{order,projectDir}' OR force))
       END
@@ -30,13 +32,14 @@ BEGIN
     UPDATE "Computation" SET "order" = miss -> 'order', label = wanted_label, "notBefore" = NULL, background = background AND job.background
     WHERE id = work.id RETURNING * INTO work;
   ELSIF work.background AND NOT job.background THEN
-    -- Someone now waits for it in person, so it no longer stands behind the rest of its sweep.
+    -- A foreground job now waits for the computation, so it no longer queues behind the rest of its sweep.
     UPDATE "Computation" SET background = false WHERE id = work.id RETURNING * INTO work;
   END IF;
   RETURN work;
 END $$;
 
--- The caller holds the locks of the misses' keys and of the scenario. With a claimant, the first new computation is begun for it.
+-- The caller holds the locks of the misses' keys and of the scenario. If there is a claimant, it claims the first new
+-- computation.
 CREATE FUNCTION engine_apply_plan(run_id text, plan jsonb, claimant jsonb, effects jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   moved "Job"[];
@@ -48,7 +51,8 @@ DECLARE
   has_other_results boolean := false;
 BEGIN
   IF plan -> 'hits' <> '[]' THEN
-    -- All of the plan may be wrong if another worker has moved a job that it began with, or a result has been cleared away.
+    -- The whole plan may be wrong if another worker has advanced one of its starting jobs, or a result has been
+    -- deleted.
     IF EXISTS (SELECT FROM jsonb_array_elements_text(plan -> 'from') first (id) JOIN "Job" stored USING (id) WHERE status <> 'queued' OR "computationId" IS NOT NULL)
       OR EXISTS (SELECT FROM jsonb_array_elements(plan -> 'hits') hit
         WHERE NOT EXISTS (SELECT FROM "Result" WHERE id = hit ->> 'resultId' FOR KEY SHARE)) THEN
@@ -90,7 +94,7 @@ BEGIN
     END IF;
     UPDATE "Job" SET status = work.status::text::"JobStatus", "computationId" = work.id, inputs = miss #> '{order,inputs}',
       code = miss #> '{order,parts,code}', note = coalesce(miss ->> 'note', note),
-      -- A failure names the files of the project that it happened in, so a job of another project does not share it.
+      -- An error names files of the project in which it occurred, so a job of another project does not share it.
       "hasOwnTerms" = coalesce(work."order" -> 'terms', '{}') <> miss #> '{order,terms}'
         OR work."order" -> 'projectDir' <> miss #> '{order,projectDir}',
       "startedAt" = CASE WHEN work.status = 'running' THEN clock_timestamp() END

@@ -1,4 +1,5 @@
--- The queue of small work (work-items.ts). A batch's row is its lease: whoever deletes the row frees its items and shuts out its worker.
+-- The queue of small work (work-items.ts). A batch's row is its lease: deleting the row frees its items and fences off
+-- its worker.
 
 CREATE FUNCTION engine_is_running(owner_id text) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
@@ -6,20 +7,20 @@ BEGIN
     OR EXISTS (SELECT FROM "Study" WHERE id = owner_id AND status = 'running');
 END $$;
 
--- Claims take turns, so that each sees the keys that the one before it took.
+-- Claims are serialized, so that each sees the keys that the previous one took.
 CREATE FUNCTION engine_lock_claims() RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM pg_advisory_xact_lock(hashtextextended('batches', 2));
 END $$;
 
--- Ends the leases that have run out, and those whose study or attempt is over.
+-- Ends expired leases, and those whose study or attempt has ended.
 CREATE FUNCTION engine_drop_lapsed_batches() RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   DELETE FROM "Batch" WHERE id = ANY(ARRAY(
     SELECT id FROM "Batch" WHERE "leaseExpiresAt" < clock_timestamp() OR NOT engine_is_running("ownerId") FOR UPDATE SKIP LOCKED));
 END $$;
 
--- Returns the items that it took, in order, or null if there were none.
+-- Returns the claimed items in order, or null if there were none.
 CREATE FUNCTION engine_claim_batch(batch_id text, owner_id text, size int, lease_ms float8) RETURNS json LANGUAGE plpgsql AS $$
 DECLARE
   busy text[];
@@ -44,7 +45,8 @@ BEGIN
   RETURN items;
 END $$;
 
--- Removes the items that are done, and frees the others after a pause. False if the lease is lost: the caller must then record nothing.
+-- Removes the finished items, and frees the others after a pause. Returns false if the lease is lost, in which case the
+-- caller must record nothing.
 CREATE FUNCTION engine_end_batch(batch_id text, done int[], pause_ms float8) RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
   owner_id text;
@@ -57,7 +59,7 @@ BEGIN
   RETURN true;
 END $$;
 
--- Removes what studies and attempts have left in the queue when they ended early. It finds the owners by skipping along the index.
+-- Removes the queued items of studies and attempts that ended early. Finds the owners with a skip scan of the index.
 CREATE FUNCTION engine_drop_unwanted_items() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
   owner_id text := '';

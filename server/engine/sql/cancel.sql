@@ -1,4 +1,5 @@
--- Ends a run at once. Returns the computations that its jobs waited on, whose locks come before the scenario's.
+-- Ends a run immediately. Returns the computations that its jobs waited for, to be stopped separately, because their
+-- locks come before the scenario's in the lock order.
 CREATE FUNCTION engine_cancel(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   run_id text := request ->> 'runId';

@@ -10,7 +10,7 @@ BEGIN
     'lease', jsonb_build_object('attemptId', attempt_id, 'computationId', work.id, 'number', 1));
 END $$;
 
--- It claims nothing unless the computation is waiting, so a second delivery, or that of a canceled one, does no harm.
+-- Claims nothing unless the computation is queued, so delivering it twice, or after a cancel, is harmless.
 CREATE FUNCTION engine_claim(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   work "Computation" := engine_lock_computation(request ->> 'computationId');

@@ -1,7 +1,7 @@
--- What all operations share. Each takes its locks in one order: task keys, then scenarios, then shared nodes.
--- A key's lock guards its computations, attempts and results. A scenario's guards its runs, jobs and own nodes.
+-- Functions shared by all operations. Locks are always taken in this order: task keys, scenarios, shared nodes. A key's
+-- lock guards its computations, attempts and results. A scenario's lock guards its runs, jobs and own nodes.
 --
--- A function that changes something returns its effects, a JSON array: events for the pages, and work for the queue.
+-- A function that changes something returns its effects as a JSON array: events for the pages, and work for the queue.
 
 CREATE FUNCTION engine_lock_keys(keys text[]) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
@@ -13,14 +13,14 @@ BEGIN
   PERFORM FROM "Scenario" WHERE id = ANY(ids) ORDER BY id FOR NO KEY UPDATE;
 END $$;
 
--- The computation as it is once its key is locked.
+-- Locks the computation's key, then returns its current row.
 CREATE FUNCTION engine_lock_computation(computation_id text) RETURNS "Computation" LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM engine_lock_keys(ARRAY(SELECT key FROM "Computation" WHERE id = computation_id));
   RETURN (SELECT computation FROM "Computation" computation WHERE id = computation_id);
 END $$;
 
--- Keeps these versions from being cleared away. False if one is gone already.
+-- Locks these versions against clean-up. Returns false if one has already been deleted.
 CREATE FUNCTION engine_hold_versions(ids text[]) RETURNS boolean LANGUAGE plpgsql AS $$
 BEGIN
   RETURN (SELECT count(*) FROM (SELECT FROM "Version" WHERE id = ANY(ids) FOR KEY SHARE) held)
@@ -32,7 +32,7 @@ CREATE FUNCTION engine_delivery(work "Computation") RETURNS jsonb LANGUAGE sql A
     'notBefore', work."notBefore", 'background', work.background, 'label', work.label))
 $$;
 
--- The first jobs of a run that can get their key now, with the outputs of the jobs that they waited for.
+-- The first jobs of a run whose keys can now be computed, with the outputs of the jobs that they waited for.
 CREATE FUNCTION engine_ready_jobs(run_id text) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
   run "Run" := (SELECT stored FROM "Run" stored WHERE id = run_id);
@@ -49,7 +49,7 @@ BEGIN
       JOIN "Version" version USING ("resultId")));
 END $$;
 
--- The last step of an operation: its events go to the outbox, and all else to the caller.
+-- The last step of an operation: writes its events to the outbox, and returns everything else to the caller.
 CREATE FUNCTION engine_answer(effects jsonb, answer jsonb DEFAULT '{}') RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   is_notice CONSTANT jsonpath := '$[*] ? (@.type like_regex "^(scenario|run|job|attempt|stop)$")';

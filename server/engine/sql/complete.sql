@@ -1,4 +1,5 @@
--- The ended attempt, or null if the lease was lost or the attempt canceled: then the caller must change nothing.
+-- Returns the ended attempt, or null if the lease was lost or the attempt canceled. On null the caller must change
+-- nothing.
 CREATE FUNCTION engine_end_attempt(held jsonb, ending "AttemptStatus", cause jsonb) RETURNS "Attempt" LANGUAGE plpgsql AS $$
 DECLARE
   attempt "Attempt";
@@ -13,7 +14,7 @@ CREATE FUNCTION engine_attempt_notice(attempt "Attempt") RETURNS jsonb LANGUAGE 
     'tookMs', extract(epoch FROM attempt."endedAt" - attempt."startedAt") * 1000))
 $$;
 
--- The answer to a worker whose attempt has ended. It goes straight on with the first run that has ready jobs.
+-- The response to a worker whose attempt has ended. The worker continues with the first run that has ready jobs.
 CREATE FUNCTION engine_answer_worker(attempt "Attempt", work "Computation", effects jsonb) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
   effects := engine_attempt_notice(attempt) || effects || engine_update_waiters(work);
@@ -31,7 +32,7 @@ DECLARE
 BEGIN
   IF attempt.id IS NULL THEN RETURN engine_answer('[]'); END IF;
   IF result."readsId" IS NOT NULL THEN
-    -- One that is there is locked, against a clean-up that found it unused.
+    -- An existing row is locked, so that a clean-up that found it unused cannot delete it.
     INSERT INTO "ReadSet" VALUES (result."readsId", request ->> 'reads') ON CONFLICT (id) DO UPDATE SET id = excluded.id WHERE false;
   END IF;
   IF EXISTS (SELECT FROM "Result" WHERE key = work.key) THEN ending := ending || '{"replaces": true}'; END IF;
@@ -45,7 +46,7 @@ BEGIN
   RETURN engine_answer_worker(attempt, work, '[]');
 END $$;
 
--- Records that a succeeded job's outputs are at their paths, or could not be put there.
+-- Records that a successful job's outputs were copied to their paths, or that copying failed.
 CREATE FUNCTION engine_end_copying(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   run_id text;

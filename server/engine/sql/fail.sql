@@ -1,5 +1,5 @@
--- Ends an attempt that has no new result. `next` is the computation's status: `queued` for a retry, `failed`, or
--- `canceled`, when its jobs get an earlier result or a new key.
+-- Ends an attempt that has no new result. `next` is the computation's new status: `queued` for a retry, `failed`, or
+-- `canceled` when its jobs get an earlier result or a new key.
 CREATE FUNCTION engine_fail(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   work "Computation" := engine_lock_computation(request #>> '{lease,computationId}');

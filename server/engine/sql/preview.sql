@@ -1,5 +1,5 @@
--- A preview is an internal run in a hidden scenario of its own, which exists only until the answer has been read.
--- Its computations and results are ordinary ones, so runs join and reuse them.
+-- A preview is an internal run in its own hidden scenario, which exists only until the result has been read. Its
+-- computations and results are ordinary ones, so other runs can join and reuse them.
 
 CREATE FUNCTION engine_is_preview(scenario_id text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
   SELECT starts_with(scenario_id, 'preview-')
@@ -26,7 +26,7 @@ DECLARE
   holder_id text := request ->> 'holderId';
   ids text[];
 BEGIN
-  -- If a crash undoes this, housekeeping does it again.
+  -- If a crash loses this commit, housekeeping repeats it.
   SET LOCAL synchronous_commit = off;
   PERFORM engine_lock_scenarios(ARRAY[holder_id]);
   ids := ARRAY(SELECT DISTINCT "computationId" FROM "Job"
@@ -35,8 +35,9 @@ BEGIN
   RETURN engine_answer('[]', jsonb_build_object('computationIds', ids));
 END $$;
 
--- Takes the events of previews out of an operation's effects, and tells the process that waits for a preview when it has ended.
--- If only previews wait for the operation, it also goes without the queue, the outbox and the wait for the disk.
+-- Removes preview events from an operation's effects, and notifies the waiting process when a preview has ended. If
+-- only previews wait for the operation, it also bypasses the queue and the outbox, and commits without waiting for the
+-- disk.
 CREATE FUNCTION engine_divert_previews(effects jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
   others jsonb;

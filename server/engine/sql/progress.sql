@@ -1,6 +1,6 @@
--- What follows within a run when its jobs change status. The caller holds the scenarios' locks.
+-- Updates a run when its jobs change status. The caller holds the scenarios' locks.
 
--- Takes each run's count of open jobs down by `closed`. A run ends with its last one, and is running until then.
+-- Subtracts `closed` from each run's count of open jobs. A run is running until its last job closes, and then ends.
 CREATE FUNCTION engine_close_jobs(run_ids text[], closed int[]) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
   effects jsonb;
@@ -25,8 +25,8 @@ BEGIN
   RETURN effects;
 END $$;
 
--- Points the scenarios' nodes at the results of these jobs, unless a newer run has already given its answer.
--- The jobs of a preview fill no nodes, and count for no savings.
+-- Points the scenarios' nodes at the results of these jobs, unless a newer run has already set them. A preview's jobs
+-- set no nodes, and do not count towards savings.
 CREATE FUNCTION engine_show_results(succeeded "Job"[]) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   INSERT INTO "Node" (owner, name, "versionId", "runSeq")
@@ -41,8 +41,8 @@ BEGIN
   WHERE job.status = 'skipped' AND NOT engine_is_preview("scenarioId") HAVING count(*) > 0;
 END $$;
 
--- Call it with the jobs that an update has just moved. It looks only at them and at their dependants.
--- `replaces`: their result takes the place of one that other scenarios may show.
+-- Call this with the jobs whose status has just changed. It touches only them and their dependants. `replaces` means
+-- that their result replaces one that other scenarios may show.
 CREATE FUNCTION engine_jobs_moved(moved "Job"[], replaces boolean DEFAULT false) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
   succeeded "Job"[];
@@ -86,7 +86,7 @@ BEGIN
     UNION ALL SELECT jsonb_build_object('type', 'copy', 'id', id) WHERE status IN ('completed', 'skipped') AND copying = 'pending'
   ) each (effect);
 
-  -- A job stays open until its outputs are at their paths too.
+  -- A job stays open until its outputs have been copied to their paths.
   SELECT array_agg("runId"), array_agg(n) INTO run_ids, closed FROM (
     SELECT "runId", count(*) FILTER (WHERE status IN ('failed', 'canceled', 'abandoned') OR (status <> 'running' AND copying IS NULL)) AS n
     FROM unnest(moved) WHERE status <> 'queued' GROUP BY 1) each;

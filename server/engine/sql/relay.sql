@@ -1,5 +1,6 @@
--- Moves committed notices from the outbox to the listeners, and numbers those that a reader who was away must not miss.
--- One relay runs at a time, so the numbers become visible in order. No operation waits for it. Returns whether more are left.
+-- Moves committed notices from the outbox to the listeners, and numbers those that a reconnecting client must not miss.
+-- Only one relay runs at a time, so the numbers become visible in order. No operation waits for it. Returns whether
+-- more notices remain.
 CREATE FUNCTION engine_relay() RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
   taken jsonb[];

@@ -1,10 +1,11 @@
--- Stores versions, points nodes at them and records who did it. The caller holds the lock of the scenario that is edited.
--- A default that a run has used (`isDefault`) never replaces what someone has set meanwhile.
+-- Stores versions, points nodes at them and records the author. The caller holds the edited scenario's lock. A default
+-- that a run has used (`isDefault`) never replaces a value that someone has set in the meantime.
 CREATE FUNCTION engine_put_versions(puts jsonb, author text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM engine_lock_owners(ARRAY(SELECT put ->> 'owner' FROM jsonb_array_elements(puts) put));
   INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", jsonb_path_query_array(puts, '$[*].version'));
-  -- A duplicate or a sweep's scenario inherits versions without their history. One that is replaced must stay in it.
+  -- A duplicate or a sweep's scenario inherits versions without their history. Add such a version to the history before
+  -- it is replaced.
   INSERT INTO "Edit" (owner, node, "versionId", action, author, comment, "createdAt")
   SELECT slot.owner, slot.name, held.id, CASE WHEN put."isChanges" THEN 'change' WHEN put."isOverride" THEN 'override' ELSE 'set' END,
     coalesce(original.author, ''), original.comment, held."createdAt"
@@ -36,14 +37,14 @@ BEGIN
     revision = "Node".revision + 1, "updatedAt" = now();
 END $$;
 
--- The nodes of a cycle or of a whole pipeline have no scenario to guard them, and may have no row yet.
+-- The nodes of a cycle or of a whole pipeline are not covered by a scenario's lock, and may have no row yet.
 CREATE FUNCTION engine_lock_owners(owners text[]) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
   PERFORM pg_advisory_xact_lock(id) FROM (
     SELECT DISTINCT hashtextextended(owner, 1) AS id FROM unnest(owners) owner WHERE owner LIKE '%/%' ORDER BY 1) sorted;
 END $$;
 
--- The caller holds the scenarios' locks, or has just made them.
+-- The caller holds the scenarios' locks, or has just created the scenarios.
 CREATE FUNCTION engine_insert_runs(runs jsonb, jobs jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
   effects jsonb;
@@ -70,7 +71,7 @@ BEGIN
   RETURN effects;
 END $$;
 
--- For runs that are made inside a larger transaction, such as a batch of a sweep.
+-- For runs that are created inside a larger transaction, such as a batch of a sweep.
 CREATE FUNCTION engine_queue_runs(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
   IF NOT engine_hold_versions(ARRAY(SELECT pin.value FROM jsonb_array_elements(request -> 'runs') run, jsonb_each_text(run -> 'pins') pin)) THEN
@@ -79,7 +80,7 @@ BEGIN
   RETURN engine_answer(engine_insert_runs(request -> 'runs', request -> 'jobs'));
 END $$;
 
--- Sets the values, makes the run, and applies the plan for its first jobs.
+-- Sets the values, creates the run, and applies the plan for its first jobs.
 CREATE FUNCTION engine_submit(request jsonb) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   run jsonb := request -> 'run';

@@ -1,7 +1,7 @@
--- Any number of jobs may wait on one computation. When it changes status, the first few follow at once, and the
--- others lag until a worker has come to their batch. So no claim or finish takes longer for having many.
+-- Any number of jobs may wait for one computation. When its status changes, the first few jobs are updated immediately,
+-- and workers update the rest in batches. So claiming or finishing takes no longer when many jobs are waiting.
 
--- Brings up to `batch` jobs into step with the computation, whose key the caller has locked. Those of a sweep come last.
+-- Updates up to `batch` jobs to match the computation, whose key the caller has locked. A sweep's jobs come last.
 CREATE FUNCTION engine_update_waiters(work "Computation", batch int DEFAULT 20) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
   behind "JobStatus"[] := CASE work.status WHEN 'queued' THEN '{running}' WHEN 'running' THEN '{queued}' ELSE '{queued,running}' END;
@@ -25,18 +25,19 @@ BEGIN
   WITH waiting AS (
     SELECT job.id, place, CASE
       WHEN work.status = 'running' THEN 'running'
-      -- One that joined on terms of its own shares neither the failure nor the retries.
+      -- A job that joined with different terms shares neither the failure nor the retries.
       WHEN work.status IN ('queued', 'failed') THEN CASE WHEN "hasOwnTerms" THEN 'new key' ELSE work.status::text END
-      -- The work is done and kept, but a check blocks what it gave.
+      -- The result is computed and cached, but it fails a blocking check.
       WHEN outcome ? 'error' THEN 'failed'
       WHEN result_id IS NULL THEN 'new key'
-      -- Its run is from another folder, or began after the work did, perhaps for an edit of a file that the work had read.
+      -- The job's run is from another folder, or was submitted after the computation started, perhaps because a file
+      -- that the computation had read was edited.
       WHEN (outcome -> 'dependsOnReads')::boolean AND (SELECT run."createdAt" > (outcome ->> 'startedAt')::timestamptz
         OR "projectDir" <> work."order" ->> 'projectDir' OR host <> work."order" ->> 'host' FROM "Run" run WHERE run.id = "runId") THEN 'new key'
       ELSE 'skipped' END AS fate
     FROM unnest(ids[:batch]) WITH ORDINALITY chosen (id, place) JOIN "Job" job USING (id) WHERE status = ANY(behind)
   ), decided AS (
-    -- The work is done once, so one job completed it and the others reused it.
+    -- The work was done once, so one job counts as completed and the others as reusing its result.
     SELECT id, CASE WHEN work.status = 'completed' AND place = min(place) FILTER (WHERE fate = 'skipped') OVER ()
       AND NOT EXISTS (SELECT FROM "Job" WHERE "computationId" = work.id AND status = 'completed') THEN 'completed' ELSE fate END AS fate
     FROM waiting

@@ -1,9 +1,9 @@
 import { floatText } from "@/server/domain/json-text";
 import { typedAt } from "@/server/project/typed-json";
 
-/** Fills in the `${…}` of Kedro's configuration. What only the project's own code could resolve is left as an `Unresolved`. */
+/** Expands `${…}` in Kedro's configuration. Anything that needs the project's own code is left as an `Unresolved`. */
 
-/** It fails only the parameter that holds it. */
+/** A value that could not be resolved. Only the parameter that contains it fails. */
 export class Unresolved {
   constructor(readonly why: string) {}
 }
@@ -17,7 +17,7 @@ const NAME = /^[A-Za-z_][\w-]*$/;
 
 const notUnderstood = (text: string) => new Unresolved(`only Kedro itself can resolve ${text}`);
 
-/** As Python's `str`, where that is simple. */
+/** Like Python's `str`, for the simple cases. */
 function asText(value: unknown): string | undefined {
   if (typeof value === "string" || typeof value === "bigint") return String(value);
   if (typeof value === "boolean") return value ? "True" : "False";
@@ -47,7 +47,7 @@ function walk(value: unknown, path: unknown[], lookUp: Lookup): unknown {
     : new Map([...value].map(([key, each]) => [key, walk(each, [...path, key], lookUp)]));
 }
 
-/** A default in a resolver's arguments, if it is one of the plain kinds. */
+/** Parses the default in a resolver's arguments, if it is a simple literal. */
 function literal(text: string): unknown {
   if (/^[-+]?(0|[1-9]\d*)$/.test(text)) return BigInt(text);
   if (/^[-+]?(0|[1-9]\d*)(\.\d*)?(e[-+]?\d+)?$/i.test(text)) return Number(text);
@@ -58,7 +58,9 @@ function literal(text: string): unknown {
 
 const stepsOf = (key: string) => key.replace(/\[(\w+)\]/g, ".$1").split(".");
 
-/** As OmegaConf does, with Kedro's resolvers `globals` and `runtime_params`. A run has no runtime parameters. */
+/**
+ * Interpolates like OmegaConf, with Kedro's resolvers `globals` and `runtime_params`. A run has no runtime parameters.
+ */
 export function withOmegaConf(tree: Tree, globals: Tree): Tree {
   const open = new Set<string>();
   function valueAt(steps: unknown[], expression: string): unknown {
@@ -83,7 +85,7 @@ export function withOmegaConf(tree: Tree, globals: Tree): Tree {
   return new Map([...tree].map(([key, value]) => [key, walk(value, [key], lookUp)]));
 }
 
-/** As Kedro 0.18's TemplatedConfigLoader does, for paths of plain names. */
+/** Interpolates like Kedro 0.18's TemplatedConfigLoader, for paths of plain names. */
 export function withTemplates(tree: Tree, globals: Tree): Tree {
   const lookUp: Lookup = (expression) => {
     const [key = "", ...fallback] = expression.split("|");

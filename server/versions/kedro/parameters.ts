@@ -10,11 +10,12 @@ import { type Tree, Unresolved, withOmegaConf, withTemplates } from "./interpola
 import { Moment, parsePythonYaml } from "./python-yaml";
 
 /**
- * A Kedro project's parameters as its configuration loader resolves them, but with none of the project's code. Whatever
- * this cannot resolve is an error. tests/projects/kedro-parameters.test.ts holds it against Kedro itself.
+ * Resolves a Kedro project's parameters as its configuration loader does, but without running the project's code.
+ * Anything that cannot be resolved is an error. tests/projects/kedro-parameters.test.ts compares this with Kedro
+ * itself.
  */
 
-/** By the folder's stamp, since all parameters of a request come from the same files. */
+/** Cached by the folder's stamp, because all parameters of a request come from the same files. */
 const known = new LRUCache<string, Tree>({ max: 50 });
 
 const isTree = (value: unknown): value is Tree => value instanceof Map;
@@ -47,7 +48,10 @@ function readFile(conf: string, path: string, { loader }: KedroLoader): Tree {
 
 const withoutHidden = (tree: Tree): Tree => new Map([...tree].filter(([key]) => !String(key).startsWith("_")));
 
-/** The files of one environment as one tree. They may not set the same key, but under OmegaConf they may share a parent. */
+/**
+ * Merges the files of one environment into one tree. Two files may not set the same key, but under OmegaConf they may
+ * share a parent.
+ */
 function readEnvironment(conf: string, environment: string, patterns: string[], settings: KedroLoader): Tree {
   const isOmegaConf = settings.loader === "omegaconf";
   const endings = isOmegaConf ? /\.(ya?ml|json)$/ : /\.(ya?ml|json|ini|pickle|properties|xml)$/;
@@ -73,13 +77,13 @@ function readParameters(conf: string, settings: KedroLoader): Tree {
   if (loader === "plain") return overridden(read(settings.parameters));
   if (loader === "templated")
     return withTemplates(overridden(read(settings.parameters)), overridden(read(settings.globals)));
-  // Each environment is resolved by itself, before one is laid over the other.
+  // Each environment is resolved separately, before one overrides the other.
   const globals = overridden(read(settings.globals).map((tree) => withoutHidden(withOmegaConf(tree, new Map()))));
   const trees = read(settings.parameters).map((tree) => withOmegaConf(tree, globals));
   return merge === "soft" ? trees.reduce(merged) : overridden(trees);
 }
 
-/** A key may itself have a dot in it. Of two members with one name, Kedro takes the later. */
+/** A key may itself contain a dot. Of two members with the same name, Kedro uses the later one. */
 function atKey(tree: unknown, key: string): unknown {
   if (!isTree(tree)) return tree instanceof Unresolved ? tree : undefined;
   const found = [...tree].map(([name, value]) =>

@@ -2,7 +2,7 @@ import type { ScalarTag } from "yaml";
 import { parseYaml } from "@/server/project/parse-yaml";
 import { TYPED_YAML } from "@/server/project/typed-json";
 
-/** YAML as PyYAML reads it, which is neither 1.1 nor 1.2: `no` is false, `n` is text, and `010` is 8. */
+/** Parses YAML as PyYAML does, which is neither 1.1 nor 1.2: `no` is false, `n` is a string, and `010` is 8. */
 
 const tag = (name: string, test: RegExp, resolve: (text: string) => unknown): ScalarTag => ({
   tag: `tag:yaml.org,2002:${name}`,
@@ -38,10 +38,10 @@ const COMMON = [
   tag("float", /^([-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN))$/, float),
 ];
 
-/** OmegaConf also takes 1e-3 for a number, and leaves a date as text. */
+/** OmegaConf also parses 1e-3 as a number, and leaves dates as strings. */
 const FOR_OMEGACONF = [tag("float", /^[-+]?\d+(_\d+)*(\.[\d_]*)?[eE][-+]?\d+$/, float)];
 
-/** A date or a timestamp, which JSON cannot tell from text. */
+/** A date or a timestamp, which JSON cannot distinguish from a string. */
 export class Moment {
   constructor(readonly text: string) {}
 }
@@ -49,11 +49,11 @@ export class Moment {
 const TIMESTAMP = /^\d{4}-(\d\d-\d\d|\d\d?-\d\d?([Tt]|\s+)\d\d?:\d\d:\d\d(\.\d*)?(\s*(Z|[-+]\d\d?(:\d\d)?))?)$/;
 const FOR_PYYAML = [tag("timestamp", TIMESTAMP, (text) => new Moment(text))];
 
-/** A typed tree: maps keep their order, integers are bigints and floats numbers. */
+/** Returns a typed tree: maps keep their order, integers are bigints, and floats are numbers. */
 export function parsePythonYaml(text: string, isOmegaConf: boolean): unknown {
   const customTags = [...COMMON, ...(isOmegaConf ? FOR_OMEGACONF : FOR_PYYAML)];
   const document = parseYaml(text, { schema: "failsafe", merge: true, customTags });
-  // PyYAML takes the last of two equal keys.
+  // PyYAML accepts duplicate keys, and uses the last.
   const errors = document.errors.filter(({ code }) => isOmegaConf || code !== "DUPLICATE_KEY");
   const [problem] = [...errors, ...document.warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")];
   if (problem) throw new Error(`${problem.message}, at line ${text.slice(0, problem.pos[0]).split("\n").length}`);
