@@ -10,7 +10,6 @@ import { idle } from "./idle";
 import { intake, uploads } from "./intake";
 import { kedroProject } from "./kedro-project";
 import { largeData } from "./large-data";
-import { batchImports, lastRelease } from "./last-release";
 import { limits } from "./limits";
 import { longJob } from "./long-job";
 import { pages } from "./pages";
@@ -19,7 +18,7 @@ import { duckDbPartitions, manyPartitions, partitions } from "./partitions";
 import { peers } from "./peers";
 import { preview } from "./preview";
 import { reads } from "./reads";
-import { parameter, release } from "./release";
+import { regressions } from "./regressions";
 import { scale } from "./scale";
 import { secondProject } from "./second-project";
 import { manyTrials, trials } from "./studies";
@@ -34,10 +33,7 @@ export const BENCHMARKS: Record<string, () => Promise<void>> = {
   "pandas-on-spark": pandasOnSpark,
   "second-project": secondProject,
   chain,
-  release,
-  "last-release": lastRelease,
-  "batch-imports": batchImports,
-  parameter,
+  regressions,
   preview,
   "ten-chains": tenChains,
   "distant-database": distantDatabase,

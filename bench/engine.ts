@@ -4,8 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startPostgres } from "@/cli/services/embedded-postgres";
 import { Folder, GATE, pipeline } from "@/tests/support/folder";
 import { chainFolder, TASKS } from "./chain";
-import { judge, show, timeMs } from "./measure";
-import { inTurns } from "./release";
+import { inTurns, judge, show, timeMs } from "./measure";
 import { onRookery, type Stage } from "./stage";
 
 /** How the engine holds up with many runs at once. */
@@ -14,7 +13,7 @@ const SWEPT = 3000;
 const ROUND_TRIP_MS = 20;
 let lastValue = 0;
 
-/** Returns what runs so many chains at once, each on a new value, and gives the time for a job. */
+/** Returns a function that runs `count` chains at once, each on a new value, and returns the time per job. */
 async function chainsAtOnce({ api, scenario, run }: Stage, count: number): Promise<() => Promise<number>> {
   const ids = await Promise.all(Array.from({ length: count }, () => scenario("python")));
   return async () => {
@@ -24,7 +23,12 @@ async function chainsAtOnce({ api, scenario, run }: Stage, count: number): Promi
 }
 
 export function tenChains(): Promise<void> {
-  return inTurns(chainFolder, { "A job of ten chains at once": (stage) => chainsAtOnce(stage, 10) }, 8, 1 / 2.5);
+  return onRookery(chainFolder(), async (stage) => {
+    const [one, ten] = await inTurns(await chainsAtOnce(stage, 1), await chainsAtOnce(stage, 10), 8);
+    const perSecond = (samples: number[]) => samples.map((ms) => 1000 / ms);
+    const ratio = show("ten chains at once", perSecond(ten), "jobs/s") / show("one chain", perSecond(one), "jobs/s");
+    show("ten chains' rate ÷ one chain's", [ratio], "times");
+  });
 }
 
 /** Passes all bytes on to a port of this machine, late by half a round trip each way. */
@@ -51,10 +55,7 @@ export async function distantDatabase(): Promise<void> {
   url.port = String((link.address() as AddressInfo).port);
   process.env.DATABASE_URL = url.href;
   async function measure(stage: Stage): Promise<void> {
-    const sides = [await chainsAtOnce(stage, 1), await chainsAtOnce(stage, 8)];
-    const [one, eight]: [number[], number[]] = [[], []];
-    for (let round = -1; round < 4; round++)
-      for (const [n, side] of sides.entries()) (round < 0 ? [] : n ? eight : one).push(await side());
+    const [one, eight] = await inTurns(await chainsAtOnce(stage, 1), await chainsAtOnce(stage, 8), 4);
     judge("eight chains' rate ÷ one chain's", show("a job of one chain", one) / show("a job of eight", eight), {
       atLeast: 4,
     });

@@ -3,10 +3,8 @@ import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { started } from "@/tests/support/command";
 import { Folder } from "@/tests/support/folder";
+import { BASE_COMMIT } from "./base-commit";
 import { judge, show } from "./measure";
-import { RELEASES } from "./release";
-
-const RELEASE = RELEASES["0.1.0"];
 
 /** From `npm start` in a new clone, with nothing in any cache, until Rookery is ready. */
 async function secondsUntilReady(commit: string): Promise<number> {
@@ -38,12 +36,16 @@ async function secondsUntilReady(commit: string): Promise<number> {
   }
 }
 
-/** The last commit against release 0.1.0. */
+/** The last commit against the base commit. */
 export async function firstStart(): Promise<void> {
   const [ours, theirs]: [number[], number[]] = [[], []];
-  for (const commit of ["HEAD", RELEASE, RELEASE, "HEAD"])
-    (commit === RELEASE ? theirs : ours).push(await secondsUntilReady(commit));
-  judge("first start ÷ 0.1.0", show("first start", ours, "s") / show("first start, in 0.1.0", theirs, "s"), {
-    atMost: 0.5,
-  });
+  for (const commit of ["HEAD", BASE_COMMIT, BASE_COMMIT, "HEAD"])
+    (commit === BASE_COMMIT ? theirs : ours).push(await secondsUntilReady(commit));
+  judge(
+    `first start ÷ ${BASE_COMMIT}`,
+    show("first start", ours, "s") / show(`first start, at ${BASE_COMMIT}`, theirs, "s"),
+    {
+      atMost: 1,
+    },
+  );
 }

@@ -7,9 +7,8 @@ import { type Listing, list } from "@/server/store/listing";
 import { literal, withDuckDb } from "@/server/tables/duckdb";
 import { writeQuery } from "@/server/tables/write-table";
 import { Folder, pipeline } from "@/tests/support/folder";
-import { judge, peakMbDuring, show, timeMs } from "./measure";
-import { inTurns } from "./release";
-import { onRookery, type Stage } from "./stage";
+import { judge, peakMbDuring, repeat, show, timeMs } from "./measure";
+import { onRookery } from "./stage";
 
 const ROWS_IN_A_GB = 17_000_000;
 const FILES = {
@@ -72,33 +71,38 @@ const UPLOADS = [
   { what: "A workbook of 10,000 rows", format: "excel", rows: 10_000 },
 ] as const;
 
-/** An upload and its first page, against release 0.1.0. Each round has other data. */
+/** Prints the time of a second read, so that importing the reader's libraries is not counted. */
+const PANDAS_READ = `import sys, time, pandas as pd
+read = getattr(pd, "read_" + sys.argv[1])
+read(sys.argv[2])
+began = time.perf_counter()
+read(sys.argv[2])
+print((time.perf_counter() - began) * 1000)`;
+const TO_WORKBOOK = "import sys, pandas as pd; pd.read_parquet(sys.argv[1]).to_excel(sys.argv[1], index=False)";
+
+/** An upload and its first page, against pandas reading the same file. Each round has different data. */
 export async function uploads(): Promise<void> {
   const nodes = Object.fromEntries(UPLOADS.map(({ format }) => [format, { type: "table", format }]));
   const { python } = await ensureToolchain();
-  const upload =
-    ({ format, rows }: (typeof UPLOADS)[number]) =>
-    async ({ api, scenario }: Stage, folder: Folder) => {
-      const id = await scenario();
-      return async (round: number) => {
-        const name = `upload.${format === "excel" ? "xlsx" : format}`;
-        const path = join(folder.root, name);
+  const folder = folderWith(nodes);
+  await onRookery(folder, async ({ api, scenario }) => {
+    const id = await scenario();
+    for (const { what, format, rows } of UPLOADS) {
+      const name = `upload.${format === "excel" ? "xlsx" : format}`;
+      const path = join(folder.root, name);
+      const pandas: number[] = [];
+      const ours = await repeat(5, async (round) => {
         const written = format === "excel" ? "parquet" : format;
         await withDuckDb((connection) => writeQuery(connection, sales(rows + round), path, written));
-        if (format === "excel")
-          await execa(python, [
-            "-c",
-            "import sys, pandas as pd; pd.read_parquet(sys.argv[1]).to_excel(sys.argv[1], index=False)",
-            path,
-          ]);
+        if (format === "excel") await execa(python, ["-c", TO_WORKBOOK, path]);
+        pandas.push(Number((await execa(python, ["-c", PANDAS_READ, format, path])).stdout));
         const body = new Blob([readFileSync(path)]);
         return timeMs(async () => {
           await api.uploadFile({ id, node: format, query: { name }, body });
           await api.getRows({ id, node: format, query: { limit: 1 } });
         });
-      };
-    };
-  const cases = Object.fromEntries(UPLOADS.map((each) => [each.what, upload(each)]));
-  // Sending the same bytes can take twice as long from one round to the next, so a few rounds tell nothing.
-  await inTurns(() => folderWith(nodes), cases, 30);
+      });
+      show(`${what}: upload ÷ pandas`, [show(what, ours) / show(`${what}, read by pandas`, pandas)], "times");
+    }
+  });
 }

@@ -12,6 +12,19 @@ export async function repeat(times: number, measure: (round: number) => Promise<
   return samples;
 }
 
+type Side = (round: number) => Promise<number>;
+
+/** Measures two sides in alternating order, because a machine's speed drifts. Two extra rounds at the start warm both up. */
+export async function inTurns(first: Side, second: Side, rounds: number): Promise<[number[], number[]]> {
+  const samples: [number[], number[]] = [[], []];
+  for (let round = 1; round <= rounds + 2; round++)
+    for (const side of round % 2 ? ([1, 0] as const) : ([0, 1] as const)) {
+      const value = await (side ? second : first)(round);
+      if (round > 2) samples[side].push(value);
+    }
+  return samples;
+}
+
 function median(samples: number[]): number {
   const sorted = samples.toSorted((a, b) => a - b);
   const middle = (sorted.length - 1) / 2;

@@ -1,19 +1,18 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Browser } from "@playwright/test";
 import { Folder } from "@/tests/support/folder";
-import { timeMs } from "./measure";
+import { inTurns, judge, repeat, show, timeMs } from "./measure";
 import { openBrowser, paintedWhen } from "./pages";
-import { inTurns } from "./release";
-import type { Stage } from "./stage";
+import { onRookery, type Stage } from "./stage";
 
 const [ROUNDS, WARM_UPS] = [30, 40];
-/** For the pages and the workers of both sides to come to rest. */
+/** Long enough for the page and the worker to become idle between rounds. */
 const PAUSE_MS = 400;
 
 const CHART = `document.querySelector('[aria-label="Profit by price"] figure')?.innerHTML`;
 const PROFIT = `document.querySelector('[aria-label="Profit"] span[title]')?.title`;
 
-/** A slider, a value that no other round has, and all that the page must draw anew for it. */
+/** A slider, a value that differs in every round, and the answers that the page must redraw for it. */
 type Move = { slider: string; node: string; valueAt(round: number): number; answers: string[] };
 
 const PRICE: Move = { slider: "Price", node: "price", valueAt: (round) => (210 + round) / 10, answers: [PROFIT] };
@@ -24,75 +23,67 @@ const COST: Move = {
   answers: [PROFIT, CHART],
 };
 
-/**
- * In the page: moves the slider, and returns the time until all the answers have been painted anew. The release computes
- * nothing until the slider is released, so there it is released at once.
- */
-const moveScript = ({ slider, answers }: Move, value: number, isRelease: boolean) => `(async () => {
+/** Runs in the page. It moves the slider, and returns the time until every answer has been painted again. */
+const moveScript = ({ slider, answers }: Move, value: number) => `(async () => {
   const slider = document.querySelector('[aria-label="${slider} slider"]');
   const read = () => [${answers.join(", ")}];
   const before = read();
-  let beganAt = performance.now();
+  const beganAt = performance.now();
   Object.getOwnPropertyDescriptor(HTMLInputElement.prototype, "value").set.call(slider, ${value});
   slider.dispatchEvent(new Event("input", { bubbles: true }));
-  if (${isRelease}) {
-    await new Promise((done) => setTimeout(done, 50));
-    beganAt = performance.now();
-    slider.dispatchEvent(new PointerEvent("pointerup", { bubbles: true }));
-  }
   const at = await ${paintedWhen("read().every((now, n) => now && now !== before[n])")};
   return at - performance.timeOrigin - beganAt;
 })()`;
-
-/** A preview or, in the release, a run that sets the values and returns the outputs. */
-const answer = ({ api, isRelease }: Stage, id: string, values: Record<string, number>) =>
-  isRelease
-    ? api.submitRun({ id, body: { values }, query: { wait: true, outputs: true } })
-    : api.previewScenario({ id, body: { values } });
 
 /** A scenario that has run, on a server that has already answered about as many values as one drag passes. */
 async function ranScenario(stage: Stage): Promise<string> {
   await stage.untilWarm();
   const [id, other] = [await stage.scenario("pricing"), await stage.scenario("pricing")];
-  for (let n = 1; n <= WARM_UPS; n++) await answer(stage, other, { demand: 1 + n / 100 });
+  for (let n = 1; n <= WARM_UPS; n++)
+    await stage.api.previewScenario({ id: other, body: { values: { demand: 1 + n / 100 } } });
   await stage.run(id);
   return id;
 }
 
-const inPage = (browser: Browser, path: string, move: Move, offset: number) => async (stage: Stage) => {
+async function inPage(stage: Stage, browser: Browser, path: string, move: Move, offset: number): Promise<number[]> {
   const page = await browser.newPage();
   await page.goto(`${stage.url}/scenarios/${await ranScenario(stage)}${path}`);
   await page.evaluate(paintedWhen(CHART));
-  await sleep(PAUSE_MS);
-  return async (round: number) => {
-    const ms = Number(await page.evaluate(moveScript(move, move.valueAt(round + offset), stage.isRelease)));
-    if (!stage.isRelease) await page.getByLabel(`${move.slider} slider`).dispatchEvent("pointerup");
+  const samples = await repeat(ROUNDS, async (round) => {
     await sleep(PAUSE_MS);
-    if (round === ROUNDS + 2) await page.close();
+    const ms = Number(await page.evaluate(moveScript(move, move.valueAt(round + 1 + offset))));
+    await page.getByLabel(`${move.slider} slider`).dispatchEvent("pointerup");
     return ms;
-  };
-};
+  });
+  await page.close();
+  return samples;
+}
 
-const inApi =
-  ({ node, valueAt }: Move) =>
-  async (stage: Stage) => {
-    const id = await ranScenario(stage);
-    return async (round: number) => {
+/** A preview against a run that saves the value. The two sides use different values, so neither reuses the other's work. */
+async function inApi(stage: Stage, { slider, node, valueAt }: Move): Promise<void> {
+  const { api } = stage;
+  const id = await ranScenario(stage);
+  const side =
+    (offset: number, send: (body: { values: Record<string, number> }) => Promise<unknown>) => async (round: number) => {
       await sleep(PAUSE_MS / 4);
-      return timeMs(() => answer(stage, id, { [node]: valueAt(round) + 0.05 }));
+      return timeMs(() => send({ values: { [node]: valueAt(round) + offset } }));
     };
-  };
+  const [previews, runs] = await inTurns(
+    side(0.03, (body) => api.previewScenario({ id, body })),
+    side(0.06, (body) => api.submitRun({ id, body, query: { wait: true, outputs: true } })),
+    ROUNDS,
+  );
+  const ratio = show(`${slider}: a preview by the API`, previews) / show(`${slider}: a saved run by the API`, runs);
+  judge(`${slider}: preview ÷ saved run`, ratio, { atMost: 1 });
+}
 
-/** A preview of the pricing example, from input to paint, against set, run and paint in the release before previews. */
+/** Previews of the pricing example: in the browser from input to paint, and in the API alone. */
 export async function preview(): Promise<void> {
-  const against = (cases: Parameters<typeof inTurns>[1], atMost: number) =>
-    inTurns(() => new Folder({}, "pricing"), cases, ROUNDS, atMost, "0.5.0");
   const browser = await openBrowser();
-  const inPages = {
-    "Price, on the scenario page": inPage(browser, "?auto=on", PRICE, 0),
-    "Price, in the report": inPage(browser, "/report", PRICE, 50),
-    "Unit cost and its chart, on the scenario page": inPage(browser, "?auto=on", COST, 0),
-  };
-  await against(inPages, 1 / 3).finally(() => browser.close());
-  await against({ "Price, in the API alone": inApi(PRICE), "Unit cost, in the API alone": inApi(COST) }, 1);
+  await onRookery(new Folder({}, "pricing"), async (stage) => {
+    show("Price, on the scenario page", await inPage(stage, browser, "?auto=on", PRICE, 0));
+    show("Price, in the report", await inPage(stage, browser, "/report", PRICE, 50));
+    show("Unit cost and its chart, on the scenario page", await inPage(stage, browser, "?auto=on", COST, 0));
+    for (const move of [PRICE, COST]) await inApi(stage, move);
+  }).finally(() => browser.close());
 }

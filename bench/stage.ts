@@ -13,8 +13,6 @@ export type Stage = {
   api: Client;
   url: string;
   pid: number;
-  /** It is the release that this checkout is compared with. */
-  isRelease: boolean;
   scenario(pipeline?: string): Promise<string>;
   /** From the submit to the answer. It throws unless the run completed. */
   run(id: string, force?: boolean): Promise<RunView>;
@@ -27,16 +25,15 @@ export async function onRookery<T>(
   folder: Folder,
   measure: (stage: Stage) => Promise<T>,
   flags: string[] = [],
-  released?: Record<string, string>,
+  env?: Record<string, string>,
 ): Promise<T> {
   // Set-up that is still to do would go on behind the pages, and take a core from what is measured.
   await ensureToolchain();
-  const server = await started(folder, ["--port", "0", ...flags], released);
+  const server = await started(folder, ["--port", "0", ...flags], env);
   const api = createClient(server.url);
   try {
     return await measure({
       pid: server.pid,
-      isRelease: released !== undefined,
       api,
       url: server.url,
       scenario: async (pipeline = "p") => (await api.createScenario({ body: { pipeline, name: "bench" } })).id,

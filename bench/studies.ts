@@ -7,17 +7,15 @@ import { Folder, pipeline } from "@/tests/support/folder";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { judge, peakMbDuring, repeat, show, timeMs } from "./measure";
 import { openBrowser, visit } from "./pages";
-import { inTurns } from "./release";
 import { onRookery, type Stage } from "./stage";
 
 const [TRIALS, SWEPT, OPTUNA_TRIALS] = [10_000, 300, 500];
 let lastSeed = 0;
 
-/** `code` comes before the function. */
-export function modelFolder(code = ""): Folder {
+export function modelFolder(): Folder {
   const nodes = { a: { type: "number", default: 1 }, b: { type: "number", default: 1 }, y: { type: "number" } };
   const tasks = { f: { python: "model.py#f", inputs: ["a", "b"], outputs: ["y"] } };
-  return new Folder({ ...pipeline(nodes, tasks), "model.py": `${code}\ndef f(a, b): return a * b` });
+  return new Folder({ ...pipeline(nodes, tasks), "model.py": "def f(a, b): return a * b" });
 }
 
 /** Each has a seed of its own, so that nothing is reused. */
@@ -45,22 +43,23 @@ async function optunaMs(): Promise<number> {
   return Number((await execa(toolchain.python, [script, String(OPTUNA_TRIALS)], { env })).stdout);
 }
 
-/** A trial against a sweep's scenario in release 0.1.0, and against a trial of Optuna's. */
+/** A trial against a scenario of a sweep, and against a trial of Optuna's. */
 export async function trials(): Promise<void> {
-  const sides = async (stage: Stage) => (round: number) => (stage.isRelease ? sweptMs(stage, round) : trialMs(stage));
-  await inTurns(modelFolder, { "A trial, or a sweep's scenario": sides }, 3, 0.1);
   const folder = modelFolder();
   const code = folder.read("model.py");
   await onRookery(folder, async (stage) => {
-    const [ours, forked, theirs]: [number[], number[], number[]] = [[], [], []];
+    const [ours, swept, forked, theirs]: [number[], number[], number[], number[]] = [[], [], [], []];
     for (let round = 0; round < 3; round++) {
       folder.write({ "model.py": code });
       ours.push(await trialMs(stage));
+      swept.push(await sweptMs(stage, round));
       theirs.push(await optunaMs());
       folder.write({ "model.py": `import numpy\n${code}` });
       forked.push(await trialMs(stage, TRIALS / 5));
     }
-    judge("a trial ÷ Optuna's", show("a trial", ours) / show("a trial of Optuna's, on SQLite", theirs), { atMost: 1 });
+    const trial = show("a trial", ours);
+    judge("a trial ÷ a sweep's scenario", trial / show("a scenario of a sweep", swept), { atMost: 0.1 });
+    judge("a trial ÷ Optuna's", trial / show("a trial of Optuna's, on SQLite", theirs), { atMost: 1 });
     show("a trial that needs a process of its own", forked);
   });
 }
