@@ -6,9 +6,9 @@ import pMap from "p-map";
 import { type Listing, list } from "./listing";
 import { REQUESTS_AT_ONCE, type S3 } from "./s3";
 
-/** A store in S3. Its objects have the names that the files have in the store's folder, which then holds only copies. */
+/** A store in S3. Its objects have the same names as the files in the store's folder, which is then only a cache. */
 export class Bucket {
-  /** What Postgres refers to never changes, so a page of many scenarios need not ask again each time. */
+  /** Files that Postgres refers to never change, so a page of many scenarios can reuse their listings. */
   private readonly seen = new LRUCache<string, Listing>({ max: 5000, ttl: 10_000 });
   private readonly pulling = new Map<string, Promise<Listing>>();
 
@@ -23,7 +23,7 @@ export class Bucket {
     return `${this.url}/${relative(this.folder.root, path)}`;
   }
 
-  /** The other way round. Undefined if it is no part of the store. */
+  /** The inverse of `uri`. Undefined if the URI is outside the store. */
   pathOf(uri: string): string | undefined {
     return uri.startsWith(`${this.url}/`) ? join(this.folder.root, uri.slice(this.url.length)) : undefined;
   }
@@ -38,7 +38,7 @@ export class Bucket {
     return listing;
   }
 
-  /** Sends the files that are not there yet. */
+  /** Uploads the files that the bucket does not have yet. */
   async push({ path, files }: Listing, to = path): Promise<void> {
     const there = new Map((await this.list(to))?.files.map(({ name, sizeBytes }) => [name, sizeBytes]));
     await this.s3.uploadAll(
@@ -48,7 +48,9 @@ export class Bucket {
     if (files.length === 0) await this.s3.upload(new Uint8Array(), `${this.uri(to)}/`);
   }
 
-  /** Fetches the files that are not here yet. Each appears whole, and none that is being read is replaced. */
+  /**
+   * Downloads the files that are missing locally. Each appears atomically, and no file that is being read is replaced.
+   */
   pull(remote: Listing, to: string): Promise<Listing> {
     const here = async () => {
       await mkdir(remote.isFolder ? to : dirname(to), { recursive: true });

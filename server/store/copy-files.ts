@@ -23,7 +23,7 @@ export async function flush(listing: Listing): Promise<void> {
   for (const path of [...files, ...new Set(files.map(dirname))]) await flushPath(path);
 }
 
-/** Links in a folder that is to be moved to `home`. They are relative, so that a data folder can be moved. */
+/** Creates links in a folder that will be moved to `home`. They are relative, so that a data folder can be moved. */
 export function linkFiles(links: [name: string, target: string][], folder: string, home: string): void {
   mkdirSync(folder, { recursive: true });
   for (const [name, target] of links) {

@@ -9,10 +9,10 @@ import type { ListedFile, Listing } from "./listing";
 /** Up to this size data is fingerprinted by its content, and a source is copied into the store. */
 export const SMALL_BYTES = 256 * 2 ** 20;
 
-/** The coarsest clock among file systems. A file younger than this could change again under the same stamp. */
+/** The coarsest timestamp resolution among file systems. A newer file could change again without changing its stamp. */
 export const SETTLED_MS = 2000;
 
-/** For a file of up to this size, a stream's trips through the thread pool cost more than the reading. */
+/** Up to this size, a stream's trips through the thread pool cost more than reading the file synchronously. */
 const READ_AT_ONCE_BYTES = 64 * 1024;
 
 const remembered = new LRUCache<string, string>({ max: 50_000 });
@@ -24,7 +24,7 @@ export async function hashFile(file: ListedFile): Promise<string> {
   const settled = Date.now() - file.changedAtMs > SETTLED_MS;
   const hash = createHash("sha256");
   if (file.sizeBytes <= READ_AT_ONCE_BYTES) {
-    // Or a folder of many small files would keep requests and lease renewals waiting.
+    // Yield, or a folder of many small files would block requests and lease renewals.
     await setImmediate();
     hash.update(readFileSync(file.path));
   } else for await (const chunk of createReadStream(file.path)) hash.update(chunk);
@@ -39,7 +39,7 @@ function isBookkeeping(file: ListedFile): boolean {
   return /^(_SUCCESS|\..*\.crc)$/.test(basename(file.name));
 }
 
-/** In a table, the random id in Spark's part names and its marker files are no part of the content. */
+/** For a table, the fingerprint ignores Spark's marker files and the random id in its part names. */
 export async function fingerprintOf(listing: Listing, kind: "table" | "file"): Promise<string> {
   if (listing.sizeBytes > SMALL_BYTES) return hashOf([listing.path, listing.stamp]);
   const entries: [string, string][] = [];

@@ -5,8 +5,8 @@ import type { Listing } from "./listing";
 import type { Store } from "./store";
 
 /**
- * The listing with each file's hash. The hashes are remembered on disk by the files' stamps, under `topic`, so that not
- * even a new process reads a file again while it is unchanged.
+ * The listing with each file's hash. Hashes are cached on disk by stamp, under `topic`, so that an unchanged file is
+ * not read again, even by a new process.
  */
 export async function withHashes(store: Store, topic: unknown, listing: Listing): Promise<Listing> {
   if (listing.files.every(({ hash }) => hash)) return listing;

@@ -10,14 +10,14 @@ export type ListedFile = {
   name: string;
   path: string;
   sizeBytes: number;
-  /** No write can leave this as it was, because a program cannot set ctime. */
+  /** Every write changes this, because a program cannot set ctime. */
   stamp: string;
   changedAtMs: number;
-  /** Of its content, where that is known already. */
+  /** The content's hash, if it is already known. */
   hash?: string;
 };
 
-/** `base` is what the names of the files are relative to: the path itself, or for a glob the folder that it starts in. */
+/** The file names are relative to `base`: the path itself, or for a glob the folder that it starts in. */
 export type Listing = {
   path: string;
   base: string;
@@ -25,11 +25,11 @@ export type Listing = {
   files: ListedFile[];
   sizeBytes: number;
   stamp: string;
-  /** Present where the files are objects in S3, and their paths URLs. `Store.fetch` makes files of them. */
+  /** Present if the files are objects in S3, whose paths are then URLs. `Store.fetch` downloads them. */
   s3?: S3Access;
 };
 
-/** Not through the thread pool, whose round trip and error object cost twenty times the call. */
+/** Synchronous, because the thread pool's round trip and error object cost twenty times as much as the call. */
 function statIfThere(path: string): BigIntStats | undefined {
   try {
     return statSync(path, { bigint: true, throwIfNoEntry: false });
@@ -49,7 +49,7 @@ export async function listFile(path: string): Promise<ListedFile | undefined> {
   return stats?.isFile() ? listed("", path, stats) : undefined;
 }
 
-/** Folders too are read without the thread pool. After this many, whatever else is waiting gets a turn. */
+/** Folders are also read synchronously. After this many, the walk yields to the event loop. */
 const FOLDERS_IN_A_TURN = 100;
 
 async function walk(root: string, rootName: string, rootStats: BigIntStats | undefined): Promise<ListedFile[]> {
@@ -81,7 +81,9 @@ export function listingOf(path: string, base: string, isFolder: boolean, files: 
   };
 }
 
-/** The pattern begins below the last folder that exists, so that a bracket in a real folder's name is no part of it. */
+/**
+ * The pattern starts below the deepest existing folder, so that a bracket in a real folder's name is not glob syntax.
+ */
 async function listGlob(path: string): Promise<Listing | undefined> {
   let base = path;
   while (!statIfThere(base)) base = dirname(base);
@@ -97,7 +99,10 @@ async function listGlob(path: string): Promise<Listing | undefined> {
   return files.length > 0 ? listingOf(path, base, true, files) : undefined;
 }
 
-/** A file, or every file under a folder or a glob, in order of name and through links. Undefined if nothing is there. */
+/**
+ * Lists a file, or every file under a folder or a glob, sorted by name and following links. Undefined if nothing
+ * exists.
+ */
 export async function list(path: string): Promise<Listing | undefined> {
   const stats = statIfThere(path);
   if (!stats) return listGlob(path);

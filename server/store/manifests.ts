@@ -7,11 +7,11 @@ import { fetchParts, keepParts, lostParts, type Part, partEntry, partPath } from
 import type { Store } from "./store";
 
 /**
- * A version that shares its files with others is stored as a manifest: a list of names, each with its part. Readers get
- * a view of it, which is a folder of links and so looks like any other folder.
+ * A version that shares files with others is stored as a manifest: a list of names, each with its part. Readers get a
+ * view of it, which is a folder of links and so looks like any other folder.
  */
 
-/** `value` is that of the column `by` in all of the file's rows. */
+/** `value` is the value of the column `by` in all of the file's rows. */
 export type PartFile = Part & { name: string; value?: string | null };
 export type Manifest = { files: PartFile[]; by?: string };
 
@@ -26,10 +26,12 @@ const known = new LRUCache<string, LoadedManifest>({
   sizeCalculation: ({ files }) => files.length + 1,
 });
 
-/** The name of a file of a union. It is not stored, or removing the first partition would change every page. */
+/**
+ * The name of a file in a union. It is not stored, because removing the first partition would then change every page.
+ */
 const numberedName = (position: number) => `part-${String(position).padStart(6, "0")}.parquet`;
 
-/** Returns its path in the store. Its view will be called `name`. */
+/** Returns the manifest's path in the store. Its view will be called `name`. */
 export async function addManifest(store: Store, name: string, { files, by }: Manifest): Promise<string> {
   const items = files.map(({ name, hash, sizeBytes, value }, n) => ({
     name: name === numberedName(n) ? undefined : name,
@@ -71,7 +73,7 @@ export async function readManifest(store: Store, path: string): Promise<LoadedMa
   return manifest;
 }
 
-/** The entries of the store, as area/name, that these manifests need. A page that several of them share is read once. */
+/** The store entries, as area/name, that these manifests need. A shared page is read only once. */
 export async function entriesListed(store: Store, paths: string[]): Promise<Set<string>> {
   const [entries, seenPages] = [new Set<string>(), new Set<string>()];
   const isNew = ({ hash }: Part) => !seenPages.has(hash) && Boolean(seenPages.add(hash));

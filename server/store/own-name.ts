@@ -4,15 +4,15 @@ import { join } from "node:path";
 import { sha256 } from "@/server/platform/hash";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
 
-/** What a process keeps only for as long as it lives has a name that begins with this, so that it can be cleared after a crash. */
+/** A process's temporary files have names that start with this prefix, so that they can be deleted after a crash. */
 
 const HOST = `of-${sha256(hostname()).slice(0, 8)}`;
-/** Whether another machine's process lives cannot be asked. Nothing of this kind is kept so long. */
+/** We cannot tell whether another machine's process is alive, but no process keeps a temporary file for this long. */
 const FORSAKEN_MS = 3 * 86_400_000;
 
 export const OWN_NAME = `${HOST}-${processIdentity(process.pid)}`;
 
-/** The paths in the folder whose process is dead. */
+/** The paths in the folder that belong to dead processes. */
 export async function leftByTheDead(folder: string): Promise<string[]> {
   const left: string[] = [];
   for (const name of await readdir(folder).catch(() => [])) {

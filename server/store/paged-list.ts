@@ -5,11 +5,13 @@ import { addTextPart, fetchParts, type Part, partPath } from "./parts";
 import type { Store } from "./store";
 
 /**
- * A long list is stored as a tree of pages, and each page is a part. A page ends where the hash of an item says so, and not
- * at a fixed count. Two lists that differ in one item, wherever it is, then share all pages but one or two on each level.
+ * A long list is stored as a tree of pages, and each page is a part. Page boundaries are chosen by item hash rather
+ * than by count. Two lists that differ in one item, at any position, then share all but one or two pages on each level.
  */
 
-/** At depth 0, `items` are the list itself. At any other they are pages, which hold the items of the depth below. */
+/**
+ * At depth 0, `items` are the list itself. At greater depths they are pages, which hold the items of the depth below.
+ */
 export type PagedList = { depth: number; items: unknown[] };
 
 /** A list that is no longer than this needs no pages. */

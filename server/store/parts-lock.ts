@@ -2,14 +2,14 @@ import type { Database, Transaction } from "@/server/platform/database";
 import { connectPostgres } from "@/server/platform/migrate";
 
 /**
- * Keeps clean-up from deleting a part between the moment when a writer finds it in the store and the moment when a row in
- * Postgres refers to it. Clean-up holds the lock alone, for one short step at a time. Writers share it.
+ * Prevents clean-up from deleting a part after a writer has found it in the store but before a row in Postgres refers
+ * to it. Clean-up holds the lock exclusively, for one short step at a time. Writers share it.
  */
 
 /** "PART" */
 const PARTS_LOCK = 0x50415254;
 
-/** Until the transaction ends. False if a writer has the lock: clean-up never waits for one. */
+/** Locks until the transaction ends. False if a writer has the lock, because clean-up never waits for a writer. */
 export async function tryLockParts(tx: Transaction): Promise<boolean> {
   const [lock] = await tx.$queryRaw<
     { isFree: boolean }[]
@@ -17,12 +17,17 @@ export async function tryLockParts(tx: Transaction): Promise<boolean> {
   return lock?.isFree === true;
 }
 
-/** For a running task with `each`. Later steps of a clean-up see that it runs, so it only has to wait for the current one. */
+/**
+ * For a running task with `each`. Later clean-up steps see that the task is running, so it only waits for the current
+ * step.
+ */
 export async function waitForPartDeletion(db: Database): Promise<void> {
   await db.$executeRaw`SELECT pg_advisory_xact_lock_shared(${PARTS_LOCK}::bigint)`;
 }
 
-/** No part is deleted while `work` runs. It has a connection of its own, since it may take longer than a transaction may. */
+/**
+ * No part is deleted while `work` runs. Uses its own connection, because `work` may exceed the transaction time limit.
+ */
 export async function withPartsKept<T>(databaseUrl: string, work: () => Promise<T>): Promise<T> {
   const client = await connectPostgres(databaseUrl);
   try {

@@ -11,7 +11,10 @@ import type { Store } from "./store";
 /** A part is a file that is stored once, under the hash of its content, however many versions hold it. */
 export type Part = { hash: string; sizeBytes: number };
 
-/** Every part is given this time of change. One that has another was copied or written to, and is hashed before it is trusted. */
+/**
+ * Every part is given this modification time. A part with another time was copied or modified, and is hashed before it
+ * is trusted.
+ */
 const SEALED = new Date("2000-01-01T00:00:00Z");
 
 export const partEntry = ({ hash }: Part) => `parts/${hash}`;
@@ -36,7 +39,7 @@ async function notHere(store: Store, parts: Part[]): Promise<Part[]> {
   return missing;
 }
 
-/** With `mayRemember`, a listing of a moment ago will do if it has them all. */
+/** With `mayRemember`, a recently cached listing is enough if it contains all the parts. */
 async function notInBucket(store: Store, parts: Part[], mayRemember = false): Promise<Part[]> {
   const { bucket } = store;
   if (!bucket || parts.length === 0) return parts;
@@ -51,12 +54,12 @@ async function notInBucket(store: Store, parts: Part[], mayRemember = false): Pr
   return mayRemember ? notInBucket(store, missing) : missing;
 }
 
-/** The hashes of those that are missing or damaged. It fetches nothing. */
+/** The hashes of the parts that are missing or damaged. Downloads nothing. */
 export async function lostParts(store: Store, parts: Part[]): Promise<Set<string>> {
   return new Set((await notInBucket(store, await notHere(store, parts), true)).map(({ hash }) => hash));
 }
 
-/** Brings the parts to this machine. False if some are lost. */
+/** Downloads the parts to this machine. False if some are lost. */
 export async function fetchParts(store: Store, parts: Part[]): Promise<boolean> {
   const { bucket } = store;
   const missing = await notHere(store, parts);
@@ -77,12 +80,12 @@ export async function fetchParts(store: Store, parts: Part[]): Promise<boolean> 
   return true;
 }
 
-/** Stores the file that `write` makes at the path that it is given. */
+/** Stores the file that `write` creates at the path passed to it. */
 async function storePart(store: Store, write: (path: string) => Promise<void>): Promise<Part> {
   const draft = await store.draftPath();
   try {
     await write(draft);
-    // What was written is hashed again, so an edit meanwhile cannot pass under the old hash.
+    // Hash the written file again, so that a concurrent edit is not stored under the old hash.
     const written = (await listFile(draft)) as ListedFile;
     const part = { hash: await hashFile(written), sizeBytes: written.sizeBytes };
     await flushPath(draft);
@@ -108,8 +111,8 @@ export async function keepParts(store: Store, parts: Part[]): Promise<void> {
 }
 
 /**
- * Makes lasting parts of these files. One whose content is in the store already is not copied. For any other, `place`
- * moves or copies it to the path that it is given.
+ * Stores these files as durable parts. A file whose content is already in the store is not copied. For any other,
+ * `place` moves or copies it to the given path.
  */
 export async function addParts(
   store: Store,

@@ -5,7 +5,7 @@ import { S3 } from "./s3";
 
 export type AnyFile = Pick<ListedFile, "path" | "sizeBytes"> & Pick<Listing, "s3">;
 
-/** The bytes from `start` up to `before`, of a file or of an object. */
+/** The bytes from `start` up to but excluding `before`, of a local file or an S3 object. */
 export async function readPart({ path, sizeBytes, s3 }: AnyFile, start: number, before = sizeBytes): Promise<Readable> {
   const range = { start, end: Math.min(before, sizeBytes) - 1 };
   if (range.end < start) return Readable.from([]);

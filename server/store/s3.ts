@@ -35,7 +35,10 @@ function isPassing(error: unknown): boolean {
   return /^(ECONN|EPIPE|ETIMEDOUT|EAI_AGAIN|E(HOST|NET)UNREACH|ERR_STREAM_PREMATURE)/.test(code ?? "");
 }
 
-/** The environment's, or the AWS profile's. The SDK itself would go on to ask the cloud's metadata address. */
+/**
+ * The region from the environment or the AWS profile. The SDK's own lookup would also query the instance metadata
+ * service.
+ */
 async function usualRegion(): Promise<string> {
   const { loadConfig, NODE_REGION_CONFIG_OPTIONS, NODE_REGION_CONFIG_FILE_OPTIONS } = await import(
     "@smithy/core/config"
@@ -62,7 +65,7 @@ function withMd5(command: DeleteObjectsCommand): DeleteObjectsCommand {
 export class S3 {
   constructor(readonly access: S3Access) {}
 
-  /** The SDK is loaded on first use, so that only those who use S3 pay for it. */
+  /** The SDK is loaded on first use, so that only installations that use S3 pay for it. */
   private async ask<T>(uri: string, request: (sdk: Sdk, client: S3Client) => Promise<T>): Promise<T> {
     const sdk = await import("@aws-sdk/client-s3");
     const { endpoint, region, accessKey, secretKey = "", sessionToken } = this.access;
@@ -94,7 +97,7 @@ export class S3 {
     }
   }
 
-  /** Every object whose key begins so, through all pages of the listing. */
+  /** Every object whose key has this prefix, across all pages of the listing. */
   private objects(uri: string): Promise<_Object[]> {
     const { Bucket, Key: Prefix } = addressOf(uri);
     return this.ask(uri, async (sdk, client) => {
@@ -105,7 +108,7 @@ export class S3 {
     });
   }
 
-  /** Of all keys that begin with a key, that key comes first. */
+  /** An exact match sorts first among the keys with that prefix, so listing one key is enough. */
   private async object(uri: string): Promise<_Object | undefined> {
     const { Bucket, Key } = addressOf(uri);
     const { Contents = [] } = await this.ask(uri, (sdk, client) =>
@@ -127,7 +130,7 @@ export class S3 {
     return { ...listingOf(path, base, isFolder, files), s3: this.access };
   }
 
-  /** An object, or those under a prefix or a glob, as `list` gives files. */
+  /** Lists an object, or the objects under a prefix or a glob, in the same form as the local `list`. */
   async list(uri: string): Promise<Listing | undefined> {
     const path = uri.replace(/^s3a:/, "s3:").replace(/\/+$/, "");
     const single = await this.object(path);
@@ -144,7 +147,7 @@ export class S3 {
     return found.length > 0 ? this.listing(path, base, found) : undefined;
   }
 
-  /** Just the object that was listed: one that has been replaced since is refused. `end` is the last byte. */
+  /** Reads exactly the object that was listed, and fails if it has been replaced since. `end` is inclusive. */
   read({ path, stamp }: Pick<ListedFile, "path"> & Partial<ListedFile>, range?: Range): Promise<Readable> {
     const wanted = {
       ...addressOf(path),
@@ -157,7 +160,7 @@ export class S3 {
     );
   }
 
-  /** With a range, the bytes go to their own place in a file that exists. */
+  /** With a range, the bytes are written at the same offset in an existing file. */
   async download(file: Pick<ListedFile, "path"> & Partial<ListedFile>, target: string, range?: Range): Promise<void> {
     await mkdir(dirname(target), { recursive: true });
     const body = await this.read(file, range);
@@ -169,10 +172,10 @@ export class S3 {
   /** `source` is a file's path, or the bytes. */
   async upload(source: string | Uint8Array, uri: string): Promise<void> {
     const { Upload } = await import("@aws-sdk/lib-storage");
-    // Up to where it ends now, since a log may be growing.
+    // Upload only up to the current size, because a log may still be growing.
     const size = typeof source === "string" ? (await stat(source)).size : 0;
     const Body = typeof source !== "string" ? source : size > 0 ? createReadStream(source, { end: size - 1 }) : "";
-    // With S3's 10,000 parts, this size takes a file of 160 GiB.
+    // With S3's limit of 10,000 parts, this part size allows a file of 160 GiB.
     await this.ask(uri, (_, client) =>
       new Upload({ client, params: { ...addressOf(uri), Body }, partSize: 16 * 2 ** 20 }).done(),
     );
@@ -189,7 +192,7 @@ export class S3 {
     }
   }
 
-  /** All under a prefix, with the empty objects that stand for folders. */
+  /** Removes everything under a prefix, including the empty objects that represent folders. */
   async removeFolder(uri: string): Promise<void> {
     const { Bucket } = addressOf(uri);
     await this.remove((await this.objects(`${uri}/`)).map(({ Key }) => `s3://${Bucket}/${Key}`));
@@ -199,7 +202,7 @@ export class S3 {
     return pMap(files, ({ path, name }) => this.upload(path, name ? `${uri}/${name}` : uri), { concurrency: 4 });
   }
 
-  /** S3 copies the objects itself, and refuses one over 5 GB. */
+  /** A server-side copy, which S3 rejects for an object over 5 GB. */
   copyAll(files: ListedFile[], uri: string): Promise<unknown> {
     const copy = ({ path, name }: ListedFile) => {
       const { Bucket, Key } = addressOf(path);
@@ -210,7 +213,7 @@ export class S3 {
     return pMap(files, copy, { concurrency: REQUESTS_AT_ONCE });
   }
 
-  /** The keys that it signs with now, wherever they come from. */
+  /** The credentials that the client currently signs with, wherever they come from. */
   keys(uri: string): Promise<S3Access> {
     return this.ask(uri, async (_, client) => {
       const { accessKeyId, secretAccessKey, sessionToken } = await client.config.credentials();
@@ -218,7 +221,7 @@ export class S3 {
     });
   }
 
-  /** S3 names a bucket's region in its answer, also in a refusal. */
+  /** S3 reports a bucket's region in its response, even in an error response. */
   private regionOf(uri: string): Promise<string> {
     const { Bucket } = addressOf(uri);
     const key = JSON.stringify([this.access.endpoint, this.access.region, Bucket]);
@@ -236,8 +239,8 @@ export class S3 {
   }
 
   /**
-   * A URL by which anyone can do this one thing to this one object: for a week, or until temporary keys expire.
-   * It cannot follow a redirect, so it is made for the bucket's own region.
+   * A URL that lets anyone perform this method on this object, for a week or until temporary keys expire. A signed
+   * request cannot follow a redirect, so it is signed for the bucket's own region.
    */
   async signedUrl(method: "GET" | "PUT", uri: string): Promise<string> {
     const { getSignedUrl } = await import("@aws-sdk/s3-request-presigner");

@@ -16,7 +16,7 @@ async function readMark({ bucket }: Store, path: string): Promise<string | undef
 
 /**
  * A database and a store belong together. A worker with another store would publish results that nobody else can read,
- * and the clean-up of a second database would delete what the first refers to. The first process marks both.
+ * and a second database's clean-up would delete files that the first refers to. The first process marks both.
  */
 export async function pairStore(settings: Pick<Settings, "databaseUrl" | "dataDir" | "store">): Promise<void> {
   const store = new Store(settings);

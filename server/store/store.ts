@@ -12,8 +12,8 @@ import { OWN_NAME } from "./own-name";
 import { REQUESTS_AT_ONCE, S3 } from "./s3";
 
 /**
- * Gives a draft its name. Whoever was first wins, since others may be reading that one by now. A link never replaces a
- * file, and a rename never replaces a folder with something in it.
+ * Moves a draft into place. The first writer wins, because others may already be reading its file. A link never
+ * replaces a file, and a rename never replaces a non-empty folder.
  */
 async function placeUnlessThere(draft: string, path: string): Promise<void> {
   try {
@@ -26,13 +26,13 @@ async function placeUnlessThere(draft: string, path: string): Promise<void> {
 /** The folder of immutable files. Postgres refers to them by relative path, so a data folder can be moved. */
 export class Store {
   readonly root: string;
-  /** What is not whole yet. Each name there tells its process. */
+  /** Incomplete files. Each name identifies the process that is writing it. */
   readonly draftsDir: string;
 
-  /** Where batches of trials work. Their tables are dropped when the batch ends, and never enter the store. */
+  /** The working folders of trial batches. Their tables are dropped when the batch ends, and never enter the store. */
   readonly batchesDir: string;
 
-  /** Where the store really is, if the folder holds only this machine's copies. */
+  /** The actual store, if the folder is only this machine's cache of it. */
   readonly bucket?: Bucket;
 
   constructor({ dataDir, store }: Pick<Settings, "dataDir" | "store">) {
@@ -42,12 +42,15 @@ export class Store {
     this.bucket = store?.s3 && new Bucket(new S3(store.s3), store.location, this);
   }
 
-  /** Makes files in the store last. That must come before Postgres says that they exist. */
+  /** Makes files in the store durable. This must happen before Postgres refers to them. */
   async keep(listing: Listing): Promise<void> {
     await Promise.all([flush(listing), this.bucket?.push(listing)]);
   }
 
-  /** What was kept at a path: the files if they are all here, and else the objects in the bucket. It fetches nothing. */
+  /**
+   * Lists what was stored at a path: the local files if they are complete, otherwise the bucket's objects. Downloads
+   * nothing.
+   */
   async find(path: string, sizeBytes?: number): Promise<Listing | undefined> {
     const isWhole = (listing?: Listing) =>
       sizeBytes === undefined || listing?.sizeBytes === sizeBytes ? listing : undefined;
@@ -55,7 +58,7 @@ export class Store {
     return here ?? isWhole(await this.bucket?.listPublished(this.absolute(path)));
   }
 
-  /** The listing's files on this machine. */
+  /** Downloads the listing's files if necessary, and returns their local listing. */
   async fetch(listing: Listing): Promise<Listing> {
     const own = listing.s3 ? this.bucket?.pathOf(listing.path) : listing.path;
     if (this.bucket && own?.startsWith(this.root + sep) && listing.base === listing.path) {
@@ -76,7 +79,10 @@ export class Store {
     return (await list(join(path, name))) as Listing;
   }
 
-  /** A partitioned folder grows by a little at a time. So each object has a copy of its own, and the folder only links to those. */
+  /**
+   * A partitioned folder grows a little at a time, so each object is copied separately, and the folder links to the
+   * copies.
+   */
   private async fetchEach(s3: S3, listing: Listing): Promise<Listing> {
     const fetch = async (file: ListedFile): Promise<[string, string]> => {
       const name = `${hashOf([s3.access.endpoint, file.path, file.stamp])}.copy`;
@@ -87,7 +93,10 @@ export class Store {
     return (await this.view(home, links)) as Listing;
   }
 
-  /** A folder of links, at `home` in the area of views. It is made unless it is there and whole. Undefined if a target is missing. */
+  /**
+   * A folder of links at `home`, in the views area. It is created unless it is already complete. Undefined if a target
+   * is missing.
+   */
   async view(home: string, links: [name: string, target: string][]): Promise<Listing | undefined> {
     const names = new Set(links.map(([name]) => name));
     const isWhole = (found?: Listing) =>
@@ -114,7 +123,7 @@ export class Store {
     await this.bucket?.s3.removeFolder(this.bucket.uri(folder));
   }
 
-  /** An absolute path, which is a source that was too large to copy, stays as it is. */
+  /** An absolute path, which belongs to a source that was too large to copy, is returned unchanged. */
   absolute(path: string): string {
     return resolve(this.root, path);
   }
@@ -127,7 +136,7 @@ export class Store {
     return join(this.root, "outputs", attemptId);
   }
 
-  /** What passes between an attempt and a cluster, beside its outputs. */
+  /** The folder for files that an attempt exchanges with a cluster, other than its outputs. */
   exchangeDir(attemptId: string): string {
     return join(this.root, "exchange", attemptId);
   }
@@ -136,7 +145,7 @@ export class Store {
     return join(this.root, "logs", `${attemptId}.log`);
   }
 
-  /** What a notebook showed when the attempt ran it. */
+  /** The executed notebook, with the outputs from this attempt. */
   notebookFile(attemptId: string): string {
     return join(this.root, "logs", `${attemptId}.ipynb`);
   }
@@ -146,7 +155,7 @@ export class Store {
     return join(this.draftsDir, `${OWN_NAME}-${randomUUID()}`);
   }
 
-  /** Gives `fill` a path in a new folder. If it throws, or this process dies, the folder goes. */
+  /** Calls `fill` with a path in a new folder. The folder is removed if `fill` throws or this process dies. */
   async add<T>(
     area: "uploads" | "sources" | "manifests",
     name: string,
@@ -166,7 +175,10 @@ export class Store {
     }
   }
 
-  /** A file whose time says when a derived one was last wanted. Touching that itself would change its stamp. */
+  /**
+   * A file whose modification time records the last use of a derived file. Touching the derived file would change its
+   * stamp.
+   */
   useMarker(path: string): string {
     return `${path}.used`;
   }
@@ -175,7 +187,10 @@ export class Store {
     return writeFile(this.useMarker(path), "");
   }
 
-  /** A file or folder that can be made again from others. `make` is called only if it is not there, and it appears whole. */
+  /**
+   * A file or folder that can be recreated from others. `make` is called only if it is missing, and it appears
+   * atomically.
+   */
   async derived(name: string, make: (path: string) => Promise<unknown>): Promise<Listing> {
     const path = join(this.root, "derived", name);
     await mkdir(dirname(path), { recursive: true });
@@ -193,7 +208,7 @@ export class Store {
     return (await list(path)) as Listing;
   }
 
-  /** Keeps a fact that saves work, and that can be found out again. */
+  /** Caches a value on disk. The value must be one that can be recomputed. */
   async remember(name: string, fact: object): Promise<void> {
     const [path, draft] = [join(this.root, "derived", name), await this.draftPath()];
     await mkdir(dirname(path), { recursive: true });

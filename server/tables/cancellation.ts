@@ -1,13 +1,13 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 
-/** Stops the queries and Python tools that a caller started, once it no longer wants their result. */
+/** Stops the queries and Python tools that a caller started, once the caller no longer needs their result. */
 
 const scopes = new AsyncLocalStorage<{ signal?: AbortSignal }>();
 
 /** The signal of the enclosing `cancelable`, if there is one. */
 export const cancelSignal = () => scopes.getStore()?.signal;
 
-/** Whatever `work` leaves running when it ends is no longer stopped by the signal. */
+/** Anything that `work` leaves running when it returns is no longer stopped by the signal. */
 export async function cancelable<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
   const scope: { signal?: AbortSignal } = { signal };
   try {
@@ -17,7 +17,7 @@ export async function cancelable<T>(signal: AbortSignal, work: () => Promise<T>)
   }
 }
 
-/** Work that is done once for all who ask for it at the same time, and is stopped only when all of them have left. */
+/** Work that is done once for all concurrent callers, and is stopped only when all of them have canceled. */
 export class SharedWork<T> {
   private readonly running = new Map<string, { result: Promise<T>; controller: AbortController; callers: number }>();
 

@@ -15,7 +15,9 @@ const MAX_COLORS = 10;
 
 const grouped = (count: number) => count.toLocaleString("en-US");
 
-/** What is not asked for is chosen to suit the columns: a line over time, bars over categories, dots for two numbers. */
+/**
+ * Fills in unspecified options to suit the columns: a line over time, bars over categories, a scatter for two numbers.
+ */
 function completed({ schema }: Table, asked: Partial<ChartDef>): ChartDef {
   const columns = schema.columns.filter((column) => !isNested(column));
   const [time, category] = [
@@ -52,8 +54,8 @@ function numeric(table: Table, name: string | undefined, role: string): Column {
 }
 
 /**
- * `rows` has `x`, the value `v`, and the place of its `series` among `series`. There is one for each column of `y` and each
- * of the commonest values of `color`.
+ * `rows` has `x`, the value `v`, and an index `series` into the returned `series`. There is a series for each column of
+ * `y` and each of the most common values of `color`.
  */
 async function seriesOf(table: Table, from: string, x: string, { type, y, color, aggregate }: ChartDef) {
   const names = [y].flat();
@@ -78,7 +80,7 @@ async function seriesOf(table: Table, from: string, x: string, { type, y, color,
   return { rows: `(${each.join(" UNION ALL ")})`, series, note };
 }
 
-/** The query for the points, each with `among`, and what to say if that is more than `most`. */
+/** The query for the points. Each point has the total count `among`, and `note` is shown if that exceeds `most`. */
 function pointsOf(
   chart: ChartDef,
   column: Column,

@@ -11,7 +11,7 @@ import { queryRows } from "./read-rows";
 import { type Column, dataFiles, INSTANT, relation, type Table } from "./table";
 
 const SHOWN_ROWS = 3;
-/** These would be the same again. Any other trouble is no verdict. */
+/** Errors that the check itself causes, and would cause again. Any other error is not stored as a verdict. */
 const OF_THE_CHECK = /^(Binder|Parser|Catalog|Conversion|Invalid Input|Permission|Out of Range) Error/;
 
 type Tables = Map<string, Table>;
@@ -46,7 +46,7 @@ function outsideLimits(table: Table, column: Column, limits: { min?: Json; max?:
   const value = castTo ? `TRY_CAST(${cell} AS ${castTo})` : cell;
   return [
     outside(value, limits, (limit) => constantFor(table, column, limit)),
-    // DuckDB takes NaN for the largest number, so it would pass any minimum.
+    // DuckDB sorts NaN above every number, so it would pass any minimum.
     (isFloat(column) || castTo === "DOUBLE") && `isnan(${value})`,
     castTo && `(${cell} IS NOT NULL AND ${value} IS NULL)`,
   ]
@@ -54,14 +54,14 @@ function outsideLimits(table: Table, column: Column, limits: { min?: Json; max?:
     .join(" OR ");
 }
 
-/** A query for the rows that fail. Only `not_null` minds a null. */
+/** A query for the rows that fail the check. Only `not_null` fails on a null. */
 function failingRows({ node, check }: NodeCheck, tables: Tables, rowsOf: RowsOf): string {
   const table = tables.get(node) as Table;
   const cell = (name: string, of = table) => identifier(columnNamed(of, name).name);
   const from = `FROM ${rowsOf(table)}`;
   if ("sql" in check) return splitStatements(check.text, "duckdb")[0]?.text ?? "";
   if ("notNull" in check) {
-    // pandas takes NaN for a missing value.
+    // pandas treats NaN as a missing value.
     const isMissing = (name: string) =>
       `${cell(name)} IS NULL${isFloat(columnNamed(table, name)) ? ` OR isnan(${cell(name)})` : ""}`;
     return `${from} WHERE ${check.notNull.map(isMissing).join(" OR ")}`;
@@ -86,7 +86,7 @@ function failingRows({ node, check }: NodeCheck, tables: Tables, rowsOf: RowsOf)
   return `${from} own ANTI JOIN ${rowsOf(other)} other ON own.${value}${as} = other.${cell(check.in.column, other)}${as} WHERE own.${value} IS NOT NULL`;
 }
 
-/** The project's own query gets a database of its own, in which it can read these tables and nothing else. */
+/** The project's own query runs in a separate database, in which it can read these tables and nothing else. */
 async function ownQuery(
   tables: Tables,
   rowsOf: RowsOf,
@@ -99,7 +99,7 @@ async function ownQuery(
   signal?.addEventListener("abort", interrupt);
   try {
     const paths = [...tables.values()].flatMap(({ listing }) => dataFiles(listing).map(({ path }) => path));
-    // A partitioned table is a folder of links, and DuckDB checks where each one leads.
+    // A partitioned table is a folder of links, and DuckDB checks each link's target.
     const targets = await Promise.all(paths.map((path) => realpath(path).catch(() => path)));
     for (const [name, table] of tables)
       await connection.run(`CREATE VIEW ${identifier(name)} AS FROM ${rowsOf(table)}`);
@@ -128,7 +128,7 @@ async function evaluate(named: NodeCheck, tables: Tables, rowsOf: RowsOf, signal
     const [{ failures, shown } = {}] = await ("sql" in named.check
       ? ownQuery(withAliases(tables, named.check.aliases), rowsOf, sql, signal)
       : queryRows(sql));
-    // What JavaScript would round, or cannot parse, becomes text.
+    // Numbers that JavaScript would round, or cannot parse, become strings.
     const text = String(shown ?? "[]").replace(
       /"(?:[^"\\]|\\.)*"|(?<![.\d])-?\d{16,}(?![.\deE])|NaN|-?Infinity/g,
       (part) => (part.startsWith('"') ? part : `"${part}"`),
@@ -146,11 +146,11 @@ async function emptyColumns(table: Table): Promise<string[]> {
   return Object.keys(counts).filter((name) => counts[name] === 0);
 }
 
-/** `tables` are all that the check names. */
+/** `tables` are all the tables that the check refers to. */
 export async function checkTable(named: NodeCheck, tables: Tables, signal?: AbortSignal): Promise<Verdict> {
   const verdict = await evaluate(named, tables, relation, signal);
   if (!verdict.problem) return verdict;
-  // A column with no values has a type only by chance, which must not decide whether the check can be evaluated.
+  // The type of an empty column is arbitrary, and must not decide whether the check can be evaluated.
   const empty = new Map<Table, string[]>();
   for (const table of tables.values()) empty.set(table, await emptyColumns(table).catch(() => []));
   const { check, node } = named;

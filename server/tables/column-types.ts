@@ -15,9 +15,9 @@ import {
   withColumns,
 } from "./table";
 
-/** From the columns that a table's files have to those that every task gets. */
+/** Maps the columns of a table's files to the columns that every task receives. */
 
-/** Types that Spark or pandas lack, and the nearest that all have. */
+/** Maps types that Spark or pandas lack to the nearest type that all readers have. */
 const COMMON: Record<string, string> = {
   TIMESTAMP_NS: "TIMESTAMP",
   TIMESTAMP_MS: "TIMESTAMP",
@@ -43,7 +43,7 @@ export const DECLARED: Record<ColumnDef["type"], string> = {
   timestamp: INSTANT,
 };
 
-/** A partition is a number or a date only if each of its values is written exactly as one, which 007 is not. */
+/** A partition column is a number or a date only if every value is written exactly as one. For example, 007 is not. */
 function partitionType({ listing }: Table, key: string): string {
   const values = dataFiles(listing).flatMap(({ name }) =>
     partitionsIn(name).flatMap(([each, value]) => (each === key && value !== NULL_PARTITION ? [value] : [])),
@@ -52,7 +52,7 @@ function partitionType({ listing }: Table, key: string): string {
   return values.length > 0 && values.every(isDay) ? "DATE" : "VARCHAR";
 }
 
-/** Spark's own default for an instant does not say that it is one. */
+/** Spark's default type for an instant, INT96, is not marked as an instant. */
 async function int96Columns(connection: DuckDBConnection, { listing, schema }: Table): Promise<string[]> {
   const [first] = dataFiles(listing);
   if (schema.format !== "parquet" || !first || !schema.columns.some(({ sqlType }) => sqlType === "TIMESTAMP"))
@@ -75,7 +75,7 @@ export async function withCommonTypes(connection: DuckDBConnection, table: Table
   return withColumns(table, [...inFiles, ...keys.map((name) => ({ name, sqlType: partitionType(table, name) }))]);
 }
 
-/** What `read.schema` says, or else what `columns` says. Undefined if the node has neither. */
+/** The columns from `read.schema`, or else from `columns`. Undefined if the node has neither. */
 export function declaredColumns(node: NodeDef, table: Table): Column[] | undefined {
   const { columns } = table.schema;
   const keys = partitionKeys(table.listing);
@@ -84,7 +84,7 @@ export function declaredColumns(node: NodeDef, table: Table): Column[] | undefin
     : node.columns?.map(({ name, type }) => ({ name, sqlType: DECLARED[type] }));
   if (!wanted) return undefined;
   const missing = wanted.map(({ name }) => name).filter((name) => !columns.some((column) => column.name === name));
-  // In JSON a column that is null throughout is simply not written.
+  // JSON simply omits a column that is null in every row.
   const mayLack =
     table.rowCount === 0 || (node.format === "json" && node.read?.schema && missing.length < wanted.length);
   if (missing.length > 0 && !mayLack)

@@ -11,14 +11,14 @@ export type DeltaState = DeltaHistory & {
   files: string[] | null;
   partitionColumns: string[];
   isContained: boolean;
-  /** The names of its folders do not say what its log does of the partitions. */
+  /** The folder names disagree with the log about the partitions. */
   foldersMislead: boolean;
 };
 
-/** Raise this when python/delta_tables.py answers otherwise, since its answers are kept. */
+/** Increase this when the output of python/delta_tables.py changes, because that output is cached. */
 const READING = 3;
 
-/** The table at the node's version. The log is read once for each state that it has had. */
+/** The table's state at the node's version. The result is cached for each state of the log. */
 export async function deltaState(tables: Tables, listing: Listing, node: NodeDef): Promise<DeltaState> {
   const request = { path: listing.path, version: node.read?.versionAsOf };
   const log = listing.files
@@ -30,7 +30,10 @@ export async function deltaState(tables: Tables, listing: Listing, node: NodeDef
   return JSON.parse(await readFile(known.path, "utf8"));
 }
 
-/** The table's live files, with an empty file that has its columns; or else all its rows in one file. */
+/**
+ * The table's live files, plus an empty file with its columns. If those cannot be read directly, one file with all its
+ * rows.
+ */
 export async function deltaParts(
   tables: Tables,
   listing: Listing,

@@ -14,8 +14,8 @@ import { dataFiles, datePatterns, INSTANT, partitionKeys, scanAs, type Table, ty
 const SEPARATORS = { ";": "semicolons", "\t": "tabs", "|": "pipes", ",": "commas" };
 
 /**
- * A column takes the first type whose spelling all its values have. DuckDB's own detection is not used:
- * it guesses day and month, reads "yes" as a boolean and rounds long ids.
+ * A column gets the first type whose pattern all its values match. DuckDB's own detection is not used, because it
+ * guesses day and month, reads "yes" as a boolean and rounds long ids.
  */
 const SPELLINGS: [sqlType: string, pattern: string][] = [
   ["BIGINT", String.raw`-?(0|[1-9]\d*)`],
@@ -87,7 +87,7 @@ export function distinctNames(cells: string[]): string[] {
   });
 }
 
-/** As in Spark a schema goes by position, but a header that has its very names in another order is believed. */
+/** As in Spark, a schema is matched by position, unless the header has the same names in another order. */
 async function withSchema(
   connection: DuckDBConnection,
   listing: Listing,
@@ -137,7 +137,10 @@ async function describeWith(connection: DuckDBConnection, listing: Listing, read
   return { listing, schema, rowCount: rowCount ?? 0 };
 }
 
-/** For what a program wrote, which is taken to the letter. Spark escapes a quote with a backslash and everyone else doubles it, so both are tried. */
+/**
+ * For CSV that a program wrote, which is read strictly. Spark escapes a quote with a backslash and other writers double
+ * it, so both are tried.
+ */
 export async function describeCsv(connection: DuckDBConnection, listing: Listing, read: TableOptions): Promise<Table> {
   if (read.escape || read.quote) return describeWith(connection, listing, read);
   const bySpark = listing.files.some((file) => file.name === "_SUCCESS");

@@ -42,7 +42,7 @@ async function count(connection: DuckDBConnection, from: string): Promise<number
 }
 
 async function jsonColumns(connection: DuckDBConnection, listing: Listing, read: TableOptions): Promise<Column[]> {
-  // Read under its declared type at once, a decimal never passes through a double.
+  // Read a decimal directly as its declared type, so that it never passes through a double.
   const declared = read.schema ? parseSchema(read.schema) : [];
   const keys = partitionKeys(listing);
   const everyRow = [
@@ -55,7 +55,7 @@ async function jsonColumns(connection: DuckDBConnection, listing: Listing, read:
   if ((await count(connection, scan(listing, "json", ["columns = {value: 'JSON'}", "records = false"]))) === 0)
     return [];
   const columns = await columnsOf(connection, scan(listing, "json", [...options, "records = true"]));
-  // Quoted field names are matched only so that they are passed over.
+  // Quoted field names are matched only in order to skip them.
   const asText = (sqlType: string) =>
     sqlType.replace(/("(?:[^"]|"")*")|\b(?:UUID|TIME)\b/g, (_, name) => name ?? "VARCHAR");
   return columns.map(
@@ -89,7 +89,7 @@ async function inspect(
   };
 }
 
-/** A folder of the same shape, with a file for each of the listing's. */
+/** A converted copy with the same folder structure, and a file for each file of the listing. */
 function twinOf(
   tables: Tables,
   listing: Listing,
@@ -102,7 +102,7 @@ function twinOf(
   });
 }
 
-/** What DuckDB cannot read, PyArrow rewrites. */
+/** Files that DuckDB cannot read are rewritten by PyArrow. */
 async function openParquet(
   tables: Tables,
   connection: DuckDBConnection,
@@ -117,7 +117,7 @@ async function openParquet(
     }
     const metadata = dataFiles(files).length > 0 ? await parquetMetadata(connection, files) : {};
     const inspecting = inspect(connection, files, "parquet", read, metadata);
-    // Rookery wrote it from a DataFrame, so it has nothing odd.
+    // Rookery wrote the file from a DataFrame, so it has no unsupported features.
     if (metadata.pandas) return inspecting;
     const [inspected, odd] = await Promise.allSettled([inspecting, odditiesOf(files)]);
     if (inspected.status === "rejected") throw inspected.reason;
@@ -140,7 +140,7 @@ async function openParquet(
   }
 }
 
-/** The table as its files have it. */
+/** Opens the table with the columns that its files have. */
 async function open(tables: Tables, connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
   const format = storedFormat(node);
   if (format === "delta") {
@@ -152,7 +152,7 @@ async function open(tables: Tables, connection: DuckDBConnection, listing: Listi
   }
   const files = dataFiles(listing);
   if (files.length === 0 && !listing.files.some((file) => file.name === "_SUCCESS")) {
-    // JSON Lines has no other way to say that there are no rows.
+    // An empty file is the only way for JSON Lines to represent no rows.
     if (format !== "json" || listing.isFolder)
       throw new Error(listing.isFolder ? "the folder holds no data" : "the file is empty");
   }
@@ -194,7 +194,7 @@ export async function describeTable(tables: Tables, listing: Listing, node: Node
   const key = JSON.stringify([tables.store.root, listing.path, listing.stamp, node.format, node.read, node.columns]);
   try {
     const known = described.get(key);
-    // A twin may have been cleared away.
+    // A twin may have been cleaned up.
     const isTwin = known !== undefined && known.listing.path !== listing.path;
     if (isTwin) await tables.store.markUsed(known.listing.path);
     if (known && (!isTwin || (await list(known.listing.path)))) return known;
@@ -211,14 +211,14 @@ export function describeParquet(tables: Tables, listing: Listing, name: string):
   return describeTable(tables, listing, { name, type: "table", format: "parquet" });
 }
 
-/** Like `describeParquet`, for one file that pandas or DuckDB has just written, and that so needs no trial. */
+/** Like `describeParquet`, for one file that pandas or DuckDB has just written, which therefore needs no test read. */
 export function describeWritten(file: Listing, name: string): Promise<Table> {
   return withDuckDb(async (connection) =>
     withCommonTypes(connection, await inspect(connection, file, "parquet")),
   ).catch((error) => Promise.reject(unreadable(error, file, { name, type: "table", format: "parquet" })));
 }
 
-/** For files that hold nothing but the footers of Parquet. */
+/** For files that contain only Parquet footers. */
 export function describeFooters(footers: Listing, name: string): Promise<Table> {
   return withDuckDb(async (connection) => {
     const table = await inspect(connection, footers, "parquet");

@@ -12,9 +12,9 @@ import { withoutEqualPartitions } from "./shared-files";
 import { type Column, partitionKeys, relation, type Table, typeName } from "./table";
 
 const MAX_GUESSED_KEY = 5;
-/** Rows without a key are listed in the order of this many leading columns. */
+/** Rows without a key are sorted by this many leading columns. */
 const ORDERING_COLUMNS = 5;
-/** DuckDB's hash tells all values of these types apart. Others are hashed as text. */
+/** DuckDB's hash distinguishes all values of these types. Other types are hashed as text. */
 const HASHED_AS_IS = /^(VARCHAR|BOOLEAN|(TINY|SMALL|BIG)INT|INTEGER|FLOAT|DOUBLE|DATE|TIMESTAMP.*)$/;
 
 /** The rows of a table that pass the filters. */
@@ -31,7 +31,7 @@ export function sharedType(types: string[]): string {
   return types.every((type) => ["integer", "number"].includes(typeName(type))) ? "DOUBLE" : "VARCHAR";
 }
 
-/** A table as only the shared columns, under the types that both tables have. `filled` are those that have columns. */
+/** Projects a table onto the shared columns, cast to common types. `filled` are the tables that have columns. */
 function comparable(table: Chosen, filled: Table[], shared: Column[], key: string[]): Comparable {
   const [own, all] = [typesOf(table), filled.map(typesOf)];
   const columns = shared.map(({ name }) => ({ name, sqlType: sharedType(all.map((types) => types.get(name) ?? "")) }));
@@ -53,7 +53,7 @@ function comparable(table: Chosen, filled: Table[], shared: Column[], key: strin
   };
 }
 
-/** By number: a row's cells, and a hash of each, which tells a change even in a cell that is cut. */
+/** Each row's cells by row number, with a hash of each cell, which reveals a change even in a truncated cell. */
 async function rowsAt(connection: DuckDBConnection, side: Comparable, wanted: (number | null)[]) {
   const { from, columns } = side;
   const numbers = wanted.filter((number) => number !== null).sort((a, b) => a - b);
@@ -74,7 +74,10 @@ async function isUnique(tables: Chosen[], key: string[]): Promise<boolean> {
   return (await queryRows(`SELECT ${twice.join(" OR ")} AS twice`))[0]?.twice === false;
 }
 
-/** The fewest leading columns, measurements aside, that tell rows apart. With none, whole rows are compared. `partitions` are columns that it must have. */
+/**
+ * The fewest leading columns, ignoring measurements, that identify the rows. If there are none, whole rows are
+ * compared. The key always includes the `partitions` columns.
+ */
 async function guessKey(tables: Chosen[], shared: Column[], partitions: string[]): Promise<string[]> {
   const names = shared
     .filter(({ sqlType }) => ["string", "integer", "date", "timestamp", "boolean"].includes(typeName(sqlType)))
@@ -99,7 +102,8 @@ export async function diffTables(
   page: { key?: string[]; filter?: string[]; offset: number; limit: number },
   primaryKey?: string[],
 ): Promise<DiffView> {
-  // A key that was asked for must be unique in the whole table, and a filter's rows must be counted there.
+  // Equal partitions cannot be skipped if a requested key must be unique in the whole table, or a filter's rows must be
+  // counted in it.
   const differing = page.key || page.filter?.length ? undefined : await withoutEqualPartitions(older, newer);
   const [before, after] = [
     await chosen(differing?.[0] ?? older, page.filter),
@@ -120,7 +124,7 @@ export async function diffTables(
   if (page.key && filled.length > 0 && !(await isUnique(filled, page.key))) {
     throw new Refusal("invalid_request", `Several rows have the same ${listed(page.key)}. Add a column to the key.`);
   }
-  // A version from before the node had its primary key need not keep to it.
+  // A version from before the node had its primary key may violate it.
   const isDeclared =
     !page.key && primaryKey?.every((name) => shared.some((column) => column.name === name)) && filled.length > 0;
   const declared = isDeclared && primaryKey && (await isUnique(filled, primaryKey)) ? primaryKey : undefined;

@@ -14,7 +14,7 @@ let instance: Promise<DuckDBInstance> | undefined;
  */
 export const duckDbApi = (): typeof import("@duckdb/node-api") => createRequire(import.meta.url)("@duckdb/node-api");
 
-/** A database of its own. */
+/** Opens a separate database. */
 export async function openDuckDb(): Promise<DuckDBInstance> {
   const database = await duckDbApi().DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
@@ -23,7 +23,7 @@ export async function openDuckDb(): Promise<DuckDBInstance> {
     temp_directory: join(tmpdir(), `rookery-duckdb-${process.pid}`),
   });
   const connection = await database.connect();
-  // The file cache goes by path and mtime, and would grow with every table looked at.
+  // The file cache is keyed by path and modification time, and would grow with every table that is read.
   await connection.run("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL enable_external_file_cache = false");
   connection.closeSync();
   return database;
@@ -34,7 +34,7 @@ export async function connect(): Promise<DuckDBConnection> {
   return (await instance).connect();
 }
 
-/** A connection whose queries are interrupted when their caller is canceled. `close` throws if it was. */
+/** A connection whose queries are interrupted when the caller is canceled. `close` then throws. */
 export async function cancelableConnection(): Promise<{ connection: DuckDBConnection; close(): void }> {
   const signal = cancelSignal();
   const connection = await connect();
@@ -47,7 +47,7 @@ export async function cancelableConnection(): Promise<{ connection: DuckDBConnec
     signal?.removeEventListener("abort", interrupt);
     clearInterval(timer);
     connection.closeSync();
-    // The work may have taken an interrupted query for a fault in the file, so its result must not be used.
+    // The caller may have mistaken an interrupted query for an error in the file, so its result must not be used.
     signal?.throwIfAborted();
   }
   if (signal?.aborted) close();
@@ -64,15 +64,18 @@ export async function withDuckDb<T>(work: (connection: DuckDBConnection) => Prom
   }
 }
 
-/** DuckDB keeps some 30 kB for each step of each expression in a query, whatever the number of rows. */
+/** DuckDB uses about 30 kB for each step of each expression in a query, whatever the number of rows. */
 const COLUMNS_PER_QUERY = 500;
-/** For expressions of only a step or two. */
+/** The group size for expressions of only one or two steps. */
 export const WIDE_GROUP = 1700;
 
-/** Sorting, and writing Parquet, keep up to 400 kB for each column. A table this wide needs ways that do not. */
+/** Sorting and writing Parquet use up to 400 kB per column, so a table this wide needs other methods. */
 export const isWide = (columns: unknown[]) => columns.length > 1000;
 
-/** A wide table's columns in groups, for queries that have an expression for each. There is always at least one group. */
+/**
+ * Splits a wide table's columns into groups, for queries with an expression per column. There is always at least one
+ * group.
+ */
 export function columnGroups<Item>(columns: Item[], size = COLUMNS_PER_QUERY): Item[][] {
   const length = Math.max(1, Math.ceil(columns.length / size));
   return Array.from({ length }, (_, n) => columns.slice(n * size, (n + 1) * size));
@@ -80,7 +83,7 @@ export function columnGroups<Item>(columns: Item[], size = COLUMNS_PER_QUERY): I
 
 export const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;
 export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
-/** DuckDB takes every path for a glob. */
+/** DuckDB treats every path as a glob. */
 export const pathLiteral = (path: string) => literal(path.replace(/[*?[]/g, "[$&]"));
 
 export async function columnsOf(

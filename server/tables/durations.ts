@@ -9,7 +9,7 @@ import { type Column, DURATION, type Table, withColumns } from "./table";
 
 export const hasDurations = ({ schema }: Table) => schema.columns.some(({ sqlType }) => sqlType === DURATION);
 
-/** For formats that have no such type. */
+/** For formats that have no duration type. */
 export function withDurationsAsText(table: Table): Table {
   if (!hasDurations(table)) return table;
   const { columns } = table.schema;
@@ -20,8 +20,8 @@ export function withDurationsAsText(table: Table): Table {
 }
 
 /**
- * The query as it is to be written to Parquet, and the columns that have become microseconds. Months have no length, so
- * a column with any becomes text. With `keepsIntervals`, one that Parquet's INTERVAL holds exactly stays as it is.
+ * The query to write to Parquet, and the columns that were converted to microseconds. Months have no fixed length, so a
+ * column with any becomes text. With `keepsIntervals`, a column that Parquet's INTERVAL holds exactly is unchanged.
  */
 export async function storableDurations(
   connection: DuckDBConnection,

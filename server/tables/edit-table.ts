@@ -15,7 +15,7 @@ export type TableEdit = {
   add: Record<string, GivenValue>[];
 };
 
-/** A number typed as the pages print it, in the form that DuckDB reads. Other text is returned as it is. */
+/** Converts a number typed as the pages print it to the form that DuckDB reads. Other text is returned unchanged. */
 export function plainNumber(text: string, format: NumberFormat): string {
   const { value } = readNumber(text, format);
   if (value === undefined) return text;

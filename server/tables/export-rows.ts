@@ -9,7 +9,7 @@ import { exportTable } from "./export-table";
 import type { Tables } from "./python-tool";
 import { writeRows } from "./write-rows";
 
-/** Rows of values as one file. A column whose values are of several kinds becomes text. It changes the rows. */
+/** Exports rows of values as one file. A column with values of mixed types becomes text. Mutates `rows`. */
 export async function exportRows(
   tables: Tables,
   rows: Record<string, Json>[],

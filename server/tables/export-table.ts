@@ -9,13 +9,13 @@ import { rowBatches, spellNonFinite } from "./read-rows";
 import { type Column, dataFiles, relation, type Table } from "./table";
 import { writeForeignParquet, writeQuery, writeTable } from "./write-table";
 
-/** A spreadsheet runs a cell that starts like this, unless an apostrophe goes before it. */
+/** A spreadsheet evaluates a cell that starts like this as a formula, unless it is prefixed with an apostrophe. */
 const FORMULA = String.raw`^[=+\-@\t\r]`;
 const NUMBER = String.raw`[-+]?\d+(\.\d+)?`;
 
 function asInertCell({ name, sqlType }: Column): string {
   const column = identifier(name);
-  // With AND in place of this nesting, the time grows with the square of the number of columns.
+  // With AND instead of this nesting, the time grows quadratically with the number of columns.
   const inert = `CASE WHEN regexp_full_match(${column}, '${NUMBER}') THEN ${column} ELSE regexp_replace(${column}, '${FORMULA}', '''\\0') END`;
   const cell = sqlType === "VARCHAR" ? inert : column;
   return `${cell} AS ${identifier(new RegExp(FORMULA).test(name) ? `'${name}` : name)}`;
@@ -30,14 +30,17 @@ async function* jsonArray(table: Table): AsyncGenerator<Buffer> {
   yield Buffer.from(table.rowCount === 0 ? "[]\n" : "\n]\n");
 }
 
-/** Parquet from which `read_parquet` gives the DataFrame that pandas had. False if it had none, or one that Parquet cannot hold. */
+/**
+ * Writes Parquet from which `read_parquet` returns the original DataFrame. False if the table did not come from a
+ * DataFrame, or Parquet cannot hold it.
+ */
 async function writeAsPandasHadIt(tables: Tables, { listing, schema }: Table, target: string): Promise<boolean> {
   if (schema.format !== "parquet" || schema.stored || dataFiles(listing).length !== 1) return false;
   const source = dataFiles(listing)[0]?.path;
   return pythonTool<boolean>(tables, "pandas.write_exact", { source, target, columns: schema.columns.length });
 }
 
-/** The whole table as one file, in memory that does not grow with it, unless it is to be `exact`. */
+/** The whole table as one file. Memory use does not grow with the table, unless `exact` is set. */
 export async function exportTable(
   tables: Tables,
   table: Table,

@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noControlCharactersInRegex: the patterns match the bytes of binary files
 import { closeSync, openSync, readSync } from "node:fs";
 
-/** Names a file's format by its first bytes, so that a refusal can say what the file is and what to do with it. */
+/** Identifies a file's format by its first bytes, so that an error can say what the file is and what to do with it. */
 
 export type FileFormat = {
   start: RegExp;
@@ -9,7 +9,7 @@ export type FileFormat = {
   advice: string;
   /** The `format` of a node that reads it. */
   readAs?: string;
-  /** Every edition of intake refuses it, so no stored upload was read as text in spite of it. */
+  /** Every edition of intake rejects this format, so no stored upload of it was ever read as text. */
   wasAlwaysRefused?: boolean;
 };
 
@@ -99,6 +99,6 @@ export function formatOf(path: string): FileFormat | undefined {
 
 export const wrongFormat = ({ name, advice }: FileFormat) => `it is ${name}. ${advice}`;
 
-/** A zip of another file is not one. It needs only the first entry, so it also tells a workbook that was cut off. */
+/** False for a zip of other files. Only the first entry is read, so a truncated workbook is recognized too. */
 export const looksLikeWorkbook = (path: string) =>
   /^\xd0\xcf\x11\xe0|^PK\x03\x04.{26}(\[Content_Types\]|_rels\/|docProps\/|xl\/|mimetype)/s.test(headOf(path));

@@ -11,10 +11,10 @@ import { pythonTool, type Tables } from "./python-tool";
 
 const PYICEBERG = "pyiceberg[pyarrow,pyiceberg-core,sql-sqlite,sql-postgres]==0.12.0";
 
-/** As python/iceberg_tables.py has it. `snapshot` is null while the table has had no commit. */
+/** As returned by python/iceberg_tables.py. `snapshot` is null until the table has a commit. */
 export type IcebergState = { uuid: string; snapshot: string | null; shape: string; sizeBytes: number };
 
-/** The Python that has PyIceberg, which is installed on first need. */
+/** The Python that has PyIceberg, which is installed on first use. */
 export async function icebergPython({ cacheDir }: Pick<Settings, "cacheDir">, type = "rest"): Promise<string> {
   const more = type === "glue" || type === "hive" ? [`pyiceberg[${type}]`] : [];
   const packages = [PYICEBERG, "pyarrow==26.0.1", ...more];
@@ -28,16 +28,19 @@ async function call<Answer>(tables: Tables, projectDir: string, node: NodeDef, n
   return pythonTool<Answer>(tables, `iceberg.${name}`, { place: { ...place, folder: projectDir }, ...request }, python);
 }
 
-/** What the node's table is now. It costs one call to the catalog, and reads no data. */
+/** The current state of the node's table. It takes one call to the catalog, and reads no data. */
 export function icebergState(tables: Tables, projectDir: string, node: NodeDef): Promise<IcebergState> {
   const wanted = withVariables({ settings: tables.settings, projectDir }, node.read?.snapshot);
   return call(tables, projectDir, node, "state", { wanted });
 }
 
-/** A change of the columns makes no snapshot, and yet changes what is read. */
+/** Includes the schema, because changing the columns creates no snapshot but changes what is read. */
 export const icebergFingerprint = ({ uuid, snapshot, shape }: IcebergState) => hashOf([uuid, snapshot, shape]);
 
-/** The rows of that very state, whatever has been committed since. Only files that the last copy lacks are converted. */
+/**
+ * The rows of exactly this state, whatever has been committed since. Only files missing from the last copy are
+ * converted.
+ */
 export async function icebergRows(
   tables: Tables,
   projectDir: string,

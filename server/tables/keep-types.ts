@@ -3,16 +3,21 @@ import { identifier } from "./duckdb";
 import { rowBatches, spellNonFinite } from "./read-rows";
 import { type Column, isNested, typeName } from "./table";
 
-/** JavaScript has no type for a timestamp, a decimal or a whole float. A column that came in as one goes out as one. */
+/**
+ * JavaScript has no type for a timestamp, a decimal or a whole float. A column that a task received with such a type is
+ * stored with the same type.
+ */
 
-/** From a column of JSON, as a task returned it, to the type that the task was given it in. Null where it does not fit. */
+/**
+ * SQL that casts a JSON column returned by a task to the type that the task received it in. Null where it does not fit.
+ */
 export function asCameIn(column: Column): string {
   const name = identifier(column.name);
   if (typeName(column.sqlType) === "binary") return `try(from_base64(${name} ->> '$'))`;
   return `TRY_CAST(${isNested(column) ? name : `(${name} ->> '$')`} AS ${column.sqlType})`;
 }
 
-/** One text for a value however it is spelled: a Date or its text, 1.5 or the decimal "1.50". */
+/** Normalizes a value, so that a Date equals its text, and 1.5 equals the decimal "1.50". */
 function comparable(value: unknown, type: string): unknown {
   const json = JSON.stringify(value ?? null, (key, each) =>
     typeof each === "bigint"
@@ -35,8 +40,9 @@ function comparable(value: unknown, type: string): unknown {
 }
 
 /**
- * Those of the columns whose every value comes back from that type as the task returned it. `from` has the rows with
- * these columns as JSON. So an integer column that now holds 1.5 is not rounded, nor a day that is now a word lost.
+ * The columns in which every returned value survives a round trip through the column's type. `from` has the rows with
+ * these columns as JSON. So an integer column that now holds 1.5 is not rounded, and a date that is now a word is not
+ * lost.
  */
 export async function fittingColumns(
   rows: readonly Record<string, unknown>[],

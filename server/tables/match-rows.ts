@@ -4,24 +4,24 @@ import { columnGroups, WIDE_GROUP } from "./duckdb";
 import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
 
 /**
- * Matches the rows of two tables, and lists those that differ in the temporary table `matched`. It holds the number
- * that a row has on each side, `before` and `after`, and never the row itself, so that its size does not depend on the number of columns.
+ * Matches the rows of two tables, and lists those that differ in the temporary table `matched`. That table holds only
+ * each row's number on each side, `before` and `after`, so that its size does not depend on the number of columns.
  */
 
 /** SQL for one table. `hashes` has a hash of each cell, and `key` is what rows are matched or ordered by. */
 export type Side = { from: string; hashes: string[]; key: string };
 
-/** Beyond this many cells in the unmatched rows, the tables differ by more than some edits. */
+/** With more cells than this in the unmatched rows, the tables differ by more than a few edits. */
 const MAX_COMPARED_CELLS = 1_000_000;
-/** So many unmatched rows in the same place are compared with each other. */
+/** This many unmatched rows at the same position are compared with each other. */
 const NEARBY_ROWS = 10;
-/** Up to so many unmatched rows are all compared with each other, where no key tells them apart. */
+/** Without a key, up to this many unmatched rows are all compared with each other. */
 const FEW_ROWS = 50;
 
-/** Rows have the same `place` if as many matched rows precede them. */
+/** Rows have the same `place` if the same number of matched rows precede them. */
 type Unmatched = { number: number; place: number; hashes: number[] };
 
-/** For each of the side's rows in `from`, the hashes of its cells. They are shortened to what a number holds exactly. */
+/** The cell hashes of each of the side's rows in `from`, truncated to fit a JavaScript number exactly. */
 export async function cellHashes(connection: DuckDBConnection, side: Side, from: string): Promise<number[][]> {
   const rows: number[][] = [];
   for (const group of columnGroups(side.hashes, WIDE_GROUP)) {
@@ -52,7 +52,7 @@ async function unmatchedRows(connection: DuckDBConnection, name: string, other: 
   return numbers.map((number, n): Unmatched => ({ number, place: number - n, hashes: hashes[n] ?? [] }));
 }
 
-/** Pairs each removed row with the added row that differs from it least, if that is little enough to be an edit. */
+/** Pairs each removed row with the most similar added row, if the difference is small enough to be an edit. */
 function editedPairs(removed: Unmatched[], added: Unmatched[], hasKey: boolean): [number, number][] {
   const allowed = hasKey ? 1 : Math.max(1, (removed[0]?.hashes.length ?? 0) / 2);
   const mayHaveMoved = !hasKey && Math.max(removed.length, added.length) <= FEW_ROWS;
@@ -63,7 +63,7 @@ function editedPairs(removed: Unmatched[], added: Unmatched[], hasKey: boolean):
     const others = waiting.get(placeOf(row)) ?? [];
     const differences = others.slice(0, mayHaveMoved ? FEW_ROWS : NEARBY_ROWS).map((other) => {
       const count = row.hashes.filter((hash, at) => hash !== other.hashes[at]).length;
-      // Rows that share nothing are the same row only by their place.
+      // Rows with no cell in common are paired only if they have the same position.
       return count === row.hashes.length && other.place !== row.place ? Number.POSITIVE_INFINITY : count;
     });
     const least = Math.min(...differences);
@@ -72,7 +72,7 @@ function editedPairs(removed: Unmatched[], added: Unmatched[], hasKey: boolean):
   });
 }
 
-/** An edit of a cell that rows are matched by looks like one row removed and another added. This joins the two. */
+/** Editing a cell that rows are matched by looks like one removed row and one added row. This joins the two. */
 export async function joinEditedRows(
   connection: DuckDBConnection,
   [before, after]: [Side, Side],
@@ -96,7 +96,7 @@ export async function joinEditedRows(
 /** Without a key, rows match if all their cells do. */
 export async function matchRows(connection: DuckDBConnection, sides: [Side, Side], hasKey: boolean): Promise<void> {
   for (const [n, side] of sides.entries()) await digestRows(connection, `side${n}`, side);
-  // Equal rows are numbered, so that one of two counts as removed. One that has not moved matches itself.
+  // Duplicate rows are numbered, so that removing one of two is detected. A row that has not moved matches itself.
   const counted = (own: string, other: string) =>
     `(SELECT own.*, CASE WHEN other.number IS NOT NULL THEN -own.number
         ELSE row_number() OVER (PARTITION BY own.digest, other.number IS NULL ORDER BY own.number) END AS n

@@ -3,7 +3,10 @@ import type { ListedFile, Listing } from "@/server/store/listing";
 import { pathLiteral, withDuckDb } from "./duckdb";
 import { type Annotation, DURATIONS_KEY, dataFiles, type TableSchema } from "./table";
 
-/** Parquet has no type for a duration, a period or a zone. Their writers say so in the footer, where DuckDB does not look. */
+/**
+ * Parquet has no type for a duration, a period or a time zone. Writers record them in footer metadata, which DuckDB
+ * ignores.
+ */
 
 const UNITS = ["s", "ms", "us", "ns"] as const;
 
@@ -35,7 +38,7 @@ const READERS: [key: string, read: (value: string) => Annotations | Promise<Anno
   ["ARROW:schema", fromArrow],
 ];
 
-/** As the first file has it. Metadata that cannot be parsed says nothing. */
+/** Read from the first file. Metadata that cannot be parsed is ignored. */
 export async function parquetMetadata(
   connection: DuckDBConnection,
   listing: Listing,
@@ -62,15 +65,15 @@ export async function parquetMetadata(
   };
 }
 
-/** Files with the same `schemaId` have the same columns, types and metadata, so one of them can be described for all. */
+/** Files with the same `schemaId` have the same columns, types and metadata, so describing one is enough. */
 export type Footer = { schemaId: string; rowCount: number };
 
 /** The query also lists each row group of each file, so a larger file is quicker to describe alone. */
 const SMALL_FILE_BYTES = 8 * 2 ** 20;
 
 /**
- * By path, from one query. This is only a shortcut, and a file that it leaves out must be described alone. It leaves out all
- * of them if one is not Parquet.
+ * The footers by path, from one query. This is only a shortcut: a file that it omits must be described separately. It
+ * omits all files if one is not Parquet.
  */
 export async function footersOf(all: ListedFile[]): Promise<Map<string, Footer>> {
   const files = all.filter(({ sizeBytes }) => sizeBytes <= SMALL_FILE_BYTES);

@@ -5,9 +5,9 @@ import { pathLiteral } from "./duckdb";
 import { queryRows } from "./read-rows";
 import { dataFiles, relation, type Table, type TableSchema } from "./table";
 
-/** What is valid Parquet, and yet is more than DuckDB or Spark can read. */
+/** Detects valid Parquet that DuckDB or Spark cannot read. */
 
-/** A smaller table is read to its end, to be sure that it can be. */
+/** A table up to this size is read in full, to verify that it can be read. */
 const TRIED_WHOLE_BYTES = 4 * 2 ** 20;
 
 /** `isForeign`: DuckDB would fail on its rows, or misread them. `needsCopy`: Spark or pandas would. */
@@ -16,7 +16,7 @@ export type Oddities = Pick<TableSchema, "needsCopy" | "notes"> & { isForeign: b
 const differIn = (rows: Record<string, unknown>[], column: string) =>
   new Set(rows.map((row) => `${row.name}\0${row[column]}`)).size > new Set(rows.map(({ name }) => name)).size;
 
-/** As the footers tell. The queries are plain, since planning is most of what they cost. */
+/** Reads only the footers. The queries are kept simple, because planning is most of their cost. */
 export async function odditiesOf(listing: Listing): Promise<Oddities> {
   if (dataFiles(listing).length === 0) return { isForeign: false };
   const files = `[${dataFiles(listing).map(({ path }) => pathLiteral(path))}]`;

@@ -11,7 +11,7 @@ export type ParquetFiles = {
   listing: Listing;
   files: string[];
   columns: string[];
-  /** Spark's type for each column that is in the names of the folders under the listing's base. */
+  /** Spark's type for each partition column in the folder names under the listing's base. */
   partitions?: Record<string, string>;
   /** The unit of each column whose integers are durations. */
   durations: Record<string, string>;
@@ -19,10 +19,10 @@ export type ParquetFiles = {
 };
 
 const PARTITION_TYPES = /^(VARCHAR|DATE|BOOLEAN|(BIG|SMALL|TINY)INT|INTEGER)$/;
-/** Spark gets a wider or a coarser type in their place. */
+/** Spark gets a wider or a coarser type instead of these. */
 const ONLY_IN_PANDAS = /^(U(TINY|SMALL|BIG)INT|UINTEGER|TIMESTAMP_M?N?S)$/;
 
-/** The columns to which the node's `columns` or `schema` gives another type than the files have. */
+/** The columns whose type in the node's `columns` or `schema` differs from their type in the files. */
 export function retypedColumns({ schema: { columns, stored = columns } }: Table): string[] {
   const own = new Map(stored.map(({ name, sqlType }) => [name, commonType(sqlType)]));
   return columns.filter(({ name, sqlType }) => own.get(name) !== sqlType).map(({ name }) => name);
@@ -47,7 +47,7 @@ export function isReadAsItIs(table: Table, reader: "spark" | "pandas"): boolean 
 }
 
 /**
- * The table as Parquet files, for Spark and pandas. Anything else is converted once, by the reader that the inspector
+ * The table as Parquet files, for Spark and pandas. Other formats are converted once, by the reader that the inspector
  * and TypeScript tasks use, so that every kind of task sees the same columns, types and values.
  */
 export async function parquetFiles(store: Store, table: Table, reader: "spark" | "pandas"): Promise<ParquetFiles> {

@@ -22,7 +22,7 @@ type Bar = { label: string; count: number };
 const binSql = (column: Column, width: string, first: string) =>
   `(floor(${finite(column)} / ${width}) - ${first})::INTEGER`;
 
-/** Bins of a round width between two values. `all` gives each of them from the counts by number. */
+/** Bins of a round width between two values. `all` builds the full list from the counts by bin number. */
 function binsBetween(low: unknown, high: unknown, column: Column) {
   if (typeof low !== "number" || typeof high !== "number") return undefined;
   const rough = Math.max(high / BINS - low / BINS, Math.abs(low) * 1e-9) || 1;
@@ -43,7 +43,7 @@ function binsBetween(low: unknown, high: unknown, column: Column) {
   };
 }
 
-/** Each bin with its lower edge, the empty ones too. */
+/** Each bin with its lower edge, including empty bins. */
 export async function histogramOf(from: string, column: Column): Promise<{ edge: number; count: number }[]> {
   const [{ low, high } = {}] = await queryRows(
     `SELECT min(${finite(column)}) AS low, max(${finite(column)}) AS high FROM ${from}`,
@@ -58,7 +58,7 @@ export async function histogramOf(from: string, column: Column): Promise<{ edge:
 
 type Facts = Record<string, unknown>;
 
-/** Columns of one type as rows of `place` and `cell`, so that a query's size does not grow with each thing it counts. */
+/** Unpivots columns of one type into rows of `place` and `cell`, so that a query does not grow with each statistic. */
 function stacked(from: string, columns: Column[]): string {
   const cells = columns.map(({ name }) => identifier(name));
   if (cells.length === 1) return `(SELECT 0 AS place, ${cells} AS cell FROM ${from})`;
@@ -78,7 +78,7 @@ async function factsOf(cells: string, cell: Column, isLarge: boolean): Promise<M
   return new Map(rows.map((row) => [row.place, row]));
 }
 
-/** The rows of a query that gives `place`, `label` and `n`, by place. */
+/** The rows of a query that returns `place`, `label` and `n`, grouped by place. */
 async function countsByPlace(query: string): Promise<Map<unknown, Bar[]>> {
   const bars = new Map<unknown, Bar[]>();
   for (const { place, label, n } of await queryRows(`FROM (${query}) ORDER BY n DESC, label`))
@@ -112,11 +112,11 @@ async function commonestBars(cells: string, facts: Facts[], isLarge: boolean): P
   return facts.map((_, place) => counted.get(place) ?? []);
 }
 
-/** The least or the greatest value. Long text is shown by its beginning. */
+/** Formats a minimum or maximum. Long text is truncated. */
 const extreme = (value: unknown) =>
   typeof value === "string" ? clipped(value, MAX_EXTREME_LENGTH) : (value ?? undefined);
 
-/** The columns all have one type. Those of a large table come one at a time. */
+/** The columns all have the same type. For a large table, they are passed one at a time. */
 async function profileColumns(from: string, columns: Column[], isLarge: boolean): Promise<ProfileView> {
   const cells = stacked(from, columns);
   const cell = { ...(columns[0] as Column), name: "cell" };
@@ -125,7 +125,7 @@ async function profileColumns(from: string, columns: Column[], isLarge: boolean)
   const bars = isNested(cell)
     ? []
     : await (isNumeric(cell) ? numberBars(cells, cell, facts) : commonestBars(cells, facts, isLarge));
-  // Few distinct values are counted in little memory, and an estimate of them would only look wrong.
+  // Count a small number of distinct values exactly. It takes little memory, and an estimate would look wrong.
   const isFew = isLarge && Number(facts[0]?.different) < EXACT_UP_TO_ROWS / 2;
   const [exact] = isFew ? await queryRows(`SELECT count(DISTINCT cell) AS n FROM ${cells}`) : [];
   const total = Number(facts[0]?.total);

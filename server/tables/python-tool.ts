@@ -7,10 +7,10 @@ import type { Settings } from "@/server/platform/settings";
 import type { Store } from "@/server/store/store";
 import { cancelSignal } from "./cancellation";
 
-/** What reading and writing tables needs beyond the files. */
+/** The services that reading and writing tables needs. */
 export type Tables = { settings: Settings; store: Store };
 
-/** Importing pandas takes far longer than converting a small table, so a few processes stay for the next call. */
+/** Importing pandas takes far longer than converting a small table, so a few processes are kept for later calls. */
 const MAX_IDLE = 2;
 const IDLE_MS = 10 * 60_000;
 const TAIL_CHARACTERS = 4096;
@@ -19,7 +19,10 @@ type Reply = { answer?: unknown; error?: string; isLast?: boolean };
 
 const idle = new Set<Converter>();
 
-/** A process that runs python/convert.py, one call at a time. It ends when its input closes, as it does when this process ends. */
+/**
+ * A process that runs python/convert.py, one call at a time. It exits when its input closes, and so when this process
+ * exits.
+ */
 class Converter {
   private readonly child;
   private onReply?: (reply: Reply) => void;
@@ -80,7 +83,9 @@ class Converter {
   }
 }
 
-/** Calls a function of python/convert.py, which knows the formats that DuckDB does not. It runs no project's code. */
+/**
+ * Calls a function through python/convert.py, which handles the formats that DuckDB does not. It runs no project code.
+ */
 export async function pythonTool<Answer>(
   { settings }: Tables,
   name: string,

@@ -4,7 +4,7 @@ import type { Listing } from "@/server/store/listing";
 import { pythonTool, type Tables } from "./python-tool";
 import { dataFiles } from "./table";
 
-/** What a person said about one upload, under pandas' names for it. */
+/** A user's corrections for one upload, as pandas arguments. */
 function corrections({ sep, encoding, decimal, skipRows, quote, nullValue, sheet, header, dateOrder }: TableOptions) {
   return Object.entries({
     sep,
@@ -26,7 +26,7 @@ export const pandasRequest = (listing: Listing, { format, read = {} }: NodeDef) 
   options: { ...read.pandas, ...Object.fromEntries(corrections(read)) },
 });
 
-/** The Parquet of the DataFrame that pandas makes of such a node's files. */
+/** The DataFrame that pandas reads from such a node's files, as Parquet. */
 export function readByPandas(tables: Tables, listing: Listing, node: NodeDef): Promise<Listing> {
   const request = pandasRequest(listing, node);
   const name = hashOf([request, listing.stamp, tables.settings.toolchain.pythonRuntime]);

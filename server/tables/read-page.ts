@@ -12,7 +12,7 @@ import { type Column, isNested, type Table } from "./table";
 
 const MAX_PAGE_BYTES = 16 * 2 ** 20;
 const MAX_PAGE_CELLS = 5_000_000;
-/** How many characters a cut cell keeps. It is fewer where the page has very many cells. */
+/** How many characters a truncated cell keeps. It keeps fewer if the page has very many cells. */
 const KEPT = { most: 1000, least: 40 };
 const SIZES = "rookery sizes";
 
@@ -29,7 +29,7 @@ export function refuseTooManyCells(rowCount: number, columns: Column[]): void {
   );
 }
 
-/** Adds these columns to the page, with `kept` characters of each cell. Returns the size that they have uncut. */
+/** Adds these columns to the page, with `kept` characters of each cell. Returns their size before truncation. */
 async function addCutColumns(page: Page, query: string, columns: Column[], kept: number): Promise<number> {
   const long = columns.filter(mayBeLong);
   const sizeOf = ({ name }: Column) => `strlen(${identifier(name)}::VARCHAR)`;
@@ -57,7 +57,10 @@ async function addCutColumns(page: Page, query: string, columns: Column[], kept:
   return totalBytes;
 }
 
-/** `query` gives at most `rowCount` rows with these columns. A single row is never cut, so any cell can be had whole. */
+/**
+ * `query` returns at most `rowCount` rows with these columns. A single row is never truncated, so any cell can be read
+ * in full.
+ */
 export async function readPage(query: string, columns: Column[], rowCount: number, whole = false): Promise<Page> {
   const long = columns.filter(mayBeLong);
   if (whole || long.length === 0 || rowCount <= 1) return { rows: await queryRows(query), cut: [] };
@@ -69,7 +72,7 @@ export async function readPage(query: string, columns: Column[], rowCount: numbe
   return fitsWhole ? { rows: await queryRows(query), cut: [] } : page;
 }
 
-/** Plain text holds no more than its own size, so no page of it needs to be measured. */
+/** Uncompressed text holds no more data than its file size, so its pages need not be measured. */
 const isSmallText = ({ schema, listing }: Table) =>
   schema.format !== "parquet" &&
   listing.sizeBytes <= MAX_PAGE_BYTES &&
@@ -77,7 +80,7 @@ const isSmallText = ({ schema, listing }: Table) =>
 
 type PageQuery = RowChoice & { offset: number; limit: number; whole?: boolean };
 
-/** A page of the rows in `from`. Of a wide table only the one column is sorted, and ties keep the stored order. */
+/** A page of the rows in `from`. For a wide table only the sort column is sorted, and ties keep the stored order. */
 export async function readSortedPage(table: Table, from: string, query: PageQuery): Promise<Page> {
   const { columns } = table.schema;
   const { sort, order = "asc", offset, limit } = query;

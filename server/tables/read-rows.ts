@@ -5,7 +5,7 @@ import { DURATION, relation, type Table } from "./table";
 
 export type Row = Record<string, Json>;
 
-/** "2024-01-31 10:00:00+00" as ISO 8601. */
+/** Converts "2024-01-31 10:00:00+00" to ISO 8601. */
 function isoTimestamp(text: string): string {
   return text.replace(" ", "T").replace(/\+00$/, "Z");
 }
@@ -29,7 +29,7 @@ function converter(): DuckDBValueConverter<Json> {
   };
 }
 
-/** A query's rows in order, a few thousand at a time. A duration is text, but in the columns `inParts` an object. */
+/** A query's rows in order, a few thousand at a time. A duration is a string, or an object in the columns `inParts`. */
 export async function* rowBatches(query: string, inParts: string[] = []): AsyncGenerator<Row[]> {
   const convert = converter();
   const { connection, close } = await cancelableConnection();
@@ -55,7 +55,7 @@ export async function queryRows(query: string, inParts?: string[]): Promise<Row[
   return batches.flat();
 }
 
-/** For a small answer from a connection that has temporary tables or variables. */
+/** For a small result from a connection that has temporary tables or variables. */
 export async function rowsOn(connection: DuckDBConnection, query: string): Promise<Row[]> {
   return (await connection.runAndReadAll(query)).convertRowObjects(converter()) as Row[];
 }

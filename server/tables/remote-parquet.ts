@@ -15,7 +15,7 @@ import { dataFiles, type Table } from "./table";
 import { writeQuery } from "./write-table";
 
 /**
- * Parquet in S3, without fetching all of it. DuckDB cannot read S3 without an extension from the network, so it is
+ * Reads Parquet in S3 without downloading all of it. DuckDB cannot read S3 without downloading an extension, so it is
  * given sparse files of the right size, which hold only the footer and the row groups that a query touches.
  */
 
@@ -49,7 +49,7 @@ function footers({ store }: Tables, remote: Listing): Promise<Listing> {
   });
 }
 
-/** Its columns and its count of rows. The table's listing is still the one in S3. */
+/** The table's columns and row count. Its listing still points to S3. */
 export async function describeRemote(tables: Tables, remote: Listing, name: string): Promise<Table> {
   return { ...(await describeFooters(await footers(tables, remote), name)), listing: remote };
 }

@@ -4,7 +4,7 @@ import { groupBy } from "@/server/domain/group-by";
 import { queryRows } from "./read-rows";
 import { dataFiles, partitionKeys, relation, type Table } from "./table";
 
-/** By partition: its stored files, which versions share when that partition has not changed. */
+/** Each partition's stored files, which versions share if the partition has not changed. */
 async function storedPartitions({ listing }: Table): Promise<Map<string, string>> {
   const folders = [...groupBy(dataFiles(listing), ({ name }) => dirname(name))];
   const stored = folders.map(
@@ -14,7 +14,7 @@ async function storedPartitions({ listing }: Table): Promise<Map<string, string>
   return new Map(await Promise.all(stored));
 }
 
-/** Two partitioned tables without the partitions that are equal in both, which are not read. Undefined if there are none. */
+/** Two partitioned tables without their equal partitions, which then need not be read. Undefined if none are equal. */
 export async function withoutEqualPartitions(a: Table, b: Table): Promise<[Table, Table] | undefined> {
   if (partitionKeys(a.listing).length === 0 || JSON.stringify(a.schema) !== JSON.stringify(b.schema)) return undefined;
   const [inA, inB] = [await storedPartitions(a), await storedPartitions(b)];

@@ -6,10 +6,10 @@ import { identifier, literal, pathLiteral } from "./duckdb";
 
 export type Column = { name: string; sqlType: string };
 
-/** The formats that DuckDB reads by itself. Any other is read through a twin in Parquet. */
+/** The formats that DuckDB reads natively. Any other is read through a converted copy, its twin. */
 export type PlainFormat = "parquet" | "csv" | "json";
 
-/** What a Parquet file's metadata says of a column. A duration and a period are stored as integers. */
+/** What a Parquet file's metadata records about a column. Durations and periods are stored as integers. */
 export type Annotation = {
   duration?: "s" | "ms" | "us" | "ns";
   /** pandas' frequency. */
@@ -23,24 +23,26 @@ export type TableSchema = {
   format: PlainFormat;
   read: TableOptions;
   columns: Column[];
-  /** The files' own columns, where `columns` are others. They are matched by name, and one that is lacking is null. */
+  /** The files' own columns, if they differ from `columns`. They are matched by name, and a missing column is null. */
   stored?: Column[];
   annotations?: Record<string, Annotation>;
-  /** The file was written from pandas, and restores that table exactly. `notes` say what its columns alone lack. */
+  /** The file was written from pandas, and restores that table exactly. `notes` say what the plain columns lack. */
   pandas?: { notes: string[] };
   /** For one partition: the columns that have a null elsewhere in the table, which decides their type in pandas. */
   nullable?: string[];
-  /** Only DuckDB reads these Parquet files as one table, as when their parts differ in a type. */
+  /**
+   * Only DuckDB can read these Parquet files as one table, for example because a column's type differs between them.
+   */
   needsCopy?: boolean;
   notes?: string[];
 };
 
-/** How a person's file was taken in. `isChanged` says that the table is not simply what the file has. */
+/** How intake read a user's file. `isChanged` means that the table differs from the file's literal content. */
 export type Intake = { notes: string[]; isChanged: boolean; sheets?: string[] } & Partial<{
-  /** A newer way of reading gave other rows than the first did. Reports in the store have this name. */
+  /** A newer edition produced different rows than the first did. Stored reports use this name. */
   isBettered: boolean;
   withheld: string[];
-  /** A hash of what settled how its values are read, such as the decimal sign. */
+  /** A hash of the conventions by which the values are read, such as the decimal separator. */
   conventions: string;
 }>;
 
@@ -59,7 +61,7 @@ export function dataFiles(listing: Listing): ListedFile[] {
   return listing.files.filter((file) => file.sizeBytes > 0 && !file.name.split("/").some(isHidden));
 }
 
-/** Where the nth file's copy goes in a folder of the same shape, so that its partitions and its order are kept. */
+/** The path for the nth file's copy in a folder with the same structure, which preserves partitions and order. */
 export const partIn = (folder: string, { name }: ListedFile, n: number) =>
   join(folder, dirname(name), `part-${String(n).padStart(6, "0")}`);
 
@@ -83,14 +85,14 @@ export function scan(listing: Listing, format: PlainFormat, options: string[]): 
   const keys = partitionKeys(listing);
   const hive =
     keys.length > 0 ? ["hive_partitioning = true", "hive_types_autocast = false"] : ["hive_partitioning = false"];
-  // DuckDB also takes the folders above the table for partitions.
+  // DuckDB also treats `key=value` folders above the table as partitions.
   const above =
     keys.length > 0
       ? partitionsIn(listing.base)
           .map(([key]) => key)
           .filter((key) => !keys.includes(key))
       : [];
-  // And it takes the word null for a missing value, which Spark writes otherwise.
+  // DuckDB also reads the word null as a missing value, although Spark writes a missing value differently.
   const words = dataFiles(listing).flatMap(({ name }) =>
     partitionsIn(dirname(name)).filter(([, value]) => /^null$/i.test(value)),
   );
@@ -128,7 +130,7 @@ const PERIOD_TEXT: Record<string, (ordinal: string) => string> = {
 
 function decoded(column: string, { duration, period = "" }: Annotation): string | undefined {
   if (!duration) return Object.hasOwn(PERIOD_TEXT, period) ? PERIOD_TEXT[period]?.(column) : undefined;
-  // In days and the rest, as a difference of two timestamps is.
+  // Split into days and the remainder, like a difference of two timestamps.
   const all = `(${column} ${IN_MICROSECONDS[duration]})`;
   return `to_days((${all} // ${DAY_MICROSECONDS})::INTEGER) + to_microseconds(${all} % ${DAY_MICROSECONDS})`;
 }
@@ -143,7 +145,10 @@ function scanParquet(listing: Listing, annotations: Record<string, Annotation>, 
   return cells.length > 0 ? `(SELECT * REPLACE (${cells}) FROM ${from})` : from;
 }
 
-/** CSV goes by position, so a partition's column that the files have too is listed twice: in its place, and at the end. */
+/**
+ * CSV is matched by position, so a partition column that is also in the files is listed twice: in place, and at the
+ * end.
+ */
 export function columnsInFiles(listing: Listing, { columns, stored = columns }: TableSchema): Column[] {
   const keys = partitionKeys(listing);
   return stored.filter(
@@ -171,7 +176,7 @@ export function scanAs(listing: Listing, schema: TableSchema, parquetOptions: st
   ]);
 }
 
-/** A FROM clause for the table, also where it has no files. */
+/** A FROM clause for the table, even if it has no files. */
 export function relation({ listing, schema }: Pick<Table, "listing" | "schema">, parquetOptions?: string[]): string {
   const { columns, stored } = schema;
   const isEmpty = dataFiles(listing).length === 0 || columns.length === 0;
@@ -207,7 +212,7 @@ const TYPE_NAMES: [RegExp, string][] = [
   [/^JSON$/, "json"],
 ];
 
-/** The API's own small vocabulary, which does not move with DuckDB's. */
+/** The API's own small set of type names, which is independent of DuckDB's. */
 export function typeName(sqlType: string): string {
   return TYPE_NAMES.find(([pattern]) => pattern.test(sqlType))?.[1] ?? "string";
 }

@@ -5,7 +5,7 @@ import type { Listing } from "@/server/store/listing";
 import { formatOf, looksLikeWorkbook, wrongFormat } from "./file-formats";
 import { dataFiles, typeName } from "./table";
 
-/** DuckDB's cause, without its advice on options that a user of Rookery cannot set. */
+/** DuckDB's error message, without its advice on options that a Rookery user cannot set. */
 function cause(error: unknown, listing: Listing): string {
   const text = messageOf(error);
   if (!/^[\w ]+ Error: /.test(text)) return clipped(text.replaceAll(listing.path, "…").replace(/[.\s]+$/, ""), 1000);

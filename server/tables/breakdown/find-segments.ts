@@ -7,20 +7,23 @@ import { relation, type Table } from "@/server/tables/table";
 import { changeSql, type GroupedSums } from "./grouped-sums";
 
 /**
- * Finds the groups of one or two columns in which a change is concentrated. A group's strength is its change beyond the share that
- * its size would give it, so one that is merely large has none. Pairs are looked for only within the strongest single groups.
+ * Finds the groups of one or two columns in which a change is concentrated. A group's strength is its change beyond the
+ * share expected from its size, so a group that is merely large has none. Pairs are searched only within the strongest
+ * single groups.
  */
 
 const MAX_DIMENSIONS = 8;
 const MAX_SEGMENTS = 5;
 const REFINED = 2;
-/** A weaker group, as a share of the whole change, is not worth naming. */
+/** A group whose strength is a smaller share of the whole change is not reported. */
 const MIN_STRENGTH = 0.05;
 const SAMPLE_ROWS = 20_000;
 
 type Segment = GroupSums & { strength: number };
 
-/** In a large table, a column with nearly a value for each row names no segment, and grouping by it is slow. */
+/**
+ * In a large table, a column whose values are nearly all distinct yields no useful segment, and is slow to group by.
+ */
 async function searchable(sums: GroupedSums, tables: Table[], dimensions: string[]): Promise<string[]> {
   const large = tables.find(({ rowCount }) => rowCount > SAMPLE_ROWS);
   const first = dimensions.slice(0, 4 * MAX_DIMENSIONS);
@@ -47,7 +50,7 @@ export async function findSegments(
   const size = Number(whole.a0);
   const excess = `(${changeSql(last)}::DOUBLE - ${size > 0 ? `a0 * (${change / size})::DOUBLE` : "0"})`;
   const strength = change === 0 ? `abs(${excess})` : `${excess} * ${Math.sign(change)}`;
-  // A group that is nearly everything can exceed its share only a little, however much the change is its own.
+  // A group that is nearly the whole table can exceed its share only slightly, even if it causes the whole change.
   const least = size > 0 ? `greatest(1e-9, least(${MIN_STRENGTH}, (1 - a0 / ${size}) / 2))` : MIN_STRENGTH;
   async function strongest(name: string, by: string[], within: Record<string, Json>): Promise<Segment[]> {
     const keys = by.map((_, n) => `k${n}`);
@@ -74,7 +77,7 @@ export async function findSegments(
     const others = columns.filter((name) => !Object.hasOwn(group, name));
     const inside = await sums.scan(others, { ...where, ...(group as Record<string, Cell>) }, true);
     for (const pair of await strongest(inside, others, group)) {
-      // A second column that takes no row away adds nothing to the name.
+      // A second column that excludes no row adds nothing to the segment.
       const isSame = singles.some(
         (single) =>
           Math.abs(single.strength - pair.strength) <= 1e-9 * pair.strength &&

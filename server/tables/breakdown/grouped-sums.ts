@@ -23,12 +23,12 @@ import {
   typeName,
 } from "@/server/tables/table";
 
-/** Two sums of floats are the same if they differ by less than this share of the sum of their terms' sizes. */
+/** Two float sums are equal if they differ by less than this fraction of the sum of their terms' absolute values. */
 const NOISE = { DOUBLE: 1e-13, FLOAT: 2e-7 };
 
 const MEASURE = '"rookery measure"';
 
-/** The type in which a column's values are the same group in every table, such as a date and its midnight. */
+/** A common type under which a column's values group the same way in every table, such as a date and its midnight. */
 function keyType(sides: Column[]): string {
   const types = [...new Set(sides.map(({ sqlType }) => sqlType))];
   if (types.includes(DURATION)) return "VARCHAR";
@@ -37,13 +37,13 @@ function keyType(sides: Column[]): string {
   return type === "VARCHAR" && sides.every(isNumeric) ? "DOUBLE" : type;
 }
 
-/** Sums one column of several tables by groups. Its methods must not be called at the same time. */
+/** Sums one column of several tables by groups. Its methods must not be called concurrently. */
 export class GroupedSums {
   private readonly filled: Table[];
   /** The type in which the measure is summed. It is exact unless a table has floats. */
   private readonly sumType: string;
   private readonly noise: number;
-  /** Floats get the compensated sum, unless that has turned an infinity into NaN. */
+  /** Floats use the compensated sum, unless it has turned an infinity into NaN. */
   private sum: "fsum" | "sum";
   private shared: string[] = [];
   private made = 0;
@@ -70,7 +70,9 @@ export class GroupedSums {
     this.sumType = this.noise ? "DOUBLE" : scales.length > 0 ? `DECIMAL(38,${Math.max(...scales)})` : "HUGEINT";
   }
 
-  /** These columns of the table, each as the type that holds its values in all the tables, and the measure. */
+  /**
+   * Selects the measure and these columns of the table, each cast to a type that holds its values in all the tables.
+   */
   private unified(table: Table, names: string[]): { from: string; columns: Column[] } {
     const columns = [...new Set(names)].map((name) => {
       const sides = this.filled.map((each) => columnNamed(each, name));
@@ -91,7 +93,7 @@ export class GroupedSums {
     return { from: `(SELECT ${cells} FROM ${relation(table)})`, columns };
   }
 
-  /** From now on, only the rows count whose values in these columns all the tables have. */
+  /** Restricts later sums to the rows whose values in these columns occur in all the tables. */
   async keepShared(columns: string[]): Promise<void> {
     if (columns.length === 0 || this.filled.length === 0) return;
     const keysOf = (table: Table) =>
@@ -114,7 +116,7 @@ export class GroupedSums {
     return `${from} ${isShared.length > 0 ? `SEMI JOIN shared ON ${isShared.join(" AND ")}` : ""} WHERE ${condition}`;
   }
 
-  /** For a single table: the sum of each group, or of all rows if `by` is empty. A sum of nothing is null. */
+  /** For a single table: the sum of each group, or of all rows if `by` is empty. An empty sum is null. */
   async sumsBy(by: string[], where: Rule["where"], limit: number): Promise<GroupSum[]> {
     const [table] = this.filled;
     if (!table) return [];
@@ -126,9 +128,9 @@ export class GroupedSums {
   }
 
   /**
-   * Scans each table once, and returns the name of a temporary table with a row for each table and group. It has `side`, the keys
-   * `k0`, `k1` and so on, the sum `v`, and `a`, the sum of the terms' sizes. With `isEachAlone` it groups by each column
-   * by itself, and `dimension` tells which.
+   * Scans each table once, and returns the name of a temporary table with a row for each table and group. Its columns
+   * are `side`, the keys `k0`, `k1` and so on, the sum `v`, and the sum of absolute values `a`. With `isEachAlone` it
+   * groups by each column separately, and `dimension` says which.
    */
   async scan(by: string[], where: Rule["where"], isEachAlone = false): Promise<string> {
     const name = `sums_${this.made++}`;
@@ -156,8 +158,9 @@ export class GroupedSums {
   }
 
   /**
-   * A FROM clause with a row for each group of a scan by `keys`. It has `v0`, `v1` and so on for the scenarios, and the sizes `a0`
-   * and so on. A sum that differs from the baseline's only by noise is the baseline's.
+   * A FROM clause with a row for each group of a scan by `keys`. It has the scenarios' sums `v0`, `v1` and so on, and
+   * their absolute sums `a0` and so on. A sum that differs from the baseline's only by noise is replaced by the
+   * baseline's.
    */
   sideBySide(scanned: string, keys: string[]): string {
     const sums = this.tables.flatMap((table, n) => {

@@ -1,11 +1,11 @@
 import { extent, filled, isBlank, isDate, isFigure, isWord, isYear } from "./cells";
 import { figureColumns, MAX_TITLES } from "./header";
 
-/** Tells a table from the titles and details that stand around it. */
+/** Distinguishes a table from the titles and details around it. */
 
-/** Two columns of labels and numbers are taken for details, such as balances, unless there are this many rows. */
+/** Two columns of labels and numbers are treated as details, such as balances, unless they have this many rows. */
 const MIN_LABELLED_ROWS = 2;
-/** Above a table, fewer rows of only words than this are taken for its details. */
+/** Above a table, a block with fewer all-text rows than this is treated as the table's details. */
 const MIN_ROWS_OF_WORDS = 5;
 
 const isPeriod = (cell: string) => isYear(cell) || isDate(cell);
@@ -21,7 +21,7 @@ function bodyOf(rows: string[][], at: number): string[][] {
   return end < 0 ? below : below.slice(0, end);
 }
 
-/** Whether this row names the figures beneath it: in words, in years or dates, or beside an empty corner. */
+/** Whether this row is a header for the figures below it. It has words, years or dates, or an empty corner cell. */
 function headsFigures(header: string[], body: string[][]): boolean {
   const columns = figureColumns([header, ...body], 1);
   const corner = header.findIndex(Boolean);
@@ -32,7 +32,7 @@ function headsFigures(header: string[], body: string[][]): boolean {
   return header.every(isName) && columns.some((at) => header[at]);
 }
 
-/** How many rows of data the table has whose header is this row, up to 30. It is 0 if no table begins here. */
+/** The number of data rows, up to 30, in the table whose header is this row. It is 0 if no table starts here. */
 export function tableHeight(rows: string[][], at: number): number {
   const [header = [], body] = [rows[at], bodyOf(rows, at)];
   if (!headsFigures(header, body)) {
@@ -44,7 +44,7 @@ export function tableHeight(rows: string[][], at: number): number {
   return areDetails && (numbers.length < MIN_LABELLED_ROWS || numbers.length < body.length) ? 0 : body.length;
 }
 
-/** The header of a table that would be left out if the header were the row `at`. */
+/** The header row of an earlier table that would be skipped if row `at` were the header. */
 function tableAbove(rows: string[][], at: number): number | undefined {
   const above = rows.slice(0, at);
   const isTable = tableHeight(rows, at) > 0;
@@ -53,20 +53,21 @@ function tableAbove(rows: string[][], at: number): number | undefined {
     if (row[0]?.startsWith("#")) return false;
     const [height, hasFigures] = [tableHeight(above, n), headsFigures(row, bodyOf(above, n))];
     if (!hasFigures) return height >= (isTable ? MIN_ROWS_OF_WORDS : 1);
-    // One row under its labels is how statements give their account, unless what follows is even less of a table.
+    // Statements often give their account as one row under its labels, so that counts as a table only if what follows
+    // looks even less like one.
     return height > 1 || (isShort && !isTable && extent(row) > extent(rows[at] ?? []));
   });
   return found < 0 ? undefined : found;
 }
 
-/** The header of a wider table, if the row `at` only begins the details above it. */
+/** The header row of a wider table, if row `at` only starts the details above that table. */
 function tableBelowDetails(rows: string[][], at: number): number | undefined {
   const next = rows.slice(0, at + MAX_TITLES).findIndex((row, n) => n >= at && !isBlank(row) && !isDetail(row));
   const isWider = next > at && extent(rows[next] ?? []) > 2 && isBlank(rows[next - 1] ?? []);
   return isWider && tableHeight(rows, at) === 0 && tableHeight(rows, next) > 0 ? next : undefined;
 }
 
-/** A header of years, or one with an empty corner, if the row `at` is only a title above it. */
+/** The row of a header with years or an empty corner, if row `at` is only a title above it. */
 function headerBelowTitle(rows: string[][], at: number): number | undefined {
   const next = rows.slice(0, at + MAX_TITLES).findIndex((row, n) => n >= at && extent(row) > 1 && !isTitle(row, n));
   function isTitle(row: string[], n: number): boolean {
@@ -77,7 +78,7 @@ function headerBelowTitle(rows: string[][], at: number): number | undefined {
   return next > at && hasNoWords && headsFigures(header, bodyOf(rows, next)) ? next : undefined;
 }
 
-/** A header with an empty corner, if the row `at` is only the first row of data beneath it. */
+/** The row of a header with an empty corner, if row `at` is really the first data row below it. */
 function headerAboveData(rows: string[][], at: number): number | undefined {
   const previous = rows.findLastIndex((row, n) => n < at && !isBlank(row));
   const [header = [], row = []] = [rows[previous], rows[at]];
@@ -88,7 +89,7 @@ function headerAboveData(rows: string[][], at: number): number | undefined {
   return isData && !isHeader && fits && headsFigures(header, rows.slice(at, at + 30)) ? previous : undefined;
 }
 
-/** The row that is the header, given the one that looked most like it. */
+/** The header row, given the most likely candidate. */
 export function checkedHeaderRow(rows: string[][], at: number): number {
   return (
     tableAbove(rows, at) ?? tableBelowDetails(rows, at) ?? headerBelowTitle(rows, at) ?? headerAboveData(rows, at) ?? at

@@ -3,7 +3,7 @@ import type { TableOptions } from "@/server/domain/definition";
 import { columnGroups } from "@/server/tables/duckdb";
 import { quickCheck, type Spelling, spellingOf, trimmed } from "./spellings";
 
-/** How the values of one column are written. The counts are those of a sample where the rest has nothing new. */
+/** How the values of one column are written. The counts come from a sample if the other rows add nothing new. */
 export type Tally = {
   spellings: Map<Spelling, { count: number; example: string }>;
   hasTimes: boolean;
@@ -63,7 +63,7 @@ function expected(sample: Tally): Spelling | undefined {
   return sample.spellings.size === 1 ? [...sample.spellings.keys()][0] : undefined;
 }
 
-/** `cells` are all the columns of a row, to count the rows that have nothing. */
+/** `cells` are all the columns of a row, and are used to count the empty rows. */
 export async function takeCensus(
   connection: DuckDBConnection,
   from: string,
@@ -78,8 +78,8 @@ export async function takeCensus(
 }
 
 /**
- * Looks at every value. A sample says what to expect, one quick pass checks that, and only the columns that fail it
- * are gone through in full.
+ * Examines every value. A sample predicts each column's spelling, one quick pass verifies that, and only the columns
+ * that fail are tallied in full.
  */
 async function censusOfGroup(
   connection: DuckDBConnection,

@@ -22,20 +22,20 @@ import {
   withoutPercentSign,
 } from "./spellings";
 
-/** A table as its files have it, before any value has been judged. */
+/** A table as it is in its files, before any value has been interpreted. */
 export type Raw = {
   table: Table;
-  /** `text` has no types, `sheet` is text that was written from typed cells, and `json` may be decomposed. */
+  /** `text` has no types, `sheet` is text that was written from typed cells, and `json` may have decomposed Unicode. */
   kind: "text" | "sheet" | "json" | "typed";
   sep?: string;
   /** Columns that had no name in the file. */
   unnamed?: string[];
-  /** Where a value first stands, such as "row 12". */
+  /** The location of a value's first occurrence, such as "row 12". */
   locate(column: string, value: string): Promise<string>;
   cellsOf?(column: string): CellTypes;
 };
 
-/** `sql` is absent where the source column can be read under the type as it stands. */
+/** `sql` is absent if the source column can be read as the type without conversion. */
 export type Cleaned = Column & { source?: string; sql?: string };
 export type ColumnStats = Census & { matched: Matched[]; tallyOf: Map<Matched, Tally> };
 
@@ -53,7 +53,7 @@ const writtenText = ({ name, sqlType }: Column) =>
 export const textOf = (source: Source) =>
   source.hasPercentSigns ? withoutPercentSign(writtenText(source)) : writtenText(source);
 
-/** A typed column is looked at only if a cast could change its values. */
+/** A typed column is examined only if a cast could change its values. */
 function needsStats(raw: Raw, { source, wanted }: Matched): boolean {
   if (!source) return false;
   if (source.sqlType === "VARCHAR")
@@ -79,7 +79,7 @@ export async function measureColumns(connection: DuckDBConnection, raw: Raw, nod
 
 const isGapSign = (value: string) => isAmong(value, GAP_SIGNS);
 
-/** Counts again the columns of figures whose only text is a sign for a gap, and takes that for missing. */
+/** Recounts the columns of figures whose only text is one of `GAP_SIGNS`, treating that sign as a missing value. */
 export async function allowGapSigns(
   connection: DuckDBConnection,
   raw: Raw,
@@ -100,14 +100,14 @@ export async function allowGapSigns(
   for (const [n, [{ name, wanted }, tally]] of suspects.entries()) {
     const [again, sign] = [tallies[n] as Tally, tally.spellings.get("text")?.example ?? ""];
     const isFigures = countOf(again, [...NUMBERS, ...MOMENTS]) > 0 && !again.spellings.has("text");
-    // Under a declared type the sign was refused, so there is no other reading to keep.
+    // With a declared type the sign used to be rejected, so there is no earlier interpretation to preserve.
     if (!isFigures || !(wanted || rules.betters(`${quoted(sign)} in ${name} would be a missing value`))) continue;
     again.spellings.set("missing", { count: countOf(again, ["missing"]), example: sign });
     Object.assign(tally, again, { hasGapSigns: true });
   }
 }
 
-/** Decides for each column how it is read, and refuses a value that does not fit. */
+/** Decides how each column is read, and rejects a value that does not fit. */
 export async function cleanColumns(
   connection: DuckDBConnection,
   raw: Raw,
@@ -122,14 +122,14 @@ export async function cleanColumns(
     raw.kind !== "text" ? "always" : raw.sep === ";" ? "unknown" : "usually",
   );
   const notes: string[] = [];
-  /** By column: what the table as a whole settled about its values, beyond their type. */
+  /** For each column: the conventions for its values, beyond their type, that were inferred from the whole table. */
   const conventions: Record<string, unknown[]> = {};
   const byNote = new Map<string, string[]>();
   const note = (what: string, name: string) => byNote.set(what, [...(byNote.get(what) ?? []), name]);
   const values = async (query: string) =>
     (await connection.runAndReadAll(query)).getRows().map(([value]) => String(value));
 
-  /** Such as: row 12 has "x" in the column a. */
+  /** For example: row 12 has "x" in the column a. */
   async function firstWhere(source: Column, condition: string): Promise<string | undefined> {
     const [value] = await values(
       `SELECT v FROM (SELECT ${trimmed(textOf(source))} AS v FROM ${relation(raw.table)}) WHERE v IS NOT NULL AND (${condition}) LIMIT 1`,
@@ -150,7 +150,7 @@ export async function cleanColumns(
     const isKept = cells && !wanted && reading.sqlType !== "VARCHAR" && (await staysText(source, cells));
     if (isKept) reading = AS_TEXT;
     const { ambiguity } = reading;
-    // A column that the node does not ask for does no harm.
+    // Ambiguity is harmless in a column that the node does not declare.
     if (ambiguity && !wanted && node.columns) reading = AS_TEXT;
     else if (ambiguity) {
       const where = `the column ${source.name} has ${quoted(ambiguity.example)}`;
@@ -231,7 +231,7 @@ export async function cleanColumns(
     return { sqlType, sql: `CASE WHEN NOT ${missing(value)} THEN ${convert(value)} END` };
   }
 
-  /** A workbook says which of its cells are text, and only a person's word on how to read them goes against that. */
+  /** A workbook records which cells are text, and only the user's explicit read options override that. */
   async function staysText(source: Column, { texts, hasTyped }: CellTypes): Promise<boolean> {
     if (
       texts.length === 0 ||
@@ -242,7 +242,7 @@ export async function cleanColumns(
       read.inferSchema
     )
       return false;
-    // Some may stand beneath the table.
+    // Some of the text cells may be below the table.
     const found = await values(
       `SELECT DISTINCT v FROM (SELECT ${trimmed(textOf(source))} AS v FROM ${relation(raw.table)}) WHERE v IN (${texts.map(literal)}) ORDER BY v`,
     );
@@ -252,7 +252,9 @@ export async function cleanColumns(
     return verdict.isText;
   }
 
-  /** With no type declared nothing is wrong, but whoever expected numbers should learn why there are none. */
+  /**
+   * Without a declared type this is not an error, but a user who expected numbers should learn why the column is text.
+   */
   async function noteStrays(source: Column, tally: Tally): Promise<void> {
     const { example = "", count = 0 } = tally.spellings.get("text") ?? {};
     if (AMOUNT.test(example) && count >= countOf(tally) * 0.75)
@@ -265,7 +267,7 @@ export async function cleanColumns(
     }
   }
 
-  /** Every value must be one of the choices, in any case and spacing, or missing. */
+  /** Every value must be missing or match one of the choices, ignoring case and spacing. */
   async function chosen(
     { name, wanted }: Matched,
     source: Column,

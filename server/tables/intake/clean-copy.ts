@@ -11,7 +11,10 @@ const CONVERTED_PER_QUERY = 100;
 const cellOf = ({ name, sqlType, source, sql = source ? identifier(source) : "NULL" }: Cleaned) =>
   `CAST(${sql} AS ${sqlType}) AS ${identifier(name)}`;
 
-/** Writes the columns as Parquet. Very many conversions are done in groups, which are then put side by side. */
+/**
+ * Writes the columns as Parquet. If there are very many conversions, they run in groups that are then joined by
+ * position.
+ */
 export async function writeCleanCopy(
   connection: DuckDBConnection,
   table: Table,

@@ -6,11 +6,11 @@ import { CENTRAL, isOneLanguage, rarerPages, SYMBOLS, WESTERN } from "./latin-pa
 import { question } from "./questions";
 
 /**
- * A code page leaves no mark, and statistics alone misjudge the few words that a table has. So each page is held to
- * how its languages are written, and one is taken only if no other fits.
+ * A file does not declare its code page, and statistics alone misjudge the few words in a table. So each page is tested
+ * against how its languages are written, and is chosen only if no other fits.
  */
 
-/** Scripts that are not told by rule. */
+/** Encodings for which there is no rule here. */
 const OTHERS = /^(windows-125[3-6]|KOI8-R|ISO-8859-[5-9]|EUC-JP)$/;
 
 const foreignWords = (text: string) => text.match(/[\p{L}]*[^\0-\x7f][\p{L}\P{ASCII}]*/gu) ?? [];
@@ -18,7 +18,7 @@ const share = <T>(items: T[], fits: (item: T) => boolean) => items.filter(fits).
 const isCased = (word: string) => !/\p{Ll}(?=\P{ASCII})\p{Lu}|(?=\P{ASCII})\p{Ll}\p{Lu}\p{Lu}/u.test(word);
 
 function isLatin(text: string): boolean {
-  // In Polish read as Western, letters turn into signs in the middle of words.
+  // When Polish is decoded as Western, letters turn into symbols in the middle of words.
   if (/\p{L}[³¹¿¥£©±¼½¾§¢®]\p{L}|\p{L}[¹¿¥]|³\p{Ll}/u.test(text) || /[^\0-\x7f\p{L}]/u.test(text.replace(SYMBOLS, "")))
     return false;
   const words = foreignWords(text.replace(SYMBOLS, " "));
@@ -35,7 +35,7 @@ function isCyrillic(text: string): boolean {
   return words.some((word) => word.length > 2) && share(words, fits) > 0.9 && vowels > 0.25 && vowels < 0.65;
 }
 
-/** Each of these pages keeps its everyday characters under one range of first bytes. */
+/** Each of these pages keeps its common characters within one range of first bytes. */
 const everyday =
   (page: string, [least, most]: [number, number], lowestSecond: number) =>
   (text: string) => {
@@ -57,7 +57,7 @@ const PAGES: Record<string, (text: string) => boolean> = {
   big5: everyday("big5", [0xa4, 0xc6], 0x40),
 };
 
-/** Pages that fit only because they overlap with a likelier one. */
+/** Pages that fit only because they overlap with a more likely one. */
 function outdone(fitting: string[], read: (page: string) => string, sample: Buffer): string[] {
   const has = (page: string) => fitting.includes(page);
   const isCentral = isOneLanguage(read("windows-1250"), CENTRAL) && !isOneLanguage(read("windows-1252"), WESTERN);
@@ -70,7 +70,7 @@ function outdone(fitting: string[], read: (page: string) => string, sample: Buff
   ];
 }
 
-/** `sample` holds lines that are not ASCII. Returns the page, and a word as it is then read. */
+/** `sample` holds lines that are not ASCII. Returns the code page, and an example word decoded with it. */
 export function guessCodePage(sample: Buffer, rules: Rules): { encoding: string; example: string; notes: string[] } {
   const read = (page: string) => iconv.decode(sample, page);
   const example = (page: string) => JSON.stringify(clipped(foreignWords(read(page))[0] ?? "", 30));

@@ -4,17 +4,17 @@ import type { Rules } from "./edition";
 import type { Layout } from "./layout";
 import { bytesAt } from "./plain-text";
 
-/** What stands beneath a table without being part of it. */
+/** Detects rows below a table that are not part of it. */
 
 const LABEL =
   /^((grand|overall) )?(totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|totale|totalt|suma|итого|合計|合计|总计|합계)\b.{0,20}$|^(итого|合計|合计|总计|합계):?$/i;
-/** Nothing but the word, which no firm is called. */
+/** The word alone, which is not plausible as a company's name. */
 const BARE = /^((grand|overall) )?\p{L}+:?$/iu;
 /** Rows that may follow the totals. */
 const STATISTIC = /^(average|avg|mean|median|min(imum)?|max(imum)?|count|mittelwert|durchschnitt|moyenne|promedio):?$/i;
 const TAIL_BYTES = 4096;
 
-/** Read with a decimal point, and with a decimal comma. */
+/** The cell's value when parsed with a decimal point, and with a decimal comma. */
 function amounts(cell: string): [number, number] {
   if (/^-?\d+$/.test(cell)) return [Number(cell), Number(cell)];
   return [Number(cell.replace(/[\s,'’]/g, "")), Number(cell.replace(/[\s.'’]/g, "").replace(",", "."))];
@@ -48,7 +48,10 @@ export class ColumnSums {
     });
   }
 
-  /** A firm may be called Total, so the label alone is not enough. "labelled" is a row that is kept, in doubt. */
+  /**
+   * A company may be called Total, so the label alone is not enough. "labelled" means that the row is doubtful, and is
+   * kept.
+   */
   judge(cells: string[], rules: Rules): "totals" | "labelled" | undefined {
     const [label, ...others] = cells.filter((cell) => !isMissing(cell) && !isFigure(cell));
     if (label !== undefined && !LABEL.test(label)) return undefined;
@@ -56,7 +59,7 @@ export class ColumnSums {
     const adding = figures.filter(([at, cell]) => this.addsUp(cell, at)).length;
     if (others.length > 0) {
       if (!rules.isCurrent || adding === 0 || this.rows < 2 || !BARE.test(label ?? "")) return undefined;
-      // Beside a total may stand its label again, a share or an amount with its sign, or the unit of the rows above.
+      // A totals row may also contain its label again, a percentage or currency amount, or the unit of the rows above.
       const belongs = (cell: string) =>
         LABEL.test(cell) || /^\p{Sc}?[-\d][\d\s.,']*[%\p{Sc}]?$/u.test(cell) || this.last.includes(cell);
       if (!others.every(belongs) && adding < figures.length) return undefined;
@@ -80,14 +83,14 @@ export function statisticsAtEnd(rows: string[][]): number {
   return LABEL.test(labelOf(rows[at])) ? rows.length - 1 - at : 0;
 }
 
-/** A lone remark, such as a source. In a row that has all its separators, only after an empty row. */
+/** A single remark, such as a source. A row that has all its separators counts only after an empty row. */
 export function isRemark(cells: string[], width: number, isAfterGap: boolean): boolean {
   const [text = ""] = cells;
   if (width < 2 || extent(cells) !== 1 || isFigure(text)) return false;
   return isAfterGap ? cells.length === 1 || /[\s:]/.test(text) : cells.length === 1 && /^[#`(]|: /.test(text);
 }
 
-/** Whether the last line needs a closer look. It is split roughly: a false alarm costs only time. */
+/** Whether the last line needs a closer look. It is split only roughly, because a false positive costs only time. */
 export async function mayHaveFooter(path: string, { read, header }: Layout, rules: Rules): Promise<boolean> {
   const { size } = await stat(path);
   const lines = (await bytesAt(path, Math.max(0, size - TAIL_BYTES), TAIL_BYTES)).toString().split(/[\r\n]+/);

@@ -1,9 +1,9 @@
 import { extent, filled, isBlank, isDate, isFigure, isMissing, isUnit, isYear } from "./cells";
 import type { Rules } from "./edition";
 
-/** What the first rows of a table say about its header. */
+/** Infers a table's header from its first rows. */
 
-/** The columns in which, from this row down, there are figures and hardly anything else. */
+/** The columns that contain mostly figures from this row down. */
 export function figureColumns(rows: string[][], from: number): number[] {
   const below = rows.slice(from, from + 30);
   return [...(rows[from - 1] ?? []).keys()].filter((at) => {
@@ -32,7 +32,7 @@ export const MAX_TITLES = 50;
 export const areNames = (row: string[]) =>
   row.every((cell) => cell !== "" && !isFigure(cell)) && new Set(row).size === row.length;
 
-/** The row that is the header, if the one at `at` is only a title or a comment that has separators in it. */
+/** The header row, if row `at` is only a title or a comment that contains separators. */
 export function belowTitle(rows: string[][], at: number, rules: Rules): number {
   const title = rows[at] ?? [];
   const firstData = rows.findIndex(
@@ -51,7 +51,7 @@ export function belowTitle(rows: string[][], at: number, rules: Rules): number {
       continue;
     const isComment = (row: string[]) => /^#(\s|#|\w+:)/.test(row[0] ?? "");
     const isOfOtherWidth = (row: string[]) => row.length !== header.length;
-    // Short rows of text would look just the same.
+    // Require more evidence, because short rows of text would look the same.
     const isTelling = namesFigures(rows, next) ? firstData < 0 || firstData > next : above.every(isComment);
     if (isTelling && above.every(isOfOtherWidth)) return rules.corrects ? next : at;
     const isTitled =
@@ -62,7 +62,10 @@ export function belowTitle(rows: string[][], at: number, rules: Rules): number {
   return at;
 }
 
-/** For a row with a figure above each column of figures. `data`: they are dates, repeats or long fractions. `maybe`: they are no years. */
+/**
+ * For a row with a figure above each column of figures. Returns `data` if those are dates, repeats or long fractions,
+ * and `maybe` if they are not years.
+ */
 export function looksLikeData(rows: string[][], at: number): "data" | "maybe" | undefined {
   const [row = [], below = []] = [rows[at], rows[at + 1]];
   const figures = figureColumns(rows, at + 1);
@@ -71,7 +74,7 @@ export function looksLikeData(rows: string[][], at: number): "data" | "maybe" | 
   if (figures.length === 0 || !figures.every((column) => isAlike(column) || isMissing(row[column] ?? "")))
     return undefined;
   const own = figures.map((column) => row[column] ?? "").filter(isFigure);
-  // Measured numbers can be names, as the wavelengths of a spectrum are, but then they are in order.
+  // Measurements can be column names, like the wavelengths of a spectrum, but then they are sorted.
   const isSeries = [1, -1].some(
     (way) => own.length > 2 && own.every((cell, n) => n === 0 || way * (Number(cell) - Number(own[n - 1])) > 0),
   );
@@ -88,7 +91,10 @@ export function looksLikeData(rows: string[][], at: number): "data" | "maybe" | 
 
 const MAX_LEVELS = 4;
 
-/** Each column's labels from the top down. A label also stands for the empty cells to its right that have labels beneath. */
+/**
+ * Joins each column's labels from top to bottom. A label also covers the empty cells to its right that have labels
+ * below.
+ */
 function joinLevels(levels: string[][]): string[] {
   let carried: string[] = [];
   return (levels.at(-1) ?? []).map((_, at) => {
@@ -102,7 +108,7 @@ function joinLevels(levels: string[][]): string[] {
   });
 }
 
-/** The names, if these rows are one header above the columns `figures`. */
+/** The column names, if these rows form one header above the columns `figures`. */
 function namesOfLevels(levels: string[][], figures: number[]): string[] | undefined {
   const [top = [], groups = [], parts = []] = [levels[0], levels.at(-2), levels.at(-1)];
   const isUnder = (at: number) =>
@@ -112,21 +118,21 @@ function namesOfLevels(levels: string[][], figures: number[]): string[] | undefi
   const lower = joinLevels(levels.slice(1));
   const hasRepeats = new Set(filled(lower)).size < filled(lower).length;
   const isName = (cell: string) => (isYear(cell) ? hasRepeats : !isFigure(cell) && (cell === "" || !isMissing(cell)));
-  // One label in the first column is a title.
+  // A single label in the first column is a title.
   const isGrouped = filled(top.slice(1)).length > 0;
   if (!isOverFigures || !isGrouped || !levels.slice(1).flat().every(isName)) return undefined;
   const names = joinLevels(levels);
-  // Details above a header that is complete in itself are no part of it.
+  // Details above a header that is already complete are not part of it.
   const isNeeded = hasRepeats || lower.some((name, at) => top[at] && (!name || name === top[at]));
   return isNeeded && new Set(filled(names)).size === filled(names).length ? names : undefined;
 }
 
 export type StackedHeader = { top: number; last: number; names: string[] };
 
-/** A header of several rows from `top` down, where groups such as Spring stand over Units and Sales. */
+/** A multi-row header starting at `top`, in which a group such as Spring spans columns such as Units and Sales. */
 export function stackedHeader(rows: string[][], top: number): StackedHeader | undefined {
   if (isBlank(rows[top] ?? [])) return undefined;
-  // Cells that a spreadsheet merged downwards leave empty rows within a header.
+  // Vertically merged spreadsheet cells leave empty rows within a header.
   const below = [...rows.keys()].slice(top + 1, top + 1 + MAX_LEVELS).filter((at) => !isBlank(rows[at] ?? []));
   for (let depth = Math.min(below.length, MAX_LEVELS - 1); depth > 0; depth--) {
     const levels = [top, ...below.slice(0, depth)];

@@ -21,7 +21,7 @@ function scanForGap(chunk: Buffer, quote: number, before: LineScan): LineScan {
   return { isQuoted, lineEnds, last, hasGap };
 }
 
-/** Searching for the text alone is ten times as fast as with the line end before it. */
+/** Searching for the text alone is ten times as fast as searching for it with the preceding line end. */
 function beginsLine(bytes: Buffer, text: Buffer): boolean {
   for (let at = bytes.indexOf(text, 1); at > 0; at = bytes.indexOf(text, at + 1))
     if (bytes[at - 1] === LINE_FEED || bytes[at - 1] === RETURN) return true;
@@ -32,8 +32,8 @@ const hasTwoLineEnds = (bytes: Buffer) =>
   bytes.includes("\n\n") || (bytes.includes(RETURN) && (bytes.includes("\n\r") || bytes.includes("\r\r")));
 
 /**
- * Whether an empty line or the header stands among the rows of data. DuckDB would pass over the first without a word,
- * and take the second for data.
+ * Whether an empty line or a repeated header occurs among the data rows. DuckDB would silently skip the first, and read
+ * the second as data.
  */
 export async function isInterrupted(path: string, { offset, headerLine, read }: Layout): Promise<boolean> {
   const quote = read.quote ?? '"';

@@ -1,6 +1,6 @@
 import iconv from "iconv-lite";
 
-/** Latin code pages share their bytes, so they are told apart by the alphabets and the spelling of their languages. */
+/** Latin code pages use the same bytes, so they are distinguished by the alphabets and spelling of their languages. */
 
 const ICELANDIC = "áæðéíóöúýþ";
 export const WESTERN = ["àâçéèêëîïôœùûüÿ", "äöüßé", "áéíñóúü", "àáâãçéêíóôõú", "åæøé", "åäöéšž", "àèéìòù", ICELANDIC];
@@ -28,25 +28,34 @@ export function isOneLanguage(text: string, alphabets: string[]): boolean {
   return alphabets.some((alphabet) => letters.every((letter) => alphabet.includes(letter)));
 }
 
-/** What no language writes: a capital or a quotation mark within a word, or a hiss between two stops. */
+/**
+ * Sequences that no language has: a capital or a quotation mark inside a word, or a sibilant in an impossible consonant
+ * cluster.
+ */
 const MISSPELT =
   /\p{Ll}(?=\P{ASCII})\p{Lu}|\p{L}(?=\P{ASCII})\p{Lu}\p{Ll}|\p{L}[‚„‰•™]|\p{L}[“”‘§£¢¡¿]\p{L}|(?<!\p{L})(?:[BCDFGHJKMNPSTVWXZ][šźž][lr]|[ðÐ])/u;
 
-/** Names come from many languages, but each word from one. */
+/** Names may come from many languages, but each word must fit one. */
 function isSound(text: string, alphabets: string[]): boolean {
   const words = text.split(/[\0-@[-`{-\x7f]+/).filter((word) => /\P{ASCII}/u.test(word));
   const faulty = words.filter((word) => MISSPELT.test(word) || !isOneLanguage(word, alphabets));
   return faulty.length <= words.length * 0.05;
 }
 
-/** Turkish and Baltic letters lie on those of Icelandic and French, but without the ones that these use most. */
+/**
+ * Turkish and Baltic letters share bytes with Icelandic and French ones, but not with those languages' most common
+ * letters.
+ */
 function isUnlikely(text: string): boolean {
   const letters = lettersOf(text).join("");
   if (/[ðýþ]/.test(letters)) return !/[áéíóú]/.test(letters) || !isOneLanguage(text, [ICELANDIC]);
   return !/[éêãõô]/.test(letters) && (letters.match(/[âçîïëû]/g) ?? []).length > 1;
 }
 
-/** The rarer pages that fit, each with another text. `areBetter` says that `usual` itself fits badly. */
+/**
+ * The rarer pages that fit, each of which decodes to a different text. `areBetter` means that `usual` itself fits
+ * badly.
+ */
 export function rarerPages(sample: Buffer, usual?: string): { pages: string[]; areBetter: boolean } {
   const read = (page: string) => iconv.decode(sample, page);
   const own = usual ? read(usual) : "";

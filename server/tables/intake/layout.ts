@@ -11,21 +11,21 @@ import { otherSeparatorNote } from "./other-separators";
 import { bytesAt } from "./plain-text";
 import { quoted } from "./questions";
 
-/** Where the table lies in a text file. Rows are counted as a spreadsheet would show them. */
+/** The position of the table in a text file. Rows are counted as a spreadsheet would show them. */
 export type Layout = {
   read: TableOptions & { sep: string };
   /** Empty where a column has no name. */
   header: string[];
   /** The header's cells as they are written, if it is one row of several names. */
   headerLine?: string[];
-  /** How many rows the header takes, without a row of units. */
+  /** The number of header rows, not counting a row of units. */
   headerRows: number;
-  /** How many rows stand above the header, and above the first row of data. */
+  /** The number of rows above the header, and above the first data row. */
   above: number;
   dataFrom: number;
   /** Where the header begins, in bytes. */
   offset: number;
-  /** Runs of spaces separated its columns, so an empty cell left no trace. */
+  /** The columns were separated by runs of spaces, so an empty cell cannot be detected. */
   isAligned?: boolean;
   notes: string[];
 };
@@ -51,7 +51,7 @@ export function parserOptions(read: TableOptions): Options {
   };
 }
 
-/** Whole lines from the beginning. */
+/** The complete lines at the start of the file. */
 async function headOf(path: string): Promise<string> {
   for (const length of [HEAD_BYTES, 2 * MAX_ROW_BYTES]) {
     const bytes = await bytesAt(path, 0, length);
@@ -71,7 +71,7 @@ function commonest(numbers: number[]): number {
   return [...counts].sort((a, b) => b[1] - a[1] || b[0] - a[0])[0]?.[0] ?? 0;
 }
 
-/** `fit` is the share of rows that have the commonest width and no quote out of place. */
+/** `fit` is the share of rows that have the most common width and no stray quote. */
 function sampleOf(head: string, read: Layout["read"]): Sample {
   const [rows, ends]: [string[][], number[]] = [[], []];
   const quote = read.quote ?? '"';
@@ -93,7 +93,7 @@ function sampleOf(head: string, read: Layout["read"]): Sample {
       },
     });
   } catch {
-    // The head may end within quotes. A real fault is reported when the whole file is read.
+    // The sample may end inside quotes. A real error is reported when the whole file is read.
     strays++;
   }
   const widths = rows.filter((row) => row.length > 1 || !isBlank(row)).map((row) => row.length);
@@ -110,7 +110,7 @@ function sampleOf(head: string, read: Layout["read"]): Sample {
 const matches = (row: string[], wanted: Set<string>) =>
   new Set(row.map(looseName).filter((name) => wanted.has(name))).size;
 
-/** Rows are passed over only on evidence that the header comes later. */
+/** Rows are skipped only if there is evidence that the header comes later. */
 function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
   const top = rows.slice(0, MAX_ABOVE + 1);
   const scores = top.map((row) => matches(row, wanted));
@@ -126,7 +126,7 @@ function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
     filled(row).length <= Math.max(usual > 2 ? 2 : 1, usual / 2) &&
     (extent(row) < usual || filled(row).length * 2 < usual);
   const full = top.findIndex((row) => !isBlank(row) && !isSparse(row));
-  // Details in as many columns as the table has are told by the empty row beneath them.
+  // Details that are as wide as the table are recognized by the empty row below them.
   const afterGap = top.findIndex((row, at) => at > first && at <= 12 && !isBlank(row) && isBlank(top[at - 1] ?? []));
   if (
     afterGap > 0 &&
@@ -143,7 +143,7 @@ function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
 }
 
 function bestSample(head: string, given: TableOptions, wanted: Set<string>, rules: Rules): Sample {
-  // Spark escapes a quote with a backslash, and everyone else doubles it.
+  // Spark escapes a quote with a backslash, and other writers double it.
   const escapes = given.escape || given.quote || !head.includes('\\"') ? [given.escape] : [undefined, "\\"];
   const seps = given.sep ? [given.sep] : Object.keys(SEPARATORS);
   const samples = seps.flatMap((sep) => escapes.map((sign) => sampleOf(head, { ...given, sep, escape: sign })));
@@ -152,7 +152,7 @@ function bestSample(head: string, given: TableOptions, wanted: Set<string>, rule
     const at = given.skipRows ?? (rules.isCurrent ? checkedHeaderRow(sample.rows, likely) : likely);
     const header = sample.rows[at] ?? [];
     const splits = header.length > 1;
-    // A table of one column is read with a separator that it does not hold.
+    // A one-column table is read with a separator that does not occur in it.
     const fit = splits ? sample.fit : Number(sample.rows.every((row) => row.length === 1)) + sample.fit;
     const rank = [
       matches(header, wanted),
@@ -167,7 +167,7 @@ function bestSample(head: string, given: TableOptions, wanted: Set<string>, rule
   return ranked[0]?.sample as Sample;
 }
 
-/** `skipped` rows at the top are known to be no part of the table. */
+/** The first `skipped` rows are known not to be part of the table. */
 function detectedHeaderRow(rows: string[][], likely: number, skipped: number, rules: Rules): number {
   if (!rules.isCurrent) return belowTitle(rows, likely, rules);
   const checked = (at: number) => skipped + checkedHeaderRow(rows.slice(skipped), at - skipped);

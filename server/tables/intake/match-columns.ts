@@ -6,12 +6,12 @@ import { type Column, partitionKeys, type Table } from "@/server/tables/table";
 import { quoted } from "./questions";
 
 export type Wanted = Column & { choices?: Json[] };
-/** A column of the file. With `hasPercentSigns`, its values are judged without them. */
+/** A column of the file. With `hasPercentSigns`, its values are classified without their percent signs. */
 export type Source = Column & { hasPercentSigns?: boolean };
-/** A column of the result. It has no `source` only in a file that has no rows to show it. */
+/** A column of the result. `source` is absent only if the file has no rows that could show the column. */
 export type Matched = { name: string; source?: Source; wanted?: Wanted };
 
-/** `read.schema` counts here only for text, which has no types of its own. */
+/** `read.schema` applies here only to text, which has no types of its own. */
 export function wantedColumns(node: NodeDef, isText: boolean): Wanted[] {
   if (node.read?.schema && isText) return parseSchema(node.read.schema);
   return node.columns?.map(({ name, type, choices }) => ({ name, sqlType: DECLARED[type], choices })) ?? [];
@@ -38,7 +38,7 @@ export function matchColumns(table: Table, wanted: Wanted[], isSchema: boolean):
     Column[],
     Column[],
   ];
-  // As in Spark a schema goes by position, but a header that has its very names in another order is believed.
+  // As in Spark, a schema is matched by position, unless the header has the same names in another order.
   if (missing.length > 0 && isSchema && inFiles.length === declared.length)
     sources = wanted.map((each) => inFiles[declared.indexOf(each)] ?? find(each));
   else if (missing.length > 0 && columns.length > 0)

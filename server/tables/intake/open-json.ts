@@ -17,7 +17,7 @@ import { bytesAt, chunksOf, plainText, signatureOf, unzip } from "./plain-text";
 import { quoted } from "./questions";
 
 const [QUOTE, BACKSLASH, COLON, POINT] = [0x22, 0x5c, 0x3a, 0x2e];
-/** Under these keys, services put their rows. */
+/** The keys under which web services usually put their rows. */
 const USUAL_WRAPPERS = /^(results?|data|items|records|rows|values?|features|entries)$/i;
 
 const JSON_LINES = /\.(jsonl|ndjson)(\.gz)?$/i;
@@ -33,13 +33,13 @@ const UNKNOWN_ORIENT =
   'it is one object of objects, whose keys could be columns or rows. Save it as an array of objects, as to_json(orient="records") does, or give the node read.pandas, as {pandas: {orient: "columns"}} or {pandas: {orient: "index"}}';
 
 type Orient = keyof typeof ORIENTS;
-/** Where a file's rows are, unless they are its values: under these keys, or in this layout. */
+/** Where a file's rows are, if they are not its top-level values: under these keys, or in this layout. */
 type Rows = { inside?: string[]; orient?: Orient };
 
-/** Hashes of the field names, as written and without case, and the length of the longest integer. */
+/** Hashes of the field names, with and without case, and the length of the longest integer. */
 type Shape = { names: Set<number>; caseless: Set<number>; digits: number };
 
-/** Where a scan stands at the end of a chunk. */
+/** The state of a scan at the end of a chunk. */
 type Scan = { depth: number; hash: number; folded: number; digits: number; isInText: boolean; isEscaped: boolean };
 
 /** A plain function with local variables, which V8 compiles far better than a loop that awaits. */
@@ -67,7 +67,7 @@ function scanChunk(chunk: Buffer, before: Scan, shape: Shape): Scan {
       shape.names.add(hash);
       shape.caseless.add(folded);
     }
-    // With the bit that tells them apart set, [ and { are one, and so are ] and }.
+    // Setting bit 0x20 maps [ to {, and ] to }.
     else if ((byte | 0x20) === 0x7d) depth--;
     else if ((byte | 0x20) === 0x7b && ++depth > MAX_NESTING)
       throw new Error(`it nests more than ${MAX_NESTING} levels deep`);
@@ -75,7 +75,7 @@ function scanChunk(chunk: Buffer, before: Scan, shape: Shape): Scan {
   return { depth, hash, folded, digits, isInText, isEscaped };
 }
 
-/** DuckDB's memory for finding a file's types is not bounded, so the shape is measured first. */
+/** DuckDB's type detection uses unbounded memory, so the file's shape is measured first. */
 async function checkShape(path: string, shape: Shape): Promise<void> {
   let scan: Scan = { depth: 0, hash: 0, folded: 0, digits: 0, isInText: false, isEscaped: false };
   for await (const chunk of chunksOf(path)) {
@@ -115,7 +115,7 @@ function listsIn(value: unknown, keys: string[] = []): string[][] {
   );
 }
 
-/** For a file that is one object, such as {"results": […]}: where its rows are, if that can be told. */
+/** For a file that is one object, such as {"results": […]}: the path to its rows, if that is clear. */
 async function wrappedRows(plain: Listing, original: Listing, notes: string[]): Promise<string[] | undefined> {
   const [file] = dataFiles(plain);
   if (!file || original.isFolder || JSON_LINES.test(original.path) || file.sizeBytes > MAX_WRAPPED_BYTES)
@@ -132,7 +132,7 @@ async function wrappedRows(plain: Listing, original: Listing, notes: string[]): 
   return likely.length === 1 ? likely[0] : undefined;
 }
 
-/** A person's JSON files. They are read as they are, unless DuckDB would round or lose a value, or miss the rows. */
+/** Opens a user's JSON files. They are read directly, unless DuckDB would round or lose a value, or miss the rows. */
 export async function openJson(
   tables: Tables,
   connection: DuckDBConnection,
@@ -201,25 +201,25 @@ async function orientOf(tables: Tables, plain: Listing, original: Listing, wante
 
 /** The columns in which DuckDB found several types, and so kept JSON text. A declared one is converted later. */
 async function mixedColumns(connection: DuckDBConnection, table: Table, wanted: string[]): Promise<string[]> {
-  // A nested field may only be empty throughout, which is no reason to refuse a file that is too large to rewrite.
+  // A nested field may just be empty in every row, which is no reason to reject a file that is too large to rewrite.
   const type = table.listing.sizeBytes > MAX_REWRITTEN_BYTES ? /^JSON$/ : /\bJSON\b/;
   const suspects = table.schema.columns.filter(
     ({ name, sqlType }) => type.test(sqlType) && !wanted.includes(looseName(name)),
   );
   if (suspects.length === 0) return [];
-  // That is also its type for a field that is always null.
+  // DuckDB also uses the type JSON for a field that is always null.
   const tests = suspects.map(({ name }) => `count(${identifier(name)}) > 0`);
   const [found = []] = (await connection.runAndReadAll(`SELECT ${tests} FROM ${relation(table)}`)).getRows();
   return suspects.filter((_, at) => found[at]).map(({ name }) => name);
 }
 
-/** False for JSON Lines, whose first line is a value in itself and is followed by more. */
+/** False for JSON Lines, whose first line is a complete value and is followed by more. */
 async function isOneValue(plain: Listing): Promise<boolean> {
   const head = (await bytesAt(dataFiles(plain)[0]?.path ?? "", 0, 2 ** 20)).toString();
   return !/\}[ \t\r]*\n\s*\{/.test(head);
 }
 
-/** Long integers beside fractions make a column of doubles. */
+/** Long integers mixed with fractions produce a column of doubles. */
 async function hasRounded(connection: DuckDBConnection, table: Table): Promise<boolean> {
   const doubles = table.schema.columns.filter(({ sqlType }) => sqlType.includes("DOUBLE"));
   if (doubles.length === 0 || doubles.some(({ sqlType }) => sqlType !== "DOUBLE")) return doubles.length > 0;

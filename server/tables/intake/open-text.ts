@@ -52,7 +52,7 @@ export async function sheetsOf(tables: Tables, { path }: Listing): Promise<strin
   return pythonTool<string[]>(tables, "sheet.names_in", { source: path }).catch(() => undefined);
 }
 
-/** In a folder, a fault names its file. */
+/** For a file in a folder, adds the file's name to any error. */
 export function within<T>({ name }: ListedFile, work: Promise<T>): Promise<T> {
   return work.catch((error) => Promise.reject(name ? new Error(`in ${name}, ${messageOf(error)}`) : error));
 }
@@ -76,7 +76,7 @@ async function openSheet(tables: Tables, node: NodeDef, file: ListedFile, target
   return { file, path: target, layout, notes: [...notes, ...layout.notes], isOriginal: false, sheets, columns };
 }
 
-/** What a file holds counts, and not its name: exports call text .xls, and people zip their CSV. */
+/** The format is detected from the content, not the name: exports name text files .xls, and users zip their CSV. */
 async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target: string, rules: Rules): Promise<Part> {
   if (await isWorkbook(file.path)) {
     return openSheet(tables, node, file, target, rules).catch(async (error) => {
@@ -105,7 +105,7 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
     if (layout.header.length < 2) throw new Error("it is no Excel workbook, and no table as text either");
     text.notes.unshift("It is text, and no workbook.");
   }
-  // Readers know gzip by the file's name.
+  // Readers detect gzip by the file's name.
   const isReadable = file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;
   return {
     file,
@@ -116,7 +116,7 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
   };
 }
 
-/** For each column of the first file, its place in this one. */
+/** For each column of the first file, its position in this file. */
 function orderIn({ file, layout }: Part, first: Part): number[] {
   const [names = [], own = []] = [first.layout, layout].map(({ header }) => header.map(looseName));
   const order = names.map((name, at) => (own[at] === name || name === "" ? at : own.indexOf(name)));
@@ -193,7 +193,7 @@ export async function openText(
     return { raw, stats: await measureColumns(connection, raw, node), notes, isOriginal, sheets };
   }
 
-  /** DuckDB's own reader, where the rows need no fixing. */
+  /** Uses DuckDB's own reader, if the rows need no fixing. */
   async function directly(): Promise<Opened | undefined> {
     const { header, read, above, dataFrom, offset } = layout;
     for (const part of parts) {

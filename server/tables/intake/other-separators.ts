@@ -23,7 +23,7 @@ const SAMPLE_BYTES = 64 * 1024;
 
 const splitAtSpaces = (line: string): string[] => line.match(/(?:"[^"]*"|[^ \t])+/g) ?? [];
 
-/** For a table of one column whose lines all split into as many parts as one of the first has names. */
+/** A note for a one-column table whose lines all split into as many parts as a header-like line near the top. */
 export function otherSeparatorNote(lines: string[]): string | undefined {
   for (const [sign, name] of Object.entries(SIGNS)) {
     const rows = lines.filter(Boolean).map((line) => (sign === " " ? splitAtSpaces(line) : line.split(sign)));
@@ -41,7 +41,10 @@ export function otherSeparatorNote(lines: string[]): string | undefined {
   return undefined;
 }
 
-/** Whether spaces line the columns up, so that a run of them is one separator and not a row of empty cells. */
+/**
+ * Whether the columns are aligned with spaces, so that a run of spaces is one separator rather than several empty
+ * cells.
+ */
 export async function isAligned(path: string): Promise<boolean> {
   const lines = (await bytesAt(path, 0, SAMPLE_BYTES)).toString().split(/[\r\n]+/);
   const last = lines.slice(0, -1).slice(-30);

@@ -10,7 +10,7 @@ import { hasPercentSign } from "./spellings";
 export const percentColumns = ({ columns = [], fields, percent }: NodeDef) =>
   columns.filter(({ name, type }) => type === "number" && (fields?.[name]?.percent ?? percent)).map(({ name }) => name);
 
-/** Marks those of these columns that have values such as 7%, and counts their spellings again without the sign. */
+/** Marks the percentage columns that have values such as 7%, and recounts their spellings without the sign. */
 export async function allowPercentSigns(
   connection: DuckDBConnection,
   raw: Raw,

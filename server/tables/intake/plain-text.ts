@@ -13,7 +13,7 @@ import type { Rules } from "./edition";
 import { MAX_PACKING, MAX_UNPACKED_BYTES } from "./limits";
 import { quoted } from "./questions";
 
-/** From a file's bytes to UTF-8 without a mark. `path` is the file itself where it is that already. */
+/** A file converted to UTF-8 without a byte-order mark. `path` is the original file if it needed no conversion. */
 export type PlainText = { path: string; notes: string[]; isOnlyUnpacked: boolean };
 
 const CHUNK_BYTES = 2 ** 20;
@@ -34,7 +34,7 @@ export async function bytesAt(path: string, position: number, length: number): P
 
 export const signatureOf = async (path: string) => (await bytesAt(path, 0, 64)).toString("latin1");
 
-/** The file in pieces that split no UTF-8 character. Each is valid only until the next is asked for. */
+/** Reads the file in chunks that never split a UTF-8 character. Each is valid only until the next is requested. */
 export async function* chunksOf(path: string, start = 0): AsyncGenerator<Buffer> {
   const file = await open(path);
   const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
@@ -56,7 +56,7 @@ export async function* chunksOf(path: string, start = 0): AsyncGenerator<Buffer>
 const unpackingLimit = async (path: string) =>
   Math.min(MAX_UNPACKED_BYTES, Math.max(MAX_PACKING.fromBytes, (await stat(path)).size * MAX_PACKING.ratio));
 
-/** Writes a zip's one file at `target`, and returns a note. */
+/** Extracts a zip's only file to `target`, and returns a note. */
 export async function unzip(tables: Tables, source: string, target: string): Promise<string> {
   const name = await pythonTool<string>(tables, "zip.unpack", { source, target, limit: await unpackingLimit(source) });
   return `Took ${quoted(name)} out of the zip.`;
@@ -79,7 +79,7 @@ async function unpack(path: string, target: string): Promise<void> {
   });
 }
 
-/** The line on which a character first stands. A byte that is no UTF-8 counts as U+FFFD. */
+/** The line of a character's first occurrence. A byte that is invalid UTF-8 counts as U+FFFD. */
 async function lineWith(path: string, sign: string): Promise<number> {
   let line = 1;
   for await (const chunk of chunksOf(path)) {
@@ -100,13 +100,13 @@ async function isAllUtf8(path: string): Promise<boolean> {
   return true;
 }
 
-/** Each distinct stretch of words that is not ASCII, up to the sample's size. */
+/** The distinct cells that are not ASCII, up to the sample's size. */
 async function foreignSample(path: string): Promise<Buffer> {
   const found = new Set<string>();
   let size = 0;
   for await (const chunk of chunksOf(path)) {
     if (isAscii(chunk)) continue;
-    // The chunk's first and last cell may be cut within a character.
+    // The chunk's first and last cell may be cut in the middle of a character.
     const cells = chunk.toString("latin1").split(/[\r\n,;\t"]/);
     for (const cell of chunk.length > CHUNK_BYTES - 5 && cells.length > 2 ? cells.slice(1, -1) : cells) {
       if (size > SAMPLE_BYTES || found.has(cell) || !/[\x80-\xff]/.test(cell)) continue;
@@ -130,13 +130,13 @@ async function decode(path: string, encoding: string, target: string): Promise<v
     yield decoder.end() ?? "";
   }
   await pipeline(createReadStream(path, { highWaterMark: CHUNK_BYTES }), decoded, createWriteStream(target));
-  // In a Unicode file that character may be what was written.
+  // In a Unicode file, U+FFFD may be part of the original text.
   if (isFaulty && !/^utf/i.test(encoding))
     throw new Error(`line ${await lineWith(target, "\uFFFD")} is not ${encoding} text. Save the file as UTF-8`);
   await isAllUtf8(target);
 }
 
-/** `target` and names that begin with it are free for copies. */
+/** Copies may be written to `target`, and to names that start with it. */
 export async function plainText(original: string, target: string, rules: Rules, given?: string): Promise<PlainText> {
   const isPacked = (await signatureOf(original)).startsWith("\x1f\x8b");
   const path = isPacked ? `${target}.unpacked` : original;

@@ -2,7 +2,7 @@ import { clipped } from "@/server/domain/wording";
 
 export const quoted = (text: string) => JSON.stringify(clipped(text, 60));
 
-/** For a file that could be read in several ways: the cause, and the option that settles it. */
+/** The error for an ambiguous file. It gives the cause, and the option that resolves it. */
 export function question(cause: string, option: string, answers: string[]): Error {
   const given = answers.map((answer) => `{${option}: ${JSON.stringify(answer)}}`).join(" or ");
   return new Error(

@@ -3,17 +3,17 @@ import { INSTANT, typeName } from "@/server/tables/table";
 import { countOf, type Tally } from "./census";
 import type { Convention, Spelling } from "./spellings";
 
-/** From how a column's values are written to how they are to be read. */
+/** Decides how to read a column from how its values are written. */
 
 export type Reading = Convention & {
   sqlType: string;
   /** The spellings that it takes. */
   accepts: Spelling[];
-  /** DuckDB, Spark and pandas all read such text as it stands. */
+  /** DuckDB, Spark and pandas all read such text without conversion. */
   isPlain: boolean;
-  /** It would be plain, but for its words for a missing value. */
+  /** The column would be plain, except for its missing-value markers. */
   isNearlyPlain?: boolean;
-  /** A value that could be read in two ways, which nothing in the file settles. */
+  /** A value that could be read in two ways, and that nothing in the file disambiguates. */
   ambiguity?: { option: keyof Convention; example: string };
 };
 
@@ -37,13 +37,13 @@ const has = (tally: Tally, among: Spelling[]) => countOf(tally, among) > 0;
 const isAll = (tally: Tally, among: Spelling[]) =>
   has(tally, among) && countOf(tally, [...among, "missing"]) === countOf(tally);
 
-/** The one of two ways that the columns show, if they show just one. */
+/** The convention that the columns use, or "both" if they use the two. */
 function shown<Way extends string>(tallies: Tally[], ways: Record<Way, Spelling[]>): Way | "both" | undefined {
   const found = (Object.keys(ways) as Way[]).filter((way) => tallies.some((tally) => has(tally, ways[way])));
   return found.length > 1 ? "both" : found[0];
 }
 
-/** In a column with both, the commoner: the others are then its bad values. */
+/** The more common convention in a column that has both. Values in the other convention are then invalid. */
 function commoner<Way extends string>(tally: Tally, ways: Record<Way, Spelling[]>): Way | undefined {
   const counted = (Object.keys(ways) as Way[]).map((way) => [way, countOf(tally, ways[way])] as const);
   return counted.filter(([, count]) => count > 0).sort((a, b) => b[1] - a[1])[0]?.[0];
@@ -61,8 +61,9 @@ function inferredType(tally: Tally): string {
 export const AS_TEXT: Reading = { sqlType: "VARCHAR", accepts: [], isPlain: true };
 
 /**
- * `all` are the tallies of the whole table, whose other columns may settle a doubt. `pointsAreDecimal` says whether
- * 1.234 is a fraction: always, where the file has typed numbers, or usually, unless something speaks against it.
+ * `all` are the tallies of the whole table, whose other columns may resolve an ambiguity. `pointsAreDecimal` says
+ * whether 1.234 is a fraction: `always` if the file has typed numbers, or `usually`, unless there is evidence against
+ * it.
  */
 export function readingsFor(all: Tally[], read: TableOptions, pointsAreDecimal: "always" | "usually" | "unknown") {
   const ORDERS = { dmy: ["dmy"], mdy: ["mdy"] } satisfies Record<string, Spelling[]>;

@@ -12,7 +12,7 @@ import { quoted } from "./questions";
 import type { LeftOut } from "./row-account";
 import { type Passed, type Row, tableRows } from "./table-end";
 
-/** The forgiving reader, for what DuckDB's will not take or would take wrongly. It is about twenty times slower. */
+/** A lenient CSV reader, for files that DuckDB would reject or misread. It is about twenty times slower. */
 
 /** A footer is at most this many rows. */
 const HELD_BACK = 10;
@@ -56,7 +56,7 @@ function checkRow(
   hasShortRows: boolean,
 ): void {
   const quote = read.quote ?? '"';
-  // Two stray quotes would make one value of all the lines between them.
+  // Two stray quotes would merge all the lines between them into one value.
   if (
     cells.some(
       (cell) => cell.startsWith(quote) && /[\r\n]/.test(cell) && raw.includes(cell) && !raw.includes(quote + quote),
@@ -67,7 +67,7 @@ function checkRow(
     throw new Error(
       `row ${number} has ${counted(cells.length, "value")} for ${counted(extent(header), "column")}, and spaces do not say which is missing. Write NA there, or save it as CSV`,
     );
-  // A last row that stops without a line end is what a download that broke off looks like.
+  // A short last row without a line end suggests an interrupted download.
   const isCutOff = cells.length < extent(header) && !hasShortRows && !/[\r\n]$/.test(raw);
   if (extent(cells) > header.length || isCutOff) {
     const advice = isCutOff
@@ -81,7 +81,10 @@ function checkRow(
   }
 }
 
-/** Writes the data as CSV with commas and no header, its columns in the given order. `rows` counts all of the file's. */
+/**
+ * Writes the data as comma-separated CSV without a header, with columns in the given order. `rows` counts all rows of
+ * the file.
+ */
 export async function rewriteRows(
   path: string,
   layout: Layout,

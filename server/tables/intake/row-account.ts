@@ -12,12 +12,12 @@ const REASONS = {
 
 export type LeftOut = Partial<Record<keyof typeof REASONS, number>>;
 
-/** What became of the rows of one file. `all` is counted apart from the rest, wherever the rows are gone through. */
+/** What happened to the rows of one file. `all` is counted independently, whenever the rows are iterated. */
 export type RowAccount = { all?: number; header: number; leftOut: LeftOut };
 
 const sum = (numbers: (number | undefined)[]) => numbers.reduce<number>((total, each) => total + (each ?? 0), 0);
 
-/** Refuses a table whose rows do not add up to those of its files, and says how many were left out. */
+/** Rejects a table whose row count does not add up to that of its files, and reports how many rows were left out. */
 export function accountForRows(accounts: RowAccount[], dataRows: number): string[] {
   const reasons = Object.entries(REASONS)
     .map(([reason, words]) => ({ words, count: sum(accounts.map(({ leftOut }) => leftOut[reason as keyof LeftOut])) }))

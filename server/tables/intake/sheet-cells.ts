@@ -2,13 +2,13 @@ import { listed } from "@/server/domain/wording";
 import type { Rules } from "./edition";
 import { quoted } from "./questions";
 
-/** A sheet passes through CSV, which has no types. This is what its cells were. Rows count from 0. */
+/** A sheet is converted through CSV, which has no types. This records the original cell types. Rows count from 0. */
 export type SheetColumn = {
-  /** Cells of text that look like a number, a date or a boolean, each with the last row that has it. */
+  /** Text cells that look like a number, a date or a boolean, each with the last row in which it occurs. */
   texts: [text: string, row: number][];
   /** The last row with a cell that is not text. */
   lastTyped: number;
-  /** It has a number of 16 digits or more, which is written with an exponent. */
+  /** The column has a number of 16 digits or more, which is written with an exponent. */
   hasLong: boolean;
 };
 
@@ -25,7 +25,10 @@ export function cellTypesOf(parts: { column?: SheetColumn; dataFrom: number }[])
   };
 }
 
-/** For a column whose values could all be typed, though `texts` are stored as text: whether it stays text, and a note. */
+/**
+ * For a column whose values could all be converted, although `texts` are stored as text: whether it stays text, and a
+ * note.
+ */
 export function judgeTextCells(
   name: string,
   texts: string[],
@@ -33,7 +36,7 @@ export function judgeTextCells(
   rules: Rules,
 ): { isText: boolean; note: string } {
   const examples = listed(texts.slice(0, 2).map(quoted));
-  // As numbers, the sections 1.1 and 1.10 would be one.
+  // As numbers, the sections 1.1 and 1.10 would be equal.
   const losesZero = texts.some((text) => /^\d+\.\d*0$/.test(text));
   const isPlain = texts.every((text) => String(Number(text)) === text || /^\d{4}-\d\d-\d\d$/.test(text));
   const merges = losesZero && new Set(texts.map(Number)).size < texts.length;
@@ -46,7 +49,7 @@ export function judgeTextCells(
   };
 }
 
-/** SQL for a column of text: its long numbers in digits, as Excel shows them. */
+/** SQL that writes out the long numbers in a text column in full, as Excel shows them. */
 export const withLongNumbers = (value: string) =>
   `CASE WHEN regexp_full_match(${value}, '-?\\d\\.\\d{17}e\\+\\d+')
     THEN coalesce(try_cast(${value}::DOUBLE::VARCHAR AS DECIMAL(38, 0))::VARCHAR, ${value}) ELSE ${value} END`;

@@ -3,7 +3,7 @@ import { literal } from "@/server/tables/duckdb";
 import { datePatterns, INSTANT, typeName } from "@/server/tables/table";
 import { MISSING } from "./cells";
 
-/** The ways in which a value may be written, as SQL over its text: how each is told, and how it is read. */
+/** The ways in which a value may be written (spellings), with SQL that detects and parses each. */
 
 const GAP = String.raw`[ '’\x{a0}\x{202f}\x{2009}]`;
 const SIGN = "[-−]?";
@@ -30,7 +30,7 @@ const DAYS = {
 };
 const CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M%p", "%I:%M:%S%p"];
 
-/** Null where the text is no day in that order. */
+/** Null if the text is not a date in that order. */
 function moment(value: string, order: keyof typeof DAYS): string {
   const [pattern, ...formats] = DAYS[order];
   const day = `regexp_replace(regexp_replace(${value}, ${literal(`(${TIME})$`)}, ''), '[-/., ]+', ' ', 'g')`;
@@ -42,7 +42,7 @@ function moment(value: string, order: keyof typeof DAYS): string {
 const formatted = (value: string, read: TableOptions) =>
   datePatterns(read).map(([option, pattern]) => [option, `try_strptime(${value}, ${pattern})`] as const);
 
-/** Not IN: DuckDB makes a join of a long list, after which a copy's rows are no longer in the files' order. */
+/** Avoids IN, because DuckDB turns a long list into a join, which loses the files' row order in a copy. */
 export const isAmong = (value: string, texts: readonly string[]) => `list_contains([${texts.map(literal)}], ${value})`;
 
 export const isMissingSql = (value: string) => isAmong(`lower(${value})`, MISSING);
@@ -51,7 +51,7 @@ export const trimmed = (value: string) => `trim(${value}, ${literal(" \t\r\n\u00
 const PERCENT = literal(String.raw`(\d)[ \x{a0}\x{202f}]?%\s*$`);
 export const hasPercentSign = (value: string) => `regexp_matches(${value}, ${PERCENT})`;
 export const withoutPercentSign = (value: string) => `regexp_replace(${value}, ${PERCENT}, '\\1')`;
-/** The point is moved in the text, since 1.1 / 100 is not the number that 0.011 is. */
+/** The decimal point is moved in the text, because 1.1 / 100 is not the same float as 0.011. */
 export const hundredthOf = (number: string) =>
   `coalesce(try_cast((${number})::VARCHAR || 'e-2' AS DOUBLE), ${number} / 100)`;
 
@@ -112,7 +112,7 @@ export function quickCheck(value: string, spelling: Spelling): string | undefine
 
 export type Convention = Pick<TableOptions, "decimal" | "dateOrder">;
 
-/** The value under its type. Null where it cannot be that, or only by rounding. */
+/** SQL that converts the value to its type. Null if that is impossible, or would need rounding. */
 export function converted(value: string, sqlType: string, read: TableOptions): string {
   const kind = typeName(sqlType);
   if (kind === "boolean")

@@ -9,7 +9,7 @@ import { question, quoted } from "./questions";
 
 export type Row = { number: number; cells: string[]; raw: string };
 
-/** What `tableRows` did not pass on. */
+/** What `tableRows` left out. */
 export type Passed = { below: number; repeated: number; notes: string[]; isChanged: boolean };
 
 /** A block of details is at most this many rows. */
@@ -55,12 +55,12 @@ class Shape {
 
 type Block = { rows: string[][]; isAfterGap: boolean; isLast: boolean };
 
-/** The place in the block of another table's header. */
+/** The position in the block of another table's header. */
 function otherHeaderIn({ rows, isAfterGap }: Block, shape: Shape, header: string[]): number | undefined {
   const at = rows.findIndex((row) => extent(row) > 1);
   const top = rows[at];
   if (!top || rows.slice(0, at).flatMap(filled).length > MAX_TITLES) return undefined;
-  // No header gives two columns one name, but a row of data may say "absent" twice.
+  // A header does not repeat a name, but a data row may say "absent" twice.
   const words = filled(top).filter(isWord);
   if (extent(top) === extent(header) && new Set(words).size < words.length) return undefined;
   const isForeign = shape.hasWordAmongFigures(top);
@@ -70,7 +70,7 @@ function otherHeaderIn({ rows, isAfterGap }: Block, shape: Shape, header: string
   const hasOtherTypes = !top.some(isFigure) && below.length > 1 && below.every((row) => shape.hasFigureAmongWords(row));
   const isTitledRepeat = at > 0 && top.join() === header.join();
   if (!isForeign && !hasOtherTypes && !shape.hasNewWidth(top) && !isTitledRepeat) return undefined;
-  // In two columns, details cannot be told from data by their width.
+  // With two columns, details cannot be distinguished from data by their width.
   const namesFigures =
     isForeign && !hasOtherExtent && !top.some(isFigure) && below[0]?.some(isFigure) && !shape.isLabelled(below[0]);
   return tableHeight(rows, at) > 0 || namesFigures ? at : undefined;
@@ -78,14 +78,14 @@ function otherHeaderIn({ rows, isAfterGap }: Block, shape: Shape, header: string
 
 function areDetails({ rows, isAfterGap, isLast }: Block, shape: Shape, header: string[]): boolean {
   const details = rows.filter((row) => !isBlank(row));
-  // Lone remarks and a row of totals have rules of their own.
+  // Single remarks and a totals row are handled separately.
   if (!isLast || !details.every(isDetail) || details.every((row) => extent(row) < 2)) return false;
   const areLabelled = details.every((row) => shape.isLabelled(row));
   if (extent(header) <= 2) return isAfterGap && areLabelled && (details.length > 1 || shape.beginsWithDates);
   if (details.some((row) => extent(row) >= extent(header))) return false;
   if (!isAfterGap) return details.length > 1 && areLabelled;
   if (details.some((row) => shape.hasWordAmongFigures(row))) return true;
-  // Rows whose values fit the columns are data that stops early.
+  // Rows whose values fit the columns are just short data rows.
   const isForeign = (row: string[]) => shape.hasFigureAmongWords(row) || row[0]?.endsWith(":");
   return details.every((row) => shape.hasNewWidth(row)) && details.some(isForeign);
 }
@@ -97,7 +97,7 @@ function otherTableQuestion(header: Row): Error {
   return new Error(question(cause, "rowsBelow", ["skip", "keep"]).message + second);
 }
 
-/** The rows of the table itself, empty ones included. What it leaves out is recorded in `passed`. */
+/** The rows of the table itself, including empty ones. Omitted rows are recorded in `passed`. */
 export async function* tableRows(source: AsyncIterable<Row>, layout: Layout, passed: Passed): AsyncGenerator<Row> {
   const { header, headerLine, read } = layout;
   const shape = new Shape();
@@ -116,7 +116,7 @@ export async function* tableRows(source: AsyncIterable<Row>, layout: Layout, pas
     else if (areDetails(block, shape, header)) end = { row, what: "what is" };
   }
 
-  /** Takes the first of the rows ahead, and returns it if it belongs to the table. */
+  /** Removes the first row from the lookahead, and returns it if it belongs to the table. */
   function next(isLast: boolean): Row | undefined {
     const row = ahead[0] as Row;
     const isRepeat = headerLine?.length === row.cells.length && headerLine.every((cell, at) => cell === row.cells[at]);

@@ -21,19 +21,24 @@ import { type Opened, openText, tableAsText } from "./open-text";
 import { allowPercentSigns, percentColumns } from "./percentages";
 import { trimmed } from "./spellings";
 
-/** The one way in for a person's file, whether it was uploaded or lies at a path. What tasks write does not pass here. */
+/** The only entry point for a user's file, whether uploaded or at a path. Task outputs do not pass through here. */
 
-/** Raise this when Rookery comes to read or write the same files differently. It retires every cached result. */
+/**
+ * Increase this when Rookery starts to read or write the same files differently. It invalidates every cached result.
+ */
 export const INTAKE_VERSION = 2;
 
 type Report = Omit<Table, "listing">;
 
-/** Raise this when the report or the clean copy changes, since both are kept. */
+/** Increase this when the report or the clean copy changes, because both are cached. */
 const REPORT_VERSION = 2;
 
 const [REPORT, COPY] = ["report.json", "rows.parquet"];
 
-/** Files with types of their own are exact. So are Spark's, down to their spaces, and what pandas is to read. */
+/**
+ * Files that need no cleaning: typed formats, Spark's output (whose spaces are significant), and files that pandas
+ * reads.
+ */
 function isExact(listing: Listing, node: NodeDef): boolean {
   if (node.read?.pandas) return true;
   return ["parquet", "orc"].includes(storedFormat(node)) || listing.files.some(({ name }) => name === "_SUCCESS");
@@ -69,7 +74,7 @@ async function openTyped(
   };
 }
 
-/** The user's own files under these columns, if they need nothing but types. */
+/** The user's original files with these columns, if they need nothing but types. */
 async function asTheyAre(
   connection: DuckDBConnection,
   { raw, isOriginal }: Opened,
@@ -118,7 +123,7 @@ async function clean(
   if (!same) await writeCleanCopy(connection, raw.table, columns, join(folder, COPY), scratch);
   await rm(scratch, { recursive: true });
   const isMoved = typed.some(({ name }, at) => raw.table.schema.columns[at]?.name !== name);
-  // DuckDB reads another separator as it is, so a copy for that is made only when a task needs one.
+  // DuckDB reads another separator directly, so a converted copy is made only when a task needs one.
   const { sep = ",", escape: escapeSign } = raw.table.schema.read;
   const isOtherDialect = raw.kind === "text" && (sep !== (node.read?.sep ?? ",") || escapeSign !== node.read?.escape);
   return {
@@ -138,7 +143,7 @@ async function clean(
 /** A request and a task may want the same file at once. */
 const underWay = new SharedWork<Listing>();
 
-/** The table in a person's files: the files themselves if they are clean, or else a clean copy. */
+/** The table in a user's files: the files themselves if they are clean, otherwise a clean copy. */
 export async function takeIn(
   tables: Tables,
   listing: Listing,
@@ -147,7 +152,7 @@ export async function takeIn(
 ): Promise<Table> {
   const format = storedFormat(node);
   const files = dataFiles(listing);
-  // It is also how JSON Lines says that there are no rows.
+  // An empty file is also how JSON Lines represents no rows.
   if (format === "json" && listing.sizeBytes === 0)
     return {
       ...(await describeTable(tables, listing, node)),
@@ -173,7 +178,7 @@ export async function takeIn(
     const report = await withDuckDb((connection) =>
       clean(tables, connection, listing, node, folder, new Rules(edition)),
     );
-    // The report is kept under the content's hash, so it must be of that very content.
+    // The report is cached under the content's hash, so the files must not have changed while they were read.
     const now = await Promise.all(listing.files.map(({ path }) => listFile(path)));
     if (now.some((file, n) => file?.stamp !== listing.files[n]?.stamp))
       throw new Error("it changed while it was being read. Try again");

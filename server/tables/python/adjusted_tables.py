@@ -1,4 +1,4 @@
-"""Puts the cells that rules have changed into a Parquet table, and leaves everything else in it exactly as it was."""
+"""Splices the cells that rules have changed into a Parquet table, and leaves everything else in it unchanged."""
 
 import dataclasses
 from typing import Any
@@ -33,7 +33,7 @@ class _Changes:
         return name not in self.rows.column_names or not has_new_cells
 
     def positions(self, is_new: Any) -> Any:
-        """Where each cell is found among the kept cells followed by the new ones."""
+        """Each cell's position in the concatenation of the kept cells and the new cells."""
         positions = np.arange(len(is_new))
         positions[is_new] = len(self.kept) + np.arange(is_new.sum())
         return positions
@@ -77,7 +77,8 @@ def _merged(original: Any, name: str, changes: _Changes) -> Any:
 
 
 def _merged_index(whole: Any, level_names: dict[int, str], changes: _Changes) -> Any:
-    """A level that is no column holds row numbers. Those stay with their rows, and appended rows get the next ones."""
+    """A level that is not a column holds row numbers. They stay with their rows, and appended rows get the next ones.
+    """
     is_whole = len(changes.kept) == len(whole)
     index, added = whole if is_whole else whole.take(changes.kept), changes.rows.num_rows - len(changes.kept)
     if added == 0 and all(changes.is_untouched(name) for name in level_names.values()):
@@ -146,7 +147,7 @@ def _splice_arrow(table: Any, changes: _Changes) -> Any:
 def splice(
     source: str, target: str, adjusted: str, source_row: str, changed: dict[str, str], retyped: list[str]
 ) -> None:
-    """`source_row` and the values of `changed` name columns that `adjusted` has beside the table's own."""
+    """`source_row` and the values of `changed` name the extra columns that `adjusted` has besides the table's own."""
     rows = pq.read_table(adjusted)
     changes = _Changes(rows, rows[source_row].drop_null().to_numpy(), changed, retyped)
     stored = table_file.read(source)

@@ -1,4 +1,4 @@
-"""Between Parquet and the formats that DuckDB does not know. Each line of stdin is a call, and gets a line back."""
+"""Converts between Parquet and formats that DuckDB lacks. Each line of stdin is a call, and gets one line in reply."""
 
 import importlib
 import json
@@ -6,7 +6,7 @@ import os
 import resource
 import sys
 
-# After a large table the process ends, which gives its memory back.
+# After a large table the process exits, to release its memory.
 _MAX_GROWTH_BYTES = 300 * 2**20
 
 
@@ -25,14 +25,14 @@ def _reply_to(name: str, request: dict[str, object]) -> dict[str, object]:
 
 
 def main() -> None:
-    # Whatever a library prints must not pass for an answer.
+    # Redirect stdout, so that nothing a library prints is mistaken for a reply.
     replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
     limit = _peak_bytes() + _MAX_GROWTH_BYTES
     for line in sys.stdin.buffer:
         reply = _reply_to(*json.loads(line))
         print(json.dumps({**reply, "isLast": _peak_bytes() > limit}), file=replies, flush=True)
-    # Arrow's and Delta's threads can hold up, or abort, an orderly exit.
+    # Arrow's and Delta's threads can delay or abort a normal exit.
     os._exit(0)
 
 

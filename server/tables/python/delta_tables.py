@@ -1,4 +1,4 @@
-"""What a Delta table holds at a version, read from its log without a JVM."""
+"""Reads a Delta table's state at a version from its log, without a JVM."""
 
 import contextlib
 import datetime
@@ -17,7 +17,7 @@ from deltalake import DeltaTable, QueryBuilder, write_deltalake
 
 _MAX_COMMITS = 200
 _WIDENING = {"typeWidening", "typeWidening-preview"}
-# Other types are written in a folder's name by the writer's own zone, or its own way with numbers.
+# The folder names for other types depend on the writer's time zone or number formatting.
 _PLAIN_PARTITIONS = {"string", "long", "integer", "short", "byte", "date", "boolean"}
 
 
@@ -47,7 +47,7 @@ def _columns(table: DeltaTable) -> dict[str, Any]:
 
 
 def _folders_tell(table: DeltaTable) -> bool:
-    """Whether each file's folders say what the log does of its partition. Only the log is binding."""
+    """Whether each file's folder names agree with its partition values in the log, which is authoritative."""
     keys, types = table.metadata().partition_columns, _columns(table)
     if not keys:
         return True
@@ -67,7 +67,7 @@ def _folders_tell(table: DeltaTable) -> bool:
 
 
 def state(path: str, version: int | None = None) -> dict[str, object]:
-    """`files` are the live ones, or None where their rows alone are not the table's."""
+    """`files` are the live files, or None if reading them directly would not give the table's rows."""
     table = _open(path, version)
     features = table.protocol().reader_features or []
     is_mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
@@ -87,9 +87,9 @@ def state(path: str, version: int | None = None) -> dict[str, object]:
 
 @contextlib.contextmanager
 def _readable(path: str, version: int) -> Iterator[DeltaTable]:
-    """deltalake casts each file to the table's types, and yet refuses a table that declares type widening.
+    """deltalake casts each file to the table's types, but rejects a table that declares type widening.
 
-    So it gets a folder of links to the table, with one more commit that takes the declaration back.
+    So it is given a folder of links to the table, with one more commit that removes the declaration.
     """
     table = _open(path, version)
     protocol = table.protocol()

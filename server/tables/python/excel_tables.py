@@ -12,7 +12,7 @@ _EXACT_DIGITS = 15
 
 
 def _write_cell(sheet: Any, place: tuple[int, int], value: Any, formats: dict[type, object]) -> None:
-    """A number that Excel would round is written as text, and text is never taken for a formula."""
+    """A number that Excel would round is written as text, and text is never interpreted as a formula."""
     if isinstance(value, bool):
         sheet.write_boolean(*place, value)
     elif isinstance(value, datetime.date) and value.year >= 1900:
@@ -38,7 +38,7 @@ def from_parquet(source: str, target: str, sheet: str, header: bool) -> None:
     if table.metadata.num_rows + header > _MAX_ROWS:
         raise ValueError(f"it has {table.metadata.num_rows:,} rows, and a sheet holds {_MAX_ROWS:,}")
     with xlsxwriter.Workbook(target, {"constant_memory": True}) as book:
-        # With today's date in it, the same table would never be the same file.
+        # Use a fixed date, so that the same table always produces the same file.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
         formats: dict[type, object] = {
             datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),

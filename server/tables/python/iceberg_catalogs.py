@@ -1,4 +1,4 @@
-"""Opens Iceberg catalogs and tables. A place has a catalog's properties, a table's name and the project's folder."""
+"""Opens Iceberg catalogs and tables. A `Place` has a catalog's properties, a table's name and the project's folder."""
 
 import contextlib
 import json
@@ -14,14 +14,14 @@ from pyiceberg.table import Table
 
 Place = dict[str, Any]
 
-# PyIceberg sets no limit, so a catalog that never answers would hold up every page that shows the table.
+# PyIceberg sets no timeout, so a catalog that never responds would block every page that shows the table.
 _SILENCE_S = 60
 
 _opened: dict[str, Catalog] = {}
 
 
 def _absolute(properties: dict[str, str], folder: str) -> dict[str, str]:
-    """A relative warehouse would be written into the table's metadata, where no other program could follow it."""
+    """A relative warehouse path would be written into the table's metadata, where no other program could resolve it."""
     found = dict(properties)
     if file := re.fullmatch(r"(sqlite[+\w]*:///)([^/:].*)", found.get("uri", "")):
         found["uri"] = file[1] + os.path.join(folder, file[2])
@@ -41,11 +41,11 @@ def _open(name: str, properties: dict[str, str], may_create: bool) -> Catalog:
 
 @contextlib.contextmanager
 def catalog_at(place: Place, may_create: bool = False) -> Iterator[tuple[Catalog, tuple[str, ...]]]:
-    """The catalog, and the table's name in it. A REST catalog stays open, since opening one is a call of its own."""
+    """The catalog, and the table's name in it. A REST catalog stays open, because opening it takes a request."""
     name, *identifier = place["table"].split(".")
     properties = _absolute(place["catalog"], place["folder"])
     key = json.dumps([name, properties])
-    # A table that was created with a relative location has its files there.
+    # A table that was created with a relative location has its files under the project's folder.
     os.chdir(place["folder"])
     try:
         catalog = _opened.pop(key, None) or _open(name, properties, may_create)

@@ -31,7 +31,7 @@ def _snapshot(table: Table, wanted: str) -> Snapshot:
 
 
 def state(place: Place, wanted: str | None = None) -> dict[str, object]:
-    """`shape` is the schema to read with. As in Spark, a past snapshot or a tag has the columns of its time."""
+    """`shape` is the schema to read with. As in Spark, a past snapshot or a tag uses the schema that it had then."""
     with table_at(place) as table:
         snapshot = _snapshot(table, wanted) if wanted else table.current_snapshot()
         reference = table.refs().get(wanted or "main")
@@ -95,7 +95,7 @@ def _part_name(task: FileScanTask, shape: str) -> str:
 def to_parquet(
     place: Place, uuid: str, snapshot: str | None, shape: str, target: str, earlier: str = "", **_: object
 ) -> None:
-    """Writes a part for each data file. Those that the folder `earlier` has are linked instead."""
+    """Writes a part for each data file. Parts that already exist in the folder `earlier` are linked instead."""
     projection = Schema.model_validate_json(shape)
     fields = schema_to_pyarrow(projection, include_field_ids=False)
     schema = pa.schema([(field.name, _plain_type(field.type, field.name)) for field in fields])
@@ -120,22 +120,22 @@ def to_parquet(
 
 
 def _require_same(column: Any, fitted: Any) -> None:
-    """Arrow's safe casts still round floats, cut a time off a date and drop a struct's fields."""
+    """Arrow's safe casts still round floats, truncate a timestamp to a date and drop a struct's fields."""
     if fitted.type == column.type or column.null_count == len(column):
         return
-    # Its own way from a decimal to a float can miss the last digit.
+    # Arrow's direct cast from a decimal to a float can get the last digit wrong.
     is_by_text = pa.types.is_decimal(fitted.type) and pa.types.is_floating(column.type)
     back = (fitted.cast(pa.string()) if is_by_text else fitted).cast(column.type)
     if back.equals(column):
         return
-    # To Arrow, NaN equals nothing.
+    # In Arrow, NaN is not equal to itself.
     for given, kept in zip(column.to_pylist(), back.to_pylist(), strict=True):
         if repr(given) != repr(kept):
             raise ValueError(f"{given} would become {kept}")
 
 
 def _fitted(rows: Any, table: Table) -> Any:
-    """The rows under the table's own types, where no value changes by that."""
+    """Casts the rows to the table's types, and raises if that would change a value."""
     own = {field.name: field for field in table.schema().as_arrow()}
     if extra := [name for name in rows.column_names if name not in own]:
         raise ValueError(f"the table has no column {extra[0]}. Add it there, or leave it out")
@@ -166,7 +166,7 @@ def _storable(field: Any) -> Any:
 
 
 def write(place: Place, files: list[str], columns: list[str], mode: str) -> None:
-    """All of it is one commit, so a reader sees the old table or the new one."""
+    """Writes in one commit, so a reader sees either the old table or the new one."""
     if not columns:
         raise ValueError("it has no columns")
     rows = pa.concat_tables([pq.ParquetFile(file).read(columns) for file in files], promote_options="permissive")

@@ -29,7 +29,7 @@ def _is_split(value: dict[str, Any]) -> bool:
 
 
 def orient_of(value: Any, wanted: list[str]) -> str | None:
-    """pandas' name for the layout, or "unknown" if its rows cannot be told from its columns. None if it is no table."""
+    """pandas' name for the layout, "unknown" if rows and columns cannot be told apart, or None if it is not a table."""
     if not isinstance(value, dict) or not value:
         return None
     if _is_split(value):
@@ -47,7 +47,7 @@ def orient_of(value: Any, wanted: list[str]) -> str | None:
         return "index"
     if _are_row_labels(inner) and (_count_from_zero(inner) or not _count_from_zero(value)):
         return "columns"
-    # Years name columns as often as rows.
+    # Years are as likely to be column names as row labels.
     if _are_row_labels(value) and not (len(members) > 1 and all(re.fullmatch(r"(19|20)\d\d", key) for key in value)):
         return "index"
     is_table = _are_row_labels(value) or all(len(each) == len(inner) for each in members)
@@ -55,7 +55,7 @@ def orient_of(value: Any, wanted: list[str]) -> str | None:
 
 
 def rows_of(value: dict[str, Any], orient: str) -> Iterator[dict[str, Any]]:
-    """The labels of the rows become a first column, unless they only count the rows."""
+    """The row labels become a first column, unless they are just row numbers."""
     labels: list[Any] = []
     if orient == "list":
         rows = [dict(zip(value, cells, strict=True)) for cells in zip(*value.values(), strict=True)]

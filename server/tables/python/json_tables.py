@@ -65,7 +65,7 @@ def orient_of(sources: list[str], wanted: list[str]) -> str | None:
 
 
 class _Survey:
-    """By place, which is the keys that lead to a value. The items of a list have one more step."""
+    """Collects facts by place, which is the path of keys to a value. The items of a list add one step to the path."""
 
     def __init__(self, missing: list[str]) -> None:
         self.missing = set(missing)
@@ -158,8 +158,8 @@ def fix(
 ) -> list[str]:
     """Writes each file as JSON Lines, and returns notes.
 
-    `inside` are the keys that lead to its rows, and `orient` is their layout. In the columns `mixed`, values of several
-    types get one, and the words `missing` stand for no value.
+    `inside` is the path of keys to the rows, and `orient` is their layout. In the columns `mixed`, values of several
+    types are converted to one, and the words in `missing` become null.
     """
     survey = _Survey(missing)
     for source, _ in files:

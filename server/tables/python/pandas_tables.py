@@ -1,4 +1,4 @@
-"""Files as pandas itself reads and writes them. What it reads is stored as exactly as a function's own DataFrame is."""
+"""Reads and writes files with pandas itself. A table that is read is stored as exactly as a function's DataFrame."""
 
 import os
 from typing import Any
@@ -11,7 +11,7 @@ from rookery_tables import exact_tables, pandas_files, table_file
 
 
 def start() -> None:
-    """Nothing but the imports above, for a process that is to be ready ahead of need."""
+    """Does nothing. Calling it runs the imports above, to warm up a process before it is needed."""
 
 
 def read(sources: list[str], target: str, kind: str, options: dict[str, Any]) -> None:
@@ -25,25 +25,25 @@ def _frame_in(source: str) -> Any:
 
 
 def _with_text_labels(frame: Any) -> Any:
-    """Parquet takes no other labels."""
+    """Parquet accepts only string labels."""
     is_text = isinstance(frame.columns, pd.MultiIndex) or all(isinstance(label, str) for label in frame.columns)
     return frame if is_text else frame.rename(columns=str)
 
 
 def write(source: str, target: str, kind: str, options: dict[str, Any]) -> None:
-    """From a task's Parquet to the file that pandas writes of that DataFrame."""
+    """Converts a task's Parquet to the file that pandas writes for that DataFrame."""
     frame = _with_text_labels(_frame_in(source)) if kind == "parquet" else _frame_in(source)
     getattr(frame, f"to_{kind}")(target, **{**options, **({"engine": "xlsxwriter"} if kind == "excel" else {})})
 
 
 def write_exact(source: str, target: str, columns: int) -> bool:
-    """The same as Parquet that any pandas reads with its index and types. False if pandas did not write `source`."""
+    """Writes Parquet that any pandas reads with its index and types. False if pandas did not write `source`."""
     schema = pq.read_schema(source)
     if len(schema) != columns or not (schema.pandas_metadata or table_file.read(source)):
         return False
     try:
         write(source, target, "parquet", {})
     except (pa.ArrowException, ValueError):
-        # Such as a column of mixed objects, or a label twice.
+        # For example, a column of mixed objects or a duplicate label.
         return False
     return True

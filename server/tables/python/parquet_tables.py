@@ -1,4 +1,4 @@
-"""Rewrites Parquet for readers that would not understand it as it is."""
+"""Rewrites Parquet that some readers would not understand."""
 
 import functools
 import os
@@ -12,7 +12,7 @@ _MOST_DIGITS = 38
 
 
 def type_durations(source: str, target: str, durations: list[str]) -> None:
-    """Other programs know a duration only by Arrow's or Spark's own metadata."""
+    """Other programs recognize a duration only by Arrow's or Spark's metadata."""
     file = pq.ParquetFile(source)
     fields = [each.with_type(pa.duration("us")) if each.name in durations else each for each in file.schema_arrow]
     schema = pa.schema(fields, spark_metadata(pa.schema(fields)))
@@ -26,7 +26,7 @@ def _is_wide(kind: pa.DataType) -> bool:
 
 
 def _narrowed(field: pa.Field, sources: list[str]) -> pa.Field:
-    """The decimal of 38 digits with the most places that holds every value of the column exactly."""
+    """The 38-digit decimal with the largest scale that holds every value of the column exactly."""
     if pa.types.is_float16(field.type):
         return field.with_type(pa.float32())
     if not _is_wide(field.type):
@@ -46,7 +46,7 @@ def _narrowed(field: pa.Field, sources: list[str]) -> pa.Field:
 
 
 def plain_copy(files: list[tuple[str, str]]) -> None:
-    """The same rows, in the codec, the encodings and the types that every reader knows."""
+    """Copies the rows, using a codec, encodings and types that every reader supports."""
     narrowed = functools.cache(lambda field: _narrowed(field, [source for source, _ in files]))
     for source, target in files:
         os.makedirs(os.path.dirname(target), exist_ok=True)

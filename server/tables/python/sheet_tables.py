@@ -67,7 +67,7 @@ def _sheet_entry(archive: zipfile.ZipFile, name: str) -> str | None:
 
 
 def _check_cells(source: str, name: str) -> None:
-    """Refuses a sheet that is too large to hold, and a formula without a value, which would pass for an empty cell."""
+    """Rejects a sheet too large for memory, and a formula without a value, which would be read as an empty cell."""
     if not zipfile.is_zipfile(source):
         return
     with zipfile.ZipFile(source) as archive:
@@ -106,7 +106,7 @@ def _error_cells(archive: zipfile.ZipFile, entry: str) -> Iterator[str]:
 
 
 def _error_notes(source: str, name: str, rows: list[list[object]]) -> list[str]:
-    """The reader gives an error as an empty cell, so errors are looked for in the sheet's XML."""
+    """The reader returns an error as an empty cell, so errors are searched for in the sheet's XML."""
     if zipfile.is_zipfile(source):
         with zipfile.ZipFile(source) as archive:
             entry = _sheet_entry(archive, name)
@@ -145,12 +145,12 @@ def _load(book: Any, source: str, name: str) -> Any:
     try:
         return book.get_sheet_by_name(name)
     except CalamineError:
-        # A sheet's entry in the zip is not opened until now, so its headers may only now turn out to be wrong.
+        # A sheet's zip entry is first opened here, so bad entry headers may only be detected now.
         return _open_repacked(source).get_sheet_by_name(name)
 
 
 def _choose(book: Any, source: str, columns: Sequence[str]) -> tuple[str, Any]:
-    """The first visible sheet that has the columns, or else the first that has anything."""
+    """The first visible sheet that has the columns, or else the first that is not empty."""
     from python_calamine import SheetVisibleEnum
 
     def loose(name: object) -> str:
@@ -168,7 +168,7 @@ def _choose(book: Any, source: str, columns: Sequence[str]) -> tuple[str, Any]:
 
 
 def _data_sheet(book: Any, source: str, taken: str, cells: Any) -> str | None:
-    """A later sheet with a table, if the one that was taken holds only words about the workbook."""
+    """A later sheet with a table, if the chosen sheet only contains text about the workbook."""
     from python_calamine import SheetVisibleEnum
 
     def is_about(name: str, sheet: Any) -> bool:
@@ -225,7 +225,7 @@ def to_csv(source: str, target: str, sheet: str | int | None = None, names: Sequ
     rows = cells.to_python(skip_empty_area=False)
     notes.extend(_error_notes(source, name, rows))
     spans = [(top, bottom, left) for (top, left), (bottom, right) in cells.merged_cell_ranges or [] if left == right]
-    # A number in merged cells is one amount, and repeating it would count it several times.
+    # A number in merged cells is a single amount, and repeating it would count it several times.
     labels = [(top, bottom, at) for top, bottom, at in spans if top < len(rows) and at < len(rows[top])]
     labels = [(top, bottom, at) for top, bottom, at in labels if not isinstance(rows[top][at], int | float)]
     for top, bottom, at in labels:
@@ -233,7 +233,7 @@ def to_csv(source: str, target: str, sheet: str | int | None = None, names: Sequ
             row[at] = rows[top][at]
     if labels:
         notes.append("Repeated the labels of merged cells in each of their rows.")
-    # At midnight a moment is read as a day.
+    # The reader returns a datetime at midnight as a date.
     timed = {column for row in rows for column, cell in enumerate(row) if isinstance(cell, datetime.datetime)}
     first = cells.start[1] if cells.start else 0
     with open(target, "w", encoding="utf-8", newline="") as out:

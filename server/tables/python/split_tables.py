@@ -30,7 +30,7 @@ def by_group(source: str, groups: str, target: str) -> None:
     whole = exact_tables.decode(stored, {}, portable.column_names) if stored else portable.to_pandas()
     came_as = dict(zip(portable.column_names, portable.schema.types, strict=True))
     is_array = isinstance(whole, np.ndarray)
-    # Plain row numbers start again, or a row added to one partition would change all later ones.
+    # Plain row numbers restart in each piece. Otherwise a row added to one partition would change all later ones.
     is_numbered = not is_array and whole.index.name is None and whole.index.equals(pd.RangeIndex(len(whole)))
     for number, rows in positions.items():
         part = whole[rows] if is_array else whole.iloc[rows]

@@ -10,13 +10,13 @@ from xml.etree import ElementTree
 import xlsxwriter
 from python_calamine import CalamineWorkbook
 
-# Rows beneath a table that have its formats and drop-downs already.
+# The number of empty rows below a table that already have its formats and drop-downs.
 _SPARE_ROWS = 1000
 _CHOICES_SHEET = "_choices"
 
 
 def _write_cell(sheet: Any, row: int, column: int, cell: Any, style: Any) -> None:
-    """Text is always written as text, so nothing is taken for a formula."""
+    """Text is always written as a string, so that it is never interpreted as a formula."""
     if isinstance(cell, dict):
         sheet.write_datetime(row, column, datetime.datetime.fromisoformat(cell["time"]), style)
     elif isinstance(cell, bool):
@@ -41,7 +41,7 @@ class _Book:
         return self._styles[number_format]
 
     def _offer(self, sheet: Any, area: tuple[int, int, int, int], choices: list[Any] | None) -> None:
-        """A list inside the rule itself could hold neither a comma nor more than 255 characters."""
+        """An inline list in the validation rule could contain neither a comma nor more than 255 characters."""
         if choices:
             letter = xlsxwriter.utility.xl_col_to_name(len(self._choices))
             source = f"={_CHOICES_SHEET}!${letter}$1:${letter}${len(choices)}"
@@ -93,9 +93,9 @@ def _local(name: str) -> str:
 
 
 def _unusable_cells(archive: zipfile.ZipFile, max_cells: int) -> dict[str, list[str]]:
-    """By sheet: the cells with an error, or with a formula that no program has computed. Both would read as empty.
+    """By sheet: the cells with an error, or with a formula that was never computed. Both would be read as empty.
 
-    It also refuses a sheet with a stray cell so far out that the rectangle up to it would not fit in memory.
+    Also rejects a sheet with a stray cell so far out that the rectangle up to it would not fit in memory.
     """
     targets = {
         each.get("Id"): each.get("Target", "")

@@ -16,7 +16,7 @@ def is_archive(source: str) -> bool:
 
 
 def unpack(source: str, target: str, limit: int) -> str:
-    """Writes the zip's one file at the target, and returns its name."""
+    """Extracts the zip's only file to the target, and returns its name."""
     with zipfile.ZipFile(source) as archive:
         entries = [
             each
@@ -30,7 +30,7 @@ def unpack(source: str, target: str, limit: int) -> str:
             )
         if entries[0].flag_bits & 1:
             raise ValueError("it is a zip with a password. Unpack it first")
-        # The reader gives no more bytes than the entry declares.
+        # The reader never returns more bytes than the entry declares.
         if entries[0].file_size > limit:
             raise ValueError(f"it is a zip that unpacks to more than {limit:,} bytes, the limit for a file of its size")
         with archive.open(entries[0]) as packed, open(target, "wb") as out:

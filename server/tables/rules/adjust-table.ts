@@ -16,7 +16,7 @@ import { formerName, RuleQuery, SOURCE_ROW } from "./rule-query";
 /** In a marked table: JSON with the former values of a row's changed cells, or `true` for an appended row. */
 export const MARKS = "rookery marks";
 
-/** The types that DuckDB writes back as pandas will read them again. */
+/** The types that pandas reads back unchanged after DuckDB has written them. */
 const PLAIN_IN_PANDAS = /^(object|str|bool|float(32|64)|int(8|16|32|64))$/;
 
 type PandasMetadata = {
@@ -41,7 +41,10 @@ async function hasPandasFeatures(connection: DuckDBConnection, path: string): Pr
   }
 }
 
-/** The table's one Parquet file, if that holds more than DuckDB can write back: an index, categories, nanoseconds or a zone. */
+/**
+ * The table's only Parquet file, if it has something that DuckDB cannot write back: an index, categories, nanoseconds
+ * or a zone.
+ */
 async function exactFile(connection: DuckDBConnection, { listing, schema }: Table): Promise<string | undefined> {
   const [file, ...others] = dataFiles(listing);
   if (
@@ -104,7 +107,7 @@ export async function describeAdjusted(file: Listing, { name }: NodeDef, { schem
   return Object.keys(annotations).length > 0 ? { ...table, schema: { ...table.schema, annotations } } : table;
 }
 
-/** Writes the table with its rules applied, as one Parquet file. `unmatched` are the names of the rules that matched no row. */
+/** Writes the table with its rules applied, as one Parquet file. `unmatched` names the rules that matched no row. */
 export async function adjustTable(tables: Tables, node: NodeDef, table: Table, rules: Rule[], target: string) {
   const unmatched = await withDuckDb(async (connection) => {
     const source = await exactFile(connection, table);
@@ -135,7 +138,7 @@ export function markTable(node: NodeDef, table: Table, rules: Rule[], target: st
   });
 }
 
-/** Refuses rules that do not suit the table, and returns the names of those that match no row. It writes nothing. */
+/** Rejects rules that are invalid for the table, and returns the names of those that match no row. Writes nothing. */
 export function tryRules(node: NodeDef, table: Table, rules: Rule[]): Promise<string[]> {
   return withDuckDb(async (connection) => {
     const query = new RuleQuery(connection, node, table);

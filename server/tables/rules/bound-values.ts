@@ -5,7 +5,7 @@ import { clipped } from "@/server/domain/wording";
 import { duckDbApi } from "@/server/tables/duckdb";
 import { type Column, INSTANT, isNested, typeName } from "@/server/tables/table";
 
-/** `at` is the place of the value that is at fault, among those that were given. */
+/** `at` is the index of the invalid value among those that were given. */
 export class UnfitValue extends Error {
   constructor(
     message: string,
@@ -19,19 +19,21 @@ const textOf = (value: Json) =>
   value === null ? null : typeof value === "object" ? JSON.stringify(value) : String(value);
 
 /**
- * A person's values reach DuckDB only as parameters. Each becomes a variable of the connection, so that the queries which use
- * them can be built into larger ones and run more than once.
+ * A user's values reach DuckDB only as parameters. Each becomes a variable of the connection, so that queries which use
+ * them can be composed into larger ones and run more than once.
  */
 export class BoundValues {
   private count = 0;
 
   constructor(
     private readonly connection: DuckDBConnection,
-    /** By column: the time zone of its instants, in which a time without a zone is meant. */
+    /** Returns a column's time zone, which applies to times given without one. */
     private readonly zoneOf: (column: string) => string | undefined,
   ) {}
 
-  /** Resolves to SQL for a list of these values, as the column's type. It refuses a value that is not of that type. */
+  /**
+   * Resolves to SQL for a list of these values, cast to the column's type. Rejects a value that is not of that type.
+   */
   async list(column: Column, values: Json[]): Promise<string> {
     const { LIST, VARCHAR, listValue } = duckDbApi();
     const zone = column.sqlType === INSTANT ? this.zoneOf(column.name) : undefined;

@@ -2,9 +2,9 @@ import type { Json } from "@/server/domain/definition";
 import type { Operation } from "@/server/domain/rules";
 import { type Column, typeName } from "@/server/tables/table";
 
-/** Nothing is rounded in silence, so a column takes a wider type where a rule's numbers need one. */
+/** Nothing is silently rounded, so a column is widened if a rule's numbers need that. */
 
-/** More places than this come from arithmetic on floats, and not from a person. */
+/** More decimal places than this come from float arithmetic, not from a user. */
 const MAX_PLACES = 12;
 
 export function placesOf(value: Json): number {
@@ -19,7 +19,7 @@ export function decimalParts(sqlType: string): { precision: number; scale: numbe
   return precision ? { precision: Number(precision), scale: Number(scale) } : undefined;
 }
 
-/** The type that holds the column's values once the operation has used these. */
+/** The type that can hold the column's values after the operation with these operands. */
 export function typeAfter({ sqlType }: Column, operation: Operation, values: Json[]): string {
   if (typeName(sqlType) === "integer") return mostPlaces(values) === 0 ? sqlType : "DOUBLE";
   const decimal = decimalParts(sqlType);
@@ -29,7 +29,7 @@ export function typeAfter({ sqlType }: Column, operation: Operation, values: Jso
   const isComputed = operation === "multiply" || operation === "add";
   if (scale === decimal.scale && !isComputed) return sqlType;
   if (scale > Math.max(MAX_PLACES, decimal.scale)) return "DOUBLE";
-  // There is room for three more digits before the point, where the smaller of the two usual sizes allows it.
+  // Use the smaller of the two usual precisions if it leaves room for three more digits before the point.
   return `DECIMAL(${decimal.precision - decimal.scale + scale + 3 <= 18 ? 18 : 38},${scale})`;
 }
 

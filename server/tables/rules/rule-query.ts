@@ -21,16 +21,19 @@ import { type Column, DURATION, isNested, isNumeric, relation, type Table, typeN
 import { BoundValues, UnfitValue } from "./bound-values";
 import { decimalParts, placesOf, typeAfter, typeToCompare } from "./number-types";
 
-/** A row's place in the table before any rule, from 0. It is null for an appended row. */
+/** A row's 0-based position in the table before any rule. It is null for an appended row. */
 export const SOURCE_ROW = "rookery source row";
 /** Names the copy that keeps a column's values from before any rule. */
 export const formerName = (column: string) => `rookery former ${column}`;
 
-/** DuckDB moves a filter below the expressions that it names, which can double a query's size with each rule. */
+/** DuckDB pushes a filter below the expressions that it refers to, which can double a query's size with each rule. */
 const RULES_PER_QUERY = 6;
 const LARGEST_EXACT_FLOAT = 2 ** 53;
 
-/** Builds the query for a table with its rules applied, in the order of its rows. Its methods must not be called at the same time. */
+/**
+ * Builds the query for a table with its rules applied, preserving row order. Its methods must not be called
+ * concurrently.
+ */
 export class RuleQuery {
   /** A FROM clause. With `isTraced`, it also has the `SOURCE_ROW`, and the former values of the `changed` columns. */
   from: string;
@@ -70,19 +73,21 @@ export class RuleQuery {
     }
   }
 
-  /** SQL that is true for the rows that the rule is about. */
+  /** SQL that is true for the rows that the rule matches. */
   condition(rule: Rule): Promise<string> {
     return this.blaming([rule], () => this.matching(rule.where));
   }
 
-  /** The same for conditions alone. It throws `UnfitValue` for one that does not suit the table. */
+  /**
+   * Like `condition`, for conditions without a rule. Throws `UnfitValue` for a condition that is invalid for the table.
+   */
   async matching(where: Rule["where"] = {}): Promise<string> {
     const parts: string[] = [];
     for (const [name, given] of Object.entries(where)) parts.push(await this.matches(this.columnNamed(name), given));
     return parts.length > 0 ? `(${parts.join(" AND ")})` : "true";
   }
 
-  /** A result that does not fit its column is found only when the rows are computed. */
+  /** Reports a result that overflows its column, which is detected only when the rows are computed. */
   async computing<T>(work: () => Promise<T>): Promise<T> {
     return work().catch((error) => {
       if (!/Overflow|out of range|Could not cast|Conversion Error/i.test(messageOf(error))) throw error;
@@ -128,7 +133,7 @@ export class RuleQuery {
         max === undefined
           ? []
           : `${cell} ${isLastDay ? "<" : "<="} ${await this.values.one(compared, isLastDay ? daysAfter(max, 1) : max)}`,
-        // To DuckDB, NaN is greater than every number.
+        // In DuckDB, NaN is greater than every number.
         typeName(column.sqlType) === "number" ? `NOT isnan(${cell})` : [],
       ];
       return parts.flat().join(" AND ");
@@ -159,7 +164,7 @@ export class RuleQuery {
     if ((operation === "multiply" || operation === "add") && !isNumeric(column))
       throw refuse(operation === "add" ? "add to" : "multiply");
     if (operation === "set" && (isNested(column) || column.sqlType === DURATION)) throw refuse("set");
-    // A value that is no number at all is refused under the column's own type.
+    // A value that is not a number is rejected later, under the column's own type.
     const numbers = operands.filter((value) => !Number.isNaN(Number(value)));
     const widened = { name, sqlType: typeAfter(column, operation, numbers) };
     const cell = identifier(name);
@@ -214,7 +219,7 @@ export class RuleQuery {
     this.from = `(FROM ${this.from} UNION ALL BY NAME SELECT ${cells})`;
   }
 
-  /** Computes the rows so far into a temporary table, which keeps their order. */
+  /** Materializes the rows so far in a temporary table, which keeps their order. */
   private async store(): Promise<void> {
     const name = `adjusted_${this.tables++}`;
     await this.computing(() => this.connection.run(`CREATE TEMP TABLE ${name} AS FROM ${this.from}`));
@@ -222,7 +227,10 @@ export class RuleQuery {
     [this.from, this.pending] = [name, 1];
   }
 
-  /** Applies many edits of single cells and rows with a join for each column. None changes the key, so only the last of a cell counts. */
+  /**
+   * Applies many single-cell and single-row edits with one join per column. None changes the key, so only the last edit
+   * of a cell counts.
+   */
   private async editCells(rules: Rule[], key: string[]): Promise<void> {
     const edits = rules.map((rule, at) => ({ ...rule, at }));
     const byColumn = groupBy(edits, ({ column }) => column);

@@ -1,1 +1,1 @@
-"""How a pandas table is stored as Parquet. The server and the runner of tasks both use it."""
+"""How a pandas table is stored as Parquet. Both the server and the task runner use this package."""

@@ -1,4 +1,4 @@
-"""Columns as every kind of task can read them: in the Arrow types that Spark, DuckDB and pandas all have."""
+"""Converts columns to the Arrow types that Spark, DuckDB and pandas all support, so that every task can read them."""
 
 import contextlib
 from typing import Any
@@ -10,14 +10,14 @@ ARROW_ERRORS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 
 
 def as_objects(column: Any) -> list[object]:
-    # A project's PyArrow may be from before 20, which has no such option and gives a map as a list of pairs.
+    # A project's PyArrow may be older than 20, which lacks this option and returns a map as a list of pairs.
     options = {"maps_as_pydicts": "lossy"} if int(pa.__version__.partition(".")[0]) >= 20 else {}
     found: list[object] = column.to_pylist(**options)
     return found
 
 
 def to_series(column: Any, is_nullable: bool = False) -> "pd.Series[Any]":
-    """For a column that pandas did not write. Left alone, pandas makes floats of integers wherever there is a null."""
+    """For a column that pandas did not write. By default, pandas converts integers with nulls to floats."""
     kind = column.type
     series: pd.Series[Any]
     if pa.types.is_nested(kind):
@@ -45,7 +45,7 @@ def _fits_parquet(kind: Any) -> bool:
 
 
 def portable(array: Any) -> Any:
-    """The nearest type that all readers have. Raises one of ARROW_ERRORS where there is none."""
+    """Casts to the nearest type that all readers support. Raises one of ARROW_ERRORS if there is none."""
     kind = array.type
     if pa.types.is_dictionary(kind):
         return portable(array.cast(kind.value_type))
@@ -59,7 +59,7 @@ def portable(array: Any) -> Any:
 
 
 def from_objects(values: Any, came_as: Any) -> Any:
-    """Objects keep the type that their column came with while they fit: a map stays a map, a decimal as wide."""
+    """Objects keep their column's original type if they still fit: a map stays a map, a decimal keeps its width."""
     if came_as is not None:
         with contextlib.suppress(*ARROW_ERRORS):
             array = pa.array(values, type=came_as, from_pandas=True)
@@ -87,7 +87,8 @@ _SPARK_TYPES = {
 
 
 def spark_type(kind: Any) -> Any:
-    """As Spark writes a schema into Parquet. Without one it takes a duration for an integer."""
+    """The type in the schema format that Spark writes into Parquet. Without it, Spark reads a duration as an integer.
+    """
     if pa.types.is_struct(kind):
         fields = [{"name": each.name, "type": spark_type(each.type), "nullable": True, "metadata": {}} for each in kind]
         return {"type": "struct", "fields": fields}

@@ -1,6 +1,6 @@
-"""Python objects in a table, as JSON that says what each was: cells of an object column, labels and names.
+"""Encodes Python objects in a table as JSON that records their types: object cells, labels and names.
 
-Unlike a pickle it runs no code when it is read, so a table can be exported, imported and uploaded.
+Unlike a pickle, it runs no code when it is read, so a table can be exported, imported and uploaded.
 """
 
 import base64
@@ -76,7 +76,7 @@ def _encode_array(array: Any) -> list[Any]:
 
 
 def object_array(items: list[Any]) -> Any:
-    """Always of one dimension, where np.array would look into lists."""
+    """Always one-dimensional, whereas np.array would unpack nested lists."""
     return np.fromiter(items, dtype=object, count=len(items))
 
 
@@ -89,7 +89,7 @@ def _decode_array(dtype: str, shape: list[int], items: Any) -> Any:
 def _encode_offset(offset: Any) -> list[Any]:
     if getattr(pd.offsets, type(offset).__name__, None) is not type(offset):
         raise UnknownTypeError(type(offset).__name__)
-    # A business calendar is made again from its holidays and its week.
+    # A business calendar is rebuilt from its holidays and its weekmask.
     options = {key: each for key, each in offset.kwds.items() if key != "calendar"}
     return [type(offset).__name__, offset.n, offset.normalize, encode(options)]
 
@@ -111,9 +111,9 @@ def _sorted(items: list[Any]) -> list[Any]:
     return sorted(items, key=repr)
 
 
-# For each type: what turns a value into a list of JSON, and what takes that list's items and makes the value again.
+# For each type: a function that encodes a value as a JSON list, and one that rebuilds the value from the list's items.
 _CODECS: dict[type, tuple[Any, Any]] = {
-    # pandas compares labels by identity first, and its own NaN is always this one.
+    # pandas compares labels by identity first, and always uses np.nan as its NaN.
     float: _as_text(lambda text: np.nan if text == "nan" else float(text)),
     complex: _as_text(complex),
     decimal.Decimal: _as_text(decimal.Decimal),
@@ -152,7 +152,7 @@ def _decode_pair(pair: list[Any]) -> tuple[Any, Any]:
 
 
 def encode(value: Any) -> Any:
-    """None, booleans, integers and text stand for themselves. Anything else is a list that begins with its type."""
+    """None, booleans, integers and strings are unchanged. Anything else becomes a list that starts with its type."""
     kind: type = type(value)
     if value is None or kind in (bool, int, str):
         return value

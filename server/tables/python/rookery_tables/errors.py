@@ -1,4 +1,4 @@
-"""The error for a value that does not suit its node, and the wording that goes with it."""
+"""The error for a value that does not match its node, and helpers for its message."""
 
 OBJECT_ADVICE = "To keep it as it is, give the node type: object"
 
@@ -8,4 +8,4 @@ def with_article(noun: str) -> str:
 
 
 class UnfitError(Exception):
-    """A returned object does not suit its node. The message ends the sentence "It returned …, but"."""
+    """A returned object does not match its node. The message completes the sentence "It returned …, but"."""

@@ -1,7 +1,7 @@
-"""One pandas column or index, to and from a portable Arrow column and a spec that says how to get it back exactly.
+"""Converts a pandas column or index to and from a portable Arrow column plus a spec that restores it exactly.
 
-A spec is JSON. Data that the portable column lacks, such as nanoseconds or the order of categories, is in `extras`,
-a list of Arrow arrays. A spec with "at" is decoded from the extra at that position, and any other from the column.
+A spec is JSON. Data that the portable column lacks, such as nanoseconds or the order of categories, is in `extras`, a
+list of Arrow arrays. A spec with "at" is decoded from the extra at that position, and any other from the column.
 """
 
 import datetime
@@ -18,24 +18,24 @@ from rookery_tables.cells import UnknownTypeError
 
 Spec = dict[str, Any]
 
-# An object column of one of these types comes back from Arrow as it went in.
+# An object column of one of these types survives a round trip through Arrow.
 _PLAIN_OBJECTS = {str: pa.string(), bool: pa.bool_(), int: pa.int64(), bytes: pa.binary(), datetime.date: pa.date32()}
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
 
 
 def values_of(column: Any) -> Any:
-    """A NumPy array for NumPy's plain types, and else pandas' own array."""
+    """A NumPy array for NumPy's plain types, otherwise a pandas array."""
     is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind not in "Mm"
     return column.to_numpy() if is_plain else column.array
 
 
 def _as_numpy(array: Any) -> Any:
-    """Before PyArrow 13, a chunked array takes no option here."""
+    """Before PyArrow 13, `to_numpy` of a chunked array takes no options."""
     return array.to_numpy() if isinstance(array, pa.ChunkedArray) else array.to_numpy(zero_copy_only=False)
 
 
 def _text_or_dates(values: Any, came_as: Any) -> Any:
-    """The commonest object columns need none of the checks that others do. None for any other column."""
+    """A fast path for the most common object columns, strings and dates. None for any other column."""
     kinds = set(map(type, values)) - {type(None)}
     kind = _PLAIN_OBJECTS[kinds.pop()] if kinds in ({str}, {datetime.date}) else None
     if kind is None or (came_as is not None and came_as != kind):
@@ -49,7 +49,8 @@ def _text_or_dates(values: Any, came_as: Any) -> Any:
 class Encoder:
     def __init__(self) -> None:
         self.extras: list[Any] = []
-        # Each ends a sentence that begins with the column: what readers outside Python miss, and what all miss.
+        # Each entry completes a sentence about the column: what is lost outside Python, and what is lost for all
+        # readers.
         self.portable_notes: list[str] = []
         self.losses: list[str] = []
 
@@ -58,7 +59,7 @@ class Encoder:
         return len(self.extras) - 1
 
     def _hidden(self, encoded: tuple[Any, Spec]) -> Spec:
-        """For values that are no column of the table."""
+        """For values that are not a column of the table, and so are stored in `extras`."""
         column, spec = encoded
         return spec if "at" in spec else {**spec, "at": self._extra(column)}
 
@@ -135,7 +136,7 @@ class Encoder:
         absent = pd.isna(values)
         kinds, null_kinds = set(map(type, values[~absent])), set(map(type, values[absent]))
         try:
-            # Arrow would take a mixture for its first type, and so a time for a day.
+            # Arrow would convert a mixture to its first type, and so truncate a datetime to a date.
             is_mixed = len({datetime.date, datetime.datetime, pd.Timestamp} & kinds) > 1 and datetime.date in kinds
             column = None if is_mixed or {str, bytes} <= kinds else arrow_columns.from_objects(values, came_as)
         except ARROW_ERRORS:
@@ -193,7 +194,7 @@ class Decoder:
         self._extras = extras
 
     def column(self, spec: Spec, name: str | None = None) -> Any:
-        """A NumPy array or one of pandas' own. It may share memory with Arrow, and so be read-only."""
+        """A NumPy or pandas array. It may share memory with Arrow, and so be read-only."""
         array: Any = self._extras[spec["at"]] if "at" in spec else self._table[name] if name is not None else None
         if "numpy" in spec:
             return _as_numpy(array).astype(spec["numpy"], copy=False)

@@ -40,7 +40,7 @@ def label_text(label: object) -> str:
 
 
 def data_levels(frame: Any) -> list[int]:
-    """The levels of the index that are data: neither leftover row numbers, nor a copy of a column."""
+    """The index levels that are data, rather than leftover row numbers or a copy of a column."""
 
     def is_data(level: Any) -> bool:
         if level.name is None:
@@ -52,7 +52,7 @@ def data_levels(frame: Any) -> list[int]:
 
 
 def distinct_names(wanted: list[str]) -> list[str]:
-    """SQL does not tell t from T, and has no use for an empty name."""
+    """SQL names are case-insensitive, and cannot be empty."""
     cleaned = [name.replace("\0", " ").encode(errors="replace").decode() or "column" for name in wanted]
     reserved = {name.lower() for name in cleaned}
     names: dict[str, str] = {}
@@ -68,7 +68,7 @@ def distinct_names(wanted: list[str]) -> list[str]:
 def _as_frame(value: Any, encoder: Encoder) -> tuple[Any, Spec]:
     if isinstance(value, np.ndarray):
         columns = value.T if value.ndim == 2 else [value]
-        # A Series would look for dates among objects.
+        # Without an explicit dtype, a Series would infer dates from objects.
         series = [pd.Series(each, dtype=object if value.dtype.kind in "OSU" else None) for each in columns]
         frame = pd.DataFrame(dict(enumerate(series)) if value.ndim == 2 else {_UNNAMED: series[0]})
         return frame, {"array": value.dtype.str, "ndim": value.ndim, "order": "F" if np.isfortran(value) else "C"}
@@ -82,7 +82,7 @@ def _as_frame(value: Any, encoder: Encoder) -> tuple[Any, Spec]:
 
 
 def _may_be_labels(index: Any, rows_read: int) -> bool:
-    """Years or ids look like the row numbers that a filter leaves, but lie beyond any table that the task read."""
+    """Years or ids look like row numbers left by a filter, but exceed the length of any table that the task read."""
     is_numbered = index.nlevels == 1 and index.name is None and pd.api.types.is_integer_dtype(index.dtype)
     return is_numbered and index.notna().any() and bool(index.min() >= max(rows_read, _LARGEST_USUAL_ROW_NUMBER))
 
@@ -139,7 +139,7 @@ def encode(value: Any, came_as: Mapping[str, Any], rows_read: int = 0) -> ExactT
 
 
 def decode(stored: ExactTable, retyped: Mapping[str, Any], order: list[str]) -> Any:
-    """`retyped` has the columns to which the node gives another type, and `order` the names of those that it keeps."""
+    """`retyped` has the columns whose type the node changes, and `order` the names of the columns that it keeps."""
     layout = stored.layout
     decoder = Decoder(stored.portable, stored.extras)
     place = {name: n for n, name in enumerate(order)}

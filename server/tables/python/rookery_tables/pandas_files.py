@@ -10,7 +10,7 @@ from rookery_tables import exact_tables
 def read(sources: list[str], kind: str, options: dict[str, Any]) -> Any:
     reader = getattr(pd, f"read_{kind}")
     if kind == "excel":
-        # The one engine that comes with Rookery, and it reads every kind of workbook.
+        # The only engine that ships with Rookery. It reads every kind of workbook.
         options = {**options, "engine": "calamine"}
     frames = [reader(source, **options) for source in sources]
     if not all(exact_tables.is_table(frame) for frame in frames):

@@ -1,7 +1,7 @@
-"""How a table that Polars wrote is stored. It needs no Polars, so that rules and partitions can keep its types too.
+"""How a table that Polars wrote is stored. This needs no Polars, so that rules and partitions can keep its types too.
 
-The layout has the frame's schema as Polars serialises it. A column is restored by casting it to its type there. Where
-the portable column is too coarse for that, as with nanoseconds, the exact one is among the extras.
+The layout has the frame's schema as Polars serialises it. A column is restored by casting it to its type in that
+schema. If the portable column is too coarse for that, as with nanoseconds, the exact column is in the extras.
 """
 
 from typing import Any

@@ -1,9 +1,9 @@
 """An exact table as one Parquet file.
 
-Parquet finds its data through the footer, so readers pass over any bytes that stand just before it. The layout and
-its extras are kept there, where they travel with the file and cost other readers nothing:
+Parquet readers locate data through the footer, so they ignore any bytes just before it. The layout and its extras are
+stored there, where they stay with the file and cost other readers nothing:
 
-    PAR1 | row groups | appendix (Arrow IPC) | its length (8 bytes) | RKY1 | footer | its length (4 bytes) | PAR1
+PAR1 | row groups | appendix (Arrow IPC) | its length (8 bytes) | RKY1 | footer | its length (4 bytes) | PAR1
 """
 
 import json
@@ -23,7 +23,7 @@ _NOTES_KEY = "rookery.pandas"
 
 
 def spark_metadata(schema: Any) -> dict[str, str]:
-    """Spark needs telling only of durations."""
+    """Spark needs its own metadata only for durations."""
     if not any(pa.types.is_duration(kind) for kind in schema.types):
         return {}
     return {"org.apache.spark.sql.parquet.row.metadata": json.dumps(spark_type(pa.struct(schema)))}
@@ -35,7 +35,7 @@ def _seek_footer(file: BinaryIO) -> int:
 
 
 def _appendix(table: ExactTable) -> Any:
-    # The arrays differ in length, so each is the one list of its column.
+    # The arrays differ in length, so each is stored as a column with a single list.
     lists = [pa.LargeListArray.from_arrays([0, len(each)], each) for each in table.extras]
     batch = pa.table(lists, [str(n) for n in range(len(lists))], metadata={"layout": json.dumps(table.layout)})
     sink = pa.BufferOutputStream()
@@ -66,7 +66,7 @@ def _read_appendix(stream: Any) -> Any:
 
 
 def rehearse(table: ExactTable) -> None:
-    """Goes through writing and reading in memory, and starts no thread."""
+    """Runs the write and read paths in memory, without starting a thread."""
     sink = pa.BufferOutputStream()
     write_portable(table, sink)
     pq.ParquetFile(sink.getvalue(), pre_buffer=False).read(use_threads=False)
