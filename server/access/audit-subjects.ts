@@ -1,11 +1,11 @@
 import type { Context } from "@/server/context";
 import { identify } from "./caller";
 
-/** Who and what an entry of the audit trail is about, where the request's path does not say. */
+/** Finds who and what an audit entry is about, when the request's path does not say. */
 
 /**
- * The scenarios that a request acts on, each as its id and its name. This must be read before the request is carried
- * out, since that may delete or rename them.
+ * The ids and names of the scenarios that a request acts on. Read them before handling the request, which may delete or
+ * rename them.
  */
 export async function scenariosOf({ db }: Context, path: string, body: unknown): Promise<Map<string, string>> {
   const [, kind, id = ""] = /\/(scenarios|runs)\/([\w-]+)/.exec(path) ?? [];
@@ -19,7 +19,10 @@ export async function scenariosOf({ db }: Context, path: string, body: unknown):
   return new Map(found.map((each) => [each.id, each.name]));
 }
 
-/** `answer` is the request's, and tells of a scenario that it made or renamed, and of those that it was refused for. */
+/**
+ * `answer` is the response body, which identifies any scenario that was created or renamed, and those that were
+ * refused.
+ */
 export function describeScenarios(scenarios: Map<string, string>, path: string, answer: unknown): string {
   const {
     id,
@@ -40,7 +43,7 @@ export function describeScenarios(scenarios: Map<string, string>, path: string, 
   return [named.join(", "), isNew && `"${name}"`].filter(Boolean).join(" to ");
 }
 
-/** The person whom this response has just signed in, by a password, a link or single sign-on. */
+/** The user whom this response has just signed in, by password, link or single sign-on. */
 export async function signedInBy(ctx: Context, response: Response): Promise<string | undefined> {
   const cookie = response.headers
     .getSetCookie()

@@ -10,10 +10,10 @@ import { sessionsOf } from "./sessions";
 
 export type Caller = Me & { userId?: string };
 
-/** How stale the time of a token's last use may be. */
+/** How out of date a token's last-use time may be. */
 const USE_MS = 60_000;
 
-/** It has 256 random bits, so a plain hash is enough to store it by. */
+/** A secret has 256 random bits, so storing a plain hash of it is enough. */
 export const newSecret = (prefix: string) => `${prefix}_${randomBytes(32).toString("base64url")}`;
 
 async function bearer({ db, settings, actor }: Context, secret: string): Promise<Caller | undefined> {
@@ -36,7 +36,7 @@ async function bearer({ db, settings, actor }: Context, secret: string): Promise
   };
 }
 
-/** Undefined for nobody. Without sign-in, everyone is whoever started Rookery. */
+/** Undefined for an unauthenticated caller. Without sign-in, every caller is the user who started Rookery. */
 export async function identify(ctx: Context, headers: Headers): Promise<Caller | undefined> {
   if (!ctx.settings.signIn) return { name: ctx.actor, role: "admin", via: "local" };
   const [, secret] = /^Bearer +(\S+)$/i.exec(headers.get("authorization") ?? "") ?? [];
@@ -53,7 +53,7 @@ export function refusalFor(route: Route, caller: Caller | undefined): Refusal | 
   if (!caller)
     return new Refusal("unauthenticated", "Sign in, or send a valid API token as Authorization: Bearer TOKEN.");
   if (needs === "person") {
-    // Otherwise a token could make another that outlives its revocation.
+    // Otherwise a token could create another token that outlives its revocation.
     return caller.via === "token" && !isServerAdmin(caller)
       ? new Refusal("forbidden", "A token cannot do this. Sign in, and do it on the account page.")
       : undefined;

@@ -18,7 +18,7 @@ export function requireOpenRoute({ visible }: Context, name: RouteName, route: R
     throw new Refusal("forbidden", "This needs access to all projects, and yours is limited to some. Ask an admin.");
 }
 
-/** Every string in a query or a body, with the name of the innermost field that holds it. */
+/** Every string in a query or a body, with the name of the innermost field that contains it. */
 function* stringsIn(value: unknown, field = ""): Generator<[field: string, text: string]> {
   if (typeof value === "string") yield [field, value];
   else if (Array.isArray(value)) for (const item of value) yield* stringsIn(item, field);
@@ -26,7 +26,7 @@ function* stringsIn(value: unknown, field = ""): Generator<[field: string, text:
     for (const [key, member] of Object.entries(value)) if (!DATA_FIELDS.has(key)) yield* stringsIn(member, key);
 }
 
-/** Refuses a request that names anything outside the caller's projects, as if that did not exist. */
+/** Rejects a request that refers to anything outside the caller's projects, as if that thing did not exist. */
 export async function requireVisibleSubjects(ctx: Context, name: RouteName, route: Route, call: Call): Promise<void> {
   if (!ctx.visible || ruleOf(name, route) !== "guarded") return;
   const params = call.params as Record<string, string>;

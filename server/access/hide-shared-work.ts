@@ -3,7 +3,7 @@ import type { JobDetail } from "@/server/contracts/run-resources";
 import { sql } from "@/server/platform/database";
 import { isVisibleWorkSql } from "@/server/project/visibility";
 
-/** A job's view as any answer may hold it. */
+/** A job's view, as it may appear in any response. */
 type ShownJob = Pick<JobDetail, "id" | "status"> & Partial<JobDetail>;
 
 const HIDDEN_FAILURE = "The work that this job shared has failed. Run the scenario again to see why.";
@@ -17,8 +17,8 @@ function collectJobs(value: unknown, jobs: ShownJob[] = []): ShownJob[] {
 }
 
 /**
- * A job can join a computation that another project started. This removes what comes from that computation's attempts
- * from every job in an answer, in place, so that no route has to remember to.
+ * A job can join a computation that another project started. This removes the details of that computation's attempts
+ * from every job in a response, in place, so that no route has to remember to.
  */
 export async function hideSharedWork(ctx: Context, answer: unknown): Promise<void> {
   const jobs = ctx.visible ? collectJobs(answer) : [];

@@ -27,7 +27,9 @@ class LimitedWorkspace extends Workspace {
   }
 }
 
-/** The problems of clashing pipeline names come last, and name the folder of the project that has the pipeline. */
+/**
+ * Problems about clashing pipeline names come last, and would reveal the folder of the project that owns the pipeline.
+ */
 function withoutOtherFolders({ problems, taken = [] }: Project): Problem[] {
   const firstClash = problems.length - taken.length;
   return problems.map((problem, index) =>

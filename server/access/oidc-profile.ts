@@ -3,7 +3,7 @@ import type { SignIn } from "@/server/platform/settings";
 
 export type Oidc = NonNullable<SignIn["oidc"]>;
 
-/** `xms_edov` is Entra ID's word that the owner of the address's domain vouches for it. */
+/** `xms_edov` is Entra ID's claim that the owner of the address's domain has verified it. */
 type Claims = {
   sub?: string;
   email?: string;
@@ -32,7 +32,10 @@ async function userInfo(oidc: Oidc, accessToken?: string): Promise<Claims | unde
   return url && accessToken ? getJson(url, { authorization: `Bearer ${accessToken}` }) : undefined;
 }
 
-/** Who has signed in. Better Auth has verified the ID token. Okta's leaves out whether the address is verified. */
+/**
+ * The signed-in user's profile. Better Auth has verified the ID token. Okta's token omits whether the address is
+ * verified.
+ */
 export async function profileOf(oidc: Oidc, { idToken, accessToken }: { idToken?: string; accessToken?: string }) {
   if (!idToken) return null;
   const token = decodeJwt(idToken) as Claims;
@@ -40,7 +43,7 @@ export async function profileOf(oidc: Oidc, { idToken, accessToken }: { idToken?
   const sources = [token, ...(info && info.sub === token.sub ? [info] : [])];
   const signInName = oidc.trustsEmail && token.preferred_username?.includes("@") ? token.preferred_username : undefined;
   const email = sources.find((each) => each.email)?.email ?? signInName;
-  // A verdict counts only for the address that stands beside it.
+  // A verification claim applies only to the address from the same source.
   const verdict = sources.flatMap((each) => (each.email === email ? (verdictOf(each) ?? []) : []))[0];
   const id = token.sub ?? "";
   return { id, sub: id, email, name: email, emailVerified: verdict ?? oidc.trustsEmail === true };

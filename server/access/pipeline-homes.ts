@@ -11,7 +11,7 @@ import type { Project } from "@/server/project/workspace";
  * project that defines it. The projects in which a pipeline was used are therefore recorded (see `storePipeline`).
  */
 
-/** Stands for the project of a pipeline that was removed before projects were recorded. */
+/** The placeholder project of a pipeline that was removed before projects were recorded. */
 const UNKNOWN = "";
 
 const currentHomes = (projects: Project[]) =>
@@ -19,7 +19,10 @@ const currentHomes = (projects: Project[]) =>
     pipelines.map(({ name }) => ({ pipelineName: name, project, folder: basename(dir) })),
   );
 
-/** The other projects in which these projects' pipelines were used. A project that kept its name or its folder is the same one. */
+/**
+ * The other projects in which these projects' pipelines were used. A project with the same name or folder counts as the
+ * same.
+ */
 export async function formerHomes(db: Transaction, projects: Project[]) {
   const current = new Map(currentHomes(projects).map((home) => [home.pipelineName, home]));
   const recorded = await db.pipelineHome.findMany({ where: { pipelineName: { in: [...current.keys()] } } });
@@ -29,7 +32,10 @@ export async function formerHomes(db: Transaction, projects: Project[]) {
   });
 }
 
-/** Gives a record to the pipelines that were last used by a release that kept none. Call it before a limit is set. */
+/**
+ * Records a project for the pipelines that were last used by a release that recorded none. Call this before setting a
+ * limit.
+ */
 export async function recordMissingHomes({ db, workspace }: Context): Promise<void> {
   const current = currentHomes(await workspace.projects());
   const missing = await db.$queryRaw<{ name: string }[]>`
@@ -52,7 +58,7 @@ export async function listMovedPipelines({ db, workspace }: Context): Promise<{ 
   return { items };
 }
 
-/** Hands a pipeline, with all that is stored under its name, to the project that has it now. */
+/** Transfers a pipeline, with everything stored under its name, to the project that defines it now. */
 export async function confirmMove(ctx: Context, name: string): Promise<MovedPipeline> {
   const moved = (await listMovedPipelines(ctx)).items.find((each) => each.name === name);
   const home = currentHomes(await ctx.workspace.projects()).find(({ pipelineName }) => pipelineName === name);

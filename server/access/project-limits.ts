@@ -31,7 +31,7 @@ export async function storableLimit(ctx: Context, only: string[] | null = null, 
     if (count > 1)
       throw new Refusal("conflict", `${count} projects are named "${name}". Give each its own name in rookery.yaml.`);
   }
-  // A limited caller sees too few projects to record them, and its own limit has already caused that.
+  // A limited caller sees too few projects to record them, and setting its own limit has already recorded them.
   if (!ctx.visible) await recordMissingHomes(ctx);
   return [...new Set(only)].sort();
 }

@@ -62,9 +62,11 @@ export const DATA_FIELDS = new Set([
 ]);
 
 /**
- * - `guarded`: it reaches a project only through the subjects that its path and fields name, or through `ctx.workspace`.
- * - `filtered`: it spans projects, and its handler leaves out what `ctx.visible` does not allow. Its fields are not checked.
- * - `personal`: it is about the caller, or about no project at all.
+ * - `guarded`: the route reaches a project only through the subjects in its path and fields, or through
+ * `ctx.workspace`.
+ * - `filtered`: the route spans projects, and its handler omits what `ctx.visible` does not allow. Its fields are not
+ * checked.
+ * - `personal`: the route is about the caller, or about no project at all.
  */
 type Rule = "guarded" | "filtered" | "personal";
 

@@ -9,14 +9,17 @@ import { discoveryUrl, PROVIDER_WITHIN_MS, profileOf } from "./oidc-profile";
 
 const SESSION_DAYS = 14;
 
-/** Better Auth sets no limit to its own calls to the provider. */
+/** Better Auth sets no timeout on its own calls to the provider. */
 export const inTime = <T>(call: Promise<T>) =>
   pTimeout(call, {
     milliseconds: 2 * PROVIDER_WITHIN_MS,
     message: new Refusal("unavailable", "The sign-in provider does not answer."),
   });
 
-/** Better Auth keeps passwords, sessions and the OIDC flow. None of its own routes is served, but for the provider's callback. */
+/**
+ * Better Auth handles passwords, sessions and the OIDC flow. None of its routes is served, except the provider's
+ * callback.
+ */
 async function open(db: Database, { url, oidc }: SignIn) {
   const [{ betterAuth }, { prismaAdapter }, { genericOAuth }, { secret }] = await Promise.all([
     import("better-auth/minimal"),
@@ -30,7 +33,7 @@ async function open(db: Database, { url, oidc }: SignIn) {
     clientId: provider.clientId,
     clientSecret: provider.clientSecret,
     authentication: provider.clientSecret ? ("basic" as const) : undefined,
-    // Entra ID gives the sign-in name only with profile.
+    // Entra ID returns the sign-in name only with the profile scope.
     scopes: ["openid", "email", ...(provider.trustsEmail ? ["profile"] : [])],
     pkce: true,
     requireIdTokenVerification: true,

@@ -5,14 +5,16 @@ import { sha256 } from "@/server/platform/hash";
 import { inTime, sessionsOf } from "./sessions";
 import { hasServerAdmin } from "./users";
 
-/** The browser at the other end. Cookies for it go into `reply`. */
+/** The client's browser. Cookies for it go into `reply`. */
 export type Visitor = { address: string; headers: Headers; reply: Headers };
 
 const WINDOW_MINUTES = 15;
-/** Failures within the window. The last is wide, so that a stranger cannot easily lock someone out. */
+/**
+ * The failures allowed within the window. The last limit is high, so that a stranger cannot easily lock someone out.
+ */
 const MAX_FAILURES = { ofAccountFromAddress: 10, fromAddress: 50, ofAccount: 100 };
 
-/** An attempt counts from its beginning, so that many at once cannot slip under the limit. */
+/** An attempt is counted when it starts, so that concurrent attempts cannot evade the limit. */
 async function limited<T>({ db }: Context, { address }: Visitor, email: string, attempt: () => Promise<T>): Promise<T> {
   await db.signInAttempt.deleteMany({ where: { at: { lt: new Date(Date.now() - WINDOW_MINUTES * 60_000) } } });
   const { id } = await db.signInAttempt.create({ data: { email, address } });
@@ -33,7 +35,7 @@ async function limited<T>({ db }: Context, { address }: Visitor, email: string, 
   return result;
 }
 
-/** Passes the library's cookies on, and turns its refusal into ours. */
+/** Forwards the library's cookies, and converts its client errors into `refusal`. */
 async function passOn<T>(
   { reply }: Visitor,
   call: Promise<{ headers: Headers; response: T }>,
@@ -76,7 +78,7 @@ export async function changePassword(
   );
 }
 
-/** A link without an account makes the first admin, and only while there is none. */
+/** A link without an account creates the first admin, and works only while there is none. */
 export async function redeemLink(
   ctx: Context,
   visitor: Visitor,
@@ -123,7 +125,7 @@ export async function beginOidc(ctx: Context, visitor: Visitor): Promise<{ url: 
   return { url };
 }
 
-/** Behind a proxy the request has another address than the one that the provider was given. */
+/** Behind a proxy, the request's URL differs from the one that the provider was given. */
 export async function finishOidc(ctx: Context, request: Request): Promise<Response> {
   const { handler } = await sessionsOf(ctx);
   const { pathname, search } = new URL(request.url);

@@ -9,10 +9,13 @@ import type { Caller } from "./caller";
 import { limitedContext } from "./limited-context";
 import { isVisible, type SubjectKind } from "./subjects";
 
-/** A pipeline can be added or moved at any time, so what a limited reader may see is worked out again this often. */
+/** A pipeline can be added or moved at any time, so a limited reader's visibility is recomputed at this interval. */
 const VISIBILITY_MS = 250;
 
-/** Decides which events an open stream may send. `identify` gives the caller as it is now, if it is still let in. */
+/**
+ * Decides which events an open stream may send. `identify` returns the caller's current identity, if it still has
+ * access.
+ */
 export class StreamReader implements Reader {
   private ctx: Context;
   private checkedAtMs = Number.NEGATIVE_INFINITY;

@@ -8,11 +8,11 @@ import { noSuchJob, noSuchRun } from "@/server/runs/run-views";
 import { noSuchStudy } from "@/server/studies/design";
 import { noSuchSweep } from "@/server/sweeps/read-sweeps";
 
-/** The things that a request can name, and how each is traced to its pipeline. */
+/** The things that a request can refer to, and how each is traced to its pipeline. */
 
 export type SubjectKind = "pipeline" | keyof typeof STORED;
 
-/** By their stored definition, so that it includes the hidden scenarios which hold the runs of studies and previews. */
+/** Matched by their stored definition, to include the hidden scenarios that hold the runs of studies and previews. */
 const visibleScenarios = (ctx: Context) => sql`(SELECT scenario.id FROM "Scenario" scenario
   JOIN "Pipeline" pipeline ON pipeline.id = scenario."pipelineId" WHERE ${isVisibleSql(ctx, sql`pipeline.name`)})`;
 
@@ -29,7 +29,10 @@ const isOfScenario = (table: Sql) => (ctx: Context, id: string) =>
 const hasValue = (object: Sql, value: string) =>
   sql`jsonb_path_exists(${object}, '$.* ? (@ == $value)', jsonb_build_object('value', ${value}::text))`;
 
-/** Projects can share a version, so it is visible if any visible pipeline has held, made or used it. The indexed ways come first. */
+/**
+ * Projects can share a version, so it is visible if any visible pipeline has held, computed or used it. The indexed
+ * tests come first.
+ */
 const isVisibleVersion = (ctx: Context, id: string) => sql`
   EXISTS (SELECT FROM "Node" WHERE ("versionId" = ${id} OR "overrideId" = ${id} OR "changesId" = ${id}) AND ${hasVisibleOwner(ctx)})
   OR EXISTS (SELECT FROM "Edit" WHERE "versionId" = ${id} AND ${hasVisibleOwner(ctx)})
@@ -40,7 +43,7 @@ const isVisibleVersion = (ctx: Context, id: string) => sql`
   OR EXISTS (SELECT FROM "Job" WHERE "scenarioId" IN ${visibleScenarios(ctx)} AND ${hasValue(sql`inputs`, id)})
   OR EXISTS (SELECT FROM "Run" WHERE "scenarioId" IN ${visibleScenarios(ctx)} AND ${hasValue(sql`pins`, id)})`;
 
-/** A duplicate holds results without having the jobs that made them. */
+/** A duplicate holds results without having the jobs that computed them. */
 const isVisibleCode = (ctx: Context, hash: string) => sql`
   EXISTS (SELECT FROM "Job" WHERE "scenarioId" IN ${visibleScenarios(ctx)} AND ${hasValue(sql`code`, hash)})
   OR EXISTS (SELECT FROM "Result" WHERE (${hasValue(sql`parts -> 'code'`, hash)} OR ${hasValue(sql`loaded`, hash)}) AND id IN (
@@ -50,7 +53,9 @@ const isVisibleCode = (ctx: Context, hash: string) => sql`
 
 type StoredSubject = {
   isVisible(ctx: Context, id: string): Sql;
-  /** What the handlers answer for an id that does not exist. `node` is the one in the request's path, if there is one. */
+  /**
+   * The error that the handlers return for an id that does not exist. `node` is from the request's path, if it has one.
+   */
   missing(id: string, node?: string): Refusal;
 };
 

@@ -32,7 +32,7 @@ export async function listTokens({ db }: Context, caller: Caller): Promise<{ ite
   };
 }
 
-/** A token without a limit of its own follows its owner's. */
+/** A token without its own limit inherits its owner's. */
 export async function createToken(
   ctx: Context,
   caller: Caller,

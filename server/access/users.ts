@@ -26,7 +26,7 @@ async function findUser(db: Transaction, id: string): Promise<User> {
   return user;
 }
 
-/** It replaces any earlier one. The secret follows a #, so that it reaches no server's log. */
+/** Replaces any earlier link. The secret is in the URL's fragment, so that it reaches no server's log. */
 async function newLink({ db, settings, now }: Context, user?: User): Promise<string> {
   const secret = newSecret("link");
   await db.link.deleteMany({ where: { userId: user?.id ?? null } });
@@ -63,7 +63,7 @@ export async function inviteUser(ctx: Context, id: string): Promise<{ link: stri
   return { link: await newLink(ctx, await findUser(ctx.db, id)) };
 }
 
-/** Applies a change to an account, unless that would leave nobody to look after accounts. */
+/** Applies a change to an account, unless that would leave no admin to manage accounts. */
 function keepingAnAdmin({ db }: Context, id: string, change: (tx: Transaction) => Promise<User>): Promise<UserView> {
   return db.$transaction(async (tx) => {
     await lockByName(tx, "users");
@@ -76,7 +76,7 @@ function keepingAnAdmin({ db }: Context, id: string, change: (tx: Transaction) =
   });
 }
 
-/** What is left out stays as it is. */
+/** Omitted fields are left unchanged. */
 export async function changeUser(ctx: Context, id: string, { role, only }: Partial<Access>): Promise<UserView> {
   const current = (await findUser(ctx.db, id)).onlyProjects;
   const onlyProjects = only === undefined ? undefined : await storableLimit(ctx, only, current);

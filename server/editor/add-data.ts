@@ -25,8 +25,8 @@ const contentOf = async (path: string) => {
 };
 
 /**
- * Gives the draft its name in `data`, and never replaces a file. A file that the project no longer names, as after an
- * undo, is used again if it has the same content. Otherwise the new one gets a number.
+ * Links the draft into `data` under its name, without ever replacing a file. A file that the project no longer refers
+ * to, for example after an undo, is reused if it has the same content. Otherwise the new file's name gets a number.
  */
 async function place(opened: Opened, draft: string, name: string): Promise<{ file: string; isNew: boolean }> {
   const { name: stem, ext } = parse(name);
@@ -47,7 +47,9 @@ async function place(opened: Opened, draft: string, name: string): Promise<{ fil
   );
 }
 
-/** Puts the file into the project's `data` folder, and adds an input that reads it. Both happen, or neither. */
+/**
+ * Puts the file into the project's `data` folder, and adds an input that reads it. Either both happen or neither does.
+ */
 export async function addDataFile(
   ctx: Context,
   opened: Opened,
@@ -56,7 +58,7 @@ export async function addDataFile(
 ) {
   if (/[/\\]/.test(given))
     throw new Refusal("forbidden", `The name ${given} has a folder in it. Give only the file's own.`);
-  // A path in the YAML would take these for a pattern or a placeholder.
+  // In a path in the YAML, these characters would be read as a pattern or a placeholder.
   const name = given.normalize("NFC").replace(/[\p{Cc}*?[\]{}()$!]/gu, "_");
   const path = reachable(opened, `data/${name}`);
   requireRevision(opened.path, revision);

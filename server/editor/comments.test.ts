@@ -27,7 +27,7 @@ const ENTRY = {
 };
 const DEFINITION = { nodes: [{ name: "sales", checks: [{}, {}, { sql: "a.sql", tables: ["sales", "shops"] }] }] };
 
-/** The entry in a random mix of block and flow style, with a comment wherever one can stand. */
+/** The entry in a random mix of block and flow style, with comments wherever they are allowed. */
 function written(dice: Iterator<number>): string {
   const roll = (sides: number) => dice.next().value % sides;
   let count = 0;
@@ -93,7 +93,7 @@ const set = (path: string[], value: unknown) => setting(ENTRY, [{ path, value }]
 const key = fc.constantFrom(...PATHS.filter((path) => path.length === 3 && ["nodes", "tasks"].includes(path[0])));
 const links = fc.constantFrom(...PATHS.filter((path) => ["inputs", "outputs", "after"].includes(path.at(-1))));
 
-/** What goes with a box: its entry, each mention of its name, and a sequence that is left empty. */
+/** What is removed with a node or task: its entry, each mention of its name, and a sequence that is left empty. */
 function goingWith({ kind, from }): string[][] {
   const mentions = PATHS.filter((path) => valueAt(ENTRY, path) === from || path.at(-1) === from);
   const whole = mentions.map((path) => (path.at(-1) === "node" ? path.slice(0, -1) : path));

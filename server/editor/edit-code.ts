@@ -74,7 +74,7 @@ export async function listFunctions(ctx: Context, opened: Opened) {
 
 const PYTHON_TYPES: Record<string, string> = { string: "str", number: "float", integer: "int", boolean: "bool" };
 
-/** It fails when it is run, so that no stub passes for an answer. */
+/** A stub fails when it is run, so that its output is never mistaken for a result. */
 function stubOf(pipeline: PipelineDef, { kind, function: name, inputs, outputs, args, engine }: TaskDef): string {
   const [parameters, toDo] = [
     Object.keys(inputs),
@@ -102,7 +102,7 @@ function stubOf(pipeline: PipelineDef, { kind, function: name, inputs, outputs, 
   return `def ${name}(${typed.join(", ")}):\n    raise NotImplementedError("${toDo}")\n`;
 }
 
-/** It only ever adds to a file. */
+/** Only appends to a file, and never changes existing code. */
 export async function writeStub(ctx: Context, opened: Opened, taskName: string): Promise<TextFile> {
   const { pipeline } = await ctx.workspace.runnable(opened.name);
   const task = taskNamed(pipeline, taskName);

@@ -18,10 +18,10 @@ import { type Reach, reachable, readText, requireRevision, writeText } from "./p
 import { type Change, editYaml, valueAt } from "./yaml-edit";
 import { isMapping } from "./yaml-splice";
 
-/** A project's rookery.yaml as it is now, and the pipeline in it that is being edited. */
+/** A project's current rookery.yaml, and the pipeline in it that is being edited. */
 export type Opened = Reach & TextFile & { path: string; name: string };
 
-/** Under these keys a key has dots of its own. */
+/** Keys nested under these keys contain dots themselves. */
 const DOTTED = ["conf", "hadoop"];
 
 function openFile({ settings }: Context, projectDir: string, name: string): Opened {
@@ -30,7 +30,7 @@ function openFile({ settings }: Context, projectDir: string, name: string): Open
   return { ...reach, ...readText(path), path, name };
 }
 
-/** A file that was broken from the start has given no pipelines, and must be opened all the same. */
+/** A file that was broken from the start has yielded no pipelines, but must still be opened. */
 export async function openSource(ctx: Context, name: string): Promise<Opened> {
   const broken = (await ctx.workspace.projects()).filter(
     ({ problems, taken }) => problems.length > 0 && !taken?.includes(name),
@@ -56,7 +56,7 @@ const overlaysOf = ({ projectDir }: Reach): Layer[] =>
     .filter((file) => /^rookery\..+\.yaml$/.test(file))
     .map((file) => ({ file, bytes: readFileSync(join(projectDir, file)) }));
 
-/** The text alone, or under an environment's file. */
+/** Parses the text alone, or with an environment's file applied. */
 function parsed({ projectDir }: Reach, text: string, overlay?: Layer) {
   const layers = [{ file: PROJECT_FILE, bytes: Buffer.from(text) }, ...(overlay ? [overlay] : [])];
   return parseLayers(layers, filesIn(projectDir));
@@ -75,7 +75,7 @@ const namedFiles = (pipelines: PipelineDef[]) =>
     ...tasks.flatMap(({ file, files }) => [file, ...files]),
   ]);
 
-/** What was valid, alone or in any environment, must stay so. A file that is broken may be fixed step by step. */
+/** A file that was valid, alone or in any environment, must stay valid. A broken file may be fixed step by step. */
 function requireNoHarm(opened: Opened, text: string): void {
   for (const overlay of [undefined, ...overlaysOf(opened)]) {
     const [before, after] = [parsed(opened, opened.text, overlay), parsed(opened, text, overlay)];
@@ -87,7 +87,7 @@ function requireNoHarm(opened: Opened, text: string): void {
         [`${where} would be a mistake, so nothing was saved.`, ...problems].join("\n"),
       );
     }
-    // Otherwise the inspector would show any file that the YAML was made to name.
+    // Otherwise a user could make the inspector show any file, by naming it in the YAML.
     for (const file of "project" in after && !overlay ? namedFiles(after.project.pipelines) : [])
       if (
         !isUri(file) &&
@@ -97,7 +97,10 @@ function requireNoHarm(opened: Opened, text: string): void {
   }
 }
 
-/** An environment's file is never edited. So a change is refused if that file would hide it, or be left naming what is gone. */
+/**
+ * An environment's file is never edited, so a change is rejected if that file would hide it, or would be left referring
+ * to something removed.
+ */
 function requireNoOverlay({ settings: { environment } }: Context, opened: Opened, changes: Change[]): void {
   for (const { file, bytes } of overlaysOf(opened)) {
     const overlay = parseYaml(bytes.toString(), { merge: true });
@@ -141,14 +144,14 @@ export async function saveSource(
       saved = writeText(path, { text, revision });
     });
   } catch (error) {
-    // The values have not moved, so the name must not either.
+    // The values were not moved, so undo the rename in the file.
     if (saved && rename) writeText(path, { text: opened.text, revision: saved.revision });
     throw error;
   }
   return sourceOf({ ...(saved as TextFile), name });
 }
 
-/** Splits at the dots, but for those inside a key that is there, or inside the name of a Spark setting. */
+/** Splits a path at its dots, except for dots inside an existing key or inside the name of a Spark setting. */
 function stepsOf(entry: unknown, dotted: string, before: string[] = []): string[] {
   const parts = dotted.split(".");
   const keys = parts.map((_, n) => parts.slice(0, n + 1).join("."));

@@ -23,7 +23,7 @@ function filledIn(text: unknown, from: string, to?: string): unknown {
     : text;
 }
 
-/** Where the code knows the node by its name, a list becomes a map from that name to the new one. */
+/** If the code refers to the node by name, a list becomes a map from the old name to the new one. */
 function relinked(names: unknown, isKnownByName: boolean, from: string, to?: string): unknown {
   if (!Object.values((names ?? []) as Names).includes(from)) return names;
   if (Array.isArray(names) && !(to && isKnownByName)) return swapped(names, from, to);
@@ -31,7 +31,7 @@ function relinked(names: unknown, isKnownByName: boolean, from: string, to?: str
   return Object.fromEntries(pairs.flatMap(([key, name]) => (name !== from ? [[key, name]] : to ? [[key, to]] : [])));
 }
 
-/** `node` is the entry of the node, which tells whether a query gives it by a column's name. */
+/** `node` is the node's entry, which determines whether a query outputs it by column name. */
 function taskWithNode(task: Fields, node: unknown, from: string, to?: string): Fields {
   const givesOne = Object.keys(task.outputs ?? []).length === 1;
   const givesRows = valueAt(node, ["type"]) === "table" && !valueAt(node, ["from"]);
@@ -64,7 +64,7 @@ function setEach(entry: unknown, path: string[], fields: Fields): Change[] {
     .map(([key, value]) => ({ path: [...path, key], value }));
 }
 
-/** Makes all that names a node or a task name `to` in its place, or nothing. */
+/** Replaces every reference to a node or task with `to`, or removes the references if `to` is undefined. */
 function references(entry: unknown, kind: Move["kind"], from: string, to?: string): Change[] {
   const inEach = (section: string, change: (fields: Fields) => Fields) =>
     entriesAt(entry, section).flatMap(([name, fields]) => setEach(entry, [section, name], change(fields)));
@@ -115,7 +115,7 @@ function pathOf(entry: unknown, kind: Move["kind"], name: string, freeName?: str
   return [`${kind}s`, name];
 }
 
-/** A check's query still has the table's old name, so the check says which table that name means now. */
+/** A check's query still uses the table's old name, so the check gets an alias from that name to the new one. */
 function checkAliases(entry: unknown, pipeline: PipelineDef | undefined, from: string, to: string): Change[] {
   return (pipeline?.nodes ?? []).flatMap(({ name, checks = [] }) =>
     checks.flatMap((check, n) => {
@@ -130,7 +130,7 @@ function checkAliases(entry: unknown, pipeline: PipelineDef | undefined, from: s
   );
 }
 
-/** `pipeline` is what the entry defines, unless it has a mistake. */
+/** `pipeline` is the entry's definition, and is absent if the entry has a mistake. */
 export function renaming(entry: unknown, { kind, from, to }: Move, pipeline?: PipelineDef): Change[] {
   const path = pathOf(entry, kind, from, to);
   const aliases = kind === "node" ? checkAliases(entry, pipeline, from, to) : [];
@@ -160,7 +160,7 @@ export function freeNodeName(entry: unknown, wanted: string): string {
   return names.find((name) => !valueAt(entry, ["nodes", name]) && !(name in Object.prototype)) ?? wanted;
 }
 
-/** A node has one writer, so a task's copy gets copies of its outputs, which publish nothing. */
+/** A node has only one writer, so a task's copy gets copies of its outputs, which publish nothing. */
 export function duplicating(entry: unknown, { kind, from, to }: Move): Change[] {
   const path = pathOf(entry, kind, from, to);
   const changes: Change[] = [{ path, copyTo: to }];
@@ -175,8 +175,9 @@ export function duplicating(entry: unknown, { kind, from, to }: Move): Change[] 
 }
 
 /**
- * The changes that set these keys, each given by its path. A task's new kind takes the place of its old one, and so keeps
- * its comments. A map of inputs or outputs gets the given order, since a function may take or return them by position.
+ * The changes that set these keys, each given by its path. A task's new kind replaces its old one in place, which keeps
+ * the comments. A map of inputs or outputs gets the given order, because a function may take or return them by
+ * position.
  */
 export function setting(entry: unknown, sets: { path: string[]; value: unknown }[]): Change[] {
   const ofTasks = sets.filter(({ path }) => path.length === 3 && path[0] === "tasks");

@@ -4,7 +4,7 @@ import { Refusal } from "@/server/domain/errors";
 import { ACTIVE } from "@/server/domain/status";
 import { sql, type Transaction } from "@/server/platform/database";
 
-/** Makes what is stored under a node's or a task's name follow it to its new one. */
+/** Moves everything stored under a node's or a task's name to its new name. */
 export async function moveValues(tx: Transaction, pipelineName: string, { kind, from, to }: Move): Promise<void> {
   if (kind === "task") {
     await tx.$executeRaw`UPDATE "Sequence" SET tasks = array_replace(tasks, ${from}, ${to}) WHERE "pipelineName" = ${pipelineName}`;
@@ -18,7 +18,7 @@ export async function moveValues(tx: Transaction, pipelineName: string, { kind, 
     );
   const isOwn = sql`(owner IN (SELECT id FROM "Scenario" WHERE "pipelineName" = ${pipelineName})
     OR owner = ${`global/${pipelineName}`} OR starts_with(owner, ${`cycle/${pipelineName}/`}))`;
-  // A node of the new name may once have been there. Its rows change places with these, so nothing is lost.
+  // A node with the new name may have existed before. The two nodes' rows are swapped, so nothing is lost.
   for (const [old, next] of [
     [to, "~moving"],
     [from, to],

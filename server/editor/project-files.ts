@@ -23,12 +23,15 @@ const MAX_TEXT_BYTES = 2_000_000;
 
 export type Reach = { projectDir: string; dataDir: string };
 
-/** Through links. It need not exist. */
+/** Resolves symbolic links. The path need not exist. */
 function real(path: string): string {
   return lstatSync(path, { throwIfNoEntry: false }) ? realpathSync(path) : join(real(dirname(path)), basename(path));
 }
 
-/** The real path of a project's file. Hidden files such as .env, Rookery's data and all outside the project are refused. */
+/**
+ * The real path of a project's file. Rejects hidden files such as .env, Rookery's data and anything outside the
+ * project.
+ */
 export function reachable({ projectDir, dataDir }: Reach, name: string): string {
   const refuse = (why: string) => new Refusal("forbidden", `The editor cannot reach ${name}: ${why}.`);
   const named = resolve(projectDir, name);
@@ -54,7 +57,7 @@ function bytesAt(path: string): Buffer | undefined {
   return stats && readFileSync(path);
 }
 
-/** Line endings are as the file has them. A file that is not there has an empty revision. */
+/** Preserves the file's line endings. A missing file has an empty revision. */
 export function readText(path: string): TextFile {
   const bytes = bytesAt(path);
   if (!bytes) return { text: "", revision: "" };
@@ -70,7 +73,7 @@ export function requireRevision(path: string, revision: string): void {
     throw new Refusal("conflict", `${basename(path)} has changed since you read it, so nothing was saved.`);
 }
 
-/** All of it or none, in the encoding and with the permissions that the file had, unless it has changed meanwhile. */
+/** Writes atomically, keeping the file's encoding and permissions. Fails if the file has changed in the meantime. */
 export function writeText(path: string, { text, revision }: TextFile): TextFile {
   const old = bytesAt(path) ?? Buffer.alloc(0);
   const encoding = markedEncoding(old);
@@ -83,7 +86,7 @@ export function writeText(path: string, { text, revision }: TextFile): TextFile 
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(draft, bytes, { flush: true });
     if (existsSync(path)) chmodSync(draft, statSync(path).mode);
-    // Nothing is awaited between the look and the rename, so no other request of this process comes between them.
+    // Nothing is awaited between the check and the rename, so no other request of this process can come between them.
     requireRevision(path, revision);
     renameSync(draft, path);
   } catch (error) {

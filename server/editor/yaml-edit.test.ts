@@ -109,7 +109,7 @@ test("any change gives what was asked, and leaves every byte outside its own ent
     while (tail < Math.min(before.length, after.length) - head && before.at(-1 - tail) === after.at(-1 - tail)) tail++;
     const holder = document.getIn(own.slice(0, -1), true);
     const item = holder.items.find((each, place) => (isPair(each) ? each.key.value : String(place)) === own.at(-1));
-    // An item of a block begins at its dash, and a comment may stand between that and its first key.
+    // An item of a block begins at its dash, and there may be a comment between the dash and its first key.
     const [from, to] = isPair(item)
       ? [item.key.range[0], item.value.range[1]]
       : [
@@ -117,7 +117,7 @@ test("any change gives what was asked, and leaves every byte outside its own ent
           item.range[1],
         ];
     const lost = before.slice(head, before.length - tail);
-    // An addition takes nothing away, but may put a comma before a comment.
+    // An addition removes nothing, but may insert a comma before a comment.
     if (how === "add") return void expect(lost.replace(/^,?\s*# .+$/, "")).toBe("");
     const isOnly = how === "remove" && holder.items.length === 1;
     const [start, end] = isOnly ? holder.range : [from, to];
@@ -126,7 +126,7 @@ test("any change gives what was asked, and leaves every byte outside its own ent
     const ownText = before.slice(start, end) + (/^,?\s*# .+/.exec(before.slice(end, lineEnd))?.[0] ?? "");
     const comments = (part: string) => part.match(/# (above|beside)\d+.*/g) ?? [];
     const outside = comments(before).filter((each) => !comments(ownText).includes(each));
-    // The comments above an only item go with the block that it was.
+    // The comments above a block's only item are removed with the block.
     if (isOnly) return void expect(comments(after)).toEqual(expect.arrayContaining(comments(before.slice(lineEnd))));
     expect(comments(after).filter((each) => outside.includes(each))).toEqual(outside);
     expect(count(lost)).toBeLessThanOrEqual(count(ownText));

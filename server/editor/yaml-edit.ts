@@ -17,7 +17,9 @@ import {
   replaceValue,
 } from "./yaml-splice";
 
-/** A `value` of undefined removes the key. In a list, a step of the path is an item's place. `order` sorts a map's keys. */
+/**
+ * A `value` of undefined removes the key. In a list, a step of the path is an item's index. `order` sorts a map's keys.
+ */
 export type Change = { path: string[] } & (
   | { value: unknown }
   | { renameTo: string }
@@ -31,7 +33,7 @@ const BY_HAND = "Make this change in the YAML itself.";
 const refusal = (path: string[], why: string) => new Refusal("invalid_request", `${path.join(".")}: ${why}`);
 const documentOf = (text: string) => parseYaml(text, { merge: true, keepSourceTokens: true });
 
-/** A copy in which no two places share an object, as aliases make them do. */
+/** A deep copy without the shared objects that aliases create. */
 function unshared(value: unknown): unknown {
   if (value instanceof JsonText) return JSON.parse(value.text);
   if (Array.isArray(value)) return value.map(unshared);
@@ -46,7 +48,7 @@ export const valueAt = (content: unknown, path: string[]): unknown =>
     content,
   );
 
-/** The places along the path, as far as the text has them. */
+/** The nodes along the path, as far as it exists in the text. */
 function placesOf(text: string, path: string[]): { root: ParsedNode | null; places: Place[] } {
   const root = documentOf(text).contents;
   const places: Place[] = [];
@@ -68,7 +70,7 @@ const isNames = (value: unknown): value is string[] =>
   value.every((each) => typeof each === "string" && /^[\w-]+$/.test(each)) &&
   new Set(value).size === value.length;
 
-/** `names` are the items of a list, or the keys of a map, as they stand. */
+/** `names` are the items of a list, or the keys of a map, in their current order. */
 function reordered(text: string, path: string[], names: string[], wanted: string[]): string {
   const { node } = placesOf(text, path).places[path.length - 1] ?? {};
   if (isDeepStrictEqual(names, wanted)) return text;
@@ -81,7 +83,7 @@ function reordered(text: string, path: string[], names: string[], wanted: string
   );
 }
 
-/** Each name that stays keeps its comments wherever it moves. A new name takes the place of one that goes. */
+/** Each remaining name keeps its comments wherever it moves. A new name takes the position of a removed one. */
 function setNames(text: string, path: string[], old: string[], value: string[]): string {
   const gone = old.findIndex((name) => !value.includes(name));
   const added = value.find((name) => !old.includes(name));
@@ -92,7 +94,10 @@ function setNames(text: string, path: string[], old: string[], value: string[]):
 const leavesOf = (value: unknown): unknown[] =>
   typeof value === "object" && value !== null ? Object.values(value).flatMap(leavesOf) : [value];
 
-/** Of a list that gets shorter, the item to remove: the one with the least left of it, so that the others keep their comments. */
+/**
+ * The item to remove from a list that gets shorter: the one least preserved in the new list, so that the others keep
+ * their comments.
+ */
 function placeToRemove(old: unknown[], value: unknown[]): number {
   const first = old.findIndex((each, place) => !isDeepStrictEqual(each, value[place]));
   const kept = value.slice(first);
@@ -104,7 +109,7 @@ function placeToRemove(old: unknown[], value: unknown[]): number {
   return first + shares.indexOf(Math.min(...shares));
 }
 
-/** The same change as changes of single keys and items, so that all that stays keeps its bytes. */
+/** Applies the change as changes of single keys and items, so that everything unchanged keeps its bytes. */
 function setByParts(text: string, path: string[], old: unknown, value: unknown): string | undefined {
   const set = (now: string, step: string | number, each: unknown) => setValue(now, [...path, String(step)], each);
   if (isMapping(old) && isMapping(value)) {
@@ -138,7 +143,7 @@ function setValue(text: string, path: string[], value: unknown): string {
   }
   if (value === undefined) throw refusal(path, `It is merged in from an anchor with <<. ${BY_HAND}`);
   const [key = "", ...deeper] = path.slice(places.length);
-  // What a merge gave under this key is replaced whole by a key of the map's own, so that must have all of it.
+  // The map's own key replaces the whole value that a merge supplied, so it must contain all of that value.
   const merged = valueAt(documentOf(text).toJS(), path.slice(0, places.length + 1));
   const nested = deeper.length > 0 ? changed(merged ?? {}, { path: deeper, value }) : value;
   if (isSeq(holder) && Number(key) === holder.items.length) return addItem(text, holder, nested);
@@ -148,7 +153,7 @@ function setValue(text: string, path: string[], value: unknown): string {
   throw refusal(path, `${path.slice(0, places.length).join(".") || "The file"} has no keys, and no such item.`);
 }
 
-/** What the file must mean afterwards. */
+/** The content that the file must parse to after the change. */
 function changed(content: unknown, change: Change): unknown {
   if ("order" in change) return content;
   const [step, ...path] = change.path;
@@ -183,7 +188,9 @@ function contentOf(text: string): unknown {
   }
 }
 
-/** The text with these changes. Each is read back, and refused unless the file then means just what was asked. */
+/**
+ * The text with these changes. Each is parsed back, and rejected unless the file then means exactly what was requested.
+ */
 export function editYaml(text: string, changes: Change[]): string {
   return changes.reduce((before, change) => {
     const content = contentOf(before);
@@ -192,7 +199,7 @@ export function editYaml(text: string, changes: Change[]): string {
       try {
         return spliced(before, change);
       } catch (error) {
-        // A part of the change took away an anchor that an alias needs.
+        // A part of the change removed an anchor that an alias needs.
         if (error instanceof ReferenceError) return undefined;
         throw error;
       }

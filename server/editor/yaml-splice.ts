@@ -15,7 +15,7 @@ import {
 } from "yaml";
 import { JsonText } from "@/server/domain/json-text";
 
-/** Single changes to a YAML text. Each replaces only the bytes of its own entry, and is written in the style around it. */
+/** Single changes to a YAML text. Each replaces only the bytes of its own entry, and matches the surrounding style. */
 
 export type Entry = Pair<ParsedNode, ParsedNode | null>;
 export type Collection = YAMLMap.Parsed | YAMLSeq.Parsed;
@@ -39,12 +39,12 @@ const isBlank = (node: ParsedNode | null) => !node || node.range[0] === node.ran
 function startOf(parent: Collection, item: Item): number {
   if (isPair(item)) return (item as Entry).key.range[0];
   if (parent.srcToken?.type !== "block-seq") return item.range[0];
-  // An item of a block begins at its dash, and comments with dashes of their own may stand between.
+  // An item of a block begins at its dash, and there may be comments in between that contain dashes too.
   const dashes = parent.srcToken.items.flatMap(({ start }) => start.filter(({ type }) => type === "seq-item-ind"));
   return dashes.findLast(({ offset }) => offset < item.range[0])?.offset ?? item.range[0];
 }
 
-/** Where its own last character is, before any comment or line break. */
+/** The offset at which the item ends, before any comment or line break. */
 function endOf(text: string, item: Item): number {
   if (isPair(item))
     return isBlank(item.value) ? afterColon(text, item as Entry) : endOf(text, item.value as ParsedNode);
@@ -52,7 +52,7 @@ function endOf(text: string, item: Item): number {
   return text.slice(0, item.range[1]).trimEnd().length;
 }
 
-/** On one line, and safe inside brackets. */
+/** Formats a value on one line, safe for use inside brackets. */
 function inline(text: string, value: unknown, quote?: Scalar.Type): string {
   if (value instanceof JsonText) return value.text;
   const pad = /\{[^\s}]/.test(text.replace(/\$\{/g, "")) ? "" : " ";
@@ -69,7 +69,7 @@ function inline(text: string, value: unknown, quote?: Scalar.Type): string {
     .slice(1, -1);
 }
 
-/** What follows the colon of a key at this column. A map of maps, or a long one, gets a line for each key. */
+/** The text after the colon of a key at this column. A map of maps, or a long map, gets a line for each key. */
 function afterKey(text: string, value: unknown, column: number): string {
   const [short, entries] = [inline(text, value), isMapping(value) ? Object.entries(value) : []];
   const isTall = entries.every(([, each]) => isMapping(each)) || column + short.length > WIDEST_LINE - 20;
@@ -85,7 +85,7 @@ function commentsBetween(text: string, start: number, end: number): string[] {
   const comments: string[] = [];
   let [offset, isScalarNext] = [0, false];
   for (const token of new Lexer().lex(text)) {
-    // The lexer also gives markers that are not in the text, one of them before each plain or block scalar.
+    // The lexer also emits markers that are not in the text, including one before each plain or block scalar.
     const isMarker: boolean = !isScalarNext && [CST.SCALAR, CST.DOCUMENT, CST.FLOW_END].includes(token);
     if (!isScalarNext && token.startsWith("#") && offset >= start && offset < end) comments.push(token.trimEnd());
     isScalarNext = isMarker && token === CST.SCALAR;
@@ -147,14 +147,14 @@ export function addEntry(text: string, map: YAMLMap.Parsed, key: string, value: 
 export const addItem = (text: string, list: YAMLSeq.Parsed, value: unknown) =>
   append(text, list, `${list.flow ? "" : "- "}${inline(text, value)}`);
 
-/** The same bytes again, under another key. */
+/** Copies the entry's bytes under another key. */
 export const copyEntry = (text: string, map: YAMLMap.Parsed, entry: Entry, key: string) =>
   append(text, map, inline(text, key) + text.slice(entry.key.range[1], endOf(text, entry)));
 
 export const renameKey = (text: string, { key }: Entry, name: string) =>
   splice(text, key.range[0], key.range[1], inline(text, name, isScalar(key) ? key.type : undefined));
 
-/** Comments on lines of their own stay. A block's only item is not removed so, since that would leave a null. */
+/** Comments on their own lines are kept. Not for a block's only item, because removing that would leave a null. */
 export function removeItem(text: string, parent: Collection, item: Item): string {
   let [start, end] = [startOf(parent, item), endOf(text, item)];
   if (parent.flow) {
@@ -167,7 +167,8 @@ export function removeItem(text: string, parent: Collection, item: Item): string
   if (isAlone && lineStart(text, start) > 0)
     return splice(text, lineEnd(text, text.lastIndexOf("\n", start) - 1), lineEnd(text, end));
   if (parent.flow) return splice(text, start, end);
-  // It shares its line with a dash, or begins the file. What follows that line takes its place, be it a comment.
+  // The item shares its line with a dash, or starts the file. Whatever follows that line takes its place, even a
+  // comment.
   const below = lineEnd(text, end);
   return splice(text, start, below + text.slice(below).search(/\S/));
 }
@@ -180,14 +181,14 @@ export function keyItems(text: string, list: YAMLSeq.Parsed, keys: string[], own
   let result = list.flow ? splice(text, close, close + 1, `${padding(close - 1)}}`) : text;
   for (const [n, item] of [...list.items.entries()].reverse()) {
     const [start, key] = [startOf(list, item), `${inline(text, keys[n])}:`];
-    // A list may stand at its key's own column, but a map may not.
+    // A list may be indented at its key's own column, but a map may not.
     const indent = !list.flow && columnOf(text, start) <= columnOf(text, owner.key.range[0]) ? "  " : "";
     result = list.flow ? splice(result, start, start, `${key} `) : splice(result, start, start + 1, indent + key);
   }
   return list.flow ? splice(result, open, open + 1, `{${padding(open + 1)}`) : result;
 }
 
-/** Puts the item at `places[n]` in the nth place. Items that have their own lines take their comments along. */
+/** Moves the item at `places[n]` to position n. Items on their own lines take their comments with them. */
 export function reorderItems(text: string, parent: Collection, places: number[]): string {
   const spans = (parent.items as Item[]).map((item) => {
     const [start, end] = [startOf(parent, item), endOf(text, item)];

@@ -30,17 +30,17 @@ export const TABLES: string[] = Object.values(Prisma.ModelName);
 export type Sql = Prisma.Sql;
 export const { sql, join: joinSql, raw: rawSql } = Prisma;
 
-/** JSON text that jsonb accepts. It refuses a NUL and half a surrogate pair, which an error message may well hold. */
+/** JSON text that jsonb accepts. jsonb rejects a NUL or a lone surrogate, which an error message may well contain. */
 export function jsonb(value: unknown): string {
   return JSON.stringify(value, (_, each) => (typeof each === "string" ? each.replace(/[\0\p{Cs}]/gu, "\uFFFD") : each));
 }
 
 const TRANSACTION_MS = 60_000;
-/** Postgres parses a statement that has a name once on each connection, and keeps it. */
+/** Postgres parses a named statement once per connection, and keeps it. */
 const [MAX_NAMED, MAX_NAMED_ARGUMENTS] = [500, 8];
 const names = new Map<string, string>();
 
-/** A long list of arguments is a list of ids, whose length varies. */
+/** Statements with many arguments are not named, because those are lists of ids whose length varies. */
 function statementName({ sql: text, args }: { sql: string; args: unknown[] }): string {
   if (!names.has(text) && names.size < MAX_NAMED && args.length <= MAX_NAMED_ARGUMENTS)
     names.set(text, `s${names.size}`);
@@ -63,12 +63,12 @@ export function connectDatabase(url: string): Database {
   return new PrismaClient({ adapter, transactionOptions: { maxWait: TRANSACTION_MS, timeout: TRANSACTION_MS } });
 }
 
-/** Until the transaction ends, no other can take the lock of this name. */
+/** Takes the lock with this name until the transaction ends. */
 export async function lockByName(tx: Transaction, name: string): Promise<void> {
   await tx.$executeRaw`SELECT pg_advisory_xact_lock(hashtextextended(${name}, 2))`;
 }
 
-/** A row that came inside JSON, with its instants and its 64-bit counts as a query would give them. */
+/** Restores the timestamps and 64-bit counts of a row that arrived as JSON to the types that a query would return. */
 export function revived<Row extends object>(row: Row): Row {
   const cells = row as Record<string, unknown>;
   for (const name in cells) {

@@ -1,6 +1,8 @@
 import { messageOf } from "@/server/domain/errors";
 
-/** Told by their words, because they come through Node, Prisma, DuckDB and Python, each with classes of its own. */
+/**
+ * Matches on the message, because these errors come from Node, Prisma, DuckDB and Python, each with its own classes.
+ */
 
 export function isDiskFull(error: unknown): boolean {
   return /ENOSPC|EDQUOT|EFBIG|No space left on device|quota exceeded|File too large/i.test(messageOf(error));

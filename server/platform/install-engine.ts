@@ -6,7 +6,7 @@ import { sha256 } from "./hash";
 const OURS = `SELECT oid::regprocedure::text AS signature, prolang = (SELECT oid FROM pg_language WHERE lanname = 'plpgsql') AS "isPlanned",
   obj_description(oid, 'pg_proc') AS hash FROM pg_proc WHERE proname LIKE 'engine\\_%' AND pronamespace = current_schema()::regnamespace`;
 
-/** A function keeps the plans of its first calls. Those must go by index, also if the tables were tiny then. */
+/** A function keeps the plans of its first calls. They must use indexes, even if the tables were tiny at the time. */
 const PLANNING = [
   "plan_cache_mode = force_generic_plan",
   "enable_seqscan = off",

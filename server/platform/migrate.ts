@@ -46,12 +46,12 @@ async function apply(client: pg.Client, packageDir: string, names: string[]): Pr
   }
 }
 
-/** Rows from a backup. They are loaded into the tables of their own time, and then migrated like any others. */
+/** Rows from a backup. They are loaded into the schema of the backup's time, and then migrated like any others. */
 export type Seed = { migrations: string[]; load(client: pg.Client): Promise<void> };
 
 /**
- * Applies Prisma's pending migrations, then BullMQ's. `prisma migrate deploy` would take 3 s, needs a
- * binary from outside npm and, once interrupted, refuses to go on. One transaction has none of that.
+ * Applies Prisma's pending migrations, then BullMQ's. `prisma migrate deploy` takes 3 s, needs a binary from outside
+ * npm, and refuses to continue once interrupted. Applying them in one transaction avoids all three problems.
  */
 export async function migrate(databaseUrl: string, packageDir: string, seed?: Seed): Promise<void> {
   const known = await knownMigrations(packageDir);
@@ -85,7 +85,7 @@ export async function migrate(databaseUrl: string, packageDir: string, seed?: Se
       randomUUID(),
       randomBytes(32).toString("base64url"),
     ]);
-    // The original may still be running, on the same Redis and with its own store.
+    // The backed-up installation may still be running, on the same Redis and with its own store.
     if (seed) await client.query(`UPDATE "Installation" SET name = $1, store = NULL`, [randomUUID()]);
     await client.query("COMMIT");
     await runMigrations(client);

@@ -4,7 +4,7 @@ import type { RookeryEvent } from "@/server/contracts/event";
 import type { Transaction } from "./database";
 import { logger } from "./logger";
 
-/** What Rookery's processes tell each other. A notice may be lost: it is only ever a hint to read Postgres. */
+/** Messages between Rookery's processes. A notice may be lost, so it is only a hint to read Postgres. */
 export type Notice = EventNotice | Request;
 
 /** `pipeline` and `projects` decide who may see an event whose subject cannot be looked up. They are not sent to readers. */
@@ -19,7 +19,9 @@ export type QueuedComputation = {
   label: string | null;
 };
 
-/** Meant only for workers, the metrics, a request that waits for its preview, and streams that check their reader's access. */
+/**
+ * Internal notices, for workers, the metrics, a request that waits for its preview, and streams that recheck access.
+ */
 type Request =
   | { type: "stop"; computationId: string }
   | { type: "warm"; pipeline: string; only?: "python" }
@@ -42,7 +44,7 @@ export async function notify(db: Transaction, notice: Notice): Promise<void> {
   await db.$executeRaw`SELECT pg_notify(${CHANNEL}, ${JSON.stringify(notice)})`;
 }
 
-/** One LISTEN connection for a process. After it was broken, subscribers get `ready` and must catch up. */
+/** One LISTEN connection per process. After a reconnect, subscribers get `ready` and must catch up. */
 export class Notices {
   private readonly emitter = new EventEmitter().setMaxListeners(0);
   private client?: pg.Client;

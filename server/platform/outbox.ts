@@ -2,17 +2,18 @@ import { type Database, jsonb, type Transaction } from "./database";
 import { logger } from "./logger";
 import type { Notice } from "./notices";
 
-/** Notices that nobody is waiting for are gathered for so long, so that a busy run costs few relays. */
+/** Notices that nobody is waiting for are batched for this long, so that a busy run needs few relays. */
 const GATHER_MS = 25;
 
 /**
- * An event is written to the outbox by the transaction that it tells of, so neither exists without the other. The relay
- * (server/engine/sql/relay.sql) then numbers and sends it. Any process may relay, and each worker's housekeeping does.
+ * An event is written to the outbox by the transaction that it describes, so neither exists without the other. The
+ * relay (server/engine/sql/relay.sql) then numbers and sends it. Any process may relay, and each worker's housekeeping
+ * does.
  */
 export class Outbox {
   private timer?: NodeJS.Timeout;
   private running: Promise<unknown> = Promise.resolve();
-  /** A relay that has not begun yet, and so will see all that is committed now. */
+  /** A relay that has not started yet, and so will see everything that is committed now. */
   private next?: Promise<void>;
 
   constructor(private readonly db: Database) {}

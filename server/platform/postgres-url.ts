@@ -1,6 +1,6 @@
 import pg from "pg";
 
-/** What Rookery must know about DATABASE_URL beyond handing it to `pg`. */
+/** The parts of DATABASE_URL that Rookery must interpret itself, besides passing it to `pg`. */
 
 const parametersOf = (url: string) => new URLSearchParams(/\?(.*)/s.exec(url)?.[1]);
 
@@ -33,7 +33,7 @@ export function jdbcUrl(url: string, database: string): string {
   return `jdbc:postgresql://${host.includes(":") ? `[${host}]` : host}:${port}/${database}${query}`;
 }
 
-/** What to change when a connection fails for this cause. */
+/** Advice on what to change when a connection fails with this cause. */
 export function connectionAdvice(cause: string): string {
   if (/certificate|cert's altnames/i.test(cause))
     return "the server's certificate is not trusted. In DATABASE_URL, name its authority's file with sslmode=verify-full&sslrootcert=PATH, or encrypt without checking it with sslmode=no-verify";

@@ -3,12 +3,16 @@ import type { Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const GRACE_MS = 1000;
-/** Between two short tasks the reaper's orders end as they began, so it is told of an ending only after this long. */
+/**
+ * Two short tasks in a row leave the reaper's instructions unchanged, so the end of a task is reported only after this
+ * delay.
+ */
 const SETTLE_MS = 50;
 
 /**
- * Keeps the last line it was sent: a patience in seconds, and process groups. Its input closes when we die, however we
- * die, and then it signals the groups. If no line comes within the patience we are frozen, and it kills those of tasks.
+ * The reaper script keeps the last line that it was sent: a timeout in seconds (the patience), and process groups. Its
+ * input closes when this process dies for any reason, and it then signals the groups. If no line arrives within the
+ * timeout, this process is frozen, and the reaper kills the tasks' groups.
  */
 const REAPER = `trap '' INT TERM HUP
 end() { for entry in $doomed; do case $entry in $1:*) kill -s "\${entry%:*}" -- "-\${entry#*:}";; esac; done; }
@@ -20,14 +24,14 @@ done
 end '*'`;
 
 const tied = new Map<number, string>();
-/** The patience that each guard asks for. */
+/** The timeout, in seconds, that each guard has requested. */
 const guards = new Map<object, number>();
 let reaper: Socket | undefined;
 let told = { atMs: 0, patienceS: 0, pids: new Set<number>() };
 let settling: NodeJS.Timeout | undefined;
 let strikes = 0;
 
-/** How often the reaper has run out of patience. */
+/** How many times the reaper's timeout has expired. */
 const strikesSoFar = () =>
   strikes + Number(told.patienceS > 0 && performance.now() - told.atMs >= told.patienceS * 1000);
 
@@ -55,7 +59,7 @@ function tellReaperSoon(): void {
   settling ??= setTimeout(tellReaper, SETTLE_MS).unref();
 }
 
-/** Makes sure that the process group which `pid` leads does not outlive this process. Returns the undoing. */
+/** Ensures that the process group led by `pid` does not outlive this process. Returns a function that undoes this. */
 export function tieToUs(pid: number, signal: "KILL" | "TERM" | "INT" = "KILL"): () => void {
   tied.set(pid, signal);
   (told.pids.has(pid) ? tellReaperSoon : tellReaper)();
@@ -64,7 +68,10 @@ export function tieToUs(pid: number, signal: "KILL" | "TERM" | "INT" = "KILL"): 
   };
 }
 
-/** Until it is released, a silence of `patienceMs` kills all tasks' processes, though this one be stopped. Under 1 s it does nothing. */
+/**
+ * Until the guard is released, `patienceMs` without a heartbeat kills all task processes, even if this process is
+ * stopped. A value under 1 s has no effect.
+ */
 export function guardAgainstFreezing(patienceMs: number): { beat(): void; hasStruck(): boolean; release(): void } {
   const before = strikesSoFar();
   const guard = {
@@ -88,7 +95,7 @@ export function signalGroup(pid: number, signal: NodeJS.Signals): boolean {
   }
 }
 
-/** A signal; then KILL for whatever is left when the leader has exited or the grace is over. */
+/** Sends a signal, then KILL to whatever is left once the leader has exited or the grace period is over. */
 export async function endGroup(
   pid: number,
   exited: Promise<unknown>,

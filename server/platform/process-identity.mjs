@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 
-// It is JavaScript because the set-up needs it before TypeScript can run.
+// This file is JavaScript because the set-up needs it before TypeScript can run.
 
 /**
- * The process id and, on Linux, its start time, which tells it from a later process with that id.
+ * The process id and, on Linux, its start time, which distinguishes it from a later process with the same id.
  * @param {number} pid
  * @returns {string | undefined} undefined if it is not running
  */

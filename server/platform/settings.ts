@@ -7,31 +7,37 @@ export type Toolchain = {
   javaHome: string;
   javaMajor: number;
   sparkHome: string;
-  /** The whole number of the release, such as 4.2.0. */
+  /** The full release number, such as 4.2.0. */
   sparkVersion: string;
   scalaVersion: string;
-  /** For -XX:SharedArchiveFile. The file may not be there. */
+  /** For -XX:SharedArchiveFile. The file may not exist. */
   classArchive?: string;
   /** A hash of the Python version and its packages' versions. */
   pythonRuntime: string;
   /** A hash of the Spark and Java versions and of Spark's default settings. */
   sparkRuntime: string;
-  /** For a Spark that a project has chosen: its folder, and the packages that lie over the default Python there. */
+  /**
+   * For a Spark version that a project has chosen: its folder, and the packages there that override the default
+   * Python's.
+   */
   chosen?: { home: string; packages: string[] };
 };
 
 export type SignIn = {
-  /** Where people reach Rookery, without a slash at the end. */
+  /** The URL at which users reach Rookery, without a trailing slash. */
   url: string;
-  /** A TLS proxy stands in front, and its word on a caller's address is taken. */
+  /** Rookery is behind a TLS proxy, and trusts the client address that it reports. */
   isProxied: boolean;
-  /** It listens beyond loopback. */
+  /** The server listens on more than loopback. */
   isExposed: boolean;
-  /** It lives for one command, and has no pages. */
+  /** The server lives for one command, and serves no pages. */
   isPassing?: boolean;
   /** A bearer token for the command line, which finds it in the data folder. */
   localKey: string;
-  /** With a role, anyone whom the provider knows gets an account. `trustsEmail`: an address is verified unless it says otherwise. */
+  /**
+   * With a `role`, anyone whom the provider knows gets an account. With `trustsEmail`, an address counts as verified
+   * unless the provider says otherwise.
+   */
   oidc?: { issuer: string; clientId: string; clientSecret?: string; role?: Role; trustsEmail?: boolean };
 };
 
@@ -52,7 +58,7 @@ export type Settings = {
   redisUrl?: string;
   toolchain: Toolchain;
   signIn?: SignIn;
-  /** Where the pages are, for the links in alerts. */
+  /** The URL of the pages, for the links in alerts. */
   url?: string;
   /** Admins may change the projects from the pages. */
   edit?: boolean;

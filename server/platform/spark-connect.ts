@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { unescape as percentDecoded } from "node:querystring";
 import { messageOf, PassingTrouble, Refusal } from "@/server/domain/errors";
 
-/** The few calls that Rookery itself makes to a Spark Connect server. A task's own go through pyspark. */
+/** The few calls that Rookery itself makes to a Spark Connect server. A task's calls go through pyspark. */
 
 const ANSWER_WITHIN_MS = 10_000;
 const DEFAULT_PORT = "15002";
@@ -24,13 +24,13 @@ export type ConnectServer = {
   /** host:port */
   endpoint: string;
   isEncrypted: boolean;
-  /** All that follows in the URL. Those that Spark does not know are sent as headers. */
+  /** The URL's remaining parameters. Those that Spark does not know are sent as headers. */
   parameters: Record<string, string>;
-  /** The certificates to trust in place of the usual ones. */
+  /** The certificates to trust instead of the default ones. */
   caFile?: string;
 };
 
-/** From sc://host:port/;name=value;… As in pyspark, a token goes unencrypted only to this machine. */
+/** Parses sc://host:port/;name=value;… As in pyspark, a token is sent unencrypted only to this machine. */
 export function connectServer(master: string, caFile?: string): ConnectServer {
   const [address = "", ...pairs] = master.split(";").filter(Boolean);
   const url = URL.canParse(address) ? new URL(address) : undefined;
@@ -43,7 +43,7 @@ export function connectServer(master: string, caFile?: string): ConnectServer {
     pair.slice(0, pair.indexOf("=")),
     percentDecoded(pair.slice(pair.indexOf("=") + 1)),
   ]);
-  // A session is never shared, so one that the URL names is not used.
+  // Sessions are never shared, so a session id in the URL is ignored.
   const { session_id, use_ssl, ...parameters } = Object.fromEntries(entries);
   const isHere = /^(localhost|127\.0\.0\.1|\[::1\])$/.test(url.hostname);
   return {
@@ -73,7 +73,7 @@ async function call(
   const credentials = server.isEncrypted
     ? grpc.credentials.createSsl(server.caFile ? await readFile(server.caFile) : null)
     : grpc.credentials.createInsecure();
-  // A shared connection that has failed would refuse calls until its own next try.
+  // A shared connection that has failed would reject calls until its own next retry.
   const client = new grpc.Client(server.endpoint, credentials, { "grpc.use_local_subchannel_pool": 1 });
   return new Promise<object>((resolve, reject) =>
     client.makeUnaryRequest(
@@ -96,7 +96,9 @@ async function call(
     .finally(() => client.close());
 }
 
-/** Any call makes a session on the server. This one serves all questions of this process, until the server closes it. */
+/**
+ * Any call creates a session on the server. This one serves all of this process's queries, until the server closes it.
+ */
 let idleSession = randomUUID();
 
 export async function sparkVersionOf(server: ConnectServer): Promise<string> {

@@ -6,8 +6,8 @@ import { hashOf } from "./hash";
 import type { Settings, Toolchain } from "./settings";
 
 /**
- * The programs for a project that has chosen its Spark. Their paths and hashes follow from exact pins, so the web process can
- * make keys before worker/environments/install-spark.ts has installed anything.
+ * The programs for a project that has chosen its Spark. Their paths and hashes follow from exact pins, so the web
+ * process can compute keys before worker/environments/install-spark.ts has installed anything.
  */
 
 const DELTA = "delta-spark==4.4.1";

@@ -1,18 +1,20 @@
 import { isDatabaseAway } from "./failures";
 import type { Notice, Notices } from "./notices";
 
-/** A notice can be lost, so a waiter also looks for itself this often. */
+/** A notice can be lost, so a waiter also polls at this interval. */
 const LOOK_AGAIN_MS = 1000;
 
 type Wait = {
   signal: AbortSignal;
   isNews(notice: Notice): boolean;
   isDone(): Promise<boolean>;
-  /** Starts the work once notices are listened to. The first look is then left until there is news. */
+  /** Starts the work after subscribing to notices. The first `isDone` call then waits for a notice or a poll. */
   begin?(): Promise<void>;
 };
 
-/** Asks `isDone` after each notice that is news, until it says so or the signal fires. It outlasts a restart of Postgres. */
+/**
+ * Calls `isDone` after each relevant notice, until it returns true or the signal fires. Survives a restart of Postgres.
+ */
 export async function untilDone(notices: Notices, { signal, isNews, isDone, begin }: Wait): Promise<void> {
   let wake = () => {};
   const rouse = () => wake();

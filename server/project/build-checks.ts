@@ -8,7 +8,7 @@ import { suggest } from "./suggest";
 
 const KINDS = ["not_null", "unique", "column", "rows", "sql"] as const;
 
-/** `tables` are those that a check may name beside its own. */
+/** `tables` are the tables that a check may refer to besides its own. */
 function buildCheck(entry: CheckEntry, tables: string[], { files }: Inherited, report: Report): CheckDef | undefined {
   const { not_null: notNull, unique, column, min, max, in: among, rows, sql, tables: aliases } = entry;
   const refuse = (message: string, ...path: string[]) => void report(path, message);
@@ -49,7 +49,9 @@ function buildCheck(entry: CheckEntry, tables: string[], { files }: Inherited, r
   return { sql: sql as string, text, tables: named, ...(aliases && { aliases }) };
 }
 
-/** Gives the nodes their checks, and each task the other tables that those name, which it must then wait for. */
+/**
+ * Adds the checks to the nodes, and records for each task the other tables that they refer to, which it must wait for.
+ */
 export function buildChecks(
   entries: Record<string, object>,
   nodes: NodeDef[],

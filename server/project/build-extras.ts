@@ -36,7 +36,7 @@ function checkScopes({ nodes, tasks, frequency }: PipelineDef, report: Report): 
   }
 }
 
-/** What a pipeline has beside its graph: scopes, sequences, comparators, schedules and its report. */
+/** Builds the parts of a pipeline other than its graph: scopes, sequences, comparators, schedules and its report. */
 export function buildExtras(
   pipeline: PipelineDef,
   entry: PipelineEntry,
@@ -87,7 +87,7 @@ export function buildExtras(
     return { name, ...schedule };
   });
 
-  /** A row inside a row is its parts. */
+  /** A nested row is flattened into its parts. */
   function partsOf(item: NonNullable<PipelineEntry["report"]>[number], path: PropertyKey[]): ReportPart[] {
     if ("row" in item) return item.row.flatMap((each, n) => partsOf(each, [...path, "row", n]));
     if ("node" in item) check([...path, "node"], "node", item.node, nodeNames);

@@ -4,7 +4,7 @@ import type { Report } from "./build-task";
 
 type Part = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy" | "random" | "fixedPaths">;
 
-/** The keys of a task that only Python's functions have. Most are there for what `rookery adopt` writes. */
+/** The task keys that only Python functions have. Most exist for the YAML that `rookery adopt` writes. */
 export function buildFunctionKeys(entry: TaskEntry, kind: TaskKind, hasFunction: boolean, report: Report): Part {
   const { outputs, pandas, kedro, taipy, random } = entry;
   const isFunction = kind === "python" || kind === "pyspark";

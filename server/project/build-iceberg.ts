@@ -27,7 +27,7 @@ export function linkCatalog(node: NodeDef, { catalogs = {} }: Inherited, isOutpu
   if (!isOutput) node.path = `iceberg://${table}`;
 }
 
-/** A definition is stored, so a catalog's secrets must be variables. */
+/** A definition is stored, so a catalog's secrets must be given as variables. */
 export function secretsInCatalogs({ catalogs = {} }: Inherited): Mistake[] {
   return Object.entries(catalogs).flatMap(([name, properties]) =>
     Object.entries(properties)

@@ -124,7 +124,7 @@ export function asKedroParameter(parameter: string, { conf, base_env, env, ...lo
   return { path: conf, key, kedro: { ...loader, environments: [base_env, env] } satisfies KedroLoader };
 }
 
-/** Turns a well-shaped entry into a definition, and reports what is wrong with it alone. */
+/** Turns a schema-valid entry into a definition, and reports the mistakes that can be found in that entry alone. */
 export function buildNode(
   name: string,
   entry: OwnEntry,
@@ -151,7 +151,7 @@ export function buildNode(
       primaryKey,
       columns: columns && Object.entries(columns).map(([column, needs]) => ({ name: column, ...needs })),
     };
-    // One connection usually serves both ways, and it need be written only once.
+    // Reading and writing usually use the same connection, so it need be written only once.
     if (isInDatabase(node) && writer) Object.assign(node, { read: undefined, write: { ...read, ...write } });
     hasValidOptions = Boolean((read || !entry.read) && (write || !entry.write));
     if (hasValidOptions) checkTable(node, writer, report);

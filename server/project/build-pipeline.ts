@@ -19,7 +19,7 @@ import type { ReadExact } from "./exact-values";
 import { checkReferences, inlineMemory, linkEach, linkTask, needsSpark } from "./link-nodes";
 import { suggest } from "./suggest";
 
-/** Turns a well-shaped entry into a definition, and reports what does not hang together. */
+/** Turns a schema-valid entry into a definition, and reports inconsistencies between its parts. */
 export function buildPipeline(
   name: string,
   entry: PipelineEntry,
@@ -121,7 +121,7 @@ function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, st
 
 function checkQuery(task: TaskDef, nodes: NodeDef[], report: Report): void {
   const kinds = (names: string[]) => nodes.filter(({ name }) => names.includes(name)).map(dataKind);
-  // A Delta table that it changes is none of its result.
+  // A Delta table that the query modifies is not part of its result.
   const outputs = kinds(
     task.outputs.filter((name) => !nodes.some((node) => node.name === name && (node.from || node.inPlace))),
   );

@@ -15,7 +15,7 @@ import { suggest } from "./suggest";
 
 /** The keys that tie a pipeline to approvals: `publish` on outputs, and `approved` on inputs. */
 
-/** Why the task itself writes the output where others see it, so that no rule could hold it back. */
+/** Why the task itself writes the output to a visible location, so that no publish rule could withhold it. */
 function whyWrittenByTask(pipeline: PipelineDef, task: TaskDef, node: NodeDef): string | undefined {
   if (isInCatalog(node)) return node.format === "iceberg" ? "is an Iceberg table" : "is a table in a database";
   if (isWrittenOutside(node)) return node.format === "delta" ? "is a Delta table at a path" : "is appended to";
@@ -24,7 +24,7 @@ function whyWrittenByTask(pipeline: PipelineDef, task: TaskDef, node: NodeDef): 
   return why ? `is at a path that ${task.file} is not passed, and ${why}` : undefined;
 }
 
-/** Gives each output with a path its own rule, or else its pipeline's, or else its project's. */
+/** Gives each output with a path its publish rule: its own, or else its pipeline's, or else its project's. */
 export function applyPublishRules(
   pipeline: PipelineDef,
   entry: PipelineEntry,
@@ -52,7 +52,7 @@ export function applyPublishRules(
   }
 }
 
-/** How the other node's files are to be read. */
+/** Copies the settings for reading the source node's files. */
 function takeReadingFrom(source: NodeDef, node: NodeDef): void {
   if (node.type !== "table") node.dataset ??= source.dataset;
   else node.format = storedFormat(source);

@@ -1,7 +1,7 @@
 import type { S3Entry } from "@/server/contracts/project-values";
 import type { S3Access } from "@/server/domain/definition";
 
-/** Keys go together: a node that has its own takes none of the project's. */
+/** Credentials are not merged: a node that has its own access key takes none of the project's credentials. */
 export function buildS3(project: S3Entry = {}, own: S3Entry = {}): S3Access | undefined {
   const keys = own.access_key === undefined ? project : own;
   const access = {
@@ -14,7 +14,7 @@ export function buildS3(project: S3Entry = {}, own: S3Entry = {}): S3Access | un
   return Object.values(access).some(Boolean) ? access : undefined;
 }
 
-/** A definition is stored and shown, so it may name a secret but never hold one. */
+/** A definition is stored and shown, so it may refer to a secret but never contain one. */
 export const isVariable = (text = "") => text === "" || /^\$\{env:\w+\}$/.test(text);
 
 export const SECRET_ADVICE =

@@ -32,7 +32,7 @@ const ENDINGS: Record<TaskKind, string[]> = {
   typescript: [".ts", ".mts", ".js", ".mjs"],
 };
 
-/** Settings that have a key of their own, and count as that key wherever they are written. */
+/** Spark settings that have their own YAML key, and are treated as that key wherever they are written. */
 const LISTS = {
   jars: "spark.jars",
   packages: "spark.jars.packages",
@@ -78,7 +78,7 @@ function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSetti
   const clusters = CLUSTERS.flatMap((key) =>
     project[key] || task[key] ? [[key, { ...project[key], ...task[key] }]] : [],
   );
-  // A task that names its own compute means it in place of the project's.
+  // A task's own compute setting replaces the project's instead of merging with it.
   const { cluster_id, new_cluster, serverless } = task.databricks ?? {};
   const own = clusters.find(([key]) => key === "databricks")?.[1];
   if (own && (cluster_id || new_cluster || serverless)) Object.assign(own, { cluster_id, new_cluster, serverless });
@@ -107,7 +107,7 @@ function engineOf(entry: TaskEntry, kind: TaskKind, project: Inherited, report: 
   return entry.engine ?? (!entry.notebook || project.files?.usesSpark(entry.notebook) ? "spark" : undefined);
 }
 
-/** Checks what can be told from one task alone. */
+/** Builds a task, and reports the mistakes that can be found in that task alone. */
 export function buildTask(name: string, entry: TaskEntry, project: Inherited, report: Report): TaskDef | undefined {
   const [kind, second] = TASK_KINDS.filter((each) => entry[each] !== undefined);
   if (!kind) {

@@ -16,8 +16,8 @@ const offsetAt = (timeZone: string | undefined, ms: number) =>
   new Date(ms).toLocaleTimeString("en-US", { timeZone: timeZone ?? "UTC", timeZoneName: "longOffset" }).split("GMT")[1];
 
 /**
- * A time in the hour that the clocks skip comes an hour later, and one in the hour that they repeat comes once. The
- * parser gets that right only when it begins well before the change.
+ * A time in an hour that a clock change skips fires an hour later, and a time in a repeated hour fires once. The parser
+ * gets this right only if it starts well before the change.
  */
 export function nextTime(cron: string, timezone: string | undefined, after: Date): Date {
   const ms = after.getTime();
@@ -27,7 +27,10 @@ export function nextTime(cron: string, timezone: string | undefined, after: Date
   return next;
 }
 
-/** The last time that is not after `now`. Going back misses a skipped hour, so the search ends going forwards. */
+/**
+ * The last scheduled time not after `now`. Searching backwards misses a skipped hour, so the search ends going
+ * forwards.
+ */
 export function lastTime(cron: string, timezone: string | undefined, now: Date): Date {
   const back = parse(cron, timezone, new Date(now.getTime() + 1));
   back.prev();

@@ -8,7 +8,7 @@ import { typedAt, typedToJson } from "./typed-json";
 
 type Entry = Pick<NodeDef, "type" | "default" | "choices">;
 
-/** Reads a value of the pipeline's entry again, from the typed tree. `plain` is the first reading of it. */
+/** Reads a value of the pipeline's entry again, from the typed tree. `plain` is the value as first parsed. */
 export type ReadExact = (node: Entry, path: YamlPath, plain: Json) => { value: Json; exact?: string };
 
 export function exactReader(pipelineTree: () => unknown, warn: (path: YamlPath, message: string) => void): ReadExact {

@@ -9,7 +9,7 @@ function asWritten(node: unknown): void {
   else if (isScalar(node) && ["number", "boolean"].includes(typeof node.value)) node.value = node.source;
 }
 
-/** Where text is expected, 007 and 1.10 stay as they were typed, though YAML takes them for numbers. */
+/** Where text is expected, keeps 007 and 1.10 as they were typed, although YAML parses them as numbers. */
 export function keepSpelling(document: Document): void {
   visit(document, {
     Pair(_, { key, value }, ancestors) {
@@ -19,7 +19,7 @@ export function keepSpelling(document: Document): void {
       const owner = ancestors.at(-1);
       const isInNode = top === "pipelines" && section === "nodes";
       const isColumn = isInNode && part === "columns" && keys.length === 6;
-      // Finding a key takes a pass over the map, so it is not done for each of them.
+      // Looking up a key scans the map, so it is done only for the keys that need it.
       const hasType = OF_THE_TYPE.includes(name) && isMap(owner);
       const type = hasType ? (owner.get("type") ?? (isColumn ? "string" : undefined)) : undefined;
       // At these depths a key is a name that the user chose.

@@ -12,7 +12,7 @@ import { sparkFileNodes } from "@/server/domain/fixed-paths";
 import type { Report } from "./build-task";
 import { suggest } from "./suggest";
 
-/** What follows for a task from the nodes that it reads and writes. */
+/** Derives a task's properties from the nodes that it reads and writes. */
 
 const among = (nodes: NodeDef[], names: string[]) =>
   names.flatMap((name) => nodes.find((node) => node.name === name) ?? []);
@@ -111,7 +111,7 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
   );
 }
 
-/** For a task with `each`, whose outputs are unions of what its partitions give. */
+/** For a task with `each`, whose outputs are the unions of its partitions' outputs. */
 export function linkEach(task: TaskDef, nodes: NodeDef[], report: Report): void {
   const refuse = (why: string) => report(["each"], why);
   if (!["python", "pyspark", "sql"].includes(task.kind) || task.kedro || task.taipy)
@@ -132,7 +132,9 @@ export function linkEach(task: TaskDef, nodes: NodeDef[], report: Report): void 
   }
 }
 
-/** A memory input is built inside the task, which therefore needs all that its producer needs. Producers come first. */
+/**
+ * A memory input is built inside the task, which therefore needs all its producer's inputs. Call this in task order.
+ */
 export function inlineMemory(task: TaskDef, nodes: NodeDef[], tasks: TaskDef[], report: Report): void {
   for (const { name } of among(nodes, inputNodes(task)).filter(({ format }) => format === "memory")) {
     const producer = tasks.find(({ outputs }) => outputs.includes(name));

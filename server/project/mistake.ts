@@ -2,7 +2,7 @@ import type { Problem } from "@/server/contracts/pipeline-resources";
 
 export type YamlPath = readonly PropertyKey[];
 
-/** Something wrong at a place in the YAML, before that place is turned into a line. */
+/** An error at a path in the YAML, before the path is resolved to a line. */
 export type Mistake = { path: YamlPath; message: string };
 
 export function formatProblem({ file, line, column, message }: Problem): string {

@@ -5,10 +5,15 @@ import type { Workspace } from "./workspace";
 /** Where a run was submitted. */
 export type Origin = { host: string; projectDir: string };
 
-/** The start of the name of a temporary folder in which `rookery impact` has put a project together. No other copy can stand in for it. */
+/**
+ * The name prefix of a temporary folder in which `rookery impact` has assembled a project. No other copy of the project
+ * can replace it.
+ */
 export const TRIAL_FOLDER_PREFIX = "rookery-impact-";
 
-/** This process's copy of a run's project. `isOther` says that it is not the very folder that the run was submitted from. */
+/**
+ * This process's copy of a run's project. `isOther` means that it is not the folder that the run was submitted from.
+ */
 export async function ownCopy(
   { workspace, settings }: { workspace: Workspace; settings: { projectsDir: string } },
   { host, projectDir }: Origin,

@@ -35,18 +35,18 @@ export type ProjectDef = {
   retention?: string;
   notify?: Webhook[];
   pipelines: PipelineDef[];
-  /** For `rookery check`: what is allowed, but may not be what was meant. */
+  /** For `rookery check`: things that are allowed, but may be unintended. */
   warnings?: Mistake[];
 };
 export type Parsed = { project: ProjectDef } | { problems: Problem[] };
 
-/** By key, since each of a map's many keys may have a mistake. */
+/** Indexed by key, because each of a map's many keys may have a mistake. */
 const pairsOf = remembered(
   ({ items }: YAMLMap) =>
     new Map<PropertyKey, Pair>(items.flatMap((pair) => (isScalar(pair.key) ? [[String(pair.key.value), pair]] : []))),
 );
 
-/** Where the deepest part of `path` that the document has begins. */
+/** The offset of the deepest part of `path` that exists in the document. */
 function placeOf(document: Document, path: YamlPath): { offset: number; depth: number } {
   let node: unknown = document.contents;
   let offset = 0;
@@ -95,13 +95,13 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
   };
   const undecodable = text.search(/[\0\uFFFD]/);
   if (undecodable >= 0) return at(undecodable, "This is not UTF-8 text. Save the file as UTF-8.");
-  // Later syntax errors are mostly echoes of the first.
+  // Later syntax errors are mostly consequences of the first.
   const [error] = document.errors;
   if (error)
     return at(error.pos[0], syntaxMessage(error, text.split("\n")[lines.linePos(error.pos[0]).line - 1] ?? ""));
   keepSpelling(document);
   try {
-    // Its depth and its keys have been checked above.
+    // The text's depth and keys have been checked above.
     const typed = () =>
       parseDocument(text, { ...TYPED_YAML.parse, uniqueKeys: false }).toJS(TYPED_YAML.toJS) ?? new Map();
     return { document, content: document.toJS() ?? {}, typed, at };
@@ -110,7 +110,7 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
   }
 }
 
-/** Maps are merged key by key, a null takes a key away, and anything else replaces what is beneath. */
+/** Maps are merged key by key, a null removes a key, and any other value replaces the base value. */
 function laidOver(base: unknown, over: unknown): unknown {
   const isMapping = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
   if (!isMapping(base) || !isMapping(over)) return over;
@@ -123,7 +123,7 @@ function laidOver(base: unknown, over: unknown): unknown {
   return base instanceof Map ? merged : Object.fromEntries(merged);
 }
 
-/** A mistake is in the topmost file that has most of its path. */
+/** A mistake is reported in the topmost file that contains the longest part of its path. */
 function located(reads: Read[], mistakes: Mistake[]): Problem[] {
   const locate = ({ path, message }: Mistake) => {
     const places = reads.map((read) => ({ read, ...placeOf(read.document, path) }));
@@ -133,15 +133,15 @@ function located(reads: Read[], mistakes: Mistake[]): Problem[] {
   return mistakes.map(locate).sort((a, b) => a.line - b.line);
 }
 
-/** For files that can be parsed. */
+/** The files must be parseable. */
 export function locateMistakes(layers: Layer[], mistakes: Mistake[]): Problem[] {
   return mistakes.length > 0 ? located(layers.map(readLayer) as Read[], mistakes) : [];
 }
 
-/** The project's file, then that of its environment if there is one. */
+/** The layers are the project's file, then its environment's file if there is one. */
 export const parseProject = (...layers: Layer[]): Parsed => parseLayers(layers);
 
-/** Like `parseProject`, for a project whose other files are at hand. */
+/** Like `parseProject`, with access to the project's other files. */
 export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
   const results = layers.map(readLayer);
   const reads = results.filter((result) => "document" in result);

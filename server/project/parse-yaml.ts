@@ -18,7 +18,7 @@ const STACK_BEYOND_DEPTH = 2;
 /** Only the first error is shown, so the text after this many misplaced tokens is not read. */
 const MAX_STRAY_TOKENS = 100;
 
-/** Where to stop reading a text that would take the parser far longer than its size warrants. */
+/** Finds where to stop reading a text that would take the parser far longer than its size warrants. */
 function scan(text: string): { tooDeepAt?: number; length: number } {
   const parser = new Parser();
   let strays = 0;
@@ -31,7 +31,7 @@ function scan(text: string): { tooDeepAt?: number; length: number } {
   return { length: text.length };
 }
 
-/** The parser makes an Error for each fault in the text, and most of that time would go into its stack trace. */
+/** The parser creates an Error for each syntax error, and most of that time would be spent on stack traces. */
 function withoutStackTraces<T>(work: () => T): T {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 0;
@@ -59,8 +59,8 @@ function duplicateKeys(document: Document.Parsed): YAMLParseError[] {
 }
 
 /**
- * `parseDocument` in time that grows with the text's length. The library compares each key of a map with all before it,
- * and nests until the stack overflows. Errors have their place in `pos`, and not in their message.
+ * `parseDocument` in linear time. The library compares each key of a map with all earlier keys, and recurses until the
+ * stack overflows. Errors have their position in `pos`, not in their message.
  */
 export function parseYaml(text: string, options: ParseOptions & DocumentOptions & SchemaOptions = {}): Document.Parsed {
   const { tooDeepAt, length } = scan(text);

@@ -4,9 +4,9 @@ import { messageOf } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
 
 /**
- * Decides which project has a pipeline when several in one folder use its name, as after someone has copied a project. The
- * one that had it keeps it. That is recorded in the data folder and not in Postgres, so that commands which start no
- * database decide the same.
+ * Decides which project owns a pipeline when several in one folder use its name, for example after a project was
+ * copied. The previous owner keeps it. This is recorded in the data folder rather than in Postgres, so that commands
+ * which start no database reach the same decision.
  */
 
 /** Only a process that serves the projects writes the record. */
@@ -46,7 +46,10 @@ const firstOf = (claimants: Claimant[]) =>
     (a, b) => (a.order ?? Number.MAX_VALUE) - (b.order ?? Number.MAX_VALUE) || createdAtMs(a) - createdAtMs(b),
   )[0] as Claimant;
 
-/** `projects` are those directly inside `root`. An owner whose YAML is broken or missing for now keeps its pipelines. */
+/**
+ * `projects` are those directly inside `root`. An owner whose YAML is temporarily broken or missing keeps its
+ * pipelines.
+ */
 export function pipelineOwners(root: string, projects: Claimant[], record?: OwnerRecord): Owners {
   const recorded = read(record);
   const owners = new Map(recorded);

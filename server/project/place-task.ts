@@ -4,7 +4,7 @@ import { placementProblem } from "@/server/domain/placement";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "./variables";
 
-/** The task's Spark settings with their variables filled in. It refuses those that no cluster could run with. */
+/** The task's Spark settings with their variables expanded. Rejects settings that no cluster could run with. */
 export function requirePlace(
   home: { settings: Settings; projectDir: string },
   task: TaskDef,

@@ -3,7 +3,9 @@ import type { PipelineDef } from "@/server/domain/definition";
 import { namedArguments, shownSetting, withoutSecrets } from "@/server/domain/secret-text";
 import type { Workspace } from "./workspace";
 
-/** Only what the contract names. Spark settings and table options, which may hold credentials, stay on the server. */
+/**
+ * Only the fields in the contract. Spark settings and table options, which may hold credentials, stay on the server.
+ */
 export function publicPipeline(pipeline: PipelineDef): ProjectView["pipelines"][number] {
   const shown = pipelineShape.parse(pipeline);
   for (const node of shown.nodes) node.path &&= withoutSecrets(node.path);

@@ -13,7 +13,10 @@ function textOf(dir: string, file: string): string | undefined {
   }
 }
 
-/** The files beside the YAML on which a project's definition depends. `areAsFound` says whether all answers still hold. */
+/**
+ * Reads the other files that a project's definition depends on. `areAsFound` says whether all its lookups would still
+ * return the same.
+ */
 export function filesIn(dir: string): ProjectFiles & { areAsFound(): boolean } {
   const looks: (() => boolean)[] = [];
   const noted =

@@ -7,10 +7,10 @@ import { type Cell, mentionsSpark, notebookCode, parseNotebook } from "@/server/
 import { sha256 } from "@/server/platform/hash";
 import { SETTLED_MS } from "@/server/store/fingerprint";
 
-/** `code` stands for the notebook in a key, so that saving outputs or editing text changes nothing. */
+/** `code` represents the notebook in a key, so that saving outputs or editing Markdown does not change the key. */
 export type Notebook = { cells: Cell[]; code: string; hash: string; usesSpark: boolean };
 
-/** A notebook with pictures in it may have megabytes, and every request asks for it. */
+/** Cached, because a notebook with images may be megabytes large, and every request reads it. */
 const known = new LRUCache<string, Notebook>({ max: 200 });
 
 export function readNotebook(projectDir: string, file: string): Notebook {
@@ -36,7 +36,7 @@ export function readNotebook(projectDir: string, file: string): Notebook {
   }
 }
 
-/** False for one that cannot be read, whose task reports that when it is run or checked. */
+/** False for an unreadable notebook, whose task reports the error when it is run or checked. */
 export function notebookUsesSpark(projectDir: string, file: string): boolean {
   try {
     return readNotebook(projectDir, file).usesSpark;

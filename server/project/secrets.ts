@@ -30,13 +30,15 @@ function spellings(secret: string): string[] {
   );
 }
 
-/** Under these keys of a definition, people give settings by names of their own. */
+/** Under these keys of a definition, users choose the names of the settings. */
 const SETTINGS = ["conf", "env", "read", "write", "credentials", "catalog"];
 
-/** A value to hide, and what is shown in its place. `isCertain` says that its name or its place leaves no doubt. */
+/**
+ * A value to hide, and its replacement. `isCertain` means that its name or position leaves no doubt that it is secret.
+ */
 type Secret = { value: string; shown: string; isCertain: boolean };
 
-/** What is secret in a value of this name: all of it, or passwords inside it. */
+/** The secrets in a value with this name: the whole value, or passwords inside it. */
 function namedSecrets(name: string, text: string, shown = HIDDEN): Secret[] {
   return secretsOf(name, text).map((value) => ({
     value,
@@ -45,7 +47,7 @@ function namedSecrets(name: string, text: string, shown = HIDDEN): Secret[] {
   }));
 }
 
-/** Each text in a definition that could hold a secret. `isSetting` says that its name is one that people chose. */
+/** Each string in a definition that could hold a secret. `isSetting` means that a user chose its name. */
 function textsIn(part: unknown, key = ""): { name: string; text: string; isSetting?: boolean }[] {
   if (typeof part === "string") return [{ name: key, text: part }];
   if (typeof part !== "object" || !part || ["default", "choices", "description"].includes(key)) return [];
@@ -75,12 +77,15 @@ function maskOf(secrets: Secret[]): Mask | undefined {
   return (text) => text.replace(pattern, (found) => hidden.get(found) as string);
 }
 
-/** All that a task of this definition could know: the variables that it names, any others that are secret, and what is written in it. */
+/**
+ * All secrets that a task of this definition could know: the variables that it refers to, other secret variables, and
+ * secrets written in the definition.
+ */
 function secretsFor(scope: ProjectScope, definition: object): { secrets: Secret[]; mask?: Mask } {
   const { names, secretNames, written, known } = inDefinition(definition);
   const variables = (Object.entries(variablesOf(scope)) as [string, string][]).filter(
-    // Without those that no task inherits most logs need no mask, and a mask costs each task a few milliseconds.
-    // Spark's processes are given the store's.
+    // Skip variables that no task inherits. Most logs then need no mask, which costs each task a few milliseconds.
+    // Spark's processes do receive the store's variables.
     ([name, value]) =>
       names.has(name) || isInherited(name) || name.startsWith("ROOKERY_STORE_") || value !== process.env[name],
   );
@@ -112,8 +117,9 @@ function secretsFor(scope: ProjectScope, definition: object): { secrets: Secret[
 export const maskFor = (scope: ProjectScope, definition: object) => secretsFor(scope, definition).mask;
 
 /**
- * For cells, values and names, which must not be rewritten by chance. What only may be a secret is left alone if it looks like
- * ordinary data, and a secret that is a plain word is hidden only where it is the whole text. `inputs` are texts by name.
+ * For cells, values and names, which must not be altered by a chance match. A possible secret is left alone if it looks
+ * like ordinary data, and a secret that is a plain word is hidden only if it is the whole text. `inputs` are texts by
+ * name.
  */
 export function dataMaskFor(
   scope: ProjectScope | undefined,

@@ -12,7 +12,7 @@ const EXPECTED: Record<string, string> = {
   record: "names with their definitions",
 };
 
-/** Words zod's findings for someone who writes YAML. A message given in the schema wins over these. */
+/** Rewords zod's issues for someone who writes YAML. A message given in the schema takes precedence. */
 export const wordIssue: z.core.$ZodErrorMap = (issue) => {
   switch (issue.code) {
     case "unrecognized_keys": {

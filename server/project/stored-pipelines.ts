@@ -8,7 +8,7 @@ const parsed = new LRUCache<string, PipelineDef>({ max: 200 });
 
 const storedIn = remembered((_: Database) => new WeakMap<PipelineDef, string>());
 
-/** Keeps a definition for good, records the project that it is used in, and returns its id. */
+/** Stores a definition permanently, records the project that it is used in, and returns its id. */
 export async function storePipeline(db: Database, pipeline: PipelineDef): Promise<string> {
   const known = storedIn(db).get(pipeline);
   if (known) return known;

@@ -3,17 +3,17 @@ import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { type ErrorCode, Refusal } from "@/server/domain/errors";
 import { clipped, listed } from "@/server/domain/wording";
 
-/** A sentence that offers the nearest known word or, where none is near, all of them. */
+/** A sentence that suggests the closest known word or, if none is close, lists them all. */
 export function suggest(word: string, known: readonly string[]): string {
   if (known.length === 0) return "";
-  // Comparing takes time for each letter, and a word of twice the length is never near.
+  // The comparison takes time for each letter, and a word of twice the length is never close.
   if (known.every(({ length }) => word.length > 2 * length + 2)) return `Use ${listed(known, "or")}.`;
   const nearest = closest(word, known);
   const isNear = distance(word.toLowerCase(), nearest.toLowerCase()) <= Math.max(1, Math.ceil(word.length / 3));
   return isNear ? `Did you mean "${nearest}"?` : `Use ${listed(known, "or")}.`;
 }
 
-/** The item of this name among a pipeline's sequences, comparators or nodes. A refusal offers the nearest name. */
+/** The item with this name among a pipeline's sequences, comparators or nodes. The error suggests the closest name. */
 export function namedIn<Item extends { name: string }>(
   pipeline: PipelineDef,
   noun: string,

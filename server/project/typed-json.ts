@@ -1,11 +1,14 @@
 import { floatText } from "@/server/domain/json-text";
 
-/** How the `yaml` package is asked for a typed tree: integers are bigints, floats numbers, and maps keep their order. */
+/**
+ * Options for the `yaml` package that give a typed tree: integers are bigints, floats are numbers, and maps keep their
+ * order.
+ */
 export const TYPED_YAML = { parse: { intAsBigInt: true, merge: true }, toJS: { mapAsMap: true } };
 
 /**
- * A typed tree from YAML or TOML as exact JSON text. Keys that are not text become text, and are added to `changedKeys`.
- * Throws for NaN and the infinities, naming their place.
+ * A typed tree from YAML or TOML as exact JSON text. Non-string keys become strings, and are added to `changedKeys`.
+ * Throws for NaN and the infinities, naming their location.
  */
 export function typedToJson(tree: unknown, place: string, changedKeys: string[] = []): string {
   if (typeof tree === "bigint") return String(tree);

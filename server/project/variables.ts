@@ -6,7 +6,7 @@ import type { Settings } from "@/server/platform/settings";
 
 export type Variables = Record<string, string | undefined>;
 
-/** A project, as far as finding its variables goes. */
+/** The information needed to find a project's variables. */
 export type ProjectScope = { settings: Pick<Settings, "environment">; projectDir: string };
 
 function inFile(path: string): Variables {
@@ -18,7 +18,10 @@ function inFile(path: string): Variables {
   ) as Variables;
 }
 
-/** What `${env:NAME}` reads: the process's environment, else .env.ENVIRONMENT, else .env. The files are read afresh. */
+/**
+ * The variables for `${env:NAME}`, by priority: the process's environment, .env.ENVIRONMENT, .env. The files are not
+ * cached.
+ */
 export function variablesOf({ settings: { environment }, projectDir }: ProjectScope): Variables {
   return {
     ...inFile(join(projectDir, ".env")),
@@ -27,7 +30,7 @@ export function variablesOf({ settings: { environment }, projectDir }: ProjectSc
   };
 }
 
-/** The value, with the variables in all its text filled in. Placeholders for nodes stay. */
+/** The value, with the variables in all its strings expanded. Placeholders for nodes are kept. */
 export function withVariables<T>(scope: ProjectScope, value: T): T {
   const text = JSON.stringify(value);
   if (!/\$\$\{|\$\{env:/.test(text ?? "")) return value;
@@ -35,6 +38,6 @@ export function withVariables<T>(scope: ProjectScope, value: T): T {
   return JSON.parse(text, (_, each) => (typeof each === "string" ? fill(each, variables) : each));
 }
 
-/** Rookery's own settings and credentials are none of a task's business. */
+/** Tasks do not inherit Rookery's own settings and credentials. */
 export const isInherited = (name: string) =>
   !/^(ROOKERY_|DATABASE_URL$|REDIS_URL$|NODE_CHANNEL_|NODE_OPTIONS$)/.test(name);

@@ -1,6 +1,6 @@
 import { type Sql, sql, type Transaction } from "@/server/platform/database";
 
-/** What a caller who is limited to some projects may see. `server/access` works it out for each request. */
+/** What a caller who is limited to some projects may see. `server/access` computes it for each request. */
 export type Visibility = {
   /** The project names in the caller's limit, whether or not such projects exist now. */
   only: string[];
@@ -17,7 +17,7 @@ export const maySeePipeline = ({ visible }: Viewer, name: string) => !visible ||
 /** A Prisma filter for a column of pipeline names. `wanted` narrows it to one. */
 export const visiblePipelines = ({ visible }: Viewer, wanted?: string) => ({ in: visible?.pipelines, equals: wanted });
 
-/** The same for raw SQL. */
+/** Like `visiblePipelines`, for raw SQL. */
 export const isVisibleSql = ({ visible }: Viewer, pipelineName: Sql): Sql =>
   visible ? sql`${pipelineName} = ANY(${visible.pipelines}::text[])` : sql`true`;
 
@@ -26,8 +26,8 @@ export const isVisibleWorkSql = (viewer: Viewer, order: Sql): Sql =>
   isVisibleSql(viewer, sql`(SELECT name FROM "Pipeline" WHERE id = ${order} ->> 'pipelineId')`);
 
 /**
- * Whether the caller may see how a computation went: its log, its errors and what it read. A result without a
- * computation, such as a trial's, does not say where it came from, so a limited caller may not.
+ * Whether the caller may see a computation's details: its log, its errors and what it read. A result without a
+ * computation, such as a trial's, does not record its origin, so a limited caller may not see its details.
  */
 export async function maySeeWork(viewer: Viewer & { db: Transaction }, computationId?: string | null) {
   if (!viewer.visible) return true;

@@ -24,7 +24,7 @@ export type Project = {
   order?: number;
   retention?: string;
   notify?: Webhook[];
-  /** While there are problems, the last ones that were valid. */
+  /** While the project has problems, these are its last valid pipelines. */
   pipelines: PipelineDef[];
   problems: Problem[];
   /** The names of the pipelines in its YAML that belong to another project. */
@@ -47,11 +47,11 @@ export function projectDirsIn(root: string): string[] {
   }
 }
 
-/** The projects being served. Each call reads their YAML afresh, so no answer lags behind an edit. */
+/** The projects being served. Each call reads their YAML again, so an edit takes effect immediately. */
 export class Workspace {
   private readonly known = new Map<string, { hash: string; files: ReturnType<typeof filesIn>; project: Project }>();
 
-  /** `environment` names the file that is laid over each project's own, as prod names rookery.prod.yaml. */
+  /** `environment` selects the file that overrides each project's own. For example, prod selects rookery.prod.yaml. */
   constructor(
     private readonly root: string,
     private readonly environment?: string,
@@ -59,7 +59,7 @@ export class Workspace {
   ) {}
 
   async projects(): Promise<Project[]> {
-    // An editor may take the file away for a moment while it saves.
+    // An editor may briefly remove the file while saving it.
     const dirs = this.known.has(this.root) ? [this.root] : projectDirsIn(this.root);
     const projects = await Promise.all(dirs.map((dir) => this.load(dir)));
     projects.sort((a, b) => (a.order ?? Number.MAX_VALUE) - (b.order ?? Number.MAX_VALUE));
@@ -88,7 +88,9 @@ export class Workspace {
     return found !== undefined && found.project.dir !== dir;
   }
 
-  /** The pipeline as its file has it now. One whose file is broken is refused: its last valid state is out of date. */
+  /**
+   * The pipeline as its file defines it now. Throws if the file is broken, because the last valid state is out of date.
+   */
   async runnable(name: string): Promise<Located> {
     const projects = await this.projects();
     const found = locate(projects, name);
@@ -107,7 +109,7 @@ export class Workspace {
     return { file: this.fileName(dir), line: 1, column: 1, message };
   }
 
-  /** Not through the thread pool, since every request waits for this. */
+  /** Reads synchronously, because every request waits for this. */
   async layers(dir: string): Promise<Layer[]> {
     const over = this.environment && join(dir, environmentFile(this.environment));
     const paths = [join(dir, PROJECT_FILE), ...(over && existsSync(over) ? [over] : [])];

@@ -12,7 +12,10 @@ export const filesOfResult = ({ parts, loaded }: Result): Hashes => ({
   ...(loaded as Hashes),
 });
 
-/** By task, the result that its outputs hold. It comes from the versions, so a stale answer names its own code and not today's. */
+/**
+ * The result that each task's outputs hold. It comes from the versions, so a stale result reports the code that
+ * computed it.
+ */
 export async function resultsByTask(
   db: Transaction,
   { tasks }: PipelineDef,
@@ -20,7 +23,7 @@ export async function resultsByTask(
 ): Promise<Map<string, Result>> {
   const idsOf = (outputs: string[]) => outputs.flatMap((name) => viewOf(scenario, name).versionId ?? []);
   const shown = await versionsById(db, idsOf(tasks.flatMap(({ outputs }) => outputs)));
-  // The task made the table beneath the rules.
+  // The task computed the table before its rules were applied.
   const madeIds = new Map([...shown].map(([id, version]) => [id, adjustmentOf(version)?.fromId ?? id]));
   const made = await db.version.findMany({
     where: { id: { in: [...madeIds.values()] } },

@@ -17,7 +17,7 @@ import { handOver, setParents } from "./parents";
 
 type Change = z.output<typeof scenarioChange>;
 
-/** `change` may be a function that gives new tags from the scenario as it is once locked. */
+/** `change` may be a function that returns new tags, given the scenario after it has been locked. */
 export async function changeScenario(
   ctx: Context,
   id: string,
@@ -81,7 +81,9 @@ export async function changeScenario(
   });
 }
 
-/** Its runs go with it, and its cycle if it was the last there. Results stay in the cache, for other scenarios. */
+/**
+ * Also deletes the scenario's runs, and its cycle if it was the last member. Results stay cached for other scenarios.
+ */
 export async function deleteScenario(ctx: Context, id: string, { variants }: { variants?: "keep" } = {}) {
   const { scenario, ...open } = await openScenario(ctx, id);
   return ctx.outbox.transaction(async (tx, events) => {
@@ -99,7 +101,7 @@ export async function deleteScenario(ctx: Context, id: string, { variants }: { v
     const isFollowed = await hasVariants(tx, id);
     if (isFollowed) await handOver(ctx, tx, open, locked, variants === "keep");
     const hasSiblings = cycle !== null && (await tx.scenario.findFirst({ where: { cycle, id: { not: id } } })) !== null;
-    // A variant that takes over from a primary scenario can take that part too.
+    // A variant that takes over from a primary scenario can become the primary too.
     if (primary && hasSiblings && !isFollowed)
       throw new Refusal(
         "conflict",

@@ -30,7 +30,7 @@ export type NewScenario = z.output<typeof newScenario>;
 
 const MAX_PROPERTIES_BYTES = 64 * 1024;
 
-/** A scenario that has been checked, and is not yet in Postgres. */
+/** A validated scenario that is not in Postgres yet. */
 export type ScenarioDraft = {
   row: Prisma.ScenarioCreateManyInput & Holder;
   pipeline: PipelineDef;
@@ -49,15 +49,15 @@ export function checkedProperties(properties: Record<string, Json>): Prisma.Inpu
 export const dateOf = (ctx: Context, { timezone }: PipelineDef, date?: string) =>
   date ? instantOf(date, timezone) : ctx.now();
 
-/** The values for a new scenario, with any fields among them set in what it would begin with. */
+/** The values for a new scenario, with any fields applied to the node's starting value. */
 export function valuesFor(ctx: Context, { project, pipeline }: Located, request: Pick<NewScenario, "values" | "date">) {
   const starting = startingValues(ctx, { pipeline, projectDir: project.dir }, dateOf(ctx, pipeline, request.date));
   return wholeValues(pipeline, request.values ?? {}, starting);
 }
 
 /**
- * Defaults are stored as values, so a later change of a default leaves the scenario as it is. A shared one is not touched, and a
- * variant stores none.
+ * Defaults are stored as values, so changing a default later does not affect the scenario. Shared nodes are not
+ * touched, and a variant stores no defaults.
  */
 export function draftScenario(
   ctx: Context,
@@ -100,7 +100,7 @@ export function draftScenario(
   return { row, pipeline, puts };
 }
 
-/** Giving a shared node the value that it has is no edit. */
+/** Setting a shared node to its current value is not an edit. */
 async function withoutRepeats(ctx: Context, tx: Transaction, drafts: ScenarioDraft[]): Promise<Put[]> {
   const shared = drafts.filter(({ row, puts }) => puts.some(({ owner }) => owner !== row.id));
   const slotOf =
@@ -150,7 +150,7 @@ export async function insertScenarios(
   for (const { id } of rows) events.push({ type: "scenario", scenarioId: id, shared });
 }
 
-/** It is in the cycle of its last parent unless it is given a date, and begins with that one's results. */
+/** The variant is in its last parent's cycle unless it is given a date, and starts with that parent's results. */
 async function createVariant(ctx: Context, request: NewScenario, parent: Scenario): Promise<string> {
   const { project, pipeline } = await ctx.workspace.runnable(request.pipeline ?? parent.pipelineName);
   const details = { ...request, values: {}, date: request.date ?? parent.date.toISOString() };
@@ -164,7 +164,7 @@ async function createVariant(ctx: Context, request: NewScenario, parent: Scenari
   return draft.row.id;
 }
 
-/** Returns its id. */
+/** Returns the new scenario's id. */
 export async function createScenario(ctx: Context, request: NewScenario): Promise<string> {
   const parentId = request.parents?.at(-1);
   if (parentId !== undefined) return createVariant(ctx, request, await findScenario(ctx.db, parentId));

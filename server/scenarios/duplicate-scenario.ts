@@ -32,7 +32,9 @@ export async function insertCopy(
   return copy;
 }
 
-/** A copy without parents. It takes over what its ancestors have set, but not the files that a frozen one has kept. */
+/**
+ * A copy without parents. It takes over what its ancestors have set, but not the files that a frozen ancestor has kept.
+ */
 export async function insertStandaloneCopy(
   ctx: Context,
   tx: Transaction,
@@ -53,7 +55,10 @@ export async function insertStandaloneCopy(
   return copy;
 }
 
-/** Returns the new scenario's id. The duplicate of a variant has the same parents, unless those would keep a frozen one from today's data. */
+/**
+ * Returns the new scenario's id. A variant's duplicate has the same parents, unless they would keep the duplicate of a
+ * frozen variant from using current data.
+ */
 export async function duplicateScenario(
   ctx: Context,
   original: string,

@@ -27,11 +27,14 @@ const cursorShape = z.tuple([z.string(), z.boolean(), z.string().regex(/^[^\0]*$
 
 const split = (pair: string) => [pair.slice(0, pair.indexOf(":")), pair.slice(pair.indexOf(":") + 1)] as const;
 
-/** Of the value as text, or as the number or flag that the text spells. */
+/** The fingerprints of the text as a string, and as the number or boolean that it represents. */
 const fingerprintsOf = (text: string) =>
   [JSON.stringify(text), text, ...(text.trim() ? [JSON.stringify(Number(text))] : [])].map(sha256);
 
-/** The ids of the variants that have all of the query's inputs. What they inherit is in no row of their own, so SQL cannot tell. */
+/**
+ * The ids of the variants that have all of the query's inputs. Inherited values are not in their own rows, so SQL
+ * cannot find them.
+ */
 export async function variantsWithInputs(ctx: Context, { input = [], pipeline }: ScenarioQuery): Promise<string[]> {
   if (input.length === 0) return [];
   const where = { parents: { isEmpty: false }, pipelineName: visiblePipelines(ctx, pipeline) };
@@ -49,7 +52,7 @@ export async function variantsWithInputs(ctx: Context, { input = [], pipeline }:
 /** Shared nodes count too. */
 function hasInput(pair: string, pipelines: PipelineDef[]): Sql {
   const [node, text] = split(pair);
-  // In these, a result is left from when the node was an output, and is not its value.
+  // In these pipelines the node is an input, so a result is left from when it was an output, and is not its value.
   const whereInput = pipelines
     .filter((pipeline) => pipeline.nodes.some((each) => each.name === node && !isFilledByRuns(pipeline, each)))
     .map(({ name }) => name);
@@ -87,7 +90,9 @@ function conditionsOf(query: ScenarioQuery, pipelines: PipelineDef[], variantIds
   ].filter((each) => typeof each === "object");
 }
 
-/** One page, the pinned ones first. Each half is read along an index, so a page costs the same however many there are. */
+/**
+ * One page, pinned scenarios first. Each half is read by index, so the cost does not depend on the number of scenarios.
+ */
 export async function findScenarios(
   db: Transaction,
   query: ScenarioQuery,

@@ -15,9 +15,9 @@ import { isFilledByRuns, ownerOf, type RowOf, readSlotRows, rowsByName, versionI
 import type { Scenario, Transaction } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
 
-/** Who follows whom. The caller of each function here holds the lock of the pipeline's cycles. */
+/** Manages the parents of variants. Callers of these functions must hold the lock of the pipeline's cycles. */
 
-/** Refuses parents that the scenario cannot have. It need not be stored yet. */
+/** Rejects parents that the scenario cannot have. The scenario need not be stored yet. */
 export async function checkParents(
   tx: Transaction,
   scenario: Pick<Scenario, "id" | "name" | "pipelineName">,
@@ -51,7 +51,9 @@ export async function checkParents(
       );
 }
 
-/** A scenario that gets its first parents gives up the defaults that it had stored, or it would never follow them. */
+/**
+ * A scenario that gets its first parents drops its stored defaults, which would otherwise override the parents' values.
+ */
 export async function setParents(
   ctx: Context,
   tx: Transaction,
@@ -74,7 +76,10 @@ export async function setParents(
   await tx.scenario.update({ where: { id: scenario.id }, data: { parents } });
 }
 
-/** What `heir` must store to have the own values and rules of `givers`, who are in order, beneath its own. `parents` are those that it keeps. */
+/**
+ * The puts that give `heir` the own values and rules of `givers`, applied in order before its own. `parents` are the
+ * parents that it keeps.
+ */
 export function takeoverPuts(
   rowOf: RowOf,
   pipeline: PipelineDef,
@@ -106,7 +111,7 @@ export function takeoverPuts(
   });
 }
 
-/** By scenario and node: all that decides what the scenario runs with, as far as its family has a say. */
+/** By scenario and node: the state that determines what the scenario runs with, as far as it comes from its family. */
 async function inputsOf(
   ctx: Context,
   tx: Transaction,
@@ -125,7 +130,10 @@ async function inputsOf(
   );
 }
 
-/** Before a scenario is deleted, its variants take over its values, its rules and its parents. It refuses if any input would still change. */
+/**
+ * Before a scenario is deleted, its variants take over its values, rules and parents. Throws if any input would still
+ * change.
+ */
 export async function handOver(
   ctx: Context,
   tx: Transaction,

@@ -9,7 +9,7 @@ import { nodeViews } from "@/server/nodes/node-views";
 import { nameToday, type OpenScenario, ownName } from "@/server/nodes/open-scenario";
 import type { Scenario } from "@/server/platform/database";
 
-/** What a scenario's view says of its freeze and its approval. */
+/** The fields of a scenario's view about its freeze and its approval. */
 
 type PlanFacts = Pick<ScenarioSummary, "frozen" | "notKept" | "approved" | "superseded" | "publishing">;
 
@@ -26,7 +26,10 @@ export function planFacts(scenario: Scenario, approvals: CycleApproval[]): PlanF
   return { ...facts, approved: approvalView(own), publishing };
 }
 
-/** How today's data and code differ from a frozen scenario's: the reasons for which it would be stale if it were not frozen. */
+/**
+ * How the current data and code differ from a frozen scenario's: the reasons why it would be stale if it were not
+ * frozen.
+ */
 export async function changedSince(ctx: Context, open: OpenScenario): Promise<string[] | undefined> {
   if (!open.today) return undefined;
   const { project, pipeline } = open.today;

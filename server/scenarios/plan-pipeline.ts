@@ -10,7 +10,7 @@ import { correctionsHash } from "@/server/versions/table-versions";
 import { type Draft, filesKind, tokenOf } from "@/server/versions/versions";
 import { draftScenario, valuesFor } from "./create-scenario";
 
-/** The plan for a scenario that is only imagined, so that a dry run leaves nothing behind and changes no shared node. */
+/** The plan for a hypothetical scenario, so that a dry run stores nothing and changes no shared node. */
 export async function planPipeline(
   ctx: Context,
   name: string,

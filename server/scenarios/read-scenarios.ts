@@ -68,14 +68,14 @@ export async function getScenario(ctx: Context, id: string): Promise<ScenarioVie
   };
 }
 
-/** A sweep's scenarios are left out, unless they lead to this one. */
+/** A sweep's scenarios are omitted, unless they are ancestors of this one. */
 export async function getFamily(ctx: Context, id: string): Promise<{ items: ScenarioSummary[] }> {
   const opened = await openScenarios(ctx, async () => {
     const line = await withAncestors(ctx.db, [(await findScenario(ctx.db, id)).id]);
     const related = (await withDescendants(ctx.db, [...line.keys()])).filter(
       (each) => line.has(each.id) || !each.sweepId,
     );
-    // A variant that combines two families brings the other one's ancestors along.
+    // A variant that combines two families adds the other family's ancestors.
     const all = await withAncestors(
       ctx.db,
       related.map((each) => each.id),

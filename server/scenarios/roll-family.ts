@@ -12,7 +12,7 @@ import { findScenario, openScenario } from "@/server/nodes/open-scenario";
 import { tryRules } from "@/server/tables/rules/adjust-table";
 import { insertCopy, insertStandaloneCopy } from "./duplicate-scenario";
 
-/** Each rule is reported once, under the scenario that has it. An output's rules are tried on the rows that it last had. */
+/** Each rule is reported once, under the scenario that defines it. An output's rules are tested on its latest rows. */
 async function unmatchedIn(ctx: Context, id: string): Promise<Rolled["unmatched"]> {
   const open = await openScenario(ctx, id);
   const scenario = { id, name: open.scenario.name };
@@ -41,9 +41,10 @@ async function unmatchedIn(ctx: Context, id: string): Promise<Rolled["unmatched"
 }
 
 /**
- * Copies a scenario and its descendants into a date's cycle. The copies follow one another as their originals do. The root's copy
- * takes over what its ancestors have set. If a descendant also follows another scenario, all ancestors are copied instead, since only that
- * keeps the order in which their changes apply. The scenarios of sweeps stay behind.
+ * Copies a scenario and its descendants into a date's cycle. The copies inherit from one another as their originals do.
+ * The root's copy takes over what its ancestors have set. If a descendant also inherits from another scenario, all
+ * ancestors are copied instead, because only that preserves the order of their changes. Sweeps' scenarios are not
+ * copied.
  */
 export async function rollFamily(ctx: Context, rootId: string, day: string): Promise<Rolled & { id: string }> {
   const { pipeline } = await ctx.workspace.runnable((await findScenario(ctx.db, rootId)).pipelineName);

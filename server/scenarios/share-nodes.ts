@@ -10,7 +10,7 @@ export const pointersOf = (tx: Transaction, id: string): Promise<Pointer[]> =>
     select: { name: true, versionId: true, overrideId: true, changesId: true },
   });
 
-/** Rules and fields that a scenario has already stay. */
+/** A scenario's existing rules and fields are kept. */
 export function shareNodes(tx: Transaction, pointers: Pointer[], to: string[]): Promise<number> {
   return tx.$executeRaw`INSERT INTO "Node" (owner, name, "versionId", "overrideId", "changesId")
     SELECT target, name, "versionId", "overrideId", "changesId"
@@ -19,7 +19,7 @@ export function shareNodes(tx: Transaction, pointers: Pointer[], to: string[]): 
       "changesId" = coalesce("Node"."changesId", excluded."changesId")`;
 }
 
-/** Only what runs have given. */
+/** Shares only the versions that runs have computed. */
 export function shareResults(tx: Transaction, from: string, to: string[]): Promise<number> {
   return tx.$executeRaw`INSERT INTO "Node" (owner, name, "versionId")
     SELECT target, name, "versionId" FROM "Node" JOIN "Version" version ON version.id = "versionId", unnest(${to}::text[]) AS target

@@ -7,13 +7,13 @@ import { entriesListed } from "@/server/store/manifests";
 import type { Store } from "@/server/store/store";
 
 export const AREAS = ["outputs", "uploads", "sources", "manifests", "parts", "derived", "logs", "code", "exchange"];
-/** Its folders hold only links, and so take no room. */
+/** The folders in this area hold only links, and so take no space. */
 const VIEWS = "views";
-/** Files come before their row in Postgres, so a young one that has none may be about to get it. */
+/** Files are written before their row in Postgres, so a recent file without a row may be about to get one. */
 export const GRACE_MS = 3_600_000;
 const COPIES_KEPT_MS = 24 * 3_600_000;
 
-/** Their entries are named by their content, so one that was unused a moment ago may be in use again. */
+/** Entries in these areas are content-addressed, so one that was unused a moment ago may be in use again. */
 const SHARED_AREAS = ["parts", "code"];
 const ENTRIES_PER_STEP = 250;
 
@@ -21,8 +21,8 @@ const ENTRIES_PER_STEP = 250;
 export type GuardedStep = (area: string, step: (reused: Set<string>) => Promise<void>) => Promise<void>;
 
 /**
- * Entries are named area/name. One that is `released` goes at once, and any other that is not `kept` once it is idle. An
- * area's own name in `kept` keeps all of it.
+ * Entries are named area/name. An entry in `released` is deleted immediately, and any other that is not in `kept` once
+ * it is idle. An area's name in `kept` keeps the whole area.
  */
 export type FileCleanUp = {
   kept: Set<string>;
@@ -60,7 +60,7 @@ async function deleteInSteps(
   return deleted.flatMap(({ files }) => files);
 }
 
-/** Returns the files that went. */
+/** Returns the files that were deleted. */
 export async function cleanFolder(store: Store, cleanUp: FileCleanUp): Promise<ListedFile[]> {
   const { kept, released, idleSinceMs } = cleanUp;
   async function ifUnused(entry: string): Promise<Unused[]> {
@@ -78,7 +78,7 @@ export async function cleanFolder(store: Store, cleanUp: FileCleanUp): Promise<L
   for (const area of [...AREAS, VIEWS].filter((each) => !kept.has(each))) {
     const names = await readdir(store.absolute(area)).catch(() => []);
     const entries = names.map((name) => `${area}/${name}`).filter((entry) => !kept.has(entry));
-    // Where only its time protects an entry, it is deleted right after that has been read.
+    // An entry that is protected only by its modification time is deleted right after that time has been read.
     const atOnce = SHARED_AREAS.includes(area) ? ENTRIES_PER_STEP : 1;
     for (let first = 0; first < entries.length; first += atOnce) {
       const unused = (await Promise.all(entries.slice(first, first + atOnce).map(ifUnused))).flat();
@@ -114,7 +114,7 @@ async function partsInViews(store: Store): Promise<Set<string>> {
   return entriesListed(store, paths);
 }
 
-/** Lets go of the views that nothing has wanted for a day and, with the store in a bucket, of such copies on this machine. */
+/** Deletes the views that have not been used for a day and, if the store is a bucket, equally idle local copies. */
 export async function dropIdleCopies({ db, store, now }: Context): Promise<void> {
   const oldest = await db.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
   const idleSinceMs = Math.min(now().getTime() - COPIES_KEPT_MS, Number(oldest?.startedAt ?? now()) - GRACE_MS);

@@ -10,7 +10,7 @@ import { sortListedParts, sortParts } from "./collect-parts";
 import { deleteUnusedPartitionLists, deleteUnusedVerdicts } from "./collect-rows";
 import { guardReusedEntries, oldestOpenTransaction } from "./reused-entries";
 
-/** "STOR". A backup holds it, shared, so that the files which it has listed stay. */
+/** "STOR". A backup holds this lock in shared mode, so that the files which it has listed are not deleted. */
 export const STORE_LOCK = 0x53544f52;
 
 const USUAL_RETENTION = "7d";
@@ -43,8 +43,8 @@ export async function getStorage(ctx: Context): Promise<StorageView> {
 type Unused = { results: string[]; versions: string[]; computations: string[] };
 
 /**
- * What is older than `before`, and is referred to by no node, no node's history, no run and no computation under way. A
- * duplicate has answers without runs, so the inputs of every answer that a scenario holds stay too.
+ * The rows older than `before` that no node, node history, run or active computation refers to. A duplicate has results
+ * without runs, so the inputs of every result that a scenario holds are kept too.
  */
 async function findUnused(
   tx: Transaction,
@@ -75,7 +75,7 @@ async function findUnused(
   return found as Unused;
 }
 
-/** The entries of the store, as area/name, that the rows other than these (or, with `gone`, just these) refer to. */
+/** The store entries, as area/name, that all other rows refer to or, with `gone`, that these rows refer to. */
 async function entriesOf(
   tx: Transaction,
   { versions, computations, results }: Unused,
@@ -94,8 +94,8 @@ async function entriesOf(
 }
 
 /**
- * Locks the rows that were found unused, and returns those that still are. A run that wants one of them has locked it
- * already, or waits and then finds it gone. No other run waits.
+ * Locks the rows that were found unused, and returns those that are still unused. A run that needs one has already
+ * locked it, or waits and then finds it gone. No other run waits.
  */
 async function lockUnused(tx: Transaction, before: Date): Promise<Unused> {
   const found = await findUnused(tx, before);
@@ -110,7 +110,7 @@ async function lockUnused(tx: Transaction, before: Date): Promise<Unused> {
   return findUnused(tx, before, { results: [...results], versions: [...versions], busy });
 }
 
-/** Rows go first, and their files after. A crash in between leaves only files. */
+/** Deletes rows first, then their files. A crash in between leaves only orphaned files. */
 export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; retention?: string }): Promise<Freed> {
   const { dryRun = false, retention = await retentionOf(ctx) } = request;
   const keptMs = /^0[a-z]*$/.test(retention) ? 0 : durationMs(retention);
@@ -148,7 +148,7 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     }
     return { unused, kept, released, manifests, oldestRun };
   });
-  // There may be thousands, and Postgres ends a transaction that stays idle while they are read.
+  // There may be thousands of manifests, and Postgres would end a transaction that stays idle while they are read.
   await sortListedParts(ctx.store, manifests, { kept, released });
 
   const idleSinceMs = Math.min(

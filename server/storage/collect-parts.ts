@@ -15,7 +15,7 @@ type Sorting = {
 /** The paths of the manifests whose versions stay, and of those whose versions this clean-up removes. */
 export type ManifestPaths = { staying: string[]; removed: string[] };
 
-/** A task with `each` may be about to list any part again, however old. */
+/** A running task with `each` may be about to refer to any part again, however old. */
 export async function isPartitionedTaskRunning(tx: Transaction): Promise<boolean> {
   const running = await tx.$queryRaw<unknown[]>`
     SELECT id FROM "Computation" WHERE status = 'running' AND "order" ? 'each' LIMIT 1`;
@@ -23,8 +23,8 @@ export async function isPartitionedTaskRunning(tx: Transaction): Promise<boolean
 }
 
 /**
- * Adds the parts of partitions' results to `kept` or to `released`. A result is kept while an attempt that made it or reused
- * it is, and is otherwise removed here. Returns the manifests, which `sortListedParts` reads once the transaction has ended.
+ * Adds the parts of partition results to `kept` or `released`. A result is kept as long as an attempt that computed or
+ * reused it, and is otherwise removed here. Returns the manifests, which `sortListedParts` reads after the transaction.
  */
 export async function sortParts(tx: Transaction, sorting: Sorting): Promise<ManifestPaths> {
   const { before, unused, kept, released, dryRun } = sorting;
@@ -61,7 +61,7 @@ export async function sortListedParts(
 ): Promise<void> {
   for (const entry of await entriesListed(store, staying)) kept.add(entry);
   for (const entry of await entriesListed(store, removed)) released.add(entry);
-  // Two versions can have one manifest, and so one view.
+  // Two versions can share a manifest, and so a view.
   const ids = removed.map((path) => path.split("/")[1]).filter((id) => !kept.has(`manifests/${id}`));
   for (const id of ids) released.add(`views/${id}`);
 }

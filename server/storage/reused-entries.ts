@@ -6,8 +6,8 @@ import type { GuardedStep } from "./clean-files";
 import { isPartitionedTaskRunning } from "./collect-parts";
 
 /**
- * Parts and code are named by their content, so a run may refer to one again after a clean-up has found it unused. Each step
- * of their deletion therefore first looks at the rows that have been written since.
+ * Parts and code are content-addressed, so a run may refer to one again after a clean-up has found it unused. Each
+ * deletion step therefore first checks the rows that have been written since.
  */
 
 /** The oldest transaction that is still open. Every row that is not visible yet will come from it or from a later one. */

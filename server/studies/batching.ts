@@ -10,13 +10,15 @@ import { databaseInputs, nodeNamed } from "@/server/domain/graph";
 import { tornadoEnds, variedUpstream } from "@/server/domain/study";
 import { type Design, drawsWholeNumbers, type Factor } from "./design";
 
-/** With so few distinct inputs many trials share each result, and only the engine makes sure that it is computed once. */
+/**
+ * With this few distinct inputs, many trials share each result, and only the engine ensures that it is computed once.
+ */
 const FEW_POINTS = 256;
 
-/** The name under which a trial's key holds what was measured in the tables that it dropped. No scenario's key has it. */
+/** The entry in a trial's key for what was measured in its dropped tables. No scenario's key has this entry. */
 export const MEASURED_PART = "~measured";
 
-/** How many combinations these of the study's factors can have. */
+/** The number of combinations that these factors can have. */
 function distinctPoints(pipeline: PipelineDef, factors: Factor[]): number {
   const sizes = factors.map((factor) => {
     const { distribution } = factor;
@@ -33,18 +35,18 @@ function distinctPoints(pipeline: PipelineDef, factors: Factor[]): number {
 const tornadoPoints = (factors: Factor[]) =>
   factors.reduce((sum, { distribution }) => sum + (distribution ? tornadoEnds([distribution]).all : 0), 1);
 
-/** Whether a batch can hold the output in a folder of its own, and drop it afterwards. */
+/** Whether a batch can keep the output in its own folder, and drop it afterwards. */
 function canBeDropped(node: NodeDef, measured: string[]): boolean {
   if (node.type === "object") return !measured.includes(node.name);
   return node.type === "table" && !isWrittenOutside(node) && !["delta", "memory"].includes(node.format ?? "");
 }
 
-/** `passesFiles`: it gives tables or objects that only its batch has, or it reads such. */
+/** `passesFiles`: the task outputs or reads tables or objects that exist only within its batch. */
 export type VariedTask = { points: number; isBatched: boolean; passesFiles: boolean };
 
 /**
- * Those of the tasks that a varied input reaches, with how many distinct inputs each can get. A batched task is called for
- * many trials at once, and its tables are not stored. Any other gets a run for each trial.
+ * The tasks downstream of a varied input, with the number of distinct inputs that each can get. A batched task is
+ * called for many trials at once, and its tables are not stored. Any other task gets a run for each trial.
  */
 export function variedTasks(
   pipeline: PipelineDef,
@@ -75,7 +77,7 @@ export function variedTasks(
     const isBatched = isPlainCall && points > FEW_POINTS && filesOf(task).every((node) => canBeDropped(node, measured));
     if (reaching.length > 0) varied.set(task, { points, isBatched, passesFiles: false });
   }
-  // A task that gets a run of its own may be on another worker, so its inputs must be in the store.
+  // A task that gets its own run may be on another worker, so its inputs must be in the store.
   for (const [task, own] of [...varied].reverse()) {
     const readers = [...varied].flatMap(([reader, state]) => (reads(reader, task) ? state : []));
     own.isBatched &&= readers.every(({ isBatched }) => isBatched);

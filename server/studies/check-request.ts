@@ -4,7 +4,7 @@ import { Refusal } from "@/server/domain/errors";
 import { MAX_BAND_TRIALS, MAX_STUDY_INPUTS, type StudyKind } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
 
-/** For each key that only some kinds of study take: those kinds, each with whether it must have the key. */
+/** For each key that only some kinds of study accept: those kinds, and whether each requires the key. */
 const OWN_KEYS: Partial<Record<keyof StudyRequest, Partial<Record<StudyKind, boolean>>>> = {
   other: { explain: true },
   target: { seek: true },
@@ -17,7 +17,7 @@ const OWN_KEYS: Partial<Record<keyof StudyRequest, Partial<Record<StudyKind, boo
   actual: { backtest: true },
 };
 
-/** Refuses what is wrong with a request, whatever the project is. */
+/** Validates the parts of a request that do not depend on the project. */
 export function checkRequest(request: StudyRequest): void {
   const { kind, inputs = {}, constraints = {}, correlations = [], by = [], trials = 0 } = request;
   const refuse = (message: string) => new Refusal("invalid_request", message);

@@ -13,7 +13,7 @@ import { holdVersions } from "./design";
 import { designStudy } from "./design-study";
 import { offerStudies } from "./leases";
 
-/** Returns its id. Its runs and the versions that it pins belong to a scenario of that id, which no list shows. */
+/** Returns the study's id. Its runs and pinned versions belong to a hidden scenario with the same id. */
 export async function createStudy(ctx: Context, request: StudyRequest): Promise<string> {
   const { design, pipeline, tasks, versions, unstored } = await designStudy(ctx, request);
   const { pipelineId } = await prepareSubmission(ctx, design.projectDir, pipeline, tasks);
@@ -45,7 +45,7 @@ export async function createStudy(ctx: Context, request: StudyRequest): Promise<
   return id;
 }
 
-/** Rookery's own share of a task, beside what it was measured to take. A run of its own costs that much more than a batch. */
+/** Rookery's overhead per task in a batch, per task in its own run, and per study, on top of the measured task time. */
 const [BATCHED_MS, RUN_MS, START_MS] = [2, 10, 2000];
 
 export async function planStudy(ctx: Context, request: StudyRequest): Promise<StudyPlan> {
@@ -55,7 +55,7 @@ export async function planStudy(ctx: Context, request: StudyRequest): Promise<St
   const durations = await lastDurations(ctx, pipeline.name, each);
   const costs = [...varied].map(([task, { points, isBatched }]) => {
     const lastMs = durations.get(task.name) ?? Number.NaN;
-    // In a batch a task does without the start of a process, which is most of what a short one was measured to take.
+    // A batched task needs no process start, which is most of the measured time of a short task.
     const ms = isBatched ? Math.max(0, lastMs - 5 * RUN_MS) + BATCHED_MS : lastMs + RUN_MS;
     return Math.min(points, design.trials) * ms;
   });

@@ -10,7 +10,9 @@ import { dateColumns } from "@/server/tables/date-columns";
 import type { Factor } from "./design";
 import type { Base } from "./read-base";
 
-/** A back-test cuts its tables off with rules, so each cut-off is keyed, cached and run like any scenario with rules. */
+/**
+ * A back-test cuts off its tables with rules, so each cut-off is keyed, cached and run like any scenario with rules.
+ */
 
 const refuse = (why: string) => new Refusal("invalid_value", `time: ${why}.`);
 
@@ -44,7 +46,7 @@ export async function cutoffFactors(
 
 const TIME_NAME = /(^|[_ ])(date|day|week|month|period|quarter|year|time)$/i;
 
-/** How an input that is not cut off may hold the future, if it may. */
+/** How an input that is not cut off may leak future data, if it may. */
 async function riskOf(base: Base, { name, type }: NodeDef, firstCutoff: string): Promise<string | undefined> {
   if (type === "file") return "a file cannot be cut off. If it has dated rows, the future leaks in";
   const { table } = (await base.table(name)) ?? {};
@@ -61,7 +63,9 @@ async function riskOf(base: Base, { name, type }: NodeDef, firstCutoff: string):
   );
 }
 
-/** Refuses a cut that does not reach the forecast, and warns of the other dated tables that the forecast sees in full. */
+/**
+ * Rejects a cut that does not affect the forecast, and warns about other dated tables that the forecast sees in full.
+ */
 export async function leakWarnings(
   pipeline: PipelineDef,
   base: Base,

@@ -33,7 +33,7 @@ import { Base } from "./read-base";
 import { ruleFactors } from "./rule-factors";
 import { questionOf } from "./study-words";
 
-/** A study that has been checked. `versions` are all that it pins, and `unstored` those that are not in Postgres yet. */
+/** A validated study. `versions` are all that it pins, and `unstored` are those that are not in Postgres yet. */
 export type Designed = {
   design: Omit<Design, "pipelineId">;
   pipeline: PipelineDef;
@@ -44,7 +44,7 @@ export type Designed = {
 
 async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }: StudyRequest): Promise<Factor[]> {
   const factors: Factor[] = [];
-  // In the pipeline's order, so that the same question is the same study however it is written.
+  // Use the pipeline's order, so that the same question gives the same study however it is written.
   const place = (name: string) => pipeline.nodes.indexOf(inputNamed(pipeline, splitField(name)[0]));
   const inOrder = Object.entries(inputs).sort(([a], [b]) => place(a) - place(b) || (a < b ? -1 : 1));
   refuseOverlap(Object.keys(inputs));
@@ -57,7 +57,7 @@ async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }:
     const distribution =
       "choices" in given ? { ...given, choices: given.choices.map((each) => stringifyExact(each)) } : given;
     const baseValue = field ? field.value : await base.value(own);
-    // Nothing declares a field an integer. So it is one only if the question too is all in whole numbers.
+    // A field has no declared type, so it counts as an integer only if the question also uses only whole numbers.
     const isWhole = field?.isWhole === true && Object.values(given).flat().every(Number.isInteger);
     factors.push({
       node: holder,
@@ -93,7 +93,7 @@ async function differingFactors(pipeline: PipelineDef, names: string[], bases: B
   return factors;
 }
 
-/** Checks a request against the project and the base as they are now. It stores nothing but copies of source files. */
+/** Validates a request against the current project and base scenario. Stores nothing except copies of source files. */
 export async function designStudy(ctx: Context, request: StudyRequest): Promise<Designed> {
   checkRequest(request);
   const { kind, seed, goal, constraints, correlations } = request;

@@ -15,29 +15,40 @@ import type { Study, Transaction, Version } from "@/server/platform/database";
 import type { Origin } from "@/server/project/own-copy";
 import { storedText } from "@/server/versions/value-versions";
 
-/** One thing that a study varies. */
+/** One input that a study varies. */
 export type Factor = {
   node: string;
   /** For one field of the node: its key, and whether it draws whole numbers. */
   field?: { key: string; isWhole: boolean };
-  /** Its choices are exact JSON texts. */
+  /** The distribution's choices are exact JSON texts. */
   distribution?: Distribution;
-  /** The base's value, where it has one. */
+  /** The base scenario's value, if it has one. */
   baseValue?: Json;
-  /** For `explain`: the two scenarios' versions, or null where one leaves the node to its task, and what to call them. */
+  /**
+   * For `explain`: the two scenarios' versions, or null if a scenario leaves the node to its task, and how to show
+   * them.
+   */
   sides?: { versionId: string | null; shown: Json }[];
-  /** For `explain`, where the node is a table's rules: the names of those that this factor takes from a side, and what to call them. */
+  /**
+   * For `explain`, if the node is a table's rules: the names of the rules that this factor takes from a side, and their
+   * label.
+   */
   rules?: { label: string; names: string[] };
-  /** For `backtest`, where the node is a table's rules: the column by which the table is cut off, and at which days. */
+  /** For `backtest`, if the node is a table's rules: the column by which the table is cut off, and the cut-off days. */
   cut?: DateColumn & { days: string[] };
 };
 
-/** A trial's place along each factor: a number, or the index of a choice or a side. Null is the base's own value. */
+/**
+ * A trial's position along each factor: a number, or the index of a choice or a side. Null means the base's own value.
+ */
 export type Point = (number | null)[];
 
-/** What the two scenarios of `explain` had answered. */
+/** The stored results of the two scenarios that `explain` compares. */
 export type StoredAnswers = {
-  /** The base's and the other's. One is null if that scenario has no answer of its own, and is computed like a mix. */
+  /**
+   * The base's value and the other's. A value is null if that scenario has no result of its own, and is then computed
+   * like a mix of inputs.
+   */
   values: (number | null)[];
   /** Whether both came from the same code, settings and packages, and read the same files. */
   isSameCode: boolean;
@@ -45,20 +56,20 @@ export type StoredAnswers = {
   files: string[];
 };
 
-/** All that is fixed when a study is asked for. It is stored as JSON text. */
+/** Everything that is fixed when a study is requested. It is stored as JSON text. */
 export type Design = Origin &
   Pick<StudyRequest, "kind" | "seed" | "goal" | "constraints" | "scenario" | "other" | "correlations"> & {
     target?: number;
     targetScenario?: { id: string; name: string };
     /** For `backtest`. It is measured once, on all data. */
     actual?: Measure;
-    /** What was found when the study was asked for, and goes into its result. */
+    /** Warnings found when the study was requested, which are added to its result. */
     warnings?: string[];
     name: string;
     pipelineId: string;
     date: string;
     trials: number;
-    /** The output, then those that have constraints. */
+    /** The output, followed by the measures that have constraints. */
     measures: Measure[];
     factors: Factor[];
     /** The base's version ids by node. */
@@ -67,11 +78,13 @@ export type Design = Origin &
     sourceIds?: string[];
     /** What 0.5.0 stored instead: the names of those nodes, in the base alone. */
     sources?: string[];
-    /** For `explain`. Studies of releases before 0.8.0 have none, and took the inputs of their own day. */
+    /**
+     * For `explain`. Absent in studies from releases before 0.8.0, which used the inputs at the time of the request.
+     */
     answers?: StoredAnswers;
   };
 
-/** What the first worker adds: the code that all trials run, and the version ids of the outputs that they share. */
+/** Added by the first worker: the code that all trials run, and the version ids of the outputs that they share. */
 export type StudySetup = {
   recipes: Record<string, Recipe>;
   made: Hashes;
@@ -106,8 +119,8 @@ export function nameOf({ node, field, rules, cut }: Factor): string {
 }
 
 /**
- * Whether every trial sets the node, so that the base's own value plays no part. A tornado's trials keep the base's
- * value of all inputs but one, and a field is set in the base's value.
+ * Whether every trial sets the node, so that the base's own value is unused. This is not so for a tornado, whose trials
+ * keep the base's value of all inputs but one, or for a field, which is set within the base's value.
  */
 export const isAlwaysSet = ({ kind, factors }: Pick<Design, "kind" | "factors">, name: string) =>
   kind !== "tornado" && factors.some(({ node, field, distribution }) => node === name && distribution && !field);
@@ -119,13 +132,16 @@ export const measuredNodes = ({ measures, actual }: Pick<Design, "measures" | "a
 export const drawsWholeNumbers = (pipeline: PipelineDef, { node, field }: Factor) =>
   field ? field.isWhole : nodeNamed(pipeline, node).type === "integer";
 
-/** For a factor with a distribution. Undefined where the trial keeps the base's value. */
+/** For a factor with a distribution. Undefined if the trial keeps the base's value. */
 function valueAt({ distribution }: Factor, place: number | null | undefined): GivenValue | undefined {
   if (place === null || place === undefined || !distribution) return undefined;
   return "choices" in distribution ? parseExact(String(distribution.choices[place])) : place;
 }
 
-/** By node, the values that a trial sets. `versions` has, by id, those of the base, in which a field is changed, and of the sides. */
+/**
+ * The values that a trial sets, by node. `versions` has, by id, the sides' versions and the base's, to which fields are
+ * applied.
+ */
 export function nodeValuesAt(
   pipeline: PipelineDef,
   { factors, pins }: Pick<Design, "factors" | "pins">,
@@ -165,10 +181,10 @@ export function shownAt(factor: Factor, place: number | null | undefined): Json 
 export const valuesAt = ({ factors }: Design, point: Point): Record<string, Json> =>
   Object.fromEntries(factors.map((factor, n) => [nameOf(factor), shownAt(factor, point[n])]));
 
-/** Begins the names under which a study holds its sample of results. See evidence.ts. */
+/** The prefix of the node names under which a study holds its sample of results. See evidence.ts. */
 export const SAMPLE_PREFIX = "read ";
 
-/** Keeps versions from being cleared away for as long as the study is there, as nodes of the scenario that holds it. */
+/** Protects versions from clean-up for as long as the study exists, by making them nodes of its hidden scenario. */
 export async function holdVersions(db: Transaction, studyId: string, ids: Hashes): Promise<void> {
   const data = Object.entries(ids).map(([name, versionId]) => ({ owner: studyId, name: `~${name}`, versionId }));
   await db.node.createMany({ data, skipDuplicates: true });

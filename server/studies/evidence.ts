@@ -5,9 +5,12 @@ import { jsonb } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { type OpenStudy, SAMPLE_PREFIX } from "./design";
 
-/** A study has too many results to judge them all at each request. These few are enough to tell whether it is stale. */
+/**
+ * A study has too many results to validate on each request. The few collected here are enough to tell whether it is
+ * stale.
+ */
 
-/** One result for each distinct set of things that a task read. The study holds them against clean-up. */
+/** One result for each distinct read set of a task. The study protects them from clean-up. */
 export async function sampledResults({ db }: Context, { id }: OpenStudy): Promise<FullResult[]> {
   const samples = await db.node.findMany({
     where: { owner: id, name: { startsWith: `~${SAMPLE_PREFIX}` } },
@@ -16,7 +19,7 @@ export async function sampledResults({ db }: Context, { id }: OpenStudy): Promis
   return samples.flatMap(({ version }) => version?.result ?? []);
 }
 
-/** The results that trials used, and whose keys have been computed again since with other content. */
+/** The results that trials used, and whose keys have since been recomputed with different content. */
 export async function recomputedResults(
   { db }: Context,
   { id, createdAt, prepared }: OpenStudy,

@@ -12,11 +12,11 @@ import { sumInScenario } from "./measures";
 import type { Base } from "./read-base";
 
 /**
- * `explain` runs today's code on mixes of two scenarios' inputs, but it must account for the answers that they really have.
- * These may have come from other code, and what the inputs then leave over is a part of its own.
+ * `explain` runs the current code on mixes of two scenarios' inputs, but it must account for their stored results.
+ * Those may have come from other code, so whatever the inputs do not explain is reported as a separate part.
  */
 
-/** Smaller remainders than this, relative to the answers, are the rounding of floats. */
+/** A smaller remainder than this, relative to the results, is floating-point rounding. */
 const NOISE = 1e-9;
 
 function allButInputs({ parts, loaded, readsId }: Result): string {
@@ -24,7 +24,7 @@ function allButInputs({ parts, loaded, readsId }: Result): string {
   return hashOf([recipe, loaded, readsId]);
 }
 
-/** `ids` are those of the bases' scenarios. A pipeline's defaults have none. */
+/** `ids` are the ids of the bases' scenarios. A base made of a pipeline's defaults has none. */
 export async function storedAnswers(
   ctx: Context,
   bases: Base[],
@@ -60,7 +60,7 @@ function codeNote({ isSameCode, files }: StoredAnswers): string {
     : "Beside their inputs, the answers differ in a task's definition, settings or packages, or in other data that it read.";
 }
 
-/** The result of the mixes, with its ends replaced by the stored answers, and its parts still adding up. */
+/** The study's result with its endpoints replaced by the stored results, adjusted so that its parts still add up. */
 export function withStoredAnswers(result: StudyResult, answers: StoredAnswers): StudyResult {
   const { base: mixedBase, other: mixedOther, parts = {} } = result;
   if (typeof mixedBase !== "number" || mixedOther === undefined) return result;

@@ -6,16 +6,16 @@ import { jsonb, type Study } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { type OpenStudy, opened } from "./design";
 
-/** One worker at a time directs a study: it asks for trials, and ends it. It holds the study under a lease. */
+/** One worker at a time directs a study, under a lease. The director requests the trials and ends the study. */
 
-/** Delivers the studies that no worker directs, or only this one. */
+/** Queues the studies that have no director, or only the one with this id. */
 export async function offerStudies({ db, queue }: Context, id?: string): Promise<void> {
   const waiting = await db.$queryRaw<{ id: string; lease: number }[]>`SELECT id, lease FROM "Study"
     WHERE status IN ('queued', 'running') AND coalesce("leaseExpiresAt" < now(), true) AND id = coalesce(${id ?? null}, id) ORDER BY seq`;
   await queue.deliver(waiting.map(({ id, lease }) => ({ lane: "studies", id, dedupe: `${id}-${lease}` })));
 }
 
-/** Undefined if it has ended, or has a director. */
+/** Undefined if the study has ended, or already has a director. */
 export async function claimStudy({ db }: Context, id: string, leaseMs: number): Promise<OpenStudy | undefined> {
   const [row] = await db.$queryRaw<Study[]>`
     UPDATE "Study" SET status = 'running', lease = lease + 1, "leaseExpiresAt" = now() + ${leaseMs} * interval '1 millisecond'
@@ -24,7 +24,7 @@ export async function claimStudy({ db }: Context, id: string, leaseMs: number): 
   return row && opened(row);
 }
 
-/** False once it has ended, or another worker has taken it over. With 0 it is given up. */
+/** False once the study has ended, or another worker has taken it over. A `leaseMs` of 0 releases the lease. */
 export async function renewStudy({ db }: Context, { id, lease }: OpenStudy, leaseMs: number): Promise<boolean> {
   const renewed =
     await db.$executeRaw`UPDATE "Study" SET "leaseExpiresAt" = now() + ${leaseMs} * interval '1 millisecond'
@@ -34,11 +34,13 @@ export async function renewStudy({ db }: Context, { id, lease }: OpenStudy, leas
 
 type Ending = { status: "completed"; result: object } | { status: "failed"; error: string } | { status: "canceled" };
 
-/** One that has ended stays as it is. Its runs are canceled, and then removed: the trials have all that they gave. */
+/**
+ * An ended study is left unchanged. Its runs are canceled and then removed, because the trials hold all their results.
+ */
 export async function endStudy(ctx: Context, id: string, ending: Ending): Promise<void> {
   const { db } = ctx;
   await db.$transaction(async (tx) => {
-    // Whoever adds a run to it holds this lock, so none comes after those that are canceled below.
+    // Adding a run to the study takes this lock too, so no run can be added after the cancellation below.
     await lockScenario(tx, id);
     const { count } = await tx.study.updateMany({
       where: { id, status: { in: ACTIVE } },

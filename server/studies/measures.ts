@@ -20,11 +20,11 @@ import type { Table } from "@/server/tables/table";
 import { storedValue } from "@/server/versions/value-versions";
 import type { Base } from "./read-base";
 
-/** The numbers that a study asks about. */
+/** The numbers that a study measures. */
 
 export type ColumnSum = { total: number; groups?: GroupSum[] };
 
-/** The output, then those that have constraints, and for a back-test the actuals. */
+/** The output, then the measures that have constraints, and for a back-test the actuals. */
 export function measuresOf(pipeline: PipelineDef, { kind, output, where, by, constraints = {}, actual }: StudyRequest) {
   const maxGroups = by && (kind === "backtest" ? MAX_BACKTEST_GROUPS : MAX_BAND_GROUPS);
   function filtered(label: string): Measure {
@@ -42,7 +42,7 @@ export function measuresOf(pipeline: PipelineDef, { kind, output, where, by, con
   };
 }
 
-/** A table that has rules is measured with them applied, as its readers and the pages get it. */
+/** A table with rules is measured after applying them, which is how its readers and the pages see it. */
 export function afterRules(pipeline: PipelineDef, measure: Measure): Measure {
   const adjusted = adjustedName(measure.node);
   return pipeline.nodes.some(({ name }) => name === adjusted) ? { ...measure, node: adjusted } : measure;
@@ -63,7 +63,7 @@ export async function sumColumn(node: NodeDef, table: Table, measure: Measure): 
   return { total, groups: by && groups };
 }
 
-/** The sum in the table that the scenario's answers came from. */
+/** The sum in the table that the scenario's results were computed from. */
 export async function sumInScenario(ctx: Context, id: string, measure: Measure): Promise<number> {
   const opened = await openNode(ctx, await answeredRef(ctx, { id, node: measure.node }));
   return (await sumColumn(opened.node, await tableIn(ctx, opened), measure)).total;
@@ -81,7 +81,7 @@ export async function targetOf(ctx: Context, { target }: StudyRequest, measure: 
   return { target: value, targetScenario: { id, name } };
 }
 
-/** Where the base has run, a key or a column that is not there is found now and not by every trial. */
+/** If the base has run, reports a missing key or column now, instead of in every trial. */
 export async function checkMeasure(base: Base, measure: Measure): Promise<void> {
   const found = measure.sum && (await base.table(measure.node));
   if (found) await sumColumn(found.node, found.table, measure);

@@ -21,13 +21,13 @@ import { intactListing, isIntact, isPointer, misfit, tokenOf } from "@/server/ve
 
 type BaseScenario = Holder & { name?: string; pipelineId?: string; lastRunId?: string | null };
 
-/** What a study takes from a scenario. */
+/** The inputs and results that a study takes from its base scenario. */
 export class Base {
   /** The versions of defaults, fields and rules, which are not in Postgres yet. */
   readonly unstored: Version[] = [];
-  /** What its runs last gave, by node. */
+  /** The latest outputs of the scenario's runs, by node. */
   readonly outputs = new Map<string, HeldVersion>();
-  /** Present if the base is a stored answer with the inputs that it came from: the results that led to it. */
+  /** Present if the base is a stored result with the inputs that it was computed from: the results that led to it. */
   results?: Result[];
   private readonly held = new Map<string, HeldVersion>();
   private readonly problems = new Map<string, string>();
@@ -39,7 +39,7 @@ export class Base {
     private readonly projectDir: string,
   ) {}
 
-  /** With `answer`, which names an output, the inputs are those that the scenario's value of it was computed from. */
+  /** If `answer` names an output, uses the inputs that the scenario's value of that output was computed from. */
   static async read(
     ctx: Context,
     pipeline: PipelineDef,
@@ -85,7 +85,8 @@ export class Base {
       else if (await this.isAtPath(name, version)) this.versions.set(name, version);
       else this.held.set(name, version);
     }
-    // A database has moved on. A query that takes values must be asked again, since it differs between the mixes.
+    // A database may have changed since, so use the stored rows. A query with parameters must run again, because it
+    // differs between the mixes.
     for (const node of this.pipeline.nodes.filter(
       (each) => isInDatabase(each) && !written.has(each.name) && !each.bound,
     )) {
@@ -94,7 +95,7 @@ export class Base {
     }
   }
 
-  /** Whether the input still follows its path, and that still has this version. */
+  /** Whether the input is still read from its path, and the path still holds this version. */
   private async isAtPath(name: string, version: Version): Promise<boolean> {
     const node = nodeNamed(this.pipeline, name);
     if (version.origin !== "source" || this.held.has(name) || !node.path) return false;
@@ -104,7 +105,7 @@ export class Base {
 
   ruledTables = () => [...this.held.keys()].flatMap((name) => tableOfStep(name) ?? []);
 
-  /** Whether the node has a content of its own, in place of a task, a path or a default. */
+  /** Whether the node has its own content, instead of getting it from a task, a path or a default. */
   isGiven = (name: string) => this.held.has(name);
 
   /** The version that a run would pin now. Undefined for a node that a task or a database fills, or that is empty. */

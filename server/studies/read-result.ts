@@ -16,7 +16,7 @@ function isBaseOutside({ distribution = { choices: [] }, baseValue }: Factor): b
   );
 }
 
-/** Widest first, by all that is known of each: its two ends and the base. A bar with a failed end may be wider than that. */
+/** Sorts the bars widest first, by their two ends and the base. A bar with a failed end may really be wider. */
 function ranked(bars: Bar[], base: Result["base"], factors: Factor[]): Bar[] {
   return bars
     .map((bar) => {
@@ -31,11 +31,11 @@ function ranked(bars: Bar[], base: Result["base"], factors: Factor[]): Bar[] {
     .sort((a, b) => b.span - a.span || Number(hasFailedEnd(b)) - Number(hasFailedEnd(a)));
 }
 
-/** Releases before 0.7.0 stored no `jump`, and one extreme trial could make them call any output 0. */
+/** Releases before 0.7.0 stored no `jump`, and one extreme trial could make them treat any output as 0. */
 const isFalselyReached = ({ reached, jump, output = 0 }: Result, target?: number) =>
   reached && jump === undefined && target === 0 && Math.abs(output) >= 0.005;
 
-/** A study's result by today's rules, whichever release stored it. */
+/** A study's result, interpreted by the current rules whichever release stored it. */
 export function resultOf({ result: text, design }: OpenStudy): Result | null {
   const result: Result | null = JSON.parse(text ?? "null");
   if (result?.bars) return { ...result, bars: ranked(result.bars, result.base, design.factors) };

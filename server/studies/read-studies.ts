@@ -37,7 +37,7 @@ function summaryView({
   };
 }
 
-/** All that a list says of a study, and what its sentence is made from. */
+/** Everything that a list shows of a study, including the data for its summary sentence. */
 async function answerView(ctx: Context, study: OpenStudy, pipeline: PipelineDef) {
   const { scenario, other, target, targetScenario, goal, constraints, correlations, measures, actual, factors } =
     study.design;
@@ -86,7 +86,7 @@ export async function listStudies(
   };
 }
 
-/** Messages that differ only in their numbers are one cause. */
+/** Messages that differ only in their numbers count as one cause. */
 export async function causesOf({ db }: Context, id: string): Promise<StudyView["failures"]> {
   return db.$queryRaw`SELECT min(error) AS message, count(*)::int AS trials FROM "Trial" WHERE "studyId" = ${id} AND status = 'failed'
     GROUP BY regexp_replace(error, '-?[0-9][0-9.e+-]*', '', 'g') ORDER BY 2 DESC, 1 LIMIT ${SHOWN_CAUSES}`;
@@ -114,7 +114,7 @@ export async function awaitStudy(ctx: Context, id: string, signal: AbortSignal):
   });
 }
 
-/** Its trials go with it. Results stay in the cache until clean-up finds them unused. */
+/** Deletes the trials too. Results stay in the cache until clean-up finds them unused. */
 export async function deleteStudy(ctx: Context, id: string): Promise<StudySummary> {
   const study = await openStudy(ctx.db, id);
   if (!hasEnded(study.status)) throw new Refusal("conflict", "The study is running. Cancel it, then delete it.");

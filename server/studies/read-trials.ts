@@ -76,11 +76,11 @@ export async function countTrials(
   return counts ?? { trials: 0, above: 0 };
 }
 
-/** Its size does not grow with the trials. */
+/** The data for a study's chart. Its size does not grow with the number of trials. */
 export async function getStudyPicture(ctx: Context, id: string): Promise<StudyPicture> {
   const { design, done, failed, result } = await openStudy(ctx.db, id);
   const best: number = JSON.parse(result ?? "{}").trial ?? 0;
-  // Of a search every nth trial is drawn. Other studies draw theirs at random already.
+  // For a search, plot every nth trial. Other studies' trials are already in random order.
   const step = design.kind === "seek" || design.kind === "optimize" ? Math.ceil((done + failed + 1) / MAX_DRAWN) : 1;
   const rows = await ctx.db.$queryRaw<
     Trial[]

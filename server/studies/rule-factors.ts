@@ -6,7 +6,7 @@ import { counted } from "@/server/domain/wording";
 import type { Version } from "@/server/platform/database";
 import type { Factor } from "./design";
 
-/** With more differing edits of single cells than this, they are one part together. */
+/** If more single-cell edits than this differ, they are combined into one part. */
 const MAX_SINGLE_EDITS = 8;
 
 /** For `explain`: a factor for each rule in which two scenarios' rules for a table differ. */
@@ -19,7 +19,7 @@ export function ruleFactors(table: NodeDef, node: string, versions: Version[]): 
   const differing = all.filter((name) => JSON.stringify(base.get(name)) !== JSON.stringify(other.get(name)));
   const isEdit = (name: string) => isCellEdit((other.get(name) ?? base.get(name)) as Rule, table.primaryKey);
   const areEditsJoined = differing.filter(isEdit).length > MAX_SINGLE_EDITS;
-  // Where the rules that both have are in another order, no mix of them would lead from one scenario to the other.
+  // If the shared rules are in a different order, no mix of them leads from one scenario to the other.
   const [first, second] = sides.map((side) =>
     [...side.keys()].filter((name) => base.has(name) && other.has(name)).join("."),
   );

@@ -10,8 +10,8 @@ import type { Draft } from "@/server/versions/versions";
 export type Computed = { key: string; parts: KeyParts; outputs: Draft[]; notes: string[]; tookMs: number };
 
 /**
- * Puts a batch's results into the cache that scenarios use, in one statement. Each counts as having read everything that the
- * batch read. They belong to no computation, and take their ranks from the sequence that numbers computations.
+ * Stores a batch's results in the cache that scenarios use, in one statement. Each counts as having read everything
+ * that the batch read. They belong to no computation, and take their ranks from the sequence that numbers computations.
  */
 export async function storeResults({ db, now }: Context, computed: Computed[], audit: Audit): Promise<FullResult[]> {
   const { columns, insertReads } = auditRow(audit);

@@ -17,7 +17,7 @@ import { type Factor, isAlwaysSet, nameOf, type OpenStudy, sideIdsOf } from "./d
 import { Base } from "./read-base";
 import { displayOfFactor } from "./study-words";
 
-/** What a study asked, in words, and whether its scenarios still have the inputs that it was asked about. */
+/** Describes a study's question in words, and checks whether its scenarios still have the inputs that it used. */
 
 const MAX_LISTED_CHOICES = 20;
 const MAX_VALUE_LENGTH = 5000;
@@ -25,7 +25,7 @@ const MAX_VALUE_LENGTH = 5000;
 function textOf(pipeline: PipelineDef, name: string, value: unknown): string {
   if (typeof value !== "number") return typeof value === "string" ? value : JSON.stringify(value);
   const display = labelledInput(pipeline, name);
-  // What was asked is shown whole, since a rounded bound would be another question.
+  // The question's numbers are shown exactly, because a rounded bound would be a different question.
   return formatWith(value, display, exactStyleOf(value, display));
 }
 
@@ -65,7 +65,7 @@ function fixedText(pipeline: PipelineDef, name: string, version: Version): strin
       .flat()
       .join(", ");
   const text = textOf(pipeline, name, value);
-  // It is not cut short, since a report could then not find a secret in it.
+  // Do not truncate the text, because a report could then not find and mask a secret in it.
   return text.length > MAX_VALUE_LENGTH ? "a large value" : text;
 }
 
@@ -96,7 +96,7 @@ async function changedInputs(
   )) {
     const factor = factors.find((each) => each.node === node.name);
     const then = versions.get((factor?.sides ? factor.sides[side]?.versionId : pins[node.name]) ?? "");
-    // A file at a path is judged with the study's own staleness.
+    // A file at a path is covered by the study's own staleness check.
     if (!base.isGiven(node.name) && (!then || then.origin === "source")) continue;
     const now = await base.version(node.name).catch(unlessRefused);
     if ((now && tokenOf(now)) !== (then && tokenOf(then))) changed.push(labelOf(node));

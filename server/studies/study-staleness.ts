@@ -21,7 +21,9 @@ import { recomputedResults, sampledResults } from "./evidence";
 const SHARED_LIBRARIES =
   "it was computed in a batch by Rookery 0.5.0, which could let one call of a function affect the next";
 
-/** Why a scenario with the study's inputs would not read the same now. `before` is the pipeline that the study ran. */
+/**
+ * Why a scenario with the study's inputs would now read different inputs. `before` is the pipeline that the study ran.
+ */
 async function inputChange(project: ProjectState, before: PipelineDef, design: Design, versions: Map<string, Version>) {
   const { pipeline } = project.scope;
   const [wasWritten, isWritten] = [producers(before.tasks), producers(pipeline.tasks)];
@@ -43,7 +45,7 @@ async function inputChange(project: ProjectState, before: PipelineDef, design: D
   return undefined;
 }
 
-/** Why the same question would not get the same trials now. The study's results are judged as a scenario's are. */
+/** Why the same question would now get different trial results. The study's results are validated like a scenario's. */
 export async function whyStale(ctx: Context, study: OpenStudy): Promise<string | undefined> {
   const { id, design, failed } = study;
   const { recipes = {}, made = {}, sharedLibraries } = study.prepared ?? {};
@@ -75,7 +77,7 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
   const change = await inputChange(project, before, design, versions);
   if (change) return change;
 
-  // A table that differs between trials has no single verdict, so its token is one that matches none.
+  // A table that differs between trials has no single verdict, so it gets a token that matches none.
   const tokenIn = (name: string) => {
     const version = design.factors.some(({ node }) => node === name) ? undefined : versions.get(shared[name] ?? "");
     return version && tokenOf(version);

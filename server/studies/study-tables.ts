@@ -8,7 +8,7 @@ import { openScenario } from "@/server/nodes/open-scenario";
 import { columnRoles } from "@/server/tables/breakdown/column-roles";
 import { dateColumns } from "@/server/tables/date-columns";
 
-/** What a form can offer of a scenario's tables. One that is empty or cannot be read is left out. */
+/** The scenario's tables that a study form can offer. Empty and unreadable tables are omitted. */
 export async function listStudyTables(ctx: Context, id: string): Promise<StudyTable[]> {
   const { pipeline } = await openScenario(ctx, id);
   const found: StudyTable[] = [];

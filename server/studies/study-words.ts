@@ -15,7 +15,7 @@ export function displayOfMeasure(pipeline: PipelineDef, label: string) {
 export const displayOfFactor = (pipeline: PipelineDef, factor: Factor): Display & { title: string } =>
   factor.cut ? { title: `Cut-off of ${nameOf(factor)}` } : displayOf(labelledInput(pipeline, nameOf(factor)));
 
-/** The question that a study asks, which is its name unless it is given one. */
+/** The question that a study asks, which is also its default name. */
 export function questionOf(
   pipeline: PipelineDef,
   { kind, output, target = 0, goal, by }: Pick<StudyView, "kind" | "output" | "target" | "goal" | "by">,
@@ -38,10 +38,10 @@ type AnsweredStudy = Pick<
   "kind" | "output" | "target" | "goal" | "constraints" | "displays" | "result" | "trials"
 >;
 
-/** How to write a study's names and numbers in a sentence. */
+/** Helpers for writing a study's names and numbers in a sentence. */
 function wordsFor({ output, displays }: AnsweredStudy) {
   const titleOf = (name: string) => displays[name]?.title ?? name;
-  /** With enough digits to tell it from the values in `among`. */
+  /** Formats a value with enough digits to distinguish it from those in `among`. */
   function shown(value: Json | undefined, name = output, among: unknown[] = []): string {
     if (typeof value !== "number") return clipped(typeof value === "string" ? value : JSON.stringify(value), 40);
     const { extraDigits } = distinctStyleOf([value, ...among], displays[name]);

@@ -16,7 +16,7 @@ import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
 import { nodeValuesAt, openStudy, type Point, sideIdsOf } from "./design";
 
-/** Returns the id of a new scenario with the study's base and a trial's values. It changes no input that others share. */
+/** Creates a scenario with the study's base and a trial's values, and returns its id. Changes no shared input. */
 export async function createTrialScenario(
   ctx: Context,
   studyId: string,
@@ -53,7 +53,7 @@ export async function createTrialScenario(
     const isShared = ownerOf(row, pipeline, node) !== row.id;
     const put = { owner: row.id, node: node.name, isOverride: isShared || isFilledByRuns(pipeline, node) };
     if (value !== undefined) return [{ ...put, content: valueDraft(node, value) }];
-    // What came from a path, or is what everyone has now, is left to follow that.
+    // An input that came from a path, or equals the current shared value, keeps following that source.
     const usual = isShared
       ? (slotOf(row, node, pipeline)?.version?.fingerprint ??
         (node.default !== undefined && valueDraft(node, node.default).fingerprint))

@@ -15,10 +15,11 @@ export type TrialEnd = { number: number; resultIds?: string[] } & (
 
 const INSERTED_AT_ONCE = 5000;
 
-/** Adds trials and queues them. False if a director before this one asked for other points under these numbers. */
+/** Adds trials and queues them. False if an earlier director requested different points under these numbers. */
 export async function addTrials({ db }: Context, study: OpenStudy, first: number, points: Point[]): Promise<boolean> {
   const { id: studyId, pipelineName, design } = study;
-  // Studies that vary the same inputs take turns at equal points, so that the later one finds the results in the cache.
+  // Studies that vary the same inputs never compute equal points concurrently, so the later one finds the results
+  // cached.
   const varied = [pipelineName, ...design.factors.map(nameOf)].join(" ");
   for (let start = 0; start < points.length; start += INSERTED_AT_ONCE) {
     const texts = points.slice(start, start + INSERTED_AT_ONCE).map((point) => JSON.stringify(point));
@@ -38,7 +39,7 @@ export async function addTrials({ db }: Context, study: OpenStudy, first: number
   return true;
 }
 
-/** Asks as many workers' slots as could be of use to help. A slot that is helping already is not asked again. */
+/** Requests help from as many worker slots as could be useful. A slot that is already helping is not asked again. */
 export async function offerTrials(ctx: Context, studyId: string, waiting: number): Promise<void> {
   const length = Math.min(waiting, await slotsFor(ctx));
   await ctx.queue.deliver(
@@ -54,8 +55,8 @@ export async function trialsIn({ db }: Context, { ownerId, items }: Batch): Prom
 }
 
 /**
- * Records how some of a batch's trials ended, unless the lease was lost. The others are tried again after `pauseMs`.
- * `computed` is how often a task ran for the batch.
+ * Records how some of a batch's trials ended, unless the lease was lost. The others are retried after `pauseMs`.
+ * `computed` is the number of task executions for the batch.
  */
 export function endTrials(
   { db }: Context,
@@ -71,7 +72,7 @@ export function endTrials(
   }));
   const failed = ends.filter((end) => "error" in end).length;
   return db.$transaction(async (tx) => {
-    // The study's row is locked before its trials', as when it is canceled.
+    // Lock the study's row before its trials' rows, in the same order as canceling does.
     await tx.$executeRaw`SELECT FROM "Study" WHERE id = ${studyId} FOR NO KEY UPDATE`;
     if (
       !(await endBatch(
@@ -82,7 +83,8 @@ export function endTrials(
       ))
     )
       return false;
-    // An upsert finds each row by its key, whatever the planner believes about a table that has only just been filled.
+    // An upsert finds each row by its key, whatever the planner's statistics say about a table that has just been
+    // filled.
     await tx.$executeRaw`
       WITH ended AS (
         INSERT INTO "Trial" ("studyId", number, point, status, outputs, groups, error, tries, "resultIds")

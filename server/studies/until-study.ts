@@ -3,7 +3,7 @@ import { hasEnded } from "@/server/domain/status";
 import type { Notice } from "@/server/platform/notices";
 import { untilDone } from "@/server/platform/until-done";
 
-/** Asks `isDone` after each piece of news of the study or of one of its runs, until it says so or the signal fires. */
+/** Calls `isDone` after each notice about the study or one of its runs, until it returns true or the signal fires. */
 export function untilStudy(
   ctx: Context,
   id: string,

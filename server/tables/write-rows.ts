@@ -9,10 +9,13 @@ import { spellNonFinite } from "./read-rows";
 import type { Column } from "./table";
 import { writeQuery } from "./write-table";
 
-/** The type seen so far at one place in the rows. Undefined while there were only nulls. */
+/** The type seen so far at one position in the rows. Undefined while there were only nulls. */
 type Seen = string | { item: Seen } | { fields: Map<string, Seen> } | undefined;
 
-/** How an integer too large for a number reached the task. Among numbers it is one of them; alone it stays text. */
+/**
+ * A string of digits, which is how an integer too large for a number reaches a task. Mixed with numbers it counts as a
+ * number. Otherwise it stays text.
+ */
 const LARGE_DIGITS = "digits";
 
 const WIDER: Record<string, string> = {
@@ -69,7 +72,7 @@ function sqlType(seen: Seen): string {
   return `STRUCT(${[...seen.fields].map(([name, field]) => `${identifier(name)} ${sqlType(field)}`)})`;
 }
 
-/** Or why the column has none. */
+/** Returns the column's type, or an Error that says why it has none. */
 function inferredType(rows: readonly Record<string, unknown>[], name: string): string | Error {
   try {
     return sqlType(rows.reduce<Seen>((seen, row) => widen(seen, row[name], `the column ${name}`), undefined));

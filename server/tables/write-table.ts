@@ -17,7 +17,7 @@ import {
   type Table,
 } from "./table";
 
-/** Each column's dictionary, and each row of a group, is held in memory. */
+/** For wide tables, because each column's dictionary and each row of a row group is held in memory. */
 const WIDE_PARQUET = ["DICTIONARY_SIZE_LIMIT 0", "ROW_GROUP_SIZE 4096"];
 
 function copyOptions(format: PlainFormat, options: TableOptions): string[] {
@@ -47,8 +47,8 @@ function copyOptions(format: PlainFormat, options: TableOptions): string[] {
 }
 
 /**
- * Writes a query's rows as one file or, with `partitionBy`, as a folder. Returns the columns of durations that Parquet
- * has as microseconds: durations.ts says which, and what `keepsIntervals` does. `knownColumns` saves describing the query.
+ * Writes a query's rows as one file or, with `partitionBy`, as a folder. Returns the duration columns that were stored
+ * as microseconds. See durations.ts for those and for `keepsIntervals`. `knownColumns` saves describing the query.
  */
 export async function writeQuery(
   connection: DuckDBConnection,
@@ -73,7 +73,7 @@ export async function writeQuery(
   return durations;
 }
 
-/** One Parquet file for other programs, in which pandas and Spark see a duration as a duration. */
+/** One Parquet file for other programs, in which pandas and Spark recognize durations. */
 export async function writeForeignParquet(tables: Tables, table: Table, path: string): Promise<void> {
   const source = hasDurations(table) ? `${path}.plain` : path;
   const durations = await withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, source));
