@@ -9,7 +9,7 @@ import { Workspace } from "@/server/project/workspace";
 import { Deliveries } from "@/server/queue/queue";
 import { Store } from "@/server/store/store";
 
-/** What a process holds for as long as it lives. Every use case takes it first. */
+/** The services that a process holds for its lifetime. Every use case takes this as its first argument. */
 export type Context = {
   settings: Settings;
   db: Database;
@@ -18,18 +18,18 @@ export type Context = {
   queue: Deliveries;
   store: Store;
   workspace: Workspace;
-  /** Keys the hashes of what tasks read, so that none can be tested against a guess. */
+  /** The key for hashing what tasks read, so that no hash can be tested against a guess. */
   readsKey: string;
-  /** Who is recorded as the author of what is done. */
+  /** The user who is recorded as the author of changes. */
   actor: string;
   /** Present while serving a caller who is limited to some projects. `workspace` then has only those. */
   visible?: Visibility;
-  /** The clock by which results age. Leases go by the clock of Postgres. */
+  /** The clock by which results expire. Leases use the clock of Postgres. */
   now(): Date;
   close(): Promise<void>;
 };
 
-/** On loopback, whoever uses Rookery is whoever started it. */
+/** On loopback, every user counts as the one who started Rookery. */
 function localUser(): string {
   try {
     return userInfo().username;

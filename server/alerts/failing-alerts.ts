@@ -4,7 +4,7 @@ import { visiblePipelines } from "@/server/project/visibility";
 
 const MAX_LISTED = 50;
 
-/** The alerts whose last try failed, the latest first. */
+/** The alerts whose last try failed, latest first. */
 export async function failingAlerts(ctx: Context): Promise<WorkersView["failingAlerts"]> {
   const rows = await ctx.db.alert.findMany({
     where: { cause: { not: null }, pipelineName: visiblePipelines(ctx) },

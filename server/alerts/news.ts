@@ -8,14 +8,14 @@ import type { News } from "./webhook";
 
 type Told = Pick<News, "event" | "title" | "cause"> & { path: string };
 
-/** A sweep that still lacks scenarios after this long has broken off. */
+/** A sweep that still has scenarios to create after this long was interrupted. */
 const MAKING_MS = 5 * 60_000;
 
 export type EndedWatch = { id: string; kind: News["kind"]; pipelineName: string; dropAt: Date | null };
 
 /**
- * The watched things that have ended, or are gone. Those of `pipelines` come first, and among them the ones that no worker has
- * had to leave before, so that none can block the others.
+ * The watches whose subjects have ended or were deleted. Those of `pipelines` come first, and among them those that no
+ * worker has postponed before, so that none can block the others.
  */
 export function endedWatches({ db }: Context, pipelines: string[]): Promise<EndedWatch[]> {
   const isActive = sql`= ANY(${ACTIVE}::"RunStatus"[])`;
@@ -28,7 +28,7 @@ export function endedWatches({ db }: Context, pipelines: string[]): Promise<Ende
     ELSE false END ORDER BY "pipelineName" <> ALL(${pipelines}::text[]), "dropAt" NULLS FIRST LIMIT 100`;
 }
 
-/** The first error among these runs' jobs, and else the first warning. */
+/** The first error among these runs' jobs, or else the first warning. */
 async function troubleIn({ db }: Context, runs: Sql): Promise<{ error?: string; warning?: string }> {
   const [job] = await db.$queryRaw<{ task: string; message: string | null; note: string | null }[]>`
     SELECT task, error ->> 'message' AS message, note FROM "Job" WHERE "runId" IN (${runs})
@@ -120,7 +120,7 @@ const TELLERS: Record<News["kind"], (ctx: Context, id: string) => Promise<Told |
   },
 };
 
-/** Undefined for what was canceled or deleted, which someone did on purpose. */
+/** Undefined if the subject was canceled or deleted, which someone did on purpose. */
 export async function newsOf(
   ctx: Context,
   kind: News["kind"],
@@ -137,7 +137,7 @@ export async function newsOf(
     id,
     pipeline,
     title: `${pipeline}: ${title}`,
-    // A chat is no place for the rows of a table. The link leads to them.
+    // Table rows should not be posted to a chat. The link leads to them.
     cause: cause && withoutRows(cause),
     link: origin + path,
   };

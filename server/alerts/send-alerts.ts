@@ -11,24 +11,24 @@ import { type EndedWatch, endedWatches, newsOf } from "./news";
 import { bodyOf, type News, post, type Undelivered } from "./webhook";
 
 /**
- * A run, a sweep or a study of a project with `notify` gets a Watch as it is stored. Once it has ended, that becomes an Alert
- * for each webhook that wants it. An Alert stays until it has been taken, so each is sent at least once.
+ * A run, sweep or study of a project with `notify` gets a Watch when it is stored. Once it has ended, the Watch becomes
+ * an Alert for each subscribed webhook. An Alert is kept until the receiver accepts it, so each is sent at least once.
  */
 
 const FIRST_PAUSE_MS = 2000;
 const LONGEST_PAUSE_MS = 3_600_000;
-/** In all about a day. */
+/** The tries span about a day in total. */
 const MAX_TRIES = 35;
 const LONGEST_RETRY_AFTER_MS = 24 * 3_600_000;
 /** How long the Workers page lists an alert that was given up. */
 const LISTED_MS = 7 * 24 * 3_600_000;
-/** Longer than a try can take. After it, an alert whose worker died is tried again. */
+/** Longer than a try can take. After this, an alert whose worker died is tried again. */
 const CLAIM_MS = 30_000;
 /** How long a watch waits for a worker that has its project. */
 const UNHANDLED_MS = 24 * 3_600_000;
 const MAX_CAUSE_LENGTH = 1500;
 
-/** Its address is a secret, so no row holds it. */
+/** A webhook's URL is a secret, so rows store only its hash. */
 const idOf = ({ url }: Webhook) => sha256(url);
 
 const wants = ({ on }: Webhook, { event }: News) =>
@@ -43,7 +43,7 @@ async function raiseAlert(ctx: Context, { id, kind, pipelineName }: EndedWatch, 
     bodyOf({
       ...news,
       title: dataMaskFor(scope, found.pipeline)(news.title),
-      // Cut only now, since a secret that is cut short would not be found.
+      // Truncate after masking, because a truncated secret would not be found.
       cause: news.cause && clipped(mask(news.cause), MAX_CAUSE_LENGTH),
     });
   const webhooks = new Set(found.project.notify?.filter((each) => news && wants(each, news)).map(idOf));
@@ -55,7 +55,10 @@ async function raiseAlert(ctx: Context, { id, kind, pipelineName }: EndedWatch, 
   });
 }
 
-/** For a pipeline that none of `projects` has: whether it last ran in one of them that is valid, and so was taken out of it. */
+/**
+ * For a pipeline that none of `projects` has: whether it last ran in one of them that is valid, and so was removed from
+ * it.
+ */
 async function wasRemoved({ db }: Context, projects: Project[], pipelineName: string): Promise<boolean> {
   const last = await db.run.findFirst({
     where: { pipeline: { name: pipelineName } },
@@ -65,7 +68,9 @@ async function wasRemoved({ db }: Context, projects: Project[], pipelineName: st
   return projects.some(({ dir, problems }) => dir === last?.projectDir && problems.length === 0);
 }
 
-/** Another worker may have their project, or its YAML may be broken for now. So they stay for a while. */
+/**
+ * Another worker may have their project, or its YAML may be temporarily broken, so the watches are kept for a while.
+ */
 async function leaveForLater({ db, now }: Context, watches: EndedWatch[]): Promise<void> {
   const id = { in: watches.map((watch) => watch.id) };
   await db.watch.updateMany({ where: { id, dropAt: null }, data: { dropAt: new Date(Number(now()) + UNHANDLED_MS) } });
@@ -108,7 +113,7 @@ async function deliver(
   async function send(): Promise<Undelivered | undefined> {
     if (!project)
       return (await wasRemoved(ctx, projects, pipelineName)) ? undefined : { cause: "its project is not here" };
-    // One that was taken out of the YAML is not wanted any more.
+    // A webhook that was removed from the YAML gets no more alerts.
     return given && post(withVariables({ settings: ctx.settings, projectDir: project.dir }, given), id, body);
   }
   const failure = await send().catch((error): Undelivered => ({ cause: messageOf(error) }));
@@ -126,7 +131,7 @@ async function deliver(
     where: { id },
     data: { cause, isGivenUp, dueAt: after(isGivenUp ? LISTED_MS : pauseMs) },
   });
-  // The receiver has asked for a pause, which holds for its other alerts too.
+  // The receiver has asked for a pause, which applies to its other alerts too.
   if (askedMs > 0)
     await ctx.db.alert.updateMany({
       where: { pipelineName, webhook, isGivenUp: false, dueAt: { lt: after(askedMs) } },
@@ -134,7 +139,7 @@ async function deliver(
     });
 }
 
-/** Any number of workers may do this at once. */
+/** Any number of workers may call this concurrently. */
 export async function sendAlerts(ctx: Context): Promise<void> {
   await raiseAlerts(ctx);
   const now = ctx.now();

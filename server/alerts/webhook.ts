@@ -13,7 +13,10 @@ export type News = {
 
 const TIMEOUT_MS = 10_000;
 
-/** Slack reads `text`, Teams the card, and a program `data`. In neither chat can a name become a link or a mention. */
+/**
+ * Slack reads `text`, Teams reads the card, and a program reads `data`. In neither chat can a name become a link or a
+ * mention.
+ */
 export function bodyOf(news: News): string {
   const { title, cause, link } = news;
   const lines = [title, cause ?? []].flat();
@@ -22,7 +25,7 @@ export function bodyOf(news: News): string {
     $schema: "http://adaptivecards.io/schemas/adaptive-card.json",
     type: "AdaptiveCard",
     version: "1.2",
-    // Unlike a TextBlock, a TextRun is no Markdown.
+    // Unlike a TextBlock, a TextRun is not rendered as Markdown.
     body: lines.map((text) => ({ type: "RichTextBlock", inlines: [{ type: "TextRun", text }] })),
     actions: [{ type: "Action.OpenUrl", title: "Open in Rookery", url: link }],
   };
@@ -37,17 +40,20 @@ export function bodyOf(news: News): string {
   });
 }
 
-/** As Standard Webhooks says, where a secret is base64, with or without whsec_ before it. Any other is taken as it is. */
+/**
+ * Signs as Standard Webhooks specifies. A base64 secret, with or without the prefix whsec_, is decoded. Any other is
+ * used as it is.
+ */
 export function signatureOf(secret: string, id: string, seconds: number, body: string): string {
   const encoded = /^whsec_(.*)$|^((?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?)$/.exec(secret);
   const key = encoded ? Buffer.from(encoded[1] ?? encoded[2] ?? "", "base64") : secret;
   return `v1,${createHmac("sha256", key).update(`${id}.${seconds}.${body}`).digest("base64")}`;
 }
 
-/** `cause` leaves out the address, which is a secret. `isFinal` says that sending the same again cannot help. */
+/** `cause` omits the URL, which is a secret. `isFinal` means that retrying cannot help. */
 export type Undelivered = { cause: string; isFinal?: boolean; retryAfterMs?: number };
 
-/** These refusals say nothing against the request itself. */
+/** These statuses do not mean that the request itself is invalid. */
 const TEMPORARY_REFUSALS = [408, 409, 423, 425, 429];
 
 function undelivered({ status, headers }: Response): Undelivered {
@@ -60,7 +66,7 @@ function undelivered({ status, headers }: Response): Undelivered {
   };
 }
 
-/** Undefined if it was taken. */
+/** Undefined if the receiver accepted the alert. */
 export async function post(
   { url, secret }: { url: string; secret?: string },
   id: string,

@@ -18,7 +18,7 @@ import type { Handlers } from "./handler-types";
 
 export type AccessRoute = keyof typeof accessRoutes | keyof typeof signInRoutes;
 
-/** Only the routes that anyone may call are reached without a caller, and they do not use it. */
+/** Only public routes are reached without a caller, and they do not use `caller`. */
 export function accessHandlers(ctx: Context, caller: Caller, visitor: Visitor): Pick<Handlers, AccessRoute> {
   const done = () => ({});
   return {

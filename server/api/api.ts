@@ -30,7 +30,7 @@ import { variantHandlers } from "./variant-handlers";
 
 export type Api = (request: Request) => Response | Promise<Response>;
 
-/** Beside every change and every refusal of a role, these are in the audit trail. */
+/** Routes that are recorded in the audit trail, in addition to every change and every request rejected for its role. */
 const TAKING_OUT: string[] = [
   "download",
   "downloadSweep",
@@ -55,7 +55,7 @@ const CHANGING_NOTHING: string[] = [
   "warmSpark",
   "beginOidc",
 ] satisfies RouteName[];
-/** These change nothing, so their work is stopped when the client leaves. A change is always finished. */
+/** These routes change nothing, so their work is stopped when the client disconnects. A change is always finished. */
 const STOPPING_WITH_CLIENT: string[] = [
   "getRows",
   "getProfile",
@@ -78,7 +78,7 @@ const STOPPING_WITH_CLIENT: string[] = [
   "saveComparison",
   "compare",
 ] satisfies RouteName[];
-/** What nginx logs for a request whose client has left. Nobody receives it. */
+/** The status that nginx logs when the client has disconnected. Nobody receives it. */
 const CLIENT_LEFT = 499;
 
 function json(body: unknown, status: number, headers = new Headers()): Response {
@@ -95,7 +95,9 @@ function refuse(error: unknown): Response {
   );
 }
 
-/** What the path does not say of a change: what it made, or whom it is about. Never a value or a secret. */
+/**
+ * The details of a change that its path does not give: what it created, or whom it is about. Never a value or a secret.
+ */
 function detailsOf(...parts: unknown[]): string {
   const { id, email, role, action, only, parents } = Object.assign({}, ...parts);
   const followed = Array.isArray(parents) && parents.length > 0 && `parents ${parents.join(", ")}`;
@@ -103,7 +105,7 @@ function detailsOf(...parts: unknown[]): string {
   return [id, email, role, limit, action, followed].filter((each) => typeof each === "string").join(" ");
 }
 
-/** The keys, names and files that an edit is about. Never a value or a text. */
+/** The keys, names and files that an edit affects. Never a value or a text. */
 function editOf(...parts: unknown[]): string {
   const { set = {}, rename, duplicate, remove, name, path } = Object.assign({}, ...parts);
   const moves = Object.entries({ rename, duplicate, remove }).map(
@@ -174,12 +176,13 @@ async function serve(
     "Request",
   );
   const isOfNote = status === 403 || isRecorded;
-  // Strangers must not be able to fill the trail. Their sign-ins are in it, up to the limit on those.
+  // Unauthenticated callers must not be able to fill the audit trail. Their sign-in attempts are recorded, up to the
+  // rate limit.
   const isKnown =
     (caller ?? signedIn) !== undefined ||
     status < 300 ||
     (route.root !== undefined && seen.length > 0 && status === 401);
-  // An edit is code that will run, so it is recorded even where nobody signs in.
+  // An edit is code that will run, so it is recorded even without sign-in.
   if ((shared.settings.signIn || (isEditing && status < 300)) && isOfNote && isKnown)
     await audit(shared, {
       actor,
@@ -200,7 +203,7 @@ export function createApi(ctx: Context): Api {
     const refusal = foreignRequest((name) => c.req.header(name), c.req.method, ctx.settings.signIn);
     if (refusal) throw refusal;
     await next();
-    // no-transform keeps compression from holding back events and logs.
+    // no-transform stops compression from buffering events and logs.
     c.header("cache-control", "no-store, no-transform");
     c.header("x-content-type-options", "nosniff");
   });

@@ -5,7 +5,9 @@ import { clipped, counted } from "@/server/domain/wording";
 /** Limits that are checked before a body is validated, because validation takes time and memory for every item. */
 
 const MAX_DEPTH = 100;
-/** In one list or object, and in all of them together. What is inside a node's own JSON value is not counted. */
+/**
+ * The limits per list or object, and for all of them together. Members inside a node's own JSON value are not counted.
+ */
 const MAX_MEMBERS = 10_000;
 const MAX_MEMBERS_IN_ALL = 100_000;
 
@@ -16,7 +18,7 @@ function isTooDeep(value: object, allowed: number): boolean {
   return allowed === 0 || members.some((inner) => isContainer(inner) && isTooDeep(inner, allowed - 1));
 }
 
-/** The schemas that a value may have to fit, without what only wraps them. */
+/** The schemas that a value may have to match, with wrappers removed. */
 function formsOf(schema: z.core.$ZodType): z.core.$ZodType[] {
   if (schema instanceof z.ZodUnion) return schema.options.flatMap(formsOf);
   if (schema instanceof z.ZodPipe) return [schema.in, schema.out].flatMap(formsOf);

@@ -2,7 +2,7 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
 
-/** What a caller is told of anything that was thrown. */
+/** Converts anything that was thrown into the error that the caller receives. */
 export function asRefusal(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
   if (isDiskFull(error))

@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { Refusal } from "@/server/domain/errors";
 import type { SignIn } from "@/server/platform/settings";
 
-/** Set by the web process, over whatever the caller sent under this name. */
+/** Set by the web process, replacing any header of this name from the caller. */
 export const ADDRESS_HEADER = "x-rookery-address";
 
 export function isLoopback(hostname: string): boolean {
@@ -20,8 +20,8 @@ function isOurs(host: string, signIn?: SignIn): boolean {
 }
 
 /**
- * Another site open in the same browser must be kept out: by Origin when it calls us by our name, and by Host when it
- * has pointed its own name at our address.
+ * Blocks other sites open in the same browser: by Origin if they call our hostname, and by Host if they have pointed
+ * their own hostname at our address (DNS rebinding).
  */
 export function foreignRequest(
   header: (name: string) => string | undefined,

@@ -59,12 +59,12 @@ import { bytesOf } from "./read-request";
 import { attachment, streamed } from "./responses";
 import type { VariantRoute } from "./variant-handlers";
 
-/** What outlives a request. */
+/** Services that outlive a request. */
 export type SharedServices = { watch: ProjectWatch; metrics(): Promise<Response> };
 
 const TEXT = "text/plain; charset=utf-8";
 
-/** Each route, joined to its use case. */
+/** The handler for each route. */
 export function createHandlers(
   ctx: Context,
   { watch, metrics }: SharedServices,

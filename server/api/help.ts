@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { Refusal } from "@/server/domain/errors";
 import { streamed } from "./responses";
 
-/** No other file of the package can be named this way. */
+/** The pattern matches no other file of the package. */
 const PART_OF_MANUAL = /^((docs(\/[\w-]+)+\.(md|png))|(examples\/[\w-]+\/)?README\.md)$/;
 
 export function helpFile(packageDir: string, path: string): Response {

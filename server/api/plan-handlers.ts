@@ -25,7 +25,7 @@ export function planHandlers(ctx: Context): Pick<Handlers, PlanRoute> {
 /** The parameters of a GET that can hold a scenario's id. */
 const SCENARIO_KEYS = ["id", "baseline", "scenario"];
 
-/** Replaces each `approved:PIPELINE` among a call's path or query parameters by the id that it stands for. */
+/** Replaces each `approved:PIPELINE` in a call's path or query parameters with the approved scenario's id. */
 export async function resolveApproved(ctx: Context, parameters: unknown): Promise<void> {
   const given = (parameters ?? {}) as Record<string, unknown>;
   async function resolve(value: unknown): Promise<unknown> {

@@ -9,7 +9,7 @@ import { MAX_VALUE_BYTES } from "@/server/versions/value-versions";
 import { refuseOversizeBody } from "./body-limits";
 
 const MAX_SIGN_IN_BYTES = 4096;
-/** What JSON.parse may alter: a whole number written as a float, many digits, and the order of keys that are digits. */
+/** Matches what JSON.parse may alter: a whole number written as a float, many digits, and the order of numeric keys. */
 const MAY_BE_INEXACT = /\d[eE]|\.0+(?!\d)|\d[\d.]{15}|"\d+"\s*:|\\u003/;
 
 const wordIssue: z.core.$ZodErrorMap = (issue) => {
@@ -20,7 +20,7 @@ const wordIssue: z.core.$ZodErrorMap = (issue) => {
   return `Unrecognized key${issue.keys.length > 1 ? "s" : ""}: ${listed(issue.keys.map((key) => `"${clipped(key, 100)}"`))}`;
 };
 
-/** A value that has one of a union's forms, and is only too large for it, is told the limit. */
+/** If a value matches one of a union's forms and is only too large, reports that form's limit. */
 function causesOf(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
   const form =
     issue.code === "invalid_union" && issue.errors.find((each) => each.every(({ code }) => code === "too_big"));
@@ -40,13 +40,13 @@ export function bytesOf(request: Request): AsyncIterable<Uint8Array> | Uint8Arra
   return (request.body as ReadableStream | null)?.values({ preventCancel: true }) ?? [];
 }
 
-/** A client that is still sending would get a broken connection in place of the refusal. */
+/** Otherwise a client that is still sending would get a broken connection instead of the error response. */
 export async function drainBody(request: Request): Promise<void> {
   if (!request.bodyUsed || request.body?.locked) return;
   for await (const _ of limited(bytesOf(request)));
 }
 
-/** Replaces what JSON.parse made of the values at these steps, wherever that lost something. */
+/** Replaces JSON.parse's values at this path with exact ones, wherever parsing lost information. */
 function withExact(parsed: unknown, text: string, [step, ...rest]: string[]): unknown {
   if (step === undefined) return parseExact(text);
   if (typeof parsed !== "object" || parsed === null || Array.isArray(parsed) !== (step === "[]")) return parsed;
@@ -83,7 +83,7 @@ async function jsonBody(request: Request, schema: z.ZodType, { root, exactAt = [
   const body: unknown = asJson(() => JSON.parse(text));
   refuseOversizeBody(schema, body);
   const plain = validated(schema, body, "body");
-  // Reading values exactly costs the most, so it is left until the rest of the body is known to be right.
+  // Exact parsing is the most expensive step, so it waits until the rest of the body is known to be valid.
   if (exactAt.length === 0 || !MAY_BE_INEXACT.test(text)) return plain;
   for (const path of exactAt) asJson(() => withExact(body, text, path.split(".")));
   return validated(schema, body, "body");
@@ -92,7 +92,7 @@ async function jsonBody(request: Request, schema: z.ZodType, { root, exactAt = [
 /** A request's query and body, checked against its route. */
 export async function readRequest(route: Route, request: Request): Promise<{ query: unknown; body: unknown }> {
   const url = new URL(request.url);
-  // Postgres cannot even compare text that holds a NUL.
+  // Postgres cannot even compare text that contains a NUL.
   if (url.pathname.includes("%00")) throw new Refusal("not_found", "No id or name holds a NUL character.");
   const names = Object.keys(route.headers?.shape ?? {});
   if (route.headers)

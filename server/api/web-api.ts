@@ -4,7 +4,7 @@ import { settingsFromEnv } from "@/server/platform/settings";
 import { type Api, createApi } from "./api";
 import { asRefusal } from "./errors";
 
-/** In development this module is loaded again after each edit, and the last one's connections must be closed. */
+/** In development this module is reloaded after each edit, and the previous instance's connections must be closed. */
 const shared = globalThis as { rookeryContext?: Context };
 
 let api: Promise<Api> | undefined;

@@ -27,7 +27,10 @@ import { editionOf } from "@/server/versions/table-versions";
 import type { FileSchema, VersionSchema } from "@/server/versions/versions";
 import { MANIFEST, type Manifest, type ManifestEntry } from "./manifest";
 
-/** The scenario's answers with the inputs that they came from, streamed. It has neither code, nor pickles, nor credentials. */
+/**
+ * Streams the scenario's results with the inputs that they were computed from. Includes no code, pickles or
+ * credentials.
+ */
 export async function exportScenario(ctx: Context, id: string): Promise<Download> {
   const open = await openScenario(ctx, id);
   const { scenario, pipeline } = open;
@@ -68,13 +71,13 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
       manifest.files[join(path, file.name)] = await hashFile(file);
       await mkdir(dirname(join(links, path, file.name)), { recursive: true });
       await symlink(file.path, join(links, path, file.name));
-      // Two names for one file are stored as two files, because an import takes no links.
+      // Hard links to one file are stored as separate files, because an import accepts no links.
       statCache.set(join(links, path, file.name), Object.assign(await stat(file.path), { nlink: 1 }));
     }
     return path;
   }
 
-  /** `folder` keeps a later edit's files apart from those that the answers came from. */
+  /** `folder` separates a later edit's files from those that the results were computed from. */
   async function entryOf(
     opened: NodeContent,
     role: ManifestEntry["role"],
@@ -93,7 +96,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
       const exact = given instanceof JsonText ? given.text : undefined;
       return { name: node.name, role: version || node.path ? role : "given", value: plainValue(given), exact };
     }
-    // What can be computed or read again may be missing. What a person gave may not.
+    // Content that can be recomputed or read again may be missing. Content that a user supplied may not.
     const listing = await filesOf(ctx, opened).catch((error) =>
       error instanceof Refusal && role !== "given" ? undefined : Promise.reject(error),
     );
@@ -139,7 +142,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
       if (changedTo && !version) notes.push(`${goneText(node.name)}, so the archive does not have it.`);
       const entry = (version || !changedTo) && (await entryOf({ open, node, isFilled, version }, roleOf(version)));
       if (entry) manifest.nodes.push(entry);
-      // An output's answer is what its rules made of it.
+      // For an output with rules, the result is the adjusted table.
       const answer = isFilled && rulesThen && (shown || slot?.adjusted);
       const adjusted = answer && (await entryOf({ open, node, isFilled, version: answer }, "result", "adjusted/"));
       if (adjusted) manifest.adjusted = [...(manifest.adjusted ?? []), adjusted];

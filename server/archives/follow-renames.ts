@@ -1,7 +1,7 @@
 import type { PipelineDef } from "@/server/domain/definition";
 import type { Transaction } from "@/server/platform/database";
 
-/** For each node of an archive, the name that it has now, after the renames that were made in the editor here. */
+/** Maps each node of an archive to its current name, after the renames made in this installation's editor. */
 export async function currentNames(
   db: Transaction,
   pipeline: PipelineDef,
@@ -14,7 +14,7 @@ export async function currentNames(
   for (const { from, to, at } of renames) {
     const present = [...current.values()];
     if (!present.includes(from)) continue;
-    // An earlier rename also counts for an archive from an installation that still had the old name.
+    // An earlier rename also applies to an archive from an installation that still had the old name.
     if (at < exportedAt && (nodes.has(from) || present.includes(to))) continue;
     for (const [name, now] of current) {
       if (now === from) current.set(name, to);

@@ -38,7 +38,7 @@ const MAX_MANIFEST_BYTES = 64 * 2 ** 20;
 const refuse = (why: string) =>
   new Refusal("unreadable_data", `The archive was refused, and nothing was imported: ${why.replace(/\.$/, "")}.`);
 
-/** Unpacks plain files with contained paths, and proves that they are exactly those of the manifest. */
+/** Unpacks only plain files whose paths stay inside the folder, and verifies that they match the manifest exactly. */
 async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
   await mkdir(folder);
   let [size, entries] = [0, 0];
@@ -128,7 +128,10 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
     : describedDraft(ctx, node, listing);
 }
 
-/** They can be read and compared, but are never fresh and never reused: nothing here vouches for them. */
+/**
+ * Imported results can be read and compared, but are never fresh and never reused, because they cannot be verified
+ * here.
+ */
 async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[], now: Date): Promise<void> {
   if (drafts.length === 0) return;
   const key = IMPORTED_KEY + randomUUID();
@@ -154,7 +157,7 @@ async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[],
     });
 }
 
-/** A person can restore these from the node's history. */
+/** A user can restore these from the node's history. */
 async function keepInHistory(tx: Transaction, author: string, puts: StorablePut[]): Promise<void> {
   if (puts.length === 0) return;
   await insertVersions(
@@ -167,7 +170,7 @@ async function keepInHistory(tx: Transaction, author: string, puts: StorablePut[
   });
 }
 
-/** All of it or nothing. `notes` say where the scenario here differs from the one that was exported. */
+/** Imports atomically. `notes` say where the imported scenario differs from the exported one. */
 export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string; notes: string[] }> {
   return ctx.store.add("uploads", "archive", async (folder) => {
     const manifest = await unpack(bytes, folder);
@@ -184,7 +187,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
         ...Object.keys({ ...manifest.rules, ...manifest.laterRules }),
       ]),
     ];
-    // A frozen scenario has the names of the day on which it was frozen.
+    // A frozen scenario has the node names from the time when it was frozen.
     const namedAt = new Date(record?.frozen?.at ?? manifest.exportedAt ?? Date.now());
     const names = await currentNames(ctx.db, pipeline, exportedNames, namedAt);
     for (const entry of manifest.nodes) {

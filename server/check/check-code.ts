@@ -19,7 +19,7 @@ import type { Project } from "@/server/project/workspace";
 import { type Checker, checkPython } from "./check-python";
 import { readTypeScript } from "./read-typescript";
 
-/** `inputs` are the names that its function is called with. */
+/** `inputs` are the names that the task's function is called with. */
 type Checked = { pipeline: PipelineDef; task: TaskDef; path: YamlPath; inputs: string[]; onConnect: boolean };
 
 const among = (names: string[]) => listed(names) || "it has none";
@@ -50,7 +50,7 @@ async function typeScriptProblems(path: string, task: TaskDef, inputs: string[])
     );
 }
 
-/** Undefined for a Python file that is there: those are checked together. */
+/** Undefined for an existing Python file, because those are checked together. */
 async function problemsOf(dir: string, { pipeline, task, inputs, onConnect }: Checked): Promise<string[] | undefined> {
   const unfit = onConnect && task.spark && connectProblem(task, task.spark);
   if (unfit) return [unfit];
@@ -71,7 +71,7 @@ function runsOnConnect(scope: ProjectScope, task: TaskDef): boolean {
   try {
     return usesSpark(task) && isConnect(withVariables(scope, { master: task.spark?.master }));
   } catch {
-    // The variable is set where it runs.
+    // The variable may be set only where the task runs.
     return false;
   }
 }
@@ -105,7 +105,10 @@ function projectMistakes(dir: string, { requirements, python, tasks }: PipelineD
     .map(({ path, name }) => ({ path, message: `${path[0]} names ${name}, which does not exist.` }));
 }
 
-/** Where a project's tasks do not fit their files. No file is run, so what only may be wrong is a warning. */
+/**
+ * Finds mismatches between a project's tasks and their files. No file is run, so an uncertain problem is only a
+ * warning.
+ */
 export async function checkCode(
   { dir, pipelines }: Pick<Project, "dir" | "pipelines">,
   checker: Checker,

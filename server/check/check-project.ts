@@ -13,7 +13,7 @@ export async function checkProject(
 ): Promise<Findings> {
   const { pipelines, warnings = [] } = project;
   const found = await checkCode(project, checker);
-  // The editor begins a pipeline so, and the project's other pipelines must go on running meanwhile.
+  // The editor creates a pipeline without tasks, and the project's other pipelines must keep running meanwhile.
   const empty = pipelines
     .filter(({ tasks }) => tasks.length === 0)
     .map(({ name }) => ({

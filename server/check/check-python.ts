@@ -6,7 +6,7 @@ import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 /** How sure it is that the task would fail: see `Finding` in worker/python/rookery_check/source.py. */
 export type Finding = { level: "certain" | "layout" | "uninstalled" | "possible"; message: string };
 
-/** `python` is asked for only if the project has a Python task. */
+/** `python` is called only if the project has a Python task. */
 export type Checker = { packageDir: string; environment?: string; python(): Promise<string>; sparkRelease: string };
 
 /** `inputs` are the names that the function is called with. Returns each task's findings. */

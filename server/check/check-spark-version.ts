@@ -4,7 +4,10 @@ import { pinWarning } from "@/server/keys/spark-pin";
 import type { Mistake } from "@/server/project/mistake";
 import type { Project } from "@/server/project/workspace";
 
-/** Pins and jars that do not fit the project's Spark. `usual` is the release that a project gets if it chooses none. */
+/**
+ * Finds pins and jars that do not match the project's Spark. `usual` is the default release, for a project that chooses
+ * none.
+ */
 export async function checkSparkVersion(
   { dir, pipelines }: Pick<Project, "dir" | "pipelines">,
   usual: string,
@@ -16,7 +19,7 @@ export async function checkSparkVersion(
   const version = versionOfRelease(release);
   const mistakes = pipelines.flatMap(({ name, tasks }) =>
     tasks.flatMap(({ spark, ...task }) => {
-      // A cluster may have another Spark than this machine.
+      // A cluster may have a different Spark version from this machine.
       const isKnown = spark && isSparkVersion(version) && (sparkVersion || /^local/.test(spark.master ?? "local"));
       const message =
         isKnown && scalaProblem([task.file, ...spark.jars, ...spark.packages], release, SPARKS[version].scala);

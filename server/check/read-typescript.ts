@@ -2,15 +2,15 @@ import { readFile } from "node:fs/promises";
 import { type AnyNode, type Pattern, parse } from "acorn";
 import { type TransformFailure, transform } from "esbuild";
 
-/** By function, the inputs that it needs. `isOpen`: the file may export more, as with a star. */
+/** The inputs that each function needs. `isOpen`: the file may export more, for example through `export *`. */
 type Reading = { problem: string } | { functions: Record<string, string[]>; isOpen: boolean };
 
-/** A task gets one object, so only what its first parameter picks out of that can be told. */
+/** A task receives one object, so only the names that its first parameter destructures can be determined. */
 function signatureOf(node: AnyNode | null | undefined): string[] {
   const first = (node && "params" in node ? node.params[0] : undefined) as Pattern | undefined;
   const pattern = first?.type === "AssignmentPattern" ? first.left : first;
   const picked = pattern?.type === "ObjectPattern" ? pattern.properties : [];
-  // Reading a name that is no input fails the task, also where it has a default.
+  // Reading a name that is not an input fails the task, even if the name has a default.
   return picked.flatMap((each) =>
     each.type === "Property" && !each.computed && each.key.type === "Identifier" ? each.key.name : [],
   );

@@ -9,7 +9,7 @@ import {
 import { producers } from "@/server/domain/graph";
 import { listed } from "@/server/domain/wording";
 
-/** For a pipeline without `version: 2`: what its tasks would get differently with it. */
+/** For a pipeline without `version: 2`: how adding it would change what the tasks receive. */
 export function versionChanges({ nodes, tasks }: PipelineDef): string[] {
   const written = producers(tasks);
   const isFunction = (task?: TaskDef) => task !== undefined && isPythonCall(task);

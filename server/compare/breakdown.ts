@@ -16,7 +16,9 @@ import { exportRows } from "@/server/tables/export-rows";
 import type { Table } from "@/server/tables/table";
 import { openComparable } from "./compare-scenarios";
 
-/** Scenarios are compared by what their answers came from. One by itself is shown as it is now. */
+/**
+ * Several scenarios are compared by the contents that their results came from. A single scenario is shown as it is now.
+ */
 export async function breakDown(ctx: Context, { scenarios, node, ...question }: BreakdownQuestion): Promise<Breakdown> {
   const isAlone = scenarios.length === 1;
   const opened = isAlone ? [await openScenario(ctx, scenarios[0] as string)] : await openComparable(ctx, scenarios);
@@ -35,7 +37,7 @@ export async function breakDown(ctx: Context, { scenarios, node, ...question }: 
 }
 
 async function workbookOf(ctx: Context, fileName: string, [headings = [], ...lines]: Json[][]): Promise<Download> {
-  // Excel's columns are told apart whatever their case.
+  // Excel's column names must be unique, ignoring case.
   const taken = new Set<string>();
   const columns = headings.map((heading) => {
     let name = String(heading);
@@ -53,7 +55,7 @@ export async function downloadBreakdown(ctx: Context, question: BreakdownQuestio
   return workbookOf(ctx, `${question.node}-variance.xlsx`, breakdownLines(answer, names));
 }
 
-/** One group's rows that differ. A column with a changed cell is there twice: as it was, and as it is. */
+/** One group's rows that differ. A column with a changed cell appears twice, with the old and the new values. */
 export async function downloadChangedRows(
   ctx: Context,
   { scenarios, node, where = {} }: BreakdownQuestion,

@@ -31,7 +31,9 @@ export async function openComparable(ctx: Context, ids: string[]): Promise<[Open
 export const compareScenarios = async (ctx: Context, ids: string[]) =>
   (await compareOpened(ctx, await openComparable(ctx, ids))).comparison;
 
-/** A scenario that is not frozen has today's nodes. Among frozen ones, the last to be frozen comes nearest to them. */
+/**
+ * A scenario that is not frozen has the current nodes. Among frozen ones, the most recently frozen is closest to them.
+ */
 const newestDefinition = (opened: OpenScenario[]) =>
   opened.reduce((best, each) => (frozenAt(each) > frozenAt(best) ? each : best));
 const frozenAt = ({ scenario }: OpenScenario) => freezeOf(scenario)?.at ?? "today";
@@ -64,8 +66,8 @@ function differingCode(results: Result[][]): Comparison["code"] {
 }
 
 /**
- * Each scenario with the inputs that its answers came from. The lines follow the pipeline of `lead`, and the other scenarios'
- * nodes are given the names that they have there. `results` are those that each scenario's outputs hold.
+ * Each scenario with the inputs that its results came from. The lines follow the pipeline of `lead`, and the other
+ * scenarios' nodes are renamed to match it. `results` are those that each scenario's outputs hold.
  */
 export async function compareOpened(ctx: Context, opened: OpenScenario[], lead = newestDefinition(opened)) {
   const { pipeline } = lead;

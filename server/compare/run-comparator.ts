@@ -16,7 +16,9 @@ import { pinSource } from "@/server/versions/sources";
 import { storedText, storedValue, valueDraft } from "@/server/versions/value-versions";
 import { openComparable } from "./compare-scenarios";
 
-/** No name in the YAML can begin like this, so a comparator's job and result never pass for the scenario's own. */
+/**
+ * No name in the YAML can start like this, so a comparator's job and result are never mistaken for the scenario's own.
+ */
 const RESERVED = "~";
 
 async function versionOf(ctx: Context, id: string, projectDir: string, node: NodeDef): Promise<string> {
@@ -41,7 +43,7 @@ async function versionOf(ctx: Context, id: string, projectDir: string, node: Nod
   return (await pinSource(ctx, projectDir, node)).id;
 }
 
-/** It is a pipeline of one task, so it runs on a worker like any other, and its result is cached. */
+/** A comparator is a pipeline of one task, so it runs on a worker like any other, and its result is cached. */
 export async function runComparator(
   ctx: Context,
   name: string,

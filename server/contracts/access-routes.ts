@@ -166,7 +166,7 @@ export const accessRoutes = {
 
 const forBrowsers = { root: AUTH_ROOT, needs: "nobody" } as const;
 
-/** For the pages alone, so they are not in the OpenAPI document. A program uses a token. */
+/** Only for the pages, so they are not in the OpenAPI document. A program uses a token. */
 export const signInRoutes = {
   getSignIn: {
     ...forBrowsers,

@@ -35,7 +35,7 @@ export class ApiError extends Error {
   }
 }
 
-/** The address of a call, from the root of the server, for links and event sources. */
+/** The URL of a call, relative to the server's root, for links and event sources. */
 export function pathTo<Name extends RouteName>(name: Name, input: Omit<Input<Routes[Name]>, "body">): string {
   const given = input as AnyInput;
   const path = routes[name].path.replace(PATH_PARAM, (_, param: string) => encodeURIComponent(String(given[param])));

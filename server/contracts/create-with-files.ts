@@ -8,7 +8,7 @@ export async function uploadFiles(client: Client, id: string, files: Upload[]): 
     await client.uploadFile({ id, node, query: { ...read, name }, body: content });
 }
 
-/** Creates a scenario, gives it its files and goes on with `then`. If any of that is refused, the scenario goes again. */
+/** Creates a scenario, uploads its files and calls `then`. If any step is rejected, the scenario is deleted again. */
 export async function createWithFiles<T>(
   client: Client,
   body: Parameters<Client["createScenario"]>[0]["body"],

@@ -12,7 +12,7 @@ const revision = z
 const text = z
   .string()
   .refine((each) => !/[\0\p{Cs}]/u.test(each), "It may not hold a NUL character, or half of a pair");
-/** Parsing YAML holds up the web process, for about a second for each megabyte. */
+/** Parsing YAML blocks the web process for about a second per megabyte. */
 const yamlText = text.max(2_000_000, "The editor takes YAML of 2,000,000 characters at most");
 
 const file = z.object({ text: z.string(), revision: z.string() });
@@ -35,7 +35,7 @@ const PIPELINE = "/pipelines/{name}";
 const path = z.object({ path: words.meta({ description: "From the project's folder" }) });
 const needs = "admin";
 
-/** Each also needs `rookery start --edit`, and is otherwise a 403. */
+/** Each route also needs `rookery start --edit`, and otherwise returns 403. */
 export const editorRoutes = {
   createPipeline: {
     method: "POST",

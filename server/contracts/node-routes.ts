@@ -17,7 +17,7 @@ const edit = {
 const read = corrections.optional().meta({ description: "Read options for this file, over the node's own" });
 const editInQuery = z.object({ ...edit, revision: count(2 ** 31 - 1).optional() });
 
-/** Which content of the node is meant, if not the present one. */
+/** Selects a content of the node other than the current one. */
 const at = {
   version: words.optional().meta({ description: "A version from the node's history" }),
   run: words.optional().meta({ description: "Read the node as this run's pipeline defined it" }),

@@ -5,7 +5,7 @@ import { instant } from "./resources";
 import { type Route, words } from "./route";
 import { approval, scenario } from "./scenario-resources";
 
-/** In a GET, this and a pipeline's name stand for the id of its approved scenario. */
+/** In a GET, this prefix followed by a pipeline's name can be used as the id of its approved scenario. */
 export const APPROVED_PREFIX = "approved:";
 
 const MAX_COMMENT_LENGTH = 10_000;

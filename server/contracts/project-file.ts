@@ -6,7 +6,7 @@ import { duration, entryPoint, env, frames, labels, name, publish, s3, scalar, t
 import { spark, sparkVersion } from "./spark-entry";
 import { task } from "./task-entry";
 
-/** The shape of rookery.yaml. What relates one entry to another is checked in server/project. */
+/** The schema of rookery.yaml. Relations between entries are checked in server/project. */
 
 const schedule = z.strictObject({
   cron: text,
@@ -115,10 +115,10 @@ export const projectFile = z.strictObject({
   pipelines: z.record(name, pipeline),
 });
 
-/** As a JSON Schema, which YAML editors take for completion. */
+/** The project file's JSON Schema, which YAML editors use for completion. */
 export function projectSchema(): string {
   const schema = z.toJSONSchema(projectFile, { io: "input", target: "draft-7", unrepresentable: "any" });
-  // Python's and other editors' patterns have no \p.
+  // The regular expressions of Python and of other editors do not support \p.
   const portable = (key: string, value: unknown) =>
     key === "pattern" && String(value).includes("\\p{") ? undefined : value;
   return `${JSON.stringify({ title: "rookery.yaml", ...schema }, portable, 2)}\n`;
@@ -126,7 +126,7 @@ export function projectSchema(): string {
 
 export type ProjectFile = z.infer<typeof projectFile>;
 export type PipelineEntry = z.infer<typeof pipeline>;
-/** What a project gives to each of its tasks. */
+/** The project settings that each of its tasks inherits. */
 export type Inherited = Pick<
   ProjectFile,
   | "version"

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { PUBLISH_RULES } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 
-/** The values that several parts of rookery.yaml take. */
+/** Schemas for the values that several parts of rookery.yaml use. */
 
 export const name = z
   .string()
@@ -19,7 +19,7 @@ export const entryPoint = z
 
 export const labels = { title: z.string().optional(), description: z.string().optional() };
 export const publish = z.enum(PUBLISH_RULES).optional();
-/** Which of them a format takes is in table-options.ts. */
+/** table-options.ts lists the options of each format. */
 export const options = z.record(z.string(), z.json());
 export const s3 = z.strictObject({
   endpoint: z.string().optional(),

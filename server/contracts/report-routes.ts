@@ -19,7 +19,7 @@ export const content = z
   })
   .partial();
 
-/** What gave an answer, beside the values of its inputs. */
+/** The data and code that produced a result, besides the values of its inputs. */
 const origin = z.object({
   data: z.array(z.object({ node: z.string(), source: z.string().optional(), fingerprint: z.string() })),
   code: z.array(z.object({ file: z.string(), hash: z.string() })),
@@ -103,7 +103,7 @@ export type StudyReport = {
   made: Report["made"];
 };
 
-/** What components/reports/saved-file.tsx makes a file of. */
+/** The data that components/reports/saved-file.tsx renders to a file. */
 export type Saved =
   | { scenario: Report }
   | { comparison: Report; explanation?: StudyView; onlyDifferences?: boolean }

@@ -7,7 +7,7 @@ import { job, jobDetail, runSummary } from "./run-resources";
 import { scenarioSummary } from "./scenario-resources";
 import { rows } from "./table-resources";
 
-/** Answers that are worked out from several resources. */
+/** Responses that are computed from several resources. */
 
 const texts = z.array(z.string());
 const row = z.record(z.string(), json);

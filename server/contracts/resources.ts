@@ -4,7 +4,7 @@ import type { GivenValue } from "@/server/domain/json-text";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */
 export const json = z.unknown().meta({ description: "Any JSON value" }) as z.ZodType<Json, Json>;
-/** Like `json`, where the route keeps `1.0` a float and every digit of an integer: see `exactAt`. */
+/** Like `json`, for routes that keep `1.0` a float and preserve every digit of an integer. See `exactAt`. */
 export const givenValue = json as z.ZodType<GivenValue, GivenValue>;
 export const instant = z.iso.datetime();
 

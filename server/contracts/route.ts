@@ -4,19 +4,27 @@ import type { Role } from "@/server/domain/roles";
 export const API_ROOT = "/api/v1";
 export const MAX_PAGE_ROWS = 10_000;
 
-/** One call. The server's routing and validation, the OpenAPI document and the client all come from these. */
+/**
+ * One API operation. The server's routing and validation, the OpenAPI document and the client are all derived from
+ * these.
+ */
 export type Route = {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   path: string;
-  /** Unless it is API_ROOT. */
+  /** Defaults to API_ROOT. */
   root?: string;
-  /** Unless given, a viewer may GET and an editor do the rest. `person` is anyone signed in, or an admin's token. */
+  /**
+   * By default, a GET needs a viewer and other methods an editor. `person` is any signed-in user, or an admin's token.
+   */
   needs?: Role | "nobody" | "person";
   summary: string;
   headers?: z.ZodObject;
   query?: z.ZodObject;
   body?: z.ZodType | "bytes";
-  /** Where in the body values are kept as they were written. Steps have dots between them: * is any key, [] any item. */
+  /**
+   * Paths in the body at which values are kept exactly as written. Steps are separated by dots: * is any key, [] any
+   * item.
+   */
   exactAt?: readonly string[];
   status?: 201;
   /** A schema for JSON; otherwise the media type of a stream. */
@@ -48,7 +56,7 @@ export const repeated = <Item extends z.ZodType>(item: Item) =>
     z.array(item).max(50).optional(),
   );
 
-/** Text that goes into a database query, which cannot hold a NUL. */
+/** Text that goes into a database query, and so cannot contain a NUL. */
 export const words = z
   .string()
   .max(1000)

@@ -6,7 +6,7 @@ import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
 import { jobDetail, partitions, run } from "./run-resources";
 import { corrections } from "./table-options";
 
-/** Given several ways, the tasks that all of them choose. */
+/** If tasks are selected in several ways, the run takes the intersection. */
 export const runRequest = z.strictObject({
   force: z.boolean().optional(),
   tasks: z.array(z.string()).min(1).optional(),

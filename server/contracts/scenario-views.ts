@@ -6,7 +6,7 @@ export function viewOf({ nodes }: { nodes: NodeView[] }, name: string): NodeView
   return nodes.find((node) => node.name === name) ?? { name, state: "empty", overridden: false, revision: 0 };
 }
 
-/** The node as it was when the scenario's answers were computed. What it holds now moves to `changedTo`. */
+/** The node as it was when the scenario's results were computed. Its current content moves to `changedTo`. */
 export function asAnswered(view: NodeView): NodeView {
   if (!view.ranWith || view.ranWith.isMixed) return view;
   const {
@@ -24,7 +24,7 @@ export function asAnswered(view: NodeView): NodeView {
     rules,
   } = view;
   const { isGone, ...then } = ranWith;
-  // Only its rules have changed, so it is still the stale answer that it was.
+  // Only the node's rules have changed, so it still holds the same stale result.
   if (view.state === "stale" && then.versionId === versionId)
     return { ...view, rules: then.rules, changedTo: { rules } };
   return {
@@ -44,12 +44,12 @@ export function planStatus({ frozen, approved, superseded }: ScenarioSummary): P
   return approved ? "approved" : superseded ? "superseded" : frozen && "frozen";
 }
 
-/** The last run's status, unless its answer has gone stale since. The answers of a frozen scenario are complete. */
+/** The last run's status, unless its results have become stale since. A frozen scenario always counts as completed. */
 export function runStatus({ latestRun, nodes, frozen }: ScenarioSummary): RunStatus | "idle" | "stale" {
   if (frozen) return "completed";
   if (!latestRun) return "idle";
   return latestRun.status === "completed" && nodes.some(({ state }) => state === "stale") ? "stale" : latestRun.status;
 }
 
-/** The one word that the pages show for a scenario. */
+/** The single status that the pages show for a scenario. */
 export const scenarioStatus = (scenario: ScenarioSummary) => planStatus(scenario) ?? runStatus(scenario);

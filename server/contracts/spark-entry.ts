@@ -3,7 +3,7 @@ import { SPARK_VERSIONS } from "@/server/domain/spark-versions";
 
 import { env, options, scalar, text } from "./project-values";
 
-/** The key `spark` of a project or a task. */
+/** The `spark` key of a project or a task. */
 
 const coordinates = z
   .string()

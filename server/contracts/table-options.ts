@@ -56,13 +56,16 @@ const spelling = {
   inferSchema: flag,
 };
 
-/** What a person may say about one file, over the node's own `read`. Parquet has types, so any table takes it. */
+/**
+ * The read options that a user may give for one file, overriding the node's `read`. Parquet has its own types, so any
+ * table accepts it.
+ */
 export const corrections = z
   .strictObject({ ...dialect, ...sheet, ...spelling, encoding, format: z.literal("parquet") })
   .partial();
 export type Corrections = z.output<typeof corrections>;
 
-/** Rookery always does what these ask for. */
+/** These options are accepted, but Rookery always behaves as if they were set. */
 const implied = { multiLine: flag, mergeSchema: flag, recursiveFileLookup: flag };
 
 /** `true`, or the arguments for pandas' own reader or writer. */
@@ -115,7 +118,7 @@ export const TABLE_OPTIONS: Record<TableFormat, Record<"read" | "write", z.ZodTy
   memory: { read: only({}), write: only({}) },
 };
 
-/** Other names that Spark, or those who know it, use for an option. */
+/** Other names for an option that Spark, or its users, commonly use. */
 export const OPTION_ALIASES: Record<string, string> = {
   delimiter: "sep",
   charset: "encoding",

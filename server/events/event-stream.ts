@@ -5,7 +5,7 @@ import { type EventNotice, isEvent } from "@/server/platform/notices";
 import type { ProjectWatch } from "./watch-projects";
 
 const KEEP_ALIVE_MS = 15_000;
-/** A reader this far behind is dropped. It connects again, and resumes. */
+/** A reader this far behind is disconnected. It then reconnects and resumes. */
 const MAX_UNREAD_EVENTS = 10_000;
 const REPLAY_PAGE = 2000;
 const KEPT_MS = 24 * 3_600_000;
@@ -14,13 +14,13 @@ const MAX_STREAMS = 500;
 
 let openStreams = 0;
 
-/** Whoever has a stream open. Their access may change while they read. */
+/** A client with an open stream. Its access may change while it reads. */
 export type Reader = {
   checkAccess(): Promise<"same" | "changed" | "ended">;
   maySee(event: EventNotice): Promise<boolean>;
 };
 
-/** The newest event always stays, so that a reader can be told whether it has missed any. */
+/** The newest event is always kept, so that a reader can be told whether it has missed any. */
 export async function pruneEvents({ db, now }: Context): Promise<void> {
   await db.$executeRaw`DELETE FROM "Event" WHERE id < (
     SELECT coalesce((SELECT id FROM "Event" WHERE "createdAt" >= ${new Date(now().getTime() - KEPT_MS)} ORDER BY id LIMIT 1), max(id)) FROM "Event")`;
@@ -100,13 +100,13 @@ export function eventStream(
         }
         await send({ type: "ready" });
       }
-      // Live events wait their turn behind a replay, which also follows each loss of the connection to Postgres.
+      // Live events queue behind a replay, which also runs after each loss of the connection to Postgres.
       let turn: Promise<unknown> = Promise.resolve();
       const inTurn = (step: () => Promise<void>) => {
         turn = turn.then(step).catch(close);
       };
       const take = (event: EventNotice) => inTurn(() => (event.type === "ready" ? catchUp() : send(event)));
-      // `ready` makes a page read everything again, and so drop what it may no longer see.
+      // `ready` makes a page reload everything, and so drop what it may no longer see.
       const recheck = () => inTurn(async () => ((await checkAccess()) ? send({ type: "ready" }) : undefined));
       const unsubscribe = ctx.notices.subscribe((notice) => {
         if (isEvent(notice)) take(notice);

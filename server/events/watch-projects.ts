@@ -11,14 +11,14 @@ import { list } from "@/server/store/listing";
 import { pathOf } from "@/server/versions/sources";
 
 const MIN_PAUSE_MS = 1000;
-/** However large the projects, looking at them takes at most a fiftieth of the time. */
+/** However large the projects are, polling them takes at most a fiftieth of the time. */
 const PAUSE_PER_LOOK = 50;
 
 type Signature = { name: string; dir: string; hash: string };
 
 async function signature(ctx: Context, project: Project): Promise<Signature> {
   const { dir, pipelines } = project;
-  // Stamps and not contents: a page may have seen an edit that was taken back between two looks.
+  // Compare stamps rather than contents, because a page may have seen an edit that was reverted between two polls.
   const names = [PROJECT_FILE, environmentFile(ctx.settings.environment ?? ""), ".env"];
   const checks = pipelines.flatMap(({ nodes, tasks, ...pipeline }) => [
     Promise.all(names.map(async (name) => (await list(resolve(dir, name)))?.stamp)),
@@ -28,7 +28,7 @@ async function signature(ctx: Context, project: Project): Promise<Signature> {
       .filter((node) => node.path && !tasks.some(({ outputs }) => outputs.includes(node.name)))
       .map(async (node) => {
         const path = pathOf({ settings: ctx.settings, projectDir: dir }, node);
-        // Listings of S3 cost money, so only a request makes one.
+        // Listing S3 costs money, so only requests do it.
         return isS3(path) ? undefined : (await list(path))?.stamp;
       }),
   ]);
@@ -42,8 +42,8 @@ const signatures = async (ctx: Context) =>
 const missingFrom = (others: Signature[]) => (one: Signature) => !others.some(({ hash }) => hash === one.hash);
 
 /**
- * Tells open pages when a project's YAML, code or data changes. It polls, because file watchers miss changes on
- * network and container mounts. No answer depends on it: each request looks at the files for itself.
+ * Notifies open pages when a project's YAML, code or data changes. It polls, because file watchers miss changes on
+ * network and container mounts. Correctness does not depend on it, because each request checks the files itself.
  */
 export class ProjectWatch {
   private watchers = 0;
@@ -52,7 +52,7 @@ export class ProjectWatch {
 
   constructor(private readonly ctx: Context) {}
 
-  /** Any change after this resolves is announced, until the returned function is called. */
+  /** Every change after this resolves is announced, until the returned function is called. */
   async join(): Promise<() => void> {
     if (this.watchers++ === 0) {
       this.stop = new AbortController();
@@ -74,7 +74,7 @@ export class ProjectWatch {
       const began = performance.now();
       const now = await signatures(this.ctx);
       const readIn = await dirsWithChangedReads(this.ctx).catch((): string[] => []);
-      // A look that was slow only because the machine was busy must not blind the page for long.
+      // A poll that was slow only because the machine was busy must not delay the next one for long.
       lookMs = Math.min(performance.now() - began, lookMs * 2 + 10);
       const changed = [
         ...last.filter(missingFrom(now)),

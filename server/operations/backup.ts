@@ -36,7 +36,7 @@ const ENTRIES = `SELECT split_part(path, '/', 1) || '/' || split_part(path, '/',
   UNION SELECT 'parts/' || (hash #>> '{}'), false FROM "PartitionResult", jsonb_path_query(outputs, '$[*].parts[*].hash') AS hash
   UNION SELECT 'code', false UNION SELECT 'packages', false`;
 
-/** The database at one instant, and the files that it then referred to. Those never change, so runs can go on. */
+/** A snapshot of the database, and the files that it refers to. Those never change, so runs can continue meanwhile. */
 export async function backUp(
   settings: Pick<Settings, "databaseUrl" | "dataDir" | "store">,
   target: string,

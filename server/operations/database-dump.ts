@@ -4,11 +4,14 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import pg from "pg";
 
-/** Rookery's tables as JSON Lines. The embedded Postgres has no pg_dump, and this form also moves between its versions. */
+/**
+ * Dumps Rookery's tables as JSON Lines. The embedded Postgres has no pg_dump, and this format is portable between
+ * Postgres versions.
+ */
 
 const BATCH = { rows: 500, bytes: 8 * 2 ** 20 };
 const fileFor = (folder: string, table: string) => join(folder, `${table}.jsonl`);
-/** Worth nothing once the processes that wrote them are gone. */
+/** Tables whose rows are useless once the processes that wrote them are gone. */
 const PASSING = ["Worker", "SignInAttempt"];
 
 /** Each table comes after those that it refers to. */
@@ -28,7 +31,9 @@ async function orderedTables(client: pg.Client, ours: string[]): Promise<string[
   return [...ordered];
 }
 
-/** Call it in a transaction with one snapshot. Returns the number of rows by table, in an order in which they can be loaded. */
+/**
+ * Call this in a transaction with a single snapshot. Returns the row count of each table, in a valid order for loading.
+ */
 export async function dumpTables(client: pg.Client, tables: string[], folder: string): Promise<Record<string, number>> {
   await mkdir(folder, { recursive: true });
   const counts: Record<string, number> = {};

@@ -5,7 +5,7 @@ import { getSpark } from "@/server/runs/workers";
 
 const BUCKETS = [0.01, 0.05, 0.25, 1, 2.5, 10, 30, 120, 600, 3600];
 
-/** Counters are of all workers, since this process began to listen. Gauges are read from Postgres at each scrape. */
+/** Counters cover all workers, since this process started listening. Gauges are read from Postgres at each scrape. */
 export function openMetrics(ctx: Context): () => Promise<Response> {
   const { db } = ctx;
   const registry = new Registry();

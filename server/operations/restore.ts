@@ -20,7 +20,7 @@ type Target = Pick<Settings, "databaseUrl" | "dataDir" | "packageDir" | "store">
 async function unpack(file: string, folder: string): Promise<BackupIndex> {
   await mkdir(folder, { recursive: true });
   const filter = (_: string, entry: object) => "type" in entry && (entry.type === "File" || entry.type === "Directory");
-  // Node's own gunzip checks the sum at the end of the file, before anything is unpacked.
+  // Verify the checksum at the end of the file with Node's own gunzip, before anything is unpacked.
   await pipeline(createReadStream(file), createGunzip(), new Writable({ write: (_, __, done) => done() }));
   extract({
     file,
@@ -39,7 +39,7 @@ async function unpack(file: string, folder: string): Promise<BackupIndex> {
   return index;
 }
 
-/** Into a database and a data folder that hold nothing yet. All of it, or nothing. */
+/** Restores into an empty database and data folder, atomically. */
 export async function restoreBackup(file: string, target: Target): Promise<BackupIndex> {
   const { databaseUrl, dataDir, packageDir } = target;
   const folder = join(dataDir, "restoring");

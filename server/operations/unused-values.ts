@@ -2,15 +2,15 @@ import { counted, listed } from "@/server/domain/wording";
 import { connectPostgres } from "@/server/platform/migrate";
 import type { Project } from "@/server/project/workspace";
 
-/** The nodes in which people have stored a value, and how many scenarios can have one. */
+/** The nodes in which users have stored a value, and how many scenarios can see one. */
 const STORED = `SELECT scenario."pipelineName" AS pipeline, node.name, count(DISTINCT scenario.id)::int AS scenarios
   FROM "Scenario" scenario, unnest(ARRAY[scenario.id, scenario.cycle, 'global/' || scenario."pipelineName"]) AS holder
   JOIN "Node" node ON node.owner = holder LEFT JOIN "Version" version ON version.id = node."versionId"
   WHERE (node."overrideId" IS NOT NULL OR node."changesId" IS NOT NULL OR version.origin <> 'job') AND node.name NOT LIKE '~%' GROUP BY 1, 2 ORDER BY 1, 2`;
 
 /**
- * A warning for each pipeline whose scenarios have values under names that its YAML does not have. After a restore that is
- * all that shows of a rename which came later than the backup, since the record of it was in the database too.
+ * A warning for each pipeline whose scenarios have values under names that are not in its YAML. After a restore, this
+ * is the only sign of a rename made after the backup, because the record of the rename was in the database too.
  */
 export async function unusedValueWarnings(databaseUrl: string, projects: Project[]): Promise<string[]> {
   const client = await connectPostgres(databaseUrl);

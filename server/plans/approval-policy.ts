@@ -11,7 +11,10 @@ import type { Examined } from "./freeze-scenario";
 /** A token acts for the person who owns it. */
 const personOf = (actor: string) => actor.replace(/ \(token .*\)$/s, "").toLowerCase();
 
-/** Whoever changed one of its own nodes, or entered a value or a rule that it has from a shared node, an ancestor or the scenario that it was copied from. */
+/**
+ * The users who changed one of the scenario's own nodes, or entered a value or rule that it gets from a shared node, an
+ * ancestor or the scenario that it was copied from.
+ */
 async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }: Examined): Promise<string[]> {
   const entered = pipeline.nodes.flatMap((node, n) => {
     const version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
@@ -25,7 +28,7 @@ async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }:
   const edits = await db.edit.findMany({
     where: {
       action: { not: "read" },
-      // A run keeps what it has pinned under such names.
+      // Runs store their pinned versions under such names.
       NOT: { node: { startsWith: "~" } },
       OR: [{ owner: scenario.id }, { versionId: { in: versionIds } }],
     },
@@ -35,7 +38,7 @@ async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }:
   return edits.map(({ author }) => personOf(author));
 }
 
-/** Today's policy applies, also to a scenario that was frozen under another. */
+/** The current policy applies, even to a scenario that was frozen under another. */
 export async function refuseUnauthorised({ actor }: Context, db: Transaction, examined: Examined): Promise<void> {
   const { scenario, pipeline, today } = examined;
   const { by, secondPerson } = (today?.pipeline ?? pipeline).approval ?? {};

@@ -23,7 +23,10 @@ import { publishedOutputs, publishSoon } from "./publishing";
 
 const currentPipeline = ({ pipeline, today }: OpenScenario) => today?.pipeline ?? pipeline;
 
-/** Stands for all that an approver looks at: every node's content, the cycle, the paths, and the approval that this one would replace. */
+/**
+ * A hash of everything that an approver reviews: each node's content, the cycle, the paths, and the approval to be
+ * replaced.
+ */
 function fingerprintOf(examined: Examined, approvals: CycleApproval[]): string {
   const { scenario, nodes } = examined;
   return hashOf([
@@ -35,7 +38,7 @@ function fingerprintOf(examined: Examined, approvals: CycleApproval[]): string {
   ]);
 }
 
-/** The policy and the paths come from today's YAML, so that must be there and valid. */
+/** The policy and the paths come from the current YAML, so it must exist and be valid. */
 async function refuseUnapprovable(ctx: Context, examined: Examined): Promise<void> {
   const { scenario, today } = examined;
   if (today && !today.pipeline)
@@ -71,7 +74,10 @@ export async function reviewApproval(ctx: Context, id: string): Promise<Approval
   };
 }
 
-/** The freeze, the approval and the duty to publish and to notify are one transaction. Approving a superseded scenario reinstates it. */
+/**
+ * One transaction stores the freeze, the approval, and the pending publication and notification. Approving a superseded
+ * scenario reinstates it.
+ */
 export async function approveScenario(
   ctx: Context,
   id: string,
@@ -89,7 +95,7 @@ export async function approveScenario(
   const freeze = scenario.frozen ? undefined : await prepareFreeze(ctx, examined);
 
   const approval = await ctx.outbox.transaction(async (tx, events) => {
-    // Under this lock a pipeline's approvals are numbered in the order of their commits.
+    // This lock ensures that a pipeline's approvals are numbered in commit order.
     await lockCycles(tx, pipeline.name);
     const locked = await lockScenario(tx, id);
     await refuseChanged(ctx, tx, examined, locked);
@@ -107,7 +113,7 @@ export async function approveScenario(
   if (approval.publishing) await publishSoon(ctx, approval);
 }
 
-/** The id that `approved:PIPELINE` stands for. */
+/** Resolves `approved:PIPELINE` to a scenario's id. */
 export async function approvedScenarioId(ctx: Context, pipelineName: string): Promise<string> {
   const mayExist = maySeePipeline(ctx, pipelineName) && !pipelineName.includes("\0");
   const [latest] = mayExist ? await approvalsOf(ctx.db, [pipelineName]) : [];

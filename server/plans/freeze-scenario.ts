@@ -25,10 +25,12 @@ import { pinSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
 import { isPointer } from "@/server/versions/versions";
 
-/** A scenario with the state of its nodes, at one moment. */
+/** A consistent snapshot of a scenario with the state of its nodes. */
 export type Examined = Snapshot & { nodes: NodeView[] };
 
-/** All that a freeze will store. `unstored` are the versions of defaults, fields and rules, which are not in Postgres yet. */
+/**
+ * Everything that a freeze will store. `unstored` are the versions of defaults, fields and rules, not yet in Postgres.
+ */
 type Freeze = { pipelineId: string; versions: Map<NodeDef, Version>; unstored: Version[] };
 
 export async function examine(ctx: Context, id: string): Promise<Examined> {
@@ -45,7 +47,7 @@ async function refuseRunning(db: Transaction, { id, name }: Scenario): Promise<v
     throw new Refusal("conflict", `${name} is running. Wait for the run to end, or cancel it.`);
 }
 
-/** Only a complete and current answer can be frozen. */
+/** A scenario can be frozen only if all its results are present and fresh. */
 export async function refuseUnfreezable(ctx: Context, examined: Examined): Promise<void> {
   const { scenario, pipeline, projectDir } = examined;
   await refuseRunning(ctx.db, scenario);
@@ -60,11 +62,13 @@ export async function refuseUnfreezable(ctx: Context, examined: Examined): Promi
       "conflict",
       `The rules of ${unapplied.name} have not been applied yet. Run ${scenario.name} first.`,
     );
-  // While the YAML has a mistake, nobody can say what is fresh.
+  // While the YAML has a mistake, freshness cannot be determined.
   if (projectDir) await ctx.workspace.runnable(scenario.pipelineName);
 }
 
-/** Finds a version for every node. The files that its runs read are in the store already, so it copies none of them. */
+/**
+ * Finds a version for every node. The files that the scenario's runs read are already in the store, so none is copied.
+ */
 export async function prepareFreeze(ctx: Context, examined: Examined): Promise<Freeze> {
   const { scenario, projectDir, slotOf } = examined;
   await refuseUnfreezable(ctx, examined);
@@ -103,7 +107,7 @@ function whyNotKept(node: NodeDef, version: Version | undefined): string | undef
 
 function recordOf(ctx: Context, { pipeline, nodes }: Examined, { versions }: Freeze, renameSeq: number): FreezeRecord {
   const notKept = pipeline.nodes.flatMap((node) => {
-    // Its adjusted copy is in the store.
+    // The table's adjusted copy is in the store.
     if (viewOf({ nodes }, node.name).rules) return [];
     const reason = whyNotKept(node, versions.get(node));
     return reason ? { node: node.name, reason } : [];
@@ -118,8 +122,9 @@ function recordOf(ctx: Context, { pipeline, nodes }: Examined, { versions }: Fre
 }
 
 /**
- * Refuses if a node no longer holds what was examined. The caller has locked the scenario, and this locks the nodes that it
- * shares with others. An edit of an ancestor needs no lock: it comes either before the freeze, and is seen here, or after it.
+ * Throws if a node no longer holds what was examined. The caller has locked the scenario, and this locks the nodes that
+ * it shares with others. An edit of an ancestor needs no lock: it either precedes the freeze and is seen here, or
+ * follows it.
  */
 export async function refuseChanged(
   ctx: Context,
@@ -137,7 +142,7 @@ export async function refuseChanged(
     });
   const before = heldBy(scenario, examined.slotOf);
   const now = heldBy(locked, await loadSlots(ctx, [{ ...examined, scenario: locked }], tx));
-  // Where someone else has frozen it meanwhile, its files and defaults have become versions.
+  // If someone else has frozen the scenario in the meantime, its files and defaults have become versions.
   const isJustFrozen = Boolean(locked.frozen) && !scenario.frozen;
   const isSame = now.every((id, n) => id === before[n] || (isJustFrozen && before[n] === undefined));
   const isMoved = locked.cycle !== scenario.cycle || (scenario.frozen && !locked.frozen);
@@ -163,7 +168,7 @@ export async function storeFreeze(ctx: Context, tx: Transaction, examined: Exami
   await tx.$executeRaw`UPDATE "Scenario" SET frozen = ${record}::jsonb, "pipelineId" = ${freeze.pipelineId} WHERE id = ${scenario.id}`;
 }
 
-/** A scenario that is frozen already stays as it is. */
+/** An already frozen scenario is left unchanged. */
 export async function freezeScenario(ctx: Context, id: string): Promise<void> {
   const examined = await examine(ctx, id);
   if (examined.scenario.frozen) return;

@@ -8,11 +8,11 @@ import type { Approval } from "@/server/platform/database";
 import { untilDone } from "@/server/platform/until-done";
 
 /**
- * An approval's row says whether its outputs are still to be written, and when that is tried next. A worker does the writing,
- * and housekeeping delivers every approval that is due, so neither a failure nor a crash loses one.
+ * An approval's row records whether its outputs still have to be written, and when the next try is due. A worker writes
+ * them, and housekeeping delivers every approval that is due, so neither a failure nor a crash loses one.
  */
 
-/** How long a request waits for the outputs to be in place, before it answers that they are pending. */
+/** How long a request waits for the outputs to be written, before it responds that they are pending. */
 const AWAITED_MS = 5000;
 const FIRST_PAUSE_MS = 2000;
 const LONGEST_PAUSE_MS = 300_000;
@@ -28,7 +28,7 @@ export async function publishSoon(ctx: Context, { id, scenarioId }: Approval): P
   });
 }
 
-/** Also for a path that was added, changed or emptied since the approval. */
+/** Also useful for a path that was added, changed or emptied since the approval. */
 export async function publishAgain(ctx: Context, id: string): Promise<void> {
   const { scenario } = await openScenario(ctx, id);
   const approval = inForce(await approvalsOf(ctx.db, [scenario.pipelineName]), scenario);
@@ -50,7 +50,7 @@ export async function publishAgain(ctx: Context, id: string): Promise<void> {
   await publishSoon(ctx, approval);
 }
 
-/** Records how a try went. The first failure is also told to the project's webhooks. */
+/** Records the outcome of a try. The first failure is also reported to the project's webhooks. */
 export async function endPublishing(
   ctx: Context,
   { id, scenarioId, tries }: Approval,
@@ -60,7 +60,7 @@ export async function endPublishing(
   const pauseMs = Math.min(FIRST_PAUSE_MS * 2 ** tries, LONGEST_PAUSE_MS);
   await ctx.outbox.transaction(async (tx, events) => {
     const { count } = await tx.approval.updateMany({
-      // Another worker's success is not undone by this one's failure.
+      // This worker's failure must not undo another worker's success.
       where: { id, dueAt: { not: null } },
       data: {
         publishing: hasFailed ? "failed" : "published",

@@ -19,11 +19,11 @@ import { outputValues } from "@/server/runs/run-views";
 import { diffTables } from "@/server/tables/diff-tables";
 import { compute } from "./hidden-run";
 
-/** Runs saved scenarios on the live code and on other code, as previews do, and tells what differs. */
+/** Runs saved scenarios as previews on the live code and on other code, and reports the differences. */
 
 const SHOWN_ROWS = 5;
 
-/** `before` or `after` is absent where that side has no such output. Of a table or a file they have only the size. */
+/** `before` or `after` is absent if that side has no such output. For a table or a file they hold only the size. */
 export type OutputImpact = { before?: Json; after?: Json; isValue: boolean; differs: boolean; diff?: DiffView };
 
 export type ScenarioImpact = {
@@ -31,11 +31,14 @@ export type ScenarioImpact = {
   name: string;
   pipeline: string;
   outputs: Record<string, OutputImpact>;
-  /** Why a side gave no answers. */
+  /** Why a side produced no results. */
   errors: { before?: string; after?: string };
 };
 
-/** `refused` are the tasks that were not run, since they act outside the store, and `skipped` those that follow from them. `uncheckedNodes` are their outputs, or all those of a removed pipeline. */
+/**
+ * `refused` are the tasks that were not run because they have effects outside the store, and `skipped` are those
+ * downstream of them. `uncheckedNodes` are their outputs, or all outputs of a removed pipeline.
+ */
 export type PipelineImpact = Record<
   "addedNodes" | "removedNodes" | "refused" | "skipped" | "uncheckedNodes",
   string[]
@@ -70,7 +73,7 @@ async function pipelineImpact(
     other?.pipeline.tasks.filter((task) => Object.values(leftOut).flat().includes(task.name)) ??
     live?.pipeline.tasks ??
     [];
-  // Whatever is wrong with the requirements, the first task that needs them reports it.
+  // Any problem with the requirements is reported by the first task that needs them.
   const requirementsOf = ({ project, pipeline }: Located) =>
     projectEnvironment({ settings, projectDir: project.dir, pipeline }).then(
       (found) => found?.id,
@@ -89,7 +92,7 @@ async function pipelineImpact(
 
 type Side = { located: Located; versions: Map<string, HeldVersion>; values: Record<string, Json>; error?: string };
 
-/** `holders` gets the id of the hidden scenario, which keeps the outputs from clean-up until it is dropped. */
+/** Adds the hidden scenario's id to `holders`. That scenario protects the outputs from clean-up until it is dropped. */
 async function runOn(
   ctx: Context,
   scenario: Scenario,
@@ -113,7 +116,7 @@ async function runOn(
       holderId,
     );
     holders.push(holderId);
-    // Readers get a person's override, whatever the task gives.
+    // Readers get a user's override, whatever the task computes.
     const outputs = (await compute(ctx, rows, signal)).filter(
       ({ node }) => !slotOf(scenario, nodeNamed(pipeline, declaredName(node)), pipeline)?.override,
     );
@@ -162,7 +165,7 @@ async function scenarioImpact(
 ): Promise<ScenarioImpact> {
   const holders: string[] = [];
   try {
-    // One after the other, so that work which the change does not reach is done in the live project.
+    // Run sequentially, so that work which the change does not affect is done in the live project.
     const before = await runOn(ctx, scenario, live, holders, signal);
     const after = await runOn(ctx, scenario, other, holders, signal);
     const wasLeftOut = (name: string) =>
@@ -180,7 +183,7 @@ async function scenarioImpact(
       outputs,
       errors: { before: before.error, after: after.error },
     };
-    // It is meant to be posted.
+    // The result is meant to be posted, so mask its secrets.
     return [live, other].reduce(
       (shown, { project, pipeline }) => hideSecrets(ctx, { projectDir: project.dir, pipeline }, [], shown),
       found,
@@ -196,7 +199,7 @@ type Options = {
   onScenario(name: string, position: number, count: number): void;
 };
 
-/** `others` are the projects with the other code. The members of sweeps are tried only if a tag picks them. */
+/** `others` are the projects with the other code. Scenarios of sweeps are run only if a tag selects them. */
 export async function measureImpact(
   ctx: Context,
   others: Project[],

@@ -11,8 +11,9 @@ import { hideSecrets, inputValues } from "@/server/reports/hide-secrets";
 import { readContents } from "@/server/reports/read-content";
 
 /**
- * The scenario's nodes as they would be after the run, and the content of those that the page shows. They come in one answer,
- * so that a page never draws a number of one preview beside a chart of another. `open` has the preview's values already.
+ * The scenario's nodes as they would be after the run, and the content of those that the page shows. They come in one
+ * response, so that a page never shows a number from one preview next to a chart from another. `open` already has the
+ * preview's values.
  */
 export async function previewForPage(
   ctx: Context,

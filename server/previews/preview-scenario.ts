@@ -12,7 +12,7 @@ import { outputValues } from "@/server/runs/run-views";
 import { compute } from "./hidden-run";
 import { previewForPage } from "./preview-for-page";
 
-/** What a run with these values would give. It is stopped when the signal fires. */
+/** The results that a run with these values would produce. The preview is stopped when the signal fires. */
 export async function previewScenario(
   ctx: Context,
   id: string,
@@ -28,7 +28,7 @@ export async function previewScenario(
     const forPage = page && (await previewForPage(ctx, { ...open, slotOf }, outputs, page));
     return { outputs: outputValues(outputs), ...forPage };
   } finally {
-    // The answer is sent first.
+    // Send the response first.
     setImmediate(() =>
       dropPreview(ctx, holderId).catch((error) => logger.info(error, "A preview is left for housekeeping to drop")),
     );

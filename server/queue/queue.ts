@@ -5,12 +5,15 @@ import { logger } from "@/server/platform/logger";
 import { withOptions } from "@/server/platform/postgres-url";
 import type { Settings } from "@/server/platform/settings";
 
-/** Runs have a lane of their own, so that a cached answer never waits behind a long computation. So have studies and their trials. */
+/**
+ * Runs have their own lane, so that a cached result never waits behind a long computation. So do studies and their
+ * trials.
+ */
 export type Lane = "runs" | "computations" | `computations-${string}` | "copies" | "studies" | "trials";
 
 export const computationLane = (label?: string | null): Lane => (label ? `computations-${label}` : "computations");
 
-/** Two deliveries with one `dedupe` that are in the queue together count as one. Background ones come last. */
+/** Deliveries with the same `dedupe` that are queued at the same time count as one. Background deliveries come last. */
 export type Delivery = {
   lane: Lane;
   id: string;
@@ -21,24 +24,27 @@ export type Delivery = {
 };
 
 /**
- * In the lane of runs, `waiters` says that the id is a computation's, whose jobs lag behind it. In a lane of computations,
- * `partitions` says that it is an attempt's, which has partitions to spare. In the lane of copies, `approval` says that it is an
- * approval's and not a job's.
+ * `kind` changes what the id refers to. In the runs lane, `waiters` means a computation whose jobs need updating. In a
+ * computations lane, `partitions` means an attempt that has unclaimed partitions. In the copies lane, `approval` means
+ * an approval rather than a job.
  */
 type Payload = { id: string; kind?: "waiters" | "partitions" | "approval" };
 type Backend = [options: QueueOptions, factory: BackendFactory];
 
-/** A delivery that a crash of Postgres loses is made again, so none waits for the disk. */
+/** A delivery lost in a crash of Postgres is delivered again, so commits need not wait for the disk. */
 const NO_WAIT_FOR_DISK = "-c synchronous_commit=off";
 
-/** BullMQ, for delivery only: it carries ids, never retries and keeps nothing. Postgres holds the truth. */
+/** BullMQ, for delivery only: it carries ids, never retries and keeps nothing. Postgres is the source of truth. */
 export class Deliveries {
   private readonly queues = new Map<Lane, Queue<Payload>>();
   private readonly producer: Backend | [QueueOptions];
   private readonly redisClients: Redis[] = [];
   private isClosed = false;
 
-  /** A pool of `pg` ends before its sockets do. A Postgres that is stopped right after cuts them off, which is no failure. */
+  /**
+   * A `pg` pool ends before its sockets close. Stopping Postgres right afterwards cuts them off, which is not a
+   * failure.
+   */
   private readonly report = (error: unknown): void =>
     logger[this.isClosed ? "debug" : "warn"](`The queue failed: ${messageOf(error)}`);
 
@@ -76,7 +82,7 @@ export class Deliveries {
     return [{ connection, prefix: `rookery-${this.installation}` }];
   }
 
-  /** Never throws: what is not delivered now, a worker's housekeeping delivers later. */
+  /** Never throws. A worker's housekeeping later delivers anything that is not delivered now. */
   async deliver(deliveries: Delivery[]): Promise<void> {
     for (const lane of new Set(deliveries.map((delivery) => delivery.lane))) {
       const jobs = deliveries
@@ -99,7 +105,7 @@ export class Deliveries {
     }
   }
 
-  /** Returns a function that stops taking deliveries and waits for those in hand. */
+  /** Returns a function that stops taking deliveries and waits for those in progress. */
   async consume(
     lane: Lane,
     { concurrency, leaseMs }: { concurrency: number; leaseMs: number },
@@ -112,7 +118,7 @@ export class Deliveries {
         handle(job.data.id, job.data.kind, Boolean(job.priority || job.opts.priority)).catch((error) =>
           logger.error(error, `Could not handle ${job.data.id} of ${lane}`),
         ),
-      // Until a dead worker's delivery is dropped, it keeps another with its `dedupe` out.
+      // Until a dead worker's delivery is dropped, it blocks any other with the same `dedupe`.
       {
         ...options,
         concurrency,
@@ -137,7 +143,7 @@ export class Deliveries {
   }
 }
 
-/** ioredis would retry for ever in silence, so a wrong address is caught once, at the start. */
+/** ioredis would silently retry forever, so a wrong address is detected once, at startup. */
 export async function checkRedis(redisUrl: string): Promise<void> {
   let cause: unknown;
   const probe = new Redis(redisUrl, { lazyConnect: true, retryStrategy: () => null }).on("error", (error) => {

@@ -6,10 +6,12 @@ import { splitNodes } from "@/server/domain/graph";
 import { hashOf } from "@/server/platform/hash";
 import { dataMaskFor } from "@/server/project/secrets";
 
-/** Keys of the report's own, under which a text is a name or an id that others refer to, or a picture. */
+/**
+ * The report's own keys that are not masked, because their text is a name or id that other parts refer to, or an image.
+ */
 const KEPT = ["node", "type", "state", "status", "kind", "id", "png"];
 
-/** Each text in a value, with the name of the node or the key that it is under. */
+/** Each string in a value, with the name of the node or key that it is under. */
 function namedTexts(name: string, value: unknown): [name: string, text: string][] {
   if (typeof value === "string") return [[name, value]];
   return Object.entries(value ?? {}).flatMap(([key, each]) => namedTexts(key, each));
@@ -23,7 +25,10 @@ export const inputValues = (pipeline: PipelineDef, scenarios: { nodes: NodeView[
     }),
   );
 
-/** A report is passed on, so each text in it is masked, values and cells too. `inputs` are values by node. */
+/**
+ * A report is shared with others, so every string in it is masked, including values and cells. `inputs` are values by
+ * node.
+ */
 export function hideSecrets<Shown>(
   ctx: Context,
   { projectDir, pipeline }: { projectDir?: string; pipeline: PipelineDef },
@@ -42,7 +47,8 @@ export function hideSecrets<Shown>(
       isUsers ? hidden(name) : name,
       walk(each, name, isUsers || ["value", "values", "rows", "group", "plotly"].includes(name)),
     ]);
-    // A value's fingerprint is a plain hash, from which a weak secret could be guessed. A keyed one still tells values apart.
+    // A value's fingerprint is a plain hash, from which a weak secret could be guessed. A keyed hash still
+    // distinguishes values.
     if (!isUsers && "value" in value && "fingerprint" in value)
       entries.push(["fingerprint", hashOf([ctx.readsKey, value.fingerprint])]);
     return Object.fromEntries(entries);

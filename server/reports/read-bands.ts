@@ -7,7 +7,10 @@ import { getStudy } from "@/server/studies/read-studies";
 
 const MAX_BANDS = 12;
 
-/** For each output, the scenario's latest completed simulation with `by`. A layout of the pipeline's own names the outputs. */
+/**
+ * For each output, the scenario's latest completed simulation with `by`. If the pipeline has its own layout, that
+ * selects the outputs.
+ */
 export async function readBands(
   ctx: Context,
   { id, pipelineName }: Scenario,

@@ -17,7 +17,7 @@ import { getChart, getRows } from "@/server/nodes/read-table";
 const SHOWN_ROWS = 50;
 const MAX_FIGURE_BYTES = 20_000_000;
 
-/** For each definition of a node: its last few charts, by version. Most previews leave most charts as they are. */
+/** The last few charts of each node definition, by version. Most previews leave most charts unchanged. */
 const chartsOf = remembered((_: NodeDef) => new LRUCache<string, ChartData>({ max: 4 }));
 
 async function chartOf(ctx: Context, ref: NodeRef, node: NodeDef): Promise<ChartData> {
@@ -28,7 +28,7 @@ async function chartOf(ctx: Context, ref: NodeRef, node: NodeDef): Promise<Chart
 }
 
 async function read(ctx: Context, own: NodeRef, node: NodeDef, view: NodeView): Promise<ReportContent> {
-  // By its version, so that it is the very content whose state the report gives.
+  // Read by version, so that the content matches the state that the report shows.
   const ref = { ...own, version: view.versionId };
   const bytes = async () => buffer((await download(ctx, ref)).body);
   if (view.changedTo && view.reason && view.state !== "stale") return { problem: `${view.reason}.` };
@@ -45,8 +45,8 @@ async function read(ctx: Context, own: NodeRef, node: NodeDef, view: NodeView): 
 }
 
 /**
- * What a report shows of these nodes, by name. One that cannot be read says why, and spoils no other.
- * `ownName` gives a node's name in the scenario, where that was frozen before a rename.
+ * The contents that a report shows for these nodes, by name. An unreadable node reports why, and does not affect the
+ * others. `ownName` returns a node's name in the scenario, which differs if it was frozen before a rename.
  */
 export async function readContents(
   ctx: Context,

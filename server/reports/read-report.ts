@@ -19,7 +19,7 @@ import { readVariances } from "./read-variances";
 
 export const madeNow = ({ now }: Context) => ({ at: now().toISOString(), version: manifest.version });
 
-/** Each file with each hash that it had, once. */
+/** Each distinct pair of a file and a hash. */
 export function codeOf(hashes: Hashes[]): ReportOrigin["code"] {
   const pairs = new Map(hashes.flatMap(Object.entries).map(([file, hash]) => [`${file} ${hash}`, { file, hash }]));
   return [...pairs.values()].sort((a, b) => a.file.localeCompare(b.file));
@@ -35,7 +35,7 @@ function originOf(pipeline: PipelineDef, scenario: ScenarioSummary, results: Res
   return { data, code: codeOf(results.map(filesOfResult)), computedAt: times.sort().at(-1) };
 }
 
-/** `subject` is the scenario whose report it is. A frozen one keeps the layout that it was frozen with. */
+/** `subject` is the scenario that the report is about. A frozen scenario keeps the layout that it was frozen with. */
 async function reportOf(ctx: Context, opened: OpenScenario[], subject?: OpenScenario): Promise<Report> {
   const { comparison, results, lead } = await compareOpened(ctx, opened, subject);
   const [{ scenarios }, { pipeline, projectDir, today }] = [comparison, lead];
@@ -65,7 +65,7 @@ async function reportOf(ctx: Context, opened: OpenScenario[], subject?: OpenScen
 async function usualBaseline({ db }: Context, scenario: Scenario): Promise<string> {
   const { cycle, pipelineName } = scenario;
   const approvals = await approvalsOf(db, [pipelineName]);
-  // The approved scenario itself is measured against the plan that it replaced.
+  // The approved scenario itself is compared with the plan that it replaced.
   const approved = previousApproval(approvals, scenario);
   if (approved || inForce(approvals, scenario)) return approved?.scenarioId ?? "none";
   const primary = cycle && (await db.scenario.findFirst({ where: { cycle, primary: true }, select: { id: true } }));

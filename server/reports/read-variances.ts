@@ -16,7 +16,7 @@ const SHOWN_GROUPS = 12;
 
 type Variances = NonNullable<Report["variances"]>;
 
-/** An open report is read again at each event, and its tables seldom change. */
+/** Cached, because an open report is read again on each event, and its tables rarely change. */
 const known = new LRUCache<string, Variances>({ max: 200 });
 
 async function varianceOf(ctx: Context, scenarios: string[], node: string): Promise<Variances> {
@@ -26,7 +26,10 @@ async function varianceOf(ctx: Context, scenarios: string[], node: string): Prom
   return column === undefined ? [] : [{ node, summary, breakdown: await ask([column]) }];
 }
 
-/** A report with a layout of its own tells of no other tables. A table with nothing to sum or to group by is left out. */
+/**
+ * A report with its own layout covers only the tables in that layout. A table with nothing to sum or group by is
+ * omitted.
+ */
 export async function readVariances(
   ctx: Context,
   definition: PipelineDef,
@@ -46,7 +49,7 @@ export async function readVariances(
       known.set(key, own);
       found.push(...own);
     } catch (error) {
-      // The report is whole without it.
+      // The report is still usable without this table.
       if (!(error instanceof Refusal))
         logger.warn({ cause: messageOf(error) }, "A report goes without a variance table");
     }

@@ -13,7 +13,7 @@ async function* joined(
   paths: string[],
   { offset, last }: { offset: number; last?: number },
 ): AsyncGenerator<Buffer> {
-  // This machine's copy of a log may be only its beginning.
+  // This machine's copy of a log may be incomplete.
   const logs = await Promise.all(paths.map((path) => store.bucket?.list(path) ?? list(path)));
   const total = logs.reduce((sum, log) => sum + (log?.sizeBytes ?? 0), 0);
   let skip = Math.max(offset, total - (last ?? total));
@@ -23,7 +23,7 @@ async function* joined(
   }
 }
 
-/** The logs of every attempt behind a job, one after another, as far as they are written. */
+/** The logs of all of a job's attempts, concatenated, as far as they have been written. */
 export async function jobLog(
   ctx: Context,
   id: string,
@@ -42,7 +42,7 @@ export async function jobLog(
   );
 }
 
-/** The notebook as the job's last attempt ran it. */
+/** The executed notebook from the job's last attempt. */
 export async function jobNotebook(ctx: Context, id: string): Promise<Readable> {
   const attempt = (await findJob(ctx, id)).attempts.at(-1);
   const file = attempt && (await ctx.store.fetchPath(ctx.store.notebookFile(attempt.id)));

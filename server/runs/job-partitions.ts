@@ -5,7 +5,7 @@ import { listedValues } from "@/server/engine/partition-lists";
 import { runningPositions } from "@/server/engine/work-items";
 import { findJob } from "./run-views";
 
-/** As the job's last attempt has them. A skipped job has reused them all. */
+/** The partitions of the job's last attempt. A skipped job has reused them all. */
 export async function jobPartitions(ctx: Context, id: string): Promise<PartitionsView> {
   const { job, attempts } = await findJob(ctx, id);
   const attempt = attempts.at(-1);

@@ -91,7 +91,7 @@ export async function getOverview(ctx: Context): Promise<Overview> {
   return { active, running: shown(running), failed: shown(failed), ...saved };
 }
 
-/** The graph and the values that a run had, whatever has become of the project and the scenario since. */
+/** The graph and the values that a run had, however the project and the scenario have changed since. */
 export async function getRunState(ctx: Context, id: string): Promise<RunState> {
   const { db } = ctx;
   await getRun(ctx, id);

@@ -19,7 +19,7 @@ import { jobView } from "./run-views";
 const MAX_SOURCE_CHARACTERS = 200_000;
 const PAST_JOBS = 20;
 
-/** While its file is broken, a pipeline is shown as it last was. */
+/** While its file is broken, a pipeline is shown in its last valid state. */
 const locate = async (ctx: Context, name: string): Promise<Located> =>
   (await ctx.workspace.find(name)) ?? ctx.workspace.runnable(name);
 
@@ -109,7 +109,10 @@ export async function getTask(ctx: Context, pipelineName: string, name: string):
 export const noSuchCode = () =>
   new Refusal("not_found", "This code is not in the store. Only a task's source files are kept.");
 
-/** The store of release 0.1.0 also has the other files that tasks listed, so the name that a hash was kept under decides. */
+/**
+ * A store from release 0.1.0 also has the other files that tasks listed, so a hash is served only if it was stored
+ * under a source file's name.
+ */
 export async function getCode({ db, store }: Context, hash: string): Promise<Readable> {
   const isSource = /^[\da-f]{64}$/.test(hash) && (await db.sourceFile.findUnique({ where: { hash } }));
   const file = isSource && (await store.fetchPath(`code/${hash}`));

@@ -44,7 +44,7 @@ export async function lastDurations({ db }: Context, pipeline: string, tasks: Ta
   return new Map(rows.map(({ task, tookMs }) => [task, tookMs]));
 }
 
-/** What a run would do, from the same keys as it would make. `given` holds tokens that stand in for what nodes hold. */
+/** What a run would do, based on the keys that it would compute. The tokens in `given` replace the nodes' contents. */
 export async function planRun(
   ctx: Context,
   open: RunnableScenario,

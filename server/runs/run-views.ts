@@ -12,7 +12,7 @@ import { revived, sql } from "@/server/platform/database";
 import { isDatabaseAway } from "@/server/platform/failures";
 import { maySeeWork } from "@/server/project/visibility";
 
-/** A notice can be lost, so a waiter also looks for itself this often. */
+/** A notice can be lost, so a waiter also polls at this interval. */
 const LOOK_AGAIN_MS = 2000;
 const MAX_LISTED_READS = 1000;
 
@@ -21,10 +21,10 @@ export const noSuchJob = (id: string) =>
 export const noSuchRun = (id: string) =>
   new Refusal("not_found", `There is no run ${id}. Its scenario may have been deleted.`);
 
-/** The added fields are those of its last attempt. */
+/** The added fields come from the job's last attempt. */
 export type JobRow = Job & { activity?: unknown; partitionCounts?: unknown };
 
-/** For a query of the table `job`. */
+/** Columns for a query that has a table aliased `job`. */
 export const ACTIVITY = sql`CASE WHEN job.status = 'running' THEN
   (SELECT activity FROM "Attempt" WHERE "computationId" = job."computationId" ORDER BY number DESC LIMIT 1) END AS activity,
   CASE WHEN job.status IN ('completed', 'failed') THEN
@@ -69,7 +69,10 @@ export function attemptView({ number, status, error, startedAt, endedAt }: Attem
   };
 }
 
-/** A job, and the attempts behind it: for a skipped job, those of the work that it reused, if the caller may see that. */
+/**
+ * A job and its attempts. For a skipped job, these are the attempts of the reused computation, if the caller may see
+ * it.
+ */
 export async function findJob(ctx: Context, id: string): Promise<{ job: Job; attempts: Attempt[] }> {
   const { db } = ctx;
   const job = await db.job.findUnique({ where: { id }, include: { result: { select: { computationId: true } } } });
@@ -106,13 +109,15 @@ export function runSummary({ id, scenarioId, status, force, author, createdAt, e
   return { id, scenarioId, status, force, author, createdAt: createdAt.toISOString(), endedAt: endedAt?.toISOString() };
 }
 
-/** A value as it is. Of a table or a file, only its size: its content is read from the node. */
+/**
+ * A value is returned in full. For a table or a file only the size is returned, and the content is read from the node.
+ */
 function outputOf(version: Version): Json {
   const { value, rowCount, sizeBytes } = contentOf(version, true);
   return value === undefined ? JSON.parse(JSON.stringify({ rowCount, sizeBytes })) : value;
 }
 
-/** An output with rules is what its step made of it. `versions` are in the order of their jobs. */
+/** An output with rules is reported as its adjusted table. `versions` are in the order of their jobs. */
 export function outputValues(versions: Version[]) {
   const made = new Set(versions.map(({ node }) => node));
   return Object.fromEntries(
@@ -122,7 +127,7 @@ export function outputValues(versions: Version[]) {
   );
 }
 
-/** `withOutputs` adds what its succeeded jobs gave, whatever the scenario holds now. */
+/** `withOutputs` adds the outputs of the run's successful jobs, whatever the scenario holds now. */
 export async function getRun({ db }: Context, id: string, withOutputs = false): Promise<RunView> {
   const [row] = await db.$queryRaw<{ text: string }[]>`
     SELECT json_build_object('run', run,
@@ -140,7 +145,7 @@ export async function getRun({ db }: Context, id: string, withOutputs = false): 
   };
 }
 
-/** The run once it has ended, or as it is when the caller gives up. */
+/** The run once it has ended, or its current state when the caller gives up. */
 export async function awaitRun(ctx: Context, id: string, signal: AbortSignal, withOutputs = false): Promise<RunView> {
   let wake = () => {};
   const timer = setInterval(() => wake(), LOOK_AGAIN_MS);
@@ -152,7 +157,7 @@ export async function awaitRun(ctx: Context, id: string, signal: AbortSignal, wi
       const woken = new Promise<void>((resolve) => {
         wake = resolve;
       });
-      // The run outlasts a restart of Postgres, and so does the wait for it.
+      // The run survives a restart of Postgres, so the wait does too.
       const run = await getRun(ctx, id, withOutputs).catch((error) =>
         isDatabaseAway(error) && !signal.aborted ? undefined : Promise.reject(error),
       );

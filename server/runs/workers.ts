@@ -57,7 +57,7 @@ function visibleDrivers({ visible }: Context, drivers: DriverView[]): DriverView
   });
 }
 
-/** The drivers of all workers or, given a pipeline, those that its tasks could run in. */
+/** The drivers of all workers or, given a pipeline, those that could run its tasks. */
 export async function getSpark(ctx: Context, pipeline?: string): Promise<SparkView> {
   const workers = await ctx.db.$queryRaw<
     { drivers: DriverView[] }[]

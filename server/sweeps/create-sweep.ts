@@ -29,10 +29,10 @@ import { dateOf, draftScenario, insertScenarios } from "@/server/scenarios/creat
 import type { Pointer } from "@/server/scenarios/share-nodes";
 import { pointersOf, shareNodes } from "@/server/scenarios/share-nodes";
 
-/** So that its first runs begin at once, and no transaction is long. */
+/** Scenarios are created in batches, so that the first runs start immediately and no transaction is long. */
 const BATCH = 50;
 
-/** Every combination is checked before the first is made. Returns the sweep's id. */
+/** Every combination is validated before the first scenario is created. Returns the sweep's id. */
 export async function createSweep(ctx: Context, request: z.output<typeof newSweep>): Promise<string> {
   const { project, pipeline } = await ctx.workspace.runnable(request.pipeline);
   const base = request.base === undefined ? undefined : await findScenario(ctx.db, request.base);
@@ -40,7 +40,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     throw new Refusal("invalid_request", `${base.name} is a scenario of another pipeline.`);
   const date = request.date ?? (base?.date ?? ctx.now()).toISOString();
   const place = { pipeline, projectDir: project.dir };
-  // The scenarios begin as copies of a live base, and as variants of a frozen one.
+  // The scenarios are copies of the base or, if it is frozen, variants of it.
   const parents = base?.frozen ? [base.id] : (base?.parents ?? []);
   const template = {
     ...place,
@@ -87,7 +87,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
       parents,
     });
     const row = { ...draft.row, sweepId: id };
-    // A shared input gets this value in the sweep's scenarios alone.
+    // A shared input gets this value only in the sweep's scenarios.
     const asOwn = <Given extends Pick<Put, "owner" | "isOverride">>(put: Given, own: string): Given => ({
       ...put,
       owner: row.id,
@@ -103,7 +103,9 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   const replaced = drafts[0]?.stored?.flatMap(({ node, isChanges }) => (isChanges ? [] : node)) ?? [];
   const isInherited = (node: NodeDef) => templateSlots(template.scenario, node, pipeline)?.inheritedFrom !== undefined;
   const sharedNames = unvaried.flatMap((node) => (isShared(node) || isInherited(node) ? node.name : []));
-  /** How the base and the shared inputs stood at the first batch, so that no later edit splits the sweep. */
+  /**
+   * The base and the shared inputs as of the first batch, so that a later edit cannot make the batches inconsistent.
+   */
   let first: { pointers: Pointer[]; pins: Hashes } | undefined;
 
   async function make(tx: Transaction, events: Notice[], start: number) {

@@ -42,7 +42,7 @@ export const listSweeps = async (ctx: Context) => ({ items: await findSweeps(ctx
 const freshValue = ({ nodes }: ScenarioSummary, node: string) =>
   nodes.find(({ name, state }) => name === node && state === "fresh")?.value;
 
-/** Each output that is a value, or each key of one. A key goes by its own name unless that is taken. */
+/** Each output that is a value, or each of its keys. A key is listed under its bare name unless that is taken. */
 function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepView["figures"] {
   const figures = new Map<string, SweepView["figures"][string]>();
   for (const { name: node } of splitNodes(pipeline).outputs.filter(
@@ -59,7 +59,7 @@ function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepVi
   return Object.fromEntries(figures);
 }
 
-/** `only` are the scenarios that the caller needs, such as those that have changed. */
+/** `only` limits the result to the scenarios that the caller needs, such as those that have changed. */
 export async function getSweep(ctx: Context, id: string, only?: string[]): Promise<SweepView> {
   const [sweep] = await findSweeps(ctx, id);
   if (!sweep) throw noSuchSweep(id);
@@ -106,7 +106,7 @@ export async function downloadSweep(ctx: Context, id: string, format: DownloadFo
   const { scenarios, name } = await getSweep(ctx, id);
   const rows: Record<string, Json>[] = scenarios.map((each) => ({
     scenario: each.name,
-    // A stale row has no answer that could be taken for the sweep's.
+    // A stale row shows no outputs that could be mistaken for the sweep's results.
     status: each.changed && each.status !== "stale" ? `changed: ${listed(each.changed.inputs)}` : each.status,
     ...each.values,
     ...each.outputs,

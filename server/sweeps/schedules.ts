@@ -12,13 +12,13 @@ import { lastTime } from "@/server/project/cron";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 
-/** A time that is noticed later than this was missed. */
+/** A scheduled time that is noticed later than this counts as missed. */
 const ON_TIME_MS = 5 * 60_000;
 
 const keyOf = (pipeline: PipelineDef, { name, cron }: ScheduleDef) =>
   JSON.stringify([pipeline.name, name, cron, pipeline.timezone]);
 
-/** Moving `doneUntil` and making the scenario are one transaction, so a time fires once however many workers see it. */
+/** One transaction advances `doneUntil` and creates the scenario, so a time fires once however many workers see it. */
 async function fire(
   ctx: Context,
   projectDir: string,
@@ -54,7 +54,7 @@ async function fire(
     await insertScenarios({ ...ctx, actor: author }, tx, events, [draft]);
     const outcome = submission instanceof Refusal ? submission : await submit(tx, submission).catch(asRefusal);
     if (!(outcome instanceof Refusal)) return outcome;
-    // Nobody is there to hear a refusal, so the scenario is kept and tells of it.
+    // No caller is there to receive the error, so the scenario is kept and records it.
     await tx.scenario.update({
       where: { id: draft.row.id },
       data: { status: "failed", description: `The schedule could not run it: ${messageOf(outcome)}` },
@@ -66,7 +66,7 @@ async function fire(
   if (queued) await announce(ctx, queued);
 }
 
-/** Of the times that passed while no worker ran, only the last is made up for. A new schedule begins with its next time. */
+/** Of the times that passed while no worker ran, only the last is caught up. A new schedule starts at its next time. */
 export async function runSchedules(ctx: Context): Promise<void> {
   const projects = await ctx.workspace.projects();
   const all = projects.flatMap((project) =>

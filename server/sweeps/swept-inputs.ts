@@ -15,11 +15,16 @@ import { contentOf } from "@/server/nodes/version-content";
 import type { Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 
-/** A sweep's scenarios can be edited like any others. What the sweep gave each is what its first run was pinned to. */
+/**
+ * A sweep's scenarios can be edited like any others. The values that the sweep gave each are those pinned by its first
+ * run.
+ */
 
 type Content = Pick<NodeView, "value" | "fileName" | "rules">;
 
-/** `changed` names the inputs, fields and overrides that differ now. `contentOf` tells what a node held in the sweep. */
+/**
+ * `changed` names the inputs, fields and overrides that differ now. `contentOf` returns what a node held in the sweep.
+ */
 export type AsSwept = { changed: string[]; contentOf(node: string): Content };
 
 export function inputValue(content: (node: string) => Content, input: string): Json | undefined {
@@ -82,7 +87,7 @@ export async function asSwept(
   });
 }
 
-/** The inputs that a sweep leaves alone. Of a node with a swept field, those are its other fields. */
+/** The inputs that a sweep does not vary. For a node with a swept field, these are its other fields. */
 export function fixedInputs(inputs: NodeDef[], swept: string[], { contentOf: content }: AsSwept): Record<string, Json> {
   const isSwept = (name: string) => swept.some((each) => `${name}.`.startsWith(`${each}.`));
   const entries = inputs.flatMap((node): [string, Json | undefined][] => {

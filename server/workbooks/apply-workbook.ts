@@ -25,7 +25,7 @@ import { baselineIn, OWN_SHEETS, type ReadSheet, readSheets, refuseWorkbook } fr
 type Values = Record<string, GivenValue>;
 type Options = { dryRun?: boolean; conflicts?: "skip" | "overwrite" };
 
-/** What was found for one node, and how to store those of the changes that are to be applied. */
+/** The changes found for one node, and a function that stores the chosen ones. */
 type Merged = { opened: OpenNode; found: Found<never>[]; make(chosen: Found<never>[]): Make };
 
 function merged<Edit>(opened: OpenNode, found: Found<Edit>[], edit: Edit, make: (edit: Edit) => Make): Merged {
@@ -39,7 +39,7 @@ function merged<Edit>(opened: OpenNode, found: Found<Edit>[], edit: Edit, make: 
   };
 }
 
-/** A value that the person has changed. `input` has today's name. */
+/** A value that the user has changed. `input` is the input's current name. */
 type ChangedValue = { input: string; was: SheetCell; cell: SheetCell; address: string };
 
 function mergeValue(
@@ -58,7 +58,7 @@ function mergeValue(
       ? `${input} is of type ${type}, and ${quotedCell(cell)} is not`
       : valueProblem(line.input, after);
   if (after === undefined || problem) throw refuseWorkbook(`in ${sheet}!${address}, ${problem}`);
-  // A number or a date that was typed as text may still be the one that was there.
+  // A number or a date that was typed as text may still equal the previous value.
   if (type !== "json" && [was, line.cell].some((each) => isSameCell(toCell(type, after), each))) return [];
   const value = type === "json" && typeof cell === "string" ? parseExact(cell) : after;
   const conflict = isSameCell(was, line.cell)
@@ -97,7 +97,7 @@ async function receive(ctx: Context, bytes: Bytes): Promise<ReadSheet[]> {
   }
 }
 
-/** Applies only what the person has changed in the workbook, all of it or nothing. */
+/** Applies only what the user has changed in the workbook, atomically. */
 export async function applyWorkbook(
   ctx: Context,
   id: string,
@@ -189,7 +189,7 @@ export async function applyWorkbook(
       outcome,
     );
   }
-  // A dry run prepares the edits too, so that it is refused wherever the real one would be.
+  // A dry run prepares the edits too, so that it fails whenever the real import would.
   const edits: PreparedEdit[] = [];
   for (const { opened, found: own, make } of all.filter((each) => each.found.some(isChosen)))
     edits.push(

@@ -3,7 +3,9 @@ import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { normalTimestamp, timestampMs } from "@/server/domain/timestamp";
 import { clipped } from "@/server/domain/wording";
 
-/** Between Rookery's values and Excel's cells. A `type` is one of the API's names for a column's or a node's type. */
+/**
+ * Converts between Rookery's values and Excel's cells. A `type` is one of the API's names for a column or node type.
+ */
 
 /** `time` is ISO 8601 without a zone. */
 export type SheetCell = string | number | boolean | null | { time: string };
@@ -14,7 +16,10 @@ const NUMERIC = ["integer", "number", "decimal"];
 
 const isTime = (cell: SheetCell): cell is { time: string } => typeof cell === "object" && cell !== null;
 
-/** What Excel would alter is written as text: a number of more than 15 digits, and a date before March 1900. An instant is in UTC. */
+/**
+ * Values that Excel would alter are written as text: numbers of more than 15 digits, and dates before March 1900. An
+ * instant is written in UTC.
+ */
 export function toCell(type: string, value: Json | undefined): SheetCell {
   if (value === null || value === undefined || value === "") return null;
   if (type === "json" || typeof value === "object") return JSON.stringify(value).slice(0, MAX_TEXT_LENGTH);
@@ -28,7 +33,9 @@ export function toCell(type: string, value: Json | undefined): SheetCell {
   return instant ? { time: new Date(timestampMs(instant)).toISOString().slice(0, -1) } : text.slice(0, MAX_TEXT_LENGTH);
 }
 
-/** Programs differ in how they keep line ends, control characters and text that looks like Excel's `_xHHHH_` escapes. */
+/**
+ * Programs differ in how they store line ends, control characters and text that looks like Excel's `_xHHHH_` escapes.
+ */
 function plainText(text: string): string {
   const decoded = text.replace(/_x([\dA-F]{4})_/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
   return decoded === text ? text.replace(/[^\P{Cc}\n\t]/gu, "") : plainText(decoded);
@@ -36,7 +43,7 @@ function plainText(text: string): string {
 
 const msOf = ({ time }: { time: string }) => Date.parse(`${time.includes("T") ? time : `${time}T00:00:00`}Z`);
 
-/** Equal for cells that are the same, apart from the last digits that saving a workbook may round. */
+/** A key for comparing cells. It ignores the last digits, which saving a workbook may round. */
 export function cellKey(cell: SheetCell | undefined): string {
   if (cell === null || cell === undefined) return "";
   if (isTime(cell)) return `@${Math.round(msOf(cell) / 1000)}`;
@@ -55,7 +62,7 @@ export function isSameCell(a: SheetCell | undefined = null, b: SheetCell | undef
   return isTime(a) && isTime(b) ? Math.abs(msOf(a) - msOf(b)) <= 1 : cellKey(a) === cellKey(b);
 }
 
-/** The value that a person means by a cell, or undefined if it is not one of this type. `isInstant`: a time is in UTC. */
+/** The value that a cell represents, or undefined if it is not of this type. With `isInstant`, a time is in UTC. */
 export function fromCell(type: string, cell: SheetCell, format: NumberFormat, isInstant = false): Json | undefined {
   if (cell === null) return null;
   const text = isTime(cell) ? cell.time.replace(/T00:00:00$/, "") : String(cell);
@@ -97,7 +104,7 @@ export function numberFormat(type: string, { digits, percent, unit }: Display = 
   return `${amount}${percent ? "%" : ""}${unit ? `" ${unit.replaceAll('"', "")}"` : ""}`;
 }
 
-/** Such as C7. Both count from 0. */
+/** An address such as C7. Both arguments count from 0. */
 export function cellAddress(row: number, column: number): string {
   const letters = (n: number): string =>
     n < 0 ? "" : letters(Math.floor(n / 26) - 1) + String.fromCharCode(65 + (n % 26));

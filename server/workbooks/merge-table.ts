@@ -9,9 +9,12 @@ import { pairByKey, pairByLikeness, rowKey } from "./pair-rows";
 import type { TableCells } from "./read-inputs";
 import { type Baseline, type ReadSheet, refuseWorkbook } from "./sheets";
 
-/** Compares a sheet with its baseline, and lays what the person changed over the table as it is now. */
+/** Compares a sheet with its baseline, and applies the user's changes to the current table. */
 
-/** `apply` adds the change to the edit. A conflict without it cannot be overwritten, since its row or its column is gone. */
+/**
+ * `apply` adds the change to the edit. A conflict without `apply` cannot be overwritten, because its row or column is
+ * gone.
+ */
 export type Found<Edit> = {
   change: WorkbookChange;
   conflict?: { reason: string; current?: Json };
@@ -28,7 +31,9 @@ export function refuseUnusable({ name, unusable }: ReadSheet, isUsed: (address: 
     );
 }
 
-/** The sheet's rows in the baseline's columns, and where each is on the sheet. `places` has -1 for a column that was removed. */
+/**
+ * The sheet's rows in the baseline's columns, with their positions on the sheet. `places` has -1 for a removed column.
+ */
 function rowsOf(sheet: ReadSheet, base: Baseline["tables"][number]) {
   const heading = (sheet.rows[0] ?? []).map(cellKey);
   const places = base.columns.map((name) => heading.indexOf(cellKey(name)));
@@ -45,7 +50,7 @@ function rowsOf(sheet: ReadSheet, base: Baseline["tables"][number]) {
   return { places, numbered, extra };
 }
 
-/** Whether the sheet is as it was written, in which case the table need not even be read. */
+/** Whether the sheet is unchanged since it was written, in which case the table need not be read. */
 export function isUntouched(sheet: ReadSheet, base: Baseline["tables"][number]): boolean {
   const { numbered, extra } = rowsOf(sheet, base);
   const rows = base.rows.filter((row) => !isBlank(row));
@@ -125,7 +130,7 @@ export function mergeTable(node: NodeDef, sheet: ReadSheet, base: Baseline["tabl
   const isSameRow = (a: SheetCell[], b: SheetCell[] = [], among = shared) => among.every((n) => isSameCell(a[n], b[n]));
   const found: Found<KeyedEdit>[] = [];
 
-  /** `was` is undefined where the person has added a row whose key someone else has added too. */
+  /** `was` is undefined if the user has added a row whose key someone else has added too. */
   function compareCell(row: number, n: number, was: SheetCell[] | undefined, current: number | undefined): void {
     const [cells = [], column = ""] = [mine[row], base.columns[n]];
     if (was && isSameCell(was[n], cells[n])) return;

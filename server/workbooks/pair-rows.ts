@@ -1,24 +1,27 @@
 import { groupBy } from "@/server/domain/group-by";
 import { cellKey, type SheetCell } from "./cells";
 
-/** Finds a table's rows again in a later state of it, where they may have been edited, sorted, removed or added to. */
+/**
+ * Matches a table's rows to a later state of the table, in which rows may have been edited, sorted, removed or added.
+ */
 
-/** Beyond this many comparisons, rows that were edited are paired only by their place. */
+/** Beyond this many comparisons, edited rows are paired only by position. */
 const MAX_COMPARISONS = 5_000_000;
 
 type Rows = SheetCell[][];
 
 export const rowKey = (row: SheetCell[], columns: number[]) => JSON.stringify(columns.map((n) => cellKey(row[n])));
 
-/** For each row of `before`, the place of the row in `after` that has its key. */
+/** For each row of `before`, the index of the row in `after` with the same key. */
 export function pairByKey(before: Rows, after: Rows, key: number[]): (number | undefined)[] {
   const places = new Map(after.map((row, n) => [rowKey(row, key), n]));
   return before.map((row) => places.get(rowKey(row, key)));
 }
 
 /**
- * The same for a table without a key, over these columns. Equal rows are paired first. Each of the others is paired with the one
- * row that has at least half of its cells and more than any other has. Of several such rows, only the one in its own place counts.
+ * Like `pairByKey` for a table without a key, comparing these columns. Equal rows are paired first. Each other row is
+ * paired with the row that shares the most cells with it, if that is at least half of them. In a tie, only the row in
+ * the same position counts.
  */
 export function pairByLikeness(before: Rows, after: Rows, columns: number[]): (number | undefined)[] {
   const [earlier, later] = [before, after].map((rows) => rows.map((row) => columns.map((n) => cellKey(row[n])))) as [

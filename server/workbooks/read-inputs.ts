@@ -11,7 +11,7 @@ import { INSTANT, typeName } from "@/server/tables/table";
 import { type SheetCell, toCell } from "./cells";
 import { MAX_CELLS } from "./sheets";
 
-/** A scenario's inputs as they are now, in the form that a workbook has them. */
+/** A scenario's current inputs, in the form that a workbook uses. */
 
 const MAX_SHEET_ROWS = 2 ** 20 - 1;
 
@@ -42,7 +42,7 @@ export async function valueLines(ctx: Context, opened: OpenNode): Promise<ValueL
   });
 }
 
-/** With its rules applied. It refuses a table that is too large for a sheet. */
+/** The table's cells with its rules applied. Rejects a table that is too large for a sheet. */
 export async function tableCells(ctx: Context, opened: OpenNode): Promise<TableCells> {
   const table = await tableIn(ctx, opened);
   const columns = table.schema.columns.map(({ name, sqlType }) => ({

@@ -6,20 +6,20 @@ import { pythonTool, type Tables } from "@/server/tables/python-tool";
 import type { SheetCell } from "./cells";
 
 /**
- * The workbook as a file. A hidden sheet holds the baseline: every cell as it was written. So what a person has changed can be told
- * from the file alone, whatever has become of the versions that it was made from.
+ * The workbook as a file. A hidden sheet holds the baseline: every cell as it was written. The user's changes can
+ * therefore be found from the file alone, whatever has happened to the versions that it was created from.
  */
 
 export const VALUES_SHEET = "Values";
 export const OWN_SHEETS = { baseline: "_rookery", choices: "_choices" };
-/** Of one table. */
+/** The limit per table. */
 export const MAX_CELLS = 2_000_000;
 const MAX_UNPACKED_BYTES = 2 ** 29 - 2 ** 20;
 const CHUNK_LENGTH = 30_000;
 
 type Style = { format: string; choices?: SheetCell[] };
 
-/** `cells` are those that have a style of their own. Their rows count from the heading. */
+/** `cells` are the cells that have their own style. Their rows count from the heading. */
 export type Sheet = {
   name: string;
   columns: (Style & { name: string; width: number })[];
@@ -37,7 +37,7 @@ const row = z.custom<SheetCell[]>((given) => Array.isArray(given) && given.every
 
 const baseline = z.object({
   pipeline: z.string(),
-  /** The nodes have the names of this time. */
+  /** The time at which the nodes had the names used here. */
   namedAt: z.iso.datetime(),
   valuesSheet: z.string(),
   values: z.array(z.object({ input: z.string(), cell: z.custom<SheetCell>(isCell) })),

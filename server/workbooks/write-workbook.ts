@@ -17,7 +17,7 @@ import { type Baseline, baselineSheet, OWN_SHEETS, type Sheet, VALUES_SHEET, wri
 
 const MAX_NAME_LENGTH = 31;
 
-/** Excel allows only short names, does not tell their case apart, and keeps History for itself. */
+/** Excel's sheet names are short and case-insensitive, and History is reserved. */
 function sheetName(wanted: string, taken: Set<string>): string {
   let name = wanted.slice(0, MAX_NAME_LENGTH);
   for (let n = 2; taken.has(name.toLowerCase()); n++) name = `${wanted.slice(0, MAX_NAME_LENGTH - 5)} (${n})`;
@@ -79,7 +79,7 @@ function valuesSheet(name: string, lines: ValueLine[], leftOut: [input: string, 
   };
 }
 
-/** The scenario's inputs as they are now: a sheet of values, and one for each table with its rules applied. */
+/** The scenario's current inputs: a sheet of values, and a sheet for each table with its rules applied. */
 export async function writeWorkbook(ctx: Context, id: string): Promise<Download> {
   const open = await openScenario(ctx, id);
   const { scenario, pipeline } = open;

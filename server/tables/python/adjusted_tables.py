@@ -77,8 +77,7 @@ def _merged(original: Any, name: str, changes: _Changes) -> Any:
 
 
 def _merged_index(whole: Any, level_names: dict[int, str], changes: _Changes) -> Any:
-    """A level that is not a column holds row numbers. They stay with their rows, and appended rows get the next ones.
-    """
+    """A level that is not a column holds row numbers, which stay with their rows. Appended rows get the next ones."""
     is_whole = len(changes.kept) == len(whole)
     index, added = whole if is_whole else whole.take(changes.kept), changes.rows.num_rows - len(changes.kept)
     if added == 0 and all(changes.is_untouched(name) for name in level_names.values()):

@@ -46,7 +46,7 @@ def _columns(table: DeltaTable) -> dict[str, Any]:
     return {field["name"]: field["type"] for field in json.loads(table.schema().to_json())["fields"]}
 
 
-def _folders_tell(table: DeltaTable) -> bool:
+def _folders_match_log(table: DeltaTable) -> bool:
     """Whether each file's folder names agree with its partition values in the log, which is authoritative."""
     keys, types = table.metadata().partition_columns, _columns(table)
     if not keys:
@@ -72,7 +72,7 @@ def state(path: str, version: int | None = None) -> dict[str, object]:
     features = table.protocol().reader_features or []
     is_mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
     is_plain = not is_mapped and set(features) <= {"timestampNtz", "columnMapping", "vacuumProtocolCheck"}
-    misleads = is_plain and not _folders_tell(table)
+    misleads = is_plain and not _folders_match_log(table)
     uris = table.file_uris()
     return {
         "id": table.metadata().id,

@@ -15,7 +15,7 @@ from pyiceberg.table import Table
 Place = dict[str, Any]
 
 # PyIceberg sets no timeout, so a catalog that never responds would block every page that shows the table.
-_SILENCE_S = 60
+_TIMEOUT_S = 60
 
 _opened: dict[str, Catalog] = {}
 
@@ -34,7 +34,7 @@ def _open(name: str, properties: dict[str, str], may_create: bool) -> Catalog:
     file = re.fullmatch(r"sqlite[+\w]*:///([^?]+).*", properties.get("uri", ""))
     if file and not may_create and not os.path.exists(file[1]):
         raise ValueError(f"the catalog {name} has no database at {file[1]}")
-    socket.setdefaulttimeout(_SILENCE_S)
+    socket.setdefaulttimeout(_TIMEOUT_S)
     creation = {"init_catalog_tables": str(may_create).lower()} if properties["type"] == "sql" else {}
     return load_catalog(name, **{**creation, **properties})
 

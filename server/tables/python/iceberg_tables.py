@@ -134,7 +134,7 @@ def _require_same(column: Any, fitted: Any) -> None:
             raise ValueError(f"{given} would become {kept}")
 
 
-def _fitted(rows: Any, table: Table) -> Any:
+def _cast_to_table(rows: Any, table: Table) -> Any:
     """Casts the rows to the table's types, and raises if that would change a value."""
     own = {field.name: field for field in table.schema().as_arrow()}
     if extra := [name for name in rows.column_names if name not in own]:
@@ -182,4 +182,4 @@ def write(place: Place, files: list[str], columns: list[str], mode: str) -> None
         if mode == "error":
             raise ValueError("the table exists, and its mode is error")
         if mode != "ignore":
-            (table.append if mode == "append" else table.overwrite)(_fitted(rows, table))
+            (table.append if mode == "append" else table.overwrite)(_cast_to_table(rows, table))

@@ -70,9 +70,9 @@ class _Survey:
     def __init__(self, missing: list[str]) -> None:
         self.missing = set(missing)
         self.kinds: dict[Place, set[str]] = collections.defaultdict(set)
-        """Of text, the kinds are "missing", "digits" and "text"."""
+        """For strings, the kinds are "missing", "digits" and "text"."""
         self.unified: dict[Place, str] = {}
-        """For a place with several kinds of value, the one that they all become."""
+        """For a place with several kinds of value, the kind that they are all converted to."""
         self.keys: dict[Place, dict[str, str]] = collections.defaultdict(dict)
         self.ranges: dict[Place, tuple[int, int]] = {}
         self.fractions: set[Place] = set()

@@ -40,7 +40,7 @@ class _Book:
             self._styles[number_format] = self._book.add_format({"num_format": number_format})
         return self._styles[number_format]
 
-    def _offer(self, sheet: Any, area: tuple[int, int, int, int], choices: list[Any] | None) -> None:
+    def _add_dropdown(self, sheet: Any, area: tuple[int, int, int, int], choices: list[Any] | None) -> None:
         """An inline list in the validation rule could contain neither a comma nor more than 255 characters."""
         if choices:
             letter = xlsxwriter.utility.xl_col_to_name(len(self._choices))
@@ -55,14 +55,14 @@ class _Book:
         for n, column in enumerate(columns):
             sheet.set_column(n, n, column["width"], self._style(column["format"]))
             sheet.write_string(0, n, column["name"], heading)
-            self._offer(sheet, (1, n, min(len(rows) + _SPARE_ROWS, 2**20 - 1), n), column.get("choices"))
+            self._add_dropdown(sheet, (1, n, min(len(rows) + _SPARE_ROWS, 2**20 - 1), n), column.get("choices"))
         own = {(each["row"], each["column"]): each for each in given.get("cells", [])}
         for number, row in enumerate(rows, start=1):
             for n, cell in enumerate(row):
                 described = own.get((number, n), columns[n])
                 _write_cell(sheet, number, n, cell, self._style(described["format"]))
         for (number, n), each in own.items():
-            self._offer(sheet, (number, n, number, n), each.get("choices"))
+            self._add_dropdown(sheet, (number, n, number, n), each.get("choices"))
         sheet.freeze_panes(1, 0)
         if given.get("isHidden"):
             sheet.very_hidden()

@@ -87,8 +87,7 @@ _SPARK_TYPES = {
 
 
 def spark_type(kind: Any) -> Any:
-    """The type in the schema format that Spark writes into Parquet. Without it, Spark reads a duration as an integer.
-    """
+    """The type as Spark writes it into Parquet metadata. Without that, Spark reads a duration as an integer."""
     if pa.types.is_struct(kind):
         fields = [{"name": each.name, "type": spark_type(each.type), "nullable": True, "metadata": {}} for each in kind]
         return {"type": "struct", "fields": fields}

@@ -58,7 +58,7 @@ class Encoder:
         self.extras.append(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
         return len(self.extras) - 1
 
-    def _hidden(self, encoded: tuple[Any, Spec]) -> Spec:
+    def _as_extra(self, encoded: tuple[Any, Spec]) -> Spec:
         """For values that are not a column of the table, and so are stored in `extras`."""
         column, spec = encoded
         return spec if "at" in spec else {**spec, "at": self._extra(column)}
@@ -114,7 +114,7 @@ class Encoder:
         known, spec = self.column(values_of(values.categories))
         at = self._extra(pa.array(values.codes))
         column = known.take(pa.array(values.codes, mask=values.codes < 0))
-        return column, {"categories": self._hidden((known, spec)), "ordered": bool(values.ordered), "at": at}
+        return column, {"categories": self._as_extra((known, spec)), "ordered": bool(values.ordered), "at": at}
 
     def _times(self, values: Any) -> tuple[Any, Spec]:
         zone = getattr(values, "tz", None)
@@ -176,7 +176,7 @@ class Encoder:
             described["freq"] = self.label(index.freq)
         if spec is None:
             noted = len(self.portable_notes)
-            spec = self._hidden(self.labels(index))
+            spec = self._as_extra(self.labels(index))
             del self.portable_notes[noted:]
         return {**described, "column": column, "values": spec}
 

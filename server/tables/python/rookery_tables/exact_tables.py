@@ -25,9 +25,9 @@ class ExactTable:
     layout: Spec
     extras: list[Any]
     notes: list[str] = dataclasses.field(default_factory=list)
-    """Where the portable table is less than what was returned."""
+    """What the portable table lacks, compared with the returned object."""
     losses: list[str] = dataclasses.field(default_factory=list)
-    """Where even the layout cannot restore it."""
+    """What even the layout cannot restore."""
 
 
 def is_table(value: object) -> bool:

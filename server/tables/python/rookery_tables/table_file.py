@@ -3,7 +3,7 @@
 Parquet readers locate data through the footer, so they ignore any bytes just before it. The layout and its extras are
 stored there, where they stay with the file and cost other readers nothing:
 
-PAR1 | row groups | appendix (Arrow IPC) | its length (8 bytes) | RKY1 | footer | its length (4 bytes) | PAR1
+    PAR1 | row groups | appendix (Arrow IPC) | its length (8 bytes) | RKY1 | footer | its length (4 bytes) | PAR1
 """
 
 import json
