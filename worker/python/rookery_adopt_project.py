@@ -1,7 +1,7 @@
-"""Asks Kedro or Taipy what a project's graph is, and writes that as the content of a rookery.yaml.
+"""Asks Kedro or Taipy for a project's graph, and writes it as the content of a rookery.yaml.
 
-It runs in the project's own Python and folder. Its arguments are the request as JSON and a file for the answer, which
-cli/adopt/ask-framework.ts describes.
+It runs in the project's own Python and folder. Its arguments are the request as JSON and a file for the response, both
+described in cli/adopt/ask-framework.ts.
 """
 
 import importlib
@@ -49,7 +49,7 @@ def main() -> None:
         answer["trace"] = traceback.format_exc()
     with open(answer_file, "w", encoding="utf-8") as file:
         json.dump({**answer, "heldBack": sorted(held_back)}, file)
-    # A thread that the project has started must not keep this process.
+    # A thread that the project started must not keep this process alive.
     os._exit(0)
 
 

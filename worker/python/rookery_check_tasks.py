@@ -1,6 +1,6 @@
-"""Says where a project's Python tasks would fail on a signature or an import. It runs none of the project's files.
+"""Reports where a project's Python tasks would fail on a signature or an import, without running any project file.
 
-It takes the tasks as JSON on stdin and prints each one's findings, as server/check/check-python.ts describes them.
+It reads the tasks as JSON from stdin and prints each one's findings, as described in server/check/check-python.ts.
 """
 
 import json

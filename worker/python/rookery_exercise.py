@@ -1,6 +1,6 @@
-"""What a new driver runs while nothing else is wanted of it, because a JVM that has only started is not yet fast.
+"""The sample job that a new driver runs while it is idle, because a freshly started JVM is slow.
 
-It is both a script and a function, and does what most tasks do.
+It works as both a script and a function, and does what most tasks do.
 """
 
 import importlib
@@ -28,7 +28,7 @@ def _queries(spark: SparkSession, folder: str) -> None:
 
 
 def _pandas_on_spark(folder: str) -> None:
-    """It takes other paths through the JVM than plain queries do: an index, long plans and Arrow."""
+    """pandas on Spark exercises other JVM code than plain queries: an index, long plans and Arrow."""
     rows = importlib.import_module("pyspark.pandas").read_csv(os.path.join(folder, "source.csv"))
     kept = rows[rows["name"].isin(["n0", "n1"]) & (rows["x"] > 1)].dropna()
     kept.groupby(["key", "name"]).mean().reset_index().to_pandas()
@@ -37,7 +37,7 @@ def _pandas_on_spark(folder: str) -> None:
 
 def as_function(spark: SparkSession) -> None:
     _queries(spark, os.environ["ROOKERY_REPORT_DIR"])
-    # Starts the executors' Python workers, which later functions use again.
+    # Starts the executors' Python workers, which later functions reuse.
     spark.range(8).mapInPandas(lambda batches: (pd.DataFrame(batch) for batch in batches), "id long").collect()
 
 

@@ -1,4 +1,4 @@
-"""A warm Python that forks for each task. Launched by spark-submit it is a driver; launched alone it has no JVM."""
+"""A warm Python that forks for each task. Under spark-submit it is a driver; launched directly it has no JVM."""
 
 import contextlib
 import importlib
@@ -7,7 +7,7 @@ import sys
 
 if __name__ == "__main__":
     at_start = set(sys.modules)
-    # First, so that the recorder's process stays small.
+    # Start the recorder first, so that its process stays small.
     if os.environ.pop("ROOKERY_READS", None) != "hooks":
         supervisor = importlib.import_module("rookery_runner.recording.supervisor")
         with contextlib.suppress(supervisor.UnavailableError):

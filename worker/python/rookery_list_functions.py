@@ -1,4 +1,4 @@
-"""Takes Python files as JSON on stdin, and prints their public functions for the editor. It runs none of them."""
+"""Reads Python files as JSON from stdin, and prints their public functions for the editor, without running them."""
 
 import ast
 import json
@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Iterator
 
-# By a parameter's annotation, or by the type of its default.
+# Keyed by a parameter's annotation, or by the type of its default.
 _NODE_TYPES = {"str": "string", "int": "integer", "float": "number", "bool": "boolean", "dict": "json", "list": "json"}
 _NODE_TYPES |= {"date": "date", "datetime": "timestamp", "DataFrame": "table", "Series": "table", "Path": "file"}
 

@@ -17,7 +17,7 @@ def _pin(name: str) -> str:
 
 
 def _built_on_numpy() -> dict[str, str]:
-    """A module of each of the project's packages that has compiled code and needs NumPy."""
+    """One module from each of the project's packages that has compiled code and depends on NumPy."""
     found = {}
     for package in importlib.metadata.distributions(path=[sysconfig.get_path("platlib")]):
         tops = [file.parts[0] for file in package.files or [] if file.suffix == ".so" and file.parts[0].isidentifier()]
@@ -53,5 +53,5 @@ def first_broken() -> dict[str, object] | None:
 
 if __name__ == "__main__":
     print("\n" + json.dumps(first_broken()), flush=True)
-    # Nothing that a package prints on its way out may follow the answer.
+    # Exit immediately, so that nothing a package prints at shutdown follows the result.
     os._exit(0)

@@ -1,4 +1,4 @@
-"""Chooses a study's trials and works out its result. It talks to worker/studies/method-process.ts in lines of JSON."""
+"""Chooses a study's trials and computes its result. It talks to worker/studies/method-process.ts in JSON lines."""
 
 import importlib
 import json
@@ -8,32 +8,32 @@ import warnings
 from rookery_study.study import NoResultError, Outputs, Point, Study
 
 
-def _say(message: object) -> None:
+def _send(message: object) -> None:
     print(json.dumps(message, allow_nan=False), flush=True)
 
 
-def _hear() -> object:
+def _receive() -> object:
     return json.loads(sys.stdin.readline() or sys.exit(0))
 
 
 def _ask(points: list[Point]) -> list[Outputs]:
-    _say({"ask": points})
-    outputs = _hear()
+    _send({"ask": points})
+    outputs = _receive()
     assert isinstance(outputs, list)
     return outputs
 
 
 def main() -> None:
-    # Such as that a number of samples is no power of two.
+    # For example, the warning that a number of samples is not a power of two.
     warnings.simplefilter("ignore")
-    question = _hear()
+    question = _receive()
     assert isinstance(question, dict)
     try:
         result = importlib.import_module(f"rookery_study.{question['kind']}").run(Study(question, _ask))
     except NoResultError as error:
-        _say({"problem": str(error)})
+        _send({"problem": str(error)})
     else:
-        _say({"result": result})
+        _send({"result": result})
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What Rookery itself has Spark do around a task: read a database into the store, or write a table out of it."""
+"""Spark jobs that Rookery runs around a task: reading a database into the store, or writing a table out of it."""
 
 import contextlib
 import re
@@ -18,8 +18,8 @@ _OURS = ("mode", "partitionBy")
 
 
 @contextlib.contextmanager
-def _naming(what: str) -> Iterator[None]:
-    """Spark wraps a driver's complaint in advice of its own, and the innermost one that says why is the one wanted."""
+def _error_context(what: str) -> Iterator[None]:
+    """Spark wraps a JDBC driver's error in its own advice, so report the innermost SQL exception."""
     try:
         yield
     except Exception as error:
@@ -37,14 +37,14 @@ def _options(spec: Message, *others: str) -> dict[str, Any]:
 def read_database(spark: SparkSession, spec: Message) -> None:
     frames = SparkFrames(spark)
     options = spec["options"]
-    with _naming(f"{spec['node']} could not be read"):
+    with _error_context(f"{spec['node']} could not be read"):
         if spec["format"] == "jdbc":
             frame = jdbc.read(spark, _options(spec))
         elif "query" in options:
             bound = {name: as_parameter(values.read(given, frames), given) for name, given in spec["values"].items()}
             frame = spark.sql(options["query"], bound)
         else:
-            # Another driver may have written it since this one listed its files.
+            # Another driver may have written to the table since this one listed its files.
             spark.catalog.refreshTable(options["dbtable"])
             frame = spark.table(options["dbtable"])
         frames.write(frame, {"name": spec["node"], "type": "table", "path": spec["path"], "sparkPath": spec["path"]})
@@ -54,7 +54,7 @@ def write_table(spark: SparkSession, spec: Message) -> None:
     options = spec["options"]
     frame = SparkFrames(spark).read_table(spec)
     mode = options.get("mode", "overwrite")
-    with _naming(f"{spec['node']} could not be written"):
+    with _error_context(f"{spec['node']} could not be written"):
         if not frame.columns:
             raise ValueError("it has no columns")
         if spec["format"] == "jdbc":

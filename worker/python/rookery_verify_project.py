@@ -1,6 +1,6 @@
 """Runs a copy of a project in Kedro or Taipy, or compares two runs' outputs. cli/adopt/verify.ts describes both.
 
-Its arguments are the files of the request and of the answer.
+Its arguments are the request file and the response file.
 """
 
 import importlib
@@ -28,7 +28,7 @@ def _compare(request: Message) -> Message:
         for node, output in run["outputs"].items():
             first, other = (os.path.join(request[side], pipeline, node) for side in ("first", "other"))
             repeats = [os.path.join(folder, pipeline, node) for folder in request["repeats"]]
-            # Rookery has published its own at the same place.
+            # Rookery has published its own output at the same path.
             if os.path.exists(output.get("file", "")):
                 snapshots.keep_file(output["file"], other)
             if "unfit" not in output:
@@ -42,7 +42,7 @@ def main() -> None:
     answer = _compare(request) if "compare" in request else _run(request)
     with open(sys.argv[2], "w", encoding="utf-8") as file:
         json.dump(answer, file)
-    # A thread that the project has started must not keep this process.
+    # A thread that the project started must not keep this process alive.
     os._exit(0)
 
 

@@ -1,6 +1,6 @@
-"""Python imports this module at start-up, which lets Rookery watch a script without changing it.
+"""Python imports this module at start-up, which lets Rookery observe a script without changing it.
 
-It runs in every task's process, in the Pythons that those start, and with a local master in the executors' workers.
+It runs in every task's process, in their Python subprocesses and, with a local master, in the executors' workers.
 """
 
 import importlib.machinery

@@ -1,1 +1,1 @@
-"""What `rookery adopt` runs in a project's own Python."""
+"""The code that `rookery adopt` runs in a project's own Python."""

@@ -1,4 +1,4 @@
-"""The rookery.yaml in the making, and what the user is to be told about it."""
+"""The rookery.yaml being built, and the notes about it for the user."""
 
 import os
 import re
@@ -10,18 +10,18 @@ from typing import Any
 
 Entry = dict[str, Any]
 
-# Names that every JavaScript object has, which rookery.yaml therefore refuses.
+# Properties of every JavaScript object, which rookery.yaml therefore rejects as names.
 _RESERVED = {"constructor", "hasOwnProperty", "isPrototypeOf", "propertyIsEnumerable", "toLocaleString", "toString"}
 _RESERVED |= {"valueOf"}
 _NOT_THE_PROJECTS = {"node_modules", "site-packages", "__pycache__", "build", "dist", "tests", "docs"}
 
 
 class CannotAdoptError(Exception):
-    """Its message is all that the user needs."""
+    """The message is all that the user needs."""
 
 
 class Names:
-    """Gives each of the framework's names one that rookery.yaml takes, and that no other has."""
+    """Maps each of the framework's names to a unique name that is valid in rookery.yaml."""
 
     def __init__(self) -> None:
         self._given: dict[object, str] = {}
@@ -41,28 +41,28 @@ class Adoption:
     def __init__(self, root: str) -> None:
         self.root = root
         self.partial_writes: dict[str, str] = {}
-        """By path, the outputs of which the framework replaces only a part, each with the option that says so."""
+        """Maps the path of each output that the framework only partly replaces to the option that causes this."""
         self.project: Entry = {"version": 2}
         self.notes: list[dict[str, str]] = []
-        """What could not be carried over, or differs, each with what to do."""
+        """Features that could not be carried over or that behave differently, each with advice."""
         self.origins: dict[str, Entry] = {}
-        """By pipeline: its `name` in the framework, and the framework's name for each of its `inputs` and `outputs`."""
+        """For each pipeline: its `name` in the framework, and the framework's names for its `inputs` and `outputs`."""
         self.local_paths: set[str] = set()
         """The absolute paths of all files and folders that the framework's own run reads or writes."""
         self.remote_writes: set[str] = set()
-        """The outputs that the framework writes where no copy of the project can hold them, such as in a database."""
+        """The outputs that the framework writes outside any copy of the project, for example to a database."""
 
     def note(self, what: str, advice: str) -> None:
         if {"what": what, "advice": advice} not in self.notes:
             self.notes.append({"what": what, "advice": advice})
 
     def relative(self, path: str) -> str:
-        """A path outside the project stays absolute, unless it lies beside it."""
+        """A path outside the project stays absolute, unless it is under the project's parent folder."""
         inside = os.path.relpath(path, self.root)
         return path if inside.startswith(os.path.join("..", "..")) else inside
 
     def file_of(self, module: object) -> str | None:
-        """The module's file, if that is one of the project's own."""
+        """The module's file, if it belongs to the project."""
         path = getattr(module, "__dict__", {}).get("__file__")
         is_own = isinstance(path, str) and os.path.realpath(path).startswith(self.root + os.sep)
         return self.relative(os.path.realpath(str(path))) if is_own and "-packages" not in str(path) else None
@@ -71,7 +71,7 @@ class Adoption:
         return [module for module in list(sys.modules.values()) if self.file_of(module)]
 
     def texts(self, ending: str) -> Iterator[tuple[str, str]]:
-        """The project's files with this ending, each with its text."""
+        """The project's files with this extension, each with its text."""
         for folder, folders, names in os.walk(self.root):
             kept = (name for name in folders if name[0] != "." and name not in _NOT_THE_PROJECTS)
             folders[:] = sorted(name for name in kept if not os.path.exists(os.path.join(folder, name, "pyvenv.cfg")))
@@ -81,5 +81,5 @@ class Adoption:
 
 
 def as_text(text: str) -> str:
-    """For where rookery.yaml would take `${` for the start of a placeholder."""
+    """Escapes `${`, which rookery.yaml would read as the start of a placeholder."""
     return text.replace("${", "$${")

@@ -1,4 +1,4 @@
-"""Puts `${env:NAME}` in place of every credential, so that none is copied into rookery.yaml."""
+"""Replaces every credential with `${env:NAME}`, so that none is copied into rookery.yaml."""
 
 import re
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ def _leaves(value: object) -> list[str]:
 
 
 class Credentials:
-    """`known` are the project's credentials by name. `secret_name` is the pattern of the keys that hold a secret."""
+    """`known` are the project's credentials by name. `secret_name` matches the keys that hold a secret."""
 
     def __init__(self, adoption: Adoption, known: Mapping[str, Any], secret_name: str) -> None:
         self._adoption, self._known = adoption, known
@@ -35,7 +35,7 @@ class Credentials:
             return {key: self._all_hidden(each, [*place, str(key)]) for key, each in value.items()}
         if isinstance(value, list):
             return [self._all_hidden(each, [*place, str(n)]) for n, each in enumerate(value)]
-        # A variable is text, and these must keep their type.
+        # A variable is always text, but these settings must keep their type.
         is_setting = value is None or isinstance(value, bool) or (place[-1] == "port" and isinstance(value, int))
         return value if is_setting else self._variable(place, ".".join(place))
 
@@ -45,14 +45,14 @@ class Credentials:
             return any(self.is_secret(str(name), each) for name, each in members)
         if not isinstance(value, str):
             return False
-        # As in `sort_key: day`, a bare `key` more often names a column.
+        # A bare `key` usually names a column, as in `sort_key: day`.
         is_named = self._secret_name.search(key) and not re.search(
             r"^(\w+_)?(?<!api_)(?<!access_)(?<!secret_)key$", key
         )
         return bool(is_named or _INLINE.search(value) or any(each in value for each in self._values))
 
     def hidden(self, config: Any, place: list[str]) -> Any:
-        """A catalog entry, or any part of a configuration, as rookery.yaml may have it."""
+        """A catalog entry, or any part of a configuration, with its secrets replaced so that it can go in rookery.yaml."""
         if isinstance(config, Mapping):
             return {key: self._member(str(key), each, place) for key, each in config.items()}
         if isinstance(config, list):

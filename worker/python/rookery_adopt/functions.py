@@ -1,4 +1,4 @@
-"""Where a task's function is, and what it says of itself."""
+"""Locates and inspects a task's function."""
 
 import contextlib
 import inspect
@@ -13,7 +13,7 @@ Function = Callable[..., object]
 
 
 def entry_point(adoption: Adoption, function: Function) -> str | None:
-    """`file#name`, or None if no module of the project has the function under a name, as with a lambda."""
+    """`file#name`, or None if no project module has a name for the function, as with a lambda."""
     home, own_name = getattr(function, "__module__", None), getattr(function, "__name__", None)
     found = [
         (module.__name__ != home, name != own_name, f"{adoption.file_of(module)}#{name}")
@@ -31,14 +31,14 @@ def parameters(function: Function) -> list[str]:
 
 
 def annotations(function: Function) -> dict[str, Any]:
-    """By parameter, and under `return`. Empty where they cannot be resolved."""
+    """The annotations by parameter, and under `return`. Empty if they cannot be resolved."""
     with contextlib.suppress(Exception):
         return typing.get_type_hints(inspect.unwrap(getattr(function, "func", function)))
     return {}
 
 
 def library_of(annotation: Any) -> str | None:
-    """`pyspark` if the annotation names one of Spark's classes, else `other` if it says what the value is."""
+    """`pyspark` if the annotation names a Spark class, `other` for another specific type, and None if it is vague."""
     parts = [library_of(each) for each in typing.get_args(annotation)]
     if "pyspark" in parts or str(getattr(annotation, "__module__", "")).startswith("pyspark"):
         return "pyspark"

@@ -14,7 +14,7 @@ from rookery_adopt.kedro_formats import short_type
 from rookery_runner.frameworks import kedro_context
 from rookery_runner.frameworks.kedro_context import is_parameter
 
-# It sorts before every timestamp, so Kedro never takes Rookery's copy for a newer version than its own.
+# This sorts before every timestamp, so Kedro never treats Rookery's copy as newer than its own versions.
 _OUR_VERSION = "0-rookery"
 _IN_MEMORY = {"Memory", "SharedMemory", "memory_dataset.Memory", "None"}
 _NO_ARGUMENTS = ("metadata", "layer")
@@ -23,12 +23,12 @@ _S3_KEYS |= {"aws_secret_access_key": "secret_key", "endpoint_url": "endpoint", 
 
 
 @dataclasses.dataclass
-class Mapped:
+class MappedNode:
     node: Entry
     through: Entry | str | None = None
-    """For data with no file of its own: the catalog entry, or the name, that a task of its own loads or saves."""
+    """For data without its own file: the catalog entry, or the name, that a dedicated task loads or saves."""
     hide: list[str] = dataclasses.field(default_factory=list)
-    """The environment variables whose values it holds."""
+    """The environment variables whose values the data contains."""
 
 
 class Catalog:
@@ -37,8 +37,8 @@ class Catalog:
         self._resolve = kedro_entries.resolver(adoption, self.section("catalog"), known := self.section("credentials"))
         self.credentials = Credentials(adoption, known, request["secretName"])
         self._published: list[str] = request["paths"]
-        """The paths that rookery.yaml has already. What lies there is Rookery's own."""
-        # A hook or a node may set it too, so any mention of it in the code counts.
+        """The paths that are already in rookery.yaml. The files there are Rookery's own."""
+        # A hook or a node may also set this mode, so any mention of it in the code counts.
         settings = [str(self.section("spark")), *(text for _, text in adoption.texts(".py"))]
         self._is_dynamic = any(re.search(r"(?is)partitionOverwriteMode.*dynamic", each) for each in settings)
 
@@ -46,7 +46,7 @@ class Catalog:
         return dict(plain(kedro_context.section(self._context, name)))
 
     def config(self, name: str) -> Entry | None:
-        """None for data that only stays in memory."""
+        """None for data that exists only in memory."""
         config = plain(self._resolve(name) or {})
         while short_type(config) == "Cached":
             kept = {key: config[key] for key in ("versioned", "validator") if config.get(key)}
@@ -56,13 +56,13 @@ class Catalog:
         return None if short_type(config) in _IN_MEMORY and "validator" not in config else config
 
     def is_on_spark(self, name: str) -> bool | None:
-        """None where the catalog does not say."""
+        """None if the catalog does not say."""
         config = None if is_parameter(name) else self.config(name)
         is_silent = config is None or short_type(config) in _IN_MEMORY
         return None if is_silent else bool(re.match(r"spark\.|databricks\.", short_type(config or {})))
 
     def location(self, name: str) -> str | None:
-        """Its file or folder, as a URL or an absolute path."""
+        """The dataset's file or folder, as a URL or an absolute path."""
         config = {} if is_parameter(name) else self.config(name) or {}
         given = config.get("filepath", config.get("path"))
         if not isinstance(given, str):
@@ -71,7 +71,7 @@ class Catalog:
         return given.rstrip("/") if re.match(r"\w[\w+.-]+:/", given) else os.path.abspath(given)
 
     def _place(self, config: Entry, name: str) -> Entry | None:
-        """The node's `path` and `s3`. None for a place that Rookery does not reach."""
+        """The node's `path` and `s3`. None for a location that Rookery cannot access."""
         given = self.location(name)
         if given is None or self.credentials.is_secret("", given):
             return None
@@ -86,62 +86,68 @@ class Catalog:
         access = {ours: flat[theirs] for theirs, ours in _S3_KEYS.items() if theirs in flat}
         return {"path": as_text(given), **({"s3": access} if access else {})}
 
-    def own_class(self, name: str, config: Entry) -> Entry:
-        """The entry as rookery.yaml may have it."""
+    def redacted_entry(self, name: str, config: Entry) -> Entry:
+        """The catalog entry with its secrets replaced, for rookery.yaml."""
         arguments = {key: value for key, value in config.items() if key not in _NO_ARGUMENTS}
         entry: Entry = self.credentials.hidden(arguments, [name])
         return entry
 
-    def _written_in_place(self, name: str, config: Entry, path: str, option: str) -> Mapped:
-        """The dataset's own class writes at the real path, so it keeps what it keeps under Kedro."""
+    def _written_in_place(self, name: str, config: Entry, path: str, option: str) -> MappedNode:
+        """The dataset's own class writes to the real path, so it preserves the same data as it does under Kedro."""
         self._adoption.partial_writes[path] = option
         what = f"{name} is saved with {option}, so Kedro's own class writes it, in place and with every run."
         self._adoption.note(what, "Every scenario that runs changes it. Later tasks get all that it then holds.")
-        own = self.own_class(name, config)
-        return Mapped({"type": "object"}, own | {key: path for key in ("filepath", "path") if key in own})
+        own = self.redacted_entry(name, config)
+        return MappedNode({"type": "object"}, own | {key: path for key in ("filepath", "path") if key in own})
 
     def record_place(self, name: str, is_output: bool) -> None:
-        """For a run of the project on a copy, which must know what lies outside that."""
+        """Records the dataset's location, since a run on a copy of the project must know what lies outside the copy."""
         place, config = self.location(name), self.config(name)
         if place and os.path.isabs(place):
             self._adoption.local_paths.add(place)
         elif is_output and config and short_type(config) not in _IN_MEMORY:
             self._adoption.remote_writes.add(f"{name} ({config['type']})")
 
-    def dataset(self, name: str, is_output: bool, is_made_elsewhere: bool = False, by_class: bool = False) -> Mapped:
-        """`is_made_elsewhere`: another pipeline writes it. `by_class`: its file must be what its class saves."""
+    def dataset(
+        self, name: str, is_output: bool, is_made_elsewhere: bool = False, by_class: bool = False
+    ) -> MappedNode:
+        """`is_made_elsewhere`: another pipeline writes the dataset. `by_class`: its own class must save the file."""
         config = self.config(name)
         if config is None:
-            return Mapped({"type": "object"}) if is_output else Mapped({"type": "object"}, name)
+            return MappedNode({"type": "object"}) if is_output else MappedNode({"type": "object"}, name)
         if short_type(config) == "spark.DeltaTable":
             advice = "Make the table an output of that task, with format: delta and from or in_place."
             self._adoption.note(f"{name} gives its task a DeltaTable to change, which an input cannot be.", advice)
         if short_type(config) in ("spark.SparkHive", "spark.SparkJDBC"):
-            database = kedro_formats.database_node(self.own_class(name, config), is_output)
+            database = kedro_formats.database_node(self.redacted_entry(name, config), is_output)
             if database:
-                return Mapped(database)
+                return MappedNode(database)
         place = self._place(config, name)
         if place is None:
-            return Mapped({"type": "object"}, self.own_class(name, config))
+            return MappedNode({"type": "object"}, self.redacted_entry(name, config))
         is_taken = os.path.isdir(place["path"]) and os.listdir(place["path"]) and place["path"] not in self._published
         keeps_partitions = re.search("Partitioned|Incremental", short_type(config)) and not config.get("overwrite")
         option = "overwrite: false" if keeps_partitions and is_taken else partial_writes.cause(config, self._is_dynamic)
         if is_output and option:
             return self._written_in_place(name, config, place["path"], option)
-        if kedro_formats.needs_its_place(config) and (by_class or not kedro_formats.file_node(config, is_output)):
+        if kedro_formats.needs_original_location(config) and (
+            by_class or not kedro_formats.file_node(config, is_output)
+        ):
             if is_output:
                 return self._written_in_place(name, config, place["path"], "options that only its class understands")
-            return Mapped({"type": "object"}, self.own_class(name, config))
+            return MappedNode({"type": "object"}, self.redacted_entry(name, config))
         is_versioned = bool(config.get("versioned")) or short_type(config).startswith("tracking.")
         is_ours = is_output or is_made_elsewhere
         if is_versioned and is_ours:
             place["path"] = "/".join([place["path"], _OUR_VERSION, os.path.basename(place["path"])])
-        # Which of its versions is the latest, only the class can say.
+        # Only the dataset's class can tell which of its versions is the latest.
         node = kedro_formats.file_node(config, is_output) if (is_ours or not is_versioned) and not by_class else None
         if node:
             hidden = self.credentials.hidden(node, [name]) if self.credentials.is_secret("", node) else node
-            return Mapped({**hidden, **place})
-        own = self.own_class(name, {key: each for key, each in config.items() if key != "versioned" or not is_ours})
+            return MappedNode({**hidden, **place})
+        own = self.redacted_entry(
+            name, {key: each for key, each in config.items() if key != "versioned" or not is_ours}
+        )
         if "s3" in place:
             own.pop("credentials", None)
         if is_output and is_taken:
@@ -152,4 +158,4 @@ class Catalog:
             advice = "Kedro keeps the partitions of earlier runs. To keep them here, put a ${node} in the path."
             self._adoption.note(f"Each run replaces the partitions that Rookery published for {name}.", advice)
         is_figure = is_output and not by_class and kedro_formats.is_figure(config)
-        return Mapped({"type": "figure" if is_figure else "object", **place, "dataset": own})
+        return MappedNode({"type": "figure" if is_figure else "object", **place, "dataset": own})

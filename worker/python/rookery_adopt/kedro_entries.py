@@ -1,4 +1,4 @@
-"""Asks Kedro what a dataset's entry is, with its factory and its credentials resolved. No dataset is made."""
+"""Asks Kedro for a dataset's entry, with its factory and credentials resolved, without creating the dataset."""
 
 import importlib
 from collections.abc import Callable, Mapping
@@ -29,7 +29,7 @@ def _add_missing_credentials(adoption: Adoption, entries: Entry, known: Entry) -
 
 
 def _through_catalog(entries: Entry, known: Entry) -> Callable[[str], Any]:
-    """Before Kedro 0.19.9 only the catalog resolves entries, on its way to making their datasets."""
+    """Before Kedro 0.19.9, entries are resolved only by the catalog, as it creates their datasets."""
     io = importlib.import_module("kedro.io")
     seen: Entry = {}
 
@@ -44,7 +44,7 @@ def _through_catalog(entries: Entry, known: Entry) -> Callable[[str], Any]:
         catalog = io.DataCatalog.from_config(entries, known)
 
     def resolve(name: str) -> Any:
-        # Factories came with 0.18.12, and so did `in`.
+        # Kedro 0.18.12 added both factories and support for `in`.
         if name not in seen and hasattr(catalog, "__contains__") and name in catalog:
             with without_datasets():
                 catalog._get_dataset(name)
@@ -54,7 +54,7 @@ def _through_catalog(entries: Entry, known: Entry) -> Callable[[str], Any]:
 
 
 def resolver(adoption: Adoption, entries: Entry, known: Entry) -> Callable[[str], Any]:
-    """`known` are the project's credentials, to which stand-ins for missing ones are added."""
+    """`known` are the project's credentials. Placeholders for missing ones are added to it."""
     _add_missing_credentials(adoption, entries, known)
     own = getattr(importlib.import_module("kedro.io"), "CatalogConfigResolver", None)
     resolve: Callable[[str], Any] = (

@@ -1,6 +1,6 @@
 """The node for a Kedro catalog entry whose dataset Rookery has a format for.
 
-An entry gets one only if every one of its options is understood here. Otherwise its own class loads and saves it.
+An entry gets such a node only if all of its options are understood here. Otherwise its own class loads and saves it.
 """
 
 import importlib
@@ -12,13 +12,13 @@ from rookery_adopt.value_nodes import is_json
 
 _USUAL_KEYS = {"type", "filepath", "load_args", "save_args", "credentials", "versioned", "metadata", "layer"}
 _PANDAS = {"CSV": "csv", "Excel": "excel", "JSON": "json", "Parquet": "parquet"}
-# With these pandas gives something other than one table, or reads the file in pieces.
+# With these options pandas returns something other than one table, or reads the file in chunks.
 _NO_SINGLE_TABLE = {"chunksize", "iterator", "storage_options", "partition_cols", "mode"}
-# Rookery's own pandas has only these engines, and tells a file's compression by a name that a copy may not keep.
+# Rookery's pandas has only these engines, and infers compression from a file name that a copy may not keep.
 _ENGINES = {"csv": (None, "c", "python"), "excel": (None, "openpyxl"), "json": (None,), "parquet": (None, "pyarrow")}
 _COMPRESSED = (".gz", ".bz2", ".zip", ".xz", ".zst", ".tar")
 
-# Spark takes its options in any case. These are in lower case, each with Rookery's name for it.
+# Spark's options are case-insensitive. These are in lower case, each with Rookery's name for it.
 _SPARK_DIALECT = {"sep": "sep", "delimiter": "sep", "quote": "quote", "escape": "escape", "nullvalue": "nullValue"}
 _SPARK_DIALECT |= {"header": "header", "dateformat": "dateFormat", "timestampformat": "timestampFormat"}
 _SPARK_CSV_READ = {**_SPARK_DIALECT, "comment": "comment", "encoding": "encoding"}
@@ -35,13 +35,13 @@ _CODECS |= {"orc": ("none", "uncompressed", "snappy", "zlib", "zstd", "lz4"), "j
 
 
 def short_type(config: Entry) -> str:
-    """Such as `pandas.CSV`, however the catalog spells it."""
+    """For example `pandas.CSV`, however the catalog spells it."""
     name = re.sub(r"^(kedro_datasets|kedro\.extras\.datasets|kedro\.io)\.", "", str(config.get("type")))
     return re.sub(r"Data[Ss]et(V2)?$|Writer$", "", re.sub(r"\.\w+_(dataset|writer)(_v2)?\.", ".", name))
 
 
 def _arguments(config: Entry, is_output: bool) -> tuple[Entry, Entry]:
-    """For loading and for saving. An input is never saved."""
+    """The load and save arguments. An input is never saved."""
     return dict(config.get("load_args") or {}), dict(config.get("save_args") or {}) if is_output else {}
 
 
@@ -50,7 +50,7 @@ def _has_only(options: Entry, known: Collection[str]) -> bool:
 
 
 def _pandas(config: Entry, is_output: bool) -> Entry | None:
-    """Its arguments all go to pandas."""
+    """All of the dataset's arguments are passed to pandas."""
     form = _PANDAS[short_type(config).removeprefix("pandas.")]
     load, save = _arguments(config, is_output)
     is_many_sheets = "sheet_name" in load and not isinstance(load["sheet_name"], str | int)
@@ -88,12 +88,12 @@ def _picked(options: Entry, names: dict[str, str]) -> Entry:
 def _is_understood_on_spark(form: str, load: Entry, save: Entry) -> bool:
     if form not in _SPARK_READS or not _has_only(load, _SPARK_READS[form]):
         return False
-    # Rookery always merges the schemas of a folder's files, and reads a schema's file only from this machine.
+    # Rookery always merges the schemas of a folder's files, and reads a schema file only from the local machine.
     is_merged = str(_picked(load, {"mergeschema": "merge"}).get("merge", True)).lower() == "true"
     schema = load.get("schema")
     if not is_merged or (isinstance(schema, dict) and (set(schema) != {"filepath"} or "://" in schema["filepath"])):
         return False
-    # All options of a Delta table are handed to Spark.
+    # All options of a Delta table are passed to Spark.
     if form == "delta":
         return True
     codec = str(_picked(save, _SPARK_WRITE).get("compression", "none")).lower()
@@ -164,20 +164,20 @@ _FORMATS: dict[str, tuple[Callable[[Entry, bool], Entry | None], set[str]]] = {
 
 
 def file_node(config: Entry, is_output: bool) -> Entry | None:
-    """Without its path. None if only the dataset's own class does what the entry asks for."""
+    """The node, without its path. None if only the dataset's own class can do what the entry asks for."""
     make, own_keys = _FORMATS.get(short_type(config), (None, set()))
     return make(config, is_output) if make and "filepath" in config and set(config) <= _USUAL_KEYS | own_keys else None
 
 
 def is_figure(config: Entry) -> bool:
-    """Whether what its class saves is a file that the pages can show."""
+    """Whether the dataset's class saves a file that the pages can display."""
     kind, form = short_type(config), (config.get("save_args") or {}).get("format", "png")
     is_png = kind == "matplotlib.Matplotlib" and str(config.get("filepath")).endswith(".png") and form == "png"
     return is_png or kind in ("plotly.Plotly", "plotly.JSON")
 
 
-def needs_its_place(config: Entry) -> bool:
-    """Whether it depends on its files' history or their times, which a copy in the store would not have."""
+def needs_original_location(config: Entry) -> bool:
+    """Whether the dataset depends on its files' history or times, which a copy in the store would not have."""
     load = {str(key).lower() for key in config.get("load_args") or {}}
     is_delta = "Delta" in short_type(config) or config.get("file_format") == "delta"
     return is_delta or "Incremental" in short_type(config) or bool(load & {"modifiedbefore", "modifiedafter"})

@@ -1,4 +1,4 @@
-"""One of Kedro's registered pipelines as a pipeline of Rookery's."""
+"""Converts one of Kedro's registered pipelines to a Rookery pipeline."""
 
 import inspect
 import os
@@ -6,7 +6,7 @@ from typing import Any
 
 from rookery_adopt import functions, kedro_sharing, seeds
 from rookery_adopt.adoption import Adoption, Entry, Names, as_text
-from rookery_adopt.kedro_catalog import Catalog, Mapped
+from rookery_adopt.kedro_catalog import Catalog, MappedNode
 from rookery_adopt.kedro_parameters import Parameters
 from rookery_adopt.kedro_sharing import base_name
 from rookery_runner.frameworks.kedro_context import is_parameter
@@ -18,21 +18,21 @@ class PipelineAdopter:
     def __init__(
         self, adoption: Adoption, catalog: Catalog, parameters: Parameters, registry: str, name: str, env: str | None
     ) -> None:
-        """`registry` is the file of register_pipelines, and `name` the pipeline's in it."""
+        """`registry` is the file that defines register_pipelines, and `name` is the pipeline's name there."""
         self._adoption, self._catalog, self._parameters = adoption, catalog, parameters
         self._registry, self._name, self._env = registry, name, env
         self._node_names, self._task_names = Names(), Names()
         self._nodes: dict[str, Entry] = {}
         self._tasks: dict[str, Entry] = {}
         self._may_hold_spark: set[str] = set()
-        """Data with no catalog entry that a task on Spark has made."""
+        """Data with no catalog entry that a Spark task produced."""
         self._keys: dict[str, str] = {}
-        """By dataset, what its node is named after, where that is not the dataset without its transcoding."""
+        """The key that each dataset's node is named after, if it is not the dataset's name without transcoding."""
         self._writers: dict[tuple[str, str], list[str]] = {}
         self._saving_tasks: dict[str, str] = {}
-        """By dataset, the task that has Kedro save it in its real place."""
+        """For each dataset, the task in which Kedro saves it to its real location."""
         self.outputs: dict[str, str] = {}
-        """By node, the dataset whose content it has."""
+        """Maps each node to the dataset whose content it holds."""
 
     def _node_name(self, dataset: str) -> str:
         key = self._keys.get(dataset, base_name(dataset))
@@ -43,8 +43,8 @@ class PipelineAdopter:
         self._nodes[name] = entry if name == original else {**entry, "title": original}
         return name
 
-    def _add_transfer(self, verb: str, dataset: str, mapped: Mapped, links: Entry, **more: object) -> str:
-        """A task that has Kedro load or save data. Only files can say whether they have changed."""
+    def _add_transfer(self, verb: str, dataset: str, mapped: MappedNode, links: Entry, **more: object) -> str:
+        """Adds a task in which Kedro loads or saves data. Only for files is it possible to detect a change."""
         kind = "pyspark" if self._catalog.is_on_spark(dataset.removesuffix(" again")) else "python"
         extras = {"env": isinstance(mapped.through, str) and self._env, "hide": mapped.hide, **more}
         wanted = {verb: mapped.through, **{key: each for key, each in extras.items() if each}}
@@ -61,7 +61,7 @@ class PipelineAdopter:
         )
         taken = self._nodes.get(self._node_name(dataset))
         if taken and (mapped.through or {key: taken[key] for key in taken if key != "title"} != mapped.node):
-            # Two transcodings of one input, which read it differently.
+            # Two transcodings of one input read it differently, so each needs its own node.
             self._keys[dataset] = dataset
         name = self._add_node(dataset, mapped.node)
         if mapped.through:
@@ -77,7 +77,7 @@ class PipelineAdopter:
         return len(writers) == 1 and kedro_sharing.reads_alike(self._catalog, dataset, writers[0])
 
     def _other_readers(self, writer: str) -> list[str]:
-        """The datasets that read the writer's file in a way of their own."""
+        """The datasets that read the writer's file in a different way."""
         readings = self._writers.items()
         return [name for (_, name), writers in readings if writer in writers and not self._is_alike(name, writers)]
 
@@ -89,17 +89,17 @@ class PipelineAdopter:
         key = f"{dataset} again" if self._node_name(dataset) in self._nodes and "@" not in dataset else dataset
         self._keys[key] = key
         name = self._add_node(key, {"type": "object"})
-        config = self._catalog.own_class(dataset, self._catalog.config(dataset) or {})
+        config = self._catalog.redacted_entry(dataset, self._catalog.config(dataset) or {})
         saving = [self._saving_tasks[each] for each in writers if each in self._saving_tasks]
         if saving or not os.path.isabs(self._catalog.location(dataset) or ""):
             after = saving or [task for task, entry in self._tasks.items() if self._gives_any(entry, writers)]
-            self._add_transfer("load", key, Mapped({}, config), {"after": after, "outputs": [name]})
+            self._add_transfer("load", key, MappedNode({}, config), {"after": after, "outputs": [name]})
             return name
         config.pop("versioned", None)
         places = {self._node_name(each): str(self._catalog.location(each)) for each in writers}
         paths = {node: as_text(self._adoption.relative(place)) for node, place in places.items()}
         self._add_transfer(
-            "load", key, Mapped({}, config), {"inputs": list(paths), "outputs": [name]}, **{"from": paths}
+            "load", key, MappedNode({}, config), {"inputs": list(paths), "outputs": [name]}, **{"from": paths}
         )
         return name
 
@@ -114,11 +114,13 @@ class PipelineAdopter:
         is_shared = bool(self._other_readers(dataset))
         mapped = self._catalog.dataset(dataset, True, by_class=is_shared)
         if is_shared and not os.path.isabs(self._catalog.location(dataset) or ""):
-            mapped = Mapped({"type": "object"}, self._catalog.own_class(dataset, self._catalog.config(dataset) or {}))
+            mapped = MappedNode(
+                {"type": "object"}, self._catalog.redacted_entry(dataset, self._catalog.config(dataset) or {})
+            )
         if not mapped.through:
             self.outputs[self._node_name(dataset)] = dataset
             return self._add_node(dataset, mapped.node)
-        # Later tasks get what the dataset loads, which need not be what it was given to save.
+        # Later tasks get what the dataset loads, which may differ from what it was given to save.
         unsaved = self._add_node(f"{base_name(dataset)}_unsaved" if is_read else dataset, {"type": "object"})
         outputs = {"outputs": [self._add_node(dataset, mapped.node)]} if is_read else {}
         links = {"positional": True, "inputs": [unsaved], **outputs}
@@ -163,7 +165,7 @@ class PipelineAdopter:
         if isinstance(node._outputs, dict):
             task["outputs"] = dict(zip(node._outputs, outputs, strict=True))
         elif isinstance(node._outputs, list) and len(outputs) == 1:
-            # Kedro then expects the one value inside a list.
+            # Kedro then expects the single value inside a list.
             task["outputs"] = {"0": outputs[0]}
         elif outputs:
             task["outputs"] = outputs
@@ -191,8 +193,8 @@ class PipelineAdopter:
                 )
                 self._adoption.note(what, "Set both, or have all tasks take the same one.")
 
-    def _carry_seeds(self, uses: dict[str, seeds.Use]) -> None:
-        """`uses` is by task, in Kedro's order. Each that goes on drawing begins where the one before it left off."""
+    def _carry_seeds(self, uses: dict[str, seeds.GeneratorUse]) -> None:
+        """`uses` is keyed by task, in Kedro's order. A task that keeps drawing starts from the previous one's state."""
         modules = seeds.seeding_modules(self._adoption)
         seeders = [name for name, use in uses.items() if use.seeds]
         later = list(uses)[0 if modules else list(uses).index(seeders[0]) + 1 :] if modules or seeders else []
@@ -215,7 +217,7 @@ class PipelineAdopter:
         self._adoption.note(what + how, "Seed each function that draws, and check with rookery adopt --verify.")
 
     def adopt(self, pipeline: Any, made_elsewhere: dict[str, str]) -> Entry:
-        """`made_elsewhere` has, by dataset, a pipeline that writes it."""
+        """`made_elsewhere` maps each dataset to a pipeline that writes it."""
         self._writers = kedro_sharing.writers_by_reading(self._catalog, pipeline.nodes)
         readings = [(node.name, name) for node in pipeline.nodes for name in node.inputs]
         written = [name for node in pipeline.nodes for name in node.outputs]
@@ -223,7 +225,7 @@ class PipelineAdopter:
         read = {name for _, name in readings} | set(alike)
         for name in (each for each in {*read, *written} if not is_parameter(each)):
             self._catalog.record_place(name, name in written)
-        # Datasets keep their names ahead of parameters, and names that need no change ahead of the others.
+        # Datasets get first pick of names over parameters, and names that need no change over those that do.
         for name in sorted(
             {*read, *written}, key=lambda each: (is_parameter(each), not base_name(each).isidentifier(), each)
         ):

@@ -43,7 +43,7 @@ def _note_hooks(adoption: Adoption, settings: Any, has_spark_settings: bool) -> 
 
 
 def _registered(adoption: Adoption, project: Any) -> Entry:
-    """`find_pipelines` only warns of a pipeline that it cannot import, and goes on without it."""
+    """`find_pipelines` only warns about a pipeline that it cannot import, and continues without it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = {name: each for name, each in project.pipelines.items() if getattr(each, "nodes", None)}

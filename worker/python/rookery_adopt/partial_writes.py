@@ -1,4 +1,4 @@
-"""Finds the Kedro outputs that keep some of what is at their path. A published copy would replace all of it."""
+"""Finds the Kedro outputs that keep some existing data at their path, which a published copy would replace."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -7,13 +7,13 @@ from rookery_adopt.adoption import Entry
 from rookery_adopt.kedro_formats import short_type
 
 _REPLACING_MODES = re.compile(r"overwrite|error|errorifexists|w[bt+]*|x[bt+]*", re.IGNORECASE)
-# With any of these, the writer picks what it replaces. The names are those of pandas, PyArrow, Polars and delta-rs.
+# With any of these pandas, PyArrow, Polars or delta-rs options, the writer replaces only part of the data.
 _SELECTIVE = {"append", "if_exists", "if_sheet_exists", "existing_data_behavior", "partition_cols", "partition_by"}
 _SELECTIVE |= {"predicate", "partition_filters", "replacewhere"}
 
 
 def _options(arguments: object) -> Iterator[tuple[str, object]]:
-    """Also those of a nested writer, such as Excel's."""
+    """Includes the options of a nested writer, such as Excel's."""
     for key, value in arguments.items() if isinstance(arguments, Mapping) else []:
         yield str(key).lower(), value
         yield from _options(value)
@@ -24,7 +24,7 @@ def _on_spark(config: Entry, is_dynamic_by_default: bool) -> str | None:
     mode = str(save.get("mode")).lower()
     if mode == "ignore":
         return "mode: ignore"
-    # Rookery hands all options of a Delta table to Spark, and appends as Spark does.
+    # Rookery passes all options of a Delta table to Spark, and appends as Spark does.
     if config.get("file_format") == "delta" or mode == "append" or "partitionby" not in save:
         return None
     given = save.get("partitionoverwritemode")

@@ -1,4 +1,4 @@
-"""Keeps a project's configuration code from changing the project while it is being asked for its graph."""
+"""Prevents a project's configuration code from modifying the project while its graph is being read."""
 
 import builtins
 import io
@@ -10,7 +10,7 @@ _CHANGES = {"os.remove", "os.rmdir", "os.rename", "os.truncate", "shutil.rmtree"
 
 
 def protect(root: str, *others: str) -> set[str]:
-    """From now on, what Python writes under these paths is dropped, and other changes are refused. Returns where."""
+    """From now on, discards Python's writes under these paths and rejects other changes. Returns the affected paths."""
     held_back: set[str] = set()
     usual_open, usual_mkdir = builtins.open, os.mkdir
 
@@ -31,7 +31,7 @@ def protect(root: str, *others: str) -> set[str]:
 
     def refuse(event: str, args: tuple[Any, ...]) -> None:
         is_write = event == "open" and args[2] & (os.O_WRONLY | os.O_RDWR)
-        # A name that is relative to an open folder, as in shutil.rmtree, says nothing by itself.
+        # A name relative to an open folder, as in shutil.rmtree, cannot be resolved here.
         is_change = event in _CHANGES and not (event.startswith("os.r") and args[-1] not in (None, -1))
         paths = args[:2] if event in ("os.rename", "shutil.move") else args[:1]
         if (is_write or is_change) and any(map(is_held, paths)):

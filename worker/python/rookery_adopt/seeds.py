@@ -1,4 +1,4 @@
-"""Finds the nodes that use Python's or NumPy's global generator, whose state one process keeps from node to node."""
+"""Finds the nodes that use Python's or NumPy's global generator, whose state carries over within one process."""
 
 import ast
 import dataclasses
@@ -14,19 +14,19 @@ from rookery_adopt.adoption import Adoption
 
 _GENERATORS = ("random", "numpy.random")
 _SEEDING = {"seed", "set_state", "setstate"}
-# pandas and scikit-learn draw from NumPy's global generator here, unless they are given a `random_state`.
+# In these functions pandas and scikit-learn draw from NumPy's global generator, unless given a `random_state`.
 _INDIRECT = {"sample", "train_test_split", "shuffle", "resample", "rvs", "fit", "fit_predict", "fit_transform"}
 
 
 @dataclasses.dataclass
-class Use:
+class GeneratorUse:
     seeds: bool = False
     continues: bool = False
-    """It draws from a generator before it has seeded that."""
+    """The function draws from a generator before seeding it."""
 
 
 def _generator_call(owner: object, name: str, value: object) -> tuple[str, str] | None:
-    """Classes, and `default_rng`, make generators of their own."""
+    """Ignores classes and `default_rng`, which create their own generators."""
     for generator in _GENERATORS:
         module = sys.modules.get(generator)
         own_name = name if owner is module else getattr(value, "__name__", "")
@@ -37,7 +37,7 @@ def _generator_call(owner: object, name: str, value: object) -> tuple[str, str] 
 
 
 def _calls(adoption: Adoption, code: CodeType, names: dict[str, Any], seen: set[CodeType]) -> Iterator[tuple[str, str]]:
-    """The generators' functions that the code names, in its order, also in the project's functions that it calls."""
+    """The generator functions that the code uses, in order, including in the project's functions that it calls."""
     if code in seen:
         return
     seen.add(code)
@@ -60,10 +60,10 @@ def _calls(adoption: Adoption, code: CodeType, names: dict[str, Any], seen: set[
             yield from _calls(adoption, value.__code__, value.__globals__, seen)
 
 
-def use_of(adoption: Adoption, function: Any) -> Use:
+def use_of(adoption: Adoption, function: Any) -> GeneratorUse:
     inner = inspect.unwrap(getattr(function, "func", function))
     seeded: set[str] = set()
-    use = Use()
+    use = GeneratorUse()
     for generator, name in (
         _calls(adoption, inner.__code__, inner.__globals__, set()) if inspect.isfunction(inner) else []
     ):
@@ -73,7 +73,7 @@ def use_of(adoption: Adoption, function: Any) -> Use:
             use.continues = True
     words = functions.words_in(adoption, function)
     draws_indirectly = bool(_INDIRECT & words) and "random_state" not in words and "numpy.random" not in seeded
-    return Use(bool(seeded), use.continues or draws_indirectly)
+    return GeneratorUse(bool(seeded), use.continues or draws_indirectly)
 
 
 def seeding_modules(adoption: Adoption) -> list[str]:

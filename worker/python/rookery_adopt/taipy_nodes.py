@@ -21,12 +21,12 @@ _UNDERSTOOD = {
 
 
 @dataclasses.dataclass
-class Mapped:
+class MappedNode:
     node: Entry
     through_taipy: Entry | None = None
-    """For data that only Taipy can read or write as the functions expect: more keys of the task that has it do so."""
+    """For data that only Taipy can read or write as the functions expect: extra keys for the task that does so."""
     hide: list[str] = dataclasses.field(default_factory=list)
-    """The environment variables whose values it holds."""
+    """The environment variables whose values the data contains."""
 
 
 def duration(period: datetime.timedelta) -> str:
@@ -36,7 +36,7 @@ def duration(period: datetime.timedelta) -> str:
 
 
 def _table(kind: str, properties: Entry, is_output: bool) -> Entry | None:
-    """What Taipy asks of pandas, Rookery asks too."""
+    """Passes pandas the same options that Taipy does."""
     has_header = properties.get("has_header", True)
     read: Entry = {} if has_header or kind == "parquet" else {"header": None}
     write: Entry = {"index": False}
@@ -49,13 +49,13 @@ def _table(kind: str, properties: Entry, is_output: bool) -> Entry | None:
         if {each.get("engine", "pyarrow") for each in (properties, read, write)} != {"pyarrow"}:
             return None
     if kind == "excel":
-        # Without one sheet's name, Taipy gives a dict of all sheets.
+        # Without a single sheet name, Taipy returns a dict of all sheets.
         if not isinstance(properties.get("sheet_name"), str):
             return None
         read["sheet_name"] = write["sheet_name"] = properties["sheet_name"]
     if properties.get("exposed_type", "pandas") not in ("pandas", None):
         return None
-    # Whether a header is then written differs between releases of Taipy.
+    # In this case, Taipy releases differ on whether a header is written.
     if is_output and not has_header:
         return None
     if {"partition_cols", "append"} & set(write) or not value_nodes.is_json([read, write]):
@@ -80,15 +80,15 @@ class Nodes:
     def __init__(self, adoption: Adoption, variables: Variables, credentials: Credentials) -> None:
         self._adoption, self._variables, self._credentials = adoption, variables, credentials
 
-    def node_for(self, config: Any, is_output: bool, annotation: object) -> Mapped:
-        """`annotation` is that of a parameter which gets it. The working folder is the app's."""
+    def node_for(self, config: Any, is_output: bool, annotation: object) -> MappedNode:
+        """`annotation` is that of a parameter that receives the node. The working folder must be the app's."""
         # The public `properties` would have the values of variables in place of `ENV[NAME]`.
         kind, properties = config.storage_type or "pickle", dict(config._properties)
         self._variables.used.update(taipy_templates(properties), self._variables.inside(properties))
         if kind not in _IN_FILES:
             self._adoption.remote_writes.update([f"{config.id} ({kind})"] if is_output else [])
             is_remembered = config.validity_period is not None and not is_output
-            return Mapped({"type": "object"}, {} if is_remembered else {"cache": False})
+            return MappedNode({"type": "object"}, {} if is_remembered else {"cache": False})
         default = properties.pop("default_data", None)
         given = None if kind == "in_memory" else properties.pop("path", None) or properties.pop("default_path", None)
         properties.pop("default_path", None)
@@ -96,30 +96,34 @@ class Nodes:
         if given:
             self._adoption.local_paths.add(os.path.abspath(os.environ.get(in_path[0], ".") if in_path else given))
         if self._credentials.is_secret("", [properties, given]):
-            return Mapped({"type": "object"}, {"cache": False})
-        # Rookery resolves a variable only in a path, and only from the project's own folder.
+            return MappedNode({"type": "object"}, {"cache": False})
+        # Rookery resolves a variable only in a path, and only relative to the project's own folder.
         if taipy_templates(properties) or (in_path and (default is not None or os.getcwd() != self._adoption.root)):
-            return Mapped({"type": "object"}, {"cache": False})
+            return MappedNode({"type": "object"}, {"cache": False})
         place = {"path": as_text(self._adoption.relative(os.path.abspath(given)))} if given else {}
         place = {"path": f"${{env:{in_path[0]}}}"} if in_path else place
         node = _in_file(kind, properties, is_output)
         if is_output:
-            return Mapped({**node, **place}) if node else Mapped({"type": "object"}, {"cache": False} if place else {})
-        # Taipy takes the file if there is one, and else the default.
+            return (
+                MappedNode({**node, **place})
+                if node
+                else MappedNode({"type": "object"}, {"cache": False} if place else {})
+            )
+        # Taipy uses the file if it exists, and otherwise the default.
         if given and (os.path.exists(given) or default is None):
             watched = {"cache": False} if in_path else {"files": [place["path"]]}
-            return Mapped({**node, **place}) if node else Mapped({"type": "object"}, watched)
+            return MappedNode({**node, **place}) if node else MappedNode({"type": "object"}, watched)
         if default is None:
             is_table = node and node["type"] == "table"
             by_class = value_nodes.for_class(self._adoption, annotation) if kind in ("pickle", "in_memory") else None
-            return Mapped(node if node and is_table else by_class or value_nodes.for_annotation(annotation))
+            return MappedNode(node if node and is_table else by_class or value_nodes.for_annotation(annotation))
         return self._with_default(config.id, node, default)
 
-    def _with_default(self, name: str, node: Entry | None, default: object) -> Mapped:
+    def _with_default(self, name: str, node: Entry | None, default: object) -> MappedNode:
         hide = sorted({*taipy_templates(default), *self._variables.inside(default)})
         is_plain = node and node["type"] != "table" and not hide and not self._credentials.is_secret(name, default)
         value = is_plain and (value_nodes.for_value(default) or value_nodes.for_instance(self._adoption, default))
         if value and "class" in value:
             hide = self._variables.inside(value["default"])
             value = not hide and not self._credentials.is_secret(name, value["default"]) and value
-        return Mapped(value) if value else Mapped({"type": "object"}, {}, hide)
+        return MappedNode(value) if value else MappedNode({"type": "object"}, {}, hide)

@@ -1,4 +1,4 @@
-"""One of Taipy's scenario configurations as a pipeline."""
+"""Converts one of Taipy's scenario configurations to a pipeline."""
 
 from typing import Any
 
@@ -17,15 +17,15 @@ class PipelineAdopter:
         self._nodes: dict[str, Entry] = {}
         self._tasks: dict[str, Entry] = {}
         self._widths: dict[str, int] = {}
-        """How widely each node is shared, as a place in _SCOPES."""
+        """How widely each node is shared, as an index into _SCOPES."""
 
     def _name(self, config: Any) -> str:
         return self._node_names.give(config.id, config.id)
 
     def _add_node(self, config: Any, entry: Entry, widest: int = 2) -> str:
-        """An output is never shared more widely than its inputs, which `widest` says."""
+        """An output's scope is never wider than that of its inputs, which is given by `widest`."""
         wanted = getattr(config.scope, "name", "SCENARIO").lower()
-        # Without a frequency there are no cycles, and Taipy shares such a node among all.
+        # Without a frequency there are no cycles, and Taipy shares such a node among all scenarios.
         wanted = "global" if wanted == "cycle" and not self._scenario.frequency else wanted
         width = _SCOPES.index(wanted) if wanted in _SCOPES else 0
         if width > widest:
@@ -72,7 +72,7 @@ class PipelineAdopter:
         return unwritten
 
     def _annotation_of(self, config: Any) -> object:
-        """The first that any of its readers has for it."""
+        """The first annotation that any of the node's readers has for it."""
         found = (
             functions.annotations(task.function).get(parameter)
             for task in sorted(self._scenario.tasks, key=lambda each: each.id)
@@ -110,7 +110,7 @@ class PipelineAdopter:
             self._adoption.note(f"{task.id} starts spark-submit in a subprocess, and so waits for Spark.", advice)
 
     def _note_seeds(self, tasks: list[Any]) -> None:
-        """Taipy may run tasks in any order, and in several processes, so no state is handed on."""
+        """Taipy may run tasks in any order and in several processes, so no generator state is passed on."""
         uses = {task.id: seeds.use_of(self._adoption, task.function) for task in tasks}
         seeder = next((name for name, use in uses.items() if use.seeds), None)
         if seeder and (others := [name for name, use in uses.items() if use.continues and name != seeder]):
@@ -118,7 +118,7 @@ class PipelineAdopter:
             self._adoption.note(what, "Seed each function that draws.")
 
     def _in_order(self) -> list[Any] | None:
-        """Each task after those that write its inputs. None, with a note, if the graph is no DAG of Rookery's."""
+        """The tasks in topological order. None, with a note, if the graph is not a DAG that Rookery accepts."""
         waiting, ordered = list(self._scenario.tasks), []
         written = [config.id for task in waiting for config in task.outputs]
         while waiting and len(set(written)) == len(written):
@@ -171,7 +171,7 @@ class PipelineAdopter:
         return {key: each for key, each in {**parts, "comparators": self._comparators()}.items() if each}
 
     def _with_transfers(self, tasks: list[Any]) -> list[str]:
-        """A sequence's tasks, with those that read and write their data."""
+        """A sequence's tasks, plus the tasks that read and write their data."""
         wanted = {("read", each.id) for task in tasks for each in task.inputs}
         wanted |= {("write", each.id) for task in tasks for each in task.outputs}
         transfers = [

@@ -17,7 +17,7 @@ from rookery_runner.task import failures, import_paths
 
 
 def _candidates(adoption: Adoption) -> list[str]:
-    """The files that may hold the configuration, the likeliest first. Their text only picks them."""
+    """The files that may hold the configuration, likeliest first. Their text is used only to select them."""
     in_python = [path for path, text in adoption.texts(".py") if "configure_scenario" in text]
     in_toml = [path for path, text in adoption.texts(".toml") if "[SCENARIO." in text]
     named = [path for path in in_python if "config" in path.lower()]
@@ -30,7 +30,7 @@ def _candidates(adoption: Adoption) -> list[str]:
 
 
 def _app_folder(adoption: Adoption, config_file: str) -> str:
-    """Where the app is started, which its imports and its paths count from."""
+    """The folder that the app is started in, which its imports and paths are relative to."""
     folder = home = os.path.dirname(os.path.abspath(config_file))
     while folder.startswith(adoption.root) and not os.path.exists(os.path.join(folder, "main.py")):
         folder = os.path.dirname(folder)
@@ -41,7 +41,7 @@ def _app_folder(adoption: Adoption, config_file: str) -> str:
 
 def _load(adoption: Adoption, path: str, app: str) -> Any:
     def find_function(dotted: str) -> str:
-        """A TOML file may name a module that has been moved since."""
+        """A TOML file may name a module that has since been moved."""
         module, _, name = dotted.rpartition(".")
         if module != "__main__" and import_paths.locate(module):
             return dotted
@@ -58,7 +58,7 @@ def _load(adoption: Adoption, path: str, app: str) -> Any:
 
 
 def _configured(adoption: Adoption, paths: list[str], app: str) -> tuple[Any, str]:
-    """Taipy, and the file that configured it. An exported TOML file stands in for Python that fails."""
+    """Returns Taipy and the file that configured it. Falls back to an exported TOML file if the Python file fails."""
     try:
         return _load(adoption, paths[0], app), paths[0]
     except Exception as error:

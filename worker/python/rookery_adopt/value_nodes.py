@@ -1,4 +1,4 @@
-"""The node that gives a function the very value that the framework gives it."""
+"""Builds a node that gives a function exactly the value that the framework would."""
 
 import contextlib
 import dataclasses
@@ -15,7 +15,7 @@ _TIMES = {datetime.datetime: "timestamp", datetime.date: "date"}
 
 
 def is_json(value: object) -> bool:
-    """Whether JSON gives it back as it is, in type too."""
+    """Whether the value survives a round trip through JSON, including its type."""
     if type(value) is dict:
         return all(type(key) is str and is_json(each) for key, each in value.items())
     if type(value) is list:
@@ -24,7 +24,7 @@ def is_json(value: object) -> bool:
 
 
 def for_value(value: object) -> Entry | None:
-    """None for what only an object can hold."""
+    """None if only an `object` node can hold the value."""
     if isinstance(value, datetime.date) and type(value) in _TIMES:
         return {"type": _TIMES[type(value)], "default": value.isoformat()}
     return {"type": _TYPES.get(type(value), "json"), "default": value} if is_json(value) else None
@@ -43,7 +43,7 @@ def _class_of(adoption: Adoption, kind: Any) -> str | None:
 
 
 def for_instance(adoption: Adoption, value: object, written: object = None) -> Entry | None:
-    """For a dataclass or a Pydantic model that its JSON gives back as it is. `written` is JSON that it came from."""
+    """For a dataclass or Pydantic model that survives a round trip through JSON. `written` is its source JSON."""
     entry_point = _class_of(adoption, type(value))
     given = instances.as_json(value) if written is None else written
     with contextlib.suppress(Exception):
@@ -53,7 +53,7 @@ def for_instance(adoption: Adoption, value: object, written: object = None) -> E
 
 
 def _blank(kind: Any) -> Entry:
-    """Each field with its default, or else null, which is for a scenario to replace."""
+    """Each field with its default, or else null for a scenario to replace."""
     if not dataclasses.is_dataclass(kind):
         defaults = {
             name: None if each.is_required() else each.get_default() for name, each in kind.model_fields.items()

@@ -10,10 +10,10 @@ from typing import Any
 from rookery_adopt.adoption import Entry
 from rookery_runner.task import after_import
 
-# A shorter value, such as `eu`, is part of too many texts by chance.
+# A shorter value, such as `eu`, occurs in too many strings by chance.
 _SHORTEST_PART = 8
 _STANDARD = ("os", "collections.abc", "_collections_abc", "posixpath", "string")
-# Libraries that put a variable into a configuration when the project asks for it.
+# Libraries that substitute variables into a configuration on the project's behalf.
 _RESOLVERS = ("omegaconf", "dynaconf", "decouple", "environs")
 _TAIPY_TEMPLATE = re.compile(r"ENV\[([a-zA-Z_]\w*)\](:\w+)?")
 # The keys of a node, a task or the project under which rookery.yaml accepts `${env:NAME}`.
@@ -34,12 +34,12 @@ def _holds(value: object, other: object) -> bool:
 
 
 def taipy_templates(value: object) -> list[str]:
-    """The variables that Taipy puts in place of `ENV[NAME]` when the value is used."""
+    """The variables that Taipy substitutes for `ENV[NAME]` when the value is used."""
     return sorted({found[1] for found in map(_TAIPY_TEMPLATE.fullmatch, _texts(value)) if found})
 
 
 class Variables:
-    """Knows the variables that the project's configuration reads, and those whose name marks them as secret."""
+    """Tracks the variables that the project's configuration reads, and those whose name marks them as secret."""
 
     def __init__(self, root: str, secret_name: str) -> None:
         self._root = root + os.sep
@@ -47,9 +47,9 @@ class Variables:
         self._read: dict[str, str] = {}
         self._latest_reads: list[str] = []
         self._interpolated: dict[str, tuple[object, set[str]]] = {}
-        """By key in Kedro's configuration: each value that a resolver made from variables, with their names."""
+        """For each key in Kedro's configuration that a resolver built from variables: its value and their names."""
         self.used: set[str] = set()
-        """Those that the adopted project needs when it runs."""
+        """The variables that the adopted project needs at run time."""
 
     def watch(self) -> None:
         kind: Any = type(os.environ)
@@ -66,7 +66,7 @@ class Variables:
         after_import.register("omegaconf.base", self._watch_resolvers)
 
     def _watch_resolvers(self, module: Any) -> None:
-        """A resolver may decode or convert a variable, and its value can then not be found in the result."""
+        """A resolver may decode or convert a variable, so that its value no longer appears in the result."""
         usual = module.Container._resolve_interpolation_from_parse_tree
 
         def resolve(container: Any, *arguments: Any, **named: Any) -> Any:
@@ -74,7 +74,7 @@ class Variables:
             node = usual(container, *arguments, **named)
             if node is not None and (source := named.get("value")) is not None:
                 value = node._value()
-                # Such as a global, which was resolved when its own file was loaded.
+                # For example a global, which was resolved when its own file was loaded.
                 earlier = [names for other, names in self._interpolated.values() if _holds(value, other)]
                 if names := set(self._latest_reads[first:]).union(*earlier):
                     self._interpolated[source._get_full_key(None)] = (value, names)
@@ -84,7 +84,7 @@ class Variables:
         module.Container._resolve_interpolation_from_parse_tree = resolve
 
     def behind(self, key: str | None) -> list[str]:
-        """The variables that went into this key of Kedro's parameters, or into any if it is None."""
+        """The variables that went into this key of Kedro's parameters, or into any key if it is None."""
 
         def overlaps(other: str) -> bool:
             shorter, longer = sorted((key or other, other), key=len)
@@ -94,7 +94,7 @@ class Variables:
 
     def _is_for_project(self, frame: FrameType | None) -> bool:
         while frame and frame.f_globals.get("__name__") in _STANDARD:
-            # Copying or listing the environment reads every variable, and shows interest in none.
+            # Copying or listing the environment reads every variable, so it does not count as using any.
             if frame.f_code.co_name in ("__iter__", "copy"):
                 return False
             frame = frame.f_back
@@ -113,7 +113,7 @@ class Variables:
         return {name: value for name, value in (named | self._read).items() if not name.startswith("ROOKERY_")}
 
     def inside(self, value: object) -> list[str]:
-        """The variables whose values are found in it."""
+        """The variables whose values occur in `value`."""
         texts = set(_texts(value))
         return sorted(
             name
@@ -122,7 +122,10 @@ class Variables:
         )
 
     def _template(self, key: str, text: str, names: set[str]) -> str:
-        """For what a resolver made. If it changed the variables' values, the result needs a variable of its own."""
+        """For a resolver's result.
+
+        If the resolver transformed the variables' values, the result needs its own variable.
+        """
         if all(self._read[name] in text for name in names):
             by_value = {self._read[name]: name for name in names}
             values = "|".join(map(re.escape, sorted(by_value, key=len, reverse=True)))
@@ -149,7 +152,10 @@ class Variables:
         return value
 
     def _pass_on(self, tasks: list[Entry]) -> None:
-        """Gives each task the variables of the values that it gets. One that loads the configuration gets all."""
+        """Gives each task the variables of the values that it receives.
+
+        A task that loads the configuration gets all.
+        """
         transfers = [(task, task.get("taipy") or task.get("kedro") or {}) for task in tasks]
         hidden = {node: wanted.get("hide", []) for task, wanted in transfers for node in task.get("outputs", [])}
         for task, wanted in transfers:
@@ -159,7 +165,7 @@ class Variables:
                 task["env"] = {name: f"${{env:{name}}}" for name in sorted(names)}
 
     def settle(self, project: Entry) -> None:
-        """Replaces the values that are left in the project with placeholders, and passes the variables to tasks."""
+        """Replaces the variables' remaining values in the project with placeholders, and passes the variables to tasks."""
         pipelines = project["pipelines"].values()
         entries = [
             each for pipeline in pipelines for part in ("nodes", "tasks") for each in pipeline.get(part, {}).values()

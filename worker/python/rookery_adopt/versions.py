@@ -1,4 +1,4 @@
-"""Refuses a version of a framework that Rookery does not know."""
+"""Rejects unsupported versions of a framework."""
 
 import importlib.metadata
 
@@ -6,7 +6,7 @@ from rookery_adopt.adoption import CannotAdoptError
 
 
 def require(framework: str, supported: list[str], refusal: str) -> None:
-    """`supported` are the beginnings of version numbers, and `refusal` has a place for the one that is installed."""
+    """`supported` are version prefixes, and `refusal` has a placeholder for the installed version."""
     version = importlib.metadata.version(framework)
     if not version.startswith(tuple(f"{each}." for each in supported)):
         raise CannotAdoptError(refusal.format(version))

@@ -1,1 +1,1 @@
-"""What `rookery check` can tell of Python files without running them."""
+"""The static checks that `rookery check` runs on Python files."""

@@ -1,4 +1,4 @@
-"""What a task's file asks of Spark that Spark Connect does not have."""
+"""Finds the Spark features that a task's file uses and that Spark Connect lacks."""
 
 import ast
 from typing import Any
@@ -15,7 +15,7 @@ def _named(node: ast.AST) -> str | None:
 
 
 def connect_findings(task: dict[str, Any]) -> list[Finding]:
-    """It is certain in a plain statement of the task's function, or at the top of the file."""
+    """A use is certain if it is in an unconditional statement of the task's function or of the file's top level."""
     tree = parse(task["path"])
     own = [each.body for each in tree.body if isinstance(each, ast.FunctionDef) and each.name == task.get("function")]
     plain = [

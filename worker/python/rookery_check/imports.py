@@ -1,4 +1,4 @@
-"""Imports that would fail because of where the project's files lie."""
+"""Finds imports that would fail because of the project's layout."""
 
 import ast
 import functools
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from rookery_check.source import Finding, absolute_name, own_file, parsed_or_empty, shown
 from rookery_runner.task import import_paths, modules
 
-# This Python need not be the one that tasks run on.
+# Assumed to be installed, since this Python may not be the one that runs the tasks.
 _ALWAYS_INSTALLED = {"pyspark", "py4j", "pandas", "numpy", "pyarrow", "delta", "deltalake", "dateutil", "pytz"}
 _MAX_FOLDERS = 5000
 
@@ -29,7 +29,7 @@ def _folders_by_module() -> dict[str, str]:
 
 
 def _unconditional(tree: ast.Module) -> Iterator[ast.Import | ast.ImportFrom]:
-    """The imports that run with the file, or with one of its functions. One under `if` or `try` may be optional."""
+    """The imports that run with the file or with one of its functions. Those under `if` or `try` may be optional."""
     for node in tree.body:
         for each in node.body if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) else [node]:
             if isinstance(each, ast.Import | ast.ImportFrom):
@@ -71,7 +71,7 @@ def import_findings(entry: str, entry_name: str | None) -> list[Finding]:
         follow(entry_name)
     for path, own_name in waiting:
         tree = parsed_or_empty(path)
-        # Such a file finds its modules in ways that only running it would show.
+        # A file that uses sys.path finds its modules in ways that only running it would show.
         if any(isinstance(node, ast.Attribute) and ast.unparse(node) == "sys.path" for node in ast.walk(tree)):
             return findings
         for node in _unconditional(tree):
@@ -83,7 +83,7 @@ def import_findings(entry: str, entry_name: str | None) -> list[Finding]:
                 advice = "Python runs it outside a package of that depth, so import by the module's full name."
                 found.append(Finding("layout", f"{place} has a relative import. {advice}"))
             for each in filter(None, found):
-                # A function that no task calls may import what it likes.
+                # An import inside a function is harmless if no task calls that function.
                 findings.append(each if node in tree.body else Finding("possible", each.message))
             for name in [] if base is None else names:
                 follow(f"{base}.{name}" if base else name)

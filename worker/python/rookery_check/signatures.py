@@ -1,4 +1,4 @@
-"""What a task's function takes, read from its source, against what the task gives it."""
+"""Compares a function's parameters, read from its source, with the inputs that its task passes."""
 
 import ast
 import dataclasses
@@ -18,7 +18,7 @@ _MAX_STEPS = 20
 @dataclasses.dataclass
 class _Found:
     parameters: list[Parameter] | None = None
-    """None where only running the file would tell."""
+    """None if they cannot be determined without running the file."""
     is_decorated: bool = False
 
 
@@ -61,7 +61,7 @@ def _find(name: str, path: str, module: str | None, steps: int = 0) -> _Found | 
         file = source and own_file(source)
         return _find(original, file, source, steps + 1) if file else _Found()
 
-    # The last statement that binds the name counts.
+    # The last statement that binds the name wins.
     for node in reversed(tree.body):
         is_star = isinstance(node, ast.ImportFrom) and node.names[0].name == "*"
         inner = [node] if isinstance(node, _Function | ast.ClassDef) else list(_at_top_level(node))

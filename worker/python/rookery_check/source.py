@@ -1,4 +1,4 @@
-"""The project's files as syntax trees, and the modules that their imports lead to."""
+"""The project's files as syntax trees, and the modules that their imports resolve to."""
 
 import ast
 import dataclasses
@@ -12,9 +12,9 @@ from rookery_runner.task import import_paths, modules
 @dataclasses.dataclass
 class Finding:
     level: Literal["certain", "layout", "uninstalled", "possible"]
-    """The task fails, unless it is `possible`, or `uninstalled` and a package of that name is installed after all.
+    """The task will fail, unless the level is `possible`, or is `uninstalled` and the package is in fact installed.
 
-    Only what is `certain` makes a project without `version: 2` invalid.
+    Only a `certain` finding makes a project without `version: 2` invalid.
     """
     message: str
 
@@ -37,7 +37,7 @@ def shown(path: str) -> str:
 
 
 def absolute_name(node: ast.ImportFrom, path: str, name: str | None) -> str | None:
-    """The module that `from … import` names in this file. None if it climbs out of the file's top package."""
+    """The module that `from … import` names in this file. None if it goes above the file's top-level package."""
     if node.level == 0:
         return node.module
     package = name.split(".") if name else []
@@ -52,5 +52,7 @@ def own_file(name: str) -> str | None:
     """The project's own file that importing the name would run."""
     spec = import_paths.locate(name)
     return (
-        spec.origin if spec and spec.origin and spec.origin.endswith(".py") and modules.is_users(spec.origin) else None
+        spec.origin
+        if spec and spec.origin and spec.origin.endswith(".py") and modules.is_user_code(spec.origin)
+        else None
     )

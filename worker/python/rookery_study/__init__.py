@@ -1,1 +1,1 @@
-"""The methods of studies. The module of each kind has `run`, which asks for trials and returns the result."""
+"""The study methods. Each kind has a module with a function `run`, which requests trials and returns the result."""

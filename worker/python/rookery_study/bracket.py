@@ -1,7 +1,7 @@
-"""Narrows in between two trials that lie on either side of a target.
+"""Narrows the interval between two trials that lie on opposite sides of a target.
 
 SciPy's root finders take one continuous input, cannot pause, and stop at a failed call. This uses the same steps as
-Chandrupatla's method, along the line between two points of any inputs.
+Chandrupatla's method, along the line between two points with any kinds of input.
 """
 
 import dataclasses
@@ -13,12 +13,12 @@ from rookery_study.factor import Factor
 Place = tuple[float, ...]
 """For each factor a number, or the index of a choice."""
 
-# If so many steps do not halve the difference between the two outputs, there is probably a jump between them.
+# If this many steps do not halve the difference between the two outputs, there is probably a jump between them.
 _STALLED_STEPS = 8
-# A stalled bracket counts as a jump once its width is this share of the input.
+# A stalled bracket counts as a jump once its width is this fraction of the input.
 _JUMP_WIDTH = 1e-12
 _MAX_STEPS_AROUND_FAILURES = 16
-# At a root, moving the input away by this share of itself makes the gap this many times larger.
+# At a root, moving the input away by this fraction of its value makes the gap this many times larger.
 _PROBE_SHARE, _PROBE_GROWTH = 1e-9, 100
 
 
@@ -27,7 +27,7 @@ class Trial:
     number: int
     place: Place
     gap: float
-    """Its output minus the target. NaN if it failed."""
+    """The trial's output minus the target. NaN if it failed."""
 
 
 def are_opposite(a: Trial, b: Trial) -> bool:
@@ -39,7 +39,7 @@ def is_continuous(factor: Factor) -> bool:
 
 
 def middle(a: float, b: float, steps_from_zero: int = 0) -> float:
-    """Halves the orders of magnitude between the two, so that a huge range takes only a few more steps."""
+    """A midpoint that halves the orders of magnitude between the two, so a huge range takes only a few more steps."""
     if a < 0 < b or b < 0 < a:
         return 0.0
     if a == 0 or b == 0:
@@ -52,14 +52,14 @@ class Bracket:
         self._factors, self._attempt = factors, attempt
         self.newest, self.opposite = a, b
         self._dropped: Trial | None = None
-        """The end that the newest one has replaced."""
+        """The former end that the newest trial replaced."""
         self._rises = [self.rise]
         self._failed: list[Place] = []
         self._steps_from_zero = self._steps_around_failures = 0
         self.is_closed = False
         """No further step can be taken."""
         self.is_root = self.is_jump = False
-        """One of them is set once no value of the inputs is left between its ends."""
+        """One of these is set once no input value is left between the bracket's ends."""
 
     @property
     def rise(self) -> float:
@@ -77,7 +77,7 @@ class Bracket:
         return [n for n in range(len(self._factors)) if self.newest.place[n] != self.opposite.place[n]]
 
     def _lead(self) -> int:
-        """The input that the steps are measured in: the one that differs by the largest share of itself."""
+        """The input that steps are measured in: the one with the largest relative difference."""
         a, b = self.newest.place, self.opposite.place
         return max(self._differing(), key=lambda n: abs(a[n] - b[n]) / max(abs(a[n]), abs(b[n])))
 
@@ -88,7 +88,7 @@ class Bracket:
         return tuple(float(round(x)) if factor.is_whole else x for x, factor in zip(place, self._factors, strict=True))
 
     def _interpolated(self, lead: int) -> float | None:
-        """By a line at first, and then by an inverse parabola where the three latest points make that safe."""
+        """Interpolates linearly at first, and then by an inverse parabola if the three latest points make that safe."""
         (x1, f1), (x2, f2) = ((each.place[lead], each.gap) for each in (self.newest, self.opposite))
         if not self._dropped:
             return x1 + (x2 - x1) * (f1 / (f1 - f2))
@@ -152,7 +152,7 @@ class Bracket:
         return all(is_continuous(self._factors[n]) for n in self._differing())
 
     def _is_root(self) -> bool:
-        """Whether the gap that is left comes from rounding alone. Beside a jump or a pole, it does not grow."""
+        """Whether the remaining gap is only rounding error. Next to a jump or a pole, the gap does not grow."""
         if not self.is_on_continuous_inputs:
             return False
         lead = self._lead()

@@ -1,4 +1,4 @@
-"""Shapley values of the way from one scenario to another. In a point, 1 says that an input is the other scenario's."""
+"""Shapley values for the difference between two scenarios. In a point, 1 selects the other scenario's input."""
 
 import math
 
@@ -8,7 +8,7 @@ from rookery_study.study import NoResultError, Result, Study
 
 
 def _outputs(study: Study, subsets: list[int]) -> dict[int, float]:
-    """A subset of the inputs is a number with a bit for each."""
+    """A subset of the inputs is a bit mask."""
     outputs = study.run([[subset >> n & 1 for n in range(len(study.factors))] for subset in subsets])
     if np.isnan(outputs).any():
         raise NoResultError("The difference cannot be split, since some mixes of the two scenarios' inputs fail.")
@@ -25,9 +25,9 @@ def run(study: Study) -> Result:
     else:
         orders: list[list[int]] = []
         for turn in range((study.trials_left - 2) // (count - 1)):
-            # Each order is followed by its reverse, which cancels what two inputs do together exactly.
+            # Each order is followed by its reverse, which exactly cancels pairwise interactions.
             orders.append(orders[-1][::-1] if turn % 2 else study.rng.permutation(count).tolist())
-        # Along any order the steps add up to the whole difference, so their means do too.
+        # In any order the steps add up to the whole difference, so their means do too.
         steps = [(n, sum(1 << m for m in order[:k]), 1 / len(orders)) for order in orders for k, n in enumerate(order)]
         outputs = _outputs(study, sorted({everything, *(before for _, before, _ in steps)}))
     terms: list[list[float]] = [[] for _ in range(count)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-# Where a distribution has no end, a search goes this far into its tail.
+# For an unbounded distribution, a search goes this far into the tail.
 _TAIL = 0.001
 
 
@@ -26,7 +26,7 @@ class Factor:
             weights = np.array(given.get("weights") or [1] * len(self.choices), dtype=float)
             return stats.rv_discrete(values=(range(len(weights)), weights / weights.sum()))
         if self.ends:
-            # Rounded, this gives each whole number, the two ends too, its full share.
+            # After rounding, this gives every whole number its full probability, including the two ends.
             low, high = self.ends[0] - self.is_whole / 2, self.ends[-1] + self.is_whole / 2
             if "uniform" in given:
                 return stats.uniform(low, high - low)
@@ -38,7 +38,7 @@ class Factor:
         return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
 
     def at(self, shares: Any) -> Any:
-        """The values that these shares of the distribution lie below. It is cut off at the node's min and max."""
+        """The values at these quantiles of the distribution, which is truncated at the node's min and max."""
         shares = np.clip(shares, 1e-12, 1 - 1e-12)
         if self.choices:
             return self._distribution.ppf(shares).astype(int)
@@ -52,6 +52,6 @@ class Factor:
         return (np.ceil(low), np.floor(high)) if self.is_whole else (low, high)
 
     def span(self, tail: float = _TAIL) -> tuple[float, float]:
-        """Its two ends or, where it has none, the values that leave out this share on each side."""
+        """The distribution's two ends or, if it is unbounded, the quantiles that leave out `tail` on each side."""
         low, high = self.ends[:: len(self.ends) - 1] if self.ends else self.at(np.array([tail, 1 - tail])).tolist()
         return low, high

@@ -1,4 +1,4 @@
-"""A search by Optuna's TPE."""
+"""Optimizes with Optuna's TPE sampler."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,9 +9,9 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from rookery_study.factor import Factor
 from rookery_study.study import Point, Result, Study
 
-# The size of a round does not depend on the workers, or the same seed would give another search with more of them.
+# The round size does not depend on the number of workers, so that a seed always gives the same search.
 _FIRST_ROUND, _ROUND = 10, 2
-# TPE takes longer with every trial that it knows. So after this many it begins again, from the best and the latest.
+# TPE slows down with every trial that it knows, so after this many it restarts from the best and latest trials.
 _MOST_KNOWN, _KEPT = 300, 50
 
 
@@ -25,7 +25,7 @@ def _space(factor: Factor) -> BaseDistribution:
 def search_in_rounds(
     study: Study, loss: Callable[[list[float]], float], excesses: Callable[[list[float]], list[float]]
 ) -> Iterator[None]:
-    """Looks for the least loss at which no excess is above 0. It yields after each round of trials."""
+    """Minimizes the loss, subject to no excess being above 0. Yields after each round of trials."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     space = {str(n): _space(factor) for n, factor in enumerate(study.factors)}
     known: list[Any] = []
@@ -41,7 +41,7 @@ def search_in_rounds(
             points: list[Point] = [[trial.params[name] for name in space] for trial in trials]
             study.run(points)
             for trial, outputs in zip(trials, study.outputs[-size:], strict=True):
-                # The search must learn to keep away from where trials fail, so that counts as breaking a constraint.
+                # A failed trial counts as violating a constraint, so that the search learns to avoid that region.
                 trial.set_constraint("fails", 0 if outputs else 1e300)
                 for n, excess in enumerate(excesses(outputs) if outputs else []):
                     trial.set_constraint(str(n), excess)
@@ -57,7 +57,7 @@ def run(study: Study) -> Result:
     sign = 1 if study.question["goal"] == "min" else -1
 
     def excesses(outputs: list[float]) -> list[float]:
-        """By how much each limit is passed, as a share of its size, so that different units weigh alike."""
+        """How far each limit is exceeded, relative to its size, so that different units have equal weight."""
         return [
             side * (value - limits[key]) / (abs(limits[key]) or 1)
             for limits, value in zip(study.question["constraints"], outputs[1:], strict=True)

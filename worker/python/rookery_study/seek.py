@@ -1,4 +1,4 @@
-"""Finds inputs at which the output meets a target: it looks for trials on either side, and narrows in between them."""
+"""Finds inputs at which the output meets a target, by finding trials on both sides and narrowing the interval."""
 
 import contextlib
 import importlib
@@ -14,9 +14,9 @@ from rookery_study.bracket import Bracket, Place, Trial, are_opposite, is_contin
 from rookery_study.factor import Factor
 from rookery_study.study import Result, Study
 
-# The share of the target that floating-point rounding can account for.
+# The fraction of the target that floating-point rounding can account for.
 _ROUNDING = 1e-14
-# The output also counts as the target within one of these shares of the scale.
+# The output also meets the target within these fractions of the scale, if it touches or crosses it respectively.
 _TOUCHING, _CROSSING = 1e-6, 1e-9
 _GRID = 17
 _MAX_DIPS = 3
@@ -27,11 +27,11 @@ _MAX_PAIRED = 200
 
 
 class _StopError(Exception):
-    """The target is met, or the trials are used up."""
+    """The target is met, or no trials are left."""
 
 
 class _PauseError(Exception):
-    """A look along the range stops, because a bracket needs the next trials."""
+    """A scan of the range pauses, because a bracket needs the next trials."""
 
 
 class _Seeker:
@@ -45,10 +45,10 @@ class _Seeker:
         self._paired: set[int] = set()
         """The numbers of the trials that began a bracket."""
         self._narrowing: set[int] = set()
-        """The numbers of those that a bracket asked for."""
+        """The numbers of the trials that a bracket requested."""
 
     def _record(self) -> None:
-        """Takes in the study's new trials, and stops once one of them is at the target."""
+        """Records the study's new trials, and stops once one of them meets the target."""
         for number in range(self._recorded, len(self._study.points)):
             outputs, place = self._study.outputs[number], tuple(float(x or 0) for x in self._study.points[number])
             self._trials.setdefault(place, Trial(number, place, outputs[0] - self._target if outputs else math.nan))
@@ -58,7 +58,7 @@ class _Seeker:
             raise _StopError
 
     def _scale(self) -> float:
-        """What a tolerance is a share of. No extreme trial can raise it above the target, or for 0 above 1."""
+        """The scale for relative tolerances. It never exceeds the target, or 1 if the target is 0, despite outliers."""
         if self._target:
             gaps = [each.gap for each in self._ended()]
             return min(abs(self._target), max(gaps) - min(gaps))
@@ -71,7 +71,7 @@ class _Seeker:
             return True
         if any(each.is_jump and not each.is_on_continuous_inputs for each in self._brackets):
             return False
-        # An output that only touches the target cannot be narrowed in on as closely as one that crosses it.
+        # An output that only touches the target cannot be approached as closely as one that crosses it.
         return self._least_gap <= (_CROSSING if self._brackets else _TOUCHING) * self._scale()
 
     def _ended(self) -> list[Trial]:
@@ -99,14 +99,14 @@ class _Seeker:
     def _in_order(self) -> list[Trial]:
         return sorted(self._trials.values(), key=lambda trial: trial.place)
 
-    def _promise(self, pair: tuple[Trial, Trial]) -> tuple[int, float]:
-        """Less is better. A root is likeliest between two trials that differ only in continuous inputs."""
+    def _pair_rank(self, pair: tuple[Trial, Trial]) -> tuple[int, float]:
+        """Ranks a pair; lower is better. A root is likeliest between trials that differ only in continuous inputs."""
         below, above = pair
         places = zip(self._factors, below.place, above.place, strict=True)
         return sum(a != b and not is_continuous(factor) for factor, a, b in places), max(-below.gap, above.gap)
 
     def _new_pair(self) -> tuple[Trial, Trial] | None:
-        """Two trials on either side of the target that no bracket has dealt with."""
+        """Two trials on opposite sides of the target that no bracket has handled."""
         if len(self._factors) == 1 and not self._factors[0].choices:
             spans = [sorted((each.newest.place, each.opposite.place)) for each in self._brackets]
             ended = [each for each in self._in_order() if not math.isnan(each.gap)]
@@ -116,7 +116,7 @@ class _Seeker:
         below, above = ([each for each in nearest if side * each.gap > 0][:_MAX_PAIRED] for side in (-1, 1))
         used = self._paired | self._narrowing
         pairs = [(a, b) for a in below for b in above if not {a.number, b.number} <= used]
-        return min(pairs, key=self._promise, default=None)
+        return min(pairs, key=self._pair_rank, default=None)
 
     def _narrow(self, bracket: Bracket, is_patient: bool) -> None:
         while not bracket.is_closed and (is_patient or not bracket.is_stalled):
@@ -126,11 +126,14 @@ class _Seeker:
         if bracket.is_jump and not bracket.is_on_continuous_inputs:
             # A continuous input may close the gap that a whole number or a choice jumps over.
             for end in sorted((bracket.newest, bracket.opposite), key=lambda trial: abs(trial.gap)):
-                if self._push(end, is_continuous):
+                if self._move_to_ends(end, is_continuous):
                     break
 
-    def _push(self, start: Trial, is_movable: Callable[[Factor], bool]) -> bool:
-        """Moves one input after another to the end that is nearer to the target. True if that passes the target."""
+    def _move_to_ends(self, start: Trial, is_movable: Callable[[Factor], bool]) -> bool:
+        """Moves each input in turn to the end that gets closer to the target.
+
+        Returns True if that crosses the target.
+        """
         best = start
         for n, factor in enumerate(self._factors):
             ends = factor.span() if is_movable(factor) and self._has_spare_trials() else ()
@@ -141,22 +144,22 @@ class _Seeker:
         return False
 
     def _has_spare_trials(self) -> bool:
-        """Some are kept for a stalled bracket, which may hold a jump or only a steep slope."""
+        """Some trials are reserved for a stalled bracket, which may contain a jump or only a steep slope."""
         is_waiting = any(not each.is_closed for each in self._brackets)
         return self._study.trials_left > (_TRIALS_FOR_JUMP if is_waiting else 0)
 
-    def _look_at(self, values: list[float]) -> None:
+    def _try_values(self, values: list[float]) -> None:
         self._attempt_all([(float(round(x)) if self._factors[0].is_whole else x,) for x in values])
         if self._new_pair() or not self._has_spare_trials():
             raise _PauseError
 
-    def _look_into_dip(self, before: Trial, nearest: Trial, after: Trial) -> None:
-        """The output may cross the target, or come nearest to it, between two points of the grid."""
+    def _refine_dip(self, before: Trial, nearest: Trial, after: Trial) -> None:
+        """The output may cross the target, or come closest to it, between two grid points."""
         factor, side = self._factors[0], math.copysign(1, nearest.gap)
 
         def gap(value: float) -> float:
             place = (float(round(value) if factor.is_whole else value),)
-            self._look_at([place[0]])
+            self._try_values([place[0]])
             return math.inf if math.isnan(self._trials[place].gap) else side * self._trials[place].gap
 
         for neighbour in (each for each in (before, after) if math.isnan(each.gap)):
@@ -168,12 +171,12 @@ class _Seeker:
         options = {"xatol": 0.25 if factor.is_whole else (high - low) * 1e-9, "maxiter": 40}
         optimize.minimize_scalar(gap, bounds=(low, high), options=options)
 
-    def _look_along(self) -> Iterator[None]:
-        """For one input: its ends, a grid, the grid's dips, and then finer grids. It yields after each."""
+    def _scan_range(self) -> Iterator[None]:
+        """For one input: tries its ends, a grid, the grid's dips, and then finer grids. Yields after each."""
         low, high = self._factors[0].span()
         for points in (2, _GRID):
             with contextlib.suppress(_PauseError):
-                self._look_at(np.linspace(low, high, points).tolist())
+                self._try_values(np.linspace(low, high, points).tolist())
             yield
         known = self._in_order()
         dips = [
@@ -185,35 +188,35 @@ class _Seeker:
         ]
         for dip in sorted(dips, key=lambda trio: abs(trio[1].gap))[:_MAX_DIPS]:
             with contextlib.suppress(_PauseError):
-                self._look_into_dip(*dip)
+                self._refine_dip(*dip)
             yield
         for points in (2 * _GRID - 1, 4 * _GRID - 3):
             while self._settle_one():
                 self._open_brackets(math.inf)
             if self._study.trials_left > points // 2:
                 with contextlib.suppress(_PauseError):
-                    self._look_at(np.linspace(low, high, points).tolist())
+                    self._try_values(np.linspace(low, high, points).tolist())
                 yield
 
-    def _look_around(self) -> Iterator[None]:
-        """For several inputs: Optuna's search for the least gap. It yields after each round."""
+    def _search_with_optuna(self) -> Iterator[None]:
+        """For several inputs: minimizes the gap with Optuna. Yields after each round."""
         search = importlib.import_module("rookery_study.optimize").search_in_rounds
         for done, _ in enumerate(search(self._study, lambda outputs: abs(outputs[0] - self._target), lambda _: [])):
             self._record()
             # Optuna rarely tries the ends of the ranges, where most models have their extremes.
             if done == 0 and (ended := self._ended()) and not self._new_pair():
-                self._push(min(ended, key=lambda trial: abs(trial.gap)), lambda factor: not factor.choices)
+                self._move_to_ends(min(ended, key=lambda trial: abs(trial.gap)), lambda factor: not factor.choices)
             yield
 
-    def _look(self) -> Iterator[None]:
+    def _explore(self) -> Iterator[None]:
         first, *others = self._factors
         if others:
-            yield from self._look_around()
+            yield from self._search_with_optuna()
         elif first.choices:
             self._attempt_all([(float(n),) for n in range(len(first.choices))])
             yield
         else:
-            yield from self._look_along()
+            yield from self._scan_range()
 
     def _open_brackets(self, most: float) -> None:
         while most > 0 and self._has_spare_trials() and (pair := self._new_pair()):
@@ -223,7 +226,7 @@ class _Seeker:
             most -= 1
 
     def _search(self) -> None:
-        for _ in self._look():
+        for _ in self._explore():
             self._open_brackets(2 if len(self._factors) > 1 or self._factors[0].choices else math.inf)
             if not self._has_spare_trials():
                 self._settle_one()
@@ -237,7 +240,7 @@ class _Seeker:
         return bool(waiting)
 
     def _crossing(self) -> Result:
-        """Where the output passes the target without meeting it."""
+        """Describes where the output crosses the target without meeting it."""
         if self._brackets:
             best = min(self._brackets, key=lambda each: (not each.is_jump, abs(each.nearest.gap)))
             is_jump, pair = best.is_jump, (best.newest, best.opposite)

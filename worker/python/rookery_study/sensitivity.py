@@ -1,4 +1,4 @@
-"""Sobol's indices: the share of the variance that each input causes alone (first), or has a part in (total)."""
+"""Sobol indices: the share of the variance that each input causes alone (first) or contributes to (total)."""
 
 from typing import Any
 
@@ -8,14 +8,14 @@ from scipy import stats
 from rookery_study.study import NoResultError, Result, Study
 
 _RESAMPLES = 300
-# With an interval that reaches further than this to either side, or fewer samples, the order of the inputs is in doubt.
+# If an interval extends further than this to either side, or there are fewer samples, the ranking is uncertain.
 _WIDEST_REACH, _FEWEST_SAMPLES = 0.15, 64
 
 
 def _indices(samples: Any) -> Any:
-    """Each row of `samples` has the outputs at A, at B, and at A with one input after another from B."""
+    """Each row of `samples` has the outputs at A, at B, and at A with each input in turn taken from B."""
     given = {"f_A": samples[:, 0][None], "f_B": samples[:, 1][None], "f_AB": samples[:, 2:].T[:, None]}
-    # SciPy changes the arrays that it is given.
+    # SciPy modifies the arrays that it is given.
     found = stats.sobol_indices(func={key: each.copy() for key, each in given.items()}, n=len(samples))
     return np.nan_to_num([np.ravel(found.first_order), np.ravel(found.total_order)])
 
@@ -29,10 +29,10 @@ def run(study: Study) -> Result:
     whole = samples[~np.isnan(samples).any(axis=1)]
     if len(whole) < 2:
         raise NoResultError("Too many trials failed to tell anything.")
-    # SciPy takes only a power of two of samples.
+    # SciPy requires the number of samples to be a power of two.
     whole = whole[: 2 ** int(np.log2(len(whole)))]
     if count == 1:
-        # SciPy needs two inputs, so it is given one more that does nothing.
+        # SciPy needs two inputs, so add a dummy that has no effect.
         whole = np.column_stack([whole, whole[:, 0]])
     interval = stats.bootstrap(
         (np.arange(len(whole)),),
@@ -43,7 +43,7 @@ def run(study: Study) -> Result:
         method="percentile",
         rng=study.rng,
     ).confidence_interval
-    # Estimates scatter around the truth, which is never below 0 nor above 1.
+    # Estimates scatter around the true value, which is always between 0 and 1.
     found, low, high = (np.clip(each, 0, 1).tolist() for each in (_indices(whole), interval.low, interval.high))
     indices = {
         factor.name: {

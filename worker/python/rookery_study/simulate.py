@@ -1,4 +1,4 @@
-"""Monte Carlo, with a scrambled Sobol sequence in place of random numbers, which covers the inputs more evenly."""
+"""Monte Carlo with a scrambled Sobol sequence, which covers the inputs more evenly than random numbers."""
 
 from typing import Any
 
@@ -12,14 +12,17 @@ def _correlated(shares: Any, ranks: list[list[float]]) -> Any:
     """A Gaussian copula: each column stays uniform, and the columns get these rank correlations."""
     # Two normal variables have Spearman's correlation r if their Pearson's correlation is 2 sin(πr / 6).
     scales, axes = linalg.eigh(2 * np.sin(np.pi * np.array(ranks) / 6))
-    # At the very edge of what is possible, that conversion leaves an eigenvalue just below 0.
+    # For barely feasible correlations, that conversion leaves an eigenvalue just below 0.
     root = axes * np.sqrt(np.clip(scales, 0, None)) @ axes.T
     normal = stats.norm.ppf(np.clip(shares, 1e-12, 1 - 1e-12)) @ root
     return stats.norm.cdf(normal / np.linalg.norm(root, axis=0))
 
 
 def _measured(study: Study, correlation: Result, succeeded: Any) -> Result:
-    """Ties among whole numbers or choices, and failed trials, can make it differ from what was asked for."""
+    """The achieved correlation.
+
+    Ties among whole numbers or choices, and failed trials, can shift it from the request.
+    """
     names = [factor.name for factor in study.factors]
     points = np.array(study.points)[succeeded]
     found = stats.spearmanr(*(points[:, names.index(name)] for name in correlation["inputs"])).statistic

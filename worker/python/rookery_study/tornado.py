@@ -1,4 +1,4 @@
-"""Each input at its two ends, with all others as the base has them."""
+"""Tries each input at its two ends, with all other inputs at their base values."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ def _has_order(factor: Factor) -> bool:
     return all(type(each) in (int, float) for each in factor.choices or [])
 
 
-def _tried(factor: Factor, tries_all: bool) -> list[float]:
+def _values_to_try(factor: Factor, tries_all: bool) -> list[float]:
     """For numbers, the low end comes first and the high end last."""
     if not factor.choices:
         return list(factor.span(tail=0.1))
@@ -23,7 +23,7 @@ def _tried(factor: Factor, tries_all: bool) -> list[float]:
 
 
 def _ends(factor: Factor, own: list[tuple[Any, float]]) -> list[tuple[Any, float]]:
-    """`own` has each output, or None, with its place. Choices that give the least and the most stand for the ends."""
+    """`own` pairs each output, or None, with its place. For choices, the lowest and highest outputs are the ends."""
     ended = sorted(each for each in own if each[0] is not None)
     if not _has_order(factor):
         return [ended[0], ended[-1]] if ended else [own[0], own[-1]]
@@ -35,8 +35,8 @@ def _ends(factor: Factor, own: list[tuple[Any, float]]) -> list[tuple[Any, float
 
 def run(study: Study) -> Result:
     base: Point = [None] * len(study.factors)
-    tries_all = sum(len(_tried(factor, True)) for factor in study.factors) < study.trials_left
-    tried = [(n, place) for n, factor in enumerate(study.factors) for place in _tried(factor, tries_all)]
+    tries_all = sum(len(_values_to_try(factor, True)) for factor in study.factors) < study.trials_left
+    tried = [(n, place) for n, factor in enumerate(study.factors) for place in _values_to_try(factor, tries_all)]
     outputs = study.run([base, *([*base[:n], place, *base[n + 1 :]] for n, place in tried)]).tolist()
     at_base, *others = [None if math.isnan(each) else each for each in outputs]
     if not any(study.outputs):

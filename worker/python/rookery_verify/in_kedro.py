@@ -12,7 +12,7 @@ from rookery_verify.trial import Trial
 
 
 def _redirect_datasets(trial: Trial) -> dict[str, Message]:
-    """Returns the entries of the datasets that Kedro makes from now on, by name."""
+    """Returns a dict that collects, by name, the entries of the datasets that Kedro creates from now on."""
     base, made = dataset_classes.base_class(), {}
     usual = base.from_config.__func__
 
@@ -29,13 +29,13 @@ def _mirrored(trial: Trial, config: Message) -> Message:
     return {**config, **paths}
 
 
-def _keeper(trial: Trial, pipeline: Message, entries: dict[str, Message]) -> object:
-    """A hook that keeps each output as the next node would load it."""
+def _snapshot_hook(trial: Trial, pipeline: Message, entries: dict[str, Message]) -> object:
+    """A hook that saves each output as the next node would load it."""
     hook = importlib.import_module("kedro.framework.hooks").hook_impl
     nodes = {dataset: node for node, dataset in pipeline["outputs"].items()}
     name = pipeline["pipeline"]
 
-    class Keeper:
+    class SnapshotHook:
         catalog: Any = None
 
         @hook  # type: ignore[untyped-decorator]
@@ -56,9 +56,9 @@ def _keeper(trial: Trial, pipeline: Message, entries: dict[str, Message]) -> obj
                 if os.path.exists(path := entry.get("filepath", "")) and not entry.get("versioned"):
                     trial.keep_file(name, nodes[dataset_name], path)
                 else:
-                    trial.pass_over(name, nodes[dataset_name], f"Kedro cannot load it back ({error})")
+                    trial.skip_output(name, nodes[dataset_name], f"Kedro cannot load it back ({error})")
 
-    return Keeper()
+    return SnapshotHook()
 
 
 def _remove_telemetry(hooks: Any) -> None:
@@ -72,7 +72,7 @@ def run(trial: Trial, pipelines: list[Message]) -> None:
     root = os.getcwd()
     kedro_context.bootstrap(root)
     source = importlib.import_module("kedro.framework.project").settings.CONF_SOURCE
-    # Git leaves out conf/local when it is empty.
+    # Git omits conf/local when it is empty.
     os.makedirs(os.path.join(root, source, kedro_context.environments()[1]), exist_ok=True)
     entries = _redirect_datasets(trial)
     sessions = importlib.import_module("kedro.framework.session").KedroSession
@@ -82,7 +82,7 @@ def run(trial: Trial, pipelines: list[Message]) -> None:
         try:
             with sessions.create(project_path=root, save_on_close=False) as session:
                 _remove_telemetry(session._hook_manager)
-                session._hook_manager.register(_keeper(trial, pipeline, entries))
+                session._hook_manager.register(_snapshot_hook(trial, pipeline, entries))
                 session.run(**chosen)
         except Exception as error:
             trial.fail(pipeline["pipeline"], error)

@@ -32,7 +32,7 @@ def _redirect_paths(trial: Trial, taipy: Any) -> None:
     for config in [*taipy.Config.data_nodes.values(), *of_scenarios, *of_tasks]:
         for key in {"path", "default_path"} & set(config._properties):
             config._properties[key] = trial.mirrored(config.properties[key])
-            # An app makes its folders when it starts.
+            # An app creates its folders when it starts.
             os.makedirs(os.path.dirname(config._properties[key] or "") or ".", exist_ok=True)
 
 
@@ -46,7 +46,7 @@ def _configure(trial: Trial, root: str, first: Message) -> Any:
     taipy_config.store_in(taipy, os.path.join(root, ".verify"))
     taipy.Config.configure_job_executions(mode="development")
     (getattr(taipy, "Orchestrator", None) or taipy.Core)().run()
-    # Last, because each of the calls above builds the configuration anew.
+    # Do this last, because each of the calls above rebuilds the configuration.
     _redirect_paths(trial, taipy)
     return taipy
 

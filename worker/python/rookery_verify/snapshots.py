@@ -1,6 +1,6 @@
-"""All that a later function could tell of a value, in a form that can be kept and compared in another process.
+"""Captures everything observable about a value, in a form that can be saved and compared in another process.
 
-A snapshot has, by place in the value, such as `['model'].coef_`, an array of floats or else one of texts.
+A snapshot maps each location in the value, such as `['model'].coef_`, to an array of floats or of strings.
 """
 
 import contextlib
@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 _MAX_DEPTH = 30
-# A sum in another order, as on another number of threads, differs by about this much.
+# Summing in a different order, for example with another number of threads, changes a result by about this much.
 _TOLERANCE = 1e-9
 
 
@@ -50,11 +50,11 @@ def _frame(frame: Any, place: str) -> Iterator[tuple[str, Any]]:
         yield f"{place} column {label}".strip(), _cells(frame.iloc[:, n])
 
 
-def _as_known(value: Any) -> Any:
-    """A table or a figure of another library, as what shows its content."""
+def _as_plain_data(value: Any) -> Any:
+    """Converts another library's table or figure to plain data that represents its content."""
     library = type(value).__module__.partition(".")[0]
     if is_spark_frame(value):
-        # Spark promises no order. Floats that differ in their last digits must not change the order either.
+        # Spark guarantees no row order, so sort. Differences in the last digits of floats must not affect the order.
         rows = sorted(value.collect(), key=lambda row: [f"{c:.9g}" if isinstance(c, float) else _text(c) for c in row])
         return {"schema": value.schema.simpleString(), "rows": pd.DataFrame(map(tuple, rows), columns=value.columns)}
     if library == "polars" and hasattr(value, "lazy"):
@@ -72,7 +72,7 @@ def _as_known(value: Any) -> Any:
 def _parts(given: Any, place: str, above: tuple[int, ...]) -> Iterator[tuple[str, Any]]:
     if id(given) in above or len(above) > _MAX_DEPTH:
         return
-    value, above = _as_known(given), (*above, id(given))
+    value, above = _as_plain_data(given), (*above, id(given))
     if isinstance(value, pd.DataFrame):
         yield from _frame(value, place)
     elif isinstance(value, np.ndarray) and value.dtype.names:
@@ -85,7 +85,7 @@ def _parts(given: Any, place: str, above: tuple[int, ...]) -> Iterator[tuple[str
             yield f"{place} mask".strip(), _cells(np.ma.getmaskarray(value).ravel())
     elif isinstance(value, Mapping):
         yield f"{place} keys".strip(), _cells(sorted(map(_text, value)))
-        # A partitioned dataset gives a function for each partition.
+        # A partitioned dataset returns a function for each partition.
         is_lazy = bool(value) and all(map(callable, value.values()))
         for key, each in value.items():
             with contextlib.suppress(TypeError):
@@ -107,7 +107,7 @@ def _parts(given: Any, place: str, above: tuple[int, ...]) -> Iterator[tuple[str
 
 
 def _state_of(value: Any) -> Mapping[str, Any] | None:
-    """What a pickle would keep of an object. None for one that has no such parts."""
+    """The state that a pickle would store for an object. None if it has no such state."""
     if callable(value) or type(value).__module__.startswith(("py4j", "pyspark")):
         return None
     with contextlib.suppress(Exception):
@@ -123,7 +123,7 @@ def keep(value: object, path: str) -> None:
 
 
 def keep_file(source: str, path: str) -> None:
-    """For a file, or a folder of them."""
+    """Saves a snapshot of a file or a folder."""
     files = [os.path.join(folder, name) for folder, _, names in os.walk(source) for name in names] or [source]
     digests = {}
     for each in files:
@@ -137,7 +137,7 @@ def _is_float(cells: Any) -> bool:
 
 
 def _unequal(first: Any, other: Any) -> Any:
-    """For each cell, whether it differs. None if the two have no cells to pair."""
+    """For each cell, whether it differs. None if the cells of the two cannot be paired."""
     if first is None or other is None or len(first) != len(other):
         return None
     if _is_float(first) and _is_float(other):
@@ -146,7 +146,7 @@ def _unequal(first: Any, other: Any) -> Any:
 
 
 def _difference(first: Any, other: Any, repeats: list[Any]) -> str | None:
-    """The first difference from `other` that chance does not explain. `repeats` are from more runs like the first."""
+    """The first difference from `other` that randomness does not explain. `repeats` come from reruns of the first."""
     unequal, noises = _unequal(first, other), [_unequal(first, each) for each in repeats]
     if any(
         noise is None and (first is not None or each is not None) for noise, each in zip(noises, repeats, strict=True)
@@ -157,7 +157,7 @@ def _difference(first: Any, other: Any, repeats: list[Any]) -> str | None:
     noisy = np.any([np.zeros(len(first), dtype=bool), *noises], axis=0)
     if noisy.any() and all(_is_float(each) != _is_float(other) for each in (first, *repeats)):
         noisy[:] = False
-    # Whole numbers and labels can repeat by chance, so among those a steady cell proves nothing.
+    # Whole numbers and labels can repeat by chance, so a stable cell among them proves nothing.
     elif noisy.any() and not (_is_float(first) and np.any(first[noisy].real % 1 > 0)):
         return None
     if not (unequal & ~noisy).any():
@@ -173,7 +173,7 @@ def _load(path: str) -> dict[str, Any]:
 
 
 def differences(first_path: str, other_path: str, repeat_paths: list[str]) -> dict[str, str]:
-    """By place: the first value that differs there."""
+    """Maps each location that differs to its first differing value."""
     if not os.path.exists(other_path):
         return {"": "it was not made"}
     first, other, *repeats = map(_load, [first_path, other_path, *filter(os.path.exists, repeat_paths)])

@@ -1,4 +1,4 @@
-"""What a run in either framework needs: where its copy is, and a record of its outputs."""
+"""State for a run in either framework: the location of the project's copy, and a record of the outputs."""
 
 import os
 from typing import Any
@@ -14,7 +14,7 @@ class Trial:
         self.answer: Message = {each["pipeline"]: {"outputs": {}} for each in request["pipelines"]}
 
     def mirrored(self, path: object) -> object:
-        """An absolute path of the real project's, at its place in the copy. Anything else is left as it is."""
+        """Maps an absolute path in the real project to its place in the copy. Anything else is returned unchanged."""
         local = path.removeprefix("file://") if isinstance(path, str) else ""
         is_real = os.path.isabs(local) and not local.startswith(self._request["mirror"])
         is_copied = any(f"{os.path.normpath(local)}/".startswith(f"{each}/") for each in self._request["paths"])
@@ -31,7 +31,7 @@ class Trial:
         snapshots.keep_file(path, self._path(pipeline, node))
         self.answer[pipeline]["outputs"][node] = {"file": path}
 
-    def pass_over(self, pipeline: str, node: str, why: str) -> None:
+    def skip_output(self, pipeline: str, node: str, why: str) -> None:
         self.answer[pipeline]["outputs"][node] = {"unfit": why}
 
     def fail(self, pipeline: str, error: BaseException | str) -> None:

@@ -1,4 +1,4 @@
-"""Which parameter of a function gets which input. A run and `rookery check` both ask here, so they agree."""
+"""Binds inputs to a function's parameters. Runs and `rookery check` both use this, so they agree."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ class Binding:
     """Names of arguments. A Parameter stands for its own default."""
     by_name: list[str]
     missing: list[str]
-    """Parameters that get nothing."""
+    """Required parameters that receive no argument."""
     extra: list[str]
     """Arguments that no parameter takes."""
 
@@ -34,7 +34,7 @@ class Binding:
 def bind(
     parameters: Sequence[Parameter], inputs: Sequence[str], positional: Sequence[str], offered: Sequence[str]
 ) -> Binding:
-    """`positional` are those of the inputs that go by their order. `offered` is passed only where it is asked for."""
+    """`positional` are the inputs that are passed by position. `offered` is passed only if a parameter names it."""
     kinds = {each.kind for each in parameters}
     ordered = [each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
     keywords = [each for each in parameters if each.kind is each.KEYWORD_ONLY]
@@ -55,7 +55,7 @@ def bind(
     if takes_more and waiting:
         slots += waiting
     else:
-        # What can go by name does, as a decorator may expect it so.
+        # Pass arguments by name where possible, since a decorator may expect that.
         while slots and (not isinstance(slots[-1], str) or _goes_by_name(ordered[len(slots) - 1], named)):
             last = slots.pop()
             by_name[:0] = [last] if isinstance(last, str) else []

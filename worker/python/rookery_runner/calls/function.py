@@ -40,7 +40,7 @@ def _bind(call: Message, function: Callable[..., object], frames: Frames) -> bin
     try:
         signature = inspect.signature(function)
     except ValueError:
-        # Some functions that are written in C do not say what they take.
+        # Some functions written in C have no signature.
         signature = inspect.signature(lambda *args, **kwargs: None)
     offered = [name for name in frames.offered if name not in call["inputs"]]
     bound = binding.bind(list(signature.parameters.values()), list(call["inputs"]), call.get("positional", []), offered)
@@ -57,7 +57,7 @@ def _arguments(call: Message, frames: Frames) -> dict[str, Any]:
     def read(given: Message) -> object:
         if "builtBy" not in given:
             return values.read(given, frames)
-        # A memory node: its producer is called again here, and only builds the plan that this task will run.
+        # For a memory node, call its producer again here. That only builds the plan that this task will run.
         return values.by_output(given["builtBy"], _invoke(given["builtBy"], frames))[given["name"]]
 
     with late_imports.reported_as("forInputs"):
@@ -84,7 +84,7 @@ def _invoke(call: Message, frames: Frames) -> object:
 
 
 class _LazyFrames:
-    """pandas is imported only for the first table, so that the task's own code can come before it."""
+    """Imports pandas only when the first table is needed, so that the task's own code can run before it."""
 
     def __init__(self, call: Message) -> None:
         self.offered: dict[str, object] = {}
@@ -114,14 +114,14 @@ def _frames(call: Message) -> Frames:
 
 
 def rehearse() -> None:
-    """Goes through the steps of a call, with no effect.
+    """Performs a dry run of a call, with no side effects.
 
-    A fork copies each page of memory when it first writes to it, and that is most of what a small task costs. A spare
-    child that rehearses has made those copies before its task arrives.
+    A fork copies each memory page when it first writes to it, which is most of the cost of a small task. A dry run in a
+    spare child makes those copies before the child's task arrives.
     """
     import_paths.refresh()
     import_paths.locate("rookery_no_such_module")
-    modules.is_users(os.devnull)
+    modules.is_user_code(os.devnull)
     names: dict[str, Any] = {}
     exec(compile(b"def add(n):\n    return n + 1\n", "<rehearsal>", "exec", dont_inherit=True), names)
     output = {"name": "sum", "type": "integer", "path": os.devnull}
@@ -130,7 +130,7 @@ def rehearse() -> None:
     in_order, by_name = _bind(call, names["add"], frames).arguments(_arguments(call, frames))
     values.write_returned(call, names["add"](*in_order, **by_name), frames)
     if tables := sys.modules.get("rookery_runner.data.pandas_frames"):
-        # A pandas that cannot do this must fail only the tasks that have tables.
+        # A broken pandas must fail only the tasks that use tables.
         with contextlib.suppress(Exception):
             tables.rehearse()
 
@@ -149,7 +149,7 @@ def run(call: Message) -> int:
     except SystemExit as error:
         failures.report({"message": f"{call['label']} did not return: it called sys.exit({error.code!r})."})
     except BaseException as error:
-        # In this order, because on a full disk the log may fail too.
+        # Report before printing, because on a full disk writing the log may fail too.
         failures.report(failures.describe(error))
         traceback.print_exception(error)
     sys.stdout.flush()

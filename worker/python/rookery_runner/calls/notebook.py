@@ -1,4 +1,4 @@
-"""Runs a notebook's cells in IPython, in the task's own process, and keeps what they show."""
+"""Runs a notebook's cells in IPython, in the task's own process, and saves their outputs."""
 
 import importlib
 import json
@@ -15,13 +15,13 @@ from rookery_runner.task import failures, installed, modules, notes
 from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError
 
-# worker/attempt/executed-notebook.ts takes it from the scratch folder.
+# worker/attempt/executed-notebook.ts reads this file from the scratch folder.
 _EXECUTED = "executed.ipynb"
 _MAX_FRAMES = 20
 
 
 def _open_shell(call: Message) -> Any:
-    # After the project's packages, so that an IPython of its own wins.
+    # Added after the project's packages, so that the project's own IPython has priority.
     installed.add(call["notebook"]["packages"])
     os.environ.update(IPYTHONDIR=str(modules.report_path("ipython")), PLOTLY_RENDERER="plotly_mimetype")
     os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
@@ -30,28 +30,30 @@ def _open_shell(call: Message) -> Any:
 
 
 def _failure(call: Message, cell: Message, error: BaseException) -> MisuseError:
-    """Names the cell by its number among all cells, as counted from the top of the file."""
+    """Identifies the cell by its position among all cells, counted from the top of the file."""
     file = call["label"]
     whole = "".join(traceback.format_exception(error))
     frames = re.findall(r'^ *File "(.+)", line (\d+).*\n((?: {4,}.*\n)*)', whole, re.MULTILINE)
-    own = [each for each in frames if each[0].startswith(f"{file}, cell") or modules.is_users(each[0])][-_MAX_FRAMES:]
+    own = [each for each in frames if each[0].startswith(f"{file}, cell") or modules.is_user_code(each[0])][
+        -_MAX_FRAMES:
+    ]
     lines = [line for name, line, _ in own if name == f"{file}, cell {cell['number']}"]
     place = f"Cell {cell['number']} of {file}{f', line {lines[0]}' if lines else ''}"
     trace = "".join(f"{name.removeprefix(modules.project_dir() + os.sep)}, line {n}\n{code}" for name, n, code in own)
     return MisuseError("task_failed", f"{place}: {failures.describe(error)['message']}", trace=trace)
 
 
-def _described(value: object) -> str:
-    """For the cell that shows the inputs. They are given as objects, so this text is never run."""
+def _input_text(value: object) -> str:
+    """Text for the cell that displays the inputs. Inputs are passed as objects, so this text is never executed."""
     is_plain = isinstance(value, str | int | float | bool | dict | list | None)
     return repr(value) if is_plain and len(repr(value)) <= 200 else f"...  # {failures.kind_of(value)}"
 
 
 def _with_inputs(cells: list[Message], inputs: Mapping[str, object]) -> list[Message]:
-    """As papermill does: after the first cell that is tagged `parameters`, or else before all."""
+    """Inserts the inputs as papermill does: after the first cell tagged `parameters`, or else at the top."""
     tagged = [n for n, cell in enumerate(cells) if "parameters" in cell["metadata"]["tags"]]
     place = tagged[0] + 1 if tagged else 0
-    source = "\n".join(["# Inputs", *(f"{name} = {_described(value)}" for name, value in inputs.items())])
+    source = "\n".join(["# Inputs", *(f"{name} = {_input_text(value)}" for name, value in inputs.items())])
     injected = {"cell_type": "code", "source": source, "metadata": {"tags": ["injected-parameters"]}}
     return [*cells[:place], injected, *cells[place:]] if inputs else cells
 
@@ -104,7 +106,7 @@ def run(call: Message, inputs: Mapping[str, object], offered: Mapping[str, Any])
                 raise failure
     finally:
         _keep(cells)
-        # The notebook's classes can then be found under no name, so they are pickled by value.
+        # The notebook's classes can then no longer be found by name, so they are pickled by value.
         sys.modules["__main__"] = main
     names = [output["name"] for output in call["outputs"]]
     missing = [name for name in names if name not in shell.user_ns]

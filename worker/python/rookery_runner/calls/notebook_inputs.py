@@ -1,11 +1,11 @@
-"""Notices when a notebook replaces an input before it has read it, however that happens, as under `%run`."""
+"""Detects when a notebook overwrites an input before reading it, by any means, including `%run`."""
 
 import ast
 from collections.abc import Mapping
 
 
 class InputWatch(ast.NodeTransformer):
-    """IPython shows it the code of each cell, also of those that `%run` runs. It changes nothing."""
+    """Receives each cell's code from IPython, including cells that `%run` executes. It never modifies the code."""
 
     def __init__(self, inputs: Mapping[str, object]) -> None:
         self._watched = dict(inputs)
@@ -21,14 +21,14 @@ class InputWatch(ast.NodeTransformer):
     def generic_visit(self, node: ast.AST) -> ast.AST:
         if isinstance(node, ast.AugAssign) and isinstance(node.target, ast.Name):
             self._watched.pop(node.target.id, None)
-        # A value is computed before its target is assigned.
+        # Python evaluates a value before it assigns the target.
         first = (getattr(node, "value", None), getattr(node, "iter", None))
         for child in sorted(ast.iter_child_nodes(node), key=lambda each: each not in first):
             self.visit(child)
         return node
 
     def take_replaced(self, variables: Mapping[str, object]) -> list[str]:
-        """Call it after each cell."""
+        """Returns the inputs that were newly overwritten. Call this after each cell."""
         self._assigned.clear()
         replaced = [name for name, value in self._watched.items() if variables.get(name, value) is not value]
         for name in replaced:

@@ -1,4 +1,4 @@
-"""`%run`, extended to the way in which Databricks notebooks name one another."""
+"""`%run`, extended to support the way Databricks notebooks refer to each other."""
 
 import os
 import re
@@ -7,14 +7,14 @@ from typing import Any
 
 from IPython.core.error import UsageError
 
-# Databricks exports a notebook as a Python file with these marks.
+# Databricks exports a notebook as a Python file with these markers.
 _EXPORTED = "# Databricks notebook source"
 _NEXT_CELL = re.compile(r"^# COMMAND -+\n", re.MULTILINE)
 _MAGIC_LINE = re.compile(r"^# MAGIC ?", re.MULTILINE)
 _TITLE = re.compile(r"^# DBTITLE .*\n", re.MULTILINE)
 _TARGET = re.compile(r"""\s*(?:"([^"]+)"|'([^']+)'|([^\s-]\S*))\s*(.*)""", re.DOTALL)
 
-# The folders of the notebooks that are running one another, the innermost last.
+# The folders of the notebooks on the `%run` stack, innermost last.
 _folders: list[str] = []
 
 
@@ -24,7 +24,7 @@ def _run_exported(shell: Any, text: str) -> None:
 
 
 def run(shell: Any, usual: Callable[[str], object], own_folder: str, line: str) -> object:
-    """A name may leave out its ending, and may count from the notebook's own folder. All else is IPython's."""
+    """A name may omit its extension, and may be relative to the notebook's folder. IPython handles everything else."""
     found = _TARGET.fullmatch(line)
     if not found:
         return usual(line)

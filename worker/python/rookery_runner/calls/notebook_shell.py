@@ -1,4 +1,4 @@
-"""IPython without a kernel: magics work, and what a cell shows is collected in the form that .ipynb files have."""
+"""IPython without a kernel: magics work, and cell outputs are collected in .ipynb format."""
 
 import base64
 import contextlib
@@ -19,7 +19,7 @@ from rookery_runner.data import spark_objects
 from rookery_runner.task import notes
 from rookery_runner.task.channel import Message
 
-# Of one cell. The log has all that it printed.
+# The limit for one cell. The log has the full output.
 _MAX_PRINTED = 100_000
 _SHOWN_ROWS = 20
 # Databricks writes a cell magic with one percent sign.
@@ -31,7 +31,7 @@ def _as_json(data: Mapping[str, object]) -> Message:
 
 
 class _Tee(io.TextIOBase):
-    """Writes to the task's log, and to the cell's outputs."""
+    """Writes to both the task's log and the cell's outputs."""
 
     def __init__(self, name: str, log: TextIO, shell: "_Shell") -> None:
         self._name, self._log, self._shell = name, log, shell
@@ -83,14 +83,14 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
         super().__init__(**options)
 
     def enable_gui(self, gui: str | None = None) -> None:
-        """`%matplotlib inline` asks for it."""
+        """Does nothing, but `%matplotlib inline` calls it."""
 
     def enable_matplotlib(self, gui: str | None = None) -> Any:
-        """There is no screen, so every backend means pictures under the cell."""
+        """There is no display, so every backend renders images inline."""
         return super().enable_matplotlib("inline")
 
     def showtraceback(self, exc_tuple: Any = None, *_: object, **__: object) -> None:
-        """An error under `%%capture` or `%run` reaches the cell's caller in no other way."""
+        """Records the error, since one under `%%capture` or `%run` would otherwise never reach the cell's caller."""
         error = exc_tuple[1] if isinstance(exc_tuple, tuple) else sys.exc_info()[1]
         if error and not self.is_clean_exit(error):
             self._reported.append(error)
@@ -99,22 +99,22 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
 
     @staticmethod
     def is_clean_exit(error: BaseException) -> bool:
-        """As papermill has it."""
+        """Uses the same rule as papermill."""
         return isinstance(error, SystemExit) and str(error) in ("", "0")
 
     def transform_cell(self, raw_cell: str) -> Any:
-        """It also sees the cells of another notebook that `%run` runs."""
+        """Also applies to the cells of other notebooks that `%run` executes."""
         if not (raw_cell.startswith("%sql") and "sql" in self.magics_manager.magics["line"]):
             raw_cell = _DATABRICKS_MAGIC.sub(
                 lambda found: "\n" if found[1] == "python" else f"%%{found[1]}\n", raw_cell
             )
         if not raw_cell.lstrip().startswith("%%"):
-            # IPython would drop empty lines at the top, and count the others wrongly.
+            # IPython would drop leading blank lines, which would shift the line numbers.
             raw_cell = re.sub(r"\A(?:[ \t]*\n)+", lambda found: "#\n" * found[0].count("\n"), raw_cell)
         return super().transform_cell(raw_cell)
 
     def provide(self, offered: Mapping[str, Any], folder: str) -> None:
-        """`folder` is the notebook's own."""
+        """`folder` is the notebook's folder."""
 
         def install(line: str) -> None:
             notes.add(f"The notebook's `{line}` was passed over. List its packages under requirements.")
@@ -126,7 +126,7 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
             install(f"!{line}") if re.search(r"\b(pip3?|conda|mamba) install\b", line) else system(line)
         )
         self.register_magic_function(lambda _, cell: display(Markdown(cell)), "cell", "md")
-        # IPython's own need a terminal or a kernel to close.
+        # IPython's own versions need a terminal or a kernel to close.
         self.push({"exit": sys.exit, "quit": sys.exit})
         usual_run = self.find_line_magic("run")
         self.register_magic_function(lambda line: notebook_run.run(self, usual_run, folder, line), "line", "run")
@@ -138,7 +138,7 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
             self.push({"spark": spark, "display": _display, **context})
 
     def run(self, source: str, name: str, count: int, outputs: list[Message]) -> BaseException | None:
-        """Runs one cell, whose frames are to be called `name`. Returns what it raised."""
+        """Runs one cell, using `name` as the file name in its frames. Returns the exception that it raised, if any."""
         self.source, self.count, self.outputs, self.printed = source, count, outputs, 0
         self.compile.get_code_name = lambda *_: name
         self._reported.clear()
@@ -149,7 +149,7 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
 
 
 def _display(*values: Any, **options: Any) -> None:
-    """Like IPython's, but a Spark DataFrame shows its first rows, as it does on Databricks."""
+    """Like IPython's `display`, but shows the first rows of a Spark DataFrame, as Databricks does."""
     display(
         *(each.limit(_SHOWN_ROWS).toPandas() if spark_objects.is_frame(each) else each for each in values), **options
     )
@@ -158,6 +158,6 @@ def _display(*values: Any, **options: Any) -> None:
 def open_shell() -> Any:
     config = Config({"HistoryManager": {"enabled": False}, "InteractiveShell": {"cache_size": 0}})
     shell = _Shell.instance(config=config, displayhook_class=_Results, display_pub_class=_Publisher)
-    # The same two for all cells, since a logging handler keeps the stream that it was made with.
+    # All cells share these two streams, since a logging handler keeps the stream that it was created with.
     shell.streams = (_Tee("stdout", sys.stdout, shell), _Tee("stderr", sys.stderr, shell))
     return shell

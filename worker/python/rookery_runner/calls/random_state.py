@@ -1,4 +1,4 @@
-"""Hands the state of Python's and NumPy's global generators from task to task, as one process would keep it."""
+"""Passes the state of Python's and NumPy's global random generators between tasks, as if they shared a process."""
 
 import contextlib
 import importlib
@@ -12,7 +12,7 @@ from rookery_runner.task.channel import Message
 
 
 def _generators() -> dict[str, Any]:
-    """Copies of the global ones. Unlike their states, they are not shown as hundreds of numbers."""
+    """Returns copies of the global generators. Unlike raw states, they do not display as hundreds of numbers."""
     numpy_random = importlib.import_module("numpy.random")
     python_copy, numpy_copy = random.Random(), numpy_random.RandomState()
     python_copy.setstate(random.getstate())
@@ -22,7 +22,7 @@ def _generators() -> dict[str, Any]:
 
 @contextlib.contextmanager
 def carried(call: Message) -> Iterator[None]:
-    """Around the call of a function. A generator that nothing has touched is left out, since its state is chance."""
+    """Wraps a function call. An untouched generator is not passed on, since its state is arbitrary."""
     given: Any = call.get("randomFrom")
     known: Any = objects.read(given["value"], given["node"], None) if given else {}
     if "random" in known:

@@ -1,4 +1,4 @@
-"""Runs a script in this process as `python script.py` would, down to the way that the interpreter ends."""
+"""Runs a script in this process as `python script.py` would, including how the interpreter exits."""
 
 import builtins
 import importlib.machinery
@@ -10,11 +10,11 @@ from rookery_runner.task import modules
 
 
 def _forget_shadowed(preloaded: set[str], folder: str) -> None:
-    """A file beside the script wins over a module of its name, also over one that the host has already imported."""
+    """A file next to the script shadows a module of the same name, even one that the host has already imported."""
     beside = {name.removesuffix(".py") for name in os.listdir(folder)}
     for top in beside & preloaded:
         spec = importlib.machinery.PathFinder.find_spec(top, [folder])
-        if spec and spec.origin and modules.is_users(spec.origin):
+        if spec and spec.origin and modules.is_user_code(spec.origin):
             for name in preloaded:
                 if name.partition(".")[0] == top:
                     sys.modules.pop(name, None)

@@ -7,7 +7,7 @@ from typing import Any
 
 from rookery_runner.task.channel import Message
 
-# The arguments under which datasets take their file or folder.
+# The arguments through which datasets take their file or folder.
 _FILE_KEYS = ("filepath", "path")
 
 
@@ -16,7 +16,7 @@ def file_key(config: Message) -> str:
 
 
 def file_name(config: Message) -> str:
-    """A dataset may go by its file's ending, and a versioned one by its whole name."""
+    """Keeps the file's name, since a dataset may depend on its extension, and a versioned one on the whole name."""
     return os.path.basename(str(config.get(file_key(config), "data")).rstrip("/"))
 
 
@@ -27,11 +27,11 @@ def base_class() -> Any:
 
 
 def open_dataset(name: str, config: Message, path: str | None = None) -> Any:
-    """With `path`, the dataset has its file there and not where its configuration says."""
+    """With `path`, the dataset uses that location instead of the one in its configuration."""
     placed = {**config, file_key(config): path} if path else config
     io = importlib.import_module("kedro.io")
     if "validator" not in config:
         return base_class().from_config(name, placed)
-    # A validator is the catalog's business, and not the dataset's.
+    # Validators are applied by the catalog, not by the dataset.
     catalog = io.DataCatalog.from_config({"data": placed})
     return types.SimpleNamespace(load=lambda: catalog.load("data"), save=lambda data: catalog.save("data", data))

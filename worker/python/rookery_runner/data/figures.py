@@ -14,7 +14,7 @@ def write(value: Any, path: str) -> None:
         with open(path, "w", encoding="utf-8") as file:
             file.write(value.to_json())
         return
-    # What pyplot.subplots and DataFrame.hist give: the axes of one figure.
+    # pyplot.subplots and DataFrame.hist return an array with the axes of one figure.
     if type(value).__name__ == "ndarray" and value.size > 0:
         value = value.flat[0]
     if type(value).__module__.startswith("seaborn.") and hasattr(value, "save"):

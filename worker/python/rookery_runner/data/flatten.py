@@ -1,4 +1,4 @@
-"""A DataFrame as a project without `version: 2` gets it."""
+"""Flattens a DataFrame for a project without `version: 2`."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from rookery_tables.exact_tables import data_levels, label_text
 
 
 def flatten(frame: Any, node: str) -> Any:
-    """Changes the frame in place where it can. An index of labels with no name stays, as it has no other place."""
+    """Modifies the frame in place where possible. An unnamed index of labels stays, as it cannot become a column."""
     changes = []
     texts = pd.Index([label_text(label) for label in frame.columns], dtype=object)
     if list(texts) != list(frame.columns) or any(name is not None for name in frame.columns.names):

@@ -1,4 +1,4 @@
-"""Between a json node's value and an instance of its `class`: a dataclass, or a Pydantic model."""
+"""Converts between a json node's value and an instance of its `class`: a dataclass or a Pydantic model."""
 
 import dataclasses
 import datetime
@@ -24,7 +24,7 @@ def is_record(kind: object) -> bool:
 
 
 def hints_of(kind: Any) -> dict[str, Any]:
-    """By field. One whose annotation cannot be resolved takes its JSON as it is."""
+    """The type hints by field. A field whose annotation cannot be resolved gets its JSON value unchanged."""
     try:
         hints = typing.get_type_hints(kind)
     except NameError:
@@ -52,7 +52,7 @@ def _dataclass(kind: Any, value: object, place: str) -> object:
 
 
 def build(kind: Any, value: Any, place: str) -> object:
-    """The JSON value as what the annotation `kind` names. `place` is its name, for an error."""
+    """Converts a JSON value to the type that the annotation `kind` names. `place` names the value in errors."""
     origin, inner = typing.get_origin(kind) or kind, typing.get_args(kind)
     if value is None and not is_record(kind):
         return None
@@ -81,7 +81,7 @@ def build(kind: Any, value: Any, place: str) -> object:
 
 
 def as_json(value: Any) -> Any:
-    """What `build` takes. Whatever it does not know is left as it is."""
+    """The inverse of `build`. Values of unknown types are left unchanged."""
     if is_record(type(value)) and not dataclasses.is_dataclass(value):
         return value.model_dump(mode="json", by_alias=True)
     if is_record(type(value)):

@@ -1,4 +1,4 @@
-"""What a function returns for a value node, as JSON text. `1.0` stays a float, and an integer keeps every digit."""
+"""Converts a function's result for a value node to JSON text. `1.0` stays a float, and integers keep every digit."""
 
 import dataclasses
 import datetime
@@ -12,7 +12,7 @@ from rookery_runner.task.failures import kind_of
 from rookery_tables.errors import OBJECT_ADVICE, UnfitError
 
 _EXACT_TYPES = (bool, str, int, float, list, dict)
-# Python's own limit on recursion is reached a little below 500 levels.
+# Python hits its recursion limit at a little under 500 levels.
 _MAX_DEPTH = 400
 
 
@@ -22,11 +22,11 @@ def too_deep() -> UnfitError:
 
 class JsonWriter:
     def __init__(self, node: str, is_exact: bool) -> None:
-        """`is_exact` refuses keys that are not text, and arrays, which would otherwise become text and lists."""
+        """`is_exact` rejects non-string keys and arrays, which would otherwise become strings and lists."""
         self._node = node
         self._is_exact = is_exact
         self.changes: dict[str, str] = {}
-        """By type, the first place at which a value became something else, as a clause."""
+        """For each type, a clause describing the first place where a value of that type was converted."""
 
     def dumps(self, value: object) -> str:
         try:

@@ -1,6 +1,6 @@
-"""An `object` node is a folder: the pickle, what the pages show of it, and its rows if it is a table.
+"""An `object` node is a folder with the pickle, a description for the pages, and its rows if it is a table.
 
-A node with a Kedro `dataset` has what that saved in place of the pickle.
+A node with a Kedro `dataset` has that dataset's saved files instead of the pickle.
 """
 
 import contextlib
@@ -21,9 +21,9 @@ from rookery_runner.task import import_paths, modules
 from rookery_runner.task.channel import Message
 from rookery_tables.errors import UnfitError
 
-# server/versions/object-versions.ts knows these names.
+# server/versions/object-versions.ts relies on these names.
 _PICKLE, _ABOUT, _ROWS, _SAVED = "object.pickle", "about.json", "rows.parquet", "saved"
-# Pickles that 0.5.0 wrote name the module by its former path.
+# Pickles written by release 0.5.0 refer to the module by its former path.
 _SPARK_OBJECT_MODULES = (spark_objects.__name__, "rookery_runner.spark_objects")
 _MAX_REPR = 4000
 _MAX_VALUE_BYTES = 2**24
@@ -51,7 +51,7 @@ def _pickle(value: object, path: str, saver: spark_objects.Saver) -> set[str]:
     try:
         return _dump(pickle.Pickler, value, path, saver)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
-        # It also takes lambdas, and classes that cannot be imported by name.
+        # cloudpickle also handles lambdas, and classes that cannot be imported by name.
         with contextlib.suppress(Exception):
             return _dump(importlib.import_module("pyspark.cloudpickle").CloudPickler, value, path, saver)
         raise UnfitError(f"it cannot be pickled ({error}). Return only its data") from None
@@ -71,7 +71,7 @@ def _write_rows(value: object, path: str) -> None:
         return
     exact_tables, table_file = (importlib.import_module(f"rookery_tables.{n}") for n in ("exact_tables", "table_file"))
     polars_frames = importlib.import_module("rookery_runner.data.polars_frames")
-    # The rows are only for looking at, so an object that no table can hold is still stored.
+    # The rows are only for display, so an object that does not fit in a table is still stored.
     with contextlib.suppress(UnfitError):
         if exact_tables.is_table(value):
             table_file.write(exact_tables.encode(value, {}), path)
@@ -84,13 +84,13 @@ def _repr(value: object) -> str:
         text = repr(value)
     except Exception as error:
         text = f"Its repr failed: {error!r}"
-    # An address would make equal objects differ, and their readers run again.
+    # A memory address would make equal objects differ, which would rerun their readers.
     text = re.sub(r" at 0x[0-9a-f]+", "", text)
     return text[:_MAX_REPR] + ("…" if len(text) > _MAX_REPR else "")
 
 
-def _pointed_at(pickle_path: str) -> list[str]:
-    """The data sets that the task opened and that the pickle names, as that of a lazy scan does."""
+def _referenced_data_sets(pickle_path: str) -> list[str]:
+    """The data sets that the task opened and that the pickle refers to, as the pickle of a lazy scan does."""
     opened = reads.current.journal.names_of("tree") if reads.current.journal else []
     if not opened:
         return []
@@ -101,7 +101,7 @@ def _pointed_at(pickle_path: str) -> list[str]:
 
 
 def saved_file(folder: str, dataset: Message) -> str:
-    """Where in an object's folder its Kedro dataset has saved it."""
+    """The path inside an object's folder at which its Kedro dataset saves it."""
     return os.path.join(folder, _SAVED, dataset_classes.file_name(dataset))
 
 
@@ -125,17 +125,17 @@ def write(value: object, output: Message) -> None:
         "modules": {
             name: os.path.relpath(file, modules.project_dir())
             for name, file in files.items()
-            if file and modules.is_users(file)
+            if file and modules.is_user_code(file)
         },
     }
-    if "dataset" not in output and (pointed_at := _pointed_at(os.path.join(folder, _PICKLE))):
+    if "dataset" not in output and (pointed_at := _referenced_data_sets(os.path.join(folder, _PICKLE))):
         about["pointsAt"] = pointed_at
     with open(os.path.join(folder, _ABOUT), "w", encoding="utf-8") as file:
         json.dump(about, file)
 
 
 class _Unpickler(pickle.Unpickler):
-    """Finds the project's classes by their files, since a task in another folder knows them under other names."""
+    """Finds the project's classes by file, since a task in another folder imports them under different names."""
 
     def __init__(self, file: IO[bytes], own_modules: dict[str, str], folder: str) -> None:
         super().__init__(file)
@@ -157,7 +157,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def read(path: str, node: str, dataset: Message | None) -> object:
-    """`path` is such a folder or, for an input with a `path`, the project's own file."""
+    """`path` is an object's folder or, for an input with a `path`, the project's own file."""
     if dataset:
         saved = saved_file(path, dataset)
         return dataset_classes.open_dataset(node, dataset, saved if os.path.exists(saved) else path).load()
@@ -166,7 +166,7 @@ def read(path: str, node: str, dataset: Message | None) -> object:
         with open(os.path.join(path, _ABOUT), encoding="utf-8") as text:
             about = json.load(text)
         own_modules = about["modules"]
-        # The kernel's recorder sees for itself whether they are read.
+        # The kernel's recorder detects by itself whether these are read.
         for name in [] if reads.current.is_in_kernel else about.get("pointsAt", []):
             source = os.path.normpath(os.path.join(modules.project_dir(), name))
             reads.emit("tree", source, reads.age_of(source))

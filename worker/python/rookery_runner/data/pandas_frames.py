@@ -1,4 +1,4 @@
-"""Tables as pandas DataFrames, or as those of Polars. They come and go as Parquet, whatever their node's format."""
+"""Tables as pandas or Polars DataFrames. They are passed as Parquet, whatever their node's format."""
 
 import contextlib
 import itertools
@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-# Registers periods and intervals with Arrow, which would otherwise read a period in someone's Parquet as an integer.
+# Registers periods and intervals with Arrow, which would otherwise read a period in external Parquet as an integer.
 import pandas.core.arrays.arrow.extension_types  # type: ignore[import-not-found]
 import pyarrow as pa
 
@@ -28,7 +28,7 @@ def _read_files(given: Message) -> Any:
 
 
 def _typed(column: Any, name: str, given: Message) -> Any:
-    """Only Arrow's own files say that an integer is a duration, or in which zone an instant was."""
+    """Restores durations and time zones, which only files written by Arrow record."""
     unit, zone = given["durations"].get(name), given["zones"].get(name)
     if unit and pa.types.is_integer(column.type):
         column = column.cast(pa.duration(unit))
@@ -42,10 +42,10 @@ def _series(column: Any, name: str, given: Message) -> Any:
 
 
 def _as_this_pandas_reads(found: Any, file: Message | None) -> Any:
-    """Rookery's pandas 2 has read a file. Another pandas gives its text and its dates other types."""
+    """Adapts a table that Rookery's pandas 2 read, since other versions use different types for text and dates."""
     if _PANDAS_MAJOR == 2:
         return found
-    # It may lack the engine for a workbook, and an upload may be in another format than its node.
+    # This pandas may lack the engine for a workbook, and an upload may have a different format than its node.
     with contextlib.suppress(Exception):
         own = pandas_files.read(**file) if file else None
         if own is not None and own.shape == found.shape:
@@ -56,14 +56,14 @@ def _as_this_pandas_reads(found: Any, file: Message | None) -> Any:
 def _read_as_polars(given: Message) -> object:
     if not given["files"]:
         return polars_frames.from_arrow(pa.table({}))
-    # A union of partitions has a file for each.
+    # A union of partitions has one file per partition.
     files = given.get("ownFiles") or given["files"]
     parts = list(itertools.takewhile(lambda each: each and "polars" in each.layout, map(table_file.read, files)))
     if len(parts) == len(files) and all(each and each.portable.column_names == given["columns"] for each in parts):
         return polars_frames.concat([polars_frames.decode(each, given["node"]) for each in parts if each])
     table = _read_files(given)
     columns = {name: _typed(table[name], name, given) for name in table.column_names}
-    # pandas' periods and intervals are text for every other reader too.
+    # pandas' periods and intervals become text, as they do for every other reader.
     labels = [name for name, each in columns.items() if getattr(each.type, "extension_name", "").startswith("pandas.")]
     columns |= {name: arrow_columns.as_text(columns[name].to_pandas()) for name in labels}
     return polars_frames.from_arrow(pa.table(columns))
@@ -100,7 +100,7 @@ class PandasFrames:
         table = _read_files(given)
         self._remember(table)
         if self._is_exact and table.schema.pandas_metadata and len(given["files"]) == 1:
-            # Written by pandas outside Rookery, with its own record of the index and the types.
+            # pandas wrote this file outside Rookery, with its own metadata for the index and types.
             return table.to_pandas().copy()
         return pd.DataFrame({name: _series(table[name], name, given) for name in table.column_names})
 

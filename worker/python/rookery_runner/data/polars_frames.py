@@ -1,4 +1,4 @@
-"""Tables as Polars DataFrames, with their types intact. rookery_tables/polars_layout.py says how they are stored."""
+"""Tables as Polars DataFrames, with their types intact. See rookery_tables/polars_layout.py for how they are stored."""
 
 import base64
 import importlib
@@ -11,7 +11,7 @@ from rookery_tables import polars_layout
 from rookery_tables.errors import OBJECT_ADVICE, UnfitError
 from rookery_tables.exact_tables import ExactTable
 
-# Parquet, or some of its readers, lack these. Their text says all about a value.
+# Parquet, or some of its readers, lack these types. Storing them as text loses nothing.
 _AS_TEXT = ("Enum", "Categorical", "Int128", "UInt128", "Null")
 
 
@@ -43,7 +43,7 @@ def encode(value: Any) -> ExactTable:
     frame = value.collect() if kind == "LazyFrame" else value.to_frame() if kind == "Series" else value
     if not frame.columns:
         raise UnfitError("it has no columns")
-    # Names such as * and ^a$ would be patterns in an expression.
+    # Avoid expressions, in which column names such as * and ^a$ would be patterns.
     plain = _polars().DataFrame([column.cast(_plain(column.dtype, column.name)) for column in frame.get_columns()])
     exact = plain.to_arrow().rename_columns(frame.columns)
     schema = base64.b64encode(frame.clear().write_ipc(None).getvalue()).decode()
@@ -52,7 +52,7 @@ def encode(value: Any) -> ExactTable:
 
 
 def _restored(column: Any, dtype: Any, written_as: str, node: str) -> Any:
-    """A rule may have made floats of integers, or added a value that an Enum lacks."""
+    """Restores a column's type, unless a rule has turned integers into floats or added a value that an Enum lacks."""
     is_time = dtype.is_temporal() or dtype.is_nested()
     if column.dtype == dtype or (str(column.dtype) != written_as and not is_time):
         return column

@@ -1,4 +1,4 @@
-"""Spark's DataFrames and models inside an `object` node. They are saved beside its pickle."""
+"""Spark DataFrames and models inside an `object` node. They are saved next to its pickle."""
 
 import importlib
 import os
@@ -10,7 +10,7 @@ from rookery_tables.errors import UnfitError
 
 
 def is_frame(value: object) -> bool:
-    """In Spark 3.5, Spark Connect's DataFrame is no subclass of the usual one."""
+    """In Spark 3.5, Spark Connect's DataFrame is not a subclass of the classic one."""
     modules = [sys.modules[name] for name in ("pyspark.sql", "pyspark.sql.connect.dataframe") if name in sys.modules]
     return any(isinstance(value, module.DataFrame) for module in modules)
 
@@ -25,13 +25,13 @@ def _kind(value: object) -> str | None:
 
 
 def load_model(path: str, spark: Any) -> object:
-    """Spark 3.5 reads through the context, which a session of Spark Connect does not have."""
+    """Spark 3.5 reads through the context, which a Spark Connect session does not have."""
     through = spark.sparkContext if sys.modules["pyspark"].__version__.startswith("3.") else spark
     return importlib.import_module("pyspark.ml.util").DefaultParamsReader.loadParamsInstance(path, through)
 
 
 def load(kind: str, name: str, levels: list[Any], folder: str = "") -> object:
-    """Stands in the pickle for what was saved. The unpickler fills in `folder`."""
+    """The pickle calls this to load a saved DataFrame or model. The unpickler supplies `folder`."""
     spark = "pyspark.sql" in sys.modules and sys.modules["pyspark.sql"].SparkSession.getActiveSession()
     if not spark:
         raise MisuseError("bad_input", f"An input holds a Spark {kind}, so its reader must be a pyspark task.")
@@ -47,14 +47,14 @@ def load(kind: str, name: str, levels: list[Any], folder: str = "") -> object:
 
 
 class Saver:
-    """Saves each once, though the pickling may be tried twice. `folder` is None on a cluster."""
+    """Saves each Spark object once, even if pickling is tried twice. `folder` is None on a cluster."""
 
     def __init__(self, folder: str | None, whole: object, rows_name: str) -> None:
         self._folder, self._whole, self._rows_name = folder, whole, rows_name
         self._saved: dict[int, tuple[object, Any]] = {}
 
     def reduce(self, value: Any) -> Any:
-        """What a pickler's `reducer_override` returns."""
+        """Returns the result for a pickler's `reducer_override`."""
         kind = _kind(value)
         if kind is None:
             return NotImplemented

@@ -1,4 +1,4 @@
-"""A `timestamp` node's ISO 8601 text, to and from a datetime."""
+"""Converts between a `timestamp` node's ISO 8601 text and a datetime."""
 
 import datetime
 import importlib
@@ -12,10 +12,10 @@ from rookery_tables.errors import UnfitError
 def parse(text: str) -> datetime.datetime:
     fraction = re.search(r"\.(\d+)", text)
     if fraction and fraction[1][6:].strip("0"):
-        # A datetime too, and one that has nanoseconds.
+        # A pandas Timestamp is also a datetime, and supports nanoseconds.
         exact: datetime.datetime = importlib.import_module("pandas").Timestamp(text)
         return exact
-    # Python 3.10 takes neither Z nor fewer digits.
+    # Python 3.10 accepts neither Z nor a shorter fraction.
     padded = re.sub(r"\.(\d+)", lambda found: "." + found[1][:6].ljust(6, "0"), text)
     return datetime.datetime.fromisoformat(padded.replace("Z", "+00:00"))
 

@@ -1,4 +1,4 @@
-"""Between nodes and the Python objects that a function gets and returns."""
+"""Converts between nodes and the Python objects that a function takes and returns."""
 
 import datetime
 import decimal
@@ -26,10 +26,10 @@ _PARSERS: dict[str, Callable[[Any], object]] = {
 
 
 class Frames(Protocol):
-    """The tables of one kind of task."""
+    """Reads and writes tables for one kind of task."""
 
     offered: dict[str, object]
-    """What a function gets by naming it as a parameter, beside its inputs."""
+    """Extra objects that a function receives, in addition to its inputs, if it has a parameter of that name."""
 
     def read(self, given: Message) -> object: ...
     def write(self, returned: object, output: Message) -> None: ...
@@ -65,7 +65,7 @@ def _write_file(value: object, path: str) -> None:
 
 
 def _as_scalar(value: Any, kind: str, node: str) -> object:
-    """What the node's own type stands for, and so is no change."""
+    """Converts a value to the node's declared type, which does not count as a change."""
     if kind == "timestamp":
         return timestamps.to_text(value, node)
     if kind == "date" and isinstance(value, datetime.datetime):
@@ -95,7 +95,7 @@ def _write_value(value: object, output: Message, is_exact: bool) -> None:
 
 
 def _with_text_keys(value: object) -> object:
-    """The keys as json.dump writes them."""
+    """Converts keys to strings as json.dump does."""
     if isinstance(value, dict):
         names = [key if isinstance(key, str) else next(iter(json.loads(json.dumps({key: 0})))) for key in value]
         return dict(zip(names, map(_with_text_keys, value.values()), strict=True))
@@ -126,7 +126,7 @@ def _refusal(call: Message, what: str) -> MisuseError:
 
 
 def by_output(call: Message, returned: Any) -> Mapping[str, object]:
-    """With one output a function returns it. Several are matched by name, or in a tuple or a list by their order."""
+    """A single output is returned directly. Several are matched by name, or by position in a tuple or list."""
     names = [output["name"] for output in call["outputs"]]
     if "outputKeys" in call:
         keys = call["outputKeys"]

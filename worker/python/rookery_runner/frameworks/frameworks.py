@@ -1,4 +1,4 @@
-"""Gets a task's function from Kedro or Taipy, where it has no name of its own or is a dataset's load or save."""
+"""Gets a task's function from Kedro or Taipy when it has no importable name, or is a dataset's load or save."""
 
 import importlib
 import os
@@ -14,12 +14,12 @@ from rookery_runner.task.channel import Message
 from rookery_runner.task.failures import MisuseError
 
 
-def _gone(what: str) -> MisuseError:
+def _missing_error(what: str) -> MisuseError:
     return MisuseError("task_failed", f"The project has no {what} any more. Run rookery adopt to see what has changed.")
 
 
 def _writes_and_reads(write: Callable[[object], None], read: Callable[[], object], call: Message) -> Any:
-    """A task with an output gives what the framework's next task would have read."""
+    """If the task has an output, it returns what the framework's next task would have read."""
 
     def function(data: object) -> object:
         write(data)
@@ -32,7 +32,7 @@ def _from_kedro(call: Message, wanted: Message) -> Any:
     os.environ.update(kedro_context.NO_TELEMETRY)
     config = wanted.get("load") or wanted.get("save")
     if isinstance(config, dict) and "from" in wanted:
-        # Their files are wanted, and not what their own datasets load from those.
+        # Use the inputs' files, not the values that their own datasets would load from them.
         inputs, call["inputs"] = call["inputs"], {}
         return lambda: shared_files.load(call["label"], config, wanted["from"], inputs)
     if isinstance(config, dict):
@@ -43,14 +43,14 @@ def _from_kedro(call: Message, wanted: Message) -> Any:
         context = kedro_context.open_context(modules.project_dir(), package, wanted.get("env"))
         return lambda: kedro_context.parameter(context, config)
     if config:
-        # The catalog lacks it, so only a hook can supply it.
+        # The dataset is not in the catalog, so only a hook can supply it.
         sessions = importlib.import_module("kedro.framework.session").KedroSession
         session = sessions.create(project_path=modules.project_dir(), save_on_close=False, env=wanted.get("env"))
         return lambda: session.load_context().catalog.load(config)
     pipeline = importlib.import_module("kedro.framework.project").pipelines.get(wanted.get("pipeline", "__default__"))
     found = [node.func for node in (pipeline.nodes if pipeline else []) if node.name == wanted["node"]]
     if not found:
-        raise _gone(f"Kedro node {wanted['node']}")
+        raise _missing_error(f"Kedro node {wanted['node']}")
     return found[0]
 
 
@@ -59,11 +59,11 @@ def _from_taipy(call: Message, wanted: Message) -> Any:
     taipy = taipy_config.load(call["path"])
     if "task" in wanted:
         if wanted["task"] not in taipy.Config.tasks:
-            raise _gone(f"Taipy task {wanted['task']}")
+            raise _missing_error(f"Taipy task {wanted['task']}")
         return taipy.Config.tasks[wanted["task"]].function
     name = wanted.get("read") or wanted["write"]
     if name not in taipy.Config.data_nodes:
-        raise _gone(f"Taipy data node {name}")
+        raise _missing_error(f"Taipy data node {name}")
     node = taipy_config.data_node(taipy, name, tempfile.mkdtemp(dir=modules.report_path("")))
     return node.read_or_raise if "read" in wanted else _writes_and_reads(node.write, node.read, call)
 

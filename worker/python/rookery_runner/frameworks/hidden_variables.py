@@ -1,6 +1,6 @@
-"""Lets a value that holds environment variables go through the store without them.
+"""Stores a value that contains environment variables without storing those variables' values.
 
-Stored pickles name `restore`, so it must stay in this module.
+Stored pickles refer to `restore`, so it must stay in this module.
 """
 
 import os
@@ -34,7 +34,7 @@ def restore(template: object, names: list[str]) -> object:
 
 
 class WithVariables:
-    """It is stored and shown with `${env:NAME}` in place of each value. A task that reads it gets the values."""
+    """Stored and displayed with `${env:NAME}` in place of each value. A task that reads it gets the real values."""
 
     def __init__(self, value: object, names: list[str]) -> None:
         self._names = sorted((name for name in names if os.environ.get(name)), key=lambda name: -len(os.environ[name]))
@@ -42,7 +42,7 @@ class WithVariables:
 
     def _hide(self, text: str) -> str:
         parts = [text]
-        # Odd parts are placeholders, which a later and shorter value must not break up.
+        # Parts at odd positions are placeholders, which a later, shorter value must not split.
         for name in self._names:
             for at in reversed(range(0, len(parts), 2)):
                 pieces = parts[at].split(os.environ[name])

@@ -1,4 +1,4 @@
-"""A Kedro project's configuration, as a session would have it, but without running any hook."""
+"""A Kedro project's configuration, as a session would load it, but without running any hooks."""
 
 import importlib
 import inspect
@@ -8,12 +8,15 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-# Either turns off the plug-in that reports the use of Kedro.
+# Either variable turns off Kedro's telemetry plug-in.
 NO_TELEMETRY = {"KEDRO_DISABLE_TELEMETRY": "1", "DO_NOT_TRACK": "1"}
 
 
 def bootstrap(root: str) -> Any:
-    """Makes the project known to Kedro, and returns its metadata. Its logging settings would open a file in it."""
+    """Registers the project with Kedro and returns its metadata.
+
+    Skips its logging settings, which would open a file in the project.
+    """
     os.environ.update(NO_TELEMETRY)
     with tempfile.NamedTemporaryFile("w", suffix=".yml") as file:
         json.dump({"version": 1, "disable_existing_loggers": False, "loggers": {}}, file)
@@ -25,7 +28,7 @@ def bootstrap(root: str) -> Any:
 
 
 def environments() -> tuple[str, str]:
-    """The base environment, and the one that is laid over it unless another is chosen."""
+    """The base environment, and the default environment that overrides it unless another is chosen."""
     settings = importlib.import_module("kedro.framework.project").settings
     defaults = inspect.signature(settings.CONFIG_LOADER_CLASS).parameters
 
@@ -41,10 +44,10 @@ def loader_of(context: Any) -> Any:
 
 
 def section(context: Any, name: str) -> Any:
-    """A part of the configuration, merged and with its variables resolved. Empty if the project has none."""
+    """One section of the configuration, merged and with its variables resolved. Empty if the project has none."""
     loader = loader_of(context)
     try:
-        # Before Kedro 0.18.4 a loader knows no patterns of its own.
+        # Before Kedro 0.18.4, a loader has no built-in patterns.
         return (
             loader[name] if hasattr(loader, "config_patterns") else loader.get(f"{name}*", f"{name}*/**", f"**/{name}*")
         )
@@ -57,7 +60,7 @@ def open_context(root: str, package: str, env: str | None) -> Any:
     source = os.path.join(root, settings.CONF_SOURCE)
     arguments = dict(settings.CONFIG_LOADER_ARGS)
     base, usual = environments()
-    # Git leaves out conf/local when it is empty.
+    # Git omits conf/local when it is empty.
     if not os.path.isdir(os.path.join(source, usual)):
         arguments["default_run_env"] = base
     loader = settings.CONFIG_LOADER_CLASS(conf_source=source, env=env, runtime_params=None, **arguments)
@@ -73,12 +76,12 @@ def is_parameter(name: str) -> bool:
 
 
 def parameter(context: Any, name: str) -> Any:
-    """What a node gets for `parameters`, or for a name such as `params:model.rate`."""
+    """The value that a node gets for `parameters`, or for a name such as `params:model.rate`."""
     return at_key(context.params, name)
 
 
 def at_key(value: Any, name: str) -> Any:
-    """A key may itself have a dot in it. Kedro names every member, and of two with one name the later counts."""
+    """A key may itself contain a dot. Kedro names every member, and the later one wins if two share a name."""
 
     def members(inner: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         fields = inner if isinstance(inner, Mapping) else getattr(inner, "__dict__", {})

@@ -1,4 +1,4 @@
-"""Loads a Kedro dataset from files that earlier tasks saved under other entries of the catalog."""
+"""Loads a Kedro dataset from files that earlier tasks saved under other catalog entries."""
 
 import copy
 import functools
@@ -17,7 +17,7 @@ def _is_inside(path: str, folder: str) -> bool:
 
 
 def _overlay(root: str, saved: Mapping[str, str]) -> str:
-    """A folder of links with what lies at `root`, but with this scenario's files at their paths."""
+    """Builds a folder of links that mirrors `root`, but with this scenario's files at their paths."""
     view = tempfile.mkdtemp(dir=modules.report_path(""))
     on_disk = [os.path.join(folder, name) for folder, _, names in os.walk(root) for name in names]
     others = [path for path in on_disk if not any(_is_inside(path, each) for each in saved)]
@@ -29,7 +29,7 @@ def _overlay(root: str, saved: Mapping[str, str]) -> str:
 
 
 def load(label: str, config: Message, paths: Mapping[str, str], inputs: Mapping[str, Message]) -> object:
-    """`paths` has, for each of the inputs, the path at which Kedro would have saved it."""
+    """`paths` maps each input to the path at which Kedro would have saved it."""
     wanted = os.path.abspath(config[dataset_classes.file_key(config)])
     saved = {
         os.path.abspath(path): objects.saved_file(inputs[name]["value"], inputs[name]["dataset"])
@@ -43,5 +43,5 @@ def load(label: str, config: Message, paths: Mapping[str, str], inputs: Mapping[
         path = _overlay(root, saved) + wanted[len(root) :]
     found = dataset_classes.open_dataset(label, config, path).load()
     is_lazy = isinstance(found, dict) and all(map(callable, found.values()))
-    # A partitioned dataset gives functions that load, and the files are gone by the time a later task calls them.
+    # A partitioned dataset returns lazy loaders, but the files are gone by the time a later task calls them.
     return {name: functools.partial(copy.deepcopy, each()) for name, each in found.items()} if is_lazy else found

@@ -1,4 +1,4 @@
-"""Has Taipy read an app's configuration, without starting the app and without Taipy writing into the project."""
+"""Loads a Taipy app's configuration without starting the app or letting Taipy write into the project."""
 
 import contextlib
 import importlib
@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from rookery_runner.task import import_paths
 
 _SECTIONS = ("DATA_NODE", "TASK", "SCENARIO")
-# What an app calls once it is configured.
+# The functions that an app calls once it is configured.
 _STARTS = [("taipy", "run"), ("taipy", "create_scenario"), ("taipy.Orchestrator", "run"), ("taipy.Core", "run")]
 _STARTS += [("taipy.Gui", "__init__"), ("taipy.Rest", "__init__")]
 
@@ -26,8 +26,8 @@ def _stop(*_: object, **__: object) -> NoReturn:
 
 
 @contextlib.contextmanager
-def _held_back(taipy: Any) -> Iterator[None]:
-    """Stops the app where it would start, and keeps it from rewriting its TOML."""
+def _startup_blocked(taipy: Any) -> Iterator[None]:
+    """Stops the app at the point where it would start, and prevents it from rewriting its TOML."""
     owners = [(taipy if name == "taipy" else getattr(taipy, name[6:], None), key) for name, key in _STARTS]
     patches = [(owner, key, _stop) for owner, key in owners if owner]
     patches += [(taipy.Config, key, lambda *_, **__: None) for key in ("export", "backup")]  # type: ignore[misc]
@@ -43,11 +43,11 @@ def _held_back(taipy: Any) -> Iterator[None]:
 
 
 def _load_toml(taipy: Any, path: str, find_function: Callable[[str], str]) -> None:
-    """Only the graph is handed to Taipy. The other sections tie a file to the release that exported it."""
+    """Passes only the graph to Taipy. The other sections tie a file to the Taipy release that exported it."""
     toml = importlib.import_module("toml")
     whole = toml.load(path)
     for scenario in whole.get("SCENARIO", {}).values():
-        # Taipy 2 had pipelines between a scenario and its tasks. They have become sequences.
+        # Taipy 2 had pipelines between a scenario and its tasks. Later releases have sequences instead.
         for reference in scenario.pop("pipelines", []):
             name = reference.removesuffix(":SECTION")
             tasks = whole.get("PIPELINE", {}).get(name, {}).get("tasks", [])
@@ -67,33 +67,33 @@ def scenarios_of(taipy: Any) -> dict[str, Any]:
 
 
 def load(path: str, find_function: Callable[[str], str] = str) -> Any:
-    """Returns the module taipy, configured. `find_function` may correct a function's name in a TOML file."""
+    """Returns the configured taipy module. `find_function` may correct a function's name in a TOML file."""
     taipy = importlib.import_module("taipy")
     if path.endswith(".toml"):
         _load_toml(taipy, path, find_function)
         return taipy
-    with _held_back(taipy):
+    with _startup_blocked(taipy):
         import_paths.load(path)
     if not scenarios_of(taipy):
-        # It may configure only when it is run as a script.
+        # The app may configure Taipy only when it is run as a script.
         arguments, sys.argv = sys.argv, [path]
-        with _held_back(taipy):
+        with _startup_blocked(taipy):
             runpy.run_path(path, run_name="__main__")
         sys.argv = arguments
     return taipy
 
 
 def store_in(taipy: Any, storage: str) -> None:
-    """Has Taipy keep its scenarios in this folder, whatever the app has configured."""
+    """Makes Taipy store its scenarios in this folder, regardless of the app's configuration."""
     folders = {"storage_folder": storage + os.sep, "root_folder": storage + os.sep, "repository_type": "filesystem"}
     taipy.Config.configure_core(**folders, taipy_storage_folder=os.path.join(storage, "taipy", ""))
 
 
 def data_node(taipy: Any, name: str, storage: str) -> Any:
-    """The real data node, in a scenario that is kept in the folder `storage`."""
+    """Returns the real data node, in a scenario that is stored in the folder `storage`."""
     store_in(taipy, storage)
     own = taipy.Config.data_nodes[name]
-    # Taipy's configuration resolves `ENV[NAME]` in every property, but its data nodes take these as they are written.
+    # Taipy's configuration resolves `ENV[NAME]` in every property, but its data nodes take these keys literally.
     for key in ("default_data", "default_path", "path"):
         if isinstance(given := own._properties.get(key), str | list | tuple | dict) and "ENV[" in str(given):
             own._properties[key] = own.properties[key]

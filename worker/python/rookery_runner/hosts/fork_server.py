@@ -1,8 +1,9 @@
-"""Forks a child for each request of the worker, and reports how it ended. It has one thread and no link to a JVM.
+"""Forks a child for each worker request and reports how it exited. The server has one thread and no JVM connection.
 
-Forking an interpreter with pandas in it, and taking the copy apart, cost more than most tasks do. So a spare child is
-forked ahead of need, and a child may say that it is done before it has exited. A child whose task left nothing behind
-is parked: it stays, for a request that names it under `reuse`. Only the worker knows that it has not signalled it.
+Forking an interpreter that has imported pandas, and tearing the copy down, costs more than most tasks. So a spare child
+is forked in advance, and a child may report completion before it exits. A child whose task left no state behind is
+parked: it waits for a request that names it in `reuse`. The worker chooses, since only it knows that it has not
+signalled that child.
 """
 
 import contextlib
@@ -16,7 +17,7 @@ from typing import NoReturn
 
 from rookery_runner.task.channel import Channel, Message
 
-# What a child sends in place of an exit code when its task has succeeded and it can take another.
+# A child sends this instead of an exit code when its task succeeded and it can take another.
 _PARKED = 255
 
 
@@ -33,7 +34,7 @@ class _Child:
 
 
 class _Forked(BaseException):
-    """Carries a new child out of the server's loop."""
+    """Unwinds a new child out of the server's loop."""
 
     def __init__(self, link: socket.socket) -> None:
         self.link = link
@@ -125,7 +126,7 @@ class _Server:
 
 
 class Link:
-    """A child's line to the server."""
+    """A child's connection to the server."""
 
     def __init__(self, link: socket.socket) -> None:
         self._link = link
@@ -139,16 +140,16 @@ class Link:
         self._link.send(bytes([_PARKED]))
 
     def finish(self, code: int) -> NoReturn:
-        """Reports the exit code before the process is taken apart."""
+        """Reports the exit code before the process is torn down."""
         with contextlib.suppress(OSError):
             self._link.send(bytes([code]))
         os._exit(code)
 
 
 def serve(about: Message, spare_delay_s: float) -> Link:
-    """Returns only in a child. The server tells the worker `about` itself, and exits when the worker is gone.
+    """Returns only in a child. The server sends `about` to the worker, and exits when the worker is gone.
 
-    While tasks run, the next spare is forked once nothing has happened for `spare_delay_s`.
+    While tasks are running, the next spare is forked after `spare_delay_s` of inactivity.
     """
     server = _Server(about, spare_delay_s)
     try:

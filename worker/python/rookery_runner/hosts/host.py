@@ -1,4 +1,4 @@
-"""Imports what tasks need once, then runs each task in a fork of its own."""
+"""Imports what tasks need once, then runs each task in its own fork."""
 
 import contextlib
 import gc
@@ -18,15 +18,15 @@ from rookery_runner.task.channel import Message
 # Parts of the standard library that tasks often import.
 _STANDARD = ["csv", "hashlib", "logging", "pathlib", "random", "string", "subprocess", "uuid"]
 _FOR_SPARK = ["pyspark.sql.functions", "pyspark.sql.classic.dataframe", "rookery_runner.spark.spark_frames"]
-# No channel is opened before the fork, which gRPC would not survive.
+# No gRPC channel is opened before the fork, because gRPC is not fork-safe.
 _FOR_CONNECT = [
     "rookery_runner.spark.connect_session",
     "pyspark.sql.connect.functions",
     "rookery_runner.spark.spark_frames",
 ]
-# A fork with pandas in it is slow enough to hold up the answer of a short task, so it waits for that task to end.
+# Forking with pandas loaded is slow enough to delay a short task's reply, so the fork waits for that task to end.
 _SPARE_DELAY_S = 0.02
-# A parked child keeps the memory that its tasks took, so after this much growth it ends.
+# A parked child keeps the memory that its tasks allocated, so it exits after growing this much.
 _MAX_GROWTH_BYTES = 50 * 10**6
 
 
@@ -44,7 +44,7 @@ def _peak_bytes() -> int:
 
 
 def _resident_bytes() -> int:
-    """On Linux a new program's peak begins at that of the process which started it."""
+    """Prefers the current size, since on Linux a new program inherits the peak size of the process that started it."""
     with contextlib.suppress(OSError), open("/proc/self/statm", encoding="ascii") as file:
         return int(file.read().split()[1]) * resource.getpagesize()
     return _peak_bytes()
@@ -73,7 +73,7 @@ def _run(request: Message) -> int:
 
 
 def _run_while_self_contained(link: fork_server.Link, request: Message) -> int:
-    """On a host without libraries: calls one function after another, for as long as each leaves nothing behind."""
+    """On a host without libraries, calls one function after another for as long as none leaves state behind."""
     baseline, limit = isolation.Baseline(), _peak_bytes() + _MAX_GROWTH_BYTES
     while (code := _run(request)) == 0 and "call" in request and _peak_bytes() < limit:
         if not baseline.reset(modules.take_loaded()):
@@ -101,16 +101,16 @@ def _import_ahead(steps: list[Message]) -> preload.Preloaded:
         # worker/hosts/warm-hosts.ts reads this line, and starts a host with fewer steps.
         print(f"\nUnfit step: {json.dumps(error.about)}", flush=True)
         os._exit(1)
-    # A driver imports only pandas, which reads no project. What was recorded meanwhile is the work of its keeper.
+    # A driver imports only pandas, which reads no project files. Any recorded reads came from its keeper.
     return preload.Preloaded() if is_driver else preloaded
 
 
 def main(at_start: set[str]) -> None:
-    """`at_start` are the modules that any Python process of a task has."""
-    # A Spark driver is given no steps. Its tasks all use pandas.
+    """`at_start` are the modules that every Python process of a task starts with."""
+    # A Spark driver is given no steps, and all of its tasks use pandas.
     steps = json.loads(os.environ.pop("ROOKERY_STEPS", json.dumps([{"code": preload.TABLES}])))
     preloaded = _import_ahead(steps)
-    # What Python sets up on first use is then set up once, and not in every child.
+    # Trigger Python's lazy initialization once here, instead of in every child.
     function.rehearse()
     isolation.rehearse()
     gc.freeze()

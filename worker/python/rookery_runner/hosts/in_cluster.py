@@ -1,4 +1,4 @@
-"""Runs a task in a driver that a cluster started, and sends back what the worker cannot see from outside."""
+"""Runs a task in a driver that a cluster started, and sends back what the worker cannot observe from outside."""
 
 import importlib
 import json
@@ -29,7 +29,7 @@ def _share_code(home: str, plan: Message, spark: Any) -> None:
     pyspark: Any = importlib.import_module("pyspark")
 
     def add_to(context: Any) -> None:
-        # addPyFile would also put Spark's copy ahead of the project's files here, and with it into tracebacks.
+        # addPyFile would also put Spark's copy ahead of the project's files in the driver, and so into tracebacks.
         for path in paths:
             context.addFile(path)
             context._python_includes.append(os.path.basename(path))
@@ -38,7 +38,7 @@ def _share_code(home: str, plan: Message, spark: Any) -> None:
         spark_patches.on_new_context(pyspark, add_to)
         return
     spark_patches.set_where_allowed(spark, plan["givenSession"])
-    # Stopping it would hang the task, or end the neighbours'.
+    # Stopping the session would hang this task, or end other tasks that share it.
     type(spark).stop = lambda self: None
     if ".connect." in type(spark).__module__:
         spark.addArtifacts(*paths, pyfile=True)
@@ -48,7 +48,7 @@ def _share_code(home: str, plan: Message, spark: Any) -> None:
 
 
 def _version_problem(wanted: str | None) -> str | None:
-    """The cluster has started this driver with its own Spark."""
+    """Checks the Spark version, since the cluster started this driver with its own Spark."""
     release = importlib.import_module("pyspark").__version__ if wanted else ""
     if not wanted or release.startswith(f"{wanted}."):
         return None

@@ -1,7 +1,7 @@
 """Moves files between a cluster's driver and the store.
 
-A signed URL needs no credentials here, but it ends with the temporary keys that signed it. Then Spark moves the file,
-with the credentials by which it reads and writes the task's tables.
+A signed URL needs no credentials in the driver, but expires with the temporary keys that signed it. In that case Spark
+moves the file, using the credentials with which it reads and writes the task's tables.
 """
 
 import base64
@@ -17,12 +17,12 @@ from rookery_runner.task.channel import Message
 
 _SILENCE_S = 120
 _REFUSED = (400, 403)
-# A multiple of three, so that the lines' base64 can be joined.
+# A multiple of three, so that the base64 of the lines can be concatenated.
 _LINE_BYTES = 3 * 2**18
 
 
 def _hadoop_copy(source: str, target: str) -> None:
-    """It needs no context, so it works before a script has made one and after it has stopped it."""
+    """Needs no context, so it works before a script has created one and after the script has stopped it."""
     context = importlib.import_module("pyspark").SparkContext
     context._ensure_initialized()
     apache = context._jvm.org.apache
@@ -41,7 +41,7 @@ def _is_done_by_url(move: Callable[[], None]) -> bool:
             raise
         return False
     except urllib.error.URLError as error:
-        # A server that refuses an upload need not wait for its end.
+        # A server that rejects an upload may close the connection before the upload ends.
         if not isinstance(error.reason, BrokenPipeError | ConnectionResetError):
             raise
         return False
@@ -49,7 +49,7 @@ def _is_done_by_url(move: Callable[[], None]) -> bool:
 
 
 def fetch(address: Message, path: str, session: Any) -> None:
-    """`session` is the platform's own, if it has one. There the JVM may be out of reach."""
+    """`session` is the platform's own session, if it has one. The JVM may be inaccessible on such a platform."""
 
     def download() -> None:
         with urllib.request.urlopen(address["url"], timeout=_SILENCE_S) as answer, open(path, "wb") as file:
@@ -81,7 +81,7 @@ def send(path: str, address: Message, session: Any) -> None:
     elif not session:
         _hadoop_copy(path, address["uri"])
     else:
-        # A DataFrame cannot write bare bytes.
+        # A DataFrame cannot write raw bytes.
         with open(path, "rb") as file:
             lines = list(
                 enumerate(base64.b64encode(part).decode() for part in iter(lambda: file.read(_LINE_BYTES), b""))

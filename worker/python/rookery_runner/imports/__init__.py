@@ -1,1 +1,1 @@
-"""Imports a task's libraries once, in the host that it is forked from, where that cannot change what it does."""
+"""Imports a task's libraries once, in the host that it is forked from, if that cannot change its behaviour."""

@@ -1,4 +1,4 @@
-"""Finds what an import has left that a fork would lose, or would share with other forks."""
+"""Finds resources left by an import that a fork would lose, or would share with other forks."""
 
 import contextlib
 import gc
@@ -7,19 +7,19 @@ import sys
 import threading
 from typing import NamedTuple
 
-# It only gives freed memory back, and jemalloc does without it in a fork.
+# This thread only returns freed memory to the system, and jemalloc works without it in a fork.
 _HARMLESS_THREADS = ("jemalloc_bg_thd",)
 _HARMLESS_FILES = ("/dev/null",)
 
 
-class Holdings(NamedTuple):
+class ProcessResources(NamedTuple):
     threads: frozenset[str]
     files: frozenset[str]
     shared_memory: frozenset[str]
     children: frozenset[str]
 
 
-# In the order of those fields.
+# In the same order as the fields above.
 _PROBLEMS = ("starts threads", "keeps a file or a connection open", "sets up shared memory", "starts a process")
 
 
@@ -38,12 +38,12 @@ def _open_files() -> frozenset[str]:
     return frozenset(found)
 
 
-def holdings() -> Holdings | None:
-    """None where the system does not say."""
+def process_resources() -> ProcessResources | None:
+    """None if the system does not expose this information."""
     if sys.platform != "linux" or not os.path.isdir("/proc/self/task"):
         return None
     names = {thread: _text_of(f"/proc/self/task/{thread}/comm").strip() for thread in os.listdir("/proc/self/task")}
-    return Holdings(
+    return ProcessResources(
         frozenset(thread for thread, name in names.items() if name and name not in _HARMLESS_THREADS),
         _open_files(),
         frozenset(line for line in _text_of("/proc/self/maps").splitlines() if " rw-s " in line),
@@ -51,13 +51,13 @@ def holdings() -> Holdings | None:
     )
 
 
-def _problem_since(before: Holdings) -> str | None:
-    now = holdings() or before
+def _problem_since(before: ProcessResources) -> str | None:
+    now = process_resources() or before
     return next((text for then, held, text in zip(before, now, _PROBLEMS, strict=True) if held - then), None)
 
 
 def _settle() -> None:
-    """OpenBLAS ends its threads before any fork, and starts them again when it needs them. Garbage may hold a file."""
+    """OpenBLAS stops its threads before any fork and restarts them on demand. Uncollected garbage may hold a file."""
     gc.collect()
     if threading.active_count() == 1:
         if (pid := os.fork()) == 0:
@@ -65,8 +65,8 @@ def _settle() -> None:
         os.waitpid(pid, 0)
 
 
-def problem_since(before: Holdings | None) -> str | None:
-    """What the import did, as the rest of a sentence about its library."""
+def problem_since(before: ProcessResources | None) -> str | None:
+    """Describes what the import did, as a phrase that follows the library's name."""
     if before is None:
         return "may start threads, which can be checked only on Linux,"
     if _problem_since(before):

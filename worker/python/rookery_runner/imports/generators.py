@@ -1,4 +1,4 @@
-"""Random generators that libraries make when they are imported. An unseeded one must differ in each fork."""
+"""Tracks random generators that libraries create on import. An unseeded generator must differ in each fork."""
 
 import contextlib
 import gc
@@ -13,16 +13,16 @@ from typing import Any
 from rookery_runner.task import installed
 
 _PASSES_ENTROPY_ON = ("random", "secrets", "uuid", __name__)
-# SciPy draws the examples in its docstrings, and Rich the first id of its links in a terminal. No answer has either.
+# SciPy draws the examples in its docstrings, and Rich the first id of its terminal links. Neither affects results.
 _HARMLESS_DRAWS = ("scipy.stats._distribution_infrastructure", "rich.style")
 _DAY_S = 86_400
 
-# By id: each unseeded generator, and the state that it had when it was made.
+# Each unseeded generator and its initial state, keyed by id.
 _unseeded: dict[int, tuple[Any, str]] = {}
 
 
 def _is_for_library(frame: FrameType | None) -> bool:
-    """The standard library's own secrets, such as the key of multiprocessing, are made to be inherited."""
+    """The standard library's own secrets, such as the key of multiprocessing, are meant to be inherited."""
     while frame and frame.f_globals.get("__name__") in _PASSES_ENTROPY_ON:
         frame = frame.f_back
     return frame is not None and not installed.is_standard(frame.f_code.co_filename)
@@ -57,18 +57,18 @@ def _plain(state: Any) -> object:
 
 
 def _seeds_of(generator: Any) -> Any:
-    """None once it has been seeded in NumPy's older way."""
+    """None once the generator has been seeded through NumPy's legacy API."""
     return generator._seed_seq
 
 
 def _numpy_generators() -> list[Any]:
-    """The host freezes its objects after each step, so these are the ones that the last step made."""
+    """The host freezes its objects after each step, so these are the generators that the last step created."""
     kind = getattr(sys.modules.get("numpy.random.bit_generator"), "BitGenerator", None)
     return [each for each in gc.get_objects() if issubclass(type(each), kind)] if kind else []
 
 
 class Watch:
-    """Over one import. `is_random` then says whether it drew a value that each process should draw for itself."""
+    """Watches one import. `is_random` then says whether it drew a value that should differ between processes."""
 
     def __init__(self) -> None:
         self.is_random = False
@@ -107,7 +107,7 @@ class Watch:
                 setattr(owner, name, usual)
         self._find_numpys()
         has_drawn = any(_state_of(generator) != state for generator, state in _unseeded.values())
-        # Python seeds its shared generator anew in each fork, which would undo a library's own seed.
+        # Python reseeds its global generator in each fork, which would undo a seed that a library set.
         self.is_random |= has_drawn or bool(self._entropy) or random.getstate() != shared
 
     def _find_numpys(self) -> None:
@@ -123,13 +123,13 @@ class Watch:
         for generator, _ in list(_unseeded.values()):
             if not isinstance(generator, random.Random) and _seeds_of(generator) is None:
                 del _unseeded[id(generator)]
-        # RandomState(7) first draws entropy, and then replaces it by the seed.
+        # RandomState(7) first draws entropy, and then replaces it with the seed.
         if len(self._entropy) <= sum(_seeds_of(generator) is None for generator in made):
             self._entropy.clear()
 
 
 def reseed() -> None:
-    """Call it in each fork."""
+    """Call this in each fork."""
     for generator, _ in _unseeded.values():
         if isinstance(generator, random.Random):
             generator.seed()

@@ -1,4 +1,4 @@
-"""Tells the worker about large imports in the task's own process. worker/hosts/host-choice.ts reads them."""
+"""Reports large imports in the task's own process to worker/hosts/host-choice.ts."""
 
 import contextlib
 import json
@@ -20,12 +20,12 @@ def _is_public_library(name: str) -> bool:
 
 @contextlib.contextmanager
 def reported_as(phase: str) -> Iterator[None]:
-    """`phase` is `forInputs` or `forOutputs` where the runner imports, as for a pickle, and else `byTask`."""
+    """`phase` is `forInputs` or `forOutputs` if the runner imports, as for a pickle, and otherwise `byTask`."""
     count, began = len(sys.modules), time.perf_counter()
     yield
     if len(sys.modules) - count < _MANY_MODULES or time.perf_counter() - began < _WORTH_A_HOST_S:
         return
-    # A module goes to the end of this dictionary when its import ends.
+    # A module moves to the end of this dictionary when its import finishes.
     added = list(sys.modules)[count:]
     names = sorted(name for name in added if name.partition(".")[0] in added and _is_public_library(name))
     if names and (path := modules.report_path("late-imports")):

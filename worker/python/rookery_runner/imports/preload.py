@@ -1,4 +1,4 @@
-"""Runs a survey's steps in the host, and hands each fork what a fresh process would have had from them."""
+"""Runs a survey's steps in the host, and gives each fork the effects that they would have had in a fresh process."""
 
 import ast
 import contextlib
@@ -18,10 +18,10 @@ from rookery_runner.recording.journal import kind_of
 from rookery_runner.task import import_paths, task_log
 from rookery_runner.task.channel import Message
 
-# Steps with these as their code stand for several imports, which are known to be safe to fork after.
+# Steps with these codes expand to several imports that are known to be fork-safe.
 NUMPY, TABLES = "numpy", "tables"
 _KNOWN = {NUMPY: ["numpy.random"]}
-# With what pandas and PyArrow import only when the first table is converted.
+# Includes the modules that pandas and PyArrow import lazily, when the first table is converted.
 _KNOWN[TABLES] = ["numpy.random", "numpy.rec", "pandas", "pyarrow.pandas_compat", "pyarrow.vendored.version"]
 _KNOWN[TABLES] += ["pyarrow.parquet", "rookery_runner.data.pandas_frames"]
 
@@ -29,14 +29,14 @@ _LOOKS = ("file", "tree", "journal", "list", "globbed", "stat", "size", "time", 
 
 
 class UnfitStepError(Exception):
-    """The task must take this step itself. `reason` is for its job's note. An import that fails has none."""
+    """The task must run this step itself. `reason` is for the job's note, and is None for a failed import."""
 
     def __init__(self, position: int, reason: str | None) -> None:
         self.about = {"position": position, "reason": reason}
 
 
-class _Searches(importlib.abc.MetaPathFinder):
-    """Asked first, so it sees the name of every top-level module that is looked for."""
+class _SearchRecorder(importlib.abc.MetaPathFinder):
+    """Comes first among the finders, so it sees the name of every top-level module that is searched for."""
 
     def __init__(self) -> None:
         self.names: set[str] = set()
@@ -48,7 +48,7 @@ class _Searches(importlib.abc.MetaPathFinder):
 
 @contextlib.contextmanager
 def _without_project() -> Iterator[None]:
-    """No module of the project may get into the host, where an edit would not reach it."""
+    """Hides the project, since a module that the host imported would not pick up later edits."""
     roots = import_paths.project_roots()
     hidden = [(place, entry) for place, entry in enumerate(sys.path) if entry in roots]
     sys.path[:] = [entry for entry in sys.path if entry not in roots]
@@ -60,12 +60,12 @@ def _without_project() -> Iterator[None]:
 
 
 def import_known(names: list[str]) -> None:
-    """A Python of the user's may lack a package. Only a task that needs it should fail for that."""
+    """The user's Python may lack a package, which should fail only the tasks that need it."""
     with _without_project(), generators.Watch().watching():
         for name in names:
             with contextlib.suppress(ImportError):
                 importlib.import_module(name)
-    # Otherwise each fork's collector would touch, and so copy, every page.
+    # Otherwise each fork's garbage collector would touch, and so copy, every page.
     gc.freeze()
 
 
@@ -76,17 +76,17 @@ def _stamp_of(kind: str, path: str) -> object:
 
 class Preloaded:
     def __init__(self) -> None:
-        self._searches = _Searches()
+        self._searches = _SearchRecorder()
         self._events: list[list[Any]] = []
         self._stamps: dict[tuple[str, str], object] = {}
         self._printed = b""
-        # What the variables were before the task's own settings, which each fork makes again.
+        # The variables' values before the task's own settings, which each fork applies again.
         self._variables: dict[str, str | None] = {}
-        # The names in those settings, and of the variables that the task reads before an import.
+        # The variables named in those settings, and those that the task reads before an import.
         self._named: set[str] = set()
 
     def _import(self, code: str, folder: str) -> str | None:
-        before, watch = fork_safety.holdings(), generators.Watch()
+        before, watch = fork_safety.process_resources(), generators.Watch()
         variables, working_folder = dict(os.environ), os.getcwd()
         sys.meta_path.insert(0, self._searches)
         with _without_project(), watch.watching():
@@ -119,7 +119,7 @@ class Preloaded:
         return None
 
     def load(self, steps: list[Message], folder: str) -> None:
-        """`folder` is empty, and takes what the steps report and print."""
+        """`folder` is empty, and receives the steps' reports and output."""
         with task_log.diverted_to(os.path.join(folder, "log")):
             read_hooks.start(folder, is_tasks_process=True)
             for position, step in enumerate(steps):
@@ -140,7 +140,7 @@ class Preloaded:
         self._events = [event for event in _events_in(folder) if event[0] != "variable"]
         written = {path for kind, path, *_ in self._events if kind in ("write", "change", "folder", "remove")}
         for kind, path, *details in self._events:
-            # A file that an import wrote would be as new for each fresh process.
+            # A file that an import wrote would be rewritten by each fresh process.
             if journal and (kind in (*_LOOKS, "probe") or (kind == "write" and journal.places.is_in_project(path))):
                 found = unwatched.stat_or_none(path)
                 was_edited = details[:1] == ["old"] and journal.age_of(found) != "old"
@@ -149,7 +149,7 @@ class Preloaded:
                 self._stamps[kind, path] = None if is_in_doubt else _stamp_of(kind, path)
 
     def objection(self, entry_file: str | None) -> str | None:
-        """Why a fork must not run the task. worker/hosts/warm-hosts.ts knows both answers."""
+        """Why a fork must not run the task, if there is a reason. worker/runners/python.ts handles both values."""
         if any(_stamp_of(*look) != stamp for look, stamp in self._stamps.items()):
             return "outdated"
         folders = [*import_paths.project_roots(), *([os.path.dirname(entry_file)] if entry_file else [])]
@@ -161,7 +161,7 @@ class Preloaded:
         return None
 
     def enter_task(self) -> None:
-        """What the imports read and printed is the task's."""
+        """Attributes the imports' reads and output to the task."""
         for name, value in self._variables.items():
             os.environ.pop(name, None) if value is None else os.environ.update({name: value})
         for kind, name, *details in self._events:

@@ -1,8 +1,8 @@
-"""Judges one statement of a project's code: could it change what a later import does? If in doubt, it could."""
+"""Decides whether a statement in a project's code could affect a later import. If in doubt, it assumes so."""
 
 import ast
 
-# By name in a module: the dotted name that it was imported from, or "" for anything else that the module has bound.
+# Maps each name in a module to the dotted name that it was imported from, or to "" if it was bound another way.
 Names = dict[str, str]
 
 _HARMLESS_BUILTINS = {"abs", "bool", "bytes", "classmethod", "dict", "enumerate", "float", "frozenset", "int", "len"}
@@ -18,17 +18,17 @@ _HARMLESS_CALLS = {
 _HARMLESS_CALLS |= {"functools.cached_property", "functools.lru_cache", "functools.partial", "functools.total_ordering"}
 _HARMLESS_CALLS |= {"json.load", "json.loads", "logging.getLogger", "os.environ.get", "os.getcwd", "os.getenv"}
 _HARMLESS_CALLS |= {"pathlib.Path", "pathlib.Path.cwd", "pathlib.Path.home", "tomllib.loads", "yaml.safe_load"}
-# Of a value that the module has made itself, such as a string, a dictionary or a path.
+# Methods of a value that the module created itself, such as a string, a dictionary or a path.
 _HARMLESS_METHODS = {"absolute", "exists", "format", "get", "items", "join", "joinpath", "keys", "lower", "read"}
 _HARMLESS_METHODS |= {"read_text", "resolve", "setter", "split", "strip", "upper", "values", "with_suffix"}
 
-# Each gives the same when it is run again with the same constants, so both the host and the task may run it.
+# These calls are idempotent with constant arguments, so both the host and the task may run them.
 _REPEATABLE = {"os.environ.setdefault", "os.environ.update", "matplotlib.use"}
 _WARNING_FILTERS = {"warnings.filterwarnings", "warnings.simplefilter"}
 
 
 def dotted_name(node: ast.expr, names: Names) -> str | None:
-    """What an expression such as `np.random.seed` stands for, if it begins with an imported name."""
+    """Resolves an expression such as `np.random.seed` to its full name, if it starts with an imported name."""
     if isinstance(node, ast.Attribute):
         owner = dotted_name(node.value, names)
         return owner and f"{owner}.{node.attr}"
@@ -50,7 +50,7 @@ def _opens_to_read(call: ast.Call, names: Names) -> bool:
 
 
 def is_harmless(node: ast.AST, names: Names) -> bool:
-    """Whether running it only binds names of its own module."""
+    """Whether running the node only binds names in its own module."""
     children = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Import | ast.ImportFrom | ast.AugAssign | ast.Await | ast.Yield | ast.YieldFrom):
         return False
@@ -84,7 +84,7 @@ def _is_constant(node: ast.expr, names: Names) -> bool:
 
 
 def as_setting(node: ast.stmt, names: Names) -> str | None:
-    """Code that does what the statement does, if that is to set a variable or a known option to a constant."""
+    """Returns equivalent code if the statement sets an environment variable or a known option to a constant."""
     if isinstance(node, ast.Assign) and len(node.targets) == 1 and isinstance(target := node.targets[0], ast.Subscript):
         is_variable = dotted_name(target.value, names) == "os.environ"
         if is_variable and isinstance(target.slice, ast.Constant) and isinstance(node.value, ast.Constant):
@@ -92,7 +92,7 @@ def as_setting(node: ast.stmt, names: Names) -> str | None:
     if not isinstance(node, ast.Expr) or not isinstance(call := node.value, ast.Call):
         return None
     name = dotted_name(call.func, names) or ""
-    # Filters that turn warnings into errors depend on their order, which running one again would change.
+    # Filters that turn warnings into errors depend on their order, which running one twice would change.
     ignores = name in _WARNING_FILTERS and [ast.unparse(each) for each in call.args[:1]] == ["'ignore'"]
     given = [*call.args, *(each.value for each in call.keywords)]
     if (name in _REPEATABLE or ignores) and all(_is_constant(each, names) for each in given):
@@ -101,7 +101,7 @@ def as_setting(node: ast.stmt, names: Names) -> str | None:
 
 
 def variables_read(node: ast.stmt, names: Names) -> str | None:
-    """Code without an effect that tells the host which variables a harmless statement may read."""
+    """Returns no-op code that tells the host which variables a harmless statement may read."""
     parts = [] if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) else list(ast.walk(node))
     if not any(dotted_name(each, names) in ("os.environ", "os.getenv") for each in parts if isinstance(each, ast.expr)):
         return None

@@ -1,4 +1,4 @@
-"""Works out what a host may import ahead of a task. worker/hosts/host-choice.ts asks, and remembers the answer."""
+"""Determines what a host may import before a task runs. worker/hosts/host-choice.ts requests and caches this."""
 
 import ast
 import contextlib
@@ -15,7 +15,7 @@ _IN_NUMPY = ("numpy", "numpy.random")
 _IN_TABLES = (*_IN_NUMPY, "pandas", "pyarrow", "pyarrow.parquet")
 _MAGIC = re.compile(r"^%matplotlib\b.*$", re.MULTILINE)
 _COMPUTED_IMPORT = re.compile(rb"\b(__import__|import_module)\b")
-# The kernel's filter would stop these programs, and a timer's signals would interrupt the calls that it holds.
+# The seccomp filter would break these programs, and a timer's signals would interrupt the calls that it suspends.
 _NEEDS_HOOKS = re.compile(rb"""["' /](sudo|doas|pkexec)["' ]|\bsetitimer\b""")
 
 
@@ -32,7 +32,7 @@ def _walk_module(walk: Walk, task: Message) -> None:
 
 
 def _imported_names(text: bytes) -> Iterator[str]:
-    """By a pattern, which also reads a notebook's cells."""
+    """Uses a regular expression, so that it also works on a notebook's cells."""
     for module, listed in re.findall(
         rb"(?:^|[;:])[ \t]*(?:from[ \t]+(\w+)\S*[ \t]+import\b|import[ \t]+([^\n;#]+))", text, re.M
     ):
@@ -47,7 +47,7 @@ def _imports_more(walk: Walk, texts: list[bytes]) -> bool:
 
 
 def _for_runner(walk: Walk, wanted: list[str], is_safe: bool) -> list[Step]:
-    """What the runner imports to read inputs or to write outputs must not get ahead of the task's own imports."""
+    """The runner's imports for reading inputs and writing outputs must not precede the task's own imports."""
     steps = [Step(TABLES, "pandas") if name == "pandas" else Step(f"import {name}", name) for name in wanted]
     return [step for step in steps if is_safe or str(step.module).partition(".")[0] in walk.imported]
 
@@ -69,7 +69,7 @@ def _simplified(steps: list[Step]) -> list[Step]:
 
 
 def _steps_for(walk: Walk, task: Message, texts: list[bytes]) -> tuple[list[Step], str | None]:
-    """The steps, and the place that keeps a later import from being among them."""
+    """Returns the steps, and the source location that prevents a later import from being one of them."""
     stop = None
     # A notebook gets its inputs before its first cell runs.
     if "cells" in task:
@@ -77,13 +77,13 @@ def _steps_for(walk: Walk, task: Message, texts: list[bytes]) -> tuple[list[Step
     try:
         for path in task.get("setup", []):
             _walk_module(walk, {"path": path})
-        # A framework decides what is loaded, and in which order.
+        # A task without a path belongs to a framework, which decides what is loaded and in which order.
         if "path" in task:
             _walk_module(walk, task)
     except (StoppedError, ImportError, SyntaxError, OSError, ValueError, KeyError) as error:
         stop = str(error)
     if "cells" in task:
-        # Other libraries look, when they are imported, whether they are in a notebook.
+        # Other libraries check on import whether they are running in a notebook.
         others = (n for n, step in enumerate(walk.steps) if step.module and step.module not in _IN_TABLES)
         del walk.steps[next(others, len(walk.steps)) :]
         return walk.steps, None

@@ -1,6 +1,6 @@
-"""Follows a task's code in the order in which Python would run it, and lists the libraries that it imports.
+"""Follows a task's code in execution order, and lists the libraries that it imports.
 
-It runs none of it, and stops at the first statement that could change what a later import does.
+It runs none of the code, and stops at the first statement that could affect a later import.
 """
 
 import ast
@@ -17,14 +17,14 @@ from rookery_runner.task import import_paths, installed, modules
 
 
 class Step(NamedTuple):
-    """Code for the host to run. It imports `module`, or is a setting if there is none."""
+    """Code for the host to run. It imports `module`, or applies a setting if that is None."""
 
     code: str
     module: str | None = None
 
 
 class StoppedError(Exception):
-    """The walk can go no further. Its message is the file and the line."""
+    """The walk cannot continue. The message is the file and line."""
 
 
 def _place_of(spec: ModuleSpec) -> str:
@@ -46,7 +46,7 @@ def origin_of(name: str) -> str | None:
     )
 
 
-def _never_holds(test: ast.expr, names: Names) -> bool:
+def _is_never_true(test: ast.expr, names: Names) -> bool:
     is_for_types = statements.dotted_name(test, names) == "typing.TYPE_CHECKING"
     return is_for_types or ast.unparse(test) == "__name__ == '__main__'"
 
@@ -62,7 +62,7 @@ class Walk:
         self.steps: list[Step] = []
         # The top-level modules that have been imported so far.
         self.imported: set[str] = set()
-        # By path: the project's files that have been entered.
+        # The project files that the walk has entered, keyed by path.
         self.entered: dict[str, tuple[ast.Module, Source]] = {}
         self.hashes: dict[str, str] = {}
 
@@ -85,7 +85,7 @@ class Walk:
                 self.file(spec.origin, partial if spec.submodule_search_locations else partial.rpartition(".")[0])
 
     def function(self, path: str, name: str | None) -> None:
-        """Goes on into a function of a file that has been walked to its end."""
+        """Continues into a function of a file that has been fully walked."""
         tree, source = self.entered[path]
         last = [node for node in tree.body if name in statements.bound_names(node)][-1:]
         for node in last:
@@ -133,7 +133,7 @@ class Walk:
         names = source.names
         if isinstance(node, ast.Import | ast.ImportFrom):
             self._import_statement(node, source)
-        elif isinstance(node, ast.If) and _never_holds(node.test, names):
+        elif isinstance(node, ast.If) and _is_never_true(node.test, names):
             self.block(node.orelse, source)
         elif (
             isinstance(node, ast.Try)
@@ -159,7 +159,7 @@ class Walk:
 
 
 def _may_leave(node: ast.stmt) -> bool:
-    """What follows a return might not be imported at all."""
+    """Imports after a return might never run."""
     is_definition = isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)
     return not is_definition and any(isinstance(each, ast.Return) for each in ast.walk(node))
 

@@ -1,4 +1,4 @@
-"""Sees what a Spark Connect server is asked to scan. That lies on other machines, so none of it has a fingerprint."""
+"""Records what a Spark Connect server is asked to scan. That data is remote, so it cannot be fingerprinted."""
 
 import re
 import urllib.parse

@@ -1,4 +1,4 @@
-"""One task's record of what it read and wrote, a JSON line for each event. worker/task/read-events.ts has their kinds.
+"""One task's record of its reads and writes, one JSON line per event. See worker/task/read-events.ts for the kinds.
 
 The kernel's recorder and the hooks in each of the task's processes append to the same file.
 """
@@ -14,13 +14,13 @@ from collections.abc import Callable
 from rookery_runner.recording import unwatched
 from rookery_runner.recording.places import Places
 
-# A file's time comes from a clock that may be this far behind.
+# File times come from a clock that may lag by this much.
 _CLOCK_LAG_NS = 10**7
 _MAX_COMPARED_BYTES = 2**24
 
 
 def keeps_existing(flags: int) -> bool:
-    """Whether these flags make a file only if there is none, as `touch` and the mode `x` do."""
+    """Whether these flags create a file only if it is missing, as `touch` and the mode `x` do."""
     return bool(flags & os.O_CREAT) and not flags & (os.O_TRUNC | os.O_APPEND)
 
 
@@ -29,7 +29,7 @@ def kind_of(found: os.stat_result | None) -> str:
 
 
 def _stops(report_dir: str) -> list[tuple[str, list[str]]]:
-    """Paths, each with the kinds of event that must not happen there. worker/scripts/input-paths.ts writes them."""
+    """Paths, each with the kinds of event that are forbidden there. worker/scripts/input-paths.ts writes them."""
     try:
         with unwatched.open_file(os.path.join(report_dir, "replaced.json")) as file:
             return [(os.path.join(path, ""), kinds) for path, kinds in json.load(file)]
@@ -50,7 +50,7 @@ class Journal:
     def emit(self, kind: str, name: str, *details: object) -> None:
         if self._last.get((kind, name)) == details:
             return
-        # A library may ask whether a file exists just before it writes it.
+        # A library may check whether a file exists just before writing it.
         may_stop = kind != "recorder" and not (kind == "probe" and details[1:])
         stop = self._stop_for(kind, name) if may_stop else None
         self._last[kind, name] = details
@@ -68,7 +68,7 @@ class Journal:
             self._stop_task()
 
     def _stop_for(self, kind: str, named: str) -> str | None:
-        """The path, or else the one that its links lead to, if the task must not touch it in this way."""
+        """Returns the path, or its resolved target, if the task must not access it in this way."""
         if self._stops is None:
             self._stops = _stops(self.report_dir)
         starts = tuple(start for start, kinds in self._stops if kind in kinds)
@@ -90,8 +90,8 @@ class Journal:
         return "missing" if found is None else "young" if found.st_ctime_ns >= self._began_ns - _CLOCK_LAG_NS else "old"
 
     def open_to_write(self, path: str, flags: int, found: os.stat_result | None) -> None:
-        """`found` is what is at the path before it is opened."""
-        # tempfile passes its folder to `open`, with an opener that makes a file in it.
+        """`found` is the path's stat result from before it is opened."""
+        # tempfile passes its folder to `open`, with an opener that creates a file in it.
         if found and (flags & os.O_EXCL or stat.S_ISDIR(found.st_mode)):
             self.emit("probe", path, kind_of(found))
         elif flags & os.O_TRUNC:
@@ -104,7 +104,7 @@ class Journal:
             self.emit("write", path)
 
     def note_content(self, path: str) -> None:
-        """For a file whose times are about to change, though its content may not."""
+        """Records the hash of a file whose times are about to change, although its content may not."""
         found = None if self.has_emitted("was", path) else unwatched.stat_or_none(path)
         if (
             found
@@ -116,13 +116,13 @@ class Journal:
                 self.emit("was", path, importlib.import_module("hashlib").sha256(file.read()).hexdigest())
 
     def replace(self, path: str) -> None:
-        """A cache is often read, and then written again with the same content. That is no change."""
+        """A cache is often read and then rewritten with the same content, which does not count as a change."""
         if self.has_emitted("file", path):
             self.note_content(path)
         self.emit("write", path)
 
     def note_links(self, folder: str) -> None:
-        """Paths that count from an open folder, or from the working one, no longer show the links that led there."""
+        """Records a folder's links, which paths relative to an open or working folder no longer show."""
         while not self.places.is_system(folder) and folder != os.sep:
             found = unwatched.stat_or_none(folder, follow_symlinks=False)
             if found and stat.S_ISLNK(found.st_mode):

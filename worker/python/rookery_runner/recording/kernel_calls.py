@@ -1,4 +1,4 @@
-"""Finds the task that a stopped system call belongs to, and the paths that the call names."""
+"""Finds the task that a suspended system call belongs to, and the paths that the call names."""
 
 import contextlib
 import errno
@@ -14,7 +14,7 @@ _AT_WORKING_FOLDER = -100
 _MAX_REMEMBERED_THREADS = 1000
 _SA_RESTART = 0x10000000
 
-# By call: its handler, and for each path the arguments that hold its folder, if it has one, and its text.
+# For each system call: its handler and, for each path, the argument positions of its folder (if any) and its text.
 _PLAIN, _AT = [(None, 0)], [(0, 1)]
 _HANDLERS: dict[str, tuple[Callable[..., None], Sequence[tuple[int | None, int]]]] = {
     **dict.fromkeys(["open", "creat"], (TaskEvents.open, _PLAIN)),
@@ -56,7 +56,7 @@ def _descriptor_path(thread: int, argument: int) -> str:
 def _path_of(thread: int, text: str, folder: int | None) -> str:
     if not text.startswith(os.sep):
         text = os.path.join(_descriptor_path(thread, _AT_WORKING_FOLDER if folder is None else folder), text)
-    # After a link, `..` leads to the parent of its target.
+    # After a symbolic link, `..` leads to the parent of the link's target.
     before, dots, after = f"{text}/".rpartition("/../")
     return os.path.normpath(f"{os.path.realpath(before + dots)}/{after}" if dots else text).replace("//", "/")
 
@@ -67,10 +67,11 @@ def _status_of(pid: int) -> dict[bytes, bytes]:
 
 
 def _restart_after(thread: int, action: int) -> None:
-    """Has the kernel restart the calls that a SIGCHLD handler interrupts.
+    """Makes the kernel restart system calls that a SIGCHLD handler interrupts.
 
-    A signal can interrupt a call that waits for the recorder, and programs do not expect that of `stat`. dash would
-    take a file for missing whenever a background job had just ended. Calls that wait for signals are never restarted.
+    A signal can interrupt a call that is waiting for the recorder, and programs do not expect that from `stat`. dash
+    would treat a file as missing whenever a background job had just ended. Calls that wait for signals are never
+    restarted.
     """
     if action:
         flags_at = action + 8
@@ -104,7 +105,7 @@ class Calls:
                 ancestor = int(_status_of(ancestor)[b"PPid"])
         if ancestor in self._tasks:
             return [self._tasks[ancestor]]
-        # A daemon has left both its group and its parent. It may work for any of the tasks.
+        # A daemon has left both its process group and its parent, so it may be working for any of the tasks.
         return [] if ancestor == self._host else list(self._tasks.values())
 
     def _end(self, pid: int) -> None:
@@ -114,7 +115,7 @@ class Calls:
 
     def _take_message(self, thread: int, verb: str, *words: str) -> None:
         if verb == "begin":
-            # A task's own process says so. One that was killed has not said that it has ended.
+            # A task's own process sends this. Also end any killed task, since it never reported its end.
             for pid in [thread, *(pid for pid in self._tasks if not os.path.exists(f"/proc/{pid}"))]:
                 self._end(pid)
             self._tasks[thread] = TaskEvents(thread, words[0], words[1], self._updates)
@@ -125,25 +126,25 @@ class Calls:
                 task.explained.add(thread)
 
     def take(self, thread: int, name: str | None, arguments: Sequence[int]) -> int | None:
-        """`name` is None for a call of another architecture. Returns the call's result, or None to let it run."""
+        """`name` is None for a call from another architecture. Returns the call's result, or None to let it run."""
         self._updates.catch_up()
         try:
             return self._take(thread, name, arguments)
         except PermissionError:
-            self._miss(thread, "files through a program that may not be inspected")
+            self._report_unseen(thread, "files through a program that may not be inspected")
         except (OSError, ValueError):
-            # The process has been killed, or the kernel is about to refuse the call.
+            # The process has been killed, or the kernel is about to reject the call.
             pass
         return None
 
-    def _miss(self, thread: int, what: str) -> None:
+    def _report_unseen(self, thread: int, what: str) -> None:
         with contextlib.suppress(OSError):
             for task in self._identify(thread)[1]:
                 task.journal.emit("unseen", what)
 
     def _take(self, thread: int, name: str | None, arguments: Sequence[int]) -> int | None:
         if name is None:
-            self._miss(thread, "files through a 32-bit program")
+            self._report_unseen(thread, "files through a 32-bit program")
         elif name == "exit_group":
             self._end(thread)
         elif name == "rt_sigaction":
@@ -164,7 +165,7 @@ class Calls:
         if texts[0].startswith(unwatched.MESSAGE_PREFIX):
             self._take_message(thread, *texts[0].removeprefix(unwatched.MESSAGE_PREFIX).split("\x01"))
             return 0
-        # Most calls are those of an import.
+        # Most calls come from imports.
         if all(text.startswith(installed.packages()) and "/../" not in text for text in texts) or not all(texts):
             return None
         caller, tasks = self._identify(thread)
@@ -174,5 +175,5 @@ class Calls:
             flags = [_OPEN_FLAGS[name](thread, arguments)] if name in _OPEN_FLAGS else []
             for task in tasks:
                 handler(task, caller, *paths, *flags)
-        # The signal that kills a stopped task would not keep this call from taking effect.
+        # Fail the call, since the signal that kills a stopped task would not prevent it from taking effect.
         return -errno.EACCES if any(task.is_stopped for task in tasks) else None

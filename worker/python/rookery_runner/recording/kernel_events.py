@@ -1,4 +1,4 @@
-"""Turns one task's system calls into events of its journal. Each is seen just before the kernel carries it out."""
+"""Turns one task's system calls into journal events. Each call is seen just before the kernel executes it."""
 
 import contextlib
 import os
@@ -25,9 +25,9 @@ class TaskEvents:
         self.journal = Journal(report_dir, project_dir, self._stop)
         self.journal.emit("recorder", "kernel")
         self._updates = updates
-        # By real path: the name under which a folder was opened.
+        # The name under which each folder was opened, keyed by real path.
         self._folders: dict[str, str] = {}
-        # The threads whose next listing the hooks have recorded in a better way, or have found to be Python's own.
+        # The threads whose next listing the hooks have already recorded more precisely, or attributed to Python itself.
         self.explained: set[int] = set()
         self._has_made_links = False
         self.is_stopped = False
@@ -58,7 +58,7 @@ class TaskEvents:
         self.explained.discard(caller.thread)
         if path in _ENTROPY:
             self.journal.emit("entropy", path)
-        # Through a link of its own, the task reaches a file that it did not make.
+        # Through a link that it created, the task can reach a file that it did not create.
         for each in {path, os.path.realpath(path)} if self._has_made_links else [path]:
             if self._counts(each):
                 self._open(caller, each, flags, is_explained)
@@ -88,9 +88,9 @@ class TaskEvents:
         if flags & os.O_TRUNC:
             self._updates.forget(self, path)
         elif is_new_database:
-            # It is only written, and would have been read if it had been there.
+            # The file is only being written, but it would have been read if it had existed.
             self._read(caller, path, found)
-        # Native libraries make their outputs in this way too, so in the task's own process the hooks decide.
+        # Native libraries also create their outputs this way, so in the task's own process the hooks decide.
         if not found and keeps_existing(flags) and caller.process != self.pid:
             self.journal.emit("probe", path, "missing", "library")
         self.journal.open_to_write(path, flags, found)
@@ -106,11 +106,11 @@ class TaskEvents:
                 self.journal.emit("list", path, os.listdir(path))
 
     def stat(self, caller: Caller, path: str) -> None:
-        """Nothing tells which part of the answer native code uses, so a file's size and time count too."""
+        """There is no way to tell which fields native code uses, so a file's size and time count too."""
         if self._counts(path):
             found = unwatched.stat_or_none(path)
             self._probe(caller, path, found)
-            # Programs look at many folders on their way. Only those that they list, as `ls -t` does, may be compared.
+            # Programs stat many folders in passing. They can only compare those that they list, as `ls -t` does.
             is_entry = caller.process != self.pid and self.journal.has_emitted("list", os.path.dirname(path))
             if found and (stat.S_ISREG(found.st_mode) or is_entry) and not self.journal.places.is_settings(path):
                 self.journal.emit("stat", path, caller.process)

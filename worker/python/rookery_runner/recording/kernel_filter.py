@@ -1,4 +1,4 @@
-"""The seccomp filter that stops a process at each system call that takes a path, until the recorder has seen it."""
+"""The seccomp filter that suspends a process at each system call with a path, until the recorder has seen it."""
 
 import ctypes
 import errno
@@ -45,7 +45,7 @@ _MACHINES = {
 _IO_URING_SETUP = 425
 
 _AT_EMPTY_PATH, _MAP_ANONYMOUS, _MAP_DENYWRITE = 0x1000, 0x20, 0x800
-# By call: an argument, and the bits in it which say that the call names no path and maps no data file.
+# For each call: an argument, and the bits in it that mean the call names no path and maps no data file.
 _WITHOUT_PATH = {
     "newfstatat": (3, _AT_EMPTY_PATH),
     "statx": (2, _AT_EMPTY_PATH),
@@ -58,12 +58,12 @@ _NUMBER_AT, _ARCHITECTURE_AT, _ARGUMENTS_AT = 0, 4, 16
 
 _SET_MODE_FILTER, _SET_NO_NEW_PRIVS = 1, 38
 _SPECULATION_ALLOWED, _NEW_LISTENER, _WAIT_KILLABLE = 4, 8, 32
-# Before this release a listener never learns that its last process has ended.
+# Before this release, a listener is never told that its last process has exited.
 _OLDEST_LINUX = (5, 8)
 
 
 class UnavailableError(Exception):
-    """Its message says why reads cannot be recorded in the kernel here."""
+    """The message says why reads cannot be recorded in the kernel on this machine."""
 
 
 def machine() -> Machine:
@@ -78,7 +78,7 @@ def machine() -> Machine:
 
 
 def _program(of: Machine) -> bytes:
-    # An instruction is an operation, its operand, and the labels to jump to if a test holds and if it does not.
+    # An instruction is an operation, its operand, and the labels to jump to if its test passes or fails.
     lines: list[str | tuple[int, int, str, str]] = [
         (_LOAD, _ARCHITECTURE_AT, "", ""),
         (_IF_EQUAL, of.architecture, "", "notify"),
@@ -95,7 +95,7 @@ def _program(of: Machine) -> bytes:
     lines += ["rt_sigaction", (_LOAD, _ARGUMENTS_AT, "", ""), (_IF_EQUAL, signal.SIGCHLD, "notify", "allow")]
     lines += ["mark", (_LOAD, _ARGUMENTS_AT, "", ""), (_IF_EQUAL, unwatched.MARK % 2**32, "allow", "notify")]
     lines += ["allow", (_RETURN, _ALLOW, "", ""), "notify", (_RETURN, _NOTIFY, "", "")]
-    # io_uring opens files without a system call. Its users fall back when it is missing, as it is under Docker.
+    # io_uring opens files without a system call. Programs fall back if it is unavailable, as it is under Docker.
     lines += ["fail", (_RETURN, _FAIL | errno.ENOSYS, "", "")]
 
     instructions: list[tuple[int, int, str, str]] = []
@@ -116,7 +116,7 @@ def set_process_option(option: int) -> None:
 
 
 def install() -> int:
-    """Filters this process and all that it starts, for good. Returns the descriptor on which their calls arrive."""
+    """Permanently filters this process and its descendants. Returns the descriptor on which their calls arrive."""
     of = machine()
     code = _program(of)
     program = ctypes.create_string_buffer(code)
@@ -132,7 +132,7 @@ def install() -> int:
 
     listener = attempt()
     if listener < 0 and ctypes.get_errno() == errno.EACCES:
-        # Without privileges a process must first give up gaining any, which is what stops sudo.
+        # An unprivileged process must first give up gaining privileges, which is why sudo stops working.
         set_process_option(_SET_NO_NEW_PRIVS)
         listener = attempt()
     if listener < 0:

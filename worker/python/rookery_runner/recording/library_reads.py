@@ -1,6 +1,6 @@
-"""Sees the files that PyArrow, Polars and DuckDB open in native code, where Python raises no audit event.
+"""Records the files that PyArrow, Polars and DuckDB open in native code, where Python raises no audit event.
 
-Under the kernel's recorder this still tells of URIs, and of the folders whose files are one data set.
+With the kernel's recorder, this still reports URIs and the folders whose files form one data set.
 """
 
 import functools
@@ -9,13 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from rookery_runner.recording import reads
-from rookery_runner.recording.reads import quietly
+from rookery_runner.recording.reads import run_unrecorded
 from rookery_runner.task import after_import
 
 _PATH_NAMES = ["source", "path", "where", "input_file", "output_file", "dest", "sink", "base_dir", "root_path", "file"]
 _POLARS_FORMATS = ["csv", "parquet", "ipc", "json", "ndjson", "avro", "excel", "delta"]
 
-# By module: each function or method that reads, and each that writes, with the position of its path.
+# For each module: the functions and methods that read (and below, that write), with the position of their path.
 _READERS = {
     "pyarrow": {"memory_map": 0, "input_stream": 0},
     "pyarrow.ipc": {"open_file": 0, "open_stream": 0},
@@ -41,7 +41,7 @@ _WRITERS = {
 
 
 def read_paths(given: object) -> None:
-    """A path, a URI or a list of them, each of a file, a folder or a glob."""
+    """`given` is a path, a URI or a list of them. Each names a file, a folder or a glob."""
     for each in given if isinstance(given, list | tuple) else [given]:
         if isinstance(each, str) and re.match(r"(?!file:)[a-zA-Z][\w+.-]+:/", each):
             reads.emit("remote", each)
@@ -54,7 +54,7 @@ def local(path: object) -> object:
 
 
 def watch(owner: Any, dotted: str, before: Callable[[tuple[Any, ...], dict[str, Any]], None]) -> None:
-    """Calls `before` with the arguments of each call. A name that this version of the library lacks is passed over."""
+    """Calls `before` with the arguments of each call. Skips a name that this version of the library lacks."""
     *classes, name = dotted.split(".")
     owner = getattr(owner, classes[0], None) if classes else owner
     usual = getattr(owner, name, None)
@@ -63,11 +63,11 @@ def watch(owner: Any, dotted: str, before: Callable[[tuple[Any, ...], dict[str, 
 
     @functools.wraps(usual)
     def watched(*args: Any, **options: Any) -> Any:
-        quietly(before, args, options)
+        run_unrecorded(before, args, options)
         return usual(*args, **options)
 
     if not classes:
-        # So that it is pickled by the name that it has now.
+        # So that the wrapper is pickled under its current name.
         watched.__module__ = owner.__name__
     setattr(owner, name, watched)
 
@@ -86,7 +86,7 @@ def path_at(position: int, record: Callable[[Any], None]) -> Callable[[tuple[Any
 def _watch_os_file(pyarrow: Any) -> None:
     class OSFile(pyarrow.OSFile):  # type: ignore[misc]
         def __init__(self, path: object, mode: str = "r", *args: object, **options: object) -> None:
-            quietly(read_paths if mode.startswith("r") else reads.wrote, path)
+            run_unrecorded(read_paths if mode.startswith("r") else reads.wrote, path)
 
     pyarrow.OSFile = OSFile
 
@@ -106,6 +106,6 @@ def install() -> None:
     for name in _READERS:
         after_import.register(name, _patch)
     after_import.register("pyarrow", _watch_os_file)
-    # DuckDB finds DataFrames among its caller's variables, so no wrapper may stand between the two.
+    # DuckDB looks for DataFrames among its caller's variables, so its functions cannot be wrapped.
     after_import.register("duckdb", lambda _: _count_literals("duckdb"))
     after_import.register("polars", lambda _: _count_literals("polars"))

@@ -1,4 +1,4 @@
-"""Sorts paths by where they are. The kernel's recorder and the hooks both go by this."""
+"""Classifies paths by location. The kernel's recorder and the hooks both use this."""
 
 import functools
 import os
@@ -7,7 +7,7 @@ import sys
 from rookery_runner import OWN_FOLDERS
 from rookery_runner.task import installed
 
-# In a task's scratch folder: its view of the project and of the folders above it.
+# The folder in a task's scratch folder that holds its view of the project and of the folders above it.
 VIEW = "/.view/"
 
 _VIRTUAL = ("/proc/", "/sys/", "/dev/", "/usr/share/zoneinfo/")
@@ -23,7 +23,7 @@ _SYSTEM += ["/tmp/hsperfdata_"]
 @functools.cache
 def _ignored() -> tuple[str, ...]:
     programs = [sys.prefix, sys.base_prefix, *map(os.environ.get, ["JAVA_HOME", "ROOKERY_SCRATCH_DIR"])]
-    # Under /usr, and in a home folder that Python was installed into, there is more than Python.
+    # These folders contain more than Python, even if Python was installed into them.
     shared = ("/", "/usr", "/usr/local", "/opt", os.path.expanduser("~"))
     own = installed.as_prefixes([folder for folder in programs if folder not in shared])
     return (*_VIRTUAL, installed.STANDARD_LIBRARY, *OWN_FOLDERS, *own)
@@ -53,13 +53,13 @@ def _temporary() -> tuple[str, ...]:
 
 
 def rehearse() -> None:
-    """Looks up the machine's folders now, before a task's code can change the variables that name them."""
+    """Resolves the machine's folders now, before a task's code can change the variables that name them."""
     for find in (_ignored, _system, _settings, _temporary, installed.packages):
         find()
 
 
 class Places:
-    """For one task."""
+    """Classifies the paths of one task."""
 
     def __init__(self, project_dir: str, report_dir: str) -> None:
         self._project = os.path.join(project_dir, "")
@@ -70,18 +70,18 @@ class Places:
         return (path + os.sep).startswith(self._project)
 
     def is_ignored(self, path: str) -> bool:
-        """It never counts, whoever reads it."""
+        """Whether the path never counts as a read, regardless of who reads it."""
         folder = path + os.sep
         is_listed = folder.startswith(self._ignored) and VIEW not in path and not path.startswith(_IN_MEMORY)
         return is_listed or folder.startswith(installed.packages()) or "/__pycache__/" in folder
 
     def is_system(self, path: str) -> bool:
-        """The operating system's, or a library's cache. It counts only if the task's own code names it."""
+        """Whether the path is the system's or a library's cache. It counts only if the task's own code names it."""
         is_listed = (path + os.sep).startswith(_system()) or path + os.sep in _temporary()
         return is_listed and not self.is_in_project(path)
 
     def is_settings(self, path: str) -> bool:
-        """Here a library looks in many places, so only the files that it finds count."""
+        """Whether the path is a settings location. Libraries search many, so only files that they find count."""
         is_there = (path + os.sep).startswith(_settings()) or path == _home()
         return is_there and not self.is_in_project(path)
 

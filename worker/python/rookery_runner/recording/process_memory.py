@@ -1,4 +1,4 @@
-"""Reads the arguments of a system call out of the process that is stopped in it."""
+"""Reads the arguments of a system call from the memory of the process that is suspended in it."""
 
 import ctypes
 import os
@@ -13,7 +13,7 @@ _ONE, _TWO, _NO_FLAGS = map(ctypes.c_ulong, (1, 2, 0))
 
 
 def _fill(pid: int, address: int) -> None:
-    # In two parts, because the next page may not be mapped, and a part is read whole or not at all.
+    # Read in two parts, because the next page may not be mapped, and each part is read entirely or not at all.
     first = _PAGE - address % _PAGE
     _theirs[:] = [address, first, address + first, _PAGE - first]
     if libc.process_vm_readv(pid, _ours, _ONE, _theirs, _TWO, _NO_FLAGS) < 0:

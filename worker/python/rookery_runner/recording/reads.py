@@ -1,7 +1,7 @@
-"""The journal of the task that this process works for, and who asked for each path.
+"""The journal of this process's current task, and the attribution of each path to its caller.
 
-The hooks are in read_hooks.py, stat_hooks.py, library_reads.py and spark_reads.py. Under the kernel's recorder they
-add only what it cannot know, such as a glob's pattern or a variable. Without it they are the whole record.
+The hooks are in read_hooks.py, stat_hooks.py, library_reads.py and spark_reads.py. With the kernel's recorder, they add
+only what it cannot know, such as a glob's pattern or a variable. Without it, they are the whole record.
 """
 
 import contextlib
@@ -17,11 +17,11 @@ from rookery_runner.recording import unwatched
 from rookery_runner.recording.journal import Journal
 from rookery_runner.task import installed, modules
 
-# What these modules of the standard library look at is Python's own business, whoever called them.
+# Accesses by these standard library modules are attributed to Python itself, regardless of their caller.
 _INTERNAL = {"importlib", "zipimport", "linecache", "tokenize", "inspect", "zoneinfo", "tempfile", "mimetypes", "ssl"}
 _INTERNAL |= {"platform", "gettext", "sysconfig", "ctypes", "site", "multiprocessing", "subprocess", "uuid"}
 _INTERNAL |= {"frozen_importlib", "frozen_importlib_external"}
-# A pool may be handed a function of the standard library, such as Path.read_text, and then no frame is the task's.
+# A pool may run a standard library function, such as Path.read_text, with no frame of the task's on the stack.
 _POOLS = ("concurrent.futures.thread", "concurrent.futures.process", "multiprocessing.pool", "threading")
 
 
@@ -39,13 +39,13 @@ _busy = _Busy()
 
 
 def _stop_task() -> None:
-    # On a Spark executor the process is not the task's alone. There the worker fails the task afterwards.
+    # On a Spark executor the process is shared, so the worker fails the task afterwards instead.
     if os.getpgid(0) == os.getpid() and "PYTHON_WORKER_FACTORY_SECRET" not in os.environ:
         os.killpg(0, signal.SIGKILL)
 
 
 def start(report_dir: str | None, is_tasks_process: bool = False) -> None:
-    """From now on, this process reads for the task that reports there. Other processes join the one that began it."""
+    """Attributes this process's reads to the task with this report folder. Other processes join the task's own."""
     current.journal = None
     if report_dir:
         project = modules.project_dir()
@@ -54,7 +54,7 @@ def start(report_dir: str | None, is_tasks_process: bool = False) -> None:
 
 
 def end() -> None:
-    """Has the kernel's recorder write down what it still knows."""
+    """Makes the kernel's recorder flush its pending events."""
     if current.journal and current.is_in_kernel:
         unwatched.tell("end")
     current.journal = None
@@ -68,8 +68,8 @@ def is_unrecorded() -> bool:
     return current.journal is not None and _busy.is_set
 
 
-def quietly(handler: Callable[..., None], *args: Any) -> None:
-    """What a handler looks at is no read of the task's. A call that Python will refuse is left for it to refuse."""
+def run_unrecorded(handler: Callable[..., None], *args: Any) -> None:
+    """Runs a handler without recording its own reads. Ignores invalid calls, which Python itself will reject."""
     if current.journal is None or _busy.is_set:
         return
     _busy.is_set = True
@@ -83,7 +83,7 @@ def quietly(handler: Callable[..., None], *args: Any) -> None:
 
 @contextlib.contextmanager
 def unrecorded() -> Iterator[None]:
-    """Turns the hooks off, for the runner's own reading of inputs and writing of outputs."""
+    """Turns the hooks off while the runner reads inputs and writes outputs."""
     was_busy, _busy.is_set = _busy.is_set, True
     try:
         yield
@@ -101,7 +101,7 @@ def has_emitted(kind: str, name: str) -> bool:
 
 
 def local_path(given: object) -> str | None:
-    """The absolute path, unless it is none, or one of Python's, Spark's or Rookery's own."""
+    """The absolute path, or None if `given` is not a path or belongs to Python, Spark or Rookery."""
     if not current.journal or not isinstance(given, str | bytes | os.PathLike):
         return None
     path = os.path.abspath(os.fsdecode(given))
@@ -117,18 +117,18 @@ def is_internal(frame: FrameType) -> bool:
     return str(frame.f_globals.get("__name__")).partition(".")[0].lstrip("_") in _INTERNAL and is_standard(frame)
 
 
-def is_users(frame: FrameType) -> bool:
-    """By its name alone: the file of a function that was sent to an executor need not exist there."""
+def is_user_code(frame: FrameType) -> bool:
+    """Decides by file name alone, since the file of a function that was sent to an executor may not exist there."""
     file = frame.f_code.co_filename
     is_library = installed.is_package(file) or ".zip/py" in file or file.startswith(("<", "pandas/", "pyarrow/"))
     return not (is_library or is_standard(frame))
 
 
-def who_asks(path: str) -> str:
-    """`user` if the task's own code named the path, `python` if the interpreter needs it, and else `library`."""
+def caller_kind(path: str) -> str:
+    """`user` if the task's own code named the path, `python` if the interpreter needs it, and otherwise `library`."""
     frame: FrameType | None = sys._getframe(1)
     callee = None
-    while frame and not is_users(frame):
+    while frame and not is_user_code(frame):
         name = str(frame.f_globals.get("__name__"))
         if not is_standard(frame):
             callee = frame
@@ -151,7 +151,7 @@ def who_asks(path: str) -> str:
 
 
 def _is_package_data(frame: FrameType) -> bool:
-    """A loader's `get_data` reads both source files and data. Only the import system itself asks for the former."""
+    """A loader's `get_data` reads both source files and data. Only the import system asks it for source files."""
     return frame.f_code.co_name == "get_data" and frame.f_back is not None and _is_outside_imports(frame.f_back)
 
 
@@ -164,7 +164,7 @@ def counts(path: str, asker: str, is_found: bool = True) -> bool:
     if asker != "library" or not current.journal:
         return asker == "user"
     places = current.journal.places
-    # Without the kernel, the temporary files that a library's native code writes would pass for data.
+    # Without the kernel's recorder, temporary files that a library's native code writes would look like input data.
     is_doubtful = not current.is_in_kernel and places.is_temporary(path)
     return not (places.is_system(path) or is_doubtful or (not is_found and places.is_settings(path)))
 
@@ -174,11 +174,11 @@ def age_of(path: str) -> str:
 
 
 def read(kind: str, given: object) -> None:
-    """For a `file`, or a `tree` of them: a file, a folder or a glob."""
+    """Records a read of a `file`, or of a `tree`: a file, a folder or a glob."""
     path = local_path(given)
     if path and not has_emitted(kind, path):
         age = age_of(path)
-        if counts(path, who_asks(path), age != "missing"):
+        if counts(path, caller_kind(path), age != "missing"):
             emit(kind, path, age, os.getpid())
 
 

@@ -1,4 +1,4 @@
-"""Sees what Spark scans for a task: the paths that its code names, and the relations in each plan that it builds."""
+"""Records what Spark scans for a task: the paths that its code names, and the relations in each plan it builds."""
 
 import functools
 import re
@@ -8,7 +8,7 @@ from typing import Any
 
 from rookery_runner.recording import reads
 from rookery_runner.recording.library_reads import local, path_at, read_paths, watch
-from rookery_runner.recording.reads import quietly
+from rookery_runner.recording.reads import run_unrecorded
 from rookery_runner.task import after_import
 
 _FORMATS = ["csv", "json", "parquet", "orc", "text", "xml"]
@@ -60,7 +60,7 @@ def _read_relation(node: Any, kind: str) -> None:
 
 
 def _read_plan(frame: Any) -> None:
-    """A plan numbers its nodes, those of its subqueries and of a command's own query among them."""
+    """Visits a plan's nodes by number, which includes those of its subqueries and of a command's own query."""
     try:
         plan = frame._jdf.queryExecution().analyzed()
         at = 0
@@ -74,7 +74,7 @@ def _read_plan(frame: Any) -> None:
 
 
 def after_each(owner: Any, name: str, look: Callable[[Any], None] = _read_plan) -> None:
-    """Has each DataFrame that the method returns looked at."""
+    """Calls `look` on each DataFrame that the method returns."""
     usual = getattr(owner, name, None)
     if usual is None:
         return
@@ -82,7 +82,7 @@ def after_each(owner: Any, name: str, look: Callable[[Any], None] = _read_plan) 
     @functools.wraps(usual)
     def watched(*args: Any, **options: Any) -> Any:
         frame = usual(*args, **options)
-        quietly(look, frame)
+        run_unrecorded(look, frame)
         return frame
 
     setattr(owner, name, watched)
@@ -93,7 +93,7 @@ def _before_sql(args: tuple[Any, ...], options: dict[str, Any]) -> None:
     for pattern, kind in ((_MADE_TABLE, "table"), (_CHANGED_TABLE, "changedTable")):
         for name in pattern.findall(text):
             reads.emit(kind, _table_name(name))
-    # A plan has only the files that a glob matched.
+    # A plan lists only the files that a glob matched, so take the pattern from the text.
     for pattern in _GLOB_IN_SQL.findall(text):
         _read_uri(pattern if ":/" in pattern else f"file:{pattern}")
 

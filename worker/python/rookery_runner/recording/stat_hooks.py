@@ -1,4 +1,4 @@
-"""Tells a look at whether a file exists from a look at its size or time. To the kernel, both are the same call."""
+"""Distinguishes checking that a file exists from reading its size or time. To the kernel, both are the same call."""
 
 import contextlib
 import functools
@@ -13,15 +13,15 @@ from typing import Any
 from rookery_runner.recording import reads, unwatched
 from rookery_runner.recording.journal import kind_of
 
-# These walk along a path, and what matters to the task is the link or the file that they come to.
+# These functions stat each part of a path, but only the final link or file matters to the task.
 _WALKERS = ("_joinrealpath", "realpath", "resolve", "makedirs")
 _BY = {"user": "callee", "library": "library"}
 _FIELDS = {"st_size": "size"} | {f"st_{letter}time{unit}": "time" for letter in "amc" for unit in ("", "_ns")}
 _POSITIONS = {stat.ST_SIZE: "size", stat.ST_ATIME: "time", stat.ST_MTIME: "time", stat.ST_CTIME: "time"}
 
-# By device and inode. None is a file that does not count.
+# Keyed by device and inode. None marks a file that does not count.
 _paths: dict[tuple[int, int], str | None] = {}
-# The folders that were listed, since `DirEntry.stat` cannot be wrapped.
+# The folders that were listed. They are tracked because `DirEntry.stat` cannot be wrapped.
 _listed: list[str] = []
 _listdir = os.listdir
 
@@ -52,14 +52,14 @@ def names_in(folder: str) -> list[str] | None:
         return None
 
 
-def _is_tasks_question(frame: FrameType) -> bool:
-    """Whether the task's code asks if a file exists. Many writers ask too, and then write whatever the answer is."""
-    while not reads.is_users(frame) and frame.f_back:
+def _is_task_existence_check(frame: FrameType) -> bool:
+    """Whether the task's code is checking that a file exists. Many writers also check, and then write regardless."""
+    while not reads.is_user_code(frame) and frame.f_back:
         is_plain = str(frame.f_globals.get("__name__")).partition(".")[0] in ("genericpath", "posixpath", "pathlib")
-        if reads.is_users(frame.f_back) and not is_plain:
+        if reads.is_user_code(frame.f_back) and not is_plain:
             return frame.f_code.co_name in ("exists", "isfile", "is_file")
         frame = frame.f_back
-    return reads.is_users(frame)
+    return reads.is_user_code(frame)
 
 
 def _on_stat(given: object, found: os.stat_result | None, caller: FrameType) -> None:
@@ -68,7 +68,7 @@ def _on_stat(given: object, found: os.stat_result | None, caller: FrameType) -> 
             _paths[found.st_dev, found.st_ino] = reads.local_path(os.readlink(f"/proc/self/fd/{given}"))
         return
     path = reads.local_path(given)
-    asker = path and reads.who_asks(path)
+    asker = path and reads.caller_kind(path)
     counts = path and asker and reads.counts(path, asker, is_found=False)
     if found and not isinstance(given, int):
         _paths[found.st_dev, found.st_ino] = path if counts else None
@@ -77,7 +77,7 @@ def _on_stat(given: object, found: os.stat_result | None, caller: FrameType) -> 
     if found and stat.S_ISLNK(found.st_mode):
         reads.emit("link", path)
     elif caller.f_code.co_name not in _WALKERS:
-        reads.emit("probe", path, kind_of(found), *([] if _is_tasks_question(caller) else [_BY[str(asker)]]))
+        reads.emit("probe", path, kind_of(found), *([] if _is_task_existence_check(caller) else [_BY[str(asker)]]))
 
 
 def _listed_paths() -> Iterator[str]:
@@ -86,7 +86,7 @@ def _listed_paths() -> Iterator[str]:
         yield from (os.path.join(folder, name) for name in names_in(folder) or [])
 
 
-def _on_look(found: os.stat_result, kind: str, frame: FrameType | None) -> None:
+def _on_field_read(found: os.stat_result, kind: str, frame: FrameType | None) -> None:
     key = (found.st_dev, found.st_ino)
     if key not in _paths:
         for each in _listed_paths():
@@ -96,35 +96,37 @@ def _on_look(found: os.stat_result, kind: str, frame: FrameType | None) -> None:
         return
     while frame and reads.is_standard(frame) and frame.f_globals.get("__name__") != "shutil":
         frame = frame.f_back
-    if frame and reads.is_users(frame):
+    if frame and reads.is_user_code(frame):
         reads.emit(kind, path)
     elif stat.S_ISREG(found.st_mode):
         # A library often asks for a size only in order to read the file.
         reads.emit("stat", path, os.getpid())
 
 
-def _watched_look(usual: Callable[..., Any], kind_for: Callable[..., str | None]) -> Callable[..., Any]:
+def _watched_accessor(usual: Callable[..., Any], kind_for: Callable[..., str | None]) -> Callable[..., Any]:
     def look(found: os.stat_result, *args: object) -> Any:
-        if reads.is_on() and (kind := kind_for(*args)) and not _is_pythons(caller := sys._getframe(1)):
-            reads.quietly(_on_look, found, kind, caller)
+        if reads.is_on() and (kind := kind_for(*args)) and not _is_python_internal(caller := sys._getframe(1)):
+            reads.run_unrecorded(_on_field_read, found, kind, caller)
         return usual(found, *args)
 
     return look
 
 
-def _is_pythons(frame: FrameType) -> bool:
+def _is_python_internal(frame: FrameType) -> bool:
     return reads.is_internal(frame) or str(frame.f_globals.get("__name__")).startswith("rookery_")
 
 
 def _watch_fields() -> None:
     result: Any = os.stat_result
     for name, kind in _FIELDS.items():
-        setattr(result, name, property(_watched_look(getattr(result, name).__get__, lambda kind=kind: kind)))
-    result.__getitem__ = _watched_look(tuple.__getitem__, lambda at: _POSITIONS.get(at) if type(at) is int else "time")
-    result.__iter__ = _watched_look(tuple.__iter__, lambda: "time")
+        setattr(result, name, property(_watched_accessor(getattr(result, name).__get__, lambda kind=kind: kind)))
+    result.__getitem__ = _watched_accessor(
+        tuple.__getitem__, lambda at: _POSITIONS.get(at) if type(at) is int else "time"
+    )
+    result.__iter__ = _watched_accessor(tuple.__iter__, lambda: "time")
 
 
-def _without_a_stop(path: str, follow_symlinks: bool = True) -> os.stat_result:
+def _stat_unwatched(path: str, follow_symlinks: bool = True) -> os.stat_result:
     try:
         return unwatched.stat(path, follow_symlinks)
     except OSError as error:
@@ -150,16 +152,16 @@ def _watch_stat(name: str) -> None:
         if not reads.current.journal or options.get("dir_fd") is not None:
             return usual(path, **options)
         text = os.fspath(path) if isinstance(path, os.PathLike) else path
-        # The very answer that the task gets is recorded, since a second look might get another.
+        # Record the exact answer that the task gets, since a second check might differ.
         found = None
         try:
             if text and isinstance(text, str) and options.keys() <= {"follow_symlinks", "dir_fd"}:
-                found = _without_a_stop(text, options.get("follow_symlinks", name == "stat"))
+                found = _stat_unwatched(text, options.get("follow_symlinks", name == "stat"))
             else:
                 found = usual(path, **options)
             return found
         finally:
-            reads.quietly(_on_stat, path, found, sys._getframe(1))
+            reads.run_unrecorded(_on_stat, path, found, sys._getframe(1))
 
     _replace(name, watched)
 
@@ -172,7 +174,7 @@ def _watch_access() -> None:
 
     def watched(path: Any, *args: Any, **options: Any) -> bool:
         if options.get("dir_fd") is None:
-            reads.quietly(note, path, sys._getframe(1))
+            reads.run_unrecorded(note, path, sys._getframe(1))
         return usual(path, *args, **options)
 
     _replace("access", watched)
@@ -184,14 +186,14 @@ def _watch_links() -> None:
     def watched(path: Any, **options: Any) -> Any:
         target = usual(path, **options)
         if options.get("dir_fd") is None and reads.is_on():
-            reads.quietly(_on_stat, path, unwatched.stat_or_none(os.fsdecode(path), False), sys._getframe(1))
+            reads.run_unrecorded(_on_stat, path, unwatched.stat_or_none(os.fsdecode(path), False), sys._getframe(1))
         return target
 
     _replace("readlink", watched)
 
 
 def install() -> None:
-    # Python 3.10's pathlib keeps os.stat in a class, where a function that is written in Python would become a method.
+    # Python 3.10's pathlib stores os.stat in a class, where a function written in Python would become a method.
     accessor = (
         getattr(importlib.import_module("pathlib"), "_NormalAccessor", None) if sys.version_info < (3, 11) else None
     )
@@ -202,5 +204,5 @@ def install() -> None:
     _watch_fields()
     if accessor:
         accessor.stat, accessor.readlink = staticmethod(os.stat), staticmethod(os.readlink)
-    # The import system's search for a module is no read. What it loads, or misses, is recorded by itself.
-    vars(sys.modules["_frozen_importlib_external"])["_path_stat"] = lambda path: _without_a_stop(os.fsdecode(path))
+    # The import system's search for a module is not a read. Loaded and missing modules are recorded separately.
+    vars(sys.modules["_frozen_importlib_external"])["_path_stat"] = lambda path: _stat_unwatched(os.fsdecode(path))

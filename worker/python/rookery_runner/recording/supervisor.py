@@ -1,7 +1,7 @@
-"""The kernel's recorder: a small process that sees each path which its child, or any descendant, gives to the kernel.
+"""The kernel's recorder: a small process that sees each path that its descendants pass to the kernel.
 
-It is the parent, because many systems let a process read only its descendants' memory. The filter is installed once and
-inherited, so it costs a task nothing to set up. Run this module to learn whether it works on a machine.
+It is the parent because many systems let a process read only its descendants' memory. The filter is installed once and
+inherited, so a task pays nothing to set it up. Run this module to check whether it works on a machine.
 """
 
 import contextlib
@@ -31,13 +31,13 @@ class _Recorder:
         self._calls = Calls(child)
         self._poll = select.poll()
         self._poll.register(listener, select.POLLIN)
-        # Linux has it from 6.6. It makes a stop several times shorter.
+        # Available since Linux 6.6. It makes each suspension several times shorter.
         with contextlib.suppress(OSError):
             fcntl.ioctl(listener, _SET_FLAGS, _WAKE_ON_SAME_CORE)
 
     def _answer_call(self) -> None:
         received = bytearray(_CALL.size)
-        # Either step fails if the caller has been interrupted meanwhile.
+        # Either ioctl fails if the caller has been interrupted in the meantime.
         with contextlib.suppress(FileNotFoundError, InterruptedError):
             fcntl.ioctl(self._listener, _RECEIVE, received)
             call_id, thread, _, number, architecture, _, *arguments = _CALL.unpack(received)
@@ -48,7 +48,7 @@ class _Recorder:
             )
 
     def _reap(self) -> int | None:
-        """The child's exit code, once it has ended."""
+        """Returns the child's exit code once it has exited."""
         code = None
         with contextlib.suppress(ChildProcessError):
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
@@ -61,7 +61,7 @@ class _Recorder:
         os.set_blocking(wake, False)
         signal.set_wakeup_fd(wake)
         signal.signal(signal.SIGCHLD, lambda *_: None)
-        # The child gets the signal too, and this process ends after it.
+        # The child receives the signal too, and this process exits after it.
         signal.signal(signal.SIGTERM, lambda *_: None)
         self._poll.register(woken, select.POLLIN)
         code = self._reap()
@@ -74,8 +74,10 @@ class _Recorder:
                     self._answer_call()
         return code
 
-    def leave_deputy(self) -> None:
-        """A task's daemon can open no file once nobody listens, so a copy takes over when this process ends."""
+    def fork_successor(self) -> None:
+        """Forks a copy that takes over when this process exits, since a task's daemon cannot open files without a
+        listener.
+        """
         ended, alive = os.pipe()
         if deputy := os.fork():
             # The worker kills this process's group, often without warning.
@@ -108,15 +110,15 @@ def _supervise(child: int, link: socket.socket, sample: int) -> NoReturn:
     _, listeners, _, _ = socket.recv_fds(link, 1, 1)
     if not listeners:
         _exit_like(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-    # Orphans then stay its descendants.
+    # Orphaned processes then remain descendants of this one.
     kernel_filter.set_process_option(_SET_CHILD_SUBREAPER)
     recorder = _Recorder(listeners[0], child)
-    recorder.leave_deputy()
+    recorder.fork_successor()
     _exit_like(recorder.run())
 
 
 def start() -> None:
-    """Returns in a child of this process, which from now on is the child's recorder. Or it raises UnavailableError."""
+    """Forks and returns in the child, while this process becomes its recorder. May raise UnavailableError instead."""
     kernel_filter.machine()
     ours, theirs = socket.socketpair()
     sample = ctypes.create_string_buffer(1)

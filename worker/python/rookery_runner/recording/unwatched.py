@@ -1,6 +1,7 @@
-"""System calls that the kernel's recorder lets through without a stop, and messages to that recorder.
+"""System calls that bypass the kernel's recorder, and messages to that recorder.
 
-The kernel ignores the folder descriptor that comes with an absolute path. So a special one can mark a call as ours.
+The kernel ignores the folder descriptor that is passed with an absolute path, so a special value can mark a call as
+Rookery's own.
 """
 
 import builtins
@@ -42,5 +43,5 @@ def remove(path: str) -> None:
 
 
 def tell(*words: str) -> bool:
-    """False if no recorder is listening. supervisor.py has the messages."""
+    """Returns False if no recorder is listening. The messages are handled in kernel_calls.py."""
     return _access(MESSAGE_PREFIX + "\x01".join(words), os.F_OK)

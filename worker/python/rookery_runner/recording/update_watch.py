@@ -1,4 +1,4 @@
-"""Tells whether a file that was opened for both reading and writing is ever read. A log in mode `a+` is not."""
+"""Detects whether a file opened for both reading and writing is ever read. A log opened in mode `a+` is not."""
 
 import os
 import struct
@@ -11,12 +11,12 @@ _HEADER = struct.Struct("iIII")
 
 
 class UpdateWatch:
-    """It watches each file's folder with inotify, since the file may not exist yet."""
+    """Watches each file's folder with inotify, since the file may not exist yet."""
 
     def __init__(self) -> None:
         self._descriptor = -1
         self._folders: dict[int, str] = {}
-        # By real path: the owner of each wait, and what to do if the file is read.
+        # For each real path: the owner of each watch, and its callback for when the file is read.
         self._waiting: dict[str, dict[object, Callable[[], None]]] = {}
 
     def add(self, path: str, owner: object, on_read: Callable[[], None]) -> None:
@@ -61,7 +61,7 @@ class UpdateWatch:
                     libc.inotify_rm_watch(self._descriptor, self._folders.popitem()[0])
 
     def forget(self, owner: object, path: str | None = None) -> None:
-        """Ends the owner's waits, or only that for one path."""
+        """Removes the owner's watches, or only its watch on one path."""
         for real in [os.path.realpath(path)] if path and self._waiting else list(self._waiting):
             if self._waiting.get(real, {}).pop(owner, None) and not self._waiting[real]:
                 del self._waiting[real]

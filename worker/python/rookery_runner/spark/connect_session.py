@@ -1,4 +1,4 @@
-"""Makes each session that a task asks for the one that the worker has named on a Spark Connect server."""
+"""Gives a task the Spark Connect session that the worker named, whenever the task asks for a session."""
 
 import functools
 import importlib
@@ -17,7 +17,7 @@ from rookery_runner.task.channel import Message
 
 _IS_SPARK_3 = pyspark.__version__.startswith("3.")
 _client: Any = importlib.import_module("pyspark.sql.connect.client")
-# A connection that has fallen silent is found by a ping. gRPC's servers refuse more frequent ones.
+# A ping detects a dead connection. gRPC servers reject more frequent pings.
 _KEEP_ALIVE = [("grpc.keepalive_time_ms", 300_000), ("grpc.keepalive_timeout_ms", 30_000)]
 
 
@@ -28,11 +28,11 @@ def _channel(given: Message) -> Any:
     if _IS_SPARK_3:
         channel = _client.ChannelBuilder(f"sc://{host}:{port}", _KEEP_ALIVE)
         if is_plain_token:
-            # This client would turn on TLS for a token, but passes any other parameter on as a header.
+            # This client would turn on TLS for a token, but forwards any other parameter as a header.
             parameters["authorization"] = f"Bearer {parameters.pop('token')}"
         channel.params.update(parameters)
         return channel
-    # Only under this name does pyspark send a token unencrypted.
+    # pyspark sends a token unencrypted only to the host name localhost.
     channel = _client.DefaultChannelBuilder(f"sc://{'localhost' if is_plain_token else host}:{port}", _KEEP_ALIVE)
     for name, value in parameters.items():
         channel.set(name, value)
@@ -40,7 +40,7 @@ def _channel(given: Message) -> Any:
 
 
 def _limit_retries(client: Any) -> None:
-    """pyspark would wait ten minutes for a server that is gone. The worker decides on another attempt."""
+    """pyspark would wait ten minutes for a server that is gone. Fail sooner, and let the worker decide on a retry."""
     limits = {"max_retries": 6, "max_backoff": 2000}
     if _IS_SPARK_3:
         client._retry_policy.update(limits)
@@ -53,7 +53,7 @@ def _open(given: Message) -> Any:
     ConnectSession._set_default_and_active_session(spark)
     client = spark.client
     _limit_retries(client)
-    # Tags belong to a thread, and this one is for all of them.
+    # Tags are per thread, but this one must apply to all threads.
     own_tags = client.get_tags
     client.get_tags = lambda: {*own_tags(), given["tag"]}
     spark_patches.set_where_allowed(spark, given["conf"])
@@ -64,7 +64,7 @@ def _open(given: Message) -> Any:
 
 
 def _send_variables(variables: dict[str, str]) -> None:
-    """The server gives its Python workers none of the client's, so each function sets them as it is unpickled there."""
+    """The server's Python workers do not get the client's variables, so each function sets them as it is unpickled."""
     dumps: Any = CloudPickleSerializer.dumps
 
     def restore(pickled: bytes) -> object:
@@ -89,7 +89,7 @@ def install(given: Message) -> None:
     session = functools.cache(lambda: _open(given))
 
     def get_or_create(builder: Any) -> Any:
-        # A script's own master, and its name, are the server's to choose.
+        # The server decides the master and the application name, so only SQL settings are applied.
         asked = {key: str(value) for key, value in builder._options.items() if key.startswith("spark.sql.")}
         spark_patches.set_where_allowed(session(), asked)
         return session()
@@ -97,7 +97,7 @@ def install(given: Message) -> None:
     for builder in (SparkSession.Builder, ConnectSession.Builder):
         builder.getOrCreate = get_or_create  # type: ignore[method-assign, assignment]
     SparkSession.Builder._validate_startup_urls = lambda self: None  # type: ignore[method-assign]
-    # The worker releases it.
+    # The worker releases the session.
     ConnectSession.stop = lambda self: None  # type: ignore[method-assign]
     pyspark.SparkContext._ensure_initialized = _no_context  # type: ignore[method-assign]
     if given["env"]:

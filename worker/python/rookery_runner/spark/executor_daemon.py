@@ -1,7 +1,7 @@
-"""Spark's daemon for Python workers, on a context that many tasks share.
+"""Spark's daemon for Python workers, for a context that many tasks share.
 
-A worker is used again, which saves seconds. When it passes to another task it forgets the project's modules and its
-environment, and writes to that task's log.
+Workers are reused, which saves seconds. When a worker switches to another task, it unloads the project's modules,
+resets its environment, and writes to that task's log.
 """
 
 import importlib
@@ -24,7 +24,7 @@ _serving: list[str] = []
 
 def _switch_task(task: dict[str, str]) -> None:
     read_hooks.start(None)
-    modules.forget_users()
+    modules.unload_user_modules()
     import_paths.forget_folders()
     importlib.invalidate_caches()
     os.environ.clear()
@@ -37,8 +37,7 @@ def _switch_task(task: dict[str, str]) -> None:
 
 
 def _after_switching(usual: Callable[..., object]) -> Callable[..., object]:
-    """For a function that Spark calls in each of its own tasks, once their properties are known and before any code
-    is unpickled."""
+    """Wraps a function that Spark calls in each Spark task, after properties are set and before code is unpickled."""
 
     def switch_and_call(*arguments: object) -> object:
         context = TaskContext.get()
@@ -52,12 +51,12 @@ def _after_switching(usual: Callable[..., object]) -> Callable[..., object]:
 
 
 if __name__ == "__main__":
-    # In Spark 3.5 the worker does it all in one function, which puts the folder of Spark's files on the path there.
+    # In Spark 3.5 the worker does everything in one function, which calls add_path for Spark's files at that point.
     is_spark_3 = pyspark.__version__.startswith("3.")
     module, name = ("worker", "add_path") if is_spark_3 else ("worker_util", "setup_broadcasts")
     owner: Any = importlib.import_module(f"pyspark.{module}")
     switching = _after_switching(getattr(owner, name))
-    # Some versions' daemon has already imported the worker, which then holds the function under its own name.
+    # In some versions the daemon has already imported the worker, which then has its own reference to the function.
     for holder in (owner, sys.modules.get("pyspark.worker")):
         if hasattr(holder, name):
             setattr(holder, name, switching)

@@ -1,4 +1,4 @@
-"""Tables in a database, where Spark's own way with one would fail or alter a value."""
+"""Reads and writes database tables in the cases where Spark's default handling would fail or alter a value."""
 
 import contextlib
 import re
@@ -8,19 +8,19 @@ from pyspark.sql import Column, DataFrame, SparkSession, functions
 
 from rookery_runner.spark.spark_frames import quoted
 
-# In place of Spark's own types, which in MySQL and MariaDB hold only whole seconds, and come back from SQLite as text.
+# Replacements for Spark's types, which hold only whole seconds in MySQL and MariaDB, and read as text from SQLite.
 _TYPES = {"mysql": {"TIMESTAMP": "TIMESTAMP(6) NULL", "DATETIME": "DATETIME(6)"}, "sqlite": {"BIT(1)": "BOOLEAN"}}
 
 
-def _is_told_about_times(options: dict[str, Any]) -> bool:
+def _has_time_options(options: dict[str, Any]) -> bool:
     return any(key == "customSchema" or key.startswith("date_") for key in options) or "date_" in options["url"]
 
 
 def read(spark: SparkSession, options: dict[str, Any]) -> DataFrame:
-    """SQLite has no type for a time. People store ISO 8601, and its driver writes and expects milliseconds."""
+    """SQLite has no date or time type. Users store ISO 8601 text, but its driver writes and expects milliseconds."""
     frame = spark.read.format("jdbc").options(**options).load()
     times = {name: kind for name, kind in frame.dtypes if kind in ("date", "timestamp")}
-    if not times or _is_told_about_times(options) or not options["url"].startswith("jdbc:sqlite:"):
+    if not times or _has_time_options(options) or not options["url"].startswith("jdbc:sqlite:"):
         return frame
     as_text = ", ".join(f"{quoted(name)} STRING" for name in times)
     frame = spark.read.format("jdbc").options(**options, customSchema=as_text).load()
@@ -32,8 +32,8 @@ def read(spark: SparkSession, options: dict[str, Any]) -> DataFrame:
     return frame.withColumns({name: parsed(frame[quoted(name)], kind) for name, kind in times.items()})
 
 
-def _made_anew(frame: DataFrame, options: dict[str, Any], mode: str, types: dict[str, str]) -> bool:
-    """Makes the table as Spark would, but for these types. False if the one that is there is to stay."""
+def _create_table(frame: DataFrame, options: dict[str, Any], mode: str, types: dict[str, str]) -> bool:
+    """Creates the table as Spark would, except for these types. Returns False if the existing table is kept."""
     jvm: Any = frame.sparkSession._jvm
     package, table = jvm.org.apache.spark.sql.execution.datasources.jdbc, options["dbtable"]
     texts = {key: str(value).lower() if isinstance(value, bool) else str(value) for key, value in options.items()}
@@ -43,7 +43,7 @@ def _made_anew(frame: DataFrame, options: dict[str, Any], mode: str, types: dict
     columns = re.sub(r"""(?<=[`"] )([A-Z]+(?:\(1\))?)(?= |$)""", lambda found: types.get(found[1], found[1]), columns)
     with contextlib.closing(dialect.createConnectionFactory(parsed).apply(-1)) as connection:
         statement = connection.createStatement()
-        # Spark takes SQLite's answer that there is no such table for a failure.
+        # Spark treats SQLite's "no such table" response as a failure.
         try:
             statement.executeQuery(f"SELECT 1 FROM {table} WHERE 1 = 0").close()
         except Exception:
@@ -58,11 +58,11 @@ def _made_anew(frame: DataFrame, options: dict[str, Any], mode: str, types: dict
 
 def write(frame: DataFrame, options: dict[str, Any], mode: str) -> None:
     scheme = options["url"].split(":")[1]
-    if scheme in _TYPES and _made_anew(frame, options, mode, _TYPES[scheme]):
+    if scheme in _TYPES and _create_table(frame, options, mode, _TYPES[scheme]):
         mode = "append"
-    if scheme == "sqlite" and not _is_told_about_times(options):
+    if scheme == "sqlite" and not _has_time_options(options):
         times = [name for name, kind in frame.dtypes if kind in ("date", "timestamp")]
         frame = frame.withColumns({name: frame[quoted(name)].cast("string") for name in times})
-    # Each partition is a transaction of its own, and a failure must not leave half of the rows.
+    # Each partition is written in its own transaction, and a failure must not leave half of the rows.
     whole = frame if "numPartitions" in options else frame.coalesce(1)
     whole.write.format("jdbc").options(**options).save(mode=mode)

@@ -1,7 +1,7 @@
-"""Changes a running JVM's working folder, so that a driver that was launched for one project can serve another.
+"""Changes a running JVM's working folder, so that a driver launched for one project can serve another.
 
-Java has no call for that. The C library's chdir moves the process, for files opened by a relative path and for the
-programs that it starts. Java and Spark also keep copies of the folder's name, and each of those is replaced.
+Java has no API for this. The C library's chdir changes the process's folder, which affects relative paths and
+subprocesses. Java and Spark also cache the folder's name in several places, and each of those is overwritten.
 """
 
 import os
@@ -38,7 +38,7 @@ def _array(jvm: Any, kind: str, items: list[Any]) -> Any:
 
 
 def _c_function(jvm: Any, name: str, arity: int) -> Any:
-    """Every argument is passed as 64 bits, which suits a pointer and an int alike."""
+    """Every argument is passed as 64 bits, which works for both a pointer and an int."""
     if _is_java_17(jvm):
         # worker/spark/launch.ts adds this module.
         foreign = jvm.jdk.incubator.foreign
@@ -65,13 +65,13 @@ def _field(jvm: Any, class_name: str, name: str) -> Any:
 
 
 def _set_variable(jvm: Any, name: str, value: str) -> None:
-    """For the programs that the JVM starts, such as the executors' Python workers."""
+    """Sets a variable for the JVM's subprocesses, such as the executors' Python workers."""
     _call_c(jvm, "setenv", name, value, 1)
     _field(jvm, "java.util.Collections$UnmodifiableMap", "m").get(jvm.java.lang.System.getenv())[name] = value
 
 
 def change(jvm: Any, project_dir: str) -> None:
-    """Only while there is no Spark context. If it raises, the JVM may be half moved and must not be used again."""
+    """Requires that no Spark context exists. If this raises, the JVM may be inconsistent and must not be reused."""
     real = os.path.realpath(project_dir)
     _call_c(jvm, "chdir", real)
     _set_variable(jvm, "PWD", real)

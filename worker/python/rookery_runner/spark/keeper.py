@@ -1,6 +1,6 @@
-"""A driver's one lasting link to its JVM. It prepares the JVM for each task, watches the task, and cleans up after it.
+"""A driver's one persistent connection to its JVM. Prepares the JVM for each task, monitors it, and cleans up.
 
-A task's own process cannot be relied on for that: it may be killed at any moment.
+A task's own process cannot be relied on for this, since it may be killed at any moment.
 """
 
 import contextlib
@@ -18,7 +18,7 @@ from rookery_runner.spark.spark_session import active_context
 from rookery_runner.task.channel import Channel, Message
 
 _TIMEOUT_S = 30
-# By the names of their threads.
+# Keyed by the names of their threads.
 _QUERY_POOLS = {
     "shuffle-exchange": "org.apache.spark.sql.execution.exchange.ShuffleExchangeExec$",
     "broadcast-exchange": "org.apache.spark.sql.execution.exchange.BroadcastExchangeExec$",
@@ -36,7 +36,7 @@ def _wait_until(condition: Callable[[], bool], problem: str) -> None:
 
 
 class Keeper:
-    """Each public method is a request of the worker's. If one raises, the worker gives up the driver."""
+    """Each public method handles a request from the worker. If one raises, the worker discards the driver."""
 
     def __init__(self) -> None:
         self._gateway: Any = launch_gateway()  # type: ignore[no-untyped-call]
@@ -47,11 +47,11 @@ class Keeper:
         self._gateway._gateway_client.garbage_collect_object = self._dropped.append
         self._server = JavaObject("GATEWAY_SERVER", self._gateway._gateway_client)
         self._system = self._jvm.java.lang.System
-        # As text, since _release_objects lets go of every object of the JVM.
+        # Copied as text, since _release_objects releases every JVM object.
         self._properties = dict(self._system.getProperties())
         self._shared: SharedContext | None = None
         self._untuned_pools = dict(_QUERY_POOLS)
-        # The JVM would be idle while the host imports pandas.
+        # Load these classes now, since the JVM would otherwise be idle while the host imports pandas.
         for name in _SLOW_TO_LOAD:
             with contextlib.suppress(Py4JError):
                 self._jvm.java.lang.Class.forName(name)
@@ -63,7 +63,7 @@ class Keeper:
         properties.putAll(wanted)
 
     def _release_objects(self) -> None:
-        """The gateway holds every object that it ever gave to a task, until the task's process says otherwise."""
+        """The gateway keeps every object that it returned to a task, until the task's process releases it."""
         self._server.getGateway().getBindings().keySet().retainAll(["GATEWAY_SERVER", "j", "t"])
         self._dropped.clear()
 
@@ -74,14 +74,14 @@ class Keeper:
         return len(field.get(self._server)) <= 1
 
     def _shorten_keep_alive(self, threads: str) -> None:
-        """Each query gets new threads, which would keep its session, and so its stopped context, for a minute."""
+        """Each query gets new threads, which would keep its session and its stopped context alive for a minute."""
         for prefix in [each for each in self._untuned_pools if each in threads]:
             with contextlib.suppress(Py4JError, TypeError):
                 owner = getattr(getattr(self._jvm, self._untuned_pools.pop(prefix)), "MODULE$")
                 owner.executionContext().executor().setKeepAliveTime(1, self._jvm.java.util.concurrent.TimeUnit.SECONDS)
 
     def switch_project(self, folder: str) -> None:
-        """Only while there is no context."""
+        """Requires that no context exists."""
         jvm_folder.change(self._jvm, folder)
         self._properties["user.dir"] = self._system.getProperty("user.dir")
 
@@ -89,7 +89,7 @@ class Keeper:
         self._set_properties(properties)
 
     def clear(self) -> None:
-        """Leaves the JVM as it was before any context was made."""
+        """Restores the JVM to its state before any context was created."""
 
         def is_quiet() -> bool:
             was_only_client = self._is_only_client()
@@ -120,9 +120,9 @@ class Keeper:
         self._shared = SharedContext(self._jvm, conf)
 
     def end_function(self, tag: str) -> bool:
-        """Stops the function's jobs. Returns whether the context now holds anything that the next one could see."""
+        """Stops the function's jobs. Returns whether the context now holds state that the next function could see."""
         context = active_context(self._jvm)
-        # Spark 3.5 cannot refuse a group's future jobs. There the loop below cancels those that it sees.
+        # Spark 3.5 cannot reject a group's future jobs, so there the loop below cancels them as they appear.
         if not context.version().startswith("3."):
             context.cancelJobGroupAndFutureJobs(tag)
 
@@ -134,7 +134,10 @@ class Keeper:
         return self._shared is not None and self._shared.is_dirty()
 
     def reset_context(self) -> bool:
-        """Only while no function runs. Returns whether all that functions left on the context is gone."""
+        """Requires that no function is running.
+
+        Returns whether all state that functions left on the context is gone.
+        """
         _wait_until(self._is_only_client, "a call into the JVM did not end")
         is_clean = self._shared is not None and self._shared.reset()
         self._release_objects()
@@ -149,7 +152,7 @@ class Keeper:
         return active & set(tracker.getJobIdsForTag(tag)) if tag and active else active
 
     def progress(self, tag: str | None) -> Message:
-        """The Spark UI's address, and the stages that run now: those with the tag, or all."""
+        """The Spark UI's address and the active stages: those with the tag, or all if there is no tag."""
         while self._dropped:
             self._free(self._dropped.pop(), enqueue=False)
         context = active_context(self._jvm)

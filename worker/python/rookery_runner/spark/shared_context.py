@@ -1,4 +1,4 @@
-"""The context on which a driver's functions run side by side, and what they can leave on it for each other."""
+"""The context that a driver's functions share concurrently, and the state that they can leak to each other on it."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ class SharedContext:
         return {
             "cached": not shared.cacheManager().isEmpty() or not context.getPersistentRDDs().isEmpty(),
             "views": shared.globalTempViewManager().listViewNames("*").toString(),
-            # No task can take these back, so a change of them costs the context.
+            # These cannot be undone, so a change to them requires a new context.
             "irreversible": (
                 hadoop.getPropsWithPrefix("").hashCode(),
                 context.listFiles().size() + context.listJars().size() + context.listArchives().size(),
@@ -49,7 +49,7 @@ class SharedContext:
         return self._state() != self._clean
 
     def reset(self) -> bool:
-        """Drops cached data and global views. False if other state remains, which calls for a new context."""
+        """Drops cached data and global views. Returns False if other state remains, which requires a new context."""
         session = self._session()
         if self.is_dirty():
             session.sharedState().cacheManager().clearCache()
@@ -58,6 +58,6 @@ class SharedContext:
                 rdd.unpersist(False)
             if self.is_dirty():
                 return False
-        # The default session is the last function's, and keeps its views alive.
+        # The default session belongs to the last function, and would keep its views alive.
         self._jvm.SparkSession.setDefaultSession(session.newSession())
         return True

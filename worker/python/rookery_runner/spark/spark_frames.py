@@ -1,4 +1,4 @@
-"""Tables as Spark DataFrames. They come and go as Parquet, whatever their node's format."""
+"""Tables as Spark DataFrames. They are passed as Parquet, whatever their node's format."""
 
 import importlib
 import os
@@ -36,7 +36,7 @@ def _as_duration(count: Column, unit: str) -> Column:
 
 
 def _label_levels(frame: Any) -> list[str] | None:
-    """The columns that the index of a pandas-on-Spark frame becomes. Row numbers become none."""
+    """The column names for the index of a pandas-on-Spark frame. None if the index is just row numbers."""
     names = frame.index.names
     if len(names) == 1:
         return [str(names[0] or "index")] if names[0] is not None or frame.index.dtype.kind != "i" else None
@@ -44,7 +44,7 @@ def _label_levels(frame: Any) -> list[str] | None:
 
 
 def as_parameter(value: object, given: Message) -> object:
-    """Spark has no literal for an object, so that is bound as its JSON text. A list is an array."""
+    """Spark has no literal for an object, so an object is bound as its JSON text. A list is bound as an array."""
 
     def has_object(each: object) -> bool:
         return isinstance(each, dict) or (isinstance(each, list) and any(map(has_object, each)))
@@ -82,11 +82,11 @@ class SparkFrames:
         frame = reader.parquet(*files)
         kinds = given.get("partitions", {})
         if "base" in given:
-            # Left to itself, Spark would take the partition 007 for the number 7.
+            # By default, Spark would read the partition 007 as the number 7.
             fields = [field for field in frame.schema.fields if field.name not in kinds]
             schema = StructType([*fields, *(StructField(name, StringType()) for name in kinds)])
             frame = self.spark.read.schema(schema).option("basePath", given["base"]).parquet(*files)
-        # Spark knows a duration only in a file that has its own schema.
+        # Spark recognizes a duration only in a file that carries Spark's own schema.
         units = {name: unit for name, unit in given["durations"].items() if (name, "bigint") in frame.dtypes}
         if frame.columns == given["columns"] and not kinds and not units:
             return frame
@@ -122,7 +122,7 @@ class SparkFrames:
             returned = frame.to_spark(index_col=_label_levels(frame))
         if not spark_objects.is_frame(returned):
             raise UnfitError("a table must be a Spark, pandas-on-Spark, pandas or Polars DataFrame")
-        # Parquet has no type for a column of bare NULLs.
+        # Parquet has no type for a column of untyped NULLs.
         untyped = {name: returned[quoted(name)].cast("string") for name, kind in returned.dtypes if kind == "void"}
         (returned.withColumns(untyped) if untyped else returned).write.parquet(output["sparkPath"])
 
@@ -149,7 +149,7 @@ class SparkFrames:
 
 def open_frames(call: Message) -> SparkFrames:
     if call["session"].get("isOwn"):
-        # In a function it does nothing, wherever that runs.
+        # In a function, stop() does nothing, wherever the function runs.
         SparkSession.stop = lambda self: None  # type: ignore[method-assign]
         return SparkFrames(SparkSession.builder.getOrCreate())
     return SparkFrames(spark_session.attach(call))

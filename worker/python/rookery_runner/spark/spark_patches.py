@@ -1,4 +1,4 @@
-"""Changes to pyspark, made when it is imported. None changes what a program computes."""
+"""Patches that are applied to pyspark when it is imported. None of them changes what a program computes."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from typing import Any
 from rookery_runner.recording import spark_reads
 from rookery_runner.task import after_import, modules, notes
 
-# Py4J takes any unknown name for a package, though a jar may yet add such a class. These names will never be classes.
+# Py4J treats any unknown name as a package, though a jar may later add such a class. These will never be classes.
 _PACKAGES = {"java", "java.lang", "java.util", "org", "org.apache", "org.apache.spark", "org.apache.spark.sql"}
 
 
@@ -24,7 +24,7 @@ def on_new_context(pyspark: Any, callback: Callable[[Any], None]) -> None:
 
 
 def set_where_allowed(spark: Any, conf: dict[str, str]) -> None:
-    """For a session that is someone else's. A server has fixed some settings, and serverless compute nearly all."""
+    """For a session that Rookery does not own. A server locks some settings, and serverless compute nearly all."""
     refused = []
     for key, value in conf.items():
         try:
@@ -38,7 +38,7 @@ def set_where_allowed(spark: Any, conf: dict[str, str]) -> None:
 
 
 def _import_shipped_code(context: Any) -> None:
-    """As one of spark.files, the zip reaches the executors without hiding the project's own files from the driver."""
+    """As part of spark.files, the zip reaches the executors without shadowing the project's files in the driver."""
     name = context._conf.get("spark.rookery.code", None)
     if name:
         context._python_includes.append(name)
@@ -49,8 +49,8 @@ def _patch(pyspark: Any) -> None:
     add_file = pyspark.SparkContext.addFile
 
     def record_and_add(self: object, path: str, *args: object, **options: object) -> None:
-        """Tasks load Spark's copy of the file, which would hide the original from the record of what they used."""
-        if modules.is_users(path.removeprefix("file://")):
+        """Tasks load Spark's copy of the file, so the original would otherwise be missing from the record."""
+        if modules.is_user_code(path.removeprefix("file://")):
             modules.record(path.removeprefix("file://"))
         add_file(self, path, *args, **options)
 
@@ -64,7 +64,7 @@ def _patch(pyspark: Any) -> None:
 
 
 def _is_final(command: str, answer: str) -> bool:
-    """Whether a lookup in Py4J's protocol found a method, a class by its full name, or a well-known package."""
+    """Whether a Py4J lookup found a method, a class by its full name, or a well-known package."""
     _, kind, name, *_ = command.split("\n")
     if kind == "m":
         return answer == "ym"
@@ -72,7 +72,7 @@ def _is_final(command: str, answer: str) -> bool:
 
 
 def _cache_lookups(py4j: Any) -> None:
-    """Py4J asks the JVM what a name is each time it is used, which is a quarter of pandas on Spark's calls."""
+    """Py4J asks the JVM to resolve a name on every use, which is a quarter of the calls that pandas on Spark makes."""
     send = py4j.GatewayClient.send_command
 
     def send_or_recall(self: Any, command: Any, *args: object, **options: object) -> Any:

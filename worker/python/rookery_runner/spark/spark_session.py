@@ -1,4 +1,4 @@
-"""Gives a function a session of its own on the context that the driver's functions share."""
+"""Gives a function its own session on the context that the driver's functions share."""
 
 import json
 import os
@@ -20,11 +20,11 @@ def active_context(jvm: Any) -> Any:
 
 
 def _bind_thread(context: Any, session: Any, call: Message) -> None:
-    """Job groups, pools and the active session belong to a thread of the JVM, and each Python thread has its own."""
+    """Job groups, pools and the active session are per JVM thread, and each Python thread has its own JVM thread."""
     tag = call["session"]["tag"]
     context.setJobGroup(tag, call["label"], True)
     context.addJobTag(tag)
-    # Spark keeps a pool for good, so the running tasks take turns at a few names.
+    # Spark never removes a pool, so running tasks reuse a few pool names.
     context.setLocalProperty("spark.scheduler.pool", call["session"]["pool"])
     task = {"reportDir": os.environ["ROOKERY_REPORT_DIR"], "logFile": call["logFile"], "path": call["path"]}
     context.setLocalProperty(TASK_PROPERTY, json.dumps(task))
@@ -53,7 +53,7 @@ def attach(call: Message) -> SparkSession:
     client._create_new_connection = connect_and_bind
     _bind_thread(shared, session, call)
 
-    # The context is the neighbours' too.
+    # Other tasks share this context.
     SparkSession.stop = lambda self: None  # type: ignore[method-assign]
     SparkContext.stop = lambda self: None  # type: ignore[method-assign]
     SparkContext.cancelAllJobs = lambda self: self.cancelJobGroup(call["session"]["tag"])  # type: ignore[method-assign]

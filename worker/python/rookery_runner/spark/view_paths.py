@@ -1,7 +1,7 @@
-"""Has Spark take a task's relative paths from its view of the project.
+"""Makes Spark resolve a task's relative paths against its project view.
 
-A function or a notebook shares its JVM with other tasks, so the JVM's own working folder stays the project's. A path
-inside SQL text is not changed here, and the worker refuses a run that read an input's own file that way.
+A function or notebook shares its JVM with other tasks, so the JVM's working folder stays the project's. Paths inside
+SQL text are not rewritten, and the worker fails a run that reads an input's original file that way.
 """
 
 import functools
@@ -11,7 +11,7 @@ import re
 from typing import Any
 
 _FORMATS = ["csv", "json", "parquet", "orc", "text", "xml"]
-# By module and class: the methods that take paths.
+# The methods that take paths, keyed by module and class.
 _METHODS = {
     ("pyspark.sql", "DataFrameReader"): [*_FORMATS, "load"],
     ("pyspark.sql", "DataFrameWriter"): [*_FORMATS, "save"],

@@ -1,1 +1,1 @@
-"""What all parts of the runner share: the current task, its project, and how it reports to the worker."""
+"""Code shared by all parts of the runner: the current task, its project, and reporting to the worker."""

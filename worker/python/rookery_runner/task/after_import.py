@@ -1,4 +1,4 @@
-"""Changes a module of a library as soon as it has been imported, and costs nothing if it never is."""
+"""Patches a library's module as soon as it is imported, at no cost if it never is."""
 
 import importlib.abc
 import importlib.machinery
@@ -20,7 +20,7 @@ class _Finder(importlib.abc.MetaPathFinder):
 
             def execute_and_patch(module: ModuleType) -> None:
                 execute(module)
-                # The loader of a zip serves all of its modules.
+                # A zip's loader is shared by all of its modules.
                 for patch in _patches[name] if module.__name__ == name else []:
                     patch(module)
 

@@ -1,4 +1,4 @@
-"""Lines of JSON to and from the worker, over its private socket."""
+"""JSON lines to and from the worker, over its private socket."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""Picks the user's own exception and line out of what Python and Spark wrap around them."""
+"""Extracts the user's own exception and line from the wrappers that Python and Spark add."""
 
 import json
 import os
@@ -7,7 +7,7 @@ import sys
 import traceback
 from types import TracebackType
 
-from rookery_runner.task.modules import is_users, project_dir, report_path
+from rookery_runner.task.modules import is_user_code, project_dir, report_path
 from rookery_tables.errors import with_article
 
 _FRAME = re.compile(r'^ *File "(.+)", line (\d+).*\n(?: {4,}.*\n)*', re.MULTILINE)
@@ -32,7 +32,7 @@ def _message(error: BaseException) -> str:
     text = "".join(traceback.format_exception_only(error))
     remote = list(_FRAME.finditer(text))
     if remote:
-        # An exception from an executor, or a syntax error: its cause stands after the last frame.
+        # For an exception from an executor, or a syntax error, the cause follows the last frame.
         text = text[remote[-1].end() :]
     elif type(error).__name__ == "Py4JJavaError":
         text = text.partition("\n: ")[2] or text
@@ -42,7 +42,7 @@ def _message(error: BaseException) -> str:
 
 def describe(error: BaseException) -> dict[str, str | int]:
     whole = "".join(traceback.format_exception(error))
-    frames = [frame for frame in _FRAME.finditer(whole) if is_users(frame[1])][-_MAX_FRAMES:]
+    frames = [frame for frame in _FRAME.finditer(whole) if is_user_code(frame[1])][-_MAX_FRAMES:]
     found: dict[str, str | int] = {"message": _message(error)}
     if frames:
         root = project_dir()
@@ -53,7 +53,7 @@ def describe(error: BaseException) -> dict[str, str | int]:
 
 
 def in_statement(error: BaseException, file: str, first_line: int) -> MisuseError:
-    """Spark counts lines from the start of a statement, and appends its plan."""
+    """Spark counts lines from the start of the statement, and appends its plan to the message."""
     print(error, file=sys.stderr)
     # Spark 3.5 begins the text of a syntax error on a new line.
     message = re.sub(r"^(\w+: )\n", r"\1", _message(error)).split("\n")[0]
@@ -75,7 +75,7 @@ def report_and_print(kind: type[BaseException], error: BaseException, trace: Tra
 
 
 def report_uncaught() -> None:
-    """Only in the task's first Python process: a script may well survive the failure of one that it starts."""
+    """Applies only to the task's first Python process, since a script may survive the failure of a subprocess."""
     if "ROOKERY_REPORTS_FAILURE" in os.environ or "PYSPARK_GATEWAY_PORT" not in os.environ:
         return
     os.environ["ROOKERY_REPORTS_FAILURE"] = "taken"

@@ -1,4 +1,4 @@
-"""Where a task's modules are imported from, and under which name its own file is."""
+"""Where a task's modules are imported from, and the module name of the task's own file."""
 
 import importlib
 import importlib.machinery
@@ -13,7 +13,7 @@ from rookery_runner.task import installed, modules
 
 _PYTHONS_OWN = tuple(os.path.join(prefix, "lib", "python") for prefix in (sys.prefix, sys.base_prefix))
 _added: list[str] = []
-# The very strings that `arrange` put on sys.path. An equal one there may have come from PYTHONPATH.
+# The exact string objects that `arrange` put on sys.path. An equal string there may have come from PYTHONPATH.
 _roots: list[str] = []
 
 
@@ -35,21 +35,21 @@ def project_roots() -> list[str]:
 
 
 def arrange() -> None:
-    """The project and its `sources` come ahead of installed packages, but never of the standard library."""
+    """Puts the project and its `sources` ahead of installed packages, but after the standard library."""
     packages = [index for index, entry in enumerate(sys.path) if entry.endswith(("site-packages", "dist-packages"))]
     place = packages[0] if packages else len(sys.path)
     _roots[:] = project_roots()
     sys.path[place:place] = _roots[:-1]
     sys.path.append(_roots[-1])
 
-    # Spark puts zips of uncompiled sources first. Where the same pyspark is installed, that imports seconds faster.
+    # Spark puts zips of uncompiled sources first. If the same pyspark is installed, that imports seconds faster.
     spark_home = os.environ.get("SPARK_HOME", "")
     if os.path.basename(spark_home) == "pyspark" and os.path.dirname(spark_home) in sys.path:
         sys.path[:] = [entry for entry in sys.path if not entry.startswith(spark_home + os.sep)]
 
 
 def refresh() -> None:
-    """A warm interpreter has looked into folders that may have changed, or been made, since."""
+    """Clears a warm interpreter's import caches, since folders may have changed or been created in the meantime."""
     for entry in [each for each in sys.path if not each.startswith(_PYTHONS_OWN)]:
         finder = sys.path_importer_cache.get(entry)
         if isinstance(finder, importlib.machinery.FileFinder):
@@ -59,7 +59,7 @@ def refresh() -> None:
 
 
 def switch_project(folder: str) -> None:
-    """Has a fork of a host that was launched for one project work in, and import from, another with equal `sources`."""
+    """Switches a host's fork to work in, and import from, another project with the same `sources`."""
     os.chdir(folder)
     os.environ.update(ROOKERY_PROJECT_DIR=folder, PWD=os.getcwd())
     replacements = {id(old): new for old, new in zip(_roots, project_roots(), strict=True)}
@@ -67,7 +67,7 @@ def switch_project(folder: str) -> None:
 
 
 def move_project(folder: str) -> None:
-    """Has this process work in, and import from, another view of the project."""
+    """Switches this process to work in, and import from, another view of the project."""
     before = modules.project_dir()
     moved = [folder + each[len(before) :] if (each + os.sep).startswith(before + os.sep) else each for each in sys.path]
     sys.path[:] = [old if installed.is_package(old) else new for old, new in zip(sys.path, moved, strict=True)]
@@ -81,7 +81,7 @@ def forget_folders() -> None:
 
 
 def locate(name: str) -> importlib.machinery.ModuleSpec | None:
-    """What importing the name would load. Unlike importlib's find_spec, it runs no parent package."""
+    """The spec that importing the name would load. Unlike importlib's find_spec, this runs no parent package."""
     top, *parts = name.split(".")
     spec = getattr(sys.modules[top], "__spec__", None) if top in sys.modules else importlib.util.find_spec(top)
     for part in parts:
@@ -103,23 +103,23 @@ def _mentions(path: str, pattern: str) -> bool:
 
 
 def _has_src_as_package(path: str) -> bool:
-    """Whether the file's imports count on `src` being part of its name."""
+    """Whether the file's imports rely on `src` being part of its module name."""
     if not path.startswith(_src() + os.sep):
         return False
-    # Without version: 2 any relative import may lead to one that climbs up to src.
+    # Without version: 2, any relative import may lead to another one that goes up to src.
     dots = os.path.relpath(path, _src()).count(os.sep) + 1 if _is_exact() else 1
     is_package = os.path.isfile(os.path.join(_src(), "__init__.py"))
     return is_package or _mentions(path, rf"from\s+\.{{{dots}}}|(?:from|import)\s+src\b")
 
 
 def prepare(path: str) -> str | None:
-    """Lets a file import those beside it. Returns the name that the rest of the project imports it by, if any does."""
+    """Lets a file import its siblings. Returns the name by which the rest of the project can import it, if any."""
     folder = os.path.dirname(path)
     roots = [*_sources(), *([] if _has_src_as_package(path) else [_src()]), modules.project_dir()]
     name = next((found for root in roots if (found := _name_under(root, path))), None)
     top = (name or "").partition(".")[0]
     if name and name != top and os.path.isfile(os.path.join(folder, f"{top}.py")):
-        # In the folder calc, `calc` means that folder or calc/calc.py. The file's own imports say which.
+        # In the folder calc, `calc` can mean the folder or calc/calc.py. The file's own imports decide which.
         spec = locate(top)
         if os.path.basename(path) == f"{top}.py" or _mentions(path, rf"from\s+\.|(?:from|import)\s+{top}\."):
             if spec and spec.origin is None:
@@ -127,7 +127,7 @@ def prepare(path: str) -> str | None:
         elif spec and spec.origin is None:
             name = None
     if folder not in sys.path:
-        # In a package Python would not look beside the file at all, so nothing there may hide an installed package.
+        # In a package, Python would not search the file's folder, so nothing there may shadow an installed package.
         is_last = os.path.isfile(os.path.join(folder, "__init__.py")) and _is_exact()
         is_last = is_last or (name is not None and _hides_package(folder, top))
         sys.path.insert(len(sys.path) if is_last else sys.path.index(modules.project_dir()) + 1, folder)
@@ -143,7 +143,7 @@ def load(path: str) -> ModuleType:
     name = prepare(path)
     if name:
         return importlib.import_module(name)
-    # Its name is taken, or is none. Left out of sys.modules afterwards, its functions travel to executors by value.
+    # The file's name is taken or invalid. Removing it from sys.modules sends its functions to executors by value.
     spec = importlib.util.spec_from_file_location("rookery_task", path)
     assert spec and spec.loader
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)

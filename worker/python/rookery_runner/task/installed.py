@@ -1,4 +1,4 @@
-"""Where Python, its installed packages, Spark and Rookery really are. Everything else is the user's."""
+"""The real locations of Python, its installed packages, Spark and Rookery. Everything else is the user's."""
 
 import contextlib
 import functools
@@ -9,7 +9,7 @@ import sys
 from rookery_runner import OWN_FOLDERS
 
 STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
-# Before the project's folders are put on it.
+# sys.path before the project's folders are added.
 _path_at_start = [entry for entry in sys.path if entry]
 _added: list[str] = []
 
@@ -28,7 +28,7 @@ def _has_distributions(folder: str) -> bool:
 
 @functools.cache
 def packages() -> tuple[str, ...]:
-    """The folders that an installer has put packages into. A folder's name alone says nothing."""
+    """The folders that an installer has put packages into. A folder's name alone is not enough to tell."""
     project = os.path.join(os.environ.get("ROOKERY_PROJECT_DIR") or os.getcwd(), "")
     usual = [*site.getsitepackages(), site.getusersitepackages()]
     others = [entry for entry in _path_at_start if entry not in usual and not entry.startswith(STANDARD_LIBRARY)]
@@ -37,7 +37,7 @@ def packages() -> tuple[str, ...]:
 
 
 def add(folder: str) -> None:
-    """Puts a folder of packages last on Python's path."""
+    """Appends a folder of packages to Python's path."""
     sys.path.append(folder)
     _added.append(folder)
     packages.cache_clear()

@@ -1,9 +1,9 @@
-"""Tells whether a function can have left anything behind in its process, so that the next call may do without a fork.
+"""Decides whether a function may have left state in its process, so that the next call can skip the fork.
 
-Code is *self-contained* if it imports only the project's modules and stateless parts of the standard library, and has
-no way to change those: it assigns to no attribute but its own, and names none of their mutable objects. All the
-state that it can keep is then in the project's own modules, which `reset` forgets.
-This guards against accidents, not against code that sets out to deceive it.
+Code is *self-contained* if it imports only the project's modules and stateless parts of the standard library, and
+cannot modify the latter: it assigns only to its own attributes, and names none of their mutable objects. Any state that
+it keeps is then in the project's own modules, which `reset` unloads. This guards against accidents, not against
+deliberately deceptive code.
 """
 
 import ast
@@ -16,23 +16,23 @@ from typing import NamedTuple
 _STATELESS = {"__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "datetime", "enum"}
 _STATELESS |= {"fractions", "functools", "heapq", "itertools", "json", "math", "operator", "re", "statistics"}
 _STATELESS |= {"string", "typing"}
-# Each reaches the interpreter's own state, or a module that has some.
+# Each of these gives access to the interpreter's own state, or to a stateful module.
 _FORBIDDEN_NAMES = {"__builtins__", "__del__", "__import__", "breakpoint", "compile", "delattr", "eval", "exec"}
 _FORBIDDEN_NAMES |= {"getattr", "globals", "help", "input", "locals", "open", "setattr", "vars"}
 _FORBIDDEN_ATTRIBUTES = {"attrgetter", "methodcaller", "overload", "random", "register", "samples"}
-# Each can look up any attribute by a name that is given as text.
+# Each of these can look up any attribute by a name given as a string.
 _FORBIDDEN_ATTRIBUTES |= {"Formatter", "get_type_hints"}
 _HARMLESS_PRIVATE = frozenset(["__init__", "__name__", "_asdict", "_fields", "_replace"])
 
 
 class _Uses(NamedTuple):
-    """The modules that a source file imports, and the names that it looks up in anything, a module included."""
+    """The modules that a source file imports, and the attributes that it accesses on any object or module."""
 
     modules: frozenset[str]
     attributes: frozenset[str]
 
 
-# For each of the project's modules that has been loaded: what it uses, or None if it is not self-contained.
+# For each loaded project module: what it uses, or None if it is not self-contained.
 _uses: list[_Uses | None] = []
 
 
@@ -57,19 +57,19 @@ def _stateful_members(owner: ModuleType | type) -> Iterator[str]:
 
 @functools.cache
 def _stateful_names(module: str) -> frozenset[str]:
-    """The names under which a library's module, or one of its classes, has a mutable container or some other module."""
+    """The attributes of a library module, or of its classes, that hold a mutable container or another module."""
     return frozenset(_stateful_members(sys.modules[module]))
 
 
 @functools.lru_cache(maxsize=256)
 def _reaches_state(attributes: frozenset[str], _module_count: int) -> bool:
-    """It goes by the names alone, so an alias hides nothing. The count renews the answer after an import."""
+    """Matches on names alone, so an alias hides nothing. The module count invalidates the cache after an import."""
     loaded = [name for name in sys.modules if name.partition(".")[0] in _STATELESS]
     return bool(attributes) and any(attributes & _stateful_names(name) for name in loaded)
 
 
 def rehearse() -> None:
-    """Looks through the modules that are loaded now, so that no fork of this process has to."""
+    """Scans the currently loaded modules, so that no fork of this process has to."""
     _reaches_state(frozenset([""]), 0)
 
 
@@ -103,7 +103,7 @@ def _compiled(source: bytes, path: str, is_checked: bool) -> tuple[CodeType, _Us
 
 
 class Baseline:
-    """The interpreter as it is before a task's code has run. From now on, the project's modules are checked."""
+    """The interpreter's state before a task's code runs. Once it is taken, project modules are checked as they load."""
 
     is_taken = False
 
@@ -113,16 +113,16 @@ class Baseline:
         self._path = list(sys.path)
 
     def reset(self, own: set[str]) -> bool:
-        """Forgets the project's modules, whose names are `own`. False if the task may have left something else."""
+        """Unloads the project's modules, named in `own`. Returns False if the task may have left other state."""
         tops = {name.partition(".")[0] for name in own}
-        # A stateless module's name means the library's module, unless the project's was loaded under it.
+        # A stateless module's name refers to the standard library, unless a project module was loaded under it.
         allowed = _STATELESS | (tops - self._modules)
         is_clean = bool(_uses) and all(
             uses and uses.modules <= allowed and not _reaches_state(uses.attributes, len(sys.modules)) for uses in _uses
         )
         _uses.clear()
         added = [name for name in sys.modules.keys() - self._modules if name.partition(".")[0] in tops]
-        # A compiled extension of the project's has not been checked.
+        # The project's compiled extensions have not been checked.
         if not is_clean or any(name not in own and getattr(sys.modules[name], "__file__", None) for name in added):
             return False
         for name in added:
@@ -131,7 +131,7 @@ class Baseline:
         return True
 
 
-def compile_users(source: bytes, path: str) -> CodeType:
+def compile_user_code(source: bytes, path: str) -> CodeType:
     code, uses = _compiled(source, path, Baseline.is_taken and None not in _uses)
     if Baseline.is_taken:
         _uses.append(uses)

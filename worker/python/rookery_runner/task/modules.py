@@ -1,4 +1,4 @@
-"""Which of the user's own modules a task really loaded."""
+"""Tracks which of the user's own modules a task actually loaded."""
 
 import contextlib
 import importlib.machinery
@@ -23,8 +23,8 @@ def report_path(name: str) -> str | None:
     return os.path.join(folder, name) if folder else None
 
 
-def is_users(path: str) -> bool:
-    """Whether a file is the user's own code, and no part of Python, a package, Spark or Rookery."""
+def is_user_code(path: str) -> bool:
+    """Whether a file is the user's own code, and not part of Python, a package, Spark or Rookery."""
     path = os.path.abspath(path)
     if installed.is_package(path) or installed.is_standard(path):
         return False
@@ -36,8 +36,8 @@ def is_users(path: str) -> bool:
     return found is not None and stat.S_ISREG(found.st_mode)
 
 
-def forget_users() -> None:
-    """The next import of any of the user's modules reads its file again."""
+def unload_user_modules() -> None:
+    """Unloads the user's modules, so that the next import reads their files again."""
     tops = {name.partition(".")[0] for name in _loaded}
     for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
         del sys.modules[name]
@@ -68,11 +68,11 @@ def track_imports() -> None:
     usual = loader.get_code
 
     def get_code(self: importlib.machinery.SourceFileLoader, fullname: str) -> CodeType | None:
-        if not is_users(self.path):
+        if not is_user_code(self.path):
             return usual(self, fullname)
         record(self.path)
         _loaded.add(fullname)
         with unwatched.open_file(self.path, "rb") as file:
-            return isolation.compile_users(file.read(), self.path)
+            return isolation.compile_user_code(file.read(), self.path)
 
     loader.get_code = get_code  # type: ignore[method-assign, assignment]

@@ -1,4 +1,4 @@
-"""What a task's job says about values that did not pass unchanged. worker/task/task-notes.ts reads them."""
+"""A job's notes about values that were altered in transit. worker/task/task-notes.ts reads them."""
 
 import json
 

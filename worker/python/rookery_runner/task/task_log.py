@@ -1,4 +1,4 @@
-"""Points this process, and the programs that it starts, at a task's log."""
+"""Redirects the output of this process and its subprocesses to a task's log."""
 
 import contextlib
 import os
