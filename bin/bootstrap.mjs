@@ -6,11 +6,11 @@ import { addTools, installAll, installWithoutTools } from "./npm-packages.mjs";
 import { ensureSpark } from "./spark.mjs";
 import { ensureStep, hashSources, runQuietly, SetupError } from "./step.mjs";
 
-/** Brings a fresh clone to where TypeScript can run. That is why the files in this folder are JavaScript. */
+/** Sets up a fresh clone so that TypeScript can run, which is why the files in this folder are JavaScript. */
 
 export const packageDir = dirname(dirname(fileURLToPath(import.meta.url)));
 
-/** npm never packs a lock file. An installed Rookery comes built, and writes nothing into its own folder. */
+/** npm never packs a lock file. An installed Rookery is prebuilt, and writes nothing into its own folder. */
 export const isInstalled = !existsSync(join(packageDir, "package-lock.json"));
 
 export const BUNDLE = {
@@ -34,7 +34,7 @@ export const BUNDLE = {
 
 /**
  * @param {string} title
- * @param {string} folder what the step makes. The marker lies inside, so deleting the folder repeats the step
+ * @param {string} folder the step's output. The marker is inside it, so deleting the folder repeats the step
  * @param {string[]} sources
  * @param {() => Promise<unknown>} work
  */
@@ -46,13 +46,13 @@ export function buildStep(title, folder, sources, work) {
   );
 }
 
-/** @param {boolean} needsTools those for tests, linters and benchmarks */
+/** @param {boolean} needsTools whether the tools for tests, linters and benchmarks are needed */
 async function bootstrap(needsTools) {
   const [major = 0, minor = 0] = process.versions.node.split(".").map(Number);
   if (major < 20 || (major === 20 && minor < 19))
     throw new SetupError(`Rookery needs Node 20.19 or later, and this is ${process.version}.`);
   Object.assign(process.env, { NEXT_TELEMETRY_DISABLED: "1", CHECKPOINT_DISABLE: "1" });
-  // The SDK is pinned to a version that runs on Node 20, so its warning about later ones is nothing for a user.
+  // The AWS SDK is pinned to a version that runs on Node 20, so its warning about later versions is irrelevant.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = "true";
   if (process.platform === "win32") throw new SetupError("On Windows, Rookery runs inside WSL.");
   if (isInstalled && existsSync(join(packageDir, "dist"))) return;
@@ -61,10 +61,10 @@ async function bootstrap(needsTools) {
       "This Rookery was not built: install it from git with scripts allowed, or from a file that `npm pack` made.",
     );
 
-  // A checkout that has packages already may be a developer's, and keeps its tools.
+  // A checkout that already has packages may be a developer's, so it keeps its tools.
   const isFresh = !existsSync(join(packageDir, "node_modules"));
   const [command, ...args] = process.argv.slice(2);
-  // It takes longest, so it begins now. The command asks for it again, and is the one to report a failure.
+  // Installing Spark takes longest, so start it now. The command requests it again, and reports any failure.
   if (isFresh && command === "start" && !args.some((arg) => /^(-h|--help)$/.test(arg)) && !process.env.PYSPARK_PYTHON)
     ensureSpark().catch(() => {});
   await buildStep("Installing npm packages", "node_modules", [], () =>
@@ -74,7 +74,7 @@ async function bootstrap(needsTools) {
   await buildStep("Generating the database client", "server/platform/prisma", ["prisma/schema.prisma"], () =>
     runQuietly(process.execPath, ["node_modules/prisma/build/index.js", "generate"], {
       cwd: packageDir,
-      // Prisma would download its schema engine, which generating does not use. Naming any existing file stops that.
+      // Prisma would download its schema engine, which `generate` does not use. Naming any existing file prevents that.
       env: { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath },
     }),
   );
@@ -95,7 +95,7 @@ async function bootstrap(needsTools) {
  * @param {string} file
  */
 export async function launch(file) {
-  // Exiting, unlike dying of the signal, lets a step end the program it runs. A command may take the signals over.
+  // Exiting, unlike being killed by the signal, lets a step stop its subprocess. A command may add its own handlers.
   for (const signal of /** @type {const} */ (["SIGINT", "SIGTERM", "SIGHUP"])) {
     process.on(signal, () => process.listenerCount(signal) === 1 && process.exit(128 + constants.signals[signal]));
   }

@@ -4,8 +4,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { processIdentity } from "../server/platform/process-identity.mjs";
 
 /**
- * A lock between processes that needs no package, since it guards their installation. Each contender leaves a file
- * under its own name and has the lock if it then sees no other living one, so a dead holder needs no breaking.
+ * An inter-process lock with no dependencies, since it guards their installation. Each contender creates a file under
+ * its own name, and holds the lock if it then sees no file from another live process. So a dead holder's lock never has
+ * to be broken.
  */
 
 /**
@@ -25,7 +26,7 @@ export async function tryLock(dir) {
     });
     if (rivals[0] === undefined) return { release };
     release();
-    // Two that arrive together both step back, so a rival counts as the holder only if it stays.
+    // Two contenders that arrive together both back off, so a rival counts as the holder only if it persists.
     if (round === 5) return { holder: Number.parseInt(rivals[0], 10) };
     await sleep(5 + Math.random() * 30);
   }

@@ -3,26 +3,26 @@ import { join } from "node:path";
 import { runQuietly } from "./step.mjs";
 
 /**
- * The development dependencies that only tests, linters and benchmarks use. TypeScript and its types are not among them,
- * since a build of Next that misses those runs npm by itself.
+ * The development dependencies that only tests, linters and benchmarks use. TypeScript and its types are excluded,
+ * since a Next build runs npm by itself if they are missing.
  */
 const TOOLS =
   /^(@axe-core\/.+|@biomejs\/.+|@playwright\/.+|@sparticuz\/.+|ajv|fast-check|knip|oidc-provider|tsx|vitest)$/;
 
-/** No package's install script is needed, so none runs, and it makes no difference whether the user allows them. */
+/** No package needs its install script, so none is run, whether or not the user allows them. */
 const FLAGS = ["--ignore-scripts", "--include=dev", "--include=optional", "--no-audit", "--no-fund"];
 
 /** @param {string} packageDir */
 export const installAll = (packageDir) => runQuietly("npm", ["ci", ...FLAGS], { cwd: packageDir });
 
 /**
- * Adds what is missing, and leaves in place what a running Rookery may be using.
+ * Adds missing packages without removing any that a running Rookery may be using.
  * @param {string} packageDir
  */
 export const addTools = (packageDir) => runQuietly("npm", ["install", "--no-save", ...FLAGS], { cwd: packageDir });
 
 /**
- * npm cannot leave out only some development dependencies. So it works in a folder whose package.json lacks the tools,
+ * npm cannot omit only some development dependencies, so it is run in a folder whose package.json lacks the tools,
  * under the same lock file.
  * @param {string} packageDir
  */

@@ -1,7 +1,7 @@
-/** Shows on standard error which slow steps are under way, and for how long. */
+/** Shows on standard error which slow steps are running, and for how long. */
 
 /**
- * The bundles have a copy of this module, whose steps must share the line too.
+ * Global, because the bundles have their own copy of this module, whose steps must share the same line.
  * @type {Set<{ title: string, beganMs: number }>}
  */
 const underWay = Reflect.get(globalThis, "rookerySteps") ?? new Set();
@@ -10,8 +10,8 @@ Reflect.set(globalThis, "rookerySteps", underWay);
 const elapsed = (/** @type {number} */ beganMs) => `${Math.round((Date.now() - beganMs) / 1000)} s`;
 
 /**
- * In a terminal, all steps share the last line. It is cut to fit, since a line that wraps cannot be drawn over.
- * @param {string} [finished] a line that stays, above it
+ * In a terminal, all steps share the last line. It is truncated, since a wrapped line cannot be redrawn.
+ * @param {string} [finished] a permanent line to print above it
  */
 function redraw(finished) {
   const line = [...underWay].map(({ title, beganMs }) => `${title} … ${elapsed(beganMs)}`).join(", ");
@@ -23,7 +23,7 @@ function redraw(finished) {
 /**
  * @template T
  * @param {string} title
- * @param {(showStage: (stage: string) => void) => Promise<T>} work it may say what it is doing, in place of the title
+ * @param {(showStage: (stage: string) => void) => Promise<T>} work may show a stage in place of the title
  * @returns {Promise<T>}
  */
 export async function withProgress(title, work) {

@@ -5,12 +5,12 @@ import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { ensureStep, runQuietly, SetupError } from "./step.mjs";
 
-/** Finds a Python, and makes private environments from it. */
+/** Finds a Python, and creates private environments from it. */
 
 const CANDIDATES = ["python3", "python", "python3.14", "python3.13", "python3.12", "python3.11", "python3.10"];
 const UV = "uv==0.13.15";
 
-/** PySpark comes as source, and is built into a wheel first. Compressing its jars for that would double the time. */
+/** PySpark ships as source and is built into a wheel first. Compressing its jars would double the build time. */
 export const UNCOMPRESSED_SPARK = "--config-settings-package=pyspark:--build-option=--compression=stored";
 
 const PROBE = `import importlib.metadata as m, importlib.util as u, json, sys
@@ -22,7 +22,7 @@ print(json.dumps({"path": sys.executable, "version": sys.version_info[:3],
 /** @typedef {{ path: string, version: number[], packages: string[], pyspark: string | null }} Python */
 
 /**
- * What a program prints. Undefined if it fails.
+ * A program's standard output, or undefined if it fails.
  * @param {string} file
  * @param {string[]} args
  * @param {string} [cwd]
@@ -35,7 +35,7 @@ function outputOf(file, args, cwd) {
 }
 
 /**
- * Undefined if the command is not a Python of 3.10 or later.
+ * Undefined if the command is not Python 3.10 or later.
  * @param {string} command
  */
 export async function probePython(command) {
@@ -57,8 +57,8 @@ export async function basePython() {
 }
 
 /**
- * Installs uv into `home`, unless one is there. That one is never replaced, since another process may be using it, and it
- * serves any Python. Returns whether it is the version that we want.
+ * Installs uv into `home`, unless it is already there. An existing uv is never replaced, since it works with any Python
+ * and another process may be using it. Returns whether the installed uv has the expected version.
  * @param {string} home
  * @param {string} base
  */
@@ -70,7 +70,7 @@ async function ensureUvIn(home, base) {
     await rm(home, { recursive: true, force: true });
     const hasPip = (await outputOf(base, ["-m", "venv", home])) !== undefined;
     if (hasPip) return runQuietly(python, ["-m", "pip", "install", UV]);
-    // Debian ships Python without ensurepip, but a pip of the system's can fill the folder just as well.
+    // Debian ships Python without ensurepip, but the system's pip can install into the folder instead.
     if ((await outputOf(base, ["-m", "pip", "--version"])) === undefined) {
       throw new SetupError(
         `${base} has neither venv nor pip: install one of them (on Debian and Ubuntu, the package python3-venv).`,
@@ -83,7 +83,7 @@ async function ensureUvIn(home, base) {
 }
 
 /**
- * uv installs Spark several times faster than pip does. It comes from pip, and uses the index that pip is set to.
+ * uv installs Spark several times faster than pip does. It is installed with pip, and uses pip's configured index.
  * @param {string} cacheDir
  * @returns {Promise<{ uv: string, env: Record<string, string | undefined> }>}
  */
@@ -125,7 +125,7 @@ export async function ensureEnvironment(cacheDir, name, title, requirements) {
   const home = join(cacheDir, `${name}-${hash.slice(0, 12)}`);
   const python = join(home, "bin", "python");
   const marker = join(home, ".built");
-  // The link is broken when the Python that it was made from has been removed.
+  // The link breaks when the Python that the environment was created from is removed.
   if (!existsSync(python)) await rm(marker, { force: true });
   if (existsSync(marker)) return home;
   const { uv, env } = await findUv(cacheDir);
@@ -134,7 +134,8 @@ export async function ensureEnvironment(cacheDir, name, title, requirements) {
     await rm(home, { recursive: true, force: true });
     await run(["venv", home]);
     await run(["pip", "install", "--python", python, UNCOMPRESSED_SPARK, ...requirements]);
-    // Tasks write no bytecode. Libraries' own tests are most of their source, and a file that does not compile is no loss.
+    // Precompile, since tasks write no bytecode. Skip libraries' tests (most of their source), and ignore compile
+    // errors.
     const compile = ["-m", "compileall", "-q", "-j", "0", "-x", "/site-packages/.*/tests/", join(home, "lib")];
     await runQuietly(python, compile, { cwd: cacheDir }).catch(() => {});
   });

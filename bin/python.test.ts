@@ -4,7 +4,7 @@ import { execa } from "execa";
 import { expect, onTestFinished, test } from "vitest";
 import { Folder } from "@/tests/support/folder";
 
-/** Stands in for Python. Its `pip install` writes a uv that prints the requirement, and notes that in a log. */
+/** A fake Python. Its `pip install` writes a uv that prints the requirement, and logs the installation. */
 const PYTHON = `#!/bin/sh
 case "$1 $2 $3" in
   -c*) echo "{\\"path\\": \\"$0\\", \\"version\\": [3, 12, 0]}" ;;

@@ -2,7 +2,8 @@ import { copyFile, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 
 /**
- * Builds what a saved report is made with: the pages' own components as a function that gives HTML, their styles, and Plotly.
+ * Builds the bundle for saved reports: the pages' own components as a function that returns HTML, their styles, and
+ * Plotly.
  * @param {string} packageDir
  */
 export async function buildReportBundle(packageDir) {

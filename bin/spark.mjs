@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { ensureEnvironment } from "./python.mjs";
 
-/** Rookery's own Spark. It needs no npm package, so that a first start can install it beside those. */
+/** Rookery's own Spark. This needs no npm package, so that a first start can install Spark in parallel with them. */
 
 export const SPARK_REQUIREMENTS = [
   "pyspark==4.2.0",

@@ -5,15 +5,15 @@ import { dirname, join, relative } from "node:path";
 import { withLock } from "./lock.mjs";
 import { withProgress } from "./progress.mjs";
 
-/** Set-up steps: done once, resumed after an interruption, and never by two processes at a time. */
+/** Set-up steps that run once, resume after an interruption, and never run in two processes at a time. */
 
-/** Its message is all that the user needs to see. */
+/** The message is all that the user needs to see. */
 export class SetupError extends Error {
   name = "SetupError";
 }
 
 /**
- * Runs a program and keeps quiet unless it fails.
+ * Runs a program, and shows its output only if it fails.
  * @param {string} file
  * @param {string[]} args
  * @param {{ cwd?: string, env?: Record<string, string | undefined> }} [options]
@@ -28,7 +28,7 @@ export function runQuietly(file, args, { cwd, env } = {}) {
         output = (output + chunk).slice(-6000);
       });
     }
-    // A signal to this process alone must not leave the program writing into a step that the next start takes over.
+    // If only this process gets a signal, the program must not keep writing into a step that the next start redoes.
     const end = () => child.kill();
     process.once("exit", end);
     child.on("error", (error) => reject(new SetupError(`${file} could not be started (${error.message}).`)));
@@ -46,7 +46,7 @@ export function runQuietly(file, args, { cwd, env } = {}) {
 }
 
 /**
- * A hash of the content of files and folders, tests left out.
+ * A hash of the content of files and folders, excluding tests.
  * @param {string} root
  * @param {string[]} paths
  */
@@ -62,8 +62,8 @@ export function hashSources(root, paths) {
 }
 
 /**
- * Does `work` unless the marker file says that it was finished for this `state`. The marker is written last.
- * A step with no title is done in silence. With `isOnce`, one that was finished for any state is never done again.
+ * Runs `work` unless the marker file says that it already finished for this `state`. The marker is written last.
+ * A step with no title runs silently. With `isOnce`, a step that finished for any state never runs again.
  * @param {{ title?: string, marker: string, lock: string, state: string, isOnce?: boolean }} step
  * @param {() => Promise<unknown>} work
  */
@@ -77,7 +77,7 @@ export async function ensureStep({ title, marker, lock, state, isOnce }, work) {
     rmSync(marker, { force: true });
     await (title ? withProgress(title, work) : work());
     mkdirSync(dirname(marker), { recursive: true });
-    // Other processes read it without the lock, so it must never be seen empty.
+    // Other processes read the marker without the lock, so it must never be seen empty.
     writeFileSync(`${marker}.draft`, state);
     renameSync(`${marker}.draft`, marker);
   });

@@ -7,7 +7,7 @@ const only = () =>
   new Option("--only <project>", "limit it to the project with this name. Repeat it for several").argParser(collect);
 const allProjects = () => new Option("--all-projects", "remove its limit").conflicts("only");
 
-/** The commands of whoever looks after a shared Rookery. */
+/** The commands for administering a shared Rookery. */
 export function addAdminCommands(program: Command, exitWith: ExitWith): void {
   const access = () => import("./commands/access");
   const token = program.command("token").description("make, list, change and revoke API tokens");

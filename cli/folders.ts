@@ -6,14 +6,14 @@ import { environmentFile, PROJECT_FILE, projectDirsIn } from "@/server/project/w
 
 export type Folders = { projectsDir: string; dataDir: string; environment?: string };
 
-/** npm moves to the package's folder to run a script, but the user's paths are meant from where they typed them. */
+/** npm runs a script in the package's folder, but the user's paths are relative to where they typed the command. */
 function workingDir(): string {
   const { INIT_CWD, npm_lifecycle_script } = process.env;
   const viaNpm = INIT_CWD && npm_lifecycle_script?.includes("bin/rookery.mjs") && process.cwd() === packageDir;
   return viaNpm ? INIT_CWD : process.cwd();
 }
 
-/** Through links, so that two spellings of a folder are one folder. It need not exist. */
+/** Resolves links, so that two spellings of a folder are equal. The path need not exist. */
 function real(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(real(dirname(path)), basename(path));
 }
@@ -22,7 +22,7 @@ export function userPath(path: string): string {
   return resolve(workingDir(), path);
 }
 
-/** Without `dir`: the working folder if it is a project, and else, in a checkout, the examples. */
+/** Without `dir`, uses the working folder if it is a project, and otherwise the examples when in a checkout. */
 export function findFolders(
   dir: string | undefined,
   { dataDir, env: environment }: { dataDir?: string; env?: string },
@@ -37,7 +37,7 @@ export function findFolders(
       `There is no ${PROJECT_FILE} in ${projectsDir}, nor in a folder directly inside it. \`rookery init DIR\` makes a project, and \`rookery adopt DIR\` one of a Kedro project or a Taipy app.`,
     );
   }
-  // A mistyped name must not quietly mean the base settings.
+  // A mistyped name must not silently select the base settings.
   if (environment && !projectDirsIn(projectsDir).some((each) => existsSync(join(each, environmentFile(environment))))) {
     throw new Refusal(
       "not_found",

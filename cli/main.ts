@@ -1,5 +1,5 @@
 import { runProgram } from "./program";
 
 const code = await runProgram(process.argv.slice(2));
-// Exiting at once would cut off what a pipe has not taken yet.
+// Exiting immediately would drop output that a pipe has not consumed yet.
 process.stdout.write("", () => process.exit(code));

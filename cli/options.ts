@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { durationMs } from "@/server/domain/duration";
 
-/** Makes a command's result the exit code. */
+/** Uses a command's result as the exit code. */
 export type ExitWith = (ending: Promise<number>) => Promise<void>;
 
 export function wholeNumber(min: number, max: number) {
@@ -35,7 +35,7 @@ export function onFolder(parent: Command, name: string, description: string): Co
   return parent.command(name).description(description).option("--project <dir>", DIR).addOption(dataDir());
 }
 
-/** A command that uses the Rookery on the data folder, or brings up its own. */
+/** A command that uses the Rookery running on the data folder, or starts its own. */
 export function asClient(parent: Command, name: string, description: string): Command {
   return onFolder(parent, name, description).addOption(environment()).option("--json", "print one JSON object");
 }

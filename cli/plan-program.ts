@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { asClient } from "./options";
 
-/** The commands that keep a scenario as a plan. */
+/** The commands for keeping a scenario as a plan. */
 export function addPlanCommands(program: Command, exitWith: (ending: Promise<number>) => Promise<void>): void {
   const plans = () => import("./commands/plans");
   asClient(program, "duplicate", "copy a scenario, and print the copy's id")

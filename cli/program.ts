@@ -9,7 +9,7 @@ import { addPlanCommands } from "./plan-program";
 import { addVariantCommands } from "./variant-program";
 import { withWorkerFlags } from "./worker-flags";
 
-/** Each command's code is loaded only when it is run. It hands its exit code to `exitWith`. */
+/** Each command's code is loaded only when the command runs. It passes its exit code to `exitWith`. */
 export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>, dev?: StartOptions["dev"]): Command {
   const program = new Command("rookery")
     .description(manifest.description)

@@ -36,7 +36,7 @@ function oidcSettings(): SignIn["oidc"] {
   return { issuer, clientId, clientSecret: ROOKERY_OIDC_CLIENT_SECRET || undefined, role, trustsEmail: trust === "on" };
 }
 
-/** Undefined where there is no sign-in: on loopback, unless it is asked for or a proxy leads there. */
+/** Undefined if sign-in is off, which is the case on loopback unless it is requested or there is a proxy in front. */
 export function signInSettings(host: string, port: number): SignIn | undefined {
   const wanted = process.env.ROOKERY_AUTH || "off";
   if (wanted !== "on" && wanted !== "off") throw wrong("ROOKERY_AUTH must be on or off.");

@@ -3,7 +3,7 @@ import { Refusal } from "@/server/domain/errors";
 import type { StoreSettings } from "@/server/platform/settings";
 import { userPath } from "./folders";
 
-/** Undefined where the store is the data folder's own. */
+/** Undefined if the store is in the data folder. */
 export function storeSettings(env = process.env): StoreSettings | undefined {
   const location = env.ROOKERY_STORE?.replace(/^s3a:/, "s3:").replace(/(?<=.)\/+$/, "");
   if (!location) return undefined;

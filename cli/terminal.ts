@@ -11,7 +11,7 @@ function cellText(cell: Json | undefined, width: number): string {
   return clipped(plain(typeof cell === "string" ? cell.replace(/\s/g, " ") : (JSON.stringify(cell) ?? "")), width);
 }
 
-/** Rows in aligned columns. */
+/** Formats rows in aligned columns. */
 export function gridText(rows: (Json | undefined)[][], maxWidth = 40): string {
   const cells = rows.map((row) => row.map((cell) => cellText(cell, maxWidth)));
   const widths = (cells[0] ?? []).map((_, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0)));
@@ -25,7 +25,7 @@ export function gridText(rows: (Json | undefined)[][], maxWidth = 40): string {
     .join("\n");
 }
 
-/** Asks at the terminal. Without one, it refuses and names the flag that says yes beforehand. */
+/** Asks at the terminal. Without a terminal, it fails and names the flag that gives consent in advance. */
 export async function requireConsent(warning: string, isAgreed?: boolean): Promise<void> {
   console.error(plain(warning));
   if (isAgreed) return;

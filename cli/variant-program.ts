@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { asClient, collect } from "./options";
 
-/** The commands for a scenario's rules, its family and its workbook. `rookery run` makes and runs variants. */
+/** The commands for a scenario's rules, family and workbook. `rookery run` creates and runs variants. */
 export function addVariantCommands(program: Command, exitWith: (ending: Promise<number>) => Promise<void>): void {
   const variants = () => import("./commands/variants");
   asClient(program, "rules", "print the rules of a scenario's table, or change them")

@@ -3,7 +3,7 @@ import { WORKER_LABEL } from "@/server/domain/definition";
 import type { WorkerOptions } from "@/worker/service/worker";
 import { duration, wholeNumber } from "./options";
 
-/** What `start` and `worker` have in common. */
+/** The flags that `start` and `worker` share. */
 export type WorkerFlags = {
   concurrency: number;
   label: string[];

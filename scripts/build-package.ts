@@ -6,11 +6,14 @@ import { runQuietly } from "@/bin/step.mjs";
 import { WEB_SOURCES } from "@/cli/setup/web-build";
 import { projectSchema } from "@/server/contracts/project-file";
 
-/** All that an installed Rookery needs beside the bundles, since it builds nothing. `files` in package.json picks it up. */
+/**
+ * Builds everything that an installed Rookery needs besides the bundles, since it builds nothing itself. `files` in
+ * package.json includes the result.
+ */
 
 const run = (args: string[], env = {}) => runQuietly(process.execPath, args, { cwd: packageDir, env });
 
-// Turbopack leaves links in its build, which a package cannot carry.
+// Turbopack leaves links in its build, which a package cannot contain.
 await buildStep("Building the pages for the package", ".next-package", WEB_SOURCES, () =>
   run(["node_modules/next/dist/bin/next", "build", "--webpack"], { NODE_ENV: "production", ROOKERY_PACKING: "true" }),
 );
@@ -18,7 +21,7 @@ await buildStep("Building the pages for the package", ".next-package", WEB_SOURC
 const types = join(packageDir, "dist", "types");
 await rm(types, { recursive: true, force: true });
 await run(["node_modules/typescript/bin/tsc", "--project", "sdk"]);
-// A user's compiler knows nothing of @/, and may want the ending.
+// A user's compiler does not know the @/ alias, and may require file extensions.
 for (const path of globSync("**/*.d.ts", { cwd: types, absolute: true })) {
   const resolved = (name: string) =>
     name.startsWith("@/") ? `./${relative(dirname(path), join(types, name.slice(2)))}` : name;

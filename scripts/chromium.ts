@@ -41,7 +41,7 @@ async function packaged(): Promise<Chromium> {
   return { executablePath: join(home, "chromium"), env: { LD_LIBRARY_PATH: join(home, "lib"), FONTCONFIG_PATH: home } };
 }
 
-/** CHROMIUM_PATH, else one on PATH or in Playwright's cache, else the packaged one on Linux or a download elsewhere. */
+/** Uses CHROMIUM_PATH, else one on PATH or in Playwright's cache, else the packaged one on Linux or a download. */
 export async function findChromium(): Promise<Chromium> {
   const { CHROMIUM_PATH, PATH = "" } = process.env;
   const onPath = NAMES.flatMap((name) => PATH.split(delimiter).map((dir) => join(dir, name)));

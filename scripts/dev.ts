@@ -17,7 +17,7 @@ const watcher = await context({
       setup: (build) =>
         build.onEnd(async ({ errors }) => {
           if (errors.length > 0 || !worker) return;
-          // The bundles are no longer those of the recorded sources, even if the edit is undone later.
+          // The bundles no longer match the recorded sources, even if the edit is undone later.
           await rm(join(packageDir, "dist", ".built"), { force: true });
           console.error("Restarting the worker …");
           await worker.restart();

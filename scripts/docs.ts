@@ -5,7 +5,7 @@ import { packageDir } from "@/bin/bootstrap.mjs";
 import { apiReference } from "./reference/api-reference";
 import { commandReference } from "./reference/command-reference";
 
-/** `npm run docs` writes the generated references. With `-- guides` it also renews the guides' outputs and screenshots. */
+/** `npm run docs` writes the generated references. `-- guides` also regenerates the guides' outputs and screenshots. */
 
 writeFileSync(join(packageDir, "docs", "reference", "api.md"), apiReference());
 writeFileSync(join(packageDir, "docs", "reference", "commands.md"), commandReference());

@@ -11,8 +11,8 @@ import { type Outcome, startProxy } from "./fuzzing/proxy";
 import { validRequests } from "./fuzzing/valid-requests";
 
 /**
- * Schemathesis against our own OpenAPI document, on a Rookery of its own: first with valid requests about things that
- * exist, and then with any. It fails on any 5xx. Arguments go to Schemathesis.
+ * Runs Schemathesis against our OpenAPI document, on a dedicated Rookery: first with valid requests about existing
+ * resources, then with arbitrary ones. It fails on any 5xx. Arguments are passed to Schemathesis.
  */
 
 for (const name of ["DATABASE_URL", "REDIS_URL"]) delete process.env[name];

@@ -9,7 +9,7 @@ const TOOLS = ["ruff==0.17.8", "mypy==2.5.0", "pandas-stubs==2.3.3.260113", ...S
 
 const home = await ensureEnvironment(cacheFolder(), "lint", "Installing ruff and mypy", TOOLS);
 const tool = (name: string) => join(home, "bin", name);
-// Each example is a program of its own, and two may have a module of the same name.
+// Each example is a separate program, and two may have modules with the same name.
 const programs = [
   "worker/python",
   "server/tables/python",

@@ -11,7 +11,7 @@ function exitWith(results: { failed: boolean; command: string; shortMessage?: st
   process.exit(failures.length > 0 ? 1 : 0);
 }
 
-/** Runs the commands in turn, also after one has failed, and exits with 1 if any did. */
+/** Runs the commands in sequence, even after a failure, and exits with 1 if any failed. */
 export async function runAll(commands: string[][], env: Env = {}): Promise<never> {
   const results = [];
   for (const [file = "", ...args] of commands)
@@ -19,14 +19,17 @@ export async function runAll(commands: string[][], env: Env = {}): Promise<never
   exitWith(results);
 }
 
-/** Like {@link runAll}, but all at once. The first has the terminal, and the output of the others follows when all have ended. */
+/**
+ * Like {@link runAll}, but in parallel. The first command has the terminal, and the output of the others is printed
+ * when all have ended.
+ */
 export async function runSideBySide(commands: string[][], env: Env = {}): Promise<never> {
   const results = await Promise.all(
     commands.map(([file = "", ...args], index) =>
       execa(file, args, { ...OPTIONS, env, all: true, stdio: index === 0 ? "inherit" : "pipe" }),
     ),
   );
-  // Exiting at once would cut off what a pipe has not taken yet.
+  // Exiting immediately would drop output that a pipe has not consumed yet.
   for (const { all } of results) if (all) await new Promise((done) => process.stdout.write(`${all}\n`, done));
   exitWith(results);
 }

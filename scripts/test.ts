@@ -12,9 +12,9 @@ import { findChromium } from "./chromium";
 import { runSideBySide } from "./steps";
 
 /**
- * `npm test` runs the main suites and journeys. `npm test -- ARGS` gives ARGS to Vitest, and `npm test -- e2e ARGS` to
- * Playwright. With `--suite=NAME,NAME` first, Vitest takes those folders of `tests` instead, and the suite `long` also
- * has the journeys tagged `@long`. With `--spark=VERSION` next, the tests' projects and clusters use that Spark.
+ * `npm test` runs the main suites and journeys. `npm test -- ARGS` passes ARGS to Vitest, and `npm test -- e2e ARGS` to
+ * Playwright. With `--suite=NAME,NAME` first, Vitest runs those folders of `tests` instead, and the suite `long` also
+ * includes the journeys tagged `@long`. With `--spark=VERSION` next, the tests' projects and clusters use that Spark.
  */
 const args = process.argv.slice(2);
 const suites = args[0]?.startsWith("--suite=") ? (args.shift()?.split(/[=,]/).slice(1) ?? []) : [];
@@ -22,7 +22,7 @@ const spark = args[0]?.startsWith("--spark=") ? (args.shift()?.split("=")[1] ?? 
 if (spark !== undefined && !isSparkVersion(spark))
   throw new SetupError(`--spark takes ${listed([...SPARK_VERSIONS], "or")}.`);
 
-// The tests make databases of their own, and must never touch the user's.
+// The tests create their own databases, and must never touch the user's.
 for (const name of [
   "DATABASE_URL",
   "REDIS_URL",
@@ -34,7 +34,7 @@ for (const name of [
 ])
   delete process.env[name];
 
-/** What the tests' own tasks import, and Hypothesis. */
+/** The packages that the tests' tasks import, and Hypothesis. */
 const PACKAGES = ["pandas==2.3.3", "hypothesis<7", "scikit-learn<2", "seaborn<1", "plotly<8", "openpyxl<4"];
 const KEDRO = ["kedro==1.7.0", "kedro-datasets==9.6.0"];
 const LONG_TOOLS = ["papermill==2.7.0", "ipykernel<8", "pypdfium2<6"];
@@ -81,11 +81,11 @@ function commands(): string[][] {
   return [vitest, ["playwright", "test", suites.length > 0 ? "--grep=@long" : "--grep-invert=@long"]];
 }
 
-/** The tests' JVMs live for seconds, so their start is most of their cost. */
+/** The tests' JVMs live for seconds, so startup is most of their cost. */
 const JVM_OPTIONS = [
   "-XX:TieredStopAtLevel=1",
   "-XX:+UseSerialGC",
-  // Otherwise loading Spark's classes sets off several full collections.
+  // Otherwise loading Spark's classes triggers several full garbage collections.
   "-XX:MetaspaceSize=256m",
   "-XX:+UnlockDiagnosticVMOptions",
   "-XX:-BytecodeVerificationRemote",

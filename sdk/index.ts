@@ -1,6 +1,6 @@
 import type { Json } from "@/server/domain/definition";
 
-/** What the package exports. Programs rely on it, so nothing here is ever taken away. */
+/** The package's public exports. Programs rely on them, so nothing here is ever removed. */
 
 export type { Me, TokenView, UserView } from "@/server/contracts/access-routes";
 export type { Breakdown } from "@/server/contracts/breakdown-routes";
@@ -21,7 +21,7 @@ export type Row = Record<string, Json>;
 /** A `file` input is its path. For a `file` output, return the content, or a `file:` URL to copy. */
 export type FileOutput = string | Uint8Array | URL;
 
-/** A TypeScript task. With one output it returns that, and with several an object of them by name. */
+/** A TypeScript task. It returns a single output directly, and several outputs as an object keyed by name. */
 export type Task<Inputs extends object = Record<string, Json>, Output = unknown> = (
   inputs: Inputs,
 ) => Output | Promise<Output>;

@@ -16,11 +16,11 @@ import { treeOf } from "./trees";
 import { withTrialRookery } from "./trial-run";
 import { printHowToStart, writeProject } from "./write-project";
 
-/** Adopts a notebook or a Spark script, by running it once on a copy and looking at what it read and wrote. */
+/** Adopts a notebook or a Spark script by running it once on a copy and recording what it reads and writes. */
 
 type Options = RuntimeOptions & { prefix?: string; yes?: boolean };
 
-/** The files and folders beside the project's that the code names, as in `../data/sales.csv`. */
+/** The files and folders outside the project that the code names, as in `../data/sales.csv`. */
 function neighboursIn(code: string, dir: string): string[] {
   const named = [...code.matchAll(/(?:\.\.\/)+[^/"'\s*{]+/g)].map(([path]) => resolve(dir, path));
   return [...new Set(named)].filter((path) => existsSync(path) && relative(path, dir).startsWith(".."));

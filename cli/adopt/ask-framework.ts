@@ -12,7 +12,7 @@ import { TYPED_YAML } from "@/server/project/typed-json";
 import { variablesOf } from "@/server/project/variables";
 import { FRAMEWORK_NAMES, type Framework, SUPPORTED, versionRefusal } from "./find-framework";
 
-/** What could not be carried over, or differs, and what to do about it. */
+/** A feature that could not be carried over or that behaves differently, with advice. */
 export type Note = { what: string; advice: string };
 
 /** YAML as a typed tree: maps keep their order, integers are bigints and floats numbers. */
@@ -22,15 +22,15 @@ export type Request = {
   framework: Framework;
   env?: string;
   config?: string;
-  /** What each pipeline's name begins with. */
+  /** The prefix for each pipeline's name. */
   prefix: string;
-  /** Those that the project's rookery.yaml has already. */
+  /** The paths that are already in the project's rookery.yaml. */
   paths: unknown[];
-  /** The parameters that Kedro is to load in tasks. */
+  /** The parameters that Kedro must load in tasks. */
   unresolved?: string[];
 };
 
-/** A pipeline's name in the framework, and there the name of each node. Taipy's has the files that it was read from. */
+/** The framework's names for a pipeline and its nodes. For Taipy, also the files that the pipeline was read from. */
 export type Origin = {
   name: string;
   inputs: Record<string, string>;
@@ -45,7 +45,7 @@ type Findings = {
   /** The files and folders that the framework's own run reads or writes, and the outputs that it writes elsewhere. */
   localPaths: string[];
   remoteWrites: string[];
-  /** By path, the outputs of which the framework replaces only a part, each with the option that says so. */
+  /** Maps the path of each output that the framework only partly replaces to the option that causes this. */
   partialWrites: Record<string, string>;
   /** The environment variables that the configuration uses, with their values. */
   variables: Record<string, string>;
@@ -53,10 +53,13 @@ type Findings = {
 
 export type Adopted = Findings & { project: Tree };
 
-/** What worker/python/rookery_adopt_project.py writes. `heldBack` are the files that the project's code would have changed. */
+/**
+ * The output of worker/python/rookery_adopt_project.py. `heldBack` are the files that the project's code was prevented
+ * from changing.
+ */
 type Answer = { heldBack: string[] } & (Findings | { problem: string; missing?: string; trace?: string });
 
-/** Runs the project's configuration code in this Python, and has the framework describe the graph. */
+/** Runs the project's configuration code in this Python, and asks the framework to describe the graph. */
 export async function askFramework(python: string, dir: string, request: Request, scratch: string): Promise<Adopted> {
   const [script, answerFile] = [join(runnerDir(packageDir), "rookery_adopt_project.py"), join(scratch, "answer.json")];
   const versions = { supported: SUPPORTED[request.framework], refusal: versionRefusal(request.framework, "{}") };

@@ -15,7 +15,7 @@ import { toolchainOf } from "@/server/platform/toolchains";
 import { projectPython } from "@/worker/environments/project-python";
 import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
 
-/** The file in which the project lists its packages. What it asks for directly comes before a lock file that was made of that. */
+/** The file that lists the project's packages. Direct requirements are preferred to a lock file compiled from them. */
 export function requirementsFile(dir: string): string | undefined {
   const names = ["requirements.txt", "requirements.in"];
   const files = globSync(`**/{${names}}`, {
@@ -36,12 +36,12 @@ async function has(python: string, framework?: Framework): Promise<boolean> {
 }
 
 /**
- * The environment that the user works with, as `python` in rookery.yaml names it: the one that was named, a virtual
+ * The user's Python environment, as `python` in rookery.yaml would name it: the one given explicitly, a virtual
  * environment in the project, or the active one.
  */
 export async function ownEnvironment(dir: string, framework?: Framework, named?: string): Promise<string | undefined> {
   const { VIRTUAL_ENV, CONDA_PREFIX } = process.env;
-  // A script may well run in any Python, so an environment that only happens to be active says nothing about it.
+  // A script may run in any Python, so an environment that merely happens to be active is no evidence.
   const active = framework ? [VIRTUAL_ENV ?? [], CONDA_PREFIX ?? []].flat() : [];
   for (const given of named ? [named] : [join(dir, ".venv"), join(dir, "venv"), ...active]) {
     const python = existsSync(join(given, "bin", "python")) ? join(given, "bin", "python") : given;
@@ -70,13 +70,13 @@ function unpinned(dir: string, requirements: string | string[]): string {
 
 export type Programs = { python: string; toolchain: Toolchain };
 
-/** `scratch` stands in for the data folder, which adopting must not make. */
+/** `scratch` replaces the data folder, which adopting must not create. */
 export async function scratchSettings(dir: string, scratch: string): Promise<Settings> {
   const toolchain = await ensurePrograms();
   return { packageDir, projectsDir: dir, dataDir: scratch, cacheDir: cacheFolder(), databaseUrl: "", toolchain };
 }
 
-/** The very environment that the project's tasks will get, so the first run finds it installed. */
+/** Uses exactly the environment that the project's tasks will get, so that the first run finds it installed. */
 export async function programsFor(dir: string, runtime: Runtime, scratch: string): Promise<Programs> {
   const settings = await scratchSettings(dir, scratch);
   const scope = { settings, projectDir: dir, pipeline: runtime };

@@ -9,7 +9,7 @@ import type { Note, Tree } from "./ask-framework";
 import { ownEnvironment, requirementsFile } from "./choose-python";
 import { type Framework, SUPPORTED, versionRefusal } from "./find-framework";
 
-/** Which packages and which Spark an adopted project gets. */
+/** Chooses the packages and the Spark version for an adopted project. */
 
 export type RuntimeOptions = { python?: string; with: string[]; force?: boolean };
 
@@ -40,7 +40,7 @@ async function packagesFor(
   return python ? { python } : { requirements: requirementsFile(dir) };
 }
 
-/** `present` is the file of an earlier adoption, whose choices stand unless a flag overrules them. */
+/** `present` is the file from an earlier adoption, whose choices are kept unless a flag overrides them. */
 export async function chooseRuntime(
   dir: string,
   options: RuntimeOptions,
@@ -74,7 +74,7 @@ export async function chooseRuntime(
   };
 }
 
-/** The project with the keys for its runtime, ahead of its pipelines. */
+/** The project with its runtime keys added before its pipelines. */
 export function withRuntime(dir: string, project: Tree, { requirements, python, sparkVersion }: Runtime): Tree {
   const { pipelines, spark, ...top } = Object.fromEntries(project);
   const isUsual = typeof requirements === "string" && resolve(dir, requirements) === resolve(dir, "requirements.txt");

@@ -16,7 +16,7 @@ export type DescribeOptions = RuntimeOptions & { config?: string; env?: string; 
 
 const namesIn = (project?: Tree) => mapsIn(project, "pipelines").map(([name]) => name);
 
-/** One server serves each pipeline's name once, and every Kedro project has a `default`. */
+/** Pipeline names must be unique on a server, and every Kedro project has one named `default`. */
 function clashNotes(dir: string, project: Tree): Note[] {
   const others = projectDirsIn(dirname(dir)).filter((other) => other !== dir);
   const clashes = others.flatMap((other) =>
@@ -29,14 +29,14 @@ function clashNotes(dir: string, project: Tree): Note[] {
     .map((what) => ({ what, advice: "To serve both, adopt this one with --force --prefix NAME_." }));
 }
 
-/** The prefix that an earlier adoption was given, as its pipelines' names show. */
+/** The prefix used by an earlier adoption, inferred from its pipelines' names. */
 function prefixIn(present: Tree | undefined, unprefixed: string[]): string {
   const [first = "", names] = [unprefixed[0], namesIn(present)];
   const candidates = names.filter((name) => name.endsWith(first)).map((name) => name.slice(0, -first.length));
   return names.includes(first) ? "" : (candidates[0] ?? "");
 }
 
-/** The content of the file to write: the project's, or with `--env` what that environment changes in it. */
+/** The content of the file to write: the project's file or, with `--env`, that environment's overrides. */
 export async function describeProject(
   dir: string,
   framework: Framework,
@@ -67,7 +67,7 @@ export async function describeProject(
     const other = await ask(options.env);
     return { ...other, project: overlayOf(base.project, other.project) };
   }
-  // Unless the file is to be replaced, a flag says only where to ask.
+  // Unless the file is being replaced, a flag only chooses the environment in which the framework is queried.
   const project = withRuntime(dir, base.project, present && !options.force ? runtimeIn(present) : runtime);
   return { ...base, project, notes: [...base.notes, ...notes, ...clashNotes(dir, project)] };
 }

@@ -2,7 +2,7 @@ import { clipped } from "@/server/domain/wording";
 import { typedToJson } from "@/server/project/typed-json";
 import type { Tree } from "./ask-framework";
 
-/** `before` or `after` is undefined where only the other has the key. */
+/** `before` or `after` is undefined if only the other side has the key. */
 export type Difference = { path: string[]; before?: unknown; after?: unknown };
 
 const textOf = (value: unknown) => typedToJson(value, "");
@@ -22,7 +22,7 @@ export function differenceLine({ path, before, after }: Difference, mask: (text:
   return after === undefined ? `- ${place}: ${shown(before)}` : `~ ${place}: ${shown(before)} → ${shown(after)}`;
 }
 
-/** What an environment's file must hold to turn `base` into `other`. */
+/** The content of an environment's file that turns `base` into `other`. */
 export function overlayOf(base: Tree, other: Tree): Tree {
   const overlay: Tree = new Map();
   for (const { path, after = null } of differences(base, other)) {

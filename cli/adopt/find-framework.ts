@@ -8,7 +8,7 @@ export type Framework = "kedro" | "taipy";
 
 export const FRAMEWORK_NAMES = { kedro: "Kedro", taipy: "Taipy" };
 
-/** The beginnings of the version numbers that `adopt` takes. tests/long/*-versions.test.ts try the oldest and newest of each. */
+/** The version prefixes that `adopt` accepts. tests/long/*-versions.test.ts test the oldest and newest of each. */
 export const SUPPORTED = { kedro: ["0.18", "0.19", "1"], taipy: ["3", "4"] };
 
 /** `version` may be a range. */
@@ -19,7 +19,7 @@ const LEFT_OUT = ["**/{node_modules,site-packages,venv,env}/**"];
 
 const holds = (path: string, pattern: RegExp) => existsSync(path) && pattern.test(readFileSync(path, "utf8"));
 
-/** By the marks in the project's files. What its graph is, only the framework is asked. */
+/** Detects the framework from markers in the project's files. The graph always comes from the framework itself. */
 export function findFramework(dir: string): Framework {
   if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory())
     throw new Refusal("not_found", `There is no folder ${dir}.`);

@@ -2,9 +2,12 @@ import { typedToJson } from "@/server/project/typed-json";
 import type { Adopted, Note, Tree } from "./ask-framework";
 import { outputsOf, treesIn } from "./trees";
 
-/** What an existing rookery.yaml does that can destroy data or leak a secret, as a file from an earlier `adopt` may. */
+/**
+ * Finds settings in an existing rookery.yaml, such as one from an earlier `adopt`, that can destroy data or leak a
+ * secret.
+ */
 
-/** A shorter value is in too many texts by chance. */
+/** A shorter value occurs in too many strings by chance. */
 const SHORTEST_SECRET = 4;
 
 const entriesOf = (tree: unknown, key: string) => {
@@ -12,7 +15,7 @@ const entriesOf = (tree: unknown, key: string) => {
   return map instanceof Map ? map : new Map();
 };
 
-/** The defaults that the file has for inputs which the framework takes from a variable. The variable may be unset by now. */
+/** The file's defaults for inputs that the framework takes from a variable. The variable may since have been unset. */
 function copiedDefaults(present: Tree, { project }: Adopted): [name: string, value: unknown][] {
   return [...entriesOf(project, "pipelines")].flatMap(([pipeline, adopted]) =>
     treesIn(adopted, "tasks").flatMap((task): [string, unknown][] => {
@@ -24,7 +27,7 @@ function copiedDefaults(present: Tree, { project }: Adopted): [name: string, val
   );
 }
 
-/** Each variable's name, with its value as JSON has it inside quotes. */
+/** Each variable's name, with its value JSON-escaped but without the quotes. */
 function secretsOf(present: Tree, adopted: Adopted): { name: string; written: string }[] {
   return [...Object.entries(adopted.variables), ...copiedDefaults(present, adopted)].flatMap(([name, value]) =>
     typeof value === "string" && value.length >= SHORTEST_SECRET

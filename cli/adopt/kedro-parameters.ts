@@ -9,12 +9,12 @@ import { parsePythonYaml } from "@/server/versions/kedro/python-yaml";
 import type { Tree } from "./ask-framework";
 import { nodesIn } from "./trees";
 
-/** As a tree, in which 1.0 is not 1. */
+/** Parses to a typed tree, in which 1.0 differs from 1. */
 const exactly = (json: string) => parsePythonYaml(json, true);
 
 /**
- * Each parameter comes with the value that Kedro gave it, and this takes that away again, so that the node follows the
- * files. Returns the parameters for which Rookery's own reading of the files gives anything else.
+ * Removes the default that Kedro gave each parameter, so that the node follows the configuration files. Returns the
+ * parameters for which Rookery's own loader gives a different value.
  */
 export function settleParameters(dir: string, project: Tree): string[] {
   const loader = projectFile.shape.kedro.parse(Object.fromEntries((project.get("kedro") as Tree | undefined) ?? []));
@@ -27,7 +27,7 @@ export function settleParameters(dir: string, project: Tree): string[] {
         { path: resolve(dir, path), stamp: "" },
         { name, type: node.get("type") as NodeType, ...source },
       );
-      // The order of keys that come from several files is chance in Kedro.
+      // Kedro's order of keys from several files is arbitrary.
       if (!isDeepStrictEqual(exactly(ours), exactly(typedToJson(node.get("default"), name)))) unresolved.add(name);
     } catch {
       unresolved.add(name);

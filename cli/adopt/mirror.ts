@@ -4,7 +4,7 @@ import { basename, dirname, join } from "node:path";
 
 const NO_PART = new Set([".git", ".rookery", "__pycache__", "node_modules", ".ipynb_checkpoints"]);
 
-/** A copy of some of the file system, with each path at the same place under `root`. So `../data` stays inside it too. */
+/** A partial copy of the file system, with each path at the same place under `root`, so `../data` stays inside it. */
 export class Mirror {
   constructor(readonly root: string) {}
 
@@ -12,7 +12,7 @@ export class Mirror {
     return join(this.root, real);
   }
 
-  /** Links are followed, since a write through one would reach the real file. Environments are only linked. */
+  /** Follows links, since a write through one would reach the real file. Python environments are linked, not copied. */
   async add(real: string): Promise<void> {
     await mkdir(dirname(this.pathOf(real)), { recursive: true });
     if (!existsSync(real) || existsSync(this.pathOf(real))) return;

@@ -2,17 +2,17 @@ import { Document, isMap, isPair, isScalar, visit } from "yaml";
 import type { Tree } from "./ask-framework";
 
 const LINE_WIDTH = 120;
-/** The depth of a node or a task. From there on, what fits on its line is written on it. */
+/** The depth of a node or a task. From this depth on, a collection is written on one line if it fits. */
 const ENTRY_DEPTH = 4;
 
 const OPTIONS = { lineWidth: 0, flowCollectionPadding: false };
 
-/** rookery.yaml as a person would lay it out. */
+/** Formats rookery.yaml as a person would write it. */
 export function projectText(project: Tree, comment: string): string {
   const document = new Document(project, { aliasDuplicateObjects: false });
   document.commentBefore = ` ${comment}`;
   visit(document, {
-    // Integers are bigints here. A float must still look like one, and 2.0 would be written as 2.
+    // Integers are bigints here, so every number is a float. By default 2.0 would be written as 2.
     Scalar(_, scalar) {
       if (typeof scalar.value === "number") scalar.minFractionDigits = 1;
     },

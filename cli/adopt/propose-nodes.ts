@@ -14,7 +14,7 @@ import type { Note, Tree } from "./ask-framework";
 import type { Mirror } from "./mirror";
 import { treeOf } from "./trees";
 
-/** Nodes for the files that one run of a notebook or a script read and wrote. */
+/** Proposes nodes for the files that one run of a notebook or a script read and wrote. */
 
 const FORMATS: Record<string, TableFormat> = {
   csv: "csv",
@@ -24,11 +24,11 @@ const FORMATS: Record<string, TableFormat> = {
   jsonl: "json",
   xlsx: "excel",
 };
-/** What Spark, Jupyter and Rookery leave beside the code. */
+/** Files that Spark, Jupyter and Rookery leave next to the code. */
 const LEFTOVER = /(^|\/)(\.[^/]+|spark-warehouse|metastore_db|derby\.log|__pycache__)(\/|$)/;
 const IN_A_TABLE = /(^|\/)([^/]+=[^/]*|_delta_log|_SUCCESS|part-\d{5}[^/]*)(\/.*)?$/;
 
-/** As rookery.yaml takes one. */
+/** Converts text to a name that is valid in rookery.yaml. */
 export const nameFor = (text: string) =>
   text
     .normalize("NFKD")
@@ -37,16 +37,16 @@ export const nameFor = (text: string) =>
     .replace(/^(?![A-Za-z])/, "n")
     .slice(0, 90);
 
-/** By path, for each file in the folder, something that changes when it is written. */
+/** Maps each file in the folder to its change time, which reveals a later write. */
 export async function stampsIn(folder: string): Promise<Map<string, number>> {
   const paths = await glob("**", { cwd: folder, absolute: true, dot: true, followSymbolicLinks: false });
   return new Map(paths.map((path) => [path, statSync(path).ctimeMs]));
 }
 
-/** The files of a table that Spark wrote stand for its folder. */
+/** Maps a file of a table that Spark wrote to the table's folder. */
 const wholeOf = (path: string) => path.replace(IN_A_TABLE, "");
 
-/** A table only if Rookery can read it as one, since a node that it cannot read would fail the task. */
+/** Proposes a table only if Rookery can read it as one, since an unreadable node would fail the task. */
 async function nodeFor(tables: Tables, path: string): Promise<object> {
   const listing = await list(path);
   const names = listing?.isFolder ? listing.files.map(({ name }) => name) : [path];
@@ -60,10 +60,10 @@ async function nodeFor(tables: Tables, path: string): Promise<object> {
   return isTable ? { type: "table", format: format === "parquet" ? undefined : format } : { type: "file" };
 }
 
-/** Code that may add to a file or to a table of Spark's. */
+/** Matches code that may append to a file or to a Spark table. */
 const APPENDS = /(mode\s*[=(]\s*|open\(.*,\s*|\.open\()["'](a[bt+]*|append|ignore)["']|partitionOverwriteMode/;
 
-/** Whether the run kept what was there and added to it. `real` is as it was before the run. */
+/** Whether the run kept the existing data and appended to it. `real` has the state from before the run. */
 async function wasAddedTo(real: string, copy: string, changed: string[]): Promise<boolean> {
   const before = await list(real);
   if (!before || before.sizeBytes === 0) return false;
@@ -102,7 +102,7 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
   const globs = pathsOf("glob").filter((pattern) => matchesOf(pattern).length > 0);
   const matched = globs.flatMap(matchesOf);
   const files = pathsOf("file").filter((path) => !matched.some((each) => isUnder(path, each)));
-  // Outside the copy it also reads the machine's own files, such as its time zones.
+  // Outside the copy, the code also reads system files, such as time zones.
   const isOwn = (path: string) => isUnder(path, mirror.root) || Object.hasOwn(FORMATS, extname(path).slice(1));
   const read = [...new Set([...globs, ...files.filter(isOwn).map(wholeOf)])].filter(isData).sort();
 
@@ -136,7 +136,7 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
     }
     const name = await add(path);
     outputs.push(name);
-    // With nothing there before, one run cannot tell adding from replacing.
+    // If nothing was there before, one run cannot distinguish appending from replacing.
     if (!APPENDS.test(code) || (await list(realOf(path)))?.sizeBytes) continue;
     (nodes.get(name) as Tree).set("publish", "never");
     notes.push({

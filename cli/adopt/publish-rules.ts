@@ -1,9 +1,9 @@
 import type { Tree } from "./ask-framework";
 import { mapsIn, outputsOf, treesIn } from "./trees";
 
-/** A new adoption gets `publish: defaults`, so that a what-if leaves the project's own files alone. */
+/** A new adoption gets `publish: defaults`, so that a what-if does not overwrite the project's own files. */
 
-/** Its task writes it where others see it, so no rule can hold that back. */
+/** Whether the task itself writes the node to a shared location, which no publish rule can prevent. */
 function isWrittenByTask(node: Tree): boolean {
   const [format, write] = [node.get("format"), node.get("write")];
   const appends = write instanceof Map && write.get("mode") === "append";
@@ -11,8 +11,8 @@ function isWrittenByTask(node: Tree): boolean {
 }
 
 /**
- * Adds the rules to what the framework gave. `present` is the file of an earlier adoption. The rules are Rookery's and not
- * the framework's, so that file's own choices stand, also where it has none.
+ * Adds publish rules to the framework's description. `present` is the file from an earlier adoption. The rules belong
+ * to Rookery and not to the framework, so that file's choices are kept, including having no rule.
  */
 export function addPublishRules(project: Tree, present: Tree | undefined): void {
   const keep = (from: Tree | undefined, to: Tree) => from?.has("publish") && to.set("publish", from.get("publish"));

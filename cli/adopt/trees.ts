@@ -3,7 +3,7 @@ import { parse } from "yaml";
 import { TYPED_YAML } from "@/server/project/typed-json";
 import type { Tree } from "./ask-framework";
 
-/** The maps under a key of a project, a pipeline or the like, each with its name. */
+/** The maps under a key of a project, pipeline or other tree, each with its name. */
 export function mapsIn(tree: unknown, key: string): [string, Tree][] {
   const found = tree instanceof Map ? tree.get(key) : undefined;
   return found instanceof Map ? [...found].filter(([, each]) => each instanceof Map) : [];
@@ -15,13 +15,13 @@ export const nodesIn = (project?: Tree) => treesIn(project, "pipelines").flatMap
 
 export const outputsOf = (task: Tree) => [...((task.get("outputs") ?? []) as string[] | Tree).values()] as string[];
 
-/** Plain objects as a tree. Members that are undefined are left out. */
+/** Converts plain objects to a tree, omitting undefined members. */
 export function treeOf(value: object): Tree {
   const members = Object.entries(value).filter(([, each]) => each !== undefined);
   return new Map(members.map(([key, each]) => [key, each?.constructor === Object ? treeOf(each) : each]));
 }
 
-/** Undefined if there is no such file. One that is no YAML has no keys. */
+/** Undefined if there is no such file. A file that is not valid YAML gives an empty tree. */
 export function readTree(path: string): Tree | undefined {
   if (!existsSync(path)) return undefined;
   try {

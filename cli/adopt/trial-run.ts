@@ -8,7 +8,7 @@ import { PROJECT_FILE } from "@/server/project/workspace";
 import type { Tree } from "./ask-framework";
 import { projectText } from "./project-text";
 
-/** Runs pipelines of a copy of a project, with a database and a store that are thrown away. */
+/** Runs pipelines in a copy of a project, with a temporary database and store. */
 export async function withTrialRookery<T>(
   copy: string,
   project: Tree,
@@ -16,7 +16,7 @@ export async function withTrialRookery<T>(
   work: (run: (pipeline: string) => Promise<RunView>, client: Client) => Promise<T>,
 ): Promise<T> {
   await writeFile(join(copy, PROJECT_FILE), projectText(project, "A trial"));
-  // These would lead to the user's own installation.
+  // These would point to the user's own installation.
   for (const name of ["DATABASE_URL", "REDIS_URL", "ROOKERY_STORE"]) delete process.env[name];
   return withClient({ project: copy, dataDir }, { projectDir: copy, needsWorker: true }, (client) =>
     work(async (pipeline) => {

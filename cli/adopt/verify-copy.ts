@@ -12,7 +12,7 @@ import { mapsIn, nodesIn, outputsOf, treeOf, treesIn } from "./trees";
 const TASKS_FILE = "rookery_verify_tasks.py";
 const GUARD_FILE = "rookery_verify_guard.py";
 
-/** The folder in which a glob begins. */
+/** A glob's base folder. */
 const baseOf = (path: string) => path.replace(/\/[^/]*[*?[{].*/, "");
 
 function localPath(dir: string, given: unknown): string | undefined {
@@ -22,7 +22,7 @@ function localPath(dir: string, given: unknown): string | undefined {
     : resolve(dir, path.replace(/^file:\/\//, ""));
 }
 
-/** Each map of the project that names a file, with the key that does. */
+/** Each map in the project that names a file, with the key that holds the name. */
 function placesIn(project: Tree): [Tree, string][] {
   const tasks = treesIn(project, "pipelines").flatMap((pipeline) => treesIn(pipeline, "tasks"));
   const entries = tasks.flatMap((task) => treesIn(task, "kedro"));
@@ -31,7 +31,7 @@ function placesIn(project: Tree): [Tree, string][] {
   return [...nodesIn(project), ...entries].flatMap((map) => withKeys(map).map((key): [Tree, string] => [map, key]));
 }
 
-/** The project's folder, and the files elsewhere that the framework or the project's file names. */
+/** The project's folder, and any outside files that the framework or rookery.yaml names. */
 export function pathsToCopy(dir: string, project: Tree, { localPaths }: Adopted): string[] {
   const named = placesIn(project).flatMap(([map, key]) => localPath(dir, map.get(key)) ?? []);
   const all = [...new Set([dir, ...localPaths, ...named].map(baseOf))].sort();
@@ -55,10 +55,10 @@ export function remoteOutputs(dir: string, project: Tree): string[] {
   });
 }
 
-/** For each pipeline, the nodes whose values are wanted, and whether each is a DataFrame of Spark's. */
+/** For each pipeline, the nodes whose values are needed, and whether each is a Spark DataFrame. */
 export type Wanted = Record<string, { node: string; isSpark: boolean }[]>;
 
-/** Changes `project` to run in the mirror, with one more task for each output, which keeps what that holds in `results`. */
+/** Changes `project` to run in the mirror, with an extra task for each output that saves its value in `results`. */
 export async function prepareTrial(dir: string, project: Tree, mirror: Mirror, wanted: Wanted, results: string) {
   for (const [map, key] of placesIn(project)) {
     const [given, path] = [String(map.get(key)), localPath(dir, map.get(key))];

@@ -24,19 +24,24 @@ import { copyOf, pathsToCopy, prepareTrial, remoteOutputs, type Wanted } from ".
 
 type Subject = { dir: string; framework: Framework; adopted: Adopted; scratch: string; isAgreed?: boolean };
 
-/** A value that is drawn by chance may come out the same twice. */
+/** A random value may come out the same twice. */
 const FRAMEWORK_RUNS = 3;
 
-/** By pipeline. An output with a `file` cannot be loaded, so that is compared with the copy that Rookery publishes. */
+/**
+ * Keyed by pipeline. An output with a `file` cannot be loaded, so that file is compared with Rookery's published copy.
+ */
 type FrameworkRun = Record<
   string,
   { failure?: string; outputs: Record<string, { isSpark?: boolean; file?: string; unfit?: string }> }
 >;
 
-/** By pipeline and node: where in it the two differ, each with how. */
+/** For each pipeline and node: the locations at which the two values differ, and how. */
 type Comparison = Record<string, Record<string, Record<string, string>>>;
 
-/** The first pipeline, and those that have an output which no earlier one has. Each gets the inputs that only rookery.yaml gives. */
+/**
+ * The first pipeline, and each one with an output that no earlier one has. Each gets the inputs that only rookery.yaml
+ * provides.
+ */
 function choosePipelines(project: Tree, origins: Record<string, Origin>) {
   const seen = new Set<string>();
   return mapsIn(project, "pipelines").flatMap(([pipeline, entry]) => {
@@ -45,7 +50,7 @@ function choosePipelines(project: Tree, origins: Record<string, Origin>) {
     if (!origin || (!origin.config && outputs.every(([, name]) => seen.has(name)))) return [];
     for (const [, name] of outputs) seen.add(name);
     const inputs = Object.entries(origin.inputs).map(([node, name]) => [name, typedToJson(nodes.get(node), node)]);
-    // Such a node holds what its function returned, and a task of its own adds that to the dataset.
+    // These nodes hold what their function returned, and a separate task saves that to the dataset.
     const asReturned = treesIn(entry, "tasks").flatMap((task) =>
       (task.get("kedro") as Tree | undefined)?.has("save") ? (task.get("inputs") as string[]) : [],
     );
@@ -88,7 +93,7 @@ async function inPython<T>(
   );
 }
 
-/** Returns why each pipeline did not complete, where it did not. */
+/** Returns the failure of each pipeline that did not complete. */
 function runInRookery(copy: string, project: Tree, pipelines: string[], dataDir: string) {
   return withTrialRookery(copy, project, dataDir, async (run) => {
     const failures = new Map<string, string>();
@@ -130,7 +135,7 @@ function report(name: string, { theirs, failures, differences, real }: Verdicts)
   return isSound;
 }
 
-/** Returns whether both ran, and nothing differs that would not also differ between two runs in the framework. */
+/** Returns whether both ran, and every difference also occurs between two runs in the framework. */
 export async function verify(subject: Subject): Promise<boolean> {
   const { dir, framework, adopted, scratch } = subject;
   const [project, name] = [readTree(join(dir, PROJECT_FILE)) as Tree, FRAMEWORK_NAMES[framework]];
@@ -162,7 +167,7 @@ export async function verify(subject: Subject): Promise<boolean> {
     wanted[pipeline] = Object.entries(outputs).flatMap(([node, { isSpark = false, file, unfit }]) =>
       file || unfit ? [] : { node, isSpark },
     );
-  // At the same place as the framework's copy, so that an output which holds its own path is the same too.
+  // Use the same location as the framework's copy, so that an output that contains its own path matches too.
   const mirror = await copyOf(join(scratch, "framework"), paths);
   await prepareTrial(dir, project, mirror, wanted, resultsOf("rookery"));
   const failures = await runInRookery(mirror.pathOf(dir), project, Object.keys(theirs), join(scratch, "data"));

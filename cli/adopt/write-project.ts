@@ -20,7 +20,7 @@ async function writeWhole(path: string, text: string): Promise<void> {
   }
 }
 
-/** Writes the project's file or an environment's, and reports on it. Returns whether it is free of mistakes. */
+/** Writes the project's or an environment's file, and reports on it. Returns whether it has no errors. */
 export async function writeProject(dir: string, file: string, text: string, notes: Note[]): Promise<boolean> {
   await writeWhole(join(dir, file), text);
   const parsed = parseProject(

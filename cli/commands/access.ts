@@ -4,7 +4,7 @@ import type { Client } from "@/server/contracts/client";
 import { Refusal } from "@/server/domain/errors";
 import { limitText, type Role } from "@/server/domain/roles";
 
-/** Whoever can read the data folder acts as an admin. */
+/** Anyone who can read the data folder acts as an admin. */
 async function printing<T>(
   options: ClientOptions,
   call: (client: Client) => Promise<T>,
@@ -29,7 +29,7 @@ function linkText({ link }: { link: string }): string {
 type WithRole = ClientOptions & { role: Role; only?: string[] };
 type WithChange = Partial<WithRole> & { allProjects?: boolean };
 
-/** Null removes the limit, and undefined leaves it as it is. */
+/** Null removes the limit, and undefined leaves it unchanged. */
 const limitIn = ({ only, allProjects }: WithChange) => (allProjects ? null : only);
 
 export const tokens = {

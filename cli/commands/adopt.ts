@@ -19,7 +19,7 @@ import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 
 type Options = DescribeOptions & { verify?: boolean; yes?: boolean };
 
-/** `left` means that the file was there already, differs, and was left as it is. */
+/** `left` means that the file already existed, differs, and was left unchanged. */
 async function settleFile(dir: string, name: string, adopted: Adopted, options: Options) {
   const file = options.env ? environmentFile(options.env) : PROJECT_FILE;
   const present = readTree(join(dir, file));
@@ -61,7 +61,10 @@ async function adoptProject(given: string, options: Options, scratch: string): P
   return state === "left" && !options.verify ? 1 : 0;
 }
 
-/** Returns 1 if what was written has mistakes, and if the file is there already and differs. With `verify`, the answers decide. */
+/**
+ * Returns 1 if the written file has errors, or if a different file already exists. With `verify`, the comparison of the
+ * outputs decides.
+ */
 export async function adopt(given: string, options: Options): Promise<number> {
   const isFile = statSync(userPath(given), { throwIfNoEntry: false })?.isFile();
   if (isFile && options.verify) throw new Refusal("invalid_request", "--verify is for a Kedro project or a Taipy app.");

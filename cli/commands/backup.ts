@@ -14,7 +14,7 @@ import { Workspace } from "@/server/project/workspace";
 
 type Options = { project?: string; dataDir?: string };
 
-/** Each study has a row among the scenarios too. */
+/** Each study also has a row in the scenario table. */
 function contents({ tables: { Scenario = 0, Study = 0, Run = 0 }, files }: BackupIndex): string {
   const studies = Study > 0 ? [counted(Study, "study", "studies")] : [];
   return listed([counted(Scenario - Study, "scenario"), ...studies, counted(Run, "run"), counted(files, "file")]);

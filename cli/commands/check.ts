@@ -23,7 +23,7 @@ export async function check(dir: string | undefined, options: { env?: string }):
     for (const problem of problems.length > 0
       ? problems
       : warnings.map((each) => ({ ...each, message: `Warning: ${each.message}` }))) {
-      // From where the user stands, so that a terminal or an editor can open it.
+      // Relative to the user's working folder, so that a terminal or an editor can open it.
       const path = join(projectsDir, problem.file);
       const near = relative(userPath("."), path);
       console.error(formatProblem({ ...problem, file: near.startsWith("..") ? path : near }));

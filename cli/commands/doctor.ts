@@ -32,7 +32,7 @@ async function checkBash(): Promise<string> {
   return stdout;
 }
 
-/** Hooks are a fallback and no failure. */
+/** Falling back to hooks is not a failure. */
 async function checkRecorder(python: string): Promise<string> {
   const options = { cwd: runnerDir(packageDir), reject: false };
   const { failed, stdout } = await execa(python, ["-B", "-m", "rookery_runner.recording.supervisor"], options);
@@ -40,7 +40,7 @@ async function checkRecorder(python: string): Promise<string> {
   return why ? `recorded by hooks, because ${why}` : "recorded in the kernel";
 }
 
-/** Completes set-up, going on past whatever fails, and reports on each part. */
+/** Completes set-up, continuing past any failures, and reports on each part. */
 export async function doctor({ json, all }: { json?: boolean; all?: boolean }): Promise<number> {
   const checks: { name: string; ok: boolean; detail: string }[] = [];
   async function examine<T>(

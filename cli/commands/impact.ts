@@ -25,7 +25,10 @@ function shareIn(text: string): number {
   return Number(percent) / 100;
 }
 
-/** It exits with 1 if a scenario fails on the other code. With `maxChange`, also if a number changes by more, or could not be computed. */
+/**
+ * Exits with 1 if a scenario fails on the other code. With `maxChange`, also if a number changes by more than that or
+ * could not be computed.
+ */
 export function impact(dir: string | undefined, { ref, tag, maxChange, ...options }: Options): Promise<number> {
   if ((dir === undefined) === (ref === undefined))
     throw new Refusal("invalid_request", "Give either a folder with the other code, or --ref.");

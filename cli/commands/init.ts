@@ -16,7 +16,7 @@ export function schema(): number {
   return 0;
 }
 
-/** Copies an example into a folder, which may hold other things. It never replaces a file. */
+/** Copies an example into a folder, which need not be empty. Never overwrites a file. */
 export async function init(dir: string, { example }: { example: string }): Promise<number> {
   const examples = join(packageDir, "examples");
   const names = readdirSync(examples).filter((name) => existsSync(join(examples, name, PROJECT_FILE)));

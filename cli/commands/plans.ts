@@ -8,7 +8,7 @@ import { comparisonText } from "./scenarios";
 
 const LOOK_AGAIN_MS = 500;
 
-/** Returns the exit code, which is 1 if its outputs could not be published. */
+/** Returns the exit code, which is 1 if the scenario's outputs could not be published. */
 function printState(scenario: ScenarioView, { json }: ClientOptions): number {
   const { name, notKept = [], publishing } = scenario;
   for (const { node, reason } of notKept) console.error(plain(`${node} is not kept. ${reason}`));
@@ -26,7 +26,7 @@ function printState(scenario: ScenarioView, { json }: ClientOptions): number {
   return publishing?.status === "failed" ? 1 : 0;
 }
 
-/** The command's own worker ends with it, so it must see the publishing through. */
+/** Waits for publishing to finish, since the command's own worker exits with the command. */
 async function published(client: Client, first: ScenarioView): Promise<ScenarioView> {
   let scenario = first;
   if (scenario.publishing?.status === "pending") console.error("It is approved. Waiting for a worker to publish it …");

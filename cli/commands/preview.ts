@@ -4,7 +4,7 @@ import { stopSignals } from "@/cli/services/lifetime";
 import { plain, print } from "@/cli/terminal";
 import { Refusal } from "@/server/domain/errors";
 
-/** Prints what a run of the scenario would give with these values. */
+/** Prints the outputs that a run of the scenario would produce with these values. */
 export function preview(id: string, options: ClientOptions & { set: string[] }): Promise<number> {
   return withClient(options, { needsWorker: true }, async (client) => {
     const { values, files } = await readAssignments((await client.getScenario({ id })).definition, options.set);

@@ -4,7 +4,7 @@ import { print } from "@/cli/terminal";
 import { ApiError } from "@/server/contracts/client";
 import { Refusal } from "@/server/domain/errors";
 
-/** `id` is a scenario's or a study's. With `compare`, the file is a comparison with those scenarios. */
+/** `id` identifies a scenario or a study. With `compare`, the file is a comparison with those scenarios. */
 export function report(
   id: string,
   file: string,

@@ -19,7 +19,7 @@ import { formatProblem } from "@/server/project/mistake";
 import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
 import { ensureClassArchive } from "@/worker/environments/class-archive";
 
-/** What a worker may take to stop, after its drain. */
+/** How long a worker may take to stop after it has drained. */
 const STOPPING_MS = 8000;
 
 export type StartOptions = WorkerFlags & {
@@ -29,11 +29,11 @@ export type StartOptions = WorkerFlags & {
   edit?: boolean;
   dataDir?: string;
   env?: string;
-  /** For development: pages are compiled on demand, and this gets the worker, to restart it after an edit. */
+  /** For development: pages are compiled on demand, and this callback gets the worker so it can restart it on edits. */
   dev?: (worker: Supervised) => void;
 };
 
-/** For sign-in, as long as nobody could let others in. */
+/** With sign-in enabled, prints a link for becoming the first admin if there is no admin yet. */
 async function offerFirstAdmin(settings: Settings): Promise<void> {
   const [{ openContext }, { firstAdminLink }] = await Promise.all([
     import("@/server/context"),
@@ -44,7 +44,7 @@ async function offerFirstAdmin(settings: Settings): Promise<void> {
   if (link) console.error(`There is no admin yet. To become the first, open ${link}`);
 }
 
-/** In a folder that has no project, writes an empty one. A folder that is not there may be a typing mistake. */
+/** Writes an empty project in a folder that has none. A missing folder is not created, since it may be a typo. */
 function beginProject(dir: string): void {
   if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory() || projectDirsIn(dir).length > 0) return;
   writeFileSync(join(dir, PROJECT_FILE), "version: 2\npipelines: {}\n", { flag: "wx" });
@@ -56,7 +56,7 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
   const folders = findFolders(dir, options);
   return withCleanUp(async (defer) => {
     defer(await ownDataFolder(folders.dataDir));
-    // Before the slow steps, so that nobody waits minutes to hear it; and after them, when it may have been taken.
+    // Check the port before the slow steps, to fail early, and again after them, since it may have been taken.
     signInSettings(host, await freePort(host, options.port));
     const [toolchain] = await Promise.all([ensurePrograms(), dev ? undefined : ensureWebBuild()]);
 
@@ -85,13 +85,13 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     if (signIn?.isExposed && !signIn.isProxied)
       console.error("Passwords cross the network unencrypted. See docs/security.md for a TLS proxy.");
     if (signIn) await offerFirstAdmin(settings);
-    // Nobody waits for this: drivers go without the archive until it is there.
+    // Runs in the background. Drivers start without the archive until it is ready.
     const stopping = new AbortController();
     ensureClassArchive(cacheFolder(), toolchain, stopping.signal).catch((error) => logger.debug(error));
 
     await asked;
     stopping.abort();
-    // The pages stay up meanwhile, so that those who wait get their answers.
+    // The pages stay up during the drain, so that waiting users get their results.
     if (worker && (await Promise.race([urged, sleep(0, true)])))
       await Promise.race([worker.drain(), urged, sleep(options.drain + STOPPING_MS, undefined, { ref: false })]);
     return 0;

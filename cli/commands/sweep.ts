@@ -29,7 +29,7 @@ export async function sweep(pipelineName: string, options: Options): Promise<num
     stopSignals()
       .asked.then(() => client.actOnScenarios({ body: { ids: scenarios.map((each) => each.id), action: "cancel" } }))
       .catch(() => {});
-    // A request that waits would time out, so each run is followed in turn.
+    // One request that waits for the whole sweep would time out, so follow each run in turn.
     for (const scenario of scenarios) {
       const [run] = (await client.listRuns({ query: { scenario: scenario.id, limit: 1 } })).items;
       if (run && !run.endedAt) await followRun(client, run.id, () => {});

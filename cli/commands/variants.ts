@@ -68,7 +68,7 @@ export function roll(id: string, date: string, options: ClientOptions) {
 
 type WorkbookOptions = ClientOptions & { apply?: boolean; dryRun?: boolean; conflicts?: "skip" | "overwrite" };
 
-/** With conflicts that nothing was decided about, it exits with 1. */
+/** Exits with 1 if there are unresolved conflicts. */
 export async function workbook(id: string, file: string, { apply, dryRun, conflicts, ...options }: WorkbookOptions) {
   if (!apply) {
     const path = newFile(file);

@@ -8,7 +8,7 @@ function leavesOf(name: string, value: Json | undefined): [name: string, value: 
     : [[name, value]];
 }
 
-/** Each plain value in an output, at any depth, with what it was. */
+/** Each scalar value in an output, at any depth, with its previous value. */
 export function figuresOf(name: string, { before, after }: OutputImpact) {
   const [was, now] = [new Map(leavesOf(name, before)), new Map(leavesOf(name, after))];
   return [...new Set([...now.keys(), ...was.keys()])].map((each) => ({
@@ -18,13 +18,13 @@ export function figuresOf(name: string, { before, after }: OutputImpact) {
   }));
 }
 
-/** Very large integers and the infinities are text in JSON. */
+/** Very large integers and infinities are strings in JSON. */
 const numberIn = (value: Json | undefined) =>
   typeof value === "number" || (typeof value === "string" && /^-?(\d{16,}|Infinity)$/.test(value))
     ? Number(value)
     : undefined;
 
-/** The numbers that change by more than this share of what they were, or are no longer numbers. */
+/** The numbers that change by more than this fraction of their previous value, or that are no longer numbers. */
 export function figuresBeyond({ scenarios }: Impact, share: number): string[] {
   return scenarios.flatMap(({ name: scenario, outputs, errors }) =>
     Object.entries(errors.after ? {} : outputs)

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { execa } from "execa";
 import { Refusal } from "@/server/domain/errors";
 
-/** The files beneath `dir` that git tracks, relative to it. Undefined if there are none, as outside a repository. */
+/** The files under `dir` that git tracks, relative to `dir`. Undefined if there are none, as outside a repository. */
 export async function trackedFiles(dir: string): Promise<Set<string> | undefined> {
   const { stdout, failed } = await execa("git", ["ls-files", "-z", "--recurse-submodules"], {
     cwd: dir,
@@ -11,7 +11,9 @@ export async function trackedFiles(dir: string): Promise<Set<string> | undefined
   return failed || !stdout ? undefined : new Set(stdout.split("\0").filter(Boolean));
 }
 
-/** The top of the repository that tracks `dir`, and the way from there to it. Undefined if git tracks nothing in it. */
+/**
+ * The root of the repository that tracks `dir`, and the path from it to `dir`. Undefined if git tracks nothing there.
+ */
 export async function repositoryOf(dir: string): Promise<{ root: string; prefix: string } | undefined> {
   if (!(await trackedFiles(dir))) return undefined;
   const [root = "", prefix = ""] = (
@@ -21,8 +23,8 @@ export async function repositoryOf(dir: string): Promise<{ root: string; prefix:
 }
 
 /**
- * Writes the repository at `ref` into a folder in `scratch`. Its index and working tree stay as they are. `notes` say where the
- * difference from the working tree is more than the ref's own changes.
+ * Writes the repository at `ref` into a folder in `scratch`, without touching its index or working tree. `notes` say
+ * where the difference from the working tree includes more than the ref's own changes.
  */
 export async function checkOut(root: string, ref: string, scratch: string): Promise<{ dir: string; notes: string[] }> {
   const git = (args: string[], env = {}) => execa("git", args, { cwd: root, env, reject: false });

@@ -9,7 +9,7 @@ import { figuresOf } from "./figures";
 const MAX_COLUMNS = 10;
 const MAX_FIGURES = 50;
 
-/** A person's text stays text: it starts no markup, link or mention, and ends no cell. */
+/** Escapes a user's text, so that it cannot start markup, a link or a mention, or end a table cell. */
 const text = (given: string) =>
   given
     .replace(/[\s\p{Cc}]+/gu, " ")
@@ -124,7 +124,7 @@ function scenarioText({ name, pipeline, outputs, errors }: ScenarioImpact): stri
   ];
 }
 
-/** For a pull request. Scenarios that change or fail come first. */
+/** Markdown for a pull request. Scenarios that change or fail come first. */
 export function impactMarkdown({ pipelines, scenarios }: Impact, notes: string[]): string {
   const [changed, failed] = [scenarios.filter(hasChanged), scenarios.filter(hasFailed)];
   const same = scenarios.filter((each) => !hasChanged(each) && !hasFailed(each));

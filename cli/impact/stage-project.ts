@@ -7,12 +7,12 @@ import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
 import { checkOut, repositoryOf, trackedFiles } from "./git";
 
-/** Puts together the project as it would be after a merge: the other code, with the live project's untracked data. */
+/** Assembles the project as it would be after a merge: the other code, with the live project's untracked data. */
 
 const NO_PART = new Set([".git", ".rookery", "__pycache__"]);
 const SOURCE = /\.(py|sql|[cm]?[jt]s|ipynb|scala|java)$|(^|\/)(rookery(\.[^/]+)?\.yaml|requirements[^/]*\.txt)$/;
 
-/** `isLinked` is for what is not worth a copy: a folder of packages, or a link to a folder. */
+/** `isLinked` marks entries that are not worth copying: a folder of packages, or a link to a folder. */
 type Entry = { path: string; sizeBytes: number; isLinked?: boolean };
 
 async function entriesIn(root: string, dataDir: string, folder = "", found = new Map<string, Entry>()) {
@@ -41,10 +41,10 @@ async function chosenEntries({ liveDir, otherDir, dataDir, isFromGit }: Sources)
     [...chosen.keys()].flatMap((name) => name.split("/").map((_, n, parts) => parts.slice(0, n).join("/"))),
   );
   for (const [name, entry] of live) {
-    // Without git, a source file that the other folder lacks has been deleted, and any other file is data.
+    // Without git, a source file missing from the other folder counts as deleted, and any other file as data.
     const isUntracked = inLive ? !inLive.has(name) : !SOURCE.test(name);
     const isOthers = chosen.has(name) && (!inLive || inOther?.has(name) || SOURCE.test(name));
-    // Nothing may be put beneath a link, since that would write into the folder which it leads to.
+    // Nothing may be placed under a link, since that would write into the link's target.
     const isInTheWay =
       folders.has(name) || name.split("/").some((_, n, parts) => chosen.has(parts.slice(0, n).join("/")));
     if (isUntracked && !isOthers && !isInTheWay && !`${entry.path}/`.startsWith(`${otherDir}/`))
@@ -53,12 +53,12 @@ async function chosenEntries({ liveDir, otherDir, dataDir, isFromGit }: Sources)
   return chosen;
 }
 
-/** Files are copied, so that a task which writes beside its code changes nothing live. Only large data is linked. */
+/** Copies files, so that a task that writes next to its code cannot change the live project. Large data is linked. */
 async function stage(sources: Sources, scratch: string): Promise<string> {
   const { liveDir } = sources;
   const staged = join(scratch, "staged", basename(liveDir));
   await mkdir(staged, { recursive: true });
-  // A path such as ../data then leads where it does from the live project.
+  // A path such as ../data then resolves as it does from the live project.
   for (const name of await readdir(dirname(liveDir)).catch(() => []))
     if (name !== basename(liveDir)) await symlink(join(dirname(liveDir), name), join(dirname(staged), name));
   for (const entries of groupBy([...(await chosenEntries(sources))], ([name]) => name.split("/")[0]).values()) {
@@ -73,7 +73,10 @@ async function stage(sources: Sources, scratch: string): Promise<string> {
   return staged;
 }
 
-/** The other code is a `dir` or a `ref`. A project in a repository is staged with all of that, since it may use files beside its folder. */
+/**
+ * The other code is a `dir` or a `ref`. A project in a repository is staged with the whole repository, since it may use
+ * files outside its folder.
+ */
 export async function stageProject(
   { projectsDir: liveDir, dataDir }: { projectsDir: string; dataDir: string },
   { dir = "", ref }: { dir?: string; ref?: string },

@@ -59,7 +59,7 @@ function correct({ files }: Assignments, option: string): void {
   file.read = { ...file.read, ...data };
 }
 
-/** Reads the `--set` and `--read` options, and refuses a wrong one before anything has been started. */
+/** Parses the `--set` and `--read` options, and rejects invalid ones before anything is started. */
 export async function readAssignments(
   pipeline: PipelineDef,
   options: string[],

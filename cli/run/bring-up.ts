@@ -11,11 +11,11 @@ import { startWorker } from "@/worker/service/worker";
 import type { Needs } from "./connect";
 import { headStart } from "./head-start";
 
-/** Only then is it worth waiting for that Spark's class archive. */
+/** Only a pipeline on the default Spark benefits from waiting for that Spark's class archive. */
 const usesDefaultSpark = ({ tasks, sparkVersion = "4.2" }: PipelineDef) =>
   sparkVersion === "4.2" && tasks.some(({ spark }) => spark);
 
-/** The database and, if it is needed, a worker inside this process, for the length of one command. */
+/** Starts the database and, if needed, an in-process worker, for the duration of one command. */
 export async function contextWithWorker(
   folders: Folders,
   { toRun, needsWorker }: Needs,
@@ -34,7 +34,10 @@ export async function contextWithWorker(
   return ctx;
 }
 
-/** The same with the API. Its port answers only to this command, since others on the machine may have no account. */
+/**
+ * Like `contextWithWorker`, plus the API. Only this command can use the port, since other local users may have no
+ * account.
+ */
 export async function bringUp(folders: Folders, needs: Needs, defer: Defer): Promise<Client> {
   const ctx = await contextWithWorker(folders, needs, defer);
   return createClient(await serveApiAlone(ctx, defer), { token: ctx.settings.signIn?.localKey });

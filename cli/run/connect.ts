@@ -10,7 +10,10 @@ import { takingNames } from "./scenario-names";
 
 export type ClientOptions = { project?: string; dataDir?: string; env?: string; json?: boolean };
 
-/** Without a running Rookery, a worker is started if there is a pipeline `toRun`, or with `needsWorker` where that is not known yet. */
+/**
+ * If no Rookery is running, a worker is started when there is a pipeline `toRun`, or with `needsWorker` when the
+ * pipeline is not known yet.
+ */
 export type Needs = { projectDir?: string; toRun?: Located; needsWorker?: boolean };
 
 type Ways<T> = {
@@ -18,7 +21,7 @@ type Ways<T> = {
   own(): Promise<T>;
 };
 
-/** Reaches the Rookery on this data folder: the one that is `running`, or else our `own`, once the folder is locked. */
+/** Connects to the Rookery on this data folder: the `running` one, or else our `own` once the folder is locked. */
 export async function reach<T>(folders: Folders, needs: Needs, defer: Defer, ways: Ways<T>): Promise<T> {
   for (let waited = false; ; waited = true) {
     const instance = await runningInstance(folders.dataDir);
@@ -47,19 +50,19 @@ export function withClient<T>(options: ClientOptions, needs: Needs, work: (clien
     const folders = findFolders(options.project, options);
     const client = await reach<Client>(folders, needs, defer, {
       running: ({ url, settings }) => createClient(url, { token: settings.signIn?.localKey }),
-      // Loaded only now: a command that finds a running Rookery needs no database driver and no worker.
+      // Imported lazily, since a command that finds a running Rookery needs no database driver and no worker.
       own: async () => (await import("./bring-up")).bringUp(folders, needs, defer),
     });
     return work(takingNames(client));
   });
 }
 
-/** The API takes `approved:PIPELINE` only where it reads. A command that starts something from that scenario looks it up first. */
+/** The API accepts `approved:PIPELINE` only for reads, so a command that starts work from it resolves the id first. */
 export async function scenarioId(client: Client, id: string): Promise<string> {
   return id.startsWith(APPROVED_PREFIX) ? (await client.getScenario({ id })).id : id;
 }
 
-/** As the project's files have it, so that a mistake in a command is found before anything is started. */
+/** Reads the pipeline from the project's files, so that a mistake in a command is found before anything is started. */
 export function findPipeline(options: ClientOptions, name: string): Promise<Located> {
   const { projectsDir, environment, dataDir } = findFolders(options.project, options);
   return new Workspace(projectsDir, environment, { dataDir, isReadOnly: true }).runnable(name);

@@ -10,7 +10,7 @@ import { partitionsText, shareDone } from "@/server/domain/partitions";
 import { hasEnded } from "@/server/domain/status";
 import { progressText } from "@/server/domain/wording";
 
-/** In case the event stream breaks. */
+/** The polling interval, in case the event stream breaks. */
 const LOOK_AGAIN_MS = 2000;
 const PATIENCE_MS = 20_000;
 const BAR_WIDTH = 20;
@@ -57,7 +57,7 @@ export async function followRun(client: Client, id: string, show = onStandardErr
     for (;;) {
       changed = new AbortController();
       const run = await client.getRun({ id }).catch((error) => {
-        // The web process or Postgres may be starting again, and the run goes on without them.
+        // The web process or Postgres may be restarting, and the run continues without them.
         const isPassing = !(error instanceof ApiError) || error.status === 503;
         if (!isPassing) throw error;
         if (Date.now() - heardAtMs > PATIENCE_MS)
@@ -70,7 +70,7 @@ export async function followRun(client: Client, id: string, show = onStandardErr
       for (const job of run?.jobs ?? []) {
         const line = lineFor(job);
         if (!line || printed.get(job.id) === line) continue;
-        // On a terminal a bar is redrawn in place. Elsewhere it gets a line only when it has visibly grown.
+        // On a terminal a bar is redrawn in place. Elsewhere it is printed only when it has visibly grown.
         const isBar = (job.activity?.progress ?? job.activity?.partitions) !== undefined;
         if (isBar && !process.stderr.isTTY && printed.get(job.id)?.split("]")[0] === line.split("]")[0]) continue;
         printed.set(job.id, line);

@@ -11,8 +11,8 @@ import { createRunners, type Runners } from "@/worker/runners/runners";
 import { POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 
 /**
- * Where the database has yet to be created nothing can be cached, so Spark may as well start meanwhile. Undefined if
- * there is a database, or if the start needs one: Hive keeps its metastore there, and packages are noted in its store.
+ * If the database does not exist yet, nothing can be cached, so Spark starts while it is created. Undefined if there is
+ * a database, or if starting needs one: Hive keeps its metastore there, and packages are recorded in its store.
  */
 export function headStart(
   early: Omit<Settings, "databaseUrl">,
@@ -29,7 +29,7 @@ export function headStart(
   const runners = createRunners({ settings, store: new Store(settings) }, { ...POOL_DEFAULTS, exercises: 0 });
   const stop = new AbortController();
   const place = { settings, pipeline, projectDir: project.dir, python: settings.toolchain.python };
-  // Whatever is wrong, the task will meet it again and report it.
+  // Ignore errors: the task will hit the same error when it runs, and report it then.
   const warming = runners.warm(place, { signal: stop.signal, print() {}, report() {} }).catch(() => {});
   defer(async () => {
     stop.abort();

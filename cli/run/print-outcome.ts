@@ -57,7 +57,7 @@ async function outputsOf(client: Client, pipeline: PipelineDef, names: string[],
   return outputs;
 }
 
-/** The user's own exception and line first, then the log. */
+/** Prints the user's own exception and line first, then the log. */
 async function printFailures(client: Client, run: RunView): Promise<void> {
   for (const { id, task, error } of run.jobs) {
     if (!error) continue;
@@ -71,7 +71,10 @@ async function printFailures(client: Client, run: RunView): Promise<void> {
   }
 }
 
-/** The nodes' notes, but for those that a job's line has said. A file at a path that only scripts read is not opened for this. */
+/**
+ * Prints the nodes' notes, except those that a job's line already showed. A file at a path that only scripts read is
+ * not opened for this.
+ */
 export async function printNotes(
   client: Client,
   pipeline: PipelineDef,
@@ -92,7 +95,7 @@ export async function printNotes(
   }
 }
 
-/** Prints what the succeeded jobs gave. Tables and objects that another of them read are left out, unless `all` are asked for. */
+/** Prints the outputs of the successful jobs. Intermediate tables and objects are omitted unless `all` is set. */
 export async function printOutcome(
   client: Client,
   pipeline: PipelineDef,

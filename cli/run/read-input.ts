@@ -6,8 +6,8 @@ import { nodeNamed } from "@/server/domain/graph";
 const NARROWEST_FIRST = ["integer", "number", "boolean", "date", "json"] as const;
 
 /**
- * Has `read` take what was typed for an input. Only the server knows a field's value, and so its type. So the text is
- * read under the first type that fits it, and the server refuses it if that is not the field's.
+ * Calls `read` to parse the text typed for an input. Only the server knows a field's value, and therefore its type. So
+ * a field's text is parsed as the first type that fits, and the server rejects it if that is the wrong type.
  */
 export function readInput<T>(pipeline: PipelineDef, name: string, read: (node: NodeDef) => T): T {
   const [own, key] = splitField(name);

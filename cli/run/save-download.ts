@@ -4,14 +4,14 @@ import { pipeline } from "node:stream/promises";
 import { userPath } from "@/cli/folders";
 import { Refusal } from "@/server/domain/errors";
 
-/** The whole path of a file that the user named, which must not be there yet. */
+/** The absolute path of a file that the user named, which must not exist yet. */
 export function newFile(file: string): string {
   const path = userPath(file);
   if (existsSync(path)) throw new Refusal("conflict", `${path} exists already. Name another file.`);
   return path;
 }
 
-/** It leaves no half of a file. */
+/** Never leaves a partial file. */
 export async function saveDownload({ body }: Response, path: string): Promise<void> {
   await pipeline(body as unknown as AsyncIterable<Uint8Array>, createWriteStream(path, { flags: "wx" })).catch(
     async (error) => {

@@ -5,7 +5,7 @@ import { type Route, routes } from "@/server/contracts/routes";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";
 
-/** On the command line, a scenario's name can stand for its id. `NAME@2027-02` picks the one of that cycle. */
+/** On the command line, a scenario's name can be used for its id. `NAME@2027-02` picks the one in that cycle. */
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 /** The fields of a query or a body that name scenarios. */

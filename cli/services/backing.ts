@@ -10,7 +10,7 @@ import { markFormat } from "./data-folder";
 import { startPostgres } from "./embedded-postgres";
 import type { Defer } from "./lifetime";
 
-/** The user's Postgres where the environment names one, and else our own. */
+/** Uses the Postgres that the environment names, or else starts the embedded one. */
 export async function startDatabase(dataDir: string, defer: Defer): Promise<{ databaseUrl: string }> {
   if (process.env.DATABASE_URL) return { databaseUrl: process.env.DATABASE_URL };
   const postgres = await startPostgres(dataDir);
@@ -18,13 +18,13 @@ export async function startDatabase(dataDir: string, defer: Defer): Promise<{ da
   return { databaseUrl: postgres.url };
 }
 
-/** All that is known before the database is up. */
+/** The settings that are known before the database is up. */
 export function earlySettings(folders: Folders, toolchain: Toolchain): Omit<Settings, "databaseUrl"> {
   const redisUrl = process.env.REDIS_URL || undefined;
   return { ...folders, packageDir, cacheDir: cacheFolder(), redisUrl, store: storeSettings(), toolchain };
 }
 
-/** Gets the database, the queue and the store ready. */
+/** Prepares the database, the queue and the store. */
 export async function startBacking(folders: Folders, toolchain: Toolchain, defer: Defer): Promise<Settings> {
   const early = earlySettings(folders, toolchain);
   if (early.redisUrl) await checkRedis(early.redisUrl);

@@ -8,7 +8,7 @@ import { knownMigrations } from "@/server/platform/known-migrations";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
 import type { Settings } from "@/server/platform/settings";
 
-/** What `rookery start` leaves for other commands to find it by. It holds credentials, so only its owner may read it. */
+/** The file by which other commands find `rookery start`. It holds credentials, so only its owner may read it. */
 export type Instance = { pid: number; identity?: string; url: string; settings: Settings };
 
 const instanceFile = (dataDir: string) => join(dataDir, "instance.json");
@@ -21,7 +21,7 @@ async function readFormat(dataDir: string): Promise<{ rookery?: string; migratio
     .catch(() => ({}));
 }
 
-/** Says which release the folder was last brought up to, so that an older one can tell without starting Postgres. */
+/** Records which release last upgraded the folder, so that an older release can tell without starting Postgres. */
 export async function markFormat(dataDir: string): Promise<void> {
   const migration = (await knownMigrations(packageDir)).at(-1);
   if ((await readFormat(dataDir)).migration !== migration)
@@ -54,7 +54,7 @@ export async function lockDataFolder(dataDir: string): ReturnType<typeof tryLock
   return tryLock(join(dataDir, "lock"));
 }
 
-/** The lock, or a refusal that names its holder. Returns the undoing. */
+/** Takes the lock, or throws an error that names its holder. Returns a function that releases it. */
 export async function ownDataFolder(dataDir: string): Promise<() => void> {
   const lock = await lockDataFolder(dataDir);
   if ("release" in lock) return lock.release;
@@ -65,7 +65,7 @@ export async function ownDataFolder(dataDir: string): Promise<() => void> {
   );
 }
 
-/** Returns the undoing. */
+/** Returns a function that removes the announcement. */
 export async function announceInstance(url: string, settings: Settings): Promise<() => Promise<void>> {
   const file = instanceFile(settings.dataDir);
   const instance: Instance = { pid: process.pid, identity: processIdentity(process.pid), url, settings };
@@ -78,7 +78,7 @@ export async function runningInstance(dataDir: string): Promise<Instance | undef
   const instance: Instance | undefined = await readFile(instanceFile(dataDir), "utf8")
     .then(JSON.parse)
     .catch(() => undefined);
-  // The file of a data folder that was copied while in use names the original's process.
+  // If a data folder was copied while in use, its file names the original's process.
   return instance?.settings.dataDir === dataDir && processIdentity(instance.pid) === instance.identity
     ? instance
     : undefined;

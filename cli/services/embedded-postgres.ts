@@ -17,7 +17,7 @@ export type EmbeddedPostgres = { url: string; stop(): Promise<void> };
 const USER = "rookery";
 const POLL_MS = 15;
 
-/** It is made beside its place and moved there when complete, so an interrupted first start leaves no half of one. */
+/** Creates the cluster in a draft folder and renames it when complete, so an interruption leaves no partial one. */
 async function initialise(binaries: string, folder: string, passwordFile: string): Promise<void> {
   const draft = `${folder}.draft`;
   await rm(draft, { recursive: true, force: true });
@@ -43,7 +43,7 @@ async function pidFile(folder: string): Promise<{ pid: number; status?: string }
   return { pid: Number(lines[0]), status: lines[7]?.trim() };
 }
 
-/** We hold the data folder's lock, so a server still in it is one whose Rookery died, and it is on its way out. */
+/** We hold the data folder's lock, so a server that still runs there belongs to a dead Rookery and is shutting down. */
 async function clearLeftover(folder: string): Promise<void> {
   const { pid } = await pidFile(folder);
   if (!pid) return;
@@ -73,7 +73,7 @@ async function launch(binaries: string, folder: string, logFile: string, port: n
   ];
   const [file = "", ...args] = [...(await unprivileged(folder)), join(binaries, "postgres")];
   const log = await open(logFile, "a", 0o600);
-  // In a group of its own it does not get the terminal's Ctrl-C, and stays up until the worker has finished with it.
+  // In its own process group the server does not get the terminal's Ctrl-C, and stays up until the worker is done.
   const server = execa(
     file,
     [...args, "-D", folder, "-p", String(port), ...settings.flatMap((setting) => ["-c", setting])],
@@ -100,8 +100,8 @@ async function launch(binaries: string, folder: string, logFile: string, port: n
 }
 
 /**
- * A real Postgres in the data folder, on a free loopback port, with a password of its own and no socket file. If it
- * ends, it is started again on that port.
+ * Starts a real Postgres in the data folder, on a free loopback port, with its own password and no socket file. If it
+ * exits, it is restarted on the same port.
  */
 export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> {
   const folder = join(dataDir, "postgres");
@@ -114,7 +114,7 @@ export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> 
   const port = await freePort();
   let isStopping = false;
 
-  /** The children of a server that was killed hold on to its memory for a moment. */
+  /** Retries, since the children of a killed server hold on to its memory for a moment. */
   async function launchPatiently(tries: number): Promise<Server> {
     for (let tried = 1; ; tried++) {
       try {

@@ -1,10 +1,13 @@
 import { logger } from "@/server/platform/logger";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-/** npm passes a signal on, so one that was sent to its whole group arrives twice. */
+/** npm forwards signals, so a signal sent to the whole process group arrives twice. */
 const ECHO_MS = 200;
 
-/** `asked` resolves at the first signal to stop. SIGTERM leaves time to drain: until `urged`, which any other signal also resolves. */
+/**
+ * `asked` resolves at the first stop signal. SIGTERM allows draining until `urged` resolves. Any other signal resolves
+ * `urged` too.
+ */
 export function stopSignals(): { asked: Promise<void>; urged: Promise<void> } {
   let [lastAtMs, isUrged] = [0, false];
   const resolvers: (() => void)[] = [];
@@ -25,7 +28,7 @@ export function stopSignals(): { asked: Promise<void>; urged: Promise<void> } {
 
 export type Defer = (undo: () => unknown) => void;
 
-/** Runs `work`, then what it deferred, last first, however it ends. */
+/** Runs `work`, then its deferred steps in reverse order, whether or not it succeeds. */
 export async function withCleanUp<T>(work: (defer: Defer) => Promise<T>): Promise<T> {
   const deferred: (() => unknown)[] = [];
   try {

@@ -5,14 +5,14 @@ import { API_ROOT } from "@/server/contracts/route";
 import { ERROR_STATUS } from "@/server/domain/errors";
 import type { SignIn } from "@/server/platform/settings";
 
-/** These hold nothing of the user's. Every other page needs a sign-in, and the API checks for itself. */
+/** These paths expose no user data. Every other page needs a sign-in, and the API does its own checks. */
 const OPEN = /^\/(api\/|_next\/static\/|sign-in$|icon\.svg$)/;
 
 function policy(nonce: string, dev: boolean): string {
   return [
     "default-src 'self'",
     `script-src 'self' 'nonce-${nonce}'${dev ? " 'unsafe-eval'" : ""}`,
-    // The graph and the charts place their parts with style attributes.
+    // The graph and the charts position their parts with style attributes.
     "style-src 'self' 'unsafe-inline'",
     "img-src 'self' data: blob:",
     "object-src 'none'",
@@ -22,7 +22,7 @@ function policy(nonce: string, dev: boolean): string {
   ].join("; ");
 }
 
-/** Only the last hop is the proxy's own word. */
+/** Only the last forwarded address was added by the proxy itself. */
 function addressOf({ headers, socket }: IncomingMessage, signIn?: SignIn): string {
   const forwarded = signIn?.isProxied
     ? String(headers["x-forwarded-for"] ?? "")
@@ -35,7 +35,7 @@ function addressOf({ headers, socket }: IncomingMessage, signIn?: SignIn): strin
 
 function isNobody({ headers: { cookie, authorization } }: IncomingMessage, ownUrl: string): Promise<boolean> {
   const headers = { ...(cookie && { cookie }), ...(authorization && { authorization }) };
-  // Not with fetch, which Next replaces with one that caches.
+  // Avoids fetch, which Next replaces with a caching version.
   return new Promise((resolve) => {
     get(`${ownUrl}${API_ROOT}/me`, { headers, agent: false }, (answer) =>
       resolve(answer.resume().statusCode !== 200),
@@ -43,7 +43,7 @@ function isNobody({ headers: { cookie, authorization } }: IncomingMessage, ownUr
   });
 }
 
-/** Stands in front of Next. Returns false if it has answered the request itself. */
+/** Guards requests before they reach Next. Returns false if it has responded itself. */
 export async function admit(
   request: IncomingMessage,
   response: ServerResponse,
@@ -68,7 +68,7 @@ export async function admit(
   if (signIn?.isProxied) response.setHeader("strict-transport-security", "max-age=15552000");
   if (path.startsWith("/api/")) return true;
   const nonce = randomBytes(16).toString("base64");
-  // Next takes the nonce for its own scripts from the request's copy.
+  // Next takes the nonce for its own scripts from the policy in the request's headers.
   Object.assign(headers, { "x-nonce": nonce, "content-security-policy": policy(nonce, site.dev) });
   response.setHeader("content-security-policy", policy(nonce, site.dev));
   response.setHeader("x-content-type-options", "nosniff");

@@ -9,10 +9,10 @@ import { ensureStep, SetupError } from "@/bin/step.mjs";
 
 const NOBODY = 65534;
 
-/** A user namespace in which root appears as nobody. The files stay root's, and every folder stays within reach. */
+/** A user namespace in which root appears as nobody. The files stay root's, and every folder stays accessible. */
 const IN_NAMESPACE = ["unshare", "--user", `--map-user=${NOBODY}`, `--map-group=${NOBODY}`];
 
-/** For containers, which often forbid namespaces: really nobody, but able to pass through root's private folders. */
+/** For containers, which often forbid namespaces: really runs as nobody, but can traverse root's private folders. */
 const AS_NOBODY = [
   "setpriv",
   `--reuid=${NOBODY}`,
@@ -43,7 +43,7 @@ export async function postgresBinaries(): Promise<string> {
   } catch {
     throw new SetupError(`There is no embedded Postgres for ${process.platform} on ${process.arch}: set DATABASE_URL.`);
   }
-  // npm packs no links, and the install script that makes those of the libraries may not have run.
+  // npm does not pack links, and the install script that creates the libraries' links may not have run.
   if (isInstalled) root = await ownCopyOf(root);
   await (await import(pathToFileURL(join(root, "scripts", "hydrate-symlinks.js")).href)).hydrateSymlinks();
   return join(root, "native", "bin");
@@ -54,7 +54,9 @@ async function giveTo(id: number, folder: string): Promise<void> {
   for (const name of [...(await readdir(folder, { recursive: true })), "."]) await lchown(join(folder, name), id, id);
 }
 
-/** Postgres refuses to run as root. Returns the words to put before its programs, and makes `folder` theirs. */
+/**
+ * Postgres refuses to run as root. Returns the command prefix for its programs, and gives them ownership of `folder`.
+ */
 export async function unprivileged(folder: string): Promise<string[]> {
   if (process.getuid?.() !== 0) return [];
   for (const [prefix, owner] of [

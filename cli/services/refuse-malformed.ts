@@ -3,7 +3,10 @@ import type { Duplex } from "node:stream";
 
 const LINGER_MS = 1000;
 
-/** For a server's `clientError`. Node's own answer has no message, and breaks the connection while the client still sends. */
+/**
+ * Handles a server's `clientError`. Node's own response has no message, and closes the connection while the client is
+ * still sending.
+ */
 export function refuseMalformed({ code }: NodeJS.ErrnoException, socket: Duplex): void {
   if (socket.writableEnded) return;
   if (!socket.writable || !code?.startsWith("HPE_")) return void socket.destroy();

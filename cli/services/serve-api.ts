@@ -5,7 +5,7 @@ import type { Context } from "@/server/context";
 import { listen } from "@/server/platform/ports";
 import type { Defer } from "./lifetime";
 
-/** The API without the pages, on a free loopback port. Returns the URL. */
+/** Serves the API without the pages, on a free loopback port. Returns the URL. */
 export async function serveApiAlone(ctx: Context, defer: Defer): Promise<string> {
   const server = createServer(
     { requestTimeout: 0 },

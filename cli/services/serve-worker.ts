@@ -4,7 +4,7 @@ import type { Settings } from "@/server/platform/settings";
 import { startWorker, type WorkerOptions } from "@/worker/service/worker";
 import { stopSignals, withCleanUp } from "./lifetime";
 
-/** Works until a signal comes. */
+/** Runs a worker until a stop signal arrives. */
 export function serveWorker(
   settings: Settings,
   options: Partial<WorkerOptions>,

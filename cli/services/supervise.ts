@@ -5,7 +5,10 @@ import { logger } from "@/server/platform/logger";
 import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
 import { type Settings, settingsToEnv } from "@/server/platform/settings";
 
-/** A DuckDB query holds one of Node's threads while it runs. With the usual four, four slow ones would hold up every file read. */
+/**
+ * A running DuckDB query holds one of Node's threads. With the default four, four slow queries would block every file
+ * read.
+ */
 const threadPoolFor = (name: string) =>
   name === "web" ? { UV_THREADPOOL_SIZE: process.env.UV_THREADPOOL_SIZE ?? "32" } : {};
 
@@ -15,12 +18,12 @@ const RESTART_PAUSE_MS = 500;
 export type Supervised = {
   ready: Promise<void>;
   restart(): Promise<void>;
-  /** Sends SIGTERM, and waits for the process to end in its own time. */
+  /** Sends SIGTERM, and waits for the process to exit by itself. */
   drain(): Promise<unknown>;
   stop(): Promise<void>;
 };
 
-/** Runs the web or the worker process, and starts it again if it dies after it was once ready. */
+/** Runs the web or worker process, and restarts it if it dies after having been ready. */
 export function supervise(name: "web" | "worker", settings: Settings, options: object): Supervised {
   let stopping = false;
   let wasReady = false;
@@ -78,7 +81,7 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
   };
 }
 
-/** For the supervised process: its options, and how it says that it is ready. */
+/** For the supervised process: its options, and a way to report that it is ready. */
 export const supervisor = {
   options: <T>(): T => JSON.parse(process.argv[2] ?? "{}"),
   reportReady: () => process.send?.("ready"),

@@ -18,7 +18,7 @@ process.once("disconnect", () => process.exit(1));
 Object.assign(process.env, { NODE_ENV: dev ? "development" : "production" });
 const { packageDir: dir, signIn } = settingsFromEnv();
 if (!dev) {
-  // As Next's own standalone server does. Reading next.config.ts would load a compiler at every start.
+  // Loads the built config, as Next's standalone server does. next.config.ts would load a compiler at every start.
   const built = await readFile(
     join(dir, isInstalled ? ".next-package" : ".next", "required-server-files.json"),
     "utf8",
@@ -34,7 +34,7 @@ await app.prepare();
 const handle = app.getRequestHandler();
 
 const site = { ownUrl, dev, signIn };
-// Next's router would add milliseconds to each call. In development it serves the API too, and so reloads it.
+// Next's router would add milliseconds to each call. In development Next serves the API too, so that it reloads.
 const api = dev
   ? handle
   : getRequestListener((await import("@/server/api/web-api")).serveApi, { overrideGlobalObjects: false });

@@ -2,7 +2,7 @@ import { settingsFromEnv } from "@/server/platform/settings";
 import { serveWorker } from "./serve-worker";
 import { supervisor } from "./supervise";
 
-/** Without its supervisor the database is going too, so an orderly stop may never finish. */
+/** When the supervisor dies the database stops too, so an orderly stop may never finish. */
 const ORPHAN_GRACE_MS = 2000;
 
 process.title = "rookery worker";

@@ -4,7 +4,7 @@ import { EXTRA_NAMES, extraPackages } from "@/worker/environments/extra-packages
 import { deltaJars, JDBC_DRIVERS, pinnedJars, s3Jars } from "@/worker/environments/pinned-jars";
 import { ensurePrograms } from "./toolchain";
 
-/** Installs now what a worker would install on first need, as for an image or a machine with no network. */
+/** Installs everything that a worker would install on first use, for an image or a machine with no network. */
 export async function installOptionalParts(): Promise<string> {
   const settings = { cacheDir: cacheFolder(), toolchain: await ensurePrograms() };
   const installer = { signal: new AbortController().signal, print() {}, report() {} };

@@ -50,14 +50,14 @@ export async function findSpark(python: Python): Promise<Spark> {
   );
 }
 
-/** The release of the default Spark. It installs nothing. */
+/** The release of the default Spark. Installs nothing. */
 export async function usualSparkRelease(): Promise<string> {
   const { SPARK_HOME, PYSPARK_PYTHON } = process.env;
   const home = SPARK_HOME || (PYSPARK_PYTHON && (await probePython(PYSPARK_PYTHON))?.pyspark);
   return (home && (await sparkAt(resolve(home)))?.version) || SPARKS["4.2"].release;
 }
 
-/** Finds Python, Spark and Java, installing what is missing. The class archive is only named. */
+/** Finds Python, Spark and Java, and installs any that are missing. The class archive is named but not built. */
 export async function ensurePrograms(): Promise<Toolchain> {
   const python = await findPython();
   const spark = await findSpark(python);
@@ -75,7 +75,7 @@ export async function ensurePrograms(): Promise<Toolchain> {
   };
 }
 
-/** The programs, with their class archive made. */
+/** Like `ensurePrograms`, but also builds the class archive. */
 export async function ensureToolchain(): Promise<Toolchain> {
   const toolchain = await ensurePrograms();
   await ensureClassArchive(cacheFolder(), toolchain);

@@ -9,7 +9,7 @@ export type Outcome = { requests: number; successes: number; lastRefusal: string
 
 const LIVE = /LIVE_([a-zA-Z]+)/g;
 
-/** Passes requests on to Rookery with their live values filled in, and counts how far each route gets. */
+/** Forwards requests to Rookery with their live values filled in, and counts each route's requests and successes. */
 export async function startProxy(target: string, liveValues: LiveValues) {
   const outcomes = new Map<string, Outcome>();
   async function filled(text: string): Promise<string | Blob> {

@@ -3,8 +3,8 @@ import type { RouteName } from "@/server/contracts/routes";
 import { FUZZED_PROJECT } from "./project";
 
 /**
- * With made-up ids and names nearly every call would end at a 400 or a 404. So this makes one of each thing, and
- * narrows the OpenAPI document to them. Everything else in a request is still generated.
+ * With random ids and names, nearly every call would end in a 400 or a 404. So this creates one resource of each kind,
+ * and narrows the OpenAPI document to them. Everything else in a request is still generated.
  */
 
 type Schema = { properties?: Record<string, Schema>; required?: string[]; [keyword: string]: unknown };
@@ -15,10 +15,10 @@ type Operation = {
 };
 export type OpenApi = { paths: Record<string, Record<string, Operation>> };
 
-/** By the name of a parameter or of a body's field. A schema makes it required, and null leaves it out. */
+/** Keyed by the name of a parameter or body field. A schema makes it required, and null omits it. */
 type Narrowing = Record<string, Schema | null>;
 
-/** What changes with each call. The proxy puts it in place of `LIVE_name`, and a Blob in place of the whole body. */
+/** Values that change with each call. The proxy substitutes them for `LIVE_name`, or a Blob for the whole body. */
 export type LiveValues = Record<string, () => Promise<string | Blob>>;
 
 const oneOf = (...values: unknown[]): Schema => ({ enum: values });

@@ -28,7 +28,7 @@ type Document = { paths: Record<string, Record<string, Operation>>; components: 
 
 const nameIn = (reference: string) => reference.replace(/.*\//, "");
 
-/** As TypeScript would write it. Beyond `depth`, an object is only called that. */
+/** The type in TypeScript syntax. Beyond `depth`, an object's fields are omitted. */
 function typeOf(schema: Schema, depth: number): string {
   const inner = (each: Schema) => typeOf(each, depth);
   if (schema.$ref) return nameIn(schema.$ref);

@@ -1,4 +1,4 @@
-"""The HTTP calls. The tests check each one that is made against the server's OpenAPI document."""
+"""The HTTP calls. The tests check every call against the server's OpenAPI document."""
 
 import contextlib
 import datetime
@@ -30,7 +30,7 @@ def _as_json(value: Any) -> object:
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """urllib would hand the token to wherever it is sent."""
+    """Disables redirects, since urllib would send the token to the redirect's target."""
 
     def redirect_request(self, *_: object) -> None:
         return None

@@ -1,10 +1,10 @@
-"""What the client raises."""
+"""The client's exceptions and warnings."""
 
 from typing import Any
 
 
 class RookeryError(Exception):
-    """Its text is the server's message. `status` is the HTTP status, where a request was refused."""
+    """An error with the server's message. `status` is the HTTP status, if a request was rejected."""
 
     def __init__(self, message: str, code: str = "", status: int | None = None) -> None:
         super().__init__(message)
@@ -12,7 +12,7 @@ class RookeryError(Exception):
 
 
 class RunFailedError(RookeryError):
-    """A run failed or was canceled. `jobs` are those that have an error."""
+    """A run failed or was canceled. `jobs` are the jobs that have an error."""
 
     def __init__(self, message: str, code: str, jobs: list[dict[str, Any]]) -> None:
         super().__init__(message, code)
@@ -24,8 +24,8 @@ class RuleWarning(UserWarning):
 
 
 class FileNote(UserWarning):
-    """What Rookery detected in a file and changed while reading it, such as rows that it left out."""
+    """Something that Rookery detected in a file and changed while reading it, such as rows that it omitted."""
 
 
 class StaleError(RookeryError):
-    """A node's content is not what the scenario's inputs and the project's code would give now."""
+    """A node's content no longer matches the scenario's inputs and the project's code."""

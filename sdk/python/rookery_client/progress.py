@@ -1,4 +1,4 @@
-"""Says how a run is going: in a notebook as a bar with a link, in a terminal as one line, and elsewhere not at all."""
+"""Shows a run's progress: as a bar with a link in a notebook, as one line in a terminal, and nowhere else."""
 
 import html
 import sys
@@ -44,7 +44,7 @@ class _Progress:
 def follow(
     title: str, url: str, look: Callable[[], tuple[bool, int, int, str]], timeout_s: float | None = None
 ) -> None:
-    """Asks until `look` says that it has ended. It also gives how much is done, of how much, and that in words."""
+    """Polls `look` until it reports the end. `look` also returns the amount done, the total, and a status text."""
     progress, began = _Progress(title, url), time.monotonic()
     try:
         while True:

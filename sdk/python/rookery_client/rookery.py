@@ -1,4 +1,4 @@
-"""The way in: a Rookery at an address."""
+"""The entry point: a connection to a Rookery server."""
 
 import decimal
 import os
@@ -22,7 +22,7 @@ def _sums(values: list[object]) -> list[object]:
 
 class Rookery:
     def __init__(self, url: str = "http://127.0.0.1:3000", token: str | None = None) -> None:
-        """Where people sign in, `token` is an API token. It is ROOKERY_TOKEN unless given."""
+        """`token` is an API token, for a server that requires sign-in. It defaults to ROOKERY_TOKEN."""
         self._api = Api(url, token or os.environ.get("ROOKERY_TOKEN"))
 
     def projects(self) -> list[str]:
@@ -38,7 +38,7 @@ class Rookery:
         return [each["name"] for project in self._api.json("GET /projects")["items"] for each in project["pipelines"]]
 
     def create(self, pipeline: str, name: str | None = None, /, **values: object) -> Scenario:
-        """A new scenario. Each keyword sets the input of that name, and the others have their defaults."""
+        """Creates a scenario. Each keyword sets the input of that name, and other inputs keep their defaults."""
         nodes = self._api.json("GET /pipelines/{}", pipeline)["definition"]["nodes"]
         if name is None and "name" not in {node["name"] for node in nodes} and "name" in values:
             name = str(values.pop("name"))
@@ -55,7 +55,7 @@ class Rookery:
         return self.scenario(f"approved:{pipeline}")
 
     def scenarios(self, pipeline: str | None = None, search: str | None = None) -> Iterator[Scenario]:
-        """The pinned ones, then the newest first."""
+        """Lists scenarios: pinned ones first, then the rest from newest to oldest."""
         query = {"pipeline": pipeline, "search": search, "cursor": None}
         while True:
             page = self._api.json("GET /scenarios", query=query)
@@ -67,13 +67,13 @@ class Rookery:
     def submit_sweep(
         self, pipeline: str, values: Mapping[str, Iterable[object]], base: Scenario | str | None = None
     ) -> Sweep:
-        """Starts a scenario for each combination. `base` gives the inputs that are not varied."""
+        """Starts a scenario for each combination. `base` provides the inputs that are not varied."""
         lists = {name: [each] if isinstance(each, str) else list(each) for name, each in values.items()}
         body = without_none(pipeline=pipeline, values=lists, base=base and _id_of(base))
         return Sweep(self._api, self._api.json("POST /sweeps", body=body))
 
     def sweep(self, pipeline: str, base: Scenario | str | None = None, /, **values: Iterable[object]) -> pd.DataFrame:
-        """Like `submit_sweep`, but waits and gives the results. An interrupt cancels what has not ended."""
+        """Like `submit_sweep`, but waits and returns the results. An interrupt cancels the unfinished runs."""
         sweep = self.submit_sweep(pipeline, values, base)
         try:
             return sweep.wait().results()
@@ -100,7 +100,7 @@ class Rookery:
             raise
 
     def compare(self, *scenarios: Scenario | str) -> pd.DataFrame:
-        """A column for each scenario, and a row for each value. What is stale is left empty."""
+        """A table with a column for each scenario and a row for each value. Stale values are left empty."""
         found = self._api.json("GET /compare", query={"id": [_id_of(each) for each in scenarios]})
         lines = [line for line in found["inputs"] + found["outputs"] if any("value" in cell for cell in line["cells"])]
         return pd.DataFrame(
@@ -121,7 +121,7 @@ class Rookery:
     ) -> pd.DataFrame:
         """A table's sums, with a column for each scenario and a row for each group, or without `by` for each segment.
 
-        `attrs` has the `total` and, without `by`, the `summary`. Groups beyond the limit are together in `rest`.
+        `attrs` has the `total` and, without `by`, the `summary`. Groups beyond the limit are combined in `rest`.
         """
         found = [each if isinstance(each, Scenario) else self.scenario(each) for each in scenarios]
         by, shared = ([names] if isinstance(names, str) else list(names) for names in (by, shared))

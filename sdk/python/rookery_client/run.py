@@ -31,7 +31,7 @@ class Run:
 
     @property
     def jobs(self) -> dict[str, str]:
-        """Each task's status. One that is `skipped` reused a result."""
+        """Each task's status. A `skipped` task reused a cached result."""
         return {job["task"]: job["status"] for job in self._now()["jobs"]}
 
     def _look(self) -> tuple[bool, int, int, str]:
@@ -46,7 +46,7 @@ class Run:
         )
 
     def wait(self, timeout_s: float | None = None) -> "Run":
-        """Raises RunFailedError unless it completes, and TimeoutError if it takes longer. The run goes on then."""
+        """Waits for the run. Raises RunFailedError unless it completes, or TimeoutError, which leaves it running."""
         progress.follow(self._title, self.url, self._look, timeout_s)
         if self._state["status"] == "completed":
             return self

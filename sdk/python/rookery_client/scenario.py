@@ -40,7 +40,7 @@ def takes_file(node: Json) -> bool:
 
 
 def _field(value: object, key: str, node: str) -> object:
-    """A key may itself have a dot in it."""
+    """A key may itself contain a dot."""
     members = value if isinstance(value, dict) else {}
     if key in members:
         return members[key]
@@ -62,7 +62,10 @@ class Scenario:
         self.url = f"{api.url}/scenarios/{self.id}"
 
     def _node(self, name: str) -> Json:
-        """For a field, its node. The pipeline may have been edited, so the server has the last word on a name."""
+        """For a field, returns its node.
+
+        The pipeline may have been edited, so an unknown name is checked with the server.
+        """
         name = name.partition(".")[0]
         if name not in self._nodes:
             self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
@@ -77,7 +80,7 @@ class Scenario:
         return iter(self._nodes)
 
     def __setitem__(self, name: str, value: object) -> None:
-        """A value; or for a table or a file, a DataFrame or a path. On an output it is an override."""
+        """Sets a value or, for a table or a file, a DataFrame or a path. Setting an output overrides it."""
         node, upload = self._node(name), "PUT /scenarios/{}/nodes/{}/file"
         if self._takes_file(name) and isinstance(value, pd.DataFrame | pd.Series):
             query = {"name": f"{name}.parquet", "format": "parquet" if node["type"] == "table" else None}
@@ -96,11 +99,14 @@ class Scenario:
             self._api.json("PUT /scenarios/{}/nodes/{}", self.id, name, body={"value": value})
 
     def __delitem__(self, name: str) -> None:
-        """Returns an input to its parents, its default or its path, or drops an output's override. Own rules go too."""
+        """Resets an input to its parents, default or path, or drops an output's override.
+
+        Also removes its own rules.
+        """
         self._api.json("DELETE /scenarios/{}/nodes/{}", self.id, name)
 
     def notes(self, name: str) -> list[str]:
-        """What was detected in a node's file, and changed while reading it."""
+        """What Rookery detected in a node's file, and changed while reading it."""
         view = self._api.json("GET /scenarios/{}/nodes/{}", self.id, name)
         if "notes" not in view and view["state"] != "empty" and self._is_file_at_path(name):
             view = self._api.json("GET /scenarios/{}/nodes/{}/rows", self.id, name, query={"limit": 0})
@@ -130,7 +136,7 @@ class Scenario:
         return self._api.open(call, self.id, view["name"], query={**query, "version": view.get("versionId")})
 
     def read(self, name: str, *, allow_stale: bool = False) -> Any:
-        """A DataFrame for a table, a value as its task would get it, and the bytes of a file or a figure."""
+        """Returns a DataFrame for a table, a value as a task would get it, or the bytes of a file or a figure."""
         if "." in name:
             node, _, key = name.partition(".")
             if self._node(node)["type"] == "table":
@@ -155,7 +161,10 @@ class Scenario:
         return self.read(name)
 
     def download(self, name: str, path: str | os.PathLike[str], format: str | None = None) -> None:
-        """Writes a node to a file. A table is csv, parquet, xlsx or json: by `format`, or else by the file's ending."""
+        """Writes a node to a file.
+
+        A table is csv, parquet, xlsx or json, chosen by `format` or the file's extension.
+        """
         view = self._view(name, False)
         if format is None and _has_rows(self._node(name), view):
             format = _FORMATS_BY_ENDING.get(pathlib.Path(path).suffix.lower())
@@ -163,7 +172,7 @@ class Scenario:
             shutil.copyfileobj(response, file)
 
     def report(self, path: str | os.PathLike[str], baseline: "Scenario | str | None" = None) -> None:
-        """Writes its report as one HTML file. Changes are against `baseline`, or else the approved scenario."""
+        """Writes the report as one HTML file. Changes are relative to `baseline`, or else to the approved scenario."""
         query = {"baseline": baseline.id if isinstance(baseline, Scenario) else baseline}
         with self._api.open("GET /scenarios/{}/report", self.id, query=query) as response:
             pathlib.Path(path).write_bytes(response.read())
@@ -176,7 +185,7 @@ class Scenario:
         up_to: str | None = None,
         sequence: str | None = None,
     ) -> Run:
-        """Starts a run, and does not wait for it. `values` are set first."""
+        """Sets `values` and starts a run, without waiting for it."""
         plain = {name: value for name, value in (values or {}).items() if not self._takes_file(name)}
         for name in (values or {}).keys() - plain.keys():
             self[name] = (values or {})[name]
@@ -199,7 +208,7 @@ class Scenario:
         except KeyboardInterrupt:
             run.cancel()
             raise
-        # A script reads its file itself, so that one is not opened for notes.
+        # A script reads its input file itself, so that file is not opened for notes.
         ran = [task for task in self._tasks if task["kind"] != "submit" and task["name"] in run.jobs]
         read = {name for task in ran for name in task["inputs"].values() if isinstance(name, str)}
         for name in filter(self._is_file_at_path, sorted(read & self._nodes.keys())):
@@ -208,7 +217,7 @@ class Scenario:
         return run
 
     def preview(self, values: Mapping[str, object] | None = None) -> dict[str, Any]:
-        """The outputs that a run with these values would give. The scenario does not change, and no run is recorded."""
+        """The outputs that a run with these values would produce. The scenario is unchanged, and no run is recorded."""
         for name in values or {}:
             if self._takes_file(name):
                 raise RookeryError(f"A preview takes only values, and {name} takes a file.", "invalid_value")
@@ -216,12 +225,18 @@ class Scenario:
         return {name: _parsed(self._node(name), value) for name, value in answer["outputs"].items()}
 
     def duplicate(self, name: str | None = None, *, date: datetime.date | str | None = None) -> "Scenario":
-        """The copy of a frozen scenario takes today's files and shared values. A `variant` keeps the frozen ones."""
+        """Copies the scenario.
+
+        A copy of a frozen scenario uses the current files and shared values, whereas a `variant` keeps the frozen ones.
+        """
         body = without_none(name=name, date=date)
         return Scenario(self._api, self._api.json("POST /scenarios/{}/duplicate", self.id, body=body))
 
     def variant(self, name: str, /, *others: "Scenario", **values: object) -> "Scenario":
-        """A new scenario that follows this one, and then `others`. Each keyword sets an input of its own."""
+        """Creates a scenario that inherits from this one, and then from `others`.
+
+        Each keyword sets one of its inputs.
+        """
         body = {"name": name, "parents": [each.id for each in (self, *others)]}
         return created(self._api, body, self._nodes.values(), values)
 
@@ -254,7 +269,7 @@ class Scenario:
         self._edit_rules("POST /scenarios/{}/nodes/{}/rules", table, {"rule": rule})
 
     def roll(self, date: datetime.date | str) -> list["Scenario"]:
-        """Copies it and its variants into that date's cycle. Its own copy comes first."""
+        """Copies the scenario and its variants into that date's cycle. The scenario's own copy is returned first."""
         rolled = self._api.json("POST /scenarios/{}/roll", self.id, body={"date": date})
         for each in rolled["unmatched"]:
             warnings.warn(f"{each['scenario']['name']}: {each['message']}", RuleWarning, stacklevel=2)
@@ -262,27 +277,30 @@ class Scenario:
         return [Scenario(self._api, rolled), *others]
 
     def download_workbook(self, path: str | os.PathLike[str]) -> None:
-        """Writes all its inputs to one Excel workbook."""
+        """Writes all of the scenario's inputs to one Excel workbook."""
         with self._api.open("GET /scenarios/{}/workbook", self.id) as response:
             pathlib.Path(path).write_bytes(response.read())
 
     def apply_workbook(
         self, path: str | os.PathLike[str], *, dry_run: bool = False, conflicts: str | None = None
     ) -> Json:
-        """Applies what was changed in it. A conflict raises an error, unless `conflicts` is "skip" or "overwrite"."""
+        """Applies the changes in a workbook.
+
+        A conflict raises an error, unless `conflicts` is "skip" or "overwrite".
+        """
         with open(path, "rb") as file:
             query = {"dryRun": dry_run, "conflicts": conflicts}
             return dict(self._api.json("POST /scenarios/{}/workbook", self.id, query=query, body=file))
 
     @property
     def frozen(self) -> Json | None:
-        """Who froze it and when, as `by` and `at`. None if it is not frozen."""
+        """Who froze the scenario and when, as `by` and `at`. None if it is not frozen."""
         record: Json | None = self._api.json("GET /scenarios/{}", self.id).get("frozen")
         return record
 
     @property
     def approved(self) -> Json | None:
-        """Its approval, as `by`, `at` and `comment`. None unless that is the one in force for its cycle."""
+        """The scenario's approval, as `by`, `at` and `comment`. None unless it is the one in force for its cycle."""
         record: Json | None = self._api.json("GET /scenarios/{}", self.id).get("approved")
         return record
 
@@ -297,19 +315,19 @@ class Scenario:
             )
 
     def freeze(self) -> None:
-        """Keeps its inputs, outputs, graph and code as they are. Every output must be fresh."""
+        """Freezes the scenario's inputs, outputs, graph and code. Every output must be fresh."""
         self._keep("POST /scenarios/{}/freeze")
 
     def unfreeze(self) -> None:
         self._api.json("DELETE /scenarios/{}/freeze", self.id)
 
     def review(self) -> Json:
-        """What approving it would change. Pass its `fingerprint` to `approve`, to approve exactly that."""
+        """What approving the scenario would change. Pass its `fingerprint` to `approve`, to approve exactly that."""
         review: Json = self._api.json("GET /scenarios/{}/approval", self.id)
         return review
 
     def approve(self, comment: str | None = None, *, fingerprint: str | None = None) -> None:
-        """Freezes it, makes it the plan of its cycle, and publishes the outputs that have `publish: approved`."""
+        """Freezes the scenario, makes it the plan of its cycle, and publishes the outputs with `publish: approved`."""
         self._keep("POST /scenarios/{}/approve", without_none(comment=comment, fingerprint=fingerprint))
 
     def publish(self) -> None:
@@ -320,11 +338,14 @@ class Scenario:
         self._api.json("POST /scenarios/{}/comments", self.id, body=without_none(text=text, node=node))
 
     def comments(self, node: str | None = None) -> list[Json]:
-        """Each has `text`, `by`, `at` and perhaps `node`. The oldest comes first."""
+        """The comments, oldest first. Each has `text`, `by`, `at` and optionally `node`."""
         return list(self._api.json("GET /scenarios/{}/comments", self.id, query={"node": node})["items"])
 
     def delete(self, *, keep_variants: bool = False) -> None:
-        """A parent is deleted only with `keep_variants`. Its variants then take over its values and rules."""
+        """Deletes the scenario.
+
+        A parent requires `keep_variants`, and its variants then take over its values and rules.
+        """
         self._api.json("DELETE /scenarios/{}", self.id, query={"variants": "keep" if keep_variants else None})
 
     def __repr__(self) -> str:
@@ -335,7 +356,7 @@ class Scenario:
 
 
 def created(api: Api, body: Json, nodes: Iterable[Json], values: Mapping[str, object]) -> Scenario:
-    """A new scenario with these values and files. If a file is refused, the scenario is deleted again."""
+    """Creates a scenario with these values and files. If a file is rejected, the scenario is deleted again."""
     files = [node["name"] for node in nodes if takes_file(node) and node["name"] in values]
     plain = {name: value for name, value in values.items() if name not in files}
     scenario = Scenario(api, api.json("POST /scenarios", body={**body, "values": plain}))

@@ -1,4 +1,4 @@
-"""A question that Rookery answers by trials."""
+"""A question that Rookery answers by running trials."""
 
 import html
 import io
@@ -41,7 +41,10 @@ class Study:
         )
 
     def wait(self, timeout_s: float | None = None) -> "Study":
-        """Raises RunFailedError unless it completes. Single trials may fail all the same: `summary` then says so."""
+        """Raises RunFailedError unless the study completes.
+
+        Single trials may still fail, and `summary` then says so.
+        """
         progress.follow(self._state["name"], self.url, self._look, timeout_s)
         if self._state["status"] != "completed":
             raise RunFailedError(self._state.get("error", "The study was canceled."), self._state["status"], [])
@@ -56,7 +59,7 @@ class Study:
         return self._state
 
     def read(self, *, allow_stale: bool = False) -> dict[str, Any]:
-        """Its result, whose keys depend on its kind."""
+        """The study's result, whose keys depend on its kind."""
         return dict(self._answered(allow_stale)["result"])
 
     @property
@@ -76,7 +79,7 @@ class Study:
             return pd.read_parquet(io.BytesIO(response.read()))
 
     def trials(self) -> pd.DataFrame:
-        """A row for each trial, by its number: its values, its outputs, and the error of one that failed."""
+        """A row for each trial, indexed by number: its values, its outputs, and its error if it failed."""
         rows, query = {}, {"limit": 10_000, "cursor": 0}
         while query["cursor"] is not None:
             page = self._api.json("GET /studies/{}/trials", self.id, query=query)
@@ -87,11 +90,11 @@ class Study:
         return pd.DataFrame(list(rows.values()), index=pd.Index(rows, name="trial"))
 
     def scenario(self, trial: int | None = None) -> Scenario:
-        """A new scenario with a trial's values: the best one's, unless a number is given."""
+        """Creates a scenario with a trial's values. Uses the best trial unless a number is given."""
         return Scenario(self._api, self._api.json("POST /studies/{}/scenario", self.id, body=without_none(trial=trial)))
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Writes it as one HTML file, once it has ended."""
+        """Waits for the study to end, and writes its report as one HTML file."""
         with self.wait()._api.open("GET /studies/{}/report", self.id) as response:
             pathlib.Path(path).write_bytes(response.read())
 

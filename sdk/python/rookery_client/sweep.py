@@ -25,7 +25,7 @@ class Sweep:
         return done == len(statuses), done, len(statuses), f"{done} of {len(statuses)} scenarios{failed}"
 
     def wait(self, timeout_s: float | None = None) -> "Sweep":
-        """A scenario that fails raises nothing here: its row in `results` says so."""
+        """Waits for the sweep. A failed scenario raises nothing here, but shows in its row in `results`."""
         progress.follow(self._state["name"], self.url, self._look, timeout_s)
         return self
 
@@ -33,7 +33,7 @@ class Sweep:
         self._api.json("POST /scenarios/bulk", body={"ids": [row["id"] for row in self._rows()], "action": "cancel"})
 
     def results(self) -> pd.DataFrame:
-        """A row for each scenario, by its id: the values, the status, and the figures that are fresh."""
+        """A row for each scenario, indexed by id: the values, the status, and the figures that are fresh."""
         rows = self._rows()
         records = [{**row["values"], "status": row["status"], **row["outputs"]} for row in rows]
         return pd.DataFrame(records, index=pd.Index([row["id"] for row in rows], name="scenario"))

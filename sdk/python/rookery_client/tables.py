@@ -1,4 +1,4 @@
-"""DataFrames as Parquet, both ways."""
+"""Converts DataFrames to and from Parquet."""
 
 import io
 
@@ -19,7 +19,7 @@ def from_parquet(content: bytes) -> pd.DataFrame:
     frame: pd.DataFrame = table.to_pandas()
     if table.schema.pandas_metadata:
         return frame
-    # Left to itself, pandas makes floats of integers that have gaps, and rounds the large ones.
+    # By default pandas converts integer columns with nulls to floats, which rounds large values.
     for place, column in enumerate(table.columns):
         if column.null_count and (pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)):
             kind = str(column.type).replace("uint", "UInt").replace("int", "Int").replace("bool", "boolean")
