@@ -8,7 +8,7 @@ import { Check } from "@/components/ui/fields";
 import { limitText } from "@/server/domain/roles";
 import { useMe } from "./use-me";
 
-/** In all of these, an `only` that is undefined stands for all projects. */
+/** Throughout this file, an undefined `only` means all projects. */
 
 export const limitProblem = (only?: string[]) => only?.length === 0 && "Choose at least one project";
 

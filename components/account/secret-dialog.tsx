@@ -2,7 +2,7 @@ import { FormDialog } from "@/components/ui/dialog";
 
 type Props = { title: string; description: string; secret: string; onClose(): void };
 
-/** For what is shown once, to be copied. */
+/** Shows a secret once, so that it can be copied. */
 export function SecretDialog({ secret, ...dialog }: Props) {
   return (
     <FormDialog {...dialog}>

@@ -15,13 +15,13 @@ const PROVIDER_ERRORS: Record<string, string> = {
   email_not_verified: "The provider has not verified your email address.",
 };
 
-/** Only ever a page of our own. */
+/** Redirects only to a page of this app. */
 function goOn(next: string | null): void {
   const url = new URL(next && URL.canParse(next, location.origin) ? next : "/", location.origin);
   location.replace(url.origin === location.origin ? url : "/");
 }
 
-/** With a one-time link after the #, it is where a password is chosen. */
+/** With a one-time link in the URL's fragment, this page sets a password instead. */
 export function SignInPage() {
   const params = useUrlParams();
   const [secret, setSecret] = useState<string>();

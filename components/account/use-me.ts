@@ -4,7 +4,9 @@ import { allows, type Role } from "@/server/domain/roles";
 
 export const useMe = () => useQuery(meQuery).data;
 
-/** Why someone with this role cannot do what needs another, if they cannot. The server has the last word. */
+/**
+ * Why this role cannot perform an action that needs another, or undefined if it can. The server makes the final check.
+ */
 export function lackingRole(role: Role | undefined, needed: Role): string | undefined {
   return role && !allows(role, needed) ? `This needs the role ${needed}, and yours is ${role}` : undefined;
 }

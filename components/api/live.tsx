@@ -13,7 +13,7 @@ export const useOnline = () => use(Online);
 
 const EVERYTHING: QueryKey = [];
 
-/** Of those that the open scenarios and runs show. Events name only the first few jobs that wait on a computation. */
+/** The displayed jobs that wait on a computation. Events name only the first few such jobs. */
 function jobsWaitingOn(client: QueryClient, id?: string): string[] {
   const shown = ["scenario", "run"].flatMap((kind) =>
     client.getQueriesData<{ jobs?: JobView[] }>({ queryKey: [kind] }),
@@ -50,7 +50,7 @@ function keysAfter(client: QueryClient, event: Signal): QueryKey[] {
   }
 }
 
-/** A job's news is drawn at once. All that follows from it comes with the next reading. */
+/** Shows a job's update immediately. Its consequences appear with the next refetch. */
 function showAtOnce(client: QueryClient, event: Signal): void {
   if (event.type === "activity") {
     const { jobId, computationId, activity } = event;
@@ -74,7 +74,7 @@ function showAtOnce(client: QueryClient, event: Signal): void {
   });
 }
 
-/** However fast events come, a key has one request under way, and the last one begins after the last event. */
+/** However fast events arrive, each key has one request in flight, and the last request starts after the last event. */
 function refresher(client: QueryClient): (queryKey: QueryKey) => Promise<void> {
   const wantedAgain = new Map<string, boolean>();
   return async (queryKey) => {
@@ -83,11 +83,11 @@ function refresher(client: QueryClient): (queryKey: QueryKey) => Promise<void> {
     wantedAgain.set(id, true);
     if (isUnderWay) return;
     while (wantedAgain.get(id)) {
-      // An answer that is already on its way may be from before the event.
+      // A response that is already in flight may predate the event.
       wantedAgain.set(id, client.isFetching({ queryKey }) > 0);
       const beganAtMs = performance.now();
       await client.invalidateQueries({ queryKey }, { cancelRefetch: false });
-      // A page that watches a large sweep leaves the server half of its time.
+      // Pause, so that a page that watches a large sweep uses at most half of the server's time.
       if (wantedAgain.get(id)) await new Promise((done) => setTimeout(done, 10 + performance.now() - beganAtMs));
     }
     wantedAgain.delete(id);
@@ -95,7 +95,7 @@ function refresher(client: QueryClient): (queryKey: QueryKey) => Promise<void> {
 }
 
 function createQueryClient(): QueryClient {
-  // The server may be on this machine, so whether the browser thinks it is online says nothing.
+  // The server may be on this machine, so the browser's online status is irrelevant.
   const networkMode = "always";
   const queryCache = new QueryCache({
     onError(error) {
@@ -109,7 +109,7 @@ function createQueryClient(): QueryClient {
   });
 }
 
-/** Keeps every query current. Events only say what to read again, so a missed one is made good by `ready`. */
+/** Keeps every query current. Events only say what to refetch, so `ready` makes up for any missed event. */
 export function Live({ isSignedOut, children }: { isSignedOut: boolean; children: ReactNode }) {
   const [client] = useState(createQueryClient);
   const [online, setOnline] = useState(true);

@@ -12,10 +12,10 @@ export type QueryOf<Name extends keyof Client> = Parameters<Client[Name]>[0] ext
 
 const LONGEST_WAIT_MS = 3_600_000;
 
-/** What was kept from an earlier visit would show old answers as fresh until it was read again. */
+/** Data cached from an earlier visit would show old results as fresh until it was refetched. */
 const NOT_KEPT = { gcTime: 0 };
 
-/** No event says that a result has expired, so the page asks again when the first one does. */
+/** No event announces that a result has expired, so the page refetches when the first one does. */
 function untilExpiry(scenarios: ScenarioSummary[] = []): number | false {
   const times = scenarios.flatMap(({ nodes }) =>
     nodes.flatMap(({ expiresAt }) => (expiresAt ? Date.parse(expiresAt) : [])),
@@ -39,7 +39,7 @@ export const sparkQuery = queryOptions({ queryKey: ["spark"], queryFn: () => api
 export const pipelineQuery = (name: string) =>
   queryOptions({ queryKey: ["pipeline", name], queryFn: () => api.getPipeline({ name }) });
 
-/** Keys that begin with "many" span scenarios, and are read again whenever any of them changes. */
+/** Keys that start with "many" span scenarios, and are refetched whenever any scenario changes. */
 export const overviewQuery = queryOptions({
   queryKey: ["many", "overview"],
   queryFn: () => api.getOverview({}),
@@ -85,10 +85,10 @@ export const scenarioQuery = (id: string) =>
 export const commentsQuery = (id: string) =>
   queryOptions({ queryKey: ["scenario", id, "comments"], queryFn: async () => (await api.listComments({ id })).items });
 
-/** A node's content as a page shows it: a scenario's present one, a version from its history, or that of an old run. */
+/** The node content that a page shows: a scenario's current content, a version from its history, or an old run's. */
 export type Shown = { scenarioId: string; node: NodeDef; view: NodeView; runId?: string };
 
-/** Whatever is read from a node is asked for by its version, and has that in its key, so it follows the content. */
+/** A node's data is requested by version, and has the version in its query key, so it updates with the content. */
 export function contentQuery<Query extends object, Answer>(
   kind: string,
   { scenarioId: id, view, runId }: Shown,
@@ -109,7 +109,7 @@ export function contentQuery<Query extends object, Answer>(
   });
 }
 
-/** With `isMarked`, a table has its rules applied as they are now, before any run, and tells which cells they change. */
+/** With `isMarked`, the table's current rules are applied before any run, and the cells that they change are marked. */
 export function rowsQuery(shown: Shown, query: NonNullable<QueryOf<"getRows">>, isMarked: boolean) {
   const { view, runId } = shown;
   const marks = isMarked && Boolean(view.rules?.length) && !runId;

@@ -14,7 +14,7 @@ async function stream(signal: AbortSignal, emit: (signal: Signal) => void): Prom
       source.onerror = done;
       signal.onabort = done;
     });
-    // The browser would give up for good after an answer that is not a stream, such as a proxy's 502.
+    // The browser would stop reconnecting after a response that is not a stream, such as a proxy's 502.
     source.close();
     if (signal.aborted) return;
     emit({ type: "offline" });
@@ -23,13 +23,13 @@ async function stream(signal: AbortSignal, emit: (signal: Signal) => void): Prom
 }
 
 /**
- * A browser allows six connections to a server, so all its tabs share one stream: the tab that holds the lock reads
- * it and passes it on. Returns the undoing.
+ * A browser allows six connections to a server, so all tabs share one stream: the tab that holds the lock reads it and
+ * forwards the events. Returns a function that unsubscribes.
  */
 export function subscribeToEvents(listener: (signal: Signal) => void): () => void {
   const controller = new AbortController();
   const { signal } = controller;
-  // Only a secure context, which loopback is, has locks.
+  // Locks are available only in a secure context, which includes loopback.
   if (!navigator.locks) {
     void stream(signal, listener);
     return () => controller.abort();

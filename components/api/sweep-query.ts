@@ -3,11 +3,13 @@ import type { SweepView } from "@/server/contracts/reports";
 import { api } from "./queries";
 import type { Signal } from "./shared-events";
 
-/** A sweep may have thousands of scenarios, so its page reads again only those that events have named. */
+/** A sweep may have thousands of scenarios, so its page refetches only those that events have named. */
 
 const AT_ONCE = 50;
 
-/** By sweep: the scenarios whose runs have moved since it was last read. A sweep that is not here is read whole. */
+/**
+ * For each sweep, the scenarios whose runs changed since it was last fetched. A sweep with no entry is fetched whole.
+ */
 const moved = new Map<string, Set<string>>();
 
 export function noteForSweeps(event: Signal): void {
@@ -16,7 +18,7 @@ export function noteForSweeps(event: Signal): void {
   else if (["ready", "project", "scenario", "job"].includes(event.type)) moved.clear();
 }
 
-/** Undefined if they have a figure that is new, which may change how the others are named. */
+/** Undefined if the rows have a new figure, which may change how the other figures are named. */
 async function withRows(known: SweepView, ids: Set<string>): Promise<SweepView | undefined> {
   const wanted = known.scenarios.flatMap(({ id }) => (ids.has(id) ? id : []));
   const rows = new Map(known.scenarios.map((row) => [row.id, row]));
@@ -38,7 +40,7 @@ export const sweepQuery = (id: string) =>
       const [known, ids] = [client.getQueryData<SweepView>(queryKey), moved.get(id)];
       moved.set(id, new Set());
       try {
-        // With no event behind it, as when the window gets the focus, a result may have expired.
+        // A refetch with no event, as on window focus, fetches everything, since a result may have expired.
         return (known && ids?.size && (await withRows(known, ids))) || (await api.getSweep({ id }));
       } catch (error) {
         moved.delete(id);

@@ -11,7 +11,7 @@ function Swatch({ plot, name, place }: { plot: Plot; name: string; place: number
   return <span className="size-2.5 shrink-0 rounded-xs" style={{ background: seriesColor(plot, name, place) }} />;
 }
 
-/** The values of all series where the pointer is. Of dots, only the nearest one's. */
+/** The values of all series at the pointer. In a scatter plot, only the nearest dot's value. */
 function Values({ plot, layout, pointed }: { plot: Plot; layout: PlotLayout; pointed: Mark }) {
   const { x, at } = pointed;
   const found = layout.series.flatMap(({ name, marks }, place) => {
@@ -40,7 +40,7 @@ function Values({ plot, layout, pointed }: { plot: Plot; layout: PlotLayout; poi
   );
 }
 
-/** It needs no script to be drawn, so a saved report has the same chart. */
+/** Renders without scripts, so a saved report shows the same chart. */
 export function Chart({ className, plot }: { plot: Plot; className: string }) {
   const layout = useMemo(() => layOutPlot(plot), [plot]);
   const [pointed, setPointed] = useState<Mark>();

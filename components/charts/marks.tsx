@@ -1,6 +1,6 @@
 import type { Mark, Plot, PlotLayout } from "./plot-layout";
 
-/** None is a colour of a status. */
+/** None of these is a status colour. */
 const COLORS = [
   ...["var(--color-accent)", "#0d9aa5", "#d163a7", "#8a8a96", "#8f9b2a"],
   ...["#b07a52", "#5a7fa8", "#a05ad1", "#5fb8e6", "#c9a9a0"],
@@ -64,7 +64,7 @@ function Lines({ plot: { type, stack, range }, layout: { series } }: Props) {
   });
 }
 
-/** A chart's bars, lines or dots, stretched over the nearest positioned box. */
+/** A chart's bars, lines or dots, stretched over the nearest positioned ancestor. */
 export function Marks(props: Props) {
   const { type, xLabel, yLabel } = props.plot;
   const Shapes = type === "bar" || type === "histogram" ? Bars : Lines;

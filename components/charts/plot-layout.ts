@@ -2,12 +2,14 @@ import { scaleLinear, scaleUtc } from "d3-scale";
 import type { ChartDef, Display } from "@/server/domain/definition";
 import { formatWith, styleOf } from "@/server/domain/display";
 
-/** Where a chart's parts go, in percent of its area from the left and from the bottom. So nothing has to be measured. */
+/**
+ * Positions a chart's parts in percent of its area, from the left and the bottom, so that nothing has to be measured.
+ */
 
 export type Point = { x: string | number; y: number | null; series?: string };
 export type Plot = Pick<ChartDef, "type" | "stack"> & {
   points: Point[];
-  /** Their order, where it is not that of the points. */
+  /** The order of the series, if it differs from that of the points. */
   series?: string[];
   /** Two series of a line chart that are drawn as the shaded area between them. */
   range?: [low: string, high: string];
@@ -25,7 +27,7 @@ export type Mark = Point & { at: number; base: number; top: number | null };
 const MAX_NAMED = 16;
 const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
-/** A time without a zone is drawn as it is written, wherever the reader is. */
+/** A time without a zone is drawn as written, regardless of the reader's time zone. */
 const instantOf = (x: Point["x"]) => Date.parse(/T[\d:.]+$/.test(String(x)) ? `${x}Z` : String(x));
 
 function ticksOf(scale: ReturnType<typeof scaleLinear<number>>, values: number[], { percent }: Display = {}): Tick[] {
@@ -39,7 +41,7 @@ function ticksOf(scale: ReturnType<typeof scaleLinear<number>>, values: number[]
   return ticks.map((tick) => ({ at: scale(tick), text: textOf(tick) }));
 }
 
-/** `band` is the width that the bars at one place share. */
+/** `band` is the width shared by the bars at one x position. */
 function horizontal({ type, points, isOverTime, xDisplay }: Plot): {
   place(x: Point["x"]): number;
   band: number;
@@ -68,7 +70,7 @@ function horizontal({ type, points, isOverTime, xDisplay }: Plot): {
   return { place: (x) => scale((isOverTime ? instantOf(x) : Number(x)) + shift), band: scale(gap) - scale(0), ticks };
 }
 
-/** In a stack each series lies on those before it, and values below zero hang beneath each other. */
+/** Stacks each series on the previous ones. Negative values stack downwards. */
 function stacked(points: Point[], names: string[]): (Point & { from: number })[] {
   const byX = new Map(points.map(({ x }) => [x, new Map<string, number>()]));
   for (const { x, y, series = "" } of points) byX.get(x)?.set(series, y ?? 0);

@@ -70,11 +70,13 @@ function Controls({ shown, chart: { type, x, y = [], aggregate, color, stack }, 
   );
 }
 
-/** `plain` shows the pipeline's own chart, without the controls. `given` is that chart's data, where the page has it already. */
+/**
+ * `plain` shows the pipeline's own chart, without controls. `given` is that chart's data, if the page already has it.
+ */
 export function TableChart({ plain, given, ...shown }: Shown & { plain?: boolean; given?: ChartData }) {
   const [asked, ask] = useState<Partial<ChartDef>>({});
   const chart = contentQuery("chart", shown, asked, api.getChart);
-  // The node's own chart is in the key, so that an edit of it shows at once.
+  // The node's chart definition is in the key, so that an edit to it shows immediately.
   const { data, error } = useQuery({ ...chart, queryKey: [...chart.queryKey, shown.node.chart], initialData: given });
   const drawing = useMemo(
     () => data && <Chart className={plain ? "h-52" : "min-h-0 flex-1"} plot={plotOf(shown.node, data)} />,

@@ -3,7 +3,7 @@ import type { NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import type { Plot } from "./plot-layout";
 
-/** A table's chart, under the titles that its node gives the columns. */
+/** A table's chart, using the column titles that its node defines. */
 export function plotOf(
   node: NodeDef,
   { x, y = [], color, aggregate, combinesRows, series, points, ...rest }: ChartData,
@@ -25,7 +25,10 @@ export function plotOf(
   };
 }
 
-/** The same chart of several scenarios, as one. Their stacks and their bins would hide each other, so those come apart. */
+/**
+ * Overlays the same chart from several scenarios. Stacks are unstacked and histograms become lines, since they would
+ * hide each other.
+ */
 export function overlaid(plots: [scenario: string, plot: Plot][]): Plot | undefined {
   const [[, first] = []] = plots;
   if (!first || plots.length === 1) return first;

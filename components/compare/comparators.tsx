@@ -25,11 +25,11 @@ function Verdict({ name, node, baseline, other }: Pair & { name: string; node: s
   );
 }
 
-/** What the project's own comparators say of two scenarios. */
+/** The results of the project's own comparators for two scenarios. */
 export function Comparators(pair: Pair) {
   const comparators = useQuery(pipelineQuery(pair.baseline.pipeline)).data?.comparators ?? [];
   const me = useMe();
-  // A comparator is a run on a worker.
+  // A comparator runs on a worker, which viewers cannot trigger.
   if (!me || me.role === "viewer") return null;
   return comparators.map((comparator) => (
     <section key={comparator.name} aria-label={`${labelOf(comparator)} for ${pair.other.name}`} className="card">

@@ -66,7 +66,7 @@ export function ComparePage() {
     ...others.filter((each) => each !== other && viewOf(each, node).state !== "empty"),
     other,
   ];
-  // The last outputs are the nearest to the answer.
+  // List the last outputs first, since they are closest to the final result.
   const tables = [...data.outputs.toReversed(), ...data.inputs].filter(
     ({ node, cells }) =>
       [baseline, other].every((scenario) => hasRows(nodeNamed(definition, node), viewOf(scenario, node))) &&

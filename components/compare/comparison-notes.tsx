@@ -1,7 +1,9 @@
 import { pathTo } from "@/server/contracts/client";
 import type { Comparison } from "@/server/contracts/reports";
 
-/** What the lines do not show: inputs that have changed since a scenario ran, and code in which the answers differ. */
+/**
+ * What the lines do not show: inputs that changed since a scenario ran, and differences in the code behind the results.
+ */
 export function ComparisonNotes({ comparison: { notes, code } }: { comparison: Comparison }) {
   if (notes.length === 0 && code.length === 0) return null;
   return (

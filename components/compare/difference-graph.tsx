@@ -3,7 +3,7 @@ import { Graph } from "@/components/graph/graph";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
 
-/** The pipeline with the nodes marked in which the scenario at `other` differs from the baseline. */
+/** The pipeline's graph, marking the nodes in which the scenario at index `other` differs from the baseline. */
 export default function DifferenceGraph({ comparison, other }: { comparison: Comparison; other: number }) {
   const [selected, select] = useState<string[]>([]);
   const { definition, scenarios } = comparison;

@@ -7,7 +7,7 @@ import { labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import type { Line } from "./lines";
 
-/** Each figure among the lines, with every scenario's side by side. */
+/** Each figure among the lines, shown side by side for all scenarios. */
 export function Figures({ lines, comparison: { definition, scenarios } }: { lines: Line[]; comparison: Comparison }) {
   const figures = lines.map(({ node }) => nodeNamed(definition, node)).filter(({ type }) => type === "figure");
   return figures.map((node) => (

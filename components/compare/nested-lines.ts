@@ -3,7 +3,7 @@ import type { Json } from "@/server/domain/definition";
 
 type Line = Comparison["outputs"][number];
 
-/** `path` leads to one value inside nested JSON. `note` says which others are left out. */
+/** `path` leads to one value inside nested JSON. `note` says which other values are omitted. */
 export type ShownLine = Line & { path?: string; note?: string };
 
 /** A value with more fields than this shows only those that differ. */
@@ -25,7 +25,9 @@ function leavesOf(value: Json | undefined, path = ""): [path: string, value: Jso
   });
 }
 
-/** A line for each field of a nested value, so that the difference is never cut off. Any other line stays as it is. */
+/**
+ * Expands a nested value to one line per field, so that the difference is never truncated. Other lines are unchanged.
+ */
 export function withNestedFields(line: Line): ShownLine[] {
   const { cells } = line;
   const isKnown = cells.every(({ state, value }) => state === "empty" || value !== undefined);
@@ -42,7 +44,7 @@ export function withNestedFields(line: Line): ShownLine[] {
     return { node: line.node, field: path, path, cells: own, differs: own.some(({ differs }) => differs) };
   });
   const differing = all.filter(({ differs }) => differs);
-  // They may differ in no field, as 1 and 1.0 do.
+  // The values may differ although no field does, as with 1 and 1.0.
   if (differing.length === 0 && (line.differs || all.length > MAX_SAME)) return [line];
   if (all.length <= MAX_SAME) return all;
   const shown = differing.slice(0, MAX_DIFFERING);

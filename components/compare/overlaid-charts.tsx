@@ -34,7 +34,7 @@ function OverlaidChart({ node, scenarios }: { node: NodeDef; scenarios: Comparis
   );
 }
 
-/** Each table among the lines that has a chart, with all scenarios laid over that one chart. */
+/** Each table among the lines that has a chart, with all scenarios overlaid on that chart. */
 export function OverlaidCharts({
   lines,
   comparison: { definition, scenarios },

@@ -2,7 +2,7 @@ import { useQuery } from "@tanstack/react-query";
 import { api, comparisonQuery } from "@/components/api/queries";
 import { isGone } from "@/components/ui/page";
 
-/** The comparison of those of the scenarios that have not been deleted. */
+/** Compares the requested scenarios, leaving out any that have been deleted. */
 export function useComparison(asked: string[]) {
   const whole = useQuery({ ...comparisonQuery(asked), enabled: asked.length > 1 });
   const { data: remaining } = useQuery({

@@ -16,10 +16,10 @@ type Action = Parameters<Client["actOnScenarios"]>[0]["body"]["action"];
 const AT_ONCE = { run: "Run", cancel: "Cancel", pin: "Pin", unpin: "Unpin" } as const;
 const MAX_COMPARED = 50;
 
-/** `listed` are the scenarios on the page. A selection outlasts a search, so `ids` may have others. */
+/** `listed` are the scenarios on the page. A selection persists across searches, so `ids` may include others. */
 type Props = { ids: string[]; listed: Named[]; onDeleted(ids: string[]): void };
 
-/** Acts on several scenarios. What is refused for one is said, and the others go ahead. */
+/** Acts on several scenarios. If one is refused, its error is shown and the others still proceed. */
 export function BulkBar({ ids, listed, onDeleted }: Props) {
   const router = useRouter();
   const [asking, setAsking] = useState<"delete" | "tag" | "untag">();

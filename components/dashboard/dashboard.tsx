@@ -24,7 +24,7 @@ export function Dashboard() {
   const picked = useUrlParams().getAll("pick");
   const importing = useMutation({ mutationFn: (body: File) => api.importScenario({ body }) });
   const loaded = data?.pages.flatMap(({ items }) => items);
-  // An approved scenario leads its cycle, also where it is too old to be on the pages that are loaded.
+  // An approved scenario is listed first in its cycle, even if it is too old to be on the loaded pages.
   const wantsLeaders = hasNextPage && !query.approved;
   const leaders = useInfiniteQuery({
     ...scenariosQuery({ ...query, approved: true, limit: 100 }),

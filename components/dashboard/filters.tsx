@@ -17,17 +17,17 @@ const SORTS = [
   ["status", "By status"],
 ] as const;
 
-/** The filters in the address, as the API takes them. Days are the person's own. */
+/** The filters in the URL, in the API's format. Days are in the user's time zone. */
 export function useScenarioFilters(): { query: QueryOf<"listScenarios">; isFiltered: boolean } {
   const params = useUrlParams();
   const given = [...ALL, "sort"].flatMap((name) => (params.get(name) ? [[name, params.get(name) ?? ""]] : []));
-  // A pair that is half typed filters nothing yet.
+  // A half-typed pair is not applied yet.
   const whole = given.filter(
     ([name = "", value = ""]) => !["input", "property"].includes(name) || /^[^:]+:/.test(value),
   );
   const timezone =
     params.has("from") || params.has("to") ? Intl.DateTimeFormat().resolvedOptions().timeZone : undefined;
-  // Whoever looks for something wants to see the scenarios themselves.
+  // A user who is searching wants to see individual scenarios, so do not fold sweeps.
   const fold = ALL.every((name) => name === "pipeline" || !params.has(name));
   return { query: { ...Object.fromEntries(whole), timezone, fold }, isFiltered: ALL.some((name) => params.has(name)) };
 }

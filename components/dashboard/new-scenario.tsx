@@ -20,10 +20,10 @@ import { splitNodes } from "@/server/domain/graph";
 import type { GivenValue } from "@/server/domain/json-text";
 import { suggestedName } from "@/server/domain/scenario-name";
 
-/** A shared input has its value already, and is changed on the scenario's page, where that is shown. */
+/** A shared input already has a value. It is changed on the scenario's page, which shows that it is shared. */
 const isOwn = ({ scope = "scenario" }: NodeDef) => scope === "scenario";
 
-/** The form is made from the pipeline's inputs. One that has no default may be left for later. */
+/** The form is generated from the pipeline's inputs. An input with no default may be left for later. */
 export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onClose(): void }) {
   const router = useRouter();
   const [texts, setTexts] = useState<Record<string, string>>({});

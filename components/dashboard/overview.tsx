@@ -22,7 +22,7 @@ function Panel({
   title: string;
   none: string;
   error: Error | null;
-  /** Undefined until they are known. */
+  /** Undefined while loading. */
   items?: { href: string; label: string; detail: ReactNode }[];
 }) {
   return (

@@ -17,7 +17,7 @@ import { labelOf } from "@/server/domain/display";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { NewScenario } from "./new-scenario";
 
-/** `isFirstVisit`: there is no scenario yet, so one click on the first pipeline leads to an answer. */
+/** `isFirstVisit` means that there is no scenario yet, so one click on the first pipeline leads to a result. */
 export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectView[]; isFirstVisit: boolean }) {
   const roleRefusal = useRoleRefusal();
   const router = useRouter();

@@ -8,7 +8,7 @@ import { type ColumnStyle, displayOf, distinctStyleOf, holdsNumbers, labelOf, st
 import { fieldOf, sharedFields } from "@/server/domain/figures";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
 
-/** Until the person chooses, the list shows this many inputs and this many outputs. */
+/** Until the user chooses columns, the list shows this many inputs and this many outputs. */
 const USUAL_OF_EACH = 5;
 
 export type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumber: boolean; style: ColumnStyle };
@@ -16,7 +16,7 @@ export type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumbe
 const idOf = ({ node, field }: Column) =>
   field === undefined ? node.name : `${node.name}.${encodeURIComponent(field)}`;
 
-/** A column for each node, or for each field of one that holds figures. */
+/** A column for each node, or for each field of a node that holds figures. */
 function columnsOf(nodes: NodeDef[], scenarios: ScenarioSummary[], isOutput: boolean): Column[] {
   return nodes.flatMap((node) => {
     const wholes = scenarios.map((scenario) => viewOf(scenario, node.name).value);
@@ -44,7 +44,7 @@ function allColumns(pipeline: PipelineDef, scenarios: ScenarioSummary[]): { all:
   };
 }
 
-/** The columns of one pipeline's scenarios, and the menu that chooses them. The choice is kept in the address. */
+/** The columns for one pipeline's scenarios, and the menu that selects them. The selection is stored in the URL. */
 export function useColumns(pipeline: PipelineDef | undefined, scenarios: ScenarioSummary[]) {
   const [chosen, setChosen] = useUrlParam(`columns.${pipeline?.name}`);
   if (!pipeline) return { columns: [], menu: null };
@@ -54,7 +54,7 @@ export function useColumns(pipeline: PipelineDef | undefined, scenarios: Scenari
   const labelFor = ({ node, field }: Column) =>
     field === undefined ? labelOf(node) : `${labelOf(node)}: ${displayOf(node, field).title}`;
   const items = [
-    // A lone comma stands for no columns, since an empty parameter is dropped.
+    // A single comma means no columns, since an empty parameter is dropped.
     ...all.map((column) => ({
       label: labelFor(column),
       checked: ids.includes(idOf(column)),

@@ -70,7 +70,7 @@ type Props = {
   title: string;
   pipeline?: PipelineDef;
   scenarios: ScenarioSummary[];
-  /** Each is one row, in the place of its newest scenario. */
+  /** Each sweep is shown as one row, in place of its newest scenario. */
   sweeps: FoldedSweep[];
   picked: string[];
   onPick(ids: string[], isPicked: boolean): void;
@@ -144,7 +144,7 @@ function ScenarioRow({
   );
 }
 
-/** One pipeline's scenarios, under their cycles if it has any. */
+/** One pipeline's scenarios, grouped by cycle if it has cycles. */
 export function ScenarioList({ title, pipeline, scenarios, sweeps, picked, onPick }: Props) {
   const sweepOf = ({ sweepId, pinned, frozen }: ScenarioSummary) =>
     sweeps.find(({ id }) => id === sweepId && !pinned && !frozen);

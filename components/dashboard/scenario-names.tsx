@@ -5,7 +5,7 @@ import { ScrollArea } from "@/components/ui/scroll-area";
 
 export type Named = { id: string; name: string };
 
-/** The names of the selected scenarios. Those that a search or a filter hides are looked up, and come first. */
+/** The names of the selected scenarios. Those hidden by a search or filter are fetched, and listed first. */
 export function useScenarioNames(ids: string[], listed: Named[], isWanted: boolean) {
   const names = new Map(listed.map(({ id, name }) => [id, name]));
   const hiddenIds = ids.filter((id) => !names.has(id));

@@ -5,7 +5,7 @@ import { When } from "@/components/ui/time";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { counted } from "@/server/domain/wording";
 
-/** All the scenarios of a sweep, as one row of the list. `columns` is how many lie between the name and the date. */
+/** All scenarios of a sweep, as one row of the list. `columns` is the number of columns between name and date. */
 export function SweepRow({
   sweep: { id, name, statuses },
   date,

@@ -7,7 +7,7 @@ import { CHECK_KINDS, type CheckEntry, type CheckKind, kindOf, type Part, textOf
 
 type CheckProps = { check: CheckEntry; onChange(check: CheckEntry): void };
 
-/** It shows the text as it was typed, for as long as that still means the check's value. */
+/** Shows the text as it was typed, for as long as that text still parses to the check's value. */
 function PartField({ check, part, onChange }: CheckProps & { part: Part }) {
   const [typed, setTyped] = useState<string>();
   const saved = textOfPart(check, part);

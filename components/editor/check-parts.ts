@@ -2,11 +2,11 @@ import { parse, stringify } from "yaml";
 import type { Json } from "@/server/domain/definition";
 import { readNumber } from "@/server/domain/number-text";
 
-/** The kinds of check, the fields of each, and how their text becomes YAML values. The server reports what is wrong. */
+/** The kinds of check, their fields, and how the fields' text becomes YAML values. The server does the validation. */
 
 export type CheckEntry = Record<string, Json | undefined>;
 
-/** `key` leads to the value in the check, through `inside` if that is given. */
+/** `key` locates the value in the check, nested under `inside` if that is given. */
 export type Part = { label: string; key: string; inside?: string; example: string; read(text: string): Json };
 
 const asText = (text: string) => text.trim();

@@ -14,7 +14,7 @@ import { INDENT_KEYS } from "./indent-keys";
 export type Remark = { line: number; message: string; severity: "error" | "warning" };
 
 const color = (name: string) => `var(--color-${name})`;
-/** In the pages' own colours, so that it follows their theme. */
+/** Uses the pages' own colours, so that the editor follows their theme. */
 const LOOK = [
   EditorView.theme({
     "&": { height: "100%", fontSize: "12px", backgroundColor: color("panel") },
@@ -40,7 +40,7 @@ const LOOK = [
     ]),
   ),
 ];
-/** Marks a change that the file made, and not the person. */
+/** Marks a change that came from the file, and not from the user. */
 const FROM_FILE = Annotation.define<boolean>();
 
 function languageOf(file: string) {
@@ -55,7 +55,7 @@ export function CodeEditor({ file, text, remarks, onChange, onSave }: Props) {
   const box = useRef<HTMLDivElement>(null);
   const view = useRef<EditorView>(undefined);
   const [changed, saved, textNow] = [useEffectEvent(onChange), useEffectEvent(onSave), useEffectEvent(() => text)];
-  // With a separator of its own it changes no line ending, even in a file that mixes them.
+  // With an explicit separator, CodeMirror changes no line endings, even in a file that mixes them.
   const separator = text.includes("\r\n") && !/(^|[^\r])\n/.test(text) ? "\r\n" : "\n";
   useEffect(() => {
     const run = () => {

@@ -26,7 +26,7 @@ import { useTry } from "./use-try";
 
 const TABS = ["Form", "YAML", "Code"] as const;
 
-/** The graph with the means to change it, and beside it the selected box's form, the YAML and the task's code. */
+/** The editable graph, next to the selected box's form, the YAML and the task's code. */
 export default function Editor({ definition }: { definition: PipelineDef }) {
   const { name } = definition;
   const [editing, drafts, trying] = [useSource(name), useDrafts(), useTry(name)];
@@ -40,7 +40,7 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
 
   const [kind, entry = ""] = (selected.length === 1 ? (selected[0]?.split(".") ?? []) : []) as [Move["kind"]?, string?];
   const task = definition.tasks.find((each) => taskId(each.name) === selected[0]);
-  /** One after another, since each changes the file's revision. A file that is refused does not stop the others. */
+  /** Adds files one at a time, since each changes the file's revision. A rejected file does not stop the others. */
   const addFiles = (files: File[]) =>
     action.mutate(async () => {
       const refusals: string[] = [];

@@ -17,7 +17,7 @@ import type { Editing, Entries } from "./use-source";
 
 type Props = { editing: Editing; kind: Move["kind"]; onSelect(ids: string[]): void };
 
-/** The fields of a node or a task, which is a new one unless it has a `name`. */
+/** The fields of a node or a task. Without a `name`, the entry is new. */
 function useEntry({ editing, kind }: Props, name?: string) {
   const draft = useEntryDraft(editing, (name && editing[`${kind}s`][name]) || {});
   const [added, setAdded] = useState<Entries>({});

@@ -4,7 +4,7 @@ import type { Json } from "@/server/domain/definition";
 import type { GivenValue } from "@/server/domain/json-text";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 
-/** The keys that a node or a task may have, from the JSON Schema of rookery.yaml, and how each is typed into a field. */
+/** The keys that a node or task may have, from the JSON Schema of rookery.yaml, and how each is entered in a field. */
 
 type Schema = {
   type?: string;
@@ -50,7 +50,7 @@ export function textOf({ form }: Key, value: Json | undefined): string {
     : String(value);
 }
 
-/** Null for an empty field, which removes the key. It throws what is wrong with the text. */
+/** Returns null for an empty field, which removes the key. Throws if the text is invalid. */
 export function readKey({ name, form }: Key, text: string, format?: NumberFormat): GivenValue {
   if (text.trim() === "") return null;
   if (form === "text") return text;

@@ -56,7 +56,7 @@ export function CodePane({ editing, task, drafts }: { editing: Editing; task: Ta
   }
   const stub = useMutation({ mutationFn: () => api.writeStub({ name, task: task.name }), onSuccess: took });
   const text = saved?.text ?? "";
-  // A finding is about a task in the YAML. Here it is at the line that it names, or else at the function.
+  // A finding refers to a task in the YAML. Show it at the line that its message names, or else at the function.
   const remarks = useMemo(() => {
     const defined = task.function ? definitionLine(text, task) : undefined;
     const own = remarksOf(findings).filter(

@@ -60,7 +60,7 @@ type Props = {
   onChange(name: string, text: string): void;
 };
 
-/** The `usual` keys and those that are set come first. The others are folded away. */
+/** The `usual` keys and those that are set come first. The others are collapsed. */
 export function KeyFields({ keys, usual, textOf, isSet, onChange }: Props) {
   const first = [...usual.flatMap((name) => keys.find((key) => key.name === name) ?? []), ...keys.filter(isSet)];
   const fields = (some: Key[]) =>

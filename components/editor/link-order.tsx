@@ -5,7 +5,7 @@ import { linked, movedUp } from "./links";
 
 type Props = { label: string; hint: string; names: Json | undefined; onChange(names: Json): void };
 
-/** The order of a task's links, which counts where its function takes or returns values by position. */
+/** The order of a task's links, which matters if its function takes or returns values by position. */
 export function LinkOrder({ label, hint, names, onChange }: Props) {
   if (linked(names).length < 2) return null;
   return (

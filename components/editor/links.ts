@@ -1,7 +1,7 @@
 import type { Json } from "@/server/domain/definition";
 import type { Fields } from "./use-source";
 
-/** A task's `inputs`, `outputs` and `after` are lists of names, or maps to them from the names that its code uses. */
+/** A task's `inputs`, `outputs` and `after` are lists of names, or maps from the names in its code to those names. */
 
 export const linked = (names: Json | undefined) => Object.values(names ?? []) as string[];
 
@@ -11,7 +11,7 @@ const pairsOf = (names: Json | undefined) =>
 const like = (names: Json | undefined, pairs: [string, string][]): Json =>
   !names || Array.isArray(names) ? pairs.map(([, name]) => name) : Object.fromEntries(pairs);
 
-/** A link that `saved` has comes back in its place and under its key, so unticking and ticking it changes nothing. */
+/** A link in `saved` is restored with its position and key, so unticking and ticking it again changes nothing. */
 export function withLink(names: Json | undefined, name: string, isOn: boolean, saved?: Json): Json {
   if (linked(names).includes(name) === isOn) return names ?? [];
   const pairs = pairsOf(names).filter(([, each]) => each !== name);
@@ -24,13 +24,13 @@ export function withLink(names: Json | undefined, name: string, isOn: boolean, s
   return like(names, pairs.toSpliced(place < 0 ? afterEarlier : place, 0, pairsOf(saved)[former] ?? [name, name]));
 }
 
-/** The links with the one at `place` moved one place forward. */
+/** The links, with the one at `place` moved one position earlier. */
 export function movedUp(names: Json | undefined, place: number): Json {
   const pairs = pairsOf(names);
   return like(names, pairs.toSpliced(place - 1, 2, ...pairs.slice(place - 1, place + 1).reverse()));
 }
 
-/** The keys to set for a link that was drawn from one box to another. It throws why there can be none. */
+/** The keys to set for a link that was drawn from one box to another. Throws if such a link is not possible. */
 export function connection(tasks: Record<string, Fields>, source: string, target: string): Record<string, Json> {
   const [[fromKind, from = ""], [toKind, to = ""]] = [source.split("."), target.split(".")];
   if (fromKind === "group" || toKind === "group") throw new Error("Unfold the group, and link one of its tasks.");

@@ -18,13 +18,15 @@ const USUAL: Record<string, string[]> = { submit: ["args"], sql: ["engine"] };
 export const OTHER_TASK_KEYS = TASK_KEYS.filter(({ name }) => ![...TASK_KINDS, ...LINKS].includes(name));
 const kindOf = (task: Fields) => TASK_KINDS.find((kind) => typeof task[kind] === "string") ?? "python";
 
-/** The nodes that a function's parameters need, and the pipeline lacks. A parameter that tells no type gets JSON. */
+/**
+ * The nodes that a function's parameters need and that the pipeline lacks. A parameter with no known type gets JSON.
+ */
 const missingNodes = ({ parameters }: ProjectFunction, nodes: Entries): Entries =>
   Object.fromEntries(
     parameters.filter(({ name }) => !nodes[name]).map(({ name, type = "json", ...rest }) => [name, { type, ...rest }]),
   );
 
-/** As keys to set: those of the new nodes that the task still takes. */
+/** The keys to set for those new nodes that the task still takes as inputs. */
 export const nodesToAdd = (added: Entries, task: Fields): Record<string, Json> =>
   Object.fromEntries(
     linked(task.inputs).flatMap((name) => (added[name] ? [[`nodes.${name}`, added[name] as Json]] : [])),
@@ -32,7 +34,7 @@ export const nodesToAdd = (added: Entries, task: Fields): Record<string, Json> =
 
 type Props = { editing: Editing; name?: string; draft: EntryDraft; added: Entries; onAdded(nodes: Entries): void };
 
-/** `added` are the nodes that picking a function has asked for. They are saved with the task. */
+/** `added` are the new nodes that the chosen function needs. They are saved with the task. */
 export function TaskFields({ editing, name: own, draft, added, onAdded }: Props) {
   const { name, nodes, tasks } = editing;
   const { functions = [], files = [] } =

@@ -7,7 +7,7 @@ import { useSingleAction } from "@/components/ui/use-single-action";
 import type { TextFile } from "@/server/contracts/editor-routes";
 import { CodeEditor, type Remark } from "./code-editor";
 
-/** `draft` is what has been typed and not saved, with the revision that it began from. */
+/** `draft` is the unsaved text, with the revision that it is based on. */
 export type Drafting = { draft?: TextFile; onDraft(draft?: TextFile): void };
 
 type Props = Drafting & {
@@ -18,7 +18,10 @@ type Props = Drafting & {
   save(draft: TextFile): Promise<unknown>;
 };
 
-/** A file in the code editor. It follows the file on disk until the person types, and then never saves over a newer one unasked. */
+/**
+ * A file in the code editor. It follows the file on disk until the user types, and then asks before overwriting a newer
+ * version.
+ */
 export function TextPane({ file, saved, draft, onDraft, remarks, tools, save }: Props) {
   const saving = useMutation({ mutationFn: save });
   const isBehind =

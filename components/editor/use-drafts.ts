@@ -3,7 +3,7 @@ import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import type { TextFile } from "@/server/contracts/editor-routes";
 import { listed } from "@/server/domain/wording";
 
-/** Unsaved texts by file. They outlast a change of tab or of task, and leaving the page asks first. */
+/** Unsaved text for each file. Drafts survive a change of tab or task, and leaving the page asks for confirmation. */
 export function useDrafts() {
   const [drafts, setDrafts] = useState<Record<string, TextFile | undefined>>({});
   const unsaved = Object.keys(drafts).filter((file) => drafts[file]);
@@ -14,7 +14,7 @@ export function useDrafts() {
       draft: drafts[file],
       onDraft: (draft?: TextFile) => setDrafts((now) => ({ ...now, [file]: draft })),
     }),
-    /** What was typed while the save was on its way stays a draft, of the new revision. */
+    /** Text typed while the save was in flight stays a draft, based on the new revision. */
     settle: (file: string, { text, revision }: TextFile) =>
       setDrafts((now) => ({
         ...now,

@@ -4,7 +4,7 @@ import type { GivenValue } from "@/server/domain/json-text";
 import { type Key, readKey, textOf } from "./entry-schema";
 import type { Editing, Fields } from "./use-source";
 
-/** What has been typed into the form of one node or task. Only the keys that were touched are ever sent. */
+/** The draft in the form of one node or task. Only the keys that were edited are ever sent. */
 export function useEntryDraft(editing: Editing, entry: Fields) {
   const [texts, setTexts] = useState<Record<string, string>>({});
   const [values, setValues] = useState<Fields>({});
@@ -31,9 +31,11 @@ export function useEntryDraft(editing: Editing, entry: Fields) {
         setTexts((now) => ({ ...now, [name]: text }));
       },
     },
-    /** Saves the entry at `path`, with `more` beside it. A new one begins as `asNew`. After a conflict the draft stays. */
+    /**
+     * Saves the entry at `path`, along with `more`. A new entry starts as `asNew`. The draft is kept after a conflict.
+     */
     async save(path: string, keys: Key[], more: Record<string, Json>, asNew?: Fields) {
-      // A default or a limit may be typed as the node will show it.
+      // A default or a limit may be typed in the node's display format.
       const format = {
         percent: String(texts.percent ?? entry.percent) === "true",
         unit: String(texts.unit ?? entry.unit ?? ""),

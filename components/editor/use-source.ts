@@ -7,10 +7,13 @@ import type { Json } from "@/server/domain/definition";
 export type Fields = Record<string, Json | undefined>;
 export type Entries = Record<string, Fields>;
 
-/** What leads back from a save. It holds only from the `revision` that the save gave, so it never undoes someone else's. */
+/**
+ * The undo step for a save. It applies only to the `revision` that the save produced, so it never undoes another user's
+ * change.
+ */
 type Step = { text: string; revision: string; rename?: Move };
 
-/** A pipeline's file, the ways to change it, and this page's own changes to undo and redo. */
+/** A pipeline's file, the functions that change it, and undo and redo for this page's own changes. */
 export function useSource(name: string) {
   const client = useQueryClient();
   const queryKey = ["source", name];
@@ -21,7 +24,7 @@ export function useSource(name: string) {
   });
   const [steps, setSteps] = useState<Record<"undo" | "redo", Step[]>>({ undo: [], redo: [] });
 
-  /** The graph does not wait for the event that says the same. */
+  /** Refresh the graph without waiting for the server's event. */
   const refresh = () => client.invalidateQueries();
 
   async function save<Saved extends Source>(
@@ -66,7 +69,7 @@ export function useSource(name: string) {
     tasks: entry.tasks ?? {},
     undo: retrace("undo"),
     redo: retrace("redo"),
-    /** From the revision that is shown, unless one is given. */
+    /** Based on the displayed revision, unless one is given. */
     change: (body: Omit<SourceChange, "revision">, revision?: string) =>
       save((now) => api.changeSource({ name, body: { ...body, revision: revision ?? now.revision } }), body.rename),
   };

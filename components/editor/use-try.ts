@@ -10,7 +10,7 @@ import { splitNodes } from "@/server/domain/graph";
 import { stringifyExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 
-/** A scenario keeps the defaults that it was made with, so this one must be given those that have changed since. */
+/** A scenario keeps the defaults that it was created with, so update those that have changed since. */
 async function takeDefaults(scenario: ScenarioView): Promise<void> {
   for (const node of splitNodes(scenario.definition).inputs) {
     if (dataKind(node) !== "value" || (node.scope ?? "scenario") !== "scenario") continue;
@@ -23,7 +23,9 @@ async function takeDefaults(scenario: ScenarioView): Promise<void> {
   }
 }
 
-/** The scenario on whose data tasks are tried. For "the defaults", the first try makes one, and later tries reuse it. */
+/**
+ * The scenario whose data tasks are tried on. For "the defaults", the first try creates one and later tries reuse it.
+ */
 export function useTry(pipeline: string) {
   const [id, choose] = useUrlParam("on");
   const [defaultsId] = useUrlParam("defaults");
@@ -41,7 +43,7 @@ export function useTry(pipeline: string) {
   }
   return {
     ...{ chosenId, choose, scenario, defaultsId },
-    /** Runs the task, and those before it whose results are not there. */
+    /** Runs the task, and any upstream tasks whose results are missing. */
     async run(task: string) {
       await api.submitRun({ id: chosenId ?? (await onDefaults()), body: { upTo: `task.${task}` } });
     },

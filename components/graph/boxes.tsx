@@ -28,12 +28,12 @@ type GraphState = {
   onPress(id: string, adds: boolean): void;
 };
 
-/** Status reaches the boxes this way, so React Flow's own nodes never change, and never lose their size. */
+/** Status reaches the boxes through this context, so React Flow's own nodes never change or lose their size. */
 export const GraphContext = createContext<GraphState>({ facts: new Map(), pressed: [], onPress() {} });
 
-/** Further out, a box has only its label and the icon of its status. */
+/** Below this zoom level, a box shows only its label and its status icon. */
 const FAR_ZOOM = 0.65;
-/** Text grows against the zoom, so that it stays about this large on the screen for as long as its box has room. */
+/** Text scales inversely with the zoom, so that it stays about this size on screen for as long as its box has room. */
 const [LABEL_PX, LARGEST_LABEL_PX] = [13, 26];
 const TASK = "rounded-sm border-2 shadow-sm";
 const LOOKS: Record<Kind, [LucideIcon, string]> = {
@@ -59,7 +59,7 @@ const BORDERS: Partial<Record<StatusName, string>> = {
 type BoxProps = Facts & { id: string; isPressed: boolean; isFaded: boolean; onPress: GraphState["onPress"] };
 
 const Box = memo(function Box({ id, kind, label, status, detail, reason, job, isPressed, isFaded, onPress }: BoxProps) {
-  // In steps, so that boxes are not drawn again for every turn of the wheel.
+  // Changes in steps, so that boxes are not re-rendered on every wheel event.
   const fontSize = useViewportStore(({ transform: [, , zoom] }) =>
     Math.min(LARGEST_LABEL_PX, Math.max(LABEL_PX, Math.round((LABEL_PX - 1) / zoom))),
   );
@@ -125,7 +125,7 @@ export function GraphBox({ id, isConnectable }: NodeProps) {
         isFaded={lit !== undefined && !lit.has(id)}
         onPress={onPress}
       />
-      {/* Inside the box, where it hides no arrowhead. */}
+      {/* Placed inside the box, where it does not hide an arrowhead. */}
       <Handle type="target" position={Position.Left} {...handle} style={{ left: 5 }} />
       <Handle type="source" position={Position.Right} {...handle} />
     </>

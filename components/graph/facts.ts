@@ -19,7 +19,7 @@ export type Drawn = {
 export type Kind =
   "spark" | "function" | "group" | "table" | "database" | "file" | "model" | "object" | "figure" | "input" | "value";
 
-/** What one box shows. Only plain values, and a job that keeps its identity while it is unchanged, so that a box can tell. */
+/** What one box shows. It holds only primitives and a job with stable identity, so that a box can detect changes. */
 export type Facts = { kind: Kind; label: string; status?: StatusName; detail?: string; reason?: string; job?: JobView };
 
 const MOST_TELLING: StatusName[] = [

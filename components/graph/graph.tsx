@@ -31,15 +31,15 @@ const EDGE_TYPES = { link: GraphLink };
 const MINIMAP_FROM_BOXES = 16;
 
 type Props = Drawn & {
-  /** The last is the one that is inspected. Shift adds a task to the others. */
+  /** The last id is the inspected box. Shift adds a task to the selection. */
   selected: string[];
   onSelect(ids: string[]): void;
   tools?: ReactNode;
-  /** With it, a link can be drawn from one box to another. */
+  /** If set, the user can draw a link from one box to another. */
   onConnect?(source: string, target: string): void;
 };
 
-/** With their sizes and handles given, nothing has to be measured before the first drawing. */
+/** Sizes and handles are given up front, so nothing has to be measured before the first render. */
 function nodesOf({ placed }: Layout): Node[] {
   return placed.map(({ shape, ...box }) => ({
     ...box,
@@ -94,7 +94,7 @@ function Canvas({ definition, nodes: views, jobs, differences, selected, onSelec
           : [...selected.filter((each) => each.startsWith("task.")), id],
       );
   };
-  // One function for good, so that a thousand boxes need not be drawn again for it.
+  // A stable callback, so that a thousand boxes need not re-render when `press` changes.
   const latestPress = useRef(press);
   useEffect(() => {
     latestPress.current = press;

@@ -5,7 +5,7 @@ import { Workspace } from "@/server/project/workspace";
 import { drawRoute, layOut } from "./layout";
 import { type Structure, structureOf } from "./structure";
 
-/** Spots along a path of M, H and C commands, as a browser would draw it. */
+/** Points along a path of M, H and C commands, as a browser would draw it. */
 function along(path: string): number[][] {
   const spots: number[][] = [];
   for (const [, command, text] of path.matchAll(/([MHC])([^MHC]+)/g)) {

@@ -9,20 +9,20 @@ const SIZES: Record<Shape, { width: number; height: number }> = {
 
 export type Spot = { x: number; y: number };
 export type Placed = { id: string; shape: Shape; position: Spot; width: number; height: number };
-/** `route` runs level through each column of boxes, and changes its height only between two columns, where no box is. */
+/** `route` runs horizontally through each column of boxes, and changes height only in the gaps between columns. */
 export type Routed = Link & { route: Spot[] };
 export type Layout = { structure: Structure; placed: Placed[]; routed: Routed[]; width: number; height: number };
 
 export function layOut(structure: Structure): Layout {
   const { boxes, links } = structure;
-  // The best ranking takes time that grows with the square of the size.
+  // The best ranker takes time that is quadratic in the graph's size.
   const ranker = boxes.length > 200 ? "longest-path" : "network-simplex";
   const graph = new Graph().setGraph({ rankdir: "LR", nodesep: 12, edgesep: 12, ranksep: 40, ranker });
   for (const { id, shape } of boxes) graph.setNode(id, { ...SIZES[shape] });
   for (const { source, target } of links) graph.setEdge(source, target, {});
   layout(graph);
 
-  /** By a column's middle, half the width of its widest box. */
+  /** Half the width of each column's widest box, keyed by the column's centre. */
   const reaches = new Map<number, number>();
   const placed = boxes.map(({ id, shape }) => {
     const { x, y } = graph.node(id);
@@ -54,7 +54,7 @@ export function layOut(structure: Structure): Layout {
 
 const ARROW = 7;
 
-/** As SVG paths. Each curve stays inside the rectangle between its two spots. */
+/** Draws a route as SVG paths. Each curve stays inside the rectangle between its two points. */
 export function drawRoute(route: Spot[]): { line: string; arrowhead: string } {
   const [{ x, y }, way] = [route.at(-1) as Spot, Math.sign((route.at(-1)?.x ?? 0) - (route[0]?.x ?? 0))];
   const neck = x - way * ARROW;

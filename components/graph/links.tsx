@@ -3,7 +3,7 @@ import { drawRoute, type Layout, type Routed } from "./layout";
 
 type LinkEdge = Edge<{ link: Routed; isFaded: boolean }, "link">;
 
-/** With a `lineage`, the links outside it fade. */
+/** With a `lineage`, the links outside it are faded. */
 export const edgesOf = ({ routed }: Layout, lineage?: Set<string>): LinkEdge[] =>
   routed.map((link) => {
     const { source, target } = link;

@@ -9,7 +9,7 @@ export const groupId = (name: string) => `group.${name}`;
 export type Shape = "task" | "data" | "value";
 export type Link = { source: string; target: string; orderOnly?: boolean };
 
-/** All that the layout depends on, so that nothing moves when a status or a value changes. */
+/** Everything that the layout depends on, so that nothing moves when a status or a value changes. */
 export type Structure = { boxes: { id: string; shape: Shape }[]; links: Link[] };
 
 function linksOf({ nodes, tasks }: PipelineDef): Link[] {
@@ -32,7 +32,7 @@ function linksOf({ nodes, tasks }: PipelineDef): Link[] {
   );
 }
 
-/** A folded group stands for its tasks, and for the nodes that only pass between them. Its outside links stay. */
+/** A folded group replaces its tasks and the nodes that only pass between them. Its external links are kept. */
 export function structureOf(pipeline: PipelineDef, folded: string[] = []): Structure {
   const links = linksOf(pipeline);
   const inside = new Map(
@@ -64,7 +64,7 @@ export function structureOf(pipeline: PipelineDef, folded: string[] = []): Struc
   return { boxes, links: [...new Map(moved.map((link) => [`${link.source}>${link.target}`, link])).values()] };
 }
 
-/** The box itself, all that it comes from and all that comes from it. */
+/** The box itself, and everything upstream and downstream of it. */
 export function lineageOf({ links }: Structure, id: string): Set<string> {
   const reach = (from: "source" | "target", to: "source" | "target") => {
     const leaving = groupBy(links, (link) => link[from]);

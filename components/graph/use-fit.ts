@@ -18,8 +18,8 @@ const zoomFor = (layout: Layout, widthPx: number, heightPx = Number.POSITIVE_INF
   );
 
 /**
- * Keeps the view fitted to the graph, its links too, until the user moves it. `neededPx` is the height at which the graph
- * is as large as the frame's width allows.
+ * Keeps the view fitted to the graph, including its links, until the user moves it. `neededPx` is the height at which
+ * the graph is as large as the frame's width allows.
  */
 export function useFit(frame: RefObject<HTMLElement | null>, layout: Layout | undefined) {
   const { setViewport, viewportInitialized } = useReactFlow();

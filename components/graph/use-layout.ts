@@ -5,7 +5,7 @@ import type { Structure } from "./structure";
 /** Up to this many boxes, laying out is quicker than starting a worker. */
 const AT_ONCE = 60;
 
-/** While a large graph is laid out off the main thread, the one before it stays. */
+/** While a large graph is laid out off the main thread, the previous layout stays visible. */
 export function useLayout(wanted: Structure): Layout | undefined {
   const text = useMemo(() => JSON.stringify(wanted), [wanted]);
   const structure = useMemo<Structure>(() => JSON.parse(text), [text]);

@@ -30,7 +30,7 @@ export function useRuleSteps(declared: PipelineDef, views: NodeView[]) {
   return { definition, nodes };
 }
 
-/** For the box of a step or of an adjusted table: the id of the declared table's box. Any other id stays as it is. */
+/** Maps the box of a rule step or an adjusted table to the declared table's box. Other ids are unchanged. */
 export function declaredId(id: string): string {
   const table = tableOfStep(id.replace(/^\w+\./, ""));
   return table === undefined ? id : nodeId(table);

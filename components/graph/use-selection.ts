@@ -3,7 +3,7 @@ import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
 
 const select = (inspect: string[]) => setUrlParams({ inspect });
 
-/** The selected boxes, kept in the address. Escape clears them. */
+/** The selected boxes, stored in the URL. Escape clears them. */
 export function useSelection(): [string[], (ids: string[]) => void] {
   useShortcut("Escape", () => select([]));
   return [useUrlParams().getAll("inspect"), select];

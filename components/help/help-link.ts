@@ -1,4 +1,4 @@
-/** For each part of the app, the page of the manual that explains it. The first match counts. */
+/** For each part of the app, the page of the manual that explains it. The first match wins. */
 const HELP: [RegExp, string][] = [
   [/^\/scenarios\/.*\/report/, "guides/share-a-plan"],
   [/^\/scenarios\//, "guides/try-a-what-if"],

@@ -13,7 +13,7 @@ type Part = { value?: string; children?: Part[] };
 
 const textOf = ({ value = "", children = [] }: Part): string => value + children.map(textOf).join("");
 
-/** With the anchor that GitHub gives it, which the pages' links use. */
+/** A heading with the anchor that GitHub would give it, which the manual's links use. */
 const heading = (Tag: "h2" | "h3") =>
   function Heading({ node, children }: ExtraProps & { children?: ReactNode }) {
     const id = textOf(node ?? {})

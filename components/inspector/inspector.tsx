@@ -8,7 +8,7 @@ import { NodePanel } from "./node-panel";
 import { PanelFrame } from "./panel-frame";
 import { TaskPanel } from "./task-panel";
 
-/** Without `scenarioId` there is only the pipeline. With `runId` it is an old run's state, which cannot be changed. */
+/** Without `scenarioId`, only the pipeline is shown. With `runId`, an old run's state is shown read-only. */
 type Props = Drawn & { scenarioId?: string; runId?: string; selected: string[]; actions?: ReactNode; onClose(): void };
 
 export function Inspector({ definition, nodes = [], jobs, scenarioId, runId, selected, ...frame }: Props) {

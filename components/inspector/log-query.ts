@@ -3,12 +3,12 @@ import { api } from "@/components/api/queries";
 import type { JobView } from "@/server/contracts/run-resources";
 import { isSparkNoise } from "@/server/domain/spark-noise";
 
-/** A page cannot hold more, nor a browser scroll through them. */
+/** A page cannot hold more lines, and a browser could not scroll through them. */
 const MAX_LINES = 1_000_000;
 const MAX_LINE_BYTES = 10_000;
 const NEWLINE = 10;
 
-/** `own` leaves out Spark's lines. `rest` is the last line while it has no end, as bytes: it may stop in the middle of a character. */
+/** `own` omits Spark's lines. `rest` is the unterminated last line, kept as bytes since it may end mid-character. */
 export type Log = { lines: string[]; own: string[]; dropped: number; rest: Uint8Array; bytes: number };
 
 export const EMPTY_LOG: Log = { lines: [], own: [], dropped: 0, rest: new Uint8Array(), bytes: 0 };
@@ -16,7 +16,7 @@ export const EMPTY_LOG: Log = { lines: [], own: [], dropped: 0, rest: new Uint8A
 const decoder = new TextDecoder();
 const COLOUR = new RegExp(`${String.fromCharCode(27)}\\[[\\d;]*[A-Za-z]`, "g");
 
-/** As a terminal would leave it: no colour codes, and only what follows the last carriage return. */
+/** The line as a terminal would show it: no colour codes, and only the text after the last carriage return. */
 export function lineText(bytes: Uint8Array): string {
   const text = decoder.decode(bytes.subarray(0, MAX_LINE_BYTES)).replace(COLOUR, "").replace(/\r$/, "");
   return text.slice(text.lastIndexOf("\r") + 1);
@@ -40,7 +40,7 @@ export function append(log: Log, chunk: Uint8Array): void {
   log.own = log.lines.filter((line) => !isSparkNoise(line));
 }
 
-/** Each reading asks only for what is new. A job that starts again may have another log, so its start is in the key. */
+/** Each fetch requests only new bytes. A restarted job may have a different log, so its start time is in the key. */
 export const logQuery = ({ id, startedAt }: JobView) =>
   queryOptions({
     queryKey: ["log", id, startedAt],

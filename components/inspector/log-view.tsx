@@ -49,7 +49,7 @@ function Lines({ lines, follows, onFollow }: { lines: string[]; follows: boolean
   );
 }
 
-/** Follows the end only while the reader is there. Spark's own lines are folded away. */
+/** Follows the end of the log only while the reader is scrolled to it. Spark's own lines are collapsed. */
 export function LogView({ job }: { job: JobView }) {
   const { data: log = EMPTY_LOG, error, isPending } = useQuery(logQuery(job));
   const [showsSpark, setShowsSpark] = useState(false);

@@ -125,7 +125,7 @@ export function NodePanel({
       {view.state === "stale" && (
         <p className="border-b px-4 py-1.5 text-stale">Stale because {withReadableRows(view.reason ?? "")}.</p>
       )}
-      {/* A person's file has its notes beneath its rows. */}
+      {/* A user's file shows its notes below its rows instead. */}
       <NodeWarnings view={view} />
       {!View && (writer || node.type !== "table") && <NodeNotes view={view} isOpen />}
       {!View && <RuleList {...shown} canEdit={canEdit} />}

@@ -6,7 +6,7 @@ import type { JobView } from "@/server/contracts/run-resources";
 import { PARTITION_STATUSES, type PartitionStatus, partitionName } from "@/server/domain/partitions";
 import { counted } from "@/server/domain/wording";
 
-/** The states differ in height too, so that none is told by its colour alone. */
+/** The states also differ in height, so that colour is not the only cue. */
 const LOOKS: Record<PartitionStatus, { word: string; fill: string; height: number }> = {
   queued: { word: "waiting", fill: "fill-edge", height: 2 },
   running: { word: "running", fill: "fill-running", height: 7 },
@@ -15,10 +15,10 @@ const LOOKS: Record<PartitionStatus, { word: string; fill: string; height: numbe
   failed: { word: "failed", fill: "fill-failed", height: 14 },
 };
 const HEIGHT = 14;
-/** Among thousands, a partition that stands out is still drawn about a pixel wide. */
+/** Even among thousands, a partition that stands out is drawn about a pixel wide. */
 const MOST_MARKS = 400;
 
-/** A mark for each partition of a job, in their order. The pointer or the arrow keys tell which is which. */
+/** A mark for each partition of a job, in order. Hovering or the arrow keys identify a partition. */
 export function PartitionStrip({ job, column }: { job: JobView; column: string }) {
   const { data } = useQuery({
     queryKey: ["partitions", job.id, job.status, job.activity?.partitions],

@@ -45,13 +45,16 @@ function Failure({ error: { message, file, line, trace } }: { error: JobError })
   );
 }
 
-/** Without `jobs` there is only the pipeline. `isPast`: the job is an old run's, and the project may have changed since. */
+/**
+ * Without `jobs`, only the pipeline is shown. `isPast` means that the job is from an old run, and the project may have
+ * changed since.
+ */
 type Props = {
   pipeline: string;
   task: TaskDef;
   jobs?: JobView[];
   isPast: boolean;
-  /** On a scenario's page: its id, and whether the task's outputs are stale there. */
+  /** On a scenario's page: the scenario's id, and whether the task's outputs are stale in it. */
   answer?: { scenarioId: string; isStale: boolean };
   actions?: ReactNode;
   onClose(): void;

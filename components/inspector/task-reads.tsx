@@ -22,7 +22,7 @@ const RECORDERS = {
   hooks: "Recorded by hooks, which can miss what native libraries and other programs read.",
 };
 
-/** What a job's task read beside its inputs. A change of any of it makes the result stale. */
+/** What a job's task read besides its inputs. A change to any of it makes the result stale. */
 export function TaskReads({ job }: { job: JobView }) {
   const { data, error } = useQuery({
     queryKey: ["reads", job.id, job.status],

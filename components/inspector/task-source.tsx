@@ -25,7 +25,7 @@ export function SourceText({ source }: { source?: string }) {
 
 type Props = { scenarioId: string; task: TaskDef; isStale: boolean; children: ReactNode };
 
-/** The code that gave a frozen or a stale answer, which may not be today's. `children` show today's. */
+/** The code that produced a frozen or stale result, which may differ from the current code that `children` show. */
 export function SourceAsRun({ scenarioId: id, task, isStale, children }: Props) {
   const isFrozen = useIsFrozen();
   const [isAsked, setAsked] = useState(false);

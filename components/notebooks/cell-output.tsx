@@ -3,7 +3,7 @@ import { NotebookHtml, NotebookMarkdown } from "@/components/ui/markup";
 import { PlotlyDrawing } from "@/components/values/figure-view";
 import type { PlotlyFigure } from "@/components/values/plotly-figure";
 
-/** One of a cell's outputs, as nbformat has it. */
+/** One of a cell's outputs, in nbformat's structure. */
 export type Output = {
   output_type: string;
   name?: string;

@@ -31,7 +31,7 @@ function CodeCell({ source, execution_count: count, outputs = [] }: Cell) {
   );
 }
 
-/** A notebook as a job that has ended ran it. */
+/** The notebook as a finished job executed it. */
 export default function ExecutedNotebook({ job }: { job: JobView }) {
   const { data, error } = useQuery({
     queryKey: ["notebook", job.id, job.status],

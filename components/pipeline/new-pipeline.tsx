@@ -8,7 +8,7 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice, TextField } from "@/components/ui/fields";
 
-/** A button, for those who may edit. */
+/** A button that is shown only to users who may edit. */
 export function NewPipeline() {
   const router = useRouter();
   const projects = useQuery(projectsQuery).data?.map((each) => each.name) ?? [];

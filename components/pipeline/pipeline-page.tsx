@@ -18,7 +18,7 @@ import { isGone, Missing, PageBar } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { labelOf } from "@/server/domain/display";
 
-/** With its code editor it is larger than the rest of the page, so it comes only for those who may edit. */
+/** The editor is larger than the rest of the page because of its code editor, so only users who may edit load it. */
 const Editor = lazy(() => import("@/components/editor/editor"));
 
 export function PipelinePage({ name }: { name: string }) {

@@ -80,7 +80,7 @@ export function ApproveDialog({
   onClose(): void;
 }) {
   const [comment, setComment] = useState("");
-  // Events refresh `latest` alone. The person must confirm exactly what they were shown.
+  // Events refresh only `latest`, because the user must confirm exactly what they were shown.
   const [shown, setShown] = useState<ApprovalReview>();
   const [isOutdated, setOutdated] = useState(false);
   const { data: latest, error } = useQuery({

@@ -33,7 +33,7 @@ function Publishing({ scenario: { id, publishing } }: { scenario: ScenarioView }
   );
 }
 
-/** All that a reader of a frozen scenario should know: its record, its publishing, and what has moved on without it. */
+/** What a reader of a frozen scenario should know: its record, its publishing status, and what has changed since. */
 export function PlanBanner({ scenario, className }: { scenario: ScenarioView; className: string }) {
   const { frozen, changedSince = [], notKept = [] } = scenario;
   if (!frozen) return null;

@@ -1,7 +1,10 @@
 import { When } from "@/components/ui/time";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 
-/** Who approved or froze a scenario, when and why. A saved file passes its own `Time`, since it is read in other time zones. */
+/**
+ * Who approved or froze a scenario, when and why. A saved report passes its own `Time`, since it is read in other time
+ * zones.
+ */
 export function PlanRecord({ scenario, Time = When }: { scenario: ScenarioSummary; Time?: typeof When }) {
   const { frozen, approved, superseded } = scenario;
   const approval = approved ?? superseded;

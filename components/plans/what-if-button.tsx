@@ -7,7 +7,7 @@ import { clipped } from "@/server/domain/wording";
 
 type Props = { scenario: ScenarioView; page?: "/report"; attempt(change: () => Promise<unknown>): Promise<void> };
 
-/** The main action of a frozen scenario. The variant has the frozen data, so only the person's own change makes a difference. */
+/** The main action of a frozen scenario. The variant inherits the frozen data, so only the user's change differs. */
 export function WhatIfButton({ scenario: { id, name }, page, attempt }: Props) {
   const router = useRouter();
   async function branch(): Promise<void> {

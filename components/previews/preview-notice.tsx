@@ -16,7 +16,7 @@ function words({ shown, problem }: PreviewState) {
   );
 }
 
-/** Says which value the answers are for. It floats over the page, so that nothing moves under the pointer. */
+/** Says which value the results are for. It floats over the page, so that nothing moves under the pointer. */
 export function PreviewNotice({ preview, className }: { preview: PreviewState; className: string }) {
   return (
     <div

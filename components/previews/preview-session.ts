@@ -10,24 +10,24 @@ const BEHIND_AFTER_MS = 200;
 /** A slider's input, and the value that it has been moved to. */
 export type Position = { input: NodeDef; value: GivenValue };
 
-/** What the page shows. It changes only when there is something new to draw, and not with each move. */
+/** The state that the page shows. It changes only when there is something new to render, not on every move. */
 export type PreviewState = {
   /** The latest preview, and the position that it is for. */
   shown?: { position: Position; answer: PreviewView };
-  /** Why there is no preview. Unless it `isFinal`, the next position may have one. */
+  /** Why there is no preview. Unless `isFinal` is set, the next position may have one. */
   problem?: { message: string; isFinal: boolean };
-  /** The answers have been for another position than the slider's for long enough to notice. */
+  /** The results have lagged behind the slider's position for long enough to notice. */
   isBehind?: boolean;
   /** The slider has been released, and its value saved. */
   isSaved?: boolean;
 };
 
-/** What else a preview depends on: the fingerprint of each input and override, and the changes that are not saved yet. */
+/** A preview's other dependencies: the fingerprint of each input and override, and the changes not yet saved. */
 export type Basis = { fingerprints: [node: string, fingerprint?: string][]; pending: string[] };
 
 /**
- * Previews for one page, from the first move of a slider until the page shows the run that its release started. One request
- * is under way at a time, and the positions that the slider passes meanwhile are never computed.
+ * Previews for one page, from the first move of a slider until the page shows the run that its release started. Only
+ * one request is in flight at a time, and positions that the slider passes in the meantime are never computed.
  */
 export class PreviewSession {
   private state: PreviewState = {};
@@ -56,20 +56,20 @@ export class PreviewSession {
   }
 
   /**
-   * The slider of this input was released. If previews were following it, the value should be saved with a run, and the function
-   * that is returned called when that is done.
+   * Called when this input's slider is released. If previews were following it, returns a function: the caller should
+   * save the value with a run, and then call that function.
    */
   release(name: string): (() => void) | undefined {
     const { slider } = this;
     if (slider?.position.input.name !== name || !slider.isHeld) return undefined;
     if (this.state.problem) return void this.clear();
-    // The run joins the work of a request for the same value.
+    // Keep a request for the same value, since the run joins its work.
     if (this.request?.position !== slider.position) this.abort();
     slider.isHeld = false;
     return () => this.slider === slider && this.set({ ...this.state, isSaved: true });
   }
 
-  /** A preview is dropped, and computed again, when something that it depends on changes. */
+  /** Drops and recomputes the preview when one of its dependencies changes. */
   rebase(basis: Basis): void {
     const before = this.basis;
     this.basis = basis;
@@ -127,7 +127,7 @@ export class PreviewSession {
       this.request = undefined;
       this.cancelFade();
       const hasMovedOn = this.slider?.position !== position;
-      // Faded answers stay so until they have caught up, or they would flicker.
+      // Faded results stay faded until they have caught up, or they would flicker.
       const isBehind = outcome.problem !== undefined || (hasMovedOn && this.state.isBehind);
       this.set({ ...outcome, isBehind, isSaved: this.state.isSaved });
       if (!hasMovedOn) return;

@@ -16,7 +16,7 @@ export function usePreviews() {
   return previews;
 }
 
-/** Joins a page's sliders to its answers. A moving slider then draws only those again, and not the whole page. */
+/** Connects a page's sliders to its results, so that a moving slider re-renders only those and not the whole page. */
 export function Previews({
   scenario,
   page,
@@ -47,8 +47,8 @@ export function Previews({
 }
 
 /**
- * What to show in place of the scenario's answers, if anything. The last preview stays after the release until the page
- * `isUpToDate`, so that the old answers do not come back while the run is under way.
+ * The preview to show in place of the scenario's results, if any. After the release, the last preview stays until the
+ * page `isUpToDate`, so that the old results do not reappear while the run is in progress.
  */
 export function usePreview(isUpToDate: boolean): PreviewState {
   const { session } = usePreviews();

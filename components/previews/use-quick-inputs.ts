@@ -12,8 +12,8 @@ import { hasEnded } from "@/server/domain/status";
 const QUICK_MS = 2000;
 
 /**
- * The inputs whose sliders get previews: the tasks that a new value would run took little time when they last ran. A task that
- * has never run may take hours, so it counts as slow.
+ * The inputs whose sliders get previews, because the tasks that a new value would rerun were fast last time. A task
+ * that has never run may take hours, so it counts as slow.
  */
 export function useQuickInputs({ id, definition, nodes, latestRun, frozen }: ScenarioView): string[] {
   const role = useMe()?.role;

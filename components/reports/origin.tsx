@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import type { Report, ReportOrigin } from "@/server/contracts/report-routes";
 
-/** A report is read in other places than where it was made. */
+/** Uses UTC, since a report is read in other time zones than the one it was created in. */
 export const inUtc = (instant: string) => `${instant.slice(0, 16).replace("T", " ")} UTC`;
 
 export function Facts({ title, facts }: { title: string; facts: (readonly [name: string, value: ReactNode])[] }) {
@@ -23,7 +23,7 @@ export function Facts({ title, facts }: { title: string; facts: (readonly [name:
 
 const short = (hash: string) => <code title={hash}>{hash.slice(0, 12)}</code>;
 
-/** The data and the code behind an answer, by their fingerprints. `of` names the scenario, where there are several. */
+/** The fingerprints of the data and code behind a result. `of` names the scenario if there are several. */
 export function Origin({ origin: { data, code, computedAt }, of }: { origin: ReportOrigin; of?: string }) {
   const titled = (title: string) => (of ? `${title} of ${of}` : title);
   const files = code.map(({ file, hash }) => [file, short(hash)] as const);

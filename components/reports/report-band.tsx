@@ -2,7 +2,7 @@ import { BandPicture } from "@/components/studies/band-picture";
 import { StudyOutcome } from "@/components/studies/study-outcome";
 import type { Report } from "@/server/contracts/report-routes";
 
-/** The scenario's latest band of this output, with the reason if that is stale. */
+/** The scenario's latest band for this output, with the reason if the band is stale. */
 export function ReportBand({ report, output }: { report: Report; output: string }) {
   const study = report.bands?.find((each) => each.output === output);
   return (

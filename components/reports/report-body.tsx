@@ -19,7 +19,7 @@ import { type PlotlyBox, ReportNode } from "./report-node";
 
 type Props = { report: Report; Plotly: PlotlyBox };
 
-/** Why a scenario's answers are not to be trusted as they stand. Undefined if they are. */
+/** A warning if a scenario's results cannot be trusted as they are, and otherwise undefined. */
 function caveatOf({ layout }: Report, scenario: ScenarioSummary): string | undefined {
   const views = layout.flat().flatMap((part) => ("node" in part ? viewOf(scenario, part.node) : []));
   const stale = views.find(({ state }) => state === "stale");
@@ -52,7 +52,7 @@ function Caveats({ report }: { report: Report }) {
 }
 
 function Rows({ report, isComparison, Plotly }: Props & { isComparison?: boolean }) {
-  // A comparison has its values in the table at its top.
+  // A comparison shows its values in the table at the top.
   const isShown = (node: NodeDef) => !isComparison || dataKind(node) !== "value";
   return [...report.layout.entries()].map(([place, row]) => (
     <div key={place} className="flex flex-wrap gap-3 empty:hidden">
@@ -89,7 +89,7 @@ function Variances({ report: { variances = [], definition, scenarios } }: { repo
   });
 }
 
-/** The inputs of the last scenario, each with the baseline's where that differs. */
+/** The inputs of the last scenario, each with the baseline's value if that differs. */
 export function InputFacts({ report: { definition, scenarios } }: { report: Report }) {
   const { inputs, outputs } = splitNodes(definition);
   const adjusted = outputs.filter(({ name }) => viewOf(scenarios.at(-1) ?? { nodes: [] }, name).rules?.length);

@@ -68,7 +68,7 @@ function Rows({ node, rows: { columns, rows, total } }: { node: NodeDef; rows: R
 
 type ContentProps = { node: NodeDef; view: NodeView; content?: ReportContent; Plotly: PlotlyBox };
 
-/** A node's content that came with a report or a preview, and so needs no request. */
+/** A node's content that was included in a report or a preview, and so needs no request. */
 export function GivenContent({
   node,
   view,
@@ -102,7 +102,7 @@ export function GivenContent({
   );
 }
 
-/** With `isComparison` it has every scenario's content. Otherwise it has the last one's, against its baseline. */
+/** With `isComparison`, shows every scenario's content. Otherwise shows the last scenario's, against its baseline. */
 export function ReportNode({
   report,
   node,

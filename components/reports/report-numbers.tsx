@@ -3,7 +3,7 @@ import type { Report } from "@/server/contracts/report-routes";
 import type { NodeDef } from "@/server/domain/definition";
 import { changeText, displayOf, distinctStyleOf, styleOf } from "@/server/domain/display";
 
-/** A node's number, or each of its fields, with its change against the baseline while both are fresh. */
+/** A node's number, or each of its fields, with the change from the baseline if both are fresh. */
 export function ReportNumbers({ report, node, lines }: { report: Report; node: NodeDef; lines: Report["outputs"] }) {
   const hasBaseline = report.scenarios.length > 1;
   return (

@@ -31,7 +31,9 @@ import { hasEnded } from "@/server/domain/status";
 import { InputFacts, ScenarioReport } from "./report-body";
 import { SaveLink } from "./save-link";
 
-/** The report or, while a slider moves, its preview. `isReplaced`: it is being read again under another key. */
+/**
+ * The report or, while a slider moves, its preview. `isReplaced` means that it is being refetched under another key.
+ */
 function Answers({ scenario, report, isReplaced }: { scenario: ScenarioView; report: Report; isReplaced: boolean }) {
   const { latestRun } = report.scenarios.at(-1) ?? {};
   const hasCaughtUp = latestRun?.id === scenario.latestRun?.id && (!latestRun || hasEnded(latestRun.status));
@@ -64,7 +66,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
   const [unsaved, markUnsaved] = useUnsaved();
   const running = useRunning(scenario, unsaved);
   useWarmSpark(scenario);
-  // The states are in the key, since no event says that a result has expired.
+  // The states are in the key, since no event announces that a result has expired.
   const {
     data: report,
     error,
@@ -152,7 +154,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
   );
 }
 
-/** A scenario's inputs and answers with no graph. A changed input runs it. */
+/** A scenario's inputs and results, without the graph. Changing an input runs the scenario. */
 export function ReportPage({ id }: { id: string }) {
   const { data, error } = useQuery(scenarioQuery(id));
   if (!data || isGone(error)) return <Missing noun="scenario" error={error} />;

@@ -4,13 +4,13 @@ import { useEffect, useState } from "react";
 import { buttonClass } from "@/components/ui/button";
 import { saveAs } from "@/components/ui/save-as";
 
-/** The server makes the file. So it is asked only once what the page shows is saved, and `isWaiting` is over. */
+/** The server generates the file, so it is requested only once pending changes are saved and `isWaiting` is false. */
 export function SaveLink({ href, isWaiting }: { href: string; isWaiting?: boolean }) {
   const [isWanted, setWanted] = useState(false);
   const isBusy = useIsMutating() > 0 || isWaiting === true;
   useEffect(() => {
     if (!isWanted || isBusy) return;
-    // The click has just left a field, whose change begins to be saved a moment later.
+    // The click has just blurred a field, whose change starts saving a moment later.
     const timer = setTimeout(() => {
       setWanted(false);
       saveAs(href);

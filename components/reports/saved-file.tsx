@@ -12,7 +12,7 @@ import { labelOf } from "@/server/domain/display";
 import { inUtc, Origin, ReportFooter } from "./origin";
 import { ComparisonReport, InputFacts, ScenarioReport } from "./report-body";
 
-/** Runs on the server: see server/reports/report-file.ts. The file has a script only if it has a figure of Plotly's. */
+/** Runs on the server: see server/reports/report-file.ts. The file has a script only if it has a Plotly figure. */
 
 const DRAW_FIGURES = `for (const box of document.querySelectorAll("[data-plotly]")) Plotly.newPlot(box, JSON.parse(box.dataset.plotly))`;
 
@@ -70,7 +70,7 @@ function partsOf(saved: Saved): { title: string; about?: string; body: ReactNode
 
 export function savedFile(saved: Saved, { css, plotly }: { css: string; plotly?: string }) {
   const { title, about, body } = partsOf(saved);
-  // With this the browser itself makes sure that the file asks no one for anything.
+  // With this policy, the browser itself guarantees that the file makes no network requests.
   const policy = `default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:${plotly ? "; script-src 'unsafe-inline'" : ""}`;
   const page = (
     <html lang="en">

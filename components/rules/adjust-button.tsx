@@ -11,7 +11,7 @@ import { conditionsOfFilters, conditionsOfRows, newDraft } from "./rule-draft";
 
 type Props = { shown: Shown; columns: Column[]; choice: RowChoice; rows: Record<string, Json>[] };
 
-/** Begins a rule for the selected rows or, if there are none, for those that pass the filters. */
+/** Starts a rule for the selected rows or, if there are none, for the rows that match the filters. */
 export function AdjustButton({ shown, columns, choice: { filter = [], search }, rows }: Props) {
   const [opening, setOpening] = useState<Opening>();
   const table = { node: shown.node, columns };

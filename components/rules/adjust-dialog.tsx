@@ -97,7 +97,10 @@ function Effect({
   );
 }
 
-/** How the dialog opens. `notice` says what it could not take over, and `selected` is the number of rows that it came from. */
+/**
+ * The dialog's initial state. `notice` says what could not be carried over, and `selected` is the number of rows that
+ * the draft came from.
+ */
 export type Opening = { draft: Draft; replaces?: string; notice?: string; selected?: number };
 
 type Props = Opening & { shown: Shown; columns: Column[]; onClose(): void };
@@ -106,7 +109,7 @@ export function AdjustDialog({ shown, columns, draft: first, replaces, notice, s
   const { scenarioId: id, node, view } = shown;
   const [draft, setDraft] = useState(first);
   const [comment, setComment] = useState("");
-  // Another person's new rule is no conflict with a new one, but their change of this rule would be lost.
+  // Another user's new rule does not conflict with adding one, but their change to this rule would be lost.
   const [revision] = useState(replaces === undefined ? undefined : view.revision);
   const change = (part: Partial<Draft>) => setDraft({ ...draft, ...part });
   let [rule, missing]: [GivenRule?, string?] = [];

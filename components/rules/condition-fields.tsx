@@ -12,7 +12,7 @@ import type { DraftCondition } from "./rule-draft";
 
 type ChoicesProps = { shown: Shown; column: string; values: Cell[]; onChange(values: Cell[]): void };
 
-/** A filter gives a number as text, and it is the same choice. */
+/** A filter gives a number as text, which counts as the same choice. */
 const isSame = (a: Cell, b: Cell) => (a === null || b === null ? a === b : String(a) === String(b));
 
 function ValueChoices({ shown: { scenarioId: id, view }, column, values, onChange }: ChoicesProps) {

@@ -5,7 +5,7 @@ import { displayOf } from "@/server/domain/display";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { type Cell, type Condition, isRange, operationOf } from "@/server/domain/rules";
 
-/** A rule as it is typed into the Adjust dialog, and the way from there to a rule and back. */
+/** A rule as it is typed into the Adjust dialog, and the conversions between that draft and a rule. */
 
 export const ACTIONS = {
   percent: "Change by a percentage",
@@ -16,7 +16,7 @@ export const ACTIONS = {
   append: "Add rows",
 };
 
-/** With `values` the column has one of them, and otherwise it lies between `min` and `max`. */
+/** With `values`, the column must equal one of them. Otherwise it must lie between `min` and `max`. */
 export type DraftCondition = { column: string; values?: Cell[]; min?: string; max?: string };
 
 export type Draft = {
@@ -71,7 +71,7 @@ export function conditionsOfFilters(filters: string[]): { conditions: DraftCondi
   return { conditions: [...conditions.values()], leftOut };
 }
 
-/** Rows are known by the primary key, or else by the columns that hold names and dates. */
+/** Identifies rows by the primary key, or else by the columns that hold names and dates. */
 export function conditionsOfRows({ node, columns }: TableShape, rows: Record<string, Json>[]): DraftCondition[] {
   const plain = columns.filter(({ name }) => rows.every((row) => row[name] === null || typeof row[name] !== "object"));
   const labels = plain.filter((column) => !isNumeric(column));
@@ -88,7 +88,7 @@ function numberIn(text: string, label: string, format: NumberFormat = {}): numbe
   return value;
 }
 
-/** It throws an error that says what is still missing or wrong. */
+/** Throws an error that says what is missing or invalid. */
 export function ruleOf({ node, columns }: TableShape, draft: Draft): GivenRule {
   const { action, column, amount } = draft;
   function cellOf(name: string, text: string): Cell {

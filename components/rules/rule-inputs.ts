@@ -2,7 +2,7 @@ import type { NodeView } from "@/server/contracts/node-resources";
 import type { RuleSummary } from "@/server/contracts/rules";
 import type { NodeDef } from "@/server/domain/definition";
 
-/** A rule's number as an input of a form, under the name `table.rule`. */
+/** A rule's number as a form input, named `table.rule`. */
 export const ruleInput = (table: string, { name }: RuleSummary): NodeDef => ({
   name: `${table}.${name}`,
   type: "number",

@@ -10,7 +10,7 @@ import { isCellEdit, type Rule } from "@/server/domain/rules";
 import { AdjustDialog } from "./adjust-dialog";
 import { draftOf } from "./rule-draft";
 
-/** A table's rules as sentences, above its rows. The scenario's own can be edited and removed. */
+/** A table's rules as sentences, above its rows. The scenario's own rules can be edited and removed. */
 export function RuleList({ canEdit, ...shown }: Shown & { canEdit: boolean }) {
   const { scenarioId: id, node, view } = shown;
   const ref = { id, node: node.name };

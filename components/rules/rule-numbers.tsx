@@ -4,7 +4,7 @@ import { type EditorOptions, SavedField } from "@/components/scenario/value-edit
 import { From, ResetField } from "@/components/variants/inheritance";
 import { ruleInput } from "./rule-inputs";
 
-/** A table's rules among the inputs. A number can be changed here, also that of an inherited rule. */
+/** A table's rules, shown among the inputs. A rule's number can be changed here, even if the rule is inherited. */
 export function RuleNumbers(props: Shown & EditorOptions) {
   const { scenarioId, node, view } = props;
   const base = useRef<number>(undefined);

@@ -17,7 +17,7 @@ const FILLS = {
 
 type Span = { fromMs: number; toMs: number; fill: keyof typeof FILLS; what: string };
 
-/** A job waits from when it was ready, and between its attempts. An attempt that it shared may have begun before that. */
+/** A job waits from when it was ready, and between attempts. A shared attempt may have started before it was ready. */
 function spansOf(job: RunState["jobs"][number], nowMs: number): Span[] {
   if (!job.readyAt || job.status === "abandoned") return [];
   const endMs = job.endedAt ? Date.parse(job.endedAt) : nowMs;

@@ -10,7 +10,7 @@ import { dayIn } from "@/server/domain/cycle";
 import type { Json } from "@/server/domain/definition";
 import { listed } from "@/server/domain/wording";
 
-/** Only what was changed is sent, so that someone else's change to another field stays. */
+/** Sends only the changed fields, so that another user's change to a different field is kept. */
 export function DetailsDialog({ scenario, onClose }: { scenario: ScenarioView; onClose(): void }) {
   const { id, definition } = scenario;
   const [changed, setChanged] = useState<Partial<Record<"name" | "description" | "date" | "tags", string>>>({});

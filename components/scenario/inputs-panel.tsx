@@ -55,7 +55,7 @@ export function InputFields({ scenario, ...options }: Props) {
   const shownOf = (node: NodeDef) => ({ scenarioId: scenario.id, node, view: viewOf(scenario, node.name) });
   const nodes = splitNodes(scenario.definition);
   const inputs = nodes.inputs.map(shownOf);
-  // An output's rules are the person's own say, so they stand with the inputs.
+  // An output's rules are set by the user, so they are listed with the inputs.
   const outputs = nodes.outputs.map(shownOf).filter(({ view }) => view.rules?.length);
   const values = inputs.filter(({ node }) => dataKind(node) === "value");
   return (

@@ -49,13 +49,13 @@ export function EditValueDialog({ isOutput, onClose, ...shown }: Shown & { isOut
   );
 }
 
-/** What a node has unless the scenario gives it something of its own. */
+/** Describes a node's content when the scenario does not override it. */
 export function usualContent({ approved, path, scope = "scenario" }: NodeDef): string {
   if (approved) return `the approved ${approved.node}`;
   return path ?? (scope === "scenario" ? "the computed result" : "the shared value");
 }
 
-/** What is dropped stays in the node's history, so this needs no confirmation. */
+/** The dropped content stays in the node's history, so this needs no confirmation. */
 export function ResetButton({ scenarioId: id, node, view }: Shown) {
   const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name, query: { revision: view.revision } }));
   const hasOwnChanges = [...(view.rules ?? []), ...(view.fields ?? [])].some(({ from }) => !from);

@@ -23,14 +23,14 @@ import { labelOf } from "@/server/domain/display";
 import { finalOutputs } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
 
-/** A pipeline with more has them all in its graph. */
+/** Any further outputs are shown only in the graph. */
 const MAX_SHOWN = 12;
 
 type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): void };
 
 type OutputProps = Shown & { rows: number; previewed?: ReportContent };
 
-/** `previewed` came with a preview. Fetching it again would leave a gap at each move of the slider. */
+/** `previewed` is content that came with a preview. Refetching it would leave a gap on every slider move. */
 function OutputContent({ rows, previewed, ...shown }: OutputProps) {
   const { node, view } = shown;
   if (node.chart && view.rowCount !== 0) return <TableChart plain given={previewed?.chart} {...shown} />;
@@ -49,7 +49,7 @@ function OutputContent({ rows, previewed, ...shown }: OutputProps) {
   );
 }
 
-/** The answer: the outputs that no task reads. The others are a click away, in the graph. */
+/** The final outputs, which no task reads. The other outputs are available in the graph. */
 export function OutputsPanel({ scenario, compact, onSelect }: Props) {
   const isRunning = scenario.latestRun && !hasEnded(scenario.latestRun.status);
   const preview = usePreview(!isRunning);
@@ -58,7 +58,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
   const outputs = finalOutputs(scenario.definition).sort((a, b) => Number(isWide(a)) - Number(isWide(b)));
   const { divider, style } = useDivider("outputs", "bottom");
   if (outputs.length === 0) return null;
-  // A table that has the panel to itself takes all that the graph leaves.
+  // A table that has the panel to itself takes all the space that the graph leaves.
   const rows = outputs.length <= 3 && outputs.filter(isWide).length === 1 ? 15 : 6;
   return (
     <>
@@ -66,7 +66,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
         aria-label="Outputs"
         style={style}
         className={clsx(
-          // It takes what it needs of what the graph does not.
+          // The panel takes the space that it needs from what the graph leaves.
           "flex flex-wrap overflow-y-auto border-b bg-panel max-md:shrink-0",
           compact
             ? "shrink-0 md:max-h-26"
@@ -129,7 +129,7 @@ export function OutputsPanel({ scenario, compact, onSelect }: Props) {
         })}
       </section>
       {!compact && divider}
-      {/* The graph and the inspector come after it. They show the saved scenario, so they fade. */}
+      {/* The graph and the inspector are later siblings. They show the saved scenario, so they fade. */}
       <PreviewNotice
         preview={preview}
         className={clsx("relative top-2 max-md:fixed max-md:inset-x-0", preview.shown && "[&~*]:opacity-40")}

@@ -3,7 +3,7 @@ import { brief } from "@/components/values/format";
 import { pathTo } from "@/server/contracts/client";
 import { dataKind } from "@/server/domain/definition";
 
-/** Beneath an input that has changed since the answers were computed: what they came from. */
+/** Shown below an input that has changed since the results were computed, with the version that they used. */
 export function RanWith({ scenarioId: id, node, view }: Shown) {
   const { ranWith } = view;
   if (!ranWith) return null;

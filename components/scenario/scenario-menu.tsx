@@ -16,7 +16,7 @@ import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { DeleteDialog } from "./delete-dialog";
 import { DetailsDialog } from "./details-dialog";
 
-/** `attempt` does a change and shows its refusal, if there is one. */
+/** `attempt` performs a change and shows its error, if any. */
 type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () => Promise<unknown>): Promise<void> };
 
 export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {

@@ -16,7 +16,7 @@ type Props = {
   pipeline: string;
   /** The chosen scenario's id. */
   value?: string;
-  /** What the button says while none is chosen. With `isOptional`, the list offers it as a choice. */
+  /** The button's text while nothing is chosen. With `isOptional`, the list also offers it as a choice. */
   placeholder: string;
   isOptional?: boolean;
   /** The ids of the scenarios that are not offered. */
@@ -26,7 +26,7 @@ type Props = {
 
 function Search({ label, pipeline, placeholder, isOptional, except = [], onChange }: Props) {
   const [search, setSearch] = useState("");
-  // Without the last search's answers in the meantime, one of which Enter might choose.
+  // Do not show the previous search's results while loading, since Enter might choose one of them.
   const found = useInfiniteQuery({ ...scenariosQuery({ pipeline, search, limit: PAGE }), placeholderData: undefined });
   const scenarios = found.data?.pages.flatMap(({ items }) => items).filter(({ id }) => !except.includes(id));
   return (

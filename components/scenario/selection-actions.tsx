@@ -8,7 +8,7 @@ import { Menu } from "@/components/ui/menu";
 import { counted, listed } from "@/server/domain/wording";
 import type { Running } from "./use-running";
 
-/** What can be run, or saved as a sequence, from the boxes that are selected. */
+/** Actions that run the selected boxes, or save them as a sequence. */
 export function SelectionActions({
   pipeline,
   selected,

@@ -10,13 +10,13 @@ import { listed } from "@/server/domain/wording";
 
 type Request = Parameters<Client["submitRun"]>[0]["body"];
 
-/** `unsaved` are the inputs whose field shows something that was refused: a run would use another value than is shown. */
+/** `unsaved` are the inputs whose field shows a rejected value, so a run would use a different value than is shown. */
 export function useRunning({ id, latestRun, frozen }: ScenarioView, unsaved: string[]) {
   const change = useScenarioChange(id, (act: () => Promise<unknown>) => act());
   const roleRefusal = useRoleRefusal();
   const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
   const submit = (body: Request) => () => api.submitRun({ id, body });
-  /** A refusal is shown through `error`. */
+  /** An error is shown through `error`. */
   const attempt = async (act: () => Promise<unknown>) => void (await change.mutateAsync(act).catch(() => {}));
   return {
     active,

@@ -11,8 +11,8 @@ import type { GivenValue } from "@/server/domain/json-text";
 type Saving = { name: string; value: GivenValue; comment?: string; onRunRefused?(error: Error): void };
 
 /**
- * Saves from the revision at which the person began to edit, which `base` holds for all fields of the node. Told of a
- * conflict, they may save again over it.
+ * Saves against the revision at which the user started editing, which `base` holds for all fields of the node. After a
+ * conflict is reported, the user can save again to overwrite.
  */
 export function useSave({ scenarioId: id, node, view }: Shown, base: RefObject<number | undefined>) {
   const client = useQueryClient();
@@ -29,7 +29,7 @@ export function useSave({ scenarioId: id, node, view }: Shown, base: RefObject<n
       await api.submitRun({ id, body: { values: { [name]: body.value }, revisions } });
       base.current = revision === undefined ? undefined : revision + 1;
     } catch (error) {
-      // The run cannot begin, as when another input has no value yet. This one is kept all the same.
+      // The run cannot start, for example because another input has no value yet. Save this value anyway.
       if (!(error instanceof ApiError)) throw error;
       base.current = await set();
       onRunRefused(error);

@@ -1,6 +1,6 @@
 import { useCallback, useState } from "react";
 
-/** The inputs whose field shows something that was refused, and a way to say so of one. */
+/** The inputs whose field shows a rejected value, and a function that marks or unmarks one. */
 export function useUnsaved(): [string[], (name: string, isUnsaved: boolean) => void] {
   const [unsaved, setUnsaved] = useState<string[]>([]);
   const mark = useCallback((name: string, is: boolean) => {

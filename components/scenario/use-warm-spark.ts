@@ -7,8 +7,8 @@ import { viewOf } from "@/server/contracts/scenario-views";
 import { isPythonCall, type PipelineDef, usesSpark } from "@/server/domain/definition";
 
 /**
- * Has the app bar speak of this pipeline's Spark. Its Python libraries are imported while the person
- * thinks. A driver costs more, and is started only if a run is likely to need it.
+ * Makes the app bar show this pipeline's Spark state, and preloads its Python libraries while the user is idle. A
+ * driver costs more, so it is started only if a run is likely to need it.
  */
 export function usePipelineSpark(definition: PipelineDef | undefined, isRunLikely = true): void {
   useAnnouncePipeline(definition);
@@ -16,12 +16,12 @@ export function usePipelineSpark(definition: PipelineDef | undefined, isRunLikel
   const pipeline = !only || definition?.tasks.some(isPythonCall) ? definition?.name : undefined;
   const canRun = ["editor", "admin"].includes(useMe()?.role ?? "");
   useEffect(() => {
-    // It is only a head start: the run itself reports whatever is wrong.
+    // This is only a warm-up. The run itself reports any error.
     if (pipeline && canRun) api.warmSpark({ body: { pipeline, only } }).catch(() => {});
   }, [pipeline, only, canRun]);
 }
 
-/** On a scenario's page, a run is likely once what Spark computed is stale. */
+/** On a scenario's page, a run is likely once an output of a Spark task is stale. */
 export function useWarmSpark(scenario: ScenarioView | undefined): void {
   const outputs = scenario?.definition.tasks.filter(usesSpark).flatMap((task) => task.outputs) ?? [];
   const isStale = scenario !== undefined && outputs.some((name) => viewOf(scenario, name).state === "stale");

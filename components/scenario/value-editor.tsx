@@ -28,7 +28,7 @@ type EditorProps = Shown & EditorOptions;
 /** `input` is the node itself, or one field of it. */
 type FieldProps = EditorProps & { input: NodeDef; value?: GivenValue; base: RefObject<number | undefined> };
 
-/** Saves a value as soon as the person has finished with it. What is refused stays in the field. */
+/** Saves a value as soon as the user has finished editing it. A rejected value stays in the field. */
 export function SavedField({
   input,
   value,
@@ -45,18 +45,18 @@ export function SavedField({
   const [committed, setCommitted] = useState<string>();
   const { save, begin } = useSave(shown, base);
   const { session, quickInputs } = usePreviews();
-  // A run or a preview would use another value than a refused field shows.
+  // If another field was rejected, a run or a preview would use a different value than that field shows.
   const areOthersSaved = unsaved.every((each) => each === name);
   const error = problem ?? save.error;
   const isUnsaved = Boolean(error);
   useUnsavedWork((isUnsaved || (draft !== undefined && draft !== committed)) && `Your value for ${labelOf(input)}`);
-  // At once, since a tap on Run comes right after the field is left.
+  // Report synchronously, since a tap on Run comes right after the field loses focus.
   useLayoutEffect(() => {
     onUnsaved(name, isUnsaved);
     return () => onUnsaved(name, false);
   }, [onUnsaved, name, isUnsaved]);
 
-  // A list of choices has each as the YAML's plain value.
+  // A list of choices holds each one as its plain YAML value.
   const saved = textOf(input, input.choices && value !== undefined ? plainValue(value) : value);
 
   function commit(text: string): void {
@@ -84,7 +84,7 @@ export function SavedField({
     setDraft(text);
     setCommitted(undefined);
   };
-  // Merely leaving the field must not save over someone else's value.
+  // Merely leaving the field must not overwrite another user's value.
   const onCommit = (text: string) => (save.error && text === draft ? session.clear() : commit(text));
   return (
     <div className="flex flex-col gap-1">
@@ -117,7 +117,7 @@ function sourceText({ node, view }: Shown) {
 export function ValueEditor(props: EditorProps) {
   const { node, view } = props;
   const { value: loaded, isLeftOut, error } = useWholeValue(props);
-  // A large value is fetched again after each save, and its controls must outlast that.
+  // A large value is refetched after each save, and its controls must stay mounted meanwhile.
   const last = useRef(loaded);
   if (loaded !== undefined || !isLeftOut) last.current = loaded;
   const { inputs, toggle } = useFields([node], () => last.current);

@@ -24,7 +24,7 @@ export default function Palette({ onClose }: { onClose(): void }) {
   const links = useNavLinks();
   const [search, setSearch] = useState("");
   const pipelines = useQuery(projectsQuery).data?.flatMap((project) => project.pipelines) ?? [];
-  // Without the last search's answers in the meantime, one of which Enter might open.
+  // Do not show the previous search's results while loading, since Enter might open one of them.
   const found = useInfiniteQuery({ ...scenariosQuery({ search, limit: 8 }), placeholderData: undefined });
   const scenarios = found.data?.pages[0]?.items ?? [];
   const go = (href: string) => () => navigate(href);

@@ -40,7 +40,7 @@ export function Shell({ children }: { children: ReactNode }) {
       <div className="flex h-dvh flex-col print:block print:h-auto">
         {!isSignedOut && <AppBar />}
         {!isSignedOut && <Warnings />}
-        {/* In a Suspense the page would hydrate after the bar, with answers that the server's HTML did not have. */}
+        {/* Inside a Suspense, the page would hydrate after the bar, with data that the server's HTML did not have. */}
         <main className="flex min-h-0 flex-1 flex-col overflow-y-auto print:overflow-visible">{children}</main>
       </div>
       <UnsavedGuard />

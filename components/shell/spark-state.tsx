@@ -9,7 +9,9 @@ import { usePipelineInView } from "./pipeline-in-view";
 
 const COLORS = { off: "text-soft", starting: "text-stale", warm: "text-done", busy: "text-running" };
 
-/** Whether a task of the pipeline in view would find a driver. On a page about no one pipeline, whether there is any. */
+/**
+ * Shows whether the pipeline in view has a driver or, on a page about no single pipeline, whether any driver exists.
+ */
 export function SparkState() {
   const pipeline = usePipelineInView();
   const { data } = useQuery({

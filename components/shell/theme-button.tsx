@@ -6,7 +6,7 @@ export function switchTheme(): void {
   const { dataset } = document.documentElement;
   const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
   const next = (dataset.theme || system) === "dark" ? "light" : "dark";
-  // Choosing what the system has means following the system again.
+  // Choosing the system's current theme goes back to following the system.
   dataset.theme = next === system ? "" : next;
   localStorage.setItem(THEME_KEY, dataset.theme);
 }

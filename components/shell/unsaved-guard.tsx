@@ -41,7 +41,7 @@ function useLeavingGuard(): void {
   });
   useEffect(() => {
     const onUnload = (event: Event) => hasUnsavedWork() && event.preventDefault();
-    // Back cannot be canceled. The router is told of it only once the person agrees, and otherwise the address is put back.
+    // Back cannot be canceled. The router is notified only once the user agrees. Otherwise the URL is restored.
     async function onBack(event: PopStateEvent): Promise<void> {
       if (!event.isTrusted || !hasUnsavedWork()) return;
       event.stopImmediatePropagation();

@@ -2,7 +2,7 @@ import type { StudyView, TrialView } from "@/server/contracts/study-routes";
 import type { Json } from "@/server/domain/definition";
 import { shownIn, titleIn } from "./study-text";
 
-/** An input or an output of a study's trials. `placeOf` runs from 0 to 1, and so do the places of the ticks. */
+/** An input or output of a study's trials. `placeOf` and the tick positions range from 0 to 1. */
 export type Axis = {
   key: string;
   title: string;
@@ -10,7 +10,7 @@ export type Axis = {
   ticks: [place: number, text: string][];
 };
 
-/** By an axis's key, the range of places that the reader has brushed. */
+/** The range of positions that the reader has brushed, keyed by axis. */
 export type Brush = Record<string, [low: number, high: number]>;
 
 const MAX_TICKS = 8;
@@ -47,7 +47,7 @@ function axisOf(
   };
 }
 
-/** The inputs, the outputs that have constraints, and last the output. */
+/** The inputs, then the constrained outputs, then the main output. */
 export function axesOf(study: StudyView, trials: TrialView[]): Axis[] {
   return [
     ...study.inputs.map((name) => axisOf(study, name, name, trials, ({ values }) => values[name])),

@@ -15,7 +15,7 @@ const SERIES = { p50: "P50", base: "The scenario", p10: "P10", p90: "P90" } as c
 const LeftOut = ({ count }: { count: number }) =>
   count > 0 && <p className="text-soft text-xs">The download also has {counted(count, "more group")}.</p>;
 
-/** One fan for each combination of the columns beside the date. */
+/** One fan chart for each combination of the columns other than the date. */
 function Fans({ study, groups, time }: Props & { time: string }) {
   const fans = [...groupBy(groups, ({ group: { [time]: _, ...others } }) => groupLabel(others))];
   const title = titleIn(study, study.output);
@@ -76,7 +76,7 @@ function Ranges({ study, groups }: Props) {
   );
 }
 
-/** A simulation's groups: a fan chart if one of their columns has dates, and else a range for each. */
+/** A simulation's groups: a fan chart if one of their columns has dates, and otherwise a range for each group. */
 export function BandPicture({ study }: { study: StudyView }) {
   const groups = study.result?.groups ?? [];
   const time = study.by?.find((name) => groups.every(({ group }) => /^\d{4}-\d\d(-\d\d|$)/.test(String(group[name]))));

@@ -2,7 +2,7 @@ import type { StudyView } from "@/server/contracts/study-routes";
 import { type Bar, type BarRow, RangeBars } from "./range-bars";
 import { shownIn, titleIn } from "./study-text";
 
-/** The pictures of the three kinds of study that give a bar for each input. */
+/** The charts for the three kinds of study that show a bar for each input. */
 
 type Props = { study: StudyView };
 
@@ -53,7 +53,7 @@ export function Tornado({ study }: Props) {
   const shown = (value: number | null) => (value === null ? "failed" : shownIn(study, study.output, value));
   const rows = bars.map(({ input, low, high, lowValue, highValue }): BarRow => {
     const side = (to: number | null, tone: Bar["tone"]) => (to === null ? [] : [{ from: base ?? low ?? to, to, tone }]);
-    // Where both ends lie on one side of the base, the shorter must be drawn last to be seen.
+    // If both ends are on one side of the base, the shorter bar must be drawn last to be visible.
     const sides = [...side(low, "other"), ...side(high, "accent")].sort(
       (a, b) => Math.abs(b.to - b.from) - Math.abs(a.to - a.from),
     );

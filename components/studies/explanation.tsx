@@ -16,7 +16,7 @@ import { studyQuery } from "./study-queries";
 
 type Pair = { baseline: ScenarioSummary; other: ScenarioSummary };
 
-/** The explanation in the page's address, if it is of these two. It is read again whenever either of them changes. */
+/** The explanation named in the URL, if it is for these two scenarios. It is refetched whenever either changes. */
 export function useExplanation({ baseline, other }: Partial<Pair>): StudyView | undefined {
   const [id] = useUrlParam("study");
   const contents = [baseline, other].map((each) => each?.nodes.map(({ fingerprint, state }) => [fingerprint, state]));

@@ -6,12 +6,12 @@ import { shownIn, titleIn } from "./study-text";
 
 const MARKS = { P10: 0.1, P50: 0.5, P90: 0.9 };
 
-/** `above` of `trials` have an output above `value`. They are missing while they are being counted. */
+/** `above` of the `trials` have an output greater than `value`. Both counts are absent while they load. */
 export type HistogramLine = { value: number; trials?: number; above?: number; onChange?(value: number): void };
 
 type Props = { study: StudyView; picture: StudyPicture; line: HistogramLine };
 
-/** The reader drags a line across it, and reads the chance of passing that. */
+/** The reader drags a line across the histogram to see the probability of exceeding that value. */
 export function Histogram({ study, picture: { bins, quantiles }, line: given }: Props) {
   const { value: line, trials: all = 0, above, onChange = () => {} } = given;
   const [low = 0, high = 0] = [quantiles[0], quantiles.at(-1)];

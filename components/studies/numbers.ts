@@ -5,7 +5,7 @@ import { displayOf, labelOf } from "@/server/domain/display";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
 import { isNumeric } from "@/server/domain/study";
 
-/** The outputs that a study could be about, each with its title, the final ones first. Keys are known once it has run. */
+/** The outputs that a study can measure, with titles, final outputs first. Their keys are known only after a run. */
 export function numbersOf(pipeline: PipelineDef, scenario: ScenarioSummary): [output: string, title: string][] {
   return [...new Set([...finalOutputs(pipeline), ...splitNodes(pipeline).outputs])].flatMap(
     (node): [string, string][] => {

@@ -15,11 +15,11 @@ type Props = {
   onBrush(brush: Brush): void;
 };
 
-/** A line for each trial across all axes. Dragging along an axis keeps the trials that cross it there. */
+/** A line for each trial across all axes. Dragging along an axis selects the trials that cross that range. */
 export function ParallelCoordinates({ axes, trials, brushed, best, brush, onBrush }: Props) {
   const start = useRef<number>(undefined);
   const xOf = (n: number) => (100 * (n + 0.5)) / axes.length;
-  // All lines of one look are one path, so that thousands stay quick to draw.
+  // All lines of one style form one path, so that thousands still render quickly.
   const path = (some: TrialView[]) =>
     some
       .map((trial) =>

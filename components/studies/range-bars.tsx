@@ -14,7 +14,7 @@ type Props = {
   isStacked?: boolean;
 };
 
-/** Rows of horizontal bars on one scale. A row's bars lie on one line, unless they are `isStacked` one beneath another. */
+/** Rows of horizontal bars on one scale. A row's bars share one line, unless `isStacked` puts one below another. */
 export function RangeBars({ label, rows, line, legend = [], isStacked }: Props) {
   const ends = [
     line ?? [],

@@ -5,7 +5,7 @@ import { shownIn, titleIn } from "./study-text";
 type Props = { study: StudyView; trials: TrialView[]; brushed: Set<TrialView> };
 type Ended = TrialView & { output: number };
 
-/** The trials that were better than all before them. */
+/** The trials that were better than all earlier ones. */
 function improvements(study: StudyView, trials: Ended[]): Ended[] {
   const sign = study.goal === "max" ? -1 : 1;
   const found: Ended[] = [];
@@ -14,7 +14,7 @@ function improvements(study: StudyView, trials: Ended[]): Ended[] {
   return found;
 }
 
-/** Each trial's output, in order. A line follows the way to the target, or the best so far. */
+/** Each trial's output, in order. A line traces the path to the target, or the best value so far. */
 export function SearchPath({ study, trials: all, brushed }: Props) {
   const trials = all.filter((trial): trial is Ended => trial.output !== null);
   const { target, output } = study;

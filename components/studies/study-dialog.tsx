@@ -65,7 +65,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
   const suggested = [...inputs, ...ofRules].map((input) => {
     const { node, value: exact } = input;
     const value = exact === undefined ? undefined : plainValue(exact);
-    // A field such as a seed takes only whole numbers, and a study draws those if its range is whole.
+    // A field such as a seed takes only whole numbers, and a study draws whole numbers if its range is whole.
     const isWhole =
       node.type === "number" &&
       node.name.includes(".") &&
@@ -74,7 +74,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
     const like: NodeDef = isWhole ? { ...node, type: "integer" } : node;
     return { node, like, value, variation: suggestedVariation(like, value) };
   });
-  // A target has one answer only if one input varies.
+  // A target has a unique solution only if a single input varies.
   const sought =
     suggested.find(({ node }) => isNumeric(node) && !node.choices) ?? suggested.find(({ variation }) => variation.isOn);
   const rows = suggested.map((row) => ({

@@ -3,10 +3,10 @@ import type { StudyView } from "@/server/contracts/study-routes";
 import { hasEnded } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
 
-/** The result in a sentence, or how far the study has come; and all that a reader must know before trusting it. */
+/** The result in a sentence, or the study's progress, with everything that a reader must know before trusting it. */
 export function StudyOutcome({ study }: { study: StudyView }) {
   const { status, trials, summary, error, changed, failures } = study;
-  // An explanation is about two scenarios as they are. Any other study is about the inputs that it pinned.
+  // An explanation is about two scenarios' current state. Any other study is about the inputs that it pinned.
   const reason = study.reason ?? (study.kind === "explain" ? changed : undefined);
   const ended = trials.done + trials.failed;
   return (

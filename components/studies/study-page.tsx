@@ -28,7 +28,7 @@ import { pictureQuery, studyQuery } from "./study-queries";
 import { StudyQuestion } from "./study-question";
 import { TrialsTable, useTrialScenario } from "./trials-table";
 
-/** The histogram's line. The trials above it are counted here if the page has them all, and else by the server. */
+/** The histogram's line. Trials above it are counted here if the page has them all, and otherwise by the server. */
 function useLine(id: string, study?: StudyView, picture?: StudyPicture): HistogramLine {
   const [chosen, onChange] = useState<number>();
   const value = chosen ?? usualLine(picture?.quantiles ?? []);
@@ -43,7 +43,7 @@ function useLine(id: string, study?: StudyView, picture?: StudyPicture): Histogr
   return { value, ...counts, onChange };
 }
 
-/** One brush holds for both charts and the table. */
+/** One brush applies to both charts and the table. */
 function Trials({ study, picture, line }: { study: StudyView; picture: StudyPicture; line: HistogramLine }) {
   const { trials } = picture;
   const [brush, setBrush] = useState<Brush>({});

@@ -24,7 +24,7 @@ type Props = {
   onBrush?(brush: Brush): void;
 };
 
-/** Those of the study's kind. What is marked `data-live` needs a script, and is hidden in a saved file. */
+/** The charts for the study's kind. Elements marked `data-live` need a script, and are hidden in a saved report. */
 export function StudyPictures({ study, picture, line, brush = {}, onBrush = () => {} }: Props) {
   const [{ kind, result }, { trials }] = [study, picture];
   const axes = useMemo(() => axesOf(study, trials), [study, trials]);

@@ -10,7 +10,7 @@ type Fact = readonly [name: string, value: ReactNode];
 
 const factsOf = (inputs: StudyView["varied"]) => inputs.map(({ title, text }): Fact => [title, clipped(text, 300)]);
 
-/** All that the study was asked. `named` shows one of its scenarios, which a page makes a link. */
+/** The study's full question. `named` renders one of its scenarios, which a page turns into a link. */
 export function StudyQuestion({
   study,
   named = (_, name) => name,

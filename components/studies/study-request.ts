@@ -6,7 +6,7 @@ import { MAX_TRIALS, type StudyKind } from "@/server/domain/study";
 import { isDay } from "@/server/domain/timestamp";
 import { distributionOf, numberOf, type Variation } from "./varied-input";
 
-/** From what a person has filled in to a request. It reads only the fields that the question shows, and throws what is wrong. */
+/** Converts the study form to a request. Reads only the fields that the question shows, and throws on invalid input. */
 
 export type Typed = Partial<
   Record<
@@ -16,7 +16,7 @@ export type Typed = Partial<
   >
 > & { by?: string[]; pairs?: TypedPair[] };
 
-/** Two inputs that move together. */
+/** Two correlated inputs. */
 export type TypedPair = { key: number; first?: string; second?: string; rank: string };
 
 export function formatOf(pipeline: PipelineDef, output: string) {

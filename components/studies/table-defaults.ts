@@ -6,13 +6,13 @@ import { finalOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import { type StudyKind, tasksFor } from "@/server/domain/study";
 import type { Typed } from "./study-request";
 
-/** What the form offers of a scenario's tables, and what it chooses until the person does. */
+/** The form's options for a scenario's tables, and its defaults until the user chooses. */
 
 type Option = [value: string, text: string];
 
 const tableFor = (tables: StudyTable[], label = "") => tables.find(({ node }) => node === splitField(label)[0]);
 
-/** The columns that can be summed, those of final outputs first and those of inputs last. */
+/** The columns that can be summed, with those of final outputs first and those of inputs last. */
 export function columnOptions(pipeline: PipelineDef, tables: StudyTable[]): Option[] {
   const [final, made] = [finalOutputs(pipeline).map(({ name }) => name), producers(pipeline.tasks)];
   const rank = ({ node }: StudyTable) => (final.includes(node) ? 0 : made.has(node) ? 1 : 2);
@@ -26,7 +26,9 @@ export function columnOptions(pipeline: PipelineDef, tables: StudyTable[]): Opti
     });
 }
 
-/** The date columns of the tables that the output begins from: inputs, and what a task loads without reading a table. */
+/**
+ * The date columns of the output's source tables: inputs, and tables that a task loads without reading another table.
+ */
 export function timeOptions(pipeline: PipelineDef, tables: StudyTable[], output = "") {
   const tasks = tasksFor(pipeline, [splitField(output)[0]], () => false);
   const [read, made] = [tasks.flatMap(({ inputs }) => Object.values(inputs)), producers(pipeline.tasks)];
@@ -42,7 +44,9 @@ export function groupOptions(tables: StudyTable[], kind: StudyKind, { output, ac
   return kind === "backtest" ? own.filter((name) => tableFor(tables, actual)?.dimensions.includes(name)) : own;
 }
 
-/** A forecast is likely the first table with later dates than a table that it is made from, which then has the actuals. */
+/**
+ * The forecast is probably the first table with later dates than one of its sources. That source then has the actuals.
+ */
 function likelyPair(pipeline: PipelineDef, tables: StudyTable[], chosen?: string): Typed {
   const lastDay = (table?: StudyTable) => table?.dates[0]?.last ?? "";
   const labels = columnOptions(pipeline, tables).map(([label]) => label);
@@ -62,7 +66,7 @@ function likelyPair(pipeline: PipelineDef, tables: StudyTable[], chosen?: string
   return { output, actual: (pairs.find((pair) => pair.output === output) ?? pairs[0])?.actual ?? other };
 }
 
-/** What was typed, with a default for each field that was not, and without what does not suit the chosen output. */
+/** The form's values, with defaults for empty fields, and without values that do not fit the chosen output. */
 export function withDefaults(
   pipeline: PipelineDef,
   tables: StudyTable[],

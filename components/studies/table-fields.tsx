@@ -89,7 +89,7 @@ export function TableFields({
   );
 }
 
-/** The pairs of varied inputs that move together. */
+/** The pairs of varied inputs that are correlated. */
 export function CorrelationFields({ inputs, typed: { pairs = [] }, onChange }: Props & { inputs: NodeDef[] }) {
   const options = inputs.map((node) => [node.name, labelOf(node)] as const);
   const change = (pair: TypedPair, part: Partial<TypedPair>) =>

@@ -12,7 +12,7 @@ import { titleIn } from "./study-text";
 
 const AT_FIRST = 25;
 
-/** Makes a scenario of a trial, the best unless one is given, and opens it. */
+/** Creates and opens a scenario from a trial. Uses the best trial unless one is given. */
 export function useTrialScenario(id: string) {
   const router = useRouter();
   return useMutation({

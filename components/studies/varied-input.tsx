@@ -8,7 +8,7 @@ import { distributionFromText, type Shape, suggestedDistribution } from "@/serve
 import { type NumberFormat, numberToText, readNumber } from "@/server/domain/number-text";
 import { type Distribution, isNumeric } from "@/server/domain/study";
 
-/** What a person has filled in for one input: numbers as typed, choices that are ticked, or values between commas. */
+/** The form state for one input: numbers as typed, ticked choices, or comma-separated values. */
 export type Variation = { isOn: boolean; shape: Shape; numbers: string[]; ticked: string[]; typed: string };
 
 const SHAPES: Record<Shape, { words: string; parts: string[] }> = {
@@ -38,14 +38,14 @@ export const suggestedVariation = (node: NodeDef, value: unknown): Variation => 
   typed: "",
 });
 
-/** Throws a sentence that begins with `name` if the text is no number. */
+/** Throws an error that starts with `name` if the text is not a number. */
 export function numberOf(name: string, text: string, format?: NumberFormat): number {
   const { value, problem } = readNumber(text, format);
   if (problem !== undefined) throw new Error(`${name} ${problem}`);
   return value;
 }
 
-/** Throws an error that says what is wrong with it. */
+/** Throws an error that says what is wrong with the variation. */
 export function distributionOf(node: NodeDef, { shape, numbers, ticked, typed }: Variation): Distribution {
   const choices = choicesOf(node)?.filter((choice) => ticked.includes(textOf(node, choice)));
   if (choices?.length === 0) throw new Error(`Tick a value for ${labelOf(node)}.`);
@@ -58,7 +58,7 @@ export function distributionOf(node: NodeDef, { shape, numbers, ticked, typed }:
 
 type InlineProps = { label: string; unit?: string; placeholder?: string; value?: string; onChange(text: string): void };
 
-/** A number inside a sentence. The form shows what is wrong with it in one place, beneath all fields. */
+/** A number field inside a sentence. The form shows its errors in one place, below all fields. */
 export function InlineNumber({ label, unit, placeholder, value = "", onChange }: InlineProps) {
   const id = useId();
   return (
@@ -82,7 +82,7 @@ type Props = {
   onChange(variation: Variation): void;
 };
 
-/** `hasShapes`: the question is about chances, so it matters which values are likelier. */
+/** `hasShapes` means that the question is about probabilities, so the distribution's shape matters. */
 export function VariedInput({ node, value, variation, hasShapes, onChange }: Props) {
   const { isOn, shape, numbers, ticked, typed } = variation;
   const set = (change: Partial<Variation>) => onChange({ ...variation, ...change });

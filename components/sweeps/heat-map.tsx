@@ -6,7 +6,7 @@ import type { SweepView } from "@/server/contracts/reports";
 import type { Display, Json } from "@/server/domain/definition";
 import { distinctStyleOf, formatWith, spreadStyleOf } from "@/server/domain/display";
 
-/** With more columns than this a cell has only its colour, and its number on hover. */
+/** With more columns than this, a cell shows only its colour, and its number on hover. */
 const MAX_NUMBERED = 12;
 /** Text stays readable on the accent at up to this strength, in both themes. */
 const STRONGEST = 50;
@@ -24,7 +24,7 @@ function whyNoNumber({ status, changed }: SweepView["scenarios"][number]): strin
   return status === "completed" ? "none" : STATUS[status].word;
 }
 
-/** An output over two inputs. Each cell leads to its scenario. */
+/** An output over two inputs. Each cell links to its scenario. */
 export function HeatMap({ scenarios, across, down, output, display }: Props) {
   const keyOf = (...values: (Json | undefined)[]) => JSON.stringify(values);
   const cells = new Map(scenarios.map((each) => [keyOf(each.values[across], each.values[down]), each]));

@@ -8,7 +8,7 @@ import { HeatMap } from "./heat-map";
 
 const asText = (value: Json | undefined) => (typeof value === "string" ? value : JSON.stringify(value));
 
-/** Each combination of the other inputs is a series of its own. */
+/** Each combination of the other inputs is a separate series. */
 export function SweepChart({
   sweep: { inputs, figures, scenarios: rows },
   display,
@@ -16,7 +16,7 @@ export function SweepChart({
   sweep: SweepView;
   display(name: string): Display & { title: string };
 }) {
-  // A changed scenario keeps its place in the picture, but its answer is to another question.
+  // An edited scenario keeps its place in the chart, but its outputs no longer belong to the swept values.
   const scenarios: typeof rows = rows.map((row) =>
     row.changed ? { ...row, values: row.changed.swept, outputs: {} } : row,
   );

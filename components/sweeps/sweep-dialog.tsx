@@ -36,7 +36,7 @@ function valuesIn(node: NodeDef, given: string | Json[]): GivenValue[] | string 
 
 const MAX_LISTED = 12;
 
-/** Once there are values, it lists them as they were read, so that a misread comma shows before the run. */
+/** Once there are values, lists them as they were parsed, so that a misread comma is visible before the run. */
 function hintFor(node: NodeDef, values: GivenValue[] | string | undefined): string {
   if (!Array.isArray(values)) return HINTS[node.type] ?? "Values between commas";
   const texts = values.map((value) =>
@@ -46,7 +46,7 @@ function hintFor(node: NodeDef, values: GivenValue[] | string | undefined): stri
   return `${counted(values.length, "value")}: ${shown.join(" · ")}`;
 }
 
-/** `base` gives the inputs that are left alone. Without it, they take their defaults. */
+/** `base` provides the inputs that are not varied. Without it, they take their defaults. */
 export function SweepDialog({
   pipeline,
   base,

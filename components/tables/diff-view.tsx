@@ -15,7 +15,7 @@ const PAGE_ROWS = 50;
 const WIDE_COLUMNS = 12;
 const COLORS = { added: "text-done", removed: "text-failed", changed: "text-stale" };
 
-/** `contents` is whatever changes when either table does. */
+/** `contents` is any value that changes when either table does. */
 export function DiffView({
   id,
   node,
@@ -44,7 +44,7 @@ export function DiffView({
   const keyNow = key ?? data.key;
   const valuesIn = (name: string) => data.rows.flatMap(({ before, after }) => [before?.[name], after?.[name]]);
   const changedIn = new Map(data.changedCells.map(({ row, columns }) => [row, new Set(columns)]));
-  // In a wide table a changed cell would be out of sight.
+  // In a wide table, a changed cell would be scrolled out of view.
   const changedNames = new Set(data.changedCells.flatMap(({ columns }) => columns));
   const isNarrowed = data.columns.length > WIDE_COLUMNS && data.rows.every(({ change }) => change === "changed");
   const columns = data.columns.filter(

@@ -34,7 +34,7 @@ export function FilterBar({
 }) {
   const [draft, setDraft] = useState<[column: string, operator: string, value: string]>();
   const { filter = [] } = choice;
-  /** A number may be typed as the table prints it. What is not one is left for the server to refuse. */
+  /** A number may be typed as the table displays it. Anything else is left for the server to reject. */
   function conditionOf([name, operator, text]: [string, string, string]): string[] {
     if (operator.endsWith("null")) return [name, operator];
     const isNumber = operator !== "contains" && columns.some((column) => column.name === name && isNumeric(column));

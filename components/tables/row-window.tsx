@@ -3,7 +3,7 @@ import { ScrollArea } from "@/components/ui/scroll-area";
 
 export const ROW_PX = 28;
 export const HEAD_PX = 40;
-/** Browsers cannot scroll much further. Beyond it, a pixel stands for more than its share of the rows. */
+/** Browsers cannot scroll much further. Beyond this height, the scroll position is scaled. */
 const MAX_SCROLL_PX = 8_000_000;
 
 /** Which rows of a table of any length are in view. */
@@ -27,7 +27,9 @@ export function useRowWindow(total: number) {
   return { first, last: Math.min(total, first + whole + 1), frame: { box, measure, heightPx, scrollPx } };
 }
 
-/** The rows stand still, and only what they show changes with the scroll bar. `endsWhole` leaves out a row that would be cut. */
+/**
+ * The rows stay in place, and only their content changes with scrolling. `endsWhole` omits a partly visible last row.
+ */
 export function RowWindow({
   label,
   frame,

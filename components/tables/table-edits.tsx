@@ -7,7 +7,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { counted } from "@/server/domain/wording";
 
-/** Typed text by row and column. Rows past the table's own are new ones. */
+/** Typed text, by row and column. Rows past the end of the table are new. */
 export type Edits = { cells: Record<number, Record<string, string>>; removed: number[]; added: number };
 
 export const NO_EDITS: Edits = { cells: {}, removed: [], added: 0 };
@@ -42,7 +42,7 @@ export function EditBar({
   edits,
   onChange,
 }: {
-  /** What the edits were made on, and what the node holds now. */
+  /** The content that the edits were made on, and the node's current content. */
   shown: Shown;
   latest: Shown;
   total: number;

@@ -26,11 +26,11 @@ const PAGE_ROWS = 200;
 const cellText = (value: Json | undefined) =>
   value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
 
-/** With `plain` it has no tools, and asks for the height of that many rows at most. */
+/** With `plain`, the table has no toolbar, and takes the height of at most that many rows. */
 type Props = { shown: Shown; plain?: number; canEdit?: boolean };
 type Editing = { latest: Shown; edits?: Edits; setEdits(edits: Edits | undefined): void };
 
-/** While a person edits, the table stays the version that they began with, whatever others save. */
+/** While a user edits, the table keeps showing the version that they started with, even if others save. */
 export function EditableTable({ shown: latest, ...props }: Props) {
   const [draft, setDraft] = useState<{ base: Shown; edits: Edits }>();
   const shown = draft?.base ?? latest;
@@ -39,7 +39,7 @@ export function EditableTable({ shown: latest, ...props }: Props) {
     lostWith: ["inspect", "tab", "on"],
     affectsRun: true,
   });
-  // New content begins at its top, and never shows the rows of the old.
+  // The key makes new content start at the top, and never show the old content's rows.
   return <TableView key={shown.view.fingerprint} {...props} {...{ shown, latest, setEdits }} edits={draft?.edits} />;
 }
 
@@ -52,14 +52,14 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
     rowsQuery(shown, { ...choice, offset: page * PAGE_ROWS, limit: PAGE_ROWS }, !plain);
   const head = useQuery({ ...pageQuery(0), placeholderData: keepPreviousData });
   const { columns = [], total = 0 } = head.data ?? {};
-  // An output's own notes stand above it.
+  // An output's own notes are already shown above it.
   const notes = (head.data?.notes ?? []).filter((note) => shown.view.fileName || !shown.view.notes?.includes(note));
   const { first, last, frame } = useRowWindow(total + (edits?.added ?? 0));
   const pages = [...new Set([first, Math.max(first, last - 1)].map((row) => Math.floor(row / PAGE_ROWS)))];
   const loaded = useQueries({ queries: pages.map(pageQuery) });
   const pageAt = (row: number) => loaded[pages.indexOf(Math.floor(row / PAGE_ROWS))]?.data;
   const rowAt = (row: number) => (row >= total ? {} : pageAt(row)?.rows[row % PAGE_ROWS]);
-  /** What a rule has done to a cell, in words. */
+  /** Describes how a rule changed a cell. */
   function markAt(row: number, column: string): string | undefined {
     const mark = pageAt(row)?.marks?.find((each) => each.row === row % PAGE_ROWS);
     if (mark?.isAdded) return "Added by a rule";

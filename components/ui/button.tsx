@@ -25,19 +25,19 @@ export function buttonClass(variant: Variant = "plain"): string {
 type Props = Omit<ComponentProps<"button">, "disabled" | "onClick"> & {
   variant?: Variant;
   icon?: LucideIcon;
-  /** Why it cannot be used now. It stays focusable, so that the reason can be read. */
+  /** Why the button cannot be used now. It stays focusable, so that the reason can be read. */
   unavailable?: string | false;
-  /** The role that its action needs. For anyone else it is disabled, with the reason. */
+  /** The role that the action needs. For anyone else the button is disabled, with the reason. */
   needs?: Role;
-  /** Each click of a quick series counts, as for Undo. */
+  /** Every click in a rapid series counts, as for Undo. */
   repeats?: boolean;
-  /** It removes an item of a list, after which the next item's button lies under the pointer. */
+  /** The button removes a list item, after which the next item's button is under the pointer. */
   removes?: boolean;
   /** Return the work's promise, such as `mutateAsync()`, and the button ignores clicks until it settles. */
   onClick?(event: MouseEvent<HTMLButtonElement>): unknown;
 };
 
-/** Shared by all buttons, because quick work may put another button under the second click of a double click. */
+/** Shared by all buttons, because a fast action may put another button under the second click of a double click. */
 let lastClickStartedWork = false;
 
 export function Button(props: Props) {

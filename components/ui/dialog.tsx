@@ -19,7 +19,7 @@ type Props = {
   children?: ReactNode;
 };
 
-/** A form over the page. It is open for as long as it is rendered. Once a field has changed, closing it asks first. */
+/** A modal form that is open for as long as it is rendered. Once a field has changed, closing asks for confirmation. */
 export function FormDialog({ title, description, onClose, onSubmit, actions, wide, children }: Props) {
   const [isChanged, setChanged] = useState(false);
   const work = isChanged && `What you entered in "${title}"`;
@@ -68,7 +68,7 @@ type ActionProps = Omit<Props, "onSubmit" | "actions"> & {
   act(): Promise<unknown>;
 };
 
-/** A form with one action. It closes when that has succeeded, and otherwise stays, with the reason and all that was typed. */
+/** A form with one action. It closes on success, and otherwise stays open with the error and the typed values. */
 export function ActionDialog({ verb, danger, unavailable, needs, staysOpen, act, children, ...rest }: ActionProps) {
   const action = useMutation({ mutationFn: act, onSuccess: staysOpen ? undefined : rest.onClose });
   const { isWorking, run } = useSingleAction();
@@ -84,7 +84,7 @@ export function ActionDialog({ verb, danger, unavailable, needs, staysOpen, act,
         </Button>
       }
     >
-      {/* The error was about what the form held before. */}
+      {/* Clear the error on a change, since it was about the form's previous values. */}
       <div className="contents" onChange={() => action.isError && action.reset()}>
         {children}
       </div>

@@ -2,13 +2,13 @@ import clsx from "clsx";
 import { type CSSProperties, type KeyboardEvent, type PointerEvent, useRef, useState } from "react";
 
 const SMALLEST_PX = 72;
-/** A pane leaves this much to its neighbours. */
+/** A pane leaves at least this much space for its neighbours. */
 const LEFT_OVER_PX = 140;
 const KEY_STEPS_PX: Record<string, number> = { ArrowLeft: -24, ArrowUp: -24, ArrowRight: 24, ArrowDown: 24 };
 
 /**
- * Lets a person drag the edge of a pane, which is on its `side`. The size is kept in the browser under `name`, and the
- * pane finds it in the variable --size. A double click or Enter gives the pane its usual size again.
+ * Lets the user drag the edge of a pane on the given `side`. The size is stored in the browser under `name`, and the
+ * pane reads it from the CSS variable --size. A double click or Enter restores the default size.
  */
 export function useDivider(name: string, side: "left" | "right" | "top" | "bottom") {
   const key = `rookery-size-${name}`;

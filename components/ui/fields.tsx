@@ -48,7 +48,7 @@ type ChoiceProps = {
   onChange(value: string | undefined): void;
 };
 
-/** A small select. `none` is the text of choosing nothing, where that may be chosen. */
+/** A small select. `none` is the label of the empty choice, if there is one. */
 export function Choice({ label, value = "", options, none, onChange }: ChoiceProps) {
   return (
     <select
@@ -70,7 +70,7 @@ export function Choice({ label, value = "", options, none, onChange }: ChoicePro
   );
 }
 
-/** Reports what was typed after a pause, so that not every key costs a request. */
+/** Debounces the typed text, so that not every keystroke costs a request. */
 export function SearchBox({
   label,
   value = "",

@@ -9,8 +9,8 @@ import remarkGfm from "remark-gfm";
 import { unified } from "unified";
 
 /**
- * Markdown and HTML that users wrote. None of it runs a script or fetches anything. It is parsed in JavaScript and never
- * by the browser, whose parser reports an inline handler as a policy violation even in a document that is not shown.
+ * Markdown and HTML written by users. None of it can run a script or fetch anything. It is parsed in JavaScript and
+ * never by the browser, whose parser reports an inline handler as a policy violation even in a hidden document.
  */
 
 const CELL_ATTRIBUTES = ["colSpan", "rowSpan", "align"];

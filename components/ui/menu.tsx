@@ -45,7 +45,7 @@ export function Menu({
   label: string;
   icon: LucideIcon;
   showsLabel?: boolean;
-  /** Stands above the items. */
+  /** Shown above the items. */
   note?: string;
   items: MenuItem[];
 }) {

@@ -17,7 +17,7 @@ export function Banner({ tone, children }: { tone: keyof typeof TONES; children:
   );
 }
 
-/** What went wrong with a request or a field. Nothing, if nothing did. */
+/** The error of a request or a field. Renders nothing if there is none. */
 export function ErrorText({ error, id }: { error: Error | string | null | undefined; id?: string }) {
   if (!error) return null;
   const text = error instanceof TypeError ? "Rookery does not answer. Check that it is running." : error;
@@ -34,7 +34,7 @@ export function Hint({ children }: { children: ReactNode }) {
 
 const LINE_WIDTHS = ["w-1/4", "w-3/4", "w-2/3"];
 
-/** The outline of what is coming. It does not move, since that would take a core away from Spark. */
+/** A loading skeleton. It is not animated, since that would take a core away from Spark. */
 export function Loading() {
   return (
     <div role="status" aria-label="Loading" className="flex w-full max-w-3xl flex-col gap-3 p-4">
@@ -45,7 +45,7 @@ export function Loading() {
   );
 }
 
-/** In place of data that has not come. */
+/** A placeholder for data that is still loading or has failed to load. */
 export function Awaited({ error }: { error: Error | null }) {
   if (!error) return <Loading />;
   return (

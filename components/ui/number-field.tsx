@@ -4,8 +4,9 @@ import { type NumberFormat, numberToText, readNumber } from "@/server/domain/num
 import { ErrorText } from "./notices";
 
 /**
- * The box of every number. It is a text box, because the browser's own number box drops commas, signs and half-typed
- * text. Its state is the text, which `readNumber` reads. It has no decimal keypad, since those have no minus key.
+ * The input for every number. It is a text input, because the browser's number input drops commas, signs and half-typed
+ * text. Its state is the text, which `readNumber` parses. It does not request a decimal keypad, since those have no
+ * minus key.
  */
 export function NumberInput(props: Omit<ComponentProps<"input">, "type">) {
   return (
@@ -21,14 +22,14 @@ export function NumberInput(props: Omit<ComponentProps<"input">, "type">) {
 
 type Props = Omit<ComponentProps<"input">, "type" | "value" | "onChange"> & {
   label: string;
-  /** Leaves the label to screen readers, where the text around the field already names it. */
+  /** Shows the label only to screen readers, for when the surrounding text already names the field. */
   hidesLabel?: boolean;
   format?: NumberFormat;
 };
 
 type TextProps = Props & { text: string; onChange(text: string): void };
 
-/** A labelled number with its unit, for a form that keeps the text. A mistake is shown once the person leaves the box. */
+/** A labelled number with its unit, for a form that stores the text. An error is shown once the field loses focus. */
 function NumberField({ label, hidesLabel, format, text, onChange, ...rest }: TextProps) {
   const id = useId();
   const [isTyping, setTyping] = useState(false);
@@ -62,8 +63,8 @@ function NumberField({ label, hidesLabel, format, text, onChange, ...rest }: Tex
 }
 
 /**
- * A NumberField for a number that takes effect at once, and that something else may also change, such as a line that
- * can be dragged. `onChange` gets only valid numbers. The typed text stays as it is until `value` changes elsewhere.
+ * A NumberField for a number that takes effect immediately and that something else may also change, such as a draggable
+ * line. `onChange` gets only valid numbers. The typed text is kept until `value` changes elsewhere.
  */
 export function LiveNumberField({
   value,

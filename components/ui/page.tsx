@@ -29,7 +29,7 @@ export function PageBar({ title, children }: { title: string; children: ReactNod
 
 export const isGone = (error: Error | null) => error instanceof ApiError && error.status === 404;
 
-/** In place of a page whose subject has not come, or is not there. */
+/** A placeholder for a page whose subject is still loading or does not exist. */
 export function Missing({ noun, error }: { noun: string; error: Error | null }) {
   if (isGone(error)) return <DeadEnd title={`There is no such ${noun}`}>It may have been deleted.</DeadEnd>;
   if (error) return <Awaited error={error} />;

@@ -1,4 +1,4 @@
-/** As a click on a link would, where a menu has no link. */
+/** Starts a download as a click on a link would, for a menu item that is not a link. */
 export function saveAs(href: string, name = ""): void {
   Object.assign(document.createElement("a"), { href, download: name }).click();
 }

@@ -28,7 +28,7 @@ import type { JobStatus, NodeState } from "@/server/domain/status";
 export type StatusName =
   JobStatus | NodeState | "overridden" | "preview" | "warned" | "idle" | "differs" | "same" | PlanStatus;
 
-/** Every status has a word, an icon and a colour, and has them only here. */
+/** The single definition of each status's word, icon and colour. */
 export const STATUS: Record<StatusName, { word: string; icon: LucideIcon; color: string }> = {
   idle: { word: "Not run", icon: CircleDashed, color: "text-soft" },
   blocked: { word: "Waiting", icon: Hourglass, color: "text-soft" },
@@ -56,7 +56,7 @@ export function nodeStatus({ state, overridden }: NodeView): StatusName {
   return overridden && state === "fresh" ? "overridden" : state;
 }
 
-/** Where there is no room for the word. */
+/** For places with no room for the status's word. */
 export function StatusIcon({ status }: { status: StatusName }) {
   const { word, icon: Icon, color } = STATUS[status];
   return <Icon size="0.8em" aria-label={word} className={clsx("shrink-0", color)} />;

@@ -8,7 +8,7 @@ type Props = Omit<ComponentProps<"input">, "onChange" | "value"> & {
 
 /** A one-line box, or a larger one for text with line breaks, which a one-line box would silently remove. */
 export function TextBox({ value, rows = 3, onChange, ...rest }: Props) {
-  // It stays a textarea once it is one, so that deleting the last break does not take the focus away.
+  // Once it is a textarea it stays one, so that deleting the last line break does not lose the focus.
   const [lineBreak, setLineBreak] = useState<string>();
   const found = /\r\n|[\r\n]/.exec(value)?.[0];
   if (found && !lineBreak) setLineBreak(found);

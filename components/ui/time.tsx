@@ -2,7 +2,7 @@ import { useEffect, useState } from "react";
 import { useOnline } from "@/components/api/live";
 import { formatDuration } from "@/server/domain/duration";
 
-/** Without a connection the clock stands still, since the work may have ended. */
+/** Without a connection the clock stops, since the work may have ended. */
 export function useNow(isRunning: boolean): number {
   const ticks = useOnline() && isRunning;
   const [nowMs, setNowMs] = useState(Date.now);
@@ -33,7 +33,7 @@ export function When({ at }: { at: string }) {
   );
 }
 
-/** What came from a database is only as new as the reading of it. */
+/** Data from a database is only as fresh as the time when it was read. */
 export function ReadAt({ view }: { view: { readAt?: string } }) {
   return view.readAt ? (
     <span className="text-soft">

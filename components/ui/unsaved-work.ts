@@ -1,12 +1,12 @@
 import { useEffect } from "react";
 
 /**
- * The one guard for unsaved work. A form, table or code editor declares its work with `useUnsavedWork`. Links, browser
- * Back, closing the window, `setUrlParams` and dialogs then ask first. `UnsavedGuard` shows the question.
+ * The single guard for unsaved work. A form, table or code editor declares its work with `useUnsavedWork`. Links,
+ * browser Back, closing the window, `setUrlParams` and dialogs then ask for confirmation, which `UnsavedGuard` shows.
  */
 
 type Risks = {
-  /** The parameters of the address whose change removes the editor from the page, such as the selected box. */
+  /** The URL parameters whose change removes the editor from the page, such as the selected box. */
   lostWith?: readonly string[];
   /** A run would use the saved data or code, and ignore this work. */
   affectsRun?: boolean;
@@ -20,7 +20,7 @@ const unsaved = new Set<Work>();
 let show: ((question: Question | undefined) => void) | undefined;
 let open: Question | undefined;
 
-/** `what` names the work while there is some, as in "Your edits of prices". */
+/** `what` names the unsaved work while there is any, as in "Your edits of prices". */
 export function useUnsavedWork(what: string | false | undefined, { lostWith, affectsRun }: Risks = {}): void {
   const params = lostWith?.join();
   useEffect(() => {
@@ -53,14 +53,14 @@ const subjectsWhere = (isAtRisk: (work: Work) => unknown) => [...unsaved].filter
 
 export const hasUnsavedWork = () => unsaved.size > 0;
 
-/** The work that would be lost if these parameters of the address changed. */
+/** The work that would be lost if these URL parameters changed. */
 export const workLostWith = (params: string[]) =>
   subjectsWhere(({ lostWith }) => lostWith?.some((name) => params.includes(name)));
 
-/** Whether the person agrees to lose this work, which is by default all on the page. With none, it does not ask. */
+/** Asks whether the user agrees to lose this work, by default all work on the page. Does not ask if there is none. */
 export const mayDiscard = (subjects = subjectsWhere(() => true)) => ask("discard", subjects);
 
-/** Whether to start a run, a sweep or a study that would ignore unsaved work. With none, it does not ask. */
+/** Asks whether to start a run, sweep or study that would ignore unsaved work. Does not ask if there is none. */
 export const mayRun = () =>
   ask(
     "run",

@@ -1,6 +1,6 @@
 import { useEffect, useEffectEvent } from "react";
 
-/** A plain key, while the person is neither typing nor in a dialog or a menu. */
+/** A shortcut with no modifier, active while the user is not typing and not in a dialog or menu. */
 export function useShortcut(key: string, act: () => void): void {
   const onKey = useEffectEvent((event: KeyboardEvent) => {
     const isBusy =

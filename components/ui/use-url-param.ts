@@ -2,7 +2,7 @@ import { usePathname, useSearchParams } from "next/navigation";
 import { useCallback, useEffect, useMemo, useSyncExternalStore } from "react";
 import { mayDiscard, workLostWith } from "./unsaved-work";
 
-/** Next learns of a change a moment later, and a checkbox that waited for it would first spring back. */
+/** Next sees a URL change a moment later, and a checkbox that waited for it would briefly flip back. */
 let latest: URL | undefined;
 const listeners = new Set<() => void>();
 
@@ -18,7 +18,7 @@ function subscribe(listener: () => void): () => void {
 
 type Changes = Record<string, string | string[] | undefined>;
 
-/** It asks first if the change would lose unsaved work. */
+/** Asks for confirmation if the change would lose unsaved work. */
 export function setUrlParams(changes: Changes): void {
   const now = new URLSearchParams(location.search);
   const isChanged = (name: string) => String(now.getAll(name)) !== String(changes[name] ?? "");
@@ -53,7 +53,7 @@ export function useUrlParams(): URLSearchParams {
   return useMemo(() => new URLSearchParams(search), [search]);
 }
 
-/** State that lives in the address, so that it can be shared and survives a reload. */
+/** State that is stored in the URL, so that it can be shared and survives a reload. */
 export function useUrlParam(name: string): [string | undefined, (value: string | undefined) => void] {
   return [useUrlParams().get(name) ?? undefined, useCallback((next) => setUrlParams({ [name]: next }), [name])];
 }

@@ -52,7 +52,7 @@ const CORRECTIONS = {
 
 type Props = { read: Record<string, string>; sheets?: string[]; onChange(read: Record<string, string>): void };
 
-/** The choices that correct how a person's table is read. Whatever is not chosen is detected. */
+/** Options that correct how an uploaded table is read. Any option that is not set is detected. */
 export function ReadOptions({ read, sheets, onChange }: Props) {
   const correct = (option: string) => (value: string | undefined) =>
     onChange(Object.fromEntries(Object.entries({ ...read, [option]: value ?? "" }).filter(([, each]) => each)));

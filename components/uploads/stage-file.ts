@@ -1,6 +1,6 @@
 import { ApiError, pathTo } from "@/server/contracts/client";
 
-/** Through XMLHttpRequest, because fetch does not tell how much of a body has been sent. Returns the upload's id. */
+/** Uses XMLHttpRequest, because fetch does not report upload progress. Returns the upload's id. */
 export function stageFile(
   ref: { id: string; node: string },
   file: File,

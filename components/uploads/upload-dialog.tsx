@@ -13,10 +13,10 @@ import { counted, formatBytes, listed } from "@/server/domain/wording";
 import { ReadOptions } from "./read-options";
 import { stageFile } from "./stage-file";
 
-/** `others` are the names of files that were dropped with it. */
+/** `others` are the names of the other files that were dropped with `file`. */
 type Props = { shown: Shown; file: File; others: string[]; onClose(): void };
 
-/** Sends the file, shows how it was read and lets the person correct that. The node changes only when they save. */
+/** Uploads the file, shows how it was read, and lets the user correct that. The node changes only when they save. */
 export function UploadDialog({ shown, file, others, onClose }: Props) {
   const { scenarioId: id, node } = shown;
   const ref = { id, node: node.name };

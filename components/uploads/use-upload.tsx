@@ -6,7 +6,7 @@ import { FileButton } from "@/components/ui/file-button";
 import { isInDatabase, takesUpload } from "@/server/domain/definition";
 import { UploadDialog } from "./upload-dialog";
 
-/** A button that takes a file for a node, and the props that make an element take one that is dropped on it. */
+/** A button that uploads a file to a node, and the props that make an element a drop target for one. */
 export function useUpload(shown: Shown, label: string, isAllowed = true) {
   const [[file, ...others], setFiles] = useState<File[]>([]);
   const setFile = (picked: File) => setFiles([picked]);

@@ -1,9 +1,9 @@
-/** The message of a failed check quotes some rows as JSON, each of which may be cut short. The pages show them as text. */
+/** A failed check's message quotes some rows as JSON, each possibly truncated. The pages show them as text. */
 
 const ROWS = /(" in [\d,]+ rows?(?:, such as|:)) (\{".*(?:\}|…))\.?/g;
 const STRING = String.raw`"(?:[^"\\…]|\\.|…(?!, \{"|$))*"`;
 const NESTED = String.raw`\[[^\]]*\]|\{[^}]*\}`;
-/** A key with its value, and whether a row begins with it. */
+/** Matches a key with its value, and captures whether it starts a row. */
 const CELL = new RegExp(String.raw`(\{?)(${STRING}):(${STRING}|${NESTED}|["[{][^…]*…|[^,}]*)`, "g");
 
 function plain(json: string): string {

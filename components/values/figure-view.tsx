@@ -7,11 +7,11 @@ import { pathTo } from "@/server/contracts/client";
 import { labelOf } from "@/server/domain/display";
 import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "./plotly-figure";
 
-/** It fills the nearest positioned box. */
+/** Fills the nearest positioned ancestor. */
 export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
   const box = useRef<HTMLDivElement>(null);
   const [failure, setFailure] = useState<Error | null>(null);
-  // It is 5 MB, so only a page that has such a figure loads it.
+  // Plotly is 5 MB, so only a page with such a figure loads it.
   const library = useQuery({
     queryKey: ["plotly"],
     queryFn: async () => (await import("plotly.js-dist-min")).default,
@@ -22,7 +22,7 @@ export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
   useEffect(() => {
     const element = box.current;
     if (!element || !plotly) return;
-    // Plotly writes into what it is given.
+    // Plotly mutates its arguments.
     plotly.newPlot(element, structuredClone(fitted(figure)) as never).catch(setFailure);
     const sizes = new ResizeObserver(() => element.offsetParent && plotly.Plots.resize(element));
     sizes.observe(element);
@@ -44,7 +44,7 @@ function PlotlyView(shown: Shown) {
   return data ? <PlotlyDrawing figure={data} /> : <Awaited error={error} />;
 }
 
-/** A figure as its author drew it, and so on white in both themes. */
+/** A figure as its author drew it, and therefore on white in both themes. */
 export function FigureView({ className, ...shown }: Shown & { className?: string }) {
   const { scenarioId: id, node, view, runId } = shown;
   const src = pathTo("previewFile", { id, node: node.name, query: { version: view.versionId, run: runId } });

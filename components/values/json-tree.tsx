@@ -28,7 +28,7 @@ function Branch({ label, value, depth }: { label: string; value: Json; depth: nu
   );
 }
 
-/** Only what is open is drawn, so a value of megabytes costs little. */
+/** Only expanded branches are rendered, so even a value of several megabytes is cheap. */
 export function JsonTree({ value, depth = 0 }: { value: object; depth?: number }) {
   const [shown, setShown] = useState(AT_ONCE);
   const entries: [string, Json][] = Object.entries(value);

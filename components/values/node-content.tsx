@@ -14,7 +14,7 @@ import { ValueView } from "./value-view";
 
 export const exactValue = ({ value, exact }: NodeView) => (exact === undefined ? value : new JsonText(exact));
 
-/** A scenario leaves large values out. This fetches one when it is wanted. */
+/** A scenario's response omits large values. This fetches one on demand. */
 export function useWholeValue(shown: Shown): { value?: GivenValue; isLeftOut: boolean; error: Error | null } {
   const { view } = shown;
   const isLeftOut = view.value === undefined && view.state !== "empty" && view.sizeBytes === undefined;
@@ -25,7 +25,7 @@ export function useWholeValue(shown: Shown): { value?: GivenValue; isLeftOut: bo
   return { value: isLeftOut ? data : exactValue(view), isLeftOut, error };
 }
 
-/** What a node that is not empty holds. With `plain` a table has no tools, and shows up to that many rows. */
+/** The content of a non-empty node. With `plain`, a table has no toolbar and shows up to that many rows. */
 export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: number; canEdit?: boolean }) {
   const { node, view } = shown;
   const { value, isLeftOut, error } = useWholeValue(shown);

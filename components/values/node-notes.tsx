@@ -2,7 +2,9 @@ import { Info } from "lucide-react";
 import type { NodeView } from "@/server/contracts/node-resources";
 import { counted } from "@/server/domain/wording";
 
-/** What did not pass unchanged. Among the outputs it is folded away, so that the answer stays first. */
+/**
+ * Notes about data that was altered in transit. Among the outputs they are collapsed, so that the result comes first.
+ */
 export function NodeNotes({ view: { notes = [] }, isOpen }: { view: NodeView; isOpen?: boolean }) {
   if (notes.length === 0) return null;
   return (

@@ -2,7 +2,7 @@ import { TriangleAlert } from "lucide-react";
 import { withReadableRows } from "@/components/values/failed-rows";
 import type { NodeView } from "@/server/contracts/node-resources";
 
-/** The checks that a node fails, and the warnings of all that it follows from. */
+/** The checks that a node fails, and the warnings of everything upstream of it. */
 export function NodeWarnings({
   view: { warnings = [] },
   className = "px-4",

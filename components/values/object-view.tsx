@@ -3,7 +3,7 @@ import { Hint } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { formatBytes } from "@/server/domain/wording";
 
-/** A Python object, as the worker that made it described it. */
+/** A Python object, as described by the worker that created it. */
 export function ObjectView({ node, view: { object, sizeBytes = 0 } }: Shown) {
   if (!object) return <Hint>A file of {formatBytes(sizeBytes)}. Only a task opens it.</Hint>;
   return (

@@ -10,7 +10,7 @@ export const hasMap = ({ data }: PlotlyFigure) =>
 export const NO_MAPS = "A map needs outlines from another host, and these pages ask none. Download it to open it.";
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false };
 
-/** The figure fills its box, and has only the images that it carries itself. */
+/** Makes the figure fill its box, and keeps only its embedded images. */
 export function fitted({ data, layout = {}, frames }: PlotlyFigure) {
   const images = layout.images?.filter(({ source }) => source?.startsWith("data:"));
   const margin = { l: 50, r: 20, t: layout.title ? 45 : 25, b: 40, ...layout.margin };

@@ -4,7 +4,7 @@ import { clipped } from "@/server/domain/wording";
 
 const Absent = ({ word }: { word: string }) => <span className="text-soft italic">{word}</span>;
 
-/** One value on one line, with the exact one on hover. */
+/** One value on one line, with the exact value on hover. */
 export function Scalar({
   value,
   style,
@@ -18,7 +18,7 @@ export function Scalar({
 }) {
   if (value === null || value === undefined) return <Absent word="null" />;
   if (value === "") return <Absent word='""' />;
-  // A column of numbers has these as text, since JSON has no word for them.
+  // In a numeric column, values that JSON cannot represent arrive as strings.
   if (isNumber && typeof value === "string") return <span className="text-stale italic">{value}</span>;
   const exact = typeof value === "object" ? JSON.stringify(value) : String(value);
   return (

@@ -10,7 +10,7 @@ import { defaultOf } from "@/server/domain/values";
 
 type ValueIn = (node: NodeDef) => GivenValue | undefined;
 
-/** What a form lists for these nodes: an object as its fields, unless `toggle` has been ticked to have it whole. */
+/** The form inputs for these nodes. An object is listed as its fields, unless `toggle` is ticked to edit it whole. */
 export function useFields(nodes: NodeDef[], valueIn: ValueIn) {
   const [asJson, setAsJson] = useState(false);
   const all = nodes.map((node) => ({ node, value: valueIn(node), fields: fieldsOf(node, valueIn(node)) }));
@@ -25,7 +25,7 @@ export function useFields(nodes: NodeDef[], valueIn: ValueIn) {
   return { inputs, toggle };
 }
 
-/** What a new scenario would begin with. Only the server knows what a file at a node's path says. */
+/** The values that a new scenario would start with. Only the server can read a file at a node's path. */
 export function useStartingValues(pipeline: PipelineDef): ValueIn {
   const { data } = useQuery({
     queryKey: ["starting-values", pipeline.name],

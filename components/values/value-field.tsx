@@ -10,7 +10,7 @@ import { isNumberNode, valueFromText, valueProblem, valueToText } from "@/server
 export const textOf = (node: NodeDef, value: GivenValue | undefined) =>
   value === undefined ? "" : valueToText(node, value);
 
-/** The same check as the server's, made before anything is sent. */
+/** The same validation as the server's, run before anything is sent. */
 export function readField(
   node: NodeDef,
   text: string,
@@ -39,7 +39,7 @@ function rangeOf({ min, max }: NodeDef): string | undefined {
 type FrameProps = {
   node: NodeDef;
   htmlFor?: string;
-  /** How what is typed will be shown, where that looks different. */
+  /** How the typed value will be displayed, if that looks different. */
   reading?: string;
   children: ReactNode;
 };
@@ -67,7 +67,7 @@ type Props = {
   text: string;
   error?: Error | string | null;
   onChange(text: string, isSlider?: boolean): void;
-  /** The person has finished: they chose, released the slider, pressed Enter or left the field. */
+  /** Called when the user has finished: they chose an option, released the slider, pressed Enter or left the field. */
   onCommit?(text: string): void;
 };
 

@@ -14,7 +14,7 @@ import { formatsOf } from "./variance-table";
 const MAX_CELLS = 5000;
 const MAX_COLUMNS = 100;
 
-/** `cells` is by the rows' column and perhaps a second one. `across` is by that second one alone. */
+/** `cells` is grouped by the row column and an optional second column. `across` is grouped by the second alone. */
 function PivotGrid({ node, cells, across }: { node: NodeDef; cells: Breakdown; across?: Breakdown }) {
   const { by, rows = [], subtotals, total, measure } = cells;
   const columns = across?.rows ?? [];

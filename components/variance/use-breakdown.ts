@@ -4,7 +4,7 @@ import { type Client, pathTo } from "@/server/contracts/client";
 
 export type Question = Parameters<Client["breakDown"]>[0]["body"];
 
-/** `contents` is whatever changes when one of the tables does. */
+/** `contents` is any value that changes when one of the tables does. */
 export const useBreakdown = (question: Question, contents: unknown, enabled = true) =>
   useQuery({
     queryKey: ["breakdown", question, contents],

@@ -22,7 +22,7 @@ function viewIn(text = "{}"): VarianceView {
   }
 }
 
-/** What a node's variance table shows. It is kept in the address. */
+/** The view settings of a node's variance table, stored in the URL. */
 export function useVarianceView(node: string): [VarianceView, (change: Partial<VarianceView>) => void] {
   const [text, setText] = useUrlParam(`variance.${node}`);
   const current = viewIn(text);

@@ -10,7 +10,7 @@ import { counted } from "@/server/domain/wording";
 
 const WATERFALL_GROUPS = 8;
 
-/** `names` are those of the scenarios. With `onOpen`, each group is a button. */
+/** `names` are the scenarios' names. With `onOpen`, each group is a button. */
 type Props = { node: NodeDef; breakdown: Breakdown; names: string[]; onOpen?(group: GroupSums["group"]): void };
 
 export function formatsOf(node: NodeDef, { measure, total, rows = [] }: Breakdown) {
@@ -22,7 +22,7 @@ export function formatsOf(node: NodeDef, { measure, total, rows = [] }: Breakdow
   };
 }
 
-/** From the baseline's total to the last scenario's, by the groups of the first column. */
+/** A waterfall from the baseline's total to the last scenario's, by the groups of the first column. */
 function VarianceWaterfall({ node, breakdown, names }: Props) {
   const { total, subtotals, rows = [] } = breakdown;
   const [last, format] = [names.length - 1, formatsOf(node, breakdown)];

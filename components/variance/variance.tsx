@@ -16,7 +16,7 @@ import { useVarianceView, type VarianceView } from "./use-variance-view";
 import { VarianceTable } from "./variance-table";
 
 const SHOWN_GROUPS = 200;
-/** A table of up to so many rows shows them from the start. */
+/** A table with up to this many rows shows them from the start. */
 const SMALL_ROWS = 50;
 
 function Path({ path, onChange }: { path: VarianceView["path"]; onChange(path: VarianceView["path"]): void }) {
@@ -39,7 +39,10 @@ function Path({ path, onChange }: { path: VarianceView["path"]; onChange(path: V
   );
 }
 
-/** Where a table differs between scenarios: by groups, and at last by rows. The first scenario is the baseline, and the last the one in detail. */
+/**
+ * Shows where a table differs between scenarios, by groups and finally by rows. The first scenario is the baseline, and
+ * the last is shown in detail.
+ */
 export function Variance({ node, scenarios }: { node: NodeDef; scenarios: ScenarioSummary[] }) {
   const [view, change] = useVarianceView(node.name);
   const { path, shared } = view;

@@ -6,10 +6,12 @@ import { fieldValue } from "@/server/domain/fields";
 import { groupBy } from "@/server/domain/group-by";
 import { clipped } from "@/server/domain/wording";
 
-/** Each scenario followed by its variants, oldest first. A variant of several parents stands beneath the first that is listed. */
+/**
+ * Each scenario followed by its variants, oldest first. A variant with several parents goes under the first listed one.
+ */
 export function asTree(scenarios: ScenarioSummary[]): { scenario: ScenarioSummary; depth: number }[] {
   const ids = new Set(scenarios.map(({ id }) => id));
-  // An approved plan leads its cycle, whatever it came from.
+  // An approved plan is listed at the top of its cycle, regardless of its parents.
   const beneath = groupBy(
     scenarios,
     ({ parents, approved }) => (approved ? undefined : parents.find((id) => ids.has(id))) ?? "",

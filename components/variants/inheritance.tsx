@@ -18,7 +18,7 @@ export function From({ relative: { id, name } }: { relative: Relative }) {
   );
 }
 
-/** Lets one field, or the number of one inherited rule, follow the parents again. */
+/** Makes one field, or the number of one inherited rule, inherit from the parents again. */
 export function ResetField({ scenarioId: id, node, view, field }: Shown & { field: string }) {
   const reset = useScenarioChange(id, () =>
     api.resetNode({ id, node: `${node.name}.${field}`, query: { revision: view.revision } }),
@@ -32,7 +32,7 @@ export function ResetField({ scenarioId: id, node, view, field }: Shown & { fiel
   );
 }
 
-/** Beneath a field that a variant or one of its ancestors has set by itself. */
+/** Shown below a field that a variant or one of its ancestors has set individually. */
 export function FieldSource({ field, ...shown }: Shown & { field: string }) {
   const set = shown.view.fields?.find(({ key }) => key === field || field.startsWith(`${key}.`));
   if (!set) return null;
@@ -44,7 +44,9 @@ export function FieldSource({ field, ...shown }: Shown & { field: string }) {
   );
 }
 
-/** What a person might overlook: two parents that disagree, or an edited copy of a table that has since changed. */
+/**
+ * Warnings that are easy to overlook: two parents that disagree, or an edited copy of a table that has since changed.
+ */
 export function InheritanceNotes({ view: { clashes = [], isBaseChanged } }: Pick<Shown, "view">) {
   const notes = isBaseChanged
     ? [

@@ -8,7 +8,7 @@ import { Button } from "@/components/ui/button";
 
 export const useScenarios = (ids: string[]) => useQueries({ queries: ids.map(scenarioQuery) }).map(({ data }) => data);
 
-/** In a variant's header. */
+/** Shown in a variant's header. */
 export function ParentLinks({ ids }: { ids: string[] }) {
   const parents = useScenarios(ids);
   if (ids.length === 0) return null;

@@ -8,7 +8,7 @@ import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { clipped } from "@/server/domain/wording";
 import { ParentList, useScenarios } from "./parent-list";
 
-/** Makes a variant of one scenario, or one that combines several. */
+/** Creates a variant of one scenario, or a variant that combines several. */
 export function VariantDialog({ parents: first, onClose }: { parents: string[]; onClose(): void }) {
   const router = useRouter();
   const [parents, setParents] = useState(first);

@@ -35,7 +35,7 @@ function Preview({ outcome: { summary, changes, conflicts } }: { outcome: Workbo
   );
 }
 
-/** Shows what a person has changed in a scenario's workbook, and then applies it. */
+/** Shows what the user changed in a scenario's workbook, and then applies it. */
 export function WorkbookDialog({ id, onClose }: { id: string; onClose(): void }) {
   const [conflicts, setConflicts] = useState<"skip" | "overwrite">();
   const preview = useMutation({

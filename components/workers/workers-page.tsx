@@ -9,7 +9,7 @@ import { Elapsed, When } from "@/components/ui/time";
 import type { WorkersView } from "@/server/contracts/worker-views";
 import { formatBytes } from "@/server/domain/wording";
 
-/** A worker that dies sends no event. */
+/** The polling interval, since a worker that dies sends no event. */
 const LOOK_MS = 3000;
 
 const heads = (names: string[]) => names.map((name) => <th key={name}>{name}</th>);

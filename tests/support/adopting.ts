@@ -9,7 +9,7 @@ import { command } from "./command";
 import { type Files, Folder } from "./folder";
 import { openRookery } from "./rookery";
 
-/** A Rookery on a project that has no rookery.yaml yet, for all the tests of a file, or until `atEnd` closes it. */
+/** A Rookery on a project with no rookery.yaml yet. It lasts for all tests of a file, or until `atEnd` closes it. */
 export async function toAdopt(files: Files, atEnd: (close: () => Promise<unknown>) => void = afterAll) {
   const r = await openRookery(files);
   const { folder } = r;
@@ -28,7 +28,7 @@ export async function toAdopt(files: Files, atEnd: (close: () => Promise<unknown
           name.endsWith("/") || sha256(readFileSync(folder.path(name))),
         ]),
       ),
-    /** Runs a program with the real framework, in a copy of the project. It prints JSON on its last line. */
+    /** Runs a program with the real framework in a copy of the project. The program prints JSON on its last line. */
     async onItsOwn(program: string, changed: Files = {}) {
       const copy = new Folder({ ...files, ...changed, "own_run.py": program });
       const { sparkHome, javaHome } = r.ctx.settings.toolchain;
@@ -44,7 +44,7 @@ export async function toAdopt(files: Files, atEnd: (close: () => Promise<unknown
   };
 }
 
-/** For a task's code: all that a function can tell of a value, as JSON. */
+/** A helper for task code: describes everything observable about a value, as JSON. */
 export const DESCRIBE = `def describe(value):
     if type(value).__module__.startswith("pyspark"):
         return [value.schema.simpleString(), sorted(map(str, value.collect()))]

@@ -5,9 +5,9 @@ import { createStudy } from "@/server/studies/create-study";
 import { claimStudy, endStudy } from "@/server/studies/leases";
 import { addTrials, endTrials, trialsIn } from "@/server/studies/trials";
 
-/** The crowd's small work: studies' trials and attempts' partitions, which its workers take in batches. */
+/** The batched work of the concurrency test in crowd.ts: studies' trials and attempts' partitions. */
 
-/** A worker that has lost its lease reports this. */
+/** A worker that has lost its lease reports this value. */
 const WRONG = -1_000_000;
 const LEASE_MS = 3_600_000;
 
@@ -26,7 +26,7 @@ export const BATCH_FAULTS = {
 
 export function batchCrowd(ctx, seed: number, below: (limit: number) => number, seen: Set<string>) {
   const { db } = ctx;
-  /** By id: what kind of items each owner has. */
+  /** The kind of items that each owner has, keyed by owner id. */
   const owners = new Map<string, "trials" | "partitions">();
 
   async function end(batch: Batch, kind: string, isWrong: boolean): Promise<boolean> {
@@ -38,13 +38,13 @@ export function batchCrowd(ctx, seed: number, below: (limit: number) => number, 
       }));
       return endPartitions(ctx, batch, ends);
     }
-    // It leaves some for another try.
+    // Leave some trials for another try.
     const trials = (await trialsIn(ctx, batch)).filter(() => isWrong || below(5) > 0);
     const ends = trials.map(({ number, point }) => ({ number, outputs: [isWrong ? WRONG : 2 * point[0]] }));
     return endTrials(ctx, batch, { ends, computed: 0 });
   }
 
-  /** Takes one batch, of this owner or of any. */
+  /** Claims one batch, from this owner or a random one. */
   async function work(ownerId = [...owners.keys()][below(owners.size + 1)]): Promise<void> {
     const kind = owners.get(ownerId);
     const batch = kind && (await claimBatch(ctx, ownerId, 1 + below(3), LEASE_MS));
@@ -54,15 +54,15 @@ export function batchCrowd(ctx, seed: number, below: (limit: number) => number, 
     if (luck === 1) {
       await db.batch.updateMany({ where: { id: batch.id }, data: { leaseExpiresAt: new Date(0) } });
       while (await db.batch.count({ where: { id: batch.id } })) await claimBatch(ctx, "nobody", 1, LEASE_MS);
-      // Someone else may well have its items by now.
+      // Let another worker claim the batch's items in the meantime.
       await work(ownerId);
     }
-    // The heartbeat comes at the worst moment.
+    // Race the heartbeat against the end of the batch.
     const [isAccepted] = await Promise.all([end(batch, kind, luck === 1), renewBatch(ctx, batch, LEASE_MS)]);
     seen.add(`${kind} ${isAccepted ? "ended" : "shut out"}`);
   }
 
-  /** Works, beside the others, until the owner has no items left or has ended. */
+  /** Claims batches, alongside the other workers, until the owner has no items left or has ended. */
   async function finish(ownerId: string, isOver: () => boolean): Promise<void> {
     const isWaiting = async () =>
       (await db.$queryRaw`SELECT FROM "WorkItem" WHERE "ownerId" = ${ownerId} AND engine_is_running("ownerId")`)
@@ -76,7 +76,7 @@ export function batchCrowd(ctx, seed: number, below: (limit: number) => number, 
 
   return {
     work,
-    /** Attempts at the same time have keys in common. */
+    /** Concurrent attempts share keys. */
     async partitions(attemptId: string, isOver: () => boolean) {
       const all = [0, 1, 2].map((position) => ({ position, value: String(position), key: `${seed} ${position}` }));
       await addPartitions(ctx, attemptId, all, all);
@@ -88,7 +88,7 @@ export function batchCrowd(ctx, seed: number, below: (limit: number) => number, 
       const id = await createStudy(ctx, { kind: "simulate", pipeline: "p", output: "f", inputs, trials: 6, seed: 0 });
       const study = await claimStudy(ctx, id, LEASE_MS);
       const points = [1, 2, 3, 4, 5, 6].map((x) => [x, 0]);
-      // A director that takes a study over asks for the same trials again.
+      // A director that takes over a study requests the same trials again.
       await addTrials(ctx, study, 0, points);
       owners.set(id, "trials");
       const isCanceled = below(4) === 0;

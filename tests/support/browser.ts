@@ -1,4 +1,4 @@
-/** Calls as a browser makes them: with the cookies that it was given, and following no redirect. */
+/** Makes requests as a browser does, with the cookies that it has received, but without following redirects. */
 export function browser(origin: string, always: Record<string, string> = {}) {
   const jar = new Map<string, string>();
   async function call(method: string, path: string, body?: unknown, headers: Record<string, string> = {}) {

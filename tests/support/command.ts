@@ -3,7 +3,10 @@ import { execa } from "execa";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Folder } from "./folder";
 
-/** The real command line, run from the project's folder. `under` is a command that runs it, and `TEST_CHECKOUT` another Rookery's folder. */
+/**
+ * Runs the real command line in the project's folder. `under` is a wrapper command, and `TEST_CHECKOUT` selects another
+ * Rookery's folder.
+ */
 export function command(
   folder: Folder,
   args: string[],
@@ -23,7 +26,7 @@ export function command(
   });
 }
 
-/** `rookery start`, once it is ready. */
+/** Runs `rookery start`, and resolves once it is ready. */
 export async function started(folder: Folder, args = ["--port", "0"], env = {}, under: string[] = []) {
   const child = command(folder, ["start", ...args], env, under);
   let said = "";
@@ -45,7 +48,7 @@ export async function started(folder: Folder, args = ["--port", "0"], env = {}, 
   };
 }
 
-/** Every process that descends from this one now. */
+/** All current descendants of this process. */
 export async function descendants(pid: number): Promise<{ pid: number; command: string }[]> {
   const { stdout } = await execa("ps", ["-A", "-ww", "-o", "pid=,ppid=,args="]);
   const all = [...stdout.matchAll(/^\s*(\d+)\s+(\d+) (.*)$/gm)].map(([, id, parent, command = ""]) => ({
@@ -62,11 +65,11 @@ export function signal(pid: number, name: NodeJS.Signals): void {
   try {
     process.kill(pid, name);
   } catch {
-    // It has ended by itself.
+    // The process has already exited.
   }
 }
 
-/** The processes of a Rookery that the caller started, by what they are. */
+/** The processes of a Rookery that the caller started, grouped by role. */
 export async function partsOf(pid: number) {
   const all = await descendants(pid);
   const named = (pattern: RegExp) => all.filter(({ command }) => pattern.test(command)).map((each) => each.pid);

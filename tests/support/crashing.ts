@@ -26,7 +26,7 @@ const stages = (first: object) => ({
   },
 });
 
-/** A real `rookery start` with a short lease, whose runs wait at a gate until the test lets them go on. */
+/** A real `rookery start` with a short lease, whose runs wait at a gate until the test opens it. */
 export async function crashable(flags: string[] = []) {
   const pipelines = {
     p: stages({ python: "t.py#half" }),
@@ -55,7 +55,7 @@ export async function crashable(flags: string[] = []) {
     async startAgain() {
       server = await start(new URL(server.url).port);
     },
-    /** A run whose first task has come to its gate. */
+    /** Starts a run, and waits until its first task reaches the gate. */
     async held(name: string, pipeline = "p") {
       const { id } = await api.createScenario({ body: { pipeline, name, values: { name } } });
       const run = await api.submitRun({ id, body: {} });
@@ -69,7 +69,7 @@ export async function crashable(flags: string[] = []) {
         pids,
         open,
         ended,
-        /** Lets it go on. It must end with the right answer, after this many beginnings. */
+        /** Opens the gate, and expects the right result after the task has been started this many times. */
         async completes(beginnings: number) {
           open();
           await untilUp();

@@ -17,7 +17,10 @@ import { BATCH_FAULTS, batchCrowd } from "./batch-crowd";
 import { pipeline } from "./folder";
 import type { Rookery } from "./rookery";
 
-/** Callers, workers and a reader of events that use the engine all at once. The workers only do sums, and the queue is a list. */
+/**
+ * Callers, workers and an event reader that use the engine concurrently. The workers only do arithmetic, and the queue
+ * is an array.
+ */
 
 const FORMULAS = {
   first: { inputs: ["x"], outputs: ["a"], give: ({ x }) => [x + 1] },
@@ -39,7 +42,7 @@ export const PROJECT = {
   "t.ts": "",
 };
 
-/** Each is a query for what must never be. One statement sees one moment. */
+/** Each query finds violations of an invariant. A single statement sees a consistent snapshot. */
 const FAULTS = {
   ...BATCH_FAULTS,
   "a key has two live computations": `SELECT key FROM "Computation" WHERE status IN ('queued', 'running') GROUP BY key HAVING count(*) > 1`,
@@ -58,7 +61,10 @@ const ALL_FAULTS = Object.entries(FAULTS)
   .map(([name, query]) => `(SELECT $$${name}$$ AS fault FROM (${query}) found LIMIT 1)`)
   .join(" UNION ALL ");
 
-/** Returns the runs that were submitted, the events that a reader got across its breaks, and what it saw happen. It throws at a fault. */
+/**
+ * Returns the submitted runs, the events that a reader received across its reconnections, and the situations that
+ * occurred. Throws if an invariant is violated.
+ */
 export async function playCrowd(r: Rookery, seed: number, steps = 20) {
   let state = seed * 7919 + 1;
   const below = (limit: number) => {
@@ -67,7 +73,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
   };
   const pick = <T>(all: T[]) => all[below(all.length)];
   const waiting: { lane: string; id: string; kind?: string }[] = [];
-  // Some deliveries come twice.
+  // Some deliveries arrive twice.
   const deliver = async (all) => void waiting.push(...all, ...all.filter(() => below(8) === 0));
   const ctx = { ...r.ctx, queue: { deliver } };
   const { db } = ctx;
@@ -146,7 +152,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
   const newestEvent = async () => Number((await db.event.aggregate({ _max: { id: true } }))._max.id ?? 0);
   const firstEvent = await newestEvent();
   const events: { id: number; type: string }[] = [];
-  /** It breaks off after a few events, or at `ready` if `toTheEnd`. */
+  /** Disconnects after a few events, or at `ready` if `toTheEnd`. */
   async function readAWhile(toTheEnd = false) {
     const after = String(events.at(-1)?.id ?? firstEvent);
     const reader = eventStream(
@@ -159,7 +165,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
       onEvent({ id, data }) {
         const event = JSON.parse(data);
         if (event.type === "ready" && toTheEnd) left = 0;
-        // News of a study is not stored, and so has no id.
+        // Study events are not stored, and so have no id.
         else if (event.type !== "ready" && event.type !== "study" && left-- > 0)
           events.push({ id: Number(id), ...event });
       },
@@ -177,7 +183,7 @@ export async function playCrowd(r: Rookery, seed: number, steps = 20) {
     while (!isOver) await readAWhile();
   }
 
-  /** No sweep helps here: a run that nobody has been told to go on with is stuck. */
+  /** There is no housekeeping here, so a run that no worker has been told to continue is stuck. */
   async function untilEnded() {
     await Promise.all([caller(), caller(), caller(), batches.study(() => isOver), batches.study(() => isOver)]);
     const active = () => db.run.count({ where: { status: { in: ["queued", "running"] } } });

@@ -3,11 +3,11 @@ import { expect } from "vitest";
 import { GATE } from "./folder";
 import type { Rookery } from "./rookery";
 
-/** Projects whose sales come as a folder for each day. */
+/** Projects whose sales data has a folder for each day. */
 
 export { day, days, salesFile, salesOf } from "./daily-files";
 
-/** Each call leaves its day in a log. */
+/** Each call logs the day that it was given. */
 export const STEPS = {
   ...GATE,
   "steps.py": `from gates import gate
@@ -34,14 +34,14 @@ export async function computed(scenario, body = {}) {
   return run.jobs.map(({ status, partitions }) => (partitions ? `${partitions.computed}/${partitions.total}` : status));
 }
 
-/** Runs Python in the project's folder, apart from Rookery, and parses what it prints. */
+/** Runs Python in the project's folder, outside Rookery, and parses its output. */
 export async function python(r: Rookery, code: string) {
   return JSON.parse(
     (await execa(r.ctx.settings.toolchain.python, ["-c", code], { cwd: r.folder.dir })).stdout || "null",
   );
 }
 
-/** What plain pandas makes of the whole folder at once. */
+/** The totals that plain pandas computes from the whole folder at once. */
 export const totalsByPandas = (r: Rookery, rate = 2, folder = "sales") =>
   python(
     r,

@@ -62,7 +62,7 @@ export class Folder {
     this.write({ [name]: text.replace(before, () => after) });
   }
 
-  /** Makes it an empty project with a new data folder. The project's folder stays, since warm hosts run inside it. */
+  /** Resets to an empty project with a new data folder. The project's folder stays, since warm hosts run inside it. */
   reset() {
     for (const name of readdirSync(this.dir)) rmSync(this.path(name), { recursive: true, maxRetries: 3 });
     this.dataDir = join(mkdtempSync(join(this.root, "next-")), "data");
@@ -73,7 +73,7 @@ export class Folder {
   }
 }
 
-/** `npm test -- --spark=VERSION` names the Spark that every test's project is to use. */
+/** `npm test -- --spark=VERSION` sets the Spark version of every test's project. */
 export const onTestedSpark = (project: { spark?: object }) =>
   process.env.TEST_SPARK ? { ...project, spark: { version: process.env.TEST_SPARK, ...project.spark } } : project;
 
@@ -82,7 +82,7 @@ export const pipeline = (nodes: object, tasks: object, project: object = {}) => 
   "rookery.yaml": { ...onTestedSpark(project), pipelines: { p: { nodes, tasks } } },
 });
 
-/** For tasks that a test holds up: `await gate("x")` writes its process id to x.reached and waits for x.open. */
+/** Lets a test pause a task: `await gate("x")` writes the task's process id to x.reached and waits for x.open. */
 export const GATE = {
   "gate.ts": `import { appendFileSync, existsSync } from "node:fs";
 export async function gate(name) {
@@ -102,10 +102,10 @@ def gate(name):
 export const exactPipeline = (nodes: object, tasks: object, project: object = {}) =>
   pipeline(nodes, tasks, { version: 2, ...project });
 
-/** A task's `env`, for one that imports scikit-learn, matplotlib, seaborn or Plotly. */
+/** The `env` for a task that imports scikit-learn, matplotlib, seaborn or Plotly. */
 export const WITH_PACKAGES = { PYTHONPATH: String(process.env.TEST_PACKAGES) };
 
-/** The same for Polars, DuckDB, gRPC and h5py, which only the long tests have. */
+/** Like `WITH_PACKAGES`, plus Polars, DuckDB, gRPC and h5py, which only the long tests have. */
 export const withNativePackages = () => {
   const lib = join(String(process.env.TEST_LONG_TOOLS), "lib");
   return { PYTHONPATH: `${WITH_PACKAGES.PYTHONPATH}:${join(lib, readdirSync(lib)[0] ?? "", "site-packages")}` };

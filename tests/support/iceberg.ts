@@ -38,7 +38,7 @@ public class Rest {
   }
 }`;
 
-/** Runs each line of its input as Python, and answers with the value of `answer`. */
+/** Runs each input line as Python, and replies with the value of `answer`. */
 const WRITER = `import json, sys
 from pyspark.sql import SparkSession
 spark = SparkSession.builder.config(map=json.loads(sys.argv[1])).getOrCreate()
@@ -79,7 +79,7 @@ async function startRestCatalog(folder: Folder, warehouse: string, sparkHome: st
   return { port, server };
 }
 
-/** For all the tests of a file. `calls` has the requests that came to `uri`. */
+/** Starts an Iceberg catalog for all tests of a file. `calls` has the requests that `uri` received. */
 export async function startLake() {
   const folder = new Folder();
   const warehouse = mkdtempSync(join(tmpdir(), "rookery-lake-"));

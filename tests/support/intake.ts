@@ -9,7 +9,7 @@ import { readRows } from "@/server/tables/read-rows";
 import { typeName } from "@/server/tables/table";
 import { Folder } from "./folder";
 
-/** Intake alone, on a store of its own. */
+/** The intake code in isolation, with its own store. */
 export function intake() {
   const folder = new Folder();
   afterAll(() => folder.remove());

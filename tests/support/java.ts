@@ -9,13 +9,13 @@ import type { Folder } from "./folder";
 export const toolchain = JSON.parse(String(process.env.TEST_SPARK_TOOLCHAIN));
 export const JAVA = join(toolchain.javaHome, "bin", "java");
 
-/** If `alone`, without what they depend on. */
+/** With `alone`, omits the packages' dependencies. */
 export const jarsOf = (
   packages: string[],
   { alone = true, cacheDir = cacheFolder(), signal = new AbortController().signal } = {},
 ) => packageJars({ cacheDir, toolchain }, { packages, repositories: [], alone }, { signal, print() {}, report() {} });
 
-/** Compiles one class against Spark, into app.jar. The compiler is a package, since Rookery needs no javac. */
+/** Compiles one class against Spark, into app.jar. The compiler comes from a package, since Rookery needs no javac. */
 export async function buildJar(folder: Folder, name: string, source: string) {
   folder.write({ [`${name}.java`]: source });
   mkdirSync(folder.path("classes"), { recursive: true });

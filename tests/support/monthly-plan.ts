@@ -33,7 +33,7 @@ export function planYaml({ nodes, tasks, pipeline, project, others }: More = {})
   return { "rookery.yaml": { version: 2, ...project, pipelines: { p, ...others } } };
 }
 
-/** Its margin is the sum of the prices, times 1 + uplift: 300 to begin with. */
+/** The margin is the sum of the prices, times 1 + uplift. It is 300 initially. */
 export const planFiles = (more?: More) => ({
   ...planYaml(more),
   "prices.csv": pricesCsv(200),
@@ -44,7 +44,7 @@ export const planFiles = (more?: More) => ({
 export function planning(r: Rookery) {
   const { api } = r;
   return {
-    /** A scenario that has run. */
+    /** Creates and runs a scenario. */
     async ran(name: string, values = {}, date = "2027-01-15") {
       const scenario = await r.scenario(values, "p", { name, date });
       await scenario.complete();

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { execa } from "execa";
 
-/** Linux's inotify reports each opening of a file, by any process. Node's own watcher does not ask for those events. */
+/** Linux's inotify reports every open of a file, by any process. Node's own watcher does not request those events. */
 const WATCH = `import ctypes, json, os, struct, sys
 IN_OPEN, IN_ISDIR, libc = 0x20, 0x40000000, ctypes.CDLL(None)
 queue = libc.inotify_init1(os.O_NONBLOCK)
@@ -17,7 +17,7 @@ while events:
     events = events[16 + length :]
 print(json.dumps(sorted(opened)))`;
 
-/** The files right inside these folders that were opened while `work` ran. */
+/** The files directly inside these folders that were opened while `work` ran. */
 export async function openedDuring(python: string, folders: string[], work: () => Promise<unknown>): Promise<string[]> {
   const watcher = execa(python, ["-c", WATCH, ...folders]);
   await once(watcher.stdout, "data");

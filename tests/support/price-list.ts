@@ -30,7 +30,10 @@ function priceYaml({ nodes, prices, tasks, pipeline }: More = {}) {
   return { "rookery.yaml": { version: 2, pipelines: { p } } };
 }
 
-/** Its margin is (Σ price × units × growth − cost) × options.share + options.bonus: 130 to begin with, of which 50 is in the North. */
+/**
+ * The margin is (Σ price × units × growth − cost) × options.share + options.bonus. It is 130 initially, of which 50 is
+ * in the North.
+ */
 export const priceFiles = (more?: More) => ({
   ...priceYaml(more),
   "prices.csv": PRICES,

@@ -4,12 +4,12 @@ import type { Rookery } from "./rookery";
 
 type Scenario = Awaited<ReturnType<Rookery["scenario"]>>;
 
-/** The tasks of a run that were not reused. */
+/** Runs the scenario, and returns the tasks that were not reused. */
 export async function rerun(s: Scenario): Promise<string[]> {
   return Object.entries(await s.complete()).flatMap(([task, status]) => (status === "completed" ? task : []));
 }
 
-/** Changes files under a node that is fresh, and expects it to be stale for this reason, and then to have this value. */
+/** Changes files that a fresh node depends on. Expects it to become stale for this reason, and then get this value. */
 export async function expectFollows(
   r: Rookery,
   s: Scenario,

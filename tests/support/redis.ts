@@ -4,7 +4,7 @@ import { afterAll, onTestFinished, vi } from "vitest";
 import { freePort } from "@/server/platform/ports";
 import { checkRedis } from "@/server/queue/queue";
 
-/** A real server of the Redis protocol (Valkey). It keeps nothing when it is killed. */
+/** Starts a real Redis-protocol server (Valkey), with no persistence. */
 export async function startRedis(port?: number, flags: string[] = []) {
   const [binary = ""] = globSync("**/valkey-server", { cwd: process.env.TEST_VALKEY, absolute: true });
   const chosen = port ?? (await freePort());
@@ -23,14 +23,14 @@ export async function startRedis(port?: number, flags: string[] = []) {
   };
 }
 
-/** For the length of one test. Returns its URL. */
+/** Starts a server for one test, and returns its URL. */
 export async function redis(): Promise<string> {
   const { url, kill } = await startRedis();
   onTestFinished(kill);
   return url;
 }
 
-/** Every Rookery that this file's tests start then has its queue there. */
+/** Makes every Rookery that this file's tests start use Redis for its queue. */
 export async function useRedis(): Promise<void> {
   const { url, kill } = await startRedis();
   process.env.REDIS_URL = url;

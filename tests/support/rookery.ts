@@ -23,11 +23,11 @@ type Options = {
   signIn?: object;
   edit?: boolean;
   environment?: string;
-  /** A folder and a migrated database that already hold data. They are removed at the close. */
+  /** A folder and a migrated database that already hold data. They are removed on close. */
   existing?: { folder: Folder; database: Awaited<ReturnType<typeof createDatabase>> };
 };
 
-/** An empty cache, but for uv, so that what a test installs goes with it. */
+/** A cache that is empty except for uv, so that whatever a test installs is removed with it. */
 function ownCache(folder: Folder): string {
   const dir = join(folder.root, "cache");
   mkdirSync(dir);
@@ -57,7 +57,7 @@ class WarmHosts {
     this.isLent = false;
   }
 
-  /** A worker that stops still ends its running tasks, but leaves the idle hosts. */
+  /** A worker that stops still ends its running tasks, but leaves the idle hosts running. */
   runnersFor({ settings, store }: Context): Runners {
     Object.assign(this.tables, { settings, store });
     this.runners ??= createRunners(this.tables, POOL_DEFAULTS);
@@ -70,7 +70,7 @@ class WarmHosts {
   }
 }
 
-/** The API and a worker in this process, on a database and a project of their own. The caller closes it. */
+/** Starts the API and a worker in this process, with their own database and project. The caller must close it. */
 export async function openRookery(files: Files, options: Options = {}, hosts?: WarmHosts) {
   const folder = options.existing?.folder ?? hosts?.lend(files) ?? new Folder(files, options.example);
   const database = options.existing?.database ?? (await createDatabase());
@@ -94,7 +94,7 @@ export async function openRookery(files: Files, options: Options = {}, hosts?: W
   const url = await serveApiAlone(ctx, (step) => undo.unshift(step));
   const api = createClient(url, { token: settings.signIn?.localKey });
 
-  /** With `copy`, it is as on another host: it has that folder's project and data folder. */
+  /** With `copy`, the worker acts as if on another host, with that folder's project and data folder. */
   async function addWorker(workerOptions?: Partial<WorkerOptions>, copy?: Folder, runners?: Runners) {
     const own = copy && (await openContext({ ...settings, projectsDir: copy.dir, dataDir: copy.dataDir }));
     if (own) undo.unshift(own.close, () => copy.remove());
@@ -106,7 +106,7 @@ export async function openRookery(files: Files, options: Options = {}, hosts?: W
   }
   const worker =
     options.worker === false ? undefined : await addWorker(options.worker, undefined, hosts?.runnersFor(ctx));
-  // Node's fetch gives up after five minutes, which a cluster's run may take on a busy machine.
+  // Node's fetch times out after five minutes, which a cluster run may exceed on a busy machine.
   const ended = (run: { id: string }) =>
     api
       .getRun({ id: run.id, query: { wait: true } })
@@ -123,7 +123,7 @@ export async function openRookery(files: Files, options: Options = {}, hosts?: W
       run,
       get: () => api.getScenario({ id }),
       change: (body) => api.changeScenario({ id, body }),
-      /** Runs it, and shows the cause if that does not complete. */
+      /** Runs the scenario, and shows the cause if the run does not complete. */
       async complete(body = {}) {
         const done = await run(body);
         expect(done.jobs.flatMap(({ task, error }) => (error ? { task, ...error } : []))).toEqual([]);
@@ -152,13 +152,13 @@ export async function openRookery(files: Files, options: Options = {}, hosts?: W
     scenario,
     handle,
     ended,
-    /** For tests that share a Rookery, and so its warm driver: makes these files the project, and a scenario of it. */
+    /** For tests that share a Rookery and its warm driver: writes these files to the project and creates a scenario. */
     define(files: Files, values = {}) {
       folder.write(files);
       return scenario(values);
     },
     log: async (job: { id: string }) => (await api.getLog({ id: job.id })).text(),
-    /** Waits until a task has come to the gate for the nth time, and returns its process id. */
+    /** Waits until a task has reached the gate for the nth time, and returns its process id. */
     async reached(gate: string, times = 1) {
       const pids = () => folder.read(`${gate}.reached`).split("\n").filter(Boolean).map(Number);
       await expect.poll(() => pids().length).toBeGreaterThanOrEqual(times);
@@ -173,14 +173,14 @@ export async function openRookery(files: Files, options: Options = {}, hosts?: W
 
 export type Rookery = Awaited<ReturnType<typeof openRookery>>;
 
-/** A Rookery for all the tests of a file. */
+/** A Rookery for all tests of a file. */
 export async function sharedRookery(options?: Options): Promise<Rookery> {
   const opened = await openRookery(pipeline({}, {}), options);
   afterAll(opened.close);
   return opened;
 }
 
-/** A Rookery for the length of one test. */
+/** A Rookery for one test. */
 export async function rookery(files: Files, options?: Options): Promise<Rookery> {
   const opened = await openRookery(files, options);
   onTestFinished(opened.close);
@@ -189,8 +189,8 @@ export async function rookery(files: Files, options?: Options): Promise<Rookery>
 
 /**
  * Returns a function like {@link rookery}, for the tests of one file. Each test still gets an empty database, store and
- * project, but its first worker takes over the Python and TypeScript hosts of the test before, whose start costs more
- * than most tests do. It does not take `example` or the options of the Spark pool.
+ * project, but its first worker reuses the previous test's Python and TypeScript hosts, since starting them costs more
+ * than most tests. It does not support `example` or the Spark pool's options.
  */
 export function rookeryWithWarmHosts(): typeof rookery {
   const hosts = new WarmHosts();

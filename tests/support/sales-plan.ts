@@ -1,6 +1,8 @@
 import { exactPipeline } from "./folder";
 
-/** 240 rows of 10 each, of which the South has half. `cut` is taken from North's dairy rows, and `growth` multiplies all. */
+/**
+ * 240 rows of 10 each, half of them in the South. `cut` is taken off North's dairy rows, and `growth` scales all rows.
+ */
 export const salesFiles = (lines = {}) => ({
   ...exactPipeline(
     {

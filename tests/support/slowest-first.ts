@@ -22,7 +22,9 @@ const SLOWEST = [
   "spark/spark-scripts",
 ];
 
-/** Without timings from an earlier run Vitest goes by file size, and a short but slow file would then run alone at the end. */
+/**
+ * Without timings from an earlier run, Vitest sorts by file size, so a short but slow file would run alone at the end.
+ */
 export class SlowestFirst extends BaseSequencer {
   async sort(files: TestSpecification[]) {
     const rank = ({ moduleId }: TestSpecification) => {

@@ -6,7 +6,7 @@ export const START = `import json, os, sys
 from pyspark.sql import SparkSession
 `;
 
-/** Ways to run a single Spark task on a Rookery that the tests of a file share. */
+/** Helpers that run a single Spark task on a Rookery shared by the tests of a file. */
 export function sparkTasks(r: Rookery) {
   const drivers = async () => (await r.api.getSpark({})).drivers.map(({ id }) => id);
 

@@ -4,7 +4,7 @@ import type { Rookery } from "./rookery";
 
 export const number = (value: number, more = {}) => ({ type: "number", default: value, ...more });
 
-/** A task that calls the function of its name in model.py. */
+/** A task that calls the function of the same name in model.py. */
 export const calling = (name: string, inputs: string[], outputs: string[], more = {}) => ({
   [name]: { python: `model.py#${name}`, inputs, outputs, ...more },
 });
@@ -20,7 +20,7 @@ export function studying({ api, ctx }: Rookery) {
     async ask(body) {
       const study = await ended(body);
       expect([study.status, study.error]).toEqual(["completed", undefined]);
-      // Trials that meet trouble of Rookery's own are tried again, which would hide it.
+      // Trials that hit an internal error are retried, which would hide the error.
       expect(await ctx.db.trial.count({ where: { studyId: study.id, tries: { not: 1 } } })).toBe(0);
       return study;
     },

@@ -1,8 +1,8 @@
 import { test as vitestTest } from "vitest";
 
 /**
- * Keeps a feature's slow tests in the same file as its quick ones. With this `test`, a title that ends in `@long` is
- * defined only by `npm run test:long`, which finds such files by itself, and any other only by `npm test`.
+ * Keeps a feature's slow tests in the same file as its quick ones. With this `test`, a title that ends in `@long` runs
+ * only under `npm run test:long`, which finds such files automatically. Other titles run only under `npm test`.
  */
 
 const isLongRun = Boolean(process.env.TEST_SUITES?.split(",").includes("long"));

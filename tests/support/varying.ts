@@ -1,6 +1,6 @@
 import type { Rookery } from "./rookery";
 
-/** Makes and runs the scenarios of `priceFiles`. */
+/** Creates and runs the scenarios of `priceFiles`. */
 export function varying(r: Rookery) {
   const { api } = r;
   return {
@@ -8,7 +8,7 @@ export function varying(r: Rookery) {
     variant: async (name: string, parents: { id: string }[], values = {}) =>
       r.handle((await api.createScenario({ body: { name, parents: parents.map(({ id }) => id), values } })).id),
     setRules: ({ id }, rules: object[], node = "prices") => api.setRules({ id, node, body: { rules } }),
-    /** Runs it. */
+    /** Runs the scenario, and returns its margin. */
     async margin(scenario) {
       await scenario.complete();
       return scenario.value("margin");

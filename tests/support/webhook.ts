@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 
-/** Stands in for a chat's incoming webhook, on loopback. It answers with `statuses` in turn, and then with 200. */
+/** A mock of a chat's incoming webhook, on loopback. It responds with each of `statuses` in turn, and then with 200. */
 export async function receiver(statuses: number[] = [], headers = {}) {
   const heard = [];
   const server = createServer(async (request, response) => {

@@ -1,6 +1,6 @@
 const WIDTH = 20;
 
-/** A pipeline of this many boxes, in layers. Each task reads two nodes of the layer before, and calls pass.ts#pass. */
+/** A layered pipeline with this many boxes. Each task reads two nodes of the previous layer, and calls pass.ts#pass. */
 export function wideGraph(boxes: number) {
   const numbers = Array.from({ length: boxes / 2 }, (_, n) => n);
   const inputsOf = (n: number) => (n < WIDTH ? [] : [n - WIDTH, n - WIDTH - (n % WIDTH) + ((n + 3) % WIDTH)]);
