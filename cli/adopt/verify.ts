@@ -20,7 +20,10 @@ import { mapsIn, readTree, treesIn } from "./trees";
 import { withTrialRookery } from "./trial-run";
 import { copyOf, pathsToCopy, prepareTrial, remoteOutputs, type Wanted } from "./verify-copy";
 
-/** Runs an adopted project in its framework and in Rookery, and compares every output. worker/python/rookery_verify does the rest. */
+/**
+ * Runs an adopted project in its framework and in Rookery, and compares every output. The Python side is in
+ * worker/python/rookery_verify.
+ */
 
 type Subject = { dir: string; framework: Framework; adopted: Adopted; scratch: string; isAgreed?: boolean };
 

@@ -60,7 +60,7 @@ function CheckForm({ check, place, onChange, onRemove }: CheckProps & { place: n
   );
 }
 
-/** A table's checks, each with the fields of its kind. `onChange` gets null when none is left, which removes the key. */
+/** A table's checks, with the fields of each kind. `onChange` gets null when none is left, which removes the key. */
 export function CheckFields({ checks, onChange }: { checks: Json | undefined; onChange(checks: Json): void }) {
   const all = (Array.isArray(checks) ? checks : []).map((check) => Object(check) as CheckEntry);
   const set = (next: CheckEntry[]) => onChange(next.length > 0 ? (next as Json) : null);

@@ -14,7 +14,7 @@ import { installSpark } from "@/worker/environments/install-spark";
 import { Folder } from "./folder";
 import { JAVA, jarsOf } from "./java";
 
-/** Iceberg's own REST catalog on loopback, over a SQLite catalog, and a real Spark 3.5 that writes tables through it. */
+/** Iceberg's own REST catalog on loopback, over a SQLite catalog, and a real Spark 3.5 that writes through it. */
 
 const SERVER = `import java.util.Map;
 import org.apache.iceberg.jdbc.JdbcCatalog;

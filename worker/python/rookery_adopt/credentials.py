@@ -52,7 +52,7 @@ class Credentials:
         return bool(is_named or _INLINE.search(value) or any(each in value for each in self._values))
 
     def hidden(self, config: Any, place: list[str]) -> Any:
-        """A catalog entry, or any part of a configuration, with its secrets replaced so that it can go in rookery.yaml."""
+        """A catalog entry, or any part of a configuration, with its secrets replaced for use in rookery.yaml."""
         if isinstance(config, Mapping):
             return {key: self._member(str(key), each, place) for key, each in config.items()}
         if isinstance(config, list):

@@ -165,7 +165,7 @@ class Variables:
                 task["env"] = {name: f"${{env:{name}}}" for name in sorted(names)}
 
     def settle(self, project: Entry) -> None:
-        """Replaces the variables' remaining values in the project with placeholders, and passes the variables to tasks."""
+        """Replaces leftover variable values in the project with placeholders, and passes the variables to tasks."""
         pipelines = project["pipelines"].values()
         entries = [
             each for pipeline in pipelines for part in ("nodes", "tasks") for each in pipeline.get(part, {}).values()
