@@ -1,7 +1,7 @@
 "use client";
 
-import { DeadEnd } from "@/components/ui/notices";
+import { ErrorPage } from "@/components/ui/notices";
 
 export default function PageError({ error }: { error: Error }) {
-  return <DeadEnd title="This page could not be drawn">{error.message} Nothing was lost: load it again.</DeadEnd>;
+  return <ErrorPage title="This page could not be drawn">{error.message} Nothing was lost: load it again.</ErrorPage>;
 }

@@ -1,7 +1,7 @@
 "use client";
 
-import { DeadEnd } from "@/components/ui/notices";
+import { ErrorPage } from "@/components/ui/notices";
 
 export default function NotFound() {
-  return <DeadEnd title="There is no such page">Check the address.</DeadEnd>;
+  return <ErrorPage title="There is no such page">Check the address.</ErrorPage>;
 }

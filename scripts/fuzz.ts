@@ -7,7 +7,7 @@ import { API_ROOT } from "@/server/contracts/route";
 import { started } from "@/tests/support/command";
 import { Folder } from "@/tests/support/folder";
 import { FUZZED_PROJECT } from "./fuzzing/project";
-import { type Outcome, startProxy } from "./fuzzing/proxy";
+import { type RouteStats, startProxy } from "./fuzzing/proxy";
 import { validRequests } from "./fuzzing/valid-requests";
 
 /**
@@ -31,7 +31,7 @@ async function fuzz(args: string[]): Promise<void> {
   if (failed) process.exitCode = 1;
 }
 
-function printReach(outcomes: Map<string, Outcome>): void {
+function printReach(outcomes: Map<string, RouteStats>): void {
   const total = (part: "requests" | "successes") => [...outcomes.values()].reduce((sum, each) => sum + each[part], 0);
   const missed = [...outcomes].filter(([, { successes }]) => successes === 0);
   console.log(`${total("successes")} of ${total("requests")} requests succeeded.`);

@@ -6,7 +6,7 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { readNotebook } from "@/server/project/read-notebook";
 import { PROJECT_FILE } from "@/server/project/workspace";
 import { Store } from "@/server/store/store";
-import type { Note, Tree } from "./ask-framework";
+import type { AdoptionNote, YamlTree } from "./ask-framework";
 import { scratchSettings } from "./choose-python";
 import { chooseRuntime, type RuntimeOptions, withRuntime } from "./choose-runtime";
 import { Mirror } from "./mirror";
@@ -41,7 +41,7 @@ export async function adoptFile(given: string, options: Options, scratch: string
   const { runtime, notes } = await chooseRuntime(dir, options);
   const name = nameFor(basename(file, extname(file)));
   const pipeline = `${options.prefix ?? ""}${name}`;
-  const projectWith = (nodes: Tree, links: object) =>
+  const projectWith = (nodes: YamlTree, links: object) =>
     withRuntime(
       dir,
       treeOf({ version: 2n, pipelines: { [pipeline]: { nodes, tasks: { [name]: { [kind]: file, ...links } } } } }),
@@ -81,7 +81,7 @@ export async function adoptFile(given: string, options: Options, scratch: string
   };
   const { pipelines, ...top } = Object.fromEntries(projectWith(found.nodes, links));
   const project = treeOf({ ...top, publish: found.outputs.length > 0 ? "defaults" : undefined, pipelines });
-  const noOutput: Note = {
+  const noOutput: AdoptionNote = {
     what: `${file} wrote no file, so it has no output, and runs every time.`,
     advice:
       kind === "notebook"

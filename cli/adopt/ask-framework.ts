@@ -13,12 +13,12 @@ import { variablesOf } from "@/server/project/variables";
 import { FRAMEWORK_NAMES, type Framework, SUPPORTED, versionRefusal } from "./find-framework";
 
 /** A feature that could not be carried over or that behaves differently, with advice. */
-export type Note = { what: string; advice: string };
+export type AdoptionNote = { what: string; advice: string };
 
 /** YAML as a typed tree: maps keep their order, integers are bigints and floats numbers. */
-export type Tree = Map<string, unknown>;
+export type YamlTree = Map<string, unknown>;
 
-export type Request = {
+export type AdoptRequest = {
   framework: Framework;
   env?: string;
   config?: string;
@@ -31,7 +31,7 @@ export type Request = {
 };
 
 /** The framework's names for a pipeline and its nodes. For Taipy, also the files that the pipeline was read from. */
-export type Origin = {
+export type PipelineOrigin = {
   name: string;
   inputs: Record<string, string>;
   outputs: Record<string, string>;
@@ -39,9 +39,9 @@ export type Origin = {
   app?: string;
 };
 
-type Findings = {
-  notes: Note[];
-  origins: Record<string, Origin>;
+type AdoptFindings = {
+  notes: AdoptionNote[];
+  origins: Record<string, PipelineOrigin>;
   /** The files and folders that the framework's own run reads or writes, and the outputs that it writes elsewhere. */
   localPaths: string[];
   remoteWrites: string[];
@@ -51,16 +51,21 @@ type Findings = {
   variables: Record<string, string>;
 };
 
-export type Adopted = Findings & { project: Tree };
+export type AdoptedProject = AdoptFindings & { project: YamlTree };
 
 /**
  * The output of worker/python/rookery_adopt_project.py. `heldBack` are the files that the project's code was prevented
  * from changing.
  */
-type Answer = { heldBack: string[] } & (Findings | { problem: string; missing?: string; trace?: string });
+type AdoptResponse = { heldBack: string[] } & (AdoptFindings | { problem: string; missing?: string; trace?: string });
 
 /** Runs the project's configuration code in this Python, and asks the framework to describe the graph. */
-export async function askFramework(python: string, dir: string, request: Request, scratch: string): Promise<Adopted> {
+export async function askFramework(
+  python: string,
+  dir: string,
+  request: AdoptRequest,
+  scratch: string,
+): Promise<AdoptedProject> {
   const [script, answerFile] = [join(runnerDir(packageDir), "rookery_adopt_project.py"), join(scratch, "answer.json")];
   const versions = { supported: SUPPORTED[request.framework], refusal: versionRefusal(request.framework, "{}") };
   const args = ["-B", script, JSON.stringify({ ...request, versions, secretName: SECRET_NAME }), answerFile];
@@ -81,7 +86,7 @@ export async function askFramework(python: string, dir: string, request: Request
     );
   if (failed) throw refusal(all.trim().split("\n").slice(-10).join("\n") || "its Python ended without a word.");
   const text = await readFile(answerFile, "utf8");
-  const answer: Answer = JSON.parse(text);
+  const answer: AdoptResponse = JSON.parse(text);
   const held = answer.heldBack.length > 0 && `The configuration code tried to write ${listed(answer.heldBack)}.`;
   if ("problem" in answer) {
     logger.debug(answer.trace);

@@ -30,7 +30,7 @@ export function requirementsFile(dir: string): string | undefined {
   return nearest === "requirements.txt" || !listsThem ? nearest : "pyproject.toml";
 }
 
-async function has(python: string, framework?: Framework): Promise<boolean> {
+async function hasFramework(python: string, framework?: Framework): Promise<boolean> {
   const probe = `import importlib.util as u, sys; sys.exit(sys.version_info < (3, 10) or not u.find_spec("${framework ?? "os"}"))`;
   return !(await execa(python, ["-c", probe], { reject: false, cwd: "/" })).failed;
 }
@@ -45,7 +45,7 @@ export async function ownEnvironment(dir: string, framework?: Framework, named?:
   const active = framework ? [VIRTUAL_ENV ?? [], CONDA_PREFIX ?? []].flat() : [];
   for (const given of named ? [named] : [join(dir, ".venv"), join(dir, "venv"), ...active]) {
     const python = existsSync(join(given, "bin", "python")) ? join(given, "bin", "python") : given;
-    if (!(await has(python, framework))) continue;
+    if (!(await hasFramework(python, framework))) continue;
     // A name on PATH may be a shim.
     const { stdout } = await execa(python, ["-c", "import sys; print(sys.executable)"], { cwd: "/" });
     const home = stdout.replace(/\/bin\/python$/, "");
@@ -68,7 +68,7 @@ function unpinned(dir: string, requirements: string | string[]): string {
   return [...new Set(names)].map((name) => `--with ${name}`).join(" ");
 }
 
-export type Programs = { python: string; toolchain: Toolchain };
+export type ProjectPrograms = { python: string; toolchain: Toolchain };
 
 /** `scratch` replaces the data folder, which adopting must not create. */
 export async function scratchSettings(dir: string, scratch: string): Promise<Settings> {
@@ -77,7 +77,7 @@ export async function scratchSettings(dir: string, scratch: string): Promise<Set
 }
 
 /** Uses exactly the environment that the project's tasks will get, so that the first run finds it installed. */
-export async function programsFor(dir: string, runtime: Runtime, scratch: string): Promise<Programs> {
+export async function programsFor(dir: string, runtime: Runtime, scratch: string): Promise<ProjectPrograms> {
   const settings = await scratchSettings(dir, scratch);
   const scope = { settings, projectDir: dir, pipeline: runtime };
   const [own, toolchain] = [await projectEnvironment(scope), toolchainOf(scope)];

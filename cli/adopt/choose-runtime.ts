@@ -3,9 +3,9 @@ import { userPath } from "@/cli/folders";
 import type { Runtime } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { isSparkVersion, SPARK_VERSIONS } from "@/server/domain/spark-versions";
-import { allows, pinOf } from "@/server/keys/pins";
+import { pinAllows, pinOf } from "@/server/keys/pins";
 import { versionFor } from "@/server/keys/spark-pin";
-import type { Note, Tree } from "./ask-framework";
+import type { AdoptionNote, YamlTree } from "./ask-framework";
 import { ownEnvironment, requirementsFile } from "./choose-python";
 import { type Framework, SUPPORTED, versionRefusal } from "./find-framework";
 
@@ -15,7 +15,7 @@ export type RuntimeOptions = { python?: string; with: string[]; force?: boolean 
 
 const USUAL_PACKAGES = { kedro: ["kedro", "kedro-datasets"], taipy: ["taipy"] };
 
-export function runtimeIn(project: Tree): Runtime {
+export function runtimeIn(project: YamlTree): Runtime {
   const spark = project.get("spark");
   const written = spark instanceof Map ? spark.get("version") : undefined;
   const version = typeof written === "number" ? written.toFixed(1) : String(written);
@@ -29,7 +29,7 @@ export function runtimeIn(project: Tree): Runtime {
 async function packagesFor(
   dir: string,
   options: RuntimeOptions,
-  present?: Tree,
+  present?: YamlTree,
   framework?: Framework,
 ): Promise<Runtime> {
   if (options.with.length > 0) return { requirements: options.with };
@@ -44,11 +44,11 @@ async function packagesFor(
 export async function chooseRuntime(
   dir: string,
   options: RuntimeOptions,
-  present?: Tree,
+  present?: YamlTree,
   framework?: Framework,
-): Promise<{ runtime: Runtime; notes: Note[] }> {
+): Promise<{ runtime: Runtime; notes: AdoptionNote[] }> {
   const runtime = await packagesFor(dir, options, present, framework);
-  const notes: Note[] = [];
+  const notes: AdoptionNote[] = [];
   if (framework && !runtime.python && !runtime.requirements) {
     runtime.requirements = USUAL_PACKAGES[framework];
     notes.push({
@@ -57,7 +57,7 @@ export async function chooseRuntime(
     });
   }
   const own = framework && (await pinOf(framework, dir, runtime));
-  if (own && !SUPPORTED[framework].some((start) => allows(own, start)))
+  if (own && !SUPPORTED[framework].some((start) => pinAllows(own, start)))
     throw new Refusal("invalid_project", versionRefusal(framework, own.range.replace(/^==/, "")));
 
   const pin = await pinOf("pyspark", dir, runtime);
@@ -67,7 +67,7 @@ export async function chooseRuntime(
       what: `${pin.where} has pyspark${pin.range}, and Rookery has only Spark ${SPARK_VERSIONS.join(", ")}.`,
       advice: "The nearest was chosen. Check the answers with --verify, or set SPARK_HOME and remove spark.version.",
     });
-  const nearest = pin && (allows(pin, "3") || allows(pin, "2") ? "3.5" : "4.2");
+  const nearest = pin && (pinAllows(pin, "3") || pinAllows(pin, "2") ? "3.5" : "4.2");
   return {
     runtime: { ...runtime, sparkVersion: (present && runtimeIn(present).sparkVersion) ?? pinned ?? nearest },
     notes,
@@ -75,10 +75,12 @@ export async function chooseRuntime(
 }
 
 /** The project with its runtime keys added before its pipelines. */
-export function withRuntime(dir: string, project: Tree, { requirements, python, sparkVersion }: Runtime): Tree {
+export function withRuntime(dir: string, project: YamlTree, { requirements, python, sparkVersion }: Runtime): YamlTree {
   const { pipelines, spark, ...top } = Object.fromEntries(project);
   const isUsual = typeof requirements === "string" && resolve(dir, requirements) === resolve(dir, "requirements.txt");
-  const versioned = sparkVersion ? new Map([["version", sparkVersion], ...((spark as Tree | undefined) ?? [])]) : spark;
+  const versioned = sparkVersion
+    ? new Map([["version", sparkVersion], ...((spark as YamlTree | undefined) ?? [])])
+    : spark;
   const entries = Object.entries({
     ...top,
     python,

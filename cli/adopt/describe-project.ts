@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { userPath } from "@/cli/folders";
 import { Refusal } from "@/server/domain/errors";
 import { PROJECT_FILE, projectDirsIn } from "@/server/project/workspace";
-import { type Adopted, askFramework, type Note, type Tree } from "./ask-framework";
+import { type AdoptedProject, type AdoptionNote, askFramework, type YamlTree } from "./ask-framework";
 import { programsFor } from "./choose-python";
 import { chooseRuntime, type RuntimeOptions, runtimeIn, withRuntime } from "./choose-runtime";
 import { overlayOf } from "./differences";
@@ -14,10 +14,10 @@ import { mapsIn, nodesIn, readTree } from "./trees";
 
 export type DescribeOptions = RuntimeOptions & { config?: string; env?: string; prefix?: string };
 
-const namesIn = (project?: Tree) => mapsIn(project, "pipelines").map(([name]) => name);
+const namesIn = (project?: YamlTree) => mapsIn(project, "pipelines").map(([name]) => name);
 
 /** Pipeline names must be unique on a server, and every Kedro project has one named `default`. */
-function clashNotes(dir: string, project: Tree): Note[] {
+function clashNotes(dir: string, project: YamlTree): AdoptionNote[] {
   const others = projectDirsIn(dirname(dir)).filter((other) => other !== dir);
   const clashes = others.flatMap((other) =>
     namesIn(readTree(join(other, PROJECT_FILE)))
@@ -30,7 +30,7 @@ function clashNotes(dir: string, project: Tree): Note[] {
 }
 
 /** The prefix used by an earlier adoption, inferred from its pipelines' names. */
-function prefixIn(present: Tree | undefined, unprefixed: string[]): string {
+function prefixIn(present: YamlTree | undefined, unprefixed: string[]): string {
   const [first = "", names] = [unprefixed[0], namesIn(present)];
   const candidates = names.filter((name) => name.endsWith(first)).map((name) => name.slice(0, -first.length));
   return names.includes(first) ? "" : (candidates[0] ?? "");
@@ -42,7 +42,7 @@ export async function describeProject(
   framework: Framework,
   options: DescribeOptions,
   scratch: string,
-): Promise<Adopted> {
+): Promise<AdoptedProject> {
   const present = readTree(join(dir, PROJECT_FILE));
   const config = options.config && [join(dir, options.config), userPath(options.config)].find(existsSync);
   if (options.config && !config) throw new Refusal("not_found", `There is no file ${options.config}.`);
@@ -50,7 +50,7 @@ export async function describeProject(
   const { python } = await programsFor(dir, runtime, scratch);
   const paths = nodesIn(present).map((node) => node.get("path"));
 
-  async function ask(env?: string): Promise<Adopted> {
+  async function ask(env?: string): Promise<AdoptedProject> {
     const request = { framework, config, env, paths, prefix: options.prefix ?? "" };
     let adopted = await askFramework(python, dir, request, scratch);
     const unresolved = settleParameters(dir, adopted.project);

@@ -1,6 +1,6 @@
 import { clipped } from "@/server/domain/wording";
 import { typedToJson } from "@/server/project/typed-json";
-import type { Tree } from "./ask-framework";
+import type { YamlTree } from "./ask-framework";
 
 /** `before` or `after` is undefined if only the other side has the key. */
 export type Difference = { path: string[]; before?: unknown; after?: unknown };
@@ -23,11 +23,11 @@ export function differenceLine({ path, before, after }: Difference, mask: (text:
 }
 
 /** The content of an environment's file that turns `base` into `other`. */
-export function overlayOf(base: Tree, other: Tree): Tree {
-  const overlay: Tree = new Map();
+export function overlayOf(base: YamlTree, other: YamlTree): YamlTree {
+  const overlay: YamlTree = new Map();
   for (const { path, after = null } of differences(base, other)) {
     let parent = overlay;
-    for (const key of path.slice(0, -1)) parent = parent.set(key, parent.get(key) ?? new Map()).get(key) as Tree;
+    for (const key of path.slice(0, -1)) parent = parent.set(key, parent.get(key) ?? new Map()).get(key) as YamlTree;
     parent.set(path.at(-1) as string, after);
   }
   return overlay;

@@ -17,16 +17,17 @@ export const versionRefusal = (framework: Framework, version: string) =>
 
 const LEFT_OUT = ["**/{node_modules,site-packages,venv,env}/**"];
 
-const holds = (path: string, pattern: RegExp) => existsSync(path) && pattern.test(readFileSync(path, "utf8"));
+const fileMatches = (path: string, pattern: RegExp) => existsSync(path) && pattern.test(readFileSync(path, "utf8"));
 
 /** Detects the framework from markers in the project's files. The graph always comes from the framework itself. */
 export function findFramework(dir: string): Framework {
   if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory())
     throw new Refusal("not_found", `There is no folder ${dir}.`);
-  const isKedro = (path: string) => holds(path, /^\[tool\.kedro\]/m);
+  const isKedro = (path: string) => fileMatches(path, /^\[tool\.kedro\]/m);
   if (isKedro(join(dir, "pyproject.toml"))) return "kedro";
   const files = globSync("**/*.{py,toml}", { cwd: dir, ignore: LEFT_OUT, deep: 5 });
-  if (files.some((name) => holds(join(dir, name), /configure_(scenario|pipeline)|^\[SCENARIO\./m))) return "taipy";
+  if (files.some((name) => fileMatches(join(dir, name), /configure_(scenario|pipeline)|^\[SCENARIO\./m)))
+    return "taipy";
   const inner = files.find((name) => name.endsWith("/pyproject.toml") && isKedro(join(dir, name)));
   throw new Refusal(
     "not_found",

@@ -1,5 +1,5 @@
 import { typedToJson } from "@/server/project/typed-json";
-import type { Adopted, Note, Tree } from "./ask-framework";
+import type { AdoptedProject, AdoptionNote, YamlTree } from "./ask-framework";
 import { outputsOf, treesIn } from "./trees";
 
 /**
@@ -16,7 +16,7 @@ const entriesOf = (tree: unknown, key: string) => {
 };
 
 /** The file's defaults for inputs that the framework takes from a variable. The variable may since have been unset. */
-function copiedDefaults(present: Tree, { project }: Adopted): [name: string, value: unknown][] {
+function copiedDefaults(present: YamlTree, { project }: AdoptedProject): [name: string, value: unknown][] {
   return [...entriesOf(project, "pipelines")].flatMap(([pipeline, adopted]) =>
     treesIn(adopted, "tasks").flatMap((task): [string, unknown][] => {
       const [name] = entriesOf(task, task.has("taipy") ? "taipy" : "kedro").get("hide") ?? [];
@@ -28,7 +28,7 @@ function copiedDefaults(present: Tree, { project }: Adopted): [name: string, val
 }
 
 /** Each variable's name, with its value JSON-escaped but without the quotes. */
-function secretsOf(present: Tree, adopted: Adopted): { name: string; written: string }[] {
+function secretsOf(present: YamlTree, adopted: AdoptedProject): { name: string; written: string }[] {
   return [...Object.entries(adopted.variables), ...copiedDefaults(present, adopted)].flatMap(([name, value]) =>
     typeof value === "string" && value.length >= SHORTEST_SECRET
       ? { name, written: JSON.stringify(value).slice(1, -1) }
@@ -36,13 +36,13 @@ function secretsOf(present: Tree, adopted: Adopted): { name: string; written: st
   );
 }
 
-export const withoutVariables = (json: string, present: Tree, adopted: Adopted) =>
+export const withoutVariables = (json: string, present: YamlTree, adopted: AdoptedProject) =>
   secretsOf(present, adopted).reduce(
     (text, { name, written }) => text.replaceAll(written, () => `\${env:${name}}`),
     json,
   );
 
-function publishedPaths(project: Tree): unknown[] {
+function publishedPaths(project: YamlTree): unknown[] {
   return treesIn(project, "pipelines").flatMap((pipeline) => {
     const nodes = pipeline.get("nodes");
     return treesIn(pipeline, "tasks")
@@ -52,7 +52,11 @@ function publishedPaths(project: Tree): unknown[] {
   });
 }
 
-export function hazardsIn(present: Tree, adopted: Adopted, names: { file: string; framework: string }): Note[] {
+export function hazardsIn(
+  present: YamlTree,
+  adopted: AdoptedProject,
+  names: { file: string; framework: string },
+): AdoptionNote[] {
   const [published, text] = [publishedPaths(present), typedToJson(present, "")];
   const overwrites = Object.entries(adopted.partialWrites)
     .filter(([path]) => published.includes(path))

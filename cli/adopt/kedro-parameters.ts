@@ -6,18 +6,20 @@ import { asKedroParameter } from "@/server/project/build-node";
 import { typedToJson } from "@/server/project/typed-json";
 import { kedroParameter } from "@/server/versions/kedro/parameters";
 import { parsePythonYaml } from "@/server/versions/kedro/python-yaml";
-import type { Tree } from "./ask-framework";
+import type { YamlTree } from "./ask-framework";
 import { nodesIn } from "./trees";
 
 /** Parses to a typed tree, in which 1.0 differs from 1. */
-const exactly = (json: string) => parsePythonYaml(json, true);
+const parseTyped = (json: string) => parsePythonYaml(json, true);
 
 /**
  * Removes the default that Kedro gave each parameter, so that the node follows the configuration files. Returns the
  * parameters for which Rookery's own loader gives a different value.
  */
-export function settleParameters(dir: string, project: Tree): string[] {
-  const loader = projectFile.shape.kedro.parse(Object.fromEntries((project.get("kedro") as Tree | undefined) ?? []));
+export function settleParameters(dir: string, project: YamlTree): string[] {
+  const loader = projectFile.shape.kedro.parse(
+    Object.fromEntries((project.get("kedro") as YamlTree | undefined) ?? []),
+  );
   const unresolved = new Set<string>();
   for (const node of nodesIn(project).filter((each) => each.has("kedro"))) {
     const name = String(node.get("kedro"));
@@ -28,7 +30,8 @@ export function settleParameters(dir: string, project: Tree): string[] {
         { name, type: node.get("type") as NodeType, ...source },
       );
       // Kedro's order of keys from several files is arbitrary.
-      if (!isDeepStrictEqual(exactly(ours), exactly(typedToJson(node.get("default"), name)))) unresolved.add(name);
+      if (!isDeepStrictEqual(parseTyped(ours), parseTyped(typedToJson(node.get("default"), name))))
+        unresolved.add(name);
     } catch {
       unresolved.add(name);
     }

@@ -1,5 +1,5 @@
 import { Document, isMap, isPair, isScalar, visit } from "yaml";
-import type { Tree } from "./ask-framework";
+import type { YamlTree } from "./ask-framework";
 
 const LINE_WIDTH = 120;
 /** The depth of a node or a task. From this depth on, a collection is written on one line if it fits. */
@@ -8,7 +8,7 @@ const ENTRY_DEPTH = 4;
 const OPTIONS = { lineWidth: 0, flowCollectionPadding: false };
 
 /** Formats rookery.yaml as a person would write it. */
-export function projectText(project: Tree, comment: string): string {
+export function projectText(project: YamlTree, comment: string): string {
   const document = new Document(project, { aliasDuplicateObjects: false });
   document.commentBefore = ` ${comment}`;
   visit(document, {

@@ -8,9 +8,9 @@ import { matchesOf } from "@/server/keys/read-set";
 import { PROJECT_FILE } from "@/server/project/workspace";
 import { list } from "@/server/store/listing";
 import { describeTable } from "@/server/tables/describe";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { isUnder } from "@/worker/reads/is-under";
-import type { Note, Tree } from "./ask-framework";
+import type { AdoptionNote, YamlTree } from "./ask-framework";
 import type { Mirror } from "./mirror";
 import { treeOf } from "./trees";
 
@@ -44,10 +44,10 @@ export async function stampsIn(folder: string): Promise<Map<string, number>> {
 }
 
 /** Maps a file of a table that Spark wrote to the table's folder. */
-const wholeOf = (path: string) => path.replace(IN_A_TABLE, "");
+const tableFolderOf = (path: string) => path.replace(IN_A_TABLE, "");
 
 /** Proposes a table only if Rookery can read it as one, since an unreadable node would fail the task. */
-async function nodeFor(tables: Tables, path: string): Promise<object> {
+async function nodeFor(tables: TableServices, path: string): Promise<object> {
   const listing = await list(path);
   const names = listing?.isFolder ? listing.files.map(({ name }) => name) : [path];
   const isDelta = names.some((name) => name.startsWith("_delta_log/"));
@@ -79,9 +79,9 @@ async function wasAddedTo(real: string, copy: string, changed: string[]): Promis
   return isDeepStrictEqual(earlier, now);
 }
 
-type Trial = {
+type ObservedRun = {
   code: string;
-  tables: Tables;
+  tables: TableServices;
   mirror: Mirror;
   dir: string;
   reads: { kind: string; name: string; isMissing: boolean }[];
@@ -89,14 +89,14 @@ type Trial = {
   before: Map<string, number>;
 };
 
-export async function proposeNodes({ code, tables, mirror, dir, reads, before }: Trial) {
+export async function proposeNodes({ code, tables, mirror, dir, reads, before }: ObservedRun) {
   const copy = mirror.pathOf(dir);
   const isData = (path: string) =>
     !LEFTOVER.test(relative(copy, path).replace(/^(\.\.\/)+/, "")) && path !== join(copy, PROJECT_FILE);
   const changed = [...(await stampsIn(mirror.root))].flatMap(([path, stamp]) =>
     before.get(path) === stamp ? [] : path,
   );
-  const written = [...new Set(changed.filter(isData).map(wholeOf))].sort();
+  const written = [...new Set(changed.filter(isData).map(tableFolderOf))].sort();
   const pathsOf = (kind: string) =>
     reads.flatMap((read) => (read.kind === kind && !read.isMissing ? resolve(copy, read.name) : []));
   const globs = pathsOf("glob").filter((pattern) => matchesOf(pattern).length > 0);
@@ -104,9 +104,9 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
   const files = pathsOf("file").filter((path) => !matched.some((each) => isUnder(path, each)));
   // Outside the copy, the code also reads system files, such as time zones.
   const isOwn = (path: string) => isUnder(path, mirror.root) || Object.hasOwn(FORMATS, extname(path).slice(1));
-  const read = [...new Set([...globs, ...files.filter(isOwn).map(wholeOf)])].filter(isData).sort();
+  const read = [...new Set([...globs, ...files.filter(isOwn).map(tableFolderOf)])].filter(isData).sort();
 
-  const [nodes, notes]: [Tree, Note[]] = [new Map(), []];
+  const [nodes, notes]: [YamlTree, AdoptionNote[]] = [new Map(), []];
   async function add(path: string): Promise<string> {
     const stem = basename(path, extname(path));
     const wanted = nameFor(/[*?[{]/.test(stem) ? `${basename(dirname(path))}_files` : stem);
@@ -138,7 +138,7 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
     outputs.push(name);
     // If nothing was there before, one run cannot distinguish appending from replacing.
     if (!APPENDS.test(code) || (await list(realOf(path)))?.sizeBytes) continue;
-    (nodes.get(name) as Tree).set("publish", "never");
+    (nodes.get(name) as YamlTree).set("publish", "never");
     notes.push({
       what: `It may add to ${shown}. A run would replace all that it holds, so the output ${name} is not written to its path.`,
       advice: "If the code writes it whole, remove publish: never from that node.",

@@ -5,13 +5,13 @@ import { followRun } from "@/cli/run/follow-run";
 import type { Client } from "@/server/contracts/client";
 import type { RunView } from "@/server/contracts/run-resources";
 import { PROJECT_FILE } from "@/server/project/workspace";
-import type { Tree } from "./ask-framework";
+import type { YamlTree } from "./ask-framework";
 import { projectText } from "./project-text";
 
 /** Runs pipelines in a copy of a project, with a temporary database and store. */
 export async function withTrialRookery<T>(
   copy: string,
-  project: Tree,
+  project: YamlTree,
   dataDir: string,
   work: (run: (pipeline: string) => Promise<RunView>, client: Client) => Promise<T>,
 ): Promise<T> {

@@ -3,7 +3,7 @@ import { isAbsolute, join, resolve } from "node:path";
 import { isUri } from "@/server/domain/definition";
 import { withVariables } from "@/server/project/variables";
 import { isUnder } from "@/worker/reads/is-under";
-import type { Adopted, Tree } from "./ask-framework";
+import type { AdoptedProject, YamlTree } from "./ask-framework";
 import { Mirror } from "./mirror";
 import { mapsIn, nodesIn, outputsOf, treeOf, treesIn } from "./trees";
 
@@ -23,16 +23,16 @@ function localPath(dir: string, given: unknown): string | undefined {
 }
 
 /** Each map in the project that names a file, with the key that holds the name. */
-function placesIn(project: Tree): [Tree, string][] {
+function placesIn(project: YamlTree): [YamlTree, string][] {
   const tasks = treesIn(project, "pipelines").flatMap((pipeline) => treesIn(pipeline, "tasks"));
   const entries = tasks.flatMap((task) => treesIn(task, "kedro"));
-  const withKeys = (map: Tree) =>
+  const withKeys = (map: YamlTree) =>
     map.has("type") ? ["path", "filepath"].filter((key) => map.has(key)) : [...map.keys()];
-  return [...nodesIn(project), ...entries].flatMap((map) => withKeys(map).map((key): [Tree, string] => [map, key]));
+  return [...nodesIn(project), ...entries].flatMap((map) => withKeys(map).map((key): [YamlTree, string] => [map, key]));
 }
 
 /** The project's folder, and any outside files that the framework or rookery.yaml names. */
-export function pathsToCopy(dir: string, project: Tree, { localPaths }: Adopted): string[] {
+export function pathsToCopy(dir: string, project: YamlTree, { localPaths }: AdoptedProject): string[] {
   const named = placesIn(project).flatMap(([map, key]) => localPath(dir, map.get(key)) ?? []);
   const all = [...new Set([dir, ...localPaths, ...named].map(baseOf))].sort();
   return all.filter((path) => !all.some((other) => other !== path && isUnder(path, other)));
@@ -45,10 +45,10 @@ export async function copyOf(root: string, paths: string[]): Promise<Mirror> {
 }
 
 /** The outputs that Rookery would write to a database, a catalog or a bucket. */
-export function remoteOutputs(dir: string, project: Tree): string[] {
+export function remoteOutputs(dir: string, project: YamlTree): string[] {
   return treesIn(project, "pipelines").flatMap((pipeline) => {
     const outputs = treesIn(pipeline, "tasks").flatMap(outputsOf);
-    const isRemote = (node: Tree) =>
+    const isRemote = (node: YamlTree) =>
       ["jdbc", "hive", "iceberg"].includes(String(node.get("format"))) ||
       (node.has("path") && !localPath(dir, node.get("path")));
     return mapsIn(pipeline, "nodes").flatMap(([name, node]) => (outputs.includes(name) && isRemote(node) ? name : []));
@@ -56,10 +56,16 @@ export function remoteOutputs(dir: string, project: Tree): string[] {
 }
 
 /** For each pipeline, the nodes whose values are needed, and whether each is a Spark DataFrame. */
-export type Wanted = Record<string, { node: string; isSpark: boolean }[]>;
+export type WantedOutputs = Record<string, { node: string; isSpark: boolean }[]>;
 
 /** Changes `project` to run in the mirror, with an extra task for each output that saves its value in `results`. */
-export async function prepareTrial(dir: string, project: Tree, mirror: Mirror, wanted: Wanted, results: string) {
+export async function prepareTrial(
+  dir: string,
+  project: YamlTree,
+  mirror: Mirror,
+  wanted: WantedOutputs,
+  results: string,
+) {
   for (const [map, key] of placesIn(project)) {
     const [given, path] = [String(map.get(key)), localPath(dir, map.get(key))];
     if (path && (isAbsolute(given) || /^file:|\$\{env:/.test(given))) map.set(key, mirror.pathOf(path));
@@ -78,7 +84,7 @@ export async function prepareTrial(dir: string, project: Tree, mirror: Mirror, w
       const entry = `${TASKS_FILE}#keep_${functions.length}`;
       functions.push(`def keep_${functions.length}(value): keep(value, ${JSON.stringify(join(results, name, node))})`);
       const task = { [isSpark ? "pyspark" : "python"]: entry, inputs: { value: node } };
-      (pipeline.get("tasks") as Tree).set(`verify_${node}`.slice(0, 100), treeOf(task));
+      (pipeline.get("tasks") as YamlTree).set(`verify_${node}`.slice(0, 100), treeOf(task));
     }
   }
   const copy = mirror.pathOf(dir);

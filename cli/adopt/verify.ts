@@ -12,20 +12,26 @@ import { runnerDir } from "@/server/platform/runner-dir";
 import { typedToJson } from "@/server/project/typed-json";
 import { variablesOf } from "@/server/project/variables";
 import { PROJECT_FILE } from "@/server/project/workspace";
-import type { Adopted, Origin, Tree } from "./ask-framework";
-import { type Programs, programsFor } from "./choose-python";
+import type { AdoptedProject, PipelineOrigin, YamlTree } from "./ask-framework";
+import { type ProjectPrograms, programsFor } from "./choose-python";
 import { runtimeIn } from "./choose-runtime";
 import { FRAMEWORK_NAMES, type Framework } from "./find-framework";
 import { mapsIn, readTree, treesIn } from "./trees";
 import { withTrialRookery } from "./trial-run";
-import { copyOf, pathsToCopy, prepareTrial, remoteOutputs, type Wanted } from "./verify-copy";
+import { copyOf, pathsToCopy, prepareTrial, remoteOutputs, type WantedOutputs } from "./verify-copy";
 
 /**
  * Runs an adopted project in its framework and in Rookery, and compares every output. The Python side is in
  * worker/python/rookery_verify.
  */
 
-type Subject = { dir: string; framework: Framework; adopted: Adopted; scratch: string; isAgreed?: boolean };
+type VerifySubject = {
+  dir: string;
+  framework: Framework;
+  adopted: AdoptedProject;
+  scratch: string;
+  isAgreed?: boolean;
+};
 
 /** A random value may come out the same twice. */
 const FRAMEWORK_RUNS = 3;
@@ -39,13 +45,13 @@ type FrameworkRun = Record<
 >;
 
 /** For each pipeline and node: the locations at which the two values differ, and how. */
-type Comparison = Record<string, Record<string, Record<string, string>>>;
+type OutputDifferences = Record<string, Record<string, Record<string, string>>>;
 
 /**
  * The first pipeline, and each one with an output that no earlier one has. Each gets the inputs that only rookery.yaml
  * provides.
  */
-function choosePipelines(project: Tree, origins: Record<string, Origin>) {
+function choosePipelines(project: YamlTree, origins: Record<string, PipelineOrigin>) {
   const seen = new Set<string>();
   return mapsIn(project, "pipelines").flatMap(([pipeline, entry]) => {
     const [origin, nodes] = [origins[pipeline], new Map(mapsIn(entry, "nodes"))];
@@ -55,7 +61,7 @@ function choosePipelines(project: Tree, origins: Record<string, Origin>) {
     const inputs = Object.entries(origin.inputs).map(([node, name]) => [name, typedToJson(nodes.get(node), node)]);
     // These nodes hold what their function returned, and a separate task saves that to the dataset.
     const asReturned = treesIn(entry, "tasks").flatMap((task) =>
-      (task.get("kedro") as Tree | undefined)?.has("save") ? (task.get("inputs") as string[]) : [],
+      (task.get("kedro") as YamlTree | undefined)?.has("save") ? (task.get("inputs") as string[]) : [],
     );
     return {
       ...origin,
@@ -68,8 +74,8 @@ function choosePipelines(project: Tree, origins: Record<string, Origin>) {
 }
 
 async function inPython<T>(
-  { dir, scratch }: Subject,
-  { python, toolchain }: Programs,
+  { dir, scratch }: VerifySubject,
+  { python, toolchain }: ProjectPrograms,
   cwd: string,
   request: object,
 ): Promise<T> {
@@ -97,7 +103,7 @@ async function inPython<T>(
 }
 
 /** Returns the failure of each pipeline that did not complete. */
-function runInRookery(copy: string, project: Tree, pipelines: string[], dataDir: string) {
+function runInRookery(copy: string, project: YamlTree, pipelines: string[], dataDir: string) {
   return withTrialRookery(copy, project, dataDir, async (run) => {
     const failures = new Map<string, string>();
     for (const pipeline of pipelines) {
@@ -111,9 +117,14 @@ function runInRookery(copy: string, project: Tree, pipelines: string[], dataDir:
   });
 }
 
-type Verdicts = { theirs: FrameworkRun; failures: Map<string, string>; differences: Comparison; real: Comparison };
+type VerifyResults = {
+  theirs: FrameworkRun;
+  failures: Map<string, string>;
+  differences: OutputDifferences;
+  real: OutputDifferences;
+};
 
-function report(name: string, { theirs, failures, differences, real }: Verdicts): boolean {
+function report(name: string, { theirs, failures, differences, real }: VerifyResults): boolean {
   let isSound = true;
   for (const [pipeline, { failure, outputs }] of Object.entries(theirs)) {
     const lines: string[] = [];
@@ -139,9 +150,9 @@ function report(name: string, { theirs, failures, differences, real }: Verdicts)
 }
 
 /** Returns whether both ran, and every difference also occurs between two runs in the framework. */
-export async function verify(subject: Subject): Promise<boolean> {
+export async function verify(subject: VerifySubject): Promise<boolean> {
   const { dir, framework, adopted, scratch } = subject;
-  const [project, name] = [readTree(join(dir, PROJECT_FILE)) as Tree, FRAMEWORK_NAMES[framework]];
+  const [project, name] = [readTree(join(dir, PROJECT_FILE)) as YamlTree, FRAMEWORK_NAMES[framework]];
   const pipelines = choosePipelines(project, adopted.origins);
   if (pipelines.length === 0)
     throw new Refusal("invalid_project", `${PROJECT_FILE} has none of the project's outputs.`);
@@ -165,7 +176,7 @@ export async function verify(subject: Subject): Promise<boolean> {
   }
   const theirs = await runInFramework("1");
 
-  const wanted: Wanted = {};
+  const wanted: WantedOutputs = {};
   for (const [pipeline, { outputs }] of Object.entries(theirs))
     wanted[pipeline] = Object.entries(outputs).flatMap(([node, { isSpark = false, file, unfit }]) =>
       file || unfit ? [] : { node, isSpark },
@@ -175,7 +186,7 @@ export async function verify(subject: Subject): Promise<boolean> {
   await prepareTrial(dir, project, mirror, wanted, resultsOf("rookery"));
   const failures = await runInRookery(mirror.pathOf(dir), project, Object.keys(theirs), join(scratch, "data"));
   const compare = (repeats: string[]) =>
-    inPython<Comparison>(subject, programs, scratch, {
+    inPython<OutputDifferences>(subject, programs, scratch, {
       compare: theirs,
       first: resultsOf("1"),
       other: resultsOf("rookery"),

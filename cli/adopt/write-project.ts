@@ -7,7 +7,7 @@ import { counted, listed } from "@/server/domain/wording";
 import { formatProblem } from "@/server/project/mistake";
 import { parseProject } from "@/server/project/parse-project";
 import { PROJECT_FILE } from "@/server/project/workspace";
-import type { Note } from "./ask-framework";
+import type { AdoptionNote } from "./ask-framework";
 
 async function writeWhole(path: string, text: string): Promise<void> {
   const draft = `${path}.${process.pid}.draft`;
@@ -21,7 +21,7 @@ async function writeWhole(path: string, text: string): Promise<void> {
 }
 
 /** Writes the project's or an environment's file, and reports on it. Returns whether it has no errors. */
-export async function writeProject(dir: string, file: string, text: string, notes: Note[]): Promise<boolean> {
+export async function writeProject(dir: string, file: string, text: string, notes: AdoptionNote[]): Promise<boolean> {
   await writeWhole(join(dir, file), text);
   const parsed = parseProject(
     ...[...new Set([PROJECT_FILE, file])].map((each) => ({ file: each, bytes: readFileSync(join(dir, each)) })),

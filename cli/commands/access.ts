@@ -5,7 +5,7 @@ import { Refusal } from "@/server/domain/errors";
 import { limitText, type Role } from "@/server/domain/roles";
 
 /** Anyone who can read the data folder acts as an admin. */
-async function printing<T>(
+async function callAndPrint<T>(
   options: ClientOptions,
   call: (client: Client) => Promise<T>,
   text: (answer: T) => string,
@@ -39,13 +39,13 @@ export const tokens = {
     name = `${role} ${new Date().toISOString().slice(0, 16)}`,
     ...options
   }: WithRole & { name?: string }) =>
-    printing(
+    callAndPrint(
       options,
       (client) => client.createToken({ body: { name, role, only } }),
       ({ secret }) => secret,
     ),
   list: (options: ClientOptions) =>
-    printing(
+    callAndPrint(
       options,
       (client) => client.listTokens({}),
       ({ items }) =>
@@ -67,14 +67,14 @@ export const tokens = {
   async change(id: string, options: WithChange) {
     const only = limitIn(options);
     if (only === undefined) throw new Refusal("invalid_request", "Give --only PROJECT or --all-projects.");
-    return printing(
+    return callAndPrint(
       options,
       (client) => client.changeToken({ id, body: { only } }),
       (token) => `The token ${token.name} has the role ${token.role} in ${limitText(token.only)}.`,
     );
   },
   revoke: (id: string, options: ClientOptions) =>
-    printing(
+    callAndPrint(
       options,
       (client) => client.revokeToken({ id }),
       () => `Revoked ${id}.`,
@@ -83,11 +83,11 @@ export const tokens = {
 
 export const users = {
   add: (email: string, { role, only, ...options }: WithRole) =>
-    printing(options, (client) => client.addUser({ body: { email, role, only } }), linkText),
+    callAndPrint(options, (client) => client.addUser({ body: { email, role, only } }), linkText),
   link: (email: string, options: ClientOptions) =>
-    printing(options, async (client) => client.inviteUser({ id: await idOf(client, email) }), linkText),
+    callAndPrint(options, async (client) => client.inviteUser({ id: await idOf(client, email) }), linkText),
   list: (options: ClientOptions) =>
-    printing(
+    callAndPrint(
       options,
       (client) => client.listUsers({}),
       ({ items }) =>
@@ -100,14 +100,14 @@ export const users = {
     const body = { role: options.role, only: limitIn(options) };
     if (body.role === undefined && body.only === undefined)
       throw new Refusal("invalid_request", "Give --role ROLE, --only PROJECT or --all-projects.");
-    return printing(
+    return callAndPrint(
       options,
       async (client) => client.changeUser({ id: await idOf(client, email), body }),
       ({ role, only }) => `${email} has the role ${role}${only ? ` in ${limitText(only)}` : ""}.`,
     );
   },
   remove: (email: string, options: ClientOptions) =>
-    printing(
+    callAndPrint(
       options,
       async (client) => client.removeUser({ id: await idOf(client, email) }),
       () => `Removed ${email}.`,
@@ -116,7 +116,7 @@ export const users = {
 
 export const moved = {
   list: (options: ClientOptions) =>
-    printing(
+    callAndPrint(
       options,
       (client) => client.listMovedPipelines({}),
       ({ items }) =>
@@ -128,7 +128,7 @@ export const moved = {
             ]),
     ),
   confirm: (name: string, options: ClientOptions) =>
-    printing(
+    callAndPrint(
       options,
       (client) => client.confirmMove({ name }),
       ({ project }) => `The pipeline ${name} and its scenarios now belong to ${project}.`,
@@ -136,7 +136,7 @@ export const moved = {
 };
 
 export const audit = ({ limit, actor, ...options }: ClientOptions & { limit: number; actor?: string }) =>
-  printing(
+  callAndPrint(
     options,
     (client) => client.listAudit({ query: { limit, actor } }),
     ({ items }) =>

@@ -3,7 +3,7 @@ import { mkdtemp, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { adoptFile } from "@/cli/adopt/adopt-file";
-import type { Adopted } from "@/cli/adopt/ask-framework";
+import type { AdoptedProject } from "@/cli/adopt/ask-framework";
 import { type DescribeOptions, describeProject } from "@/cli/adopt/describe-project";
 import { differenceLine, differences } from "@/cli/adopt/differences";
 import { FRAMEWORK_NAMES, findFramework } from "@/cli/adopt/find-framework";
@@ -20,7 +20,7 @@ import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
 type Options = DescribeOptions & { verify?: boolean; yes?: boolean };
 
 /** `left` means that the file already existed, differs, and was left unchanged. */
-async function settleFile(dir: string, name: string, adopted: Adopted, options: Options) {
+async function writeOrCompareFile(dir: string, name: string, adopted: AdoptedProject, options: Options) {
   const file = options.env ? environmentFile(options.env) : PROJECT_FILE;
   const present = readTree(join(dir, file));
   const changes = differences(present ?? new Map(), adopted.project);
@@ -54,7 +54,7 @@ async function adoptProject(given: string, options: Options, scratch: string): P
   const runs = options.verify ? "Its tasks then run on copies." : "No task is run.";
   console.error(`This runs the project's configuration code, to ask ${name} for its graph. ${runs}`);
   const adopted = await describeProject(dir, framework, options, scratch);
-  const state = await settleFile(dir, name, adopted, options);
+  const state = await writeOrCompareFile(dir, name, adopted, options);
   if (state === "broken") return 1;
   if (options.verify && !(await verify({ dir, framework, adopted, scratch, isAgreed: options.yes }))) return 1;
   if (state === "written") printHowToStart(given, options.env);

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { findFolders, userPath } from "@/cli/folders";
-import { startDatabase } from "@/cli/services/backing";
+import { startDatabase } from "@/cli/services/backing-services";
 import { markFormat, ownDataFolder, runningInstance } from "@/cli/services/data-folder";
 import { withCleanUp } from "@/cli/services/lifetime";
 import { storeSettings } from "@/cli/store-settings";

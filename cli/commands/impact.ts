@@ -5,8 +5,8 @@ import { findFolders, userPath } from "@/cli/folders";
 import { figuresBeyond } from "@/cli/impact/figures";
 import { impactMarkdown } from "@/cli/impact/markdown";
 import { stageProject } from "@/cli/impact/stage-project";
-import { contextWithWorker } from "@/cli/run/bring-up";
-import { type ClientOptions, reach } from "@/cli/run/connect";
+import { type ClientOptions, connectOrStart } from "@/cli/run/connect";
+import { contextWithWorker } from "@/cli/run/start-own-rookery";
 import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
 import { plain, print } from "@/cli/terminal";
 import { openContext } from "@/server/context";
@@ -14,7 +14,7 @@ import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 import { measureImpact } from "@/server/previews/impact";
 import { formatProblem } from "@/server/project/mistake";
-import { TRIAL_FOLDER_PREFIX } from "@/server/project/own-copy";
+import { IMPACT_FOLDER_PREFIX } from "@/server/project/own-copy";
 import { projectDirsIn, Workspace } from "@/server/project/workspace";
 
 type Options = ClientOptions & { ref?: string; tag?: string[]; maxChange?: string };
@@ -37,10 +37,10 @@ export function impact(dir: string | undefined, { ref, tag, maxChange, ...option
   return withCleanUp(async (defer) => {
     const stopping = new AbortController();
     void stopSignals().asked.then(() => stopping.abort(new Refusal("conflict", "It was stopped.")));
-    const scratch = await realpath(await mkdtemp(join(tmpdir(), TRIAL_FOLDER_PREFIX)));
+    const scratch = await realpath(await mkdtemp(join(tmpdir(), IMPACT_FOLDER_PREFIX)));
     defer(() => rm(scratch, { recursive: true, force: true }));
     const { dir: staged, notes } = await stageProject(folders, { dir: dir && userPath(dir), ref }, scratch);
-    const ctx = await reach(folders, { projectDir: projectDirsIn(folders.projectsDir)[0] }, defer, {
+    const ctx = await connectOrStart(folders, { projectDir: projectDirsIn(folders.projectsDir)[0] }, defer, {
       async running({ settings }) {
         const joined = await openContext({ ...settings, signIn: undefined });
         defer(joined.close);

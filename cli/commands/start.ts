@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { cacheFolder } from "@/bin/spark.mjs";
 import { findFolders, userPath } from "@/cli/folders";
-import { startBacking } from "@/cli/services/backing";
+import { startBackingServices } from "@/cli/services/backing-services";
 import { announceInstance, ownDataFolder } from "@/cli/services/data-folder";
 import { stopSignals, withCleanUp } from "@/cli/services/lifetime";
 import { type Supervised, supervise } from "@/cli/services/supervise";
@@ -61,7 +61,7 @@ export async function start(dir: string | undefined, { host, dev, ...options }: 
     const [toolchain] = await Promise.all([ensurePrograms(), dev ? undefined : ensureWebBuild()]);
 
     const { asked, urged } = stopSignals();
-    const backing = await startBacking(folders, toolchain, defer);
+    const backing = await startBackingServices(folders, toolchain, defer);
     const port = await freePort(host, options.port);
     const signIn = signInSettings(host, port);
     const ownUrl = urlOf(isEveryAddress(host) ? (host === "::" ? "::1" : "127.0.0.1") : host, port);

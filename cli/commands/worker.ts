@@ -1,5 +1,5 @@
 import { findFolders } from "@/cli/folders";
-import { startBacking } from "@/cli/services/backing";
+import { startBackingServices } from "@/cli/services/backing-services";
 import { prepareDataFolder, requireEnvironment, runningInstance } from "@/cli/services/data-folder";
 import { serveWorker } from "@/cli/services/serve-worker";
 import { ensureToolchain } from "@/cli/setup/toolchain";
@@ -23,7 +23,7 @@ async function settingsFor(options: Options): Promise<Settings> {
     );
   }
   await prepareDataFolder(folders.dataDir);
-  return startBacking(folders, await ensureToolchain(), () => {});
+  return startBackingServices(folders, await ensureToolchain(), () => {});
 }
 
 export async function worker(options: Options): Promise<number> {

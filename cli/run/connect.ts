@@ -5,8 +5,8 @@ import { type Defer, withCleanUp } from "@/cli/services/lifetime";
 import { type Client, createClient } from "@/server/contracts/client";
 import { APPROVED_PREFIX } from "@/server/contracts/plan-routes";
 import { Refusal } from "@/server/domain/errors";
-import { type Located, projectDirsIn, Workspace } from "@/server/project/workspace";
-import { takingNames } from "./scenario-names";
+import { type LocatedPipeline, projectDirsIn, Workspace } from "@/server/project/workspace";
+import { withScenarioNames } from "./scenario-names";
 
 export type ClientOptions = { project?: string; dataDir?: string; env?: string; json?: boolean };
 
@@ -14,15 +14,20 @@ export type ClientOptions = { project?: string; dataDir?: string; env?: string; 
  * If no Rookery is running, a worker is started when there is a pipeline `toRun`, or with `needsWorker` when the
  * pipeline is not known yet.
  */
-export type Needs = { projectDir?: string; toRun?: Located; needsWorker?: boolean };
+export type CommandNeeds = { projectDir?: string; toRun?: LocatedPipeline; needsWorker?: boolean };
 
-type Ways<T> = {
+type ConnectHandlers<T> = {
   running(instance: NonNullable<Awaited<ReturnType<typeof runningInstance>>>): T | Promise<T>;
   own(): Promise<T>;
 };
 
 /** Connects to the Rookery on this data folder: the `running` one, or else our `own` once the folder is locked. */
-export async function reach<T>(folders: Folders, needs: Needs, defer: Defer, ways: Ways<T>): Promise<T> {
+export async function connectOrStart<T>(
+  folders: Folders,
+  needs: CommandNeeds,
+  defer: Defer,
+  ways: ConnectHandlers<T>,
+): Promise<T> {
   for (let waited = false; ; waited = true) {
     const instance = await runningInstance(folders.dataDir);
     if (instance) {
@@ -45,15 +50,19 @@ export async function reach<T>(folders: Folders, needs: Needs, defer: Defer, way
   }
 }
 
-export function withClient<T>(options: ClientOptions, needs: Needs, work: (client: Client) => Promise<T>): Promise<T> {
+export function withClient<T>(
+  options: ClientOptions,
+  needs: CommandNeeds,
+  work: (client: Client) => Promise<T>,
+): Promise<T> {
   return withCleanUp(async (defer) => {
     const folders = findFolders(options.project, options);
-    const client = await reach<Client>(folders, needs, defer, {
+    const client = await connectOrStart<Client>(folders, needs, defer, {
       running: ({ url, settings }) => createClient(url, { token: settings.signIn?.localKey }),
       // Imported lazily, since a command that finds a running Rookery needs no database driver and no worker.
-      own: async () => (await import("./bring-up")).bringUp(folders, needs, defer),
+      own: async () => (await import("./start-own-rookery")).startOwnRookery(folders, needs, defer),
     });
-    return work(takingNames(client));
+    return work(withScenarioNames(client));
   });
 }
 
@@ -63,7 +72,7 @@ export async function scenarioId(client: Client, id: string): Promise<string> {
 }
 
 /** Reads the pipeline from the project's files, so that a mistake in a command is found before anything is started. */
-export function findPipeline(options: ClientOptions, name: string): Promise<Located> {
+export function findPipeline(options: ClientOptions, name: string): Promise<LocatedPipeline> {
   const { projectsDir, environment, dataDir } = findFolders(options.project, options);
   return new Workspace(projectsDir, environment, { dataDir, isReadOnly: true }).runnable(name);
 }

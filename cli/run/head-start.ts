@@ -4,7 +4,7 @@ import type { Defer } from "@/cli/services/lifetime";
 import { asksForPackages } from "@/server/keys/requirements";
 import type { Settings } from "@/server/platform/settings";
 import { toolchainOf } from "@/server/platform/toolchains";
-import type { Located } from "@/server/project/workspace";
+import type { LocatedPipeline } from "@/server/project/workspace";
 import { Store } from "@/server/store/store";
 import { usesHive } from "@/worker/outside/connectors";
 import { createRunners, type Runners } from "@/worker/runners/runners";
@@ -16,7 +16,7 @@ import { POOL_DEFAULTS } from "@/worker/spark/driver-pool";
  */
 export function headStart(
   early: Omit<Settings, "databaseUrl">,
-  { project, pipeline }: Located,
+  { project, pipeline }: LocatedPipeline,
   defer: Defer,
 ): Runners | undefined {
   const hasDatabase = process.env.DATABASE_URL || existsSync(join(early.dataDir, "postgres"));

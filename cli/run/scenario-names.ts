@@ -48,7 +48,7 @@ async function withIds(client: Client, value: unknown): Promise<unknown> {
   return Object.fromEntries(entries);
 }
 
-export function takingNames(client: Client): Client {
+export function withScenarioNames(client: Client): Client {
   const methods = Object.entries<Route>(routes).map(([name, { path }]) => {
     const call = client[name as keyof typeof routes] as (request: object) => Promise<unknown>;
     const resolving = async (request: { id?: string; query?: object; body?: object } = {}) =>

@@ -8,7 +8,7 @@ import { withProgress } from "@/bin/progress.mjs";
 import { runQuietly, SetupError } from "@/bin/step.mjs";
 import { logger } from "@/server/platform/logger";
 import { freePort } from "@/server/platform/ports";
-import { tieToUs } from "@/server/platform/process-group";
+import { tieToThisProcess } from "@/server/platform/process-group";
 import { processIdentity } from "@/server/platform/process-identity.mjs";
 import { postgresBinaries, unprivileged } from "./postgres-binaries";
 
@@ -86,7 +86,7 @@ async function launch(binaries: string, folder: string, logFile: string, port: n
   );
   await log.close();
   let running = true;
-  const untie = tieToUs(server.pid as number, "INT");
+  const untie = tieToThisProcess(server.pid as number, "INT");
   const exited = server.then(() => {
     running = false;
     untie();

@@ -33,7 +33,7 @@ function addressOf({ headers, socket }: IncomingMessage, signIn?: SignIn): strin
   return (forwarded || (socket.remoteAddress ?? "")).slice(0, 64);
 }
 
-function isNobody({ headers: { cookie, authorization } }: IncomingMessage, ownUrl: string): Promise<boolean> {
+function isSignedOutRequest({ headers: { cookie, authorization } }: IncomingMessage, ownUrl: string): Promise<boolean> {
   const headers = { ...(cookie && { cookie }), ...(authorization && { authorization }) };
   // Avoids fetch, which Next replaces with a caching version.
   return new Promise((resolve) => {
@@ -44,7 +44,7 @@ function isNobody({ headers: { cookie, authorization } }: IncomingMessage, ownUr
 }
 
 /** Guards requests before they reach Next. Returns false if it has responded itself. */
-export async function admit(
+export async function guardPageRequest(
   request: IncomingMessage,
   response: ServerResponse,
   site: { ownUrl: string; dev: boolean; signIn?: SignIn },
@@ -59,7 +59,7 @@ export async function admit(
   }
   headers[ADDRESS_HEADER] = addressOf(request, signIn);
   const path = URL.canParse(url, site.ownUrl) ? new URL(url, site.ownUrl).pathname : "/";
-  if (signIn && !OPEN.test(path) && (await isNobody(request, site.ownUrl))) {
+  if (signIn && !OPEN.test(path) && (await isSignedOutRequest(request, site.ownUrl))) {
     response.writeHead(303, { location: `/sign-in?${new URLSearchParams({ next: url })}` }).end();
     return false;
   }

@@ -49,7 +49,7 @@ export async function postgresBinaries(): Promise<string> {
   return join(root, "native", "bin");
 }
 
-async function giveTo(id: number, folder: string): Promise<void> {
+async function chownRecursively(id: number, folder: string): Promise<void> {
   if ((await stat(folder)).uid === id) return;
   for (const name of [...(await readdir(folder, { recursive: true })), "."]) await lchown(join(folder, name), id, id);
 }
@@ -65,7 +65,7 @@ export async function unprivileged(folder: string): Promise<string[]> {
   ] as const) {
     const [file = "", ...args] = prefix;
     if ((await execa(file, [...args, "true"], { reject: false })).failed) continue;
-    await giveTo(owner, folder);
+    await chownRecursively(owner, folder);
     return prefix;
   }
   throw new SetupError("Postgres cannot run as root here: start Rookery as an ordinary user, or set DATABASE_URL.");

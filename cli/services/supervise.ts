@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { execa } from "execa";
 import { Refusal } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
-import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import { endGroup, signalGroup, tieToThisProcess } from "@/server/platform/process-group";
 import { type Settings, settingsToEnv } from "@/server/platform/settings";
 
 /**
@@ -42,7 +42,7 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
       reject: false,
     });
     const pid = child.pid as number;
-    const untie = tieToUs(pid, "INT");
+    const untie = tieToThisProcess(pid, "INT");
     let asked = false;
     end = () => {
       asked = true;

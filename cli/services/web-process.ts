@@ -5,7 +5,7 @@ import { getRequestListener } from "@hono/node-server";
 import { isInstalled } from "@/bin/bootstrap.mjs";
 import { listen } from "@/server/platform/ports";
 import { settingsFromEnv } from "@/server/platform/settings";
-import { admit } from "./page-guard";
+import { guardPageRequest } from "./page-guard";
 import { refuseMalformed } from "./refuse-malformed";
 import { supervisor } from "./supervise";
 
@@ -39,7 +39,8 @@ const api = dev
   ? handle
   : getRequestListener((await import("@/server/api/web-api")).serveApi, { overrideGlobalObjects: false });
 server.on("request", async (request, response) => {
-  if (await admit(request, response, site)) await (request.url?.startsWith("/api/") ? api : handle)(request, response);
+  if (await guardPageRequest(request, response, site))
+    await (request.url?.startsWith("/api/") ? api : handle)(request, response);
 });
 await listen(server, host, port);
 supervisor.reportReady();

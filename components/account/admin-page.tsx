@@ -4,7 +4,7 @@ import { keepPreviousData, useInfiniteQuery } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { SearchBox } from "@/components/ui/fields";
-import { DeadEnd, ErrorText, Loading } from "@/components/ui/notices";
+import { ErrorPage, ErrorText, Loading } from "@/components/ui/notices";
 import { Headings, Page, Section, TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { useUrlParam } from "@/components/ui/use-url-param";
@@ -56,10 +56,10 @@ function AuditTrail() {
 export function AdminPage() {
   const me = useMe();
   if (!me) return <Loading />;
-  if (me.role !== "admin") return <DeadEnd title="This page is for admins">Your role is {me.role}.</DeadEnd>;
+  if (me.role !== "admin") return <ErrorPage title="This page is for admins">Your role is {me.role}.</ErrorPage>;
   if (me.only)
     return (
-      <DeadEnd title="This page is for admins of all projects">Your role applies to {limitText(me.only)}.</DeadEnd>
+      <ErrorPage title="This page is for admins of all projects">Your role applies to {limitText(me.only)}.</ErrorPage>
     );
   return (
     <Page title="Administration">

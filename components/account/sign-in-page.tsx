@@ -16,7 +16,7 @@ const PROVIDER_ERRORS: Record<string, string> = {
 };
 
 /** Redirects only to a page of this app. */
-function goOn(next: string | null): void {
+function redirectAfterSignIn(next: string | null): void {
   const url = new URL(next && URL.canParse(next, location.origin) ? next : "/", location.origin);
   location.replace(url.origin === location.origin ? url : "/");
 }
@@ -41,7 +41,7 @@ export function SignInPage() {
   const enter = useMutation({
     mutationFn: () =>
       secret ? api.redeemLink({ body: { secret, email, password } }) : api.signIn({ body: { email, password } }),
-    onSuccess: () => goOn(params.get("next")),
+    onSuccess: () => redirectAfterSignIn(params.get("next")),
   });
   const viaProvider = useMutation({
     mutationFn: () => api.beginOidc({}),

@@ -5,7 +5,7 @@ import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice, TextField } from "@/components/ui/fields";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { Headings, Section, TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import type { Me, TokenView } from "@/server/contracts/access-routes";
@@ -26,7 +26,7 @@ export function Tokens({ me }: { me: Me }) {
   return (
     <Section title={isServerAdmin(me) ? "Everyone's API tokens" : "Your API tokens"} actions={add}>
       {!data ? (
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       ) : data.items.length === 0 ? (
         <Hint>There is none. Make one for each program that calls the API.</Hint>
       ) : (

@@ -7,11 +7,11 @@ export const useMe = () => useQuery(meQuery).data;
 /**
  * Why this role cannot perform an action that needs another, or undefined if it can. The server makes the final check.
  */
-export function lackingRole(role: Role | undefined, needed: Role): string | undefined {
+export function missingRoleReason(role: Role | undefined, needed: Role): string | undefined {
   return role && !allows(role, needed) ? `This needs the role ${needed}, and yours is ${role}` : undefined;
 }
 
-export const useRoleRefusal = (needed: Role = "editor") => lackingRole(useMe()?.role, needed);
+export const useRoleRefusal = (needed: Role = "editor") => missingRoleReason(useMe()?.role, needed);
 
 export function useCanEdit(): boolean {
   const me = useMe();

@@ -4,7 +4,7 @@ import { ApiError } from "@/server/contracts/client";
 import type { JobView } from "@/server/contracts/run-resources";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { scenarioQuery } from "./queries";
-import { type Signal, subscribeToEvents } from "./shared-events";
+import { type StreamSignal, subscribeToEvents } from "./shared-events";
 import { noteForSweeps } from "./sweep-query";
 
 const Online = createContext(true);
@@ -21,7 +21,7 @@ function jobsWaitingOn(client: QueryClient, id?: string): string[] {
   return shown.flatMap(([, data]) => data?.jobs ?? []).flatMap((job) => (id && job.computationId === id ? job.id : []));
 }
 
-function keysAfter(client: QueryClient, event: Signal): QueryKey[] {
+function keysAfter(client: QueryClient, event: StreamSignal): QueryKey[] {
   switch (event.type) {
     case "ready":
     case "project":
@@ -51,7 +51,7 @@ function keysAfter(client: QueryClient, event: Signal): QueryKey[] {
 }
 
 /** Shows a job's update immediately. Its consequences appear with the next refetch. */
-function showAtOnce(client: QueryClient, event: Signal): void {
+function applyEventToCache(client: QueryClient, event: StreamSignal): void {
   if (event.type === "activity") {
     const { jobId, computationId, activity } = event;
     const isTold = (job: JobView) =>
@@ -118,7 +118,7 @@ export function Live({ isSignedOut, children }: { isSignedOut: boolean; children
     const refresh = refresher(client);
     return subscribeToEvents((event) => {
       setOnline(event.type !== "offline");
-      showAtOnce(client, event);
+      applyEventToCache(client, event);
       noteForSweeps(event);
       for (const key of keysAfter(client, event)) void refresh(key);
     });

@@ -86,12 +86,12 @@ export const commentsQuery = (id: string) =>
   queryOptions({ queryKey: ["scenario", id, "comments"], queryFn: async () => (await api.listComments({ id })).items });
 
 /** The node content that a page shows: a scenario's current content, a version from its history, or an old run's. */
-export type Shown = { scenarioId: string; node: NodeDef; view: NodeView; runId?: string };
+export type ShownNode = { scenarioId: string; node: NodeDef; view: NodeView; runId?: string };
 
 /** A node's data is requested by version, and has the version in its query key, so it updates with the content. */
 export function contentQuery<Query extends object, Answer>(
   kind: string,
-  { scenarioId: id, view, runId }: Shown,
+  { scenarioId: id, view, runId }: ShownNode,
   query: Query,
   call: (input: {
     id: string;
@@ -110,7 +110,7 @@ export function contentQuery<Query extends object, Answer>(
 }
 
 /** With `isMarked`, the table's current rules are applied before any run, and the cells that they change are marked. */
-export function rowsQuery(shown: Shown, query: NonNullable<QueryOf<"getRows">>, isMarked: boolean) {
+export function rowsQuery(shown: ShownNode, query: NonNullable<QueryOf<"getRows">>, isMarked: boolean) {
   const { view, runId } = shown;
   const marks = isMarked && Boolean(view.rules?.length) && !runId;
   const content = JSON.stringify([view.fingerprint, view.revision, view.rules, view.step]);

@@ -1,12 +1,12 @@
 import { pathTo } from "@/server/contracts/client";
 import type { RookeryEvent } from "@/server/contracts/event";
 
-export type Signal = RookeryEvent | { type: "offline" };
+export type StreamSignal = RookeryEvent | { type: "offline" };
 
 const NAME = "rookery-events";
 const RETRY_MS = 1000;
 
-async function stream(signal: AbortSignal, emit: (signal: Signal) => void): Promise<void> {
+async function stream(signal: AbortSignal, emit: (signal: StreamSignal) => void): Promise<void> {
   while (!signal.aborted) {
     const source = new EventSource(pathTo("events", {}));
     source.onmessage = ({ data }) => emit(JSON.parse(data));
@@ -26,7 +26,7 @@ async function stream(signal: AbortSignal, emit: (signal: Signal) => void): Prom
  * A browser allows six connections to a server, so all tabs share one stream: the tab that holds the lock reads it and
  * forwards the events. Returns a function that unsubscribes.
  */
-export function subscribeToEvents(listener: (signal: Signal) => void): () => void {
+export function subscribeToEvents(listener: (signal: StreamSignal) => void): () => void {
   const controller = new AbortController();
   const { signal } = controller;
   // Locks are available only in a secure context, which includes loopback.

@@ -1,7 +1,7 @@
 import { queryOptions } from "@tanstack/react-query";
 import type { SweepView } from "@/server/contracts/reports";
 import { api } from "./queries";
-import type { Signal } from "./shared-events";
+import type { StreamSignal } from "./shared-events";
 
 /** A sweep may have thousands of scenarios, so its page refetches only those that events have named. */
 
@@ -12,7 +12,7 @@ const AT_ONCE = 50;
  */
 const moved = new Map<string, Set<string>>();
 
-export function noteForSweeps(event: Signal): void {
+export function noteForSweeps(event: StreamSignal): void {
   if (event.type === "run" || (event.type === "job" && !event.shared))
     for (const ids of moved.values()) ids.add(event.scenarioId);
   else if (["ready", "project", "scenario", "job"].includes(event.type)) moved.clear();

@@ -12,9 +12,9 @@ const WIDEST_BAR = 9;
 const colorOf = (place: number) => COLORS[place % COLORS.length];
 
 type Props = { plot: Plot; layout: PlotLayout };
-type Drawn = Mark & { top: number };
+type VisibleMark = Mark & { top: number };
 
-const drawn = (marks: Mark[]) => marks.filter((mark): mark is Drawn => mark.top !== null);
+const drawn = (marks: Mark[]) => marks.filter((mark): mark is VisibleMark => mark.top !== null);
 const xy = (at: number, height: number) => `${at.toFixed(2)} ${(100 - height).toFixed(2)}`;
 
 function Bars({ plot: { type, stack }, layout: { series, band } }: Props) {

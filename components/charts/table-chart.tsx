@@ -1,15 +1,20 @@
 import { useQuery } from "@tanstack/react-query";
 import { useMemo, useState } from "react";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
 import { isNumeric } from "@/components/tables/columns";
 import { Check, Choice } from "@/components/ui/fields";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import type { ChartData } from "@/server/contracts/reports";
 import { AGGREGATES, CHART_TYPES, type ChartDef } from "@/server/domain/definition";
 import { Chart } from "./chart";
 import { plotOf } from "./table-plot";
 
-type ControlProps = { shown: Shown; chart: Partial<ChartDef>; note?: string; onChange(chart: Partial<ChartDef>): void };
+type ControlProps = {
+  shown: ShownNode;
+  chart: Partial<ChartDef>;
+  note?: string;
+  onChange(chart: Partial<ChartDef>): void;
+};
 
 function Controls({ shown, chart: { type, x, y = [], aggregate, color, stack }, note, onChange }: ControlProps) {
   const columns = useQuery(contentQuery("rows", shown, { limit: 0 }, api.getRows)).data?.columns ?? [];
@@ -73,7 +78,7 @@ function Controls({ shown, chart: { type, x, y = [], aggregate, color, stack }, 
 /**
  * `plain` shows the pipeline's own chart, without controls. `given` is that chart's data, if the page already has it.
  */
-export function TableChart({ plain, given, ...shown }: Shown & { plain?: boolean; given?: ChartData }) {
+export function TableChart({ plain, given, ...shown }: ShownNode & { plain?: boolean; given?: ChartData }) {
   const [asked, ask] = useState<Partial<ChartDef>>({});
   const chart = contentQuery("chart", shown, asked, api.getChart);
   // The node's chart definition is in the key, so that an edit to it shows immediately.
@@ -85,7 +90,7 @@ export function TableChart({ plain, given, ...shown }: Shown & { plain?: boolean
   return (
     <div className="flex min-h-0 flex-auto flex-col">
       {!plain && <Controls shown={shown} chart={data ?? asked} note={data?.note} onChange={ask} />}
-      {drawing ?? <Awaited error={error} />}
+      {drawing ?? <LoadingOrError error={error} />}
       {plain && data?.note && <p className="px-4 pb-1 text-soft text-xs">{data.note}</p>}
     </div>
   );

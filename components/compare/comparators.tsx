@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import { useMe } from "@/components/account/use-me";
 import { api, pipelineQuery } from "@/components/api/queries";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import { ValueView } from "@/components/values/value-view";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -21,7 +21,7 @@ function Verdict({ name, node, baseline, other }: Pair & { name: string; node: s
       <ValueView node={{ name, type: "json" }} value={data.value} />
     </div>
   ) : (
-    <Awaited error={error} />
+    <LoadingOrError error={error} />
   );
 }
 

@@ -7,7 +7,7 @@ import { SaveLink } from "@/components/reports/save-link";
 import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { Explanation, useExplanation } from "@/components/studies/explanation";
 import { Check, Choice } from "@/components/ui/fields";
-import { Awaited, DeadEnd } from "@/components/ui/notices";
+import { ErrorPage, LoadingOrError } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url-param";
@@ -40,19 +40,19 @@ export function ComparePage() {
     deleted > 0 && `${counted(deleted, "scenario")} of this comparison ${deleted > 1 ? "have" : "has"} been deleted.`;
   if (ids.length < 2)
     return (
-      <DeadEnd title="Nothing to compare yet">
+      <ErrorPage title="Nothing to compare yet">
         {gone} Tick two scenarios or more in the list, then press Compare.{" "}
         {ids[0] && (
           <Link href={`/scenarios/${ids[0]}`} className="link">
             Open the one that is here
           </Link>
         )}
-      </DeadEnd>
+      </ErrorPage>
     );
   if (!data || !baseline || !other || error)
     return (
       <Page title="Compare">
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       </Page>
     );
   const { definition, scenarios } = data;

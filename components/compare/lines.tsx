@@ -1,7 +1,7 @@
 import clsx from "clsx";
 import { RuleSentences } from "@/components/rules/rule-sentences";
 import { Status } from "@/components/ui/status";
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -66,7 +66,7 @@ export function Lines({
                     {state === "empty" || (field !== undefined && value === undefined) ? (
                       <span className="font-normal text-soft">none</span>
                     ) : value === undefined ? (
-                      brief(node, viewOf(scenario, name))
+                      nodeSummary(node, viewOf(scenario, name))
                     ) : (
                       <Scalar value={value} display={display} style={style} />
                     )}

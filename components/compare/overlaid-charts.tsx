@@ -2,7 +2,7 @@ import { useQueries } from "@tanstack/react-query";
 import { api, contentQuery } from "@/components/api/queries";
 import { Chart } from "@/components/charts/chart";
 import { overlaid, plotOf } from "@/components/charts/table-plot";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
@@ -28,7 +28,7 @@ function OverlaidChart({ node, scenarios }: { node: NodeDef; scenarios: Comparis
       {plot ? (
         <Chart className="h-72" plot={plot} />
       ) : (
-        <Awaited error={charts.find(({ error }) => error)?.error ?? null} />
+        <LoadingOrError error={charts.find(({ error }) => error)?.error ?? null} />
       )}
     </section>
   );

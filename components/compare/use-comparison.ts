@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import { api, comparisonQuery } from "@/components/api/queries";
-import { isGone } from "@/components/ui/page";
+import { isNotFoundError } from "@/components/ui/page";
 
 /** Compares the requested scenarios, leaving out any that have been deleted. */
 export function useComparison(asked: string[]) {
@@ -11,14 +11,14 @@ export function useComparison(asked: string[]) {
       const found = asked.map((id) =>
         api.getScenario({ id }).then(
           () => [id],
-          (error) => (isGone(error) ? [] : [id]),
+          (error) => (isNotFoundError(error) ? [] : [id]),
         ),
       );
       return (await Promise.all(found)).flat();
     },
-    enabled: isGone(whole.error),
+    enabled: isNotFoundError(whole.error),
   });
   const ids = remaining ?? asked;
   const { data, error } = useQuery({ ...comparisonQuery(ids), enabled: ids.length > 1 });
-  return { ids, data, error: !remaining && isGone(error) ? null : error, deleted: asked.length - ids.length };
+  return { ids, data, error: !remaining && isNotFoundError(error) ? null : error, deleted: asked.length - ids.length };
 }

@@ -9,7 +9,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { VariantDialog } from "@/components/variants/variant-dialog";
 import type { Client } from "@/server/contracts/client";
 import { counted } from "@/server/domain/wording";
-import { type Named, ScenarioNames, useScenarioNames } from "./scenario-names";
+import { type NamedScenario, ScenarioNames, useScenarioNames } from "./scenario-names";
 
 type Action = Parameters<Client["actOnScenarios"]>[0]["body"]["action"];
 
@@ -17,7 +17,7 @@ const AT_ONCE = { run: "Run", cancel: "Cancel", pin: "Pin", unpin: "Unpin" } as 
 const MAX_COMPARED = 50;
 
 /** `listed` are the scenarios on the page. A selection persists across searches, so `ids` may include others. */
-type Props = { ids: string[]; listed: Named[]; onDeleted(ids: string[]): void };
+type Props = { ids: string[]; listed: NamedScenario[]; onDeleted(ids: string[]): void };
 
 /** Acts on several scenarios. If one is refused, its error is shown and the others still proceed. */
 export function BulkBar({ ids, listed, onDeleted }: Props) {

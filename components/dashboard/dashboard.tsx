@@ -6,7 +6,7 @@ import { api, projectsQuery, scenariosQuery } from "@/components/api/queries";
 import { NewPipeline } from "@/components/pipeline/new-pipeline";
 import { Button } from "@/components/ui/button";
 import { FileButton } from "@/components/ui/file-button";
-import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { ErrorText, Hint, LoadingOrError } from "@/components/ui/notices";
 import { Page } from "@/components/ui/page";
 import { WORKING } from "@/components/ui/use-single-action";
 import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
@@ -67,7 +67,7 @@ export function Dashboard() {
       {projects && (scenarios || error) ? (
         <PipelineCards projects={projects} isFirstVisit={isFirstVisit} />
       ) : (
-        <Awaited error={projectsError} />
+        <LoadingOrError error={projectsError} />
       )}
       {projects && (scenarios || error) && !isFirstVisit && (
         <>

@@ -6,16 +6,16 @@ import { cycleText } from "@/components/scenario/cycle-text";
 import { TableCard, Tag } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
 import { asTree, changesOf } from "@/components/variants/family-tree";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
-import { asAnswered, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
+import { asComputed, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
 import type { PipelineDef } from "@/server/domain/definition";
 import { changeText, displayOf, labelOf } from "@/server/domain/display";
-import { fieldOf, isHollow } from "@/server/domain/figures";
+import { fieldOf, isEmptyCollection } from "@/server/domain/figures";
 import { changeAt } from "@/server/domain/variance";
 import { listed } from "@/server/domain/wording";
 import { type Column, useColumns } from "./scenario-columns";
@@ -32,7 +32,7 @@ function Cell({
   parent?: ScenarioSummary;
   column: Column;
 }) {
-  const view = asAnswered(viewOf(scenario, node.name));
+  const view = asComputed(viewOf(scenario, node.name));
   const value = fieldOf(view.value, field);
   const theirs = parent && viewOf(parent, node.name);
   const base = isOutput && view.state === "fresh" && theirs?.state === "fresh" && fieldOf(theirs.value, field);
@@ -48,14 +48,14 @@ function Cell({
         view.state === "stale" && "text-stale line-through",
       )}
     >
-      {isHollow(view.value) ? (
+      {isEmptyCollection(view.value) ? (
         <span title={nothingIn(node)} className="font-normal text-soft">
           none
         </span>
       ) : isPlain ? (
         <Scalar value={value} display={displayOf(node, field)} style={style} />
       ) : (
-        field === undefined && brief(node, view)
+        field === undefined && nodeSummary(node, view)
       )}
       {change && (
         <span title={`Against ${parent?.name}`} className="block font-normal text-soft text-xs tabular-nums">

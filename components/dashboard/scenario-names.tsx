@@ -1,18 +1,18 @@
 import { useQueries } from "@tanstack/react-query";
 import { scenarioQuery } from "@/components/api/queries";
-import { isGone } from "@/components/ui/page";
+import { isNotFoundError } from "@/components/ui/page";
 import { ScrollArea } from "@/components/ui/scroll-area";
 
-export type Named = { id: string; name: string };
+export type NamedScenario = { id: string; name: string };
 
 /** The names of the selected scenarios. Those hidden by a search or filter are fetched, and listed first. */
-export function useScenarioNames(ids: string[], listed: Named[], isWanted: boolean) {
+export function useScenarioNames(ids: string[], listed: NamedScenario[], isWanted: boolean) {
   const names = new Map(listed.map(({ id, name }) => [id, name]));
   const hiddenIds = ids.filter((id) => !names.has(id));
   const hidden = useQueries({ queries: isWanted ? hiddenIds.map(scenarioQuery) : [] });
   const unlisted = hidden.flatMap(({ data, error }, n) => {
     const id = hiddenIds[n] ?? "";
-    return isGone(error) ? [] : { id, name: data?.name ?? (error ? id : "Loading…"), isHidden: true };
+    return isNotFoundError(error) ? [] : { id, name: data?.name ?? (error ? id : "Loading…"), isHidden: true };
   });
   return {
     hiddenCount: hiddenIds.length,

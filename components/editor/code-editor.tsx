@@ -11,7 +11,7 @@ import { basicSetup } from "codemirror";
 import { useEffect, useEffectEvent, useRef } from "react";
 import { INDENT_KEYS } from "./indent-keys";
 
-export type Remark = { line: number; message: string; severity: "error" | "warning" };
+export type EditorDiagnostic = { line: number; message: string; severity: "error" | "warning" };
 
 const color = (name: string) => `var(--color-${name})`;
 /** Uses the pages' own colours, so that the editor follows their theme. */
@@ -49,7 +49,7 @@ function languageOf(file: string) {
   return file.endsWith(".sql") ? sql() : /\.[cm]?[jt]s$/.test(file) ? javascript({ typescript: true }) : [];
 }
 
-type Props = { file: string; text: string; remarks: Remark[]; onChange(text: string): void; onSave(): void };
+type Props = { file: string; text: string; remarks: EditorDiagnostic[]; onChange(text: string): void; onSave(): void };
 
 export function CodeEditor({ file, text, remarks, onChange, onSave }: Props) {
   const box = useRef<HTMLDivElement>(null);

@@ -10,7 +10,7 @@ import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { Button } from "@/components/ui/button";
 import { useDivider } from "@/components/ui/divider";
 import { FileButton } from "@/components/ui/file-button";
-import { Awaited, Banner, ErrorText, Hint } from "@/components/ui/notices";
+import { Banner, ErrorText, Hint, LoadingOrError } from "@/components/ui/notices";
 import { Tabs } from "@/components/ui/tabs";
 import { mayRun } from "@/components/ui/unsaved-work";
 import type { Move } from "@/server/contracts/editor-routes";
@@ -36,7 +36,7 @@ export default function Editor({ definition }: { definition: PipelineDef }) {
   const action = useMutation({ mutationFn: async (act: () => Promise<unknown>) => act() });
   const { divider, style } = useDivider("editor", "left");
   const { source, undo, redo, findings } = editing;
-  if (!source) return <Awaited error={editing.error} />;
+  if (!source) return <LoadingOrError error={editing.error} />;
 
   const [kind, entry = ""] = (selected.length === 1 ? (selected[0]?.split(".") ?? []) : []) as [Move["kind"]?, string?];
   const task = definition.tasks.find((each) => taskId(each.name) === selected[0]);

@@ -13,9 +13,9 @@ import { KeyField } from "./key-fields";
 import { keysOfNode, NodeFields } from "./node-fields";
 import { nodesToAdd, OTHER_TASK_KEYS, TaskFields } from "./task-fields";
 import { useEntryDraft } from "./use-entry-draft";
-import type { Editing, Entries } from "./use-source";
+import type { Entries, SourceEditor } from "./use-source";
 
-type Props = { editing: Editing; kind: Move["kind"]; onSelect(ids: string[]): void };
+type Props = { editing: SourceEditor; kind: Move["kind"]; onSelect(ids: string[]): void };
 
 /** The fields of a node or a task. Without a `name`, the entry is new. */
 function useEntry({ editing, kind }: Props, name?: string) {

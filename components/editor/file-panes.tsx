@@ -2,20 +2,20 @@ import { keepPreviousData, useMutation, useQuery, useQueryClient } from "@tansta
 import { useEffect, useMemo, useState } from "react";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
-import { Awaited, ErrorText } from "@/components/ui/notices";
+import { ErrorText, LoadingOrError } from "@/components/ui/notices";
 import type { Findings, Source, TextFile } from "@/server/contracts/editor-routes";
 import { definitionLine, hasCode } from "@/server/domain/defines-function";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
-import type { Remark } from "./code-editor";
+import type { EditorDiagnostic } from "./code-editor";
 import { TextPane } from "./text-pane";
 import type { Drafts } from "./use-drafts";
-import type { Editing } from "./use-source";
+import type { SourceEditor } from "./use-source";
 
 const YAML = "rookery.yaml";
 const TYPING_PAUSE_MS = 400;
 
-function remarksOf(findings?: Findings): Remark[] {
-  const as = (severity: Remark["severity"]) => (each: Findings["problems"][number]) =>
+function remarksOf(findings?: Findings): EditorDiagnostic[] {
+  const as = (severity: EditorDiagnostic["severity"]) => (each: Findings["problems"][number]) =>
     each.file.endsWith(YAML)
       ? { ...each, severity }
       : { line: 1, message: `${each.file}:${each.line}: ${each.message}`, severity };
@@ -23,7 +23,7 @@ function remarksOf(findings?: Findings): Remark[] {
 }
 
 /** The text is checked while it is typed, before it is saved. */
-export function YamlPane({ editing, source, drafts }: { editing: Editing; source: Source; drafts: Drafts }) {
+export function YamlPane({ editing, source, drafts }: { editing: SourceEditor; source: Source; drafts: Drafts }) {
   const { name } = editing;
   const typed = drafts.of(YAML).draft?.text;
   const [text, setText] = useState(typed);
@@ -44,7 +44,7 @@ export function YamlPane({ editing, source, drafts }: { editing: Editing; source
   return <TextPane file={YAML} saved={source} {...drafts.of(YAML)} {...{ remarks, save }} />;
 }
 
-export function CodePane({ editing, task, drafts }: { editing: Editing; task: TaskDef; drafts: Drafts }) {
+export function CodePane({ editing, task, drafts }: { editing: SourceEditor; task: TaskDef; drafts: Drafts }) {
   const [{ name, findings }, { file }] = [editing, task];
   const client = useQueryClient();
   const [queryKey, query] = [["code-file", name, file], { path: file }];
@@ -64,7 +64,7 @@ export function CodePane({ editing, task, drafts }: { editing: Editing; task: Ta
     );
     return own.map((each) => ({ ...each, line: Number(/\bline (\d+)/.exec(each.message)?.[1] ?? defined ?? 1) }));
   }, [findings, file, task, text]);
-  if (!saved) return <Awaited error={error} />;
+  if (!saved) return <LoadingOrError error={error} />;
   const drafting = drafts.of(file);
   const tools = !hasCode(text, task) && (
     <Button unavailable={drafting.draft && "Save or discard your text first"} onClick={() => stub.mutateAsync()}>

@@ -9,7 +9,7 @@ import { KeyField, KeyFields, Labelled } from "./key-fields";
 import { LinkOrder } from "./link-order";
 import { linked, withLink } from "./links";
 import type { EntryDraft } from "./use-entry-draft";
-import type { Editing, Entries, Fields } from "./use-source";
+import type { Entries, Fields, SourceEditor } from "./use-source";
 
 const LINKS = ["inputs", "outputs", "after"];
 const FUNCTION_KINDS = ["python", "pyspark", "typescript"];
@@ -32,7 +32,7 @@ export const nodesToAdd = (added: Entries, task: Fields): Record<string, Json> =
     linked(task.inputs).flatMap((name) => (added[name] ? [[`nodes.${name}`, added[name] as Json]] : [])),
   );
 
-type Props = { editing: Editing; name?: string; draft: EntryDraft; added: Entries; onAdded(nodes: Entries): void };
+type Props = { editing: SourceEditor; name?: string; draft: EntryDraft; added: Entries; onAdded(nodes: Entries): void };
 
 /** `added` are the new nodes that the chosen function needs. They are saved with the task. */
 export function TaskFields({ editing, name: own, draft, added, onAdded }: Props) {

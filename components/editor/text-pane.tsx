@@ -5,15 +5,15 @@ import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
 import { useSingleAction } from "@/components/ui/use-single-action";
 import type { TextFile } from "@/server/contracts/editor-routes";
-import { CodeEditor, type Remark } from "./code-editor";
+import { CodeEditor, type EditorDiagnostic } from "./code-editor";
 
 /** `draft` is the unsaved text, with the revision that it is based on. */
-export type Drafting = { draft?: TextFile; onDraft(draft?: TextFile): void };
+export type DraftProps = { draft?: TextFile; onDraft(draft?: TextFile): void };
 
-type Props = Drafting & {
+type Props = DraftProps & {
   file: string;
   saved: TextFile;
-  remarks: Remark[];
+  remarks: EditorDiagnostic[];
   tools?: ReactNode;
   save(draft: TextFile): Promise<unknown>;
 };

@@ -2,10 +2,10 @@ import { useRef, useState } from "react";
 import type { Json } from "@/server/domain/definition";
 import type { GivenValue } from "@/server/domain/json-text";
 import { type Key, readKey, textOf } from "./entry-schema";
-import type { Editing, Fields } from "./use-source";
+import type { Fields, SourceEditor } from "./use-source";
 
 /** The draft in the form of one node or task. Only the keys that were edited are ever sent. */
-export function useEntryDraft(editing: Editing, entry: Fields) {
+export function useEntryDraft(editing: SourceEditor, entry: Fields) {
   const [texts, setTexts] = useState<Record<string, string>>({});
   const [values, setValues] = useState<Fields>({});
   const began = useRef<string>(undefined);

@@ -11,7 +11,7 @@ export type Entries = Record<string, Fields>;
  * The undo step for a save. It applies only to the `revision` that the save produced, so it never undoes another user's
  * change.
  */
-type Step = { text: string; revision: string; rename?: Move };
+type UndoStep = { text: string; revision: string; rename?: Move };
 
 /** A pipeline's file, the functions that change it, and undo and redo for this page's own changes. */
 export function useSource(name: string) {
@@ -22,7 +22,7 @@ export function useSource(name: string) {
     queryKey: ["findings", name],
     queryFn: () => api.checkSource({ name, body: {} }),
   });
-  const [steps, setSteps] = useState<Record<"undo" | "redo", Step[]>>({ undo: [], redo: [] });
+  const [steps, setSteps] = useState<Record<"undo" | "redo", UndoStep[]>>({ undo: [], redo: [] });
 
   /** Refresh the graph without waiting for the server's event. */
   const refresh = () => client.invalidateQueries();
@@ -75,4 +75,4 @@ export function useSource(name: string) {
   };
 }
 
-export type Editing = ReturnType<typeof useSource>;
+export type SourceEditor = ReturnType<typeof useSource>;

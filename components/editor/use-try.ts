@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import { api, scenarioQuery } from "@/components/api/queries";
-import { isGone } from "@/components/ui/page";
+import { isNotFoundError } from "@/components/ui/page";
 import { setUrlParams, useUrlParam } from "@/components/ui/use-url-param";
 import { exactValue } from "@/components/values/node-content";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
@@ -35,7 +35,9 @@ export function useTry(pipeline: string) {
   async function onDefaults(): Promise<string> {
     const known =
       defaultsId &&
-      (await api.getScenario({ id: defaultsId }).catch((error) => (isGone(error) ? undefined : Promise.reject(error))));
+      (await api
+        .getScenario({ id: defaultsId })
+        .catch((error) => (isNotFoundError(error) ? undefined : Promise.reject(error))));
     if (known) await takeDefaults(known);
     const { id: on } = known || (await api.createScenario({ body: { pipeline, name: "Tried in the editor" } }));
     setUrlParams({ on, defaults: on });

@@ -19,10 +19,10 @@ import { ProgressBar } from "@/components/ui/progress-bar";
 import { Status, StatusIcon, type StatusName } from "@/components/ui/status";
 import { Elapsed } from "@/components/ui/time";
 import { partitionsText } from "@/server/domain/partitions";
-import type { Facts, Kind } from "./facts";
+import type { BoxFacts, BoxKind } from "./facts";
 
 type GraphState = {
-  facts: Map<string, Facts>;
+  facts: Map<string, BoxFacts>;
   pressed: string[];
   lit?: Set<string>;
   onPress(id: string, adds: boolean): void;
@@ -36,7 +36,7 @@ const FAR_ZOOM = 0.65;
 /** Text scales inversely with the zoom, so that it stays about this size on screen for as long as its box has room. */
 const [LABEL_PX, LARGEST_LABEL_PX] = [13, 26];
 const TASK = "rounded-sm border-2 shadow-sm";
-const LOOKS: Record<Kind, [LucideIcon, string]> = {
+const LOOKS: Record<BoxKind, [LucideIcon, string]> = {
   spark: [Zap, TASK],
   function: [SquareFunction, TASK],
   group: [Boxes, `${TASK} border-dashed`],
@@ -56,7 +56,7 @@ const BORDERS: Partial<Record<StatusName, string>> = {
   stale: "border-stale",
 };
 
-type BoxProps = Facts & { id: string; isPressed: boolean; isFaded: boolean; onPress: GraphState["onPress"] };
+type BoxProps = BoxFacts & { id: string; isPressed: boolean; isFaded: boolean; onPress: GraphState["onPress"] };
 
 const Box = memo(function Box({ id, kind, label, status, detail, reason, job, isPressed, isFaded, onPress }: BoxProps) {
   // Changes in steps, so that boxes are not re-rendered on every wheel event.

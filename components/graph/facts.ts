@@ -1,5 +1,5 @@
 import { nodeStatus, type StatusName } from "@/components/ui/status";
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { JobView } from "@/server/contracts/run-resources";
 import { dataKind, isInCatalog, type PipelineDef, usesSpark } from "@/server/domain/definition";
@@ -9,18 +9,25 @@ import { counted } from "@/server/domain/wording";
 import { groupId, nodeId, taskId } from "./structure";
 
 /** A pipeline alone, with a scenario's or a run's state, or with whether each node differs between two scenarios. */
-export type Drawn = {
+export type GraphContent = {
   definition: PipelineDef;
   nodes?: NodeView[];
   jobs?: JobView[];
   differences?: ReadonlyMap<string, boolean | undefined>;
 };
 
-export type Kind =
+export type BoxKind =
   "spark" | "function" | "group" | "table" | "database" | "file" | "model" | "object" | "figure" | "input" | "value";
 
 /** What one box shows. It holds only primitives and a job with stable identity, so that a box can detect changes. */
-export type Facts = { kind: Kind; label: string; status?: StatusName; detail?: string; reason?: string; job?: JobView };
+export type BoxFacts = {
+  kind: BoxKind;
+  label: string;
+  status?: StatusName;
+  detail?: string;
+  reason?: string;
+  job?: JobView;
+};
 
 const MOST_TELLING: StatusName[] = [
   "failed",
@@ -34,11 +41,11 @@ const MOST_TELLING: StatusName[] = [
   "skipped",
 ];
 
-export function factsOf({ definition, nodes, jobs, differences }: Drawn): Map<string, Facts> {
+export function factsOf({ definition, nodes, jobs, differences }: GraphContent): Map<string, BoxFacts> {
   const written = producers(definition.tasks);
   const views = new Map(nodes?.map((view) => [view.name, view]));
   const newest = new Map(jobs?.map((job) => [job.task, job]));
-  const facts = new Map<string, Facts>();
+  const facts = new Map<string, BoxFacts>();
   for (const node of definition.nodes) {
     const view = views.get(node.name);
     const isInput = !written.has(node.name);
@@ -52,7 +59,7 @@ export function factsOf({ definition, nodes, jobs, differences }: Drawn): Map<st
           : dataKind(node) === "value" && isInput
             ? "input"
             : dataKind(node);
-    const content = view && (node.adjusts ? counted(view.rules?.length ?? 0, "rule") : brief(node, view));
+    const content = view && (node.adjusts ? counted(view.rules?.length ?? 0, "rule") : nodeSummary(node, view));
     const detail = view?.state === "stale" ? view.reason : (content ?? node.format ?? node.type);
     facts.set(nodeId(node.name), {
       kind,

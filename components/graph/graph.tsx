@@ -17,7 +17,7 @@ import { Loading } from "@/components/ui/notices";
 import { useShortcut } from "@/components/ui/use-shortcut";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { GraphBox, GraphContext } from "./boxes";
-import { type Drawn, factsOf } from "./facts";
+import { factsOf, type GraphContent } from "./facts";
 import type { Layout } from "./layout";
 import { edgesOf, GraphLink } from "./links";
 import { neighbour } from "./neighbour";
@@ -30,7 +30,7 @@ const NODE_TYPES = { box: GraphBox };
 const EDGE_TYPES = { link: GraphLink };
 const MINIMAP_FROM_BOXES = 16;
 
-type Props = Drawn & {
+type Props = GraphContent & {
   /** The last id is the inspected box. Shift adds a task to the selection. */
   selected: string[];
   onSelect(ids: string[]): void;

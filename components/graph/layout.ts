@@ -7,11 +7,11 @@ const SIZES: Record<Shape, { width: number; height: number }> = {
   value: { width: 156, height: 44 },
 };
 
-export type Spot = { x: number; y: number };
-export type Placed = { id: string; shape: Shape; position: Spot; width: number; height: number };
+export type LayoutPoint = { x: number; y: number };
+export type PlacedBox = { id: string; shape: Shape; position: LayoutPoint; width: number; height: number };
 /** `route` runs horizontally through each column of boxes, and changes height only in the gaps between columns. */
-export type Routed = Link & { route: Spot[] };
-export type Layout = { structure: Structure; placed: Placed[]; routed: Routed[]; width: number; height: number };
+export type RoutedLink = Link & { route: LayoutPoint[] };
+export type Layout = { structure: Structure; placed: PlacedBox[]; routed: RoutedLink[]; width: number; height: number };
 
 export function layOut(structure: Structure): Layout {
   const { boxes, links } = structure;
@@ -34,12 +34,12 @@ export function layOut(structure: Structure): Layout {
     const [from, to] = [graph.node(link.source), graph.node(link.target)];
     // Only a folded group can make a link run backwards.
     const way = Math.sign(to.x - from.x);
-    const side = ({ x, y }: Spot, sign: number, reach = reaches.get(Math.round(x)) ?? 0) => ({
+    const side = ({ x, y }: LayoutPoint, sign: number, reach = reaches.get(Math.round(x)) ?? 0) => ({
       x: x + sign * way * reach,
       y,
     });
     // Dagre keeps a lane free for the link in each column that it passes.
-    const lanes: Spot[] = graph.edge(link.source, link.target).points.slice(1, -1);
+    const lanes: LayoutPoint[] = graph.edge(link.source, link.target).points.slice(1, -1);
     const passed = lanes.filter(({ x }) => reaches.has(Math.round(x))).flatMap((at) => [side(at, -1), side(at, 1)]);
     const route = [side(from, 1, from.width / 2), side(from, 1), ...passed, side(to, -1), side(to, -1, to.width / 2)];
     return { ...link, route };
@@ -48,15 +48,15 @@ export function layOut(structure: Structure): Layout {
     ...placed.map(({ position: { x, y }, width, height }) => ({ x: x + width, y: y + height })),
     ...routed.flatMap(({ route }) => route),
   ];
-  const furthest = (axis: keyof Spot) => Math.ceil(spots.reduce((most, spot) => Math.max(most, spot[axis]), 0));
+  const furthest = (axis: keyof LayoutPoint) => Math.ceil(spots.reduce((most, spot) => Math.max(most, spot[axis]), 0));
   return { structure, placed, routed, width: furthest("x"), height: furthest("y") };
 }
 
 const ARROW = 7;
 
 /** Draws a route as SVG paths. Each curve stays inside the rectangle between its two points. */
-export function drawRoute(route: Spot[]): { line: string; arrowhead: string } {
-  const [{ x, y }, way] = [route.at(-1) as Spot, Math.sign((route.at(-1)?.x ?? 0) - (route[0]?.x ?? 0))];
+export function drawRoute(route: LayoutPoint[]): { line: string; arrowhead: string } {
+  const [{ x, y }, way] = [route.at(-1) as LayoutPoint, Math.sign((route.at(-1)?.x ?? 0) - (route[0]?.x ?? 0))];
   const neck = x - way * ARROW;
   const spots = route.map((spot) => ({ ...spot, x: way * spot.x > way * neck ? neck : spot.x }));
   const steps = spots.map((to, n) => {

@@ -1,7 +1,7 @@
 import type { Edge, EdgeProps } from "@xyflow/react";
-import { drawRoute, type Layout, type Routed } from "./layout";
+import { drawRoute, type Layout, type RoutedLink } from "./layout";
 
-type LinkEdge = Edge<{ link: Routed; isFaded: boolean }, "link">;
+type LinkEdge = Edge<{ link: RoutedLink; isFaded: boolean }, "link">;
 
 /** With a `lineage`, the links outside it are faded. */
 export const edgesOf = ({ routed }: Layout, lineage?: Set<string>): LinkEdge[] =>

@@ -1,7 +1,7 @@
 import { saveAs } from "@/components/ui/save-as";
 import { STATUS } from "@/components/ui/status";
 import { clipped } from "@/server/domain/wording";
-import type { Facts } from "./facts";
+import type { BoxFacts } from "./facts";
 import { drawRoute, type Layout } from "./layout";
 
 const MARGIN = 16;
@@ -20,7 +20,7 @@ const xml = (text: string) =>
 /** The whole graph in plain shapes on white, which any program can open. */
 function svgOf(
   { placed, routed, ...drawn }: Layout,
-  facts: Map<string, Facts>,
+  facts: Map<string, BoxFacts>,
 ): { text: string; width: number; height: number } {
   const [width, height] = [drawn.width + 2 * MARGIN, drawn.height + 2 * MARGIN];
   const links = routed.map(({ route, orderOnly }) => {
@@ -41,7 +41,7 @@ export async function savePicture(
   name: string,
   ending: "svg" | "png",
   layout: Layout,
-  facts: Map<string, Facts>,
+  facts: Map<string, BoxFacts>,
 ): Promise<void> {
   const { text, width, height } = svgOf(layout, facts);
   const address = `data:image/svg+xml,${encodeURIComponent(text)}`;

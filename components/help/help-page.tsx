@@ -6,7 +6,7 @@ import { type ReactNode, useEffect } from "react";
 import Markdown, { type Components, type ExtraProps } from "react-markdown";
 import remarkGfm from "remark-gfm";
 import { api } from "@/components/api/queries";
-import { Missing } from "@/components/ui/page";
+import { PagePlaceholder } from "@/components/ui/page";
 import { pathTo } from "@/server/contracts/client";
 
 type Part = { value?: string; children?: Part[] };
@@ -68,7 +68,7 @@ export function HelpPage({ path }: { path: string }) {
   useEffect(() => {
     if (text) document.getElementById(location.hash.slice(1))?.scrollIntoView();
   }, [text]);
-  if (text === undefined) return <Missing noun="page" error={error} />;
+  if (text === undefined) return <PagePlaceholder noun="page" error={error} />;
   return (
     <article className="prose manual mx-auto w-full max-w-3xl p-4 text-sm sm:p-8">
       <nav aria-label="Manual" className="flex gap-4 pb-2">

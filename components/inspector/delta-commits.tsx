@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { Awaited } from "@/components/ui/notices";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { When } from "@/components/ui/time";
 import type { DeltaHistory } from "@/server/contracts/table-resources";
@@ -21,10 +21,10 @@ function rowsIn({ metrics }: DeltaHistory["commits"][number]): string {
     .join(", ");
 }
 
-export function DeltaCommits(shown: Shown) {
+export function DeltaCommits(shown: ShownNode) {
   const { view } = shown;
   const { data, error } = useQuery(contentQuery("commits", shown, {}, api.getDeltaHistory));
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   return (
     <ScrollArea aria-label={`Commits of ${view.name}`}>
       <table className="sheet">

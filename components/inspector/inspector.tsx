@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { Drawn } from "@/components/graph/facts";
+import type { GraphContent } from "@/components/graph/facts";
 import { nodeId, taskId } from "@/components/graph/structure";
 import { declaredId } from "@/components/graph/use-rule-steps";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -9,7 +9,13 @@ import { PanelFrame } from "./panel-frame";
 import { TaskPanel } from "./task-panel";
 
 /** Without `scenarioId`, only the pipeline is shown. With `runId`, an old run's state is shown read-only. */
-type Props = Drawn & { scenarioId?: string; runId?: string; selected: string[]; actions?: ReactNode; onClose(): void };
+type Props = GraphContent & {
+  scenarioId?: string;
+  runId?: string;
+  selected: string[];
+  actions?: ReactNode;
+  onClose(): void;
+};
 
 export function Inspector({ definition, nodes = [], jobs, scenarioId, runId, selected, ...frame }: Props) {
   const [id] = selected.length === 1 ? selected : [];

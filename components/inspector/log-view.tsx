@@ -3,7 +3,7 @@ import { useVirtualizer } from "@tanstack/react-virtual";
 import clsx from "clsx";
 import { useDeferredValue, useLayoutEffect, useMemo, useRef, useState } from "react";
 import { Check } from "@/components/ui/fields";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
 import type { JobView } from "@/server/contracts/run-resources";
@@ -62,7 +62,7 @@ export function LogView({ job }: { job: JobView }) {
     const pattern = new RegExp(wanted.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), "i");
     return wanted ? all.filter((line) => pattern.test(line)) : all;
   }, [visible, log.rest, wanted]);
-  if (isPending || error) return <Awaited error={error} />;
+  if (isPending || error) return <LoadingOrError error={error} />;
   const folded = log.lines.length - log.own.length;
   return (
     <>

@@ -1,17 +1,17 @@
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { useState } from "react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { DiffView } from "@/components/tables/diff-view";
 import { Button } from "@/components/ui/button";
 import { FormDialog } from "@/components/ui/dialog";
-import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { ErrorText, Hint, LoadingOrError } from "@/components/ui/notices";
 import { Tag } from "@/components/ui/page";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { When } from "@/components/ui/time";
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import { NodeContent } from "@/components/values/node-content";
 import { pathTo } from "@/server/contracts/client";
 import type { VersionEntry } from "@/server/contracts/reports";
@@ -27,7 +27,7 @@ const DONE = {
   read: "Read from its path",
 };
 
-function at(shown: Shown, { id, value, rowCount, sizeBytes, fileName }: VersionEntry): Shown {
+function at(shown: ShownNode, { id, value, rowCount, sizeBytes, fileName }: VersionEntry): ShownNode {
   return {
     ...shown,
     view: {
@@ -83,7 +83,7 @@ function Origin({ entry }: { entry: VersionEntry }) {
   );
 }
 
-function Difference({ before, now }: { before: Shown; now: Shown }) {
+function Difference({ before, now }: { before: ShownNode; now: ShownNode }) {
   const { scenarioId: id, node, view } = now;
   if (node.type === "table")
     return (
@@ -102,7 +102,7 @@ function Difference({ before, now }: { before: Shown; now: Shown }) {
   ));
 }
 
-export function NodeHistory(shown: Shown) {
+export function NodeHistory(shown: ShownNode) {
   const { scenarioId: id, node, view } = shown;
   const [limit, setLimit] = useState(50);
   const [open, setOpen] = useState<{ entry: VersionEntry; asDiff: boolean }>();
@@ -115,7 +115,7 @@ export function NodeHistory(shown: Shown) {
   const restore = useScenarioChange(id, (version: string) =>
     api.restoreVersion({ id, node: node.name, body: { version, revision: view.revision } }),
   );
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   if (data.items.length === 0)
     return <Hint>It has held nothing yet. Each edit and each run will add to this list.</Hint>;
   return (
@@ -131,7 +131,9 @@ export function NodeHistory(shown: Shown) {
               <When at={entry.at} />
             </span>
             <span className="w-36 truncate font-medium">
-              {entry.gone ? "Its bytes are gone" : entry.id && !entry.changes && brief(node, at(shown, entry).view)}
+              {entry.gone
+                ? "Its bytes are gone"
+                : entry.id && !entry.changes && nodeSummary(node, at(shown, entry).view)}
             </span>
             <span className="wrap-anywhere min-w-48 flex-1">
               <Origin entry={entry} />

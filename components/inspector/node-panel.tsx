@@ -1,6 +1,6 @@
 import { Download, Pencil } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { Comments } from "@/components/plans/comments";
 import { useIsFrozen } from "@/components/plans/frozen";
@@ -32,7 +32,7 @@ import { NodeHistory } from "./node-history";
 import { PanelFrame } from "./panel-frame";
 
 const FORMAT_NAMES = { csv: "CSV", parquet: "Parquet", xlsx: "Excel", json: "JSON" };
-const NodeComments = ({ scenarioId, node }: Shown) => (
+const NodeComments = ({ scenarioId, node }: ShownNode) => (
   <ScrollArea aria-label={`Comments on ${node.name}`} className="p-4">
     <Comments scenarioId={scenarioId} node={node.name} />
   </ScrollArea>
@@ -46,7 +46,7 @@ const VIEWS = {
   Comments: NodeComments,
 };
 
-function Downloads({ scenarioId: id, node, view, runId }: Shown) {
+function Downloads({ scenarioId: id, node, view, runId }: ShownNode) {
   const save = (format?: keyof typeof FORMAT_NAMES) =>
     saveAs(pathTo("download", { id, node: node.name, query: { format, version: view.versionId, run: runId } }));
   if (!hasRows(node, view)) return <Button icon={Download} aria-label="Download" onClick={() => save()} />;
@@ -69,7 +69,7 @@ export function NodePanel({
   actions,
   onClose,
 }: {
-  shown: Shown;
+  shown: ShownNode;
   writer?: string;
   actions?: ReactNode;
   onClose(): void;

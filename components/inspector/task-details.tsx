@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { api } from "@/components/api/queries";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Status } from "@/components/ui/status";
 import { Elapsed, When } from "@/components/ui/time";
@@ -57,6 +57,8 @@ export function TaskDetails({ pipeline, task, tab }: { pipeline: string; task: s
   });
   const Detail = DETAILS[tab];
   return (
-    <ScrollArea aria-label={`${tab} of ${task}`}>{data ? <Detail {...data} /> : <Awaited error={error} />}</ScrollArea>
+    <ScrollArea aria-label={`${tab} of ${task}`}>
+      {data ? <Detail {...data} /> : <LoadingOrError error={error} />}
+    </ScrollArea>
   );
 }

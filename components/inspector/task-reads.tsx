@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { JobView } from "@/server/contracts/run-resources";
 import { counted } from "@/server/domain/wording";
@@ -28,7 +28,7 @@ export function TaskReads({ job }: { job: JobView }) {
     queryKey: ["reads", job.id, job.status],
     queryFn: () => api.getJob({ id: job.id }),
   });
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   if (!data.reads) return <Hint>What it read is known once it has succeeded.</Hint>;
   const { items, total, recorder } = data.reads;
   if (total === 0) return <Hint>It read nothing but its inputs and its code. {RECORDERS[recorder]}</Hint>;

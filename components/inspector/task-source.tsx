@@ -3,7 +3,7 @@ import { type ReactNode, useState } from "react";
 import { api } from "@/components/api/queries";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { Check } from "@/components/ui/fields";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { TaskDef } from "@/server/domain/definition";
 
@@ -51,7 +51,7 @@ export function SourceAsRun({ scenarioId: id, task, isStale, children }: Props) 
       )}
       {showsEarlier ? (
         <ScrollArea aria-label={`Source of ${task.name}`}>
-          {data ? <SourceText {...data} /> : <Awaited error={error} />}
+          {data ? <SourceText {...data} /> : <LoadingOrError error={error} />}
         </ScrollArea>
       ) : (
         children

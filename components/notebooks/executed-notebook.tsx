@@ -2,7 +2,7 @@ import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { api } from "@/components/api/queries";
 import { NotebookMarkdown } from "@/components/ui/markup";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
 import type { JobView } from "@/server/contracts/run-resources";
@@ -38,7 +38,7 @@ export default function ExecutedNotebook({ job }: { job: JobView }) {
     queryFn: async (): Promise<{ cells: Cell[] }> => (await api.getNotebook({ id: job.id })).json(),
     staleTime: Number.POSITIVE_INFINITY,
   });
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   return (
     <ScrollArea aria-label={`Notebook of ${job.task}`} className="px-4 py-2">
       <div className="flex max-w-4xl flex-col gap-2">

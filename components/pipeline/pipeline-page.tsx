@@ -14,7 +14,7 @@ import { usePipelineSpark } from "@/components/scenario/use-warm-spark";
 import { Button, buttonClass } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Loading } from "@/components/ui/notices";
-import { isGone, Missing, PageBar } from "@/components/ui/page";
+import { isNotFoundError, PageBar, PagePlaceholder } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { labelOf } from "@/server/domain/display";
 
@@ -28,7 +28,7 @@ export function PipelinePage({ name }: { name: string }) {
   const [doomed, setDoomed] = useState<string>();
   const [me, canEdit, roleRefusal] = [useMe(), useCanEdit(), useRoleRefusal()];
   usePipelineSpark(data?.definition);
-  if (!data || isGone(error)) return <Missing noun="pipeline" error={error} />;
+  if (!data || isNotFoundError(error)) return <PagePlaceholder noun="pipeline" error={error} />;
   const { definition, sequences, schedules } = data;
   const remove = async (sequence: string) =>
     client.setQueryData(pipelineQuery(name).queryKey, await api.deleteSequence({ name, sequence }));

@@ -8,7 +8,7 @@ import { cycleText } from "@/components/scenario/cycle-text";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
-import { Awaited, ErrorText } from "@/components/ui/notices";
+import { ErrorText, LoadingOrError } from "@/components/ui/notices";
 import { TableCard } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { ApiError } from "@/server/contracts/client";
@@ -115,7 +115,7 @@ export function ApproveDialog({
       act={approve}
       onClose={onClose}
     >
-      {shown ? <Review {...shown} /> : <Awaited error={error} />}
+      {shown ? <Review {...shown} /> : <LoadingOrError error={error} />}
       <TextField
         label="Why"
         placeholder="It is recorded with your name (optional)"

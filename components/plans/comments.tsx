@@ -5,7 +5,7 @@ import { api, commentsQuery } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
 import { FormDialog } from "@/components/ui/dialog";
-import { Awaited, ErrorText } from "@/components/ui/notices";
+import { ErrorText, LoadingOrError } from "@/components/ui/notices";
 import { Tag } from "@/components/ui/page";
 import { When } from "@/components/ui/time";
 import { mayDiscard, useUnsavedWork } from "@/components/ui/unsaved-work";
@@ -25,7 +25,7 @@ export function Comments({ scenarioId: id, node, onDraft }: Subject & { onDraft?
     setText(next);
     onDraft?.(next.trim() !== "");
   }
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   const comments = data.filter((comment) => node === undefined || comment.node === node);
   return (
     <div className="flex flex-col gap-3">

@@ -8,12 +8,12 @@ const TIMEOUT_MS = 3000;
 const BEHIND_AFTER_MS = 200;
 
 /** A slider's input, and the value that it has been moved to. */
-export type Position = { input: NodeDef; value: GivenValue };
+export type SliderPosition = { input: NodeDef; value: GivenValue };
 
 /** The state that the page shows. It changes only when there is something new to render, not on every move. */
 export type PreviewState = {
   /** The latest preview, and the position that it is for. */
-  shown?: { position: Position; answer: PreviewView };
+  shown?: { position: SliderPosition; answer: PreviewView };
   /** Why there is no preview. Unless `isFinal` is set, the next position may have one. */
   problem?: { message: string; isFinal: boolean };
   /** The results have lagged behind the slider's position for long enough to notice. */
@@ -23,7 +23,7 @@ export type PreviewState = {
 };
 
 /** A preview's other dependencies: the fingerprint of each input and override, and the changes not yet saved. */
-export type Basis = { fingerprints: [node: string, fingerprint?: string][]; pending: string[] };
+export type PreviewDependencies = { fingerprints: [node: string, fingerprint?: string][]; pending: string[] };
 
 /**
  * Previews for one page, from the first move of a slider until the page shows the run that its release started. Only
@@ -31,13 +31,13 @@ export type Basis = { fingerprints: [node: string, fingerprint?: string][]; pend
  */
 export class PreviewSession {
   private state: PreviewState = {};
-  private slider?: { position: Position; isHeld: boolean };
-  private basis: Basis = { fingerprints: [], pending: [] };
-  private request?: { position: Position; controller: AbortController };
+  private slider?: { position: SliderPosition; isHeld: boolean };
+  private basis: PreviewDependencies = { fingerprints: [], pending: [] };
+  private request?: { position: SliderPosition; controller: AbortController };
   private behindTimer?: ReturnType<typeof setTimeout>;
   private readonly listeners = new Set<() => void>();
 
-  constructor(private readonly compute: (position: Position, signal: AbortSignal) => Promise<PreviewView>) {}
+  constructor(private readonly compute: (position: SliderPosition, signal: AbortSignal) => Promise<PreviewView>) {}
 
   readonly current = () => this.state;
 
@@ -46,7 +46,7 @@ export class PreviewSession {
     return () => void this.listeners.delete(listener);
   };
 
-  move(position: Position): void {
+  move(position: SliderPosition): void {
     if (this.slider?.position.input.name !== position.input.name) this.clear();
     const wasHeld = this.slider?.isHeld;
     this.slider = { position, isHeld: true };
@@ -70,7 +70,7 @@ export class PreviewSession {
   }
 
   /** Drops and recomputes the preview when one of its dependencies changes. */
-  rebase(basis: Basis): void {
+  rebase(basis: PreviewDependencies): void {
     const before = this.basis;
     this.basis = basis;
     const { slider } = this;
@@ -87,7 +87,7 @@ export class PreviewSession {
     this.set({});
   }
 
-  private others({ fingerprints, pending }: Basis): Basis {
+  private others({ fingerprints, pending }: PreviewDependencies): PreviewDependencies {
     const own = this.slider?.position.input.name;
     return {
       fingerprints: fingerprints.filter(([name]) => name !== own),

@@ -3,7 +3,7 @@ import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { hasSlider } from "@/components/values/value-field";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
-import { actsOutside } from "@/server/domain/definition";
+import { hasSideEffects } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { allows } from "@/server/domain/roles";
 import { tasksFrom } from "@/server/domain/selection";
@@ -17,7 +17,7 @@ const QUICK_MS = 2000;
  */
 export function useQuickInputs({ id, definition, nodes, latestRun, frozen }: ScenarioView): string[] {
   const role = useMe()?.role;
-  const mayPreview = !frozen && role !== undefined && allows(role, "editor") && !definition.tasks.some(actsOutside);
+  const mayPreview = !frozen && role !== undefined && allows(role, "editor") && !definition.tasks.some(hasSideEffects);
   const sliders = mayPreview ? splitNodes(definition).inputs.filter(hasSlider) : [];
   const { data: plan } = useQuery({
     queryKey: ["preview-plan", id, latestRun?.id, nodes.map(({ state, reason }) => reason ?? state)],

@@ -4,7 +4,7 @@ import { Lines } from "@/components/compare/lines";
 import { RuleSentences } from "@/components/rules/rule-sentences";
 import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import { Scalar } from "@/components/values/scalar";
 import { VarianceTable } from "@/components/variance/variance-table";
 import type { Report } from "@/server/contracts/report-routes";
@@ -99,7 +99,7 @@ export function InputFacts({ report: { definition, scenarios } }: { report: Repo
       view?.value !== undefined ? (
         <Scalar value={view.value} display={node} />
       ) : (
-        view && (view.fileName ?? (brief(node, view) || "none"))
+        view && (view.fileName ?? (nodeSummary(node, view) || "none"))
       );
     const was = own?.fingerprint !== base?.fingerprint && (
       <span className="text-soft">

@@ -6,7 +6,7 @@ import { isNumeric } from "@/components/tables/columns";
 import { Hint } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Status } from "@/components/ui/status";
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import type { PlotlyFigure } from "@/components/values/plotly-figure";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn, ValueView } from "@/components/values/value-view";
@@ -69,7 +69,7 @@ function Rows({ node, rows: { columns, rows, total } }: { node: NodeDef; rows: R
 type ContentProps = { node: NodeDef; view: NodeView; content?: ReportContent; Plotly: PlotlyBox };
 
 /** A node's content that was included in a report or a preview, and so needs no request. */
-export function GivenContent({
+export function InlineContent({
   node,
   view,
   content: { value, rows, png, plotly, problem } = {},
@@ -94,7 +94,7 @@ export function GivenContent({
   return (
     <div className="wrap-anywhere px-4 pb-3">
       {value === undefined ? (
-        (problem ?? view.object?.repr ?? brief(node, view))
+        (problem ?? view.object?.repr ?? nodeSummary(node, view))
       ) : (
         <ValueView node={node} value={value} />
       )}
@@ -169,7 +169,7 @@ export function ReportNode({
             {shown.map(({ id, label, view, content }) => (
               <div key={id} className="min-w-0">
                 {isComparison && <h3 className="wrap-anywhere px-4 text-soft">{label}</h3>}
-                <GivenContent {...{ node, view, content, Plotly }} />
+                <InlineContent {...{ node, view, content, Plotly }} />
               </div>
             ))}
           </div>

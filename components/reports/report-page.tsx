@@ -14,12 +14,12 @@ import { previewedReport } from "@/components/previews/previewed-report";
 import { Previews, usePreview } from "@/components/previews/previews";
 import { InputFields } from "@/components/scenario/inputs-panel";
 import { ScenarioPicker } from "@/components/scenario/scenario-picker";
-import { useRunning } from "@/components/scenario/use-running";
+import { useRunControls } from "@/components/scenario/use-running";
 import { useUnsaved } from "@/components/scenario/use-unsaved";
 import { useWarmSpark } from "@/components/scenario/use-warm-spark";
 import { Button, buttonClass } from "@/components/ui/button";
-import { Awaited, ErrorText } from "@/components/ui/notices";
-import { isGone, Missing, Page } from "@/components/ui/page";
+import { ErrorText, LoadingOrError } from "@/components/ui/notices";
+import { isNotFoundError, Page, PagePlaceholder } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { PlotlyDrawing } from "@/components/values/figure-view";
@@ -34,7 +34,15 @@ import { SaveLink } from "./save-link";
 /**
  * The report or, while a slider moves, its preview. `isReplaced` means that it is being refetched under another key.
  */
-function Answers({ scenario, report, isReplaced }: { scenario: ScenarioView; report: Report; isReplaced: boolean }) {
+function ReportResults({
+  scenario,
+  report,
+  isReplaced,
+}: {
+  scenario: ScenarioView;
+  report: Report;
+  isReplaced: boolean;
+}) {
   const { latestRun } = report.scenarios.at(-1) ?? {};
   const hasCaughtUp = latestRun?.id === scenario.latestRun?.id && (!latestRun || hasEnded(latestRun.status));
   const preview = usePreview(hasCaughtUp && !isReplaced);
@@ -64,7 +72,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
   const { id, pipeline, jobs, latestRun, nodes } = scenario;
   const [baseline, setBaseline] = useUrlParam("baseline");
   const [unsaved, markUnsaved] = useUnsaved();
-  const running = useRunning(scenario, unsaved);
+  const running = useRunControls(scenario, unsaved);
   useWarmSpark(scenario);
   // The states are in the key, since no event announces that a result has expired.
   const {
@@ -77,7 +85,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
     placeholderData: keepPreviousData,
     gcTime: 0,
   });
-  const isBaselineGone = isGone(error) && baseline !== undefined && baseline !== "none";
+  const isBaselineGone = isNotFoundError(error) && baseline !== undefined && baseline !== "none";
   const [hasLostBaseline, setLostBaseline] = useState(false);
   useEffect(() => {
     if (!isBaselineGone) return;
@@ -131,9 +139,9 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
       <div className="flex flex-col items-start gap-3 md:flex-row-reverse print:flex-col-reverse">
         <div className="w-full min-w-0 flex-1">
           {report && !error ? (
-            <Answers {...{ scenario, report }} isReplaced={isPlaceholderData} />
+            <ReportResults {...{ scenario, report }} isReplaced={isPlaceholderData} />
           ) : (
-            <Awaited error={isBaselineGone ? null : error} />
+            <LoadingOrError error={isBaselineGone ? null : error} />
           )}
         </div>
         <section
@@ -157,7 +165,7 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
 /** A scenario's inputs and results, without the graph. Changing an input runs the scenario. */
 export function ReportPage({ id }: { id: string }) {
   const { data, error } = useQuery(scenarioQuery(id));
-  if (!data || isGone(error)) return <Missing noun="scenario" error={error} />;
+  if (!data || isNotFoundError(error)) return <PagePlaceholder noun="scenario" error={error} />;
   return (
     <Previews scenario={data} page="report">
       <Frozen value={data.frozen !== undefined}>

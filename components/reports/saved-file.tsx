@@ -7,7 +7,7 @@ import { StudyPictures } from "@/components/studies/study-pictures";
 import { StudyQuestion } from "@/components/studies/study-question";
 import { Hint } from "@/components/ui/notices";
 import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "@/components/values/plotly-figure";
-import type { Saved, StudyReport } from "@/server/contracts/report-routes";
+import type { SavedReport, StudyReport } from "@/server/contracts/report-routes";
 import { labelOf } from "@/server/domain/display";
 import { inUtc, Origin, ReportFooter } from "./origin";
 import { ComparisonReport, InputFacts, ScenarioReport } from "./report-body";
@@ -34,7 +34,7 @@ function SavedStudy({ study, picture, line, origin, made }: StudyReport) {
   );
 }
 
-function partsOf(saved: Saved): { title: string; about?: string; body: ReactNode } {
+function partsOf(saved: SavedReport): { title: string; about?: string; body: ReactNode } {
   if ("study" in saved)
     return { title: saved.study.study.name, about: saved.study.study.pipeline, body: <SavedStudy {...saved.study} /> };
   if ("comparison" in saved) {
@@ -68,7 +68,7 @@ function partsOf(saved: Saved): { title: string; about?: string; body: ReactNode
   return { title: name, about: [labelOf(report.definition), description].filter(Boolean).join(" · "), body };
 }
 
-export function savedFile(saved: Saved, { css, plotly }: { css: string; plotly?: string }) {
+export function savedFile(saved: SavedReport, { css, plotly }: { css: string; plotly?: string }) {
   const { title, about, body } = partsOf(saved);
   // With this policy, the browser itself guarantees that the file makes no network requests.
   const policy = `default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:${plotly ? "; script-src 'unsafe-inline'" : ""}`;

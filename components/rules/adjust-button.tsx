@@ -1,21 +1,21 @@
 import { SlidersHorizontal } from "lucide-react";
 import { useState } from "react";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import type { Column } from "@/components/tables/columns";
 import type { RowChoice } from "@/components/tables/filter-bar";
 import { Button } from "@/components/ui/button";
 import type { Json } from "@/server/domain/definition";
 import { listed } from "@/server/domain/wording";
-import { AdjustDialog, type Opening } from "./adjust-dialog";
+import { AdjustDialog, type AdjustDialogStart } from "./adjust-dialog";
 import { conditionsOfFilters, conditionsOfRows, newDraft } from "./rule-draft";
 
-type Props = { shown: Shown; columns: Column[]; choice: RowChoice; rows: Record<string, Json>[] };
+type Props = { shown: ShownNode; columns: Column[]; choice: RowChoice; rows: Record<string, Json>[] };
 
 /** Starts a rule for the selected rows or, if there are none, for the rows that match the filters. */
 export function AdjustButton({ shown, columns, choice: { filter = [], search }, rows }: Props) {
-  const [opening, setOpening] = useState<Opening>();
+  const [opening, setOpening] = useState<AdjustDialogStart>();
   const table = { node: shown.node, columns };
-  function begin(): Opening {
+  function begin(): AdjustDialogStart {
     if (rows.length > 0) return { draft: newDraft(table, conditionsOfRows(table, rows)), selected: rows.length };
     const { conditions, leftOut } = conditionsOfFilters(filter);
     const ignored = [...(search ? ["the search"] : []), ...leftOut.map((each) => `"${each}"`)];

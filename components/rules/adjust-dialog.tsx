@@ -2,7 +2,7 @@ import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { Plus, X } from "lucide-react";
 import { useState } from "react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { type Column, isNumeric } from "@/components/tables/columns";
 import { Button } from "@/components/ui/button";
@@ -17,9 +17,9 @@ import { messageOf } from "@/server/domain/errors";
 import { ruleSentence } from "@/server/domain/rule-words";
 import { counted } from "@/server/domain/wording";
 import { ConditionFields } from "./condition-fields";
-import { ACTIONS, type Draft, ruleOf } from "./rule-draft";
+import { ACTIONS, type RuleDraft, ruleOf } from "./rule-draft";
 
-const AMOUNTS: Partial<Record<Draft["action"], [label: string, example: string]>> = {
+const AMOUNTS: Partial<Record<RuleDraft["action"], [label: string, example: string]>> = {
   percent: ["Percentage", "5 or -10"],
   multiply: ["Factor", "1.05"],
   add: ["Amount", "100 or -100"],
@@ -32,8 +32,8 @@ function NewRows({
   onChange,
 }: {
   columns: Column[];
-  rows: Draft["rows"];
-  onChange(rows: Draft["rows"]): void;
+  rows: RuleDraft["rows"];
+  onChange(rows: RuleDraft["rows"]): void;
 }) {
   return (
     <div className="flex max-h-64 flex-col items-start gap-1 overflow-auto p-px">
@@ -101,9 +101,9 @@ function Effect({
  * The dialog's initial state. `notice` says what could not be carried over, and `selected` is the number of rows that
  * the draft came from.
  */
-export type Opening = { draft: Draft; replaces?: string; notice?: string; selected?: number };
+export type AdjustDialogStart = { draft: RuleDraft; replaces?: string; notice?: string; selected?: number };
 
-type Props = Opening & { shown: Shown; columns: Column[]; onClose(): void };
+type Props = AdjustDialogStart & { shown: ShownNode; columns: Column[]; onClose(): void };
 
 export function AdjustDialog({ shown, columns, draft: first, replaces, notice, selected, onClose }: Props) {
   const { scenarioId: id, node, view } = shown;
@@ -111,7 +111,7 @@ export function AdjustDialog({ shown, columns, draft: first, replaces, notice, s
   const [comment, setComment] = useState("");
   // Another user's new rule does not conflict with adding one, but their change to this rule would be lost.
   const [revision] = useState(replaces === undefined ? undefined : view.revision);
-  const change = (part: Partial<Draft>) => setDraft({ ...draft, ...part });
+  const change = (part: Partial<RuleDraft>) => setDraft({ ...draft, ...part });
   let [rule, missing]: [GivenRule?, string?] = [];
   try {
     rule = ruleOf({ node, columns }, draft);
@@ -129,7 +129,7 @@ export function AdjustDialog({ shown, columns, draft: first, replaces, notice, s
   const save = useScenarioChange(id, () =>
     api.addRule({ ...request(), body: { ...request().body, revision, comment: comment || undefined } }),
   );
-  const columnsFor = (action: Draft["action"]) =>
+  const columnsFor = (action: RuleDraft["action"]) =>
     columns.filter((each) => action === "set" || isNumeric(each)).map(({ name }) => name);
   const amount = AMOUNTS[draft.action];
   return (
@@ -150,7 +150,7 @@ export function AdjustDialog({ shown, columns, draft: first, replaces, notice, s
           value={draft.action}
           options={Object.entries(ACTIONS)}
           onChange={(chosen) => {
-            const action = chosen as Draft["action"];
+            const action = chosen as RuleDraft["action"];
             const offered = columnsFor(action);
             change({ action, column: offered.includes(draft.column) ? draft.column : (offered[0] ?? "") });
           }}

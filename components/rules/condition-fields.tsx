@@ -1,7 +1,7 @@
 import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { X } from "lucide-react";
 import { useState } from "react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import type { Column } from "@/components/tables/columns";
 import { Button } from "@/components/ui/button";
 import { Check, Choice, SearchBox } from "@/components/ui/fields";
@@ -10,7 +10,7 @@ import type { Cell } from "@/server/domain/rules";
 import { clipped } from "@/server/domain/wording";
 import type { DraftCondition } from "./rule-draft";
 
-type ChoicesProps = { shown: Shown; column: string; values: Cell[]; onChange(values: Cell[]): void };
+type ChoicesProps = { shown: ShownNode; column: string; values: Cell[]; onChange(values: Cell[]): void };
 
 /** A filter gives a number as text, which counts as the same choice. */
 const isSame = (a: Cell, b: Cell) => (a === null || b === null ? a === b : String(a) === String(b));
@@ -44,7 +44,7 @@ function ValueChoices({ shown: { scenarioId: id, view }, column, values, onChang
 }
 
 type Props = {
-  shown: Shown;
+  shown: ShownNode;
   columns: Column[];
   conditions: DraftCondition[];
   onChange(conditions: DraftCondition[]): void;

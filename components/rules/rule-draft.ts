@@ -19,7 +19,7 @@ export const ACTIONS = {
 /** With `values`, the column must equal one of them. Otherwise it must lie between `min` and `max`. */
 export type DraftCondition = { column: string; values?: Cell[]; min?: string; max?: string };
 
-export type Draft = {
+export type RuleDraft = {
   name: string;
   action: keyof typeof ACTIONS;
   column: string;
@@ -33,14 +33,14 @@ export type TableShape = { node: NodeDef; columns: Column[] };
 const textOf = (value: Json | undefined) =>
   (typeof value === "string" ? value : JSON.stringify(value ?? "")).replace(/^""$/, "");
 
-export function newDraft({ node, columns }: TableShape, conditions: DraftCondition[]): Draft {
+export function newDraft({ node, columns }: TableShape, conditions: DraftCondition[]): RuleDraft {
   const others = columns.filter(({ name }) => !node.primaryKey?.includes(name));
   const measure = others.find(({ type }) => type === "number" || type === "decimal") ?? others.findLast(isNumeric);
   const column = (measure ?? others[0] ?? columns[0])?.name ?? "";
   return { name: "", action: measure ? "percent" : "set", column, amount: "", conditions, rows: [{}] };
 }
 
-export function draftOf(rule: GivenRule): Draft {
+export function draftOf(rule: GivenRule): RuleDraft {
   const action = operationOf(rule);
   const conditions = Object.entries(rule.where ?? {}).map(([column, condition]) =>
     isRange(condition)
@@ -89,7 +89,7 @@ function numberIn(text: string, label: string, format: NumberFormat = {}): numbe
 }
 
 /** Throws an error that says what is missing or invalid. */
-export function ruleOf({ node, columns }: TableShape, draft: Draft): GivenRule {
+export function ruleOf({ node, columns }: TableShape, draft: RuleDraft): GivenRule {
   const { action, column, amount } = draft;
   function cellOf(name: string, text: string): Cell {
     if (text === "") return null;

@@ -1,6 +1,6 @@
 import { useMutation } from "@tanstack/react-query";
 import { Pencil, Trash2 } from "lucide-react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
@@ -11,7 +11,7 @@ import { AdjustDialog } from "./adjust-dialog";
 import { draftOf } from "./rule-draft";
 
 /** A table's rules as sentences, above its rows. The scenario's own rules can be edited and removed. */
-export function RuleList({ canEdit, ...shown }: Shown & { canEdit: boolean }) {
+export function RuleList({ canEdit, ...shown }: ShownNode & { canEdit: boolean }) {
   const { scenarioId: id, node, view } = shown;
   const ref = { id, node: node.name };
   const remove = useScenarioChange(id, async ({ name, cellEdits }: RuleSummary) => {

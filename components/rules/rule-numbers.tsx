@@ -1,11 +1,11 @@
 import { useRef } from "react";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { type EditorOptions, SavedField } from "@/components/scenario/value-editor";
 import { From, ResetField } from "@/components/variants/inheritance";
 import { ruleInput } from "./rule-inputs";
 
 /** A table's rules, shown among the inputs. A rule's number can be changed here, even if the rule is inherited. */
-export function RuleNumbers(props: Shown & EditorOptions) {
+export function RuleNumbers(props: ShownNode & EditorOptions) {
   const { scenarioId, node, view } = props;
   const base = useRef<number>(undefined);
   if (!view.rules?.length) return null;

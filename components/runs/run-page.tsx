@@ -10,7 +10,7 @@ import { useSelection } from "@/components/graph/use-selection";
 import { Inspector } from "@/components/inspector/inspector";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
-import { isGone, Missing, PageBar } from "@/components/ui/page";
+import { isNotFoundError, PageBar, PagePlaceholder } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
 import { Timeline } from "./timeline";
@@ -30,7 +30,7 @@ function RunGraph({ run }: { run: Awaited<ReturnType<typeof api.getRunState>> })
 export function RunPage({ id }: { id: string }) {
   const { data: run, error } = useQuery(runQuery(id));
   const cancel = useMutation({ mutationFn: () => api.cancelRun({ id }) });
-  if (!run || isGone(error)) return <Missing noun="run" error={error} />;
+  if (!run || isNotFoundError(error)) return <PagePlaceholder noun="run" error={error} />;
   return (
     <>
       <PageBar title={`A run of ${run.scenario}`}>

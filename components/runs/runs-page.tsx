@@ -6,7 +6,7 @@ import Link from "next/link";
 import { projectsQuery, runsQuery } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Choice } from "@/components/ui/fields";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { Headings, Page, TableCard } from "@/components/ui/page";
 import { STATUS, Status } from "@/components/ui/status";
 import { Elapsed, When } from "@/components/ui/time";
@@ -50,7 +50,7 @@ export function RunsPage() {
   return (
     <Page title="Runs" actions={filters}>
       {!runs ? (
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       ) : runs.length === 0 ? (
         <Hint>There is no such run yet. Open a scenario and press Run.</Hint>
       ) : (

@@ -1,5 +1,5 @@
 import { useRoleRefusal } from "@/components/account/use-me";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { IS_FROZEN } from "@/components/plans/frozen";
 import { RuleNumbers } from "@/components/rules/rule-numbers";
 import { useDivider } from "@/components/ui/divider";
@@ -20,7 +20,7 @@ import { ResetButton } from "./node-editors";
 import { RanWith } from "./ran-with";
 import { type EditorOptions, ValueEditor } from "./value-editor";
 
-function FileInput({ roleRefusal, ...shown }: Shown & EditorOptions & { roleRefusal?: string }) {
+function FileInput({ roleRefusal, ...shown }: ShownNode & EditorOptions & { roleRefusal?: string }) {
   const { node, view } = shown;
   const { dropProps, button } = useUpload(shown, "Upload");
   return (

@@ -1,6 +1,6 @@
 import { Undo2 } from "lucide-react";
 import { useRef, useState } from "react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { Button } from "@/components/ui/button";
@@ -13,7 +13,7 @@ import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { useSave } from "./use-save";
 
-export function EditValueDialog({ isOutput, onClose, ...shown }: Shown & { isOutput: boolean; onClose(): void }) {
+export function EditValueDialog({ isOutput, onClose, ...shown }: ShownNode & { isOutput: boolean; onClose(): void }) {
   const { node } = shown;
   const { value } = useWholeValue(shown);
   const [draft, setDraft] = useState<string>();
@@ -56,7 +56,7 @@ export function usualContent({ approved, path, scope = "scenario" }: NodeDef): s
 }
 
 /** The dropped content stays in the node's history, so this needs no confirmation. */
-export function ResetButton({ scenarioId: id, node, view }: Shown) {
+export function ResetButton({ scenarioId: id, node, view }: ShownNode) {
   const reset = useScenarioChange(id, () => api.resetNode({ id, node: node.name, query: { revision: view.revision } }));
   const hasOwnChanges = [...(view.rules ?? []), ...(view.fields ?? [])].some(({ from }) => !from);
   const isOwn = view.isOwn || (view.overridden && !view.inheritedFrom && !view.fields?.length);

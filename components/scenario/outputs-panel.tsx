@@ -1,10 +1,10 @@
 import clsx from "clsx";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { TableChart } from "@/components/charts/table-chart";
 import { nodeId } from "@/components/graph/structure";
 import { PreviewNotice } from "@/components/previews/preview-notice";
 import { usePreview } from "@/components/previews/previews";
-import { GivenContent } from "@/components/reports/report-node";
+import { InlineContent } from "@/components/reports/report-node";
 import { useDivider } from "@/components/ui/divider";
 import { Hint } from "@/components/ui/notices";
 import { nodeStatus, Status } from "@/components/ui/status";
@@ -28,7 +28,7 @@ const MAX_SHOWN = 12;
 
 type Props = { scenario: ScenarioView; compact: boolean; onSelect(id: string): void };
 
-type OutputProps = Shown & { rows: number; previewed?: ReportContent };
+type OutputProps = ShownNode & { rows: number; previewed?: ReportContent };
 
 /** `previewed` is content that came with a preview. Refetching it would leave a gap on every slider move. */
 function OutputContent({ rows, previewed, ...shown }: OutputProps) {
@@ -37,7 +37,7 @@ function OutputContent({ rows, previewed, ...shown }: OutputProps) {
   if (!previewed || view.value !== undefined) return <NodeContent plain={rows} {...shown} />;
   return (
     <div className="flex min-h-0 flex-col overflow-hidden pt-2 [&_:is(figure,img)]:max-h-64">
-      <GivenContent
+      <InlineContent
         {...{ node, view }}
         content={{
           ...previewed,

@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import { api } from "@/components/api/queries";
 import { ActionDialog } from "@/components/ui/dialog";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import { Headings, TableCard } from "@/components/ui/page";
 import { formatDuration } from "@/server/domain/duration";
 
@@ -40,7 +40,7 @@ export function PlanDialog({ id, run, onClose }: { id: string; run(): Promise<un
           ))}
         </TableCard>
       ) : (
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       )}
     </ActionDialog>
   );

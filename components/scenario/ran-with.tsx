@@ -1,10 +1,10 @@
-import type { Shown } from "@/components/api/queries";
-import { brief } from "@/components/values/format";
+import type { ShownNode } from "@/components/api/queries";
+import { nodeSummary } from "@/components/values/format";
 import { pathTo } from "@/server/contracts/client";
 import { dataKind } from "@/server/domain/definition";
 
 /** Shown below an input that has changed since the results were computed, with the version that they used. */
-export function RanWith({ scenarioId: id, node, view }: Shown) {
+export function RanWith({ scenarioId: id, node, view }: ShownNode) {
   const { ranWith } = view;
   if (!ranWith) return null;
   const subject = ranWith.isMixed ? "Some answers" : "The answers";
@@ -14,7 +14,7 @@ export function RanWith({ scenarioId: id, node, view }: Shown) {
     <p className="wrap-anywhere text-stale text-xs">
       {subject} came from{" "}
       {dataKind(node) === "value" && typeof ranWith.value !== "object" && ranWith.value !== undefined ? (
-        brief(node, { name: node.name, state: "fresh", revision: 0, overridden: false, value: ranWith.value })
+        nodeSummary(node, { name: node.name, state: "fresh", revision: 0, overridden: false, value: ranWith.value })
       ) : (
         <a
           className="underline"

@@ -27,7 +27,7 @@ import { clipped } from "@/server/domain/wording";
 import { cycleText } from "./cycle-text";
 import { PlanDialog } from "./plan-dialog";
 import { ScenarioMenu } from "./scenario-menu";
-import type { Running } from "./use-running";
+import type { RunControls } from "./use-running";
 
 export function ScenarioHeader({
   scenario,
@@ -35,7 +35,7 @@ export function ScenarioHeader({
   onSelect,
 }: {
   scenario: ScenarioView;
-  running: Running;
+  running: RunControls;
   onSelect(ids: string[]): void;
 }) {
   const { id, latestRun, cycle, frozen, approved, superseded } = scenario;

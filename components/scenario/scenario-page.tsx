@@ -9,14 +9,14 @@ import { Inspector } from "@/components/inspector/inspector";
 import { Frozen } from "@/components/plans/frozen";
 import { Previews } from "@/components/previews/previews";
 import { Banner } from "@/components/ui/notices";
-import { isGone, Missing } from "@/components/ui/page";
+import { isNotFoundError, PagePlaceholder } from "@/components/ui/page";
 import { hasUnsavedWork } from "@/components/ui/unsaved-work";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { InputsPanel } from "./inputs-panel";
 import { OutputsPanel } from "./outputs-panel";
 import { ScenarioHeader } from "./scenario-header";
 import { SelectionActions } from "./selection-actions";
-import { useRunning } from "./use-running";
+import { useRunControls } from "./use-running";
 import { useUnsaved } from "./use-unsaved";
 import { useWarmSpark } from "./use-warm-spark";
 
@@ -24,7 +24,7 @@ function Workbench({ scenario }: { scenario: ScenarioView }) {
   const { id, definition, nodes, jobs } = scenario;
   const [selected, select] = useSelection();
   const [unsaved, markUnsaved] = useUnsaved();
-  const running = useRunning(scenario, unsaved);
+  const running = useRunControls(scenario, unsaved);
   useWarmSpark(scenario);
   const drawn = { ...useRuleSteps(definition, nodes), jobs, selected };
   return (
@@ -56,10 +56,10 @@ function Workbench({ scenario }: { scenario: ScenarioView }) {
 
 export function ScenarioPage({ id }: { id: string }) {
   const { data, error } = useQuery(scenarioQuery(id));
-  if (!data || (isGone(error) && !hasUnsavedWork())) return <Missing noun="scenario" error={error} />;
+  if (!data || (isNotFoundError(error) && !hasUnsavedWork())) return <PagePlaceholder noun="scenario" error={error} />;
   return (
     <>
-      {isGone(error) && (
+      {isNotFoundError(error) && (
         <Banner tone="failed">This scenario has been deleted. Copy what you have typed before you leave.</Banner>
       )}
       <Previews scenario={data} page="scenario">

@@ -6,7 +6,7 @@ import { ActionDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import { Menu } from "@/components/ui/menu";
 import { counted, listed } from "@/server/domain/wording";
-import type { Running } from "./use-running";
+import type { RunControls } from "./use-running";
 
 /** Actions that run the selected boxes, or save them as a sequence. */
 export function SelectionActions({
@@ -16,7 +16,7 @@ export function SelectionActions({
 }: {
   pipeline: string;
   selected: string[];
-  running: Running;
+  running: RunControls;
 }) {
   const client = useQueryClient();
   const [name, setName] = useState<string>();

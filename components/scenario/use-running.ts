@@ -11,7 +11,7 @@ import { listed } from "@/server/domain/wording";
 type Request = Parameters<Client["submitRun"]>[0]["body"];
 
 /** `unsaved` are the inputs whose field shows a rejected value, so a run would use a different value than is shown. */
-export function useRunning({ id, latestRun, frozen }: ScenarioView, unsaved: string[]) {
+export function useRunControls({ id, latestRun, frozen }: ScenarioView, unsaved: string[]) {
   const change = useScenarioChange(id, (act: () => Promise<unknown>) => act());
   const roleRefusal = useRoleRefusal();
   const active = latestRun && !hasEnded(latestRun.status) ? latestRun : undefined;
@@ -34,4 +34,4 @@ export function useRunning({ id, latestRun, frozen }: ScenarioView, unsaved: str
   };
 }
 
-export type Running = ReturnType<typeof useRunning>;
+export type RunControls = ReturnType<typeof useRunControls>;

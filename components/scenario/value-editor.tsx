@@ -1,8 +1,8 @@
 import { Fragment, type RefObject, useLayoutEffect, useRef, useState } from "react";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { usePreviews } from "@/components/previews/previews";
 import { Button } from "@/components/ui/button";
-import { Awaited, ErrorText } from "@/components/ui/notices";
+import { ErrorText, LoadingOrError } from "@/components/ui/notices";
 import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { useWholeValue } from "@/components/values/node-content";
 import { useFields } from "@/components/values/use-fields";
@@ -23,7 +23,7 @@ export type EditorOptions = {
   onRunRefused(error: Error): void;
 };
 
-type EditorProps = Shown & EditorOptions;
+type EditorProps = ShownNode & EditorOptions;
 
 /** `input` is the node itself, or one field of it. */
 type FieldProps = EditorProps & { input: NodeDef; value?: GivenValue; base: RefObject<number | undefined> };
@@ -105,7 +105,7 @@ export function SavedField({
   );
 }
 
-function sourceText({ node, view }: Shown) {
+function sourceText({ node, view }: ShownNode) {
   if (view.inheritedFrom) return <From relative={view.inheritedFrom} />;
   if (view.isOwn) return "Set here";
   if (view.overridden && !view.fields?.length) return `In place of ${usualContent(node)}`;
@@ -122,7 +122,7 @@ export function ValueEditor(props: EditorProps) {
   if (loaded !== undefined || !isLeftOut) last.current = loaded;
   const { inputs, toggle } = useFields([node], () => last.current);
   const base = useRef<number>(undefined);
-  if (isLeftOut && last.current === undefined) return <Awaited error={error} />;
+  if (isLeftOut && last.current === undefined) return <LoadingOrError error={error} />;
   const source = sourceText(props);
   const controls = inputs.map(({ node: input, key, value }) => (
     <Fragment key={input.name}>

@@ -2,7 +2,7 @@ import * as Radix from "@radix-ui/react-dialog";
 import { usePathname, useSearchParams } from "next/navigation";
 import { useEffect, useEffectEvent, useRef, useState } from "react";
 import { Button } from "@/components/ui/button";
-import { hasUnsavedWork, mayDiscard, type Question, showQuestionsWith } from "@/components/ui/unsaved-work";
+import { hasUnsavedWork, mayDiscard, showQuestionsWith, type UnsavedWorkPrompt } from "@/components/ui/unsaved-work";
 import { useNavigate } from "@/components/ui/use-navigate";
 
 const WORDING = {
@@ -59,7 +59,7 @@ function useLeavingGuard(): void {
 
 /** Asks before unsaved work is lost. See `useUnsavedWork`. */
 export function UnsavedGuard() {
-  const [question, setQuestion] = useState<Question>();
+  const [question, setQuestion] = useState<UnsavedWorkPrompt>();
   useEffect(() => {
     showQuestionsWith(setQuestion);
     return () => showQuestionsWith(undefined);

@@ -5,7 +5,7 @@ import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
-import { Awaited, DeadEnd, ErrorText, Loading } from "@/components/ui/notices";
+import { ErrorPage, ErrorText, Loading, LoadingOrError } from "@/components/ui/notices";
 import { Page, TableCard } from "@/components/ui/page";
 import { formatBytes, freedText } from "@/server/domain/wording";
 
@@ -26,7 +26,7 @@ export function StoragePage() {
   const me = useMe();
   if (!me) return <Loading />;
   if (!me.only) return <DiskUse />;
-  return <DeadEnd title="Storage is shared by all projects">Its figures need access to all of them.</DeadEnd>;
+  return <ErrorPage title="Storage is shared by all projects">Its figures need access to all of them.</ErrorPage>;
 }
 
 function DiskUse() {
@@ -75,7 +75,7 @@ function DiskUse() {
           </TableCard>
         </>
       ) : (
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       )}
       {plan.data && (
         <ActionDialog

@@ -1,6 +1,6 @@
 import type { StudyView, TrialView } from "@/server/contracts/study-routes";
 import type { Json } from "@/server/domain/definition";
-import { shownIn, titleIn } from "./study-text";
+import { formatStudyValue, titleIn } from "./study-text";
 
 /** An input or output of a study's trials. `placeOf` and the tick positions range from 0 to 1. */
 export type Axis = {
@@ -33,7 +33,7 @@ function axisOf(
       key,
       title,
       placeOf: (trial) => place(read(trial)),
-      ticks: ends.map((end) => [place(end) ?? 0, shownIn(study, name, end)]),
+      ticks: ends.map((end) => [place(end) ?? 0, formatStudyValue(study, name, end)]),
     };
   }
   const choices = [...new Set(values.map((value) => JSON.stringify(value)))].sort();
@@ -43,7 +43,9 @@ function axisOf(
     title,
     placeOf: (trial) => place(JSON.stringify(read(trial))),
     ticks:
-      choices.length > MAX_TICKS ? [] : choices.map((text) => [place(text), shownIn(study, name, JSON.parse(text))]),
+      choices.length > MAX_TICKS
+        ? []
+        : choices.map((text) => [place(text), formatStudyValue(study, name, JSON.parse(text))]),
   };
 }
 

@@ -5,7 +5,7 @@ import { groupBy } from "@/server/domain/group-by";
 import { groupLabel } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";
 import { RangeBars } from "./range-bars";
-import { shownIn, titleIn } from "./study-text";
+import { formatStudyValue, titleIn } from "./study-text";
 
 type Props = { study: StudyView; groups: NonNullable<StudyResult["groups"]> };
 
@@ -49,7 +49,7 @@ function Fans({ study, groups, time }: Props & { time: string }) {
 }
 
 function Ranges({ study, groups }: Props) {
-  const shown = (value: number) => shownIn(study, study.output, value);
+  const shown = (value: number) => formatStudyValue(study, study.output, value);
   const rows = groups.slice(0, MAX_RANGES).map(({ group, p10, p50, p90, base }) => ({
     key: JSON.stringify(group),
     label: groupLabel(group),

@@ -1,6 +1,6 @@
 import type { StudyView } from "@/server/contracts/study-routes";
 import { type Bar, type BarRow, RangeBars } from "./range-bars";
-import { shownIn, titleIn } from "./study-text";
+import { formatStudyValue, titleIn } from "./study-text";
 
 /** The charts for the three kinds of study that show a bar for each input. */
 
@@ -8,7 +8,7 @@ type Props = { study: StudyView };
 
 export function Waterfall({ study }: Props) {
   const { base, other = 0, parts = {}, isExact } = study.result ?? {};
-  const shown = (value: number) => shownIn(study, study.output, value);
+  const shown = (value: number) => formatStudyValue(study, study.output, value);
   const total = (key: string, label: string, value: number): BarRow => ({
     key,
     label,
@@ -50,14 +50,14 @@ export function Waterfall({ study }: Props) {
 
 export function Tornado({ study }: Props) {
   const { base, bars = [] } = study.result ?? {};
-  const shown = (value: number | null) => (value === null ? "failed" : shownIn(study, study.output, value));
+  const shown = (value: number | null) => (value === null ? "failed" : formatStudyValue(study, study.output, value));
   const rows = bars.map(({ input, low, high, lowValue, highValue }): BarRow => {
     const side = (to: number | null, tone: Bar["tone"]) => (to === null ? [] : [{ from: base ?? low ?? to, to, tone }]);
     // If both ends are on one side of the base, the shorter bar must be drawn last to be visible.
     const sides = [...side(low, "other"), ...side(high, "accent")].sort(
       (a, b) => Math.abs(b.to - b.from) - Math.abs(a.to - a.from),
     );
-    const text = `${shown(low)} at ${shownIn(study, input, lowValue)}, ${shown(high)} at ${shownIn(study, input, highValue)}`;
+    const text = `${shown(low)} at ${formatStudyValue(study, input, lowValue)}, ${shown(high)} at ${formatStudyValue(study, input, highValue)}`;
     return { key: input, label: titleIn(study, input), bars: sides, text };
   });
   return (

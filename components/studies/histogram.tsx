@@ -2,7 +2,7 @@ import clsx from "clsx";
 import { LiveNumberField } from "@/components/ui/number-field";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { counted } from "@/server/domain/wording";
-import { shownIn, titleIn } from "./study-text";
+import { formatStudyValue, titleIn } from "./study-text";
 
 const MARKS = { P10: 0.1, P50: 0.5, P90: 0.9 };
 
@@ -19,7 +19,7 @@ export function Histogram({ study, picture: { bins, quantiles }, line: given }: 
   const left = (value: number) => ({
     left: `${high > low ? (100 * (Math.min(Math.max(value, low), high) - low)) / (high - low) : 50}%`,
   });
-  const shown = (value: number) => shownIn(study, study.output, value);
+  const shown = (value: number) => formatStudyValue(study, study.output, value);
   const tallest = Math.max(...bins.map(({ trials }) => trials));
   const title = titleIn(study, study.output);
   return (

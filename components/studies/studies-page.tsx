@@ -3,7 +3,7 @@
 import { useInfiniteQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { Button } from "@/components/ui/button";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { Headings, Page, TableCard } from "@/components/ui/page";
 import { Status } from "@/components/ui/status";
 import { When } from "@/components/ui/time";
@@ -16,7 +16,7 @@ export function StudiesPage() {
   return (
     <Page title="Studies">
       {!studies ? (
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       ) : studies.length === 0 ? (
         <Hint>
           None yet. Open a scenario and press Ask, to learn which input matters, what might happen or what is best.

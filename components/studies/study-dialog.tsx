@@ -20,7 +20,7 @@ import { plainValue, stringifyExact } from "@/server/domain/json-text";
 import { isNumeric, type StudyKind } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
 import { numbersOf } from "./numbers";
-import { formatOf, requestOf, type Typed } from "./study-request";
+import { formatOf, requestOf, type StudyFormValues } from "./study-request";
 import { columnOptions, withDefaults } from "./table-defaults";
 import { CorrelationFields, TableFields } from "./table-fields";
 import { InlineNumber, suggestedVariation, type Variation, VariedInput } from "./varied-input";
@@ -82,10 +82,10 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
     variation:
       changed.get(row.node.name) ?? (kind === "seek" ? { ...row.variation, isOn: row === sought } : row.variation),
   }));
-  const [own, setOwn] = useState<Typed>({ goal: "max" });
+  const [own, setOwn] = useState<StudyFormValues>({ goal: "max" });
   const typed = withDefaults(pipeline, tables, kind, own, numbers[0]?.[0]);
-  const change = (part: Typed) => setOwn({ ...own, ...part });
-  const field = (key: Exclude<keyof Typed, "by" | "pairs">) => ({
+  const change = (part: StudyFormValues) => setOwn({ ...own, ...part });
+  const field = (key: Exclude<keyof StudyFormValues, "by" | "pairs">) => ({
     value: typed[key],
     onChange: (value?: string) => change({ [key]: value }),
   });

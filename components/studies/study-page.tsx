@@ -11,13 +11,13 @@ import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Menu } from "@/components/ui/menu";
 import { ErrorText } from "@/components/ui/notices";
-import { isGone, Missing, Page, Section } from "@/components/ui/page";
+import { isNotFoundError, Page, PagePlaceholder, Section } from "@/components/ui/page";
 import { saveAs } from "@/components/ui/save-as";
 import { pathTo } from "@/server/contracts/client";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
 import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { hasEnded } from "@/server/domain/status";
-import { usualLine } from "@/server/domain/study";
+import { defaultThreshold } from "@/server/domain/study";
 import { resultTable } from "@/server/domain/study-table";
 import { counted } from "@/server/domain/wording";
 import { axesOf, type Brush, isBrushed, isFeasible } from "./axes";
@@ -31,7 +31,7 @@ import { TrialsTable, useTrialScenario } from "./trials-table";
 /** The histogram's line. Trials above it are counted here if the page has them all, and otherwise by the server. */
 function useLine(id: string, study?: StudyView, picture?: StudyPicture): HistogramLine {
   const [chosen, onChange] = useState<number>();
-  const value = chosen ?? usualLine(picture?.quantiles ?? []);
+  const value = chosen ?? defaultThreshold(picture?.quantiles ?? []);
   const outputs = picture?.trials.flatMap(({ output }) => output ?? []) ?? [];
   const hasAll = outputs.length >= (picture?.bins.reduce((sum, { trials }) => sum + trials, 0) ?? 0);
   const { data } = useQuery({
@@ -79,7 +79,7 @@ export function StudyPage({ id }: { id: string }) {
   const openBest = useTrialScenario(id);
   const [isDeleting, setIsDeleting] = useState(false);
   const line = useLine(id, study, picture);
-  if (!study || isGone(error)) return <Missing noun="study" error={error} />;
+  if (!study || isNotFoundError(error)) return <PagePlaceholder noun="study" error={error} />;
   const { scenario, other, pipeline } = study;
   const downloads = (of: "trials" | "result") =>
     DOWNLOAD_FORMATS.map((format) => ({

@@ -8,16 +8,16 @@ import { distributionOf, numberOf, type Variation } from "./varied-input";
 
 /** Converts the study form to a request. Reads only the fields that the question shows, and throws on invalid input. */
 
-export type Typed = Partial<
+export type StudyFormValues = Partial<
   Record<
     | ("output" | "target" | "targetScenario" | "goal" | "other" | "limited" | "min" | "max" | "trials")
     | ("filterColumn" | "filterValue" | "time" | "cutoffs" | "actual"),
     string
   >
-> & { by?: string[]; pairs?: TypedPair[] };
+> & { by?: string[]; pairs?: CorrelationFormValues[] };
 
 /** Two correlated inputs. */
-export type TypedPair = { key: number; first?: string; second?: string; rank: string };
+export type CorrelationFormValues = { key: number; first?: string; second?: string; rank: string };
 
 export function formatOf(pipeline: PipelineDef, output: string) {
   const [node = "", ...keys] = output.split(".");
@@ -30,7 +30,10 @@ function trialsIn(text = ""): number | undefined {
   throw new Error(`The number of trials must be a whole number from 1 to ${MAX_TRIALS.toLocaleString("en-US")}.`);
 }
 
-function constraintsIn(pipeline: PipelineDef, { limited, min = "", max = "" }: Typed): StudyRequest["constraints"] {
+function constraintsIn(
+  pipeline: PipelineDef,
+  { limited, min = "", max = "" }: StudyFormValues,
+): StudyRequest["constraints"] {
   if (!limited) return undefined;
   const format = formatOf(pipeline, limited);
   const [low, high] = [min, max].map((text) =>
@@ -42,7 +45,7 @@ function constraintsIn(pipeline: PipelineDef, { limited, min = "", max = "" }: T
   return { [limited]: { min: low, max: high } };
 }
 
-function backtestIn({ time, cutoffs = "", actual, by = [] }: Typed) {
+function backtestIn({ time, cutoffs = "", actual, by = [] }: StudyFormValues) {
   const days = cutoffs.split(/[\s,;]+/).filter(Boolean);
   const unfit = days.find((day) => !isDay(day));
   if (!time || !actual)
@@ -54,7 +57,7 @@ function backtestIn({ time, cutoffs = "", actual, by = [] }: Typed) {
   return { time, cutoffs: days, actual, by };
 }
 
-function correlationsIn({ pairs = [] }: Typed): StudyRequest["correlations"] {
+function correlationsIn({ pairs = [] }: StudyFormValues): StudyRequest["correlations"] {
   const correlations = pairs.map(({ first, second, rank: text }) => {
     const rank = numberOf("A rank correlation", text);
     if (!first || !second) throw new Error("Pick both inputs that move together.");
@@ -67,7 +70,7 @@ function correlationsIn({ pairs = [] }: Typed): StudyRequest["correlations"] {
 export function requestOf(
   { id, definition: pipeline }: { id: string; definition: PipelineDef },
   kind: StudyKind,
-  typed: Typed,
+  typed: StudyFormValues,
   rows: { node: NodeDef; variation: Variation }[],
 ): StudyRequest {
   const { output, other, filterColumn, filterValue = "", targetScenario, by = [] } = typed;

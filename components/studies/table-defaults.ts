@@ -4,7 +4,7 @@ import { displayOf, labelOf } from "@/server/domain/display";
 import { splitField } from "@/server/domain/fields";
 import { finalOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import { type StudyKind, tasksFor } from "@/server/domain/study";
-import type { Typed } from "./study-request";
+import type { StudyFormValues } from "./study-request";
 
 /** The form's options for a scenario's tables, and its defaults until the user chooses. */
 
@@ -39,7 +39,7 @@ export function timeOptions(pipeline: PipelineDef, tables: StudyTable[], output 
 }
 
 /** The columns that the output can be grouped by. For a back-test, the actuals must have them too. */
-export function groupOptions(tables: StudyTable[], kind: StudyKind, { output, actual }: Typed): string[] {
+export function groupOptions(tables: StudyTable[], kind: StudyKind, { output, actual }: StudyFormValues): string[] {
   const own = tableFor(tables, output)?.dimensions ?? [];
   return kind === "backtest" ? own.filter((name) => tableFor(tables, actual)?.dimensions.includes(name)) : own;
 }
@@ -47,7 +47,7 @@ export function groupOptions(tables: StudyTable[], kind: StudyKind, { output, ac
 /**
  * The forecast is probably the first table with later dates than one of its sources. That source then has the actuals.
  */
-function likelyPair(pipeline: PipelineDef, tables: StudyTable[], chosen?: string): Typed {
+function likelyPair(pipeline: PipelineDef, tables: StudyTable[], chosen?: string): StudyFormValues {
   const lastDay = (table?: StudyTable) => table?.dates[0]?.last ?? "";
   const labels = columnOptions(pipeline, tables).map(([label]) => label);
   const pairs = pipeline.tasks.flatMap(({ inputs, outputs }) =>
@@ -71,9 +71,9 @@ export function withDefaults(
   pipeline: PipelineDef,
   tables: StudyTable[],
   kind: StudyKind,
-  typed: Typed,
+  typed: StudyFormValues,
   firstOutput?: string,
-): Typed {
+): StudyFormValues {
   const pair =
     kind === "backtest" ? likelyPair(pipeline, tables, tableFor(tables, typed.output) && typed.output) : undefined;
   const [output, actual] = [pair ? pair.output : (typed.output ?? firstOutput), typed.actual ?? pair?.actual];

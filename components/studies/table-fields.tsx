@@ -6,11 +6,11 @@ import type { StudyTable } from "@/server/contracts/study-routes";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import type { StudyKind } from "@/server/domain/study";
-import type { Typed, TypedPair } from "./study-request";
+import type { CorrelationFormValues, StudyFormValues } from "./study-request";
 import { columnOptions, groupOptions, timeOptions } from "./table-defaults";
 import { InlineNumber } from "./varied-input";
 
-type Props = { typed: Typed; onChange(changed: Typed): void };
+type Props = { typed: StudyFormValues; onChange(changed: StudyFormValues): void };
 
 const LINE = "flex flex-wrap items-center gap-x-3 gap-y-1.5";
 
@@ -92,7 +92,7 @@ export function TableFields({
 /** The pairs of varied inputs that are correlated. */
 export function CorrelationFields({ inputs, typed: { pairs = [] }, onChange }: Props & { inputs: NodeDef[] }) {
   const options = inputs.map((node) => [node.name, labelOf(node)] as const);
-  const change = (pair: TypedPair, part: Partial<TypedPair>) =>
+  const change = (pair: CorrelationFormValues, part: Partial<CorrelationFormValues>) =>
     onChange({ pairs: pairs.map((each) => (each === pair ? { ...pair, ...part } : each)) });
   const added = { key: (pairs.at(-1)?.key ?? 0) + 1, first: inputs[0]?.name, second: inputs[1]?.name, rank: "0.5" };
   return (

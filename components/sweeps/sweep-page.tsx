@@ -12,7 +12,7 @@ import { BulkBar } from "@/components/dashboard/bulk-bar";
 import { Button } from "@/components/ui/button";
 import { Menu } from "@/components/ui/menu";
 import { Banner } from "@/components/ui/notices";
-import { isGone, Missing, Page, TableCard } from "@/components/ui/page";
+import { isNotFoundError, Page, PagePlaceholder, TableCard } from "@/components/ui/page";
 import { saveAs } from "@/components/ui/save-as";
 import { Status } from "@/components/ui/status";
 import { Scalar } from "@/components/values/scalar";
@@ -31,7 +31,7 @@ export function SweepPage({ id }: { id: string }) {
   const { data: sweep, error } = useQuery(sweepQuery(id));
   const pipeline = useQuery({ ...pipelineQuery(sweep?.pipeline ?? ""), enabled: sweep !== undefined }).data?.definition;
   const [shown, setShown] = useState(AT_ONCE);
-  if (!sweep || isGone(error)) return <Missing noun="sweep" error={error} />;
+  if (!sweep || isNotFoundError(error)) return <PagePlaceholder noun="sweep" error={error} />;
   const { scenarios, inputs, figures } = sweep;
   const display = (name: string) => {
     const node = pipeline?.nodes.find((each) => each.name === (figures[name]?.node ?? splitField(name)[0]));

@@ -4,7 +4,7 @@ import { useState } from "react";
 import { api, type QueryOf } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { Check } from "@/components/ui/fields";
-import { Awaited, ErrorText } from "@/components/ui/notices";
+import { ErrorText, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "@/components/values/scalar";
 import { styleOf } from "@/server/domain/display";
@@ -39,7 +39,7 @@ export function DiffView({
     placeholderData: keepPreviousData,
   });
   const data = chosen.data ?? usual.data;
-  if (!data) return <Awaited error={usual.error} />;
+  if (!data) return <LoadingOrError error={usual.error} />;
   const { added, removed, changed, same } = data.counts;
   const keyNow = key ?? data.key;
   const valuesIn = (name: string) => data.rows.flatMap(({ before, after }) => [before?.[name], after?.[name]]);

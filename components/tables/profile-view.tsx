@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { Awaited } from "@/components/ui/notices";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "@/components/values/scalar";
 import type { ProfileView } from "@/server/contracts/reports";
@@ -29,9 +29,9 @@ function Spread({ column }: { column: ProfileView["columns"][number] }) {
   );
 }
 
-export function ColumnProfiles(shown: Shown) {
+export function ColumnProfiles(shown: ShownNode) {
   const { data, error } = useQuery(contentQuery("profile", shown, {}, api.getProfile));
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   return (
     <ScrollArea aria-label={`Profile of ${shown.node.name}`}>
       <table className="sheet ml-1">

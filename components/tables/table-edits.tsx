@@ -1,6 +1,6 @@
 import { Plus } from "lucide-react";
 import { useState } from "react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
@@ -13,7 +13,7 @@ export type Edits = { cells: Record<number, Record<string, string>>; removed: nu
 export const NO_EDITS: Edits = { cells: {}, removed: [], added: 0 };
 
 /** With a primary key, edits are stored as rules, whatever the table's size. */
-export function whyNotEditable({ node, view }: Shown, total: number): string | false {
+export function whyNotEditable({ node, view }: ShownNode, total: number): string | false {
   if (node.primaryKey) return false;
   if (view.rules?.length) return "A table with rules needs a primary_key for edits of its cells. Use Adjust instead";
   return (
@@ -43,8 +43,8 @@ export function EditBar({
   onChange,
 }: {
   /** The content that the edits were made on, and the node's current content. */
-  shown: Shown;
-  latest: Shown;
+  shown: ShownNode;
+  latest: ShownNode;
   total: number;
   edits: Edits;
   onChange(edits: Edits | undefined): void;

@@ -2,18 +2,18 @@ import { keepPreviousData, useQueries, useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { ListChecks, Pencil, Trash2, Undo2 } from "lucide-react";
 import { useEffect, useState } from "react";
-import { rowsQuery, type Shown } from "@/components/api/queries";
+import { rowsQuery, type ShownNode } from "@/components/api/queries";
 import { AdjustButton } from "@/components/rules/adjust-button";
 import { Button } from "@/components/ui/button";
-import { Awaited, ErrorText, Hint } from "@/components/ui/notices";
+import { ErrorText, Hint, LoadingOrError } from "@/components/ui/notices";
 import { TextBox } from "@/components/ui/text-box";
 import { useUnsavedWork } from "@/components/ui/unsaved-work";
 import { Scalar } from "@/components/values/scalar";
 import { nothingIn } from "@/components/values/value-view";
-import { isCutCell } from "@/server/domain/cut-cells";
 import { type Json, takesUpload } from "@/server/domain/definition";
 import { displayOf, labelOf, styleOf } from "@/server/domain/display";
 import { takesRules } from "@/server/domain/rule-steps";
+import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { counted } from "@/server/domain/wording";
 import { type Column, isNumeric } from "./columns";
 import { FilterBar, type RowChoice } from "./filter-bar";
@@ -27,12 +27,12 @@ const cellText = (value: Json | undefined) =>
   value === null || value === undefined ? "" : typeof value === "object" ? JSON.stringify(value) : String(value);
 
 /** With `plain`, the table has no toolbar, and takes the height of at most that many rows. */
-type Props = { shown: Shown; plain?: number; canEdit?: boolean };
-type Editing = { latest: Shown; edits?: Edits; setEdits(edits: Edits | undefined): void };
+type Props = { shown: ShownNode; plain?: number; canEdit?: boolean };
+type TableEditProps = { latest: ShownNode; edits?: Edits; setEdits(edits: Edits | undefined): void };
 
 /** While a user edits, the table keeps showing the version that they started with, even if others save. */
 export function EditableTable({ shown: latest, ...props }: Props) {
-  const [draft, setDraft] = useState<{ base: Shown; edits: Edits }>();
+  const [draft, setDraft] = useState<{ base: ShownNode; edits: Edits }>();
   const shown = draft?.base ?? latest;
   const setEdits = (edits: Edits | undefined) => setDraft(edits && { base: shown, edits });
   useUnsavedWork(draft && draft.edits !== NO_EDITS && `Your edits of ${labelOf(latest.node)}`, {
@@ -44,7 +44,7 @@ export function EditableTable({ shown: latest, ...props }: Props) {
 }
 
 /** A table of any size. Only the rows in view are fetched and drawn; sorting and filtering happen on the server. */
-function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & Editing) {
+function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & TableEditProps) {
   const { node } = shown;
   const [choice, setChoice] = useState<RowChoice>({});
   const [selected, setSelected] = useState<ReadonlyMap<number, Record<string, Json>>>();
@@ -77,7 +77,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
   }, [added, frame.box]);
 
   const isChosen = Boolean(choice.search || choice.filter?.length);
-  if (!head.data && !isChosen) return <Awaited error={head.error} />;
+  if (!head.data && !isChosen) return <LoadingOrError error={head.error} />;
   const choose = (next: RowChoice) => {
     setChoice(next);
     setSelected(selected && new Map());
@@ -114,8 +114,8 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & E
           typed !== undefined && "border-accent",
         )}
         value={typed ?? cellText(value)}
-        disabled={edits.removed.includes(row) || isCutCell(value)}
-        title={isCutCell(value) ? "This cell is too long to edit here. Download the table to edit it" : undefined}
+        disabled={edits.removed.includes(row) || isTruncatedCell(value)}
+        title={isTruncatedCell(value) ? "This cell is too long to edit here. Download the table to edit it" : undefined}
         onChange={(text) =>
           setEdits({ ...edits, cells: { ...edits.cells, [row]: { ...edits.cells[row], [column.name]: text } } })
         }

@@ -1,6 +1,6 @@
 import * as Radix from "@radix-ui/react-dropdown-menu";
 import { Check, type LucideIcon } from "lucide-react";
-import { lackingRole, useMe } from "@/components/account/use-me";
+import { missingRoleReason, useMe } from "@/components/account/use-me";
 import type { Role } from "@/server/domain/roles";
 import { Button } from "./button";
 import { useSingleAction, WORKING } from "./use-single-action";
@@ -55,7 +55,7 @@ export function Menu({
     .flatMap((item) => item || [])
     .map((item) => ({
       ...item,
-      unavailable: (item.needs && lackingRole(role, item.needs)) || item.unavailable || (isWorking && WORKING),
+      unavailable: (item.needs && missingRoleReason(role, item.needs)) || item.unavailable || (isWorking && WORKING),
     }));
   return (
     <Radix.Root modal={false}>

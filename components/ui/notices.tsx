@@ -46,7 +46,7 @@ export function Loading() {
 }
 
 /** A placeholder for data that is still loading or has failed to load. */
-export function Awaited({ error }: { error: Error | null }) {
+export function LoadingOrError({ error }: { error: Error | null }) {
   if (!error) return <Loading />;
   return (
     <div className="p-4">
@@ -55,7 +55,7 @@ export function Awaited({ error }: { error: Error | null }) {
   );
 }
 
-export function DeadEnd({ title, children }: { title: string; children: ReactNode }) {
+export function ErrorPage({ title, children }: { title: string; children: ReactNode }) {
   return (
     <div className="m-auto flex max-w-md flex-col items-center gap-3 p-8 text-center">
       <title>{`${title} · Rookery`}</title>

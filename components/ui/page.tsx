@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { ApiError } from "@/server/contracts/client";
-import { Awaited, DeadEnd, Loading } from "./notices";
+import { ErrorPage, Loading, LoadingOrError } from "./notices";
 import { ScrollArea } from "./scroll-area";
 
 export function Page({ title, actions, children }: { title: string; actions?: ReactNode; children: ReactNode }) {
@@ -27,12 +27,13 @@ export function PageBar({ title, children }: { title: string; children: ReactNod
   );
 }
 
-export const isGone = (error: Error | null) => error instanceof ApiError && error.status === 404;
+export const isNotFoundError = (error: Error | null) => error instanceof ApiError && error.status === 404;
 
 /** A placeholder for a page whose subject is still loading or does not exist. */
-export function Missing({ noun, error }: { noun: string; error: Error | null }) {
-  if (isGone(error)) return <DeadEnd title={`There is no such ${noun}`}>It may have been deleted.</DeadEnd>;
-  if (error) return <Awaited error={error} />;
+export function PagePlaceholder({ noun, error }: { noun: string; error: Error | null }) {
+  if (isNotFoundError(error))
+    return <ErrorPage title={`There is no such ${noun}`}>It may have been deleted.</ErrorPage>;
+  if (error) return <LoadingOrError error={error} />;
   return (
     <div className="flex flex-1 flex-col">
       <div aria-hidden className="flex h-[45px] items-center gap-3 border-b bg-panel px-4 *:rounded *:bg-line">

@@ -5,23 +5,26 @@ import { useEffect } from "react";
  * browser Back, closing the window, `setUrlParams` and dialogs then ask for confirmation, which `UnsavedGuard` shows.
  */
 
-type Risks = {
+type UnsavedWorkOptions = {
   /** The URL parameters whose change removes the editor from the page, such as the selected box. */
   lostWith?: readonly string[];
   /** A run would use the saved data or code, and ignore this work. */
   affectsRun?: boolean;
 };
 
-type Work = Risks & { what: string };
+type UnsavedWork = UnsavedWorkOptions & { what: string };
 
-export type Question = { kind: "discard" | "run"; subjects: string[]; answer(goesAhead: boolean): void };
+export type UnsavedWorkPrompt = { kind: "discard" | "run"; subjects: string[]; answer(goesAhead: boolean): void };
 
-const unsaved = new Set<Work>();
-let show: ((question: Question | undefined) => void) | undefined;
-let open: Question | undefined;
+const unsaved = new Set<UnsavedWork>();
+let show: ((question: UnsavedWorkPrompt | undefined) => void) | undefined;
+let open: UnsavedWorkPrompt | undefined;
 
 /** `what` names the unsaved work while there is any, as in "Your edits of prices". */
-export function useUnsavedWork(what: string | false | undefined, { lostWith, affectsRun }: Risks = {}): void {
+export function useUnsavedWork(
+  what: string | false | undefined,
+  { lostWith, affectsRun }: UnsavedWorkOptions = {},
+): void {
   const params = lostWith?.join();
   useEffect(() => {
     if (!what) return;
@@ -35,7 +38,7 @@ export function showQuestionsWith(display: typeof show): void {
   show = display;
 }
 
-function ask(kind: Question["kind"], subjects: string[]): Promise<boolean> {
+function ask(kind: UnsavedWorkPrompt["kind"], subjects: string[]): Promise<boolean> {
   if (subjects.length === 0) return Promise.resolve(true);
   open?.answer(false);
   return new Promise((resolve) => {
@@ -49,7 +52,8 @@ function ask(kind: Question["kind"], subjects: string[]): Promise<boolean> {
   });
 }
 
-const subjectsWhere = (isAtRisk: (work: Work) => unknown) => [...unsaved].filter(isAtRisk).map(({ what }) => what);
+const subjectsWhere = (isAtRisk: (work: UnsavedWork) => unknown) =>
+  [...unsaved].filter(isAtRisk).map(({ what }) => what);
 
 export const hasUnsavedWork = () => unsaved.size > 0;
 

@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { useId, useState } from "react";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { isNumeric } from "@/components/tables/columns";
 import { ActionDialog } from "@/components/ui/dialog";
@@ -14,7 +14,7 @@ import { ReadOptions } from "./read-options";
 import { stageFile } from "./stage-file";
 
 /** `others` are the names of the other files that were dropped with `file`. */
-type Props = { shown: Shown; file: File; others: string[]; onClose(): void };
+type Props = { shown: ShownNode; file: File; others: string[]; onClose(): void };
 
 /** Uploads the file, shows how it was read, and lets the user correct that. The node changes only when they save. */
 export function UploadDialog({ shown, file, others, onClose }: Props) {

@@ -1,13 +1,13 @@
 import { type DragEvent, useState } from "react";
 import { useRoleRefusal } from "@/components/account/use-me";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { FileButton } from "@/components/ui/file-button";
 import { isInDatabase, takesUpload } from "@/server/domain/definition";
 import { UploadDialog } from "./upload-dialog";
 
 /** A button that uploads a file to a node, and the props that make an element a drop target for one. */
-export function useUpload(shown: Shown, label: string, isAllowed = true) {
+export function useUpload(shown: ShownNode, label: string, isAllowed = true) {
   const [[file, ...others], setFiles] = useState<File[]>([]);
   const setFile = (picked: File) => setFiles([picked]);
   const [isOver, setOver] = useState(false);

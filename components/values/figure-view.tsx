@@ -1,8 +1,8 @@
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { useEffect, useRef, useState } from "react";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { pathTo } from "@/server/contracts/client";
 import { labelOf } from "@/server/domain/display";
 import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "./plotly-figure";
@@ -33,19 +33,19 @@ export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
   }, [figure, plotly]);
 
   if (hasMap(figure)) return <Hint>{NO_MAPS}</Hint>;
-  if (!plotly || failure) return <Awaited error={library.error ?? failure} />;
+  if (!plotly || failure) return <LoadingOrError error={library.error ?? failure} />;
   return <div ref={box} className="absolute inset-0" />;
 }
 
-function PlotlyView(shown: Shown) {
+function PlotlyView(shown: ShownNode) {
   const { data, error } = useQuery(
     contentQuery("figure", shown, {}, async (input): Promise<PlotlyFigure> => (await api.download(input)).json()),
   );
-  return data ? <PlotlyDrawing figure={data} /> : <Awaited error={error} />;
+  return data ? <PlotlyDrawing figure={data} /> : <LoadingOrError error={error} />;
 }
 
 /** A figure as its author drew it, and therefore on white in both themes. */
-export function FigureView({ className, ...shown }: Shown & { className?: string }) {
+export function FigureView({ className, ...shown }: ShownNode & { className?: string }) {
   const { scenarioId: id, node, view, runId } = shown;
   const src = pathTo("previewFile", { id, node: node.name, query: { version: view.versionId, run: runId } });
   return (

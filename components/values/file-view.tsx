@@ -1,12 +1,12 @@
 import { useQuery } from "@tanstack/react-query";
 import { useState } from "react";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
 import { counted, formatBytes } from "@/server/domain/wording";
 
-function Preview({ shown, name, sizeBytes }: { shown: Shown; name: string; sizeBytes: number }) {
+function Preview({ shown, name, sizeBytes }: { shown: ShownNode; name: string; sizeBytes: number }) {
   const { data, error } = useQuery(
     contentQuery("preview", shown, { name }, async (input) => {
       const answer = await api.previewFile(input);
@@ -15,7 +15,7 @@ function Preview({ shown, name, sizeBytes }: { shown: Shown; name: string; sizeB
       return { src: pathTo("previewFile", input) };
     }),
   );
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   if (!data.bytes) return <img src={data.src} alt={name} className="m-4 max-h-[90%] max-w-[90%]" />;
   const text = new TextDecoder().decode(data.bytes);
   if (text.includes("\0")) return <Hint>This is neither text nor an image. Download it to open it.</Hint>;
@@ -29,10 +29,10 @@ function Preview({ shown, name, sizeBytes }: { shown: Shown; name: string; sizeB
   );
 }
 
-export function FileView(shown: Shown) {
+export function FileView(shown: ShownNode) {
   const { data, error } = useQuery(contentQuery("files", shown, {}, api.listFiles));
   const [picked, pick] = useState<string>();
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   const file = data.files.find(({ name }) => name === picked) ?? data.files[0];
   if (!file) return <Hint>The folder is empty.</Hint>;
   return (

@@ -7,7 +7,10 @@ import { clipped, counted, formatBytes } from "@/server/domain/wording";
 export const hasRows = ({ type }: NodeDef, { rowCount }: NodeView) => type === "table" || rowCount !== undefined;
 
 /** What a node holds, in a few words. */
-export function brief(node: NodeDef, { state, value, rowCount, fileName, sizeBytes, object, rules }: NodeView): string {
+export function nodeSummary(
+  node: NodeDef,
+  { state, value, rowCount, fileName, sizeBytes, object, rules }: NodeView,
+): string {
   if (state === "empty") return "";
   if (node.format === "memory") return "not stored";
   if (node.type === "model" || node.type === "figure") return node.type;

@@ -1,13 +1,13 @@
 import { useQuery } from "@tanstack/react-query";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
-import { Awaited } from "@/components/ui/notices";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { Scalar } from "./scalar";
 
-export function ModelStages(shown: Shown) {
+export function ModelStages(shown: ShownNode) {
   const { view } = shown;
   const { data, error } = useQuery(contentQuery("model", shown, {}, api.getModel));
-  if (!data) return <Awaited error={error} />;
+  if (!data) return <LoadingOrError error={error} />;
   return (
     <ScrollArea aria-label={`Stages of ${view.name}`}>
       <ol>

@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
-import { api, contentQuery, type Shown } from "@/components/api/queries";
+import { api, contentQuery, type ShownNode } from "@/components/api/queries";
 import { EditableTable } from "@/components/tables/table-view";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { NodeView } from "@/server/contracts/node-resources";
 import { type GivenValue, JsonText, parseExact, plainValue } from "@/server/domain/json-text";
@@ -15,7 +15,7 @@ import { ValueView } from "./value-view";
 export const exactValue = ({ value, exact }: NodeView) => (exact === undefined ? value : new JsonText(exact));
 
 /** A scenario's response omits large values. This fetches one on demand. */
-export function useWholeValue(shown: Shown): { value?: GivenValue; isLeftOut: boolean; error: Error | null } {
+export function useWholeValue(shown: ShownNode): { value?: GivenValue; isLeftOut: boolean; error: Error | null } {
   const { view } = shown;
   const isLeftOut = view.value === undefined && view.state !== "empty" && view.sizeBytes === undefined;
   const whole = contentQuery("value", shown, { exact: true }, async (input) =>
@@ -26,7 +26,7 @@ export function useWholeValue(shown: Shown): { value?: GivenValue; isLeftOut: bo
 }
 
 /** The content of a non-empty node. With `plain`, a table has no toolbar and shows up to that many rows. */
-export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: number; canEdit?: boolean }) {
+export function NodeContent({ plain, canEdit, ...shown }: ShownNode & { plain?: number; canEdit?: boolean }) {
   const { node, view } = shown;
   const { value, isLeftOut, error } = useWholeValue(shown);
   if (value !== undefined) {
@@ -36,7 +36,7 @@ export function NodeContent({ plain, canEdit, ...shown }: Shown & { plain?: numb
       </ScrollArea>
     );
   }
-  if (isLeftOut) return <Awaited error={error} />;
+  if (isLeftOut) return <LoadingOrError error={error} />;
   if (hasRows(node, view)) return <EditableTable key={node.name} shown={shown} plain={plain} canEdit={canEdit} />;
   if (view.figure) return <FigureView {...shown} className={plain ? "h-64" : "flex-1"} />;
   if (node.type === "object") return <ObjectView {...shown} />;

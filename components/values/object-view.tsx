@@ -1,10 +1,10 @@
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { Hint } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { formatBytes } from "@/server/domain/wording";
 
 /** A Python object, as described by the worker that created it. */
-export function ObjectView({ node, view: { object, sizeBytes = 0 } }: Shown) {
+export function ObjectView({ node, view: { object, sizeBytes = 0 } }: ShownNode) {
   if (!object) return <Hint>A file of {formatBytes(sizeBytes)}. Only a task opens it.</Hint>;
   return (
     <ScrollArea aria-label={`Object ${node.name}`} className="flex-auto px-4 py-2">

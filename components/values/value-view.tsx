@@ -1,6 +1,6 @@
 import type { Json, NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
-import { figuresIn, isHollow } from "@/server/domain/figures";
+import { figuresIn, isEmptyCollection } from "@/server/domain/figures";
 import { clipped } from "@/server/domain/wording";
 import { JsonTree } from "./json-tree";
 import { Scalar } from "./scalar";
@@ -13,7 +13,7 @@ export function nothingIn(node: NodeDef): string {
 }
 
 export function ValueView({ node, value }: { node: NodeDef; value: Json }) {
-  if (isHollow(value)) return <p className="py-1 text-sm">{nothingIn(node)}</p>;
+  if (isEmptyCollection(value)) return <p className="py-1 text-sm">{nothingIn(node)}</p>;
   const figures = figuresIn(value);
   if (figures) {
     return (

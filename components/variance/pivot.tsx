@@ -1,8 +1,8 @@
 import { Download } from "lucide-react";
-import type { Shown } from "@/components/api/queries";
+import type { ShownNode } from "@/components/api/queries";
 import { buttonClass } from "@/components/ui/button";
 import { Choice } from "@/components/ui/fields";
-import { Awaited, Hint } from "@/components/ui/notices";
+import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { Breakdown } from "@/server/contracts/breakdown-routes";
 import type { NodeDef } from "@/server/domain/definition";
@@ -66,7 +66,7 @@ function PivotGrid({ node, cells, across }: { node: NodeDef; cells: Breakdown; a
 }
 
 /** One scenario's table, summed by one column down and another across. */
-export function Pivot({ scenarioId, node, view }: Shown) {
+export function Pivot({ scenarioId, node, view }: ShownNode) {
   const [chosen, change] = useVarianceView(node.name);
   const base = { scenarios: [scenarioId], node: node.name, measure: chosen.measure };
   const { data: overview, error } = useBreakdown(base, view.fingerprint);
@@ -79,7 +79,7 @@ export function Pivot({ scenarioId, node, view }: Shown) {
     view.fingerprint,
     across !== undefined,
   );
-  if (!overview) return <Awaited error={error} />;
+  if (!overview) return <LoadingOrError error={error} />;
   const { measure, measures, dimensions } = overview;
   if (by.length === 0) return <Hint>It has no column to group by. Name some as the node's dimensions.</Hint>;
   return (
@@ -108,7 +108,7 @@ export function Pivot({ scenarioId, node, view }: Shown) {
       {cells.data && (across === undefined || columns.data) ? (
         <PivotGrid node={node} cells={cells.data} across={across === undefined ? undefined : columns.data} />
       ) : (
-        <Awaited error={cells.error ?? columns.error} />
+        <LoadingOrError error={cells.error ?? columns.error} />
       )}
     </>
   );

@@ -3,7 +3,7 @@ import { Fragment } from "react";
 import { DiffView } from "@/components/tables/diff-view";
 import { Button, buttonClass } from "@/components/ui/button";
 import { Check, Choice } from "@/components/ui/fields";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import type { GroupSums } from "@/server/contracts/breakdown-routes";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
@@ -128,7 +128,7 @@ export function Variance({ node, scenarios }: { node: NodeDef; scenarios: Scenar
               onOpen={open}
             />
           ) : (
-            (hasGroups || !overview.data) && <Awaited error={overview.error ?? grouped.error} />
+            (hasGroups || !overview.data) && <LoadingOrError error={overview.error ?? grouped.error} />
           )}
         </div>
       )}

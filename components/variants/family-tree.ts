@@ -1,4 +1,4 @@
-import { brief } from "@/components/values/format";
+import { nodeSummary } from "@/components/values/format";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
@@ -32,7 +32,7 @@ export function changesOf({ id, nodes }: ScenarioSummary, pipeline: PipelineDef)
     if (!node) return [];
     const { isOwn, value, fileName, fields = [], rules = [] } = view;
     return [
-      ...(isOwn ? [`${labelOf(node)}: ${fileName ?? brief(node, view)}`] : []),
+      ...(isOwn ? [`${labelOf(node)}: ${fileName ?? nodeSummary(node, view)}`] : []),
       ...fields.flatMap(({ key, from }) =>
         from ? [] : `${key}: ${clipped(JSON.stringify(fieldValue(value, key)) ?? "set", 40)}`,
       ),

@@ -1,6 +1,6 @@
 import { Undo2 } from "lucide-react";
 import Link from "next/link";
-import { api, type Shown } from "@/components/api/queries";
+import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { Button } from "@/components/ui/button";
@@ -19,7 +19,7 @@ export function From({ relative: { id, name } }: { relative: Relative }) {
 }
 
 /** Makes one field, or the number of one inherited rule, inherit from the parents again. */
-export function ResetField({ scenarioId: id, node, view, field }: Shown & { field: string }) {
+export function ResetField({ scenarioId: id, node, view, field }: ShownNode & { field: string }) {
   const reset = useScenarioChange(id, () =>
     api.resetNode({ id, node: `${node.name}.${field}`, query: { revision: view.revision } }),
   );
@@ -33,7 +33,7 @@ export function ResetField({ scenarioId: id, node, view, field }: Shown & { fiel
 }
 
 /** Shown below a field that a variant or one of its ancestors has set individually. */
-export function FieldSource({ field, ...shown }: Shown & { field: string }) {
+export function FieldSource({ field, ...shown }: ShownNode & { field: string }) {
   const set = shown.view.fields?.find(({ key }) => key === field || field.startsWith(`${key}.`));
   if (!set) return null;
   return (
@@ -47,7 +47,7 @@ export function FieldSource({ field, ...shown }: Shown & { field: string }) {
 /**
  * Warnings that are easy to overlook: two parents that disagree, or an edited copy of a table that has since changed.
  */
-export function InheritanceNotes({ view: { clashes = [], isBaseChanged } }: Pick<Shown, "view">) {
+export function InheritanceNotes({ view: { clashes = [], isBaseChanged } }: Pick<ShownNode, "view">) {
   const notes = isBaseChanged
     ? [
         ...clashes,

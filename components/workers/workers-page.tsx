@@ -3,7 +3,7 @@
 import { useQuery } from "@tanstack/react-query";
 import Link from "next/link";
 import { api } from "@/components/api/queries";
-import { Awaited } from "@/components/ui/notices";
+import { LoadingOrError } from "@/components/ui/notices";
 import { Page, Section, TableCard, Tag } from "@/components/ui/page";
 import { Elapsed, When } from "@/components/ui/time";
 import type { WorkersView } from "@/server/contracts/worker-views";
@@ -157,7 +157,7 @@ export function WorkersPage() {
           <FailingAlerts {...data} />
         </>
       ) : (
-        <Awaited error={error} />
+        <LoadingOrError error={error} />
       )}
     </Page>
   );

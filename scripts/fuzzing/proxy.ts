@@ -5,13 +5,13 @@ import { API_ROOT, PATH_PARAM, type Route, routes } from "@/server/contracts/rou
 import { listen } from "@/server/platform/ports";
 import type { LiveValues } from "./valid-requests";
 
-export type Outcome = { requests: number; successes: number; lastRefusal: string };
+export type RouteStats = { requests: number; successes: number; lastRefusal: string };
 
 const LIVE = /LIVE_([a-zA-Z]+)/g;
 
 /** Forwards requests to Rookery with their live values filled in, and counts each route's requests and successes. */
 export async function startProxy(target: string, liveValues: LiveValues) {
-  const outcomes = new Map<string, Outcome>();
+  const outcomes = new Map<string, RouteStats>();
   async function filled(text: string): Promise<string | Blob> {
     let result = text;
     for (const [mark, name = ""] of text.matchAll(LIVE)) {

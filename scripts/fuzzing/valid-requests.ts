@@ -38,7 +38,7 @@ const values = objectOf({ n: amount, word: text, options: { type: "object" } });
 const filter = listOf(oneOf('["a",">",1]', '["b","contains","x"]', '["day","<","2024-02-01"]', '["a","null"]'), 0);
 const range = { uniform: [0, 10] as [number, number] };
 
-async function makeThings(api: Client) {
+async function createResources(api: Client) {
   const scenario = async () => (await api.createScenario({ body: { pipeline: "p", name: "fuzzed" } })).id;
   const [id, edited] = [await scenario(), await scenario()];
   const run = await api.submitRun({ id, body: {}, query: { wait: true } });
@@ -89,7 +89,7 @@ function narrowings({
   sweep,
   versionId,
   codeHash,
-}: Awaited<ReturnType<typeof makeThings>>) {
+}: Awaited<ReturnType<typeof createResources>>) {
   const [scenario, both] = [oneOf(id), oneOf([id, other])];
   const inSheet = { id: oneOf(edited), node: oneOf("sheet") };
   const read = { ...inSheet, version: null, filter };
@@ -200,7 +200,7 @@ function narrow(operation: Operation, narrowing: Narrowing): void {
 }
 
 export async function validRequests(api: Client): Promise<{ document: OpenApi; liveValues: LiveValues }> {
-  const things = await makeThings(api);
+  const things = await createResources(api);
   const document = (await api.openApi({})) as unknown as OpenApi;
   const narrowingOf = narrowings(things);
   for (const [path, operations] of Object.entries(document.paths))

@@ -5,10 +5,10 @@ import { logger } from "@/server/platform/logger";
 type Entry = { actor: string; address: string; action: string; target: string; status: number };
 
 /** The target is truncated, because a caller chooses it. `scenarios` come from the database, and are kept in full. */
-type Recorded = Entry & { scenarios?: string };
+type AuditRecord = Entry & { scenarios?: string };
 
 /** The recorded action has already happened, so a failure here must not be reported as a failure of that action. */
-export async function audit({ db }: Context, { scenarios, ...entry }: Recorded): Promise<void> {
+export async function audit({ db }: Context, { scenarios, ...entry }: AuditRecord): Promise<void> {
   const target = [clipped(entry.target, 500), scenarios].filter(Boolean).join(" ");
   const data = { ...entry, target: target.replace(/[\0\p{Cs}]/gu, "\uFFFD") };
   await db.audit

@@ -6,13 +6,13 @@ import { recordMissingHomes } from "./pipeline-homes";
 
 /** A limit is a list of project names. Undefined means every project, and an empty list means none. */
 
-type Limited = { onlyProjects: string[] };
+type HasProjectLimit = { onlyProjects: string[] };
 
 /** A stored limit is never empty, so the database uses the empty list for "no limit". */
-export const limitOf = ({ onlyProjects }: Limited) => (onlyProjects.length > 0 ? onlyProjects : undefined);
+export const limitOf = ({ onlyProjects }: HasProjectLimit) => (onlyProjects.length > 0 ? onlyProjects : undefined);
 
 /** A token sees only what both its own limit and its owner's allow. */
-export function tokenLimit(token: Limited & { owner: Limited | null }): string[] | undefined {
+export function tokenLimit(token: HasProjectLimit & { owner: HasProjectLimit | null }): string[] | undefined {
   const [own, owners] = [limitOf(token), token.owner ? limitOf(token.owner) : undefined];
   return own && owners ? own.filter((name) => owners.includes(name)) : (own ?? owners);
 }

@@ -3,7 +3,7 @@ import type { SubjectKind } from "./subjects";
 
 /**
  * What a caller who is limited to some projects may do with each route. A route is refused unless its path begins with
- * one of the `PATH_SUBJECTS` or it is listed in `RULES`.
+ * one of the `PATH_SUBJECTS` or it is listed in `ROUTE_RULES`.
  */
 
 /** A route under one of these paths needs no declaration. Its handler must look up further path parameters within that subject. */
@@ -68,9 +68,9 @@ export const DATA_FIELDS = new Set([
  * checked.
  * - `personal`: the route is about the caller, or about no project at all.
  */
-type Rule = "guarded" | "filtered" | "personal";
+type RouteRule = "guarded" | "filtered" | "personal";
 
-const RULES: Partial<Record<RouteName, Rule>> = {
+const ROUTE_RULES: Partial<Record<RouteName, RouteRule>> = {
   createScenario: "guarded",
   importScenario: "guarded",
   createSweep: "guarded",
@@ -113,5 +113,5 @@ export function pathSubjectOf({ path }: Route): { kind: SubjectKind; param: stri
 }
 
 /** Undefined for a route that is closed to limited callers. */
-export const ruleOf = (name: RouteName, route: Route): Rule | undefined =>
-  RULES[name] ?? (pathSubjectOf(route) && "guarded");
+export const ruleOf = (name: RouteName, route: Route): RouteRule | undefined =>
+  ROUTE_RULES[name] ?? (pathSubjectOf(route) && "guarded");

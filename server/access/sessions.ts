@@ -10,7 +10,7 @@ import { discoveryUrl, PROVIDER_WITHIN_MS, profileOf } from "./oidc-profile";
 const SESSION_DAYS = 14;
 
 /** Better Auth sets no timeout on its own calls to the provider. */
-export const inTime = <T>(call: Promise<T>) =>
+export const withProviderTimeout = <T>(call: Promise<T>) =>
   pTimeout(call, {
     milliseconds: 2 * PROVIDER_WITHIN_MS,
     message: new Refusal("unavailable", "The sign-in provider does not answer."),
@@ -58,7 +58,7 @@ async function open(db: Database, { url, oidc }: SignIn) {
     telemetry: { enabled: false },
     logger: { log: (level, message) => logger[level === "error" ? "warn" : "debug"](message) },
   });
-  await inTime(sessions.$context);
+  await withProviderTimeout(sessions.$context);
   return sessions;
 }
 

@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { lockByName } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
-import { inTime, sessionsOf } from "./sessions";
+import { sessionsOf, withProviderTimeout } from "./sessions";
 import { hasServerAdmin } from "./users";
 
 /** The client's browser. Cookies for it go into `reply`. */
@@ -15,7 +15,12 @@ const WINDOW_MINUTES = 15;
 const MAX_FAILURES = { ofAccountFromAddress: 10, fromAddress: 50, ofAccount: 100 };
 
 /** An attempt is counted when it starts, so that concurrent attempts cannot evade the limit. */
-async function limited<T>({ db }: Context, { address }: Visitor, email: string, attempt: () => Promise<T>): Promise<T> {
+async function rateLimited<T>(
+  { db }: Context,
+  { address }: Visitor,
+  email: string,
+  attempt: () => Promise<T>,
+): Promise<T> {
   await db.signInAttempt.deleteMany({ where: { at: { lt: new Date(Date.now() - WINDOW_MINUTES * 60_000) } } });
   const { id } = await db.signInAttempt.create({ data: { email, address } });
   const recent = await db.signInAttempt.findMany({ where: { id: { lte: id }, OR: [{ email }, { address }] } });
@@ -36,7 +41,7 @@ async function limited<T>({ db }: Context, { address }: Visitor, email: string, 
 }
 
 /** Forwards the library's cookies, and converts its client errors into `refusal`. */
-async function passOn<T>(
+async function forwardCookies<T>(
   { reply }: Visitor,
   call: Promise<{ headers: Headers; response: T }>,
   refusal: Refusal,
@@ -51,14 +56,14 @@ type Credentials = { email: string; password: string };
 export async function signIn(ctx: Context, visitor: Visitor, { email, password }: Credentials): Promise<void> {
   const { api } = await sessionsOf(ctx);
   const wrong = new Refusal("unauthenticated", "The email address or the password is wrong.");
-  await limited(ctx, visitor, email, () =>
-    passOn(visitor, api.signInEmail({ body: { email, password }, returnHeaders: true }), wrong),
+  await rateLimited(ctx, visitor, email, () =>
+    forwardCookies(visitor, api.signInEmail({ body: { email, password }, returnHeaders: true }), wrong),
   );
 }
 
 export async function signOut(ctx: Context, visitor: Visitor): Promise<void> {
   const { api } = await sessionsOf(ctx);
-  await passOn(
+  await forwardCookies(
     visitor,
     api.signOut({ headers: visitor.headers, returnHeaders: true }),
     new Refusal("conflict", "You are not signed in."),
@@ -73,8 +78,8 @@ export async function changePassword(
   const { api } = await sessionsOf(ctx);
   const body = { currentPassword: given.current, newPassword: given.password, revokeOtherSessions: true };
   const wrong = new Refusal("invalid_value", "The current password is wrong, or the account has none.");
-  await limited(ctx, visitor, ctx.actor, () =>
-    passOn(visitor, api.changePassword({ body, headers: visitor.headers, returnHeaders: true }), wrong),
+  await rateLimited(ctx, visitor, ctx.actor, () =>
+    forwardCookies(visitor, api.changePassword({ body, headers: visitor.headers, returnHeaders: true }), wrong),
   );
 }
 
@@ -86,7 +91,7 @@ export async function redeemLink(
 ): Promise<void> {
   const { email } = given;
   const { password: hasher } = await (await sessionsOf(ctx)).$context;
-  await limited(ctx, visitor, email, async () => {
+  await rateLimited(ctx, visitor, email, async () => {
     const password = await hasher.hash(given.password);
     await ctx.db.$transaction(async (tx) => {
       await lockByName(tx, "users");
@@ -117,7 +122,7 @@ export async function beginOidc(ctx: Context, visitor: Visitor): Promise<{ url: 
     headers: visitor.headers,
     returnHeaders: true,
   });
-  const { url = "" } = await passOn(
+  const { url = "" } = await forwardCookies(
     visitor,
     call,
     new Refusal("unavailable", "No sign-in provider is set, or it does not answer."),
@@ -129,5 +134,7 @@ export async function beginOidc(ctx: Context, visitor: Visitor): Promise<{ url: 
 export async function finishOidc(ctx: Context, request: Request): Promise<Response> {
   const { handler } = await sessionsOf(ctx);
   const { pathname, search } = new URL(request.url);
-  return inTime(handler(new Request(`${ctx.settings.signIn?.url}${pathname}${search}`, { headers: request.headers })));
+  return withProviderTimeout(
+    handler(new Request(`${ctx.settings.signIn?.url}${pathname}${search}`, { headers: request.headers })),
+  );
 }

@@ -6,9 +6,9 @@ import { sha256 } from "@/server/platform/hash";
 import { logger } from "@/server/platform/logger";
 import { dataMaskFor, maskFor } from "@/server/project/secrets";
 import { withVariables } from "@/server/project/variables";
-import { type Located, locate, type Project } from "@/server/project/workspace";
-import { type EndedWatch, endedWatches, newsOf } from "./news";
-import { bodyOf, type News, post, type Undelivered } from "./webhook";
+import { type LocatedPipeline, locate, type Project } from "@/server/project/workspace";
+import { alertMessageOf, type EndedWatch, endedWatches } from "./alert-message";
+import { type AlertMessage, bodyOf, type DeliveryFailure, post } from "./webhook";
 
 /**
  * A run, sweep or study of a project with `notify` gets a Watch when it is stored. Once it has ended, the Watch becomes
@@ -31,11 +31,11 @@ const MAX_CAUSE_LENGTH = 1500;
 /** A webhook's URL is a secret, so rows store only its hash. */
 const idOf = ({ url }: Webhook) => sha256(url);
 
-const wants = ({ on }: Webhook, { event }: News) =>
+const wants = ({ on }: Webhook, { event }: AlertMessage) =>
   on.includes(event) || (event === "warned" && on.includes("completed"));
 
-async function raiseAlert(ctx: Context, { id, kind, pipelineName }: EndedWatch, found: Located): Promise<void> {
-  const news = await newsOf(ctx, kind, id, pipelineName);
+async function raiseAlert(ctx: Context, { id, kind, pipelineName }: EndedWatch, found: LocatedPipeline): Promise<void> {
+  const news = await alertMessageOf(ctx, kind, id, pipelineName);
   const scope = { settings: ctx.settings, projectDir: found.project.dir };
   const mask = maskFor(scope, found.pipeline) ?? String;
   const body =
@@ -110,13 +110,13 @@ async function deliver(
   const projects = await ctx.workspace.projects();
   const project = locate(projects, pipelineName)?.project;
   const given = project?.notify?.find((each) => idOf(each) === webhook);
-  async function send(): Promise<Undelivered | undefined> {
+  async function send(): Promise<DeliveryFailure | undefined> {
     if (!project)
       return (await wasRemoved(ctx, projects, pipelineName)) ? undefined : { cause: "its project is not here" };
     // A webhook that was removed from the YAML gets no more alerts.
     return given && post(withVariables({ settings: ctx.settings, projectDir: project.dir }, given), id, body);
   }
-  const failure = await send().catch((error): Undelivered => ({ cause: messageOf(error) }));
+  const failure = await send().catch((error): DeliveryFailure => ({ cause: messageOf(error) }));
   if (!failure) return void (await ctx.db.alert.deleteMany({ where: { id } }));
   const { cause, isFinal, retryAfterMs = 0 } = failure;
   const isGivenUp = isFinal === true || tries >= MAX_TRIES;

@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import type { AlertEvent } from "@/server/contracts/project-file";
 
-export type News = {
+export type AlertMessage = {
   event: AlertEvent;
   kind: "run" | "sweep" | "study" | "schedule" | "approval" | "publishing";
   id: string;
@@ -17,7 +17,7 @@ const TIMEOUT_MS = 10_000;
  * Slack reads `text`, Teams reads the card, and a program reads `data`. In neither chat can a name become a link or a
  * mention.
  */
-export function bodyOf(news: News): string {
+export function bodyOf(news: AlertMessage): string {
   const { title, cause, link } = news;
   const lines = [title, cause ?? []].flat();
   const escaped = lines.map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;"));
@@ -51,12 +51,12 @@ export function signatureOf(secret: string, id: string, seconds: number, body: s
 }
 
 /** `cause` omits the URL, which is a secret. `isFinal` means that retrying cannot help. */
-export type Undelivered = { cause: string; isFinal?: boolean; retryAfterMs?: number };
+export type DeliveryFailure = { cause: string; isFinal?: boolean; retryAfterMs?: number };
 
 /** These statuses do not mean that the request itself is invalid. */
 const TEMPORARY_REFUSALS = [408, 409, 423, 425, 429];
 
-function undelivered({ status, headers }: Response): Undelivered {
+function undelivered({ status, headers }: Response): DeliveryFailure {
   const after = headers.get("retry-after") ?? "";
   const retryAfterMs = /^\d+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - Date.now();
   return {
@@ -71,7 +71,7 @@ export async function post(
   { url, secret }: { url: string; secret?: string },
   id: string,
   body: string,
-): Promise<Undelivered | undefined> {
+): Promise<DeliveryFailure | undefined> {
   if (!/^https?:\/\//.test(url) || !URL.canParse(url))
     return { cause: "its url does not begin with http:// or https://" };
   const seconds = Math.floor(Date.now() / 1000);

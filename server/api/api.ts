@@ -31,7 +31,7 @@ import { variantHandlers } from "./variant-handlers";
 export type Api = (request: Request) => Response | Promise<Response>;
 
 /** Routes that are recorded in the audit trail, in addition to every change and every request rejected for its role. */
-const TAKING_OUT: string[] = [
+const AUDITED_READS: string[] = [
   "download",
   "downloadSweep",
   "downloadTrials",
@@ -43,7 +43,7 @@ const TAKING_OUT: string[] = [
   "saveStudy",
   "finishOidc",
 ] satisfies RouteName[];
-const CHANGING_NOTHING: string[] = [
+const READ_ONLY_ROUTES: string[] = [
   "planRun",
   "planPipeline",
   "planStudy",
@@ -56,7 +56,7 @@ const CHANGING_NOTHING: string[] = [
   "beginOidc",
 ] satisfies RouteName[];
 /** These routes change nothing, so their work is stopped when the client disconnects. A change is always finished. */
-const STOPPING_WITH_CLIENT: string[] = [
+const CANCELABLE_ROUTES: string[] = [
   "getRows",
   "getProfile",
   "getChart",
@@ -129,7 +129,7 @@ async function serve(
   const seen: unknown[] = [];
   const isEditing = name in editorRoutes;
   const { pathname } = new URL(request.url);
-  const isRecorded = TAKING_OUT.includes(name) || (route.method !== "GET" && !CHANGING_NOTHING.includes(name));
+  const isRecorded = AUDITED_READS.includes(name) || (route.method !== "GET" && !READ_ONLY_ROUTES.includes(name));
   let scenarios: Map<string, string> | undefined;
 
   async function answer(): Promise<Response> {
@@ -154,7 +154,7 @@ async function serve(
     await requireVisibleSubjects(ctx, name, route, call);
     if (shared.settings.signIn && isRecorded) scenarios = await scenariosOf(shared, pathname, call.body);
     const handle = (): Promise<unknown> => handlers[name](call as never);
-    const result = await (STOPPING_WITH_CLIENT.includes(name) ? cancelable(request.signal, handle) : handle());
+    const result = await (CANCELABLE_ROUTES.includes(name) ? cancelable(request.signal, handle) : handle());
     if ("media" in route.answer) return result as Response;
     seen.push(result);
     await hideSharedWork(ctx, result);
@@ -162,7 +162,7 @@ async function serve(
   }
 
   const response = await answer().catch((error) =>
-    STOPPING_WITH_CLIENT.includes(name) && request.signal.aborted
+    CANCELABLE_ROUTES.includes(name) && request.signal.aborted
       ? new Response(null, { status: CLIENT_LEFT })
       : refuse(error),
   );

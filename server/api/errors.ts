@@ -1,5 +1,5 @@
 import { messageOf, Refusal } from "@/server/domain/errors";
-import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
+import { isDatabaseUnreachable, isDiskFull } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
 
 /** Converts anything that was thrown into the error that the caller receives. */
@@ -10,7 +10,8 @@ export function asRefusal(error: unknown): Refusal {
       "disk_full",
       "The disk is full, so nothing was stored. Free some space, as with `rookery gc`, and try again.",
     );
-  if (isDatabaseAway(error)) return new Refusal("unavailable", "The database does not answer. Try again in a moment.");
+  if (isDatabaseUnreachable(error))
+    return new Refusal("unavailable", "The database does not answer. Try again in a moment.");
   if (messageOf(error).startsWith("Out of Memory Error"))
     return new Refusal(
       "too_large",

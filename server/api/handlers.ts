@@ -5,7 +5,7 @@ import { compareScenarios } from "@/server/compare/compare-scenarios";
 import { runComparator } from "@/server/compare/run-comparator";
 import type { Context } from "@/server/context";
 import type { EditorRoute } from "@/server/contracts/editor-routes";
-import type { Saved } from "@/server/contracts/report-routes";
+import type { SavedReport } from "@/server/contracts/report-routes";
 import { cancelRun } from "@/server/engine/cancel";
 import { openRunnable, submitRun } from "@/server/engine/submit";
 import { eventStream, type Reader } from "@/server/events/event-stream";
@@ -80,7 +80,7 @@ export function createHandlers(
     if (wait) await awaitStudy(ctx, id, request.signal);
     return getStudy(ctx, id);
   };
-  const page = async (saved: Saved) => attachment(await reportFile(ctx, saved), "text/html; charset=utf-8");
+  const page = async (saved: SavedReport) => attachment(await reportFile(ctx, saved), "text/html; charset=utf-8");
   return {
     health: () => checkHealth(ctx),
     listProjects: async () => ({ items: await listProjects(ctx.workspace) }),

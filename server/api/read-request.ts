@@ -12,7 +12,7 @@ const MAX_SIGN_IN_BYTES = 4096;
 /** Matches what JSON.parse may alter: a whole number written as a float, many digits, and the order of numeric keys. */
 const MAY_BE_INEXACT = /\d[eE]|\.0+(?!\d)|\d[\d.]{15}|"\d+"\s*:|\\u003/;
 
-const wordIssue: z.core.$ZodErrorMap = (issue) => {
+const issueMessage: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === "invalid_type" && issue.input === undefined) return "It is required";
   if (issue.code === "too_big" && issue.origin === "array")
     return `It may have ${counted(Number(issue.maximum), "item")} at most`;
@@ -28,7 +28,7 @@ function causesOf(issue: z.core.$ZodIssue): z.core.$ZodIssue[] {
 }
 
 function validated(schema: z.ZodType, input: unknown, whole: string): unknown {
-  const parsed = schema.safeParse(input, { error: wordIssue });
+  const parsed = schema.safeParse(input, { error: issueMessage });
   if (parsed.success) return parsed.data;
   const issues = parsed.error.issues.slice(0, 5).flatMap(causesOf);
   const placeOf = (path: PropertyKey[]) => path.map((step) => clipped(String(step), 100)).join(".") || whole;

@@ -5,7 +5,7 @@ import { Readable } from "node:stream";
 import { create as createTar } from "tar";
 import type { Context } from "@/server/context";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
-import { asAnswered, goneText, viewOf } from "@/server/contracts/scenario-views";
+import { asComputed, goneText, viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { JsonText, parseExact, plainValue } from "@/server/domain/json-text";
@@ -18,8 +18,8 @@ import { filesOf } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
 import type { Version } from "@/server/platform/database";
-import { filesOfResult, resultsByTask } from "@/server/scenarios/answer-code";
 import { summaries } from "@/server/scenarios/read-scenarios";
+import { filesOfResult, resultsByTask } from "@/server/scenarios/result-code";
 import { hashFile } from "@/server/store/fingerprint";
 import type { Listing } from "@/server/store/listing";
 import { versionsById } from "@/server/versions/known-versions";
@@ -44,7 +44,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
     properties: scenario.properties as Record<string, Json>,
   };
   const [{ nodes, frozen, approved, superseded }] = (await summaries(ctx, [open])) as [ScenarioSummary];
-  const answered = { nodes: nodes.map(asAnswered) };
+  const answered = { nodes: nodes.map(asComputed) };
   const results = [...(await resultsByTask(ctx.db, pipeline, answered)).values()];
   const manifest: Manifest = {
     format: 1,

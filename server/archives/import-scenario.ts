@@ -23,11 +23,11 @@ import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenar
 import { fingerprintOf, hashFile } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
 import { deltaState } from "@/server/tables/delta";
-import { lookAtSource } from "@/server/versions/sources";
-import { describedDraft, givenDraft, withTwin } from "@/server/versions/table-versions";
+import { inspectSource } from "@/server/versions/sources";
+import { describedDraft, userFileDraft, withTwin } from "@/server/versions/table-versions";
 import { valueDraft } from "@/server/versions/value-versions";
 import type { VersionSchema } from "@/server/versions/versions";
-import { type Draft, filesKind } from "@/server/versions/versions";
+import { filesKind, type VersionDraft } from "@/server/versions/versions";
 import { currentNames } from "./follow-renames";
 import { isContained, MANIFEST, type Manifest, type ManifestEntry, manifest as manifestShape } from "./manifest";
 
@@ -112,7 +112,7 @@ function exactValue(name: string, text: string): GivenValue {
   }
 }
 
-async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: ManifestEntry): Promise<Draft> {
+async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: ManifestEntry): Promise<VersionDraft> {
   if (dataKind(node) === "value")
     return valueDraft(node, entry.exact === undefined ? entry.value : exactValue(entry.name, entry.exact));
   const [listing, twin] = await Promise.all(
@@ -124,7 +124,7 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
     throw refuse(`the Delta table ${node.name} points at files outside it`);
   if (twin) return withTwin(ctx, node, listing, twin);
   return entry.role === "source" || entry.read
-    ? givenDraft(ctx, node, listing, entry.read, entry.edition ?? 1)
+    ? userFileDraft(ctx, node, listing, entry.read, entry.edition ?? 1)
     : describedDraft(ctx, node, listing);
 }
 
@@ -132,7 +132,7 @@ async function draftOf(ctx: Context, folder: string, node: NodeDef, entry: Manif
  * Imported results can be read and compared, but are never fresh and never reused, because they cannot be verified
  * here.
  */
-async function keepResults(tx: Transaction, scenarioId: string, drafts: Draft[], now: Date): Promise<void> {
+async function keepResults(tx: Transaction, scenarioId: string, drafts: VersionDraft[], now: Date): Promise<void> {
   if (drafts.length === 0) return;
   const key = IMPORTED_KEY + randomUUID();
   const parts = { definition: "", settings: "", runtime: "", code: {}, inputs: {} };
@@ -178,7 +178,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
     const draft = draftScenario(ctx, pipeline, await storePipeline(ctx.db, pipeline), manifest.scenario);
     const slotOf = await loadSlots(ctx, [{ scenario: draft.row, pipeline }]);
     const notes = [...(manifest.notes ?? [])];
-    const results = new Map<string, Draft>();
+    const results = new Map<string, VersionDraft>();
     const given: string[] = [];
     const { laterEdits = [], record } = manifest;
     const exportedNames = [
@@ -210,7 +210,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
       const owner = ownerOf(draft.row, pipeline, node);
       const local =
         entry.role === "source" && node.path && !isOverride
-          ? await lookAtSource(ctx, project.dir, node).catch(() => undefined)
+          ? await inspectSource(ctx, project.dir, node).catch(() => undefined)
           : undefined;
       if (isResult) results.set(node.name, content);
       else if (

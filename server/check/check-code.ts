@@ -16,11 +16,11 @@ import { readNotebook } from "@/server/project/read-notebook";
 import { suggest } from "@/server/project/suggest";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import type { Project } from "@/server/project/workspace";
-import { type Checker, checkPython } from "./check-python";
+import { type CheckEnvironment, checkPython } from "./check-python";
 import { readTypeScript } from "./read-typescript";
 
 /** `inputs` are the names that the task's function is called with. */
-type Checked = { pipeline: PipelineDef; task: TaskDef; path: YamlPath; inputs: string[]; onConnect: boolean };
+type TaskToCheck = { pipeline: PipelineDef; task: TaskDef; path: YamlPath; inputs: string[]; onConnect: boolean };
 
 const among = (names: string[]) => listed(names) || "it has none";
 
@@ -51,7 +51,10 @@ async function typeScriptProblems(path: string, task: TaskDef, inputs: string[])
 }
 
 /** Undefined for an existing Python file, because those are checked together. */
-async function problemsOf(dir: string, { pipeline, task, inputs, onConnect }: Checked): Promise<string[] | undefined> {
+async function problemsOf(
+  dir: string,
+  { pipeline, task, inputs, onConnect }: TaskToCheck,
+): Promise<string[] | undefined> {
   const unfit = onConnect && task.spark && connectProblem(task, task.spark);
   if (unfit) return [unfit];
   try {
@@ -76,7 +79,7 @@ function runsOnConnect(scope: ProjectScope, task: TaskDef): boolean {
   }
 }
 
-function checkedTasks(scope: ProjectScope, pipeline: PipelineDef): Checked[] {
+function checkedTasks(scope: ProjectScope, pipeline: PipelineDef): TaskToCheck[] {
   return (["tasks", "comparators"] as const).flatMap((group) =>
     (pipeline[group] ?? []).map((task) => {
       const changed = task.outputs.filter(
@@ -111,11 +114,11 @@ function projectMistakes(dir: string, { requirements, python, tasks }: PipelineD
  */
 export async function checkCode(
   { dir, pipelines }: Pick<Project, "dir" | "pipelines">,
-  checker: Checker,
+  checker: CheckEnvironment,
 ): Promise<{ mistakes: Mistake[]; warnings: Mistake[] }> {
   const mistakes = pipelines.slice(0, 1).flatMap((pipeline) => projectMistakes(dir, pipeline));
   const warnings: Mistake[] = [];
-  const inPython: Checked[] = [];
+  const inPython: TaskToCheck[] = [];
   for (const checked of pipelines.flatMap((pipeline) =>
     checkedTasks({ settings: checker, projectDir: dir }, pipeline),
   )) {
@@ -131,7 +134,7 @@ export async function checkCode(
         warnings.push({ path: checked.path, message });
   }
   for (const [n, findings] of (await checkPython(checker, dir, inPython)).entries()) {
-    const { pipeline, task, path } = inPython[n] as Checked;
+    const { pipeline, task, path } = inPython[n] as TaskToCheck;
     const mayBeInstalled = asksForPackages(dir, pipeline) || process.env.PYSPARK_PYTHON || task.spark?.master;
     for (const { level, message } of findings) {
       const fails = level === "layout" || (level === "uninstalled" && !mayBeInstalled);

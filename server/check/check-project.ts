@@ -1,15 +1,15 @@
 import type { Findings } from "@/server/contracts/editor-routes";
-import { type Layer, locateMistakes, type ProjectDef } from "@/server/project/parse-project";
+import { locateMistakes, type ProjectDef, type ProjectFileLayer } from "@/server/project/parse-project";
 import { checkCode } from "./check-code";
-import type { Checker } from "./check-python";
+import type { CheckEnvironment } from "./check-python";
 import { checkSparkVersion } from "./check-spark-version";
 import { versionChanges } from "./version-changes";
 
 /** What `rookery check` finds in a project whose YAML is valid, each at its line in `layers`. */
 export async function checkProject(
   project: ProjectDef & { dir: string },
-  layers: Layer[],
-  checker: Checker,
+  layers: ProjectFileLayer[],
+  checker: CheckEnvironment,
 ): Promise<Findings> {
   const { pipelines, warnings = [] } = project;
   const found = await checkCode(project, checker);

@@ -7,11 +7,16 @@ import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 export type Finding = { level: "certain" | "layout" | "uninstalled" | "possible"; message: string };
 
 /** `python` is called only if the project has a Python task. */
-export type Checker = { packageDir: string; environment?: string; python(): Promise<string>; sparkRelease: string };
+export type CheckEnvironment = {
+  packageDir: string;
+  environment?: string;
+  python(): Promise<string>;
+  sparkRelease: string;
+};
 
 /** `inputs` are the names that the function is called with. Returns each task's findings. */
 export async function checkPython(
-  { packageDir, python }: Checker,
+  { packageDir, python }: CheckEnvironment,
   dir: string,
   tasks: { task: TaskDef; inputs: string[]; onConnect: boolean }[],
 ): Promise<Finding[][]> {

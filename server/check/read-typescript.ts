@@ -3,7 +3,7 @@ import { type AnyNode, type Pattern, parse } from "acorn";
 import { type TransformFailure, transform } from "esbuild";
 
 /** The inputs that each function needs. `isOpen`: the file may export more, for example through `export *`. */
-type Reading = { problem: string } | { functions: Record<string, string[]>; isOpen: boolean };
+type ExportedFunctions = { problem: string } | { functions: Record<string, string[]>; isOpen: boolean };
 
 /** A task receives one object, so only the names that its first parameter destructures can be determined. */
 function signatureOf(node: AnyNode | null | undefined): string[] {
@@ -16,7 +16,7 @@ function signatureOf(node: AnyNode | null | undefined): string[] {
   );
 }
 
-export async function readTypeScript(path: string): Promise<Reading> {
+export async function readTypeScript(path: string): Promise<ExportedFunctions> {
   const source = await readFile(path, "utf8");
   const compiled = await transform(source, { loader: "ts", format: "esm", target: "node20" }).catch(
     (error: TransformFailure) => error,

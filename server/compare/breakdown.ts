@@ -8,8 +8,8 @@ import { filtersOf, MAX_GROUPS } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";
 import type { Download } from "@/server/nodes/download-node";
 import { openNode, tableIn } from "@/server/nodes/node-files";
-import { findScenario, nameToday, openScenario } from "@/server/nodes/open-scenario";
-import { answeredRef } from "@/server/nodes/read-node";
+import { currentNodeName, findScenario, openScenario } from "@/server/nodes/open-scenario";
+import { ranWithRef } from "@/server/nodes/read-node";
 import { diffRows } from "@/server/nodes/read-table";
 import { breakDownTables } from "@/server/tables/breakdown/break-down";
 import { exportRows } from "@/server/tables/export-rows";
@@ -23,11 +23,11 @@ export async function breakDown(ctx: Context, { scenarios, node, ...question }: 
   const isAlone = scenarios.length === 1;
   const opened = isAlone ? [await openScenario(ctx, scenarios[0] as string)] : await openComparable(ctx, scenarios);
   const last = await openNode(ctx, { id: opened.at(-1)?.scenario.id as string, node });
-  const name = nameToday(last.open, last.node.name) ?? node;
+  const name = currentNodeName(last.open, last.node.name) ?? node;
   const all = await Promise.all(
     opened.map(async ({ scenario }) => {
       const ref = { id: scenario.id, node: scenario.id === last.open.scenario.id ? node : name };
-      return tableIn(ctx, await openNode(ctx, isAlone ? ref : await answeredRef(ctx, ref)));
+      return tableIn(ctx, await openNode(ctx, isAlone ? ref : await ranWithRef(ctx, ref)));
     }),
   );
   // Equal tables become one object, which is read once.

@@ -3,17 +3,17 @@ import { comparisonLines } from "@/server/contracts/comparison-lines";
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { Comparison } from "@/server/contracts/reports";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
-import { asAnswered, goneText } from "@/server/contracts/scenario-views";
+import { asComputed, goneText } from "@/server/contracts/scenario-views";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
 import { freezeOf } from "@/server/nodes/frozen";
 import { IMPORTED_KEY } from "@/server/nodes/lineage";
-import { findScenario, nameToday, type OpenScenario, openScenarios, ownName } from "@/server/nodes/open-scenario";
+import { currentNodeName, findScenario, type OpenScenario, openScenarios, ownName } from "@/server/nodes/open-scenario";
 import type { Result } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
-import { filesOfResult, resultsByTask } from "@/server/scenarios/answer-code";
 import { summaries } from "@/server/scenarios/read-scenarios";
+import { filesOfResult, resultsByTask } from "@/server/scenarios/result-code";
 
 export async function openComparable(ctx: Context, ids: string[]): Promise<[OpenScenario, ...OpenScenario[]]> {
   const [first, ...others] = await openScenarios(ctx, () => Promise.all(ids.map((id) => findScenario(ctx.db, id))));
@@ -40,7 +40,7 @@ const frozenAt = ({ scenario }: OpenScenario) => freezeOf(scenario)?.at ?? "toda
 
 /** The name that a node of `from` has in `to`, across the renames between their freezes. */
 export const nameIn = (to: OpenScenario, from: OpenScenario, name: string) =>
-  to.pipeline === from.pipeline ? name : ownName(to, nameToday(from, name));
+  to.pipeline === from.pipeline ? name : ownName(to, currentNodeName(from, name));
 
 function notesOn({ name, nodes }: ScenarioSummary, leftOut: string[], results: Result[]): string[] {
   const namesOf = (test: (view: NodeView) => unknown) => nodes.filter(test).map((view) => view.name);
@@ -74,7 +74,7 @@ export async function compareOpened(ctx: Context, opened: OpenScenario[], lead =
   const [scenarios, results, notes]: [ScenarioSummary[], Result[][], string[]] = [[], [], []];
   for (const [n, summary] of (await summaries(ctx, opened)).entries()) {
     const open = opened[n] as OpenScenario;
-    const answered = summary.nodes.map(asAnswered);
+    const answered = summary.nodes.map(asComputed);
     const nameOf = ({ name }: NodeView) => pipeline.nodes.find((node) => node.name === nameIn(lead, open, name))?.name;
     scenarios.push({
       ...summary,

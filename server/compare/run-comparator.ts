@@ -5,11 +5,11 @@ import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
-import { announce } from "@/server/engine/operation";
+import { announceEffects } from "@/server/engine/operation";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { emptyNode, openNode } from "@/server/nodes/node-files";
 import { lockScenario } from "@/server/nodes/open-scenario";
-import { answeredRef, getNode } from "@/server/nodes/read-node";
+import { getNode, ranWithRef } from "@/server/nodes/read-node";
 import { namedIn } from "@/server/project/suggest";
 import { awaitRun } from "@/server/runs/run-views";
 import { pinSource } from "@/server/versions/sources";
@@ -22,7 +22,7 @@ import { openComparable } from "./compare-scenarios";
 const RESERVED = "~";
 
 async function versionOf(ctx: Context, id: string, projectDir: string, node: NodeDef): Promise<string> {
-  const ref = await answeredRef(ctx, { id, node: node.name });
+  const ref = await ranWithRef(ctx, { id, node: node.name });
   const { version, isFilled, rules, open } = await openNode(ctx, ref);
   if (rules) {
     const { versionId, step } = await getNode(ctx, ref);
@@ -77,7 +77,7 @@ export async function runComparator(
   };
   const made = newRun(submission, ctx.actor, pair.other, pins, { isInternal: true });
   const runId = made.run.id;
-  await announce(
+  await announceEffects(
     ctx,
     await ctx.db.$transaction((tx) => lockScenario(tx, pair.other).then(() => queueRuns(tx, [made]))),
   );

@@ -127,7 +127,7 @@ export function projectSchema(): string {
 export type ProjectFile = z.infer<typeof projectFile>;
 export type PipelineEntry = z.infer<typeof pipeline>;
 /** The project settings that each of its tasks inherits. */
-export type Inherited = Pick<
+export type ProjectDefaults = Pick<
   ProjectFile,
   | "version"
   | "sources"

@@ -104,7 +104,7 @@ export type StudyReport = {
 };
 
 /** The data that components/reports/saved-file.tsx renders to a file. */
-export type Saved =
+export type SavedReport =
   | { scenario: Report }
   | { comparison: Report; explanation?: StudyView; onlyDifferences?: boolean }
   | { study: StudyReport };

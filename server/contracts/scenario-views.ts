@@ -7,7 +7,7 @@ export function viewOf({ nodes }: { nodes: NodeView[] }, name: string): NodeView
 }
 
 /** The node as it was when the scenario's results were computed. Its current content moves to `changedTo`. */
-export function asAnswered(view: NodeView): NodeView {
+export function asComputed(view: NodeView): NodeView {
   if (!view.ranWith || view.ranWith.isMixed) return view;
   const {
     name,

@@ -1,6 +1,6 @@
 import { type CheckDef, inputNodes, type Json, type PipelineDef, type TaskDef } from "./definition";
 import type { JobError } from "./errors";
-import { remembered } from "./remembered";
+import { memoizeByIdentity } from "./memoize";
 import { clipped, counted, listed } from "./wording";
 
 /** A check and the table that declares it. */
@@ -23,7 +23,7 @@ export function tablesOf({ node, check }: NodeCheck): string[] {
   return [...new Set([node, ...others])];
 }
 
-export const checksOf = remembered(({ nodes }: Pick<PipelineDef, "nodes">): NodeCheck[] =>
+export const checksOf = memoizeByIdentity(({ nodes }: Pick<PipelineDef, "nodes">): NodeCheck[] =>
   nodes.flatMap(({ name, checks = [] }) => checks.map((check) => ({ node: name, check }))),
 );
 
@@ -39,7 +39,7 @@ function bounds({ min, max }: { min?: Json; max?: Json }): string {
   return listed([min === undefined ? [] : `at least ${min}`, max === undefined ? [] : `at most ${max}`].flat());
 }
 
-function ruleOf(check: CheckDef): string {
+function checkLabel(check: CheckDef): string {
   if ("notNull" in check) return `not_null: ${check.notNull.join(", ")}`;
   if ("unique" in check) return `unique: ${check.unique.join(", ")}`;
   if ("rows" in check) return `rows: ${bounds(check.rows)}`;
@@ -49,12 +49,12 @@ function ruleOf(check: CheckDef): string {
 }
 
 /** Removes the sample rows, and any error that may quote a cell, from each `failureOf` message in the text. */
-export const withoutRows = (text: string) =>
+export const withoutSampleRows = (text: string) =>
   text.replace(/(" in [\d,]+ rows?)(?:, such as|:) [^\n]*/g, "$1.").replace(/(" cannot be evaluated): [^\n]*/g, "$1.");
 
 /** A message that names the check, counts the failing rows and shows a sample. Undefined if the check passes. */
 export function failureOf({ node, check }: NodeCheck, { failures, rows, problem }: Verdict): string | undefined {
-  const which = `the check "${ruleOf(check)}"`;
+  const which = `the check "${checkLabel(check)}"`;
   if (problem) return `On ${node}, ${which} cannot be evaluated: ${problem}`;
   if (failures === 0) return undefined;
   if ("rows" in check) return `${node} fails ${which}: it has ${counted(Number(rows[0]?.rows), "row")}.`;

@@ -14,12 +14,12 @@ export function correlationMatrix(names: string[], correlations: Correlation[]):
 }
 
 /** Whether the matrix is positive semidefinite, by Gaussian elimination. */
-function isPossible([first, ...others]: number[][]): boolean {
+function isPositiveSemidefinite([first, ...others]: number[][]): boolean {
   if (!first) return true;
   const [corner = 0, ...top] = first;
   const pivot = corner + ROUNDING;
   const reduced = others.map(([left = 0, ...row]) => row.map((cell, n) => cell - (left * (top[n] ?? 0)) / pivot));
-  return pivot > 0 && isPossible(reduced);
+  return pivot > 0 && isPositiveSemidefinite(reduced);
 }
 
 function isOrdered(distribution: Distribution): boolean {
@@ -42,7 +42,7 @@ export function checkCorrelations(inputs: Record<string, Distribution>, correlat
     if (seen.has(id)) throw refuse(`${listed(pair)} are paired twice`);
     seen.add(id);
   }
-  const canHold = (names: string[]) => isPossible(correlationMatrix(names, correlations));
+  const canHold = (names: string[]) => isPositiveSemidefinite(correlationMatrix(names, correlations));
   let names = Object.keys(inputs);
   if (canHold(names)) return;
   // Narrow the message down to the inputs that cause the contradiction.

@@ -375,7 +375,7 @@ export const isUri = (path: string) => /^[a-z][\w+.-]*:\//i.test(path);
 export const isS3 = (path: string) => /^s3a?:\/\//.test(path);
 
 /** Rookery cannot read such an application, and passes its URI on unchanged. */
-export const isOutOfSight = ({ file }: Pick<TaskDef, "file">) => isUri(file) && !isS3(file);
+export const isUnreadableUri = ({ file }: Pick<TaskDef, "file">) => isUri(file) && !isS3(file);
 
 export function dataKind(node: Pick<NodeDef, "type">): DataKind {
   if (node.type === "model" || node.type === "object" || node.type === "figure") return "file";
@@ -403,7 +403,10 @@ export const neededNodes = (task: TaskDef) =>
   task.adjusted ? namedNodes(task).map((name) => supplierOf(task, name)) : namedNodes(task);
 
 /** The nodes' contents, keyed by the names that the task uses, so that adjusted tables replace their originals. */
-export function asReadBy<Content>(task: TaskDef, held: ReadonlyMap<string, Content>): ReadonlyMap<string, Content> {
+export function withAdjustedInputs<Content>(
+  task: TaskDef,
+  held: ReadonlyMap<string, Content>,
+): ReadonlyMap<string, Content> {
   if (!task.adjusted) return held;
   const read = new Map(held);
   for (const name of task.adjusted) {
@@ -441,12 +444,12 @@ export function isCopiedOut(node: NodeDef): boolean {
 }
 
 /** The task has side effects, so it cannot be skipped as cached, and is not repeated unless the user asks. */
-export function actsOutside(task: TaskDef): boolean {
+export function hasSideEffects(task: TaskDef): boolean {
   return task.outputs.length === 0 || task.writesOutside === true;
 }
 
 export function alwaysRuns(task: TaskDef): boolean {
-  return !task.cache || task.readsLive === true || actsOutside(task);
+  return !task.cache || task.readsLive === true || hasSideEffects(task);
 }
 
 export function usesSpark(task: Pick<TaskDef, "kind" | "engine">): boolean {
@@ -464,7 +467,7 @@ export function isPythonCall({ kind }: Pick<TaskDef, "kind">): boolean {
 
 /** Only Python can be forked beside a running JVM. */
 export function usesWarmDriver(task: TaskDef): boolean {
-  return task.spark?.warm === true && (task.kind !== "submit" || (usesPython(task) && !isOutOfSight(task)));
+  return task.spark?.warm === true && (task.kind !== "submit" || (usesPython(task) && !isUnreadableUri(task)));
 }
 
 /** The entry point as it is written in the YAML. */

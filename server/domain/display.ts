@@ -75,7 +75,7 @@ export function exactStyleOf(value: number, display: Display = {}, usual = style
   return usual;
 }
 
-const MAX_TOLD_APART = 20;
+const MAX_STYLE_SAMPLE = 20;
 
 /**
  * For results, which may number thousands and be very close together. The style distinguishes most values of an evenly
@@ -83,7 +83,7 @@ const MAX_TOLD_APART = 20;
  */
 export function spreadStyleOf(values: unknown[], display: Display = {}): ColumnStyle {
   const sorted = [...new Set(values.filter((value) => typeof value === "number"))].sort((a, b) => a - b);
-  const step = Math.ceil(sorted.length / MAX_TOLD_APART);
+  const step = Math.ceil(sorted.length / MAX_STYLE_SAMPLE);
   const sample = sorted.filter((_, n) => n % step === 0);
   return { ...styleOf(values), extraDigits: distinctStyleOf(sample, display, 0.75).extraDigits };
 }

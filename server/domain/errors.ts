@@ -35,7 +35,7 @@ export class Refusal extends Error {
 }
 
 /** A service is unreachable or busy. The same request may succeed shortly. */
-export class PassingTrouble extends Refusal {}
+export class TransientRefusal extends Refusal {}
 
 export const JOB_ERROR_CODES = [
   "task_failed",
@@ -67,7 +67,7 @@ export function messageOf(error: unknown): string {
 }
 
 /** The error of a job that failed before or after its own code ran. */
-export const refusedJob = (error: unknown): JobError => ({
-  code: error instanceof PassingTrouble ? "unavailable" : "bad_input",
+export const jobErrorFrom = (error: unknown): JobError => ({
+  code: error instanceof TransientRefusal ? "unavailable" : "bad_input",
   message: messageOf(error),
 });

@@ -64,12 +64,12 @@ function typeOf(text: string): NodeType {
   return /^-?\d/.test(text) ? "number" : "json";
 }
 
-function standIn({ name, fields = {}, scope }: NodeDef, key: string, type: NodeType): NodeDef {
+function nodeForField({ name, fields = {}, scope }: NodeDef, key: string, type: NodeType): NodeDef {
   return { ...(Object.hasOwn(fields, key) && fields[key]), name: `${name}.${key}`, type, scope };
 }
 
 const fieldFrom = (node: NodeDef, key: string, text: string): Field => ({
-  node: standIn(node, key, typeOf(text)),
+  node: nodeForField(node, key, typeOf(text)),
   key,
   value: parseExact(text),
 });
@@ -179,7 +179,7 @@ export function withField(
   const first = locate(stringifyExact(original), key)?.text ?? "";
   const text = typeOf(present) === "number" && isWholeText(first) ? "0" : present;
   const type = isWholeText(text) && isLargeInteger(value) ? "integer" : typeOf(text);
-  const problem = valueProblem(standIn(node, key, type), value);
+  const problem = valueProblem(nodeForField(node, key, type), value);
   if (problem) throw new Refusal("invalid_value", problem);
   return parseExact(replaced(stringifyExact(whole), path, textLike(text, value)));
 }
@@ -196,5 +196,5 @@ export function refuseOverlap(names: string[]): void {
 export function labelledInput(pipeline: PipelineDef, name: string): NodeDef {
   const [own, key] = splitField(name);
   const node = nodeNamed(pipeline, own);
-  return key === undefined ? node : hasRuleFields(node) ? ruleField(node, key) : standIn(node, key, "json");
+  return key === undefined ? node : hasRuleFields(node) ? ruleField(node, key) : nodeForField(node, key, "json");
 }

@@ -11,13 +11,13 @@ export function figuresIn(value: Json | undefined): [string, Json][] | undefined
   return entries.length > 0 && entries.length <= MAX_FIGURES && entries.every(isPlain) ? entries : undefined;
 }
 
-export function isHollow(value: Json | undefined): boolean {
+export function isEmptyCollection(value: Json | undefined): boolean {
   return typeof value === "object" && value !== null && Object.keys(value).length === 0;
 }
 
 /** The keys by which a node's values in several scenarios can be aligned. Empty if they cannot be. */
 export function sharedFields(values: (Json | undefined)[]): string[] {
-  const known = values.filter((value) => value !== undefined && !isHollow(value)).map(figuresIn);
+  const known = values.filter((value) => value !== undefined && !isEmptyCollection(value)).map(figuresIn);
   return known.every((entries) => entries !== undefined) ? [...new Set(known.flat().map(([key]) => key))] : [];
 }
 

@@ -8,10 +8,10 @@ import {
   type TaskDef,
 } from "./definition";
 import { Refusal } from "./errors";
-import { remembered } from "./remembered";
+import { memoizeByIdentity } from "./memoize";
 import { listed } from "./wording";
 
-export const producers = remembered(
+export const producers = memoizeByIdentity(
   (tasks: readonly TaskDef[]): ReadonlyMap<string, TaskDef> =>
     new Map(tasks.flatMap((task) => task.outputs.map((node) => [node, task] as const))),
 );
@@ -30,7 +30,7 @@ export function finalOutputs(pipeline: PipelineDef): NodeDef[] {
   return splitNodes(pipeline).outputs.filter((node) => !read.has(node.name));
 }
 
-const indexOf = remembered((items: { name: string }[]) => new Map(items.map((item) => [item.name, item])));
+const indexOf = memoizeByIdentity((items: { name: string }[]) => new Map(items.map((item) => [item.name, item])));
 
 function named<T extends { name: string }>(pipeline: PipelineDef, noun: string, items: T[], name: string): T {
   const found = indexOf(items).get(name) as T | undefined;

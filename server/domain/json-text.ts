@@ -8,7 +8,7 @@ import type { Json } from "./definition";
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*|\s+|[[\]{},]/g;
 
 /** The tokens that may need normalizing. Strings are matched whole, so that nothing inside them matches. */
-const RESPELLED = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])(?:-?\d+[.eE][\d.eE+-]*|-0)|\s+/g;
+const TOKEN_TO_NORMALIZE = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])(?:-?\d+[.eE][\d.eE+-]*|-0)|\s+/g;
 
 /**
  * Compact, valid JSON that no JavaScript value represents exactly. JSON.stringify returns the form that the API uses.
@@ -47,7 +47,7 @@ export function floatText(value: number): string {
 
 /** Normalizes the text, so that equal values have equal fingerprints. */
 function compact(text: string): string {
-  return text.replace(RESPELLED, (token) => {
+  return text.replace(TOKEN_TO_NORMALIZE, (token) => {
     if (token.startsWith('"')) return token.includes("\\") ? JSON.stringify(JSON.parse(token)) : token;
     if (/^-?\d/.test(token)) return /[.e]/i.test(token) ? floatText(Number(token)) : token.replace(/^-0$/, "0");
     return token.trim();

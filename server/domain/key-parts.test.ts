@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { keyChange, RULES } from "./key-parts";
+import { KEY_VERSION, keyChange } from "./key-parts";
 
 const before = {
-  rules: RULES,
+  rules: KEY_VERSION,
   definition: "1",
   settings: "",
   runtime: "",

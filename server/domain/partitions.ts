@@ -21,7 +21,7 @@ export const shareDone = ({ total, computed, reused, failed }: PartitionCounts) 
   (computed + failed) / Math.max(1, total - reused);
 
 /** Sorts integers numerically, other values as text, and null last. A union's rows are in this order. */
-export function inOrder(values: Iterable<PartitionValue>): PartitionValue[] {
+export function sortPartitionValues(values: Iterable<PartitionValue>): PartitionValue[] {
   const all = [...new Set(values)];
   const texts = all.filter((value) => value !== null).sort();
   if (texts.every((text) => /^-?\d+$/.test(text))) texts.sort((a, b) => Number(BigInt(a) - BigInt(b)));

@@ -1,4 +1,4 @@
-import { isOutOfSight, type SparkSettings, type TaskDef } from "./definition";
+import { isUnreadableUri, type SparkSettings, type TaskDef } from "./definition";
 
 export type Backend = "local" | "standalone" | "yarn" | "kubernetes" | "databricks" | "connect";
 
@@ -43,14 +43,14 @@ export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSetting
 /** Why the task cannot use Spark Connect, if it asks for something that needs a JVM next to its own code. */
 export function connectProblem({ name, file }: TaskDef, spark: SparkSettings): string | undefined {
   const problem = (what: string, advice: string) => `${name} would run through Spark Connect, which ${what}. ${advice}`;
-  if (!/\.(py|sql|ipynb)$/.test(file) || isOutOfSight({ file }))
+  if (!/\.(py|sql|ipynb)$/.test(file) || isUnreadableUri({ file }))
     return problem(`runs only Python and SQL, and not ${file}`, "Give this task another master.");
   if (spark.jars.length + spark.packages.length > 0)
     return problem("takes no jars or packages", "Put them on the server's class path.");
   return spark.deployMode === "cluster" ? problem("has no cluster mode", "Leave out deploy_mode.") : undefined;
 }
 
-function lacking(
+function missingSetting(
   task: TaskDef,
   spark: SparkSettings,
   { backend, address, isClusterMode }: Placement,
@@ -84,7 +84,7 @@ export function placementProblem(task: TaskDef, spark: SparkSettings, hasSharedS
   if (unfit) return unfit;
   if (task.kind === "notebook" && placement.isClusterMode)
     return `${task.name} is a notebook, whose driver must be on the worker. Use client mode, or Spark Connect.`;
-  const missing = lacking(task, spark, placement);
+  const missing = missingSetting(task, spark, placement);
   if (missing) return `To run on ${backend}, ${task.name} needs ${missing}.`;
   if (!isOnLoopback && !hasSharedStore)
     return `${task.name} would run on ${backend === "connect" ? placement.address : backend}, which cannot reach a store on this machine. Set ROOKERY_STORE to an S3 bucket, or to a folder that the cluster mounts at the same path.`;

@@ -28,5 +28,5 @@ export function reportLayout(pipeline: PipelineDef, valueIn: (node: string) => J
   ].filter((row) => row.length > 0);
 }
 
-export const nodesIn = (pipeline: PipelineDef, layout: ReportPart[][]): NodeDef[] =>
+export const nodesInLayout = (pipeline: PipelineDef, layout: ReportPart[][]): NodeDef[] =>
   layout.flat().flatMap((part) => ("node" in part ? nodeNamed(pipeline, part.node) : []));

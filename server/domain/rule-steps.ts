@@ -13,7 +13,7 @@ import {
   type TaskDef,
 } from "./definition";
 import { producers } from "./graph";
-import { remembered } from "./remembered";
+import { memoizeByIdentity } from "./memoize";
 
 /**
  * A scenario's rules are applied by steps that are added to its pipeline. For the table `prices`, the task
@@ -23,7 +23,7 @@ import { remembered } from "./remembered";
  */
 
 const declared = new WeakMap<PipelineDef, PipelineDef>();
-const derived = remembered((_: PipelineDef) => new Map<string, PipelineDef>());
+const derived = memoizeByIdentity((_: PipelineDef) => new Map<string, PipelineDef>());
 
 export const declaredPipeline = (pipeline: PipelineDef) => declared.get(pipeline) ?? pipeline;
 

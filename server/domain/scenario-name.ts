@@ -40,7 +40,7 @@ type Values = Record<string, GivenValue | undefined>;
  * suggestion for `before`, or a copy of it, it becomes the suggestion for `after`. Any other name was chosen by a user,
  * and is kept.
  */
-export function followingName(pipeline: PipelineDef, name: string, before: Values, after: Values): string {
+export function nameAfterEdit(pipeline: PipelineDef, name: string, before: Values, after: Values): string {
   const [, stem = "", copies = ""] = /^(.*?)((?: \(copy\))*)$/s.exec(name) ?? [];
   const fieldsIn = (values: Values) =>
     pipeline.nodes.flatMap((node) => fieldsOf(node, values[node.name]).map((field) => ({ ...field, own: node.name })));

@@ -12,7 +12,7 @@ export const SECRET_NAME = `${WORDS}|token$|(^|[^a-z])(${SHORT_WORDS})($|[^a-z])
 const ENDS_IN_SECRET = new RegExp(`(${WORDS}|token|(^|[^a-z])(${SHORT_WORDS}))s?$`, "i");
 const NAMED = new RegExp(SECRET_NAME, "i");
 /** These names only give the location or the kind of a secret. */
-const ABOUT_ONE = /^PWD$|[._-](file|path|dir|provider|provider\.type|type|endpoint|enabled|class)$/i;
+const DESCRIBES_SECRET = /^PWD$|[._-](file|path|dir|provider|provider\.type|type|endpoint|enabled|class)$/i;
 const INLINE = [
   /((?:^|[?&;,\s-])(?:[\w.-]{0,60}(?:password|passwd|secret|token|signature|(?:api|access|account)_?key)|pwd|sig)=)(\{[^}]*\}|[^&;\s"']+)/gi,
   /(\/\/[^/:@\s]*:)([^/\s]+)(?=@)/g,
@@ -21,7 +21,7 @@ const INLINE = [
 
 export const HIDDEN = "(hidden)";
 
-const isSecretName = (name: string) => NAMED.test(name) && !ABOUT_ONE.test(name);
+const isSecretName = (name: string) => NAMED.test(name) && !DESCRIBES_SECRET.test(name);
 const isPlaceholder = (text: string) => /^\$\{[^}]*\}$/.test(text);
 
 const inlineSecrets = (text: string) =>
@@ -32,7 +32,7 @@ export const secretsIn = (text: string) => inlineSecrets(text).filter((secret) =
 
 /** True for a name like `api_token`. In `token_model`, the word may only describe what the value is about. */
 export const isCertainSecret = (name: string, value: string) =>
-  ENDS_IN_SECRET.test(name) && !ABOUT_ONE.test(name) && !namesColumn(name, value);
+  ENDS_IN_SECRET.test(name) && !DESCRIBES_SECRET.test(name) && !namesColumn(name, value);
 
 /** The variables that a setting uses in the position of a secret, whatever their names. */
 export const secretVariablesIn = (name: string, text: string) =>
@@ -59,7 +59,7 @@ export function namedArguments(args: string[]): [name: string, value: string][] 
 }
 
 /** A value that looks secret only by its name may really be a flag or a path. */
-const isPlausible = (value: string) => !/^(true|false|null|none|\d{1,5}|[/~][\w./-]*|.*\$\{.*)$/is.test(value);
+const isPlausibleSecret = (value: string) => !/^(true|false|null|none|\d{1,5}|[/~][\w./-]*|.*\$\{.*)$/is.test(value);
 
 /** For example, SORT_KEY=species. */
 const namesColumn = (name: string, value: string) =>
@@ -69,7 +69,7 @@ const namesColumn = (name: string, value: string) =>
 
 /** The secrets in a setting or variable: its whole value, or parts of it. */
 export const secretsOf = (name: string, value: string) => [
-  ...(isSecretName(name) && isPlausible(value) && !namesColumn(name, value) ? [value] : []),
+  ...(isSecretName(name) && isPlausibleSecret(value) && !namesColumn(name, value) ? [value] : []),
   ...secretsIn(value),
 ];
 

@@ -12,7 +12,7 @@ type Tabular = Partial<Score> & {
 };
 
 /** Renames a computed column if one of the user's columns has the same name. */
-function beside(group: Group, figures: Group): Group {
+function mergeColumns(group: Group, figures: Group): Group {
   const taken = Object.keys(group).map((name) => name.toLowerCase());
   const named = Object.entries(figures).map(([name, value]) => [
     taken.includes(name) ? `${name} (of the study)` : name,
@@ -24,7 +24,7 @@ function beside(group: Group, figures: Group): Group {
 /** A simulation's bands or a back-test's scores, as rows with identical columns. Undefined for other results. */
 export function resultTable(result: Tabular): Group[] | undefined {
   const { groups, cutoffs, horizons = [], series = [] } = result;
-  if (groups) return groups.map(({ group, base = null, ...figures }) => beside(group, { ...figures, base }));
+  if (groups) return groups.map(({ group, base = null, ...figures }) => mergeColumns(group, { ...figures, base }));
   if (!cutoffs) return undefined;
   const noGroup = Object.fromEntries(Object.keys(series[0]?.group ?? {}).map((name) => [name, null]));
   const lines: (Partial<Score> & Partial<{ cutoff: string; horizon: number; group: Group; error: string }>)[] = [
@@ -35,7 +35,7 @@ export function resultTable(result: Tabular): Group[] | undefined {
   ];
   return lines.map(
     ({ group = noGroup, cutoff = null, horizon = null, wape = null, bias = null, naive, rows = 0, error = null }) =>
-      beside(group, {
+      mergeColumns(group, {
         cutoff,
         horizon,
         wape,

@@ -1,4 +1,4 @@
-import { actsOutside, type Json, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "./definition";
+import { hasSideEffects, type Json, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed, producers } from "./graph";
 import type { GivenValue } from "./json-text";
@@ -14,7 +14,7 @@ export const MAX_STUDY_INPUTS = 50;
 export const [MAX_BAND_GROUPS, MAX_BAND_TRIALS] = [1000, 10_000];
 export const [MAX_CUTOFFS, MAX_BACKTEST_GROUPS] = [120, 200_000];
 /** With up to this many inputs, `explain` tries every combination of them. */
-const EXACTLY_EXPLAINED = 10;
+const MAX_EXACT_EXPLAIN_INPUTS = 10;
 /** The pipeline name of a hidden scenario, which holds the runs of a study or a preview. No real pipeline can have it. */
 export const HOLDER_PIPELINE = "~study";
 
@@ -57,12 +57,12 @@ export function measureOf(pipeline: PipelineDef, label: string): Measure {
 }
 
 /** The part of a node's value that the measure refers to. A key may itself contain a dot. */
-export function measured(value: unknown, { key }: Pick<Measure, "key">): unknown {
+export function measuredValue(value: unknown, { key }: Pick<Measure, "key">): unknown {
   if (key === undefined) return value;
   if (typeof value !== "object" || value === null) return undefined;
   if (Object.hasOwn(value, key)) return Reflect.get(value, key);
   const [first = "", ...rest] = key.split(".");
-  return rest.length > 0 ? measured(measured(value, { key: first }), { key: rest.join(".") }) : undefined;
+  return rest.length > 0 ? measuredValue(measuredValue(value, { key: first }), { key: rest.join(".") }) : undefined;
 }
 
 /** The tasks needed to compute these nodes, in order. Nodes for which `isGiven` is true need no task. */
@@ -88,7 +88,7 @@ export function variedUpstream(tasks: TaskDef[], varied: string[]): Map<string, 
 }
 
 export function refuseOutsideWrites(tasks: TaskDef[]): void {
-  const task = tasks.find(actsOutside);
+  const task = tasks.find(hasSideEffects);
   if (task)
     throw new Refusal(
       "conflict",
@@ -111,7 +111,7 @@ export function plannedTrials(kind: StudyKind, inputs: number, ends: TornadoEnds
   switch (kind) {
     case "explain": {
       const all = 2 ** inputs;
-      const allowed = most ?? (inputs <= EXACTLY_EXPLAINED ? all : 2000);
+      const allowed = most ?? (inputs <= MAX_EXACT_EXPLAIN_INPUTS ? all : 2000);
       if (all <= allowed) return all;
       // The two scenarios, plus the steps between them for each ordering of the inputs.
       return 2 + Math.floor((Math.max(allowed, atLeast(inputs + 1)) - 2) / (inputs - 1)) * (inputs - 1);
@@ -147,7 +147,7 @@ export function tornadoEnds(distributions: Distribution[]): TornadoEnds {
 }
 
 /** The initial position of a histogram's line: 0 if there are outputs on both sides of it, otherwise their median. */
-export function usualLine(quantiles: number[]): number {
+export function defaultThreshold(quantiles: number[]): number {
   const [low = 0, high = 0, median = 0] = [quantiles[0], quantiles.at(-1), quantiles[quantiles.length >> 1]];
   return low < 0 && high > 0 ? 0 : Number(median.toPrecision(6));
 }

@@ -7,10 +7,10 @@ import { isNumberNode, valueFromText, valueProblem, valueToText } from "./values
 
 export const MAX_SWEEP = 5000;
 
-export type Range = { from: number | string; to: number | string; step?: number };
+export type SweepRange = { from: number | string; to: number | string; step?: number };
 
 /** The distinct values that an input takes in a sweep. A range may be descending, and a date range steps in days. */
-export function sweptValues(node: NodeDef, given: GivenValue[] | Range): GivenValue[] {
+export function sweptValues(node: NodeDef, given: GivenValue[] | SweepRange): GivenValue[] {
   const identity = (value: GivenValue) => (node.type === "json" ? valueToText(node, value) : JSON.stringify(value));
   if (Array.isArray(given)) return [...new Map(given.map((value) => [identity(value), value])).values()];
   const { from, to } = given;
@@ -59,7 +59,7 @@ export function combinations(lists: [name: string, values: GivenValue[]][]): Rec
 const RANGE = /^([^:]+?)\.\.([^.:][^:]*|\.\d[^:]*)(?::(.+))?$/;
 
 /** Reads "1..10", "0..1:0.25", "10..0:-2" or "1,000..5,000:1,000" as a range. */
-function rangeFromText(node: NodeDef, text: string): Range | undefined {
+function rangeFromText(node: NodeDef, text: string): SweepRange | undefined {
   const [, ...parts] = RANGE.exec(text) ?? [];
   const read = (part = "") => (/^\s*\d{4}-\d\d-\d\d\s*$/.test(part) ? part.trim() : readNumber(part, node).value);
   const [from, to, step] = parts.map(read);

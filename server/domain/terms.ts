@@ -1,9 +1,9 @@
 import type { TaskDef } from "./definition";
 
 /** A task's execution options. They cannot change a result, so they are not in the key. */
-export type Terms = Pick<TaskDef, "worker" | "timeout" | "retries" | "retryDelay">;
+export type ExecutionTerms = Pick<TaskDef, "worker" | "timeout" | "retries" | "retryDelay">;
 
-export const termsOf = ({ worker, timeout, retries, retryDelay }: Terms): Terms => ({
+export const termsOf = ({ worker, timeout, retries, retryDelay }: ExecutionTerms): ExecutionTerms => ({
   worker,
   timeout,
   retries,

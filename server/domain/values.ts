@@ -81,7 +81,7 @@ export function valueProblem(node: NodeDef, given: GivenValue | undefined): stri
 }
 
 /** The only choice that matches the text, ignoring case and spacing. */
-export function choiceMeant(choices: readonly Json[], text: string): string | undefined {
+export function matchingChoice(choices: readonly Json[], text: string): string | undefined {
   if (choices.includes(text)) return text;
   const plain = (each: string) => each.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
   const alike = choices.filter((choice) => typeof choice === "string" && plain(choice) === plain(text));
@@ -126,7 +126,7 @@ export function valueFromText(
         return undefined;
       }
     default:
-      return choiceMeant(node.choices ?? [], text) ?? text;
+      return matchingChoice(node.choices ?? [], text) ?? text;
   }
 }
 

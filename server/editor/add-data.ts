@@ -8,9 +8,9 @@ import { Refusal } from "@/server/domain/errors";
 import { limited } from "@/server/nodes/uploads";
 import { fingerprintOf } from "@/server/store/fingerprint";
 import { list } from "@/server/store/listing";
-import { changeSource, type Opened, sourceOf } from "./edit-source";
+import { changeSource, type OpenedSource, sourceOf } from "./edit-source";
 import { freeNodeName } from "./graph-changes";
-import { reachable, requireRevision } from "./project-files";
+import { editablePath, requireRevision } from "./project-files";
 
 const FORMATS: Record<string, string> = {
   ...{ ".csv": "csv", ".tsv": "csv", ".json": "json", ".jsonl": "json", ".ndjson": "json" },
@@ -28,11 +28,11 @@ const contentOf = async (path: string) => {
  * Links the draft into `data` under its name, without ever replacing a file. A file that the project no longer refers
  * to, for example after an undo, is reused if it has the same content. Otherwise the new file's name gets a number.
  */
-async function place(opened: Opened, draft: string, name: string): Promise<{ file: string; isNew: boolean }> {
+async function place(opened: OpenedSource, draft: string, name: string): Promise<{ file: string; isNew: boolean }> {
   const { name: stem, ext } = parse(name);
   for (let n = 1; n <= MAX_NAMESAKES; n++) {
     const file = `data/${n === 1 ? name : `${stem}_${n}${ext}`}`;
-    const path = reachable(opened, file);
+    const path = editablePath(opened, file);
     const isNew = await link(draft, path).then(
       () => true,
       (error) => (error.code === "EEXIST" ? false : Promise.reject(error)),
@@ -52,7 +52,7 @@ async function place(opened: Opened, draft: string, name: string): Promise<{ fil
  */
 export async function addDataFile(
   ctx: Context,
-  opened: Opened,
+  opened: OpenedSource,
   bytes: Parameters<typeof limited>[0],
   { name: given, revision }: { name: string; revision: string },
 ) {
@@ -60,7 +60,7 @@ export async function addDataFile(
     throw new Refusal("forbidden", `The name ${given} has a folder in it. Give only the file's own.`);
   // In a path in the YAML, these characters would be read as a pattern or a placeholder.
   const name = given.normalize("NFC").replace(/[\p{Cc}*?[\]{}()$!]/gu, "_");
-  const path = reachable(opened, `data/${name}`);
+  const path = editablePath(opened, `data/${name}`);
   requireRevision(opened.path, revision);
   const { name: stem, ext } = parse(name);
   const wanted = stem
@@ -83,7 +83,7 @@ export async function addDataFile(
     const entry = { ...(format ? { type: "table", format } : { type: "file" }), path: file };
     return { ...(await changeSource(ctx, opened, { revision, set: { [`nodes.${node}`]: entry } })), node };
   } catch (error) {
-    if (isNew) await rm(reachable(opened, file));
+    if (isNew) await rm(editablePath(opened, file));
     throw error;
   }
 }

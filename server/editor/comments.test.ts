@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isCollection, isPair, parse, parseDocument } from "yaml";
-import { duplicating, removing, renaming, setting } from "./graph-changes";
+import { duplicateChanges, removeChanges, renameChanges, setChanges } from "./graph-changes";
 import { type Change, editYaml, valueAt } from "./yaml-edit";
 
 /** No edit in the editor loses a comment, except those on the lines of what the edit removes. */
@@ -89,7 +89,7 @@ const box = fc.constantFrom(
   ...Object.keys(ENTRY.nodes).map((from) => ({ kind: "node", from, to: "other" })),
   ...Object.keys(ENTRY.tasks).map((from) => ({ kind: "task", from, to: "other" })),
 );
-const set = (path: string[], value: unknown) => setting(ENTRY, [{ path, value }]);
+const set = (path: string[], value: unknown) => setChanges(ENTRY, [{ path, value }]);
 const key = fc.constantFrom(...PATHS.filter((path) => path.length === 3 && ["nodes", "tasks"].includes(path[0])));
 const links = fc.constantFrom(...PATHS.filter((path) => ["inputs", "outputs", "after"].includes(path.at(-1))));
 
@@ -107,9 +107,9 @@ function relinking(path: string[], change: (pairs: [string, string][]) => [strin
 }
 
 const EDITS: Record<string, fc.Arbitrary<Edit>> = {
-  rename: box.map((move) => ({ changes: renaming(ENTRY, move, DEFINITION) })),
-  duplicate: box.map((move) => ({ changes: duplicating(ENTRY, move) })),
-  delete: box.map((move) => ({ changes: removing(ENTRY, move.kind, move.from), removed: goingWith(move) })),
+  rename: box.map((move) => ({ changes: renameChanges(ENTRY, move, DEFINITION) })),
+  duplicate: box.map((move) => ({ changes: duplicateChanges(ENTRY, move) })),
+  delete: box.map((move) => ({ changes: removeChanges(ENTRY, move.kind, move.from), removed: goingWith(move) })),
   "add a box": fc
     .constantFrom("nodes", "tasks")
     .map((section) => ({ changes: set([section, "other"], { title: "A" }) })),
@@ -128,7 +128,7 @@ const EDITS: Record<string, fc.Arbitrary<Edit>> = {
     removed: [["nodes", "sales", "checks", String(n)]],
   })),
   "change a task's kind": fc.constant({
-    changes: setting(ENTRY, [
+    changes: setChanges(ENTRY, [
       { path: ["tasks", "split", "python"], value: undefined },
       { path: ["tasks", "split", "pyspark"], value: "jobs.py#split" },
     ]),
@@ -152,8 +152,8 @@ const TASK =
 
 test("a list that becomes a map keeps each line, and a moved item takes its comments along", () => {
   const text = `nodes: { a: {}, b: {} }\n${TASK}`;
-  const renamed = editYaml(text, renaming(parse(text), { kind: "node", from: "a", to: "z" }));
+  const renamed = editYaml(text, renameChanges(parse(text), { kind: "node", from: "a", to: "z" }));
   expect(renamed).toContain("outputs: # both\n      # first\n      a: z # of a\n      b: b # of b\n");
-  const swap = setting(parse(renamed), [{ path: ["tasks", "t", "outputs"], value: { b: "b", a: "z" } }]);
+  const swap = setChanges(parse(renamed), [{ path: ["tasks", "t", "outputs"], value: { b: "b", a: "z" } }]);
   expect(editYaml(renamed, swap)).toContain("outputs: # both\n      b: b # of b\n      # first\n      a: z # of a\n");
 });

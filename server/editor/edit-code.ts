@@ -15,22 +15,22 @@ import { runnerDir } from "@/server/platform/runner-dir";
 import { parseLayers } from "@/server/project/parse-project";
 import { filesIn } from "@/server/project/read-files";
 import { PROJECT_FILE } from "@/server/project/workspace";
-import type { Opened } from "./edit-source";
-import { reachable, readText, writeText } from "./project-files";
+import type { OpenedSource } from "./edit-source";
+import { editablePath, readText, writeText } from "./project-files";
 
 const MAX_FILES = 1000;
 const NOT_THE_PROJECTS = ["**/{node_modules,site-packages,venv,__pycache__}/**"];
 
 /** The real path of a file that the editor may read and write. */
-export function codePath(opened: Opened, name: string): string {
-  const path = reachable(opened, name);
+export function codePath(opened: OpenedSource, name: string): string {
+  const path = editablePath(opened, name);
   if (SOURCE_NAME.test(name) && SOURCE_NAME.test(path)) return path;
   throw new Refusal("forbidden", `The editor opens only code, and ${name} is none by its ending.`);
 }
 
 export async function checkSource(
   { workspace, settings }: Context,
-  opened: Opened,
+  opened: OpenedSource,
   text = opened.text,
 ): Promise<Findings> {
   const { projectDir: dir } = opened;
@@ -60,7 +60,7 @@ async function functionsIn({ settings }: Context, dir: string, files: string[]):
   return found;
 }
 
-export async function listFunctions(ctx: Context, opened: Opened) {
+export async function listFunctions(ctx: Context, opened: OpenedSource) {
   const named = await glob("**/*.{py,sql,ipynb,ts,mts,js,mjs,jar,R}", {
     cwd: opened.projectDir,
     deep: 8,
@@ -103,7 +103,7 @@ function stubOf(pipeline: PipelineDef, { kind, function: name, inputs, outputs, 
 }
 
 /** Only appends to a file, and never changes existing code. */
-export async function writeStub(ctx: Context, opened: Opened, taskName: string): Promise<TextFile> {
+export async function writeStub(ctx: Context, opened: OpenedSource, taskName: string): Promise<TextFile> {
   const { pipeline } = await ctx.workspace.runnable(opened.name);
   const task = taskNamed(pipeline, taskName);
   const path = codePath(opened, task.file);

@@ -7,31 +7,31 @@ import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 import { keepSpelling } from "@/server/project/keep-spelling";
 import { formatProblem } from "@/server/project/mistake";
-import { type Layer, parseLayers } from "@/server/project/parse-project";
+import { type ProjectFileLayer, parseLayers } from "@/server/project/parse-project";
 import { parseYaml } from "@/server/project/parse-yaml";
 import { filesIn } from "@/server/project/read-files";
 import { environmentFile, PROJECT_FILE } from "@/server/project/workspace";
-import { duplicating, relinkingApproved, removing, renaming, setting } from "./graph-changes";
+import { duplicateChanges, relinkApprovedChanges, removeChanges, renameChanges, setChanges } from "./graph-changes";
 import { requireWithinProject } from "./limited-edits";
 import { moveValues } from "./move-values";
-import { type Reach, reachable, readText, requireRevision, writeText } from "./project-files";
+import { type EditorRoots, editablePath, readText, requireRevision, writeText } from "./project-files";
 import { type Change, editYaml, valueAt } from "./yaml-edit";
 import { isMapping } from "./yaml-splice";
 
 /** A project's current rookery.yaml, and the pipeline in it that is being edited. */
-export type Opened = Reach & TextFile & { path: string; name: string };
+export type OpenedSource = EditorRoots & TextFile & { path: string; name: string };
 
 /** Keys nested under these keys contain dots themselves. */
 const DOTTED = ["conf", "hadoop"];
 
-function openFile({ settings }: Context, projectDir: string, name: string): Opened {
+function openFile({ settings }: Context, projectDir: string, name: string): OpenedSource {
   const reach = { projectDir, dataDir: settings.dataDir };
-  const path = reachable(reach, PROJECT_FILE);
+  const path = editablePath(reach, PROJECT_FILE);
   return { ...reach, ...readText(path), path, name };
 }
 
 /** A file that was broken from the start has yielded no pipelines, but must still be opened. */
-export async function openSource(ctx: Context, name: string): Promise<Opened> {
+export async function openSource(ctx: Context, name: string): Promise<OpenedSource> {
   const broken = (await ctx.workspace.projects()).filter(
     ({ problems, taken }) => problems.length > 0 && !taken?.includes(name),
   );
@@ -51,18 +51,18 @@ export function sourceOf({ text, revision, name }: TextFile & { name: string }):
   }
 }
 
-const overlaysOf = ({ projectDir }: Reach): Layer[] =>
+const overlaysOf = ({ projectDir }: EditorRoots): ProjectFileLayer[] =>
   readdirSync(projectDir)
     .filter((file) => /^rookery\..+\.yaml$/.test(file))
     .map((file) => ({ file, bytes: readFileSync(join(projectDir, file)) }));
 
 /** Parses the text alone, or with an environment's file applied. */
-function parsed({ projectDir }: Reach, text: string, overlay?: Layer) {
+function parsed({ projectDir }: EditorRoots, text: string, overlay?: ProjectFileLayer) {
   const layers = [{ file: PROJECT_FILE, bytes: Buffer.from(text) }, ...(overlay ? [overlay] : [])];
   return parseLayers(layers, filesIn(projectDir));
 }
 
-function definitionOf(opened: Opened): PipelineDef | undefined {
+function definitionOf(opened: OpenedSource): PipelineDef | undefined {
   const result = parsed(opened, opened.text);
   return "project" in result ? result.project.pipelines.find(({ name }) => name === opened.name) : undefined;
 }
@@ -76,7 +76,7 @@ const namedFiles = (pipelines: PipelineDef[]) =>
   ]);
 
 /** A file that was valid, alone or in any environment, must stay valid. A broken file may be fixed step by step. */
-function requireNoHarm(opened: Opened, text: string): void {
+function requireStillValid(opened: OpenedSource, text: string): void {
   for (const overlay of [undefined, ...overlaysOf(opened)]) {
     const [before, after] = [parsed(opened, opened.text, overlay), parsed(opened, text, overlay)];
     if ("problems" in after && "project" in before) {
@@ -93,7 +93,7 @@ function requireNoHarm(opened: Opened, text: string): void {
         !isUri(file) &&
         !("project" in before ? namedFiles(before.project.pipelines).includes(file) : opened.text.includes(file))
       )
-        reachable(opened, file);
+        editablePath(opened, file);
   }
 }
 
@@ -101,7 +101,7 @@ function requireNoHarm(opened: Opened, text: string): void {
  * An environment's file is never edited, so a change is rejected if that file would hide it, or would be left referring
  * to something removed.
  */
-function requireNoOverlay({ settings: { environment } }: Context, opened: Opened, changes: Change[]): void {
+function requireNoOverlay({ settings: { environment } }: Context, opened: OpenedSource, changes: Change[]): void {
   for (const { file, bytes } of overlaysOf(opened)) {
     const overlay = parseYaml(bytes.toString(), { merge: true });
     const isInUse = environment !== undefined && file === environmentFile(environment);
@@ -121,13 +121,13 @@ function requireNoOverlay({ settings: { environment } }: Context, opened: Opened
 
 export async function saveSource(
   ctx: Context,
-  opened: Opened,
+  opened: OpenedSource,
   { text, revision }: TextFile,
   rename?: Move,
 ): Promise<Source> {
   const { path, name } = opened;
   requireRevision(path, revision);
-  requireNoHarm(opened, text);
+  requireStillValid(opened, text);
   await requireWithinProject(ctx, opened, text);
   const hasOnly = (inText: string, there: string, gone: string) => {
     const names = Object.keys(valueAt(sourceOf({ text: inText, revision, name }).entry, [`${rename?.kind}s`]) ?? {});
@@ -163,7 +163,7 @@ function stepsOf(entry: unknown, dotted: string, before: string[] = []): string[
     : stepsOf(valueAt(entry, [key]), dotted.slice(key.length + 1), [...before, key]);
 }
 
-export async function changeSource(ctx: Context, opened: Opened, request: SourceChange): Promise<Source> {
+export async function changeSource(ctx: Context, opened: OpenedSource, request: SourceChange): Promise<Source> {
   const { revision, set = {}, rename, duplicate, remove } = request;
   requireRevision(opened.path, revision);
   let { text } = opened;
@@ -176,13 +176,13 @@ export async function changeSource(ctx: Context, opened: Opened, request: Source
     text = editYaml(text, changes);
   }
   if (rename) {
-    apply((entry) => renaming(entry, rename, definitionOf(opened)));
-    text = editYaml(text, relinkingApproved(parseYaml(text, { merge: true }).toJS(), opened.name, rename));
+    apply((entry) => renameChanges(entry, rename, definitionOf(opened)));
+    text = editYaml(text, relinkApprovedChanges(parseYaml(text, { merge: true }).toJS(), opened.name, rename));
   }
-  if (duplicate) apply((entry) => duplicating(entry, duplicate));
-  if (remove) apply((entry) => removing(entry, remove.kind, remove.name));
+  if (duplicate) apply((entry) => duplicateChanges(entry, duplicate));
+  if (remove) apply((entry) => removeChanges(entry, remove.kind, remove.name));
   apply((entry) =>
-    setting(
+    setChanges(
       entry,
       Object.entries(set).map(([key, value]) => ({ path: stepsOf(entry, key), value: value ?? undefined })),
     ),

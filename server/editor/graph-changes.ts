@@ -131,14 +131,14 @@ function checkAliases(entry: unknown, pipeline: PipelineDef | undefined, from: s
 }
 
 /** `pipeline` is the entry's definition, and is absent if the entry has a mistake. */
-export function renaming(entry: unknown, { kind, from, to }: Move, pipeline?: PipelineDef): Change[] {
+export function renameChanges(entry: unknown, { kind, from, to }: Move, pipeline?: PipelineDef): Change[] {
   const path = pathOf(entry, kind, from, to);
   const aliases = kind === "node" ? checkAliases(entry, pipeline, from, to) : [];
   return [...references(entry, kind, from, to), ...aliases, { path, renameTo: to }];
 }
 
 /** Makes the inputs with `approved`, in all of a file's pipelines, follow a node's new name. Paths begin at the file. */
-export function relinkingApproved(content: unknown, pipelineName: string, { kind, from, to }: Move): Change[] {
+export function relinkApprovedChanges(content: unknown, pipelineName: string, { kind, from, to }: Move): Change[] {
   return entriesAt(content, "pipelines").flatMap(([name, entry]) =>
     entriesAt(entry, "nodes").flatMap(([node, { approved }]) => {
       const isLinked = isMapping(approved) && approved.node === from && (approved.pipeline ?? name) === pipelineName;
@@ -149,7 +149,7 @@ export function relinkingApproved(content: unknown, pipelineName: string, { kind
   );
 }
 
-export function removing(entry: unknown, kind: Move["kind"], name: string): Change[] {
+export function removeChanges(entry: unknown, kind: Move["kind"], name: string): Change[] {
   const path = pathOf(entry, kind, name);
   return [...references(entry, kind, name), { path, value: undefined }];
 }
@@ -161,7 +161,7 @@ export function freeNodeName(entry: unknown, wanted: string): string {
 }
 
 /** A node has only one writer, so a task's copy gets copies of its outputs, which publish nothing. */
-export function duplicating(entry: unknown, { kind, from, to }: Move): Change[] {
+export function duplicateChanges(entry: unknown, { kind, from, to }: Move): Change[] {
   const path = pathOf(entry, kind, from, to);
   const changes: Change[] = [{ path, copyTo: to }];
   if (kind === "node") return changes;
@@ -179,7 +179,7 @@ export function duplicating(entry: unknown, { kind, from, to }: Move): Change[] 
  * the comments. A map of inputs or outputs gets the given order, because a function may take or return them by
  * position.
  */
-export function setting(entry: unknown, sets: { path: string[]; value: unknown }[]): Change[] {
+export function setChanges(entry: unknown, sets: { path: string[]; value: unknown }[]): Change[] {
   const ofTasks = sets.filter(({ path }) => path.length === 3 && path[0] === "tasks");
   const kinds = ofTasks.filter(({ path }) => TASK_KINDS.some((kind) => kind === path[2]));
   const renames = kinds.flatMap(({ path, value }) => {

@@ -21,7 +21,7 @@ import { sha256 } from "@/server/platform/hash";
 
 const MAX_TEXT_BYTES = 2_000_000;
 
-export type Reach = { projectDir: string; dataDir: string };
+export type EditorRoots = { projectDir: string; dataDir: string };
 
 /** Resolves symbolic links. The path need not exist. */
 function real(path: string): string {
@@ -32,7 +32,7 @@ function real(path: string): string {
  * The real path of a project's file. Rejects hidden files such as .env, Rookery's data and anything outside the
  * project.
  */
-export function reachable({ projectDir, dataDir }: Reach, name: string): string {
+export function editablePath({ projectDir, dataDir }: EditorRoots, name: string): string {
   const refuse = (why: string) => new Refusal("forbidden", `The editor cannot reach ${name}: ${why}.`);
   const named = resolve(projectDir, name);
   let path: string;

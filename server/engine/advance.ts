@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
-import { revived } from "@/server/platform/database";
+import { reviveRow } from "@/server/platform/database";
 import { logger } from "@/server/platform/logger";
-import { remember } from "@/server/versions/known-versions";
-import { deliveryOf, type OperationResult, perform } from "./operation";
+import { cacheVersion } from "@/server/versions/known-versions";
+import { deliveryOf, type OperationResult, performOperation } from "./operation";
 import { type PlanOptions, planJobs } from "./plan";
 import type { Claim, Claimant, ReadyJobs } from "./types";
 
@@ -24,7 +24,7 @@ export async function advanceJobs(
   for (let ready = first; ready; ) {
     const { id: runId, scenarioId } = ready.run;
     const plan = await planJobs(ctx, ready, { queriesResults });
-    const answer = await perform(ctx, "advance", { runId, scenarioId, plan, claimant }, runId);
+    const answer = await performOperation(ctx, "advance", { runId, scenarioId, plan, claimant }, runId);
     // Queue the remaining jobs, because nobody renews the claim's lease until this function returns.
     if (answer.claim && answer.ready) await queueReady(ctx, answer.ready);
     if (answer.claim) return answer.claim;
@@ -46,11 +46,11 @@ export function advanceSoon(ctx: Context, { ready, hasOtherResults }: OperationR
 
 export async function advanceRun(ctx: Context, runId: string): Promise<void> {
   const [row] = await ctx.db.$queryRaw<{ ready: ReadyJobs | null }[]>`SELECT engine_ready_jobs(${runId}) AS ready`;
-  for (const version of row?.ready?.outputs ?? []) remember(revived(version));
+  for (const version of row?.ready?.outputs ?? []) cacheVersion(reviveRow(version));
   await advanceJobs(ctx, row?.ready ?? undefined, { queriesResults: true });
 }
 
 /** Updates the next batch of a computation's waiting jobs to match its status. */
 export async function updateWaiters(ctx: Context, computationId: string): Promise<void> {
-  await perform(ctx, "next_waiters", { computationId });
+  await performOperation(ctx, "next_waiters", { computationId });
 }

@@ -27,7 +27,12 @@ export async function sequencesOf(
 }
 
 /** Tasks with an output that is not fresh, and everything downstream of them. */
-async function stale(ctx: Context, open: OpenScenario, pipeline: PipelineDef, edited: string[]): Promise<string[]> {
+async function staleTasks(
+  ctx: Context,
+  open: OpenScenario,
+  pipeline: PipelineDef,
+  edited: string[],
+): Promise<string[]> {
   const [views = []] = await nodeViews(ctx, [open]);
   const fresh = new Set(
     views.flatMap(({ name, state, step }) =>
@@ -43,7 +48,12 @@ async function stale(ctx: Context, open: OpenScenario, pipeline: PipelineDef, ed
 }
 
 /** The tasks that the last run did not finish, and those upstream of them whose results are no longer fresh. */
-async function undone(ctx: Context, open: OpenScenario, pipeline: PipelineDef, edited: string[]): Promise<string[]> {
+async function unfinishedTasks(
+  ctx: Context,
+  open: OpenScenario,
+  pipeline: PipelineDef,
+  edited: string[],
+): Promise<string[]> {
   const { scenario } = open;
   const jobs = await ctx.db.job.findMany({ where: { runId: scenario.lastRunId ?? "" } });
   const known = new Set(pipeline.tasks.map(({ name }) => name));
@@ -51,7 +61,7 @@ async function undone(ctx: Context, open: OpenScenario, pipeline: PipelineDef, e
     .filter(({ task, status, copying }) => known.has(task) && (!hasSucceeded(status) || copying))
     .map(({ task }) => task);
   const upstream = new Set(left.flatMap((task) => tasksUpTo(pipeline, `task.${task}`)));
-  return [...left, ...(await stale(ctx, open, pipeline, edited)).filter((task) => upstream.has(task))];
+  return [...left, ...(await staleTasks(ctx, open, pipeline, edited)).filter((task) => upstream.has(task))];
 }
 
 /** `pipeline` includes the scenario's rule steps. `edited` are the nodes that the run itself sets first. */
@@ -69,7 +79,7 @@ export async function chooseTasks(
       : namedIn(pipeline, "sequence", await sequencesOf(ctx, pipeline), sequence).tasks,
     upTo === undefined ? undefined : tasksUpTo(pipeline, upTo),
     from === undefined ? undefined : tasksFrom(pipeline, from),
-    only && (await (only === "stale" ? stale : undone)(ctx, open, pipeline, edited)),
+    only && (await (only === "stale" ? staleTasks : unfinishedTasks)(ctx, open, pipeline, edited)),
   ].flatMap((names) => (names ? [new Set(names.map((name) => taskNamed(pipeline, name)))] : []));
   const chosen = pipeline.tasks.filter((task) => choices.every((choice) => choice.has(task)));
   if (chosen.length > 0) return withTheirSteps(pipeline, chosen);

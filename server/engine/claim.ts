@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import { perform } from "./operation";
+import { performOperation } from "./operation";
 import type { Claim, Claimant, Lease } from "./types";
 
 /** Undefined if the computation is not queued, or needs a label that this worker lacks. */
@@ -8,7 +8,7 @@ export async function claim(
   computationId: string,
   { workerId, leaseMs, labels }: Claimant,
 ): Promise<Claim | undefined> {
-  return (await perform(ctx, "claim", { computationId, claimant: { workerId, leaseMs, labels } })).claim;
+  return (await performOperation(ctx, "claim", { computationId, claimant: { workerId, leaseMs, labels } })).claim;
 }
 
 /** Returns false once this worker no longer owns the attempt, because it was canceled or declared lost. */

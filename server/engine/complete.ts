@@ -3,15 +3,15 @@ import type { Context } from "@/server/context";
 import { warningNotes } from "@/server/domain/checks";
 import type { JobError } from "@/server/domain/errors";
 import { joinNotes } from "@/server/domain/wording";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { sha256 } from "@/server/platform/hash";
-import type { Draft } from "@/server/versions/versions";
-import { perform } from "./operation";
+import type { VersionDraft } from "@/server/versions/versions";
+import { performOperation } from "./operation";
 import type { AttemptEnd, Claim } from "./types";
 
-export type Success = Audit & {
+export type AttemptSuccess = ReadAudit & {
   status: "completed";
-  outputs: Draft[];
+  outputs: VersionDraft[];
   notes?: string[];
   readAt?: Date;
   /**
@@ -27,7 +27,7 @@ export type Success = Audit & {
 export async function completeAttempt(
   ctx: Context,
   { lease, attempt }: Pick<Claim, "lease" | "attempt">,
-  success: Success,
+  success: AttemptSuccess,
 ): Promise<AttemptEnd> {
   const { loaded, unseen, recorder, uncacheableReason, notes = [], readAt, waitedMs = 0 } = success;
   const [resultId, createdAt] = [randomUUID(), ctx.now()];
@@ -38,7 +38,7 @@ export async function completeAttempt(
       ? `It succeeded at attempt ${attempt}.`
       : undefined;
   const told = [...notes, ...warningNotes(success.checked?.warnings)];
-  const { isAccepted = false, ready } = await perform(ctx, "complete", {
+  const { isAccepted = false, ready } = await performOperation(ctx, "complete", {
     lease,
     waitedMs,
     reads,
@@ -67,5 +67,5 @@ export async function completeAttempt(
 
 /** A run ends only when its outputs have been copied to their paths, or the copying has failed. */
 export async function endCopying(ctx: Context, jobId: string, notes: string[], error?: JobError): Promise<void> {
-  await perform(ctx, "end_copying", { jobId, note: joinNotes(...notes), error });
+  await performOperation(ctx, "end_copying", { jobId, note: joinNotes(...notes), error });
 }

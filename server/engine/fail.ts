@@ -5,15 +5,15 @@ import { taskNamed } from "@/server/domain/graph";
 import { afterDecline, afterFailure, afterLoss } from "@/server/domain/retries";
 import { withStepsOf } from "@/server/domain/rule-steps";
 import { clipped, joinNotes } from "@/server/domain/wording";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
 import { jsonb, type Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { perform } from "./operation";
+import { performOperation } from "./operation";
 import type { AttemptEnd, Claim } from "./types";
 
 /** The ways in which an attempt ends without a new result. */
-export type Failure =
+export type AttemptFailure =
   | { status: "failed"; error: JobError }
   /** The worker stopped, or stopped responding. */
   | { status: "lost" }
@@ -26,12 +26,16 @@ export type Failure =
   /** The worker found that an earlier result is still valid, and ran nothing. */
   | { status: "reused"; result: FullResult; warnings: string[] };
 
-type Attempted = Pick<Claim, "lease" | "attempt" | "order">;
+type ClaimedAttempt = Pick<Claim, "lease" | "attempt" | "order">;
 
-const attemptStatus = ({ status }: Failure) => (status === "failed" || status === "lost" ? status : "canceled");
+const attemptStatus = ({ status }: AttemptFailure) => (status === "failed" || status === "lost" ? status : "canceled");
 
 /** The computation's next status, and the outcome to report to its jobs. */
-async function consequences({ db }: Context, { lease, attempt, order }: Attempted, failure: Failure): Promise<object> {
+async function failureOutcome(
+  { db }: Context,
+  { lease, attempt, order }: ClaimedAttempt,
+  failure: AttemptFailure,
+): Promise<object> {
   if (failure.status === "outdated") return { next: "canceled", outcome: {} };
   if (failure.status === "reused") {
     const { id: resultId, notes } = failure.result;
@@ -63,17 +67,21 @@ async function consequences({ db }: Context, { lease, attempt, order }: Attempte
 }
 
 /** Ends the attempt. Its computation is retried, fails together with its jobs, or returns them to get a new key. */
-export async function failAttempt(ctx: Context, attempted: Attempted, failure: Failure): Promise<AttemptEnd> {
-  const { isAccepted = false, ready } = await perform(ctx, "fail", {
+export async function failAttempt(
+  ctx: Context,
+  attempted: ClaimedAttempt,
+  failure: AttemptFailure,
+): Promise<AttemptEnd> {
+  const { isAccepted = false, ready } = await performOperation(ctx, "fail", {
     lease: attempted.lease,
     status: attemptStatus(failure),
     error: failure.status === "failed" ? failure.error : undefined,
-    ...(await consequences(ctx, attempted, failure)),
+    ...(await failureOutcome(ctx, attempted, failure)),
   });
   return { isAccepted, ready };
 }
 
 /** Records the files that an attempt's task had read when it failed. */
-export async function recordFailedReads(db: Transaction, attemptId: string, audit: Audit): Promise<void> {
+export async function recordFailedReads(db: Transaction, attemptId: string, audit: ReadAudit): Promise<void> {
   await db.$executeRaw`UPDATE "Attempt" SET audit = ${jsonb(audit)}::jsonb WHERE id = ${attemptId}`;
 }

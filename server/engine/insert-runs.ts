@@ -5,7 +5,7 @@ import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import type { Transaction } from "@/server/platform/database";
-import { call, type OperationResult } from "./operation";
+import { callOperation, type OperationResult } from "./operation";
 import type { Submission } from "./prepare-submission";
 
 /**
@@ -14,7 +14,7 @@ import type { Submission } from "./prepare-submission";
  */
 export type RunFlags = { force?: boolean; background?: boolean; isSwept?: boolean; isInternal?: boolean };
 
-export const CLEARED_AWAY = "An input was cleared away just as the run was submitted. Run it again.";
+export const INPUT_DELETED_MESSAGE = "An input was cleared away just as the run was submitted. Run it again.";
 
 function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pins: Hashes, isInternal: boolean) {
   const supplied = producers(tasks);
@@ -72,10 +72,10 @@ export function newRun(submission: Submission, author: string, scenarioId: strin
  * result is passed to `announce`.
  */
 export async function queueRuns(tx: Transaction, runs: ReturnType<typeof newRun>[]): Promise<OperationResult> {
-  const answer = await call(tx, "queue_runs", {
+  const answer = await callOperation(tx, "queue_runs", {
     runs: runs.map(({ run }) => run),
     jobs: runs.flatMap(({ jobs }) => jobs),
   });
-  if (answer.refused) throw new Refusal("conflict", CLEARED_AWAY);
+  if (answer.refused) throw new Refusal("conflict", INPUT_DELETED_MESSAGE);
   return answer;
 }

@@ -4,29 +4,29 @@ import { alwaysRuns, namedNodes, supplierOf, type TaskDef } from "@/server/domai
 import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
-import { differing, edited, type Hashes } from "@/server/domain/key-parts";
+import { changedNames, editedClause, type Hashes } from "@/server/domain/key-parts";
 import { termsOf } from "@/server/domain/terms";
-import { keepCode } from "@/server/keys/keep-code";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
+import { storeCode } from "@/server/keys/store-code";
 import { keyParts, taskKey, tokensOf } from "@/server/keys/task-key";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { versionsById } from "@/server/versions/known-versions";
 import { pinSource } from "@/server/versions/sources";
 import { isIntact, tokenOf } from "@/server/versions/versions";
-import type { JobToKey, Order, SubmittedRun } from "./types";
+import type { JobToKey, SubmittedRun, WorkOrder } from "./types";
 
 /** `isShared` is false if the job must run even when its key is cached or is already being computed. */
 export type KeyedJob = {
   job: JobToKey;
   key: string;
-  order: Order;
+  order: WorkOrder;
   note?: string;
   isShared: boolean;
   tables: Map<string, Version>;
 };
 
-export type RunFacts = {
+export type KeyingContext = {
   run: SubmittedRun;
   scope: PipelineScope;
   isOtherCopy: boolean;
@@ -47,7 +47,7 @@ function isReadLive(run: SubmittedRun, { pipeline }: PipelineScope, task: TaskDe
 
 async function inputsOf(
   ctx: Context,
-  { run, scope, pinned, made }: RunFacts,
+  { run, scope, pinned, made }: KeyingContext,
   task: TaskDef,
 ): Promise<Map<string, Version>> {
   const pins = run.pins as Hashes;
@@ -74,7 +74,7 @@ async function inputsOf(
 }
 
 /** Computes a ready job's key from its inputs and the current code. Changes no status. */
-export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Promise<KeyedJob> {
+export async function keyJob(ctx: Context, facts: KeyingContext, job: JobToKey): Promise<KeyedJob> {
   const { run, scope } = facts;
   const task = taskNamed(scope.pipeline, job.task);
   const [tables, { recipe }] = await Promise.all([inputsOf(ctx, facts, task), readRecipe(scope, task)]);
@@ -101,10 +101,10 @@ export async function keyJob(ctx: Context, facts: RunFacts, job: JobToKey): Prom
   };
   const keyed: KeyedJob = { job, key: taskKey(parts), order, tables, isShared: !run.force && !alwaysRuns(task) };
 
-  const changed = differing(job.code as Hashes, recipe.code);
+  const changed = changedNames(job.code as Hashes, recipe.code);
   if (changed.length > 0) {
-    keyed.note = `${edited(changed)} after the run was submitted, and this job took the new code.`;
-    await keepCode(ctx, scope.projectDir, recipe.code);
+    keyed.note = `${editedClause(changed)} after the run was submitted, and this job took the new code.`;
+    await storeCode(ctx, scope.projectDir, recipe.code);
   }
   return keyed;
 }

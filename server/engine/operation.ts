@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
-import { jsonb, rawSql, revived, type Transaction, type Version } from "@/server/platform/database";
+import { jsonb, rawSql, reviveRow, type Transaction, type Version } from "@/server/platform/database";
 import type { QueuedComputation } from "@/server/platform/notices";
 import { computationLane, type Delivery } from "@/server/queue/queue";
-import { remember } from "@/server/versions/known-versions";
+import { cacheVersion } from "@/server/versions/known-versions";
 import type { Claim, ReadyJobs } from "./types";
 
 /** Each operation is one function in the sql folder, so it takes one round trip and one transaction. */
@@ -65,13 +65,13 @@ export function deliveryOf(work: PendingWork): Delivery {
   };
 }
 
-export async function call(db: Transaction, operation: Operation, request: object): Promise<OperationResult> {
+export async function callOperation(db: Transaction, operation: Operation, request: object): Promise<OperationResult> {
   const [row] = await db.$queryRaw<
     { text: string }[]
   >`SELECT ${rawSql(`engine_${operation}`)}(${jsonb(request)}::jsonb) AS text`;
   const { ready, claim, ...rest } = JSON.parse(row?.text ?? "{}");
   const answer: OperationResult = { ...rest, ready: ready ?? undefined, claim: claim ?? undefined };
-  for (const version of [...(answer.inputs ?? []), ...(answer.ready?.outputs ?? [])]) remember(revived(version));
+  for (const version of [...(answer.inputs ?? []), ...(answer.ready?.outputs ?? [])]) cacheVersion(reviveRow(version));
   return answer;
 }
 
@@ -79,20 +79,24 @@ export async function call(db: Transaction, operation: Operation, request: objec
  * Notifies the listeners and the queue after the commit. If the process dies first, a worker's housekeeping does it.
  * `ownRunId` is a run whose ready jobs the caller handles itself.
  */
-export async function announce({ outbox, queue }: Context, answer: OperationResult, ownRunId?: string): Promise<void> {
+export async function announceEffects(
+  { outbox, queue }: Context,
+  answer: OperationResult,
+  ownRunId?: string,
+): Promise<void> {
   if (answer.hasNotices) outbox.relaySoon(answer.isUrgent);
   const work = answer.work.filter(({ type, id }) => type !== "ready" || id !== ownRunId);
   await queue.deliver([...new Map(work.map((each) => [each.type + each.id, deliveryOf(each)])).values()]);
 }
 
 /** The caller must handle the `ready` jobs in the result. */
-export async function perform(
+export async function performOperation(
   ctx: Context,
   operation: Operation,
   request: object,
   ownRunId?: string,
 ): Promise<OperationResult> {
-  const answer = await call(ctx.db, operation, request);
-  await announce(ctx, answer, ownRunId ?? answer.ready?.run.id);
+  const answer = await callOperation(ctx.db, operation, request);
+  await announceEffects(ctx, answer, ownRunId ?? answer.ready?.run.id);
   return answer;
 }

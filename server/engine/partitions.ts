@@ -34,7 +34,7 @@ export async function addPartitions(
 }
 
 /** Helpers have lower priority than the tasks that are waiting. */
-export function askForHelp({ queue }: Context, attemptId: string, label: string | undefined, helpers: number) {
+export function requestHelpers({ queue }: Context, attemptId: string, label: string | undefined, helpers: number) {
   const delivery = { lane: computationLane(label), id: attemptId, kind: "partitions", background: true } as const;
   return queue.deliver(Array.from({ length: helpers }, () => delivery));
 }
@@ -61,7 +61,7 @@ export function endPartitions(
 /**
  * The status counts of the attempt's `total` partitions, and the output that helpers have logged since the last call.
  */
-export async function surveyPartitions(
+export async function pollPartitions(
   { db }: Context,
   attemptId: string,
   total: number,

@@ -8,26 +8,26 @@ import { listed } from "@/server/domain/wording";
 import { whyNotApproved } from "@/server/nodes/approved-inputs";
 import { loadSlots } from "@/server/nodes/load-slots";
 import { draftFrom, putVersions, type StorablePut, storablePut } from "@/server/nodes/put-versions";
-import type { HeldVersion } from "@/server/nodes/slots";
-import { type Holder, isFilledByRuns, isVariant, ownerOf, type SlotOf, versionIn } from "@/server/nodes/slots";
+import type { SlotVersion } from "@/server/nodes/slots";
+import { isFilledByRuns, isVariant, ownerOf, type ScenarioRef, type SlotOf, versionIn } from "@/server/nodes/slots";
 import { composedName } from "@/server/nodes/variant-slots";
 import type { Transaction, Version } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
-import { misfit } from "@/server/versions/versions";
+import { nodeMismatch } from "@/server/versions/versions";
 
 /**
  * The version of every node that the tasks read and that is not supplied by one of them, a path or a database. An input
  * that has only its default has no version yet. Throws if an input has no value, or a value that is no longer valid.
  */
-export function heldInputs(
+export function inputVersionsToPin(
   slotOf: SlotOf,
-  scenario: Holder,
+  scenario: ScenarioRef,
   pipeline: PipelineDef,
   tasks: TaskDef[],
-): Map<NodeDef, HeldVersion | undefined> {
+): Map<NodeDef, SlotVersion | undefined> {
   const written = producers(pipeline.tasks);
   const supplied = producers(tasks);
-  const held = new Map<NodeDef, HeldVersion | undefined>();
+  const held = new Map<NodeDef, SlotVersion | undefined>();
   const empty: string[] = [];
   const inPaths = tasks.flatMap((task) => copiedOutputs(pipeline, task)).flatMap(({ bound = [] }) => bound);
   for (const name of new Set([...tasks.flatMap(neededNodes), ...inPaths])) {
@@ -36,7 +36,7 @@ export function heldInputs(
     if ((supplied.has(name) || (isInDatabase(node) && !written.has(name))) && !slot?.override) continue;
     if (slot?.problem) throw new Refusal("invalid_value", `${slot.problem}.`);
     const version = versionIn(slot, isFilledByRuns(pipeline, node));
-    const problem = version && misfit(node, version);
+    const problem = version && nodeMismatch(node, version);
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then run again.`);
     if (version || node.default !== undefined) held.set(node, version);
     else if (node.approved && node.path === undefined)
@@ -60,11 +60,11 @@ export function heldInputs(
  */
 export function pinsOf(
   slotOf: SlotOf,
-  scenarios: Holder[],
+  scenarios: ScenarioRef[],
   { pipeline, tasks }: { pipeline: PipelineDef; tasks: TaskDef[] },
 ) {
   const defaults = new Map<string, StorablePut>();
-  function defaultFor(scenario: Holder, node: NodeDef): Version {
+  function defaultFor(scenario: ScenarioRef, node: NodeDef): Version {
     const owner = ownerOf(scenario, pipeline, node);
     const put =
       defaults.get(`${owner} ${node.name}`) ??
@@ -80,14 +80,14 @@ export function pinsOf(
     defaults.set(`${owner} ${node.name}`, put);
     return put.version as Version;
   }
-  function stored({ id: owner }: Holder, { name }: NodeDef, version: HeldVersion): Version {
+  function stored({ id: owner }: ScenarioRef, { name }: NodeDef, version: SlotVersion): Version {
     if (!version.isUnstored) return version;
     const put = storablePut({ owner, node: composedName(name), isOverride: false, content: draftFrom(version) });
     defaults.set(`${owner} ${name}`, put);
     return put.version as Version;
   }
   const held = scenarios.map((scenario) =>
-    [...heldInputs(slotOf, scenario, pipeline, tasks)].map(
+    [...inputVersionsToPin(slotOf, scenario, pipeline, tasks)].map(
       ([node, version]) => [node.name, version ? stored(scenario, node, version) : defaultFor(scenario, node)] as const,
     ),
   );
@@ -100,7 +100,7 @@ export async function pinInputs(
   ctx: Context,
   tx: Transaction,
   submission: { pipeline: PipelineDef; projectDir: string; tasks: TaskDef[] },
-  scenarios: Holder[],
+  scenarios: ScenarioRef[],
 ): Promise<Hashes[]> {
   const placed = scenarios.map((scenario) => ({ ...submission, scenario }));
   const { pins, defaults } = pinsOf(await loadSlots(ctx, placed, tx), scenarios, submission);

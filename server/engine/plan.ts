@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
 import { checkFailure, warningNotes } from "@/server/domain/checks";
-import { type JobError, Refusal, refusedJob } from "@/server/domain/errors";
+import { type JobError, jobErrorFrom, Refusal } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { afterFailure } from "@/server/domain/retries";
@@ -11,27 +11,27 @@ import { joinNotes } from "@/server/domain/wording";
 import { type Results, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
 import type { Job, Version } from "@/server/platform/database";
-import { ownCopy } from "@/server/project/own-copy";
+import { localProjectCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { type KeyedJob, keyJob, type RunFacts } from "./key-job";
-import type { JobToKey, Order, ReadyJobs } from "./types";
+import { type KeyedJob, type KeyingContext, keyJob } from "./key-job";
+import type { JobToKey, ReadyJobs, WorkOrder } from "./types";
 
 /**
  * The decisions for a run's ready jobs (`from`), and for the jobs that their cached results unblock. sql/advance.sql
  * applies the plan.
  */
-export type Plan = {
+export type JobPlan = {
   from: string[];
   hits: { id: string; resultId: string; inputs: Hashes; code: Hashes; note?: string }[];
   /**
    * `isShared`: the job may join another job's computation. `newestSeen` is the key's newest result that the planner
    * saw.
    */
-  misses: { id: string; key: string; order: Order; note?: string; isShared: boolean; newestSeen?: string }[];
+  misses: { id: string; key: string; order: WorkOrder; note?: string; isShared: boolean; newestSeen?: string }[];
   failures: { id: string; error: JobError }[];
 };
 
-export const EMPTY_PLAN: Plan = { from: [], hits: [], misses: [], failures: [] };
+export const EMPTY_PLAN: JobPlan = { from: [], hits: [], misses: [], failures: [] };
 
 export type GraphJob = JobToKey & Pick<Job, "waitsFor" | "dependants">;
 
@@ -45,7 +45,7 @@ export type PlanOptions = {
   graph?: GraphJob[];
   versions?: Version[];
   results?: Results;
-  fileChecks?: RunFacts["scope"]["fileChecks"];
+  fileChecks?: KeyingContext["scope"]["fileChecks"];
 };
 
 /** Limited so that a long pipeline shows progress, and a transaction holds few locks. */
@@ -73,11 +73,15 @@ async function graphOf({ db }: Context, runId: string): Promise<Map<string, Grap
 }
 
 /** Follows cache hits down the graph without changing anything, so that a cached pipeline costs one transaction. */
-export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, options: PlanOptions): Promise<Plan> {
-  const plan: Plan = { from: jobs.map(({ id }) => id), hits: [], misses: [], failures: [] };
+export async function planJobs(
+  ctx: Context,
+  { run, jobs, outputs }: ReadyJobs,
+  options: PlanOptions,
+): Promise<JobPlan> {
+  const plan: JobPlan = { from: jobs.map(({ id }) => id), hits: [], misses: [], failures: [] };
   const pipeline = withStepsOf(await storedPipeline(ctx.db, run.pipelineId), run.pins);
-  const { projectDir, isOther } = await ownCopy(ctx, run, pipeline.name);
-  const facts: RunFacts = {
+  const { projectDir, isOther } = await localProjectCopy(ctx, run, pipeline.name);
+  const facts: KeyingContext = {
     run,
     scope: { settings: ctx.settings, projectDir, pipeline, fileChecks: options.fileChecks ?? new Map() },
     isOtherCopy: isOther,
@@ -93,7 +97,7 @@ export async function planJobs(ctx: Context, { run, jobs, outputs }: ReadyJobs, 
     } catch (error) {
       // A problem with the project's files fails the job. Any other error, such as a lost connection, is retried.
       if (!(error instanceof Refusal) && (error as NodeJS.ErrnoException).path === undefined) throw error;
-      const next = afterFailure(taskNamed(pipeline, job.task), refusedJob(error), failures);
+      const next = afterFailure(taskNamed(pipeline, job.task), jobErrorFrom(error), failures);
       if ("error" in next) plan.failures.push({ id: job.id, error: next.error });
       // The pause is capped because other runs wait behind this one.
       return "error" in next

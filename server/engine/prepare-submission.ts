@@ -4,9 +4,9 @@ import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
 import { declaredPipeline } from "@/server/domain/rule-steps";
-import { keepCode } from "@/server/keys/keep-code";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
-import { requirePlace } from "@/server/project/place-task";
+import { storeCode } from "@/server/keys/store-code";
+import { requirePlacement } from "@/server/project/place-task";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { listSource, pinSource } from "@/server/versions/sources";
 
@@ -71,9 +71,9 @@ export async function prepareSubmission(
   fileChecks: PipelineScope["fileChecks"] = new Map(),
 ): Promise<Submission> {
   const scope = { settings: ctx.settings, projectDir, pipeline, fileChecks };
-  for (const task of tasks) requirePlace(scope, task);
+  for (const task of tasks) requirePlacement(scope, task);
   const code = await Promise.all(tasks.map(async (task) => (await readRecipe(scope, task)).recipe.code));
-  await keepCode(ctx, projectDir, Object.assign({}, ...code));
+  await storeCode(ctx, projectDir, Object.assign({}, ...code));
   const { sources, absent } = await pinSources(ctx, scope, tasks);
   return {
     pipeline,

@@ -4,19 +4,24 @@ import { HOLDER_PIPELINE } from "@/server/domain/study";
 import { advanceSoon } from "./advance";
 import { stopUnwanted } from "./cancel";
 import type { DraftRows } from "./draft-run";
-import { CLEARED_AWAY } from "./insert-runs";
-import { perform } from "./operation";
+import { INPUT_DELETED_MESSAGE } from "./insert-runs";
+import { performOperation } from "./operation";
 
 /** Stores a drafted run in its own hidden scenario. The caller must drop that scenario after reading the result. */
 export async function beginPreview(ctx: Context, rows: DraftRows): Promise<void> {
-  const answer = await perform(ctx, "begin_preview", { ...rows, holderPipeline: HOLDER_PIPELINE }, rows.run.id);
-  if (answer.refused) throw new Refusal("conflict", CLEARED_AWAY);
+  const answer = await performOperation(
+    ctx,
+    "begin_preview",
+    { ...rows, holderPipeline: HOLDER_PIPELINE },
+    rows.run.id,
+  );
+  if (answer.refused) throw new Refusal("conflict", INPUT_DELETED_MESSAGE);
   advanceSoon(ctx, answer);
 }
 
 /** The preview's results stay cached. A running computation is stopped, unless another run is waiting for it. */
 export async function dropPreview(ctx: Context, holderId: string): Promise<void> {
-  const { computationIds = [] } = await perform(ctx, "drop_preview", { holderId });
+  const { computationIds = [] } = await performOperation(ctx, "drop_preview", { holderId });
   await stopUnwanted(ctx, computationIds);
 }
 

@@ -4,13 +4,13 @@ import { stopUnwanted } from "./cancel";
 import { failAttempt } from "./fail";
 import { deliveryOf, type PendingWork } from "./operation";
 import { dropAbandonedPreviews } from "./previews";
-import type { Lease, Order } from "./types";
+import type { Lease, WorkOrder } from "./types";
 
 const REDELIVERED_AT_ONCE = 200;
 
 /** Raising the lease number shuts out the last holder, even if it wakes before the attempt is ended. */
-async function takeBackLapsed(ctx: Context): Promise<void> {
-  const seized = await ctx.db.$queryRaw<(Lease & { attempt: number; order: Order })[]>`
+async function reclaimExpiredAttempts(ctx: Context): Promise<void> {
+  const seized = await ctx.db.$queryRaw<(Lease & { attempt: number; order: WorkOrder })[]>`
     UPDATE "Attempt" attempt SET lease = lease + 1 FROM "Computation" computation
     WHERE computation.id = "computationId" AND attempt.id IN (SELECT id FROM "Attempt" WHERE status = 'running' AND "leaseExpiresAt" < now()
       AND NOT EXISTS (SELECT FROM "Application" WHERE "attemptId" = id) FOR NO KEY UPDATE SKIP LOCKED)
@@ -25,7 +25,7 @@ async function takeBackLapsed(ctx: Context): Promise<void> {
 /** Reclaims work from unresponsive workers, finishes what a process left half done, and redelivers all waiting work. */
 export async function recover(ctx: Context): Promise<void> {
   const { db } = ctx;
-  await takeBackLapsed(ctx);
+  await reclaimExpiredAttempts(ctx);
   await db.$executeRaw`SELECT engine_drop_unwanted_items()`;
   await dropAbandonedPreviews(ctx);
   await ctx.outbox.relay();

@@ -5,11 +5,11 @@ import { CHANNEL } from "@/server/platform/notices";
 import type { Lease } from "./types";
 
 /** The maximum number of jobs to send an event for. Pages of other waiting jobs match on the computation's id. */
-const TOLD_JOBS = 20;
+const MAX_NOTIFIED_JOBS = 20;
 
 const firstWaiters = (computationId: string): Sql => sql`(
   SELECT id, "runId", "scenarioId" FROM "Job" WHERE "computationId" = ${computationId} AND status = 'running'
-  AND NOT engine_is_preview("scenarioId") ORDER BY background, "runSeq" LIMIT ${TOLD_JOBS}) job`;
+  AND NOT engine_is_preview("scenarioId") ORDER BY background, "runSeq" LIMIT ${MAX_NOTIFIED_JOBS}) job`;
 
 /** Records and broadcasts what an attempt is doing. */
 export async function reportActivity(

@@ -2,15 +2,15 @@ import type { Context } from "@/server/context";
 import { Refusal } from "@/server/domain/errors";
 import { refuseConflict } from "@/server/nodes/edit-node";
 import { hasVariants } from "@/server/nodes/family";
-import { followInputs } from "@/server/nodes/follow-inputs";
 import { refuseFrozen } from "@/server/nodes/frozen";
 import { findScenario, type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import { openWithSlots } from "@/server/nodes/scenario-snapshot";
+import { updateSuggestedName } from "@/server/nodes/update-suggested-name";
 import { hashOf } from "@/server/platform/hash";
 import { advanceSoon, queueReady } from "./advance";
 import { draftRun, type SubmitRequest } from "./draft-run";
-import { CLEARED_AWAY } from "./insert-runs";
-import { perform } from "./operation";
+import { INPUT_DELETED_MESSAGE } from "./insert-runs";
+import { performOperation } from "./operation";
 
 export async function runnable<Open extends OpenScenario>({ workspace }: Context, open: Open) {
   refuseFrozen(open.scenario, "run");
@@ -48,18 +48,18 @@ async function submit(ctx: Context, scenarioId: string, request: SubmitRequest, 
   const { run } = rows;
   const isShared = edits.some(({ owner }) => owner !== scenarioId) || followed || undefined;
   const events = edits.length > 0 ? [{ type: "scenario", scenarioId, shared: isShared }] : [];
-  const answer = await perform(ctx, "submit", { ...rows, run: { ...run, ...once }, events }, run.id);
+  const answer = await performOperation(ctx, "submit", { ...rows, run: { ...run, ...once }, events }, run.id);
   const { refused, ready } = answer;
   if (refused) {
     refuseFrozen(await findScenario(ctx.db, scenarioId), "run");
     if (refused === "frozen")
       throw new Refusal("conflict", "The scenario was frozen just as the run was submitted. Run it again.");
     for (const { owner, node, revision } of edits) await refuseConflict(ctx.db, owner, node, revision);
-    throw new Refusal("conflict", CLEARED_AWAY);
+    throw new Refusal("conflict", INPUT_DELETED_MESSAGE);
   }
   if (ready && request.background) await queueReady(ctx, ready);
   else advanceSoon(ctx, answer);
-  if (edits.length > 0 && (await followInputs(ctx.db, open, open.slotOf, edits)))
+  if (edits.length > 0 && (await updateSuggestedName(ctx.db, open, open.slotOf, edits)))
     await ctx.outbox.transaction(async (_, events) => events.push({ type: "scenario", scenarioId }));
   return run.id;
 }

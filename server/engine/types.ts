@@ -1,16 +1,16 @@
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
-import type { Terms } from "@/server/domain/terms";
+import type { ExecutionTerms } from "@/server/domain/terms";
 import type { Job, Run, Version } from "@/server/platform/database";
-import type { Origin } from "@/server/project/own-copy";
+import type { RunOrigin } from "@/server/project/own-copy";
 
 /**
  * Everything that a worker needs for a computation. It is stored with the computation, and outlives the requesting job.
  */
-export type Order = Origin & {
+export type WorkOrder = RunOrigin & {
   pipelineId: string;
   task: string;
   label?: string;
-  terms?: Terms;
+  terms?: ExecutionTerms;
   timeoutMs?: number;
   /** Version ids by node. */
   inputs: Hashes;
@@ -34,7 +34,7 @@ export type Order = Origin & {
 export type Lease = { attemptId: string; computationId: string; number: number };
 
 /** An attempt's application in a cluster. */
-export type Handle = {
+export type ApplicationHandle = {
   /** Chosen before the launch. */
   name: string;
   address: string;
@@ -46,7 +46,7 @@ export type Handle = {
 export type Claimant = { workerId: string; leaseMs: number; labels: string[] };
 
 /** `handle` is present for as long as the attempt has an application in a cluster. */
-export type Claim = { lease: Lease; order: Order; attempt: number; handle?: Handle };
+export type Claim = { lease: Lease; order: WorkOrder; attempt: number; handle?: ApplicationHandle };
 
 /** The fields that are fixed when the run is submitted. */
 export type SubmittedRun = Pick<

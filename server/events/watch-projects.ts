@@ -12,7 +12,7 @@ import { pathOf } from "@/server/versions/sources";
 
 const MIN_PAUSE_MS = 1000;
 /** However large the projects are, polling them takes at most a fiftieth of the time. */
-const PAUSE_PER_LOOK = 50;
+const PAUSE_FACTOR = 50;
 
 type Signature = { name: string; dir: string; hash: string };
 
@@ -70,7 +70,7 @@ export class ProjectWatch {
     let last = await first;
     let lookMs = 0;
     for (;;) {
-      await sleep(Math.max(MIN_PAUSE_MS, lookMs * PAUSE_PER_LOOK), undefined, { signal, ref: false });
+      await sleep(Math.max(MIN_PAUSE_MS, lookMs * PAUSE_FACTOR), undefined, { signal, ref: false });
       const began = performance.now();
       const now = await signatures(this.ctx);
       const readIn = await dirsWithChangedReads(this.ctx).catch((): string[] => []);

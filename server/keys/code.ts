@@ -3,7 +3,7 @@ import { dirname, join, relative, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import { isUri, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { differing, type Hashes } from "@/server/domain/key-parts";
+import { changedNames, type Hashes } from "@/server/domain/key-parts";
 import { sha256 } from "@/server/platform/hash";
 import { readNotebook } from "@/server/project/read-notebook";
 import { hashFile } from "@/server/store/fingerprint";
@@ -116,5 +116,5 @@ export async function editedSince(projectDir: string, hashes: Hashes): Promise<s
       return [name, file ? await hashFile(file) : ""];
     }),
   );
-  return differing(hashes, Object.fromEntries(now));
+  return changedNames(hashes, Object.fromEntries(now));
 }

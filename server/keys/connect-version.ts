@@ -12,9 +12,9 @@ import { recordPackages, resolvedPackages } from "./resolved-packages";
 /** A Spark Connect server's version is in the key of each task that it runs. */
 
 /** How long a reported version is cached. A server cannot be replaced faster than this. */
-const TRUSTED_MS = 2000;
+const VERSION_TTL_MS = 2000;
 /** A server that did not respond is not asked again for this long, so that it delays no further requests. */
-const SILENT_MS = 30_000;
+const UNREACHABLE_TTL_MS = 30_000;
 const CA_FILE = "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH";
 
 type ConnectScope = { settings: Settings; projectDir: string };
@@ -36,7 +36,7 @@ export async function currentVersion({ settings }: ConnectScope, server: Connect
   const [store, version] = [new Store(settings), await sparkVersionOf(server)];
   if ((await resolvedPackages(store, recordOf(server)))?.[0] !== version)
     await recordPackages(store, recordOf(server), [version]);
-  asked.set(hashOf(server), Promise.resolve(version), { ttl: TRUSTED_MS });
+  asked.set(hashOf(server), Promise.resolve(version), { ttl: VERSION_TTL_MS });
   return version;
 }
 
@@ -46,9 +46,9 @@ export function keyedVersion(scope: ConnectScope, server: ConnectServer): Promis
   const known = asked.get(key);
   if (known) return known;
   const version = currentVersion(scope, server).catch(async () => {
-    asked.set(key, version, { ttl: Date.now() - askedAtMs > TRUSTED_MS ? SILENT_MS : TRUSTED_MS });
+    asked.set(key, version, { ttl: Date.now() - askedAtMs > VERSION_TTL_MS ? UNREACHABLE_TTL_MS : VERSION_TTL_MS });
     return (await resolvedPackages(new Store(scope.settings), recordOf(server)))?.[0];
   }) as Promise<string | undefined>;
-  asked.set(key, version, { ttl: SILENT_MS });
+  asked.set(key, version, { ttl: UNREACHABLE_TTL_MS });
   return version;
 }

@@ -1,9 +1,9 @@
 import type { Context } from "@/server/context";
 import type { TaskDef } from "@/server/domain/definition";
-import { jsonb, type PartitionResult, revived, type Transaction } from "@/server/platform/database";
+import { jsonb, type PartitionResult, reviveRow, type Transaction } from "@/server/platform/database";
 import { lostParts, type Part } from "@/server/store/parts";
 import type { TableSchema } from "@/server/tables/table";
-import type { Audit } from "./read-set";
+import type { ReadAudit } from "./read-set";
 import type { PipelineScope } from "./recipe";
 import { auditRow } from "./results";
 import { Validator } from "./validator";
@@ -28,7 +28,7 @@ export async function storePartitions(
   tx: Transaction,
   made: Pick<StoredPartition, "computationId" | "createdAt">,
   computed: Pick<StoredPartition, "key" | "outputs" | "notes">[],
-  audit: Audit,
+  audit: ReadAudit,
 ): Promise<void> {
   if (computed.length === 0) return;
   const { columns, insertReads } = auditRow(audit);
@@ -44,13 +44,13 @@ export async function storePartitions(
 export async function storedPartitions({ db }: Context, keys: string[]): Promise<Map<string, StoredPartition>> {
   const [row] = await db.$queryRaw<{ text: string }[]>`
     SELECT coalesce(json_agg(result), '[]')::text AS text FROM "PartitionResult" result WHERE key = ANY(${keys}::text[])`;
-  return new Map((JSON.parse(row?.text ?? "[]") as StoredPartition[]).map((each) => [each.key, revived(each)]));
+  return new Map((JSON.parse(row?.text ?? "[]") as StoredPartition[]).map((each) => [each.key, reviveRow(each)]));
 }
 
 /**
  * The results for these keys that are still valid on this worker. With `madeBy`, only that computation's results count.
  */
-export async function validPartitions(
+export async function validPartitionResults(
   ctx: Context,
   scope: PipelineScope & { task: TaskDef },
   keys: string[],

@@ -5,7 +5,7 @@ import { linesOf } from "./requirement-files";
 import { readRequirements } from "./requirements";
 
 /** The versions of a package that a project requires, and where it declares them. */
-export type Pin = { range: string; where: string };
+export type VersionPin = { range: string; where: string };
 
 /** No relevant package has had more minor versions than this, or more patch releases of one minor version. */
 const NUMBERS = Array.from({ length: 30 }, (_, n) => n);
@@ -21,7 +21,7 @@ function dependenciesIn(toml: string): string[] {
 }
 
 /** `name` must be a lower-case word. In the user's own environment, the installed version counts as the pin. */
-export async function pinOf(name: string, projectDir: string, runtime: Runtime): Promise<Pin | undefined> {
+export async function pinOf(name: string, projectDir: string, runtime: Runtime): Promise<VersionPin | undefined> {
   const asked = await readRequirements(projectDir, runtime).catch(() => undefined);
   const [folder, requirement] = [`^${name}-(\\d+(\\.\\d+)+)`, `^${name}\\s*(?:\\[.*?\\])?[\\s(]*([=~!<>][^;\\\\)-]+)`];
   const installed = asked?.own?.packages.map((each) => each.match(folder)?.[1]).find(Boolean);
@@ -35,7 +35,7 @@ export async function pinOf(name: string, projectDir: string, runtime: Runtime):
 }
 
 /** Whether the pin allows any release whose number starts with `start`, such as `3.5` or `1`. */
-export function allows(pin: Pin, start: string): boolean {
+export function pinAllows(pin: VersionPin, start: string): boolean {
   if (start.split(".").length >= 3) return satisfies(start, pin.range);
-  return NUMBERS.some((n) => allows(pin, `${start}.${n}`));
+  return NUMBERS.some((n) => pinAllows(pin, `${start}.${n}`));
 }

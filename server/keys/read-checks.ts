@@ -15,7 +15,7 @@ export type Observations = Record<string, string>;
 /** `change` is why the result is stale. `needsWorker`: some reads can be checked only where the task would run. */
 export type ReadsVerdict = { change?: string; needsWorker?: boolean };
 
-const NAMED = 3;
+const MAX_NAMED_CHANGES = 3;
 
 /** A read set's id is the hash of its body, so a cached entry never changes. */
 const sets = new LRUCache<string, ReadSet>({ maxSize: 300_000, sizeCalculation: ({ reads }) => reads.length + 1 });
@@ -46,8 +46,11 @@ function describe({ kind, name, fingerprint }: Read, now: string): string {
 }
 
 function asReason(changes: string[]): string | undefined {
-  const more = changes.length > NAMED ? [`${counted(changes.length - NAMED, "more thing")} that it read`] : [];
-  return listed([...changes.slice(0, NAMED), ...more]) || undefined;
+  const more =
+    changes.length > MAX_NAMED_CHANGES
+      ? [`${counted(changes.length - MAX_NAMED_CHANGES, "more thing")} that it read`]
+      : [];
+  return listed([...changes.slice(0, MAX_NAMED_CHANGES), ...more]) || undefined;
 }
 
 /** The checks of one request. Each file or variable is examined once, however many results read it. */

@@ -37,11 +37,17 @@ export type ReadSet = {
 };
 
 /** Everything that a result depends on beyond its key. The fields are those of Result in prisma/schema.prisma. */
-export type Audit = { loaded: Hashes; reads?: ReadSet; unseen?: string; uncacheableReason?: string; recorder?: string };
+export type ReadAudit = {
+  loaded: Hashes;
+  reads?: ReadSet;
+  unseen?: string;
+  uncacheableReason?: string;
+  recorder?: string;
+};
 
 export const MISSING = "missing";
 
-const NO_DATA = new Set(["__pycache__", ".rookery", ".git", ".DS_Store"]);
+const IGNORED_NAMES = new Set(["__pycache__", ".rookery", ".git", ".DS_Store"]);
 
 const keyedHash = (key: string, text: string) =>
   createHmac("sha256", key).update(text).digest("base64url").slice(0, 22);
@@ -63,7 +69,7 @@ export function matchesOf(pattern: string): string[] {
   let base = dirname(pattern);
   while (kindAt(base) !== "folder") base = dirname(base);
   const options = { cwd: base, dot: true, onlyFiles: false, expandDirectories: false };
-  const ignore = [...NO_DATA].map((name) => `**/${name}/**`);
+  const ignore = [...IGNORED_NAMES].map((name) => `**/${name}/**`);
   const found = globSync(relative(base, pattern).replace(/[()]/g, "\\$&"), { ...options, ignore });
   // As in a shell, a wildcard skips hidden names unless the pattern contains one.
   const isHidden = (name: string) => /(^|\/)\./.test(name);
@@ -76,7 +82,7 @@ export function matchesOf(pattern: string): string[] {
 export function entriesOf(kind: "listing" | "glob", path: string): string[] | undefined {
   if (kind === "glob") return matchesOf(path);
   if (kindAt(path) !== "folder") return undefined;
-  return readdirSync(path).flatMap((name) => (NO_DATA.has(name) ? [] : resolve(path, name)));
+  return readdirSync(path).flatMap((name) => (IGNORED_NAMES.has(name) ? [] : resolve(path, name)));
 }
 
 const foldersIn = (path: string) =>

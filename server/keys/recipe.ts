@@ -12,21 +12,22 @@ import {
 import { Refusal } from "@/server/domain/errors";
 import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
-import { type Hashes, type Recipe, rulesFor } from "@/server/domain/key-parts";
-import { remembered } from "@/server/domain/remembered";
+import { type Hashes, keyVersionFor, type Recipe } from "@/server/domain/key-parts";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { toolchainOf } from "@/server/platform/toolchains";
 import { withVariables } from "@/server/project/variables";
 import type { Listing } from "@/server/store/listing";
-import { INTAKE_VERSION } from "@/server/tables/intake/take-in";
+import { INTAKE_VERSION } from "@/server/tables/intake/ingest";
 import { listInS3 } from "@/server/versions/versions";
 import { addedFiles, type Code, readCode } from "./code";
 import { keyedVersion, serverOf } from "./connect-version";
 import { projectEnvironment } from "./requirements";
 
 /** Spark settings that cannot change a result. All others are in the key. */
-export const HARMLESS = /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|executor)\.memory(Overhead)?$)/;
+export const UNKEYED_SPARK_SETTING =
+  /^spark\.(ui\.|eventLog\.|history\.|log\.level$|(driver|executor)\.memory(Overhead)?$)/;
 
 function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
   const unpassed = Object.values(unpassedNodes(pipeline, task)).flat();
@@ -71,8 +72,8 @@ function definitionHash(pipeline: PipelineDef, task: TaskDef): string {
   return hashOf({ INTAKE_VERSION, ...meaning, order: Object.keys(task.inputs), nodes });
 }
 
-const definitionOf = remembered((pipeline: PipelineDef) =>
-  remembered((task: TaskDef) =>
+const definitionOf = memoizeByIdentity((pipeline: PipelineDef) =>
+  memoizeByIdentity((task: TaskDef) =>
     hashOf([...inlinedTasks(pipeline, task), task].map((each) => definitionHash(pipeline, each))),
   ),
 );
@@ -107,7 +108,7 @@ function settingsHash(scope: PipelineScope, task: TaskDef): string {
     ],
     added: spark && [spark.jars, spark.packages, spark.pyFiles, spark.nodeFiles],
     conf: Object.entries(spark?.conf ?? {})
-      .filter(([key]) => !HARMLESS.test(key))
+      .filter(([key]) => !UNKEYED_SPARK_SETTING.test(key))
       .sort(),
   });
 }
@@ -144,18 +145,18 @@ function once<T>({ fileChecks }: PipelineScope, what: unknown[], check: () => Pr
 }
 
 /** A cluster receives only the code in a task's key, and an object cannot be loaded without its classes. */
-function objectMakers(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
+function objectProducers(pipeline: PipelineDef, task: TaskDef): TaskDef[] {
   if (/^local(\[|$)/.test(task.spark?.master ?? "local")) return [];
   const objects = inputNodes(task).filter((name) => nodeNamed(pipeline, name).type === "object");
   const makers = pipeline.tasks.filter(({ outputs }) => outputs.some((name) => objects.includes(name)));
-  return makers.flatMap((maker) => [...objectMakers(pipeline, { ...maker, spark: task.spark }), maker]);
+  return makers.flatMap((maker) => [...objectProducers(pipeline, { ...maker, spark: task.spark }), maker]);
 }
 
 /** The code of the task, and of the tasks that run inside it to build its memory inputs. */
 export async function codeOf(scope: PipelineScope, task: TaskDef): Promise<Code> {
   const code: Code = { hashes: {}, stamps: {} };
   if (task.kind === "rules") return code;
-  for (const each of [...inlinedTasks(scope.pipeline, task), ...objectMakers(scope.pipeline, task), task]) {
+  for (const each of [...inlinedTasks(scope.pipeline, task), ...objectProducers(scope.pipeline, task), task]) {
     const check = once(scope, [each.kind, each.file, each.files, each.setup, addedFiles(each)], () =>
       readCode(scope.projectDir, each),
     );
@@ -182,7 +183,7 @@ export async function applicationInS3(
 export async function readRecipe(scope: PipelineScope, task: TaskDef): Promise<{ recipe: Recipe; stamps: Hashes }> {
   const { hashes, stamps } = await codeOf(scope, task);
   const recipe = {
-    rules: rulesFor(scope.pipeline, task),
+    rules: keyVersionFor(scope.pipeline, task),
     definition: definitionOf(scope.pipeline)(task),
     settings: settingsHash(scope, task),
     runtime: await runtimeHash(scope, task),

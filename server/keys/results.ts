@@ -1,8 +1,8 @@
 import { groupBy } from "@/server/domain/group-by";
 import type { Result, Transaction, Version } from "@/server/platform/database";
-import { rawSql, revived, type Sql, sql } from "@/server/platform/database";
+import { rawSql, reviveRow, type Sql, sql } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
-import type { Audit } from "./read-set";
+import type { ReadAudit } from "./read-set";
 
 export type FullResult = Result & { outputs: Version[] };
 
@@ -21,7 +21,7 @@ export const resultsSql = (keys: Sql) => sql`(
   LATERAL (SELECT result.*, ARRAY(SELECT to_json(version) FROM "Version" version WHERE "resultId" = result.id) AS outputs) found)`;
 
 export function byKey(rows: FullResult[]): Results {
-  for (const result of rows) revived(result).outputs.forEach(revived);
+  for (const result of rows) reviveRow(result).outputs.forEach(reviveRow);
   return groupBy(rows, ({ key }) => key);
 }
 
@@ -34,7 +34,7 @@ export async function resultsFor(db: Transaction, keys: string[]): Promise<Resul
 }
 
 /** The columns that an audit fills in a result's row, and the statement that stores its read set. */
-export function auditRow({ loaded, reads, unseen, uncacheableReason, recorder }: Audit) {
+export function auditRow({ loaded, reads, unseen, uncacheableReason, recorder }: ReadAudit) {
   const body = reads ? JSON.stringify(reads) : null;
   const readsId = body && sha256(body);
   return {

@@ -2,11 +2,11 @@ import type { Context } from "@/server/context";
 import { checksFor, type NodeCheck } from "@/server/domain/checks";
 import { alwaysRuns, type NodeDef, type TaskDef } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
-import { edited, type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
+import { editedClause, type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
 import { expiry, lifetimeOf, type Validity } from "@/server/domain/staleness";
 import type { Result, Version } from "@/server/platform/database";
 import { type Checkable, Checker, type CheckReport, checkable } from "@/server/versions/verdicts";
-import { isIntact, misfit, tokenOf } from "@/server/versions/versions";
+import { isIntact, nodeMismatch, tokenOf } from "@/server/versions/versions";
 import { editedSince } from "./code";
 import { ReadChecks, type ReadsVerdict } from "./read-checks";
 import type { PipelineScope } from "./recipe";
@@ -18,14 +18,14 @@ import { watchReads } from "./watched-reads";
  * - `plan`: the result is to be reused, as far as a process other than the task's worker can tell.
  * - `run`: like `plan`, but on the task's worker, which sees everything and evaluates checks.
  */
-export type Purpose = "show" | "plan" | "run";
+export type ValidationPurpose = "show" | "plan" | "run";
 
 /** The result of a task, or of one of its partitions. */
-export type Judged = Pick<Result, "uncacheableReason" | "loaded" | "readsId" | "unseen" | "createdAt"> &
+export type ResultToValidate = Pick<Result, "uncacheableReason" | "loaded" | "readsId" | "unseen" | "createdAt"> &
   Partial<Pick<Result, "parts" | "rank" | "readAt">> & { outputs: Version[] };
 
 /** The current state that a result is compared with. Omitted fields are not compared. */
-export type Current = {
+export type CurrentState = {
   /** The task's current key, or the reason why it has none. Not needed for a result that was looked up by that key. */
   key?: KeyParts | string;
   /** All results with the same key as this result, newest first. */
@@ -36,10 +36,10 @@ export type Current = {
 };
 
 /** With `needsWorker`, only the worker that would run the task can tell for certain. */
-export type Judgement = Validity & { needsWorker?: boolean; checks?: CheckReport };
+export type ValidationResult = Validity & { needsWorker?: boolean; checks?: CheckReport };
 
 /** `result` need not be recomputed, but it cannot be used if `checks` has a failure. */
-export type Reuse = Judgement & { result?: FullResult };
+export type ReuseDecision = ValidationResult & { result?: FullResult };
 
 /**
  * Decides whether a result is still valid, for runs, plans, pages, studies and partitions alike. It examines each file
@@ -52,14 +52,19 @@ export class Validator {
 
   constructor(
     private readonly ctx: Context,
-    private readonly purpose: Purpose,
+    private readonly purpose: ValidationPurpose,
     signal?: AbortSignal,
   ) {
     this.reads = new ReadChecks(ctx, purpose === "run");
     this.checker = new Checker(ctx, { acceptsLastVerdict: purpose === "show", signal });
   }
 
-  async judge(scope: PipelineScope, task: TaskDef, result: Judged, current: Current = {}): Promise<Judgement> {
+  async judge(
+    scope: PipelineScope,
+    task: TaskDef,
+    result: ResultToValidate,
+    current: CurrentState = {},
+  ): Promise<ValidationResult> {
     const { pipeline } = scope;
     const { key, results = [], tables, checks = checksFor(pipeline, task) } = current;
     const { change, needsWorker } = await this.dependencies(scope, task, result);
@@ -107,7 +112,7 @@ export class Validator {
     task: TaskDef,
     results: FullResult[],
     inputs?: ReadonlyMap<string, Checkable>,
-  ): Promise<Reuse> {
+  ): Promise<ReuseDecision> {
     const { result, change, needsWorker } = await this.newestUnchanged(scope, task, results);
     if (!result) return { reason: change, needsWorker };
     const tables = inputs && new Map([...inputs, ...this.checkables(scope, result.outputs.map(byNode))]);
@@ -130,7 +135,7 @@ export class Validator {
   /** Why a version cannot be used, regardless of its origin. */
   async versionProblem(node: NodeDef, version: Version): Promise<string | undefined> {
     const hasFiles = await this.once(`files ${version.id}`, () => isIntact(this.ctx.store, version));
-    return hasFiles ? misfit(node, version) : `the files of ${node.name} are missing from the store, or damaged`;
+    return hasFiles ? nodeMismatch(node, version) : `the files of ${node.name} are missing from the store, or damaged`;
   }
 
   private nowMs = () => this.ctx.now().getTime();
@@ -151,7 +156,11 @@ export class Validator {
   /**
    * Finds changes in the result's dependencies beyond its key: the modules that it loaded and everything that it read.
    */
-  private async dependencies({ projectDir }: PipelineScope, task: TaskDef, result: Judged): Promise<ReadsVerdict> {
+  private async dependencies(
+    { projectDir }: PipelineScope,
+    task: TaskDef,
+    result: ResultToValidate,
+  ): Promise<ReadsVerdict> {
     const { uncacheableReason, loaded, readsId } = result;
     if (uncacheableReason) return { change: uncacheableReason };
     const label = task.worker;
@@ -161,7 +170,7 @@ export class Validator {
         this.reads.check(projectDir, readsId, label),
       ]);
       if (readsId && this.purpose === "show") watchReads(this.ctx, { projectDir, readsId, label, ...reads });
-      return files.length > 0 ? { change: edited(files) } : reads;
+      return files.length > 0 ? { change: editedClause(files) } : reads;
     });
   }
 

@@ -1,16 +1,16 @@
 import { LRUCache } from "lru-cache";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import type { Transaction } from "@/server/platform/database";
 import { ReadChecks } from "./read-checks";
 
 /** Tracks the read sets of recently shown nodes, so that open pages can be notified when one becomes invalid. */
 
 type Services = { db: Transaction; readsKey: string };
-type Shown = { projectDir: string; readsId: string; label?: string; change?: string };
+type WatchedReadSet = { projectDir: string; readsId: string; label?: string; change?: string };
 
-const shownIn = remembered((_: Transaction) => new LRUCache<string, Shown>({ max: 500 }));
+const shownIn = memoizeByIdentity((_: Transaction) => new LRUCache<string, WatchedReadSet>({ max: 500 }));
 
-export function watchReads({ db }: Services, shown: Shown): void {
+export function watchReads({ db }: Services, shown: WatchedReadSet): void {
   shownIn(db).set([shown.projectDir, shown.readsId, shown.label].join("\0"), shown);
 }
 

@@ -5,14 +5,17 @@ import type { Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { approvalsOf, type CycleApproval } from "./approvals";
 import { renamesIn } from "./former-names";
-import { type FreezeRecord, freezeOf, frozenOwner, namesToday } from "./frozen";
-import { emptySlot, type Holder, readSlotRows, rowsByName, type SlotOf } from "./slots";
+import { currentNodeNames, type FreezeRecord, freezeOf, frozenOwner } from "./frozen";
+import { emptySlot, readSlotRows, rowsByName, type ScenarioRef, type SlotOf } from "./slots";
 
 /** Inputs that take their value from a node of an approved scenario. */
 
-export type Placed = { scenario: Holder; pipeline: PipelineDef; projectDir?: string };
+export type ScenarioInPipeline = { scenario: ScenarioRef; pipeline: PipelineDef; projectDir?: string };
 
-function wantedCycle({ scenario, pipeline: { timezone } }: Placed, source: ApprovedSource): Cycle | undefined {
+function wantedCycle(
+  { scenario, pipeline: { timezone } }: ScenarioInPipeline,
+  source: ApprovedSource,
+): Cycle | undefined {
   if (!source.cycle || scenario.date === undefined) return undefined;
   const other = { name: source.pipeline, frequency: source.frequency, timezone };
   const current = cycleOf(other, new Date(scenario.date));
@@ -21,7 +24,11 @@ function wantedCycle({ scenario, pipeline: { timezone } }: Placed, source: Appro
 }
 
 /** A scenario never takes an input from itself. */
-function approvalFor(approvals: CycleApproval[], placed: Placed, source: ApprovedSource): CycleApproval | undefined {
+function approvalFor(
+  approvals: CycleApproval[],
+  placed: ScenarioInPipeline,
+  source: ApprovedSource,
+): CycleApproval | undefined {
   const cycle = wantedCycle(placed, source);
   return approvals.find(
     (each) =>
@@ -32,7 +39,7 @@ function approvalFor(approvals: CycleApproval[], placed: Placed, source: Approve
 }
 
 /** Why such an input is empty, as a clause. */
-export function whyNotApproved(placed: Placed, { name, approved }: NodeDef): string | undefined {
+export function whyNotApproved(placed: ScenarioInPipeline, { name, approved }: NodeDef): string | undefined {
   if (!approved) return undefined;
   const cycle = wantedCycle(placed, approved);
   const when = cycle ? ` for ${cycle.firstDay} to ${cycle.lastDay}` : "";
@@ -43,7 +50,7 @@ export function whyNotApproved(placed: Placed, { name, approved }: NodeDef): str
 async function approvedVersions(db: Transaction, id: string) {
   const scenario = await db.scenario.findUniqueOrThrow({ where: { id } });
   const pipeline = await storedPipeline(db, scenario.pipelineId);
-  const names = namesToday(pipeline, freezeOf(scenario) as FreezeRecord, await renamesIn(db, [pipeline.name]));
+  const names = currentNodeNames(pipeline, freezeOf(scenario) as FreezeRecord, await renamesIn(db, [pipeline.name]));
   const rowOf = rowsByName(await readSlotRows(db, [frozenOwner(id)]));
   return new Map(
     pipeline.nodes.map(({ name }) => {
@@ -54,7 +61,7 @@ async function approvedVersions(db: Transaction, id: string) {
 }
 
 /** Fills the inputs with `approved` that nobody has set. A pipeline without such inputs needs no query. */
-export async function withApprovedInputs(db: Transaction, all: Placed[], slotOf: SlotOf): Promise<SlotOf> {
+export async function withApprovedInputs(db: Transaction, all: ScenarioInPipeline[], slotOf: SlotOf): Promise<SlotOf> {
   const wanted = all.flatMap((placed) =>
     placed.scenario.frozen
       ? []

@@ -1,10 +1,10 @@
 import type { GivenRule } from "@/server/contracts/rules";
-import { isCutCell } from "@/server/domain/cut-cells";
 import type { Json } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { type Cell, isCellEdit, type Rule } from "@/server/domain/rules";
+import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { clipped, counted, listed } from "@/server/domain/wording";
 import { columnNamed } from "@/server/tables/choose-rows";
 import { identifier, withDuckDb } from "@/server/tables/duckdb";
@@ -92,7 +92,7 @@ export async function cellRules(
   }
   function cellOf(name: string, given: GivenValue): Json {
     const value = plainValue(given);
-    if (isCutCell(value))
+    if (isTruncatedCell(value))
       throw new Refusal("invalid_value", `The value for ${name} is a cell that was cut for display. Send it whole.`);
     if (!isNumeric(columnNamed(table, name)) || typeof value !== "string") return value;
     const text = plainNumber(value, displayOf(node, name));

@@ -2,21 +2,21 @@ import type { Context } from "@/server/context";
 import { checksOf, tablesOf } from "@/server/domain/checks";
 import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { type Checkable, Checker, checkable } from "@/server/versions/verdicts";
-import { type Draft, tokenOf } from "@/server/versions/versions";
+import { tokenOf, type VersionDraft } from "@/server/versions/versions";
 import { type OpenNode, openNode, tableIn } from "./node-files";
 import { changesIn } from "./own-changes";
 
 /** The scenario's current content of another table. Undefined if it has none yet. */
-async function present(ctx: Context, id: string, name: string): Promise<Checkable | undefined> {
+async function currentTable(ctx: Context, id: string, name: string): Promise<Checkable | undefined> {
   const other = await openNode(ctx, { id, node: name });
   const { open, node, version, isFilled } = other;
   // A check that refers to a table with rules is left to the run, because the rules must be applied first.
   if (other.rules) return undefined;
   if (version) return checkable(ctx, open.pipeline, name, version);
   const source =
-    !isFilled && node.path && open.projectDir && (await lookAtSource(ctx, open.projectDir, node).catch(() => {}));
+    !isFilled && node.path && open.projectDir && (await inspectSource(ctx, open.projectDir, node).catch(() => {}));
   return source
     ? { token: tokenOf(source), content: { fingerprint: source.fingerprint, open: () => tableIn(ctx, other) } }
     : undefined;
@@ -47,11 +47,11 @@ async function failedChecks(
 export async function checkUpload(
   ctx: Context,
   { open: { scenario, pipeline }, node, slot }: OpenNode,
-  draft: Draft,
+  draft: VersionDraft,
 ): Promise<void> {
   if (changesIn(slot?.changes).rules) return;
   const failures = await failedChecks(ctx, pipeline, node.name, async (name) =>
-    name === node.name ? checkable(ctx, pipeline, name, draft) : present(ctx, scenario.id, name),
+    name === node.name ? checkable(ctx, pipeline, name, draft) : currentTable(ctx, scenario.id, name),
   );
   if (failures.length > 0) throw new Refusal("unreadable_data", failures.join("\n"));
 }
@@ -60,7 +60,7 @@ export async function checkUpload(
 export async function checkNotes(ctx: Context, id: string, pipeline: PipelineDef, nodes: string[]): Promise<string[]> {
   const notes: string[] = [];
   for (const node of nodes) {
-    const failures = await failedChecks(ctx, pipeline, node, (name) => present(ctx, id, name)).catch((error) =>
+    const failures = await failedChecks(ctx, pipeline, node, (name) => currentTable(ctx, id, name)).catch((error) =>
       error instanceof Refusal ? [error.message] : Promise.reject(error),
     );
     if (failures.length > 0) notes.push(...failures, `Tasks that read ${node} will fail until it is corrected.`);

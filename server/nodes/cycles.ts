@@ -6,7 +6,11 @@ import { lockByName, type Scenario, type Transaction } from "@/server/platform/d
  * Ensures that each of these cycles has one primary scenario: its current one or, when regrouping, the most recently
  * chosen one. The fallback is the oldest.
  */
-async function elect(tx: Transaction, cycles: (string | null | undefined)[], isLasting: boolean): Promise<void> {
+async function choosePrimaries(
+  tx: Transaction,
+  cycles: (string | null | undefined)[],
+  isLasting: boolean,
+): Promise<void> {
   const keys = [...new Set(cycles.filter(Boolean))];
   if (keys.length === 0) return;
   await tx.$executeRaw`UPDATE "Scenario"
@@ -32,7 +36,8 @@ export async function lockWithCycles(
 }
 
 /** Call this after creating or moving scenarios. */
-export const settlePrimaries = (tx: Transaction, cycles: (string | null | undefined)[]) => elect(tx, cycles, true);
+export const settlePrimaries = (tx: Transaction, cycles: (string | null | undefined)[]) =>
+  choosePrimaries(tx, cycles, true);
 
 /** The `choice` value for a scenario that a user is making primary now. */
 export async function nextChoice(tx: Transaction, pipelineName: string): Promise<number> {
@@ -50,5 +55,5 @@ export async function regroupCycles(tx: Transaction, pipeline: PipelineDef): Pro
   await tx.$executeRaw`UPDATE "Scenario" SET cycle = nullif(now.key, ''), "primary" = "primary" AND now.key <> ''
     FROM unnest(${all.map(({ id }) => id)}::text[], ${keys}::text[]) AS now (id, key)
     WHERE "Scenario".id = now.id AND cycle IS DISTINCT FROM nullif(now.key, '')`;
-  await elect(tx, keys, false);
+  await choosePrimaries(tx, keys, false);
 }

@@ -3,11 +3,11 @@ import { type NodeDef, storedFormat, takesUpload } from "@/server/domain/definit
 import { Refusal } from "@/server/domain/errors";
 import { type Listing, list } from "@/server/store/listing";
 import { withDuckDb } from "@/server/tables/duckdb";
-import { takeIn } from "@/server/tables/intake/take-in";
+import { ingestTable } from "@/server/tables/intake/ingest";
 import { relation } from "@/server/tables/table";
 import { fileEnding, writeQuery } from "@/server/tables/write-table";
 import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
-import type { Draft, VersionSchema } from "@/server/versions/versions";
+import type { VersionDraft, VersionSchema } from "@/server/versions/versions";
 
 /** Stores rows, which `write` writes as Parquet, as a version in the node's own format. */
 export function rowsDraft(
@@ -15,7 +15,7 @@ export function rowsDraft(
   node: NodeDef,
   write: (path: string) => Promise<unknown>,
   notes: string[] = [],
-): Promise<Draft> {
+): Promise<VersionDraft> {
   const format = storedFormat(node);
   return ctx.store.add("uploads", node.format ? `${node.name}.${fileEnding(format)}` : node.name, async (path) => {
     const written = format === "parquet" ? path : `${path}.edited`;
@@ -33,14 +33,14 @@ export function rowsDraft(
  * import. The columns are read as in an upload, so "Male" becomes the choice "male", and a value that matches no choice
  * is rejected. Returns the same draft if nothing has to change.
  */
-export async function withDeclaredColumns(ctx: Context, node: NodeDef, draft: Draft): Promise<Draft> {
+export async function withDeclaredColumns(ctx: Context, node: NodeDef, draft: VersionDraft): Promise<VersionDraft> {
   const schema = draft.schema as VersionSchema | null | undefined;
   // A user's file goes through intake whenever it is read.
   if (!node.columns || !takesUpload(node) || !schema || schema.given) return draft;
   const { path, sizeBytes } = schema.twin ?? draft;
   const listing = (await ctx.store.fetchPath(path as string, Number(sizeBytes))) as Listing;
   const asStored: NodeDef = schema.format === "parquet" ? { ...node, format: "parquet", read: undefined } : node;
-  const table = await takeIn(ctx, listing, asStored).catch((error) => {
+  const table = await ingestTable(ctx, listing, asStored).catch((error) => {
     if (!(error instanceof Refusal)) throw error;
     throw new Refusal(error.code, error.message.replace(/cannot be read as \w+/, "does not fit its declared columns"));
   });

@@ -10,7 +10,7 @@ import { defaultOf } from "@/server/domain/values";
 import type { Listing } from "@/server/store/listing";
 import { exportTable } from "@/server/tables/export-table";
 import { pickleOf } from "@/server/versions/object-versions";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
 import type { FileSchema } from "@/server/versions/versions";
 import type { NodeContent } from "./node-files";
@@ -27,7 +27,8 @@ export async function valueTextOf(
   if (slot?.problem && !version) throw new Refusal("conflict", `${slot.problem}.`);
   if (version) return storedText(version);
   if (node.default !== undefined) return storedText(valueDraft(node, defaultOf(node)));
-  const source = !isFilled && node.path && open.projectDir ? await lookAtSource(ctx, open.projectDir, node) : undefined;
+  const source =
+    !isFilled && node.path && open.projectDir ? await inspectSource(ctx, open.projectDir, node) : undefined;
   if (!source?.value) throw emptyNode(node.name);
   return storedText(source.value);
 }

@@ -10,11 +10,10 @@ import { clipped } from "@/server/domain/wording";
 import type { Transaction, Version } from "@/server/platform/database";
 import { fileEnding } from "@/server/tables/write-table";
 import { valueDraft } from "@/server/versions/value-versions";
-import { isIntact, misfit } from "@/server/versions/versions";
+import { isIntact, nodeMismatch } from "@/server/versions/versions";
 import { checkUpload } from "./check-upload";
 import { withDeclaredColumns } from "./declared-columns";
 import { hasVariants } from "./family";
-import { followInputs } from "./follow-inputs";
 import { refuseFrozen } from "./frozen";
 import { recordSource, sourceToKeep } from "./keep-source";
 import { loadSlots } from "./load-slots";
@@ -26,14 +25,15 @@ import { draftFrom, type Put, putVersions, storablePut } from "./put-versions";
 import { getNode } from "./read-node";
 import type { Slot } from "./slots";
 import { isVariant, ownerOf, versionIn } from "./slots";
+import { updateSuggestedName } from "./update-suggested-name";
 import { valuePuts } from "./value-puts";
 
 export type Edit = { comment?: string; revision?: number };
 
 /** `isOnTop`: the new content was derived from the old, so the node must still hold the old content. */
-type Making = Edit & { isOnTop?: boolean };
+type EditOptions = Edit & { isOnTop?: boolean };
 
-export const changedMeanwhile = ({ name }: NodeDef) =>
+export const editConflict = ({ name }: NodeDef) =>
   new Refusal("conflict", `${name} has changed since you began to edit it, so your changes were not saved.`);
 
 export async function refuseConflict(
@@ -60,7 +60,7 @@ export async function refuseConflict(
 /** A validated change to one node, ready to be stored. `source` is the file that it replaces. */
 export type PreparedEdit = { opened: OpenNode; put: StorablePut; isOnTop?: boolean; source?: Version };
 
-export type Make = (opened: OpenNode) => Promise<Pick<Put, "content" | "action" | "isChanges">>;
+export type BuildPut = (opened: OpenNode) => Promise<Pick<Put, "content" | "action" | "isChanges">>;
 
 /** The state that an `isOnTop` change depends on: the node's own or inherited content, and its rules. */
 const stateOf = (slot: Slot | undefined, isFilled: boolean) =>
@@ -70,8 +70,8 @@ const stateOf = (slot: Slot | undefined, isFilled: boolean) =>
 export async function prepareEdit(
   ctx: Context,
   opened: OpenNode,
-  { comment, revision, isOnTop }: Making,
-  make: Make,
+  { comment, revision, isOnTop }: EditOptions,
+  make: BuildPut,
 ): Promise<PreparedEdit> {
   const { open, node, isFilled, slot } = opened;
   const { id } = open.scenario;
@@ -127,11 +127,11 @@ export async function storeEdits(ctx: Context, open: OpenScenario, edits: Prepar
       const { node, isFilled, slot } = opened;
       await refuseConflict(tx, put.owner, node.name, put.revision);
       if (isOnTop && stateOf(slotOf(scenario, node, open.pipeline), isFilled) !== stateOf(slot, isFilled))
-        throw changedMeanwhile(node);
+        throw editConflict(node);
       if (source) await recordSource(tx, ctx.actor, put.owner, source);
     }
     if (edits.some(({ opened }) => dataKind(opened.node) === "value"))
-      await followInputs(tx, { ...open, scenario }, slotOf, puts);
+      await updateSuggestedName(tx, { ...open, scenario }, slotOf, puts);
     await putVersions(tx, ctx.actor, puts);
     events.push({
       type: "scenario",
@@ -142,7 +142,7 @@ export async function storeEdits(ctx: Context, open: OpenScenario, edits: Prepar
 }
 
 /** Every change that a user makes to a single node goes through here. */
-export async function edit(ctx: Context, ref: NodeRef, making: Making, make: Make): Promise<NodeView> {
+export async function edit(ctx: Context, ref: NodeRef, making: EditOptions, make: BuildPut): Promise<NodeView> {
   const prepared = await prepareEdit(ctx, await openNode(ctx, ref), making, make);
   await storeEdits(ctx, prepared.opened.open, [prepared]);
   return getNode(ctx, ref);
@@ -158,7 +158,7 @@ function refuseObject({ name, type }: NodeDef): void {
 
 /** What to store for values of one node, which are keyed by its name or by its fields' names. */
 export const settingOf =
-  (ctx: Context, values: Record<string, GivenValue>): Make =>
+  (ctx: Context, values: Record<string, GivenValue>): BuildPut =>
   async ({ open, slotOf }) => {
     const { puts } = await valuePuts(ctx, open, slotOf, values);
     const [{ version, isChanges }] = puts as [StorablePut];
@@ -205,7 +205,8 @@ export function restoreVersion(ctx: Context, ref: NodeRef, given: Edit & { versi
   return edit(ctx, { ...ref, version: given.version }, given, async ({ node, version, isFilled }) => {
     refuseObject(node);
     if (version && isChanges(version)) return { action: "change", isChanges: true, content: given.version };
-    const problem = version && (await isIntact(ctx.store, version)) ? misfit(node, version) : "its bytes are gone";
+    const problem =
+      version && (await isIntact(ctx.store, version)) ? nodeMismatch(node, version) : "its bytes are gone";
     if (problem || node.format === "memory")
       throw new Refusal("conflict", `This version cannot be restored: ${problem ?? "a memory node has no rows"}.`);
     // An input ignores results that runs left in it, so a result that a user restores is copied into a user version.

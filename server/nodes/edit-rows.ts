@@ -5,11 +5,11 @@ import type { rowsEdit } from "@/server/contracts/node-routes";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { editTable, type TableEdit } from "@/server/tables/edit-table";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import type { VersionSchema } from "@/server/versions/versions";
 import { cellRules, type KeyedEdit } from "./cell-rules";
 import { rowsDraft } from "./declared-columns";
-import { changedMeanwhile, edit, type Make, requireUploadable } from "./edit-node";
+import { type BuildPut, edit, editConflict, requireUploadable } from "./edit-node";
 import { rulesPut } from "./edit-rules";
 import { type NodeRef, type OpenNode, openNode, tableIn } from "./node-files";
 import { adjustedFingerprint } from "./rule-views";
@@ -17,7 +17,7 @@ import { adjustedFingerprint } from "./rule-views";
 const LOSES_INDEX = "It was edited here, so Python gets these columns and no index or categories.";
 
 async function fingerprintBeneath(ctx: Context, { open, node, version }: OpenNode): Promise<string> {
-  return (version ?? (await lookAtSource(ctx, open.projectDir ?? "", node))).fingerprint;
+  return (version ?? (await inspectSource(ctx, open.projectDir ?? "", node))).fingerprint;
 }
 
 /** The fingerprint that the node's view reports. */
@@ -29,7 +29,7 @@ async function shownFingerprint(ctx: Context, opened: OpenNode): Promise<string>
 }
 
 /** The whole edited table as a new version, which records the table that it was based on. */
-async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): ReturnType<Make> {
+async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): ReturnType<BuildPut> {
   const { node, version, slot } = base;
   requireUploadable(node);
   if ([...given.cells.map(({ row }) => row), ...given.remove].some((row) => typeof row !== "number"))
@@ -51,7 +51,7 @@ async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): Re
 }
 
 /** What to store for these edits of the opened table: rules if it has a primary key, otherwise a new version. */
-export async function rowsChange(ctx: Context, opened: OpenNode, given: KeyedEdit): ReturnType<Make> {
+export async function rowsChange(ctx: Context, opened: OpenNode, given: KeyedEdit): ReturnType<BuildPut> {
   if (!opened.node.primaryKey) return editedVersion(ctx, opened, given);
   const { unmatched, ...put } = await rulesPut(ctx, opened, await cellRules(opened, await tableIn(ctx, opened), given));
   return put;
@@ -75,7 +75,7 @@ export function editRows(ctx: Context, ref: NodeRef, given: z.output<typeof rows
       ? await openNode(ctx, { ...ref, version: given.version })
       : { ...current, version: overwrite ? undefined : current.version };
     if (!base.version) await tableIn(ctx, { ...base, rules: undefined });
-    if ((await shownFingerprint(ctx, base)) !== expected) throw changedMeanwhile(current.node);
+    if ((await shownFingerprint(ctx, base)) !== expected) throw editConflict(current.node);
     return overwrite ? editedVersion(ctx, { ...base, rules: current.rules }, given) : rowsChange(ctx, base, given);
   });
 }

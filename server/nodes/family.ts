@@ -1,5 +1,5 @@
 import { type Scenario, sql, type Transaction } from "@/server/platform/database";
-import { type Holder, type SlotRow, slotsSql } from "./slots";
+import { type ScenarioRef, type SlotRow, slotsSql } from "./slots";
 
 /** Variants and the scenarios that they inherit from. */
 
@@ -19,7 +19,7 @@ export async function withAncestors(db: Transaction, ids: string[]): Promise<Map
 }
 
 /** The scenarios' ancestors, with the rows that a descendant can inherit. Takes one query at any depth. */
-export async function readAncestors(db: Transaction, scenarios: Holder[]) {
+export async function readAncestors(db: Transaction, scenarios: ScenarioRef[]) {
   const parents = [...new Set(scenarios.flatMap(({ parents = [], frozen }) => (frozen ? [] : parents)))];
   if (parents.length === 0) return { members: new Map<string, Member>(), rows: [] };
   const owners = sql`ARRAY(SELECT id FROM ancestor UNION ALL SELECT 'frozen/' || id FROM ancestor WHERE frozen IS NOT NULL)`;

@@ -8,11 +8,11 @@ import { splitNodes } from "@/server/domain/graph";
 import { type GivenValue, parseExact, stringifyExact } from "@/server/domain/json-text";
 import { defaultOf } from "@/server/domain/values";
 import { inputNamed } from "@/server/project/suggest";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { storedText } from "@/server/versions/value-versions";
 import { loadBaseSlots } from "./load-slots";
 import type { OpenScenario } from "./open-scenario";
-import { type Holder, isFilledByRuns, ownerOf, type SlotOf, versionIn } from "./slots";
+import { isFilledByRuns, ownerOf, type ScenarioRef, type SlotOf, versionIn } from "./slots";
 import { INLINE_VALUE_BYTES } from "./version-content";
 
 /** Turns values for fields, such as `options.rate`, into whole values of their nodes. */
@@ -28,7 +28,7 @@ type ValueOf = (node: NodeDef) => Promise<GivenValue | undefined>;
 export function presentValues(
   ctx: Context,
   { pipeline, projectDir }: ServedPipeline,
-  scenario: Holder,
+  scenario: ScenarioRef,
   slots?: SlotOf,
 ): ValueOf {
   return async (node) => {
@@ -38,7 +38,7 @@ export function presentValues(
     if (slot?.problem) throw new Refusal("conflict", `${slot.problem}.`);
     const version = versionIn(slot, isFilled);
     if (!version && (node.default !== undefined || isFilled || !node.path || !projectDir)) return defaultOf(node);
-    const stored = version ?? (await lookAtSource(ctx, projectDir as string, node)).value;
+    const stored = version ?? (await inspectSource(ctx, projectDir as string, node)).value;
     return stored?.value ? parseExact(storedText(stored)) : undefined;
   };
 }
@@ -58,11 +58,15 @@ export function startingValues(ctx: Context, served: ServedPipeline, date: Date)
  * The value that determines the types of a node's fields: its default, or else the file at its path, or else the
  * scenario's first value.
  */
-export function originalValues(ctx: Context, { pipeline, projectDir }: ServedPipeline, scenario?: Holder): ValueOf {
+export function originalValues(
+  ctx: Context,
+  { pipeline, projectDir }: ServedPipeline,
+  scenario?: ScenarioRef,
+): ValueOf {
   return async (node) => {
     if (node.type !== "json" || node.default !== undefined) return defaultOf(node);
     const isRead = node.path && projectDir && !isFilledByRuns(pipeline, node);
-    const source = isRead ? await lookAtSource(ctx, projectDir, node).catch(() => undefined) : undefined;
+    const source = isRead ? await inspectSource(ctx, projectDir, node).catch(() => undefined) : undefined;
     const firstEdit = (owner: string) =>
       ctx.db.edit.findFirst({
         where: { owner, node: node.name, action: { not: "change" } },

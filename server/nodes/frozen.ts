@@ -35,7 +35,7 @@ export function refuseFrozen(scenario: Pick<Scenario, "name"> & Freezable, actio
 }
 
 /** Maps each frozen node's name to its current name. Omits a deleted node whose name another node has taken. */
-export function namesToday(
+export function currentNodeNames(
   { nodes }: PipelineDef,
   { renameSeq }: FreezeRecord,
   renames: RenameRow[],

@@ -9,14 +9,22 @@ import { versionsById } from "@/server/versions/known-versions";
 import { isIntact, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
 import { type NodeRef, openNode } from "./node-files";
-import { nameToday } from "./open-scenario";
+import { currentNodeName } from "./open-scenario";
 import { changesIn } from "./own-changes";
 import { changesInWords } from "./rule-views";
-import { type Holder, ownerOf } from "./slots";
+import { ownerOf, type ScenarioRef } from "./slots";
 import { contentOf } from "./version-content";
 
-type Found = Omit<VersionEntry, "id" | "at" | "current" | "gone"> & { versionId: string | null; at: Date };
-type Made = { versionId: string; at: Date; id: string; runId: string; task: string; status: string; author: string };
+type HistoryEntry = Omit<VersionEntry, "id" | "at" | "current" | "gone"> & { versionId: string | null; at: Date };
+type RunVersionRow = {
+  versionId: string;
+  at: Date;
+  id: string;
+  runId: string;
+  task: string;
+  status: string;
+  author: string;
+};
 
 /**
  * The versions that runs put into the node or read from its path. Consecutive repeats of a version count once. Postgres
@@ -24,17 +32,17 @@ type Made = { versionId: string; at: Date; id: string; runId: string; task: stri
  */
 async function fromRuns(
   { db }: Context,
-  { id: scenarioId, pipelineName }: Holder,
+  { id: scenarioId, pipelineName }: ScenarioRef,
   node: string,
   readers: string[],
   take: number,
-): Promise<Made[]> {
+): Promise<RunVersionRow[]> {
   const former = await formerNames(db, pipelineName, node);
   const nameThen = former.reduce(
     (later, { name, until }) => sql`CASE WHEN run."createdAt" < ${until} THEN ${name} ELSE ${later} END`,
     sql`${node}::text`,
   );
-  return db.$queryRaw<Made[]>`SELECT * FROM (
+  return db.$queryRaw<RunVersionRow[]>`SELECT * FROM (
       SELECT version.id AS "versionId", coalesce(job."endedAt", run."createdAt") AS at, job.id, job."runId", job.task, job.status::text, run.author,
         lead(version.id) OVER (ORDER BY run.seq DESC, job.position DESC) AS before
       FROM (SELECT * FROM "Run" WHERE "scenarioId" = ${scenarioId} AND NOT "isComparison" ORDER BY seq DESC) run
@@ -76,7 +84,7 @@ export async function listVersions(
   const take = page.offset + page.limit + 1;
   const readers = pipeline.tasks.filter((task) => inputNodes(task).includes(node.name)).map(({ name }) => name);
   // Edits are stored under the node's current name, even if the scenario is frozen.
-  const name = nameToday(open, node.name) ?? node.name;
+  const name = currentNodeName(open, node.name) ?? node.name;
   const [edits, made] = await Promise.all([
     ctx.db.edit.findMany({
       where: { owner: { in: [scenario.id, ownerOf(scenario, pipeline, node)] }, node: name },
@@ -87,17 +95,17 @@ export async function listVersions(
   ]);
   const isListedByRun = ({ action, versionId }: (typeof edits)[number]) =>
     action === "read" && made.some((each) => each.versionId === versionId);
-  const found: Found[] = [
+  const found: HistoryEntry[] = [
     ...edits
       .filter((each) => !isListedByRun(each))
       .map(({ versionId, createdAt, action, author, comment }) => ({
         versionId,
         at: createdAt,
-        action: action as Found["action"],
+        action: action as HistoryEntry["action"],
         author: (action !== "read" && author) || undefined,
         comment: comment ?? undefined,
       })),
-    ...made.map(({ versionId, at, id, runId, task, status, author }): Found => {
+    ...made.map(({ versionId, at, id, runId, task, status, author }): HistoryEntry => {
       const action = readers.includes(task) ? "read" : "computed";
       return { versionId, at, action, author, job: { id, runId, task, reused: status === "skipped" } };
     }),

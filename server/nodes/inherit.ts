@@ -2,7 +2,7 @@ import { numberOf, withNumber } from "@/server/domain/rules";
 import { listed } from "@/server/domain/wording";
 import type { Layer } from "./layers";
 import { claimName } from "./own-changes";
-import type { HeldRule } from "./slots";
+import type { EffectiveRule } from "./slots";
 
 /**
  * Merges a family's contributions to one node, ancestors first. Whole content replaces everything before it. A field or
@@ -20,11 +20,11 @@ export type Family = {
 };
 
 /** `beneath` is the content that `content` replaced. */
-export type Inherited = {
+export type MergedLayers = {
   content?: Content;
   beneath?: Content;
   fields: Field[];
-  rules: (HeldRule & { giver: string })[];
+  rules: (EffectiveRule & { giver: string })[];
   clashes: string[];
 };
 
@@ -34,7 +34,7 @@ export type Inherited = {
  */
 const [DEFAULT_RANK, UNSET_RANK] = [-2, -1];
 
-function inOrder(layers: Layer[], line: string[]): Layer[] {
+function sortLayers(layers: Layer[], line: string[]): Layer[] {
   const places = new Map(line.map((id, n) => [id, n]));
   const rankOf = ({ origin = "", isDefault }: Layer) => (isDefault ? DEFAULT_RANK : (places.get(origin) ?? UNSET_RANK));
   const first = new Map<string, number>();
@@ -44,10 +44,11 @@ function inOrder(layers: Layer[], line: string[]): Layer[] {
   return layers.toSorted((a, b) => placeOf(a) - placeOf(b));
 }
 
-const withoutNumber = ({ rule }: HeldRule) => JSON.stringify(numberOf(rule) === undefined ? rule : withNumber(rule, 0));
+const withoutNumber = ({ rule }: EffectiveRule) =>
+  JSON.stringify(numberOf(rule) === undefined ? rule : withNumber(rule, 0));
 
 /** Of several rules with the same name, the one from the closest scenario keeps it. */
-function withDistinctNames<Held extends HeldRule>(rules: Held[]): Held[] {
+function withDistinctNames<Held extends EffectiveRule>(rules: Held[]): Held[] {
   const all = new Set(rules.map(({ rule }) => rule.name));
   if (all.size === rules.length) return rules;
   const last = new Map(rules.map((each) => [each.rule.name, each]));
@@ -58,10 +59,10 @@ function withDistinctNames<Held extends HeldRule>(rules: Held[]): Held[] {
   );
 }
 
-export function inherit(node: string, layers: Layer[], family: Family): Inherited {
+export function inherit(node: string, layers: Layer[], family: Family): MergedLayers {
   let [content, beneath]: (Content | undefined)[] = [];
   const fields = new Map<string, Field>();
-  const rules = new Map<string, HeldRule & { giver: string }>();
+  const rules = new Map<string, EffectiveRule & { giver: string }>();
   /**
    * For each node, field or rule: the scenario whose value wins, and the non-ancestors of it that set another value.
    */
@@ -76,7 +77,7 @@ export function inherit(node: string, layers: Layer[], family: Family): Inherite
     else contests.delete(subject);
   }
 
-  for (const layer of inOrder(layers, family.line)) {
+  for (const layer of sortLayers(layers, family.line)) {
     const { origin = "", giver } = layer;
     if ("content" in layer) {
       const differs = content && !content.isDefault && content.content.fingerprint !== layer.content.fingerprint;

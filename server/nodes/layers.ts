@@ -8,7 +8,7 @@ import { storedText, valueDraft } from "@/server/versions/value-versions";
 import type { Member } from "./family";
 import { type FreezeRecord, frozenOwner } from "./frozen";
 import { changesIn } from "./own-changes";
-import { asInput, type HeldRule, type HeldVersion, isFilledByRuns, type RowOf } from "./slots";
+import { asInput, type EffectiveRule, isFilledByRuns, type RowOf, type SlotVersion } from "./slots";
 
 /** What each scenario of a family contributes to one node. inherit.ts merges the contributions. */
 
@@ -17,7 +17,7 @@ import { asInput, type HeldRule, type HeldVersion, isFilledByRuns, type RowOf } 
  * differ if the giver is frozen.
  */
 export type Layer = { origin?: string; giver: string; isDefault?: boolean } & (
-  | { content: HeldVersion }
+  | { content: SlotVersion }
   | { field: string; text: string }
   | { id: string; rule: Rule }
   | { id: string; number: number }
@@ -27,14 +27,14 @@ export type Layer = { origin?: string; giver: string; isDefault?: boolean } & (
 export type FrozenNode = { record: FreezeRecord; node: NodeDef };
 
 /** The whole content that the scenario itself has set for the node. */
-export function ownContent(rowOf: RowOf, id: string, node: NodeDef, pipeline: PipelineDef): HeldVersion | undefined {
+export function ownContent(rowOf: RowOf, id: string, node: NodeDef, pipeline: PipelineDef): SlotVersion | undefined {
   const row = rowOf(id, node.name);
   const isOverride = isFilledByRuns(pipeline, node) || (node.scope ?? "scenario") !== "scenario";
   return (isOverride ? row?.override : asInput(row)?.version) ?? undefined;
 }
 
 /** A scenario without parents stores every default as its own value, although nobody has set it. */
-export const isMereDefault = ({ parents = [] }: Partial<Member>, node: NodeDef, { fingerprint }: Version) =>
+export const isImplicitDefault = ({ parents = [] }: Partial<Member>, node: NodeDef, { fingerprint }: Version) =>
   parents.length === 0 && node.default !== undefined && valueDraft(node, defaultOf(node)).fingerprint === fingerprint;
 
 export function ownLayers(
@@ -49,7 +49,7 @@ export function ownLayers(
   const { rules = [], numbers = {}, fields = [] } = changesIn(row.changes);
   const by = { origin: member.id, giver: member.id };
   return [
-    ...(content ? [{ ...by, content, isDefault: isMereDefault(member, node, content) }] : []),
+    ...(content ? [{ ...by, content, isDefault: isImplicitDefault(member, node, content) }] : []),
     ...(node.type === "json" ? fields.map(([field, text]) => ({ ...by, field, text })) : []),
     ...(node.type === "table" ? Object.entries(numbers).map(([id, number]) => ({ ...by, id, number })) : []),
     ...(node.type === "table" ? rules.map((each) => ({ ...by, ...each })) : []),
@@ -57,7 +57,7 @@ export function ownLayers(
 }
 
 /** The rules in a version created by inherit.ts. A version created by a study does not record where they came from. */
-export function rulesIn(version: Version | null | undefined): HeldRule[] {
+export function rulesIn(version: Version | null | undefined): EffectiveRule[] {
   const { sources = [] } = (version?.schema ?? {}) as { sources?: [string, string, string | null][] };
   return (JSON.parse(version?.value ?? "[]") as Rule[]).map((rule, n) => {
     const [id = rule.name, from = "", numberFrom] = sources[n] ?? [];
@@ -83,7 +83,7 @@ export function frozenLayers(
   const isComputed = producers(pipeline.tasks).has(node.name) || (isInDatabase(node) && node.bound !== undefined);
   const content = row?.override ?? (isComputed ? undefined : row?.version);
   const own = ownContent(rowOf, giver, node, pipeline);
-  const origin = own && !isMereDefault(member, node, own) ? giver : facts?.inheritedFrom?.id;
+  const origin = own && !isImplicitDefault(member, node, own) ? giver : facts?.inheritedFrom?.id;
   const fields = (facts?.fields ?? []).flatMap(({ key, from }) => {
     const text = content?.value ? fieldText(storedText(content), key) : undefined;
     return text === undefined ? [] : { giver, origin: from?.id ?? giver, field: key, text };

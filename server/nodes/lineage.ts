@@ -7,36 +7,43 @@ import { adjustmentOf } from "@/server/versions/adjusted-versions";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
 import { laterName, type RenameRow, renamesIn } from "./former-names";
-import { answerIn, type HeldVersion, type Holder, isFilledByRuns, isVariant, type SlotOf } from "./slots";
+import {
+  effectiveVersionIn,
+  isFilledByRuns,
+  isVariant,
+  type ScenarioRef,
+  type SlotOf,
+  type SlotVersion,
+} from "./slots";
 
 /** Traces a scenario's results back to the versions that they were computed from, whatever its nodes hold now. */
 
 /** `token` is the node's contribution to its reader's key. `version` is absent if it has been cleaned up. */
-export type Used = { token: string; version?: HeldVersion };
+export type UsedVersion = { token: string; version?: SlotVersion };
 
 /** The table and rules that an adjusted table was computed from. Each is absent if it has been cleaned up. */
-export type Beneath = { table?: HeldVersion; rules?: HeldVersion };
+export type AdjustmentInputs = { table?: SlotVersion; rules?: SlotVersion };
 
 /**
  * `used` lists, by node, each distinct content that went into the results. For a table with rules applied, `beneath`
  * has its components. `results` are those of all tasks along the way.
  */
-export type Lineage = { used: Map<string, Used[]>; beneath: Map<string, Beneath>; results: Result[] };
+export type Lineage = { used: Map<string, UsedVersion[]>; beneath: Map<string, AdjustmentInputs>; results: Result[] };
 
 /** `from` names the outputs to start from. The default is all outputs that hold a result. */
-export type Traced = { scenario: Holder; pipeline: PipelineDef; slotOf: SlotOf; from?: string[] };
+export type LineageRequest = { scenario: ScenarioRef; pipeline: PipelineDef; slotOf: SlotOf; from?: string[] };
 
 /** An imported result is kept only for viewing. Its lineage is unknown. */
-export const isImported = (version?: HeldVersion) => version?.result?.key.startsWith(IMPORTED_KEY) === true;
+export const isImported = (version?: SlotVersion) => version?.result?.key.startsWith(IMPORTED_KEY) === true;
 export const IMPORTED_KEY = "imported-";
 
-type Wanted = { scenarioId: string; resultId: string };
+type ResultRef = { scenarioId: string; resultId: string };
 
 /**
  * For each result, the ids of its input versions: from the scenario's own job or, for a duplicate, from the original
  * computation.
  */
-export async function inputIdsOf(db: Transaction, wanted: Wanted[]): Promise<Hashes[]> {
+export async function inputIdsOf(db: Transaction, wanted: ResultRef[]): Promise<Hashes[]> {
   if (wanted.length === 0) return [];
   const rows = await db.$queryRaw<{ inputs: Hashes | null }[]>`SELECT coalesce(
       (SELECT inputs FROM "Job" WHERE "scenarioId" = wanted.scenario AND "resultId" = wanted.result ORDER BY "runSeq" DESC LIMIT 1),
@@ -47,33 +54,33 @@ export async function inputIdsOf(db: Transaction, wanted: Wanted[]): Promise<Has
   return rows.map(({ inputs }) => inputs ?? {});
 }
 
-const heldIn = ({ scenario, pipeline, slotOf }: Traced) =>
+const heldIn = ({ scenario, pipeline, slotOf }: LineageRequest) =>
   new Map(
     pipeline.nodes.map((node) => [
       node.name,
-      answerIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)),
+      effectiveVersionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)),
     ]),
   );
 
 async function trace(
   db: Transaction,
-  traced: Traced,
+  traced: LineageRequest,
   renames: RenameRow[],
   known: Map<string, Hashes>,
 ): Promise<Lineage> {
   const { scenario, pipeline, slotOf } = traced;
   const [held, written] = [heldIn(traced), producers(pipeline.tasks)];
-  const used = new Map<string, Used[]>();
-  const beneath = new Map<string, Beneath>();
+  const used = new Map<string, UsedVersion[]>();
+  const beneath = new Map<string, AdjustmentInputs>();
   const results = new Map<string, Result>();
 
-  async function versionWith(name: string, token: string, id?: string): Promise<HeldVersion | undefined> {
+  async function versionWith(name: string, token: string, id?: string): Promise<SlotVersion | undefined> {
     const now = held.get(name);
     if (now && tokenOf(now) === token) return now;
     return withResult(name, id);
   }
 
-  async function withResult(name: string, id?: string): Promise<HeldVersion | undefined> {
+  async function withResult(name: string, id?: string): Promise<SlotVersion | undefined> {
     const version = id ? (await versionsById(db, [id])).get(id) : undefined;
     if (!version?.resultId || !(written.has(name) || adjustmentOf(version))) return version;
     return { ...version, result: await db.result.findUnique({ where: { id: version.resultId } }) };
@@ -91,7 +98,7 @@ async function trace(
    * Continues to the inputs of the node's version. An input that comes from an approval uses that plan's table as it
    * is.
    */
-  async function follow(name: string, version: HeldVersion | undefined): Promise<void> {
+  async function follow(name: string, version: SlotVersion | undefined): Promise<void> {
     const node = nodeNamed(pipeline, name);
     const slot = slotOf(scenario, node, pipeline);
     const isOwnStep = adjustmentOf(version) && version?.id !== slot?.versionId && version?.id !== slot?.overrideId;
@@ -135,7 +142,7 @@ async function trace(
 }
 
 /** The usual case costs three queries, however many scenarios there are. */
-export async function lineagesOf(db: Transaction, all: Traced[]): Promise<Lineage[]> {
+export async function lineagesOf(db: Transaction, all: LineageRequest[]): Promise<Lineage[]> {
   const wanted = all.flatMap((traced) => {
     const held = heldIn(traced);
     const ids = splitNodes(traced.pipeline).outputs.flatMap(({ name }) => held.get(name)?.result?.id ?? []);
@@ -156,7 +163,11 @@ export async function lineagesOf(db: Transaction, all: Traced[]): Promise<Lineag
  * A variant that has never run, or an edited duplicate that has never run, has no results of its own. It represents its
  * current inputs, not the inputs of the results that it inherited.
  */
-export function isDraft({ scenario, pipeline, slotOf }: Traced & { scenario: { lastRunId?: string | null } }): boolean {
+export function isDraft({
+  scenario,
+  pipeline,
+  slotOf,
+}: LineageRequest & { scenario: { lastRunId?: string | null } }): boolean {
   if (scenario.lastRunId || scenario.frozen) return false;
   if (isVariant(scenario)) return true;
   return pipeline.nodes.some((node) => {

@@ -2,14 +2,14 @@ import type { Context } from "@/server/context";
 import type { PipelineDef } from "@/server/domain/definition";
 import { declaredPipeline, withRuleSteps } from "@/server/domain/rule-steps";
 import type { Transaction } from "@/server/platform/database";
-import { type Placed, withApprovedInputs } from "./approved-inputs";
-import { type Holder, ownersOf, readSlotRows, type SlotOf, type SlotRow, slotsFrom } from "./slots";
+import { type ScenarioInPipeline, withApprovedInputs } from "./approved-inputs";
+import { ownersOf, readSlotRows, type ScenarioRef, type SlotOf, type SlotRow, slotsFrom } from "./slots";
 import { frozenNodesOf, withStepSlots, withVariants } from "./variant-slots";
 
 /** Resolves the scenarios' own rows into the full contents of their nodes. */
 export async function resolveSlots(
   ctx: Context,
-  all: Placed[],
+  all: ScenarioInPipeline[],
   rows: SlotRow[],
   db: Transaction = ctx.db,
 ): Promise<SlotOf> {
@@ -19,7 +19,7 @@ export async function resolveSlots(
 /**
  * Loads the contents of these scenarios' nodes. A frozen scenario must come with the pipeline that it was frozen with.
  */
-export async function loadSlots(ctx: Context, all: Placed[], db: Transaction = ctx.db): Promise<SlotOf> {
+export async function loadSlots(ctx: Context, all: ScenarioInPipeline[], db: Transaction = ctx.db): Promise<SlotOf> {
   return resolveSlots(ctx, all, await readSlotRows(db, ownersOf(all.map(({ scenario }) => scenario))), db);
 }
 
@@ -29,7 +29,7 @@ export async function loadSlots(ctx: Context, all: Placed[], db: Transaction = c
  */
 export async function loadBaseSlots(
   ctx: Context,
-  placed: Placed & { scenario: { pipelineId?: string } },
+  placed: ScenarioInPipeline & { scenario: { pipelineId?: string } },
 ): Promise<SlotOf> {
   const { scenario, pipeline } = placed;
   const { frozen, pipelineId } = scenario;
@@ -47,9 +47,9 @@ export async function loadBaseSlots(
 }
 
 /** The names of the tables that have rules in the scenario. */
-export const ruledTables = (scenario: Holder, pipeline: PipelineDef, slotOf: SlotOf) =>
+export const ruledTables = (scenario: ScenarioRef, pipeline: PipelineDef, slotOf: SlotOf) =>
   pipeline.nodes.flatMap((node) => (node.type === "table" && slotOf(scenario, node, pipeline)?.rules ? node.name : []));
 
 /** The pipeline as this scenario runs it: with a step for each table that has rules. */
-export const pipelineToRun = ({ scenario, pipeline }: Placed, slotOf: SlotOf) =>
+export const pipelineToRun = ({ scenario, pipeline }: ScenarioInPipeline, slotOf: SlotOf) =>
   withRuleSteps(pipeline, ruledTables(scenario, pipeline, slotOf));

@@ -10,13 +10,13 @@ import type { Listing } from "@/server/store/listing";
 import type { Table } from "@/server/tables/table";
 import { adjustedForDisplay } from "@/server/versions/adjusted-versions";
 import { rowsOfObject } from "@/server/versions/object-versions";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import { isPointer, locateVersion, type VersionSchema } from "@/server/versions/versions";
 import { formerNames } from "./former-names";
 import { loadSlots } from "./load-slots";
 import { type OpenScenario, openScenario, ownName } from "./open-scenario";
-import type { HeldVersion, Slot, SlotOf } from "./slots";
+import type { Slot, SlotOf, SlotVersion } from "./slots";
 import { isFilledByRuns, versionIn } from "./slots";
 
 /** `version` and `run` select a content and a definition other than the current ones. */
@@ -30,7 +30,7 @@ export type OpenNode = {
   open: OpenScenario;
   node: NodeDef;
   isFilled: boolean;
-  version?: HeldVersion;
+  version?: SlotVersion;
   rules?: Rule[];
   slot?: Slot;
   slotOf: SlotOf;
@@ -94,7 +94,7 @@ export async function locateFiles(ctx: Context, { open, node, isFilled, version 
     );
   }
   if (isFilled || node.path === undefined || !open.projectDir) throw emptyNode(node.name);
-  return (await lookAtSource(ctx, open.projectDir, node)).files();
+  return (await inspectSource(ctx, open.projectDir, node)).files();
 }
 
 /** The table before its rules. */

@@ -3,11 +3,11 @@ import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/node-resources";
 import {
   adjustedName,
-  asReadBy,
   isInDatabase,
   type NodeDef,
   type PipelineDef,
   rulesName,
+  withAdjustedInputs,
 } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import type { KeyParts } from "@/server/domain/key-parts";
@@ -26,18 +26,18 @@ import { type FreezeRecord, freezeOf } from "./frozen";
 import { loadSlots, pipelineToRun } from "./load-slots";
 import type { OpenScenario } from "./open-scenario";
 import { ProjectState } from "./project-state";
-import { addRanWith, type Viewed } from "./ran-with";
+import { addRanWith, type ScenarioNodeViews } from "./ran-with";
 import { foldedView } from "./rule-views";
-import { answerIn, type HeldVersion, isFilledByRuns, type Slot, type SlotOf, versionIn } from "./slots";
+import { effectiveVersionIn, isFilledByRuns, type Slot, type SlotOf, type SlotVersion, versionIn } from "./slots";
 import { contentOf, notesOf, valueIn } from "./version-content";
 
 /**
  * A node's content. `token` is its contribution to the key of a task that reads it, and is absent if the node is empty.
  */
-type Holding = { node: NodeDef; version?: HeldVersion; token?: string; shown?: Partial<NodeView> };
+type NodeContentInfo = { node: NodeDef; version?: SlotVersion; token?: string; shown?: Partial<NodeView> };
 
 /** Whether the version is what a task last read from the node's database. */
-const isDatabaseRows = ({ pipeline }: OpenScenario, node: NodeDef, version: HeldVersion) =>
+const isDatabaseRows = ({ pipeline }: OpenScenario, node: NodeDef, version: SlotVersion) =>
   Boolean(version.result) && isInDatabase(node) && !producers(pipeline.tasks).has(node.name);
 
 /** Whether the table was edited as a whole, and the file or parent's table that it was based on has changed since. */
@@ -46,7 +46,7 @@ async function isBaseChanged(
   open: OpenScenario,
   node: NodeDef,
   slot: Slot | undefined,
-  version: HeldVersion,
+  version: SlotVersion,
 ) {
   const { editedFrom } = (version.schema ?? {}) as Partial<VersionSchema>;
   if (!editedFrom || slot?.inheritedFrom) return undefined;
@@ -55,13 +55,13 @@ async function isBaseChanged(
   return (typeof beneath === "object" && beneath.fingerprint !== editedFrom) || undefined;
 }
 
-async function holdingOf(
+async function contentInfoOf(
   project: ProjectState,
   open: OpenScenario,
   node: NodeDef,
   slot: Slot | undefined,
   whole: boolean,
-): Promise<Holding> {
+): Promise<NodeContentInfo> {
   const isFilled = isFilledByRuns(open.pipeline, node);
   const version = versionIn(slot, isFilled);
   if (slot?.problem) return { node, shown: { reason: slot.problem } };
@@ -101,7 +101,7 @@ async function holdingOf(
 /** Nothing about a frozen scenario is derived from the project, so it is never stale. */
 function frozenViews({ scenario, pipeline }: OpenScenario, freeze: FreezeRecord, slotOf: SlotOf, whole?: string) {
   return pipeline.nodes.map((node): NodeView => {
-    const version = answerIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
+    const version = effectiveVersionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
     const content = version && contentOf(version, node.name === whole);
     const facts = { revision: 0, overridden: false, ...content, ...freeze.nodes[node.name] };
     return { name: node.name, state: version ? "fresh" : "empty", ...facts };
@@ -134,7 +134,7 @@ export async function viewsFrom(
   const validator = new Validator(ctx, "show");
   const projects = new Map<PipelineDef, ProjectState>();
 
-  async function viewsOf(open: OpenScenario): Promise<Viewed> {
+  async function viewsOf(open: OpenScenario): Promise<ScenarioNodeViews> {
     const { scenario, projectDir } = open;
     const freeze = freezeOf(scenario);
     if (freeze) return { open, views: frozenViews(open, freeze, slotOf, whole), tokens: new Map() };
@@ -143,7 +143,9 @@ export async function viewsFrom(
     projects.set(pipeline, project);
     const slots = pipeline.nodes.map((node) => slotOf(scenario, node, pipeline));
     const holdings = await Promise.all(
-      pipeline.nodes.map((node, n) => holdingOf(project, { ...open, pipeline }, node, slots[n], node.name === whole)),
+      pipeline.nodes.map((node, n) =>
+        contentInfoOf(project, { ...open, pipeline }, node, slots[n], node.name === whole),
+      ),
     );
     const held = holdings.filter(({ token }) => token !== undefined);
     const tokens = new Map(held.map(({ node, token = "" }) => [node.name, token]));
@@ -164,7 +166,7 @@ export async function viewsFrom(
       held.flatMap(({ node, version }) => (version?.result && written.has(node.name) ? node.name : [])),
     );
 
-    async function validityOf({ node, version }: Holding): Promise<Validity> {
+    async function validityOf({ node, version }: NodeContentInfo): Promise<Validity> {
       if (!version) return {};
       const [{ result }, task] = [version, written.get(node.name)];
       if (result && isDatabaseRows(open, node, version)) {
@@ -176,9 +178,9 @@ export async function viewsFrom(
       // The node may have been renamed since the version was created.
       const outputs = [{ ...version, node: node.name }];
       const current = {
-        key: await project.key(task, asReadBy(task, tokens)),
+        key: await project.key(task, withAdjustedInputs(task, tokens)),
         results: results.get(result.key),
-        tables: asReadBy(task, tables),
+        tables: withAdjustedInputs(task, tables),
       };
       return validator.judge(project.scope, task, { ...result, outputs }, current);
     }

@@ -6,25 +6,25 @@ import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
 import type { Scenario, Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { type Located, locate } from "@/server/project/workspace";
+import { type LocatedPipeline, locate } from "@/server/project/workspace";
 import { regroupCycles } from "./cycles";
 import { type RenameRow, renamesIn } from "./former-names";
-import { freezeOf, namesToday } from "./frozen";
+import { currentNodeNames, freezeOf } from "./frozen";
 
 /**
  * `projectDir` is absent when no project has the pipeline any more, and the scenario then opens as it last ran. It is
  * also absent for a frozen scenario, which has the `pipeline` that it was frozen with and must read nothing from the
  * project.
  */
-export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string; today?: Today };
+export type OpenScenario = { scenario: Scenario; pipeline: PipelineDef; projectDir?: string; today?: CurrentPipeline };
 
 /** For a frozen scenario: the project's current pipeline, if it still exists, and the current names of the nodes. */
-export type Today = Partial<Located> & { names: Map<string, string> };
+export type CurrentPipeline = Partial<LocatedPipeline> & { names: Map<string, string> };
 
 export type RunnableScenario = OpenScenario & { projectDir: string };
 
 /** The name of one of the scenario's nodes in the current pipeline. */
-export const nameToday = ({ today }: OpenScenario, name: string) => (today ? today.names.get(name) : name);
+export const currentNodeName = ({ today }: OpenScenario, name: string) => (today ? today.names.get(name) : name);
 
 /** The scenario's own name for a node of the current pipeline. */
 export const ownName = ({ today }: OpenScenario, name: string | undefined) =>
@@ -62,7 +62,7 @@ export async function openScenarios(ctx: Context, load: () => Promise<Scenario[]
     if (found && !freeze) return { scenario, pipeline: found.pipeline, projectDir: found.project.dir };
     const pipeline = await storedPipeline(ctx.db, scenario.pipelineId);
     const own = renames.filter(({ pipelineName }) => pipelineName === pipeline.name);
-    return { scenario, pipeline, today: freeze && { ...found, names: namesToday(pipeline, freeze, own) } };
+    return { scenario, pipeline, today: freeze && { ...found, names: currentNodeNames(pipeline, freeze, own) } };
   };
   async function openAll(): Promise<OpenScenario[]> {
     const scenarios = await load();

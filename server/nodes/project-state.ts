@@ -4,7 +4,7 @@ import { messageOf } from "@/server/domain/errors";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { keyParts } from "@/server/keys/task-key";
-import { databaseToken, lookAtSource, type Source } from "@/server/versions/sources";
+import { databaseToken, inspectSource, type Source } from "@/server/versions/sources";
 
 const asClause = (error: unknown) => messageOf(error).replace(/\.$/, "");
 
@@ -40,7 +40,7 @@ export class ProjectState {
   }
 
   source(node: NodeDef): Promise<Source | string> {
-    const found = this.sources.get(node.name) ?? lookAtSource(this.ctx, this.scope.projectDir, node).catch(asClause);
+    const found = this.sources.get(node.name) ?? inspectSource(this.ctx, this.scope.projectDir, node).catch(asClause);
     this.sources.set(node.name, found);
     return found;
   }

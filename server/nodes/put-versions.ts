@@ -1,14 +1,14 @@
 import { randomUUID } from "node:crypto";
 import type { Transaction, Version } from "@/server/platform/database";
 import { jsonb } from "@/server/platform/database";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 
 /** A user's write to a node: a new version, the id of an existing one, or nothing. */
 export type Put = {
   owner: string;
   node: string;
   isOverride: boolean;
-  content?: Draft | string;
+  content?: VersionDraft | string;
   action?: "restore" | "reset" | "change";
   /** The content is the scenario's own rules or fields for the node. The node's base content stays. */
   isChanges?: true;
@@ -33,7 +33,7 @@ const UNSET = {
 };
 
 /** The whole row of a version that is not in Postgres yet. */
-export const newVersion = (content: Draft, origin: Version["origin"]) =>
+export const newVersion = (content: VersionDraft, origin: Version["origin"]) =>
   ({ ...UNSET, ...content, id: randomUUID(), origin, createdAt: new Date() }) as Version;
 
 export async function insertVersions(tx: Transaction, versions: Version[]): Promise<void> {
@@ -47,13 +47,13 @@ export async function lockVersions(tx: Transaction, ids: string[]): Promise<bool
 }
 
 /** The content of a version, as a draft for a new version that shares its files. */
-export function draftFrom(version: Version): Draft {
+export function draftFrom(version: Version): VersionDraft {
   const { node, kind, fingerprint, value, path, access, stamp, schema } = version;
   // Prisma returns these as BigInt, which cannot be sent to the engine as JSON.
   const [sizeBytes, rowCount] = [version.sizeBytes, version.rowCount].map((each) =>
     each === null ? null : Number(each),
   );
-  return { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } as Draft;
+  return { node, kind, fingerprint, value, path, access, stamp, sizeBytes, schema, rowCount } as VersionDraft;
 }
 
 /** A put as sql/submit.sql takes it. `version` is the row of new content. */

@@ -3,20 +3,20 @@ import type { NodeView } from "@/server/contracts/node-resources";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { isIntact } from "@/server/versions/versions";
 import { rulesIn } from "./layers";
-import { isDraft, lineagesOf, type Used } from "./lineage";
+import { isDraft, lineagesOf, type UsedVersion } from "./lineage";
 import type { OpenScenario } from "./open-scenario";
 import { adjustedFingerprint, summariesOf } from "./rule-views";
-import { answerIn, isFilledByRuns, type SlotOf } from "./slots";
+import { effectiveVersionIn, isFilledByRuns, type SlotOf } from "./slots";
 import { contentOf } from "./version-content";
 
 /** A scenario's node views, and each node's current contribution to a key. */
-export type Viewed = { open: OpenScenario; views: NodeView[]; tokens: ReadonlyMap<string, string> };
+export type ScenarioNodeViews = { open: OpenScenario; views: NodeView[]; tokens: ReadonlyMap<string, string> };
 
 async function ranWith(
   ctx: Context,
   pipeline: PipelineDef,
   node: NodeDef,
-  { version }: Pick<Used, "version">,
+  { version }: Pick<UsedVersion, "version">,
   isWhole: boolean,
 ) {
   if (!version) return { isGone: true };
@@ -26,7 +26,12 @@ async function ranWith(
 }
 
 /** Adds `ranWith` to the nodes that have changed since the results were computed. Fresh scenarios need no queries. */
-export async function addRanWith(ctx: Context, all: Viewed[], slotOf: SlotOf, whole?: string): Promise<void> {
+export async function addRanWith(
+  ctx: Context,
+  all: ScenarioNodeViews[],
+  slotOf: SlotOf,
+  whole?: string,
+): Promise<void> {
   const stale = all
     .map((viewed) => ({ ...viewed, ...viewed.open, slotOf }))
     .filter((each) => each.views.some(({ state }) => state === "stale") && !isDraft(each));
@@ -38,7 +43,9 @@ export async function addRanWith(ctx: Context, all: Viewed[], slotOf: SlotOf, wh
       const [slot, isFilled] = [slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)];
       const { table, rules } = lineages[n]?.beneath.get(node.name) ?? {};
       const answer =
-        isFilled && rules?.fingerprint !== slot?.rules?.version.fingerprint ? answerIn(slot, true) : undefined;
+        isFilled && rules?.fingerprint !== slot?.rules?.version.fingerprint
+          ? effectiveVersionIn(slot, true)
+          : undefined;
       const former =
         used.find(({ token }) => token !== tokens.get(node.name)) ?? (answer?.result && { version: answer });
       if (!former) continue;

@@ -31,7 +31,7 @@ export async function getNode(ctx: Context, ref: NodeRef): Promise<NodeView> {
 }
 
 /** Refers to the content that the scenario's results were computed from, unless `ref` already names a version. */
-export async function answeredRef(ctx: Context, ref: NodeRef): Promise<NodeRef> {
+export async function ranWithRef(ctx: Context, ref: NodeRef): Promise<NodeRef> {
   const { ranWith } = ref.version ? {} : await getNode(ctx, ref);
   if (!ranWith || ranWith.isMixed) return ref;
   if (ranWith.isGone) throw new Refusal("conflict", `${goneText(ref.node)}. Run the scenario again to use today's.`);

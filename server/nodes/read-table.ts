@@ -3,12 +3,12 @@ import type { Context } from "@/server/context";
 import type { chartQuery, diffQuery, rowsQuery } from "@/server/contracts/node-routes";
 import type { ChartData, DiffView } from "@/server/contracts/reports";
 import type { RowsView } from "@/server/contracts/table-resources";
-import { isCutCell } from "@/server/domain/cut-cells";
+import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { chartTable } from "@/server/tables/chart-table";
 import { chosenRows, columnNamed } from "@/server/tables/choose-rows";
 import { diffTables } from "@/server/tables/diff-tables";
 import { identifier } from "@/server/tables/duckdb";
-import { cutNote, readSortedPage } from "@/server/tables/read-page";
+import { readSortedPage, truncationNote } from "@/server/tables/read-page";
 import { queryRows } from "@/server/tables/read-rows";
 import { MARKS } from "@/server/tables/rules/adjust-table";
 import { type Table, typeName } from "@/server/tables/table";
@@ -16,8 +16,8 @@ import { adjustedForDisplay } from "@/server/versions/adjusted-versions";
 import { withRemotePage } from "@/server/versions/remote-tables";
 import type { OpenNode } from "./node-files";
 import { locateFiles, type NodeRef, openNode, openTable, tableIn, unadjustedTable } from "./node-files";
-import { nameToday } from "./open-scenario";
-import { answeredRef } from "./read-node";
+import { currentNodeName } from "./open-scenario";
+import { ranWithRef } from "./read-node";
 
 export async function getRows(ctx: Context, ref: NodeRef, query: z.output<typeof rowsQuery>): Promise<RowsView> {
   const opened = await openNode(ctx, ref);
@@ -44,7 +44,7 @@ async function markedPage(ctx: Context, opened: OpenNode, query: z.output<typeof
   const page = await pageOf(await adjustedForDisplay(ctx, node, before, rules, true), query, MARKS);
   const marks = page.rows.flatMap(({ [MARKS]: text }, row) => {
     if (text === "true") return { row, isAdded: true, before: {} };
-    return text === "{}" || isCutCell(text) ? [] : { row, before: JSON.parse(String(text)) };
+    return text === "{}" || isTruncatedCell(text) ? [] : { row, before: JSON.parse(String(text)) };
   });
   return {
     ...page,
@@ -62,7 +62,7 @@ export async function pageOf(table: Table, query: z.output<typeof rowsQuery>, un
     isAll ? table.rowCount : queryRows(`SELECT count(*) AS n FROM ${from}`).then(([row]) => Number(row?.n)),
   ]);
   const columns = table.schema.columns.map(({ name, sqlType }) => ({ name, type: typeName(sqlType) }));
-  const notes = [table.intake?.notes, table.schema.pandas?.notes, table.schema.notes, cutNote(page)].flatMap(
+  const notes = [table.intake?.notes, table.schema.pandas?.notes, table.schema.notes, truncationNote(page)].flatMap(
     (each) => each ?? [],
   );
   return {
@@ -88,9 +88,9 @@ export async function diffRows(
   const before = { id: query.baseline ?? id, node, version: query.baselineVersion };
   const after = { id, node, version: query.version };
   // Two scenarios are compared by the contents that their results were computed from.
-  const asRan = async (ref: NodeRef) => (before.id === id ? ref : answeredRef(ctx, ref));
+  const asRan = async (ref: NodeRef) => (before.id === id ? ref : ranWithRef(ctx, ref));
   const opened = await openNode(ctx, await asRan(after));
-  const name = before.id === id ? node : (nameToday(opened.open, opened.node.name) ?? node);
+  const name = before.id === id ? node : (currentNodeName(opened.open, opened.node.name) ?? node);
   const baseline = await openTable(ctx, await asRan({ ...before, node: name }));
   return diffTables(baseline, await tableIn(ctx, opened), query, opened.node.primaryKey);
 }

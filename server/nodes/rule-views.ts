@@ -7,7 +7,7 @@ import { isCellEdit, numberOf, type Rule } from "@/server/domain/rules";
 import { clipped, counted } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import type { OwnChanges } from "./own-changes";
-import { type HeldRule, isFilledByRuns, type Slot } from "./slots";
+import { type EffectiveRule, isFilledByRuns, type Slot } from "./slots";
 
 /** How a table with rules is shown. */
 
@@ -26,7 +26,7 @@ function editsText(edits: Rule[]): string {
 /** `names` are those of the scenario's ancestors, by id. */
 export function summariesOf(
   node: NodeDef,
-  held: HeldRule[],
+  held: EffectiveRule[],
   scenarioId: string,
   names?: ReadonlyMap<string, string>,
 ): RuleSummary[] {

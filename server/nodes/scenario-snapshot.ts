@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Context } from "@/server/context";
 import { byKey, type FullResult, type Results, resultsSql } from "@/server/keys/results";
-import { type Database, revived, type Scenario, sql } from "@/server/platform/database";
+import { type Database, reviveRow, type Scenario, sql } from "@/server/platform/database";
 import { resolveSlots } from "./load-slots";
 import { noSuchScenario, type OpenScenario, openScenarios } from "./open-scenario";
 import { ownersOf, type SlotOf, type SlotRow, slotsSql } from "./slots";
@@ -26,7 +26,7 @@ async function read(
     FROM "Scenario" scenario WHERE id = ${id}`;
   if (!row) throw noSuchScenario(id);
   const found = JSON.parse(row.text);
-  const scenario: Scenario = revived({ ...found.scenario, date: new Date(found.scenario.date) });
+  const scenario: Scenario = reviveRow({ ...found.scenario, date: new Date(found.scenario.date) });
   const actual = ownersOf([scenario]);
   knownOwners.set(id, actual);
   return actual.join() === owners.join() ? { ...found, scenario } : read(db, id);

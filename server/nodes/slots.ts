@@ -3,29 +3,29 @@ import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/de
 import { producers } from "@/server/domain/graph";
 import type { Rule } from "@/server/domain/rules";
 import type { Node, Result, Scenario, Sql, Transaction, Version } from "@/server/platform/database";
-import { revived, sql } from "@/server/platform/database";
+import { reviveRow, sql } from "@/server/platform/database";
 import { formerCycles, overlappingCycles } from "./former-cycles";
 import { frozenOwner } from "./frozen";
 
 /**
  * `isUnstored`: the version was composed from a variant's fields or a table's rules, and is stored only when pinned.
  */
-export type HeldVersion = Version & { result?: Result | null; isUnstored?: true };
+export type SlotVersion = Version & { result?: Result | null; isUnstored?: true };
 
 /**
  * A rule as it applies in one scenario. `from` is the id of the scenario that defines it. `id` is the same in every
  * copy.
  */
-export type HeldRule = { rule: Rule; id: string; from: string; numberFrom?: string };
+export type EffectiveRule = { rule: Rule; id: string; from: string; numberFrom?: string };
 
 /** What a node gets from the scenario's ancestors, and from its own fields and rules. See inherit.ts. */
 export type Inheritance = Pick<NodeView, "isOwn" | "inheritedFrom" | "fields" | "clashes"> & {
   /**
    * Present if there are rules. `version` holds their JSON, and `names` the names of the scenarios that they come from.
    */
-  rules?: { held: HeldRule[]; version: HeldVersion; names: ReadonlyMap<string, string> };
+  rules?: { held: EffectiveRule[]; version: SlotVersion; names: ReadonlyMap<string, string> };
   /** The table that a run last computed by applying the rules. */
-  adjusted?: HeldVersion;
+  adjusted?: SlotVersion;
   /** What the node would inherit if the scenario had no content of its own. */
   beneath?: Version;
   /** Why the node's value cannot be composed. */
@@ -38,8 +38,8 @@ export type Inheritance = Pick<NodeView, "isOwn" | "inheritedFrom" | "fields" | 
  */
 export type Slot = Node &
   Inheritance & {
-    version: HeldVersion | null;
-    override: HeldVersion | null;
+    version: SlotVersion | null;
+    override: SlotVersion | null;
     /** The scenario's own rules and fields. */
     changes?: Version | null;
     isApart?: boolean;
@@ -47,35 +47,39 @@ export type Slot = Node &
   };
 
 /** The fields of a scenario that determine who owns its nodes. */
-export type Holder = Pick<Scenario, "id" | "cycle" | "pipelineName"> & {
+export type ScenarioRef = Pick<Scenario, "id" | "cycle" | "pipelineName"> & {
   name?: string;
   date?: Date | string;
   frozen?: unknown;
   parents?: string[];
 };
 
-export const isVariant = ({ parents }: Holder) => Boolean(parents?.length);
+export const isVariant = ({ parents }: ScenarioRef) => Boolean(parents?.length);
 
-const everyone = (pipelineName: string) => `global/${pipelineName}`;
+const globalOwner = (pipelineName: string) => `global/${pipelineName}`;
 
 /** Runs fill outputs, and inputs that are read from a database. Content that a user puts there is an override. */
 export function isFilledByRuns(pipeline: PipelineDef, node: NodeDef): boolean {
   return isInDatabase(node) || producers(pipeline.tasks).has(node.name);
 }
 
-export function ownerOf(scenario: Holder, pipeline: PipelineDef, node: NodeDef): string {
+export function ownerOf(scenario: ScenarioRef, pipeline: PipelineDef, node: NodeDef): string {
   if (!node.scope || node.scope === "scenario" || isFilledByRuns(pipeline, node)) return scenario.id;
-  return (node.scope === "cycle" && scenario.cycle) || everyone(scenario.pipelineName);
+  return (node.scope === "cycle" && scenario.cycle) || globalOwner(scenario.pipelineName);
 }
 
-export type SlotOf = (scenario: Holder, node: NodeDef, pipeline: PipelineDef) => Slot | undefined;
+export type SlotOf = (scenario: ScenarioRef, node: NodeDef, pipeline: PipelineDef) => Slot | undefined;
 
-const ownersOfOne = ({ id, cycle, pipelineName }: Holder) => [id, ...(cycle ? [cycle] : []), everyone(pipelineName)];
+const ownersOfOne = ({ id, cycle, pipelineName }: ScenarioRef) => [
+  id,
+  ...(cycle ? [cycle] : []),
+  globalOwner(pipelineName),
+];
 
 /**
  * Every owner whose nodes these scenarios may use: themselves, their cycles under any frequency, and their pipelines.
  */
-export function ownersOf(scenarios: Holder[]): string[] {
+export function ownersOf(scenarios: ScenarioRef[]): string[] {
   const overlapping = [...new Set(scenarios.map(overlappingCycles))].flat().map(({ key }) => key);
   const frozen = scenarios.flatMap(({ id, frozen }) => (frozen ? frozenOwner(id) : []));
   return [...new Set([...scenarios.flatMap(ownersOfOne), ...overlapping, ...frozen])];
@@ -111,9 +115,9 @@ export function rowsByName(rows: SlotRow[]): RowOf {
   const slots = new Map<string, Slot>();
   for (const { version, override, result, ...node } of rows) {
     slots.set(`${node.owner} ${node.name}`, {
-      ...revived(node),
-      version: version && { ...revived(version), result: result && revived(result) },
-      override: override && revived(override),
+      ...reviveRow(node),
+      version: version && { ...reviveRow(version), result: result && reviveRow(result) },
+      override: override && reviveRow(override),
     });
   }
   return (owner, name) => slots.get(`${owner} ${name}`);
@@ -142,13 +146,14 @@ export function slotsFrom(rows: SlotRow[], rowOf = rowsByName(rows)): SlotOf {
 }
 
 /** The node's content. A value left from when an output was an input does not count as a result. */
-export function versionIn(slot: Slot | undefined, isFilled: boolean): HeldVersion | undefined {
+export function versionIn(slot: Slot | undefined, isFilled: boolean): SlotVersion | undefined {
   if (!isFilled) return slot?.version ?? undefined;
   return slot?.override ?? (slot?.version?.result ? slot.version : undefined);
 }
 
 /** Like `versionIn`, but for a table with rules, returns the adjusted table if a run has computed one. */
-export const answerIn = (slot: Slot | undefined, isFilled: boolean) => slot?.adjusted ?? versionIn(slot, isFilled);
+export const effectiveVersionIn = (slot: Slot | undefined, isFilled: boolean) =>
+  slot?.adjusted ?? versionIn(slot, isFilled);
 
 /** The slot of a node for which the scenario has no row. */
 export const emptySlot = (owner: string, name: string): Slot => ({

@@ -9,7 +9,7 @@ import type { Corrections } from "@/server/contracts/table-options";
 import { Refusal } from "@/server/domain/errors";
 import { type Listing, list } from "@/server/store/listing";
 import { sheetsOf } from "@/server/tables/intake/open-text";
-import { givenDraft, takeInWith } from "@/server/versions/table-versions";
+import { ingestWithCorrections, userFileDraft } from "@/server/versions/table-versions";
 import { type Edit, edit, requireUploadable, safeName } from "./edit-node";
 import { type NodeRef, openNode } from "./node-files";
 import { pageOf } from "./read-table";
@@ -18,7 +18,7 @@ export const MAX_UPLOAD_BYTES = 10 * 2 ** 30;
 const PREVIEW_ROWS = 8;
 
 export type Bytes = AsyncIterable<Uint8Array> | Uint8Array[];
-type Staged = NodeRef & { upload: string };
+type StagedUploadRef = NodeRef & { upload: string };
 
 export function refuseOversize(bytes: number): void {
   if (bytes > MAX_UPLOAD_BYTES)
@@ -50,7 +50,7 @@ export function uploadFile(
   return edit(ctx, ref, given, ({ node }) => {
     requireUploadable(node);
     return ctx.store.add("uploads", safeName(node, name), async (path) => ({
-      content: await givenDraft(ctx, node, await receive(bytes, path), read),
+      content: await userFileDraft(ctx, node, await receive(bytes, path), read),
     }));
   });
 }
@@ -76,7 +76,7 @@ export async function stageUpload(
   });
 }
 
-async function stagedFile(ctx: Context, ref: Staged): Promise<Listing> {
+async function stagedFile(ctx: Context, ref: StagedUploadRef): Promise<Listing> {
   const folder = ctx.store.absolute(join("uploads", ref.upload));
   const staged = /^[\da-f-]{36}$/.test(ref.upload) ? await ctx.store.fetchPath(folder) : undefined;
   const names = staged?.files.map(({ name }) => name) ?? [];
@@ -85,11 +85,11 @@ async function stagedFile(ctx: Context, ref: Staged): Promise<Listing> {
   return (await list(join(folder, name))) as Listing;
 }
 
-export async function previewUpload(ctx: Context, ref: Staged, read?: Corrections): Promise<UploadPreview> {
+export async function previewUpload(ctx: Context, ref: StagedUploadRef, read?: Corrections): Promise<UploadPreview> {
   const [{ node }, listing] = await Promise.all([openNode(ctx, ref), stagedFile(ctx, ref)]);
   if (node.type !== "table") return { notes: [] };
   try {
-    const table = await takeInWith(ctx, node, listing, read);
+    const table = await ingestWithCorrections(ctx, node, listing, read);
     const { notes = [], ...page } = await pageOf(table, { offset: 0, limit: PREVIEW_ROWS });
     return { table: page, notes, sheets: table.intake?.sheets };
   } catch (error) {
@@ -98,8 +98,12 @@ export async function previewUpload(ctx: Context, ref: Staged, read?: Correction
   }
 }
 
-export function saveUpload(ctx: Context, ref: Staged, given: Edit & { read?: Corrections }): Promise<NodeView> {
+export function saveUpload(
+  ctx: Context,
+  ref: StagedUploadRef,
+  given: Edit & { read?: Corrections },
+): Promise<NodeView> {
   return edit(ctx, ref, given, async ({ node }) => ({
-    content: await givenDraft(ctx, node, await stagedFile(ctx, ref), given.read),
+    content: await userFileDraft(ctx, node, await stagedFile(ctx, ref), given.read),
   }));
 }

@@ -7,27 +7,27 @@ import { type GivenValue, plainValue, stringifyExact } from "@/server/domain/jso
 import { numberOf, type Rule, refuseUndeclared, withNumber } from "@/server/domain/rules";
 import { inputNamed } from "@/server/project/suggest";
 import { valueDraft } from "@/server/versions/value-versions";
-import type { Placed } from "./approved-inputs";
+import type { ScenarioInPipeline } from "./approved-inputs";
 import { originalValues, presentValues, wholeValues } from "./field-values";
 import { changesIn, changesPut } from "./own-changes";
 import { type Put, type StorablePut, storablePut } from "./put-versions";
-import { emptySlot, type HeldVersion, isFilledByRuns, isVariant, ownerOf, type Slot, type SlotOf } from "./slots";
+import { emptySlot, isFilledByRuns, isVariant, ownerOf, type Slot, type SlotOf, type SlotVersion } from "./slots";
 import { rulesDraft, unstored, withStepSlots } from "./variant-slots";
 
 /** Converts the values that a user gives, by node or by field, into puts. */
 
 /** A put, and the node's slot once it is stored. */
-type Setting = { put: StorablePut; slot: Slot };
+type PutWithSlot = { put: StorablePut; slot: Slot };
 
 /** A variant stores only the field, so that the other fields keep following its parents or the file. */
-function storesFields({ scenario, pipeline }: Placed, node: NodeDef, slot: Slot): boolean {
+function storesFields({ scenario, pipeline }: ScenarioInPipeline, node: NodeDef, slot: Slot): boolean {
   const isShared = ownerOf(scenario, pipeline, node) !== scenario.id && !slot.isApart;
   return isVariant(scenario) && !slot.isOwn && !isShared && !isFilledByRuns(pipeline, node);
 }
 
 /** The number of one of the scenario's own rules is changed in that rule. */
 function numbersSetting(
-  { scenario: { id } }: Placed,
+  { scenario: { id } }: ScenarioInPipeline,
   node: NodeDef,
   slot: Slot,
   keys: string[],
@@ -54,7 +54,7 @@ function numbersSetting(
 }
 
 function fieldsSetting(
-  { scenario: { id } }: Placed,
+  { scenario: { id } }: ScenarioInPipeline,
   node: NodeDef,
   slot: Slot,
   keys: string[],
@@ -77,7 +77,7 @@ function fieldsSetting(
  */
 export async function valuePuts(
   ctx: Context,
-  placed: Placed,
+  placed: ScenarioInPipeline,
   slotOf: SlotOf,
   given: Record<string, GivenValue>,
   revisions: Record<string, number> = {},
@@ -92,7 +92,7 @@ export async function valuePuts(
   const stray = Object.keys(revisions).find((name) => !Object.hasOwn(values, name));
   if (stray) throw new Refusal("invalid_request", `revisions: ${stray} is not among the values.`);
 
-  const settings = Object.entries(values).map(([name, value]): Setting => {
+  const settings = Object.entries(values).map(([name, value]): PutWithSlot => {
     const node = inputNamed(pipeline, name);
     const slot = slotOf(scenario, node, pipeline) ?? emptySlot(scenario.id, name);
     const isWhole = Object.hasOwn(given, name);
@@ -113,7 +113,7 @@ export async function valuePuts(
     const owner = slot.isApart ? scenario.id : ownerOf(scenario, pipeline, node);
     const isOverride = slot.isApart === true || isFilledByRuns(pipeline, node);
     const put = storablePut({ owner, node: name, isOverride, content, revision });
-    const version = put.version as HeldVersion;
+    const version = put.version as SlotVersion;
     const inherited = { inheritedFrom: undefined, fields: undefined, clashes: undefined, problem: undefined };
     return {
       put,

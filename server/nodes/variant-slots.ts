@@ -9,20 +9,19 @@ import { defaultOf } from "@/server/domain/values";
 import type { Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
-import type { Draft } from "@/server/versions/versions";
-import type { Placed } from "./approved-inputs";
+import type { VersionDraft } from "@/server/versions/versions";
+import type { ScenarioInPipeline } from "./approved-inputs";
 import { lineOf, type Member, readAncestors } from "./family";
 import { renamesIn } from "./former-names";
-import { type FreezeRecord, freezeOf, frozenOwner, namesToday } from "./frozen";
-import { type Family, type Inherited, inherit } from "./inherit";
+import { currentNodeNames, type FreezeRecord, freezeOf, frozenOwner } from "./frozen";
+import { type Family, inherit, type MergedLayers } from "./inherit";
 import { type FrozenNode, frozenLayers, ownLayers, rulesIn } from "./layers";
 import { newVersion } from "./put-versions";
 import {
+  type EffectiveRule,
   emptySlot,
-  type HeldRule,
-  type HeldVersion,
   isFilledByRuns,
   isVariant,
   ownerOf,
@@ -31,6 +30,7 @@ import {
   type Slot,
   type SlotOf,
   type SlotRow,
+  type SlotVersion,
   versionIn,
 } from "./slots";
 
@@ -39,10 +39,10 @@ import {
 /** A scenario keeps a node's last composed value under this name, so that each run does not store it again. */
 export const composedName = (name: string) => `~composed ${name}`;
 
-export const unstored = (draft: Draft): HeldVersion => ({ ...newVersion(draft, "person"), isUnstored: true });
+export const unstored = (draft: VersionDraft): SlotVersion => ({ ...newVersion(draft, "person"), isUnstored: true });
 
 /** The rules' origins are not in the fingerprint, so scenarios with equal rules share their results. */
-export function rulesDraft(table: string, held: HeldRule[]): Draft {
+export function rulesDraft(table: string, held: EffectiveRule[]): VersionDraft {
   const value = JSON.stringify(held.map(({ rule }) => rule));
   const sources = held.map(({ id, from, numberFrom }) => [id, from, numberFrom ?? null]);
   return { node: rulesName(table), kind: "value", value, fingerprint: sha256(value), schema: { sources } };
@@ -70,7 +70,7 @@ export async function frozenNodesOf(
 ) {
   const record = frozen as FreezeRecord;
   const then = await storedPipeline(db, pipelineId);
-  const names = namesToday(then, record, await renamesIn(db, [pipeline.name]));
+  const names = currentNodeNames(then, record, await renamesIn(db, [pipeline.name]));
   function formerOf(node: NodeDef): FrozenNode | undefined {
     const former = then.nodes.find(({ name }) => names.get(name) === node.name);
     return former && isFilledByRuns(then, former) === isFilledByRuns(pipeline, node)
@@ -80,7 +80,7 @@ export async function frozenNodesOf(
   return { then, formerOf };
 }
 
-function familyOf({ scenario }: Placed, members: ReadonlyMap<string, Member>): Family {
+function familyOf({ scenario }: ScenarioInPipeline, members: ReadonlyMap<string, Member>): Family {
   const ancestors = new Map<string, Set<string>>();
   return {
     line: [...lineOf(scenario.parents ?? [], members), scenario.id],
@@ -96,14 +96,14 @@ function familyOf({ scenario }: Placed, members: ReadonlyMap<string, Member>): F
 /** The node's base value with its fields applied. */
 async function withFields(
   ctx: Context,
-  { projectDir }: Placed,
+  { projectDir }: ScenarioInPipeline,
   node: NodeDef,
-  whole: HeldVersion | undefined,
-  found: Inherited,
+  whole: SlotVersion | undefined,
+  found: MergedLayers,
   family: Family,
 ) {
   const stored = whole ?? (node.default === undefined ? undefined : valueDraft(node, defaultOf(node)));
-  const beneath = stored ?? (node.path && projectDir ? (await lookAtSource(ctx, projectDir, node)).value : undefined);
+  const beneath = stored ?? (node.path && projectDir ? (await inspectSource(ctx, projectDir, node)).value : undefined);
   if (!beneath?.value) throw new Error(`${node.name} has no value in which its fields could be set`);
   let text = storedText(beneath);
   for (const { field, text: own, giver } of found.fields) {
@@ -119,10 +119,10 @@ async function withFields(
 
 async function slotWith(
   ctx: Context,
-  placed: Placed,
+  placed: ScenarioInPipeline,
   node: NodeDef,
   usual: Slot | undefined,
-  found: Inherited,
+  found: MergedLayers,
   family: Family,
   rowOf: RowOf,
 ): Promise<Slot> {
@@ -132,7 +132,7 @@ async function slotWith(
   const relative = (each: string | undefined) =>
     each === undefined || each === id ? undefined : { id: each, name: family.nameOf(each) };
   const inheritedFrom = relative(found.content?.giver);
-  const holding = (version: HeldVersion | null): Slot =>
+  const holding = (version: SlotVersion | null): Slot =>
     isFilled
       ? { ...(usual ?? emptySlot(id, node.name)), override: version, overrideId: version?.id ?? null }
       : {
@@ -140,7 +140,7 @@ async function slotWith(
           ...{ version, versionId: version?.id ?? null, override: null },
           isApart: ownerOf(scenario, pipeline, node) !== id,
         };
-  function composed(name: string, draft: Draft): HeldVersion {
+  function composed(name: string, draft: VersionDraft): SlotVersion {
     const last = rowOf(id, composedName(name))?.version;
     const isSame =
       last?.fingerprint === draft.fingerprint &&
@@ -175,7 +175,7 @@ async function slotWith(
   };
 }
 
-function frozenSlots({ scenario, pipeline }: Placed, slotOf: SlotOf, rowOf: RowOf): [string, Slot][] {
+function frozenSlots({ scenario, pipeline }: ScenarioInPipeline, slotOf: SlotOf, rowOf: RowOf): [string, Slot][] {
   const owner = frozenOwner(scenario.id);
   return pipeline.nodes.flatMap((node): [string, Slot][] => {
     const version = rowOf(owner, rulesName(node.name))?.version;
@@ -193,7 +193,7 @@ function frozenSlots({ scenario, pipeline }: Placed, slotOf: SlotOf, rowOf: RowO
 export async function withVariants(
   ctx: Context,
   db: Transaction,
-  all: Placed[],
+  all: ScenarioInPipeline[],
   slotOf: SlotOf,
   rows: SlotRow[],
 ): Promise<SlotOf> {
@@ -207,7 +207,7 @@ export async function withVariants(
   const rowOf = rowsByName([...inheritedRows, ...rows]);
   const frozenNodes = new Map<string, Awaited<ReturnType<typeof frozenNodesOf>>>();
 
-  async function liveSlots(placed: Placed): Promise<[string, Slot][]> {
+  async function liveSlots(placed: ScenarioInPipeline): Promise<[string, Slot][]> {
     const { scenario, pipeline } = placed;
     const family = familyOf(placed, members);
     const ancestors = family.line.flatMap((id) => (id === scenario.id ? [] : (members.get(id) as Member)));

@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { largeIntegersAsFloats } from "@/server/domain/json-text";
 import { storedText, storedValue } from "@/server/versions/value-versions";
 import type { FileSchema, VersionSchema } from "@/server/versions/versions";
-import type { HeldVersion } from "./slots";
+import type { SlotVersion } from "./slots";
 
 export const INLINE_VALUE_BYTES = 16 * 1024;
 
@@ -12,14 +12,14 @@ export function valueIn(version: { value: string | null; schema?: unknown }, who
   return { value, exact: text === largeIntegersAsFloats(JSON.stringify(value)) ? undefined : text };
 }
 
-export function notesOf({ schema, result }: Pick<HeldVersion, "result"> & { schema?: unknown }): string[] | undefined {
+export function notesOf({ schema, result }: Pick<SlotVersion, "result"> & { schema?: unknown }): string[] | undefined {
   const { given, pandas, notes } = (schema ?? {}) as Partial<VersionSchema & FileSchema>;
   const all = [given?.notes, pandas?.notes, notes, result?.notes].flatMap((each) => each ?? []);
   return given || all.length > 0 ? all : undefined;
 }
 
 /** A version's content. A large value is omitted, unless `whole` is set. */
-export function contentOf(version: HeldVersion, whole = false) {
+export function contentOf(version: SlotVersion, whole = false) {
   const { object, figure } = (version.schema ?? {}) as FileSchema;
   return {
     versionId: version.isUnstored ? undefined : version.id,

@@ -12,7 +12,7 @@ import pg from "pg";
 const BATCH = { rows: 500, bytes: 8 * 2 ** 20 };
 const fileFor = (folder: string, table: string) => join(folder, `${table}.jsonl`);
 /** Tables whose rows are useless once the processes that wrote them are gone. */
-const PASSING = ["Worker", "SignInAttempt"];
+const TRANSIENT_TABLES = ["Worker", "SignInAttempt"];
 
 /** Each table comes after those that it refers to. */
 async function orderedTables(client: pg.Client, ours: string[]): Promise<string[]> {
@@ -20,7 +20,7 @@ async function orderedTables(client: pg.Client, ours: string[]): Promise<string[
     `SELECT relname AS name, ARRAY(SELECT other.relname::text FROM pg_constraint JOIN pg_class other ON other.oid = confrelid
        WHERE conrelid = own.oid AND confrelid <> own.oid) AS needs
      FROM pg_class own WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace AND relname = ANY($1) ORDER BY 1`,
-    [ours.filter((name) => !PASSING.includes(name))],
+    [ours.filter((name) => !TRANSIENT_TABLES.includes(name))],
   );
   const ordered = new Set<string>();
   const add = (name: string) => {

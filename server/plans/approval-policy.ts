@@ -6,7 +6,7 @@ import { withAncestors } from "@/server/nodes/family";
 import { isFilledByRuns, versionIn } from "@/server/nodes/slots";
 import type { Transaction } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
-import type { Examined } from "./freeze-scenario";
+import type { ExaminedScenario } from "./freeze-scenario";
 
 /** A token acts for the person who owns it. */
 const personOf = (actor: string) => actor.replace(/ \(token .*\)$/s, "").toLowerCase();
@@ -15,7 +15,7 @@ const personOf = (actor: string) => actor.replace(/ \(token .*\)$/s, "").toLower
  * The users who changed one of the scenario's own nodes, or entered a value or rule that it gets from a shared node, an
  * ancestor or the scenario that it was copied from.
  */
-async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }: Examined): Promise<string[]> {
+async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }: ExaminedScenario): Promise<string[]> {
   const entered = pipeline.nodes.flatMap((node, n) => {
     const version = versionIn(slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node));
     const isDefault =
@@ -39,7 +39,11 @@ async function editorsOf(db: Transaction, { scenario, pipeline, slotOf, nodes }:
 }
 
 /** The current policy applies, even to a scenario that was frozen under another. */
-export async function refuseUnauthorised({ actor }: Context, db: Transaction, examined: Examined): Promise<void> {
+export async function refuseUnauthorised(
+  { actor }: Context,
+  db: Transaction,
+  examined: ExaminedScenario,
+): Promise<void> {
   const { scenario, pipeline, today } = examined;
   const { by, secondPerson } = (today?.pipeline ?? pipeline).approval ?? {};
   const person = personOf(actor);

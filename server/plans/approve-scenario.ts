@@ -11,9 +11,9 @@ import { hashOf } from "@/server/platform/hash";
 import { maySeePipeline } from "@/server/project/visibility";
 import { refuseUnauthorised } from "./approval-policy";
 import {
-  changedMeanwhile,
-  type Examined,
+  type ExaminedScenario,
   examine,
+  freezeConflict,
   prepareFreeze,
   refuseChanged,
   refuseUnfreezable,
@@ -27,7 +27,7 @@ const currentPipeline = ({ pipeline, today }: OpenScenario) => today?.pipeline ?
  * A hash of everything that an approver reviews: each node's content, the cycle, the paths, and the approval to be
  * replaced.
  */
-function fingerprintOf(examined: Examined, approvals: CycleApproval[]): string {
+function fingerprintOf(examined: ExaminedScenario, approvals: CycleApproval[]): string {
   const { scenario, nodes } = examined;
   return hashOf([
     publishedOutputs(currentPipeline(examined)).map(({ name, path }) => [name, path]),
@@ -39,7 +39,7 @@ function fingerprintOf(examined: Examined, approvals: CycleApproval[]): string {
 }
 
 /** The policy and the paths come from the current YAML, so it must exist and be valid. */
-async function refuseUnapprovable(ctx: Context, examined: Examined): Promise<void> {
+async function refuseUnapprovable(ctx: Context, examined: ExaminedScenario): Promise<void> {
   const { scenario, today } = examined;
   if (today && !today.pipeline)
     throw new Refusal(
@@ -87,8 +87,7 @@ export async function approveScenario(
   const { scenario } = examined;
   const pipeline = currentPipeline(examined);
   const refuseUnseen = (approvals: CycleApproval[]) => {
-    if (fingerprint !== undefined && fingerprint !== fingerprintOf(examined, approvals))
-      throw changedMeanwhile(scenario);
+    if (fingerprint !== undefined && fingerprint !== fingerprintOf(examined, approvals)) throw freezeConflict(scenario);
   };
   await refuseUnapprovable(ctx, examined);
   refuseUnseen(await approvalsOf(ctx.db, [pipeline.name]));

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import type { CommentView } from "@/server/contracts/plan-routes";
 import { nodeIn } from "@/server/nodes/node-files";
-import { lockScenario, nameToday, type OpenScenario, openScenario, ownName } from "@/server/nodes/open-scenario";
+import { currentNodeName, lockScenario, type OpenScenario, openScenario, ownName } from "@/server/nodes/open-scenario";
 import type { Comment } from "@/server/platform/database";
 
 const commentView = (open: OpenScenario, { id, text, node, author, createdAt }: Comment): CommentView => ({
@@ -14,7 +14,7 @@ const commentView = (open: OpenScenario, { id, text, node, author, createdAt }: 
 
 function storedName(open: OpenScenario, node: string | undefined): string | undefined {
   const own = node === undefined ? undefined : nodeIn(open, node).name;
-  return own && (nameToday(open, own) ?? own);
+  return own && (currentNodeName(open, own) ?? own);
 }
 
 export async function listComments(ctx: Context, id: string, node?: string): Promise<{ items: CommentView[] }> {

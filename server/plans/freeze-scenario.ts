@@ -26,20 +26,20 @@ import { valueDraft } from "@/server/versions/value-versions";
 import { isPointer } from "@/server/versions/versions";
 
 /** A consistent snapshot of a scenario with the state of its nodes. */
-export type Examined = Snapshot & { nodes: NodeView[] };
+export type ExaminedScenario = Snapshot & { nodes: NodeView[] };
 
 /**
  * Everything that a freeze will store. `unstored` are the versions of defaults, fields and rules, not yet in Postgres.
  */
 type Freeze = { pipelineId: string; versions: Map<NodeDef, Version>; unstored: Version[] };
 
-export async function examine(ctx: Context, id: string): Promise<Examined> {
+export async function examine(ctx: Context, id: string): Promise<ExaminedScenario> {
   const open = await openWithSlots(ctx, id);
   const [nodes = []] = await viewsFrom(ctx, [open], { ...open, isBrief: true });
   return { ...open, nodes };
 }
 
-export const changedMeanwhile = ({ name }: Scenario) =>
+export const freezeConflict = ({ name }: Scenario) =>
   new Refusal("conflict", `${name} changed while you were looking at it, so nothing was done. Look at it again first.`);
 
 async function refuseRunning(db: Transaction, { id, name }: Scenario): Promise<void> {
@@ -48,7 +48,7 @@ async function refuseRunning(db: Transaction, { id, name }: Scenario): Promise<v
 }
 
 /** A scenario can be frozen only if all its results are present and fresh. */
-export async function refuseUnfreezable(ctx: Context, examined: Examined): Promise<void> {
+export async function refuseUnfreezable(ctx: Context, examined: ExaminedScenario): Promise<void> {
   const { scenario, pipeline, projectDir } = examined;
   await refuseRunning(ctx.db, scenario);
   for (const { name } of splitNodes(pipeline).outputs) {
@@ -69,7 +69,7 @@ export async function refuseUnfreezable(ctx: Context, examined: Examined): Promi
 /**
  * Finds a version for every node. The files that the scenario's runs read are already in the store, so none is copied.
  */
-export async function prepareFreeze(ctx: Context, examined: Examined): Promise<Freeze> {
+export async function prepareFreeze(ctx: Context, examined: ExaminedScenario): Promise<Freeze> {
   const { scenario, projectDir, slotOf } = examined;
   await refuseUnfreezable(ctx, examined);
   const freeze: Freeze = {
@@ -90,7 +90,7 @@ export async function prepareFreeze(ctx: Context, examined: Examined): Promise<F
       const now = slot?.rules
         ? adjustedFingerprint(version.fingerprint, slot.rules.version.fingerprint)
         : version.fingerprint;
-      if (now !== fingerprint) throw changedMeanwhile(scenario);
+      if (now !== fingerprint) throw freezeConflict(scenario);
     }
     freeze.versions.set(node, version);
   }
@@ -105,7 +105,12 @@ function whyNotKept(node: NodeDef, version: Version | undefined): string | undef
   return `${why}, so Rookery keeps its fingerprint and no copy. Once it changes, it cannot be shown or explained. The outputs stay.`;
 }
 
-function recordOf(ctx: Context, { pipeline, nodes }: Examined, { versions }: Freeze, renameSeq: number): FreezeRecord {
+function recordOf(
+  ctx: Context,
+  { pipeline, nodes }: ExaminedScenario,
+  { versions }: Freeze,
+  renameSeq: number,
+): FreezeRecord {
   const notKept = pipeline.nodes.flatMap((node) => {
     // The table's adjusted copy is in the store.
     if (viewOf({ nodes }, node.name).rules) return [];
@@ -129,7 +134,7 @@ function recordOf(ctx: Context, { pipeline, nodes }: Examined, { versions }: Fre
 export async function refuseChanged(
   ctx: Context,
   tx: Transaction,
-  examined: Examined,
+  examined: ExaminedScenario,
   locked: Scenario,
 ): Promise<void> {
   const { scenario, pipeline } = examined;
@@ -147,11 +152,16 @@ export async function refuseChanged(
   const isSame = now.every((id, n) => id === before[n] || (isJustFrozen && before[n] === undefined));
   const isMoved = locked.cycle !== scenario.cycle || (scenario.frozen && !locked.frozen);
   await refuseRunning(tx, locked);
-  if (!isSame || isMoved) throw changedMeanwhile(scenario);
+  if (!isSame || isMoved) throw freezeConflict(scenario);
 }
 
 /** For a transaction that has locked the scenario, and has called `refuseChanged`. */
-export async function storeFreeze(ctx: Context, tx: Transaction, examined: Examined, freeze: Freeze): Promise<void> {
+export async function storeFreeze(
+  ctx: Context,
+  tx: Transaction,
+  examined: ExaminedScenario,
+  freeze: Freeze,
+): Promise<void> {
   const { scenario, slotOf } = examined;
   const pipeline = pipelineToRun(examined, slotOf);
   const ids = [...freeze.versions.values()].map(({ id }) => id);

@@ -69,7 +69,7 @@ export async function lockByName(tx: Transaction, name: string): Promise<void> {
 }
 
 /** Restores the timestamps and 64-bit counts of a row that arrived as JSON to the types that a query would return. */
-export function revived<Row extends object>(row: Row): Row {
+export function reviveRow<Row extends object>(row: Row): Row {
   const cells = row as Record<string, unknown>;
   for (const name in cells) {
     if (cells[name] === null) continue;

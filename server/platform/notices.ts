@@ -5,7 +5,7 @@ import type { Transaction } from "./database";
 import { logger } from "./logger";
 
 /** Messages between Rookery's processes. A notice may be lost, so it is only a hint to read Postgres. */
-export type Notice = EventNotice | Request;
+export type Notice = EventNotice | InternalNotice;
 
 /** `pipeline` and `projects` decide who may see an event whose subject cannot be looked up. They are not sent to readers. */
 export type EventNotice = RookeryEvent & { eventId?: number; pipeline?: string; projects?: string[] };
@@ -22,7 +22,7 @@ export type QueuedComputation = {
 /**
  * Internal notices, for workers, the metrics, a request that waits for its preview, and streams that recheck access.
  */
-type Request =
+type InternalNotice =
   | { type: "stop"; computationId: string }
   | { type: "warm"; pipeline: string; only?: "python" }
   | { type: "offer"; work: QueuedComputation }
@@ -30,7 +30,7 @@ type Request =
   | { type: "access" }
   | { type: "attempt"; status: string; tookMs: number };
 
-const REQUESTS: string[] = ["stop", "warm", "offer", "preview", "access", "attempt"] satisfies Request["type"][];
+const REQUESTS: string[] = ["stop", "warm", "offer", "preview", "access", "attempt"] satisfies InternalNotice["type"][];
 
 export function isEvent(notice: Notice): notice is EventNotice {
   return !REQUESTS.includes(notice.type);

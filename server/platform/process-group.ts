@@ -27,13 +27,13 @@ const tied = new Map<number, string>();
 /** The timeout, in seconds, that each guard has requested. */
 const guards = new Map<object, number>();
 let reaper: Socket | undefined;
-let told = { atMs: 0, patienceS: 0, pids: new Set<number>() };
+let lastSent = { atMs: 0, patienceS: 0, pids: new Set<number>() };
 let settling: NodeJS.Timeout | undefined;
-let strikes = 0;
+let timeouts = 0;
 
 /** How many times the reaper's timeout has expired. */
-const strikesSoFar = () =>
-  strikes + Number(told.patienceS > 0 && performance.now() - told.atMs >= told.patienceS * 1000);
+const timeoutsSoFar = () =>
+  timeouts + Number(lastSent.patienceS > 0 && performance.now() - lastSent.atMs >= lastSent.patienceS * 1000);
 
 function tellReaper(): void {
   if (!reaper) {
@@ -47,12 +47,12 @@ function tellReaper(): void {
       reaper = undefined;
     });
   }
-  strikes = strikesSoFar();
+  timeouts = timeoutsSoFar();
   clearTimeout(settling);
   settling = undefined;
   const patienceS = guards.size > 0 ? Math.min(...guards.values()) : 0;
-  told = { atMs: performance.now(), patienceS, pids: new Set(tied.keys()) };
-  reaper.write(`${told.patienceS} ${[...tied].map(([pid, signal]) => `${signal}:${pid}`).join(" ")}\n`);
+  lastSent = { atMs: performance.now(), patienceS, pids: new Set(tied.keys()) };
+  reaper.write(`${lastSent.patienceS} ${[...tied].map(([pid, signal]) => `${signal}:${pid}`).join(" ")}\n`);
 }
 
 function tellReaperSoon(): void {
@@ -60,9 +60,9 @@ function tellReaperSoon(): void {
 }
 
 /** Ensures that the process group led by `pid` does not outlive this process. Returns a function that undoes this. */
-export function tieToUs(pid: number, signal: "KILL" | "TERM" | "INT" = "KILL"): () => void {
+export function tieToThisProcess(pid: number, signal: "KILL" | "TERM" | "INT" = "KILL"): () => void {
   tied.set(pid, signal);
-  (told.pids.has(pid) ? tellReaperSoon : tellReaper)();
+  (lastSent.pids.has(pid) ? tellReaperSoon : tellReaper)();
   return () => {
     if (tied.delete(pid)) tellReaperSoon();
   };
@@ -73,15 +73,15 @@ export function tieToUs(pid: number, signal: "KILL" | "TERM" | "INT" = "KILL"): 
  * stopped. A value under 1 s has no effect.
  */
 export function guardAgainstFreezing(patienceMs: number): { beat(): void; hasStruck(): boolean; release(): void } {
-  const before = strikesSoFar();
+  const before = timeoutsSoFar();
   const guard = {
     beat: tellReaper,
-    hasStruck: () => strikesSoFar() > before,
+    hasStruck: () => timeoutsSoFar() > before,
     release: () => void (guards.delete(guard) && tellReaperSoon()),
   };
   const patienceS = Math.floor(patienceMs / 1000);
   if (patienceS > 0) guards.set(guard, patienceS);
-  const isAsTold = patienceS === told.patienceS && performance.now() - told.atMs < 2 * SETTLE_MS;
+  const isAsTold = patienceS === lastSent.patienceS && performance.now() - lastSent.atMs < 2 * SETTLE_MS;
   (isAsTold ? tellReaperSoon : tellReaper)();
   return guard;
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { unescape as percentDecoded } from "node:querystring";
-import { messageOf, PassingTrouble, Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal, TransientRefusal } from "@/server/domain/errors";
 
 /** The few calls that Rookery itself makes to a Spark Connect server. A task's calls go through pyspark. */
 
@@ -90,7 +90,7 @@ async function call(
       const cause = String(error.details ?? messageOf(error)).replace(/\s*Resolution note:.*|\.?\s*$/s, "");
       const where = `The Spark Connect server at ${server.endpoint}`;
       throw [UNAVAILABLE, DEADLINE_EXCEEDED].includes(error.code)
-        ? new PassingTrouble("unavailable", `${where} does not answer (${cause}).`)
+        ? new TransientRefusal("unavailable", `${where} does not answer (${cause}).`)
         : new Refusal("unavailable", `${where} refused (${cause}).`);
     })
     .finally(() => client.close());

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { PipelineDef } from "@/server/domain/definition";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import { SPARKS, type SparkVersion, versionOfRelease } from "@/server/domain/spark-versions";
 import { hashOf } from "./hash";
 import type { Settings, Toolchain } from "./settings";
@@ -46,7 +46,7 @@ export type ToolchainScope = {
   pipeline: Pick<PipelineDef, "sparkVersion">;
 };
 
-const knownFor = remembered((_: ToolchainScope["settings"]) => new Map<SparkVersion, Toolchain>());
+const knownFor = memoizeByIdentity((_: ToolchainScope["settings"]) => new Map<SparkVersion, Toolchain>());
 
 /** The programs that a pipeline's tasks run on. */
 export function toolchainOf({ settings, pipeline: { sparkVersion } }: ToolchainScope): Toolchain {

@@ -1,10 +1,10 @@
-import { isDatabaseAway } from "./failures";
+import { isDatabaseUnreachable } from "./failures";
 import type { Notice, Notices } from "./notices";
 
 /** A notice can be lost, so a waiter also polls at this interval. */
-const LOOK_AGAIN_MS = 1000;
+const POLL_MS = 1000;
 
-type Wait = {
+type WaitOptions = {
   signal: AbortSignal;
   isNews(notice: Notice): boolean;
   isDone(): Promise<boolean>;
@@ -15,13 +15,13 @@ type Wait = {
 /**
  * Calls `isDone` after each relevant notice, until it returns true or the signal fires. Survives a restart of Postgres.
  */
-export async function untilDone(notices: Notices, { signal, isNews, isDone, begin }: Wait): Promise<void> {
+export async function untilDone(notices: Notices, { signal, isNews, isDone, begin }: WaitOptions): Promise<void> {
   let wake = () => {};
   const rouse = () => wake();
-  const timer = setInterval(rouse, LOOK_AGAIN_MS);
+  const timer = setInterval(rouse, POLL_MS);
   signal.addEventListener("abort", rouse);
   const unsubscribe = notices.subscribe((notice) => isNews(notice) && wake());
-  const look = () => isDone().catch((error) => (isDatabaseAway(error) ? false : Promise.reject(error)));
+  const look = () => isDone().catch((error) => (isDatabaseUnreachable(error) ? false : Promise.reject(error)));
   try {
     for (let step: () => Promise<unknown> = begin ?? look; !signal.aborted; step = look) {
       const woken = new Promise<void>((resolve) => {

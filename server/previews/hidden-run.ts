@@ -3,11 +3,11 @@ import { failureText, type JobError, Refusal } from "@/server/domain/errors";
 import { hasEnded, type RunStatus } from "@/server/domain/status";
 import type { DraftRows } from "@/server/engine/draft-run";
 import { beginPreview } from "@/server/engine/previews";
-import type { HeldVersion } from "@/server/nodes/slots";
-import { revived } from "@/server/platform/database";
+import type { SlotVersion } from "@/server/nodes/slots";
+import { reviveRow } from "@/server/platform/database";
 import { untilDone } from "@/server/platform/until-done";
 
-type Progress = { status: RunStatus; failure: { task: string; error: JobError } | null; outputs: HeldVersion[] };
+type Progress = { status: RunStatus; failure: { task: string; error: JobError } | null; outputs: SlotVersion[] };
 
 async function progressOf({ db }: Context, runId: string): Promise<Progress> {
   const [row] = await db.$queryRaw<{ text: string }[]>`
@@ -21,12 +21,12 @@ async function progressOf({ db }: Context, runId: string): Promise<Progress> {
     FROM "Run" run WHERE id = ${runId}`;
   if (!row) throw new Refusal("conflict", "The preview took too long, and was stopped. Run the scenario instead.");
   const progress: Progress = JSON.parse(row.text);
-  for (const version of progress.outputs) revived(revived(version).result ?? {});
+  for (const version of progress.outputs) reviveRow(reviveRow(version).result ?? {});
   return progress;
 }
 
 /** Starts the drafted run in a hidden scenario, and returns its outputs. The caller must drop that scenario afterwards. */
-export async function compute(ctx: Context, rows: DraftRows, signal: AbortSignal): Promise<HeldVersion[]> {
+export async function compute(ctx: Context, rows: DraftRows, signal: AbortSignal): Promise<SlotVersion[]> {
   const { id: runId, scenarioId: holderId } = rows.run;
   let progress = undefined as Progress | undefined;
   await untilDone(ctx.notices, {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { DiffView } from "@/server/contracts/reports";
-import { actsOutside, type Json, type PipelineDef } from "@/server/domain/definition";
+import { hasSideEffects, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { downstreamTasks, nodeNamed } from "@/server/domain/graph";
 import { PREVIEW_PREFIX } from "@/server/domain/preview";
@@ -11,9 +11,9 @@ import { dropPreview } from "@/server/engine/previews";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { loadBaseSlots } from "@/server/nodes/load-slots";
 import { unadjustedTable } from "@/server/nodes/node-files";
-import type { HeldVersion } from "@/server/nodes/slots";
+import type { SlotVersion } from "@/server/nodes/slots";
 import type { Scenario } from "@/server/platform/database";
-import { type Located, locate, type Project } from "@/server/project/workspace";
+import { type LocatedPipeline, locate, type Project } from "@/server/project/workspace";
 import { hideSecrets } from "@/server/reports/hide-secrets";
 import { outputValues } from "@/server/runs/run-views";
 import { diffTables } from "@/server/tables/diff-tables";
@@ -51,7 +51,7 @@ export type PipelineImpact = Record<
 export type Impact = { pipelines: PipelineImpact[]; scenarios: ScenarioImpact[] };
 
 function tasksLeftOut(pipeline: PipelineDef | undefined) {
-  const refused = pipeline?.tasks.filter(actsOutside) ?? [];
+  const refused = pipeline?.tasks.filter(hasSideEffects) ?? [];
   const skipped = refused
     .flatMap((task) => downstreamTasks(pipeline as PipelineDef, task))
     .filter((task) => !refused.includes(task));
@@ -61,10 +61,10 @@ function tasksLeftOut(pipeline: PipelineDef | undefined) {
 async function pipelineImpact(
   { settings }: Context,
   name: string,
-  live?: Located,
-  other?: Located,
+  live?: LocatedPipeline,
+  other?: LocatedPipeline,
 ): Promise<PipelineImpact> {
-  const lacking = (from?: Located, to?: Located) =>
+  const lacking = (from?: LocatedPipeline, to?: LocatedPipeline) =>
     from && to
       ? from.pipeline.nodes.flatMap(({ name }) => (to.pipeline.nodes.some((node) => node.name === name) ? [] : name))
       : [];
@@ -74,7 +74,7 @@ async function pipelineImpact(
     live?.pipeline.tasks ??
     [];
   // Any problem with the requirements is reported by the first task that needs them.
-  const requirementsOf = ({ project, pipeline }: Located) =>
+  const requirementsOf = ({ project, pipeline }: LocatedPipeline) =>
     projectEnvironment({ settings, projectDir: project.dir, pipeline }).then(
       (found) => found?.id,
       () => "unreadable",
@@ -90,13 +90,18 @@ async function pipelineImpact(
   };
 }
 
-type Side = { located: Located; versions: Map<string, HeldVersion>; values: Record<string, Json>; error?: string };
+type Side = {
+  located: LocatedPipeline;
+  versions: Map<string, SlotVersion>;
+  values: Record<string, Json>;
+  error?: string;
+};
 
 /** Adds the hidden scenario's id to `holders`. That scenario protects the outputs from clean-up until it is dropped. */
 async function runOn(
   ctx: Context,
   scenario: Scenario,
-  located: Located,
+  located: LocatedPipeline,
   holders: string[],
   signal: AbortSignal,
 ): Promise<Side> {
@@ -146,7 +151,7 @@ async function outputImpact(
     differs: was?.fingerprint !== now?.fingerprint,
   };
   if (!found.differs || was?.kind !== "table" || now?.kind !== "table") return found;
-  const tableOn = ({ located: { pipeline } }: Side, version: HeldVersion) =>
+  const tableOn = ({ located: { pipeline } }: Side, version: SlotVersion) =>
     unadjustedTable(ctx, { open: { scenario, pipeline }, node: nodeNamed(pipeline, name), isFilled: true, version });
   const { primaryKey } = nodeNamed(after.located.pipeline, name);
   const page = { offset: 0, limit: SHOWN_ROWS };
@@ -159,8 +164,8 @@ async function outputImpact(
 async function scenarioImpact(
   ctx: Context,
   scenario: Scenario,
-  live: Located,
-  other: Located,
+  live: LocatedPipeline,
+  other: LocatedPipeline,
   signal: AbortSignal,
 ): Promise<ScenarioImpact> {
   const holders: string[] = [];
@@ -221,7 +226,7 @@ export async function measureImpact(
     onScenario(scenario.name, n + 1, scenarios.length);
     const [live, other] = [
       await ctx.workspace.runnable(scenario.pipelineName),
-      locate(others, scenario.pipelineName) as Located,
+      locate(others, scenario.pipelineName) as LocatedPipeline,
     ];
     impact.scenarios.push(await scenarioImpact(ctx, scenario, live, other, signal));
   }

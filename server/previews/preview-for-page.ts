@@ -3,10 +3,10 @@ import type { PreviewPage, PreviewView } from "@/server/contracts/preview-routes
 import { viewOf } from "@/server/contracts/scenario-views";
 import { adjustedName } from "@/server/domain/definition";
 import { finalOutputs } from "@/server/domain/graph";
-import { nodesIn, reportLayout } from "@/server/domain/report-layout";
+import { nodesInLayout, reportLayout } from "@/server/domain/report-layout";
 import { viewsFrom } from "@/server/nodes/node-views";
 import type { Snapshot } from "@/server/nodes/scenario-snapshot";
-import type { HeldVersion, Slot, SlotOf } from "@/server/nodes/slots";
+import type { Slot, SlotOf, SlotVersion } from "@/server/nodes/slots";
 import { hideSecrets, inputValues } from "@/server/reports/hide-secrets";
 import { readContents } from "@/server/reports/read-content";
 
@@ -18,7 +18,7 @@ import { readContents } from "@/server/reports/read-content";
 export async function previewForPage(
   ctx: Context,
   open: Snapshot,
-  outputs: HeldVersion[],
+  outputs: SlotVersion[],
   page: PreviewPage,
 ): Promise<Omit<PreviewView, "outputs">> {
   const { scenario, pipeline } = open;
@@ -31,7 +31,7 @@ export async function previewForPage(
   const [nodes = []] = await viewsFrom(ctx, [open], { slotOf, results: open.results, isBrief: true });
   const shown =
     page === "report"
-      ? nodesIn(
+      ? nodesInLayout(
           pipeline,
           reportLayout(pipeline, (name) => viewOf({ nodes }, name).value),
         )

@@ -1,15 +1,20 @@
 import type { CheckEntry } from "@/server/contracts/node-entry";
-import type { Inherited } from "@/server/contracts/project-file";
+import type { ProjectDefaults } from "@/server/contracts/project-file";
 import { checksFor, tablesOf } from "@/server/domain/checks";
 import { type CheckDef, inputNodes, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
 import { splitStatements } from "@/server/domain/sql-statements";
-import type { Report } from "./build-task";
+import type { ReportMistake } from "./build-task";
 import { suggest } from "./suggest";
 
 const KINDS = ["not_null", "unique", "column", "rows", "sql"] as const;
 
 /** `tables` are the tables that a check may refer to besides its own. */
-function buildCheck(entry: CheckEntry, tables: string[], { files }: Inherited, report: Report): CheckDef | undefined {
+function buildCheck(
+  entry: CheckEntry,
+  tables: string[],
+  { files }: ProjectDefaults,
+  report: ReportMistake,
+): CheckDef | undefined {
   const { not_null: notNull, unique, column, min, max, in: among, rows, sql, tables: aliases } = entry;
   const refuse = (message: string, ...path: string[]) => void report(path, message);
   if (KINDS.filter((kind) => entry[kind] !== undefined).length !== 1)
@@ -56,8 +61,8 @@ export function buildChecks(
   entries: Record<string, object>,
   nodes: NodeDef[],
   tasks: TaskDef[],
-  project: Inherited,
-  report: Report,
+  project: ProjectDefaults,
+  report: ReportMistake,
 ): void {
   const isRead = (node: NodeDef) => isInDatabase(node) && !tasks.some(({ outputs }) => outputs.includes(node.name));
   const stored = nodes.filter((node) => node.type === "table" && node.format !== "memory" && !isRead(node));

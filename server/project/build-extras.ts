@@ -1,15 +1,15 @@
-import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
+import type { PipelineEntry, ProjectDefaults } from "@/server/contracts/project-file";
 import { inputNodes, type PipelineDef, type ReportPart, SCOPES } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
 import { checkedTags } from "@/server/domain/tags";
 import { valueProblem } from "@/server/domain/values";
-import { buildTask, type Report } from "./build-task";
+import { buildTask, type ReportMistake } from "./build-task";
 import { nextTime } from "./cron";
 import { exactSchedule, type ReadExact } from "./exact-values";
 import { suggest } from "./suggest";
 
-function checkScopes({ nodes, tasks, frequency }: PipelineDef, report: Report): void {
+function checkScopes({ nodes, tasks, frequency }: PipelineDef, report: ReportMistake): void {
   const widths = new Map(nodes.map(({ name, scope = "scenario" }) => [name, SCOPES.indexOf(scope)]));
   for (const { name, scope } of nodes) {
     if (scope === "cycle" && !frequency)
@@ -40,8 +40,8 @@ function checkScopes({ nodes, tasks, frequency }: PipelineDef, report: Report): 
 export function buildExtras(
   pipeline: PipelineDef,
   entry: PipelineEntry,
-  project: Inherited,
-  report: Report,
+  project: ProjectDefaults,
+  report: ReportMistake,
   readExact: ReadExact,
 ): Partial<PipelineDef> {
   const { sequences } = entry;

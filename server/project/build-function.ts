@@ -1,11 +1,16 @@
 import type { TaskEntry } from "@/server/contracts/task-entry";
 import type { TaskDef, TaskKind } from "@/server/domain/definition";
-import type { Report } from "./build-task";
+import type { ReportMistake } from "./build-task";
 
-type Part = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy" | "random" | "fixedPaths">;
+type FunctionKeys = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy" | "random" | "fixedPaths">;
 
 /** The task keys that only Python functions have. Most exist for the YAML that `rookery adopt` writes. */
-export function buildFunctionKeys(entry: TaskEntry, kind: TaskKind, hasFunction: boolean, report: Report): Part {
+export function buildFunctionKeys(
+  entry: TaskEntry,
+  kind: TaskKind,
+  hasFunction: boolean,
+  report: ReportMistake,
+): FunctionKeys {
   const { outputs, pandas, kedro, taipy, random } = entry;
   const isFunction = kind === "python" || kind === "pyspark";
   const framework = kedro ? "kedro" : taipy && "taipy";

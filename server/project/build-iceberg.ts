@@ -1,14 +1,19 @@
-import type { Inherited } from "@/server/contracts/project-file";
+import type { ProjectDefaults } from "@/server/contracts/project-file";
 import type { NodeDef } from "@/server/domain/definition";
 import { secretsOf } from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
 import { SECRET_ADVICE } from "./build-s3";
-import type { Report } from "./build-task";
+import type { ReportMistake } from "./build-task";
 import type { Mistake } from "./mistake";
 import { suggest } from "./suggest";
 
 /** Gives an Iceberg node its catalog. An input also gets a path, since it is fingerprinted, pinned and replaced like a file. */
-export function linkCatalog(node: NodeDef, { catalogs = {} }: Inherited, isOutput: boolean, report: Report): void {
+export function linkCatalog(
+  node: NodeDef,
+  { catalogs = {} }: ProjectDefaults,
+  isOutput: boolean,
+  report: ReportMistake,
+): void {
   const [side, other] = isOutput ? (["write", "read"] as const) : (["read", "write"] as const);
   const table = node[side]?.table;
   if (node.path) report(["path"], `An Iceberg table has no path. Name it under ${side}, as table.`);
@@ -28,7 +33,7 @@ export function linkCatalog(node: NodeDef, { catalogs = {} }: Inherited, isOutpu
 }
 
 /** A definition is stored, so a catalog's secrets must be given as variables. */
-export function secretsInCatalogs({ catalogs = {} }: Inherited): Mistake[] {
+export function secretsInCatalogs({ catalogs = {} }: ProjectDefaults): Mistake[] {
   return Object.entries(catalogs).flatMap(([name, properties]) =>
     Object.entries(properties)
       .filter(([key]) => !/(-id|[-.](uri|url|enabled|type))$/.test(key))

@@ -1,5 +1,5 @@
 import type { NodeEntry } from "@/server/contracts/node-entry";
-import type { Inherited } from "@/server/contracts/project-file";
+import type { ProjectDefaults } from "@/server/contracts/project-file";
 import { OPTION_ALIASES, TABLE_OPTIONS } from "@/server/contracts/table-options";
 import {
   isInCatalog,
@@ -19,9 +19,9 @@ import { nodesIn } from "@/server/domain/template";
 import { valueProblem } from "@/server/domain/values";
 import { linkCatalog } from "./build-iceberg";
 import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
-import type { Report } from "./build-task";
+import type { ReportMistake } from "./build-task";
 import { exactEntry, type ReadExact } from "./exact-values";
-import { shapeMistakes, wordIssue } from "./shape-mistakes";
+import { issueMessage, shapeMistakes } from "./shape-mistakes";
 
 /** `publish` and `approved` depend on other entries, so build-plans.ts adds them. */
 type WithoutPlans<Entry> = Entry extends unknown ? Omit<Entry, "publish" | "approved"> : never;
@@ -30,13 +30,13 @@ type TableEntry = Extract<OwnEntry, { type: "table" }>;
 
 const PARSERS = { schema: parseSchema, dateFormat: strftimePattern, timestampFormat: strftimePattern };
 
-function optionsOf(entry: TableEntry, side: "read" | "write", report: Report): TableOptions | undefined {
+function optionsOf(entry: TableEntry, side: "read" | "write", report: ReportMistake): TableOptions | undefined {
   if (!entry[side]) return undefined;
   const given = Object.entries(entry[side]).map(([key, value]) => [
     Object.hasOwn(OPTION_ALIASES, key) && entry.format !== "iceberg" ? OPTION_ALIASES[key] : key,
     value,
   ]);
-  const parsed = TABLE_OPTIONS[entry.format][side].safeParse(Object.fromEntries(given), { error: wordIssue });
+  const parsed = TABLE_OPTIONS[entry.format][side].safeParse(Object.fromEntries(given), { error: issueMessage });
   if (!parsed.success) {
     for (const { path, message } of shapeMistakes(parsed.error))
       report([side, ...path], `${message.trim()} The node's format is ${entry.format}.`);
@@ -53,7 +53,7 @@ function optionsOf(entry: TableEntry, side: "read" | "write", report: Report): T
   return options;
 }
 
-function checkValue(node: NodeDef, writer: string | undefined, report: Report): void {
+function checkValue(node: NodeDef, writer: string | undefined, report: ReportMistake): void {
   if (node.min !== undefined && node.max !== undefined && node.min > node.max) {
     report(["min"], `min is above max, so ${node.name} could hold nothing. Swap them.`);
     return;
@@ -72,7 +72,7 @@ function checkValue(node: NodeDef, writer: string | undefined, report: Report): 
   else if (problem) report(["default"], problem + advice(node.default));
 }
 
-function checkDatabase(node: NodeDef, writer: string | undefined, report: Report): void {
+function checkDatabase(node: NodeDef, writer: string | undefined, report: ReportMistake): void {
   const side = writer ? "write" : "read";
   const { url, dbtable, query } = node[side] ?? {};
   if (node.path) report(["path"], `A ${node.format} table has no path. Name it under ${side}, as dbtable.`);
@@ -90,7 +90,7 @@ function checkDatabase(node: NodeDef, writer: string | undefined, report: Report
     report([side, spliced[0]], "A value can only be bound, as a whole, in a query: write :name where it belongs.");
 }
 
-function checkTable(node: NodeDef, writer: string | undefined, report: Report): void {
+function checkTable(node: NodeDef, writer: string | undefined, report: ReportMistake): void {
   const { name, format, path, from, inPlace } = node;
   if (isInDatabase(node)) checkDatabase(node, writer, report);
   for (const side of ["read", "write"] as const) {
@@ -119,7 +119,7 @@ function checkTable(node: NodeDef, writer: string | undefined, report: Report): 
   }
 }
 
-export function asKedroParameter(parameter: string, { conf, base_env, env, ...loader }: Inherited["kedro"]) {
+export function asKedroParameter(parameter: string, { conf, base_env, env, ...loader }: ProjectDefaults["kedro"]) {
   const key = parameter === "parameters" ? undefined : parameter.slice("params:".length);
   return { path: conf, key, kedro: { ...loader, environments: [base_env, env] } satisfies KedroLoader };
 }
@@ -128,9 +128,9 @@ export function asKedroParameter(parameter: string, { conf, base_env, env, ...lo
 export function buildNode(
   name: string,
   entry: OwnEntry,
-  project: Inherited,
+  project: ProjectDefaults,
   writer: string | undefined,
-  report: Report,
+  report: ReportMistake,
   readExact: ReadExact,
 ): NodeDef {
   const own = "s3" in entry ? entry.s3 : undefined;

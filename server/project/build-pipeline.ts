@@ -1,4 +1,4 @@
-import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
+import type { PipelineEntry, ProjectDefaults } from "@/server/contracts/project-file";
 import {
   dataKind,
   inputNodes,
@@ -14,7 +14,7 @@ import { buildChecks } from "./build-checks";
 import { buildExtras } from "./build-extras";
 import { buildNode } from "./build-node";
 import { applyPublishRules } from "./build-plans";
-import { buildTask, type Report } from "./build-task";
+import { buildTask, type ReportMistake } from "./build-task";
 import type { ReadExact } from "./exact-values";
 import { checkReferences, inlineMemory, linkEach, linkTask, needsSpark } from "./link-nodes";
 import { suggest } from "./suggest";
@@ -23,12 +23,12 @@ import { suggest } from "./suggest";
 export function buildPipeline(
   name: string,
   entry: PipelineEntry,
-  project: Inherited,
-  report: Report,
+  project: ProjectDefaults,
+  report: ReportMistake,
   readExact: ReadExact,
 ): PipelineDef {
   const under =
-    (...prefix: string[]): Report =>
+    (...prefix: string[]): ReportMistake =>
     (path, message) =>
       report([...prefix, ...path], message);
 
@@ -97,7 +97,7 @@ export function buildPipeline(
   return { ...core, ...buildExtras(core, entry, project, report, readExact) };
 }
 
-function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, string>, report: Report): void {
+function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, string>, report: ReportMistake): void {
   const checkName = (noun: "node" | "task", key: string, step: PropertyKey, name: string) => {
     const known = entry[`${noun}s`];
     if (Object.hasOwn(known, name)) return;
@@ -119,7 +119,7 @@ function checkLinks(task: TaskDef, entry: PipelineEntry, writers: Map<string, st
   }
 }
 
-function checkQuery(task: TaskDef, nodes: NodeDef[], report: Report): void {
+function checkQuery(task: TaskDef, nodes: NodeDef[], report: ReportMistake): void {
   const kinds = (names: string[]) => nodes.filter(({ name }) => names.includes(name)).map(dataKind);
   // A Delta table that the query modifies is not part of its result.
   const outputs = kinds(

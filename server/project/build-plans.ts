@@ -1,4 +1,4 @@
-import type { Inherited, PipelineEntry } from "@/server/contracts/project-file";
+import type { PipelineEntry, ProjectDefaults } from "@/server/contracts/project-file";
 import {
   isInCatalog,
   isInDatabase,
@@ -10,7 +10,7 @@ import {
 } from "@/server/domain/definition";
 import { unpassedNodes, whyNotAtPath } from "@/server/domain/fixed-paths";
 import { producers } from "@/server/domain/graph";
-import type { Report } from "./build-task";
+import type { ReportMistake } from "./build-task";
 import { suggest } from "./suggest";
 
 /** The keys that tie a pipeline to approvals: `publish` on outputs, and `approved` on inputs. */
@@ -28,8 +28,8 @@ function whyWrittenByTask(pipeline: PipelineDef, task: TaskDef, node: NodeDef): 
 export function applyPublishRules(
   pipeline: PipelineDef,
   entry: PipelineEntry,
-  project: Inherited,
-  report: Report,
+  project: ProjectDefaults,
+  report: ReportMistake,
 ): void {
   for (const node of pipeline.nodes) {
     const own = entry.nodes[node.name]?.publish;
@@ -67,7 +67,7 @@ export function linkApprovedInputs(
   pipeline: PipelineDef,
   entry: PipelineEntry,
   pipelines: PipelineDef[],
-  report: Report,
+  report: ReportMistake,
 ): void {
   for (const node of pipeline.nodes) {
     const given = entry.nodes[node.name]?.approved;

@@ -1,12 +1,12 @@
 import { posix } from "node:path";
-import type { Inherited } from "@/server/contracts/project-file";
+import type { ProjectDefaults } from "@/server/contracts/project-file";
 import type { SparkEntry } from "@/server/contracts/spark-entry";
 import type { TaskEntry } from "@/server/contracts/task-entry";
 import {
   inputNodes,
-  isOutOfSight,
   isPythonCall,
   isS3,
+  isUnreadableUri,
   isUri,
   type SparkSettings,
   TASK_KINDS,
@@ -21,7 +21,7 @@ import { buildS3, isVariable, SECRET_ADVICE } from "./build-s3";
 import type { YamlPath } from "./mistake";
 import { suggest } from "./suggest";
 
-export type Report = (path: YamlPath, message: string) => void;
+export type ReportMistake = (path: YamlPath, message: string) => void;
 
 const ENDINGS: Record<TaskKind, string[]> = {
   submit: [".py", ".jar", ".R", ".r"],
@@ -96,7 +96,12 @@ function mergeSpark(project: SparkEntry = {}, task: SparkEntry = {}): SparkSetti
 const ENGINES: Partial<Record<TaskKind, string[]>> = { sql: ["spark", "duckdb"], notebook: ["spark", "python"] };
 
 /** A notebook runs on Spark if its code uses Spark. */
-function engineOf(entry: TaskEntry, kind: TaskKind, project: Inherited, report: Report): TaskDef["engine"] {
+function engineOf(
+  entry: TaskEntry,
+  kind: TaskKind,
+  project: ProjectDefaults,
+  report: ReportMistake,
+): TaskDef["engine"] {
   const allowed = ENGINES[kind];
   if (entry.engine && !allowed?.includes(entry.engine))
     report(
@@ -108,7 +113,12 @@ function engineOf(entry: TaskEntry, kind: TaskKind, project: Inherited, report: 
 }
 
 /** Builds a task, and reports the mistakes that can be found in that task alone. */
-export function buildTask(name: string, entry: TaskEntry, project: Inherited, report: Report): TaskDef | undefined {
+export function buildTask(
+  name: string,
+  entry: TaskEntry,
+  project: ProjectDefaults,
+  report: ReportMistake,
+): TaskDef | undefined {
   const [kind, second] = TASK_KINDS.filter((each) => entry[each] !== undefined);
   if (!kind) {
     report([], `The task ${name} has nothing to run. Give it ${listed(TASK_KINDS, "or")}.`);
@@ -151,7 +161,7 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
     ...buildFunctionKeys(entry, kind, fn !== undefined, report),
     each: entry.each,
     after: entry.after,
-    cache: entry.cache && !isOutOfSight({ file }),
+    cache: entry.cache && !isUnreadableUri({ file }),
     files: entry.files,
     retries: entry.retries,
     retryDelay: entry.retry_delay,
@@ -173,10 +183,10 @@ export function buildTask(name: string, entry: TaskEntry, project: Inherited, re
   return task;
 }
 
-function checkArgs(task: TaskDef, report: Report): void {
+function checkArgs(task: TaskDef, report: ReportMistake): void {
   const known = [...new Set([...Object.keys(task.inputs), ...inputNodes(task), ...task.outputs])];
   task.args.forEach((arg, index) => {
-    if (variablesIn(arg).length > 0 && (!task.file.endsWith(".py") || isOutOfSight(task))) {
+    if (variablesIn(arg).length > 0 && (!task.file.endsWith(".py") || isUnreadableUri(task))) {
       report(
         ["args", index],
         "Anyone on this machine could read this variable in the application's arguments. Pass it under env.",

@@ -9,7 +9,7 @@ import {
   usesSpark,
 } from "@/server/domain/definition";
 import { sparkFileNodes } from "@/server/domain/fixed-paths";
-import type { Report } from "./build-task";
+import type { ReportMistake } from "./build-task";
 import { suggest } from "./suggest";
 
 /** Derives a task's properties from the nodes that it reads and writes. */
@@ -18,7 +18,12 @@ const among = (nodes: NodeDef[], names: string[]) =>
   names.flatMap((name) => nodes.find((node) => node.name === name) ?? []);
 const isInDriver = (task: TaskDef) => usesSpark(task) && task.kind !== "submit";
 
-export function checkReferences(node: NodeDef, nodes: NodeDef[], writers: Map<string, string>, report: Report): void {
+export function checkReferences(
+  node: NodeDef,
+  nodes: NodeDef[],
+  writers: Map<string, string>,
+  report: ReportMistake,
+): void {
   const check = (name: string, key: string, what: string, fits: (other: NodeDef) => boolean) => {
     const known = nodes.filter((other) => other !== node && fits(other)).map((other) => other.name);
     if (!known.includes(name)) report([key], `"${name}" is not ${what}. ${suggest(name, known)}`.trim());
@@ -36,7 +41,7 @@ export function checkReferences(node: NodeDef, nodes: NodeDef[], writers: Map<st
   }
 }
 
-export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, string>, report: Report): void {
+export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, string>, report: ReportMistake): void {
   const inputs = among(nodes, inputNodes(task));
   const outputs = among(nodes, task.outputs);
   const live = inputs.filter((node) => isInDatabase(node) && !writers.has(node.name));
@@ -112,7 +117,7 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
 }
 
 /** For a task with `each`, whose outputs are the unions of its partitions' outputs. */
-export function linkEach(task: TaskDef, nodes: NodeDef[], report: Report): void {
+export function linkEach(task: TaskDef, nodes: NodeDef[], report: ReportMistake): void {
   const refuse = (why: string) => report(["each"], why);
   if (!["python", "pyspark", "sql"].includes(task.kind) || task.kedro || task.taipy)
     refuse("Only a python or pyspark function, or a sql task, can run on each partition.");
@@ -135,7 +140,7 @@ export function linkEach(task: TaskDef, nodes: NodeDef[], report: Report): void 
 /**
  * A memory input is built inside the task, which therefore needs all its producer's inputs. Call this in task order.
  */
-export function inlineMemory(task: TaskDef, nodes: NodeDef[], tasks: TaskDef[], report: Report): void {
+export function inlineMemory(task: TaskDef, nodes: NodeDef[], tasks: TaskDef[], report: ReportMistake): void {
   for (const { name } of among(nodes, inputNodes(task)).filter(({ format }) => format === "memory")) {
     const producer = tasks.find(({ outputs }) => outputs.includes(name));
     if (!producer) continue;

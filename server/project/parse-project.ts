@@ -16,7 +16,7 @@ import { type ProjectFiles, projectFile, type Webhook } from "@/server/contracts
 import type { PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import { shortened } from "@/server/domain/wording";
 import { secretsInCatalogs } from "./build-iceberg";
 import { buildPipeline } from "./build-pipeline";
@@ -25,7 +25,7 @@ import { exactReader } from "./exact-values";
 import { keepSpelling } from "./keep-spelling";
 import type { Mistake, YamlPath } from "./mistake";
 import { parseYaml } from "./parse-yaml";
-import { shapeMistakes, wordIssue } from "./shape-mistakes";
+import { issueMessage, shapeMistakes } from "./shape-mistakes";
 import { TYPED_YAML, typedAt } from "./typed-json";
 
 export type ProjectDef = {
@@ -38,10 +38,10 @@ export type ProjectDef = {
   /** For `rookery check`: things that are allowed, but may be unintended. */
   warnings?: Mistake[];
 };
-export type Parsed = { project: ProjectDef } | { problems: Problem[] };
+export type ParseResult = { project: ProjectDef } | { problems: Problem[] };
 
 /** Indexed by key, because each of a map's many keys may have a mistake. */
-const pairsOf = remembered(
+const pairsOf = memoizeByIdentity(
   ({ items }: YAMLMap) =>
     new Map<PropertyKey, Pair>(items.flatMap((pair) => (isScalar(pair.key) ? [[String(pair.key.value), pair]] : []))),
 );
@@ -81,11 +81,16 @@ function decode(bytes: Uint8Array): string {
 }
 
 /** `file` is the name to report problems under. */
-export type Layer = { bytes: Uint8Array; file: string };
+export type ProjectFileLayer = { bytes: Uint8Array; file: string };
 
-type Read = { document: Document; content: unknown; typed(): unknown; at(offset: number, message: string): Problem };
+type ParsedLayer = {
+  document: Document;
+  content: unknown;
+  typed(): unknown;
+  at(offset: number, message: string): Problem;
+};
 
-function readLayer({ bytes, file }: Layer): Read | Problem {
+function readLayer({ bytes, file }: ProjectFileLayer): ParsedLayer | Problem {
   const text = decode(bytes);
   const lines = new LineCounter();
   const document = parseYaml(text, { lineCounter: lines, merge: true });
@@ -111,20 +116,20 @@ function readLayer({ bytes, file }: Layer): Read | Problem {
 }
 
 /** Maps are merged key by key, a null removes a key, and any other value replaces the base value. */
-function laidOver(base: unknown, over: unknown): unknown {
+function mergeLayers(base: unknown, over: unknown): unknown {
   const isMapping = (value: unknown) => typeof value === "object" && value !== null && !Array.isArray(value);
   if (!isMapping(base) || !isMapping(over)) return over;
   const entries = (mapping: unknown) => (mapping instanceof Map ? [...mapping] : Object.entries(mapping as object));
   const merged = new Map(entries(base));
   for (const [key, value] of entries(over)) {
     if (value === null) merged.delete(key);
-    else merged.set(key, laidOver(merged.get(key), value));
+    else merged.set(key, mergeLayers(merged.get(key), value));
   }
   return base instanceof Map ? merged : Object.fromEntries(merged);
 }
 
 /** A mistake is reported in the topmost file that contains the longest part of its path. */
-function located(reads: Read[], mistakes: Mistake[]): Problem[] {
+function located(reads: ParsedLayer[], mistakes: Mistake[]): Problem[] {
   const locate = ({ path, message }: Mistake) => {
     const places = reads.map((read) => ({ read, ...placeOf(read.document, path) }));
     const { read, offset } = places.reduce((best, each) => (each.depth >= best.depth ? each : best));
@@ -134,22 +139,22 @@ function located(reads: Read[], mistakes: Mistake[]): Problem[] {
 }
 
 /** The files must be parseable. */
-export function locateMistakes(layers: Layer[], mistakes: Mistake[]): Problem[] {
-  return mistakes.length > 0 ? located(layers.map(readLayer) as Read[], mistakes) : [];
+export function locateMistakes(layers: ProjectFileLayer[], mistakes: Mistake[]): Problem[] {
+  return mistakes.length > 0 ? located(layers.map(readLayer) as ParsedLayer[], mistakes) : [];
 }
 
 /** The layers are the project's file, then its environment's file if there is one. */
-export const parseProject = (...layers: Layer[]): Parsed => parseLayers(layers);
+export const parseProject = (...layers: ProjectFileLayer[]): ParseResult => parseLayers(layers);
 
 /** Like `parseProject`, with access to the project's other files. */
-export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
+export function parseLayers(layers: ProjectFileLayer[], files?: ProjectFiles): ParseResult {
   const results = layers.map(readLayer);
   const reads = results.filter((result) => "document" in result);
   if (reads.length < layers.length) return { problems: results.filter((result) => "message" in result) };
-  const refuse = (mistakes: Mistake[]): Parsed => ({ problems: located(reads, mistakes) });
+  const refuse = (mistakes: Mistake[]): ParseResult => ({ problems: located(reads, mistakes) });
 
-  const content = reads.map((read) => read.content).reduce(laidOver);
-  const shaped = projectFile.safeParse(content, { error: wordIssue });
+  const content = reads.map((read) => read.content).reduce(mergeLayers);
+  const shaped = projectFile.safeParse(content, { error: issueMessage });
   if (!shaped.success) return refuse(shapeMistakes(shaped.error));
 
   const { name, description, order, retention, notify } = shaped.data;
@@ -162,7 +167,7 @@ export function parseLayers(layers: Layer[], files?: ProjectFiles): Parsed {
     const into = (found: Mistake[]) => (path: YamlPath, message: string) =>
       void found.push({ path: ["pipelines", pipeline, ...path], message });
     const tree = () => {
-      typed ??= reads.map((read) => read.typed()).reduce(laidOver);
+      typed ??= reads.map((read) => read.typed()).reduce(mergeLayers);
       return typedAt(typed, ["pipelines", pipeline]);
     };
     return buildPipeline(pipeline, entry, { ...shaped.data, files }, into(mistakes), exactReader(tree, into(warnings)));

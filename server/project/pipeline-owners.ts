@@ -12,7 +12,7 @@ import { logger } from "@/server/platform/logger";
 /** Only a process that serves the projects writes the record. */
 export type OwnerRecord = { dataDir: string; isReadOnly?: boolean };
 
-type Claimant = { dir: string; order?: number; pipelines: { name: string }[]; problems: unknown[] };
+type OwnerCandidate = { dir: string; order?: number; pipelines: { name: string }[]; problems: unknown[] };
 
 /** The name of a project's folder, by pipeline. */
 type Owners = Map<string, string>;
@@ -38,22 +38,22 @@ function write(record: OwnerRecord, owners: Owners): void {
   }
 }
 
-const createdAtMs = ({ dir }: Claimant) => statSync(dir, { throwIfNoEntry: false })?.birthtimeMs ?? 0;
+const createdAtMs = ({ dir }: OwnerCandidate) => statSync(dir, { throwIfNoEntry: false })?.birthtimeMs ?? 0;
 
 /** Without a record, the lowest `order` wins and then the oldest folder, since a copy is younger than its original. */
-const firstOf = (claimants: Claimant[]) =>
+const firstOf = (claimants: OwnerCandidate[]) =>
   claimants.toSorted(
     (a, b) => (a.order ?? Number.MAX_VALUE) - (b.order ?? Number.MAX_VALUE) || createdAtMs(a) - createdAtMs(b),
-  )[0] as Claimant;
+  )[0] as OwnerCandidate;
 
 /**
  * `projects` are those directly inside `root`. An owner whose YAML is temporarily broken or missing keeps its
  * pipelines.
  */
-export function pipelineOwners(root: string, projects: Claimant[], record?: OwnerRecord): Owners {
+export function pipelineOwners(root: string, projects: OwnerCandidate[], record?: OwnerRecord): Owners {
   const recorded = read(record);
   const owners = new Map(recorded);
-  const defines = (name: string) => (project: Claimant) => project.pipelines.some((each) => each.name === name);
+  const defines = (name: string) => (project: OwnerCandidate) => project.pipelines.some((each) => each.name === name);
   function keeps(folder: string, name: string): boolean {
     const project = projects.find(({ dir }) => basename(dir) === folder);
     return project ? project.problems.length > 0 || defines(name)(project) : existsSync(join(root, folder));

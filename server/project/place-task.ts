@@ -5,7 +5,7 @@ import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "./variables";
 
 /** The task's Spark settings with their variables expanded. Rejects settings that no cluster could run with. */
-export function requirePlace(
+export function requirePlacement(
   home: { settings: Settings; projectDir: string },
   task: TaskDef,
   master = task.spark?.master,

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { JobError } from "@/server/domain/errors";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import {
   HIDDEN,
   isCertainSecret,
@@ -59,7 +59,7 @@ function textsIn(part: unknown, key = ""): { name: string; text: string; isSetti
   );
 }
 
-const inDefinition = remembered((definition: object) => {
+const inDefinition = memoizeByIdentity((definition: object) => {
   const texts = textsIn(definition);
   return {
     names: new Set(variablesIn(JSON.stringify(definition))),

@@ -13,7 +13,7 @@ const EXPECTED: Record<string, string> = {
 };
 
 /** Rewords zod's issues for someone who writes YAML. A message given in the schema takes precedence. */
-export const wordIssue: z.core.$ZodErrorMap = (issue) => {
+export const issueMessage: z.core.$ZodErrorMap = (issue) => {
   switch (issue.code) {
     case "unrecognized_keys": {
       const known = Object.keys((issue.inst as z.ZodObject).shape);

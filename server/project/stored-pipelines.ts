@@ -1,12 +1,12 @@
 import { LRUCache } from "lru-cache";
 import type { PipelineDef } from "@/server/domain/definition";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import type { Database, Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 
 const parsed = new LRUCache<string, PipelineDef>({ max: 200 });
 
-const storedIn = remembered((_: Database) => new WeakMap<PipelineDef, string>());
+const storedIn = memoizeByIdentity((_: Database) => new WeakMap<PipelineDef, string>());
 
 /** Stores a definition permanently, records the project that it is used in, and returns its id. */
 export async function storePipeline(db: Database, pipeline: PipelineDef): Promise<string> {

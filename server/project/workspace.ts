@@ -7,7 +7,7 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import { sha256 } from "@/server/platform/hash";
 import type { Mistake } from "./mistake";
 import { formatProblem } from "./mistake";
-import { type Layer, type Parsed, parseLayers } from "./parse-project";
+import { type ParseResult, type ProjectFileLayer, parseLayers } from "./parse-project";
 import { type OwnerRecord, pipelineOwners } from "./pipeline-owners";
 import { filesIn } from "./read-files";
 import { suggest } from "./suggest";
@@ -31,7 +31,7 @@ export type Project = {
   taken?: string[];
 };
 
-export type Located = { project: Project; pipeline: PipelineDef };
+export type LocatedPipeline = { project: Project; pipeline: PipelineDef };
 
 /** The folder itself if it is a project, else the projects directly inside it. */
 export function projectDirsIn(root: string): string[] {
@@ -78,7 +78,7 @@ export class Workspace {
     });
   }
 
-  async find(name: string): Promise<Located | undefined> {
+  async find(name: string): Promise<LocatedPipeline | undefined> {
     return locate(await this.projects(), name);
   }
 
@@ -91,7 +91,7 @@ export class Workspace {
   /**
    * The pipeline as its file defines it now. Throws if the file is broken, because the last valid state is out of date.
    */
-  async runnable(name: string): Promise<Located> {
+  async runnable(name: string): Promise<LocatedPipeline> {
     const projects = await this.projects();
     const found = locate(projects, name);
     const problems = found ? found.project.problems : projects.flatMap((project) => project.problems);
@@ -110,7 +110,7 @@ export class Workspace {
   }
 
   /** Reads synchronously, because every request waits for this. */
-  async layers(dir: string): Promise<Layer[]> {
+  async layers(dir: string): Promise<ProjectFileLayer[]> {
     const over = this.environment && join(dir, environmentFile(this.environment));
     const paths = [join(dir, PROJECT_FILE), ...(over && existsSync(over) ? [over] : [])];
     return paths.map((path) => ({ bytes: readFileSync(path), file: relative(this.root, path) }));
@@ -122,7 +122,7 @@ export class Workspace {
     const last = this.known.get(dir);
     if (last?.hash === hash && last.files.areAsFound()) return last.project;
     const files = filesIn(dir);
-    const parsed: Parsed =
+    const parsed: ParseResult =
       typeof content === "string"
         ? { problems: [this.problem(dir, `The file cannot be read (${content}).`)] }
         : parseLayers(content, files);
@@ -136,7 +136,7 @@ export class Workspace {
   }
 }
 
-export function locate(projects: Project[], name: string): Located | undefined {
+export function locate(projects: Project[], name: string): LocatedPipeline | undefined {
   for (const project of projects) {
     const pipeline = project.pipelines.find((each) => each.name === name);
     if (pipeline) return { project, pipeline };

@@ -9,7 +9,7 @@ import { dataMaskFor } from "@/server/project/secrets";
 /**
  * The report's own keys that are not masked, because their text is a name or id that other parts refer to, or an image.
  */
-const KEPT = ["node", "type", "state", "status", "kind", "id", "png"];
+const UNMASKED_KEYS = ["node", "type", "state", "status", "kind", "id", "png"];
 
 /** Each string in a value, with the name of the node or key that it is under. */
 function namedTexts(name: string, value: unknown): [name: string, text: string][] {
@@ -40,7 +40,8 @@ export function hideSecrets<Shown>(
   const hidden = dataMaskFor(scope, pipeline, texts);
   const names = new Set(pipeline.nodes.map(({ name }) => name));
   function walk(value: unknown, key: string, isUsers: boolean): unknown {
-    if (typeof value === "string") return !isUsers && (KEPT.includes(key) || names.has(value)) ? value : hidden(value);
+    if (typeof value === "string")
+      return !isUsers && (UNMASKED_KEYS.includes(key) || names.has(value)) ? value : hidden(value);
     if (typeof value !== "object" || value === null) return value;
     if (Array.isArray(value)) return value.map((each) => walk(each, key, isUsers));
     const entries = Object.entries(value).map(([name, each]) => [

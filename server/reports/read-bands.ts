@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import type { StudyView } from "@/server/contracts/study-routes";
 import type { ReportPart } from "@/server/domain/definition";
 import type { Scenario } from "@/server/platform/database";
-import { opened } from "@/server/studies/design";
+import { parseStudyRow } from "@/server/studies/design";
 import { getStudy } from "@/server/studies/read-studies";
 
 const MAX_BANDS = 12;
@@ -30,7 +30,7 @@ export async function readBands(
     omit: { result: true },
   });
   const latest = new Map<string, string>();
-  for (const study of rows.map((row) => opened({ ...row, result: null }))) {
+  for (const study of rows.map((row) => parseStudyRow({ ...row, result: null }))) {
     const { label = "", sum } = study.design.measures[0] ?? {};
     const isShown = study.design.scenario === id && sum?.by && (wanted?.includes(label) ?? true);
     if (isShown && !latest.has(label)) latest.set(label, study.id);

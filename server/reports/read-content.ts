@@ -8,7 +8,7 @@ import type { ChartData } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import { formatBytes } from "@/server/domain/wording";
 import { download } from "@/server/nodes/download-node";
 import type { NodeRef } from "@/server/nodes/node-files";
@@ -18,7 +18,7 @@ const SHOWN_ROWS = 50;
 const MAX_FIGURE_BYTES = 20_000_000;
 
 /** The last few charts of each node definition, by version. Most previews leave most charts unchanged. */
-const chartsOf = remembered((_: NodeDef) => new LRUCache<string, ChartData>({ max: 4 }));
+const chartsOf = memoizeByIdentity((_: NodeDef) => new LRUCache<string, ChartData>({ max: 4 }));
 
 async function chartOf(ctx: Context, ref: NodeRef, node: NodeDef): Promise<ChartData> {
   const known = ref.version ? chartsOf(node).get(ref.version) : undefined;

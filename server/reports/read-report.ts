@@ -7,11 +7,11 @@ import { viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type PipelineDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
-import { nodesIn, reportLayout } from "@/server/domain/report-layout";
+import { nodesInLayout, reportLayout } from "@/server/domain/report-layout";
 import { approvalsOf, inForce, previousApproval } from "@/server/nodes/approvals";
 import { type OpenScenario, openScenario } from "@/server/nodes/open-scenario";
 import type { Result, Scenario } from "@/server/platform/database";
-import { filesOfResult } from "@/server/scenarios/answer-code";
+import { filesOfResult } from "@/server/scenarios/result-code";
 import { hideSecrets, inputValues } from "./hide-secrets";
 import { readBands } from "./read-bands";
 import { readContents } from "./read-content";
@@ -45,7 +45,7 @@ async function reportOf(ctx: Context, opened: OpenScenario[], subject?: OpenScen
   const contents: Report["contents"] = [];
   for (const [n, scenario] of scenarios.entries())
     contents.push(
-      await readContents(ctx, scenario, nodesIn(pipeline, layout), (name) =>
+      await readContents(ctx, scenario, nodesInLayout(pipeline, layout), (name) =>
         nameIn(opened[n] as OpenScenario, lead, name),
       ),
     );

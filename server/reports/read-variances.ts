@@ -7,7 +7,7 @@ import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
-import { nodesIn } from "@/server/domain/report-layout";
+import { nodesInLayout } from "@/server/domain/report-layout";
 import { hashOf } from "@/server/platform/hash";
 import { logger } from "@/server/platform/logger";
 
@@ -35,7 +35,7 @@ export async function readVariances(
   definition: PipelineDef,
   { scenarios, outputs }: Comparison,
 ): Promise<Variances> {
-  const shown = definition.report ? nodesIn(definition, definition.report) : definition.nodes.toReversed();
+  const shown = definition.report ? nodesInLayout(definition, definition.report) : definition.nodes.toReversed();
   const differs = ({ name }: NodeDef) =>
     outputs.some(
       ({ node, cells }) => node === name && cells.at(-1)?.differs && cells.every(({ state }) => state !== "empty"),

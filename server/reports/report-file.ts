@@ -3,13 +3,15 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pathToFileURL } from "node:url";
 import type { Context } from "@/server/context";
-import type { Saved } from "@/server/contracts/report-routes";
+import type { SavedReport } from "@/server/contracts/report-routes";
 import type { Download } from "@/server/nodes/download-node";
 
 /** What components/reports/saved-file.tsx exports. bin/report-bundle.mjs builds it, so that the server needs no React. */
-type Renderer = { savedFile(saved: Saved, assets: { css: string; plotly?: string }): { title: string; html: string } };
+type Renderer = {
+  savedFile(saved: SavedReport, assets: { css: string; plotly?: string }): { title: string; html: string };
+};
 
-export async function reportFile({ settings }: Context, saved: Saved): Promise<Download> {
+export async function reportFile({ settings }: Context, saved: SavedReport): Promise<Download> {
   const built = (name: string) => join(settings.packageDir, "dist", "report", name);
   const url = pathToFileURL(built("saved-file.cjs")).href;
   const { savedFile }: Renderer = await import(/* webpackIgnore: true */ /* @vite-ignore */ url);

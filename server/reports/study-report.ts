@@ -4,7 +4,7 @@ import type { StudyView } from "@/server/contracts/study-routes";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
-import { usualLine } from "@/server/domain/study";
+import { defaultThreshold } from "@/server/domain/study";
 import { contentOf } from "@/server/nodes/version-content";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { type Factor, nameOf, openStudy } from "@/server/studies/design";
@@ -33,7 +33,7 @@ export async function studyReport(ctx: Context, id: string, line?: number): Prom
   });
   const values = pinned.filter(({ isValue }) => isValue);
   const picture = await getStudyPicture(ctx, id);
-  const lineValue = line ?? usualLine(picture.quantiles);
+  const lineValue = line ?? defaultThreshold(picture.quantiles);
   const report: StudyReport = {
     study,
     picture,

@@ -16,7 +16,7 @@ import { versionsById } from "@/server/versions/known-versions";
 import { attemptView, getRun, jobView, runSummary } from "./run-views";
 import { savingsOf, totalSavings } from "./savings";
 
-const AT_A_GLANCE = 5;
+const OVERVIEW_RUNS = 5;
 
 const visibleRuns = (ctx: Context): Prisma.RunWhereInput =>
   ctx.visible ? { pipeline: { name: visiblePipelines(ctx) } } : {};
@@ -84,8 +84,8 @@ export async function getOverview(ctx: Context): Promise<Overview> {
   });
   const [active, running, failed, saved] = await Promise.all([
     ctx.db.run.count({ where: { status: { in: ACTIVE }, ...visibleRuns(ctx), isComparison: false } }),
-    findRuns(ctx, { status: { in: ACTIVE } }, AT_A_GLANCE),
-    findRuns(ctx, { id: { in: failing.flatMap(({ lastRunId }) => lastRunId ?? []) } }, AT_A_GLANCE),
+    findRuns(ctx, { status: { in: ACTIVE } }, OVERVIEW_RUNS),
+    findRuns(ctx, { id: { in: failing.flatMap(({ lastRunId }) => lastRunId ?? []) } }, OVERVIEW_RUNS),
     ctx.visible ? savingsOf(ctx.db, ctx.visible.pipelines) : totalSavings(ctx.db),
   ]);
   return { active, running: shown(running), failed: shown(failed), ...saved };

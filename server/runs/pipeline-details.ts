@@ -13,14 +13,14 @@ import { sequencesOf } from "@/server/engine/choose-tasks";
 import { nextTime } from "@/server/project/cron";
 import { publicPipeline } from "@/server/project/project-views";
 import { readNotebook } from "@/server/project/read-notebook";
-import type { Located } from "@/server/project/workspace";
+import type { LocatedPipeline } from "@/server/project/workspace";
 import { jobView } from "./run-views";
 
 const MAX_SOURCE_CHARACTERS = 200_000;
 const PAST_JOBS = 20;
 
 /** While its file is broken, a pipeline is shown in its last valid state. */
-const locate = async (ctx: Context, name: string): Promise<Located> =>
+const locate = async (ctx: Context, name: string): Promise<LocatedPipeline> =>
   (await ctx.workspace.find(name)) ?? ctx.workspace.runnable(name);
 
 export async function getPipeline(ctx: Context, name: string): Promise<PipelineDetail> {

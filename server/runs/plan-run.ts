@@ -1,21 +1,21 @@
 import type { Context } from "@/server/context";
 import type { PlanView } from "@/server/contracts/reports";
 import {
-  actsOutside,
   alwaysRuns,
-  asReadBy,
+  hasSideEffects,
   inputNodes,
   isInDatabase,
   neededNodes,
   supplierOf,
   type TaskDef,
+  withAdjustedInputs,
 } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { chooseTasks, type RunRequest } from "@/server/engine/choose-tasks";
-import { heldInputs } from "@/server/engine/pin-inputs";
+import { inputVersionsToPin } from "@/server/engine/pin-inputs";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { resultsFor } from "@/server/keys/results";
 import { keyParts, taskKey } from "@/server/keys/task-key";
@@ -23,14 +23,14 @@ import { Validator } from "@/server/keys/validator";
 import { loadSlots, pipelineToRun } from "@/server/nodes/load-slots";
 import type { RunnableScenario } from "@/server/nodes/open-scenario";
 import { maySeeWork } from "@/server/project/visibility";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
 
 type Step = PlanView["tasks"][number];
 
 function whyAlways(task: TaskDef): string {
-  if (actsOutside(task)) return "it acts outside the store";
+  if (hasSideEffects(task)) return "it acts outside the store";
   return task.readsLive ? "it reads a database" : "it has cache: false";
 }
 
@@ -64,7 +64,7 @@ export async function planRun(
     inputs: {},
     unlisted: inputNodes(task).filter((name) => !tokens.has(name)),
   }));
-  for (const [node, version] of heldInputs(slotOf, scenario, pipeline, withMissingInputs)) {
+  for (const [node, version] of inputVersionsToPin(slotOf, scenario, pipeline, withMissingInputs)) {
     if (!tokens.has(node.name))
       tokens.set(node.name, version ? tokenOf(version) : valueDraft(node, defaultOf(node)).fingerprint);
   }
@@ -75,7 +75,7 @@ export async function planRun(
       return { action: "run", reason: request.force ? "the run is forced" : whyAlways(task) };
     const unpinned = neededNodes(task).filter((name) => !tokens.has(name) && !supplied.has(name));
     for (const node of unpinned.map((name) => nodeNamed(pipeline, name)))
-      if (!isInDatabase(node)) tokens.set(node.name, tokenOf(await lookAtSource(ctx, projectDir, node)));
+      if (!isInDatabase(node)) tokens.set(node.name, tokenOf(await inspectSource(ctx, projectDir, node)));
     const last = slotOf(scenario, nodeNamed(pipeline, task.outputs[0] ?? ""), pipeline)?.version?.result?.parts as
       | KeyParts
       | undefined;
@@ -88,7 +88,7 @@ export async function planRun(
         reason: `it depends on ${listed(awaited)}, which ${awaited.length > 1 ? "are" : "is"} not computed yet`,
       };
 
-    const read = asReadBy(task, tokens);
+    const read = withAdjustedInputs(task, tokens);
     const parts = keyParts(scope, task, recipe, (name) => read.get(name));
     const [results = []] = (await resultsFor(ctx.db, [taskKey(parts)])).values();
     const tables = new Map([...read].map(([name, token]) => [name, { token }]));

@@ -8,12 +8,12 @@ import { readSetById } from "@/server/keys/read-checks";
 import { MISSING } from "@/server/keys/read-set";
 import { contentOf } from "@/server/nodes/version-content";
 import type { Attempt, Job, Run, Version } from "@/server/platform/database";
-import { revived, sql } from "@/server/platform/database";
-import { isDatabaseAway } from "@/server/platform/failures";
+import { reviveRow, sql } from "@/server/platform/database";
+import { isDatabaseUnreachable } from "@/server/platform/failures";
 import { maySeeWork } from "@/server/project/visibility";
 
 /** A notice can be lost, so a waiter also polls at this interval. */
-const LOOK_AGAIN_MS = 2000;
+const POLL_MS = 2000;
 const MAX_LISTED_READS = 1000;
 
 export const noSuchJob = (id: string) =>
@@ -139,16 +139,16 @@ export async function getRun({ db }: Context, id: string, withOutputs = false): 
   if (!row) throw noSuchRun(id);
   const { run, jobs, outputs }: { run: Run; jobs: JobRow[]; outputs: Version[] } = JSON.parse(row.text);
   return {
-    ...runSummary(revived(run)),
-    jobs: jobs.map(revived).map(jobView),
-    outputs: withOutputs ? outputValues(outputs.map(revived)) : undefined,
+    ...runSummary(reviveRow(run)),
+    jobs: jobs.map(reviveRow).map(jobView),
+    outputs: withOutputs ? outputValues(outputs.map(reviveRow)) : undefined,
   };
 }
 
 /** The run once it has ended, or its current state when the caller gives up. */
 export async function awaitRun(ctx: Context, id: string, signal: AbortSignal, withOutputs = false): Promise<RunView> {
   let wake = () => {};
-  const timer = setInterval(() => wake(), LOOK_AGAIN_MS);
+  const timer = setInterval(() => wake(), POLL_MS);
   const unsubscribe = ctx.notices.subscribe((notice) => {
     if (notice.type === "run" && notice.runId === id && hasEnded(notice.status)) wake();
   });
@@ -159,7 +159,7 @@ export async function awaitRun(ctx: Context, id: string, signal: AbortSignal, wi
       });
       // The run survives a restart of Postgres, so the wait does too.
       const run = await getRun(ctx, id, withOutputs).catch((error) =>
-        isDatabaseAway(error) && !signal.aborted ? undefined : Promise.reject(error),
+        isDatabaseUnreachable(error) && !signal.aborted ? undefined : Promise.reject(error),
       );
       if (run && (hasEnded(run.status) || signal.aborted)) return run;
       await woken;

@@ -13,7 +13,7 @@ import { lockScenario, openScenario } from "@/server/nodes/open-scenario";
 import type { Scenario } from "@/server/platform/database";
 import { forgetSavings } from "@/server/runs/savings";
 import { checkedProperties } from "./create-scenario";
-import { handOver, setParents } from "./parents";
+import { setParents, transferToVariants } from "./parents";
 
 type Change = z.output<typeof scenarioChange>;
 
@@ -99,7 +99,7 @@ export async function deleteScenario(ctx: Context, id: string, { variants }: { v
       throw new Refusal("conflict", `${name} is running. Cancel its run, then delete it.`);
     }
     const isFollowed = await hasVariants(tx, id);
-    if (isFollowed) await handOver(ctx, tx, open, locked, variants === "keep");
+    if (isFollowed) await transferToVariants(ctx, tx, open, locked, variants === "keep");
     const hasSiblings = cycle !== null && (await tx.scenario.findFirst({ where: { cycle, id: { not: id } } })) !== null;
     // A variant that takes over from a primary scenario can become the primary too.
     if (primary && hasSiblings && !isFollowed)

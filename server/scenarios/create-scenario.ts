@@ -14,14 +14,14 @@ import { loadSlots } from "@/server/nodes/load-slots";
 import { findScenario } from "@/server/nodes/open-scenario";
 import type { StorablePut } from "@/server/nodes/put-versions";
 import { type Put, putVersions, storablePut } from "@/server/nodes/put-versions";
-import { type Holder, isFilledByRuns, isVariant, ownerOf } from "@/server/nodes/slots";
+import { isFilledByRuns, isVariant, ownerOf, type ScenarioRef } from "@/server/nodes/slots";
 import { valuePuts } from "@/server/nodes/value-puts";
 import type { Scenario, Transaction } from "@/server/platform/database";
 import { jsonb, type Prisma } from "@/server/platform/database";
 import type { Notice } from "@/server/platform/notices";
 import { storePipeline } from "@/server/project/stored-pipelines";
 import { inputNamed } from "@/server/project/suggest";
-import type { Located } from "@/server/project/workspace";
+import type { LocatedPipeline } from "@/server/project/workspace";
 import { valueDraft } from "@/server/versions/value-versions";
 import { checkParents } from "./parents";
 import { shareResults } from "./share-nodes";
@@ -32,7 +32,7 @@ const MAX_PROPERTIES_BYTES = 64 * 1024;
 
 /** A validated scenario that is not in Postgres yet. */
 export type ScenarioDraft = {
-  row: Prisma.ScenarioCreateManyInput & Holder;
+  row: Prisma.ScenarioCreateManyInput & ScenarioRef;
   pipeline: PipelineDef;
   puts: Put[];
   /** More puts, which have their versions already. */
@@ -50,7 +50,11 @@ export const dateOf = (ctx: Context, { timezone }: PipelineDef, date?: string) =
   date ? instantOf(date, timezone) : ctx.now();
 
 /** The values for a new scenario, with any fields applied to the node's starting value. */
-export function valuesFor(ctx: Context, { project, pipeline }: Located, request: Pick<NewScenario, "values" | "date">) {
+export function valuesFor(
+  ctx: Context,
+  { project, pipeline }: LocatedPipeline,
+  request: Pick<NewScenario, "values" | "date">,
+) {
   const starting = startingValues(ctx, { pipeline, projectDir: project.dir }, dateOf(ctx, pipeline, request.date));
   return wholeValues(pipeline, request.values ?? {}, starting);
 }

@@ -6,7 +6,7 @@ import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { lineOf, type Member, withAncestors, withDescendants } from "@/server/nodes/family";
 import { inherit } from "@/server/nodes/inherit";
-import { isMereDefault, ownContent, ownLayers } from "@/server/nodes/layers";
+import { isImplicitDefault, ownContent, ownLayers } from "@/server/nodes/layers";
 import { loadSlots } from "@/server/nodes/load-slots";
 import { findScenario, type OpenScenario } from "@/server/nodes/open-scenario";
 import { changesPut } from "@/server/nodes/own-changes";
@@ -65,7 +65,7 @@ export async function setParents(
   const rowOf = rowsByName(await readSlotRows(tx, [scenario.id]));
   const defaults = pipeline.nodes.filter((node) => {
     const own = parents.length > 0 && ownContent(rowOf, scenario.id, node, pipeline);
-    return own && ownerOf(scenario, pipeline, node) === scenario.id && isMereDefault(scenario, node, own);
+    return own && ownerOf(scenario, pipeline, node) === scenario.id && isImplicitDefault(scenario, node, own);
   });
   const reset = { owner: scenario.id, isOverride: false, action: "reset" as const, comment: "It follows its parents" };
   await putVersions(
@@ -134,7 +134,7 @@ async function inputsOf(
  * Before a scenario is deleted, its variants take over its values, rules and parents. Throws if any input would still
  * change.
  */
-export async function handOver(
+export async function transferToVariants(
   ctx: Context,
   tx: Transaction,
   open: Omit<OpenScenario, "scenario">,

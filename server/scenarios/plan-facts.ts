@@ -6,7 +6,7 @@ import type { PublishingStatus } from "@/server/domain/status";
 import { approvalView, type CycleApproval, inForce } from "@/server/nodes/approvals";
 import { freezeOf } from "@/server/nodes/frozen";
 import { nodeViews } from "@/server/nodes/node-views";
-import { nameToday, type OpenScenario, ownName } from "@/server/nodes/open-scenario";
+import { currentNodeName, type OpenScenario, ownName } from "@/server/nodes/open-scenario";
 import type { Scenario } from "@/server/platform/database";
 
 /** The fields of a scenario's view about its freeze and its approval. */
@@ -40,7 +40,7 @@ export async function changedSince(ctx: Context, open: OpenScenario): Promise<st
   const isThere = (name?: string) => pipeline.nodes.some((node) => node.name === name);
   const causes = [
     ...views.flatMap(({ state, reason = "" }) => (state === "stale" ? directCauses(reason) : [])),
-    ...open.pipeline.nodes.flatMap(({ name }) => (isThere(nameToday(open, name)) ? [] : `${name} was removed`)),
+    ...open.pipeline.nodes.flatMap(({ name }) => (isThere(currentNodeName(open, name)) ? [] : `${name} was removed`)),
     ...splitNodes(pipeline).outputs.flatMap(({ name }) => (ownName(open, name) ? [] : `${name} was added`)),
   ];
   return [...new Set(causes)];

@@ -7,7 +7,7 @@ import type { Scenario } from "@/server/platform/database";
 import { inputNamed } from "@/server/project/suggest";
 import { planRun } from "@/server/runs/plan-run";
 import { correctionsHash } from "@/server/versions/table-versions";
-import { type Draft, filesKind, tokenOf } from "@/server/versions/versions";
+import { filesKind, tokenOf, type VersionDraft } from "@/server/versions/versions";
 import { draftScenario, valuesFor } from "./create-scenario";
 
 /** The plan for a hypothetical scenario, so that a dry run stores nothing and changes no shared node. */
@@ -20,7 +20,7 @@ export async function planPipeline(
   const wholes = await valuesFor(ctx, { project, pipeline }, { values, date });
   const { row, puts } = draftScenario(ctx, pipeline, "", { name, values: wholes, date });
   const tokens = [
-    ...puts.map(({ node, content }) => [node, (content as Draft).fingerprint]),
+    ...puts.map(({ node, content }) => [node, (content as VersionDraft).fingerprint]),
     ...Object.entries(files).map(([key, file]) => {
       const node = inputNamed(pipeline, key);
       return [

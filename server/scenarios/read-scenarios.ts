@@ -12,9 +12,9 @@ import { findScenario, type OpenScenario, openScenario, openScenarios } from "@/
 import type { Result } from "@/server/platform/database";
 import { publicPipeline } from "@/server/project/project-views";
 import { ACTIVITY, type JobRow, jobView, runSummary } from "@/server/runs/run-views";
-import { filesOfResult, resultsByTask } from "./answer-code";
 import { findScenarios, type ScenarioQuery, variantsWithInputs } from "./find-scenarios";
 import { changedSince, planFacts } from "./plan-facts";
+import { filesOfResult, resultsByTask } from "./result-code";
 
 export async function summaries(ctx: Context, scenarios: OpenScenario[]): Promise<ScenarioSummary[]> {
   // Runs are read before nodes, so a run that shows as completed never comes without its outputs.

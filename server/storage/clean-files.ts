@@ -32,7 +32,7 @@ export type FileCleanUp = {
   guard?: GuardedStep;
 };
 
-type Unused = { entry: string; files: ListedFile[] };
+type UnusedEntry = { entry: string; files: ListedFile[] };
 
 const changedAtMs = (path: string) =>
   stat(path).then(
@@ -43,12 +43,12 @@ const changedAtMs = (path: string) =>
 /** Returns the files that were deleted. */
 async function deleteInSteps(
   area: string,
-  unused: Unused[],
+  unused: UnusedEntry[],
   { dryRun, guard }: FileCleanUp,
-  remove: (some: Unused[]) => Promise<unknown>,
+  remove: (some: UnusedEntry[]) => Promise<unknown>,
 ): Promise<ListedFile[]> {
   if (dryRun) return unused.flatMap(({ files }) => files);
-  const deleted: Unused[] = [];
+  const deleted: UnusedEntry[] = [];
   for (let first = 0; first < unused.length; first += ENTRIES_PER_STEP) {
     async function step(reused = new Set<string>()): Promise<void> {
       const some = unused.slice(first, first + ENTRIES_PER_STEP).filter(({ entry }) => !reused.has(entry));
@@ -63,7 +63,7 @@ async function deleteInSteps(
 /** Returns the files that were deleted. */
 export async function cleanFolder(store: Store, cleanUp: FileCleanUp): Promise<ListedFile[]> {
   const { kept, released, idleSinceMs } = cleanUp;
-  async function ifUnused(entry: string): Promise<Unused[]> {
+  async function ifUnused(entry: string): Promise<UnusedEntry[]> {
     const path = store.absolute(entry);
     const listing = await list(path).catch(() => undefined);
     if (!listing) return [];
@@ -71,7 +71,7 @@ export async function cleanFolder(store: Store, cleanUp: FileCleanUp): Promise<L
     const isInUse = [...times, ...listing.files.map((file) => file.changedAtMs)].some((ms) => ms > idleSinceMs);
     return isInUse && !released.has(entry) ? [] : [{ entry, files: listing.files }];
   }
-  const remove = (some: Unused[]) =>
+  const remove = (some: UnusedEntry[]) =>
     pMap(some, ({ entry }) => rm(store.absolute(entry), { recursive: true, force: true }), { concurrency: 4 });
 
   const gone: ListedFile[][] = [];
@@ -91,7 +91,7 @@ export async function cleanFolder(store: Store, cleanUp: FileCleanUp): Promise<L
 
 export async function cleanBucket(bucket: Bucket, cleanUp: FileCleanUp): Promise<ListedFile[]> {
   const { kept, released, idleSinceMs } = cleanUp;
-  const remove = (some: Unused[]) => bucket.s3.remove(some.flatMap(({ files }) => files.map(({ path }) => path)));
+  const remove = (some: UnusedEntry[]) => bucket.s3.remove(some.flatMap(({ files }) => files.map(({ path }) => path)));
   const gone: ListedFile[][] = [];
   for (const area of AREAS.filter((each) => !kept.has(each))) {
     const { files = [] } = (await bucket.s3.list(`${bucket.url}/${area}`)) ?? {};

@@ -6,7 +6,7 @@ import { Refusal } from "@/server/domain/errors";
 import { lockByName, rawSql, sql, type Transaction } from "@/server/platform/database";
 import { list } from "@/server/store/listing";
 import { AREAS, cleanBucket, cleanFolder, GRACE_MS } from "./clean-files";
-import { sortListedParts, sortParts } from "./collect-parts";
+import { classifyListedParts, classifyParts } from "./collect-parts";
 import { deleteUnusedPartitionLists, deleteUnusedVerdicts } from "./collect-rows";
 import { guardReusedEntries, oldestOpenTransaction } from "./reused-entries";
 
@@ -40,7 +40,7 @@ export async function getStorage(ctx: Context): Promise<StorageView> {
   };
 }
 
-type Unused = { results: string[]; versions: string[]; computations: string[] };
+type UnusedRows = { results: string[]; versions: string[]; computations: string[] };
 
 /**
  * The rows older than `before` that no node, node history, run or active computation refers to. A duplicate has results
@@ -50,9 +50,9 @@ async function findUnused(
   tx: Transaction,
   before: Date,
   locked?: { results: string[]; versions: string[]; busy: string[] },
-): Promise<Unused> {
+): Promise<UnusedRows> {
   const among = (ids?: string[]) => (ids ? sql`id IN (SELECT unnest(${ids}::text[]))` : sql`true`);
-  const [found] = await tx.$queryRaw<Unused[]>`WITH used AS (
+  const [found] = await tx.$queryRaw<UnusedRows[]>`WITH used AS (
       SELECT unnest(${locked?.busy ?? []}::text[]) AS id UNION SELECT "versionId" FROM "Node" UNION SELECT "overrideId" FROM "Node"
       UNION SELECT "changesId" FROM "Node" UNION SELECT "versionId" FROM "Edit"
       UNION SELECT value FROM "Run", jsonb_each_text(pins)
@@ -72,13 +72,13 @@ async function findUnused(
       ARRAY(SELECT "computationId" FROM results WHERE "computationId" IS NOT NULL
         UNION SELECT id FROM "Computation" computation WHERE status IN ('failed', 'canceled')
         AND "createdAt" < ${before} AND NOT EXISTS (SELECT 1 FROM "Job" WHERE "computationId" = computation.id)) AS computations`;
-  return found as Unused;
+  return found as UnusedRows;
 }
 
 /** The store entries, as area/name, that all other rows refer to or, with `gone`, that these rows refer to. */
 async function entriesOf(
   tx: Transaction,
-  { versions, computations, results }: Unused,
+  { versions, computations, results }: UnusedRows,
   gone: boolean,
 ): Promise<Set<string>> {
   const rows = await tx.$queryRaw<
@@ -97,7 +97,7 @@ async function entriesOf(
  * Locks the rows that were found unused, and returns those that are still unused. A run that needs one has already
  * locked it, or waits and then finds it gone. No other run waits.
  */
-async function lockUnused(tx: Transaction, before: Date): Promise<Unused> {
+async function lockUnused(tx: Transaction, before: Date): Promise<UnusedRows> {
   const found = await findUnused(tx, before);
   const lock = async (table: string, ids: string[]) => {
     const rows = await tx.$queryRaw<
@@ -129,7 +129,7 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     if (!lock?.isFree) throw new Refusal("conflict", "A backup is being made. Clean up when it has ended.");
     const unused = await (dryRun ? findUnused : lockUnused)(tx, new Date(nowMs - keptMs));
     const [kept, released] = [await entriesOf(tx, unused, false), await entriesOf(tx, unused, true)];
-    const manifests = await sortParts(tx, { before: new Date(nowMs - keptMs), unused, kept, released, dryRun });
+    const manifests = await classifyParts(tx, { before: new Date(nowMs - keptMs), unused, kept, released, dryRun });
     const oldestRun = await tx.attempt.findFirst({ where: { status: "running" }, orderBy: { startedAt: "asc" } });
     if (!dryRun) {
       await tx.$executeRaw`DELETE FROM "Version" WHERE id IN (SELECT unnest(${unused.versions}::text[]))`;
@@ -149,7 +149,7 @@ export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; 
     return { unused, kept, released, manifests, oldestRun };
   });
   // There may be thousands of manifests, and Postgres would end a transaction that stays idle while they are read.
-  await sortListedParts(ctx.store, manifests, { kept, released });
+  await classifyListedParts(ctx.store, manifests, { kept, released });
 
   const idleSinceMs = Math.min(
     nowMs - Math.max(GRACE_MS, keptMs),

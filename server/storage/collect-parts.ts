@@ -3,7 +3,7 @@ import { entriesListed } from "@/server/store/manifests";
 import type { Store } from "@/server/store/store";
 import { listedPartitionsSql } from "./collect-rows";
 
-type Sorting = {
+type PartCleanUp = {
   before: Date;
   /** The ids of the rows that this clean-up removes. */
   unused: { versions: string[]; computations: string[] };
@@ -24,9 +24,9 @@ export async function isPartitionedTaskRunning(tx: Transaction): Promise<boolean
 
 /**
  * Adds the parts of partition results to `kept` or `released`. A result is kept as long as an attempt that computed or
- * reused it, and is otherwise removed here. Returns the manifests, which `sortListedParts` reads after the transaction.
+ * reused it, and is otherwise removed here. Returns the manifests, which `classifyListedParts` reads after the transaction.
  */
-export async function sortParts(tx: Transaction, sorting: Sorting): Promise<ManifestPaths> {
+export async function classifyParts(tx: Transaction, sorting: PartCleanUp): Promise<ManifestPaths> {
   const { before, unused, kept, released, dryRun } = sorting;
   if (await isPartitionedTaskRunning(tx)) {
     kept.add("parts");
@@ -54,10 +54,10 @@ export async function sortParts(tx: Transaction, sorting: Sorting): Promise<Mani
 }
 
 /** Adds the parts that the manifests list to `kept` or to `released`. */
-export async function sortListedParts(
+export async function classifyListedParts(
   store: Store,
   { staying, removed }: ManifestPaths,
-  { kept, released }: Pick<Sorting, "kept" | "released">,
+  { kept, released }: Pick<PartCleanUp, "kept" | "released">,
 ): Promise<void> {
   for (const entry of await entriesListed(store, staying)) kept.add(entry);
   for (const entry of await entriesListed(store, removed)) released.add(entry);

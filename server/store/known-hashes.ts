@@ -11,7 +11,7 @@ import type { Store } from "./store";
 export async function withHashes(store: Store, topic: unknown, listing: Listing): Promise<Listing> {
   if (listing.files.every(({ hash }) => hash)) return listing;
   const name = `${hashOf(topic)}.hashes`;
-  const known = (await store.recall<Record<string, string>>(name)) ?? {};
+  const known = (await store.readCached<Record<string, string>>(name)) ?? {};
   const beganAtMs = Date.now();
   const files = await pMap(
     listing.files,
@@ -20,6 +20,6 @@ export async function withHashes(store: Store, topic: unknown, listing: Listing)
   );
   const settled = files.filter(({ changedAtMs }) => beganAtMs - changedAtMs > SETTLED_MS);
   if (settled.some(({ stamp }) => !known[stamp]))
-    await store.remember(name, Object.fromEntries(settled.map(({ stamp, hash }) => [stamp, hash])));
+    await store.writeCached(name, Object.fromEntries(settled.map(({ stamp, hash }) => [stamp, hash])));
   return { ...listing, files };
 }

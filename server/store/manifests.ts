@@ -3,7 +3,7 @@ import { LRUCache } from "lru-cache";
 import pMap from "p-map";
 import { type Listing, list } from "./listing";
 import { type PagedList, readPages, writePages } from "./paged-list";
-import { fetchParts, keepParts, lostParts, type Part, partEntry, partPath } from "./parts";
+import { fetchParts, lostParts, type Part, partEntry, partPath, persistParts } from "./parts";
 import type { Store } from "./store";
 
 /**
@@ -41,10 +41,10 @@ export async function addManifest(store: Store, name: string, { files, by }: Man
   }));
   const { top, pages } = await writePages(store, items);
   // This machine may still have a copy of a part that a clean-up has removed from the bucket.
-  await keepParts(store, [...files, ...pages]);
+  await persistParts(store, [...files, ...pages]);
   return store.add("manifests", name, async (path) => {
     await writeFile(path, JSON.stringify({ ...top, by } satisfies ManifestFile));
-    await store.keep((await list(path)) as Listing);
+    await store.persist((await list(path)) as Listing);
     return store.relative(path);
   });
 }

@@ -15,18 +15,18 @@ export type Part = { hash: string; sizeBytes: number };
  * Every part is given this modification time. A part with another time was copied or modified, and is hashed before it
  * is trusted.
  */
-const SEALED = new Date("2000-01-01T00:00:00Z");
+const SEALED_MTIME = new Date("2000-01-01T00:00:00Z");
 
 export const partEntry = ({ hash }: Part) => `parts/${hash}`;
 export const partPath = (store: Store, part: Part) => store.absolute(partEntry(part));
 
-const seal = (path: string) => utimesSync(path, SEALED, SEALED);
+const seal = (path: string) => utimesSync(path, SEALED_MTIME, SEALED_MTIME);
 
 async function isHere(store: Store, part: Part): Promise<boolean> {
   const path = partPath(store, part);
   const stats = statSync(path, { throwIfNoEntry: false });
   if (stats?.size !== part.sizeBytes) return false;
-  if (stats.mtimeMs === Number(SEALED)) return true;
+  if (stats.mtimeMs === Number(SEALED_MTIME)) return true;
   const file = await listFile(path);
   if (!file || (await hashFile(file)) !== part.hash) return false;
   seal(path);
@@ -99,7 +99,7 @@ async function storePart(store: Store, write: (path: string) => Promise<void>): 
 }
 
 /** Makes parts that are on this machine durable. With a bucket, it uploads those that the bucket does not have. */
-export async function keepParts(store: Store, parts: Part[]): Promise<void> {
+export async function persistParts(store: Store, parts: Part[]): Promise<void> {
   await mkdir(store.absolute("parts"), { recursive: true });
   await flushPath(store.absolute("parts"));
   const { bucket } = store;
@@ -125,11 +125,11 @@ export async function addParts(
     return (await isHere(store, part)) ? part : storePart(store, (draft) => place(file.path, draft));
   }
   const parts = await pMap(files, add, { concurrency: 4 });
-  await keepParts(store, parts);
+  await persistParts(store, parts);
   return parts;
 }
 
-/** Stores a text as a part on this machine. The caller then calls `keepParts`. */
+/** Stores a text as a part on this machine. The caller then calls `persistParts`. */
 export async function addTextPart(store: Store, text: string): Promise<Part> {
   const part = { hash: sha256(text), sizeBytes: Buffer.byteLength(text) };
   if (await isHere(store, part)) return part;

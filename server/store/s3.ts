@@ -9,7 +9,7 @@ import { LRUCache } from "lru-cache";
 import pMap from "p-map";
 import picomatch from "picomatch";
 import type { S3Access } from "@/server/domain/definition";
-import { messageOf, PassingTrouble, Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal, TransientRefusal } from "@/server/domain/errors";
 import { type ListedFile, type Listing, listingOf } from "./listing";
 
 export const REQUESTS_AT_ONCE = 16;
@@ -27,7 +27,7 @@ export function addressOf(uri: string): { Bucket: string; Key: string } {
   return { Bucket, Key };
 }
 
-function isPassing(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   const { name, code, $metadata } = error as NodeJS.ErrnoException & { $metadata?: { httpStatusCode?: number } };
   const status = $metadata?.httpStatusCode;
   if (name === "TimeoutError" || name === "RequestTimeout") return true;
@@ -90,7 +90,7 @@ export class S3 {
       const { name, path, code } = error as NodeJS.ErrnoException;
       if (error instanceof Refusal || path || code === "ENOSPC") throw error;
       const cause = name === "PreconditionFailed" ? "it changed while it was read" : messageOf(error) || code;
-      throw new (isPassing(error) ? PassingTrouble : Refusal)(
+      throw new (isTransient(error) ? TransientRefusal : Refusal)(
         "unavailable",
         `S3 failed on ${uri} (${name}: ${cause}).`,
       );
@@ -230,7 +230,7 @@ export class S3 {
         regions.get(key) ??
         (await client.send(new sdk.HeadBucketCommand({ Bucket })).then(
           ({ BucketRegion }) => BucketRegion,
-          (error) => (isPassing(error) ? Promise.reject(error) : error.$response?.headers["x-amz-bucket-region"]),
+          (error) => (isTransient(error) ? Promise.reject(error) : error.$response?.headers["x-amz-bucket-region"]),
         )) ??
         (await client.config.region());
       regions.set(key, region);

@@ -8,14 +8,14 @@ import type { Settings } from "@/server/platform/settings";
 import { Bucket } from "./bucket";
 import { flush, linkFiles } from "./copy-files";
 import { isPartitioned, type ListedFile, type Listing, list } from "./listing";
-import { OWN_NAME } from "./own-name";
+import { PROCESS_PREFIX } from "./process-prefix";
 import { REQUESTS_AT_ONCE, S3 } from "./s3";
 
 /**
  * Moves a draft into place. The first writer wins, because others may already be reading its file. A link never
  * replaces a file, and a rename never replaces a non-empty folder.
  */
-async function placeUnlessThere(draft: string, path: string): Promise<void> {
+async function placeIfAbsent(draft: string, path: string): Promise<void> {
   try {
     await link(draft, path).catch(() => (existsSync(path) ? undefined : rename(draft, path)));
   } catch (error) {
@@ -43,7 +43,7 @@ export class Store {
   }
 
   /** Makes files in the store durable. This must happen before Postgres refers to them. */
-  async keep(listing: Listing): Promise<void> {
+  async persist(listing: Listing): Promise<void> {
     await Promise.all([flush(listing), this.bucket?.push(listing)]);
   }
 
@@ -108,7 +108,7 @@ export class Store {
     if (known) await rm(home, { recursive: true, force: true });
     const draft = await this.draftPath();
     linkFiles(links, draft, home);
-    await placeUnlessThere(draft, home).finally(() => rm(draft, { recursive: true, force: true }));
+    await placeIfAbsent(draft, home).finally(() => rm(draft, { recursive: true, force: true }));
     const made = await list(home);
     return isWhole(made) ? made : undefined;
   }
@@ -152,7 +152,7 @@ export class Store {
 
   async draftPath(): Promise<string> {
     await mkdir(this.draftsDir, { recursive: true });
-    return join(this.draftsDir, `${OWN_NAME}-${randomUUID()}`);
+    return join(this.draftsDir, `${PROCESS_PREFIX}-${randomUUID()}`);
   }
 
   /** Calls `fill` with a path in a new folder. The folder is removed if `fill` throws or this process dies. */
@@ -201,7 +201,7 @@ export class Store {
     try {
       await make(draft);
       await flush((await list(draft)) as Listing);
-      await placeUnlessThere(draft, path);
+      await placeIfAbsent(draft, path);
     } finally {
       await rm(draft, { recursive: true, force: true });
     }
@@ -209,14 +209,14 @@ export class Store {
   }
 
   /** Caches a value on disk. The value must be one that can be recomputed. */
-  async remember(name: string, fact: object): Promise<void> {
+  async writeCached(name: string, fact: object): Promise<void> {
     const [path, draft] = [join(this.root, "derived", name), await this.draftPath()];
     await mkdir(dirname(path), { recursive: true });
     await writeFile(draft, JSON.stringify(fact));
     await rename(draft, path);
   }
 
-  recall<Fact>(name: string): Promise<Fact | undefined> {
+  readCached<Fact>(name: string): Promise<Fact | undefined> {
     return readFile(join(this.root, "derived", name), "utf8")
       .then(JSON.parse)
       .catch(() => undefined);

@@ -3,7 +3,7 @@ import type { Context } from "@/server/context";
 import type { StudyPlan, StudyRequest } from "@/server/contracts/study-routes";
 import { Refusal } from "@/server/domain/errors";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
-import { CLEARED_AWAY } from "@/server/engine/insert-runs";
+import { INPUT_DELETED_MESSAGE } from "@/server/engine/insert-runs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { insertVersions, lockVersions } from "@/server/nodes/put-versions";
 import { notify } from "@/server/platform/notices";
@@ -20,7 +20,7 @@ export async function createStudy(ctx: Context, request: StudyRequest): Promise<
   const [id, ids] = [randomUUID(), versions.map((version) => version.id)];
   await ctx.db.$transaction(async (tx) => {
     await insertVersions(tx, unstored);
-    if (!(await lockVersions(tx, ids))) throw new Refusal("conflict", CLEARED_AWAY);
+    if (!(await lockVersions(tx, ids))) throw new Refusal("conflict", INPUT_DELETED_MESSAGE);
     const study = {
       kind: design.kind,
       pipelineName: pipeline.name,

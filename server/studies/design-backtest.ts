@@ -8,7 +8,7 @@ import { type Measure, tasksFor } from "@/server/domain/study";
 import { listed } from "@/server/domain/wording";
 import { dateColumns } from "@/server/tables/date-columns";
 import type { Factor } from "./design";
-import type { Base } from "./read-base";
+import type { StudyBase } from "./read-base";
 
 /**
  * A back-test cuts off its tables with rules, so each cut-off is keyed, cached and run like any scenario with rules.
@@ -18,7 +18,7 @@ const refuse = (why: string) => new Refusal("invalid_value", `time: ${why}.`);
 
 export async function cutoffFactors(
   pipeline: PipelineDef,
-  base: Base,
+  base: StudyBase,
   { time = [], cutoffs = [] }: StudyRequest,
 ): Promise<Factor[]> {
   const days = [...new Set(cutoffs)].sort();
@@ -47,7 +47,7 @@ export async function cutoffFactors(
 const TIME_NAME = /(^|[_ ])(date|day|week|month|period|quarter|year|time)$/i;
 
 /** How an input that is not cut off may leak future data, if it may. */
-async function riskOf(base: Base, { name, type }: NodeDef, firstCutoff: string): Promise<string | undefined> {
+async function riskOf(base: StudyBase, { name, type }: NodeDef, firstCutoff: string): Promise<string | undefined> {
   if (type === "file") return "a file cannot be cut off. If it has dated rows, the future leaks in";
   const { table } = (await base.table(name)) ?? {};
   const dates = table ? await dateColumns(table) : [];
@@ -68,7 +68,7 @@ async function riskOf(base: Base, { name, type }: NodeDef, firstCutoff: string):
  */
 export async function leakWarnings(
   pipeline: PipelineDef,
-  base: Base,
+  base: StudyBase,
   output: Measure,
   factors: Factor[],
 ): Promise<string[]> {

@@ -29,12 +29,12 @@ import { type Design, type Factor, isAlwaysSet, measuredNodes } from "./design";
 import { cutoffFactors, leakWarnings } from "./design-backtest";
 import { storedAnswers } from "./explain-answers";
 import { afterRules, checkMeasure, measuresOf, targetOf } from "./measures";
-import { Base } from "./read-base";
+import { StudyBase } from "./read-base";
 import { ruleFactors } from "./rule-factors";
 import { questionOf } from "./study-words";
 
 /** A validated study. `versions` are all that it pins, and `unstored` are those that are not in Postgres yet. */
-export type Designed = {
+export type DesignedStudy = {
   design: Omit<Design, "pipelineId">;
   pipeline: PipelineDef;
   tasks: TaskDef[];
@@ -42,7 +42,7 @@ export type Designed = {
   unstored: Version[];
 };
 
-async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }: StudyRequest): Promise<Factor[]> {
+async function variedFactors(pipeline: PipelineDef, base: StudyBase, { inputs = {} }: StudyRequest): Promise<Factor[]> {
   const factors: Factor[] = [];
   // Use the pipeline's order, so that the same question gives the same study however it is written.
   const place = (name: string) => pipeline.nodes.indexOf(inputNamed(pipeline, splitField(name)[0]));
@@ -69,7 +69,7 @@ async function variedFactors(pipeline: PipelineDef, base: Base, { inputs = {} }:
   return factors;
 }
 
-async function differingFactors(pipeline: PipelineDef, names: string[], bases: Base[]): Promise<Factor[]> {
+async function differingFactors(pipeline: PipelineDef, names: string[], bases: StudyBase[]): Promise<Factor[]> {
   const factors: Factor[] = [];
   for (const node of names) {
     const versions = await Promise.all(bases.map((base) => base.version(node)));
@@ -94,7 +94,7 @@ async function differingFactors(pipeline: PipelineDef, names: string[], bases: B
 }
 
 /** Validates a request against the current project and base scenario. Stores nothing except copies of source files. */
-export async function designStudy(ctx: Context, request: StudyRequest): Promise<Designed> {
+export async function designStudy(ctx: Context, request: StudyRequest): Promise<DesignedStudy> {
   checkRequest(request);
   const { kind, seed, goal, constraints, correlations } = request;
   const scenario = request.scenario === undefined ? undefined : await findScenario(ctx.db, request.scenario);
@@ -110,9 +110,9 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   const [output] = asked.measures as [Measure];
   const explained = other && output;
   const bases = await Promise.all(
-    [holder, other ?? []].flat().map((each) => Base.read(ctx, declared, project.dir, each, explained?.node)),
+    [holder, other ?? []].flat().map((each) => StudyBase.read(ctx, declared, project.dir, each, explained?.node)),
   );
-  const [base] = bases as [Base];
+  const [base] = bases as [StudyBase];
   const cuts = await cutoffFactors(declared, base, request);
   const pipeline = withRuleSteps(declared, [
     ...bases.flatMap((each) => each.ruledTables()),

@@ -12,7 +12,7 @@ import type { Rule } from "@/server/domain/rules";
 import { mixRules } from "@/server/domain/rules";
 import type { Distribution, Measure } from "@/server/domain/study";
 import type { Study, Transaction, Version } from "@/server/platform/database";
-import type { Origin } from "@/server/project/own-copy";
+import type { RunOrigin } from "@/server/project/own-copy";
 import { storedText } from "@/server/versions/value-versions";
 
 /** One input that a study varies. */
@@ -57,7 +57,7 @@ export type StoredAnswers = {
 };
 
 /** Everything that is fixed when a study is requested. It is stored as JSON text. */
-export type Design = Origin &
+export type Design = RunOrigin &
   Pick<StudyRequest, "kind" | "seed" | "goal" | "constraints" | "scenario" | "other" | "correlations"> & {
     target?: number;
     targetScenario?: { id: string; name: string };
@@ -94,7 +94,7 @@ export type StudySetup = {
 
 export type OpenStudy = Omit<Study, "design" | "prepared"> & { design: Design; prepared: StudySetup | null };
 
-export const opened = (row: Study): OpenStudy => ({
+export const parseStudyRow = (row: Study): OpenStudy => ({
   ...row,
   design: JSON.parse(row.design),
   prepared: row.prepared as StudySetup | null,
@@ -106,7 +106,7 @@ export const noSuchStudy = (id: string) =>
 export async function openStudy(db: Transaction, id: string): Promise<OpenStudy> {
   const row = await db.study.findUnique({ where: { id } });
   if (!row) throw noSuchStudy(id);
-  return opened(row);
+  return parseStudyRow(row);
 }
 
 /** The ids of the versions that `explain` takes from its two scenarios. */

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { auditRow, type FullResult } from "@/server/keys/results";
 import { jsonb } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
@@ -38,7 +38,12 @@ export async function recomputedResults(
 }
 
 /** A failed call has no result, but might succeed once something that it read has changed. */
-export async function recordFailure({ db, now }: Context, studyId: string, task: string, audit: Audit): Promise<void> {
+export async function recordFailure(
+  { db, now }: Context,
+  studyId: string,
+  task: string,
+  audit: ReadAudit,
+): Promise<void> {
   const { columns, insertReads } = auditRow(audit);
   const row = { studyId, id: hashOf([task, columns]), task, ...columns, createdAt: now() };
   await db.$executeRaw`WITH read AS (${insertReads})

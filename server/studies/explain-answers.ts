@@ -1,15 +1,15 @@
 import type { Context } from "@/server/context";
 import type { StudyResult } from "@/server/contracts/study-result";
-import { differing, type Hashes, type KeyParts } from "@/server/domain/key-parts";
-import { CODE_PART, type Measure, measured } from "@/server/domain/study";
+import { changedNames, type Hashes, type KeyParts } from "@/server/domain/key-parts";
+import { CODE_PART, type Measure, measuredValue } from "@/server/domain/study";
 import { listed } from "@/server/domain/wording";
 import type { Result } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
-import { filesOfResult } from "@/server/scenarios/answer-code";
+import { filesOfResult } from "@/server/scenarios/result-code";
 import { storedValue } from "@/server/versions/value-versions";
 import type { StoredAnswers } from "./design";
 import { sumInScenario } from "./measures";
-import type { Base } from "./read-base";
+import type { StudyBase } from "./read-base";
 
 /**
  * `explain` runs the current code on mixes of two scenarios' inputs, but it must account for their stored results.
@@ -27,7 +27,7 @@ function allButInputs({ parts, loaded, readsId }: Result): string {
 /** `ids` are the ids of the bases' scenarios. A base made of a pipeline's defaults has none. */
 export async function storedAnswers(
   ctx: Context,
-  bases: Base[],
+  bases: StudyBase[],
   ids: (string | undefined)[],
   measure: Measure,
 ): Promise<StoredAnswers> {
@@ -35,7 +35,7 @@ export async function storedAnswers(
     bases.map(async ({ outputs, results }, n) => {
       const version = results && outputs.get(measure.node);
       if (version && measure.sum) return sumInScenario(ctx, ids[n] ?? "", measure);
-      const value = version?.value ? measured(storedValue(version), measure) : undefined;
+      const value = version?.value ? measuredValue(storedValue(version), measure) : undefined;
       return typeof value === "number" ? value : null;
     }),
   );
@@ -48,7 +48,7 @@ export async function storedAnswers(
   return {
     values,
     isSameCode: !values.includes(null) && isRecorded && recipesOf(first) === recipesOf(second),
-    files: differing(before, after).filter((file) => file in before && file in after),
+    files: changedNames(before, after).filter((file) => file in before && file in after),
   };
 }
 

@@ -4,7 +4,7 @@ import { cancelRun } from "@/server/engine/cancel";
 import { lockScenario } from "@/server/nodes/open-scenario";
 import { jsonb, type Study } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
-import { type OpenStudy, opened } from "./design";
+import { type OpenStudy, parseStudyRow } from "./design";
 
 /** One worker at a time directs a study, under a lease. The director requests the trials and ends the study. */
 
@@ -21,7 +21,7 @@ export async function claimStudy({ db }: Context, id: string, leaseMs: number): 
     UPDATE "Study" SET status = 'running', lease = lease + 1, "leaseExpiresAt" = now() + ${leaseMs} * interval '1 millisecond'
     WHERE id = ${id} AND status IN ('queued', 'running') AND coalesce("leaseExpiresAt" < now(), true) RETURNING *`;
   if (row) await notify(db, { type: "study", studyId: id });
-  return row && opened(row);
+  return row && parseStudyRow(row);
 }
 
 /** False once the study has ended, or another worker has taken it over. A `leaseMs` of 0 releases the lease. */
@@ -32,12 +32,13 @@ export async function renewStudy({ db }: Context, { id, lease }: OpenStudy, leas
   return renewed > 0;
 }
 
-type Ending = { status: "completed"; result: object } | { status: "failed"; error: string } | { status: "canceled" };
+type StudyEnding =
+  { status: "completed"; result: object } | { status: "failed"; error: string } | { status: "canceled" };
 
 /**
  * An ended study is left unchanged. Its runs are canceled and then removed, because the trials hold all their results.
  */
-export async function endStudy(ctx: Context, id: string, ending: Ending): Promise<void> {
+export async function endStudy(ctx: Context, id: string, ending: StudyEnding): Promise<void> {
   const { db } = ctx;
   await db.$transaction(async (tx) => {
     // Adding a run to the study takes this lock too, so no run can be added after the cancellation below.

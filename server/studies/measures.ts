@@ -7,18 +7,18 @@ import {
   MAX_BACKTEST_GROUPS,
   MAX_BAND_GROUPS,
   type Measure,
-  measured,
+  measuredValue,
   measureOf,
 } from "@/server/domain/study";
 import { counted, listed } from "@/server/domain/wording";
 import { openNode, tableIn } from "@/server/nodes/node-files";
 import { findScenario } from "@/server/nodes/open-scenario";
-import { answeredRef, getNode } from "@/server/nodes/read-node";
+import { getNode, ranWithRef } from "@/server/nodes/read-node";
 import { GroupedSums } from "@/server/tables/breakdown/grouped-sums";
 import { withDuckDb } from "@/server/tables/duckdb";
 import type { Table } from "@/server/tables/table";
 import { storedValue } from "@/server/versions/value-versions";
-import type { Base } from "./read-base";
+import type { StudyBase } from "./read-base";
 
 /** The numbers that a study measures. */
 
@@ -65,7 +65,7 @@ export async function sumColumn(node: NodeDef, table: Table, measure: Measure): 
 
 /** The sum in the table that the scenario's results were computed from. */
 export async function sumInScenario(ctx: Context, id: string, measure: Measure): Promise<number> {
-  const opened = await openNode(ctx, await answeredRef(ctx, { id, node: measure.node }));
+  const opened = await openNode(ctx, await ranWithRef(ctx, { id, node: measure.node }));
   return (await sumColumn(opened.node, await tableIn(ctx, opened), measure)).total;
 }
 
@@ -76,23 +76,23 @@ export async function targetOf(ctx: Context, { target }: StudyRequest, measure: 
   const view = await getNode(ctx, { id, node: measure.node });
   const refuse = (why: string) => new Refusal("conflict", `target: In ${name}, ${why}.`);
   if (view.state !== "fresh") throw refuse(`${measure.node} is ${view.state}. Run that scenario first`);
-  const value = measure.sum ? await sumInScenario(ctx, id, measure) : measured(view.value, measure);
+  const value = measure.sum ? await sumInScenario(ctx, id, measure) : measuredValue(view.value, measure);
   if (typeof value !== "number") throw refuse(`${measure.label} is not a number`);
   return { target: value, targetScenario: { id, name } };
 }
 
 /** If the base has run, reports a missing key or column now, instead of in every trial. */
-export async function checkMeasure(base: Base, measure: Measure): Promise<void> {
+export async function checkMeasure(base: StudyBase, measure: Measure): Promise<void> {
   const found = measure.sum && (await base.table(measure.node));
   if (found) await sumColumn(found.node, found.table, measure);
   if (!measure.sum) checkNumber(base, measure);
 }
 
-function checkNumber({ outputs }: Base, measure: Measure): void {
+function checkNumber({ outputs }: StudyBase, measure: Measure): void {
   const last = outputs.get(measure.node);
   const value = last?.value ? storedValue(last) : undefined;
   const isHollow = typeof value === "object" && value !== null && Object.keys(value).length === 0;
-  const found = measured(value, measure);
+  const found = measuredValue(value, measure);
   if (!last || isHollow || found === null || typeof found === "number" || (last.kind === "value" && !measure.key))
     return;
   const numbers = Object.entries(value ?? {}).flatMap(([key, each]) =>

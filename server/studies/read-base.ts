@@ -6,30 +6,30 @@ import { nodeNamed, producers } from "@/server/domain/graph";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { declaredName, tableOfStep } from "@/server/domain/rule-steps";
 import { defaultOf } from "@/server/domain/values";
-import { isDraft, isImported, type Lineage, lineagesOf, type Used } from "@/server/nodes/lineage";
+import { isDraft, isImported, type Lineage, lineagesOf, type UsedVersion } from "@/server/nodes/lineage";
 import { loadBaseSlots } from "@/server/nodes/load-slots";
 import { newVersion } from "@/server/nodes/put-versions";
-import type { HeldVersion } from "@/server/nodes/slots";
-import { type Holder, isFilledByRuns, versionIn } from "@/server/nodes/slots";
+import type { SlotVersion } from "@/server/nodes/slots";
+import { isFilledByRuns, type ScenarioRef, versionIn } from "@/server/nodes/slots";
 import { rulesDraft, unstored } from "@/server/nodes/variant-slots";
 import type { Result, Version } from "@/server/platform/database";
 import type { Table } from "@/server/tables/table";
-import { lookAtSource, pinSource } from "@/server/versions/sources";
+import { inspectSource, pinSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
-import { intactListing, isIntact, isPointer, misfit, tokenOf } from "@/server/versions/versions";
+import { intactListing, isIntact, isPointer, nodeMismatch, tokenOf } from "@/server/versions/versions";
 
-type BaseScenario = Holder & { name?: string; pipelineId?: string; lastRunId?: string | null };
+type BaseScenario = ScenarioRef & { name?: string; pipelineId?: string; lastRunId?: string | null };
 
 /** The inputs and results that a study takes from its base scenario. */
-export class Base {
+export class StudyBase {
   /** The versions of defaults, fields and rules, which are not in Postgres yet. */
   readonly unstored: Version[] = [];
   /** The latest outputs of the scenario's runs, by node. */
-  readonly outputs = new Map<string, HeldVersion>();
+  readonly outputs = new Map<string, SlotVersion>();
   /** Present if the base is a stored result with the inputs that it was computed from: the results that led to it. */
   results?: Result[];
-  private readonly held = new Map<string, HeldVersion>();
+  private readonly held = new Map<string, SlotVersion>();
   private readonly problems = new Map<string, string>();
   private readonly versions = new Map<string, Version | undefined>();
 
@@ -46,9 +46,9 @@ export class Base {
     projectDir: string,
     scenario: BaseScenario,
     answer?: string,
-  ): Promise<Base> {
+  ): Promise<StudyBase> {
     const slotOf = await loadBaseSlots(ctx, { scenario, pipeline, projectDir });
-    const base = new Base(ctx, pipeline, projectDir);
+    const base = new StudyBase(ctx, pipeline, projectDir);
     for (const node of pipeline.nodes) {
       const [slot, isFilled] = [slotOf(scenario, node, pipeline), isFilledByRuns(pipeline, node)];
       const version = versionIn(slot, isFilled);
@@ -74,7 +74,7 @@ export class Base {
       new Refusal("conflict", `${scenarioName} cannot be explained: ${why}. Run it again to use today's.`);
     for (const [name, [first, second]] of used) {
       const parts = beneath.get(name);
-      const version = parts ? parts.table : (first as Used).version;
+      const version = parts ? parts.table : (first as UsedVersion).version;
       if (second) throw refuse(`its answer came from two different versions of ${name}`);
       if (parts && !parts.rules) throw refuse(goneText(rulesName(name)));
       if (parts?.rules) this.held.set(rulesName(name), parts.rules);
@@ -99,7 +99,7 @@ export class Base {
   private async isAtPath(name: string, version: Version): Promise<boolean> {
     const node = nodeNamed(this.pipeline, name);
     if (version.origin !== "source" || this.held.has(name) || !node.path) return false;
-    const source = await lookAtSource(this.ctx, this.projectDir, node).catch(() => undefined);
+    const source = await inspectSource(this.ctx, this.projectDir, node).catch(() => undefined);
     return source !== undefined && tokenOf(source) === tokenOf(version);
   }
 
@@ -120,7 +120,7 @@ export class Base {
     // A table without rules has an empty list of them.
     const held = this.held.get(name) ?? (name === rulesName(table) ? unstored(rulesDraft(table, [])) : undefined);
     if (held?.isUnstored) this.unstored.push(held);
-    const problem = this.problems.get(name) ?? (node && held && misfit(node, held));
+    const problem = this.problems.get(name) ?? (node && held && nodeMismatch(node, held));
     if (problem) throw new Refusal("invalid_value", `${problem}. Change it, then ask again.`);
     if (held && isPointer(held) && !(await isIntact(this.ctx.store, held)))
       throw new Refusal("conflict", `${goneText(name)}.`);

@@ -8,7 +8,7 @@ import { CODE_PART } from "@/server/domain/study";
 import { notify } from "@/server/platform/notices";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { visiblePipelines } from "@/server/project/visibility";
-import { nameOf, type OpenStudy, opened, openStudy } from "./design";
+import { nameOf, type OpenStudy, openStudy, parseStudyRow } from "./design";
 import { resultOf } from "./read-result";
 import { questionView } from "./study-question";
 import { whyStale } from "./study-staleness";
@@ -81,7 +81,7 @@ export async function listStudies(
   const listed = async (study: OpenStudy) =>
     (await answerView(ctx, study, await storedPipeline(ctx.db, study.design.pipelineId))).listed;
   return {
-    items: await pMap(rows.slice(0, limit).map(opened), listed, { concurrency: 3 }),
+    items: await pMap(rows.slice(0, limit).map(parseStudyRow), listed, { concurrency: 3 }),
     nextCursor: rows.length > limit ? String(rows[limit - 1]?.seq) : null,
   };
 }

@@ -1,19 +1,23 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { KeyParts } from "@/server/domain/key-parts";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { auditRow, type FullResult } from "@/server/keys/results";
 import { newVersion } from "@/server/nodes/put-versions";
 import { jsonb } from "@/server/platform/database";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 
-export type Computed = { key: string; parts: KeyParts; outputs: Draft[]; notes: string[]; tookMs: number };
+export type ComputedResult = { key: string; parts: KeyParts; outputs: VersionDraft[]; notes: string[]; tookMs: number };
 
 /**
  * Stores a batch's results in the cache that scenarios use, in one statement. Each counts as having read everything
  * that the batch read. They belong to no computation, and take their ranks from the sequence that numbers computations.
  */
-export async function storeResults({ db, now }: Context, computed: Computed[], audit: Audit): Promise<FullResult[]> {
+export async function storeResults(
+  { db, now }: Context,
+  computed: ComputedResult[],
+  audit: ReadAudit,
+): Promise<FullResult[]> {
   const { columns, insertReads } = auditRow(audit);
   const common = { ...columns, readAt: null, createdAt: now(), rank: 0, computationId: null };
   const results = computed.map(({ key, parts, outputs, notes, tookMs }) => {

@@ -14,7 +14,7 @@ import type { Scenario, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { tokenOf } from "@/server/versions/versions";
 import { type Factor, isAlwaysSet, nameOf, type OpenStudy, sideIdsOf } from "./design";
-import { Base } from "./read-base";
+import { StudyBase } from "./read-base";
 import { displayOfFactor } from "./study-words";
 
 /** Describes a study's question in words, and checks whether its scenarios still have the inputs that it used. */
@@ -82,7 +82,7 @@ async function changedInputs(
   if (!found) return [];
   const unlessRefused = (error: unknown) => (error instanceof Refusal ? undefined : Promise.reject(error));
   const answer = answers?.values[side] === null ? undefined : answers && declaredName(measures[0]?.node ?? "");
-  const base = await Base.read(ctx, found.pipeline, found.project.dir, scenario, answer).catch(unlessRefused);
+  const base = await StudyBase.read(ctx, found.pipeline, found.project.dir, scenario, answer).catch(unlessRefused);
   if (!base) return [];
   const pipeline = withRuleSteps(found.pipeline, [
     ...Object.keys(pins).flatMap((name) => tableOfStep(name) ?? []),

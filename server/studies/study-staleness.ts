@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import { checksFor, type NodeCheck, tablesOf } from "@/server/domain/checks";
 import type { PipelineDef, TaskDef } from "@/server/domain/definition";
-import { asReadBy, supplierOf } from "@/server/domain/definition";
+import { supplierOf, withAdjustedInputs } from "@/server/domain/definition";
 import { databaseInputs, producers } from "@/server/domain/graph";
 import { type KeyParts, recipeChange } from "@/server/domain/key-parts";
 import { withStepsOf } from "@/server/domain/rule-steps";
@@ -119,7 +119,7 @@ export async function whyStale(ctx: Context, study: OpenStudy): Promise<string |
       const current = {
         key: await project.key(task, tokens),
         results: results.get(result.key),
-        tables: asReadBy(task, tables),
+        tables: withAdjustedInputs(task, tables),
         checks,
       };
       const { reason } = await validator.judge(project.scope, task, { ...result, parts, outputs }, current);

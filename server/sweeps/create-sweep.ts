@@ -7,12 +7,12 @@ import { Refusal } from "@/server/domain/errors";
 import { fieldNamed, refuseOverlap, splitField } from "@/server/domain/fields";
 import type { GivenValue } from "@/server/domain/json-text";
 import type { Hashes } from "@/server/domain/key-parts";
-import { remembered } from "@/server/domain/remembered";
+import { memoizeByIdentity } from "@/server/domain/memoize";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { combinations, sweptValues } from "@/server/domain/sweep-values";
 import { clipped, listed } from "@/server/domain/wording";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
-import { announce } from "@/server/engine/operation";
+import { announceEffects } from "@/server/engine/operation";
 import { pinInputs } from "@/server/engine/pin-inputs";
 import { prepareSubmission } from "@/server/engine/prepare-submission";
 import { originalValues, presentValues, startingValues, wholeValues } from "@/server/nodes/field-values";
@@ -48,12 +48,12 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   };
   const templateSlots = await loadSlots(ctx, [template]);
   // Read once, so that all combinations change the same value.
-  const usual = remembered(
+  const usual = memoizeByIdentity(
     base
       ? presentValues(ctx, place, template.scenario, templateSlots)
       : startingValues(ctx, place, dateOf(ctx, pipeline, date)),
   );
-  const original = remembered(originalValues(ctx, place));
+  const original = memoizeByIdentity(originalValues(ctx, place));
 
   const inputs = Object.keys(request.values);
   const lists: { name: string; node: NodeDef; values: GivenValue[] }[] = [];
@@ -140,7 +140,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
     try {
       const { queued, ...made } = await ctx.outbox.transaction((tx, events) => make(tx, events, start));
       first = made;
-      await announce(ctx, queued);
+      await announceEffects(ctx, queued);
     } catch (error) {
       if (start === 0) throw error;
       const cause = error instanceof Refusal ? error.message : "The database did not take the rest.";

@@ -4,7 +4,7 @@ import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { runStatus, viewOf } from "@/server/contracts/scenario-views";
 import { type DownloadFormat, dataKind, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import { fieldOf, isHollow, sharedFields } from "@/server/domain/figures";
+import { fieldOf, isEmptyCollection, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
 import { ACTIVE } from "@/server/domain/status";
 import { listed } from "@/server/domain/wording";
@@ -50,7 +50,7 @@ function figuresOf(pipeline: PipelineDef, scenarios: ScenarioSummary[]): SweepVi
   )) {
     const values = scenarios.map((scenario) => freshValue(scenario, node));
     const fields = sharedFields(values);
-    if (fields.length === 0 && values.some((value) => value !== undefined && !isHollow(value)))
+    if (fields.length === 0 && values.some((value) => value !== undefined && !isEmptyCollection(value)))
       figures.set(node, { node });
     const isTaken = (field: string) =>
       figures.has(field) || ["scenario", "status"].includes(field) || pipeline.nodes.some(({ name }) => name === field);

@@ -4,7 +4,7 @@ import type { PipelineDef, ScheduleDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { JsonText } from "@/server/domain/json-text";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
-import { announce } from "@/server/engine/operation";
+import { announceEffects } from "@/server/engine/operation";
 import { pinInputs } from "@/server/engine/pin-inputs";
 import { prepareSubmission, type Submission } from "@/server/engine/prepare-submission";
 import type { Transaction } from "@/server/platform/database";
@@ -63,7 +63,7 @@ async function fire(
       await tx.watch.create({ data: { id: draft.row.id, kind: "schedule", pipelineName: pipeline.name } });
     return undefined;
   });
-  if (queued) await announce(ctx, queued);
+  if (queued) await announceEffects(ctx, queued);
 }
 
 /** Of the times that passed while no worker ran, only the last is caught up. A new schedule starts at its next time. */

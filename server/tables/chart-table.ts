@@ -18,7 +18,7 @@ const grouped = (count: number) => count.toLocaleString("en-US");
 /**
  * Fills in unspecified options to suit the columns: a line over time, bars over categories, a scatter for two numbers.
  */
-function completed({ schema }: Table, asked: Partial<ChartDef>): ChartDef {
+function withChartDefaults({ schema }: Table, asked: Partial<ChartDef>): ChartDef {
   const columns = schema.columns.filter((column) => !isNested(column));
   const [time, category] = [
     columns.find(isTemporal),
@@ -121,7 +121,7 @@ function pointsOf(
 
 /** However large the table, each series has a few thousand points at most. */
 export async function chartTable(table: Table, asked: Partial<ChartDef> & RowChoice): Promise<ChartData> {
-  const chart = completed(table, asked);
+  const chart = withChartDefaults(table, asked);
   const { from } = chosenRows(table, asked);
   if (chart.type === "histogram") {
     const bins = await histogramOf(from, numeric(table, chart.x, "A histogram"));

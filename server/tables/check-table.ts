@@ -12,9 +12,9 @@ import { type Column, dataFiles, INSTANT, relation, type Table } from "./table";
 
 const SHOWN_ROWS = 3;
 /** Errors that the check itself causes, and would cause again. Any other error is not stored as a verdict. */
-const OF_THE_CHECK = /^(Binder|Parser|Catalog|Conversion|Invalid Input|Permission|Out of Range) Error/;
+const CHECK_ERROR = /^(Binder|Parser|Catalog|Conversion|Invalid Input|Permission|Out of Range) Error/;
 
-type Tables = Map<string, Table>;
+type TablesByName = Map<string, Table>;
 /** A FROM clause for a table. */
 type RowsOf = (table: Table) => string;
 
@@ -55,7 +55,7 @@ function outsideLimits(table: Table, column: Column, limits: { min?: Json; max?:
 }
 
 /** A query for the rows that fail the check. Only `not_null` fails on a null. */
-function failingRows({ node, check }: NodeCheck, tables: Tables, rowsOf: RowsOf): string {
+function failingRows({ node, check }: NodeCheck, tables: TablesByName, rowsOf: RowsOf): string {
   const table = tables.get(node) as Table;
   const cell = (name: string, of = table) => identifier(columnNamed(of, name).name);
   const from = `FROM ${rowsOf(table)}`;
@@ -88,7 +88,7 @@ function failingRows({ node, check }: NodeCheck, tables: Tables, rowsOf: RowsOf)
 
 /** The project's own query runs in a separate database, in which it can read these tables and nothing else. */
 async function ownQuery(
-  tables: Tables,
+  tables: TablesByName,
   rowsOf: RowsOf,
   sql: string,
   signal?: AbortSignal,
@@ -115,14 +115,19 @@ async function ownQuery(
   }
 }
 
-function withAliases(tables: Tables, aliases: Record<string, string> = {}): Tables {
+function withAliases(tables: TablesByName, aliases: Record<string, string> = {}): TablesByName {
   return new Map([
     ...tables,
     ...Object.entries(aliases).map(([alias, name]) => [alias, tables.get(name) as Table] as const),
   ]);
 }
 
-async function evaluate(named: NodeCheck, tables: Tables, rowsOf: RowsOf, signal?: AbortSignal): Promise<Verdict> {
+async function evaluate(
+  named: NodeCheck,
+  tables: TablesByName,
+  rowsOf: RowsOf,
+  signal?: AbortSignal,
+): Promise<Verdict> {
   try {
     const sql = `SELECT count(*)::DOUBLE AS failures, to_json(min_by(failing, 0, ${SHOWN_ROWS}))::VARCHAR AS shown FROM (${failingRows(named, tables, rowsOf)}\n) failing`;
     const [{ failures, shown } = {}] = await ("sql" in named.check
@@ -135,7 +140,7 @@ async function evaluate(named: NodeCheck, tables: Tables, rowsOf: RowsOf, signal
     );
     return { failures: Number(failures), rows: JSON.parse(text) ?? [] };
   } catch (error) {
-    if (!(error instanceof Refusal) && !OF_THE_CHECK.test(messageOf(error))) throw error;
+    if (!(error instanceof Refusal) && !CHECK_ERROR.test(messageOf(error))) throw error;
     return { failures: 0, rows: [], problem: clipped(messageOf(error).split("\n")[0] ?? "", 300) };
   }
 }
@@ -147,7 +152,7 @@ async function emptyColumns(table: Table): Promise<string[]> {
 }
 
 /** `tables` are all the tables that the check refers to. */
-export async function checkTable(named: NodeCheck, tables: Tables, signal?: AbortSignal): Promise<Verdict> {
+export async function checkTable(named: NodeCheck, tables: TablesByName, signal?: AbortSignal): Promise<Verdict> {
   const verdict = await evaluate(named, tables, relation, signal);
   if (!verdict.problem) return verdict;
   // The type of an empty column is arbitrary, and must not decide whether the check can be evaluated.

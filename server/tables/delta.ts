@@ -4,7 +4,7 @@ import type { DeltaHistory } from "@/server/contracts/table-resources";
 import type { NodeDef } from "@/server/domain/definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
-import { pythonTool, type Tables } from "./python-tool";
+import { pythonTool, type TableServices } from "./python-tool";
 
 export type DeltaState = DeltaHistory & {
   id: string;
@@ -16,15 +16,15 @@ export type DeltaState = DeltaHistory & {
 };
 
 /** Increase this when the output of python/delta_tables.py changes, because that output is cached. */
-const READING = 3;
+const STATE_CACHE_VERSION = 3;
 
 /** The table's state at the node's version. The result is cached for each state of the log. */
-export async function deltaState(tables: Tables, listing: Listing, node: NodeDef): Promise<DeltaState> {
+export async function deltaState(tables: TableServices, listing: Listing, node: NodeDef): Promise<DeltaState> {
   const request = { path: listing.path, version: node.read?.versionAsOf };
   const log = listing.files
     .filter(({ name }) => name.startsWith("_delta_log/"))
     .map(({ name, stamp }) => [name, stamp]);
-  const known = await tables.store.derived(`${hashOf([request, log, READING])}.json`, async (path) =>
+  const known = await tables.store.derived(`${hashOf([request, log, STATE_CACHE_VERSION])}.json`, async (path) =>
     writeFile(path, JSON.stringify(await pythonTool(tables, "delta.state", request))),
   );
   return JSON.parse(await readFile(known.path, "utf8"));
@@ -35,7 +35,7 @@ export async function deltaState(tables: Tables, listing: Listing, node: NodeDef
  * rows.
  */
 export async function deltaParts(
-  tables: Tables,
+  tables: TableServices,
   listing: Listing,
   node: NodeDef,
 ): Promise<{ rows: Listing; shape: Listing }> {
@@ -44,8 +44,9 @@ export async function deltaParts(
   const found = listing.files.filter(({ name }) => live.has(join(listing.path, name)));
   const isPlain = files !== null && found.length === files.length;
   const request = { path: listing.path, version, with_rows: !isPlain };
-  const shape = await tables.store.derived(`${hashOf([id, request, listing.stamp, READING])}.parquet`, (target) =>
-    pythonTool(tables, "delta.to_parquet", { ...request, target }),
+  const shape = await tables.store.derived(
+    `${hashOf([id, request, listing.stamp, STATE_CACHE_VERSION])}.parquet`,
+    (target) => pythonTool(tables, "delta.to_parquet", { ...request, target }),
   );
   return { rows: isPlain ? { ...listing, files: found } : shape, shape };
 }

@@ -11,9 +11,9 @@ import { declaredColumns, withCommonTypes } from "./column-types";
 import { deltaParts } from "./delta";
 import { describeCsv } from "./describe-csv";
 import { columnsOf, withDuckDb } from "./duckdb";
+import { compatibilityOf, type ParquetCompatibility, tryRows } from "./parquet-compatibility";
 import { parquetMetadata } from "./parquet-metadata";
-import { type Oddities, odditiesOf, tryRows } from "./parquet-oddities";
-import { pythonTool, type Tables } from "./python-tool";
+import { pythonTool, type TableServices } from "./python-tool";
 import { readByPandas } from "./read-by-pandas";
 import {
   type Column,
@@ -34,7 +34,7 @@ import { unreadable } from "./unreadable";
 const NO_DATES = ["dateformat = 'never%Y'", "timestampformat = 'never%Y'"];
 
 /** By the files' stamp, which an upload keeps when it is moved to its place in the store. */
-const readable = new LRUCache<string, Omit<Oddities, "isForeign">>({ max: 200 });
+const readable = new LRUCache<string, Omit<ParquetCompatibility, "isForeign">>({ max: 200 });
 const described = new LRUCache<string, Table>({ max: 200 });
 
 async function count(connection: DuckDBConnection, from: string): Promise<number> {
@@ -91,7 +91,7 @@ async function inspect(
 
 /** A converted copy with the same folder structure, and a file for each file of the listing. */
 function twinOf(
-  tables: Tables,
+  tables: TableServices,
   listing: Listing,
   about: unknown[],
   write: (pairs: [source: string, target: string][]) => Promise<unknown>,
@@ -104,7 +104,7 @@ function twinOf(
 
 /** Files that DuckDB cannot read are rewritten by PyArrow. */
 async function openParquet(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   listing: Listing,
   read?: TableOptions,
@@ -119,7 +119,7 @@ async function openParquet(
     const inspecting = inspect(connection, files, "parquet", read, metadata);
     // Rookery wrote the file from a DataFrame, so it has no unsupported features.
     if (metadata.pandas) return inspecting;
-    const [inspected, odd] = await Promise.allSettled([inspecting, odditiesOf(files)]);
+    const [inspected, odd] = await Promise.allSettled([inspecting, compatibilityOf(files)]);
     if (inspected.status === "rejected") throw inspected.reason;
     const table = inspected.value;
     if (odd.status === "rejected") throw odd.reason;
@@ -141,7 +141,12 @@ async function openParquet(
 }
 
 /** Opens the table with the columns that its files have. */
-async function open(tables: Tables, connection: DuckDBConnection, listing: Listing, node: NodeDef): Promise<Table> {
+async function open(
+  tables: TableServices,
+  connection: DuckDBConnection,
+  listing: Listing,
+  node: NodeDef,
+): Promise<Table> {
   const format = storedFormat(node);
   if (format === "delta") {
     const { rows, shape } = await deltaParts(tables, listing, node);
@@ -176,7 +181,7 @@ async function open(tables: Tables, connection: DuckDBConnection, listing: Listi
 }
 
 export async function describeOnce(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   listing: Listing,
   node: NodeDef,
@@ -190,7 +195,7 @@ export async function describeOnce(
 }
 
 /** Finds a table's columns and counts its rows, which proves that it can be read. */
-export async function describeTable(tables: Tables, listing: Listing, node: NodeDef): Promise<Table> {
+export async function describeTable(tables: TableServices, listing: Listing, node: NodeDef): Promise<Table> {
   const key = JSON.stringify([tables.store.root, listing.path, listing.stamp, node.format, node.read, node.columns]);
   try {
     const known = described.get(key);
@@ -207,7 +212,7 @@ export async function describeTable(tables: Tables, listing: Listing, node: Node
 }
 
 /** A Parquet file or folder that Rookery's own runner wrote. */
-export function describeParquet(tables: Tables, listing: Listing, name: string): Promise<Table> {
+export function describeParquet(tables: TableServices, listing: Listing, name: string): Promise<Table> {
   return describeTable(tables, listing, { name, type: "table", format: "parquet" });
 }
 
@@ -222,7 +227,7 @@ export function describeWritten(file: Listing, name: string): Promise<Table> {
 export function describeFooters(footers: Listing, name: string): Promise<Table> {
   return withDuckDb(async (connection) => {
     const table = await inspect(connection, footers, "parquet");
-    const { isForeign, ...oddities } = await odditiesOf(footers);
+    const { isForeign, ...oddities } = await compatibilityOf(footers);
     Object.assign(table.schema, oddities);
     return withCommonTypes(connection, table);
   }).catch((error) => Promise.reject(unreadable(error, footers, { name, type: "table", format: "parquet" })));

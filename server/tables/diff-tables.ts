@@ -18,7 +18,7 @@ const ORDERING_COLUMNS = 5;
 const HASHED_AS_IS = /^(VARCHAR|BOOLEAN|(TINY|SMALL|BIG)INT|INTEGER|FLOAT|DOUBLE|DATE|TIMESTAMP.*)$/;
 
 /** The rows of a table that pass the filters. */
-type Chosen = Table & { from: string };
+type FilteredTable = Table & { from: string };
 type Comparable = Side & { columns: Column[] };
 type Match = { change: "added" | "removed" | "changed"; before: number | null; after: number | null };
 
@@ -32,7 +32,7 @@ export function sharedType(types: string[]): string {
 }
 
 /** Projects a table onto the shared columns, cast to common types. `filled` are the tables that have columns. */
-function comparable(table: Chosen, filled: Table[], shared: Column[], key: string[]): Comparable {
+function comparable(table: FilteredTable, filled: Table[], shared: Column[], key: string[]): Comparable {
   const [own, all] = [typesOf(table), filled.map(typesOf)];
   const columns = shared.map(({ name }) => ({ name, sqlType: sharedType(all.map((types) => types.get(name) ?? "")) }));
   const cells = columns.map(({ name, sqlType }) => {
@@ -67,7 +67,7 @@ async function rowsAt(connection: DuckDBConnection, side: Comparable, wanted: (n
   return found;
 }
 
-async function isUnique(tables: Chosen[], key: string[]): Promise<boolean> {
+async function isUnique(tables: FilteredTable[], key: string[]): Promise<boolean> {
   const twice = tables.map(
     (table) => `EXISTS (SELECT 1 FROM ${table.from} GROUP BY ${key.map(identifier)} HAVING count(*) > 1)`,
   );
@@ -78,7 +78,7 @@ async function isUnique(tables: Chosen[], key: string[]): Promise<boolean> {
  * The fewest leading columns, ignoring measurements, that identify the rows. If there are none, whole rows are
  * compared. The key always includes the `partitions` columns.
  */
-async function guessKey(tables: Chosen[], shared: Column[], partitions: string[]): Promise<string[]> {
+async function guessKey(tables: FilteredTable[], shared: Column[], partitions: string[]): Promise<string[]> {
   const names = shared
     .filter(({ sqlType }) => ["string", "integer", "date", "timestamp", "boolean"].includes(typeName(sqlType)))
     .map(({ name }) => name);
@@ -89,7 +89,7 @@ async function guessKey(tables: Chosen[], shared: Column[], partitions: string[]
   return [];
 }
 
-async function chosen(table: Table, filter: string[] | undefined): Promise<Chosen> {
+async function chosen(table: Table, filter: string[] | undefined): Promise<FilteredTable> {
   if (!filter?.length || table.schema.columns.length === 0) return { ...table, from: relation(table) };
   const { from } = chosenRows(table, { filter });
   return { ...table, from, rowCount: Number((await queryRows(`SELECT count(*) AS n FROM ${from}`))[0]?.n) };

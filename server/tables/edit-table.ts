@@ -1,8 +1,8 @@
-import { isCutCell } from "@/server/domain/cut-cells";
 import { type Json, MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
+import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { clipped, counted } from "@/server/domain/wording";
 import { columnNamed } from "./choose-rows";
 import { identifier, literal, withDuckDb } from "./duckdb";
@@ -56,7 +56,7 @@ export async function editTable(
         "invalid_value",
         `${column.name} holds values of type ${typeName(column.sqlType)}, and ${clipped(JSON.stringify(value), 60)} is not one.`,
       );
-      if (isCutCell(value))
+      if (isTruncatedCell(value))
         throw new Refusal(
           "invalid_value",
           `The value for ${column.name} is a cell that was cut for display. Send it whole.`,

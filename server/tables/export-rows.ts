@@ -6,12 +6,12 @@ import type { DownloadFormat, Json } from "@/server/domain/definition";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet } from "./describe";
 import { exportTable } from "./export-table";
-import type { Tables } from "./python-tool";
+import type { TableServices } from "./python-tool";
 import { writeRows } from "./write-rows";
 
 /** Exports rows of values as one file. A column with values of mixed types becomes text. Mutates `rows`. */
 export async function exportRows(
-  tables: Tables,
+  tables: TableServices,
   rows: Record<string, Json>[],
   format: DownloadFormat,
 ): Promise<Readable> {

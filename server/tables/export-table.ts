@@ -4,7 +4,7 @@ import { Readable } from "node:stream";
 import type { DownloadFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { identifier, withDuckDb } from "./duckdb";
-import { pythonTool, type Tables } from "./python-tool";
+import { pythonTool, type TableServices } from "./python-tool";
 import { rowBatches, spellNonFinite } from "./read-rows";
 import { type Column, dataFiles, relation, type Table } from "./table";
 import { writeForeignParquet, writeQuery, writeTable } from "./write-table";
@@ -34,7 +34,7 @@ async function* jsonArray(table: Table): AsyncGenerator<Buffer> {
  * Writes Parquet from which `read_parquet` returns the original DataFrame. False if the table did not come from a
  * DataFrame, or Parquet cannot hold it.
  */
-async function writeAsPandasHadIt(tables: Tables, { listing, schema }: Table, target: string): Promise<boolean> {
+async function writeExactPandas(tables: TableServices, { listing, schema }: Table, target: string): Promise<boolean> {
   if (schema.format !== "parquet" || schema.stored || dataFiles(listing).length !== 1) return false;
   const source = dataFiles(listing)[0]?.path;
   return pythonTool<boolean>(tables, "pandas.write_exact", { source, target, columns: schema.columns.length });
@@ -42,7 +42,7 @@ async function writeAsPandasHadIt(tables: Tables, { listing, schema }: Table, ta
 
 /** The whole table as one file. Memory use does not grow with the table, unless `exact` is set. */
 export async function exportTable(
-  tables: Tables,
+  tables: TableServices,
   table: Table,
   format: DownloadFormat,
   exact = false,
@@ -55,7 +55,7 @@ export async function exportTable(
   try {
     const path = join(folder, "table");
     if (format === "parquet") {
-      if (!exact || !(await writeAsPandasHadIt(tables, table, path))) await writeForeignParquet(tables, table, path);
+      if (!exact || !(await writeExactPandas(tables, table, path))) await writeForeignParquet(tables, table, path);
     } else if (format === "csv")
       await withDuckDb((connection) =>
         writeQuery(connection, `SELECT ${columns.map(asInertCell)} FROM ${relation(table)}`, path, format),

@@ -5,7 +5,7 @@ import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "@/server/project/variables";
 import type { Listing } from "@/server/store/listing";
-import { pythonTool, type Tables } from "./python-tool";
+import { pythonTool, type TableServices } from "./python-tool";
 
 /** Iceberg tables, through PyIceberg and without a JVM. Tasks get a snapshot's rows as plain Parquet. */
 
@@ -21,7 +21,7 @@ export async function icebergPython({ cacheDir }: Pick<Settings, "cacheDir">, ty
   return join(await ensureEnvironment(cacheDir, "iceberg", "Installing PyIceberg", packages), "bin", "python");
 }
 
-async function call<Answer>(tables: Tables, projectDir: string, node: NodeDef, name: string, request: object) {
+async function call<Answer>(tables: TableServices, projectDir: string, node: NodeDef, name: string, request: object) {
   const table = (node.write ?? node.read)?.table;
   const place = withVariables({ settings: tables.settings, projectDir }, { catalog: node.catalog, table });
   const python = await icebergPython(tables.settings, node.catalog?.type);
@@ -29,7 +29,7 @@ async function call<Answer>(tables: Tables, projectDir: string, node: NodeDef, n
 }
 
 /** The current state of the node's table. It takes one call to the catalog, and reads no data. */
-export function icebergState(tables: Tables, projectDir: string, node: NodeDef): Promise<IcebergState> {
+export function icebergState(tables: TableServices, projectDir: string, node: NodeDef): Promise<IcebergState> {
   const wanted = withVariables({ settings: tables.settings, projectDir }, node.read?.snapshot);
   return call(tables, projectDir, node, "state", { wanted });
 }
@@ -42,7 +42,7 @@ export const icebergFingerprint = ({ uuid, snapshot, shape }: IcebergState) => h
  * converted.
  */
 export async function icebergRows(
-  tables: Tables,
+  tables: TableServices,
   projectDir: string,
   node: NodeDef,
   state: IcebergState,
@@ -51,14 +51,14 @@ export async function icebergRows(
   const latest = `${hashOf(state.uuid)}.iceberg`;
   const name = `${icebergFingerprint(state)}.parquet`;
   return store.derived(name, async (target) => {
-    const before = await store.recall<{ name: string }>(latest);
+    const before = await store.readCached<{ name: string }>(latest);
     const earlier = before && store.absolute(join("derived", before.name));
     await call(tables, projectDir, node, "to_parquet", { ...state, target, earlier });
-    await store.remember(latest, { name });
+    await store.writeCached(latest, { name });
   });
 }
 
 /** Commits the Parquet files' rows to the node's table, which is created if it is not there. */
-export function writeIceberg(tables: Tables, projectDir: string, node: NodeDef, rows: object): Promise<void> {
+export function writeIceberg(tables: TableServices, projectDir: string, node: NodeDef, rows: object): Promise<void> {
   return call(tables, projectDir, node, "write", { ...rows, mode: node.write?.mode ?? "overwrite" });
 }

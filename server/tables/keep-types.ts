@@ -11,7 +11,7 @@ import { type Column, isNested, typeName } from "./table";
 /**
  * SQL that casts a JSON column returned by a task to the type that the task received it in. Null where it does not fit.
  */
-export function asCameIn(column: Column): string {
+export function castToInputType(column: Column): string {
   const name = identifier(column.name);
   if (typeName(column.sqlType) === "binary") return `try(from_base64(${name} ->> '$'))`;
   return `TRY_CAST(${isNested(column) ? name : `(${name} ->> '$')`} AS ${column.sqlType})`;
@@ -52,7 +52,7 @@ export async function fittingColumns(
   let fitting = columns;
   if (columns.length === 0) return fitting;
   let start = 0;
-  const cells = columns.map((column) => `${asCameIn(column)} AS ${identifier(column.name)}`);
+  const cells = columns.map((column) => `${castToInputType(column)} AS ${identifier(column.name)}`);
   for await (const batch of rowBatches(`SELECT ${cells} FROM ${from}`)) {
     fitting = fitting.filter(({ name, sqlType }) => {
       const type = typeName(sqlType);

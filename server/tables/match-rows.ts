@@ -19,7 +19,7 @@ const NEARBY_ROWS = 10;
 const FEW_ROWS = 50;
 
 /** Rows have the same `place` if the same number of matched rows precede them. */
-type Unmatched = { number: number; place: number; hashes: number[] };
+type UnmatchedRow = { number: number; place: number; hashes: number[] };
 
 /** The cell hashes of each of the side's rows in `from`, truncated to fit a JavaScript number exactly. */
 export async function cellHashes(connection: DuckDBConnection, side: Side, from: string): Promise<number[][]> {
@@ -49,15 +49,15 @@ async function unmatchedRows(connection: DuckDBConnection, name: string, other: 
   const found = await connection.runAndReadAll(`SELECT ${name} FROM matched WHERE ${other} IS NULL ORDER BY 1`);
   const numbers = found.getRows().map(([number]) => Number(number));
   const hashes = await cellHashes(connection, side, rowsNumbered(side.from, numbers));
-  return numbers.map((number, n): Unmatched => ({ number, place: number - n, hashes: hashes[n] ?? [] }));
+  return numbers.map((number, n): UnmatchedRow => ({ number, place: number - n, hashes: hashes[n] ?? [] }));
 }
 
 /** Pairs each removed row with the most similar added row, if the difference is small enough to be an edit. */
-function editedPairs(removed: Unmatched[], added: Unmatched[], hasKey: boolean): [number, number][] {
+function editedPairs(removed: UnmatchedRow[], added: UnmatchedRow[], hasKey: boolean): [number, number][] {
   const allowed = hasKey ? 1 : Math.max(1, (removed[0]?.hashes.length ?? 0) / 2);
   const mayHaveMoved = !hasKey && Math.max(removed.length, added.length) <= FEW_ROWS;
-  const placeOf = (row: Unmatched) => (mayHaveMoved ? 0 : row.place);
-  const waiting = new Map<number, Unmatched[]>(added.map((row) => [placeOf(row), []]));
+  const placeOf = (row: UnmatchedRow) => (mayHaveMoved ? 0 : row.place);
+  const waiting = new Map<number, UnmatchedRow[]>(added.map((row) => [placeOf(row), []]));
   for (const row of added) waiting.get(placeOf(row))?.push(row);
   return removed.flatMap((row): [number, number][] => {
     const others = waiting.get(placeOf(row)) ?? [];

@@ -1,4 +1,4 @@
-import { RULES } from "@/server/domain/key-parts";
+import { KEY_VERSION } from "@/server/domain/key-parts";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
@@ -28,7 +28,7 @@ export function retypedColumns({ schema: { columns, stored = columns } }: Table)
   return columns.filter(({ name, sqlType }) => own.get(name) !== sqlType).map(({ name }) => name);
 }
 
-export function isReadAsItIs(table: Table, reader: "spark" | "pandas"): boolean {
+export function isReadDirectly(table: Table, reader: "spark" | "pandas"): boolean {
   const { listing, schema } = table;
   const { columns, stored = columns, annotations = {} } = schema;
   if (schema.format !== "parquet" || schema.needsCopy || dataFiles(listing).length === 0) return false;
@@ -60,7 +60,7 @@ export async function parquetFiles(store: Store, table: Table, reader: "spark" |
         return picked ? [[column.name, picked]] : [];
       }),
     );
-  const isAsItIs = isReadAsItIs(table, reader);
+  const isAsItIs = isReadDirectly(table, reader);
   const described = {
     columns,
     durations: byColumn(({ sqlType }, { duration }) => (sqlType !== DURATION ? undefined : isAsItIs ? duration : "us")),
@@ -75,7 +75,7 @@ export async function parquetFiles(store: Store, table: Table, reader: "spark" |
     );
     return { ...described, listing, files, ...(keys.length > 0 && { partitions }) };
   }
-  const twin = await store.derived(`${hashOf([files, listing.stamp, schema, RULES])}.parquet`, (path) =>
+  const twin = await store.derived(`${hashOf([files, listing.stamp, schema, KEY_VERSION])}.parquet`, (path) =>
     withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, path)),
   );
   return { ...described, listing: twin, files: [twin.path] };

@@ -56,7 +56,7 @@ export async function histogramOf(from: string, column: Column): Promise<{ edge:
   return bins.all(new Map(rows.map(({ bin, n }) => [Number(bin), Number(n)])));
 }
 
-type Facts = Record<string, unknown>;
+type ColumnStatistics = Record<string, unknown>;
 
 /** Unpivots columns of one type into rows of `place` and `cell`, so that a query does not grow with each statistic. */
 function stacked(from: string, columns: Column[]): string {
@@ -65,7 +65,7 @@ function stacked(from: string, columns: Column[]): string {
   return `(SELECT unnest(range(${cells.length})) AS place, unnest([${cells}]) AS cell FROM ${from})`;
 }
 
-async function factsOf(cells: string, cell: Column, isLarge: boolean): Promise<Map<unknown, Facts>> {
+async function statisticsOf(cells: string, cell: Column, isLarge: boolean): Promise<Map<unknown, ColumnStatistics>> {
   const wanted = {
     total: "count(*)",
     filled: "count(cell)",
@@ -86,7 +86,7 @@ async function countsByPlace(query: string): Promise<Map<unknown, Bar[]>> {
   return bars;
 }
 
-async function numberBars(cells: string, cell: Column, facts: Facts[]): Promise<Bar[][]> {
+async function numberBars(cells: string, cell: Column, facts: ColumnStatistics[]): Promise<Bar[][]> {
   const bins = facts.map(({ low, high }) => binsBetween(low, high, cell));
   const ofPlace = (part: "width" | "first") =>
     `string_split('${bins.map((each) => each?.[part] ?? 1)}', ',')::DOUBLE[]`;
@@ -100,7 +100,7 @@ async function numberBars(cells: string, cell: Column, facts: Facts[]): Promise<
   });
 }
 
-async function commonestBars(cells: string, facts: Facts[], isLarge: boolean): Promise<Bar[][]> {
+async function commonestBars(cells: string, facts: ColumnStatistics[], isLarge: boolean): Promise<Bar[][]> {
   const text = "left(cell::VARCHAR, 80)";
   const among = isLarge
     ? `${text} IN (SELECT unnest(approx_top_k(${text}, ${COMMONEST})) FROM ${cells})`
@@ -120,8 +120,8 @@ const extreme = (value: unknown) =>
 async function profileColumns(from: string, columns: Column[], isLarge: boolean): Promise<ProfileView> {
   const cells = stacked(from, columns);
   const cell = { ...(columns[0] as Column), name: "cell" };
-  const found = await factsOf(cells, cell, isLarge);
-  const facts = columns.map((_, place): Facts => found.get(place) ?? { total: 0, filled: 0, different: 0 });
+  const found = await statisticsOf(cells, cell, isLarge);
+  const facts = columns.map((_, place): ColumnStatistics => found.get(place) ?? { total: 0, filled: 0, different: 0 });
   const bars = isNested(cell)
     ? []
     : await (isNumeric(cell) ? numberBars(cells, cell, facts) : commonestBars(cells, facts, isLarge));
@@ -130,7 +130,7 @@ async function profileColumns(from: string, columns: Column[], isLarge: boolean)
   const [exact] = isFew ? await queryRows(`SELECT count(DISTINCT cell) AS n FROM ${cells}`) : [];
   const total = Number(facts[0]?.total);
   const profiles = columns.map(({ name, sqlType }, place) => {
-    const { filled, different, min, max, mean } = facts[place] as Facts;
+    const { filled, different, min, max, mean } = facts[place] as ColumnStatistics;
     return {
       name,
       type: typeName(sqlType),

@@ -8,7 +8,7 @@ import type { Store } from "@/server/store/store";
 import { cancelSignal } from "./cancellation";
 
 /** The services that reading and writing tables needs. */
-export type Tables = { settings: Settings; store: Store };
+export type TableServices = { settings: Settings; store: Store };
 
 /** Importing pandas takes far longer than converting a small table, so a few processes are kept for later calls. */
 const MAX_IDLE = 2;
@@ -87,7 +87,7 @@ class Converter {
  * Calls a function through python/convert.py, which handles the formats that DuckDB does not. It runs no project code.
  */
 export async function pythonTool<Answer>(
-  { settings }: Tables,
+  { settings }: TableServices,
   name: string,
   request: object,
   python = settings.toolchain.python,

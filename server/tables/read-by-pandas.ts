@@ -1,7 +1,7 @@
 import type { NodeDef, TableOptions } from "@/server/domain/definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
-import { pythonTool, type Tables } from "./python-tool";
+import { pythonTool, type TableServices } from "./python-tool";
 import { dataFiles } from "./table";
 
 /** A user's corrections for one upload, as pandas arguments. */
@@ -27,7 +27,7 @@ export const pandasRequest = (listing: Listing, { format, read = {} }: NodeDef) 
 });
 
 /** The DataFrame that pandas reads from such a node's files, as Parquet. */
-export function readByPandas(tables: Tables, listing: Listing, node: NodeDef): Promise<Listing> {
+export function readByPandas(tables: TableServices, listing: Listing, node: NodeDef): Promise<Listing> {
   const request = pandasRequest(listing, node);
   const name = hashOf([request, listing.stamp, tables.settings.toolchain.pythonRuntime]);
   return tables.store.derived(`${name}.parquet`, (target) => pythonTool(tables, "pandas.read", { ...request, target }));

@@ -1,6 +1,6 @@
 import type { RowsView } from "@/server/contracts/table-resources";
-import { cutCell } from "@/server/domain/cut-cells";
 import { Refusal } from "@/server/domain/errors";
+import { truncatedCell } from "@/server/domain/truncated-cells";
 import { counted } from "@/server/domain/wording";
 import { columnNamed, ordering, type RowChoice } from "./choose-rows";
 import { columnGroups, identifier, isWide, WIDE_GROUP } from "./duckdb";
@@ -30,7 +30,7 @@ export function refuseTooManyCells(rowCount: number, columns: Column[]): void {
 }
 
 /** Adds these columns to the page, with `kept` characters of each cell. Returns their size before truncation. */
-async function addCutColumns(page: Page, query: string, columns: Column[], kept: number): Promise<number> {
+async function addTruncatedColumns(page: Page, query: string, columns: Column[], kept: number): Promise<number> {
   const long = columns.filter(mayBeLong);
   const sizeOf = ({ name }: Column) => `strlen(${identifier(name)}::VARCHAR)`;
   const cells = columns.map((column) => {
@@ -48,7 +48,7 @@ async function addCutColumns(page: Page, query: string, columns: Column[], kept:
       totalBytes += sizeBytes;
       const beginning = isNested(column) ? "" : String(values[column.name]);
       if (sizeBytes <= kept || sizeBytes <= Buffer.byteLength(beginning)) continue;
-      values[column.name] = cutCell(beginning, sizeBytes);
+      values[column.name] = truncatedCell(beginning, sizeBytes);
       page.cut.push({ row, column: column.name, sizeBytes });
     }
     const earlier = page.rows[row];
@@ -67,7 +67,8 @@ export async function readPage(query: string, columns: Column[], rowCount: numbe
   const kept = Math.max(KEPT.least, Math.min(KEPT.most, Math.floor(MAX_PAGE_BYTES / (rowCount * long.length))));
   const page: Page = { rows: [], cut: [] };
   let totalBytes = 0;
-  for (const group of columnGroups(columns, WIDE_GROUP)) totalBytes += await addCutColumns(page, query, group, kept);
+  for (const group of columnGroups(columns, WIDE_GROUP))
+    totalBytes += await addTruncatedColumns(page, query, group, kept);
   const fitsWhole = page.cut.length > 0 && totalBytes <= MAX_PAGE_BYTES;
   return fitsWhole ? { rows: await queryRows(query), cut: [] } : page;
 }
@@ -104,7 +105,7 @@ export async function readSortedPage(table: Table, from: string, query: PageQuer
   };
 }
 
-export const cutNote = ({ cut }: Page) =>
+export const truncationNote = ({ cut }: Page) =>
   cut.length > 0
     ? `These rows are over 16 MiB, so ${counted(cut.length, "long cell is", "long cells are")} cut. To get them whole, download the table, ask for one row or give whole=true.`
     : undefined;

@@ -9,7 +9,7 @@ import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { REQUESTS_AT_ONCE, S3 } from "@/server/store/s3";
 import { describeFooters } from "./describe";
 import { pathLiteral, withDuckDb } from "./duckdb";
-import type { Tables } from "./python-tool";
+import type { TableServices } from "./python-tool";
 import { queryRows } from "./read-rows";
 import { dataFiles, type Table } from "./table";
 import { writeQuery } from "./write-table";
@@ -39,7 +39,7 @@ async function writeFooter(s3: S3, file: ListedFile, target: string): Promise<vo
   await handle.write(footer, 0, footer.length, sizeBytes - footer.length).finally(() => handle.close());
 }
 
-function footers({ store }: Tables, remote: Listing): Promise<Listing> {
+function footers({ store }: TableServices, remote: Listing): Promise<Listing> {
   const s3 = new S3(remote.s3 ?? {});
   return store.derived(`${hashOf([remote.path, remote.stamp])}.footers`, async (folder) => {
     await mkdir(folder);
@@ -50,7 +50,7 @@ function footers({ store }: Tables, remote: Listing): Promise<Listing> {
 }
 
 /** The table's columns and row count. Its listing still points to S3. */
-export async function describeRemote(tables: Tables, remote: Listing, name: string): Promise<Table> {
+export async function describeRemote(tables: TableServices, remote: Listing, name: string): Promise<Table> {
   return { ...(await describeFooters(await footers(tables, remote), name)), listing: remote };
 }
 
@@ -58,7 +58,7 @@ type RowGroup = { file: string; size: number; start: number; end: number };
 
 /** Writes just these rows into `folder`, under the names of the files that they came from. */
 export async function fetchRows(
-  tables: Tables,
+  tables: TableServices,
   remote: Listing,
   { offset, limit }: { offset: number; limit: number },
   folder: string,

@@ -4,13 +4,13 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { isLargeInteger } from "@/server/domain/values";
 import { identifier, literal, pathLiteral, withDuckDb } from "./duckdb";
-import { asCameIn, fittingColumns } from "./keep-types";
+import { castToInputType, fittingColumns } from "./keep-types";
 import { spellNonFinite } from "./read-rows";
 import type { Column } from "./table";
 import { writeQuery } from "./write-table";
 
 /** The type seen so far at one position in the rows. Undefined while there were only nulls. */
-type Seen = string | { item: Seen } | { fields: Map<string, Seen> } | undefined;
+type InferredType = string | { item: InferredType } | { fields: Map<string, InferredType> } | undefined;
 
 /**
  * A string of digits, which is how an integer too large for a number reaches a task. Mixed with numbers it counts as a
@@ -43,16 +43,16 @@ function scalarType(value: unknown, where: string): string {
   );
 }
 
-function widen(seen: Seen, value: unknown, where: string): Seen {
+function widen(seen: InferredType, value: unknown, where: string): InferredType {
   if (value === null || value === undefined) return seen;
   const clash = () => new MixedTypes(`${where} mixes values of different types. Give each column one type`);
   if (Array.isArray(value)) {
     if (seen !== undefined && !(typeof seen === "object" && "item" in seen)) throw clash();
-    return { item: value.reduce<Seen>((item, each) => widen(item, each, where), seen?.item) };
+    return { item: value.reduce<InferredType>((item, each) => widen(item, each, where), seen?.item) };
   }
   if (isPlainObject(value)) {
     if (seen !== undefined && !(typeof seen === "object" && "fields" in seen)) throw clash();
-    const fields = seen?.fields ?? new Map<string, Seen>();
+    const fields = seen?.fields ?? new Map<string, InferredType>();
     for (const [name, each] of Object.entries(value)) {
       fields.set(name, widen(fields.get(name), each, `${where}.${name}`));
     }
@@ -65,7 +65,7 @@ function widen(seen: Seen, value: unknown, where: string): Seen {
   throw clash();
 }
 
-function sqlType(seen: Seen): string {
+function sqlType(seen: InferredType): string {
   if (typeof seen !== "object") return seen === undefined || seen === LARGE_DIGITS ? "VARCHAR" : seen;
   if ("item" in seen) return `${sqlType(seen.item)}[]`;
   if (seen.fields.size === 0) return "JSON";
@@ -75,7 +75,7 @@ function sqlType(seen: Seen): string {
 /** Returns the column's type, or an Error that says why it has none. */
 function inferredType(rows: readonly Record<string, unknown>[], name: string): string | Error {
   try {
-    return sqlType(rows.reduce<Seen>((seen, row) => widen(seen, row[name], `the column ${name}`), undefined));
+    return sqlType(rows.reduce<InferredType>((seen, row) => widen(seen, row[name], `the column ${name}`), undefined));
   } catch (error) {
     if (error instanceof MixedTypes) return error;
     throw error;
@@ -132,7 +132,7 @@ export async function writeRows(
     const known = [...names].flatMap((name) => cameIn.find((column) => column.name === name) ?? []);
     const doubtful = known.filter(({ name, sqlType }) => inferred.get(name) !== sqlType);
     const fitting = await fittingColumns(rows, doubtful, scan(doubtful.map(({ name }) => [name, "JSON"])));
-    const kept = new Map(fitting.map((column) => [column.name, asCameIn(column)]));
+    const kept = new Map(fitting.map((column) => [column.name, castToInputType(column)]));
     const types = [...inferred].map(([name, type]): [string, string] => {
       if (kept.has(name)) return [name, "JSON"];
       if (type instanceof Error) throw type;

@@ -6,7 +6,7 @@ import { listed } from "@/server/domain/wording";
 import { type Listing, list } from "@/server/store/listing";
 import { columnsOf, identifier, isWide, literal, withDuckDb } from "./duckdb";
 import { hasDurations, storableDurations, withDurationsAsText } from "./durations";
-import { pythonTool, type Tables } from "./python-tool";
+import { pythonTool, type TableServices } from "./python-tool";
 import {
   type Column,
   DURATIONS_KEY,
@@ -74,7 +74,7 @@ export async function writeQuery(
 }
 
 /** One Parquet file for other programs, in which pandas and Spark recognize durations. */
-export async function writeForeignParquet(tables: Tables, table: Table, path: string): Promise<void> {
+export async function writeForeignParquet(tables: TableServices, table: Table, path: string): Promise<void> {
   const source = hasDurations(table) ? `${path}.plain` : path;
   const durations = await withDuckDb((connection) => writeQuery(connection, `FROM ${relation(table)}`, source));
   if (source !== path)
@@ -108,7 +108,7 @@ async function writePlain(table: Table, path: string, format: PlainFormat, optio
 
 /** Writes a table in any format that is plain files. */
 export async function writeTable(
-  tables: Tables,
+  tables: TableServices,
   table: Table,
   path: string,
   format: TableFormat,

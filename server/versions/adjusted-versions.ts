@@ -5,7 +5,7 @@ import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import { describeWritten } from "@/server/tables/describe";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { adjustTable, describeAdjusted, markTable } from "@/server/tables/rules/adjust-table";
 import type { Table } from "@/server/tables/table";
 import { fileEnding, writeForeignParquet, writeTable } from "@/server/tables/write-table";
@@ -21,7 +21,7 @@ const derivedName = (table: Table, ...about: unknown[]) =>
 
 /** For viewing a table whose rules no run has applied yet. With `isMarked`, the result also has the column `MARKS`. */
 export async function adjustedForDisplay(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   table: Table,
   rules: Rule[],
@@ -51,7 +51,7 @@ function unwritableOption({ read = {}, write }: NodeDef): string | undefined {
 }
 
 /** An adjusted table as files in its node's own format, for a script or for the node's path. */
-export async function inOwnFormat(tables: Tables, node: NodeDef, table: Table): Promise<Listing> {
+export async function inOwnFormat(tables: TableServices, node: NodeDef, table: Table): Promise<Listing> {
   const format = storedFormat(node);
   const unwritable = format !== "parquet" && unwritableOption(node);
   if (unwritable)

@@ -3,7 +3,7 @@ import type { FigureFormat, NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
-import { type Draft, type FileSchema, filesDraft } from "./versions";
+import { type FileSchema, filesDraft, type VersionDraft } from "./versions";
 
 const MAX_FIGURE_BYTES = 64 * 2 ** 20;
 
@@ -17,7 +17,7 @@ function formatOf(bytes: Buffer): FigureFormat | undefined {
 }
 
 /** For a PNG or a Plotly figure's JSON that is in the store. */
-export async function figureDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
+export async function figureDraft(store: Store, node: NodeDef, listing: Listing): Promise<VersionDraft> {
   if (listing.sizeBytes > MAX_FIGURE_BYTES)
     throw new Refusal("too_large", `${node.name} is over 64 MiB, more than a page can draw. Plot fewer points.`);
   const figure = listing.isFolder ? undefined : formatOf(await readFile(listing.path));

@@ -7,7 +7,7 @@ const known = new LRUCache<string, Version>({
   sizeCalculation: ({ value }) => 2000 + (value?.length ?? 0),
 });
 
-export function remember(version: Version): Version {
+export function cacheVersion(version: Version): Version {
   known.set(version.id, version);
   return version;
 }
@@ -17,7 +17,7 @@ export async function versionsById(db: Transaction, ids: string[]): Promise<Map<
   const missing = ids.filter((id) => !known.has(id));
   if (missing.length > 0)
     found.push(
-      ...(await db.$queryRaw<Version[]>`SELECT * FROM "Version" WHERE id = ANY(${missing}::text[])`).map(remember),
+      ...(await db.$queryRaw<Version[]>`SELECT * FROM "Version" WHERE id = ANY(${missing}::text[])`).map(cacheVersion),
     );
   return new Map(found.map((version) => [version.id, version]));
 }

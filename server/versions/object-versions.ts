@@ -4,14 +4,14 @@ import type { NodeDef } from "@/server/domain/definition";
 import { parseExact, stringifyExact } from "@/server/domain/json-text";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet } from "@/server/tables/describe";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import type { Table } from "@/server/tables/table";
 import { hasLargeIntegers } from "./value-versions";
-import { type Draft, type FileSchema, filesDraft } from "./versions";
+import { type FileSchema, filesDraft, type VersionDraft } from "./versions";
 
 /** An object is the folder that worker/python/rookery_runner/data/objects.py writes. Nothing here opens its pickle. */
 
-type About = { type: string; repr: string; json: string | null };
+type ObjectMetadata = { type: string; repr: string; json: string | null };
 
 /** The pickle, or whatever the node's `dataset` saved instead. An input's `path` points directly at it. */
 export async function pickleOf(listing: Listing): Promise<Listing> {
@@ -20,13 +20,13 @@ export async function pickleOf(listing: Listing): Promise<Listing> {
 }
 
 /** The rows of a DataFrame, a Series or an array. */
-export async function rowsOfObject(tables: Tables, node: NodeDef, listing: Listing): Promise<Table | undefined> {
+export async function rowsOfObject(tables: TableServices, node: NodeDef, listing: Listing): Promise<Table | undefined> {
   const rows = listing.isFolder ? await list(join(listing.path, "rows.parquet")) : undefined;
   return rows && describeParquet(tables, rows, node.name);
 }
 
-export async function objectDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
-  const { type, repr, json }: About = JSON.parse(await readFile(join(listing.path, "about.json"), "utf8"));
+export async function objectDraft(tables: TableServices, node: NodeDef, listing: Listing): Promise<VersionDraft> {
+  const { type, repr, json }: ObjectMetadata = JSON.parse(await readFile(join(listing.path, "about.json"), "utf8"));
   const value = json === null ? undefined : stringifyExact(parseExact(json));
   // Postgres accepts neither a NUL nor a lone surrogate in JSON.
   const object = { type, repr: repr.replace(/[\0\p{Cs}]/gu, "\uFFFD"), sizeBytes: (await pickleOf(listing)).sizeBytes };

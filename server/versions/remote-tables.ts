@@ -9,28 +9,28 @@ import { hashOf } from "@/server/platform/hash";
 import { type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";
 import { describeTable } from "@/server/tables/describe";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { describeRemote, fetchRows } from "@/server/tables/remote-parquet";
 import { dataFiles, type Table, withColumns } from "@/server/tables/table";
 import { adjustmentOf } from "./adjusted-versions";
-import { editionOf, settingsOf, takeInWith } from "./table-versions";
-import type { Draft, VersionSchema } from "./versions";
+import { editionOf, ingestWithCorrections, settingsOf } from "./table-versions";
+import type { VersionDraft, VersionSchema } from "./versions";
 
 /** A table in S3 up to this size is always downloaded. A larger one is read remotely where possible. */
 const FETCHED_BYTES = 16 * 2 ** 20;
 const FIRST_HEAD_BYTES = 2 ** 20;
 
-type Described = Pick<Version, "schema" | "rowCount">;
+type VersionMetadata = Pick<Version, "schema" | "rowCount">;
 type Page = { offset: number; limit: number };
 
 export const staysRemote = (listing: Listing) => listing.s3 !== undefined && listing.sizeBytes > FETCHED_BYTES;
 
 /** The table as Parquet in S3, if it can be used in place without cleaning or conversion. */
 export async function remoteParquet(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   listing: Listing,
-  version?: Described,
+  version?: VersionMetadata,
 ): Promise<Table | undefined> {
   if (!staysRemote(listing) || node.columns || node.read?.schema) return undefined;
   const {
@@ -54,7 +54,12 @@ export async function remoteParquet(
 }
 
 /** For Parquet that Spark wrote into the bucket, at the location that corresponds to `path` in the store's folder. */
-export async function remoteDraft(tables: Tables, node: NodeDef, remote: Listing, path: string): Promise<Draft> {
+export async function remoteDraft(
+  tables: TableServices,
+  node: NodeDef,
+  remote: Listing,
+  path: string,
+): Promise<VersionDraft> {
   const { schema, rowCount } = await describeRemote(tables, remote, node.name);
   return {
     node: node.name,
@@ -72,7 +77,7 @@ export async function remoteDraft(tables: Tables, node: NodeDef, remote: Listing
 }
 
 /** Downloads the first complete lines of a text table, up to this many bytes. */
-function headOf({ store }: Tables, remote: Listing, bytes: number): Promise<Listing> {
+function headOf({ store }: TableServices, remote: Listing, bytes: number): Promise<Listing> {
   const name = remote.isFolder ? "head" : basename(remote.path);
   const fetch = async (folder: string) => {
     let left = bytes;
@@ -96,11 +101,11 @@ function headOf({ store }: Tables, remote: Listing, bytes: number): Promise<List
  * Undefined if the start of the file is not enough: it is compressed, it is one JSON array, or the page is too far in.
  */
 async function headTable(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   remote: Listing,
   page: Page,
-  version?: Described,
+  version?: VersionMetadata,
 ): Promise<Table | undefined> {
   const known = version?.schema as VersionSchema | null | undefined;
   if (remote.files.some(({ name, path }) => /\.(gz|zst|bz2|zip|xlsx)$/i.test(name || path))) return undefined;
@@ -109,7 +114,7 @@ async function headTable(
     const reading =
       known && !known.given
         ? describeTable(tables, head, node)
-        : takeInWith(tables, node, head, known?.given?.read, editionOf(node, known?.given));
+        : ingestWithCorrections(tables, node, head, known?.given?.read, editionOf(node, known?.given));
     const table = await reading.catch(() => undefined);
     // Intake may mistake the last rows for a footer, and drop them.
     if (!table || table.rowCount <= page.offset + page.limit + 20) continue;
@@ -127,8 +132,8 @@ async function headTable(
  * Calls `use` with a table that contains the page, and the page's offset in it. Undefined if the whole table is needed.
  */
 export async function withRemotePage<T>(
-  tables: Tables,
-  { node, version }: { node: NodeDef; version?: Described },
+  tables: TableServices,
+  { node, version }: { node: NodeDef; version?: VersionMetadata },
   listing: Listing,
   page: Page,
   use: (table: Table, offset: number) => Promise<T>,

@@ -3,7 +3,7 @@ import { copyFile } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { Context } from "@/server/context";
 import { type DataKind, dataKind, isS3, type NodeDef } from "@/server/domain/definition";
-import { messageOf, PassingTrouble, Refusal } from "@/server/domain/errors";
+import { messageOf, Refusal, TransientRefusal } from "@/server/domain/errors";
 import { withoutSecrets } from "@/server/domain/secret-text";
 import { fill } from "@/server/domain/template";
 import type { Version } from "@/server/platform/database";
@@ -20,10 +20,10 @@ import { withPartsKept } from "@/server/store/parts-lock";
 import type { Store } from "@/server/store/store";
 import { deltaState } from "@/server/tables/delta";
 import { icebergFingerprint, icebergRows, icebergState } from "@/server/tables/iceberg";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { readValueFile } from "./value-files";
 import type { ValueDraft } from "./value-versions";
-import { type Draft, filesDraft, filesKind, isIntact, listInS3, type SourceAccess } from "./versions";
+import { filesDraft, filesKind, isIntact, listInS3, type SourceAccess, type VersionDraft } from "./versions";
 
 /**
  * The current content at an input's `path`. Here `path` is only the name that tasks see. For a value node, the file has
@@ -61,7 +61,7 @@ export const hashedFiles = (store: Store, { name, path }: NodeDef, listing: List
   withHashes(store, [name, path], listing);
 
 /** A Delta table is identified by its id and version, regardless of what has been added to it since. */
-async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing): Promise<string> {
+async function fingerprintSource(tables: TableServices, node: NodeDef, listing: Listing): Promise<string> {
   if (listing.s3) return hashOf([listing.s3.endpoint, listing.path, listing.stamp]);
   if (node.format !== "delta") return fingerprintOf(listing, filesKind(node));
   const { id, version, foldersMislead } = await deltaState(tables, listing, node);
@@ -69,7 +69,7 @@ async function fingerprintSource(tables: Tables, node: NodeDef, listing: Listing
   return hashOf(foldersMislead ? [id, version, "log"] : [id, version]);
 }
 
-async function atPath(tables: Tables, scope: ProjectScope, node: NodeDef): Promise<Source | undefined> {
+async function atPath(tables: TableServices, scope: ProjectScope, node: NodeDef): Promise<Source | undefined> {
   const found = await listSource(scope, node);
   if (!found) return undefined;
   const listing = sharesParts(node, found) ? await hashedFiles(tables.store, node, found) : found;
@@ -83,12 +83,12 @@ async function atPath(tables: Tables, scope: ProjectScope, node: NodeDef): Promi
   return { ...common, kind: filesKind(node), path, fingerprint: await fingerprintSource(tables, node, listing) };
 }
 
-export async function lookAtSource(tables: Tables, projectDir: string, node: NodeDef): Promise<Source> {
+export async function inspectSource(tables: TableServices, projectDir: string, node: NodeDef): Promise<Source> {
   const scope = { settings: tables.settings, projectDir };
   function refuse(error: unknown): never {
     const cause = (maskFor(scope, node)?.(messageOf(error)) ?? messageOf(error)).replace(/\.$/, "");
     const message = withoutSecrets(`${node.name} cannot be read from ${node.path}: ${cause}.`);
-    throw new (error instanceof PassingTrouble ? PassingTrouble : Refusal)("missing_input", message);
+    throw new (error instanceof TransientRefusal ? TransientRefusal : Refusal)("missing_input", message);
   }
   if (node.format === "iceberg") {
     const state = await icebergState(tables, projectDir, node).catch(refuse);
@@ -104,14 +104,15 @@ export async function lookAtSource(tables: Tables, projectDir: string, node: Nod
 }
 
 /** Many jobs may become ready at once, and they should share one copy. */
-const underWay = new Map<string, Promise<Version>>();
+const pinsInProgress = new Map<string, Promise<Version>>();
 
 /** A version for the current content at the node's path: a copy in the store, or a pointer if it is large or remote. */
 export async function pinSource(ctx: Context, projectDir: string, node: NodeDef): Promise<Version> {
-  const source = await lookAtSource(ctx, projectDir, node);
+  const source = await inspectSource(ctx, projectDir, node);
   const key = [ctx.store.root, node.name, projectDir, node.path, source.kind, source.fingerprint].join("\0");
-  const pinning = underWay.get(key) ?? findOrAdd(ctx, projectDir, node, source).finally(() => underWay.delete(key));
-  underWay.set(key, pinning);
+  const pinning =
+    pinsInProgress.get(key) ?? findOrAdd(ctx, projectDir, node, source).finally(() => pinsInProgress.delete(key));
+  pinsInProgress.set(key, pinning);
   return pinning;
 }
 
@@ -134,18 +135,18 @@ async function findOrAdd(
     if (isNamedSo && (await isIntact(store, known))) return known;
   }
   const listing = await files();
-  const create = (draft: Draft) => db.version.create({ data: { ...draft, origin: "source" } });
+  const create = (draft: VersionDraft) => db.version.create({ data: { ...draft, origin: "source" } });
   // The copy is fingerprinted again, so that an edit during copying is not stored under the old fingerprint.
-  async function copy(target: string): Promise<Draft> {
+  async function copy(target: string): Promise<VersionDraft> {
     const copied = await copyListed(listing, target);
     return { ...(await filesDraft(store, node, copied)), fingerprint: await fingerprintSource(ctx, node, copied) };
   }
-  async function share(): Promise<Draft> {
+  async function share(): Promise<VersionDraft> {
     const parts = await addParts(store, listing.files, (from, to) => copyFile(from, to, constants.COPYFILE_FICLONE));
     const files = listing.files.map((file, n) => ({ name: file.name, ...(parts[n] as Part) }));
     const path = await addManifest(store, name, { files });
     const view = await viewOf(store, path);
-    if (!view) throw new PassingTrouble("conflict", `The copy of ${node.name} was cleaned up just as it was made.`);
+    if (!view) throw new TransientRefusal("conflict", `The copy of ${node.name} was cleaned up just as it was made.`);
     return {
       node: node.name,
       kind,

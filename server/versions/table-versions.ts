@@ -8,22 +8,22 @@ import { copyListed } from "@/server/store/copy-files";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet, describeTable } from "@/server/tables/describe";
 import { hasDurations } from "@/server/tables/durations";
-import { type Edition, editionAtPath, LATEST } from "@/server/tables/intake/edition";
+import { type Edition, editionAtPath, LATEST_EDITION } from "@/server/tables/intake/edition";
+import { ingestTable } from "@/server/tables/intake/ingest";
 import { isWorkbook } from "@/server/tables/intake/open-text";
-import { takeIn } from "@/server/tables/intake/take-in";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { type Table, withColumns } from "@/server/tables/table";
 import { fileEnding, writeForeignParquet, writeTable } from "@/server/tables/write-table";
 import { adjustmentOf, inOwnFormat } from "./adjusted-versions";
 import { figureDraft } from "./figure-versions";
 import { objectDraft } from "./object-versions";
 import { readModel } from "./read-model";
-import { type Draft, filesDraft, type VersionSchema } from "./versions";
+import { filesDraft, type VersionDraft, type VersionSchema } from "./versions";
 
 export const settingsOf = ({ read, columns }: NodeDef) => hashOf({ read, columns });
 
 /** For files in the store, which must be readable as the node's type. */
-export async function describedDraft(tables: Tables, node: NodeDef, listing: Listing): Promise<Draft> {
+export async function describedDraft(tables: TableServices, node: NodeDef, listing: Listing): Promise<VersionDraft> {
   if (node.type === "object") return objectDraft(tables, node, listing);
   if (node.type === "figure") return figureDraft(tables.store, node, listing);
   if (node.type === "model") await readModel(node, listing);
@@ -44,14 +44,14 @@ function corrected(node: NodeDef, read?: Corrections): NodeDef {
 /** The same bytes with different corrections are a different table. */
 export const correctionsHash = (read: Corrections = {}) => (Object.keys(read).length > 0 ? hashOf(read) : undefined);
 
-export function takeInWith(
-  tables: Tables,
+export function ingestWithCorrections(
+  tables: TableServices,
   node: NodeDef,
   listing: Listing,
   read?: Corrections,
   edition?: Edition,
 ): Promise<Table> {
-  return takeIn(tables, listing, corrected(node, correctionsHash(read) ? read : undefined), edition);
+  return ingestTable(tables, listing, corrected(node, correctionsHash(read) ? read : undefined), edition);
 }
 
 /** The edition stored with a user's file, or else the one for the node's path. */
@@ -59,15 +59,15 @@ export const editionOf = (node: NodeDef, given: VersionSchema["given"]) =>
   given ? (given.edition ?? 1) : editionAtPath(node);
 
 /** For a user's file in the store. The version is the original file, because its cleaned copy can be recreated. */
-export async function givenDraft(
-  tables: Tables,
+export async function userFileDraft(
+  tables: TableServices,
   node: NodeDef,
   listing: Listing,
   read?: Corrections,
-  edition: Edition = LATEST,
-): Promise<Draft> {
+  edition: Edition = LATEST_EDITION,
+): Promise<VersionDraft> {
   if (node.type !== "table") return describedDraft(tables, node, listing);
-  const { schema, rowCount, intake } = await takeInWith(tables, node, listing, read, edition);
+  const { schema, rowCount, intake } = await ingestWithCorrections(tables, node, listing, read, edition);
   const given = { read, notes: intake?.notes ?? [], edition };
   const typed = intake?.isBettered ? hashOf([read, edition]) : correctionsHash(read);
   return {
@@ -78,7 +78,12 @@ export async function givenDraft(
 }
 
 /** For a node with `write.pandas`. Later tasks get what pandas reads back, as they would if they exchanged files. */
-async function pandasDraft(tables: Tables, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
+async function pandasDraft(
+  tables: TableServices,
+  node: NodeDef,
+  parquet: Listing,
+  path: string,
+): Promise<VersionDraft> {
   const [kind, twin] = [node.format, `${path}.parquet`];
   try {
     await pythonTool(tables, "pandas.write", { source: parquet.path, target: path, kind, options: node.write?.pandas });
@@ -90,7 +95,12 @@ async function pandasDraft(tables: Tables, node: NodeDef, parquet: Listing, path
 }
 
 /** Writes a function's Parquet at `path` in the node's own format and layout. The version keeps the exact types. */
-export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Listing, path: string): Promise<Draft> {
+export async function convertedDraft(
+  tables: TableServices,
+  node: NodeDef,
+  parquet: Listing,
+  path: string,
+): Promise<VersionDraft> {
   const { store } = tables;
   const of = storedFormat(node);
   if (node.write?.pandas) return pandasDraft(tables, node, parquet, path);
@@ -123,7 +133,12 @@ export async function convertedDraft(tables: Tables, node: NodeDef, parquet: Lis
 }
 
 /** For files in the store whose rows are read from the Parquet that they were converted from (their twin). */
-export async function withTwin(tables: Tables, node: NodeDef, listing: Listing, parquet: Listing): Promise<Draft> {
+export async function withTwin(
+  tables: TableServices,
+  node: NodeDef,
+  listing: Listing,
+  parquet: Listing,
+): Promise<VersionDraft> {
   const { schema, rowCount } = await describeParquet(tables, parquet, node.name);
   const [draft, kept] = await Promise.all([
     filesDraft(tables.store, node, listing),
@@ -139,14 +154,15 @@ export async function withTwin(tables: Tables, node: NodeDef, listing: Listing, 
 
 /** The table in a version's or a source's files, read with the node's current settings. */
 export async function tableOf(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   listing: Listing,
   version?: Pick<Version, "schema" | "rowCount">,
 ): Promise<Table> {
   const { of, readsAs, twin, typed, given, adjustment, editedFrom, ...schema } = (version?.schema ??
     {}) as VersionSchema;
-  if (given || !version?.schema) return takeInWith(tables, node, listing, given?.read, editionOf(node, given));
+  if (given || !version?.schema)
+    return ingestWithCorrections(tables, node, listing, given?.read, editionOf(node, given));
   const rowCount = Number(version?.rowCount ?? 0);
   if (adjustment) return { listing, schema, rowCount };
   if (twin) {
@@ -162,7 +178,7 @@ export async function tableOf(
  * the node declares its columns, or if the file is known not to match the node's definition.
  */
 export async function filesForScript(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   listing: Listing,
   version: Pick<Version, "schema" | "rowCount">,

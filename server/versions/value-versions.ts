@@ -23,7 +23,7 @@ export type ValueDraft = Omit<Prisma.VersionCreateManyInput, "origin" | "schema"
   value: string;
   schema?: ValueSchema;
 };
-type Stored = Pick<Version, "value"> & { schema?: unknown };
+type StoredValue = Pick<Version, "value"> & { schema?: unknown };
 
 export const hasLargeIntegers = (text: string) => largeIntegersAsStrings(text) !== text;
 
@@ -43,9 +43,9 @@ export function valueDraft(node: NodeDef, given: GivenValue | undefined): ValueD
 }
 
 /** The value as exact JSON. */
-export function storedText({ value, schema }: Stored): string {
+export function storedText({ value, schema }: StoredValue): string {
   return (schema as ValueSchema | null)?.hasLargeIntegers ? (value as string) : largeIntegersAsFloats(value ?? "null");
 }
 
 /** The value as the API and TypeScript represent it, with large integers as strings. */
-export const storedValue = (version: Stored): Json => new JsonText(storedText(version)).toJSON();
+export const storedValue = (version: StoredValue): Json => new JsonText(storedText(version)).toJSON();

@@ -9,7 +9,7 @@ import { hashOf } from "@/server/platform/hash";
 import { checkTable } from "@/server/tables/check-table";
 import type { Table } from "@/server/tables/table";
 import { tableOf } from "./table-versions";
-import { type Draft, intactListing, isDropped, tokenOf } from "./versions";
+import { intactListing, isDropped, tokenOf, type VersionDraft } from "./versions";
 
 /** A table that a check refers to. Without `content`, the check cannot be evaluated, only looked up. */
 export type Checkable = { token: string; content?: { fingerprint: string; open(): Promise<Table> } };
@@ -17,7 +17,12 @@ export type Checkable = { token: string; content?: { fingerprint: string; open()
 /** The messages of the checks that fail, and the checks that have no verdict yet. */
 export type CheckReport = { failures: string[]; warnings: string[]; unknown: NodeCheck[] };
 
-export function checkable(ctx: Context, pipeline: PipelineDef, name: string, content: Version | Draft): Checkable {
+export function checkable(
+  ctx: Context,
+  pipeline: PipelineDef,
+  name: string,
+  content: Version | VersionDraft,
+): Checkable {
   const version = content as Version;
   if (isDropped(version)) return { token: tokenOf(version) };
   async function open(): Promise<Table> {
@@ -32,18 +37,18 @@ export function checkable(ctx: Context, pipeline: PipelineDef, name: string, con
  * Increase this when verdicts stored by an earlier release may be wrong. Pages show those until a run evaluates the
  * check.
  */
-const CHECK_RULES = 2;
+const VERDICT_KEY_VERSION = 2;
 
-type Tables = ReadonlyMap<string, Checkable>;
+type CheckablesByName = ReadonlyMap<string, Checkable>;
 
 /** The verdict's current key, and the key that releases before 0.7.0 used. */
-function keysOf(pipeline: PipelineDef, named: NodeCheck, tables: Tables): [key: string, earlier: string] {
+function keysOf(pipeline: PipelineDef, named: NodeCheck, tables: CheckablesByName): [key: string, earlier: string] {
   const { warns, ...rule } = named.check;
   const contents = tablesOf(named).map((name) => {
     const { format, read, columns, version } = nodeNamed(pipeline, name);
     return [name, tables.get(name)?.token, format, read, columns, version];
   });
-  return [hashOf([CHECK_RULES, rule, contents]), hashOf([rule, contents])];
+  return [hashOf([VERDICT_KEY_VERSION, rule, contents]), hashOf([rule, contents])];
 }
 
 /**
@@ -61,7 +66,7 @@ export class Checker {
   ) {}
 
   /** A check that names a table which is not among `tables` is skipped. */
-  async report(pipeline: PipelineDef, checks: NodeCheck[], tables: Tables): Promise<CheckReport> {
+  async report(pipeline: PipelineDef, checks: NodeCheck[], tables: CheckablesByName): Promise<CheckReport> {
     const report: CheckReport = { failures: [], warnings: [], unknown: [] };
     for (const named of checks.filter((each) => tablesOf(each).every((name) => tables.has(name)))) {
       const [key, earlier] = keysOf(pipeline, named, tables);
@@ -74,7 +79,12 @@ export class Checker {
     return report;
   }
 
-  private async find(key: string, earlier: string, named: NodeCheck, tables: Tables): Promise<Verdict | undefined> {
+  private async find(
+    key: string,
+    earlier: string,
+    named: NodeCheck,
+    tables: CheckablesByName,
+  ): Promise<Verdict | undefined> {
     const { db, now } = this.ctx;
     if (this.options.acceptsLastVerdict || !("sql" in named.check && isVolatile(named.check.text))) {
       const keys = this.options.acceptsLastVerdict ? [key, earlier] : [key];

@@ -47,20 +47,20 @@ export type FileSchema = ValueSchema & {
 };
 
 /** A version that is not yet in Postgres. */
-export type Draft = Omit<Prisma.VersionCreateManyInput, "origin">;
+export type VersionDraft = Omit<Prisma.VersionCreateManyInput, "origin">;
 
 export function filesKind(node: NodeDef): "table" | "file" {
   return node.type === "table" ? "table" : "file";
 }
 
 /** For files in the store, or in the folder of a batch of trials. */
-export async function filesDraft(store: Store, node: NodeDef, listing: Listing): Promise<Draft> {
+export async function filesDraft(store: Store, node: NodeDef, listing: Listing): Promise<VersionDraft> {
   const kind = filesKind(node);
   const { path, stamp, sizeBytes } = listing;
   // The path is unique to this computation, so it can identify the content.
   if (path.startsWith(store.batchesDir + sep))
     return { node: node.name, kind, fingerprint: hashOf([path, stamp]), path, stamp, sizeBytes };
-  const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), store.keep(listing)]);
+  const [fingerprint] = await Promise.all([fingerprintOf(listing, kind), store.persist(listing)]);
   return { node: node.name, kind, fingerprint, path: store.relative(listing.path), stamp, sizeBytes };
 }
 
@@ -130,7 +130,7 @@ export const isDropped = ({ schema }: { schema?: unknown }) =>
   (schema as { isDropped?: true } | null)?.isDropped === true;
 
 /** Why a version no longer matches its node, for example after an edit of the YAML. */
-export function misfit(node: NodeDef, version: Version): string | undefined {
+export function nodeMismatch(node: NodeDef, version: Version): string | undefined {
   if (isDropped(version)) return undefined;
   if (version.kind !== dataKind(node)) return `${node.name} holds a ${version.kind}, but its type is now ${node.type}`;
   if (version.kind === "value") return valueProblem(node, storedValue(version))?.replace(/\.$/, "");

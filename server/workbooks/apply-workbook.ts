@@ -11,14 +11,14 @@ import { type GivenValue, parseExact } from "@/server/domain/json-text";
 import { valueProblem } from "@/server/domain/values";
 import { counted, listed } from "@/server/domain/wording";
 import type { KeyedEdit } from "@/server/nodes/cell-rules";
-import { type Make, type PreparedEdit, prepareEdit, settingOf, storeEdits } from "@/server/nodes/edit-node";
+import { type BuildPut, type PreparedEdit, prepareEdit, settingOf, storeEdits } from "@/server/nodes/edit-node";
 import { rowsChange } from "@/server/nodes/edit-rows";
 import { refuseFrozen } from "@/server/nodes/frozen";
 import { type OpenNode, openNode } from "@/server/nodes/node-files";
 import { openScenario } from "@/server/nodes/open-scenario";
 import { type Bytes, limited } from "@/server/nodes/uploads";
 import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell, toCell } from "./cells";
-import { type Found, isUntouched, mergeTable, refuseUnusable } from "./merge-table";
+import { type DetectedChange, isUntouched, mergeTable, refuseUnusable } from "./merge-table";
 import { tableCells, type ValueLine, valueLines } from "./read-inputs";
 import { baselineIn, OWN_SHEETS, type ReadSheet, readSheets, refuseWorkbook } from "./sheets";
 
@@ -26,13 +26,18 @@ type Values = Record<string, GivenValue>;
 type Options = { dryRun?: boolean; conflicts?: "skip" | "overwrite" };
 
 /** The changes found for one node, and a function that stores the chosen ones. */
-type Merged = { opened: OpenNode; found: Found<never>[]; make(chosen: Found<never>[]): Make };
+type NodeMerge = { opened: OpenNode; found: DetectedChange<never>[]; make(chosen: DetectedChange<never>[]): BuildPut };
 
-function merged<Edit>(opened: OpenNode, found: Found<Edit>[], edit: Edit, make: (edit: Edit) => Make): Merged {
+function merged<Edit>(
+  opened: OpenNode,
+  found: DetectedChange<Edit>[],
+  edit: Edit,
+  make: (edit: Edit) => BuildPut,
+): NodeMerge {
   return {
     opened,
     found,
-    make(chosen: Found<Edit>[]) {
+    make(chosen: DetectedChange<Edit>[]) {
       for (const each of chosen) each.apply?.(edit);
       return make(edit);
     },
@@ -46,7 +51,7 @@ function mergeValue(
   sheet: string,
   { input, was, cell, address }: ChangedValue,
   line: ValueLine | undefined,
-): Found<Values>[] {
+): DetectedChange<Values>[] {
   const about = { node: input, sheet, cell: address, action: "set" as const };
   if (!line) return [{ change: about, conflict: { reason: "That field has been removed since" } }];
   if (isSameCell(cell, line.cell)) return [];
@@ -121,7 +126,7 @@ export async function applyWorkbook(
   };
   const known = [base.valuesSheet, ...Object.values(OWN_SHEETS), ...base.tables.map(({ sheet }) => sheet)];
   const leftOut = sheets.flatMap(({ name }) => (known.includes(name) ? [] : `the sheet ${name}`));
-  const all: Merged[] = [];
+  const all: NodeMerge[] = [];
 
   const valuesSheet = sheets.find(({ name }) => name === base.valuesSheet);
   const cellsWritten = new Map(base.values.map(({ input, cell }) => [input, cell]));
@@ -171,7 +176,7 @@ export async function applyWorkbook(
     );
   }
 
-  const isChosen = ({ conflict, apply }: Found<never>) =>
+  const isChosen = ({ conflict, apply }: DetectedChange<never>) =>
     !conflict || (options.conflicts === "overwrite" && apply !== undefined);
   const found = all.flatMap((each) => each.found);
   const lists = {

@@ -5,7 +5,7 @@ import type { Cell } from "@/server/domain/rules";
 import { clipped, listed } from "@/server/domain/wording";
 import type { KeyedEdit } from "@/server/nodes/cell-rules";
 import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell, toCell } from "./cells";
-import { pairByKey, pairByLikeness, rowKey } from "./pair-rows";
+import { pairByKey, pairBySimilarity, rowKey } from "./pair-rows";
 import type { TableCells } from "./read-inputs";
 import { type Baseline, type ReadSheet, refuseWorkbook } from "./sheets";
 
@@ -15,7 +15,7 @@ import { type Baseline, type ReadSheet, refuseWorkbook } from "./sheets";
  * `apply` adds the change to the edit. A conflict without `apply` cannot be overwritten, because its row or column is
  * gone.
  */
-export type Found<Edit> = {
+export type DetectedChange<Edit> = {
   change: WorkbookChange;
   conflict?: { reason: string; current?: Json };
   apply?(edit: Edit): void;
@@ -103,7 +103,7 @@ export function mergeTable(node: NodeDef, sheet: ReadSheet, base: Baseline["tabl
   const shared = all.filter((n) => columns[n]);
   const [inMine, inTheirs] = key
     ? [pairByKey(before, mine, key), pairByKey(before, theirs, key)]
-    : [pairByLikeness(before, mine, onSheet), pairByLikeness(before, theirs, shared)];
+    : [pairBySimilarity(before, mine, onSheet), pairBySimilarity(before, theirs, shared)];
   const seen = new Map<string, number>();
   for (const [row, cells] of key ? mine.entries() : []) {
     const [id, first = 0] = [rowKey(cells, key ?? []), key?.[0]];
@@ -128,7 +128,7 @@ export function mergeTable(node: NodeDef, sheet: ReadSheet, base: Baseline["tabl
   const nameOf = (row: number) =>
     node.primaryKey ? Object.fromEntries(node.primaryKey.map((name) => [name, now.rows[row]?.[name] as Cell])) : row;
   const isSameRow = (a: SheetCell[], b: SheetCell[] = [], among = shared) => among.every((n) => isSameCell(a[n], b[n]));
-  const found: Found<KeyedEdit>[] = [];
+  const found: DetectedChange<KeyedEdit>[] = [];
 
   /** `was` is undefined if the user has added a row whose key someone else has added too. */
   function compareCell(row: number, n: number, was: SheetCell[] | undefined, current: number | undefined): void {

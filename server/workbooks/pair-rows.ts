@@ -23,7 +23,7 @@ export function pairByKey(before: Rows, after: Rows, key: number[]): (number | u
  * paired with the row that shares the most cells with it, if that is at least half of them. In a tie, only the row in
  * the same position counts.
  */
-export function pairByLikeness(before: Rows, after: Rows, columns: number[]): (number | undefined)[] {
+export function pairBySimilarity(before: Rows, after: Rows, columns: number[]): (number | undefined)[] {
   const [earlier, later] = [before, after].map((rows) => rows.map((row) => columns.map((n) => cellKey(row[n])))) as [
     string[][],
     string[][],

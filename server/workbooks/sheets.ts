@@ -2,7 +2,7 @@ import { readFile, rm, writeFile } from "node:fs/promises";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { z } from "zod";
 import { messageOf, Refusal } from "@/server/domain/errors";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import type { SheetCell } from "./cells";
 
 /**
@@ -86,18 +86,18 @@ export function baselineIn(sheets: ReadSheet[]): Baseline {
   }
 }
 
-async function throughJson<T>({ store }: Tables, work: (path: string) => Promise<T>): Promise<T> {
+async function throughJson<T>({ store }: TableServices, work: (path: string) => Promise<T>): Promise<T> {
   const path = await store.draftPath();
   return work(path).finally(() => rm(path, { force: true }));
 }
 
-export const writeSheets = (tables: Tables, sheets: Sheet[], target: string) =>
+export const writeSheets = (tables: TableServices, sheets: Sheet[], target: string) =>
   throughJson(tables, async (source) => {
     await writeFile(source, JSON.stringify(sheets));
     await pythonTool(tables, "workbook.write", { source, target });
   });
 
-export const readSheets = (tables: Tables, source: string): Promise<ReadSheet[]> =>
+export const readSheets = (tables: TableServices, source: string): Promise<ReadSheet[]> =>
   throughJson(tables, async (target) => {
     const limits = { max_bytes: MAX_UNPACKED_BYTES, max_cells: 5 * MAX_CELLS };
     await pythonTool(tables, "workbook.read", { source, target, ...limits }).catch((error) =>

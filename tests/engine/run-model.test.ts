@@ -5,7 +5,7 @@ import { completeAttempt } from "@/server/engine/complete";
 import { failAttempt } from "@/server/engine/fail";
 import { recover } from "@/server/engine/recover";
 import { valueDraft } from "@/server/versions/value-versions";
-import { answerFor, PROJECT, playCrowd } from "../support/crowd";
+import { answerFor, PROJECT, runConcurrently } from "../support/crowd";
 import { pipeline } from "../support/folder";
 import { query } from "../support/postgres";
 import { rookery } from "../support/rookery";
@@ -22,7 +22,7 @@ test("with callers, workers and clean-up at once, every run ends rightly and a r
   const { db } = r.ctx;
   const everSeen = new Set<string>();
   for (let seed = 1; seed <= SEEDS; seed++) {
-    const { runs, events, seen, eventsAfter } = await playCrowd(r, seed);
+    const { runs, events, seen, eventsAfter } = await runConcurrently(r, seed);
     const stored = await db.event.findMany({ where: { id: { gt: eventsAfter } }, orderBy: { id: "asc" } });
     expect(events).toEqual(stored.map(({ id, body }) => ({ id: Number(id), ...body, pipeline: undefined })));
 
@@ -77,7 +77,7 @@ test.each(LOCKS)("without %s, the same crowd finds a fault @long", async (lock) 
      CREATE TRIGGER slow BEFORE UPDATE ON "Run" FOR EACH ROW EXECUTE FUNCTION pause()`,
   );
   async function playUntilFault() {
-    for (let seed = 1; seed <= 100; seed++) await playCrowd(r, seed);
+    for (let seed = 1; seed <= 100; seed++) await runConcurrently(r, seed);
   }
   await expect(playUntilFault()).rejects.toThrow(
     lock === "engine_lock_claims()" ? "key is in two batches" : BROKEN_RULE,

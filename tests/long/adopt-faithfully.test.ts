@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { toAdopt } from "../support/adopting";
+import { unadoptedProject } from "../support/adopting";
 import { command } from "../support/command";
 import { type Files, Folder } from "../support/folder";
 import { notebook } from "../support/notebook";
@@ -17,7 +17,7 @@ function kedroProject(catalog: string, code: string, more: Files = {}) {
     "src/shop/settings.py": 'CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local"}\n',
     "src/shop/pipeline_registry.py": `import pandas as pd\nfrom kedro.pipeline import Node, Pipeline\n${code}\ndef register_pipelines(): return {"__default__": Pipeline(NODES)}`,
   };
-  return toAdopt({ ...files, ...more }, onTestFinished);
+  return unadoptedProject({ ...files, ...more }, onTestFinished);
 }
 
 test("options that no native node has, a reader's own filters and a validator all apply", async () => {
@@ -152,7 +152,7 @@ test.each([
   ["sums.ipynb", notebook(SUMS)],
   ["sums.py", SUMS],
 ])("%s is run once on a copy, after asking, and then reads a scenario's own file", async (name, code) => {
-  const r = await toAdopt(
+  const r = await unadoptedProject(
     { [name]: code, "Data/sales.csv": "shop,amount\nA,1\nA,2\nB,4\n", "unused.csv": "n\n1\n" },
     onTestFinished,
   );
@@ -181,7 +181,7 @@ test.each([
 
 test("a file that a script adds to keeps its earlier rows", async () => {
   const code = 'for name in ("history.csv", "new.csv"):\n    with open(name, "a") as file: file.write("run\\n")';
-  const r = await toAdopt({ "job.py": code, "history.csv": "old\n" }, onTestFinished);
+  const r = await unadoptedProject({ "job.py": code, "history.csv": "old\n" }, onTestFinished);
   const { stdout } = await command(r.folder, ["adopt", "job.py", "--yes"]);
   expect(stdout).toMatch(/It adds to history\.csv.*It may add to new\.csv/s);
   r.folder.write({ "new.csv": "added since\n" });

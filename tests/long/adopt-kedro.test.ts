@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
-import { DESCRIBE, toAdopt } from "../support/adopting";
+import { DESCRIBE, unadoptedProject } from "../support/adopting";
 import { command } from "../support/command";
 import { Folder } from "../support/folder";
 
@@ -89,7 +89,7 @@ class RemoteDataset(LinesDataset):
 `;
 
 const PASSWORD = "opensesame-4711";
-const r = await toAdopt({
+const r = await unadoptedProject({
   "pyproject.toml": '[tool.kedro]\npackage_name = "shop"\nproject_name = "Shop"\nkedro_init_version = "1.7.0"\n',
   "requirements.txt": "kedro==1.7.0\nkedro-datasets==9.6.0\nplotly<8\n",
   "conf/logging.yml":

@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from "node:fs";
 import { globSync } from "tinyglobby";
 import { expect, test } from "vitest";
-import { DESCRIBE, toAdopt } from "../support/adopting";
+import { DESCRIBE, unadoptedProject } from "../support/adopting";
 import { command } from "../support/command";
 
 /** Against the real Taipy, on an app that uses all that `adopt` carries over. */
@@ -76,7 +76,7 @@ pipelines = ["planning:SECTION"]
 frequency = "WEEKLY:FREQUENCY"
 `;
 
-const r = await toAdopt({
+const r = await unadoptedProject({
   "requirements.txt": "taipy==4.1.1\n",
   "main.py": "from taipy.gui import Gui\nfrom config.config import scenario\nGui('<|{x}|>').run()\n",
   "algos/algos.py": ALGOS,

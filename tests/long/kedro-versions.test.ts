@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { toAdopt } from "../support/adopting";
+import { unadoptedProject } from "../support/adopting";
 
 /** The oldest and the newest release of each supported Kedro, against that release itself. */
 
@@ -84,7 +84,7 @@ test.each([
   ["1.0.0", "8.0.0", "omegaconf"],
   ["1.7.0", "9.6.0", "omegaconf"],
 ] as const)("a project on Kedro %s gives Kedro's answer, also after its parameters are edited", async (...args) => {
-  const r = await toAdopt(project(...args), onTestFinished);
+  const r = await unadoptedProject(project(...args), onTestFinished);
   const before = r.contents();
   const { exitCode, stdout, stderr } = await r.adopt("--verify");
   expect(exitCode, stdout + stderr).toBe(0);

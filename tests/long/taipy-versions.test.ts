@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { toAdopt } from "../support/adopting";
+import { unadoptedProject } from "../support/adopting";
 import { Folder } from "../support/folder";
 
 /** The oldest and the newest release of each supported Taipy, against that release itself. */
@@ -44,7 +44,7 @@ test.each(["3.0.0", "3.1.1", "4.0.0", "4.1.1"])(
       "config.py": config(lake.path("higher.csv")),
       "fees.csv": "name,fee\na,1\nb,2.5\n",
     };
-    const r = await toAdopt(files, onTestFinished);
+    const r = await unadoptedProject(files, onTestFinished);
     const before = r.contents();
     const { exitCode, stderr } = await r.adopt();
     expect([exitCode, r.contents()], stderr).toEqual([0, { ...before, "rookery.yaml": expect.any(String) }]);

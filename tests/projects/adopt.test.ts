@@ -1,12 +1,12 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { toAdopt } from "../support/adopting";
+import { unadoptedProject } from "../support/adopting";
 
 /** A small project, read by the Kedro that set-up installed. tests/long/adopt-*.test.ts compare runs with Kedro's and Taipy's own. */
 
 const KEDRO = ["--python", join(String(process.env.TEST_KEDRO), "bin", "python")];
 
-const r = await toAdopt({
+const r = await unadoptedProject({
   "pyproject.toml": '[tool.kedro]\npackage_name = "shop"\nproject_name = "Shop"\nkedro_init_version = "1.7.0"\n',
   "conf/base/catalog.yml": `amounts: { type: json.JSONDataset, filepath: data/amounts.json }
 total: { type: json.JSONDataset, filepath: data/total.json }

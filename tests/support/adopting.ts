@@ -10,7 +10,7 @@ import { type Files, Folder } from "./folder";
 import { openRookery } from "./rookery";
 
 /** A Rookery on a project with no rookery.yaml yet. It lasts for all tests of a file, or until `atEnd` closes it. */
-export async function toAdopt(files: Files, atEnd: (close: () => Promise<unknown>) => void = afterAll) {
+export async function unadoptedProject(files: Files, atEnd: (close: () => Promise<unknown>) => void = afterAll) {
   const r = await openRookery(files);
   const { folder } = r;
   const environment = () => projectEnvironment({ settings: r.ctx.settings, projectDir: folder.dir, pipeline: {} });

@@ -65,7 +65,7 @@ const ALL_FAULTS = Object.entries(FAULTS)
  * Returns the submitted runs, the events that a reader received across its reconnections, and the situations that
  * occurred. Throws if an invariant is violated.
  */
-export async function playCrowd(r: Rookery, seed: number, steps = 20) {
+export async function runConcurrently(r: Rookery, seed: number, steps = 20) {
   let state = seed * 7919 + 1;
   const below = (limit: number) => {
     state = (state * 48_271) % 2_147_483_647;

@@ -4,7 +4,7 @@ import { packageDir } from "@/bin/bootstrap.mjs";
 import { list } from "@/server/store/listing";
 import { Store } from "@/server/store/store";
 import type { Edition } from "@/server/tables/intake/edition";
-import { takeIn } from "@/server/tables/intake/take-in";
+import { ingestTable } from "@/server/tables/intake/ingest";
 import { readRows } from "@/server/tables/read-rows";
 import { typeName } from "@/server/tables/table";
 import { Folder } from "./folder";
@@ -23,7 +23,7 @@ export function intake() {
         name,
         ...(Array.isArray(type) ? { type: "string", choices: type } : { type }),
       }));
-    const table = await takeIn(
+    const table = await ingestTable(
       tables,
       await list(path),
       {
@@ -50,7 +50,7 @@ export function intake() {
   async function tableOf(csv: string) {
     const name = `${randomUUID()}.csv`;
     folder.write({ [name]: csv });
-    return takeIn(tables, await list(folder.path(name)), { name: "data", type: "table", format: "csv" });
+    return ingestTable(tables, await list(folder.path(name)), { name: "data", type: "table", format: "csv" });
   }
   return { folder, toolchain, read, readPath, tableOf };
 }

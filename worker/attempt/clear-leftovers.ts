@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmdirSync, unlinkSync } from "no
 import { readdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Context } from "@/server/context";
-import { leftByTheDead } from "@/server/store/own-name";
+import { pathsOfDeadProcesses } from "@/server/store/process-prefix";
 import { scratchDir } from "@/worker/execution/prepare-work";
 
 /** The worker of a just-canceled attempt gets this long to stop it and clean up after it. */
@@ -53,7 +53,7 @@ function taskProcesses(ctx: Context): Map<number, string> {
 }
 
 async function clearDrafts({ db, store }: Context): Promise<void> {
-  for (const path of await leftByTheDead(store.draftsDir)) {
+  for (const path of await pathsOfDeadProcesses(store.draftsDir)) {
     const entry = path.endsWith(".adding") ? await readFile(path, "utf8").catch(() => "") : "";
     if (/^\w+\/[\w-]+$/.test(entry) && !(await db.version.findFirst({ where: { path: { startsWith: `${entry}/` } } })))
       await store.discard(store.absolute(entry));
@@ -83,6 +83,6 @@ export async function clearLeftovers(ctx: Context, withProcesses: boolean): Prom
       await clearAttempt(ctx, id, status === "completed");
   }
   for (const folder of [scratch, ctx.store.batchesDir])
-    for (const path of await leftByTheDead(folder)) await remove(path);
+    for (const path of await pathsOfDeadProcesses(folder)) await remove(path);
   await clearDrafts(ctx);
 }

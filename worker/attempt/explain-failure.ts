@@ -7,7 +7,7 @@ import { pinWarning } from "@/server/keys/spark-pin";
 import { tableOf } from "@/server/versions/table-versions";
 import { versionAdvice } from "@/worker/clusters/cluster-version";
 import { clusterOf } from "@/worker/clusters/clusters";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 
 /** Extends a task's error with context that Rookery has and the task's own libraries lack. */
 
@@ -16,7 +16,7 @@ const NO_COLUMN =
   /UNRESOLVED_COLUMN.*? name (?:`.*?`\.)?`(.+?)`|Referenced column "(.+?)"|^KeyError: .*?'(.+?)'|'DataFrame' object has no attribute '(.+?)'|Attribute `(.+?)` is not supported|FIELD_NOT_FOUND.*?`(.+?)`/;
 
 /** Names the inputs that lack the column, since those libraries do not know which node a table came from. */
-export async function withColumnsNamed(ctx: Context, { inputs }: Work, error: JobError): Promise<JobError> {
+export async function withColumnsNamed(ctx: Context, { inputs }: TaskWork, error: JobError): Promise<JobError> {
   const column = NO_COLUMN.exec(error.message)?.slice(1).find(Boolean);
   if (!column) return error;
   const lacking: string[] = [];
@@ -30,7 +30,7 @@ export async function withColumnsNamed(ctx: Context, { inputs }: Work, error: Jo
 }
 
 /** Adds advice when the versions in use may explain the failure of a Spark task. */
-export async function withVersionAdvice(work: Work, error: JobError): Promise<JobError> {
+export async function withVersionAdvice(work: TaskWork, error: JobError): Promise<JobError> {
   if (!usesSpark(work.task)) return error;
   const log = await readFile(work.logFile, "utf8").catch(() => "");
   const advice = [versionAdvice(work, `${error.message}\n${log}`), await ignoredPin(work)].filter(Boolean);
@@ -38,7 +38,7 @@ export async function withVersionAdvice(work: Work, error: JobError): Promise<Jo
 }
 
 /** Does not apply to a cluster that runs the driver, or to a Spark Connect server: both use their own Spark. */
-export async function ignoredPin(work: Work): Promise<string | undefined> {
+export async function ignoredPin(work: TaskWork): Promise<string | undefined> {
   if (!usesSpark(work.task)) return undefined;
   const { backend, isClusterMode, toolchain } = clusterOf(work);
   if (backend === "connect" || (isClusterMode && backend !== "yarn")) return undefined;

@@ -4,7 +4,7 @@ import type { Mask } from "@/server/project/secrets";
 
 const CHUNK_BYTES = 2 ** 20;
 
-function attempted<T>(work: () => T): T | undefined {
+function tryOrUndefined<T>(work: () => T): T | undefined {
   try {
     return work();
   } catch {
@@ -28,14 +28,14 @@ export class MaskedLog {
   ) {
     this.fd = openSync(privateFile, "a+", 0o600);
     // Watching makes a line appear immediately. If it fails, the reporter's polling copies the log and reports errors.
-    this.watcher = attempted(() => watch(privateFile, () => this.passSoon()).on("error", () => {}));
+    this.watcher = tryOrUndefined(() => watch(privateFile, () => this.passSoon()).on("error", () => {}));
   }
 
   /** A task that prints fast fires thousands of events in a row. One pass per event would starve the lease timer. */
   private passSoon(): void {
     this.soon ??= setImmediate(() => {
       this.soon = undefined;
-      if (attempted(() => this.pass())) this.passSoon();
+      if (tryOrUndefined(() => this.pass())) this.passSoon();
     });
   }
 

@@ -1,5 +1,5 @@
-import type { Success } from "@/server/engine/complete";
-import type { Failure } from "@/server/engine/fail";
+import type { AttemptSuccess } from "@/server/engine/complete";
+import type { AttemptFailure } from "@/server/engine/fail";
 
 /** How an attempt ended. */
-export type Outcome = Success | Failure;
+export type AttemptOutcome = AttemptSuccess | AttemptFailure;

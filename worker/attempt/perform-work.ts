@@ -1,10 +1,10 @@
 import { alwaysRuns } from "@/server/domain/definition";
 import { lifetimeOf } from "@/server/domain/staleness";
 import type { Claim } from "@/server/engine/types";
-import { type Draft, tokenOf } from "@/server/versions/versions";
+import { tokenOf, type VersionDraft } from "@/server/versions/versions";
 import { tableChecker } from "@/worker/execution/check-tables";
 import type { PreparedWork } from "@/worker/execution/prepare-work";
-import { type Ran, runWhole } from "@/worker/execution/run-whole";
+import { runWhole, type WholeRunResult } from "@/worker/execution/run-whole";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { readDatabases } from "@/worker/outside/databases";
 import { withOutsideLocks, writeOutside } from "@/worker/outside/write-outside";
@@ -12,25 +12,25 @@ import { runByPartition } from "@/worker/partitions/run-by-partition";
 import { addNote, readNotes } from "@/worker/task/task-notes";
 import { TaskFailure } from "@/worker/task/work";
 import { ignoredPin, withColumnsNamed, withVersionAdvice } from "./explain-failure";
-import type { Outcome } from "./outcome";
+import type { AttemptOutcome } from "./outcome";
 
 /** Turns an attempt's inputs into outputs: reads external data, runs, checks, and only then writes externally. */
 export function performWork(
   worker: WorkerTools,
   claim: Claim,
   prepared: PreparedWork,
-): Promise<Outcome & { status: "completed" }> {
+): Promise<AttemptOutcome & { status: "completed" }> {
   const { ctx, runners } = worker;
   const { work, tables = new Map() } = prepared;
   return withOutsideLocks(work, async () => {
     const read = await readDatabases(ctx, work, runners.transfer);
     const checkTables = tableChecker(ctx, work);
-    const check = (outputs: (Draft | undefined)[]) => checkTables(work.task, tables, [...read, ...outputs]);
+    const check = (outputs: (VersionDraft | undefined)[]) => checkTables(work.task, tables, [...read, ...outputs]);
     const before = await check([]);
     if (before.error) throw new TaskFailure(before.error);
     const readTokens = () => Object.fromEntries(read.map((draft) => [draft.node, tokenOf({ ...draft, path: null })]));
     const running = work.task.each ? runByPartition(worker, claim, prepared, readTokens()) : runWhole(worker, prepared);
-    const { drafts, audit, readAt }: Ran = await running.catch(async (error) => {
+    const { drafts, audit, readAt }: WholeRunResult = await running.catch(async (error) => {
       if (!(error instanceof TaskFailure)) throw error;
       const named = await withColumnsNamed(ctx, work, error.detail).catch(() => error.detail);
       throw new TaskFailure(await withVersionAdvice(work, named));
@@ -45,7 +45,7 @@ export function performWork(
     // Other tasks keep their result even if a check blocks it, so that editing the check does not recompute it.
     const blocked = alwaysRuns(work.task) && (await check(drafts)).error;
     if (blocked) throw new TaskFailure(blocked);
-    const outputs: Draft[] = [];
+    const outputs: VersionDraft[] = [];
     for (const [index, output] of work.outputs.entries())
       outputs.push(await writeOutside(ctx, work, runners.transfer, output, drafts[index]));
     return {

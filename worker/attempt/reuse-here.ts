@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
 import { checkFailure } from "@/server/domain/checks";
-import type { Order } from "@/server/engine/types";
+import type { WorkOrder } from "@/server/engine/types";
 import { readSetById } from "@/server/keys/read-checks";
 import { resultsFor } from "@/server/keys/results";
 import { taskKey } from "@/server/keys/task-key";
@@ -8,7 +8,7 @@ import { Validator } from "@/server/keys/validator";
 import type { PreparedWork } from "@/worker/execution/prepare-work";
 import type { WorkerObservations } from "@/worker/reads/worker-observations";
 import { TaskFailure } from "@/worker/task/work";
-import type { Outcome } from "./outcome";
+import type { AttemptOutcome } from "./outcome";
 
 /**
  * Reuses a cached result that only a worker can validate, provided that everything it read is unchanged on this worker
@@ -17,9 +17,9 @@ import type { Outcome } from "./outcome";
 export async function reuseHere(
   ctx: Context,
   observations: WorkerObservations,
-  order: Order,
+  order: WorkOrder,
   { work, tables = new Map() }: PreparedWork,
-): Promise<Outcome | undefined> {
+): Promise<AttemptOutcome | undefined> {
   const [results = []] = (await resultsFor(ctx.db, [taskKey(order.parts)])).values();
   const validator = new Validator(ctx, "run", work.signal);
   const { result, checks } = await validator.findReusable(work, work.task, results, validator.checkables(work, tables));

@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type JobError, messageOf, Refusal, refusedJob } from "@/server/domain/errors";
+import { type JobError, jobErrorFrom, messageOf, Refusal } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
 import { withStepsOf } from "@/server/domain/rule-steps";
 import { advanceJobs } from "@/server/engine/advance";
-import { adopt } from "@/server/engine/applications";
+import { adoptAttempt } from "@/server/engine/applications";
 import { claim, renewLease } from "@/server/engine/claim";
 import { completeAttempt } from "@/server/engine/complete";
 import { failAttempt } from "@/server/engine/fail";
 import type { Claim, ReadyJobs } from "@/server/engine/types";
-import { isDatabaseAway, isDiskFull } from "@/server/platform/failures";
+import { isDatabaseUnreachable, isDiskFull } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
-import { ownCopy } from "@/server/project/own-copy";
+import { localProjectCopy } from "@/server/project/own-copy";
 import { maskedError, maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { endApplication } from "@/worker/clusters/end-application";
@@ -21,11 +21,11 @@ import { holdLease } from "@/worker/scheduling/hold-lease";
 import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
 import { TaskFailure } from "@/worker/task/work";
 import { clearAttempt } from "./clear-leftovers";
-import type { Outcome } from "./outcome";
+import type { AttemptOutcome } from "./outcome";
 import { performWork } from "./perform-work";
 import { openReporter, type Reporter } from "./reporter";
 import { reuseHere } from "./reuse-here";
-import { applicationOf, settleApplication } from "./settle-application";
+import { applicationRecordFor, settleApplication } from "./settle-application";
 
 /** After this long, a run goes back into the queue, behind the runs that have been waiting. */
 const TURN_MS = 2000;
@@ -38,15 +38,15 @@ export type WorkerState = WorkerTools & {
   /** After `draining` fires, no new work starts. After `stopping` fires, running work is aborted too. */
   draining: AbortSignal;
   stopping: AbortSignal;
-  housekeeper: { hasWorked: boolean; clearBehind(work: Promise<unknown>): void };
+  housekeeper: { hasWorked: boolean; cleanUpInBackground(work: Promise<unknown>): void };
   observations: WorkerObservations;
 };
 
 function failureOf(error: unknown, signal: AbortSignal): JobError | undefined {
   if (error instanceof TaskFailure) return error.detail;
   if (signal.aborted) return undefined;
-  if (error instanceof Refusal) return refusedJob(error);
-  if (isDatabaseAway(error)) return undefined;
+  if (error instanceof Refusal) return jobErrorFrom(error);
+  if (isDatabaseUnreachable(error)) return undefined;
   if (isDiskFull(error)) return { code: "task_failed", message: `The disk is full: ${messageOf(error)}` };
   logger.error(error, "An attempt broke");
   return { code: "internal", message: `Rookery could not run the task: ${messageOf(error)}` };
@@ -56,17 +56,17 @@ async function perform(
   { ctx, runners, leaseMs, maxLogBytes, observations }: WorkerState,
   claimed: Claim,
   controller: AbortController,
-): Promise<Outcome> {
+): Promise<AttemptOutcome> {
   const { order } = claimed;
   const pipeline = withStepsOf(await storedPipeline(ctx.db, order.pipelineId), order.inputs);
-  const { projectDir } = await ownCopy(ctx, order, pipeline.name);
+  const { projectDir } = await localProjectCopy(ctx, order, pipeline.name);
   const mask = maskFor({ settings: ctx.settings, projectDir }, pipeline);
   let reporter: Reporter | undefined;
   try {
     reporter = openReporter(ctx, claimed, taskNamed(pipeline, order.task), controller, { mask, maxLogBytes });
     const prepared = await prepareWork(ctx, claimed.lease.attemptId, order, pipeline, {
       ...reporter,
-      application: applicationOf(ctx, claimed, controller),
+      application: applicationRecordFor(ctx, claimed, controller),
     });
     if ("status" in prepared) return prepared;
     const reused = order.mayReuse && !claimed.handle && (await reuseHere(ctx, observations, order, prepared));
@@ -96,14 +96,14 @@ async function perform(
  * Retries while Postgres restarts, so that finished work is not lost. Gives up after one lease period, since the lease
  * has been revoked by then.
  */
-async function finishPatiently({ ctx, leaseMs, stopping }: WorkerState, claimed: Claim, outcome: Outcome) {
+async function finishWithRetries({ ctx, leaseMs, stopping }: WorkerState, claimed: Claim, outcome: AttemptOutcome) {
   for (const beganAtMs = Date.now(); ; await sleep(RETRY_MS)) {
     try {
       return await (outcome.status === "completed"
         ? completeAttempt(ctx, claimed, outcome)
         : failAttempt(ctx, claimed, outcome));
     } catch (error) {
-      if (!isDatabaseAway(error) || stopping.aborted || Date.now() - beganAtMs > leaseMs) throw error;
+      if (!isDatabaseUnreachable(error) || stopping.aborted || Date.now() - beganAtMs > leaseMs) throw error;
     }
   }
 }
@@ -125,10 +125,10 @@ async function runAttempt(
   try {
     const performed = await perform(worker, claimed, controller);
     // The task's processes were killed because the worker froze, so the failure is not the task's fault.
-    const ended: Outcome = performed.status === "failed" && held.wasFrozen() ? { status: "lost" } : performed;
+    const ended: AttemptOutcome = performed.status === "failed" && held.wasFrozen() ? { status: "lost" } : performed;
     const outcome = await settleApplication(ctx, claimed, ended);
     if (!outcome) return undefined;
-    const { isAccepted: accepted, ready } = await finishPatiently(worker, claimed, outcome);
+    const { isAccepted: accepted, ready } = await finishWithRetries(worker, claimed, outcome);
     // The commit may have succeeded even though its response was lost.
     const status = accepted
       ? outcome.status
@@ -139,7 +139,7 @@ async function runAttempt(
       handle && accepted && status === "completed" ? endApplication(ctx, { ...lease, order, handle }) : undefined;
     // An attempt that is still running has been taken over by another worker, along with its folder.
     if (status !== "running")
-      worker.housekeeper.clearBehind(
+      worker.housekeeper.cleanUpInBackground(
         Promise.all([clearing, clearAttempt(ctx, lease.attemptId, status === "completed")]),
       );
     return ready;
@@ -163,7 +163,7 @@ export async function runComputation(worker: WorkerState, computationId: string)
     (notice) => notice.type === "stop" && canceled.add(notice.computationId) && check(),
   );
   try {
-    const first = (await claim(ctx, computationId, worker)) ?? (await adopt(ctx, computationId, worker));
+    const first = (await claim(ctx, computationId, worker)) ?? (await adoptAttempt(ctx, computationId, worker));
     for (let claimed = first; claimed; ) {
       current = { id: claimed.lease.computationId, controller: new AbortController() };
       check();

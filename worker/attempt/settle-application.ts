@@ -1,12 +1,12 @@
 import type { Context } from "@/server/context";
-import { announceApplication, confirmApplication, handOver, noteOnJobs } from "@/server/engine/applications";
+import { announceApplication, confirmApplication, expireLease, noteOnJobs } from "@/server/engine/applications";
 import type { Claim } from "@/server/engine/types";
 import { endApplication } from "@/worker/clusters/end-application";
 import type { ApplicationRecord } from "@/worker/task/work";
-import type { Outcome } from "./outcome";
+import type { AttemptOutcome } from "./outcome";
 
 /** Records the application that a runner launches, both in `claimed.handle` and in Postgres. */
-export function applicationOf(ctx: Context, claimed: Claim, controller: AbortController): ApplicationRecord {
+export function applicationRecordFor(ctx: Context, claimed: Claim, controller: AbortController): ApplicationRecord {
   return {
     known: claimed.handle,
     async announce(handle) {
@@ -29,14 +29,14 @@ export function applicationOf(ctx: Context, claimed: Claim, controller: AbortCon
 export async function settleApplication(
   ctx: Context,
   { lease, order, handle }: Claim,
-  outcome: Outcome,
-): Promise<Outcome | undefined> {
+  outcome: AttemptOutcome,
+): Promise<AttemptOutcome | undefined> {
   if (!handle) return outcome;
   const { attemptId, computationId } = lease;
   const attempt = await ctx.db.attempt.findUnique({ where: { id: attemptId } });
   const isOver = attempt?.status !== "running";
   if (!isOver && (attempt.lease !== lease.number || outcome.status === "lost")) {
-    await handOver(ctx, lease);
+    await expireLease(ctx, lease);
     return undefined;
   }
   // Until the result is published, the next worker must be able to ask the cluster how the application ended.

@@ -1,8 +1,8 @@
 import type { SparkSettings } from "@/server/domain/definition";
 import type { Placement } from "@/server/domain/placement";
-import type { Handle } from "@/server/engine/types";
+import type { ApplicationHandle } from "@/server/engine/types";
 import type { Settings, Toolchain } from "@/server/platform/settings";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 
 /** The cluster that a task's settings describe, with variables substituted. */
 export type Cluster = Placement & {
@@ -25,7 +25,7 @@ export type Application = {
   env: Record<string, string>;
 };
 
-export type Launching = Pick<Work, "scratchDir" | "signal" | "print"> & {
+export type LaunchContext = Pick<TaskWork, "scratchDir" | "signal" | "print"> & {
   /** Copies a local file to where the cluster can read it. With `signed`, returns a URL that needs no credentials. */
   share(path: string, how?: "signed"): Promise<string>;
 };
@@ -38,21 +38,21 @@ export type ApplicationState = {
 };
 
 /** A launched application's handle. */
-export type Launched = Required<Handle>;
+export type LaunchedHandle = Required<ApplicationHandle>;
 
 /** The interface to a cluster that also runs the driver. Any worker may call any method more than once. */
 export type Backend = {
   /** Returns the cluster's id for the application. */
-  launch(application: Application, handle: Handle, launching: Launching): Promise<string>;
+  launch(application: Application, handle: ApplicationHandle, launching: LaunchContext): Promise<string>;
   /** Finds the id after an interrupted launch. Undefined if launching now cannot create a duplicate application. */
-  find(handle: Handle): Promise<string | undefined>;
-  watch(handle: Launched): Promise<ApplicationState>;
+  find(handle: ApplicationHandle): Promise<string | undefined>;
+  watch(handle: LaunchedHandle): Promise<ApplicationState>;
   /** The driver's output so far, by stream. */
-  logs(handle: Launched): Promise<Record<string, string>>;
+  logs(handle: LaunchedHandle): Promise<Record<string, string>>;
   /** Requests that the application stop. `watch` reports when it has stopped. */
-  cancel(handle: Launched): Promise<void>;
+  cancel(handle: LaunchedHandle): Promise<void>;
   /** Removes the resources that a finished application left in the cluster. */
-  clear?(handle: Handle): Promise<void>;
+  clear?(handle: ApplicationHandle): Promise<void>;
   /** False if `find` can miss an application that exists. */
   findsAll: boolean;
 };

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { adviceFor, scalaProblem, versionOfRelease } from "@/server/domain/spark-versions";
 import { toolchainOf } from "@/server/platform/toolchains";
 import { addNote } from "@/worker/task/task-notes";
-import { TaskFailure, type Work } from "@/worker/task/work";
+import { TaskFailure, type TaskWork } from "@/worker/task/work";
 import type { Cluster } from "./backend";
 
 /** Rejects a cluster or jars of a different Spark version, which would otherwise hang or fail with a linkage error. */
@@ -40,7 +40,7 @@ function releaseOfMaster({ address, spark }: Cluster): Promise<string | undefine
  * A Spark Connect client often works with another server version, so a mismatch is only a note unless the project sets
  * a version.
  */
-export function checkServerVersion(work: Work, server: string, release: string): void {
+export function checkServerVersion(work: TaskWork, server: string, release: string): void {
   const { sparkVersion } = toolchainOf(work);
   if (versionOfRelease(release) === versionOfRelease(sparkVersion)) return;
   const message = `${server} runs Spark ${release}, and this project uses ${sparkVersion}. ${adviceFor(release)}`;
@@ -49,7 +49,7 @@ export function checkServerVersion(work: Work, server: string, release: string):
 }
 
 /** A cluster that runs the driver with its own Spark is checked only if the project sets a Spark version. */
-export async function checkVersions(work: Work, cluster: Cluster): Promise<void> {
+export async function checkVersions(work: TaskWork, cluster: Cluster): Promise<void> {
   const { backend, isClusterMode, address, spark } = cluster;
   const { sparkVersion, scalaVersion } = toolchainOf(work);
   const isOurSpark = backend !== "connect" && (!isClusterMode || backend === "yarn");
@@ -67,7 +67,7 @@ const OTHER_SCALA = /(NoSuchMethodError|NoClassDefFoundError|ClassNotFoundExcept
 const OTHER_MASTER = /All masters are unresponsive|InvalidClassException: org\.apache\.spark/;
 
 /** Advice for a failure whose log shows a version mismatch that could not be detected in advance. */
-export function versionAdvice(work: Work, log: string): string | undefined {
+export function versionAdvice(work: TaskWork, log: string): string | undefined {
   const { sparkVersion, scalaVersion } = toolchainOf(work);
   if (OTHER_SCALA.test(log))
     return `A jar seems to be built for another Scala than ${scalaVersion}, which Spark ${sparkVersion} uses. Build it for that, or change spark.version: 3.5 has Scala 2.12, and later versions 2.13.`;

@@ -1,10 +1,10 @@
 import type { SparkSettings } from "@/server/domain/definition";
 import { placementOf } from "@/server/domain/placement";
 import { toolchainOf } from "@/server/platform/toolchains";
-import { requirePlace } from "@/server/project/place-task";
+import { requirePlacement } from "@/server/project/place-task";
 import { taskVariables } from "@/worker/hosts/python-host";
 import { effective } from "@/worker/spark-settings/spark-defaults";
-import type { Launchable } from "@/worker/task/work";
+import type { LaunchTarget } from "@/worker/task/work";
 import type { Backend, Cluster } from "./backend";
 import { databricks } from "./databricks";
 import { kubernetes } from "./kubernetes";
@@ -14,10 +14,10 @@ import { yarn } from "./yarn";
 const BACKENDS = { standalone, yarn, kubernetes, databricks };
 
 /** The cluster for a task that has Spark settings. The master may also come from spark-defaults.conf. */
-export function clusterOf(place: Omit<Launchable, "python">): Cluster {
+export function clusterOf(place: Omit<LaunchTarget, "python">): Cluster {
   const { settings, projectDir, task } = place;
   const master = task.spark?.master ?? effective(settings, { conf: {} }, "spark.master");
-  const spark = requirePlace(place, task, master) as SparkSettings;
+  const spark = requirePlacement(place, task, master) as SparkSettings;
   return {
     ...placementOf(task, spark),
     settings,

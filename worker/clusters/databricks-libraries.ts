@@ -4,7 +4,7 @@ import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
 import { hashFile } from "@/server/store/fingerprint";
 import { type ListedFile, listFile } from "@/server/store/listing";
-import { ifAbsent, type Question } from "./http";
+import { type HttpOptions, ifAbsent } from "./http";
 
 /**
  * A job's jars stay on an existing cluster until they are uninstalled and the cluster restarts, and the oldest class
@@ -12,15 +12,15 @@ import { ifAbsent, type Question } from "./http";
  * never runs while other versions of its classes would shadow them.
  */
 
-export type Workspace = {
-  call<T>(path: string, question?: Question): Promise<T>;
+export type DatabricksWorkspace = {
+  call<T>(path: string, question?: HttpOptions): Promise<T>;
   /** The API's path for a file in a volume. */
   fileAt(path: string): string;
   put(target: string, content: Blob): Promise<void>;
 };
 
 type Classes = Record<string, number>;
-type Installed = { library_statuses?: { library: { jar?: string }; status: string }[] };
+type LibraryStatuses = { library_statuses?: { library: { jar?: string }; status: string }[] };
 
 const INDEX = "classes.json";
 const CHECKSUMS = `import json, sys, zipfile
@@ -35,19 +35,19 @@ export async function libraryOf(python: string, volume: string, path: string): P
   return { path, target: `${volume}/jars/${hash.slice(0, 32)}/${basename(path)}`, classes: JSON.parse(stdout) };
 }
 
-export const putIndex = ({ put }: Workspace, { target, classes }: Library) =>
+export const putIndex = ({ put }: DatabricksWorkspace, { target, classes }: Library) =>
   put(`${dirname(target)}/${INDEX}`, new Blob([JSON.stringify(classes)]));
 
 /** Uninstalls jars that would shadow these libraries' classes, and throws until the cluster has unloaded them. */
-export async function makeWayFor(
-  workspace: Workspace,
+export async function uninstallConflicts(
+  workspace: DatabricksWorkspace,
   clusterId: string,
   volume: string,
   libraries: Library[],
 ): Promise<void> {
   const { call, fileAt } = workspace;
   const query = new URLSearchParams({ cluster_id: clusterId });
-  const { library_statuses: installed = [] } = await call<Installed>(`2.0/libraries/cluster-status?${query}`);
+  const { library_statuses: installed = [] } = await call<LibraryStatuses>(`2.0/libraries/cluster-status?${query}`);
   const inTheWay: string[] = [];
   for (const jar of installed.flatMap(({ library }) => library.jar ?? [])) {
     if (!jar.startsWith(`${volume}/`) || libraries.some(({ target }) => target === jar)) continue;

@@ -1,12 +1,12 @@
 import { openAsBlob } from "node:fs";
 import { basename } from "node:path";
 import { isUri } from "@/server/domain/definition";
-import type { Handle } from "@/server/engine/types";
+import type { ApplicationHandle } from "@/server/engine/types";
 import type { Application, ApplicationState, Backend, Cluster } from "./backend";
-import { libraryOf, makeWayFor, putIndex } from "./databricks-libraries";
-import { askJson, ClusterError, ifAbsent, type Question } from "./http";
+import { libraryOf, putIndex, uninstallConflicts } from "./databricks-libraries";
+import { ClusterError, type HttpOptions, ifAbsent, requestJson } from "./http";
 
-type Run = {
+type DatabricksRun = {
   run_page_url?: string;
   status?: {
     state?: string;
@@ -21,7 +21,7 @@ type Run = {
 const RENEWED_EARLY_MS = 60_000;
 
 /** Any state that is not known to be running or terminal is treated as waiting. */
-function sightingOf({ status, state, run_page_url: url }: Run): ApplicationState {
+function stateOfRun({ status, state, run_page_url: url }: DatabricksRun): ApplicationState {
   const now = status?.state ?? state?.life_cycle_state ?? "PENDING";
   if (["RUNNING", "TERMINATING"].includes(now)) return { state: "running", url };
   if (!["TERMINATED", "SKIPPED", "INTERNAL_ERROR"].includes(now)) {
@@ -41,7 +41,7 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
 
   async function token(): Promise<string | undefined> {
     if (Date.now() < bearer.untilMs) return bearer.token;
-    const granted = await askJson<{ access_token: string; expires_in: number }>(`${address}/oidc/v1/token`, {
+    const granted = await requestJson<{ access_token: string; expires_in: number }>(`${address}/oidc/v1/token`, {
       method: "POST",
       isRepeatable: true,
       headers: { authorization: `Basic ${btoa(`${given.client_id}:${given.client_secret}`)}` },
@@ -52,9 +52,9 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
     return bearer.token;
   }
 
-  async function call<T>(path: string, question: Question = {}): Promise<T> {
+  async function call<T>(path: string, question: HttpOptions = {}): Promise<T> {
     const send = async () =>
-      askJson<T>(`${address}/api/${path}`, {
+      requestJson<T>(`${address}/api/${path}`, {
         isRepeatable: true,
         ...question,
         headers: { ...question.headers, authorization: `Bearer ${await token()}` },
@@ -67,10 +67,10 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
   }
 
   const volume = given.volume?.replace(/\/+$/, "") ?? "";
-  const folderOf = ({ name }: Handle) => `${volume}/${name}`;
+  const folderOf = ({ name }: ApplicationHandle) => `${volume}/${name}`;
   const escaped = (path: string) => path.split("/").map(encodeURIComponent).join("/");
   const fileAt = (path: string) => `2.0/fs/files${escaped(path)}`;
-  const run = (id: string) => call<Run>(`2.2/jobs/runs/get?run_id=${id}`);
+  const run = (id: string) => call<DatabricksRun>(`2.2/jobs/runs/get?run_id=${id}`);
   async function put(target: string, body: Blob): Promise<void> {
     const headers = { "content-type": "application/octet-stream" };
     await call(`${fileAt(target)}?overwrite=true`, { method: "PUT", headers, body });
@@ -78,10 +78,11 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
   const workspace = { call, fileAt, put };
 
   /** Returns the files' paths in the workspace. */
-  async function upload(paths: string[], handle: Handle): Promise<string[]> {
+  async function upload(paths: string[], handle: ApplicationHandle): Promise<string[]> {
     const lasting = given.cluster_id ? paths.filter((path) => !isUri(path) && path.endsWith(".jar")) : [];
     const libraries = await Promise.all(lasting.map((path) => libraryOf(settings.toolchain.python, volume, path)));
-    if (given.cluster_id && libraries.length > 0) await makeWayFor(workspace, given.cluster_id, volume, libraries);
+    if (given.cluster_id && libraries.length > 0)
+      await uninstallConflicts(workspace, given.cluster_id, volume, libraries);
     return Promise.all(
       paths.map(async (path) => {
         if (isUri(path)) return path;
@@ -133,12 +134,12 @@ export function databricks({ address, settings, spark: { databricks: given = {} 
       const json = { ...request({ ...application, file, jars }), idempotency_token: handle.name };
       return String((await call<{ run_id: number }>("2.2/jobs/runs/submit", { method: "POST", json })).run_id);
     },
-    watch: async ({ id }) => sightingOf(await run(id)),
+    watch: async ({ id }) => stateOfRun(await run(id)),
     async logs({ id }): Promise<Record<string, string>> {
       const found = await run(id);
       const task = found.tasks?.at(-1)?.run_id;
       // Output is only available once the run has ended.
-      if (!task || ["waiting", "running"].includes(sightingOf(found).state)) return {};
+      if (!task || ["waiting", "running"].includes(stateOfRun(found).state)) return {};
       const { logs, error, error_trace } = await call<Record<string, string | undefined>>(
         `2.2/jobs/runs/get-output?run_id=${task}`,
       );

@@ -2,18 +2,23 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
 import { messageOf } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
-import { forgetApplication, noteOnJobs, type Stray, takeStrays } from "@/server/engine/applications";
+import {
+  claimOrphanedApplications,
+  forgetApplication,
+  noteOnJobs,
+  type OrphanedApplication,
+} from "@/server/engine/applications";
 import { logger } from "@/server/platform/logger";
-import { ownCopy } from "@/server/project/own-copy";
+import { localProjectCopy } from "@/server/project/own-copy";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
-import { type Backend, hasEnded, type Launched } from "./backend";
+import { type Backend, hasEnded, type LaunchedHandle } from "./backend";
 import { backendOf, clusterOf } from "./clusters";
 
 const STOPPED_WITHIN_MS = 60_000;
 const LOOK_MS = 500;
 
-async function stop(backend: Backend, handle: Launched): Promise<void> {
+async function stop(backend: Backend, handle: LaunchedHandle): Promise<void> {
   if (hasEnded(await backend.watch(handle))) return;
   await backend.cancel(handle);
   for (const askedAtMs = Date.now(); !hasEnded(await backend.watch(handle)); await sleep(LOOK_MS)) {
@@ -22,9 +27,12 @@ async function stop(backend: Backend, handle: Launched): Promise<void> {
 }
 
 /** Stops an attempt's application if it is still running, and cleans it up. Returns a warning if that fails. */
-export async function endApplication(ctx: Context, { attemptId, order, handle }: Stray): Promise<string | undefined> {
+export async function endApplication(
+  ctx: Context,
+  { attemptId, order, handle }: OrphanedApplication,
+): Promise<string | undefined> {
   const pipeline = await storedPipeline(ctx.db, order.pipelineId);
-  const place = { settings: ctx.settings, projectDir: (await ownCopy(ctx, order, pipeline.name)).projectDir };
+  const place = { settings: ctx.settings, projectDir: (await localProjectCopy(ctx, order, pipeline.name)).projectDir };
   const warning = (cause: string) => {
     const text = `${handle.id ?? handle.name} may still be running at ${handle.address}: ${cause}. Look there, and stop it.`;
     return maskFor(place, pipeline)?.(text) ?? text;
@@ -50,7 +58,7 @@ export async function endApplication(ctx: Context, { attemptId, order, handle }:
 
 /** Ends the applications that were canceled, or could not be stopped, while no worker owned them. */
 export async function endStrays(ctx: Context, labels: string[]): Promise<void> {
-  for (const stray of await takeStrays(ctx, labels)) {
+  for (const stray of await claimOrphanedApplications(ctx, labels)) {
     const warning = await endApplication(ctx, stray);
     if (warning) await noteOnJobs(ctx, stray.computationId, warning);
     const { status } = await ctx.db.attempt.findUniqueOrThrow({ where: { id: stray.attemptId } });

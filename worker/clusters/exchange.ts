@@ -9,7 +9,7 @@ import { S3 } from "@/server/store/s3";
 import type { Store } from "@/server/store/store";
 import { dataFiles } from "@/server/tables/table";
 import { staysRemote } from "@/server/versions/remote-tables";
-import type { Output, Reach, Work } from "@/worker/task/work";
+import type { ClusterPaths, Output, TaskWork } from "@/worker/task/work";
 import type { Cluster } from "./backend";
 
 const asHadoop = (uri: string) => uri.replace(/^s3:/, "s3a:");
@@ -24,7 +24,7 @@ const KEPT_AREAS = ["outputs", "uploads", "sources"];
  * Transfers an attempt's files to and from a cluster. Files already in the store are referenced in place. All others
  * pass through a folder in the store that belongs to the attempt.
  */
-export class Exchange implements Reach {
+export class Exchange implements ClusterPaths {
   /** The files that the driver downloads before the task starts, keyed by their path under `home`. */
   readonly downloads: Record<string, Address> = {};
   readonly dir: string;
@@ -35,7 +35,7 @@ export class Exchange implements Reach {
   constructor(
     private readonly store: Store,
     private readonly cluster: Cluster,
-    private readonly work: Work,
+    private readonly work: TaskWork,
     isWrapped: boolean,
   ) {
     this.dir = store.exchangeDir(work.id);

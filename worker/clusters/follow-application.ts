@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, Refusal } from "@/server/domain/errors";
-import type { Handle } from "@/server/engine/types";
+import type { ApplicationHandle } from "@/server/engine/types";
 import { untilAborted } from "@/worker/task/task-process";
-import { TaskFailure, type Work } from "@/worker/task/work";
-import { type ApplicationState, type Backend, type Cluster, hasEnded, type Launched } from "./backend";
+import { TaskFailure, type TaskWork } from "@/worker/task/work";
+import { type ApplicationState, type Backend, type Cluster, hasEnded, type LaunchedHandle } from "./backend";
 
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [500, 10_000];
 /** An application survives a restart of the cluster manager, so keep waiting this long for a response. */
@@ -16,11 +16,11 @@ const lost = (message: string) => new TaskFailure({ code: "driver_lost", message
 
 /** Reattaches to the attempt's application, or launches it. Its name is stored in Postgres before the launch. */
 export async function attach(
-  work: Work,
+  work: TaskWork,
   cluster: Cluster,
   backend: Backend,
-  launch: (handle: Handle) => Promise<string>,
-): Promise<Launched> {
+  launch: (handle: ApplicationHandle) => Promise<string>,
+): Promise<LaunchedHandle> {
   if (!work.application) throw new Error("Only a whole attempt can launch an application.");
   const { known, announce, confirm } = work.application;
   const handle = known ?? { name: `rookery-${work.id}`, address: cluster.address, sinceMs: Date.now() };
@@ -41,7 +41,7 @@ export async function attach(
 }
 
 /** Polls the application until it ends. An abort leaves it running, since the caller decides whether to stop it. */
-export async function follow(work: Work, backend: Backend, handle: Launched): Promise<ApplicationState> {
+export async function follow(work: TaskWork, backend: Backend, handle: LaunchedHandle): Promise<ApplicationState> {
   const { signal } = work;
   /** For each stream: the length of the text printed so far, and its last characters. */
   const printed = new Map<string, { length: number; end: string }>();

@@ -19,7 +19,7 @@ export class ClusterError extends Error {
   }
 }
 
-export type Question = {
+export type HttpOptions = {
   method?: string;
   headers?: Record<string, string>;
   json?: unknown;
@@ -31,9 +31,9 @@ export type Question = {
 };
 
 /** Returns the body of a successful response. Retries a busy server after the delay that it asks for. */
-export async function ask(
+export async function requestText(
   url: string,
-  { method = "GET", headers, json, body, hasOthers, isRepeatable = method === "GET" }: Question = {},
+  { method = "GET", headers, json, body, hasOthers, isRepeatable = method === "GET" }: HttpOptions = {},
 ): Promise<string> {
   const where = new URL(url).origin + new URL(url).pathname;
   for (let tries = 1; ; tries++) {
@@ -68,8 +68,8 @@ export async function ask(
   }
 }
 
-export async function askJson<T>(url: string, question?: Question): Promise<T> {
-  return JSON.parse((await ask(url, question)) || "{}");
+export async function requestJson<T>(url: string, question?: HttpOptions): Promise<T> {
+  return JSON.parse((await requestText(url, question)) || "{}");
 }
 
 /** For use in `catch`: turns a 404 into undefined. */
@@ -82,9 +82,9 @@ export function ifAbsent(error: unknown): undefined {
  * Sends requests to whichever cluster manager is active, while the others are on standby or down. The one that
  * responded last is tried first.
  */
-export function inChargeAmong(
+export function withFailover(
   urls: string,
-): <T>(request: (url: string, question: Question) => Promise<T>) => Promise<T> {
+): <T>(request: (url: string, question: HttpOptions) => Promise<T>) => Promise<T> {
   let all = urls.split(",").map((url) => url.trim().replace(/\/+$/, ""));
   return async (request) => {
     const causes: string[] = [];

@@ -12,10 +12,10 @@ import { submitToCluster } from "./submit-to-cluster";
 
 const LOG_BYTES = 16 * 2 ** 20;
 /** A pod that is waiting for one of these reasons will never start. */
-const HOPELESS = ["ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull", "CreateContainerConfigError"];
+const FATAL_WAIT_REASONS = ["ImagePullBackOff", "InvalidImageName", "ErrImageNeverPull", "CreateContainerConfigError"];
 
 /** Reads the state of the driver's container, since a sidecar may keep the pod running or make it fail. */
-function sighting({ spec, status }: V1Pod): ApplicationState {
+function stateOfPod({ spec, status }: V1Pod): ApplicationState {
   const { waiting, running, terminated } =
     status?.containerStatuses?.find(({ name }) => name === driverIn(spec))?.state ?? {};
   if (terminated?.exitCode === 0) return { state: "succeeded" };
@@ -24,7 +24,7 @@ function sighting({ spec, status }: V1Pod): ApplicationState {
   if (status?.phase === "Failed")
     return { state: "failed", reason: status.message ?? status.reason ?? "its pod failed" };
   if (status?.phase === "Succeeded") return { state: "succeeded" };
-  if (HOPELESS.includes(waiting?.reason ?? ""))
+  if (FATAL_WAIT_REASONS.includes(waiting?.reason ?? ""))
     return { state: "failed", reason: `${waiting?.reason}: ${waiting?.message}` };
   if (running || status?.phase === "Running") return { state: "running" };
   const unplaced = status?.conditions?.find(({ reason }) => reason === "Unschedulable")?.message;
@@ -90,7 +90,7 @@ export function kubernetes(cluster: Cluster): Backend {
       const there = await Promise.all(
         maps.map((map) => call((core) => core.readNamespacedConfigMap({ namespace, name: map }))),
       );
-      if (sighting(found).state !== "waiting" || there.every(Boolean)) return name;
+      if (stateOfPod(found).state !== "waiting" || there.every(Boolean)) return name;
       await call((core) => core.deleteNamespacedPod({ namespace, name, gracePeriodSeconds: 0 }));
       return undefined;
     },
@@ -116,7 +116,7 @@ export function kubernetes(cluster: Cluster): Backend {
     },
     async watch({ name }) {
       const found = await pod(name);
-      return found ? sighting(found) : { state: "failed", reason: "its pod was deleted" };
+      return found ? stateOfPod(found) : { state: "failed", reason: "its pod was deleted" };
     },
     async logs({ name }) {
       const container = driverIn((await pod(name))?.spec);

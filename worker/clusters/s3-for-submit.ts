@@ -4,7 +4,7 @@ import { S3 } from "@/server/store/s3";
 import { xmlText } from "@/worker/environments/maven-packages";
 import { pinnedJars, s3Jars } from "@/worker/environments/pinned-jars";
 import { defined } from "@/worker/spark-settings/conf";
-import type { Application, Cluster, Launching } from "./backend";
+import type { Application, Cluster, LaunchContext } from "./backend";
 
 const LISTS = ["spark.files", "spark.archives", "spark.submit.pyFiles"];
 
@@ -15,7 +15,7 @@ const LISTS = ["spark.files", "spark.archives", "spark.submit.pyFiles"];
 export async function s3ForSubmit(
   { settings, toolchain, spark }: Cluster,
   { jars, conf }: Application,
-  { scratchDir, signal, print }: Launching,
+  { scratchDir, signal, print }: LaunchContext,
 ): Promise<Record<string, string>> {
   const uri = [...jars, ...LISTS.flatMap((key) => conf[key]?.split(",") ?? [])].find((each) => each.startsWith("s3a:"));
   if (!uri) return {};

@@ -7,12 +7,12 @@ import { importRoots } from "@/server/keys/code";
 import { hashOf, sha256 } from "@/server/platform/hash";
 import { runnerDir, tablesPythonDir } from "@/server/platform/runner-dir";
 import type { Store } from "@/server/store/store";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 
 type Files = Record<string, Uint8Array>;
 
 /** Only the files in the task's key, so that a cluster cannot run code that the key does not cover. */
-async function keyedFiles({ recipe, projectDir, task }: Work): Promise<Files> {
+async function keyedFiles({ recipe, projectDir, task }: TaskWork): Promise<Files> {
   const files: Files = {};
   for (const [name, hash] of Object.entries(recipe.code)) {
     if (isUri(name) || name.endsWith(".jar") || name.endsWith(".ipynb")) continue;
@@ -40,7 +40,7 @@ function zipped(files: Files): Uint8Array {
 }
 
 /** The zip that executors import from: the project's files, plus those of its other import folders at the top level. */
-function importable({ task }: Work, files: Files): Uint8Array {
+function importable({ task }: TaskWork, files: Files): Uint8Array {
   const under = (folder: string): Files => {
     const prefix = folder === "." ? "" : `${folder.replace(/\/$/, "")}/`;
     const inside = Object.entries(files).filter(([name]) => name.startsWith(prefix));
@@ -56,7 +56,7 @@ function importable({ task }: Work, files: Files): Uint8Array {
 }
 
 /** The executors' code, for a local driver. Undefined if the task has no Python code that an executor could need. */
-export async function executorsCode(store: Store, work: Work): Promise<string | undefined> {
+export async function executorsCode(store: Store, work: TaskWork): Promise<string | undefined> {
   const { recipe, task } = work;
   if (!Object.keys(recipe.code).some((name) => name.endsWith(".py"))) return undefined;
   const name = `code-${hashOf([recipe.code, task.file, task.sources, task.kind]).slice(0, 32)}.zip`;
@@ -64,7 +64,7 @@ export async function executorsCode(store: Store, work: Work): Promise<string | 
 }
 
 /** For a driver in the cluster: writes one Python file containing the project's code, Rookery's runner and the plan. */
-export async function writeWrapper(work: Work, plan: object, script?: string): Promise<string> {
+export async function writeWrapper(work: TaskWork, plan: object, script?: string): Promise<string> {
   const ours = runnerDir(work.settings.packageDir);
   const project = await keyedFiles(work);
   const files: Files = {

@@ -3,9 +3,15 @@ import { isUri } from "@/server/domain/definition";
 import { defined, withFilesAt } from "@/worker/spark-settings/conf";
 import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
 import type { Backend, Cluster } from "./backend";
-import { ask, askJson, ClusterError, inChargeAmong, type Question } from "./http";
+import { ClusterError, type HttpOptions, requestJson, requestText, withFailover } from "./http";
 
-type Answer = { success?: boolean; message?: string; submissionId?: string; driverState?: string; workerId?: string };
+type MasterResponse = {
+  success?: boolean;
+  message?: string;
+  submissionId?: string;
+  driverState?: string;
+  workerId?: string;
+};
 
 type Worker = { id: string; webuiaddress: string };
 
@@ -34,18 +40,18 @@ export function standalone({ address, spark, toolchain, projectDir }: Cluster): 
     .split(",")
     .map((each) => new URL(`http://${each}`).hostname);
   const { rest_url = hosts.map((host) => `http://${host}:6066`).join(), web_url: webUrls } = spark.standalone ?? {};
-  const [master, page] = [inChargeAmong(rest_url), inChargeAmong(webUrls ?? "")];
+  const [master, page] = [withFailover(rest_url), withFailover(webUrls ?? "")];
   let web_url = webUrls?.split(",")[0];
-  const call = (path: string, question?: Question) =>
+  const call = (path: string, question?: HttpOptions) =>
     master(async (url, how) => {
-      const answer = await askJson<Answer>(`${url}/v1/submissions/${path}`, { ...how, ...question });
+      const answer = await requestJson<MasterResponse>(`${url}/v1/submissions/${path}`, { ...how, ...question });
       if (answer.message?.startsWith(NOT_IN_CHARGE))
         throw new ClusterError(`${url}: ${answer.message}`, undefined, true);
       return answer;
     });
   const workersNow = () =>
     page(async (url, how) => {
-      const { status, workers } = await askJson<{ status: string; workers: Worker[] }>(`${url}/json/`, how);
+      const { status, workers } = await requestJson<{ status: string; workers: Worker[] }>(`${url}/json/`, how);
       if (status !== "ALIVE") throw new ClusterError(`${url} is ${status}`, undefined, true);
       web_url = url;
       return workers;
@@ -103,7 +109,7 @@ export function standalone({ address, spark, toolchain, projectDir }: Cluster): 
       if (!worker) return {};
       const read = async (logType: string) => {
         const query = new URLSearchParams({ driverId: id, logType, offset: "0", byteLength: String(LOG_BYTES) });
-        return [logType, (await ask(`${worker.webuiaddress}/log?${query}`)).replace(/^==== Bytes .*\n/, "")];
+        return [logType, (await requestText(`${worker.webuiaddress}/log?${query}`)).replace(/^==== Bytes .*\n/, "")];
       };
       return Object.fromEntries(await Promise.all(["stderr", "stdout"].map(read)));
     },

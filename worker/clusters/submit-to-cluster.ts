@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { runStep } from "@/worker/environments/install";
 import { defined } from "@/worker/spark-settings/conf";
 import { writeProperties } from "@/worker/spark-settings/spark-defaults";
-import { lastWords } from "@/worker/task/python-report";
-import type { Application, Cluster, Launching } from "./backend";
+import { lastMeaningfulOutput } from "@/worker/task/python-report";
+import type { Application, Cluster, LaunchContext } from "./backend";
 
 /** Long enough to upload Spark's own jars, which YARN may need. */
 const SUBMITTED_WITHIN_MINUTES = 30;
@@ -12,7 +12,7 @@ const SUBMITTED_WITHIN_MINUTES = 30;
 export async function submitToCluster(
   { settings, toolchain, projectDir, env, isOnLoopback }: Cluster,
   { file, mainClass, args, jars, conf }: Application,
-  { scratchDir, signal, print }: Launching,
+  { scratchDir, signal, print }: LaunchContext,
 ): Promise<void> {
   const { sparkHome, javaHome } = toolchain;
   const all = defined({ ...conf, "spark.jars": jars.join(), "spark.submit.deployMode": "cluster" });
@@ -36,7 +36,7 @@ export async function submitToCluster(
   await runStep(
     { signal: AbortSignal.any([signal, late]), print, report() {} },
     step,
-    (output) => `The application could not be submitted: ${lastWords(output) ?? "see the log"}`,
+    (output) => `The application could not be submitted: ${lastMeaningfulOutput(output) ?? "see the log"}`,
   ).catch((error) => {
     throw late.aborted ? new Error(`spark-submit had not ended after ${SUBMITTED_WITHIN_MINUTES} minutes`) : error;
   });

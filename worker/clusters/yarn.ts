@@ -1,6 +1,6 @@
 import { prefixed } from "@/worker/spark-settings/conf";
 import type { Backend, Cluster } from "./backend";
-import { ask, askJson, ifAbsent, inChargeAmong, type Question } from "./http";
+import { type HttpOptions, ifAbsent, requestJson, requestText, withFailover } from "./http";
 import { submitToCluster } from "./submit-to-cluster";
 
 type App = { id: string; state: string; finalStatus: string; diagnostics?: string; queue: string };
@@ -15,12 +15,12 @@ export function yarn(cluster: Cluster): Backend {
   const at = (url: string, query: Record<string, string> = {}) =>
     `${url}?${new URLSearchParams({ ...query, ...(spark.yarn?.user && { "user.name": spark.yarn.user }) })}`;
   // A standby ResourceManager redirects to the active one.
-  const manager = inChargeAmong(address);
+  const manager = withFailover(address);
   let answered = "";
-  const apps = <T>(path: string, query?: Record<string, string>, question?: Question) =>
+  const apps = <T>(path: string, query?: Record<string, string>, question?: HttpOptions) =>
     manager(async (url, how) => {
       answered = url;
-      return askJson<T>(at(`${url}/ws/v1/cluster/apps${path}`, query), { ...how, ...question });
+      return requestJson<T>(at(`${url}/ws/v1/cluster/apps${path}`, query), { ...how, ...question });
     });
 
   const find: Backend["find"] = async ({ name }) =>
@@ -61,7 +61,7 @@ export function yarn(cluster: Cluster): Backend {
       const logs = `${new URL(answered).protocol}//${nodeHttpAddress}/ws/v1/node/containers/${containerId}/logs`;
       const read = async (stream: string) => [
         stream,
-        FRAMED.exec((await ask(at(`${logs}/${stream}`)).catch(ifAbsent)) ?? "")?.[1] ?? "",
+        FRAMED.exec((await requestText(at(`${logs}/${stream}`)).catch(ifAbsent)) ?? "")?.[1] ?? "",
       ];
       return Object.fromEntries(await Promise.all(["stderr", "stdout"].map(read)));
     },

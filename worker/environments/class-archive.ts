@@ -9,16 +9,16 @@ import { runnerDir } from "@/server/platform/runner-dir";
 import type { Toolchain } from "@/server/platform/settings";
 import { list } from "@/server/store/listing";
 
-type Programs = Pick<Toolchain, "python" | "javaHome" | "sparkHome" | "classArchive">;
+type ArchivePrograms = Pick<Toolchain, "python" | "javaHome" | "sparkHome" | "classArchive">;
 
 /** The archive extends Java's base archive, which a trimmed Java lacks, and contains classes from Spark's jars. */
-const ingredients = ({ javaHome, sparkHome }: Programs) =>
+const archiveInputs = ({ javaHome, sparkHome }: ArchivePrograms) =>
   Promise.all([list(join(javaHome, "lib", "server", "classes.jsa")), list(join(sparkHome, "jars"))]);
 
 const sampleJob = () => join(runnerDir(packageDir), "rookery_exercise.py");
 
 /** Runs a sample job locally, regardless of Spark's configuration, and has the JVM archive the classes it loaded. */
-async function record({ python, javaHome, sparkHome }: Programs, folder: string): Promise<void> {
+async function record({ python, javaHome, sparkHome }: ArchivePrograms, folder: string): Promise<void> {
   const options = [
     ...["--master", "local[2]", "--properties-file", "none"],
     ...["--conf", "spark.hadoop.fs.defaultFS=file:///", "--conf", "spark.local.dir=."],
@@ -41,8 +41,8 @@ async function record({ python, javaHome, sparkHome }: Programs, folder: string)
  * The path of the archive of pre-parsed Spark classes that later JVMs map into memory. Undefined if no archive can be
  * built, which only makes startup slower. A JVM ignores an incompatible archive.
  */
-export async function classArchivePath(cacheDir: string, programs: Programs): Promise<string | undefined> {
-  const [base, jars] = await ingredients(programs);
+export async function classArchivePath(cacheDir: string, programs: ArchivePrograms): Promise<string | undefined> {
+  const [base, jars] = await archiveInputs(programs);
   return base && join(cacheDir, `classes-${hashOf([base.path, jars?.path]).slice(0, 12)}`, "spark.jsa");
 }
 
@@ -50,14 +50,18 @@ export async function classArchivePath(cacheDir: string, programs: Programs): Pr
  * Builds the archive at `programs.classArchive`, or else at {@link classArchivePath}, unless an earlier build succeeded
  * or failed. With `behind`, it builds silently in the background, and that signal fires when Rookery stops.
  */
-export async function ensureClassArchive(cacheDir: string, programs: Programs, behind?: AbortSignal): Promise<void> {
+export async function ensureClassArchive(
+  cacheDir: string,
+  programs: ArchivePrograms,
+  behind?: AbortSignal,
+): Promise<void> {
   const usual = await classArchivePath(cacheDir, programs);
   if (!usual) return;
   const archive = programs.classArchive ?? usual;
   const home = dirname(archive);
   const draft = join(home, "draft");
   // Use what the JVM itself checks. A file stamp would also change with every copy, as in a container image.
-  const sizes = (await ingredients(programs))
+  const sizes = (await archiveInputs(programs))
     .flatMap((listing) => listing?.files ?? [])
     .map(({ path, sizeBytes }) => [sizeBytes, Math.floor(statSync(path).mtimeMs / 1000)]);
   // Failures are cached too, so a changed sample job must trigger a new build.

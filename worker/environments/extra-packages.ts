@@ -3,8 +3,8 @@ import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
-import type { Launchable } from "@/worker/task/work";
-import { type Installer, installing } from "./install";
+import type { LaunchTarget } from "@/worker/task/work";
+import { type Installer, withInstallLock } from "./install";
 import { installTools } from "./layers";
 
 const byPython = (name: string, forOldest: string, forOthers: string) => [
@@ -48,7 +48,7 @@ export async function extraPackages(
   // The runner uses this folder name to tell libraries from user code, whose files and reads go into a result's key.
   const folder = join(home, "site-packages");
   if (existsSync(folder)) return folder;
-  await installing(installer, `Installing ${label}`, `${home}.lock`, async () => {
+  await withInstallLock(installer, `Installing ${label}`, `${home}.lock`, async () => {
     if (existsSync(folder)) return;
     // Keep uv's output out of the task's log.
     const { uv } = await installTools(cacheDir, cacheDir, label, { ...installer, print() {} });
@@ -61,5 +61,5 @@ export async function extraPackages(
 }
 
 /** Like `extraPackages`, for the Python that a task runs in. */
-export const extrasForTask = (name: keyof typeof EXTRAS, place: Launchable, installer: Installer) =>
+export const extrasForTask = (name: keyof typeof EXTRAS, place: LaunchTarget, installer: Installer) =>
   extraPackages(name, place.settings, installer, place.pipeline.python && place.python);

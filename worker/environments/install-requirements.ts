@@ -10,7 +10,7 @@ import { toolchainOf } from "@/server/platform/toolchains";
 import { Store } from "@/server/store/store";
 import { TaskFailure } from "@/worker/task/work";
 import type { Installer } from "./install";
-import { installFailure, installTools, layOver } from "./layers";
+import { addSiteFolders, installFailure, installTools } from "./layers";
 
 /**
  * A project's environment is layered on Rookery's own Python, so it inherits pandas, and pyspark always matches Spark.
@@ -18,23 +18,23 @@ import { installFailure, installTools, layOver } from "./layers";
  */
 
 const RUNNER_NEEDS = ["pandas>=1.5", "pyarrow>=10"];
-const BENEATH_THE_RUNNER = /^(numpy|pandas|pyarrow|python_dateutil|pytz|tzdata)-/i;
+const RUNNER_DEPENDENCIES = /^(numpy|pandas|pyarrow|python_dateutil|pytz|tzdata)-/i;
 
 /**
  * Constraints that no package declares, tried in order until the imports work. PyArrow 26 needs NumPy 2, and packages
  * compiled before NumPy 2 cannot be imported with it.
  */
-const UNDECLARED = [[], ["pyarrow<26"], ["pyarrow<26", "numpy<2"]];
+const UNDECLARED_CONSTRAINTS = [[], ["pyarrow<26"], ["pyarrow<26", "numpy<2"]];
 
 /** Upper bounds that old packages need but could not declare at release time, matched against the resolved packages. */
-const HINDSIGHT: [RegExp, string][] = [
+const LEGACY_UPPER_BOUNDS: [RegExp, string][] = [
   [/ taipy(-rest)?==3\./, "marshmallow<4"],
   // These import pkg_resources, which later releases lack.
   [/ (taipy(-core)?==3\.|kedro==0\.18\.|setuptools==)/, "setuptools<81"],
 ];
 
 /** The output of worker/python/rookery_probe.py. */
-type Broken = { message: string; isNeeded: boolean };
+type BrokenImport = { message: string; isNeeded: boolean };
 
 const asPins = (distInfos: string[] = []) => distInfos.map((name) => name.replace(/-([^-]+)\.dist-info$/, "==$1"));
 
@@ -105,7 +105,7 @@ export async function installRequirements(
       if (/[ `]pyyaml==5\./.test(conflict ?? plan) && buildLimits.push("cython<3")) conflict = await attempt();
       if (conflict) continue;
       // The project's own pins take priority.
-      for (const [pattern, need] of HINDSIGHT)
+      for (const [pattern, need] of LEGACY_UPPER_BOUNDS)
         if (pattern.test(plan) && !(await failureOf(resolve([...RUNNER_NEEDS, need], limits)))) implied.push(need);
       return limits;
     }
@@ -115,10 +115,11 @@ export async function installRequirements(
 
   /** Installs pandas and PyArrow next to the project's packages, in versions that can all be imported together. */
   async function fitRunner(limits: string[]): Promise<void> {
-    const probe = () => ask<Broken | null>(python, ["-B", join(runnerDir(settings.packageDir), "rookery_probe.py")]);
+    const probe = () =>
+      ask<BrokenImport | null>(python, ["-B", join(runnerDir(settings.packageDir), "rookery_probe.py")]);
     let broken = own && (await probe());
-    let first: Broken | null | undefined;
-    for (const constraints of UNDECLARED) {
+    let first: BrokenImport | null | undefined;
+    for (const constraints of UNDECLARED_CONSTRAINTS) {
       if (broken === null) break;
       if (await failureOf(uv(await pipInstall(RUNNER_NEEDS, [...limits, ...constraints])))) continue;
       broken = await probe();
@@ -144,8 +145,8 @@ export async function installRequirements(
     await uv(await pipInstall(localPackages, [...limits, ...RUNNER_NEEDS, ...asPins(former)]));
   }
   // Compiled packages work only with the Python version that they were installed for.
-  await layOver(site, [...(own?.folders ?? []), ...(version[1] === ours.version[1] ? ours.folders : [])]);
+  await addSiteFolders(site, [...(own?.folders ?? []), ...(version[1] === ours.version[1] ? ours.folders : [])]);
   await writeFile(join(home, "bin", "spark-submit"), sparkSubmitScript(toolchain, python), { mode: 0o755 });
-  if (own || (await readdir(site)).some((name) => BENEATH_THE_RUNNER.test(name))) await fitRunner(limits);
+  if (own || (await readdir(site)).some((name) => RUNNER_DEPENDENCIES.test(name))) await fitRunner(limits);
   await writeFile(marker, site);
 }

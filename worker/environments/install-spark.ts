@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { UNCOMPRESSED_SPARK } from "@/bin/python.mjs";
 import { type ToolchainScope, toolchainOf } from "@/server/platform/toolchains";
 import { ensureClassArchive } from "./class-archive";
-import { type Installer, installing } from "./install";
+import { type Installer, withInstallLock } from "./install";
 import { anyJava } from "./java";
-import { installTools, layOver } from "./layers";
+import { addSiteFolders, installTools } from "./layers";
 
 /** Installs the project's chosen Spark and a compatible Java, unless they are already installed. */
 export async function installSpark(scope: ToolchainScope, installer: Installer): Promise<void> {
@@ -19,7 +19,7 @@ export async function installSpark(scope: ToolchainScope, installer: Installer):
   const hasSpark = () => existsSync(marker) && existsSync(python);
   if (hasSpark() && existsSync(javaHome)) return;
   const label = `Spark ${sparkVersion}`;
-  await installing(installer, `Installing ${label}`, `${chosen.home}.lock`, async () => {
+  await withInstallLock(installer, `Installing ${label}`, `${chosen.home}.lock`, async () => {
     if (!hasSpark()) {
       const { uv, about } = await installTools(cacheDir, cacheDir, label, { ...installer, print() {} });
       await rm(chosen.home, { recursive: true, force: true });
@@ -27,7 +27,7 @@ export async function installSpark(scope: ToolchainScope, installer: Installer):
       const options = ["--no-deps", "--compile-bytecode", UNCOMPRESSED_SPARK];
       await uv(["pip", "install", "--python", python, ...options, ...chosen.packages]);
       const [site = ""] = (await about(python)).folders;
-      await layOver(site, (await about(usual.python)).folders);
+      await addSiteFolders(site, (await about(usual.python)).folders);
       await symlink(join(site, "pyspark"), sparkHome);
     }
     if (!existsSync(javaHome)) {

@@ -8,14 +8,14 @@ export type Installer = { signal: AbortSignal; print(text: string): void; report
 
 const TAIL_CHARACTERS = 8000;
 
-export type Step = { file: string; args: string[]; cwd: string; env?: Record<string, string | undefined> };
+export type InstallCommand = { file: string; args: string[]; cwd: string; env?: Record<string, string | undefined> };
 
 /**
  * Runs one installation command and returns its output. On failure, `explain` turns the output into the job's error.
  */
 export async function runStep(
   installer: Installer,
-  { file, args, cwd, env }: Step,
+  { file, args, cwd, env }: InstallCommand,
   explain: (output: string) => string,
 ): Promise<string> {
   let tail = "";
@@ -30,7 +30,7 @@ export async function runStep(
 }
 
 /** Installs under a lock shared by all workers on this machine, and reports the wait until it is done. */
-export async function installing<T>(
+export async function withInstallLock<T>(
   installer: Installer,
   what: string,
   lock: string,

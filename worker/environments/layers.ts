@@ -56,7 +56,7 @@ export async function installTools(cacheDir: string, cwd: string, label: string,
 }
 
 /** Makes the Python whose packages are in `site` search these folders next. */
-export function layOver(site: string, folders: string[]): Promise<void> {
+export function addSiteFolders(site: string, folders: string[]): Promise<void> {
   const lines = folders.map((folder) => `import site; site.addsitedir(${JSON.stringify(folder)})\n`);
   return writeFile(join(site, "zz-rookery.pth"), lines.join(""));
 }

@@ -4,7 +4,7 @@ import { delimiter, join } from "node:path";
 import { listed } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
-import { type Installer, installing, runStep } from "./install";
+import { type Installer, runStep, withInstallLock } from "./install";
 
 /** Spark ships these itself, and a second copy would conflict. */
 const PROVIDED = [
@@ -97,6 +97,6 @@ export async function packageJars(
   }
   return (
     (await known()) ??
-    installing(installer, `Fetching ${listed(packages)}`, `${home}.lock`, async () => (await known()) ?? resolve())
+    withInstallLock(installer, `Fetching ${listed(packages)}`, `${home}.lock`, async () => (await known()) ?? resolve())
   );
 }

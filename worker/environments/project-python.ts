@@ -2,7 +2,7 @@ import { type PackagesScope, projectEnvironment } from "@/server/keys/requiremen
 import { recordPackages } from "@/server/keys/resolved-packages";
 import { toolchainOf } from "@/server/platform/toolchains";
 import { Store } from "@/server/store/store";
-import { type Installer, installing } from "./install";
+import { type Installer, withInstallLock } from "./install";
 import { installRequirements } from "./install-requirements";
 import { installSpark } from "./install-spark";
 
@@ -18,7 +18,7 @@ export async function projectPython(
   const own = await projectEnvironment(scope);
   if (!own || (own.installed && own.resolved))
     return { python: own?.python ?? toolchainOf(scope).python, isNew: false };
-  await installing(installer, `Installing ${own.label}`, `${own.home}.lock`, async () => {
+  await withInstallLock(installer, `Installing ${own.label}`, `${own.home}.lock`, async () => {
     if (!(await projectEnvironment(scope))?.installed) await installRequirements(scope, own, installer);
     const { id, installed, resolved } = (await projectEnvironment(scope)) ?? own;
     if (installed && !resolved) await recordPackages(new Store(settings), id, installed);

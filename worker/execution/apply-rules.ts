@@ -11,14 +11,14 @@ import type { Version } from "@/server/platform/database";
 import { cancelable } from "@/server/tables/cancellation";
 import { adjustTable, describeAdjusted } from "@/server/tables/rules/adjust-table";
 import { tableOf } from "@/server/versions/table-versions";
-import { type Draft, filesDraft, type VersionSchema } from "@/server/versions/versions";
+import { filesDraft, type VersionDraft, type VersionSchema } from "@/server/versions/versions";
 import { addNote } from "@/worker/task/task-notes";
-import type { FilesInput, Output, ValueInput, Work } from "@/worker/task/work";
+import type { FilesInput, Output, TaskWork, ValueInput } from "@/worker/task/work";
 
 const LOGGED_RULES = 200;
 
 /** Executes a rule step. It runs no project code, so it needs no separate process. */
-export async function applyRules(ctx: Context, work: Work): Promise<Draft> {
+export async function applyRules(ctx: Context, work: TaskWork): Promise<VersionDraft> {
   const { task, inputs, pipeline } = work;
   const node = nodeNamed(pipeline, declaredName(task.name));
   const { node: output } = work.outputs[0] as Output;

@@ -1,8 +1,8 @@
 import { hostname } from "node:os";
 import { relative, resolve } from "node:path";
-import { differing, type Hashes } from "@/server/domain/key-parts";
+import { changedNames, type Hashes } from "@/server/domain/key-parts";
 import { listed } from "@/server/domain/wording";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { codeOf } from "@/server/keys/recipe";
 import { hashFile } from "@/server/store/fingerprint";
 import { list, listFile } from "@/server/store/listing";
@@ -23,10 +23,10 @@ export async function auditWork(
   { work, stamps, beganAtMs, isOtherCopy }: PreparedWork,
   modules: string[],
   events: ReadEvent[],
-): Promise<Audit> {
+): Promise<ReadAudit> {
   const { projectDir, task } = work;
   const now = await codeOf(work, task).catch(() => ({ stamps: {} }));
-  const changed = differing(stamps, now.stamps);
+  const changed = changedNames(stamps, now.stamps);
 
   const loaded: Hashes = {};
   for (const path of modules) {

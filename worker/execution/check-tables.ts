@@ -4,7 +4,7 @@ import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Version } from "@/server/platform/database";
 import { Checker, checkable } from "@/server/versions/verdicts";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 
 type Tables = ReadonlyMap<string, Version>;
 
@@ -18,7 +18,7 @@ export function tableChecker(ctx: Context, { pipeline, signal }: { pipeline: Pip
   return async (
     task: TaskDef,
     tables: Tables,
-    outputs: (Draft | undefined)[] = [],
+    outputs: (VersionDraft | undefined)[] = [],
   ): Promise<{ error?: JobError; warnings: string[]; isIncomplete?: true }> => {
     const checks = checksFor(pipeline, task);
     if (checks.length === 0) return { warnings: [] };

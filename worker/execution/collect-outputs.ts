@@ -5,17 +5,21 @@ import { writesOwnFiles } from "@/server/domain/fixed-paths";
 import { parseExact } from "@/server/domain/json-text";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { remoteDraft } from "@/server/versions/remote-tables";
 import { convertedDraft, describedDraft } from "@/server/versions/table-versions";
 import { MAX_VALUE_BYTES, valueDraft } from "@/server/versions/value-versions";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 import { valueInResult } from "@/worker/sql/value-in-result";
-import { type Output, TaskFailure, type Work } from "@/worker/task/work";
+import { type Output, TaskFailure, type TaskWork } from "@/worker/task/work";
 
 const badOutput = (message: string) => new TaskFailure({ code: "bad_output", message });
 
-async function collect(tables: Tables, work: Work, { node, path, final, remote }: Output): Promise<Draft | undefined> {
+async function collect(
+  tables: TableServices,
+  work: TaskWork,
+  { node, path, final, remote }: Output,
+): Promise<VersionDraft | undefined> {
   const { task } = work;
   const listing = remote ?? (await list(path));
   if (!listing) {
@@ -52,7 +56,7 @@ async function collect(tables: Tables, work: Work, { node, path, final, remote }
 /**
  * A task succeeds only if every declared output exists and is readable. A Delta table gets no version at this point.
  */
-export async function collectOutputs(tables: Tables, work: Work): Promise<(Draft | undefined)[]> {
+export async function collectOutputs(tables: TableServices, work: TaskWork): Promise<(VersionDraft | undefined)[]> {
   try {
     return await Promise.all(work.outputs.map((output) => collect(tables, work, output)));
   } catch (error) {

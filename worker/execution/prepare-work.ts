@@ -14,36 +14,36 @@ import {
 import { Refusal } from "@/server/domain/errors";
 import { writesOwnFiles } from "@/server/domain/fixed-paths";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
-import { type Hashes, recipeChange, rulesFor } from "@/server/domain/key-parts";
-import type { Failure } from "@/server/engine/fail";
-import type { Order } from "@/server/engine/types";
+import { type Hashes, keyVersionFor, recipeChange } from "@/server/domain/key-parts";
+import type { AttemptFailure } from "@/server/engine/fail";
+import type { WorkOrder } from "@/server/engine/types";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";
 import { toolchainOf } from "@/server/platform/toolchains";
-import { ownCopy } from "@/server/project/own-copy";
+import { localProjectCopy } from "@/server/project/own-copy";
 import type { Listing } from "@/server/store/listing";
 import { fileEnding } from "@/server/tables/write-table";
 import { versionsById } from "@/server/versions/known-versions";
 import { databaseToken } from "@/server/versions/sources";
 import { storedText, storedValue } from "@/server/versions/value-versions";
-import { intactListing, locateVersion, misfit } from "@/server/versions/versions";
+import { intactListing, locateVersion, nodeMismatch } from "@/server/versions/versions";
 import { clusterOf } from "@/worker/clusters/clusters";
 import { installSpark } from "@/worker/environments/install-spark";
 import { projectPython } from "@/worker/environments/project-python";
 import { boundValue } from "@/worker/outside/databases";
 import { outputPath } from "@/worker/outside/output-path";
-import { type Channels, type Input, type Output, originOf, type Work } from "@/worker/task/work";
+import { type Channels, type Input, type Output, originOf, type TaskWork } from "@/worker/task/work";
 
 /** The work, and the state of its code when it started. `tables` are the versions that its checks use. */
 export type PreparedWork = {
-  work: Work;
+  work: TaskWork;
   tables?: Map<string, Version>;
   stamps: Hashes;
   beganAtMs: number;
   isOtherCopy?: boolean;
 };
 
-export function outputFor(work: Work, node: NodeDef): Output {
+export function outputFor(work: TaskWork, node: NodeDef): Output {
   const { task, outputsDir, scratchDir: scratch } = work;
   if (dataKind(node) === "value")
     return { node, path: join(scratch, task.kind === "sql" ? "query.parquet" : `${node.name}.value`) };
@@ -65,7 +65,7 @@ export function outputFor(work: Work, node: NodeDef): Output {
 /** `listing` holds the version's files. A value has none. */
 export function inputOf(node: NodeDef, version: Version, listing?: Listing): Input {
   // Only load pickles that a task wrote or that belong to the project.
-  const problem = node.type === "object" && version.origin !== "source" && misfit(node, version);
+  const problem = node.type === "object" && version.origin !== "source" && nodeMismatch(node, version);
   if (problem) throw new Refusal("invalid_value", `${problem}. Reset it, then run again.`);
   return listing ? { node, version, listing } : { node, value: storedValue(version), json: storedText(version) };
 }
@@ -74,21 +74,21 @@ export function scratchDir(ctx: Context, attemptId: string): string {
   return join(ctx.settings.dataDir, "scratch", attemptId);
 }
 
-type Unfit = Failure & { status: "outdated" | "declined" };
+type KeyMismatch = AttemptFailure & { status: "outdated" | "declined" };
 
-const OUTDATED: Unfit = { status: "outdated" };
+const OUTDATED: KeyMismatch = { status: "outdated" };
 
 /** Starts nothing unless the local code and inputs match the key, since they can change while a computation waits. */
 export async function prepareWork(
   ctx: Context,
   attemptId: string,
-  order: Order,
+  order: WorkOrder,
   pipeline: PipelineDef,
-  channels: Channels & Pick<Work, "application">,
-): Promise<PreparedWork | Unfit> {
+  channels: Channels & Pick<TaskWork, "application">,
+): Promise<PreparedWork | KeyMismatch> {
   const beganAtMs = Date.now();
   const [{ parts }, handle] = [order, channels.application?.known];
-  const { projectDir, isOther } = await ownCopy(ctx, order, pipeline.name);
+  const { projectDir, isOther } = await localProjectCopy(ctx, order, pipeline.name);
   const task = taskNamed(pipeline, order.task);
   const place = { settings: ctx.settings, projectDir, pipeline };
   if (task.spark) await installSpark(place, channels);
@@ -104,7 +104,7 @@ export async function prepareWork(
   const change = now ? recipeChange(task.name, parts, now.recipe) : "its code cannot be read";
   // Different packages only need a new key. Different code or settings mean that this project copy is out of sync.
   const isOutOfStep = !now || recipeChange(task.name, parts, { ...now.recipe, runtime: parts.runtime });
-  if (isOutOfStep && isOther && parts.rules === rulesFor(pipeline, task))
+  if (isOutOfStep && isOther && parts.rules === keyVersionFor(pipeline, task))
     return { status: "declined", reason: `in ${projectDir} on ${hostname()}, ${change}` };
   if (change || !now) return OUTDATED;
 
@@ -133,7 +133,7 @@ export async function prepareWork(
   }
 
   const folders = { outputsDir: ctx.store.outputsDir(attemptId), scratchDir: scratchDir(ctx, attemptId) };
-  const work: Work = {
+  const work: TaskWork = {
     id: attemptId,
     ...channels,
     ...place,

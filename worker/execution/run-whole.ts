@@ -1,13 +1,13 @@
 import type { Context } from "@/server/context";
 import { recordFailedReads } from "@/server/engine/fail";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { copyListed } from "@/server/store/copy-files";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 import { collectSavedTables } from "@/worker/outside/databases";
 import { withInputPaths } from "@/worker/scripts/input-paths";
 import { loadedModules } from "@/worker/task/python-report";
 import { reportedReads } from "@/worker/task/read-events";
-import { TaskFailure, type Work } from "@/worker/task/work";
+import { TaskFailure, type TaskWork } from "@/worker/task/work";
 import { applyRules } from "./apply-rules";
 import { auditWork } from "./audit-work";
 import { collectOutputs } from "./collect-outputs";
@@ -17,7 +17,7 @@ import type { WorkerTools } from "./worker-tools";
 /** Runs a task once on its whole inputs, and collects its outputs and what it read. */
 
 /** The seccomp filter stops a setuid program from gaining privileges, and the program's own error would not say why. */
-function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailure {
+function explainPrivileges({ scratchDir }: TaskWork, error: TaskFailure): TaskFailure {
   const [, program] = reportedReads(scratchDir).find(([kind]) => kind === "privileged") ?? [];
   if (!program) return error;
   const advice = `It started ${program}, which cannot gain privileges while the kernel records reads. Give the task reads: hooks.`;
@@ -25,7 +25,7 @@ function explainPrivileges({ scratchDir }: Work, error: TaskFailure): TaskFailur
 }
 
 /** `readAt` is when the oldest data in the drafts was computed, if that was before this attempt. */
-export type Ran = { drafts: (Draft | undefined)[]; audit: Audit; readAt?: Date };
+export type WholeRunResult = { drafts: (VersionDraft | undefined)[]; audit: ReadAudit; readAt?: Date };
 
 async function keepFailedReads({ db, readsKey }: Context, prepared: PreparedWork): Promise<void> {
   const { id, scratchDir } = prepared.work;
@@ -36,7 +36,7 @@ async function keepFailedReads({ db, readsKey }: Context, prepared: PreparedWork
 export async function runWhole(
   { ctx, runners }: Pick<WorkerTools, "ctx" | "runners">,
   prepared: PreparedWork,
-): Promise<Ran> {
+): Promise<WholeRunResult> {
   const { work } = prepared;
   if (work.task.kind === "rules")
     return { drafts: [await applyRules(ctx, work)], audit: await auditWork(ctx.readsKey, prepared, [], []) };

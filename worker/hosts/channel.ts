@@ -1,14 +1,14 @@
 import type { Socket } from "node:net";
 import { createInterface } from "node:readline";
 
-type Answer = { id: number; role?: string; about?: unknown; news?: unknown; result?: unknown; error?: string };
+type ChannelMessage = { id: number; role?: string; about?: unknown; news?: unknown; result?: unknown; error?: string };
 type Greeting = { role: string; about: unknown };
-type Pending = { resolve(result: never): void; reject(error: Error): void; onNews?(news: never): void };
+type PendingRequest = { resolve(result: never): void; reject(error: Error): void; onNews?(news: never): void };
 
 /** Requests to a Python process and its responses, as JSON lines. The process's first line states its role. */
 export class Channel {
   readonly greeting: Promise<Greeting>;
-  private readonly pending = new Map<number, Pending>();
+  private readonly pending = new Map<number, PendingRequest>();
   private lastId = 0;
 
   constructor(private readonly socket: Socket) {
@@ -19,7 +19,10 @@ export class Channel {
     });
   }
 
-  private take({ id, role, about, news, result, error }: Answer, onGreeting: (greeting: Greeting) => void): void {
+  private take(
+    { id, role, about, news, result, error }: ChannelMessage,
+    onGreeting: (greeting: Greeting) => void,
+  ): void {
     const pending = this.pending.get(id);
     if (role) onGreeting({ role, about });
     else if (news !== undefined) pending?.onNews?.(news as never);

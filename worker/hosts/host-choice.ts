@@ -10,7 +10,7 @@ import { editedSince } from "@/server/keys/code";
 import { hashOf } from "@/server/platform/hash";
 import { readNotebook } from "@/server/project/read-notebook";
 import { untilAborted } from "@/worker/task/task-process";
-import type { Launchable } from "@/worker/task/work";
+import type { LaunchTarget } from "@/worker/task/work";
 import type { ImportStep } from "./import-steps";
 import { environmentKey, type WarmHosts } from "./warm-hosts";
 
@@ -24,7 +24,7 @@ type Imports = { forInputs: string[]; forOutputs: string[]; byTask: string[] };
 
 const NO_SURVEY: Survey = { steps: [], stoppedAt: null, needsHooks: false, followed: {} };
 
-const idOf = ({ projectDir, pipeline, task }: Launchable) => [projectDir, pipeline.name, task.name].join("\0");
+const idOf = ({ projectDir, pipeline, task }: LaunchTarget) => [projectDir, pipeline.name, task.name].join("\0");
 
 const modulesFor = (node: NodeDef) => [
   ...(node.type === "table" ? ["pandas"] : []),
@@ -40,7 +40,7 @@ export class HostChoice {
   constructor(private readonly hosts: WarmHosts) {}
 
   /** `code` has the hashes of the task's file and of the project's files that it imports. */
-  async surveyOf(place: Launchable, code: Hashes, signal: AbortSignal): Promise<Survey> {
+  async surveyOf(place: LaunchTarget, code: Hashes, signal: AbortSignal): Promise<Survey> {
     const question = this.questionFor(place, code);
     const key = hashOf([await environmentKey(place), question, code]);
     const known = await this.surveys.get(key)?.catch(() => undefined);
@@ -52,7 +52,7 @@ export class HostChoice {
     return survey;
   }
 
-  private questionFor(place: Launchable, code: Hashes): object {
+  private questionFor(place: LaunchTarget, code: Hashes): object {
     const { projectDir, pipeline, task } = place;
     const learned = this.learned.get(idOf(place));
     const needed = (names: string[], more: string[] = []) => [
@@ -70,7 +70,7 @@ export class HostChoice {
   }
 
   /** Runs the survey in a fork of the library-free host, since only the task's own Python can locate a module. */
-  private async ask(place: Launchable, question: object, signal: AbortSignal): Promise<Survey> {
+  private async ask(place: LaunchTarget, question: object, signal: AbortSignal): Promise<Survey> {
     const { projectDir, task } = place;
     const cells = task.kind === "notebook" ? readNotebook(projectDir, task.file).cells : undefined;
     const sources = cells?.flatMap(({ cell_type, source }) => (cell_type === "code" ? source : []));
@@ -88,7 +88,7 @@ export class HostChoice {
   }
 
   /** Call this after a task has run. Returns the large libraries that the task's own code had to import. */
-  learnFrom(place: Launchable, scratchDir: string): string[] {
+  learnFrom(place: LaunchTarget, scratchDir: string): string[] {
     // worker/python/rookery_runner/imports/late_imports.py writes this file.
     const file = join(scratchDir, "late-imports");
     if (!existsSync(file)) return [];

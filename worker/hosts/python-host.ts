@@ -6,7 +6,7 @@ import { delimiter, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
-import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import { endGroup, signalGroup, tieToThisProcess } from "@/server/platform/process-group";
 import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 import { type ProjectScope, withVariables } from "@/server/project/variables";
 import type { Exit, Stoppable } from "@/worker/task/task-process";
@@ -64,9 +64,9 @@ export type ForkExit = Exit & { hostDied?: boolean };
 /** Reported by worker/python/rookery_runner/hosts/fork_server.py. */
 type ForkEnd = { code?: number; signal?: number; isParked?: boolean };
 
-type HostAbout = { bytes: number; isInKernel: boolean };
+type HostInfo = { bytes: number; isInKernel: boolean };
 
-type Launch = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
+type HostLauncher = (env: Record<string, string>, output: (chunk: Buffer) => void) => Promise<Stoppable> | Stoppable;
 
 /** A process that runs worker/python/rookery_host.py, directly or under spark-submit. It exits with the worker. */
 export class PythonHost {
@@ -74,7 +74,7 @@ export class PythonHost {
   readonly ready: Promise<boolean>;
   readonly exited: Promise<Exit>;
   /** Set once the host accepts requests. */
-  about?: HostAbout;
+  about?: HostInfo;
   /** The last part of the host's output. */
   tail = "";
   onOutput?: (chunk: Buffer) => void;
@@ -83,14 +83,14 @@ export class PythonHost {
   /** The ids of idle forks that can run another task. */
   private readonly parked: number[] = [];
 
-  constructor(roles: ("forker" | "keeper")[], launch: Launch) {
+  constructor(roles: ("forker" | "keeper")[], launch: HostLauncher) {
     const connected = new Promise<boolean>((resolve) => {
       this.server.on("connection", async (socket) => {
         const channel = new Channel(socket);
         socket.once("close", () => sleep(JVM_EXIT_GRACE_MS, undefined, { ref: false }).then(() => this.stop()));
         const { role, about } = await channel.greeting;
         this.channels.set(role, channel);
-        if (role === "forker") this.about = about as HostAbout;
+        if (role === "forker") this.about = about as HostInfo;
         if (roles.every((role) => this.channels.has(role))) resolve(true);
       });
     });
@@ -137,7 +137,7 @@ export class PythonHost {
       { ...request, reuse: "survey" in request ? undefined : this.parked.pop() },
       (id) => {
         pid = id;
-        untie = tieToUs(id);
+        untie = tieToThisProcess(id);
         onStarted();
       },
     );

@@ -5,9 +5,9 @@ import type { WarmPythonView } from "@/server/contracts/worker-views";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { hashOf } from "@/server/platform/hash";
 import { runnerDir } from "@/server/platform/runner-dir";
-import { lastWords } from "@/worker/task/python-report";
+import { lastMeaningfulOutput } from "@/worker/task/python-report";
 import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
-import type { Launchable } from "@/worker/task/work";
+import type { LaunchTarget } from "@/worker/task/work";
 import { TaskFailure } from "@/worker/task/work";
 import { firstOtherLibrary, type ImportStep, librariesOf, stepsBefore } from "./import-steps";
 import { PythonHost, runnerEnv, taskVariables } from "./python-host";
@@ -31,7 +31,7 @@ export type HeldHost = { host: PythonHost; unfit?: string; release(): void; disc
 
 type UnfitStep = { position: number; reason: string | null };
 
-type Pooled = {
+type PooledHost = {
   key: string;
   host: PythonHost;
   about: Pick<WarmPythonView, "project" | "libraries">;
@@ -39,13 +39,13 @@ type Pooled = {
   idleTimer: NodeJS.Timeout;
 };
 
-const bytesOf = ({ host }: Pooled) => (host.about?.bytes ?? 0) + OVERHEAD_BYTES;
+const bytesOf = ({ host }: PooledHost) => (host.about?.bytes ?? 0) + OVERHEAD_BYTES;
 
 /**
  * Libraries read environment variables on import, so each set of variables needs its own host. Some libraries also
  * cache the date.
  */
-export async function environmentKey(place: Launchable, variables?: HostSpec["variables"]): Promise<string> {
+export async function environmentKey(place: LaunchTarget, variables?: HostSpec["variables"]): Promise<string> {
   const { projectDir, python, task } = place;
   const environment = await projectEnvironment(place);
   const installed = [environment?.packages, environment?.localFiles];
@@ -56,9 +56,9 @@ export async function environmentKey(place: Launchable, variables?: HostSpec["va
 export class WarmHosts {
   onChange?: (views: WarmPythonView[]) => void;
   /** Ordered from least to most recently used. */
-  private readonly hosts = new Map<string, Pooled>();
+  private readonly hosts = new Map<string, PooledHost>();
   /** Hosts that accept no new tasks but are still running some. */
-  private readonly leaving = new Set<Pooled>();
+  private readonly leaving = new Set<PooledHost>();
   private readonly unfit = new LRUCache<string, UnfitStep>({ max: 1000, ttl: IDLE_MS });
   private reporting?: NodeJS.Timeout;
   private isClosed = false;
@@ -72,7 +72,7 @@ export class WarmHosts {
   }
 
   /** `onWait` is called if the host is still importing its libraries. */
-  async hold(place: Launchable, spec: HostSpec, signal: AbortSignal, onWait?: () => void): Promise<HeldHost> {
+  async hold(place: LaunchTarget, spec: HostSpec, signal: AbortSignal, onWait?: () => void): Promise<HeldHost> {
     const key = hashOf([await environmentKey(place, spec.variables), spec.steps]);
     if (!this.unfit.has(key)) {
       signal.throwIfAborted();
@@ -99,7 +99,7 @@ export class WarmHosts {
     throw await interpreterLost(host);
   }
 
-  private take(key: string, place: Launchable, spec: HostSpec): Pooled {
+  private take(key: string, place: LaunchTarget, spec: HostSpec): PooledHost {
     if (this.isClosed) throw new Error("The worker is stopping.");
     const pooled = this.hosts.get(key) ?? this.start(key, place, spec);
     this.hosts.delete(key);
@@ -108,7 +108,7 @@ export class WarmHosts {
     return pooled;
   }
 
-  private start(key: string, place: Launchable, { steps, variables }: HostSpec): Pooled {
+  private start(key: string, place: LaunchTarget, { steps, variables }: HostSpec): PooledHost {
     const { settings, projectDir, python, task } = place;
     const own = {
       PYTHONUNBUFFERED: "1",
@@ -126,14 +126,14 @@ export class WarmHosts {
     );
     const about = { project: basename(projectDir), libraries: librariesOf(steps) };
     const idleTimer = setTimeout(() => pooled.users === 0 && this.retire(pooled), IDLE_MS).unref();
-    const pooled: Pooled = { key, host, about, users: 0, idleTimer };
+    const pooled: PooledHost = { key, host, about, users: 0, idleTimer };
     void host.ready.then(() => this.report());
     void host.exited.then(() => this.retire(pooled));
     this.report();
     return pooled;
   }
 
-  private release(pooled: Pooled): void {
+  private release(pooled: PooledHost): void {
     pooled.users--;
     if (this.leaving.has(pooled)) this.retire(pooled);
     else pooled.idleTimer.refresh();
@@ -146,7 +146,7 @@ export class WarmHosts {
   }
 
   /** The host accepts no new tasks, and exits after its last one. */
-  private retire(pooled: Pooled): void {
+  private retire(pooled: PooledHost): void {
     if (this.hosts.get(pooled.key) === pooled) this.hosts.delete(pooled.key);
     clearTimeout(pooled.idleTimer);
     this.leaving.add(pooled);
@@ -176,6 +176,7 @@ export class WarmHosts {
 }
 
 export async function interpreterLost(host: PythonHost): Promise<TaskFailure> {
-  const message = `The Python interpreter ${describeExit(await host.exited)}. ${lastWords(host.tail) ?? ""}`.trim();
+  const message =
+    `The Python interpreter ${describeExit(await host.exited)}. ${lastMeaningfulOutput(host.tail) ?? ""}`.trim();
   return new TaskFailure({ code: "task_failed", message });
 }

@@ -8,7 +8,7 @@ import { loadSlots } from "@/server/nodes/load-slots";
 import type { Run, Version } from "@/server/platform/database";
 import type { ProjectScope } from "@/server/project/variables";
 import { versionsById } from "@/server/versions/known-versions";
-import { lookAtSource } from "@/server/versions/sources";
+import { inspectSource } from "@/server/versions/sources";
 import { valueDraft } from "@/server/versions/value-versions";
 import { tokenOf } from "@/server/versions/versions";
 
@@ -31,7 +31,7 @@ export async function changedInputs(
     if (slot?.approvedIn) return slot.versionId === version.id;
     if (node.default !== undefined) return valueDraft(node, defaultOf(node)).fingerprint === version.fingerprint;
     if (node.path === undefined || producers(pipeline.tasks).has(node.name)) return false;
-    const source = await lookAtSource(ctx, projectDir, node).catch(() => undefined);
+    const source = await inspectSource(ctx, projectDir, node).catch(() => undefined);
     return source !== undefined && tokenOf(source) === tokenOf(version);
   }
 

@@ -6,7 +6,7 @@ import { declaredName, withStepsOf } from "@/server/domain/rule-steps";
 import { listed } from "@/server/domain/wording";
 import { endCopying } from "@/server/engine/complete";
 import type { Copy, Version } from "@/server/platform/database";
-import { ownCopy } from "@/server/project/own-copy";
+import { localProjectCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { versionsById } from "@/server/versions/known-versions";
 import { changedInputs } from "./changed-inputs";
@@ -20,7 +20,10 @@ export async function copyOutputs(ctx: Context, jobId: string, stopping: AbortSi
   });
   if (!job?.result) return;
   const pipeline = withStepsOf(await storedPipeline(ctx.db, job.run.pipelineId), job.run.pins);
-  const scope = { settings: ctx.settings, projectDir: (await ownCopy(ctx, job.run, pipeline.name)).projectDir };
+  const scope = {
+    settings: ctx.settings,
+    projectDir: (await localProjectCopy(ctx, job.run, pipeline.name)).projectDir,
+  };
   const pins = job.run.pins as Hashes;
   const writer = { runSeq: job.runSeq, yieldsTo: (last: Copy) => last.runSeq > job.runSeq };
   const outputs = copiedOutputs(pipeline, taskNamed(pipeline, job.task));

@@ -5,17 +5,17 @@ import { databaseInputs } from "@/server/domain/graph";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { withVariables } from "@/server/project/variables";
 import { type Listing, list } from "@/server/store/listing";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { describedDraft } from "@/server/versions/table-versions";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 import { JDBC_DRIVERS, schemeOf } from "@/worker/environments/pinned-jars";
 import { givenToPython } from "@/worker/task/given-values";
 import type { ReadEvent } from "@/worker/task/read-events";
 import { addNote } from "@/worker/task/task-notes";
-import type { Output, Transfer, ValueInput, Work } from "@/worker/task/work";
+import type { Output, TaskWork, Transfer, ValueInput } from "@/worker/task/work";
 import { jdbcLiteral } from "./jdbc-literal";
 
-export function boundValue({ inputs }: Work, name: string): ValueInput {
+export function boundValue({ inputs }: TaskWork, name: string): ValueInput {
   return inputs.get(name) as ValueInput;
 }
 
@@ -29,14 +29,14 @@ function urlForSpark(url: string): string {
 }
 
 /** A node's options in the form that is passed to Spark. */
-export function sparkOptions(work: Work, node: NodeDef, given: TableOptions | undefined): TableOptions {
+export function sparkOptions(work: TaskWork, node: NodeDef, given: TableOptions | undefined): TableOptions {
   const options = withVariables(work, given ?? {});
   if (node.format !== "jdbc") return options;
   const { driver, usual } = JDBC_DRIVERS[schemeOf(options.url)] ?? {};
   return { ...(driver && { driver }), ...usual, ...options, url: urlForSpark(options.url ?? "") };
 }
 
-function readOptions(work: Work, node: NodeDef): { options: TableOptions; values?: object } {
+function readOptions(work: TaskWork, node: NodeDef): { options: TableOptions; values?: object } {
   const options = sparkOptions(work, node, node.read);
   const scheme = schemeOf(withVariables(work, node.read?.url));
   // Otherwise SQLite would create the file if it is missing.
@@ -52,8 +52,12 @@ function readOptions(work: Work, node: NodeDef): { options: TableOptions; values
 }
 
 /** Reads each of the task's database inputs into the store, and adds it to the inputs like any other table. */
-export async function readDatabases(tables: Tables, work: Work, transfer: Transfer): Promise<Draft[]> {
-  const drafts: Draft[] = [];
+export async function readDatabases(
+  tables: TableServices,
+  work: TaskWork,
+  transfer: Transfer,
+): Promise<VersionDraft[]> {
+  const drafts: VersionDraft[] = [];
   for (const node of databaseInputs(work.pipeline, work.task).filter(({ name }) => !work.inputs.has(name))) {
     const createdAt = work.now();
     const path = join(work.outputsDir, `${node.name}.parquet`);
@@ -71,11 +75,11 @@ export async function readDatabases(tables: Tables, work: Work, transfer: Transf
 }
 
 /** The outputs that a script saves to Spark's catalog itself. */
-export const savedTables = ({ pipeline, task }: Work) =>
+export const savedTables = ({ pipeline, task }: TaskWork) =>
   unpassedNodes(pipeline, task).outputs.filter(({ format }) => format === "hive");
 
 /** Reads the tables that the script saved to the catalog into the store. */
-export async function collectSavedTables(work: Work, transfer: Transfer, events: ReadEvent[]): Promise<void> {
+export async function collectSavedTables(work: TaskWork, transfer: Transfer, events: ReadEvent[]): Promise<void> {
   const saved = events.flatMap(([kind, name]) => (kind === "table" || kind === "changedTable" ? name : []));
   for (const node of savedTables(work)) {
     const { path } = work.outputs.find((output) => output.node === node) as Output;

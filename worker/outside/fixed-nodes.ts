@@ -2,14 +2,14 @@ import { isS3, type NodeDef } from "@/server/domain/definition";
 import { isCollectedAtPath, unpassedNodes, whyNotAtPath } from "@/server/domain/fixed-paths";
 import { withVariables } from "@/server/project/variables";
 import { clusterOf } from "@/worker/clusters/clusters";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 import { boundValue } from "./databases";
 import { outputPath } from "./output-path";
 
 /** A node whose path is hard-coded in a script. `why` explains why the script's project view cannot contain it. */
-export type Fixed = { node: NodeDef; path: string; why?: string };
+export type FixedPathNode = { node: NodeDef; path: string; why?: string };
 
-export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
+export function fixedPathNodes(work: TaskWork, nodes: NodeDef[]): FixedPathNode[] {
   const task = { ...work.task, spark: work.task.spark && clusterOf(work).spark };
   return nodes
     .filter(({ path, kedro, bound = [] }) => path && !kedro && bound.every((name) => work.inputs.has(name)))
@@ -21,9 +21,9 @@ export function fixedAmong(work: Work, nodes: NodeDef[]): Fixed[] {
 }
 
 /** The output paths that the script writes in every scenario, so that runs must not use them concurrently. */
-export function sharedOutputPaths(work: Work): string[] {
+export function sharedOutputPaths(work: TaskWork): string[] {
   const outputs = unpassedNodes(work.pipeline, work.task).outputs.filter(isCollectedAtPath);
   return outputs.length === 0
     ? []
-    : fixedAmong(work, outputs).flatMap(({ path, why }) => (why && !isS3(path) ? path : []));
+    : fixedPathNodes(work, outputs).flatMap(({ path, why }) => (why && !isS3(path) ? path : []));
 }

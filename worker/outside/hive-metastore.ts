@@ -5,7 +5,7 @@ import { hashOf } from "@/server/platform/hash";
 import { connectPostgres } from "@/server/platform/migrate";
 import { jdbcUrl } from "@/server/platform/postgres-url";
 import type { Settings } from "@/server/platform/settings";
-import { type Installer, installing, runStep } from "@/worker/environments/install";
+import { type Installer, runStep, withInstallLock } from "@/worker/environments/install";
 import { prefixed, propertiesText } from "@/worker/spark-settings/conf";
 import { TaskFailure } from "@/worker/task/work";
 
@@ -85,7 +85,7 @@ export async function defaultMetastore(
   installer: Installer,
 ): Promise<Record<string, string>> {
   if (!prepared.has(settings.databaseUrl)) {
-    await installing(installer, "Preparing Hive's metastore", join(settings.dataDir, "locks", "metastore"), () =>
+    await withInstallLock(installer, "Preparing Hive's metastore", join(settings.dataDir, "locks", "metastore"), () =>
       prepare(settings, driverJars, installer),
     );
     prepared.add(settings.databaseUrl);

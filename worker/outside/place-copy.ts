@@ -64,7 +64,7 @@ export function foreignText(files: ListedFile[]): string {
 }
 
 /** Files at the target that must not be deleted. `onMoved` receives the folder that they were moved to. */
-type Kept = { files: ListedFile[]; onMoved: (folder: string) => void };
+type KeptFiles = { files: ListedFile[]; onMoved: (folder: string) => void };
 
 /** Spark, Hive and PyArrow skip names with a leading underscore, so a table that contains the target gains no rows. */
 function folderForKept(target: string): string {
@@ -77,7 +77,7 @@ export async function placeCopy(
   source: Listing,
   target: string,
   there: Listing | undefined,
-  kept: Kept,
+  kept: KeptFiles,
 ): Promise<void> {
   const beside = (word: string) => join(dirname(target), `.rookery-${word}-${randomUUID()}`);
   const keptNames = new Set(kept.files.map(({ name }) => name));
@@ -112,7 +112,7 @@ export async function placeInS3(
   source: Listing,
   target: string,
   there: Listing | undefined,
-  kept: Kept,
+  kept: KeptFiles,
 ): Promise<void> {
   const isMarker = ({ name }: ListedFile) => name === "_SUCCESS";
   const parts = source.files.filter((file) => !isMarker(file) && !/^\..*\.crc$/.test(basename(file.name)));

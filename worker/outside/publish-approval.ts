@@ -4,10 +4,10 @@ import { nodeNamed } from "@/server/domain/graph";
 import { approvalsOf, inForce } from "@/server/nodes/approvals";
 import { loadSlots } from "@/server/nodes/load-slots";
 import { openScenario, ownName } from "@/server/nodes/open-scenario";
-import { answerIn, isFilledByRuns } from "@/server/nodes/slots";
+import { effectiveVersionIn, isFilledByRuns } from "@/server/nodes/slots";
 import { endPublishing, publishedOutputs } from "@/server/plans/publishing";
 import type { Copy } from "@/server/platform/database";
-import { misfit } from "@/server/versions/versions";
+import { nodeMismatch } from "@/server/versions/versions";
 import { publishVersion } from "./publish-version";
 
 /**
@@ -30,7 +30,7 @@ export async function publishApproval(ctx: Context, id: string, stopping: AbortS
   const versionOf = (name: string) => {
     const own = ownName(open, name);
     const node = own === undefined ? undefined : nodeNamed(open.pipeline, own);
-    return node && answerIn(slotOf(scenario, node, open.pipeline), isFilledByRuns(open.pipeline, node));
+    return node && effectiveVersionIn(slotOf(scenario, node, open.pipeline), isFilledByRuns(open.pipeline, node));
   };
   const [errors, notes]: [string[], string[]] = [[], []];
   for (const node of publishedOutputs(pipeline)) {
@@ -41,7 +41,7 @@ export async function publishApproval(ctx: Context, id: string, stopping: AbortS
       return first?.id !== id;
     }
     const version = versionOf(node.name);
-    const problem = version ? misfit(node, version) : `${scenario.name} was frozen before the pipeline had it`;
+    const problem = version ? nodeMismatch(node, version) : `${scenario.name} was frozen before the pipeline had it`;
     if (!version || problem) {
       errors.push(`${node.name} cannot be published: ${problem}. Approve a scenario that has run on today's pipeline.`);
       continue;

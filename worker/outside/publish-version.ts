@@ -29,7 +29,7 @@ const PAUSES_MS = [250, 1000, 4000];
  */
 type Writer = { runSeq?: number; approvalId?: string; yieldsTo(last: Copy): boolean | Promise<boolean> };
 
-type Publishing = { scope: ProjectScope; pipeline: PipelineDef; writer: Writer; stopping: AbortSignal };
+type PublishContext = { scope: ProjectScope; pipeline: PipelineDef; writer: Writer; stopping: AbortSignal };
 
 async function publishedFiles(ctx: Context, node: NodeDef, version: Version, path: string) {
   const { store } = ctx;
@@ -93,7 +93,7 @@ async function withRetries(work: () => Promise<void>, signal: AbortSignal): Prom
 /** Copies one version to its output's path. `versionOf` returns the versions of the nodes that the path refers to. */
 export async function publishVersion(
   ctx: Context,
-  { scope, pipeline, writer, stopping }: Publishing,
+  { scope, pipeline, writer, stopping }: PublishContext,
   node: NodeDef,
   version: Version,
   versionOf: (name: string) => Version | undefined,

@@ -12,14 +12,14 @@ import { describeParquet, describeTable } from "@/server/tables/describe";
 import { withDurationsAsText } from "@/server/tables/durations";
 import { writeIceberg } from "@/server/tables/iceberg";
 import { parquetFiles } from "@/server/tables/parquet-twin";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { dataFiles, type Table, type TableSchema } from "@/server/tables/table";
 import { fileEnding } from "@/server/tables/write-table";
 import { describedDraft, tableOf, withTwin } from "@/server/versions/table-versions";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 import { addNote } from "@/worker/task/task-notes";
 import { untilAborted } from "@/worker/task/task-process";
-import { type Output, TaskFailure, type Transfer, type Work } from "@/worker/task/work";
+import { type Output, TaskFailure, type TaskWork, type Transfer } from "@/worker/task/work";
 import { boundValue, savedTables, sparkOptions } from "./databases";
 import { sharedOutputPaths } from "./fixed-nodes";
 import { outputPath } from "./output-path";
@@ -31,7 +31,7 @@ import { withPathLock } from "./path-lock";
  * Locks the task's external Delta and database tables while `act` runs. Later tasks therefore get each table as this
  * task left it, and never with another scenario's changes.
  */
-export function withOutsideLocks<T>(work: Work, act: () => Promise<T>): Promise<T> {
+export function withOutsideLocks<T>(work: TaskWork, act: () => Promise<T>): Promise<T> {
   const targets = work.outputs.flatMap(({ node }) => {
     if (!isWrittenOutside(node)) return [];
     if (node.format === "iceberg") return withVariables(work, `${node.catalog?.uri} ${node.write?.table}`);
@@ -73,7 +73,7 @@ async function appendFiles(node: NodeDef, listing: Listing, folder: string): Pro
 }
 
 /** A version for the current state of a Delta table. An external table is copied into the store unless it is large. */
-async function deltaDraft(tables: Tables, work: Work, node: NodeDef, path: string): Promise<Draft> {
+async function deltaDraft(tables: TableServices, work: TaskWork, node: NodeDef, path: string): Promise<VersionDraft> {
   const listing = await list(path);
   if (!listing) throw new Refusal("missing_input", `there is no Delta table for ${node.name}.`);
   if (!node.path) return describedDraft(tables, node, listing);
@@ -94,7 +94,13 @@ async function deltaDraft(tables: Tables, work: Work, node: NodeDef, path: strin
 /**
  * If the Delta table now holds exactly the returned DataFrame, later tasks read that frame, with its index and types.
  */
-async function withReturned(tables: Tables, work: Work, node: NodeDef, draft: Draft, returned: Table): Promise<Draft> {
+async function withReturned(
+  tables: TableServices,
+  work: TaskWork,
+  node: NodeDef,
+  draft: VersionDraft,
+  returned: Table,
+): Promise<VersionDraft> {
   if (!returned.schema.pandas) return draft;
   const { columns } = (draft.schema ?? {}) as Partial<TableSchema>;
   if (node.read || draft.rowCount !== returned.rowCount || columns?.length !== returned.schema.columns.length) {
@@ -105,7 +111,7 @@ async function withReturned(tables: Tables, work: Work, node: NodeDef, draft: Dr
   return withTwin(tables, node, (await list(tables.store.absolute(draft.path ?? ""))) as Listing, kept);
 }
 
-async function commitToIceberg(tables: Tables, work: Work, node: NodeDef, table: Table): Promise<void> {
+async function commitToIceberg(tables: TableServices, work: TaskWork, node: NodeDef, table: Table): Promise<void> {
   // Iceberg has no duration type.
   const { files, columns } = await parquetFiles(tables.store, withDurationsAsText(table), "pandas");
   work.signal.throwIfAborted();
@@ -119,12 +125,12 @@ async function commitToIceberg(tables: Tables, work: Work, node: NodeDef, table:
  * Moves an output from where the task wrote it to its destination. `draft` is its version, except for a Delta table.
  */
 export async function writeOutside(
-  tables: Tables,
-  work: Work,
+  tables: TableServices,
+  work: TaskWork,
   transfer: Transfer,
   { node, path, final }: Output,
-  draft?: Draft,
-): Promise<Draft> {
+  draft?: VersionDraft,
+): Promise<VersionDraft> {
   const write = async (table: Table, target?: string) => {
     const storable = node.format === "hive" ? table : withDurationsAsText(table);
     const { listing, ...parquet } = await parquetFiles(tables.store, storable, "spark");

@@ -5,34 +5,34 @@ import type { Context } from "@/server/context";
 import { type NodeDef, usesSpark } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { ListedPartition } from "@/server/engine/partitions";
-import { isReadAsItIs } from "@/server/tables/parquet-twin";
+import { isReadDirectly } from "@/server/tables/parquet-twin";
 import { partitionKeys, relation } from "@/server/tables/table";
 import { settingsOf } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
 import { pythonCall } from "@/worker/runners/python-call";
 import type { Runners } from "@/worker/runners/runners";
 import { takeNotes } from "@/worker/task/task-notes";
-import { type Input, type Output, TaskFailure, type Work } from "@/worker/task/work";
+import { type Input, type Output, TaskFailure, type TaskWork } from "@/worker/task/work";
 import { writeLike } from "./pieces";
 import type { PartitionPlan } from "./plan-partitions";
-import type { Rows, Split } from "./split";
+import type { PartitionRows, Split } from "./split";
 
 /** Runs the task's code on some partitions, passing each one as if it were the whole input. */
 
 /** The outputs have been written unless `failure` is set. */
-export type Called = { outputs: Output[]; notes: string[]; failure?: JobError };
+export type PartitionCallResult = { outputs: Output[]; notes: string[]; failure?: JobError };
 
 /** DuckDB reads a partition in place. pandas and Spark get a copy at `path`, unless the partition is plain Parquet. */
 async function inputOf(
-  { task }: Work,
+  { task }: TaskWork,
   name: string,
   split: Split,
-  { table, where }: Rows,
+  { table, where }: PartitionRows,
   path: string,
 ): Promise<Input> {
   const isPlain =
     split.isExact ||
-    (partitionKeys(table.listing).length === 0 && isReadAsItIs(table, usesSpark(task) ? "spark" : "pandas"));
+    (partitionKeys(table.listing).length === 0 && isReadDirectly(table, usesSpark(task) ? "spark" : "pandas"));
   const query = `FROM ${relation(table)}${where ? ` WHERE ${where}` : ""}`;
   const { listing, schema } =
     !where && (isPlain || task.engine === "duckdb") ? table : await writeLike(query, table.schema, path);
@@ -41,7 +41,11 @@ async function inputOf(
   return { node, listing, version: { schema: described as never, rowCount: null } };
 }
 
-async function workOn({ splits }: PartitionPlan, batch: Work, { position, value }: ListedPartition): Promise<Work> {
+async function workOn(
+  { splits }: PartitionPlan,
+  batch: TaskWork,
+  { position, value }: ListedPartition,
+): Promise<TaskWork> {
   const folder = join(batch.scratchDir, String(position));
   // The folder already exists if the batch was restarted in a project view.
   if (!mkdirSync(folder, { recursive: true })) {
@@ -68,10 +72,10 @@ async function callInPython(
   ctx: Context,
   runners: Runners,
   plan: PartitionPlan,
-  batch: Work,
+  batch: TaskWork,
   partitions: ListedPartition[],
 ) {
-  const [calls, called]: [object[], Called[]] = [[], []];
+  const [calls, called]: [object[], PartitionCallResult[]] = [[], []];
   for (const partition of partitions) {
     batch.signal.throwIfAborted();
     const work = await workOn(plan, batch, partition);
@@ -94,12 +98,12 @@ export async function callPartitions(
   ctx: Context,
   runners: Runners,
   plan: PartitionPlan,
-  batch: Work,
+  batch: TaskWork,
   partitions: ListedPartition[],
-): Promise<{ loaded: string[]; called: Called[] }> {
+): Promise<{ loaded: string[]; called: PartitionCallResult[] }> {
   for (const split of plan.splits.values()) await split.prepare?.(partitions.map(({ value }) => value));
   if (batch.task.kind === "python") return callInPython(ctx, runners, plan, batch, partitions);
-  const [loaded, called]: [Set<string>, Called[]] = [new Set(), []];
+  const [loaded, called]: [Set<string>, PartitionCallResult[]] = [new Set(), []];
   for (const partition of partitions) {
     const work = await workOn(plan, batch, partition);
     let failure: JobError | undefined;

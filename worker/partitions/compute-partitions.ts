@@ -4,7 +4,7 @@ import type { JobError } from "@/server/domain/errors";
 import { recordFailedReads } from "@/server/engine/fail";
 import { endPartitions, type ListedPartition, type PartitionEnd } from "@/server/engine/partitions";
 import type { Batch } from "@/server/engine/work-items";
-import { type Piece, storePartitions, validPartitions } from "@/server/keys/partition-results";
+import { type Piece, storePartitions, validPartitionResults } from "@/server/keys/partition-results";
 import type { Transaction } from "@/server/platform/database";
 import { maskedError, maskFor } from "@/server/project/secrets";
 import { addParts } from "@/server/store/parts";
@@ -13,9 +13,9 @@ import type { WorkerTools } from "@/worker/execution/worker-tools";
 import { runBatches } from "@/worker/scheduling/run-batches";
 import { withInputPaths } from "@/worker/scripts/input-paths";
 import { reportedReads } from "@/worker/task/read-events";
-import type { Channels, Work } from "@/worker/task/work";
-import { type Called, callPartitions } from "./call-partitions";
-import { type LoosePiece, loosePieces, move } from "./pieces";
+import type { Channels, TaskWork } from "@/worker/task/work";
+import { callPartitions, type PartitionCallResult } from "./call-partitions";
+import { move, type UnstoredPiece, unstoredPieces } from "./pieces";
 import type { PartitionPlan } from "./plan-partitions";
 
 const BATCH_MS = 3000;
@@ -30,27 +30,27 @@ export type PartitionRunner = WorkerTools & {
   share: number;
 };
 
-type Computed = { ends: PartitionEnd[]; storeResults?(tx: Transaction): Promise<void> };
+type ComputedBatch = { ends: PartitionEnd[]; storeResults?(tx: Transaction): Promise<void> };
 
 /** Returns, for each partition, either one piece per output or an error. */
 async function piecesOf(
   { ctx, plan }: PartitionRunner,
-  work: Work,
+  work: TaskWork,
   partitions: ListedPartition[],
-  called: Called[],
-): Promise<(LoosePiece[] | JobError)[]> {
+  called: PartitionCallResult[],
+): Promise<(UnstoredPiece[] | JobError)[]> {
   const written = called.flatMap(({ outputs, failure }, n) =>
     failure ? [] : outputs.map((output) => ({ ...output, value: (partitions[n] as ListedPartition).value })),
   );
-  const all = await loosePieces(ctx, work, plan.column, written);
+  const all = await unstoredPieces(ctx, work, plan.column, written);
   return called.map(({ outputs, failure }) => {
     if (failure) return failure;
     const pieces = all.splice(0, outputs.length);
-    return pieces.find((each) => "code" in each) ?? (pieces as LoosePiece[]);
+    return pieces.find((each) => "code" in each) ?? (pieces as UnstoredPiece[]);
   });
 }
 
-async function compute(runner: PartitionRunner, id: string, partitions: ListedPartition[]): Promise<Computed> {
+async function compute(runner: PartitionRunner, id: string, partitions: ListedPartition[]): Promise<ComputedBatch> {
   const { ctx, runners, plan, channels } = runner;
   const { prepared } = plan;
   const beganAtMs = Date.now();
@@ -62,7 +62,7 @@ async function compute(runner: PartitionRunner, id: string, partitions: ListedPa
     const audit = await auditWork(ctx.readsKey, { ...prepared, work, beganAtMs }, loaded, events);
     const mask = maskFor(work, work.pipeline) ?? String;
     const ends: PartitionEnd[] = [];
-    const made: { key: string; pieces: LoosePiece[]; notes: string[] }[] = [];
+    const made: { key: string; pieces: UnstoredPiece[]; notes: string[] }[] = [];
     for (const [n, pieces] of (await piecesOf(runner, work, partitions, called)).entries()) {
       const { position, key } = partitions[n] as ListedPartition;
       if (Array.isArray(pieces))
@@ -78,7 +78,7 @@ async function compute(runner: PartitionRunner, id: string, partitions: ListedPa
       made.flatMap(({ pieces }) => pieces.flatMap(({ files }) => files)),
       move,
     );
-    const stored = ({ files, notes, ...piece }: LoosePiece): Piece => ({
+    const stored = ({ files, notes, ...piece }: UnstoredPiece): Piece => ({
       ...piece,
       parts: parts.splice(0, files.length),
     });
@@ -109,14 +109,14 @@ async function runBatch(runner: PartitionRunner, batch: Batch, signal: AbortSign
     return partition;
   });
   // Another attempt may have computed some of these partitions since this one started.
-  const valid = await validPartitions(
+  const valid = await validPartitionResults(
     ctx,
     plan.prepared.work,
     claimed.map(({ key }) => key),
     plan.madeBy,
   );
   const missing = claimed.filter(({ key }) => !valid.has(key));
-  const { ends, storeResults }: Computed =
+  const { ends, storeResults }: ComputedBatch =
     missing.length > 0
       ? await compute({ ...runner, channels: { ...channels, signal } }, batch.id, missing)
       : { ends: [] };

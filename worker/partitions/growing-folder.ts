@@ -3,8 +3,8 @@ import type { NodeDef } from "@/server/domain/definition";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
 import { editionAtPath } from "@/server/tables/intake/edition";
-import { INTAKE_VERSION } from "@/server/tables/intake/take-in";
-import type { Tables } from "@/server/tables/python-tool";
+import { INTAKE_VERSION } from "@/server/tables/intake/ingest";
+import type { TableServices } from "@/server/tables/python-tool";
 import { type Column, dataFiles, type Table } from "@/server/tables/table";
 import { settingsOf, tableOf } from "@/server/versions/table-versions";
 import { filesByFolder } from "./partition-values";
@@ -18,11 +18,11 @@ import { filesByFolder } from "./partition-values";
  */
 
 /** `id` is a hash of everything that determines which rows a partition's files are read as. */
-export type Resolved = { id: string; columns: Column[] };
+export type ResolvedSchema = { id: string; columns: Column[] };
 
-type Known = Resolved & { contents: string[] };
+type CachedSchema = ResolvedSchema & { contents: string[] };
 
-export function resolvedOf({ schema: { columns, annotations }, intake }: Table): Resolved {
+export function resolvedSchemaOf({ schema: { columns, annotations }, intake }: Table): ResolvedSchema {
   return { id: hashOf([columns, annotations, intake?.conventions]), columns };
 }
 
@@ -44,7 +44,7 @@ function withOnly(listing: Listing, files: ListedFile[]): Listing {
  * `read` is the table of the files that had to be read, if any. `isTrusted` says whether that table can be relied on.
  */
 export async function resolveFolder(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   listing: Listing,
   {
@@ -52,19 +52,19 @@ export async function resolveFolder(
     force,
     isTrusted,
   }: { column: string; force: boolean; isTrusted(table: Table, of: Listing): Promise<boolean> },
-): Promise<(Resolved & { read?: { table: Table; of: Listing } }) | undefined> {
+): Promise<(ResolvedSchema & { read?: { table: Table; of: Listing } }) | undefined> {
   const partitions = [...filesByFolder(listing, column).values()].map((files) => ({ files, id: contentOf(files) }));
   const contents = partitions.map(({ id }) => id);
   const isMarked = listing.files.some(({ name }) => name === "_SUCCESS");
   const about = [node.name, node.path, node.format, settingsOf(node), editionAtPath(node), isMarked, column];
   const name = `${hashOf([INTAKE_VERSION, about])}.schema`;
-  const known = force ? undefined : await tables.store.recall<Known>(name);
+  const known = force ? undefined : await tables.store.readCached<CachedSchema>(name);
   if (known?.contents.join() === contents.join()) return known;
 
   async function settled(table: Table, of: Listing) {
     if (!(await isTrusted(table, of))) return undefined;
-    await tables.store.remember(name, { ...resolvedOf(table), contents } satisfies Known);
-    return { ...resolvedOf(table), read: { table, of } };
+    await tables.store.writeCached(name, { ...resolvedSchemaOf(table), contents } satisfies CachedSchema);
+    return { ...resolvedSchemaOf(table), read: { table, of } };
   }
   const before = new Set(known?.contents);
   // The first file determines the column order.
@@ -77,7 +77,7 @@ export async function resolveFolder(
       sample.flatMap(({ files }) => files),
     );
     const table = await tableOf(tables, node, some).catch(() => undefined);
-    const found = table && resolvedOf(table).id === known?.id && (await settled(table, some));
+    const found = table && resolvedSchemaOf(table).id === known?.id && (await settled(table, some));
     if (found) return found;
   }
   return settled(await tableOf(tables, node, listing), listing);

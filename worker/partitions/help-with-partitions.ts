@@ -5,8 +5,8 @@ import { join } from "node:path";
 import type { Context } from "@/server/context";
 import { messageOf } from "@/server/domain/errors";
 import { clipped } from "@/server/domain/wording";
-import { askForHelp } from "@/server/engine/partitions";
-import type { Order } from "@/server/engine/types";
+import { requestHelpers } from "@/server/engine/partitions";
+import type { WorkOrder } from "@/server/engine/types";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
 import { storedPipeline } from "@/server/project/stored-pipelines";
@@ -34,7 +34,7 @@ export const localPlans = new Map<string, PartitionPlan>();
 export const shareOf = (partitions: number, slots: number) => Math.ceil(partitions / slots / 2);
 
 /** Undefined if this worker's copy of the project does not match the attempt's key. */
-async function planHere(ctx: Context, attemptId: string, computationId: string, order: Order, channels: Channels) {
+async function planHere(ctx: Context, attemptId: string, computationId: string, order: WorkOrder, channels: Channels) {
   const prepared = await prepareWork(ctx, attemptId, order, await storedPipeline(ctx.db, order.pipelineId), channels);
   return "status" in prepared ? undefined : planPartitions(ctx, prepared, { order, computationId });
 }
@@ -48,7 +48,7 @@ export async function helpWithPartitions(helper: Helper, attemptId: string): Pro
   const attempt = await ctx.db.attempt.findFirst({ where, include: { computation: true } });
   if (!attempt || draining.aborted) return;
   const { computationId } = attempt;
-  const order = attempt.computation.order as unknown as Order;
+  const order = attempt.computation.order as unknown as WorkOrder;
   const folder = scratchDir(ctx, attemptId);
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   const logFile = join(folder, `${randomUUID()}.log`);
@@ -82,7 +82,7 @@ export async function helpWithPartitions(helper: Helper, attemptId: string): Pro
     const endsAtMs = Date.now() + TURN_MS;
     const goesOn = () => Date.now() < endsAtMs && !draining.aborted;
     if (await computePartitions({ ...helper, plan, channels, takeLog, share }, goesOn))
-      await askForHelp(ctx, attemptId, order.label, 1);
+      await requestHelpers(ctx, attemptId, order.label, 1);
   } catch (error) {
     const isWanted =
       !channels.signal.aborted && (await ctx.db.attempt.count({ where: { id: attemptId, status: "running" } })) > 0;

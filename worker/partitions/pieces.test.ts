@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { literal, withDuckDb } from "@/server/tables/duckdb";
 import { Folder } from "@/tests/support/folder";
-import { loosePieces } from "./pieces";
+import { unstoredPieces } from "./pieces";
 
 const DAY = { name: "day", sqlType: "BIGINT" };
 const work = { task: { kind: "sql", file: "step.sql" } };
@@ -17,7 +17,7 @@ async function written(cases: [value: string | null, query?: string][]) {
 }
 
 const piecesOf = async (all) =>
-  (await loosePieces({}, work, DAY, all)).map(({ files, ...piece }) => ({ ...piece, path: files?.[0].path }));
+  (await unstoredPieces({}, work, DAY, all)).map(({ files, ...piece }) => ({ ...piece, path: files?.[0].path }));
 
 test("a piece is the same whether it is described alone or with others", async () => {
   const rows = (values: string) => `SELECT a::BIGINT AS day, b::UTINYINT AS n FROM (VALUES ${values}) t (a, b)`;

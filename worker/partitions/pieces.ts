@@ -10,16 +10,16 @@ import { type ListedFile, type Listing, list, narrowed } from "@/server/store/li
 import { describeParquet, describeWritten } from "@/server/tables/describe";
 import { identifier, isWide, literal, withDuckDb } from "@/server/tables/duckdb";
 import { footersOf } from "@/server/tables/parquet-metadata";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { type Column, dataFiles, relation, type Table, type TableSchema } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
-import type { Output, Work } from "@/worker/task/work";
+import type { Output, TaskWork } from "@/worker/task/work";
 import { valueSql, valueTextSql } from "./partition-values";
 
 /** Converts a task's output for one partition into the piece that is stored. */
 
 /** A piece whose files are still in the scratch folder. */
-export type LoosePiece = Omit<Piece, "parts"> & { files: ListedFile[]; notes: string[] };
+export type UnstoredPiece = Omit<Piece, "parts"> & { files: ListedFile[]; notes: string[] };
 
 /** The store may be on another file system than the scratch folder. */
 export const move = (from: string, to: string) => rename(from, to).catch(() => copyFile(from, to));
@@ -47,13 +47,13 @@ export async function writeLike(
 }
 
 /** One output of one partition. */
-export type Written = Output & { value: PartitionValue };
+export type PartitionOutput = Output & { value: PartitionValue };
 
 /** `own` is the partition column as it appears in the table. Pieces with the same `shape` can be scanned together. */
-type Described = { table: Table; own: Column; value: PartitionValue; notes: string[]; shape: string };
+type DescribedPiece = { table: Table; own: Column; value: PartitionValue; notes: string[]; shape: string };
 
 /** Adds the partition column if the task left it out, so that the union still shows each row's partition. */
-async function withPartitionColumn(table: Table, column: Column, { path, value }: Written) {
+async function withPartitionColumn(table: Table, column: Column, { path, value }: PartitionOutput) {
   const { columns, needsCopy } = table.schema;
   const own = columns.find(({ name }) => name.toLowerCase() === column.name.toLowerCase());
   if (own && !needsCopy) return { table, own };
@@ -67,7 +67,7 @@ async function withPartitionColumn(table: Table, column: Column, { path, value }
 }
 
 /** Among files whose footers have the same schema, only the first is described. */
-async function describeAll(tables: Tables, work: Work, column: Column, all: Written[]) {
+async function describeAll(tables: TableServices, work: TaskWork, column: Column, all: PartitionOutput[]) {
   const listings = await Promise.all(all.map(({ path }) => list(path)));
   const footers = await footersOf(listings.flatMap((listing) => (listing?.isFolder === false ? listing.files : [])));
   const schemas = new Map<string, TableSchema>();
@@ -83,7 +83,7 @@ async function describeAll(tables: Tables, work: Work, column: Column, all: Writ
     schemas.set(footer.schemaId, schema);
     return { listing, schema, rowCount: footer.rowCount };
   }
-  const described: (Described | JobError)[] = [];
+  const described: (DescribedPiece | JobError)[] = [];
   for (const [n, written] of all.entries()) {
     const { node, path, value } = written;
     try {
@@ -105,8 +105,8 @@ async function describeAll(tables: Tables, work: Work, column: Column, all: Writ
  * Scans pieces of one shape in one query, for the minimum and maximum text of the partition column and the number of
  * non-null values in each column.
  */
-async function scanTogether(pieces: Described[]): Promise<(DuckDBValue[] | undefined)[]> {
-  const { table, own } = pieces[0] as Described;
+async function scanTogether(pieces: DescribedPiece[]): Promise<(DuckDBValue[] | undefined)[]> {
+  const { table, own } = pieces[0] as DescribedPiece;
   const measures = `min(${valueTextSql(own)}), max(${valueTextSql(own)}), count(COLUMNS(*))`;
   const rowsOf = (query: string) => withDuckDb(async (connection) => (await connection.runAndReadAll(query)).getRows());
   if (pieces.length === 1) return rowsOf(`SELECT ${measures} FROM ${relation(table)}`);
@@ -126,7 +126,11 @@ async function scanTogether(pieces: Described[]): Promise<(DuckDBValue[] | undef
 }
 
 /** `measured` comes from `scanTogether`, which may return nothing for an empty piece. */
-function loosePiece({ table, own, value, notes }: Described, column: Column, measured: DuckDBValue[] = []): LoosePiece {
+function unstoredPiece(
+  { table, own, value, notes }: DescribedPiece,
+  column: Column,
+  measured: DuckDBValue[] = [],
+): UnstoredPiece {
   const { listing, rowCount } = table;
   const { columns, annotations, stored } = table.schema;
   const [lowest, highest, ...counts] = measured;
@@ -146,18 +150,18 @@ function loosePiece({ table, own, value, notes }: Described, column: Column, mea
  * A query's overhead exceeds the cost of scanning a small piece, so a batch's pieces share their queries. An unusable
  * piece yields an error.
  */
-export async function loosePieces(
-  tables: Tables,
-  work: Work,
+export async function unstoredPieces(
+  tables: TableServices,
+  work: TaskWork,
   column: Column,
-  written: Written[],
-): Promise<(LoosePiece | JobError)[]> {
+  written: PartitionOutput[],
+): Promise<(UnstoredPiece | JobError)[]> {
   const described = await describeAll(tables, work, column, written);
-  const measured = new Map<Described, DuckDBValue[] | undefined>();
+  const measured = new Map<DescribedPiece, DuckDBValue[] | undefined>();
   const usable = described.filter((each) => "table" in each);
   for (const pieces of groupBy(usable, ({ shape }) => shape).values()) {
     const rows = await scanTogether(pieces);
     for (const [n, piece] of pieces.entries()) measured.set(piece, rows[n]);
   }
-  return described.map((each) => ("table" in each ? loosePiece(each, column, measured.get(each)) : each));
+  return described.map((each) => ("table" in each ? unstoredPiece(each, column, measured.get(each)) : each));
 }

@@ -2,15 +2,15 @@ import type { Context } from "@/server/context";
 import { usesSpark } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
-import { inOrder } from "@/server/domain/partitions";
+import { sortPartitionValues } from "@/server/domain/partitions";
 import { listed } from "@/server/domain/wording";
 import type { ListedPartition } from "@/server/engine/partitions";
-import type { Order } from "@/server/engine/types";
+import type { WorkOrder } from "@/server/engine/types";
 import { keyParts, partitionKey, taskKey } from "@/server/keys/task-key";
 import { type Column, dataFiles } from "@/server/tables/table";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { PreparedWork } from "@/worker/execution/prepare-work";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 import { compareSpellings, type Split } from "./split";
 import { splitInput } from "./split-table";
 
@@ -27,7 +27,7 @@ export type PartitionPlan = {
   note?: string;
 };
 
-function whyNotSplit(work: Work, column: string): string {
+function whyNotSplit(work: TaskWork, column: string): string {
   const tables = [...work.inputs.values()].filter(({ node }) => node.type === "table");
   // Partitions are discovered through their files, so a folder of empty files appears to have none.
   const empty = tables.find(
@@ -42,7 +42,7 @@ function whyNotSplit(work: Work, column: string): string {
 export async function planPartitions(
   ctx: Context,
   prepared: PreparedWork,
-  { order, computationId }: { order: Order; computationId: string },
+  { order, computationId }: { order: WorkOrder; computationId: string },
   tokens: Hashes = order.parts.inputs,
 ): Promise<PartitionPlan> {
   const { work } = prepared;
@@ -61,7 +61,7 @@ export async function planPartitions(
   }
   const [first] = splits.values();
   if (!first) throw new Refusal("invalid_project", `${task} runs on each ${column}, but ${whyNotSplit(work, column)}`);
-  const values = inOrder([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
+  const values = sortPartitionValues([...splits.values()].flatMap(({ contents }) => [...contents.keys()]));
   const schemas = Object.fromEntries([...splits].map(([name, { schemaId }]) => [name, schemaId]));
   const shared = taskKey(keyParts(work, work.task, order.parts, (name) => schemas[name] ?? tokens[name]));
   // With no partitions, the task runs once on an empty table, so that its outputs still have columns.

@@ -6,14 +6,19 @@ import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { type PartitionCounts, partitionName } from "@/server/domain/partitions";
 import { counted, listed } from "@/server/domain/wording";
-import { addPartitions, askForHelp, surveyPartitions } from "@/server/engine/partitions";
+import { addPartitions, pollPartitions, requestHelpers } from "@/server/engine/partitions";
 import type { Claim } from "@/server/engine/types";
-import { type Piece, type StoredPartition, storedPartitions, validPartitions } from "@/server/keys/partition-results";
+import {
+  type Piece,
+  type StoredPartition,
+  storedPartitions,
+  validPartitionResults,
+} from "@/server/keys/partition-results";
 import { observationKey, readSetById } from "@/server/keys/read-checks";
-import type { Audit, Read } from "@/server/keys/read-set";
+import type { Read, ReadAudit } from "@/server/keys/read-set";
 import { slotsFor } from "@/server/runs/workers";
 import { waitForPartDeletion } from "@/server/store/parts-lock";
-import type { Draft } from "@/server/versions/versions";
+import type { VersionDraft } from "@/server/versions/versions";
 import { collectOutputs } from "@/worker/execution/collect-outputs";
 import type { PreparedWork } from "@/worker/execution/prepare-work";
 import type { WorkerTools } from "@/worker/execution/worker-tools";
@@ -29,11 +34,11 @@ import { unitePieces } from "./unite-pieces";
 const WAIT_MS = 25;
 const SURVEY_MS = 500;
 /** If this many partitions fail and none succeeds, the data is not the cause, so the rest are not started. */
-const HOPELESS = 20;
+const MAX_INITIAL_FAILURES = 20;
 const NAMED = 5;
 
 const isOver = ({ total, computed, reused, failed }: PartitionCounts) =>
-  computed + reused + failed === total || (computed === 0 && reused === 0 && failed >= HOPELESS);
+  computed + reused + failed === total || (computed === 0 && reused === 0 && failed >= MAX_INITIAL_FAILURES);
 
 async function computeMissing(
   worker: WorkerTools,
@@ -56,7 +61,7 @@ async function computeMissing(
   const channels: Channels = { logFile: work.logFile, signal: work.signal, print: work.print, report, begin };
   let surveyed = Promise.resolve(true);
   async function survey(): Promise<boolean> {
-    const { counts, logs } = await surveyPartitions(ctx, work.id, plan.partitions.length);
+    const { counts, logs } = await pollPartitions(ctx, work.id, plan.partitions.length);
     for (const log of logs) work.print(log);
     partitions = counts;
     report();
@@ -70,7 +75,7 @@ async function computeMissing(
   const timer = setInterval(() => goesOn().catch(() => {}), SURVEY_MS);
   localPlans.set(work.scratchDir, plan);
   try {
-    await askForHelp(ctx, work.id, work.task.worker, helpers);
+    await requestHelpers(ctx, work.id, work.task.worker, helpers);
     const runner = { ...worker, plan, channels, share: shareOf(missing, helpers + 1) };
     while (!(await computePartitions(runner, goesOn))) {
       begin();
@@ -96,7 +101,11 @@ async function failureOf({ db }: Context, { column, prepared }: PartitionPlan): 
 }
 
 /** The combined result is valid until a file that any partition read changes. */
-async function auditOf(ctx: Context, { work, isOtherCopy }: PreparedWork, results: StoredPartition[]): Promise<Audit> {
+async function auditOf(
+  ctx: Context,
+  { work, isOtherCopy }: PreparedWork,
+  results: StoredPartition[],
+): Promise<ReadAudit> {
   const [loaded, reads]: [Hashes, Map<string, Read>] = [{}, new Map()];
   let changed: string | undefined;
   for (const [name, hash] of results.flatMap((result) => Object.entries(result.loaded as Hashes))) {
@@ -136,13 +145,13 @@ export async function runByPartition(
   { lease, order }: Claim,
   prepared: PreparedWork,
   readTokens: Hashes,
-): Promise<{ drafts: (Draft | undefined)[]; audit: Audit; readAt: Date }> {
+): Promise<{ drafts: (VersionDraft | undefined)[]; audit: ReadAudit; readAt: Date }> {
   const { ctx } = worker;
   const { work } = prepared;
   const { attemptId, computationId } = lease;
   await waitForPartDeletion(ctx.db);
   const plan = await planPartitions(ctx, prepared, { order, computationId }, { ...order.parts.inputs, ...readTokens });
-  const valid = await validPartitions(
+  const valid = await validPartitionResults(
     ctx,
     work,
     plan.partitions.map(({ key }) => key),
@@ -153,7 +162,7 @@ export async function runByPartition(
   const isAlone = missing.length < 2 || Object.keys(readTokens).length > 0;
   const helpers = isAlone ? 0 : Math.min(missing.length, await slotsFor(ctx, work.task.worker)) - 1;
   if (missing.length > 0) await computeMissing(worker, plan, missing.length, helpers);
-  const { counts } = await surveyPartitions(ctx, attemptId, plan.partitions.length);
+  const { counts } = await pollPartitions(ctx, attemptId, plan.partitions.length);
   await ctx.db.attempt.update({ where: { id: attemptId }, data: { partitionCounts: counts }, select: { id: true } });
   if (counts.failed > 0) throw await failureOf(ctx, plan);
 
@@ -167,7 +176,7 @@ export async function runByPartition(
   }));
   if (plan.note) addNote(work.scratchDir, plan.note);
   for (const note of new Set(results.flatMap(({ notes }) => notes))) addNote(work.scratchDir, note);
-  const drafts: (Draft | undefined)[] = [];
+  const drafts: (VersionDraft | undefined)[] = [];
   for (const [n, output] of work.outputs.entries()) {
     const pieces = results.map(({ outputs, value }) => ({ ...(outputs[n] as Piece), value }));
     const shared = await unitePieces(ctx, work, output, plan.column.name, pieces);

@@ -6,7 +6,7 @@ import { hashFile } from "@/server/store/fingerprint";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { queryRows } from "@/server/tables/read-rows";
 import { type Column, dataFiles, relation, type Table, typeName } from "@/server/tables/table";
 import { valueTextSql } from "./partition-values";
@@ -16,7 +16,7 @@ import type { Split } from "./split";
 
 /** Splits one Parquet file. Undefined unless pandas wrote the file, which may then hold an index or categories. */
 export async function splitExactly(
-  tables: Tables,
+  tables: TableServices,
   node: NodeDef,
   table: Table,
   column: Column,
@@ -57,14 +57,14 @@ export async function splitExactly(
  * An integer or boolean column gets a nullable pandas type if it has a null in any partition. The columns with nulls
  * are cached by each partition's content hash, so that an unchanged partition is not read.
  */
-export async function withNullableColumns({ store }: Tables, node: NodeDef, split: Split): Promise<Split> {
+export async function withNullableColumns({ store }: TableServices, node: NodeDef, split: Split): Promise<Split> {
   const { column, columns, contents, schemaId } = split;
   const names = columns.flatMap(({ name, sqlType }) =>
     ["integer", "boolean"].includes(typeName(sqlType)) ? name : [],
   );
   if (split.isExact || names.length === 0) return split;
   const fact = `${hashOf([node.name, node.path, schemaId, column])}.nulls`;
-  const known = new Map(Object.entries((await store.recall<Record<string, string[]>>(fact)) ?? {}));
+  const known = new Map(Object.entries((await store.readCached<Record<string, string[]>>(fact)) ?? {}));
   const unknown = [...contents].flatMap(([value, content]) => (known.has(content) ? [] : [value]));
   if (unknown.length > 0) {
     const { table } = await split.rowsOf(...(unknown as [PartitionValue]));
@@ -74,7 +74,7 @@ export async function withNullableColumns({ store }: Tables, node: NodeDef, spli
     const found = new Map(rows.map(({ value, names: text }) => [value, JSON.parse(String(text)) as (string | null)[]]));
     for (const value of unknown)
       known.set(contents.get(value) as string, found.get(value)?.filter((name) => name !== null) ?? []);
-    await store.remember(fact, Object.fromEntries([...contents.values()].map((each) => [each, known.get(each)])));
+    await store.writeCached(fact, Object.fromEntries([...contents.values()].map((each) => [each, known.get(each)])));
   }
   const nullable = [...new Set([...contents.values()].flatMap((content) => known.get(content) ?? []))].sort();
   return nullable.length > 0 ? { ...split, nullable, schemaId: hashOf([schemaId, nullable]) } : split;

@@ -10,7 +10,7 @@ import { isManifest, readManifest } from "@/server/store/manifests";
 import { deltaState } from "@/server/tables/delta";
 import { describeParquet } from "@/server/tables/describe";
 import { parquetFiles } from "@/server/tables/parquet-twin";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { queryRows } from "@/server/tables/read-rows";
 import { type Column, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { adjustmentOf } from "@/server/versions/adjusted-versions";
@@ -18,18 +18,24 @@ import { versionsById } from "@/server/versions/known-versions";
 import { hashedFiles, listSource } from "@/server/versions/sources";
 import { tableOf } from "@/server/versions/table-versions";
 import { intactListing } from "@/server/versions/versions";
-import type { FilesInput, Input, Work } from "@/worker/task/work";
-import { contentOf, type Resolved, resolvedOf, resolveFolder } from "./growing-folder";
+import type { FilesInput, Input, TaskWork } from "@/worker/task/work";
+import { contentOf, type ResolvedSchema, resolvedSchemaOf, resolveFolder } from "./growing-folder";
 import { filesByValue, valueTextSql } from "./partition-values";
 import { filePicker, filesOf, type Groups, type Picker, pickerOf, rowPicker } from "./pick-partitions";
 import type { Split } from "./split";
 import { splitExactly, withNullableColumns } from "./split-for-pandas";
 
-const columnIn = ({ columns }: Pick<Resolved, "columns">, name: string) => columns.find((each) => each.name === name);
+const columnIn = ({ columns }: Pick<ResolvedSchema, "columns">, name: string) =>
+  columns.find((each) => each.name === name);
 const contentsOf = (groups: Groups) => new Map([...groups].map(([value, files]) => [value, contentOf(files)]));
 
 /** For a table whose file layout does not show its partitions. Reads all rows, and hashes each partition's in order. */
-async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: string): Promise<Split | undefined> {
+async function splitByRows(
+  tables: TableServices,
+  node: NodeDef,
+  given: Table,
+  name: string,
+): Promise<Split | undefined> {
   const column = columnIn(given.schema, name);
   if (!column) return undefined;
   const copy = given.schema.format === "parquet" ? undefined : await parquetFiles(tables.store, given, "pandas");
@@ -50,13 +56,18 @@ async function splitByRows(tables: Tables, node: NodeDef, given: Table, name: st
 }
 
 /** For a table that was described when it was written, or that has a transaction log. */
-async function splitByFolders(tables: Tables, node: NodeDef, table: Table, name: string): Promise<Split | undefined> {
+async function splitByFolders(
+  tables: TableServices,
+  node: NodeDef,
+  table: Table,
+  name: string,
+): Promise<Split | undefined> {
   const column = columnIn(table.schema, name);
   const hasFolders = column && !table.intake && partitionKeys(table.listing).includes(name);
   const groups = hasFolders && (await filesByValue(await hashedFiles(tables.store, node, table.listing), column));
   if (!groups) return splitByRows(tables, node, table, name);
   return {
-    schemaId: hashOf([resolvedOf(table).id, table.schema.read]),
+    schemaId: hashOf([resolvedSchemaOf(table).id, table.schema.read]),
     column,
     columns: table.schema.columns,
     contents: contentsOf(groups),
@@ -77,7 +88,7 @@ async function keepsFolderValues(table: Table, listing: Listing, name: string): 
 
 /** For a folder at a node's path. Its old partitions are read only if one of them has to be computed. */
 async function splitSource(
-  tables: Tables,
+  tables: TableServices,
   input: FilesInput,
   name: string,
   force: boolean,
@@ -108,7 +119,7 @@ async function splitSource(
 }
 
 /** For the output of a task that ran on the same partitions. */
-async function splitByManifest(tables: Tables, input: FilesInput, name: string): Promise<Split | undefined> {
+async function splitByManifest(tables: TableServices, input: FilesInput, name: string): Promise<Split | undefined> {
   const { path } = input.version;
   const manifest = path && isManifest(path) ? await readManifest(tables.store, path) : undefined;
   if (manifest?.by !== name) return undefined;
@@ -119,7 +130,7 @@ async function splitByManifest(tables: Tables, input: FilesInput, name: string):
   const files = input.listing.files.filter((file) => values.get(file.name) !== undefined);
   const groups = groupBy(files, (file) => values.get(file.name) ?? null);
   return {
-    schemaId: resolvedOf(table).id,
+    schemaId: resolvedSchemaOf(table).id,
     column: columnIn(table.schema, name) as Column,
     columns: table.schema.columns,
     contents: contentsOf(groups),
@@ -130,7 +141,7 @@ async function splitByManifest(tables: Tables, input: FilesInput, name: string):
 /**
  * Whether the node is normally partitioned by the column, although these files (an upload, or another format) are not.
  */
-async function isMeantToBe(work: Work, node: NodeDef, name: string): Promise<boolean> {
+async function isUsuallyPartitioned(work: TaskWork, node: NodeDef, name: string): Promise<boolean> {
   const producer = producers(work.pipeline.tasks).get(node.name);
   if (producer) return producer.each === name || node.write?.partitionBy?.includes(name) === true;
   const usual = node.path && work.origins.get(node.name) === "person" && (await listSource(work, node));
@@ -144,7 +155,7 @@ const getsExactPandas = (task: TaskDef, node: string) =>
  * A partition that the rules did not change keeps its original content hash, and so its key. If the original table is
  * gone, or a column's type has changed, every partition counts as new.
  */
-async function splitAdjusted(ctx: Context, work: Work, input: FilesInput, by: { column: string; force: boolean }) {
+async function splitAdjusted(ctx: Context, work: TaskWork, input: FilesInput, by: { column: string; force: boolean }) {
   const { node } = input;
   const fromId = adjustmentOf(input.version)?.fromId ?? "";
   const version = (await versionsById(ctx.db, [fromId])).get(fromId);
@@ -172,7 +183,7 @@ async function splitAdjusted(ctx: Context, work: Work, input: FilesInput, by: { 
 /** Undefined if the input is not partitioned by the column, in which case it is passed whole. */
 export async function splitInput(
   tables: Context,
-  work: Work,
+  work: TaskWork,
   given: Input,
   { column, force }: { column: string; force: boolean },
 ): Promise<Split | undefined> {
@@ -184,7 +195,7 @@ export async function splitInput(
   const keys = isDelta
     ? (await deltaState(tables, (await here()).listing, node)).partitionColumns
     : partitionKeys(given.listing);
-  if (!keys.includes(column) && !(await isMeantToBe(work, node, column))) return undefined;
+  if (!keys.includes(column) && !(await isUsuallyPartitioned(work, node, column))) return undefined;
   if (node.read?.spark)
     throw new Refusal(
       "invalid_project",

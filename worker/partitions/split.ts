@@ -3,7 +3,7 @@ import { type PartitionValue, partitionName } from "@/server/domain/partitions";
 import { type Column, type Table, typeName } from "@/server/tables/table";
 
 /** The rows of some partitions: all of `table`, or the rows that match `where`. */
-export type Rows = { table: Table; where?: string };
+export type PartitionRows = { table: Table; where?: string };
 
 /** An input, split into partitions. */
 export type Split = {
@@ -20,14 +20,14 @@ export type Split = {
   /** Loads in one pass the metadata that `rowsOf` would otherwise load for each of these values. */
   prepare?(values: PartitionValue[]): Promise<void>;
   /** The table also includes the rows of `others`. */
-  rowsOf(value: PartitionValue, ...others: PartitionValue[]): Promise<Rows>;
+  rowsOf(value: PartitionValue, ...others: PartitionValue[]): Promise<PartitionRows>;
 };
 
 /**
  * Normalizes a value, so that these are equal: 1, 01 and 1.0; a date with or without leading zeros or a midnight time;
  * true and True.
  */
-const meaningOf = (text: string) =>
+const normalizedValue = (text: string) =>
   text
     .trim()
     .replace(/^(true|false)$/i, (word) => word.toLowerCase())
@@ -48,11 +48,11 @@ export function compareSpellings(task: string, splits: Map<string, Split>): stri
   let note: string | undefined;
   for (const [n, [name, split]] of all.entries())
     for (const [otherName, other] of all.slice(n + 1)) {
-      const theirs = new Map(onlyIn(other, split).map((value) => [meaningOf(value), value]));
-      const value = onlyIn(split, other).find((each) => theirs.has(meaningOf(each)));
+      const theirs = new Map(onlyIn(other, split).map((value) => [normalizedValue(value), value]));
+      const value = onlyIn(split, other).find((each) => theirs.has(normalizedValue(each)));
       if (value === undefined) continue;
       const { name: column } = split.column;
-      const found = `${name} has ${partitionName(column, value)} where ${otherName} has ${partitionName(column, theirs.get(meaningOf(value)) ?? null)}`;
+      const found = `${name} has ${partitionName(column, value)} where ${otherName} has ${partitionName(column, theirs.get(normalizedValue(value)) ?? null)}`;
       const types = [split, other].map((each) => typeName(each.column.sqlType));
       if (types[0] !== types[1])
         throw new Refusal(

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { basename, join } from "node:path";
 import type { Context } from "@/server/context";
 import { isWrittenOutside, type NodeDef, storedFormat, type TableOptions } from "@/server/domain/definition";
-import { PassingTrouble } from "@/server/domain/errors";
+import { TransientRefusal } from "@/server/domain/errors";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, list, listFile, listingOf } from "@/server/store/listing";
 import { addManifest, type PartFile, viewOf } from "@/server/store/manifests";
@@ -12,19 +12,19 @@ import { withDuckDb } from "@/server/tables/duckdb";
 import { type Column, relation, type Table, type TableSchema, withColumns } from "@/server/tables/table";
 import { writeQuery, writeTable } from "@/server/tables/write-table";
 import { settingsOf } from "@/server/versions/table-versions";
-import type { Draft, VersionSchema } from "@/server/versions/versions";
-import type { Output, Work } from "@/worker/task/work";
+import type { VersionDraft, VersionSchema } from "@/server/versions/versions";
+import type { Output, TaskWork } from "@/worker/task/work";
 import { move, writeLike } from "./pieces";
 import { type PlacedPiece, unionColumns } from "./union-schema";
 
 /** Assembles an output from its partitions' pieces. A Parquet output reuses the pieces' stored parts. */
 
-type Named = Part & { name: string };
+type NamedPart = Part & { name: string };
 /** The files that represent one piece in the union. */
-type Member = { files: Named[]; schema: TableSchema };
+type UnionMember = { files: NamedPart[]; schema: TableSchema };
 
 const cleanedUp = () =>
-  new PassingTrouble("conflict", "A partition's result was cleaned up while the task ran. Run it again.");
+  new TransientRefusal("conflict", "A partition's result was cleaned up while the task ran. Run it again.");
 
 async function tableOfParts({ store }: Context, parts: Part[], schema: TableSchema, rowCount: number): Promise<Table> {
   if (!(await fetchParts(store, parts))) throw cleanedUp();
@@ -36,14 +36,14 @@ async function tableOfParts({ store }: Context, parts: Part[], schema: TableSche
 /** Rewrites a piece with other columns or in another layout. Each combination is written once and cached. */
 async function rewritten(
   ctx: Context,
-  work: Work,
+  work: TaskWork,
   piece: PlacedPiece,
   columns: Column[],
   layout?: TableOptions,
-): Promise<Member> {
+): Promise<UnionMember> {
   const { store } = ctx;
   const name = `${hashOf([piece.parts, columns, layout])}.piece`;
-  const known = await store.recall<Member>(name);
+  const known = await store.readCached<UnionMember>(name);
   if (known && (await lostParts(store, known.files)).size === 0) return known;
   const table = withColumns(await tableOfParts(ctx, piece.parts, piece.schema, piece.rowCount), columns);
   const path = join(work.scratchDir, randomUUID());
@@ -53,12 +53,17 @@ async function rewritten(
     : await writeLike(`FROM ${relation(table)}`, table.schema, path);
   const parts = await addParts(store, listing.files, move);
   const member = { files: parts.map((part, n) => ({ ...part, name: listing.files[n]?.name ?? "" })), schema };
-  await store.remember(name, member);
+  await store.writeCached(name, member);
   return member;
 }
 
 /** Gives every file of the union the same columns and types, so that Spark, pandas and DuckDB all read it alike. */
-async function uniformMembers(ctx: Context, work: Work, pieces: PlacedPiece[], columns: Column[]): Promise<Member[]> {
+async function uniformMembers(
+  ctx: Context,
+  work: TaskWork,
+  pieces: PlacedPiece[],
+  columns: Column[],
+): Promise<UnionMember[]> {
   const shapes = new Map(pieces.map(({ schema }) => [JSON.stringify(schema), schema]));
   // A rewritten piece stores such a column in DuckDB's encoding, which may differ from that of the other pieces.
   const isDelicate = [...shapes.values()].some(
@@ -66,7 +71,7 @@ async function uniformMembers(ctx: Context, work: Work, pieces: PlacedPiece[], c
       stored || Object.values(annotations).some((each) => !each.zone || each.hasNanoseconds),
   );
   const wanted = JSON.stringify(columns);
-  const members: Member[] = [];
+  const members: UnionMember[] = [];
   for (const piece of pieces) {
     const fits = shapes.size === 1 || (!isDelicate && JSON.stringify(piece.schema.columns) === wanted);
     members.push(
@@ -97,11 +102,11 @@ const isPlainParquet = (node: NodeDef) =>
  */
 export async function unitePieces(
   ctx: Context,
-  work: Work,
+  work: TaskWork,
   output: Output,
   by: string,
   all: PlacedPiece[],
-): Promise<Draft | undefined> {
+): Promise<VersionDraft | undefined> {
   const { node } = output;
   // The column types of an empty table are unreliable.
   const filled = all.filter(({ rowCount }) => rowCount > 0);
@@ -127,7 +132,7 @@ export async function unitePieces(
   }
 
   const members = await uniformMembers(ctx, work, pieces, columns);
-  const { schema } = members[0] as Member;
+  const { schema } = members[0] as UnionMember;
   if (!isPlainParquet(node) || partitionBy || compression) {
     const union = await tableOfParts(
       ctx,

@@ -7,7 +7,7 @@ import { isInherited } from "@/server/project/variables";
 import { hashFile, SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
 import { listFile } from "@/server/store/listing";
 import type { ReadEvent } from "@/worker/task/read-events";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 import { coveredBy } from "./covered-paths";
 import { isUnder } from "./is-under";
 import { literalPaths } from "./literal-paths";
@@ -15,7 +15,7 @@ import { OwnFiles } from "./own-files";
 
 /** Turns the events that a task's processes reported into the dependencies of its result. */
 
-export type Collected = {
+export type CollectedReads = {
   reads: Read[];
   /** The names of the dependencies that changed while the task ran. */
   changed: string[];
@@ -26,7 +26,7 @@ export type Collected = {
 /** Variables that Rookery or Spark sets for each process. */
 const OURS = /^(PYSPARK_|_PYSPARK|_?SPARK_|PYTHON|JAVA_HOME$|MPLBACKEND$)/;
 /** These differ between terminals. A task reads them when it copies its whole environment. */
-const OF_THE_TERMINAL =
+const TERMINAL_VARIABLES =
   /^(_|PWD|OLDPWD|SHLVL|INIT_CWD|TERM.*|COLUMNS|LINES|SSH_.*|TMUX.*|XDG_SESSION.*|DBUS_.*|npm_.*)$/;
 
 /** These events count even in a folder that the task created, since someone else may add files to it. */
@@ -37,11 +37,11 @@ const isGlob = (path: string) => /[*?[{]/.test(path) && !existsSync(path);
 /** `code` has the absolute paths of the task's source files. `beganAtMs` is a time before the task's first read. */
 export async function collectReads(
   key: string,
-  work: Work,
+  work: TaskWork,
   reported: ReadEvent[],
   code: Set<string>,
   beganAtMs: number,
-): Promise<Collected> {
+): Promise<CollectedReads> {
   const { projectDir, task } = work;
   const events = reported.some(([kind]) => kind === "literals")
     ? [...reported, ...literalPaths(projectDir, code)]
@@ -128,7 +128,12 @@ export async function collectReads(
   for (const event of events) {
     const [kind, name] = event;
     if (kind === "variable") {
-      if (isInherited(name) && !OURS.test(name) && !OF_THE_TERMINAL.test(name) && !Object.hasOwn(task.env ?? {}, name))
+      if (
+        isInherited(name) &&
+        !OURS.test(name) &&
+        !TERMINAL_VARIABLES.test(name) &&
+        !Object.hasOwn(task.env ?? {}, name)
+      )
         await add({ kind, name });
     } else if (kind === "unseen") unseen.add(name);
     else if (isCovered(name) || (LISTINGS.includes(kind) ? own.isReplaced(name) : own.has(name))) continue;

@@ -1,9 +1,9 @@
 import { Store } from "@/server/store/store";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 import { isUnder } from "./is-under";
 
 /** Whether the key already covers the path, or the path is Rookery's own. `code` has the task's source files. */
-export function coveredBy(work: Work, code: Set<string>): (path: string) => boolean {
+export function coveredBy(work: TaskWork, code: Set<string>): (path: string) => boolean {
   const { settings, inputs, outputs } = work;
   const store = new Store(settings);
   const folders = [

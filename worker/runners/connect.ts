@@ -2,11 +2,11 @@ import { randomUUID } from "node:crypto";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { isUri } from "@/server/domain/definition";
-import { messageOf, PassingTrouble } from "@/server/domain/errors";
+import { messageOf, TransientRefusal } from "@/server/domain/errors";
 import { currentVersion, serverOf } from "@/server/keys/connect-version";
-import { HARMLESS, readRecipe } from "@/server/keys/recipe";
+import { readRecipe, UNKEYED_SPARK_SETTING } from "@/server/keys/recipe";
 import { type ConnectServer, interruptTag, releaseSession } from "@/server/platform/spark-connect";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { forwardedEnv, s3Conf } from "@/worker/clusters/cluster-conf";
 import { checkServerVersion } from "@/worker/clusters/cluster-version";
 import { clusterOf } from "@/worker/clusters/clusters";
@@ -14,18 +14,18 @@ import { extrasForTask } from "@/worker/environments/extra-packages";
 import type { Installer } from "@/worker/environments/install";
 import { ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
 import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
-import type { Launchable } from "@/worker/task/work";
-import { type Runner, TaskFailure, type Work } from "@/worker/task/work";
+import type { LaunchTarget } from "@/worker/task/work";
+import { type Runner, TaskFailure, type TaskWork } from "@/worker/task/work";
 import type { PythonRunner } from "./python";
 import { pythonCall } from "./python-call";
-import { applicationOf, argumentsOf } from "./script-call";
+import { applicationPathOf, argumentsOf } from "./script-call";
 
 /** The pyspark errors that mean the server went away, or restarted and lost the session. */
 const LOST = /RETRIES_EXCEEDED|StatusCode\.UNAVAILABLE|INVALID_HANDLE\.|NO_ACTIVE_SESSION|server side session ID/;
 const NEEDS_JVM = /JVM_ATTRIBUTE_NOT_SUPPORTED|NOT_IMPLEMENTED\]|SESSION_OR_CONTEXT_NOT_EXISTS|CONTEXT_UNAVAILABLE/;
 
 /** Environment variables for the interpreter that a pipeline's Spark Connect tasks are forked from. */
-export async function connectVariables(place: Launchable, installer: Installer): Promise<Record<string, string>> {
+export async function connectVariables(place: LaunchTarget, installer: Installer): Promise<Record<string, string>> {
   const caFile = serverOf(place, place.task)?.caFile;
   return {
     ROOKERY_CONNECT_PACKAGES: await extrasForTask("connect", place, installer),
@@ -35,7 +35,7 @@ export async function connectVariables(place: Launchable, installer: Installer):
 }
 
 /** The session settings for worker/python/rookery_runner/spark/connect_session.py. */
-function sessionFor(work: Work, server: ConnectServer) {
+function sessionFor(work: TaskWork, server: ConnectServer) {
   const cluster = clusterOf(work);
   const { "spark.files": files, "spark.archives": archives, ...own } = cluster.spark.conf;
   const located = (paths: string[] = []) =>
@@ -52,7 +52,9 @@ function sessionFor(work: Work, server: ConnectServer) {
     tag: `rookery-${work.id}`,
     // A session passes settings to Hadoop under their unprefixed names.
     conf: Object.fromEntries(
-      conf.flatMap(([key, value]) => (HARMLESS.test(key) ? [] : [[key.replace(/^spark\.hadoop\./, ""), value]])),
+      conf.flatMap(([key, value]) =>
+        UNKEYED_SPARK_SETTING.test(key) ? [] : [[key.replace(/^spark\.hadoop\./, ""), value]],
+      ),
     ),
     env: forwardedEnv(cluster),
     pyFiles: located([work.executorsCode ?? [], cluster.spark.pyFiles].flat()),
@@ -61,7 +63,7 @@ function sessionFor(work: Work, server: ConnectServer) {
   };
 }
 
-async function explained(work: Work, server: ConnectServer, error: unknown): Promise<unknown> {
+async function explained(work: TaskWork, server: ConnectServer, error: unknown): Promise<unknown> {
   if (!(error instanceof TaskFailure)) return error;
   if (NEEDS_JVM.test(error.message)) {
     const advice =
@@ -70,20 +72,20 @@ async function explained(work: Work, server: ConnectServer, error: unknown): Pro
   }
   const away = await currentVersion(work, server).then(() => undefined, messageOf);
   if (!away && !LOST.test(error.message)) return error;
-  return new PassingTrouble(
+  return new TransientRefusal(
     "unavailable",
     `${work.task.name} lost its Spark session. ${away ?? `The server at ${server.endpoint} was restarted, or closed it.`}`,
   );
 }
 
 /** Runs a function, query or script in a Python process with no JVM, using its own session on the server. */
-export function connectRunner(tables: Tables, hosts: PythonRunner): Runner {
+export function connectRunner(tables: TableServices, hosts: PythonRunner): Runner {
   return async (work) => {
     const server = serverOf(work, work.task) as ConnectServer;
     const version = await currentVersion(work, server);
     // The next attempt gets a new key.
     if ((await readRecipe(work, work.task)).recipe.runtime !== work.recipe.runtime)
-      throw new PassingTrouble(
+      throw new TransientRefusal(
         "unavailable",
         `The server at ${server.endpoint} has become Spark ${version} since ${work.task.name} was submitted.`,
       );
@@ -92,7 +94,7 @@ export function connectRunner(tables: Tables, hosts: PythonRunner): Runner {
     const connect = sessionFor(work, server);
     const job =
       work.task.kind === "submit"
-        ? { script: await applicationOf(tables, work), args: await argumentsOf(tables, work) }
+        ? { script: await applicationPathOf(tables, work), args: await argumentsOf(tables, work) }
         : { call: { ...(await pythonCall(tables, work)), session: { isOwn: true } } };
     const begin = () => {
       work.begin();

@@ -2,11 +2,11 @@ import { mkdir } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { extract } from "tar";
-import { entryPoint, isOutOfSight, isS3, isUri, usesPython } from "@/server/domain/definition";
+import { entryPoint, isS3, isUnreadableUri, isUri, usesPython } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copyListed } from "@/server/store/copy-files";
 import { list } from "@/server/store/listing";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import type { Application, Cluster } from "@/worker/clusters/backend";
 import { forwardedEnv } from "@/worker/clusters/cluster-conf";
 import { checkVersions } from "@/worker/clusters/cluster-version";
@@ -19,9 +19,9 @@ import { filesConf, ZONED_TIMESTAMPS } from "@/worker/spark/driver-tasks";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
 import { failureOf } from "@/worker/task/python-report";
 import { addNote, readNotes } from "@/worker/task/task-notes";
-import type { Runner, Work } from "@/worker/task/work";
+import type { Runner, TaskWork } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
-import { applicationOf, argumentsOf } from "./script-call";
+import { applicationPathOf, argumentsOf } from "./script-call";
 
 /** YARN and Databricks expand the first two patterns, and Kubernetes the last, into values that users must not see. */
 const EXPANDED = /\{\{|<CPS>|\$\(/;
@@ -29,7 +29,12 @@ const EXPANDED = /\{\{|<CPS>|\$\(/;
 const asPath = (uri: string) => (uri.startsWith("file:") ? fileURLToPath(uri) : uri);
 
 /** A Python task is packed into a self-contained wrapper. A jar, or a file that Rookery cannot read, is sent as is. */
-async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: Exchange): Promise<Application> {
+async function prepare(
+  tables: TableServices,
+  cluster: Cluster,
+  work: TaskWork,
+  exchange: Exchange,
+): Promise<Application> {
   const { task, projectDir, pipeline } = work;
   const { spec, sessionConf } = await launchSpecFor(work, work);
   const { "spark.jars": jars, ...conf } = { ...spec.conf, ...sessionConf } as Record<string, string>;
@@ -44,7 +49,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
   };
   await exchange.open();
   Object.assign(common.conf, filesConf(spec, { sparkFiles: await sparkFilesOf(tables, work) }));
-  const file = task.kind === "submit" ? await applicationOf(tables, work) : undefined;
+  const file = task.kind === "submit" ? await applicationPathOf(tables, work) : undefined;
   const args = file ? await argumentsOf(tables, work) : [];
   const { home } = exchange;
   if (!home) {
@@ -76,7 +81,7 @@ async function prepare(tables: Tables, cluster: Cluster, work: Work, exchange: E
 }
 
 /** Moves the wrapper's report and the driver's files to where a local task would write them. False if none arrived. */
-async function takeReturned({ scratchDir, outputs }: Work, exchange: Exchange): Promise<boolean> {
+async function unpackReturnedFiles({ scratchDir, outputs }: TaskWork, exchange: Exchange): Promise<boolean> {
   const archive = await exchange.fetchReturned();
   if (!archive) return false;
   const folder = join(scratchDir, "returned");
@@ -96,9 +101,9 @@ async function takeReturned({ scratchDir, outputs }: Work, exchange: Exchange): 
 }
 
 async function runInCluster(
-  tables: Tables,
+  tables: TableServices,
   cluster: Cluster,
-  work: Work,
+  work: TaskWork,
   exchange: Exchange,
 ): Promise<{ loaded: string[] }> {
   const backend = backendOf(cluster);
@@ -109,7 +114,7 @@ async function runInCluster(
     backend.launch(application as Application, named, launching),
   );
   const { state, reason } = await follow(work, backend, handle);
-  const hasReturned = exchange.home === undefined || (await takeReturned(work, exchange));
+  const hasReturned = exchange.home === undefined || (await unpackReturnedFiles(work, exchange));
   const isFailed = state === "failed" || (await list(join(scratchDir, "failure.json"))) !== undefined;
   const how = `${entryPoint(work.task)} failed on ${cluster.backend} as ${handle.id}: ${reason ?? "it ended without a report"}`;
   if (isFailed || !hasReturned) throw await failureOf(work, how);
@@ -118,12 +123,12 @@ async function runInCluster(
 }
 
 /** Runs a Spark task on the cluster that its settings name. `here` runs it in a driver on this machine. */
-export function placed(tables: Tables, here: Runner): Runner {
+export function withClusterPlacement(tables: TableServices, here: Runner): Runner {
   return async (given) => {
     const cluster = clusterOf(given);
     await checkVersions(given, cluster);
     if (cluster.backend === "local") return here({ ...given, sparkFiles: await sparkFilesOf(tables, given) });
-    const exchange = new Exchange(tables.store, cluster, given, usesPython(given.task) && !isOutOfSight(given.task));
+    const exchange = new Exchange(tables.store, cluster, given, usesPython(given.task) && !isUnreadableUri(given.task));
     const work = { ...given, reach: exchange };
     let outcome: { loaded: string[] };
     if (cluster.isClusterMode) outcome = await runInCluster(tables, cluster, work, exchange);

@@ -1,17 +1,17 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { runnerDir } from "@/server/platform/runner-dir";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
 import { DriverPool, POOL_DEFAULTS } from "@/worker/spark/driver-pool";
 import { functionTask } from "@/worker/spark/driver-tasks";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
 import { outcomeOf } from "@/worker/task/python-report";
-import type { Runner, Transfer, Work } from "@/worker/task/work";
+import type { Runner, TaskWork, Transfer } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
 
 /** A task with `warm: false` gets a dedicated driver that is never reused. */
-async function callInDriver(shared: DriverPool, work: Work, call: object): Promise<{ loaded: string[] }> {
+async function callInDriver(shared: DriverPool, work: TaskWork, call: object): Promise<{ loaded: string[] }> {
   const prepared = await launchSpecFor(work, work);
   const task = functionTask(work.settings, prepared, work, call);
   const own = work.task.spark?.warm ? undefined : new DriverPool(work.settings, POOL_DEFAULTS);
@@ -19,7 +19,7 @@ async function callInDriver(shared: DriverPool, work: Work, call: object): Promi
 }
 
 /** Runs a function or a query in a Spark driver. */
-export function pysparkRunner(tables: Tables, pool: DriverPool): Runner {
+export function pysparkRunner(tables: TableServices, pool: DriverPool): Runner {
   return async (work) => callInDriver(pool, work, await pythonCall(tables, work));
 }
 

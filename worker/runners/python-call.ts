@@ -1,13 +1,13 @@
 import { resolve } from "node:path";
 import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/definition";
-import { PassingTrouble } from "@/server/domain/errors";
+import { TransientRefusal } from "@/server/domain/errors";
 import { unpassedNodes, writesOwnFiles } from "@/server/domain/fixed-paths";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { overwrittenInputs } from "@/server/domain/notebook";
 import { readNotebook } from "@/server/project/read-notebook";
 import { withVariables } from "@/server/project/variables";
-import { isReadAsItIs, parquetFiles, retypedColumns } from "@/server/tables/parquet-twin";
-import type { Tables } from "@/server/tables/python-tool";
+import { isReadDirectly, parquetFiles, retypedColumns } from "@/server/tables/parquet-twin";
+import type { TableServices } from "@/server/tables/python-tool";
 import { pandasRequest } from "@/server/tables/read-by-pandas";
 import { dataFiles } from "@/server/tables/table";
 import { remoteParquet } from "@/server/versions/remote-tables";
@@ -17,10 +17,10 @@ import { extrasForTask } from "@/worker/environments/extra-packages";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { givenToPython, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
 import { addNote } from "@/worker/task/task-notes";
-import type { FilesInput, Input, Work } from "@/worker/task/work";
+import type { FilesInput, Input, TaskWork } from "@/worker/task/work";
 
 /** For a node with `read.spark`. An upload may be in any format, so Rookery reads it like any other table instead. */
-async function forSparksReader(tables: Tables, work: Work, input: FilesInput): Promise<object | undefined> {
+async function nativeSparkInput(tables: TableServices, work: TaskWork, input: FilesInput): Promise<object | undefined> {
   const { node, version } = input;
   const { given: upload, twin, adjustment } = (version.schema ?? {}) as VersionSchema;
   if (!node.read?.spark || upload) return undefined;
@@ -43,7 +43,7 @@ function fileForPandas({ node, listing, version }: FilesInput): object | undefin
   return pandasRequest(listing, { ...node, read: { ...node.read, ...upload?.read } });
 }
 
-async function given(tables: Tables, work: Work, name: string, task: TaskDef): Promise<object> {
+async function given(tables: TableServices, work: TaskWork, name: string, task: TaskDef): Promise<object> {
   const input = work.inputs.get(name) as Input;
   const { type, format, dataset } = input.node;
   if ("value" in input) return givenToPython(work, input);
@@ -62,11 +62,11 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
     };
   if (format === "memory")
     return { type, name, builtBy: await invocation(tables, work, producers(work.pipeline.tasks).get(name) as TaskDef) };
-  const native = onSpark && !asPandas && (await forSparksReader(tables, work, input));
+  const native = onSpark && !asPandas && (await nativeSparkInput(tables, work, input));
   if (native) return native;
   const remote = await remoteParquet(tables, input.node, input.listing, input.version);
   const table =
-    remote && onSpark && isReadAsItIs(remote, "spark")
+    remote && onSpark && isReadDirectly(remote, "spark")
       ? remote
       : await tableOf(tables, input.node, await here(), input.version);
   const { listing, ...parquet } = await parquetFiles(tables.store, table, onSpark ? "spark" : "pandas");
@@ -100,10 +100,10 @@ async function given(tables: Tables, work: Work, name: string, task: TaskDef): P
 }
 
 /** Passes exactly the cells that the key was computed from, even if the file is overwritten later. */
-async function notebookFor(work: Work): Promise<object> {
+async function notebookFor(work: TaskWork): Promise<object> {
   const { cells, hash } = readNotebook(work.projectDir, work.task.file);
   if (!Object.values(work.recipe.code).includes(hash))
-    throw new PassingTrouble("conflict", `${work.task.file} was edited just as ${work.task.name} began.`);
+    throw new TransientRefusal("conflict", `${work.task.file} was edited just as ${work.task.name} began.`);
   const warningsOf = (input: string) => overwrittenInputs(work.task.file, cells, [input]);
   // The runner watches the other inputs, for overwrites that the notebook's source does not reveal.
   const overwritten = Object.keys(work.task.inputs).filter((input) => warningsOf(input).length > 0);
@@ -112,7 +112,7 @@ async function notebookFor(work: Work): Promise<object> {
 }
 
 /** Describes how to call a task: either the work's own task, or one that builds a memory input for it. */
-async function invocation(tables: Tables, work: Work, task: TaskDef) {
+async function invocation(tables: TableServices, work: TaskWork, task: TaskDef) {
   const inputs: Record<string, object> = {};
   const atPaths = unpassedNodes(work.pipeline, task).inputs.map(({ name }) => name);
   for (const [parameter, name] of Object.entries(task.inputs))
@@ -138,7 +138,7 @@ async function invocation(tables: Tables, work: Work, task: TaskDef) {
 }
 
 /** The request that worker/python/rookery_runner/calls/function.py needs to call a function or run a Spark query. */
-export async function pythonCall(tables: Tables, work: Work): Promise<object> {
+export async function pythonCall(tables: TableServices, work: TaskWork): Promise<object> {
   const call = await invocation(tables, work, work.task);
   const changed = work.outputs.filter(({ node }) => node.from || node.inPlace);
   const { reach } = work;

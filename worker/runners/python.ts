@@ -7,7 +7,7 @@ import type { JobError } from "@/server/domain/errors";
 import { downstreamTasks } from "@/server/domain/graph";
 import { listed } from "@/server/domain/wording";
 import { readCode } from "@/server/keys/code";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { HostChoice, type Survey } from "@/worker/hosts/host-choice";
 import { firstOtherLibrary, librariesOf, stepsBefore, TABLES } from "@/worker/hosts/import-steps";
 import type { ForkJob } from "@/worker/hosts/python-host";
@@ -15,7 +15,7 @@ import { type HostSpec, interpreterLost, WarmHosts } from "@/worker/hosts/warm-h
 import { outcomeOf } from "@/worker/task/python-report";
 import { addNote } from "@/worker/task/task-notes";
 import { untilAborted } from "@/worker/task/task-process";
-import type { Launchable, Work } from "@/worker/task/work";
+import type { LaunchTarget, TaskWork } from "@/worker/task/work";
 import { pythonCall } from "./python-call";
 
 const NAMED_LIBRARIES = 4;
@@ -24,7 +24,7 @@ const NAMED_LIBRARIES = 4;
 export type CallOutcome = { ms: number; notes: string[] } & ({ values: string[] } | { failure: JobError });
 
 /** `notes` describe how the task was run. */
-type Ran = { loaded: string[]; notes: string[] };
+type PythonRunResult = { loaded: string[]; notes: string[] };
 
 const specFor = ({ steps, needsHooks }: Survey): HostSpec => ({
   steps,
@@ -32,7 +32,7 @@ const specFor = ({ steps, needsHooks }: Survey): HostSpec => ({
 });
 
 /** Why a fork refused to run the task. The reasons are defined in worker/python/rookery_runner/imports/preload.py. */
-function takeObjection({ scratchDir }: Work): string | undefined {
+function takeObjection({ scratchDir }: TaskWork): string | undefined {
   const file = join(scratchDir, "objection");
   const objection = existsSync(file) ? readFileSync(file, "utf8") : undefined;
   rmSync(file, { force: true });
@@ -46,7 +46,7 @@ export class PythonRunner {
   private readonly closing = new AbortController();
 
   constructor(
-    private readonly tables: Tables,
+    private readonly tables: TableServices,
     budgetBytes: number,
   ) {
     this.hosts = new WarmHosts(budgetBytes);
@@ -54,12 +54,12 @@ export class PythonRunner {
   }
 
   /** Starts the host that `run` uses. */
-  async warm(place: Launchable, variables: HostSpec["variables"], signal: AbortSignal): Promise<void> {
+  async warm(place: LaunchTarget, variables: HostSpec["variables"], signal: AbortSignal): Promise<void> {
     (await this.hosts.hold(place, { steps: [TABLES], variables }, signal)).release();
   }
 
   /** Starts the hosts for these tasks in order, for as long as they fit in the memory budget. */
-  async warmTasks(place: Omit<Launchable, "task">, tasks: TaskDef[], signal: AbortSignal): Promise<void> {
+  async warmTasks(place: Omit<LaunchTarget, "task">, tasks: TaskDef[], signal: AbortSignal): Promise<void> {
     const waiting = tasks.filter((task) => isPythonCall(task) && !usesSpark(task));
     const starting = new Set<string>();
     const warmNext = async () => {
@@ -74,7 +74,7 @@ export class PythonRunner {
   }
 
   /** Calls a `python` task's function. */
-  async call(work: Work): Promise<{ loaded: string[] }> {
+  async call(work: TaskWork): Promise<{ loaded: string[] }> {
     const { loaded, notes } = await this.runFunction(work, { call: await pythonCall(this.tables, work) });
     for (const note of notes) addNote(work.scratchDir, note);
     return { loaded };
@@ -82,7 +82,7 @@ export class PythonRunner {
 
   /** Calls a `python` task's function many times. See worker/python/rookery_runner/calls/batch.py. */
   async batch(
-    work: Work,
+    work: TaskWork,
     calls: object[],
     of: "trials" | "partitions",
   ): Promise<{ loaded: string[]; answers: CallOutcome[] }> {
@@ -100,11 +100,11 @@ export class PythonRunner {
   }
 
   /** Runs a function or a script on a host that has imported pandas and has these extra variables. */
-  run(work: Work, job: ForkJob, variables: HostSpec["variables"]): Promise<{ loaded: string[] }> {
+  run(work: TaskWork, job: ForkJob, variables: HostSpec["variables"]): Promise<{ loaded: string[] }> {
     return this.runOn({ steps: [TABLES], variables }, work, job);
   }
 
-  private async runFunction(work: Work, job: ForkJob): Promise<Ran> {
+  private async runFunction(work: TaskWork, job: ForkJob): Promise<PythonRunResult> {
     const survey = await this.choice.surveyOf(work, work.recipe.code, work.signal);
     const ran = await this.runOn(specFor(survey), work, job);
     const late = this.choice.learnFrom(work, work.scratchDir).slice(0, NAMED_LIBRARIES);
@@ -116,7 +116,7 @@ export class PythonRunner {
   }
 
   /** While a task waits for its libraries, start importing those of its downstream tasks too. */
-  private onColdHost(work: Work, { steps }: HostSpec): void {
+  private onColdHost(work: TaskWork, { steps }: HostSpec): void {
     if (firstOtherLibrary(steps) < 0) return;
     // Start the timeout now, so that it covers an import that hangs.
     work.begin();
@@ -125,7 +125,7 @@ export class PythonRunner {
     this.warmTasks(work, downstreamTasks(work.pipeline, work.task), this.closing.signal).catch(() => {});
   }
 
-  private async runOn(spec: HostSpec, work: Work, job: ForkJob, isRetry = false): Promise<Ran> {
+  private async runOn(spec: HostSpec, work: TaskWork, job: ForkJob, isRetry = false): Promise<PythonRunResult> {
     const { signal, logFile, scratchDir, viewDir } = work;
     const { host, unfit, release, discard } = await this.hosts.hold(work, spec, signal, () =>
       this.onColdHost(work, spec),

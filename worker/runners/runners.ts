@@ -1,6 +1,6 @@
 import { type TaskDef, type TaskKind, usesSpark, usesWarmDriver } from "@/server/domain/definition";
 import { readCode } from "@/server/keys/code";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { DEFAULT_WARM_BYTES, type WarmHosts } from "@/worker/hosts/warm-hosts";
@@ -8,9 +8,9 @@ import { withFixedPaths } from "@/worker/scripts/fixed-paths";
 import { DriverPool, type PoolOptions } from "@/worker/spark/driver-pool";
 import { purposeOf } from "@/worker/spark/exercise";
 import { launchSpecFor } from "@/worker/spark/launch-spec";
-import type { Launchable, Runner, Transfer, Work } from "@/worker/task/work";
+import type { LaunchTarget, Runner, TaskWork, Transfer } from "@/worker/task/work";
 import { connectRunner, connectVariables } from "./connect";
-import { placed } from "./on-cluster";
+import { withClusterPlacement } from "./on-cluster";
 import { pysparkRunner, transferRunner } from "./pyspark";
 import { PythonRunner } from "./python";
 import { submitRunner } from "./submit";
@@ -25,17 +25,17 @@ export type Runners = {
   run: Runner;
   batch: PythonRunner["batch"];
   transfer: Transfer;
-  warm(place: Omit<Launchable, "task">, installer: Installer, only?: "python"): Promise<void>;
+  warm(place: Omit<LaunchTarget, "task">, installer: Installer, only?: "python"): Promise<void>;
   close(): Promise<void>;
 };
 
-export function createRunners(tables: Tables, options: RunnerOptions): Runners {
+export function createRunners(tables: TableServices, options: RunnerOptions): Runners {
   const pool = new DriverPool(tables.settings, options);
   const nodes = new TypeScriptHosts(tables);
   const pythons = new PythonRunner(tables, options.warmBytes ?? DEFAULT_WARM_BYTES);
   const throughConnect = connectRunner(tables, pythons);
   const orConnect = (here: Runner): Runner =>
-    placed(tables, (work) => (clusterOf(work).backend === "connect" ? throughConnect : here)(work));
+    withClusterPlacement(tables, (work) => (clusterOf(work).backend === "connect" ? throughConnect : here)(work));
   const byKind: Record<Exclude<TaskKind, "sql" | "notebook">, Runner> = {
     submit: withFixedPaths(tables, orConnect(submitRunner(tables, pool))),
     pyspark: orConnect(pysparkRunner(tables, pool)),
@@ -89,7 +89,7 @@ export function createRunners(tables: Tables, options: RunnerOptions): Runners {
 /**
  * If outputs are a map, a query's columns, a notebook's variables and a TypeScript object's keys use the map's keys.
  */
-function underOwnNames(work: Work): Work {
+function underOwnNames(work: TaskWork): TaskWork {
   const { outputKeys, ...task } = work.task;
   if (!outputKeys || task.kind === "python" || task.kind === "pyspark") return work;
   const keyOf = (name: string) => outputKeys[task.outputs.indexOf(name)] ?? name;

@@ -3,20 +3,20 @@ import { dataKind, isS3, isUri, type NodeDef } from "@/server/domain/definition"
 import { fill, nodesIn } from "@/server/domain/template";
 import { applicationInS3 } from "@/server/keys/recipe";
 import { variablesOf } from "@/server/project/variables";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { staysRemote } from "@/server/versions/remote-tables";
 import { filesForScript } from "@/server/versions/table-versions";
 import type { VersionSchema } from "@/server/versions/versions";
 import { givenText, notePortableForm } from "@/worker/task/given-values";
-import { type Input, TaskFailure, type Work } from "@/worker/task/work";
+import { type Input, TaskFailure, type TaskWork } from "@/worker/task/work";
 
 /** Linux rejects longer arguments. */
 const MAX_ARGUMENT_BYTES = 128 * 1024 - 1;
 
 /** Spark reads and writes tables and models. The driver's own code handles everything else. */
-const isSparks = (node: NodeDef) => node.type === "model" || dataKind(node) === "table";
+const isHandledBySpark = (node: NodeDef) => node.type === "model" || dataKind(node) === "table";
 
-async function inputText(tables: Tables, work: Work, input: Input): Promise<string> {
+async function inputText(tables: TableServices, work: TaskWork, input: Input): Promise<string> {
   if ("value" in input) return givenText(work, input);
   const { reach } = work;
   const { node, version } = input;
@@ -27,14 +27,14 @@ async function inputText(tables: Tables, work: Work, input: Input): Promise<stri
       ? input.listing
       : await filesForScript(tables, node, await tables.store.fetch(input.listing), version);
   if (!reach) return listing.path;
-  return isSparks(node) ? reach.forSpark(listing) : reach.forDriver(listing);
+  return isHandledBySpark(node) ? reach.forSpark(listing) : reach.forDriver(listing);
 }
 
-export async function argumentsOf(tables: Tables, work: Work): Promise<string[]> {
+export async function argumentsOf(tables: TableServices, work: TaskWork): Promise<string[]> {
   const { task, inputs, outputs, reach } = work;
   const texts = new Map<string, string>();
   for (const output of outputs) {
-    const place = isSparks(output.node) ? reach?.bySpark(output) : reach?.byDriver(output);
+    const place = isHandledBySpark(output.node) ? reach?.bySpark(output) : reach?.byDriver(output);
     texts.set(output.node.name, place ?? output.path);
   }
   for (const name of new Set(task.args.flatMap(nodesIn))) {
@@ -54,7 +54,7 @@ export async function argumentsOf(tables: Tables, work: Work): Promise<string[]>
  * Returns an absolute path or a URI, so that it cannot be mistaken for an option. An application in S3 is downloaded,
  * in the version that was fingerprinted.
  */
-export async function applicationOf({ store }: Tables, work: Work): Promise<string> {
+export async function applicationPathOf({ store }: TableServices, work: TaskWork): Promise<string> {
   const { task, projectDir, recipe } = work;
   if (!isS3(task.file)) return isUri(task.file) ? task.file : resolve(work.viewDir ?? projectDir, task.file);
   const listing = await applicationInS3(work, task);

@@ -5,7 +5,7 @@ import { variablesIn } from "@/server/domain/template";
 import { freePort } from "@/server/platform/ports";
 import type { Settings, Toolchain } from "@/server/platform/settings";
 import { toolchainOf } from "@/server/platform/toolchains";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import type { DriverPool } from "@/worker/spark/driver-pool";
 import { filesConf, scriptTask } from "@/worker/spark/driver-tasks";
 import { sparkSubmit } from "@/worker/spark/launch";
@@ -14,8 +14,8 @@ import { Progress, splitConsoleBar } from "@/worker/spark/progress";
 import { effective } from "@/worker/spark-settings/spark-defaults";
 import { outcomeOf } from "@/worker/task/python-report";
 import { type Exit, untilAborted } from "@/worker/task/task-process";
-import { type Runner, TaskFailure, type Work } from "@/worker/task/work";
-import { applicationOf, argumentsOf } from "./script-call";
+import { type Runner, TaskFailure, type TaskWork } from "@/worker/task/work";
+import { applicationPathOf, argumentsOf } from "./script-call";
 
 /** Spark cannot be asked which port its UI bound, so a cold application is given a free port. */
 async function uiFor(settings: Settings, spec: LaunchSpec): Promise<{ port: string; url?: string }> {
@@ -30,7 +30,7 @@ async function uiFor(settings: Settings, spec: LaunchSpec): Promise<{ port: stri
 async function runCold(
   settings: Settings,
   spec: LaunchSpec,
-  work: Work,
+  work: TaskWork,
   application: string,
   args: string[],
 ): Promise<Exit> {
@@ -67,14 +67,14 @@ function requireSparkR({ sparkHome }: Toolchain, file: string): void {
 }
 
 /** Runs an existing Spark application unchanged. */
-export function submitRunner(tables: Tables, pool: DriverPool): Runner {
+export function submitRunner(tables: TableServices, pool: DriverPool): Runner {
   const { settings } = tables;
   return async (work) => {
     const { task } = work;
     if (/\.r$/i.test(task.file)) requireSparkR(toolchainOf(work), task.file);
     const prepared = await launchSpecFor(work, work);
     const { spec, sessionConf } = prepared;
-    const [application, args] = [await applicationOf(tables, work), await argumentsOf(tables, work)];
+    const [application, args] = [await applicationPathOf(tables, work), await argumentsOf(tables, work)];
     const exit = usesWarmDriver(task)
       ? await pool.run(spec, scriptTask(settings, prepared, work, application, args))
       : await runCold(

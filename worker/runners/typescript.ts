@@ -4,16 +4,16 @@ import type { Hashes } from "@/server/domain/key-parts";
 import { NODE_MANIFESTS } from "@/server/keys/code";
 import { hashOf } from "@/server/platform/hash";
 import { withVariables } from "@/server/project/variables";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { tableOf } from "@/server/versions/table-versions";
 import { statementsOf } from "@/worker/sql/read-statements";
 import { givenText, noteOtherReading, notePortableForm } from "@/worker/task/given-values";
 import type { Call, Reply } from "@/worker/task/node-protocol";
 import { describeExit, untilAborted } from "@/worker/task/task-process";
-import { TaskFailure, type Work } from "@/worker/task/work";
-import { HostPool, type Launch } from "@/worker/typescript/host-pool";
+import { TaskFailure, type TaskWork } from "@/worker/task/work";
+import { type HostLaunchSpec, HostPool } from "@/worker/typescript/host-pool";
 
-async function callFor(tables: Tables, work: Work): Promise<Call> {
+async function callFor(tables: TableServices, work: TaskWork): Promise<Call> {
   const { task, projectDir, inputs, outputs, logFile } = work;
   const given: Call["inputs"] = {};
   for (const [parameter, name] of Object.entries(task.inputs)) {
@@ -53,11 +53,11 @@ async function callFor(tables: Tables, work: Work): Promise<Call> {
 export class TypeScriptHosts {
   private readonly pool: HostPool;
 
-  constructor(private readonly tables: Tables) {
+  constructor(private readonly tables: TableServices) {
     this.pool = new HostPool(tables.settings.packageDir);
   }
 
-  async run(work: Work): Promise<{ loaded: string[] }> {
+  async run(work: TaskWork): Promise<{ loaded: string[] }> {
     const call = await callFor(this.tables, work);
     const launch = this.launchOf(work.projectDir, work.task, work.recipe.code);
     const host = await this.pool.take(launch, work.signal, call.isRepeated);
@@ -80,7 +80,7 @@ export class TypeScriptHosts {
     this.pool.warm(this.launchOf(projectDir, task, code));
   }
 
-  private launchOf(projectDir: string, task: TaskDef, code: Hashes): Launch {
+  private launchOf(projectDir: string, task: TaskDef, code: Hashes): HostLaunchSpec {
     const variables = withVariables({ settings: this.tables.settings, projectDir }, task.env);
     const key = hashOf([projectDir, variables, NODE_MANIFESTS.map((name) => code[name])]);
     return { key, projectDir, variables };

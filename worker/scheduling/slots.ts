@@ -1,9 +1,9 @@
 /** How long urgent work waits for a slot before it interrupts a batch of trials. Most batches finish sooner. */
 const INTERRUPT_AFTER_MS = 1500;
 /** How long a delivery waits for a slot before it is left to other workers. */
-const PATIENCE_MS = 2000;
+const MAX_SLOT_WAIT_MS = 2000;
 
-type Request = {
+type SlotRequest = {
   /** A user is waiting for this work, so it has priority. */
   isUrgent?: boolean;
   /** Aborts the wait for a slot, throwing the signal's reason. */
@@ -14,8 +14,8 @@ type Request = {
 
 /** Enforces a worker's `--concurrency`. Project code runs only in a slot, whether as a job, a trial or a partition. */
 export class Slots {
-  private readonly running = new Set<Request>();
-  private readonly waiting = new Map<Request, () => void>();
+  private readonly running = new Set<SlotRequest>();
+  private readonly waiting = new Map<SlotRequest, () => void>();
 
   constructor(private readonly count: number) {}
 
@@ -23,7 +23,7 @@ export class Slots {
     return this.running.size < this.count;
   }
 
-  async run<T>(work: () => Promise<T>, given: Request = {}): Promise<T> {
+  async run<T>(work: () => Promise<T>, given: SlotRequest = {}): Promise<T> {
     const request = { ...given };
     await this.acquire(request);
     try {
@@ -43,7 +43,7 @@ export class Slots {
   async runDelivery(work: () => Promise<void>, isUrgent: boolean): Promise<void> {
     if (this.hasFree) return this.run(work);
     const patience = new AbortController();
-    const giveUp = setTimeout(() => patience.abort(), PATIENCE_MS);
+    const giveUp = setTimeout(() => patience.abort(), MAX_SLOT_WAIT_MS);
     const insist = setTimeout(() => isUrgent && this.interruptOne() && clearTimeout(giveUp), INTERRUPT_AFTER_MS);
     const begin = () => {
       clearTimeout(giveUp);
@@ -64,7 +64,7 @@ export class Slots {
     return true;
   }
 
-  private acquire(request: Request): Promise<void> {
+  private acquire(request: SlotRequest): Promise<void> {
     const { signal } = request;
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();

@@ -8,10 +8,10 @@ import { parseExact } from "@/server/domain/json-text";
 import { valueToText } from "@/server/domain/values";
 import { copyListed } from "@/server/store/copy-files";
 import { list } from "@/server/store/listing";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { readValueFile } from "@/server/versions/value-files";
 import { storedText } from "@/server/versions/value-versions";
-import { type Fixed, fixedAmong } from "@/worker/outside/fixed-nodes";
+import { type FixedPathNode, fixedPathNodes } from "@/worker/outside/fixed-nodes";
 import { type Output, type Runner, TaskFailure } from "@/worker/task/work";
 import { BYPASS, runInView } from "./in-view";
 
@@ -19,7 +19,7 @@ import { BYPASS, runInView } from "./in-view";
 
 const badInput = (message: string) => new TaskFailure({ code: "bad_input", message });
 
-async function collect(tables: Tables, { node, path }: Output, written: string): Promise<void> {
+async function collect(tables: TableServices, { node, path }: Output, written: string): Promise<void> {
   const listing = await list(written);
   if (!listing) return;
   await mkdir(dirname(path), { recursive: true });
@@ -34,14 +34,14 @@ async function collect(tables: Tables, { node, path }: Output, written: string):
   await writeFile(path, valueToText(node, parseExact(storedText(draft))));
 }
 
-export function withFixedPaths(tables: Tables, run: Runner): Runner {
+export function withFixedPaths(tables: TableServices, run: Runner): Runner {
   return async (work) => {
     const { task, pipeline } = work;
     const unpassed = unpassedNodes(pipeline, task);
     if (unpassed.inputs.length + unpassed.outputs.length === 0) return run(work);
-    const inputs = fixedAmong(work, unpassed.inputs);
-    const outputs = fixedAmong(work, unpassed.outputs.filter(isCollectedAtPath)).filter(({ path }) => !isS3(path));
-    const originOf = ({ node }: Fixed) => work.origins.get(node.name);
+    const inputs = fixedPathNodes(work, unpassed.inputs);
+    const outputs = fixedPathNodes(work, unpassed.outputs.filter(isCollectedAtPath)).filter(({ path }) => !isS3(path));
+    const originOf = ({ node }: FixedPathNode) => work.origins.get(node.name);
     for (const each of inputs) {
       const isGiven = originOf(each) === "person" && !sparkFileNodes(task).includes(each.node.name);
       if (each.why && isGiven) throw badInput(ignoredOverride(task, each.node, each.why));

@@ -2,24 +2,24 @@ import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
 import { kindAt } from "@/server/keys/read-set";
 import { type Listing, list } from "@/server/store/listing";
-import type { Tables } from "@/server/tables/python-tool";
-import type { Fixed } from "@/worker/outside/fixed-nodes";
+import type { TableServices } from "@/server/tables/python-tool";
+import type { FixedPathNode } from "@/worker/outside/fixed-nodes";
 import { isUnder } from "@/worker/reads/is-under";
 import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
-import type { Input, Runner, Work } from "@/worker/task/work";
+import type { Input, Runner, TaskWork } from "@/worker/task/work";
 import { filesOfInput, placeFiles } from "./node-as-files";
 import { ProjectView } from "./project-view";
 
 /** Runs a task in a project view that has the scenario's versions at its nodes' paths. */
 
-export type Loaded = Awaited<ReturnType<Runner>>;
+export type RunnerResult = Awaited<ReturnType<Runner>>;
 
 const CATCH_UP_MS = 250;
 
 export const READING = ["file", "tree", "remote"];
 export const BYPASS = "it opens the project's own file, by an absolute path or on an executor";
 
-export const isGlobPath = ({ projectDir }: Pick<Work, "projectDir">, path: string) =>
+export const isGlobPath = ({ projectDir }: Pick<TaskWork, "projectDir">, path: string) =>
   /[*?[{]/.test(relative(projectDir, path)) && !existsSync(path);
 
 export const withRealPaths = (paths: string[]) => [
@@ -39,7 +39,7 @@ export function opensAny(events: ReadEvent[], paths: string[], kinds = READING):
 }
 
 /** Where the input's files go in the view, and which of the project's files they replace. */
-async function placement(tables: Tables, work: Work, { node, path }: Fixed, sharedFile?: Listing) {
+async function placement(tables: TableServices, work: TaskWork, { node, path }: FixedPathNode, sharedFile?: Listing) {
   const listing = await filesOfInput(tables, work, work.inputs.get(node.name) as Input, path, sharedFile);
   if (!isGlobPath(work, path)) {
     const wantsFolder = !listing.isFolder && statSync(path, { throwIfNoEntry: false })?.isDirectory();
@@ -57,8 +57,8 @@ async function placement(tables: Tables, work: Work, { node, path }: Fixed, shar
 }
 
 /** Values with a `key` may share a file. Each is then written into the file that the previous one produced. */
-async function placements(tables: Tables, work: Work, inputs: Fixed[]) {
-  const byPath = new Map<string, { nodes: Fixed[] } & Awaited<ReturnType<typeof placement>>>();
+async function placements(tables: TableServices, work: TaskWork, inputs: FixedPathNode[]) {
+  const byPath = new Map<string, { nodes: FixedPathNode[] } & Awaited<ReturnType<typeof placement>>>();
   for (const each of inputs) {
     const before = byPath.get(each.path);
     const placed = await placement(tables, work, each, each.node.key ? before?.listing : undefined);
@@ -71,12 +71,12 @@ async function placements(tables: Tables, work: Work, inputs: Fixed[]) {
  * In `ran`, modules and events have their real paths. `bypassed` lists the inputs that the task still read from the
  * project's own file.
  */
-export async function runInView<T extends Loaded>(
-  tables: Tables,
-  work: Work,
-  { inputs, outputs }: Record<"inputs" | "outputs", Fixed[]>,
-  run: (work: Work) => Promise<T>,
-): Promise<{ ran: T; bypassed: Fixed[]; view?: ProjectView }> {
+export async function runInView<T extends RunnerResult>(
+  tables: TableServices,
+  work: TaskWork,
+  { inputs, outputs }: Record<"inputs" | "outputs", FixedPathNode[]>,
+  run: (work: TaskWork) => Promise<T>,
+): Promise<{ ran: T; bypassed: FixedPathNode[]; view?: ProjectView }> {
   const placing = await placements(tables, work, inputs);
   const replaced = [...placing.flatMap((each) => each.replaced), ...outputs.map(({ path }) => path)];
   if (replaced.length === 0) return { ran: await run(work), bypassed: [] };
@@ -94,7 +94,7 @@ export async function runInView<T extends Loaded>(
     clearInterval(catchingUp);
     reported = reportedReads(work.scratchDir);
     const removed = reported.flatMap(([kind, path]) => (kind === "remove" ? view.realPathOf(path) : []));
-    if (!work.signal.aborted) view.carryBack(placed, removed);
+    if (!work.signal.aborted) view.applyToProject(placed, removed);
   });
 
   // When a value is stored at a key in a file, the rest of that file still comes from the project.

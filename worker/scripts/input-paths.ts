@@ -5,12 +5,12 @@ import { entryPoint, usesPython } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import { matchesOf } from "@/server/keys/read-set";
 import { hashOf } from "@/server/platform/hash";
-import type { Tables } from "@/server/tables/python-tool";
-import { type Fixed, fixedAmong } from "@/worker/outside/fixed-nodes";
+import type { TableServices } from "@/server/tables/python-tool";
+import { type FixedPathNode, fixedPathNodes } from "@/worker/outside/fixed-nodes";
 import { isUnder } from "@/worker/reads/is-under";
 import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
-import { TaskFailure, type Work } from "@/worker/task/work";
-import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView, withRealPaths } from "./in-view";
+import { TaskFailure, type TaskWork } from "@/worker/task/work";
+import { BYPASS, isGlobPath, opensAny, READING, type RunnerResult, runInView, withRealPaths } from "./in-view";
 
 /**
  * A function, query or notebook receives its inputs as arguments, but may still open an input's `path`. If the
@@ -19,7 +19,7 @@ import { BYPASS, isGlobPath, type Loaded, opensAny, READING, runInView, withReal
  */
 
 /** Any of these events could distinguish the project's file from the scenario's. */
-const LOOKING = [...READING, "probe", "size", "time", "list", "glob"];
+const INSPECTING_EVENTS = [...READING, "probe", "size", "time", "list", "glob"];
 const WRITING = ["write", "change", "remove"];
 /** The reports that a stopped task leaves in its scratch folder. */
 const REPORTS = ["reads", "loaded", "failure.json", "late-imports"];
@@ -32,15 +32,15 @@ const MAX_POINTER_BYTES = 2 ** 16;
 const looksAtPaths = new LRUCache<string, boolean>({ max: 10_000 });
 
 /** An input, and the paths at which the project has a different version of it. */
-type Replaced = Fixed & { paths: string[] };
+type ReplacedInput = FixedPathNode & { paths: string[] };
 
-function replacedInputs(work: Work): Replaced[] {
+function replacedInputs(work: TaskWork): ReplacedInput[] {
   const made = producers(work.pipeline.tasks);
   const inputs = [...work.inputs.values()].filter(
     ({ node }) => node.path && !node.kedro && (work.origins.get(node.name) === "person" || made.has(node.name)),
   );
   if (inputs.length === 0 || work.task.kind === "submit" || work.task.fixedPaths) return [];
-  return fixedAmong(
+  return fixedPathNodes(
     work,
     inputs.map(({ node }) => node),
   ).flatMap((each) => {
@@ -56,12 +56,12 @@ function replacedInputs(work: Work): Replaced[] {
  * worker/python/rookery_runner/recording/journal.py stops the task at these events, before it can use the wrong data.
  */
 function stopAt(
-  { scratchDir, origins }: Work,
-  inputs: Replaced[],
+  { scratchDir, origins }: TaskWork,
+  inputs: ReplacedInput[],
   isInView = false,
-): (events: ReadEvent[]) => Replaced[] {
-  const kindsFor = ({ why, node }: Replaced) => [
-    ...(why || isInView ? READING : LOOKING),
+): (events: ReadEvent[]) => ReplacedInput[] {
+  const kindsFor = ({ why, node }: ReplacedInput) => [
+    ...(why || isInView ? READING : INSPECTING_EVENTS),
     // Data derived from a user's version must not overwrite the project's file.
     ...(origins.get(node.name) === "person" ? WRITING : []),
   ];
@@ -70,12 +70,12 @@ function stopAt(
   return (events) => inputs.filter((each) => opensAny(events, each.paths, kindsFor(each)));
 }
 
-function refusal({ task }: Work, { node, why = BYPASS }: Replaced): TaskFailure {
+function refusal({ task }: TaskWork, { node, why = BYPASS }: ReplacedInput): TaskFailure {
   const message = `${entryPoint(task)} opens ${node.path}, the path of its input ${node.name}, and cannot be given this scenario's version there, since ${why}. Use the input that it is handed.`;
   return new TaskFailure({ code: "bad_input", message });
 }
 
-function namesAny({ projectDir, recipe }: Work, inputs: Replaced[]): boolean {
+function namesAny({ projectDir, recipe }: TaskWork, inputs: ReplacedInput[]): boolean {
   const files = Object.keys(recipe.code).map((name) => resolve(projectDir, name));
   const texts = files
     .filter((path) => /\.(py|ipynb)$/.test(path) && existsSync(path))
@@ -83,10 +83,10 @@ function namesAny({ projectDir, recipe }: Work, inputs: Replaced[]): boolean {
   return inputs.some(({ path }) => basename(path).includes(".") && texts.some((text) => text.includes(basename(path))));
 }
 
-const keyOf = ({ projectDir, recipe, task }: Work, inputs: Replaced[]) =>
+const keyOf = ({ projectDir, recipe, task }: TaskWork, inputs: ReplacedInput[]) =>
   hashOf([projectDir, recipe.code, task.function, inputs.map(({ path }) => path)]);
 
-function mayLook(work: Work, inputs: Replaced[]): boolean {
+function mayAccessPaths(work: TaskWork, inputs: ReplacedInput[]): boolean {
   const key = keyOf(work, inputs);
   if (!looksAtPaths.has(key))
     looksAtPaths.set(
@@ -100,7 +100,7 @@ function mayLook(work: Work, inputs: Replaced[]): boolean {
 }
 
 /** An object that merely refers to an input's path would make its reader open the project's file. */
-function refusePointers(work: Work, inputs: Replaced[]): void {
+function refusePointers(work: TaskWork, inputs: ReplacedInput[]): void {
   for (const { node, path } of work.outputs.filter(({ node }) => node.type === "object")) {
     const pickle = join(path, "object.pickle");
     if ((statSync(pickle, { throwIfNoEntry: false })?.size ?? Infinity) > MAX_POINTER_BYTES) continue;
@@ -113,7 +113,7 @@ function refusePointers(work: Work, inputs: Replaced[]): void {
 }
 
 /** Resolves to the inputs at which the task was stopped, if any. Otherwise it settles as the task did. */
-async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run: () => Promise<T>) {
+async function guarded<T>(work: TaskWork, inputs: ReplacedInput[], isInView: boolean, run: () => Promise<T>) {
   const reached = stopAt(work, inputs, isInView);
   const [ended] = await Promise.allSettled([run()]);
   const stoppedAt = work.signal.aborted ? [] : reached(reportedReads(work.scratchDir));
@@ -129,20 +129,20 @@ async function guarded<T>(work: Work, inputs: Replaced[], isInView: boolean, run
 }
 
 /** For calls that share a process but have different inputs, and so cannot share a view. Undefined if they need one. */
-export async function unlessInputPaths<T>(work: Work, run: () => Promise<T>): Promise<T | undefined> {
+export async function unlessInputPaths<T>(work: TaskWork, run: () => Promise<T>): Promise<T | undefined> {
   const inputs = replacedInputs(work);
   if (inputs.length === 0) return run();
-  return mayLook(work, inputs) ? undefined : (await guarded(work, inputs, false, run)).ran;
+  return mayAccessPaths(work, inputs) ? undefined : (await guarded(work, inputs, false, run)).ran;
 }
 
-export async function withInputPaths<T extends Loaded>(
-  tables: Tables,
-  work: Work,
-  run: (work: Work) => Promise<T>,
-): Promise<T & Loaded> {
+export async function withInputPaths<T extends RunnerResult>(
+  tables: TableServices,
+  work: TaskWork,
+  run: (work: TaskWork) => Promise<T>,
+): Promise<T & RunnerResult> {
   const inputs = replacedInputs(work);
   if (inputs.length === 0) return run(work);
-  if (!mayLook(work, inputs)) {
+  if (!mayAccessPaths(work, inputs)) {
     const { ran, stoppedAt } = await guarded(work, inputs, false, () => run(work));
     if (ran) return ran;
     work.print(
@@ -152,7 +152,7 @@ export async function withInputPaths<T extends Loaded>(
     for (const path of [...REPORTS.map((name) => join(work.scratchDir, name)), ...written])
       rmSync(path, { recursive: true, force: true });
   }
-  const inView = async (viewed: Work) => (await guarded(work, inputs, true, () => run(viewed))).ran as T;
+  const inView = async (viewed: TaskWork) => (await guarded(work, inputs, true, () => run(viewed))).ran as T;
   return runInView(tables, work, { inputs: inputs.filter(({ why }) => !why), outputs: [] }, inView).then(
     ({ ran }) => ran,
   );

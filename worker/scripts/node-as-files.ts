@@ -6,22 +6,22 @@ import { nodesIn } from "@/server/domain/template";
 import { copyListed } from "@/server/store/copy-files";
 import { SMALL_BYTES } from "@/server/store/fingerprint";
 import { type Listing, list } from "@/server/store/listing";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { listSource } from "@/server/versions/sources";
 import { filesForScript } from "@/server/versions/table-versions";
 import { fileWithValue } from "@/server/versions/value-at-key";
 import { readValueFile, valueAsFile } from "@/server/versions/value-files";
 import { storedText } from "@/server/versions/value-versions";
 import { notePortableForm } from "@/worker/task/given-values";
-import { type Input, TaskFailure, type Work } from "@/worker/task/work";
+import { type Input, TaskFailure, type TaskWork } from "@/worker/task/work";
 
 /**
  * Converts an input to a file or folder with this name. A value that still matches its file keeps that file, or
  * `sharedFile` if another value has already been written into it.
  */
 export async function filesOfInput(
-  tables: Tables,
-  work: Work,
+  tables: TableServices,
+  work: TaskWork,
   input: Input,
   name: string,
   sharedFile?: Listing,
@@ -52,7 +52,7 @@ export async function placeFiles(listing: Listing, target: string): Promise<void
 }
 
 /** The URIs of the nodes in `spark.files`. Each is named by the text after its `#`, or else by its `path`. */
-export async function sparkFilesOf(tables: Tables, work: Work): Promise<string[]> {
+export async function sparkFilesOf(tables: TableServices, work: TaskWork): Promise<string[]> {
   const uris: string[] = [];
   for (const item of work.task.spark?.nodeFiles ?? []) {
     const input = work.inputs.get(nodesIn(item)[0] ?? "");

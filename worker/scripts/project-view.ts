@@ -66,7 +66,7 @@ export class ProjectView {
         const mayMirror = isInside && this.made.size < MAX_MIRRORED && !NEVER_MIRRORED.test(entry.name);
         if (entry.isDirectory() && mayMirror && !linked.includes(path) && !isUnder(scratchDir, path))
           waiting.push(path);
-        else this.stand(path, isInside && entry.isFile() && entry.name.endsWith(".py"));
+        else this.mirrorEntry(path, isInside && entry.isFile() && entry.name.endsWith(".py"));
       }
       waiting.push(...[...needed].filter((each) => each !== sep && dirname(each) === folder));
     }
@@ -83,7 +83,7 @@ export class ProjectView {
       if (Date.now() - (changedAtMs ?? 0) > 100) this.mirrored.set(folder, changedAtMs);
       for (const path of entriesIn(folder).map(({ name }) => join(folder, name))) {
         try {
-          if (!this.made.has(path) && !this.replaced.has(path)) this.stand(path, false);
+          if (!this.made.has(path) && !this.replaced.has(path)) this.mirrorEntry(path, false);
         } catch {
           // The script has created its own entry with that name, or has removed the folder.
         }
@@ -91,7 +91,7 @@ export class ProjectView {
     }
   }
 
-  private stand(path: string, isCopy: boolean): void {
+  private mirrorEntry(path: string, isCopy: boolean): void {
     if (isCopy) copyFileSync(path, this.pathOf(path), constants.COPYFILE_FICLONE);
     else symlinkSync(this.leadsToReplaced(path) ?? path, this.pathOf(path));
     this.made.set(path, this.markOf(path));
@@ -129,7 +129,7 @@ export class ProjectView {
    * paths that the script was observed to remove. A missing file alone is no proof of removal, since the scratch folder
    * may have been cleaned up.
    */
-  carryBack(placed: Set<string>, removed: string[]): void {
+  applyToProject(placed: Set<string>, removed: string[]): void {
     const kept = [...this.replaced, ...placed, this.projectDir];
     const holdsKept = (path: string) => kept.some((each) => isUnder(each, path));
     const written: string[] = [];

@@ -23,7 +23,7 @@ export class Housekeeper {
   constructor(private readonly ctx: Context) {}
 
   /** Runs cleanup in the background, so that the next task need not wait for it. */
-  clearBehind(work: Promise<unknown>): void {
+  cleanUpInBackground(work: Promise<unknown>): void {
     const done = work
       .catch((error) => logger.warn(`Clearing up failed: ${messageOf(error)}`))
       .finally(() => this.tidying.delete(done));
@@ -38,10 +38,10 @@ export class Housekeeper {
   ): Promise<void> {
     const { ctx } = this;
     for (let round = 0; !stopping.aborted; round++) {
-      this.clearBehind(endStrays(ctx, labels));
-      this.clearBehind(sendAlerts(ctx));
+      this.cleanUpInBackground(endStrays(ctx, labels));
+      this.cleanUpInBackground(sendAlerts(ctx));
       const isHourly = round % Math.ceil(HOUR_MS / housekeepingMs) === 0;
-      if (isHourly) this.clearBehind(dropIdleCopies(ctx));
+      if (isHourly) this.cleanUpInBackground(dropIdleCopies(ctx));
       const clearing = clearLeftovers(ctx, this.hasWorked);
       this.hasWorked = false;
       const chores = await Promise.allSettled([

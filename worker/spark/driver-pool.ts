@@ -5,7 +5,7 @@ import { logger } from "@/server/platform/logger";
 import type { Settings } from "@/server/platform/settings";
 import type { Exit } from "@/worker/task/task-process";
 import { Driver, DriverImmovable, type DriverTask, DriverUnusable } from "./driver";
-import { exercise, type Purpose } from "./exercise";
+import { type DriverPurpose, exercise } from "./exercise";
 import type { LaunchSpec } from "./launch-spec";
 
 export type PoolOptions = {
@@ -38,9 +38,9 @@ const TICK_MS = 500;
 /** A project counts as in use for this long after its last task. */
 const IN_USE_MS = 60_000;
 
-type Member = {
+type PooledDriver = {
   driver: Driver;
-  purpose: Purpose;
+  purpose: DriverPurpose;
   bornAtMs: number;
   usedAtMs: number;
   hasWorked: boolean;
@@ -56,7 +56,7 @@ type Waiter = { spec: LaunchSpec };
 
 /** A worker's warm drivers. Tasks with equal launch settings share them across projects, in order of arrival. */
 export class DriverPool {
-  private readonly members = new Set<Member>();
+  private readonly members = new Set<PooledDriver>();
   private readonly waiters = new Set<Waiter>();
   private readonly changes = new EventEmitter().setMaxListeners(0);
   private readonly ticker = setInterval(() => this.members.size > 0 && this.changed(), TICK_MS).unref();
@@ -80,7 +80,7 @@ export class DriverPool {
   }
 
   /** Starts a driver in advance, unless one exists for these settings. If the pool is full, evicts an unused driver. */
-  warm(spec: LaunchSpec, purpose: Purpose): void {
+  warm(spec: LaunchSpec, purpose: DriverPurpose): void {
     this.register(spec);
     const [known] = this.membersFor(spec);
     if (known) known.usedAtMs = Date.now();
@@ -95,12 +95,12 @@ export class DriverPool {
     return !this.isClosed && this.members.size < this.options.drivers;
   }
 
-  private launchIfMissing(spec: LaunchSpec, purpose: Purpose): void {
+  private launchIfMissing(spec: LaunchSpec, purpose: DriverPurpose): void {
     if (this.hasRoom() && this.waiters.size === 0 && this.membersFor(spec).length === 0) this.launch(spec, purpose);
   }
 
   /** Considers only drivers that are not stopping and that run nothing, or only an exercise. */
-  private longestIdle(isCandidate: (member: Member) => boolean): Member | undefined {
+  private longestIdle(isCandidate: (member: PooledDriver) => boolean): PooledDriver | undefined {
     return [...this.members]
       .filter((each) => (each.driver.tasks === 0 || each.exercising) && !each.driver.isRetiring && isCandidate(each))
       .sort((a, b) => a.usedAtMs - b.usedAtMs)[0];
@@ -149,7 +149,7 @@ export class DriverPool {
   /**
    * Each project switch needs a new context, so two projects that alternate on a driver get one each if there is room.
    */
-  private splitIfContested({ driver, projectUsedAtMs, purpose }: Member, spec: LaunchSpec): void {
+  private splitIfContested({ driver, projectUsedAtMs, purpose }: PooledDriver, spec: LaunchSpec): void {
     const isComingBack =
       driver.projectDir !== spec.projectDir && Date.now() - (projectUsedAtMs.get(spec.projectDir) ?? 0) < IN_USE_MS;
     if (isComingBack && this.hasRoom() && this.membersFor(spec).length === 1)
@@ -157,7 +157,7 @@ export class DriverPool {
   }
 
   /** Returns undefined if the driver turned out to be unusable before the task started. */
-  private async runOn(member: Member, task: DriverTask): Promise<Exit | undefined> {
+  private async runOn(member: PooledDriver, task: DriverTask): Promise<Exit | undefined> {
     Object.assign(member, { hasWorked: true, exercising: undefined });
     if (!("script" in task)) member.purpose = "function";
     else if (member.purpose === "function") member.purpose = "script";
@@ -186,12 +186,12 @@ export class DriverPool {
     return this.canShare({ key, projectDir }, spec);
   }
 
-  private membersFor(spec: LaunchSpec): Member[] {
+  private membersFor(spec: LaunchSpec): PooledDriver[] {
     return [...this.members].filter(({ driver }) => this.serves(driver, spec) && !driver.isRetiring);
   }
 
   /** Starts a driver if there is room. Otherwise makes room by releasing the driver that has been idle longest. */
-  private grow(spec: LaunchSpec, purpose: Purpose): Driver | undefined {
+  private grow(spec: LaunchSpec, purpose: DriverPurpose): Driver | undefined {
     if (this.members.size < this.options.drivers) return this.launch(spec, purpose);
     const all = [...this.members];
     if (all.some(({ driver }) => driver.isRetiring && driver.tasks === 0)) return undefined;
@@ -201,15 +201,15 @@ export class DriverPool {
     return undefined;
   }
 
-  private release(member: Member): Promise<void> {
+  private release(member: PooledDriver): Promise<void> {
     member.isReleased = true;
     member.exercising?.abort();
     return member.driver.retire();
   }
 
-  private launch(spec: LaunchSpec, purpose: Purpose): Driver {
+  private launch(spec: LaunchSpec, purpose: DriverPurpose): Driver {
     const driver = new Driver(this.settings, spec, () => this.changed());
-    const member: Member = {
+    const member: PooledDriver = {
       driver,
       purpose,
       bornAtMs: Date.now(),
@@ -231,7 +231,7 @@ export class DriverPool {
     return driver;
   }
 
-  private maintain(member: Member): void {
+  private maintain(member: PooledDriver): void {
     const { driver, hasWorked } = member;
     const { driverIdleMs, driverTasks, prewarm } = this.options;
     if (!driver.isReady || driver.isRetiring) return;
@@ -247,7 +247,7 @@ export class DriverPool {
     } else if (idleMs > driverIdleMs) void this.release(member);
   }
 
-  private beginExercise(member: Member): void {
+  private beginExercise(member: PooledDriver): void {
     member.exercising = new AbortController();
     member.exercised++;
     exercise(this.settings, member.driver, member.purpose, member.exercising.signal).catch(() => {});

@@ -6,11 +6,11 @@ import { messageOf } from "@/server/domain/errors";
 import { logger } from "@/server/platform/logger";
 import { runnerDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
-import { OWN_NAME } from "@/server/store/own-name";
+import { PROCESS_PREFIX } from "@/server/store/process-prefix";
 import { type ForkRequest, PythonHost } from "@/worker/hosts/python-host";
-import { lastWords } from "@/worker/task/python-report";
+import { lastMeaningfulOutput } from "@/worker/task/python-report";
 import { describeExit, type Exit, untilAborted } from "@/worker/task/task-process";
-import { type Channels, TaskFailure, type Work } from "@/worker/task/work";
+import { type Channels, TaskFailure, type TaskWork } from "@/worker/task/work";
 import { folderChangeOptions, sparkSubmit } from "./launch";
 import type { LaunchSpec } from "./launch-spec";
 import { Progress, type Stage } from "./progress";
@@ -19,7 +19,7 @@ const PROGRESS_POLL_MS = 300;
 /** Only a full garbage collection frees Spark's generated classes, and a large heap never triggers one. */
 const TASKS_PER_COLLECTION = 10;
 
-export type TaskEnvironment = Channels & Pick<Work, "scratchDir" | "executorsCode" | "sparkFiles" | "viewDir">;
+export type TaskEnvironment = Channels & Pick<TaskWork, "scratchDir" | "executorsCode" | "sparkFiles" | "viewDir">;
 
 /**
  * A script has the JVM to itself and creates its own context. Functions with the same `key` share a context, and a
@@ -62,7 +62,7 @@ export class Driver {
     readonly spec: LaunchSpec,
     private readonly onChange: () => void,
   ) {
-    const scratchDir = join(settings.dataDir, "scratch", `${OWN_NAME}-driver-${this.id}`);
+    const scratchDir = join(settings.dataDir, "scratch", `${PROCESS_PREFIX}-driver-${this.id}`);
     const application = join(runnerDir(settings.packageDir), "rookery_host.py");
     this.scratchDir = scratchDir;
     this.projectDir = spec.projectDir;
@@ -251,7 +251,7 @@ export class Driver {
       ? `The Spark driver ran out of memory (${memory}). Raise spark.driver.memory, or bring less data into the driver.`
       : this.isReady
         ? `The Spark driver ${how}. The next task gets a new one.`
-        : `Spark did not start: ${lastWords(tail) ?? `spark-submit ${how}`}`;
+        : `Spark did not start: ${lastMeaningfulOutput(tail) ?? `spark-submit ${how}`}`;
     return new TaskFailure({ code: "driver_lost", message });
   }
 }

@@ -9,11 +9,11 @@ import type { Driver } from "./driver";
 import { functionTask, isLocal, scriptTask } from "./driver-tasks";
 
 /** The kind of task that a driver is being warmed for. `pandas-on-spark` is a script that uses that API. */
-export type Purpose = "script" | "pandas-on-spark" | "function";
+export type DriverPurpose = "script" | "pandas-on-spark" | "function";
 
 const IMPORTS_PANDAS_ON_SPARK = /\bpyspark\.pandas\b|\bfrom\s+pyspark\s+import\b.*\bpandas\b/;
 
-export async function purposeOf(projectDir: string, task: TaskDef): Promise<Purpose> {
+export async function purposeOf(projectDir: string, task: TaskDef): Promise<DriverPurpose> {
   if (task.kind !== "submit") return "function";
   const text = await readFile(resolve(projectDir, task.file), "utf8").catch(() => "");
   return IMPORTS_PANDAS_ON_SPARK.test(text) ? "pandas-on-spark" : "script";
@@ -26,7 +26,7 @@ export async function purposeOf(projectDir: string, task: TaskDef): Promise<Purp
 export async function exercise(
   settings: Settings,
   driver: Driver,
-  purpose: Purpose,
+  purpose: DriverPurpose,
   signal: AbortSignal,
 ): Promise<void> {
   const scratchDir = mkdtempSync(join(driver.scratchDir, "exercise-"));

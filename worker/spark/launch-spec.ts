@@ -13,7 +13,7 @@ import { clusterOf } from "@/worker/clusters/clusters";
 import type { Installer } from "@/worker/environments/install";
 import { packageJars } from "@/worker/environments/maven-packages";
 import { connectorsFor } from "@/worker/outside/connectors";
-import type { Launchable } from "@/worker/task/work";
+import type { LaunchTarget } from "@/worker/task/work";
 import { isProjectBound } from "./project-bound";
 
 /** Everything that is fixed when spark-submit starts. Tasks share a driver only if they have the same `key`. */
@@ -39,7 +39,7 @@ const USUALLY_SECRET = `(?i)token|${SECRET_NAME}`;
 const isPerSession = (key: string) => key.startsWith("spark.sql.") && !STATIC_SQL.test(key);
 
 /** Splits a task's settings into launch settings and session settings. Downloads jars if necessary. */
-export async function launchSpecFor(place: Launchable, installer: Installer) {
+export async function launchSpecFor(place: LaunchTarget, installer: Installer) {
   const { settings, projectDir, pipeline, task, python } = place;
   const cluster = clusterOf(place);
   const { spark, env } = cluster;

@@ -4,7 +4,7 @@ import { importVariables } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Cluster } from "@/worker/clusters/backend";
 import { sparkDefaults } from "@/worker/spark-settings/spark-defaults";
-import type { Launchable } from "@/worker/task/work";
+import type { LaunchTarget } from "@/worker/task/work";
 
 /** Settings that may name files, and that are read only when the JVM or its Python starts. */
 const READ_AT_LAUNCH =
@@ -19,7 +19,7 @@ const hasRelativeEntry = (list?: string) => Boolean(list) && !list?.split(delimi
  * could hold such a path.
  */
 export function isProjectBound(
-  { settings, task }: { settings: Settings; task: Launchable["task"] },
+  { settings, task }: { settings: Settings; task: LaunchTarget["task"] },
   { backend, env }: Cluster,
   conf: Record<string, string>,
 ): boolean {

@@ -2,9 +2,9 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { type Statement, splitStatements } from "@/server/domain/sql-statements";
 import { listed } from "@/server/domain/wording";
-import { TaskFailure, type Work } from "@/worker/task/work";
+import { TaskFailure, type TaskWork } from "@/worker/task/work";
 
-export function statementsOf({ task, projectDir, inputs }: Work): Statement[] {
+export function statementsOf({ task, projectDir, inputs }: TaskWork): Statement[] {
   const { file, engine = "spark" } = task;
   const bytes = readFileSync(resolve(projectDir, file));
   const sql = new TextDecoder().decode(bytes);

@@ -5,14 +5,14 @@ import { valueFromText } from "@/server/domain/values";
 import { counted, listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
 import { describeParquet } from "@/server/tables/describe";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { type Row, readRows } from "@/server/tables/read-rows";
 import { type Table, typeName } from "@/server/tables/table";
 import { addNote } from "@/worker/task/task-notes";
-import type { Work } from "@/worker/task/work";
+import type { TaskWork } from "@/worker/task/work";
 
 /** A whole number in a float column stays a float, and a large integer stays an integer. */
-function exactRow({ task, scratchDir }: Work, { schema }: Table, row: Row): GivenValue {
+function exactRow({ task, scratchDir }: TaskWork, { schema }: Table, row: Row): GivenValue {
   const cells = schema.columns.map(({ name, sqlType }) => {
     const [cell, type] = [row[name], typeName(sqlType)];
     if (type === "number" && typeof cell === "number") {
@@ -31,8 +31,8 @@ function exactRow({ task, scratchDir }: Work, { schema }: Table, row: Row): Give
  * takes the whole row.
  */
 export async function valueInResult(
-  tables: Tables,
-  work: Work,
+  tables: TableServices,
+  work: TaskWork,
   node: NodeDef,
   result: Listing,
 ): Promise<GivenValue | undefined> {

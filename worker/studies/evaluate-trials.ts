@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { checksFor } from "@/server/domain/checks";
-import { alwaysRuns, asReadBy, inputNodes, supplierOf, type TaskDef } from "@/server/domain/definition";
+import { alwaysRuns, inputNodes, supplierOf, type TaskDef, withAdjustedInputs } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";
 import type { Recipe } from "@/server/domain/key-parts";
 import { clipped } from "@/server/domain/wording";
@@ -12,7 +12,7 @@ import { Validator } from "@/server/keys/validator";
 import { newVersion } from "@/server/nodes/put-versions";
 import type { Version } from "@/server/platform/database";
 import { maskFor } from "@/server/project/secrets";
-import { OWN_NAME } from "@/server/store/own-name";
+import { PROCESS_PREFIX } from "@/server/store/process-prefix";
 import { MEASURED_PART, type VariedTask, variedTasks } from "@/server/studies/batching";
 import type { StudySetup } from "@/server/studies/design";
 import { recordFailure } from "@/server/studies/evidence";
@@ -29,7 +29,7 @@ import { TrialMeasures } from "./trial-measures";
 const WITH_FILES_AT_ONCE = 24;
 
 /** Evaluates trials through the graph together, one task at a time. */
-class Descent {
+class TrialEvaluator {
   /** The number of task calls that were computed. */
   computed = 0;
   private readonly measures: TrialMeasures;
@@ -45,7 +45,7 @@ class Descent {
   ) {
     this.measures = new TrialMeasures(scope);
     this.checkTables = tableChecker(scope.ctx, scope);
-    this.folder = join(scope.ctx.store.batchesDir, `${OWN_NAME}-${randomUUID()}`);
+    this.folder = join(scope.ctx.store.batchesDir, `${PROCESS_PREFIX}-${randomUUID()}`);
   }
 
   /** The entry is undefined for a trial that needs files. */
@@ -84,14 +84,14 @@ class Descent {
 
   private async check(task: TaskDef, trials: RunningTrial[]): Promise<void> {
     for (const trial of checksFor(this.scope.pipeline, task).length > 0 ? trials : []) {
-      const { error, isIncomplete } = await this.checkTables(task, asReadBy(task, trial.nodes));
+      const { error, isIncomplete } = await this.checkTables(task, withAdjustedInputs(task, trial.nodes));
       trial.error ??= error?.message;
       trial.needsFiles ??= isIncomplete;
     }
   }
 
   private callFor(task: TaskDef, trial: RunningTrial, passesFiles?: boolean): TaskCall {
-    const nodes = asReadBy(task, trial.nodes);
+    const nodes = withAdjustedInputs(task, trial.nodes);
     const inputs = new Map(
       inputNodes(task).flatMap((name) => (nodes.has(name) ? [[name, nodes.get(name) as Version] as const] : [])),
     );
@@ -213,12 +213,15 @@ export async function evaluateTrials(
   prepared: StudySetup,
   trials: Trial[],
 ): Promise<{ ends: TrialEnd[]; computed: number }> {
-  const first = new Descent(scope, prepared, false);
+  const first = new TrialEvaluator(scope, prepared, false);
   const ends = await first.run(trials);
   let { computed } = first;
   const left = [...trials.keys()].filter((n) => !ends[n]);
   for (let start = 0; start < left.length; start += WITH_FILES_AT_ONCE) {
-    const [places, descent] = [left.slice(start, start + WITH_FILES_AT_ONCE), new Descent(scope, prepared, true)];
+    const [places, descent] = [
+      left.slice(start, start + WITH_FILES_AT_ONCE),
+      new TrialEvaluator(scope, prepared, true),
+    ];
     const own = await descent.run(places.map((n) => trials[n] as Trial));
     for (const [at, n] of places.entries()) ends[n] = own[at];
     computed += descent.computed;

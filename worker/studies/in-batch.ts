@@ -6,11 +6,11 @@ import { failureText, messageOf, Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";
 import { valueDraft } from "@/server/versions/value-versions";
-import { type Draft, intactListing } from "@/server/versions/versions";
+import { intactListing, type VersionDraft } from "@/server/versions/versions";
 import { projectPython } from "@/worker/environments/project-python";
 import { auditWork } from "@/worker/execution/audit-work";
 import { collectOutputs } from "@/worker/execution/collect-outputs";
@@ -23,14 +23,17 @@ import { fullFolder, withDiskCause } from "@/worker/task/disk-space";
 import { loadedModules } from "@/worker/task/python-report";
 import { reportedReads } from "@/worker/task/read-events";
 import { readNotes, takeNotes } from "@/worker/task/task-notes";
-import { type Input, originOf, TaskFailure, type Work } from "@/worker/task/work";
+import { type Input, originOf, TaskFailure, type TaskWork } from "@/worker/task/work";
 import { requireSameCode, type StudyScope } from "./study-scope";
 
 /** One trial's call of a task. `checked` are the version ids of the other tables that its checks name. */
 export type TaskCall = { key: string; parts: KeyParts; inputs: Map<string, Version>; checked: Record<string, string> };
 
 /** How a call ended. Its tables and objects are files in the batch's folder. */
-export type CallEnd = { audit: Audit } & ({ outputs: Draft[]; notes: string[]; tookMs: number } | { error: string });
+export type CallEnd = { audit: ReadAudit } & (
+  | { outputs: VersionDraft[]; notes: string[]; tookMs: number }
+  | { error: string }
+);
 
 /** Calls a task for many trials, each as if it ran alone, with no job and no log. */
 export class TaskBatch {
@@ -55,7 +58,7 @@ export class TaskBatch {
     return new TaskBatch(scope, { work, stamps, beganAtMs, isOtherCopy: isOtherCopy || undefined });
   }
 
-  private async withInputs(work: Work, { inputs: versions }: TaskCall): Promise<Work> {
+  private async withInputs(work: TaskWork, { inputs: versions }: TaskCall): Promise<TaskWork> {
     const { ctx, pipeline } = this.scope;
     const inputs = new Map<string, Input>();
     for (const [name, version] of versions) {
@@ -71,17 +74,17 @@ export class TaskBatch {
     return { ...work, inputs, origins: new Map([...versions].map(([name, version]) => [name, originOf(version)])) };
   }
 
-  private folderFor(n: number): Work {
+  private folderFor(n: number): TaskWork {
     return inFolder(this.prepared.work, join(this.prepared.work.scratchDir, `${n}-${randomUUID()}`));
   }
 
-  private async outputsOf(work: Work, answer: CallOutcome, givesFiles: boolean) {
+  private async outputsOf(work: TaskWork, answer: CallOutcome, givesFiles: boolean) {
     const { ctx, pipeline } = this.scope;
     const { task } = work;
     if ("failure" in answer)
       return { error: failureText(task.name, withDiskCause(answer.failure, await fullFolder(ctx))) };
     try {
-      if (givesFiles) return { outputs: (await collectOutputs(ctx, work)) as Draft[] };
+      if (givesFiles) return { outputs: (await collectOutputs(ctx, work)) as VersionDraft[] };
       return {
         outputs: task.outputs.map((name, n) =>
           valueDraft(nodeNamed(pipeline, name), parseExact(answer.values[n] ?? "")),
@@ -101,7 +104,7 @@ export class TaskBatch {
     const { ctx, runners } = this.scope;
     const { work: shared } = this.prepared;
     const givesFiles = shared.outputs.some(({ node }) => dataKind(node) !== "value");
-    const [works, calls, notes]: [Work[], object[], string[][]] = [[], [], []];
+    const [works, calls, notes]: [TaskWork[], object[], string[][]] = [[], [], []];
     for (const [n, call] of taskCalls.entries()) {
       const work = await this.withInputs(givesFiles ? this.folderFor(n) : shared, call);
       works.push(work);
@@ -121,7 +124,7 @@ export class TaskBatch {
     const audit = await auditWork(ctx.readsKey, prepared, ran.loaded, reportedReads(shared.scratchDir));
     const ends: CallEnd[] = [];
     for (const [n, answer] of ran.answers.entries()) {
-      const outcome = await this.outputsOf(works[n] as Work, answer, givesFiles);
+      const outcome = await this.outputsOf(works[n] as TaskWork, answer, givesFiles);
       ends.push({ ...outcome, audit, tookMs: Math.round(answer.ms), notes: [...(notes[n] ?? []), ...answer.notes] });
     }
     return ends;
@@ -137,7 +140,7 @@ export class TaskBatch {
       try {
         const { drafts, audit } = await runWhole(this.scope, prepared);
         ends.push({
-          outputs: drafts as Draft[],
+          outputs: drafts as VersionDraft[],
           audit,
           notes: readNotes(work.scratchDir),
           tookMs: Date.now() - beganAtMs,
@@ -160,10 +163,13 @@ export class TaskBatch {
   }
 }
 
-function inFolder(given: Omit<Work, "scratchDir" | "outputsDir" | "logFile" | "outputs">, scratchDir: string): Work {
+function inFolder(
+  given: Omit<TaskWork, "scratchDir" | "outputsDir" | "logFile" | "outputs">,
+  scratchDir: string,
+): TaskWork {
   const outputsDir = join(scratchDir, "outputs");
   mkdirSync(outputsDir, { recursive: true, mode: 0o700 });
-  const work: Work = { ...given, scratchDir, outputsDir, logFile: join(scratchDir, "log"), outputs: [] };
+  const work: TaskWork = { ...given, scratchDir, outputsDir, logFile: join(scratchDir, "log"), outputs: [] };
   work.outputs = work.task.outputs.map((name) => outputFor(work, nodeNamed(work.pipeline, name)));
   return work;
 }

@@ -3,11 +3,11 @@ import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import { type Recipe, recipeChange } from "@/server/domain/key-parts";
 import { withStepsOf } from "@/server/domain/rule-steps";
 import { lifetimeOf } from "@/server/domain/staleness";
-import type { Audit } from "@/server/keys/read-set";
+import type { ReadAudit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
-import { ownCopy } from "@/server/project/own-copy";
+import { localProjectCopy } from "@/server/project/own-copy";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { holdVersions, type OpenStudy, SAMPLE_PREFIX } from "@/server/studies/design";
 import type { Runners } from "@/worker/runners/runners";
@@ -41,7 +41,7 @@ export type BatchScope = StudyScope & { inSlot<T>(work: () => Promise<T>): Promi
 export type TaskEnd = { result: FullResult; wasComputed?: boolean; files?: Version[] } | TaskError;
 
 /** `audit` records what the task read before it failed. `blocked` is a result that failed a check. */
-type TaskError = { error: string; audit?: Audit; blocked?: FullResult };
+type TaskError = { error: string; audit?: ReadAudit; blocked?: FullResult };
 
 /** An error after which no trial can be trusted, so the whole study fails with this message. */
 export class StudyFailure extends Error {}
@@ -61,7 +61,7 @@ export async function withStudy(
   try {
     stopping.throwIfAborted();
     const pipeline = withStepsOf(await storedPipeline(ctx.db, study.design.pipelineId), study.design.pins);
-    const { projectDir, isOther } = await ownCopy(ctx, study.design, pipeline.name);
+    const { projectDir, isOther } = await localProjectCopy(ctx, study.design, pipeline.name);
     const { signal } = controller;
     await work(
       {

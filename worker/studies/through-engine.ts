@@ -3,8 +3,8 @@ import { failureText, type JobError, Refusal } from "@/server/domain/errors";
 import type { Hashes, Recipe } from "@/server/domain/key-parts";
 import { ACTIVE } from "@/server/domain/status";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
-import { announce } from "@/server/engine/operation";
-import type { Audit } from "@/server/keys/read-set";
+import { announceEffects } from "@/server/engine/operation";
+import type { ReadAudit } from "@/server/keys/read-set";
 import { lockScenario } from "@/server/nodes/open-scenario";
 import { jsonb, type Version } from "@/server/platform/database";
 import { untilStudy } from "@/server/studies/until-study";
@@ -43,7 +43,7 @@ export async function runThroughEngine(
     await tx.$executeRaw`INSERT INTO "Version" SELECT * FROM jsonb_populate_recordset(NULL::"Version", ${jsonb(unstored)}::jsonb) ON CONFLICT DO NOTHING`;
     return queueRuns(tx, runs);
   });
-  await announce(ctx, queued);
+  await announceEffects(ctx, queued);
   const ids = runs.map(({ run }) => run.id);
   await untilStudy(
     ctx,
@@ -69,7 +69,7 @@ export async function runThroughEngine(
       if (!job.result) {
         const { result, attempts } = failed.find((each) => each.id === job.computationId) ?? {};
         const error = job.error ? failureText(task.name, job.error as JobError) : "";
-        return { error, audit: (attempts?.[0]?.audit as Audit | null) ?? undefined, blocked: result ?? undefined };
+        return { error, audit: (attempts?.[0]?.audit as ReadAudit | null) ?? undefined, blocked: result ?? undefined };
       }
       requireSameCode(task, recipes[task.name] as Recipe, job.result.parts as Recipe);
       return { result: job.result, wasComputed: job.status === "completed" };

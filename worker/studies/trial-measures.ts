@@ -1,6 +1,6 @@
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
-import { type Measure, measured } from "@/server/domain/study";
+import { type Measure, measuredValue } from "@/server/domain/study";
 import { isLargeInteger } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
 import type { Version } from "@/server/platform/database";
@@ -8,17 +8,17 @@ import { hashOf } from "@/server/platform/hash";
 import { type ColumnSum, sumColumn } from "@/server/studies/measures";
 import { tableOf } from "@/server/versions/table-versions";
 import { storedValue } from "@/server/versions/value-versions";
-import { type Draft, intactListing, isDropped, tokenOf } from "@/server/versions/versions";
+import { intactListing, isDropped, tokenOf, type VersionDraft } from "@/server/versions/versions";
 import type { StudyScope } from "./study-scope";
 
 /** A measure's value in one trial, or the reason why it has none. */
-type Reading = ColumnSum | string;
+type MeasureValue = ColumnSum | string;
 
 const idOf = ({ key, sum }: Measure) => hashOf([key, sum]);
 
 /** Reads a study's measures from the trials' nodes. Each table is summed only once. */
 export class TrialMeasures {
-  private readonly sums = new Map<string, Promise<Reading>>();
+  private readonly sums = new Map<string, Promise<MeasureValue>>();
 
   constructor(private readonly scope: StudyScope) {}
 
@@ -27,7 +27,7 @@ export class TrialMeasures {
   /** Part of the key of a result whose tables are dropped, since only these sums of the tables remain. */
   tokenFor = (nodes: string[]) => hashOf(nodes.map((node) => this.of(node).map(idOf)));
 
-  private async sum(version: Version, measure: Measure): Promise<Reading> {
+  private async sum(version: Version, measure: Measure): Promise<MeasureValue> {
     if (isDropped(version)) return JSON.parse(version.value ?? "{}")[idOf(measure)];
     const { ctx, pipeline } = this.scope;
     const [node, listing] = [nodeNamed(pipeline, measure.node), await intactListing(ctx.store, version)];
@@ -37,19 +37,19 @@ export class TrialMeasures {
     );
   }
 
-  async read(version: Version | undefined, measure: Measure): Promise<Reading> {
+  async read(version: Version | undefined, measure: Measure): Promise<MeasureValue> {
     if (version && measure.sum) {
       const id = `${tokenOf(version)} ${idOf(measure)}`;
       if (!this.sums.has(id)) this.sums.set(id, this.sum(version, measure));
-      return this.sums.get(id) as Promise<Reading>;
+      return this.sums.get(id) as Promise<MeasureValue>;
     }
-    const value = version?.value ? measured(storedValue(version), measure) : undefined;
+    const value = version?.value ? measuredValue(storedValue(version), measure) : undefined;
     if (typeof value === "number" || isLargeInteger(value)) return { total: Number(value) };
     return `${measure.label} is no number, but ${value === undefined ? "missing" : clipped(JSON.stringify(value), 60)}.`;
   }
 
   /** The draft that is stored in place of a trial's table or object. */
-  async dropped(version: Version): Promise<Draft> {
+  async dropped(version: Version): Promise<VersionDraft> {
     const sums = [];
     for (const measure of this.of(version.node)) sums.push([idOf(measure), await this.read(version, measure)]);
     const value = JSON.stringify(Object.fromEntries(sums));

@@ -1,8 +1,8 @@
 import { messageOf } from "@/server/domain/errors";
 import { type Batch, endBatch } from "@/server/engine/work-items";
-import { isDatabaseAway } from "@/server/platform/failures";
+import { isDatabaseUnreachable } from "@/server/platform/failures";
 import { logger } from "@/server/platform/logger";
-import { opened, type StudySetup } from "@/server/studies/design";
+import { parseStudyRow, type StudySetup } from "@/server/studies/design";
 import { endStudy } from "@/server/studies/leases";
 import { endTrials, type TrialEnd, trialsIn } from "@/server/studies/trials";
 import { runBatches } from "@/worker/scheduling/run-batches";
@@ -27,7 +27,7 @@ async function evaluate(scope: BatchScope, setup: StudySetup, batch: Batch) {
   try {
     return { ...(await evaluateTrials(scope, setup, await trialsIn(ctx, batch))), isInternal: false };
   } catch (thrown) {
-    if (thrown instanceof StudyFailure || signal.aborted || isDatabaseAway(thrown)) throw thrown;
+    if (thrown instanceof StudyFailure || signal.aborted || isDatabaseUnreachable(thrown)) throw thrown;
     logger.warn({ study: study.id, cause: messageOf(thrown) }, "A batch of trials failed");
     const failure = { code: "internal", message: `Rookery could not run it: ${messageOf(thrown)}` } as const;
     const { message: error } = withDiskCause(failure, await fullFolder(ctx));
@@ -95,7 +95,7 @@ export async function workOnTrials(scope: StudyScope, setup: StudySetup): Promis
 /** Handles a delivery in the trials lane. */
 export async function helpWithStudy(worker: StudyWorker, id: string): Promise<void> {
   const row = await worker.ctx.db.study.findUnique({ where: { id, status: "running" } });
-  const study = row && opened(row);
+  const study = row && parseStudyRow(row);
   const prepared = study?.prepared;
   if (prepared && !worker.draining.aborted) await withStudy(worker, study, (scope) => workOnTrials(scope, prepared));
 }

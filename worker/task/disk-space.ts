@@ -4,7 +4,7 @@ import { join } from "node:path";
 import type { Context } from "@/server/context";
 import type { JobError } from "@/server/domain/errors";
 import { isDiskFull } from "@/server/platform/failures";
-import { OWN_NAME } from "@/server/store/own-name";
+import { PROCESS_PREFIX } from "@/server/store/process-prefix";
 
 const PROBE = Buffer.alloc(128 * 1024);
 /** Narrower than `isDiskFull`, because a task's own error may refer to some other quota. */
@@ -19,7 +19,7 @@ export async function fullFolder({
 }: Pick<Context, "settings" | "store">): Promise<string | undefined> {
   const places = { "the data folder": join(settings.dataDir, "scratch"), "the store": store.draftsDir };
   for (const [name, folder] of Object.entries(places)) {
-    const path = join(folder, `${OWN_NAME}-${randomUUID()}`);
+    const path = join(folder, `${PROCESS_PREFIX}-${randomUUID()}`);
     try {
       await mkdir(folder, { recursive: true });
       await writeFile(path, PROBE);

@@ -3,14 +3,14 @@ import { largeIntegersAsStrings } from "@/server/domain/json-text";
 import { valueToText } from "@/server/domain/values";
 import type { Table, TableSchema } from "@/server/tables/table";
 import { addNote } from "./task-notes";
-import type { ValueInput, Work } from "./work";
+import type { TaskWork, ValueInput } from "./work";
 
 /**
  * Converts values to the form that a task receives. Without `version: 2`, values are flattened and the job gets a note.
  */
 
 /** The value as text, for a query or a command-line argument. */
-export function givenText({ task, scratchDir }: Work, { node, value, json }: ValueInput): string {
+export function givenText({ task, scratchDir }: TaskWork, { node, value, json }: ValueInput): string {
   if (node.type !== "json") return valueToText(node, value);
   const text = task.version === 2 ? json : largeIntegersAsStrings(json);
   if (text !== json)
@@ -19,7 +19,7 @@ export function givenText({ task, scratchDir }: Work, { node, value, json }: Val
 }
 
 /** The value in the form that `read` in worker/python/rookery_runner/data/values.py expects. */
-export function givenToPython(work: Work, input: ValueInput): object {
+export function givenToPython(work: TaskWork, input: ValueInput): object {
   const { node, value } = input;
   const { type } = node;
   if (type === "json")
@@ -32,11 +32,11 @@ export function givenToPython(work: Work, input: ValueInput): object {
 }
 
 /** Adds notes for a task that does not use pandas, and so gets only the columns of a table that pandas wrote. */
-export function notePortableForm({ scratchDir }: Work, node: NodeDef, { schema }: { schema?: unknown }): void {
+export function notePortableForm({ scratchDir }: TaskWork, node: NodeDef, { schema }: { schema?: unknown }): void {
   for (const note of (schema as TableSchema | null)?.pandas?.notes ?? []) addNote(scratchDir, `${node.name}: ${note}`);
 }
 
 /** Adds notes for a file at a path that `version: 2` would read differently. */
-export function noteOtherReading({ scratchDir }: Work, node: NodeDef, table: Table): void {
+export function noteOtherReading({ scratchDir }: TaskWork, node: NodeDef, table: Table): void {
   for (const note of table.intake?.withheld ?? []) addNote(scratchDir, `${node.name}: ${note}`);
 }

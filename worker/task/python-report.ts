@@ -7,7 +7,7 @@ import { isSparkNoise } from "@/server/domain/spark-noise";
 import { clipped } from "@/server/domain/wording";
 import { listFile } from "@/server/store/listing";
 import { describeExit, type Exit } from "./task-process";
-import { TaskFailure, type Work } from "./work";
+import { TaskFailure, type TaskWork } from "./work";
 
 /** Reads the reports that rookery_runner writes to a task's scratch folder: loaded modules, and any exception. */
 
@@ -20,7 +20,7 @@ export function loadedModules(scratchDir: string): string[] {
 }
 
 /** A process's last meaningful output: an uncaught JVM exception, or else the last line that is not Spark's logging. */
-export function lastWords(output: string): string | undefined {
+export function lastMeaningfulOutput(output: string): string | undefined {
   const [, thrown, trace = ""] =
     /^(?:Exception in thread "main"|Error:) (.+)((?:\n(?:\s+|Caused by: ).*)*)/m.exec(output) ?? [];
   // Reflection and Spark wrap the original exception.
@@ -37,16 +37,16 @@ async function tailOf(logFile: string): Promise<string> {
 }
 
 /** Returns the modules that a Python task loaded, or throws its failure. */
-export async function outcomeOf(work: Work, exit: Exit): Promise<{ loaded: string[] }> {
+export async function outcomeOf(work: TaskWork, exit: Exit): Promise<{ loaded: string[] }> {
   if (exit.code === 0) return { loaded: loadedModules(work.scratchDir) };
   throw await failureOf(work, `${entryPoint(work.task)} ${describeExit(exit)}`);
 }
 
 /** The task's own exception if it reported one, and otherwise a description of how it exited. */
-export async function failureOf({ scratchDir, logFile }: Work, how: string): Promise<TaskFailure> {
+export async function failureOf({ scratchDir, logFile }: TaskWork, how: string): Promise<TaskFailure> {
   const reported = await readFile(join(scratchDir, "failure.json"), "utf8").catch(() => undefined);
   if (reported) return new TaskFailure({ code: "task_failed", ...JSON.parse(reported) });
-  const said = lastWords(await tailOf(logFile));
+  const said = lastMeaningfulOutput(await tailOf(logFile));
   return new TaskFailure({
     code: "task_failed",
     message: `${how}${said ? `. Its last output: ${said}` : "."}`,

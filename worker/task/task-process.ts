@@ -1,5 +1,5 @@
 import { execa, type Options, type ResultPromise } from "execa";
-import { endGroup, signalGroup, tieToUs } from "@/server/platform/process-group";
+import { endGroup, signalGroup, tieToThisProcess } from "@/server/platform/process-group";
 import { isInherited } from "@/server/project/variables";
 
 const DRAIN_MS = 1000;
@@ -20,13 +20,13 @@ export function describeExit({ code, signal, problem }: Exit): string {
 export type Stoppable<Ending = Exit> = { exited: Promise<Ending>; stop(): Promise<void> };
 export type TaskProcess = Stoppable & { child: ResultPromise };
 
-type Launch = { cwd: string; env: Record<string, string>; output?(chunk: Buffer): void } & Pick<Options, "ipc">;
+type ProcessOptions = { cwd: string; env: Record<string, string>; output?(chunk: Buffer): void } & Pick<Options, "ipc">;
 
 /**
  * Starts a program from an argument list, never through a shell, in its own process group. Both output streams are
  * always drained into `output`. Any processes left in the group are killed when the program exits.
  */
-export function startProcess(file: string, args: string[], { output, ...options }: Launch): TaskProcess {
+export function startProcess(file: string, args: string[], { output, ...options }: ProcessOptions): TaskProcess {
   const stream = output ? "pipe" : "ignore";
   const child = execa(file, args, {
     ...options,
@@ -40,7 +40,7 @@ export function startProcess(file: string, args: string[], { output, ...options 
   const streams = [child.stdout, child.stderr];
   for (const each of streams) each?.on("data", (chunk) => output?.(chunk));
   let { pid } = child;
-  const untie = pid === undefined ? undefined : tieToUs(pid);
+  const untie = pid === undefined ? undefined : tieToThisProcess(pid);
   child.once("exit", () => {
     if (pid !== undefined) signalGroup(pid, "SIGKILL");
     // Once the process has exited, its id may be reused.

@@ -2,7 +2,7 @@ import type { Activity } from "@/server/contracts/run-resources";
 import type { Json, NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Recipe } from "@/server/domain/key-parts";
-import type { Handle } from "@/server/engine/types";
+import type { ApplicationHandle } from "@/server/engine/types";
 import type { Version } from "@/server/platform/database";
 import type { Settings } from "@/server/platform/settings";
 import type { Listing } from "@/server/store/listing";
@@ -30,7 +30,7 @@ export type Output = {
 };
 
 /** Maps files to the names used by a Spark whose executors, and possibly its driver, are on other machines. */
-export type Reach = {
+export type ClusterPaths = {
   forSpark(listing: Listing): Promise<string>;
   /** For code that opens the files itself. */
   forDriver(listing: Listing): Promise<string>;
@@ -42,13 +42,13 @@ export type Reach = {
 
 /** Records the application that an attempt launches in a cluster. `known` is the handle left by an earlier worker. */
 export type ApplicationRecord = {
-  known?: Handle;
-  announce(handle: Handle): Promise<void>;
-  confirm(handle: Handle): Promise<void>;
+  known?: ApplicationHandle;
+  announce(handle: ApplicationHandle): Promise<void>;
+  confirm(handle: ApplicationHandle): Promise<void>;
 };
 
 /** An attempt, a batch or one partition, as a runner sees it. A runner knows nothing of Postgres or the queue. */
-export type Work = {
+export type TaskWork = {
   /** A unique id that names the work's folder in the store's exchange area, and its application in a cluster. */
   id: string;
   settings: Settings;
@@ -65,7 +65,7 @@ export type Work = {
   /** These paths do not exist yet, except for a Delta table that will be modified. Values are written as files too. */
   outputs: Output[];
   outputsDir: string;
-  reach?: Reach;
+  reach?: ClusterPaths;
   /** For a script with fixed paths: the project view that it runs in. */
   viewDir?: string;
   /** The work belongs to a batch of trials, and has no job. */
@@ -92,16 +92,16 @@ export type Work = {
 };
 
 /** The fields that determine which process a task starts in. */
-export type Launchable = Pick<Work, "settings" | "projectDir" | "pipeline" | "task" | "python">;
+export type LaunchTarget = Pick<TaskWork, "settings" | "projectDir" | "pipeline" | "task" | "python">;
 
 /**
  * `loaded` has the absolute paths of the user's modules that the task imported. `events`, if set, replace the events
  * that the task reported.
  */
-export type Runner = (work: Work) => Promise<{ loaded: string[]; events?: ReadEvent[] }>;
+export type Runner = (work: TaskWork) => Promise<{ loaded: string[]; events?: ReadEvent[] }>;
 
 /** Calls a function of worker/python/rookery_transfer.py in a driver with the task's Spark settings. */
-export type Transfer = (work: Work, name: "read_database" | "write_table", spec: object) => Promise<void>;
+export type Transfer = (work: TaskWork, name: "read_database" | "write_table", spec: object) => Promise<void>;
 
 export class TaskFailure extends Error {
   constructor(readonly detail: JobError) {
@@ -110,4 +110,4 @@ export class TaskFailure extends Error {
 }
 
 /** The communication channels between a running task and its attempt. */
-export type Channels = Pick<Work, "logFile" | "signal" | "print" | "report" | "begin">;
+export type Channels = Pick<TaskWork, "logFile" | "signal" | "print" | "report" | "begin">;

@@ -12,12 +12,12 @@ const MAX_IDLE_HOSTS = 4;
 const SPARE_AFTER_MS = 500;
 
 /** Hosts with the same `key` are interchangeable. */
-export type Launch = { key: string; projectDir: string; variables?: Record<string, string> };
+export type HostLaunchSpec = { key: string; projectDir: string; variables?: Record<string, string> };
 /** `timer` retires the host when it is idle, and starts a spare when it is busy. */
-export type Host = TaskProcess & Launch & { calls: number; isWornOut?: boolean; timer?: NodeJS.Timeout };
-type Starting = { host: Host; ready: Promise<void> };
+export type Host = TaskProcess & HostLaunchSpec & { calls: number; isWornOut?: boolean; timer?: NodeJS.Timeout };
+type StartingHost = { host: Host; ready: Promise<void> };
 /** No new host is started for a waiter with `isPatient`. */
-type Waiter = { launch: Launch; isPatient: boolean; resolve(host: Host): void };
+type Waiter = { launch: HostLaunchSpec; isPatient: boolean; resolve(host: Host): void };
 
 /**
  * The processes that run host.ts. Starting one takes as long as a hundred short tasks, so a task takes whichever host
@@ -26,7 +26,7 @@ type Waiter = { launch: Launch; isPatient: boolean; resolve(host: Host): void };
 export class HostPool {
   private readonly alive = new Set<Host>();
   private readonly idle = new Set<Host>();
-  private readonly starting = new Map<string, Starting>();
+  private readonly starting = new Map<string, StartingHost>();
   private readonly waiters = new Set<Waiter>();
 
   constructor(private readonly packageDir: string) {}
@@ -35,7 +35,7 @@ export class HostPool {
    * A host that failed to start is returned too, and its exit says why. Once there is a host per core, another would
    * only slow a task's partitions down, so a partition or trial waits for a free host unless the wait gets long.
    */
-  take(launch: Launch, signal: AbortSignal, isRepeated: boolean): Promise<Host> {
+  take(launch: HostLaunchSpec, signal: AbortSignal, isRepeated: boolean): Promise<Host> {
     const free = this.freeHost(launch);
     if (free) return Promise.resolve(this.handOut(free));
     signal.throwIfAborted();
@@ -77,11 +77,11 @@ export class HostPool {
   }
 
   /** Prepares a host, with DuckDB loaded. */
-  warm(launch: Launch): void {
+  warm(launch: HostLaunchSpec): void {
     (this.freeHost(launch) ?? this.start(launch).host).child.send("warm", () => {});
   }
 
-  private freeHost({ key }: Launch): Host | undefined {
+  private freeHost({ key }: HostLaunchSpec): Host | undefined {
     return [...this.idle].find((host) => host.key === key && host.child.connected);
   }
 
@@ -105,7 +105,7 @@ export class HostPool {
     }
   }
 
-  private start({ key, projectDir, variables }: Launch): Starting {
+  private start({ key, projectDir, variables }: HostLaunchSpec): StartingHost {
     const known = this.starting.get(key);
     if (known) return known;
     const script = join(this.packageDir, "dist", "typescript-host.js");

@@ -8,11 +8,11 @@ import { columnRoles } from "./column-roles";
 import { findSegments } from "./find-segments";
 import { changeSql, GroupedSums } from "./grouped-sums";
 
-type Question = Omit<BreakdownQuestion, "scenarios" | "node">;
+type BreakdownOptions = Omit<BreakdownQuestion, "scenarios" | "node">;
 
 const withZeros = (total: Sum[]) => total.map((each) => each ?? 0);
 
-async function groupsOf(sums: GroupedSums, sides: number, { by, where, limit }: Question) {
+async function groupsOf(sums: GroupedSums, sides: number, { by, where, limit }: BreakdownOptions) {
   const scanned = await sums.scan(by, where);
   const keys = by.map((_, n) => `k${n}`);
   const changes = Array.from({ length: sides - 1 }, (_, n) => `abs(${changeSql(n + 1)})`);
@@ -38,7 +38,7 @@ async function groupsOf(sums: GroupedSums, sides: number, { by, where, limit }: 
 }
 
 /** The first table is the baseline's. */
-export async function breakDownTables(node: NodeDef, tables: Table[], question: Question): Promise<Breakdown> {
+export async function breakDownTables(node: NodeDef, tables: Table[], question: BreakdownOptions): Promise<Breakdown> {
   const { by, where, shared } = question;
   const roles = columnRoles(node, tables);
   const measure = question.measure ?? roles.measures[0];

@@ -8,7 +8,7 @@ import { columnNamed } from "@/server/tables/choose-rows";
 import { sharedType } from "@/server/tables/diff-tables";
 import { identifier } from "@/server/tables/duckdb";
 import { type Row, rowsOn } from "@/server/tables/read-rows";
-import { UnfitValue } from "@/server/tables/rules/bound-values";
+import { InvalidRuleValue } from "@/server/tables/rules/bound-values";
 import { decimalParts } from "@/server/tables/rules/number-types";
 import { RuleQuery } from "@/server/tables/rules/rule-query";
 import {
@@ -110,7 +110,7 @@ export class GroupedSums {
     const query = new RuleQuery(this.connection, this.node, table);
     query.columns = columns;
     const condition = await query.matching(where).catch((error) => {
-      throw error instanceof UnfitValue ? new Refusal("invalid_request", `where: It ${error.message}.`) : error;
+      throw error instanceof InvalidRuleValue ? new Refusal("invalid_request", `where: It ${error.message}.`) : error;
     });
     const isShared = this.shared.map((name, n) => `${identifier(name)} IS NOT DISTINCT FROM "rookery shared ${n}"`);
     return `${from} ${isShared.length > 0 ? `SEMI JOIN shared ON ${isShared.join(" AND ")}` : ""} WHERE ${condition}`;

@@ -14,7 +14,7 @@ export type Tally = {
 };
 
 /** `value` is SQL for the column's text. The spellings in a column of free text do not matter. */
-export type Counted = { value: string; isText: boolean };
+export type CensusColumn = { value: string; isText: boolean };
 export type Census = { tallies: Tally[]; rowCount: number; emptyRows: number };
 
 const SAMPLE_CELLS = 20_000;
@@ -22,7 +22,7 @@ const SAMPLE_CELLS = 20_000;
 async function tally(
   connection: DuckDBConnection,
   from: string,
-  columns: Counted[],
+  columns: CensusColumn[],
   read: TableOptions,
 ): Promise<Tally[]> {
   const tallies: Tally[] = columns.map(() => ({
@@ -67,7 +67,7 @@ function expected(sample: Tally): Spelling | undefined {
 export async function takeCensus(
   connection: DuckDBConnection,
   from: string,
-  columns: Counted[],
+  columns: CensusColumn[],
   read: TableOptions,
   cells: string[],
 ): Promise<Census> {
@@ -84,7 +84,7 @@ export async function takeCensus(
 async function censusOfGroup(
   connection: DuckDBConnection,
   from: string,
-  columns: Counted[],
+  columns: CensusColumn[],
   read: TableOptions,
   cells: string[],
 ): Promise<Census> {

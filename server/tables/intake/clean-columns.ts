@@ -1,14 +1,14 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import type { NodeDef } from "@/server/domain/definition";
-import { choiceMeant } from "@/server/domain/values";
+import { matchingChoice } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { identifier, literal } from "@/server/tables/duckdb";
 import { type Column, relation, type Table, typeName } from "@/server/tables/table";
 import { GAP_SIGNS, isMissing } from "./cells";
 import { type Census, countOf, type Tally, takeCensus } from "./census";
-import type { Rules } from "./edition";
-import { type Matched, matchColumns, type Source, wantedColumns } from "./match-columns";
-import { question, quoted } from "./questions";
+import type { EditionRules } from "./edition";
+import { type MatchedColumn, matchColumns, type SourceColumn, wantedColumns } from "./match-columns";
+import { ambiguityError, quoted } from "./questions";
 import { AS_TEXT, MOMENTS, NUMBERS, type Reading, readingsFor } from "./readings";
 import { type CellTypes, judgeTextCells, withLongNumbers } from "./sheet-cells";
 import {
@@ -23,7 +23,7 @@ import {
 } from "./spellings";
 
 /** A table as it is in its files, before any value has been interpreted. */
-export type Raw = {
+export type RawTable = {
   table: Table;
   /** `text` has no types, `sheet` is text that was written from typed cells, and `json` may have decomposed Unicode. */
   kind: "text" | "sheet" | "json" | "typed";
@@ -36,25 +36,25 @@ export type Raw = {
 };
 
 /** `sql` is absent if the source column can be read as the type without conversion. */
-export type Cleaned = Column & { source?: string; sql?: string };
-export type ColumnStats = Census & { matched: Matched[]; tallyOf: Map<Matched, Tally> };
+export type CleanedColumn = Column & { source?: string; sql?: string };
+export type ColumnStats = Census & { matched: MatchedColumn[]; tallyOf: Map<MatchedColumn, Tally> };
 
 const MAX_DISTINCT = 10_000;
 const AMOUNT = /^[-+(]?(\p{Sc}\s?-?\d[\d\s.,]*|\d[\d\s.,]*[\p{Sc}%])\)?$/u;
 const A_VALUE: Record<string, string> = { integer: "whole number", boolean: "true or false", decimal: "number" };
 
-const isText = ({ kind }: Raw) => kind === "text" || kind === "sheet";
+const isText = ({ kind }: RawTable) => kind === "text" || kind === "sheet";
 const writtenText = ({ name, sqlType }: Column) =>
   sqlType === "VARCHAR"
     ? identifier(name)
     : sqlType === "JSON"
       ? `(${identifier(name)} ->> '$')`
       : `${identifier(name)}::VARCHAR`;
-export const textOf = (source: Source) =>
+export const textOf = (source: SourceColumn) =>
   source.hasPercentSigns ? withoutPercentSign(writtenText(source)) : writtenText(source);
 
 /** A typed column is examined only if a cast could change its values. */
-function needsStats(raw: Raw, { source, wanted }: Matched): boolean {
+function needsStats(raw: RawTable, { source, wanted }: MatchedColumn): boolean {
   if (!source) return false;
   if (source.sqlType === "VARCHAR")
     return raw.kind !== "typed" || (wanted !== undefined && wanted.sqlType !== "VARCHAR");
@@ -65,7 +65,7 @@ function needsStats(raw: Raw, { source, wanted }: Matched): boolean {
   );
 }
 
-export async function measureColumns(connection: DuckDBConnection, raw: Raw, node: NodeDef): Promise<ColumnStats> {
+export async function measureColumns(connection: DuckDBConnection, raw: RawTable, node: NodeDef): Promise<ColumnStats> {
   const matched = matchColumns(raw.table, wantedColumns(node, isText(raw)), isText(raw) && Boolean(node.read?.schema));
   const measured = matched.filter((column) => needsStats(raw, column));
   const counted = measured.map(({ source, wanted }) => ({
@@ -82,15 +82,15 @@ const isGapSign = (value: string) => isAmong(value, GAP_SIGNS);
 /** Recounts the columns of figures whose only text is one of `GAP_SIGNS`, treating that sign as a missing value. */
 export async function allowGapSigns(
   connection: DuckDBConnection,
-  raw: Raw,
+  raw: RawTable,
   node: NodeDef,
   { tallyOf }: ColumnStats,
-  rules: Rules,
+  rules: EditionRules,
 ): Promise<void> {
   const suspects = [...tallyOf].filter(
     ([, tally]) => isText(raw) && GAP_SIGNS.includes(tally.spellings.get("text")?.example ?? ""),
   );
-  if (suspects.length === 0 || !rules.corrects) return;
+  if (suspects.length === 0 || !rules.hasFixes) return;
   const values = suspects.map(([{ source }]) => textOf(source as Column));
   const counted = values.map((value) => ({
     value: `CASE WHEN ${isGapSign(trimmed(value))} THEN '' ELSE ${value} END`,
@@ -101,7 +101,8 @@ export async function allowGapSigns(
     const [again, sign] = [tallies[n] as Tally, tally.spellings.get("text")?.example ?? ""];
     const isFigures = countOf(again, [...NUMBERS, ...MOMENTS]) > 0 && !again.spellings.has("text");
     // With a declared type the sign used to be rejected, so there is no earlier interpretation to preserve.
-    if (!isFigures || !(wanted || rules.betters(`${quoted(sign)} in ${name} would be a missing value`))) continue;
+    if (!isFigures || !(wanted || rules.usesBetterReading(`${quoted(sign)} in ${name} would be a missing value`)))
+      continue;
     again.spellings.set("missing", { count: countOf(again, ["missing"]), example: sign });
     Object.assign(tally, again, { hasGapSigns: true });
   }
@@ -110,10 +111,10 @@ export async function allowGapSigns(
 /** Decides how each column is read, and rejects a value that does not fit. */
 export async function cleanColumns(
   connection: DuckDBConnection,
-  raw: Raw,
+  raw: RawTable,
   node: NodeDef,
   { matched, tallies, tallyOf }: ColumnStats,
-  rules: Rules,
+  rules: EditionRules,
 ) {
   const read = node.read ?? {};
   const readingOf = readingsFor(
@@ -141,12 +142,12 @@ export async function cleanColumns(
   const isNot = (spellings: string[]) => `${spellingOf("v", read)} NOT IN (${["missing", ...spellings].map(literal)})`;
 
   async function typed(
-    { name, wanted }: Matched,
+    { name, wanted }: MatchedColumn,
     source: Column,
     tally: Tally,
-  ): Promise<Pick<Cleaned, "sqlType" | "sql">> {
+  ): Promise<Pick<CleanedColumn, "sqlType" | "sql">> {
     let reading: Reading = wanted || isText(raw) ? readingOf(tally, wanted?.sqlType) : AS_TEXT;
-    const cells = rules.corrects ? raw.cellsOf?.(source.name) : undefined;
+    const cells = rules.hasFixes ? raw.cellsOf?.(source.name) : undefined;
     const isKept = cells && !wanted && reading.sqlType !== "VARCHAR" && (await staysText(source, cells));
     if (isKept) reading = AS_TEXT;
     const { ambiguity } = reading;
@@ -155,12 +156,12 @@ export async function cleanColumns(
     else if (ambiguity) {
       const where = `the column ${source.name} has ${quoted(ambiguity.example)}`;
       throw ambiguity.option === "decimal"
-        ? question(
+        ? ambiguityError(
             `${where}, which could be thousands or a fraction. Save it without thousands separators`,
             "decimal",
             [".", ","],
           )
-        : question(
+        : ambiguityError(
             `${where}, in which the day or the month could come first. Save its dates as YYYY-MM-DD`,
             "dateOrder",
             ["dmy", "mdy"],
@@ -269,9 +270,9 @@ export async function cleanColumns(
 
   /** Every value must be missing or match one of the choices, ignoring case and spacing. */
   async function chosen(
-    { name, wanted }: Matched,
+    { name, wanted }: MatchedColumn,
     source: Column,
-    { sqlType, sql }: Pick<Cleaned, "sqlType" | "sql">,
+    { sqlType, sql }: Pick<CleanedColumn, "sqlType" | "sql">,
   ): Promise<string | undefined> {
     const choices = wanted?.choices?.map(String) ?? [];
     const refuse = async (condition: string) => {
@@ -295,7 +296,7 @@ export async function cleanColumns(
         (value) =>
           [
             value,
-            choiceMeant(choices, value) ?? (isMissing(value) || /^nan$/i.test(value) ? null : undefined),
+            matchingChoice(choices, value) ?? (isMissing(value) || /^nan$/i.test(value) ? null : undefined),
           ] as const,
       );
     const bad = meant.filter(([, choice]) => choice === undefined).map(([value]) => trimmed(literal(value)));
@@ -308,7 +309,7 @@ export async function cleanColumns(
     return cases.length > 0 ? `CASE ${textOf(source)} ${cases.join(" ")} ELSE ${textOf(source)} END` : undefined;
   }
 
-  const columns: Cleaned[] = [];
+  const columns: CleanedColumn[] = [];
   for (const column of matched) {
     const { name, source, wanted } = column;
     const tally = tallyOf.get(column);

@@ -3,12 +3,12 @@ import type { DuckDBConnection } from "@duckdb/node-api";
 import { columnGroups, identifier, pathLiteral } from "@/server/tables/duckdb";
 import { relation, type Table } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
-import type { Cleaned } from "./clean-columns";
+import type { CleanedColumn } from "./clean-columns";
 
 /** Reading a date in any of its spellings takes about a hundred steps. */
 const CONVERTED_PER_QUERY = 100;
 
-const cellOf = ({ name, sqlType, source, sql = source ? identifier(source) : "NULL" }: Cleaned) =>
+const cellOf = ({ name, sqlType, source, sql = source ? identifier(source) : "NULL" }: CleanedColumn) =>
   `CAST(${sql} AS ${sqlType}) AS ${identifier(name)}`;
 
 /**
@@ -18,11 +18,11 @@ const cellOf = ({ name, sqlType, source, sql = source ? identifier(source) : "NU
 export async function writeCleanCopy(
   connection: DuckDBConnection,
   table: Table,
-  columns: Cleaned[],
+  columns: CleanedColumn[],
   target: string,
   scratch: string,
 ): Promise<void> {
-  const select = (some: Cleaned[]) => `SELECT ${some.map(cellOf).join() || "NULL AS _"} FROM ${relation(table)}`;
+  const select = (some: CleanedColumn[]) => `SELECT ${some.map(cellOf).join() || "NULL AS _"} FROM ${relation(table)}`;
   const converted = columns.filter(({ sql }) => sql);
   if (converted.length <= CONVERTED_PER_QUERY) return void (await writeQuery(connection, select(columns), target));
   const groups = [columns.filter(({ sql }) => !sql), ...columnGroups(converted, CONVERTED_PER_QUERY)];

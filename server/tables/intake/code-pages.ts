@@ -1,9 +1,9 @@
 import { analyse } from "chardet";
 import iconv from "iconv-lite";
 import { clipped, listed } from "@/server/domain/wording";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 import { CENTRAL, isOneLanguage, rarerPages, SYMBOLS, WESTERN } from "./latin-pages";
-import { question } from "./questions";
+import { ambiguityError } from "./questions";
 
 /**
  * A file does not declare its code page, and statistics alone misjudge the few words in a table. So each page is tested
@@ -36,7 +36,7 @@ function isCyrillic(text: string): boolean {
 }
 
 /** Each of these pages keeps its common characters within one range of first bytes. */
-const everyday =
+const commonCharacterTest =
   (page: string, [least, most]: [number, number], lowestSecond: number) =>
   (text: string) => {
     const signs = [...new Set(text.match(/\P{ASCII}/gu))];
@@ -51,14 +51,14 @@ const PAGES: Record<string, (text: string) => boolean> = {
   "windows-1252": isLatin,
   "windows-1250": isLatin,
   "windows-1251": isCyrillic,
-  shift_jis: everyday("shift_jis", [0x81, 0x98], 0x40),
-  gb18030: everyday("gb18030", [0xb0, 0xd7], 0xa1),
-  "euc-kr": everyday("euc-kr", [0xb0, 0xc8], 0xa1),
-  big5: everyday("big5", [0xa4, 0xc6], 0x40),
+  shift_jis: commonCharacterTest("shift_jis", [0x81, 0x98], 0x40),
+  gb18030: commonCharacterTest("gb18030", [0xb0, 0xd7], 0xa1),
+  "euc-kr": commonCharacterTest("euc-kr", [0xb0, 0xc8], 0xa1),
+  big5: commonCharacterTest("big5", [0xa4, 0xc6], 0x40),
 };
 
 /** Pages that fit only because they overlap with a more likely one. */
-function outdone(fitting: string[], read: (page: string) => string, sample: Buffer): string[] {
+function supersededPages(fitting: string[], read: (page: string) => string, sample: Buffer): string[] {
   const has = (page: string) => fitting.includes(page);
   const isCentral = isOneLanguage(read("windows-1250"), CENTRAL) && !isOneLanguage(read("windows-1252"), WESTERN);
   // Among this many Chinese characters, some would lie outside the bytes that Korean uses.
@@ -71,17 +71,20 @@ function outdone(fitting: string[], read: (page: string) => string, sample: Buff
 }
 
 /** `sample` holds lines that are not ASCII. Returns the code page, and an example word decoded with it. */
-export function guessCodePage(sample: Buffer, rules: Rules): { encoding: string; example: string; notes: string[] } {
+export function guessCodePage(
+  sample: Buffer,
+  rules: EditionRules,
+): { encoding: string; example: string; notes: string[] } {
   const read = (page: string) => iconv.decode(sample, page);
   const example = (page: string) => JSON.stringify(clipped(foreignWords(read(page))[0] ?? "", 30));
   const valid = Object.keys(PAGES).filter((page) => !read(page).includes("\uFFFD"));
   const fitting = valid.filter((page) => PAGES[page]?.(read(page)));
-  const beaten = outdone(fitting, read, sample);
+  const beaten = supersededPages(fitting, read, sample);
   const left = fitting.filter((page) => !beaten.includes(page));
   const [likeliest] = analyse(sample);
   const other = likeliest && likeliest.confidence >= 30 && OTHERS.test(likeliest.name) ? likeliest.name : undefined;
   const isRuledOut =
-    rules.corrects && /1254|8859-9/.test(other ?? "") && !rarerPages(sample).pages.includes("windows-1254");
+    rules.hasFixes && /1254|8859-9/.test(other ?? "") && !rarerPages(sample).pages.includes("windows-1254");
   if (
     other &&
     !isRuledOut &&
@@ -92,7 +95,7 @@ export function guessCodePage(sample: Buffer, rules: Rules): { encoding: string;
   const [only] = left;
   const usual = only && left.length === 1 && only in PAGES ? only : undefined;
   const isLatinText = left.every((page) => /^(windows-125[024]|iso-8859-9)$/.test(page));
-  const rarer = rules.corrects && isLatinText ? rarerPages(sample, usual) : { pages: [], areBetter: false };
+  const rarer = rules.hasFixes && isLatinText ? rarerPages(sample, usual) : { pages: [], areBetter: false };
   const better = rarer.areBetter ? rarer.pages : [];
   const taken = (encoding: string, others: string[] = []) => ({
     encoding,
@@ -101,14 +104,14 @@ export function guessCodePage(sample: Buffer, rules: Rules): { encoding: string;
   });
   if (better.length === 1 && (usual || left.length === 0 || better[0] === "windows-1254"))
     return taken(better[0] as string);
-  if (usual && !(better.length > 0 && rules.betters("Rookery would ask for its encoding")))
+  if (usual && !(better.length > 0 && rules.usesBetterReading("Rookery would ask for its encoding")))
     return taken(
       usual,
       rarer.pages.filter((page) => better.includes(page) || example(page) !== example(usual)).slice(0, 1),
     );
   const offered = [...new Set([...better, ...(left.length > 0 ? left : valid)])].slice(0, 4);
   const readings = offered.map((page) => `${example(page)} in ${page}`);
-  throw question(
+  throw ambiguityError(
     `it is not UTF-8, and its encoding cannot be told${readings.length > 0 ? `: it has ${listed(readings, "or")}` : ""}. Save it as UTF-8`,
     "encoding",
     [offered[0] ?? "windows-1252"],

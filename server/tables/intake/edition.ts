@@ -12,12 +12,12 @@ import type { NodeDef } from "@/server/domain/definition";
  */
 export type Edition = 1 | 2 | 3 | 4 | 5;
 
-export const LATEST = 5;
+export const LATEST_EDITION = 5;
 
-export const editionAtPath = ({ version }: NodeDef): Edition => (version === 2 ? LATEST : 4);
+export const editionAtPath = ({ version }: NodeDef): Edition => (version === 2 ? LATEST_EDITION : 4);
 
 /** The rules of one edition. Consult them only at the point where a later rule would change the table. */
-export class Rules {
+export class EditionRules {
   /** Whether an earlier edition would produce a different table, whose results must therefore not be reused. */
   isBettered = false;
   /** Notes on what would have been read differently in a project with `version: 2`. */
@@ -25,7 +25,7 @@ export class Rules {
 
   constructor(readonly edition: Edition) {}
 
-  get corrects(): boolean {
+  get hasFixes(): boolean {
     return this.edition >= 2;
   }
 
@@ -42,9 +42,9 @@ export class Rules {
   /**
    * Whether to use the better interpretation, recording the choice either way. `how` completes "With version: 2, …".
    */
-  betters(how: string): boolean {
+  usesBetterReading(how: string): boolean {
     const takesBetter = this.edition === 3 || this.edition === 5;
-    if (this.corrects && !takesBetter) this.withheld.push(`With version: 2, ${how}.`);
+    if (this.hasFixes && !takesBetter) this.withheld.push(`With version: 2, ${how}.`);
     this.isBettered ||= takesBetter;
     return takesBetter;
   }

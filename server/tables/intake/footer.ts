@@ -1,6 +1,6 @@
 import { stat } from "node:fs/promises";
 import { extent, filled, isBlank, isFigure, isMissing, isWord } from "./cells";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 import type { Layout } from "./layout";
 import { bytesAt } from "./plain-text";
 
@@ -52,7 +52,7 @@ export class ColumnSums {
    * A company may be called Total, so the label alone is not enough. "labelled" means that the row is doubtful, and is
    * kept.
    */
-  judge(cells: string[], rules: Rules): "totals" | "labelled" | undefined {
+  judge(cells: string[], rules: EditionRules): "totals" | "labelled" | undefined {
     const [label, ...others] = cells.filter((cell) => !isMissing(cell) && !isFigure(cell));
     if (label !== undefined && !LABEL.test(label)) return undefined;
     const figures = [...cells.entries()].filter(([, cell]) => isFigure(cell));
@@ -70,7 +70,7 @@ export class ColumnSums {
     if (label === undefined)
       return lacksText && this.rows > 2 && adding > 0 && adding === figures.length ? "totals" : undefined;
     const isAmongFigures = !this.hasText[cells.indexOf(label)];
-    if (!rules.corrects) return adding > 0 || lacksText || isAmongFigures ? "totals" : "labelled";
+    if (!rules.hasFixes) return adding > 0 || lacksText || isAmongFigures ? "totals" : "labelled";
     const isSum = BARE.test(label) ? adding > 0 : adding === figures.length && adding > 0 && this.rows > 1;
     return isSum || (isAmongFigures && (BARE.test(label) || adding > 0)) ? "totals" : "labelled";
   }
@@ -91,7 +91,7 @@ export function isRemark(cells: string[], width: number, isAfterGap: boolean): b
 }
 
 /** Whether the last line needs a closer look. It is split only roughly, because a false positive costs only time. */
-export async function mayHaveFooter(path: string, { read, header }: Layout, rules: Rules): Promise<boolean> {
+export async function mayHaveFooter(path: string, { read, header }: Layout, rules: EditionRules): Promise<boolean> {
   const { size } = await stat(path);
   const lines = (await bytesAt(path, Math.max(0, size - TAIL_BYTES), TAIL_BYTES)).toString().split(/[\r\n]+/);
   const rows = lines.map((line) => line.split(read.sep).map((cell) => cell.replaceAll('"', "").trim()));

@@ -1,5 +1,5 @@
 import { extent, filled, isBlank, isDate, isFigure, isMissing, isUnit, isYear } from "./cells";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 
 /** Infers a table's header from its first rows. */
 
@@ -33,7 +33,7 @@ export const areNames = (row: string[]) =>
   row.every((cell) => cell !== "" && !isFigure(cell)) && new Set(row).size === row.length;
 
 /** The header row, if row `at` is only a title or a comment that contains separators. */
-export function belowTitle(rows: string[][], at: number, rules: Rules): number {
+export function belowTitle(rows: string[][], at: number, rules: EditionRules): number {
   const title = rows[at] ?? [];
   const firstData = rows.findIndex(
     (row, n) => n > at && row.some(isFigure) && !row[0]?.startsWith("#") && row.length === rows[n + 1]?.length,
@@ -53,11 +53,11 @@ export function belowTitle(rows: string[][], at: number, rules: Rules): number {
     const isOfOtherWidth = (row: string[]) => row.length !== header.length;
     // Require more evidence, because short rows of text would look the same.
     const isTelling = namesFigures(rows, next) ? firstData < 0 || firstData > next : above.every(isComment);
-    if (isTelling && above.every(isOfOtherWidth)) return rules.corrects ? next : at;
+    if (isTelling && above.every(isOfOtherWidth)) return rules.hasFixes ? next : at;
     const isTitled =
       (namesFigures(rows, next) && above.every((row) => isComment(row) || isOfOtherWidth(row))) ||
       (above.every((row) => extent(row) === 1) && (extent(header) > 2 || title.length === 1));
-    if (isTitled) return rules.betters(`the header would be row ${next + 1}`) ? next : at;
+    if (isTitled) return rules.usesBetterReading(`the header would be row ${next + 1}`) ? next : at;
   }
   return at;
 }

@@ -36,7 +36,7 @@ const MISSPELT =
   /\p{Ll}(?=\P{ASCII})\p{Lu}|\p{L}(?=\P{ASCII})\p{Lu}\p{Ll}|\p{L}[‚„‰•™]|\p{L}[“”‘§£¢¡¿]\p{L}|(?<!\p{L})(?:[BCDFGHJKMNPSTVWXZ][šźž][lr]|[ðÐ])/u;
 
 /** Names may come from many languages, but each word must fit one. */
-function isSound(text: string, alphabets: string[]): boolean {
+function isPlausibleText(text: string, alphabets: string[]): boolean {
   const words = text.split(/[\0-@[-`{-\x7f]+/).filter((word) => /\P{ASCII}/u.test(word));
   const faulty = words.filter((word) => MISSPELT.test(word) || !isOneLanguage(word, alphabets));
   return faulty.length <= words.length * 0.05;
@@ -63,11 +63,14 @@ export function rarerPages(sample: Buffer, usual?: string): { pages: string[]; a
     const text = read(page);
     return text !== own &&
       lettersOf(text).length > 0 &&
-      isSound(text, alphabets) &&
+      isPlausibleText(text, alphabets) &&
       (alphabets === WESTERN || isOneLanguage(text, alphabets))
       ? page
       : [];
   });
   const isWestern = usual === "windows-1252";
-  return { pages, areBetter: !usual || !isSound(own, isWestern ? WESTERN : CENTRAL) || (isWestern && isUnlikely(own)) };
+  return {
+    pages,
+    areBetter: !usual || !isPlausibleText(own, isWestern ? WESTERN : CENTRAL) || (isWestern && isUnlikely(own)),
+  };
 }

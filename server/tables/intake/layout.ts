@@ -4,7 +4,7 @@ import type { TableOptions } from "@/server/domain/definition";
 import { counted, looseName } from "@/server/domain/wording";
 import { checkedHeaderRow } from "./blocks";
 import { extent, filled, isBlank, isFigure, isWord } from "./cells";
-import { LATEST, Rules } from "./edition";
+import { EditionRules, LATEST_EDITION } from "./edition";
 import { belowTitle, isUnitsRow, looksLikeData, namesFigures, stackedHeader } from "./header";
 import { MAX_COLUMNS, MAX_ROW_BYTES } from "./limits";
 import { otherSeparatorNote } from "./other-separators";
@@ -142,7 +142,7 @@ function headerRow({ rows, width }: Sample, wanted: Set<string>): number {
   return namesFigures(rows, full) || (isTitled && !filled(top[full] ?? []).every(isFigure)) ? full : first;
 }
 
-function bestSample(head: string, given: TableOptions, wanted: Set<string>, rules: Rules): Sample {
+function bestSample(head: string, given: TableOptions, wanted: Set<string>, rules: EditionRules): Sample {
   // Spark escapes a quote with a backslash, and other writers double it.
   const escapes = given.escape || given.quote || !head.includes('\\"') ? [given.escape] : [undefined, "\\"];
   const seps = given.sep ? [given.sep] : Object.keys(SEPARATORS);
@@ -168,17 +168,22 @@ function bestSample(head: string, given: TableOptions, wanted: Set<string>, rule
 }
 
 /** The first `skipped` rows are known not to be part of the table. */
-function detectedHeaderRow(rows: string[][], likely: number, skipped: number, rules: Rules): number {
+function detectedHeaderRow(rows: string[][], likely: number, skipped: number, rules: EditionRules): number {
   if (!rules.isCurrent) return belowTitle(rows, likely, rules);
   const checked = (at: number) => skipped + checkedHeaderRow(rows.slice(skipped), at - skipped);
-  const best = belowTitle(rows, likely, new Rules(LATEST));
+  const best = belowTitle(rows, likely, new EditionRules(LATEST_EDITION));
   if (checked(best) === best) return belowTitle(rows, likely, rules);
   rules.markChanged();
   return checked(best);
 }
 
 /** `names` are those of the columns that the node declares. */
-export async function findLayout(path: string, given: TableOptions, names: string[], rules: Rules): Promise<Layout> {
+export async function findLayout(
+  path: string,
+  given: TableOptions,
+  names: string[],
+  rules: EditionRules,
+): Promise<Layout> {
   const head = await headOf(path);
   if (head.trim() === "") throw new Error("the file is empty");
   if (/^\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/.test(head)) throw new Error("it is JSON");
@@ -203,8 +208,8 @@ export async function findLayout(path: string, given: TableOptions, names: strin
 
   const found = rows.indexOf(cells);
   const looks =
-    rules.corrects && given.header === undefined && wanted.size === 0 ? looksLikeData(rows, found) : undefined;
-  const isData = looks === "data" && rules.betters(`row ${found + 1} would be data, and not the header`);
+    rules.hasFixes && given.header === undefined && wanted.size === 0 ? looksLikeData(rows, found) : undefined;
+  const isData = looks === "data" && rules.usesBetterReading(`row ${found + 1} would be data, and not the header`);
   const hasHeader = given.header ?? !isData;
   const tops = isNamed || isData ? [] : [3, 2, 1, 0].map((up) => found - up);
   const stacked = tops
@@ -213,7 +218,7 @@ export async function findLayout(path: string, given: TableOptions, names: strin
     .find((header) => header && header.last >= found);
   const span =
     stacked && `rows ${stacked.top + 1} ${stacked.last > stacked.top + 1 ? "to" : "and"} ${stacked.last + 1}`;
-  const joined = stacked && rules.betters(`${span} would be one header`) ? stacked : undefined;
+  const joined = stacked && rules.usesBetterReading(`${span} would be one header`) ? stacked : undefined;
   const at = joined?.top ?? found;
   const last = joined?.last ?? found;
   const hasUnits = hasHeader && isUnitsRow(rows, last + 1);

@@ -5,23 +5,23 @@ import { DECLARED } from "@/server/tables/column-types";
 import { type Column, partitionKeys, type Table } from "@/server/tables/table";
 import { quoted } from "./questions";
 
-export type Wanted = Column & { choices?: Json[] };
+export type DeclaredColumn = Column & { choices?: Json[] };
 /** A column of the file. With `hasPercentSigns`, its values are classified without their percent signs. */
-export type Source = Column & { hasPercentSigns?: boolean };
+export type SourceColumn = Column & { hasPercentSigns?: boolean };
 /** A column of the result. `source` is absent only if the file has no rows that could show the column. */
-export type Matched = { name: string; source?: Source; wanted?: Wanted };
+export type MatchedColumn = { name: string; source?: SourceColumn; wanted?: DeclaredColumn };
 
 /** `read.schema` applies here only to text, which has no types of its own. */
-export function wantedColumns(node: NodeDef, isText: boolean): Wanted[] {
+export function wantedColumns(node: NodeDef, isText: boolean): DeclaredColumn[] {
   if (node.read?.schema && isText) return parseSchema(node.read.schema);
   return node.columns?.map(({ name, type, choices }) => ({ name, sqlType: DECLARED[type], choices })) ?? [];
 }
 
 /** The declared columns in their order, then the file's others. */
-export function matchColumns(table: Table, wanted: Wanted[], isSchema: boolean): Matched[] {
+export function matchColumns(table: Table, wanted: DeclaredColumn[], isSchema: boolean): MatchedColumn[] {
   const { columns } = table.schema;
   const keys = partitionKeys(table.listing);
-  const find = ({ name }: Wanted) => {
+  const find = ({ name }: DeclaredColumn) => {
     const exact = columns.find((column) => column.name === name);
     const alike = columns.filter(
       (column) => looseName(column.name) === looseName(name) && !wanted.some((each) => each.name === column.name),

@@ -6,13 +6,13 @@ import { counted, listed, looseName } from "@/server/domain/wording";
 import { type Listing, list } from "@/server/store/listing";
 import { describeOnce } from "@/server/tables/describe";
 import { identifier } from "@/server/tables/duckdb";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { dataFiles, partIn, relation, type Table } from "@/server/tables/table";
 import { GAP_SIGNS, MISSING } from "./cells";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 import { MAX_FIELD_NAMES, MAX_NESTING, MAX_REWRITTEN_BYTES, MAX_WRAPPED_BYTES } from "./limits";
 import { wantedColumns } from "./match-columns";
-import { within } from "./open-text";
+import { withFileName } from "./open-text";
 import { bytesAt, chunksOf, plainText, signatureOf, unzip } from "./plain-text";
 import { quoted } from "./questions";
 
@@ -86,7 +86,7 @@ async function checkShape(path: string, shape: Shape): Promise<void> {
 }
 
 /** Copies of the JSON files in UTF-8, without a byte order mark. */
-async function plainJson(tables: Tables, listing: Listing, node: NodeDef, scratch: string, rules: Rules) {
+async function plainJson(tables: TableServices, listing: Listing, node: NodeDef, scratch: string, rules: EditionRules) {
   const folder = join(scratch, "rows");
   const notes: string[] = [];
   const shape: Shape = { names: new Set(), caseless: new Set(), digits: 0 };
@@ -94,9 +94,9 @@ async function plainJson(tables: Tables, listing: Listing, node: NodeDef, scratc
   for (const [n, file] of dataFiles(listing).entries()) {
     const isZip = (await signatureOf(file.path)).startsWith("PK\x03\x04");
     const path = isZip ? join(scratch, `unzipped-${n}`) : file.path;
-    if (isZip) notes.push(await within(file, unzip(tables, file.path, path)));
-    const text = await within(file, plainText(path, join(scratch, `text-${n}`), rules, node.read?.encoding));
-    await within(file, checkShape(text.path, shape));
+    if (isZip) notes.push(await withFileName(file, unzip(tables, file.path, path)));
+    const text = await withFileName(file, plainText(path, join(scratch, `text-${n}`), rules, node.read?.encoding));
+    await withFileName(file, checkShape(text.path, shape));
     isOriginal &&= file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;
     notes.push(...text.notes);
     await mkdir(dirname(partIn(folder, file, n)), { recursive: true });
@@ -134,12 +134,12 @@ async function wrappedRows(plain: Listing, original: Listing, notes: string[]): 
 
 /** Opens a user's JSON files. They are read directly, unless DuckDB would round or lose a value, or miss the rows. */
 export async function openJson(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   original: Listing,
   node: NodeDef,
   scratch: string,
-  rules: Rules,
+  rules: EditionRules,
 ): Promise<{ table: Table; notes: string[] }> {
   const { plain, listing, notes, shape } = await plainJson(tables, original, node, scratch, rules);
   const describe = (files: Listing) => describeOnce(tables, connection, files, { ...node, columns: undefined });
@@ -152,14 +152,14 @@ export async function openJson(
     const copy = await list(folder);
     return copy && describe(copy);
   }
-  if (!rules.corrects) return { table: await describe(listing), notes };
+  if (!rules.hasFixes) return { table: await describe(listing), notes };
   const wanted = wantedColumns(node, true).map(({ name }) => looseName(name));
 
   async function findRows(): Promise<Rows> {
     const isObject = /^\s*\{/.test(await signatureOf(dataFiles(plain)[0]?.path ?? "")) && (await isOneValue(plain));
     if (!isObject) return {};
     const orient = rules.isCurrent ? await orientOf(tables, plain, original, wanted) : undefined;
-    if (orient && rules.betters("it would be read as a whole table, and not as one row")) {
+    if (orient && rules.usesBetterReading("it would be read as a whole table, and not as one row")) {
       if (orient === "unknown") throw new Error(UNKNOWN_ORIENT);
       notes.push(`Read the object as a table ${ORIENTS[orient]}.`);
       return { orient };
@@ -167,7 +167,7 @@ export async function openJson(
     const inside = await wrappedRows(plain, original, notes);
     if (!inside || wanted.includes(looseName(inside[0] ?? ""))) return {};
     const key = quoted(inside.join("."));
-    if (!rules.betters(`its rows would be those under ${key}`)) return {};
+    if (!rules.usesBetterReading(`its rows would be those under ${key}`)) return {};
     notes.push(`Took the rows under ${key}, and left out the rest of the object.`);
     return { inside };
   }
@@ -189,7 +189,7 @@ export async function openJson(
 }
 
 /** Undefined unless each file is one object that holds a whole table. */
-async function orientOf(tables: Tables, plain: Listing, original: Listing, wanted: string[]) {
+async function orientOf(tables: TableServices, plain: Listing, original: Listing, wanted: string[]) {
   const files = dataFiles(plain);
   if (dataFiles(original).some(({ path }) => JSON_LINES.test(path))) return undefined;
   if (files.some(({ sizeBytes }) => sizeBytes > MAX_WRAPPED_BYTES)) return undefined;

@@ -9,11 +9,11 @@ import { listed, looseName } from "@/server/domain/wording";
 import { type ListedFile, type Listing, list } from "@/server/store/listing";
 import { withCommonTypes } from "@/server/tables/column-types";
 import { distinctNames } from "@/server/tables/describe-csv";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { dataFiles, partIn, partitionKeys, type Table } from "@/server/tables/table";
 import { extent } from "./cells";
-import { type ColumnStats, measureColumns, type Raw } from "./clean-columns";
-import type { Rules } from "./edition";
+import { type ColumnStats, measureColumns, type RawTable } from "./clean-columns";
+import type { EditionRules } from "./edition";
 import { mayHaveFooter } from "./footer";
 import { isInterrupted } from "./interruptions";
 import { findLayout, type Layout } from "./layout";
@@ -26,10 +26,16 @@ import { accountForRows, type RowAccount } from "./row-account";
 import { cellTypesOf, type SheetColumn } from "./sheet-cells";
 
 /** `isOriginal` says that `raw` reads the user's own files. */
-export type Opened = { raw: Raw; stats: ColumnStats; notes: string[]; isOriginal: boolean; sheets?: string[] };
+export type OpenedTable = {
+  raw: RawTable;
+  stats: ColumnStats;
+  notes: string[];
+  isOriginal: boolean;
+  sheets?: string[];
+};
 
 /** One file, as UTF-8 text at `path`. */
-type Part = {
+type OpenedFile = {
   file: ListedFile;
   path: string;
   layout: Layout;
@@ -47,23 +53,29 @@ export async function isWorkbook(path: string): Promise<boolean> {
 }
 
 /** Undefined unless it is a workbook that can be opened. */
-export async function sheetsOf(tables: Tables, { path }: Listing): Promise<string[] | undefined> {
+export async function sheetsOf(tables: TableServices, { path }: Listing): Promise<string[] | undefined> {
   if (!(await isWorkbook(path))) return undefined;
   return pythonTool<string[]>(tables, "sheet.names_in", { source: path }).catch(() => undefined);
 }
 
 /** For a file in a folder, adds the file's name to any error. */
-export function within<T>({ name }: ListedFile, work: Promise<T>): Promise<T> {
+export function withFileName<T>({ name }: ListedFile, work: Promise<T>): Promise<T> {
   return work.catch((error) => Promise.reject(name ? new Error(`in ${name}, ${messageOf(error)}`) : error));
 }
 
-async function openSheet(tables: Tables, node: NodeDef, file: ListedFile, target: string, rules: Rules): Promise<Part> {
+async function openSheet(
+  tables: TableServices,
+  node: NodeDef,
+  file: ListedFile,
+  target: string,
+  rules: EditionRules,
+): Promise<OpenedFile> {
   const read = node.read ?? {};
   const names = wantedColumns(node, true).map(({ name }) => name);
   const convert = (sheet = read.sheet) =>
     pythonTool<Sheet>(tables, "sheet.to_csv", { source: file.path, target, sheet, names });
   let { sheets, notes, columns, better } = await convert();
-  if (better && rules.betters(`the sheet would be ${quoted(better)}`)) {
+  if (better && rules.usesBetterReading(`the sheet would be ${quoted(better)}`)) {
     ({ notes, columns } = await convert(better));
     notes.unshift(`Took the sheet ${quoted(better)}, of ${sheets.length}. Those before it have no table.`);
   }
@@ -77,7 +89,13 @@ async function openSheet(tables: Tables, node: NodeDef, file: ListedFile, target
 }
 
 /** The format is detected from the content, not the name: exports name text files .xls, and users zip their CSV. */
-async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target: string, rules: Rules): Promise<Part> {
+async function openPart(
+  tables: TableServices,
+  node: NodeDef,
+  file: ListedFile,
+  target: string,
+  rules: EditionRules,
+): Promise<OpenedFile> {
   if (await isWorkbook(file.path)) {
     return openSheet(tables, node, file, target, rules).catch(async (error) => {
       if (!messageOf(error).startsWith("it is a zip") || file.path.endsWith(".unzipped")) throw error;
@@ -117,7 +135,7 @@ async function openPart(tables: Tables, node: NodeDef, file: ListedFile, target:
 }
 
 /** For each column of the first file, its position in this file. */
-function orderIn({ file, layout }: Part, first: Part): number[] {
+function orderIn({ file, layout }: OpenedFile, first: OpenedFile): number[] {
   const [names = [], own = []] = [first.layout, layout].map(({ header }) => header.map(looseName));
   const order = names.map((name, at) => (own[at] === name || name === "" ? at : own.indexOf(name)));
   if (order.includes(-1) || new Set(order).size < order.length || extent(names) !== extent(own)) {
@@ -142,17 +160,17 @@ export async function tableAsText(
 
 /** CSV files and workbooks, with all their values as text. `scratch` is a folder for copies. */
 export async function openText(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   listing: Listing,
   node: NodeDef,
   scratch: string,
-  rules: Rules,
-): Promise<Opened> {
-  const parts: Part[] = [];
+  rules: EditionRules,
+): Promise<OpenedTable> {
+  const parts: OpenedFile[] = [];
   for (const [n, file] of dataFiles(listing).entries())
-    parts.push(await within(file, openPart(tables, node, file, join(scratch, `text-${n}`), rules)));
-  const [first] = parts as [Part];
+    parts.push(await withFileName(file, openPart(tables, node, file, join(scratch, `text-${n}`), rules)));
+  const [first] = parts as [OpenedFile];
   const { layout, sheets } = first;
   const orders = parts.map((part) => orderIn(part, first));
   const names = distinctNames(layout.header);
@@ -181,7 +199,7 @@ export async function openText(
     }
     return "a row";
   }
-  async function surveyed(files: Listing, read: TableOptions, isOriginal: boolean): Promise<Opened> {
+  async function surveyed(files: Listing, read: TableOptions, isOriginal: boolean): Promise<OpenedTable> {
     const table = await tableAsText(
       connection,
       files,
@@ -189,12 +207,12 @@ export async function openText(
       names.map((name) => [name, "VARCHAR"]),
     );
     const unnamed = names.filter((_, at) => layout.header[at] === "");
-    const raw: Raw = { table, kind: sheets ? "sheet" : "text", sep: layout.read.sep, unnamed, locate, cellsOf };
+    const raw: RawTable = { table, kind: sheets ? "sheet" : "text", sep: layout.read.sep, unnamed, locate, cellsOf };
     return { raw, stats: await measureColumns(connection, raw, node), notes, isOriginal, sheets };
   }
 
   /** Uses DuckDB's own reader, if the rows need no fixing. */
-  async function directly(): Promise<Opened | undefined> {
+  async function directly(): Promise<OpenedTable | undefined> {
     const { header, read, above, dataFrom, offset } = layout;
     for (const part of parts) {
       const isAlike = JSON.stringify([part.layout.header, part.layout.read]) === JSON.stringify([header, read]);
@@ -220,7 +238,7 @@ export async function openText(
       leftOut: { above, units: dataFrom - above - headerRows },
     }),
   );
-  function accounted(opened: Opened): Opened {
+  function accounted(opened: OpenedTable): OpenedTable {
     if (rules.isCurrent) notes.push(...accountForRows(accounts, opened.stats.rowCount));
     return opened;
   }
@@ -231,7 +249,10 @@ export async function openText(
   for (const [n, part] of parts.entries()) {
     const target = partIn(folder, part.file, n);
     await mkdir(dirname(target), { recursive: true });
-    const rewritten = await within(part.file, rewriteRows(part.path, part.layout, orders[n] ?? [], target, rules));
+    const rewritten = await withFileName(
+      part.file,
+      rewriteRows(part.path, part.layout, orders[n] ?? [], target, rules),
+    );
     const { header, leftOut } = accounts[n] as RowAccount;
     accounts[n] = { all: rewritten.rows, header, leftOut: { ...leftOut, ...rewritten.leftOut } };
     notes.push(...rewritten.notes);

@@ -3,7 +3,7 @@ import type { NodeDef } from "@/server/domain/definition";
 import { identifier } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { type Tally, takeCensus } from "./census";
-import { type ColumnStats, type Raw, textOf } from "./clean-columns";
+import { type ColumnStats, type RawTable, textOf } from "./clean-columns";
 import { hasPercentSign } from "./spellings";
 
 /** The declared columns of numbers that are shown as percentages. */
@@ -13,7 +13,7 @@ export const percentColumns = ({ columns = [], fields, percent }: NodeDef) =>
 /** Marks the percentage columns that have values such as 7%, and recounts their spellings without the sign. */
 export async function allowPercentSigns(
   connection: DuckDBConnection,
-  raw: Raw,
+  raw: RawTable,
   node: NodeDef,
   { tallyOf }: ColumnStats,
 ): Promise<void> {

@@ -7,9 +7,9 @@ import iconv from "iconv-lite";
 import { messageOf } from "@/server/domain/errors";
 import { formatBytes } from "@/server/domain/wording";
 import { formatOf, wrongFormat } from "@/server/tables/file-formats";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { guessCodePage } from "./code-pages";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 import { MAX_PACKING, MAX_UNPACKED_BYTES } from "./limits";
 import { quoted } from "./questions";
 
@@ -57,7 +57,7 @@ const unpackingLimit = async (path: string) =>
   Math.min(MAX_UNPACKED_BYTES, Math.max(MAX_PACKING.fromBytes, (await stat(path)).size * MAX_PACKING.ratio));
 
 /** Extracts a zip's only file to `target`, and returns a note. */
-export async function unzip(tables: Tables, source: string, target: string): Promise<string> {
+export async function unzip(tables: TableServices, source: string, target: string): Promise<string> {
   const name = await pythonTool<string>(tables, "zip.unpack", { source, target, limit: await unpackingLimit(source) });
   return `Took ${quoted(name)} out of the zip.`;
 }
@@ -137,7 +137,12 @@ async function decode(path: string, encoding: string, target: string): Promise<v
 }
 
 /** Copies may be written to `target`, and to names that start with it. */
-export async function plainText(original: string, target: string, rules: Rules, given?: string): Promise<PlainText> {
+export async function plainText(
+  original: string,
+  target: string,
+  rules: EditionRules,
+  given?: string,
+): Promise<PlainText> {
   const isPacked = (await signatureOf(original)).startsWith("\x1f\x8b");
   const path = isPacked ? `${target}.unpacked` : original;
   if (isPacked) await unpack(original, path);

@@ -38,13 +38,13 @@ const isAll = (tally: Tally, among: Spelling[]) =>
   has(tally, among) && countOf(tally, [...among, "missing"]) === countOf(tally);
 
 /** The convention that the columns use, or "both" if they use the two. */
-function shown<Way extends string>(tallies: Tally[], ways: Record<Way, Spelling[]>): Way | "both" | undefined {
+function conventionUsed<Way extends string>(tallies: Tally[], ways: Record<Way, Spelling[]>): Way | "both" | undefined {
   const found = (Object.keys(ways) as Way[]).filter((way) => tallies.some((tally) => has(tally, ways[way])));
   return found.length > 1 ? "both" : found[0];
 }
 
 /** The more common convention in a column that has both. Values in the other convention are then invalid. */
-function commoner<Way extends string>(tally: Tally, ways: Record<Way, Spelling[]>): Way | undefined {
+function moreCommonConvention<Way extends string>(tally: Tally, ways: Record<Way, Spelling[]>): Way | undefined {
   const counted = (Object.keys(ways) as Way[]).map((way) => [way, countOf(tally, ways[way])] as const);
   return counted.filter(([, count]) => count > 0).sort((a, b) => b[1] - a[1])[0]?.[0];
 }
@@ -67,11 +67,11 @@ export const AS_TEXT: Reading = { sqlType: "VARCHAR", accepts: [], isPlain: true
  */
 export function readingsFor(all: Tally[], read: TableOptions, pointsAreDecimal: "always" | "usually" | "unknown") {
   const ORDERS = { dmy: ["dmy"], mdy: ["mdy"] } satisfies Record<string, Spelling[]>;
-  const fileDecimal = shown(
+  const fileDecimal = conventionUsed(
     all.filter((tally) => isAll(tally, NUMBERS)),
     BY_DECIMAL,
   );
-  const fileOrder = shown(
+  const fileOrder = conventionUsed(
     all.filter((tally) => isAll(tally, MOMENTS)),
     ORDERS,
   );
@@ -84,13 +84,16 @@ export function readingsFor(all: Tally[], read: TableOptions, pointsAreDecimal: 
     const onlyPoints = !has(tally, ["commaOrGroup"]);
     const assumed = onlyPoints && (pointsAreDecimal === "always" || (pointsAreDecimal === "usually" && !fileDecimal));
     const decimal =
-      read.decimal ?? commoner(tally, BY_DECIMAL) ?? (assumed ? "." : fileDecimal === "both" ? undefined : fileDecimal);
+      read.decimal ??
+      moreCommonConvention(tally, BY_DECIMAL) ??
+      (assumed ? "." : fileDecimal === "both" ? undefined : fileDecimal);
     const accepts: Spelling[] = [...WHOLES, "long", "code", "nan", ...EITHER_NUMBER, ...BY_DECIMAL[decimal ?? "."]];
     return { decimal, accepts, ambiguity: decimal ? undefined : ambiguityOf(tally, "decimal", EITHER_NUMBER) };
   }
 
   function moments(tally: Tally): Pick<Reading, "dateOrder" | "accepts" | "ambiguity"> {
-    const dateOrder = read.dateOrder ?? commoner(tally, ORDERS) ?? (fileOrder === "both" ? undefined : fileOrder);
+    const dateOrder =
+      read.dateOrder ?? moreCommonConvention(tally, ORDERS) ?? (fileOrder === "both" ? undefined : fileOrder);
     const accepts: Spelling[] = [...DAYS, "instant", dateOrder ?? "dmy"];
     return { dateOrder, accepts, ambiguity: dateOrder ? undefined : ambiguityOf(tally, "dateOrder", ["dmyOrMdy"]) };
   }

@@ -5,12 +5,12 @@ import { CsvError, parse } from "csv-parse";
 import { counted } from "@/server/domain/wording";
 import { cancelSignal } from "@/server/tables/cancellation";
 import { extent, isBlank } from "./cells";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 import { ColumnSums, isRemark, statisticsAtEnd } from "./footer";
 import { type Layout, parserOptions } from "./layout";
 import { quoted } from "./questions";
 import type { LeftOut } from "./row-account";
-import { type Passed, type Row, tableRows } from "./table-end";
+import { type CsvRow, type OmittedRows, tableRows } from "./table-end";
 
 /** A lenient CSV reader, for files that DuckDB would reject or misread. It is about twenty times slower. */
 
@@ -18,7 +18,7 @@ import { type Passed, type Row, tableRows } from "./table-end";
 const HELD_BACK = 10;
 const WRITE_BYTES = 256 * 1024;
 
-async function* dataRows(path: string, { read, dataFrom }: Layout, onRow?: () => void): AsyncGenerator<Row> {
+async function* dataRows(path: string, { read, dataFrom }: Layout, onRow?: () => void): AsyncGenerator<CsvRow> {
   const parser = parse({ ...parserOptions(read), raw: true });
   // An error in either stream surfaces in the loop below.
   chain(createReadStream(path), parser, () => {});
@@ -51,7 +51,7 @@ export async function rowWith(
 }
 
 function checkRow(
-  { number, cells, raw }: Row,
+  { number, cells, raw }: CsvRow,
   { header, read, dataFrom, isAligned }: Layout,
   hasShortRows: boolean,
 ): void {
@@ -90,10 +90,10 @@ export async function rewriteRows(
   layout: Layout,
   order: number[],
   target: string,
-  rules: Rules,
+  rules: EditionRules,
 ): Promise<{ notes: string[]; rows: number; leftOut: LeftOut }> {
   const notes: string[] = [];
-  const passed: Passed = { below: 0, repeated: 0, notes, isChanged: false };
+  const passed: OmittedRows = { below: 0, repeated: 0, notes, isChanged: false };
   const sums = new ColumnSums();
   const { sep, quote = '"', ignoreLeadingWhiteSpace, ignoreTrailingWhiteSpace } = layout.read;
   const isPadded = (raw: string) =>
@@ -107,7 +107,7 @@ export async function rewriteRows(
   let [rows, blanks, totals, trimmed] = [0, 0, 0, false];
   const short = { count: 0, first: 0 };
 
-  function line(row: Row): string {
+  function line(row: CsvRow): string {
     checkRow(row, layout, short.count > 0);
     if (row.cells.length < extent(layout.header) && short.count++ === 0) short.first = row.number;
     sums.add(row.cells);
@@ -116,8 +116,8 @@ export async function rewriteRows(
     return `${cells.map((cell) => (/[",\r\n]|^\s|\s$/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell)).join() || '""'}\n`;
   }
 
-  function lastLines(held: Row[]): string {
-    const isLone = ({ cells }: Row, isAfterGap: boolean) => isRemark(cells, layout.header.length, isAfterGap);
+  function lastLines(held: CsvRow[]): string {
+    const isLone = ({ cells }: CsvRow, isAfterGap: boolean) => isRemark(cells, layout.header.length, isAfterGap);
     const remarks = held.findIndex((row, at) => {
       const isAfterGap = row.number > (held[at - 1]?.number ?? row.number) + 1;
       return at > 0 && held.slice(at).every((each) => isLone(each, isAfterGap));
@@ -144,13 +144,13 @@ export async function rewriteRows(
   }
 
   async function* lines(): AsyncGenerator<string> {
-    const held: Row[] = [];
+    const held: CsvRow[] = [];
     const all = dataRows(path, layout, () => rows++);
     let text = "";
     for await (const row of rules.isCurrent ? tableRows(all, layout, passed) : all) {
       // In a table of one column, "" is how a missing value is written.
       if (isBlank(row.cells) && !(order.length === 1 && row.raw.includes(quote))) blanks++;
-      else if (held.push(row) > HELD_BACK) text += line(held.shift() as Row);
+      else if (held.push(row) > HELD_BACK) text += line(held.shift() as CsvRow);
       if (text.length < WRITE_BYTES) continue;
       yield text;
       text = "";

@@ -1,5 +1,5 @@
 import { listed } from "@/server/domain/wording";
-import type { Rules } from "./edition";
+import type { EditionRules } from "./edition";
 import { quoted } from "./questions";
 
 /** A sheet is converted through CSV, which has no types. This records the original cell types. Rows count from 0. */
@@ -33,14 +33,15 @@ export function judgeTextCells(
   name: string,
   texts: string[],
   hasTyped: boolean,
-  rules: Rules,
+  rules: EditionRules,
 ): { isText: boolean; note: string } {
   const examples = listed(texts.slice(0, 2).map(quoted));
   // As numbers, the sections 1.1 and 1.10 would be equal.
   const losesZero = texts.some((text) => /^\d+\.\d*0$/.test(text));
   const isPlain = texts.every((text) => String(Number(text)) === text || /^\d{4}-\d\d-\d\d$/.test(text));
   const merges = losesZero && new Set(texts.map(Number)).size < texts.length;
-  const isText = merges || (!(hasTyped && isPlain) && rules.betters(`${name} would stay text, as its cells are`));
+  const isText =
+    merges || (!(hasTyped && isPlain) && rules.usesBetterReading(`${name} would stay text, as its cells are`));
   return {
     isText,
     note: isText

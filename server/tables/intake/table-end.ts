@@ -3,14 +3,14 @@ import { counted } from "@/server/domain/wording";
 import { isDetail, tableHeight } from "./blocks";
 import { extent, filled, isBlank, isDate, isFigure, isWord } from "./cells";
 import type { Layout } from "./layout";
-import { question, quoted } from "./questions";
+import { ambiguityError, quoted } from "./questions";
 
 /** Finds where a table ends, if details or another table follow it in the same file. */
 
-export type Row = { number: number; cells: string[]; raw: string };
+export type CsvRow = { number: number; cells: string[]; raw: string };
 
 /** What `tableRows` left out. */
-export type Passed = { below: number; repeated: number; notes: string[]; isChanged: boolean };
+export type OmittedRows = { below: number; repeated: number; notes: string[]; isChanged: boolean };
 
 /** A block of details is at most this many rows. */
 const LOOKAHEAD = 40;
@@ -90,35 +90,39 @@ function areDetails({ rows, isAfterGap, isLast }: Block, shape: Shape, header: s
   return details.every((row) => shape.hasNewWidth(row)) && details.some(isForeign);
 }
 
-function otherTableQuestion(header: Row): Error {
+function otherTableQuestion(header: CsvRow): Error {
   const cause = `it has more than one table: another begins in row ${header.number}, with ${quoted(filled(header.cells).join(", "))}. Save each in a file of its own`;
   const second =
     header.number - 1 <= MAX_SKIPPED_ROWS ? `, or {skipRows: ${header.number - 1}} for the second table` : "";
-  return new Error(question(cause, "rowsBelow", ["skip", "keep"]).message + second);
+  return new Error(ambiguityError(cause, "rowsBelow", ["skip", "keep"]).message + second);
 }
 
 /** The rows of the table itself, including empty ones. Omitted rows are recorded in `passed`. */
-export async function* tableRows(source: AsyncIterable<Row>, layout: Layout, passed: Passed): AsyncGenerator<Row> {
+export async function* tableRows(
+  source: AsyncIterable<CsvRow>,
+  layout: Layout,
+  passed: OmittedRows,
+): AsyncGenerator<CsvRow> {
   const { header, headerLine, read } = layout;
   const shape = new Shape();
-  const ahead: Row[] = [];
+  const ahead: CsvRow[] = [];
   let previous: string[] = header;
-  let end: { row: Row; what: string } | undefined;
+  let end: { row: CsvRow; what: string } | undefined;
 
-  function checkForEnd(row: Row, isLast: boolean): void {
+  function checkForEnd(row: CsvRow, isLast: boolean): void {
     const isAfterGap = isBlank(previous);
     if (read.rowsBelow === "keep" || shape.rows === 0 || header.length < 2) return;
     if (!isAfterGap && (extent(row.cells) === extent(previous) || !shape.hasWordAmongFigures(row.cells))) return;
     const block = { rows: ahead.map(({ cells }) => cells), isAfterGap, isLast };
     const at = otherHeaderIn(block, shape, header);
-    if (at !== undefined && read.rowsBelow !== "skip") throw otherTableQuestion(ahead[at] as Row);
+    if (at !== undefined && read.rowsBelow !== "skip") throw otherTableQuestion(ahead[at] as CsvRow);
     if (at !== undefined) end = { row, what: "another table" };
     else if (areDetails(block, shape, header)) end = { row, what: "what is" };
   }
 
   /** Removes the first row from the lookahead, and returns it if it belongs to the table. */
-  function next(isLast: boolean): Row | undefined {
-    const row = ahead[0] as Row;
+  function next(isLast: boolean): CsvRow | undefined {
+    const row = ahead[0] as CsvRow;
     const isRepeat = headerLine?.length === row.cells.length && headerLine.every((cell, at) => cell === row.cells[at]);
     if (!end && !isRepeat && !isBlank(row.cells)) checkForEnd(row, isLast);
     ahead.shift();

@@ -8,7 +8,7 @@ import { commonType } from "@/server/tables/column-types";
 import { describeWritten } from "@/server/tables/describe";
 import { identifier, literal, pathLiteral, withDuckDb } from "@/server/tables/duckdb";
 import { retypedColumns } from "@/server/tables/parquet-twin";
-import { pythonTool, type Tables } from "@/server/tables/python-tool";
+import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { dataFiles, partitionKeys, type Table, withColumns } from "@/server/tables/table";
 import { writeQuery } from "@/server/tables/write-table";
 import { formerName, RuleQuery, SOURCE_ROW } from "./rule-query";
@@ -63,7 +63,7 @@ async function exactFile(connection: DuckDBConnection, { listing, schema }: Tabl
 
 /** DuckDB applies the rules, and Python puts only the cells that they changed into the exact table. */
 async function writeExactly(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   query: RuleQuery,
   table: Table,
@@ -76,7 +76,7 @@ async function writeExactly(
   const cells = [...query.columns.map(({ name }) => identifier(name)), identifier(SOURCE_ROW), ...flags];
   const adjusted = `${files.target}.rows`;
   try {
-    await query.computing(() => writeQuery(connection, `SELECT ${cells} FROM ${query.from}`, adjusted));
+    await query.withOverflowErrors(() => writeQuery(connection, `SELECT ${cells} FROM ${query.from}`, adjusted));
     const request = {
       ...files,
       adjusted,
@@ -108,14 +108,14 @@ export async function describeAdjusted(file: Listing, { name }: NodeDef, { schem
 }
 
 /** Writes the table with its rules applied, as one Parquet file. `unmatched` names the rules that matched no row. */
-export async function adjustTable(tables: Tables, node: NodeDef, table: Table, rules: Rule[], target: string) {
+export async function adjustTable(tables: TableServices, node: NodeDef, table: Table, rules: Rule[], target: string) {
   const unmatched = await withDuckDb(async (connection) => {
     const source = await exactFile(connection, table);
     const query = new RuleQuery(connection, node, table, source !== undefined);
     await query.apply(rules);
     if (source) await writeExactly(tables, connection, query, table, { source, target });
     else
-      await query.computing(() =>
+      await query.withOverflowErrors(() =>
         writeQuery(connection, `FROM ${query.from}`, target, "parquet", { knownColumns: query.columns }),
       );
     return query.unmatched;
@@ -134,7 +134,7 @@ export function markTable(node: NodeDef, table: Table, rules: Rule[], target: st
     });
     const marks = `CASE WHEN ${identifier(SOURCE_ROW)} IS NULL THEN 'true' ELSE '{' || concat_ws(',', ${[...formers, "NULL"]}) || '}' END`;
     const cells = [...query.columns.map(({ name }) => identifier(name)), `${marks} AS ${identifier(MARKS)}`];
-    return query.computing(() => writeQuery(connection, `SELECT ${cells} FROM ${query.from}`, target));
+    return query.withOverflowErrors(() => writeQuery(connection, `SELECT ${cells} FROM ${query.from}`, target));
   });
 }
 

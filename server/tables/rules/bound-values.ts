@@ -6,7 +6,7 @@ import { duckDbApi } from "@/server/tables/duckdb";
 import { type Column, INSTANT, isNested, typeName } from "@/server/tables/table";
 
 /** `at` is the index of the invalid value among those that were given. */
-export class UnfitValue extends Error {
+export class InvalidRuleValue extends Error {
   constructor(
     message: string,
     readonly at = 0,
@@ -56,7 +56,10 @@ export class BoundValues {
     const at = nulls.findIndex(([isNull], n) => isNull && values[n] !== null);
     if (at < 0) return list;
     const shown = clipped(JSON.stringify(values[at]), 60);
-    throw new UnfitValue(`has ${shown} for ${column.name}, which holds values of type ${typeName(column.sqlType)}`, at);
+    throw new InvalidRuleValue(
+      `has ${shown} for ${column.name}, which holds values of type ${typeName(column.sqlType)}`,
+      at,
+    );
   }
 
   async one(column: Column, value: Json): Promise<string> {

@@ -19,7 +19,7 @@ export function effectOf(node: NodeDef, table: Table, earlier: Rule[], rule: Rul
         `count(*) FILTER (${condition})`,
         ...summed.map((name) => `coalesce(sum(${identifier(name)}), 0)`),
       ];
-      const found = await query.computing(() =>
+      const found = await query.withOverflowErrors(() =>
         connection.runAndReadAll(`SELECT ${cells.map((cell) => `(${cell})::DOUBLE`)} FROM ${query.from}`),
       );
       return (found.getRows()[0] ?? []).map(Number);

@@ -18,7 +18,7 @@ import { isDay } from "@/server/domain/timestamp";
 import { listed } from "@/server/domain/wording";
 import { identifier } from "@/server/tables/duckdb";
 import { type Column, DURATION, isNested, isNumeric, relation, type Table, typeName } from "@/server/tables/table";
-import { BoundValues, UnfitValue } from "./bound-values";
+import { BoundValues, InvalidRuleValue } from "./bound-values";
 import { decimalParts, placesOf, typeAfter, typeToCompare } from "./number-types";
 
 /** A row's 0-based position in the table before any rule. It is null for an appended row. */
@@ -66,7 +66,7 @@ export class RuleQuery {
       let end = start;
       while (end < rules.length && isCellEdit(rules[end] as Rule, key)) end++;
       const group = rules.slice(start, end - start > RULES_PER_QUERY ? end : start + 1);
-      await this.blaming(group, () =>
+      await this.withRuleErrors(group, () =>
         group.length > 1 ? this.editCells(group, key ?? []) : this.applyOne(group[0] as Rule),
       );
       start += group.length;
@@ -75,11 +75,11 @@ export class RuleQuery {
 
   /** SQL that is true for the rows that the rule matches. */
   condition(rule: Rule): Promise<string> {
-    return this.blaming([rule], () => this.matching(rule.where));
+    return this.withRuleErrors([rule], () => this.matching(rule.where));
   }
 
   /**
-   * Like `condition`, for conditions without a rule. Throws `UnfitValue` for a condition that is invalid for the table.
+   * Like `condition`, for conditions without a rule. Throws `InvalidRuleValue` for a condition that is invalid for the table.
    */
   async matching(where: Rule["where"] = {}): Promise<string> {
     const parts: string[] = [];
@@ -88,7 +88,7 @@ export class RuleQuery {
   }
 
   /** Reports a result that overflows its column, which is detected only when the rows are computed. */
-  async computing<T>(work: () => Promise<T>): Promise<T> {
+  async withOverflowErrors<T>(work: () => Promise<T>): Promise<T> {
     return work().catch((error) => {
       if (!/Overflow|out of range|Could not cast|Conversion Error/i.test(messageOf(error))) throw error;
       const columns = listed([...this.changed], "or");
@@ -100,9 +100,9 @@ export class RuleQuery {
     });
   }
 
-  private async blaming<T>(rules: Rule[], work: () => Promise<T>): Promise<T> {
+  private async withRuleErrors<T>(rules: Rule[], work: () => Promise<T>): Promise<T> {
     return work().catch((error) => {
-      throw error instanceof UnfitValue
+      throw error instanceof InvalidRuleValue
         ? ruleRefusal(this.node.name, rules[error.at] ?? (rules[0] as Rule), error.message)
         : error;
     });
@@ -111,7 +111,7 @@ export class RuleQuery {
   private columnNamed(name: string, at = 0): Column {
     const found = this.columns.find((column) => column.name === name);
     if (found) return found;
-    throw new UnfitValue(
+    throw new InvalidRuleValue(
       `names the column "${name}", and the table has only ${listed(this.columns.map((each) => each.name))}`,
       at,
     );
@@ -119,7 +119,7 @@ export class RuleQuery {
 
   private async matches(column: Column, given: Condition): Promise<string> {
     if (isNested(column))
-      throw new UnfitValue(
+      throw new InvalidRuleValue(
         `cannot find rows by ${column.name}, which holds values of type ${typeName(column.sqlType)}`,
       );
     const cell = identifier(column.name);
@@ -150,7 +150,7 @@ export class RuleQuery {
   }
 
   private async hasRow(condition: string): Promise<boolean> {
-    const found = await this.computing(() =>
+    const found = await this.withOverflowErrors(() =>
       this.connection.runAndReadAll(`SELECT 1 FROM ${this.from} WHERE ${condition} LIMIT 1`),
     );
     return found.currentRowCount > 0;
@@ -160,7 +160,7 @@ export class RuleQuery {
   private async prepare(name: string, operation: Operation, operands: Json[], at = 0): Promise<Column> {
     const column = this.columnNamed(name, at);
     const refuse = (verb: string) =>
-      new UnfitValue(`cannot ${verb} ${name}, which holds values of type ${typeName(column.sqlType)}`, at);
+      new InvalidRuleValue(`cannot ${verb} ${name}, which holds values of type ${typeName(column.sqlType)}`, at);
     if ((operation === "multiply" || operation === "add") && !isNumeric(column))
       throw refuse(operation === "add" ? "add to" : "multiply");
     if (operation === "set" && (isNested(column) || column.sqlType === DURATION)) throw refuse("set");
@@ -171,7 +171,10 @@ export class RuleQuery {
     if (operation === "append" && widened.sqlType === column.sqlType) return column;
     const isNowFloat = widened.sqlType === "DOUBLE" && column.sqlType !== "DOUBLE";
     if (isNowFloat && (await this.hasRow(`${cell} NOT BETWEEN -${LARGEST_EXACT_FLOAT} AND ${LARGEST_EXACT_FLOAT}`)))
-      throw new UnfitValue(`would make ${name} a column of floats, which cannot hold its largest values exactly`, at);
+      throw new InvalidRuleValue(
+        `would make ${name} a column of floats, which cannot hold its largest values exactly`,
+        at,
+      );
     if (this.isTraced && !this.changed.has(name))
       this.from = `(SELECT *, ${cell} AS ${identifier(formerName(name))} FROM ${this.from})`;
     this.changed.add(name);
@@ -222,7 +225,7 @@ export class RuleQuery {
   /** Materializes the rows so far in a temporary table, which keeps their order. */
   private async store(): Promise<void> {
     const name = `adjusted_${this.tables++}`;
-    await this.computing(() => this.connection.run(`CREATE TEMP TABLE ${name} AS FROM ${this.from}`));
+    await this.withOverflowErrors(() => this.connection.run(`CREATE TEMP TABLE ${name} AS FROM ${this.from}`));
     if (this.tables > 1) await this.connection.run(`DROP TABLE adjusted_${this.tables - 2}`);
     [this.from, this.pending] = [name, 1];
   }

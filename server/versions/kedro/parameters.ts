@@ -7,7 +7,7 @@ import { messageOf } from "@/server/domain/errors";
 import { typedToJson } from "@/server/project/typed-json";
 import type { Listing } from "@/server/store/listing";
 import { type Tree, Unresolved, withOmegaConf, withTemplates } from "./interpolate";
-import { Moment, parsePythonYaml } from "./python-yaml";
+import { parsePythonYaml, YamlTimestamp } from "./python-yaml";
 
 /**
  * Resolves a Kedro project's parameters as its configuration loader does, but without running the project's code.
@@ -96,7 +96,8 @@ const ADOPT_AGAIN = "Run rookery adopt --force, and Kedro will load it in a task
 
 function requirePlain(value: unknown): void {
   if (value instanceof Unresolved) throw new Error(`${value.why}. Correct that, or: ${ADOPT_AGAIN}`);
-  if (value instanceof Moment) throw new Error(`it has the date ${value.text}, which JSON cannot hold. ${ADOPT_AGAIN}`);
+  if (value instanceof YamlTimestamp)
+    throw new Error(`it has the date ${value.text}, which JSON cannot hold. ${ADOPT_AGAIN}`);
   if (isTree(value) && [...value.keys()].some((key) => typeof key !== "string"))
     throw new Error(`it has a key that is not text, which JSON cannot hold. ${ADOPT_AGAIN}`);
   if (isTree(value) || Array.isArray(value)) for (const each of value.values()) requirePlain(each);
@@ -112,7 +113,7 @@ export function kedroParameter(
   known.set(id, parameters);
   const value = key === undefined ? parameters : atKey(parameters, key);
   if (value === undefined) throw new Error(`no file sets the parameter ${key}`);
-  if (value instanceof Moment && (type === "date" || type === "timestamp"))
+  if (value instanceof YamlTimestamp && (type === "date" || type === "timestamp"))
     return JSON.stringify(value.text.replace(/^([\d-]+)\s+/, "$1T"));
   requirePlain(value);
   return typedToJson(value, name);

@@ -42,12 +42,12 @@ const COMMON = [
 const FOR_OMEGACONF = [tag("float", /^[-+]?\d+(_\d+)*(\.[\d_]*)?[eE][-+]?\d+$/, float)];
 
 /** A date or a timestamp, which JSON cannot distinguish from a string. */
-export class Moment {
+export class YamlTimestamp {
   constructor(readonly text: string) {}
 }
 
 const TIMESTAMP = /^\d{4}-(\d\d-\d\d|\d\d?-\d\d?([Tt]|\s+)\d\d?:\d\d:\d\d(\.\d*)?(\s*(Z|[-+]\d\d?(:\d\d)?))?)$/;
-const FOR_PYYAML = [tag("timestamp", TIMESTAMP, (text) => new Moment(text))];
+const FOR_PYYAML = [tag("timestamp", TIMESTAMP, (text) => new YamlTimestamp(text))];
 
 /** Returns a typed tree: maps keep their order, integers are bigints, and floats are numbers. */
 export function parsePythonYaml(text: string, isOmegaConf: boolean): unknown {

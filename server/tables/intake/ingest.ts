@@ -9,15 +9,15 @@ import { type Listing, list, listFile } from "@/server/store/listing";
 import { SharedWork } from "@/server/tables/cancellation";
 import { describeOnce, describeTable } from "@/server/tables/describe";
 import { identifier, literal, withDuckDb } from "@/server/tables/duckdb";
-import type { Tables } from "@/server/tables/python-tool";
+import type { TableServices } from "@/server/tables/python-tool";
 import { columnsInFiles, dataFiles, partitionKeys, relation, type Table, withColumns } from "@/server/tables/table";
 import { unreadable } from "@/server/tables/unreadable";
-import { allowGapSigns, type Cleaned, cleanColumns, measureColumns, type Raw } from "./clean-columns";
+import { allowGapSigns, type CleanedColumn, cleanColumns, measureColumns, type RawTable } from "./clean-columns";
 import { writeCleanCopy } from "./clean-copy";
-import { type Edition, LATEST, Rules } from "./edition";
+import { type Edition, EditionRules, LATEST_EDITION } from "./edition";
 import { MAX_COLUMNS } from "./limits";
 import { openJson } from "./open-json";
-import { type Opened, openText, tableAsText } from "./open-text";
+import { type OpenedTable, openText, tableAsText } from "./open-text";
 import { allowPercentSigns, percentColumns } from "./percentages";
 import { trimmed } from "./spellings";
 
@@ -45,13 +45,13 @@ function isExact(listing: Listing, node: NodeDef): boolean {
 }
 
 async function openTyped(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   original: Listing,
   node: NodeDef,
   scratch: string,
-  rules: Rules,
-): Promise<Opened> {
+  rules: EditionRules,
+): Promise<OpenedTable> {
   const isJson = !isExact(original, node);
   const { table, notes } = isJson
     ? await openJson(tables, connection, original, node, scratch, rules)
@@ -65,7 +65,7 @@ async function openTyped(
     const [n] = found.getRows()[0] ?? [];
     return n ? `row ${n}` : "a row";
   }
-  const raw: Raw = { table, kind: isJson ? "json" : "typed", locate };
+  const raw: RawTable = { table, kind: isJson ? "json" : "typed", locate };
   return {
     raw,
     stats: await measureColumns(connection, raw, node),
@@ -75,10 +75,10 @@ async function openTyped(
 }
 
 /** The user's original files with these columns, if they need nothing but types. */
-async function asTheyAre(
+async function withoutCopy(
   connection: DuckDBConnection,
-  { raw, isOriginal }: Opened,
-  columns: Cleaned[],
+  { raw, isOriginal }: OpenedTable,
+  columns: CleanedColumn[],
 ): Promise<Table | undefined> {
   const { listing, schema } = raw.table;
   const isSame =
@@ -103,12 +103,12 @@ async function asTheyAre(
 }
 
 async function clean(
-  tables: Tables,
+  tables: TableServices,
   connection: DuckDBConnection,
   listing: Listing,
   node: NodeDef,
   folder: string,
-  rules: Rules,
+  rules: EditionRules,
 ): Promise<Report> {
   const scratch = join(folder, "scratch");
   await mkdir(scratch, { recursive: true });
@@ -118,7 +118,7 @@ async function clean(
   await allowPercentSigns(connection, raw, node, stats);
   await allowGapSigns(connection, raw, node, stats, rules);
   const { columns, conventions, notes } = await cleanColumns(connection, raw, node, stats, rules);
-  const same = await asTheyAre(connection, opened, columns);
+  const same = await withoutCopy(connection, opened, columns);
   const typed = columns.map(({ name, sqlType }) => ({ name, sqlType }));
   if (!same) await writeCleanCopy(connection, raw.table, columns, join(folder, COPY), scratch);
   await rm(scratch, { recursive: true });
@@ -141,14 +141,14 @@ async function clean(
 }
 
 /** A request and a task may want the same file at once. */
-const underWay = new SharedWork<Listing>();
+const ingestsInProgress = new SharedWork<Listing>();
 
 /** The table in a user's files: the files themselves if they are clean, otherwise a clean copy. */
-export async function takeIn(
-  tables: Tables,
+export async function ingestTable(
+  tables: TableServices,
   listing: Listing,
   node: NodeDef,
-  edition: Edition = LATEST,
+  edition: Edition = LATEST_EDITION,
 ): Promise<Table> {
   const format = storedFormat(node);
   const files = dataFiles(listing);
@@ -176,7 +176,7 @@ export async function takeIn(
   ]);
   async function make(folder: string): Promise<void> {
     const report = await withDuckDb((connection) =>
-      clean(tables, connection, listing, node, folder, new Rules(edition)),
+      clean(tables, connection, listing, node, folder, new EditionRules(edition)),
     );
     // The report is cached under the content's hash, so the files must not have changed while they were read.
     const now = await Promise.all(listing.files.map(({ path }) => listFile(path)));
@@ -184,7 +184,7 @@ export async function takeIn(
       throw new Error("it changed while it was being read. Try again");
     await writeFile(join(folder, REPORT), JSON.stringify(report));
   }
-  const making = underWay.run(tables.store.root + key, () => tables.store.derived(key, make));
+  const making = ingestsInProgress.run(tables.store.root + key, () => tables.store.derived(key, make));
   const { path } = await making.catch((error) => Promise.reject(unreadable(error, listing, node)));
   const report: Report = JSON.parse(await readFile(join(path, REPORT), "utf8"));
   return { ...report, listing: (await list(join(path, COPY))) ?? listing };

@@ -1,17 +1,17 @@
 import type { Context } from "@/server/context";
-import { WARNING_MARK, withoutRows } from "@/server/domain/checks";
+import { WARNING_MARK, withoutSampleRows } from "@/server/domain/checks";
 import { ACTIVE } from "@/server/domain/status";
 import { counted } from "@/server/domain/wording";
 import { type Sql, sql } from "@/server/platform/database";
 import { getStudy } from "@/server/studies/read-studies";
-import type { News } from "./webhook";
+import type { AlertMessage } from "./webhook";
 
-type Told = Pick<News, "event" | "title" | "cause"> & { path: string };
+type AlertSummary = Pick<AlertMessage, "event" | "title" | "cause"> & { path: string };
 
 /** A sweep that still has scenarios to create after this long was interrupted. */
-const MAKING_MS = 5 * 60_000;
+const MAX_SWEEP_CREATION_MS = 5 * 60_000;
 
-export type EndedWatch = { id: string; kind: News["kind"]; pipelineName: string; dropAt: Date | null };
+export type EndedWatch = { id: string; kind: AlertMessage["kind"]; pipelineName: string; dropAt: Date | null };
 
 /**
  * The watches whose subjects have ended or were deleted. Those of `pipelines` come first, and among them those that no
@@ -22,14 +22,14 @@ export function endedWatches({ db }: Context, pipelines: string[]): Promise<Ende
   return db.$queryRaw`SELECT * FROM "Watch" watch WHERE NOT CASE kind
     WHEN 'run' THEN EXISTS (SELECT FROM "Run" WHERE id = watch.id AND status ${isActive})
     WHEN 'study' THEN EXISTS (SELECT FROM "Study" WHERE id = watch.id AND status ${isActive})
-    WHEN 'sweep' THEN EXISTS (SELECT FROM "Sweep" WHERE id = watch.id AND unmade > 0 AND "createdAt" > now() - ${MAKING_MS} * interval '1 millisecond')
+    WHEN 'sweep' THEN EXISTS (SELECT FROM "Sweep" WHERE id = watch.id AND unmade > 0 AND "createdAt" > now() - ${MAX_SWEEP_CREATION_MS} * interval '1 millisecond')
       OR EXISTS (SELECT FROM "Scenario" scenario JOIN "Run" run ON run."scenarioId" = scenario.id WHERE "sweepId" = watch.id AND run.status ${isActive})
     WHEN 'approval' THEN EXISTS (SELECT FROM "Approval" WHERE id = watch.id AND publishing = 'pending' AND "dueAt" IS NOT NULL)
     ELSE false END ORDER BY "pipelineName" <> ALL(${pipelines}::text[]), "dropAt" NULLS FIRST LIMIT 100`;
 }
 
 /** The first error among these runs' jobs, or else the first warning. */
-async function troubleIn({ db }: Context, runs: Sql): Promise<{ error?: string; warning?: string }> {
+async function firstProblemIn({ db }: Context, runs: Sql): Promise<{ error?: string; warning?: string }> {
   const [job] = await db.$queryRaw<{ task: string; message: string | null; note: string | null }[]>`
     SELECT task, error ->> 'message' AS message, note FROM "Job" WHERE "runId" IN (${runs})
       AND (error ->> 'message' IS NOT NULL OR strpos(note, ${WARNING_MARK}) > 0) ORDER BY error ->> 'message' IS NULL, "runSeq", position LIMIT 1`;
@@ -44,11 +44,11 @@ const outcomeOf = (hasFailed: boolean, { error, warning }: { error?: string; war
 
 const VERBS = { failed: "failed", warned: "completed with a warning", completed: "completed" };
 
-const TELLERS: Record<News["kind"], (ctx: Context, id: string) => Promise<Told | undefined>> = {
+const SUMMARIZERS: Record<AlertMessage["kind"], (ctx: Context, id: string) => Promise<AlertSummary | undefined>> = {
   async run(ctx, id) {
     const run = await ctx.db.run.findUnique({ where: { id }, include: { scenario: true } });
     if (!run || run.status === "canceled") return undefined;
-    const outcome = outcomeOf(run.status === "failed", await troubleIn(ctx, sql`${id}`));
+    const outcome = outcomeOf(run.status === "failed", await firstProblemIn(ctx, sql`${id}`));
     return {
       ...outcome,
       title: `${run.scenario.name}, run by ${run.author}, ${VERBS[outcome.event]}`,
@@ -97,7 +97,7 @@ const TELLERS: Record<News["kind"], (ctx: Context, id: string) => Promise<Told |
     if (!sweep || (failed === 0 && count("canceled") > 0)) return undefined;
     const outcome = outcomeOf(
       failed > 0,
-      await troubleIn(ctx, sql`SELECT "lastRunId" FROM "Scenario" WHERE "sweepId" = ${id}`),
+      await firstProblemIn(ctx, sql`SELECT "lastRunId" FROM "Scenario" WHERE "sweepId" = ${id}`),
     );
     const all = counted(sweep.scenarios.length + sweep.unmade, "scenario");
     return {
@@ -121,13 +121,13 @@ const TELLERS: Record<News["kind"], (ctx: Context, id: string) => Promise<Told |
 };
 
 /** Undefined if the subject was canceled or deleted, which someone did on purpose. */
-export async function newsOf(
+export async function alertMessageOf(
   ctx: Context,
-  kind: News["kind"],
+  kind: AlertMessage["kind"],
   id: string,
   pipeline: string,
-): Promise<News | undefined> {
-  const told = await TELLERS[kind](ctx, id);
+): Promise<AlertMessage | undefined> {
+  const told = await SUMMARIZERS[kind](ctx, id);
   if (!told) return undefined;
   const { event, title, cause, path } = told;
   const origin = (process.env.ROOKERY_URL || ctx.settings.url || "http://127.0.0.1:3000").replace(/\/$/, "");
@@ -138,7 +138,7 @@ export async function newsOf(
     pipeline,
     title: `${pipeline}: ${title}`,
     // Table rows should not be posted to a chat. The link leads to them.
-    cause: cause && withoutRows(cause),
+    cause: cause && withoutSampleRows(cause),
     link: origin + path,
   };
 }

@@ -1,7 +1,7 @@
 import { dataKind } from "@/server/domain/definition";
 import { splitField } from "@/server/domain/fields";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
-import { followingName, searchTextOf } from "@/server/domain/scenario-name";
+import { nameAfterEdit, searchTextOf } from "@/server/domain/scenario-name";
 import type { Transaction, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedText } from "@/server/versions/value-versions";
@@ -18,7 +18,7 @@ const valueIn = (version?: Version | null) =>
  * Renames a scenario that has its suggested name, so that the name still describes its inputs once `puts` are stored.
  * `slotOf` is the state before the puts. Returns whether the name changed.
  */
-export async function followInputs(
+export async function updateSuggestedName(
   db: Transaction,
   { scenario, pipeline }: OpenScenario,
   slotOf: SlotOf,
@@ -37,7 +37,7 @@ export async function followInputs(
   // A sweep's scenarios are named after the swept inputs alone.
   const swept = sweepId ? (await db.sweep.findUnique({ where: { id: sweepId } }))?.inputs : undefined;
   const varied = new Set(swept?.flatMap((input) => pipeline.nodes.filter(({ name }) => name === splitField(input)[0])));
-  const name = followingName(
+  const name = nameAfterEdit(
     swept ? { ...pipeline, nodes: [...varied], tasks: [] } : pipeline,
     scenario.name,
     before,

@@ -2,7 +2,7 @@
 
 const MARK = /… \[cut from [\d,]+ bytes\]$/;
 
-export const cutCell = (beginning: string, sizeBytes: number) =>
+export const truncatedCell = (beginning: string, sizeBytes: number) =>
   `${beginning}… [cut from ${sizeBytes.toLocaleString("en-US")} bytes]`;
 
-export const isCutCell = (value: unknown) => typeof value === "string" && MARK.test(value.slice(-60));
+export const isTruncatedCell = (value: unknown) => typeof value === "string" && MARK.test(value.slice(-60));

@@ -16,7 +16,7 @@ const recorded = new LRUCache<string, true>({ max: 10_000 });
 const codeOfNotebook = async (projectDir: string, name: string) => Buffer.from(readNotebook(projectDir, name).code);
 
 /** Copies source files into the store under their hashes, so that a run's record says exactly what ran. */
-export async function keepCode({ db, store }: Context, projectDir: string, hashes: Hashes): Promise<void> {
+export async function storeCode({ db, store }: Context, projectDir: string, hashes: Hashes): Promise<void> {
   for (const [name, hash] of Object.entries(hashes)) {
     if (!SOURCE_NAME.test(name)) continue;
     const path = store.absolute(`code/${hash}`);

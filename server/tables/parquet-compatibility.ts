@@ -11,13 +11,13 @@ import { dataFiles, relation, type Table, type TableSchema } from "./table";
 const TRIED_WHOLE_BYTES = 4 * 2 ** 20;
 
 /** `isForeign`: DuckDB would fail on its rows, or misread them. `needsCopy`: Spark or pandas would. */
-export type Oddities = Pick<TableSchema, "needsCopy" | "notes"> & { isForeign: boolean };
+export type ParquetCompatibility = Pick<TableSchema, "needsCopy" | "notes"> & { isForeign: boolean };
 
 const differIn = (rows: Record<string, unknown>[], column: string) =>
   new Set(rows.map((row) => `${row.name}\0${row[column]}`)).size > new Set(rows.map(({ name }) => name)).size;
 
 /** Reads only the footers. The queries are kept simple, because planning is most of their cost. */
-export async function odditiesOf(listing: Listing): Promise<Oddities> {
+export async function compatibilityOf(listing: Listing): Promise<ParquetCompatibility> {
   if (dataFiles(listing).length === 0) return { isForeign: false };
   const files = `[${dataFiles(listing).map(({ path }) => pathLiteral(path))}]`;
   const [chunks, fields] = await Promise.all([

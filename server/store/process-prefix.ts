@@ -8,18 +8,18 @@ import { processIdentity } from "@/server/platform/process-identity.mjs";
 
 const HOST = `of-${sha256(hostname()).slice(0, 8)}`;
 /** We cannot tell whether another machine's process is alive, but no process keeps a temporary file for this long. */
-const FORSAKEN_MS = 3 * 86_400_000;
+const ABANDONED_AFTER_MS = 3 * 86_400_000;
 
-export const OWN_NAME = `${HOST}-${processIdentity(process.pid)}`;
+export const PROCESS_PREFIX = `${HOST}-${processIdentity(process.pid)}`;
 
 /** The paths in the folder that belong to dead processes. */
-export async function leftByTheDead(folder: string): Promise<string[]> {
+export async function pathsOfDeadProcesses(folder: string): Promise<string[]> {
   const left: string[] = [];
   for (const name of await readdir(folder).catch(() => [])) {
     const [, host, identity = ""] = /^(of-\w+)-(\d+-\d+)/.exec(name) ?? [];
     const path = join(folder, name);
     const isOld = async () =>
-      Date.now() - ((await stat(path).catch(() => undefined))?.mtimeMs ?? Date.now()) > FORSAKEN_MS;
+      Date.now() - ((await stat(path).catch(() => undefined))?.mtimeMs ?? Date.now()) > ABANDONED_AFTER_MS;
     if (host === HOST ? processIdentity(Number.parseInt(identity, 10)) !== identity : host && (await isOld()))
       left.push(path);
   }

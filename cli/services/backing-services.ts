@@ -25,7 +25,7 @@ export function earlySettings(folders: Folders, toolchain: Toolchain): Omit<Sett
 }
 
 /** Prepares the database, the queue and the store. */
-export async function startBacking(folders: Folders, toolchain: Toolchain, defer: Defer): Promise<Settings> {
+export async function startBackingServices(folders: Folders, toolchain: Toolchain, defer: Defer): Promise<Settings> {
   const early = earlySettings(folders, toolchain);
   if (early.redisUrl) await checkRedis(early.redisUrl);
   const { databaseUrl } = await startDatabase(folders.dataDir, defer);
