@@ -31,7 +31,7 @@ export function addAdminCommands(program: Command, exitWith: ExitWith): void {
     asClient(user, name, description)
       .argument("<email>")
       .action(async (email, options) => exitWith((await access()).users[name](email, options)));
-  ofUser("add", "make an account, and print a one-time link for choosing its password")
+  ofUser("add", "create an account, and print a one-time link for choosing its password")
     .addOption(role().makeOptionMandatory())
     .addOption(only());
   ofUser("link", "print a new link, for a forgotten password");

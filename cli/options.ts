@@ -29,7 +29,7 @@ export const DIR =
 export const dataDir = () =>
   new Option("--data-dir <dir>", "where the database and the store are kept (default: .rookery in the project)");
 export const environment = () =>
-  new Option("--env <name>", "lay rookery.NAME.yaml over rookery.yaml, and .env.NAME over .env").env("ROOKERY_ENV");
+  new Option("--env <name>", "merge rookery.NAME.yaml into rookery.yaml, and .env.NAME into .env").env("ROOKERY_ENV");
 
 export function onFolder(parent: Command, name: string, description: string): Command {
   return parent.command(name).description(description).option("--project <dir>", DIR).addOption(dataDir());

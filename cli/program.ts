@@ -1,4 +1,4 @@
-import { Argument, Command, Option } from "commander";
+import { Argument, Command, Help, Option } from "commander";
 import manifest from "@/package.json";
 import { MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
 import { MAX_GROUPS } from "@/server/domain/variance";
@@ -14,6 +14,10 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
   const program = new Command("rookery")
     .description(manifest.description)
     .version(manifest.version)
+    .configureHelp({
+      // An option that may be repeated starts as an empty list, which is not worth showing.
+      optionDescription: (option) => new Help().optionDescription(option).replace(" (default: [])", ""),
+    })
     .showHelpAfterError("Add --help to see the options.");
 
   withWorkerFlags(program.command("start"))
@@ -21,14 +25,14 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .argument("[dir]", DIR)
     .option("--port <n>", "the port to serve on; 0 takes any free one", wholeNumber(0, 65535), 3000)
     .option("--host <host>", "the address to serve on. Any but loopback turns sign-in on", "127.0.0.1")
-    .option("--edit", "let admins change the project from the pages. In a folder with none, begin one")
+    .option("--edit", "let admins change the project from the pages. In a folder without a project, create one")
     .option("--no-worker", "serve only the pages and the API, for workers that are started on their own")
     .addOption(dataDir())
     .addOption(environment())
     .action(async (dir, options) => exitWith((await import("./commands/start")).start(dir, { ...options, dev })));
   const scenarios = () => import("./commands/scenarios");
 
-  asClient(program, "run", "make a scenario, run it and print its final outputs")
+  asClient(program, "run", "create a scenario, run it and print its final outputs")
     .argument("<pipeline>")
     .option("--set <node=value>", "give a node a value, or with node=@file a file; may be repeated", collect, [])
     .option(
@@ -37,14 +41,14 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
       collect,
       [],
     )
-    .option("--parent <id>", "make it a variant, which follows this scenario; may be repeated", collect)
+    .option("--parent <id>", "create it as a variant of this scenario; may be repeated", collect)
     .option(
       "--rule <node=json>",
       "add a rule to a table, or with node=@file the rules in that file; may be repeated",
       collect,
     )
     .addOption(
-      new Option("--scenario <id>", "change and run this scenario, instead of making one").conflicts([
+      new Option("--scenario <id>", "change and run this scenario, instead of creating one").conflicts([
         "parent",
         "name",
         "tag",
@@ -74,10 +78,13 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .argument("<pipeline>")
     .requiredOption(
       "--vary <node=values>",
-      "a,b,c or from..to[:step] or * for all its choices; may be repeated",
+      "the values to try: a,b,c or from..to[:step], or * for all choices; may be repeated",
       collect,
     )
-    .option("--scenario <id>", "it gives the inputs that are not varied (default: the pipeline's defaults)")
+    .option(
+      "--scenario <id>",
+      "the scenario that supplies the inputs that are not varied (default: the pipeline's defaults)",
+    )
     .option("--name <name>", "the sweep's name")
     .option("--tag <tag>", "tag its scenarios; may be repeated", collect)
     .action(async (pipeline, options) => exitWith((await import("./commands/sweep")).sweep(pipeline, options)));
@@ -93,31 +100,39 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .option("--actual <table.column>", "for backtest: what the output is compared with")
     .option(
       "--vary <node=how>",
-      "uniform(low,high), triangular(low,mode,high), normal(mean,sd), lognormal(mean,sd), a,b,c or *; may be repeated",
+      "an input's distribution: uniform(low,high), triangular(low,mode,high), normal(mean,sd), lognormal(mean,sd), a,b,c or *; may be repeated",
       collect,
       [],
     )
-    .option("--scenario <id>", "it gives the inputs that are not varied (default: the pipeline's defaults)")
-    .option("--other <id>", "for explain: the scenario to explain the way to")
-    .option("--target <number>", "for seek", anyNumber)
+    .option(
+      "--scenario <id>",
+      "the scenario that supplies the inputs that are not varied (default: the pipeline's defaults)",
+    )
+    .option("--other <id>", "for explain: the scenario to compare with")
+    .option("--target <number>", "for seek: the value that the output should reach", anyNumber)
     .addOption(
       new Option("--target-scenario <id>", "for seek: reach this scenario's value of the output").conflicts("target"),
     )
-    .addOption(new Option("--goal <goal>", "for optimize").choices(["min", "max"]))
+    .addOption(
+      new Option("--goal <goal>", "for optimize: whether to minimise or maximise the output").choices(["min", "max"]),
+    )
     .option("--constraint <limit>", "for optimize: output<=number or output>=number; may be repeated", collect, [])
-    .option("--trials <n>", "the most that it may run", wholeNumber(1, MAX_TRIALS))
-    .option("--seed <n>", "another one gives other trials", wholeNumber(0, 2 ** 32 - 1))
+    .option("--trials <n>", "the maximum number of trials", wholeNumber(1, MAX_TRIALS))
+    .option("--seed <n>", "the random seed; the same seed gives the same trials", wholeNumber(0, 2 ** 32 - 1))
     .option("--name <name>", "the study's name")
     .option("--dry-run", "say what it would run, and change nothing")
     .action(async (kind, pipeline, options) =>
       exitWith((await import("./commands/study")).study(kind, pipeline, options)),
     );
   asClient(program, "scenarios", "list scenarios")
-    .option("--search <words>", "in the name, the description or the tags")
-    .option("--pipeline <name>", "of this pipeline")
-    .option("--status <status>", "of the last run: idle, queued, running, completed, failed or canceled")
-    .option("--tag <tag>", "with this tag; may be repeated", collect)
-    .option("--approved", "only those whose approval is in force")
+    .option("--search <words>", "only the scenarios with these words in the name, description or tags")
+    .option("--pipeline <name>", "only the scenarios of this pipeline")
+    .option(
+      "--status <status>",
+      "only the scenarios whose last run has this status: idle, queued, running, completed, failed or canceled",
+    )
+    .option("--tag <tag>", "only the scenarios with this tag; may be repeated", collect)
+    .option("--approved", "only the currently approved scenarios")
     .option("--limit <n>", "how many at most", wholeNumber(1, 1000), 50)
     .action(async (options) => exitWith((await scenarios()).list(options)));
   asClient(program, "compare", "show scenarios side by side")
@@ -157,7 +172,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .argument("<id>")
     .argument("<file>", "it must not exist yet")
     .action(async (id, file, options) => exitWith((await scenarios()).exportTo(id, file, options)));
-  asClient(program, "import", "make a scenario from an archive, and print its id")
+  asClient(program, "import", "create a scenario from an archive, and print its id")
     .argument("<file>")
     .action(async (file, options) => exitWith((await scenarios()).importFrom(file, options)));
   addPlanCommands(program, exitWith);
@@ -165,13 +180,13 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
   asClient(program, "workers", "list the workers and the queue").action(async (options) =>
     exitWith((await import("./commands/workers")).workers(options)),
   );
-  asClient(program, "gc", "free the disk of what nothing refers to")
+  asClient(program, "gc", "clean up: remove data that nothing refers to")
     .option("--dry-run", "say what would be freed, and change nothing")
     .option("--retention <duration>", "keep what is younger than this, or 0 (default: the project's retention, or 7d)")
     .action(async (options) => exitWith((await import("./commands/gc")).gc(options)));
   program
     .command("init")
-    .description("make a small working project")
+    .description("create a small working project")
     .argument("<dir>")
     .option("--example <name>", "the example to begin from", "penguins")
     .action(async (dir, options) => exitWith((await import("./commands/init")).init(dir, options)));

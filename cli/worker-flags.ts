@@ -36,8 +36,8 @@ export function withWorkerFlags(command: Command): Command {
       wholeNumber(0, 2 ** 30),
     )
     .option("--no-prewarm", "start Spark only when a task needs it")
-    .addOption(time("--lease", "how long a silent worker keeps its tasks", "30s"))
-    .addOption(time("--drain", "how long running tasks may go on after SIGTERM", "15s"));
+    .addOption(time("--lease", "how long a worker keeps its tasks after its last heartbeat", "30s"))
+    .addOption(time("--drain", "how long running tasks may continue after SIGTERM", "15s"));
 }
 
 export function workerOptions({

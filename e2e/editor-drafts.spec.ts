@@ -68,7 +68,7 @@ test("the editor keeps drafts, shows order and checks, and follows changed defau
     await field("Text of steps.py").press("ControlOrMeta+End");
     await page.keyboard.press("Tab");
     await page.keyboard.type("undone");
-    await page.getByRole("link", { name: "Its scenarios" }).click();
+    await page.getByRole("link", { name: "Show its scenarios" }).click();
     await button("Keep editing").click();
     await save();
     expect(folder.read("steps.py")).toBe(`${FILES["steps.py"]}    undone`);

@@ -30,7 +30,7 @@ test("a part is run, planned and saved as a sequence", async ({ page, lab }) => 
   await choose("Run a part", "Run up to here");
   await expect(box("numbers")).toContainText("21 rows");
   await expect(box("total")).toContainText("Empty");
-  await choose("Other ways to run", "Show the plan first");
+  await choose("Other ways to run", "Show what would run");
   await expect(dialog.getByRole("row")).toContainText([/Task/, /count\s*Reused/, /add\s*Runs/]);
   await button("Close").click();
   await box("add").click();

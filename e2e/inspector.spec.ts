@@ -96,7 +96,7 @@ test("a draft stays when someone else saves the table, and can be saved over the
   await theirs.button("Save as a new version").click();
   await expect(mine.inspector).toContainText("Someone saved another version meanwhile");
   await expect(mine.field("count of row 1")).toHaveValue("41");
-  await mine.button("Save mine over it").click();
+  await mine.button("Overwrite with mine").click();
   await expect(theirs.inspector.getByRole("cell", { name: "41" })).toBeVisible();
 });
 

@@ -47,7 +47,7 @@ test("a plan is approved, stays through new data, and is replaced by a what-if t
 
     await page.getByRole("link", { name: "Report" }).click();
     await expect(field("uplift")).toBeDisabled();
-    await page.getByRole("link", { name: "Workbench" }).click();
+    await page.getByRole("link", { name: "Open the graph" }).click();
     await expect(box("margin")).toBeVisible();
     await button("Try a what-if from this").click();
     await expect(page.getByRole("heading", { level: 1 })).toHaveText("January (what-if)");

@@ -58,6 +58,11 @@ test("a report follows its inputs, fits a phone, and saves as a file that asks f
     "Baseline: Plan · sold",
     "Baseline: Plan · back",
   ]);
+  const colors = await field("Legend")
+    .locator("li > span:first-child")
+    .evaluateAll((swatches) => swatches.map(({ style }) => style.background));
+  expect(colors[0]).not.toBe(colors[1]);
+  expect(colors.slice(2)).toEqual(colors.slice(0, 2).map((own) => expect.stringContaining(`${own} 40%`)));
   await page.setViewportSize({ width: 360, height: 700 });
   await expect.poll(() => page.getByRole("main").evaluate((main) => main.scrollWidth)).toBe(360);
 

@@ -48,8 +48,8 @@ base("a team plans January, and rolls the plan into February @long", async ({ pa
     await button("Ask").click();
     await dialog.getByLabel(question).check();
     await fill();
-    await expect(dialog.getByRole("status", { name: "Plan" })).toContainText("Each trial runs");
-    await expect(dialog.getByRole("status", { name: "Plan" })).toHaveAttribute("aria-busy", "false");
+    await expect(dialog.getByRole("status", { name: "Estimate" })).toContainText("Each trial runs");
+    await expect(dialog.getByRole("status", { name: "Estimate" })).toHaveAttribute("aria-busy", "false");
     await picture(`ask-${question.split(" ")[0].toLowerCase()}`);
     await dialog.getByRole("button", { name: "Ask" }).click();
     await expect(page.getByRole("status", { name: "Study status" })).toContainText(/completed/i, { timeout: 240_000 });

@@ -32,7 +32,7 @@ test("an analyst asks questions of a scenario, and makes a scenario of the best 
     await button("Ask").click();
     await dialog.getByLabel(question).check();
     await fill();
-    await expect(dialog.getByRole("status", { name: "Plan" })).toContainText("Each trial runs sell.");
+    await expect(dialog.getByRole("status", { name: "Estimate" })).toContainText("Each trial runs sell.");
     await dialog.getByRole("button", { name: "Ask" }).click();
     await expect(page.getByRole("status", { name: "Study status" })).toContainText(/completed/i, { timeout: 180_000 });
   }

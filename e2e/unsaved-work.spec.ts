@@ -50,7 +50,7 @@ test("table edits and dialogs are not lost without a question, and a double clic
     .setInputFiles({ name: "april.csv", mimeType: "text/csv", buffer: Buffer.from("item,count\nx,1\n") });
   await expect(button("Save")).toBeEnabled();
   await upload("item,count\ny,2\n", "theirs.csv");
-  await button("Save mine over it").click();
+  await button("Overwrite with mine").click();
   await expect(dialog).toBeHidden();
   await button("History").click();
   await expect(inspector.getByRole("listitem")).toHaveText([

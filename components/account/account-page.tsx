@@ -37,7 +37,7 @@ export function AccountPage() {
     <Page title={me.name} actions={actions}>
       <p className="text-soft">
         {me.via === "local"
-          ? "Sign-in is off. Tokens count once it is on."
+          ? "Sign-in is off, so tokens have no effect yet."
           : `Your role is ${me.role}${me.only ? `, in ${limitText(me.only)}` : ""}.`}
       </p>
       <ErrorText error={signOut.error} />

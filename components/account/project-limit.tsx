@@ -44,7 +44,7 @@ export function LimitButton({ of, only, save }: ButtonProps) {
   const [draft, setDraft] = useState<{ only?: string[] }>();
   return (
     <div className="flex items-center gap-1">
-      <span className="wrap-anywhere whitespace-normal">{limitText(only)}</span>
+      <span className="wrap-anywhere min-w-20 whitespace-normal">{limitText(only)}</span>
       <Button
         variant="quiet"
         icon={Pencil}

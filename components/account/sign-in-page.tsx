@@ -10,7 +10,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { useUrlParams } from "@/components/ui/use-url-param";
 
 const PROVIDER_ERRORS: Record<string, string> = {
-  signup_disabled: "The provider knows you, but you have no account here. Ask an admin to make one.",
+  signup_disabled: "You signed in at the provider, but you have no account here. Ask an admin to create one.",
   account_not_linked: "The provider has not verified your email address.",
   email_not_verified: "The provider has not verified your email address.",
 };
@@ -68,7 +68,9 @@ export function SignInPage() {
         type="password"
         required
         autoComplete={secret ? "new-password" : "current-password"}
-        hint={secret ? "12 characters or more." : "Forgotten? An admin can give you a link for a new one."}
+        hint={
+          secret ? "12 characters or more." : "Forgot your password? An admin can give you a link to set a new one."
+        }
         value={password}
         onChange={setPassword}
       />

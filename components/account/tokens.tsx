@@ -28,7 +28,7 @@ export function Tokens({ me }: { me: Me }) {
       {!data ? (
         <LoadingOrError error={error} />
       ) : data.items.length === 0 ? (
-        <Hint>There is none. Make one for each program that calls the API.</Hint>
+        <Hint>No tokens yet. Create one for each program that calls the API.</Hint>
       ) : (
         <TableCard
           label="Tokens"
@@ -61,7 +61,7 @@ export function Tokens({ me }: { me: Me }) {
       {draft && (
         <ActionDialog
           title="New token"
-          description="What it does is recorded under your name and its own."
+          description="Its actions are recorded under your name and the token's name."
           verb="Create"
           unavailable={limitProblem(draft.only)}
           act={async () => {

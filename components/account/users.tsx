@@ -60,7 +60,7 @@ export function Users() {
       {draft && (
         <ActionDialog
           title="New account"
-          description="A viewer reads. An editor also changes and runs scenarios. An admin of all projects also looks after accounts and storage."
+          description="A viewer reads. An editor also changes and runs scenarios. An admin of all projects also manages accounts and storage."
           verb="Create"
           unavailable={limitProblem(draft.only)}
           act={() =>
@@ -89,7 +89,7 @@ export function Users() {
       {link && (
         <SecretDialog
           title="Pass this link on"
-          description="With it they choose a password. It works once, within three days."
+          description="It lets them choose a password. It works once, within three days."
           secret={link}
           onClose={() => setLink(undefined)}
         />
@@ -98,7 +98,7 @@ export function Users() {
         <ActionDialog
           danger
           title={`Remove ${removing.email}?`}
-          description="Their sessions and tokens end. What they made stays, under their name."
+          description="Their sessions and tokens are revoked. What they created is kept, under their name."
           verb="Remove"
           act={() => api.removeUser({ id: removing.id }).then(refresh)}
           onClose={() => setRemoving(undefined)}

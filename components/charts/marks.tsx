@@ -9,7 +9,14 @@ const MAX_DOTTED = 60;
 /** In percent of the chart's width. */
 const WIDEST_BAR = 9;
 
-const colorOf = (place: number) => COLORS[place % COLORS.length];
+const RANGE_COLOR = "color-mix(in oklab, var(--color-accent) 22%, transparent)";
+
+export function seriesColor({ range, styles }: Plot, name: string, place: number): string | undefined {
+  if (range?.includes(name)) return RANGE_COLOR;
+  const style = styles?.get(name);
+  const color = COLORS[(style?.color ?? place) % COLORS.length];
+  return style?.isBaseline ? `color-mix(in oklab, ${color} 40%, transparent)` : color;
+}
 
 type Props = { plot: Plot; layout: PlotLayout };
 type VisibleMark = Mark & { top: number };
@@ -17,16 +24,17 @@ type VisibleMark = Mark & { top: number };
 const drawn = (marks: Mark[]) => marks.filter((mark): mark is VisibleMark => mark.top !== null);
 const xy = (at: number, height: number) => `${at.toFixed(2)} ${(100 - height).toFixed(2)}`;
 
-function Bars({ plot: { type, stack }, layout: { series, band } }: Props) {
-  const abreast = stack ? 1 : series.length;
-  const width = type === "histogram" ? band * 0.96 : Math.min(WIDEST_BAR, (band * 0.8) / abreast);
+function Bars({ plot, layout: { series, band } }: Props) {
+  const { type, stack } = plot;
+  const barsPerGroup = stack ? 1 : series.length;
+  const width = type === "histogram" ? band * 0.96 : Math.min(WIDEST_BAR, (band * 0.8) / barsPerGroup);
   return series.flatMap(({ name, marks }, n) =>
     drawn(marks).map(({ x, y, at, base, top }) => (
       <rect
         key={`${name} ${x}`}
         data-value={y ?? undefined}
-        fill={colorOf(n)}
-        x={at + width * ((stack ? 0 : n) - abreast / 2)}
+        fill={seriesColor(plot, name, n)}
+        x={at + width * ((stack ? 0 : n) - barsPerGroup / 2)}
         y={100 - Math.max(base, top)}
         {...{ width, height: Math.abs(top - base) }}
       />
@@ -34,18 +42,14 @@ function Bars({ plot: { type, stack }, layout: { series, band } }: Props) {
   );
 }
 
-const RANGE_COLOR = "color-mix(in oklab, var(--color-accent) 22%, transparent)";
-
-export const seriesColor = ({ range }: Plot, name: string, place: number) =>
-  range?.includes(name) ? RANGE_COLOR : colorOf(place);
-
 function Range({ plot: { range = ["", ""] }, layout: { series } }: Props) {
   const [low = [], high = []] = range.map((name) => drawn(series.find((each) => each.name === name)?.marks ?? []));
   const outline = [...low, ...high.toReversed()].map(({ at, top }) => xy(at, top));
   return <path d={`M${outline.join("L")}Z`} fill={RANGE_COLOR} />;
 }
 
-function Lines({ plot: { type, stack, range }, layout: { series } }: Props) {
+function Lines({ plot, layout: { series } }: Props) {
+  const { type, stack, range, styles } = plot;
   const pen = { fill: "none", vectorEffect: "non-scaling-stroke", strokeLinecap: "round" } as const;
   return series.map(({ name, marks }, n) => {
     if (range?.includes(name)) return null;
@@ -54,10 +58,14 @@ function Lines({ plot: { type, stack, range }, layout: { series } }: Props) {
     const back = marks.toReversed().map(({ at, base }) => `L${xy(at, base)}`);
     const hasAllDots = type === "scatter" || (marks.length <= MAX_DOTTED && !stack);
     const dots = drawn(marks.filter((_, k) => hasAllDots || !(joins(k - 1) || joins(k + 1))));
+    const color = seriesColor(plot, name, n);
+    const strokeDasharray = styles?.get(name)?.isBaseline ? "4 5" : undefined;
     return (
-      <g key={name} stroke={colorOf(n)}>
-        {stack && <path d={`${line.join("")}${back.join("")}Z`} fill={colorOf(n)} fillOpacity={0.35} stroke="none" />}
-        {type === "line" && <path {...pen} d={line.join("")} strokeWidth={2} strokeLinejoin="round" />}
+      <g key={name} stroke={color}>
+        {stack && <path d={`${line.join("")}${back.join("")}Z`} fill={color} fillOpacity={0.35} stroke="none" />}
+        {type === "line" && (
+          <path {...pen} d={line.join("")} strokeWidth={2} strokeLinejoin="round" strokeDasharray={strokeDasharray} />
+        )}
         <path {...pen} d={dots.map(({ at, top }) => `M${xy(at, top)}h0`).join("")} strokeWidth={6} />
       </g>
     );

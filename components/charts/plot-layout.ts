@@ -13,6 +13,8 @@ export type Plot = Pick<ChartDef, "type" | "stack"> & {
   series?: string[];
   /** Two series of a line chart that are drawn as the shaded area between them. */
   range?: [low: string, high: string];
+  /** For two overlaid scenarios: each series' place in the palette, and whether it is drawn faintly as the baseline. */
+  styles?: Map<string, { color: number; isBaseline: boolean }>;
   isOverTime?: boolean;
   xLabel: string;
   yLabel: string;

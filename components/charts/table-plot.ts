@@ -27,14 +27,22 @@ export function plotOf(
 
 /**
  * Overlays the same chart from several scenarios. Stacks are unstacked and histograms become lines, since they would
- * hide each other.
+ * hide each other. If two scenarios have several series, a series has the same colour in both, and the scenario at
+ * `baselineIndex` is drawn faintly.
  */
-export function overlaid(plots: [scenario: string, plot: Plot][]): Plot | undefined {
+export function overlaid(plots: [scenario: string, plot: Plot][], baselineIndex = 0): Plot | undefined {
   const [[, first] = []] = plots;
   if (!first || plots.length === 1) return first;
   const named = (scenario: string, series?: string) => (series === undefined ? scenario : `${scenario} · ${series}`);
+  const names = [...new Set(plots.flatMap(([, { series = [] }]) => series))];
+  const styles = plots.flatMap(([scenario, { series = [] }], n) =>
+    series.map(
+      (each) => [named(scenario, each), { color: names.indexOf(each), isBaseline: n === baselineIndex }] as const,
+    ),
+  );
   return {
     ...first,
+    styles: plots.length === 2 && names.length > 1 ? new Map(styles) : undefined,
     type: first.type === "histogram" ? "line" : first.type,
     stack: false,
     series: plots.flatMap(([scenario, { series = [undefined] }]) => series.map((each) => named(scenario, each))),

@@ -44,7 +44,7 @@ export function ComparePage() {
         {gone} Tick two scenarios or more in the list, then press Compare.{" "}
         {ids[0] && (
           <Link href={`/scenarios/${ids[0]}`} className="link">
-            Open the one that is here
+            Open the remaining scenario
           </Link>
         )}
       </ErrorPage>

@@ -15,7 +15,7 @@ export default function DifferenceGraph({ comparison, other }: { comparison: Com
     return new Map(pairs);
   }, [definition, scenarios, other]);
   return (
-    <section aria-label="Where they part" className="card flex min-h-64 flex-col overflow-hidden print:hidden">
+    <section aria-label="Where they diverge" className="card flex min-h-64 flex-col overflow-hidden print:hidden">
       <Graph {...{ definition, differences, selected }} onSelect={select} />
     </section>
   );

@@ -79,7 +79,7 @@ export function BulkBar({ ids, listed, onDeleted }: Props) {
           title={asking === "delete" ? `Delete ${these}?` : `${asking === "tag" ? "Tag" : "Take a tag from"} ${these}`}
           description={
             asking === "delete"
-              ? "Their inputs and their runs go for good. Results that other scenarios can reuse stay."
+              ? "Their inputs and runs are deleted permanently. Results that other scenarios can reuse are kept."
               : "Their other tags stay."
           }
           verb={asking === "delete" ? "Delete" : "Save"}

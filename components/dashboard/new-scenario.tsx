@@ -112,7 +112,7 @@ export function NewScenario({ pipeline, onClose }: { pipeline: PipelineDef; onCl
         <TextField
           label="Date"
           type="date"
-          hint={`It decides the scenario's ${pipeline.frequency} cycle. Today unless given.`}
+          hint={`It decides the scenario's ${pipeline.frequency} cycle. The default is today.`}
           value={date}
           onChange={setDate}
         />

@@ -44,6 +44,12 @@ export function PipelineCards({ projects, isFirstVisit }: { projects: ProjectVie
               A scenario is one set of inputs for a pipeline, with its results. Run one, change an input, and see the
               answer follow.
             </p>
+            {roleRefusal && (
+              <p className="text-soft">
+                As a viewer, you will see scenarios here once an editor creates them. To create your own, ask an admin
+                for the role editor.
+              </p>
+            )}
             <ErrorText error={tryIt.error} />
           </div>
           <Button

@@ -53,7 +53,7 @@ export function NewEntryDialog({ onClose, ...props }: Props & { onClose(): void 
       description={
         kind === "node"
           ? "A node holds data. It is an input until a task writes it."
-          : "A task reads nodes and writes others. Its code need not be there yet."
+          : "A task reads nodes and writes others. Its code does not have to exist yet."
       }
       verb="Add"
       unavailable={nameProblem(props, name)}
@@ -75,7 +75,7 @@ function NameDialog({
   const { editing, kind, onSelect } = props;
   const [to, setTo] = useState(verb === "Rename" ? from : `${from}_copy`);
   const descriptions = {
-    Rename: `All that names it follows, and no code needs to change.${kind === "node" ? " Scenarios keep its values and history." : ""}`,
+    Rename: `All references to it are updated, and no code needs to change.${kind === "node" ? " Scenarios keep its values and history." : ""}`,
     Duplicate: kind === "task" ? "The copy has the same inputs, and outputs of its own." : "The copy has no links.",
   };
   const move = { kind, from, to };

@@ -58,7 +58,7 @@ export function TextPane({ file, saved, draft, onDraft, remarks, tools, save }: 
           {draft && <Button onClick={() => onDraft(undefined)}>Discard mine</Button>}
           {isBehind ? (
             <Button variant="danger" onClick={() => submit(saved.revision)}>
-              Save mine over it
+              Overwrite with mine
             </Button>
           ) : (
             <Button

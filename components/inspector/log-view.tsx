@@ -76,7 +76,7 @@ export function LogView({ job }: { job: JobView }) {
       ) : (
         <Hint>
           {wanted
-            ? "No line has that."
+            ? "No line matches."
             : hasEnded(job.status)
               ? "The task printed nothing."
               : "The task has printed nothing yet."}

@@ -117,7 +117,7 @@ export function NodeHistory(shown: ShownNode) {
   );
   if (!data) return <LoadingOrError error={error} />;
   if (data.items.length === 0)
-    return <Hint>It has held nothing yet. Each edit and each run will add to this list.</Hint>;
+    return <Hint>There is no history yet. Each edit and each run will add to this list.</Hint>;
   return (
     <ScrollArea aria-label={`History of ${node.name}`}>
       <ErrorText error={restore.error} />
@@ -132,7 +132,7 @@ export function NodeHistory(shown: ShownNode) {
             </span>
             <span className="w-36 truncate font-medium">
               {entry.gone
-                ? "Its bytes are gone"
+                ? "Its data has been cleaned up"
                 : entry.id && !entry.changes && nodeSummary(node, at(shown, entry).view)}
             </span>
             <span className="wrap-anywhere min-w-48 flex-1">

@@ -134,7 +134,7 @@ export function NodePanel({
       ) : view.state === "empty" ? (
         <Hint>
           {!isPresent
-            ? "This run gave it nothing."
+            ? "This run did not compute it."
             : writer
               ? `${writer} writes it. Press Run.`
               : `${view.reason ?? "Give it a value under Inputs"}.`}

@@ -126,7 +126,7 @@ export function TaskPanel({ pipeline, task, jobs, isPast, answer, ...frame }: Pr
       ) : (
         <>
           {!job && (
-            <Hint>{isPast ? "It was no part of this run." : "It has not run in this scenario. Press Run."}</Hint>
+            <Hint>{isPast ? "It was not part of this run." : "It has not run in this scenario. Press Run."}</Hint>
           )}
           {job?.error && <Failure error={job.error} />}
           {explanation && (

@@ -48,7 +48,7 @@ export function PipelinePage({ name }: { name: string }) {
           </span>
         )}
         <Link href={`/?pipeline=${name}`} className={buttonClass()}>
-          Its scenarios
+          Show its scenarios
         </Link>
         {roleRefusal ? (
           <Button variant="primary" icon={Plus} unavailable={roleRefusal}>

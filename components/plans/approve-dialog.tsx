@@ -106,7 +106,7 @@ export function ApproveDialog({
     <ActionDialog
       wide
       title={`${verb} ${name}?`}
-      description={`It becomes the plan${cycle ? ` for ${cycleText(cycle)}` : ""}, and stays frozen for good.`}
+      description={`It becomes the plan${cycle ? ` for ${cycleText(cycle)}` : ""}, and stays frozen permanently.`}
       verb={verb}
       needs="editor"
       unavailable={

@@ -13,7 +13,7 @@ export const IS_FROZEN = "It is frozen. Try a what-if from it instead";
 
 /** Why a scenario cannot be frozen or approved now. The server makes the final check. */
 export function notFreezable(scenario: ScenarioView): string | false {
-  if (scenario.latestRun && !hasEnded(scenario.latestRun.status)) return "A run is under way";
+  if (scenario.latestRun && !hasEnded(scenario.latestRun.status)) return "A run is in progress";
   const isFresh = splitNodes(scenario.definition).outputs.every(({ name }) => viewOf(scenario, name).state === "fresh");
   return !isFresh && "Run it first, so that every output is fresh";
 }

@@ -25,11 +25,11 @@ function caveatOf({ layout }: Report, scenario: ScenarioSummary): string | undef
   const stale = views.find(({ state }) => state === "stale");
   const status = scenario.latestRun?.status;
   const ofRun = {
-    ...{ queued: "A run is under way.", running: "A run is under way.", completed: undefined },
+    ...{ queued: "A run is in progress.", running: "A run is in progress.", completed: undefined },
     ...{ failed: "Its last run failed.", canceled: "Its last run was canceled." },
   }[status ?? "completed"];
   const lack = stale
-    ? `is stale, because ${stale.reason}. What is marked so does not follow from today's inputs, data and code.`
+    ? `is stale, because ${stale.reason}. Answers that are marked as stale do not reflect today's inputs, data and code.`
     : views.some(({ state }) => state === "empty") && "lacks answers that have not been computed.";
   return lack ? `${scenario.name} ${lack} ${ofRun ?? ""}`.trim() : undefined;
 }

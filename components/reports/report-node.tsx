@@ -134,7 +134,7 @@ export function ReportNode({
     ({ label, content }): Parameters<typeof overlaid>[0] =>
       content?.chart ? [[label, plotOf(node, content.chart)]] : [],
   );
-  const plot = shown.some(({ content }) => content?.chart) && overlaid(charted);
+  const plot = shown.some(({ content }) => content?.chart) && overlaid(charted, isComparison ? 0 : 1);
   const value = own?.view.value;
   const isNumbers = typeof value === "number" || figuresIn(value) !== undefined;
   const lines = [...report.inputs, ...report.outputs].filter(

@@ -103,14 +103,14 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
       <ScenarioPicker
         isOptional
         label="Baseline"
-        placeholder="No baseline"
+        placeholder={report ? "No baseline" : "Baseline"}
         pipeline={pipeline}
         except={[id]}
         value={against?.id}
         onChange={(other = "none") => setBaseline(other)}
       />
       <Link href={`/scenarios/${id}`} className={buttonClass()}>
-        Workbench
+        Open the graph
       </Link>
       <Button icon={Printer} aria-label="Print" onClick={() => print()} />
       <SaveLink

@@ -38,11 +38,11 @@ export function RunPage({ id }: { id: string }) {
           <Status status={run.status} />
         </span>
         <span className="mr-auto text-soft">
-          <When at={run.createdAt} /> by {run.author}. The graph and the values are those that it had.
+          <When at={run.createdAt} /> by {run.author}. The graph and the values are shown as they were in this run.
         </span>
         <ErrorText error={cancel.error} />
         <Link href={`/scenarios/${run.scenarioId}`} className="link">
-          The scenario now
+          Open the scenario
         </Link>
         <Button
           icon={Square}

@@ -52,7 +52,7 @@ export function RunsPage() {
       {!runs ? (
         <LoadingOrError error={error} />
       ) : runs.length === 0 ? (
-        <Hint>There is no such run yet. Open a scenario and press Run.</Hint>
+        <Hint>No runs to show. Each time someone presses Run on a scenario, the run is listed here.</Hint>
       ) : (
         <TableCard label="Runs" head={<Headings words={["Scenario", "Status", "Jobs", "Took", "By", "Submitted"]} />}>
           {runs.map((run) => (

@@ -67,7 +67,7 @@ export function Timeline({ run, onSelect }: { run: RunState; onSelect(ids: strin
         </button>
       ))}
       <p className="text-right text-[11px] text-soft">
-        Grey is waiting, and each colour an attempt. In all {formatDuration(totalMs)}
+        Grey is waiting time, and each coloured bar is an attempt. Total: {formatDuration(totalMs)}
       </p>
     </ScrollArea>
   );

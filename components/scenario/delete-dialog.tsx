@@ -15,7 +15,7 @@ export function DeleteDialog({ scenario: { id, name }, onClose }: { scenario: Sc
     <ActionDialog
       danger
       title={`Delete ${name}?`}
-      description="Its inputs and its runs go for good. Results that other scenarios can reuse stay."
+      description="Its inputs and runs are deleted permanently. Results that other scenarios can reuse are kept."
       verb={query.variants ? "Delete, and keep the variants" : "Delete"}
       act={() => api.deleteScenario({ id, query }).then(() => router.replace("/"))}
       onClose={onClose}

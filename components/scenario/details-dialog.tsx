@@ -50,7 +50,11 @@ export function DetailsDialog({ scenario, onClose }: { scenario: ScenarioView; o
       />
       <TextField
         label="Tags"
-        hint={definition.tags ? `Between commas. There are ${listed(definition.tags)}.` : "Between commas."}
+        hint={
+          definition.tags
+            ? `Separate tags with commas. The allowed tags are ${listed(definition.tags)}.`
+            : "Between commas."
+        }
         {...field("tags")}
       />
       <fieldset className="flex flex-col gap-1">

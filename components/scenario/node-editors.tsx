@@ -25,7 +25,7 @@ export function EditValueDialog({ isOutput, onClose, ...shown }: ShownNode & { i
     <ActionDialog
       title={`${isOutput ? "Override" : "Edit"} ${labelOf(node)}`}
       description={
-        isOutput ? "Later tasks use your value until you reset it." : "The value before stays in its history."
+        isOutput ? "Later tasks use your value until you reset it." : "The previous value stays in its history."
       }
       verb="Save"
       unavailable={read.problem}

@@ -23,13 +23,17 @@ export function PlanDialog({ id, run, onClose }: { id: string; run(): Promise<un
     <ActionDialog
       wide
       title="What a run would do"
-      description={data ? `${work.length} of ${data.tasks.length} tasks may have to run.${time}` : "Working it out."}
+      description={
+        data
+          ? `${work.length} of ${data.tasks.length} tasks may have to run.${time}`
+          : "Checking which tasks would run."
+      }
       verb="Run"
       act={run}
       onClose={onClose}
     >
       {data ? (
-        <TableCard label="Plan" head={<Headings words={["Task", "Plan", "Because", "Last time"]} />}>
+        <TableCard label="Tasks of the run" head={<Headings words={["Task", "Action", "Because", "Last time"]} />}>
           {data.tasks.map(({ task, action, reason, lastMs }) => (
             <tr key={task}>
               <th scope="row">{task}</th>

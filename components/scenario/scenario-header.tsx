@@ -47,7 +47,7 @@ export function ScenarioHeader({
   const status = scenarioStatus(scenario);
   useShortcut("r", () => blocked || run());
   const ways = [
-    { label: "Show the plan first…", unavailable: blocked, act: () => setShowsPlan(true) },
+    { label: "Show what would run…", unavailable: blocked, act: () => setShowsPlan(true) },
     { label: "Run only what is stale", unavailable: blocked, act: () => run({ only: "stale" }) },
     {
       label: "Run again from the failure",

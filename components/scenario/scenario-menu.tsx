@@ -21,7 +21,7 @@ type Props = { scenario: ScenarioView; isRunning: boolean; attempt(change: () =>
 
 export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
   const { id, pinned, cycle, primary, frozen, approved, superseded, definition } = scenario;
-  const isKept = (approved ?? superseded) && "It has been approved, so it is kept for good";
+  const approvedReason = (approved ?? superseded) && "It has been approved, so it cannot be deleted or unfrozen";
   const router = useRouter();
   const navigate = useNavigate();
   const [open, setOpen] = useState<"details" | "sweep" | "variant" | "parents" | "roll" | "workbook" | "delete">();
@@ -45,7 +45,7 @@ export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
       ? {
           label: "Unfreeze",
           needs: "editor",
-          unavailable: isKept,
+          unavailable: approvedReason,
           act: () => attempt(() => api.unfreezeScenario({ id })),
         }
       : {
@@ -77,7 +77,7 @@ export function ScenarioMenu({ scenario, isRunning, attempt }: Props) {
     {
       label: "Delete…",
       needs: "editor",
-      unavailable: isKept ?? (frozen ? "Unfreeze it first" : isRunning && "Cancel its run first"),
+      unavailable: approvedReason ?? (frozen ? "Unfreeze it first" : isRunning && "Cancel its run first"),
       act: () => setOpen("delete"),
     },
   ];

@@ -25,7 +25,7 @@ export function useRunControls({ id, latestRun, frozen }: ScenarioView, unsaved:
       roleRefusal ||
       (frozen && IS_FROZEN) ||
       (unsaved.length > 0 && `Correct ${listed(unsaved)} first`) ||
-      ((active || change.isPending) && "A run is under way") ||
+      ((active || change.isPending) && "A run is in progress") ||
       undefined,
     attempt,
     run: async (body: Request = {}) => (await mayRun()) && attempt(submit(body)),

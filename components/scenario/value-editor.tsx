@@ -108,7 +108,7 @@ export function SavedField({
 function sourceText({ node, view }: ShownNode) {
   if (view.inheritedFrom) return <From relative={view.inheritedFrom} />;
   if (view.isOwn) return "Set here";
-  if (view.overridden && !view.fields?.length) return `In place of ${usualContent(node)}`;
+  if (view.overridden && !view.fields?.length) return `Instead of ${usualContent(node)}`;
   const name = view.approvedIn?.name ?? node.path;
   return name && `From ${name}`;
 }

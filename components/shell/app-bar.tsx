@@ -31,12 +31,12 @@ export function AppBar() {
     return () => document.removeEventListener("keydown", onKey);
   }, []);
   return (
-    <header className="flex min-h-10 shrink-0 items-center gap-x-2 border-b bg-panel px-4 sm:gap-x-4 print:hidden">
-      <Link href="/" aria-label="Rookery" className="flex items-center gap-1.5 font-semibold text-sm">
+    <header className="flex min-h-10 shrink-0 items-center gap-x-2 border-b bg-panel px-4 max-sm:flex-wrap max-sm:py-1 sm:gap-x-4 print:hidden">
+      <Link href="/" aria-label="Rookery" className="flex items-center gap-1.5 font-semibold text-sm max-sm:mr-auto">
         <Bird size={17} className="text-accent" aria-hidden />
-        <span className="max-sm:hidden">Rookery</span>
+        Rookery
       </Link>
-      <nav className="mr-auto flex min-w-0 overflow-x-auto">
+      <nav className="mr-auto flex min-w-0 overflow-x-auto max-sm:order-last max-sm:-ml-2 max-sm:basis-full">
         {links.map(({ label, href }) => (
           <Link
             key={href}

@@ -10,15 +10,15 @@ import { Page, TableCard } from "@/components/ui/page";
 import { formatBytes, freedText } from "@/server/domain/wording";
 
 const AREAS: Record<string, string> = {
-  outputs: "What tasks wrote",
+  outputs: "Task outputs",
   uploads: "Uploads and edited tables",
   sources: "Copies of input files",
-  parts: "Files of partitions, each stored once",
-  manifests: "Lists of those files",
-  derived: "Conversions, which can be made again",
+  parts: "Partition files",
+  manifests: "Lists of partition files",
+  derived: "Converted copies, which can be rebuilt",
   logs: "Logs",
-  code: "Code, as it ran",
-  exchange: "On its way to or from a cluster",
+  code: "Source code of past runs",
+  exchange: "Files exchanged with clusters",
   database: "The database",
 };
 
@@ -47,8 +47,8 @@ function DiskUse() {
       {data ? (
         <>
           <p className="text-soft">
-            Rookery uses {formatBytes(data.totalBytes)}, and the disk has {formatBytes(data.freeBytes)} free. Cleaning
-            up frees what no scenario, history or run refers to, once it is older than {data.retention}.
+            Rookery uses {formatBytes(data.totalBytes)}, and the disk has {formatBytes(data.freeBytes)} free. Clean-up
+            removes data that no scenario, history or run refers to, once it is older than {data.retention}.
           </p>
           <TableCard
             label="Disk use"

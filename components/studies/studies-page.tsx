@@ -19,7 +19,8 @@ export function StudiesPage() {
         <LoadingOrError error={error} />
       ) : studies.length === 0 ? (
         <Hint>
-          None yet. Open a scenario and press Ask, to learn which input matters, what might happen or what is best.
+          No studies yet. To start one, an editor opens a scenario and presses Ask. A study shows which input matters,
+          what might happen or what is best.
         </Hint>
       ) : (
         <TableCard

@@ -108,7 +108,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
     <ActionDialog
       wide
       title={`Ask about ${scenario.name}`}
-      description="Rookery tries the values that the question needs. The scenario stays as it is, and gives all that is not varied."
+      description="Rookery tries the values that the question needs. The scenario stays as it is, and supplies every input that is not varied."
       verb="Ask"
       needs="editor"
       unavailable={problem}
@@ -222,7 +222,7 @@ export function StudyDialog({ scenario, onClose }: { scenario: ScenarioView; onC
       ) : (
         <p
           role="status"
-          aria-label="Plan"
+          aria-label="Estimate"
           aria-busy={plan.isPlaceholderData}
           className="text-soft aria-busy:opacity-40"
         >

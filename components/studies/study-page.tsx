@@ -89,8 +89,8 @@ export function StudyPage({ id }: { id: string }) {
   const [href, origin] = other
     ? [`/compare?id=${scenario}&id=${other}`, "The comparison"]
     : scenario
-      ? [`/scenarios/${scenario}`, "Its base"]
-      : [`/pipelines/${pipeline}`, "Its pipeline"];
+      ? [`/scenarios/${scenario}`, "Open the scenario"]
+      : [`/pipelines/${pipeline}`, "Open the pipeline"];
   const isThere = (!scenario || study.scenarioName !== undefined) && (!other || study.otherName !== undefined);
   const named = (of: string, name: string) => (
     <Link href={`/scenarios/${of}`} className="link">
@@ -149,7 +149,7 @@ export function StudyPage({ id }: { id: string }) {
         <ActionDialog
           danger
           title={`Delete the study "${study.name}"?`}
-          description="Its trials go for good. Scenarios that were made from them stay."
+          description="Its trials are deleted permanently. Scenarios that were created from them are kept."
           verb="Delete"
           act={() => api.deleteStudy({ id }).then(() => router.replace("/studies"))}
           onClose={() => setIsDeleting(false)}

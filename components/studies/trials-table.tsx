@@ -81,7 +81,7 @@ export function TrialsTable({ study, trials }: { study: StudyView; trials: Trial
                 unavailable={open.isSuccess && "It is being opened"}
                 onClick={() => open.mutateAsync(trial.number)}
               >
-                Make a scenario
+                Create a scenario
               </Button>
             </td>
           </tr>

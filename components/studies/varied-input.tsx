@@ -107,7 +107,7 @@ export function VariedInput({ node, value, variation, hasShapes, onChange }: Pro
         ) : !isNumeric(node) ? (
           <input
             aria-label={`Values of ${title}`}
-            placeholder="Values between commas"
+            placeholder="Values separated by commas"
             className="control-small grow text-ink"
             value={typed}
             onChange={({ target }) => set({ typed: target.value })}

@@ -60,7 +60,7 @@ export function SweepChart({
           options={inputs.map((name) => [name, display(name).title] as const)}
           onChange={setX}
         />
-        {down && <Tabs label="Kind of picture" names={["Heat map", "Chart"]} current={view} onChange={setView} />}
+        {down && <Tabs label="Kind of chart" names={["Heat map", "Chart"]} current={view} onChange={setView} />}
       </div>
       {down && view === "Heat map" ? (
         <HeatMap {...{ scenarios, display, down }} across={x} output={y} />

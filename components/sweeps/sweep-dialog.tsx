@@ -20,9 +20,9 @@ import { MAX_SWEEP, valuesFromText } from "@/server/domain/sweep-values";
 import { clipped, counted } from "@/server/domain/wording";
 
 const HINTS: Partial<Record<NodeDef["type"], string>> = {
-  number: "Values between commas, or a range such as 0..1:0.25",
-  integer: "Values between commas, or a range such as 10..50:10",
-  date: "Days between commas, or a range such as 2024-01-01..2024-03-31:7",
+  number: "Values separated by commas, or a range such as 0..1:0.25",
+  integer: "Values separated by commas, or a range such as 10..50:10",
+  date: "Dates separated by commas, or a range such as 2024-01-01..2024-03-31:7",
 };
 
 function valuesIn(node: NodeDef, given: string | Json[]): GivenValue[] | string {
@@ -38,7 +38,7 @@ const MAX_LISTED = 12;
 
 /** Once there are values, lists them as they were parsed, so that a misread comma is visible before the run. */
 function hintFor(node: NodeDef, values: GivenValue[] | string | undefined): string {
-  if (!Array.isArray(values)) return HINTS[node.type] ?? "Values between commas";
+  if (!Array.isArray(values)) return HINTS[node.type] ?? "Values separated by commas";
   const texts = values.map((value) =>
     typeof value === "number" ? numberToText(value, node) : clipped(textOf(node, value), 40),
   );

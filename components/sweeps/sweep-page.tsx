@@ -70,13 +70,14 @@ export function SweepPage({ id }: { id: string }) {
     >
       {sweep.unmade && (
         <Banner tone="stale">
-          This sweep lacks {counted(sweep.unmade, "scenario")}. Unless it is still being made, start it again.
+          This sweep lacks {counted(sweep.unmade, "scenario")}. Unless they are still being created, start the sweep
+          again.
         </Banner>
       )}
       {changedCount > 0 && (
         <Banner tone="stale">
           The inputs of {counted(changedCount, "scenario")} were changed after the sweep. The table shows the new inputs
-          and answers, and the picture leaves them out.
+          and answers, and the chart leaves them out.
         </Banner>
       )}
       {fixed.length > 0 && (

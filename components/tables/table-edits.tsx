@@ -87,12 +87,12 @@ export function EditBar({
         unavailable={
           edits === NO_EDITS
             ? "Nothing was changed"
-            : isLost && "Its rows are others now. Note your changes, and begin again"
+            : isLost && "The table's rows have changed. Note your changes, and start again"
         }
         onClick={() => save.mutateAsync(undefined, { onSuccess: () => onChange(undefined) })}
       >
         {isOvertaken && !save.isPending
-          ? "Save mine over it"
+          ? "Overwrite with mine"
           : node.primaryKey
             ? "Save as rules"
             : "Save as a new version"}

@@ -20,7 +20,7 @@ export function Banner({ tone, children }: { tone: keyof typeof TONES; children:
 /** The error of a request or a field. Renders nothing if there is none. */
 export function ErrorText({ error, id }: { error: Error | string | null | undefined; id?: string }) {
   if (!error) return null;
-  const text = error instanceof TypeError ? "Rookery does not answer. Check that it is running." : error;
+  const text = error instanceof TypeError ? "Rookery is not responding. Check that it is running." : error;
   return (
     <p id={id} role="alert" className="wrap-anywhere whitespace-pre-line text-failed">
       {withReadableRows(text instanceof Error ? text.message : text)}

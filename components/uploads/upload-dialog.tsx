@@ -49,7 +49,7 @@ export function UploadDialog({ shown, file, others, onClose }: Props) {
       wide={node.type === "table"}
       title={`${file.name} as ${node.name}`}
       description={`${formatBytes(file.size)}${table ? `, ${counted(table.total, "row")}` : ""}. Nothing changes until you save it.`}
-      verb={isOvertaken ? "Save mine over it" : "Save"}
+      verb={isOvertaken ? "Overwrite with mine" : "Save"}
       unavailable={!preview.data ? "It has not been read yet" : problem && "It cannot be read"}
       act={save.mutateAsync}
       onClose={onClose}

@@ -7,7 +7,8 @@ export type PlotlyFigure = {
 /** Plotly fetches a map's outlines and tiles from other hosts. */
 export const hasMap = ({ data }: PlotlyFigure) =>
   data.some(({ type = "" }) => /geo|choropleth|^(scatter|density)map/.test(type));
-export const NO_MAPS = "A map needs outlines from another host, and these pages ask none. Download it to open it.";
+export const NO_MAPS =
+  "A map needs data from another host, and Rookery's pages load nothing from other hosts. Download it to open it.";
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false };
 
 /** Makes the figure fill its box, and keeps only its embedded images. */

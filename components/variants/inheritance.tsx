@@ -51,7 +51,7 @@ export function InheritanceNotes({ view: { clashes = [], isBaseChanged } }: Pick
   const notes = isBaseChanged
     ? [
         ...clashes,
-        "The table beneath these edits has changed since they were made. Reset takes the new one, without the edits.",
+        "The original table has changed since these edits were made. Reset uses the new table, without the edits.",
       ]
     : clashes;
   return notes.map((note) => (

@@ -59,7 +59,7 @@ export function ParentList({ ids, pipeline, except = "", onChange }: Props) {
       })}
       {ids.length > 1 && (
         <p className="text-soft text-xs">
-          Rules apply in this order. Where two parents set the same value, the lower one wins.
+          Rules apply in this order. Where two parents set the same value, the one lower in the list wins.
         </p>
       )}
       {pipeline && (

@@ -79,7 +79,7 @@ export function WorkbookDialog({ id, onClose }: { id: string; onClose(): void })
       {hasConflicts && (
         <Choice
           label="Conflicts"
-          none="What about the conflicts?"
+          none="How should conflicts be resolved?"
           value={conflicts}
           options={[
             ["skip", "Keep what is here now"],

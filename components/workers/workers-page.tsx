@@ -87,7 +87,7 @@ function WarmPythons({ workers }: WorkersView) {
       </TableCard>
       <p className="text-soft">
         {formatBytes(pythons.reduce((sum, { memoryBytes }) => sum + memoryBytes, 0))} of {formatBytes(warmBytes ?? 0)}{" "}
-        on {host}, process {pid}. Beyond that, the ones used longest ago are ended.
+        on {host}, process {pid}. Above that limit, the least recently used are stopped.
       </p>
     </div>
   ));

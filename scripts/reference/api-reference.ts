@@ -76,7 +76,7 @@ function section(path: string, method: string, operation: Operation): string {
       given.map((each) => fieldRow(each.name, each.schema, each.required, each.description)),
     ),
     body && (bodyType === "application/json" ? fieldsOf("Body", body.schema) : "The body is the file's bytes."),
-    `It answers ${status} with \`${answer && media === "application/json" ? typeOf(answer.schema, 1) : media}\`.`,
+    `It responds with ${status} and \`${answer && media === "application/json" ? typeOf(answer.schema, 1) : media}\`.`,
   ]
     .filter(Boolean)
     .join("\n\n");

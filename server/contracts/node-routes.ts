@@ -101,7 +101,7 @@ export const nodeRoutes = {
   uploadFile: {
     method: "PUT",
     path: `${NODE}/file`,
-    summary: "Give a table or file node a file",
+    summary: "Upload a file to a table or file node",
     query: editInQuery.extend({ name: label(200).optional(), ...corrections.shape }),
     body: "bytes",
     answer: node,
@@ -109,7 +109,7 @@ export const nodeRoutes = {
   stageUpload: {
     method: "POST",
     path: `${NODE}/uploads`,
-    summary: "Take in a file without giving it to the node yet",
+    summary: "Upload a file for a preview, without saving it to the node",
     query: z.object({ name: label(200).optional() }),
     body: "bytes",
     status: 201,
@@ -125,7 +125,7 @@ export const nodeRoutes = {
   saveUpload: {
     method: "POST",
     path: `${NODE}/uploads/{upload}/save`,
-    summary: "Give a staged file to the node",
+    summary: "Save a staged file to the node",
     body: z.strictObject({ read, ...edit }),
     answer: node,
   },
@@ -177,7 +177,7 @@ export const nodeRoutes = {
   restoreVersion: {
     method: "POST",
     path: `${NODE}/restore`,
-    summary: "Bring a version back. On an output that is an override",
+    summary: "Restore a version. On an output, this creates an override",
     body: z.strictObject({ version: words, ...edit }),
     answer: node,
   },

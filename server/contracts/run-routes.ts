@@ -105,7 +105,7 @@ export const runRoutes = {
   getPartitions: {
     method: "GET",
     path: "/jobs/{id}/partitions",
-    summary: "How each partition of a job stands, in their order. Only a task with `each` has any",
+    summary: "The state of each partition of a job, in order. Only a task with `each` has partitions",
     answer: partitions,
   },
   getLog: {

@@ -121,7 +121,7 @@ export const scenarioRoutes = {
   importScenario: {
     method: "POST",
     path: "/scenarios/import",
-    summary: "Make a scenario from an exported archive",
+    summary: "Create a scenario from an exported archive",
     body: "bytes",
     status: 201,
     answer: scenario.extend({ notes: z.array(z.string()) }),
@@ -162,7 +162,7 @@ export const scenarioRoutes = {
   createSweep: {
     method: "POST",
     path: "/sweeps",
-    summary: "Make and submit a scenario for each combination of values",
+    summary: "Create and run a scenario for each combination of values",
     query: wait,
     body: newSweep,
     exactAt: ["values.*.[]"],

@@ -61,7 +61,7 @@ export const newStudy = z.strictObject({
     .meta({ description: "For seek: a number, or the scenario whose value of the output is to be reached" }),
   scenario: words.optional().meta({ description: "It gives the inputs that are not varied" }),
   pipeline: words.optional().meta({ description: "In place of a scenario: its defaults give them" }),
-  other: words.optional().meta({ description: "For explain: the scenario to explain the way to" }),
+  other: words.optional().meta({ description: "For explain: the scenario to compare with" }),
   inputs: z.record(z.string(), distribution).optional(),
   trials: z
     .int()
@@ -247,7 +247,7 @@ export const studyRoutes = {
   getStudyPicture: {
     method: "GET",
     path: `${STUDY}/picture`,
-    summary: "What a study's charts show, as far as it has come",
+    summary: "What a study's charts show, for the trials so far",
     answer: picture,
   },
   countTrials: {
@@ -270,7 +270,7 @@ export const studyRoutes = {
   createTrialScenario: {
     method: "POST",
     path: `${STUDY}/scenario`,
-    summary: "Make a scenario with a trial's values",
+    summary: "Create a scenario with a trial's values",
     body: z.strictObject({
       trial: z.int().min(0).max(MAX_TRIALS).optional().meta({ description: "The best unless given" }),
       name: label(200).optional(),

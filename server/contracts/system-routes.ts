@@ -65,7 +65,7 @@ export const systemRoutes = {
   getOverview: {
     method: "GET",
     path: "/overview",
-    summary: "What runs, what failed lately, and the time that reuse has saved",
+    summary: "Active runs, recent failures, and the time that reuse has saved",
     answer: overview,
   },
   getStorage: { method: "GET", path: "/storage", summary: "Disk use", answer: storage },
@@ -73,7 +73,7 @@ export const systemRoutes = {
     method: "POST",
     path: "/storage/gc",
     needs: "admin",
-    summary: "Free what nothing refers to",
+    summary: "Clean up: remove data that nothing refers to",
     body: z.strictObject({
       dryRun: z.boolean().optional(),
       retention: z.string().optional().meta({ description: "Keep what is younger than this, such as 7d" }),
@@ -98,7 +98,7 @@ export const systemRoutes = {
   warmSpark: {
     method: "POST",
     path: "/spark/warm",
-    summary: "Have a pipeline's Spark driver and Python processes started, ahead of its run",
+    summary: "Start a pipeline's Spark driver and Python processes before it runs",
     body: z.strictObject({ pipeline: z.string(), only: z.literal("python").optional() }),
     answer: spark,
   },

@@ -69,7 +69,7 @@ export function newRun(submission: Submission, author: string, scenarioId: strin
 
 /**
  * Call this in a transaction that has created or locked the runs' scenarios. Workers compute the keys once the returned
- * result is passed to `announce`.
+ * result is passed to `announceEffects`.
  */
 export async function queueRuns(tx: Transaction, runs: ReturnType<typeof newRun>[]): Promise<OperationResult> {
   const answer = await callOperation(tx, "queue_runs", {

@@ -17,13 +17,13 @@ type WaitOptions = {
  */
 export async function untilDone(notices: Notices, { signal, isNews, isDone, begin }: WaitOptions): Promise<void> {
   let wake = () => {};
-  const rouse = () => wake();
-  const timer = setInterval(rouse, POLL_MS);
-  signal.addEventListener("abort", rouse);
+  const wakeUp = () => wake();
+  const timer = setInterval(wakeUp, POLL_MS);
+  signal.addEventListener("abort", wakeUp);
   const unsubscribe = notices.subscribe((notice) => isNews(notice) && wake());
-  const look = () => isDone().catch((error) => (isDatabaseUnreachable(error) ? false : Promise.reject(error)));
+  const check = () => isDone().catch((error) => (isDatabaseUnreachable(error) ? false : Promise.reject(error)));
   try {
-    for (let step: () => Promise<unknown> = begin ?? look; !signal.aborted; step = look) {
+    for (let step: () => Promise<unknown> = begin ?? check; !signal.aborted; step = check) {
       const woken = new Promise<void>((resolve) => {
         wake = resolve;
       });
@@ -32,7 +32,7 @@ export async function untilDone(notices: Notices, { signal, isNews, isDone, begi
     }
   } finally {
     clearInterval(timer);
-    signal.removeEventListener("abort", rouse);
+    signal.removeEventListener("abort", wakeUp);
     unsubscribe();
   }
 }

@@ -9,11 +9,9 @@ import { MISSING } from "@/server/keys/read-set";
 import { contentOf } from "@/server/nodes/version-content";
 import type { Attempt, Job, Run, Version } from "@/server/platform/database";
 import { reviveRow, sql } from "@/server/platform/database";
-import { isDatabaseUnreachable } from "@/server/platform/failures";
+import { untilDone } from "@/server/platform/until-done";
 import { maySeeWork } from "@/server/project/visibility";
 
-/** A notice can be lost, so a waiter also polls at this interval. */
-const POLL_MS = 2000;
 const MAX_LISTED_READS = 1000;
 
 export const noSuchJob = (id: string) =>
@@ -147,25 +145,14 @@ export async function getRun({ db }: Context, id: string, withOutputs = false): 
 
 /** The run once it has ended, or its current state when the caller gives up. */
 export async function awaitRun(ctx: Context, id: string, signal: AbortSignal, withOutputs = false): Promise<RunView> {
-  let wake = () => {};
-  const timer = setInterval(() => wake(), POLL_MS);
-  const unsubscribe = ctx.notices.subscribe((notice) => {
-    if (notice.type === "run" && notice.runId === id && hasEnded(notice.status)) wake();
+  let run: RunView | undefined;
+  await untilDone(ctx.notices, {
+    signal,
+    isNews: (notice) => notice.type === "run" && notice.runId === id && hasEnded(notice.status),
+    async isDone() {
+      run = await getRun(ctx, id, withOutputs);
+      return hasEnded(run.status);
+    },
   });
-  try {
-    for (;;) {
-      const woken = new Promise<void>((resolve) => {
-        wake = resolve;
-      });
-      // The run survives a restart of Postgres, so the wait does too.
-      const run = await getRun(ctx, id, withOutputs).catch((error) =>
-        isDatabaseUnreachable(error) && !signal.aborted ? undefined : Promise.reject(error),
-      );
-      if (run && (hasEnded(run.status) || signal.aborted)) return run;
-      await woken;
-    }
-  } finally {
-    clearInterval(timer);
-    unsubscribe();
-  }
+  return run && hasEnded(run.status) ? run : getRun(ctx, id, withOutputs);
 }

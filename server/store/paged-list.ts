@@ -35,7 +35,7 @@ function pageTexts(items: unknown[]): string[] {
   return pages;
 }
 
-/** Returns the top of the tree, and all of its pages. The caller makes those durable with `keepParts`. */
+/** Returns the top of the tree, and all of its pages. The caller makes those durable with `persistParts`. */
 export async function writePages(store: Store, list: unknown[]): Promise<{ top: PagedList; pages: Part[] }> {
   const levels: Part[][] = [];
   let items = list;

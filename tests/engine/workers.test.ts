@@ -97,3 +97,19 @@ test("a busy worker with a label does not sit on tasks that another could take",
   await r.addWorker();
   expect((await r.ended(run)).status).toBe("completed");
 });
+
+test("a worker stays alive while its housekeeping is held up", async () => {
+  const r = await rookery(project(), { worker: { housekeepingMs: 100 } });
+  const { db } = r.ctx;
+  await db.$transaction(
+    async (tx) => {
+      await tx.$executeRaw`LOCK TABLE "Saving"`;
+      const waiting = () => db.$queryRaw`SELECT 1 FROM pg_locks WHERE relation = '"Saving"'::regclass AND NOT granted`;
+      await expect.poll(waiting).not.toEqual([]);
+      const expiries = new Set();
+      const renewals = async () => expiries.add((await db.worker.findFirstOrThrow()).expiresAt.getTime()).size;
+      await expect.poll(renewals).toBeGreaterThan(4);
+    },
+    { timeout: 600_000 },
+  );
+});

@@ -25,14 +25,13 @@ export class Housekeeper {
   /** Runs cleanup in the background, so that the next task need not wait for it. */
   cleanUpInBackground(work: Promise<unknown>): void {
     const done = work
-      .catch((error) => logger.warn(`Clearing up failed: ${messageOf(error)}`))
+      .catch((error) => logger.warn(`Clean-up failed: ${messageOf(error)}`))
       .finally(() => this.tidying.delete(done));
     this.tidying.add(done);
   }
 
   /** Runs the chores in rounds until the signal fires. */
-  async keep(
-    stayAlive: () => Promise<void>,
+  async runChores(
     { labels, housekeepingMs, schedules }: { labels: string[]; housekeepingMs: number; schedules: boolean },
     stopping: AbortSignal,
   ): Promise<void> {
@@ -45,7 +44,6 @@ export class Housekeeper {
       const clearing = clearLeftovers(ctx, this.hasWorked);
       this.hasWorked = false;
       const chores = await Promise.allSettled([
-        stayAlive(),
         recover(ctx),
         offerStudies(ctx),
         mergeSavings(ctx.db),

@@ -62,6 +62,12 @@ export type RunningWorker = {
   stop(): Promise<void>;
 };
 
+/** This has its own loop, so that a worker with a slow chore, such as recovery after a crash, is not taken for dead. */
+async function sendHeartbeats(report: () => Promise<void>, everyMs: number, stopping: AbortSignal): Promise<void> {
+  while (await sleep(everyMs, true, { signal: stopping }).catch(() => false))
+    await report().catch((error) => logger.warn({ cause: messageOf(error).trim() }, "The worker's heartbeat failed"));
+}
+
 /** `started` are runners that were created early, to save startup time. */
 export async function startWorker(
   ctx: Context,
@@ -124,8 +130,9 @@ export async function startWorker(
     warmBytes: runners.pythonHosts.budgetBytes,
     startedAt: new Date().toISOString(),
   };
-  const stayAlive = async () => reportAlive(ctx, workerId, about, await observations.current(), 3 * housekeepingMs);
-  await stayAlive();
+  const reportHeartbeat = async () =>
+    reportAlive(ctx, workerId, about, await observations.current(), 3 * housekeepingMs);
+  await reportHeartbeat();
   const warm = (pipeline?: string, only?: "python") =>
     warmUp(ctx, runners, pipeline, stopping, only).catch(
       (error) => stopping.aborted || logger.warn(`Warming up failed: ${messageOf(error)}`),
@@ -133,7 +140,8 @@ export async function startWorker(
   const unsubscribe = ctx.notices.subscribe((notice) => notice.type === "warm" && warm(notice.pipeline, notice.only));
   if (poolOptions.prewarm) void warm();
 
-  const housekeeping = housekeeper.keep(stayAlive, { labels, housekeepingMs, schedules }, stopping);
+  const housekeeping = housekeeper.runChores({ labels, housekeepingMs, schedules }, stopping);
+  const heartbeats = sendHeartbeats(reportHeartbeat, housekeepingMs, stopping);
 
   let drained: Promise<unknown> | undefined;
   const takeNoMore = () => {
@@ -147,7 +155,7 @@ export async function startWorker(
     async stop() {
       controller.abort();
       unsubscribe();
-      await Promise.all([housekeeping, takeNoMore(), runs(), copies()]);
+      await Promise.all([housekeeping, heartbeats, takeNoMore(), runs(), copies()]);
       closePathLocks(ctx.settings);
       await runners.close();
       await housekeeper.close();
